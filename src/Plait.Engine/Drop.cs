@@ -1,0 +1,69 @@
+using System.ComponentModel;
+using System.Reflection;
+using System.Text.Json;
+
+namespace Plait.Engine;
+
+/// <summary>Why a packet went no further. This one list feeds the counters, <c>plait show</c> and the manual.</summary>
+internal enum Drop : byte
+{
+    [Description("A header is cut short or invalid, or is not what its label promises. Compare both ends' `payload` and labels.")]
+    Malformed,
+
+    [Description("No tunnel that receives on this address and port has the sender as its `remote`.")]
+    UnknownSource,
+
+    [Description("An IPv6 datagram came with no checksum, on a tunnel that is not set to `checksum: zero`.")]
+    ZeroChecksum,
+
+    [Description("No entry of `labels` matches the label, or none whose `from` allows this tunnel.")]
+    UnknownLabel,
+
+    [Description("A label that must be the last (`deliver`, or a pop into an `ip` tunnel) has another under it.")]
+    NotBottom,
+
+    [Description("No entry of `routes` covers the destination, or an unlabelled packet came on a tunnel with no `deliver`.")]
+    NoRoute,
+
+    [Description("The host sent multicast that is for its own link alone, such as a membership report. This is harmless.")]
+    LinkLocal,
+
+    [Description("The TTL ran out. Look for a forwarding loop, unless someone is running traceroute.")]
+    TtlExpired,
+
+    [Description("With its tunnel's headers the packet exceeds the tunnel's MTU. Lower the interface's `mtu`.")]
+    TooBig,
+
+    [Description("The packet is a tunnel's own, or comes from an end of the `ip` tunnel that it would enter.")]
+    Loop,
+
+    [Description("The outer header was marked for congestion, and the packet inside cannot carry the mark.")]
+    Congestion,
+
+    [Description("Every tunnel that the packet could take is down. `plait show` gives each one's reason.")]
+    TunnelDown,
+
+    [Description("The kernel's send queue was full: the link is slower than the traffic.")]
+    SendQueueFull,
+
+    [Description("The kernel refused to send the datagram, as when a firewall rule rejects it. The log has the error.")]
+    SendFailed,
+
+    [Description("The interface refused the packet: it is down, deleted or full.")]
+    DeliveryFailed,
+
+    [Description("The kernel dropped it at a tunnel's socket: Plait fell behind, or the UDP checksum was wrong.")]
+    SocketDrop,
+
+    [Description("The kernel dropped it at an interface's queue: the host sent faster than Plait could read.")]
+    InterfaceQueueFull,
+}
+
+internal static class DropText
+{
+    /// <summary>The name that users see, such as <c>unknown-label</c>.</summary>
+    public static string Name(this Drop reason) => JsonNamingPolicy.KebabCaseLower.ConvertName(reason.ToString());
+
+    public static string Advice(this Drop reason) =>
+        typeof(Drop).GetField(reason.ToString())!.GetCustomAttribute<DescriptionAttribute>()!.Description;
+}

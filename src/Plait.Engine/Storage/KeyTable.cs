@@ -1,0 +1,59 @@
+namespace Plait.Engine.Storage;
+
+/// <summary>A hash table from non-zero keys to indexes, in one array. One thread may change it while others look up.</summary>
+internal sealed class KeyTable
+{
+    public const int None = -1;
+
+    private volatile Slot[] _slots = new Slot[16];
+    private int _count;
+
+    public int Find(ulong key)
+    {
+        Slot[] slots = _slots;
+        ref Slot slot = ref Probe(slots, key);
+        return Volatile.Read(ref slot.Key) == key ? Volatile.Read(ref slot.Value) : None;
+    }
+
+    public void Set(ulong key, int value)
+    {
+        if (2 * _count >= _slots.Length)
+            Grow();
+
+        ref Slot slot = ref Probe(_slots, key);
+        _count += slot.Key == key ? 0 : 1;
+        Volatile.Write(ref slot.Value, value);
+        Volatile.Write(ref slot.Key, key);
+    }
+
+    public IEnumerable<ulong> Keys() => _slots.Select(slot => slot.Key).Where(key => key != 0);
+
+    private static ref Slot Probe(Slot[] slots, ulong key)
+    {
+        int mask = slots.Length - 1;
+        for (int at = (int)Math.BigMul((key ^ (key >> 32)) * 0x9e3779b97f4a7c15, (ulong)slots.Length, out _); ; at = (at + 1) & mask)
+        {
+            ulong found = Volatile.Read(ref slots[at].Key);
+            if (found == key || found == 0)
+                return ref slots[at];
+        }
+    }
+
+    private void Grow()
+    {
+        var larger = new Slot[_slots.Length * 2];
+        foreach (Slot slot in _slots)
+        {
+            if (slot.Key != 0)
+                Probe(larger, slot.Key) = slot;
+        }
+
+        _slots = larger;
+    }
+
+    private struct Slot
+    {
+        public ulong Key;
+        public int Value;
+    }
+}

@@ -1,0 +1,102 @@
+using System.Diagnostics.CodeAnalysis;
+using Plait.Wire;
+
+namespace Plait.Engine.Storage;
+
+/// <summary>
+/// Longest-prefix match for both families: a path-compressed binary trie in one array, at most two nodes a
+/// prefix. One thread may change it while others look up, since a change ends in a single published index.
+/// </summary>
+internal sealed class PrefixTable
+{
+    public const int None = -1;
+
+    // The roots are nobody's children, so 0 can mean "no child".
+    private const int V4Root = 0, V6Root = 1, NoChild = 0;
+
+    private readonly AppendList<Node> _nodes = new();
+
+    public PrefixTable()
+    {
+        _nodes.Add(new Node { Value = None });
+        _nodes.Add(new Node { Value = None });
+    }
+
+    /// <summary>The value of the longest prefix that covers the address, or <see cref="None"/>.</summary>
+    public int Find(Address address)
+    {
+        Node[] nodes = _nodes.Items;
+        int best = None, at = address.IsV6 ? V6Root : V4Root;
+        do
+        {
+            ref Node node = ref nodes[at];
+            if (CommonLength(node.Bits, address.Bits) < node.Length)
+                break;
+            if (node.Value is var value and not None)
+                best = value;
+            at = Volatile.Read(ref node.Child(address.Bits));
+        }
+        while (at != NoChild);
+        return best;
+    }
+
+    /// <summary>Adds or replaces a prefix's value. <see cref="None"/> withdraws it.</summary>
+    public void Set(Prefix prefix, int value)
+    {
+        UInt128 bits = prefix.Network.Address.Bits;
+        int parent = prefix.Address.IsV6 ? V6Root : V4Root;
+        while (_nodes[parent].Length < prefix.Length)
+        {
+            int child = _nodes[parent].Child(bits);
+            int common = child == NoChild ? prefix.Length : Math.Min(prefix.Length, CommonLength(_nodes[child].Bits, bits));
+            if (child == NoChild || common < _nodes[child].Length)
+            {
+                // The new node is whole, with the old child under it, before readers can reach it.
+                var node = new Node { Bits = bits & Prefix.Mask(common), Length = common, Value = None };
+                if (child != NoChild)
+                    node.Child(_nodes[child].Bits) = child;
+                child = _nodes.Add(node);
+                Volatile.Write(ref _nodes[parent].Child(bits), child);
+            }
+
+            parent = child;
+        }
+
+        Volatile.Write(ref _nodes[parent].Value, value);
+    }
+
+    /// <summary>Every prefix with its value, in address order, IPv4 first.</summary>
+    public IEnumerable<(Prefix Prefix, int Value)> Entries()
+    {
+        var pending = new Stack<(int Index, bool V6)>([(V6Root, true), (V4Root, false)]);
+        while (pending.TryPop(out (int Index, bool V6) next))
+        {
+            Node node = _nodes[next.Index];
+            if (node.Value != None)
+                yield return (new Prefix(new Address(node.Bits, next.V6), node.Length), node.Value);
+            if (node.One != NoChild)
+                pending.Push((node.One, next.V6));
+            if (node.Zero != NoChild)
+                pending.Push((node.Zero, next.V6));
+        }
+    }
+
+    private static int CommonLength(UInt128 a, UInt128 b) => (int)UInt128.LeadingZeroCount(a ^ b);
+
+    private struct Node
+    {
+        public UInt128 Bits;
+        public int Length;
+        public int Value;
+        public int Zero;
+        public int One;
+
+        /// <summary>The branch for the bit after this node's prefix. A /128 has no children, so any bit will do.</summary>
+        [UnscopedRef]
+        public ref int Child(UInt128 bits)
+        {
+            ulong half = Length < 64 ? (ulong)(bits >> 64) : (ulong)bits;
+            return ref (long)(half << Length) < 0 ? ref One : ref Zero;
+        }
+    }
+}

@@ -1,0 +1,70 @@
+using Plait.Wire;
+
+namespace Plait.Engine.Tunnels;
+
+internal enum Payload
+{
+    Mpls,
+    Ip,
+}
+
+internal enum Direction
+{
+    Both,
+    Send,
+    Receive,
+}
+
+internal enum Entropy
+{
+    /// <summary>The source port is a hash of the flow.</summary>
+    Flow,
+
+    /// <summary>All flows share one source port.</summary>
+    Fixed,
+}
+
+/// <summary>What the configuration says of a tunnel.</summary>
+internal sealed record TunnelSettings(string Name, Address Local, Prefix Remote, Payload Payload, ushort Port)
+{
+    public const ushort MplsPort = 6635;
+    public const ushort MplsDtlsPort = 6636;
+    public const ushort IpPort = 6080;
+    public const byte DefaultTtl = 64;
+
+    public ushort RemotePort { get; init; } = Port;
+
+    public Direction Direction { get; init; }
+
+    /// <summary>The link to send on; null leaves it to the kernel's routes.</summary>
+    public string? Device { get; init; }
+
+    public Entropy Entropy { get; init; }
+
+    /// <summary>With <see cref="Entropy.Fixed"/>, the port; null takes a random one.</summary>
+    public ushort? SourcePort { get; init; }
+
+    public bool ZeroChecksum { get; init; }
+
+    /// <summary>Null inherits.</summary>
+    public byte? Dscp { get; init; }
+
+    /// <summary>RFC 6040's normal mode; false is its compatibility mode.</summary>
+    public bool Ecn { get; init; } = true;
+
+    /// <summary>Null inherits.</summary>
+    public byte? Ttl { get; init; } = DefaultTtl;
+
+    /// <summary>A cap on the outer IP packet.</summary>
+    public int? Mtu { get; init; }
+
+    /// <summary>The index of the interface for packets with no label.</summary>
+    public int? Deliver { get; init; }
+
+    public bool Sends => Direction != Direction.Receive;
+
+    public bool Receives => Direction != Direction.Send;
+
+    /// <summary>The outer IP and UDP headers.</summary>
+    public int Overhead => IpHeader.Size(Local.IsV6) + Udp.Size;
+}

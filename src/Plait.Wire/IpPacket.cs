@@ -1,0 +1,106 @@
+using static System.Buffers.Binary.BinaryPrimitives;
+
+namespace Plait.Wire;
+
+/// <summary>An IPv4 or IPv6 packet whose header has been checked, so that no property can fail.</summary>
+internal readonly ref struct IpPacket
+{
+    public const int MaxSize = 65535;
+
+    private IpPacket(ReadOnlySpan<byte> bytes, bool isV6, byte protocol, int transportOffset, bool isFragment)
+    {
+        Bytes = bytes;
+        IsV6 = isV6;
+        Protocol = protocol;
+        TransportOffset = transportOffset;
+        IsFragment = isFragment;
+    }
+
+    /// <summary>The packet, without any padding that followed it.</summary>
+    public ReadOnlySpan<byte> Bytes { get; }
+
+    /// <summary>Where the options or extension headers end.</summary>
+    public int TransportOffset { get; }
+
+    public bool IsV6 { get; }
+
+    /// <summary>The protocol after any extension headers; the same in all fragments of a datagram.</summary>
+    public byte Protocol { get; }
+
+    public bool IsFragment { get; }
+
+    public int Length => Bytes.Length;
+
+    /// <summary>The IPv4 header with its options, or the fixed IPv6 header.</summary>
+    public int HeaderLength => IsV6 ? IpHeader.V6Size : TransportOffset;
+
+    public byte Ttl => Bytes[IsV6 ? 7 : 8];
+
+    public TrafficClass TrafficClass => new(IsV6 ? (byte)(ReadUInt16BigEndian(Bytes) >> 4) : Bytes[1]);
+
+    /// <summary>The source address, then the destination.</summary>
+    public ReadOnlySpan<byte> Addresses => IsV6 ? Bytes.Slice(8, 32) : Bytes.Slice(12, 8);
+
+    public Address Source => Address.Read(IsV6 ? Bytes.Slice(8, 16) : Bytes.Slice(12, 4));
+
+    public Address Destination => Address.Read(IsV6 ? Bytes.Slice(24, 16) : Bytes.Slice(16, 4));
+
+    public ReadOnlySpan<byte> Transport => Bytes[TransportOffset..];
+
+    /// <summary>The source port in the high half, the destination in the low; 0 for fragments and protocols with none.</summary>
+    public uint Ports => !IsFragment && IpProtocol.HasPorts(Protocol) && Transport.Length >= 4 ? ReadUInt32BigEndian(Transport) : 0;
+
+    /// <summary>The sum of the TCP or UDP pseudo-header, less its length.</summary>
+    public ulong PseudoHeaderSum => Checksum.Sum(Addresses) + Checksum.Word(Protocol);
+
+    /// <summary>The least MTU that a link may have (RFC 791, RFC 8200).</summary>
+    public static int MinMtu(bool v6) => v6 ? 1280 : 68;
+
+    /// <summary>Makes the checks of RFC 1812 section 5.2.2, or their IPv6 counterparts.</summary>
+    public static bool TryParse(ReadOnlySpan<byte> bytes, out IpPacket packet)
+    {
+        packet = default;
+        return bytes.Length >= IpHeader.V4Size && (bytes[0] >> 4) switch
+        {
+            4 => TryParseV4(bytes, out packet),
+            6 => TryParseV6(bytes, out packet),
+            _ => false,
+        };
+    }
+
+    private static bool TryParseV4(ReadOnlySpan<byte> bytes, out IpPacket packet)
+    {
+        packet = default;
+        int header = (bytes[0] & 0xf) * 4, total = ReadUInt16BigEndian(bytes[2..]);
+        if (header < IpHeader.V4Size || total < header || total > bytes.Length || !Checksum.IsValid(Checksum.Sum(bytes[..header])))
+            return false;
+
+        packet = new IpPacket(bytes[..total], false, bytes[9], header, (ReadUInt16BigEndian(bytes[6..]) & 0x3fff) != 0);
+        return true;
+    }
+
+    private static bool TryParseV6(ReadOnlySpan<byte> bytes, out IpPacket packet)
+    {
+        packet = default;
+        int total = IpHeader.V6Size + ReadUInt16BigEndian(bytes[4..]);
+        if (total > bytes.Length)
+            return false;
+
+        // A broken chain is the destination's to refuse; a router only stops reading it.
+        byte next = bytes[6];
+        int at = IpHeader.V6Size;
+        bool fragment = false;
+        while (!fragment && IpProtocol.IsV6Extension(next) && at + 8 <= total)
+        {
+            fragment = next == IpProtocol.V6Fragment;
+            int size = fragment ? 8 : (bytes[at + 1] + 1) * 8;
+            if (at + size > total)
+                break;
+            next = bytes[at];
+            at += size;
+        }
+
+        packet = new IpPacket(bytes[..total], true, next, at, fragment);
+        return true;
+    }
+}

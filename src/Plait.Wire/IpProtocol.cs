@@ -1,0 +1,19 @@
+namespace Plait.Wire;
+
+/// <summary>IANA's protocol numbers.</summary>
+internal static class IpProtocol
+{
+    public const byte V6HopByHop = 0;
+    public const byte Tcp = 6;
+    public const byte Udp = 17;
+    public const byte Dccp = 33;
+    public const byte V6Routing = 43;
+    public const byte V6Fragment = 44;
+    public const byte V6DestinationOptions = 60;
+    public const byte Sctp = 132;
+    public const byte UdpLite = 136;
+
+    public static bool HasPorts(byte protocol) => protocol is Tcp or Udp or Sctp or Dccp or UdpLite;
+
+    public static bool IsV6Extension(byte protocol) => protocol is V6HopByHop or V6Routing or V6Fragment or V6DestinationOptions;
+}

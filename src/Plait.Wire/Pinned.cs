@@ -1,0 +1,38 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+
+namespace Plait.Wire;
+
+/// <summary>A slice of memory that does not move. Unlike a span it can be stored, and it is laid out as an <c>iovec</c>.</summary>
+[StructLayout(LayoutKind.Sequential)]
+internal readonly unsafe struct Pinned
+{
+    private readonly byte* _start;
+    private readonly nint _length;
+
+    private Pinned(byte* start, int length)
+    {
+        _start = start;
+        _length = length;
+    }
+
+    public int Length => (int)_length;
+
+    public Span<byte> Span => new(_start, Length);
+
+    /// <summary>For a span that was cut from a <see cref="Pinned"/>, and for no other.</summary>
+    public static Pinned Within(ReadOnlySpan<byte> bytes) =>
+        new((byte*)Unsafe.AsPointer(ref MemoryMarshal.GetReference(bytes)), bytes.Length);
+
+    public Pinned Slice(int start, int length) => Within(Span.Slice(start, length));
+
+    public Pinned Slice(int start) => Within(Span[start..]);
+}
+
+/// <summary>Owns pinned memory, which lives as long as this object. Pages that are never used take no room.</summary>
+internal sealed class PinnedBuffer(int size)
+{
+    private readonly byte[] _bytes = GC.AllocateUninitializedArray<byte>(size, pinned: true);
+
+    public Pinned All => Pinned.Within(_bytes);
+}
