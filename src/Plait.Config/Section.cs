@@ -1,0 +1,83 @@
+using Plait.Config.Yaml;
+using Plait.Engine;
+
+namespace Plait.Config;
+
+/// <summary>The keys that a kind of mapping takes.</summary>
+/// <param name="What">The mapping's name in messages, such as "a tunnel".</param>
+/// <param name="Built">The keys that work.</param>
+/// <param name="Planned">The keys that are set aside for features to come. They are refused, never ignored.</param>
+internal sealed record Keys(string What, string[] Built, params string[] Planned);
+
+/// <summary>A mapping whose keys have been checked.</summary>
+internal sealed class Section
+{
+    private readonly Keys _keys;
+    private readonly (YamlNode Key, YamlNode Value)[] _pairs;
+    private readonly Value _whole;
+
+    // Keys that a misspelt or planned key may have stood for: no second error says that they are missing.
+    private List<string>? _excused;
+
+    private Section(Value whole, Keys keys)
+    {
+        (_whole, _keys) = (whole, keys);
+        _pairs = new (YamlNode, YamlNode)[keys.Built.Length];
+    }
+
+    public Place Place => _whole.Place;
+
+    /// <summary>Whether a key was refused, so that the rest may be incomplete for that reason alone.</summary>
+    public bool HasRefusedKey => _excused is not null;
+
+    /// <summary>Null if the key is absent.</summary>
+    public Value? this[string key] => _pairs[Array.IndexOf(_keys.Built, key)].Value is { } node ? _whole with { Node = node, Key = key } : null;
+
+    public static Section? Read(Value value, Keys keys)
+    {
+        if (value.Node is not YamlMapping && !value.IsEmpty)
+            return (value with { Key = keys.What }).Expected<Section>($"a mapping of keys such as {keys.Built[0]}");
+
+        var section = new Section(value, keys);
+        foreach ((YamlNode key, YamlNode node) in (value.Node as YamlMapping)?.Pairs ?? [])
+            section.Add(value with { Node = key }, node);
+        return section;
+    }
+
+    public Value? Required(string key, string example)
+    {
+        if (this[key] is null && _excused?.Contains(key) != true)
+            Error($"{_keys.What} needs the key '{key}'; add, say, '{key}: {example}'");
+        return this[key];
+    }
+
+    public void Error(string message) => _whole.Error(message);
+
+    private void Add(Value key, YamlNode node)
+    {
+        int index = 0;
+        while (index < _pairs.Length && !key.Is(_keys.Built[index]))
+            index++;
+
+        if (index == _pairs.Length)
+            Refuse(key);
+        else if (_pairs[index].Key is { } first)
+            key.Error($"the key '{_keys.Built[index]}' is repeated; keep this one or the one on line {first.Place.Line}");
+        else
+            _pairs[index] = (key.Node, node);
+    }
+
+    private void Refuse(Value key)
+    {
+        _excused ??= [];
+        if (_keys.Planned.FirstOrDefault(key.Is) is { } planned)
+        {
+            key.NotBuilt($"'{planned}'");
+            return;
+        }
+
+        string nearest = Spelling.Nearest(key.Text ?? "", [.. _keys.Built, .. _keys.Planned])!;
+        _excused.Add(nearest);
+        key.Error($"unknown key {UserText.Quote(key.Text ?? "")} in {_keys.What}; did you mean '{nearest}'?");
+    }
+}

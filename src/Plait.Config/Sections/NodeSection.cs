@@ -1,0 +1,70 @@
+using Plait.Engine;
+using Plait.Engine.Mpls;
+using Plait.Engine.Tunnels;
+using Plait.Wire;
+
+namespace Plait.Config.Sections;
+
+/// <summary>The top of the file.</summary>
+internal static class NodeSection
+{
+    public const int MaxSourcePorts = 16384;
+
+    public static readonly Keys Keys = new(
+        "the file",
+        ["version", "name", "control", "workers", "offloads", "source-ports", "ttl-model", "interfaces", "tunnels", "routes", "labels"],
+        "metrics", "underlay", "pseudowires", "bier", "detnet", "bgp");
+
+    public static NodeConfig? Read(Value root, string path)
+    {
+        if (Section.Read(root, Keys) is not { } file)
+            return null;
+        if (file.Required("version", "1") is { } version && version.AsInteger() != 1 && !version.Is("1.0"))
+            version.Expected<int>("1, the only one that this Plait reads");
+
+        string stem = Path.GetFileNameWithoutExtension(path);
+        var node = new NodeSettings(file["name"]?.Name() ?? (stem.Length > 0 ? UserText.Escape(stem) : "plait"))
+        {
+            Control = ReadPath(file["control"], path),
+            Workers = file["workers"]?.Integer(1, NodeSettings.MaxWorkers),
+            Offloads = ReadOffloads(file["offloads"]),
+            SourcePorts = file["source-ports"]?.Integer(1, MaxSourcePorts) ?? Tables.DefaultSourcePorts,
+            TtlModel = file["ttl-model"]?.Choice(TtlModel.Uniform, TtlModel.Pipe) ?? TtlModel.Uniform,
+        };
+
+        var interfaces = new Named<InterfaceSettings>("interface").Read(file["interfaces"], InterfaceSection.Read);
+        var tunnels = new Named<TunnelSettings>("tunnel").Read(file["tunnels"], new TunnelSection(interfaces).Read);
+        var vias = new ViaSection(tunnels);
+        List<RouteSetting> routes = new RouteSection(interfaces, vias).Read(file["routes"]);
+        List<LabelSetting> labels = new LabelSection(interfaces, tunnels, vias).Read(file["labels"]);
+        return new NodeConfig(node, interfaces.Settings, tunnels.Settings, vias.Groups, routes, labels);
+    }
+
+    private static string? ReadPath(Value? value, string file) => value switch
+    {
+        null => null,
+        { Text: { Length: > 0 } text } when !text.Any(UserText.IsControl) && !text.EndsWith('/') =>
+            Path.GetFullPath(text, Path.GetDirectoryName(Path.GetFullPath(file))!),
+        { } other => other.Expected<string>("the path of a file"),
+    };
+
+    private static Offloads ReadOffloads(Value? value)
+    {
+        if (value is not { } given)
+            return Offloads.All;
+        if (given.AsBoolean() is { } all)
+            return all ? Offloads.All : Offloads.None;
+
+        Offloads chosen = Offloads.None;
+        foreach (Value item in given.IsEmpty ? [given] : given.Items())
+        {
+            chosen |= Offloads.All.Names().FirstOrDefault(item.Is) is { } name
+                ? Enum.Parse<Offloads>(name, ignoreCase: true)
+                : item.Expected<Offloads>("true, false, or a list from checksum, tso, uso, gso and gro");
+        }
+
+        if ((chosen & (Offloads.Tso | Offloads.Uso)) != 0 && !chosen.HasFlag(Offloads.Checksum))
+            given.Error("tso and uso work only with checksum; add it to the list");
+        return chosen;
+    }
+}

@@ -1,0 +1,53 @@
+using Plait.Engine;
+using Plait.Wire;
+
+namespace Plait.Config.Sections;
+
+internal sealed class RouteSection(Named<InterfaceSettings> interfaces, ViaSection vias)
+{
+    public static readonly Keys Keys = new("a route", ["interface", "prefix", "via"], "replicate");
+
+    private readonly Dictionary<(int Interface, Prefix Prefix), int> _lines = [];
+    private readonly Dictionary<(string? Netns, Prefix Prefix), InterfaceSettings> _installers = [];
+
+    public List<RouteSetting> Read(Value? list)
+    {
+        List<RouteSetting> routes = [];
+        foreach (Value item in list?.Items() ?? [])
+        {
+            if (Section.Read(item, Keys) is not { } section)
+                continue;
+
+            int? ingress = section.Required("interface", "NAME") is { } name ? interfaces.Find(name) : null;
+            Prefix? prefix = section.Required("prefix", "198.19.2.0/24")?.Network();
+            Value? via = section.HasRefusedKey ? section["via"] : section.Required("via", "{tunnel: NAME, labels: [200]}");
+            int? group = via is null ? null : vias.Read(via.Value);
+            if (ingress is null || prefix is null)
+                continue;
+
+            Check(section["prefix"]!.Value, ingress.Value, prefix.Value);
+            routes.Add(new RouteSetting(ingress.Value, prefix.Value, group ?? 0));
+        }
+
+        return routes;
+    }
+
+    private void Check(Value at, int ingress, Prefix prefix)
+    {
+        if (!_lines.TryAdd((ingress, prefix), at.Place.Line))
+        {
+            at.Error($"this interface has a route to {prefix} on line {_lines[(ingress, prefix)]}; to share flows, list several vias in one route");
+            return;
+        }
+
+        if (interfaces[ingress] is not { } settings)
+            return;
+        if (settings.Mtu < IpPacket.MinMtu(prefix.Address.IsV6))
+            at.Error($"IPv6 needs an mtu of {IpPacket.MinMtu(v6: true)} or more; raise that of the interface {UserText.Quote(settings.Name)}");
+        if (settings.InstallRoutes && !_installers.TryAdd((settings.Netns, prefix), settings))
+        {
+            string other = UserText.Quote(_installers[(settings.Netns, prefix)].Name);
+            at.Error($"the interface {other} installs {prefix} in the same namespace; give one of them a netns, or 'install-routes: false'");
+        }
+    }
+}

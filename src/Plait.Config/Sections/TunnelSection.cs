@@ -1,0 +1,112 @@
+using Plait.Engine;
+using Plait.Engine.Tunnels;
+using Plait.Wire;
+
+namespace Plait.Config.Sections;
+
+internal sealed class TunnelSection(Named<InterfaceSettings> interfaces)
+{
+    public static readonly Keys Keys = new(
+        "a tunnel",
+        ["local", "remote", "direction", "device", "payload", "port", "remote-port", "entropy", "checksum", "dscp", "ecn", "ttl", "mtu", "deliver"],
+        "fragment", "source", "label-space", "rate", "dtls", "probe", "breaker");
+
+    private readonly Dictionary<(Address Local, Prefix Remote, ushort Port), string> _receivers = [];
+
+    public TunnelSettings? Read(Value name, Value body)
+    {
+        int errors = name.Diagnostics.ErrorCount;
+        string title = name.Name() ?? "";
+        if (Section.Read(body, Keys) is not { } section)
+            return null;
+
+        Address? local = ReadLocal(section.Required("local", "198.18.0.1"));
+        Prefix? remote = ReadRemote(section.Required("remote", "198.18.0.2"), local);
+        Payload payload = ReadPayload(section["payload"]);
+        ushort port = ReadPort(section["port"], payload) ?? (payload == Payload.Mpls ? TunnelSettings.MplsPort : TunnelSettings.IpPort);
+        Value? entropy = section["entropy"];
+        var tunnel = new TunnelSettings(title, local ?? default, remote ?? default, payload, port)
+        {
+            RemotePort = ReadPort(section["remote-port"], payload) ?? port,
+            Direction = ReadDirection(section["direction"], remote),
+            Device = section["device"]?.DeviceName(),
+            Entropy = entropy?.Is("flow") ?? true ? Entropy.Flow : Entropy.Fixed,
+            SourcePort = entropy is { } given && !given.Is("flow") && !given.Is("fixed") ? given.Port("flow, fixed, or ") : null,
+            ZeroChecksum = section["checksum"] is { } checksum && checksum.AsBoolean() != true && (checksum.Is("zero") || checksum.Expected<bool>("on or zero")),
+            Dscp = section["dscp"] is { } dscp && !dscp.Is("inherit") ? Dscp.Read(dscp) : null,
+            Ecn = section["ecn"] is not { } ecn || (ecn.AsBoolean() ?? ecn.Expected<bool>("on or off")),
+            Ttl = section["ttl"] is not { } ttl ? TunnelSettings.DefaultTtl : ttl.Is("inherit") ? null : (byte?)ttl.Integer(1, 255, "inherit, or "),
+            Mtu = section["mtu"]?.Integer(local is { IsV6: true } ? IpPacket.MinMtu(v6: true) : 256, IpPacket.MaxSize),
+            Deliver = section["deliver"] is { } deliver ? interfaces.Find(deliver) : null,
+        };
+
+        if (name.Diagnostics.ErrorCount > errors)
+            return null;
+        if (tunnel.Receives)
+            CheckReceiver(name, tunnel);
+        return tunnel;
+    }
+
+    private static Address? ReadLocal(Value? value) => value?.Address() is { } address && IsUsable(value.Value, address) ? address : null;
+
+    private static Prefix? ReadRemote(Value? value, Address? local)
+    {
+        if (value is not { } given || given.Network() is not { } remote)
+            return null;
+        if (remote.Address.IsMulticast)
+            given.NotBuilt("a tunnel to a multicast group");
+        else if (local is { } near && near.IsV6 != remote.Address.IsV6)
+            given.Expected<string>($"{near.Family}, as local is");
+        else if (!remote.IsHost || IsUsable(given, remote.Address))
+            return remote;
+        return null;
+    }
+
+    private static bool IsUsable(Value value, Address address) => address switch
+    {
+        { IsUnicast: false } => value.Expected<bool>("the address of one host"),
+        { IsV4Mapped: true } => value.Expected<bool>("written as a plain IPv4 address"),
+        { IsV6LinkLocal: true } => value.Expected<bool>("an address that is not link-local"),
+        _ => true,
+    };
+
+    private static Payload ReadPayload(Value? value)
+    {
+        if (value?.Is("bier") != true)
+            return value?.Choice(Payload.Mpls, Payload.Ip) ?? Payload.Mpls;
+        value.Value.NotBuilt("'payload: bier'");
+        return Payload.Mpls;
+    }
+
+    private static ushort? ReadPort(Value? value, Payload payload)
+    {
+        ushort? port = value?.Port();
+        if (port == TunnelSettings.MplsDtlsPort)
+            value?.Error($"port {port} is for MPLS with DTLS alone (RFC 7510 section 6); use another, or leave the key out");
+        else if (port == TunnelSettings.MplsPort && payload != Payload.Mpls)
+            value?.Error($"port {port} is for MPLS alone (RFC 7510 section 3); use another, or leave the key out");
+        return port;
+    }
+
+    private static Direction ReadDirection(Value? value, Prefix? remote)
+    {
+        Direction? direction = value?.Choice(Direction.Both, Direction.Send, Direction.Receive);
+        if (remote is not { IsHost: false })
+            return direction ?? Direction.Both;
+        if (direction is Direction.Both or Direction.Send)
+            value?.Error($"a tunnel to the prefix {remote} can only receive; make remote one address, or remove direction");
+        return Direction.Receive;
+    }
+
+    private void CheckReceiver(Value name, TunnelSettings tunnel)
+    {
+        if (!_receivers.TryAdd((tunnel.Local, tunnel.Remote, tunnel.Port), tunnel.Name))
+        {
+            string other = UserText.Quote(_receivers[(tunnel.Local, tunnel.Remote, tunnel.Port)]);
+            name.Error($"the tunnel {other} has the same local, remote and port, so their packets could not be told apart; change one of the three");
+        }
+
+        if (tunnel is { Payload: Payload.Ip, Deliver: null })
+            name.Warn("this ip tunnel drops all that it receives; add 'deliver: INTERFACE', or 'direction: send'");
+    }
+}

@@ -1,0 +1,166 @@
+using System.Text.RegularExpressions;
+using Plait.Engine;
+using YamlDotNet.Core;
+using YamlDotNet.Core.Events;
+
+namespace Plait.Config.Yaml;
+
+/// <summary>Builds a tree from YamlDotNet's events. Its own tree has no bound on depth or aliases, and stops at a repeated key.</summary>
+internal sealed partial class YamlReader
+{
+    public const int MaxDepth = 32;
+
+    private readonly Parser _parser;
+    private readonly Dictionary<AnchorName, (YamlNode Node, long Size, int Depth)> _anchors = [];
+
+    // What aliases add to the file's own size, and the deepest level reached in the node being read.
+    private long _expansion;
+    private readonly long _room;
+    private int _deepest;
+    private Mark _reached = new(0, 1, 1);
+
+    private YamlReader(string text)
+    {
+        _parser = new Parser(new StringReader(text));
+        _room = ConfigFile.MaxBytes - text.Length;
+    }
+
+    public static YamlNode? Read(string text, Diagnostics diagnostics)
+    {
+        var reader = new YamlReader(text);
+        try
+        {
+            return reader.ReadDocument();
+        }
+        catch (RefusedException e)
+        {
+            diagnostics.Error(e.Place, e.Message);
+        }
+        catch (Exception e) when (e is YamlException or InvalidOperationException or ArgumentException)
+        {
+            // Some of YamlDotNet's errors have no place, or point at 1:1.
+            Mark mark = e is YamlException { Start: var start } && start.Index > 0 ? start : reader._reached;
+            if (IndentingTab().Match(text, LineStart(text, mark)) is { Success: true } tab && TextDecoder.PlaceOf(text, tab.Index).Line <= mark.Line + 1)
+                diagnostics.Error(TextDecoder.PlaceOf(text, tab.Index + tab.Length - 1), "YAML cannot be indented with tabs; use spaces");
+            else
+                diagnostics.Error(PlaceOf(mark), $"not valid YAML{Detail(e)}; check the indentation, and that each bracket and quote near here is closed");
+        }
+
+        return null;
+    }
+
+    private static string Detail(Exception e) => e is YamlException ? $" ({e.Message.TrimEnd('.')})" : "";
+
+    private static int LineStart(string text, Mark mark) => text.AsSpan(0, (int)Math.Min(mark.Index, text.Length)).LastIndexOf('\n') + 1;
+
+    private static Place PlaceOf(Mark mark) => new((int)mark.Line, (int)mark.Column);
+
+    [GeneratedRegex(@"^ *\t", RegexOptions.Multiline)]
+    private static partial Regex IndentingTab();
+
+    private ParsingEvent Next()
+    {
+        _parser.MoveNext();
+        ParsingEvent next = _parser.Current ?? throw new InvalidOperationException();
+        _reached = next.End;
+        return next;
+    }
+
+    private YamlNode ReadDocument()
+    {
+        YamlNode root = new YamlScalar(Place.Start, null);
+        for (ParsingEvent next; (next = Next()) is not StreamEnd;)
+        {
+            if (next is not (NodeEvent or AnchorAlias) || ReadNode(next, 0) is not ({ } node and not YamlScalar { Text: null }))
+                continue;
+            if (root is not YamlScalar { Text: null })
+                throw new RefusedException(node.Place, "a second document starts here; a file describes one node");
+            root = node;
+        }
+
+        return root;
+    }
+
+    private YamlNode ReadNode(ParsingEvent start, int depth)
+    {
+        Place place = PlaceOf(start.Start);
+        if (start is AnchorAlias alias)
+            return Expand(alias.Value, place, depth);
+
+        (long expansion, int deepest) = (_expansion, _deepest);
+        _deepest = depth;
+        YamlNode node = start switch
+        {
+            Scalar { Style: ScalarStyle.Plain, Value: "" or "~" or "null" or "Null" or "NULL" } => new YamlScalar(place, null),
+            Scalar scalar => new YamlScalar(place, scalar.Value),
+            SequenceStart => ReadSequence(place, Descend(place, depth + 1)),
+            MappingStart => ReadMapping(place, Descend(place, depth + 1)),
+            _ => throw new InvalidOperationException(),
+        };
+
+        if (start is NodeEvent { Anchor: { IsEmpty: false } anchor })
+            _anchors[anchor] = (node, _reached.Index - start.Start.Index + _expansion - expansion, _deepest - depth);
+        _deepest = Math.Max(_deepest, deepest);
+        return node;
+    }
+
+    private int Descend(Place place, int depth)
+    {
+        _deepest = Math.Max(_deepest, depth);
+        return depth <= MaxDepth ? depth : throw new RefusedException(place, $"nesting is deeper than the limit of {MaxDepth}");
+    }
+
+    private YamlNode Expand(AnchorName name, Place place, int depth)
+    {
+        if (!_anchors.TryGetValue(name, out (YamlNode Node, long Size, int Depth) anchor))
+            throw new RefusedException(place, $"no anchor {UserText.Quote("&" + name.Value)} ends before this alias; define it earlier, or quote the value");
+
+        Descend(place, depth + anchor.Depth);
+        _expansion += anchor.Size;
+        return _expansion <= _room
+            ? anchor.Node
+            : throw new RefusedException(place, $"with its aliases expanded, the file is larger than the limit of {ConfigFile.MaxBytes >> 20} MiB");
+    }
+
+    private YamlSequence ReadSequence(Place place, int depth)
+    {
+        List<YamlNode> items = [];
+        for (ParsingEvent next; (next = Next()) is not SequenceEnd;)
+            items.Add(ReadNode(next, depth));
+        return new YamlSequence(place, [.. items]);
+    }
+
+    private YamlMapping ReadMapping(Place place, int depth)
+    {
+        List<(YamlNode Key, YamlNode Value)> pairs = [];
+        List<YamlNode>? merged = null;
+        for (ParsingEvent next; (next = Next()) is not MappingEnd;)
+        {
+            YamlNode key = ReadNode(next, depth), value = ReadNode(Next(), depth);
+            if (next is Scalar { Style: ScalarStyle.Plain, Value: "<<" })
+                (merged ??= []).AddRange(value is YamlSequence list ? list.Items : [value]);
+            else
+                pairs.Add((key, value));
+        }
+
+        if (merged is not null)
+            Merge(pairs, merged);
+        return new YamlMapping(place, [.. pairs]);
+    }
+
+    private static void Merge(List<(YamlNode Key, YamlNode Value)> pairs, List<YamlNode> sources)
+    {
+        var present = pairs.Select(pair => (pair.Key as YamlScalar)?.Text).ToHashSet(StringComparer.OrdinalIgnoreCase);
+        foreach (YamlNode source in sources)
+        {
+            if (source is not YamlMapping mapping)
+                throw new RefusedException(source.Place, "'<<' takes a mapping, or a list of them");
+            pairs.AddRange([.. mapping.Pairs.Where(pair => present.Add((pair.Key as YamlScalar)?.Text))]);
+        }
+    }
+
+    private sealed class RefusedException(Place place, string message) : Exception(message)
+    {
+        public Place Place { get; } = place;
+    }
+}
