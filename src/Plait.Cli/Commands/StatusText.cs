@@ -1,0 +1,67 @@
+using System.Text.Json;
+using Plait.Engine;
+
+namespace Plait.Cli.Commands;
+
+/// <summary>A node's status as <c>plait show</c> prints it for people.</summary>
+internal static class StatusText
+{
+    public const int FirstRows = 20;
+
+    private static readonly string[] TrafficHeadings = ["MTU", "RX PACKETS", "RX BYTES", "TX PACKETS", "TX BYTES"];
+
+    public static void Write(TextWriter output, JsonElement status, bool all)
+    {
+        output.WriteLine($"node {UserText.Escape(Text(status, "name"))}, {status.GetProperty("workers").GetArrayLength()} worker(s)");
+        TextTable.Write(output, ["INTERFACE", "STATE", "TYPE", "NETNS", .. TrafficHeadings], Entries(status, "interfaces").Select(one =>
+            (string[])[one.Name, Text(one.Value, "state"), Text(one.Value, "type"), Text(one.Value, "netns"), .. Traffic(one.Value)]));
+        TextTable.Write(output, ["TUNNEL", "STATE", "PAYLOAD", "LOCAL", "REMOTE", .. TrafficHeadings], Entries(status, "tunnels").Select(one =>
+            (string[])[one.Name, Text(one.Value, "state"), Text(one.Value, "payload"), Text(one.Value, "local"), Text(one.Value, "remote"), .. Traffic(one.Value)]));
+        TextTable.Write(output, ["DOWN", "WHY"], Entries(status, "tunnels").Where(one => Has(one.Value, "reason")).Select(one =>
+            (string[])[one.Name, Text(one.Value, "reason")]));
+
+        WriteList(output, status.GetProperty("routes"), all, ["ROUTE", "INTERFACE", "VIA"], route => [Text(route, "prefix"), Text(route, "interface"), Action(route)]);
+        WriteList(output, status.GetProperty("labels"), all, ["LABEL", "FROM", "ACTION"], label => [Text(label, "label"), Text(label, "from", "any"), Action(label)]);
+
+        Dictionary<string, string> advice = Enum.GetValues<Drop>().ToDictionary(reason => reason.Name(), reason => reason.Advice());
+        TextTable.Write(output, ["DROPPED", "PACKETS", "WHY"], Entries(status, "drops").Select(drop =>
+            (string[])[drop.Name, drop.Value.ToString(), advice.GetValueOrDefault(drop.Name, "")]));
+        if (!Entries(status, "drops").Any())
+            output.WriteLine("\nNo packet has been dropped.");
+    }
+
+    private static void WriteList(TextWriter output, JsonElement list, bool all, string[] headings, Func<JsonElement, string[]> row)
+    {
+        int shown = all ? int.MaxValue : FirstRows;
+        TextTable.Write(output, headings, list.EnumerateArray().Take(shown).Select(row));
+        if (list.GetArrayLength() > shown)
+            output.WriteLine($"... and {list.GetArrayLength() - shown} more, which --all lists");
+    }
+
+    private static string Action(JsonElement entry)
+    {
+        if (!entry.TryGetProperty("via", out JsonElement vias))
+            return Has(entry, "pop") ? "pop" : $"deliver {Text(entry, "deliver")}";
+
+        return string.Join(", ", vias.EnumerateArray().Select(via =>
+            Text(via, "tunnel")
+            + (via.GetProperty("labels").GetArrayLength() > 0 ? $" [{string.Join(' ', via.GetProperty("labels").EnumerateArray())}]" : "")
+            + (Text(via, "weight") == "1" ? "" : $" weight {Text(via, "weight")}")
+            + (Has(via, "backup") ? " backup" : "")));
+    }
+
+    private static string[] Traffic(JsonElement owner) =>
+    [
+        Text(owner, "mtu"),
+        Text(owner.GetProperty("rx"), "packets"),
+        Text(owner.GetProperty("rx"), "bytes"),
+        Text(owner.GetProperty("tx"), "packets"),
+        Text(owner.GetProperty("tx"), "bytes"),
+    ];
+
+    private static JsonElement.ObjectEnumerator Entries(JsonElement owner, string name) => owner.GetProperty(name).EnumerateObject();
+
+    private static bool Has(JsonElement owner, string name) => owner.TryGetProperty(name, out _);
+
+    private static string Text(JsonElement owner, string name, string absent = "-") => owner.TryGetProperty(name, out JsonElement value) ? value.ToString() : absent;
+}

@@ -1,0 +1,90 @@
+using System.Net.Sockets;
+using Plait.Linux;
+using Plait.Node;
+
+namespace Plait.Cli.Demo;
+
+/// <summary>The main job in a few seconds: a packet on the wire, the throughput, and what entropy does for equal-cost paths.</summary>
+internal sealed class EcmpDemo(TextWriter output, CancellationToken cancel)
+{
+    private const int Flows = 2000, BarWidth = 48;
+
+    public void Run()
+    {
+        output.WriteLine("""
+            Plait carries a VPN between two sites, as MPLS in UDP (RFC 7510).
+
+                                           /-- path 1 --\
+              host -- west node -- router +--- path 2 ---+ router -- east node -- host
+                                          +--- path 3 ---+
+                                           \-- path 4 --/
+
+            """);
+        try
+        {
+            using IDemoNetwork network = Build();
+            output.WriteLine(network.Description);
+            Show(network);
+        }
+        catch (SocketException e)
+        {
+            throw new NodeException($"the demo's traffic did not get through ({e.Message}); a firewall on this host may be dropping it");
+        }
+
+        output.WriteLine("\nAll of it is gone again. To run a tunnel of your own, start from examples/two-sites.");
+    }
+
+    private IDemoNetwork Build()
+    {
+        try
+        {
+            return NamespaceNetwork.Build(cancel);
+        }
+        catch (Exception e) when (e is IOException or UnauthorizedAccessException)
+        {
+            string why = e is SystemCallException { IsDenied: true } ? "that takes root" : e.Message.TrimEnd('.');
+            output.WriteLine($"This process may not make network namespaces with devices in them ({why}).");
+            return new LoopbackNetwork(cancel);
+        }
+    }
+
+    private void Show(IDemoNetwork network)
+    {
+        network.StartNodes("flow");
+        output.WriteLine("\n1. One packet in the core, layer by layer\n");
+        PacketLayers.Write(output, network.Capture("Hello from the west site"u8.ToArray()));
+
+        output.WriteLine("\n2. Throughput\n");
+        long[] spread = Spread(network);
+        (double rate, string traffic) = network.MeasureThroughput(TimeSpan.FromSeconds(2));
+        output.WriteLine($"   {rate / 1e9:0.00} Gbit/s, {traffic}");
+
+        output.WriteLine($"\n3. {Flows} flows, as counted on each path");
+        network.StartNodes("fixed");
+        Draw("Entropy off: one source port, so the routers see a single flow.", Spread(network));
+        Draw("Entropy on: the source port is a hash of the flow inside.", spread);
+    }
+
+    private long[] Spread(IDemoNetwork network)
+    {
+        long[] before = network.CountPaths();
+        for (int flow = 0; flow < Flows; flow++)
+        {
+            cancel.ThrowIfCancellationRequested();
+            network.SendFlow(flow);
+        }
+
+        return [.. network.CountPaths().Zip(before, (after, start) => after - start)];
+    }
+
+    private void Draw(string title, long[] packets)
+    {
+        output.WriteLine($"\n   {title}");
+        for (int path = 0; path < packets.Length; path++)
+        {
+            double share = (double)packets[path] / packets.Sum();
+            string bar = new string('#', (int)Math.Round(share * BarWidth)).PadRight(BarWidth, '.');
+            output.WriteLine($"   path {path + 1}  {bar} {share * 100,3:0}%  {packets[path],4} packets");
+        }
+    }
+}

@@ -1,0 +1,35 @@
+using System.CommandLine;
+using System.CommandLine.Parsing;
+using Plait.Cli;
+using Plait.Cli.Commands;
+using Plait.Engine;
+using Plait.Node;
+
+var root = new RootCommand("Plait routes MPLS and IP traffic through UDP tunnels.")
+{
+    DemoCommand.Create(),
+    RunCommand.Create(),
+    CheckCommand.Create(),
+    ShowCommand.Create(),
+};
+
+// With response files on, a path that starts with @ would be read as more arguments.
+ParseResult parsed = root.Parse(args, new ParserConfiguration { ResponseFileTokenReplacer = null });
+if (parsed.Errors.Count > 0)
+{
+    foreach (ParseError error in parsed.Errors)
+        Console.Error.WriteLine($"plait: {UserText.Escape(error.Message)}");
+    string command = parsed.CommandResult.Command == root ? "" : parsed.CommandResult.Command.Name + " ";
+    Console.Error.WriteLine($"Run 'plait {command}--help' for the usage.");
+    return ExitCode.BadInput;
+}
+
+try
+{
+    return parsed.Invoke(new InvocationConfiguration { EnableDefaultExceptionHandler = false });
+}
+catch (Exception e) when (e is NodeException or IOException)
+{
+    Console.Error.WriteLine($"plait: {UserText.Escape(e.Message)}");
+    return ExitCode.Failure;
+}

@@ -1,0 +1,17 @@
+namespace Plait.Linux;
+
+/// <summary>A flag that an <see cref="Epoll"/> can wait for.</summary>
+internal sealed unsafe class EventFd() : Descriptor(Libc.Check(Libc.eventfd(0, Libc.NonBlocking | Libc.CloseOnExec), "create an eventfd"))
+{
+    public void Set()
+    {
+        ulong one = 1;
+        _ = Libc.write(Number, &one, sizeof(ulong));
+    }
+
+    public void Clear()
+    {
+        ulong count;
+        _ = Libc.read(Number, &count, sizeof(ulong));
+    }
+}

@@ -1,0 +1,99 @@
+using System.Runtime.InteropServices;
+using Plait.Linux.Sockets;
+using Plait.Wire;
+
+namespace Plait.Linux;
+
+/// <summary>The C library's calls, under their own names. Constants here and elsewhere are those of x86-64 and arm64.</summary>
+internal static unsafe partial class Libc
+{
+    public const int ReadOnly = 0, ReadWrite = 2, NonBlocking = 0x800, CloseOnExec = 0x80000;
+
+    private const string Library = "libc";
+
+    [LibraryImport(Library, SetLastError = true, StringMarshalling = StringMarshalling.Utf8)]
+    public static partial int open(string path, int flags);
+
+    [LibraryImport(Library)]
+    public static partial int close(int fd);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial nint read(int fd, void* buffer, nint count);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial nint write(int fd, void* buffer, nint count);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial nint writev(int fd, Pinned* pieces, int count);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int ioctl(int fd, nuint request, nint argument);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int flock(int fd, int operation);
+
+    [LibraryImport(Library, SetLastError = true, StringMarshalling = StringMarshalling.Utf8)]
+    public static partial int statx(int directory, string path, int flags, uint mask, void* result);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int socket(int domain, int type, int protocol);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int bind(int fd, void* address, int length);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int connect(int fd, void* address, int length);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int setsockopt(int fd, int level, int name, void* value, int length);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int getsockopt(int fd, int level, int name, void* value, int* length);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int sendmmsg(int fd, Message* messages, int count, int flags);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int recvmmsg(int fd, Message* messages, int count, int flags, void* timeout);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int epoll_create1(int flags);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int epoll_ctl(int fd, int operation, int target, void* interest);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int epoll_wait(int fd, void* events, int count, int milliseconds);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int eventfd(uint initial, int flags);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int unshare(int flags);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int setns(int fd, int type);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int getrlimit(int resource, ulong* limits);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int setrlimit(int resource, ulong* limits);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int kill(int process, int signal);
+
+    [LibraryImport(Library)]
+    public static partial nint signal(int signal, nint handler);
+
+    [LibraryImport(Library)]
+    public static partial uint geteuid();
+
+    /// <summary>For set-up: a failure throws.</summary>
+    public static int Check(nint result, string action) => result >= 0 ? (int)result : throw new SystemCallException(LastError, action);
+
+    /// <summary>For the packet path: a failure is a value.</summary>
+    public static IoResult Result(nint result) => new(result >= 0 ? (int)result : -(int)LastError);
+
+    private static Errno LastError => (Errno)Marshal.GetLastPInvokeError();
+}

@@ -1,0 +1,78 @@
+using System.Runtime.InteropServices;
+
+namespace Plait.Linux.Netlink;
+
+/// <summary>A NETLINK_ROUTE socket in the namespace of the thread that made it.</summary>
+internal sealed unsafe class NetlinkSocket : Descriptor
+{
+    private const int Family = 16, Raw = 3;
+    private const ushort Error = 2, Done = 3;
+
+    private readonly byte[] _buffer = new byte[32 * 1024];
+    private readonly Lock _exchange = new();
+    private uint _sequence;
+
+    /// <summary>With <paramref name="groups"/>, the socket only listens, and never blocks.</summary>
+    public NetlinkSocket(uint groups = 0)
+        : base(Libc.Check(Libc.socket(Family, Raw | Libc.CloseOnExec | (groups != 0 ? Libc.NonBlocking : 0), 0), "open a netlink socket"))
+    {
+        uint* address = stackalloc uint[] { Family, 0, groups };
+        Libc.Check(Libc.bind(Number, address, 12), "bind a netlink socket");
+    }
+
+    /// <summary>Sends messages, passes on the body of each answer, and returns the first error that is not <paramref name="ignored"/>.</summary>
+    public Errno Exchange(NetlinkWriter request, Action<ReadOnlySpan<byte>>? onAnswer = null, Errno ignored = Errno.None)
+    {
+        lock (_exchange)
+        {
+            ReadOnlySpan<byte> bytes = request.Finish(++_sequence);
+            fixed (byte* start = bytes)
+                Libc.Check(Libc.write(Number, start, bytes.Length), "send a netlink request");
+
+            Errno first = Errno.None;
+            while (true)
+            {
+                for (ReadOnlySpan<byte> rest = Read(); MemoryMarshal.TryRead(rest, out NetlinkHeader header);)
+                {
+                    ReadOnlySpan<byte> body = rest[NetlinkHeader.Size..header.Length];
+                    rest = rest[Math.Min(NetlinkHeader.Align(header.Length), rest.Length)..];
+                    if (header.Type is not (Error or Done))
+                    {
+                        onAnswer?.Invoke(body);
+                        continue;
+                    }
+
+                    if ((Errno)(-MemoryMarshal.Read<int>(body)) is var error && first == Errno.None && error != ignored)
+                        first = error;
+                    if (header.Sequence == _sequence)
+                        return first;
+                }
+            }
+        }
+    }
+
+    /// <summary>Discards the notifications that wait. An overrun (ENOBUFS) only means that there were more.</summary>
+    public void Drain()
+    {
+        fixed (byte* buffer = _buffer)
+        {
+            for (int i = 0; i < 4096 && Libc.Result(Libc.read(Number, buffer, _buffer.Length)).Error is Errno.None or Errno.ENOBUFS; i++)
+            {
+            }
+        }
+    }
+
+    private ReadOnlySpan<byte> Read()
+    {
+        fixed (byte* buffer = _buffer)
+        {
+            IoResult result = Libc.Result(Libc.read(Number, buffer, _buffer.Length));
+            return result.Error switch
+            {
+                Errno.None => _buffer.AsSpan(0, result.Value),
+                Errno.EINTR => [],
+                var error => throw new SystemCallException(error, "read a netlink answer"),
+            };
+        }
+    }
+}

@@ -1,0 +1,67 @@
+using System.Runtime.InteropServices;
+using System.Text;
+using Plait.Wire;
+
+namespace Plait.Linux.Netlink;
+
+/// <summary>Builds netlink messages, one after another, for a single send.</summary>
+internal sealed class NetlinkWriter
+{
+    public const ushort Dump = 0x300, Replace = 0x100, Exclusive = 0x200, Create = 0x400;
+
+    private const ushort Request = 0x1, Acknowledge = 0x4;
+
+    private byte[] _bytes = new byte[256];
+    private int _length, _message;
+
+    /// <summary>Starts a message. Only a failure is answered, except for the last message of a send.</summary>
+    public NetlinkWriter Start<T>(ushort type, int flags, in T header)
+        where T : unmanaged
+    {
+        _message = _length;
+        return Raw(new NetlinkHeader(0, type, (ushort)(flags | Request), 0, 0)).Raw(header);
+    }
+
+    public NetlinkWriter Raw<T>(in T value)
+        where T : unmanaged => Append(MemoryMarshal.AsBytes(new ReadOnlySpan<T>(in value)));
+
+    public NetlinkWriter Add(ushort type, int value) => Nest(type, writer => writer.Raw(value));
+
+    public NetlinkWriter Add(ushort type, string value) => Nest(type, writer => writer.Append(Encoding.UTF8.GetBytes(value + '\0')));
+
+    public NetlinkWriter Add(ushort type, Address value)
+    {
+        Span<byte> bytes = stackalloc byte[value.Size];
+        value.Write(bytes);
+        return Raw(new AttributeHeader((ushort)(4 + bytes.Length), type)).Append(bytes);
+    }
+
+    /// <summary>Adds a length and a type, then whatever <paramref name="fill"/> writes.</summary>
+    public NetlinkWriter Nest(ushort type, Action<NetlinkWriter> fill)
+    {
+        int start = _length;
+        Raw(default(AttributeHeader));
+        fill(this);
+        MemoryMarshal.Write(_bytes.AsSpan(start), new AttributeHeader((ushort)(_length - start), type));
+        return this;
+    }
+
+    /// <summary>Numbers the last message and asks for its acknowledgement, which ends the exchange.</summary>
+    public ReadOnlySpan<byte> Finish(uint sequence)
+    {
+        ref NetlinkHeader last = ref MemoryMarshal.AsRef<NetlinkHeader>(_bytes.AsSpan(_message));
+        last = last with { Flags = (ushort)(last.Flags | Acknowledge), Sequence = sequence };
+        return _bytes.AsSpan(0, _length);
+    }
+
+    private NetlinkWriter Append(scoped ReadOnlySpan<byte> bytes)
+    {
+        int end = _length + NetlinkHeader.Align(bytes.Length);
+        if (end > _bytes.Length)
+            Array.Resize(ref _bytes, 2 * end);
+        bytes.CopyTo(_bytes.AsSpan(_length));
+        _length = end;
+        MemoryMarshal.Write(_bytes.AsSpan(_message), _length - _message);
+        return this;
+    }
+}

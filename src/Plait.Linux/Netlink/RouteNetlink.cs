@@ -1,0 +1,148 @@
+using System.Runtime.InteropServices;
+using System.Text;
+using Plait.Linux.Sockets;
+using Plait.Wire;
+
+namespace Plait.Linux.Netlink;
+
+internal sealed record Link(int Index, string Name, int Mtu, bool IsUp, long SentPackets, long SentDropped);
+
+/// <summary>The kernel's answer to a route lookup. <c>Mtu</c> is 0 unless the route has one of its own, set or learned.</summary>
+internal readonly record struct KernelRoute(bool IsLocal, int Link, int Mtu, int PrefixLength, int Metric);
+
+/// <summary>The links, addresses and routes of one namespace, through rtnetlink(7).</summary>
+internal sealed class RouteNetlink : IDisposable
+{
+    private const ushort NewLink = 16, GetLink = 18, NewAddress = 20, NewRoute = 24, GetRoute = 26;
+    private const ushort LinkName = 3, LinkMtu = 4, LinkQueueLength = 13, LinkInfo = 18, LinkStatistics = 23, LinkFamilies = 26, LinkNamespace = 28;
+    private const ushort RouteDestination = 1, RouteSource = 2, RouteLink = 4, RouteGateway = 5, RouteMetric = 6, RouteMetrics = 8, RouteMultipath = 9;
+    private const byte MainTable = 254, StaticProtocol = 4, LinkScope = 253, UnicastType = 1, LocalType = 2;
+    private const uint Up = 1;
+
+    private readonly NetlinkSocket _socket = new();
+
+    /// <summary>A socket that becomes readable when a link, an address, a route or a rule changes.</summary>
+    public static NetlinkSocket Subscribe() => new(groups: 0x1 | 0x10 | 0x40 | 0x80 | 0x100 | 0x400 | 0x40000);
+
+    public Link? FindLink(int index) => ReadLinks(new NetlinkWriter().Start(GetLink, 0, new LinkHeader(Index: index))).FirstOrDefault();
+
+    public Link? FindLink(string name) => ReadLinks(new NetlinkWriter().Start(GetLink, 0, new LinkHeader()).Add(LinkName, name)).FirstOrDefault();
+
+    public List<Link> Links() => ReadLinks(new NetlinkWriter().Start(GetLink, NetlinkWriter.Dump, new LinkHeader()));
+
+    public void SetUp(int link) => Apply(new NetlinkWriter().Start(NewLink, 0, new LinkHeader(Index: link, Flags: Up, Change: Up)), "bring a link up");
+
+    public void SetSizes(int link, int mtu, int queueLength) => Apply(
+        new NetlinkWriter().Start(NewLink, 0, new LinkHeader(Index: link)).Add(LinkMtu, mtu).Add(LinkQueueLength, queueLength),
+        $"set the MTU {mtu}");
+
+    /// <summary>With no link-local address, the host sends no router solicitations. Does nothing where there is no IPv6.</summary>
+    public void SkipLinkLocalAddress(int link)
+    {
+        const ushort GenerationMode = 8;
+        const byte None = 1;
+        _socket.Exchange(new NetlinkWriter().Start(NewLink, 0, new LinkHeader(Index: link))
+            .Nest(LinkFamilies, families => families.Nest(SocketAddress.Inet6, v6 => v6.Nest(GenerationMode, mode => mode.Raw(None)))));
+    }
+
+    /// <summary>Makes a veth pair with both ends named alike, the far one in another namespace.</summary>
+    public void AddVeth(string name, NetworkNamespace far)
+    {
+        const ushort Kind = 1, Data = 2, Peer = 1;
+        NetlinkWriter request = new NetlinkWriter().Start(NewLink, NetlinkWriter.Create | NetlinkWriter.Exclusive, new LinkHeader())
+            .Add(LinkName, name)
+            .Nest(LinkInfo, info => info.Add(Kind, "veth").Nest(Data, data => data.Nest(
+                Peer, peer => peer.Raw(new LinkHeader()).Add(LinkName, name).Add(LinkNamespace, far.Number))));
+        Apply(request, "make a veth pair");
+    }
+
+    public void AddAddress(int link, Prefix address)
+    {
+        const ushort Peer = 1, Local = 2;
+        const byte NoDuplicateDetection = 2;
+        var header = new AddressHeader(Family(address.Address), (byte)address.Length, NoDuplicateDetection, 0, link);
+        Apply(
+            new NetlinkWriter().Start(NewAddress, NetlinkWriter.Create | NetlinkWriter.Replace, header).Add(Local, address.Address).Add(Peer, address.Address),
+            $"add the address {address}");
+    }
+
+    /// <summary>Routes prefixes into a link. Each goes before any route to the same prefix, which serves again once the link is gone.</summary>
+    public void AddRoutes(int link, IEnumerable<Prefix> prefixes)
+    {
+        // Were all to fail, this many error messages would still fit the socket's buffer.
+        foreach (Prefix[] chunk in prefixes.Chunk(64))
+        {
+            var request = new NetlinkWriter();
+            foreach (Prefix prefix in chunk)
+                StartRoute(request, prefix, LinkScope).Add(RouteLink, link).Add(RouteMetric, prefix.Address.IsV6 ? 1 : 0);
+            Apply(request, $"add the routes from {chunk[0]} on", ignored: Errno.EEXIST);
+        }
+    }
+
+    /// <summary>Routes a prefix over equal-cost gateways.</summary>
+    public void AddRoute(Prefix prefix, params IReadOnlyList<Address> gateways) => Apply(
+        StartRoute(new NetlinkWriter(), prefix, scope: 0).Nest(RouteMultipath, hops =>
+        {
+            // A struct rtnexthop starts as an attribute of type 0 does, and then has a link, which the kernel can find.
+            foreach (Address gateway in gateways)
+                hops.Nest(0, hop => hop.Raw(0).Add(RouteGateway, gateway));
+        }),
+        $"add the route {prefix}");
+
+    /// <summary>Where the kernel would send a packet; null if nowhere.</summary>
+    /// <param name="destination">The packet's destination.</param>
+    /// <param name="source">Its source, which policy rules may look at.</param>
+    /// <param name="link">If not 0, only routes over this link count.</param>
+    /// <param name="tableEntry">Describe the matching entry, with its prefix length and metric, in place of the path.</param>
+    public KernelRoute? Lookup(Address destination, Address? source = null, int link = 0, bool tableEntry = false)
+    {
+        const uint FibMatch = 0x2000;
+        const ushort MtuMetric = 2;
+        var header = new RouteHeader(Family(destination), (byte)destination.BitCount, (byte)(source?.BitCount ?? 0), Flags: tableEntry ? FibMatch : 0);
+        NetlinkWriter request = new NetlinkWriter().Start(GetRoute, 0, header).Add(RouteDestination, destination).Add(RouteLink, link);
+        if (source is { } from)
+            request.Add(RouteSource, from);
+
+        KernelRoute? route = null;
+        _socket.Exchange(request, answer =>
+        {
+            RouteHeader found = MemoryMarshal.Read<RouteHeader>(answer);
+            ReadOnlySpan<byte> attributes = answer[RouteHeader.Size..];
+            route = new KernelRoute(
+                found.Type == LocalType,
+                AttributeHeader.FindInt(attributes, RouteLink),
+                AttributeHeader.FindInt(AttributeHeader.Find(attributes, RouteMetrics), MtuMetric),
+                found.DestinationLength,
+                AttributeHeader.FindInt(attributes, RouteMetric));
+        });
+        return route;
+    }
+
+    public void Dispose() => _socket.Dispose();
+
+    private static byte Family(Address address) => (byte)SocketAddress.Family(address.IsV6);
+
+    private static NetlinkWriter StartRoute(NetlinkWriter request, Prefix prefix, byte scope) => request
+        .Start(NewRoute, NetlinkWriter.Create, new RouteHeader(Family(prefix.Address), (byte)prefix.Length, Table: MainTable, Protocol: StaticProtocol, Scope: scope, Type: UnicastType))
+        .Add(RouteDestination, prefix.Address);
+
+    private List<Link> ReadLinks(NetlinkWriter request)
+    {
+        List<Link> links = [];
+        _socket.Exchange(request, answer =>
+        {
+            LinkHeader header = MemoryMarshal.Read<LinkHeader>(answer);
+            ReadOnlySpan<byte> attributes = answer[LinkHeader.Size..];
+            ReadOnlySpan<long> statistics = MemoryMarshal.Cast<byte, long>(AttributeHeader.Find(attributes, LinkStatistics));
+            string name = Encoding.UTF8.GetString(AttributeHeader.Find(attributes, LinkName).TrimEnd((byte)0));
+            links.Add(new Link(header.Index, name, AttributeHeader.FindInt(attributes, LinkMtu), (header.Flags & Up) != 0, statistics[1], statistics[7]));
+        });
+        return links;
+    }
+
+    private void Apply(NetlinkWriter request, string action, Errno ignored = Errno.None)
+    {
+        if (_socket.Exchange(request, ignored: ignored) is var error and not Errno.None)
+            throw new SystemCallException(error, action);
+    }
+}

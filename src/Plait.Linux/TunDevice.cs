@@ -1,0 +1,97 @@
+using System.Text;
+using Plait.Linux.Netlink;
+using Plait.Wire;
+
+namespace Plait.Linux;
+
+/// <summary>A TUN device in the calling thread's namespace. The kernel removes it, with its addresses and routes, when it is closed.</summary>
+internal sealed unsafe class TunDevice : IPacketDevice
+{
+    public const string CloneDevice = "/dev/net/tun";
+
+    private const uint SetInterface = 0x400454ca, SetOffload = 0x400454d0, SetQueue = 0x400454d9;
+    private const ushort Tun = 0x1, MultiQueue = 0x100, DetachQueue = 0x400, NoPacketInfo = 0x1000, VnetHeader = 0x4000, Exclusive = 0x8000;
+
+    private readonly List<Descriptor> _descriptors = [];
+    private int[] _queues = [];
+    private int _writer;
+
+    private TunDevice()
+    {
+    }
+
+    /// <summary>A netlink socket in the device's namespace.</summary>
+    public RouteNetlink Netlink { get; } = new();
+
+    public int Index { get; private set; }
+
+    public Offloads Offloads { get; private set; }
+
+    public long QueueDrops => Netlink.FindLink(Index)?.SentDropped ?? 0;
+
+    public IReadOnlyList<int> Queues => _queues;
+
+    /// <summary>Fails with EBUSY if the name is taken, so that no other node's device is joined.</summary>
+    public static TunDevice Create(string name, int queues, Offloads wanted) => Descriptor.SetUp(new TunDevice(), device =>
+    {
+        int flags = Tun | NoPacketInfo | VnetHeader | (queues > 1 ? MultiQueue : 0);
+        device._queues = [.. Enumerable.Range(0, queues).Select(queue => device.Attach(name, queue == 0 ? flags | Exclusive : flags))];
+        device._writer = device._queues[0];
+        if (queues > 1)
+        {
+            // A write through an attached queue would pull its flow's replies to that queue, and reorder them.
+            device._writer = device.Attach(name, flags);
+            Request(device._writer, SetQueue, name, DetachQueue);
+        }
+
+        device.Offloads = Negotiate(device._queues[0], wanted);
+        device.Index = device.Netlink.FindLink(name)?.Index ?? throw new SystemCallException(Errno.ENODEV, $"find the device {name}");
+    });
+
+    public IoResult Read(int queue, Pinned buffer)
+    {
+        fixed (byte* bytes = buffer.Span)
+            return Libc.Result(Libc.read(_queues[queue], bytes, buffer.Length));
+    }
+
+    public IoResult Write(ReadOnlySpan<Pinned> pieces)
+    {
+        fixed (Pinned* first = pieces)
+            return Libc.Result(Libc.writev(_writer, first, pieces.Length));
+    }
+
+    public void Dispose()
+    {
+        _descriptors.ForEach(descriptor => descriptor.Dispose());
+        Netlink.Dispose();
+    }
+
+    // TUNSETOFFLOAD refuses the whole set if it does not know one flag, so the newest are given up first.
+    private static Offloads Negotiate(int descriptor, Offloads wanted)
+    {
+        foreach (Offloads known in new[] { Offloads.Checksum | Offloads.Tso | Offloads.Uso, Offloads.Checksum | Offloads.Tso, Offloads.Checksum })
+        {
+            Offloads offer = wanted & known;
+            int flags = (offer.HasFlag(Offloads.Checksum) ? 0x01 : 0) | (offer.HasFlag(Offloads.Tso) ? 0x06 : 0) | (offer.HasFlag(Offloads.Uso) ? 0x60 : 0);
+            if (Libc.ioctl(descriptor, SetOffload, flags) == 0)
+                return offer;
+        }
+
+        return Offloads.None;
+    }
+
+    private static void Request(int descriptor, uint request, string name, int flags)
+    {
+        byte* ifreq = stackalloc byte[40];
+        Encoding.UTF8.GetBytes(name, new Span<byte>(ifreq, 15));
+        *(ushort*)(ifreq + 16) = (ushort)flags;
+        Libc.Check(Libc.ioctl(descriptor, request, (nint)ifreq), $"create the device {name}");
+    }
+
+    private int Attach(string name, int flags)
+    {
+        _descriptors.Add(Descriptor.Open(CloneDevice, Libc.ReadWrite | Libc.NonBlocking));
+        Request(_descriptors[^1].Number, SetInterface, name, flags);
+        return _descriptors[^1].Number;
+    }
+}

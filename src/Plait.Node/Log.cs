@@ -1,0 +1,41 @@
+using Microsoft.Extensions.Logging;
+using Plait.Wire;
+
+namespace Plait.Node;
+
+/// <summary>Every line that a node logs. Workers log nothing themselves: they leave that to the control thread.</summary>
+internal static partial class Log
+{
+    [LoggerMessage(LogLevel.Information, "node {Name} forwards with {Workers} worker(s)")]
+    public static partial void Started(this ILogger log, string name, int workers);
+
+    [LoggerMessage(LogLevel.Information, "tunnel {Tunnel} is up")]
+    public static partial void TunnelUp(this ILogger log, string tunnel);
+
+    [LoggerMessage(LogLevel.Warning, "tunnel {Tunnel} is down: {Reason}")]
+    public static partial void TunnelDown(this ILogger log, string tunnel, string reason);
+
+    [LoggerMessage(LogLevel.Information, "tunnel {Tunnel} is bound to {Device}, since the route to {Remote} leads back into this node")]
+    public static partial void TunnelPinned(this ILogger log, string tunnel, string device, Address remote);
+
+    [LoggerMessage(LogLevel.Warning, "strict reverse-path filtering will drop what tunnel {Tunnel} receives; set net.ipv4.conf.{Device}.rp_filter to 2")]
+    public static partial void StrictReversePath(this ILogger log, string tunnel, string device);
+
+    [LoggerMessage(LogLevel.Warning, "tunnel {Tunnel} cannot send: {Error}")]
+    public static partial void SendFailed(this ILogger log, string tunnel, string error);
+
+    [LoggerMessage(LogLevel.Warning, "the kernel refuses {Offloads} for {Owner}, which takes the plain path instead")]
+    public static partial void OffloadRefused(this ILogger log, string offloads, string owner);
+
+    [LoggerMessage(LogLevel.Information, "{Count} source port(s) on {Address} are in use, so their flows take others")]
+    public static partial void PortsBusy(this ILogger log, int count, Address address);
+
+    [LoggerMessage(LogLevel.Warning, "interface {Interface} has the MTU of 1280 that IPv6 needs, but its tunnels carry only {Room} bytes")]
+    public static partial void MtuRaised(this ILogger log, string @interface, int room);
+
+    [LoggerMessage(LogLevel.Error, "interface {Interface} was deleted; restart the node to create it again")]
+    public static partial void InterfaceDeleted(this ILogger log, string @interface);
+
+    [LoggerMessage(LogLevel.Warning, "SIGHUP is ignored: restart the node to apply a changed file")]
+    public static partial void HangupIgnored(this ILogger log);
+}

@@ -1,0 +1,108 @@
+using Plait.Engine.Tunnels;
+using Plait.Linux;
+using Plait.Linux.Sockets;
+using Plait.Wire;
+
+namespace Plait.Node.Underlay;
+
+/// <summary>One of a listener's sockets. <c>ZeroChecksum</c> marks those that get IPv6 datagrams with none.</summary>
+internal readonly record struct ListenerSocket(UdpSocket Socket, int Worker, bool ZeroChecksum);
+
+/// <summary>
+/// The sockets of one endpoint, one for each worker. The kernel keeps a source port on one socket, and so a
+/// flow on one worker. IPv6 has a second set for zero checksums, the only way to tell those datagrams apart.
+/// </summary>
+internal sealed class Listener : IDisposable
+{
+    private const int BufferBytes = 4 << 20;
+
+    private readonly List<ListenerSocket> _sockets = [];
+    private readonly Lock _counting = new();
+    private uint _lastDrops;
+    private long _drops;
+
+    private Listener(Endpoint endpoint) => Endpoint = endpoint;
+
+    public Endpoint Endpoint { get; }
+
+    public IReadOnlyList<ListenerSocket> Sockets => _sockets;
+
+    public bool HasGro { get; private set; }
+
+    public static int SocketCount(Endpoint endpoint, int workers) => endpoint.Local.IsV6 ? 2 * workers : workers;
+
+    public static Listener Open(Endpoint endpoint, int workers, bool gro)
+    {
+        try
+        {
+            return Descriptor.SetUp(new Listener(endpoint), listener => listener.Bind(workers, gro));
+        }
+        catch (SystemCallException e) when (PortProblem.Explain(e, endpoint.Local, endpoint.Port, "port") is { } problem)
+        {
+            throw problem;
+        }
+    }
+
+    /// <summary>What the kernel dropped at these sockets.</summary>
+    public long CountDrops()
+    {
+        lock (_counting)
+        {
+            uint now = _sockets.Aggregate(0u, (sum, one) => sum + one.Socket.Drops);
+            _drops += now - _lastDrops;
+            _lastDrops = now;
+            return _drops;
+        }
+    }
+
+    public void Dispose() => _sockets.ForEach(one => one.Socket.Dispose());
+
+    /// <summary>Picks the socket by source and source port, from the second set if the checksum is zero.</summary>
+    private static BpfInstruction[] SteerV6(int workers) =>
+    [
+        BpfInstruction.LoadByte(6),
+        BpfInstruction.SkipUnlessEqual(IpProtocol.Udp, 15),
+        BpfInstruction.LoadWord(20),
+        BpfInstruction.CopyToX,
+        BpfInstruction.LoadHalf(IpHeader.V6Size),
+        BpfInstruction.AddX,
+        BpfInstruction.Multiply(0x9e3779b1),
+        BpfInstruction.ShiftRight(16),
+        BpfInstruction.Modulo(workers),
+        BpfInstruction.CopyToX,
+        BpfInstruction.LoadHalf(IpHeader.V6Size + Udp.ChecksumOffset),
+        BpfInstruction.SkipUnlessEqual(0, 3),
+        BpfInstruction.CopyToA,
+        BpfInstruction.Add(workers),
+        BpfInstruction.ReturnA,
+        BpfInstruction.CopyToA,
+        BpfInstruction.ReturnA,
+
+        // Behind extension headers the checksum is out of reach, so such a datagram must have one.
+        BpfInstruction.Return(0),
+    ];
+
+    private void Bind(int workers, bool gro)
+    {
+        bool v6 = Endpoint.Local.IsV6;
+        for (int i = 0; i < SocketCount(Endpoint, workers); i++)
+        {
+            var socket = new UdpSocket(v6);
+            _sockets.Add(new ListenerSocket(socket, i % workers, ZeroChecksum: i >= workers));
+            socket.SetReceiveBuffer(BufferBytes);
+            socket.Set(SocketOption.ReceiveTrafficClass(v6), 1);
+            HasGro = gro && socket.TrySet(SocketOption.Gro, 1);
+
+            // The first binds without SO_REUSEPORT, so that it fails rather than join another node's sockets.
+            socket.Set(SocketOption.ReusePort, i > 0 ? 1 : 0);
+            socket.Bind(Endpoint.Local, Endpoint.Port);
+            socket.Set(SocketOption.ReusePort, SocketCount(Endpoint, workers) > 1 ? 1 : 0);
+        }
+
+        if (!v6)
+            return;
+        _sockets[0].Socket.Attach(SocketOption.AttachReusePortFilter, SteerV6(workers));
+        foreach (ListenerSocket lenient in _sockets.Skip(workers))
+            lenient.Socket.Set(SocketOption.AcceptZeroChecksum, 1);
+    }
+}

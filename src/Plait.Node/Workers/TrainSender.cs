@@ -1,0 +1,133 @@
+using Plait.Engine;
+using Plait.Engine.Tunnels;
+using Plait.Linux;
+using Plait.Linux.Sockets;
+using Plait.Node.Underlay;
+
+namespace Plait.Node.Workers;
+
+/// <summary>Sends a lane in one system call, with each run of equal datagrams as one GSO train, and counts what became of them.</summary>
+internal sealed class TrainSender
+{
+    // With its link and outer headers, a train must stay under a device's usual gso_max_size of 65,536.
+    private const int MaxTrainBytes = 65400;
+
+    private readonly SendBatch _messages = new();
+    private readonly Train[] _trains = new Train[SendBatch.Capacity];
+    private readonly int _worker;
+    private readonly DropCounters _drops;
+    private readonly EventFd _faults;
+
+    // Sends a refused train again datagram by datagram, while this one's messages wait their turn.
+    private readonly TrainSender? _plain;
+
+    public TrainSender(int worker, DropCounters drops, EventFd faults, bool segments = true)
+    {
+        (_worker, _drops, _faults) = (worker, drops, faults);
+        _plain = segments ? new TrainSender(worker, drops, faults, segments: false) : null;
+    }
+
+    public void Send(DatagramBatch batch, in Lane lane, TunnelSender sender) =>
+        Send(batch, lane.First, DatagramBatch.End, sender, sender.Sockets[lane.Slot]);
+
+    private static Drop ReasonFor(Errno error) => error switch
+    {
+        Errno.EAGAIN or Errno.ENOBUFS or Errno.ENOMEM => Drop.SendQueueFull,
+        Errno.EMSGSIZE => Drop.TooBig,
+        Errno.ENETUNREACH or Errno.EHOSTUNREACH or Errno.ENETDOWN or Errno.EADDRNOTAVAIL or Errno.ENODEV => Drop.TunnelDown,
+        _ => Drop.SendFailed,
+    };
+
+    /// <summary>Returns whether every datagram from <paramref name="next"/> up to <paramref name="end"/> went.</summary>
+    private bool Send(DatagramBatch batch, int next, int end, TunnelSender sender, UdpSocket socket)
+    {
+        bool allSent = true;
+        while (next != end)
+        {
+            _messages.Clear();
+            while (next != end && _messages.Count < SendBatch.Capacity)
+                next = AddTrain(batch, next, end, sender);
+
+            for (int done = 0; done < _messages.Count;)
+            {
+                IoResult result = _messages.Send(socket, done);
+                if (result.Failed)
+                {
+                    allSent = false;
+                    Recover(batch, _trains[done++], result.Error, sender, socket);
+                    continue;
+                }
+
+                foreach (ref Train train in _trains.AsSpan(done, result.Value))
+                    sender.Tunnel.Counters.CountSent(_worker, train.Count, train.Bytes);
+                done += result.Value;
+            }
+        }
+
+        return allSent;
+    }
+
+    private int AddTrain(DatagramBatch batch, int first, int end, TunnelSender sender)
+    {
+        ref readonly Datagram head = ref batch[first];
+        int most = _plain is not null && sender.Gso ? SendBatch.MaxSegments : 1, size = head.Length;
+        var train = new Train { First = first, End = first };
+        _messages.Start(sender.Destination);
+        do
+        {
+            ref readonly Datagram datagram = ref batch[train.End];
+            if (datagram.Length > size || datagram.TrafficClass != head.TrafficClass || datagram.Ttl != head.Ttl
+                || (train.Count > 0 && train.Bytes + datagram.Length > MaxTrainBytes))
+            {
+                break;
+            }
+
+            _messages.Append(datagram.Header);
+            _messages.Append(datagram.Payload);
+            train = new Train { First = first, End = datagram.Next, Count = train.Count + 1, Bytes = train.Bytes + datagram.Length };
+        }
+        while (train.End != end && train.Count < most && train.Bytes == train.Count * size);
+
+        if (train.Count > 1)
+            _messages.SetSegmentSize(size);
+        if (head.TrafficClass != default)
+            _messages.SetTrafficClass(head.TrafficClass);
+        if (head.Ttl != TunnelSettings.DefaultTtl)
+            _messages.SetTtl(head.Ttl);
+        if (sender.NamesSource)
+            _messages.SetSource(sender.Tunnel.Settings.Local);
+
+        _trains[_messages.Count - 1] = train;
+        return train.End;
+    }
+
+    private void Recover(DatagramBatch batch, in Train train, Errno error, TunnelSender sender, UdpSocket socket)
+    {
+        if (train.Count > 1 && error is Errno.EIO or Errno.EINVAL or Errno.EMSGSIZE)
+        {
+            // Older kernels also say EINVAL for segments that are too big. GSO is to blame only if they all pass without it.
+            if (_plain!.Send(batch, train.First, train.End, sender, socket) && error != Errno.EMSGSIZE)
+            {
+                sender.Gso = false;
+                _faults.Set();
+            }
+
+            return;
+        }
+
+        Drop reason = ReasonFor(error);
+        _drops.Record(reason, train.Count);
+        if (reason == Drop.SendFailed && sender.Report(error))
+            _faults.Set();
+    }
+
+    private struct Train
+    {
+        public int First;
+
+        /// <summary>The datagram after the last.</summary>
+        public int End;
+        public int Count;
+        public int Bytes;
+    }
+}

@@ -1,0 +1,133 @@
+using System.Runtime.InteropServices;
+using Plait.Engine;
+using Plait.Engine.Interfaces;
+using Plait.Engine.Tunnels;
+using Plait.Linux;
+using Plait.Linux.Sockets;
+using Plait.Node.Devices;
+using Plait.Node.Underlay;
+using Plait.Wire;
+
+namespace Plait.Node.Workers;
+
+/// <summary>A thread that takes what waits at one input, runs it through the engine, and sends the result before it turns to the next.</summary>
+internal sealed class Worker : IEgress, IDisposable
+{
+    private const int StopToken = -1;
+
+    // An interface's turn ends at either bound. The bytes are few enough to still be in the cache when they are sent.
+    private const int TurnPackets = 512, TurnBytes = 256 * 1024, LargestRead = VirtioNetHeader.Size + 65536 + 64;
+
+    private readonly Epoll _epoll = new();
+    private readonly EventFd _stop = new();
+    private readonly List<Action> _turns = [];
+    private readonly PinnedBuffer _reads = new(TurnBytes + LargestRead);
+    private readonly ReceiveBatch _received = new();
+    private readonly Forwarder _forwarder;
+    private readonly TrainSender _trains;
+    private readonly RunWriter _runs;
+    private readonly TunnelSender[] _senders;
+    private readonly AttachedInterface[] _interfaces;
+    private readonly EventFd _faults;
+    private readonly Thread _thread;
+    private long _allocatedBytes;
+
+    public Worker(int index, Tables tables, TunnelSender[] senders, AttachedInterface[] interfaces, EventFd faults)
+    {
+        (_senders, _interfaces, _faults) = (senders, interfaces, faults);
+        _forwarder = new Forwarder(tables, index, Drops, this);
+        _trains = new TrainSender(index, Drops, faults);
+        _runs = new RunWriter(index, Drops, faults);
+        _thread = new Thread(Run) { Name = $"plait-worker-{index}", IsBackground = true };
+        _epoll.Add(_stop.Number, StopToken);
+    }
+
+    public DropCounters Drops { get; } = new();
+
+    /// <summary>The managed memory that this thread has ever allocated. Forwarding does not move it.</summary>
+    public long AllocatedBytes => Volatile.Read(ref _allocatedBytes);
+
+    public void Watch(AttachedInterface source, int queue) => Watch(source.Device.Queues[queue], () => ReadInterface(source, queue));
+
+    public void Watch(Endpoint endpoint, ListenerSocket source) => Watch(source.Socket.Number, () => ReadNetwork(endpoint, source));
+
+    public void Start() => _thread.Start();
+
+    public void Dispose()
+    {
+        _stop.Set();
+        if (_thread.IsAlive)
+            _thread.Join();
+        _epoll.Dispose();
+        _stop.Dispose();
+    }
+
+    void IEgress.Send(DatagramBatch batch)
+    {
+        foreach (ref readonly Lane lane in batch.Lanes)
+            _trains.Send(batch, lane, _senders[lane.Tunnel]);
+    }
+
+    void IEgress.Deliver(DeliveryBatch batch)
+    {
+        foreach (ref readonly Run run in batch.Runs)
+            _runs.Write(batch, run, _interfaces[run.Interface]);
+    }
+
+    private void Watch(int descriptor, Action turn)
+    {
+        _epoll.Add(descriptor, _turns.Count);
+        _turns.Add(turn);
+    }
+
+    private void Run()
+    {
+        while (true)
+        {
+            int ready = _epoll.Wait(-1);
+            for (int i = 0; i < ready; i++)
+            {
+                if (_epoll.Token(i) == StopToken)
+                    return;
+                _turns[_epoll.Token(i)]();
+                _forwarder.Flush();
+            }
+
+            Volatile.Write(ref _allocatedBytes, GC.GetAllocatedBytesForCurrentThread());
+        }
+    }
+
+    private void ReadInterface(AttachedInterface source, int queue)
+    {
+        for (int packets = 0, used = 0; packets < TurnPackets && used < TurnBytes; packets++)
+        {
+            Pinned buffer = _reads.All.Slice(used, LargestRead);
+            IoResult result = source.Device.Read(queue, buffer);
+            if (result.Error == Errno.EBADFD)
+            {
+                // A deleted device stays readable for ever.
+                _epoll.Remove(source.Device.Queues[queue]);
+                source.IsDeleted = true;
+                _faults.Set();
+            }
+
+            if (result.Value < VirtioNetHeader.Size)
+                return;
+
+            int length = Math.Min(result.Value, LargestRead);
+            _forwarder.FromInterface(source.Interface, buffer.Slice(VirtioNetHeader.Size, length - VirtioNetHeader.Size), MemoryMarshal.Read<VirtioNetHeader>(buffer.Span));
+            used += (length + 63) & ~63;
+        }
+    }
+
+    private void ReadNetwork(Endpoint endpoint, ListenerSocket source)
+    {
+        int count = _received.Receive(source.Socket);
+        for (int i = 0; i < count; i++)
+        {
+            Received train = _received[i];
+            var outer = new OuterHeader(train.Source, train.SourcePort, train.TrafficClass, source.ZeroChecksum);
+            _forwarder.FromNetwork(endpoint, outer, train.Bytes, train.DatagramSize);
+        }
+    }
+}
