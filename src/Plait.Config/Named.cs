@@ -26,10 +26,10 @@ internal sealed class Named<T>(string kind)
     {
         if (section is not { IsEmpty: false } value)
             return this;
-        if (value.Node is not YamlMapping mapping)
+        if (value.Node.Kind != YamlKind.Mapping)
             return value.Expected<Named<T>>($"a mapping from each {kind}'s name to its keys") ?? this;
 
-        foreach ((YamlNode key, YamlNode body) in mapping.Pairs)
+        foreach ((YamlNode key, YamlNode body) in value.Node.Pairs())
         {
             var name = value with { Node = key, Key = $"the {kind}'s name" };
             string text = name.Text ?? "";
@@ -40,7 +40,7 @@ internal sealed class Named<T>(string kind)
             }
 
             _anyCase[text] = _anyCase.ContainsKey(text) ? Ambiguous : Count;
-            _entries.Add((key.Place, read(name, value with { Node = body is YamlScalar { Text: null } ? new YamlScalar(key.Place, null) : body })));
+            _entries.Add((key.Place, read(name, value with { Node = body })));
         }
 
         return this;

@@ -13,7 +13,7 @@ internal sealed record Keys(string What, string[] Built, params string[] Planned
 internal sealed class Section
 {
     private readonly Keys _keys;
-    private readonly (YamlNode Key, YamlNode Value)[] _pairs;
+    private readonly (YamlNode Key, YamlNode Value)?[] _pairs;
     private readonly Value _whole;
 
     // Keys that a misspelt or planned key may have stood for: no second error says that they are missing.
@@ -22,7 +22,7 @@ internal sealed class Section
     private Section(Value whole, Keys keys)
     {
         (_whole, _keys) = (whole, keys);
-        _pairs = new (YamlNode, YamlNode)[keys.Built.Length];
+        _pairs = new (YamlNode, YamlNode)?[keys.Built.Length];
     }
 
     public Place Place => _whole.Place;
@@ -31,15 +31,15 @@ internal sealed class Section
     public bool HasRefusedKey => _excused is not null;
 
     /// <summary>Null if the key is absent.</summary>
-    public Value? this[string key] => _pairs[Array.IndexOf(_keys.Built, key)].Value is { } node ? _whole with { Node = node, Key = key } : null;
+    public Value? this[string key] => _pairs[Array.IndexOf(_keys.Built, key)]?.Value is { } node ? _whole with { Node = node, Key = key } : null;
 
     public static Section? Read(Value value, Keys keys)
     {
-        if (value.Node is not YamlMapping && !value.IsEmpty)
+        if (value.Node.Kind != YamlKind.Mapping && !value.IsEmpty)
             return (value with { Key = keys.What }).Expected<Section>($"a mapping of keys such as {keys.Built[0]}");
 
         var section = new Section(value, keys);
-        foreach ((YamlNode key, YamlNode node) in (value.Node as YamlMapping)?.Pairs ?? [])
+        foreach ((YamlNode key, YamlNode node) in value.Node.Pairs())
             section.Add(value with { Node = key }, node);
         return section;
     }
@@ -61,7 +61,7 @@ internal sealed class Section
 
         if (index == _pairs.Length)
             Refuse(key);
-        else if (_pairs[index].Key is { } first)
+        else if (_pairs[index]?.Key is { } first)
             key.Error($"the key '{_keys.Built[index]}' is repeated; keep this one or the one on line {first.Place.Line}");
         else
             _pairs[index] = (key.Node, node);

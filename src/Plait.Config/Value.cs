@@ -14,11 +14,11 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
     public Place Place => Node.Place;
 
     /// <summary>Null for a list or a mapping.</summary>
-    public string? Text => (Node as YamlScalar)?.Text?.Trim();
+    public string? Text => Node.Kind == YamlKind.Scalar ? Node.Text.Trim().ToString() : null;
 
-    public bool IsEmpty => Node is YamlScalar { Text: null };
+    public bool IsEmpty => Node.Kind == YamlKind.Null;
 
-    public bool Is(string word) => word.Equals(Text, StringComparison.OrdinalIgnoreCase);
+    public bool Is(string word) => Node.Text.Trim().Equals(word, StringComparison.OrdinalIgnoreCase);
 
     public void Error(string message) => Diagnostics.Error(Place, message);
 
@@ -28,11 +28,11 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
 
     public T? Expected<T>(string what)
     {
-        string found = Node switch
+        string found = Node.Kind switch
         {
-            YamlSequence => "a list",
-            YamlMapping => "a mapping",
-            _ => Text is null or "" ? "empty" : UserText.Quote(Text),
+            YamlKind.Sequence => "a list",
+            YamlKind.Mapping => "a mapping",
+            _ => Text is { Length: > 0 } text ? UserText.Quote(text) : "empty",
         };
         Error($"{Key} must be {what}, but is {found}");
         return default;
@@ -42,7 +42,7 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
     public Value[] Items()
     {
         Value list = this;
-        return Node is YamlSequence sequence ? Array.ConvertAll(sequence.Items, item => list with { Node = item }) : IsEmpty ? [] : [this];
+        return Node.Kind == YamlKind.Sequence ? Array.ConvertAll(Node.Children(), item => list with { Node = item }) : IsEmpty ? [] : [this];
     }
 
     /// <summary>Null, with no error, if this is not a whole number.</summary>

@@ -86,7 +86,12 @@ internal sealed class RunningNode : IDisposable
         tunnels.MeasurePaths();
         ILookup<int, RouteSetting> routes = config.Routes.ToLookup(route => route.Interface);
         Interfaces = [.. Tables.Interfaces.Select(one => Attach(one, config, [.. routes[one.Index]], devices?.GetValueOrDefault(one.Name), tunnels.OwnLinks))];
+        StartThreads(tunnels);
+    }
 
+    // Apart from Open, so that no closure that the threads keep holds the description of the node.
+    private void StartThreads(TunnelSupervisor tunnels)
+    {
         // Made before the paths are read, so that no change falls between the two.
         ControlThread control = Own(new ControlThread());
         tunnels.Refresh(starting: true);

@@ -1,23 +1,55 @@
 namespace Plait.Config.Yaml;
 
-internal abstract class YamlNode(Place place)
+/// <summary>A node of a <see cref="YamlTree"/>, with aliases and merge keys resolved.</summary>
+internal readonly struct YamlNode(YamlTree tree, int index)
 {
-    public Place Place { get; } = place;
-}
+    private readonly int _index = tree[index].Kind == YamlKind.Alias ? tree[index].Link : index;
 
-/// <summary>Every scalar is kept as text, so that quoting changes nothing. Null text is a missing value.</summary>
-internal sealed class YamlScalar(Place place, string? text) : YamlNode(place)
-{
-    public string? Text { get; } = text;
-}
+    public YamlKind Kind => tree[_index].Kind;
 
-internal sealed class YamlSequence(Place place, YamlNode[] items) : YamlNode(place)
-{
-    public YamlNode[] Items { get; } = items;
-}
+    public Place Place => tree[_index].Place;
 
-/// <summary>Pairs in the file's order, repeats included, and then those that a <c>&lt;&lt;</c> key brought in.</summary>
-internal sealed class YamlMapping(Place place, (YamlNode Key, YamlNode Value)[] pairs) : YamlNode(place)
-{
-    public (YamlNode Key, YamlNode Value)[] Pairs { get; } = pairs;
+    /// <summary>Empty for anything but a scalar.</summary>
+    public ReadOnlySpan<char> Text => Kind == YamlKind.Scalar ? tree.Text(tree[_index]) : [];
+
+    /// <summary>A sequence's items, or a mapping's keys and values in turn.</summary>
+    public YamlNode[] Children()
+    {
+        int count = 0, end = After(_index);
+        for (int at = _index + 1; at < end; at = After(at))
+            count++;
+
+        var children = new YamlNode[count];
+        for (int i = 0, at = _index + 1; at < end; at = After(at))
+            children[i++] = new YamlNode(tree, at);
+        return children;
+    }
+
+    /// <summary>A mapping's pairs in the file's order, repeats included, and then those that a <c>&lt;&lt;</c> key brings in.</summary>
+    public List<(YamlNode Key, YamlNode Value)> Pairs()
+    {
+        YamlNode[] children = Kind == YamlKind.Mapping ? Children() : [];
+        List<(YamlNode Key, YamlNode Value)> pairs = new(children.Length / 2);
+        List<YamlNode>? merged = null;
+        for (int i = 0; i < children.Length; i += 2)
+        {
+            if (children[i].Kind == YamlKind.MergeKey)
+                (merged ??= []).AddRange(children[i + 1].MergeSources());
+            else
+                pairs.Add((children[i], children[i + 1]));
+        }
+
+        if (merged is not null)
+        {
+            var present = pairs.Select(pair => pair.Key.Text.ToString()).ToHashSet(StringComparer.OrdinalIgnoreCase);
+            pairs.AddRange([.. merged.SelectMany(source => source.Pairs()).Where(pair => present.Add(pair.Key.Text.ToString()))]);
+        }
+
+        return pairs;
+    }
+
+    /// <summary>The mappings that this value of a merge key names.</summary>
+    public YamlNode[] MergeSources() => Kind == YamlKind.Sequence ? Children() : [this];
+
+    private int After(int node) => node + 1 + (tree[node].Kind is YamlKind.Sequence or YamlKind.Mapping ? tree[node].Length : 0);
 }

@@ -11,17 +11,19 @@ internal sealed partial class YamlReader
     public const int MaxDepth = 32;
 
     private readonly Parser _parser;
-    private readonly Dictionary<AnchorName, (YamlNode Node, long Size, int Depth)> _anchors = [];
+    private readonly YamlTree _tree;
+    private readonly long _room;
+    private readonly Dictionary<AnchorName, (int Node, long Size, int Depth)> _anchors = [];
 
     // What aliases add to the file's own size, and the deepest level reached in the node being read.
     private long _expansion;
-    private readonly long _room;
     private int _deepest;
     private Mark _reached = new(0, 1, 1);
 
     private YamlReader(string text)
     {
         _parser = new Parser(new StringReader(text));
+        _tree = new YamlTree(text.Length);
         _room = ConfigFile.MaxBytes - text.Length;
     }
 
@@ -68,12 +70,12 @@ internal sealed partial class YamlReader
 
     private YamlNode ReadDocument()
     {
-        YamlNode root = new YamlScalar(Place.Start, null);
+        YamlNode root = new(_tree, _tree.Add(YamlKind.Null, Place.Start));
         for (ParsingEvent next; (next = Next()) is not StreamEnd;)
         {
-            if (next is not (NodeEvent or AnchorAlias) || ReadNode(next, 0) is not ({ } node and not YamlScalar { Text: null }))
+            if (next is not (NodeEvent or AnchorAlias) || ReadNode(next, 0) is not { Kind: not YamlKind.Null } node)
                 continue;
-            if (root is not YamlScalar { Text: null })
+            if (root.Kind != YamlKind.Null)
                 throw new RefusedException(node.Place, "a second document starts here; a file describes one node");
             root = node;
         }
@@ -81,18 +83,18 @@ internal sealed partial class YamlReader
         return root;
     }
 
-    private YamlNode ReadNode(ParsingEvent start, int depth)
+    // An empty value has no place of its own, so it takes that of its key.
+    private YamlNode ReadNode(ParsingEvent start, int depth, Place? key = null)
     {
         Place place = PlaceOf(start.Start);
-        if (start is AnchorAlias alias)
-            return Expand(alias.Value, place, depth);
-
         (long expansion, int deepest) = (_expansion, _deepest);
         _deepest = depth;
-        YamlNode node = start switch
+        int node = start switch
         {
-            Scalar { Style: ScalarStyle.Plain, Value: "" or "~" or "null" or "Null" or "NULL" } => new YamlScalar(place, null),
-            Scalar scalar => new YamlScalar(place, scalar.Value),
+            AnchorAlias alias => _tree.Add(YamlKind.Alias, place, Expand(alias.Value, place, depth)),
+            Scalar { Style: ScalarStyle.Plain, Value: "" or "~" or "null" or "Null" or "NULL" } => _tree.Add(YamlKind.Null, key ?? place),
+            Scalar { Style: ScalarStyle.Plain, Value: "<<" } => _tree.Add(YamlKind.MergeKey, place),
+            Scalar scalar => _tree.AddScalar(place, scalar.Value),
             SequenceStart => ReadSequence(place, Descend(place, depth + 1)),
             MappingStart => ReadMapping(place, Descend(place, depth + 1)),
             _ => throw new InvalidOperationException(),
@@ -101,7 +103,7 @@ internal sealed partial class YamlReader
         if (start is NodeEvent { Anchor: { IsEmpty: false } anchor })
             _anchors[anchor] = (node, _reached.Index - start.Start.Index + _expansion - expansion, _deepest - depth);
         _deepest = Math.Max(_deepest, deepest);
-        return node;
+        return new YamlNode(_tree, node);
     }
 
     private int Descend(Place place, int depth)
@@ -110,9 +112,9 @@ internal sealed partial class YamlReader
         return depth <= MaxDepth ? depth : throw new RefusedException(place, $"nesting is deeper than the limit of {MaxDepth}");
     }
 
-    private YamlNode Expand(AnchorName name, Place place, int depth)
+    private int Expand(AnchorName name, Place place, int depth)
     {
-        if (!_anchors.TryGetValue(name, out (YamlNode Node, long Size, int Depth) anchor))
+        if (!_anchors.TryGetValue(name, out (int Node, long Size, int Depth) anchor))
             throw new RefusedException(place, $"no anchor {UserText.Quote("&" + name.Value)} ends before this alias; define it earlier, or quote the value");
 
         Descend(place, depth + anchor.Depth);
@@ -122,41 +124,27 @@ internal sealed partial class YamlReader
             : throw new RefusedException(place, $"with its aliases expanded, the file is larger than the limit of {ConfigFile.MaxBytes >> 20} MiB");
     }
 
-    private YamlSequence ReadSequence(Place place, int depth)
+    private int ReadSequence(Place place, int depth)
     {
-        List<YamlNode> items = [];
+        int sequence = _tree.Add(YamlKind.Sequence, place);
         for (ParsingEvent next; (next = Next()) is not SequenceEnd;)
-            items.Add(ReadNode(next, depth));
-        return new YamlSequence(place, [.. items]);
+            ReadNode(next, depth);
+        _tree.Close(sequence);
+        return sequence;
     }
 
-    private YamlMapping ReadMapping(Place place, int depth)
+    private int ReadMapping(Place place, int depth)
     {
-        List<(YamlNode Key, YamlNode Value)> pairs = [];
-        List<YamlNode>? merged = null;
+        int mapping = _tree.Add(YamlKind.Mapping, place);
         for (ParsingEvent next; (next = Next()) is not MappingEnd;)
         {
-            YamlNode key = ReadNode(next, depth), value = ReadNode(Next(), depth);
-            if (next is Scalar { Style: ScalarStyle.Plain, Value: "<<" })
-                (merged ??= []).AddRange(value is YamlSequence list ? list.Items : [value]);
-            else
-                pairs.Add((key, value));
+            YamlNode key = ReadNode(next, depth), value = ReadNode(Next(), depth, key.Place);
+            if (key.Kind == YamlKind.MergeKey && value.MergeSources().Any(source => source.Kind != YamlKind.Mapping))
+                throw new RefusedException(key.Place, "'<<' takes a mapping, or a list of them");
         }
 
-        if (merged is not null)
-            Merge(pairs, merged);
-        return new YamlMapping(place, [.. pairs]);
-    }
-
-    private static void Merge(List<(YamlNode Key, YamlNode Value)> pairs, List<YamlNode> sources)
-    {
-        var present = pairs.Select(pair => (pair.Key as YamlScalar)?.Text).ToHashSet(StringComparer.OrdinalIgnoreCase);
-        foreach (YamlNode source in sources)
-        {
-            if (source is not YamlMapping mapping)
-                throw new RefusedException(source.Place, "'<<' takes a mapping, or a list of them");
-            pairs.AddRange([.. mapping.Pairs.Where(pair => present.Add((pair.Key as YamlScalar)?.Text))]);
-        }
+        _tree.Close(mapping);
+        return mapping;
     }
 
     private sealed class RefusedException(Place place, string message) : Exception(message)

@@ -58,7 +58,7 @@ internal sealed unsafe class SendBatch
     }
 
     /// <summary>Sends from message <paramref name="first"/> on. Returns how many went, or the error of that one.</summary>
-    public IoResult Send(UdpSocket socket, int first = 0)
+    public IoResult Send(Descriptor socket, int first = 0)
     {
         fixed (Message* messages = &_messages[first])
             return Libc.Result(Libc.sendmmsg(socket.Number, messages, Count - first, 0));

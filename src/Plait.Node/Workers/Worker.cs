@@ -84,6 +84,7 @@ internal sealed class Worker : IEgress, IDisposable
     {
         while (true)
         {
+            Volatile.Write(ref _allocatedBytes, GC.GetAllocatedBytesForCurrentThread());
             int ready = _epoll.Wait(-1);
             for (int i = 0; i < ready; i++)
             {
@@ -92,8 +93,6 @@ internal sealed class Worker : IEgress, IDisposable
                 _turns[_epoll.Token(i)]();
                 _forwarder.Flush();
             }
-
-            Volatile.Write(ref _allocatedBytes, GC.GetAllocatedBytesForCurrentThread());
         }
     }
 

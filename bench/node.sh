@@ -1,0 +1,115 @@
+#!/usr/bin/env bash
+# Measure one Plait node alone on its core, between the batched generator and a sink.
+# shellcheck disable=SC2317  # some functions are reached only through trap and await
+set -euo pipefail
+export LC_ALL=C
+
+usage() {
+    cat <<'END'
+Usage (as root): PLAIT=PATH TESTNET=PATH node.sh JOB FLOWS ENTRIES
+
+  JOB      swap:  MPLS-in-UDP comes in, and leaves with another label
+           route: IP comes in through the interface, and leaves labelled
+  FLOWS    flows of 64-byte payloads, sent in turn
+  ENTRIES  routes in the node's table, and as many labels; the flows are spread over all
+
+Prints a TSV header and one row.
+  load_s           from the start of the process to "ready"
+  kpps             packets that reached the sink
+  tunnel_ns_pkt    the node's CPU time for each of those
+  out_of_order     packets that passed an earlier one of their flow
+  allocated_bytes  what the workers allocated while they forwarded
+  rss_mb           resident memory after the traffic
+  idle_percent     of a core, with no traffic
+END
+}
+
+[[ $* =~ ^(swap|route)\ [1-9][0-9]*\ [1-9][0-9]{0,5}$ ]] || { usage >&2; exit 2; }
+job=$1 flows=$2 entries=$3
+DURATION=${DURATION:-3}
+declare -A NS=([source]="bench$$s" [node]="bench$$n" [sink]="bench$$k")
+declare -A CPUS=([source]="${CPUS_A:-0}" [node]="${CPUS_B:-1}" [sink]="${CPUS_A:-0}")
+# shellcheck source=bench/lab.sh
+source "$(dirname "$0")/lab.sh"
+[[ -x ${PLAIT:-} && -x ${TESTNET:-} ]] || die "set PLAIT and TESTNET to the two programs"
+((entries <= 110000)) || die "198.18.0.0/15 has room for 110000 entries"
+
+# join SIDE SUBNET: a veth pair from the node (.1) to that side (.2).
+join() {
+    ip link add "$1" netns "${NS[node]}" type veth peer wire netns "${NS[$1]}"
+    ip -n "${NS[node]}" addr add "$2.1/24" dev "$1"
+    ip -n "${NS[$1]}" addr add "$2.2/24" dev wire
+    ip -n "${NS[node]}" link set "$1" up
+    ip -n "${NS[$1]}" link set wire up
+}
+
+configuration() {
+    cat <<END
+version: 1
+control: $dir/node.sock
+interfaces: {red: {addresses: [198.18.3.1/24]}}
+tunnels:
+  source: {local: 198.18.1.1, remote: 198.18.1.2}
+  sink: {local: 198.18.2.1, remote: 198.18.2.2}
+END
+    awk -v n="$entries" 'BEGIN {
+        print "routes:"
+        for (i = 0; i < n; i++) {
+            a = 18 * 65536 + 64 * 256 + i
+            printf "  - {interface: red, prefix: 198.%d.%d.%d/32, via: {tunnel: sink, labels: [%d]}}\n", a / 65536, a / 256 % 256, a % 256, 200000 + i
+        }
+        print "labels:"
+        for (i = 0; i < n; i++) printf "  - {label: %d, via: {tunnel: sink, labels: [%d]}}\n", 100 + i, 400000 + i
+    }'
+}
+
+allocated() { "$PLAIT" show --json --control "$dir/node.sock" | jq '[.workers[]["allocated-bytes"]] | add'; }
+
+# The node's CPU time in nanoseconds, which is finer than its clock ticks.
+cpu_ns() { cat /proc/"${daemons[0]}"/task/*/schedstat | awk '{ sum += $1 } END { printf "%.0f\n", sum }'; }
+
+generate() {
+    local options=(generate --source 198.18.3.1 --destination 198.18.64.0 --flows "$flows" --seconds "$1")
+    if [[ $job == swap ]]; then
+        inside source "$TESTNET" "${options[@]}" --tunnel 198.18.1.1 --labels "$entries"
+    else
+        timeout $(($1 + 10)) taskset -c "${CPUS[source]}" ip netns exec "${NS[node]}" "$TESTNET" "${options[@]}" --hosts "$entries"
+    fi >/dev/null
+}
+
+trap teardown EXIT
+trap 'exit 130' INT TERM HUP
+dir=$(mktemp -d)
+for side in "${!NS[@]}"; do ip netns add "${NS[$side]}"; done
+join source 198.18.1
+join sink 198.18.2
+# The generator's trains are cut up before the link, so the node gets each datagram on its own.
+inside source ethtool -K wire tx-udp-segmentation off
+configuration >"$dir/node.yaml"
+
+started=$EPOCHREALTIME
+daemon node "$PLAIT" run "$dir/node.yaml"
+await grep -qx ready "$dir/tunnel-node.log"
+loaded=$EPOCHREALTIME
+
+sleep 0.5
+idle0=$(cpu_ns)
+sleep 1
+idle1=$(cpu_ns)
+
+spawn sink sink "$TESTNET" sink --port 6635
+await grep -qx ready "$dir/sink.log"
+allocated0=$(allocated)
+busy0=$(cpu_ns)
+generate "$DURATION"
+wait "${pids[-1]}"
+busy1=$(cpu_ns)
+read -r packets late < <(tail -n 1 "$dir/sink.log")
+((packets > 0)) || die "no packet arrived"
+
+printf 'load_s\tkpps\ttunnel_ns_pkt\tout_of_order\tallocated_bytes\trss_mb\tidle_percent\n'
+awk -v OFS='\t' -v load="$started $loaded" -v packets="$packets" -v seconds="$DURATION" -v ns=$((busy1 - busy0)) \
+    -v late="$late" -v allocated=$(($(allocated) - allocated0)) -v idle=$((idle1 - idle0)) '$1 == "VmRSS:" {
+        split(load, at, " ")
+        print at[2] - at[1], packets / seconds / 1000, ns / packets, late, allocated, $2 / 1024, idle / 1e7
+    }' "/proc/${daemons[0]}/status"

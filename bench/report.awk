@@ -1,0 +1,90 @@
+# Prints medians, spreads and ratios from run.sh's samples: lines of CASE, METRIC and VALUE.
+
+{
+    if (!($1 in seen)) { seen[$1]; cases[++case_count] = $1 }
+    # Insertion keeps each list sorted.
+    for (i = ++count[$1, $2]; i > 1 && value[$1, $2, i - 1] > $3 + 0; i--) value[$1, $2, i] = value[$1, $2, i - 1]
+    value[$1, $2, i] = $3 + 0
+}
+
+function has(name, metric) { return (name, metric) in count }
+
+function median(name, metric,    n) {
+    n = count[name, metric]
+    return (value[name, metric, int((n + 1) / 2)] + value[name, metric, int(n / 2) + 1]) / 2
+}
+
+function short(x) { return sprintf(x >= 100 ? "%.0f" : "%.3g", x) }
+
+function cell(name, metric) {
+    if (!has(name, metric)) return "-"
+    return short(median(name, metric)) " (" short(value[name, metric, 1]) "-" short(value[name, metric, count[name, metric]]) ")"
+}
+
+# One table of median (lowest-highest), for the cases that have the metric KEY.
+function table(key, metrics, titles,    columns, title, n, c, m, line) {
+    n = split(metrics, columns, " ")
+    split(titles, title, ",")
+    for (c = 1; c <= case_count; c++) {
+        if (has(cases[c], "load_s") != (key == "load_s")) continue
+        if (line == "") {
+            line = sprintf("\n%-34s", "")
+            for (m = 1; m <= n; m++) line = line sprintf(" %-20s", title[m])
+            print line
+        }
+        line = sprintf("%-34s", cases[c])
+        for (m = 1; m <= n; m++) line = line sprintf(" %-20s", cell(cases[c], columns[m]))
+        print line
+    }
+}
+
+function verdict(text, figure, sense, bound) {
+    printf "%-62s %8s   target %s %-5s %s\n", text, short(figure), sense, bound, \
+        (sense == ">=" ? figure >= bound : figure <= bound) ? "met" : "MISSED"
+}
+
+# A case's median over the best median of its rivals: the highest, or for "<=" the lowest.
+function ratio(text, name, rivals, metric, sense, bound,    rival, n, i, best, x) {
+    n = split(rivals, rival, " ")
+    for (i = 1; i <= n; i++) {
+        if (!has(name, metric) || !has(rival[i], metric)) return
+        x = median(rival[i], metric)
+        if (i == 1 || (sense == "<=" ? x < best : x > best)) best = x
+    }
+    if (bound == "") printf "%-62s %8s\n", text, short(median(name, metric) / best)
+    else verdict(text, median(name, metric) / best, sense, bound)
+}
+
+# The highest median of a metric among the cases that match a pattern.
+function worst(text, pattern, metric, bound,    c, found, most) {
+    for (c = 1; c <= case_count; c++) {
+        if (cases[c] !~ pattern || !has(cases[c], metric)) continue
+        if (!found++ || median(cases[c], metric) > most) most = median(cases[c], metric)
+    }
+    if (found) verdict(text, most, "<=", bound)
+}
+
+END {
+    print "Median (lowest-highest) of the rounds. CPU is that of the tunnel's processes."
+    table("", "tcp1_gbps tcp8_gbps tunnel_ns_b udp_kpps tunnel_ns_pkt rtt_p50_us", "TCP x1 Gb/s,TCP x8 Gb/s,CPU ns/byte,64 B kpps,CPU ns/packet,round trip us")
+    table("load_s", "kpps tunnel_ns_pkt load_s rss_mb idle_percent allocated_bytes", "64 B kpps,CPU ns/packet,load s,resident MB,idle % of a core,allocated bytes")
+
+    print "\nRatios of the medians"
+    three = "openvpn fastd socat"
+    ratio("One TCP stream, over the best of the three", "plait", three, "tcp1_gbps", ">=", 7)
+    ratio("One TCP stream on the wire, over VXLAN", "plait/wire", "vxlan/wire", "tcp1_gbps", ">=", 0.7)
+    ratio("64 bytes, one flow, over the best of the three", "plait", three, "udp_kpps", ">=", 2)
+    ratio("64 bytes, 32 flows, over the best of the three", "plait/32-flows", "openvpn/32-flows fastd/32-flows socat/32-flows", "udp_kpps", ">=", 1)
+    ratio("Idle round trip, over the best of the three", "plait", three, "rtt_p50_us", "<=", 1.15)
+    ratio("One TCP stream over IPv6, over the best of the three", "plait-ipv6", three, "tcp1_gbps", ">=")
+    ratio("One TCP stream with zero checksums, over the best of the three", "plait-zero", three, "tcp1_gbps", ">=")
+    ratio("Swapping with 100,000 labels, over one", "swap/100000-flows/100000-entries", "swap/100000-flows/1-entries", "kpps", ">=", 0.8)
+    ratio("Routing with 100,000 routes, over one", "route/100000-flows/100000-entries", "route/100000-flows/1-entries", "kpps", ">=", 0.8)
+
+    print ""
+    worst("Seconds to load 100,000 routes and 100,000 labels", "100000-entries", "load_s", 5)
+    worst("Bytes allocated while forwarding", ".", "allocated_bytes", 0)
+    worst("Packets out of order", ".", "out_of_order", 0)
+    worst("Percent of a core when idle", ".", "idle_percent", 1)
+    worst("Resident MB", ".", "rss_mb", 60)
+}

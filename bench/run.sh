@@ -1,0 +1,83 @@
+#!/usr/bin/env bash
+# The benchmark: Plait beside its peers, in interleaved rounds. docs/performance.md explains the rows.
+set -euo pipefail
+export LC_ALL=C
+bench=$(dirname "$(readlink -f "$0")")
+root=$(dirname "$bench")
+
+usage() {
+    cat <<'END'
+Usage (as root): bench/run.sh [GROUP...]
+
+Groups (default: all)
+  peers   TCP, 64-byte packets and the round trip, beside OpenVPN, fastd and socat
+  flows   64-byte packets of 32 flows, beside the same
+  wire    TCP over a link that carries one MTU at a time, beside the kernel's VXLAN
+  modes   Plait over IPv6, with zero checksums, and with offloads off
+  node    one node alone: label swapping, large tables, memory and idle cost
+
+Environment: ROUNDS=5, DURATION=3 (seconds a test), PLAIT (a binary; default: this checkout's),
+SAMPLES (where every sample is kept; default: artifacts/bench.tsv).
+END
+}
+
+# samples CASE: turn a script's header and row into lines of CASE, METRIC and VALUE.
+samples() {
+    awk -F '\t' -v OFS='\t' -v name="$1" '
+        NR == 1 { split($0, metric); next }
+        { for (i = 1; i <= NF; i++) if ($i ~ /^[0-9][0-9.e+-]*$/) print name, metric[i], $i }' >>"$SAMPLES"
+}
+
+# peers SUFFIX PEER...
+peers() {
+    local peer
+    for peer in "${@:2}"; do "$bench/peers.sh" "$peer" | samples "$peer$1" || failed=1; done
+}
+
+# node JOB FLOWS ENTRIES
+node() { "$bench/node.sh" "$@" | samples "$1/$2-flows/$3-entries" || failed=1; }
+
+round() {
+    case $1 in
+        peers) peers '' plait openvpn fastd socat ;;
+        flows) TESTS=udp UDP_FLOWS=32 peers /32-flows plait openvpn fastd socat ;;
+        wire) TESTS=tcp1 UNDERLAY=wire peers /wire plait vxlan ;;
+        modes) TESTS='tcp1 udp' peers '' plait-ipv6 plait-zero plait-plain ;;
+        node)
+            node swap 1 1
+            node swap 32 1
+            for job in swap route; do
+                node "$job" 100000 1
+                node "$job" 100000 100000
+            done ;;
+    esac
+}
+
+groups=("$@")
+((${#groups[@]})) || groups=(peers flows wire modes node)
+for group in "${groups[@]}"; do
+    case $group in
+        peers | flows | wire | modes | node) ;;
+        -h | --help) usage; exit 0 ;;
+        *) usage >&2; exit 2 ;;
+    esac
+done
+((EUID == 0)) || { echo "run.sh: the benchmark makes network namespaces, so it must run as root" >&2; exit 2; }
+
+"$root/tests/install.sh" ip:iproute2 ping:iputils-ping ethtool iperf3 sockperf jq openssl openvpn fastd socat
+if [[ -z ${PLAIT:-} ]]; then
+    "$root/plait" --version >/dev/null
+    PLAIT=$(readlink -f "$root/artifacts/release/plait")
+fi
+dotnet build "$root/tests/Plait.TestNet" --configuration Release --disable-build-servers --verbosity quiet >&2
+export PLAIT TESTNET=$root/artifacts/bin/Plait.TestNet/release/Plait.TestNet
+SAMPLES=${SAMPLES:-$root/artifacts/bench.tsv}
+: >"$SAMPLES"
+
+failed=0
+for ((number = 1; number <= ${ROUNDS:-5}; number++)); do
+    echo "run.sh: round $number of ${ROUNDS:-5}" >&2
+    for group in "${groups[@]}"; do round "$group"; done
+done
+awk -F '\t' -f "$bench/report.awk" "$SAMPLES"
+exit "$failed"
