@@ -1,0 +1,45 @@
+#!/usr/bin/env bash
+# Checks the style and runs every test. As root on Debian it installs what the tests need.
+# Arguments go to "dotnet test": ./test.sh --filter Requirement=UDP-2
+set -euo pipefail
+cd "$(dirname "$(readlink -f "$0")")"
+export DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1 MSBUILDDISABLENODEREUSE=1 PATH=$PATH:/usr/sbin:/sbin
+
+# optional COMMAND...: without what it provides some tests skip, which CI does not allow.
+optional() { "$@" || [[ -z ${CI:-} ]]; }
+
+prepare_linux_peer() {
+    [[ ! -s ${XDG_CACHE_HOME:-$HOME/.cache}/linux-peer/vmlinuz ]] || return 0
+    apt-get -qq update && tests/install.sh make xz:xz-utils depmod:kmod /usr/share/doc/libelf1:libelf1 \
+        /usr/share/doc/busybox-static:busybox-static && tests/linux-peer.sh prepare
+}
+
+optional tests/install.sh shellcheck gcc
+if ((EUID == 0)); then
+    optional tests/install.sh ip:iproute2 ping:iputils-ping ethtool nft:nftables tcpdump tshark cpio qemu-system-x86_64:qemu-system-x86
+    optional prepare_linux_peer
+fi
+
+if command -v shellcheck >/dev/null; then
+    shellcheck --external-sources plait test.sh .ci/run bench/*.sh tests/*.sh
+else
+    echo "test.sh: skipping shellcheck, which is not installed" >&2
+fi
+
+# The build runs the analyzers and the nullable checks, with warnings as errors.
+dotnet build --configuration Release --disable-build-servers
+dotnet format --verify-no-changes --no-restore
+./plait --version
+
+results=artifacts/test-results
+rm -rf "$results"
+status=0
+# One project at a time: the end-to-end tests want both cores.
+for project in Plait.Tests Plait.EndToEnd; do
+    dotnet test "tests/$project" --configuration Release --no-build --results-directory "$results" \
+        --logger "trx;LogFileName=$project.trx" "$@" || status=1
+done
+
+count() { cat "$results"/*.trx | grep -c "<UnitTestResult .* outcome=\"$1\"" || true; }
+echo "$(count Passed) passed, $(count Failed) failed, $(count NotExecuted) skipped"
+exit "$status"

@@ -1,0 +1,96 @@
+using System.Net;
+using System.Net.Sockets;
+using System.Security.Cryptography;
+using System.Text.Json.Nodes;
+using Plait.Linux;
+
+namespace Plait.EndToEnd.Network;
+
+/// <summary>A network namespace of a <see cref="Lab"/>.</summary>
+internal sealed class Host : IDisposable
+{
+    public Host(Lab lab, string name)
+    {
+        (Lab, Name) = (lab, name);
+        Command.Check("ip", "netns", "add", name);
+        Namespace = NetworkNamespace.Open(name);
+        Namespace.SetSysctl("ipv6/conf/default/accept_dad", "0");
+        Run("ip link set lo up");
+    }
+
+    public Lab Lab { get; }
+
+    public string Name { get; }
+
+    public NetworkNamespace Namespace { get; }
+
+    /// <summary>The words that run a program here.</summary>
+    public string[] Enter => ["ip", "netns", "exec", Name];
+
+    /// <summary>Runs shell commands, which must all succeed.</summary>
+    public string Run(string script) => Command.Check([.. Enter, "sh", "-ec", script]);
+
+    public Command Spawn(params string[] words) => Lab.Own(new Command([.. Enter, .. words]));
+
+    /// <summary>Starts a node and waits until it forwards.</summary>
+    public PlaitNode Node(string yaml) => new PlaitNode(Lab, yaml, Enter).Start();
+
+    public void Pings(string address, string options = "") => Assert.Contains(" 3 received", Run($"ping -n -c 3 -i 0.01 -w 20 {options} {address}"));
+
+    public void Forward() => Run("echo 1 >/proc/sys/net/ipv4/ip_forward; echo 1 >/proc/sys/net/ipv6/conf/all/forwarding");
+
+    /// <summary>Makes a link carry what a wire would: packets of one MTU, with finished checksums.</summary>
+    public void NoOffloads(string link)
+    {
+        Lab.RequirePrograms("ethtool");
+        Run($"ethtool -K {link} tx off");
+    }
+
+    public long SentPackets(string link) => (long)JsonNode.Parse(Run($"ip -j -s link show {link}"))![0]!["stats64"]!["tx"]!["packets"]!;
+
+    public Socket Udp(string address, int port = 0) => Open(SocketType.Dgram, address, port);
+
+    /// <summary>Sends bytes over TCP to a listener on another host, and compares the hashes of what left and what came.</summary>
+    public void Transfers(long bytes, Host far, string address, Action? halfway = null)
+    {
+        using Socket listener = far.Open(SocketType.Stream, address, 0), client = Open(SocketType.Stream, address.Contains(':') ? "::" : "0.0.0.0", 0);
+        listener.Listen();
+        client.Connect(listener.LocalEndPoint!);
+        using Socket server = listener.Accept();
+        server.ReceiveTimeout = client.SendTimeout;
+        Task<byte[]> received = Task.Factory.StartNew(() => SHA256.HashData(new BufferedStream(new NetworkStream(server), 1 << 20)), TaskCreationOptions.LongRunning);
+
+        // The block's odd size and its count make every segment differ from those near it.
+        using var sent = IncrementalHash.CreateHash(HashAlgorithmName.SHA256);
+        byte[] block = new byte[1_000_003];
+        new Random(1).NextBytes(block);
+        for (long done = 0; done < bytes; done += block.Length)
+        {
+            if (done >= bytes / 2 && done - block.Length < bytes / 2)
+                halfway?.Invoke();
+            BitConverter.TryWriteBytes(block, done);
+            sent.AppendData(block);
+            client.Send(block);
+        }
+
+        client.Shutdown(SocketShutdown.Send);
+        Assert.Equal(sent.GetHashAndReset(), received.Result);
+    }
+
+    public void Dispose()
+    {
+        Namespace.Dispose();
+        Command.Check("ip", "netns", "del", Name);
+    }
+
+    private Socket Open(SocketType type, string address, int port)
+    {
+        var local = new IPEndPoint(IPAddress.Parse(address), port);
+        Socket socket = Lab.Own(Namespace.Run(() => new Socket(local.AddressFamily, type, ProtocolType.Unspecified)));
+        socket.SendTimeout = socket.ReceiveTimeout = 30_000;
+        if (type == SocketType.Dgram)
+            socket.ReceiveBufferSize = 4 << 20;
+        socket.Bind(local);
+        return socket;
+    }
+}

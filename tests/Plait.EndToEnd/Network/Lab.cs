@@ -1,0 +1,124 @@
+using System.Net.Sockets;
+using Plait.TestNet;
+
+namespace Plait.EndToEnd.Network;
+
+/// <summary>A test's own network of namespaces, and a folder. All that was made in it goes when it is disposed of.</summary>
+internal sealed class Lab : IDisposable
+{
+    private static int s_count;
+
+    private readonly Stack<IDisposable> _resources = new();
+    private readonly string _prefix = $"plait{Environment.ProcessId}-{Interlocked.Increment(ref s_count)}-";
+
+    public Lab()
+    {
+        // The runtime starts its socket threads on first use, and they must not be born in a test's namespace.
+        new Socket(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp).Dispose();
+        Command.Check("chmod", "1777", Folder);
+    }
+
+    /// <summary>The program under test, built if need be.</summary>
+    public static string Plait { get; } = Build();
+
+    /// <summary>The words that run a program as a user with no privileges.</summary>
+    public static string[] AsOrdinaryUser => Environment.IsPrivilegedProcess ? ["setpriv", "--reuid", "65534", "--regid", "65534", "--clear-groups"] : ["env"];
+
+    public string Folder { get; } = Directory.CreateTempSubdirectory("plait test ").FullName;
+
+    /// <summary>Skips the test if something is missing, except in CI, where that is a failure.</summary>
+    public static void Require(bool present, string what)
+    {
+        Assert.True(present || Environment.GetEnvironmentVariable("CI") is null, $"CI must have {what}.");
+        Assert.SkipUnless(present, $"This test needs {what}.");
+    }
+
+    public static void RequirePrograms(params string[] programs) =>
+        Assert.All(programs, program => Require(Command.Run("sh", "-c", "command -v \"$0\"", program).Code == 0, program));
+
+    public T Own<T>(T resource)
+        where T : IDisposable
+    {
+        _resources.Push(resource);
+        return resource;
+    }
+
+    public string Write(string name, string text)
+    {
+        string path = Path.Combine(Folder, name);
+        File.WriteAllText(path, text);
+        return path;
+    }
+
+    /// <summary>A copy of the program that any user can reach.</summary>
+    public string PublicPlait()
+    {
+        Command.Check("cp", "-r", Path.GetDirectoryName(Plait)!, Path.Combine(Folder, "program"));
+        return Path.Combine(Folder, "program", "plait");
+    }
+
+    public Host Host(string name)
+    {
+        Require(Environment.IsPrivilegedProcess, "root, for network namespaces");
+        return Own(new Host(this, _prefix + name));
+    }
+
+    /// <summary>Two hosts on the link "wire", at 198.18.0.1 and 2001:db8::1, and .2 and ::2.</summary>
+    public (Host West, Host East) Pair()
+    {
+        (Host west, Host east) = (Host("west"), Host("east"));
+        Join("wire", 0, west, east);
+        return (west, east);
+    }
+
+    /// <summary>A veth pair. The near end is host 1 of 198.18.SUBNET.0/24 and of 2001:db8:0:SUBNET::/64, and the far end host 2.</summary>
+    public static void Join(string link, int subnet, Host near, Host far)
+    {
+        near.Run($"ip link add {link} type veth peer name {link} netns {far.Name}");
+        Address(link, subnet, near, far);
+    }
+
+    /// <summary>As <see cref="Join(string, int, Network.Host, Network.Host)"/>, over a link that misbehaves.</summary>
+    public LossyLink Join(string link, int subnet, Host near, Host far, Faults faults)
+    {
+        LossyLink lossy = Own(new LossyLink(link, near.Namespace, far.Namespace, faults));
+        Address(link, subnet, near, far);
+        return lossy;
+    }
+
+    /// <summary>Puts each host's link "wire" on one bridge, with no addresses.</summary>
+    public void Bridge(params IEnumerable<Host> hosts)
+    {
+        Host hub = Host("bridge");
+        hub.Run("ip link add hub up type bridge mcast_snooping 0");
+        foreach ((int port, Host host) in hosts.Index())
+        {
+            hub.Run($"ip link add port{port} up master hub type veth peer name wire netns {host.Name}");
+            host.Run("ip link set wire up");
+        }
+    }
+
+    public void Dispose()
+    {
+        while (_resources.TryPop(out IDisposable? resource))
+            resource.Dispose();
+        Directory.Delete(Folder, recursive: true);
+    }
+
+    private static void Address(string link, int subnet, Host near, Host far)
+    {
+        foreach ((int number, Host host) in new[] { (1, near), (2, far) })
+            host.Run($"ip addr add 198.18.{subnet}.{number}/24 dev {link}; ip addr add 2001:db8:0:{subnet}::{number}/64 dev {link} nodad; ip link set {link} up");
+
+        // Until the kernel has seen the carrier, IPv6 does not answer on the link.
+        foreach (Host host in new[] { near, far })
+            Eventually.Holds(() => Assert.Contains("scope link", host.Run($"ip -6 addr show dev {link}")));
+    }
+
+    private static string Build()
+    {
+        using var build = new Command(Repository.At("plait"), "--version");
+        Assert.True(build.Wait(seconds: 600) == 0, build.Errors);
+        return File.ResolveLinkTarget(Repository.At("artifacts/release/plait"), returnFinalTarget: true)!.FullName;
+    }
+}

@@ -1,0 +1,54 @@
+using System.Text.Json.Nodes;
+
+namespace Plait.EndToEnd.Network;
+
+/// <summary>A <c>plait run</c> of a file, which gets a control socket of its own, and a version if it has none.</summary>
+internal sealed class PlaitNode
+{
+    private readonly Lab _lab;
+    private readonly string[] _before;
+
+    /// <summary>The words in <c>before</c> go ahead of the program's name.</summary>
+    public PlaitNode(Lab lab, string yaml, params string[] before)
+    {
+        (_lab, _before) = (lab, before);
+        string name = Guid.NewGuid().ToString("N")[..8];
+        Control = Path.Combine(lab.Folder, name + ".sock");
+        File = lab.Write(name + ".yaml", $"{(yaml.Contains("version:") ? "" : "version: 1\n")}control: {name}.sock\n{yaml}");
+    }
+
+    public string Program { get; init; } = Lab.Plait;
+
+    public string Control { get; }
+
+    public string File { get; }
+
+    public Command Process { get; private set; } = null!;
+
+    public JsonNode Status => JsonNode.Parse(Command.Check(Lab.Plait, "show", "--json", "--control", Control))!;
+
+    public Dictionary<string, long> Drops => Status["drops"]!.AsObject().Where(drop => drop.Key != "link-local").ToDictionary(drop => drop.Key, drop => (long)drop.Value!);
+
+    public JsonNode Tunnel(string name) => Status["tunnels"]![name]!;
+
+    public void Reaches(string tunnel, string state) => Eventually.Holds(() => Assert.Equal(state, (string?)Tunnel(tunnel)["state"]));
+
+    public void HasDropped(string reason, long packets) => Eventually.Holds(() => Assert.Equal(packets, Drops.GetValueOrDefault(reason)));
+
+    public PlaitNode Start()
+    {
+        Launch().Await("ready\n");
+        return this;
+    }
+
+    /// <summary>Asserts that the node does not start, and says why in one line.</summary>
+    public void Refuses(string cause, string remedy)
+    {
+        Assert.Equal((1, ""), (Launch().Wait(), Process.Output));
+        string line = Assert.Single(Process.Errors.Split('\n', StringSplitOptions.RemoveEmptyEntries));
+        Assert.Contains(cause, line);
+        Assert.Contains(remedy, line);
+    }
+
+    private Command Launch() => Process = _lab.Own(new Command([.. _before, Program, "run", File]));
+}

@@ -1,0 +1,153 @@
+using System.Text;
+using CsCheck;
+using Plait.Config;
+
+namespace Plait.Tests.Config;
+
+public class ErrorTests
+{
+    private const string Head = """
+        version: 1
+        interfaces: {red: {}}
+        tunnels:
+          pe2: {local: 198.18.0.1, remote: 198.18.0.2}
+
+        """;
+
+    [Theory] // The text goes on from Head. ^ marks the place of the one error.
+    [InlineData("^tunels: {}", "unknown key 'tunels' in the file; did you mean 'tunnels'?")]
+    [InlineData("^Version: 1", "the key 'version' is repeated; keep this one or the one on line 1")]
+    [InlineData("  x: {local: 198.18.0.1, ^remot: 198.18.0.3}", "did you mean 'remote'?")]
+    [InlineData("  x: ^{local: 198.18.0.1}", "a tunnel needs the key 'remote'")]
+    [InlineData("  ^pe2: {}", "the tunnel 'pe2' is repeated")]
+    [InlineData("  ^x: {local: 198.18.0.1, remote: 198.18.0.2}", "the tunnel 'pe2' has the same local, remote and port")]
+    [InlineData("  x: {local: ^198.18.0.256, remote: 198.18.0.3}", "local must be an IP address")]
+    [InlineData("  x: {local: ^0.0.0.0, remote: 198.18.0.3}", "the address of one host")]
+    [InlineData("  x: {local: 198.18.0.1, remote: ^'2001:db8::2'}", "remote must be IPv4, as local is")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.1.0/24, direction: ^both}", "can only receive")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, port: ^6636}", "for MPLS with DTLS alone")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, payload: ip, port: ^6635}", "for MPLS alone")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, payload: ^gre}", "payload must be mpls or ip")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, entropy: ^70000}", "flow, fixed, or a whole number from 1 to 65535")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, checksum: ^off}", "on or zero")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, dscp: ^af44}", "a name such as ef")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, deliver: ^rde}", "no interface named 'rde'; did you mean 'red'?")]
+    [InlineData("workers: ^0", "from 1 to 64")]
+    [InlineData("workers: ^[1]", "but is a list")]
+    [InlineData("^workers:", "but is empty")]
+    [InlineData("source-ports: ^16385", "from 1 to 16384")]
+    [InlineData("offloads: ^[tso]", "only with checksum")]
+    [InlineData("name: ^\"a\\e[2Jb\"", "no control characters, but is 'a\\u001b[2Jb'")]
+    [InlineData("routes: {interface: red, prefix: ^198.19.2.1/24, via: {tunnel: pe2}}", "such as 198.19.2.0/24")]
+    [InlineData("routes: {interface: red, prefix: 198.19.2.0/24, via: ^[]}", "via is empty")]
+    [InlineData("routes: {interface: red, prefix: 198.19.2.0/24, via: ^pe2}", "a via must be a mapping")]
+    [InlineData("routes: [{interface: red, prefix: 198.19.2.0/24, via: &v {tunnel: pe2}}, {interface: red, prefix: ^198.19.2.0/24, via: *v}]", "has a route to 198.19.2.0/24 on line 5")]
+    [InlineData("labels: {label: ^15, pop: true}", "from 16 to 1048575")]
+    [InlineData("labels: {label: ^1048576, pop: true}", "from 16 to 1048575")]
+    [InlineData("labels: ^{label: 16}", "exactly one of")]
+    [InlineData("labels: ^{label: 16, pop: true, deliver: red}", "exactly one of")]
+    [InlineData("labels: {label: 16, via: {tunnel: pe2, labels: [^3]}}", "implicit null is never sent")]
+    [InlineData("labels: {label: 16, via: {tunnel: pe2, labels: [^1]}}", "explicit null (0 or 2), or")]
+    [InlineData("labels: {label: 16, via: {tunnel: pe2, labels: ^[0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0]}}", "limit of 16")]
+    [InlineData("labels: [{label: 16, pop: true}, {label: ^16, pop: true, from: pe2}]", "also on line 5")]
+    [InlineData("labels: [{label: 16, pop: true, from: pe2}, {label: ^16, pop: true}]", "also on line 5")]
+    [InlineData("labels: {label: 16, pop: true, from: ^[]}", "from is empty")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.1.0/24}\nlabels: {label: 16, via: {tunnel: ^x}}", "only receives")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, payload: ip, deliver: red}\nlabels: {label: 16, via: {tunnel: x, labels: ^16}}", "carries no labels")]
+    [InlineData("name: a\n^\tworkers: 1", "cannot be indented with tabs")]
+    [InlineData("name: ^*nowhere", "no anchor '&nowhere'")]
+    [InlineData("name: a^\0", "control character U+0000")]
+    [InlineData("---\n^version: 1", "a second document")]
+    [Requirement("MPLS-5")]
+    public void An_error_has_its_place_and_its_fix(string text, string message) => HasOneError(Head + text, message);
+
+    [Theory]
+    [InlineData("^", "needs the key 'version'")]
+    [InlineData("version: ^2", "version must be 1")]
+    [InlineData("^- 1", "must be a mapping")]
+    [InlineData("version: 1\ninterfaces: {^a-very-long-device-name: {}}", "1 to 15 bytes")]
+    [InlineData("version: 1\ninterfaces: {^tun%d: {}}", "1 to 15 bytes")]
+    [InlineData("version: 1\ninterfaces: {red: {netns: ^../1}}", "as 'ip netns list' shows it")]
+    [InlineData("version: 1\ninterfaces: {red: {addresses: '2001:db8::1/64', mtu: ^1279}}", "from 1280")]
+    [InlineData("version: 1\ninterfaces: {a: {}, b: {}}\ntunnels: {t: {local: 198.18.0.1, remote: 198.18.0.2}}\nroutes:\n"
+        + "- {interface: a, prefix: 0.0.0.0/0, via: {tunnel: t}}\n- {interface: b, prefix: ^0.0.0.0/0, via: {tunnel: t}}", "the interface 'a' installs 0.0.0.0/0")]
+    public void So_has_an_error_in_a_file_of_its_own(string text, string message) => HasOneError(text, message);
+
+    [Theory]
+    [InlineData("^metrics: 127.0.0.1:9000")]
+    [InlineData("^bier: []")]
+    [InlineData("^detnet: {}")]
+    [InlineData("^bgp: {}")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, ^dtls: {}}")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, ^probe: {}}")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, ^breaker: {}}")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, payload: ^bier}")]
+    public void What_is_not_built_is_refused(string text) => HasOneError(Head + text, "is not built yet");
+
+    [Fact]
+    public void All_errors_come_at_once_in_the_files_order()
+    {
+        ConfigFile file = Parse("labels: {label: 1, deliver: nowhere}\nworkers: many\ntunnels: {t: {local: here, remote: there}}");
+        Assert.Equal(["x.yaml:1:1", "x.yaml:1:17", "x.yaml:1:29", "x.yaml:2:10", "x.yaml:3:22", "x.yaml:3:36"], file.Diagnostics.Select(d => d.Format("x.yaml").Split(": ")[0]));
+    }
+
+    [Fact]
+    public void A_label_open_to_every_tunnel_among_tenants_is_a_warning_only()
+    {
+        ConfigFile file = Parse("version: 1\ninterfaces: {red: {}, blue: {}}\nlabels: {label: 16, deliver: red}");
+        Assert.NotNull(file.Config);
+        Assert.StartsWith("x.yaml:3:17: warning: this label is valid from every tunnel", Assert.Single(file.Diagnostics).Format("x.yaml"));
+    }
+
+    [Fact]
+    public void An_unclosed_bracket_is_found_near_where_it_is() =>
+        Assert.InRange(Assert.Single(Parse("version: 1\nname: x\na: [1\nb: 2").Diagnostics).Place.Line, 3, 4);
+
+    [Fact]
+    public void A_legacy_code_page_is_named_and_not_guessed()
+    {
+        Diagnostic error = Assert.Single(ConfigFile.Parse(Encoding.Latin1.GetBytes("version: 1\nname: café"), "x.yaml").Diagnostics);
+        Assert.Equal("x.yaml:2:10: this character is not valid UTF-8; save the file as UTF-8", error.Format("x.yaml"));
+    }
+
+    [Fact]
+    public void Past_a_limit_the_refusal_gives_its_figure()
+    {
+        Assert.Contains("limit of 32", Assert.Single(Parse(new string('[', 100_000)).Diagnostics).Message);
+        Assert.Contains("limit of 32", Assert.Single(Parse("a0: &a0 []\n" + Lines(40, i => $"a{i}: &a{i} [*a{i - 1}]")).Diagnostics).Message);
+        Assert.Contains("limit of 64 MiB", Assert.Single(Parse("a0: &a0 [x]\n" + Lines(30, i => $"a{i}: &a{i} [*a{i - 1}, *a{i - 1}]")).Diagnostics).Message);
+        Assert.Contains("limit of 64 MiB", Assert.Single(ConfigFile.Load("/dev/zero").Diagnostics).Message);
+
+        static string Lines(int count, Func<int, string> line) => string.Join('\n', Enumerable.Range(1, count).Select(line));
+    }
+
+    [Fact]
+    public void A_damaged_file_gives_a_node_or_a_placed_error_and_never_throws()
+    {
+        string[] files = [.. Repository.Files("examples", "*.yaml").Select(path => File.ReadAllText(Repository.At(path)))];
+        Gen<string> insert = Gen.OneOf("", "[", "]", "{", "}", ":", ",", "\n", " ", "\t", "'", "\"", "&a ", "*a", "<<: ", "? ", "- ", "!!x ", "|", "%", "\\", "-1", "~", "é", "\u0085");
+        Gen.Select(Gen.OneOf(files), Gen.Select(Gen.Double.Unit, Gen.Int[0, 6], insert).Array[1, 4]).Holds(5000, sample =>
+        {
+            string text = sample.Item1;
+            foreach ((double where, int cut, string put) in sample.Item2)
+                text = text.Remove((int)(where * (text.Length - 7)), cut).Insert((int)(where * (text.Length - 7)), put);
+
+            ConfigFile file = Parse(text);
+            Assert.Equal(file.Config is null, file.Diagnostics.Any(d => !d.IsWarning));
+            Assert.All(file.Diagnostics, d => Assert.True(d.Place is { Line: > 0, Column: > 0 }));
+            Assert.Equal(file.Config?.Tunnels.Count, file.Config?.BuildTables(1).Tunnels.Length);
+        });
+    }
+
+    private static ConfigFile Parse(string text) => ConfigFile.Parse(Encoding.UTF8.GetBytes(text), "x.yaml");
+
+    private static void HasOneError(string marked, string message)
+    {
+        string[] before = marked[..marked.IndexOf('^', StringComparison.Ordinal)].Split('\n');
+        ConfigFile file = Parse(marked.Replace("^", "", StringComparison.Ordinal));
+        Diagnostic error = Assert.Single(file.Diagnostics, d => !d.IsWarning);
+        Assert.Contains(message, error.Message);
+        Assert.Equal(new Place(before.Length, before[^1].Length + 1), error.Place);
+        Assert.Null(file.Config);
+    }
+}

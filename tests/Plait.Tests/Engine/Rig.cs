@@ -1,0 +1,136 @@
+using System.Runtime.InteropServices;
+using System.Text;
+using Plait.Config;
+using Plait.Engine;
+using Plait.Engine.Interfaces;
+using Plait.Engine.Tunnels;
+using Plait.Wire;
+
+namespace Plait.Tests.Engine;
+
+internal sealed record SentDatagram(string Tunnel, int Slot, int Tos, int Ttl, byte[] Bytes);
+
+internal sealed record DeliveredPacket(string Interface, VirtioNetHeader Offload, byte[] Bytes);
+
+/// <summary>An engine, with lists in place of sockets and devices.</summary>
+internal sealed class Rig : IEgress
+{
+    /// <summary>The interface red, the MPLS tunnels a, b and c, and the IP tunnel plain.</summary>
+    public const string Base = """
+        version: 1
+        interfaces: {red: {}, blue: {install-routes: false}}
+        tunnels:
+          a: {local: 198.18.0.1, remote: 198.18.0.2, deliver: red}
+          b: {local: 198.18.0.1, remote: 198.18.0.3}
+          c: {local: "2001:db8::1", remote: "2001:db8::4"}
+          plain: {local: 198.18.0.1, remote: 198.18.0.5, payload: ip, deliver: blue}
+
+        """;
+
+    private readonly PinnedBuffer _memory = new(1 << 20), _scratch = new(DeliveryBatch.MaxHeader);
+    private readonly DropCounters _drops = new();
+    private int _used;
+
+    /// <summary>The text goes on from <see cref="Base"/>, so it may add tunnels first.</summary>
+    public Rig(string yaml, IEgress? egress = null)
+    {
+        var file = ConfigFile.Parse(Encoding.UTF8.GetBytes(Base + yaml), "rig.yaml");
+        Assert.DoesNotContain(file.Diagnostics, diagnostic => !diagnostic.IsWarning);
+        Tables = file.Config!.BuildTables(workers: 1);
+        Forwarder = new Forwarder(Tables, 0, _drops, egress ?? this);
+    }
+
+    public Tables Tables { get; }
+
+    public Forwarder Forwarder { get; }
+
+    public List<SentDatagram> Sent { get; } = [];
+
+    public List<DeliveredPacket> Delivered { get; } = [];
+
+    public Dictionary<Drop, long> Drops => Enum.GetValues<Drop>().Where(reason => _drops[reason] > 0).ToDictionary(reason => reason, reason => _drops[reason]);
+
+    public Tunnel Tunnel(string name) => Tables.Tunnels.Single(tunnel => tunnel.Settings.Name == name);
+
+    public Endpoint EndpointOf(string tunnel) =>
+        Tables.Endpoints.Single(endpoint => (endpoint.Local, endpoint.Port) == (Tunnel(tunnel).Settings.Local, Tunnel(tunnel).Settings.Port));
+
+    public Pinned Pin(byte[] bytes)
+    {
+        Pinned pinned = _memory.All.Slice(_used, bytes.Length);
+        bytes.CopyTo(pinned.Span);
+        _used += bytes.Length;
+        return pinned;
+    }
+
+    public Rig FromHost(byte[] packet, VirtioNetHeader offload = default, string ingress = "red")
+    {
+        Forwarder.FromInterface(Tables.Interfaces.Single(one => one.Name == ingress), Pin(packet), offload);
+        return Flush();
+    }
+
+    public Rig From(string tunnel, byte[] datagram, int tos = 0, string? source = null, ushort sourcePort = 50000, bool zeroChecksum = false) =>
+        Queue(tunnel, datagram, tos, source, sourcePort, zeroChecksum).Flush();
+
+    /// <summary>Adds a datagram to the batch, and leaves the batch open.</summary>
+    public Rig Queue(string tunnel, byte[] datagram, int tos = 0, string? source = null, ushort sourcePort = 50000, bool zeroChecksum = false)
+    {
+        var outer = new OuterHeader(source is null ? Tunnel(tunnel).Settings.Remote.Address : Address.Parse(source), sourcePort, new TrafficClass((byte)tos), zeroChecksum);
+        Forwarder.FromNetwork(EndpointOf(tunnel), outer, Pin(datagram), datagram.Length);
+        return this;
+    }
+
+    public Rig Flush()
+    {
+        Forwarder.Flush();
+        _used = 0;
+        return this;
+    }
+
+    /// <summary>Asserts that this, and nothing else, has come out.</summary>
+    public SentDatagram Sends(string tunnel, byte[] bytes)
+    {
+        Assert.Empty(Drops);
+        Assert.Empty(Delivered);
+        SentDatagram sent = Assert.Single(Sent);
+        Assert.Equal((tunnel, Convert.ToHexString(bytes)), (sent.Tunnel, Convert.ToHexString(sent.Bytes)));
+        return sent;
+    }
+
+    public void Delivers(string target, byte[] bytes)
+    {
+        Assert.Empty(Drops);
+        Assert.Empty(Sent);
+        DeliveredPacket delivered = Assert.Single(Delivered);
+        Assert.Equal((target, Convert.ToHexString(bytes)), (delivered.Interface, Convert.ToHexString(delivered.Bytes)));
+    }
+
+    public void DropsAs(Drop reason, int packets = 1)
+    {
+        Assert.Equal(new() { [reason] = packets }, Drops);
+        Assert.Empty(Sent);
+        Assert.Empty(Delivered);
+    }
+
+    void IEgress.Send(DatagramBatch batch)
+    {
+        foreach (Lane lane in batch.Lanes)
+        {
+            for (int at = lane.First; at != DatagramBatch.End; at = batch[at].Next)
+            {
+                Datagram one = batch[at];
+                Sent.Add(new(Tables.Tunnels[lane.Tunnel].Settings.Name, lane.Slot, one.TrafficClass.Byte, one.Ttl, [.. one.Header.Span, .. one.Payload.Span]));
+            }
+        }
+    }
+
+    void IEgress.Deliver(DeliveryBatch batch)
+    {
+        var pieces = new Pinned[DeliveryBatch.MaxRun + 1];
+        foreach (Run run in batch.Runs)
+        {
+            byte[] frame = [.. pieces[..batch.Gather(run, _scratch.All, pieces)].SelectMany(piece => piece.Span.ToArray())];
+            Delivered.Add(new(Tables.Interfaces[run.Interface].Name, MemoryMarshal.Read<VirtioNetHeader>(frame), frame[VirtioNetHeader.Size..]));
+        }
+    }
+}

@@ -1,0 +1,40 @@
+using System.Text;
+using System.Text.RegularExpressions;
+using Plait.Config;
+using Plait.Engine;
+
+namespace Plait.Tests.Project;
+
+public class ManualTests
+{
+    private static string[] Pages => ["README.md", .. Repository.Files("docs", "*.md")];
+
+    [Fact]
+    public void The_table_of_drops_is_the_engines_own_list() => Assert.Contains(
+        string.Concat(Enum.GetValues<Drop>().Select(reason => $"| `{reason.Name()}` | {reason.Advice()} |\n")),
+        Read("docs/operating.md"));
+
+    [Fact]
+    public void Every_key_that_works_is_in_the_reference()
+    {
+        string[] keys = [.. typeof(Keys).Assembly.GetTypes().SelectMany(type => type.GetFields())
+            .Where(field => field.IsStatic && field.FieldType == typeof(Keys)).SelectMany(field => ((Keys)field.GetValue(null)!).Built)];
+        Assert.Contains("remote-port", keys);
+        Assert.All(keys, key => Assert.Contains($"| `{key}` |", Read("docs/configuration.md")));
+    }
+
+    [Fact]
+    public void Every_whole_configuration_in_the_manual_is_valid()
+    {
+        string[] files = [.. Pages.SelectMany(page => Regex.Matches(Read(page), "```yaml\n(version: .*?)```", RegexOptions.Singleline)).Select(match => match.Groups[1].Value)];
+        Assert.NotEmpty(files);
+        Assert.All(files, text => Assert.Empty(ConfigFile.Parse(Encoding.UTF8.GetBytes(text), "page.yaml").Diagnostics));
+    }
+
+    [Fact]
+    public void Every_link_leads_to_a_file() => Assert.All(
+        Pages.SelectMany(page => Regex.Matches(Read(page), @"\]\(([^)#:]+)[)#]").Select(link => Path.Combine(Path.GetDirectoryName(page)!, link.Groups[1].Value))),
+        target => Assert.True(Path.Exists(Repository.At(target)), target));
+
+    private static string Read(string page) => File.ReadAllText(Repository.At(page));
+}
