@@ -35,7 +35,7 @@ internal sealed class LossyLink : IDisposable
         (_faults, _draws) = (faults, [new Random(faults.Seed), new Random(faults.Seed + 1)]);
         for (int end = 0; end < _ends.Length; end++)
         {
-            _ends[end].Netlink.SetSizes(_ends[end].Index, 1500, MostHeld);
+            _ends[end].Netlink.SetSizes(_ends[end].Index, 1500, queueLength: 10_000);
             _epoll.Add(_ends[end].Queues[0], end);
         }
 
