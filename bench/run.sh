@@ -10,7 +10,8 @@ usage() {
 Usage (as root): bench/run.sh [GROUP...]
 
 Groups (default: all)
-  peers   TCP, 64-byte packets and the round trip, beside OpenVPN, fastd and socat
+  peers   TCP and 64-byte packets, beside OpenVPN, fastd and socat
+  rtt     the round trip of an idle tunnel, beside the same
   flows   64-byte packets of 32 flows, beside the same
   wire    TCP over a link that carries one MTU at a time, beside the kernel's VXLAN
   modes   Plait over IPv6, with zero checksums, and with offloads off
@@ -28,10 +29,13 @@ samples() {
         { for (i = 1; i <= NF; i++) if ($i ~ /^[0-9][0-9.e+-]*$/) print name, metric[i], $i }' >>"$SAMPLES"
 }
 
-# peers SUFFIX PEER...
+# peers SUFFIX PEER...: each round starts with another, so that none always follows the same test.
 peers() {
-    local peer
-    for peer in "${@:2}"; do "$bench/peers.sh" "$peer" | samples "$peer$1" || failed=1; done
+    local all=("${@:2}") turn peer
+    for turn in "${!all[@]}"; do
+        peer=${all[(turn + number) % ${#all[@]}]}
+        "$bench/peers.sh" "$peer" | samples "$peer$1" || failed=1
+    done
 }
 
 # node JOB FLOWS ENTRIES
@@ -39,7 +43,9 @@ node() { "$bench/node.sh" "$@" | samples "$1/$2-flows/$3-entries" || failed=1; }
 
 round() {
     case $1 in
-        peers) peers '' plait openvpn fastd socat ;;
+        peers) TESTS='tcp1 tcp8 udp' peers '' plait openvpn fastd socat ;;
+        # The machine's wake-up time drifts by more than the tunnels differ, so these run close together, and often.
+        rtt) for _ in 1 2 3; do TESTS=rtt peers '' plait openvpn fastd socat; done ;;
         flows) TESTS=udp UDP_FLOWS=32 peers /32-flows plait openvpn fastd socat ;;
         wire) TESTS=tcp1 UNDERLAY=wire peers /wire plait vxlan ;;
         modes) TESTS='tcp1 udp' peers '' plait-ipv6 plait-zero plait-plain ;;
@@ -54,10 +60,10 @@ round() {
 }
 
 groups=("$@")
-((${#groups[@]})) || groups=(peers flows wire modes node)
+((${#groups[@]})) || groups=(peers rtt flows wire modes node)
 for group in "${groups[@]}"; do
     case $group in
-        peers | flows | wire | modes | node) ;;
+        peers | rtt | flows | wire | modes | node) ;;
         -h | --help) usage; exit 0 ;;
         *) usage >&2; exit 2 ;;
     esac
