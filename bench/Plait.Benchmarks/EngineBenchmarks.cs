@@ -17,7 +17,7 @@ public class EngineBenchmarks : IEgress
     private static readonly OuterHeader Outer = new(Address.Parse("198.18.0.2"), 50000);
 
     private readonly PinnedBuffer _memory = new(8 << 20), _scratch = new(DeliveryBatch.MaxHeader);
-    private readonly Pinned[] _pieces = new Pinned[DeliveryBatch.MaxRun + 1];
+    private readonly Pinned[] _pieces = new Pinned[DeliveryBatch.MaxPieces];
     private readonly DropCounters _drops = new();
     private Tables _tables = null!;
     private Forwarder _forwarder = null!;
@@ -112,6 +112,10 @@ public class EngineBenchmarks : IEgress
     {
         foreach (ref readonly Run run in batch.Runs)
             batch.Gather(run, _scratch.All, _pieces);
+    }
+
+    void IEgress.Notify()
+    {
     }
 
     private static Address Host(int number) => FirstHost with { Bits = FirstHost.Bits + ((UInt128)number << 96) };

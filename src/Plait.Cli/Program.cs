@@ -18,7 +18,7 @@ ParseResult parsed = root.Parse(args, new ParserConfiguration { ResponseFileToke
 if (parsed.Errors.Count > 0)
 {
     foreach (ParseError error in parsed.Errors)
-        Console.Error.WriteLine($"plait: {UserText.Escape(error.Message)}");
+        Console.Error.WriteLine($"plait: {UserText.Escape(error.Message.Replace("\n\t", " ", StringComparison.Ordinal))}");
     string command = parsed.CommandResult.Command == root ? "" : parsed.CommandResult.Command.Name + " ";
     Console.Error.WriteLine($"Run 'plait {command}--help' for the usage.");
     return ExitCode.BadInput;

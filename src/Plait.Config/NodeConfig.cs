@@ -1,5 +1,6 @@
 using System.Collections.Immutable;
 using Plait.Engine;
+using Plait.Engine.Ethernet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
 using Plait.Engine.Tunnels;
@@ -23,13 +24,15 @@ internal sealed record NodeSettings(string Name)
     public int SourcePorts { get; init; } = Tables.DefaultSourcePorts;
 
     public TtlModel TtlModel { get; init; }
+
+    public bool LogEcn { get; init; } = true;
 }
 
-internal sealed record InterfaceSettings(string Name, ImmutableArray<Prefix> Addresses, int? Mtu, bool InstallRoutes, string? Netns);
+internal readonly record struct NeighborSetting(int Interface, Address Address);
 
 internal readonly record struct RouteSetting(int Interface, Prefix Prefix, int ViaGroup);
 
-/// <summary>An empty <c>From</c> allows every tunnel.</summary>
+/// <summary><c>From</c> holds the label table's sources. With none, the label is in the node's own space.</summary>
 internal readonly record struct LabelSetting(uint Label, ImmutableArray<int> From, LabelAction Action);
 
 /// <summary>A checked description of a node. Its parts name each other by their indexes in these lists.</summary>
@@ -37,21 +40,25 @@ internal sealed record NodeConfig(
     NodeSettings Node,
     IReadOnlyList<InterfaceSettings> Interfaces,
     IReadOnlyList<TunnelSettings> Tunnels,
-    IReadOnlyList<Via[]> ViaGroups,
+    IReadOnlyList<NeighborSetting> Neighbors,
+    IReadOnlyList<ViaGroup> ViaGroups,
+    IReadOnlyDictionary<int, Pseudowire> Pseudowires,
     IReadOnlyList<RouteSetting> Routes,
     IReadOnlyList<LabelSetting> Labels)
 {
     public Tables BuildTables(int workers)
     {
+        Interface[] interfaces = [.. Interfaces.Select((settings, index) => new Interface(index, settings, workers) { Pseudowire = Pseudowires.GetValueOrDefault(index) })];
         var tables = new Tables(
-            [.. Interfaces.Select((settings, index) => new Interface(index, settings.Name, workers))],
-            [.. Tunnels.Select((settings, index) => new Tunnel(index, settings, workers))])
+            interfaces,
+            [.. Tunnels.Select((settings, index) => new Tunnel(index, settings, workers))],
+            [.. Neighbors.Select(neighbor => new Neighbor(interfaces[neighbor.Interface], neighbor.Address))])
         {
             SourcePorts = Node.SourcePorts,
             TtlModel = Node.TtlModel,
         };
 
-        foreach (Via[] group in ViaGroups)
+        foreach (ViaGroup group in ViaGroups)
             tables.NextHops.Add(group);
         foreach (RouteSetting route in Routes)
             tables.Interfaces[route.Interface].Routes.Set(route.Prefix, route.ViaGroup);

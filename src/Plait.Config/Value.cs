@@ -92,6 +92,8 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
         byte[] bytes = System.Text.Encoding.UTF8.GetBytes(Text ?? "");
         if (bytes.Length is 0 or > 15 || Text is "." or ".." || bytes.AsSpan().ContainsAny("/:% "u8) || Text!.Any(UserText.IsControl))
             return Expected<string>("a Linux device name: 1 to 15 bytes, with no spaces, '/', ':' or '%'");
+        if (Text is "all" or "default")
+            return Expected<string>("a name other than all and default, which Linux keeps for its settings");
         return bytes.Contains((byte)0xa0) ? Expected<string>("a Linux device name, and Linux takes letters such as 'à' for spaces") : Text;
     }
 

@@ -16,23 +16,29 @@ internal enum Drop : byte
     [Description("An IPv6 datagram came with no checksum, on a tunnel that is not set to `checksum: zero`.")]
     ZeroChecksum,
 
-    [Description("No entry of `labels` matches the label, or none whose `from` allows this tunnel.")]
+    [Description("No entry of `labels` matches the label, or none whose `from` allows this tunnel or interface.")]
     UnknownLabel,
 
-    [Description("A label that must be the last (`deliver`, or a pop into an `ip` tunnel) has another under it.")]
+    [Description("A label that must be the last (`deliver`, a pseudowire's, or a pop into an `ip` tunnel) has another under it.")]
     NotBottom,
 
-    [Description("No entry of `routes` covers the destination, or an unlabelled packet came on a tunnel with no `deliver`.")]
+    [Description("No entry of `routes` covers the destination, an unlabelled packet came on a tunnel with no `deliver`, or a frame has no pseudowire.")]
     NoRoute,
 
-    [Description("The host sent multicast that is for its own link alone, such as a membership report. This is harmless.")]
+    [Description("The packet is for its own link alone, such as a membership report, a PAUSE frame, or ARP where there is no pseudowire. This is harmless.")]
     LinkLocal,
+
+    [Description("A pseudowire's packet is for its associated channel, which carries no frames.")]
+    AssociatedChannel,
 
     [Description("The TTL ran out. Look for a forwarding loop, unless someone is running traceroute.")]
     TtlExpired,
 
-    [Description("With its tunnel's headers the packet exceeds the tunnel's MTU. Lower the interface's `mtu`.")]
+    [Description("The packet exceeds the MTU of its tunnel or link, and may not be cut up. A few are normal; for frames, lower the MTU or set `fragment`.")]
     TooBig,
+
+    [Description("The tunnel has sent all that its `rate` allows.")]
+    RateLimit,
 
     [Description("The packet is a tunnel's own, or comes from an end of the `ip` tunnel that it would enter.")]
     Loop,
@@ -42,6 +48,9 @@ internal enum Drop : byte
 
     [Description("Every tunnel that the packet could take is down. `plait show` gives each one's reason.")]
     TunnelDown,
+
+    [Description("The via's `next-hop` does not answer ARP or neighbor discovery.")]
+    NoNeighbor,
 
     [Description("The kernel's send queue was full: the link is slower than the traffic.")]
     SendQueueFull,

@@ -9,4 +9,7 @@ internal interface IEgress
     void Send(DatagramBatch batch);
 
     void Deliver(DeliveryBatch batch);
+
+    /// <summary>A tunnel has events for the control thread.</summary>
+    void Notify();
 }

@@ -1,50 +1,42 @@
+using Plait.Engine.Ethernet;
 using Plait.Engine.Storage;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
 
 namespace Plait.Engine;
 
-/// <summary>The via that a flow takes.</summary>
-internal readonly ref struct NextHop(Tunnel tunnel, ReadOnlySpan<uint> labels, byte? tc, bool entropyLabel)
-{
-    public Tunnel Tunnel { get; } = tunnel;
-
-    public ReadOnlySpan<uint> Labels { get; } = labels;
-
-    public byte? Tc { get; } = tc;
-
-    public bool EntropyLabel { get; } = entropyLabel;
-}
-
 /// <summary>
 /// The groups of vias that routes and labels point to. A tunnel's state is read as the flow is placed,
 /// so a tunnel that goes down changes no table.
 /// </summary>
-internal sealed class NextHopTable(Tunnel[] tunnels)
+internal sealed class NextHopTable(Adjacency[] adjacencies)
 {
     private readonly AppendList<Group> _groups = new();
     private readonly AppendList<Member> _members = new();
     private readonly AppendList<uint> _labels = new();
 
+    public IReadOnlyList<Adjacency> Adjacencies => adjacencies;
+
     /// <summary>Returns the new group's index.</summary>
-    public int Add(IReadOnlyList<Via> vias)
+    public int Add(ViaGroup group)
     {
         int start = _members.Count;
-        foreach (Via via in vias)
+        foreach (Via via in group.Vias)
         {
-            _members.Add(new Member(via.Tunnel, via.Weight, _labels.Count, (byte)via.Labels.Length, via.Tc, via.Backup, via.EntropyLabel));
+            _members.Add(new Member(via.Next, via.Weight, _labels.Count, (byte)via.Labels.Length, via.Tc, via.Backup, via.EntropyLabel));
             foreach (uint label in via.Labels)
                 _labels.Add(label);
         }
 
         // Nodes in a row must not all split flows the same way, or the later ones would use one via only.
-        UInt128 local = tunnels[vias[0].Tunnel].Settings.Local.Bits;
-        uint salt = (uint)new FlowHash((ulong)local).With((ulong)(local >> 64)).Value;
-        return _groups.Add(new Group(start, vias.Count, salt));
+        Adjacency first = adjacencies[group.Vias[0].Next];
+        UInt128 address = (first is Tunnel tunnel ? tunnel.Settings.Local : ((Neighbor)first).Address).Bits;
+        uint salt = (uint)new FlowHash((ulong)address).With((ulong)(address >> 64)).Value;
+        return _groups.Add(new Group(start, group.Vias.Length, salt, group.Replicates, group.Deliver));
     }
 
     public IEnumerable<Via> Vias(int group) => _members.Items.Skip(_groups[group].Start).Take(_groups[group].Count).Select(member =>
-        new Via(member.Tunnel, [.. _labels.Slice(member.LabelStart, member.LabelCount)])
+        new Via(member.Next, [.. _labels.Slice(member.LabelStart, member.LabelCount)])
         {
             Weight = member.Weight,
             Backup = member.Backup,
@@ -52,49 +44,57 @@ internal sealed class NextHopTable(Tunnel[] tunnels)
             EntropyLabel = member.EntropyLabel,
         });
 
-    /// <summary>Places a flow by weight. When a tunnel is down, only the flows that it had move.</summary>
-    public bool TrySelect(int groupIndex, FlowHash flow, out NextHop hop)
+    public bool Replicates(int group) => _groups[group].Replicates;
+
+    public int Copies(int group) => _groups[group] is { Replicates: true, Count: var count } ? count : 1;
+
+    public int? AlsoDelivers(int group) => _groups[group].Deliver;
+
+    /// <summary>The largest IP packet that every via of a group takes in one piece.</summary>
+    /// <param name="group">The group's index.</param>
+    /// <param name="ifFragmented">The least that counts for a tunnel which may fragment.</param>
+    public int LeastRoom(int group, int ifFragmented = 0)
     {
-        Group group = _groups[groupIndex];
-        ReadOnlySpan<Member> members = _members.Slice(group.Start, group.Count);
-        int chosen = members.Length == 1 ? 0 : Choose(members, flow.With(group.Salt));
-        ref readonly Member member = ref members[chosen];
-        hop = new NextHop(tunnels[member.Tunnel], _labels.Slice(member.LabelStart, member.LabelCount), member.Tc, member.EntropyLabel);
-        return hop.Tunnel.IsUp;
-    }
-
-    private int Choose(ReadOnlySpan<Member> members, FlowHash flow)
-    {
-        int chosen = Draw(members, flow, backup: false, liveOnly: false);
-        if (chosen >= 0 && tunnels[members[chosen].Tunnel].IsUp)
-            return chosen;
-
-        flow = flow.With(0);
-        chosen = Draw(members, flow, backup: false, liveOnly: true);
-        return chosen >= 0 ? chosen : Math.Max(0, Draw(members, flow, backup: true, liveOnly: true));
-    }
-
-    private int Draw(ReadOnlySpan<Member> members, FlowHash flow, bool backup, bool liveOnly)
-    {
-        long total = 0;
-        foreach (ref readonly Member member in members)
-            total += Share(member, backup, liveOnly);
-
-        long point = flow.Pick(total);
-        for (int i = 0; i < members.Length; i++)
+        int least = int.MaxValue;
+        foreach (ref readonly Member member in _members.Slice(_groups[group].Start, _groups[group].Count))
         {
-            point -= Share(members[i], backup, liveOnly);
-            if (point < 0)
-                return i;
+            NextHop hop = Resolve(member);
+            least = Math.Min(least, Math.Max(hop.Next.Room - hop.StackSize, hop.Next.Limit > hop.Next.Room ? ifFragmented : 0));
         }
 
-        return -1;
+        return least;
     }
 
-    private int Share(in Member member, bool backup, bool liveOnly) =>
-        member.Backup == backup && (!liveOnly || tunnels[member.Tunnel].IsUp) ? member.Weight : 0;
+    /// <summary>The via for one of a packet's <see cref="Copies"/>. Flows are placed by weight, and only those of a via that is down move.</summary>
+    public bool TrySelect(int groupIndex, int copy, FlowHash flow, out NextHop hop)
+    {
+        ref Group group = ref _groups[groupIndex];
+        ReadOnlySpan<Member> members = _members.Slice(group.Start, group.Count);
+        hop = Resolve(members[members.Length == 1 || group.Replicates ? copy : Choose(members, flow.With(group.Salt))]);
+        return hop.Next.IsUp;
+    }
 
-    private readonly record struct Group(int Start, int Count, uint Salt);
+    private NextHop Resolve(scoped in Member member) => new(adjacencies[member.Next], _labels.Slice(member.LabelStart, member.LabelCount), member.Tc, member.EntropyLabel);
 
-    private readonly record struct Member(int Tunnel, int Weight, int LabelStart, byte LabelCount, byte? Tc, bool Backup, bool EntropyLabel);
+    // Weighted rendezvous hashing: each via draws a time for the flow, and the earliest of those that can serve wins.
+    private int Choose(ReadOnlySpan<Member> members, FlowHash flow)
+    {
+        (int chosen, bool backup, float earliest) = (0, true, float.PositiveInfinity);
+        for (int i = 0; i < members.Length; i++)
+        {
+            ref readonly Member member = ref members[i];
+            if (!adjacencies[member.Next].IsUp || (member.Backup && !backup))
+                continue;
+
+            float time = -MathF.Log((flow.With((ulong)i).Pick(1 << 24) + 1) / (float)(1 << 24)) / member.Weight;
+            if (time < earliest || member.Backup != backup)
+                (chosen, backup, earliest) = (i, member.Backup, time);
+        }
+
+        return chosen;
+    }
+
+    private readonly record struct Group(int Start, int Count, uint Salt, bool Replicates, int? Deliver);
+
+    private readonly record struct Member(int Next, int Weight, int LabelStart, byte LabelCount, byte? Tc, bool Backup, bool EntropyLabel);
 }

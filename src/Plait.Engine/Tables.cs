@@ -1,37 +1,50 @@
+using Plait.Engine.Ethernet;
+using Plait.Engine.Icmp;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
 using Plait.Engine.Tunnels;
+using Plait.Wire;
 
 namespace Plait.Engine;
 
-/// <summary>All that the workers read. One control thread writes it, piece by piece.</summary>
-internal sealed class Tables(IReadOnlyList<Interface> interfaces, IReadOnlyList<Tunnel> tunnels)
+/// <summary>All that the workers share. One control thread writes the tables, piece by piece.</summary>
+internal sealed class Tables
 {
     public const int DefaultSourcePorts = 1024;
 
-    public Interface[] Interfaces { get; } = [.. interfaces];
+    private readonly Dictionary<(Address Local, Address Remote, ushort Port), Tunnel[]> _senders;
 
-    public Tunnel[] Tunnels { get; } = [.. tunnels];
+    public Tables(Interface[] interfaces, Tunnel[] tunnels, Neighbor[] neighbors)
+    {
+        (Interfaces, Tunnels) = (interfaces, tunnels);
+        Endpoints = [.. Endpoint.For(tunnels)];
+        NextHops = new NextHopTable([.. tunnels, .. neighbors]);
+        foreach (Neighbor neighbor in neighbors)
+            neighbor.Interface.Neighbors.Add(neighbor.Address, neighbor);
+        _senders = tunnels.Where(tunnel => tunnel.Settings.Sends)
+            .GroupBy(tunnel => (tunnel.Settings.Local, tunnel.Settings.Remote.Address, tunnel.Settings.RemotePort))
+            .ToDictionary(same => same.Key, same => same.ToArray());
+    }
 
-    public IReadOnlyList<Endpoint> Endpoints { get; } = [.. Listen(tunnels)];
+    public Interface[] Interfaces { get; }
+
+    public Tunnel[] Tunnels { get; }
+
+    public IReadOnlyList<Endpoint> Endpoints { get; }
 
     public LabelTable Labels { get; } = new();
 
-    public NextHopTable NextHops { get; } = new([.. tunnels]);
+    public NextHopTable NextHops { get; }
+
+    public IcmpLimits IcmpLimits { get; } = new();
+
+    public LastHopLabels LastHopLabels { get; } = new();
 
     /// <summary>How many source ports flows are hashed to.</summary>
     public int SourcePorts { get; init; } = DefaultSourcePorts;
 
     public TtlModel TtlModel { get; init; }
 
-    private static IEnumerable<Endpoint> Listen(IEnumerable<Tunnel> tunnels)
-    {
-        foreach (var sharing in tunnels.Where(t => t.Settings.Receives).GroupBy(t => (t.Settings.Local, t.Settings.Port)))
-        {
-            var endpoint = new Endpoint(sharing.Key.Local, sharing.Key.Port);
-            foreach (Tunnel tunnel in sharing)
-                endpoint.Remotes.Set(tunnel.Settings.Remote, tunnel.Index);
-            yield return endpoint;
-        }
-    }
+    /// <summary>The tunnels whose datagrams have these outer fields.</summary>
+    public ReadOnlySpan<Tunnel> SendingTo(Address local, Address remote, ushort port) => _senders.GetValueOrDefault((local, remote, port));
 }

@@ -9,9 +9,14 @@ internal sealed class TrafficCounters(int workers)
 {
     private readonly Cell[] _cells = new Cell[workers];
 
-    public Traffic Received => new(_cells.Sum(cell => cell.ReceivedPackets), _cells.Sum(cell => cell.ReceivedBytes));
+    public Traffic Received => new(Total().ReceivedPackets, Total().ReceivedBytes);
 
-    public Traffic Sent => new(_cells.Sum(cell => cell.SentPackets), _cells.Sum(cell => cell.SentBytes));
+    public Traffic Sent => new(Total().SentPackets, Total().SentBytes);
+
+    /// <summary>Of those received, the IPv6 datagrams with no checksum.</summary>
+    public long ZeroChecksums => Total().ZeroChecksums;
+
+    public void CountZeroChecksums(int worker, int packets) => _cells[worker].ZeroChecksums += packets;
 
     public void CountReceived(int worker, int packets, int bytes)
     {
@@ -27,13 +32,29 @@ internal sealed class TrafficCounters(int workers)
         cell.SentBytes += bytes;
     }
 
+    private Cell Total()
+    {
+        Cell total = default;
+        foreach (Cell cell in _cells)
+        {
+            total.ReceivedPackets += cell.ReceivedPackets;
+            total.ReceivedBytes += cell.ReceivedBytes;
+            total.SentPackets += cell.SentPackets;
+            total.SentBytes += cell.SentBytes;
+            total.ZeroChecksums += cell.ZeroChecksums;
+        }
+
+        return total;
+    }
+
     // Padded so that two workers never write to one cache line.
-    [StructLayout(LayoutKind.Sequential, Size = 96)]
+    [StructLayout(LayoutKind.Sequential, Size = 104)]
     private struct Cell
     {
         public long ReceivedPackets;
         public long ReceivedBytes;
         public long SentPackets;
         public long SentBytes;
+        public long ZeroChecksums;
     }
 }

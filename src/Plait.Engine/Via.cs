@@ -1,10 +1,9 @@
 using System.Collections.Immutable;
-using Plait.Wire;
 
 namespace Plait.Engine;
 
-/// <summary>One way onward: the index of a tunnel, and the labels to put on, top first.</summary>
-internal sealed record Via(int Tunnel, ImmutableArray<uint> Labels)
+/// <summary>One way onward: an <see cref="Adjacency"/> (tunnels are numbered first, then neighbors), and the labels to put on, top first.</summary>
+internal sealed record Via(int Next, ImmutableArray<uint> Labels)
 {
     public int Weight { get; init; } = 1;
 
@@ -16,12 +15,17 @@ internal sealed record Via(int Tunnel, ImmutableArray<uint> Labels)
 
     public bool EntropyLabel { get; init; }
 
-    /// <summary>The bytes that this via puts before an IP packet in an MPLS tunnel. With no labels that is an explicit null.</summary>
-    public int StackSize => (Math.Max(Labels.Length, 1) + (EntropyLabel ? 2 : 0)) * LabelEntry.Size;
-
     public bool Equals(Via? other) =>
-        other is not null && (Tunnel, Weight, Backup, Tc, EntropyLabel) == (other.Tunnel, other.Weight, other.Backup, other.Tc, other.EntropyLabel)
+        other is not null && (Next, Weight, Backup, Tc, EntropyLabel) == (other.Next, other.Weight, other.Backup, other.Tc, other.EntropyLabel)
         && Labels.AsSpan().SequenceEqual(other.Labels.AsSpan());
 
-    public override int GetHashCode() => Labels.Aggregate(HashCode.Combine(Tunnel, Weight), HashCode.Combine);
+    public override int GetHashCode() => Labels.Aggregate(HashCode.Combine(Next, Weight), HashCode.Combine);
+}
+
+/// <summary>Vias that share flows, or that each get a copy; and at a bud node, the interface that gets one too.</summary>
+internal sealed record ViaGroup(Via[] Vias, bool Replicates = false, int? Deliver = null)
+{
+    public bool Equals(ViaGroup? other) => other is not null && (Replicates, Deliver) == (other.Replicates, other.Deliver) && Vias.AsSpan().SequenceEqual(other.Vias);
+
+    public override int GetHashCode() => Vias.Aggregate(HashCode.Combine(Replicates, Deliver), HashCode.Combine);
 }

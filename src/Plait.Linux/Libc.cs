@@ -54,6 +54,9 @@ internal static unsafe partial class Libc
     public static partial int sendmmsg(int fd, Message* messages, int count, int flags);
 
     [LibraryImport(Library, SetLastError = true)]
+    public static partial nint recvmsg(int fd, Message* message, int flags);
+
+    [LibraryImport(Library, SetLastError = true)]
     public static partial int recvmmsg(int fd, Message* messages, int count, int flags, void* timeout);
 
     [LibraryImport(Library, SetLastError = true)]

@@ -4,13 +4,13 @@ using Plait.Wire;
 
 namespace Plait.Linux;
 
-/// <summary>A TUN device in the calling thread's namespace. The kernel removes it, with its addresses and routes, when it is closed.</summary>
+/// <summary>A TUN or TAP device in the calling thread's namespace. The kernel removes it, with its addresses and routes, when it is closed.</summary>
 internal sealed unsafe class TunDevice : IPacketDevice
 {
     public const string CloneDevice = "/dev/net/tun";
 
     private const uint SetInterface = 0x400454ca, SetOffload = 0x400454d0, SetQueue = 0x400454d9;
-    private const ushort Tun = 0x1, MultiQueue = 0x100, DetachQueue = 0x400, NoPacketInfo = 0x1000, VnetHeader = 0x4000, Exclusive = 0x8000;
+    private const ushort Tun = 0x1, Tap = 0x2, MultiQueue = 0x100, DetachQueue = 0x400, NoPacketInfo = 0x1000, VnetHeader = 0x4000, Exclusive = 0x8000;
 
     private readonly List<Descriptor> _descriptors = [];
     private int[] _queues = [];
@@ -32,9 +32,9 @@ internal sealed unsafe class TunDevice : IPacketDevice
     public IReadOnlyList<int> Queues => _queues;
 
     /// <summary>Fails with EBUSY if the name is taken, so that no other node's device is joined.</summary>
-    public static TunDevice Create(string name, int queues, Offloads wanted) => Descriptor.SetUp(new TunDevice(), device =>
+    public static TunDevice Create(string name, int queues, Offloads wanted, bool tap = false) => Descriptor.SetUp(new TunDevice(), device =>
     {
-        int flags = Tun | NoPacketInfo | VnetHeader | (queues > 1 ? MultiQueue : 0);
+        int flags = (tap ? Tap : Tun) | NoPacketInfo | VnetHeader | (queues > 1 ? MultiQueue : 0);
         device._queues = [.. Enumerable.Range(0, queues).Select(queue => device.Attach(name, queue == 0 ? flags | Exclusive : flags))];
         device._writer = device._queues[0];
         if (queues > 1)

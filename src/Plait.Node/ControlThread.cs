@@ -3,13 +3,13 @@ using Plait.Linux.Netlink;
 
 namespace Plait.Node;
 
-/// <summary>The one thread that changes what workers read. It sleeps until the kernel's routes change or a worker has a fault to report.</summary>
+/// <summary>The one thread that changes what workers read. It sleeps until the kernel's routes change, a worker has something to report, or a timer is due.</summary>
 internal sealed class ControlThread : IDisposable
 {
     private const int KernelToken = 0, FaultToken = 1, StopToken = 2;
 
     // Changes come in bursts, and the network can cause faults, so each round is followed by a rest.
-    private static readonly TimeSpan LeastRest = TimeSpan.FromMilliseconds(20);
+    private static readonly TimeSpan LeastRest = TimeSpan.FromMilliseconds(20), Tick = TimeSpan.FromSeconds(1);
 
     private readonly Epoll _epoll = new();
     private readonly NetlinkSocket _changes = RouteNetlink.Subscribe();
@@ -20,12 +20,17 @@ internal sealed class ControlThread : IDisposable
     /// <summary>Workers set this when they have left something to report.</summary>
     public EventFd Faults { get; } = new();
 
-    public void Start(Action onKernelChange, Action onFaults)
+    /// <summary>Starts the thread.</summary>
+    /// <param name="onKernelChange">Called when a link, an address or a route has changed.</param>
+    /// <param name="onFaults">Called when a worker has set <see cref="Faults"/>.</param>
+    /// <param name="needsTicks">Whether anything waits on time. An idle node has no timer.</param>
+    /// <param name="onTick">Called each second while something does.</param>
+    public void Start(Action onKernelChange, Action onFaults, Func<bool> needsTicks, Action onTick)
     {
         _epoll.Add(_changes.Number, KernelToken);
         _epoll.Add(Faults.Number, FaultToken);
         _epoll.Add(_stop.Number, StopToken);
-        _thread = new Thread(() => Run(onKernelChange, onFaults)) { Name = "plait-control", IsBackground = true };
+        _thread = new Thread(() => Run(onKernelChange, onFaults, needsTicks, onTick)) { Name = "plait-control", IsBackground = true };
         _thread.Start();
     }
 
@@ -38,13 +43,13 @@ internal sealed class ControlThread : IDisposable
             resource.Dispose();
     }
 
-    private void Run(Action onKernelChange, Action onFaults)
+    private void Run(Action onKernelChange, Action onFaults, Func<bool> needsTicks, Action onTick)
     {
-        TimeSpan rest;
+        TimeSpan rest, nextTick = Clock.Now + Tick;
         do
         {
-            int ready = _epoll.Wait(-1);
-            long start = TimeProvider.System.GetTimestamp();
+            int ready = _epoll.Wait(needsTicks() ? Math.Max(0, (int)(nextTick - Clock.Now).TotalMilliseconds + 1) : -1);
+            TimeSpan start = Clock.Now;
             for (int i = 0; i < ready; i++)
             {
                 if (_epoll.Token(i) == KernelToken)
@@ -59,8 +64,14 @@ internal sealed class ControlThread : IDisposable
                 }
             }
 
+            if (start >= nextTick)
+            {
+                nextTick = start + Tick;
+                onTick();
+            }
+
             // With many tunnels and restless routes, this keeps the thread to a fifth of a core.
-            rest = LeastRest + 4 * TimeProvider.System.GetElapsedTime(start);
+            rest = LeastRest + 4 * (Clock.Now - start);
         }
         while (!_stopping.Wait(rest));
     }

@@ -30,10 +30,22 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Information, "{Count} source port(s) on {Address} are in use, so their flows take others")]
     public static partial void PortsBusy(this ILogger log, int count, Address address);
 
-    [LoggerMessage(LogLevel.Warning, "interface {Interface} has the MTU of 1280 that IPv6 needs, but its tunnels carry only {Room} bytes")]
+    [LoggerMessage(LogLevel.Warning, "interface {Interface} has the MTU of 1280 that IPv6 needs, but its tunnels carry only {Room} bytes; 'fragment: true' would carry the rest")]
     public static partial void MtuRaised(this ILogger log, string @interface, int room);
 
-    [LoggerMessage(LogLevel.Error, "interface {Interface} was deleted; restart the node to create it again")]
+    [LoggerMessage(LogLevel.Information, "tunnel {Tunnel} has a path MTU of {Mtu}")]
+    public static partial void MtuLearned(this ILogger log, string tunnel, int mtu);
+
+    [LoggerMessage(LogLevel.Warning, "tunnel {Tunnel} has a path MTU of {Mtu}, which leaves less than the 1280 bytes that IPv6 needs; 'fragment: true' would carry it")]
+    public static partial void MtuTooSmallForIpv6(this ILogger log, string tunnel, int mtu);
+
+    [LoggerMessage(LogLevel.Warning, "tunnel {Tunnel} receives ECN marks that do not fit the packets inside (RFC 6040 section 4.2); 'log-ecn: false' silences this")]
+    public static partial void EcnAnomaly(this ILogger log, string tunnel);
+
+    [LoggerMessage(LogLevel.Warning, "interface {Interface} has an MTU of {Mtu}, but its pseudowire carries only {Room}; lower the hosts' MTU, or give the tunnel 'fragment: true'")]
+    public static partial void FramesTooLarge(this ILogger log, string @interface, int mtu, int room);
+
+    [LoggerMessage(LogLevel.Error, "interface {Interface} was deleted; restart the node to have it again")]
     public static partial void InterfaceDeleted(this ILogger log, string @interface);
 
     [LoggerMessage(LogLevel.Warning, "SIGHUP is ignored: restart the node to apply a changed file")]

@@ -1,8 +1,8 @@
 using Microsoft.Extensions.Logging;
 using Plait.Config;
 using Plait.Engine;
-using Plait.Engine.Interfaces;
 using Plait.Linux;
+using Plait.Linux.Sockets;
 using Plait.Node.Devices;
 using Plait.Node.Underlay;
 using Plait.Node.Workers;
@@ -17,6 +17,7 @@ internal sealed class RunningNode : IDisposable
 
     private readonly Stack<IDisposable> _resources = new();
     private readonly ILogger _log;
+    private IcmpSocket[] _errors = [];
 
     private RunningNode(NodeConfig config, ILogger log)
     {
@@ -77,40 +78,57 @@ internal sealed class RunningNode : IDisposable
 
     private void Open(NodeConfig config, IReadOnlyDictionary<string, IPacketDevice>? devices)
     {
-        SourcePorts ports = Own(new SourcePorts(Tables, _log));
+        bool[] families = [.. config.Tunnels.Where(tunnel => tunnel.Sends).Select(tunnel => tunnel.Local.IsV6).Distinct()];
+        _errors = [.. families.Select(IcmpSocket.TryOpen).OfType<IcmpSocket>().Select(Own)];
+        SourcePorts ports = Own(new SourcePorts(Tables, hearsErrors: _errors.Length > 0, _log));
         ReserveDescriptors(ports.Needed(config.Tunnels));
         OpenListeners(ports);
 
-        TunnelSupervisor tunnels = Own(new TunnelSupervisor(Tables, ports, Settings.Offloads.HasFlag(Offloads.Gso), _log));
+        TunnelSupervisor tunnels = Own(new TunnelSupervisor(Tables, Settings, ports, Listeners, _log));
         Senders = tunnels.Senders;
         tunnels.MeasurePaths();
-        ILookup<int, RouteSetting> routes = config.Routes.ToLookup(route => route.Interface);
-        Interfaces = [.. Tables.Interfaces.Select(one => Attach(one, config, [.. routes[one.Index]], devices?.GetValueOrDefault(one.Name), tunnels.OwnLinks))];
+        var setup = new InterfaceSetup(config, Tables, WorkerCount, _log, _resources.Push);
+        Interfaces = setup.AttachAll(devices);
+        tunnels.OwnLinks.UnionWith(setup.OwnLinks);
         StartThreads(tunnels);
     }
 
-    // Apart from Open, so that no closure that the threads keep holds the description of the node.
     private void StartThreads(TunnelSupervisor tunnels)
     {
         // Made before the paths are read, so that no change falls between the two.
         ControlThread control = Own(new ControlThread());
         tunnels.Refresh(starting: true);
-        Array.ForEach(Interfaces, attached => attached.ReportFaults(_log));
+        ReportInterfaces();
         StartWorkers(control.Faults);
-        control.Start(() => tunnels.Refresh(), () =>
-        {
-            tunnels.ReportFaults();
-            foreach (AttachedInterface attached in Interfaces)
-                attached.ReportFaults(_log);
-        });
+        AttachedInterface[] links = [.. Interfaces.Where(attached => attached.Interface.Settings.CarriesFrames)];
+        control.Start(
+            onKernelChange: () =>
+            {
+                tunnels.Refresh();
+                tunnels.CloseUnusedPorts(() => Array.ForEach(Workers, worker => worker.AwaitTurn()));
+            },
+            onFaults: () =>
+            {
+                tunnels.TakeEvents();
+                ReportInterfaces();
+            },
+            needsTicks: () => links.Length > 0 || tunnels.PathMtus.AnyLearned,
+            onTick: () =>
+            {
+                tunnels.PathMtus.Age();
+                Array.ForEach(links, link => link.Tend());
+                ReportInterfaces();
+            });
         _log.Started(Settings.Name, WorkerCount);
     }
+
+    private void ReportInterfaces() => Array.ForEach(Interfaces, attached => attached.ReportFaults(_log));
 
     private void ReserveDescriptors(int sourcePorts)
     {
         const int Spare = 256;
         long needed = Spare + sourcePorts + Tables.Endpoints.Sum(endpoint => Listener.SocketCount(endpoint, WorkerCount))
-            + Tables.Interfaces.Length * (WorkerCount + 2) + 2 * WorkerCount;
+            + Tables.Interfaces.Length * (WorkerCount + 3) + 2 * WorkerCount;
         if (DescriptorLimit.Raise(needed) is var limit && limit < needed)
             throw new NodeException($"this node needs {needed} open files, but the limit is {limit}; raise it ('ulimit -n {needed}'), or lower 'source-ports'");
     }
@@ -122,23 +140,6 @@ internal sealed class RunningNode : IDisposable
         Array.ForEach(Listeners, ports.Register);
         if (gro && Listeners.Any(listener => !listener.HasGro))
             _log.OffloadRefused("gro", "this node");
-    }
-
-    private AttachedInterface Attach(Interface engine, NodeConfig config, RouteSetting[] routes, IPacketDevice? device, HashSet<int> ownLinks)
-    {
-        InterfaceSettings settings = config.Interfaces[engine.Index];
-        int mtu = InterfaceMtu.Choose(settings, routes, config, Tables, _log);
-        Offloads wanted = device?.Offloads ?? Settings.Offloads;
-        if (device is null)
-        {
-            TunDevice tun = Own(TunSetup.Create(settings, routes.Select(route => route.Prefix), mtu, WorkerCount, wanted));
-            if (settings.Netns is null || NetworkNamespace.IsCurrent(settings.Netns))
-                ownLinks.Add(tun.Index);
-            device = tun;
-        }
-
-        engine.Offloads = device.Offloads;
-        return new AttachedInterface(engine, settings, device, mtu, wanted);
     }
 
     private void StartWorkers(EventFd faults)
@@ -156,6 +157,7 @@ internal sealed class RunningNode : IDisposable
                 Workers[queue].Watch(attached, queue);
         }
 
+        Array.ForEach(_errors, Workers[0].Watch);
         Array.ForEach(Workers, worker => worker.Start());
     }
 }

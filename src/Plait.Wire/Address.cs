@@ -24,6 +24,8 @@ internal readonly record struct Address(UInt128 Bits, bool IsV6)
 
     public bool IsUnicast => !IsAny && !IsMulticast && (IsV6 || Top != uint.MaxValue);
 
+    public bool IsLoopback => IsV6 ? Bits == UInt128.One : Top >> 24 == 127;
+
     public string Family => IsV6 ? "IPv6" : "IPv4";
 
     private uint Top => (uint)(Bits >> 96);

@@ -31,8 +31,19 @@ internal readonly record struct FlowHash(ulong Value)
         return hash.With(IpPacket.TryParse(stack.Payload, out IpPacket inner) ? Of(inner).Value : sourcePort);
     }
 
+    /// <summary>Hashes a frame that holds no IP packet, by its addresses and its type.</summary>
+    public static FlowHash Of(in EthernetFrame frame) => new(XxHash3.HashToUInt64(frame.Bytes[..EthernetFrame.TypeOffset], frame.Type));
+
     /// <summary>Reserved labels come and go within a flow, so they are left out (RFC 6790 section 4.3).</summary>
     public FlowHash WithLabel(uint label) => label < Labels.First ? this : With(label);
+
+    public FlowHash WithLabels(ReadOnlySpan<uint> labels)
+    {
+        FlowHash hash = this;
+        foreach (uint label in labels)
+            hash = hash.WithLabel(label);
+        return hash;
+    }
 
     public FlowHash With(ulong value)
     {

@@ -58,6 +58,22 @@ internal readonly ref struct IpHeader(Span<byte> bytes)
             WriteUInt16BigEndian(_bytes[4..], (ushort)(ReadUInt16BigEndian(_bytes[4..]) + steps));
     }
 
+    /// <summary>Makes an IPv4 header that of a piece which starts this many bytes into its payload (RFC 791 section 3.2).</summary>
+    public void MakeFragment(int offset, bool isLast)
+    {
+        const int MoreFragments = 0x2000, EndOfOptions = 0, NoOperation = 1, Copied = 0x80;
+        WriteUInt16BigEndian(_bytes[6..], (ushort)((ReadUInt16BigEndian(_bytes[6..]) + offset / 8) | (isLast ? 0 : MoreFragments)));
+
+        // Later pieces keep only the options that are marked to be copied.
+        for (Span<byte> options = _bytes[V4Size..((_bytes[0] & 0xf) * 4)]; offset > 0 && options is [not EndOfOptions and var type, .. var rest];)
+        {
+            int length = type == NoOperation || rest.IsEmpty ? 1 : Math.Clamp(rest[0], 2, options.Length);
+            if ((type & Copied) == 0)
+                options[..length].Fill(NoOperation);
+            options = options[length..];
+        }
+    }
+
     public void Seal()
     {
         if (IsV6)

@@ -29,6 +29,14 @@ internal readonly ref struct IpPacket
 
     public bool IsFragment { get; }
 
+    /// <summary>Whether <see cref="Transport"/> starts with the transport header, as in any packet that is whole.</summary>
+    public bool IsFirstFragment => !IsFragment || (IsV6 ? ReadUInt16BigEndian(Bytes[(TransportOffset - 6)..]) >> 3 : ReadUInt16BigEndian(Bytes[6..]) & 0x1fff) == 0;
+
+    /// <summary>Whether a router may cut the packet up: IPv4 without DF.</summary>
+    public bool MayFragment => !IsV6 && (Bytes[6] & 0x40) == 0;
+
+    public bool IsTcpSyn => Protocol == IpProtocol.Tcp && !IsFragment && Transport.Length >= Tcp.MinSize && (Transport[Tcp.FlagsOffset] & Tcp.Syn) != 0;
+
     public int Length => Bytes.Length;
 
     /// <summary>The IPv4 header with its options, or the fixed IPv6 header.</summary>
@@ -57,32 +65,41 @@ internal readonly ref struct IpPacket
     public static int MinMtu(bool v6) => v6 ? 1280 : 68;
 
     /// <summary>Makes the checks of RFC 1812 section 5.2.2, or their IPv6 counterparts.</summary>
-    public static bool TryParse(ReadOnlySpan<byte> bytes, out IpPacket packet)
+    public static bool TryParse(ReadOnlySpan<byte> bytes, out IpPacket packet) => TryParse(bytes, quoted: false, out packet);
+
+    /// <summary>Reads the start of a packet in an ICMP error, where it may be cut short and its header may have been changed.</summary>
+    public static bool TryParseQuoted(ReadOnlySpan<byte> bytes, out IpPacket packet) => TryParse(bytes, quoted: true, out packet);
+
+    private static bool TryParse(ReadOnlySpan<byte> bytes, bool quoted, out IpPacket packet)
     {
         packet = default;
         return bytes.Length >= IpHeader.V4Size && (bytes[0] >> 4) switch
         {
-            4 => TryParseV4(bytes, out packet),
-            6 => TryParseV6(bytes, out packet),
+            4 => TryParseV4(bytes, quoted, out packet),
+            6 => TryParseV6(bytes, quoted, out packet),
             _ => false,
         };
     }
 
-    private static bool TryParseV4(ReadOnlySpan<byte> bytes, out IpPacket packet)
+    private static bool TryParseV4(ReadOnlySpan<byte> bytes, bool quoted, out IpPacket packet)
     {
         packet = default;
         int header = (bytes[0] & 0xf) * 4, total = ReadUInt16BigEndian(bytes[2..]);
-        if (header < IpHeader.V4Size || total < header || total > bytes.Length || !Checksum.IsValid(Checksum.Sum(bytes[..header])))
+        if (quoted)
+            total = Math.Min(total, bytes.Length);
+        if (header < IpHeader.V4Size || total < header || total > bytes.Length || !(quoted || Checksum.IsValid(Checksum.Sum(bytes[..header]))))
             return false;
 
         packet = new IpPacket(bytes[..total], false, bytes[9], header, (ReadUInt16BigEndian(bytes[6..]) & 0x3fff) != 0);
         return true;
     }
 
-    private static bool TryParseV6(ReadOnlySpan<byte> bytes, out IpPacket packet)
+    private static bool TryParseV6(ReadOnlySpan<byte> bytes, bool quoted, out IpPacket packet)
     {
         packet = default;
         int total = IpHeader.V6Size + ReadUInt16BigEndian(bytes[4..]);
+        if (quoted)
+            total = Math.Clamp(bytes.Length, IpHeader.V6Size, total);
         if (total > bytes.Length)
             return false;
 

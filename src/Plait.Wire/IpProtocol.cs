@@ -4,11 +4,13 @@ namespace Plait.Wire;
 internal static class IpProtocol
 {
     public const byte V6HopByHop = 0;
+    public const byte Icmp = 1;
     public const byte Tcp = 6;
     public const byte Udp = 17;
     public const byte Dccp = 33;
     public const byte V6Routing = 43;
     public const byte V6Fragment = 44;
+    public const byte V6Icmp = 58;
     public const byte V6DestinationOptions = 60;
     public const byte Sctp = 132;
     public const byte UdpLite = 136;

@@ -20,6 +20,9 @@ internal readonly record struct LabelEntry(uint Word)
 
     public byte Ttl => (byte)Word;
 
+    /// <summary>Whether this is a label that needs another under it, at the bottom (RFC 3032 section 2.1, RFC 6790 section 4.1).</summary>
+    public bool IsMisplaced => IsBottom && Label is Labels.RouterAlert or Labels.EntropyLabelIndicator;
+
     public static LabelEntry Read(ReadOnlySpan<byte> bytes) => new(BinaryPrimitives.ReadUInt32BigEndian(bytes));
 
     public void Write(Span<byte> bytes) => BinaryPrimitives.WriteUInt32BigEndian(bytes, Word);

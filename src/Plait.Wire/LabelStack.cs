@@ -19,6 +19,9 @@ internal readonly ref struct LabelStack
     /// <summary>What follows the bottom label. Never empty.</summary>
     public ReadOnlySpan<byte> Payload => From(Depth);
 
+    /// <summary>The stack without its payload.</summary>
+    public ReadOnlySpan<byte> Entries => _bytes[..(Depth * LabelEntry.Size)];
+
     public LabelEntry this[int index] => LabelEntry.Read(From(index));
 
     /// <summary>Fails if the stack has no bottom within <see cref="MaxRead"/> entries, or nothing under it.</summary>

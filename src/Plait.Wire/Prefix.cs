@@ -10,6 +10,9 @@ internal readonly record struct Prefix(Address Address, int Length)
     /// <summary>The same prefix with its host bits cleared.</summary>
     public Prefix Network => new(Address with { Bits = Address.Bits & Mask(Length) }, Length);
 
+    public bool Covers(Prefix other) =>
+        other.Address.IsV6 == Address.IsV6 && other.Length >= Length && ((other.Address.Bits ^ Address.Bits) & Mask(Length)) == UInt128.Zero;
+
     public static UInt128 Mask(int length) => length == 0 ? UInt128.Zero : UInt128.MaxValue << (128 - length);
 
     public static Prefix Host(Address address) => new(address, address.BitCount);

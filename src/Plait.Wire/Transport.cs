@@ -20,6 +20,7 @@ internal static class Tcp
     public const int UrgentOffset = 18;
 
     public const byte Fin = 0x01;
+    public const byte Syn = 0x02;
     public const byte Psh = 0x08;
     public const byte Ack = 0x10;
     public const byte Cwr = 0x80;

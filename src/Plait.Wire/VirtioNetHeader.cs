@@ -8,6 +8,9 @@ internal enum GsoType : byte
     TcpV4 = 1,
     TcpV6 = 4,
     Udp = 5,
+
+    /// <summary>A flag beside the type: the first segment has CWR set.</summary>
+    Ecn = 0x80,
 }
 
 /// <summary>

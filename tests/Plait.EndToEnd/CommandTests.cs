@@ -15,7 +15,7 @@ public class CommandTests : LabTest
     [InlineData(2, "", "--help")]
     [InlineData(2, "frobnicate", "frobnicate")]
     [InlineData(2, "run", "plait run --help")]
-    [InlineData(2, "demo nothing", "ecmp")]
+    [InlineData(2, "demo nothing", "one of: 'ecmp'")]
     [InlineData(2, "show --node a --control b", "not both")]
     [InlineData(2, "check @absent.yaml", "@absent.yaml:1:1: there is no such file")]
     [InlineData(2, "run /", "this is a folder")]

@@ -20,7 +20,7 @@ public class EntropyTests : LabTest
         const int Flows = 4096, Packets = 25 * Flows;
         (Host west, Host router, Host farRouter, Host east) = (Lab.Host("west"), Lab.Host("r1"), Lab.Host("r2"), Lab.Host("east"));
         int[] paths = [11, 12, 13, 14];
-        string At(int subnet, int host) => outer == 4 ? $"198.18.{subnet}.{host}" : $"2001:db8:0:{subnet}::{host}";
+        string At(int subnet, int host) => Lab.At(outer, subnet, host);
         Lab.Join("site", 1, west, router);
         Lab.Join("site", 2, east, farRouter);
         Array.ForEach(paths, path => Lab.Join($"path{path}", path, router, farRouter));

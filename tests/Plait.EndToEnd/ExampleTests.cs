@@ -1,4 +1,7 @@
+using System.Net.Sockets;
 using Plait.Config;
+using Plait.Engine.Interfaces;
+using Plait.Wire;
 
 namespace Plait.EndToEnd;
 
@@ -6,10 +9,34 @@ public class ExampleTests : LabTest
 {
     public static TheoryData<string> Examples => [.. Directory.GetDirectories(Repository.At("examples")).Select(folder => Path.GetFileName(folder))];
 
-    /// <summary>Runs each file on a host of one bridge. Interfaces of the same name must then reach each other.</summary>
+    /// <summary>Interfaces of the same name must reach each other: by a group where one has a route to it, and else by ping.</summary>
     [Theory]
     [MemberData(nameof(Examples))]
+    [Requirement("SR-1", "SR-2", "SR-3")]
     public void An_example_runs_as_it_is_written(string example)
+    {
+        End[] ends = Start(example);
+        if (ends.FirstOrDefault(end => end.Routes.Any(route => route.Address.IsMulticast)) is { } root)
+        {
+            string group = root.Routes[0].Address.ToString();
+            Socket[] receivers = [.. ends.Except([root]).Select(end => end.Host.Member(group, end.Interface.Name))];
+            Socket sender = root.Host.Udp(root.Interface.Addresses[0].Address.ToString());
+            sender.MulticastTimeToLive(8).SendTo([7], group, 5000);
+            Assert.Equal([7, 7, 7], receivers.Select(receiver => receiver.Take().Bytes[0]));
+            return;
+        }
+
+        var pings = (from near in ends
+                     from far in ends
+                     where near != far && near.Interface.Name == far.Interface.Name
+                     from address in far.Interface.Addresses
+                     select (near.Host, Target: address.Address.ToString())).ToArray();
+        Assert.True(pings.Length >= 2);
+        Assert.All(pings, ping => ping.Host.Pings(ping.Target, "-s 1472 -M dont"));
+    }
+
+    /// <summary>Runs each file on a host of its own. All are on one bridge, and their devices "eth1" on another.</summary>
+    private End[] Start(string example)
     {
         var sites = Repository.Files($"examples/{example}", "*.yaml").Select(file =>
         {
@@ -17,31 +44,31 @@ public class ExampleTests : LabTest
             Assert.Empty(loaded.Diagnostics);
             return (Text: File.ReadAllText(Repository.At(file)), Config: loaded.Config!, Host: Lab.Host(loaded.Config!.Node.Name));
         }).ToArray();
-        Lab.Bridge(sites.Select(site => site.Host));
+        Lab.Bridge("wire", sites.Select(site => site.Host));
+        Lab.Bridge("eth1", sites.Where(site => site.Config.Interfaces.Any(one => one.Type == InterfaceType.Ethernet)).Select(site => site.Host));
 
-        List<(InterfaceSettings Interface, Host Host)> ends = [];
+        List<End> ends = [];
+        List<PlaitNode> nodes = [];
         foreach ((string text, NodeConfig config, Host host) in sites)
         {
-            foreach (Wire.Address local in config.Tunnels.Select(tunnel => tunnel.Local).Distinct())
+            foreach (Address local in config.Tunnels.Select(tunnel => tunnel.Local).Distinct())
                 host.Run($"ip addr add {local}{(local.IsV6 ? "/64 nodad" : "/24")} dev wire");
+            if (text.Contains("ip_forward=1"))
+                host.Run("cd /proc/sys/net/ipv4; echo 1 >ip_forward; echo 0 | tee conf/*/send_redirects");
 
             string yaml = text;
-            foreach (InterfaceSettings one in config.Interfaces)
+            foreach ((int index, InterfaceSettings one) in config.Interfaces.Index())
             {
-                ends.Add((one, one.Netns is null ? host : Lab.Host(one.Netns)));
+                ends.Add(new End(one, one.Netns is null ? host : Lab.Host(one.Netns), [.. config.Routes.Where(route => route.Interface == index).Select(route => route.Prefix)]));
                 yaml = yaml.Replace($"netns: {one.Netns},", $"netns: {ends[^1].Host.Name},");
             }
 
-            PlaitNode node = host.Node(yaml);
-            Assert.All(config.Tunnels, tunnel => node.Reaches(tunnel.Name, "up"));
+            nodes.Add(host.Node(yaml));
         }
 
-        var pings = (from near in ends
-                     from far in ends
-                     where near.Host != far.Host && near.Interface.Name == far.Interface.Name
-                     from address in far.Interface.Addresses
-                     select (near.Host, Target: address.Address.ToString())).ToArray();
-        Assert.True(pings.Length >= 2);
-        Assert.All(pings, ping => ping.Host.Pings(ping.Target));
+        nodes.ForEach(node => node.Settles());
+        return [.. ends];
     }
+
+    private sealed record End(InterfaceSettings Interface, Host Host, Prefix[] Routes);
 }

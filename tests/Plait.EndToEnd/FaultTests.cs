@@ -28,7 +28,7 @@ public class FaultTests : LabTest
         {
             JsonNode status = node.Status;
             long dropped = status["drops"]!.AsObject().Sum(drop => (long)drop.Value!) - (long)status["interfaces"]!["red"]!["rx"]!["packets"]!;
-            Assert.Equal(100_000, (long)status["tunnels"]!["far"]!["tx"]!["packets"]! + (long)status["interfaces"]!["red"]!["tx"]!["packets"]! + dropped);
+            Assert.Equal(100_000 + (long)status["icmp-errors"]!, (long)status["tunnels"]!["far"]!["tx"]!["packets"]! + (long)status["interfaces"]!["red"]!["tx"]!["packets"]! + dropped);
         });
         Assert.Superset(new HashSet<string> { "malformed", "unknown-source", "unknown-label" }, node.Drops.Keys.ToHashSet());
 
@@ -126,8 +126,38 @@ public class FaultTests : LabTest
         Assert.Equal(1400, (int)node.Tunnel("far")["mtu"]!);
         west.Pings(Vpn.Inner(2, 4));
 
-        west.Run("ip link set wire down");
-        node.Reaches("far", "down");
+        east.Run("ip link set wire down");
+        Eventually.Holds(() => Assert.Equal("the link wire has no carrier", (string?)node.Tunnel("far")["reason"]));
+        east.Run("ip link set wire up");
+        node.Reaches("far", "up");
+    }
+
+    [Theory]
+    [InlineData(4)]
+    [InlineData(6)]
+    public void Under_a_default_route_a_tunnel_still_uses_every_uplink_and_outlives_them_without_a_leak(int outer)
+    {
+        (Host west, Host east) = (Lab.Host("west"), Lab.Host("east"));
+        (string near, string far) = outer == 4 ? ("198.18.7.1", "198.18.8.1") : ("2001:db8:7::1", "2001:db8:8::1");
+        west.Run($"ip addr add {near} dev lo");
+        PlaitNode node = west.Node(new Vpn { Ends = (near, far) }.Yaml(1).Replace("198.19.2.0/24", "0.0.0.0/0").Replace("2001:db8:2::/64", "::/0"));
+        Socket sender = west.Udp(Vpn.Inner(1, 4));
+        string[] links = ["up1", "up2"];
+        for (int round = 1; round <= 3; round++)
+        {
+            Lab.Join("up1", 1, west, east);
+            Lab.Join("up2", 2, west, east);
+            Assert.All([1, 2], subnet => west.Pings(Lab.At(outer, subnet, 2)));
+            west.Run($"ip -{outer} route add default metric 9 nexthop via {Lab.At(outer, 1, 2)} nexthop via {Lab.At(outer, 2, 2)}");
+            node.Reaches("far", "up");
+
+            for (int port = 1; port <= 400; port++)
+                sender.SendTo([1], Vpn.Inner(2, 4), port);
+            Eventually.Holds(() => Assert.All(links, link => Assert.InRange(west.SentPackets(link), 130, 300)));
+            Eventually.Holds(() => Assert.InRange(Directory.GetFileSystemEntries($"/proc/{node.Process.Id}/fd").Length, 1024, 1100));
+            west.Run("ip link del up1; ip link del up2");
+            node.Reaches("far", "down");
+        }
     }
 
     [Theory]
@@ -188,6 +218,8 @@ public class FaultTests : LabTest
         node.HasDropped("send-failed", 50);
         Assert.Single(node.Process.Await("cannot send").Errors.Split('\n'), line => line.Contains("cannot send"));
 
+        west.Run("ip link set red down mtu 1300");
+        Assert.Equal(("down", 1300), ((string?)node.Status["interfaces"]!["red"]!["state"], (int)node.Status["interfaces"]!["red"]!["mtu"]!));
         west.Run("ip link del red");
         node.Process.Await("interface red was deleted");
         Assert.Equal(("deleted", "up"), ((string?)node.Status["interfaces"]!["red"]!["state"], (string?)node.Tunnel("far")["state"]));

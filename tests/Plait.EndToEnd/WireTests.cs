@@ -108,6 +108,48 @@ public class WireTests : LabTest
         node.HasDropped("zero-checksum", outer == 4 ? 0 : 1);
     }
 
+    [Fact]
+    [Requirement("ZCS-1", "ZCS-2", "ZCS-3", "ZCS-4", "ZCS-10")]
+    public void A_zero_tunnel_opens_its_port_to_no_other_tunnels_zeros()
+    {
+        (Host west, Host east) = Lab.Pair();
+        west.Run("for host in 11 12; do ip addr add 2001:db8::$host/64 dev wire nodad; done");
+        PlaitNode node = east.Node("""
+            tunnels:
+              zero: {local: "2001:db8::2", remote: "2001:db8::1", checksum: zero}
+              strict: {local: "2001:db8::2", remote: "2001:db8::11"}
+            """);
+        foreach ((string source, int zero) in new[] { "::1", "::11", "::12" }.SelectMany(source => new[] { (source, 1), (source, 0) }))
+        {
+            Socket sender = west.Udp("2001:db8" + source);
+            sender.SetRawSocketOption(17, 101, BitConverter.GetBytes(zero));
+            sender.SendTo(Hex("00064140 cafe"), "2001:db8::2");
+        }
+
+        Eventually.Holds(() => Assert.Equal(new() { ["unknown-label"] = 3, ["zero-checksum"] = 1, ["unknown-source"] = 2 }, node.Drops));
+        Assert.Equal((2, 1), ((int)node.Tunnel("zero")["rx"]!["packets"]!, (int)node.Tunnel("zero")["zero-checksums"]!));
+        Assert.DoesNotContain("checksum", node.Process.Errors);
+    }
+
+    [Fact]
+    [Requirement("CB-3", "OP-1")]
+    public void The_manuals_filter_keeps_the_ports_inside_the_network()
+    {
+        Lab.RequirePrograms("nft");
+        (Host west, Host east) = Lab.Pair();
+        string rules = File.ReadAllText(Repository.At("docs/congestion.md")).Split("```nft\n")[1].Split("```")[0];
+        west.Run($"nft -f '{Lab.Write("plait.nft", rules)}'; ip route add 198.19.0.9 dev wire");
+        east.Run("ip addr add 198.19.0.9 dev wire");
+        (Socket inside, Socket outside, Socket own) = (east.Udp("198.18.0.2", 6635), east.Udp("198.19.0.9", 6635), west.Udp("198.18.0.1", 6635));
+
+        Assert.Throws<SocketException>(() => own.SendTo([1], "198.19.0.9"));
+        own.SendTo([2], "198.18.0.2");
+        Assert.Equal([2], inside.Take().Bytes);
+        outside.SendTo([3], "198.18.0.1");
+        inside.SendTo([4], "198.18.0.1");
+        Assert.Equal([4], own.Take().Bytes);
+    }
+
     [Theory]
     [InlineData("mpls-bareudp", 4)]
     [InlineData("mpls-fou", 4)]

@@ -22,6 +22,10 @@ internal static class Packets
 
     public static byte[] Label(int label, int ttl = 64, int tc = 0, bool bottom = true) => Be32(((long)label << 12) + (tc << 9) + (bottom ? 256 : 0) + ttl);
 
+    /// <summary>An Ethernet frame, by default from 02:00:00:00:00:09 to 02:00:00:00:00:01.</summary>
+    public static byte[] Frame(int type, byte[] payload, string to = "020000000001", string from = "020000000009", int vlan = 0) =>
+        [.. Hex(to), .. Hex(from), .. vlan == 0 ? [] : Be32(0x81000000 + vlan), .. Be16(type), .. payload];
+
     /// <summary>Bytes that differ from place to place.</summary>
     public static byte[] Filler(int length) => [.. Enumerable.Range(0, length).Select(at => (byte)(at * 7 + at / 251))];
 
@@ -101,6 +105,29 @@ internal sealed record Ip(string Source, string Destination)
         Checksummed(6, 16, [
             .. Be16(sourcePort), .. Be16(2000), .. Be32(sequence), .. Be32(acknowledged), 0x80, (byte)flags, .. Be16(window), 0, 0, 0, 0,
             1, 1, 8, 10, .. Be32(stamp), .. Be32(2), .. data], partial);
+
+    /// <summary>A SYN whose MSS option starts after this many no-ops.</summary>
+    public byte[] Syn(int mss, int padding = 0) => Checksummed(6, 16, [
+        .. Be16(1000), .. Be16(2000), .. Be32(1), .. Be32(0), 0x70, 0x02, .. Be16(500), 0, 0, 0, 0,
+        .. Enumerable.Repeat<byte>(1, padding), 2, 4, .. Be16(mss), .. new byte[4 - padding]], partial: false);
+
+    /// <summary>An ICMP error with no DF. With labels it has the form of RFC 4884 section 7 and RFC 4950 section 5.</summary>
+    public byte[] Error(int type, int code, byte[] quote, int mtu = 0, byte[]? labels = null)
+    {
+        byte[] message = [(byte)type, (byte)code, 0, 0, .. Be32(mtu), .. quote];
+        if (labels is not null)
+        {
+            byte[] extension = [0x20, 0, 0, 0, .. Be16(4 + labels.Length), 1, 1, .. labels];
+            Be16(InternetChecksum(extension)).CopyTo(extension, 2);
+            message = [.. message[..8], .. quote.Concat(new byte[128]).Take(128), .. extension];
+            message[IsV6 ? 4 : 5] = (byte)(IsV6 ? 16 : 32);
+        }
+
+        if (IsV6)
+            return Checksummed(58, 2, message, partial: false);
+        Be16(InternetChecksum(message)).CopyTo(message, 2);
+        return (this with { Fragment = 0 }).Packet(1, message);
+    }
 
     private byte[] Checksummed(int protocol, int field, byte[] segment, bool partial)
     {

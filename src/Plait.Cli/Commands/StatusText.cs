@@ -17,11 +17,14 @@ internal static class StatusText
             (string[])[one.Name, Text(one.Value, "state"), Text(one.Value, "type"), Text(one.Value, "netns"), .. Traffic(one.Value)]));
         TextTable.Write(output, ["TUNNEL", "STATE", "PAYLOAD", "LOCAL", "REMOTE", .. TrafficHeadings], Entries(status, "tunnels").Select(one =>
             (string[])[one.Name, Text(one.Value, "state"), Text(one.Value, "payload"), Text(one.Value, "local"), Text(one.Value, "remote"), .. Traffic(one.Value)]));
+        TextTable.Write(output, ["NEXT HOP", "INTERFACE", "MAC"], Entries(status, "interfaces").Where(one => Has(one.Value, "neighbors")).SelectMany(one =>
+            Entries(one.Value, "neighbors").Select(neighbor => (string[])[neighbor.Name, one.Name, neighbor.Value.GetString() ?? "no answer"])));
         TextTable.Write(output, ["DOWN", "WHY"], Entries(status, "tunnels").Where(one => Has(one.Value, "reason")).Select(one =>
             (string[])[one.Name, Text(one.Value, "reason")]));
 
         WriteList(output, status.GetProperty("routes"), all, ["ROUTE", "INTERFACE", "VIA"], route => [Text(route, "prefix"), Text(route, "interface"), Action(route)]);
         WriteList(output, status.GetProperty("labels"), all, ["LABEL", "FROM", "ACTION"], label => [Text(label, "label"), Text(label, "from", "any"), Action(label)]);
+        WriteList(output, status.GetProperty("pseudowires"), all, ["PSEUDOWIRE", "VIA"], pseudowire => [Text(pseudowire, "interface"), Action(pseudowire)]);
 
         Dictionary<string, string> advice = Enum.GetValues<Drop>().ToDictionary(reason => reason.Name(), reason => reason.Advice());
         TextTable.Write(output, ["DROPPED", "PACKETS", "WHY"], Entries(status, "drops").Select(drop =>
@@ -40,11 +43,17 @@ internal static class StatusText
 
     private static string Action(JsonElement entry)
     {
-        if (!entry.TryGetProperty("via", out JsonElement vias))
-            return Has(entry, "pop") ? "pop" : $"deliver {Text(entry, "deliver")}";
+        if (Has(entry, "pseudowire"))
+            return $"pseudowire {Text(entry, "pseudowire")}";
+        if (entry.TryGetProperty("replicate", out JsonElement copies))
+            return $"{(Has(entry, "deliver") ? $"deliver {Text(entry, "deliver")}, and " : "")}copy to {Vias(copies)}";
+        return entry.TryGetProperty("via", out JsonElement vias) ? Vias(vias) : Has(entry, "pop") ? "pop" : $"deliver {Text(entry, "deliver")}";
+    }
 
+    private static string Vias(JsonElement vias)
+    {
         return string.Join(", ", vias.EnumerateArray().Select(via =>
-            Text(via, "tunnel")
+            Text(via, "tunnel", absent: $"{Text(via, "next-hop")} on {Text(via, "interface")}")
             + (via.GetProperty("labels").GetArrayLength() > 0 ? $" [{string.Join(' ', via.GetProperty("labels").EnumerateArray())}]" : "")
             + (Text(via, "weight") == "1" ? "" : $" weight {Text(via, "weight")}")
             + (Has(via, "backup") ? " backup" : "")));

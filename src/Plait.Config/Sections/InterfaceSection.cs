@@ -1,34 +1,65 @@
+using Plait.Engine;
+using Plait.Engine.Interfaces;
 using Plait.Wire;
 
 namespace Plait.Config.Sections;
 
-internal static class InterfaceSection
+internal sealed class InterfaceSection
 {
-    public static readonly Keys Keys = new("an interface", ["addresses", "type", "mtu", "install-routes", "netns"], "device", "vlan", "mpls");
+    public static readonly Keys Keys = new("an interface", ["addresses", "type", "mtu", "install-routes", "netns", "device", "vlan", "mpls", "clamp-mss"]);
 
-    public static InterfaceSettings? Read(Value name, Value body)
+    private readonly Dictionary<(string? Netns, string Device, int Vlan), string> _devices = [];
+
+    /// <summary>Finds an interface that is to carry frames, or else IP packets.</summary>
+    public static int? Find(Named<InterfaceSettings> interfaces, Value name, bool forFrames)
     {
-        string? device = name.DeviceName();
+        int? index = interfaces.Find(name);
+        if (index is null || interfaces[index.Value] is not { } found || found.CarriesFrames == forFrames)
+            return index;
+
+        name.Error($"the interface {UserText.Quote(found.Name)} carries {(forFrames ? "no frames; name one of type tap or ethernet" : "frames, and IP is routed through tun only; name one of type tun")}");
+        return null;
+    }
+
+    public InterfaceSettings? Read(Value name, Value body)
+    {
+        int errors = name.Diagnostics.ErrorCount;
         if (Section.Read(body, Keys) is not { } section)
             return null;
 
-        if (section["type"] is { } type && !type.Is("tun"))
+        InterfaceType type = section["type"]?.Choice(InterfaceType.Tun, InterfaceType.Tap, InterfaceType.Ethernet) ?? InterfaceType.Tun;
+        bool typeIsSure = name.Diagnostics.ErrorCount == errors;
+        Value? Only(string key, bool applies, string types)
         {
-            if (type.Is("tap") || type.Is("ethernet"))
-                type.NotBuilt($"'type: {type.Text}'");
-            else
-                type.Expected<string>("tun");
+            if (!applies && typeIsSure && section[key] is { } value && value.AsBoolean() != false)
+                value.Error($"{key} is for interfaces of type {types}; set the type, or remove this key");
+            return section[key];
         }
 
+        string? device = (Only("device", type == InterfaceType.Ethernet, "ethernet") ?? name).DeviceName();
         List<Prefix> addresses = ReadAddresses(section["addresses"]);
-        int? mtu = section["mtu"]?.Integer(IpPacket.MinMtu(addresses.Any(a => a.Address.IsV6)), IpPacket.MaxSize);
-        string? netns = section["netns"]?.Name();
-        if (netns is "." or ".." || netns?.Contains('/') == true)
-            section["netns"]?.Expected<string>("a name as 'ip netns list' shows it");
+        var settings = new InterfaceSettings((section["device"] is null ? device : name.Name()) ?? "", type, [.. addresses])
+        {
+            Device = device ?? "",
+            Mtu = section["mtu"]?.Integer(IpPacket.MinMtu(addresses.Any(a => a.Address.IsV6)), IpPacket.MaxSize - (type == InterfaceType.Tun ? 0 : EthernetFrame.HeaderSize)),
+            InstallRoutes = section["install-routes"]?.Boolean() ?? true,
+            Netns = ReadNetns(section["netns"]),
+            Vlan = Only("vlan", type == InterfaceType.Ethernet, "ethernet")?.Integer(1, 4094) ?? 0,
+            Mpls = Only("mpls", type != InterfaceType.Tun, "tap or ethernet")?.Boolean() ?? false,
+            ClampMss = Only("clamp-mss", type == InterfaceType.Tun, "tun")?.Boolean() ?? true,
+        };
 
-        bool installRoutes = section["install-routes"]?.Boolean() ?? true;
-        return device is null ? null : new InterfaceSettings(device, [.. addresses], mtu, installRoutes, netns);
+        if (settings.Vlan != 0 && addresses.Count > 0)
+            section["addresses"]?.Error("the kernel has no device for this VLAN to put addresses on; remove them");
+        if (name.Diagnostics.ErrorCount > errors)
+            return null;
+        if (!_devices.TryAdd((settings.Netns, settings.Device, settings.Vlan), settings.Name))
+            name.Error($"the interface {UserText.Quote(_devices[(settings.Netns, settings.Device, settings.Vlan)])} has the same device; give one of them another device, or a vlan");
+        return settings;
     }
+
+    private static string? ReadNetns(Value? value) =>
+        value?.Name() is var name && (name is "." or ".." || name?.Contains('/') == true) ? value?.Expected<string>("a name as 'ip netns list' shows it") : name;
 
     private static List<Prefix> ReadAddresses(Value? list)
     {

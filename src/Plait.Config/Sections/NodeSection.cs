@@ -1,4 +1,5 @@
 using Plait.Engine;
+using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
@@ -12,8 +13,8 @@ internal static class NodeSection
 
     public static readonly Keys Keys = new(
         "the file",
-        ["version", "name", "control", "workers", "offloads", "source-ports", "ttl-model", "interfaces", "tunnels", "routes", "labels"],
-        "metrics", "underlay", "pseudowires", "bier", "detnet", "bgp");
+        ["version", "name", "control", "workers", "offloads", "source-ports", "ttl-model", "log-ecn", "underlay", "interfaces", "tunnels", "routes", "labels", "pseudowires"],
+        "metrics", "bier", "detnet", "bgp");
 
     public static NodeConfig? Read(Value root, string path)
     {
@@ -30,14 +31,28 @@ internal static class NodeSection
             Offloads = ReadOffloads(file["offloads"]),
             SourcePorts = file["source-ports"]?.Integer(1, MaxSourcePorts) ?? Tables.DefaultSourcePorts,
             TtlModel = file["ttl-model"]?.Choice(TtlModel.Uniform, TtlModel.Pipe) ?? TtlModel.Uniform,
+            LogEcn = file["log-ecn"]?.Boolean() ?? true,
         };
 
-        var interfaces = new Named<InterfaceSettings>("interface").Read(file["interfaces"], InterfaceSection.Read);
-        var tunnels = new Named<TunnelSettings>("tunnel").Read(file["tunnels"], new TunnelSection(interfaces).Read);
-        var vias = new ViaSection(tunnels);
+        var interfaces = new Named<InterfaceSettings>("interface").Read(file["interfaces"], new InterfaceSection().Read);
+        var checks = new TunnelChecks(ReadUnderlay(file["underlay"]), hasTenants: interfaces.Settings.Any(one => !one.Mpls));
+        var tunnels = new Named<TunnelSettings>("tunnel").Read(file["tunnels"], new TunnelSection(interfaces, checks).Read);
+        var vias = new ViaSection(interfaces, tunnels);
+        var incoming = new IncomingLabels(interfaces, tunnels);
         List<RouteSetting> routes = new RouteSection(interfaces, vias).Read(file["routes"]);
-        List<LabelSetting> labels = new LabelSection(interfaces, tunnels, vias).Read(file["labels"]);
-        return new NodeConfig(node, interfaces.Settings, tunnels.Settings, vias.Groups, routes, labels);
+        new LabelSection(interfaces, vias, incoming).Read(file["labels"]);
+        Dictionary<int, Pseudowire> pseudowires = new PseudowireSection(interfaces, vias, incoming).Read(file["pseudowires"]);
+        return new NodeConfig(node, interfaces.Settings, tunnels.Settings, vias.Neighbors, vias.Groups, pseudowires, routes, incoming.Finish());
+    }
+
+    private static Prefix[] ReadUnderlay(Value? value)
+    {
+        if (value is { } list && list.Items().Length == 0)
+            list.Error("underlay is empty, so no tunnel would be allowed; list the network's prefixes, or remove the key");
+
+        // With a wrong prefix among them, the rest would draw false errors.
+        Prefix?[] prefixes = [.. (value?.Items() ?? []).Select(item => item.Network())];
+        return prefixes.Contains(null) ? [] : [.. prefixes.OfType<Prefix>()];
     }
 
     private static string? ReadPath(Value? value, string file) => value switch

@@ -1,11 +1,13 @@
 using Plait.Engine;
+using Plait.Engine.Interfaces;
+using Plait.Engine.Tunnels;
 using Plait.Wire;
 
 namespace Plait.Config.Sections;
 
 internal sealed class RouteSection(Named<InterfaceSettings> interfaces, ViaSection vias)
 {
-    public static readonly Keys Keys = new("a route", ["interface", "prefix", "via"], "replicate");
+    public static readonly Keys Keys = new("a route", ["interface", "prefix", "via", "replicate"]);
 
     private readonly Dictionary<(int Interface, Prefix Prefix), int> _lines = [];
     private readonly Dictionary<(string? Netns, Prefix Prefix), InterfaceSettings> _installers = [];
@@ -18,10 +20,11 @@ internal sealed class RouteSection(Named<InterfaceSettings> interfaces, ViaSecti
             if (Section.Read(item, Keys) is not { } section)
                 continue;
 
-            int? ingress = section.Required("interface", "NAME") is { } name ? interfaces.Find(name) : null;
+            int? ingress = section.Required("interface", "NAME") is { } name ? InterfaceSection.Find(interfaces, name, forFrames: false) : null;
             Prefix? prefix = section.Required("prefix", "198.19.2.0/24")?.Network();
-            Value? via = section.HasRefusedKey ? section["via"] : section.Required("via", "{tunnel: NAME, labels: [200]}");
-            int? group = via is null ? null : vias.Read(via.Value);
+            int? group = vias.Read(section, check: prefix is { Address.IsMulticast: true } ? CheckMulticastVia : null);
+            if (group is null && !section.HasRefusedKey)
+                section.Required("via", "{tunnel: NAME, labels: [200]}");
             if (ingress is null || prefix is null)
                 continue;
 
@@ -30,6 +33,12 @@ internal sealed class RouteSection(Named<InterfaceSettings> interfaces, ViaSecti
         }
 
         return routes;
+    }
+
+    private static void CheckMulticastVia(Value at, Via via, TunnelSettings? tunnel)
+    {
+        if (tunnel is not null)
+            TunnelChecks.WarnOfUncontrolled(at, tunnel, "multicast");
     }
 
     private void Check(Value at, int ingress, Prefix prefix)

@@ -1,17 +1,18 @@
-using Plait.Engine;
+using Plait.Engine.Interfaces;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
 
 namespace Plait.Config.Sections;
 
-internal sealed class TunnelSection(Named<InterfaceSettings> interfaces)
+internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelChecks checks)
 {
     public static readonly Keys Keys = new(
         "a tunnel",
-        ["local", "remote", "direction", "device", "payload", "port", "remote-port", "entropy", "checksum", "dscp", "ecn", "ttl", "mtu", "deliver"],
-        "fragment", "source", "label-space", "rate", "dtls", "probe", "breaker");
-
-    private readonly Dictionary<(Address Local, Prefix Remote, ushort Port), string> _receivers = [];
+        [
+            "local", "remote", "direction", "device", "payload", "port", "remote-port", "entropy", "checksum", "dscp", "ecn", "ttl", "mtu", "fragment",
+            "deliver", "source", "label-space", "rate",
+        ],
+        "dtls", "probe", "breaker");
 
     public TunnelSettings? Read(Value name, Value body)
     {
@@ -37,13 +38,19 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces)
             Ecn = section["ecn"] is not { } ecn || (ecn.AsBoolean() ?? ecn.Expected<bool>("on or off")),
             Ttl = section["ttl"] is not { } ttl ? TunnelSettings.DefaultTtl : ttl.Is("inherit") ? null : (byte?)ttl.Integer(1, 255, "inherit, or "),
             Mtu = section["mtu"]?.Integer(local is { IsV6: true } ? IpPacket.MinMtu(v6: true) : 256, IpPacket.MaxSize),
-            Deliver = section["deliver"] is { } deliver ? interfaces.Find(deliver) : null,
+            Fragment = section["fragment"]?.Boolean() ?? false,
+            Deliver = section["deliver"] is { } deliver ? InterfaceSection.Find(interfaces, deliver, forFrames: false) : null,
+            Rate = section["rate"] is { } rate ? Rate.Read(rate) : null,
         };
+
+        if (tunnel.IsMulticast && local is not null)
+            tunnel = ReadMulticast(section, tunnel);
+        else if (remote is { Address.IsMulticast: false } && (section["source"] ?? section["label-space"]) is { } stray)
+            stray.Error($"{stray.Key} is for a tunnel whose remote is a multicast group; remove it");
 
         if (name.Diagnostics.ErrorCount > errors)
             return null;
-        if (tunnel.Receives)
-            CheckReceiver(name, tunnel);
+        checks.Check(name, section, tunnel);
         return tunnel;
     }
 
@@ -53,11 +60,11 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces)
     {
         if (value is not { } given || given.Network() is not { } remote)
             return null;
-        if (remote.Address.IsMulticast)
-            given.NotBuilt("a tunnel to a multicast group");
+        if (remote.Address is { IsMulticast: true } group && (!remote.IsHost || (group.IsV6 && group.IsLinkMulticast)))
+            given.Expected<string>("one group, and in IPv6 one whose scope is wider than a link");
         else if (local is { } near && near.IsV6 != remote.Address.IsV6)
             given.Expected<string>($"{near.Family}, as local is");
-        else if (!remote.IsHost || IsUsable(given, remote.Address))
+        else if (!remote.IsHost || remote.Address.IsMulticast || IsUsable(given, remote.Address))
             return remote;
         return null;
     }
@@ -98,15 +105,18 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces)
         return Direction.Receive;
     }
 
-    private void CheckReceiver(Value name, TunnelSettings tunnel)
+    /// <summary>On a group, a node receives only if it names the root, or is told to take any sender.</summary>
+    private static TunnelSettings ReadMulticast(Section section, TunnelSettings tunnel)
     {
-        if (!_receivers.TryAdd((tunnel.Local, tunnel.Remote, tunnel.Port), tunnel.Name))
-        {
-            string other = UserText.Quote(_receivers[(tunnel.Local, tunnel.Remote, tunnel.Port)]);
-            name.Error($"the tunnel {other} has the same local, remote and port, so their packets could not be told apart; change one of the three");
-        }
+        Address? root = section["source"] is { } source && source.Address() is { } address && IsUsable(source, address) ? address : null;
+        if (root is not null && root.Value.IsV6 != tunnel.Local.IsV6)
+            section["source"]?.Expected<string>($"{tunnel.Local.Family}, as local is");
+        if (root is not null && (root == tunnel.Local || tunnel.Direction == Direction.Send))
+            section["source"]?.Error("source names the root to receive from; at the root itself, leave it out");
 
-        if (tunnel is { Payload: Payload.Ip, Deliver: null })
-            name.Warn("this ip tunnel drops all that it receives; add 'deliver: INTERFACE', or 'direction: send'");
+        LabelSpace space = section["label-space"]?.Choice(LabelSpace.Upstream, LabelSpace.Downstream) ?? LabelSpace.Upstream;
+        if (section["source"] is null && tunnel is { Direction: Direction.Receive, Payload: Payload.Mpls } && space == LabelSpace.Upstream)
+            section["direction"]?.Error("upstream labels mean something only for one root; add 'source: ROOT', or 'label-space: downstream' to take any sender");
+        return tunnel with { Source = root, LabelSpace = space, Direction = root is null && tunnel.Direction == Direction.Both ? Direction.Send : tunnel.Direction };
     }
 }

@@ -1,35 +1,43 @@
 using System.Collections.Immutable;
 using Plait.Engine;
+using Plait.Engine.Interfaces;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
 
 namespace Plait.Config.Sections;
 
-/// <summary>Reads lists of vias. Equal lists become one group.</summary>
-internal sealed class ViaSection(Named<TunnelSettings> tunnels)
+/// <summary>Reads the <c>via</c> or <c>replicate</c> of a route, a label or a pseudowire. Equal lists become one group.</summary>
+internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<TunnelSettings> tunnels)
 {
-    public static readonly Keys Keys = new("a via", ["tunnel", "labels", "weight", "backup", "tc", "entropy-label"], "interface", "next-hop");
+    public static readonly Keys Keys = new("a via", ["tunnel", "interface", "next-hop", "labels", "weight", "backup", "tc", "entropy-label"]);
 
-    private readonly Dictionary<Via[], int> _indexes = new(EqualityComparer<Via[]>.Create(
-        (a, b) => a.AsSpan().SequenceEqual(b),
-        vias => vias.Aggregate(0, HashCode.Combine)));
+    private readonly Dictionary<ViaGroup, int> _groups = [];
+    private readonly Dictionary<NeighborSetting, int> _neighbors = [];
 
-    public List<Via[]> Groups { get; } = [];
+    public IReadOnlyList<ViaGroup> Groups => [.. _groups.OrderBy(entry => entry.Value).Select(entry => entry.Key)];
 
-    /// <summary>Returns the group's index.</summary>
-    public int? Read(Value list)
+    public IReadOnlyList<NeighborSetting> Neighbors => [.. _neighbors.OrderBy(entry => entry.Value).Select(entry => entry.Key)];
+
+    public static bool IsIn(Section owner) => owner["via"] is not null || owner["replicate"] is not null;
+
+    /// <summary>Returns the group's index; null if the owner has neither key.</summary>
+    /// <param name="owner">The route, label or pseudowire.</param>
+    /// <param name="deliver">The interface that gets a copy too.</param>
+    /// <param name="check">The owner's own demands on each via, with its tunnel if it has one.</param>
+    public int? Read(Section owner, int? deliver = null, Action<Value, Via, TunnelSettings?>? check = null)
     {
-        Value[] items = list.Items();
-        if (items.Length == 0)
-        {
-            list.Error("via is empty; give at least one, such as {tunnel: NAME, labels: [200]}");
+        if ((owner["replicate"] ?? owner["via"]) is not { } list)
             return null;
-        }
 
-        Via[] group = [.. items.Select(ReadOne).OfType<Via>()];
-        if (_indexes.TryAdd(group, Groups.Count))
-            Groups.Add(group);
-        return _indexes[group];
+        bool replicates = list.Key == "replicate";
+        Value[] items = list.Items();
+        if (replicates && owner["via"] is { } both)
+            both.Error("via shares flows and replicate copies them; keep one of the two");
+        if (items.Length == 0)
+            list.Error($"{list.Key} is empty; give at least one via, such as {{tunnel: NAME, labels: [200]}}");
+
+        var group = new ViaGroup([.. items.Select(item => ReadOne(item, replicates, check)).OfType<Via>()], replicates, deliver);
+        return _groups.TryAdd(group, _groups.Count) ? _groups.Count - 1 : _groups[group];
     }
 
     private static ImmutableArray<uint> ReadLabels(Value? list)
@@ -42,34 +50,65 @@ internal sealed class ViaSection(Named<TunnelSettings> tunnels)
         {
             Labels.Ipv4ExplicitNull => Labels.Ipv4ExplicitNull,
             Labels.Ipv6ExplicitNull => Labels.Ipv6ExplicitNull,
-            Labels.ImplicitNull => item.Expected<uint>("left out to pop, since implicit null is never sent"),
-            _ => (uint)(item.Integer((int)Labels.First, (int)Labels.Last, "explicit null (0 or 2), or ") ?? 0),
+            Labels.ImplicitNull => item.Expected<uint?>("left out to pop, since implicit null is never sent") ?? Labels.First,
+            _ => (uint?)item.Integer((int)Labels.First, (int)Labels.Last, "explicit null (0 or 2), or ") ?? Labels.First,
         })];
     }
 
-    private Via? ReadOne(Value value)
+    private Via? ReadOne(Value value, bool replicates, Action<Value, Via, TunnelSettings?>? check)
     {
         if (Section.Read(value, Keys) is not { } section)
             return null;
 
-        Value? name = section.HasRefusedKey ? section["tunnel"] : section.Required("tunnel", "NAME");
-        int? index = name is null ? null : tunnels.Find(name.Value);
-        var via = new Via(index ?? 0, ReadLabels(section["labels"]))
+        int? next = section["interface"] is null && section["next-hop"] is null ? ReadTunnel(section) : ReadNeighbor(section);
+        var via = new Via(next ?? 0, ReadLabels(section["labels"]))
         {
             Weight = section["weight"]?.Integer(1, ushort.MaxValue) ?? 1,
             Backup = section["backup"]?.Boolean() ?? false,
             Tc = (byte?)section["tc"]?.Integer(0, 7),
             EntropyLabel = section["entropy-label"]?.Boolean() ?? false,
         };
-        if (index is null || tunnels[index.Value] is not { } tunnel)
+        if (replicates && (via.Weight != 1 || via.Backup))
+            (section["weight"] ?? section["backup"])?.Error("under replicate every via gets every packet; remove this key");
+        if (next is null)
             return null;
 
-        if (!tunnel.Sends)
-            name?.Error($"the tunnel {UserText.Quote(tunnel.Name)} only receives; send through one whose remote is one address and whose direction is both or send");
-        if (tunnel.Payload == Payload.Ip && (!via.Labels.IsEmpty || via.Tc is not null || via.EntropyLabel))
+        TunnelSettings? tunnel = next < tunnels.Count ? tunnels[next.Value] : null;
+        if (tunnel?.Payload == Payload.Ip && (!via.Labels.IsEmpty || via.Tc is not null || via.EntropyLabel))
             (section["labels"] ?? section["tc"] ?? section["entropy-label"])?.Error($"the tunnel {UserText.Quote(tunnel.Name)} has payload ip, which carries no labels; remove this key, or use an mpls tunnel");
         else if (via.EntropyLabel && via.Labels.IsEmpty)
             section["entropy-label"]?.Error("an entropy label goes below the top label, and this via has none; add labels");
+        else
+            check?.Invoke(value, via, tunnel);
         return via;
+    }
+
+    private int? ReadTunnel(Section section)
+    {
+        if (section.Required("tunnel", "NAME") is not { } name || tunnels.Find(name) is not { } index)
+            return null;
+        if (tunnels[index] is { Sends: false } tunnel)
+            name.Error($"the tunnel {UserText.Quote(tunnel.Name)} only receives; send through one whose remote is one address and whose direction is both or send");
+        return index;
+    }
+
+    private int? ReadNeighbor(Section section)
+    {
+        if (section["tunnel"] is { } tunnel)
+        {
+            tunnel.Error("a via has a tunnel, or an interface and a next-hop; keep one of the two");
+            return null;
+        }
+
+        int? link = section.Required("interface", "NAME") is { } name ? InterfaceSection.Find(interfaces, name, forFrames: true) : null;
+        Address? address = section.Required("next-hop", "198.18.0.2")?.Address();
+        if (address is { IsUnicast: false })
+            address = section["next-hop"]?.Expected<Address?>("the address of one host");
+        if (link is null || address is null)
+            return null;
+
+        var neighbor = new NeighborSetting(link.Value, address.Value);
+        _neighbors.TryAdd(neighbor, _neighbors.Count);
+        return tunnels.Count + _neighbors[neighbor];
     }
 }

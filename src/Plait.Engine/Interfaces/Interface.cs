@@ -1,23 +1,49 @@
+using Plait.Engine.Ethernet;
 using Plait.Engine.Storage;
 using Plait.Wire;
 
 namespace Plait.Engine.Interfaces;
 
-/// <summary>Where plain traffic enters and leaves, with a routing table of its own.</summary>
-internal sealed class Interface(int index, string name, int workers)
+/// <summary>The pseudowire that takes an interface's frames: a group of the <see cref="NextHopTable"/>.</summary>
+internal sealed record Pseudowire(int Group, bool ControlWord);
+
+/// <summary>Where plain traffic enters and leaves: IP packets, with a routing table of its own, or frames.</summary>
+internal sealed class Interface(int index, InterfaceSettings settings, int workers)
 {
     private volatile Offloads _offloads;
+    private volatile int _mtu = settings.Mtu ?? Tunnels.Tunnel.DefaultMtu;
 
     public int Index { get; } = index;
 
-    public string Name { get; } = name;
+    public InterfaceSettings Settings { get; } = settings;
+
+    public string Name => Settings.Name;
 
     /// <summary>From prefixes to groups of the <see cref="NextHopTable"/>.</summary>
     public PrefixTable Routes { get; } = new();
 
-    /// <summary>Counts IP packets: received from the host, and sent to it.</summary>
+    public Pseudowire? Pseudowire { get; set; }
+
+    /// <summary>The next hops of native MPLS on this link. They are fixed before the workers start.</summary>
+    public Dictionary<Address, Neighbor> Neighbors { get; } = [];
+
+    /// <summary>Counts packets or frames: received from the device, and sent to it.</summary>
     public TrafficCounters Counters { get; } = new(workers);
+
+    /// <summary>The source of the frames that Plait makes here.</summary>
+    public MacAddress Mac { get; set; }
 
     /// <summary>What the device takes. Packets are merged for it only as far as this allows.</summary>
     public Offloads Offloads { get => _offloads; set => _offloads = value; }
+
+    public int Mtu
+    {
+        get => _mtu;
+        set
+        {
+            _mtu = value;
+            foreach (Neighbor neighbor in Neighbors.Values)
+                neighbor.FitLink();
+        }
+    }
 }

@@ -1,150 +1,92 @@
-using Plait.Engine.Interfaces;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Ethernet;
+using Plait.Engine.Icmp;
+using Plait.Engine.Ip;
 using Plait.Wire;
 
 namespace Plait.Engine.Mpls;
 
 /// <summary>Reads a label stack from the top until a label says where the packet goes (RFC 3032).</summary>
-internal sealed class LabelSwitch(Tables tables, DropCounters drops, TunnelOutput tunnels, InterfaceOutput interfaces)
+internal sealed class LabelSwitch(Tables tables, DropCounters drops, Output output, IcmpErrors errors, IpDelivery delivery, Pseudowires pseudowires)
 {
-    public void Switch(Tunnel from, in OuterHeader outer, ReadOnlySpan<byte> datagram)
-    {
-        Drop? reason = LabelStack.TryParse(datagram, out LabelStack stack) ? TrySwitch(from, outer, stack) : Drop.Malformed;
-        if (reason is not null)
-            drops.Record(reason.Value);
-    }
+    private readonly LabelSwap _swap = new(tables, output);
 
-    private Drop? TrySwitch(Tunnel from, in OuterHeader outer, in LabelStack stack)
+    public void Switch(in Arrival arrival, ReadOnlySpan<byte> bytes) =>
+        Count(LabelStack.TryParse(bytes, out LabelStack stack) ? Switch(arrival, stack) : Drop.Malformed);
+
+    private Drop? Switch(in Arrival arrival, in LabelStack stack)
     {
+        // An interface's labels, and those that the root of a multicast tunnel chose, are not the node's own (RFC 5331).
+        bool ownSpace = arrival.Tunnel is { Settings.HasUpstreamLabels: false }, alert = false;
         byte ttl = byte.MaxValue;
-        bool alert = false;
         for (int at = 0; at < stack.Depth; at++)
         {
             LabelEntry entry = stack[at];
+            if (entry.IsMisplaced)
+                return Drop.Malformed;
             if (entry.Label == Labels.EntropyLabelIndicator)
             {
-                if (entry.IsBottom)
-                    return Drop.Malformed;
+                // A hop that popped the label above may have left its TTL here. Some leave 0.
+                ttl = entry.Ttl == 0 ? ttl : tables.TtlModel.Exposed(ttl, entry.Ttl);
                 at++;
                 continue;
             }
 
-            ttl = tables.TtlModel.Exposed(ttl, entry.Ttl);
-            if (entry.Label == Labels.RouterAlert && entry.IsBottom)
-                return Drop.Malformed;
-
             var action = new LabelAction(LabelOperation.Pop);
+            ttl = tables.TtlModel.Exposed(ttl, entry.Ttl);
             alert |= entry.Label == Labels.RouterAlert;
-            if (entry.Label > Labels.Ipv6ExplicitNull && !tables.Labels.TryFind(entry.Label, from.Index, out action))
+            if (entry.Label > Labels.Ipv6ExplicitNull && !tables.Labels.TryFind(entry.Label, arrival.Source, ownSpace, out action))
                 return Drop.UnknownLabel;
+            if (action.Operation == LabelOperation.Forward)
+                return Forward(action.Target, arrival, stack, new Position(at, ttl, alert));
             if (ttl == 0)
                 return Drop.TtlExpired;
-
             if (action.Operation == LabelOperation.Deliver)
-                return Deliver(action.Target, outer, stack, at + 1, ttl);
-            if (action.Operation == LabelOperation.Forward)
-                return ttl == 1 ? Drop.TtlExpired : Forward(action.Target, outer, stack, at, (byte)(ttl - 1), alert);
+                return Deliver(action.Target, arrival, stack, at + 1, ttl);
+            if (action.Operation != LabelOperation.Pop)
+                return stack.CheckEnd(at + 1, allowNulls: false) ?? pseudowires.Receive(tables.Interfaces[action.Target], action.HasControlWord, stack.Payload, arrival.TrafficClass);
         }
 
-        return Deliver(from.Settings.Deliver, outer, stack, stack.Depth, ttl);
+        return Deliver(arrival.Tunnel?.Settings.Deliver, arrival, stack, stack.Depth, ttl);
     }
 
     // The kernel takes this router's one from the TTL if it forwards the packet, so none is taken here.
-    private Drop? Deliver(int? target, in OuterHeader outer, in LabelStack stack, int rest, byte ttl)
+    private Drop? Deliver(int? target, in Arrival arrival, in LabelStack stack, int rest, byte ttl)
     {
-        if (Expose(stack, rest, out IpPacket packet) is { } reason)
+        if (stack.ExposeIp(rest, out IpPacket packet) is { } reason)
             return reason;
-        interfaces.Deliver(target, packet, outer.TrafficClass, tables.TtlModel.Exposed(ttl, packet.Ttl));
-        return null;
+        if (ttl == 1 && target is not null)
+            tables.LastHopLabels.Remember(target.Value, packet, stack, output.Now);
+        return delivery.Deliver(target, arrival, packet, tables.TtlModel.Exposed(ttl, packet.Ttl));
     }
 
-    private Drop? Forward(int group, in OuterHeader outer, in LabelStack stack, int at, byte ttl, bool alert)
+    /// <summary>Counts each copy's drop itself.</summary>
+    private Drop? Forward(int group, in Arrival arrival, in LabelStack stack, Position position)
     {
-        FlowHash flow = FlowHash.Of(stack, outer.SourcePort);
-        if (!tables.NextHops.TrySelect(group, flow, out NextHop hop))
-            return Drop.TunnelDown;
-        if (hop.Tunnel.Settings.Payload == Payload.Ip)
-            return ForwardAsIp(hop.Tunnel, flow, outer, stack, at + 1, ttl);
-
-        // This tunnel sends Not-ECT, so it has no place for a congestion mark.
-        if (outer.TrafficClass.Ecn == Ecn.Ce && !hop.Tunnel.Settings.Ecn)
-            return Drop.Congestion;
-
-        LabelEntry entry = stack[at];
-        int tc = hop.Tc ?? entry.Tc, rest = at + 1;
-        var header = new StackWriter(stackalloc byte[StackWriter.MaxSize]);
-        if (alert)
-            header.Add(new LabelEntry(Labels.RouterAlert, tc, false, ttl));
-
-        if (hop.Labels.IsEmpty && !entry.IsBottom)
+        FlowHash flow = FlowHash.Of(stack, arrival.SourcePort);
+        int copies = tables.NextHops.Copies(group);
+        for (int copy = 0; copy < copies; copy++)
         {
-            LabelEntry exposed = stack[rest++];
-            header.Add(new LabelEntry(exposed.Label, hop.Tc ?? exposed.Tc, exposed.IsBottom, tables.TtlModel.Exposed(ttl, exposed.Ttl)));
-        }
-        else
-        {
-            header.Push(hop, flow, tc, tables.TtlModel.Pushed(ttl), ttl);
-            if (entry.IsBottom && !TryEnd(header, stack.Payload))
-                return Drop.Malformed;
+            int room = 0;
+            Drop? reason = position.Ttl <= 1 ? Drop.TtlExpired
+                : !tables.NextHops.TrySelect(group, copy, flow, out NextHop hop) ? hop.DownDrop
+                : _swap.Send(hop, flow, arrival, stack, position, out room);
+            Count(reason);
+
+            // An error sent down a tree would come back from every leaf.
+            if (reason is Drop.TtlExpired or Drop.TooBig && !tables.NextHops.Replicates(group)
+                && errors.TryMakeLabelled(arrival, stack, reason == Drop.TooBig ? IcmpKind.TooBig : IcmpKind.TimeExceeded, room, out LabelStack error))
+            {
+                Count(Switch(arrival with { TrafficClass = new TrafficClass(arrival.TrafficClass.Dscp, Ecn.NotEct) }, error));
+                output.Flush();
+            }
         }
 
-        byte topTtl = LabelEntry.Read(header.Written).Ttl;
-        tunnels.Send(tunnels.Depart(hop.Tunnel, flow, outer.TrafficClass, topTtl), header.Written, stack.From(rest));
-        return null;
+        return tables.NextHops.AlsoDelivers(group) is { } target ? position.Ttl == 0 ? Drop.TtlExpired : Deliver(target, arrival, stack, position.Index + 1, position.Ttl) : null;
     }
 
-    private Drop? ForwardAsIp(Tunnel tunnel, FlowHash flow, in OuterHeader outer, in LabelStack stack, int rest, byte ttl)
+    private void Count(Drop? reason)
     {
-        if (Expose(stack, rest, out IpPacket packet) is { } reason)
-            return reason;
-        if (!Decapsulation.TryMerge(packet.TrafficClass, outer.TrafficClass, out TrafficClass marks))
-            return Drop.Congestion;
-        if (LoopGuard.WouldLoop(tunnel.Settings, packet))
-            return Drop.Loop;
-
-        ttl = tables.TtlModel.Exposed(ttl, packet.Ttl);
-        if (ttl == 0)
-            return Drop.TtlExpired;
-
-        Span<byte> header = stackalloc byte[packet.HeaderLength];
-        packet.Bytes[..header.Length].CopyTo(header);
-        var edit = new IpHeader(header);
-        edit.SetTtl(ttl);
-        edit.SetTrafficClass(marks);
-        edit.Seal();
-
-        var inherited = new TrafficClass(outer.TrafficClass.Dscp, marks.Ecn);
-        tunnels.Send(tunnels.Depart(tunnel, flow, inherited, ttl), header, packet.Bytes[header.Length..]);
-        return null;
-    }
-
-    private static bool TryEnd(in StackWriter header, ReadOnlySpan<byte> payload)
-    {
-        if (!header.EndsInExplicitNull)
-            header.End();
-        else if (IpPacket.TryParse(payload, out IpPacket packet))
-            header.EndAtIp(packet.IsV6);
-        else
-            return false;
-        return true;
-    }
-
-    /// <summary>Finds the IP packet under a label that means "IP". From <paramref name="rest"/> on, only entropy pairs and explicit nulls may remain.</summary>
-    private static Drop? Expose(in LabelStack stack, int rest, out IpPacket packet)
-    {
-        packet = default;
-        for (; rest < stack.Depth; rest++)
-        {
-            if (stack[rest].Label == Labels.EntropyLabelIndicator)
-                rest++;
-            else if (!Labels.IsExplicitNull(stack[rest].Label))
-                return Drop.NotBottom;
-        }
-
-        if (rest > stack.Depth || !IpPacket.TryParse(stack.Payload, out packet))
-            return Drop.Malformed;
-
-        uint bottom = stack[stack.Depth - 1].Label;
-        return Labels.IsExplicitNull(bottom) && bottom != Labels.ExplicitNull(packet.IsV6) ? Drop.Malformed : null;
+        if (reason is not null)
+            drops.Record(reason.Value);
     }
 }

@@ -1,3 +1,4 @@
+using Plait.Engine.Interfaces;
 using Plait.Engine.Storage;
 
 namespace Plait.Engine.Mpls;
@@ -10,26 +11,41 @@ internal enum LabelOperation
     /// <summary>Hand the IP packet to the interface that is the target.</summary>
     Deliver,
 
-    /// <summary>Replace the label with those of a via from the group that is the target.</summary>
+    /// <summary>Replace the label with those of the vias in the group that is the target.</summary>
     Forward,
+
+    /// <summary>Hand the frame to the interface that is the target.</summary>
+    Pseudowire,
+    PseudowireWithControlWord,
 }
 
-internal readonly record struct LabelAction(LabelOperation Operation, int Target = 0);
+internal readonly record struct LabelAction(LabelOperation Operation, int Target = 0)
+{
+    public bool HasControlWord => Operation == LabelOperation.PseudowireWithControlWord;
+}
 
-/// <summary>The incoming label map (RFC 3031 section 3.11), by label and by the tunnel that the label is valid from.</summary>
+/// <summary>
+/// The incoming label map (RFC 3031 section 3.11), by label and by the source that it is valid from.
+/// A source is a tunnel's index, or a negative number for an interface.
+/// </summary>
 internal sealed class LabelTable
 {
-    private const int AnyTunnel = -1, OperationBits = 2;
+    private const int AnySource = int.MinValue, OperationBits = 3;
 
     private readonly KeyTable _entries = new();
 
-    /// <summary>A null <paramref name="from"/> makes the label valid from every tunnel.</summary>
-    public void Set(uint label, int? from, LabelAction action) =>
-        _entries.Set(Key(label, from ?? AnyTunnel), (action.Target << OperationBits) | (int)action.Operation);
+    public static int Source(Interface ingress) => InterfaceSource(ingress.Index);
 
-    public bool TryFind(uint label, int from, out LabelAction action)
+    /// <summary>From an interface's index to its source, and back.</summary>
+    public static int InterfaceSource(int index) => ~index;
+
+    /// <summary>A null <paramref name="from"/> puts the label in the node's own space, for every tunnel that uses that.</summary>
+    public void Set(uint label, int? from, LabelAction action) =>
+        _entries.Set(Key(label, from ?? AnySource), (action.Target << OperationBits) | (int)action.Operation);
+
+    public bool TryFind(uint label, int from, bool ownSpace, out LabelAction action)
     {
-        int found = _entries.Find(Key(label, AnyTunnel));
+        int found = ownSpace ? _entries.Find(Key(label, AnySource)) : KeyTable.None;
         if (found == KeyTable.None)
             found = _entries.Find(Key(label, from));
 
@@ -37,9 +53,9 @@ internal sealed class LabelTable
         return found != KeyTable.None;
     }
 
-    /// <summary>Every entry, by label. One that is valid from several tunnels appears once for each.</summary>
+    /// <summary>Every entry, by label. One that is valid from several sources appears once for each.</summary>
     public IEnumerable<(uint Label, int? From, LabelAction Action)> Entries() => _entries.Keys().Order().Select(key =>
-        ((uint)(key >> 32), (int)key == AnyTunnel ? null : (int?)(int)key, Unpack(_entries.Find(key))));
+        ((uint)(key >> 32), (int)key == AnySource ? null : (int?)(int)key, Unpack(_entries.Find(key))));
 
     private static LabelAction Unpack(int value) => new((LabelOperation)(value & ((1 << OperationBits) - 1)), value >> OperationBits);
 

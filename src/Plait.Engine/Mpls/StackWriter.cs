@@ -8,6 +8,9 @@ internal ref struct StackWriter(Span<byte> buffer)
     /// <summary>A via's labels, with a router alert above and an entropy pair among them.</summary>
     public const int MaxSize = (LabelStack.MaxPushed + 3) * LabelEntry.Size;
 
+    /// <summary>Those, and the labels that stay under them.</summary>
+    public const int MaxWithRest = MaxSize + LabelStack.MaxRead * LabelEntry.Size;
+
     private readonly Span<byte> _buffer = buffer;
     private int _length;
 
@@ -17,6 +20,12 @@ internal ref struct StackWriter(Span<byte> buffer)
     {
         entry.Write(_buffer[_length..]);
         _length += LabelEntry.Size;
+    }
+
+    public void Append(scoped ReadOnlySpan<byte> bytes)
+    {
+        bytes.CopyTo(_buffer[_length..]);
+        _length += bytes.Length;
     }
 
     /// <summary>

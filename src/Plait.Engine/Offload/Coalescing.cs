@@ -61,7 +61,7 @@ internal static class Coalescing
     }
 
     /// <summary>Turns a copy of the first packet's headers into those of the whole run. The IP header is left to be sealed.</summary>
-    public static VirtioNetHeader Merge(Span<byte> header, byte protocol, int mergedLength, int firstLength, ReadOnlySpan<byte> last)
+    public static VirtioNetHeader Merge(Span<byte> header, int linkLength, byte protocol, int mergedLength, int firstLength, ReadOnlySpan<byte> last)
     {
         bool v6 = header[0] >> 4 == 6, tcp = protocol == IpProtocol.Tcp;
         int at = IpHeader.Size(v6), field = tcp ? Tcp.ChecksumOffset : Udp.ChecksumOffset;
@@ -77,9 +77,9 @@ internal static class Coalescing
         {
             Flags = VirtioNetHeader.NeedsChecksumFlag,
             GsoType = !tcp ? GsoType.Udp : v6 ? GsoType.TcpV6 : GsoType.TcpV4,
-            HeaderLength = (ushort)header.Length,
+            HeaderLength = (ushort)(linkLength + header.Length),
             SegmentSize = (ushort)(firstLength - header.Length),
-            ChecksumStart = (ushort)at,
+            ChecksumStart = (ushort)(linkLength + at),
             ChecksumOffset = (ushort)field,
         };
     }

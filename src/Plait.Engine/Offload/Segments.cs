@@ -1,3 +1,4 @@
+using System.Numerics;
 using Plait.Wire;
 using static System.Buffers.Binary.BinaryPrimitives;
 
@@ -10,25 +11,33 @@ namespace Plait.Engine.Offload;
 internal readonly ref struct Segments
 {
     private readonly ReadOnlySpan<byte> _packet;
-    private readonly int _size;
+    private readonly int _size, _transport;
+    private readonly bool _udp;
 
-    // Where the checksummed bytes start, and the field's offset from there. 0 when there is nothing to finish.
-    private readonly int _start, _field;
-
-    // The pseudo-header's sum; for a packet that is cut, less its length.
+    // The pseudo-header's sum, less its length.
     private readonly ulong _pseudoHeader;
 
-    private Segments(ReadOnlySpan<byte> packet, int headerLength, int size, int start, int field, ulong pseudoHeader)
+    /// <summary>A packet that is finished, and stands for itself.</summary>
+    public Segments(ReadOnlySpan<byte> packet)
     {
         _packet = packet;
-        (HeaderLength, _size, _start, _field, _pseudoHeader) = (headerLength, size, start, field, pseudoHeader);
-        int payload = packet.Length - headerLength;
-        Count = payload <= size ? 1 : (payload + size - 1) / size;
+        (_size, Count) = (packet.Length, 1);
+    }
+
+    private Segments(scoped in IpPacket packet, int headerLength, int size, ulong pseudoHeader)
+    {
+        _packet = packet.Bytes;
+        (HeaderLength, _size, _transport, _udp, _pseudoHeader) = (headerLength, size, packet.TransportOffset, packet.Protocol == IpProtocol.Udp, pseudoHeader);
+        Count = Math.Max(1, (packet.Length - headerLength + size - 1) / size);
     }
 
     public int Count { get; }
 
+    /// <summary>What <see cref="WriteHeader"/> writes: 0 for a packet that stands for itself.</summary>
     public int HeaderLength { get; }
+
+    /// <summary>The size of the first segment, which no other exceeds.</summary>
+    public int Largest => Math.Min(_packet.Length, HeaderLength + _size);
 
     public int WireBytes => _packet.Length + (Count - 1) * HeaderLength;
 
@@ -36,38 +45,48 @@ internal readonly ref struct Segments
     public static bool TryCreate(scoped in IpPacket packet, scoped in VirtioNetHeader offload, out Segments segments)
     {
         segments = default;
-        ReadOnlySpan<byte> bytes = packet.Bytes;
-        int start = offload.ChecksumStart, field = offload.ChecksumOffset;
-        if (offload.NeedsChecksum && (start < packet.HeaderLength || field % 2 != 0 || start + field + 2 > bytes.Length))
-            return false;
-
         if (offload.GsoType == GsoType.None)
-        {
-            int headerLength = offload.NeedsChecksum ? start + field + 2 : 0;
-            ulong partial = offload.NeedsChecksum ? Checksum.Sum(bytes.Slice(start + field, 2)) : 0;
-            segments = new Segments(bytes, headerLength, bytes.Length, offload.NeedsChecksum ? start : 0, field, partial);
-            return true;
-        }
+            return !(offload.NeedsChecksum && offload.ChecksumStart < packet.TransportOffset) && TryFinish(packet.Bytes, offload, out segments);
 
-        (int transportHeader, int ownField) = (offload.GsoType, packet.Protocol) switch
+        (int transportHeader, int field) = (offload.GsoType & ~GsoType.Ecn, packet.Protocol) switch
         {
             (GsoType.TcpV4 or GsoType.TcpV6, IpProtocol.Tcp) => (Tcp.HeaderLength(packet.Transport), Tcp.ChecksumOffset),
             (GsoType.Udp, IpProtocol.Udp) when packet.Transport.Length >= Udp.Size => (Udp.Size, Udp.ChecksumOffset),
             _ => (0, 0),
         };
         int at = packet.TransportOffset;
-        if (transportHeader == 0 || offload.SegmentSize == 0 || packet.IsFragment || (offload.NeedsChecksum && (start, field) != (at, ownField)))
+        if (transportHeader == 0 || offload.SegmentSize == 0 || packet.IsFragment || (offload.NeedsChecksum && (offload.ChecksumStart, offload.ChecksumOffset) != (at, field)))
             return false;
 
         // The kernel's own partial sum is preferred: under a routing header it names the final destination.
         ulong pseudoHeader = offload.NeedsChecksum
-            ? Checksum.Sum(bytes.Slice(at + ownField, 2)) + Checksum.Word(~packet.Transport.Length)
+            ? Checksum.Sum(packet.Transport.Slice(field, 2)) + Checksum.Word(~packet.Transport.Length)
             : packet.PseudoHeaderSum;
-        segments = new Segments(bytes, at + transportHeader, offload.SegmentSize, at, ownField, pseudoHeader) { IsCut = true };
+        segments = new Segments(packet, at + transportHeader, offload.SegmentSize, pseudoHeader);
         return true;
     }
 
-    private bool IsCut { get; init; }
+    /// <summary>Finishes the checksum of a packet that is not to be cut, in place, before anything shares it.</summary>
+    public static bool TryFinish(ReadOnlySpan<byte> packet, scoped in VirtioNetHeader offload, out Segments segments)
+    {
+        const int SctpChecksumOffset = 8;
+        segments = new Segments(packet);
+        int start = offload.ChecksumStart, field = offload.ChecksumOffset;
+        if (!offload.NeedsChecksum)
+            return true;
+        if (start + field + (field == SctpChecksumOffset ? 4 : 2) > packet.Length)
+            return false;
+
+        // The header does not name the protocol, but the field's place does. SCTP comes unfinished from a veth.
+        Span<byte> covered = Pinned.Within(packet).Span[start..];
+        if (field == SctpChecksumOffset)
+            WriteCrc32C(covered, covered.Slice(field, 4));
+        else if (field == Udp.ChecksumOffset)
+            Checksum.WriteUdp(covered[field..], Checksum.Sum(covered));
+        else
+            Checksum.Write(covered[field..], Checksum.Sum(covered));
+        return true;
+    }
 
     public ReadOnlySpan<byte> Payload(int index)
     {
@@ -83,30 +102,33 @@ internal readonly ref struct Segments
 
         _packet[..HeaderLength].CopyTo(header);
         ReadOnlySpan<byte> payload = Payload(index);
-        Span<byte> transport = header[_start..], field = transport.Slice(_field, 2);
-        bool udp = _field == Udp.ChecksumOffset;
-        ulong sum = _pseudoHeader;
-        if (IsCut)
-        {
-            var ip = new IpHeader(header);
-            ip.SetLength(HeaderLength + payload.Length);
-            ip.AdvanceId(index);
-            ip.Seal();
+        var ip = new IpHeader(header);
+        ip.SetLength(HeaderLength + payload.Length);
+        ip.AdvanceId(index);
+        ip.Seal();
 
-            int length = transport.Length + payload.Length;
-            sum += Checksum.Word(length);
-            if (udp)
-                WriteUInt16BigEndian(transport[Udp.LengthOffset..], (ushort)length);
-            else
-                Renumber(transport, index);
-        }
+        Span<byte> transport = header[_transport..HeaderLength], field = transport.Slice(_udp ? Udp.ChecksumOffset : Tcp.ChecksumOffset, 2);
+        int length = transport.Length + payload.Length;
+        if (_udp)
+            WriteUInt16BigEndian(transport[Udp.LengthOffset..], (ushort)length);
+        else
+            Renumber(transport, index);
 
         field.Clear();
-        sum += Checksum.Sum(transport) + Checksum.Sum(payload);
-        if (udp)
+        ulong sum = _pseudoHeader + Checksum.Word(length) + Checksum.Sum(transport) + Checksum.Sum(payload);
+        if (_udp)
             Checksum.WriteUdp(field, sum);
         else
             Checksum.Write(field, sum);
+    }
+
+    private static void WriteCrc32C(Span<byte> covered, Span<byte> field)
+    {
+        field.Clear();
+        uint crc = uint.MaxValue;
+        foreach (byte next in covered)
+            crc = BitOperations.Crc32C(crc, next);
+        WriteUInt32LittleEndian(field, ~crc);
     }
 
     private void Renumber(Span<byte> tcp, int index)

@@ -53,11 +53,11 @@ internal sealed class DatagramBatch
     public bool HasRoom(int headerLength) => _count < Capacity && _headerBytes + headerLength <= HeaderSpace;
 
     /// <summary>Adds a datagram, and returns its header for the caller to fill.</summary>
-    public Span<byte> Add(in Departure departure, int headerLength, Pinned payload)
+    public Span<byte> Add(int tunnel, in Departure departure, int headerLength, Pinned payload)
     {
         Pinned header = _headers.All.Slice(_headerBytes, headerLength);
         _headerBytes += headerLength;
-        int index = _count++, tunnel = departure.Tunnel.Index;
+        int index = _count++;
         _datagrams[index] = new Datagram { Header = header, Payload = payload, TrafficClass = departure.TrafficClass, Ttl = departure.Ttl, Next = End };
 
         ref ushort latest = ref _latest[(departure.Slot + tunnel * 1021) & (Buckets - 1)];

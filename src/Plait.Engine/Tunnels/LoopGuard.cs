@@ -8,8 +8,11 @@ internal static class LoopGuard
     /// IP-in-UDP refuses any packet from either of its ends (RFC 2003 section 3.2). Under labels a tenant
     /// may use the underlay's addresses, so only the tunnel's own datagrams are refused.
     /// </summary>
-    public static bool WouldLoop(TunnelSettings tunnel, in IpPacket packet)
+    public static bool WouldLoop(Adjacency next, in IpPacket packet)
     {
+        if (next is not Tunnel { Settings: var tunnel })
+            return false;
+
         Address source = packet.Source;
         if (tunnel.Payload == Payload.Ip)
             return source == tunnel.Local || source == tunnel.Remote.Address;

@@ -2,33 +2,105 @@ using Plait.Wire;
 
 namespace Plait.Engine.Tunnels;
 
-/// <summary>A tunnel's settings, and the state that outlives any table that points to it.</summary>
-internal sealed class Tunnel(int index, TunnelSettings settings, int workers)
+/// <summary>What a worker leaves for the control thread to look into.</summary>
+[Flags]
+internal enum TunnelEvents
+{
+    None = 0,
+    MtuLearned = 1,
+
+    /// <summary>The kernel refused a datagram that the tunnel's MTU allows.</summary>
+    MtuRefused = 2,
+    EcnAnomaly = 4,
+}
+
+/// <summary>A tunnel's settings and state.</summary>
+internal sealed class Tunnel : Adjacency
 {
     /// <summary>Assumed until the kernel's route tells.</summary>
     public const int DefaultMtu = 1500;
 
-    private volatile string? _downReason;
-    private volatile int _mtu = settings.Mtu ?? DefaultMtu;
+    /// <summary>An error cannot take an IPv4 path's MTU below this. IPv6 has a floor of its own.</summary>
+    public const int LeastLearnedMtu = 576;
 
-    public int Index { get; } = index;
+    /// <summary>After this a learned MTU is forgotten, to find out if the path has grown (RFC 1191 section 6.3).</summary>
+    public static readonly TimeSpan LearnedMtuLifetime = TimeSpan.FromMinutes(10);
 
-    public TunnelSettings Settings { get; } = settings;
+    private static readonly TimeSpan RateBurst = TimeSpan.FromMilliseconds(50);
+
+    private readonly Lock _mtuLock = new();
+    private volatile ushort[] _sourcePorts = [];
+    private int _routeMtu, _events;
+    private TimeSpan _learnedAt;
+
+    public Tunnel(int index, TunnelSettings settings, int workers)
+        : base(takesLabels: settings.Payload == Payload.Mpls, takesIp: settings.Payload == Payload.Ip)
+    {
+        (Index, Settings, Counters) = (index, settings, new TrafficCounters(workers));
+        FragmentedRoom = settings.Fragment ? IpPacket.MaxSize - settings.Overhead : 0;
+        Policer = settings.Rate is { } bits ? new TokenBucket(bits / 8.0, RateBurst) : null;
+        SetRouteMtu(settings.Mtu ?? DefaultMtu);
+    }
+
+    public int Index { get; }
+
+    public TunnelSettings Settings { get; }
 
     /// <summary>Counts UDP payload.</summary>
-    public TrafficCounters Counters { get; } = new(workers);
+    public TrafficCounters Counters { get; }
 
-    /// <summary>Why the tunnel cannot send, in words; null while it is up.</summary>
-    public string? DownReason { get => _downReason; set => _downReason = value; }
+    /// <summary>In bytes of outer packets.</summary>
+    public TokenBucket? Policer { get; }
 
-    public bool IsUp => _downReason is null;
+    /// <summary>The ports that it sends from, in order. An ICMP error must quote one of them.</summary>
+    public ushort[] SourcePorts { get => _sourcePorts; set => _sourcePorts = value; }
 
     /// <summary>The largest outer IP packet now in force.</summary>
-    public int Mtu => _mtu;
+    public int Mtu => Room + Settings.Overhead;
 
-    /// <summary>The largest UDP payload.</summary>
-    public int Room => _mtu - Settings.Overhead;
+    /// <summary>What an error from the path said, while that holds.</summary>
+    public int? LearnedMtu { get; private set; }
 
-    /// <summary>Null, for a path that is not known, keeps the MTU in force.</summary>
-    public void SetPathMtu(int? mtu) => _mtu = Math.Min(mtu ?? _mtu, Settings.Mtu ?? IpPacket.MaxSize);
+    /// <summary>Null, for a path that is not known, keeps the last.</summary>
+    public void SetRouteMtu(int? mtu)
+    {
+        lock (_mtuLock)
+        {
+            _routeMtu = mtu ?? _routeMtu;
+            Settle();
+        }
+    }
+
+    /// <summary>Takes the word of the path, and says whether that lowered the MTU. An error never raises it.</summary>
+    public bool LearnMtu(int reported, TimeSpan now)
+    {
+        // RFC 8201 section 4 discards what is too small for IPv6; RFC 1191 section 3 holds IPv4 at a floor.
+        int mtu = Math.Max(reported, LeastLearnedMtu);
+        lock (_mtuLock)
+        {
+            if (mtu >= Mtu || mtu < IpPacket.MinMtu(Settings.Local.IsV6))
+                return false;
+            (LearnedMtu, _learnedAt) = (mtu, now);
+            Settle();
+            return true;
+        }
+    }
+
+    /// <summary>Forgets a learned MTU that has had its time, or with <paramref name="outdated"/>, any.</summary>
+    public void AgeMtu(TimeSpan now, bool outdated = false)
+    {
+        lock (_mtuLock)
+        {
+            if (outdated || now - _learnedAt >= LearnedMtuLifetime)
+                LearnedMtu = null;
+            Settle();
+        }
+    }
+
+    /// <summary>Returns whether this is news, so that the control thread is woken once.</summary>
+    public bool Raise(TunnelEvents news) => (_events & (int)news) == 0 && (Interlocked.Or(ref _events, (int)news) & (int)news) == 0;
+
+    public TunnelEvents TakeEvents() => (TunnelEvents)Interlocked.Exchange(ref _events, 0);
+
+    private void Settle() => Room = Math.Min(Math.Min(_routeMtu, Settings.Mtu ?? IpPacket.MaxSize), LearnedMtu ?? IpPacket.MaxSize) - Settings.Overhead;
 }

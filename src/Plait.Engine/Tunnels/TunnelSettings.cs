@@ -24,6 +24,13 @@ internal enum Entropy
     Fixed,
 }
 
+/// <summary>Who chose the top labels of a multicast tunnel (RFC 7510 section 4).</summary>
+internal enum LabelSpace
+{
+    Upstream,
+    Downstream,
+}
+
 /// <summary>What the configuration says of a tunnel.</summary>
 internal sealed record TunnelSettings(string Name, Address Local, Prefix Remote, Payload Payload, ushort Port)
 {
@@ -61,10 +68,31 @@ internal sealed record TunnelSettings(string Name, Address Local, Prefix Remote,
     /// <summary>The index of the interface for packets with no label.</summary>
     public int? Deliver { get; init; }
 
+    /// <summary>Whether the outer packet may be fragmented.</summary>
+    public bool Fragment { get; init; }
+
+    /// <summary>A limit on outer packets, in bits a second.</summary>
+    public long? Rate { get; init; }
+
+    /// <summary>The root that a multicast tunnel receives from; null for any sender.</summary>
+    public Address? Source { get; init; }
+
+    public LabelSpace LabelSpace { get; init; }
+
+    public bool IsMulticast { get; } = Remote.Address.IsMulticast;
+
+    public bool HasUpstreamLabels => IsMulticast && LabelSpace == LabelSpace.Upstream;
+
+    /// <summary>The destination of the datagrams that it receives.</summary>
+    public Address Destination => IsMulticast ? Remote.Address : Local;
+
+    /// <summary>Their sources.</summary>
+    public Prefix Senders => !IsMulticast ? Remote : Source is { } root ? Prefix.Host(root) : new Prefix(Address.Any(Local.IsV6), 0);
+
     public bool Sends => Direction != Direction.Receive;
 
     public bool Receives => Direction != Direction.Send;
 
     /// <summary>The outer IP and UDP headers.</summary>
-    public int Overhead => IpHeader.Size(Local.IsV6) + Udp.Size;
+    public int Overhead { get; } = IpHeader.Size(Local.IsV6) + Udp.Size;
 }

@@ -39,6 +39,15 @@ internal readonly record struct LinkHeader(ushort Family = 0, ushort Type = 0, i
 /// <summary>A <c>struct ifaddrmsg</c>.</summary>
 internal readonly record struct AddressHeader(byte Family, byte Length, byte Flags, byte Scope, int Index);
 
+/// <summary>A <c>struct ndmsg</c>.</summary>
+internal readonly record struct NeighborHeader(int Family, int Link, ushort State = 0, ushort FlagsAndType = 0)
+{
+    public const int Size = 12;
+}
+
+/// <summary>A <c>struct tcmsg</c>.</summary>
+internal readonly record struct QdiscHeader(int Family, int Link, uint Handle, uint Parent, uint Info);
+
 /// <summary>A <c>struct rtmsg</c>.</summary>
 internal readonly record struct RouteHeader(
     byte Family, byte DestinationLength, byte SourceLength = 0, byte Tos = 0, byte Table = 0, byte Protocol = 0, byte Scope = 0, byte Type = 0, uint Flags = 0)

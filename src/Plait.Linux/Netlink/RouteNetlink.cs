@@ -5,7 +5,8 @@ using Plait.Wire;
 
 namespace Plait.Linux.Netlink;
 
-internal sealed record Link(int Index, string Name, int Mtu, bool IsUp, long SentPackets, long SentDropped);
+/// <summary>A link. <c>IsUp</c> means that it has a carrier too.</summary>
+internal sealed record Link(int Index, string Name, int Mtu, bool IsUp, long SentPackets, long SentDropped, MacAddress Mac);
 
 /// <summary>The kernel's answer to a route lookup. <c>Mtu</c> is 0 unless the route has one of its own, set or learned.</summary>
 internal readonly record struct KernelRoute(bool IsLocal, int Link, int Mtu, int PrefixLength, int Metric);
@@ -13,11 +14,11 @@ internal readonly record struct KernelRoute(bool IsLocal, int Link, int Mtu, int
 /// <summary>The links, addresses and routes of one namespace, through rtnetlink(7).</summary>
 internal sealed class RouteNetlink : IDisposable
 {
-    private const ushort NewLink = 16, GetLink = 18, NewAddress = 20, NewRoute = 24, GetRoute = 26;
-    private const ushort LinkName = 3, LinkMtu = 4, LinkQueueLength = 13, LinkInfo = 18, LinkStatistics = 23, LinkFamilies = 26, LinkNamespace = 28;
+    private const ushort NewLink = 16, GetLink = 18, NewAddress = 20, DeleteAddress = 21, NewRoute = 24, GetRoute = 26, GetNeighbor = 30, NewQdisc = 36;
+    private const ushort LinkAddress = 1, LinkName = 3, LinkMtu = 4, LinkQueueLength = 13, LinkInfo = 18, LinkStatistics = 23, LinkFamilies = 26, LinkNamespace = 28;
     private const ushort RouteDestination = 1, RouteSource = 2, RouteLink = 4, RouteGateway = 5, RouteMetric = 6, RouteMetrics = 8, RouteMultipath = 9;
-    private const byte MainTable = 254, StaticProtocol = 4, LinkScope = 253, UnicastType = 1, LocalType = 2;
-    private const uint Up = 1;
+    private const byte MainTable = 254, LocalTable = 255, StaticProtocol = 4, LinkScope = 253, UnicastType = 1, LocalType = 2;
+    private const uint Up = 1, Carrier = 0x10000;
 
     private readonly NetlinkSocket _socket = new();
 
@@ -45,6 +46,13 @@ internal sealed class RouteNetlink : IDisposable
             .Nest(LinkFamilies, families => families.Nest(SocketAddress.Inet6, v6 => v6.Nest(GenerationMode, mode => mode.Raw(None)))));
     }
 
+    /// <summary>For a device with a queue of its own, where a qdisc would only cost time and hide drops. A failure is harmless.</summary>
+    public void SkipQueueing(int link)
+    {
+        const ushort Kind = 1;
+        _socket.Exchange(new NetlinkWriter().Start(NewQdisc, NetlinkWriter.Create, new QdiscHeader(0, link, 0, Parent: uint.MaxValue, 0)).Add(Kind, "noqueue"));
+    }
+
     /// <summary>Makes a veth pair with both ends named alike, the far one in another namespace.</summary>
     public void AddVeth(string name, NetworkNamespace far)
     {
@@ -56,14 +64,27 @@ internal sealed class RouteNetlink : IDisposable
         Apply(request, "make a veth pair");
     }
 
-    public void AddAddress(int link, Prefix address)
+    /// <summary>Returns false if the link has the address already.</summary>
+    public bool AddAddress(int link, Prefix address) => _socket.Exchange(AddressRequest(NewAddress, NetlinkWriter.Create | NetlinkWriter.Exclusive, link, address)) switch
     {
-        const ushort Peer = 1, Local = 2;
-        const byte NoDuplicateDetection = 2;
-        var header = new AddressHeader(Family(address.Address), (byte)address.Length, NoDuplicateDetection, 0, link);
-        Apply(
-            new NetlinkWriter().Start(NewAddress, NetlinkWriter.Create | NetlinkWriter.Replace, header).Add(Local, address.Address).Add(Peer, address.Address),
-            $"add the address {address}");
+        Errno.None => true,
+        Errno.EEXIST => false,
+        var error => throw new SystemCallException(error, $"add the address {address}"),
+    };
+
+    public void RemoveAddress(int link, Prefix address) => _socket.Exchange(AddressRequest(DeleteAddress, 0, link, address));
+
+    /// <summary>The MAC address of a neighbor that is static, or that the kernel has just heard from.</summary>
+    public MacAddress FindNeighbor(int link, Address address)
+    {
+        const ushort Destination = 1, HardwareAddress = 2, ReachableOrStatic = 0x02 | 0x40 | 0x80;
+        MacAddress mac = default;
+        _socket.Exchange(new NetlinkWriter().Start(GetNeighbor, 0, new NeighborHeader(Family(address), link)).Add(Destination, address), answer =>
+        {
+            if ((MemoryMarshal.Read<NeighborHeader>(answer).State & ReachableOrStatic) != 0)
+                mac = FindMac(answer[NeighborHeader.Size..], HardwareAddress);
+        });
+        return mac;
     }
 
     /// <summary>Routes prefixes into a link. Each goes before any route to the same prefix, which serves again once the link is gone.</summary>
@@ -122,9 +143,24 @@ internal sealed class RouteNetlink : IDisposable
 
     private static byte Family(Address address) => (byte)SocketAddress.Family(address.IsV6);
 
-    private static NetlinkWriter StartRoute(NetlinkWriter request, Prefix prefix, byte scope) => request
-        .Start(NewRoute, NetlinkWriter.Create, new RouteHeader(Family(prefix.Address), (byte)prefix.Length, Table: MainTable, Protocol: StaticProtocol, Scope: scope, Type: UnicastType))
-        .Add(RouteDestination, prefix.Address);
+    private static MacAddress FindMac(ReadOnlySpan<byte> attributes, ushort type) =>
+        AttributeHeader.Find(attributes, type) is { Length: MacAddress.Size } bytes ? MacAddress.Read(bytes) : default;
+
+    private static NetlinkWriter AddressRequest(ushort type, int flags, int link, Prefix address)
+    {
+        const ushort Peer = 1, Local = 2;
+        const byte NoDuplicateDetection = 2;
+        var header = new AddressHeader(Family(address.Address), (byte)address.Length, NoDuplicateDetection, 0, link);
+        return new NetlinkWriter().Start(type, flags, header).Add(Local, address.Address).Add(Peer, address.Address);
+    }
+
+    private static NetlinkWriter StartRoute(NetlinkWriter request, Prefix prefix, byte scope)
+    {
+        // Every IPv6 link has a route to ff00::/8 in the local table, which is searched first.
+        byte table = prefix.Address is { IsV6: true, IsMulticast: true } ? LocalTable : MainTable;
+        var header = new RouteHeader(Family(prefix.Address), (byte)prefix.Length, Table: table, Protocol: StaticProtocol, Scope: scope, Type: UnicastType);
+        return request.Start(NewRoute, NetlinkWriter.Create, header).Add(RouteDestination, prefix.Address);
+    }
 
     private List<Link> ReadLinks(NetlinkWriter request)
     {
@@ -135,7 +171,7 @@ internal sealed class RouteNetlink : IDisposable
             ReadOnlySpan<byte> attributes = answer[LinkHeader.Size..];
             ReadOnlySpan<long> statistics = MemoryMarshal.Cast<byte, long>(AttributeHeader.Find(attributes, LinkStatistics));
             string name = Encoding.UTF8.GetString(AttributeHeader.Find(attributes, LinkName).TrimEnd((byte)0));
-            links.Add(new Link(header.Index, name, AttributeHeader.FindInt(attributes, LinkMtu), (header.Flags & Up) != 0, statistics[1], statistics[7]));
+            links.Add(new Link(header.Index, name, AttributeHeader.FindInt(attributes, LinkMtu), (header.Flags & Carrier) != 0, statistics[1], statistics[7], FindMac(attributes, LinkAddress)));
         });
         return links;
     }

@@ -53,8 +53,8 @@ internal sealed unsafe class ReceiveBatch
         }
     }
 
-    /// <summary>Takes up to <paramref name="most"/> buffers that wait, and returns how many.</summary>
-    public int Receive(UdpSocket socket, int most = Capacity)
+    /// <summary>Takes buffers that wait, and returns how many.</summary>
+    public int Receive(SocketDescriptor socket)
     {
         foreach (ref Message message in _messages.AsSpan(0, _used))
         {
@@ -63,7 +63,7 @@ internal sealed unsafe class ReceiveBatch
         }
 
         fixed (Message* messages = _messages)
-            return _used = Math.Max(0, Libc.recvmmsg(socket.Number, messages, most, 0, null));
+            return _used = Math.Max(0, Libc.recvmmsg(socket.Number, messages, Capacity, 0, null));
     }
 
     private struct Slot

@@ -28,5 +28,8 @@ internal readonly record struct SocketOption(int Level, int Name)
     public static SocketOption SocketTtl(bool v6) => v6 ? new(Ipv6, 16) : new(Ip, 2);
     public static SocketOption MessageTtl(bool v6) => v6 ? new(Ipv6, 52) : new(Ip, 2);
     public static SocketOption PacketInfo(bool v6) => v6 ? new(Ipv6, 50) : new(Ip, 8);
+    public static SocketOption PathMtu(bool v6) => v6 ? new(Ipv6, 24) : new(Ip, 14);
+    public static SocketOption AllGroups(bool v6) => v6 ? new(Ipv6, 29) : new(Ip, 49);
+    public static SocketOption Membership(bool v6, bool oneSource, bool joins) => new(v6 ? Ipv6 : Ip, oneSource ? joins ? 46 : 47 : joins ? 42 : 45);
     public static SocketOption MtuDiscovery(bool v6) => v6 ? new(Ipv6, 23) : new(Ip, 10);
 }

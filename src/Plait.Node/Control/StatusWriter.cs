@@ -1,6 +1,8 @@
 using System.Text.Encodings.Web;
 using System.Text.Json;
 using Plait.Engine;
+using Plait.Engine.Ethernet;
+using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
 using Plait.Engine.Tunnels;
 using Plait.Node.Devices;
@@ -45,11 +47,15 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
         await EachAsync(node.Senders, WriteTunnel);
         json.WriteEndObject();
         WriteDrops();
+        json.WriteNumber("icmp-errors", node.Tables.IcmpLimits.Made);
         json.WriteStartArray("routes");
         await EachAsync(node.Tables.Interfaces.SelectMany(one => one.Routes.Entries().Select(route => (one.Name, route.Prefix, route.Value))), WriteRoute);
         json.WriteEndArray();
         json.WriteStartArray("labels");
         await EachAsync(node.Tables.Labels.Entries(), WriteLabel);
+        json.WriteEndArray();
+        json.WriteStartArray("pseudowires");
+        await EachAsync(node.Tables.Interfaces.Where(one => one.Pseudowire is not null), WritePseudowire);
         json.WriteEndArray();
         json.WriteEndObject();
         await json.FlushAsync(cancel);
@@ -67,14 +73,39 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
 
     private void WriteInterface(AttachedInterface attached)
     {
-        json.WriteStartObject(attached.Interface.Name);
-        json.WriteString("state", attached.IsDeleted ? "deleted" : "up");
-        json.WriteString("type", "tun");
-        if (attached.Settings.Netns is { } netns)
+        InterfaceSettings settings = attached.Interface.Settings;
+        (string state, int mtu) = attached.Inspect();
+        json.WriteStartObject(settings.Name);
+        json.WriteString("state", state);
+        json.WriteString("type", Word(settings.Type));
+        if (settings.Netns is { } netns)
             json.WriteString("netns", netns);
-        WriteStrings("addresses", attached.Settings.Addresses.Select(address => address.ToString()));
-        json.WriteNumber("mtu", attached.Mtu);
+        if (settings.CarriesFrames)
+            WriteLink(attached.Interface);
+        WriteStrings("addresses", settings.Addresses.Select(address => address.ToString()));
+        json.WriteNumber("mtu", mtu);
         WriteTraffic(attached.Interface.Offloads, attached.Interface.Counters);
+        json.WriteEndObject();
+    }
+
+    private void WriteLink(Interface link)
+    {
+        json.WriteString("device", link.Settings.Device);
+        if (link.Settings.Vlan != 0)
+            json.WriteNumber("vlan", link.Settings.Vlan);
+        json.WriteString("mac", link.Mac.ToString());
+        json.WriteStartObject("neighbors");
+        foreach (Neighbor neighbor in link.Neighbors.Values)
+            json.WriteString(neighbor.Address.ToString(), neighbor.IsUp ? neighbor.Mac.ToString() : null);
+        json.WriteEndObject();
+    }
+
+    private void WritePseudowire(Interface link)
+    {
+        json.WriteStartObject();
+        json.WriteString("interface", link.Name);
+        json.WriteBoolean("control-word", link.Pseudowire!.ControlWord);
+        WriteVias(link.Pseudowire.Group);
         json.WriteEndObject();
     }
 
@@ -90,9 +121,13 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
         json.WriteString("direction", Word(settings.Direction));
         json.WriteString("local", settings.Local.ToString());
         json.WriteString("remote", settings.Remote.IsHost ? settings.Remote.Address.ToString() : settings.Remote.ToString());
+        if (settings.Source is { } root)
+            json.WriteString("source", root.ToString());
         json.WriteNumber("port", settings.Port);
         json.WriteNumber("remote-port", settings.RemotePort);
         json.WriteNumber("mtu", sender.Tunnel.Mtu);
+        if (settings is { ZeroChecksum: true, Local.IsV6: true, IsMulticast: false })
+            json.WriteNumber("zero-checksums", sender.Tunnel.Counters.ZeroChecksums);
         bool gro = settings.Receives && node.Listeners[0].HasGro;
         WriteTraffic((settings.Sends && sender.Gso ? Offloads.Gso : 0) | (gro ? Offloads.Gro : 0), sender.Tunnel.Counters);
         json.WriteEndObject();
@@ -136,23 +171,34 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
         json.WriteStartObject();
         json.WriteNumber("label", entry.Label);
         if (entry.From is { } from)
-            json.WriteString("from", node.Tables.Tunnels[from].Settings.Name);
-        if (entry.Action.Operation == LabelOperation.Deliver)
-            json.WriteString("deliver", node.Tables.Interfaces[entry.Action.Target].Name);
+            json.WriteString("from", from >= 0 ? node.Tables.Tunnels[from].Settings.Name : node.Tables.Interfaces[LabelTable.InterfaceSource(from)].Name);
+        if (entry.Action.Operation == LabelOperation.Pop)
+            json.WriteBoolean("pop", true);
         else if (entry.Action.Operation == LabelOperation.Forward)
             WriteVias(entry.Action.Target);
         else
-            json.WriteBoolean("pop", true);
+            json.WriteString(entry.Action.Operation == LabelOperation.Deliver ? "deliver" : "pseudowire", node.Tables.Interfaces[entry.Action.Target].Name);
         json.WriteEndObject();
     }
 
     private void WriteVias(int group)
     {
-        json.WriteStartArray("via");
+        if (node.Tables.NextHops.AlsoDelivers(group) is { } target)
+            json.WriteString("deliver", node.Tables.Interfaces[target].Name);
+        json.WriteStartArray(node.Tables.NextHops.Replicates(group) ? "replicate" : "via");
         foreach (Via via in node.Tables.NextHops.Vias(group))
         {
             json.WriteStartObject();
-            json.WriteString("tunnel", node.Tables.Tunnels[via.Tunnel].Settings.Name);
+            if (node.Tables.NextHops.Adjacencies[via.Next] is Neighbor neighbor)
+            {
+                json.WriteString("interface", neighbor.Interface.Name);
+                json.WriteString("next-hop", neighbor.Address.ToString());
+            }
+            else
+            {
+                json.WriteString("tunnel", node.Tables.Tunnels[via.Next].Settings.Name);
+            }
+
             json.WriteStartArray("labels");
             foreach (uint label in via.Labels)
                 json.WriteNumberValue(label);

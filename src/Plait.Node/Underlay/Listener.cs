@@ -20,6 +20,7 @@ internal sealed class Listener : IDisposable
     private readonly Lock _counting = new();
     private uint _lastDrops;
     private long _drops;
+    private int _joinedLink;
 
     private Listener(Endpoint endpoint) => Endpoint = endpoint;
 
@@ -29,18 +30,37 @@ internal sealed class Listener : IDisposable
 
     public bool HasGro { get; private set; }
 
-    public static int SocketCount(Endpoint endpoint, int workers) => endpoint.Local.IsV6 ? 2 * workers : workers;
+    public static int SocketCount(Endpoint endpoint, int workers) => endpoint.Member is not null ? 1 : endpoint.Local.IsV6 ? 2 * workers : workers;
 
     public static Listener Open(Endpoint endpoint, int workers, bool gro)
     {
         try
         {
-            return Descriptor.SetUp(new Listener(endpoint), listener => listener.Bind(workers, gro));
+            return Descriptor.SetUp(new Listener(endpoint), listener =>
+            {
+                if (endpoint.Member is { } member)
+                    listener.BindGroup(member, workers, gro);
+                else
+                    listener.Bind(workers, gro);
+            });
         }
         catch (SystemCallException e) when (PortProblem.Explain(e, endpoint.Local, endpoint.Port, "port") is { } problem)
         {
             throw problem;
         }
+    }
+
+    /// <summary>Joins the endpoint's group on this link, in place of any other.</summary>
+    public void Join(int link)
+    {
+        if (link == _joinedLink)
+            return;
+
+        (UdpSocket socket, Address? root) = (_sockets[0].Socket, Endpoint.Member!.Settings.Source);
+        if (_joinedLink != 0)
+            socket.SetMembership(Endpoint.Local, root, Interlocked.Exchange(ref _joinedLink, 0), joins: false);
+        socket.SetMembership(Endpoint.Local, root, link, joins: true);
+        _joinedLink = link;
     }
 
     /// <summary>What the kernel dropped at these sockets.</summary>
@@ -82,16 +102,33 @@ internal sealed class Listener : IDisposable
         BpfInstruction.Return(0),
     ];
 
+    private UdpSocket Add(int worker, bool zeroChecksum, bool gro)
+    {
+        var socket = new UdpSocket(Endpoint.Local.IsV6);
+        _sockets.Add(new ListenerSocket(socket, worker, zeroChecksum));
+        socket.SetReceiveBuffer(BufferBytes);
+        socket.Set(SocketOption.ReceiveTrafficClass(socket.IsV6), 1);
+        HasGro = gro && socket.TrySet(SocketOption.Gro, 1);
+        return socket;
+    }
+
+    // Every socket of a group gets its own copy, so sharing the port takes nothing from anyone, and one worker reads it.
+    private void BindGroup(Tunnel member, int workers, bool gro)
+    {
+        UdpSocket socket = Add(member.Index % workers, zeroChecksum: false, gro);
+        socket.Set(SocketOption.ReuseAddress, 1);
+        socket.Set(SocketOption.AllGroups(socket.IsV6), 0);
+        if (socket.IsV6 && member.Settings.ZeroChecksum)
+            socket.Set(SocketOption.AcceptZeroChecksum, 1);
+        socket.Bind(Endpoint.Local, Endpoint.Port);
+    }
+
     private void Bind(int workers, bool gro)
     {
         bool v6 = Endpoint.Local.IsV6;
         for (int i = 0; i < SocketCount(Endpoint, workers); i++)
         {
-            var socket = new UdpSocket(v6);
-            _sockets.Add(new ListenerSocket(socket, i % workers, ZeroChecksum: i >= workers));
-            socket.SetReceiveBuffer(BufferBytes);
-            socket.Set(SocketOption.ReceiveTrafficClass(v6), 1);
-            HasGro = gro && socket.TrySet(SocketOption.Gro, 1);
+            UdpSocket socket = Add(i % workers, zeroChecksum: i >= workers, gro);
 
             // The first binds without SO_REUSEPORT, so that it fails rather than join another node's sockets.
             socket.Set(SocketOption.ReusePort, i > 0 ? 1 : 0);

@@ -17,20 +17,24 @@ internal sealed class SourcePorts : IDisposable
 
     // A pool for each local address lets several nodes share a host. With more addresses than this, one pool serves all.
     private const int MostPools = 4;
-    private const int BufferBytes = 1 << 20, DontFragment = 2;
+    private const int BufferBytes = 1 << 20;
+
+    // IP_MTU_DISCOVER. All set DF on what fits; they differ in what the kernel does with its own idea of the path MTU.
+    private const int FragmentsToIt = 1, RefusesPastIt = 2, IgnoresIt = 3;
 
     private readonly int _count;
     private readonly ILogger _log;
-    private readonly bool _shareV4, _shareV6;
-    private readonly Dictionary<Kind, UdpSocket[]> _pools = [];
+    private readonly bool _shareV4, _shareV6, _hearsErrors;
+    private readonly Dictionary<Kind, PortPool> _pools = [];
     private readonly Dictionary<(bool V6, ushort Port), List<(Address Address, UdpSocket Socket, bool Listens)>> _bound = [];
 
     // Above the ephemeral range, where other programs' sockets are rare.
     private readonly int _randomPort = Random.Shared.Next(61000, Highest + 1);
 
-    public SourcePorts(Tables tables, ILogger log)
+    /// <summary>With <paramref name="hearsErrors"/> the node reads ICMP errors itself, so one that fools the kernel stops no packet.</summary>
+    public SourcePorts(Tables tables, bool hearsErrors, ILogger log)
     {
-        (_count, _log) = (tables.SourcePorts, log);
+        (_count, _hearsErrors, _log) = (tables.SourcePorts, hearsErrors, log);
         Address[] locals = [.. tables.Tunnels.Select(t => t.Settings).Where(t => t.Sends && t.Entropy == Entropy.Flow).Select(t => t.Local).Distinct()];
         _shareV4 = locals.Count(local => !local.IsV6) > MostPools;
         _shareV6 = locals.Count(local => local.IsV6) > MostPools;
@@ -38,7 +42,7 @@ internal sealed class SourcePorts : IDisposable
 
     /// <summary>How many sockets these tunnels will open.</summary>
     public int Needed(IEnumerable<TunnelSettings> tunnels) =>
-        tunnels.Where(t => t.Sends).DistinctBy(t => (KindOf(t, 0), t.Device)).Sum(t => t.Entropy == Entropy.Flow ? _count : 1);
+        tunnels.Where(t => t.Sends).DistinctBy(t => (KindOf(t, []), t.Device, t.IsMulticast)).Sum(t => t.Entropy == Entropy.Flow ? _count : 1);
 
     /// <summary>Lets a tunnel send from the port that it listens on.</summary>
     public void Register(Listener listener)
@@ -50,21 +54,33 @@ internal sealed class SourcePorts : IDisposable
     /// <summary>Whether the tunnel's sockets have no address of their own, so that each message must name its source.</summary>
     public bool IsShared(TunnelSettings tunnel) => tunnel.Entropy == Entropy.Flow && (tunnel.Local.IsV6 ? _shareV6 : _shareV4);
 
-    /// <summary>The socket for each of a tunnel's slots, bound to this link unless it is 0.</summary>
-    public UdpSocket[] Open(TunnelSettings tunnel, int link)
+    /// <summary>A tunnel's sockets, bound to these links in turn if there are any.</summary>
+    public PortPool Open(TunnelSettings tunnel, int[] links)
     {
-        Kind kind = KindOf(tunnel, link);
-        if (!_pools.TryGetValue(kind, out UdpSocket[]? pool))
-            _pools[kind] = pool = kind.Entropy == Entropy.Flow ? OpenPool(kind) : [OpenFixed(kind, tunnel.Remote.Address)];
+        Kind kind = KindOf(tunnel, links);
+        if (!_pools.TryGetValue(kind, out PortPool? pool))
+            _pools[kind] = pool = new PortPool(kind.Entropy == Entropy.Flow ? OpenPool(kind, links) : [OpenFixed(kind, links.FirstOrDefault(), tunnel.Remote.Address)]);
         return pool;
+    }
+
+    /// <summary>Closes the pools that are not in use, such as those of a link that is gone, once no worker can still hold one.</summary>
+    public void CloseUnused(IEnumerable<PortPool?> inUse, Action awaitWorkers)
+    {
+        HashSet<PortPool?> kept = [.. inUse];
+        foreach ((Kind kind, PortPool pool) in _pools.Where(entry => !kept.Contains(entry.Value)).ToArray())
+        {
+            awaitWorkers();
+            _pools.Remove(kind);
+            Close([.. pool.Sockets]);
+        }
     }
 
     public void Dispose() => Close([.. _bound.Values.SelectMany(sharing => sharing).Where(one => !one.Listens).Select(one => one.Socket)]);
 
-    private Kind KindOf(TunnelSettings tunnel, int link) =>
-        new(IsShared(tunnel) ? Address.Any(tunnel.Local.IsV6) : tunnel.Local, tunnel.Entropy, tunnel.SourcePort, tunnel.ZeroChecksum, link);
+    private Kind KindOf(TunnelSettings tunnel, int[] links) =>
+        new(IsShared(tunnel) ? Address.Any(tunnel.Local.IsV6) : tunnel.Local, tunnel.Entropy, tunnel.SourcePort, tunnel.ZeroChecksum, tunnel.Fragment, string.Join(' ', links));
 
-    private UdpSocket[] OpenPool(Kind kind)
+    private UdpSocket[] OpenPool(Kind kind, int[] links)
     {
         List<UdpSocket?> pool = [];
         int busy = 0;
@@ -73,10 +89,11 @@ internal sealed class SourcePorts : IDisposable
             while (pool.Count < _count)
             {
                 // Each slot has its own line of stand-ins, so a busy port moves no other slot's flows.
-                UdpSocket? socket = TryBind(kind, Highest - pool.Count);
+                int link = links.Length == 0 ? 0 : links[pool.Count % links.Length];
+                UdpSocket? socket = TryBind(kind, link, Highest - pool.Count);
                 busy += socket is null ? 1 : 0;
                 for (int port = Highest - pool.Count - _count; socket is null && port >= Lowest; port -= _count)
-                    socket = TryBind(kind, port);
+                    socket = TryBind(kind, link, port);
                 pool.Add(socket);
             }
         }
@@ -94,12 +111,12 @@ internal sealed class SourcePorts : IDisposable
         return [.. pool.Select(socket => previous = socket ?? previous)];
     }
 
-    private UdpSocket OpenFixed(Kind kind, Address remote)
+    private UdpSocket OpenFixed(Kind kind, int link, Address remote)
     {
         if (kind.Port is not { } port)
         {
             const int Range = Highest - Lowest + 1;
-            return Enumerable.Range(0, Range).Select(step => TryBind(kind, Highest - (Highest - _randomPort + step) % Range))
+            return Enumerable.Range(0, Range).Select(step => TryBind(kind, link, Highest - (Highest - _randomPort + step) % Range))
                 .FirstOrDefault(socket => socket is not null) ?? throw AllBusy(kind);
         }
 
@@ -107,7 +124,7 @@ internal sealed class SourcePorts : IDisposable
         {
             // On a listener's port the newer socket would get the datagrams. Connected to the discard port, it gets none.
             const ushort Discard = 9;
-            UdpSocket socket = Bind(kind, port);
+            UdpSocket socket = Bind(kind, link, port);
             if (Siblings(kind.Address, port).Any(one => one.Listens))
                 socket.Connect(remote, Discard);
             return socket;
@@ -121,11 +138,11 @@ internal sealed class SourcePorts : IDisposable
     private static NodeException AllBusy(Kind kind) =>
         new($"every UDP port from {Lowest} to {Highest} on {kind.Address} is in use; stop the program that has them, or lower its 'source-ports'") { IsInUse = true };
 
-    private UdpSocket? TryBind(Kind kind, int port)
+    private UdpSocket? TryBind(Kind kind, int link, int port)
     {
         try
         {
-            return Siblings(kind.Address, (ushort)port).Any(one => one.Listens) ? null : Bind(kind, (ushort)port);
+            return Siblings(kind.Address, (ushort)port).Any(one => one.Listens) ? null : Bind(kind, link, (ushort)port);
         }
         catch (SystemCallException e) when (e.Error == Errno.EADDRINUSE)
         {
@@ -133,18 +150,18 @@ internal sealed class SourcePorts : IDisposable
         }
     }
 
-    private UdpSocket Bind(Kind kind, ushort port) => Descriptor.SetUp(new UdpSocket(kind.Address.IsV6), socket =>
+    private UdpSocket Bind(Kind kind, int link, ushort port) => Descriptor.SetUp(new UdpSocket(kind.Address.IsV6), socket =>
     {
         bool v6 = socket.IsV6;
         socket.Attach(SocketOption.AttachFilter, [BpfInstruction.Return(0)]);
         socket.SetSendBuffer(BufferBytes);
-        socket.Set(SocketOption.MtuDiscovery(v6), DontFragment);
-        socket.Set(SocketOption.SocketTtl(v6), TunnelSettings.DefaultTtl);
+        socket.Set(SocketOption.MtuDiscovery(v6), kind.Fragments ? FragmentsToIt : _hearsErrors ? IgnoresIt : RefusesPastIt);
+        socket.Set(SocketOption.SocketTtl(v6), (int)TunnelSettings.DefaultTtl);
         socket.Set(SocketOption.SendZeroChecksum(v6), kind.ZeroChecksum ? 1 : 0);
         if (v6)
             socket.Set(SocketOption.AutoFlowLabel, 1);
-        if (kind.Link != 0)
-            socket.Set(SocketOption.BindToIndex, kind.Link);
+        if (link != 0)
+            socket.Set(SocketOption.BindToIndex, link);
 
         // Sockets of other kinds may need the same port. It is open to sharing only while this one binds.
         UdpSocket[] siblings = [.. Siblings(kind.Address, port).Select(one => one.Socket)];
@@ -177,5 +194,5 @@ internal sealed class SourcePorts : IDisposable
     }
 
     /// <summary>What is set on a whole socket, and so what tunnels must agree on to share one.</summary>
-    private readonly record struct Kind(Address Address, Entropy Entropy, ushort? Port, bool ZeroChecksum, int Link);
+    private readonly record struct Kind(Address Address, Entropy Entropy, ushort? Port, bool ZeroChecksum, bool Fragments, string Links);
 }

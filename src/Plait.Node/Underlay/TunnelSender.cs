@@ -9,7 +9,7 @@ internal sealed class TunnelSender(Tunnel tunnel, bool namesSource, bool gso)
 {
     public readonly SocketAddress Destination = new(tunnel.Settings.Remote.Address, tunnel.Settings.RemotePort);
 
-    private volatile UdpSocket[] _sockets = [];
+    private volatile PortPool? _ports;
     private volatile bool _gso = gso;
     private Errno _error;
 
@@ -18,8 +18,11 @@ internal sealed class TunnelSender(Tunnel tunnel, bool namesSource, bool gso)
     /// <summary>Whether each message must carry the source address.</summary>
     public bool NamesSource { get; } = namesSource;
 
-    /// <summary>By slot. They are in place before the tunnel is first up, and stay open while the node runs.</summary>
-    public UdpSocket[] Sockets { get => _sockets; set => _sockets = value; }
+    /// <summary>In place before the tunnel is first up. Those that are replaced stay open until every worker has finished its turn.</summary>
+    public PortPool? Ports { get => _ports; set => _ports = value; }
+
+    /// <summary>The first link that the sockets are bound to, or 0.</summary>
+    public int Link { get; set; }
 
     public bool Gso { get => _gso; set => _gso = value; }
 

@@ -1,4 +1,5 @@
 using Microsoft.Extensions.Logging;
+using Plait.Config;
 using Plait.Engine;
 using Plait.Engine.Tunnels;
 using Plait.Linux;
@@ -11,16 +12,18 @@ namespace Plait.Node.Underlay;
 /// <summary>Keeps each tunnel's state, MTU and sockets in step with the kernel's addresses and routes. Only the control thread calls it.</summary>
 internal sealed class TunnelSupervisor : IDisposable
 {
-    private const long QuietMilliseconds = 60_000;
-
     private readonly RouteNetlink _netlink = new();
     private readonly SourcePorts _ports;
     private readonly ILogger _log;
     private readonly Logged[] _logged;
+    private readonly Dictionary<Tunnel, Listener> _members;
+    private readonly bool _logEcn;
 
-    public TunnelSupervisor(Tables tables, SourcePorts ports, bool gso, ILogger log)
+    public TunnelSupervisor(Tables tables, NodeSettings node, SourcePorts ports, IEnumerable<Listener> listeners, ILogger log)
     {
-        (_ports, _log) = (ports, log);
+        (_ports, _log, _logEcn, PathMtus) = (ports, log, node.LogEcn, new PathMtus(tables, log));
+        _members = listeners.Where(listener => listener.Endpoint.Member is not null).ToDictionary(listener => listener.Endpoint.Member!);
+        bool gso = node.Offloads.HasFlag(Offloads.Gso);
         if (gso && !(gso = KernelHasGso()))
             log.OffloadRefused("gso", "this node");
 
@@ -31,6 +34,8 @@ internal sealed class TunnelSupervisor : IDisposable
 
     public TunnelSender[] Senders { get; }
 
+    public PathMtus PathMtus { get; }
+
     /// <summary>This node's devices in its own namespace, which are no way to a far end.</summary>
     public HashSet<int> OwnLinks { get; } = [];
 
@@ -39,7 +44,7 @@ internal sealed class TunnelSupervisor : IDisposable
     {
         var finder = new PathFinder(_netlink, OwnLinks);
         foreach (TunnelSender sender in Senders)
-            sender.Tunnel.SetPathMtu(finder.Find(sender.Tunnel.Settings).Mtu);
+            sender.Tunnel.SetRouteMtu(finder.Find(sender.Tunnel.Settings).Mtu);
     }
 
     /// <summary>Looks at every tunnel's path again. At the start a port that cannot be had stops the node; later, only its tunnel.</summary>
@@ -53,14 +58,16 @@ internal sealed class TunnelSupervisor : IDisposable
             try
             {
                 if (path.DownReason is null && tunnel.Settings.Sends)
-                    Attach(sender, path.Link);
+                    Attach(sender, path.Links ?? []);
+                if (path.DownReason is null)
+                    _members.GetValueOrDefault(tunnel)?.Join(path.Links![0].Index);
             }
             catch (Exception e) when (!starting && e is NodeException or SystemCallException)
             {
                 path = path with { DownReason = e.Message };
             }
 
-            tunnel.SetPathMtu(path.Mtu);
+            tunnel.SetRouteMtu(path.Mtu);
             if (path.DownReason == tunnel.DownReason)
                 continue;
             tunnel.DownReason = path.DownReason;
@@ -71,20 +78,24 @@ internal sealed class TunnelSupervisor : IDisposable
         }
     }
 
-    /// <summary>Logs what the workers met: a refused offload once, and a tunnel's send errors once a minute.</summary>
-    public void ReportFaults()
+    public void CloseUnusedPorts(Action awaitWorkers) => _ports.CloseUnused(Senders.Select(sender => sender.Ports), awaitWorkers);
+
+    /// <summary>Looks into what the workers met, and logs it: a refused offload once, and the rest once a minute for each tunnel.</summary>
+    public void TakeEvents()
     {
         foreach (TunnelSender sender in Senders)
         {
             ref Logged logged = ref _logged[sender.Tunnel.Index];
             string name = sender.Tunnel.Settings.Name;
+            TunnelEvents events = sender.Tunnel.TakeEvents();
             if (logged.Gso && !(logged.Gso = sender.Gso))
                 _log.OffloadRefused("gso", $"tunnel {name}");
-            if (sender.TakeError() is var error and not Errno.None && Environment.TickCount64 >= logged.QuietUntil)
-            {
-                logged.QuietUntil = Environment.TickCount64 + QuietMilliseconds;
+            if (sender.TakeError() is var error and not Errno.None && logged.Errors.TrySpeak())
                 _log.SendFailed(name, SystemCallException.Describe(error));
-            }
+            if (events.HasFlag(TunnelEvents.EcnAnomaly) && _logEcn && logged.Ecn.TrySpeak())
+                _log.EcnAnomaly(name);
+            if ((events & (TunnelEvents.MtuLearned | TunnelEvents.MtuRefused)) != 0)
+                PathMtus.Learn(sender, askKernel: events.HasFlag(TunnelEvents.MtuRefused));
         }
     }
 
@@ -104,24 +115,26 @@ internal sealed class TunnelSupervisor : IDisposable
         static int Mode(string name) => $"/proc/sys/net/ipv4/conf/{name}/rp_filter" is var path && File.Exists(path) ? File.ReadAllBytes(path)[0] : '0';
     }
 
-    private void Attach(TunnelSender sender, Link? link)
+    private void Attach(TunnelSender sender, Link[] links)
     {
         TunnelSettings settings = sender.Tunnel.Settings;
-        UdpSocket[] sockets = _ports.Open(settings, link?.Index ?? 0);
-        if (sockets != sender.Sockets && link is not null && settings.Device is null)
+        PortPool pool = _ports.Open(settings, [.. links.Select(link => link.Index)]);
+        if (pool != sender.Ports && links.Length > 0 && settings is { Device: null, IsMulticast: false })
         {
             Address remote = settings.Remote.Address;
-            _log.TunnelPinned(settings.Name, link.Name, remote);
-            if (!remote.IsV6 && FiltersStrictly(link.Name))
+            string names = string.Join(" and ", links.Select(link => link.Name));
+            _log.TunnelPinned(settings.Name, names, remote);
+            foreach (Link link in links.Where(link => !remote.IsV6 && FiltersStrictly(link.Name)))
                 _log.StrictReversePath(settings.Name, link.Name);
         }
 
-        sender.Sockets = sockets;
+        (sender.Ports, sender.Link, sender.Tunnel.SourcePorts) = (pool, links.FirstOrDefault()?.Index ?? 0, pool.SortedPorts);
     }
 
     private struct Logged
     {
         public bool Gso;
-        public long QuietUntil;
+        public Quiet Errors;
+        public Quiet Ecn;
     }
 }

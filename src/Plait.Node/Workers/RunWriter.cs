@@ -10,7 +10,7 @@ namespace Plait.Node.Workers;
 internal sealed class RunWriter(int worker, DropCounters drops, EventFd faults)
 {
     private readonly PinnedBuffer _header = new(DeliveryBatch.MaxHeader);
-    private readonly Pinned[] _pieces = new Pinned[DeliveryBatch.MaxRun + 1];
+    private readonly Pinned[] _pieces = new Pinned[DeliveryBatch.MaxPieces];
 
     public bool Write(DeliveryBatch batch, in Run run, AttachedInterface target)
     {
@@ -23,7 +23,7 @@ internal sealed class RunWriter(int worker, DropCounters drops, EventFd faults)
 
         if (run.Count == 1 || result.Error != Errno.EINVAL)
         {
-            drops.Record(Drop.DeliveryFailed, run.Count);
+            drops.Record(result.Error == Errno.EMSGSIZE ? Drop.TooBig : Drop.DeliveryFailed, run.Count);
             return false;
         }
 

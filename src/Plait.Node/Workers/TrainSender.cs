@@ -28,7 +28,7 @@ internal sealed class TrainSender
     }
 
     public void Send(DatagramBatch batch, in Lane lane, TunnelSender sender) =>
-        Send(batch, lane.First, DatagramBatch.End, sender, sender.Sockets[lane.Slot]);
+        Send(batch, lane.First, DatagramBatch.End, sender, sender.Ports!.Sockets[lane.Slot]);
 
     private static Drop ReasonFor(Errno error) => error switch
     {
@@ -70,7 +70,7 @@ internal sealed class TrainSender
     private int AddTrain(DatagramBatch batch, int first, int end, TunnelSender sender)
     {
         ref readonly Datagram head = ref batch[first];
-        int most = _plain is not null && sender.Gso ? SendBatch.MaxSegments : 1, size = head.Length;
+        int size = head.Length, most = _plain is not null && sender.Gso && size <= sender.Tunnel.Room ? SendBatch.MaxSegments : 1;
         var train = new Train { First = first, End = first };
         _messages.Start(sender.Destination);
         do
@@ -92,7 +92,7 @@ internal sealed class TrainSender
             _messages.SetSegmentSize(size);
         if (head.TrafficClass != default)
             _messages.SetTrafficClass(head.TrafficClass);
-        if (head.Ttl != TunnelSettings.DefaultTtl)
+        if (head.Ttl != TunnelSettings.DefaultTtl || sender.Tunnel.Settings.IsMulticast)
             _messages.SetTtl(head.Ttl);
         if (sender.NamesSource)
             _messages.SetSource(sender.Tunnel.Settings.Local);
@@ -105,8 +105,9 @@ internal sealed class TrainSender
     {
         if (train.Count > 1 && error is Errno.EIO or Errno.EINVAL or Errno.EMSGSIZE)
         {
-            // Older kernels also say EINVAL for segments that are too big. GSO is to blame only if they all pass without it.
-            if (_plain!.Send(batch, train.First, train.End, sender, socket) && error != Errno.EMSGSIZE)
+            // Older kernels also say EINVAL for segments that are too big. GSO is to blame only if they all pass whole without it.
+            if (_plain!.Send(batch, train.First, train.End, sender, socket) && error != Errno.EMSGSIZE
+                && (error == Errno.EIO || !sender.Tunnel.Settings.Fragment))
             {
                 sender.Gso = false;
                 _faults.Set();
@@ -117,7 +118,7 @@ internal sealed class TrainSender
 
         Drop reason = ReasonFor(error);
         _drops.Record(reason, train.Count);
-        if (reason == Drop.SendFailed && sender.Report(error))
+        if (reason == Drop.SendFailed ? sender.Report(error) : reason == Drop.TooBig && sender.Tunnel.Raise(TunnelEvents.MtuRefused))
             _faults.Set();
     }
 

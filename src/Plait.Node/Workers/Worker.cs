@@ -32,6 +32,9 @@ internal sealed class Worker : IEgress, IDisposable
     private readonly Thread _thread;
     private long _allocatedBytes;
 
+    // Goes up as the worker wakes and as it goes back to sleep, so it is odd while a batch is in hand.
+    private long _epoch;
+
     public Worker(int index, Tables tables, TunnelSender[] senders, AttachedInterface[] interfaces, EventFd faults)
     {
         (_senders, _interfaces, _faults) = (senders, interfaces, faults);
@@ -51,7 +54,17 @@ internal sealed class Worker : IEgress, IDisposable
 
     public void Watch(Endpoint endpoint, ListenerSocket source) => Watch(source.Socket.Number, () => ReadNetwork(endpoint, source));
 
+    public void Watch(IcmpSocket source) => Watch(source.Number, () => ReadErrors(source));
+
     public void Start() => _thread.Start();
+
+    /// <summary>Returns once this worker holds nothing that it read before the call.</summary>
+    public void AwaitTurn()
+    {
+        Interlocked.MemoryBarrier();
+        for (long seen = Volatile.Read(ref _epoch); seen % 2 == 1 && Volatile.Read(ref _epoch) == seen;)
+            Thread.Sleep(1);
+    }
 
     public void Dispose()
     {
@@ -74,6 +87,8 @@ internal sealed class Worker : IEgress, IDisposable
             _runs.Write(batch, run, _interfaces[run.Interface]);
     }
 
+    void IEgress.Notify() => _faults.Set();
+
     private void Watch(int descriptor, Action turn)
     {
         _epoll.Add(descriptor, _turns.Count);
@@ -86,13 +101,21 @@ internal sealed class Worker : IEgress, IDisposable
         {
             Volatile.Write(ref _allocatedBytes, GC.GetAllocatedBytesForCurrentThread());
             int ready = _epoll.Wait(-1);
+            Interlocked.Increment(ref _epoch);
             for (int i = 0; i < ready; i++)
             {
                 if (_epoll.Token(i) == StopToken)
+                {
+                    Volatile.Write(ref _epoch, _epoch + 1);
                     return;
+                }
+
+                _forwarder.Now = Clock.Now;
                 _turns[_epoll.Token(i)]();
                 _forwarder.Flush();
             }
+
+            Volatile.Write(ref _epoch, _epoch + 1);
         }
     }
 
@@ -110,6 +133,9 @@ internal sealed class Worker : IEgress, IDisposable
                 _faults.Set();
             }
 
+            // The kernel took a packet that it could not describe, or that was too large to read.
+            if (result.Error == Errno.EINVAL)
+                Drops.Record(Drop.Malformed);
             if (result.Value < VirtioNetHeader.Size)
                 return;
 
@@ -117,6 +143,13 @@ internal sealed class Worker : IEgress, IDisposable
             _forwarder.FromInterface(source.Interface, buffer.Slice(VirtioNetHeader.Size, length - VirtioNetHeader.Size), MemoryMarshal.Read<VirtioNetHeader>(buffer.Span));
             used += (length + 63) & ~63;
         }
+    }
+
+    private void ReadErrors(IcmpSocket source)
+    {
+        int count = _received.Receive(source);
+        for (int i = 0; i < count; i++)
+            _forwarder.FromIcmp(source.Message(_received[i].Bytes.Span), source.IsV6);
     }
 
     private void ReadNetwork(Endpoint endpoint, ListenerSocket source)

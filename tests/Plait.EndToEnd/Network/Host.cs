@@ -50,6 +50,33 @@ internal sealed class Host : IDisposable
 
     public Socket Udp(string address, int port = 0) => Open(SocketType.Dgram, address, port);
 
+    /// <summary>A socket on port 5000 that has joined a group on one device, and hears no other.</summary>
+    public Socket Member(string group, string device)
+    {
+        var address = IPAddress.Parse(group);
+        Socket socket = Lab.Own(Namespace.Run(() => new Socket(address.AddressFamily, SocketType.Dgram, ProtocolType.Udp) { ReceiveTimeout = 30_000, ReceiveBufferSize = 4 << 20 }));
+        socket.SetRawSocketOption(1, 62, BitConverter.GetBytes(Index(device)));
+        socket.Bind(new IPEndPoint(address, 5000));
+        if (group.Contains(':'))
+            socket.SetSocketOption(SocketOptionLevel.IPv6, SocketOptionName.AddMembership, new IPv6MulticastOption(address, Index(device)));
+        else
+            socket.SetSocketOption(SocketOptionLevel.IP, SocketOptionName.AddMembership, new MulticastOption(address, Index(device)));
+        return socket;
+    }
+
+    public unsafe void SendFrames(string device, params byte[][] frames)
+    {
+        const byte Packet = 17;
+        using Descriptor socket = Namespace.Run(() => new Descriptor(Libc.Check(Libc.socket(Packet, 3, 0), "open a packet socket")));
+        fixed (byte* address = (byte[])[Packet, 0, 0, 0, .. BitConverter.GetBytes(Index(device)), .. new byte[12]])
+            Libc.Check(Libc.bind(socket.Number, address, 20), "bind it");
+        foreach (byte[] frame in frames)
+        {
+            fixed (byte* bytes = frame)
+                Libc.Check(Libc.write(socket.Number, bytes, frame.Length), "send a frame");
+        }
+    }
+
     /// <summary>Sends bytes over TCP to a listener on another host, and compares the hashes of what left and what came.</summary>
     public void Transfers(long bytes, Host far, string address, Action? halfway = null)
     {
@@ -82,6 +109,8 @@ internal sealed class Host : IDisposable
         Namespace.Dispose();
         Command.Check("ip", "netns", "del", Name);
     }
+
+    private int Index(string device) => int.Parse(Run($"cat /sys/class/net/{device}/ifindex"), null);
 
     private Socket Open(SocketType type, string address, int port)
     {

@@ -86,15 +86,21 @@ internal sealed class Lab : IDisposable
         return lossy;
     }
 
-    /// <summary>Puts each host's link "wire" on one bridge, with no addresses.</summary>
-    public void Bridge(params IEnumerable<Host> hosts)
+    /// <summary>The address of a host in a subnet that <see cref="Join(string, int, Network.Host, Network.Host)"/> made.</summary>
+    public static string At(int version, int subnet, int host) => version == 4 ? $"198.18.{subnet}.{host}" : $"2001:db8:0:{subnet}::{host}";
+
+    /// <summary>Makes these hosts 1, 2 and so on of subnet 0.</summary>
+    public static void Number(string link, params Host[] hosts) => Address(link, 0, hosts);
+
+    /// <summary>Gives each host a link of this name on one bridge, with no addresses.</summary>
+    public void Bridge(string link, IEnumerable<Host> hosts)
     {
-        Host hub = Host("bridge");
+        Host hub = Host($"{link}-bridge");
         hub.Run("ip link add hub up type bridge mcast_snooping 0");
         foreach ((int port, Host host) in hosts.Index())
         {
-            hub.Run($"ip link add port{port} up master hub type veth peer name wire netns {host.Name}");
-            host.Run("ip link set wire up");
+            hub.Run($"ip link add port{port} up master hub type veth peer name {link} netns {host.Name}");
+            host.Run($"ip link set {link} up");
         }
     }
 
@@ -105,13 +111,13 @@ internal sealed class Lab : IDisposable
         Directory.Delete(Folder, recursive: true);
     }
 
-    private static void Address(string link, int subnet, Host near, Host far)
+    private static void Address(string link, int subnet, params Host[] hosts)
     {
-        foreach ((int number, Host host) in new[] { (1, near), (2, far) })
-            host.Run($"ip addr add 198.18.{subnet}.{number}/24 dev {link}; ip addr add 2001:db8:0:{subnet}::{number}/64 dev {link} nodad; ip link set {link} up");
+        foreach ((int index, Host host) in hosts.Index())
+            host.Run($"ip addr add {At(4, subnet, index + 1)}/24 dev {link}; ip addr add {At(6, subnet, index + 1)}/64 dev {link} nodad; ip link set {link} up");
 
         // Until the kernel has seen the carrier, IPv6 does not answer on the link.
-        foreach (Host host in new[] { near, far })
+        foreach (Host host in hosts)
             Eventually.Holds(() => Assert.Contains("scope link", host.Run($"ip -6 addr show dev {link}")));
     }
 

@@ -33,6 +33,9 @@ internal sealed class PlaitNode
 
     public void Reaches(string tunnel, string state) => Eventually.Holds(() => Assert.Equal(state, (string?)Tunnel(tunnel)["state"]));
 
+    /// <summary>Waits until every tunnel is up and every next hop has answered.</summary>
+    public void Settles() => Eventually.Holds(() => Assert.DoesNotMatch("\"down\"|:null", Status.ToJsonString()));
+
     public void HasDropped(string reason, long packets) => Eventually.Holds(() => Assert.Equal(packets, Drops.GetValueOrDefault(reason)));
 
     public PlaitNode Start()

@@ -8,7 +8,7 @@ public class ErrorTests
 {
     private const string Head = """
         version: 1
-        interfaces: {red: {}}
+        interfaces: {red: {}, link: {type: tap, mpls: true}}
         tunnels:
           pe2: {local: 198.18.0.1, remote: 198.18.0.2}
 
@@ -54,6 +54,23 @@ public class ErrorTests
     [InlineData("labels: {label: 16, pop: true, from: ^[]}", "from is empty")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.1.0/24}\nlabels: {label: 16, via: {tunnel: ^x}}", "only receives")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, payload: ip, deliver: red}\nlabels: {label: 16, via: {tunnel: x, labels: ^16}}", "carries no labels")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, rate: ^100}", "with its unit")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, rate: ^100Mbps}", "such as 100Mbit")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, source: ^198.18.0.4}", "whose remote is a multicast group")]
+    [InlineData("  x: {local: 198.18.0.1, remote: ^233.252.0.0/24}", "one group")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 233.252.0.1, direction: ^receive}", "add 'source: ROOT'")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 233.252.0.1, source: ^198.18.0.1}", "at the root itself")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 233.252.0.1}\nlabels: {label: 16, pop: true, from: ^x}", "receives no labels")]
+    [InlineData("labels: {label: 16, deliver: ^link}", "IP is routed through tun only")]
+    [InlineData("labels: {label: 16, pop: true, from: ^red}", "switches no labels")]
+    [InlineData("labels: {label: 16, via: ^{interface: link}}", "needs the key 'next-hop'")]
+    [InlineData("labels: {label: 16, via: {interface: ^red, next-hop: 198.18.0.2}}", "carries no frames")]
+    [InlineData("labels: {label: 16, via: ^{tunnel: pe2}, replicate: {tunnel: pe2}}", "keep one of the two")]
+    [InlineData("labels: {label: 16, replicate: {tunnel: pe2, weight: ^2}}", "every via gets every packet")]
+    [InlineData("pseudowires: {interface: ^red, label: 16}", "carries no frames")]
+    [InlineData("pseudowires: {interface: link, label: 16, via: ^{tunnel: pe2}}", "must end in the label")]
+    [InlineData("pseudowires: [{interface: link, via: &v {tunnel: pe2, labels: 16}}, {interface: ^link, via: *v}]", "another pseudowire")]
+    [InlineData("labels: {label: 16, pop: true}\npseudowires: {interface: link, label: ^16}", "also on line 5")]
     [InlineData("name: a\n^\tworkers: 1", "cannot be indented with tabs")]
     [InlineData("name: ^*nowhere", "no anchor '&nowhere'")]
     [InlineData("name: a^\0", "control character U+0000")]
@@ -66,7 +83,11 @@ public class ErrorTests
     [InlineData("version: ^2", "version must be 1")]
     [InlineData("^- 1", "must be a mapping")]
     [InlineData("version: 1\ninterfaces: {^a-very-long-device-name: {}}", "1 to 15 bytes")]
+    [InlineData("version: 1\ninterfaces: {^all: {}}", "other than all and default")]
     [InlineData("version: 1\ninterfaces: {^tun%d: {}}", "1 to 15 bytes")]
+    [InlineData("version: 1\ninterfaces: {red: {vlan: ^5}}", "of type ethernet")]
+    [InlineData("version: 1\ninterfaces: {red: {mpls: ^true}}", "of type tap or ethernet")]
+    [InlineData("version: 1\ninterfaces: {eth1: {type: ethernet}, ^again: {type: ethernet, device: eth1}}", "has the same device")]
     [InlineData("version: 1\ninterfaces: {red: {netns: ^../1}}", "as 'ip netns list' shows it")]
     [InlineData("version: 1\ninterfaces: {red: {addresses: '2001:db8::1/64', mtu: ^1279}}", "from 1280")]
     [InlineData("version: 1\ninterfaces: {a: {}, b: {}}\ntunnels: {t: {local: 198.18.0.1, remote: 198.18.0.2}}\nroutes:\n"
@@ -98,6 +119,38 @@ public class ErrorTests
         Assert.NotNull(file.Config);
         Assert.StartsWith("x.yaml:3:17: warning: this label is valid from every tunnel", Assert.Single(file.Diagnostics).Format("x.yaml"));
     }
+
+    [Theory]
+    [InlineData("  x: {local: 198.18.0.1, remote: ^198.19.0.1}")]
+    [InlineData("  x: {local: ^198.19.0.1, remote: 198.18.0.3}")]
+    [InlineData("  x: {local: 198.18.0.1, remote: ^198.18.0.0/15}")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 233.252.0.1, source: ^198.19.0.1}")]
+    [Requirement("CB-1", "CB-3", "ZCS-9")]
+    public void No_tunnel_leaves_the_underlay(string text) => HasOneError($"{Head}{text}\nunderlay: 198.18.0.0/16", "outside the underlay");
+
+    [Theory]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, checksum: ^zero}", "into the wrong VPN")]
+    [InlineData("  x: {local: '2001:db8::1', remote: '2001:db8::2', checksum: zero, payload: ip, deliver: red}\n"
+        + "  y: {local: '2001:db8::1', remote: '2001:db8::3', checksum: ^zero, payload: ip, deliver: red}", "a 'local' of its own")]
+    [InlineData("  x: {local: '2001:db8::1', remote: '2001:db8::2', checksum: zero, payload: ip, deliver: red}\n"
+        + "  y: {local: '2001:db8::9', remote: '2001:db8::3', checksum: ^zero, payload: ip, deliver: red, port: 7000}", "on another port")]
+    [Requirement("ZCS-6", "ZCS-7", "OP-5")]
+    public void Unwise_zero_checksums_draw_a_warning(string text, string message) => HasOneError(Head + text, message, warning: true);
+
+    [Theory]
+    [InlineData("pseudowires: {interface: link, via: ^{tunnel: x, labels: 16}}")]
+    [InlineData("routes: {interface: red, prefix: 233.252.0.0/24, replicate: ^{tunnel: x, labels: 16}}")]
+    [Requirement("CB-2")]
+    public void Uncontrolled_traffic_to_a_public_address_draws_a_warning_until_it_has_a_rate(string traffic)
+    {
+        string text = $"{Head}  x: {{local: 198.18.0.1, remote: 203.0.113.1}}\n{traffic}";
+        HasOneError(text, "give that tunnel a 'rate'", warning: true);
+        Assert.Empty(Parse(text.Replace("^", "").Replace("113.1", "113.1, rate: 1Gbit")).Diagnostics);
+        Assert.Empty(Parse(text.Replace("^", "").Replace("203.0.113.1", "198.19.0.1")).Diagnostics);
+    }
+
+    [Fact]
+    public void A_tunnel_to_itself_draws_a_warning() => HasOneError(Head + "  x: {local: 198.18.0.1, remote: ^198.18.0.1}", "sends to itself", warning: true);
 
     [Fact]
     public void An_unclosed_bracket_is_found_near_where_it_is() =>
@@ -141,13 +194,13 @@ public class ErrorTests
 
     private static ConfigFile Parse(string text) => ConfigFile.Parse(Encoding.UTF8.GetBytes(text), "x.yaml");
 
-    private static void HasOneError(string marked, string message)
+    private static void HasOneError(string marked, string message, bool warning = false)
     {
         string[] before = marked[..marked.IndexOf('^', StringComparison.Ordinal)].Split('\n');
         ConfigFile file = Parse(marked.Replace("^", "", StringComparison.Ordinal));
-        Diagnostic error = Assert.Single(file.Diagnostics, d => !d.IsWarning);
+        Diagnostic error = Assert.Single(file.Diagnostics, d => d.IsWarning == warning);
         Assert.Contains(message, error.Message);
         Assert.Equal(new Place(before.Length, before[^1].Length + 1), error.Place);
-        Assert.Null(file.Config);
+        Assert.Equal(warning, file.Config is not null);
     }
 }

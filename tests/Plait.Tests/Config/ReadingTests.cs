@@ -22,6 +22,14 @@ public class ReadingTests
         static (Payload, int, int, Direction) Summary(TunnelSettings t) => (t.Payload, t.Port, t.RemotePort, t.Direction);
     }
 
+    [Theory]
+    [InlineData("100Mbit", 100_000_000)]
+    [InlineData("2.5 gbit/s", 2_500_000_000)]
+    [InlineData("64kbit", 64_000)]
+    [InlineData("9600bit", 9600)]
+    public void A_rate_is_in_bits_and_powers_of_ten(string text, long bits) =>
+        Assert.Equal(bits, Read($"version: 1\ntunnels: {{t: {{local: 198.18.0.1, remote: 198.18.0.2, rate: {text}}}}}").Tunnels[0].Rate);
+
     [Fact]
     public void A_path_is_relative_to_the_file() => Assert.Equal("/etc/plait/run/a.sock", Read("version: 1\ncontrol: run/a.sock").Node.Control);
 
@@ -49,7 +57,7 @@ public class ReadingTests
             text.ReplaceLineEndings("  \n"),
             text.Replace(": ", ":\u00a0", StringComparison.Ordinal),
             Regex.Replace(text, @"(?<=[ \[])\d+(?=[,\]}\n])", "\"$0\""),
-            Regex.Replace(text, @"(?<=\b(type|payload|pop|deliver|interface|tunnel|from): \[?)\w+|db8", match => match.Value.ToUpperInvariant()),
+            Regex.Replace(text, @"(?<=\b(type|payload|pop|deliver|interface|tunnel|from|rate|dscp|checksum|direction|label-space|fragment|mpls|control-word|ttl-model): \[?)\w+|db8", match => match.Value.ToUpperInvariant()),
             Regex.Replace(text, @"\b(version|local|remote|via|labels|prefix):", match => match.Value.ToUpperInvariant()),
         ];
         foreach ((string spelling, Encoding encoding) in spellings.SelectMany(spelling => encodings.Select(encoding => (spelling, encoding))))
@@ -79,8 +87,8 @@ public class ReadingTests
         Plait.Engine.Tables tables = config.BuildTables(2);
 
         Assert.Equal(10_000, config.ViaGroups.Count);
-        Assert.Equal(9_999, tables.NextHops.Vias(tables.Interfaces[0].Routes.Find(Address.Parse("2001:db8:1:869f::5"))).Single().Tunnel);
-        Assert.Equal((true, false), (tables.Labels.TryFind(100_015, 9_999, out _), tables.Labels.TryFind(100_015, 9_998, out _)));
+        Assert.Equal(9_999, tables.NextHops.Vias(tables.Interfaces[0].Routes.Find(Address.Parse("2001:db8:1:869f::5"))).Single().Next);
+        Assert.Equal((true, false), (tables.Labels.TryFind(100_015, 9_999, true, out _), tables.Labels.TryFind(100_015, 9_998, true, out _)));
     }
 
     private static NodeConfig Read(string text) => Read(Encoding.UTF8.GetBytes(text));
@@ -97,7 +105,9 @@ public class ReadingTests
         config.Node,
         .. config.Interfaces.Select(one => $"{one} {string.Join(' ', one.Addresses)}"),
         .. config.Tunnels,
-        .. config.ViaGroups.Select(group => string.Join(' ', group.Select(via => $"{via} {string.Join(' ', via.Labels)}"))),
+        .. config.ViaGroups.Select(group => $"{group.Replicates} {group.Deliver} " + string.Join(' ', group.Vias.Select(via => $"{via} {string.Join(' ', via.Labels)}"))),
+        .. config.Neighbors.Cast<object>(),
+        .. config.Pseudowires.Cast<object>(),
         .. config.Routes.Cast<object>(),
         .. config.Labels.Select(label => $"{label} {string.Join(' ', label.From)}"),
     ]);

@@ -55,6 +55,17 @@ public class CoalescingTests
     }
 
     [Fact]
+    [Requirement("ECN-3", "ECN-4")]
+    public void An_outer_mark_lands_on_its_own_packet_of_a_batch_alone()
+    {
+        var rig = new Rig("");
+        rig.Interface("blue").Offloads = Offloads.All;
+        for (int i = 0; i < 5; i++)
+            rig.Queue("plain", (Ip.V4 with { Id = i, Tos = 2 }).Tcp(i * 1000, Data), tos: i == 2 ? 3 : 2);
+        Assert.Equal([(2, 2), (3, 1), (2, 2)], rig.Flush().Delivered.Select(run => ((int)run.Bytes[1], run.Bytes.Length / 1000)));
+    }
+
+    [Fact]
     public void Nothing_joins_a_corrupt_pushed_or_unchecksummed_packet()
     {
         StayApart([.. Ip.V4.Tcp(0, Data)[..^1], 0], Next.Tcp(1000, Data));

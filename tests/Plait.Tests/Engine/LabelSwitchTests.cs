@@ -33,6 +33,8 @@ public class LabelSwitchTests
     [InlineData("00069020 000651ff cafe", "000c811f cafe")] // pop, then swap: one decrement
     [InlineData("00000020 00002040 000651ff cafe", "000c811f cafe")] // explicit nulls above the bottom
     [InlineData("00069040 00007040 54321000 00065140 cafe", "000c813f cafe")] // an entropy pair
+    [InlineData("00067040 00007040 54321000 12345140 cafe", "1234513f cafe")] // which a pop takes along
+    [InlineData("00007008 54321000 00065140 cafe", "000c8107 cafe")] // or leaves its TTL in
     [InlineData("00001040 00065140 cafe", "0000103f 000c813f cafe")] // the router alert goes back on
     [Requirement("MPLS-1", "MPLS-2", "MPLS-4", "MPLS-5", "MPLS-6", "TTL-1", "TTL-3", "SR-1")]
     public void Switches(string input, string output) => Uniform.From("a", Hex(input)).Sends("b", Hex(output));
@@ -53,6 +55,10 @@ public class LabelSwitchTests
     [InlineData("00067140 cafe", "malformed")] // so would an explicit null
     [InlineData("00001140 cafe", "malformed")] // router alert at the bottom
     [InlineData("00069040 00007140 cafe", "malformed")] // an indicator with no entropy label
+    [InlineData("00067040 00003140 cafe", "malformed")] // a pop exposes no illegal label
+    [InlineData("00067040 00001140 cafe", "malformed")]
+    [InlineData("00067040 00007140 cafe", "malformed")]
+    [InlineData("00067040 12345100 cafe", "ttl-expired")]
     [InlineData("003e7140 cafe", "unknown-label")]
     [InlineData("00003140 cafe", "unknown-label")] // implicit null
     [InlineData("0000d140 cafe", "unknown-label")]

@@ -45,11 +45,13 @@ public class ReceivingTests
     }
 
     [Fact]
-    [Requirement("UDP-8", "ZCS-1", "ZCS-4")]
+    [Requirement("UDP-8", "ZCS-1", "ZCS-4", "ZCS-10")]
     public void Only_a_zero_tunnels_pair_may_send_no_checksum_over_IPv6()
     {
         byte[] datagram = [.. Label(100), .. Ip.V4.Udp()];
-        Node.From("zero", datagram, zeroChecksum: true).Delivers("red", Ip.V4.Udp());
+        Rig rig = Node.From("zero", datagram, zeroChecksum: true);
+        rig.Delivers("red", Ip.V4.Udp());
+        Assert.Equal(1, rig.From("zero", datagram).Tunnel("zero").Counters.ZeroChecksums);
         Node.From("c", datagram, zeroChecksum: true).DropsAs(Drop.ZeroChecksum);
     }
 
@@ -69,6 +71,18 @@ public class ReceivingTests
             else
                 rig.Delivers("red", (ip with { Tos = 0x28 + results[outer] }).Udp());
         }
+    }
+
+    [Fact]
+    [Requirement("ECN-3")]
+    public void The_pairs_of_marks_that_no_ingress_makes_are_reported_once()
+    {
+        (int Inner, int Outer)[] reported = [.. from inner in Enumerable.Range(0, 4)
+                                                from outer in Enumerable.Range(0, 4)
+                                                let packet = (Ip.V4 with { Tos = inner }).Udp()
+                                                where Node.From("plain", packet, outer).From("plain", packet, outer).Notifications == 1
+                                                select (inner, outer)];
+        Assert.Equal([(0, 1), (0, 2), (0, 3), (1, 2), (3, 1)], reported);
     }
 
     [Fact]

@@ -31,10 +31,10 @@ internal sealed class Rig : IEgress
     private readonly DropCounters _drops = new();
     private int _used;
 
-    /// <summary>The text goes on from <see cref="Base"/>, so it may add tunnels first.</summary>
-    public Rig(string yaml, IEgress? egress = null)
+    /// <summary>The text goes on from <see cref="Base"/>, so it may add tunnels first. More interfaces go each after a comma.</summary>
+    public Rig(string yaml, IEgress? egress = null, string interfaces = "")
     {
-        var file = ConfigFile.Parse(Encoding.UTF8.GetBytes(Base + yaml), "rig.yaml");
+        var file = ConfigFile.Parse(Encoding.UTF8.GetBytes(Base.Replace("false}}", $"false}}{interfaces}}}") + yaml), "rig.yaml");
         Assert.DoesNotContain(file.Diagnostics, diagnostic => !diagnostic.IsWarning);
         Tables = file.Config!.BuildTables(workers: 1);
         Forwarder = new Forwarder(Tables, 0, _drops, egress ?? this);
@@ -44,6 +44,8 @@ internal sealed class Rig : IEgress
 
     public Forwarder Forwarder { get; }
 
+    public int Notifications { get; private set; }
+
     public List<SentDatagram> Sent { get; } = [];
 
     public List<DeliveredPacket> Delivered { get; } = [];
@@ -52,8 +54,11 @@ internal sealed class Rig : IEgress
 
     public Tunnel Tunnel(string name) => Tables.Tunnels.Single(tunnel => tunnel.Settings.Name == name);
 
-    public Endpoint EndpointOf(string tunnel) =>
-        Tables.Endpoints.Single(endpoint => (endpoint.Local, endpoint.Port) == (Tunnel(tunnel).Settings.Local, Tunnel(tunnel).Settings.Port));
+    public Interface Interface(string name) => Tables.Interfaces.Single(one => one.Name == name);
+
+    public Endpoint EndpointOf(string tunnel) => Tables.Endpoints.Single(endpoint => endpoint.Member is { } member
+        ? member == Tunnel(tunnel)
+        : (endpoint.Local, endpoint.Port) == (Tunnel(tunnel).Settings.Destination, Tunnel(tunnel).Settings.Port));
 
     public Pinned Pin(byte[] bytes)
     {
@@ -65,7 +70,7 @@ internal sealed class Rig : IEgress
 
     public Rig FromHost(byte[] packet, VirtioNetHeader offload = default, string ingress = "red")
     {
-        Forwarder.FromInterface(Tables.Interfaces.Single(one => one.Name == ingress), Pin(packet), offload);
+        Forwarder.FromInterface(Interface(ingress), Pin(packet), offload);
         return Flush();
     }
 
@@ -75,7 +80,7 @@ internal sealed class Rig : IEgress
     /// <summary>Adds a datagram to the batch, and leaves the batch open.</summary>
     public Rig Queue(string tunnel, byte[] datagram, int tos = 0, string? source = null, ushort sourcePort = 50000, bool zeroChecksum = false)
     {
-        var outer = new OuterHeader(source is null ? Tunnel(tunnel).Settings.Remote.Address : Address.Parse(source), sourcePort, new TrafficClass((byte)tos), zeroChecksum);
+        var outer = new OuterHeader(source is null ? Tunnel(tunnel).Settings.Senders.Address : Address.Parse(source), sourcePort, new TrafficClass((byte)tos), zeroChecksum);
         Forwarder.FromNetwork(EndpointOf(tunnel), outer, Pin(datagram), datagram.Length);
         return this;
     }
@@ -112,6 +117,8 @@ internal sealed class Rig : IEgress
         Assert.Empty(Delivered);
     }
 
+    void IEgress.Notify() => Notifications++;
+
     void IEgress.Send(DatagramBatch batch)
     {
         foreach (Lane lane in batch.Lanes)
@@ -126,7 +133,7 @@ internal sealed class Rig : IEgress
 
     void IEgress.Deliver(DeliveryBatch batch)
     {
-        var pieces = new Pinned[DeliveryBatch.MaxRun + 1];
+        var pieces = new Pinned[DeliveryBatch.MaxPieces];
         foreach (Run run in batch.Runs)
         {
             byte[] frame = [.. pieces[..batch.Gather(run, _scratch.All, pieces)].SelectMany(piece => piece.Span.ToArray())];

@@ -34,7 +34,7 @@ public class RobustnessTests
                 rig.Flush();
         }
 
-        Assert.Equal(100_000, rig.Flush().Sent.Count + rig.Delivered.Count + rig.Drops.Values.Sum());
+        Assert.Equal(100_000 + rig.Tables.IcmpLimits.Made, rig.Flush().Sent.Count + rig.Delivered.Count + rig.Drops.Values.Sum());
         Assert.True(rig.Sent.Count > 5000 && rig.Delivered.Count > 5000 && rig.Drops.Count >= 5);
     }
 
@@ -56,6 +56,49 @@ public class RobustnessTests
 
         Assert.Equal(rig.Tables.Interfaces[0].Counters.Received.Packets, rig.Sent.Count + rig.Drops.Values.Sum());
         Assert.True(rig.Sent.Count > 5000);
+    }
+
+    [Fact]
+    public void Garbled_frames_errors_and_oversize_packets_throw_nothing_and_allocate_nothing()
+    {
+        var egress = new Counting();
+        var rig = new Rig("""
+              small: {local: 198.18.0.1, remote: 198.18.0.9, mtu: 256, rate: 1Mbit}
+            routes: [{interface: red, prefix: 0.0.0.0/0, replicate: [{tunnel: small}, {tunnel: plain}]}, {interface: red, prefix: "::/0", via: {tunnel: small}}]
+            labels:
+              - {label: 100, deliver: red, from: [a, link], replicate: {interface: link, next-hop: 198.19.1.1}}
+              - {label: 101, via: {tunnel: small, labels: [16, 17]}, from: [a, link]}
+            pseudowires: {interface: link, label: 102, via: {tunnel: small, labels: 500}}
+            """, egress, ", link: {type: tap, mpls: true}");
+        rig.Interface("link").Offloads = Offloads.All;
+        rig.Tunnel("plain").SourcePorts = [50000];
+        rig.Tunnel("plain").Counters.CountSent(0, 1, 1);
+        Ip loose = Ip.V4 with { Fragment = 0, Options = [7, 3, 4, 1] };
+        byte[][] packets = [.. Inner, loose.Udp(data: Filler(400)), Ip.V4.Syn(1460), loose.Error(11, 0, Ip.V4.Reversed.Udp())];
+        byte[][] labelled = [.. packets.SelectMany(packet => new byte[][] { [.. Label(100, 1), .. packet], [.. Label(101, 1), .. packet], [.. Label(101), .. packet], [.. Label(100), .. packet], [.. Label(102), 0, 0, 0, 0, .. Frame(0x0800, packet)] })];
+        byte[][] frames = [.. labelled.Select(stack => Frame(0x8847, stack)), .. packets.Select(packet => Frame(0x0800, packet, vlan: 5)), Frame(0x0806, Hex("0001 0800 0604 0002 020000000009 c6130101 020000000001 00000000"))];
+        byte[][] errors = [.. packets.Select(packet => loose.Error(3, 4, new Ip("198.18.0.1", "198.18.0.5").Udp(50000, 6080, packet), mtu: 600)[24..])];
+
+        var random = new Random(4448);
+        (Interface red, Interface link, Endpoint endpoint) = (rig.Interface("red"), rig.Interface("link"), rig.EndpointOf("a"));
+        var outer = new OuterHeader(Address.Parse("198.18.0.2"), 50000);
+        long allocated = 0;
+        for (int i = 0; i < 30_000; i++)
+        {
+            (Pinned packet, Pinned datagram, Pinned frame, byte[] error) = (rig.Pin(Garbled(random, packets)), rig.Pin(Garbled(random, labelled)), rig.Pin(Garbled(random, frames)), Garbled(random, errors));
+            VirtioNetHeader offload = i % 3 > 0 ? default : SegmentationTests.Offload(loose, random.Next(2) == 0, random.Next(300), random.Next(2) == 0);
+            long before = GC.GetAllocatedBytesForCurrentThread();
+            rig.Forwarder.Now = TimeSpan.FromMilliseconds(i * 5);
+            rig.Forwarder.FromInterface(red, packet, offload);
+            rig.Forwarder.FromInterface(link, frame, offload);
+            rig.Forwarder.FromNetwork(endpoint, outer, datagram, datagram.Length);
+            rig.Forwarder.FromIcmp(error, v6: false);
+            rig.Flush();
+            allocated += i < 10_000 ? 0 : GC.GetAllocatedBytesForCurrentThread() - before;
+        }
+
+        Assert.Equal(0, allocated);
+        Assert.True(rig.Tables.IcmpLimits.Made > 5000 && egress.Lanes > 5000 && rig.Tunnel("plain").Mtu <= 600);
     }
 
     [Fact]
@@ -88,11 +131,15 @@ public class RobustnessTests
     private sealed class Counting : IEgress
     {
         private readonly PinnedBuffer _scratch = new(DeliveryBatch.MaxHeader);
-        private readonly Pinned[] _pieces = new Pinned[DeliveryBatch.MaxRun + 1];
+        private readonly Pinned[] _pieces = new Pinned[DeliveryBatch.MaxPieces];
 
         public int Lanes { get; private set; }
 
         public int Pieces { get; private set; }
+
+        public void Notify()
+        {
+        }
 
         public void Send(DatagramBatch batch) => Lanes += batch.Lanes.Length;
 

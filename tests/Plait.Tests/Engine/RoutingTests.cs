@@ -108,8 +108,14 @@ public class RoutingTests
     }
 
     [Fact]
-    [Requirement("TTL-6")]
-    public void TTL_0_enters_no_tunnel() => Via("{tunnel: plain}").FromHost((Ip.V4 with { Ttl = 0 }).Udp()).DropsAs(Drop.TtlExpired);
+    [Requirement("TTL-6", "ICMP-1")]
+    public void TTL_0_enters_no_tunnel_and_earns_a_Time_Exceeded()
+    {
+        byte[] packet = (Ip.V4 with { Ttl = 0 }).Udp();
+        Rig rig = Via("{tunnel: plain}").FromHost(packet);
+        Assert.Equal((0, 1), (rig.Sent.Count, rig.Drops[Drop.TtlExpired]));
+        Assert.Equal(Ip.V4.Reversed.Error(11, 0, packet), Assert.Single(rig.Delivered).Bytes);
+    }
 
     [Fact]
     public void A_default_route_does_not_take_the_links_own_multicast() =>
@@ -139,6 +145,19 @@ public class RoutingTests
         var underlay = new Ip("198.18.0.1", "198.18.0.2");
         Via("{tunnel: a, labels: 200}").FromHost(underlay.Udp(65000, 6635)).DropsAs(Drop.Loop);
         Via("{tunnel: a, labels: 200}").FromHost(underlay.Udp(65000, 53)).Sends("a", [.. Label(200), .. underlay.Udp(65000, 53)]);
+    }
+
+    [Fact]
+    public void A_second_failure_moves_no_flow_of_a_healthy_via_either()
+    {
+        Rig rig = Via("[{tunnel: a}, {tunnel: b}, {tunnel: c}, {tunnel: plain}]");
+        string[] Without(string tunnel)
+        {
+            rig.Tunnel(tunnel).DownReason = "cut";
+            return [.. Enumerable.Range(1, 1200).Select(port => rig.FromHost(Ip.V4.Udp(port)).Sent[^1].Tunnel)];
+        }
+
+        Assert.Equal(["b"], Without("a").Zip(Without("b")).Where(flow => flow.First != flow.Second).Select(flow => flow.First).Distinct());
     }
 
     [Fact]

@@ -40,7 +40,7 @@ public sealed class FallbackTests : IDisposable
     public void A_refused_train_is_sent_singly_and_only_that_tunnel_gives_up_GSO()
     {
         // Linux refuses UDP_SEGMENT on a socket that sends no checksums.
-        _node.Senders[0].Sockets[0].Set(SocketOption.SendZeroChecksum(v6: false), 1);
+        _node.Senders[0].Ports!.Sockets[0].Set(SocketOption.SendZeroChecksum(v6: false), 1);
         SendTrain(i => [.. Label(101), .. Be32(i)]);
 
         byte[] buffer = new byte[100];

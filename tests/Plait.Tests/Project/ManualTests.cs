@@ -32,6 +32,23 @@ public class ManualTests
     }
 
     [Fact]
+    public void Every_test_on_the_conformance_page_exists_and_carries_its_rows_id()
+    {
+        HashSet<(string Id, string Test)> carried = [.. Repository.Files("tests", "*Tests.cs").SelectMany(file =>
+            Regex.Matches(Read(file), @"\[Requirement\((.*)\)\]\s+public void (\w+)").SelectMany(test =>
+                Regex.Matches(test.Groups[1].Value, @"[A-Z]+-\d+").Select(id => (id.Value, $"{Path.GetFileNameWithoutExtension(file)}.{test.Groups[2]}"))))];
+        string[][] rows = [.. Regex.Matches(Read("docs/conformance.md"), @"(?m)^\| [A-Z]+-\d+ \|.*").Select(row => row.Value.Split('|', StringSplitOptions.TrimEntries))];
+
+        Assert.Empty(carried.Select(one => one.Id).Except(rows.Select(row => row[1])));
+        Assert.All(rows, row =>
+        {
+            string[] tests = [.. Regex.Matches(row[4], "`(.*?)`").Select(test => test.Groups[1].Value)];
+            Assert.True(tests.Length > 0 || row[3].Length > "not met".Length, $"{row[1]} has neither a test nor a reason.");
+            Assert.All(tests, test => Assert.Contains((row[1], test), carried));
+        });
+    }
+
+    [Fact]
     public void Every_link_leads_to_a_file() => Assert.All(
         Pages.SelectMany(page => Regex.Matches(Read(page), @"\]\(([^)#:]+)[)#]").Select(link => Path.Combine(Path.GetDirectoryName(page)!, link.Groups[1].Value))),
         target => Assert.True(Path.Exists(Repository.At(target)), target));

@@ -1,0 +1,8 @@
+# Segment routing over IP (RFC 8663): the tunnel is the first segment, and 16002 is the segment to east.
+version: 1
+interfaces:
+  red: {addresses: [198.19.1.1/24]}
+tunnels:
+  waypoint: {local: 198.18.0.1, remote: 198.18.0.3, deliver: red}
+routes:
+  - {interface: red, prefix: 198.19.2.0/24, via: {tunnel: waypoint, labels: [16002], entropy-label: true}}

@@ -1,0 +1,88 @@
+using System.Collections.Immutable;
+using Plait.Engine;
+using Plait.Engine.Interfaces;
+using Plait.Engine.Mpls;
+using Plait.Engine.Tunnels;
+using Plait.Wire;
+
+namespace Plait.Config.Sections;
+
+/// <summary>The labels that the node receives, which <c>labels</c> and <c>pseudowires</c> share: each with its <c>from</c>, and none twice.</summary>
+internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<TunnelSettings> tunnels)
+{
+    private const int EveryTunnel = int.MinValue, SomeTunnel = int.MinValue + 1;
+
+    // The line that claims a label from one source, from every tunnel of the node's own space, or from any of them at all.
+    private readonly Dictionary<(uint Label, int From), int> _claims = [];
+    private readonly List<LabelSetting> _entries = [];
+    private Value? _firstOpen;
+    private int _open;
+
+    public void Add(Value? number, Value? sources, LabelAction action)
+    {
+        ImmutableArray<int>? from = ReadFrom(sources);
+        if ((uint?)number?.Integer((int)Labels.First, (int)Labels.Last) is not { } label || from is null)
+            return;
+
+        Claim(number!.Value, label, from.Value);
+        _entries.Add(new LabelSetting(label, from.Value, action));
+        if (from.Value.IsEmpty && _open++ == 0)
+            _firstOpen = number;
+    }
+
+    public IReadOnlyList<LabelSetting> Finish()
+    {
+        // A link that only switches labels is no tenant.
+        if (interfaces.Settings.Count(one => !one.Mpls) > 1)
+            _firstOpen?.Warn($"{(_open == 1 ? "this label is" : $"this label and {_open - 1} more are")} valid from every tunnel, on a node with several tenants; add 'from: [TUNNEL, ...]'");
+        return _entries;
+    }
+
+    private ImmutableArray<int>? ReadFrom(Value? value)
+    {
+        if (value is not { } list)
+            return [];
+
+        Value[] items = list.Items();
+        if (items.Length == 0)
+            list.Error("from is empty, so the label would match nothing; name a tunnel, or remove the key");
+        int?[] from = Array.ConvertAll(items, ReadSource);
+        return from.Length == 0 || from.Contains(null) ? null : [.. from.OfType<int>().Distinct()];
+    }
+
+    private int? ReadSource(Value name)
+    {
+        if (interfaces.TryFind(name) is { } link && (tunnels.TryFind(name) is null || interfaces[link] is { Mpls: true }))
+        {
+            if (tunnels.TryFind(name) is not null)
+                name.Error($"both a tunnel and an interface are named {UserText.Quote(name.Text!)}; rename one");
+            else if (interfaces[link] is { Mpls: false })
+                name.Error($"the interface {UserText.Quote(name.Text!)} switches no labels; name a tunnel, or a tap or ethernet interface with 'mpls: true'");
+            return LabelTable.InterfaceSource(link);
+        }
+
+        int? index = tunnels.Find(name);
+        if (index is not null && tunnels[index.Value] is { Receives: false } or { Payload: not Payload.Mpls })
+            name.Error($"the tunnel {UserText.Quote(name.Text!)} receives no labels; name one with payload mpls whose direction is both or receive");
+        return index;
+    }
+
+    private void Claim(Value at, uint label, ImmutableArray<int> from)
+    {
+        bool inOwnSpace = from.IsEmpty || from.Any(source => source >= 0 && tunnels[source] is not { HasUpstreamLabels: true });
+        int[] rivals = from.IsEmpty ? [SomeTunnel] : inOwnSpace ? [EveryTunnel, .. from] : [.. from];
+        foreach (int rival in rivals)
+        {
+            if (_claims.TryGetValue((label, rival), out int line))
+            {
+                at.Error($"the label {label} is also on line {line}; remove one, or give each a 'from' with nothing in common");
+                return;
+            }
+        }
+
+        if (inOwnSpace)
+            _claims.TryAdd((label, SomeTunnel), at.Place.Line);
+        foreach (int source in from.IsEmpty ? [EveryTunnel] : from)
+            _claims[(label, source)] = at.Place.Line;
+    }
+}

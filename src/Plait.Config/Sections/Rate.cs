@@ -1,0 +1,24 @@
+using System.Globalization;
+using System.Text.RegularExpressions;
+
+namespace Plait.Config.Sections;
+
+internal static partial class Rate
+{
+    /// <summary>Reads bits a second. "Mbps" is refused, since tc takes it for bytes and most people for bits.</summary>
+    public static long? Read(Value value)
+    {
+        if (Pattern().Match(value.Text ?? "") is { Success: true } match)
+        {
+            double bits = double.Parse(match.Groups[1].ValueSpan, CultureInfo.InvariantCulture)
+                * Math.Pow(1000, match.Groups[2].Length == 0 ? 0 : 1 + "kmgt".IndexOf(match.Groups[2].Value, StringComparison.OrdinalIgnoreCase));
+            if (bits is >= 1e3 and <= 1e12)
+                return (long)Math.Round(bits);
+        }
+
+        return value.Expected<long?>("a rate from 1kbit to 1Tbit with its unit, such as 100Mbit or 2.5Gbit");
+    }
+
+    [GeneratedRegex(@"^([0-9]{1,13}(?:\.[0-9]{1,9})?) *([kmgt]?)bits?(?:/s)?$", RegexOptions.IgnoreCase)]
+    private static partial Regex Pattern();
+}

@@ -1,0 +1,26 @@
+namespace Plait.Engine;
+
+/// <summary>What a via leads to: a tunnel, or a neighbor on Ethernet. Its state outlives any table that points to it.</summary>
+internal abstract class Adjacency(bool takesLabels, bool takesIp)
+{
+    private volatile string? _downReason;
+    private volatile int _room;
+
+    public bool TakesLabels { get; } = takesLabels;
+
+    /// <summary>Whether an IP packet can go with no label.</summary>
+    public bool TakesIp { get; } = takesIp;
+
+    /// <summary>Why nothing can be sent, in words; null while it is up.</summary>
+    public string? DownReason { get => _downReason; set => _downReason = value; }
+
+    public bool IsUp => _downReason is null;
+
+    /// <summary>The most bytes, labels included, that cross in one piece.</summary>
+    public int Room { get => _room; protected set => _room = value; }
+
+    /// <summary>The most that can be sent at all, which is more only where the outer packet may be fragmented.</summary>
+    public int Limit => Math.Max(_room, FragmentedRoom);
+
+    protected int FragmentedRoom { get; init; }
+}

@@ -1,0 +1,41 @@
+using Plait.Engine.Interfaces;
+using Plait.Engine.Mpls;
+using Plait.Wire;
+
+namespace Plait.Engine.Ethernet;
+
+/// <summary>Sorts the frames of a <c>tap</c> or <c>ethernet</c> interface: to the label switch, to the pseudowire, or to nowhere.</summary>
+internal sealed class FrameInput(int worker, DropCounters drops, Output output, LabelSwitch labels, Pseudowires pseudowires)
+{
+    public void Take(Interface ingress, ReadOnlySpan<byte> bytes, in VirtioNetHeader offload)
+    {
+        if (!EthernetFrame.TryParse(bytes, out EthernetFrame frame) || !FrameSegments.TryCreate(frame, offload, out FrameSegments segments))
+        {
+            ingress.Counters.CountReceived(worker, 1, bytes.Length);
+            drops.Record(Drop.Malformed);
+            return;
+        }
+
+        ingress.Counters.CountReceived(worker, segments.Count, segments.WireBytes);
+        bool untagged = frame.HeaderLength == EthernetFrame.HeaderSize;
+        if (untagged && ingress.Neighbors.Count > 0 && NeighborDiscovery.TryRead(frame, out Address address, out MacAddress mac))
+            ingress.Neighbors.GetValueOrDefault(address)?.Hear(mac, output.Now);
+
+        // A tap has only Plait at this end, whatever address the host sends to.
+        if (untagged && frame.Type == EtherType.Mpls && ingress.Settings.Mpls && (frame.Destination == ingress.Mac || ingress.Settings.Type == InterfaceType.Tap))
+        {
+            // With no outer header to inherit from, the DSCP follows the label's class (RFC 4023 section 5.3).
+            int tc = frame.Payload.Length >= LabelEntry.Size ? LabelEntry.Read(frame.Payload).Tc : 0;
+            labels.Switch(new Arrival(LabelTable.Source(ingress), null, new TrafficClass(tc << 3, Ecn.NotEct), 0), frame.Payload);
+        }
+        else if (ingress.Pseudowire is { } pseudowire && frame.Type != EtherType.MacControl)
+        {
+            pseudowires.Send(pseudowire, frame, segments);
+        }
+        else
+        {
+            bool chatter = frame.Type is EtherType.Arp or EtherType.MacControl || !frame.Destination.IsUnicast || NeighborDiscovery.TryRead(frame, out _, out _);
+            drops.Record(chatter ? Drop.LinkLocal : Drop.NoRoute, segments.Count);
+        }
+    }
+}

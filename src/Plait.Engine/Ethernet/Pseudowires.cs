@@ -1,0 +1,65 @@
+using Plait.Engine.Interfaces;
+using Plait.Engine.Mpls;
+using Plait.Wire;
+
+namespace Plait.Engine.Ethernet;
+
+/// <summary>Ethernet over MPLS in raw mode (RFC 4448), with no sequence numbers. Frames cross unchanged.</summary>
+internal sealed class Pseudowires(Tables tables, DropCounters drops, Output output)
+{
+    public const int ControlWordSize = 4;
+
+    public void Send(Pseudowire pseudowire, in EthernetFrame frame, in FrameSegments segments)
+    {
+        // What the label says follows is a frame, so it is never marked as able to take ECN (RFC 5129 section 4.6).
+        bool isIp = frame.TryGetIp(out IpPacket packet);
+        FlowHash flow = isIp ? FlowHash.Of(packet) : FlowHash.Of(frame);
+        var marks = new TrafficClass(isIp ? packet.TrafficClass.Dscp : 0, Ecn.NotEct);
+
+        Span<byte> buffer = stackalloc byte[StackWriter.MaxSize + ControlWordSize + EthernetFrame.MaxHeaderSize];
+        for (int copy = 0; copy < tables.NextHops.Copies(pseudowire.Group); copy++)
+        {
+            if (!tables.NextHops.TrySelect(pseudowire.Group, copy, flow, out NextHop hop))
+            {
+                drops.Record(hop.DownDrop, segments.Count);
+                continue;
+            }
+
+            FlowHash labelled = flow.WithLabels(hop.Labels);
+            var header = new StackWriter(buffer);
+            header.Push(hop, labelled, hop.Tc ?? marks.Dscp >> 3, byte.MaxValue, byte.MaxValue);
+            header.End();
+            if (pseudowire.ControlWord)
+                header.Append([0, 0, 0, 0]);
+            header.Append(frame.Header);
+            output.Send(output.Depart(hop.Next, labelled, marks, byte.MaxValue, EtherType.Mpls), header.Written, segments.Payloads);
+        }
+    }
+
+    /// <summary>Takes what follows a pseudowire's label.</summary>
+    public Drop? Receive(Interface target, bool controlWord, ReadOnlySpan<byte> payload, TrafficClass outer)
+    {
+        const int AssociatedChannel = 1;
+        if (controlWord)
+        {
+            if (payload.Length < ControlWordSize || payload[0] >> 4 != 0)
+                return payload[0] >> 4 == AssociatedChannel ? Drop.AssociatedChannel : Drop.Malformed;
+            payload = payload[ControlWordSize..];
+        }
+
+        if (!EthernetFrame.TryParse(payload, out EthernetFrame frame))
+            return Drop.Malformed;
+        if (frame.Type == EtherType.MacControl)
+            return Drop.LinkLocal;
+        if (outer.Ecn == Ecn.Ce)
+            return Drop.Congestion;
+        if (frame.Payload.Length > target.Mtu)
+            return Drop.TooBig;
+
+        if (frame.TryGetIp(out IpPacket packet) && packet.Length == frame.Payload.Length)
+            output.Deliver(target, frame.Header, packet, packet.Ttl, packet.TrafficClass);
+        else
+            output.Deliver(target, frame);
+        return null;
+    }
+}

@@ -1,0 +1,49 @@
+using Plait.Engine.Mpls;
+using Plait.Wire;
+
+namespace Plait.Engine.Ip;
+
+internal static class Fragmenter
+{
+    /// <summary>
+    /// Sends an IPv4 packet in pieces of at most <paramref name="room"/> bytes, each under the same labels and from
+    /// the same port. Fails if it has DF, or if no piece would fit.
+    /// </summary>
+    /// <param name="output">Where the pieces go.</param>
+    /// <param name="departure">How all of them leave.</param>
+    /// <param name="labels">What goes before each.</param>
+    /// <param name="header">The packet's header as it is to leave.</param>
+    /// <param name="packet">The packet, whose payload is borrowed.</param>
+    /// <param name="room">The most for each piece, without the labels.</param>
+    public static bool TrySend(Output output, in Departure departure, scoped ReadOnlySpan<byte> labels, scoped ReadOnlySpan<byte> header, in IpPacket packet, int room)
+    {
+        int size = (room - header.Length) & ~7;
+        if (!packet.MayFragment || size <= 0)
+            return false;
+
+        Span<byte> buffer = stackalloc byte[StackWriter.MaxWithRest + IpHeader.MaxSize];
+        labels.CopyTo(buffer);
+        Span<byte> own = buffer.Slice(labels.Length, header.Length);
+        ReadOnlySpan<byte> payload = packet.Transport;
+        for (int offset = 0; offset < payload.Length; offset += size)
+        {
+            int length = Math.Min(size, payload.Length - offset);
+            header.CopyTo(own);
+            var edit = new IpHeader(own);
+            edit.SetLength(own.Length + length);
+            edit.MakeFragment(offset, isLast: offset + length == payload.Length);
+            edit.Seal();
+            output.Send(departure, buffer[..(labels.Length + own.Length)], payload.Slice(offset, length));
+        }
+
+        return true;
+    }
+
+    /// <summary>The most bytes of this packet that may go after a header of this size.</summary>
+    public static int Limit(Adjacency next, int headerLength, in IpPacket packet)
+    {
+        // In IP-in-UDP, DF inside means DF outside (RFC 2003 section 3.1), whatever the tunnel allows.
+        bool keepsDf = next.TakesIp && !packet.IsV6 && !packet.MayFragment;
+        return (keepsDf ? next.Room : next.Limit) - headerLength;
+    }
+}

@@ -1,0 +1,61 @@
+using Plait.Engine.Interfaces;
+using Plait.Engine.Offload;
+using Plait.Engine.Storage;
+using Plait.Engine.Tunnels;
+using Plait.Wire;
+
+namespace Plait.Engine.Ip;
+
+/// <summary>Takes IP packets out of tunnels and toward the host.</summary>
+internal sealed class IpDelivery(Tables tables, Output output, IpRouter router)
+{
+    private readonly PinnedBuffer _turned = new(IcmpError.MaxSize(v6: true));
+
+    /// <summary>Delivers a packet with this TTL to the interface with this index, if there is one.</summary>
+    public Drop? Deliver(int? index, in Arrival arrival, in IpPacket packet, byte ttl)
+    {
+        if (index is null)
+            return Drop.NoRoute;
+        if (ttl == 0)
+            return Drop.TtlExpired;
+        if (!Decapsulation.TryMerge(output, arrival, packet.TrafficClass, out TrafficClass marks))
+            return Drop.Congestion;
+
+        Interface target = tables.Interfaces[index.Value];
+        if (packet.IsTcpSyn && target.Settings.ClampMss)
+            ClampToWayBack(target, packet);
+        if (packet.Protocol != IcmpError.Protocol(packet.IsV6) || !TryTurnRound(target, packet, ttl))
+            output.Deliver(target, [], packet, ttl, marks);
+        return null;
+    }
+
+    // This SYN tells the host what to send, and that will leave by this node's own tunnels.
+    private void ClampToWayBack(Interface target, in IpPacket syn)
+    {
+        if (target.Routes.Find(syn.Source) is var group and not PrefixTable.None)
+            MssClamp.Apply(syn, tables.NextHops.LeastRoom(group));
+    }
+
+    /// <summary>
+    /// A transit node sends its errors onward (RFC 3032 section 2.3.2). One that goes to a far site, about a packet
+    /// for this one, is sent back from here, since the host may not forward and would distrust its source.
+    /// </summary>
+    private bool TryTurnRound(Interface target, in IpPacket packet, byte ttl)
+    {
+        if (ttl == 1 || packet.Length > _turned.All.Length || !IcmpError.TryParse(packet, out IcmpError error)
+            || target.Routes.Find(packet.Destination) == PrefixTable.None || target.Routes.Find(error.Quoted.Destination) != PrefixTable.None)
+        {
+            return false;
+        }
+
+        Span<byte> copy = _turned.All.Span[..packet.Length];
+        packet.Bytes.CopyTo(copy);
+        var header = new IpHeader(copy);
+        header.SetTtl((byte)(ttl - 1));
+        header.Seal();
+        _ = IpPacket.TryParse(copy, out IpPacket turned);
+        router.Route(target, turned, new Segments(copy));
+        output.Flush();
+        return true;
+    }
+}

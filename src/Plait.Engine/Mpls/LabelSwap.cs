@@ -1,0 +1,108 @@
+using Plait.Engine.Ip;
+using Plait.Engine.Tunnels;
+using Plait.Wire;
+
+namespace Plait.Engine.Mpls;
+
+/// <summary>The label that decided a packet's way.</summary>
+/// <param name="Index">Its place in the stack. Those above it are popped.</param>
+/// <param name="Ttl">The incoming TTL, as those pops left it.</param>
+/// <param name="HadAlert">Whether a router alert was among them.</param>
+internal readonly record struct Position(int Index, byte Ttl, bool HadAlert);
+
+/// <summary>Replaces a label with a via's, and sends the packet on.</summary>
+internal sealed class LabelSwap(Tables tables, Output output)
+{
+    /// <summary>Returns why the packet was not sent. If it was too big, <paramref name="room"/> is the size of payload that would fit.</summary>
+    public Drop? Send(in NextHop hop, FlowHash flow, in Arrival arrival, in LabelStack stack, Position position, out int room)
+    {
+        room = 0;
+        LabelEntry entry = stack[position.Index];
+        (byte ttl, int tc, int rest) = ((byte)(position.Ttl - 1), hop.Tc ?? entry.Tc, position.Index + 1);
+
+        // A pop takes the label's own entropy pair with it, so that the next hop need not know of them (RFC 6790 section 4.4).
+        if (hop.Labels.IsEmpty && rest + 2 <= stack.Depth && stack[rest].Label == Labels.EntropyLabelIndicator)
+            rest += 2;
+        bool isBottom = rest == stack.Depth;
+        if (hop.LeavesBareIp && (isBottom || !hop.Next.TakesLabels))
+            return SendAsIp(hop.Next, flow, arrival, stack, rest, ttl, out room);
+
+        // Only an outer header that may be marked has a place for a congestion mark.
+        if (arrival.TrafficClass.Ecn == Ecn.Ce && hop.Next is not Tunnel { Settings.Ecn: true })
+            return Drop.Congestion;
+
+        var header = new StackWriter(stackalloc byte[StackWriter.MaxWithRest]);
+        if (position.HadAlert)
+            header.Add(new LabelEntry(Labels.RouterAlert, tc, false, ttl));
+
+        if (hop.Labels.IsEmpty && !isBottom)
+        {
+            LabelEntry exposed = stack[rest++];
+            if (exposed.IsMisplaced || exposed.Label == Labels.ImplicitNull)
+                return Drop.Malformed;
+            if (exposed.Ttl == 0)
+                return Drop.TtlExpired;
+            header.Add(new LabelEntry(exposed.Label, hop.Tc ?? exposed.Tc, exposed.IsBottom, tables.TtlModel.Exposed(ttl, exposed.Ttl)));
+        }
+        else
+        {
+            header.Push(hop, flow, tc, tables.TtlModel.Pushed(ttl), ttl);
+            if (isBottom && !TryEnd(header, stack.Payload))
+                return Drop.Malformed;
+        }
+
+        Departure departure = output.Depart(hop.Next, flow, arrival.TrafficClass, LabelEntry.Read(header.Written).Ttl, EtherType.Mpls);
+        if (header.Written.Length + stack.From(rest).Length <= hop.Next.Limit)
+        {
+            output.Send(departure, header.Written, stack.From(rest));
+            return null;
+        }
+
+        // RFC 3032 section 3.4: an IPv4 packet under the labels may be cut up.
+        header.Append(stack.Entries[(rest * LabelEntry.Size)..]);
+        room = hop.Next.Limit - header.Written.Length;
+        return IpPacket.TryParse(stack.Payload, out IpPacket packet) && Fragmenter.TrySend(output, departure, header.Written, packet.Bytes[..packet.HeaderLength], packet, room)
+            ? null
+            : Drop.TooBig;
+    }
+
+    private static bool TryEnd(in StackWriter header, ReadOnlySpan<byte> payload)
+    {
+        if (!header.EndsInExplicitNull)
+            header.End();
+        else if (IpPacket.TryParse(payload, out IpPacket packet))
+            header.EndAtIp(packet.IsV6);
+        else
+            return false;
+        return true;
+    }
+
+    private Drop? SendAsIp(Adjacency next, FlowHash flow, in Arrival arrival, in LabelStack stack, int rest, byte ttl, out int room)
+    {
+        room = 0;
+        if (stack.ExposeIp(rest, out IpPacket packet) is { } reason)
+            return reason;
+        if (!Decapsulation.TryMerge(output, arrival, packet.TrafficClass, out TrafficClass marks))
+            return Drop.Congestion;
+        if (LoopGuard.WouldLoop(next, packet))
+            return Drop.Loop;
+
+        ttl = tables.TtlModel.Exposed(ttl, packet.Ttl);
+        if (ttl == 0)
+            return Drop.TtlExpired;
+
+        Span<byte> header = stackalloc byte[packet.HeaderLength];
+        packet.Bytes[..header.Length].CopyTo(header);
+        var edit = new IpHeader(header);
+        edit.SetTtl(ttl);
+        edit.SetTrafficClass(marks);
+        edit.Seal();
+
+        Departure departure = output.Depart(next, flow, new TrafficClass(arrival.TrafficClass.Dscp, marks.Ecn), ttl, EtherType.Ip(packet.IsV6));
+        room = Fragmenter.Limit(next, 0, packet);
+        if (packet.Length > room)
+            return Fragmenter.TrySend(output, departure, [], header, packet, room) ? null : Drop.TooBig;
+        output.Send(departure, header, packet.Bytes[header.Length..]);
+        return null;
+    }
+}

@@ -1,0 +1,119 @@
+using Plait.Engine.Ethernet;
+using Plait.Engine.Interfaces;
+using Plait.Engine.Offload;
+using Plait.Engine.Tunnels;
+using Plait.Wire;
+
+namespace Plait.Engine;
+
+/// <summary>
+/// The one way out of a worker's engine, which every payload shares: entropy, outer marks, size and rate limits,
+/// and the two batches. Headers are copied; payloads are borrowed until the flush.
+/// </summary>
+internal sealed class Output(Tables tables, DropCounters drops, IEgress egress)
+{
+    private readonly DatagramBatch _datagrams = new();
+    private readonly DeliveryBatch _deliveries = new();
+
+    /// <summary>When the batch in hand was read.</summary>
+    public TimeSpan Now { get; set; }
+
+    /// <summary>Settles the outer header from a tunnel's settings and what they may inherit.</summary>
+    public Departure Depart(Adjacency next, FlowHash flow, TrafficClass inherited, byte inheritedTtl, ushort etherType)
+    {
+        if (next is not Tunnel { Settings: var settings })
+            return new Departure(next, 0, default, 0, etherType);
+
+        return new Departure(
+            next,
+            settings.Entropy == Entropy.Flow ? (int)flow.Pick(tables.SourcePorts) : 0,
+            new TrafficClass(settings.Dscp ?? inherited.Dscp, settings.Ecn ? inherited.Ecn : Ecn.NotEct),
+            settings.Ttl ?? Math.Max(inheritedTtl, (byte)1),
+            etherType);
+    }
+
+    public void Send(in Departure departure, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
+    {
+        if (TryAdd(departure, header.Length, payload, out Span<byte> target))
+            header.CopyTo(target);
+    }
+
+    /// <summary>Sends each segment of a packet from an interface under the same header.</summary>
+    public void Send(in Departure departure, scoped ReadOnlySpan<byte> header, in Segments segments)
+    {
+        for (int i = 0; i < segments.Count; i++)
+        {
+            if (!TryAdd(departure, header.Length + segments.HeaderLength, segments.Payload(i), out Span<byte> target))
+                continue;
+            header.CopyTo(target);
+            segments.WriteHeader(i, target[header.Length..]);
+        }
+    }
+
+    /// <summary>Gives the host an IP packet, with this TTL and these marks, behind the frame's header if it has one.</summary>
+    public void Deliver(Interface target, ReadOnlySpan<byte> link, in IpPacket packet, byte ttl, TrafficClass marks) =>
+        Deliveries(0).Add(target, Pinned.Within(link), packet, ttl, marks);
+
+    /// <summary>Gives the host a frame as it is.</summary>
+    public void Deliver(Interface target, in EthernetFrame frame) => Deliveries(0).Add(target, Pinned.Within(frame.Header), Pinned.Within(frame.Payload));
+
+    public void Report(Tunnel tunnel, TunnelEvents news)
+    {
+        if (tunnel.Raise(news))
+            egress.Notify();
+    }
+
+    public void Flush()
+    {
+        if (!_datagrams.Lanes.IsEmpty)
+        {
+            egress.Send(_datagrams);
+            _datagrams.Clear();
+        }
+
+        if (!_deliveries.Runs.IsEmpty)
+        {
+            egress.Deliver(_deliveries);
+            _deliveries.Clear();
+        }
+    }
+
+    private bool TryAdd(in Departure departure, int headerLength, ReadOnlySpan<byte> payload, out Span<byte> header)
+    {
+        header = default;
+        int length = headerLength + payload.Length;
+        if (length > departure.Next.Limit)
+        {
+            drops.Record(Drop.TooBig);
+            return false;
+        }
+
+        if (departure.Next is not Tunnel tunnel)
+        {
+            var neighbor = (Neighbor)departure.Next;
+            int size = EthernetFrame.HeaderSize + headerLength;
+            Span<byte> frame = Deliveries(size).Add(neighbor.Interface, size, Pinned.Within(payload));
+            EthernetFrame.WriteHeader(frame, neighbor.Mac, neighbor.Interface.Mac, departure.EtherType);
+            header = frame[EthernetFrame.HeaderSize..];
+            return true;
+        }
+
+        if (tunnel.Policer?.TryTake(length + tunnel.Settings.Overhead, Now) == false)
+        {
+            drops.Record(Drop.RateLimit);
+            return false;
+        }
+
+        if (!_datagrams.HasRoom(headerLength))
+            Flush();
+        header = _datagrams.Add(tunnel.Index, departure, headerLength, Pinned.Within(payload));
+        return true;
+    }
+
+    private DeliveryBatch Deliveries(int headerLength)
+    {
+        if (!_deliveries.HasRoom(headerLength))
+            Flush();
+        return _deliveries;
+    }
+}

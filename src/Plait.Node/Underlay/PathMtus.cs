@@ -1,0 +1,71 @@
+using Microsoft.Extensions.Logging;
+using Plait.Engine;
+using Plait.Engine.Tunnels;
+using Plait.Linux;
+using Plait.Linux.Sockets;
+using Plait.Wire;
+
+namespace Plait.Node.Underlay;
+
+/// <summary>
+/// Looks after the MTUs that tunnels have learned. The kernel learns from the same errors, and when it forgets
+/// (<c>mtu_expires</c>, or a flush of its routes' cache) the tunnel does too.
+/// </summary>
+internal sealed class PathMtus(Tables tables, ILogger log)
+{
+    // For each tunnel with a learned MTU, whether the kernel has been seen to know it.
+    private readonly Dictionary<TunnelSender, bool> _learned = [];
+    private readonly Quiet[] _quiet = new Quiet[tables.Tunnels.Length];
+
+    public bool AnyLearned => _learned.Count > 0;
+
+    /// <summary>Takes note of a worker's news. With <paramref name="askKernel"/>, the kernel refused a datagram, and knows the size.</summary>
+    public void Learn(TunnelSender sender, bool askKernel)
+    {
+        Tunnel tunnel = sender.Tunnel;
+        int? kernel = KernelMtu(sender);
+        if (askKernel && kernel is not null)
+            tunnel.LearnMtu(kernel.Value, Clock.Now);
+        if (tunnel.LearnedMtu is not { } mtu)
+            return;
+
+        _learned[sender] = kernel <= mtu;
+        if (!_quiet[tunnel.Index].TrySpeak())
+            return;
+        if (tunnel.Limit < IpPacket.MinMtu(v6: true) + (tunnel.TakesLabels ? LabelEntry.Size : 0))
+            log.MtuTooSmallForIpv6(tunnel.Settings.Name, mtu);
+        else
+            log.MtuLearned(tunnel.Settings.Name, mtu);
+    }
+
+    public void Age()
+    {
+        foreach ((TunnelSender sender, bool knew) in _learned.ToArray())
+        {
+            int? kernel = KernelMtu(sender);
+            _learned[sender] = knew || kernel <= sender.Tunnel.LearnedMtu;
+            sender.Tunnel.AgeMtu(Clock.Now, outdated: knew && kernel > sender.Tunnel.LearnedMtu);
+            if (sender.Tunnel.LearnedMtu is null)
+                _learned.Remove(sender);
+        }
+    }
+
+    // Only a connected socket tells, and its answer allows for IPsec too. Connecting sends nothing.
+    private static int? KernelMtu(TunnelSender sender)
+    {
+        try
+        {
+            TunnelSettings tunnel = sender.Tunnel.Settings;
+            using var probe = new UdpSocket(tunnel.Local.IsV6);
+            if (sender.Link != 0)
+                probe.Set(SocketOption.BindToIndex, sender.Link);
+            probe.Bind(tunnel.Local, 0);
+            probe.Connect(tunnel.Remote.Address, tunnel.RemotePort);
+            return probe.Get<int>(SocketOption.PathMtu(probe.IsV6));
+        }
+        catch (SystemCallException)
+        {
+            return null;
+        }
+    }
+}
