@@ -8,6 +8,7 @@ export DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1 MSBUILDDISABLENODEREUSE=1 P
 # optional COMMAND...: without what it provides some tests skip, which CI does not allow.
 optional() { "$@" || [[ -z ${CI:-} ]]; }
 
+# shellcheck disable=SC2317  # reached through optional
 prepare_linux_peer() {
     [[ ! -s ${XDG_CACHE_HOME:-$HOME/.cache}/linux-peer/vmlinuz ]] || return 0
     apt-get -qq update && tests/install.sh make xz:xz-utils depmod:kmod /usr/share/doc/libelf1:libelf1 \

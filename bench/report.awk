@@ -78,6 +78,11 @@ END {
     ratio("Idle round trip, over the best of the three", "plait", three, "rtt_p50_us", "<=", 1.15)
     ratio("One TCP stream over IPv6, over the best of the three", "plait-ipv6", three, "tcp1_gbps", ">=")
     ratio("One TCP stream with zero checksums, over the best of the three", "plait-zero", three, "tcp1_gbps", ">=")
+    ratio("One TCP stream on a pseudowire, over a plain tunnel", "plait-pseudowire", "plait", "tcp1_gbps", ">=")
+    ratio("CPU for a byte of TCP, over the baseline", "change/tcp1", "baseline/tcp1", "tunnel_ns_b", "<=", 1.05)
+    ratio("CPU for a 64-byte packet, over the baseline", "change/udp", "baseline/udp", "tunnel_ns_pkt", "<=", 1.05)
+    ratio("CPU for a swapped packet, over the baseline", "change/swap", "baseline/swap", "tunnel_ns_pkt", "<=", 1.05)
+    ratio("CPU for a routed packet, over the baseline", "change/route", "baseline/route", "tunnel_ns_pkt", "<=", 1.05)
     ratio("Swapping with 100,000 labels, over one", "swap/100000-flows/100000-entries", "swap/100000-flows/1-entries", "kpps", ">=", 0.8)
     ratio("Routing with 100,000 routes, over one", "route/100000-flows/100000-entries", "route/100000-flows/1-entries", "kpps", ">=", 0.8)
 

@@ -14,8 +14,9 @@ Groups (default: all)
   rtt     the round trip of an idle tunnel, beside the same
   flows   64-byte packets of 32 flows, beside the same
   wire    TCP over a link that carries one MTU at a time, beside the kernel's VXLAN
-  modes   Plait over IPv6, with zero checksums, and with offloads off
+  modes   Plait over IPv6, with zero checksums, with offloads off, and as a pseudowire
   node    one node alone: label swapping, large tables, memory and idle cost
+  change  only when named: CPU time beside the binary BASELINE, in pairs of runs
 
 Environment: ROUNDS=5, DURATION=3 (seconds a test), PLAIT (a binary; default: this checkout's),
 SAMPLES (where every sample is kept; default: artifacts/bench.tsv).
@@ -41,6 +42,19 @@ peers() {
 # node JOB FLOWS ENTRIES
 node() { "$bench/node.sh" "$@" | samples "$1/$2-flows/$3-entries" || failed=1; }
 
+# The same four loads on both binaries, back to back. They take turns to go first.
+change() {
+    local load turn names=(baseline change) binaries=("${BASELINE:?set BASELINE to the binary to compare with}" "$PLAIT")
+    for load in tcp1 udp swap route; do
+        for turn in $((number % 2)) $((1 - number % 2)); do
+            case $load in
+                tcp1 | udp) PLAIT=${binaries[turn]} TESTS=$load "$bench/peers.sh" plait ;;
+                *) PLAIT=${binaries[turn]} "$bench/node.sh" "$load" 100000 1 ;;
+            esac | samples "${names[turn]}/$load" || failed=1
+        done
+    done
+}
+
 round() {
     case $1 in
         peers) TESTS='tcp1 tcp8 udp' peers '' plait openvpn fastd socat ;;
@@ -48,7 +62,8 @@ round() {
         rtt) for _ in 1 2 3; do TESTS=rtt peers '' plait openvpn fastd socat; done ;;
         flows) TESTS=udp UDP_FLOWS=32 peers /32-flows plait openvpn fastd socat ;;
         wire) TESTS=tcp1 UNDERLAY=wire peers /wire plait vxlan ;;
-        modes) TESTS='tcp1 udp' peers '' plait-ipv6 plait-zero plait-plain ;;
+        modes) TESTS='tcp1 udp' peers '' plait-ipv6 plait-zero plait-plain plait-pseudowire ;;
+        change) change ;;
         node)
             node swap 1 1
             node swap 32 1
@@ -63,7 +78,7 @@ groups=("$@")
 ((${#groups[@]})) || groups=(peers rtt flows wire modes node)
 for group in "${groups[@]}"; do
     case $group in
-        peers | rtt | flows | wire | modes | node) ;;
+        peers | rtt | flows | wire | modes | node | change) ;;
         -h | --help) usage; exit 0 ;;
         *) usage >&2; exit 2 ;;
     esac

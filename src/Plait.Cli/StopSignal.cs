@@ -9,13 +9,14 @@ internal sealed class StopSignal : IDisposable
     private readonly CancellationTokenSource _source = new();
     private readonly PosixSignalRegistration[] _registrations;
 
-    public StopSignal()
+    public unsafe StopSignal()
     {
         // A shell starts background jobs with SIGINT ignored, and .NET would leave it so.
         const int Interrupt = 2;
         const nint Default = 0, Ignore = 1;
-        if (Libc.signal(Interrupt, Default) is var previous and not Ignore)
-            Libc.signal(Interrupt, previous);
+        nint* action = stackalloc nint[32];
+        if (Libc.sigaction(Interrupt, null, action) == 0 && action[0] == Ignore)
+            Libc.signal(Interrupt, Default);
         _registrations = [PosixSignalRegistration.Create(PosixSignal.SIGINT, Handle), PosixSignalRegistration.Create(PosixSignal.SIGTERM, Handle)];
     }
 

@@ -87,6 +87,9 @@ internal static unsafe partial class Libc
     public static partial int kill(int process, int signal);
 
     [LibraryImport(Library)]
+    public static partial int sigaction(int signal, void* action, void* previous);
+
+    [LibraryImport(Library)]
     public static partial nint signal(int signal, nint handler);
 
     [LibraryImport(Library)]

@@ -19,7 +19,7 @@ public class PathMtuTests : LabTest
         var fragments = new Capture(_router, "middle", "(ip[6:2] & 0x3fff != 0) or (ip6[6] == 44) or (ip and udp and ip[6] & 0x40 == 0)");
 
         // The first large packet of each direction is lost in finding the MTU.
-        Eventually.Holds(() => _west.Pings(Vpn.Inner(2, inner), inner == 4 ? "-s 1400 -M dont" : "-s 1400"));
+        _west.PingsInTheEnd(Vpn.Inner(2, inner), inner == 4 ? "-s 1400 -M dont" : "-s 1400");
         Assert.Equal((mtu, mtu), ((int)west.Tunnel("far")["mtu"]!, (int)east.Tunnel("far")["mtu"]!));
         _west.Transfers(100_000_000, _east, Vpn.Inner(2, inner));
         Assert.Empty(fragments.Read("frame", "frame.number"));
@@ -91,7 +91,7 @@ public class PathMtuTests : LabTest
     public void Fragment_carries_IPv6_over_a_path_with_less_than_1280_bytes_of_room(int outer)
     {
         (Core(outer, 1280) with { TunnelKeys = ", fragment: true" }).Start(_west, _east);
-        _west.Pings(Vpn.Inner(2, 6), "-s 1452 -M do");
+        _west.PingsInTheEnd(Vpn.Inner(2, 6), "-s 1452 -M do");
         _west.Transfers(20_000_000, _east, Vpn.Inner(2, 6));
     }
 

@@ -38,11 +38,15 @@ internal sealed unsafe class UdpSocket : SocketDescriptor
         Libc.Check(Libc.connect(Number, &name, name.Size), $"connect to {address.WithPort(port)}");
     }
 
-    /// <summary>Joins or leaves a group on a link, for one source or for any (RFC 3678).</summary>
+    /// <summary>Joins or leaves a group on a link, for one source or for any (RFC 3678). Leaving may fail, since the link may be gone.</summary>
     public void SetMembership(Address group, Address? source, int link, bool joins)
     {
         var request = new GroupRequest { Link = link, Group = new SocketAddress(group, 0), Source = source is { } root ? new SocketAddress(root, 0) : default };
-        Set(SocketOption.Membership(IsV6, source is not null, joins), request, $"{(joins ? "join" : "leave")} the group {group}");
+        SocketOption option = SocketOption.Membership(IsV6, source is not null, joins);
+        if (joins)
+            Set(option, request, $"join the group {group}");
+        else
+            TrySet(option, request);
     }
 
     /// <summary>A <c>struct group_source_req</c>, which starts as a <c>struct group_req</c> does.</summary>

@@ -58,7 +58,8 @@ internal sealed class Listener : IDisposable
 
         (UdpSocket socket, Address? root) = (_sockets[0].Socket, Endpoint.Member!.Settings.Source);
         if (_joinedLink != 0)
-            socket.SetMembership(Endpoint.Local, root, Interlocked.Exchange(ref _joinedLink, 0), joins: false);
+            socket.SetMembership(Endpoint.Local, root, _joinedLink, joins: false);
+        _joinedLink = 0;
         socket.SetMembership(Endpoint.Local, root, link, joins: true);
         _joinedLink = link;
     }

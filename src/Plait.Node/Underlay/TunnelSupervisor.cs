@@ -62,7 +62,7 @@ internal sealed class TunnelSupervisor : IDisposable
                 if (path.DownReason is null)
                     _members.GetValueOrDefault(tunnel)?.Join(path.Links![0].Index);
             }
-            catch (Exception e) when (!starting && e is NodeException or SystemCallException)
+            catch (Exception e) when (!starting && e is NodeException or IOException)
             {
                 path = path with { DownReason = e.Message };
             }

@@ -35,7 +35,11 @@ internal sealed class Host : IDisposable
     /// <summary>Starts a node and waits until it forwards.</summary>
     public PlaitNode Node(string yaml) => new PlaitNode(Lab, yaml, Enter).Start();
 
-    public void Pings(string address, string options = "") => Assert.Contains(" 3 received", Run($"ping -n -c 3 -i 0.01 -w 20 {options} {address}"));
+    /// <summary>Sends exactly three requests, each of which must be answered.</summary>
+    public void Pings(string address, string options = "") => Run($"for i in 1 2 3; do ping -n -c 1 -W 20 {options} {address}; done");
+
+    /// <summary>As <see cref="Pings"/>, where the first few are lost in finding the path's MTU.</summary>
+    public void PingsInTheEnd(string address, string options) => Eventually.Holds(() => Pings(address, $"-W 0.5 {options}"));
 
     public void Forward() => Run("echo 1 >/proc/sys/net/ipv4/ip_forward; echo 1 >/proc/sys/net/ipv6/conf/all/forwarding");
 
