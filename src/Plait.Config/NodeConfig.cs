@@ -48,7 +48,12 @@ internal sealed record NodeConfig(
 {
     public Tables BuildTables(int workers)
     {
-        Interface[] interfaces = [.. Interfaces.Select((settings, index) => new Interface(index, settings, workers) { Pseudowire = Pseudowires.GetValueOrDefault(index) })];
+        var vlans = Interfaces.Where(one => one.Vlan != 0).ToLookup(one => (one.Netns, one.Device), one => one.Vlan);
+        Interface[] interfaces = [.. Interfaces.Select((settings, index) => new Interface(index, settings, workers)
+        {
+            Pseudowire = Pseudowires.GetValueOrDefault(index),
+            OtherVlans = settings.Vlan == 0 ? [.. vlans[(settings.Netns, settings.Device)]] : [],
+        })];
         var tables = new Tables(
             interfaces,
             [.. Tunnels.Select((settings, index) => new Tunnel(index, settings, workers))],

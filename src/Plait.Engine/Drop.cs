@@ -25,11 +25,14 @@ internal enum Drop : byte
     [Description("No entry of `routes` covers the destination, an unlabelled packet came on a tunnel with no `deliver`, or a frame has no pseudowire.")]
     NoRoute,
 
-    [Description("The packet is for its own link alone, such as a membership report, a PAUSE frame, or ARP where there is no pseudowire. This is harmless.")]
+    [Description("The packet is for its own link alone, such as a membership report, a PAUSE frame, a frame for the host, or ARP where there is no pseudowire. This is harmless.")]
     LinkLocal,
 
     [Description("A pseudowire's packet is for its associated channel, which carries no frames.")]
     AssociatedChannel,
+
+    [Description("A pseudowire's frame is tagged for a VLAN that another interface has on the same device.")]
+    ForeignVlan,
 
     [Description("The TTL ran out. Look for a forwarding loop, unless someone is running traceroute.")]
     TtlExpired,

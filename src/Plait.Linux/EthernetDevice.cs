@@ -70,7 +70,7 @@ internal sealed unsafe class EthernetDevice : IPacketDevice
 
     private static BpfInstruction[] Filter(FrameSelection selection)
     {
-        const int Extension = -0x1000, PacketType = Extension + 4, Tag = Extension + 44, HasTag = Extension + 48, Outgoing = 4;
+        const int Extension = -0x1000, PacketType = Extension + 4, Tag = Extension + 44, HasTag = Extension + 48, TagType = Extension + 60, Outgoing = 4;
         BpfInstruction take = BpfInstruction.Return(-1), leave = BpfInstruction.Return(0);
         BpfInstruction[] If(int value, BpfInstruction then) => [BpfInstruction.SkipUnlessEqual(value, 1), then];
         BpfInstruction[] Unless(int value, BpfInstruction then) => [BpfInstruction.SkipIfEqual(value, 1), then];
@@ -85,8 +85,9 @@ internal sealed unsafe class EthernetDevice : IPacketDevice
         [
             BpfInstruction.LoadFrame(PacketType, 4), .. If(Outgoing, leave),
 
-            // This leaves the VLAN in the accumulator, or 0 if there is none.
-            BpfInstruction.LoadFrame(HasTag, 4), BpfInstruction.SkipIfEqual(0, 2), BpfInstruction.LoadFrame(Tag, 4), BpfInstruction.And(0xfff),
+            // This leaves in the accumulator the 802.1Q VLAN, or 0 for no tag, or for any other tag its type, which is no VLAN's number.
+            BpfInstruction.LoadFrame(HasTag, 4), BpfInstruction.SkipIfEqual(0, 4),
+            BpfInstruction.LoadFrame(TagType, 4), BpfInstruction.SkipUnlessEqual(EtherType.CustomerTag, 2), BpfInstruction.LoadFrame(Tag, 4), BpfInstruction.And(0xfff),
             .. selection is { Vlan: 0, EveryFrame: true } ? selection.OtherVlans.SelectMany(vlan => If(vlan, leave)) : Unless(selection.Vlan, leave),
             .. selection.EveryFrame ? [] : labelsAndNeighbors,
             take,

@@ -45,6 +45,9 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Warning, "interface {Interface} has an MTU of {Mtu}, but its pseudowire carries only {Room}; lower the hosts' MTU, or give the tunnel 'fragment: true'")]
     public static partial void FramesTooLarge(this ILogger log, string @interface, int mtu, int room);
 
+    [LoggerMessage(LogLevel.Warning, "next hop {Address} on {Interface} is down: {Reason}")]
+    public static partial void NeighborDown(this ILogger log, Address address, string @interface, string reason);
+
     [LoggerMessage(LogLevel.Error, "interface {Interface} was deleted; restart the node to have it again")]
     public static partial void InterfaceDeleted(this ILogger log, string @interface);
 

@@ -106,6 +106,7 @@ internal sealed class RunningNode : IDisposable
             {
                 tunnels.Refresh();
                 tunnels.CloseUnusedPorts(() => Array.ForEach(Workers, worker => worker.AwaitTurn()));
+                TendLinks();
             },
             onFaults: () =>
             {
@@ -116,10 +117,16 @@ internal sealed class RunningNode : IDisposable
             onTick: () =>
             {
                 tunnels.PathMtus.Age();
-                Array.ForEach(links, link => link.Tend());
-                ReportInterfaces();
+                TendLinks();
             });
         _log.Started(Settings.Name, WorkerCount);
+
+        void TendLinks()
+        {
+            ReportInterfaces();
+            Array.ForEach(links, link => link.Tend());
+            ReportInterfaces();
+        }
     }
 
     private void ReportInterfaces() => Array.ForEach(Interfaces, attached => attached.ReportFaults(_log));

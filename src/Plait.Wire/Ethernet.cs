@@ -61,6 +61,9 @@ internal readonly ref struct EthernetFrame
     /// <summary>The type after the tags.</summary>
     public ushort Type => ReadUInt16BigEndian(Bytes[(HeaderLength - 2)..]);
 
+    /// <summary>The VLAN of an outer 802.1Q tag; 0 if there is none.</summary>
+    public int Vlan => HeaderLength > HeaderSize && ReadUInt16BigEndian(Bytes[TypeOffset..]) == EtherType.CustomerTag ? ReadUInt16BigEndian(Bytes[HeaderSize..]) & 0xfff : 0;
+
     public ReadOnlySpan<byte> Header => Bytes[..HeaderLength];
 
     public ReadOnlySpan<byte> Payload => Bytes[HeaderLength..];

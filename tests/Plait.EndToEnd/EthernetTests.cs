@@ -62,7 +62,7 @@ public class EthernetTests : LabTest
     {
         (_, Host[] hosts, _) = Wire("ethernet", "", link: site => $", vlan: {site}00");
         byte[] customer = Frame(0x88b5, Filler(50), vlan: 7);
-        byte[][] frames = [[.. customer[..12], .. Hex("81000065"), .. customer[12..]], customer, [.. customer[..12], .. Hex("81000064"), .. customer[12..]]];
+        byte[][] frames = [.. new[] { "81000065", "", "88a80064", "81000064" }.Select(tag => (byte[])[.. customer[..12], .. Hex(tag), .. customer[12..]])];
         Assert.Equal([["200,7"]], Cross(hosts[0], hosts[1], frames, "vlan.id"));
     }
 
@@ -106,6 +106,9 @@ public class EthernetTests : LabTest
         Assert.Equal("data"u8.ToArray(), receiver.Take().Bytes);
         west.SendFrames("lan", Frame(0x8847, Hex("0012c140 cafe")));
         Assert.Equal(Hex("000c813f cafe"), peer.Take().Bytes);
+
+        west.Run("ip link set lan down");
+        node.Process.Await($"next hop {nextHop} on lan is down: its link is down");
     }
 
     private static string[][] Cross(Host from, Host to, byte[][] frames, params string[] fields)

@@ -64,6 +64,35 @@ public class MulticastTests : LabTest
         Assert.All(capture.Read("mpls", outer == 4 ? "ip.ttl" : "ipv6.hlim"), packet => Assert.StartsWith("64", packet[0]));
     }
 
+    [Fact]
+    [Requirement("ZCS-3", "ZCS-10")]
+    public void A_leaf_joins_again_on_a_link_made_anew_and_counts_zero_checksums()
+    {
+        (Host root, Host leaf) = (Lab.Host("root"), Lab.Host("leaf"));
+        PlaitNode node = leaf.Node("tunnels: {tree: {local: '2001:db8::2', remote: 'ff3e::8000:1', source: '2001:db8::1', direction: receive, checksum: zero}}");
+        for (int round = 1; round <= 2; round++)
+        {
+            node.Reaches("tree", "down");
+            Lab.Join("wire", 0, root, leaf);
+            node.Reaches("tree", "up");
+            Socket sender = root.Udp("2001:db8::1");
+            foreach (int zero in new[] { 0, 0, 1 })
+            {
+                sender.SetRawSocketOption(17, 101, BitConverter.GetBytes(zero));
+                sender.SendTo(Hex("002bc140 cafe"), "ff3e::8000:1");
+            }
+
+            Eventually.Holds(() => Assert.Equal(new() { ["unknown-label"] = 3 * round }, node.Drops));
+            Assert.Equal(round, (int)node.Tunnel("tree")["zero-checksums"]!);
+            root.Run("ip link del wire");
+        }
+    }
+
+    [Fact]
+    public void A_group_that_the_kernel_cannot_send_to_is_a_reason_to_be_down() => Assert.Equal(
+        "there is no route to ff3e::8000:1 over lo",
+        (string?)Lab.Host("alone").Node("tunnels: {tree: {local: '::1', remote: 'ff3e::8000:1'}}").Tunnel("tree")["reason"]);
+
     private Host[] Network(int count)
     {
         Host[] hosts = [.. Enumerable.Range(1, count).Select(number => Lab.Host($"h{number}"))];

@@ -33,7 +33,11 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
     public IReadOnlyList<LabelSetting> Finish()
     {
         // A link that only switches labels is no tenant.
-        if (interfaces.Settings.Count(one => !one.Mpls) > 1)
+        int tenants = interfaces.Settings.Count(one => !one.Mpls);
+        TunnelSettings[] receivers = [.. tunnels.Settings.Where(tunnel => tunnel is { Receives: true, Payload: Payload.Mpls })];
+        if (receivers.All(tunnel => tunnel.HasUpstreamLabels) && (receivers.Length > 0 || interfaces.Settings.Any(one => one.Mpls)))
+            _firstOpen?.Warn("nothing can match this label, since upstream labels and an interface's match only entries that name them; add 'from: NAME'");
+        else if (tenants > 1)
             _firstOpen?.Warn($"{(_open == 1 ? "this label is" : $"this label and {_open - 1} more are")} valid from every tunnel, on a node with several tenants; add 'from: [TUNNEL, ...]'");
         return _entries;
     }

@@ -1,7 +1,6 @@
 using Plait.Engine;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
-using Plait.Engine.Tunnels;
 using Plait.Wire;
 
 namespace Plait.Config.Sections;
@@ -28,18 +27,16 @@ internal sealed class PseudowireSection(Named<InterfaceSettings> interfaces, Via
                 incoming.Add(section.Required("label", "500"), section["from"], action);
             }
 
-            if (vias.Read(section, check: CheckVia) is { } group && link is not null && !senders.TryAdd(link.Value, new Pseudowire(group, controlWord)))
+            if (vias.Read(section, uncontrolled: "a pseudowire", check: CheckVia) is { } group && link is not null && !senders.TryAdd(link.Value, new Pseudowire(group, controlWord)))
                 name?.Error("another pseudowire already sends this interface's frames; to send them to several places, use replicate");
         }
 
         return senders;
     }
 
-    private static void CheckVia(Value at, Via via, TunnelSettings? tunnel)
+    private static void CheckVia(Value at, Via via)
     {
         if (via.Labels.IsEmpty || via.Labels[^1] < Labels.First)
             at.Error("a pseudowire's via must end in the label that the far end receives; add it to labels, on an mpls tunnel");
-        if (tunnel is not null)
-            TunnelChecks.WarnOfUncontrolled(at, tunnel, "a pseudowire");
     }
 }

@@ -1,6 +1,5 @@
 using Plait.Engine;
 using Plait.Engine.Interfaces;
-using Plait.Engine.Tunnels;
 using Plait.Wire;
 
 namespace Plait.Config.Sections;
@@ -22,7 +21,7 @@ internal sealed class RouteSection(Named<InterfaceSettings> interfaces, ViaSecti
 
             int? ingress = section.Required("interface", "NAME") is { } name ? InterfaceSection.Find(interfaces, name, forFrames: false) : null;
             Prefix? prefix = section.Required("prefix", "198.19.2.0/24")?.Network();
-            int? group = vias.Read(section, check: prefix is { Address.IsMulticast: true } ? CheckMulticastVia : null);
+            int? group = vias.Read(section, uncontrolled: prefix is { Address.IsMulticast: true } ? "multicast" : null);
             if (group is null && !section.HasRefusedKey)
                 section.Required("via", "{tunnel: NAME, labels: [200]}");
             if (ingress is null || prefix is null)
@@ -33,12 +32,6 @@ internal sealed class RouteSection(Named<InterfaceSettings> interfaces, ViaSecti
         }
 
         return routes;
-    }
-
-    private static void CheckMulticastVia(Value at, Via via, TunnelSettings? tunnel)
-    {
-        if (tunnel is not null)
-            TunnelChecks.WarnOfUncontrolled(at, tunnel, "multicast");
     }
 
     private void Check(Value at, int ingress, Prefix prefix)

@@ -23,8 +23,9 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
     /// <summary>Returns the group's index; null if the owner has neither key.</summary>
     /// <param name="owner">The route, label or pseudowire.</param>
     /// <param name="deliver">The interface that gets a copy too.</param>
-    /// <param name="check">The owner's own demands on each via, with its tunnel if it has one.</param>
-    public int? Read(Section owner, int? deliver = null, Action<Value, Via, TunnelSettings?>? check = null)
+    /// <param name="uncontrolled">What the traffic is, if it is known to have no congestion control. Replicated traffic has none.</param>
+    /// <param name="check">The owner's own demands on each via.</param>
+    public int? Read(Section owner, int? deliver = null, string? uncontrolled = null, Action<Value, Via>? check = null)
     {
         if ((owner["replicate"] ?? owner["via"]) is not { } list)
             return null;
@@ -36,7 +37,7 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
         if (items.Length == 0)
             list.Error($"{list.Key} is empty; give at least one via, such as {{tunnel: NAME, labels: [200]}}");
 
-        var group = new ViaGroup([.. items.Select(item => ReadOne(item, replicates, check)).OfType<Via>()], replicates, deliver);
+        var group = new ViaGroup([.. items.Select(item => ReadOne(item, replicates, uncontrolled ?? (replicates ? "replicated traffic" : null), check)).OfType<Via>()], replicates, deliver);
         return _groups.TryAdd(group, _groups.Count) ? _groups.Count - 1 : _groups[group];
     }
 
@@ -55,7 +56,7 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
         })];
     }
 
-    private Via? ReadOne(Value value, bool replicates, Action<Value, Via, TunnelSettings?>? check)
+    private Via? ReadOne(Value value, bool replicates, string? uncontrolled, Action<Value, Via>? check)
     {
         if (Section.Read(value, Keys) is not { } section)
             return null;
@@ -79,7 +80,9 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
         else if (via.EntropyLabel && via.Labels.IsEmpty)
             section["entropy-label"]?.Error("an entropy label goes below the top label, and this via has none; add labels");
         else
-            check?.Invoke(value, via, tunnel);
+            check?.Invoke(value, via);
+        if (tunnel is not null && uncontrolled is not null)
+            TunnelChecks.WarnOfUncontrolled(value, tunnel, uncontrolled);
         return via;
     }
 

@@ -21,20 +21,21 @@ internal sealed class FrameInput(int worker, DropCounters drops, Output output, 
         if (untagged && ingress.Neighbors.Count > 0 && NeighborDiscovery.TryRead(frame, out Address address, out MacAddress mac))
             ingress.Neighbors.GetValueOrDefault(address)?.Hear(mac, output.Now);
 
-        // A tap has only Plait at this end, whatever address the host sends to.
-        if (untagged && frame.Type == EtherType.Mpls && ingress.Settings.Mpls && (frame.Destination == ingress.Mac || ingress.Settings.Type == InterfaceType.Tap))
+        // A tap has only Plait at this end, whatever address the host sends to. On ethernet, Plait shares the host's address.
+        bool tap = ingress.Settings.Type == InterfaceType.Tap, forHost = !tap && frame.Destination == ingress.Mac;
+        if (untagged && frame.Type == EtherType.Mpls && ingress.Settings.Mpls && (tap || forHost))
         {
             // With no outer header to inherit from, the DSCP follows the label's class (RFC 4023 section 5.3).
             int tc = frame.Payload.Length >= LabelEntry.Size ? LabelEntry.Read(frame.Payload).Tc : 0;
             labels.Switch(new Arrival(LabelTable.Source(ingress), null, new TrafficClass(tc << 3, Ecn.NotEct), 0), frame.Payload);
         }
-        else if (ingress.Pseudowire is { } pseudowire && frame.Type != EtherType.MacControl)
+        else if (ingress.Pseudowire is { } pseudowire && !forHost && frame.Type != EtherType.MacControl)
         {
             pseudowires.Send(pseudowire, frame, segments);
         }
         else
         {
-            bool chatter = frame.Type is EtherType.Arp or EtherType.MacControl || !frame.Destination.IsUnicast || NeighborDiscovery.TryRead(frame, out _, out _);
+            bool chatter = forHost || frame.Type is EtherType.Arp or EtherType.MacControl || !frame.Destination.IsUnicast || NeighborDiscovery.TryRead(frame, out _, out _);
             drops.Record(chatter ? Drop.LinkLocal : Drop.NoRoute, segments.Count);
         }
     }

@@ -35,6 +35,8 @@ internal sealed class Neighbor : Adjacency
         DownReason = null;
     }
 
+    public void LoseLink() => DownReason = "its link is down";
+
     /// <summary>Takes a neighbor that has been silent too long as down, and says whether to ask for it now.</summary>
     public bool Age(TimeSpan now)
     {

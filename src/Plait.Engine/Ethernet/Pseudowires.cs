@@ -51,6 +51,8 @@ internal sealed class Pseudowires(Tables tables, DropCounters drops, Output outp
             return Drop.Malformed;
         if (frame.Type == EtherType.MacControl)
             return Drop.LinkLocal;
+        if (target.OtherVlans.AsSpan().Contains(frame.Vlan))
+            return Drop.ForeignVlan;
         if (outer.Ecn == Ecn.Ce)
             return Drop.Congestion;
         if (frame.Payload.Length > target.Mtu)

@@ -24,6 +24,9 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
 
     public Pseudowire? Pseudowire { get; set; }
 
+    /// <summary>For an interface that has a whole device, the VLANs of it that other interfaces have.</summary>
+    public int[] OtherVlans { get; init; } = [];
+
     /// <summary>The next hops of native MPLS on this link. They are fixed before the workers start.</summary>
     public Dictionary<Address, Neighbor> Neighbors { get; } = [];
 

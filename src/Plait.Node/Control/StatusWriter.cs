@@ -126,7 +126,7 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
         json.WriteNumber("port", settings.Port);
         json.WriteNumber("remote-port", settings.RemotePort);
         json.WriteNumber("mtu", sender.Tunnel.Mtu);
-        if (settings is { ZeroChecksum: true, Local.IsV6: true, IsMulticast: false })
+        if (settings is { ZeroChecksum: true, Local.IsV6: true })
             json.WriteNumber("zero-checksums", sender.Tunnel.Counters.ZeroChecksums);
         bool gro = settings.Receives && node.Listeners[0].HasGro;
         WriteTraffic((settings.Sends && sender.Gso ? Offloads.Gso : 0) | (gro ? Offloads.Gro : 0), sender.Tunnel.Counters);

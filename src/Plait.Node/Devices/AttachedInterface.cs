@@ -10,6 +10,7 @@ namespace Plait.Node.Devices;
 internal sealed class AttachedInterface(Interface @interface, IPacketDevice device, KernelDevice? kernel, Offloads wanted)
 {
     private readonly PinnedBuffer _request = new(VirtioNetHeader.Size + EthernetFrame.TagSize + NeighborDiscovery.MaxRequestSize);
+    private readonly HashSet<Neighbor> _upNeighbors = [];
     private volatile bool _isDeleted;
     private bool _loggedDeletion;
     private Offloads _expected = wanted & (Offloads.Checksum | Offloads.Tso | Offloads.Uso);
@@ -34,6 +35,14 @@ internal sealed class AttachedInterface(Interface @interface, IPacketDevice devi
             log.OffloadRefused(string.Join(", ", lost.Names()), $"interface {Interface.Name}");
         }
 
+        foreach (Neighbor neighbor in Interface.Neighbors.Values)
+        {
+            if (neighbor.DownReason is not { } reason)
+                _upNeighbors.Add(neighbor);
+            else if (_upNeighbors.Remove(neighbor))
+                log.NeighborDown(neighbor.Address, Interface.Name, reason);
+        }
+
         if (IsDeleted && !_loggedDeletion)
         {
             _loggedDeletion = true;
@@ -41,12 +50,13 @@ internal sealed class AttachedInterface(Interface @interface, IPacketDevice devi
         }
     }
 
-    /// <summary>For an interface of frames, about once a second: follows the device's MTU and address, and asks for neighbors.</summary>
+    /// <summary>For an interface of frames, each second and when links change: follows the device's MTU and address, and asks for neighbors.</summary>
     public void Tend()
     {
         if (kernel?.Netlink.FindLink(kernel.Index) is not { } link)
         {
             IsDeleted = kernel is not null;
+            LoseNeighbors();
             return;
         }
 
@@ -56,6 +66,12 @@ internal sealed class AttachedInterface(Interface @interface, IPacketDevice devi
         if (!tap)
             Interface.Mac = link.Mac;
 
+        if (!link.IsUp)
+        {
+            LoseNeighbors();
+            return;
+        }
+
         foreach (Neighbor neighbor in Interface.Neighbors.Values)
         {
             if (Interface.Settings.Vlan == 0)
@@ -63,6 +79,12 @@ internal sealed class AttachedInterface(Interface @interface, IPacketDevice devi
             if (neighbor.Age(Clock.Now))
                 Solicit(neighbor.Address);
         }
+    }
+
+    private void LoseNeighbors()
+    {
+        foreach (Neighbor neighbor in Interface.Neighbors.Values)
+            neighbor.LoseLink();
     }
 
     private void Solicit(Address address)

@@ -35,7 +35,8 @@ internal sealed class InterfaceSetup(NodeConfig config, Tables tables, int worke
         KernelDevice? kernel = null;
         if (device is null)
         {
-            own(kernel = KernelDevice.Open(settings, Frames(engine), _routes[engine.Index].Select(route => route.Prefix), engine.Mtu, workers, config.Node.Offloads));
+            var frames = new FrameSelection(settings.Vlan, engine.OtherVlans, EveryFrame: engine.Pseudowire is not null);
+            own(kernel = KernelDevice.Open(settings, frames, _routes[engine.Index].Select(route => route.Prefix), engine.Mtu, workers, config.Node.Offloads));
             if (settings.Type != InterfaceType.Ethernet && (settings.Netns is null || NetworkNamespace.IsCurrent(settings.Netns)))
                 OwnLinks.Add(kernel.Index);
         }
@@ -65,11 +66,6 @@ internal sealed class InterfaceSetup(NodeConfig config, Tables tables, int worke
     private bool Fragments(int group) => config.ViaGroups[group].Vias.All(via => tables.NextHops.Adjacencies[via.Next] is Tunnel { Settings.Fragment: true });
 
     private bool UsesIpv6(Interface engine) => engine.Settings.Addresses.Concat(_routes[engine.Index].Select(route => route.Prefix)).Any(prefix => prefix.Address.IsV6);
-
-    private FrameSelection Frames(Interface engine) => new(
-        engine.Settings.Vlan,
-        [.. config.Interfaces.Where(other => other.Vlan != 0 && (other.Netns, other.Device) == (engine.Settings.Netns, engine.Settings.Device)).Select(other => other.Vlan)],
-        EveryFrame: engine.Pseudowire is not null);
 
     // Plait's end of a tap needs an address: a locally administered one that stays the same across restarts.
     private MacAddress OwnMac(Interface engine)

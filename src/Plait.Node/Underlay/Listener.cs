@@ -30,7 +30,7 @@ internal sealed class Listener : IDisposable
 
     public bool HasGro { get; private set; }
 
-    public static int SocketCount(Endpoint endpoint, int workers) => endpoint.Member is not null ? 1 : endpoint.Local.IsV6 ? 2 * workers : workers;
+    public static int SocketCount(Endpoint endpoint, int workers) => endpoint.Member is not null ? 2 : endpoint.Local.IsV6 ? 2 * workers : workers;
 
     public static Listener Open(Endpoint endpoint, int workers, bool gro)
     {
@@ -56,11 +56,11 @@ internal sealed class Listener : IDisposable
         if (link == _joinedLink)
             return;
 
-        (UdpSocket socket, Address? root) = (_sockets[0].Socket, Endpoint.Member!.Settings.Source);
+        Address? root = Endpoint.Member!.Settings.Source;
         if (_joinedLink != 0)
-            socket.SetMembership(Endpoint.Local, root, _joinedLink, joins: false);
+            _sockets.ForEach(one => one.Socket.SetMembership(Endpoint.Local, root, _joinedLink, joins: false));
         _joinedLink = 0;
-        socket.SetMembership(Endpoint.Local, root, link, joins: true);
+        _sockets.ForEach(one => one.Socket.SetMembership(Endpoint.Local, root, link, joins: true));
         _joinedLink = link;
     }
 
@@ -116,12 +116,22 @@ internal sealed class Listener : IDisposable
     // Every socket of a group gets its own copy, so sharing the port takes nothing from anyone, and one worker reads it.
     private void BindGroup(Tunnel member, int workers, bool gro)
     {
-        UdpSocket socket = Add(member.Index % workers, zeroChecksum: false, gro);
-        socket.Set(SocketOption.ReuseAddress, 1);
-        socket.Set(SocketOption.AllGroups(socket.IsV6), 0);
-        if (socket.IsV6 && member.Settings.ZeroChecksum)
-            socket.Set(SocketOption.AcceptZeroChecksum, 1);
-        socket.Bind(Endpoint.Local, Endpoint.Port);
+        foreach (bool zeros in member.Settings is { ZeroChecksum: true, Local.IsV6: true } ? new[] { false, true } : [false])
+        {
+            UdpSocket socket = Add(member.Index % workers, zeros, gro);
+            socket.Set(SocketOption.ReuseAddress, 1);
+            socket.Set(SocketOption.AllGroups(socket.IsV6), 0);
+            if (zeros)
+            {
+                // This one gets the other's datagrams too. They are cut to nothing, since to refuse them would count as drops.
+                socket.Attach(
+                    SocketOption.AttachFilter,
+                    [BpfInstruction.LoadFrame(Udp.ChecksumOffset, 2), BpfInstruction.SkipUnlessEqual(0, 1), BpfInstruction.Return(-1), BpfInstruction.Return(Udp.Size)]);
+                socket.Set(SocketOption.AcceptZeroChecksum, 1);
+            }
+
+            socket.Bind(Endpoint.Local, Endpoint.Port);
+        }
     }
 
     private void Bind(int workers, bool gro)

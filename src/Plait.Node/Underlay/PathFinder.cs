@@ -36,7 +36,11 @@ internal sealed class PathFinder(RouteNetlink netlink, IReadOnlySet<int> ownLink
         }
 
         if (tunnel.IsMulticast)
-            return GroupLink(remote, tunnel.Local) is { IsUp: true } shared ? new(shared.Mtu, [shared]) : new(DownReason: $"no link leads to the group {remote}");
+        {
+            return GroupLink(remote, tunnel.Local) is not { IsUp: true } shared ? new(DownReason: $"no link leads to the group {remote}")
+                : tunnel.Sends ? Over([shared], remote) : new(shared.Mtu, [shared]);
+        }
+
         if (netlink.Lookup(remote, tunnel.Local) is not { } route || !_links.TryGetValue(route.Link, out Link? way))
             return new(DownReason: $"there is no route to {remote}");
 

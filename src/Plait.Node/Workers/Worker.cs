@@ -158,6 +158,9 @@ internal sealed class Worker : IEgress, IDisposable
         for (int i = 0; i < count; i++)
         {
             Received train = _received[i];
+            if (train.Bytes.Length == 0 && source.ZeroChecksum && endpoint.Member is not null)
+                continue;
+
             var outer = new OuterHeader(train.Source, train.SourcePort, train.TrafficClass, source.ZeroChecksum);
             _forwarder.FromNetwork(endpoint, outer, train.Bytes, train.DatagramSize);
         }

@@ -139,7 +139,8 @@ public class ErrorTests
 
     [Theory]
     [InlineData("pseudowires: {interface: link, via: ^{tunnel: x, labels: 16}}")]
-    [InlineData("routes: {interface: red, prefix: 233.252.0.0/24, replicate: ^{tunnel: x, labels: 16}}")]
+    [InlineData("routes: {interface: red, prefix: 233.252.0.0/24, via: ^{tunnel: x, labels: 16}}")]
+    [InlineData("labels: {label: 16, replicate: ^{tunnel: x, labels: 16}}")]
     [Requirement("CB-2")]
     public void Uncontrolled_traffic_to_a_public_address_draws_a_warning_until_it_has_a_rate(string traffic)
     {
@@ -151,6 +152,10 @@ public class ErrorTests
 
     [Fact]
     public void A_tunnel_to_itself_draws_a_warning() => HasOneError(Head + "  x: {local: 198.18.0.1, remote: ^198.18.0.1}", "sends to itself", warning: true);
+
+    [Fact]
+    public void A_leafs_label_with_no_from_draws_a_warning() =>
+        HasOneError("version: 1\ntunnels: {t: {local: 198.18.0.1, remote: 233.252.0.1, source: 198.18.0.2}}\nlabels: {label: ^700, pop: true}", "nothing can match", warning: true);
 
     [Fact]
     public void An_unclosed_bracket_is_found_near_where_it_is() =>

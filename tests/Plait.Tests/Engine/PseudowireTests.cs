@@ -15,7 +15,8 @@ public class PseudowireTests
           - {interface: wire, label: 500, via: {tunnel: a, labels: [16003, 501]}}
           - {interface: bare, label: 600, via: {tunnel: a, labels: 601}, control-word: false, from: a}
           - {interface: service, label: 700}
-        """, interfaces: ", wire: {type: tap, mtu: 1400}, bare: {type: tap}, service: {type: ethernet, vlan: 100}");
+          - {interface: rest, label: 800, via: {tunnel: a, labels: 801}}
+        """, interfaces: ", wire: {type: tap, mtu: 1400}, bare: {type: tap}, service: {type: ethernet, vlan: 100}, rest: {type: ethernet, device: service}");
 
     [Fact]
     [Requirement("PW-1", "PW-2", "PW-3", "PW-4")]
@@ -33,6 +34,17 @@ public class PseudowireTests
     [Requirement("PW-1")]
     public void A_service_tag_goes_on_above_the_customers() =>
         Node.From("a", [.. Label(700), .. ControlWord, .. Tagged]).Delivers("service", [.. Tagged[..12], .. Hex("81000064"), .. Tagged[12..]]);
+
+    [Fact]
+    public void The_rest_of_a_device_cannot_send_into_another_interfaces_VLAN_and_leaves_the_hosts_frames_alone()
+    {
+        Node.From("a", [.. Label(800), .. ControlWord, .. Tagged]).Delivers("rest", Tagged);
+        Node.From("a", [.. Label(800), .. ControlWord, .. Frame(0x88b5, Filler(46), vlan: 0xa000 + 100)]).DropsAs(Drop.ForeignVlan);
+
+        Rig rig = Node;
+        rig.Interface("rest").Mac = MacAddress.Read(Tagged);
+        rig.FromHost(Tagged, ingress: "rest").DropsAs(Drop.LinkLocal);
+    }
 
     [Fact]
     [Requirement("PW-3", "PW-5")]
