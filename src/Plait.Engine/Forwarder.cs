@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Icmp;
 using Plait.Engine.Interfaces;
@@ -7,6 +8,9 @@ using Plait.Engine.Offload;
 using Plait.Engine.Storage;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
+
+// Every header is written before it is read, so clearing the stack for each packet would be wasted.
+[module: SkipLocalsInit]
 
 namespace Plait.Engine;
 

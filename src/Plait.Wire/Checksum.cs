@@ -45,9 +45,21 @@ internal static class Checksum
         return at < length ? sum + Word(Unsafe.Add(ref start, at) << 8) : sum;
     }
 
+    /// <summary>The sum of an IPv4 header, which seldom has options.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static ulong SumV4Header(ReadOnlySpan<byte> header)
+    {
+        if (header.Length != IpHeader.V4Size)
+            return Sum(header);
+        ReadOnlySpan<uint> words = MemoryMarshal.Cast<byte, uint>(header);
+        return (ulong)words[0] + words[1] + words[2] + words[3] + words[4];
+    }
+
     /// <summary>What a 16-bit field of this value adds to a sum.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static ulong Word(int value) => (ushort)System.Net.IPAddress.HostToNetworkOrder((short)value);
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static ushort Fold(ulong sum)
     {
         uint half = (uint)((sum + BitOperations.RotateLeft(sum, 32)) >> 32);

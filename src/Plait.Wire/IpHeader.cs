@@ -80,6 +80,6 @@ internal readonly ref struct IpHeader(Span<byte> bytes)
             return;
         Span<byte> header = _bytes[..((_bytes[0] & 0xf) * 4)];
         header[10] = header[11] = 0;
-        Checksum.Write(header[10..], Checksum.Sum(header));
+        Checksum.Write(header[10..], Checksum.SumV4Header(header));
     }
 }

@@ -87,7 +87,7 @@ internal readonly ref struct IpPacket
         int header = (bytes[0] & 0xf) * 4, total = ReadUInt16BigEndian(bytes[2..]);
         if (quoted)
             total = Math.Min(total, bytes.Length);
-        if (header < IpHeader.V4Size || total < header || total > bytes.Length || !(quoted || Checksum.IsValid(Checksum.Sum(bytes[..header]))))
+        if (header < IpHeader.V4Size || total < header || total > bytes.Length || !(quoted || Checksum.IsValid(Checksum.SumV4Header(bytes[..header]))))
             return false;
 
         packet = new IpPacket(bytes[..total], false, bytes[9], header, (ReadUInt16BigEndian(bytes[6..]) & 0x3fff) != 0);

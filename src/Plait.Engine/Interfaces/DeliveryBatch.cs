@@ -57,7 +57,7 @@ internal sealed class DeliveryBatch
         ref Run run = ref _runs[latest];
         if (shared != 0 && latest >= _firstOpenRun && latest < _runCount
             && (run.Interface, run.SharedLength, run.Protocol, run.Ttl, run.TrafficClass) == (target.Index, shared, packet.Protocol, ttl, marks)
-            && run.Link.Span.SequenceEqual(link.Span) && CanJoin(ref run, packet))
+            && (link.Length == 0 || run.Link.Span.SequenceEqual(link.Span)) && CanJoin(ref run, packet))
         {
             _next[run.Last] = index;
             run.Last = index;
