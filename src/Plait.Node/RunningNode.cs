@@ -123,7 +123,6 @@ internal sealed class RunningNode : IDisposable
 
         void TendLinks()
         {
-            ReportInterfaces();
             Array.ForEach(links, link => link.Tend());
             ReportInterfaces();
         }

@@ -30,7 +30,10 @@ internal readonly ref struct IpPacket
     public bool IsFragment { get; }
 
     /// <summary>Whether <see cref="Transport"/> starts with the transport header, as in any packet that is whole.</summary>
-    public bool IsFirstFragment => !IsFragment || (IsV6 ? ReadUInt16BigEndian(Bytes[(TransportOffset - 6)..]) >> 3 : ReadUInt16BigEndian(Bytes[6..]) & 0x1fff) == 0;
+    public bool IsFirstFragment => FragmentOffset == 0;
+
+    /// <summary>In bytes.</summary>
+    public int FragmentOffset => !IsFragment ? 0 : IsV6 ? ReadUInt16BigEndian(Bytes[(TransportOffset - 6)..]) & ~7 : (ReadUInt16BigEndian(Bytes[6..]) & 0x1fff) * 8;
 
     /// <summary>Whether a router may cut the packet up: IPv4 without DF.</summary>
     public bool MayFragment => !IsV6 && (Bytes[6] & 0x40) == 0;

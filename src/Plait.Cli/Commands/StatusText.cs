@@ -50,14 +50,11 @@ internal static class StatusText
         return entry.TryGetProperty("via", out JsonElement vias) ? Vias(vias) : Has(entry, "pop") ? "pop" : $"deliver {Text(entry, "deliver")}";
     }
 
-    private static string Vias(JsonElement vias)
-    {
-        return string.Join(", ", vias.EnumerateArray().Select(via =>
-            Text(via, "tunnel", absent: $"{Text(via, "next-hop")} on {Text(via, "interface")}")
-            + (via.GetProperty("labels").GetArrayLength() > 0 ? $" [{string.Join(' ', via.GetProperty("labels").EnumerateArray())}]" : "")
-            + (Text(via, "weight") == "1" ? "" : $" weight {Text(via, "weight")}")
-            + (Has(via, "backup") ? " backup" : "")));
-    }
+    private static string Vias(JsonElement vias) => string.Join(", ", vias.EnumerateArray().Select(via =>
+        Text(via, "tunnel", absent: $"{Text(via, "next-hop")} on {Text(via, "interface")}")
+        + (via.GetProperty("labels").GetArrayLength() > 0 ? $" [{string.Join(' ', via.GetProperty("labels").EnumerateArray())}]" : "")
+        + (Text(via, "weight") == "1" ? "" : $" weight {Text(via, "weight")}")
+        + (Has(via, "backup") ? " backup" : "")));
 
     private static string[] Traffic(JsonElement owner) =>
     [

@@ -7,7 +7,7 @@ internal static class Fragmenter
 {
     /// <summary>
     /// Sends an IPv4 packet in pieces of at most <paramref name="room"/> bytes, each under the same labels and from
-    /// the same port. Fails if it has DF, or if no piece would fit.
+    /// the same port. Fails if it has DF, if no piece would fit, or if a piece's offset would not.
     /// </summary>
     /// <param name="output">Where the pieces go.</param>
     /// <param name="departure">How all of them leave.</param>
@@ -18,7 +18,7 @@ internal static class Fragmenter
     public static bool TrySend(Output output, in Departure departure, scoped ReadOnlySpan<byte> labels, scoped ReadOnlySpan<byte> header, in IpPacket packet, int room)
     {
         int size = (room - header.Length) & ~7;
-        if (!packet.MayFragment || size <= 0)
+        if (!packet.MayFragment || size <= 0 || packet.FragmentOffset + packet.Length > IpPacket.MaxSize)
             return false;
 
         Span<byte> buffer = stackalloc byte[StackWriter.MaxWithRest + IpHeader.MaxSize];

@@ -10,7 +10,7 @@ namespace Plait.Node.Devices;
 internal sealed class AttachedInterface(Interface @interface, IPacketDevice device, KernelDevice? kernel, Offloads wanted)
 {
     private readonly PinnedBuffer _request = new(VirtioNetHeader.Size + EthernetFrame.TagSize + NeighborDiscovery.MaxRequestSize);
-    private readonly HashSet<Neighbor> _upNeighbors = [];
+    private readonly HashSet<Neighbor> _loggedDown = [];
     private volatile bool _isDeleted;
     private bool _loggedDeletion;
     private Offloads _expected = wanted & (Offloads.Checksum | Offloads.Tso | Offloads.Uso);
@@ -38,8 +38,8 @@ internal sealed class AttachedInterface(Interface @interface, IPacketDevice devi
         foreach (Neighbor neighbor in Interface.Neighbors.Values)
         {
             if (neighbor.DownReason is not { } reason)
-                _upNeighbors.Add(neighbor);
-            else if (_upNeighbors.Remove(neighbor))
+                _loggedDown.Remove(neighbor);
+            else if (neighbor.Mac.IsUnicast && _loggedDown.Add(neighbor))
                 log.NeighborDown(neighbor.Address, Interface.Name, reason);
         }
 

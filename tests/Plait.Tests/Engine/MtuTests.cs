@@ -76,6 +76,10 @@ public class MtuTests
         Assert.Equal([.. ip.Udp(data: data[..1000])[20..], .. ip.Udp(data: data[1000..])[20..]], rig.Sent.SelectMany(sent => sent.Bytes[24..]));
     }
 
+    [Fact]
+    public void A_fragment_that_reaches_past_the_largest_packet_is_not_cut() =>
+        Via("{tunnel: small}").FromHost((Ip.V4 with { Fragment = 0x1fff }).Packet(17, Filler(1000))).DropsAs(Drop.TooBig);
+
     [Theory]
     [InlineData(4)]
     [InlineData(6)]
