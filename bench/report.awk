@@ -21,18 +21,18 @@ function cell(name, metric) {
     return short(median(name, metric)) " (" short(value[name, metric, 1]) "-" short(value[name, metric, count[name, metric]]) ")"
 }
 
-# One table of median (lowest-highest), for the cases that have the metric KEY.
-function table(key, metrics, titles,    columns, title, n, c, m, line) {
+# One table of median (lowest-highest), for the cases that match PATTERN and not EXCEPT.
+function table(pattern, except, metrics, titles,    columns, title, n, c, m, line) {
     n = split(metrics, columns, " ")
     split(titles, title, ",")
     for (c = 1; c <= case_count; c++) {
-        if (has(cases[c], "load_s") != (key == "load_s")) continue
+        if (cases[c] !~ pattern || cases[c] ~ except) continue
         if (line == "") {
-            line = sprintf("\n%-34s", "")
+            line = sprintf("\n%-36s", "")
             for (m = 1; m <= n; m++) line = line sprintf(" %-20s", title[m])
             print line
         }
-        line = sprintf("%-34s", cases[c])
+        line = sprintf("%-36s", cases[c])
         for (m = 1; m <= n; m++) line = line sprintf(" %-20s", cell(cases[c], columns[m]))
         print line
     }
@@ -66,8 +66,11 @@ function worst(text, pattern, metric, bound,    c, found, most) {
 
 END {
     print "Median (lowest-highest) of the rounds. CPU is that of the tunnel's processes."
-    table("", "tcp1_gbps tcp8_gbps tunnel_ns_b udp_kpps tunnel_ns_pkt rtt_p50_us", "TCP x1 Gb/s,TCP x8 Gb/s,CPU ns/byte,64 B kpps,CPU ns/packet,round trip us")
-    table("load_s", "kpps tunnel_ns_pkt load_s rss_mb idle_percent allocated_bytes", "64 B kpps,CPU ns/packet,load s,resident MB,idle % of a core,allocated bytes")
+    alone = "/(swap|route)$|-entries$"
+    detnet = "detnet|/1000-flows$"
+    table(".", alone "|" detnet, "tcp1_gbps tcp8_gbps tunnel_ns_b udp_kpps tunnel_ns_pkt rtt_p50_us", "TCP x1 Gb/s,TCP x8 Gb/s,CPU ns/byte,64 B kpps,CPU ns/packet,round trip us")
+    table(alone, "^$", "kpps tunnel_ns_pkt load_s rss_mb idle_percent allocated_bytes", "64 B kpps,CPU ns/packet,load s,resident MB,idle % of a core,allocated bytes")
+    table(detnet, "^$", "udp_kpps flood_kpps rtt_p50_us loaded_p99_us loaded_lost loaded_gbps", "iperf3 kpps,batched kpps,round trip us,loaded p99 us,lost under load,load Gb/s")
 
     print "\nRatios of the medians"
     three = "openvpn fastd socat"
@@ -85,8 +88,16 @@ END {
     ratio("CPU for a routed packet, over the baseline", "change/route", "baseline/route", "tunnel_ns_pkt", "<=", 1.05)
     ratio("Swapping with 100,000 labels, over one", "swap/100000-flows/100000-entries", "swap/100000-flows/1-entries", "kpps", ">=", 0.8)
     ratio("Routing with 100,000 routes, over one", "route/100000-flows/100000-entries", "route/100000-flows/1-entries", "kpps", ">=", 0.8)
+    ratio("A two-member service, iperf3's packets, over a plain tunnel", "plait-detnet/detnet", "plait/detnet", "udp_kpps", ">=", 0.45)
+    ratio("A two-member service, batched packets, over a plain tunnel", "plait-detnet/detnet", "plait/detnet", "flood_kpps", ">=", 0.45)
+    ratio("Its idle round trip, over a plain tunnel", "plait-detnet/detnet", "plait/detnet", "rtt_p50_us", "<=", 1.3)
+    ratio("Its 99th percentile under load, over a plain tunnel", "plait-detnet/detnet", "plait/detnet", "loaded_p99_us", "<=")
+    ratio("1,000 services with one busy, over one service", "plait-detnet/1000-services/1-busy", "plait-detnet/detnet", "flood_kpps", ">=", 0.8)
+    ratio("1,000 busy services, over one with 1,000 flows", "plait-detnet/1000-services/all-busy", "plait-detnet/1000-flows", "flood_kpps", ">=", 0.8)
 
     print ""
+    worst("DetNet packets lost under load", "plait-detnet", "loaded_lost", 0)
+    worst("Bytes allocated while DetNet forwards", "plait-detnet", "flood_allocated", 0)
     worst("Seconds to load 100,000 routes and 100,000 labels", "100000-entries", "load_s", 5)
     worst("Bytes allocated while forwarding", ".", "allocated_bytes", 0)
     worst("Packets out of order", ".", "out_of_order", 0)

@@ -16,6 +16,7 @@ Groups (default: all)
   wire    TCP over a link that carries one MTU at a time, beside the kernel's VXLAN
   modes   Plait over IPv6, with zero checksums, with offloads off, and as a pseudowire
   node    one node alone: label swapping, large tables, memory and idle cost
+  detnet  a two-member service beside a plain tunnel: rate, delay, delay under load, 1,000 services
   change  only when named: CPU time beside the binary BASELINE, in pairs of runs
 
 Environment: ROUNDS=5, DURATION=3 (seconds a test), PLAIT (a binary; default: this checkout's),
@@ -63,6 +64,12 @@ round() {
         flows) TESTS=udp UDP_FLOWS=32 peers /32-flows plait openvpn fastd socat ;;
         wire) TESTS=tcp1 UNDERLAY=wire peers /wire plait vxlan ;;
         modes) TESTS='tcp1 udp' peers '' plait-ipv6 plait-zero plait-plain plait-pseudowire ;;
+        detnet)
+            TESTS='udp loaded flood' peers /detnet plait plait-detnet
+            for _ in 1 2 3; do TESTS=rtt peers /detnet plait plait-detnet; done
+            TESTS=flood UDP_FLOWS=1000 peers /1000-flows plait plait-detnet
+            TESTS=flood SERVICES=1000 peers /1000-services/1-busy plait-detnet
+            TESTS=flood SERVICES=1000 UDP_FLOWS=1000 peers /1000-services/all-busy plait-detnet ;;
         change) change ;;
         node)
             node swap 1 1
@@ -75,10 +82,10 @@ round() {
 }
 
 groups=("$@")
-((${#groups[@]})) || groups=(peers rtt flows wire modes node)
+((${#groups[@]})) || groups=(peers rtt flows wire modes node detnet)
 for group in "${groups[@]}"; do
     case $group in
-        peers | rtt | flows | wire | modes | node | change) ;;
+        peers | rtt | flows | wire | modes | node | detnet | change) ;;
         -h | --help) usage; exit 0 ;;
         *) usage >&2; exit 2 ;;
     esac

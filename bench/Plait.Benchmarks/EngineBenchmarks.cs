@@ -118,6 +118,10 @@ public class EngineBenchmarks : IEgress
     {
     }
 
+    void IEgress.WakeOwner()
+    {
+    }
+
     private static Address Host(int number) => FirstHost with { Bits = FirstHost.Bits + ((UInt128)number << 96) };
 
     private static byte[] Under(int label, byte[] packet)

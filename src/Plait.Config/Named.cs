@@ -5,7 +5,7 @@ namespace Plait.Config;
 
 /// <summary>The entries of a mapping by name, such as <c>tunnels</c>, for other entries to refer to.</summary>
 /// <typeparam name="T">An entry's settings. An entry with errors has none, and references to it draw no further error.</typeparam>
-internal sealed class Named<T>(string kind)
+internal sealed class Named<T>(string kind, string? under = null)
     where T : class
 {
     private const int Ambiguous = -1, MostCompared = 200;
@@ -66,6 +66,6 @@ internal sealed class Named<T>(string kind)
     {
         if (!_advice.TryGetValue(text, out string? advice) && _advice.Count < MostCompared && Spelling.Nearest(text, _exact.Keys) is { } nearest)
             _advice[text] = advice = $"did you mean {UserText.Quote(nearest)}?";
-        return advice ?? $"add it under '{kind}s'";
+        return advice ?? $"add it under '{under ?? kind + "s"}'";
     }
 }

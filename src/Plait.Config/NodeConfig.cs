@@ -1,5 +1,6 @@
 using System.Collections.Immutable;
 using Plait.Engine;
+using Plait.Engine.DetNet;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
@@ -7,6 +8,15 @@ using Plait.Engine.Tunnels;
 using Plait.Wire;
 
 namespace Plait.Config;
+
+/// <summary>How one worker is run.</summary>
+/// <param name="Cpu">The core that it keeps to.</param>
+/// <param name="BusyPoll">Whether it spins, and never sleeps.</param>
+/// <param name="Priority">Its real-time priority.</param>
+internal readonly record struct Scheduling(int? Cpu, bool BusyPoll, int? Priority = null)
+{
+    public const int MaxCpu = 1023;
+}
 
 /// <summary>The keys at the top of the file.</summary>
 internal sealed record NodeSettings(string Name)
@@ -18,6 +28,13 @@ internal sealed record NodeSettings(string Name)
 
     /// <summary>Null chooses from the cores.</summary>
     public int? Workers { get; init; }
+
+    /// <summary>The cores that the workers take in turn; none leaves that to the kernel.</summary>
+    public ImmutableArray<int> Cpus { get; init; } = [];
+
+    public bool BusyPoll { get; init; }
+
+    public Scheduling DetNetWorker { get; init; }
 
     public Offloads Offloads { get; init; } = Offloads.All;
 
@@ -44,8 +61,10 @@ internal sealed record NodeConfig(
     IReadOnlyList<ViaGroup> ViaGroups,
     IReadOnlyDictionary<int, Pseudowire> Pseudowires,
     IReadOnlyList<RouteSetting> Routes,
-    IReadOnlyList<LabelSetting> Labels)
+    IReadOnlyList<LabelSetting> Labels,
+    IReadOnlyList<ServiceSettings> Services)
 {
+    /// <summary>The last of the workers owns the DetNet services.</summary>
     public Tables BuildTables(int workers)
     {
         var vlans = Interfaces.Where(one => one.Vlan != 0).ToLookup(one => (one.Netns, one.Device), one => one.Vlan);
@@ -54,10 +73,12 @@ internal sealed record NodeConfig(
             Pseudowire = Pseudowires.GetValueOrDefault(index),
             OtherVlans = settings.Vlan == 0 ? [.. vlans[(settings.Netns, settings.Device)]] : [],
         })];
+        Tunnel[] tunnels = [.. Tunnels.Select((settings, index) => new Tunnel(index, settings, workers))];
         var tables = new Tables(
             interfaces,
-            [.. Tunnels.Select((settings, index) => new Tunnel(index, settings, workers))],
-            [.. Neighbors.Select(neighbor => new Neighbor(interfaces[neighbor.Interface], neighbor.Address))])
+            tunnels,
+            [.. Neighbors.Select(neighbor => new Neighbor(interfaces[neighbor.Interface], neighbor.Address))],
+            new ServiceTable(Services, interfaces, tunnels, workers))
         {
             SourcePorts = Node.SourcePorts,
             TtlModel = Node.TtlModel,

@@ -53,6 +53,8 @@ internal sealed class Section
 
     public void Error(string message) => _whole.Error(message);
 
+    public void Warn(string message) => _whole.Warn(message);
+
     private void Add(Value key, YamlNode node)
     {
         int index = 0;

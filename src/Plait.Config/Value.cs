@@ -46,15 +46,19 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
     }
 
     /// <summary>Null, with no error, if this is not a whole number.</summary>
-    public long? AsInteger() => Text switch
-    {
-        ['0', 'x' or 'X', .. var hex] when uint.TryParse(hex, NumberStyles.AllowHexSpecifier, CultureInfo.InvariantCulture, out uint number) => number,
-        var text when long.TryParse(text, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out long number) => number,
-        _ => null,
-    };
+    public long? AsInteger() => ParseInteger(Text);
 
     public int? Integer(int min, int max, string alternatives = "") =>
         AsInteger() is { } number && number >= min && number <= max ? (int)number : Expected<int?>($"{alternatives}a whole number from {min} to {max}");
+
+    /// <summary>A number, or two with a dash between them.</summary>
+    public (long Low, long High)? Range(long min, long max, string alternatives = "")
+    {
+        long?[] ends = [.. (Text ?? "").Split(['-', '\u2013'], 2, StringSplitOptions.TrimEntries).Select(ParseInteger)];
+        return (ends[0], ends[^1]) is ({ } low, { } high) && min <= low && low <= high && high <= max
+            ? (low, high)
+            : Expected<(long, long)?>($"{alternatives}a whole number from {min} to {max}, or a range of them such as {min + 1}-{min + 5}");
+    }
 
     public ushort? Port(string alternatives = "") => (ushort?)Integer(1, ushort.MaxValue, alternatives);
 
@@ -111,5 +115,11 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
     {
         { } prefix when prefix != prefix.Network => Expected<Prefix?>($"a prefix with no host bits, such as {prefix.Network}"),
         var prefix => prefix,
+    };
+
+    private static long? ParseInteger(string? text) => text switch
+    {
+        ['0', 'x' or 'X', .. var hex] when uint.TryParse(hex, NumberStyles.AllowHexSpecifier, CultureInfo.InvariantCulture, out uint number) => number,
+        _ => long.TryParse(text, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out long number) ? number : null,
     };
 }

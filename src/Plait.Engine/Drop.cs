@@ -16,10 +16,10 @@ internal enum Drop : byte
     [Description("An IPv6 datagram came with no checksum, on a tunnel that is not set to `checksum: zero`.")]
     ZeroChecksum,
 
-    [Description("No entry of `labels` matches the label, or none whose `from` allows this tunnel or interface.")]
+    [Description("No entry of `labels` matches the label, or none whose `from` allows this tunnel or interface; or an S-label came under outer headers that are not its member's.")]
     UnknownLabel,
 
-    [Description("A label that must be the last (`deliver`, a pseudowire's, or a pop into an `ip` tunnel) has another under it.")]
+    [Description("A label that must be the last (`deliver`, a pseudowire's, a service's, or a pop into an `ip` tunnel) has another under it.")]
     NotBottom,
 
     [Description("No entry of `routes` covers the destination, an unlabelled packet came on a tunnel with no `deliver`, or a frame has no pseudowire.")]
@@ -28,8 +28,17 @@ internal enum Drop : byte
     [Description("The packet is for its own link alone, such as a membership report, a PAUSE frame, a frame for the host, or ARP where there is no pseudowire. This is harmless.")]
     LinkLocal,
 
-    [Description("A pseudowire's packet is for its associated channel, which carries no frames.")]
+    [Description("The packet is OAM, on the associated channel of a pseudowire or a DetNet service. It is never delivered.")]
     AssociatedChannel,
+
+    [Description("DetNet's elimination has already passed a copy of this packet. With two members, half of all packets are.")]
+    Duplicate,
+
+    [Description("The DetNet sequence number is outside the service's `history`: the sender restarted, every path was out, or the paths differ by more packets than that.")]
+    OutOfWindow,
+
+    [Description("A DetNet packet reached another worker than DetNet's own, and the queue between the two was full.")]
+    HandoverFull,
 
     [Description("A pseudowire's frame is tagged for a VLAN that another interface has on the same device.")]
     ForeignVlan,
@@ -40,10 +49,10 @@ internal enum Drop : byte
     [Description("The packet exceeds the MTU of its tunnel or link, and may not be cut up. A few are normal; for frames, lower the MTU or set `fragment`.")]
     TooBig,
 
-    [Description("The tunnel has sent all that its `rate` allows.")]
+    [Description("The tunnel or the DetNet service has sent all that its `rate` allows.")]
     RateLimit,
 
-    [Description("The packet is a tunnel's own, or comes from an end of the `ip` tunnel that it would enter.")]
+    [Description("The packet is a tunnel's own, comes from an end of the `ip` tunnel that it would enter, or has a DetNet aggregate inside itself.")]
     Loop,
 
     [Description("The outer header was marked for congestion, and the packet inside cannot carry the mark.")]

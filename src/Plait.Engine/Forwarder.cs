@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Plait.Engine.DetNet;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Icmp;
 using Plait.Engine.Interfaces;
@@ -16,7 +17,8 @@ namespace Plait.Engine;
 
 /// <summary>
 /// One worker's way into the engine. Every packet given to it reaches the egress or a drop counter by the next
-/// <see cref="Flush"/>, and its memory is borrowed until then. Nothing here allocates or throws.
+/// <see cref="Flush"/>, and its memory is borrowed until then. Only DetNet keeps a copy for longer, to order it or to
+/// hand it to another worker. Nothing here allocates or throws.
 /// </summary>
 internal sealed class Forwarder
 {
@@ -29,23 +31,38 @@ internal sealed class Forwarder
     private readonly LabelSwitch _switch;
     private readonly FrameInput _frames;
     private readonly UnderlayErrors _underlay;
+    private readonly IEgress _egress;
+    private readonly Handover? _handover;
+    private readonly ServiceIngress _edge;
+    private readonly ServiceReceiver _services;
     private readonly PinnedBuffer _extendedError = new(IcmpError.MaxSize(v6: true));
 
     public Forwarder(Tables tables, int worker, DropCounters drops, IEgress egress)
     {
-        (_tables, _worker, _drops) = (tables, worker, drops);
+        (_tables, _worker, _drops, _egress) = (tables, worker, drops, egress);
         _output = new Output(tables, drops, egress);
         var errors = new IcmpErrors(tables, _output);
         var pseudowires = new Pseudowires(tables, drops, _output);
-        _router = new IpRouter(tables, drops, _output, errors);
+        var oversize = new Oversize(drops, _output, errors);
+        _router = new IpRouter(tables, drops, _output, errors, oversize);
         _delivery = new IpDelivery(tables, _output, _router);
-        _switch = new LabelSwitch(tables, drops, _output, errors, _delivery, pseudowires);
-        _frames = new FrameInput(worker, drops, _output, _switch, pseudowires);
+
+        var replicator = new Replicator(tables, drops, _output);
+        _handover = tables.Services.Handovers.ElementAtOrDefault(worker);
+        _edge = new ServiceIngress(tables, drops, errors, oversize, replicator, _handover);
+        var onward = new ServiceEgress(tables, drops, replicator, _delivery, pseudowires, (in arrival, labels) => _switch!.Switch(arrival, labels));
+        _services = new ServiceReceiver(tables.Services, _output, onward, _handover);
+
+        _switch = new LabelSwitch(tables, drops, _output, errors, _delivery, pseudowires, _services);
+        _frames = new FrameInput(worker, drops, _output, _switch, pseudowires, _edge);
         _underlay = new UnderlayErrors(tables, _output, errors);
     }
 
     /// <summary>The caller's monotonic clock, which it sets before each batch.</summary>
     public TimeSpan Now { get => _output.Now; set => _output.Now = value; }
+
+    /// <summary>When <see cref="Expire"/> is next due, if any packet is held.</summary>
+    public TimeSpan? Deadline => _services.Deadline;
 
     /// <summary>Takes an IP packet or a frame from an interface, which may stand for many segments.</summary>
     public void FromInterface(Interface ingress, Pinned bytes, in VirtioNetHeader offload)
@@ -71,7 +88,8 @@ internal sealed class Forwarder
             return;
         }
 
-        _router.Route(ingress, packet, segments);
+        if (ingress.Services is null || !_edge.TryTake(ingress, packet, segments))
+            _router.Route(ingress, packet, segments);
     }
 
     /// <summary>Takes UDP payloads that lie end to end, each of <paramref name="datagramSize"/> bytes but the last.</summary>
@@ -110,5 +128,41 @@ internal sealed class Forwarder
     /// <summary>Takes an ICMP message that reached the host, and whose checksum is right. Most are not about tunnels.</summary>
     public void FromIcmp(ReadOnlySpan<byte> message, bool v6) => _underlay.Take(message, v6);
 
-    public void Flush() => _output.Flush();
+    /// <summary>For the worker that owns the services: takes up to this many packets from each other worker, and returns whether more may wait.</summary>
+    public bool FromWorkers(int most)
+    {
+        bool more = false;
+        foreach (Handover giver in _tables.Services.Handovers)
+        {
+            int taken = 0;
+            for (; taken < most && giver.TryTake(out int target, out Envelope envelope, out ReadOnlySpan<byte> bytes); taken++)
+            {
+                if (target < 0)
+                    _edge.Enter(_tables.Services.All[~target], envelope, [], [], bytes);
+                else if (_services.Receive(_tables.Services.Receivers[target], envelope, bytes) is { } reason)
+                    _drops.Record(reason);
+            }
+
+            Flush();
+            giver.Release();
+            more |= taken == most;
+        }
+
+        return more;
+    }
+
+    /// <summary>Sends on the held packets whose time is up.</summary>
+    public void Expire() => _services.Expire();
+
+    public void Flush()
+    {
+        if (_handover is { HasUnpublished: true })
+        {
+            _handover.Publish();
+            _egress.WakeOwner();
+        }
+
+        _output.Flush();
+        _services.Reclaim();
+    }
 }

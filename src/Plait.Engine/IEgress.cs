@@ -12,4 +12,7 @@ internal interface IEgress
 
     /// <summary>A tunnel has events for the control thread.</summary>
     void Notify();
+
+    /// <summary>Packets wait for the worker that owns the DetNet services.</summary>
+    void WakeOwner();
 }

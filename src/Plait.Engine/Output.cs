@@ -32,10 +32,13 @@ internal sealed class Output(Tables tables, DropCounters drops, IEgress egress)
             etherType);
     }
 
-    public void Send(in Departure departure, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
+    /// <summary>Returns false for a packet that it has counted as dropped.</summary>
+    public bool Send(in Departure departure, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
     {
-        if (TryAdd(departure, header.Length, payload, out Span<byte> target))
-            header.CopyTo(target);
+        if (!TryAdd(departure, header.Length, payload, out Span<byte> target))
+            return false;
+        header.CopyTo(target);
+        return true;
     }
 
     /// <summary>Sends each segment of a packet from an interface under the same header.</summary>
@@ -98,7 +101,7 @@ internal sealed class Output(Tables tables, DropCounters drops, IEgress egress)
             return true;
         }
 
-        if (tunnel.Policer?.TryTake(length + tunnel.Settings.Overhead, Now) == false)
+        if (tunnel.Policer?.TryTake(length + tunnel.Settings.Overhead, Now, goesFirst: departure.IsMember) == false)
         {
             drops.Record(Drop.RateLimit);
             return false;

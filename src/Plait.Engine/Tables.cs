@@ -1,3 +1,4 @@
+using Plait.Engine.DetNet;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Icmp;
 using Plait.Engine.Interfaces;
@@ -14,15 +15,16 @@ internal sealed class Tables
 
     private readonly Dictionary<(Address Local, Address Remote, ushort Port), Tunnel[]> _senders;
 
-    public Tables(Interface[] interfaces, Tunnel[] tunnels, Neighbor[] neighbors)
+    public Tables(Interface[] interfaces, Tunnel[] tunnels, Neighbor[] neighbors, ServiceTable services)
     {
-        (Interfaces, Tunnels) = (interfaces, tunnels);
+        (Interfaces, Tunnels, Services) = (interfaces, tunnels, services);
         Endpoints = [.. Endpoint.For(tunnels)];
         NextHops = new NextHopTable([.. tunnels, .. neighbors]);
         foreach (Neighbor neighbor in neighbors)
             neighbor.Interface.Neighbors.Add(neighbor.Address, neighbor);
-        _senders = tunnels.Where(tunnel => tunnel.Settings.Sends)
-            .GroupBy(tunnel => (tunnel.Settings.Local, tunnel.Settings.Remote.Address, tunnel.Settings.RemotePort))
+        _senders = tunnels.Where(tunnel => tunnel.Settings.Sends).Select(tunnel => (Tunnel: tunnel, tunnel.Settings.RemotePort))
+            .Union(services.Senders.Select(member => (Tunnel: member.Tunnel!, member.Settings.RemotePort)))
+            .GroupBy(one => (one.Tunnel.Settings.Local, one.Tunnel.Settings.Remote.Address, one.RemotePort), one => one.Tunnel)
             .ToDictionary(same => same.Key, same => same.ToArray());
     }
 
@@ -35,6 +37,8 @@ internal sealed class Tables
     public LabelTable Labels { get; } = new();
 
     public NextHopTable NextHops { get; }
+
+    public ServiceTable Services { get; }
 
     public IcmpLimits IcmpLimits { get; } = new();
 

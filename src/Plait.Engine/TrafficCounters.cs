@@ -16,6 +16,8 @@ internal sealed class TrafficCounters(int workers)
     /// <summary>Of those received, the IPv6 datagrams with no checksum.</summary>
     public long ZeroChecksums => Total().ZeroChecksums;
 
+    public long ReceivedBy(int worker) => _cells[worker].ReceivedPackets;
+
     public void CountZeroChecksums(int worker, int packets) => _cells[worker].ZeroChecksums += packets;
 
     public void CountReceived(int worker, int packets, int bytes)

@@ -1,5 +1,6 @@
 using System.Buffers.Binary;
 using System.Runtime.InteropServices;
+using Plait.Linux.Bpf;
 using Plait.Linux.Sockets;
 using Plait.Wire;
 
@@ -30,12 +31,16 @@ internal sealed unsafe class EthernetDevice : IPacketDevice
 
     public IReadOnlyList<int> Queues { get; private set; } = [];
 
-    public static EthernetDevice Open(int link, FrameSelection selection, int queues, Offloads wanted) => Descriptor.SetUp(
+    /// <summary><paramref name="steering"/> returns each frame's queue. Without it the kernel hashes flows.</summary>
+    public static EthernetDevice Open(int link, FrameSelection selection, int queues, Offloads wanted, BpfInstruction[]? steering = null) => Descriptor.SetUp(
         new EthernetDevice(selection.Vlan == 0, wanted & (Offloads.Checksum | Offloads.Tso | Offloads.Uso)),
         device =>
         {
+            const int ByHash = 0, ByProgram = 6, FanoutData = 22;
             for (int queue = 0; queue < queues; queue++)
-                device.AddQueue(link, selection.EveryFrame, fanOut: queues > 1);
+                device.AddQueue(link, selection.EveryFrame, fanOut: queues == 1 ? null : steering is null ? ByHash : ByProgram);
+            if (steering is not null)
+                device._sockets[0].Attach(new SocketOption(Level, FanoutData), steering);
             device._sockets.ForEach(socket => socket.Attach(SocketOption.AttachFilter, Filter(selection)));
             device.Queues = [.. device._sockets.Select(socket => socket.Number)];
         });
@@ -70,9 +75,9 @@ internal sealed unsafe class EthernetDevice : IPacketDevice
 
     private static BpfInstruction[] Filter(FrameSelection selection)
     {
-        const int Extension = -0x1000, PacketType = Extension + 4, Tag = Extension + 44, HasTag = Extension + 48, TagType = Extension + 60, Outgoing = 4;
+        const int Outgoing = 4;
         BpfInstruction take = BpfInstruction.Return(-1), leave = BpfInstruction.Return(0);
-        BpfInstruction[] If(int value, BpfInstruction then) => [BpfInstruction.SkipUnlessEqual(value, 1), then];
+        BpfInstruction[] If(int value, BpfInstruction then) => BpfInstruction.If([value], then);
         BpfInstruction[] Unless(int value, BpfInstruction then) => [BpfInstruction.SkipIfEqual(value, 1), then];
 
         BpfInstruction[] labelsAndNeighbors =
@@ -83,18 +88,18 @@ internal sealed unsafe class EthernetDevice : IPacketDevice
         ];
         return
         [
-            BpfInstruction.LoadFrame(PacketType, 4), .. If(Outgoing, leave),
+            BpfInstruction.LoadPacketType, .. If(Outgoing, leave),
 
             // This leaves in the accumulator the 802.1Q VLAN, or 0 for no tag, or for any other tag its type, which is no VLAN's number.
-            BpfInstruction.LoadFrame(HasTag, 4), BpfInstruction.SkipIfEqual(0, 4),
-            BpfInstruction.LoadFrame(TagType, 4), BpfInstruction.SkipUnlessEqual(EtherType.CustomerTag, 2), BpfInstruction.LoadFrame(Tag, 4), BpfInstruction.And(0xfff),
+            BpfInstruction.LoadHasTag, BpfInstruction.SkipIfEqual(0, 4),
+            BpfInstruction.LoadTagType, BpfInstruction.SkipUnlessEqual(EtherType.CustomerTag, 2), BpfInstruction.LoadTag, BpfInstruction.And(0xfff),
             .. selection is { Vlan: 0, EveryFrame: true } ? selection.OtherVlans.SelectMany(vlan => If(vlan, leave)) : Unless(selection.Vlan, leave),
             .. selection.EveryFrame ? [] : labelsAndNeighbors,
             take,
         ];
     }
 
-    private void AddQueue(int link, bool promiscuous, bool fanOut)
+    private void AddQueue(int link, bool promiscuous, int? fanOut)
     {
         const int AddMembership = 1, AuxiliaryData = 8, VnetHeader = 15, Fanout = 18, NewGroup = 0x2000 << 16;
         const ushort Promiscuous = 1, AllMulticast = 2, EveryProtocol = 0x0300;
@@ -110,8 +115,10 @@ internal sealed unsafe class EthernetDevice : IPacketDevice
         var address = new LinkAddress(Packet, EveryProtocol, link);
         Libc.Check(Libc.bind(socket.Number, &address, sizeof(LinkAddress)), "bind a packet socket");
         socket.Set(new SocketOption(Level, AddMembership), new Membership(link, promiscuous ? Promiscuous : AllMulticast));
-        if (fanOut)
-            socket.Set(new SocketOption(Level, Fanout), _sockets.Count == 1 ? NewGroup : _sockets[0].Get<int>(new SocketOption(Level, Fanout)) & 0xffff, "share a link among workers");
+        if (fanOut is not { } mode)
+            return;
+        int group = _sockets.Count == 1 ? NewGroup : _sockets[0].Get<int>(new SocketOption(Level, Fanout)) & 0xffff;
+        socket.Set(new SocketOption(Level, Fanout), group | (mode << 16), "share a link among workers");
     }
 
     /// <summary>A <c>struct sockaddr_ll</c>.</summary>

@@ -72,6 +72,18 @@ internal static unsafe partial class Libc
     public static partial int eventfd(uint initial, int flags);
 
     [LibraryImport(Library, SetLastError = true)]
+    public static partial int timerfd_create(int clock, int flags);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int timerfd_settime(int fd, int flags, long* value, void* previous);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial int sched_setaffinity(int thread, nint size, void* mask);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial nint syscall(nint number, nint first, void* second, nint third);
+
+    [LibraryImport(Library, SetLastError = true)]
     public static partial int unshare(int flags);
 
     [LibraryImport(Library, SetLastError = true)]

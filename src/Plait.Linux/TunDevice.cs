@@ -9,7 +9,7 @@ internal sealed unsafe class TunDevice : IPacketDevice
 {
     public const string CloneDevice = "/dev/net/tun";
 
-    private const uint SetInterface = 0x400454ca, SetOffload = 0x400454d0, SetQueue = 0x400454d9;
+    private const uint SetInterface = 0x400454ca, SetOffload = 0x400454d0, SetQueue = 0x400454d9, SetSteering = 0x800454e0;
     private const ushort Tun = 0x1, Tap = 0x2, MultiQueue = 0x100, DetachQueue = 0x400, NoPacketInfo = 0x1000, VnetHeader = 0x4000, Exclusive = 0x8000;
 
     private readonly List<Descriptor> _descriptors = [];
@@ -47,6 +47,13 @@ internal sealed unsafe class TunDevice : IPacketDevice
         device.Offloads = Negotiate(device._queues[0], wanted);
         device.Index = device.Netlink.FindLink(name)?.Index ?? throw new SystemCallException(Errno.ENODEV, $"find the device {name}");
     });
+
+    /// <summary>Lets a loaded eBPF program choose each packet's queue.</summary>
+    public void Steer(Descriptor program)
+    {
+        int number = program.Number;
+        Libc.Check(Libc.ioctl(_queues[0], SetSteering, (nint)(&number)), "steer a device's queues");
+    }
 
     public IoResult Read(int queue, Pinned buffer)
     {

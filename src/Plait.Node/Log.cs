@@ -42,7 +42,7 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Warning, "tunnel {Tunnel} receives ECN marks that do not fit the packets inside (RFC 6040 section 4.2); 'log-ecn: false' silences this")]
     public static partial void EcnAnomaly(this ILogger log, string tunnel);
 
-    [LoggerMessage(LogLevel.Warning, "interface {Interface} has an MTU of {Mtu}, but its pseudowire carries only {Room}; lower the hosts' MTU, or give the tunnel 'fragment: true'")]
+    [LoggerMessage(LogLevel.Warning, "interface {Interface} has an MTU of {Mtu}, but its tunnels carry only {Room} in a frame; lower the hosts' MTU, or give the tunnel 'fragment: true'")]
     public static partial void FramesTooLarge(this ILogger log, string @interface, int mtu, int room);
 
     [LoggerMessage(LogLevel.Warning, "next hop {Address} on {Interface} is down: {Reason}")]
@@ -50,6 +50,15 @@ internal static partial class Log
 
     [LoggerMessage(LogLevel.Error, "interface {Interface} was deleted; restart the node to have it again")]
     public static partial void InterfaceDeleted(this ILogger log, string @interface);
+
+    [LoggerMessage(LogLevel.Warning, "service {Service}: the member with {Member} is silent; packets come only by the other members")]
+    public static partial void MemberSilent(this ILogger log, string service, string member);
+
+    [LoggerMessage(LogLevel.Information, "service {Service}: the member with {Member} is up again")]
+    public static partial void MemberUp(this ILogger log, string service, string member);
+
+    [LoggerMessage(LogLevel.Warning, "on interface {Interface}, DetNet waits in one queue with other traffic, since plait {Error}; grant it CAP_BPF")]
+    public static partial void NotSteered(this ILogger log, string @interface, string error);
 
     [LoggerMessage(LogLevel.Warning, "SIGHUP is ignored: restart the node to apply a changed file")]
     public static partial void HangupIgnored(this ILogger log);

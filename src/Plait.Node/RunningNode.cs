@@ -4,6 +4,7 @@ using Plait.Engine;
 using Plait.Linux;
 using Plait.Linux.Sockets;
 using Plait.Node.Devices;
+using Plait.Node.Steering;
 using Plait.Node.Underlay;
 using Plait.Node.Workers;
 using Plait.Wire;
@@ -17,17 +18,20 @@ internal sealed class RunningNode : IDisposable
 
     private readonly Stack<IDisposable> _resources = new();
     private readonly ILogger _log;
+    private readonly int _ordinaryWorkers;
     private IcmpSocket[] _errors = [];
 
     private RunningNode(NodeConfig config, ILogger log)
     {
         (Settings, _log) = (config.Node, log);
-        WorkerCount = Settings.Workers ?? Math.Min(Environment.ProcessorCount, DefaultMostWorkers);
+        _ordinaryWorkers = Settings.Workers ?? (Settings.Cpus.IsEmpty ? Math.Min(Environment.ProcessorCount, DefaultMostWorkers) : Settings.Cpus.Length);
+        WorkerCount = _ordinaryWorkers + (config.Services.Count > 0 ? 1 : 0);
         Tables = config.BuildTables(WorkerCount);
     }
 
     public NodeSettings Settings { get; }
 
+    /// <summary>On a node with DetNet services, the last is theirs alone.</summary>
     public int WorkerCount { get; }
 
     public Tables Tables { get; }
@@ -81,13 +85,13 @@ internal sealed class RunningNode : IDisposable
         bool[] families = [.. config.Tunnels.Where(tunnel => tunnel.Sends).Select(tunnel => tunnel.Local.IsV6).Distinct()];
         _errors = [.. families.Select(IcmpSocket.TryOpen).OfType<IcmpSocket>().Select(Own)];
         SourcePorts ports = Own(new SourcePorts(Tables, hearsErrors: _errors.Length > 0, _log));
-        ReserveDescriptors(ports.Needed(config.Tunnels));
+        ReserveDescriptors(ports.Needed(config.Tunnels) + Tables.Services.Senders.Length);
         OpenListeners(ports);
 
         TunnelSupervisor tunnels = Own(new TunnelSupervisor(Tables, Settings, ports, Listeners, _log));
         Senders = tunnels.Senders;
         tunnels.MeasurePaths();
-        var setup = new InterfaceSetup(config, Tables, WorkerCount, _log, _resources.Push);
+        var setup = new InterfaceSetup(config, Tables, _ordinaryWorkers, _log, _resources.Push);
         Interfaces = setup.AttachAll(devices);
         tunnels.OwnLinks.UnionWith(setup.OwnLinks);
         StartThreads(tunnels);
@@ -99,7 +103,8 @@ internal sealed class RunningNode : IDisposable
         ControlThread control = Own(new ControlThread());
         tunnels.Refresh(starting: true);
         ReportInterfaces();
-        StartWorkers(control.Faults);
+        StartWorkers(tunnels.MemberSenders, control.Faults);
+        var members = new MemberWatch(Tables, _log);
         AttachedInterface[] links = [.. Interfaces.Where(attached => attached.Interface.Settings.CarriesFrames)];
         control.Start(
             onKernelChange: () =>
@@ -113,10 +118,11 @@ internal sealed class RunningNode : IDisposable
                 tunnels.TakeEvents();
                 ReportInterfaces();
             },
-            needsTicks: () => links.Length > 0 || tunnels.PathMtus.AnyLearned,
+            needsTicks: () => links.Length > 0 || members.WatchesAny || tunnels.PathMtus.AnyLearned,
             onTick: () =>
             {
                 tunnels.PathMtus.Age();
+                members.Report();
                 TendLinks();
             });
         _log.Started(Settings.Name, WorkerCount);
@@ -142,15 +148,18 @@ internal sealed class RunningNode : IDisposable
     private void OpenListeners(SourcePorts ports)
     {
         bool gro = Settings.Offloads.HasFlag(Offloads.Gro);
-        Listeners = [.. Tables.Endpoints.Select(endpoint => Own(Listener.Open(endpoint, WorkerCount, gro)))];
+        ListenerSteering byLabel = new(_ordinaryWorkers, Tables.Services.ReceiverRules), byPort = new(_ordinaryWorkers, []);
+        HashSet<(Address, ushort)> labelled = [.. Tables.Tunnels.Where(tunnel => tunnel.TakesLabels).Select(tunnel => (tunnel.Settings.Local, tunnel.Settings.Port))];
+        Listeners = [.. Tables.Endpoints.Select(endpoint => Own(Listener.Open(endpoint, labelled.Contains((endpoint.Local, endpoint.Port)) ? byLabel : byPort, gro)))];
         Array.ForEach(Listeners, ports.Register);
         if (gro && Listeners.Any(listener => !listener.HasGro))
             _log.OffloadRefused("gro", "this node");
     }
 
-    private void StartWorkers(EventFd faults)
+    private void StartWorkers(TunnelSender[] members, EventFd faults)
     {
-        Workers = [.. Enumerable.Range(0, WorkerCount).Select(index => Own(new Worker(index, Tables, Senders, Interfaces, faults)))];
+        var outlets = new Outlets(Senders, members, Interfaces, faults, Own(new EventFd()));
+        Workers = [.. Enumerable.Range(0, WorkerCount).Select(index => Own(new Worker(index, Tables, outlets)))];
         foreach (Listener listener in Listeners)
         {
             foreach (ListenerSocket socket in listener.Sockets)
@@ -164,6 +173,10 @@ internal sealed class RunningNode : IDisposable
         }
 
         Array.ForEach(_errors, Workers[0].Watch);
-        Array.ForEach(Workers, worker => worker.Start());
+        foreach ((int index, Worker worker) in Workers.Index())
+        {
+            int? cpu = Settings.Cpus.IsEmpty ? null : Settings.Cpus[index % Settings.Cpus.Length];
+            worker.Start(index < _ordinaryWorkers ? new Scheduling(cpu, Settings.BusyPoll) : Settings.DetNetWorker);
+        }
     }
 }

@@ -1,5 +1,6 @@
 using System.Buffers.Binary;
 using System.IO.Hashing;
+using System.Text;
 
 namespace Plait.Wire;
 
@@ -33,6 +34,9 @@ internal readonly record struct FlowHash(ulong Value)
 
     /// <summary>Hashes a frame that holds no IP packet, by its addresses and its type.</summary>
     public static FlowHash Of(in EthernetFrame frame) => new(XxHash3.HashToUInt64(frame.Bytes[..EthernetFrame.TypeOffset], frame.Type));
+
+    /// <summary>For choices that must follow from a name alone.</summary>
+    public static FlowHash Of(string name) => Encoding.UTF8.GetBytes(name).Aggregate(default(FlowHash), (sum, next) => sum.With(next));
 
     /// <summary>Reserved labels come and go within a flow, so they are left out (RFC 6790 section 4.3).</summary>
     public FlowHash WithLabel(uint label) => label < Labels.First ? this : With(label);

@@ -35,6 +35,9 @@ internal readonly ref struct IpPacket
     /// <summary>In bytes.</summary>
     public int FragmentOffset => !IsFragment ? 0 : IsV6 ? ReadUInt16BigEndian(Bytes[(TransportOffset - 6)..]) & ~7 : (ReadUInt16BigEndian(Bytes[6..]) & 0x1fff) * 8;
 
+    /// <summary>For a fragment, what all those of its datagram share.</summary>
+    public uint FragmentId => IsV6 ? ReadUInt32BigEndian(Bytes[(TransportOffset - 4)..]) : ReadUInt16BigEndian(Bytes[4..]);
+
     /// <summary>Whether a router may cut the packet up: IPv4 without DF.</summary>
     public bool MayFragment => !IsV6 && (Bytes[6] & 0x40) == 0;
 

@@ -10,6 +10,8 @@ internal static class IpProtocol
     public const byte Dccp = 33;
     public const byte V6Routing = 43;
     public const byte V6Fragment = 44;
+    public const byte Esp = 50;
+    public const byte Ah = 51;
     public const byte V6Icmp = 58;
     public const byte V6DestinationOptions = 60;
     public const byte Sctp = 132;

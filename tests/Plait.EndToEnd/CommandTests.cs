@@ -116,6 +116,21 @@ public class CommandTests : LabTest
     }
 
     [Theory]
+    [InlineData(true, "in four new namespaces")]
+    [InlineData(false, "may not make network namespaces")]
+    public void The_DetNet_demo_loses_nothing_where_one_path_alone_loses_a_fifth(bool privileged, string network)
+    {
+        Lab.Require(Environment.IsPrivilegedProcess || !privileged, "root");
+        string output = Command.Check([.. privileged ? [] : Lab.AsOrdinaryUser, "env", "PATH=/absent", $"TMPDIR={Lab.Folder}", Lab.PublicPlait(), "demo", "detnet"]);
+
+        Assert.Contains(network, output);
+        Assert.Matches(@"north alone +#+:?\.{8,}:?#{28,} +[56]\d\d lost", output);
+        Assert.Matches("DetNet +#{50} +0 lost, 0 doubled", output);
+        Assert.Matches(@"stream +up +2 members +red +3000 +3000 ", output);
+        Assert.Equal(["program"], Directory.GetFileSystemEntries(Lab.Folder).Select(Path.GetFileName));
+    }
+
+    [Theory]
     [InlineData(Command.Interrupt, 130)]
     [InlineData(Command.Kill, 137)]
     public void An_interrupted_demo_leaves_no_node_and_no_file(int signal, int code)

@@ -26,6 +26,16 @@ public class TestNetworkTests : LabTest
     }
 
     [Fact]
+    public void The_sink_notices_a_second_copy()
+    {
+        Host host = Lab.Host("alone");
+        Sink sink = Lab.Own(host.Namespace.Run(() => new Sink(v6: false, 5001)));
+        var generator = new Generator(Address.Parse("127.0.0.1"), Address.Parse("127.0.0.1"), 5001) { Count = 10 };
+        host.Namespace.Run(() => generator.Run() + (generator with { Count = 3 }).Run());
+        Eventually.Holds(() => Assert.Equal((13, 3), (sink.Packets, sink.Doubled)));
+    }
+
+    [Fact]
     public void The_link_delays_both_ways_and_can_be_cut()
     {
         (Host near, Host far) = (Lab.Host("near"), Lab.Host("far"));

@@ -32,6 +32,9 @@ internal sealed record Generator(Address Source, Address Destination, ushort Por
     /// <summary>Flows are spread over this many consecutive labels.</summary>
     public int LabelCount { get; init; } = 1;
 
+    /// <summary>Is told how many have gone before each batch, and holds the batch back by returning false.</summary>
+    public Func<long, bool> MayGoOn { get; init; } = _ => true;
+
     /// <summary>Returns how many packets were sent.</summary>
     public long Run()
     {
@@ -44,7 +47,7 @@ internal sealed record Generator(Address Source, Address Destination, ushort Por
         long sent = 0;
         while (sent < Count && clock.Elapsed < Duration)
         {
-            long due = Math.Min(Count, Rate == 0 ? Count : (long)(clock.Elapsed.TotalSeconds * Rate) + 1);
+            long due = !MayGoOn(sent) ? sent : Math.Min(Count, Rate == 0 ? Count : (long)(clock.Elapsed.TotalSeconds * Rate) + 1);
             batch.Clear();
             int count = (int)Math.Min(due - sent, Math.Min(SendBatch.MaxSegments, 60_000 / (PayloadSize + 52)));
             for (int i = 0; i < count; i++)

@@ -46,6 +46,9 @@ internal sealed class LossyLink : IDisposable
     /// <summary>While set, every packet is dropped, though the link looks up.</summary>
     public bool IsCut { get; set; }
 
+    /// <summary>While set, the random loss is left out.</summary>
+    public bool IsSound { get; set; }
+
     public long Dropped => Volatile.Read(ref _dropped);
 
     public void Dispose()
@@ -83,7 +86,7 @@ internal sealed class LossyLink : IDisposable
                 continue;
 
             bool lost = _draws[end].NextDouble() < _faults.Loss, late = _draws[end].NextDouble() < _faults.Reorder;
-            if (lost || IsCut || _held.Count == MostHeld)
+            if ((lost && !IsSound) || IsCut || _held.Count == MostHeld)
                 Volatile.Write(ref _dropped, _dropped + 1);
             else
                 _held.Enqueue((1 - end, frame.ToArray()), (_clock.Elapsed + _faults.Delay + (late ? HoldBack : default), _order++));

@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using Plait.Linux;
+using Plait.Linux.Bpf;
 using Plait.Linux.Sockets;
 using Plait.Wire;
 

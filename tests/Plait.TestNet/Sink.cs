@@ -1,3 +1,4 @@
+using System.Collections;
 using System.Runtime.InteropServices;
 using Plait.Linux;
 using Plait.Linux.Sockets;
@@ -11,6 +12,7 @@ internal sealed class Sink : IDisposable
     private readonly UdpSocket _socket;
     private readonly Epoll _epoll = new();
     private readonly Dictionary<int, int> _highest = [];
+    private readonly BitArray _seen = new(1 << 20);
     private readonly Thread _thread;
     private volatile bool _stopping;
     private long _packets;
@@ -30,6 +32,9 @@ internal sealed class Sink : IDisposable
 
     /// <summary>Packets that came after a later one of their flow, or came twice.</summary>
     public long OutOfOrder { get; private set; }
+
+    /// <summary>Of the first flow's first million numbers, the copies after the first.</summary>
+    public long Doubled { get; private set; }
 
     public int Flows => _highest.Count;
 
@@ -66,6 +71,8 @@ internal sealed class Sink : IDisposable
             OutOfOrder++;
         else
             highest = stamp.Number;
+        if (stamp.Flow == 0 && (uint)stamp.Number < _seen.Length)
+            (Doubled, _seen[stamp.Number]) = (Doubled + (_seen[stamp.Number] ? 1 : 0), true);
         Volatile.Write(ref _packets, _packets + 1);
     }
 }

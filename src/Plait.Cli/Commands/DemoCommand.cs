@@ -1,5 +1,8 @@
 using System.CommandLine;
-using Plait.Cli.Demo;
+using System.Net.Sockets;
+using Plait.Cli.Demo.DetNet;
+using Plait.Cli.Demo.Ecmp;
+using Plait.Node;
 
 namespace Plait.Cli.Commands;
 
@@ -8,14 +11,17 @@ internal static class DemoCommand
     public static Command Create()
     {
         var name = new Argument<string>("NAME") { Description = "Which demo.", DefaultValueFactory = _ => "ecmp" };
-        name.AcceptOnlyFromAmong("ecmp");
+        name.AcceptOnlyFromAmong("ecmp", "detnet");
         var command = new Command("demo", "Build a small network, send real traffic through it, show what happened, and clean up.") { name };
-        command.SetAction(_ =>
+        command.SetAction(parsed =>
         {
             using var stop = new StopSignal();
             try
             {
-                new EcmpDemo(Console.Out, stop.Token).Run();
+                if (parsed.GetValue(name) == "detnet")
+                    new DetNetDemo(Console.Out, stop.Token).Run();
+                else
+                    new EcmpDemo(Console.Out, stop.Token).Run();
                 return ExitCode.Success;
             }
             catch (Exception) when (stop.Token.WaitHandle.WaitOne(TimeSpan.FromMilliseconds(100)))
@@ -23,6 +29,10 @@ internal static class DemoCommand
                 // Ctrl-C reaches the nodes too, so it may surface as any failure, and just before the signal does.
                 Console.Error.WriteLine("plait: the demo was interrupted, and has cleaned up");
                 return ExitCode.Interrupted;
+            }
+            catch (SocketException e)
+            {
+                throw new NodeException($"the demo's traffic did not get through ({e.Message}); a firewall on this host may be dropping it");
             }
         });
         return command;

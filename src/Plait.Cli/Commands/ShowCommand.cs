@@ -11,7 +11,7 @@ internal static class ShowCommand
         var control = new Option<string>("--control") { Description = "The node's control socket.", HelpName = "PATH" };
         var node = new Option<string>("--node") { Description = "The node's name. With one node running, neither is needed.", HelpName = "NAME" };
         var json = new Option<bool>("--json") { Description = "Print one JSON object, with every table whole." };
-        var all = new Option<bool>("--all") { Description = $"List every route and label, not just the first {StatusText.FirstRows} of each." };
+        var all = new Option<bool>("--all") { Description = $"List every route, label and service, not just the first {StatusText.FirstRows} of each." };
         var command = new Command("show", "Show a running node's state, counters, drops and tables.") { control, node, json, all };
         command.Validators.Add(result =>
         {

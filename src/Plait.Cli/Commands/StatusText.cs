@@ -1,5 +1,6 @@
 using System.Text.Json;
 using Plait.Engine;
+using static Plait.Cli.Commands.Json;
 
 namespace Plait.Cli.Commands;
 
@@ -25,6 +26,7 @@ internal static class StatusText
         WriteList(output, status.GetProperty("routes"), all, ["ROUTE", "INTERFACE", "VIA"], route => [Text(route, "prefix"), Text(route, "interface"), Action(route)]);
         WriteList(output, status.GetProperty("labels"), all, ["LABEL", "FROM", "ACTION"], label => [Text(label, "label"), Text(label, "from", "any"), Action(label)]);
         WriteList(output, status.GetProperty("pseudowires"), all, ["PSEUDOWIRE", "VIA"], pseudowire => [Text(pseudowire, "interface"), Action(pseudowire)]);
+        ServiceText.Write(output, status.GetProperty("detnet"), all);
 
         Dictionary<string, string> advice = Enum.GetValues<Drop>().ToDictionary(reason => reason.Name(), reason => reason.Advice());
         TextTable.Write(output, ["DROPPED", "PACKETS", "WHY"], Entries(status, "drops").Select(drop =>
@@ -43,6 +45,8 @@ internal static class StatusText
 
     private static string Action(JsonElement entry)
     {
+        if (Has(entry, "detnet"))
+            return "detnet";
         if (Has(entry, "pseudowire"))
             return $"pseudowire {Text(entry, "pseudowire")}";
         if (entry.TryGetProperty("replicate", out JsonElement copies))
@@ -64,10 +68,4 @@ internal static class StatusText
         Text(owner.GetProperty("tx"), "packets"),
         Text(owner.GetProperty("tx"), "bytes"),
     ];
-
-    private static JsonElement.ObjectEnumerator Entries(JsonElement owner, string name) => owner.GetProperty(name).EnumerateObject();
-
-    private static bool Has(JsonElement owner, string name) => owner.TryGetProperty(name, out _);
-
-    private static string Text(JsonElement owner, string name, string absent = "-") => owner.TryGetProperty(name, out JsonElement value) ? value.ToString() : absent;
 }

@@ -16,7 +16,7 @@ internal sealed class LoopbackCore : IDisposable
     private readonly Address _own;
     private readonly SocketAddress _far;
     private readonly Thread _thread;
-    private volatile bool _stopping;
+    private volatile bool _stopping, _isCut;
     private volatile TaskCompletionSource<byte[]>? _capture;
 
     public LoopbackCore(Address own, Address far)
@@ -29,6 +29,9 @@ internal sealed class LoopbackCore : IDisposable
         _thread = new Thread(Relay) { IsBackground = true };
         _thread.Start();
     }
+
+    /// <summary>While set, it relays nothing.</summary>
+    public bool IsCut { get => _isCut; set => _isCut = value; }
 
     public long[] CountPaths() => [.. _packets];
 
@@ -64,7 +67,7 @@ internal sealed class LoopbackCore : IDisposable
                     sent.SetSegmentSize(train.DatagramSize);
             }
 
-            if (sent.Count > 0)
+            if (sent.Count > 0 && !IsCut)
                 sent.Send(_socket);
         }
     }

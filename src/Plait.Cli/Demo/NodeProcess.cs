@@ -2,19 +2,22 @@ using System.Diagnostics;
 using Plait.Cli.Commands;
 using Plait.Linux;
 using Plait.Node;
+using Plait.Node.Control;
 
 namespace Plait.Cli.Demo;
 
 /// <summary>A <c>plait run</c> in a namespace. It stops when its standard input closes, so it cannot outlive the demo.</summary>
 internal sealed class NodeProcess : IDisposable
 {
+    private const string Socket = "node.sock";
+
     private readonly DirectoryInfo _folder = Directory.CreateTempSubdirectory("plait-demo-");
     private readonly Process _process;
 
     public NodeProcess(NetworkNamespace netns, string configuration)
     {
         string file = Path.Combine(_folder.FullName, "node.yaml"), program = Environment.ProcessPath!;
-        File.WriteAllText(file, configuration);
+        File.WriteAllText(file, $"{configuration}\ncontrol: {Socket}");
 
         // Started as "dotnet plait.dll", the program is the runtime's host.
         string[] assembly = Path.GetFileName(program) == "dotnet" ? [Environment.GetCommandLineArgs()[0]] : [];
@@ -36,6 +39,8 @@ internal sealed class NodeProcess : IDisposable
         if (line.Result != "ready")
             throw new NodeException($"a node of the demo did not start: {_process.StandardError.ReadToEnd().Trim()}");
     }
+
+    public byte[] Status() => ControlClient.Ask(Path.Combine(_folder.FullName, Socket), ControlServer.ShowRequest);
 
     public void Dispose()
     {

@@ -7,7 +7,7 @@ using Plait.Wire;
 
 namespace Plait.Config.Sections;
 
-/// <summary>The labels that the node receives, which <c>labels</c> and <c>pseudowires</c> share: each with its <c>from</c>, and none twice.</summary>
+/// <summary>The labels that the node receives, which <c>labels</c>, <c>pseudowires</c> and <c>detnet</c> share: each with its <c>from</c>, and none twice.</summary>
 internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<TunnelSettings> tunnels)
 {
     private const int EveryTunnel = int.MinValue, SomeTunnel = int.MinValue + 1;
@@ -16,18 +16,30 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
     private readonly Dictionary<(uint Label, int From), int> _claims = [];
     private readonly List<LabelSetting> _entries = [];
     private Value? _firstOpen;
+    private bool _firstIsMember;
     private int _open;
 
     public void Add(Value? number, Value? sources, LabelAction action)
     {
         ImmutableArray<int>? from = ReadFrom(sources);
-        if ((uint?)number?.Integer((int)Labels.First, (int)Labels.Last) is not { } label || from is null)
-            return;
+        if ((uint?)number?.Integer((int)Labels.First, (int)Labels.Last) is { } label && from is not null)
+            Add(number!.Value, label, from.Value, action);
+    }
 
-        Claim(number!.Value, label, from.Value);
-        _entries.Add(new LabelSetting(label, from.Value, action));
-        if (from.Value.IsEmpty && _open++ == 0)
-            _firstOpen = number;
+    public void Add(Value at, uint label, ImmutableArray<int> from, LabelAction action)
+    {
+        Claim(at, label, from);
+        _entries.Add(new LabelSetting(label, from, action));
+        if (from.IsEmpty && _open++ == 0)
+            (_firstOpen, _firstIsMember) = (at, action.Operation == LabelOperation.Service);
+    }
+
+    public int? ReadTunnel(Value name)
+    {
+        int? index = tunnels.Find(name);
+        if (index is not null && tunnels[index.Value] is { Receives: false } or { Payload: not Payload.Mpls })
+            name.Error($"the tunnel {UserText.Quote(name.Text!)} receives no labels; name one with payload mpls whose direction is both or receive");
+        return index;
     }
 
     public IReadOnlyList<LabelSetting> Finish()
@@ -36,9 +48,9 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
         int tenants = interfaces.Settings.Count(one => !one.Mpls);
         TunnelSettings[] receivers = [.. tunnels.Settings.Where(tunnel => tunnel is { Receives: true, Payload: Payload.Mpls })];
         if (receivers.All(tunnel => tunnel.HasUpstreamLabels) && (receivers.Length > 0 || interfaces.Settings.Any(one => one.Mpls)))
-            _firstOpen?.Warn("nothing can match this label, since upstream labels and an interface's match only entries that name them; add 'from: NAME'");
+            _firstOpen?.Warn($"nothing can match this label, since upstream labels and an interface's match only entries that name them; add '{(_firstIsMember ? "tunnel" : "from")}: NAME'");
         else if (tenants > 1)
-            _firstOpen?.Warn($"{(_open == 1 ? "this label is" : $"this label and {_open - 1} more are")} valid from every tunnel, on a node with several tenants; add 'from: [TUNNEL, ...]'");
+            _firstOpen?.Warn($"{(_open == 1 ? "this label is" : $"this label and {_open - 1} more are")} valid from every tunnel, on a node with several tenants; add '{(_firstIsMember ? "tunnel: NAME" : "from: [TUNNEL, ...]")}'");
         return _entries;
     }
 
@@ -65,10 +77,7 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
             return LabelTable.InterfaceSource(link);
         }
 
-        int? index = tunnels.Find(name);
-        if (index is not null && tunnels[index.Value] is { Receives: false } or { Payload: not Payload.Mpls })
-            name.Error($"the tunnel {UserText.Quote(name.Text!)} receives no labels; name one with payload mpls whose direction is both or receive");
-        return index;
+        return ReadTunnel(name);
     }
 
     private void Claim(Value at, uint label, ImmutableArray<int> from)

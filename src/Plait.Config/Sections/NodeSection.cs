@@ -1,4 +1,6 @@
+using Plait.Config.Sections.DetNet;
 using Plait.Engine;
+using Plait.Engine.DetNet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
 using Plait.Engine.Tunnels;
@@ -13,8 +15,11 @@ internal static class NodeSection
 
     public static readonly Keys Keys = new(
         "the file",
-        ["version", "name", "control", "workers", "offloads", "source-ports", "ttl-model", "log-ecn", "underlay", "interfaces", "tunnels", "routes", "labels", "pseudowires"],
-        "metrics", "bier", "detnet", "bgp");
+        [
+            "version", "name", "control", "workers", "cpus", "busy-poll", "detnet-worker", "offloads", "source-ports", "ttl-model", "log-ecn", "underlay",
+            "interfaces", "tunnels", "routes", "labels", "pseudowires", "detnet",
+        ],
+        "metrics", "bier", "bgp");
 
     public static NodeConfig? Read(Value root, string path)
     {
@@ -39,10 +44,12 @@ internal static class NodeSection
         var tunnels = new Named<TunnelSettings>("tunnel").Read(file["tunnels"], new TunnelSection(interfaces, checks).Read);
         var vias = new ViaSection(interfaces, tunnels);
         var incoming = new IncomingLabels(interfaces, tunnels);
-        List<RouteSetting> routes = new RouteSection(interfaces, vias).Read(file["routes"]);
+        var routing = new RouteSection(interfaces, vias);
+        List<RouteSetting> routes = routing.Read(file["routes"]);
         new LabelSection(interfaces, vias, incoming).Read(file["labels"]);
         Dictionary<int, Pseudowire> pseudowires = new PseudowireSection(interfaces, vias, incoming).Read(file["pseudowires"]);
-        return new NodeConfig(node, interfaces.Settings, tunnels.Settings, vias.Neighbors, vias.Groups, pseudowires, routes, incoming.Finish());
+        ServiceSettings[] services = ServiceSection.Read(file["detnet"], interfaces, tunnels, checks, new FromSection(interfaces, routing, incoming));
+        return new NodeConfig(WorkerSection.Read(file, node), interfaces.Settings, tunnels.Settings, vias.Neighbors, vias.Groups, pseudowires, routes, incoming.Finish(), services);
     }
 
     private static Prefix[] ReadUnderlay(Value? value)

@@ -27,26 +27,25 @@ internal sealed class RouteSection(Named<InterfaceSettings> interfaces, ViaSecti
             if (ingress is null || prefix is null)
                 continue;
 
-            Check(section["prefix"]!.Value, ingress.Value, prefix.Value);
+            Value at = section["prefix"]!.Value;
+            if (_lines.TryAdd((ingress.Value, prefix.Value), at.Place.Line))
+                Install(at, ingress.Value, prefix.Value);
+            else
+                at.Error($"this interface has a route to {prefix} on line {_lines[(ingress.Value, prefix.Value)]}; to share flows, list several vias in one route");
             routes.Add(new RouteSetting(ingress.Value, prefix.Value, group ?? 0));
         }
 
         return routes;
     }
 
-    private void Check(Value at, int ingress, Prefix prefix)
+    /// <summary>Checks a prefix that the kernel is to route into an interface.</summary>
+    public void Install(Value at, int ingress, Prefix prefix)
     {
-        if (!_lines.TryAdd((ingress, prefix), at.Place.Line))
-        {
-            at.Error($"this interface has a route to {prefix} on line {_lines[(ingress, prefix)]}; to share flows, list several vias in one route");
-            return;
-        }
-
         if (interfaces[ingress] is not { } settings)
             return;
         if (settings.Mtu < IpPacket.MinMtu(prefix.Address.IsV6))
             at.Error($"IPv6 needs an mtu of {IpPacket.MinMtu(v6: true)} or more; raise that of the interface {UserText.Quote(settings.Name)}");
-        if (settings.InstallRoutes && !_installers.TryAdd((settings.Netns, prefix), settings))
+        if (settings.InstallRoutes && !_installers.TryAdd((settings.Netns, prefix), settings) && _installers[(settings.Netns, prefix)] != settings)
         {
             string other = UserText.Quote(_installers[(settings.Netns, prefix)].Name);
             at.Error($"the interface {other} installs {prefix} in the same namespace; give one of them a netns, or 'install-routes: false'");

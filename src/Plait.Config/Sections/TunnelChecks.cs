@@ -61,7 +61,7 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
             name.Warn("this ip tunnel drops all that it receives; add 'deliver: INTERFACE', or 'direction: send'");
     }
 
-    private void CheckZeroMode(Value at, TunnelSettings tunnel)
+    public void CheckZeroMode(Value at, TunnelSettings tunnel)
     {
         if (tunnel.Payload == Payload.Mpls && hasTenants)
             at.Warn("with no checksum, a corrupted label can take a packet into the wrong VPN (RFC 7510 section 6); use 'checksum: on' where labels keep tenants apart");

@@ -33,8 +33,8 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
             Device = section["device"]?.DeviceName(),
             Entropy = entropy?.Is("flow") ?? true ? Entropy.Flow : Entropy.Fixed,
             SourcePort = entropy is { } given && !given.Is("flow") && !given.Is("fixed") ? given.Port("flow, fixed, or ") : null,
-            ZeroChecksum = section["checksum"] is { } checksum && checksum.AsBoolean() != true && (checksum.Is("zero") || checksum.Expected<bool>("on or zero")),
-            Dscp = section["dscp"] is { } dscp && !dscp.Is("inherit") ? Dscp.Read(dscp) : null,
+            ZeroChecksum = section["checksum"] is { } checksum && IsZero(checksum),
+            Dscp = Dscp.ReadOuter(section["dscp"]),
             Ecn = section["ecn"] is not { } ecn || (ecn.AsBoolean() ?? ecn.Expected<bool>("on or off")),
             Ttl = section["ttl"] is not { } ttl ? TunnelSettings.DefaultTtl : ttl.Is("inherit") ? null : (byte?)ttl.Integer(1, 255, "inherit, or "),
             Mtu = section["mtu"]?.Integer(local is { IsV6: true } ? IpPacket.MinMtu(v6: true) : 256, IpPacket.MaxSize),
@@ -53,6 +53,8 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         checks.Check(name, section, tunnel);
         return tunnel;
     }
+
+    public static bool IsZero(Value checksum) => checksum.AsBoolean() != true && (checksum.Is("zero") || checksum.Expected<bool>("on or zero"));
 
     private static Address? ReadLocal(Value? value) => value?.Address() is { } address && IsUsable(value.Value, address) ? address : null;
 
@@ -85,7 +87,7 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         return Payload.Mpls;
     }
 
-    private static ushort? ReadPort(Value? value, Payload payload)
+    public static ushort? ReadPort(Value? value, Payload payload)
     {
         ushort? port = value?.Port();
         if (port == TunnelSettings.MplsDtlsPort)

@@ -41,7 +41,7 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
         return _groups.TryAdd(group, _groups.Count) ? _groups.Count - 1 : _groups[group];
     }
 
-    private static ImmutableArray<uint> ReadLabels(Value? list)
+    public static ImmutableArray<uint> ReadLabels(Value? list)
     {
         Value[] items = list?.Items() ?? [];
         if (items.Length > LabelStack.MaxPushed)
@@ -56,12 +56,21 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
         })];
     }
 
+    public static int? FindSender(Named<TunnelSettings> tunnels, Value? value)
+    {
+        if (value is not { } name || tunnels.Find(name) is not { } index)
+            return null;
+        if (tunnels[index] is { Sends: false } tunnel)
+            name.Error($"the tunnel {UserText.Quote(tunnel.Name)} only receives; send through one whose remote is one address and whose direction is both or send");
+        return index;
+    }
+
     private Via? ReadOne(Value value, bool replicates, string? uncontrolled, Action<Value, Via>? check)
     {
         if (Section.Read(value, Keys) is not { } section)
             return null;
 
-        int? next = section["interface"] is null && section["next-hop"] is null ? ReadTunnel(section) : ReadNeighbor(section);
+        int? next = section["interface"] is null && section["next-hop"] is null ? FindSender(tunnels, section.Required("tunnel", "NAME")) : ReadNeighbor(section);
         var via = new Via(next ?? 0, ReadLabels(section["labels"]))
         {
             Weight = section["weight"]?.Integer(1, ushort.MaxValue) ?? 1,
@@ -84,15 +93,6 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
         if (tunnel is not null && uncontrolled is not null)
             TunnelChecks.WarnOfUncontrolled(value, tunnel, uncontrolled);
         return via;
-    }
-
-    private int? ReadTunnel(Section section)
-    {
-        if (section.Required("tunnel", "NAME") is not { } name || tunnels.Find(name) is not { } index)
-            return null;
-        if (tunnels[index] is { Sends: false } tunnel)
-            name.Error($"the tunnel {UserText.Quote(tunnel.Name)} only receives; send through one whose remote is one address and whose direction is both or send");
-        return index;
     }
 
     private int? ReadNeighbor(Section section)

@@ -1,11 +1,12 @@
+using Plait.Engine.DetNet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
 using Plait.Wire;
 
 namespace Plait.Engine.Ethernet;
 
-/// <summary>Sorts the frames of a <c>tap</c> or <c>ethernet</c> interface: to the label switch, to the pseudowire, or to nowhere.</summary>
-internal sealed class FrameInput(int worker, DropCounters drops, Output output, LabelSwitch labels, Pseudowires pseudowires)
+/// <summary>Sorts the frames of a <c>tap</c> or <c>ethernet</c> interface: to the label switch, to a service, to the pseudowire, or to nowhere.</summary>
+internal sealed class FrameInput(int worker, DropCounters drops, Output output, LabelSwitch labels, Pseudowires pseudowires, ServiceIngress services)
 {
     public void Take(Interface ingress, ReadOnlySpan<byte> bytes, in VirtioNetHeader offload)
     {
@@ -28,8 +29,13 @@ internal sealed class FrameInput(int worker, DropCounters drops, Output output, 
             // With no outer header to inherit from, the DSCP follows the label's class (RFC 4023 section 5.3).
             int tc = frame.Payload.Length >= LabelEntry.Size ? LabelEntry.Read(frame.Payload).Tc : 0;
             labels.Switch(new Arrival(LabelTable.Source(ingress), null, new TrafficClass(tc << 3, Ecn.NotEct), 0), frame.Payload);
+            return;
         }
-        else if (ingress.Pseudowire is { } pseudowire && !forHost && frame.Type != EtherType.MacControl)
+
+        bool mayCross = !forHost && frame.Type != EtherType.MacControl;
+        if (mayCross && ingress.Services is not null && services.TryTake(ingress, frame, segments.Payloads))
+            return;
+        if (mayCross && ingress.Pseudowire is { } pseudowire)
         {
             pseudowires.Send(pseudowire, frame, segments);
         }

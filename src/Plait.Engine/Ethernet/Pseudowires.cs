@@ -9,6 +9,20 @@ internal sealed class Pseudowires(Tables tables, DropCounters drops, Output outp
 {
     public const int ControlWordSize = 4;
 
+    /// <summary>Why a frame from a tunnel may not go out of this interface.</summary>
+    public static Drop? Vet(Interface target, ReadOnlySpan<byte> bytes, TrafficClass outer, out EthernetFrame frame)
+    {
+        if (!EthernetFrame.TryParse(bytes, out frame))
+            return Drop.Malformed;
+        if (frame.Type == EtherType.MacControl)
+            return Drop.LinkLocal;
+        if (target.OtherVlans.AsSpan().Contains(frame.Vlan))
+            return Drop.ForeignVlan;
+        if (outer.Ecn == Ecn.Ce)
+            return Drop.Congestion;
+        return frame.Payload.Length > target.Mtu ? Drop.TooBig : null;
+    }
+
     public void Send(Pseudowire pseudowire, in EthernetFrame frame, in FrameSegments segments)
     {
         // What the label says follows is a frame, so it is never marked as able to take ECN (RFC 5129 section 4.6).
@@ -47,17 +61,8 @@ internal sealed class Pseudowires(Tables tables, DropCounters drops, Output outp
             payload = payload[ControlWordSize..];
         }
 
-        if (!EthernetFrame.TryParse(payload, out EthernetFrame frame))
-            return Drop.Malformed;
-        if (frame.Type == EtherType.MacControl)
-            return Drop.LinkLocal;
-        if (target.OtherVlans.AsSpan().Contains(frame.Vlan))
-            return Drop.ForeignVlan;
-        if (outer.Ecn == Ecn.Ce)
-            return Drop.Congestion;
-        if (frame.Payload.Length > target.Mtu)
-            return Drop.TooBig;
-
+        if (Vet(target, payload, outer, out EthernetFrame frame) is { } reason)
+            return reason;
         if (frame.TryGetIp(out IpPacket packet) && packet.Length == frame.Payload.Length)
             output.Deliver(target, frame.Header, packet, packet.Ttl, packet.TrafficClass);
         else

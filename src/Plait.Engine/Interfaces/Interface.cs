@@ -1,4 +1,5 @@
 using Plait.Engine.Ethernet;
+using Plait.Engine.Matching;
 using Plait.Engine.Storage;
 using Plait.Wire;
 
@@ -23,6 +24,9 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
     public PrefixTable Routes { get; } = new();
 
     public Pseudowire? Pseudowire { get; set; }
+
+    /// <summary>From packets to the DetNet services that take them here, if any do. It comes before the routes and the pseudowire.</summary>
+    public Classifier? Services { get; set; }
 
     /// <summary>For an interface that has a whole device, the VLANs of it that other interfaces have.</summary>
     public int[] OtherVlans { get; init; } = [];

@@ -1,4 +1,3 @@
-using Plait.Engine.Mpls;
 using Plait.Wire;
 
 namespace Plait.Engine.Ip;
@@ -6,24 +5,21 @@ namespace Plait.Engine.Ip;
 internal static class Fragmenter
 {
     /// <summary>
-    /// Sends an IPv4 packet in pieces of at most <paramref name="room"/> bytes, each under the same labels and from
-    /// the same port. Fails if it has DF, if no piece would fit, or if a piece's offset would not.
+    /// Sends an IPv4 packet in pieces of at most <paramref name="room"/> bytes.
+    /// Fails if it has DF, if no piece would fit, or if a piece's offset would not.
     /// </summary>
-    /// <param name="output">Where the pieces go.</param>
-    /// <param name="departure">How all of them leave.</param>
-    /// <param name="labels">What goes before each.</param>
+    /// <param name="onward">Where the pieces go.</param>
     /// <param name="header">The packet's header as it is to leave.</param>
     /// <param name="packet">The packet, whose payload is borrowed.</param>
     /// <param name="room">The most for each piece, without the labels.</param>
-    public static bool TrySend(Output output, in Departure departure, scoped ReadOnlySpan<byte> labels, scoped ReadOnlySpan<byte> header, in IpPacket packet, int room)
+    public static bool TrySend<T>(scoped T onward, scoped ReadOnlySpan<byte> header, scoped in IpPacket packet, int room)
+        where T : IOnward, allows ref struct
     {
         int size = (room - header.Length) & ~7;
         if (!packet.MayFragment || size <= 0 || packet.FragmentOffset + packet.Length > IpPacket.MaxSize)
             return false;
 
-        Span<byte> buffer = stackalloc byte[StackWriter.MaxWithRest + IpHeader.MaxSize];
-        labels.CopyTo(buffer);
-        Span<byte> own = buffer.Slice(labels.Length, header.Length);
+        Span<byte> own = stackalloc byte[header.Length];
         ReadOnlySpan<byte> payload = packet.Transport;
         for (int offset = 0; offset < payload.Length; offset += size)
         {
@@ -33,7 +29,7 @@ internal static class Fragmenter
             edit.SetLength(own.Length + length);
             edit.MakeFragment(offset, isLast: offset + length == payload.Length);
             edit.Seal();
-            output.Send(departure, buffer[..(labels.Length + own.Length)], payload.Slice(offset, length));
+            onward.Send(own, payload.Slice(offset, length));
         }
 
         return true;

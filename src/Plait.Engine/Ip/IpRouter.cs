@@ -9,11 +9,8 @@ using Plait.Wire;
 namespace Plait.Engine.Ip;
 
 /// <summary>Takes the host's packets to their vias. The kernel has already taken this router's one from the TTL.</summary>
-internal sealed class IpRouter(Tables tables, DropCounters drops, Output output, IcmpErrors errors)
+internal sealed class IpRouter(Tables tables, DropCounters drops, Output output, IcmpErrors errors, Oversize oversize)
 {
-    // One segment of a large packet, made whole because it does not fit.
-    private readonly PinnedBuffer _segment = new(IpPacket.MaxSize);
-
     public void Route(Interface ingress, in IpPacket packet, in Segments segments)
     {
         Address destination = packet.Destination;
@@ -62,37 +59,6 @@ internal sealed class IpRouter(Tables tables, DropCounters drops, Output output,
         if (segments.Largest <= limit)
             output.Send(departure, stack.Written, segments);
         else
-            SendOversize(ingress, departure, stack.Written, packet, segments, limit);
-    }
-
-    private void SendOversize(Interface ingress, in Departure departure, scoped ReadOnlySpan<byte> labels, in IpPacket whole, in Segments segments, int limit)
-    {
-        for (int i = 0; i < segments.Count; i++)
-        {
-            IpPacket packet = segments.HeaderLength == 0 ? whole : Assemble(segments, i);
-            if (packet.Length <= limit)
-            {
-                output.Send(departure, labels, packet.Bytes);
-            }
-            else if (!Fragmenter.TrySend(output, departure, labels, packet.Bytes[..packet.HeaderLength], packet, limit))
-            {
-                drops.Record(Drop.TooBig);
-                if (i == 0)
-                    errors.TellHost(ingress, packet, IcmpKind.TooBig, limit);
-            }
-
-            // The next segment takes this one's place.
-            if (segments.HeaderLength != 0)
-                output.Flush();
-        }
-    }
-
-    private IpPacket Assemble(scoped in Segments segments, int index)
-    {
-        Span<byte> bytes = _segment.All.Span;
-        segments.WriteHeader(index, bytes);
-        segments.Payload(index).CopyTo(bytes[segments.HeaderLength..]);
-        _ = IpPacket.TryParse(bytes, out IpPacket packet);
-        return packet;
+            oversize.Send(new Labelled(output, departure, stack.Written), ingress, packet, segments, limit);
     }
 }

@@ -61,7 +61,7 @@ internal sealed class LabelSwap(Tables tables, Output output)
         // RFC 3032 section 3.4: an IPv4 packet under the labels may be cut up.
         header.Append(stack.Entries[(rest * LabelEntry.Size)..]);
         room = hop.Next.Limit - header.Written.Length;
-        return IpPacket.TryParse(stack.Payload, out IpPacket packet) && Fragmenter.TrySend(output, departure, header.Written, packet.Bytes[..packet.HeaderLength], packet, room)
+        return IpPacket.TryParse(stack.Payload, out IpPacket packet) && Fragmenter.TrySend(new Labelled(output, departure, header.Written), packet.Bytes[..packet.HeaderLength], packet, room)
             ? null
             : Drop.TooBig;
     }
@@ -101,7 +101,7 @@ internal sealed class LabelSwap(Tables tables, Output output)
         Departure departure = output.Depart(next, flow, new TrafficClass(arrival.TrafficClass.Dscp, marks.Ecn), ttl, EtherType.Ip(packet.IsV6));
         room = Fragmenter.Limit(next, 0, packet);
         if (packet.Length > room)
-            return Fragmenter.TrySend(output, departure, [], header, packet, room) ? null : Drop.TooBig;
+            return Fragmenter.TrySend(new Labelled(output, departure, []), header, packet, room) ? null : Drop.TooBig;
         output.Send(departure, header, packet.Bytes[header.Length..]);
         return null;
     }

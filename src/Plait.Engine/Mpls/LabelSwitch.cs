@@ -1,3 +1,4 @@
+using Plait.Engine.DetNet;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Icmp;
 using Plait.Engine.Ip;
@@ -6,7 +7,7 @@ using Plait.Wire;
 namespace Plait.Engine.Mpls;
 
 /// <summary>Reads a label stack from the top until a label says where the packet goes (RFC 3032).</summary>
-internal sealed class LabelSwitch(Tables tables, DropCounters drops, Output output, IcmpErrors errors, IpDelivery delivery, Pseudowires pseudowires)
+internal sealed class LabelSwitch(Tables tables, DropCounters drops, Output output, IcmpErrors errors, IpDelivery delivery, Pseudowires pseudowires, ServiceReceiver services)
 {
     private readonly LabelSwap _swap = new(tables, output);
 
@@ -42,6 +43,8 @@ internal sealed class LabelSwitch(Tables tables, DropCounters drops, Output outp
                 return Drop.TtlExpired;
             if (action.Operation == LabelOperation.Deliver)
                 return Deliver(action.Target, arrival, stack, at + 1, ttl);
+            if (action.Operation == LabelOperation.Service)
+                return stack.CheckEnd(at + 1, allowNulls: false) ?? services.Receive(arrival, entry, ttl, stack.Payload);
             if (action.Operation != LabelOperation.Pop)
                 return stack.CheckEnd(at + 1, allowNulls: false) ?? pseudowires.Receive(tables.Interfaces[action.Target], action.HasControlWord, stack.Payload, arrival.TrafficClass);
         }

@@ -17,6 +17,9 @@ internal enum LabelOperation
     /// <summary>Hand the frame to the interface that is the target.</summary>
     Pseudowire,
     PseudowireWithControlWord,
+
+    /// <summary>An S-label or an A-label. The outer headers help to tell its member.</summary>
+    Service,
 }
 
 internal readonly record struct LabelAction(LabelOperation Operation, int Target = 0)

@@ -26,8 +26,6 @@ internal sealed class Tunnel : Adjacency
     /// <summary>After this a learned MTU is forgotten, to find out if the path has grown (RFC 1191 section 6.3).</summary>
     public static readonly TimeSpan LearnedMtuLifetime = TimeSpan.FromMinutes(10);
 
-    private static readonly TimeSpan RateBurst = TimeSpan.FromMilliseconds(50);
-
     private readonly Lock _mtuLock = new();
     private volatile ushort[] _sourcePorts = [];
     private int _routeMtu, _events;
@@ -38,7 +36,7 @@ internal sealed class Tunnel : Adjacency
     {
         (Index, Settings, Counters) = (index, settings, new TrafficCounters(workers));
         FragmentedRoom = settings.Fragment ? IpPacket.MaxSize - settings.Overhead : 0;
-        Policer = settings.Rate is { } bits ? new TokenBucket(bits / 8.0, RateBurst) : null;
+        Policer = settings.Rate is { } bits ? new TokenBucket(bits / 8.0, TokenBucket.UsualBurst) : null;
         SetRouteMtu(settings.Mtu ?? DefaultMtu);
     }
 

@@ -1,3 +1,5 @@
+using Plait.Linux.Bpf;
+
 namespace Plait.Linux.Sockets;
 
 /// <summary>A non-blocking socket of any kind, and its options.</summary>

@@ -8,6 +8,7 @@ internal readonly record struct SocketOption(int Level, int Name)
     public static SocketOption ReuseAddress => new(Socket, 2);
     public static SocketOption SendBuffer => new(Socket, 7);
     public static SocketOption ReceiveBuffer => new(Socket, 8);
+    public static SocketOption Priority => new(Socket, 12);
     public static SocketOption ReusePort => new(Socket, 15);
     public static SocketOption AttachFilter => new(Socket, 26);
     public static SocketOption ForceSendBuffer => new(Socket, 32);

@@ -32,10 +32,11 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
         json.WriteStartObject();
         json.WriteString("name", node.Settings.Name);
         json.WriteStartArray("workers");
-        foreach (Workers.Worker worker in node.Workers)
+        foreach ((int index, Workers.Worker worker) in node.Workers.Index())
         {
             json.WriteStartObject();
             json.WriteNumber("allocated-bytes", worker.AllocatedBytes);
+            json.WriteNumber("packets", node.Tables.Tunnels.Sum(one => one.Counters.ReceivedBy(index)) + node.Tables.Interfaces.Sum(one => one.Counters.ReceivedBy(index)));
             json.WriteEndObject();
         }
 
@@ -57,6 +58,9 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
         json.WriteStartArray("pseudowires");
         await EachAsync(node.Tables.Interfaces.Where(one => one.Pseudowire is not null), WritePseudowire);
         json.WriteEndArray();
+        json.WriteStartObject("detnet");
+        await EachAsync(node.Tables.Services.All, new ServiceStatus(node.Tables, json).Write);
+        json.WriteEndObject();
         json.WriteEndObject();
         await json.FlushAsync(cancel);
     }
@@ -174,6 +178,8 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
             json.WriteString("from", from >= 0 ? node.Tables.Tunnels[from].Settings.Name : node.Tables.Interfaces[LabelTable.InterfaceSource(from)].Name);
         if (entry.Action.Operation == LabelOperation.Pop)
             json.WriteBoolean("pop", true);
+        else if (entry.Action.Operation == LabelOperation.Service)
+            json.WriteBoolean("detnet", true);
         else if (entry.Action.Operation == LabelOperation.Forward)
             WriteVias(entry.Action.Target);
         else

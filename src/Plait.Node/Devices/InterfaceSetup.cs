@@ -1,11 +1,12 @@
-using System.Text;
 using Microsoft.Extensions.Logging;
 using Plait.Config;
 using Plait.Engine;
+using Plait.Engine.DetNet;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Tunnels;
 using Plait.Linux;
+using Plait.Node.Steering;
 using Plait.Wire;
 
 namespace Plait.Node.Devices;
@@ -14,6 +15,7 @@ namespace Plait.Node.Devices;
 internal sealed class InterfaceSetup(NodeConfig config, Tables tables, int workers, ILogger log, Action<IDisposable> own)
 {
     private readonly ILookup<int, RouteSetting> _routes = config.Routes.ToLookup(route => route.Interface);
+    private readonly ILookup<int?, Service> _services = tables.Services.All.ToLookup(service => service.Settings.Ingress);
 
     /// <summary>The devices made in the node's own namespace.</summary>
     public List<int> OwnLinks { get; } = [];
@@ -28,15 +30,18 @@ internal sealed class InterfaceSetup(NodeConfig config, Tables tables, int worke
     private AttachedInterface Attach(Interface engine, IPacketDevice? device)
     {
         InterfaceSettings settings = engine.Settings;
-        int? room = Room(engine);
+        int? room = Room(engine, ifFragmented: Tunnel.DefaultMtu);
         engine.Mtu = settings.Mtu ?? Math.Max(room ?? Tunnel.DefaultMtu, IpPacket.MinMtu(UsesIpv6(engine)));
         engine.Mac = OwnMac(engine);
 
         KernelDevice? kernel = null;
         if (device is null)
         {
-            var frames = new FrameSelection(settings.Vlan, engine.OtherVlans, EveryFrame: engine.Pseudowire is not null);
-            own(kernel = KernelDevice.Open(settings, frames, _routes[engine.Index].Select(route => route.Prefix), engine.Mtu, workers, config.Node.Offloads));
+            var frames = new FrameSelection(settings.Vlan, engine.OtherVlans, EveryFrame: engine.Pseudowire is not null || engine.Services is not null);
+            var queues = new Queues(workers, engine.Services is { } services ? new InterfaceSteering(settings, services.Rules).Program(workers) : null);
+            own(kernel = KernelDevice.Open(settings, frames, Destinations(engine), engine.Mtu, queues, config.Node.Offloads));
+            if (kernel.SteeringFailure is { } error)
+                log.NotSteered(engine.Name, error);
             if (settings.Type != InterfaceType.Ethernet && (settings.Netns is null || NetworkNamespace.IsCurrent(settings.Netns)))
                 OwnLinks.Add(kernel.Index);
         }
@@ -46,31 +51,29 @@ internal sealed class InterfaceSetup(NodeConfig config, Tables tables, int worke
         if (settings.CarriesFrames)
             attached.Tend();
 
-        if (settings.CarriesFrames && room < engine.Mtu && !Fragments(engine.Pseudowire!.Group))
-            log.FramesTooLarge(engine.Name, engine.Mtu, room.Value);
+        if (settings.CarriesFrames && Room(engine, ifFragmented: engine.Mtu) is { } carried && carried < engine.Mtu)
+            log.FramesTooLarge(engine.Name, engine.Mtu, carried);
         else if (UsesIpv6(engine) && room < IpPacket.MinMtu(v6: true))
             log.MtuRaised(engine.Name, room.Value);
         return attached;
     }
 
-    /// <summary>The largest MTU that fits every via of the interface; null if it sends nothing. A tunnel that fragments fits the usual one.</summary>
-    private int? Room(Interface engine)
+    /// <summary>The largest MTU that fits every via and service of the interface; null if it sends nothing.</summary>
+    private int? Room(Interface engine, int ifFragmented)
     {
-        if (engine.Pseudowire is not { } pseudowire)
-            return _routes[engine.Index].Min(route => (int?)tables.NextHops.LeastRoom(route.ViaGroup, ifFragmented: Tunnel.DefaultMtu));
-
-        int overhead = EthernetFrame.HeaderSize + (pseudowire.ControlWord ? Pseudowires.ControlWordSize : 0);
-        return tables.NextHops.LeastRoom(pseudowire.Group, ifFragmented: Tunnel.DefaultMtu + overhead) - overhead;
+        int header = engine.Settings.CarriesFrames ? EthernetFrame.HeaderSize : 0;
+        int overhead = header + (engine.Pseudowire is { ControlWord: true } ? Pseudowires.ControlWordSize : 0);
+        IEnumerable<int> groups = engine.Pseudowire is { } pseudowire ? [pseudowire.Group] : _routes[engine.Index].Select(route => route.ViaGroup);
+        return groups.Select(group => tables.NextHops.LeastRoom(group, ifFragmented + overhead) - overhead)
+            .Concat(_services[engine.Index].Select(service => service.Room(ifFragmented + header) - header))
+            .Min(room => (int?)room);
     }
 
-    private bool Fragments(int group) => config.ViaGroups[group].Vias.All(via => tables.NextHops.Adjacencies[via.Next] is Tunnel { Settings.Fragment: true });
+    private IEnumerable<Prefix> Destinations(Interface engine) =>
+        _routes[engine.Index].Select(route => route.Prefix).Union(_services[engine.Index].SelectMany(service => service.Settings.Destinations));
 
-    private bool UsesIpv6(Interface engine) => engine.Settings.Addresses.Concat(_routes[engine.Index].Select(route => route.Prefix)).Any(prefix => prefix.Address.IsV6);
+    private bool UsesIpv6(Interface engine) => engine.Settings.Addresses.Concat(Destinations(engine)).Any(prefix => prefix.Address.IsV6);
 
     // Plait's end of a tap needs an address: a locally administered one that stays the same across restarts.
-    private MacAddress OwnMac(Interface engine)
-    {
-        FlowHash hash = Encoding.UTF8.GetBytes($"{config.Node.Name}/{engine.Name}").Aggregate(default(FlowHash), (sum, next) => sum.With(next));
-        return new MacAddress((0x02L << 40) | hash.Pick(1L << 40));
-    }
+    private MacAddress OwnMac(Interface engine) => new((0x02L << 40) | FlowHash.Of($"{config.Node.Name}/{engine.Name}").Pick(1L << 40));
 }

@@ -1,9 +1,16 @@
 using Plait.Engine.Interfaces;
 using Plait.Linux;
+using Plait.Linux.Bpf;
 using Plait.Linux.Netlink;
 using Plait.Wire;
 
 namespace Plait.Node.Devices;
+
+/// <summary>A device's queues: one for each ordinary worker, and with a program that steers to it, a last one for DetNet.</summary>
+internal readonly record struct Queues(int Ordinary, BpfInstruction[]? Steering)
+{
+    public int Count => Ordinary + (Steering is null ? 0 : 1);
+}
 
 /// <summary>An interface's device in the kernel, with its addresses and routes. Disposing of it undoes what was set up.</summary>
 internal sealed class KernelDevice : IDisposable
@@ -25,8 +32,11 @@ internal sealed class KernelDevice : IDisposable
 
     public int Index { get; private set; }
 
+    /// <summary>Why the device lacks the queue that was to be steered to, if it does.</summary>
+    public string? SteeringFailure { get; private set; }
+
     /// <summary>Sets the device up, or says in one sentence why it cannot.</summary>
-    public static KernelDevice Open(InterfaceSettings settings, FrameSelection frames, IEnumerable<Prefix> routes, int mtu, int queues, Offloads offloads)
+    public static KernelDevice Open(InterfaceSettings settings, FrameSelection frames, IEnumerable<Prefix> routes, int mtu, Queues queues, Offloads offloads)
     {
         try
         {
@@ -89,10 +99,13 @@ internal sealed class KernelDevice : IDisposable
         };
     }
 
-    private void Create(InterfaceSettings settings, IEnumerable<Prefix> routes, int mtu, int queues, Offloads offloads)
+    private void Create(InterfaceSettings settings, IEnumerable<Prefix> routes, int mtu, Queues queues, Offloads offloads)
     {
-        var tun = TunDevice.Create(settings.Device, queues, offloads, tap: settings.CarriesFrames);
+        using Descriptor? steering = TryLoad(queues.Steering);
+        var tun = TunDevice.Create(settings.Device, steering is null ? queues.Ordinary : queues.Count, offloads, tap: settings.CarriesFrames);
         (_packets, Index) = (tun, tun.Index);
+        if (steering is not null)
+            tun.Steer(steering);
         Netlink.SetSizes(Index, mtu, QueueLength);
         Netlink.SkipQueueing(Index);
         if (!settings.CarriesFrames)
@@ -104,14 +117,27 @@ internal sealed class KernelDevice : IDisposable
             Netlink.AddRoutes(Index, routes);
     }
 
-    private void Attach(InterfaceSettings settings, FrameSelection frames, int queues, Offloads offloads)
+    private Descriptor? TryLoad(BpfInstruction[]? program)
+    {
+        try
+        {
+            return program is null ? null : ExtendedBpf.Load(program);
+        }
+        catch (SystemCallException e)
+        {
+            SteeringFailure = e.Message;
+            return null;
+        }
+    }
+
+    private void Attach(InterfaceSettings settings, FrameSelection frames, Queues queues, Offloads offloads)
     {
         Link link = Netlink.FindLink(settings.Device)
             ?? throw new NodeException($"interface {settings.Name} needs the device {settings.Device}, which does not exist; create it, or correct 'device' and 'netns'");
         if (!link.Mac.IsUnicast)
             throw new NodeException($"interface {settings.Name} needs an Ethernet device, and {settings.Device} is not one; correct 'device'");
 
-        (_packets, Index) = (EthernetDevice.Open(link.Index, frames, queues, offloads), link.Index);
+        (_packets, Index) = (EthernetDevice.Open(link.Index, frames, queues.Count, offloads, queues.Steering), link.Index);
         _borrowedAddresses.AddRange(settings.Addresses.Where(address => Netlink.AddAddress(Index, address)));
     }
 }

@@ -1,6 +1,8 @@
 using Plait.Engine.Tunnels;
 using Plait.Linux;
+using Plait.Linux.Bpf;
 using Plait.Linux.Sockets;
+using Plait.Node.Steering;
 using Plait.Wire;
 
 namespace Plait.Node.Underlay;
@@ -32,19 +34,19 @@ internal sealed class Listener : IDisposable
 
     public static int SocketCount(Endpoint endpoint, int workers) => endpoint.Member is not null ? 2 : endpoint.Local.IsV6 ? 2 * workers : workers;
 
-    public static Listener Open(Endpoint endpoint, int workers, bool gro)
+    public static Listener Open(Endpoint endpoint, ListenerSteering steering, bool gro)
     {
         try
         {
             return Descriptor.SetUp(new Listener(endpoint), listener =>
             {
                 if (endpoint.Member is { } member)
-                    listener.BindGroup(member, workers, gro);
+                    listener.BindGroup(member, steering.OrdinaryWorkers, gro);
                 else
-                    listener.Bind(workers, gro);
+                    listener.Bind(steering, gro);
             });
         }
-        catch (SystemCallException e) when (PortProblem.Explain(e, endpoint.Local, endpoint.Port, "port") is { } problem)
+        catch (SystemCallException e) when (PortProblem.Explain(e, endpoint.Local, endpoint.Port, "the tunnel's 'port'") is { } problem)
         {
             throw problem;
         }
@@ -78,31 +80,6 @@ internal sealed class Listener : IDisposable
 
     public void Dispose() => _sockets.ForEach(one => one.Socket.Dispose());
 
-    /// <summary>Picks the socket by source and source port, from the second set if the checksum is zero.</summary>
-    private static BpfInstruction[] SteerV6(int workers) =>
-    [
-        BpfInstruction.LoadByte(6),
-        BpfInstruction.SkipUnlessEqual(IpProtocol.Udp, 15),
-        BpfInstruction.LoadWord(20),
-        BpfInstruction.CopyToX,
-        BpfInstruction.LoadHalf(IpHeader.V6Size),
-        BpfInstruction.AddX,
-        BpfInstruction.Multiply(0x9e3779b1),
-        BpfInstruction.ShiftRight(16),
-        BpfInstruction.Modulo(workers),
-        BpfInstruction.CopyToX,
-        BpfInstruction.LoadHalf(IpHeader.V6Size + Udp.ChecksumOffset),
-        BpfInstruction.SkipUnlessEqual(0, 3),
-        BpfInstruction.CopyToA,
-        BpfInstruction.Add(workers),
-        BpfInstruction.ReturnA,
-        BpfInstruction.CopyToA,
-        BpfInstruction.ReturnA,
-
-        // Behind extension headers the checksum is out of reach, so such a datagram must have one.
-        BpfInstruction.Return(0),
-    ];
-
     private UdpSocket Add(int worker, bool zeroChecksum, bool gro)
     {
         var socket = new UdpSocket(Endpoint.Local.IsV6);
@@ -134,9 +111,9 @@ internal sealed class Listener : IDisposable
         }
     }
 
-    private void Bind(int workers, bool gro)
+    private void Bind(ListenerSteering steering, bool gro)
     {
-        bool v6 = Endpoint.Local.IsV6;
+        int workers = steering.Workers;
         for (int i = 0; i < SocketCount(Endpoint, workers); i++)
         {
             UdpSocket socket = Add(i % workers, zeroChecksum: i >= workers, gro);
@@ -147,9 +124,8 @@ internal sealed class Listener : IDisposable
             socket.Set(SocketOption.ReusePort, SocketCount(Endpoint, workers) > 1 ? 1 : 0);
         }
 
-        if (!v6)
-            return;
-        _sockets[0].Socket.Attach(SocketOption.AttachReusePortFilter, SteerV6(workers));
+        if (steering.Program(Endpoint.Local.IsV6) is { } program)
+            _sockets[0].Socket.Attach(SocketOption.AttachReusePortFilter, program);
         foreach (ListenerSocket lenient in _sockets.Skip(workers))
             lenient.Socket.Set(SocketOption.AcceptZeroChecksum, 1);
     }

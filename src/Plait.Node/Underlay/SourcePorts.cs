@@ -2,6 +2,7 @@ using Microsoft.Extensions.Logging;
 using Plait.Engine;
 using Plait.Engine.Tunnels;
 using Plait.Linux;
+using Plait.Linux.Bpf;
 using Plait.Linux.Sockets;
 using Plait.Wire;
 
@@ -27,6 +28,7 @@ internal sealed class SourcePorts : IDisposable
     private readonly bool _shareV4, _shareV6, _hearsErrors;
     private readonly Dictionary<Kind, PortPool> _pools = [];
     private readonly Dictionary<(bool V6, ushort Port), List<(Address Address, UdpSocket Socket, bool Listens)>> _bound = [];
+    private readonly ILookup<int, Address> _memberPorts;
 
     // Above the ephemeral range, where other programs' sockets are rare.
     private readonly int _randomPort = Random.Shared.Next(61000, Highest + 1);
@@ -36,6 +38,7 @@ internal sealed class SourcePorts : IDisposable
     {
         (_count, _hearsErrors, _log) = (tables.SourcePorts, hearsErrors, log);
         Address[] locals = [.. tables.Tunnels.Select(t => t.Settings).Where(t => t.Sends && t.Entropy == Entropy.Flow).Select(t => t.Local).Distinct()];
+        _memberPorts = tables.Services.Senders.ToLookup(member => (int)member.Settings.SourcePort, member => member.Tunnel!.Settings.Local);
         _shareV4 = locals.Count(local => !local.IsV6) > MostPools;
         _shareV6 = locals.Count(local => local.IsV6) > MostPools;
     }
@@ -55,11 +58,11 @@ internal sealed class SourcePorts : IDisposable
     public bool IsShared(TunnelSettings tunnel) => tunnel.Entropy == Entropy.Flow && (tunnel.Local.IsV6 ? _shareV6 : _shareV4);
 
     /// <summary>A tunnel's sockets, bound to these links in turn if there are any.</summary>
-    public PortPool Open(TunnelSettings tunnel, int[] links)
+    public PortPool Open(TunnelSettings tunnel, int[] links, bool isMember)
     {
-        Kind kind = KindOf(tunnel, links);
+        Kind kind = KindOf(tunnel, links) with { IsMember = isMember };
         if (!_pools.TryGetValue(kind, out PortPool? pool))
-            _pools[kind] = pool = new PortPool(kind.Entropy == Entropy.Flow ? OpenPool(kind, links) : [OpenFixed(kind, links.FirstOrDefault(), tunnel.Remote.Address)]);
+            _pools[kind] = pool = new PortPool(kind.Entropy == Entropy.Flow ? OpenPool(kind, links) : [OpenFixed(kind, links.FirstOrDefault(), tunnel.Remote.Address)], isMember);
         return pool;
     }
 
@@ -91,7 +94,7 @@ internal sealed class SourcePorts : IDisposable
                 // Each slot has its own line of stand-ins, so a busy port moves no other slot's flows.
                 int link = links.Length == 0 ? 0 : links[pool.Count % links.Length];
                 UdpSocket? socket = TryBind(kind, link, Highest - pool.Count);
-                busy += socket is null ? 1 : 0;
+                busy += socket is null && !IsMembers(kind, Highest - pool.Count) ? 1 : 0;
                 for (int port = Highest - pool.Count - _count; socket is null && port >= Lowest; port -= _count)
                     socket = TryBind(kind, link, port);
                 pool.Add(socket);
@@ -129,7 +132,7 @@ internal sealed class SourcePorts : IDisposable
                 socket.Connect(remote, Discard);
             return socket;
         }
-        catch (SystemCallException e) when (PortProblem.Explain(e, kind.Address, port, "entropy") is { } problem)
+        catch (SystemCallException e) when (PortProblem.Explain(e, kind.Address, port, kind.IsMember ? "the member's 'source-port'" : "the tunnel's 'entropy'") is { } problem)
         {
             throw problem;
         }
@@ -138,11 +141,14 @@ internal sealed class SourcePorts : IDisposable
     private static NodeException AllBusy(Kind kind) =>
         new($"every UDP port from {Lowest} to {Highest} on {kind.Address} is in use; stop the program that has them, or lower its 'source-ports'") { IsInUse = true };
 
+    // A DetNet member's port names its flow, so no other flow may have it (RFC 9025 section 4).
+    private bool IsMembers(Kind kind, int port) => _memberPorts[port].Any(local => local == kind.Address || kind.Address == Address.Any(local.IsV6));
+
     private UdpSocket? TryBind(Kind kind, int link, int port)
     {
         try
         {
-            return Siblings(kind.Address, (ushort)port).Any(one => one.Listens) ? null : Bind(kind, link, (ushort)port);
+            return IsMembers(kind, port) || Siblings(kind.Address, (ushort)port).Any(one => one.Listens) ? null : Bind(kind, link, (ushort)port);
         }
         catch (SystemCallException e) when (e.Error == Errno.EADDRINUSE)
         {
@@ -194,5 +200,5 @@ internal sealed class SourcePorts : IDisposable
     }
 
     /// <summary>What is set on a whole socket, and so what tunnels must agree on to share one.</summary>
-    private readonly record struct Kind(Address Address, Entropy Entropy, ushort? Port, bool ZeroChecksum, bool Fragments, string Links);
+    private readonly record struct Kind(Address Address, Entropy Entropy, ushort? Port, bool ZeroChecksum, bool Fragments, string Links, bool IsMember = false);
 }

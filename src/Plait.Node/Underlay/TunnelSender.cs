@@ -1,22 +1,39 @@
+using Plait.Engine.DetNet;
 using Plait.Engine.Tunnels;
 using Plait.Linux;
 using Plait.Linux.Sockets;
 
 namespace Plait.Node.Underlay;
 
-/// <summary>What workers need to put a tunnel's datagrams on the wire, and what they report back to the control thread.</summary>
-internal sealed class TunnelSender(Tunnel tunnel, bool namesSource, bool gso)
+/// <summary>What workers need to put a tunnel's datagrams on the wire, or those of a DetNet member in it, and what they report back to the control thread.</summary>
+internal sealed class TunnelSender
 {
-    public readonly SocketAddress Destination = new(tunnel.Settings.Remote.Address, tunnel.Settings.RemotePort);
+    public readonly SocketAddress Destination;
 
+    // A member's news is its tunnel's.
+    private readonly TunnelSender _whole;
     private volatile PortPool? _ports;
-    private volatile bool _gso = gso;
+    private volatile bool _gsoWorks;
     private Errno _error;
 
-    public Tunnel Tunnel { get; } = tunnel;
+    public TunnelSender(Tunnel tunnel, bool namesSource, bool gso)
+        : this(tunnel, tunnel.Settings, null) => (NamesSource, _gsoWorks) = (namesSource, gso);
+
+    public TunnelSender(TunnelSender whole, OutgoingSettings member)
+        : this(whole.Tunnel, whole.Settings with { Entropy = Entropy.Fixed, SourcePort = member.SourcePort, RemotePort = member.RemotePort, ZeroChecksum = member.ZeroChecksum }, whole)
+    {
+    }
+
+    private TunnelSender(Tunnel tunnel, TunnelSettings settings, TunnelSender? whole) =>
+        (Tunnel, Settings, _whole, Destination) = (tunnel, settings, whole ?? this, new SocketAddress(settings.Remote.Address, settings.RemotePort));
+
+    public Tunnel Tunnel { get; }
+
+    /// <summary>The tunnel's, with whatever a member has of its own.</summary>
+    public TunnelSettings Settings { get; }
 
     /// <summary>Whether each message must carry the source address.</summary>
-    public bool NamesSource { get; } = namesSource;
+    public bool NamesSource { get; }
 
     /// <summary>In place before the tunnel is first up. Those that are replaced stay open until every worker has finished its turn.</summary>
     public PortPool? Ports { get => _ports; set => _ports = value; }
@@ -24,10 +41,13 @@ internal sealed class TunnelSender(Tunnel tunnel, bool namesSource, bool gso)
     /// <summary>The first link that the sockets are bound to, or 0.</summary>
     public int Link { get; set; }
 
-    public bool Gso { get => _gso; set => _gso = value; }
+    public bool GsoWorks { get => _whole._gsoWorks; set => _whole._gsoWorks = value; }
+
+    /// <summary>The kernel refuses GSO with no checksum.</summary>
+    public bool Gso => GsoWorks && !Settings.ZeroChecksum;
 
     /// <summary>Keeps the first error since the last was taken, and says whether this is it.</summary>
-    public bool Report(Errno error) => _error == Errno.None && Interlocked.CompareExchange(ref _error, error, Errno.None) == Errno.None;
+    public bool Report(Errno error) => _whole._error == Errno.None && Interlocked.CompareExchange(ref _whole._error, error, Errno.None) == Errno.None;
 
     public Errno TakeError() => Interlocked.Exchange(ref _error, Errno.None);
 }

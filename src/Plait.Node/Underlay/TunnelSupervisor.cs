@@ -17,6 +17,7 @@ internal sealed class TunnelSupervisor : IDisposable
     private readonly ILogger _log;
     private readonly Logged[] _logged;
     private readonly Dictionary<Tunnel, Listener> _members;
+    private readonly ILookup<Tunnel, TunnelSender> _sendersOfMembers;
     private readonly bool _logEcn;
 
     public TunnelSupervisor(Tables tables, NodeSettings node, SourcePorts ports, IEnumerable<Listener> listeners, ILogger log)
@@ -27,12 +28,16 @@ internal sealed class TunnelSupervisor : IDisposable
         if (gso && !(gso = KernelHasGso()))
             log.OffloadRefused("gso", "this node");
 
-        // The kernel refuses GSO with no checksum.
-        Senders = [.. tables.Tunnels.Select(t => new TunnelSender(t, ports.IsShared(t.Settings), gso && !t.Settings.ZeroChecksum))];
-        _logged = [.. Senders.Select(sender => new Logged { Gso = sender.Gso })];
+        Senders = [.. tables.Tunnels.Select(tunnel => new TunnelSender(tunnel, ports.IsShared(tunnel.Settings), gso))];
+        MemberSenders = [.. tables.Services.Senders.Select(member => new TunnelSender(Senders[member.Tunnel!.Index], member.Settings))];
+        _sendersOfMembers = MemberSenders.ToLookup(member => member.Tunnel);
+        _logged = [.. Senders.Select(_ => new Logged { Gso = gso })];
     }
 
     public TunnelSender[] Senders { get; }
+
+    /// <summary>One for each DetNet member that has a tunnel.</summary>
+    public TunnelSender[] MemberSenders { get; }
 
     public PathMtus PathMtus { get; }
 
@@ -78,7 +83,7 @@ internal sealed class TunnelSupervisor : IDisposable
         }
     }
 
-    public void CloseUnusedPorts(Action awaitWorkers) => _ports.CloseUnused(Senders.Select(sender => sender.Ports), awaitWorkers);
+    public void CloseUnusedPorts(Action awaitWorkers) => _ports.CloseUnused(Senders.Concat(MemberSenders).Select(sender => sender.Ports), awaitWorkers);
 
     /// <summary>Looks into what the workers met, and logs it: a refused offload once, and the rest once a minute for each tunnel.</summary>
     public void TakeEvents()
@@ -88,7 +93,7 @@ internal sealed class TunnelSupervisor : IDisposable
             ref Logged logged = ref _logged[sender.Tunnel.Index];
             string name = sender.Tunnel.Settings.Name;
             TunnelEvents events = sender.Tunnel.TakeEvents();
-            if (logged.Gso && !(logged.Gso = sender.Gso))
+            if (logged.Gso && !(logged.Gso = sender.GsoWorks))
                 _log.OffloadRefused("gso", $"tunnel {name}");
             if (sender.TakeError() is var error and not Errno.None && logged.Errors.TrySpeak())
                 _log.SendFailed(name, SystemCallException.Describe(error));
@@ -118,8 +123,15 @@ internal sealed class TunnelSupervisor : IDisposable
     private void Attach(TunnelSender sender, Link[] links)
     {
         TunnelSettings settings = sender.Tunnel.Settings;
-        PortPool pool = _ports.Open(settings, [.. links.Select(link => link.Index)]);
-        if (pool != sender.Ports && links.Length > 0 && settings is { Device: null, IsMulticast: false })
+        int[] indexes = [.. links.Select(link => link.Index)];
+        PortPool pool = _ports.Open(settings, indexes, isMember: false);
+        if (pool == sender.Ports)
+            return;
+
+        TunnelSender[] members = [.. _sendersOfMembers[sender.Tunnel]];
+        foreach (TunnelSender member in members)
+            member.Ports = _ports.Open(member.Settings, indexes, isMember: true);
+        if (links.Length > 0 && settings is { Device: null, IsMulticast: false })
         {
             Address remote = settings.Remote.Address;
             string names = string.Join(" and ", links.Select(link => link.Name));
@@ -128,7 +140,8 @@ internal sealed class TunnelSupervisor : IDisposable
                 _log.StrictReversePath(settings.Name, link.Name);
         }
 
-        (sender.Ports, sender.Link, sender.Tunnel.SourcePorts) = (pool, links.FirstOrDefault()?.Index ?? 0, pool.SortedPorts);
+        (sender.Ports, sender.Link) = (pool, indexes.FirstOrDefault());
+        sender.Tunnel.SourcePorts = members.Length == 0 ? pool.SortedPorts : [.. pool.SortedPorts.Concat(members.Select(member => member.Settings.SourcePort!.Value)).Order()];
     }
 
     private struct Logged

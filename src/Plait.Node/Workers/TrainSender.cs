@@ -3,6 +3,7 @@ using Plait.Engine.Tunnels;
 using Plait.Linux;
 using Plait.Linux.Sockets;
 using Plait.Node.Underlay;
+using Plait.Wire;
 
 namespace Plait.Node.Workers;
 
@@ -28,7 +29,7 @@ internal sealed class TrainSender
     }
 
     public void Send(DatagramBatch batch, in Lane lane, TunnelSender sender) =>
-        Send(batch, lane.First, DatagramBatch.End, sender, sender.Ports!.Sockets[lane.Slot]);
+        Send(batch, lane.First, DatagramBatch.End, sender, sender.Ports!, Math.Max(lane.Slot, 0));
 
     private static Drop ReasonFor(Errno error) => error switch
     {
@@ -39,22 +40,24 @@ internal sealed class TrainSender
     };
 
     /// <summary>Returns whether every datagram from <paramref name="next"/> up to <paramref name="end"/> went.</summary>
-    private bool Send(DatagramBatch batch, int next, int end, TunnelSender sender, UdpSocket socket)
+    private bool Send(DatagramBatch batch, int next, int end, TunnelSender sender, PortPool ports, int slot)
     {
         bool allSent = true;
         while (next != end)
         {
             _messages.Clear();
-            while (next != end && _messages.Count < SendBatch.Capacity)
-                next = AddTrain(batch, next, end, sender);
+            TrafficClass marks = batch[next].TrafficClass;
+            bool isMarked = ports.TryMark(marks);
+            while (next != end && _messages.Count < SendBatch.Capacity && (!isMarked || batch[next].TrafficClass == marks))
+                next = AddTrain(batch, next, end, sender, isMarked);
 
             for (int done = 0; done < _messages.Count;)
             {
-                IoResult result = _messages.Send(socket, done);
+                IoResult result = _messages.Send(ports.Sockets[slot], done);
                 if (result.Failed)
                 {
                     allSent = false;
-                    Recover(batch, _trains[done++], result.Error, sender, socket);
+                    Recover(batch, _trains[done++], result.Error, sender, ports, slot);
                     continue;
                 }
 
@@ -67,7 +70,7 @@ internal sealed class TrainSender
         return allSent;
     }
 
-    private int AddTrain(DatagramBatch batch, int first, int end, TunnelSender sender)
+    private int AddTrain(DatagramBatch batch, int first, int end, TunnelSender sender, bool isMarked)
     {
         ref readonly Datagram head = ref batch[first];
         int size = head.Length, most = _plain is not null && sender.Gso && size <= sender.Tunnel.Room ? SendBatch.MaxSegments : 1;
@@ -90,7 +93,7 @@ internal sealed class TrainSender
 
         if (train.Count > 1)
             _messages.SetSegmentSize(size);
-        if (head.TrafficClass != default)
+        if (head.TrafficClass != default && !isMarked)
             _messages.SetTrafficClass(head.TrafficClass);
         if (head.Ttl != TunnelSettings.DefaultTtl || sender.Tunnel.Settings.IsMulticast)
             _messages.SetTtl(head.Ttl);
@@ -101,15 +104,15 @@ internal sealed class TrainSender
         return train.End;
     }
 
-    private void Recover(DatagramBatch batch, in Train train, Errno error, TunnelSender sender, UdpSocket socket)
+    private void Recover(DatagramBatch batch, in Train train, Errno error, TunnelSender sender, PortPool ports, int slot)
     {
         if (train.Count > 1 && error is Errno.EIO or Errno.EINVAL or Errno.EMSGSIZE)
         {
             // Older kernels also say EINVAL for segments that are too big. GSO is to blame only if they all pass whole without it.
-            if (_plain!.Send(batch, train.First, train.End, sender, socket) && error != Errno.EMSGSIZE
+            if (_plain!.Send(batch, train.First, train.End, sender, ports, slot) && error != Errno.EMSGSIZE
                 && (error == Errno.EIO || !sender.Tunnel.Settings.Fragment))
             {
-                sender.Gso = false;
+                sender.GsoWorks = false;
                 _faults.Set();
             }
 

@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using Plait.Config;
 using Plait.Engine;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Tunnels;
@@ -13,7 +14,7 @@ namespace Plait.Node.Workers;
 /// <summary>A thread that takes what waits at one input, runs it through the engine, and sends the result before it turns to the next.</summary>
 internal sealed class Worker : IEgress, IDisposable
 {
-    private const int StopToken = -1;
+    private const int StopToken = -1, TimerToken = -2;
 
     // An interface's turn ends at either bound. The bytes are few enough to still be in the cache when they are sent.
     private const int TurnPackets = 512, TurnBytes = 256 * 1024, LargestRead = VirtioNetHeader.Size + 65536 + 64;
@@ -26,23 +27,30 @@ internal sealed class Worker : IEgress, IDisposable
     private readonly Forwarder _forwarder;
     private readonly TrainSender _trains;
     private readonly RunWriter _runs;
-    private readonly TunnelSender[] _senders;
-    private readonly AttachedInterface[] _interfaces;
-    private readonly EventFd _faults;
-    private readonly Thread _thread;
+    private readonly Outlets _outlets;
+    private readonly string _name;
+
+    // Only the worker that owns the DetNet services has deadlines.
+    private readonly Deadlines? _deadlines;
+    private Thread? _thread;
     private long _allocatedBytes;
 
     // Goes up as the worker wakes and as it goes back to sleep, so it is odd while a batch is in hand.
     private long _epoch;
 
-    public Worker(int index, Tables tables, TunnelSender[] senders, AttachedInterface[] interfaces, EventFd faults)
+    public Worker(int index, Tables tables, Outlets outlets)
     {
-        (_senders, _interfaces, _faults) = (senders, interfaces, faults);
+        (_outlets, _name) = (outlets, $"plait-worker-{index}");
         _forwarder = new Forwarder(tables, index, Drops, this);
-        _trains = new TrainSender(index, Drops, faults);
-        _runs = new RunWriter(index, Drops, faults);
-        _thread = new Thread(Run) { Name = $"plait-worker-{index}", IsBackground = true };
+        _trains = new TrainSender(index, Drops, outlets.Faults);
+        _runs = new RunWriter(index, Drops, outlets.Faults);
         _epoll.Add(_stop.Number, StopToken);
+        if (tables.Services.All.Length == 0 || index != tables.Services.Owner)
+            return;
+
+        (_deadlines, _name) = (new Deadlines(_forwarder), "plait-detnet");
+        _epoll.Add(_deadlines.Timer, TimerToken);
+        Watch(outlets.Handovers.Number, ReadHandovers);
     }
 
     public DropCounters Drops { get; } = new();
@@ -56,7 +64,7 @@ internal sealed class Worker : IEgress, IDisposable
 
     public void Watch(IcmpSocket source) => Watch(source.Number, () => ReadErrors(source));
 
-    public void Start() => _thread.Start();
+    public void Start(Scheduling scheduling) => _thread = WorkerThread.Start(_name, scheduling, () => Run(scheduling.BusyPoll));
 
     /// <summary>Returns once this worker holds nothing that it read before the call.</summary>
     public void AwaitTurn()
@@ -69,8 +77,8 @@ internal sealed class Worker : IEgress, IDisposable
     public void Dispose()
     {
         _stop.Set();
-        if (_thread.IsAlive)
-            _thread.Join();
+        _thread?.Join();
+        _deadlines?.Dispose();
         _epoll.Dispose();
         _stop.Dispose();
     }
@@ -78,16 +86,18 @@ internal sealed class Worker : IEgress, IDisposable
     void IEgress.Send(DatagramBatch batch)
     {
         foreach (ref readonly Lane lane in batch.Lanes)
-            _trains.Send(batch, lane, _senders[lane.Tunnel]);
+            _trains.Send(batch, lane, lane.Slot < 0 ? _outlets.Members[~lane.Slot] : _outlets.Tunnels[lane.Tunnel]);
     }
 
     void IEgress.Deliver(DeliveryBatch batch)
     {
         foreach (ref readonly Run run in batch.Runs)
-            _runs.Write(batch, run, _interfaces[run.Interface]);
+            _runs.Write(batch, run, _outlets.Interfaces[run.Interface]);
     }
 
-    void IEgress.Notify() => _faults.Set();
+    void IEgress.Notify() => _outlets.Faults.Set();
+
+    void IEgress.WakeOwner() => _outlets.Handovers.Set();
 
     private void Watch(int descriptor, Action turn)
     {
@@ -95,12 +105,12 @@ internal sealed class Worker : IEgress, IDisposable
         _turns.Add(turn);
     }
 
-    private void Run()
+    private void Run(bool polls)
     {
-        while (true)
+        for (bool overdue = false; ;)
         {
             Volatile.Write(ref _allocatedBytes, GC.GetAllocatedBytesForCurrentThread());
-            int ready = _epoll.Wait(-1);
+            int ready = _epoll.Wait(polls || overdue ? 0 : -1), turns = 0;
             Interlocked.Increment(ref _epoch);
             for (int i = 0; i < ready; i++)
             {
@@ -110,11 +120,19 @@ internal sealed class Worker : IEgress, IDisposable
                     return;
                 }
 
+                if (_epoll.Token(i) == TimerToken)
+                {
+                    _deadlines!.ClearTimer();
+                    continue;
+                }
+
                 _forwarder.Now = Clock.Now;
                 _turns[_epoll.Token(i)]();
                 _forwarder.Flush();
+                turns++;
             }
 
+            overdue = _deadlines?.Keep(hadInput: turns > 0) == true;
             Volatile.Write(ref _epoch, _epoch + 1);
         }
     }
@@ -130,7 +148,7 @@ internal sealed class Worker : IEgress, IDisposable
                 // A deleted device stays readable for ever.
                 _epoll.Remove(source.Device.Queues[queue]);
                 source.IsDeleted = true;
-                _faults.Set();
+                _outlets.Faults.Set();
             }
 
             // The kernel took a packet that it could not describe, or that was too large to read.
@@ -143,6 +161,13 @@ internal sealed class Worker : IEgress, IDisposable
             _forwarder.FromInterface(source.Interface, buffer.Slice(VirtioNetHeader.Size, length - VirtioNetHeader.Size), MemoryMarshal.Read<VirtioNetHeader>(buffer.Span));
             used += (length + 63) & ~63;
         }
+    }
+
+    private void ReadHandovers()
+    {
+        _outlets.Handovers.Clear();
+        if (_forwarder.FromWorkers(TurnPackets))
+            _outlets.Handovers.Set();
     }
 
     private void ReadErrors(IcmpSocket source)

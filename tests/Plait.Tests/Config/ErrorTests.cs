@@ -6,7 +6,7 @@ namespace Plait.Tests.Config;
 
 public class ErrorTests
 {
-    private const string Head = """
+    internal const string Head = """
         version: 1
         interfaces: {red: {}, link: {type: tap, mpls: true}}
         tunnels:
@@ -97,7 +97,6 @@ public class ErrorTests
     [Theory]
     [InlineData("^metrics: 127.0.0.1:9000")]
     [InlineData("^bier: []")]
-    [InlineData("^detnet: {}")]
     [InlineData("^bgp: {}")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, ^dtls: {}}")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, ^probe: {}}")]
@@ -199,7 +198,7 @@ public class ErrorTests
 
     private static ConfigFile Parse(string text) => ConfigFile.Parse(Encoding.UTF8.GetBytes(text), "x.yaml");
 
-    private static void HasOneError(string marked, string message, bool warning = false)
+    internal static void HasOneError(string marked, string message, bool warning = false)
     {
         string[] before = marked[..marked.IndexOf('^', StringComparison.Ordinal)].Split('\n');
         ConfigFile file = Parse(marked.Replace("^", "", StringComparison.Ordinal));

@@ -14,7 +14,8 @@ public class ReadingTests
     public void The_smallest_file_gets_the_defaults()
     {
         NodeConfig config = Read("version: 1\ntunnels: {m: {local: 198.18.0.1, remote: 198.18.0.2}, i: {local: 198.18.0.1, remote: 198.18.0.0/24, payload: ip}}");
-        Assert.Equal(new NodeSettings("pe1") { SourcePorts = 1024, Offloads = Offloads.All }, config.Node);
+        Assert.Equal(new NodeSettings("pe1") { SourcePorts = 1024, Offloads = Offloads.All, Cpus = config.Node.Cpus }, config.Node);
+        Assert.Empty(config.Node.Cpus);
         Assert.Equal((Payload.Mpls, 6635, 6635, Direction.Both), Summary(config.Tunnels[0]));
         Assert.Equal((Payload.Ip, 6080, 6080, Direction.Receive), Summary(config.Tunnels[1]));
         Assert.True(config.Tunnels[0] is { Entropy: Entropy.Flow, ZeroChecksum: false, Dscp: null, Ecn: true, Ttl: 64, Mtu: null });
@@ -57,7 +58,7 @@ public class ReadingTests
             text.ReplaceLineEndings("  \n"),
             text.Replace(": ", ":\u00a0", StringComparison.Ordinal),
             Regex.Replace(text, @"(?<=[ \[])\d+(?=[,\]}\n])", "\"$0\""),
-            Regex.Replace(text, @"(?<=\b(type|payload|pop|deliver|interface|tunnel|from|rate|dscp|checksum|direction|label-space|fragment|mpls|control-word|ttl-model): \[?)\w+|db8", match => match.Value.ToUpperInvariant()),
+            Regex.Replace(text, @"(?<=\b(type|payload|pop|deliver|interface|tunnel|from|rate|dscp|checksum|direction|label-space|fragment|mpls|protocol|service|lookup|burst|max-delay|control-word|ttl-model): \[?)\w+|db8", match => match.Value.ToUpperInvariant()),
             Regex.Replace(text, @"\b(version|local|remote|via|labels|prefix):", match => match.Value.ToUpperInvariant()),
         ];
         foreach ((string spelling, Encoding encoding) in spellings.SelectMany(spelling => encodings.Select(encoding => (spelling, encoding))))
@@ -110,5 +111,7 @@ public class ReadingTests
         .. config.Pseudowires.Cast<object>(),
         .. config.Routes.Cast<object>(),
         .. config.Labels.Select(label => $"{label} {string.Join(' ', label.From)}"),
+        .. config.Services.Select(one => $"{one} {string.Join(' ', one.From)} {string.Join(' ', one.Match.SelectMany(match => match))} "
+            + string.Join(' ', one.To.Select(member => $"{member with { SourcePort = 0 }} {string.Join(' ', member.Labels)}"))),
     ]);
 }

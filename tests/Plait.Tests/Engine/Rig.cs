@@ -32,19 +32,25 @@ internal sealed class Rig : IEgress
     private int _used;
 
     /// <summary>The text goes on from <see cref="Base"/>, so it may add tunnels first. More interfaces go each after a comma.</summary>
-    public Rig(string yaml, IEgress? egress = null, string interfaces = "")
+    public Rig(string yaml, IEgress? egress = null, string interfaces = "", bool handsOver = false)
     {
         var file = ConfigFile.Parse(Encoding.UTF8.GetBytes(Base.Replace("false}}", $"false}}{interfaces}}}") + yaml), "rig.yaml");
         Assert.DoesNotContain(file.Diagnostics, diagnostic => !diagnostic.IsWarning);
-        Tables = file.Config!.BuildTables(workers: 1);
+        Tables = file.Config!.BuildTables(workers: handsOver ? 2 : 1);
         Forwarder = new Forwarder(Tables, 0, _drops, egress ?? this);
+        Owner = handsOver ? new Forwarder(Tables, 1, _drops, egress ?? this) : Forwarder;
     }
 
     public Tables Tables { get; }
 
     public Forwarder Forwarder { get; }
 
+    /// <summary>The worker that owns the DetNet services. If it is another, it runs only when the test says so.</summary>
+    public Forwarder Owner { get; }
+
     public int Notifications { get; private set; }
+
+    public int Wakings { get; private set; }
 
     public List<SentDatagram> Sent { get; } = [];
 
@@ -118,6 +124,8 @@ internal sealed class Rig : IEgress
     }
 
     void IEgress.Notify() => Notifications++;
+
+    void IEgress.WakeOwner() => Wakings++;
 
     void IEgress.Send(DatagramBatch batch)
     {

@@ -1,4 +1,3 @@
-using Plait.Engine;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
@@ -126,27 +125,5 @@ public class RobustnessTests
         Round();
         Assert.Equal(0, Round());
         Assert.True(egress.Lanes > 0 && egress.Pieces > 0);
-    }
-
-    private sealed class Counting : IEgress
-    {
-        private readonly PinnedBuffer _scratch = new(DeliveryBatch.MaxHeader);
-        private readonly Pinned[] _pieces = new Pinned[DeliveryBatch.MaxPieces];
-
-        public int Lanes { get; private set; }
-
-        public int Pieces { get; private set; }
-
-        public void Notify()
-        {
-        }
-
-        public void Send(DatagramBatch batch) => Lanes += batch.Lanes.Length;
-
-        public void Deliver(DeliveryBatch batch)
-        {
-            foreach (Run run in batch.Runs)
-                Pieces += batch.Gather(run, _scratch.All, _pieces);
-        }
     }
 }

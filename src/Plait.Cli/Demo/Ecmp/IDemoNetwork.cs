@@ -1,4 +1,4 @@
-namespace Plait.Cli.Demo;
+namespace Plait.Cli.Demo.Ecmp;
 
 /// <summary>Two sites, each a node with a host behind it, and a core of equal-cost paths between them.</summary>
 internal interface IDemoNetwork : IDisposable

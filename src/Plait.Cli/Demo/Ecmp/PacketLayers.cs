@@ -3,7 +3,7 @@ using Plait.Engine;
 using Plait.Node;
 using Plait.Wire;
 
-namespace Plait.Cli.Demo;
+namespace Plait.Cli.Demo.Ecmp;
 
 /// <summary>Describes an MPLS-in-UDP packet that holds a UDP datagram.</summary>
 internal static class PacketLayers

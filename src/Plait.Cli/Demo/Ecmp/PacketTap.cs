@@ -3,7 +3,7 @@ using System.Net.Sockets;
 using Plait.Linux;
 using Plait.Wire;
 
-namespace Plait.Cli.Demo;
+namespace Plait.Cli.Demo.Ecmp;
 
 /// <summary>Reads the IPv4 packets that arrive on any link of a namespace.</summary>
 internal static class PacketTap

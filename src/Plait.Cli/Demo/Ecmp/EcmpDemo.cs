@@ -1,8 +1,4 @@
-using System.Net.Sockets;
-using Plait.Linux;
-using Plait.Node;
-
-namespace Plait.Cli.Demo;
+namespace Plait.Cli.Demo.Ecmp;
 
 /// <summary>The main job in a few seconds: a packet on the wire, the throughput, and what entropy does for equal-cost paths.</summary>
 internal sealed class EcmpDemo(TextWriter output, CancellationToken cancel)
@@ -20,32 +16,13 @@ internal sealed class EcmpDemo(TextWriter output, CancellationToken cancel)
                                            \-- path 4 --/
 
             """);
-        try
+        using (IDemoNetwork network = Namespaces.OrElse<IDemoNetwork>(output, () => NamespaceNetwork.Build(cancel), () => new LoopbackNetwork(cancel)))
         {
-            using IDemoNetwork network = Build();
             output.WriteLine(network.Description);
             Show(network);
         }
-        catch (SocketException e)
-        {
-            throw new NodeException($"the demo's traffic did not get through ({e.Message}); a firewall on this host may be dropping it");
-        }
 
         output.WriteLine("\nAll of it is gone again. To run a tunnel of your own, start from examples/two-sites.");
-    }
-
-    private IDemoNetwork Build()
-    {
-        try
-        {
-            return NamespaceNetwork.Build(cancel);
-        }
-        catch (Exception e) when (e is IOException or UnauthorizedAccessException)
-        {
-            string why = e is SystemCallException { IsDenied: true } ? "that takes root" : e.Message.TrimEnd('.');
-            output.WriteLine($"This process may not make network namespaces with devices in them ({why}).");
-            return new LoopbackNetwork(cancel);
-        }
     }
 
     private void Show(IDemoNetwork network)

@@ -1,0 +1,155 @@
+namespace Plait.Engine.DetNet;
+
+internal enum Verdict : byte
+{
+    First,
+    Duplicate,
+    OutOfWindow,
+}
+
+/// <summary>What a <see cref="History"/> makes of one copy.</summary>
+/// <param name="Verdict">Whether it passes elimination.</param>
+/// <param name="Number">Its place in a count that never wraps, and goes on across resets.</param>
+/// <param name="IsFresh">It is the first after a reset or a silence, so nothing before it is worth waiting for.</param>
+/// <param name="IsNewOnMember">Its member has not brought this number before.</param>
+/// <param name="Lag">For a member's first copy of a number, the microseconds since the first of all.</param>
+internal readonly record struct Judgement(Verdict Verdict, long Number = 0, bool IsFresh = false, bool IsNewOnMember = false, uint Lag = 0);
+
+/// <summary>
+/// The packet elimination function (RFC 8964 section 4.2.2.2): a window over the numbers that have come.
+/// It reaches <paramref name="length"/> behind the highest, and ahead as far as leaves the next number inside.
+/// </summary>
+internal sealed class History(int bits, int length, TimeSpan resetAfter, int members)
+{
+    /// <summary>How many refused numbers in a row move the window. Each may follow the last by a few, since that path may lose some.</summary>
+    public const int RunLength = 3, RunStep = 16;
+
+    // In a slot: counts as seen, though no member brought it.
+    private const uint Sealed = 1u << 31;
+
+    private readonly Slot[] _slots = new Slot[length + 1];
+    private readonly Run[] _runs = new Run[members];
+    private TimeSpan _acceptedAt, _advancedAt;
+    private uint _highestSequence, _acceptedSequence;
+    private long _lowest, _unconfirmedGap;
+    private int _head;
+
+    // One number alone may be a wild one. A second confirms the window.
+    private bool _confirmed;
+
+    /// <summary>The highest <see cref="Judgement.Number"/>; 0 before the first packet.</summary>
+    public long Highest { get; private set; }
+
+    /// <summary>How many numbers the window has passed over, whether they came or not.</summary>
+    public long Expected { get; private set; }
+
+    public long Accepted { get; private set; }
+
+    /// <summary>How often the window has started anew, or has jumped.</summary>
+    public long Resets { get; private set; }
+
+    public Judgement Judge(uint sequence, int member, TimeSpan now)
+    {
+        int ahead = Distance(_highestSequence, sequence);
+        bool fresh = Highest == 0 || now - _acceptedAt >= resetAfter, outside = ahead > length + 1 || ahead < -length;
+        if (fresh && (Highest == 0 || outside || ahead <= 0))
+            return Restart(sequence, member, now, below: 0, gap: Highest == 0 ? 0 : Math.Max(0, ahead - 1));
+        if (!outside && (ahead > 0 || SlotAt(ahead).Members == 0))
+            return Accept(sequence, ahead, member, now, fresh);
+
+        if (_runs[member].Extend(sequence, ahead > 0, Distance(_runs[member].Last, sequence)))
+        {
+            if (outside && !_confirmed)
+                return Restart(sequence, member, now, below: 0, gap: 0);
+            if (ahead > 0)
+            {
+                Resets++;
+                return Accept(sequence, ahead, member, now, fresh: false);
+            }
+
+            // A sender that has restarted fills old gaps as it passes them, and those must not put the reset off for ever.
+            // What lies below has been delivered or given up by now, so a slower member's copies of it stay out.
+            if (now - _advancedAt >= resetAfter && Distance(_acceptedSequence, sequence) > 0)
+                return Restart(sequence, member, now, below: Sealed, gap: 0);
+        }
+
+        return outside ? new Judgement(Verdict.OutOfWindow) : Repeat(ahead, member, now);
+    }
+
+    private static uint Microseconds(TimeSpan time) => (uint)(time.Ticks / TimeSpan.TicksPerMicrosecond);
+
+    /// <summary>From just over minus half the space up to half of it.</summary>
+    private int Distance(uint from, uint to) => -((int)((from - to) << (32 - bits)) >> (32 - bits));
+
+    private ref Slot SlotAt(int ahead) => ref _slots[_head + ahead < 0 ? _head + ahead + _slots.Length : _head + ahead];
+
+    private Judgement Restart(uint sequence, int member, TimeSpan now, uint below, long gap)
+    {
+        Resets += Highest == 0 ? 0 : 1;
+        _slots.AsSpan().Fill(new Slot { Members = below });
+        _lowest = Highest + 1;
+        _unconfirmedGap = 0;
+        Judgement first = Accept(sequence, 1, member, now, fresh: true);
+        (_confirmed, _unconfirmedGap) = (false, gap);
+        return first;
+    }
+
+    private Judgement Accept(uint sequence, int ahead, int member, TimeSpan now, bool fresh)
+    {
+        long number = Highest + ahead;
+        Expected += Math.Max(ahead, 0) + Math.Max(_lowest - number, 0) + _unconfirmedGap;
+        Accepted++;
+        if (ahead > 0)
+        {
+            Advance(ahead);
+            (Highest, _highestSequence, _advancedAt) = (number, sequence, now);
+        }
+
+        SlotAt(Math.Min(ahead, 0)) = new Slot { Members = 1u << member, Time = Microseconds(now) };
+        (_lowest, _acceptedSequence, _acceptedAt, _confirmed, _unconfirmedGap) = (Math.Min(_lowest, number), sequence, now, true, 0);
+        if (ahead > 0)
+            _runs[member] = default;
+        return new Judgement(Verdict.First, number, fresh, IsNewOnMember: true);
+    }
+
+    private Judgement Repeat(int ahead, int member, TimeSpan now)
+    {
+        ref Slot slot = ref SlotAt(ahead);
+        bool isNew = (slot.Members & ((1u << member) | Sealed)) == 0;
+        slot.Members |= 1u << member;
+        return new Judgement(Verdict.Duplicate, Highest + ahead, IsNewOnMember: isNew, Lag: Microseconds(now) - slot.Time);
+    }
+
+    private void Advance(int steps)
+    {
+        steps = Math.Min(steps, _slots.Length);
+        int beforeEnd = Math.Min(steps, _slots.Length - 1 - _head);
+        _slots.AsSpan(_head + 1, beforeEnd).Clear();
+        _slots.AsSpan(0, steps - beforeEnd).Clear();
+        _head = steps == beforeEnd ? _head + steps : steps - beforeEnd - 1;
+    }
+
+    private struct Slot
+    {
+        /// <summary>A bit for each member that has brought the number.</summary>
+        public uint Members;
+        public uint Time;
+    }
+
+    /// <summary>The numbers that one member has just had refused, all ahead of the window or all not.</summary>
+    private struct Run
+    {
+        public uint Last;
+        private int _length;
+        private bool _isAhead;
+
+        /// <summary>Returns whether the run is now long enough.</summary>
+        public bool Extend(uint sequence, bool isAhead, int step)
+        {
+            if (step != 0 || _length == 0)
+                _length = isAhead == _isAhead && step is > 0 and <= RunStep ? Math.Min(_length + 1, RunLength) : 1;
+            (Last, _isAhead) = (sequence, isAhead);
+            return _length == RunLength;
+        }
+    }
+}

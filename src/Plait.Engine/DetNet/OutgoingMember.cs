@@ -1,0 +1,22 @@
+using Plait.Engine.Tunnels;
+using Plait.Wire;
+
+namespace Plait.Engine.DetNet;
+
+/// <summary>A member that a service sends. It has a tunnel or an aggregate.</summary>
+internal sealed class OutgoingMember(OutgoingSettings settings, Tunnel? tunnel, Service? aggregate, int slot)
+{
+    public OutgoingSettings Settings { get; } = settings;
+
+    public Tunnel? Tunnel { get; } = tunnel;
+
+    public Service? Aggregate { get; } = aggregate;
+
+    /// <summary>Stands for its source port in a <see cref="Departure"/>: the complement of its index in <see cref="ServiceTable.Senders"/>.</summary>
+    public int Slot { get; } = slot;
+
+    public int StackSize { get; } = settings.Labels.Length * LabelEntry.Size;
+
+    /// <summary>The copies that went to its socket, or to its aggregate.</summary>
+    public long Packets { get; set; }
+}

@@ -1,0 +1,69 @@
+using Plait.Engine.Mpls;
+using Plait.Engine.Tunnels;
+using Plait.Wire;
+
+namespace Plait.Engine.DetNet;
+
+/// <summary>
+/// The packet replication function (RFC 8964 section 4.2.2.1). Headers are built backward: a packet is the part of
+/// a buffer from <c>start</c> on, and then a payload that all copies share. Each layer writes itself before that.
+/// </summary>
+internal sealed class Replicator(Tables tables, DropCounters drops, Output output)
+{
+    /// <summary>What a buffer must have before the packet's start.</summary>
+    public const int HeadRoom = ServiceSettings.MaxNesting * (LabelStack.MaxPushed * LabelEntry.Size + DetNetHeader.ControlWordSize);
+
+    /// <summary>Polices a packet that enters a service, gives it the next number, and replicates it.</summary>
+    public void Originate(Service service, in Envelope envelope, scoped Span<byte> buffer, int start, ReadOnlySpan<byte> payload)
+    {
+        if (!service.Admit(buffer.Length - start + payload.Length, output.Now))
+        {
+            drops.Record(Drop.RateLimit);
+            return;
+        }
+
+        start -= DetNetHeader.ControlWordSize;
+        DetNetHeader.WriteControlWord(buffer[start..], service.TakeSequence());
+        Replicate(service, envelope, buffer, start, payload);
+    }
+
+    /// <summary>Sends a packet that has its number to each member.</summary>
+    public void Replicate(Service service, in Envelope envelope, scoped Span<byte> buffer, int start, ReadOnlySpan<byte> payload)
+    {
+        foreach (OutgoingMember member in service.To)
+        {
+            ReadOnlySpan<uint> labels = member.Settings.Labels.AsSpan();
+            int top = start - member.StackSize;
+            byte tc = member.Settings.Tc ?? envelope.Tc;
+            for (int i = 0; i < labels.Length; i++)
+            {
+                bool isLast = i == labels.Length - 1;
+                new LabelEntry(labels[i], tc, isLast, isLast ? envelope.Ttl : tables.TtlModel.Pushed(envelope.Ttl)).Write(buffer[(top + i * LabelEntry.Size)..]);
+            }
+
+            if (member.Tunnel is { } tunnel)
+            {
+                Send(member, tunnel, envelope.TrafficClass, buffer[top..], payload);
+                continue;
+            }
+
+            // An aggregate is a flow of its own, whose relays never see the labels inside.
+            member.Packets++;
+            Originate(member.Aggregate!, envelope with { Ttl = byte.MaxValue, Tc = tc }, buffer, top, payload);
+        }
+    }
+
+    private void Send(OutgoingMember member, Tunnel tunnel, TrafficClass marks, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
+    {
+        if (!tunnel.IsUp || (marks.Ecn == Ecn.Ce && !tunnel.Settings.Ecn))
+        {
+            drops.Record(tunnel.IsUp ? Drop.Congestion : Drop.TunnelDown);
+            return;
+        }
+
+        Departure usual = output.Depart(tunnel, default, marks, LabelEntry.Read(header).Ttl, EtherType.Mpls);
+        var outer = new TrafficClass(member.Settings.Dscp ?? usual.TrafficClass.Dscp, usual.TrafficClass.Ecn);
+        if (output.Send(usual with { Slot = member.Slot, TrafficClass = outer }, header, payload))
+            member.Packets++;
+    }
+}

@@ -1,0 +1,14 @@
+namespace Plait.Engine.DetNet;
+
+/// <summary>Elimination and ordering for one kind of a service's packets. Data and OAM each have their own (RFC 9546 section 3.2).</summary>
+internal sealed class SequenceSpace(Service service, int bits, int history)
+{
+    public Service Service { get; } = service;
+
+    public History History { get; } = new(bits, history, service.Settings.ResetAfter, service.Settings.From.Length);
+
+    public Orderer? Orderer { get; } = service.Settings.MaxDelay is { } delay ? new Orderer(history + 1, delay) : null;
+
+    /// <summary>Whether it is in its worker's queue of deadlines.</summary>
+    public bool IsScheduled { get; set; }
+}

@@ -1,0 +1,123 @@
+using Plait.Engine.Icmp;
+using Plait.Engine.Interfaces;
+using Plait.Engine.Ip;
+using Plait.Engine.Matching;
+using Plait.Engine.Mpls;
+using Plait.Engine.Offload;
+using Plait.Engine.Tunnels;
+using Plait.Wire;
+
+namespace Plait.Engine.DetNet;
+
+/// <summary>The sending edge: picks out a service's packets, and cuts them to size before they are numbered.</summary>
+/// <param name="tables">The node's.</param>
+/// <param name="drops">The worker's.</param>
+/// <param name="errors">Answers the host.</param>
+/// <param name="oversize">Cuts or refuses what does not fit.</param>
+/// <param name="replicator">Sends, on the worker that owns the services.</param>
+/// <param name="handover">On any other worker, the way to that one.</param>
+internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErrors errors, Oversize oversize, Replicator replicator, Handover? handover)
+{
+    // Only a datagram's first fragment has its ports, so the rest follow where that one went.
+    private readonly (FlowHash Datagram, int Service)[] _firstFragments = new (FlowHash, int)[256];
+
+    /// <summary>Returns false for a packet of no service.</summary>
+    public bool TryTake(Interface ingress, in IpPacket packet, in Segments segments)
+    {
+        FlowKey key = FlowKey.Empty;
+        if (packet.Destination.IsLinkMulticast || Classify(ingress, ref key, packet) is not { } service)
+            return false;
+
+        if (packet.Ttl == 0 || WouldLoop(service, packet))
+        {
+            drops.Record(packet.Ttl == 0 ? Drop.TtlExpired : Drop.Loop, segments.Count);
+            if (packet.Ttl == 0)
+                errors.TellHost(ingress, packet, IcmpKind.TimeExceeded);
+            return true;
+        }
+
+        if (packet.IsTcpSyn && segments.HeaderLength == 0 && ingress.Settings.ClampMss)
+            MssClamp.Apply(packet, service.Room());
+
+        var entry = new Entry(this, service, new Envelope(packet.TrafficClass, tables.TtlModel.Pushed(packet.Ttl), (byte)(packet.TrafficClass.Dscp >> 3)), []);
+        if (service.Room(ifFragmented: IpPacket.MaxSize) is var limit && segments.Largest > limit)
+            oversize.Send(entry, ingress, packet, segments, limit);
+        else
+            Enter(entry, segments);
+        return true;
+    }
+
+    /// <summary>Returns false for a frame of no service.</summary>
+    public bool TryTake(Interface ingress, in EthernetFrame frame, in Segments payloads)
+    {
+        FlowKey key = FlowKey.Empty;
+        key.Add(frame);
+        bool isIp = frame.TryGetIp(out IpPacket packet);
+        if ((isIp ? Classify(ingress, ref key, packet) : ServiceAt(ingress.Services!.Find(key))) is not { } service)
+            return false;
+
+        // As on a pseudowire, a frame is never marked as able to take ECN.
+        int dscp = isIp ? packet.TrafficClass.Dscp : 0;
+        if (frame.HeaderLength + payloads.Largest > service.Room(ifFragmented: IpPacket.MaxSize))
+            drops.Record(Drop.TooBig, payloads.Count);
+        else
+            Enter(new Entry(this, service, new Envelope(new TrafficClass(dscp, Ecn.NotEct), byte.MaxValue, (byte)(dscp >> 3)), frame.Header), payloads);
+        return true;
+    }
+
+    /// <summary>Takes a finished packet, in up to three parts.</summary>
+    public void Enter(Service service, in Envelope envelope, scoped ReadOnlySpan<byte> link, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
+    {
+        Span<byte> buffer = stackalloc byte[Replicator.HeadRoom + link.Length + header.Length];
+        link.CopyTo(buffer[Replicator.HeadRoom..]);
+        header.CopyTo(buffer[(Replicator.HeadRoom + link.Length)..]);
+        if (handover is null)
+            replicator.Originate(service, envelope, buffer, Replicator.HeadRoom, payload);
+        else if (!handover.TryAdd(~service.Index, envelope, buffer[Replicator.HeadRoom..], payload))
+            drops.Record(Drop.HandoverFull);
+    }
+
+    private static void Enter(scoped in Entry entry, scoped in Segments segments)
+    {
+        Span<byte> header = stackalloc byte[segments.HeaderLength];
+        for (int i = 0; i < segments.Count; i++)
+        {
+            segments.WriteHeader(i, header);
+            entry.Send(header, segments.Payload(i));
+        }
+    }
+
+    private static bool WouldLoop(Service service, in IpPacket packet)
+    {
+        foreach (OutgoingMember member in service.To)
+        {
+            if (member.Tunnel is { } tunnel ? LoopGuard.WouldLoop(tunnel.Settings, member.Settings.RemotePort, packet) : WouldLoop(member.Aggregate!, packet))
+                return true;
+        }
+
+        return false;
+    }
+
+    private Service? ServiceAt(int index) => index == Classifier.None ? null : tables.Services.All[index];
+
+    private Service? Classify(Interface ingress, ref FlowKey key, in IpPacket packet)
+    {
+        key.Add(packet);
+        int found = ingress.Services!.Find(key);
+        if (!packet.IsFragment)
+            return ServiceAt(found);
+
+        FlowHash datagram = FlowHash.Of(packet).With(((ulong)ingress.Index << 32) | packet.FragmentId);
+        ref (FlowHash Datagram, int Service) first = ref _firstFragments[datagram.Pick(_firstFragments.Length)];
+        if (packet.IsFirstFragment)
+            first = (datagram, found);
+        return ServiceAt(first.Datagram == datagram ? first.Service : found);
+    }
+
+    private readonly ref struct Entry(ServiceIngress ingress, Service service, Envelope envelope, ReadOnlySpan<byte> link) : IOnward
+    {
+        private readonly ReadOnlySpan<byte> _link = link;
+
+        public void Send(scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload) => ingress.Enter(service, envelope, _link, header, payload);
+    }
+}

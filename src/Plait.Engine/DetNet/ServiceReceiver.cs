@@ -1,0 +1,139 @@
+using Plait.Engine.Matching;
+using Plait.Wire;
+
+namespace Plait.Engine.DetNet;
+
+/// <summary>Takes what comes under an S-label through elimination, policing and ordering.</summary>
+internal sealed class ServiceReceiver
+{
+    private readonly ServiceTable _services;
+    private readonly Output _output;
+    private readonly ServiceEgress _egress;
+    private readonly Handover? _handover;
+    private readonly HoldPool _pool;
+
+    // Each space that holds packets is here once, under a time that is no later than its deadline.
+    private readonly PriorityQueue<SequenceSpace, long> _deadlines;
+
+    /// <summary><paramref name="handover"/> is null on the worker that owns the services.</summary>
+    public ServiceReceiver(ServiceTable services, Output output, ServiceEgress egress, Handover? handover)
+    {
+        (_services, _output, _egress, _handover) = (services, output, egress, handover);
+        int ordering = handover is null ? services.All.Count(service => service.Settings.MaxDelay is not null) : 0;
+        _pool = new HoldPool(ordering > 0 ? HoldPool.UsualSize : 0);
+        _deadlines = new PriorityQueue<SequenceSpace, long>(2 * ordering);
+    }
+
+    /// <summary>When <see cref="Expire"/> should next be called.</summary>
+    public TimeSpan? Deadline => _deadlines.TryPeek(out _, out long ticks) ? new TimeSpan(ticks) : null;
+
+    public Drop? Receive(in Arrival arrival, LabelEntry label, byte ttl, ReadOnlySpan<byte> bytes)
+    {
+        int member = _services.FindReceiver(label.Label, arrival);
+        if (member == Classifier.None)
+            return Drop.UnknownLabel;
+
+        var envelope = new Envelope(arrival.TrafficClass, ttl, (byte)label.Tc, arrival.SourcePort, arrival.Source);
+        return _handover is null ? Receive(_services.Receivers[member], envelope, bytes) : _handover.TryAdd(member, envelope, [], bytes) ? null : Drop.HandoverFull;
+    }
+
+    public Drop? Receive(IncomingMember member, in Envelope envelope, ReadOnlySpan<byte> bytes)
+    {
+        Service service = member.Service;
+        if (!DetNetHeader.TryParse(bytes, out DetNetHeader header))
+            return Drop.Malformed;
+
+        // A copy that could go no further must not use up its number, or a sound copy would be eliminated.
+        if (_egress.Vet(service, envelope, header, bytes) is { } reason)
+            return reason;
+
+        SequenceSpace? space = header.IsOam ? service.Oam : service.Data;
+        Judgement copy = space?.History.Judge(header.Sequence, member.Place, _output.Now) ?? new Judgement(Verdict.First);
+        if (header.IsOam)
+            service.OamPackets++;
+        else
+            member.Count(copy, _output.Now);
+        if (copy.Verdict != Verdict.First && service.Settings.Eliminates)
+            return copy.Verdict == Verdict.Duplicate ? Drop.Duplicate : Drop.OutOfWindow;
+
+        // A policed packet still takes its turn, as an empty one, so that nothing waits for it.
+        bool admitted = service.Admit(bytes.Length - DetNetHeader.ControlWordSize, _output.Now);
+        bool late = copy.Verdict == Verdict.First && copy.Number < space?.History.Highest;
+        if (space?.Orderer is { } orderer)
+            late = Order(space, orderer, copy, envelope, admitted ? bytes : []);
+        else if (admitted)
+            _egress.Forward(service, envelope, bytes);
+        member.Late += late && !header.IsOam ? 1 : 0;
+        return admitted ? null : Drop.RateLimit;
+    }
+
+    /// <summary>Lets go of every packet that has waited its time.</summary>
+    public void Expire()
+    {
+        while (_deadlines.TryPeek(out SequenceSpace? space, out long ticks) && ticks <= _output.Now.Ticks)
+        {
+            _deadlines.Dequeue();
+            space.IsScheduled = false;
+            space.Orderer!.Expire(_output.Now);
+            Release(space);
+            Schedule(space);
+        }
+    }
+
+    /// <summary>For after a flush, when nothing that was released is borrowed any more.</summary>
+    public void Reclaim() => _pool.Reclaim();
+
+    /// <summary>Returns whether the packet is late.</summary>
+    private bool Order(SequenceSpace space, Orderer orderer, in Judgement copy, in Envelope envelope, ReadOnlySpan<byte> bytes)
+    {
+        if (!orderer.IsDue(copy.Number))
+        {
+            if (copy.IsFresh)
+                orderer.GiveUpBelow(copy.Number);
+            orderer.MakeRoomFor(copy.Number);
+            Release(space);
+        }
+
+        if (!orderer.IsDue(copy.Number))
+        {
+            if (_pool.TryHold(envelope, bytes, out int handle))
+            {
+                orderer.Hold(copy.Number, handle, _output.Now);
+                Schedule(space);
+                return false;
+            }
+
+            // With no memory left the wait ends early, which costs order but no packet.
+            orderer.GiveUpBelow(copy.Number);
+            Release(space);
+        }
+
+        bool late = orderer.Pass(copy.Number);
+        Forward(space, envelope, bytes);
+        Release(space);
+        return late;
+    }
+
+    private void Release(SequenceSpace space)
+    {
+        while (space.Orderer!.TryRelease(out int handle))
+        {
+            ReadOnlySpan<byte> bytes = _pool.Take(handle, out Envelope envelope);
+            Forward(space, envelope, bytes);
+        }
+    }
+
+    private void Forward(SequenceSpace space, in Envelope envelope, ReadOnlySpan<byte> bytes)
+    {
+        if (!bytes.IsEmpty)
+            _egress.Forward(space.Service, envelope, bytes);
+    }
+
+    private void Schedule(SequenceSpace space)
+    {
+        if (space.IsScheduled || space.Orderer!.Deadline is not { } deadline)
+            return;
+        space.IsScheduled = true;
+        _deadlines.Enqueue(space, deadline.Ticks);
+    }
+}

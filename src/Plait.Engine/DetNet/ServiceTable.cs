@@ -1,0 +1,66 @@
+using Plait.Engine.Interfaces;
+using Plait.Engine.Matching;
+using Plait.Engine.Tunnels;
+
+namespace Plait.Engine.DetNet;
+
+/// <summary>A node's DetNet services. The last worker owns them all, and each other worker has a queue to it.</summary>
+internal sealed class ServiceTable
+{
+    private readonly Classifier _members;
+
+    public ServiceTable(IReadOnlyList<ServiceSettings> settings, Interface[] interfaces, Tunnel[] tunnels, int workers)
+    {
+        All = [.. settings.Select((one, index) => new Service(index, one, one.Egress is { } egress ? interfaces[egress] : null))];
+        Receivers = [.. All.SelectMany(service => service.From)];
+        _members = new Classifier(Receivers.Select((member, index) => new Rule(index, Conditions(member.Settings))));
+        Owner = workers - 1;
+        Handovers = [.. Enumerable.Range(0, All.Length == 0 ? 0 : Owner).Select(_ => new Handover())];
+
+        List<OutgoingMember> senders = [];
+        foreach (Service service in All)
+        {
+            service.To = [.. service.Settings.To.Select(member =>
+            {
+                if (member.Tunnel is not { } tunnel)
+                    return new OutgoingMember(member, null, All[member.Aggregate!.Value], 0);
+                senders.Add(new OutgoingMember(member, tunnels[tunnel], null, ~senders.Count));
+                return senders[^1];
+            })];
+        }
+
+        Senders = [.. senders];
+        foreach (IGrouping<int?, Service> edge in All.Where(service => service.Settings.Ingress is not null).GroupBy(service => service.Settings.Ingress))
+            interfaces[edge.Key!.Value].Services = new Classifier(edge.SelectMany(service => service.Settings.Match.Select(match => new Rule(service.Index, match))));
+    }
+
+    public Service[] All { get; }
+
+    public IncomingMember[] Receivers { get; }
+
+    /// <summary>The members that have a tunnel, and so a source port.</summary>
+    public OutgoingMember[] Senders { get; }
+
+    /// <summary>What each of <see cref="Receivers"/> matches.</summary>
+    public IReadOnlyList<Rule> ReceiverRules => _members.Rules;
+
+    public int Owner { get; }
+
+    /// <summary>By the index of the worker that gives.</summary>
+    public Handover[] Handovers { get; }
+
+    /// <summary>An index of <see cref="Receivers"/>, or <see cref="Classifier.None"/> (RFC 9025 section 4).</summary>
+    public int FindReceiver(uint label, in Arrival arrival)
+    {
+        FlowKey key = FlowKey.Empty;
+        key.Set(Field.Label, label);
+        key.Set(Field.Tunnel, (uint)arrival.Source);
+        key.Set(Field.SourcePort, arrival.SourcePort);
+        key.Set(Field.Dscp, (uint)arrival.TrafficClass.Dscp);
+        return _members.Find(key);
+    }
+
+    private static IEnumerable<Condition> Conditions(IncomingSettings member) =>
+        new (Field Field, long? Value)[] { (Field.Label, member.Label), (Field.Tunnel, member.Tunnel), (Field.SourcePort, member.SourcePort), (Field.Dscp, member.Dscp) }
+            .Where(one => one.Value is not null).Select(one => new Condition(one.Field, (uint)one.Value!));
+}

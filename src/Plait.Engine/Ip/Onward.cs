@@ -1,0 +1,21 @@
+namespace Plait.Engine.Ip;
+
+/// <summary>Where the finished pieces of one packet go. The header is copied, and the payload borrowed.</summary>
+internal interface IOnward
+{
+    void Send(scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload);
+}
+
+/// <summary>Sends each piece the same way, under the same labels.</summary>
+internal readonly ref struct Labelled(Output output, Departure departure, ReadOnlySpan<byte> labels) : IOnward
+{
+    private readonly ReadOnlySpan<byte> _labels = labels;
+
+    public void Send(scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
+    {
+        Span<byte> both = stackalloc byte[_labels.Length + header.Length];
+        _labels.CopyTo(both);
+        header.CopyTo(both[_labels.Length..]);
+        output.Send(departure, both, payload);
+    }
+}

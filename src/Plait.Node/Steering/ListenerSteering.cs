@@ -1,0 +1,47 @@
+using Plait.Engine.Matching;
+using Plait.Linux.Bpf;
+using Plait.Wire;
+using static Plait.Linux.Bpf.BpfInstruction;
+
+namespace Plait.Node.Steering;
+
+/// <summary>Picks a listener's socket: DetNet's for an S-label, else by source and source port; and from IPv6's second set if the checksum is zero.</summary>
+internal sealed class ListenerSteering(int ordinaryWorkers, IEnumerable<Rule> members)
+{
+    private const int MostRanges = 64, MostLabels = 8, Label = 2;
+
+    private readonly Rule[] _labels = Rule.Cover(members.Select(member => new Rule(0, member.Conditions.Where(one => one.Field == Field.Label))), MostRanges);
+
+    public int OrdinaryWorkers => ordinaryWorkers;
+
+    /// <summary>How many have a socket.</summary>
+    public int Workers => ordinaryWorkers + (_labels.Length > 0 ? 1 : 0);
+
+    /// <summary>Null where the kernel's own hash will do.</summary>
+    public BpfInstruction[]? Program(bool v6) => v6 ? V6() : _labels.Length > 0 ? V4() : null;
+
+    // The program is given the UDP payload.
+    private static BpfInstruction[] LoadBottomEntry(int depth)
+    {
+        BpfInstruction[] deeper = depth + 1 < MostLabels ? LoadBottomEntry(depth + 1) : [];
+        return [LoadFrame(depth * LabelEntry.Size, LabelEntry.Size), SkipIfAnyBit(0x100, (byte)deeper.Length), .. deeper];
+    }
+
+    private BpfInstruction[] V4() =>
+        [LoadWord(12), Store(QueueChoice.Chosen), LoadByte(0), And(0xf), ShiftLeft(2), CopyToX, LoadHalfAtX(0), .. Choose(), Recall(QueueChoice.Chosen), ReturnA];
+
+    private BpfInstruction[] V6() =>
+    [
+        // Behind extension headers the checksum is out of reach, so such a datagram must have one. It is steered by its source alone.
+        LoadWord(20), Store(QueueChoice.Chosen), LoadByte(6), .. If([IpProtocol.Udp], LoadHalf(IpHeader.V6Size)), .. Choose(),
+        LoadByte(6), .. If([IpProtocol.Udp], [LoadHalf(IpHeader.V6Size + Udp.ChecksumOffset), .. If([0], Recall(QueueChoice.Chosen), Add(Workers), ReturnA)]),
+        Recall(QueueChoice.Chosen), ReturnA,
+    ];
+
+    private BpfInstruction[] Choose() =>
+    [
+        .. QueueChoice.Mix,
+        .. _labels.Length == 0 ? [] : (BpfInstruction[])[.. LoadBottomEntry(0), ShiftRight(12), Store(Label)],
+        .. QueueChoice.Choose(_labels, new() { [Field.Label] = Label }, ordinaryWorkers),
+    ];
+}

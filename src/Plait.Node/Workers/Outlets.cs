@@ -1,0 +1,13 @@
+using Plait.Linux;
+using Plait.Node.Devices;
+using Plait.Node.Underlay;
+
+namespace Plait.Node.Workers;
+
+/// <summary>Where every worker puts what it has.</summary>
+/// <param name="Tunnels">By the tunnel's index.</param>
+/// <param name="Members">By the DetNet member's index.</param>
+/// <param name="Interfaces">By the interface's index.</param>
+/// <param name="Faults">Wakes the control thread.</param>
+/// <param name="Handovers">Wakes the worker that owns the DetNet services.</param>
+internal sealed record Outlets(TunnelSender[] Tunnels, TunnelSender[] Members, AttachedInterface[] Interfaces, EventFd Faults, EventFd Handovers);

@@ -1,0 +1,33 @@
+using Plait.Engine;
+using Plait.Engine.Interfaces;
+using Plait.Engine.Tunnels;
+using Plait.Wire;
+
+namespace Plait.Tests.Engine;
+
+/// <summary>An egress that allocates nothing.</summary>
+internal sealed class Counting : IEgress
+{
+    private readonly PinnedBuffer _scratch = new(DeliveryBatch.MaxHeader);
+    private readonly Pinned[] _pieces = new Pinned[DeliveryBatch.MaxPieces];
+
+    public int Lanes { get; private set; }
+
+    public int Pieces { get; private set; }
+
+    public void Notify()
+    {
+    }
+
+    public void WakeOwner()
+    {
+    }
+
+    public void Send(DatagramBatch batch) => Lanes += batch.Lanes.Length;
+
+    public void Deliver(DeliveryBatch batch)
+    {
+        foreach (Run run in batch.Runs)
+            Pieces += batch.Gather(run, _scratch.All, _pieces);
+    }
+}
