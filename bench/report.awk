@@ -2,6 +2,7 @@
 
 {
     if (!($1 in seen)) { seen[$1]; cases[++case_count] = $1 }
+    run[$1, $2, count[$1, $2] + 1] = $3
     # Insertion keeps each list sorted.
     for (i = ++count[$1, $2]; i > 1 && value[$1, $2, i - 1] > $3 + 0; i--) value[$1, $2, i] = value[$1, $2, i - 1]
     value[$1, $2, i] = $3 + 0
@@ -28,11 +29,11 @@ function table(pattern, except, metrics, titles,    columns, title, n, c, m, lin
     for (c = 1; c <= case_count; c++) {
         if (cases[c] !~ pattern || cases[c] ~ except) continue
         if (line == "") {
-            line = sprintf("\n%-36s", "")
+            line = sprintf("\n%-38s", "")
             for (m = 1; m <= n; m++) line = line sprintf(" %-20s", title[m])
             print line
         }
-        line = sprintf("%-36s", cases[c])
+        line = sprintf("%-38s", cases[c])
         for (m = 1; m <= n; m++) line = line sprintf(" %-20s", cell(cases[c], columns[m]))
         print line
     }
@@ -53,6 +54,18 @@ function ratio(text, name, rivals, metric, sense, bound,    rival, n, i, best, x
     }
     if (bound == "") printf "%-62s %8s\n", text, short(median(name, metric) / best)
     else verdict(text, median(name, metric) / best, sense, bound)
+}
+
+# The median of the ratios within each pair of runs, which the machine's drift moves far less than it moves the runs.
+function paired(text, load, metric,    n, i, j, x) {
+    if (!has("change/" load, metric)) return
+    n = count["pairs", load] = count["change/" load, metric]
+    for (i = 1; i <= n; i++) {
+        x = run["change/" load, metric, i] / run["baseline/" load, metric, i]
+        for (j = i; j > 1 && value["pairs", load, j - 1] > x; j--) value["pairs", load, j] = value["pairs", load, j - 1]
+        value["pairs", load, j] = x
+    }
+    verdict(text, median("pairs", load), "<=", 1.05)
 }
 
 # The highest median of a metric among the cases that match a pattern.
@@ -82,10 +95,10 @@ END {
     ratio("One TCP stream over IPv6, over the best of the three", "plait-ipv6", three, "tcp1_gbps", ">=")
     ratio("One TCP stream with zero checksums, over the best of the three", "plait-zero", three, "tcp1_gbps", ">=")
     ratio("One TCP stream on a pseudowire, over a plain tunnel", "plait-pseudowire", "plait", "tcp1_gbps", ">=")
-    ratio("CPU for a byte of TCP, over the baseline", "change/tcp1", "baseline/tcp1", "tunnel_ns_b", "<=", 1.05)
-    ratio("CPU for a 64-byte packet, over the baseline", "change/udp", "baseline/udp", "tunnel_ns_pkt", "<=", 1.05)
-    ratio("CPU for a swapped packet, over the baseline", "change/swap", "baseline/swap", "tunnel_ns_pkt", "<=", 1.05)
-    ratio("CPU for a routed packet, over the baseline", "change/route", "baseline/route", "tunnel_ns_pkt", "<=", 1.05)
+    paired("CPU for a byte of TCP, over the baseline", "tcp1", "tunnel_ns_b")
+    paired("CPU for a 64-byte packet, over the baseline", "udp", "tunnel_ns_pkt")
+    paired("CPU for a swapped packet, over the baseline", "swap", "tunnel_ns_pkt")
+    paired("CPU for a routed packet, over the baseline", "route", "tunnel_ns_pkt")
     ratio("Swapping with 100,000 labels, over one", "swap/100000-flows/100000-entries", "swap/100000-flows/1-entries", "kpps", ">=", 0.8)
     ratio("Routing with 100,000 routes, over one", "route/100000-flows/100000-entries", "route/100000-flows/1-entries", "kpps", ">=", 0.8)
     ratio("A two-member service, iperf3's packets, over a plain tunnel", "plait-detnet/detnet", "plait/detnet", "udp_kpps", ">=", 0.45)
@@ -94,6 +107,7 @@ END {
     ratio("Its 99th percentile under load, over a plain tunnel", "plait-detnet/detnet", "plait/detnet", "loaded_p99_us", "<=")
     ratio("1,000 services with one busy, over one service", "plait-detnet/1000-services/1-busy", "plait-detnet/detnet", "flood_kpps", ">=", 0.8)
     ratio("1,000 busy services, over one with 1,000 flows", "plait-detnet/1000-services/all-busy", "plait-detnet/1000-flows", "flood_kpps", ">=", 0.8)
+    ratio("The same in an aggregate", "plait-detnet/1000-services/aggregated", "plait-detnet/1000-flows", "flood_kpps", ">=", 0.8)
 
     print ""
     worst("DetNet packets lost under load", "plait-detnet", "loaded_lost", 0)

@@ -69,7 +69,9 @@ round() {
             for _ in 1 2 3; do TESTS=rtt peers /detnet plait plait-detnet; done
             TESTS=flood UDP_FLOWS=1000 peers /1000-flows plait plait-detnet
             TESTS=flood SERVICES=1000 peers /1000-services/1-busy plait-detnet
-            TESTS=flood SERVICES=1000 UDP_FLOWS=1000 peers /1000-services/all-busy plait-detnet ;;
+            TESTS=flood SERVICES=1000 UDP_FLOWS=1000 peers /1000-services/all-busy plait-detnet
+            TESTS=flood SERVICES=1000 UDP_FLOWS=1000 AGGREGATE=1 peers /1000-services/aggregated plait-detnet
+            TESTS=loaded NODE_KEYS='detnet-worker: {priority: 50}' peers /priority plait-detnet ;;
         change) change ;;
         node)
             node swap 1 1

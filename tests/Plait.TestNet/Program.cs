@@ -1,8 +1,9 @@
 using System.CommandLine;
+using System.Net;
 using Plait.TestNet;
 using Plait.Wire;
 
-// The generator and the sink as commands, for the benchmark's scripts.
+// The traffic tools as commands, for the benchmark's scripts.
 var source = new Option<string>("--source") { Required = true };
 var destination = new Option<string>("--destination") { Required = true };
 var tunnel = new Option<string>("--tunnel") { Description = "Send as MPLS-in-UDP to this node." };
@@ -34,6 +35,17 @@ sink.SetAction(parsed =>
     Console.WriteLine($"{counter.Packets} {counter.OutOfOrder}");
 });
 
-return new RootCommand("Plait's test traffic.") { generate, sink }.Parse(args).Invoke();
+var echo = new Command("echo", "Answer datagrams until none has come for so many seconds.") { port, seconds };
+echo.SetAction(parsed => RoundTrips.Echo(parsed.GetValue(port), TimeSpan.FromSeconds(parsed.GetValue(seconds))));
+
+var time = new Command("time", "Send 1,000 datagrams a second to an echo, and print the 99th percentile in microseconds and how many were lost.") { destination, port, seconds };
+time.SetAction(parsed =>
+{
+    int count = 1000 * parsed.GetValue(seconds);
+    TimeSpan[] times = RoundTrips.Measure(new IPEndPoint(IPAddress.Parse(parsed.GetRequiredValue(destination)), parsed.GetValue(port)), count);
+    Console.WriteLine($"{times[times.Length * 99 / 100].TotalMicroseconds:0} {count - times.Length}");
+});
+
+return new RootCommand("Plait's test traffic.") { generate, sink, echo, time }.Parse(args).Invoke();
 
 static Option<int> Number(string name, int usual) => new(name) { DefaultValueFactory = _ => usual };
