@@ -10,8 +10,10 @@ Usage (as root): PLAIT=PATH TESTNET=PATH node.sh JOB FLOWS ENTRIES
 
   JOB      swap:  MPLS-in-UDP comes in, and leaves with another label
            route: IP comes in through the interface, and leaves labelled
+           bier:  BIER comes in with every bit set, and each of 8 neighbors gets a copy
   FLOWS    flows of 64-byte payloads, sent in turn
-  ENTRIES  routes in the node's table, and as many labels; the flows are spread over all
+  ENTRIES  routes in the node's table, and as many labels; the flows are spread over all.
+           For bier, the bits of the bit string
 
 Prints a TSV header and one row.
   load_s           from the start of the process to "ready"
@@ -24,7 +26,7 @@ Prints a TSV header and one row.
 END
 }
 
-[[ $* =~ ^(swap|route)\ [1-9][0-9]*\ [1-9][0-9]{0,5}$ ]] || { usage >&2; exit 2; }
+[[ $* =~ ^(swap|route|bier)\ [1-9][0-9]*\ [1-9][0-9]{0,5}$ ]] || { usage >&2; exit 2; }
 job=$1 flows=$2 entries=$3
 DURATION=${DURATION:-3}
 declare -A NS=([source]="bench$$s" [node]="bench$$n" [sink]="bench$$k")
@@ -52,6 +54,12 @@ tunnels:
   source: {local: 198.18.1.1, remote: 198.18.1.2}
   sink: {local: 198.18.2.1, remote: 198.18.2.2}
 END
+    if [[ $job == bier ]]; then
+        for i in {1..8}; do echo "  n$i: {local: 198.18.2.1, remote: 198.18.2.1$i}"; done
+        printf 'bier:\n  bitstring-length: %d\n  label: 100\n  neighbors:\n' "$entries"
+        for i in {1..8}; do echo "    - {tunnel: n$i, label: 200, bfr-ids: [$(seq -s , "$i" 8 "$entries")]}"; done
+        return
+    fi
     awk -v n="$entries" 'BEGIN {
         print "routes:"
         for (i = 0; i < n; i++) {
@@ -72,6 +80,8 @@ generate() {
     local options=(generate --source 198.18.3.1 --destination 198.18.64.0 --flows "$flows" --seconds "$1")
     if [[ $job == swap ]]; then
         inside source "$TESTNET" "${options[@]}" --tunnel 198.18.1.1 --labels "$entries"
+    elif [[ $job == bier ]]; then
+        inside source "$TESTNET" "${options[@]}" --tunnel 198.18.1.1 --bier-bits "$entries"
     else
         timeout $(($1 + 10)) taskset -c "${CPUS[source]}" ip netns exec "${NS[node]}" "$TESTNET" "${options[@]}" --hosts "$entries"
     fi >/dev/null
@@ -83,6 +93,7 @@ dir=$(mktemp -d)
 for side in "${!NS[@]}"; do ip netns add "${NS[$side]}"; done
 join source 198.18.1
 join sink 198.18.2
+for i in {1..8}; do ip -n "${NS[sink]}" addr add "198.18.2.1$i/24" dev wire; done
 # The generator's trains are cut up before the link, so the node gets each datagram on its own.
 inside source ethtool -K wire tx-udp-segmentation off
 configuration >"$dir/node.yaml"
@@ -106,6 +117,8 @@ wait "${pids[-1]}"
 busy1=$(cpu_ns)
 read -r packets late < <(tail -n 1 "$dir/sink.log")
 ((packets > 0)) || die "no packet arrived"
+# The sink cannot tell one neighbor's copies from another's.
+[[ $job != bier ]] || late=-
 
 printf 'load_s\tkpps\ttunnel_ns_pkt\tout_of_order\tallocated_bytes\trss_mb\tidle_percent\n'
 awk -v OFS='\t' -v load="$started $loaded" -v packets="$packets" -v seconds="$DURATION" -v ns=$((busy1 - busy0)) \

@@ -108,6 +108,8 @@ END {
     ratio("1,000 services with one busy, over one service", "plait-detnet/1000-services/1-busy", "plait-detnet/detnet", "flood_kpps", ">=", 0.8)
     ratio("1,000 busy services, over one with 1,000 flows", "plait-detnet/1000-services/all-busy", "plait-detnet/1000-flows", "flood_kpps", ">=", 0.8)
     ratio("The same in an aggregate", "plait-detnet/1000-services/aggregated", "plait-detnet/1000-flows", "flood_kpps", ">=", 0.8)
+    ratio("BIER copies to 8 neighbors, over label swaps", "bier/1-flows/64-entries", "swap/1-flows/1-entries", "kpps", ">=", 0.9)
+    ratio("BIER with 4,096 bits set, over 64", "bier/1-flows/4096-entries", "bier/1-flows/64-entries", "kpps", ">=", 0.5)
 
     print ""
     worst("DetNet packets lost under load", "plait-detnet", "loaded_lost", 0)

@@ -17,6 +17,7 @@ Groups (default: all)
   modes   Plait over IPv6, with zero checksums, with offloads off, and as a pseudowire
   node    one node alone: label swapping, large tables, memory and idle cost
   detnet  a two-member service beside a plain tunnel: rate, delay, delay under load, 1,000 services
+  bier    one node alone: copies to 8 neighbors, beside label swapping
   change  only when named: CPU time beside the binary BASELINE, in pairs of runs
 
 Environment: ROUNDS=5, DURATION=3 (seconds a test), PLAIT (a binary; default: this checkout's),
@@ -72,6 +73,9 @@ round() {
             TESTS=flood SERVICES=1000 UDP_FLOWS=1000 peers /1000-services/all-busy plait-detnet
             TESTS=flood SERVICES=1000 UDP_FLOWS=1000 AGGREGATE=1 peers /1000-services/aggregated plait-detnet
             TESTS=loaded NODE_KEYS='detnet-worker: {priority: 50}' peers /priority plait-detnet ;;
+        bier)
+            node swap 1 1
+            for bits in 64 4096; do node bier 1 "$bits"; done ;;
         change) change ;;
         node)
             node swap 1 1
@@ -84,10 +88,10 @@ round() {
 }
 
 groups=("$@")
-((${#groups[@]})) || groups=(peers rtt flows wire modes node detnet)
+((${#groups[@]})) || groups=(peers rtt flows wire modes node detnet bier)
 for group in "${groups[@]}"; do
     case $group in
-        peers | rtt | flows | wire | modes | node | detnet | change) ;;
+        peers | rtt | flows | wire | modes | node | detnet | bier | change) ;;
         -h | --help) usage; exit 0 ;;
         *) usage >&2; exit 2 ;;
     esac

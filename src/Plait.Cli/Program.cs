@@ -5,12 +5,13 @@ using Plait.Cli.Commands;
 using Plait.Engine;
 using Plait.Node;
 
-var root = new RootCommand("Plait routes MPLS and IP traffic through UDP tunnels.")
+var root = new RootCommand("Plait routes MPLS, IP, BIER and DetNet traffic through UDP tunnels.")
 {
     DemoCommand.Create(),
     RunCommand.Create(),
     CheckCommand.Create(),
     ShowCommand.Create(),
+    BierCommand.Create(),
 };
 
 // With response files on, a path that starts with @ would be read as more arguments.
@@ -19,7 +20,9 @@ if (parsed.Errors.Count > 0)
 {
     foreach (ParseError error in parsed.Errors)
         Console.Error.WriteLine($"plait: {UserText.Escape(error.Message.Replace("\n\t", " ", StringComparison.Ordinal))}");
-    string command = parsed.CommandResult.Command == root ? "" : parsed.CommandResult.Command.Name + " ";
+    string command = "";
+    for (CommandResult at = parsed.CommandResult; at.Parent is CommandResult parent; at = parent)
+        command = $"{at.Command.Name} {command}";
     Console.Error.WriteLine($"Run 'plait {command}--help' for the usage.");
     return ExitCode.BadInput;
 }

@@ -1,5 +1,6 @@
 using System.Collections.Immutable;
 using Plait.Engine;
+using Plait.Engine.Bier;
 using Plait.Engine.DetNet;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Interfaces;
@@ -62,7 +63,8 @@ internal sealed record NodeConfig(
     IReadOnlyDictionary<int, Pseudowire> Pseudowires,
     IReadOnlyList<RouteSetting> Routes,
     IReadOnlyList<LabelSetting> Labels,
-    IReadOnlyList<ServiceSettings> Services)
+    IReadOnlyList<ServiceSettings> Services,
+    IReadOnlyList<SubdomainSettings> Subdomains)
 {
     /// <summary>The last of the workers owns the DetNet services.</summary>
     public Tables BuildTables(int workers)
@@ -78,8 +80,10 @@ internal sealed record NodeConfig(
             interfaces,
             tunnels,
             [.. Neighbors.Select(neighbor => new Neighbor(interfaces[neighbor.Interface], neighbor.Address))],
-            new ServiceTable(Services, interfaces, tunnels, workers))
+            new ServiceTable(Services, interfaces, tunnels, workers),
+            new BierTable(Subdomains, interfaces, tunnels, workers))
         {
+            ControlThread = workers,
             SourcePorts = Node.SourcePorts,
             TtlModel = Node.TtlModel,
         };

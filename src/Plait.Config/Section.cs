@@ -7,7 +7,11 @@ namespace Plait.Config;
 /// <param name="What">The mapping's name in messages, such as "a tunnel".</param>
 /// <param name="Built">The keys that work.</param>
 /// <param name="Planned">The keys that are set aside for features to come. They are refused, never ignored.</param>
-internal sealed record Keys(string What, string[] Built, params string[] Planned);
+internal sealed record Keys(string What, string[] Built, params string[] Planned)
+{
+    /// <summary>The mappings inside it, each named as its key is, for a key that is put one level too high.</summary>
+    public Keys[] Inner { get; init; } = [];
+}
 
 /// <summary>A mapping whose keys have been checked.</summary>
 internal sealed class Section
@@ -75,6 +79,12 @@ internal sealed class Section
         if (_keys.Planned.FirstOrDefault(key.Is) is { } planned)
         {
             key.NotBuilt($"'{planned}'");
+            return;
+        }
+
+        if (_keys.Inner.FirstOrDefault(inner => inner.Built.Any(key.Is)) is { } owner)
+        {
+            key.Error($"the key {UserText.Quote(key.Text!)} belongs inside '{owner.What}'; move it there");
             return;
         }
 

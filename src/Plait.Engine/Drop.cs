@@ -19,10 +19,10 @@ internal enum Drop : byte
     [Description("No entry of `labels` matches the label, or none whose `from` allows this tunnel or interface; or an S-label came under outer headers that are not its member's.")]
     UnknownLabel,
 
-    [Description("A label that must be the last (`deliver`, a pseudowire's, a service's, or a pop into an `ip` tunnel) has another under it.")]
+    [Description("A label that must be the last (`deliver`, a pseudowire's, a service's, BIER's, or a pop into an `ip` tunnel) has another under it.")]
     NotBottom,
 
-    [Description("No entry of `routes` covers the destination, an unlabelled packet came on a tunnel with no `deliver`, or a frame has no pseudowire.")]
+    [Description("No entry of `routes` covers the destination, an unlabelled packet came on a tunnel with no `deliver`, a frame has no pseudowire, or a BIER bit has no neighbor.")]
     NoRoute,
 
     [Description("The packet is for its own link alone, such as a membership report, a PAUSE frame, a frame for the host, or ARP where there is no pseudowire. This is harmless.")]
@@ -40,6 +40,27 @@ internal enum Drop : byte
     [Description("A DetNet packet reached another worker than DetNet's own, and the queue between the two was full.")]
     HandoverFull,
 
+    [Description("No BIER subdomain has the BIFT-id. Every router needs the same `bift-id`, and a `max-bfr-id` that covers every set.")]
+    UnknownBiftId,
+
+    [Description("The BIER header's version is not 0, or under a label its first nibble is not 0101.")]
+    BierVersion,
+
+    [Description("The BIER header's length code is not that of the subdomain's `bitstring-length`. VPP and Scapy use other codes than RFC 8296.")]
+    BitstringLength,
+
+    [Description("The BIER packet has no bit set.")]
+    EmptyBitstring,
+
+    [Description("The BIER payload is not IPv4, IPv6, Ethernet or MPLS. VPP and Scapy send IPv6 with the code of OAM.")]
+    UnknownProto,
+
+    [Description("No BIER router has joined the group, and no entry of `groups` names it. This is normal while nobody listens.")]
+    NoReceivers,
+
+    [Description("An IGMP or MLD report found no room, for its joins or in the queue to the control thread.")]
+    JoinLimit,
+
     [Description("A pseudowire's frame is tagged for a VLAN that another interface has on the same device.")]
     ForeignVlan,
 
@@ -52,7 +73,7 @@ internal enum Drop : byte
     [Description("The tunnel or the DetNet service has sent all that its `rate` allows.")]
     RateLimit,
 
-    [Description("The packet is a tunnel's own, comes from an end of the `ip` tunnel that it would enter, or has a DetNet aggregate inside itself.")]
+    [Description("The packet is a tunnel's own, comes from an end of the `ip` tunnel that it would enter, or has a DetNet aggregate or BIER inside itself.")]
     Loop,
 
     [Description("The outer header was marked for congestion, and the packet inside cannot carry the mark.")]

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Plait.Engine.Bier;
 using Plait.Engine.DetNet;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Icmp;
@@ -17,8 +18,8 @@ namespace Plait.Engine;
 
 /// <summary>
 /// One worker's way into the engine. Every packet given to it reaches the egress or a drop counter by the next
-/// <see cref="Flush"/>, and its memory is borrowed until then. Only DetNet keeps a copy for longer, to order it or to
-/// hand it to another worker. Nothing here allocates or throws.
+/// <see cref="Flush"/>, and its memory is borrowed until then. Only what is ordered or handed to another
+/// thread is kept for longer, as a copy. Nothing here allocates or throws.
 /// </summary>
 internal sealed class Forwarder
 {
@@ -32,9 +33,12 @@ internal sealed class Forwarder
     private readonly FrameInput _frames;
     private readonly UnderlayErrors _underlay;
     private readonly IEgress _egress;
-    private readonly Handover? _handover;
+    private readonly Handover<Errand>? _handover;
     private readonly ServiceIngress _edge;
     private readonly ServiceReceiver _services;
+    private readonly ReportPost _reports;
+    private readonly BierIngress _bfir;
+    private readonly BierReceiver _bier;
     private readonly PinnedBuffer _extendedError = new(IcmpError.MaxSize(v6: true));
 
     public Forwarder(Tables tables, int worker, DropCounters drops, IEgress egress)
@@ -47,14 +51,20 @@ internal sealed class Forwarder
         _router = new IpRouter(tables, drops, _output, errors, oversize);
         _delivery = new IpDelivery(tables, _output, _router);
 
+        Lookup lookup = (in arrival, labels) => _switch!.Switch(arrival, labels);
         var replicator = new Replicator(tables, drops, _output);
         _handover = tables.Services.Handovers.ElementAtOrDefault(worker);
         _edge = new ServiceIngress(tables, drops, errors, oversize, replicator, _handover);
-        var onward = new ServiceEgress(tables, drops, replicator, _delivery, pseudowires, (in arrival, labels) => _switch!.Switch(arrival, labels));
+        var onward = new ServiceEgress(tables, drops, replicator, _delivery, pseudowires, lookup);
         _services = new ServiceReceiver(tables.Services, _output, onward, _handover);
 
-        _switch = new LabelSwitch(tables, drops, _output, errors, _delivery, pseudowires, _services);
-        _frames = new FrameInput(worker, drops, _output, _switch, pseudowires, _edge);
+        var copies = new BierSender(worker, drops, _output);
+        _reports = new ReportPost(tables.Bier.Reports.ElementAtOrDefault(worker), drops, egress);
+        _bfir = new BierIngress(worker, drops, oversize, copies, _reports);
+        _bier = new BierReceiver(worker, tables, drops, _output, copies, _reports, _delivery, pseudowires, lookup);
+
+        _switch = new LabelSwitch(tables, drops, _output, errors, _delivery, pseudowires, _services, _bier);
+        _frames = new FrameInput(worker, drops, _output, _switch, pseudowires, _edge, _bfir);
         _underlay = new UnderlayErrors(tables, _output, errors);
     }
 
@@ -88,7 +98,7 @@ internal sealed class Forwarder
             return;
         }
 
-        if (ingress.Services is null || !_edge.TryTake(ingress, packet, segments))
+        if ((ingress.Services is null || !_edge.TryTake(ingress, packet, segments)) && (ingress.Flows is null || !_bfir.TryTake(ingress, [], packet, segments)))
             _router.Route(ingress, packet, segments);
     }
 
@@ -120,7 +130,7 @@ internal sealed class Forwarder
             ReadOnlySpan<byte> datagram = train.Span.Slice(at, Math.Min(datagramSize, train.Length - at));
             if (tunnel.Settings.Payload == Payload.Mpls)
                 _switch.Switch(arrival, datagram);
-            else if ((IpPacket.TryParse(datagram, out IpPacket packet) ? _delivery.Deliver(tunnel.Settings.Deliver, arrival, packet, packet.Ttl) : Drop.Malformed) is { } reason)
+            else if ((tunnel.Settings.Payload == Payload.Bier ? _bier.Receive(arrival, datagram) : DeliverIp(arrival, datagram)) is { } reason)
                 _drops.Record(reason);
         }
     }
@@ -132,11 +142,12 @@ internal sealed class Forwarder
     public bool FromWorkers(int most)
     {
         bool more = false;
-        foreach (Handover giver in _tables.Services.Handovers)
+        foreach (Handover<Errand> giver in _tables.Services.Handovers)
         {
             int taken = 0;
-            for (; taken < most && giver.TryTake(out int target, out Envelope envelope, out ReadOnlySpan<byte> bytes); taken++)
+            for (; taken < most && giver.TryTake(out Errand errand, out ReadOnlySpan<byte> bytes); taken++)
             {
+                (int target, Envelope envelope) = errand;
                 if (target < 0)
                     _edge.Enter(_tables.Services.All[~target], envelope, [], [], bytes);
                 else if (_services.Receive(_tables.Services.Receivers[target], envelope, bytes) is { } reason)
@@ -156,13 +167,13 @@ internal sealed class Forwarder
 
     public void Flush()
     {
-        if (_handover is { HasUnpublished: true })
-        {
-            _handover.Publish();
+        if (_handover?.TryPublish() == true)
             _egress.WakeOwner();
-        }
-
+        _reports.Flush();
         _output.Flush();
         _services.Reclaim();
     }
+
+    private Drop? DeliverIp(in Arrival arrival, ReadOnlySpan<byte> datagram) =>
+        IpPacket.TryParse(datagram, out IpPacket packet) ? _delivery.Deliver(arrival.Tunnel!.Settings.Deliver, arrival, packet, packet.Ttl) : Drop.Malformed;
 }

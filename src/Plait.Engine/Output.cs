@@ -60,6 +60,10 @@ internal sealed class Output(Tables tables, DropCounters drops, IEgress egress)
     /// <summary>Gives the host a frame as it is.</summary>
     public void Deliver(Interface target, in EthernetFrame frame) => Deliveries(0).Add(target, Pinned.Within(frame.Header), Pinned.Within(frame.Payload));
 
+    /// <summary>Puts a multicast packet on a link, in a frame to its group.</summary>
+    public void DeliverMulticast(Interface target, in IpPacket packet) => EthernetFrame.WriteHeader(
+        Deliveries(EthernetFrame.HeaderSize).Add(target, EthernetFrame.HeaderSize, Pinned.Within(packet.Bytes)), MacAddress.OfGroup(packet.Destination), target.Mac, EtherType.Ip(packet.IsV6));
+
     public void Report(Tunnel tunnel, TunnelEvents news)
     {
         if (tunnel.Raise(news))

@@ -1,3 +1,4 @@
+using Plait.Engine.Bier;
 using Plait.Engine.DetNet;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Icmp;
@@ -15,9 +16,9 @@ internal sealed class Tables
 
     private readonly Dictionary<(Address Local, Address Remote, ushort Port), Tunnel[]> _senders;
 
-    public Tables(Interface[] interfaces, Tunnel[] tunnels, Neighbor[] neighbors, ServiceTable services)
+    public Tables(Interface[] interfaces, Tunnel[] tunnels, Neighbor[] neighbors, ServiceTable services, BierTable bier)
     {
-        (Interfaces, Tunnels, Services) = (interfaces, tunnels, services);
+        (Interfaces, Tunnels, Services, Bier) = (interfaces, tunnels, services, bier);
         Endpoints = [.. Endpoint.For(tunnels)];
         NextHops = new NextHopTable([.. tunnels, .. neighbors]);
         foreach (Neighbor neighbor in neighbors)
@@ -39,6 +40,11 @@ internal sealed class Tables
     public NextHopTable NextHops { get; }
 
     public ServiceTable Services { get; }
+
+    public BierTable Bier { get; }
+
+    /// <summary>The index under which the control thread counts what it sends: the one after the workers'.</summary>
+    public required int ControlThread { get; init; }
 
     public IcmpLimits IcmpLimits { get; } = new();
 

@@ -7,7 +7,8 @@ internal readonly record struct Traffic(long Packets, long Bytes);
 /// <summary>What a tunnel or an interface received and sent, in packets as they are on the wire.</summary>
 internal sealed class TrafficCounters(int workers)
 {
-    private readonly Cell[] _cells = new Cell[workers];
+    // The last is the control thread's.
+    private readonly Cell[] _cells = new Cell[workers + 1];
 
     public Traffic Received => new(Total().ReceivedPackets, Total().ReceivedBytes);
 

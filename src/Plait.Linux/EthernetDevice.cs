@@ -10,7 +10,8 @@ namespace Plait.Linux;
 /// <param name="Vlan">The service VLAN, whose tag is removed; 0 for the whole link.</param>
 /// <param name="OtherVlans">The VLANs of the same link that other interfaces have.</param>
 /// <param name="EveryFrame">False takes only MPLS, ARP and neighbor discovery, and leaves the host's own traffic unread.</param>
-internal sealed record FrameSelection(int Vlan, IReadOnlyList<int> OtherVlans, bool EveryFrame);
+/// <param name="Multicast">Takes multicast frames too.</param>
+internal sealed record FrameSelection(int Vlan, IReadOnlyList<int> OtherVlans, bool EveryFrame, bool Multicast);
 
 /// <summary>An existing link in the calling thread's namespace, through packet(7) sockets. The host goes on seeing its frames too.</summary>
 internal sealed unsafe class EthernetDevice : IPacketDevice
@@ -94,6 +95,7 @@ internal sealed unsafe class EthernetDevice : IPacketDevice
             BpfInstruction.LoadHasTag, BpfInstruction.SkipIfEqual(0, 4),
             BpfInstruction.LoadTagType, BpfInstruction.SkipUnlessEqual(EtherType.CustomerTag, 2), BpfInstruction.LoadTag, BpfInstruction.And(0xfff),
             .. selection is { Vlan: 0, EveryFrame: true } ? selection.OtherVlans.SelectMany(vlan => If(vlan, leave)) : Unless(selection.Vlan, leave),
+            .. selection.Multicast ? [BpfInstruction.LoadFrame(0, 1), BpfInstruction.And(1), .. If(1, take)] : Array.Empty<BpfInstruction>(),
             .. selection.EveryFrame ? [] : labelsAndNeighbors,
             take,
         ];

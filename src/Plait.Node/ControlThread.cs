@@ -25,12 +25,13 @@ internal sealed class ControlThread : IDisposable
     /// <param name="onFaults">Called when a worker has set <see cref="Faults"/>.</param>
     /// <param name="needsTicks">Whether anything waits on time. An idle node has no timer.</param>
     /// <param name="onTick">Called each second while something does.</param>
-    public void Start(Action onKernelChange, Action onFaults, Func<bool> needsTicks, Action onTick)
+    /// <param name="protocols">Called at first and after any of those. It returns when it next wants to be.</param>
+    public void Start(Action onKernelChange, Action onFaults, Func<bool> needsTicks, Action onTick, Func<TimeSpan?> protocols)
     {
         _epoll.Add(_changes.Number, KernelToken);
         _epoll.Add(Faults.Number, FaultToken);
         _epoll.Add(_stop.Number, StopToken);
-        _thread = new Thread(() => Run(onKernelChange, onFaults, needsTicks, onTick)) { Name = "plait-control", IsBackground = true };
+        _thread = new Thread(() => Run(onKernelChange, onFaults, needsTicks, onTick, protocols)) { Name = "plait-control", IsBackground = true };
         _thread.Start();
     }
 
@@ -43,12 +44,14 @@ internal sealed class ControlThread : IDisposable
             resource.Dispose();
     }
 
-    private void Run(Action onKernelChange, Action onFaults, Func<bool> needsTicks, Action onTick)
+    private void Run(Action onKernelChange, Action onFaults, Func<bool> needsTicks, Action onTick, Func<TimeSpan?> protocols)
     {
         TimeSpan rest, nextTick = Clock.Now + Tick;
+        TimeSpan? due = protocols();
         do
         {
-            int ready = _epoll.Wait(needsTicks() ? Math.Max(0, (int)(nextTick - Clock.Now).TotalMilliseconds + 1) : -1);
+            TimeSpan? wake = needsTicks() && !(due < nextTick) ? nextTick : due;
+            int ready = _epoll.Wait(wake is null ? -1 : Math.Max(0, (int)(wake.Value - Clock.Now).TotalMilliseconds + 1));
             TimeSpan start = Clock.Now;
             for (int i = 0; i < ready; i++)
             {
@@ -69,6 +72,8 @@ internal sealed class ControlThread : IDisposable
                 nextTick = start + Tick;
                 onTick();
             }
+
+            due = protocols();
 
             // With many tunnels and restless routes, this keeps the thread to a fifth of a core.
             rest = LeastRest + 4 * (Clock.Now - start);

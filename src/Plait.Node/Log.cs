@@ -51,7 +51,7 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Error, "interface {Interface} was deleted; restart the node to have it again")]
     public static partial void InterfaceDeleted(this ILogger log, string @interface);
 
-    [LoggerMessage(LogLevel.Warning, "service {Service}: the member with {Member} is silent; packets come only by the other members")]
+    [LoggerMessage(LogLevel.Warning, "service {Service}: the member with {Member} is silent, or lags by more than the 'history'; packets come only by the other members")]
     public static partial void MemberSilent(this ILogger log, string service, string member);
 
     [LoggerMessage(LogLevel.Information, "service {Service}: the member with {Member} is up again")]
@@ -59,6 +59,12 @@ internal static partial class Log
 
     [LoggerMessage(LogLevel.Warning, "on interface {Interface}, DetNet waits in one queue with other traffic, since plait {Error}; grant it CAP_BPF")]
     public static partial void NotSteered(this ILogger log, string @interface, string error);
+
+    [LoggerMessage(LogLevel.Warning, "tunnel {Tunnel} receives BIER packets with a wrong version, length or proto; 'plait show' counts each")]
+    public static partial void BierRefused(this ILogger log, string tunnel);
+
+    [LoggerMessage(LogLevel.Warning, "tunnel {Tunnel} receives BIER packets whose TTL has run out; look for a loop in the routers' 'neighbors'")]
+    public static partial void BierExpired(this ILogger log, string tunnel);
 
     [LoggerMessage(LogLevel.Warning, "SIGHUP is ignored: restart the node to apply a changed file")]
     public static partial void HangupIgnored(this ILogger log);

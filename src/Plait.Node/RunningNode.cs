@@ -1,6 +1,7 @@
 using Microsoft.Extensions.Logging;
 using Plait.Config;
 using Plait.Engine;
+using Plait.Engine.Bier.Joins;
 using Plait.Linux;
 using Plait.Linux.Sockets;
 using Plait.Node.Devices;
@@ -18,6 +19,7 @@ internal sealed class RunningNode : IDisposable
 
     private readonly Stack<IDisposable> _resources = new();
     private readonly ILogger _log;
+    private readonly DropCounters _controlDrops = new();
     private readonly int _ordinaryWorkers;
     private IcmpSocket[] _errors = [];
 
@@ -44,6 +46,9 @@ internal sealed class RunningNode : IDisposable
 
     public Worker[] Workers { get; private set; } = [];
 
+    /// <summary>Null on a node with no BIER.</summary>
+    public Overlay? Overlay { get; private set; }
+
     /// <summary>Starts a node, or throws a <see cref="NodeException"/> and leaves nothing behind.</summary>
     /// <param name="config">What to run.</param>
     /// <param name="log">Where its log goes. It must not block.</param>
@@ -64,7 +69,7 @@ internal sealed class RunningNode : IDisposable
     {
         Drop.SocketDrop => Listeners.Sum(listener => listener.CountDrops()),
         Drop.InterfaceQueueFull => Interfaces.Sum(attached => attached.Device.QueueDrops),
-        _ => Workers.Sum(worker => worker.Drops[reason]),
+        _ => _controlDrops[reason] + Workers.Sum(worker => worker.Drops[reason]),
     };
 
     public void Dispose()
@@ -91,6 +96,7 @@ internal sealed class RunningNode : IDisposable
         TunnelSupervisor tunnels = Own(new TunnelSupervisor(Tables, Settings, ports, Listeners, _log));
         Senders = tunnels.Senders;
         tunnels.MeasurePaths();
+        Array.ForEach(Tables.Bier.Subdomains, subdomain => subdomain.MeasureRoom());
         var setup = new InterfaceSetup(config, Tables, _ordinaryWorkers, _log, _resources.Push);
         Interfaces = setup.AttachAll(devices);
         tunnels.OwnLinks.UnionWith(setup.OwnLinks);
@@ -103,7 +109,10 @@ internal sealed class RunningNode : IDisposable
         ControlThread control = Own(new ControlThread());
         tunnels.Refresh(starting: true);
         ReportInterfaces();
-        StartWorkers(tunnels.MemberSenders, control.Faults);
+        var outlets = new Outlets(Senders, tunnels.MemberSenders, Interfaces, control.Faults, Own(new EventFd()));
+        StartWorkers(outlets);
+        if (Tables.Bier.Subdomains.Length > 0)
+            Overlay = new Overlay(Tables, _controlDrops, new Egress(Tables.ControlThread, _controlDrops, outlets));
         var members = new MemberWatch(Tables, _log);
         AttachedInterface[] links = [.. Interfaces.Where(attached => attached.Interface.Settings.CarriesFrames)];
         control.Start(
@@ -124,7 +133,8 @@ internal sealed class RunningNode : IDisposable
                 tunnels.PathMtus.Age();
                 members.Report();
                 TendLinks();
-            });
+            },
+            protocols: () => Overlay?.Run(Clock.Now));
         _log.Started(Settings.Name, WorkerCount);
 
         void TendLinks()
@@ -156,9 +166,8 @@ internal sealed class RunningNode : IDisposable
             _log.OffloadRefused("gro", "this node");
     }
 
-    private void StartWorkers(TunnelSender[] members, EventFd faults)
+    private void StartWorkers(Outlets outlets)
     {
-        var outlets = new Outlets(Senders, members, Interfaces, faults, Own(new EventFd()));
         Workers = [.. Enumerable.Range(0, WorkerCount).Select(index => Own(new Worker(index, Tables, outlets)))];
         foreach (Listener listener in Listeners)
         {

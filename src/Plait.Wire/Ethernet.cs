@@ -24,6 +24,9 @@ internal readonly record struct MacAddress(long Bits)
 
     public bool IsUnicast => Bits != 0 && (Bits & (1L << 40)) == 0;
 
+    /// <summary>RFC 1112 section 6.4, and RFC 2464 section 7.</summary>
+    public static MacAddress OfGroup(Address group) => new(group.IsV6 ? 0x3333_0000_0000 | (uint)group.Bits : 0x0100_5e00_0000 | ((uint)(group.Bits >> 96) & 0x7f_ffff));
+
     public static MacAddress Read(ReadOnlySpan<byte> bytes) => new(((long)ReadUInt16BigEndian(bytes) << 32) | ReadUInt32BigEndian(bytes[2..]));
 
     public void Write(Span<byte> bytes)

@@ -5,6 +5,7 @@ internal static class IpProtocol
 {
     public const byte V6HopByHop = 0;
     public const byte Icmp = 1;
+    public const byte Igmp = 2;
     public const byte Tcp = 6;
     public const byte Udp = 17;
     public const byte Dccp = 33;

@@ -1,4 +1,5 @@
 using System.Net.Sockets;
+using System.Text;
 using Plait.Config;
 using Plait.Engine.Interfaces;
 using Plait.Wire;
@@ -16,6 +17,12 @@ public class ExampleTests : LabTest
     public void An_example_runs_as_it_is_written(string example)
     {
         End[] ends = Start(example);
+        if (example.StartsWith("bier", StringComparison.Ordinal))
+        {
+            HearOnlyTheirOwnTenant(ends);
+            return;
+        }
+
         if (ends.FirstOrDefault(end => end.Routes.Any(route => route.Address.IsMulticast)) is { } root)
         {
             string group = root.Routes[0].Address.ToString();
@@ -33,6 +40,24 @@ public class ExampleTests : LabTest
                      select (near.Host, Target: address.Address.ToString())).ToArray();
         Assert.True(pings.Length >= 2);
         Assert.All(pings, ping => ping.Host.Pings(ping.Target, "-s 1472 -M dont"));
+    }
+
+    /// <summary>Each tenant's last end sends its name until the others have it. All listen to the same group at once, and must hear no other name.</summary>
+    private static void HearOnlyTheirOwnTenant(End[] ends)
+    {
+        End[] senders = [.. ends.GroupBy(end => end.Interface.Name).Select(tenant => tenant.Last())];
+        (string Tenant, Socket Socket)[] receivers = [.. ends.Except(senders).Select(end => (end.Interface.Name, end.Host.Member("233.252.0.1", end.Interface.Name)))];
+        Eventually.Holds(() =>
+        {
+            foreach (End end in senders)
+                end.Host.Udp(end.Interface.Addresses[0].Address.ToString()).SendTo(Encoding.UTF8.GetBytes(end.Interface.Name), "233.252.0.1", 5000);
+            Assert.All(receivers, receiver => Assert.True(receiver.Socket.Available > 0));
+        });
+        foreach ((string tenant, Socket socket) in receivers)
+        {
+            while (socket.Poll(TimeSpan.FromMilliseconds(100), SelectMode.SelectRead))
+                Assert.Equal(tenant, Encoding.UTF8.GetString(socket.Take().Bytes));
+        }
     }
 
     /// <summary>Runs each file on a host of its own. All are on one bridge, and their devices "eth1" on another.</summary>

@@ -32,6 +32,9 @@ internal sealed record Generator(Address Source, Address Destination, ushort Por
     /// <summary>Flows are spread over this many consecutive labels.</summary>
     public int LabelCount { get; init; } = 1;
 
+    /// <summary>If not 0, a BIER header follows the label, with a bit string of this length that has every bit set.</summary>
+    public int BierBits { get; init; }
+
     /// <summary>Is told how many have gone before each batch, and holds the batch back by returning false.</summary>
     public Func<long, bool> MayGoOn { get; init; } = _ => true;
 
@@ -49,7 +52,7 @@ internal sealed record Generator(Address Source, Address Destination, ushort Por
         {
             long due = !MayGoOn(sent) ? sent : Math.Min(Count, Rate == 0 ? Count : (long)(clock.Elapsed.TotalSeconds * Rate) + 1);
             batch.Clear();
-            int count = (int)Math.Min(due - sent, Math.Min(SendBatch.MaxSegments, 60_000 / (PayloadSize + 52)));
+            int count = (int)Math.Min(due - sent, Math.Min(SendBatch.MaxSegments, 60_000 / (PayloadSize + 64 + BierBits / 8)));
             for (int i = 0; i < count; i++)
                 Add(batch, buffer.All.Slice(i * Stride, Stride), sent + i);
 
@@ -76,7 +79,13 @@ internal sealed record Generator(Address Source, Address Destination, ushort Por
         long scattered = stamp.Flow * 1_000_003L;
         Address host = Destination with { Bits = Destination.Bits + ((UInt128)(scattered % Hosts) << (128 - Destination.BitCount)) };
         byte[] packet = UdpPacket.Build(Source, (ushort)(FirstSourcePort + stamp.Flow % SourcePorts), host, Port, payload);
-        int at = Tunnel is null ? 0 : LabelEntry.Size;
+        int at = Tunnel is null ? 0 : BierBits == 0 ? LabelEntry.Size : BierHeader.Size + BierBits / 8;
+        if (BierBits > 0)
+        {
+            buffer.Span[..at].Fill(byte.MaxValue);
+            new BierHeader(BierBits, (uint)stamp.Flow, BierProto.Ipv4, 1, 0, 64).Write(buffer.Span, FirstLabel, mpls: true);
+        }
+
         new LabelEntry(FirstLabel + (uint)(scattered % LabelCount), 0, true, 64).Write(buffer.Span);
         packet.CopyTo(buffer.Span[at..]);
 

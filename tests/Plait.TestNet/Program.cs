@@ -8,8 +8,9 @@ var source = new Option<string>("--source") { Required = true };
 var destination = new Option<string>("--destination") { Required = true };
 var tunnel = new Option<string>("--tunnel") { Description = "Send as MPLS-in-UDP to this node." };
 Option<int> flows = Number("--flows", 1), hosts = Number("--hosts", 1), labels = Number("--labels", 1), seconds = Number("--seconds", 3), port = Number("--port", 5001);
+Option<int> bits = Number("--bier-bits", 0);
 
-var generate = new Command("generate", "Send numbered packets, and print how many.") { source, destination, port, tunnel, flows, hosts, labels, seconds };
+var generate = new Command("generate", "Send numbered packets, and print how many.") { source, destination, port, tunnel, flows, hosts, labels, bits, seconds };
 generate.SetAction(parsed => Console.WriteLine(
     new Generator(Address.Parse(parsed.GetRequiredValue(source)), Address.Parse(parsed.GetRequiredValue(destination)), (ushort)parsed.GetValue(port))
     {
@@ -17,6 +18,7 @@ generate.SetAction(parsed => Console.WriteLine(
         Flows = parsed.GetValue(flows),
         Hosts = parsed.GetValue(hosts),
         LabelCount = parsed.GetValue(labels),
+        BierBits = parsed.GetValue(bits),
         Duration = TimeSpan.FromSeconds(parsed.GetValue(seconds)),
     }.Run()));
 

@@ -19,6 +19,8 @@ internal static class CheckCommand
             Console.WriteLine(UserText.Escape(
                 $"{path}: ok: {Count(config.Interfaces.Count, "interface")}, {Count(config.Tunnels.Count, "tunnel")}, "
                 + $"{Count(config.Routes.Count, "route")}, {Count(config.Labels.Count, "label")}"));
+            if (config.Subdomains.Count > 0)
+                Console.WriteLine("note: BIER uses the codes of RFC 8296. VPP and Scapy number lengths from 0, not 1, and give IPv6 proto 5, not 6, so their packets are dropped");
             return ExitCode.Success;
         });
         return command;
@@ -30,10 +32,15 @@ internal static class CheckCommand
     public static NodeConfig? Load(string path)
     {
         var file = ConfigFile.Load(path);
-        using var errors = new StreamWriter(Console.OpenStandardError());
-        foreach (Diagnostic diagnostic in file.Diagnostics)
-            errors.WriteLine(diagnostic.Format(path));
+        Print(file.Diagnostics, path);
         return file.Config;
+    }
+
+    public static void Print(IEnumerable<Diagnostic> diagnostics, string path)
+    {
+        using var errors = new StreamWriter(Console.OpenStandardError());
+        foreach (Diagnostic diagnostic in diagnostics)
+            errors.WriteLine(diagnostic.Format(path));
     }
 
     private static string Count(int count, string noun) => $"{count} {noun}{(count == 1 ? "" : "s")}";

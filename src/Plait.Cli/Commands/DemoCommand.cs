@@ -1,5 +1,6 @@
 using System.CommandLine;
 using System.Net.Sockets;
+using Plait.Cli.Demo.Bier;
 using Plait.Cli.Demo.DetNet;
 using Plait.Cli.Demo.Ecmp;
 using Plait.Node;
@@ -11,17 +12,20 @@ internal static class DemoCommand
     public static Command Create()
     {
         var name = new Argument<string>("NAME") { Description = "Which demo.", DefaultValueFactory = _ => "ecmp" };
-        name.AcceptOnlyFromAmong("ecmp", "detnet");
+        name.AcceptOnlyFromAmong("ecmp", "detnet", "bier");
         var command = new Command("demo", "Build a small network, send real traffic through it, show what happened, and clean up.") { name };
         command.SetAction(parsed =>
         {
             using var stop = new StopSignal();
             try
             {
-                if (parsed.GetValue(name) == "detnet")
-                    new DetNetDemo(Console.Out, stop.Token).Run();
-                else
-                    new EcmpDemo(Console.Out, stop.Token).Run();
+                Action demo = parsed.GetValue(name) switch
+                {
+                    "detnet" => new DetNetDemo(Console.Out, stop.Token).Run,
+                    "bier" => new BierDemo(Console.Out, stop.Token).Run,
+                    _ => new EcmpDemo(Console.Out, stop.Token).Run,
+                };
+                demo();
                 return ExitCode.Success;
             }
             catch (Exception) when (stop.Token.WaitHandle.WaitOne(TimeSpan.FromMilliseconds(100)))

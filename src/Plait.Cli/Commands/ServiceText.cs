@@ -15,23 +15,20 @@ internal static class ServiceText
         JsonProperty[] shown = all ? services : [.. services.Take(StatusText.FirstRows)];
         string[] counts = [.. Counts.Select(name => name.Replace('-', ' ').ToUpperInvariant())];
 
-        TextTable.Write(output, ["SERVICE", "STATE", "FROM", "TO", "PACKETS", .. counts, "RESETS", "POLICED"], shown.Select(one => (string[])
+        StatusText.WriteSome(output, services, all, ["SERVICE", "STATE", "FROM", "TO", "PACKETS", .. counts, "RESETS", "POLICED"], one =>
         [
             one.Name, Text(one.Value, "state"), Side(one.Value, "from"), Side(one.Value, "to"),
             .. ((string[])["packets", .. Counts, "resets", "policed"]).Select(name => Text(one.Value, name)),
-        ]));
-        if (services.Length > shown.Length)
-            output.WriteLine($"... and {services.Length - shown.Length} more, which --all lists");
-
+        ]);
         TextTable.Write(output, ["RECEIVES", "LABEL", "TUNNEL", "STATE", .. counts, "DELAY", "MAX DELAY"], Members(shown, "from", (name, member) =>
         [
             name, Text(member, "label"), Text(member, "tunnel", "any"), Text(member, "state"), .. Counts.Select(count => Text(member, count)),
             Duration(member, "delay-us"), Duration(member, "max-delay-us"),
         ]));
-        TextTable.Write(output, ["SENDS", "LABELS", "INTO", "STATE", "SOURCE PORT", "PACKETS"], Members(shown, "to", (name, member) =>
+        TextTable.Write(output, ["SENDS", "LABELS", "INTO", "STATE", "SOURCE PORT", "PACKETS", "DROPPED"], Members(shown, "to", (name, member) =>
         [
             name, string.Join(' ', member.GetProperty("labels").EnumerateArray()), Text(member, "tunnel", $"service {Text(member, "service")}"),
-            Text(member, "state"), Text(member, "source-port"), Text(member, "packets"),
+            Text(member, "state"), Text(member, "source-port"), Text(member, "packets"), Text(member, "dropped"),
         ]));
     }
 

@@ -26,6 +26,7 @@ internal static class StatusText
         WriteList(output, status.GetProperty("routes"), all, ["ROUTE", "INTERFACE", "VIA"], route => [Text(route, "prefix"), Text(route, "interface"), Action(route)]);
         WriteList(output, status.GetProperty("labels"), all, ["LABEL", "FROM", "ACTION"], label => [Text(label, "label"), Text(label, "from", "any"), Action(label)]);
         WriteList(output, status.GetProperty("pseudowires"), all, ["PSEUDOWIRE", "VIA"], pseudowire => [Text(pseudowire, "interface"), Action(pseudowire)]);
+        BierText.Write(output, status.GetProperty("bier"), all);
         ServiceText.Write(output, status.GetProperty("detnet"), all);
 
         Dictionary<string, string> advice = Enum.GetValues<Drop>().ToDictionary(reason => reason.Name(), reason => reason.Advice());
@@ -35,18 +36,21 @@ internal static class StatusText
             output.WriteLine("\nNo packet has been dropped.");
     }
 
-    private static void WriteList(TextWriter output, JsonElement list, bool all, string[] headings, Func<JsonElement, string[]> row)
+    public static void WriteSome<T>(TextWriter output, IReadOnlyList<T> items, bool all, string[] headings, Func<T, string[]> row)
     {
         int shown = all ? int.MaxValue : FirstRows;
-        TextTable.Write(output, headings, list.EnumerateArray().Take(shown).Select(row));
-        if (list.GetArrayLength() > shown)
-            output.WriteLine($"... and {list.GetArrayLength() - shown} more, which --all lists");
+        TextTable.Write(output, headings, items.Take(shown).Select(row));
+        if (items.Count > shown)
+            output.WriteLine($"... and {items.Count - shown} more, which --all lists");
     }
+
+    private static void WriteList(TextWriter output, JsonElement list, bool all, string[] headings, Func<JsonElement, string[]> row) =>
+        WriteSome(output, [.. list.EnumerateArray()], all, headings, row);
 
     private static string Action(JsonElement entry)
     {
-        if (Has(entry, "detnet"))
-            return "detnet";
+        if (Has(entry, "detnet") || Has(entry, "bier"))
+            return Has(entry, "bier") ? "bier" : "detnet";
         if (Has(entry, "pseudowire"))
             return $"pseudowire {Text(entry, "pseudowire")}";
         if (entry.TryGetProperty("replicate", out JsonElement copies))

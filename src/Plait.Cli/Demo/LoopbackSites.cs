@@ -11,8 +11,7 @@ namespace Plait.Cli.Demo;
 /// <summary>Both sites with no privileges: their nodes on loopback addresses, and their hosts in this process.</summary>
 internal sealed class LoopbackSites : IDisposable
 {
-    // Addresses of its own, so that it meets no other demo or node.
-    private readonly string _subnet = $"127.{Random.Shared.Next(1, 255)}.{Random.Shared.Next(256)}";
+    private readonly string _subnet = NewSubnet();
 
     public MemoryInterface West { get; } = new();
 
@@ -22,6 +21,15 @@ internal sealed class LoopbackSites : IDisposable
 
     public Address EastEnd => At(2);
 
+    /// <summary>The first three bytes of addresses that meet no other demo or node.</summary>
+    public static string NewSubnet() => $"127.{Random.Shared.Next(1, 255)}.{Random.Shared.Next(256)}";
+
+    /// <summary>Starts a node with fewer source ports than usual, for all of a demo's to fit an ordinary user's limit on open files.</summary>
+    public static RunningNode Start(string configuration, MemoryInterface host, int sourcePorts) => RunningNode.Start(
+        ConfigFile.Parse(Encoding.UTF8.GetBytes($"{configuration}\nsource-ports: {sourcePorts}"), "demo").Config!,
+        NullLogger.Instance,
+        new Dictionary<string, IPacketDevice> { ["red"] = host });
+
     public Address Relay(int path) => At(3 + path);
 
     /// <summary>Starts both nodes in place of any that run, each from the file for its site and its address.</summary>
@@ -29,11 +37,7 @@ internal sealed class LoopbackSites : IDisposable
     {
         StopNodes();
         foreach ((Site site, MemoryInterface host, Address local) in new[] { (Site.West, West, At(1)), (Site.East, East, EastEnd) })
-        {
-            // Fewer ports than the default, for both nodes to fit an ordinary user's limit on open files.
-            NodeConfig config = ConfigFile.Parse(Encoding.UTF8.GetBytes(configuration(site, local) + "\nsource-ports: 256"), site.Name).Config!;
-            Nodes.Add(RunningNode.Start(config, NullLogger.Instance, new Dictionary<string, IPacketDevice> { ["red"] = host }));
-        }
+            Nodes.Add(Start(configuration(site, local), host, sourcePorts: 256));
     }
 
     public void Dispose()

@@ -7,7 +7,7 @@ using Plait.Wire;
 
 namespace Plait.Config.Sections;
 
-/// <summary>The labels that the node receives, which <c>labels</c>, <c>pseudowires</c> and <c>detnet</c> share: each with its <c>from</c>, and none twice.</summary>
+/// <summary>The labels that the node receives, which <c>labels</c>, <c>pseudowires</c>, <c>bier</c> and <c>detnet</c> share: each with its <c>from</c>, and none twice.</summary>
 internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<TunnelSettings> tunnels)
 {
     private const int EveryTunnel = int.MinValue, SomeTunnel = int.MinValue + 1;
@@ -30,7 +30,7 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
     {
         Claim(at, label, from);
         _entries.Add(new LabelSetting(label, from, action));
-        if (from.IsEmpty && _open++ == 0)
+        if (from.IsEmpty && action.Operation != LabelOperation.Bier && _open++ == 0)
             (_firstOpen, _firstIsMember) = (at, action.Operation == LabelOperation.Service);
     }
 

@@ -1,5 +1,7 @@
+using Plait.Config.Sections.Bier;
 using Plait.Config.Sections.DetNet;
 using Plait.Engine;
+using Plait.Engine.Bier;
 using Plait.Engine.DetNet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
@@ -17,16 +19,15 @@ internal static class NodeSection
         "the file",
         [
             "version", "name", "control", "workers", "cpus", "busy-poll", "detnet-worker", "offloads", "source-ports", "ttl-model", "log-ecn", "underlay",
-            "interfaces", "tunnels", "routes", "labels", "pseudowires", "detnet",
+            "interfaces", "tunnels", "routes", "labels", "pseudowires", "bier", "detnet",
         ],
-        "metrics", "bier", "bgp");
+        "metrics", "bgp");
 
     public static NodeConfig? Read(Value root, string path)
     {
         if (Section.Read(root, Keys) is not { } file)
             return null;
-        if (file.Required("version", "1") is { } version && version.AsInteger() != 1 && !version.Is("1.0"))
-            version.Expected<int>("1, the only one that this Plait reads");
+        CheckVersion(file.Required("version", "1"));
 
         string stem = Path.GetFileNameWithoutExtension(path);
         var node = new NodeSettings(file["name"]?.Name() ?? (stem.Length > 0 ? UserText.Escape(stem) : "plait"))
@@ -49,7 +50,15 @@ internal static class NodeSection
         new LabelSection(interfaces, vias, incoming).Read(file["labels"]);
         Dictionary<int, Pseudowire> pseudowires = new PseudowireSection(interfaces, vias, incoming).Read(file["pseudowires"]);
         ServiceSettings[] services = ServiceSection.Read(file["detnet"], interfaces, tunnels, checks, new FromSection(interfaces, routing, incoming));
-        return new NodeConfig(WorkerSection.Read(file, node), interfaces.Settings, tunnels.Settings, vias.Neighbors, vias.Groups, pseudowires, routes, incoming.Finish(), services);
+        SubdomainSettings[] subdomains = new SubdomainSection(interfaces, tunnels, routing, incoming).Read(file["bier"]);
+        return new NodeConfig(
+            WorkerSection.Read(file, node), interfaces.Settings, tunnels.Settings, vias.Neighbors, vias.Groups, pseudowires, routes, incoming.Finish(), services, subdomains);
+    }
+
+    public static void CheckVersion(Value? value)
+    {
+        if (value is { } version && version.AsInteger() != 1 && !version.Is("1.0"))
+            version.Expected<int>("1, the only one that this Plait reads");
     }
 
     private static Prefix[] ReadUnderlay(Value? value)

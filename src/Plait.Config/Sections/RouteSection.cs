@@ -38,6 +38,10 @@ internal sealed class RouteSection(Named<InterfaceSettings> interfaces, ViaSecti
         return routes;
     }
 
+    /// <summary>Claims a prefix for the kernel to route into an interface, unless another interface has it.</summary>
+    public bool TryInstall(InterfaceSettings settings, Prefix prefix) =>
+        !settings.InstallRoutes || _installers.TryAdd((settings.Netns, prefix), settings) || _installers[(settings.Netns, prefix)] == settings;
+
     /// <summary>Checks a prefix that the kernel is to route into an interface.</summary>
     public void Install(Value at, int ingress, Prefix prefix)
     {
@@ -45,7 +49,7 @@ internal sealed class RouteSection(Named<InterfaceSettings> interfaces, ViaSecti
             return;
         if (settings.Mtu < IpPacket.MinMtu(prefix.Address.IsV6))
             at.Error($"IPv6 needs an mtu of {IpPacket.MinMtu(v6: true)} or more; raise that of the interface {UserText.Quote(settings.Name)}");
-        if (settings.InstallRoutes && !_installers.TryAdd((settings.Netns, prefix), settings) && _installers[(settings.Netns, prefix)] != settings)
+        if (!TryInstall(settings, prefix))
         {
             string other = UserText.Quote(_installers[(settings.Netns, prefix)].Name);
             at.Error($"the interface {other} installs {prefix} in the same namespace; give one of them a netns, or 'install-routes: false'");

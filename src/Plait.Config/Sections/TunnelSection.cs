@@ -23,8 +23,8 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
 
         Address? local = ReadLocal(section.Required("local", "198.18.0.1"));
         Prefix? remote = ReadRemote(section.Required("remote", "198.18.0.2"), local);
-        Payload payload = ReadPayload(section["payload"]);
-        ushort port = ReadPort(section["port"], payload) ?? (payload == Payload.Mpls ? TunnelSettings.MplsPort : TunnelSettings.IpPort);
+        Payload payload = section["payload"]?.Choice(Payload.Mpls, Payload.Ip, Payload.Bier) ?? Payload.Mpls;
+        ushort port = ReadPort(section["port"], payload) ?? payload switch { Payload.Mpls => TunnelSettings.MplsPort, Payload.Ip => TunnelSettings.IpPort, _ => TunnelSettings.BierPort };
         Value? entropy = section["entropy"];
         var tunnel = new TunnelSettings(title, local ?? default, remote ?? default, payload, port)
         {
@@ -43,6 +43,8 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
             Rate = section["rate"] is { } rate ? Rate.Read(rate) : null,
         };
 
+        if (payload == Payload.Bier)
+            CheckBier(section, tunnel);
         if (tunnel.IsMulticast && local is not null)
             tunnel = ReadMulticast(section, tunnel);
         else if (remote is { Address.IsMulticast: false } && (section["source"] ?? section["label-space"]) is { } stray)
@@ -56,7 +58,7 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
 
     public static bool IsZero(Value checksum) => checksum.AsBoolean() != true && (checksum.Is("zero") || checksum.Expected<bool>("on or zero"));
 
-    private static Address? ReadLocal(Value? value) => value?.Address() is { } address && IsUsable(value.Value, address) ? address : null;
+    public static Address? ReadLocal(Value? value) => value?.Address() is { } address && IsUsable(value.Value, address) ? address : null;
 
     private static Prefix? ReadRemote(Value? value, Address? local)
     {
@@ -79,12 +81,15 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         _ => true,
     };
 
-    private static Payload ReadPayload(Value? value)
+    private static void CheckBier(Section section, TunnelSettings tunnel)
     {
-        if (value?.Is("bier") != true)
-            return value?.Choice(Payload.Mpls, Payload.Ip) ?? Payload.Mpls;
-        value.Value.NotBuilt("'payload: bier'");
-        return Payload.Mpls;
+        if (tunnel.Fragment)
+            section["fragment"]?.Error("BIER is never fragmented; remove this key, and give the core a larger MTU or the interface a smaller one");
+        if (section["ttl"]?.Is("inherit") == true)
+            section["ttl"]?.Error("BIER's TTL counts BIER routers only, and is not copied out; give a number");
+        if (tunnel.IsMulticast)
+            section["remote"]?.Error("a bier tunnel leads to one neighbor; give its address");
+        section["deliver"]?.Error("BIER delivers to its subdomain's interface; remove this key");
     }
 
     public static ushort? ReadPort(Value? value, Payload payload)

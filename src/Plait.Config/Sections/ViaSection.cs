@@ -84,7 +84,9 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
             return null;
 
         TunnelSettings? tunnel = next < tunnels.Count ? tunnels[next.Value] : null;
-        if (tunnel?.Payload == Payload.Ip && (!via.Labels.IsEmpty || via.Tc is not null || via.EntropyLabel))
+        if (tunnel?.Payload == Payload.Bier)
+            section["tunnel"]?.Error($"the tunnel {UserText.Quote(tunnel.Name)} carries BIER alone; list it among a subdomain's neighbors, or name another");
+        else if (tunnel?.Payload == Payload.Ip && (!via.Labels.IsEmpty || via.Tc is not null || via.EntropyLabel))
             (section["labels"] ?? section["tc"] ?? section["entropy-label"])?.Error($"the tunnel {UserText.Quote(tunnel.Name)} has payload ip, which carries no labels; remove this key, or use an mpls tunnel");
         else if (via.EntropyLabel && via.Labels.IsEmpty)
             section["entropy-label"]?.Error("an entropy label goes below the top label, and this via has none; add labels");

@@ -24,7 +24,7 @@ internal sealed partial class YamlReader
     {
         _parser = new Parser(new StringReader(text));
         _tree = new YamlTree(text.Length);
-        _room = ConfigFile.MaxBytes - text.Length;
+        _room = YamlFile.MaxBytes - text.Length;
     }
 
     public static YamlNode? Read(string text, Diagnostics diagnostics)
@@ -121,7 +121,7 @@ internal sealed partial class YamlReader
         _expansion += anchor.Size;
         return _expansion <= _room
             ? anchor.Node
-            : throw new RefusedException(place, $"with its aliases expanded, the file is larger than the limit of {ConfigFile.MaxBytes >> 20} MiB");
+            : throw new RefusedException(place, $"with its aliases expanded, the file is larger than the limit of {YamlFile.MaxBytes >> 20} MiB");
     }
 
     private int ReadSequence(Place place, int depth)

@@ -9,3 +9,6 @@ namespace Plait.Engine.DetNet;
 /// <param name="SourcePort">The outer source port, if it came through a tunnel.</param>
 /// <param name="Tunnel">That tunnel's index.</param>
 internal readonly record struct Envelope(TrafficClass TrafficClass, byte Ttl, byte Tc, ushort SourcePort = 0, int Tunnel = 0);
+
+/// <summary>A packet on its way to the worker that owns the services: for a member that is received, or by its index's complement, for a service to send.</summary>
+internal readonly record struct Errand(int Target, Envelope Envelope);

@@ -27,8 +27,12 @@ internal sealed class History(int bits, int length, TimeSpan resetAfter, int mem
     // In a slot: counts as seen, though no member brought it.
     private const uint Sealed = 1u << 31;
 
+    // Bounds the harm of taking a restarted sender for a slow path.
+    private static readonly TimeSpan LongestTrail = TimeSpan.FromSeconds(30);
+
     private readonly Slot[] _slots = new Slot[length + 1];
     private readonly Run[] _runs = new Run[members];
+    private readonly Trail[] _trails = new Trail[members];
     private TimeSpan _acceptedAt, _advancedAt;
     private uint _highestSequence, _acceptedSequence;
     private long _lowest, _unconfirmedGap;
@@ -51,19 +55,21 @@ internal sealed class History(int bits, int length, TimeSpan resetAfter, int mem
     public Judgement Judge(uint sequence, int member, TimeSpan now)
     {
         int ahead = Distance(_highestSequence, sequence);
-        bool fresh = Highest == 0 || now - _acceptedAt >= resetAfter, outside = ahead > length + 1 || ahead < -length;
+        bool outside = ahead > length + 1 || ahead < -length, trails = Follow(ref _trails[member], sequence, outside ? null : ahead) && now - _acceptedAt < resetAfter + LongestTrail;
+        bool fresh = !trails && (Highest == 0 || now - _acceptedAt >= resetAfter);
         if (fresh && (Highest == 0 || outside || ahead <= 0))
             return Restart(sequence, member, now, below: 0, gap: Highest == 0 ? 0 : Math.Max(0, ahead - 1));
         if (!outside && (ahead > 0 || SlotAt(ahead).Members == 0))
             return Accept(sequence, ahead, member, now, fresh);
 
-        if (_runs[member].Extend(sequence, ahead > 0, Distance(_runs[member].Last, sequence)))
+        if (!trails && _runs[member].Extend(sequence, ahead > 0, Distance(_runs[member].Last, sequence)))
         {
             if (outside && !_confirmed)
                 return Restart(sequence, member, now, below: 0, gap: 0);
             if (ahead > 0)
             {
                 Resets++;
+                _trails[member] = new Trail(Highest + ahead, sequence);
                 return Accept(sequence, ahead, member, now, fresh: false);
             }
 
@@ -81,13 +87,29 @@ internal sealed class History(int bits, int length, TimeSpan resetAfter, int mem
     /// <summary>From just over minus half the space up to half of it.</summary>
     private int Distance(uint from, uint to) => -((int)((from - to) << (32 - bits)) >> (32 - bits));
 
+    /// <summary>Returns whether the member is still working through numbers that the window has passed, as a slow path does. A sender that restarts steps back.</summary>
+    private bool Follow(ref Trail trail, uint sequence, int? ahead)
+    {
+        int step = Distance(trail.Sequence, sequence);
+        bool follows = trail is { Number: not 0, IsBroken: false }, trails = _confirmed && follows && step > 0 && step <= length && trail.Number + step <= Highest;
+        if (ahead >= 0 || (ahead is not null && (trail.Number == 0 || (follows && step > 0))))
+            trail = new Trail(Highest + ahead!.Value, sequence);
+        else if (trails)
+            trail = new Trail(trail.Number + step, sequence);
+        else if (follows && step < -RunStep)
+            trail = trail with { IsBroken = true };
+        return trails;
+    }
+
     private ref Slot SlotAt(int ahead) => ref _slots[_head + ahead < 0 ? _head + ahead + _slots.Length : _head + ahead];
 
     private Judgement Restart(uint sequence, int member, TimeSpan now, uint below, long gap)
     {
         Resets += Highest == 0 ? 0 : 1;
         _slots.AsSpan().Fill(new Slot { Members = below });
+        _trails.AsSpan().Clear();
         _lowest = Highest + 1;
+        _trails[member] = new Trail(_lowest, sequence);
         _unconfirmedGap = 0;
         Judgement first = Accept(sequence, 1, member, now, fresh: true);
         (_confirmed, _unconfirmedGap) = (false, gap);
@@ -128,6 +150,9 @@ internal sealed class History(int bits, int length, TimeSpan resetAfter, int mem
         _slots.AsSpan(0, steps - beforeEnd).Clear();
         _head = steps == beforeEnd ? _head + steps : steps - beforeEnd - 1;
     }
+
+    /// <summary>How far one member has got. A number of 0 is nowhere yet.</summary>
+    private readonly record struct Trail(long Number, uint Sequence, bool IsBroken = false);
 
     private struct Slot
     {

@@ -6,7 +6,7 @@ internal enum MemberState
     Idle,
     Up,
 
-    /// <summary>The others bring packets, and this one does not.</summary>
+    /// <summary>The others bring packets, and this one brings none inside the window.</summary>
     Silent,
 }
 
@@ -61,6 +61,13 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
 
     public void Count(in Judgement copy, TimeSpan now)
     {
+        if (copy.Verdict == Verdict.OutOfWindow)
+        {
+            // Such a copy protects nothing, so it ends no silence.
+            OutOfWindow++;
+            return;
+        }
+
         if (_missed >= SilentAfterPackets && State(now) == MemberState.Silent)
             Recoveries++;
         _missed = 0;
@@ -70,19 +77,14 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
         if (copy.Verdict == Verdict.Duplicate)
         {
             Duplicate++;
+            return;
         }
-        else if (copy.Verdict == Verdict.OutOfWindow)
+
+        First++;
+        foreach (IncomingMember other in Service.From)
         {
-            OutOfWindow++;
-        }
-        else
-        {
-            First++;
-            foreach (IncomingMember other in Service.From)
-            {
-                if (other != this && other._missed++ == 0)
-                    other._missedSince = now;
-            }
+            if (other != this && other._missed++ == 0)
+                other._missedSince = now;
         }
     }
 

@@ -17,6 +17,9 @@ internal sealed class OutgoingMember(OutgoingSettings settings, Tunnel? tunnel, 
 
     public int StackSize { get; } = settings.Labels.Length * LabelEntry.Size;
 
-    /// <summary>The copies that went to its socket, or to its aggregate.</summary>
-    public long Packets { get; set; }
+    /// <summary>The copies that were made for it.</summary>
+    public long Copies { get; set; }
+
+    /// <summary>Of those, the ones that its tunnel or its socket would not take.</summary>
+    public long Dropped { get; set; }
 }

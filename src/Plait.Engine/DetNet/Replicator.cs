@@ -41,29 +41,25 @@ internal sealed class Replicator(Tables tables, DropCounters drops, Output outpu
                 new LabelEntry(labels[i], tc, isLast, isLast ? envelope.Ttl : tables.TtlModel.Pushed(envelope.Ttl)).Write(buffer[(top + i * LabelEntry.Size)..]);
             }
 
-            if (member.Tunnel is { } tunnel)
-            {
-                Send(member, tunnel, envelope.TrafficClass, buffer[top..], payload);
-                continue;
-            }
-
             // An aggregate is a flow of its own, whose relays never see the labels inside.
-            member.Packets++;
-            Originate(member.Aggregate!, envelope with { Ttl = byte.MaxValue, Tc = tc }, buffer, top, payload);
+            member.Copies++;
+            if (member.Tunnel is not { } tunnel)
+                Originate(member.Aggregate!, envelope with { Ttl = byte.MaxValue, Tc = tc }, buffer, top, payload);
+            else if (!Send(member, tunnel, envelope.TrafficClass, buffer[top..], payload))
+                member.Dropped++;
         }
     }
 
-    private void Send(OutgoingMember member, Tunnel tunnel, TrafficClass marks, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
+    private bool Send(OutgoingMember member, Tunnel tunnel, TrafficClass marks, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
     {
         if (!tunnel.IsUp || (marks.Ecn == Ecn.Ce && !tunnel.Settings.Ecn))
         {
             drops.Record(tunnel.IsUp ? Drop.Congestion : Drop.TunnelDown);
-            return;
+            return false;
         }
 
         Departure usual = output.Depart(tunnel, default, marks, LabelEntry.Read(header).Ttl, EtherType.Mpls);
         var outer = new TrafficClass(member.Settings.Dscp ?? usual.TrafficClass.Dscp, usual.TrafficClass.Ecn);
-        if (output.Send(usual with { Slot = member.Slot, TrafficClass = outer }, header, payload))
-            member.Packets++;
+        return output.Send(usual with { Slot = member.Slot, TrafficClass = outer }, header, payload);
     }
 }

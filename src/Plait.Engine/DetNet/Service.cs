@@ -48,14 +48,14 @@ internal sealed class Service
 
     public uint TakeSequence() => _next++ & ((1u << Settings.SequenceBits) - 1);
 
-    /// <summary>Counts a packet of this size as passed, or as policed.</summary>
-    public bool Admit(int bytes, TimeSpan now)
+    /// <summary>Counts a packet of this size as passed, or as policed. OAM shares the data's rate, and is not counted with it.</summary>
+    public bool Admit(int bytes, TimeSpan now, bool isOam = false)
     {
         bool passes = _policer?.TryTake(bytes, now) != false;
-        if (passes)
-            Passed = new Traffic(Passed.Packets + 1, Passed.Bytes + bytes);
-        else
+        if (!passes)
             Policed++;
+        else if (!isOam)
+            Passed = new Traffic(Passed.Packets + 1, Passed.Bytes + bytes);
         return passes;
     }
 
@@ -67,7 +67,7 @@ internal sealed class Service
         foreach (OutgoingMember member in To)
         {
             int overhead = member.StackSize + DetNetHeader.ControlWordSize, wanted = ifFragmented + overhead;
-            int room = member.Tunnel is { } tunnel ? Math.Clamp(wanted, tunnel.Room, tunnel.Limit) : member.Aggregate!.Room(wanted);
+            int room = member.Tunnel is { } tunnel ? Math.Min(Math.Max(wanted, tunnel.Room), tunnel.Limit) : member.Aggregate!.Room(wanted);
             least = Math.Min(least, room - overhead);
         }
 

@@ -5,9 +5,6 @@ using Plait.Wire;
 
 namespace Plait.Engine.DetNet;
 
-/// <summary>Switches the label stack inside an aggregate's packet.</summary>
-internal delegate void Lookup(in Arrival arrival, ReadOnlySpan<byte> bytes);
-
 /// <summary>Where a received packet goes once it has passed: on to a relay's members, out at an edge, or into the labels of an aggregate.</summary>
 internal sealed class ServiceEgress(Tables tables, DropCounters drops, Replicator replicator, IpDelivery delivery, Pseudowires frames, Lookup lookup)
 {

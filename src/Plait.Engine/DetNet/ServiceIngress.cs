@@ -4,6 +4,7 @@ using Plait.Engine.Ip;
 using Plait.Engine.Matching;
 using Plait.Engine.Mpls;
 using Plait.Engine.Offload;
+using Plait.Engine.Storage;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
 
@@ -16,7 +17,7 @@ namespace Plait.Engine.DetNet;
 /// <param name="oversize">Cuts or refuses what does not fit.</param>
 /// <param name="replicator">Sends, on the worker that owns the services.</param>
 /// <param name="handover">On any other worker, the way to that one.</param>
-internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErrors errors, Oversize oversize, Replicator replicator, Handover? handover)
+internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErrors errors, Oversize oversize, Replicator replicator, Handover<Errand>? handover)
 {
     // Only a datagram's first fragment has its ports, so the rest follow where that one went.
     private readonly (FlowHash Datagram, int Service)[] _firstFragments = new (FlowHash, int)[256];
@@ -43,7 +44,7 @@ internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErro
         if (service.Room(ifFragmented: IpPacket.MaxSize) is var limit && segments.Largest > limit)
             oversize.Send(entry, ingress, packet, segments, limit);
         else
-            Enter(entry, segments);
+            Onward.Send(entry, segments);
         return true;
     }
 
@@ -61,7 +62,7 @@ internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErro
         if (frame.HeaderLength + payloads.Largest > service.Room(ifFragmented: IpPacket.MaxSize))
             drops.Record(Drop.TooBig, payloads.Count);
         else
-            Enter(new Entry(this, service, new Envelope(new TrafficClass(dscp, Ecn.NotEct), byte.MaxValue, (byte)(dscp >> 3)), frame.Header), payloads);
+            Onward.Send(new Entry(this, service, new Envelope(new TrafficClass(dscp, Ecn.NotEct), byte.MaxValue, (byte)(dscp >> 3)), frame.Header), payloads);
         return true;
     }
 
@@ -73,18 +74,8 @@ internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErro
         header.CopyTo(buffer[(Replicator.HeadRoom + link.Length)..]);
         if (handover is null)
             replicator.Originate(service, envelope, buffer, Replicator.HeadRoom, payload);
-        else if (!handover.TryAdd(~service.Index, envelope, buffer[Replicator.HeadRoom..], payload))
+        else if (!handover.TryAdd(new Errand(~service.Index, envelope), buffer[Replicator.HeadRoom..], payload))
             drops.Record(Drop.HandoverFull);
-    }
-
-    private static void Enter(scoped in Entry entry, scoped in Segments segments)
-    {
-        Span<byte> header = stackalloc byte[segments.HeaderLength];
-        for (int i = 0; i < segments.Count; i++)
-        {
-            segments.WriteHeader(i, header);
-            entry.Send(header, segments.Payload(i));
-        }
     }
 
     private static bool WouldLoop(Service service, in IpPacket packet)

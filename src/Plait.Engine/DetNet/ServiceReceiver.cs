@@ -1,4 +1,5 @@
 using Plait.Engine.Matching;
+using Plait.Engine.Storage;
 using Plait.Wire;
 
 namespace Plait.Engine.DetNet;
@@ -9,14 +10,14 @@ internal sealed class ServiceReceiver
     private readonly ServiceTable _services;
     private readonly Output _output;
     private readonly ServiceEgress _egress;
-    private readonly Handover? _handover;
+    private readonly Handover<Errand>? _handover;
     private readonly HoldPool _pool;
 
     // Each space that holds packets is here once, under a time that is no later than its deadline.
     private readonly PriorityQueue<SequenceSpace, long> _deadlines;
 
     /// <summary><paramref name="handover"/> is null on the worker that owns the services.</summary>
-    public ServiceReceiver(ServiceTable services, Output output, ServiceEgress egress, Handover? handover)
+    public ServiceReceiver(ServiceTable services, Output output, ServiceEgress egress, Handover<Errand>? handover)
     {
         (_services, _output, _egress, _handover) = (services, output, egress, handover);
         int ordering = handover is null ? services.All.Count(service => service.Settings.MaxDelay is not null) : 0;
@@ -34,7 +35,7 @@ internal sealed class ServiceReceiver
             return Drop.UnknownLabel;
 
         var envelope = new Envelope(arrival.TrafficClass, ttl, (byte)label.Tc, arrival.SourcePort, arrival.Source);
-        return _handover is null ? Receive(_services.Receivers[member], envelope, bytes) : _handover.TryAdd(member, envelope, [], bytes) ? null : Drop.HandoverFull;
+        return _handover is null ? Receive(_services.Receivers[member], envelope, bytes) : _handover.TryAdd(new Errand(member, envelope), [], bytes) ? null : Drop.HandoverFull;
     }
 
     public Drop? Receive(IncomingMember member, in Envelope envelope, ReadOnlySpan<byte> bytes)
@@ -57,7 +58,7 @@ internal sealed class ServiceReceiver
             return copy.Verdict == Verdict.Duplicate ? Drop.Duplicate : Drop.OutOfWindow;
 
         // A policed packet still takes its turn, as an empty one, so that nothing waits for it.
-        bool admitted = service.Admit(bytes.Length - DetNetHeader.ControlWordSize, _output.Now);
+        bool admitted = service.Admit(bytes.Length - DetNetHeader.ControlWordSize, _output.Now, header.IsOam);
         bool late = copy.Verdict == Verdict.First && copy.Number < space?.History.Highest;
         if (space?.Orderer is { } orderer)
             late = Order(space, orderer, copy, envelope, admitted ? bytes : []);

@@ -1,5 +1,6 @@
 using Plait.Engine.Interfaces;
 using Plait.Engine.Matching;
+using Plait.Engine.Storage;
 using Plait.Engine.Tunnels;
 
 namespace Plait.Engine.DetNet;
@@ -7,6 +8,8 @@ namespace Plait.Engine.DetNet;
 /// <summary>A node's DetNet services. The last worker owns them all, and each other worker has a queue to it.</summary>
 internal sealed class ServiceTable
 {
+    public const int HandoverBytes = 4 << 20;
+
     private readonly Classifier _members;
 
     public ServiceTable(IReadOnlyList<ServiceSettings> settings, Interface[] interfaces, Tunnel[] tunnels, int workers)
@@ -15,7 +18,7 @@ internal sealed class ServiceTable
         Receivers = [.. All.SelectMany(service => service.From)];
         _members = new Classifier(Receivers.Select((member, index) => new Rule(index, Conditions(member.Settings))));
         Owner = workers - 1;
-        Handovers = [.. Enumerable.Range(0, All.Length == 0 ? 0 : Owner).Select(_ => new Handover())];
+        Handovers = [.. Enumerable.Range(0, All.Length == 0 ? 0 : Owner).Select(_ => new Handover<Errand>(HandoverBytes))];
 
         List<OutgoingMember> senders = [];
         foreach (Service service in All)
@@ -47,7 +50,7 @@ internal sealed class ServiceTable
     public int Owner { get; }
 
     /// <summary>By the index of the worker that gives.</summary>
-    public Handover[] Handovers { get; }
+    public Handover<Errand>[] Handovers { get; }
 
     /// <summary>An index of <see cref="Receivers"/>, or <see cref="Classifier.None"/> (RFC 9025 section 4).</summary>
     public int FindReceiver(uint label, in Arrival arrival)

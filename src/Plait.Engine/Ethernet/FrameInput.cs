@@ -1,3 +1,4 @@
+using Plait.Engine.Bier;
 using Plait.Engine.DetNet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
@@ -5,8 +6,8 @@ using Plait.Wire;
 
 namespace Plait.Engine.Ethernet;
 
-/// <summary>Sorts the frames of a <c>tap</c> or <c>ethernet</c> interface: to the label switch, to a service, to the pseudowire, or to nowhere.</summary>
-internal sealed class FrameInput(int worker, DropCounters drops, Output output, LabelSwitch labels, Pseudowires pseudowires, ServiceIngress services)
+/// <summary>Sorts the frames of a <c>tap</c> or <c>ethernet</c> interface: to the label switch, to a service, to BIER, to the pseudowire, or to nowhere.</summary>
+internal sealed class FrameInput(int worker, DropCounters drops, Output output, LabelSwitch labels, Pseudowires pseudowires, ServiceIngress services, BierIngress bier)
 {
     public void Take(Interface ingress, ReadOnlySpan<byte> bytes, in VirtioNetHeader offload)
     {
@@ -34,6 +35,8 @@ internal sealed class FrameInput(int worker, DropCounters drops, Output output, 
 
         bool mayCross = !forHost && frame.Type != EtherType.MacControl;
         if (mayCross && ingress.Services is not null && services.TryTake(ingress, frame, segments.Payloads))
+            return;
+        if (ingress.Flows is not null && !frame.Destination.IsUnicast && frame.TryGetIp(out IpPacket packet) && bier.TryTake(ingress, frame.Header, packet, segments.Payloads))
             return;
         if (mayCross && ingress.Pseudowire is { } pseudowire)
         {

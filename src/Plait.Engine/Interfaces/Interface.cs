@@ -1,3 +1,4 @@
+using Plait.Engine.Bier;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Matching;
 using Plait.Engine.Storage;
@@ -27,6 +28,9 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
 
     /// <summary>From packets to the DetNet services that take them here, if any do. It comes before the routes and the pseudowire.</summary>
     public Classifier? Services { get; set; }
+
+    /// <summary>Where its multicast goes in each BIER subdomain that it is in, if it is in any. This comes next.</summary>
+    public FlowTable[]? Flows { get; set; }
 
     /// <summary>For an interface that has a whole device, the VLANs of it that other interfaces have.</summary>
     public int[] OtherVlans { get; init; } = [];

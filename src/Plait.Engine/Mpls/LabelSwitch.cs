@@ -1,3 +1,4 @@
+using Plait.Engine.Bier;
 using Plait.Engine.DetNet;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Icmp;
@@ -6,8 +7,12 @@ using Plait.Wire;
 
 namespace Plait.Engine.Mpls;
 
+/// <summary>Switches the label stack inside another packet, such as a DetNet aggregate's.</summary>
+internal delegate void Lookup(in Arrival arrival, ReadOnlySpan<byte> bytes);
+
 /// <summary>Reads a label stack from the top until a label says where the packet goes (RFC 3032).</summary>
-internal sealed class LabelSwitch(Tables tables, DropCounters drops, Output output, IcmpErrors errors, IpDelivery delivery, Pseudowires pseudowires, ServiceReceiver services)
+internal sealed class LabelSwitch(
+    Tables tables, DropCounters drops, Output output, IcmpErrors errors, IpDelivery delivery, Pseudowires pseudowires, ServiceReceiver services, BierReceiver bier)
 {
     private readonly LabelSwap _swap = new(tables, output);
 
@@ -39,6 +44,8 @@ internal sealed class LabelSwitch(Tables tables, DropCounters drops, Output outp
                 return Drop.UnknownLabel;
             if (action.Operation == LabelOperation.Forward)
                 return Forward(action.Target, arrival, stack, new Position(at, ttl, alert));
+            if (action.Operation == LabelOperation.Bier)
+                return entry.IsBottom ? bier.Receive(arrival, tables.Bier[action.Target], stack.From(at), mpls: true) : Drop.NotBottom;
             if (ttl == 0)
                 return Drop.TtlExpired;
             if (action.Operation == LabelOperation.Deliver)

@@ -20,6 +20,9 @@ internal enum LabelOperation
 
     /// <summary>An S-label or an A-label. The outer headers help to tell its member.</summary>
     Service,
+
+    /// <summary>The label starts a BIER header, for the set that is the target.</summary>
+    Bier,
 }
 
 internal readonly record struct LabelAction(LabelOperation Operation, int Target = 0)

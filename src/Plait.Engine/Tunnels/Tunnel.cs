@@ -12,6 +12,10 @@ internal enum TunnelEvents
     /// <summary>The kernel refused a datagram that the tunnel's MTU allows.</summary>
     MtuRefused = 2,
     EcnAnomaly = 4,
+
+    /// <summary>A BIER header had a version, a length or a proto that this router does not take.</summary>
+    BierRefused = 8,
+    BierExpired = 16,
 }
 
 /// <summary>A tunnel's settings and state.</summary>

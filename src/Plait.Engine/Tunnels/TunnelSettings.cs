@@ -6,6 +6,7 @@ internal enum Payload
 {
     Mpls,
     Ip,
+    Bier,
 }
 
 internal enum Direction
@@ -37,6 +38,7 @@ internal sealed record TunnelSettings(string Name, Address Local, Prefix Remote,
     public const ushort MplsPort = 6635;
     public const ushort MplsDtlsPort = 6636;
     public const ushort IpPort = 6080;
+    public const ushort BierPort = 8138;
     public const byte DefaultTtl = 64;
 
     public ushort RemotePort { get; init; } = Port;

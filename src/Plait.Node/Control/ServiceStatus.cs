@@ -80,7 +80,8 @@ internal sealed class ServiceStatus(Tables tables, Utf8JsonWriter json)
         json.WriteEndArray();
         WriteIfGiven("tc", member.Settings.Tc);
         json.WriteString("state", IsUp(member) ? "up" : "down");
-        json.WriteNumber("packets", member.Packets);
+        json.WriteNumber("packets", member.Copies - member.Dropped);
+        json.WriteNumber("dropped", member.Dropped);
         json.WriteEndObject();
     }
 

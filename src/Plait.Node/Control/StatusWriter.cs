@@ -58,6 +58,9 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
         json.WriteStartArray("pseudowires");
         await EachAsync(node.Tables.Interfaces.Where(one => one.Pseudowire is not null), WritePseudowire);
         json.WriteEndArray();
+        json.WriteStartArray("bier");
+        await EachAsync(node.Tables.Bier.Subdomains.SelectMany(new BierStatus(node.Overlay!, json).Steps), write => write());
+        json.WriteEndArray();
         json.WriteStartObject("detnet");
         await EachAsync(node.Tables.Services.All, new ServiceStatus(node.Tables, json).Write);
         json.WriteEndObject();
@@ -178,8 +181,8 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
             json.WriteString("from", from >= 0 ? node.Tables.Tunnels[from].Settings.Name : node.Tables.Interfaces[LabelTable.InterfaceSource(from)].Name);
         if (entry.Action.Operation == LabelOperation.Pop)
             json.WriteBoolean("pop", true);
-        else if (entry.Action.Operation == LabelOperation.Service)
-            json.WriteBoolean("detnet", true);
+        else if (entry.Action.Operation is LabelOperation.Service or LabelOperation.Bier)
+            json.WriteBoolean(entry.Action.Operation == LabelOperation.Bier ? "bier" : "detnet", true);
         else if (entry.Action.Operation == LabelOperation.Forward)
             WriteVias(entry.Action.Target);
         else

@@ -16,6 +16,7 @@ internal sealed class InterfaceSetup(NodeConfig config, Tables tables, int worke
 {
     private readonly ILookup<int, RouteSetting> _routes = config.Routes.ToLookup(route => route.Interface);
     private readonly ILookup<int?, Service> _services = tables.Services.All.ToLookup(service => service.Settings.Ingress);
+    private readonly ILookup<int, Prefix> _groups = config.Subdomains.SelectMany(subdomain => subdomain.Destinations).ToLookup(one => one.Interface, one => one.Prefix);
 
     /// <summary>The devices made in the node's own namespace.</summary>
     public List<int> OwnLinks { get; } = [];
@@ -37,7 +38,7 @@ internal sealed class InterfaceSetup(NodeConfig config, Tables tables, int worke
         KernelDevice? kernel = null;
         if (device is null)
         {
-            var frames = new FrameSelection(settings.Vlan, engine.OtherVlans, EveryFrame: engine.Pseudowire is not null || engine.Services is not null);
+            var frames = new FrameSelection(settings.Vlan, engine.OtherVlans, EveryFrame: engine.Pseudowire is not null || engine.Services is not null, Multicast: engine.Flows is not null);
             var queues = new Queues(workers, engine.Services is { } services ? new InterfaceSteering(settings, services.Rules).Program(workers) : null);
             own(kernel = KernelDevice.Open(settings, frames, Destinations(engine), engine.Mtu, queues, config.Node.Offloads));
             if (kernel.SteeringFailure is { } error)
@@ -58,7 +59,7 @@ internal sealed class InterfaceSetup(NodeConfig config, Tables tables, int worke
         return attached;
     }
 
-    /// <summary>The largest MTU that fits every via and service of the interface; null if it sends nothing.</summary>
+    /// <summary>The largest MTU that fits every via, service and BIER neighbor of the interface; null if it sends nothing.</summary>
     private int? Room(Interface engine, int ifFragmented)
     {
         int header = engine.Settings.CarriesFrames ? EthernetFrame.HeaderSize : 0;
@@ -66,11 +67,13 @@ internal sealed class InterfaceSetup(NodeConfig config, Tables tables, int worke
         IEnumerable<int> groups = engine.Pseudowire is { } pseudowire ? [pseudowire.Group] : _routes[engine.Index].Select(route => route.ViaGroup);
         return groups.Select(group => tables.NextHops.LeastRoom(group, ifFragmented + overhead) - overhead)
             .Concat(_services[engine.Index].Select(service => service.Room(ifFragmented + header) - header))
+            .Concat((engine.Flows ?? []).Select(flows => flows.Subdomain.Room - flows.MostLabels * LabelEntry.Size - header))
             .Min(room => (int?)room);
     }
 
-    private IEnumerable<Prefix> Destinations(Interface engine) =>
-        _routes[engine.Index].Select(route => route.Prefix).Union(_services[engine.Index].SelectMany(service => service.Settings.Destinations));
+    private IEnumerable<Prefix> Destinations(Interface engine) => _routes[engine.Index].Select(route => route.Prefix)
+        .Union(_services[engine.Index].SelectMany(service => service.Settings.Destinations))
+        .Union(_groups[engine.Index]);
 
     private bool UsesIpv6(Interface engine) => engine.Settings.Addresses.Concat(Destinations(engine)).Any(prefix => prefix.Address.IsV6);
 

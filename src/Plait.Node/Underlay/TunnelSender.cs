@@ -19,15 +19,15 @@ internal sealed class TunnelSender
     public TunnelSender(Tunnel tunnel, bool namesSource, bool gso)
         : this(tunnel, tunnel.Settings, null) => (NamesSource, _gsoWorks) = (namesSource, gso);
 
-    public TunnelSender(TunnelSender whole, OutgoingSettings member)
-        : this(whole.Tunnel, whole.Settings with { Entropy = Entropy.Fixed, SourcePort = member.SourcePort, RemotePort = member.RemotePort, ZeroChecksum = member.ZeroChecksum }, whole)
-    {
-    }
+    public TunnelSender(TunnelSender whole, OutgoingMember member)
+        : this(whole.Tunnel, Merge(whole.Settings, member.Settings), whole) => Member = member;
 
     private TunnelSender(Tunnel tunnel, TunnelSettings settings, TunnelSender? whole) =>
         (Tunnel, Settings, _whole, Destination) = (tunnel, settings, whole ?? this, new SocketAddress(settings.Remote.Address, settings.RemotePort));
 
     public Tunnel Tunnel { get; }
+
+    public OutgoingMember? Member { get; }
 
     /// <summary>The tunnel's, with whatever a member has of its own.</summary>
     public TunnelSettings Settings { get; }
@@ -50,4 +50,7 @@ internal sealed class TunnelSender
     public bool Report(Errno error) => _whole._error == Errno.None && Interlocked.CompareExchange(ref _whole._error, error, Errno.None) == Errno.None;
 
     public Errno TakeError() => Interlocked.Exchange(ref _error, Errno.None);
+
+    private static TunnelSettings Merge(TunnelSettings tunnel, OutgoingSettings member) =>
+        tunnel with { Entropy = Entropy.Fixed, SourcePort = member.SourcePort, RemotePort = member.RemotePort, ZeroChecksum = member.ZeroChecksum };
 }

@@ -29,7 +29,7 @@ internal sealed class TunnelSupervisor : IDisposable
             log.OffloadRefused("gso", "this node");
 
         Senders = [.. tables.Tunnels.Select(tunnel => new TunnelSender(tunnel, ports.IsShared(tunnel.Settings), gso))];
-        MemberSenders = [.. tables.Services.Senders.Select(member => new TunnelSender(Senders[member.Tunnel!.Index], member.Settings))];
+        MemberSenders = [.. tables.Services.Senders.Select(member => new TunnelSender(Senders[member.Tunnel!.Index], member))];
         _sendersOfMembers = MemberSenders.ToLookup(member => member.Tunnel);
         _logged = [.. Senders.Select(_ => new Logged { Gso = gso })];
     }
@@ -99,6 +99,10 @@ internal sealed class TunnelSupervisor : IDisposable
                 _log.SendFailed(name, SystemCallException.Describe(error));
             if (events.HasFlag(TunnelEvents.EcnAnomaly) && _logEcn && logged.Ecn.TrySpeak())
                 _log.EcnAnomaly(name);
+            if (events.HasFlag(TunnelEvents.BierRefused) && logged.BierRefused.TrySpeak())
+                _log.BierRefused(name);
+            if (events.HasFlag(TunnelEvents.BierExpired) && logged.BierExpired.TrySpeak())
+                _log.BierExpired(name);
             if ((events & (TunnelEvents.MtuLearned | TunnelEvents.MtuRefused)) != 0)
                 PathMtus.Learn(sender, askKernel: events.HasFlag(TunnelEvents.MtuRefused));
         }
@@ -149,5 +153,7 @@ internal sealed class TunnelSupervisor : IDisposable
         public bool Gso;
         public Quiet Errors;
         public Quiet Ecn;
+        public Quiet BierRefused;
+        public Quiet BierExpired;
     }
 }

@@ -121,6 +121,7 @@ internal sealed class TrainSender
 
         Drop reason = ReasonFor(error);
         _drops.Record(reason, train.Count);
+        sender.Member?.Dropped += train.Count;
         if (reason == Drop.SendFailed ? sender.Report(error) : reason == Drop.TooBig && sender.Tunnel.Raise(TunnelEvents.MtuRefused))
             _faults.Set();
     }

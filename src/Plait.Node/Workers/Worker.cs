@@ -1,7 +1,6 @@
 using System.Runtime.InteropServices;
 using Plait.Config;
 using Plait.Engine;
-using Plait.Engine.Interfaces;
 using Plait.Engine.Tunnels;
 using Plait.Linux;
 using Plait.Linux.Sockets;
@@ -12,7 +11,7 @@ using Plait.Wire;
 namespace Plait.Node.Workers;
 
 /// <summary>A thread that takes what waits at one input, runs it through the engine, and sends the result before it turns to the next.</summary>
-internal sealed class Worker : IEgress, IDisposable
+internal sealed class Worker : IDisposable
 {
     private const int StopToken = -1, TimerToken = -2;
 
@@ -25,8 +24,6 @@ internal sealed class Worker : IEgress, IDisposable
     private readonly PinnedBuffer _reads = new(TurnBytes + LargestRead);
     private readonly ReceiveBatch _received = new();
     private readonly Forwarder _forwarder;
-    private readonly TrainSender _trains;
-    private readonly RunWriter _runs;
     private readonly Outlets _outlets;
     private readonly string _name;
 
@@ -41,9 +38,7 @@ internal sealed class Worker : IEgress, IDisposable
     public Worker(int index, Tables tables, Outlets outlets)
     {
         (_outlets, _name) = (outlets, $"plait-worker-{index}");
-        _forwarder = new Forwarder(tables, index, Drops, this);
-        _trains = new TrainSender(index, Drops, outlets.Faults);
-        _runs = new RunWriter(index, Drops, outlets.Faults);
+        _forwarder = new Forwarder(tables, index, Drops, new Egress(index, Drops, outlets));
         _epoll.Add(_stop.Number, StopToken);
         if (tables.Services.All.Length == 0 || index != tables.Services.Owner)
             return;
@@ -82,22 +77,6 @@ internal sealed class Worker : IEgress, IDisposable
         _epoll.Dispose();
         _stop.Dispose();
     }
-
-    void IEgress.Send(DatagramBatch batch)
-    {
-        foreach (ref readonly Lane lane in batch.Lanes)
-            _trains.Send(batch, lane, lane.Slot < 0 ? _outlets.Members[~lane.Slot] : _outlets.Tunnels[lane.Tunnel]);
-    }
-
-    void IEgress.Deliver(DeliveryBatch batch)
-    {
-        foreach (ref readonly Run run in batch.Runs)
-            _runs.Write(batch, run, _outlets.Interfaces[run.Interface]);
-    }
-
-    void IEgress.Notify() => _outlets.Faults.Set();
-
-    void IEgress.WakeOwner() => _outlets.Handovers.Set();
 
     private void Watch(int descriptor, Action turn)
     {

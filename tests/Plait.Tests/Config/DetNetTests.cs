@@ -18,6 +18,7 @@ public class DetNetTests
     [InlineData("eliminate: false, order: ^{max-delay: 1ms}, " + Receive, "order needs elimination")]
     [InlineData("order: ^{}, " + Receive, "max-delay")]
     [InlineData("order: ^{max-delay: 1ms}, " + Send, "move it to the far end")]
+    [InlineData("^history: 5, " + Receive, "belongs inside 'eliminate'")]
     [InlineData("burst: ^1000, " + Send, "add, say, 'rate")]
     [InlineData("rate: 1Mbit, burst: ^lots, " + Send, "a size up to 1GB")]
     [InlineData("from: {interface: red}, to: {tunnel: pe2, labels: ^[16, 0]}", "must end in the S-label")]
@@ -39,6 +40,10 @@ public class DetNetTests
     [InlineData("cpus: [0, ^-1]", "from 0 to 1023")]
     [InlineData("detnet-worker: {busy-poll: true, priority: ^10}", "never gives up its core")]
     public void So_does_one_that_involves_the_rest_of_the_file(string text, string message) => ErrorTests.HasOneError(ErrorTests.Head + text, message);
+
+    [Fact]
+    public void A_service_behind_one_that_takes_all_draws_a_warning() =>
+        ErrorTests.HasOneError($"{ErrorTests.Head}detnet:\n  all: {{{Send}}}\n  none: {{{Send.Replace("from: ", "from: ^")}}}", "gets none", warning: true);
 
     [Fact]
     [Requirement("DN-3")]

@@ -27,7 +27,7 @@ public class ErrorTests
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.1.0/24, direction: ^both}", "can only receive")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, port: ^6636}", "for MPLS with DTLS alone")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, payload: ip, port: ^6635}", "for MPLS alone")]
-    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, payload: ^gre}", "payload must be mpls or ip")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, payload: ^gre}", "payload must be mpls, ip or bier")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, entropy: ^70000}", "flow, fixed, or a whole number from 1 to 65535")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, checksum: ^off}", "on or zero")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, dscp: ^af44}", "a name such as ef")]
@@ -96,12 +96,10 @@ public class ErrorTests
 
     [Theory]
     [InlineData("^metrics: 127.0.0.1:9000")]
-    [InlineData("^bier: []")]
     [InlineData("^bgp: {}")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, ^dtls: {}}")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, ^probe: {}}")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, ^breaker: {}}")]
-    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, payload: ^bier}")]
     public void What_is_not_built_is_refused(string text) => HasOneError(Head + text, "is not built yet");
 
     [Fact]

@@ -111,6 +111,8 @@ public class ReadingTests
         .. config.Pseudowires.Cast<object>(),
         .. config.Routes.Cast<object>(),
         .. config.Labels.Select(label => $"{label} {string.Join(' ', label.From)}"),
+        .. config.Subdomains.Select(one => $"{one} {string.Join(' ', one.Labels)} {string.Join(' ', one.Ingress)} {string.Join(' ', one.Groups)} "
+            + string.Join(' ', one.Neighbors.Select(neighbor => $"{neighbor} {string.Join(' ', neighbor.BfrIds)}"))),
         .. config.Services.Select(one => $"{one} {string.Join(' ', one.From)} {string.Join(' ', one.Match.SelectMany(match => match))} "
             + string.Join(' ', one.To.Select(member => $"{member with { SourcePort = 0 }} {string.Join(' ', member.Labels)}"))),
     ]);

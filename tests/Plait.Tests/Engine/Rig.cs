@@ -2,6 +2,7 @@ using System.Runtime.InteropServices;
 using System.Text;
 using Plait.Config;
 using Plait.Engine;
+using Plait.Engine.Bier.Joins;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
@@ -33,8 +34,13 @@ internal sealed class Rig : IEgress
 
     /// <summary>The text goes on from <see cref="Base"/>, so it may add tunnels first. More interfaces go each after a comma.</summary>
     public Rig(string yaml, IEgress? egress = null, string interfaces = "", bool handsOver = false)
+        : this(Base.Replace("false}}", $"false}}{interfaces}}}") + yaml, egress, handsOver)
     {
-        var file = ConfigFile.Parse(Encoding.UTF8.GetBytes(Base.Replace("false}}", $"false}}{interfaces}}}") + yaml), "rig.yaml");
+    }
+
+    private Rig(string whole, IEgress? egress, bool handsOver)
+    {
+        var file = ConfigFile.Parse(Encoding.UTF8.GetBytes(whole), "rig.yaml");
         Assert.DoesNotContain(file.Diagnostics, diagnostic => !diagnostic.IsWarning);
         Tables = file.Config!.BuildTables(workers: handsOver ? 2 : 1);
         Forwarder = new Forwarder(Tables, 0, _drops, egress ?? this);
@@ -57,6 +63,11 @@ internal sealed class Rig : IEgress
     public List<DeliveredPacket> Delivered { get; } = [];
 
     public Dictionary<Drop, long> Drops => Enum.GetValues<Drop>().Where(reason => _drops[reason] > 0).ToDictionary(reason => reason, reason => _drops[reason]);
+
+    /// <summary>An engine from a whole file, with nothing of <see cref="Base"/>.</summary>
+    public static Rig Of(string file) => new(file, null, handsOver: false);
+
+    public Overlay NewOverlay() => new(Tables, _drops, this);
 
     public Tunnel Tunnel(string name) => Tables.Tunnels.Single(tunnel => tunnel.Settings.Name == name);
 

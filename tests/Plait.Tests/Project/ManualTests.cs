@@ -35,7 +35,7 @@ public class ManualTests
     public void Every_test_on_the_conformance_page_exists_and_carries_its_rows_id()
     {
         HashSet<(string Id, string Test)> carried = [.. Repository.Files("tests", "*Tests.cs").SelectMany(file =>
-            Regex.Matches(Read(file), @"\[Requirement\((.*)\)\]\s+public void (\w+)").SelectMany(test =>
+            Regex.Matches(Read(file), @"\[Requirement\((.*)\)\]\s+(?:public|internal) void (\w+)").SelectMany(test =>
                 Regex.Matches(test.Groups[1].Value, @"[A-Z]+-\d+").Select(id => (id.Value, $"{Path.GetFileNameWithoutExtension(file)}.{test.Groups[2]}"))))];
         string[][] rows = [.. Regex.Matches(Read("docs/conformance.md"), @"(?m)^\| [A-Z]+-\d+ \|.*").Select(row => row.Value.Split('|', StringSplitOptions.TrimEntries))];
 

@@ -14,6 +14,7 @@ internal sealed class FromSection(Named<InterfaceSettings> interfaces, RouteSect
     private const int FieldSets = 8;
 
     private readonly Dictionary<(int Given, int Compared, IncomingSettings Values), int> _lines = [];
+    private readonly Dictionary<int, int> _takesAll = [];
     private readonly List<(Value At, IncomingSettings Member)> _members = [];
 
     public ServiceSettings Read(Value list, ServiceSettings service)
@@ -27,6 +28,12 @@ internal sealed class FromSection(Named<InterfaceSettings> interfaces, RouteSect
         int? ingress = edge.Required("interface", "NAME") is { } name ? interfaces.Find(name) : null;
         var match = new MatchSection(ingress is null ? null : interfaces[ingress.Value]);
         service = service with { Ingress = ingress ?? 0, Match = match.Read(edge["match"]) };
+        if (edge["match"] is { IsEmpty: true } empty)
+            empty.Warn("match is empty, so the service takes every packet; indent its keys under it, or remove it");
+        if (ingress is not null && _takesAll.TryGetValue(ingress.Value, out int line))
+            list.Warn($"the service on line {line} takes every packet of this interface, so this one gets none; put this one first");
+        else if (ingress is not null && edge["match"] is null)
+            _takesAll[ingress.Value] = edge.Place.Line;
         if (ingress is null || interfaces[ingress.Value] is not { CarriesFrames: false })
             return service;
 

@@ -17,7 +17,7 @@ internal sealed class MatchSection(InterfaceSettings? ingress)
 
     private static readonly Dictionary<string, uint> Protocols = new(StringComparer.OrdinalIgnoreCase)
     {
-        ["icmp"] = IpProtocol.Icmp, ["igmp"] = 2, ["tcp"] = IpProtocol.Tcp, ["udp"] = IpProtocol.Udp, ["dccp"] = IpProtocol.Dccp, ["gre"] = 47, ["esp"] = IpProtocol.Esp,
+        ["icmp"] = IpProtocol.Icmp, ["igmp"] = IpProtocol.Igmp, ["tcp"] = IpProtocol.Tcp, ["udp"] = IpProtocol.Udp, ["dccp"] = IpProtocol.Dccp, ["gre"] = 47, ["esp"] = IpProtocol.Esp,
         ["ah"] = IpProtocol.Ah, ["icmpv6"] = IpProtocol.V6Icmp, ["icmp6"] = IpProtocol.V6Icmp, ["sctp"] = IpProtocol.Sctp, ["udplite"] = IpProtocol.UdpLite,
     };
 

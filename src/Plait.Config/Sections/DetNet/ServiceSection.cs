@@ -8,9 +8,9 @@ namespace Plait.Config.Sections.DetNet;
 /// <summary>Reads <c>detnet</c>.</summary>
 internal static class ServiceSection
 {
-    public static readonly Keys Keys = new("a service", ["from", "to", "sequence-bits", "eliminate", "order", "rate", "burst"]);
     public static readonly Keys EliminateKeys = new("eliminate", ["history", "reset-after"]);
     public static readonly Keys OrderKeys = new("order", ["max-delay"]);
+    public static readonly Keys Keys = new("a service", ["from", "to", "sequence-bits", "eliminate", "order", "rate", "burst"]) { Inner = [EliminateKeys, OrderKeys] };
 
     public static ServiceSettings[] Read(Value? detnet, Named<InterfaceSettings> interfaces, Named<TunnelSettings> tunnels, TunnelChecks checks, FromSection from)
     {

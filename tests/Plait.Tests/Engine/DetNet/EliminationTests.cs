@@ -109,6 +109,43 @@ public class EliminationTests
         Assert.Equal(Enumerable.Range(100, 500), edge.Ids);
     }
 
+    [Theory]
+    [InlineData(20)]
+    [InlineData(500)]
+    public void A_path_that_is_slower_than_the_reset_time_doubles_nothing_and_a_restart_still_resets(int backlog)
+    {
+        Receiver edge = new Receiver("eliminate: {history: 64, reset-after: 100ms}").Take(0, 0).Take(1, 0).TakeAll(0, Enumerable.Range(1, backlog));
+        for (int i = 1; i < backlog - 5; i++)
+            edge.At(150 + 10 * i).Take(1, i);
+        Assert.Equal(Enumerable.Range(0, backlog + 1), edge.Ids);
+        Assert.Equal(1000, edge.Take(1, 0, id: 1000).Ids[^1]);
+    }
+
+    [Fact]
+    public void A_wild_number_inside_a_long_history_does_not_make_the_slow_path_look_ahead()
+    {
+        var edge = new Receiver("sequence-bits: 16, eliminate: {history: 20000}");
+        for (int i = 0; i < 17_000; i++)
+        {
+            edge.Take(0, i);
+            if (i >= 15_000)
+                edge.Take(1, i - 15_000);
+            if (i == 16_000)
+                edge.Take(2, i + 19_000);
+        }
+
+        Assert.Equal([.. Enumerable.Range(0, 17_000), 35_000], edge.Ids.Order());
+    }
+
+    [Fact]
+    public void A_member_whose_copies_are_all_outside_the_history_is_silent()
+    {
+        var edge = new Receiver("eliminate: {history: 64}");
+        for (int i = 0; i < 1500; i++)
+            edge.At(i).Take(0, 200 + i).Take(1, i);
+        Assert.Equal(MemberState.Silent, edge.Service.From[1].State(edge.Now));
+    }
+
     [Fact]
     public void A_copy_that_can_go_no_further_does_not_use_up_its_number()
     {

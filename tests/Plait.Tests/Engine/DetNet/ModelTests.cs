@@ -31,7 +31,7 @@ public class ModelTests
         Assert.All(["duplicate", "outside", "wrap", "reset", "jump", "timeout", "late", "full"], what => Assert.InRange(totals.GetValueOrDefault(what), 50, int.MaxValue));
     }
 
-    /// <summary>A packet each millisecond from near the wrap, over three bad paths. The sender restarts twice, far ahead or far behind.</summary>
+    /// <summary>A packet each millisecond from near the wrap, over three bad paths, with a wild number now and then. The sender restarts twice, far ahead or far behind.</summary>
     private static IEnumerable<(double At, int Member, long Sequence, int Id)> Arrivals(Random random, long space)
     {
         (int Delay, int Jitter, double Loss)[] paths = [.. Enumerable.Range(0, 3).Select(_ => (random.Next(25), random.Next(1, 6), random.NextDouble() * 0.7))];
@@ -45,6 +45,9 @@ public class ModelTests
                     for (int copies = random.NextDouble() < paths[member].Loss ? 0 : random.Next(20) == 0 ? 2 : 1; copies > 0; copies--)
                         yield return (time + paths[member].Delay + random.Next(paths[member].Jitter), member, sequence % space, id);
                 }
+
+                if (random.Next(200) == 0)
+                    yield return (time, random.Next(3), (sequence + space / 3 + random.Next(5000)) % space, ~id);
             }
 
             time += random.Next(40, 300);

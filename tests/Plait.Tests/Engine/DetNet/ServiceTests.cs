@@ -72,6 +72,7 @@ public class ServiceTests
         rig.Tunnel("a").DownReason = "no route";
         Assert.Equal("b", Assert.Single(rig.FromHost(Packet).Sent).Tunnel);
         Assert.Equal(new() { [Drop.TunnelDown] = 1 }, rig.Drops);
+        Assert.Equal([1, 0], rig.Tables.Services.Senders.Select(member => member.Dropped));
     }
 
     [Fact]
@@ -163,7 +164,7 @@ public class ServiceTests
         Receiver edge = new Receiver("order: {max-delay: 20ms}").Take(0, 1).Take(0, Oam(2)).Take(1, Oam(2)).Take(0, Oam(3)).Take(0, 2).Take(0, 3);
         Assert.Equal([(1, 0), (2, 0), (3, 0)], edge.Out);
         Assert.Equal(new() { [Drop.AssociatedChannel] = 2, [Drop.Duplicate] = 1 }, edge.Rig.Drops);
-        Assert.Equal((3, 3, 0), (edge.Service.OamPackets, edge.Service.Data!.History.Expected, edge.Service.From[1].Duplicate));
+        Assert.Equal((3, 3, 3, 0), (edge.Service.Passed.Packets, edge.Service.OamPackets, edge.Service.Data!.History.Expected, edge.Service.From[1].Duplicate));
     }
 
     [Fact]
@@ -244,7 +245,7 @@ public class ServiceTests
             while (rig.Owner.FromWorkers(most: 7))
                 continue;
 
-            Assert.InRange(rig.Delivered.Sum(one => one.Bytes.Length), Handover.Size - 100_000, Handover.Size);
+            Assert.InRange(rig.Delivered.Sum(one => one.Bytes.Length), ServiceTable.HandoverBytes - 100_000, ServiceTable.HandoverBytes);
             Assert.All(rig.Delivered, one => Assert.Contains(packets, packet => packet.AsSpan().SequenceEqual(one.Bytes)));
             Assert.Equal(200, rig.Delivered.Count + rig.Drops[Drop.HandoverFull] - dropped);
             rig.Delivered.Clear();

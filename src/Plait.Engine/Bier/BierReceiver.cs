@@ -1,0 +1,113 @@
+using Plait.Engine.Ethernet;
+using Plait.Engine.Interfaces;
+using Plait.Engine.Ip;
+using Plait.Engine.Mpls;
+using Plait.Engine.Storage;
+using Plait.Engine.Tunnels;
+using Plait.Wire;
+
+namespace Plait.Engine.Bier;
+
+/// <summary>Checks a BIER packet from a neighbor, passes it on, and as a BFER takes its payload out.</summary>
+internal sealed class BierReceiver(int worker, Tables tables, DropCounters drops, Output output, BierSender sender, ReportPost reports, IpDelivery delivery, Pseudowires frames, Lookup lookup)
+{
+    private bool _isLookingUp;
+
+    /// <summary>Takes the non-MPLS form.</summary>
+    public Drop? Receive(in Arrival arrival, ReadOnlySpan<byte> bytes) => bytes.Length < BierHeader.Size ? Drop.Malformed
+        : tables.Bier.Find(LabelEntry.Read(bytes).Label) is { } bift ? Receive(arrival, bift, bytes, mpls: false) : Drop.UnknownBiftId;
+
+    /// <summary>Takes a packet from its BIFT-id or its label on. It counts the drops of copies itself.</summary>
+    public Drop? Receive(in Arrival arrival, Bift bift, ReadOnlySpan<byte> bytes, bool mpls)
+    {
+        if (Check(bift.Subdomain, bytes, mpls, out BierHeader header) is { } reason)
+            return Logged(arrival, reason);
+
+        bift.Subdomain.Counters.CountReceived(worker, 1, bytes.Length);
+        ReadOnlySpan<byte> payload = bytes[bift.Subdomain.HeaderSize..];
+        Span<byte> bits = stackalloc byte[header.Length / 8];
+        bytes.Slice(BierHeader.Size, bits.Length).CopyTo(bits);
+        bool isOwn = bift.OwnPosition is { } own && BitString.Has(bits, own);
+        if (isOwn)
+            BitString.Set(bits, bift.OwnPosition!.Value, false);
+
+        // A form that has no place for a class takes it from the outer header.
+        int dscp = arrival.TrafficClass.Dscp;
+        if (BitString.Lowest(bits) == BitString.None)
+            drops.Record(Drop.EmptyBitstring, isOwn ? 0 : 1);
+        else if (header.Ttl > 1)
+            sender.Forward(bift, header.Forwarded(mpls ? header.First.Tc : dscp >> 3, mpls ? dscp : header.Dscp), arrival.TrafficClass, bits, [], payload);
+        else
+            drops.Record(Logged(arrival, Drop.TtlExpired));
+
+        if (!isOwn)
+            return null;
+        bift.Subdomain.Counters.CountSent(worker, 1, payload.Length);
+        return Deliver(arrival, bift.Subdomain, header, payload);
+    }
+
+    private Drop? Check(Subdomain subdomain, ReadOnlySpan<byte> bytes, bool mpls, out BierHeader header)
+    {
+        header = bytes.Length < BierHeader.Size ? default : BierHeader.Read(bytes);
+        return bytes.Length < BierHeader.Size ? Drop.Malformed
+            : header.Version != 0 || (mpls && header.Nibble != BierHeader.MplsNibble) ? Drop.BierVersion
+            : header.Length != subdomain.Settings.Length ? Drop.BitstringLength
+            : bytes.Length <= subdomain.HeaderSize ? Drop.Malformed
+            : header.Ttl == 0 ? Drop.TtlExpired
+            : _isLookingUp ? Drop.Loop : null;
+    }
+
+    // RFC 8296 section 2.1 asks for these to be logged.
+    private Drop Logged(in Arrival arrival, Drop reason)
+    {
+        TunnelEvents news = reason is Drop.BierVersion or Drop.BitstringLength or Drop.UnknownProto ? TunnelEvents.BierRefused : reason == Drop.TtlExpired ? TunnelEvents.BierExpired : default;
+        if (news != default && arrival.Tunnel is { } tunnel)
+            output.Report(tunnel, news);
+        return reason;
+    }
+
+    private Drop? Deliver(in Arrival arrival, Subdomain subdomain, BierHeader header, ReadOnlySpan<byte> payload)
+    {
+        Interface? target = subdomain.OwnFlows?.Interface;
+        switch (header.Proto)
+        {
+            case BierProto.Ipv4 or BierProto.Ipv6:
+                if (!IpPacket.TryParse(payload, out IpPacket packet) || packet.IsV6 != (header.Proto == BierProto.Ipv6))
+                    return Drop.Malformed;
+                if (target is null || !Membership.Is(packet))
+                    return Deliver(arrival, target, packet);
+                reports.Post(new ReportOrigin(subdomain.Index, header.BfirId), packet);
+                return null;
+            case BierProto.Ethernet when target is { Settings.CarriesFrames: true }:
+                return frames.Receive(target, controlWord: false, payload, arrival.TrafficClass);
+            case BierProto.Ethernet:
+                return !EthernetFrame.TryParse(payload, out EthernetFrame frame) ? Drop.Malformed : frame.TryGetIp(out packet) ? Deliver(arrival, target, packet) : Drop.NoRoute;
+            case BierProto.MplsUpstream:
+                return LabelStack.TryParse(payload, out LabelStack stack) ? Deliver(arrival, subdomain.FindUpstream(header.BfirId, stack[0].Label), stack) : Drop.Malformed;
+            case BierProto.MplsDownstream:
+                _isLookingUp = true;
+                lookup(arrival, payload);
+                _isLookingUp = false;
+                return null;
+            default:
+                return Logged(arrival, Drop.UnknownProto);
+        }
+    }
+
+    private Drop? Deliver(in Arrival arrival, int target, in LabelStack stack) => target == KeyTable.None ? Drop.UnknownLabel
+        : tables.Interfaces[target] is { Settings.CarriesFrames: true } link ? stack.CheckEnd(1, allowNulls: false) ?? frames.Receive(link, controlWord: false, stack.Payload, arrival.TrafficClass)
+        : stack.ExposeIp(1, out IpPacket packet) ?? Deliver(arrival, tables.Interfaces[target], packet);
+
+    // The TTL is left alone: the domain is one link to the hosts, and most programs send with a TTL of 1.
+    private Drop? Deliver(in Arrival arrival, Interface? target, in IpPacket packet)
+    {
+        if (target is not { Settings.CarriesFrames: true })
+            return delivery.Deliver(target?.Index, arrival, packet, packet.Ttl);
+        if (!packet.Destination.IsMulticast)
+            return Drop.NoRoute;
+        if (arrival.TrafficClass.Ecn == Ecn.Ce || packet.Length > target.Mtu)
+            return packet.Length > target.Mtu ? Drop.TooBig : Drop.Congestion;
+        output.DeliverMulticast(target, packet);
+        return null;
+    }
+}

@@ -1,0 +1,38 @@
+using Plait.Engine.Interfaces;
+using Plait.Engine.Storage;
+using Plait.Engine.Tunnels;
+
+namespace Plait.Engine.Bier;
+
+/// <summary>Where an IGMP or MLD message came from: a subdomain's interface, or with a BFIR-id, another router.</summary>
+internal readonly record struct ReportOrigin(int Subdomain, int? BfirId);
+
+/// <summary>A node's BIER subdomains, and the queues that take membership reports from each worker to the control thread.</summary>
+internal sealed class BierTable
+{
+    private const int SetBits = 10, ReportBytes = 1 << 20;
+
+    private readonly KeyTable _biftIds = new();
+
+    public BierTable(IReadOnlyList<SubdomainSettings> settings, Interface[] interfaces, Tunnel[] tunnels, int workers)
+    {
+        Subdomains = [.. settings.Select((one, index) => new Subdomain(index, one, interfaces, tunnels, workers))];
+        Reports = [.. Enumerable.Range(0, Subdomains.Any(one => one.OwnFlows is not null) ? workers : 0).Select(_ => new Handover<ReportOrigin>(ReportBytes))];
+        foreach (Bift bift in Subdomains.Where(one => one.Settings.BiftId is not null).SelectMany(one => one.Sets))
+            _biftIds.Set(1 + bift.Subdomain.Settings.BiftId!.Value + (ulong)bift.Set, Target(bift.Subdomain.Index, bift.Set));
+        foreach (IGrouping<Interface, FlowTable> edge in Subdomains.SelectMany(one => one.Flows).GroupBy(flows => flows.Interface))
+            edge.Key.Flows = [.. edge];
+    }
+
+    public Subdomain[] Subdomains { get; }
+
+    /// <summary>By the worker's index.</summary>
+    public Handover<ReportOrigin>[] Reports { get; }
+
+    public Bift this[int target] => Subdomains[target >> SetBits].Sets[target & ((1 << SetBits) - 1)];
+
+    /// <summary>A set's number in the label table.</summary>
+    public static int Target(int subdomain, int set) => (subdomain << SetBits) | set;
+
+    public Bift? Find(uint biftId) => _biftIds.Find(1 + (ulong)biftId) is var target and not KeyTable.None ? this[target] : null;
+}

@@ -1,0 +1,41 @@
+using System.Collections.Concurrent;
+using Plait.Engine.Interfaces;
+
+namespace Plait.Engine.Bier;
+
+/// <summary>Where one interface's multicast goes in one subdomain: to the fixed receivers, and to those that have joined.</summary>
+internal sealed class FlowTable
+{
+    private readonly Dictionary<Join, Tree> _fixed;
+    private readonly ConcurrentDictionary<Join, Tree> _trees;
+
+    public FlowTable(Subdomain subdomain, Interface source, IEnumerable<GroupSettings> groups)
+    {
+        (Subdomain, Interface) = (subdomain, source);
+        _fixed = groups.ToDictionary(group => group.Join, group => subdomain.TreeOf(group.BfrIds) with { Labels = group.Labels, IsDownstream = group.IsDownstream });
+        _trees = new ConcurrentDictionary<Join, Tree>(_fixed);
+        MostLabels = _fixed.Values.Select(tree => tree.Labels.Length).DefaultIfEmpty().Max();
+    }
+
+    public Subdomain Subdomain { get; }
+
+    public Interface Interface { get; }
+
+    public int MostLabels { get; }
+
+    public IEnumerable<KeyValuePair<Join, Tree>> Trees => _trees;
+
+    public Tree? Find(Join join) => _trees.TryGetValue(join, out Tree? tree) ? tree : null;
+
+    public bool IsFixed(Join join, int bfrId) => _fixed.GetValueOrDefault(join)?.Has(bfrId) == true;
+
+    /// <summary>For the control thread.</summary>
+    public void Set(Join join, int bfrId, bool receives)
+    {
+        Tree tree = (Find(join) ?? Subdomain.TreeOf([])).With(bfrId, receives || IsFixed(join, bfrId));
+        if (tree.Sets.IsEmpty && !_fixed.ContainsKey(join))
+            _trees.TryRemove(join, out _);
+        else
+            _trees[join] = tree;
+    }
+}

@@ -1,0 +1,99 @@
+using Plait.Engine.Interfaces;
+using Plait.Engine.Storage;
+using Plait.Wire;
+
+namespace Plait.Engine.Bier.Joins;
+
+/// <summary>BIER's multicast flow overlay (RFC 8279 section 4.3), which the control thread runs: joins in from hosts and routers, and queries and reports out.</summary>
+internal sealed class Overlay
+{
+    private const int MostReports = 4096;
+
+    private readonly BierTable _bier;
+    private readonly DropCounters _drops;
+    private readonly Output _output;
+    private readonly BierSender _sender;
+    private readonly RemoteJoins?[] _remote;
+    private readonly Reporter?[] _local;
+    private readonly PinnedBuffer _packet = new(2048);
+
+    public Overlay(Tables tables, DropCounters drops, IEgress egress)
+    {
+        (_bier, _drops, _output) = (tables.Bier, drops, new Output(tables, drops, egress));
+        _sender = new BierSender(tables.ControlThread, drops, _output);
+        _remote = [.. _bier.Subdomains.Select(one => one.OwnFlows is { } flows ? new RemoteJoins(flows) : null)];
+        _local = [.. _bier.Subdomains.Select(one => one.TreeOf(one.Settings.Ingress) is { Sets.IsEmpty: false } ingress
+            ? new Reporter(one, query => Ask(one.OwnFlows!.Interface, query), report => Tell(one, ingress, report))
+            : null)];
+    }
+
+    /// <summary>What the hosts of a subdomain's interface have joined. Any thread may ask.</summary>
+    public IReadOnlyList<Join> LocalJoins(Subdomain subdomain) => _local[subdomain.Index]?.Joins ?? [];
+
+    /// <summary>Does what is due, and returns when to be called again at the latest.</summary>
+    public TimeSpan? Run(TimeSpan now)
+    {
+        _output.Now = now;
+        Array.ForEach(_bier.Subdomains, subdomain => subdomain.MeasureRoom());
+        bool more = false;
+        foreach (Handover<ReportOrigin> queue in _bier.Reports)
+            more |= Read(queue, now);
+        Array.ForEach(_local, reporter => reporter?.Run(now));
+        Array.ForEach(_remote, joins => joins?.Run(now));
+        return more ? now
+            : _local.Any(reporter => reporter is { IsBusy: true }) ? now + TimeSpan.FromMilliseconds(50)
+            : _local.Any(reporter => reporter is not null) || _remote.Any(joins => joins is { Count: > 0 }) ? now + TimeSpan.FromMilliseconds(500) : null;
+    }
+
+    /// <summary>Returns whether more may wait.</summary>
+    private bool Read(Handover<ReportOrigin> queue, TimeSpan now)
+    {
+        int taken = 0;
+        for (; taken < MostReports && queue.TryTake(out ReportOrigin origin, out ReadOnlySpan<byte> bytes); taken++)
+        {
+            if (Take(origin, IpPacket.TryParse(bytes, out IpPacket packet) ? Membership.Read(packet) : null, now) is { } reason)
+                _drops.Record(reason);
+            queue.Release();
+        }
+
+        return taken == MostReports;
+    }
+
+    private Drop? Take(ReportOrigin origin, List<GroupRecord>? records, TimeSpan now)
+    {
+        if (records is null)
+            return Drop.Malformed;
+        if (origin.BfirId is { } sender && !_bier.Subdomains[origin.Subdomain].Reaches(sender))
+            return Drop.NoRoute;
+
+        int refused = records.Count(record => origin.BfirId is { } bfrId ? !_remote[origin.Subdomain]!.Take(bfrId, record, now) : _local[origin.Subdomain]?.Querier.Take(record, now) == false);
+        return refused > 0 ? Drop.JoinLimit : null;
+    }
+
+    private IpPacket Pin(byte[] bytes)
+    {
+        bytes.CopyTo(_packet.All.Span);
+        _ = IpPacket.TryParse(_packet.All.Span, out IpPacket packet);
+        return packet;
+    }
+
+    private void Ask(Interface target, byte[] query)
+    {
+        IpPacket packet = Pin(query);
+        if (target.Settings.CarriesFrames)
+            _output.DeliverMulticast(target, packet);
+        else
+            _output.Deliver(target, [], packet, packet.Ttl, packet.TrafficClass);
+        _output.Flush();
+    }
+
+    private void Tell(Subdomain subdomain, Tree ingress, byte[] report)
+    {
+        // One entropy keeps a router's reports in order.
+        IpPacket packet = Pin(report);
+        (int id, int length) = (subdomain.Settings.BfrId!.Value, subdomain.Settings.Length);
+        var header = new BierHeader(length, (uint)id, packet.IsV6 ? BierProto.Ipv6 : BierProto.Ipv4, id, packet.TrafficClass.Dscp, subdomain.Settings.Ttl);
+        _sender.Originate(subdomain, ingress, null, header, packet.TrafficClass, [], packet.Bytes);
+        _output.Flush();
+    }
+}

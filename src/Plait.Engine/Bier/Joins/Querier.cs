@@ -1,0 +1,94 @@
+using Plait.Wire;
+
+namespace Plait.Engine.Bier.Joins;
+
+/// <summary>
+/// The router's side of IGMP and MLD on one interface (RFC 3376 section 6, RFC 3810 section 7). A host that excludes
+/// some sources counts as wanting all, and filters them itself. So the state is only a timer for each join.
+/// </summary>
+/// <param name="changed">Is told of each join that begins or ends.</param>
+/// <param name="ask">Sends a query.</param>
+internal sealed class Querier(Action<Join> changed, Action<byte[]> ask)
+{
+    public const int MostJoins = 16384;
+
+    private const byte Robustness = 2;
+
+    private static readonly TimeSpan Interval = TimeSpan.FromSeconds(60), Response = TimeSpan.FromSeconds(10), Lifetime = Robustness * Interval + Response;
+
+    // Short, so that a leave takes a second, and the joins are back as soon after a start.
+    private static readonly TimeSpan Quickly = TimeSpan.FromMilliseconds(500);
+
+    // For each group, when each of its sources ends.
+    private readonly Dictionary<Address, Dictionary<Address, TimeSpan>> _groups = [];
+    private readonly Dictionary<Address, (int Left, TimeSpan At)> _doubted = [];
+    private TimeSpan _generalAt = TimeSpan.MinValue;
+    private int _count, _generals;
+
+    public IEnumerable<Join> Joins => _groups.SelectMany(group => group.Value.Keys.Select(source => new Join(group.Key, source)));
+
+    /// <summary>Whether it has something to do within a second.</summary>
+    public bool IsBusy => _doubted.Count > 0;
+
+    public bool Has(Join join) => _groups.GetValueOrDefault(join.Group)?.ContainsKey(join.Source) == true;
+
+    /// <summary>Returns false if a join was refused for lack of room.</summary>
+    public bool Take(GroupRecord record, TimeSpan now)
+    {
+        if (_groups.TryGetValue(record.Group, out Dictionary<Address, TimeSpan>? sources) && record.Type is RecordType.ToInclude or RecordType.Block)
+        {
+            // Other hosts may still want what this one leaves, so they are asked, and have a short time to say so.
+            foreach (Address source in (record.Type == RecordType.Block ? record.Sources.Where(sources.ContainsKey) : sources.Keys.Except(record.Sources)).ToArray())
+            {
+                if (sources[source] > now + Robustness * Quickly)
+                    (sources[source], _doubted[record.Group]) = (now + Robustness * Quickly, (Robustness, now));
+            }
+        }
+
+        return record.Wanted().Aggregate(true, (all, join) => TryRenew(join, now) && all);
+    }
+
+    public void Run(TimeSpan now)
+    {
+        if (now >= _generalAt)
+        {
+            bool starting = ++_generals <= Robustness;
+            _generalAt = now + (_generals < Robustness ? 2 * Quickly : Interval);
+            foreach (bool v6 in new[] { false, true })
+                ask(Membership.Query(Address.Any(v6), starting ? Quickly : Response, Interval, Robustness));
+        }
+
+        foreach ((Address group, (int left, _)) in _doubted.Where(one => one.Value.At <= now).ToArray())
+        {
+            _doubted.Remove(group);
+            if (left == 0)
+                continue;
+            _doubted[group] = (left - 1, now + Quickly);
+            ask(Membership.Query(group, Quickly * 0.8, Interval, Robustness));
+        }
+
+        foreach (Join ended in Joins.Where(join => _groups[join.Group][join.Source] <= now).ToArray())
+        {
+            _groups[ended.Group].Remove(ended.Source);
+            if (_groups[ended.Group].Count == 0)
+                _groups.Remove(ended.Group);
+            _count--;
+            changed(ended);
+        }
+    }
+
+    private bool TryRenew(Join join, TimeSpan now)
+    {
+        if (!Has(join))
+        {
+            if (_count == MostJoins)
+                return false;
+            _count++;
+            _groups.TryAdd(join.Group, []);
+            changed(join);
+        }
+
+        _groups[join.Group][join.Source] = now + Lifetime;
+        return true;
+    }
+}

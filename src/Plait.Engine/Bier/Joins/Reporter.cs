@@ -1,0 +1,55 @@
+using Plait.Wire;
+
+namespace Plait.Engine.Bier.Joins;
+
+/// <summary>An egress's side of the overlay: it tells the ingress routers of each change at once and twice more, and of all its joins again and again.</summary>
+internal sealed class Reporter
+{
+    public static readonly TimeSpan Refresh = TimeSpan.FromSeconds(2);
+
+    private const int Repeats = 3, MostBytes = 1200;
+
+    private static readonly TimeSpan RepeatAfter = TimeSpan.FromMilliseconds(200);
+
+    private readonly Dictionary<Join, (int Left, TimeSpan At)> _changes = [];
+    private readonly Subdomain _subdomain;
+    private readonly Action<byte[]> _tell;
+    private volatile Join[] _joins = [];
+    private TimeSpan _refreshAt = TimeSpan.MinValue;
+
+    public Reporter(Subdomain subdomain, Action<byte[]> ask, Action<byte[]> tell) =>
+        (_subdomain, _tell, Querier) = (subdomain, tell, new Querier(join => _changes[join] = (Repeats, TimeSpan.MinValue), ask));
+
+    public Querier Querier { get; }
+
+    /// <summary>For any thread.</summary>
+    public IReadOnlyList<Join> Joins => _joins;
+
+    public bool IsBusy => _changes.Count > 0 || Querier.IsBusy;
+
+    public void Run(TimeSpan now)
+    {
+        Querier.Run(now);
+        Join[] due = [.. _changes.Where(change => change.Value.At <= now).Select(change => change.Key)];
+        Send(due.Select(join => Records.About(join, begins: Querier.Has(join))));
+        foreach (Join join in due)
+        {
+            if ((_changes[join] = (_changes[join].Left - 1, now + RepeatAfter)).Left == 0)
+                _changes.Remove(join);
+        }
+
+        if (due.Length > 0)
+            _joins = [.. Querier.Joins];
+        if (now < _refreshAt)
+            return;
+        _refreshAt = now + Refresh;
+        Send(_joins.Select(join => Records.About(join, begins: null)));
+    }
+
+    private void Send(IEnumerable<GroupRecord> records)
+    {
+        int each = Math.Max(1, (Math.Min(_subdomain.Room, MostBytes) - Membership.ReportOverhead) / Membership.RecordSize);
+        foreach (GroupRecord[] some in records.GroupBy(record => record.Group.IsV6).SelectMany(family => family.Chunk(each)))
+            _tell(Membership.Report(some));
+    }
+}

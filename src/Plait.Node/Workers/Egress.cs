@@ -1,0 +1,28 @@
+using Plait.Engine;
+using Plait.Engine.Interfaces;
+using Plait.Engine.Tunnels;
+
+namespace Plait.Node.Workers;
+
+/// <summary>One thread's way from the engine to the sockets and devices.</summary>
+internal sealed class Egress(int thread, DropCounters drops, Outlets outlets) : IEgress
+{
+    private readonly TrainSender _trains = new(thread, drops, outlets.Faults);
+    private readonly RunWriter _runs = new(thread, drops, outlets.Faults);
+
+    public void Send(DatagramBatch batch)
+    {
+        foreach (ref readonly Lane lane in batch.Lanes)
+            _trains.Send(batch, lane, lane.Slot < 0 ? outlets.Members[~lane.Slot] : outlets.Tunnels[lane.Tunnel]);
+    }
+
+    public void Deliver(DeliveryBatch batch)
+    {
+        foreach (ref readonly Run run in batch.Runs)
+            _runs.Write(batch, run, outlets.Interfaces[run.Interface]);
+    }
+
+    public void Notify() => outlets.Faults.Set();
+
+    public void WakeOwner() => outlets.Handovers.Set();
+}
