@@ -17,7 +17,7 @@ prepare_linux_peer() {
 
 optional tests/install.sh shellcheck gcc
 if ((EUID == 0)); then
-    optional tests/install.sh ip:iproute2 ping:iputils-ping ethtool nft:nftables tcpdump tshark traceroute socat cpio qemu-system-x86_64:qemu-system-x86
+    optional tests/install.sh ip:iproute2 ping:iputils-ping ethtool nft:nftables tcpdump tshark traceroute socat openssl gnutls-cli:gnutls-bin cpio qemu-system-x86_64:qemu-system-x86
     optional prepare_linux_peer
 fi
 

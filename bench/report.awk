@@ -110,8 +110,13 @@ END {
     ratio("The same in an aggregate", "plait-detnet/1000-services/aggregated", "plait-detnet/1000-flows", "flood_kpps", ">=", 0.8)
     ratio("BIER copies to 8 neighbors, over label swaps", "bier/1-flows/64-entries", "swap/1-flows/1-entries", "kpps", ">=", 0.9)
     ratio("BIER with 4,096 bits set, over 64", "bier/1-flows/4096-entries", "bier/1-flows/64-entries", "kpps", ">=", 0.5)
+    ratio("DTLS with a key, over OpenVPN with AES-GCM", "plait-psk/dtls", "openvpn-gcm/dtls", "tcp1_gbps", ">=", 4)
+    ratio("DTLS with certificates, over OpenVPN with AES-GCM", "plait-certificates/dtls", "openvpn-gcm/dtls", "tcp1_gbps", ">=", 4)
+    ratio("DTLS with a key, over a plain tunnel", "plait-psk/dtls", "plait/dtls", "tcp1_gbps", ">=", 0.5)
+    ratio("DTLS with certificates, over a plain tunnel", "plait-certificates/dtls", "plait/dtls", "tcp1_gbps", ">=", 0.5)
 
     print ""
+    worst("Bytes allocated while DTLS forwards", "/dtls", "flood_allocated", 0)
     worst("DetNet packets lost under load", "plait-detnet", "loaded_lost", 0)
     worst("Bytes allocated while DetNet forwards", "plait-detnet", "flood_allocated", 0)
     worst("Seconds to load 100,000 routes and 100,000 labels", "100000-entries", "load_s", 5)

@@ -18,6 +18,7 @@ Groups (default: all)
   node    one node alone: label swapping, large tables, memory and idle cost
   detnet  a two-member service beside a plain tunnel: rate, delay, delay under load, 1,000 services
   bier    one node alone: copies to 8 neighbors, beside label swapping
+  dtls    TCP with a shared key and with certificates, beside OpenVPN with AES-GCM and a plain tunnel
   change  only when named: CPU time beside the binary BASELINE, in pairs of runs
 
 Environment: ROUNDS=5, DURATION=3 (seconds a test), PLAIT (a binary; default: this checkout's),
@@ -76,6 +77,9 @@ round() {
         bier)
             node swap 1 1
             for bits in 64 4096; do node bier 1 "$bits"; done ;;
+        dtls)
+            TESTS=tcp1 peers /dtls plait openvpn-gcm
+            TESTS='tcp1 flood' peers /dtls plait-psk plait-certificates ;;
         change) change ;;
         node)
             node swap 1 1
@@ -88,10 +92,10 @@ round() {
 }
 
 groups=("$@")
-((${#groups[@]})) || groups=(peers rtt flows wire modes node detnet bier)
+((${#groups[@]})) || groups=(peers rtt flows wire modes node detnet bier dtls)
 for group in "${groups[@]}"; do
     case $group in
-        peers | rtt | flows | wire | modes | node | detnet | bier | change) ;;
+        peers | rtt | flows | wire | modes | node | detnet | bier | dtls | change) ;;
         -h | --help) usage; exit 0 ;;
         *) usage >&2; exit 2 ;;
     esac

@@ -11,6 +11,7 @@ var root = new RootCommand("Plait routes MPLS, IP, BIER and DetNet traffic throu
     RunCommand.Create(),
     CheckCommand.Create(),
     ShowCommand.Create(),
+    KeygenCommand.Create(),
     BierCommand.Create(),
 };
 

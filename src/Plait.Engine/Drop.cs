@@ -16,7 +16,28 @@ internal enum Drop : byte
     [Description("An IPv6 datagram came with no checksum, on a tunnel that is not set to `checksum: zero`.")]
     ZeroChecksum,
 
-    [Description("No entry of `labels` matches the label, or none whose `from` allows this tunnel or interface; or an S-label came under outer headers that are not its member's.")]
+    [Description("A DTLS tunnel received something that is not a DTLS 1.2 record. Give the far end's tunnel `dtls` too.")]
+    NotDtls,
+
+    [Description("A DTLS tunnel has no session with this peer. A few are normal after either end restarts.")]
+    NoSession,
+
+    [Description("A DTLS record failed authentication, or is part of no handshake. It was damaged or forged, or its session has ended.")]
+    BadRecord,
+
+    [Description("A DTLS record with this number has already been taken.")]
+    Replay,
+
+    [Description("A DTLS record came so long after later ones that the replay window had moved past it.")]
+    TooOld,
+
+    [Description("The datagram made a DTLS handshake fail. `plait show` says why.")]
+    HandshakeFailed,
+
+    [Description("There were too many DTLS handshakes, sessions or handshake datagrams to take this one.")]
+    HandshakeLimit,
+
+    [Description("No entry of `labels` matches the label, or none whose `from` allows this tunnel or interface (beside DTLS tunnels, a plain one must be named); or an S-label came under outer headers that are not its member's.")]
     UnknownLabel,
 
     [Description("A label that must be the last (`deliver`, a pseudowire's, a service's, BIER's, or a pop into an `ip` tunnel) has another under it.")]

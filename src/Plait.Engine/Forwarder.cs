@@ -33,6 +33,7 @@ internal sealed class Forwarder
     private readonly FrameInput _frames;
     private readonly UnderlayErrors _underlay;
     private readonly IEgress _egress;
+    private readonly IRecordInput? _records;
     private readonly Handover<Errand>? _handover;
     private readonly ServiceIngress _edge;
     private readonly ServiceReceiver _services;
@@ -41,9 +42,9 @@ internal sealed class Forwarder
     private readonly BierReceiver _bier;
     private readonly PinnedBuffer _extendedError = new(IcmpError.MaxSize(v6: true));
 
-    public Forwarder(Tables tables, int worker, DropCounters drops, IEgress egress)
+    public Forwarder(Tables tables, int worker, DropCounters drops, IEgress egress, IRecordInput? records = null)
     {
-        (_tables, _worker, _drops, _egress) = (tables, worker, drops, egress);
+        (_tables, _worker, _drops, _egress, _records) = (tables, worker, drops, egress, records);
         _output = new Output(tables, drops, egress);
         var errors = new IcmpErrors(tables, _output);
         var pseudowires = new Pseudowires(tables, drops, _output);
@@ -128,11 +129,21 @@ internal sealed class Forwarder
         for (int i = 0, at = 0; i < count; i++, at += datagramSize)
         {
             ReadOnlySpan<byte> datagram = train.Span.Slice(at, Math.Min(datagramSize, train.Length - at));
-            if (tunnel.Settings.Payload == Payload.Mpls)
-                _switch.Switch(arrival, datagram);
-            else if ((tunnel.Settings.Payload == Payload.Bier ? _bier.Receive(arrival, datagram) : DeliverIp(arrival, datagram)) is { } reason)
-                _drops.Record(reason);
+            if (tunnel.Settings.Dtls is null)
+                FromTunnel(arrival, datagram);
+            else
+                _records!.Take(this, arrival, outer.Source, datagram);
         }
+    }
+
+    /// <summary>Takes one packet of a tunnel's payload: a datagram, or what a record held.</summary>
+    public void FromTunnel(in Arrival arrival, ReadOnlySpan<byte> packet)
+    {
+        Payload payload = arrival.Tunnel!.Settings.Payload;
+        if (payload == Payload.Mpls)
+            _switch.Switch(arrival, packet);
+        else if ((payload == Payload.Bier ? _bier.Receive(arrival, packet) : DeliverIp(arrival, packet)) is { } reason)
+            _drops.Record(reason);
     }
 
     /// <summary>Takes an ICMP message that reached the host, and whose checksum is right. Most are not about tunnels.</summary>
@@ -170,6 +181,7 @@ internal sealed class Forwarder
         if (_handover?.TryPublish() == true)
             _egress.WakeOwner();
         _reports.Flush();
+        _records?.Flush();
         _output.Flush();
         _services.Reclaim();
     }

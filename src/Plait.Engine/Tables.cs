@@ -20,6 +20,12 @@ internal sealed class Tables
     {
         (Interfaces, Tunnels, Services, Bier) = (interfaces, tunnels, services, bier);
         Endpoints = [.. Endpoint.For(tunnels)];
+
+        // Where any tunnel is protected, a plain one must not be a way to the same labels.
+        HasDtls = tunnels.Any(tunnel => tunnel.Settings.Dtls is not null);
+        foreach (Tunnel tunnel in tunnels)
+            tunnel.HasOwnLabels = HasDtls ? tunnel.Settings.Dtls is not null : !tunnel.Settings.HasUpstreamLabels;
+
         NextHops = new NextHopTable([.. tunnels, .. neighbors]);
         foreach (Neighbor neighbor in neighbors)
             neighbor.Interface.Neighbors.Add(neighbor.Address, neighbor);
@@ -34,6 +40,8 @@ internal sealed class Tables
     public Tunnel[] Tunnels { get; }
 
     public IReadOnlyList<Endpoint> Endpoints { get; }
+
+    public bool HasDtls { get; }
 
     public LabelTable Labels { get; } = new();
 

@@ -6,7 +6,7 @@ namespace Plait.Node;
 /// <summary>The one thread that changes what workers read. It sleeps until the kernel's routes change, a worker has something to report, or a timer is due.</summary>
 internal sealed class ControlThread : IDisposable
 {
-    private const int KernelToken = 0, FaultToken = 1, StopToken = 2;
+    private const int KernelToken = 0, FaultToken = 1, StopToken = 2, OtherToken = 3;
 
     // Changes come in bursts, and the network can cause faults, so each round is followed by a rest.
     private static readonly TimeSpan LeastRest = TimeSpan.FromMilliseconds(20), Tick = TimeSpan.FromSeconds(1);
@@ -19,6 +19,9 @@ internal sealed class ControlThread : IDisposable
 
     /// <summary>Workers set this when they have left something to report.</summary>
     public EventFd Faults { get; } = new();
+
+    /// <summary>Also wakes the thread, for its protocols, while this descriptor is readable.</summary>
+    public void Watch(int descriptor) => _epoll.Add(descriptor, OtherToken);
 
     /// <summary>Starts the thread.</summary>
     /// <param name="onKernelChange">Called when a link, an address or a route has changed.</param>
@@ -73,10 +76,9 @@ internal sealed class ControlThread : IDisposable
                 onTick();
             }
 
-            due = protocols();
-
-            // With many tunnels and restless routes, this keeps the thread to a fifth of a core.
+            // With many tunnels and restless routes, this keeps the thread to a fifth of a core. The protocols bound their own turns.
             rest = LeastRest + 4 * (Clock.Now - start);
+            due = protocols();
         }
         while (!_stopping.Wait(rest));
     }

@@ -66,6 +66,12 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Warning, "tunnel {Tunnel} receives BIER packets whose TTL has run out; look for a loop in the routers' 'neighbors'")]
     public static partial void BierExpired(this ILogger log, string tunnel);
 
+    [LoggerMessage(LogLevel.Warning, "tunnel {Tunnel}, DTLS: {Why}")]
+    public static partial void DtlsFailed(this ILogger log, string tunnel, string why);
+
+    [LoggerMessage(LogLevel.Warning, "UDP port {Port} on {Address} is in use, so the DTLS tunnels that send from there will not hear when their far ends restart")]
+    public static partial void DeafToHints(this ILogger log, ushort port, Address address);
+
     [LoggerMessage(LogLevel.Warning, "SIGHUP is ignored: restart the node to apply a changed file")]
     public static partial void HangupIgnored(this ILogger log);
 }

@@ -1,10 +1,13 @@
 using Microsoft.Extensions.Logging;
 using Plait.Config;
+using Plait.Dtls;
 using Plait.Engine;
 using Plait.Engine.Bier.Joins;
+using Plait.Engine.Tunnels;
 using Plait.Linux;
 using Plait.Linux.Sockets;
 using Plait.Node.Devices;
+using Plait.Node.Dtls;
 using Plait.Node.Steering;
 using Plait.Node.Underlay;
 using Plait.Node.Workers;
@@ -29,6 +32,7 @@ internal sealed class RunningNode : IDisposable
         _ordinaryWorkers = Settings.Workers ?? (Settings.Cpus.IsEmpty ? Math.Min(Environment.ProcessorCount, DefaultMostWorkers) : Settings.Cpus.Length);
         WorkerCount = _ordinaryWorkers + (config.Services.Count > 0 ? 1 : 0);
         Tables = config.BuildTables(WorkerCount);
+        Dtls = Tables.HasDtls ? new DtlsTable(Tables) : null;
     }
 
     public NodeSettings Settings { get; }
@@ -37,6 +41,8 @@ internal sealed class RunningNode : IDisposable
     public int WorkerCount { get; }
 
     public Tables Tables { get; }
+
+    public DtlsTable? Dtls { get; }
 
     public Listener[] Listeners { get; private set; } = [];
 
@@ -105,11 +111,15 @@ internal sealed class RunningNode : IDisposable
 
     private void StartThreads(TunnelSupervisor tunnels)
     {
+        DtlsHost? dtls = Dtls is null ? null : Own(new DtlsHost(Dtls, tunnels, Listeners, _controlDrops, AwaitWorkers, _log));
+
         // Made before the paths are read, so that no change falls between the two.
         ControlThread control = Own(new ControlThread());
+        if (dtls is not null)
+            control.Watch(dtls.Descriptor);
         tunnels.Refresh(starting: true);
         ReportInterfaces();
-        var outlets = new Outlets(Senders, tunnels.MemberSenders, Interfaces, control.Faults, Own(new EventFd()));
+        var outlets = new Outlets(Senders, tunnels.MemberSenders, Interfaces, control.Faults, Own(new EventFd()), Dtls);
         StartWorkers(outlets);
         if (Tables.Bier.Subdomains.Length > 0)
             Overlay = new Overlay(Tables, _controlDrops, new Egress(Tables.ControlThread, _controlDrops, outlets));
@@ -119,7 +129,7 @@ internal sealed class RunningNode : IDisposable
             onKernelChange: () =>
             {
                 tunnels.Refresh();
-                tunnels.CloseUnusedPorts(() => Array.ForEach(Workers, worker => worker.AwaitTurn()));
+                tunnels.CloseUnusedPorts(AwaitWorkers);
                 TendLinks();
             },
             onFaults: () =>
@@ -134,7 +144,7 @@ internal sealed class RunningNode : IDisposable
                 members.Report();
                 TendLinks();
             },
-            protocols: () => Overlay?.Run(Clock.Now));
+            protocols: () => new[] { dtls?.Run(), Overlay?.Run(Clock.Now) }.Min());
         _log.Started(Settings.Name, WorkerCount);
 
         void TendLinks()
@@ -143,6 +153,8 @@ internal sealed class RunningNode : IDisposable
             ReportInterfaces();
         }
     }
+
+    private void AwaitWorkers() => Array.ForEach(Workers, worker => worker.AwaitTurn());
 
     private void ReportInterfaces() => Array.ForEach(Interfaces, attached => attached.ReportFaults(_log));
 
@@ -159,11 +171,24 @@ internal sealed class RunningNode : IDisposable
     {
         bool gro = Settings.Offloads.HasFlag(Offloads.Gro);
         ListenerSteering byLabel = new(_ordinaryWorkers, Tables.Services.ReceiverRules), byPort = new(_ordinaryWorkers, []);
-        HashSet<(Address, ushort)> labelled = [.. Tables.Tunnels.Where(tunnel => tunnel.TakesLabels).Select(tunnel => (tunnel.Settings.Local, tunnel.Settings.Port))];
-        Listeners = [.. Tables.Endpoints.Select(endpoint => Own(Listener.Open(endpoint, labelled.Contains((endpoint.Local, endpoint.Port)) ? byLabel : byPort, gro)))];
+        HashSet<(Address, ushort)> labelled = [.. Tables.Tunnels.Where(tunnel => tunnel is { TakesLabels: true, Settings.Dtls: null }).Select(tunnel => (tunnel.Settings.Local, tunnel.Settings.Port))];
+        Listeners = [.. Tables.Endpoints.Select(endpoint => OpenListener(endpoint, labelled.Contains((endpoint.Local, endpoint.Port)) ? byLabel : byPort, gro)).OfType<Listener>()];
         Array.ForEach(Listeners, ports.Register);
         if (gro && Listeners.Any(listener => !listener.HasGro))
             _log.OffloadRefused("gro", "this node");
+    }
+
+    private Listener? OpenListener(Endpoint endpoint, ListenerSteering steering, bool gro)
+    {
+        try
+        {
+            return Own(Listener.Open(endpoint, steering, gro));
+        }
+        catch (NodeException e) when (e.IsInUse && endpoint.IsOptional)
+        {
+            _log.DeafToHints(endpoint.Port, endpoint.Local);
+            return null;
+        }
     }
 
     private void StartWorkers(Outlets outlets)

@@ -12,10 +12,11 @@ public class EntropyTests : LabTest
         """;
 
     [Theory]
-    [InlineData(4)]
-    [InlineData(6)]
-    [Requirement("UDP-2")]
-    public void Flows_share_four_paths_evenly_and_none_is_reordered(int outer)
+    [InlineData(4, false)]
+    [InlineData(6, false)]
+    [InlineData(4, true)]
+    [Requirement("UDP-2", "DTLS-2")]
+    public void Flows_share_four_paths_evenly_and_none_is_reordered(int outer, bool dtls)
     {
         const int Flows = 4096, Packets = 25 * Flows;
         (Host west, Host router, Host farRouter, Host east) = (Lab.Host("west"), Lab.Host("r1"), Lab.Host("r2"), Lab.Host("east"));
@@ -23,7 +24,11 @@ public class EntropyTests : LabTest
         string At(int subnet, int host) => Lab.At(outer, subnet, host);
         Lab.Join("site", 1, west, router);
         Lab.Join("site", 2, east, farRouter);
-        Array.ForEach(paths, path => Lab.Join($"path{path}", path, router, farRouter));
+        Array.ForEach(paths[..^1], path => Lab.Join($"path{path}", path, router, farRouter));
+        if (dtls)
+            Lab.Join("path14", 14, router, farRouter, new Faults(Seed: 1, Delay: TimeSpan.FromMilliseconds(10)));
+        else
+            Lab.Join("path14", 14, router, farRouter);
         Array.ForEach([router, farRouter], host => host.Forward());
         west.NoOffloads("site");
         west.Run($"ip route add {At(2, 1)} via {At(1, 2)}");
@@ -33,8 +38,9 @@ public class EntropyTests : LabTest
         // Policy 3 hashes the packet's own fields, where policy 1 could take a hash that came along with it.
         router.Run($"cd /proc/sys/net/ipv{outer}; echo 3 >fib_multipath_hash_policy; echo 0x37 >fib_multipath_hash_fields;"
             + $"ip route add {At(2, 1)} {string.Join(' ', paths.Select(path => $"nexthop via {At(path, 2)}"))}");
-        new Vpn { Ends = (At(1, 1), At(2, 1)), NodeKeys = "workers: 4" }.Start(west, east);
+        (PlaitNode near, PlaitNode far) = new Vpn { Ends = (At(1, 1), At(2, 1)), NodeKeys = "workers: 4", TunnelKeys = dtls ? $", dtls: {new Pki(Lab.Folder).Psk()}" : "" }.Start(west, east);
         Array.ForEach(paths, path => router.Pings(At(path, 2)));
+        Array.ForEach([near, far], node => node.Settles());
         west.Pings(Vpn.Inner(2, 4));
 
         Sink sink = Lab.Own(east.Namespace.Run(() => new Sink(v6: false, 5001)));

@@ -12,7 +12,7 @@ internal static class DemoCommand
     public static Command Create()
     {
         var name = new Argument<string>("NAME") { Description = "Which demo.", DefaultValueFactory = _ => "ecmp" };
-        name.AcceptOnlyFromAmong("ecmp", "detnet", "bier");
+        name.AcceptOnlyFromAmong("ecmp", "detnet", "bier", "dtls");
         var command = new Command("demo", "Build a small network, send real traffic through it, show what happened, and clean up.") { name };
         command.SetAction(parsed =>
         {
@@ -23,7 +23,7 @@ internal static class DemoCommand
                 {
                     "detnet" => new DetNetDemo(Console.Out, stop.Token).Run,
                     "bier" => new BierDemo(Console.Out, stop.Token).Run,
-                    _ => new EcmpDemo(Console.Out, stop.Token).Run,
+                    var other => new EcmpDemo(Console.Out, dtls: other == "dtls", stop.Token).Run,
                 };
                 demo();
                 return ExitCode.Success;

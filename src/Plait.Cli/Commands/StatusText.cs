@@ -22,6 +22,7 @@ internal static class StatusText
             Entries(one.Value, "neighbors").Select(neighbor => (string[])[neighbor.Name, one.Name, neighbor.Value.GetString() ?? "no answer"])));
         TextTable.Write(output, ["DOWN", "WHY"], Entries(status, "tunnels").Where(one => Has(one.Value, "reason")).Select(one =>
             (string[])[one.Name, Text(one.Value, "reason")]));
+        WriteDtls(output, status, all);
 
         WriteList(output, status.GetProperty("routes"), all, ["ROUTE", "INTERFACE", "VIA"], route => [Text(route, "prefix"), Text(route, "interface"), Action(route)]);
         WriteList(output, status.GetProperty("labels"), all, ["LABEL", "FROM", "ACTION"], label => [Text(label, "label"), Text(label, "from", "any"), Action(label)]);
@@ -34,6 +35,20 @@ internal static class StatusText
             (string[])[drop.Name, drop.Value.ToString(), advice.GetValueOrDefault(drop.Name, "")]));
         if (!Entries(status, "drops").Any())
             output.WriteLine("\nNo packet has been dropped.");
+    }
+
+    public static void WriteDtls(TextWriter output, JsonElement status, bool all)
+    {
+        (string Name, JsonElement Dtls)[] tunnels = [.. Entries(status, "tunnels").Where(one => Has(one.Value, "dtls")).Select(one => (one.Name, one.Value.GetProperty("dtls")))];
+        string[] fields = ["direction", "address", "peer", "suite", "age-s", "renews-in-s", "expires"];
+        WriteSome(
+            output,
+            [.. tunnels.SelectMany(one => one.Dtls.GetProperty("sessions").EnumerateArray().Select(session => (one.Name, Session: session)))],
+            all,
+            ["SESSION", "DIRECTION", "ADDRESS", "PEER", "SUITE", "AGE", "RENEWS IN", "EXPIRES"],
+            one => [one.Name, .. fields.Select(field => Text(one.Session, field) + (field.EndsWith("-s", StringComparison.Ordinal) && Has(one.Session, field) ? "s" : ""))]);
+        WriteSome(output, [.. tunnels.Where(one => Has(one.Dtls, "last-failure"))], all, ["HANDSHAKES OF", "FINISHED", "FAILED", "THE LAST FAILURE"], one =>
+            [one.Name, Text(one.Dtls, "handshakes"), Text(one.Dtls, "failures"), Text(one.Dtls, "last-failure")]);
     }
 
     public static void WriteSome<T>(TextWriter output, IReadOnlyList<T> items, bool all, string[] headings, Func<T, string[]> row)

@@ -1,4 +1,5 @@
 using System.Net;
+using Plait.Node;
 using Plait.Wire;
 
 namespace Plait.Cli.Demo;
@@ -17,15 +18,21 @@ internal sealed record Site(string Name, Address Host, int Label)
 
     public Site Far => this == West ? East : West;
 
+    public static void Await(Func<bool> isUp)
+    {
+        if (!SpinWait.SpinUntil(isUp, Patience))
+            throw new NodeException("the demo's tunnel did not come up; a firewall on this host may be dropping its packets");
+    }
+
     public IPEndPoint At(int port) => new(Host.ToIPAddress(), port);
 
-    public string Configuration(Address local, Address remote, string entropy) => $$$"""
+    public string Configuration(Address local, Address remote, string keys) => $$$"""
         version: 1
         name: {{{Name}}}
         interfaces:
           red: {addresses: [{{{Host}}}/24]}
         tunnels:
-          {{{Far.Name}}}: {local: {{{local}}}, remote: {{{remote}}}, entropy: {{{entropy}}}, mtu: 1500}
+          {{{Far.Name}}}: {local: {{{local}}}, remote: {{{remote}}}, {{{keys}}}, mtu: 1500}
         routes:
           - {interface: red, prefix: {{{new Prefix(Far.Host, 24).Network}}}, via: {tunnel: {{{Far.Name}}}, labels: [{{{Far.Label}}}]}}
         labels:

@@ -5,12 +5,10 @@ namespace Plait.Config.Sections;
 
 internal static partial class Duration
 {
-    private static readonly TimeSpan Longest = TimeSpan.FromHours(1);
-
     public static TimeSpan? Read(Value value) => Parse(value.Text) ?? value.Expected<TimeSpan?>("a time from 1us to 1h with its unit, such as 500us, 20ms or 2s");
 
     /// <summary>Null, with no error, if the text is no time in the range.</summary>
-    public static TimeSpan? Parse(string? text)
+    public static TimeSpan? Parse(string? text, int hours = 1)
     {
         if (Pattern().Match(text ?? "") is not { Success: true } match)
             return null;
@@ -23,7 +21,7 @@ internal static partial class Duration
             "ms" => TimeSpan.TicksPerMillisecond,
             _ => TimeSpan.TicksPerMicrosecond,
         };
-        return Math.Round(ticks) is var whole and >= TimeSpan.TicksPerMicrosecond && whole <= Longest.Ticks ? new TimeSpan((long)whole) : null;
+        return Math.Round(ticks) is var whole and >= TimeSpan.TicksPerMicrosecond && whole <= hours * TimeSpan.TicksPerHour ? new TimeSpan((long)whole) : null;
     }
 
     // The micro sign, and the Greek letter that looks the same.

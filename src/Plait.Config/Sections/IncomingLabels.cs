@@ -49,6 +49,8 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
         TunnelSettings[] receivers = [.. tunnels.Settings.Where(tunnel => tunnel is { Receives: true, Payload: Payload.Mpls })];
         if (receivers.All(tunnel => tunnel.HasUpstreamLabels) && (receivers.Length > 0 || interfaces.Settings.Any(one => one.Mpls)))
             _firstOpen?.Warn($"nothing can match this label, since upstream labels and an interface's match only entries that name them; add '{(_firstIsMember ? "tunnel" : "from")}: NAME'");
+        else if (tunnels.Settings.Any(tunnel => tunnel.Dtls is not null) && receivers.Length > 0 && receivers.All(tunnel => tunnel.Dtls is null))
+            _firstOpen?.Warn($"nothing can match this label, since on a node with DTLS a plain tunnel matches only entries that name it; add '{(_firstIsMember ? "tunnel" : "from")}: NAME'");
         else if (tenants > 1)
             _firstOpen?.Warn($"{(_open == 1 ? "this label is" : $"this label and {_open - 1} more are")} valid from every tunnel, on a node with several tenants; add '{(_firstIsMember ? "tunnel: NAME" : "from: [TUNNEL, ...]")}'");
         return _entries;

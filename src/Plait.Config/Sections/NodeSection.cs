@@ -42,7 +42,7 @@ internal static class NodeSection
 
         var interfaces = new Named<InterfaceSettings>("interface").Read(file["interfaces"], new InterfaceSection().Read);
         var checks = new TunnelChecks(ReadUnderlay(file["underlay"]), hasTenants: interfaces.Settings.Any(one => !one.Mpls));
-        var tunnels = new Named<TunnelSettings>("tunnel").Read(file["tunnels"], new TunnelSection(interfaces, checks).Read);
+        var tunnels = new Named<TunnelSettings>("tunnel").Read(file["tunnels"], new TunnelSection(interfaces, checks, new DtlsSection(path)).Read);
         var vias = new ViaSection(interfaces, tunnels);
         var incoming = new IncomingLabels(interfaces, tunnels);
         var routing = new RouteSection(interfaces, vias);
@@ -71,7 +71,7 @@ internal static class NodeSection
         return prefixes.Contains(null) ? [] : [.. prefixes.OfType<Prefix>()];
     }
 
-    private static string? ReadPath(Value? value, string file) => value switch
+    public static string? ReadPath(Value? value, string file) => value switch
     {
         null => null,
         { Text: { Length: > 0 } text } when !text.Any(UserText.IsControl) && !text.EndsWith('/') =>

@@ -16,6 +16,8 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
 
     private readonly Dictionary<(Address Destination, Prefix Senders, ushort Port), string> _receivers = [];
     private readonly Dictionary<Address, TunnelSettings> _zeroSenders = [];
+    private readonly Dictionary<(Address Local, ushort Port), TunnelSettings> _ports = [];
+    private readonly Dictionary<(Address Local, Prefix Remote, ushort Port), string> _clients = [];
     private TunnelSettings? _zeroReceiver;
 
     /// <summary>RFC 7510 section 5: traffic that does not back off needs a limit before it can reach the Internet.</summary>
@@ -34,6 +36,7 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
             CheckUnderlay(section["source"], Prefix.Host(root));
         if (tunnel.Receives)
             CheckReceiver(name, tunnel);
+        CheckDtls(name, tunnel);
         if (tunnel.Sends && tunnel.Remote.Address == tunnel.Local && tunnel.RemotePort == tunnel.Port)
             section["remote"]?.Warn("remote is this end's own address and port, so the tunnel sends to itself; give the far end's address");
         if (tunnel.ZeroChecksum)
@@ -46,6 +49,14 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
     {
         if (underlay.Count > 0 && !underlay.Any(managed => managed.Covers(end)))
             at?.Error($"{at?.Text} is outside the underlay; correct the address, or add its network to 'underlay'");
+    }
+
+    private void CheckDtls(Value name, TunnelSettings tunnel)
+    {
+        if ((tunnel.Receives || tunnel.Dtls is not null) && !_ports.TryAdd((tunnel.Local, tunnel.Port), tunnel) && _ports[(tunnel.Local, tunnel.Port)] is var other && other.Dtls is null != tunnel.Dtls is null)
+            name.Error($"of this tunnel and {UserText.Quote(other.Name)} only one has dtls, and a DTLS port carries nothing else; give one another port");
+        if (tunnel is { Sends: true, Dtls: not null } && !_clients.TryAdd((tunnel.Local, tunnel.Remote, tunnel.RemotePort), tunnel.Name))
+            name.Error($"the tunnel {UserText.Quote(_clients[(tunnel.Local, tunnel.Remote, tunnel.RemotePort)])} sends between the same addresses, which have one DTLS session; use one tunnel, or another local");
     }
 
     private void CheckReceiver(Value name, TunnelSettings tunnel)
@@ -63,7 +74,7 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
 
     public void CheckZeroMode(Value at, TunnelSettings tunnel)
     {
-        if (tunnel.Payload == Payload.Mpls && hasTenants)
+        if (tunnel is { Payload: Payload.Mpls, Dtls: null } && hasTenants)
             at.Warn("with no checksum, a corrupted label can take a packet into the wrong VPN (RFC 7510 section 6); use 'checksum: on' where labels keep tenants apart");
         if (!tunnel.Local.IsV6)
             return;

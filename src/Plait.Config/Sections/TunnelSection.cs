@@ -4,15 +4,15 @@ using Plait.Wire;
 
 namespace Plait.Config.Sections;
 
-internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelChecks checks)
+internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelChecks checks, DtlsSection security)
 {
     public static readonly Keys Keys = new(
         "a tunnel",
         [
             "local", "remote", "direction", "device", "payload", "port", "remote-port", "entropy", "checksum", "dscp", "ecn", "ttl", "mtu", "fragment",
-            "deliver", "source", "label-space", "rate",
+            "deliver", "source", "label-space", "rate", "dtls",
         ],
-        "dtls", "probe", "breaker");
+        "probe", "breaker");
 
     public TunnelSettings? Read(Value name, Value body)
     {
@@ -24,11 +24,18 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         Address? local = ReadLocal(section.Required("local", "198.18.0.1"));
         Prefix? remote = ReadRemote(section.Required("remote", "198.18.0.2"), local);
         Payload payload = section["payload"]?.Choice(Payload.Mpls, Payload.Ip, Payload.Bier) ?? Payload.Mpls;
-        ushort port = ReadPort(section["port"], payload) ?? payload switch { Payload.Mpls => TunnelSettings.MplsPort, Payload.Ip => TunnelSettings.IpPort, _ => TunnelSettings.BierPort };
+        DtlsSettings? dtls = security.Read(section["dtls"]);
+        ushort port = ReadPort(dtls is not null && payload != Payload.Mpls ? section.Required("port", "7000") : section["port"], payload, dtls) ?? payload switch
+        {
+            Payload.Mpls => dtls is null ? TunnelSettings.MplsPort : TunnelSettings.MplsDtlsPort,
+            Payload.Ip => TunnelSettings.IpPort,
+            _ => TunnelSettings.BierPort,
+        };
         Value? entropy = section["entropy"];
         var tunnel = new TunnelSettings(title, local ?? default, remote ?? default, payload, port)
         {
-            RemotePort = ReadPort(section["remote-port"], payload) ?? port,
+            RemotePort = ReadPort(section["remote-port"], payload, dtls) ?? port,
+            Dtls = dtls,
             Direction = ReadDirection(section["direction"], remote),
             Device = section["device"]?.DeviceName(),
             Entropy = entropy?.Is("flow") ?? true ? Entropy.Flow : Entropy.Fixed,
@@ -43,6 +50,10 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
             Rate = section["rate"] is { } rate ? Rate.Read(rate) : null,
         };
 
+        if (tunnel is { IsMulticast: true, Dtls: not null })
+            section["dtls"]?.Error("DTLS is between two hosts, and cannot protect a multicast tunnel (RFC 7510 section 6); use replicate or BIER over unicast tunnels");
+        if (dtls is not null && tunnel.SourcePort == port)
+            entropy?.Error("the answers to handshakes come to this port, so with dtls it cannot be the one that the tunnel listens on; use 'fixed'");
         if (payload == Payload.Bier)
             CheckBier(section, tunnel);
         if (tunnel.IsMulticast && local is not null)
@@ -92,10 +103,13 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         section["deliver"]?.Error("BIER delivers to its subdomain's interface; remove this key");
     }
 
-    public static ushort? ReadPort(Value? value, Payload payload)
+    public static ushort? ReadPort(Value? value, Payload payload, DtlsSettings? dtls)
     {
         ushort? port = value?.Port();
-        if (port == TunnelSettings.MplsDtlsPort)
+        bool securesMpls = dtls is not null && payload == Payload.Mpls;
+        if (securesMpls && port is not (null or TunnelSettings.MplsDtlsPort))
+            value?.Error($"MPLS with DTLS uses port {TunnelSettings.MplsDtlsPort} and no other (RFC 7510 section 6); leave the key out");
+        else if (!securesMpls && port == TunnelSettings.MplsDtlsPort)
             value?.Error($"port {port} is for MPLS with DTLS alone (RFC 7510 section 6); use another, or leave the key out");
         else if (port == TunnelSettings.MplsPort && payload != Payload.Mpls)
             value?.Error($"port {port} is for MPLS alone (RFC 7510 section 3); use another, or leave the key out");

@@ -76,5 +76,8 @@ internal sealed class DatagramBatch
         return header.Span;
     }
 
+    /// <summary>Puts these bytes in a datagram's place.</summary>
+    public void Replace(int index, Pinned whole) => (_datagrams[index].Header, _datagrams[index].Payload) = (whole, default);
+
     public void Clear() => _count = _laneCount = _headerBytes = 0;
 }

@@ -20,15 +20,22 @@ internal sealed class Endpoint(Address local, ushort port, Tunnel? member = null
     /// <summary>From the senders of each tunnel to its index.</summary>
     public PrefixTable Remotes { get; } = new();
 
-    public static IEnumerable<Endpoint> For(IEnumerable<Tunnel> tunnels) => tunnels.Where(tunnel => tunnel.Settings.Receives)
+    /// <summary>Its tunnels only send, and listen for nothing but DTLS's hints.</summary>
+    public bool IsOptional { get; private init; }
+
+    public static IEnumerable<Endpoint> For(IEnumerable<Tunnel> tunnels) => tunnels.Where(tunnel => tunnel.Settings.Receives || tunnel.Settings.Dtls is not null)
         .GroupBy(tunnel => (tunnel.Settings.Destination, tunnel.Settings.Port))
         .SelectMany(sharing => sharing.Key.Destination.IsMulticast ? sharing.Select(member => ForMember(member, sharing)) : [ForUnicast(sharing)]);
 
     private static Endpoint ForUnicast(IGrouping<(Address Local, ushort Port), Tunnel> sharing)
     {
-        var endpoint = new Endpoint(sharing.Key.Local, sharing.Key.Port);
-        foreach (Tunnel tunnel in sharing)
-            endpoint.Remotes.Set(tunnel.Settings.Senders, tunnel.Index);
+        var endpoint = new Endpoint(sharing.Key.Local, sharing.Key.Port) { IsOptional = !sharing.Any(tunnel => tunnel.Settings.Receives) };
+        foreach (Tunnel tunnel in sharing.OrderByDescending(tunnel => tunnel.Settings.Receives))
+        {
+            if (tunnel.Settings.Receives || endpoint.Remotes.Find(tunnel.Settings.Remote.Address) == PrefixTable.None)
+                endpoint.Remotes.Set(tunnel.Settings.Senders, tunnel.Index);
+        }
+
         return endpoint;
     }
 

@@ -39,7 +39,7 @@ internal sealed class Tunnel : Adjacency
         : base(takesLabels: settings.Payload == Payload.Mpls, takesIp: settings.Payload == Payload.Ip)
     {
         (Index, Settings, Counters) = (index, settings, new TrafficCounters(workers));
-        FragmentedRoom = settings.Fragment ? IpPacket.MaxSize - settings.Overhead : 0;
+        FragmentedRoom = settings.Fragment ? settings.MostRoom : 0;
         Policer = settings.Rate is { } bits ? new TokenBucket(bits / 8.0, TokenBucket.UsualBurst) : null;
         SetRouteMtu(settings.Mtu ?? DefaultMtu);
     }
@@ -47,6 +47,9 @@ internal sealed class Tunnel : Adjacency
     public int Index { get; }
 
     public TunnelSettings Settings { get; }
+
+    /// <summary>Whether the labels with no <c>from</c> are valid from it.</summary>
+    public bool HasOwnLabels { get; set; }
 
     /// <summary>Counts UDP payload.</summary>
     public TrafficCounters Counters { get; }
@@ -104,5 +107,6 @@ internal sealed class Tunnel : Adjacency
 
     public TunnelEvents TakeEvents() => (TunnelEvents)Interlocked.Exchange(ref _events, 0);
 
-    private void Settle() => Room = Math.Min(Math.Min(_routeMtu, Settings.Mtu ?? IpPacket.MaxSize), LearnedMtu ?? IpPacket.MaxSize) - Settings.Overhead;
+    private void Settle() => Room =
+        Math.Min(Math.Min(Math.Min(_routeMtu, Settings.Mtu ?? IpPacket.MaxSize), LearnedMtu ?? IpPacket.MaxSize) - Settings.Overhead, Settings.MostRoom);
 }

@@ -95,6 +95,11 @@ internal sealed record TunnelSettings(string Name, Address Local, Prefix Remote,
 
     public bool Receives => Direction != Direction.Send;
 
-    /// <summary>The outer IP and UDP headers.</summary>
-    public int Overhead { get; } = IpHeader.Size(Local.IsV6) + Udp.Size;
+    public DtlsSettings? Dtls { get; init; }
+
+    /// <summary>The outer IP and UDP headers, and what a record adds.</summary>
+    public int Overhead => IpHeader.Size(Local.IsV6) + Udp.Size + (Dtls?.Overhead ?? 0);
+
+    /// <summary>The largest packet that one datagram can hold.</summary>
+    public int MostRoom => Dtls is null ? IpPacket.MaxSize - Overhead : DtlsSettings.MaxContent;
 }

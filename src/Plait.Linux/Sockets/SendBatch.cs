@@ -48,13 +48,14 @@ internal sealed unsafe class SendBatch
 
     public void SetTtl(byte ttl) => *(int*)AddControl(SocketOption.MessageTtl(Current.Name->IsV6), sizeof(int)) = ttl;
 
-    /// <summary>For a socket that is bound to no address.</summary>
-    public void SetSource(Address source)
+    /// <summary>For a socket that is bound to no address, or to no link.</summary>
+    public void SetSource(Address source, int link = 0)
     {
         int size = source.IsV6 ? 20 : 12;
         var info = new Span<byte>(AddControl(SocketOption.PacketInfo(source.IsV6), size), size);
         info.Clear();
         source.Write(info[(source.IsV6 ? 0 : 4)..]);
+        BitConverter.TryWriteBytes(info[(source.IsV6 ? 16 : 0)..], link);
     }
 
     /// <summary>Sends from message <paramref name="first"/> on. Returns how many went, or the error of that one.</summary>

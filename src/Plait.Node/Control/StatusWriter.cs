@@ -135,6 +135,8 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
         json.WriteNumber("mtu", sender.Tunnel.Mtu);
         if (settings is { ZeroChecksum: true, Local.IsV6: true })
             json.WriteNumber("zero-checksums", sender.Tunnel.Counters.ZeroChecksums);
+        if (settings.Dtls is not null)
+            DtlsStatus.Write(json, node.Dtls![sender.Tunnel.Index]);
         bool gro = settings.Receives && node.Listeners[0].HasGro;
         WriteTraffic((settings.Sends && sender.Gso ? Offloads.Gso : 0) | (gro ? Offloads.Gro : 0), sender.Tunnel.Counters);
         json.WriteEndObject();

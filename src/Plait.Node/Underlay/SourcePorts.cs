@@ -45,7 +45,8 @@ internal sealed class SourcePorts : IDisposable
 
     /// <summary>How many sockets these tunnels will open.</summary>
     public int Needed(IEnumerable<TunnelSettings> tunnels) =>
-        tunnels.Where(t => t.Sends).DistinctBy(t => (KindOf(t, []), t.Device, t.IsMulticast)).Sum(t => t.Entropy == Entropy.Flow ? _count : 1);
+        tunnels.Where(t => t.Sends).DistinctBy(t => (KindOf(t, []), t.Device, t.IsMulticast)).Sum(t => t.Entropy == Entropy.Flow ? _count : 1)
+        + tunnels.Count(t => t is { Sends: true, Dtls: not null });
 
     /// <summary>Lets a tunnel send from the port that it listens on.</summary>
     public void Register(Listener listener)
@@ -64,6 +65,15 @@ internal sealed class SourcePorts : IDisposable
         if (!_pools.TryGetValue(kind, out PortPool? pool))
             _pools[kind] = pool = new PortPool(kind.Entropy == Entropy.Flow ? OpenPool(kind, links) : [OpenFixed(kind, links.FirstOrDefault(), tunnel.Remote.Address)], isMember);
         return pool;
+    }
+
+    /// <summary>The socket for a DTLS tunnel's handshakes, which unlike the others hears answers. It has the port of the tunnel's data, and being connected, gets all that comes back.</summary>
+    public PortPool OpenCalls(TunnelSettings tunnel, int[] links, ushort port)
+    {
+        Kind kind = KindOf(tunnel, links) with { Address = tunnel.Local, Port = port, ZeroChecksum = false, Calls = (tunnel.Remote.Address, tunnel.RemotePort) };
+        if (_pools.TryGetValue(kind, out PortPool? pool))
+            return pool;
+        return _pools[kind] = new PortPool([Bind(kind, links.FirstOrDefault(), port)], isMember: false);
     }
 
     /// <summary>Closes the pools that are not in use, such as those of a link that is gone, once no worker can still hold one.</summary>
@@ -159,7 +169,8 @@ internal sealed class SourcePorts : IDisposable
     private UdpSocket Bind(Kind kind, int link, ushort port) => Descriptor.SetUp(new UdpSocket(kind.Address.IsV6), socket =>
     {
         bool v6 = socket.IsV6;
-        socket.Attach(SocketOption.AttachFilter, [BpfInstruction.Return(0)]);
+        if (kind.Calls is null)
+            socket.Attach(SocketOption.AttachFilter, [BpfInstruction.Return(0)]);
         socket.SetSendBuffer(BufferBytes);
         socket.Set(SocketOption.MtuDiscovery(v6), kind.Fragments ? FragmentsToIt : _hearsErrors ? IgnoresIt : RefusesPastIt);
         socket.Set(SocketOption.SocketTtl(v6), (int)TunnelSettings.DefaultTtl);
@@ -182,6 +193,8 @@ internal sealed class SourcePorts : IDisposable
             Array.ForEach(sharing, one => one.Set(SocketOption.ReuseAddress, 0));
         }
 
+        if (kind.Calls is var (server, serverPort))
+            socket.Connect(server, serverPort);
         Bound(kind.Address, port).Add((kind.Address, socket, false));
     });
 
@@ -200,5 +213,5 @@ internal sealed class SourcePorts : IDisposable
     }
 
     /// <summary>What is set on a whole socket, and so what tunnels must agree on to share one.</summary>
-    private readonly record struct Kind(Address Address, Entropy Entropy, ushort? Port, bool ZeroChecksum, bool Fragments, string Links, bool IsMember = false);
+    private readonly record struct Kind(Address Address, Entropy Entropy, ushort? Port, bool ZeroChecksum, bool Fragments, string Links, bool IsMember = false, (Address, ushort)? Calls = null);
 }

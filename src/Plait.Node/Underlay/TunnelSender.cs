@@ -38,6 +38,12 @@ internal sealed class TunnelSender
     /// <summary>In place before the tunnel is first up. Those that are replaced stay open until every worker has finished its turn.</summary>
     public PortPool? Ports { get => _ports; set => _ports = value; }
 
+    /// <summary>For a DTLS tunnel that sends, the one socket of its handshakes.</summary>
+    public PortPool? Calls { get; set; }
+
+    /// <summary>The largest UDP payload that crosses in one piece.</summary>
+    public int Room => Tunnel.Room + (Settings.Dtls?.Overhead ?? 0);
+
     /// <summary>The first link that the sockets are bound to, or 0.</summary>
     public int Link { get; set; }
 

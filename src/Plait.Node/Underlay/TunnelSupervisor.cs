@@ -16,6 +16,7 @@ internal sealed class TunnelSupervisor : IDisposable
     private readonly SourcePorts _ports;
     private readonly ILogger _log;
     private readonly Logged[] _logged;
+    private readonly (string? Path, string? Session)[] _reasons;
     private readonly Dictionary<Tunnel, Listener> _members;
     private readonly ILookup<Tunnel, TunnelSender> _sendersOfMembers;
     private readonly bool _logEcn;
@@ -31,6 +32,7 @@ internal sealed class TunnelSupervisor : IDisposable
         Senders = [.. tables.Tunnels.Select(tunnel => new TunnelSender(tunnel, ports.IsShared(tunnel.Settings), gso))];
         MemberSenders = [.. tables.Services.Senders.Select(member => new TunnelSender(Senders[member.Tunnel!.Index], member))];
         _sendersOfMembers = MemberSenders.ToLookup(member => member.Tunnel);
+        _reasons = new (string?, string?)[Senders.Length];
         _logged = [.. Senders.Select(_ => new Logged { Gso = gso })];
     }
 
@@ -73,17 +75,23 @@ internal sealed class TunnelSupervisor : IDisposable
             }
 
             tunnel.SetRouteMtu(path.Mtu);
-            if (path.DownReason == tunnel.DownReason)
-                continue;
-            tunnel.DownReason = path.DownReason;
-            if (path.DownReason is null)
-                _log.TunnelUp(tunnel.Settings.Name);
-            else
-                _log.TunnelDown(tunnel.Settings.Name, path.DownReason);
+            _reasons[tunnel.Index].Path = path.DownReason;
+            Publish(tunnel);
         }
     }
 
-    public void CloseUnusedPorts(Action awaitWorkers) => _ports.CloseUnused(Senders.Concat(MemberSenders).Select(sender => sender.Ports), awaitWorkers);
+    public bool HasPath(Tunnel tunnel) => _reasons[tunnel.Index].Path is null;
+
+    /// <summary>Says why a DTLS tunnel cannot work though it has a path; null if it can.</summary>
+    public void SetSession(Tunnel tunnel, string? downReason, bool quietly = false)
+    {
+        _reasons[tunnel.Index].Session = downReason;
+        if (quietly)
+            tunnel.DownReason ??= downReason;
+        Publish(tunnel);
+    }
+
+    public void CloseUnusedPorts(Action awaitWorkers) => _ports.CloseUnused(Senders.Concat(MemberSenders).SelectMany(sender => new[] { sender.Ports, sender.Calls }), awaitWorkers);
 
     /// <summary>Looks into what the workers met, and logs it: a refused offload once, and the rest once a minute for each tunnel.</summary>
     public void TakeEvents()
@@ -124,6 +132,18 @@ internal sealed class TunnelSupervisor : IDisposable
         static int Mode(string name) => $"/proc/sys/net/ipv4/conf/{name}/rp_filter" is var path && File.Exists(path) ? File.ReadAllBytes(path)[0] : '0';
     }
 
+    private void Publish(Tunnel tunnel)
+    {
+        string? reason = _reasons[tunnel.Index].Path ?? _reasons[tunnel.Index].Session;
+        if (reason == tunnel.DownReason)
+            return;
+        tunnel.DownReason = reason;
+        if (reason is null)
+            _log.TunnelUp(tunnel.Settings.Name);
+        else
+            _log.TunnelDown(tunnel.Settings.Name, reason);
+    }
+
     private void Attach(TunnelSender sender, Link[] links)
     {
         TunnelSettings settings = sender.Tunnel.Settings;
@@ -132,6 +152,9 @@ internal sealed class TunnelSupervisor : IDisposable
         if (pool == sender.Ports)
             return;
 
+        // Tunnels take turns among the ports, since the kernel searches a port's sockets one by one.
+        if (settings.Dtls is not null)
+            sender.Calls = _ports.OpenCalls(settings, indexes, pool.Sockets[sender.Tunnel.Index % pool.Sockets.Length].Port);
         TunnelSender[] members = [.. _sendersOfMembers[sender.Tunnel]];
         foreach (TunnelSender member in members)
             member.Ports = _ports.Open(member.Settings, indexes, isMember: true);

@@ -1,6 +1,8 @@
+using Plait.Dtls.Records;
 using Plait.Engine;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Tunnels;
+using Plait.Node.Underlay;
 
 namespace Plait.Node.Workers;
 
@@ -9,11 +11,16 @@ internal sealed class Egress(int thread, DropCounters drops, Outlets outlets) : 
 {
     private readonly TrainSender _trains = new(thread, drops, outlets.Faults);
     private readonly RunWriter _runs = new(thread, drops, outlets.Faults);
+    private readonly Sealer? _sealer = outlets.Dtls is { } table ? new Sealer(table, thread, drops) : null;
 
     public void Send(DatagramBatch batch)
     {
         foreach (ref readonly Lane lane in batch.Lanes)
-            _trains.Send(batch, lane, lane.Slot < 0 ? outlets.Members[~lane.Slot] : outlets.Tunnels[lane.Tunnel]);
+        {
+            TunnelSender sender = lane.Slot < 0 ? outlets.Members[~lane.Slot] : outlets.Tunnels[lane.Tunnel];
+            if (sender.Settings.Dtls is null || _sealer!.TrySeal(batch, lane))
+                _trains.Send(batch, lane, sender);
+        }
     }
 
     public void Deliver(DeliveryBatch batch)

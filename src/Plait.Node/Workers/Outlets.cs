@@ -1,3 +1,4 @@
+using Plait.Dtls;
 using Plait.Linux;
 using Plait.Node.Devices;
 using Plait.Node.Underlay;
@@ -10,4 +11,5 @@ namespace Plait.Node.Workers;
 /// <param name="Interfaces">By the interface's index.</param>
 /// <param name="Faults">Wakes the control thread.</param>
 /// <param name="Handovers">Wakes the worker that owns the DetNet services.</param>
-internal sealed record Outlets(TunnelSender[] Tunnels, TunnelSender[] Members, AttachedInterface[] Interfaces, EventFd Faults, EventFd Handovers);
+/// <param name="Dtls">Null on a node with no DTLS tunnel.</param>
+internal sealed record Outlets(TunnelSender[] Tunnels, TunnelSender[] Members, AttachedInterface[] Interfaces, EventFd Faults, EventFd Handovers, DtlsTable? Dtls);

@@ -73,7 +73,7 @@ internal sealed class TrainSender
     private int AddTrain(DatagramBatch batch, int first, int end, TunnelSender sender, bool isMarked)
     {
         ref readonly Datagram head = ref batch[first];
-        int size = head.Length, most = _plain is not null && sender.Gso && size <= sender.Tunnel.Room ? SendBatch.MaxSegments : 1;
+        int size = head.Length, most = _plain is not null && sender.Gso && size <= sender.Room ? SendBatch.MaxSegments : 1;
         var train = new Train { First = first, End = first };
         _messages.Start(sender.Destination);
         do

@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using Plait.Config;
+using Plait.Dtls.Records;
 using Plait.Engine;
 using Plait.Engine.Tunnels;
 using Plait.Linux;
@@ -38,7 +39,8 @@ internal sealed class Worker : IDisposable
     public Worker(int index, Tables tables, Outlets outlets)
     {
         (_outlets, _name) = (outlets, $"plait-worker-{index}");
-        _forwarder = new Forwarder(tables, index, Drops, new Egress(index, Drops, outlets));
+        var egress = new Egress(index, Drops, outlets);
+        _forwarder = new Forwarder(tables, index, Drops, egress, outlets.Dtls is { } table ? new Opener(table, index, Drops, egress) : null);
         _epoll.Add(_stop.Number, StopToken);
         if (tables.Services.All.Length == 0 || index != tables.Services.Owner)
             return;

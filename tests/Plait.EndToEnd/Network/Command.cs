@@ -59,6 +59,8 @@ internal sealed class Command : IDisposable
         return this;
     }
 
+    public void Type(string text) => _process.StandardInput.Write(text);
+
     public Command Signal(int signal)
     {
         if (!HasExited)

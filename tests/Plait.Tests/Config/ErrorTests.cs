@@ -97,7 +97,6 @@ public class ErrorTests
     [Theory]
     [InlineData("^metrics: 127.0.0.1:9000")]
     [InlineData("^bgp: {}")]
-    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, ^dtls: {}}")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, ^probe: {}}")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, ^breaker: {}}")]
     public void What_is_not_built_is_refused(string text) => HasOneError(Head + text, "is not built yet");

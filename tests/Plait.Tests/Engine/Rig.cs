@@ -38,12 +38,12 @@ internal sealed class Rig : IEgress
     {
     }
 
-    private Rig(string whole, IEgress? egress, bool handsOver)
+    private Rig(string whole, IEgress? egress, bool handsOver, Func<Tables, DropCounters, IEgress, IRecordInput>? records = null)
     {
         var file = ConfigFile.Parse(Encoding.UTF8.GetBytes(whole), "rig.yaml");
         Assert.DoesNotContain(file.Diagnostics, diagnostic => !diagnostic.IsWarning);
         Tables = file.Config!.BuildTables(workers: handsOver ? 2 : 1);
-        Forwarder = new Forwarder(Tables, 0, _drops, egress ?? this);
+        Forwarder = new Forwarder(Tables, 0, _drops, egress ?? this, records?.Invoke(Tables, _drops, egress ?? this));
         Owner = handsOver ? new Forwarder(Tables, 1, _drops, egress ?? this) : Forwarder;
     }
 
@@ -53,6 +53,11 @@ internal sealed class Rig : IEgress
 
     /// <summary>The worker that owns the DetNet services. If it is another, it runs only when the test says so.</summary>
     public Forwarder Owner { get; }
+
+    public DropCounters Counters => _drops;
+
+    /// <summary>May change a lane, or hold it back.</summary>
+    public Func<DatagramBatch, Lane, bool> BeforeSending { get; set; } = (_, _) => true;
 
     public int Notifications { get; private set; }
 
@@ -65,7 +70,7 @@ internal sealed class Rig : IEgress
     public Dictionary<Drop, long> Drops => Enum.GetValues<Drop>().Where(reason => _drops[reason] > 0).ToDictionary(reason => reason, reason => _drops[reason]);
 
     /// <summary>An engine from a whole file, with nothing of <see cref="Base"/>.</summary>
-    public static Rig Of(string file) => new(file, null, handsOver: false);
+    public static Rig Of(string file, IEgress? egress = null, Func<Tables, DropCounters, IEgress, IRecordInput>? records = null) => new(file, egress, handsOver: false, records);
 
     public Overlay NewOverlay() => new(Tables, _drops, this);
 
@@ -142,7 +147,7 @@ internal sealed class Rig : IEgress
     {
         foreach (Lane lane in batch.Lanes)
         {
-            for (int at = lane.First; at != DatagramBatch.End; at = batch[at].Next)
+            for (int at = BeforeSending(batch, lane) ? lane.First : DatagramBatch.End; at != DatagramBatch.End; at = batch[at].Next)
             {
                 Datagram one = batch[at];
                 Sent.Add(new(Tables.Tunnels[lane.Tunnel].Settings.Name, lane.Slot, one.TrafficClass.Byte, one.Ttl, [.. one.Header.Span, .. one.Payload.Span]));

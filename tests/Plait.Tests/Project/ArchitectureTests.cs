@@ -11,9 +11,10 @@ public class ArchitectureTests
         ["Wire"] = [],
         ["Engine"] = ["Wire"],
         ["Config"] = ["Wire", "Engine"],
+        ["Dtls"] = ["Wire", "Engine"],
         ["Linux"] = ["Wire"],
-        ["Node"] = ["Wire", "Engine", "Config", "Linux"],
-        ["Cli"] = ["Wire", "Engine", "Config", "Linux", "Node"],
+        ["Node"] = ["Wire", "Engine", "Config", "Dtls", "Linux"],
+        ["Cli"] = ["Wire", "Engine", "Config", "Dtls", "Linux", "Node"],
     };
 
     [Fact]

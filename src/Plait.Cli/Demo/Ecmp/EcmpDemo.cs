@@ -1,14 +1,19 @@
+using Plait.Cli.Commands;
+using Plait.Engine.Tunnels;
+
 namespace Plait.Cli.Demo.Ecmp;
 
-/// <summary>The main job in a few seconds: a packet on the wire, the throughput, and what entropy does for equal-cost paths.</summary>
-internal sealed class EcmpDemo(TextWriter output, CancellationToken cancel)
+/// <summary>The main job in a few seconds: a packet on the wire, the throughput, and what entropy does for equal-cost paths; in the clear, or under DTLS.</summary>
+internal sealed class EcmpDemo(TextWriter output, bool dtls, CancellationToken cancel)
 {
     private const int Flows = 2000, BarWidth = 48;
 
+    private static readonly byte[] Greeting = "Hello from the west site"u8.ToArray();
+
     public void Run()
     {
-        output.WriteLine("""
-            Plait carries a VPN between two sites, as MPLS in UDP (RFC 7510).
+        output.WriteLine($"""
+            Plait carries a VPN between two sites, as MPLS in UDP{(dtls ? " under DTLS" : "")} (RFC 7510).
 
                                            /-- path 1 --\
               host -- west node -- router +--- path 2 ---+ router -- east node -- host
@@ -16,30 +21,56 @@ internal sealed class EcmpDemo(TextWriter output, CancellationToken cancel)
                                            \-- path 4 --/
 
             """);
-        using (IDemoNetwork network = Namespaces.OrElse<IDemoNetwork>(output, () => NamespaceNetwork.Build(cancel), () => new LoopbackNetwork(cancel)))
+        using (IDemoNetwork network = Namespaces.OrElse<IDemoNetwork>(output, () => NamespaceNetwork.Build(cancel), () => new LoopbackNetwork(dtls ? TunnelSettings.MplsDtlsPort : TunnelSettings.MplsPort, cancel)))
         {
             output.WriteLine(network.Description);
-            Show(network);
+            if (dtls)
+                ShowDtls(network);
+            else
+                Show(network);
         }
 
-        output.WriteLine("\nAll of it is gone again. To run a tunnel of your own, start from examples/two-sites.");
+        output.WriteLine($"\nAll of it is gone again. To run a tunnel of your own, start from {(dtls ? "docs/security.md" : "examples/two-sites")}.");
     }
 
     private void Show(IDemoNetwork network)
     {
-        network.StartNodes("flow");
+        network.StartNodes(_ => "entropy: flow");
         output.WriteLine("\n1. One packet in the core, layer by layer\n");
-        PacketLayers.Write(output, network.Capture("Hello from the west site"u8.ToArray()));
+        PacketLayers.Write(output, network.Capture(Greeting));
 
+        long[] spread = Measure(network);
+        network.StartNodes(_ => "entropy: fixed");
+        Draw("Entropy off: one source port, so the routers see a single flow.", Spread(network));
+        Draw("Entropy on: the source port is a hash of the flow inside.", spread);
+    }
+
+    private void ShowDtls(IDemoNetwork network)
+    {
+        DirectoryInfo folder = Directory.CreateTempSubdirectory("plait-demo-");
+        try
+        {
+            string key = Path.Combine(folder.FullName, "tunnel.key");
+            KeygenCommand.Write(key);
+            network.StartNodes(site => $"dtls: {{psk-identity: demo, psk-file: '{key.Replace("'", "''", StringComparison.Ordinal)}'}}");
+            output.WriteLine("\n1. What the core sees of 'Hello from the west site'\n");
+            PacketLayers.WriteRecord(output, network.Capture(Greeting));
+            Draw("One session, and yet every path is in use: IPsec would hide the ports.", Measure(network));
+        }
+        finally
+        {
+            folder.Delete(recursive: true);
+        }
+    }
+
+    /// <summary>Shows the throughput, and returns how the flows spread.</summary>
+    private long[] Measure(IDemoNetwork network)
+    {
         output.WriteLine("\n2. Throughput\n");
         long[] spread = Spread(network);
         (double rate, string traffic) = network.MeasureThroughput(TimeSpan.FromSeconds(2));
-        output.WriteLine($"   {rate / 1e9:0.00} Gbit/s, {traffic}");
-
-        output.WriteLine($"\n3. {Flows} flows, as counted on each path");
-        network.StartNodes("fixed");
-        Draw("Entropy off: one source port, so the routers see a single flow.", Spread(network));
-        Draw("Entropy on: the source port is a hash of the flow inside.", spread);
+        output.WriteLine($"   {rate / 1e9:0.00} Gbit/s, {traffic}\n\n3. {Flows} flows, as counted on each path");
+        return spread;
     }
 
     private long[] Spread(IDemoNetwork network)

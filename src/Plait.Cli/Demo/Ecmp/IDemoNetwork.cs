@@ -6,8 +6,8 @@ internal interface IDemoNetwork : IDisposable
     /// <summary>What this network is made of, for the reader.</summary>
     string Description { get; }
 
-    /// <summary>Starts both nodes, in place of any that run, with this value for their tunnels' <c>entropy</c>.</summary>
-    void StartNodes(string entropy);
+    /// <summary>Starts both nodes, in place of any that run, with these keys for each site's tunnel, and waits until the tunnels are up.</summary>
+    void StartNodes(Func<Site, string> keys);
 
     /// <summary>Sends a datagram from host to host, and returns the IP packet that carried it across the core.</summary>
     byte[] Capture(byte[] message);

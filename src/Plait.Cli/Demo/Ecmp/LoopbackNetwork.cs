@@ -12,10 +12,10 @@ internal sealed class LoopbackNetwork : IDemoNetwork
     private readonly CancellationToken _cancel;
     private readonly LoopbackCore _core;
 
-    public LoopbackNetwork(CancellationToken cancel)
+    public LoopbackNetwork(ushort port, CancellationToken cancel)
     {
         _cancel = cancel;
-        _core = new LoopbackCore(CoreAddress, _sites.EastEnd);
+        _core = new LoopbackCore(CoreAddress, _sites.EastEnd, port);
     }
 
     public string Description => """
@@ -25,7 +25,11 @@ internal sealed class LoopbackNetwork : IDemoNetwork
 
     private Address CoreAddress => _sites.Relay(0);
 
-    public void StartNodes(string entropy) => _sites.StartNodes((site, local) => site.Configuration(local, CoreAddress, entropy));
+    public void StartNodes(Func<Site, string> keys)
+    {
+        _sites.StartNodes((site, local) => site.Configuration(local, CoreAddress, $"{keys(site)}, direction: {(site == Site.West ? "send" : "receive")}"));
+        Site.Await(() => _sites.Nodes.All(node => node.Tables.Tunnels[0].IsUp));
+    }
 
     public byte[] Capture(byte[] message)
     {

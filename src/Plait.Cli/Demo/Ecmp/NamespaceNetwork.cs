@@ -23,16 +23,17 @@ internal sealed class NamespaceNetwork : IDemoNetwork
 
     public static NamespaceNetwork Build(CancellationToken cancel) => Descriptor.SetUp(new NamespaceNetwork(cancel), network => network.Wire());
 
-    public void StartNodes(string entropy)
+    public void StartNodes(Func<Site, string> keys)
     {
-        _lab.StartNodes([(_west, Site.West.Configuration(WestEnd, EastEnd, entropy)), (_east, Site.East.Configuration(EastEnd, WestEnd, entropy))], _cancel);
+        _lab.StartNodes([(_west, Site.West.Configuration(WestEnd, EastEnd, keys(Site.West))), (_east, Site.East.Configuration(EastEnd, WestEnd, keys(Site.East)))], _cancel);
+        Site.Await(() => _lab.Nodes.All(node => node.Status().AsSpan().IndexOf("\"down\""u8) < 0));
     }
 
     public byte[] Capture(byte[] message)
     {
         using Socket tap = _eastRouter.Namespace.Run(PacketTap.Open);
         Exchange(message, Site.HostPort);
-        return PacketTap.Read(tap, packet => packet.AsSpan().EndsWith(message));
+        return PacketTap.Read(tap, packet => packet.Length > message.Length && packet[9] == IpProtocol.Udp && (packet.AsSpan().EndsWith(message) || PacketLayers.IsRecord(packet)));
     }
 
     public (double BitsPerSecond, string Traffic) MeasureThroughput(TimeSpan duration)

@@ -1,13 +1,27 @@
 using System.Text;
+using Plait.Dtls.Records;
 using Plait.Engine;
 using Plait.Node;
 using Plait.Wire;
 
 namespace Plait.Cli.Demo.Ecmp;
 
-/// <summary>Describes an MPLS-in-UDP packet that holds a UDP datagram.</summary>
+/// <summary>Describes an MPLS-in-UDP packet that holds a UDP datagram, or a DTLS record.</summary>
 internal static class PacketLayers
 {
+    public static bool IsRecord(ReadOnlySpan<byte> bytes) => IpPacket.TryParse(bytes, out IpPacket outer)
+        && RecordHeader.TryRead(outer.Transport[Udp.Size..], out RecordHeader header) && header.Type == ContentType.ApplicationData;
+
+    public static void WriteRecord(TextWriter output, ReadOnlySpan<byte> bytes)
+    {
+        if (!IpPacket.TryParse(bytes, out IpPacket outer) || !RecordHeader.TryRead(outer.Transport[Udp.Size..], out RecordHeader header))
+            throw new NodeException("the demo captured a packet that is not DTLS");
+
+        WriteIp(output, outer, "the two nodes", "still entropy; 6636 is MPLS under DTLS");
+        Line(output, "DTLS", $"epoch {header.Epoch}, record {header.Sequence}", RecordHeader.Size, "");
+        Line(output, "?", $"{Convert.ToHexStringLower(outer.Transport.Slice(Udp.Size + RecordHeader.Size, 16))}...", header.Length, "the label, the hosts, the data and a tag");
+    }
+
     public static void Write(TextWriter output, ReadOnlySpan<byte> bytes)
     {
         if (!IpPacket.TryParse(bytes, out IpPacket outer) || !LabelStack.TryParse(outer.Transport[Udp.Size..], out LabelStack stack)

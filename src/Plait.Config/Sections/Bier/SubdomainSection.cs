@@ -83,10 +83,13 @@ internal sealed class SubdomainSection(Named<InterfaceSettings> interfaces, Name
 
     private void Claim(Section section, SubdomainSettings subdomain, int index)
     {
+        // Beside DTLS tunnels, a label is valid from a plain one only if it names that.
+        ImmutableArray<int> from = subdomain.Label is null || !tunnels.Settings.Any(tunnel => tunnel.Dtls is not null) ? []
+            : [.. Enumerable.Range(0, tunnels.Count).Where(one => tunnels[one]?.Dtls is not null).Union(subdomain.Neighbors.Select(neighbor => neighbor.Tunnel))];
         for (int set = 0; set < subdomain.Sets; set++)
         {
             if (subdomain.Label is { } label)
-                incoming.Add(section["label"]!.Value, label + (uint)set, [], new LabelAction(LabelOperation.Bier, BierTable.Target(index, set)));
+                incoming.Add(section["label"]!.Value, label + (uint)set, from, new LabelAction(LabelOperation.Bier, BierTable.Target(index, set)));
         }
 
         if (subdomain.BiftId is { } first && Enumerable.Range((int)first, subdomain.Sets).Where(id => !_biftIds.TryAdd(id, section.Place.Line)).ToArray() is [var taken, ..])

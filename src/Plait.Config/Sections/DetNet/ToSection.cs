@@ -66,7 +66,7 @@ internal sealed class ToSection(Named<InterfaceSettings> interfaces, Named<Tunne
 
         Value name = section["tunnel"]!.Value;
         member = member with { Tunnel = ViaSection.FindSender(tunnels, name), Dscp = Dscp.ReadOuter(section["dscp"]) };
-        (ushort? sourcePort, ushort? remotePort) = (section["source-port"]?.Port(), TunnelSection.ReadPort(section["remote-port"], Payload.Mpls));
+        (ushort? sourcePort, ushort? remotePort) = (section["source-port"]?.Port(), TunnelSection.ReadPort(section["remote-port"], Payload.Mpls, member.Tunnel is { } at ? tunnels[at]?.Dtls : null));
         bool? zeroChecksum = section["checksum"] is { } checksum ? TunnelSection.IsZero(checksum) : null;
         if (member.Tunnel is null || tunnels[member.Tunnel.Value] is not { } tunnel)
             return member;

@@ -1,0 +1,36 @@
+using System.CommandLine;
+using System.Security.Cryptography;
+using Plait.Engine;
+using Plait.Node;
+
+namespace Plait.Cli.Commands;
+
+internal static class KeygenCommand
+{
+    public static Command Create()
+    {
+        var file = new Argument<string>("FILE") { Description = "Where to write the key. It must not exist." };
+        var command = new Command("keygen", "Write a new shared key for a DTLS tunnel, which only its owner can read.") { file };
+        command.SetAction(parsed =>
+        {
+            string path = parsed.GetRequiredValue(file);
+            Write(path);
+            Console.WriteLine($"{UserText.Escape(path)}: a new key; copy it to the far end, and name it in both tunnels' psk-file");
+            return ExitCode.Success;
+        });
+        return command;
+    }
+
+    public static void Write(string path)
+    {
+        try
+        {
+            using var file = new StreamWriter(path, new FileStreamOptions { Mode = FileMode.CreateNew, Access = FileAccess.Write, UnixCreateMode = UnixFileMode.UserRead | UnixFileMode.UserWrite });
+            file.WriteLine(RandomNumberGenerator.GetHexString(64, lowercase: true));
+        }
+        catch (Exception e) when (e is IOException or UnauthorizedAccessException or ArgumentException)
+        {
+            throw new NodeException(Path.Exists(path) ? $"{path} exists, and is left as it is; remove it, or choose another name" : $"cannot write {UserText.Quote(path)}; check the folder and its permissions");
+        }
+    }
+}

@@ -1,0 +1,91 @@
+using Plait.Engine;
+using Plait.Engine.Tunnels;
+
+namespace Plait.Config.Sections;
+
+/// <summary>Reads a tunnel's <c>dtls</c>, and looks at the files that it names. No message quotes their contents.</summary>
+internal sealed class DtlsSection(string configFile)
+{
+    public static readonly Keys Keys = new("dtls", ["psk-identity", "psk-file", "certificate", "key", "ca", "peer-name", "crl", "renew"]);
+
+    private const int ShortestKey = 16, LongestIdentity = 128;
+
+    private static readonly string[] OfCertificates = ["certificate", "key", "ca", "peer-name", "crl"];
+
+    // Thousands of tunnels may name one file.
+    private readonly Dictionary<(string Path, string Key), string?> _faults = [];
+
+    public DtlsSettings? Read(Value? value)
+    {
+        if (value is not { } given || given.AsBoolean() == false)
+            return null;
+        if (Section.Read(given, Keys) is not { } section)
+            return new DtlsSettings();
+
+        var settings = new DtlsSettings();
+        if (section["renew"] is { } renew)
+            settings = settings with { Renew = Duration.Parse(renew.Text, hours: 24) is { TotalSeconds: >= 0.5 } age ? age : renew.Expected<TimeSpan>("a time from 500ms to 24h") };
+        Value? ofCertificates = OfCertificates.Select(key => section[key]).FirstOrDefault(one => one is not null);
+        if ((section["psk-identity"] ?? section["psk-file"]) is null && ofCertificates is not null)
+        {
+            return settings with
+            {
+                Certificate = ReadFile(section.Required("certificate", "node.crt")),
+                Key = ReadFile(section.Required("key", "node.key")),
+                Ca = ReadFile(section.Required("ca", "ca.crt")),
+                Crl = ReadFile(section["crl"]),
+                PeerName = ReadPeerName(section.Required("peer-name", "east.example.net")),
+            };
+        }
+
+        ofCertificates?.Error("a tunnel has a shared key or certificates; keep one of the two");
+        return settings with { PskIdentity = ReadIdentity(section.Required("psk-identity", "NAME")), PskFile = ReadFile(section.Required("psk-file", "tunnel.key")) ?? "" };
+    }
+
+    private static string? ReadIdentity(Value? value) => value?.Name() is not { } name ? null
+        : System.Text.Encoding.UTF8.GetByteCount(name) <= LongestIdentity ? name : value.Value.Expected<string>($"at most {LongestIdentity} bytes");
+
+    // OpenSSL would take a name that starts with a dot for all the names under it.
+    private static string? ReadPeerName(Value? value) => value?.Name() is not { } name ? null
+        : name[0] != '.' && name.All(one => char.IsAsciiLetterOrDigit(one) || one is '.' or '-' or '_' or ':') ? name
+        : value.Value.Expected<string>("one DNS name or IP address, as the peer's certificate has it");
+
+    private static string? Inspect(Value at, string path)
+    {
+        try
+        {
+            using StreamReader file = File.OpenText(path);
+            if (at.Key is "psk-file" or "key" && (File.GetUnixFileMode(((FileStream)file.BaseStream).SafeFileHandle) & (UnixFileMode.GroupRead | UnixFileMode.OtherRead)) != 0)
+                at.Warn($"other users can read the key in {path}; run 'chmod 600' on it");
+            if (at.Key != "psk-file")
+                return HasPem(file) ? null : "is not in PEM form; convert it with openssl";
+            if (DtlsSettings.ReadKey(file) is not { } key)
+                return DtlsSettings.KeyRule;
+            if (key.Length < ShortestKey)
+                at.Warn($"a key of under {ShortestKey} bytes can be guessed; make one with 'plait keygen FILE'");
+            return null;
+        }
+        catch (Exception e) when (e is IOException or UnauthorizedAccessException)
+        {
+            return e is FileNotFoundException or DirectoryNotFoundException ? $"does not exist; correct the path{(at.Key == "psk-file" ? ", or run 'plait keygen' to make it" : "")}"
+                : "cannot be read; it must be a file that this user may read";
+        }
+    }
+
+    private static bool HasPem(StreamReader file)
+    {
+        char[] start = new char[64 * 1024];
+        return start.AsSpan(0, file.ReadBlock(start)).Contains("-----BEGIN ", StringComparison.Ordinal);
+    }
+
+    private string? ReadFile(Value? value)
+    {
+        if (value is not { } at || NodeSection.ReadPath(at, configFile) is not { } path)
+            return null;
+        if (!_faults.TryGetValue((path, at.Key), out string? fault))
+            _faults[(path, at.Key)] = fault = Inspect(at, path);
+        if (fault is not null)
+            at.Error($"{UserText.Escape(path)} {fault}");
+        return path;
+    }
+}

@@ -1,0 +1,105 @@
+using Plait.Dtls.OpenSsl;
+using Plait.Dtls.Records;
+
+namespace Plait.Dtls.Handshakes;
+
+/// <summary>Keeps a sending tunnel in a session. A new one is always finished before the old is let go.</summary>
+internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcomes, IDtlsHost host) : IDisposable
+{
+    public static readonly TimeSpan LongestHandshake = TimeSpan.FromSeconds(30);
+
+    private static readonly TimeSpan LongestUnanswered = TimeSpan.FromSeconds(8), BetweenHints = TimeSpan.FromSeconds(1), Stalled = TimeSpan.FromSeconds(1.5);
+
+    private Handshake? _handshake;
+    private TimeSpan _dueAt = TimeSpan.MinValue, _startedAt, _heardAt, _hintsFrom = TimeSpan.MinValue;
+    private int _failures;
+    private bool _isHinted;
+
+    public bool IsUnderWay => _handshake is not null;
+
+    /// <summary>Anyone can forge a hint, so all that it does is bring a handshake forward, once a second at most.</summary>
+    public void Hint(TimeSpan now)
+    {
+        if (_handshake is { HasHeard: true } && now - _heardAt < Stalled)
+            return;
+        if (now >= _hintsFrom)
+            Dispose();
+        _isHinted |= _handshake is null;
+    }
+
+    /// <summary>Returns whether the session is new.</summary>
+    public bool Take(ReadOnlySpan<byte> datagram, TimeSpan now)
+    {
+        _heardAt = now;
+        _handshake?.Take(datagram);
+        return _handshake is not null && Proceed(now);
+    }
+
+    public void Run(TimeSpan now, bool mayStart)
+    {
+        if (secure.Outbound is { } ended && (ended.EndsAt <= now || ended.IsSpent))
+            Replace(null);
+
+        bool hinted = _isHinted && now >= _hintsFrom, due = hinted || now >= _dueAt || (_failures == 0 && secure.Outbound is null or { IsWorn: true });
+        if (_handshake is null && due && mayStart && host.CanCall(secure.Tunnel))
+        {
+            (_handshake, _startedAt, _isHinted) = (new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.Tunnel.Room), now, false);
+            _hintsFrom = hinted ? now + BetweenHints : _hintsFrom;
+        }
+
+        if (_handshake is null)
+            return;
+
+        if (now - _startedAt < (_handshake.HasHeard ? LongestHandshake : LongestUnanswered))
+        {
+            _handshake.CheckTimer();
+            Proceed(now);
+            return;
+        }
+
+        outcomes.Fail(secure, _handshake.HasHeard ? Failures.WentSilent : Failures.NoAnswer);
+        BackOff(now, atOnce: true);
+    }
+
+    public void Dispose()
+    {
+        _handshake?.Dispose();
+        _handshake = null;
+    }
+
+    private bool Proceed(TimeSpan now)
+    {
+        _handshake!.TakeOutput().ForEach(datagram => host.Call(secure.Tunnel, datagram));
+        if (_handshake is { IsFinished: false, Failure: null })
+            return false;
+        if (outcomes.Conclude(secure, _handshake, now) is not { } session)
+        {
+            BackOff(now, atOnce: false);
+            return false;
+        }
+
+        Dispose();
+        Replace(session);
+
+        // A peer that has a newer certificate by now gets to show it before the old one ends the session.
+        TimeSpan life = session.EndsAt - now is { } left && left < 2 * secure.Settings.Renew ? TimeSpan.FromTicks(Math.Max(left.Ticks / 2, TimeSpan.TicksPerSecond)) : secure.Settings.Renew;
+        (_failures, _dueAt) = (0, now + life);
+        return true;
+    }
+
+    // One that has only timed out has done its waiting, the first time.
+    private void BackOff(TimeSpan now, bool atOnce)
+    {
+        Dispose();
+        _dueAt = now + TimeSpan.FromSeconds(atOnce && _failures == 0 ? 0 : Math.Min(60, Math.Pow(2, _failures)));
+        _failures++;
+    }
+
+    private void Replace(Session? session)
+    {
+        Session? old = secure.Outbound;
+        secure.Outbound = session;
+        outcomes.Withdraw(old);
+        host.Changed(secure);
+    }
+}

@@ -1,0 +1,54 @@
+using Plait.Dtls.OpenSsl;
+using Plait.Engine.Tunnels;
+
+namespace Plait.Dtls.Handshakes;
+
+/// <summary>The credentials of each set of key files. Files that have changed are read again for the next handshake.</summary>
+internal sealed class KeyRing(IDtlsHost host) : IDisposable
+{
+    private readonly Dictionary<DtlsSettings, (Credentials Credentials, string Stamp, TimeSpan LookAt)> _loaded = [];
+
+    /// <summary>The first call for a set throws if it is unusable. Later, the files as they last worked serve.</summary>
+    public Credentials For(Tunnel tunnel, TimeSpan now)
+    {
+        DtlsSettings files = tunnel.Settings.Dtls! with { PeerName = null, Renew = default };
+        if (_loaded.TryGetValue(files, out var old) && now < old.LookAt)
+            return old.Credentials;
+
+        string stamp = string.Join(' ', files.Files.Select(Stamp));
+        Credentials current = old.Credentials;
+        try
+        {
+            current = stamp == old.Stamp ? current : Credentials.Load(files);
+        }
+        catch (DtlsException e) when (current is not null)
+        {
+            host.Failed(tunnel, $"the changed key files are not used: {e.Message}");
+        }
+
+        if (current != old.Credentials)
+            old.Credentials?.Dispose();
+        _loaded[files] = (current, stamp, now + TimeSpan.FromMilliseconds(200));
+        return current;
+    }
+
+    public void Dispose()
+    {
+        foreach ((Credentials credentials, _, _) in _loaded.Values)
+            credentials.Dispose();
+    }
+
+    // Through an open file, since tools that rotate keys often swap a link.
+    private static string Stamp(string path)
+    {
+        try
+        {
+            using FileStream file = File.OpenRead(path);
+            return $"{File.GetLastWriteTimeUtc(file.SafeFileHandle).Ticks}/{file.Length}";
+        }
+        catch (Exception e) when (e is IOException or UnauthorizedAccessException or NotSupportedException)
+        {
+            return "";
+        }
+    }
+}

@@ -1,0 +1,49 @@
+using Plait.Dtls.OpenSsl;
+using Plait.Dtls.Records;
+using Plait.Engine;
+
+namespace Plait.Dtls.Handshakes;
+
+/// <summary>What clients and servers both do as a handshake or a session ends.</summary>
+internal sealed class Outcomes(DtlsTable table, DropCounters drops, IDtlsHost host)
+{
+    private readonly List<Session> _withdrawn = [];
+
+    /// <summary>The session of a finished handshake; null, and counted, for one that has failed.</summary>
+    public Session? Conclude(SecureTunnel secure, Handshake handshake, TimeSpan now)
+    {
+        try
+        {
+            Session session = handshake.Failure is { } why ? throw new DtlsException(why) : handshake.MakeSession(table.Threads, now);
+            secure.Finished++;
+            return session;
+        }
+        catch (DtlsException e)
+        {
+            drops.Record(Drop.HandshakeFailed);
+            Fail(secure, e.Message);
+            return null;
+        }
+    }
+
+    public void Fail(SecureTunnel secure, string why)
+    {
+        (secure.Failed, secure.LastFailure) = (secure.Failed + 1, why);
+        host.Failed(secure.Tunnel, why);
+    }
+
+    /// <summary>For a session that no table points to any more.</summary>
+    public void Withdraw(Session? session)
+    {
+        if (session is not null)
+            _withdrawn.Add(session);
+    }
+
+    public void FreeWithdrawn()
+    {
+        if (_withdrawn.Count > 0)
+            host.AwaitWorkers();
+        _withdrawn.ForEach(session => session.Dispose());
+        _withdrawn.Clear();
+    }
+}

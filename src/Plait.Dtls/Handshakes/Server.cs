@@ -1,0 +1,139 @@
+using System.Security.Cryptography;
+using System.Text;
+using Plait.Dtls.OpenSsl;
+using Plait.Dtls.Records;
+using Plait.Engine;
+using Plait.Wire;
+
+namespace Plait.Dtls.Handshakes;
+
+/// <summary>Answers the handshakes of all receiving tunnels. Only one that finishes changes a session (RFC 6347 section 4.2.8).</summary>
+internal sealed class Server(DtlsTable table, KeyRing keys, Outcomes outcomes, IDtlsHost host) : IDisposable
+{
+    public const int MostHandshakes = 1024, MostSessions = 16384;
+
+    private const int MessageHeaderSize = 12, RandomAt = RecordHeader.Size + MessageHeaderSize + 2, RandomSize = 32;
+
+    private static readonly TimeSpan Grace = TimeSpan.FromSeconds(2), CookieLife = TimeSpan.FromSeconds(30), LongestSession = TimeSpan.FromDays(1);
+
+    private readonly byte[] _secret = RandomNumberGenerator.GetBytes(32);
+
+    // One for each address. A finished one stays for a while, in case its last flight was lost.
+    private readonly Dictionary<(SecureTunnel Secure, Address Peer), Attempt> _attempts = [];
+
+    public bool IsBusy => _attempts.Values.Any(attempt => !attempt.Handshake.IsFinished);
+
+    public Drop? Take(SecureTunnel secure, Address peer, ushort port, ReadOnlySpan<byte> datagram, TimeSpan now)
+    {
+        const byte ClientHello = 1;
+        Attempt? attempt = _attempts.GetValueOrDefault((secure, peer));
+        bool isHello = datagram.Length >= RandomAt + RandomSize && datagram is [(byte)ContentType.Handshake, _, _, 0, 0, _, _, _, _, _, _, _, _, ClientHello, _, _, _, _, _, 0, 0, 0, ..];
+        if (isHello && attempt?.Random.AsSpan().SequenceEqual(datagram.Slice(RandomAt, RandomSize)) != true)
+            return Begin(secure, peer, port, datagram, now);
+        if (attempt is null || attempt.Port != port)
+            return secure.Inbound.ContainsKey(peer) ? Drop.BadRecord : Drop.NoSession;
+
+        bool wasFinished = attempt.Handshake.IsFinished;
+        attempt.Handshake.Take(datagram);
+        return Proceed(secure, peer, attempt, wasFinished, now) || !wasFinished ? null : Drop.BadRecord;
+    }
+
+    public void Run(TimeSpan now)
+    {
+        foreach (((SecureTunnel secure, Address peer), Attempt attempt) in _attempts.ToArray())
+        {
+            attempt.Handshake.CheckTimer();
+            if (now - attempt.StartedAt < Client.LongestHandshake)
+            {
+                Proceed(secure, peer, attempt, attempt.Handshake.IsFinished, now);
+                continue;
+            }
+
+            if (!attempt.Handshake.IsFinished)
+                outcomes.Fail(secure, Failures.WentSilent);
+            Forget(secure, peer);
+        }
+    }
+
+    /// <summary>Ends the sessions whose time is up. Behind a prefix, that includes those of senders that have gone for good.</summary>
+    public void Expire(TimeSpan now)
+    {
+        foreach (SecureTunnel secure in table.All)
+        {
+            foreach ((Address peer, Inbound inbound) in secure.Inbound)
+            {
+                if (inbound.Current.EndsAt <= now || (!secure.Tunnel.Settings.Remote.IsHost && now - inbound.Current.StartedAt > LongestSession + secure.Settings.Renew))
+                    Replace(secure, peer, null);
+                else if (inbound.Previous is not null && inbound.PreviousUntil <= now)
+                    Replace(secure, peer, new Inbound(inbound.Current));
+            }
+        }
+    }
+
+    public void Dispose() => Array.ForEach([.. _attempts.Keys], key => Forget(key.Secure, key.Peer));
+
+    private Drop? Begin(SecureTunnel secure, Address peer, ushort port, ReadOnlySpan<byte> hello, TimeSpan now)
+    {
+        // A cookie shows that the sender hears this address and port, and costs no state (RFC 6347 section 4.2.1).
+        byte[] Cookie(int age) => HMACSHA256.HashData(_secret, Encoding.UTF8.GetBytes($"{secure.Tunnel.Index} {peer} {port} {now.Ticks / CookieLife.Ticks - age}"))[..16];
+
+        if (_attempts.Count == MostHandshakes && _attempts.FirstOrDefault(one => one.Value.Handshake.IsFinished) is { Value: not null, Key: var done })
+            Forget(done.Secure, done.Peer);
+        if ((_attempts.Count == MostHandshakes && !_attempts.ContainsKey((secure, peer))) || (secure.Inbound.Count >= MostSessions && !secure.Inbound.ContainsKey(peer)))
+            return Drop.HandshakeLimit;
+
+        var handshake = new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.Tunnel.Room, [Cookie(0), Cookie(1)]);
+        if (!handshake.TryAccept(hello))
+        {
+            List<byte[]> request = handshake.TakeOutput();
+            handshake.Dispose();
+            request.ForEach(datagram => host.Answer(secure.Tunnel, peer, port, datagram));
+            return request.Count == 0 ? Drop.BadRecord : null;
+        }
+
+        Forget(secure, peer);
+        Proceed(secure, peer, _attempts[(secure, peer)] = new Attempt(handshake, hello.Slice(RandomAt, RandomSize).ToArray(), port, now), wasFinished: false, now);
+        return null;
+    }
+
+    /// <summary>Returns whether anything was sent. The keys are in place before the client can learn that it may use them.</summary>
+    private bool Proceed(SecureTunnel secure, Address peer, Attempt attempt, bool wasFinished, TimeSpan now)
+    {
+        List<byte[]> output = attempt.Handshake.TakeOutput();
+        Inbound? inbound = secure.Inbound.GetValueOrDefault(peer);
+        if (wasFinished && output.Count > 0 && inbound?.Previous is not null)
+        {
+            secure.Inbound[peer] = inbound with { PreviousUntil = now + Grace };
+        }
+        else if (!wasFinished && attempt.Handshake is { IsFinished: true } or { Failure: not null })
+        {
+            if (outcomes.Conclude(secure, attempt.Handshake, now) is { } session)
+                Replace(secure, peer, new Inbound(session, inbound?.Current, now + Grace));
+            else
+                Forget(secure, peer);
+        }
+
+        output.ForEach(datagram => host.Answer(secure.Tunnel, peer, attempt.Port, datagram));
+        return output.Count > 0;
+    }
+
+    private void Replace(SecureTunnel secure, Address peer, Inbound? next)
+    {
+        Inbound? old = secure.Inbound.GetValueOrDefault(peer);
+        if (next is null)
+            secure.Inbound.TryRemove(peer, out _);
+        else
+            secure.Inbound[peer] = next;
+        foreach (Session? session in new[] { old?.Current, old?.Previous }.Except([next?.Current, next?.Previous]))
+            outcomes.Withdraw(session);
+        host.Changed(secure);
+    }
+
+    private void Forget(SecureTunnel secure, Address peer)
+    {
+        if (_attempts.Remove((secure, peer), out Attempt? attempt))
+            attempt.Handshake.Dispose();
+    }
+
+    private sealed record Attempt(Handshake Handshake, byte[] Random, ushort Port, TimeSpan StartedAt);
+}

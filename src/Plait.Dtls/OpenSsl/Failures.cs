@@ -1,0 +1,29 @@
+using Plait.Engine.Tunnels;
+
+namespace Plait.Dtls.OpenSsl;
+
+/// <summary>Why a handshake failed, in words that say what to look at. None holds anything that the peer sent.</summary>
+internal static class Failures
+{
+    public const string WrongKey = "the two ends have different keys; compare their psk-file";
+    public const string NoAnswer = "the peer does not answer; check that it runs, that its tunnel's remote is this end's local address, and the firewalls between";
+    public const string WentSilent = "the peer stopped answering in the middle of the handshake";
+
+    public static string Explain(long verifyResult, string reason, DtlsSettings settings)
+    {
+        const long WrongHost = 62, WrongAddress = 64;
+        if (verifyResult is WrongHost or WrongAddress)
+            return $"the peer's certificate has the wrong name: {settings.PeerName} is not among its alternative names";
+        if (verifyResult != 0)
+            return $"the peer's certificate is refused: {LibCrypto.Text(LibCrypto.X509_verify_cert_error_string(verifyResult))}";
+
+        return reason.Split("alert ") switch
+        {
+            [_, "bad record mac" or "decrypt error"] when settings.PskFile is not null => WrongKey,
+            [_, "unknown psk identity"] or ["psk identity not found"] => "the two ends have different values of psk-identity",
+            ["no shared cipher"] => "the two ends have no cipher suite in common; both need a shared key, or both certificates",
+            [_, var alert] => $"the peer refused this end: {alert}",
+            _ => $"the handshake failed: {reason}",
+        };
+    }
+}

@@ -1,0 +1,39 @@
+namespace Plait.Dtls.Records;
+
+/// <summary>The keys of one finished handshake, for records from its client to its server.</summary>
+/// <param name="cipher">Its cipher.</param>
+/// <param name="firstSequence">At the client, the number after the last that the handshake used. Null at the server.</param>
+internal sealed class Session(RecordCipher cipher, long? firstSequence) : IDisposable
+{
+    /// <summary>It is renewed after this many bytes, and sends no more after four times as many: 2^35 blocks, within AES-GCM's bound (RFC 8446 section 5.5).</summary>
+    public const long RenewalBytes = 1L << 37;
+
+    private long _next = firstSequence ?? 0, _bytes;
+
+    public RecordCipher Cipher { get; } = cipher;
+
+    public ReplayWindow? Window { get; } = firstSequence is null ? new ReplayWindow() : null;
+
+    public required string Suite { get; init; }
+
+    /// <summary>The identity or the name that was proved.</summary>
+    public required string Peer { get; init; }
+
+    public required TimeSpan StartedAt { get; init; }
+
+    /// <summary>When the peer's certificate expires, which ends the session.</summary>
+    public TimeSpan? EndsAt { get; init; }
+
+    public bool IsWorn => Volatile.Read(ref _bytes) >= RenewalBytes;
+
+    public bool IsSpent => Volatile.Read(ref _bytes) >= 4 * RenewalBytes;
+
+    /// <summary>Takes numbers for this many records, of this many bytes in all. This one counter serves every worker.</summary>
+    public bool TryReserve(int records, long bytes, out ulong first)
+    {
+        first = RecordHeader.Epoch1 + (ulong)(Interlocked.Add(ref _next, records) - records);
+        return Interlocked.Add(ref _bytes, bytes) < 4 * RenewalBytes;
+    }
+
+    public void Dispose() => Cipher.Dispose();
+}

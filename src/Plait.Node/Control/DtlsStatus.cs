@@ -1,0 +1,42 @@
+using System.Text.Json;
+using Plait.Dtls;
+using Plait.Dtls.Records;
+using Plait.Wire;
+
+namespace Plait.Node.Control;
+
+/// <summary>Writes a tunnel's <c>dtls</c> into <c>plait show --json</c>.</summary>
+internal static class DtlsStatus
+{
+    public static void Write(Utf8JsonWriter json, SecureTunnel secure)
+    {
+        json.WriteStartObject("dtls");
+        json.WriteNumber("handshakes", secure.Finished);
+        json.WriteNumber("failures", secure.Failed);
+        if (secure.LastFailure is { } why)
+            json.WriteString("last-failure", why);
+        json.WriteStartArray("sessions");
+        if (secure.Outbound is { } own)
+            Write(json, own, secure.Tunnel.Settings.Remote.Address, secure.Settings.Renew);
+        foreach ((Address peer, Inbound inbound) in secure.Inbound)
+            Write(json, inbound.Current, peer, renew: null);
+        json.WriteEndArray();
+        json.WriteEndObject();
+    }
+
+    private static void Write(Utf8JsonWriter json, Session session, Address address, TimeSpan? renew)
+    {
+        TimeSpan age = Clock.Now - session.StartedAt;
+        json.WriteStartObject();
+        json.WriteString("direction", renew is null ? "receive" : "send");
+        json.WriteString("address", address.ToString());
+        json.WriteString("peer", session.Peer);
+        json.WriteString("suite", session.Suite);
+        json.WriteNumber("age-s", (long)age.TotalSeconds);
+        if (renew - age is { } left)
+            json.WriteNumber("renews-in-s", Math.Max(0, (long)left.TotalSeconds));
+        if (session.EndsAt - Clock.Now is { } valid)
+            json.WriteString("expires", valid < DateTime.MaxValue - DateTime.UtcNow ? $"{DateTime.UtcNow + valid:yyyy-MM-dd'T'HH:mm:ss'Z'}" : "9999-12-31T23:59:59Z");
+        json.WriteEndObject();
+    }
+}

@@ -1,0 +1,59 @@
+using System.Text;
+using Plait.Config;
+using Plait.Engine.Tunnels;
+
+namespace Plait.Tests.Config;
+
+public sealed class DtlsTests : IDisposable
+{
+    private readonly DirectoryInfo _folder = Directory.CreateTempSubdirectory("plait test ");
+    private readonly Pki _pki;
+
+    public DtlsTests() => _pki = new Pki(_folder.FullName);
+
+    [Theory] // ^ marks the place of the one error in the tunnel x.
+    [InlineData("x: {remote: 233.252.0.1, dtls: ^PSK}", "cannot protect a multicast tunnel")]
+    [InlineData("x: {remote: 198.18.0.3, dtls: PSK, port: ^6635}", "6636 and no other")]
+    [InlineData("x: {remote: 198.18.0.3, dtls: PSK, payload: bier, port: ^6636}", "for MPLS with DTLS alone")]
+    [InlineData("x: ^{remote: 198.18.0.3, dtls: PSK, payload: bier}", "needs the key 'port'")]
+    [InlineData("x: {remote: 198.18.0.3, dtls: PSK, entropy: ^6636}", "answers to handshakes")]
+    [InlineData("y: {remote: 198.18.0.4, payload: bier}\n  ^x: {remote: 198.18.0.3, dtls: PSK, payload: bier, port: 8138}", "a DTLS port carries nothing else")]
+    [InlineData("y: {remote: 198.18.0.3, dtls: PSK}\n  ^x: {remote: 198.18.0.3, dtls: PSK, direction: send}", "one DTLS session")]
+    [InlineData("x: {remote: 198.18.0.3, dtls: {psk-identity: a, psk-file: ^/absent/key}}", "does not exist")]
+    [InlineData("x: {remote: 198.18.0.3, dtls: {psk-identity: a, psk-file: ^/dev/zero}}", "as hex digits")]
+    [InlineData("x: {remote: 198.18.0.3, dtls: {psk-identity: a, psk-file: KEY, ca: ^KEY}}", "keep one of the two")]
+    [InlineData("x: {remote: 198.18.0.3, dtls: {psk-identity: a, psk-file: KEY, renew: ^1ms}}", "from 500ms to 24h")]
+    [InlineData("x: {remote: 198.18.0.3, dtls: ^{certificate: PEM, key: PEM, ca: PEM}}", "needs the key 'peer-name'")]
+    [InlineData("x: {remote: 198.18.0.3, dtls: {certificate: PEM, key: PEM, ca: ^KEY, peer-name: a}}", "not in PEM form")]
+    [InlineData("x: {remote: 198.18.0.3, dtls: {certificate: PEM, key: PEM, ca: PEM, peer-name: ^.example.net}}", "one DNS name")]
+    [Requirement("DTLS-1", "DTLS-3")]
+    public void An_error_names_its_place(string text, string message) => ErrorTests.HasOneError(Whole(text), message);
+
+    [Fact]
+    public void A_key_that_others_can_read_or_guess_draws_a_warning_that_does_not_quote_it()
+    {
+        string file = Whole("x: {remote: 198.18.0.3, dtls: PSK}");
+        File.WriteAllText(_pki.At("psk"), "c0ffee");
+        File.SetUnixFileMode(_pki.At("psk"), (UnixFileMode)0b110_100_000);
+        var read = ConfigFile.Parse(Encoding.UTF8.GetBytes(file), "x.yaml");
+        Assert.Matches("^other users can read .*chmod 600.*\na key of under 16 bytes", string.Join('\n', read.Diagnostics.Select(one => one.Message)));
+        Assert.DoesNotContain("c0ffee", string.Concat(read.Diagnostics) + read.Config!.Tunnels[1]);
+        Assert.Equal((6636, 6636), (read.Config.Tunnels[1].Port, read.Config.Tunnels[1].RemotePort));
+    }
+
+    [Theory]
+    [InlineData("utf-8", "0a0B")]
+    [InlineData("utf-16", "0x0A0b\r\n")]
+    [InlineData("utf-8", " 0a:0b \n\n")]
+    public void A_key_reads_the_same_however_it_is_saved(string encoding, string text)
+    {
+        File.WriteAllText(_pki.At("psk"), text, Encoding.GetEncoding(encoding));
+        using StreamReader file = File.OpenText(_pki.At("psk"));
+        Assert.Equal([10, 11], DtlsSettings.ReadKey(file));
+    }
+
+    public void Dispose() => _folder.Delete(recursive: true);
+
+    private string Whole(string tunnels) => ErrorTests.Head + "  " + tunnels.Replace("{remote", "{local: 198.18.0.1, remote")
+        .Replace("PEM", $"'{_pki.Write("pem", "-----BEGIN X-----")}'").Replace("KEY", $"'{_pki.At("psk")}'").Replace("PSK", _pki.Psk());
+}

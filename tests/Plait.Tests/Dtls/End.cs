@@ -1,0 +1,87 @@
+using Plait.Dtls;
+using Plait.Dtls.Handshakes;
+using Plait.Dtls.Records;
+using Plait.Engine;
+using Plait.Engine.Tunnels;
+using Plait.Tests.Engine;
+using Plait.Wire;
+
+namespace Plait.Tests.Dtls;
+
+/// <summary>One end of a DTLS tunnel, with lists for its sockets. It swaps label 100 between that tunnel, "far", and a plain one.</summary>
+internal sealed class End : IDtlsHost, IDisposable
+{
+    public const ushort CallingPort = 60000;
+
+    private readonly Negotiator _negotiator;
+
+    public End(int host, string dtls, string direction, IEgress? egress = null)
+    {
+        DtlsTable? table = null;
+        Rig = Rig.Of(
+            $$$"""
+            version: 1
+            tunnels:
+              far: {local: 198.18.0.{{{host}}}, remote: 198.18.0.{{{3 - host}}}, direction: {{{direction}}}, dtls: {{{dtls}}}}
+              plain: {local: 198.18.0.{{{host}}}, remote: 198.18.0.9}
+            labels: [{{{(direction == "send" ? "{label: 100, from: plain, via: {tunnel: far, labels: 100}}" : "{label: 100, via: {tunnel: plain, labels: 100}}")}}}]
+            """,
+            egress,
+            (tables, drops, own) => new Opener(table = new DtlsTable(tables), 0, drops, own));
+        Secure = table![0];
+        Sealer = new Sealer(table, 0, Rig.Counters);
+        Rig.BeforeSending = (batch, lane) => lane.Tunnel != 0 || Sealer.TrySeal(batch, lane);
+        _negotiator = new Negotiator(table, Rig.Counters, this, default);
+    }
+
+    public Rig Rig { get; }
+
+    public SecureTunnel Secure { get; }
+
+    public Sealer Sealer { get; }
+
+    /// <summary>The handshake's datagrams that it has sent, each with the port that it is for.</summary>
+    public List<(ushort Port, byte[] Bytes)> Outbox { get; } = [];
+
+    /// <summary>The record that this end makes of a numbered packet.</summary>
+    public byte[] Seal(int number) => Take(Rig.From("plain", [.. Label(100), .. Be32(number)]));
+
+    /// <summary>The number of the packet that comes out of a datagram, if one does.</summary>
+    public int? Open(byte[] datagram, ushort port = 50000) =>
+        Rig.From("far", datagram, sourcePort: port).Sent.Count == 0 ? null : Take(Rig)[4..].Aggregate(0, (sum, next) => (sum << 8) | next);
+
+    public void Run(TimeSpan now) => _negotiator.Run(Rig.Forwarder.Now = now);
+
+    public void Hear(ushort port, byte[] datagram, TimeSpan now)
+    {
+        if (port == CallingPort)
+            _negotiator.TakeAnswer(Secure.Tunnel, datagram, now);
+        else
+            Rig.From("far", datagram, sourcePort: CallingPort);
+    }
+
+    public void Dispose() => _negotiator.Dispose();
+
+    bool IDtlsHost.CanCall(Tunnel tunnel) => true;
+
+    void IDtlsHost.Call(Tunnel tunnel, byte[] datagram) => Outbox.Add((TunnelSettings.MplsDtlsPort, datagram));
+
+    void IDtlsHost.Answer(Tunnel tunnel, Address peer, ushort port, byte[] datagram) => Outbox.Add((port, datagram));
+
+    void IDtlsHost.Changed(SecureTunnel tunnel)
+    {
+    }
+
+    void IDtlsHost.Failed(Tunnel tunnel, string why) => Secure.LastFailure = why;
+
+    void IDtlsHost.AwaitWorkers()
+    {
+    }
+
+    private static byte[] Take(Rig rig)
+    {
+        byte[] bytes = Assert.Single(rig.Sent).Bytes;
+        rig.Sent.Clear();
+        return bytes;
+    }
+}
