@@ -61,8 +61,16 @@ internal sealed class Output(Tables tables, DropCounters drops, IEgress egress)
     public void Deliver(Interface target, in EthernetFrame frame) => Deliveries(0).Add(target, Pinned.Within(frame.Header), Pinned.Within(frame.Payload));
 
     /// <summary>Puts a multicast packet on a link, in a frame to its group.</summary>
-    public void DeliverMulticast(Interface target, in IpPacket packet) => EthernetFrame.WriteHeader(
-        Deliveries(EthernetFrame.HeaderSize).Add(target, EthernetFrame.HeaderSize, Pinned.Within(packet.Bytes)), MacAddress.OfGroup(packet.Destination), target.Mac, EtherType.Ip(packet.IsV6));
+    public void DeliverMulticast(Interface target, in IpPacket packet, TrafficClass marks)
+    {
+        int size = EthernetFrame.HeaderSize + packet.HeaderLength;
+        Span<byte> frame = Deliveries(size).Add(target, size, Pinned.Within(packet.Bytes[packet.HeaderLength..]));
+        EthernetFrame.WriteHeader(frame, MacAddress.OfGroup(packet.Destination), target.Mac, EtherType.Ip(packet.IsV6));
+        packet.Bytes[..packet.HeaderLength].CopyTo(frame[EthernetFrame.HeaderSize..]);
+        var header = new IpHeader(frame[EthernetFrame.HeaderSize..]);
+        header.SetTrafficClass(marks);
+        header.Seal();
+    }
 
     public void Report(Tunnel tunnel, TunnelEvents news)
     {

@@ -30,7 +30,7 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Information, "{Count} source port(s) on {Address} are in use, so their flows take others")]
     public static partial void PortsBusy(this ILogger log, int count, Address address);
 
-    [LoggerMessage(LogLevel.Warning, "interface {Interface} has the MTU of 1280 that IPv6 needs, but its tunnels carry only {Room} bytes; 'fragment: true' would carry the rest")]
+    [LoggerMessage(LogLevel.Warning, "interface {Interface} has the MTU of 1280 that IPv6 needs, but its tunnels carry only {Room} bytes; 'fragment: true' would carry the rest, or for BIER, a shorter bit string")]
     public static partial void MtuRaised(this ILogger log, string @interface, int room);
 
     [LoggerMessage(LogLevel.Information, "tunnel {Tunnel} has a path MTU of {Mtu}")]
@@ -42,7 +42,7 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Warning, "tunnel {Tunnel} receives ECN marks that do not fit the packets inside (RFC 6040 section 4.2); 'log-ecn: false' silences this")]
     public static partial void EcnAnomaly(this ILogger log, string tunnel);
 
-    [LoggerMessage(LogLevel.Warning, "interface {Interface} has an MTU of {Mtu}, but its tunnels carry only {Room} in a frame; lower the hosts' MTU, or give the tunnel 'fragment: true'")]
+    [LoggerMessage(LogLevel.Warning, "interface {Interface} has an MTU of {Mtu}, but its tunnels carry only {Room} in a frame; lower the hosts' MTU, or unless it is BIER, give the tunnel 'fragment: true'")]
     public static partial void FramesTooLarge(this ILogger log, string @interface, int mtu, int room);
 
     [LoggerMessage(LogLevel.Warning, "next hop {Address} on {Interface} is down: {Reason}")]

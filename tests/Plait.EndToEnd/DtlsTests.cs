@@ -171,6 +171,7 @@ public class DtlsTests : LabTest
             east.Node("workers: 2\ntunnels:\n" + string.Concat(peers.Select(peer => $"  t{peer}: {{local: {peer}, remote: 198.18.0.1, dtls: {spoke}}}\n"))),
         ];
         Assert.All(nodes, node => Eventually.Holds(() => Assert.Equal(1000, node.Status["tunnels"]!.AsObject().Sum(tunnel => tunnel.Value!["dtls"]!["sessions"]!.AsArray().Count))));
+        Assert.All(nodes, node => Assert.DoesNotContain("handshake-failed", node.Drops));
     }
 
     [Fact]

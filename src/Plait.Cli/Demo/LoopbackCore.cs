@@ -12,14 +12,14 @@ internal sealed class LoopbackCore : IDisposable
     private readonly Epoll _epoll = new();
     private readonly long[] _packets = new long[Site.Paths];
     private readonly Address _own;
-    private readonly SocketAddress _far;
+    private readonly SocketAddress[] _ends;
     private readonly Thread _thread;
     private volatile bool _stopping, _isCut;
     private volatile TaskCompletionSource<byte[]>? _capture;
 
-    public LoopbackCore(Address own, Address far, ushort port = TunnelSettings.MplsPort)
+    public LoopbackCore(Address own, Address west, Address east, ushort port = TunnelSettings.MplsPort)
     {
-        (_own, _far) = (own, new SocketAddress(far, port));
+        (_own, _ends) = (own, [new SocketAddress(west, port), new SocketAddress(east, port)]);
         _socket.SetReceiveBuffer(4 << 20);
         _socket.TrySet(SocketOption.Gro, 1);
         _socket.Bind(own, port);
@@ -46,7 +46,8 @@ internal sealed class LoopbackCore : IDisposable
 
     private void Relay()
     {
-        var (received, sent, caller) = (new ReceiveBatch(), new SendBatch(), _far);
+        var (received, sent) = (new ReceiveBatch(), new SendBatch());
+        SocketAddress[] callers = [.. _ends];
         while (!_stopping)
         {
             _epoll.Wait(20);
@@ -54,21 +55,16 @@ internal sealed class LoopbackCore : IDisposable
             for (int i = 0, count = received.Receive(_socket); i < count; i++)
             {
                 Received train = received[i];
-                if (train.Source == _far.Address)
-                {
-                    // The far end answers a handshake.
-                    sent.Start(caller);
-                    sent.Append(train.Bytes);
-                    continue;
-                }
 
-                caller = new SocketAddress(train.Source, train.SourcePort);
+                // What comes from the tunnel's own port answers a handshake, and goes back to where that came from.
+                (int from, bool answers) = (train.Source == _ends[0].Address ? 0 : 1, train.SourcePort == _socket.Port);
+                callers[from] = answers ? callers[from] : new SocketAddress(train.Source, train.SourcePort);
                 long path = new FlowHash((ulong)(train.Source.Bits >> 64)).With(train.SourcePort).Pick(Site.Paths);
                 _packets[path] += (train.Bytes.Length + train.DatagramSize - 1) / Math.Max(train.DatagramSize, 1);
                 if (_capture is { Task.IsCompleted: false } capture)
-                    capture.SetResult(UdpPacket.Build(train.Source, train.SourcePort, _own, _far.Port, train.Bytes.Span));
+                    capture.SetResult(UdpPacket.Build(train.Source, train.SourcePort, _own, _socket.Port, train.Bytes.Span));
 
-                sent.Start(_far);
+                sent.Start((answers ? callers : _ends)[1 - from]);
                 sent.Append(train.Bytes);
                 if (train.Bytes.Length > train.DatagramSize)
                     sent.SetSegmentSize(train.DatagramSize);

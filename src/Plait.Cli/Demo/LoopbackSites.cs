@@ -19,6 +19,8 @@ internal sealed class LoopbackSites : IDisposable
 
     public List<RunningNode> Nodes { get; } = [];
 
+    public Address WestEnd => At(1);
+
     public Address EastEnd => At(2);
 
     /// <summary>The first three bytes of addresses that meet no other demo or node.</summary>
@@ -36,7 +38,7 @@ internal sealed class LoopbackSites : IDisposable
     public void StartNodes(Func<Site, Address, string> configuration)
     {
         StopNodes();
-        foreach ((Site site, MemoryInterface host, Address local) in new[] { (Site.West, West, At(1)), (Site.East, East, EastEnd) })
+        foreach ((Site site, MemoryInterface host, Address local) in new[] { (Site.West, West, WestEnd), (Site.East, East, EastEnd) })
             Nodes.Add(Start(configuration(site, local), host, sourcePorts: 256));
     }
 

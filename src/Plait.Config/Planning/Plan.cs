@@ -26,6 +26,7 @@ internal sealed partial class Plan(Topology topology)
             Line($"  {Name(hop)}: {{local: {Quote(hop.Local)}, remote: {Quote(hop.Remote)}, payload: {(hop.IsMpls ? "mpls" : "bier")}}}");
 
         Line($"bier:\n  - subdomain: {subdomain.Id}\n    bitstring-length: {subdomain.Length}\n    max-bfr-id: {subdomain.MaxBfrId}");
+        Line($"    ttl: {Math.Min(topology.Routers.Count, byte.MaxValue)}", topology.Routers.Count > SubdomainSettings.DefaultTtl && router.BfrId is not null);
         Line($"    bift-id: {subdomain.BiftId}", hops.Count == 0 || hops.Any(hop => !hop.IsMpls));
         Line($"    label: {subdomain.Label}", hops.Any(hop => hop.IsMpls));
         Line($"    bfr-id: {router.BfrId}\n    interface: {Quote(topology.Interface)}\n    ingress: [{string.Join(", ", _ingress)}]", router.BfrId is not null);

@@ -69,7 +69,7 @@ internal sealed class TopologySection
             TunnelSection.ReadLocal(section["address"]),
             section["bfr-id"]?.Integer(1, SubdomainSettings.LastBfrId),
             section["sends"]?.Boolean() ?? true,
-            [.. (section["addresses"]?.Items() ?? []).Select(item => item.AddressAndLength()).OfType<Prefix>()]);
+            [.. (section["addresses"]?.Items() ?? []).Select(item => item.AddressAndLength()).OfType<Prefix>().DistinctBy(address => address.Address)]);
         Claim(section["address"], router.Address, "address");
         Claim(section["bfr-id"], router.BfrId, "bfr-id");
         if (section["bfr-id"] is null && !section.HasRefusedKey)
@@ -95,7 +95,7 @@ internal sealed class TopologySection
         Address?[] addresses = link["addresses"] is { } own ? [.. own.Items().Select(item => TunnelSection.ReadLocal(item))] : [first.Address, second.Address];
         if (addresses is [{ } local, { } remote] && local.IsV6 == remote.IsV6 && local != remote)
         {
-            Claim(link["addresses"], (local.Bits < remote.Bits ? (local, remote) : (remote, local), mpls), "pair of addresses");
+            Claim(errors == 0 ? link["addresses"] ?? between : null, (local.Bits < remote.Bits ? (local, remote) : (remote, local), mpls), "pair of addresses");
             hops[near].Add(new Hop(far, cost, mpls, local, remote));
             hops[far].Add(new Hop(near, cost, mpls, remote, local));
         }

@@ -12,6 +12,7 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
 
     private Handshake? _handshake;
     private TimeSpan _dueAt = TimeSpan.MinValue, _startedAt, _heardAt, _hintsFrom = TimeSpan.MinValue;
+    private List<byte[]> _lastFlight = [];
     private int _failures;
     private bool _isHinted;
 
@@ -20,10 +21,17 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
     /// <summary>Anyone can forge a hint, so all that it does is bring a handshake forward, once a second at most.</summary>
     public void Hint(TimeSpan now)
     {
-        if (_handshake is { HasHeard: true } && now - _heardAt < Stalled)
-            return;
-        if (now >= _hintsFrom)
+        // A hello is repeated, not replaced: the answers to two handshakes would come to one port, and spoil each other.
+        if (_handshake is { HasHeard: false } && now >= _hintsFrom)
+        {
+            _hintsFrom = now + BetweenHints / 4;
+            _lastFlight.ForEach(datagram => host.Call(secure.Tunnel, datagram));
+        }
+        else if (_handshake is { HasHeard: true } && now - _heardAt >= Stalled)
+        {
             Dispose();
+        }
+
         _isHinted |= _handshake is null;
     }
 
@@ -69,7 +77,9 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
 
     private bool Proceed(TimeSpan now)
     {
-        _handshake!.TakeOutput().ForEach(datagram => host.Call(secure.Tunnel, datagram));
+        List<byte[]> flight = _handshake!.TakeOutput();
+        flight.ForEach(datagram => host.Call(secure.Tunnel, datagram));
+        _lastFlight = flight.Count > 0 ? flight : _lastFlight;
         if (_handshake is { IsFinished: false, Failure: null })
             return false;
         if (outcomes.Conclude(secure, _handshake, now) is not { } session)

@@ -128,7 +128,7 @@ internal sealed class Negotiator : IDisposable
 
     private void SendHint(SecureTunnel secure, Address peer)
     {
-        if (secure.Tunnel.Settings.Receives && !secure.Inbound.ContainsKey(peer) && _hinted.Add((secure, peer)))
+        if (secure.Tunnel.Settings.Receives && !_server.Knows(secure, peer) && _hinted.Add((secure, peer)))
             _host.Answer(secure.Tunnel, peer, secure.Tunnel.Settings.RemotePort, Hint);
     }
 }

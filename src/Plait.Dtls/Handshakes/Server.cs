@@ -23,6 +23,8 @@ internal sealed class Server(DtlsTable table, KeyRing keys, Outcomes outcomes, I
 
     public bool IsBusy => _attempts.Values.Any(attempt => !attempt.Handshake.IsFinished);
 
+    public bool Knows(SecureTunnel secure, Address peer) => secure.Inbound.ContainsKey(peer) || _attempts.ContainsKey((secure, peer));
+
     public Drop? Take(SecureTunnel secure, Address peer, ushort port, ReadOnlySpan<byte> datagram, TimeSpan now)
     {
         const byte ClientHello = 1;

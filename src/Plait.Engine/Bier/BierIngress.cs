@@ -19,10 +19,15 @@ internal sealed class BierIngress(int worker, DropCounters drops, Oversize overs
         bool isReport = Membership.Is(packet), taken = false;
         foreach (FlowTable flows in ingress.Flows!)
         {
-            if (isReport && flows == flows.Subdomain.OwnFlows && !flows.Subdomain.Settings.Ingress.IsEmpty)
-                reports.Post(new ReportOrigin(flows.Subdomain.Index, null), packet);
-            else if (!isReport)
+            if (!isReport)
+            {
                 taken |= TrySend(flows, link, packet, segments);
+            }
+            else if (flows == flows.Subdomain.OwnFlows && !flows.Subdomain.Settings.Ingress.IsEmpty)
+            {
+                reports.Post(new ReportOrigin(flows.Subdomain.Index, null), packet);
+                taken = ingress.Pseudowire is null;
+            }
         }
 
         if (taken || ingress.Pseudowire is not null || (!isReport && ingress.Routes.Find(group) != PrefixTable.None))
@@ -33,9 +38,8 @@ internal sealed class BierIngress(int worker, DropCounters drops, Oversize overs
 
     private bool TrySend(FlowTable flows, ReadOnlySpan<byte> link, in IpPacket packet, in Segments segments)
     {
-        // The labels are a group's own, and a tree that was only learned has none.
         (Tree? tree, Tree? also) = (flows.Find(new Join(packet.Destination, packet.Source)), flows.Find(new Join(packet.Destination)));
-        if (tree is null || also is { Labels.IsEmpty: false })
+        if (tree is null)
             (tree, also) = (also, tree);
         if (tree is null || (tree.Sets.IsEmpty && also is not { Sets.IsEmpty: false }))
             return false;

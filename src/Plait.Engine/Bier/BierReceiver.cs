@@ -105,9 +105,11 @@ internal sealed class BierReceiver(int worker, Tables tables, DropCounters drops
             return delivery.Deliver(target?.Index, arrival, packet, packet.Ttl);
         if (!packet.Destination.IsMulticast)
             return Drop.NoRoute;
-        if (arrival.TrafficClass.Ecn == Ecn.Ce || packet.Length > target.Mtu)
-            return packet.Length > target.Mtu ? Drop.TooBig : Drop.Congestion;
-        output.DeliverMulticast(target, packet);
+        if (!Decapsulation.TryMerge(output, arrival, packet.TrafficClass, out TrafficClass marks))
+            return Drop.Congestion;
+
+        // A tap takes a packet past its MTU, which a far tun's is. A real link refuses one itself.
+        output.DeliverMulticast(target, packet, marks);
         return null;
     }
 }

@@ -32,7 +32,8 @@ internal sealed class FlowTable
     /// <summary>For the control thread.</summary>
     public void Set(Join join, int bfrId, bool receives)
     {
-        Tree tree = (Find(join) ?? Subdomain.TreeOf([])).With(bfrId, receives || IsFixed(join, bfrId));
+        bool isServed = Subdomain.Flows.Any(labelled => labelled != this && labelled.Interface == Interface && (labelled.IsFixed(join, bfrId) || labelled.IsFixed(new Join(join.Group), bfrId)));
+        Tree tree = (Find(join) ?? Subdomain.TreeOf([])).With(bfrId, (receives && !isServed) || IsFixed(join, bfrId));
         if (tree.Sets.IsEmpty && !_fixed.ContainsKey(join))
             _trees.TryRemove(join, out _);
         else

@@ -19,8 +19,10 @@ internal sealed class Subdomain
             .ToLookup(one => one.Set, one => one.Branch);
         Sets = [.. Enumerable.Range(0, settings.Sets).Select(set => new Bift(this, set, branches[set]))];
 
-        ILookup<int, GroupSettings> groups = settings.Groups.ToLookup(group => group.Interface);
-        Flows = [.. groups.Select(same => (int?)same.Key).Prepend(settings.Interface).OfType<int>().Distinct().Select(one => new FlowTable(this, interfaces[one], groups[one]))];
+        // Groups with labels are kept apart, since a router that has only joined one would not know the label.
+        ILookup<(int? Interface, bool IsPlain), GroupSettings> groups = settings.Groups.ToLookup(group => ((int?)group.Interface, group.Labels.IsEmpty));
+        Flows = [.. groups.Select(same => same.Key).Prepend((settings.Interface, true)).Distinct().Where(key => key.Interface is not null)
+            .Select(key => new FlowTable(this, interfaces[key.Interface!.Value], groups[key]))];
         foreach (UpstreamLabel label in settings.Labels)
             _upstream.Set(Key(label.BfirId, label.Label), label.Interface);
         MeasureRoom();
@@ -34,7 +36,7 @@ internal sealed class Subdomain
 
     public Bift[] Sets { get; }
 
-    /// <summary>One for each interface that sends into it.</summary>
+    /// <summary>For each interface that sends into it, one for plain groups and one for those with labels.</summary>
     public FlowTable[] Flows { get; }
 
     /// <summary>That of the subdomain's own interface, where unlabelled payloads are delivered and joins count.</summary>

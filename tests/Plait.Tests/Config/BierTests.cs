@@ -23,6 +23,7 @@ public class BierTests
     [InlineData("bier: {bift-id: 1, neighbors: {tunnel: x, bfr-ids: 1, label: ^16}}", "takes the subdomain's bift-id")]
     [InlineData("bier: {bift-id: 1, neighbors: [{tunnel: x, bfr-ids: 1}, {tunnel: ^x, bfr-ids: 2}]}", "already a neighbor")]
     [InlineData("bier: [{bift-id: 1, max-bfr-id: 600}, {subdomain: 1, bift-id: ^3}]", "the BIFT-id 3 too")]
+    [InlineData("bier: [{bift-id: 1, bfr-id: 1, interface: red, ingress: 2}, {subdomain: 1, bift-id: 3, bfr-id: 1, interface: red, ingress: ^2}]", "would come twice")]
     [InlineData("bier: [{bift-id: 1}, ^{bift-id: 3}]", "is also on line")]
     [InlineData("labels: {label: 17, pop: true}\nbier: {label: ^16, max-bfr-id: 600}", "the label 17 is also")]
     [InlineData("bier: {bift-id: 1, bfr-id: 1, interface: red, groups: {group: ^224.0.0.5, bfr-ids: 2}}", "wider than one link")]

@@ -12,7 +12,7 @@ internal sealed class RelayedPaths : ITwoPaths
 
     public RelayedPaths()
     {
-        _relays = [.. Streams.Paths.Select((_, path) => new LoopbackCore(_sites.Relay(path), _sites.EastEnd))];
+        _relays = [.. Streams.Paths.Select((_, path) => new LoopbackCore(_sites.Relay(path), _sites.WestEnd, _sites.EastEnd))];
         _sites.StartNodes((site, local) => Streams.Configuration(site, path => (local, _sites.Relay(path))));
     }
 

@@ -15,7 +15,7 @@ internal sealed class LoopbackNetwork : IDemoNetwork
     public LoopbackNetwork(ushort port, CancellationToken cancel)
     {
         _cancel = cancel;
-        _core = new LoopbackCore(CoreAddress, _sites.EastEnd, port);
+        _core = new LoopbackCore(CoreAddress, _sites.WestEnd, _sites.EastEnd, port);
     }
 
     public string Description => """
@@ -27,7 +27,7 @@ internal sealed class LoopbackNetwork : IDemoNetwork
 
     public void StartNodes(Func<Site, string> keys)
     {
-        _sites.StartNodes((site, local) => site.Configuration(local, CoreAddress, $"{keys(site)}, direction: {(site == Site.West ? "send" : "receive")}"));
+        _sites.StartNodes((site, local) => site.Configuration(local, CoreAddress, keys(site)));
         Site.Await(() => _sites.Nodes.All(node => node.Tables.Tunnels[0].IsUp));
     }
 

@@ -18,6 +18,7 @@ internal sealed class SubdomainSection(Named<InterfaceSettings> interfaces, Name
     public static readonly Keys NeighborKeys = new("a neighbor", ["tunnel", "bfr-ids", "label"]);
 
     private readonly Dictionary<(int Id, int Length), int> _lines = [];
+    private readonly Dictionary<int, int> _queriers = [];
     private readonly Dictionary<long, int> _biftIds = [];
 
     public static int ReadLength(Value? value) => value is not { } given ? SubdomainSettings.DefaultLength
@@ -45,6 +46,9 @@ internal sealed class SubdomainSection(Named<InterfaceSettings> interfaces, Name
             .Select(neighbor => (neighbor, ids.Read(neighbor.Required("bfr-ids", "[2, 10-20]"))))];
         subdomain = subdomain with { BfrId = ids.ReadOne(section["bfr-id"]), Ttl = (byte?)section["ttl"]?.Integer(1, byte.MaxValue) ?? subdomain.Ttl };
         subdomain = new EdgeSection(interfaces, routes, ids).Read(section, subdomain) with { MaxBfrId = ids.Highest };
+
+        if (subdomain is { Ingress.IsEmpty: false, Interface: { } own } && !_queriers.TryAdd(own, section.Place.Line))
+            section["ingress"]?.Error($"the subdomain on line {_queriers[own]} reports this interface's joins too, so each packet would come twice; keep ingress in one of them");
 
         HashSet<int> used = [];
         subdomain = subdomain with

@@ -7,7 +7,7 @@ namespace Plait.Engine.Bier.Joins;
 /// <summary>BIER's multicast flow overlay (RFC 8279 section 4.3), which the control thread runs: joins in from hosts and routers, and queries and reports out.</summary>
 internal sealed class Overlay
 {
-    private const int MostReports = 4096;
+    private const int MostBytes = 256 * 1024;
 
     private readonly BierTable _bier;
     private readonly DropCounters _drops;
@@ -40,23 +40,21 @@ internal sealed class Overlay
             more |= Read(queue, now);
         Array.ForEach(_local, reporter => reporter?.Run(now));
         Array.ForEach(_remote, joins => joins?.Run(now));
-        return more ? now
-            : _local.Any(reporter => reporter is { IsBusy: true }) ? now + TimeSpan.FromMilliseconds(50)
-            : _local.Any(reporter => reporter is not null) || _remote.Any(joins => joins is { Count: > 0 }) ? now + TimeSpan.FromMilliseconds(500) : null;
+        return more ? now : _local.Select(reporter => reporter?.Due(now)).Append(_remote.Any(joins => joins is { Count: > 0 }) ? now + TimeSpan.FromSeconds(1) : null).Min();
     }
 
     /// <summary>Returns whether more may wait.</summary>
     private bool Read(Handover<ReportOrigin> queue, TimeSpan now)
     {
         int taken = 0;
-        for (; taken < MostReports && queue.TryTake(out ReportOrigin origin, out ReadOnlySpan<byte> bytes); taken++)
+        for (; taken < MostBytes && queue.TryTake(out ReportOrigin origin, out ReadOnlySpan<byte> bytes); taken += bytes.Length)
         {
             if (Take(origin, IpPacket.TryParse(bytes, out IpPacket packet) ? Membership.Read(packet) : null, now) is { } reason)
                 _drops.Record(reason);
             queue.Release();
         }
 
-        return taken == MostReports;
+        return taken >= MostBytes;
     }
 
     private Drop? Take(ReportOrigin origin, List<GroupRecord>? records, TimeSpan now)
@@ -81,7 +79,7 @@ internal sealed class Overlay
     {
         IpPacket packet = Pin(query);
         if (target.Settings.CarriesFrames)
-            _output.DeliverMulticast(target, packet);
+            _output.DeliverMulticast(target, packet, packet.TrafficClass);
         else
             _output.Deliver(target, [], packet, packet.Ttl, packet.TrafficClass);
         _output.Flush();

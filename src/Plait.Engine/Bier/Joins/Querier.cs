@@ -22,6 +22,7 @@ internal sealed class Querier(Action<Join> changed, Action<byte[]> ask)
     // For each group, when each of its sources ends.
     private readonly Dictionary<Address, Dictionary<Address, TimeSpan>> _groups = [];
     private readonly Dictionary<Address, (int Left, TimeSpan At)> _doubted = [];
+    private readonly HashSet<Address> _left = [];
     private TimeSpan _generalAt = TimeSpan.MinValue;
     private int _count, _generals;
 
@@ -35,21 +36,20 @@ internal sealed class Querier(Action<Join> changed, Action<byte[]> ask)
     /// <summary>Returns false if a join was refused for lack of room.</summary>
     public bool Take(GroupRecord record, TimeSpan now)
     {
-        if (_groups.TryGetValue(record.Group, out Dictionary<Address, TimeSpan>? sources) && record.Type is RecordType.ToInclude or RecordType.Block)
-        {
-            // Other hosts may still want what this one leaves, so they are asked, and have a short time to say so.
-            foreach (Address source in (record.Type == RecordType.Block ? record.Sources.Where(sources.ContainsKey) : sources.Keys.Except(record.Sources)).ToArray())
-            {
-                if (sources[source] > now + Robustness * Quickly)
-                    (sources[source], _doubted[record.Group]) = (now + Robustness * Quickly, (Robustness, now));
-            }
-        }
-
+        // A short record can put all of a group's sources in doubt, so that is done once a round, however many such records come.
+        if (record.Type == RecordType.ToInclude && _groups.ContainsKey(record.Group))
+            _left.Add(record.Group);
+        foreach (Join join in record.Type == RecordType.Block ? record.Ended().Where(Has) : [])
+            Doubt(join, now);
         return record.Wanted().Aggregate(true, (all, join) => TryRenew(join, now) && all);
     }
 
     public void Run(TimeSpan now)
     {
+        foreach (Join join in _left.SelectMany(group => _groups[group].Keys.Select(source => new Join(group, source))).ToArray())
+            Doubt(join, now);
+        _left.Clear();
+
         if (now >= _generalAt)
         {
             bool starting = ++_generals <= Robustness;
@@ -75,6 +75,13 @@ internal sealed class Querier(Action<Join> changed, Action<byte[]> ask)
             _count--;
             changed(ended);
         }
+    }
+
+    // Other hosts may still want what one has left, so they are asked, and have a short time to say so.
+    private void Doubt(Join join, TimeSpan now)
+    {
+        if (_groups[join.Group][join.Source] > now + Robustness * Quickly)
+            (_groups[join.Group][join.Source], _doubted[join.Group]) = (now + Robustness * Quickly, (Robustness, now));
     }
 
     private bool TryRenew(Join join, TimeSpan now)

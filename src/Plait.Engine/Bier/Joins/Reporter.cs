@@ -25,7 +25,8 @@ internal sealed class Reporter
     /// <summary>For any thread.</summary>
     public IReadOnlyList<Join> Joins => _joins;
 
-    public bool IsBusy => _changes.Count > 0 || Querier.IsBusy;
+    /// <summary>When it should next run, after a run at this time.</summary>
+    public TimeSpan Due(TimeSpan now) => now + TimeSpan.FromMilliseconds(_changes.Count > 0 || Querier.IsBusy ? 50 : 500) is var soon && soon < _refreshAt ? soon : _refreshAt;
 
     public void Run(TimeSpan now)
     {

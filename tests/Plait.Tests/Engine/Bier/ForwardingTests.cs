@@ -221,7 +221,8 @@ public class ForwardingTests
         new Rig(Router).From("x", Bier(3, Frame(0x0800, Packet))).Delivers("red", Packet);
         var rig = new Rig(Router.Replace("interface: red", "interface: lan"), interfaces: ", lan: {type: tap}");
         rig.Interface("lan").Mac = new MacAddress(0x020000000009);
-        rig.From("x", Bier(4, Packet)).Delivers("lan", Frame(0x0800, Packet, to: "01005e7c0001"));
+        rig.Interface("lan").Mtu = 100;
+        rig.From("x", Bier(4, (Multicast with { Tos = 2 }).Udp(data: Filler(200))), tos: 3).Delivers("lan", Frame(0x0800, (Multicast with { Tos = 3 }).Udp(data: Filler(200)), to: "01005e7c0001"));
     }
 
     [Fact]
@@ -254,7 +255,7 @@ public class ForwardingTests
             for (int flow = 0; flow < 8; flow++)
             {
                 Assert.Equal(groups[flow % 4].Select(router => $"r{router}").Order(StringComparer.Ordinal), domain.Send("r0", (Multicast with { Destination = $"233.252.0.{flow % 4}" }).Udp(flow)));
-                Assert.All(domain.Links, link => Assert.Equal(hops[int.Parse(link.To[1..], null)], 65 - link.Bytes[3]));
+                Assert.All(domain.Links, link => Assert.Equal(hops[int.Parse(link.To[1..], null)], Math.Clamp(count, 64, 255) + 1 - link.Bytes[3]));
             }
 
             Assert.Empty(domain.Drops);

@@ -102,12 +102,22 @@ public class JoinTests
     }
 
     [Fact]
+    public void A_router_that_joins_a_labelled_group_gets_it_once_and_without_the_label()
+    {
+        var domain = new Domain(ForwardingTests.Figure1, new() { ["A"] = "groups: {group: 233.252.0.1, bfr-ids: 1, labels: 700}", ["D"] = "labels: {label: 700, bfir-id: 4, deliver: red}" });
+        domain.Send("D", Report(V4, ToExclude));
+        domain.Send("E", Report(V4, ToExclude));
+        Assert.Equal(["D", "E"], domain.Wait(0.1).Send("A", V4.Udp()));
+        Assert.Empty(domain.Drops);
+    }
+
+    [Fact]
     public void Joins_are_bounded_and_bad_reports_are_counted()
     {
         for (int block = 0; block < 65; block++)
             _domain.Send("D", Report(V4, Allow, [.. Enumerable.Range(0, 256).Select(host => $"198.19.{block}.{host}")]));
         _domain.Send("D", [.. Report(V4, ToExclude)[..^1], 9]);
-        _domain.Wait(0.02);
+        _domain.Wait(0.03);
         Assert.Equal((1, 1), (_domain["D"].Drops[Drop.JoinLimit], _domain["D"].Drops[Drop.Malformed]));
         Assert.Equal(Querier.MostJoins, _domain["A"].Tables.Bier.Subdomains[0].OwnFlows!.Trees.Count());
     }
