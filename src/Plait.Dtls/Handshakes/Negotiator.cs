@@ -9,7 +9,7 @@ namespace Plait.Dtls.Handshakes;
 /// <summary>Runs all of a node's handshakes on the control thread, a bounded number of steps at a time.</summary>
 internal sealed class Negotiator : IDisposable
 {
-    private const int MostSteps = 64, MostCalls = 1024;
+    private const int MostSteps = 256, MostStarts = 32, MostCalls = 1024;
 
     /// <summary>A HelloRequest in the clear: "I have no session for you". It goes to the sender's listening port, since nothing answers data.</summary>
     private static readonly byte[] Hint = RecordHeader.Plain(ContentType.Handshake, 0, new byte[12]);
@@ -54,7 +54,7 @@ internal sealed class Negotiator : IDisposable
     {
         // The far end is up, so if it has not called, it holds a session from before this node started.
         if (_clients[tunnel].Take(datagram, now))
-            SendHint(_table[tunnel.Index], tunnel.Settings.Remote.Address);
+            SendHint(_table[tunnel.Index], tunnel.Settings.Remote.Address, now);
     }
 
     /// <summary>Does what is due, and returns when to be called again at the latest.</summary>
@@ -64,7 +64,7 @@ internal sealed class Negotiator : IDisposable
         foreach (Handover<Caller> inbox in _table.Inboxes)
             more |= Read(inbox, now);
 
-        int calls = _clients.Values.Count(client => client.IsUnderWay), most = Math.Min(calls + MostSteps, MostCalls);
+        int calls = _clients.Values.Count(client => client.IsUnderWay), most = Math.Min(calls + MostStarts, MostCalls);
         foreach (Client client in _clients.Values)
         {
             calls -= client.IsUnderWay ? 1 : 0;
@@ -99,7 +99,7 @@ internal sealed class Negotiator : IDisposable
         _server.Expire(now);
         _hinted.Clear();
         foreach (SecureTunnel secure in _table.All.Where(secure => starting && secure.Tunnel.Settings is { Sends: false, Remote.IsHost: true }))
-            SendHint(secure, secure.Tunnel.Settings.Remote.Address);
+            SendHint(secure, secure.Tunnel.Settings.Remote.Address, now);
     }
 
     private bool Read(Handover<Caller> inbox, TimeSpan now)
@@ -119,16 +119,16 @@ internal sealed class Negotiator : IDisposable
             if (reason is not null)
                 _drops.Record(reason.Value);
             if (datagram.IsEmpty || reason == Drop.NoSession)
-                SendHint(secure, peer);
+                SendHint(secure, peer, now);
             inbox.Release();
         }
 
         return steps == MostSteps;
     }
 
-    private void SendHint(SecureTunnel secure, Address peer)
+    private void SendHint(SecureTunnel secure, Address peer, TimeSpan now)
     {
-        if (secure.Tunnel.Settings.Receives && !_server.Knows(secure, peer) && _hinted.Add((secure, peer)))
+        if (secure.Tunnel.Settings.Receives && !_server.Knows(secure, peer, now) && _hinted.Add((secure, peer)))
             _host.Answer(secure.Tunnel, peer, secure.Tunnel.Settings.RemotePort, Hint);
     }
 }

@@ -20,10 +20,13 @@ internal sealed class Server(DtlsTable table, KeyRing keys, Outcomes outcomes, I
 
     // One for each address. A finished one stays for a while, in case its last flight was lost.
     private readonly Dictionary<(SecureTunnel Secure, Address Peer), Attempt> _attempts = [];
+    private readonly Dictionary<SecureTunnel, (Address Peer, TimeSpan At)> _lastCookies = [];
 
     public bool IsBusy => _attempts.Values.Any(attempt => !attempt.Handshake.IsFinished);
 
-    public bool Knows(SecureTunnel secure, Address peer) => secure.Inbound.ContainsKey(peer) || _attempts.ContainsKey((secure, peer));
+    /// <summary>Whether this peer has a session, or seems to be making one.</summary>
+    public bool Knows(SecureTunnel secure, Address peer, TimeSpan now) =>
+        secure.Inbound.ContainsKey(peer) || _attempts.ContainsKey((secure, peer)) || (_lastCookies.TryGetValue(secure, out var last) && last.Peer == peer && now - last.At < Grace);
 
     public Drop? Take(SecureTunnel secure, Address peer, ushort port, ReadOnlySpan<byte> datagram, TimeSpan now)
     {
@@ -89,6 +92,7 @@ internal sealed class Server(DtlsTable table, KeyRing keys, Outcomes outcomes, I
         {
             List<byte[]> request = handshake.TakeOutput();
             handshake.Dispose();
+            _lastCookies[secure] = (peer, now);
             request.ForEach(datagram => host.Answer(secure.Tunnel, peer, port, datagram));
             return request.Count == 0 ? Drop.BadRecord : null;
         }

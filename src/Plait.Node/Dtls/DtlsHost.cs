@@ -49,14 +49,9 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
 
     public TimeSpan Run()
     {
-        for (int i = 0, ready = _answers.Wait(0); i < ready; i++)
-        {
-            // A failed read has only taken an ICMP error, which proves nothing.
-            TunnelSender sender = _tunnels.Senders[_answers.Token(i)];
-            for (int turns = 0; turns < 8 && sender.Calls!.Sockets[0].Read(_received) is { Value: > 0 and var length }; turns++)
-                _negotiator.TakeAnswer(sender.Tunnel, _received.AsSpan(0, length), Clock.Now);
-        }
-
+        // Answers come first, and more of them than handshakes are started, so that those under way do not time out.
+        for (int rounds = 0; rounds < 4 && ReadAnswers() == Epoll.MaxEvents; rounds++)
+            continue;
         return _negotiator.Run(Clock.Now);
     }
 
@@ -93,6 +88,20 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
     {
         _negotiator.Dispose();
         _answers.Dispose();
+    }
+
+    private int ReadAnswers()
+    {
+        int ready = _answers.Wait(0);
+        for (int i = 0; i < ready; i++)
+        {
+            // A failed read has only taken an ICMP error, which proves nothing.
+            TunnelSender sender = _tunnels.Senders[_answers.Token(i)];
+            for (int turns = 0; turns < 8 && sender.Calls!.Sockets[0].Read(_received) is { Value: > 0 and var length }; turns++)
+                _negotiator.TakeAnswer(sender.Tunnel, _received.AsSpan(0, length), Clock.Now);
+        }
+
+        return ready;
     }
 
     private SendBatch Prepare(in SocketAddress destination, byte[] datagram)
