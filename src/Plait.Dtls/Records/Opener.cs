@@ -75,7 +75,7 @@ internal sealed class Opener(DtlsTable table, int worker, DropCounters drops, IE
             _used = 0;
         }
 
-        if (!session.Cipher.TryOpen(worker, header, record, _contents.All.Span[_used..]))
+        if (!session.Cipher.TryOpen(worker, header.Number, record, _contents.All.Span[_used..]))
             return Drop.BadRecord;
         if (session.Window.Take(header.Sequence) is { } raced)
             return raced;

@@ -16,7 +16,7 @@ internal sealed unsafe class RecordCipher(nint cipher, byte[] key, byte[] salt, 
 {
     public const int TagSize = 16, NonceSize = 12;
 
-    private const int GetTag = 0x10, SetTag = 0x11, KeepDirection = -1;
+    private const int GetTag = 0x10, SetTag = 0x11, SetRecord = 0x16, KeepDirection = -1;
 
     private readonly nint[] _contexts = new nint[threads];
     private readonly int _start = RecordHeader.Size + NonceSize - salt.Length;
@@ -30,8 +30,7 @@ internal sealed unsafe class RecordCipher(nint cipher, byte[] key, byte[] salt, 
     /// <summary>Fills <paramref name="record"/>, which has the size for it, with the two parts as one record of data.</summary>
     public bool TrySeal(int thread, ulong number, ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload, Span<byte> record)
     {
-        var about = new RecordHeader(ContentType.ApplicationData, number, record.Length - RecordHeader.Size);
-        about.Write(record);
+        new RecordHeader(ContentType.ApplicationData, number, record.Length - RecordHeader.Size).Write(record);
         if (_start > RecordHeader.Size)
             WriteUInt64BigEndian(record[RecordHeader.Size..], number + NonceOffset);
 
@@ -39,26 +38,11 @@ internal sealed unsafe class RecordCipher(nint cipher, byte[] key, byte[] salt, 
         Span<byte> content = record[_start..^TagSize];
         header.CopyTo(content);
         payload.CopyTo(content[header.Length..]);
-        fixed (byte* bytes = content, tag = record[^TagSize..])
-        {
-            int written;
-            nint context = Begin(thread, about, record, seals: true);
-            return context != 0 && EVP_CipherUpdate(context, bytes, &written, bytes, content.Length) == 1 && EVP_CipherFinal_ex(context, tag, &written) == 1
-                && EVP_CIPHER_CTX_ctrl(context, GetTag, TagSize, tag) == 1;
-        }
+        return Transform(thread, number, record, record[_start..], seals: true);
     }
 
     /// <summary>Leaves the record as it is. The content is to be believed only if this succeeds.</summary>
-    public bool TryOpen(int thread, in RecordHeader about, ReadOnlySpan<byte> record, Span<byte> content)
-    {
-        fixed (byte* input = record[_start..], tag = record[^TagSize..], output = content)
-        {
-            int written;
-            nint context = Begin(thread, about, record, seals: false);
-            return context != 0 && EVP_CipherUpdate(context, output, &written, input, record.Length - Overhead) == 1 && EVP_CIPHER_CTX_ctrl(context, SetTag, TagSize, tag) == 1
-                && EVP_CipherFinal_ex(context, output, &written) == 1;
-        }
-    }
+    public bool TryOpen(int thread, ulong number, ReadOnlySpan<byte> record, Span<byte> content) => Transform(thread, number, record, content, seals: false);
 
     public void Dispose()
     {
@@ -67,28 +51,38 @@ internal sealed unsafe class RecordCipher(nint cipher, byte[] key, byte[] salt, 
         CryptographicOperations.ZeroMemory(key);
     }
 
-    /// <summary>Sets the nonce and the additional data (RFC 5246 section 6.2.3.3). Returns 0 if OpenSSL fails.</summary>
-    private nint Begin(int thread, in RecordHeader about, ReadOnlySpan<byte> record, bool seals)
+    private bool Transform(int thread, ulong number, ReadOnlySpan<byte> record, Span<byte> result, bool seals)
     {
-        Span<byte> nonce = stackalloc byte[NonceSize], data = stackalloc byte[RecordHeader.Size];
-        salt.CopyTo(nonce);
-        WriteUInt64BigEndian(nonce[4..], _start > RecordHeader.Size ? ReadUInt64BigEndian(record[RecordHeader.Size..]) : ReadUInt64BigEndian(nonce[4..]) ^ about.Number);
-        WriteUInt64BigEndian(data, about.Number);
-        record[..3].CopyTo(data[8..]);
-        WriteUInt16BigEndian(data[11..], (ushort)(record.Length - Overhead));
+        // The additional data of RFC 5246 section 6.2.3.3.
+        (int length, bool isGcm) = (record.Length - Overhead, _start > RecordHeader.Size);
+        Span<byte> about = stackalloc byte[RecordHeader.Size];
+        WriteUInt64BigEndian(about, number);
+        record[..3].CopyTo(about[8..]);
+        WriteUInt16BigEndian(about[11..], (ushort)(length + (isGcm || seals ? 0 : TagSize)));
 
         nint context = _contexts[thread] != 0 ? _contexts[thread] : _contexts[thread] = NewContext(seals);
         int written;
-        fixed (byte* iv = nonce, additional = data)
-            return context != 0 && EVP_CipherInit_ex(context, 0, 0, null, iv, KeepDirection) == 1 && EVP_CipherUpdate(context, null, &written, additional, data.Length) == 1 ? context : 0;
+        fixed (byte* data = about, input = record[_start..], output = result)
+        {
+            // Told that it has a record, libcrypto makes ChaCha20's nonce and handles the tag in one pass. Its GCM would insist on choosing nonces.
+            if (context == 0 || !isGcm)
+                return context != 0 && EVP_CIPHER_CTX_ctrl(context, SetRecord, about.Length, data) == TagSize && EVP_CipherUpdate(context, output, &written, input, length + TagSize) == 1;
+
+            byte* nonce = stackalloc byte[NonceSize];
+            salt.CopyTo(new Span<byte>(nonce, salt.Length));
+            record[RecordHeader.Size.._start].CopyTo(new Span<byte>(nonce + salt.Length, NonceSize - salt.Length));
+            return EVP_CipherInit_ex(context, 0, 0, null, nonce, KeepDirection) == 1 && EVP_CipherUpdate(context, null, &written, data, about.Length) == 1
+                && EVP_CipherUpdate(context, output, &written, input, length) == 1 && (seals || EVP_CIPHER_CTX_ctrl(context, SetTag, TagSize, input + length) == 1)
+                && EVP_CipherFinal_ex(context, output, &written) == 1 && (!seals || EVP_CIPHER_CTX_ctrl(context, GetTag, TagSize, output + length) == 1);
+        }
     }
 
     private nint NewContext(bool seals)
     {
         nint context = EVP_CIPHER_CTX_new();
-        fixed (byte* bytes = key)
+        fixed (byte* bytes = key, iv = salt)
         {
-            if (context != 0 && EVP_CipherInit_ex(context, cipher, 0, bytes, null, seals ? 1 : 0) == 1)
+            if (context != 0 && EVP_CipherInit_ex(context, cipher, 0, bytes, salt.Length == NonceSize ? iv : null, seals ? 1 : 0) == 1)
                 return context;
         }
 

@@ -221,19 +221,20 @@ public sealed class SessionTests : IDisposable
         var egress = new Counting();
         Connect(kind, egress: egress);
         (var batch, Pinned packet) = (new DatagramBatch(), _client.Rig.Pin([.. Label(100), .. Filler(1400)]));
-        (Endpoint endpoint, var outer, long before) = (_server.Rig.EndpointOf("far"), new OuterHeader(Address.Parse("198.18.0.1"), 50000), 0L);
+        (Endpoint endpoint, var outer, long allocated) = (_server.Rig.EndpointOf("far"), new OuterHeader(Address.Parse("198.18.0.1"), 50000), 0L);
         for (int i = 0; i < 2000; i++)
         {
-            before = i == 500 ? GC.GetAllocatedBytesForCurrentThread() : before;
+            long before = GC.GetAllocatedBytesForCurrentThread();
             batch.Clear();
             batch.Add(0, default, 0, packet);
             _client.Sealer.TrySeal(batch, batch.Lanes[0]);
             batch[0].Header.Span[^1] ^= (byte)(i % 2);
             _server.Rig.Forwarder.FromNetwork(endpoint, outer, batch[0].Header, batch[0].Length);
             _server.Rig.Forwarder.Flush();
+            allocated += i < 500 ? 0 : GC.GetAllocatedBytesForCurrentThread() - before;
         }
 
-        Assert.Equal(before, GC.GetAllocatedBytesForCurrentThread());
+        Assert.Equal(0, allocated);
         Assert.Equal((1000, 1000), (egress.Lanes, _server.Rig.Drops[Drop.BadRecord]));
     }
 
