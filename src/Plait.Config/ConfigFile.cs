@@ -1,27 +1,29 @@
 using Plait.Config.Sections;
 using Plait.Config.Yaml;
+using Plait.Engine.Tunnels;
 
 namespace Plait.Config;
 
 /// <summary>A file's description of a node, which is null if any of the diagnostics is an error.</summary>
 internal sealed record ConfigFile(NodeConfig? Config, IReadOnlyList<Diagnostic> Diagnostics)
 {
-    public static ConfigFile Load(string path)
+    /// <summary><paramref name="vetCertificates"/> says what is wrong with a set of PEM files, which takes OpenSSL.</summary>
+    public static ConfigFile Load(string path, Func<DtlsSettings, string?>? vetCertificates = null)
     {
         var diagnostics = new Diagnostics();
-        return Read(YamlFile.Load(path, diagnostics), path, diagnostics);
+        return Read(YamlFile.Load(path, diagnostics), path, diagnostics, vetCertificates);
     }
 
     /// <summary>Reads a file's bytes. The path gives the default name, and the base of relative paths.</summary>
     public static ConfigFile Parse(ReadOnlySpan<byte> content, string path)
     {
         var diagnostics = new Diagnostics();
-        return Read(YamlFile.Parse(content, diagnostics), path, diagnostics);
+        return Read(YamlFile.Parse(content, diagnostics), path, diagnostics, null);
     }
 
-    private static ConfigFile Read(Value? root, string path, Diagnostics diagnostics)
+    private static ConfigFile Read(Value? root, string path, Diagnostics diagnostics, Func<DtlsSettings, string?>? vetCertificates)
     {
-        NodeConfig? config = root is { } value ? NodeSection.Read(value, path) : null;
+        NodeConfig? config = root is { } value ? NodeSection.Read(value, path, new DtlsSection(path, vetCertificates)) : null;
         return new ConfigFile(diagnostics.ErrorCount == 0 ? config : null, diagnostics.InFileOrder());
     }
 }

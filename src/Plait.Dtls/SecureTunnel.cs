@@ -36,6 +36,8 @@ internal sealed class SecureTunnel(Tunnel tunnel)
 
     public string? LastFailure { get => _lastFailure; set => _lastFailure = value; }
 
+    public TimeSpan LastFailureAt { get; set; }
+
     /// <summary>Null while it has the session that it needs: its own if it sends, and else anyone's.</summary>
     public string? DownReason => (Tunnel.Settings.Sends ? Outbound is not null : !Inbound.IsEmpty) ? null : "there is no DTLS session";
 }

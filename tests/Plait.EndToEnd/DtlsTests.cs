@@ -175,7 +175,7 @@ public class DtlsTests : LabTest
     }
 
     [Fact]
-    public void Only_a_node_with_DTLS_needs_OpenSSL_and_one_with_a_bad_key_file_does_not_start()
+    public void Only_a_node_with_DTLS_needs_OpenSSL_and_check_finds_a_key_that_is_not_the_certificates()
     {
         Host host = Lab.Host("alone");
         string[] without = [.. host.Enter, "sh", "-ec", "for f in /usr/lib/*/libssl.so.3 /usr/lib/*/libcrypto.so.3; do mount --bind /dev/null $f; done; exec \"$@\"", "sh"];
@@ -183,7 +183,8 @@ public class DtlsTests : LabTest
         new PlaitNode(Lab, Transit(_pki.Psk(), "via: {tunnel: plain"), without).Refuses("needs OpenSSL 3", "install it");
 
         _pki.Certificate("east", "west");
-        new PlaitNode(Lab, Transit(_pki.Certificate("west", "east").Replace("west.key", "east.key"), "via: {tunnel: plain"), host.Enter).Refuses("east.key", "that certificate's private key");
+        (int code, _, string errors) = Command.Run(Lab.Plait, "check", new PlaitNode(Lab, Transit(_pki.Certificate("west", "east").Replace("west.key", "east.key"), "via: {tunnel: plain")).File);
+        Assert.Matches(@"^2 .*:4:\d+: .*east.key must hold that certificate's private key", $"{code} {errors}");
     }
 
     [Fact]

@@ -15,7 +15,7 @@ internal sealed class Pki(string folder)
     public string Psk(string name = "psk", string key = Secret, string identity = "plait") => $"{{psk-identity: {identity}, psk-file: '{Write(name, key + "\n")}'}}";
 
     /// <summary>Makes NAME.crt and NAME.key, for the DNS name NAME. The end trusts the authority "ca".</summary>
-    public string Certificate(string name, string peer, string issuer = "ca", bool rsa = false, bool expired = false, bool named = true, bool revokesPeer = false)
+    public string Certificate(string name, string peer, string issuer = "ca", bool rsa = false, bool expired = false, bool named = true, bool revokesPeer = false, double days = 1)
     {
         using AsymmetricAlgorithm key = rsa ? RSA.Create(2048) : ECDsa.Create(ECCurve.NamedCurves.nistP256);
         var request = new CertificateRequest(new X500DistinguishedName($"CN={name}"), new PublicKey(key), HashAlgorithmName.SHA256);
@@ -26,7 +26,7 @@ internal sealed class Pki(string folder)
 
         X509Certificate2 signer = Authority(issuer);
         using X509Certificate2 made = request.Create(
-            signer.SubjectName, X509SignatureGenerator.CreateForECDsa(signer.GetECDsaPrivateKey()!), DateTime.UtcNow.AddDays(-2), DateTime.UtcNow.AddDays(expired ? -1 : 1), Serial(name));
+            signer.SubjectName, X509SignatureGenerator.CreateForECDsa(signer.GetECDsaPrivateKey()!), DateTime.UtcNow.AddDays(-2), DateTime.UtcNow.AddDays(expired ? -1 : days), Serial(name));
         var revoked = new CertificateRevocationListBuilder();
         revoked.AddEntry(Serial(peer));
         string crl = PemEncoding.WriteString("X509 CRL", revoked.Build(Authority("ca"), 1, DateTime.UtcNow.AddDays(1), HashAlgorithmName.SHA256, thisUpdate: DateTime.UtcNow.AddHours(-1)));

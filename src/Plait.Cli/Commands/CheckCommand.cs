@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Plait.Config;
+using Plait.Dtls.OpenSsl;
 using Plait.Engine;
 
 namespace Plait.Cli.Commands;
@@ -31,7 +32,7 @@ internal static class CheckCommand
     /// <summary>Reads a file and prints its errors and warnings. Null if there were errors.</summary>
     public static NodeConfig? Load(string path)
     {
-        var file = ConfigFile.Load(path);
+        var file = ConfigFile.Load(path, Credentials.Vet);
         Print(file.Diagnostics, path);
         return file.Config;
     }

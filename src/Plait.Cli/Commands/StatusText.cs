@@ -24,8 +24,9 @@ internal static class StatusText
             (string[])[one.Name, Text(one.Value, "reason")]));
         WriteDtls(output, status, all);
 
+        string anywhere = Entries(status, "tunnels").Any(one => Has(one.Value, "dtls")) ? "any DTLS" : "any";
         WriteList(output, status.GetProperty("routes"), all, ["ROUTE", "INTERFACE", "VIA"], route => [Text(route, "prefix"), Text(route, "interface"), Action(route)]);
-        WriteList(output, status.GetProperty("labels"), all, ["LABEL", "FROM", "ACTION"], label => [Text(label, "label"), Text(label, "from", "any"), Action(label)]);
+        WriteList(output, status.GetProperty("labels"), all, ["LABEL", "FROM", "ACTION"], label => [Text(label, "label"), Text(label, "from", anywhere), Action(label)]);
         WriteList(output, status.GetProperty("pseudowires"), all, ["PSEUDOWIRE", "VIA"], pseudowire => [Text(pseudowire, "interface"), Action(pseudowire)]);
         BierText.Write(output, status.GetProperty("bier"), all);
         ServiceText.Write(output, status.GetProperty("detnet"), all);
@@ -37,7 +38,7 @@ internal static class StatusText
             output.WriteLine("\nNo packet has been dropped.");
     }
 
-    public static void WriteDtls(TextWriter output, JsonElement status, bool all)
+    private static void WriteDtls(TextWriter output, JsonElement status, bool all)
     {
         (string Name, JsonElement Dtls)[] tunnels = [.. Entries(status, "tunnels").Where(one => Has(one.Value, "dtls")).Select(one => (one.Name, one.Value.GetProperty("dtls")))];
         string[] fields = ["direction", "address", "peer", "suite", "age-s", "renews-in-s", "expires"];
@@ -47,8 +48,8 @@ internal static class StatusText
             all,
             ["SESSION", "DIRECTION", "ADDRESS", "PEER", "SUITE", "AGE", "RENEWS IN", "EXPIRES"],
             one => [one.Name, .. fields.Select(field => Text(one.Session, field) + (field.EndsWith("-s", StringComparison.Ordinal) && Has(one.Session, field) ? "s" : ""))]);
-        WriteSome(output, [.. tunnels.Where(one => Has(one.Dtls, "last-failure"))], all, ["HANDSHAKES OF", "FINISHED", "FAILED", "THE LAST FAILURE"], one =>
-            [one.Name, Text(one.Dtls, "handshakes"), Text(one.Dtls, "failures"), Text(one.Dtls, "last-failure")]);
+        WriteSome(output, [.. tunnels.Where(one => Has(one.Dtls, "last-failure"))], all, ["HANDSHAKES OF", "FINISHED", "FAILED", "LAST", "WHY"], one =>
+            [one.Name, Text(one.Dtls, "handshakes"), Text(one.Dtls, "failures"), $"{Text(one.Dtls, "last-failure-age-s")}s ago", Text(one.Dtls, "last-failure")]);
     }
 
     public static void WriteSome<T>(TextWriter output, IReadOnlyList<T> items, bool all, string[] headings, Func<T, string[]> row)

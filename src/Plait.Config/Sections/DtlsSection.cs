@@ -4,16 +4,19 @@ using Plait.Engine.Tunnels;
 namespace Plait.Config.Sections;
 
 /// <summary>Reads a tunnel's <c>dtls</c>, and looks at the files that it names. No message quotes their contents.</summary>
-internal sealed class DtlsSection(string configFile)
+internal sealed class DtlsSection(string configFile, Func<DtlsSettings, string?>? vetCertificates)
 {
     public static readonly Keys Keys = new("dtls", ["psk-identity", "psk-file", "certificate", "key", "ca", "peer-name", "crl", "renew"]);
 
     private const int ShortestKey = 16, LongestIdentity = 128;
 
+    private const UnixFileMode ByOthers = UnixFileMode.GroupRead | UnixFileMode.GroupWrite | UnixFileMode.OtherRead | UnixFileMode.OtherWrite;
+
     private static readonly string[] OfCertificates = ["certificate", "key", "ca", "peer-name", "crl"];
 
     // Thousands of tunnels may name one file.
     private readonly Dictionary<(string Path, string Key), string?> _faults = [];
+    private readonly HashSet<string> _vetted = [];
 
     public DtlsSettings? Read(Value? value)
     {
@@ -28,7 +31,8 @@ internal sealed class DtlsSection(string configFile)
         Value? ofCertificates = OfCertificates.Select(key => section[key]).FirstOrDefault(one => one is not null);
         if ((section["psk-identity"] ?? section["psk-file"]) is null && ofCertificates is not null)
         {
-            return settings with
+            int errors = given.Diagnostics.ErrorCount;
+            settings = settings with
             {
                 Certificate = ReadFile(section.Required("certificate", "node.crt")),
                 Key = ReadFile(section.Required("key", "node.key")),
@@ -36,6 +40,9 @@ internal sealed class DtlsSection(string configFile)
                 Crl = ReadFile(section["crl"]),
                 PeerName = ReadPeerName(section.Required("peer-name", "east.example.net")),
             };
+            if (given.Diagnostics.ErrorCount == errors && !section.HasRefusedKey && _vetted.Add(string.Join('\0', settings.Files)) && vetCertificates?.Invoke(settings) is { } fault)
+                given.Error(fault);
+            return settings;
         }
 
         ofCertificates?.Error("a tunnel has a shared key or certificates; keep one of the two");
@@ -55,8 +62,8 @@ internal sealed class DtlsSection(string configFile)
         try
         {
             using StreamReader file = File.OpenText(path);
-            if (at.Key is "psk-file" or "key" && (File.GetUnixFileMode(((FileStream)file.BaseStream).SafeFileHandle) & (UnixFileMode.GroupRead | UnixFileMode.OtherRead)) != 0)
-                at.Warn($"other users can read the key in {path}; run 'chmod 600' on it");
+            if (at.Key is "psk-file" or "key" && (File.GetUnixFileMode(((FileStream)file.BaseStream).SafeFileHandle) & ByOthers) != 0)
+                at.Warn($"other users can read or change the key in {path}; run 'chmod 600' on it");
             if (at.Key != "psk-file")
                 return HasPem(file) ? null : "is not in PEM form; convert it with openssl";
             if (DtlsSettings.ReadKey(file) is not { } key)

@@ -23,7 +23,7 @@ internal static class NodeSection
         ],
         "metrics", "bgp");
 
-    public static NodeConfig? Read(Value root, string path)
+    public static NodeConfig? Read(Value root, string path, DtlsSection dtls)
     {
         if (Section.Read(root, Keys) is not { } file)
             return null;
@@ -42,7 +42,7 @@ internal static class NodeSection
 
         var interfaces = new Named<InterfaceSettings>("interface").Read(file["interfaces"], new InterfaceSection().Read);
         var checks = new TunnelChecks(ReadUnderlay(file["underlay"]), hasTenants: interfaces.Settings.Any(one => !one.Mpls));
-        var tunnels = new Named<TunnelSettings>("tunnel").Read(file["tunnels"], new TunnelSection(interfaces, checks, new DtlsSection(path)).Read);
+        var tunnels = new Named<TunnelSettings>("tunnel").Read(file["tunnels"], new TunnelSection(interfaces, checks, dtls).Read);
         var vias = new ViaSection(interfaces, tunnels);
         var incoming = new IncomingLabels(interfaces, tunnels);
         var routing = new RouteSection(interfaces, vias);

@@ -52,6 +52,7 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
         if (_handshake is null && due && mayStart && host.CanCall(secure.Tunnel))
         {
             (_handshake, _startedAt, _isHinted) = (new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.Tunnel.Room), now, false);
+            outcomes.OwnRandoms.Add(_handshake.ClientRandom);
             _hintsFrom = hinted ? now + BetweenHints : _hintsFrom;
         }
 
@@ -65,13 +66,16 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
             return;
         }
 
-        outcomes.Fail(secure, _handshake.HasHeard ? Failures.WentSilent : Failures.NoAnswer);
-        BackOff(now, atOnce: true);
+        outcomes.Fail(secure, _handshake.HasHeard ? Failures.WentSilent : Failures.NoAnswer, now);
+        BackOff(now, wasRefused: false);
     }
 
     public void Dispose()
     {
-        _handshake?.Dispose();
+        if (_handshake is null)
+            return;
+        outcomes.OwnRandoms.Remove(_handshake.ClientRandom);
+        _handshake.Dispose();
         _handshake = null;
     }
 
@@ -84,24 +88,24 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
             return false;
         if (outcomes.Conclude(secure, _handshake, now) is not { } session)
         {
-            BackOff(now, atOnce: false);
+            BackOff(now, wasRefused: true);
             return false;
         }
 
         Dispose();
         Replace(session);
 
-        // A peer that has a newer certificate by now gets to show it before the old one ends the session.
+        // An end that has a newer certificate by then gets to show it before the old one ends the session.
         TimeSpan life = session.EndsAt - now is { } left && left < 2 * secure.Settings.Renew ? TimeSpan.FromTicks(Math.Max(left.Ticks / 2, TimeSpan.TicksPerSecond)) : secure.Settings.Renew;
         (_failures, _dueAt) = (0, now + life);
         return true;
     }
 
-    // One that has only timed out has done its waiting, the first time.
-    private void BackOff(TimeSpan now, bool atOnce)
+    // One that has only timed out has done its waiting, and a far end behind a prefix could send no hint when it starts.
+    private void BackOff(TimeSpan now, bool wasRefused)
     {
         Dispose();
-        _dueAt = now + TimeSpan.FromSeconds(atOnce && _failures == 0 ? 0 : Math.Min(60, Math.Pow(2, _failures)));
+        _dueAt = now + TimeSpan.FromSeconds(wasRefused ? Math.Min(60, Math.Pow(2, _failures)) : 1);
         _failures++;
     }
 

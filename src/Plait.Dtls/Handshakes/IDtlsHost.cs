@@ -18,8 +18,11 @@ internal interface IDtlsHost
     /// <summary>The tunnel's sessions have changed.</summary>
     void Changed(SecureTunnel tunnel);
 
-    /// <summary>A handshake has failed, or key files that changed cannot be used.</summary>
+    /// <summary>A handshake has failed.</summary>
     void Failed(Tunnel tunnel, string why);
+
+    /// <summary>Key files have changed, and cannot be used. This is said once for each change.</summary>
+    void KeysRefused(Tunnel tunnel, string why);
 
     /// <summary>Returns once no worker can still hold a session that was withdrawn before the call.</summary>
     void AwaitWorkers();

@@ -1,3 +1,4 @@
+using System.Security.Cryptography;
 using Plait.Dtls.OpenSsl;
 using Plait.Engine.Tunnels;
 
@@ -6,6 +7,8 @@ namespace Plait.Dtls.Handshakes;
 /// <summary>The credentials of each set of key files. Files that have changed are read again for the next handshake.</summary>
 internal sealed class KeyRing(IDtlsHost host) : IDisposable
 {
+    private const int MostHashed = 1 << 20;
+
     private readonly Dictionary<DtlsSettings, (Credentials Credentials, string Stamp, TimeSpan LookAt)> _loaded = [];
 
     /// <summary>The first call for a set throws if it is unusable. Later, the files as they last worked serve.</summary>
@@ -23,7 +26,7 @@ internal sealed class KeyRing(IDtlsHost host) : IDisposable
         }
         catch (DtlsException e) when (current is not null)
         {
-            host.Failed(tunnel, $"the changed key files are not used: {e.Message}");
+            host.KeysRefused(tunnel, e.Message);
         }
 
         if (current != old.Credentials)
@@ -38,13 +41,13 @@ internal sealed class KeyRing(IDtlsHost host) : IDisposable
             credentials.Dispose();
     }
 
-    // Through an open file, since tools that rotate keys often swap a link.
+    // By the contents, since some ways of deploying files give them all one time.
     private static string Stamp(string path)
     {
         try
         {
             using FileStream file = File.OpenRead(path);
-            return $"{File.GetLastWriteTimeUtc(file.SafeFileHandle).Ticks}/{file.Length}";
+            return file.Length > MostHashed ? $"{File.GetLastWriteTimeUtc(file.SafeFileHandle).Ticks}" : Convert.ToHexString(SHA256.HashData(new BinaryReader(file).ReadBytes((int)file.Length)));
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException or NotSupportedException)
         {

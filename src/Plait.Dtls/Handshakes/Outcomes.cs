@@ -4,10 +4,13 @@ using Plait.Engine;
 
 namespace Plait.Dtls.Handshakes;
 
-/// <summary>What clients and servers both do as a handshake or a session ends.</summary>
+/// <summary>What clients and servers share: what they do as a handshake or a session ends.</summary>
 internal sealed class Outcomes(DtlsTable table, DropCounters drops, IDtlsHost host)
 {
     private readonly List<Session> _withdrawn = [];
+
+    /// <summary>The randoms of this node's own hellos. A shared key is the same in both roles, so one that is reflected would pass for the peer's.</summary>
+    public HashSet<string> OwnRandoms { get; } = [];
 
     /// <summary>The session of a finished handshake; null, and counted, for one that has failed.</summary>
     public Session? Conclude(SecureTunnel secure, Handshake handshake, TimeSpan now)
@@ -21,14 +24,14 @@ internal sealed class Outcomes(DtlsTable table, DropCounters drops, IDtlsHost ho
         catch (DtlsException e)
         {
             drops.Record(Drop.HandshakeFailed);
-            Fail(secure, e.Message);
+            Fail(secure, e.Message, now);
             return null;
         }
     }
 
-    public void Fail(SecureTunnel secure, string why)
+    public void Fail(SecureTunnel secure, string why, TimeSpan now)
     {
-        (secure.Failed, secure.LastFailure) = (secure.Failed + 1, why);
+        (secure.Failed, secure.LastFailureAt, secure.LastFailure) = (secure.Failed + 1, now, why);
         host.Failed(secure.Tunnel, why);
     }
 

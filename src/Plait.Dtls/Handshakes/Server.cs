@@ -12,8 +12,6 @@ internal sealed class Server(DtlsTable table, KeyRing keys, Outcomes outcomes, I
 {
     public const int MostHandshakes = 1024, MostSessions = 16384;
 
-    private const int MessageHeaderSize = 12, RandomAt = RecordHeader.Size + MessageHeaderSize + 2, RandomSize = 32;
-
     private static readonly TimeSpan Grace = TimeSpan.FromSeconds(2), CookieLife = TimeSpan.FromSeconds(30), LongestSession = TimeSpan.FromDays(1);
 
     private readonly byte[] _secret = RandomNumberGenerator.GetBytes(32);
@@ -24,17 +22,16 @@ internal sealed class Server(DtlsTable table, KeyRing keys, Outcomes outcomes, I
 
     public bool IsBusy => _attempts.Values.Any(attempt => !attempt.Handshake.IsFinished);
 
-    /// <summary>Whether this peer has a session, or seems to be making one.</summary>
+    /// <summary>Whether this peer has a session that works, or seems to be making one.</summary>
     public bool Knows(SecureTunnel secure, Address peer, TimeSpan now) =>
-        secure.Inbound.ContainsKey(peer) || _attempts.ContainsKey((secure, peer)) || (_lastCookies.TryGetValue(secure, out var last) && last.Peer == peer && now - last.At < Grace);
+        secure.Inbound.GetValueOrDefault(peer) is { Current.IsDoubted: false } || _attempts.GetValueOrDefault((secure, peer)) is { Handshake.IsFinished: false }
+        || (_lastCookies.TryGetValue(secure, out var last) && last.Peer == peer && now - last.At < Grace);
 
     public Drop? Take(SecureTunnel secure, Address peer, ushort port, ReadOnlySpan<byte> datagram, TimeSpan now)
     {
-        const byte ClientHello = 1;
         Attempt? attempt = _attempts.GetValueOrDefault((secure, peer));
-        bool isHello = datagram.Length >= RandomAt + RandomSize && datagram is [(byte)ContentType.Handshake, _, _, 0, 0, _, _, _, _, _, _, _, _, ClientHello, _, _, _, _, _, 0, 0, 0, ..];
-        if (isHello && attempt?.Random.AsSpan().SequenceEqual(datagram.Slice(RandomAt, RandomSize)) != true)
-            return Begin(secure, peer, port, datagram, now);
+        if (Handshake.RandomOf(datagram) is { } random && attempt?.Random != random)
+            return Begin(secure, peer, port, datagram, random, now);
         if (attempt is null || attempt.Port != port)
             return secure.Inbound.ContainsKey(peer) ? Drop.BadRecord : Drop.NoSession;
 
@@ -55,12 +52,15 @@ internal sealed class Server(DtlsTable table, KeyRing keys, Outcomes outcomes, I
             }
 
             if (!attempt.Handshake.IsFinished)
-                outcomes.Fail(secure, Failures.WentSilent);
+                outcomes.Fail(secure, Failures.WentSilent, now);
             Forget(secure, peer);
         }
     }
 
-    /// <summary>Ends the sessions whose time is up. Behind a prefix, that includes those of senders that have gone for good.</summary>
+    /// <summary>
+    /// Ends the sessions whose time is up. Behind a prefix, that includes those of senders that have gone for good.
+    /// A client that never heard the end of its renewal goes on with the old keys, which then stay.
+    /// </summary>
     public void Expire(TimeSpan now)
     {
         foreach (SecureTunnel secure in table.All)
@@ -69,6 +69,8 @@ internal sealed class Server(DtlsTable table, KeyRing keys, Outcomes outcomes, I
             {
                 if (inbound.Current.EndsAt <= now || (!secure.Tunnel.Settings.Remote.IsHost && now - inbound.Current.StartedAt > LongestSession + secure.Settings.Renew))
                     Replace(secure, peer, null);
+                else if (inbound is { Current.IsUsed: false, Previous.IsActive: true } && !(inbound.Previous.EndsAt <= now))
+                    (inbound.Previous.IsActive, secure.Inbound[peer]) = (false, inbound with { PreviousUntil = now + Grace });
                 else if (inbound.Previous is not null && inbound.PreviousUntil <= now)
                     Replace(secure, peer, new Inbound(inbound.Current));
             }
@@ -77,7 +79,7 @@ internal sealed class Server(DtlsTable table, KeyRing keys, Outcomes outcomes, I
 
     public void Dispose() => Array.ForEach([.. _attempts.Keys], key => Forget(key.Secure, key.Peer));
 
-    private Drop? Begin(SecureTunnel secure, Address peer, ushort port, ReadOnlySpan<byte> hello, TimeSpan now)
+    private Drop? Begin(SecureTunnel secure, Address peer, ushort port, ReadOnlySpan<byte> hello, string random, TimeSpan now)
     {
         // A cookie shows that the sender hears this address and port, and costs no state (RFC 6347 section 4.2.1).
         byte[] Cookie(int age) => HMACSHA256.HashData(_secret, Encoding.UTF8.GetBytes($"{secure.Tunnel.Index} {peer} {port} {now.Ticks / CookieLife.Ticks - age}"))[..16];
@@ -98,7 +100,7 @@ internal sealed class Server(DtlsTable table, KeyRing keys, Outcomes outcomes, I
         }
 
         Forget(secure, peer);
-        Proceed(secure, peer, _attempts[(secure, peer)] = new Attempt(handshake, hello.Slice(RandomAt, RandomSize).ToArray(), port, now), wasFinished: false, now);
+        Proceed(secure, peer, _attempts[(secure, peer)] = new Attempt(handshake, random, port, now), wasFinished: false, now);
         return null;
     }
 
@@ -107,6 +109,15 @@ internal sealed class Server(DtlsTable table, KeyRing keys, Outcomes outcomes, I
     {
         List<byte[]> output = attempt.Handshake.TakeOutput();
         Inbound? inbound = secure.Inbound.GetValueOrDefault(peer);
+
+        // libssl is asked for the random, since a hello can be cut so that the first datagram shows another.
+        if (!wasFinished && outcomes.OwnRandoms.Contains(attempt.Handshake.ClientRandom))
+        {
+            outcomes.Fail(secure, Failures.Reflected, now);
+            Forget(secure, peer);
+            return false;
+        }
+
         if (wasFinished && output.Count > 0 && inbound?.Previous is not null)
         {
             secure.Inbound[peer] = inbound with { PreviousUntil = now + Grace };
@@ -114,7 +125,7 @@ internal sealed class Server(DtlsTable table, KeyRing keys, Outcomes outcomes, I
         else if (!wasFinished && attempt.Handshake is { IsFinished: true } or { Failure: not null })
         {
             if (outcomes.Conclude(secure, attempt.Handshake, now) is { } session)
-                Replace(secure, peer, new Inbound(session, inbound?.Current, now + Grace));
+                Replace(secure, peer, new Inbound(session, inbound is { Current.IsUsed: false, Previous: { } inUse } ? inUse : inbound?.Current, now + Grace));
             else
                 Forget(secure, peer);
         }
@@ -141,5 +152,5 @@ internal sealed class Server(DtlsTable table, KeyRing keys, Outcomes outcomes, I
             attempt.Handshake.Dispose();
     }
 
-    private sealed record Attempt(Handshake Handshake, byte[] Random, ushort Port, TimeSpan StartedAt);
+    private sealed record Attempt(Handshake Handshake, string Random, ushort Port, TimeSpan StartedAt);
 }

@@ -48,6 +48,21 @@ internal sealed unsafe class Credentials : IDisposable
         }
     }
 
+    /// <summary>What OpenSSL finds wrong with these files. Null also where there is no OpenSSL to ask.</summary>
+    public static string? Vet(DtlsSettings settings)
+    {
+        try
+        {
+            if (NativeLibrary.TryLoad(LibSsl.Library, out _))
+                Load(settings).Dispose();
+            return null;
+        }
+        catch (DtlsException e)
+        {
+            return e.Message;
+        }
+    }
+
     public void Dispose() => SSL_CTX_free(Context);
 
     private static void Check(bool works, string what)

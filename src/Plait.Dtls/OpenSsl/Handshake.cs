@@ -45,6 +45,16 @@ internal sealed unsafe class Handshake : IDisposable
 
     public byte[][] Cookies { get; }
 
+    /// <summary>The random that the client chose, as libssl has it.</summary>
+    public string ClientRandom
+    {
+        get
+        {
+            byte* random = stackalloc byte[32];
+            return Convert.ToHexString(new ReadOnlySpan<byte>(random, (int)SSL_get_client_random(_ssl, random, 32)));
+        }
+    }
+
     public bool HasHeard { get; private set; }
 
     public bool IsFinished { get; private set; }
@@ -101,8 +111,6 @@ internal sealed unsafe class Handshake : IDisposable
     /// </summary>
     public Session MakeSession(int threads, TimeSpan now)
     {
-        int days = 0, seconds = 0;
-        bool expires = SSL_get0_peer_certificate(_ssl) is not 0 and var certificate && ASN1_TIME_diff(&days, &seconds, 0, X509_get0_notAfter(certificate)) == 1;
         RecordCipher cipher = KeyBlock.ClientCipher(_ssl, threads);
         cipher.NonceOffset = _lastSealed.Nonce - _lastSealed.Number;
         return new Session(cipher, IsClient ? (long)(_lastSealed.Number % RecordHeader.Epoch1) + 1 : null)
@@ -110,11 +118,25 @@ internal sealed unsafe class Handshake : IDisposable
             Suite = Text(SSL_CIPHER_get_name(SSL_get_current_cipher(_ssl))),
             Peer = _settings.PeerName ?? _settings.PskIdentity!,
             StartedAt = now,
-            EndsAt = expires ? now + new TimeSpan(days, 0, 0, seconds) : null,
+            EndsAt = now + new[] { SSL_get0_peer_certificate(_ssl), SSL_get_certificate(_ssl) }.Min(ValidFor),
         };
     }
 
     public void Dispose() => SSL_free(_ssl);
+
+    /// <summary>A ClientHello's random, as text; null for any other datagram.</summary>
+    public static string? RandomOf(ReadOnlySpan<byte> datagram)
+    {
+        const int ClientHello = 1, MessageHeaderSize = 12, RandomAt = RecordHeader.Size + MessageHeaderSize + 2, RandomSize = 32;
+        bool starts = datagram is [(byte)ContentType.Handshake, _, _, 0, 0, _, _, _, _, _, _, _, _, ClientHello, _, _, _, _, _, 0, 0, 0, ..];
+        return starts && datagram.Length >= RandomAt + RandomSize ? Convert.ToHexString(datagram.Slice(RandomAt, RandomSize)) : null;
+    }
+
+    private static TimeSpan? ValidFor(nint certificate)
+    {
+        int days, seconds;
+        return certificate != 0 && ASN1_TIME_diff(&days, &seconds, 0, X509_get0_notAfter(certificate)) == 1 ? new TimeSpan(days, 0, 0, seconds) : null;
+    }
 
     private static List<(RecordHeader Header, byte[] Bytes)> Split(ReadOnlySpan<byte> bytes)
     {

@@ -107,6 +107,9 @@ internal static unsafe partial class LibSsl
     public static partial nint SSL_get0_peer_certificate(nint ssl);
 
     [LibraryImport(Library)]
+    public static partial nint SSL_get_certificate(nint ssl);
+
+    [LibraryImport(Library)]
     public static partial nint SSL_get_current_cipher(nint ssl);
 
     [LibraryImport(Library)]

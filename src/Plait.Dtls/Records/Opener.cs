@@ -36,9 +36,11 @@ internal sealed class Opener(DtlsTable table, int worker, DropCounters drops, IE
             Drop? reason = secure.Inbound.TryGetValue(source, out Inbound? sessions) ? Open(forwarder, arrival, sessions, header, record) : Drop.NoSession;
             if (reason is not null)
                 drops.Record(reason.Value);
+            if (reason == Drop.BadRecord)
+                sessions!.Current.NoteFailure();
 
             // An empty message asks for a hint to be sent.
-            if (reason == Drop.NoSession && secure.Hints.TryTake(1, forwarder.Now))
+            if (reason is not null && sessions?.Current.IsDoubted != false && secure.Hints.TryTake(1, forwarder.Now))
                 _inbox.TryAdd(caller, [], []);
 
             // After a record that is not the peer's, the rest is not worth opening.
@@ -79,6 +81,7 @@ internal sealed class Opener(DtlsTable table, int worker, DropCounters drops, IE
             return Drop.BadRecord;
         if (session.Window.Take(header.Sequence) is { } raced)
             return raced;
+        session.NoteOpened();
 
         // An alert is the peer's goodbye, and its next handshake will replace the session.
         if (header.Type == ContentType.ApplicationData)

@@ -8,6 +8,9 @@ internal sealed class Session(RecordCipher cipher, long? firstSequence) : IDispo
     /// <summary>It is renewed after this many bytes, and sends no more after four times as many: 2^35 blocks, within AES-GCM's bound (RFC 8446 section 5.5).</summary>
     public const long RenewalBytes = 1L << 37;
 
+    private const int DoubtedAfter = 8;
+
+    private int _failures;
     private long _next = firstSequence ?? 0, _bytes;
 
     public RecordCipher Cipher { get; } = cipher;
@@ -21,8 +24,16 @@ internal sealed class Session(RecordCipher cipher, long? firstSequence) : IDispo
 
     public required TimeSpan StartedAt { get; init; }
 
-    /// <summary>When the peer's certificate expires, which ends the session.</summary>
+    /// <summary>When either end's certificate expires, which ends the session.</summary>
     public TimeSpan? EndsAt { get; init; }
+
+    /// <summary>Whether a record has ever been opened with it, and whether one has since the control thread last cleared this.</summary>
+    public bool IsUsed { get; private set; }
+
+    public bool IsActive { get; set; }
+
+    /// <summary>Whether so many records in a row have failed that the peer may have other keys.</summary>
+    public bool IsDoubted => _failures >= DoubtedAfter;
 
     public bool IsWorn => Volatile.Read(ref _bytes) >= RenewalBytes;
 
@@ -33,6 +44,19 @@ internal sealed class Session(RecordCipher cipher, long? firstSequence) : IDispo
     {
         first = RecordHeader.Epoch1 + (ulong)(Interlocked.Add(ref _next, records) - records);
         return Interlocked.Add(ref _bytes, bytes) < 4 * RenewalBytes;
+    }
+
+    // Both write only when something changes, since all workers share these fields. A lost update does no harm.
+    public void NoteOpened()
+    {
+        if (!IsActive || _failures > 0)
+            (IsUsed, IsActive, _failures) = (true, true, 0);
+    }
+
+    public void NoteFailure()
+    {
+        if (!IsDoubted)
+            _failures++;
     }
 
     public void Dispose() => Cipher.Dispose();

@@ -14,7 +14,11 @@ internal static class DtlsStatus
         json.WriteNumber("handshakes", secure.Finished);
         json.WriteNumber("failures", secure.Failed);
         if (secure.LastFailure is { } why)
+        {
             json.WriteString("last-failure", why);
+            json.WriteNumber("last-failure-age-s", (long)(Clock.Now - secure.LastFailureAt).TotalSeconds);
+        }
+
         json.WriteStartArray("sessions");
         if (secure.Outbound is { } own)
             Write(json, own, secure.Tunnel.Settings.Remote.Address, secure.Settings.Renew);

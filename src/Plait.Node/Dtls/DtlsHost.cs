@@ -82,6 +82,8 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
             _log.DtlsFailed(tunnel.Settings.Name, why);
     }
 
+    public void KeysRefused(Tunnel tunnel, string why) => _log.DtlsFailed(tunnel.Settings.Name, $"the changed key files are not used: {why}");
+
     public void AwaitWorkers() => _awaitWorkers();
 
     public void Dispose()

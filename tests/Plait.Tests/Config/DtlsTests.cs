@@ -36,7 +36,7 @@ public sealed class DtlsTests : IDisposable
         File.WriteAllText(_pki.At("psk"), "c0ffee");
         File.SetUnixFileMode(_pki.At("psk"), (UnixFileMode)0b110_100_000);
         var read = ConfigFile.Parse(Encoding.UTF8.GetBytes(file), "x.yaml");
-        Assert.Matches("^other users can read .*chmod 600.*\na key of under 16 bytes", string.Join('\n', read.Diagnostics.Select(one => one.Message)));
+        Assert.Matches("^other users can read or .*chmod 600.*\na key of under 16 bytes", string.Join('\n', read.Diagnostics.Select(one => one.Message)));
         Assert.DoesNotContain("c0ffee", string.Concat(read.Diagnostics) + read.Config!.Tunnels[1]);
         Assert.Equal((6636, 6636), (read.Config.Tunnels[1].Port, read.Config.Tunnels[1].RemotePort));
     }

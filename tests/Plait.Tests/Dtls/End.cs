@@ -43,6 +43,8 @@ internal sealed class End : IDtlsHost, IDisposable
     /// <summary>The handshake's datagrams that it has sent, each with the port that it is for.</summary>
     public List<(ushort Port, byte[] Bytes)> Outbox { get; } = [];
 
+    public List<string> Log { get; } = [];
+
     /// <summary>The record that this end makes of a numbered packet.</summary>
     public byte[] Seal(int number) => Take(Rig.From("plain", [.. Label(100), .. Be32(number)]));
 
@@ -72,7 +74,9 @@ internal sealed class End : IDtlsHost, IDisposable
     {
     }
 
-    void IDtlsHost.Failed(Tunnel tunnel, string why) => Secure.LastFailure = why;
+    void IDtlsHost.Failed(Tunnel tunnel, string why) => Log.Add(why);
+
+    void IDtlsHost.KeysRefused(Tunnel tunnel, string why) => Log.Add(why);
 
     void IDtlsHost.AwaitWorkers()
     {

@@ -128,6 +128,48 @@ public sealed class SessionTests : IDisposable
     }
 
     [Fact]
+    [Requirement("DTLS-8")]
+    public void Renewals_whose_end_the_client_never_hears_leave_the_old_session_working()
+    {
+        Connect(_pki.Psk().Replace("}", ", renew: 1s}"), _pki.Psk());
+        _isLost = datagram => datagram[0] == 20;
+        for (int i = 0; i < 700; i++)
+            Assert.Equal(i, _server.Open(Wait(0.1).Seal(i)));
+        Assert.Equal((1, 4), (_client.Secure.Finished, _server.Secure.Finished));
+    }
+
+    [Fact]
+    [Requirement("DTLS-8")]
+    public void A_handshake_that_is_reflected_to_its_own_node_gets_no_session()
+    {
+        _ends.Add(_client = _server = new End(1, _pki.Psk(), "both"));
+        Wait(0.5);
+        Assert.Equal(0, _client.Secure.Finished);
+        Assert.Contains("came back", _client.Secure.LastFailure);
+    }
+
+    [Fact]
+    public void A_server_with_the_wrong_keys_for_its_peer_draws_a_new_session()
+    {
+        Connect("psk");
+        End first = _client;
+        _ends.Add(_client = new End(1, _pki.Psk(), "send"));
+        Wait(5);
+        _client = first;
+        Assert.All(Enumerable.Range(0, 8), number => Assert.Null(_server.Open(_client.Seal(number))));
+        Assert.Equal(9, _server.Open(Wait(0.1).Seal(9)));
+    }
+
+    [Fact]
+    public void A_client_renews_before_its_own_certificate_expires()
+    {
+        Connect(_pki.Certificate("west", "east", days: 0.01), _pki.Certificate("east", "west"));
+        _pki.Certificate("west", "east");
+        _now += TimeSpan.FromDays(0.006);
+        Assert.Equal(2, Wait(0.1).Secure.Finished);
+    }
+
+    [Fact]
     public void A_worn_key_is_renewed_and_a_spent_one_seals_nothing()
     {
         Connect("psk");
@@ -154,13 +196,14 @@ public sealed class SessionTests : IDisposable
     {
         Connect(_pki.Psk("west").Replace("}", ", renew: 1s}"), _pki.Psk("east"));
         _pki.Write("west", "not a key");
-        Assert.Contains("changed key files are not used", Wait(1.1).Secure.LastFailure);
-        _pki.Psk("west", new string('5', 64));
+        Assert.Contains("as hex digits", Assert.Single(Wait(1.1).Log));
+        _pki.Psk("west", new string('5', 32));
         Assert.Contains("different keys", Wait(1.1).Secure.LastFailure);
         Assert.Equal(1, _server.Open(_client.Seal(1)));
 
         long before = _client.Secure.Finished;
-        _pki.Psk("east", new string('5', 64));
+        DateTime written = File.GetLastWriteTimeUtc(_pki.At("east"));
+        File.SetLastWriteTimeUtc(_pki.Write("east", new string('5', 32) + "\n"), written);
         Assert.InRange(Wait(3).Secure.Finished, before + 1, before + 3);
         Assert.Equal(2, _server.Open(_client.Seal(2)));
     }

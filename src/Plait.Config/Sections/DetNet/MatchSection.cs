@@ -17,13 +17,26 @@ internal sealed class MatchSection(InterfaceSettings? ingress)
 
     private static readonly Dictionary<string, uint> Protocols = new(StringComparer.OrdinalIgnoreCase)
     {
-        ["icmp"] = IpProtocol.Icmp, ["igmp"] = IpProtocol.Igmp, ["tcp"] = IpProtocol.Tcp, ["udp"] = IpProtocol.Udp, ["dccp"] = IpProtocol.Dccp, ["gre"] = 47, ["esp"] = IpProtocol.Esp,
-        ["ah"] = IpProtocol.Ah, ["icmpv6"] = IpProtocol.V6Icmp, ["icmp6"] = IpProtocol.V6Icmp, ["sctp"] = IpProtocol.Sctp, ["udplite"] = IpProtocol.UdpLite,
+        ["icmp"] = IpProtocol.Icmp,
+        ["igmp"] = IpProtocol.Igmp,
+        ["tcp"] = IpProtocol.Tcp,
+        ["udp"] = IpProtocol.Udp,
+        ["dccp"] = IpProtocol.Dccp,
+        ["gre"] = 47,
+        ["esp"] = IpProtocol.Esp,
+        ["ah"] = IpProtocol.Ah,
+        ["icmpv6"] = IpProtocol.V6Icmp,
+        ["icmp6"] = IpProtocol.V6Icmp,
+        ["sctp"] = IpProtocol.Sctp,
+        ["udplite"] = IpProtocol.UdpLite,
     };
 
     private static readonly Dictionary<string, uint> EtherTypes = new(StringComparer.OrdinalIgnoreCase)
     {
-        ["ipv4"] = EtherType.Ipv4, ["arp"] = EtherType.Arp, ["ipv6"] = EtherType.Ipv6, ["mpls"] = EtherType.Mpls,
+        ["ipv4"] = EtherType.Ipv4,
+        ["arp"] = EtherType.Arp,
+        ["ipv6"] = EtherType.Ipv6,
+        ["mpls"] = EtherType.Mpls,
     };
 
     private ImmutableArray<Condition>[] _combinations = [[]];
