@@ -35,6 +35,9 @@ public class EntropyTests : LabTest
         east.Run($"ip route add {At(1, 1)} via {At(2, 2)}");
         farRouter.Run($"ip route add {At(1, 1)} via {At(11, 1)}");
 
+        // The router's seed is random unless it is set, and one seed in some hundreds splits 1,024 ports by more than 5 points.
+        router.Run("seed=/proc/sys/net/ipv4/fib_multipath_hash_seed; [ ! -e $seed ] || echo 7510 >$seed");
+
         // Policy 3 hashes the packet's own fields, where policy 1 could take a hash that came along with it.
         router.Run($"cd /proc/sys/net/ipv{outer}; echo 3 >fib_multipath_hash_policy; echo 0x37 >fib_multipath_hash_fields;"
             + $"ip route add {At(2, 1)} {string.Join(' ', paths.Select(path => $"nexthop via {At(path, 2)}"))}");

@@ -1,4 +1,4 @@
-using System.Security.Cryptography;
+using System.IO.Hashing;
 using Plait.Dtls.OpenSsl;
 using Plait.Engine.Tunnels;
 
@@ -41,13 +41,13 @@ internal sealed class KeyRing(IDtlsHost host) : IDisposable
             credentials.Dispose();
     }
 
-    // By the contents, since some ways of deploying files give them all one time.
+    // By the contents, since some ways of deploying files give them all one time. The runtime's own hashes would end the process where OpenSSL is missing.
     private static string Stamp(string path)
     {
         try
         {
             using FileStream file = File.OpenRead(path);
-            return file.Length > MostHashed ? $"{File.GetLastWriteTimeUtc(file.SafeFileHandle).Ticks}" : Convert.ToHexString(SHA256.HashData(new BinaryReader(file).ReadBytes((int)file.Length)));
+            return file.Length > MostHashed ? $"{File.GetLastWriteTimeUtc(file.SafeFileHandle).Ticks}" : Convert.ToHexString(XxHash128.Hash(new BinaryReader(file).ReadBytes((int)file.Length)));
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException or NotSupportedException)
         {
