@@ -1,3 +1,5 @@
+using System.Globalization;
+using System.Net;
 using Plait.Config.Sections.Bier;
 using Plait.Config.Sections.DetNet;
 using Plait.Engine;
@@ -13,15 +15,15 @@ namespace Plait.Config.Sections;
 /// <summary>The top of the file.</summary>
 internal static class NodeSection
 {
-    public const int MaxSourcePorts = 16384;
+    public const int MaxSourcePorts = 16384, MaxMetricsLimit = 1_000_000;
 
     public static readonly Keys Keys = new(
         "the file",
         [
-            "version", "name", "control", "workers", "cpus", "busy-poll", "detnet-worker", "offloads", "source-ports", "ttl-model", "log-ecn", "underlay",
+            "version", "name", "control", "metrics", "metrics-limit", "workers", "cpus", "busy-poll", "detnet-worker", "offloads", "source-ports", "ttl-model", "log-ecn", "underlay",
             "interfaces", "tunnels", "routes", "labels", "pseudowires", "bier", "detnet",
         ],
-        "metrics", "bgp");
+        "bgp");
 
     public static NodeConfig? Read(Value root, string path, DtlsSection dtls)
     {
@@ -33,6 +35,8 @@ internal static class NodeSection
         var node = new NodeSettings(file["name"]?.Name() ?? (stem.Length > 0 ? UserText.Escape(stem) : "plait"))
         {
             Control = ReadPath(file["control"], path),
+            Metrics = ReadMetrics(file["metrics"]),
+            MetricsLimit = file["metrics-limit"]?.Integer(0, MaxMetricsLimit) ?? NodeSettings.DefaultMetricsLimit,
             Workers = file["workers"]?.Integer(1, NodeSettings.MaxWorkers),
             Offloads = ReadOffloads(file["offloads"]),
             SourcePorts = file["source-ports"]?.Integer(1, MaxSourcePorts) ?? Tables.DefaultSourcePorts,
@@ -78,6 +82,24 @@ internal static class NodeSection
             Path.GetFullPath(text, Path.GetDirectoryName(Path.GetFullPath(file))!),
         { } other => other.Expected<string>("the path of a file"),
     };
+
+    private static IPEndPoint? ReadMetrics(Value? value)
+    {
+        if (value is not { } given || given.AsBoolean() == false)
+            return null;
+
+        string text = given.Text ?? "", host = text[..Math.Max(0, text.LastIndexOf(':'))];
+        bool bracketed = host is ['[', .., ']'];
+        if (!Address.TryParse(bracketed ? host[1..^1] : host, out Address address) || address.IsV6 != bracketed
+            || !ushort.TryParse(text[(host.Length + 1)..], NumberStyles.None, CultureInfo.InvariantCulture, out ushort port) || port == 0)
+        {
+            return given.Expected<IPEndPoint>("an IP address and a port, such as 127.0.0.1:9635, 0.0.0.0:9635 or, with its quotes, \"[::1]:9635\"");
+        }
+
+        return address.IsAny || address is { IsUnicast: true, IsV6LinkLocal: false, IsV4Mapped: false }
+            ? new IPEndPoint(address.ToIPAddress(), port)
+            : given.Expected<IPEndPoint>("on an address of one host that is not link-local or IPv4-mapped");
+    }
 
     private static Offloads ReadOffloads(Value? value)
     {

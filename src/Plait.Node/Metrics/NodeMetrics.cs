@@ -1,0 +1,157 @@
+using System.Diagnostics;
+using Plait.Config;
+using Plait.Dtls;
+using Plait.Dtls.Records;
+using Plait.Engine;
+using Plait.Engine.Bier;
+using Plait.Engine.DetNet;
+using Plait.Engine.Ethernet;
+using Plait.Engine.Interfaces;
+using Plait.Engine.Tunnels;
+using Plait.Node.Control;
+using Plait.Node.Devices;
+
+namespace Plait.Node.Metrics;
+
+/// <summary>Every metric of a node. Their names and labels are kept for good, and docs/monitoring.md lists them.</summary>
+internal sealed class NodeMetrics(MetricsText text)
+{
+    private static readonly string Version = typeof(NodeMetrics).Assembly.GetName().Version!.ToString(3);
+    private static readonly (Drop Reason, string Name)[] Reasons = [.. Enum.GetValues<Drop>().Select(reason => (reason, reason.Name()))];
+    private static readonly double StartTime = UnixSeconds(Process.GetCurrentProcess().StartTime);
+
+    private readonly TimeSpan _now = Clock.Now;
+    private readonly double _unixNow = UnixSeconds(DateTime.UtcNow);
+
+    public static Task WriteAsync(RunningNode node, MetricsText text) => new NodeMetrics(text).WriteAsync(node);
+
+    private static double UnixSeconds(DateTime time) => new DateTimeOffset(time).ToUnixTimeMilliseconds() / 1000.0;
+
+    private static IEnumerable<Session> Sessions(SecureTunnel secure) =>
+        secure.Inbound.Select(one => one.Value.Current).Append(secure.Outbound).OfType<Session>();
+
+    private async Task WriteAsync(RunningNode node)
+    {
+        // All that needs the node's descriptors is read before the first wait for the scraper, since a reload may close them.
+        (NodeSettings settings, Tables tables, DtlsTable? dtls) = (node.Settings, node.Tables, node.Dtls);
+        text.Limit = settings.MetricsLimit;
+        Rows<(string Name, long Packets)> drops = new([.. Reasons.Select(one => (one.Name, node.CountDrops(one.Reason)))], (labels, one) => labels.Label("reason", one.Name));
+        Rows<AttachedInterface> attached = text.Bound("interfaces", node.Interfaces, (labels, one) => labels.Label("interface", one.Interface.Name));
+        Dictionary<AttachedInterface, (string State, int Mtu)> links = attached.Items.ToDictionary(one => one, one => one.Inspect());
+
+        await text.Gauge("plait_node_info", "The node's name and Plait's version.", new Rows<string>([settings.Name], (labels, name) => labels.Label("name", name).Label("version", Version)), _ => 1);
+        await text.Gauge("plait_workers", "Forwarding threads.", node.WorkerCount);
+        await text.Counter("plait_drops_total", "Packets dropped, by reason.", drops, one => one.Packets);
+        await text.Counter("plait_icmp_errors_total", "ICMP errors that the node has made.", tables.IcmpLimits.Made);
+        await WriteInterfacesAsync(attached, links, tables.Interfaces);
+        await WriteTunnelsAsync(tables.Tunnels);
+        await WriteSessionsAsync(dtls?.All ?? []);
+        await WriteServicesAsync(tables.Services.All);
+        await WriteMembersAsync(tables);
+        await WriteBierAsync(tables.Bier.Subdomains);
+        await WriteProcessAsync();
+
+        // Last, once every table has been bounded.
+        await text.Gauge("plait_metrics_omitted_rows", "Rows of a table that have no series, being past metrics-limit.", text.Omitted, one => one.Rows);
+    }
+
+    private async Task WriteInterfacesAsync(Rows<AttachedInterface> rows, Dictionary<AttachedInterface, (string State, int Mtu)> links, Interface[] all)
+    {
+        await text.Flag("plait_interface_up", "1 while the interface's device exists and is up.", rows, one => links[one].State == "up");
+        await text.Gauge("plait_interface_mtu_bytes", "The interface's MTU.", rows, one => links[one].Mtu);
+        await text.Counter("plait_interface_receive_packets_total", "Packets or frames taken from the interface.", rows, one => one.Interface.Counters.Received.Packets);
+        await text.Counter("plait_interface_receive_bytes_total", "Bytes taken from the interface.", rows, one => one.Interface.Counters.Received.Bytes);
+        await text.Counter("plait_interface_transmit_packets_total", "Packets or frames given to the interface.", rows, one => one.Interface.Counters.Sent.Packets);
+        await text.Counter("plait_interface_transmit_bytes_total", "Bytes given to the interface.", rows, one => one.Interface.Counters.Sent.Bytes);
+
+        Rows<Neighbor> hops = text.Bound("next-hops", all.SelectMany(one => one.Neighbors.Values), (labels, one) => labels.Label("interface", one.Interface.Name).Label("address", one.Address.ToString()));
+        await text.Flag("plait_next_hop_up", "1 while a next hop on Ethernet answers ARP or neighbor discovery.", hops, one => one.IsUp);
+    }
+
+    private async Task WriteTunnelsAsync(Tunnel[] all)
+    {
+        Rows<bool> states = new([true, false], (labels, up) => labels.Label("state", up ? "up" : "down"));
+        await text.Gauge("plait_tunnels", "Tunnels by state, those past metrics-limit included.", states, up => all.Count(one => one.IsUp == up));
+
+        Rows<Tunnel> rows = text.Bound("tunnels", all, (labels, one) => labels.Label("tunnel", one.Settings.Name));
+        await text.Flag("plait_tunnel_up", "1 while the tunnel has its address, its route and any session that it needs.", rows, one => one.IsUp);
+        await text.Gauge("plait_tunnel_mtu_bytes", "The largest outer IP packet now in force.", rows, one => one.Mtu);
+        await text.Counter("plait_tunnel_receive_packets_total", "Datagrams received on the tunnel.", rows, one => one.Counters.Received.Packets);
+        await text.Counter("plait_tunnel_receive_bytes_total", "UDP payload received on the tunnel.", rows, one => one.Counters.Received.Bytes);
+        await text.Counter("plait_tunnel_transmit_packets_total", "Datagrams sent on the tunnel.", rows, one => one.Counters.Sent.Packets);
+        await text.Counter("plait_tunnel_transmit_bytes_total", "UDP payload sent on the tunnel.", rows, one => one.Counters.Sent.Bytes);
+        await text.Counter("plait_tunnel_zero_checksum_packets_total", "IPv6 datagrams received with no checksum, on a tunnel that allows it.", rows, one =>
+            one.Settings is { ZeroChecksum: true, Local.IsV6: true } ? one.Counters.ZeroChecksums : null);
+    }
+
+    private async Task WriteSessionsAsync(IEnumerable<SecureTunnel> all)
+    {
+        Rows<SecureTunnel> rows = text.Bound("dtls", all, (labels, one) => labels.Label("tunnel", one.Tunnel.Settings.Name));
+        await text.Gauge("plait_dtls_transmit_sessions", "DTLS sessions that the tunnel sends with: 0 or 1.", rows, one => one.Outbound is null ? 0 : 1);
+        await text.Gauge("plait_dtls_receive_sessions", "DTLS sessions that the tunnel receives with, one for each sender.", rows, one => one.Inbound.Count);
+        await text.Counter("plait_dtls_handshakes_total", "DTLS handshakes finished, in either direction.", rows, one => one.Finished);
+        await text.Counter("plait_dtls_handshake_failures_total", "DTLS handshakes that failed.", rows, one => one.Failed);
+        await text.Gauge("plait_dtls_certificate_expiry_timestamp_seconds", "When the first certificate of the tunnel's sessions expires, at either end.", rows, one =>
+            one.Settings.Certificate is not null && Sessions(one).Min(session => session.EndsAt) is { } end ? Math.Round(_unixNow + (end - _now).TotalSeconds) : null);
+    }
+
+    private async Task WriteServicesAsync(Service[] all)
+    {
+        Rows<Service> rows = text.Bound("services", all, (labels, one) => labels.Label("service", one.Settings.Name));
+        await text.Flag("plait_service_up", "0 while the DetNet service can send nowhere.", rows, one => ServiceStatus.State(one, _now) != "down");
+        await text.Flag("plait_service_degraded", "1 while it works, but a member is silent or down.", rows, one => ServiceStatus.State(one, _now) == "degraded");
+        await text.Counter("plait_service_packets_total", "Packets that the service has passed on, each once.", rows, one => one.Passed.Packets);
+        await text.Counter("plait_service_bytes_total", "Bytes that the service has passed on.", rows, one => one.Passed.Bytes);
+        await text.Counter("plait_service_policed_packets_total", "Packets over the service's rate.", rows, one => one.Policed);
+        await text.Gauge("plait_service_lost_packets", "Numbers that no member has brought. It falls when one comes late.", rows, one =>
+            one.Data?.History is { } history ? Math.Max(0, history.Expected - history.Accepted) : null);
+        await text.Gauge("plait_service_held_packets", "Packets that wait to be put in order.", rows, one => one.Data is { } data ? data.Orderer?.Count ?? 0 : null);
+        await text.Counter("plait_service_resets_total", "Resets of the service's window.", rows, one => one.Data?.History.Resets);
+    }
+
+    private async Task WriteMembersAsync(Tables tables)
+    {
+        Rows<IncomingMember> from = text.Bound("receiving-members", tables.Services.Receivers, (labels, one) => labels
+            .Label("service", one.Service.Settings.Name).Label("member", one.Place).Label("tunnel", one.Settings.Tunnel is { } index ? tables.Tunnels[index].Settings.Name : ""));
+        await text.Flag("plait_member_silent", "1 while the other members bring packets, and this one none.", from, one => one.State(_now) == MemberState.Silent);
+        await text.Counter("plait_member_first_packets_total", "Copies that were the first of their number.", from, one => one.First);
+        await text.Counter("plait_member_duplicate_packets_total", "Copies that were not the first.", from, one => one.Duplicate);
+        await text.Counter("plait_member_late_packets_total", "First copies that left after a higher number.", from, one => one.Late);
+        await text.Counter("plait_member_out_of_window_packets_total", "Copies outside the history.", from, one => one.OutOfWindow);
+        await text.Gauge("plait_member_lost_packets", "Numbers that the member has not brought. It falls when one comes late.", from, one => one.Lost(_now));
+        await text.Gauge("plait_member_delay_seconds", "How far its copies come behind the first, smoothed.", from, one => one.Delay.TotalSeconds);
+
+        Rows<(Service Service, int Place, OutgoingMember Member)> to = text.Bound(
+            "sending-members",
+            tables.Services.All.SelectMany(service => service.To.Select((member, place) => (Service: service, Place: place, Member: member))).ToArray(),
+            (labels, one) => labels.Label("service", one.Service.Settings.Name).Label("member", one.Place).Label("tunnel", one.Member.Tunnel?.Settings.Name));
+        await text.Flag("plait_member_up", "1 while a sending member's tunnel is up.", to, one => ServiceStatus.IsUp(one.Member));
+        await text.Counter("plait_member_copies_total", "Copies made for a sending member.", to, one => one.Member.Copies);
+        await text.Counter("plait_member_dropped_copies_total", "Of those, the ones that its tunnel would not take.", to, one => one.Member.Dropped);
+    }
+
+    private async Task WriteBierAsync(Subdomain[] all)
+    {
+        Rows<Subdomain> rows = text.Bound("bier-subdomains", all, (labels, one) => Label(labels, one));
+        await text.Counter("plait_bier_originated_packets_total", "Packets that entered the BIER subdomain here.", rows, one => one.Originated.Sent.Packets);
+        await text.Counter("plait_bier_received_packets_total", "BIER packets received with a sound header.", rows, one => one.Counters.Received.Packets);
+        await text.Counter("plait_bier_delivered_packets_total", "BIER packets that had this router's bit.", rows, one => one.Counters.Sent.Packets);
+
+        Rows<(Subdomain Subdomain, BierNeighbor Neighbor)> neighbors = text.Bound(
+            "bier-neighbors",
+            all.SelectMany(subdomain => subdomain.Neighbors.Select(neighbor => (Subdomain: subdomain, Neighbor: neighbor))),
+            (labels, one) => Label(labels, one.Subdomain).Label("tunnel", one.Neighbor.Tunnel.Settings.Name));
+        await text.Counter("plait_bier_neighbor_packets_total", "Copies sent to a BIER neighbor.", neighbors, one => one.Neighbor.Counters.Sent.Packets);
+        await text.Counter("plait_bier_neighbor_bytes_total", "Bytes sent to a BIER neighbor.", neighbors, one => one.Neighbor.Counters.Sent.Bytes);
+
+        static MetricsText Label(MetricsText labels, Subdomain one) => labels.Label("subdomain", one.Settings.Id).Label("bitstring_length", one.Settings.Length);
+    }
+
+    private async Task WriteProcessAsync()
+    {
+        await text.Counter("plait_collection_pause_seconds_total", "Time for which garbage collection has stopped the workers.", GC.GetTotalPauseDuration().TotalSeconds);
+        await text.Counter("process_cpu_seconds_total", "User and system CPU time.", Environment.CpuUsage.TotalTime.TotalSeconds);
+        await text.Gauge("process_resident_memory_bytes", "Resident memory.", Environment.WorkingSet);
+        await text.Gauge("process_start_time_seconds", "When the node started, since the Unix epoch.", StartTime);
+    }
+}
