@@ -1,31 +1,98 @@
+using System.Buffers;
+using System.CommandLine;
+using System.Globalization;
+using System.Text;
+using System.Text.Encodings.Web;
+using System.Text.Json;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Logging.Abstractions;
 using Microsoft.Extensions.Logging.Console;
 using Plait.Engine;
+using Plait.Linux;
+using Plait.Node;
 
 namespace Plait.Cli;
 
-/// <summary>One plain line an event on standard error. When that is slow, lines are dropped and nothing waits.</summary>
-internal sealed class ConsoleLog() : ConsoleFormatter(nameof(ConsoleLog))
+/// <summary>One line an event on standard error. When that is slow, lines are dropped and nothing waits.</summary>
+internal sealed partial class ConsoleLog(string format) : ConsoleFormatter(nameof(ConsoleLog))
 {
-    public static ILoggerFactory CreateFactory() => LoggerFactory.Create(builder => builder
-        .AddConsole(options =>
+    private const string Text = "text", Journal = "journal", Json = "json";
+
+    public static Option<string> FormatOption() =>
+        new Option<string>("--log-format") { Description = "How log lines look. The default is journal under journald, and otherwise text." }.AcceptOnlyFromAmong(Text, Journal, Json);
+
+    /// <summary>Runs a command with a log in this format, or with null, in the one that suits standard error.</summary>
+    public static int Run(string? format, Func<ILogger, int> command)
+    {
+        format ??= WritesToJournal() ? Journal : Text;
+        using ILoggerFactory factory = LoggerFactory.Create(builder => builder
+            .AddConsole(options =>
+            {
+                options.FormatterName = nameof(ConsoleLog);
+                options.LogToStandardErrorThreshold = LogLevel.Trace;
+                options.QueueFullMode = ConsoleLoggerQueueFullMode.DropWrite;
+            })
+            .Services.AddSingleton<ConsoleFormatter>(new ConsoleLog(format)));
+        ILogger log = factory.CreateLogger("plait");
+        try
         {
-            options.FormatterName = nameof(ConsoleLog);
-            options.LogToStandardErrorThreshold = LogLevel.Trace;
-            options.QueueFullMode = ConsoleLoggerQueueFullMode.DropWrite;
-        })
-        .Services.AddSingleton<ConsoleFormatter>(new ConsoleLog()));
+            return command(log);
+        }
+        catch (Exception e) when (format != Text && e is NodeException or IOException)
+        {
+            // The line that matters most must have its priority, or its JSON, like the others.
+            Failed(log, e.Message);
+            return ExitCode.Failure;
+        }
+    }
 
     public override void Write<TState>(in LogEntry<TState> logEntry, IExternalScopeProvider? scopeProvider, TextWriter textWriter)
     {
-        string level = logEntry.LogLevel switch
+        string message = logEntry.Formatter(logEntry.State, logEntry.Exception);
+        (string level, int priority) = logEntry.LogLevel switch
         {
-            >= LogLevel.Error => "error: ",
-            LogLevel.Warning => "warning: ",
-            _ => "",
+            >= LogLevel.Error => ("error", 3),
+            LogLevel.Warning => ("warning", 4),
+            _ => ("info", 6),
         };
-        textWriter.WriteLine($"plait: {level}{UserText.Escape(logEntry.Formatter(logEntry.State, logEntry.Exception))}");
+        textWriter.WriteLine(format switch
+        {
+            Json => ToJson(level, logEntry.EventId.Name, message, logEntry.State as IEnumerable<KeyValuePair<string, object?>>),
+            Journal => $"<{priority}>{UserText.Escape(message)}",
+            _ => $"plait: {(logEntry.LogLevel >= LogLevel.Warning ? $"{level}: " : "")}{UserText.Escape(message)}",
+        });
+    }
+
+    [LoggerMessage(LogLevel.Error, "{Error}")]
+    private static partial void Failed(ILogger log, string error);
+
+    // The variable holds DEVICE:INODE, and is inherited also by programs whose output goes elsewhere (systemd.exec(5)).
+    private static bool WritesToJournal() => Environment.GetEnvironmentVariable("JOURNAL_STREAM")?.Split(':') is [_, var inode]
+        && inode == FileStatus.Of("/proc/self/fd/2", followLinks: true)?.Inode.ToString(CultureInfo.InvariantCulture);
+
+    private static string ToJson(string level, string? kind, string message, IEnumerable<KeyValuePair<string, object?>>? fields)
+    {
+        var line = new ArrayBufferWriter<byte>();
+        using var json = new Utf8JsonWriter(line, new JsonWriterOptions { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping });
+        json.WriteStartObject();
+        json.WriteString("time", $"{DateTime.UtcNow:yyyy-MM-dd'T'HH:mm:ss.fff'Z'}");
+        json.WriteString("level", level);
+        json.WriteString("event", JsonNamingPolicy.KebabCaseLower.ConvertName(kind ?? ""));
+        json.WriteString("message", message);
+        json.WriteStartObject("fields");
+        foreach ((string name, object? value) in (fields ?? []).Where(field => field.Key != "{OriginalFormat}"))
+        {
+            json.WritePropertyName(JsonNamingPolicy.KebabCaseLower.ConvertName(name));
+            if (value is int or uint or long or ushort)
+                json.WriteNumberValue(Convert.ToInt64(value, CultureInfo.InvariantCulture));
+            else
+                json.WriteStringValue(value?.ToString());
+        }
+
+        json.WriteEndObject();
+        json.WriteEndObject();
+        json.Flush();
+        return UserText.Escape(Encoding.UTF8.GetString(line.WrittenSpan));
     }
 }
