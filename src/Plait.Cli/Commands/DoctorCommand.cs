@@ -1,0 +1,69 @@
+using System.CommandLine;
+using System.Text.Encodings.Web;
+using System.Text.Json;
+using Plait.Config;
+using Plait.Engine;
+using Plait.Node.Doctor;
+
+namespace Plait.Cli.Commands;
+
+internal static class DoctorCommand
+{
+    public static Command Create()
+    {
+        var file = new Argument<string?>("CONFIG") { Description = "The node's YAML file. With none, only the host is checked.", Arity = ArgumentArity.ZeroOrOne };
+        var json = new Option<bool>("--json") { Description = "Print one JSON object." };
+        Option<string[]> skip = new Option<string[]>("--skip") { Description = "Leave out a kind of finding. May be repeated." }.AcceptOnlyFromAmong([.. Enum.GetValues<Check>().Select(Name)]);
+        var command = new Command("doctor", "Find what on this host silently breaks or slows tunnels, and print each fix. Changes nothing.") { file, json, skip };
+        command.SetAction(parsed =>
+        {
+            NodeConfig? config = null;
+            if (parsed.GetValue(file) is { } path && (config = CheckCommand.Load(path)) is null)
+                return ExitCode.BadInput;
+
+            var examination = Examination.Of(config);
+            Finding[] findings = [.. examination.Findings.Where(finding => parsed.GetValue(skip)?.Contains(Name(finding.Check)) != true)];
+            using Stream output = Console.OpenStandardOutput();
+            if (parsed.GetValue(json))
+                WriteJson(output, findings, examination.Unchecked);
+            else
+                WriteText(output, findings, examination.Unchecked);
+            return findings.Length == 0 ? ExitCode.Success : ExitCode.Failure;
+        });
+        return command;
+    }
+
+    private static string Name(Check check) => JsonNamingPolicy.KebabCaseLower.ConvertName(check.ToString());
+
+    private static void WriteText(Stream output, Finding[] findings, List<string> skipped)
+    {
+        using var text = new StreamWriter(output);
+        foreach (Finding finding in findings)
+            text.WriteLine($"{Name(finding.Check)}: {UserText.Escape(finding.Cause)}\n{(finding.Fix is { } fix ? $"  fix: {fix}\n" : "")}");
+        skipped.ForEach(what => text.WriteLine($"not checked: {UserText.Escape(what)}"));
+        text.WriteLine(findings.Length == 0 ? "Nothing was found." : $"{findings.Length} finding(s). The fixes need root, and last until the next boot. One can uncover another, so run this again.");
+    }
+
+    private static void WriteJson(Stream output, Finding[] findings, List<string> skipped)
+    {
+        using var json = new Utf8JsonWriter(output, new JsonWriterOptions { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping });
+        json.WriteStartObject();
+        json.WriteStartArray("findings");
+        foreach (Finding finding in findings)
+        {
+            json.WriteStartObject();
+            json.WriteString("check", Name(finding.Check));
+            json.WriteString("cause", finding.Cause);
+            json.WriteString("fix", finding.Fix);
+            json.WriteEndObject();
+        }
+
+        json.WriteEndArray();
+        json.WriteStartArray("unchecked");
+        skipped.ForEach(json.WriteStringValue);
+        json.WriteEndArray();
+        json.WriteEndObject();
+        json.Flush();
+        output.WriteByte((byte)'\n');
+    }
+}

@@ -1,0 +1,56 @@
+using System.Globalization;
+using Plait.Linux;
+using Plait.Linux.Netlink;
+
+namespace Plait.Node.Doctor;
+
+/// <summary>The network namespace of the thread that makes it and uses it. <c>netns</c> is its name, if it is not the doctor's own.</summary>
+internal sealed class HostNetwork : IDisposable
+{
+    public const int Loopback = 1;
+
+    private readonly string? _netns;
+
+    public HostNetwork(string? netns = null) => (_netns, Links) = (netns, Netlink.Links().DistinctBy(link => link.Index).ToDictionary(link => link.Index));
+
+    public RouteNetlink Netlink { get; } = new();
+
+    public LinkDriver Driver { get; } = new();
+
+    /// <summary>By index.</summary>
+    public Dictionary<int, Link> Links { get; }
+
+    /// <summary>Null if this kernel, or this namespace, has no such sysctl.</summary>
+    public static long? Sysctl(string path)
+    {
+        try
+        {
+            return long.Parse(File.ReadAllText($"/proc/sys/{path}"), CultureInfo.InvariantCulture);
+        }
+        catch (Exception e) when (e is IOException or UnauthorizedAccessException)
+        {
+            return null;
+        }
+    }
+
+    public Link? Find(string name) => Links.Values.FirstOrDefault(link => link.Name == name);
+
+    /// <summary>The commands as one line that works from the doctor's own namespace.</summary>
+    public string Fix(params IEnumerable<string> commands) =>
+        string.Join(" && ", commands.Select(command => _netns is null ? command : $"{Shell.Command("ip", "netns", "exec", _netns)} {command}"));
+
+    /// <summary>What is wrong with a link that <paramref name="user"/> needs, if it cannot carry packets.</summary>
+    public Finding? CheckLink(string name, string user) => Find(name) switch
+    {
+        null => new(Check.Link, $"{user} needs the device {name}, which does not exist; create it, or correct 'device'", null),
+        { IsUp: true } => null,
+        _ when Driver.IsEnabled(name) => new(Check.Link, $"{user} needs the link {name}, which has no carrier; check its cable, and the port at the other end", null),
+        _ => new(Check.Link, $"{user} needs the link {name}, which is down", Fix(Shell.Command("ip", "link", "set", "dev", name, "up"))),
+    };
+
+    public void Dispose()
+    {
+        Netlink.Dispose();
+        Driver.Dispose();
+    }
+}
