@@ -1,0 +1,57 @@
+using System.Runtime.CompilerServices;
+
+namespace Plait.Wire.Captures.Audit;
+
+/// <summary>Judges the source ports that tunnels give to flows. A flow is known by a 64-bit hash, which keeps the table small.</summary>
+internal sealed class FlowAudit(int limit)
+{
+    private const long SteadyFor = 30_000_000_000;
+
+    private readonly BoundedTable<ulong, Flow> _flows = new("flows", limit);
+
+    // Only a new flow adds a key, so this is no larger than the table of flows.
+    private readonly Dictionary<(int Tunnel, ushort Port), int> _flowsOnPort = [];
+
+    public Overflow Overflow => _flows.Overflow;
+
+    /// <summary>
+    /// A hash of even 16 ports all but never gives so few, or so uneven a share. Fewer than eight flows prove nothing.
+    /// </summary>
+    public static Finding? JudgeEntropy(TunnelRecord tunnel)
+    {
+        long flows = tunnel.Flows.Count;
+        string? detail = flows >= 8 && tunnel.Ports * 4 < Math.Min(flows, 64) ? $"{flows} flows use {tunnel.Ports} source port{(tunnel.Ports == 1 ? "" : "s")}"
+            : flows >= 32 && tunnel.BusiestPortFlows * 2 > flows ? $"{tunnel.BusiestPortFlows} of {flows} flows use one source port"
+            : null;
+        return detail is null ? null : new Finding(Rule.PoorEntropy, tunnel, null, tunnel.Flows, detail);
+    }
+
+    /// <summary>Fragments have no ports to tell their flow by, but those of one packet come together.</summary>
+    public static void AddFragment(TunnelRecord tunnel, FlowHash whole, ushort port, long packet)
+    {
+        if (tunnel.LastFragment.Packet == whole && tunnel.LastFragment.Port != port)
+            tunnel.Add(Rule.SplitFragments, packet);
+        tunnel.LastFragment = (whole, port);
+    }
+
+    public void Add(TunnelRecord tunnel, FlowHash hash, ushort port, in CapturedPacket packet)
+    {
+        ref Flow flow = ref _flows.Find(hash.With((ulong)tunnel.Index).Value, packet.Number, out bool isNew);
+        if (isNew)
+        {
+            flow.Port = port;
+            tunnel.Flows.Add(packet.Number);
+            int sharing = _flowsOnPort[(tunnel.Index, port)] = _flowsOnPort.GetValueOrDefault((tunnel.Index, port)) + 1;
+            tunnel.Ports += sharing == 1 ? 1 : 0;
+            tunnel.BusiestPortFlows = Math.Max(tunnel.BusiestPortFlows, sharing);
+        }
+        else if (!Unsafe.IsNullRef(ref flow) && flow.Port != port)
+        {
+            long now = packet.Time ?? 0;
+            tunnel.Add(flow.HasChanged && Math.Abs(now - flow.ChangedAt) < SteadyFor ? Rule.PortChange : Rule.PortMoved, packet.Number);
+            flow = new Flow(now, port, HasChanged: true);
+        }
+    }
+
+    private record struct Flow(long ChangedAt, ushort Port, bool HasChanged);
+}

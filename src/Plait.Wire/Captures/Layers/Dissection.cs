@@ -1,0 +1,152 @@
+namespace Plait.Wire.Captures.Layers;
+
+/// <summary>A captured packet taken apart into its layers, outermost first. Any bytes will do: nothing here throws or allocates.</summary>
+internal ref partial struct Dissection
+{
+    public const int MaxLayers = 32;
+
+    private readonly ReadOnlySpan<byte> _bytes;
+    private readonly Hints _hints;
+    private readonly Span<Layer> _layers;
+    private int _count;
+
+    // Where the bytes that can be read end: at the end of the capture, of a first fragment, or of an ICMP error's quote.
+    private int _limit;
+
+    // What the last bottom label is known to carry.
+    private LabelUse _labelUse;
+    private bool _inQuote, _inFragment;
+
+    /// <param name="packet">The packet.</param>
+    /// <param name="hints">What ports and labels carry.</param>
+    /// <param name="room">For <see cref="MaxLayers"/> layers.</param>
+    public Dissection(scoped in CapturedPacket packet, Hints hints, Span<Layer> room)
+    {
+        _bytes = packet.Bytes;
+        _layers = room;
+        (_hints, _limit, TunnelAt) = (hints, _bytes.Length, -1);
+        Walk(new Layer(FirstKind(packet.Link), 0, packet.Length));
+        if (TunnelAt >= 0)
+            SegmentSize = FindSegmentSize();
+    }
+
+    public readonly ReadOnlySpan<Layer> Layers => _layers[.._count];
+
+    /// <summary>The first thing that is wrong, if any.</summary>
+    public Flaw? Flaw { get; private set; }
+
+    /// <summary>The index of the layer that has the flaw, or that it would have had.</summary>
+    public int FlawAt { get; private set; }
+
+    /// <summary>The index of the outermost tunnel's UDP layer, or -1. The IP layer is the one before it.</summary>
+    public int TunnelAt { get; private set; }
+
+    public PortUse Tunnel { get; private set; }
+
+    /// <summary>Not 0 for a train: datagrams of this size that an offload keeps joined inside a host. The layers are those of one of them.</summary>
+    public int SegmentSize { get; }
+
+    public static bool Knows(LinkHeader link) => FirstKind(link) != LayerKind.Data;
+
+    public readonly ReadOnlySpan<byte> Header(Layer layer) => _bytes[layer.Start..layer.Body];
+
+    /// <summary>The header and the payload, as far as they were captured.</summary>
+    public readonly ReadOnlySpan<byte> Bytes(Layer layer) => _bytes[Math.Min(layer.Start, _bytes.Length)..Math.Min(layer.End, _bytes.Length)];
+
+    public readonly IpPacket Ip(Layer layer)
+    {
+        _ = IpPacket.TryParseQuoted(Bytes(layer), out IpPacket packet);
+        return packet;
+    }
+
+    /// <summary>Replaces the layers inside the tunnel with those of a later datagram of the train. False past the last.</summary>
+    public bool TryMoveToSegment(int index)
+    {
+        Layer udp = _layers[TunnelAt];
+        long start = udp.Body + (long)index * SegmentSize;
+        if (SegmentSize == 0 || start >= Math.Min(udp.End, _bytes.Length))
+            return false;
+
+        (_count, _limit, _inQuote, _inFragment, Flaw) = (TunnelAt + 1, _bytes.Length, false, false, null);
+        Walk(new Layer(KindOf(Tunnel), (int)start, Math.Min((int)start + SegmentSize, udp.End)));
+        return true;
+    }
+
+    private void Walk(Layer next)
+    {
+        // An ICMP error takes two places.
+        while (next.Kind != LayerKind.None && _count < MaxLayers - 1)
+            next = Read(next);
+    }
+
+    /// <summary>Adds a layer, and returns the one inside it.</summary>
+    private Layer Read(Layer layer) => layer.Kind switch
+    {
+        LayerKind.Loopback => Fixed(layer, 4, LayerKind.Ip),
+        LayerKind.Ethernet => Typed(layer, EthernetFrame.HeaderSize, EthernetFrame.TypeOffset),
+        LayerKind.Vlan or LayerKind.CiscoHdlc => Typed(layer, 4, 2),
+        LayerKind.LinuxSll => Typed(layer, 16, 14),
+        LayerKind.LinuxSll2 => Typed(layer, 20, 0),
+        LayerKind.Ppp => ReadPpp(layer),
+        LayerKind.Arp => Fixed(layer, 8, LayerKind.None),
+        LayerKind.Ip => ReadIp(layer),
+        LayerKind.Gre => ReadGre(layer),
+        LayerKind.Udp => ReadUdp(layer),
+        LayerKind.Tcp => Fixed(layer, Tcp.MinSize, LayerKind.None),
+        LayerKind.Icmp or LayerKind.Icmpv6 => ReadIcmp(layer),
+        LayerKind.Mpls => ReadLabels(layer),
+        LayerKind.ControlWord or LayerKind.DetNet => ReadControlWord(layer),
+        LayerKind.Ach => ReadChannel(layer, 4),
+        LayerKind.DetNetAch => ReadChannel(layer, DetNetHeader.ChannelHeaderSize),
+        LayerKind.Bier => ReadBier(layer),
+        LayerKind.Dtls => ReadDtls(layer),
+        LayerKind.LspPing when layer.Length >= 16 => Fixed(layer, 16, LayerKind.None),
+        _ => layer.Length > 0 ? Fixed(layer with { Kind = LayerKind.Data }, 0, LayerKind.None) : default,
+    };
+
+    private Layer Fixed(Layer layer, int size, LayerKind payload) => TryAdd(ref layer, size) ? layer.Holding(payload) : default;
+
+    /// <summary>Adds the layer if it has a header of this size, and that was captured.</summary>
+    private bool TryAdd(ref Layer layer, int size)
+    {
+        if (size > layer.Length)
+            Note(Flaw.ShortHeader);
+        if (size > layer.Length || layer.Start + size > _limit)
+            return false;
+
+        _layers[_count++] = layer = layer with { Body = layer.Start + size };
+        return true;
+    }
+
+    /// <summary>What can be read of a layer.</summary>
+    private readonly ReadOnlySpan<byte> Peek(Layer layer) => _bytes[Math.Min(layer.Start, _limit)..Math.Min(layer.End, _limit)];
+
+    /// <summary>Notes a flaw of the layer about to be added. A quote is another packet, and may have been changed.</summary>
+    private void Note(Flaw flaw)
+    {
+        if (Flaw is null && !_inQuote)
+            (Flaw, FlawAt) = (flaw, _count);
+    }
+
+    private Layer Refuse(Layer layer, Flaw flaw)
+    {
+        Note(flaw);
+        return layer with { Kind = LayerKind.Data };
+    }
+
+    /// <summary>A train shows as a datagram whose IP packet ends early, with another as far into the rest.</summary>
+    private readonly int FindSegmentSize()
+    {
+        Layer udp = _layers[TunnelAt];
+        foreach (Layer inner in Layers[(TunnelAt + 1)..])
+        {
+            if (inner.Kind != LayerKind.Ip)
+                continue;
+            int size = inner.End - udp.Body;
+            var next = new Layer(LayerKind.Ip, inner.Start + size, Math.Min(inner.End + size, udp.End));
+            return next.Length > 0 && Guess.IsIp(Bytes(next), next.Length) ? size : 0;
+        }
+
+        return 0;
+    }
+}
