@@ -2,7 +2,7 @@ using System.IO.Compression;
 
 namespace Plait.Wire.Captures;
 
-/// <summary>A window of fixed size on a stream that need not seek, with gzip undone.</summary>
+/// <summary>A bounded window on a stream that need not seek, with gzip undone.</summary>
 internal sealed class CaptureInput : IDisposable
 {
     /// <summary>The most that can be looked at in one piece. tcpdump and dumpcap keep 256 KiB of a packet at most.</summary>
@@ -11,10 +11,10 @@ internal sealed class CaptureInput : IDisposable
     // Small enough to be still in the cache when it is parsed.
     private const int ReadSize = 128 << 10;
 
-    private readonly byte[] _buffer = GC.AllocateUninitializedArray<byte>(MaxPeek + ReadSize);
     private readonly Action? _beforeRead;
     private readonly Stream _stream;
     private readonly Resumed? _compressed;
+    private byte[] _buffer = [];
     private int _start, _end;
 
     /// <param name="stream">Stays the caller's to dispose of.</param>
@@ -65,6 +65,8 @@ internal sealed class CaptureInput : IDisposable
     {
         _buffer.AsSpan(_start.._end).CopyTo(_buffer);
         (_start, _end) = (0, _end - _start);
+        if (_buffer.Length < count + ReadSize)
+            Array.Resize(ref _buffer, Math.Max(2 * count, 4096) + ReadSize);
         try
         {
             for (int read = 1; read > 0 && _end < count; _end += read)

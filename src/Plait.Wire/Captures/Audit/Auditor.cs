@@ -169,7 +169,8 @@ internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits 
         if (inner[0].Kind == LayerKind.Bier)
         {
             var bier = BierHeader.Read(layers.Header(inner[0]));
-            _flows.Add(tunnel, hash.With(((ulong)bier.BiftId << 40) | ((ulong)bier.BfirId << 20) | bier.Entropy), port, packet);
+            FlowHash entropy = default(FlowHash).With(bier.Entropy);
+            _flows.Add(tunnel, hash.With(entropy.Value).With(bier.BiftId).With(bier.BfirId), port, packet, family: entropy);
             return;
         }
 

@@ -14,9 +14,7 @@ internal sealed class FlowAudit(int limit)
 
     public Overflow Overflow => _flows.Overflow;
 
-    /// <summary>
-    /// A hash of even 16 ports all but never gives so few, or so uneven a share. Fewer than eight flows prove nothing.
-    /// </summary>
+    /// <summary>A sound hash all but never gives so few ports, or so uneven a share. Fewer than eight flows prove nothing.</summary>
     public static Finding? JudgeEntropy(TunnelRecord tunnel)
     {
         long flows = tunnel.Flows.Count;
@@ -34,16 +32,21 @@ internal sealed class FlowAudit(int limit)
         tunnel.LastFragment = (whole, port);
     }
 
-    public void Add(TunnelRecord tunnel, FlowHash hash, ushort port, in CapturedPacket packet)
+    /// <param name="tunnel">What it came in.</param>
+    /// <param name="hash">Names the flow, which has to keep its port.</param>
+    /// <param name="port">The source port.</param>
+    /// <param name="packet">The packet.</param>
+    /// <param name="family">Names the flows that may rightly all have one port, and so count as one.</param>
+    public void Add(TunnelRecord tunnel, FlowHash hash, ushort port, in CapturedPacket packet, FlowHash? family = null)
     {
         ref Flow flow = ref _flows.Find(hash.With((ulong)tunnel.Index).Value, packet.Number, out bool isNew);
         if (isNew)
         {
             flow.Port = port;
-            tunnel.Flows.Add(packet.Number);
-            int sharing = _flowsOnPort[(tunnel.Index, port)] = _flowsOnPort.GetValueOrDefault((tunnel.Index, port)) + 1;
-            tunnel.Ports += sharing == 1 ? 1 : 0;
-            tunnel.BusiestPortFlows = Math.Max(tunnel.BusiestPortFlows, sharing);
+            if (family is { } shared)
+                _flows.Find(shared.With((ulong)tunnel.Index).Value, packet.Number, out isNew);
+            if (isNew)
+                Count(tunnel, port, packet.Number);
         }
         else if (!Unsafe.IsNullRef(ref flow) && flow.Port != port)
         {
@@ -51,6 +54,14 @@ internal sealed class FlowAudit(int limit)
             tunnel.Add(flow.HasChanged && Math.Abs(now - flow.ChangedAt) < SteadyFor ? Rule.PortChange : Rule.PortMoved, packet.Number);
             flow = new Flow(now, port, HasChanged: true);
         }
+    }
+
+    private void Count(TunnelRecord tunnel, ushort port, long packet)
+    {
+        tunnel.Flows.Add(packet);
+        int sharing = _flowsOnPort[(tunnel.Index, port)] = _flowsOnPort.GetValueOrDefault((tunnel.Index, port)) + 1;
+        tunnel.Ports += sharing == 1 ? 1 : 0;
+        tunnel.BusiestPortFlows = Math.Max(tunnel.BusiestPortFlows, sharing);
     }
 
     private record struct Flow(long ChangedAt, ushort Port, bool HasChanged);

@@ -74,7 +74,11 @@ internal ref partial struct Dissection
     }
 
     // Channel types 0x21 and 0x57 are IPv4 and IPv6 (RFC 4385 section 6).
-    private Layer ReadChannel(Layer layer, int size) => Fixed(layer, size, Peek(layer) is [_, _, 0, 0x21 or 0x57, ..] ? LayerKind.Ip : LayerKind.Data);
+    private Layer ReadChannel(Layer layer, int size)
+    {
+        Layer payload = Fixed(layer, size, LayerKind.Data);
+        return Peek(layer) is [_, _, 0, 0x21 or 0x57, ..] && Guess.IsIp(Peek(payload), payload.Length) ? payload with { Kind = LayerKind.Ip } : payload;
+    }
 
     /// <summary>A router takes the bit string's length from the BIFT-id. The BSL field is there for observers (RFC 8296 section 2.1.2).</summary>
     private Layer ReadBier(Layer layer)

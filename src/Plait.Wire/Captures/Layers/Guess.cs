@@ -68,8 +68,8 @@ internal static class Guess
     public static bool IsTag(ushort type) => type is EtherType.CustomerTag or EtherType.ServiceTag or 0x9100;
 
     // A d-ACH has a sequence number where the other has a reserved byte, and is a word longer.
-    private static bool IsDetNetAch(ReadOnlySpan<byte> bytes, int length) => bytes.Length >= DetNetHeader.ChannelHeaderSize
-        && (bytes[1] != 0 || (!IsIp(bytes[Word..], length - Word) && IsIp(bytes[(2 * Word)..], length - 2 * Word)));
+    private static bool IsDetNetAch(ReadOnlySpan<byte> bytes, int length) => length >= 2 * Word
+        && (bytes is [_, not 0, ..] || (bytes.Length > 2 * Word && !IsIp(bytes[Word..], length - Word) && IsIp(bytes[(2 * Word)..], length - 2 * Word)));
 
     // After those that Plait has names for: slow protocols, PROFINET, EtherCAT, GOOSE, sampled values, LLDP and PTP.
     private static bool IsFrame(ReadOnlySpan<byte> bytes) => bytes.Length >= EthernetFrame.HeaderSize && TypeOf(bytes) is var type
