@@ -13,6 +13,8 @@ var root = new RootCommand("Plait routes MPLS, IP, BIER and DetNet traffic throu
     ShowCommand.Create(),
     KeygenCommand.Create(),
     BierCommand.Create(),
+    DecodeCommand.Create(),
+    AuditCommand.Create(),
 };
 
 // With response files on, a path that starts with @ would be read as more arguments.

@@ -120,6 +120,13 @@ public class AuditorTests
     }
 
     [Fact]
+    public void A_control_word_over_an_unknown_payload_is_judged_only_if_it_counts_up()
+    {
+        Assert.Equal("detnet-loss 3", Verdict(new[] { 1, 2, 4 }.Select(number => Mpls([.. Label(500), .. Be32(number), .. Filler(30)]))));
+        Assert.Equal("", Verdict(Enumerable.Repeat(Mpls([.. Label(500), .. Frame(38, Filler(38), to: "0180c2000000")]), 3)));
+    }
+
+    [Fact]
     public void Each_datagram_of_a_train_counts()
     {
         byte[] train = Outer.Udp(50001, 6635, [.. Enumerable.Range(2, 5).SelectMany(number => DetNet(number)[28..])], partial: true);

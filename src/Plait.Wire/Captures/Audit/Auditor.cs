@@ -6,7 +6,7 @@ using static System.Buffers.Binary.BinaryPrimitives;
 namespace Plait.Wire.Captures.Audit;
 
 /// <summary>How many of each thing an audit follows. They bound its memory.</summary>
-internal sealed record AuditLimits(int Tunnels = 16_384, int Flows = 262_144, int Members = 4096);
+internal sealed record AuditLimits(int Tunnels = 16_384, int Flows = 131_072, int Members = 4096);
 
 /// <summary>Findings are in the order of their tunnels, and then of their first packets.</summary>
 internal sealed record AuditReport(long Packets, IReadOnlyList<TunnelRecord> Tunnels, IReadOnlyList<Member> Members, IReadOnlyList<Finding> Findings, IReadOnlyList<Finding> Notes, IReadOnlyList<Overflow> Overflows);

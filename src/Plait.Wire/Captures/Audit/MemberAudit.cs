@@ -75,6 +75,10 @@ internal sealed class MemberAudit(int limit)
 
         public List<Member> Finish()
         {
+            // What was taken for a control word may be the start of a MAC address, and then it does not count up.
+            if (!IsCertain && 4 * (Sequence.Steps + Members.Sum(member => member.Sequence.Steps)) < Sequence.Packets)
+                return [];
+
             Sequence.Finish();
             Members.ForEach(member => member.Sequence.Finish());
 

@@ -8,7 +8,7 @@ namespace Plait.Wire.Captures.Audit;
 internal sealed class SequenceRecord(bool maySkipZero)
 {
     /// <summary>When there are more, the oldest is given up as lost.</summary>
-    public const int MaxGaps = 128;
+    public const int MaxGaps = 127;
 
     /// <summary>A number further behind than this, and in no gap, is not taken for a duplicate; nor one further ahead for loss.</summary>
     public const int MaxBehind = 1024, MaxAhead = 1 << 22;
@@ -20,6 +20,9 @@ internal sealed class SequenceRecord(bool maySkipZero)
     private uint? _stray;
 
     public long Packets { get; private set; }
+
+    /// <summary>How many packets had just the next number.</summary>
+    public long Steps { get; private set; }
 
     public uint First { get; private set; }
 
@@ -93,7 +96,9 @@ internal sealed class SequenceRecord(bool maySkipZero)
         long position = _highest + distance;
         if (distance > 0)
         {
-            if (distance > 1 && !(maySkipZero && Last == ushort.MaxValue && number == 1))
+            if (distance == 1 || (maySkipZero && Last == ushort.MaxValue && number == 1))
+                Steps++;
+            else
                 _gaps.Add(new Gap(_highest + 1, distance - 1, packet));
             (Last, _highest) = (number, position);
         }
