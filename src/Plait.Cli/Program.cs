@@ -4,6 +4,7 @@ using Plait.Cli;
 using Plait.Cli.Commands;
 using Plait.Engine;
 using Plait.Node;
+using Plait.Node.Control;
 
 var root = new RootCommand("Plait routes MPLS, IP, BIER and DetNet traffic through UDP tunnels.")
 {
@@ -11,31 +12,46 @@ var root = new RootCommand("Plait routes MPLS, IP, BIER and DetNet traffic throu
     RunCommand.Create(),
     CheckCommand.Create(),
     ShowCommand.Create(),
-    KeygenCommand.Create(),
-    BierCommand.Create(),
+    ReloadCommand.Create(),
+    TopCommand.Create(),
+    WatchCommands.Trace(),
+    WatchCommands.Capture(),
+    DoctorCommand.Create(),
     DecodeCommand.Create(),
     AuditCommand.Create(),
+    KeygenCommand.Create(),
+    BierCommand.Create(),
 };
 
 // With response files on, a path that starts with @ would be read as more arguments.
 ParseResult parsed = root.Parse(args, new ParserConfiguration { ResponseFileTokenReplacer = null });
 if (parsed.Errors.Count > 0)
 {
-    foreach (ParseError error in parsed.Errors)
-        Console.Error.WriteLine($"plait: {UserText.Escape(error.Message.Replace("\n\t", " ", StringComparison.Ordinal))}");
     string command = "";
     for (CommandResult at = parsed.CommandResult; at.Parent is CommandResult parent; at = parent)
         command = $"{at.Command.Name} {command}";
-    Console.Error.WriteLine($"Run 'plait {command}--help' for the usage.");
-    return ExitCode.BadInput;
+    return Fail(ExitCode.BadInput, [.. parsed.Errors.Select(error => $"plait: {error.Message.Replace("\n\t", " ", StringComparison.Ordinal)}"), $"Run 'plait {command}--help' for the usage."]);
 }
 
 try
 {
     return parsed.Invoke(new InvocationConfiguration { EnableDefaultExceptionHandler = false });
 }
-catch (Exception e) when (e is NodeException or IOException)
+catch (Exception e) when (e is NodeException or UsageException or IOException or UnauthorizedAccessException)
 {
-    Console.Error.WriteLine($"plait: {UserText.Escape(e.Message)}");
-    return ExitCode.Failure;
+    return Fail(e is UsageException ? ExitCode.BadInput : ExitCode.Failure, [$"plait: {e.Message}"]);
+}
+
+static int Fail(int code, string[] lines)
+{
+    try
+    {
+        Array.ForEach(lines, line => Console.Error.WriteLine(UserText.Escape(line)));
+    }
+    catch (Exception e) when (e is IOException or UnauthorizedAccessException)
+    {
+        // Standard error is closed or full, so the code is all that can be said.
+    }
+
+    return code;
 }

@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using System.Net;
 using Plait.Engine;
 using Plait.Engine.Bier;
 using Plait.Engine.DetNet;
@@ -22,10 +23,16 @@ internal readonly record struct Scheduling(int? Cpu, bool BusyPoll, int? Priorit
 /// <summary>The keys at the top of the file.</summary>
 internal sealed record NodeSettings(string Name)
 {
-    public const int MaxWorkers = 64;
+    public const int MaxWorkers = 64, DefaultMetricsLimit = 1000;
 
     /// <summary>A full path; null takes the default.</summary>
     public string? Control { get; init; }
+
+    /// <summary>Where metrics are served; null for nowhere.</summary>
+    public IPEndPoint? Metrics { get; init; }
+
+    /// <summary>How many rows of each table get series.</summary>
+    public int MetricsLimit { get; init; } = DefaultMetricsLimit;
 
     /// <summary>Null chooses from the cores.</summary>
     public int? Workers { get; init; }
@@ -84,6 +91,7 @@ internal sealed record NodeConfig(
             new BierTable(Subdomains, interfaces, tunnels, workers))
         {
             ControlThread = workers,
+            Labels = new LabelTable(Labels.Sum(label => Math.Max(label.From.Length, 1)), workers),
             SourcePorts = Node.SourcePorts,
             TtlModel = Node.TtlModel,
         };

@@ -1,6 +1,7 @@
 using System.Runtime.InteropServices;
 using Plait.Engine;
 using Plait.Engine.Storage;
+using Plait.Engine.Tunnels;
 
 namespace Plait.Dtls;
 
@@ -9,19 +10,28 @@ namespace Plait.Dtls;
 internal readonly record struct Caller(UInt128 Address, int Tunnel, ushort Port);
 
 /// <summary>A node's DTLS tunnels, and the queues that take handshakes from each worker to the control thread.</summary>
-internal sealed class DtlsTable(Tables tables)
+/// <param name="tables">The node's.</param>
+/// <param name="kept">After a reload, gives the sessions that a tunnel carries on, if any.</param>
+internal sealed class DtlsTable(Tables tables, Func<Tunnel, SecureTunnel?>? kept = null)
 {
     private const int InboxBytes = 2 << 20;
 
-    private readonly SecureTunnel?[] _tunnels = [.. tables.Tunnels.Select(tunnel => tunnel.Settings.Dtls is null ? null : new SecureTunnel(tunnel))];
+    private readonly SecureTunnel?[] _tunnels = [.. tables.Tunnels.Select(tunnel => tunnel.Settings.Dtls is null ? null : kept?.Invoke(tunnel) ?? new SecureTunnel(tunnel))];
 
     public IEnumerable<SecureTunnel> All => _tunnels.OfType<SecureTunnel>();
+
+    /// <summary>Each with its tunnel in these tables, which it does not have itself until the reload is through.</summary>
+    public IEnumerable<(Tunnel Tunnel, SecureTunnel Secure)> Pairs => tables.Tunnels.Where(tunnel => tunnel.Settings.Dtls is not null).Select(tunnel => (tunnel, this[tunnel.Index]));
 
     /// <summary>By the worker's index.</summary>
     public Handover<Caller>[] Inboxes { get; } = [.. Enumerable.Range(0, tables.ControlThread).Select(_ => new Handover<Caller>(InboxBytes))];
 
     /// <summary>The workers and the control thread.</summary>
     public int Threads => Inboxes.Length + 1;
+
+    /// <summary>The table for reloaded tables. A tunnel keeps its sessions while it has the same name, ends and kind of keys.</summary>
+    public DtlsTable Succeed(Succession succession) => new(succession.Next, next =>
+        succession.OnSamePath(next) is { Settings.Dtls: { } keys } old && keys.Overhead == next.Settings.Dtls!.Overhead ? this[old.Index] : null);
 
     public SecureTunnel this[int tunnel] => _tunnels[tunnel]!;
 }

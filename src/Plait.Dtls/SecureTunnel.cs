@@ -15,14 +15,19 @@ internal sealed class SecureTunnel(Tunnel tunnel)
     private volatile Session? _outbound;
     private volatile string? _lastFailure;
 
-    public Tunnel Tunnel { get; } = tunnel;
+    public Tunnel Tunnel { get; set; } = tunnel;
 
-    public DtlsSettings Settings { get; } = tunnel.Settings.Dtls!;
+    public DtlsSettings Settings => Tunnel.Settings.Dtls!;
+
+    /// <summary>Stands for the keys and the peer's name as they were at the start or the last reload.</summary>
+    public string? KeyStamp { get; set; }
 
     public Session? Outbound { get => _outbound; set => _outbound = value; }
 
     /// <summary>By the sender's address alone, since its port is entropy (RFC 7510 section 6).</summary>
     public ConcurrentDictionary<Address, Inbound> Inbound { get; } = new(concurrencyLevel: 1, capacity: 1);
+
+    public IEnumerable<Session> Sessions => Inbound.Values.SelectMany(inbound => new[] { inbound.Current, inbound.Previous }).Append(Outbound).OfType<Session>();
 
     /// <summary>Limits the handshake datagrams that reach the control thread, so that a flood in one peer's name keeps no other out.</summary>
     public TokenBucket Handshakes { get; } = new(tunnel.Settings.Remote.IsHost ? 100 : 5000, TimeSpan.FromSeconds(1));

@@ -8,6 +8,7 @@ using Plait.Engine.Ip;
 using Plait.Engine.Mpls;
 using Plait.Engine.Offload;
 using Plait.Engine.Storage;
+using Plait.Engine.Tracing;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
 
@@ -64,7 +65,7 @@ internal sealed class Forwarder
         _bfir = new BierIngress(worker, drops, oversize, copies, _reports);
         _bier = new BierReceiver(worker, tables, drops, _output, copies, _reports, _delivery, pseudowires, lookup);
 
-        _switch = new LabelSwitch(tables, drops, _output, errors, _delivery, pseudowires, _services, _bier);
+        _switch = new LabelSwitch(worker, tables, drops, _output, errors, _delivery, pseudowires, _services, _bier);
         _frames = new FrameInput(worker, drops, _output, _switch, pseudowires, _edge, _bfir);
         _underlay = new UnderlayErrors(tables, _output, errors);
     }
@@ -77,6 +78,84 @@ internal sealed class Forwarder
 
     /// <summary>Takes an IP packet or a frame from an interface, which may stand for many segments.</summary>
     public void FromInterface(Interface ingress, Pinned bytes, in VirtioNetHeader offload)
+    {
+        Witness? witness = ReadyWitness();
+        witness?.Begin(ingress, null, null, Contents.FormOf(ingress), bytes);
+        Take(ingress, bytes, offload);
+        witness?.End();
+    }
+
+    /// <summary>Takes UDP payloads that lie end to end, each of <paramref name="datagramSize"/> bytes but the last.</summary>
+    public void FromNetwork(Endpoint endpoint, in OuterHeader outer, Pinned train, int datagramSize)
+    {
+        if (_drops.Witness is null)
+            Take(endpoint, outer, train, datagramSize);
+        else
+            TakeWitnessed(endpoint, outer, train, datagramSize);
+    }
+
+    /// <summary>Takes one packet of a tunnel's payload: a datagram, or what a record held.</summary>
+    public void FromTunnel(in Arrival arrival, ReadOnlySpan<byte> packet)
+    {
+        Payload payload = arrival.Tunnel!.Settings.Payload;
+        if (payload == Payload.Mpls)
+            _switch.Switch(arrival, packet);
+        else if ((payload == Payload.Bier ? _bier.Receive(arrival, packet) : DeliverIp(arrival, packet)) is { } reason)
+            _drops.Record(reason);
+    }
+
+    /// <summary>Takes an ICMP message that reached the host, and whose checksum is right. Most are not about tunnels.</summary>
+    public void FromIcmp(ReadOnlySpan<byte> message, bool v6) => _underlay.Take(message, v6);
+
+    /// <summary>For the worker that owns the services: takes up to this many packets from each other worker, and returns whether more may wait.</summary>
+    public bool FromWorkers(int most)
+    {
+        bool more = false;
+        foreach (Handover<Errand> giver in _tables.Services.Handovers)
+        {
+            int taken = 0;
+            for (; taken < most && giver.TryTake(out Errand errand, out ReadOnlySpan<byte> bytes); taken++)
+                Take(errand, bytes);
+            Flush();
+            giver.Release();
+            more |= taken == most;
+        }
+
+        return more;
+    }
+
+    /// <summary>
+    /// Takes over from the same worker's forwarder of the tables before a reload. The worker that owns the services
+    /// goes last, since it first has to finish what the others handed it.
+    /// </summary>
+    public void TakeOver(Forwarder old, Succession succession)
+    {
+        _edge.Inherit(old._edge, succession);
+        if (_worker != _tables.Services.Owner)
+            return;
+
+        old.FromWorkers(int.MaxValue);
+        old._services.Leave(succession);
+        old.Flush();
+        succession.HandOnServices();
+        _services.Resume();
+    }
+
+    /// <summary>Sends on the held packets whose time is up.</summary>
+    public void Expire() => _services.Expire();
+
+    public void Flush()
+    {
+        if (_handover?.TryPublish() == true)
+            _egress.WakeOwner();
+        _reports.Flush();
+        _records?.Flush();
+        _output.Flush();
+        _services.Reclaim();
+        _drops.Witness?.Close();
+    }
+
+    private void Take(Interface ingress, Pinned bytes, in VirtioNetHeader offload)
     {
         if (ingress.Settings.CarriesFrames)
         {
@@ -103,8 +182,7 @@ internal sealed class Forwarder
             _router.Route(ingress, packet, segments);
     }
 
-    /// <summary>Takes UDP payloads that lie end to end, each of <paramref name="datagramSize"/> bytes but the last.</summary>
-    public void FromNetwork(Endpoint endpoint, in OuterHeader outer, Pinned train, int datagramSize)
+    private void Take(Endpoint endpoint, in OuterHeader outer, Pinned train, int datagramSize)
     {
         int count = train.Length <= datagramSize ? 1 : (train.Length + datagramSize - 1) / datagramSize;
         int index = endpoint.Remotes.Find(outer.Source);
@@ -136,54 +214,47 @@ internal sealed class Forwarder
         }
     }
 
-    /// <summary>Takes one packet of a tunnel's payload: a datagram, or what a record held.</summary>
-    public void FromTunnel(in Arrival arrival, ReadOnlySpan<byte> packet)
+    private void TakeWitnessed(Endpoint endpoint, in OuterHeader outer, Pinned train, int datagramSize)
     {
-        Payload payload = arrival.Tunnel!.Settings.Payload;
-        if (payload == Payload.Mpls)
-            _switch.Switch(arrival, packet);
-        else if ((payload == Payload.Bier ? _bier.Receive(arrival, packet) : DeliverIp(arrival, packet)) is { } reason)
-            _drops.Record(reason);
+        Tunnel? tunnel = _tables.Tunnels.ElementAtOrDefault(endpoint.Remotes.Find(outer.Source));
+        Form form = tunnel is { Settings.Dtls: null } ? Contents.FormOf(tunnel.Settings.Payload) : Form.Opaque;
+        do
+        {
+            Pinned datagram = train.Slice(0, Math.Min(datagramSize, train.Length));
+            ReadyWitness()!.Begin(null, tunnel, new Outer(outer.Source, outer.SourcePort, endpoint.Local, endpoint.Port, outer.TrafficClass, ZeroChecksum: outer.ZeroChecksum), form, datagram);
+            Take(endpoint, outer, datagram, datagram.Length);
+            _drops.Witness!.End();
+            train = train.Slice(datagram.Length);
+        }
+        while (train.Length > 0);
     }
 
-    /// <summary>Takes an ICMP message that reached the host, and whose checksum is right. Most are not about tunnels.</summary>
-    public void FromIcmp(ReadOnlySpan<byte> message, bool v6) => _underlay.Take(message, v6);
-
-    /// <summary>For the worker that owns the services: takes up to this many packets from each other worker, and returns whether more may wait.</summary>
-    public bool FromWorkers(int most)
+    private void Take(in Errand errand, ReadOnlySpan<byte> bytes)
     {
-        bool more = false;
-        foreach (Handover<Errand> giver in _tables.Services.Handovers)
+        (int target, Envelope envelope) = errand;
+        Witness? witness = ReadyWitness();
+        if (target < 0)
         {
-            int taken = 0;
-            for (; taken < most && giver.TryTake(out Errand errand, out ReadOnlySpan<byte> bytes); taken++)
-            {
-                (int target, Envelope envelope) = errand;
-                if (target < 0)
-                    _edge.Enter(_tables.Services.All[~target], envelope, [], [], bytes);
-                else if (_services.Receive(_tables.Services.Receivers[target], envelope, bytes) is { } reason)
-                    _drops.Record(reason);
-            }
-
-            Flush();
-            giver.Release();
-            more |= taken == most;
+            Service service = _tables.Services.All[~target];
+            Interface ingress = _tables.Interfaces[service.Settings.Ingress!.Value];
+            witness?.Begin(ingress, null, null, Contents.FormOf(ingress), Pinned.Within(bytes), isResumed: true);
+            _edge.Enter(service, envelope, [], [], bytes);
+        }
+        else
+        {
+            witness?.Begin(null, _tables.Tunnels[envelope.Tunnel], null, Form.ControlWord, Pinned.Within(bytes), isResumed: true);
+            if (_services.Receive(_tables.Services.Receivers[target], envelope, bytes) is { } reason)
+                _drops.Record(reason);
         }
 
-        return more;
+        witness?.End();
     }
 
-    /// <summary>Sends on the held packets whose time is up.</summary>
-    public void Expire() => _services.Expire();
-
-    public void Flush()
+    private Witness? ReadyWitness()
     {
-        if (_handover?.TryPublish() == true)
-            _egress.WakeOwner();
-        _reports.Flush();
-        _records?.Flush();
-        _output.Flush();
-        _services.Reclaim();
+        if (_drops.Witness is { IsFull: true })
+            Flush();
+        return _drops.Witness;
     }
 
     private Drop? DeliverIp(in Arrival arrival, ReadOnlySpan<byte> datagram) =>

@@ -1,6 +1,7 @@
 using Plait.Engine.Ethernet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Offload;
+using Plait.Engine.Tracing;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
 
@@ -16,7 +17,17 @@ internal sealed class Output(Tables tables, DropCounters drops, IEgress egress)
     private readonly DeliveryBatch _deliveries = new();
 
     /// <summary>When the batch in hand was read.</summary>
-    public TimeSpan Now { get; set; }
+    public TimeSpan Now
+    {
+        get;
+        set
+        {
+            field = value;
+            Witness?.Now = value;
+        }
+    }
+
+    public Witness? Witness => drops.Witness;
 
     /// <summary>Settles the outer header from a tunnel's settings and what they may inherit.</summary>
     public Departure Depart(Adjacency next, FlowHash flow, TrafficClass inherited, byte inheritedTtl, ushort etherType)
@@ -38,6 +49,7 @@ internal sealed class Output(Tables tables, DropCounters drops, IEgress egress)
         if (!TryAdd(departure, header.Length, payload, out Span<byte> target))
             return false;
         header.CopyTo(target);
+        Witness?.Queued(LastPlace(departure), departure, header, payload, header.Length + payload.Length);
         return true;
     }
 
@@ -50,15 +62,23 @@ internal sealed class Output(Tables tables, DropCounters drops, IEgress egress)
                 continue;
             header.CopyTo(target);
             segments.WriteHeader(i, target[header.Length..]);
+            Witness?.Queued(LastPlace(departure), departure, header, [], target.Length + segments.Payload(i).Length);
         }
     }
 
     /// <summary>Gives the host an IP packet, with this TTL and these marks, behind the frame's header if it has one.</summary>
-    public void Deliver(Interface target, ReadOnlySpan<byte> link, in IpPacket packet, byte ttl, TrafficClass marks) =>
+    public void Deliver(Interface target, ReadOnlySpan<byte> link, in IpPacket packet, byte ttl, TrafficClass marks)
+    {
         Deliveries(0).Add(target, Pinned.Within(link), packet, ttl, marks);
+        Witness?.Queued(_deliveries.Count - 1, target, link.Length + packet.Length);
+    }
 
     /// <summary>Gives the host a frame as it is.</summary>
-    public void Deliver(Interface target, in EthernetFrame frame) => Deliveries(0).Add(target, Pinned.Within(frame.Header), Pinned.Within(frame.Payload));
+    public void Deliver(Interface target, in EthernetFrame frame)
+    {
+        Deliveries(0).Add(target, Pinned.Within(frame.Header), Pinned.Within(frame.Payload));
+        Witness?.Queued(_deliveries.Count - 1, target, frame.Bytes.Length);
+    }
 
     /// <summary>Puts a multicast packet on a link, in a frame to its group.</summary>
     public void DeliverMulticast(Interface target, in IpPacket packet, TrafficClass marks)
@@ -70,6 +90,7 @@ internal sealed class Output(Tables tables, DropCounters drops, IEgress egress)
         var header = new IpHeader(frame[EthernetFrame.HeaderSize..]);
         header.SetTrafficClass(marks);
         header.Seal();
+        Witness?.Queued(_deliveries.Count - 1, target, EthernetFrame.HeaderSize + packet.Length);
     }
 
     public void Report(Tunnel tunnel, TunnelEvents news)
@@ -124,6 +145,8 @@ internal sealed class Output(Tables tables, DropCounters drops, IEgress egress)
         header = _datagrams.Add(tunnel.Index, departure, headerLength, Pinned.Within(payload));
         return true;
     }
+
+    private int LastPlace(in Departure departure) => (departure.Next is Tunnel ? _datagrams.Count : _deliveries.Count) - 1;
 
     private DeliveryBatch Deliveries(int headerLength)
     {

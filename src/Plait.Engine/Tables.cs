@@ -43,7 +43,7 @@ internal sealed class Tables
 
     public bool HasDtls { get; }
 
-    public LabelTable Labels { get; } = new();
+    public required LabelTable Labels { get; init; }
 
     public NextHopTable NextHops { get; }
 
@@ -54,9 +54,9 @@ internal sealed class Tables
     /// <summary>The index under which the control thread counts what it sends: the one after the workers'.</summary>
     public required int ControlThread { get; init; }
 
-    public IcmpLimits IcmpLimits { get; } = new();
+    public IcmpLimits IcmpLimits { get; set; } = new();
 
-    public LastHopLabels LastHopLabels { get; } = new();
+    public LastHopLabels LastHopLabels { get; set; } = new();
 
     /// <summary>How many source ports flows are hashed to.</summary>
     public int SourcePorts { get; init; } = DefaultSourcePorts;

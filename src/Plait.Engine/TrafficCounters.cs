@@ -2,7 +2,10 @@ using System.Runtime.InteropServices;
 
 namespace Plait.Engine;
 
-internal readonly record struct Traffic(long Packets, long Bytes);
+internal readonly record struct Traffic(long Packets, long Bytes)
+{
+    public static Traffic operator +(Traffic a, Traffic b) => new(a.Packets + b.Packets, a.Bytes + b.Bytes);
+}
 
 /// <summary>What a tunnel or an interface received and sent, in packets as they are on the wire.</summary>
 internal sealed class TrafficCounters(int workers)

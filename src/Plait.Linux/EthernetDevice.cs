@@ -20,31 +20,62 @@ internal sealed unsafe class EthernetDevice : IPacketDevice
 
     private readonly List<SocketDescriptor> _sockets = [];
     private readonly bool _restoresTags;
+    private readonly int _link;
+    private bool _isPromiscuous;
     private long _drops;
 
-    private EthernetDevice(bool restoresTags, Offloads offloads) => (_restoresTags, Offloads) = (restoresTags, offloads);
+    private EthernetDevice(int link, bool restoresTags) => (_link, _restoresTags) = (link, restoresTags);
 
     /// <summary>These govern writing alone. What is read has whatever the link's own offloads left undone.</summary>
-    public Offloads Offloads { get; }
+    public Offloads Offloads { get; private set; }
 
     // Reading the kernel's count clears it.
     public long QueueDrops => Interlocked.Add(ref _drops, _sockets.Sum(socket => (long)socket.Get<Statistics>(new SocketOption(Level, 6)).Drops));
 
     public IReadOnlyList<int> Queues { get; private set; } = [];
 
-    /// <summary><paramref name="steering"/> returns each frame's queue. Without it the kernel hashes flows.</summary>
-    public static EthernetDevice Open(int link, FrameSelection selection, int queues, Offloads wanted, BpfInstruction[]? steering = null) => Descriptor.SetUp(
-        new EthernetDevice(selection.Vlan == 0, wanted & (Offloads.Checksum | Offloads.Tso | Offloads.Uso)),
-        device =>
+    /// <summary>It takes no frame before <see cref="Select"/>.</summary>
+    public static EthernetDevice Open(int link, bool restoresTags, int queues) => Descriptor.SetUp(new EthernetDevice(link, restoresTags), device =>
+    {
+        for (int queue = 0; queue < queues; queue++)
+            device.AddQueue();
+    });
+
+    public void Offer(Offloads wanted) => Offloads = wanted & (Offloads.Checksum | Offloads.Tso | Offloads.Uso);
+
+    /// <summary>Says which frames to take from now on. <paramref name="steering"/> returns each one's queue.</summary>
+    public void Select(FrameSelection selection, BpfInstruction[] steering)
+    {
+        const int AddMembership = 1, DropMembership = 2, FanoutData = 22;
+        const ushort Promiscuous = 1;
+        _sockets.ForEach(socket => socket.Attach(SocketOption.AttachFilter, Filter(selection)));
+        _sockets[0].Attach(new SocketOption(Level, FanoutData), steering);
+        if (selection.EveryFrame != _isPromiscuous)
+            _sockets[0].Set(new SocketOption(Level, selection.EveryFrame ? AddMembership : DropMembership), new Membership(_link, Promiscuous));
+        _isPromiscuous = selection.EveryFrame;
+    }
+
+    /// <summary>For a thread in the link's namespace.</summary>
+    public void AddQueue()
+    {
+        const int AddMembership = 1, AuxiliaryData = 8, VnetHeader = 15, Fanout = 18, NewGroup = 0x2000 << 16, ByProgram = 6 << 16;
+        const ushort AllMulticast = 2, EveryProtocol = 0x0300;
+        _sockets.Add(Descriptor.SetUp(new SocketDescriptor(Packet, SocketDescriptor.Raw, 0, "a packet socket"), socket =>
         {
-            const int ByHash = 0, ByProgram = 6, FanoutData = 22;
-            for (int queue = 0; queue < queues; queue++)
-                device.AddQueue(link, selection.EveryFrame, fanOut: queues == 1 ? null : steering is null ? ByHash : ByProgram);
-            if (steering is not null)
-                device._sockets[0].Attach(new SocketOption(Level, FanoutData), steering);
-            device._sockets.ForEach(socket => socket.Attach(SocketOption.AttachFilter, Filter(selection)));
-            device.Queues = [.. device._sockets.Select(socket => socket.Number)];
-        });
+            // Until it has joined the group that shares out flows, it would get every frame.
+            socket.Attach(SocketOption.AttachFilter, [BpfInstruction.Return(0)]);
+            socket.SetReceiveBuffer(BufferBytes);
+            socket.SetSendBuffer(BufferBytes);
+            socket.Set(new SocketOption(Level, VnetHeader), 1);
+            socket.Set(new SocketOption(Level, AuxiliaryData), 1);
+            var address = new LinkAddress(Packet, EveryProtocol, _link);
+            Libc.Check(Libc.bind(socket.Number, &address, sizeof(LinkAddress)), "bind a packet socket");
+            socket.Set(new SocketOption(Level, AddMembership), new Membership(_link, AllMulticast));
+            int group = _sockets.Count == 0 ? NewGroup : _sockets[0].Get<int>(new SocketOption(Level, Fanout)) & 0xffff;
+            socket.Set(new SocketOption(Level, Fanout), group | ByProgram, "share a link among workers");
+        }));
+        Queues = [.. _sockets.Select(socket => socket.Number)];
+    }
 
     public IoResult Read(int queue, Pinned buffer)
     {
@@ -99,28 +130,6 @@ internal sealed unsafe class EthernetDevice : IPacketDevice
             .. selection.EveryFrame ? [] : labelsAndNeighbors,
             take,
         ];
-    }
-
-    private void AddQueue(int link, bool promiscuous, int? fanOut)
-    {
-        const int AddMembership = 1, AuxiliaryData = 8, VnetHeader = 15, Fanout = 18, NewGroup = 0x2000 << 16;
-        const ushort Promiscuous = 1, AllMulticast = 2, EveryProtocol = 0x0300;
-        var socket = new SocketDescriptor(Packet, SocketDescriptor.Raw, 0, "a packet socket");
-        _sockets.Add(socket);
-
-        // Until all have joined the group that shares out flows, each would get every frame.
-        socket.Attach(SocketOption.AttachFilter, [BpfInstruction.Return(0)]);
-        socket.SetReceiveBuffer(BufferBytes);
-        socket.SetSendBuffer(BufferBytes);
-        socket.Set(new SocketOption(Level, VnetHeader), 1);
-        socket.Set(new SocketOption(Level, AuxiliaryData), 1);
-        var address = new LinkAddress(Packet, EveryProtocol, link);
-        Libc.Check(Libc.bind(socket.Number, &address, sizeof(LinkAddress)), "bind a packet socket");
-        socket.Set(new SocketOption(Level, AddMembership), new Membership(link, promiscuous ? Promiscuous : AllMulticast));
-        if (fanOut is not { } mode)
-            return;
-        int group = _sockets.Count == 1 ? NewGroup : _sockets[0].Get<int>(new SocketOption(Level, Fanout)) & 0xffff;
-        socket.Set(new SocketOption(Level, Fanout), group | (mode << 16), "share a link among workers");
     }
 
     /// <summary>A <c>struct sockaddr_ll</c>.</summary>

@@ -7,6 +7,8 @@ internal readonly record struct FileStatus(uint Owner, int Mode, ulong Inode)
 
     public bool IsFolder => (Mode & 0xf000) == 0x4000;
 
+    public bool IsRegular => (Mode & 0xf000) == 0x8000;
+
     public static unsafe FileStatus? Of(string path, bool followLinks = false)
     {
         const int WorkingFolder = -100, NoFollow = 0x100, Wanted = 0x10b;

@@ -17,9 +17,11 @@ internal sealed class NetworkNamespace : IDisposable
     /// <summary>Opens one that <c>ip netns add</c> made.</summary>
     public static NetworkNamespace Open(string name) => new(Descriptor.Open(Folder + name, Libc.ReadOnly));
 
+    /// <summary>The same for every name of one namespace. A null name is the calling thread's; one that does not exist gives null.</summary>
+    public static ulong? Identify(string? name) => FileStatus.Of(name is null ? Current : Folder + name, followLinks: true)?.Inode;
+
     /// <summary>Whether a named namespace is the calling thread's own.</summary>
-    public static bool IsCurrent(string name) =>
-        FileStatus.Of(Folder + name, followLinks: true)?.Inode == FileStatus.Of(Current, followLinks: true)?.Inode;
+    public static bool IsCurrent(string name) => Identify(name) == Identify(null);
 
     /// <summary>Makes one with no name, which goes when nothing uses it any more, however this process ends.</summary>
     public static NetworkNamespace Create() => OnOwnThread(() =>

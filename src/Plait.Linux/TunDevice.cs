@@ -14,7 +14,7 @@ internal sealed unsafe class TunDevice : IPacketDevice
 
     private readonly List<Descriptor> _descriptors = [];
     private int[] _queues = [];
-    private int _writer;
+    private int _writer, _flags;
 
     private TunDevice()
     {
@@ -34,19 +34,20 @@ internal sealed unsafe class TunDevice : IPacketDevice
     /// <summary>Fails with EBUSY if the name is taken, so that no other node's device is joined.</summary>
     public static TunDevice Create(string name, int queues, Offloads wanted, bool tap = false) => Descriptor.SetUp(new TunDevice(), device =>
     {
-        int flags = (tap ? Tap : Tun) | NoPacketInfo | VnetHeader | (queues > 1 ? MultiQueue : 0);
-        device._queues = [.. Enumerable.Range(0, queues).Select(queue => device.Attach(name, queue == 0 ? flags | Exclusive : flags))];
-        device._writer = device._queues[0];
-        if (queues > 1)
-        {
-            // A write through an attached queue would pull its flow's replies to that queue, and reorder them.
-            device._writer = device.Attach(name, flags);
-            Request(device._writer, SetQueue, name, DetachQueue);
-        }
+        device._flags = (tap ? Tap : Tun) | NoPacketInfo | VnetHeader | MultiQueue;
+        device._queues = [.. Enumerable.Range(0, queues).Select(queue => device.Attach(name, queue == 0 ? device._flags | Exclusive : device._flags))];
 
-        device.Offloads = Negotiate(device._queues[0], wanted);
+        // A write through an attached queue would pull its flow's replies to that queue, and reorder them.
+        device._writer = device.Attach(name, device._flags);
+        Request(device._writer, SetQueue, name, DetachQueue);
+        device.Offer(wanted);
         device.Index = device.Netlink.FindLink(name)?.Index ?? throw new SystemCallException(Errno.ENODEV, $"find the device {name}");
     });
+
+    public void Offer(Offloads wanted) => Offloads = Negotiate(_queues[0], wanted);
+
+    /// <summary>For a thread in the device's namespace.</summary>
+    public void AddQueue() => _queues = [.. _queues, Attach(Netlink.FindLink(Index)?.Name ?? throw new SystemCallException(Errno.ENODEV, "add a queue to a device"), _flags)];
 
     /// <summary>Lets a loaded eBPF program choose each packet's queue.</summary>
     public void Steer(Descriptor program)

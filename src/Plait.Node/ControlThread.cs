@@ -1,85 +1,112 @@
+using System.Collections.Concurrent;
 using Plait.Linux;
 using Plait.Linux.Netlink;
 
 namespace Plait.Node;
 
-/// <summary>The one thread that changes what workers read. It sleeps until the kernel's routes change, a worker has something to report, or a timer is due.</summary>
+/// <summary>The one thread that changes what workers read. It sleeps until the kernel has news, a worker has something to report, a reload comes, or a timer is due.</summary>
 internal sealed class ControlThread : IDisposable
 {
-    private const int KernelToken = 0, FaultToken = 1, StopToken = 2, OtherToken = 3;
+    private const int KernelToken = 0, TenantToken = 1, FaultToken = 2, OtherToken = 3;
 
     // Changes come in bursts, and the network can cause faults, so each round is followed by a rest.
     private static readonly TimeSpan LeastRest = TimeSpan.FromMilliseconds(20), Tick = TimeSpan.FromSeconds(1);
-
     private readonly Epoll _epoll = new();
-    private readonly NetlinkSocket _changes = RouteNetlink.Subscribe();
-    private readonly EventFd _stop = new();
-    private readonly ManualResetEventSlim _stopping = new(false, spinCount: 0);
+    private readonly EventFd _bell = new();
+    private readonly ManualResetEventSlim _wanted = new(false, spinCount: 0);
+    private readonly ConcurrentQueue<Task> _jobs = [];
+    private volatile bool _stops;
     private Thread? _thread;
 
     /// <summary>Workers set this when they have left something to report.</summary>
     public EventFd Faults { get; } = new();
 
+    /// <summary>Those of the node's own namespace.</summary>
+    public KernelChanges Changes { get; } = new();
+
     /// <summary>Also wakes the thread, for its protocols, while this descriptor is readable.</summary>
     public void Watch(int descriptor) => _epoll.Add(descriptor, OtherToken);
 
-    /// <summary>Starts the thread.</summary>
-    /// <param name="onKernelChange">Called when a link, an address or a route has changed.</param>
-    /// <param name="onFaults">Called when a worker has set <see cref="Faults"/>.</param>
-    /// <param name="needsTicks">Whether anything waits on time. An idle node has no timer.</param>
-    /// <param name="onTick">Called each second while something does.</param>
-    /// <param name="protocols">Called at first and after any of those. It returns when it next wants to be.</param>
-    public void Start(Action onKernelChange, Action onFaults, Func<bool> needsTicks, Action onTick, Func<TimeSpan?> protocols)
+    /// <summary>For the news of a namespace that an interface is in.</summary>
+    public void WatchTenant(int descriptor) => _epoll.Add(descriptor, TenantToken);
+
+    public void Start(Upkeep upkeep)
     {
-        _epoll.Add(_changes.Number, KernelToken);
+        _epoll.Add(Changes.Descriptor, KernelToken);
         _epoll.Add(Faults.Number, FaultToken);
-        _epoll.Add(_stop.Number, StopToken);
-        _thread = new Thread(() => Run(onKernelChange, onFaults, needsTicks, onTick, protocols)) { Name = "plait-control", IsBackground = true };
+        _epoll.Add(_bell.Number, OtherToken);
+        _thread = new Thread(() => Run(upkeep)) { Name = "plait-control", IsBackground = true };
         _thread.Start();
+    }
+
+    /// <summary>Runs a job on the thread, waits for it, and throws what it throws.</summary>
+    public void Invoke(Action action)
+    {
+        var job = new Task(action);
+        _jobs.Enqueue(job);
+        Ring();
+        job.GetAwaiter().GetResult();
+    }
+
+    public void Stop()
+    {
+        _stops = true;
+        Ring();
+        _thread?.Join();
     }
 
     public void Dispose()
     {
-        _stopping.Set();
-        _stop.Set();
-        _thread?.Join();
-        foreach (IDisposable resource in new IDisposable[] { _epoll, _changes, _stop, _stopping, Faults })
+        foreach (IDisposable resource in new IDisposable[] { _epoll, Changes, _bell, _wanted, Faults })
             resource.Dispose();
     }
 
-    private void Run(Action onKernelChange, Action onFaults, Func<bool> needsTicks, Action onTick, Func<TimeSpan?> protocols)
+    private void Ring()
     {
-        TimeSpan rest, nextTick = Clock.Now + Tick;
-        TimeSpan? due = protocols();
-        do
+        _bell.Set();
+        _wanted.Set();
+    }
+
+    private void Run(Upkeep upkeep)
+    {
+        TimeSpan nextTick = Clock.Now + Tick;
+        for (TimeSpan? due = upkeep.RunProtocols(); !_stops;)
         {
-            TimeSpan? wake = needsTicks() && !(due < nextTick) ? nextTick : due;
+            TimeSpan? wake = upkeep.NeedsTicks && !(due < nextTick) ? nextTick : due;
             int ready = _epoll.Wait(wake is null ? -1 : Math.Max(0, (int)(wake.Value - Clock.Now).TotalMilliseconds + 1));
             TimeSpan start = Clock.Now;
-            for (int i = 0; i < ready; i++)
+            foreach (int token in Enumerable.Range(0, ready).Select(_epoll.Token).Distinct())
             {
-                if (_epoll.Token(i) == KernelToken)
+                if (token == KernelToken)
                 {
-                    _changes.Drain();
-                    onKernelChange();
+                    upkeep.OnKernelChange(Changes.Take());
                 }
-                else if (_epoll.Token(i) == FaultToken)
+                else if (token == TenantToken)
+                {
+                    upkeep.TendInterfaces();
+                }
+                else if (token == FaultToken)
                 {
                     Faults.Clear();
-                    onFaults();
+                    upkeep.OnFaults();
                 }
             }
 
             if (start >= nextTick)
             {
                 nextTick = start + Tick;
-                onTick();
+                upkeep.OnTick();
             }
 
             // With many tunnels and restless routes, this keeps the thread to a fifth of a core. The protocols bound their own turns.
-            rest = LeastRest + 4 * (Clock.Now - start);
-            due = protocols();
+            TimeSpan rest = LeastRest + 4 * (Clock.Now - start);
+            _wanted.Reset();
+            _bell.Clear();
+            while (_jobs.TryDequeue(out Task? job))
+                job.RunSynchronously(TaskScheduler.Default);
+            due = upkeep.RunProtocols();
+            if (!_stops)
+                _wanted.Wait(rest);
         }
-        while (!_stopping.Wait(rest));
     }
 }

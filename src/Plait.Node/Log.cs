@@ -48,8 +48,14 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Warning, "next hop {Address} on {Interface} is down: {Reason}")]
     public static partial void NeighborDown(this ILogger log, Address address, string @interface, string reason);
 
-    [LoggerMessage(LogLevel.Error, "interface {Interface} was deleted; restart the node to have it again")]
-    public static partial void InterfaceDeleted(this ILogger log, string @interface);
+    [LoggerMessage(LogLevel.Warning, "the device of interface {Interface} was deleted, and is set up again")]
+    public static partial void InterfaceReplaced(this ILogger log, string @interface);
+
+    [LoggerMessage(LogLevel.Warning, "interface {Interface} had lost {Count} of its addresses and routes, which are put back")]
+    public static partial void InterfaceMended(this ILogger log, string @interface, int count);
+
+    [LoggerMessage(LogLevel.Error, "{Problem}. The node keeps trying")]
+    public static partial void InterfaceBroken(this ILogger log, string problem);
 
     [LoggerMessage(LogLevel.Warning, "service {Service}: the member with {Member} is silent, or lags by more than the 'history'; packets come only by the other members")]
     public static partial void MemberSilent(this ILogger log, string service, string member);
@@ -72,6 +78,18 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Warning, "UDP port {Port} on {Address} is in use, so the DTLS tunnels that send from there will not hear when their far ends restart")]
     public static partial void DeafToHints(this ILogger log, ushort port, Address address);
 
-    [LoggerMessage(LogLevel.Warning, "SIGHUP is ignored: restart the node to apply a changed file")]
-    public static partial void HangupIgnored(this ILogger log);
+    [LoggerMessage(LogLevel.Information, "tunnel {Tunnel} has new keys; sessions with the old ones end when they are replaced, or in 10 minutes")]
+    public static partial void KeysChanged(this ILogger log, string tunnel);
+
+    [LoggerMessage(LogLevel.Information, "reloaded, with {Changes} change(s)")]
+    public static partial void Reloaded(this ILogger log, int changes);
+
+    [LoggerMessage(LogLevel.Error, "not reloaded, so all stays as it was: {Why}")]
+    public static partial void NotReloaded(this ILogger log, string why);
+
+    [LoggerMessage(LogLevel.Warning, "{Diagnostic}")]
+    public static partial void FileDiagnostic(this ILogger log, string diagnostic);
+
+    [LoggerMessage(LogLevel.Warning, "a late step of a reload failed: {Why}")]
+    public static partial void StepFailed(this ILogger log, string why);
 }

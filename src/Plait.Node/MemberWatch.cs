@@ -12,6 +12,16 @@ internal sealed class MemberWatch(Tables tables, ILogger log)
 
     public bool WatchesAny => _logged.Length > 0;
 
+    public void Inherit(MemberWatch old, Succession succession)
+    {
+        var before = old._logged.ToDictionary(logged => logged.Member);
+        foreach (ref (IncomingMember Member, bool IsSilent, long Recoveries) logged in _logged.AsSpan())
+        {
+            if (succession.Before(logged.Member) is { } member)
+                logged = (logged.Member, before.GetValueOrDefault(member).IsSilent, before.TryGetValue(member, out var seen) ? seen.Recoveries : member.Recoveries);
+        }
+    }
+
     public void Report()
     {
         foreach (ref (IncomingMember Member, bool IsSilent, long Recoveries) logged in _logged.AsSpan())

@@ -1,59 +1,38 @@
 using Microsoft.Extensions.Logging;
 using Plait.Config;
-using Plait.Dtls;
 using Plait.Engine;
-using Plait.Engine.Bier.Joins;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tracing;
 using Plait.Linux;
-using Plait.Linux.Sockets;
 using Plait.Node.Devices;
-using Plait.Node.Dtls;
-using Plait.Node.Steering;
+using Plait.Node.Reloading;
 using Plait.Node.Underlay;
 using Plait.Node.Workers;
-using Plait.Wire;
 
 namespace Plait.Node;
 
-/// <summary>A node that forwards. Disposing of it undoes all that it set up, in the reverse order.</summary>
+/// <summary>A node that forwards, as other threads use it. Disposing of it undoes all that it set up.</summary>
 internal sealed class RunningNode : IDisposable
 {
-    private const int DefaultMostWorkers = 4;
-
-    private readonly Stack<IDisposable> _resources = new();
+    private const int MostObservers = 8;
+    private readonly Installation _installation;
     private readonly ILogger _log;
-    private readonly DropCounters _controlDrops = new();
-    private readonly int _ordinaryWorkers;
-    private IcmpSocket[] _errors = [];
+    private readonly Lock _reloading = new();
+    private readonly List<IObserver> _observers = [];
+    private bool _isDisposed;
 
-    private RunningNode(NodeConfig config, ILogger log)
-    {
-        (Settings, _log) = (config.Node, log);
-        _ordinaryWorkers = Settings.Workers ?? (Settings.Cpus.IsEmpty ? Math.Min(Environment.ProcessorCount, DefaultMostWorkers) : Settings.Cpus.Length);
-        WorkerCount = _ordinaryWorkers + (config.Services.Count > 0 ? 1 : 0);
-        Tables = config.BuildTables(WorkerCount);
-        Dtls = Tables.HasDtls ? new DtlsTable(Tables) : null;
-    }
+    private RunningNode(Installation installation, ILogger log) => (_installation, _log) = (installation, log);
 
-    public NodeSettings Settings { get; }
+    public Generation Current => _installation.Current;
 
-    /// <summary>On a node with DetNet services, the last is theirs alone.</summary>
-    public int WorkerCount { get; }
+    public Tables Tables => Current.Tables;
 
-    public Tables Tables { get; }
+    public ReloadCounts Reloads { get; set; } = new();
 
-    public DtlsTable? Dtls { get; }
+    /// <summary>Those that run. On a node with DetNet services, the last is theirs alone.</summary>
+    public Worker[] Workers => _installation.Crew.Running;
 
-    public Listener[] Listeners { get; private set; } = [];
-
-    public TunnelSender[] Senders { get; private set; } = [];
-
-    public AttachedInterface[] Interfaces { get; private set; } = [];
-
-    public Worker[] Workers { get; private set; } = [];
-
-    /// <summary>Null on a node with no BIER.</summary>
-    public Overlay? Overlay { get; private set; }
+    /// <summary>How many threads may call an observer: every worker, and the control thread.</summary>
+    public int Threads => _installation.Crew.All.Length + 1;
 
     /// <summary>Starts a node, or throws a <see cref="NodeException"/> and leaves nothing behind.</summary>
     /// <param name="config">What to run.</param>
@@ -63,7 +42,11 @@ internal sealed class RunningNode : IDisposable
     {
         try
         {
-            return Descriptor.SetUp(new RunningNode(config, log), node => node.Open(config, devices));
+            Installation installation = Descriptor.SetUp(new Installation(Crew.SizeFor(config.Node), devices, log), installation =>
+                installation.Apply(config.Node, config.BuildTables(installation.Crew.All.Length), null, new Changeover(log)));
+            installation.Control.Start(new Upkeep(installation, log));
+            log.Started(config.Node.Name, installation.Crew.Running.Length);
+            return new RunningNode(installation, log);
         }
         catch (SystemCallException e)
         {
@@ -71,146 +54,97 @@ internal sealed class RunningNode : IDisposable
         }
     }
 
-    public long CountDrops(Drop reason) => reason switch
+    /// <summary>Moves to another configuration and returns what differs, or throws a <see cref="NodeException"/> and changes nothing.</summary>
+    /// <param name="config">What to run from now on.</param>
+    /// <param name="dryRun">Only finds what differs.</param>
+    /// <param name="acquire">Takes what the caller needs of the new settings, as part of the same changeover.</param>
+    public Difference Reload(NodeConfig config, bool dryRun = false, Action<Changeover>? acquire = null)
     {
-        Drop.SocketDrop => Listeners.Sum(listener => listener.CountDrops()),
-        Drop.InterfaceQueueFull => Interfaces.Sum(attached => attached.Device.QueueDrops),
-        _ => _controlDrops[reason] + Workers.Sum(worker => worker.Drops[reason]),
-    };
+        lock (_reloading)
+        {
+            if (_isDisposed)
+                throw new NodeException("the node is stopping");
+            Crew crew = _installation.Crew;
+            if (Crew.SizeFor(config.Node) is var wanted && wanted != crew.Ordinary)
+                throw new NodeException($"the node has {crew.Ordinary} worker(s) and the file asks for {wanted}; a change of 'workers' takes a restart");
+
+            // The slow part is done here, so that the control thread is free for its own work meanwhile.
+            var succession = new Succession(Tables, config.BuildTables(crew.All.Length));
+            var difference = new Difference(Current, config.Node, succession);
+            if (dryRun)
+                return difference;
+
+            var change = new Changeover(_log);
+            try
+            {
+                acquire?.Invoke(change);
+            }
+            catch (NodeException)
+            {
+                change.Undo();
+                throw;
+            }
+
+            _installation.Control.Invoke(() =>
+            {
+                succession.Share();
+                _installation.Apply(config.Node, succession.Next, succession, change);
+            });
+            return difference;
+        }
+    }
+
+    public long CountDrops(Drop reason)
+    {
+        if (reason == Drop.SocketDrop)
+        {
+            foreach (Listener listener in Current.Listeners.Values)
+                listener.CountDrops();
+            return _installation.Listeners.Drops.Total;
+        }
+
+        if (reason == Drop.InterfaceQueueFull)
+        {
+            foreach (AttachedInterface attached in Current.Interfaces)
+                attached.Kernel?.CountDrops();
+            return _installation.Devices.Drops.Total;
+        }
+
+        return _installation.ControlDrops[reason] + _installation.Crew.All.Sum(worker => worker.Drops[reason]);
+    }
+
+    /// <summary>Shows an observer every packet from each worker's next batch on.</summary>
+    public void Attach(IObserver observer) => ChangeObservers(() =>
+    {
+        if (_observers.Count == MostObservers)
+            throw new NodeException($"{MostObservers} traces and captures are running already, which is the limit; stop one");
+        _observers.Add(observer);
+    });
+
+    /// <summary>Returns once no worker calls it any more.</summary>
+    public void Detach(IObserver observer)
+    {
+        ChangeObservers(() => _observers.Remove(observer));
+        _installation.Crew.AwaitTurns();
+    }
 
     public void Dispose()
     {
-        while (_resources.TryPop(out IDisposable? resource))
-            resource.Dispose();
-    }
-
-    private T Own<T>(T resource)
-        where T : IDisposable
-    {
-        _resources.Push(resource);
-        return resource;
-    }
-
-    private void Open(NodeConfig config, IReadOnlyDictionary<string, IPacketDevice>? devices)
-    {
-        bool[] families = [.. config.Tunnels.Where(tunnel => tunnel.Sends).Select(tunnel => tunnel.Local.IsV6).Distinct()];
-        _errors = [.. families.Select(IcmpSocket.TryOpen).OfType<IcmpSocket>().Select(Own)];
-        SourcePorts ports = Own(new SourcePorts(Tables, hearsErrors: _errors.Length > 0, _log));
-        ReserveDescriptors(ports.Needed(config.Tunnels) + Tables.Services.Senders.Length);
-        OpenListeners(ports);
-
-        TunnelSupervisor tunnels = Own(new TunnelSupervisor(Tables, Settings, ports, Listeners, _log));
-        Senders = tunnels.Senders;
-        tunnels.MeasurePaths();
-        Array.ForEach(Tables.Bier.Subdomains, subdomain => subdomain.MeasureRoom());
-        var setup = new InterfaceSetup(config, Tables, _ordinaryWorkers, _log, _resources.Push);
-        Interfaces = setup.AttachAll(devices);
-        tunnels.OwnLinks.UnionWith(setup.OwnLinks);
-        StartThreads(tunnels);
-    }
-
-    private void StartThreads(TunnelSupervisor tunnels)
-    {
-        DtlsHost? dtls = Dtls is null ? null : Own(new DtlsHost(Dtls, tunnels, Listeners, _controlDrops, AwaitWorkers, _log));
-
-        // Made before the paths are read, so that no change falls between the two.
-        ControlThread control = Own(new ControlThread());
-        if (dtls is not null)
-            control.Watch(dtls.Descriptor);
-        tunnels.Refresh(starting: true);
-        ReportInterfaces();
-        var outlets = new Outlets(Senders, tunnels.MemberSenders, Interfaces, control.Faults, Own(new EventFd()), Dtls);
-        StartWorkers(outlets);
-        if (Tables.Bier.Subdomains.Length > 0)
-            Overlay = new Overlay(Tables, _controlDrops, new Egress(Tables.ControlThread, _controlDrops, outlets));
-        var members = new MemberWatch(Tables, _log);
-        AttachedInterface[] links = [.. Interfaces.Where(attached => attached.Interface.Settings.CarriesFrames)];
-        control.Start(
-            onKernelChange: () =>
-            {
-                tunnels.Refresh();
-                tunnels.CloseUnusedPorts(AwaitWorkers);
-                TendLinks();
-            },
-            onFaults: () =>
-            {
-                tunnels.TakeEvents();
-                ReportInterfaces();
-            },
-            needsTicks: () => links.Length > 0 || members.WatchesAny || tunnels.PathMtus.AnyLearned,
-            onTick: () =>
-            {
-                tunnels.PathMtus.Age();
-                members.Report();
-                TendLinks();
-            },
-            protocols: () => new[] { dtls?.Run(), Overlay?.Run(Clock.Now) }.Min());
-        _log.Started(Settings.Name, WorkerCount);
-
-        void TendLinks()
+        lock (_reloading)
         {
-            Array.ForEach(links, link => link.Tend());
-            ReportInterfaces();
+            if (!_isDisposed)
+                _installation.Dispose();
+            _isDisposed = true;
         }
     }
 
-    private void AwaitWorkers() => Array.ForEach(Workers, worker => worker.AwaitTurn());
-
-    private void ReportInterfaces() => Array.ForEach(Interfaces, attached => attached.ReportFaults(_log));
-
-    private void ReserveDescriptors(int sourcePorts)
+    private void ChangeObservers(Action change)
     {
-        const int Spare = 256;
-        long needed = Spare + sourcePorts + Tables.Endpoints.Sum(endpoint => Listener.SocketCount(endpoint, WorkerCount))
-            + Tables.Interfaces.Length * (WorkerCount + 3) + 2 * WorkerCount;
-        if (DescriptorLimit.Raise(needed) is var limit && limit < needed)
-            throw new NodeException($"this node needs {needed} open files, but the limit is {limit}; raise it ('ulimit -n {needed}'), or lower 'source-ports'");
-    }
-
-    private void OpenListeners(SourcePorts ports)
-    {
-        bool gro = Settings.Offloads.HasFlag(Offloads.Gro);
-        ListenerSteering byLabel = new(_ordinaryWorkers, Tables.Services.ReceiverRules), byPort = new(_ordinaryWorkers, []);
-        HashSet<(Address, ushort)> labelled = [.. Tables.Tunnels.Where(tunnel => tunnel is { TakesLabels: true, Settings.Dtls: null }).Select(tunnel => (tunnel.Settings.Local, tunnel.Settings.Port))];
-        Listeners = [.. Tables.Endpoints.Select(endpoint => OpenListener(endpoint, labelled.Contains((endpoint.Local, endpoint.Port)) ? byLabel : byPort, gro)).OfType<Listener>()];
-        Array.ForEach(Listeners, ports.Register);
-        if (gro && Listeners.Any(listener => !listener.HasGro))
-            _log.OffloadRefused("gro", "this node");
-    }
-
-    private Listener? OpenListener(Endpoint endpoint, ListenerSteering steering, bool gro)
-    {
-        try
+        lock (_observers)
         {
-            return Own(Listener.Open(endpoint, steering, gro));
-        }
-        catch (NodeException e) when (e.IsInUse && endpoint.IsOptional)
-        {
-            _log.DeafToHints(endpoint.Port, endpoint.Local);
-            return null;
-        }
-    }
-
-    private void StartWorkers(Outlets outlets)
-    {
-        Workers = [.. Enumerable.Range(0, WorkerCount).Select(index => Own(new Worker(index, Tables, outlets)))];
-        foreach (Listener listener in Listeners)
-        {
-            foreach (ListenerSocket socket in listener.Sockets)
-                Workers[socket.Worker].Watch(listener.Endpoint, socket);
-        }
-
-        foreach (AttachedInterface attached in Interfaces)
-        {
-            for (int queue = 0; queue < attached.Device.Queues.Count; queue++)
-                Workers[queue].Watch(attached, queue);
-        }
-
-        Array.ForEach(_errors, Workers[0].Watch);
-        foreach ((int index, Worker worker) in Workers.Index())
-        {
-            int? cpu = Settings.Cpus.IsEmpty ? null : Settings.Cpus[index % Settings.Cpus.Length];
-            worker.Start(index < _ordinaryWorkers ? new Scheduling(cpu, Settings.BusyPoll) : Settings.DetNetWorker);
+            change();
+            Array.ForEach(_installation.Crew.All, worker => worker.Report([.. _observers]));
+            _installation.ControlDrops.Witness = _observers.Count == 0 ? null : new Witness(Threads - 1, [.. _observers]);
         }
     }
 }

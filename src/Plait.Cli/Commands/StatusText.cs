@@ -14,19 +14,21 @@ internal static class StatusText
     public static void Write(TextWriter output, JsonElement status, bool all)
     {
         output.WriteLine($"node {UserText.Escape(Text(status, "name"))}, {status.GetProperty("workers").GetArrayLength()} worker(s)");
+        if (Has(status.GetProperty("reloads"), "last-failure"))
+            output.WriteLine($"The last reload failed, so the file is not in force: {UserText.Escape(Text(status.GetProperty("reloads"), "last-failure"))}");
         TextTable.Write(output, ["INTERFACE", "STATE", "TYPE", "NETNS", .. TrafficHeadings], Entries(status, "interfaces").Select(one =>
             (string[])[one.Name, Text(one.Value, "state"), Text(one.Value, "type"), Text(one.Value, "netns"), .. Traffic(one.Value)]));
         TextTable.Write(output, ["TUNNEL", "STATE", "PAYLOAD", "LOCAL", "REMOTE", .. TrafficHeadings], Entries(status, "tunnels").Select(one =>
             (string[])[one.Name, Text(one.Value, "state"), Text(one.Value, "payload"), Text(one.Value, "local"), Text(one.Value, "remote"), .. Traffic(one.Value)]));
         TextTable.Write(output, ["NEXT HOP", "INTERFACE", "MAC"], Entries(status, "interfaces").Where(one => Has(one.Value, "neighbors")).SelectMany(one =>
             Entries(one.Value, "neighbors").Select(neighbor => (string[])[neighbor.Name, one.Name, neighbor.Value.GetString() ?? "no answer"])));
-        TextTable.Write(output, ["DOWN", "WHY"], Entries(status, "tunnels").Where(one => Has(one.Value, "reason")).Select(one =>
+        TextTable.Write(output, ["DOWN", "WHY"], Entries(status, "interfaces").Concat(Entries(status, "tunnels")).Where(one => Has(one.Value, "reason")).Select(one =>
             (string[])[one.Name, Text(one.Value, "reason")]));
         WriteDtls(output, status, all);
 
         string anywhere = Entries(status, "tunnels").Any(one => Has(one.Value, "dtls")) ? "any DTLS" : "any";
         WriteList(output, status.GetProperty("routes"), all, ["ROUTE", "INTERFACE", "VIA"], route => [Text(route, "prefix"), Text(route, "interface"), Action(route)]);
-        WriteList(output, status.GetProperty("labels"), all, ["LABEL", "FROM", "ACTION"], label => [Text(label, "label"), Text(label, "from", anywhere), Action(label)]);
+        WriteList(output, status.GetProperty("labels"), all, ["LABEL", "FROM", "PACKETS", "ACTION"], label => [Text(label, "label"), Text(label, "from", anywhere), Text(label, "packets"), Action(label)]);
         WriteList(output, status.GetProperty("pseudowires"), all, ["PSEUDOWIRE", "VIA"], pseudowire => [Text(pseudowire, "interface"), Action(pseudowire)]);
         BierText.Write(output, status.GetProperty("bier"), all);
         ServiceText.Write(output, status.GetProperty("detnet"), all);

@@ -24,8 +24,6 @@ internal static class TopCommand
         return command;
     }
 
-    private static byte[] Ask(string socket) => ControlClient.Ask(socket, ControlServer.ShowRequest);
-
     private static int Run(string socket, TimeSpan interval, int? count)
     {
         using var stop = new StopSignal();
@@ -39,7 +37,7 @@ internal static class TopCommand
                 TimeSpan asked = Clock.Now;
 
                 // On another thread, so that a node which hangs cannot keep Ctrl-C from working.
-                using (var status = JsonDocument.Parse(Task.Run(() => Ask(socket)).WaitAsync(stop.Token).GetAwaiter().GetResult()))
+                using (var status = JsonDocument.Parse(Task.Run(() => ControlClient.Show(socket, brief: true)).WaitAsync(stop.Token).GetAwaiter().GetResult()))
                     rates.Take(status.RootElement, asked);
                 if (((frames > 0 || screen.IsTerminal) && !screen.Draw(rates)) || frames == count)
                     return ExitCode.Success;

@@ -40,7 +40,7 @@ internal sealed class NodeProcess : IDisposable
             throw new NodeException($"a node of the demo did not start: {_process.StandardError.ReadToEnd().Trim()}");
     }
 
-    public byte[] Status() => ControlClient.Ask(Path.Combine(_folder.FullName, Socket), ControlServer.ShowRequest);
+    public byte[] Status() => ControlClient.Show(Path.Combine(_folder.FullName, Socket));
 
     public void Dispose()
     {

@@ -35,6 +35,20 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
         _isHinted |= _handshake is null;
     }
 
+    /// <summary>Starts again at once, with keys that have changed.</summary>
+    public void Rekey()
+    {
+        Dispose();
+        (_dueAt, _failures) = (TimeSpan.MinValue, 0);
+    }
+
+    /// <summary>For when <c>renew</c> may have become shorter.</summary>
+    public void Reschedule()
+    {
+        if (_failures == 0 && secure.Outbound?.StartedAt + secure.Settings.Renew is { } due && due < _dueAt)
+            _dueAt = due;
+    }
+
     /// <summary>Returns whether the session is new.</summary>
     public bool Take(ReadOnlySpan<byte> datagram, TimeSpan now)
     {
@@ -45,7 +59,7 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
 
     public void Run(TimeSpan now, bool mayStart)
     {
-        if (secure.Outbound is { } ended && (ended.EndsAt <= now || ended.IsSpent))
+        if (secure.Outbound is { } ended && (ended.IsOver(now) || ended.IsSpent))
             Replace(null);
 
         bool hinted = _isHinted && now >= _hintsFrom, due = hinted || now >= _dueAt || (_failures == 0 && secure.Outbound is null or { IsWorn: true });

@@ -9,6 +9,9 @@ namespace Plait.Dtls.Handshakes;
 /// <summary>Runs all of a node's handshakes on the control thread, a bounded number of steps at a time.</summary>
 internal sealed class Negotiator : IDisposable
 {
+    /// <summary>How long a session lasts after a reload has replaced its keys, if no new one can be made.</summary>
+    public static readonly TimeSpan OldKeysLife = TimeSpan.FromMinutes(10);
+
     private const int MostSteps = 256, MostStarts = 32, MostCalls = 1024;
 
     /// <summary>A HelloRequest in the clear: "I have no session for you". It goes to the sender's listening port, since nothing answers data.</summary>
@@ -16,22 +19,40 @@ internal sealed class Negotiator : IDisposable
 
     private static readonly TimeSpan Soon = TimeSpan.FromMilliseconds(50), Later = TimeSpan.FromMilliseconds(250);
 
-    private readonly DtlsTable _table;
     private readonly DropCounters _drops;
     private readonly IDtlsHost _host;
     private readonly KeyRing _keys;
     private readonly Outcomes _outcomes;
     private readonly Server _server;
-    private readonly Dictionary<Tunnel, Client> _clients;
-    private readonly ILookup<(Address Local, Address Remote, ushort Port), Client> _byEnds;
+    private readonly Dictionary<SecureTunnel, Client> _clients = [];
     private readonly HashSet<(SecureTunnel, Address)> _hinted = [];
+    private readonly List<SecureTunnel> _newcomers = [];
+    private DtlsTable _table;
+    private ILookup<(Address Local, Address Remote, ushort Port), Client> _byEnds = null!;
     private TimeSpan _sweepAt = TimeSpan.MinValue;
 
     /// <summary>Throws a <see cref="DtlsException"/> if a tunnel's key files cannot be used.</summary>
     public Negotiator(DtlsTable table, DropCounters drops, IDtlsHost host, TimeSpan now)
     {
-        (_table, _drops, _host, _keys, _outcomes) = (table, drops, host, new KeyRing(host), new Outcomes(table, drops, host));
-        foreach (Tunnel tunnel in table.All.Select(secure => secure.Tunnel))
+        (_table, _drops, _host, _keys, _outcomes) = (table, drops, host, new KeyRing(host), new Outcomes(table.Threads, drops, host));
+        _server = new Server(_keys, _outcomes, host);
+        try
+        {
+            LoadKeys(table, now);
+        }
+        catch (DtlsException)
+        {
+            _keys.Dispose();
+            throw;
+        }
+
+        Adopt(table, now);
+    }
+
+    /// <summary>Reads the key files of a table that is to come, and throws a <see cref="DtlsException"/> for any that are new and cannot be used.</summary>
+    public void LoadKeys(DtlsTable table, TimeSpan now)
+    {
+        foreach ((Tunnel tunnel, _) in table.Pairs)
         {
             try
             {
@@ -39,21 +60,42 @@ internal sealed class Negotiator : IDisposable
             }
             catch (DtlsException e)
             {
-                _keys.Dispose();
                 throw new DtlsException($"tunnel {tunnel.Settings.Name} cannot use DTLS: {e.Message}");
             }
         }
+    }
 
-        _server = new Server(table, _keys, _outcomes, host);
-        _clients = table.All.Where(secure => secure.Tunnel.Settings.Sends).ToDictionary(secure => secure.Tunnel, secure => new Client(secure, _keys, _outcomes, host));
-        _byEnds = _clients.ToLookup(one => (one.Key.Settings.Local, one.Key.Settings.Remote.Address, one.Key.Settings.Port), one => one.Value);
+    /// <summary>Goes on with a table whose keys are loaded, once no worker has the old one. Returns the tunnels whose keys have changed.</summary>
+    public List<Tunnel> Adopt(DtlsTable table, TimeSpan now)
+    {
+        HashSet<SecureTunnel> stopped = [.. _table.All.Except(table.All)];
+        foreach (SecureTunnel gone in stopped)
+            Close(gone);
+
+        List<Tunnel> rekeyed = [];
+        _keys.Keep(table.Pairs.Select(pair => pair.Tunnel));
+        _table = table;
+        foreach ((Tunnel tunnel, SecureTunnel secure) in table.Pairs)
+        {
+            _keys.For(secure.Tunnel = tunnel, now);
+            if (secure.KeyStamp is null)
+                Open(secure);
+            else if (secure.KeyStamp != _keys.StampOf(tunnel) && stopped.Add(secure))
+                rekeyed.Add(Rekey(secure, now));
+            secure.KeyStamp = _keys.StampOf(tunnel);
+            _clients.GetValueOrDefault(secure)?.Reschedule();
+        }
+
+        _server.Abandon(stopped);
+        _byEnds = _clients.ToLookup(one => (one.Key.Tunnel.Settings.Local, one.Key.Tunnel.Settings.Remote.Address, one.Key.Tunnel.Settings.Port), one => one.Value);
+        return rekeyed;
     }
 
     /// <summary>Takes what came to the port that a tunnel calls from.</summary>
     public void TakeAnswer(Tunnel tunnel, ReadOnlySpan<byte> datagram, TimeSpan now)
     {
         // The far end is up, so if it has not called, it holds a session from before this node started.
-        if (_clients[tunnel].Take(datagram, now))
+        if (_clients[_table[tunnel.Index]].Take(datagram, now))
             SendHint(_table[tunnel.Index], tunnel.Settings.Remote.Address, now);
     }
 
@@ -82,11 +124,38 @@ internal sealed class Negotiator : IDisposable
     public void Dispose()
     {
         _server.Dispose();
-        Array.ForEach([.. _clients.Values], client => client.Dispose());
         foreach (SecureTunnel secure in _table.All)
-            Array.ForEach([secure.Outbound, .. secure.Inbound.Values.SelectMany(inbound => new[] { inbound.Current, inbound.Previous })], _outcomes.Withdraw);
+            Close(secure);
         _outcomes.FreeWithdrawn();
         _keys.Dispose();
+    }
+
+    private void Open(SecureTunnel secure)
+    {
+        if (secure.Tunnel.Settings.Sends)
+            _clients[secure] = new Client(secure, _keys, _outcomes, _host);
+        else if (secure.Tunnel.Settings.Remote.IsHost)
+            _newcomers.Add(secure);
+    }
+
+    // The old sessions serve meanwhile, since the far end may be given its new keys a little later.
+    private Tunnel Rekey(SecureTunnel secure, TimeSpan now)
+    {
+        foreach (Session session in secure.Sessions)
+            session.RetiresAt ??= now + OldKeysLife;
+        _clients.GetValueOrDefault(secure)?.Rekey();
+        foreach (Address peer in secure.Inbound.Keys)
+            _host.Answer(secure.Tunnel, peer, secure.Tunnel.Settings.RemotePort, Hint);
+        return secure.Tunnel;
+    }
+
+    private void Close(SecureTunnel secure)
+    {
+        _newcomers.Remove(secure);
+        if (_clients.Remove(secure, out Client? client))
+            client.Dispose();
+        foreach (Session session in secure.Sessions)
+            _outcomes.Withdraw(session);
     }
 
     private void Sweep(TimeSpan now)
@@ -94,12 +163,12 @@ internal sealed class Negotiator : IDisposable
         if (now < _sweepAt)
             return;
 
-        bool starting = _sweepAt == TimeSpan.MinValue;
         _sweepAt = now + Later;
-        _server.Expire(now);
+        _server.Expire(_table, now);
         _hinted.Clear();
-        foreach (SecureTunnel secure in _table.All.Where(secure => starting && secure.Tunnel.Settings is { Sends: false, Remote.IsHost: true }))
+        foreach (SecureTunnel secure in _newcomers)
             SendHint(secure, secure.Tunnel.Settings.Remote.Address, now);
+        _newcomers.Clear();
     }
 
     private bool Read(Handover<Caller> inbox, TimeSpan now)

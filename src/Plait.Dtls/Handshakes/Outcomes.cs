@@ -5,7 +5,7 @@ using Plait.Engine;
 namespace Plait.Dtls.Handshakes;
 
 /// <summary>What clients and servers share: what they do as a handshake or a session ends.</summary>
-internal sealed class Outcomes(DtlsTable table, DropCounters drops, IDtlsHost host)
+internal sealed class Outcomes(int threads, DropCounters drops, IDtlsHost host)
 {
     private readonly List<Session> _withdrawn = [];
 
@@ -17,7 +17,7 @@ internal sealed class Outcomes(DtlsTable table, DropCounters drops, IDtlsHost ho
     {
         try
         {
-            Session session = handshake.Failure is { } why ? throw new DtlsException(why) : handshake.MakeSession(table.Threads, now);
+            Session session = handshake.Failure is { } why ? throw new DtlsException(why) : handshake.MakeSession(threads, now);
             secure.Finished++;
             return session;
         }

@@ -8,7 +8,7 @@ using Plait.Wire;
 namespace Plait.Dtls.Handshakes;
 
 /// <summary>Answers the handshakes of all receiving tunnels. Only one that finishes changes a session (RFC 6347 section 4.2.8).</summary>
-internal sealed class Server(DtlsTable table, KeyRing keys, Outcomes outcomes, IDtlsHost host) : IDisposable
+internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : IDisposable
 {
     public const int MostHandshakes = 1024, MostSessions = 16384;
 
@@ -61,15 +61,15 @@ internal sealed class Server(DtlsTable table, KeyRing keys, Outcomes outcomes, I
     /// Ends the sessions whose time is up. Behind a prefix, that includes those of senders that have gone for good.
     /// A client that never heard the end of its renewal goes on with the old keys, which then stay.
     /// </summary>
-    public void Expire(TimeSpan now)
+    public void Expire(DtlsTable table, TimeSpan now)
     {
         foreach (SecureTunnel secure in table.All)
         {
             foreach ((Address peer, Inbound inbound) in secure.Inbound)
             {
-                if (inbound.Current.EndsAt <= now || (!secure.Tunnel.Settings.Remote.IsHost && now - inbound.Current.StartedAt > LongestSession + secure.Settings.Renew))
+                if (inbound.Current.IsOver(now) || (!secure.Tunnel.Settings.Remote.IsHost && now - inbound.Current.StartedAt > LongestSession + secure.Settings.Renew))
                     Replace(secure, peer, null);
-                else if (inbound is { Current.IsUsed: false, Previous.IsActive: true } && !(inbound.Previous.EndsAt <= now))
+                else if (inbound is { Current.IsUsed: false, Previous.IsActive: true } && !inbound.Previous.IsOver(now))
                     (inbound.Previous.IsActive, secure.Inbound[peer]) = (false, inbound with { PreviousUntil = now + Grace });
                 else if (inbound.Previous is not null && inbound.PreviousUntil <= now)
                     Replace(secure, peer, new Inbound(inbound.Current));
@@ -77,12 +77,19 @@ internal sealed class Server(DtlsTable table, KeyRing keys, Outcomes outcomes, I
         }
     }
 
+    /// <summary>Drops the handshakes of tunnels that are gone, or whose keys have changed.</summary>
+    public void Abandon(IReadOnlySet<SecureTunnel> tunnels)
+    {
+        Array.ForEach([.. _attempts.Keys.Where(key => tunnels.Contains(key.Secure))], key => Forget(key.Secure, key.Peer));
+        Array.ForEach([.. tunnels], secure => _lastCookies.Remove(secure));
+    }
+
     public void Dispose() => Array.ForEach([.. _attempts.Keys], key => Forget(key.Secure, key.Peer));
 
     private Drop? Begin(SecureTunnel secure, Address peer, ushort port, ReadOnlySpan<byte> hello, string random, TimeSpan now)
     {
         // A cookie shows that the sender hears this address and port, and costs no state (RFC 6347 section 4.2.1).
-        byte[] Cookie(int age) => HMACSHA256.HashData(_secret, Encoding.UTF8.GetBytes($"{secure.Tunnel.Index} {peer} {port} {now.Ticks / CookieLife.Ticks - age}"))[..16];
+        byte[] Cookie(int age) => HMACSHA256.HashData(_secret, Encoding.UTF8.GetBytes($"{secure.Tunnel.Settings.Name} {peer} {port} {now.Ticks / CookieLife.Ticks - age}"))[..16];
 
         if (_attempts.Count == MostHandshakes && _attempts.FirstOrDefault(one => one.Value.Handshake.IsFinished) is { Value: not null, Key: var done })
             Forget(done.Secure, done.Peer);

@@ -1,5 +1,6 @@
 using Plait.Engine;
 using Plait.Engine.Storage;
+using Plait.Engine.Tracing;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
 
@@ -29,6 +30,8 @@ internal sealed class Opener(DtlsTable table, int worker, DropCounters drops, IE
             {
                 if (!secure.Handshakes.TryTake(1, forwarder.Now) || !_inbox.TryAdd(caller, [], datagram))
                     drops.Record(Drop.HandshakeLimit);
+                else
+                    drops.Witness?.Note(Decision.ToControlThread);
                 return;
             }
 
@@ -82,6 +85,7 @@ internal sealed class Opener(DtlsTable table, int worker, DropCounters drops, IE
         if (session.Window.Take(header.Sequence) is { } raced)
             return raced;
         session.NoteOpened();
+        drops.Witness?.Opened(arrival.Tunnel!.Settings.Payload, _contents.All.Span.Slice(_used, length));
 
         // An alert is the peer's goodbye, and its next handshake will replace the session.
         if (header.Type == ContentType.ApplicationData)

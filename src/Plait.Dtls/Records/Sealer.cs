@@ -18,7 +18,7 @@ internal sealed class Sealer(DtlsTable table, int thread, DropCounters drops)
 
         if (table[lane.Tunnel].Outbound is { } session && session.TryReserve(count, bytes, out ulong first) && TrySeal(batch, lane.First, session.Cipher, first))
             return true;
-        drops.Record(Drop.NoSession, count);
+        drops.RecordAtEgress(Drop.NoSession, count);
         return false;
     }
 

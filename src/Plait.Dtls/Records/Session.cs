@@ -27,6 +27,9 @@ internal sealed class Session(RecordCipher cipher, long? firstSequence) : IDispo
     /// <summary>When either end's certificate expires, which ends the session.</summary>
     public TimeSpan? EndsAt { get; init; }
 
+    /// <summary>If a reload has replaced its keys, when it ends for that.</summary>
+    public TimeSpan? RetiresAt { get; set; }
+
     /// <summary>Whether a record has ever been opened with it, and whether one has since the control thread last cleared this.</summary>
     public bool IsUsed { get; private set; }
 
@@ -38,6 +41,8 @@ internal sealed class Session(RecordCipher cipher, long? firstSequence) : IDispo
     public bool IsWorn => Volatile.Read(ref _bytes) >= RenewalBytes;
 
     public bool IsSpent => Volatile.Read(ref _bytes) >= 4 * RenewalBytes;
+
+    public bool IsOver(TimeSpan now) => EndsAt <= now || RetiresAt <= now;
 
     /// <summary>Takes numbers for this many records, of this many bytes in all. This one counter serves every worker.</summary>
     public bool TryReserve(int records, long bytes, out ulong first)

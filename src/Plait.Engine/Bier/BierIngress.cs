@@ -2,6 +2,7 @@ using Plait.Engine.Interfaces;
 using Plait.Engine.Ip;
 using Plait.Engine.Offload;
 using Plait.Engine.Storage;
+using Plait.Engine.Tracing;
 using Plait.Wire;
 
 namespace Plait.Engine.Bier;
@@ -44,6 +45,7 @@ internal sealed class BierIngress(int worker, DropCounters drops, Oversize overs
         if (tree is null || (tree.Sets.IsEmpty && also is not { Sets.IsEmpty: false }))
             return false;
 
+        drops.Witness?.Note(Decision.BierIngress, flows.Subdomain);
         int dscp = packet.TrafficClass.Dscp, stackSize = tree.Labels.Length * LabelEntry.Size;
         Span<byte> front = stackalloc byte[stackSize + link.Length];
         for (int i = 0; i < tree.Labels.Length; i++)

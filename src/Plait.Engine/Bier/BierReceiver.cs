@@ -3,6 +3,7 @@ using Plait.Engine.Interfaces;
 using Plait.Engine.Ip;
 using Plait.Engine.Mpls;
 using Plait.Engine.Storage;
+using Plait.Engine.Tracing;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
 
@@ -28,6 +29,7 @@ internal sealed class BierReceiver(int worker, Tables tables, DropCounters drops
         Span<byte> bits = stackalloc byte[header.Length / 8];
         bytes.Slice(BierHeader.Size, bits.Length).CopyTo(bits);
         bool isOwn = bift.OwnPosition is { } own && BitString.Has(bits, own);
+        drops.Witness?.Note(Decision.BierReceived, bift, header.BfirId, isOwn ? 1 : 0);
         if (isOwn)
             BitString.Set(bits, bift.OwnPosition!.Value, false);
 

@@ -13,7 +13,7 @@ internal sealed class BierNeighbor(BierNeighborSettings settings, Tunnel tunnel,
     /// <summary>The BIFT-id or the label that it takes set 0 with.</summary>
     public uint FirstId { get; } = firstId;
 
-    public TrafficCounters Counters { get; } = new(workers);
+    public TrafficCounters Counters { get; set; } = new(workers);
 
     /// <summary>Differs on each link, so that routers in a row do not all split flows the same way.</summary>
     public ulong Salt { get; } = FlowHash.Of($"{tunnel.Settings.Local} {tunnel.Settings.Remote} {tunnel.Settings.RemotePort}").Value;

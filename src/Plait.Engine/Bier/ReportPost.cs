@@ -1,4 +1,5 @@
 using Plait.Engine.Storage;
+using Plait.Engine.Tracing;
 using Plait.Wire;
 
 namespace Plait.Engine.Bier;
@@ -8,7 +9,9 @@ internal sealed class ReportPost(Handover<ReportOrigin>? queue, DropCounters dro
 {
     public void Post(ReportOrigin origin, in IpPacket report)
     {
-        if (!queue!.TryAdd(origin, [], report.Bytes))
+        if (queue!.TryAdd(origin, [], report.Bytes))
+            drops.Witness?.Note(Decision.ToControlThread);
+        else
             drops.Record(Drop.JoinLimit);
     }
 

@@ -43,15 +43,23 @@ internal sealed class Subdomain
     public FlowTable? OwnFlows => Settings.Interface is null ? null : Flows[0];
 
     /// <summary>BIER packets received with a sound header, and as sent, those that had this router's bit.</summary>
-    public TrafficCounters Counters { get; }
+    public TrafficCounters Counters { get; private set; }
 
     /// <summary>As sent, the payloads that entered here.</summary>
-    public TrafficCounters Originated { get; }
+    public TrafficCounters Originated { get; private set; }
 
     public int HeaderSize => BierHeader.Size + Settings.Length / 8;
 
     /// <summary>The largest payload that every neighbor takes: RFC 8296's BIER-MTU, as far as this router can see.</summary>
     public int Room => _room;
+
+    public void Inherit(Subdomain old)
+    {
+        (Counters, Originated) = (old.Counters, old.Originated);
+        ILookup<string, BierNeighbor> before = old.Neighbors.ToLookup(neighbor => neighbor.Tunnel.Settings.Name);
+        foreach (BierNeighbor neighbor in Neighbors)
+            neighbor.Counters = before[neighbor.Tunnel.Settings.Name].FirstOrDefault()?.Counters ?? neighbor.Counters;
+    }
 
     /// <summary>For when a tunnel's MTU may have changed. An ingress must not ask every neighbor about each packet.</summary>
     public void MeasureRoom() => _room = Neighbors.Select(neighbor => neighbor.Tunnel.Room).DefaultIfEmpty(Tunnel.DefaultMtu).Min() - HeaderSize;

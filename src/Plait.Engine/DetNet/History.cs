@@ -27,6 +27,9 @@ internal sealed class History(int bits, int length, TimeSpan resetAfter, int mem
     // In a slot: counts as seen, though no member brought it.
     private const uint Sealed = 1u << 31;
 
+    // In a slot: brought by a member that a reload has removed.
+    private const uint Orphaned = 1u << 30;
+
     // Bounds the harm of taking a restarted sender for a slow path.
     private static readonly TimeSpan LongestTrail = TimeSpan.FromSeconds(30);
 
@@ -51,6 +54,8 @@ internal sealed class History(int bits, int length, TimeSpan resetAfter, int mem
 
     /// <summary>How often the window has started anew, or has jumped.</summary>
     public long Resets { get; private set; }
+
+    private TimeSpan ResetAfter => resetAfter;
 
     public Judgement Judge(uint sequence, int member, TimeSpan now)
     {
@@ -80,6 +85,37 @@ internal sealed class History(int bits, int length, TimeSpan resetAfter, int mem
         }
 
         return outside ? new Judgement(Verdict.OutOfWindow) : Repeat(ahead, member, now);
+    }
+
+    /// <summary>The window that goes on from an old one of as many bits: that one itself if nothing differs, and else this, filled from it.</summary>
+    /// <param name="old">The window before a reload.</param>
+    /// <param name="places">Each member's place in it, or -1.</param>
+    public History Continue(History old, ReadOnlySpan<int> places)
+    {
+        bool same = (_slots.Length, ResetAfter, _runs.Length) == (old._slots.Length, old.ResetAfter, old._runs.Length);
+        for (int member = 0; member < places.Length; member++)
+        {
+            same &= places[member] == member;
+            if (places[member] >= 0)
+                (_runs[member], _trails[member]) = (old._runs[places[member]], old._trails[places[member]]);
+        }
+
+        if (same)
+            return old;
+
+        (_acceptedAt, _advancedAt, _highestSequence, _acceptedSequence, _lowest) = (old._acceptedAt, old._advancedAt, old._highestSequence, old._acceptedSequence, old._lowest);
+        (_unconfirmedGap, _confirmed, Highest, Expected, Accepted, Resets) = (old._unconfirmedGap, old._confirmed, old.Highest, old.Expected, old.Accepted, old.Resets);
+        for (int behind = 0; behind <= length; behind++)
+        {
+            // What the old window had passed, or a member that is gone has brought, stays seen.
+            Slot slot = behind < old._slots.Length ? old.SlotAt(-behind) : new Slot { Members = Sealed };
+            uint brought = slot.Members & Sealed;
+            for (int member = 0; member < places.Length; member++)
+                brought |= places[member] >= 0 ? ((slot.Members >> places[member]) & 1) << member : 0;
+            SlotAt(-behind) = slot with { Members = brought == 0 && slot.Members != 0 ? Orphaned : brought };
+        }
+
+        return this;
     }
 
     private static uint Microseconds(TimeSpan time) => (uint)(time.Ticks / TimeSpan.TicksPerMicrosecond);

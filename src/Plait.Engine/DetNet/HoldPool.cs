@@ -16,6 +16,8 @@ internal sealed class HoldPool(int size)
     private readonly int[] _free = new int[32];
     private int _unused = FirstBlock, _retired, _inUse;
 
+    public ref Envelope EnvelopeOf(int handle) => ref At(handle).Envelope;
+
     public bool TryHold(in Envelope envelope, ReadOnlySpan<byte> bytes, out int handle)
     {
         int order = BitOperations.Log2((uint)(HeaderSize + bytes.Length - 1)) + 1;

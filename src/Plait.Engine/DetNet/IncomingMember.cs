@@ -1,3 +1,5 @@
+using Plait.Engine.Tunnels;
+
 namespace Plait.Engine.DetNet;
 
 internal enum MemberState
@@ -11,7 +13,7 @@ internal enum MemberState
 }
 
 /// <summary>A member that a service receives, and what is known of its path. The service's worker writes it, and any thread may read.</summary>
-internal sealed class IncomingMember(Service service, int place, IncomingSettings settings)
+internal sealed class IncomingMember(Service service, int place, IncomingSettings settings, Tunnel? tunnel)
 {
     /// <summary>A member is silent once it has missed this many packets in a row, the first of them this long ago.</summary>
     public const int SilentAfterPackets = 3;
@@ -28,6 +30,9 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
     public int Place { get; } = place;
 
     public IncomingSettings Settings { get; } = settings;
+
+    /// <summary>The one that it must come through, if any.</summary>
+    public Tunnel? Tunnel { get; } = tunnel;
 
     public long First { get; private set; }
 
@@ -57,6 +62,15 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
             return 0;
         bool overdue = _missed > 0 && now - _missedSince > 2 * Delay + Jitter;
         return Math.Max(0, history.Expected - _distinct - (overdue ? 0 : history.Highest - _highest));
+    }
+
+    /// <summary>A member with no <paramref name="old"/> is new to its service, and has lost nothing of what came before.</summary>
+    public void Inherit(IncomingMember? old, History? history)
+    {
+        if (old is not null)
+            (First, Duplicate, OutOfWindow, Late, MaxDelay, Recoveries, _lagTicks) = (old.First, old.Duplicate, old.OutOfWindow, old.Late, old.MaxDelay, old.Recoveries, old._lagTicks);
+        if (history is not null)
+            (_distinct, _highest, _missed, _missedSince) = old is null ? (history.Expected, history.Highest, 0, default) : (old._distinct, old._highest, old._missed, old._missedSince);
     }
 
     public void Count(in Judgement copy, TimeSpan now)

@@ -19,6 +19,16 @@ internal sealed class Orderer(int capacity, TimeSpan maxDelay)
     /// <summary>When the oldest packet must leave, if one waits.</summary>
     public TimeSpan? Deadline => Count == 0 ? null : _deadlines.Peek().At;
 
+    /// <summary>The handles of the packets that wait.</summary>
+    public IEnumerable<int> Handles()
+    {
+        for (long number = _lastSent + 1; number <= _highestHeld; number++)
+        {
+            if (_held[number % capacity] != Empty)
+                yield return _held[number % capacity];
+        }
+    }
+
     public bool IsDue(long number) => number <= _lastSent + 1;
 
     /// <summary>Stops waiting for the numbers below this one.</summary>

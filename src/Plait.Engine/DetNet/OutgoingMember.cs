@@ -4,8 +4,10 @@ using Plait.Wire;
 namespace Plait.Engine.DetNet;
 
 /// <summary>A member that a service sends. It has a tunnel or an aggregate.</summary>
-internal sealed class OutgoingMember(OutgoingSettings settings, Tunnel? tunnel, Service? aggregate, int slot)
+internal sealed class OutgoingMember(Service service, OutgoingSettings settings, Tunnel? tunnel, Service? aggregate, int slot)
 {
+    public Service Service { get; } = service;
+
     public OutgoingSettings Settings { get; } = settings;
 
     public Tunnel? Tunnel { get; } = tunnel;

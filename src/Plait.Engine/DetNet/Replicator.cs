@@ -1,4 +1,5 @@
 using Plait.Engine.Mpls;
+using Plait.Engine.Tracing;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
 
@@ -23,7 +24,9 @@ internal sealed class Replicator(Tables tables, DropCounters drops, Output outpu
         }
 
         start -= DetNetHeader.ControlWordSize;
-        DetNetHeader.WriteControlWord(buffer[start..], service.TakeSequence());
+        uint sequence = service.TakeSequence();
+        DetNetHeader.WriteControlWord(buffer[start..], sequence);
+        drops.Witness?.Note(Decision.Numbered, service, sequence);
         Replicate(service, envelope, buffer, start, payload);
     }
 

@@ -5,10 +5,20 @@ internal sealed class SequenceSpace(Service service, int bits, int history)
 {
     public Service Service { get; } = service;
 
-    public History History { get; } = new(bits, history, service.Settings.ResetAfter, service.Settings.From.Length);
+    public History History { get; private set; } = new(bits, history, service.Settings.ResetAfter, service.Settings.From.Length);
 
-    public Orderer? Orderer { get; } = service.Settings.MaxDelay is { } delay ? new Orderer(history + 1, delay) : null;
+    public Orderer? Orderer { get; private set; } = service.Settings.MaxDelay is { } delay ? new Orderer(history + 1, delay) : null;
 
     /// <summary>Whether it is in its worker's queue of deadlines.</summary>
     public bool IsScheduled { get; set; }
+
+    /// <summary><paramref name="places"/> has each member's old place, or -1. An orderer that is not kept must have been emptied.</summary>
+    public void Inherit(SequenceSpace old, ReadOnlySpan<int> places)
+    {
+        History = History.Continue(old.History, places);
+        if (Service.OrdersAs(old.Service))
+            Orderer = old.Orderer;
+        else
+            Orderer?.Pass(History.Highest);
+    }
 }

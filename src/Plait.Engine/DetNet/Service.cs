@@ -1,4 +1,5 @@
 using Plait.Engine.Interfaces;
+using Plait.Engine.Tunnels;
 using Plait.Wire;
 
 namespace Plait.Engine.DetNet;
@@ -8,14 +9,14 @@ internal sealed class Service
 {
     private const int OamHistory = 64;
 
-    private readonly TokenBucket? _policer;
+    private TokenBucket? _policer;
     private uint _next;
 
-    public Service(int index, ServiceSettings settings, Interface? egress)
+    public Service(int index, ServiceSettings settings, Interface? egress, Tunnel[] tunnels)
     {
         (Index, Settings, Egress) = (index, settings, egress);
         _policer = settings.Rate is { } bits ? new TokenBucket(bits / 8.0, settings.Burst) : null;
-        From = [.. settings.From.Select((member, place) => new IncomingMember(this, place, member))];
+        From = [.. settings.From.Select((member, place) => new IncomingMember(this, place, member, member.Tunnel is { } tunnel ? tunnels[tunnel] : null))];
         if (From.Length > 0 && settings.SequenceBits > 0)
             (Data, Oam) = (new SequenceSpace(this, settings.SequenceBits, settings.History), new SequenceSpace(this, DetNetHeader.OamSequenceBits, OamHistory));
     }
@@ -45,6 +46,39 @@ internal sealed class Service
 
     /// <summary>Set while the labels inside one of its packets are being switched.</summary>
     public bool IsLookingUp { get; set; }
+
+    /// <summary>Carries on the numbers, the window and the counts of the service that had its name before a reload.</summary>
+    public void Inherit(Service old, Succession succession)
+    {
+        (_next, Passed, Policed, OamPackets) = (old._next, old.Passed, old.Policed, old.OamPackets);
+        if ((Settings.Rate, Settings.Burst) == (old.Settings.Rate, old.Settings.Burst))
+            _policer = old._policer;
+
+        bool continues = Data is not null && old.Data is not null && Settings.SequenceBits == old.Settings.SequenceBits;
+        Span<int> places = stackalloc int[From.Length];
+        foreach (IncomingMember member in From)
+        {
+            places[member.Place] = succession.Before(member)?.Place ?? -1;
+            member.Inherit(succession.Before(member), continues ? old.Data!.History : null);
+        }
+
+        if (continues)
+        {
+            Data!.Inherit(old.Data!, places);
+            Oam!.Inherit(old.Oam!, places);
+        }
+
+        foreach (OutgoingMember member in To)
+        {
+            if (succession.Before(member) is { } before)
+                (member.Copies, member.Dropped) = (before.Copies, before.Dropped);
+        }
+    }
+
+    /// <summary>Whether this can go on holding what the old service holds for ordering.</summary>
+    public bool OrdersAs(Service old) => Data is not null && Settings.MaxDelay is not null
+        && (Settings.SequenceBits, Settings.History, Settings.MaxDelay, Settings.Lookup, Egress?.Settings.Type)
+        == (old.Settings.SequenceBits, old.Settings.History, old.Settings.MaxDelay, old.Settings.Lookup, old.Egress?.Settings.Type);
 
     public uint TakeSequence() => _next++ & ((1u << Settings.SequenceBits) - 1);
 

@@ -5,6 +5,7 @@ using Plait.Engine.Matching;
 using Plait.Engine.Mpls;
 using Plait.Engine.Offload;
 using Plait.Engine.Storage;
+using Plait.Engine.Tracing;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
 
@@ -29,6 +30,7 @@ internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErro
         if (packet.Destination.IsLinkMulticast || Classify(ingress, ref key, packet) is not { } service)
             return false;
 
+        drops.Witness?.Note(Decision.Matched, service);
         if (packet.Ttl == 0 || WouldLoop(service, packet))
         {
             drops.Record(packet.Ttl == 0 ? Drop.TtlExpired : Drop.Loop, segments.Count);
@@ -57,6 +59,8 @@ internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErro
         if ((isIp ? Classify(ingress, ref key, packet) : ServiceAt(ingress.Services!.Find(key))) is not { } service)
             return false;
 
+        drops.Witness?.Note(Decision.Matched, service);
+
         // As on a pseudowire, a frame is never marked as able to take ECN.
         int dscp = isIp ? packet.TrafficClass.Dscp : 0;
         if (frame.HeaderLength + payloads.Largest > service.Room(ifFragmented: IpPacket.MaxSize))
@@ -74,8 +78,21 @@ internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErro
         header.CopyTo(buffer[(Replicator.HeadRoom + link.Length)..]);
         if (handover is null)
             replicator.Originate(service, envelope, buffer, Replicator.HeadRoom, payload);
-        else if (!handover.TryAdd(new Errand(~service.Index, envelope), buffer[Replicator.HeadRoom..], payload))
+        else if (handover.TryAdd(new Errand(~service.Index, envelope), buffer[Replicator.HeadRoom..], payload))
+            drops.Witness?.Note(Decision.HandedOver);
+        else
             drops.Record(Drop.HandoverFull);
+    }
+
+    /// <summary>Keeps a datagram's fragments together across a reload.</summary>
+    public void Inherit(ServiceIngress old, Succession succession)
+    {
+        for (int i = 0; i < _firstFragments.Length; i++)
+        {
+            (FlowHash datagram, int service) = old._firstFragments[i];
+            if (datagram != default)
+                _firstFragments[i] = (datagram, service == Classifier.None ? service : succession.After(succession.Old.Services.All[service])?.Index ?? Classifier.None);
+        }
     }
 
     private static bool WouldLoop(Service service, in IpPacket packet)

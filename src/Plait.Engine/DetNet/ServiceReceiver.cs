@@ -1,5 +1,6 @@
 using Plait.Engine.Matching;
 using Plait.Engine.Storage;
+using Plait.Engine.Tracing;
 using Plait.Wire;
 
 namespace Plait.Engine.DetNet;
@@ -11,7 +12,7 @@ internal sealed class ServiceReceiver
     private readonly Output _output;
     private readonly ServiceEgress _egress;
     private readonly Handover<Errand>? _handover;
-    private readonly HoldPool _pool;
+    private readonly HoldPool? _pool;
 
     // Each space that holds packets is here once, under a time that is no later than its deadline.
     private readonly PriorityQueue<SequenceSpace, long> _deadlines;
@@ -21,7 +22,7 @@ internal sealed class ServiceReceiver
     {
         (_services, _output, _egress, _handover) = (services, output, egress, handover);
         int ordering = handover is null ? services.All.Count(service => service.Settings.MaxDelay is not null) : 0;
-        _pool = new HoldPool(ordering > 0 ? HoldPool.UsualSize : 0);
+        _pool = ordering > 0 ? services.Held ??= new HoldPool(HoldPool.UsualSize) : null;
         _deadlines = new PriorityQueue<SequenceSpace, long>(2 * ordering);
     }
 
@@ -35,7 +36,10 @@ internal sealed class ServiceReceiver
             return Drop.UnknownLabel;
 
         var envelope = new Envelope(arrival.TrafficClass, ttl, (byte)label.Tc, arrival.SourcePort, arrival.Source);
-        return _handover is null ? Receive(_services.Receivers[member], envelope, bytes) : _handover.TryAdd(new Errand(member, envelope), [], bytes) ? null : Drop.HandoverFull;
+        if (_handover is null)
+            return Receive(_services.Receivers[member], envelope, bytes);
+        _output.Witness?.Note(Decision.HandedOver);
+        return _handover.TryAdd(new Errand(member, envelope), [], bytes) ? null : Drop.HandoverFull;
     }
 
     public Drop? Receive(IncomingMember member, in Envelope envelope, ReadOnlySpan<byte> bytes)
@@ -50,6 +54,7 @@ internal sealed class ServiceReceiver
 
         SequenceSpace? space = header.IsOam ? service.Oam : service.Data;
         Judgement copy = space?.History.Judge(header.Sequence, member.Place, _output.Now) ?? new Judgement(Verdict.First);
+        _output.Witness?.Note(Decision.Judged, member, header.Sequence, (int)copy.Verdict);
         if (header.IsOam)
             service.OamPackets++;
         else
@@ -81,8 +86,40 @@ internal sealed class ServiceReceiver
         }
     }
 
+    /// <summary>Before a reload's tables take over: renumbers the held packets for them, and lets go of those that they cannot hold.</summary>
+    public void Leave(Succession succession)
+    {
+        while (_deadlines.TryDequeue(out SequenceSpace? space, out _))
+        {
+            space.IsScheduled = false;
+            if (succession.After(space.Service)?.OrdersAs(space.Service) == true && space.Orderer!.Handles().All(handle => TunnelAfter(handle) is not null))
+            {
+                foreach (int handle in space.Orderer.Handles())
+                    _pool!.EnvelopeOf(handle) = _pool.EnvelopeOf(handle) with { Tunnel = TunnelAfter(handle)!.Value };
+                continue;
+            }
+
+            space.Orderer!.GiveUpBelow(space.History.Highest);
+            Release(space);
+        }
+
+        int? TunnelAfter(int handle) => succession.After(succession.Old.Tunnels[_pool!.EnvelopeOf(handle).Tunnel])?.Index;
+    }
+
+    /// <summary>Takes on the deadlines of whatever the services hold already.</summary>
+    public void Resume()
+    {
+        foreach (Service service in _services.All)
+        {
+            if (service.Data?.Orderer is null)
+                continue;
+            Schedule(service.Data);
+            Schedule(service.Oam!);
+        }
+    }
+
     /// <summary>For after a flush, when nothing that was released is borrowed any more.</summary>
-    public void Reclaim() => _pool.Reclaim();
+    public void Reclaim() => _pool?.Reclaim();
 
     /// <summary>Returns whether the packet is late.</summary>
     private bool Order(SequenceSpace space, Orderer orderer, in Judgement copy, in Envelope envelope, ReadOnlySpan<byte> bytes)
@@ -97,9 +134,10 @@ internal sealed class ServiceReceiver
 
         if (!orderer.IsDue(copy.Number))
         {
-            if (_pool.TryHold(envelope, bytes, out int handle))
+            if (_pool!.TryHold(envelope, bytes, out int handle))
             {
                 orderer.Hold(copy.Number, handle, _output.Now);
+                _output.Witness?.Note(Decision.Held, space.Service);
                 Schedule(space);
                 return false;
             }
@@ -119,7 +157,8 @@ internal sealed class ServiceReceiver
     {
         while (space.Orderer!.TryRelease(out int handle))
         {
-            ReadOnlySpan<byte> bytes = _pool.Take(handle, out Envelope envelope);
+            ReadOnlySpan<byte> bytes = _pool!.Take(handle, out Envelope envelope);
+            _output.Witness?.Note(Decision.Released, space.Service);
             Forward(space, envelope, bytes);
         }
     }

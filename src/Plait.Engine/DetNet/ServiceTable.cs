@@ -14,7 +14,7 @@ internal sealed class ServiceTable
 
     public ServiceTable(IReadOnlyList<ServiceSettings> settings, Interface[] interfaces, Tunnel[] tunnels, int workers)
     {
-        All = [.. settings.Select((one, index) => new Service(index, one, one.Egress is { } egress ? interfaces[egress] : null))];
+        All = [.. settings.Select((one, index) => new Service(index, one, one.Egress is { } egress ? interfaces[egress] : null, tunnels))];
         Receivers = [.. All.SelectMany(service => service.From)];
         _members = new Classifier(Receivers.Select((member, index) => new Rule(index, Conditions(member.Settings))));
         Owner = workers - 1;
@@ -26,8 +26,8 @@ internal sealed class ServiceTable
             service.To = [.. service.Settings.To.Select(member =>
             {
                 if (member.Tunnel is not { } tunnel)
-                    return new OutgoingMember(member, null, All[member.Aggregate!.Value], 0);
-                senders.Add(new OutgoingMember(member, tunnels[tunnel], null, ~senders.Count));
+                    return new OutgoingMember(service, member, null, All[member.Aggregate!.Value], 0);
+                senders.Add(new OutgoingMember(service, member, tunnels[tunnel], null, ~senders.Count));
                 return senders[^1];
             })];
         }
@@ -51,6 +51,9 @@ internal sealed class ServiceTable
 
     /// <summary>By the index of the worker that gives.</summary>
     public Handover<Errand>[] Handovers { get; }
+
+    /// <summary>Null where no service orders.</summary>
+    public HoldPool? Held { get; set; }
 
     /// <summary>An index of <see cref="Receivers"/>, or <see cref="Classifier.None"/> (RFC 9025 section 4).</summary>
     public int FindReceiver(uint label, in Arrival arrival)

@@ -2,6 +2,7 @@ using Plait.Engine.Bier;
 using Plait.Engine.DetNet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
+using Plait.Engine.Tracing;
 using Plait.Wire;
 
 namespace Plait.Engine.Ethernet;
@@ -40,6 +41,7 @@ internal sealed class FrameInput(int worker, DropCounters drops, Output output, 
             return;
         if (mayCross && ingress.Pseudowire is { } pseudowire)
         {
+            drops.Witness?.Note(Decision.Pseudowire, ingress);
             pseudowires.Send(pseudowire, frame, segments);
         }
         else

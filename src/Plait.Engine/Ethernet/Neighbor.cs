@@ -35,6 +35,8 @@ internal sealed class Neighbor : Adjacency
         DownReason = null;
     }
 
+    public void Inherit(Neighbor old) => (_mac, _heardAt, DownReason) = (Volatile.Read(ref old._mac), Volatile.Read(ref old._heardAt), old.DownReason);
+
     public void LoseLink() => DownReason = "its link is down";
 
     /// <summary>Takes a neighbor that has been silent too long as down, and says whether to ask for it now.</summary>

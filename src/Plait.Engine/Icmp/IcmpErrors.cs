@@ -1,4 +1,5 @@
 using Plait.Engine.Interfaces;
+using Plait.Engine.Tracing;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
 
@@ -20,6 +21,8 @@ internal sealed class IcmpErrors(Tables tables, Output output)
         if (!MayAnswer(cause, kind))
             return;
 
+        output.Witness?.Note(Decision.IcmpError, null, ReportedMtu(kind, mtu), (int)kind);
+
         // The kernel would drop a packet from one of its own IPv4 addresses, so the error speaks for the destination.
         Address source = cause.Destination.IsUnicast ? cause.Destination : cause.Source;
         Span<byte> bytes = _buffer.All.Span;
@@ -39,6 +42,7 @@ internal sealed class IcmpErrors(Tables tables, Output output)
         if (!IpPacket.TryParse(stack.Payload, out IpPacket cause) || !MayAnswer(cause, kind))
             return false;
 
+        output.Witness?.Note(Decision.IcmpError, null, ReportedMtu(kind, mtu), (int)kind);
         Span<byte> bytes = _buffer.All.Span;
         for (int i = 0; i < stack.Depth; i++)
         {

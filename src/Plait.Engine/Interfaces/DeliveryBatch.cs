@@ -17,7 +17,9 @@ internal sealed class DeliveryBatch
     /// <summary>A virtio-net header, two MAC addresses and a tag, and the largest IP and TCP headers.</summary>
     public const int MaxHeader = VirtioNetHeader.Size + EthernetFrame.TypeOffset + EthernetFrame.TagSize + IpHeader.MaxSize + 60;
 
-    private const int Capacity = 1024, BucketBits = 9, HeaderSpace = 128 * 1024;
+    public const int Capacity = 1024;
+
+    private const int BucketBits = 9, HeaderSpace = 128 * 1024;
 
     private readonly Pinned[] _packets = new Pinned[Capacity];
     private readonly int[] _next = new int[Capacity];
@@ -27,6 +29,8 @@ internal sealed class DeliveryBatch
     // The latest run of each bucket of flows. A packet joins no other, so a flow stays in order.
     private readonly ushort[] _latest = new ushort[1 << BucketBits];
     private int _count, _runCount, _firstOpenRun, _headerBytes;
+
+    public int Count => _count;
 
     public ReadOnlySpan<Run> Runs => _runs.AsSpan(0, _runCount);
 

@@ -39,7 +39,7 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
     public Dictionary<Address, Neighbor> Neighbors { get; } = [];
 
     /// <summary>Counts packets or frames: received from the device, and sent to it.</summary>
-    public TrafficCounters Counters { get; } = new(workers);
+    public TrafficCounters Counters { get; set; } = new(workers);
 
     /// <summary>The source of the frames that Plait makes here.</summary>
     public MacAddress Mac { get; set; }

@@ -21,6 +21,7 @@ internal sealed class IpRouter(Tables tables, DropCounters drops, Output output,
             return;
         }
 
+        drops.Witness?.Routed(ingress, destination);
         if (packet.Ttl == 0)
         {
             drops.Record(Drop.TtlExpired, segments.Count);

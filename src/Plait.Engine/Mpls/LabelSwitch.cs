@@ -3,6 +3,7 @@ using Plait.Engine.DetNet;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Icmp;
 using Plait.Engine.Ip;
+using Plait.Engine.Tracing;
 using Plait.Wire;
 
 namespace Plait.Engine.Mpls;
@@ -12,7 +13,7 @@ internal delegate void Lookup(in Arrival arrival, ReadOnlySpan<byte> bytes);
 
 /// <summary>Reads a label stack from the top until a label says where the packet goes (RFC 3032).</summary>
 internal sealed class LabelSwitch(
-    Tables tables, DropCounters drops, Output output, IcmpErrors errors, IpDelivery delivery, Pseudowires pseudowires, ServiceReceiver services, BierReceiver bier)
+    int worker, Tables tables, DropCounters drops, Output output, IcmpErrors errors, IpDelivery delivery, Pseudowires pseudowires, ServiceReceiver services, BierReceiver bier)
 {
     private readonly LabelSwap _swap = new(tables, output);
 
@@ -40,8 +41,9 @@ internal sealed class LabelSwitch(
             var action = new LabelAction(LabelOperation.Pop);
             ttl = tables.TtlModel.Exposed(ttl, entry.Ttl);
             alert |= entry.Label == Labels.RouterAlert;
-            if (entry.Label > Labels.Ipv6ExplicitNull && !tables.Labels.TryFind(entry.Label, arrival.Source, ownSpace, out action))
+            if (entry.Label > Labels.Ipv6ExplicitNull && !tables.Labels.TryFind(entry.Label, arrival.Source, ownSpace, worker, stack.From(at).Length, out action))
                 return Drop.UnknownLabel;
+            drops.Witness?.Note(Decision.Label, action.NamesInterface ? tables.Interfaces[action.Target] : null, entry.Label, (int)action.Operation);
             if (action.Operation == LabelOperation.Forward)
                 return Forward(action.Target, arrival, stack, new Position(at, ttl, alert));
             if (action.Operation == LabelOperation.Bier)

@@ -8,11 +8,15 @@ internal sealed class KeyTable
     private volatile Slot[] _slots = new Slot[16];
     private int _count;
 
-    public int Find(ulong key)
+    public int Find(ulong key) => Find(key, out _);
+
+    /// <summary><paramref name="ordinal"/> is how many keys were added before this one.</summary>
+    public int Find(ulong key, out int ordinal)
     {
-        Slot[] slots = _slots;
-        ref Slot slot = ref Probe(slots, key);
-        return Volatile.Read(ref slot.Key) == key ? Volatile.Read(ref slot.Value) : None;
+        ref Slot slot = ref Probe(_slots, key);
+        bool found = Volatile.Read(ref slot.Key) == key;
+        ordinal = slot.Ordinal;
+        return found ? Volatile.Read(ref slot.Value) : None;
     }
 
     public void Set(ulong key, int value)
@@ -21,7 +25,8 @@ internal sealed class KeyTable
             Grow();
 
         ref Slot slot = ref Probe(_slots, key);
-        _count += slot.Key == key ? 0 : 1;
+        if (slot.Key != key)
+            slot.Ordinal = _count++;
         Volatile.Write(ref slot.Value, value);
         Volatile.Write(ref slot.Key, key);
     }
@@ -55,5 +60,6 @@ internal sealed class KeyTable
     {
         public ulong Key;
         public int Value;
+        public int Ordinal;
     }
 }

@@ -40,6 +40,21 @@ internal sealed class PrefixTable
         return best;
     }
 
+    /// <summary>The length of the prefix that <see cref="Find"/> finds.</summary>
+    public int FindLength(Address address)
+    {
+        int best = None, at = address.IsV6 ? V6Root : V4Root;
+        do
+        {
+            Node node = _nodes[at];
+            if (CommonLength(node.Bits, address.Bits) < node.Length)
+                break;
+            (best, at) = (node.Value == None ? best : node.Length, node.Child(address.Bits));
+        }
+        while (at != NoChild);
+        return best;
+    }
+
     /// <summary>Adds or replaces a prefix's value. <see cref="None"/> withdraws it.</summary>
     public void Set(Prefix prefix, int value)
     {

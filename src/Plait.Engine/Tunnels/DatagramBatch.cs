@@ -46,6 +46,8 @@ internal sealed class DatagramBatch
     private readonly ushort[] _latest = new ushort[Buckets];
     private int _count, _laneCount, _headerBytes;
 
+    public int Count => _count;
+
     public ReadOnlySpan<Lane> Lanes => _lanes.AsSpan(0, _laneCount);
 
     public ref readonly Datagram this[int index] => ref _datagrams[index];

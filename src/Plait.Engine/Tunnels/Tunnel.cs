@@ -52,10 +52,10 @@ internal sealed class Tunnel : Adjacency
     public bool HasOwnLabels { get; set; }
 
     /// <summary>Counts UDP payload.</summary>
-    public TrafficCounters Counters { get; }
+    public TrafficCounters Counters { get; private set; }
 
     /// <summary>In bytes of outer packets.</summary>
-    public TokenBucket? Policer { get; }
+    public TokenBucket? Policer { get; private set; }
 
     /// <summary>The ports that it sends from, in order. An ICMP error must quote one of them.</summary>
     public ushort[] SourcePorts { get => _sourcePorts; set => _sourcePorts = value; }
@@ -63,8 +63,26 @@ internal sealed class Tunnel : Adjacency
     /// <summary>The largest outer IP packet now in force.</summary>
     public int Mtu => Room + Settings.Overhead;
 
+    public int RouteMtu => _routeMtu;
+
     /// <summary>What an error from the path said, while that holds.</summary>
     public int? LearnedMtu { get; private set; }
+
+    /// <summary>Carries on from the tunnel that had its name before a reload.</summary>
+    public void Inherit(Tunnel old)
+    {
+        Counters = old.Counters;
+        if (Settings.Rate == old.Settings.Rate)
+            Policer = old.Policer;
+    }
+
+    /// <summary>Takes what the old tunnel with the same ends has learned of their path.</summary>
+    public void InheritMtu(Tunnel old)
+    {
+        lock (old._mtuLock)
+            (LearnedMtu, _learnedAt) = (old.LearnedMtu, old._learnedAt);
+        SetRouteMtu(null);
+    }
 
     /// <summary>Null, for a path that is not known, keeps the last.</summary>
     public void SetRouteMtu(int? mtu)

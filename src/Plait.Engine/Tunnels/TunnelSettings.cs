@@ -91,6 +91,9 @@ internal sealed record TunnelSettings(string Name, Address Local, Prefix Remote,
     /// <summary>Their sources.</summary>
     public Prefix Senders => !IsMulticast ? Remote : Source is { } root ? Prefix.Host(root) : new Prefix(Address.Any(Local.IsV6), 0);
 
+    /// <summary>What decides its path and its peer.</summary>
+    public (Address, Prefix, ushort, ushort, Direction, string?, Address?) Ends => (Local, Remote, Port, RemotePort, Direction, Device, Source);
+
     public bool Sends => Direction != Direction.Receive;
 
     public bool Receives => Direction != Direction.Send;

@@ -21,7 +21,7 @@ internal sealed unsafe class NetlinkSocket : Descriptor
     }
 
     /// <summary>Sends messages, passes on the body of each answer, and returns the first error that is not <paramref name="ignored"/>.</summary>
-    public Errno Exchange(NetlinkWriter request, Action<ReadOnlySpan<byte>>? onAnswer = null, Errno ignored = Errno.None)
+    public Errno Exchange(NetlinkWriter request, Action<ReadOnlySpan<byte>>? onAnswer = null, Errno ignored = Errno.None, Action? onIgnored = null)
     {
         lock (_exchange)
         {
@@ -42,7 +42,10 @@ internal sealed unsafe class NetlinkSocket : Descriptor
                         continue;
                     }
 
-                    if ((Errno)(-MemoryMarshal.Read<int>(body)) is var error && first == Errno.None && error != ignored)
+                    var error = (Errno)(-MemoryMarshal.Read<int>(body));
+                    if (error == ignored)
+                        onIgnored?.Invoke();
+                    else if (first == Errno.None)
                         first = error;
                     if (header.Sequence == _sequence)
                         return first;
@@ -51,15 +54,27 @@ internal sealed unsafe class NetlinkSocket : Descriptor
         }
     }
 
-    /// <summary>Discards the notifications that wait. An overrun (ENOBUFS) only means that there were more.</summary>
-    public void Drain()
+    /// <summary>Passes on the type and body of each notification that waits. Returns false if there were more than were heard.</summary>
+    public bool Drain(Action<ushort, ReadOnlySpan<byte>> onNews)
     {
-        fixed (byte* buffer = _buffer)
+        bool isWhole = true;
+        for (int i = 0; i < 4096; i++)
         {
-            for (int i = 0; i < 4096 && Libc.Result(Libc.read(Number, buffer, _buffer.Length)).Error is Errno.None or Errno.ENOBUFS; i++)
+            IoResult result;
+            fixed (byte* buffer = _buffer)
+                result = Libc.Result(Libc.read(Number, buffer, _buffer.Length));
+            if (result.Error is not (Errno.None or Errno.ENOBUFS))
+                break;
+
+            isWhole &= !result.Failed;
+            for (ReadOnlySpan<byte> rest = _buffer.AsSpan(0, Math.Max(result.Value, 0)); MemoryMarshal.TryRead(rest, out NetlinkHeader header) && header.Length <= rest.Length;)
             {
+                onNews(header.Type, rest[NetlinkHeader.Size..header.Length]);
+                rest = rest[Math.Min(NetlinkHeader.Align(header.Length), rest.Length)..];
             }
         }
+
+        return isWhole;
     }
 
     private ReadOnlySpan<byte> Read()

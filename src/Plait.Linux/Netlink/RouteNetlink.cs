@@ -14,16 +14,13 @@ internal readonly record struct KernelRoute(bool IsLocal, int Link, int Mtu, int
 /// <summary>The links, addresses and routes of one namespace, through rtnetlink(7).</summary>
 internal sealed class RouteNetlink : IDisposable
 {
-    private const ushort NewLink = 16, GetLink = 18, NewAddress = 20, DeleteAddress = 21, NewRoute = 24, GetRoute = 26, GetNeighbor = 30, NewQdisc = 36;
+    private const ushort NewLink = 16, GetLink = 18, NewAddress = 20, DeleteAddress = 21, NewRoute = 24, DeleteRoute = 25, GetRoute = 26, GetNeighbor = 30, NewQdisc = 36;
     private const ushort LinkAddress = 1, LinkName = 3, LinkMtu = 4, LinkQueueLength = 13, LinkInfo = 18, LinkStatistics = 23, LinkFamilies = 26, LinkNamespace = 28;
     private const ushort RouteDestination = 1, RouteSource = 2, RouteLink = 4, RouteGateway = 5, RouteMetric = 6, RouteMetrics = 8, RouteMultipath = 9;
     private const byte MainTable = 254, LocalTable = 255, StaticProtocol = 4, LinkScope = 253, UnicastType = 1, LocalType = 2;
     private const uint Up = 1, Carrier = 0x10000;
 
     private readonly NetlinkSocket _socket = new();
-
-    /// <summary>A socket that becomes readable when a link, an address, a route or a rule changes.</summary>
-    public static NetlinkSocket Subscribe() => new(groups: 0x1 | 0x10 | 0x40 | 0x80 | 0x100 | 0x400 | 0x40000);
 
     public Link? FindLink(int index) => ReadLinks(new NetlinkWriter().Start(GetLink, 0, new LinkHeader(Index: index))).FirstOrDefault();
 
@@ -87,22 +84,17 @@ internal sealed class RouteNetlink : IDisposable
         return mac;
     }
 
-    /// <summary>Routes prefixes into a link. Each goes before any route to the same prefix, which serves again once the link is gone.</summary>
-    public void AddRoutes(int link, IEnumerable<Prefix> prefixes)
-    {
-        // Were all to fail, this many error messages would still fit the socket's buffer.
-        foreach (Prefix[] chunk in prefixes.Chunk(64))
-        {
-            var request = new NetlinkWriter();
-            foreach (Prefix prefix in chunk)
-                StartRoute(request, prefix, LinkScope).Add(RouteLink, link).Add(RouteMetric, prefix.Address.IsV6 ? 1 : 0);
-            Apply(request, $"add the routes from {chunk[0]} on", ignored: Errno.EEXIST);
-        }
-    }
+    /// <summary>
+    /// Routes prefixes into a link, and returns how many were not there yet. Each goes before any route to the same
+    /// prefix, which serves again once the link is gone.
+    /// </summary>
+    public int AddRoutes(int link, IEnumerable<Prefix> prefixes) => ChangeRoutes(NewRoute, link, prefixes, ignored: Errno.EEXIST);
+
+    public void RemoveRoutes(int link, IEnumerable<Prefix> prefixes) => ChangeRoutes(DeleteRoute, link, prefixes, ignored: Errno.ESRCH);
 
     /// <summary>Routes a prefix over equal-cost gateways.</summary>
     public void AddRoute(Prefix prefix, params IReadOnlyList<Address> gateways) => Apply(
-        StartRoute(new NetlinkWriter(), prefix, scope: 0).Nest(RouteMultipath, hops =>
+        StartRoute(new NetlinkWriter(), NewRoute, prefix, scope: 0).Nest(RouteMultipath, hops =>
         {
             // A struct rtnexthop starts as an attribute of type 0 does, and then has a link, which the kernel can find.
             foreach (Address gateway in gateways)
@@ -154,12 +146,29 @@ internal sealed class RouteNetlink : IDisposable
         return new NetlinkWriter().Start(type, flags, header).Add(Local, address.Address).Add(Peer, address.Address);
     }
 
-    private static NetlinkWriter StartRoute(NetlinkWriter request, Prefix prefix, byte scope)
+    private static NetlinkWriter StartRoute(NetlinkWriter request, ushort type, Prefix prefix, byte scope)
     {
         // Every IPv6 link has a route to ff00::/8 in the local table, which is searched first.
         byte table = prefix.Address is { IsV6: true, IsMulticast: true } ? LocalTable : MainTable;
         var header = new RouteHeader(Family(prefix.Address), (byte)prefix.Length, Table: table, Protocol: StaticProtocol, Scope: scope, Type: UnicastType);
-        return request.Start(NewRoute, NetlinkWriter.Create, header).Add(RouteDestination, prefix.Address);
+        return request.Start(type, type == NewRoute ? NetlinkWriter.Create : 0, header).Add(RouteDestination, prefix.Address);
+    }
+
+    private int ChangeRoutes(ushort type, int link, IEnumerable<Prefix> prefixes, Errno ignored)
+    {
+        // Were all to fail, this many error messages would still fit the socket's buffer.
+        int changed = 0;
+        foreach (Prefix[] chunk in prefixes.Chunk(64))
+        {
+            var request = new NetlinkWriter();
+            foreach (Prefix prefix in chunk)
+                StartRoute(request, type, prefix, LinkScope).Add(RouteLink, link).Add(RouteMetric, prefix.Address.IsV6 ? 1 : 0);
+            changed += chunk.Length;
+            if (_socket.Exchange(request, ignored: ignored, onIgnored: () => changed--) is var error and not Errno.None)
+                throw new SystemCallException(error, $"{(type == NewRoute ? "add" : "remove")} the routes from {chunk[0]} on");
+        }
+
+        return changed;
     }
 
     private List<Link> ReadLinks(NetlinkWriter request)
@@ -176,9 +185,9 @@ internal sealed class RouteNetlink : IDisposable
         return links;
     }
 
-    private void Apply(NetlinkWriter request, string action, Errno ignored = Errno.None)
+    private void Apply(NetlinkWriter request, string action)
     {
-        if (_socket.Exchange(request, ignored: ignored) is var error and not Errno.None)
+        if (_socket.Exchange(request) is var error and not Errno.None)
             throw new SystemCallException(error, action);
     }
 }

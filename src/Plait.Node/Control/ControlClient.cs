@@ -1,3 +1,4 @@
+using System.Buffers.Binary;
 using System.Net.Sockets;
 using System.Text;
 using Plait.Engine;
@@ -23,17 +24,70 @@ internal static class ControlClient
         };
     }
 
-    /// <summary>Sends a request and returns the whole answer.</summary>
-    public static byte[] Ask(string socket, string request)
+    /// <summary>The node's status as JSON. A brief one leaves out the routes and labels.</summary>
+    public static byte[] Show(string socket, bool brief = false)
+    {
+        using NetworkStream stream = Send(socket, new Request("show").With("brief", brief));
+        using var answer = new MemoryStream();
+        return Explained(socket, () =>
+        {
+            stream.CopyTo(answer);
+            return answer.ToArray() is [.., (byte)'}', (byte)'\n'] whole ? whole : throw new IOException();
+        });
+    }
+
+    /// <summary>Passes on the frames of a <see cref="Reply"/> as they come, and returns its exit code.</summary>
+    /// <param name="socket">The node's.</param>
+    /// <param name="request">What to ask.</param>
+    /// <param name="output">Takes what is for standard output, and returns false once nobody reads that.</param>
+    /// <param name="note">Takes the lines for standard error.</param>
+    /// <param name="stop">Asks the node to finish.</param>
+    public static int Relay(string socket, Request request, Func<byte[], bool> output, Action<byte[]> note, CancellationToken stop)
+    {
+        using NetworkStream stream = Send(socket, request);
+        stream.ReadTimeout = Timeout.Infinite;
+        using CancellationTokenRegistration stopping = stop.Register(() => Finish(stream.Socket));
+        byte[] header = new byte[Reply.HeaderSize];
+        while (true)
+        {
+            byte[] body;
+            try
+            {
+                stream.ReadExactly(header);
+                stream.ReadExactly(body = new byte[BinaryPrimitives.ReadInt32BigEndian(header.AsSpan(1))]);
+            }
+            catch (IOException)
+            {
+                throw new NodeException($"the node on {socket} went away before it had finished");
+            }
+
+            if (header[0] == Reply.Exit)
+                return body[0];
+            if (header[0] == Reply.Note)
+                note(body);
+            else if (!output(body))
+                return Reply.Success;
+        }
+    }
+
+    // A node that hangs must not keep Ctrl-C from working.
+    private static void Finish(Socket socket)
+    {
+        _ = Libc.shutdown((int)socket.Handle, (int)SocketShutdown.Send);
+        _ = Task.Delay(TimeSpan.FromSeconds(2)).ContinueWith(_ => socket.Dispose(), TaskScheduler.Default);
+    }
+
+    private static NetworkStream Send(string socket, Request request) => Explained(socket, () =>
+    {
+        using var path = new SocketPath(socket);
+        return Descriptor.SetUp(new NetworkStream(path.Connect(), ownsSocket: true), stream => stream.Write(Encoding.UTF8.GetBytes($"{request}\n")));
+    });
+
+    private static T Explained<T>(string socket, Func<T> action)
     {
         try
         {
-            using var path = new SocketPath(socket);
-            using var stream = new NetworkStream(path.Connect(), ownsSocket: true);
-            using var answer = new MemoryStream();
-            stream.Write(Encoding.UTF8.GetBytes(request + "\n"));
-            stream.CopyTo(answer);
-            return answer.ToArray() is [.., (byte)'}', (byte)'\n'] whole ? whole : throw new IOException();
+            return action();
         }
         catch (Exception e) when (e is SocketException { SocketErrorCode: SocketError.AccessDenied } or SystemCallException { IsDenied: true })
         {

@@ -5,27 +5,27 @@ using Plait.Linux;
 
 namespace Plait.Node.Control;
 
-/// <summary>A node's Unix socket. A client sends one line and reads JSON to the end; clients are served side by side, off the workers.</summary>
+/// <summary>A node's Unix socket. A client sends one line and reads to the end; clients are served side by side, off the workers.</summary>
 internal sealed class ControlServer : IDisposable
 {
-    public const string ShowRequest = "show";
-
     private const int MostClients = 64;
-    private static readonly TimeSpan RequestTime = TimeSpan.FromSeconds(5), AnswerTime = TimeSpan.FromMinutes(2);
+    private static readonly TimeSpan RequestTime = TimeSpan.FromSeconds(5);
 
     private readonly SocketPath _path;
     private readonly Socket _socket;
-    private readonly string? _link;
+    private string? _link;
 
     // Oldest first. A new client is never turned away: the oldest makes room.
     private readonly List<Socket> _clients = [];
 
-    private ControlServer(SocketPath path, Socket socket, string? link) => (_path, _socket, _link) = (path, socket, link);
+    private ControlServer(SocketPath path, Socket socket) => (_path, _socket) = (path, socket);
+
+    public static string FileOf(NodeSettings node) => node.Control ?? RuntimeFolder.SocketOf(node.Name);
 
     /// <summary>Takes the node's socket, in place of one that a killed node left.</summary>
     public static ControlServer Claim(NodeSettings node)
     {
-        string file = node.Control ?? RuntimeFolder.SocketOf(node.Name);
+        string file = FileOf(node);
         SocketPath? path = null;
         try
         {
@@ -36,7 +36,7 @@ internal sealed class ControlServer : IDisposable
 
             path = new SocketPath(file);
             Socket socket = path.WithFolderLocked(() => Replace(path, file));
-            var server = new ControlServer(path, socket, node.Control is null ? null : TryLink(node.Name, file));
+            var server = new ControlServer(path, socket);
             path = null;
             return server;
         }
@@ -50,14 +50,22 @@ internal sealed class ControlServer : IDisposable
         }
     }
 
-    public void Serve(RunningNode node) => _ = AcceptAsync(node);
+    public void Serve(Func<Request, NetworkStream, Task> answer) => _ = AcceptAsync(answer);
 
+    /// <summary>Has <c>--node</c> find a socket that is not in the runtime folder by this name, and by no other.</summary>
+    public void List(NodeSettings? node)
+    {
+        if (_link is not null && Directory.Exists(Path.GetDirectoryName(_link)))
+            File.Delete(_link);
+        _link = node?.Control is { } file ? TryLink(node.Name, file) : null;
+    }
+
+    /// <summary>Clients that are being answered go on.</summary>
     public void Dispose()
     {
         _socket.Dispose();
         _path.Dispose();
-        if (_link is not null && Directory.Exists(Path.GetDirectoryName(_link)))
-            File.Delete(_link);
+        List(null);
     }
 
     private static Socket Replace(SocketPath path, string file)
@@ -89,13 +97,27 @@ internal sealed class ControlServer : IDisposable
         }
     }
 
-    private async Task AcceptAsync(RunningNode node)
+    private static async Task<Request?> ReadAsync(NetworkStream stream)
+    {
+        using var limit = new CancellationTokenSource(RequestTime);
+        byte[] line = new byte[Request.Longest];
+        for (int length = 0; length < line.Length;)
+        {
+            length += await stream.ReadAtLeastAsync(line.AsMemory(length), 1, throwOnEndOfStream: true, limit.Token);
+            if (Array.IndexOf(line, (byte)'\n', 0, length) is var end and >= 0)
+                return Request.Parse(Encoding.UTF8.GetString(line, 0, end));
+        }
+
+        return null;
+    }
+
+    private async Task AcceptAsync(Func<Request, NetworkStream, Task> answer)
     {
         while (!_socket.SafeHandle.IsClosed)
         {
             try
             {
-                _ = AnswerAsync(await _socket.AcceptAsync(), node);
+                _ = AnswerAsync(await _socket.AcceptAsync(), answer);
             }
             catch (Exception e) when (e is SocketException or ObjectDisposedException)
             {
@@ -105,7 +127,7 @@ internal sealed class ControlServer : IDisposable
         }
     }
 
-    private async Task AnswerAsync(Socket client, RunningNode node)
+    private async Task AnswerAsync(Socket client, Func<Request, NetworkStream, Task> answer)
     {
         lock (_clients)
         {
@@ -118,12 +140,8 @@ internal sealed class ControlServer : IDisposable
         try
         {
             await using var stream = new NetworkStream(client);
-            using var limit = new CancellationTokenSource(RequestTime);
-            byte[] request = new byte[ShowRequest.Length + 1];
-            await stream.ReadExactlyAsync(request, limit.Token);
-            limit.CancelAfter(AnswerTime);
-            if (Encoding.ASCII.GetString(request) == ShowRequest + "\n")
-                await StatusWriter.WriteAsync(node, stream, limit.Token);
+            if (await ReadAsync(stream) is { } request)
+                await answer(request, stream);
         }
         catch (Exception e) when (e is IOException or OperationCanceledException or ObjectDisposedException)
         {

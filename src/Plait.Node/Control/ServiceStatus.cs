@@ -37,9 +37,9 @@ internal sealed class ServiceStatus(Tables tables, Utf8JsonWriter json)
         json.WriteEndObject();
     }
 
-    private static bool IsUp(OutgoingMember member) => member.Tunnel?.IsUp ?? member.Aggregate!.To.Any(IsUp);
+    public static bool IsUp(OutgoingMember member) => member.Tunnel?.IsUp ?? member.Aggregate!.To.Any(IsUp);
 
-    private static string State(Service service, TimeSpan now) =>
+    public static string State(Service service, TimeSpan now) =>
         service is { To.Length: > 0, Egress: null, Settings.Lookup: false } && !service.To.Any(IsUp) ? "down"
         : !service.To.All(IsUp) || service.From.Any(member => member.State(now) == MemberState.Silent) ? "degraded"
         : service.Passed.Packets + service.Policed == 0 ? "idle" : "up";

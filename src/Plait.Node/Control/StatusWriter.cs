@@ -1,4 +1,3 @@
-using System.Text.Encodings.Web;
 using System.Text.Json;
 using Plait.Engine;
 using Plait.Engine.Ethernet;
@@ -6,21 +5,23 @@ using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
 using Plait.Engine.Tunnels;
 using Plait.Node.Devices;
+using Plait.Node.Reloading;
 using Plait.Node.Underlay;
 using Plait.Wire;
 
 namespace Plait.Node.Control;
 
 /// <summary>Writes what <c>plait show --json</c> prints, streaming the tables so that their size costs no memory.</summary>
-internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, CancellationToken cancel)
+internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, bool brief, CancellationToken cancel)
 {
     private const int Chunk = 16 * 1024;
 
-    public static async Task WriteAsync(RunningNode node, Stream stream, CancellationToken cancel)
+    private readonly Generation _now = node.Current;
+
+    public static async Task WriteAsync(RunningNode node, Stream stream, bool brief, CancellationToken cancel)
     {
-        // Accents stay readable. Quotes and control characters are still escaped.
-        await using var json = new Utf8JsonWriter(stream, new JsonWriterOptions { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping });
-        await new StatusWriter(node, json, cancel).WriteAsync();
+        await using var json = new Utf8JsonWriter(stream, JsonLines.Options);
+        await new StatusWriter(node, json, brief, cancel).WriteAsync();
         await stream.WriteAsync("\n"u8.ToArray(), cancel);
     }
 
@@ -30,39 +31,40 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
     private async Task WriteAsync()
     {
         json.WriteStartObject();
-        json.WriteString("name", node.Settings.Name);
+        json.WriteString("name", _now.Settings.Name);
         json.WriteStartArray("workers");
         foreach ((int index, Workers.Worker worker) in node.Workers.Index())
         {
             json.WriteStartObject();
             json.WriteNumber("allocated-bytes", worker.AllocatedBytes);
-            json.WriteNumber("packets", node.Tables.Tunnels.Sum(one => one.Counters.ReceivedBy(index)) + node.Tables.Interfaces.Sum(one => one.Counters.ReceivedBy(index)));
+            json.WriteNumber("packets", _now.Tables.Tunnels.Sum(one => one.Counters.ReceivedBy(index)) + _now.Tables.Interfaces.Sum(one => one.Counters.ReceivedBy(index)));
             json.WriteEndObject();
         }
 
         json.WriteEndArray();
         json.WriteStartObject("interfaces");
-        await EachAsync(node.Interfaces, WriteInterface);
+        await EachAsync(_now.Interfaces, WriteInterface);
         json.WriteEndObject();
         json.WriteStartObject("tunnels");
-        await EachAsync(node.Senders, WriteTunnel);
+        await EachAsync(_now.Senders, WriteTunnel);
         json.WriteEndObject();
         WriteDrops();
-        json.WriteNumber("icmp-errors", node.Tables.IcmpLimits.Made);
+        WriteReloads(node.Reloads);
+        json.WriteNumber("icmp-errors", _now.Tables.IcmpLimits.Made);
         json.WriteStartArray("routes");
-        await EachAsync(node.Tables.Interfaces.SelectMany(one => one.Routes.Entries().Select(route => (one.Name, route.Prefix, route.Value))), WriteRoute);
+        await EachAsync(brief ? [] : _now.Tables.Interfaces.SelectMany(one => one.Routes.Entries().Select(route => (one.Name, route.Prefix, route.Value))), WriteRoute);
         json.WriteEndArray();
         json.WriteStartArray("labels");
-        await EachAsync(node.Tables.Labels.Entries(), WriteLabel);
+        await EachAsync(brief ? [] : _now.Tables.Labels.Entries(), WriteLabel);
         json.WriteEndArray();
         json.WriteStartArray("pseudowires");
-        await EachAsync(node.Tables.Interfaces.Where(one => one.Pseudowire is not null), WritePseudowire);
+        await EachAsync(_now.Tables.Interfaces.Where(one => one.Pseudowire is not null), WritePseudowire);
         json.WriteEndArray();
         json.WriteStartArray("bier");
-        await EachAsync(node.Tables.Bier.Subdomains.SelectMany(new BierStatus(node.Overlay!, json).Steps), write => write());
+        await EachAsync(_now.Tables.Bier.Subdomains.SelectMany(new BierStatus(_now.Overlay!, json).Steps), write => write());
         json.WriteEndArray();
         json.WriteStartObject("detnet");
-        await EachAsync(node.Tables.Services.All, new ServiceStatus(node.Tables, json).Write);
+        await EachAsync(_now.Tables.Services.All, new ServiceStatus(_now.Tables, json).Write);
         json.WriteEndObject();
         json.WriteEndObject();
         await json.FlushAsync(cancel);
@@ -84,12 +86,14 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
         (string state, int mtu) = attached.Inspect();
         json.WriteStartObject(settings.Name);
         json.WriteString("state", state);
+        if (attached.Problem is { } problem)
+            json.WriteString("reason", problem);
         json.WriteString("type", Word(settings.Type));
         if (settings.Netns is { } netns)
             json.WriteString("netns", netns);
         if (settings.CarriesFrames)
             WriteLink(attached.Interface);
-        WriteStrings("addresses", settings.Addresses.Select(address => address.ToString()));
+        json.WriteStrings("addresses", settings.Addresses.Select(address => address.ToString()));
         json.WriteNumber("mtu", mtu);
         WriteTraffic(attached.Interface.Offloads, attached.Interface.Counters);
         json.WriteEndObject();
@@ -136,15 +140,15 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
         if (settings is { ZeroChecksum: true, Local.IsV6: true })
             json.WriteNumber("zero-checksums", sender.Tunnel.Counters.ZeroChecksums);
         if (settings.Dtls is not null)
-            DtlsStatus.Write(json, node.Dtls![sender.Tunnel.Index]);
-        bool gro = settings.Receives && node.Listeners[0].HasGro;
+            DtlsStatus.Write(json, _now.Dtls![sender.Tunnel.Index]);
+        bool gro = settings.Receives && _now.Listeners.Values.First().HasGro;
         WriteTraffic((settings.Sends && sender.Gso ? Offloads.Gso : 0) | (gro ? Offloads.Gro : 0), sender.Tunnel.Counters);
         json.WriteEndObject();
     }
 
     private void WriteTraffic(Offloads offloads, TrafficCounters counters)
     {
-        WriteStrings("offloads", offloads.Names());
+        json.WriteStrings("offloads", offloads.Names());
         foreach ((string name, Traffic traffic) in new[] { ("rx", counters.Received), ("tx", counters.Sent) })
         {
             json.WriteStartObject(name);
@@ -152,6 +156,16 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
             json.WriteNumber("bytes", traffic.Bytes);
             json.WriteEndObject();
         }
+    }
+
+    private void WriteReloads(ReloadCounts reloads)
+    {
+        json.WriteStartObject("reloads");
+        json.WriteNumber("applied", reloads.Applied);
+        json.WriteNumber("failed", reloads.Failed);
+        if (reloads.LastFailure is { } why)
+            json.WriteString("last-failure", why);
+        json.WriteEndObject();
     }
 
     private void WriteDrops()
@@ -175,12 +189,12 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
         json.WriteEndObject();
     }
 
-    private void WriteLabel((uint Label, int? From, LabelAction Action) entry)
+    private void WriteLabel(LabelRow entry)
     {
         json.WriteStartObject();
         json.WriteNumber("label", entry.Label);
         if (entry.From is { } from)
-            json.WriteString("from", from >= 0 ? node.Tables.Tunnels[from].Settings.Name : node.Tables.Interfaces[LabelTable.InterfaceSource(from)].Name);
+            json.WriteString("from", from >= 0 ? _now.Tables.Tunnels[from].Settings.Name : _now.Tables.Interfaces[LabelTable.InterfaceSource(from)].Name);
         if (entry.Action.Operation == LabelOperation.Pop)
             json.WriteBoolean("pop", true);
         else if (entry.Action.Operation is LabelOperation.Service or LabelOperation.Bier)
@@ -188,26 +202,28 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
         else if (entry.Action.Operation == LabelOperation.Forward)
             WriteVias(entry.Action.Target);
         else
-            json.WriteString(entry.Action.Operation == LabelOperation.Deliver ? "deliver" : "pseudowire", node.Tables.Interfaces[entry.Action.Target].Name);
+            json.WriteString(entry.Action.Operation == LabelOperation.Deliver ? "deliver" : "pseudowire", _now.Tables.Interfaces[entry.Action.Target].Name);
+        json.WriteNumber("packets", entry.Received.Packets);
+        json.WriteNumber("bytes", entry.Received.Bytes);
         json.WriteEndObject();
     }
 
     private void WriteVias(int group)
     {
-        if (node.Tables.NextHops.AlsoDelivers(group) is { } target)
-            json.WriteString("deliver", node.Tables.Interfaces[target].Name);
-        json.WriteStartArray(node.Tables.NextHops.Replicates(group) ? "replicate" : "via");
-        foreach (Via via in node.Tables.NextHops.Vias(group))
+        if (_now.Tables.NextHops.AlsoDelivers(group) is { } target)
+            json.WriteString("deliver", _now.Tables.Interfaces[target].Name);
+        json.WriteStartArray(_now.Tables.NextHops.Replicates(group) ? "replicate" : "via");
+        foreach (Via via in _now.Tables.NextHops.Vias(group))
         {
             json.WriteStartObject();
-            if (node.Tables.NextHops.Adjacencies[via.Next] is Neighbor neighbor)
+            if (_now.Tables.NextHops.Adjacencies[via.Next] is Neighbor neighbor)
             {
                 json.WriteString("interface", neighbor.Interface.Name);
                 json.WriteString("next-hop", neighbor.Address.ToString());
             }
             else
             {
-                json.WriteString("tunnel", node.Tables.Tunnels[via.Next].Settings.Name);
+                json.WriteString("tunnel", _now.Tables.Tunnels[via.Next].Settings.Name);
             }
 
             json.WriteStartArray("labels");
@@ -224,14 +240,6 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Cancel
             json.WriteEndObject();
         }
 
-        json.WriteEndArray();
-    }
-
-    private void WriteStrings(string name, IEnumerable<string> values)
-    {
-        json.WriteStartArray(name);
-        foreach (string value in values)
-            json.WriteStringValue(value);
         json.WriteEndArray();
     }
 }

@@ -6,30 +6,47 @@ using Plait.Wire;
 
 namespace Plait.Node.Devices;
 
-/// <summary>An interface of the engine, and the device that it meets the host through. <c>kernel</c> is null for a device in memory.</summary>
-internal sealed class AttachedInterface(Interface @interface, IPacketDevice device, KernelDevice? kernel, Offloads wanted)
+/// <summary>An interface of the engine, and the device that it meets the host through. <c>plan</c> is null for a device in memory.</summary>
+internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, IPacketDevice device)
 {
+    private const Offloads DevicesOwn = Offloads.Checksum | Offloads.Tso | Offloads.Uso;
     private readonly PinnedBuffer _request = new(VirtioNetHeader.Size + EthernetFrame.TagSize + NeighborDiscovery.MaxRequestSize);
     private readonly HashSet<Neighbor> _loggedDown = [];
-    private volatile bool _isDeleted;
-    private bool _loggedDeletion;
-    private Offloads _expected = wanted & (Offloads.Checksum | Offloads.Tso | Offloads.Uso);
+    private volatile IPacketDevice _device = device;
+    private Offloads _expected = (plan?.Offloads ?? device.Offloads) & DevicesOwn;
+    private bool _loggedSteering;
 
     public Interface Interface { get; } = @interface;
 
-    public IPacketDevice Device { get; } = device;
+    public DevicePlan? Plan { get; } = plan;
 
-    public bool IsDeleted { get => _isDeleted; set => _isDeleted = value; }
+    /// <summary>One that is replaced stays open until every worker has let go of it.</summary>
+    public IPacketDevice Device => _device;
+
+    /// <summary>Null in memory, and while the device is yet to be made.</summary>
+    public KernelDevice? Kernel { get; private set; }
+
+    /// <summary>Why the device cannot be as the file has it, while that lasts.</summary>
+    public string? Problem { get; set; }
+
+    public void Use(KernelDevice kernel) => (Kernel, _device, Interface.Offloads) = (kernel, kernel.Packets, kernel.Packets.Offloads);
+
+    /// <summary>For the device that an interface had before a reload: what it has refused is not tried or logged again.</summary>
+    public void Inherit(AttachedInterface old)
+    {
+        Offloads refused = (old.Plan?.Offloads ?? old.Device.Offloads) & ~old.Interface.Offloads;
+        (Interface.Offloads, _expected, _loggedSteering) = (Device.Offloads & ~refused, _expected & ~refused, old._loggedSteering);
+    }
 
     /// <summary>The device as the kernel has it now, whatever others have done to it.</summary>
-    public (string State, int Mtu) Inspect() => kernel is null ? ("up", Interface.Mtu)
-        : kernel.Netlink.FindLink(kernel.Index) is not { } link ? ("deleted", Interface.Mtu)
+    public (string State, int Mtu) Inspect() => Plan is null ? ("up", Interface.Mtu)
+        : Kernel?.Link is not { } link ? ("deleted", Interface.Mtu)
         : (link.IsUp ? "up" : "down", Interface.Settings.Type == InterfaceType.Ethernet ? Interface.Mtu : link.Mtu);
 
     /// <summary>Logs, once each, what has stopped working since the last call.</summary>
     public void ReportFaults(ILogger log)
     {
-        if ((_expected & ~Interface.Offloads) is var lost and not Offloads.None)
+        if (Device is not NoDevice && (_expected & ~Interface.Offloads) is var lost and not Offloads.None)
         {
             _expected &= ~lost;
             log.OffloadRefused(string.Join(", ", lost.Names()), $"interface {Interface.Name}");
@@ -43,19 +60,18 @@ internal sealed class AttachedInterface(Interface @interface, IPacketDevice devi
                 log.NeighborDown(neighbor.Address, Interface.Name, reason);
         }
 
-        if (IsDeleted && !_loggedDeletion)
+        if (Kernel?.SteeringFailure is { } error && !_loggedSteering)
         {
-            _loggedDeletion = true;
-            log.InterfaceDeleted(Interface.Name);
+            _loggedSteering = true;
+            log.NotSteered(Interface.Name, error);
         }
     }
 
     /// <summary>For an interface of frames, each second and when links change: follows the device's MTU and address, and asks for neighbors.</summary>
     public void Tend()
     {
-        if (kernel?.Netlink.FindLink(kernel.Index) is not { } link)
+        if (Kernel is not { Link: { } link } kernel)
         {
-            IsDeleted = kernel is not null;
             LoseNeighbors();
             return;
         }

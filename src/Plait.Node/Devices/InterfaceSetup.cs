@@ -6,52 +6,57 @@ using Plait.Engine.Ethernet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Tunnels;
 using Plait.Linux;
-using Plait.Node.Steering;
+using Plait.Node.Reloading;
 using Plait.Wire;
 
 namespace Plait.Node.Devices;
 
-/// <summary>Gives each interface its MTU and its device.</summary>
-internal sealed class InterfaceSetup(NodeConfig config, Tables tables, int workers, ILogger log, Action<IDisposable> own)
+/// <summary>Gives each interface its MTU and its device: the one that it had, or a new one.</summary>
+internal sealed class InterfaceSetup(NodeSettings node, Tables tables, int workers, DeviceKeeper keeper, Changeover change, ILogger log)
 {
-    private readonly ILookup<int, RouteSetting> _routes = config.Routes.ToLookup(route => route.Interface);
     private readonly ILookup<int?, Service> _services = tables.Services.All.ToLookup(service => service.Settings.Ingress);
-    private readonly ILookup<int, Prefix> _groups = config.Subdomains.SelectMany(subdomain => subdomain.Destinations).ToLookup(one => one.Interface, one => one.Prefix);
+    private readonly ILookup<int, Prefix> _groups = tables.Bier.Subdomains.SelectMany(subdomain => subdomain.Settings.Destinations).ToLookup(one => one.Interface, one => one.Prefix);
+    private readonly UInt128[][] _remotes = [Remotes(tables, v6: false), Remotes(tables, v6: true)];
 
-    /// <summary>The devices made in the node's own namespace.</summary>
-    public List<int> OwnLinks { get; } = [];
+    /// <summary>New routes that cover a far end. They are added only once its tunnel is bound to a link, or its datagrams would loop.</summary>
+    public List<Prefix> ComingRoutes { get; } = [];
 
-    /// <summary>An interface named in <paramref name="devices"/> gets that device, and none of the kernel's.</summary>
-    public AttachedInterface[] AttachAll(IReadOnlyDictionary<string, IPacketDevice>? devices) =>
-    [
+    /// <summary>An interface named in <paramref name="given"/> gets that device, and none of the kernel's.</summary>
+    public AttachedInterface[] AttachAll(IReadOnlyDictionary<string, IPacketDevice>? given, AttachedInterface[] old)
+    {
         // Links come first, since the MTU of what is routed over them depends on theirs.
-        .. tables.Interfaces.OrderByDescending(one => one.Settings.Type).Select(one => Attach(one, devices?.GetValueOrDefault(one.Name))).OrderBy(one => one.Interface.Index),
-    ];
+        List<AttachedInterface> unused = [.. old];
+        AttachedInterface[] all =
+            [.. tables.Interfaces.OrderByDescending(one => one.Settings.Type).Select(one => Attach(one, given?.GetValueOrDefault(one.Name), unused)).OrderBy(one => one.Interface.Index)];
+        foreach (KernelDevice device in old.Select(one => one.Kernel).Except(all.Select(one => one.Kernel)).OfType<KernelDevice>())
+            change.OnRelease(() => keeper.Close(device));
+        return all;
+    }
 
-    private AttachedInterface Attach(Interface engine, IPacketDevice? device)
+    private static UInt128[] Remotes(Tables tables, bool v6) =>
+        [.. tables.Tunnels.Select(tunnel => tunnel.Settings).Where(tunnel => tunnel.Sends && tunnel.Local.IsV6 == v6).Select(tunnel => tunnel.Remote.Address.Bits).Order()];
+
+    private AttachedInterface Attach(Interface engine, IPacketDevice? given, List<AttachedInterface> unused)
     {
         InterfaceSettings settings = engine.Settings;
         int? room = Room(engine, ifFragmented: Tunnel.DefaultMtu);
         engine.Mtu = settings.Mtu ?? Math.Max(room ?? Tunnel.DefaultMtu, IpPacket.MinMtu(UsesIpv6(engine)));
         engine.Mac = OwnMac(engine);
+        engine.Offloads = given?.Offloads ?? Offloads.None;
 
-        KernelDevice? kernel = null;
-        if (device is null)
-        {
-            var frames = new FrameSelection(settings.Vlan, engine.OtherVlans, EveryFrame: engine.Pseudowire is not null || engine.Services is not null, Multicast: engine.Flows is not null);
-            var queues = new Queues(workers, engine.Services is { } services ? new InterfaceSteering(settings, services.Rules).Program(workers) : null);
-            own(kernel = KernelDevice.Open(settings, frames, Destinations(engine), engine.Mtu, queues, config.Node.Offloads));
-            if (kernel.SteeringFailure is { } error)
-                log.NotSteered(engine.Name, error);
-            if (settings.Type != InterfaceType.Ethernet && (settings.Netns is null || NetworkNamespace.IsCurrent(settings.Netns)))
-                OwnLinks.Add(kernel.Index);
-        }
-
-        var attached = new AttachedInterface(engine, device ?? kernel!.Packets, kernel, device?.Offloads ?? config.Node.Offloads);
-        engine.Offloads = attached.Device.Offloads;
+        var attached = new AttachedInterface(engine, given is null ? PlanFor(engine) : null, given ?? new NoDevice());
+        AttachedInterface? before = unused.Find(one => given is null ? one.Plan?.Identity == attached.Plan!.Identity : one.Device == given);
+        if (before is not null)
+            unused.Remove(before);
+        if (given is null)
+            Connect(attached, before, unused);
+        if (before?.Device == attached.Device)
+            change.OnPublish(() => attached.Inherit(before));
         if (settings.CarriesFrames)
             attached.Tend();
 
+        if (before?.Plan?.Mtu is { } mtu && mtu == attached.Plan!.Mtu)
+            return attached;
         if (settings.CarriesFrames && Room(engine, ifFragmented: engine.Mtu) is { } carried && carried < engine.Mtu)
             log.FramesTooLarge(engine.Name, engine.Mtu, carried);
         else if (UsesIpv6(engine) && room < IpPacket.MinMtu(v6: true))
@@ -59,24 +64,58 @@ internal sealed class InterfaceSetup(NodeConfig config, Tables tables, int worke
         return attached;
     }
 
+    private DevicePlan PlanFor(Interface engine)
+    {
+        InterfaceSettings settings = engine.Settings;
+        var frames = new FrameSelection(settings.Vlan, engine.OtherVlans, EveryFrame: engine.Pseudowire is not null || engine.Services is not null, Multicast: engine.Flows is not null);
+        bool installs = settings is { InstallRoutes: true, Type: not InterfaceType.Ethernet };
+        return new DevicePlan(settings, frames, engine.Mtu, workers, engine.Services?.Rules, node.Offloads, installs ? Destinations(engine) : []);
+    }
+
+    private void Connect(AttachedInterface attached, AttachedInterface? before, List<AttachedInterface> unused)
+    {
+        DevicePlan plan = attached.Plan!;
+        if (before?.Kernel is { Link: not null } kept)
+        {
+            bool isOwnLink = plan.Identity.Namespace == NetworkNamespace.Identify(null);
+            ComingRoutes.AddRange(kept.Change(plan, change, prefix => isOwnLink && CoversRemote(prefix)));
+            attached.Use(kept);
+        }
+        else if (before is null && !(plan.IsOwn && unused.Any(one => one.Plan is { IsOwn: true } old && (old.Identity with { Type = plan.Settings.Type }) == plan.Identity)))
+        {
+            KernelDevice opened = keeper.Open(plan);
+            change.OnUndo(() => keeper.Close(opened));
+            attached.Use(opened);
+        }
+
+        // Otherwise it is broken already, or a device of another type still has its name. The keeper makes it after the changeover.
+    }
+
+    private bool CoversRemote(Prefix prefix)
+    {
+        UInt128[] remotes = _remotes[prefix.Address.IsV6 ? 1 : 0];
+        int at = Array.BinarySearch(remotes, prefix.Address.Bits);
+        return at >= 0 || (~at < remotes.Length && (remotes[~at] & Prefix.Mask(prefix.Length)) == prefix.Address.Bits);
+    }
+
     /// <summary>The largest MTU that fits every via, service and BIER neighbor of the interface; null if it sends nothing.</summary>
     private int? Room(Interface engine, int ifFragmented)
     {
         int header = engine.Settings.CarriesFrames ? EthernetFrame.HeaderSize : 0;
         int overhead = header + (engine.Pseudowire is { ControlWord: true } ? Pseudowires.ControlWordSize : 0);
-        IEnumerable<int> groups = engine.Pseudowire is { } pseudowire ? [pseudowire.Group] : _routes[engine.Index].Select(route => route.ViaGroup);
+        IEnumerable<int> groups = engine.Pseudowire is { } pseudowire ? [pseudowire.Group] : engine.Routes.Entries().Select(route => route.Value);
         return groups.Select(group => tables.NextHops.LeastRoom(group, ifFragmented + overhead) - overhead)
             .Concat(_services[engine.Index].Select(service => service.Room(ifFragmented + header) - header))
             .Concat((engine.Flows ?? []).Select(flows => flows.Subdomain.Room - flows.MostLabels * LabelEntry.Size - header))
             .Min(room => (int?)room);
     }
 
-    private IEnumerable<Prefix> Destinations(Interface engine) => _routes[engine.Index].Select(route => route.Prefix)
-        .Union(_services[engine.Index].SelectMany(service => service.Settings.Destinations))
-        .Union(_groups[engine.Index]);
+    private IEnumerable<Prefix> Destinations(Interface engine) => engine.Routes.Entries().Select(route => route.Prefix)
+        .Concat(_services[engine.Index].SelectMany(service => service.Settings.Destinations))
+        .Concat(_groups[engine.Index]);
 
     private bool UsesIpv6(Interface engine) => engine.Settings.Addresses.Concat(Destinations(engine)).Any(prefix => prefix.Address.IsV6);
 
     // Plait's end of a tap needs an address: a locally administered one that stays the same across restarts.
-    private MacAddress OwnMac(Interface engine) => new((0x02L << 40) | FlowHash.Of($"{config.Node.Name}/{engine.Name}").Pick(1L << 40));
+    private MacAddress OwnMac(Interface engine) => new((0x02L << 40) | FlowHash.Of($"{node.Name}/{engine.Name}").Pick(1L << 40));
 }

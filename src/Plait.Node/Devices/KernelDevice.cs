@@ -2,15 +2,10 @@ using Plait.Engine.Interfaces;
 using Plait.Linux;
 using Plait.Linux.Bpf;
 using Plait.Linux.Netlink;
+using Plait.Node.Reloading;
 using Plait.Wire;
 
 namespace Plait.Node.Devices;
-
-/// <summary>A device's queues: one for each ordinary worker, and with a program that steers to it, a last one for DetNet.</summary>
-internal readonly record struct Queues(int Ordinary, BpfInstruction[]? Steering)
-{
-    public int Count => Ordinary + (Steering is null ? 0 : 1);
-}
 
 /// <summary>An interface's device in the kernel, with its addresses and routes. Disposing of it undoes what was set up.</summary>
 internal sealed class KernelDevice : IDisposable
@@ -18,15 +13,22 @@ internal sealed class KernelDevice : IDisposable
     // The default of 500 overflows while a sender has the core that the worker needs.
     private const int QueueLength = 4096;
 
-    private readonly List<Prefix> _borrowedAddresses = [];
+    // Other threads ask about the device, also while a reload closes it.
+    private readonly Lock _asking = new();
+    private readonly HashSet<Prefix> _addedAddresses = [];
+    private readonly KernelDrops _drops;
     private IPacketDevice? _packets;
+    private long _countedDrops;
 
-    private KernelDevice()
-    {
-    }
+    private KernelDevice(DevicePlan plan, KernelDrops drops) => (Plan, _drops) = (plan, drops);
+
+    public DevicePlan Plan { get; private set; }
 
     /// <summary>A netlink socket in the device's namespace.</summary>
     public RouteNetlink Netlink { get; } = new();
+
+    /// <summary>The news of that namespace, if the interface names one.</summary>
+    public KernelChanges? Changes { get; private set; }
 
     public IPacketDevice Packets => _packets!;
 
@@ -35,93 +37,160 @@ internal sealed class KernelDevice : IDisposable
     /// <summary>Why the device lacks the queue that was to be steered to, if it does.</summary>
     public string? SteeringFailure { get; private set; }
 
-    /// <summary>Sets the device up, or says in one sentence why it cannot.</summary>
-    public static KernelDevice Open(InterfaceSettings settings, FrameSelection frames, IEnumerable<Prefix> routes, int mtu, Queues queues, Offloads offloads)
+    /// <summary>The device as it is now; null once it is gone.</summary>
+    public Link? Link
     {
-        try
+        get
         {
-            using NetworkNamespace? netns = OpenNamespace(settings);
-            KernelDevice SetUp() => Descriptor.SetUp(new KernelDevice(), device =>
-            {
-                if (settings.Type == InterfaceType.Ethernet)
-                    device.Attach(settings, frames, queues, offloads);
-                else
-                    device.Create(settings, routes, mtu, queues, offloads);
-            });
-            return netns is null ? SetUp() : netns.Run(SetUp);
+            lock (_asking)
+                return _packets is null ? null : Netlink.FindLink(Index);
         }
-        catch (SystemCallException e)
+    }
+
+    /// <summary>Sets the device up, or says in one sentence why it cannot.</summary>
+    public static KernelDevice Open(DevicePlan plan, KernelDrops drops) => Explained(plan, () => InNamespace(plan, () => Descriptor.SetUp(new KernelDevice(plan, drops), device =>
+    {
+        device.Changes = plan.Settings.Netns is null ? null : new KernelChanges();
+        if (plan.IsOwn)
+            device.Create();
+        else
+            device.Attach();
+    })));
+
+    /// <summary>
+    /// Adds what a new plan has more, and leaves the rest to the changeover. Returns the routes that <paramref name="waits"/> picks,
+    /// which are added only once the workers have moved over.
+    /// </summary>
+    public Prefix[] Change(DevicePlan next, Changeover change, Func<Prefix, bool> waits) => Explained(next, () =>
+    {
+        DevicePlan old = Plan;
+        Prefix[] added = [.. next.Routes.Except(old.Routes)], removed = [.. old.Routes.Except(next.Routes)], late = [.. added.Where(waits)];
+        change.OnUndo(() =>
         {
-            throw Explain(e, settings);
+            Resize(next, old);
+            Withdraw(added, next.Settings.Addresses.Except(old.Settings.Addresses));
+        });
+        Resize(old, next);
+        Install(added.Where(prefix => !waits(prefix)), next.Settings.Addresses);
+        change.OnPublish(() => Select(next));
+        change.OnRelease(() =>
+        {
+            Install(late, []);
+            Withdraw(removed, old.Settings.Addresses.Except(next.Settings.Addresses));
+        });
+        return late;
+    });
+
+    /// <summary>Puts back the addresses and routes that are missing, and returns how many were.</summary>
+    public int Mend() => Explained(Plan, () => Install(Plan.Routes, Plan.Settings.Addresses));
+
+    /// <summary>Adds what the device's queues have dropped to the node's count.</summary>
+    public void CountDrops()
+    {
+        lock (_asking)
+        {
+            long now = Math.Max(_packets?.QueueDrops ?? 0, _countedDrops);
+            _drops.Add(now - _countedDrops);
+            _countedDrops = now;
         }
     }
 
     public void Dispose()
     {
-        _borrowedAddresses.ForEach(address => Netlink.RemoveAddress(Index, address));
-        _packets?.Dispose();
-        Netlink.Dispose();
+        lock (_asking)
+        {
+            CountDrops();
+            foreach (Prefix address in Plan.IsOwn || _packets is null ? [] : _addedAddresses)
+                Netlink.RemoveAddress(Index, address);
+            _packets?.Dispose();
+            _packets = null;
+            Changes?.Dispose();
+            Netlink.Dispose();
+        }
     }
 
-    private static NetworkNamespace? OpenNamespace(InterfaceSettings settings)
+    private static T Explained<T>(DevicePlan plan, Func<T> action)
     {
         try
         {
-            return settings.Netns is null ? null : NetworkNamespace.Open(settings.Netns);
+            return action();
         }
-        catch (SystemCallException e) when (e.Error == Errno.ENOENT)
+        catch (SystemCallException e)
         {
-            throw new NodeException($"interface {settings.Name} needs the network namespace {settings.Netns}, which does not exist; make it with 'ip netns add'");
+            throw DeviceProblem.Explain(e, plan.Settings);
         }
     }
 
-    private static NodeException Explain(SystemCallException failure, InterfaceSettings settings)
+    private static T InNamespace<T>(DevicePlan plan, Func<T> action)
     {
-        string name = settings.Name;
-        bool opening = failure.Message.Contains(TunDevice.CloneDevice, StringComparison.Ordinal), attaching = settings.Type == InterfaceType.Ethernet;
-        string[] needed =
-        [
-            .. attaching ? ["CAP_NET_RAW"] : Array.Empty<string>(),
-            .. !attaching || !settings.Addresses.IsEmpty ? ["CAP_NET_ADMIN"] : Array.Empty<string>(),
-            .. settings.Netns is not null ? ["CAP_SYS_ADMIN"] : Array.Empty<string>(),
-        ];
-        string privileges = $"the {string.Join(" and ", needed)} privilege{(needed.Length > 1 ? "s" : "")}";
-        return failure.Error switch
-        {
-            Errno.ENOENT or Errno.ENODEV or Errno.ENXIO when opening =>
-                new($"interface {name} needs {TunDevice.CloneDevice}, which is absent; run 'modprobe tun', or start the container with '--device {TunDevice.CloneDevice}'"),
-            Errno.EACCES or Errno.EPERM when opening =>
-                new($"interface {name} needs permission to open {TunDevice.CloneDevice}, and {privileges}; run as root, or grant both"),
-            Errno.EPERM => new($"interface {name} needs {privileges}; run as root, or grant that to plait"),
-            Errno.EBUSY => new($"a device named {name} already exists; stop the program that made it, or rename the interface") { IsInUse = true },
-            Errno.EACCES => new($"interface {name} needs IPv6, which is disabled; set net.ipv6.conf.default.disable_ipv6 to 0, or remove its IPv6 addresses and routes"),
-            _ => new($"interface {name}: {failure.Message}"),
-        };
+        if (plan.Settings.Netns is not { } name)
+            return action();
+        if (NetworkNamespace.Identify(name) is null)
+            throw new NodeException($"interface {plan.Settings.Name} needs the network namespace {name}, which does not exist; make it with 'ip netns add'");
+        using var netns = NetworkNamespace.Open(name);
+        return netns.Run(action);
     }
 
-    private void Create(InterfaceSettings settings, IEnumerable<Prefix> routes, int mtu, Queues queues, Offloads offloads)
+    private void Create()
     {
-        using Descriptor? steering = TryLoad(queues.Steering);
-        var tun = TunDevice.Create(settings.Device, steering is null ? queues.Ordinary : queues.Count, offloads, tap: settings.CarriesFrames);
+        var tun = TunDevice.Create(Plan.Settings.Device, Plan.Workers, Plan.Offloads, tap: Plan.Settings.CarriesFrames);
         (_packets, Index) = (tun, tun.Index);
+        Netlink.SetSizes(Index, Plan.Mtu, QueueLength);
+        Netlink.SkipQueueing(Index);
+        if (!Plan.Settings.CarriesFrames)
+            Netlink.SkipLinkLocalAddress(Index);
+        Select(Plan);
+        Netlink.SetUp(Index);
+        Install(Plan.Routes, Plan.Settings.Addresses);
+    }
+
+    private void Attach()
+    {
+        InterfaceSettings settings = Plan.Settings;
+        Link link = Netlink.FindLink(settings.Device)
+            ?? throw new NodeException($"interface {settings.Name} needs the device {settings.Device}, which does not exist; create it, or correct 'device' and 'netns'");
+        if (!link.Mac.IsUnicast)
+            throw new NodeException($"interface {settings.Name} needs an Ethernet device, and {settings.Device} is not one; correct 'device'");
+        (_packets, Index) = (EthernetDevice.Open(link.Index, restoresTags: settings.Vlan == 0, Plan.Workers), link.Index);
+        Select(Plan);
+        Install([], settings.Addresses);
+    }
+
+    /// <summary>Settles what is read, and by which queue. DetNet's queue stays once it is there, since packets may wait in it.</summary>
+    private void Select(DevicePlan plan)
+    {
+        Plan = plan;
+        bool grows = plan.Services is not null && Packets.Queues.Count == plan.Workers;
+        if (Packets is EthernetDevice link)
+        {
+            link.Offer(plan.Offloads);
+            if (grows)
+                Grow(link.AddQueue);
+            link.Select(plan.Frames, plan.Steering);
+            return;
+        }
+
+        var tun = (TunDevice)Packets;
+        tun.Offer(plan.Offloads);
+        using Descriptor? steering = grows || tun.Queues.Count > plan.Workers ? TryLoad(plan.Steering) : null;
+        if (steering is not null && grows)
+            Grow(tun.AddQueue);
         if (steering is not null)
             tun.Steer(steering);
-        Netlink.SetSizes(Index, mtu, QueueLength);
-        Netlink.SkipQueueing(Index);
-        if (!settings.CarriesFrames)
-            Netlink.SkipLinkLocalAddress(Index);
-        Netlink.SetUp(Index);
-        foreach (Prefix address in settings.Addresses)
-            Netlink.AddAddress(Index, address);
-        if (settings.InstallRoutes)
-            Netlink.AddRoutes(Index, routes);
     }
 
-    private Descriptor? TryLoad(BpfInstruction[]? program)
+    private void Grow(Action addQueue) => InNamespace(Plan, () =>
+    {
+        lock (_asking)
+            addQueue();
+        return true;
+    });
+
+    private Descriptor? TryLoad(BpfInstruction[] program)
     {
         try
         {
-            return program is null ? null : ExtendedBpf.Load(program);
+            return ExtendedBpf.Load(program);
         }
         catch (SystemCallException e)
         {
@@ -130,14 +199,28 @@ internal sealed class KernelDevice : IDisposable
         }
     }
 
-    private void Attach(InterfaceSettings settings, FrameSelection frames, Queues queues, Offloads offloads)
+    private void Resize(DevicePlan from, DevicePlan to)
     {
-        Link link = Netlink.FindLink(settings.Device)
-            ?? throw new NodeException($"interface {settings.Name} needs the device {settings.Device}, which does not exist; create it, or correct 'device' and 'netns'");
-        if (!link.Mac.IsUnicast)
-            throw new NodeException($"interface {settings.Name} needs an Ethernet device, and {settings.Device} is not one; correct 'device'");
+        if (to.IsOwn && from.Mtu != to.Mtu)
+            Netlink.SetSizes(Index, to.Mtu, QueueLength);
+    }
 
-        (_packets, Index) = (EthernetDevice.Open(link.Index, frames, queues.Count, offloads, queues.Steering), link.Index);
-        _borrowedAddresses.AddRange(settings.Addresses.Where(address => Netlink.AddAddress(Index, address)));
+    // A link that someone has taken down takes no routes. They are put back when it is up again.
+    private int Install(IEnumerable<Prefix> routes, IEnumerable<Prefix> addresses)
+    {
+        Prefix[] added = [.. addresses.Where(address => Netlink.AddAddress(Index, address))];
+        _addedAddresses.UnionWith(added);
+        return added.Length + (Link is { IsUp: true } ? Netlink.AddRoutes(Index, routes) : 0);
+    }
+
+    private void Withdraw(Prefix[] routes, IEnumerable<Prefix> addresses)
+    {
+        Netlink.RemoveRoutes(Index, routes);
+        Prefix[] removed = [.. addresses.Where(_addedAddresses.Remove)];
+        Array.ForEach(removed, address => Netlink.RemoveAddress(Index, address));
+
+        // With an address the kernel removes the others of its subnet, and with the last one, the routes.
+        if (removed.Length > 0)
+            Mend();
     }
 }

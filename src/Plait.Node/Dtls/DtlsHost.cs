@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Microsoft.Extensions.Logging;
 using Plait.Dtls;
 using Plait.Dtls.Handshakes;
@@ -17,35 +18,62 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
     private readonly SendBatch _message = new();
     private readonly PinnedBuffer _sent = new(2048);
     private readonly byte[] _received = new byte[IpPacket.MaxSize];
-    private readonly TunnelSupervisor _tunnels;
-    private readonly Dictionary<(Address, ushort), Listener> _listeners;
-    private readonly UdpSocket?[] _watched;
-    private readonly Quiet[] _quiet;
     private readonly Action _awaitWorkers;
     private readonly ILogger _log;
     private readonly Negotiator _negotiator;
+    private readonly ConditionalWeakTable<SecureTunnel, StrongBox<Quiet>> _quiet = [];
+    private Generation _current = null!;
+    private Dictionary<(Address, ushort), Listener> _listeners = [];
+    private UdpSocket?[] _watched = [];
 
-    public DtlsHost(DtlsTable table, TunnelSupervisor tunnels, Listener[] listeners, DropCounters drops, Action awaitWorkers, ILogger log)
+    public DtlsHost(Generation first, DropCounters drops, Action awaitWorkers, ILogger log)
     {
-        (_tunnels, _awaitWorkers, _log) = (tunnels, awaitWorkers, log);
-        (_watched, _quiet) = (new UdpSocket?[tunnels.Senders.Length], new Quiet[tunnels.Senders.Length]);
-        _listeners = listeners.Where(one => one.Endpoint.Member is null).ToDictionary(one => (one.Endpoint.Local, one.Endpoint.Port));
+        (_awaitWorkers, _log) = (awaitWorkers, log);
+        Bind(first);
         try
         {
-            _negotiator = new Negotiator(table, drops, this, Clock.Now);
+            _negotiator = new Negotiator(first.Dtls!, drops, this, Clock.Now);
         }
         catch (DtlsException e)
         {
             _answers.Dispose();
             throw new NodeException(e.Message);
         }
-
-        foreach (SecureTunnel secure in table.All)
-            tunnels.SetSession(secure.Tunnel, secure.DownReason, quietly: true);
     }
 
     /// <summary>Readable while a server's answer waits.</summary>
     public int Descriptor => _answers.Number;
+
+    /// <summary>Throws if a key file that is new in this table cannot be used.</summary>
+    public void LoadKeys(DtlsTable next)
+    {
+        try
+        {
+            _negotiator.LoadKeys(next, Clock.Now);
+        }
+        catch (DtlsException e)
+        {
+            throw new NodeException(e.Message);
+        }
+    }
+
+    /// <summary>For once the workers have moved over, while the old generation's sockets are still open.</summary>
+    public void Follow(Generation next)
+    {
+        if (next == _current)
+            return;
+
+        // What the workers left in the old queues is numbered for the old tables.
+        Run();
+        Bind(next);
+        foreach (Tunnel tunnel in _negotiator.Adopt(next.Dtls!, Clock.Now))
+            _log.KeysChanged(tunnel.Settings.Name);
+        foreach (SecureTunnel secure in next.Dtls!.All)
+        {
+            Changed(secure);
+            Watch(next.Senders[secure.Tunnel.Index]);
+        }
+    }
 
     public TimeSpan Run()
     {
@@ -55,30 +83,26 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
         return _negotiator.Run(Clock.Now);
     }
 
-    public bool CanCall(Tunnel tunnel) => _tunnels.HasPath(tunnel);
+    public bool CanCall(Tunnel tunnel) => _current.Tunnels.HasPath(tunnel);
 
     public void Call(Tunnel tunnel, byte[] datagram)
     {
-        // The socket changes with the tunnel's link, and the old one leaves the set as it is closed.
-        TunnelSender sender = _tunnels.Senders[tunnel.Index];
-        UdpSocket socket = sender.Calls!.Sockets[0];
-        if (_watched[tunnel.Index] != socket)
-            _answers.Add((_watched[tunnel.Index] = socket).Number, tunnel.Index);
-        if (Prepare(sender.Destination, datagram).Send(socket).Failed)
+        TunnelSender sender = _current.Senders[tunnel.Index];
+        if (Watch(sender) is { } socket && Prepare(sender.Destination, datagram).Send(socket).Failed)
             _message.Send(socket);
     }
 
     public void Answer(Tunnel tunnel, Address peer, ushort port, byte[] datagram)
     {
-        Prepare(new SocketAddress(peer, port), datagram).SetSource(tunnel.Settings.Local, _tunnels.Senders[tunnel.Index].Link);
+        Prepare(new SocketAddress(peer, port), datagram).SetSource(tunnel.Settings.Local, _current.Senders[tunnel.Index].Link);
         _message.Send(_listeners[(tunnel.Settings.Local, tunnel.Settings.Port)].Sockets[0].Socket);
     }
 
-    public void Changed(SecureTunnel tunnel) => _tunnels.SetSession(tunnel.Tunnel, tunnel.DownReason);
+    public void Changed(SecureTunnel tunnel) => _current.Tunnels.SetSession(tunnel.Tunnel, tunnel.DownReason);
 
     public void Failed(Tunnel tunnel, string why)
     {
-        if (_quiet[tunnel.Index].TrySpeak())
+        if (_quiet.GetValue(_current.Dtls![tunnel.Index], _ => new StrongBox<Quiet>()).Value.TrySpeak())
             _log.DtlsFailed(tunnel.Settings.Name, why);
     }
 
@@ -92,13 +116,30 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
         _answers.Dispose();
     }
 
+    private void Bind(Generation next)
+    {
+        foreach (UdpSocket socket in _watched.OfType<UdpSocket>())
+            _answers.Remove(socket.Number);
+        (_current, _watched) = (next, new UdpSocket?[next.Senders.Length]);
+        _listeners = next.Listeners.Values.Where(one => one.Key.Member is null).ToDictionary(one => (one.Key.Local, one.Key.Port));
+    }
+
+    // The socket changes with the tunnel's link, and the old one leaves the set as it is closed.
+    private UdpSocket? Watch(TunnelSender sender)
+    {
+        UdpSocket? socket = sender.Calls?.Sockets[0];
+        if (socket is not null && _watched[sender.Tunnel.Index] != socket)
+            _answers.Add((_watched[sender.Tunnel.Index] = socket).Number, sender.Tunnel.Index);
+        return socket;
+    }
+
     private int ReadAnswers()
     {
         int ready = _answers.Wait(0);
         for (int i = 0; i < ready; i++)
         {
             // A failed read has only taken an ICMP error, which proves nothing.
-            TunnelSender sender = _tunnels.Senders[_answers.Token(i)];
+            TunnelSender sender = _current.Senders[_answers.Token(i)];
             for (int turns = 0; turns < 8 && sender.Calls!.Sockets[0].Read(_received) is { Value: > 0 and var length }; turns++)
                 _negotiator.TakeAnswer(sender.Tunnel, _received.AsSpan(0, length), Clock.Now);
         }

@@ -7,9 +7,11 @@ using Plait.Engine.Bier;
 using Plait.Engine.DetNet;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Interfaces;
+using Plait.Engine.Mpls;
 using Plait.Engine.Tunnels;
 using Plait.Node.Control;
 using Plait.Node.Devices;
+using Plait.Node.Reloading;
 
 namespace Plait.Node.Metrics;
 
@@ -33,18 +35,23 @@ internal sealed class NodeMetrics(MetricsText text)
     private async Task WriteAsync(RunningNode node)
     {
         // All that needs the node's descriptors is read before the first wait for the scraper, since a reload may close them.
-        (NodeSettings settings, Tables tables, DtlsTable? dtls) = (node.Settings, node.Tables, node.Dtls);
+        Generation current = node.Current;
+        (NodeSettings settings, Tables tables, DtlsTable? dtls, ReloadCounts reloads) = (current.Settings, current.Tables, current.Dtls, node.Reloads);
         text.Limit = settings.MetricsLimit;
         Rows<(string Name, long Packets)> drops = new([.. Reasons.Select(one => (one.Name, node.CountDrops(one.Reason)))], (labels, one) => labels.Label("reason", one.Name));
-        Rows<AttachedInterface> attached = text.Bound("interfaces", node.Interfaces, (labels, one) => labels.Label("interface", one.Interface.Name));
+        Rows<AttachedInterface> attached = text.Bound("interfaces", current.Interfaces, (labels, one) => labels.Label("interface", one.Interface.Name));
         Dictionary<AttachedInterface, (string State, int Mtu)> links = attached.Items.ToDictionary(one => one, one => one.Inspect());
 
         await text.Gauge("plait_node_info", "The node's name and Plait's version.", new Rows<string>([settings.Name], (labels, name) => labels.Label("name", name).Label("version", Version)), _ => 1);
-        await text.Gauge("plait_workers", "Forwarding threads.", node.WorkerCount);
+        await text.Gauge("plait_workers", "Forwarding threads.", node.Workers.Length);
         await text.Counter("plait_drops_total", "Packets dropped, by reason.", drops, one => one.Packets);
         await text.Counter("plait_icmp_errors_total", "ICMP errors that the node has made.", tables.IcmpLimits.Made);
+        await text.Counter("plait_reloads_total", "Reloads that were applied.", reloads.Applied);
+        await text.Counter("plait_reload_failures_total", "Reloads that changed nothing, because the file was wrong or a step failed.", reloads.Failed);
+        await text.Gauge("plait_last_reload_successful", "0 from a reload that failed until one succeeds.", reloads.LastFailure is null ? 1 : 0);
         await WriteInterfacesAsync(attached, links, tables.Interfaces);
         await WriteTunnelsAsync(tables.Tunnels);
+        await WriteLabelsAsync(new Outline(settings, tables), tables.Labels.Entries());
         await WriteSessionsAsync(dtls?.All ?? []);
         await WriteServicesAsync(tables.Services.All);
         await WriteMembersAsync(tables);
@@ -82,6 +89,13 @@ internal sealed class NodeMetrics(MetricsText text)
         await text.Counter("plait_tunnel_transmit_bytes_total", "UDP payload sent on the tunnel.", rows, one => one.Counters.Sent.Bytes);
         await text.Counter("plait_tunnel_zero_checksum_packets_total", "IPv6 datagrams received with no checksum, on a tunnel that allows it.", rows, one =>
             one.Settings is { ZeroChecksum: true, Local.IsV6: true } ? one.Counters.ZeroChecksums : null);
+    }
+
+    private async Task WriteLabelsAsync(Outline names, IEnumerable<LabelRow> all)
+    {
+        Rows<LabelRow> rows = text.Bound("labels", all, (labels, one) => labels.Label("label", one.Label).Label("from", names.Source(one.From)));
+        await text.Counter("plait_label_packets_total", "Packets that matched an incoming label.", rows, one => one.Received.Packets);
+        await text.Counter("plait_label_bytes_total", "Their bytes, from that label on.", rows, one => one.Received.Bytes);
     }
 
     private async Task WriteSessionsAsync(IEnumerable<SecureTunnel> all)

@@ -5,7 +5,7 @@ using static Plait.Linux.Bpf.BpfInstruction;
 
 namespace Plait.Node.Steering;
 
-/// <summary>Picks a listener's socket: DetNet's for an S-label, else by source and source port; and from IPv6's second set if the checksum is zero.</summary>
+/// <summary>Picks a listener's socket: DetNet's for an S-label, else by source and source port; and on IPv6, the worker's second if the checksum is zero.</summary>
 internal sealed class ListenerSteering(int ordinaryWorkers, IEnumerable<Rule> members)
 {
     private const int MostRanges = 64, MostLabels = 8, Label = 2;
@@ -17,8 +17,7 @@ internal sealed class ListenerSteering(int ordinaryWorkers, IEnumerable<Rule> me
     /// <summary>How many have a socket.</summary>
     public int Workers => ordinaryWorkers + (_labels.Length > 0 ? 1 : 0);
 
-    /// <summary>Null where the kernel's own hash will do.</summary>
-    public BpfInstruction[]? Program(bool v6) => v6 ? V6() : _labels.Length > 0 ? V4() : null;
+    public BpfInstruction[] Program(bool v6) => v6 ? V6() : V4();
 
     // The program is given the UDP payload.
     private static BpfInstruction[] LoadBottomEntry(int depth)
@@ -34,8 +33,8 @@ internal sealed class ListenerSteering(int ordinaryWorkers, IEnumerable<Rule> me
     [
         // Behind extension headers the checksum is out of reach, so such a datagram must have one. It is steered by its source alone.
         LoadWord(20), Store(QueueChoice.Chosen), LoadByte(6), .. If([IpProtocol.Udp], LoadHalf(IpHeader.V6Size)), .. Choose(),
-        LoadByte(6), .. If([IpProtocol.Udp], [LoadHalf(IpHeader.V6Size + Udp.ChecksumOffset), .. If([0], Recall(QueueChoice.Chosen), Add(Workers), ReturnA)]),
-        Recall(QueueChoice.Chosen), ReturnA,
+        LoadByte(6), .. If([IpProtocol.Udp], [LoadHalf(IpHeader.V6Size + Udp.ChecksumOffset), .. If([0], Recall(QueueChoice.Chosen), ShiftLeft(1), Add(1), ReturnA)]),
+        Recall(QueueChoice.Chosen), ShiftLeft(1), ReturnA,
     ];
 
     private BpfInstruction[] Choose() =>

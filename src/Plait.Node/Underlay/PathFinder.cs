@@ -11,7 +11,10 @@ namespace Plait.Node.Underlay;
 internal readonly record struct UnderlayPath(int? Mtu = null, Link[]? Links = null, string? DownReason = null);
 
 /// <summary>Asks the kernel about tunnels' paths. It remembers the links, so one serves for one look at the routes.</summary>
-internal sealed class PathFinder(RouteNetlink netlink, IReadOnlySet<int> ownLinks)
+/// <param name="netlink">The node's own namespace.</param>
+/// <param name="ownLinks">The node's devices there.</param>
+/// <param name="coming">Routes that a reload is about to lead into those.</param>
+internal sealed class PathFinder(RouteNetlink netlink, IReadOnlySet<int> ownLinks, IReadOnlyList<Prefix>? coming = null)
 {
     private const int LoopbackIndex = 1;
 
@@ -47,7 +50,7 @@ internal sealed class PathFinder(RouteNetlink netlink, IReadOnlySet<int> ownLink
         // The kernel goes on using a link with no carrier. Of several next hops, the others may still work.
         if (!way.IsUp && netlink.Lookup(remote, tunnel.Local, tableEntry: true) is not { Link: 0 })
             return new(Mtu: way.Mtu, DownReason: $"the link {way.Name} has no carrier");
-        if (!ownLinks.Contains(route.Link))
+        if (!ownLinks.Contains(route.Link) && (route.IsLocal || !WillLeadBack(tunnel)))
             return new(SetMtu(route, remote, tunnel.Local, 0) ?? way.Mtu);
 
         // The route leads into this node, as under a default route. A socket bound to a link sees only that link's routes.
@@ -56,6 +59,9 @@ internal sealed class PathFinder(RouteNetlink netlink, IReadOnlySet<int> ownLink
             .Where(equal => equal.Key is not null).MinBy(equal => equal.Key)?.OrderBy(link => link.Index) ?? Enumerable.Empty<Link>()];
         return best.Length == 0 ? new(DownReason: $"the only route to {remote} leads into this node's own interface {way.Name}") : Over(best, remote);
     }
+
+    private bool WillLeadBack(TunnelSettings tunnel) =>
+        coming?.Any(prefix => prefix.Covers(tunnel.Remote) && prefix.Length >= netlink.Lookup(tunnel.Remote.Address, tunnel.Local, tableEntry: true)?.PrefixLength) == true;
 
     // The kernel lowers a path's MTU for errors that it has hardly checked, so only the table's own entry counts.
     private int? SetMtu(KernelRoute route, Address remote, Address? local, int link) =>

@@ -38,6 +38,14 @@ internal sealed class PathMtus(Tables tables, ILogger log)
             log.MtuLearned(tunnel.Settings.Name, mtu);
     }
 
+    public void Inherit(TunnelSender sender, PathMtus old, TunnelSender before)
+    {
+        sender.Tunnel.InheritMtu(before.Tunnel);
+        _quiet[sender.Tunnel.Index] = old._quiet[before.Tunnel.Index];
+        if (sender.Tunnel.LearnedMtu is not null)
+            _learned[sender] = old._learned.GetValueOrDefault(before);
+    }
+
     public void Age()
     {
         foreach ((TunnelSender sender, bool knew) in _learned.ToArray())

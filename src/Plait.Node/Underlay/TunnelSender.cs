@@ -1,4 +1,5 @@
 using Plait.Engine.DetNet;
+using Plait.Engine.Tracing;
 using Plait.Engine.Tunnels;
 using Plait.Linux;
 using Plait.Linux.Sockets;
@@ -51,6 +52,8 @@ internal sealed class TunnelSender
 
     /// <summary>The kernel refuses GSO with no checksum.</summary>
     public bool Gso => GsoWorks && !Settings.ZeroChecksum;
+
+    public Outer OuterFrom(ushort sourcePort) => new(Settings.Local, sourcePort, Settings.Remote.Address, Settings.RemotePort, ZeroChecksum: Settings.ZeroChecksum);
 
     /// <summary>Keeps the first error since the last was taken, and says whether this is it.</summary>
     public bool Report(Errno error) => _whole._error == Errno.None && Interlocked.CompareExchange(ref _whole._error, error, Errno.None) == Errno.None;

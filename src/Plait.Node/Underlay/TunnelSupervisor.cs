@@ -14,24 +14,27 @@ internal sealed class TunnelSupervisor : IDisposable
 {
     private readonly RouteNetlink _netlink = new();
     private readonly SourcePorts _ports;
+    private readonly PortPlan _plan;
+    private readonly IReadOnlySet<int> _ownLinks;
     private readonly ILogger _log;
     private readonly Logged[] _logged;
     private readonly (string? Path, string? Session)[] _reasons;
     private readonly Dictionary<Tunnel, Listener> _members;
     private readonly ILookup<Tunnel, TunnelSender> _sendersOfMembers;
-    private readonly bool _logEcn;
+    private readonly bool _logEcn, _gso;
 
-    public TunnelSupervisor(Tables tables, NodeSettings node, SourcePorts ports, IEnumerable<Listener> listeners, ILogger log)
+    public TunnelSupervisor(Tables tables, NodeSettings node, SourcePorts ports, PortPlan plan, IReadOnlyDictionary<Endpoint, Listener> listeners, IReadOnlySet<int> ownLinks, ILogger log)
     {
-        (_ports, _log, _logEcn, PathMtus) = (ports, log, node.LogEcn, new PathMtus(tables, log));
-        _members = listeners.Where(listener => listener.Endpoint.Member is not null).ToDictionary(listener => listener.Endpoint.Member!);
+        (_ports, _plan, _ownLinks, _log, _logEcn, PathMtus) = (ports, plan, ownLinks, log, node.LogEcn, new PathMtus(tables, log));
+        _members = listeners.Where(one => one.Key.Member is not null).ToDictionary(one => one.Key.Member!, one => one.Value);
         bool gso = node.Offloads.HasFlag(Offloads.Gso);
         if (gso && !(gso = KernelHasGso()))
             log.OffloadRefused("gso", "this node");
 
-        Senders = [.. tables.Tunnels.Select(tunnel => new TunnelSender(tunnel, ports.IsShared(tunnel.Settings), gso))];
+        Senders = [.. tables.Tunnels.Select(tunnel => new TunnelSender(tunnel, plan.IsShared(tunnel.Settings), gso))];
         MemberSenders = [.. tables.Services.Senders.Select(member => new TunnelSender(Senders[member.Tunnel!.Index], member))];
         _sendersOfMembers = MemberSenders.ToLookup(member => member.Tunnel);
+        _gso = gso;
         _reasons = new (string?, string?)[Senders.Length];
         _logged = [.. Senders.Select(_ => new Logged { Gso = gso })];
     }
@@ -43,21 +46,42 @@ internal sealed class TunnelSupervisor : IDisposable
 
     public PathMtus PathMtus { get; }
 
-    /// <summary>This node's devices in its own namespace, which are no way to a far end.</summary>
-    public HashSet<int> OwnLinks { get; } = [];
+    public IEnumerable<PortPool?> Pools => Senders.Concat(MemberSenders).SelectMany(sender => new[] { sender.Ports, sender.Calls });
+
+    /// <summary>Carries on the state of each tunnel that has the same name and ends as before a reload, so that nothing is logged twice.</summary>
+    public void Inherit(TunnelSupervisor old, Succession succession)
+    {
+        foreach ((TunnelSender sender, TunnelSender before) in Kept(old, succession))
+        {
+            (int index, int oldIndex) = (sender.Tunnel.Index, before.Tunnel.Index);
+            sender.Tunnel.SetRouteMtu(before.Tunnel.RouteMtu);
+            (sender.Tunnel.DownReason, _reasons[index].Path) = (before.Tunnel.DownReason, old._reasons[oldIndex].Path);
+            sender.GsoWorks &= before.GsoWorks || !old._gso;
+            _logged[index] = old._logged[oldIndex] with { Gso = sender.GsoWorks };
+        }
+    }
+
+    /// <summary>For after the interfaces have their MTUs, which do not follow what a path has turned out to be.</summary>
+    public void InheritMtus(TunnelSupervisor old, Succession succession)
+    {
+        foreach ((TunnelSender sender, TunnelSender before) in Kept(old, succession))
+            PathMtus.Inherit(sender, old.PathMtus, before);
+    }
 
     /// <summary>Learns the MTUs alone, which interfaces need before they are made.</summary>
     public void MeasurePaths()
     {
-        var finder = new PathFinder(_netlink, OwnLinks);
+        var finder = new PathFinder(_netlink, _ownLinks);
         foreach (TunnelSender sender in Senders)
             sender.Tunnel.SetRouteMtu(finder.Find(sender.Tunnel.Settings).Mtu);
     }
 
-    /// <summary>Looks at every tunnel's path again. At the start a port that cannot be had stops the node; later, only its tunnel.</summary>
-    public void Refresh(bool starting = false)
+    /// <summary>Looks at every tunnel's path again.</summary>
+    /// <param name="starting">Has a port that cannot be had throw, unless its tunnel was down before. Otherwise it stops only that tunnel.</param>
+    /// <param name="coming">Routes that are about to lead into the node.</param>
+    public void Refresh(bool starting = false, IReadOnlyList<Prefix>? coming = null)
     {
-        var finder = new PathFinder(_netlink, OwnLinks);
+        var finder = new PathFinder(_netlink, _ownLinks, coming);
         foreach (TunnelSender sender in Senders)
         {
             Tunnel tunnel = sender.Tunnel;
@@ -69,7 +93,7 @@ internal sealed class TunnelSupervisor : IDisposable
                 if (path.DownReason is null)
                     _members.GetValueOrDefault(tunnel)?.Join(path.Links![0].Index);
             }
-            catch (Exception e) when (!starting && e is NodeException or IOException)
+            catch (Exception e) when (!(starting && HasPath(tunnel)) && e is NodeException or IOException)
             {
                 path = path with { DownReason = e.Message };
             }
@@ -90,8 +114,6 @@ internal sealed class TunnelSupervisor : IDisposable
             tunnel.DownReason ??= downReason;
         Publish(tunnel);
     }
-
-    public void CloseUnusedPorts(Action awaitWorkers) => _ports.CloseUnused(Senders.Concat(MemberSenders).SelectMany(sender => new[] { sender.Ports, sender.Calls }), awaitWorkers);
 
     /// <summary>Looks into what the workers met, and logs it: a refused offload once, and the rest once a minute for each tunnel.</summary>
     public void TakeEvents()
@@ -132,6 +154,12 @@ internal sealed class TunnelSupervisor : IDisposable
         static int Mode(string name) => $"/proc/sys/net/ipv4/conf/{name}/rp_filter" is var path && File.Exists(path) ? File.ReadAllBytes(path)[0] : '0';
     }
 
+    private IEnumerable<(TunnelSender Sender, TunnelSender Before)> Kept(TunnelSupervisor old, Succession succession) =>
+        from sender in Senders
+        let before = succession.OnSamePath(sender.Tunnel)
+        where before is not null
+        select (sender, old.Senders[before.Index]);
+
     private void Publish(Tunnel tunnel)
     {
         string? reason = _reasons[tunnel.Index].Path ?? _reasons[tunnel.Index].Session;
@@ -148,20 +176,20 @@ internal sealed class TunnelSupervisor : IDisposable
     {
         TunnelSettings settings = sender.Tunnel.Settings;
         int[] indexes = [.. links.Select(link => link.Index)];
-        PortPool pool = _ports.Open(settings, indexes, isMember: false);
+        PortPool pool = _ports.Open(_plan, settings, indexes, isMember: false);
         if (pool == sender.Ports)
             return;
 
-        // Tunnels take turns among the ports, since the kernel searches a port's sockets one by one.
+        // Tunnels are spread over the ports, since the kernel searches a port's sockets one by one.
         if (settings.Dtls is not null)
-            sender.Calls = _ports.OpenCalls(settings, indexes, pool.Sockets[sender.Tunnel.Index % pool.Sockets.Length].Port);
+            sender.Calls = _ports.OpenCalls(_plan, settings, indexes, pool.Sockets[FlowHash.Of(settings.Name).Pick(pool.Sockets.Length)].Port);
         TunnelSender[] members = [.. _sendersOfMembers[sender.Tunnel]];
         foreach (TunnelSender member in members)
-            member.Ports = _ports.Open(member.Settings, indexes, isMember: true);
-        if (links.Length > 0 && settings is { Device: null, IsMulticast: false })
+            member.Ports = _ports.Open(_plan, member.Settings, indexes, isMember: true);
+        string names = string.Join(" and ", links.Select(link => link.Name));
+        if (Interlocked.Exchange(ref _logged[sender.Tunnel.Index].Links, names) != names && links.Length > 0 && settings is { Device: null, IsMulticast: false })
         {
             Address remote = settings.Remote.Address;
-            string names = string.Join(" and ", links.Select(link => link.Name));
             _log.TunnelPinned(settings.Name, names, remote);
             foreach (Link link in links.Where(link => !remote.IsV6 && FiltersStrictly(link.Name)))
                 _log.StrictReversePath(settings.Name, link.Name);
@@ -174,6 +202,7 @@ internal sealed class TunnelSupervisor : IDisposable
     private struct Logged
     {
         public bool Gso;
+        public string? Links;
         public Quiet Errors;
         public Quiet Ecn;
         public Quiet BierRefused;

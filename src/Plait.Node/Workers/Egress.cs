@@ -20,6 +20,8 @@ internal sealed class Egress(int thread, DropCounters drops, Outlets outlets) : 
             TunnelSender sender = lane.Slot < 0 ? outlets.Members[~lane.Slot] : outlets.Tunnels[lane.Tunnel];
             if (sender.Settings.Dtls is null || _sealer!.TrySeal(batch, lane))
                 _trains.Send(batch, lane, sender);
+            else
+                drops.Witness?.Sent(batch, lane.First, DatagramBatch.End, sender.Tunnel, sender.OuterFrom(0), Drop.NoSession);
         }
     }
 

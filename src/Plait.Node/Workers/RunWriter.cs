@@ -14,17 +14,22 @@ internal sealed class RunWriter(int worker, DropCounters drops, EventFd faults)
 
     public bool Write(DeliveryBatch batch, in Run run, AttachedInterface target)
     {
-        IoResult result = target.Device.Write(_pieces.AsSpan(0, batch.Gather(run, _header.All, _pieces)));
-        if (!result.Failed)
-        {
-            target.Interface.Counters.CountSent(worker, run.Count, run.WireBytes);
-            return true;
-        }
-
+        Span<Pinned> pieces = _pieces.AsSpan(0, batch.Gather(run, _header.All, _pieces));
+        IoResult result = target.Device.Write(pieces);
         if (run.Count == 1 || result.Error != Errno.EINVAL)
         {
-            drops.Record(result.Error == Errno.EMSGSIZE ? Drop.TooBig : Drop.DeliveryFailed, run.Count);
-            return false;
+            Drop? fate = !result.Failed ? null : result.Error == Errno.EMSGSIZE ? Drop.TooBig : Drop.DeliveryFailed;
+            if (fate is null)
+                target.Interface.Counters.CountSent(worker, run.Count, run.WireBytes);
+            else
+                drops.RecordAtEgress(fate.Value, run.Count);
+            if (drops.Witness is { } witness)
+            {
+                pieces[0] = pieces[0].Slice(VirtioNetHeader.Size);
+                witness.Delivered(batch, run, target.Interface, pieces, fate);
+            }
+
+            return fate is null;
         }
 
         bool allWritten = true;

@@ -62,7 +62,11 @@ internal sealed class TrainSender
                 }
 
                 foreach (ref Train train in _trains.AsSpan(done, result.Value))
+                {
                     sender.Tunnel.Counters.CountSent(_worker, train.Count, train.Bytes);
+                    _drops.Witness?.Sent(batch, train.First, train.End, sender.Tunnel, sender.OuterFrom(ports.Sockets[slot].Port), null);
+                }
+
                 done += result.Value;
             }
         }
@@ -120,7 +124,8 @@ internal sealed class TrainSender
         }
 
         Drop reason = ReasonFor(error);
-        _drops.Record(reason, train.Count);
+        _drops.RecordAtEgress(reason, train.Count);
+        _drops.Witness?.Sent(batch, train.First, train.End, sender.Tunnel, sender.OuterFrom(ports.Sockets[slot].Port), reason);
         sender.Member?.Dropped += train.Count;
         if (reason == Drop.SendFailed ? sender.Report(error) : reason == Drop.TooBig && sender.Tunnel.Raise(TunnelEvents.MtuRefused))
             _faults.Set();

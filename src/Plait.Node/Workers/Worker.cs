@@ -1,67 +1,83 @@
-using System.Runtime.InteropServices;
 using Plait.Config;
-using Plait.Dtls.Records;
 using Plait.Engine;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tracing;
 using Plait.Linux;
-using Plait.Linux.Sockets;
-using Plait.Node.Devices;
-using Plait.Node.Underlay;
-using Plait.Wire;
 
 namespace Plait.Node.Workers;
 
-/// <summary>A thread that takes what waits at one input, runs it through the engine, and sends the result before it turns to the next.</summary>
-internal sealed class Worker : IDisposable
+/// <summary>A forwarding thread. It works at one station at a time, and between batches does what the control thread asks.</summary>
+internal sealed class Worker(int index, string name) : IDisposable
 {
-    private const int StopToken = -1, TimerToken = -2;
-
-    // An interface's turn ends at either bound. The bytes are few enough to still be in the cache when they are sent.
-    private const int TurnPackets = 512, TurnBytes = 256 * 1024, LargestRead = VirtioNetHeader.Size + 65536 + 64;
-
-    private readonly Epoll _epoll = new();
-    private readonly EventFd _stop = new();
-    private readonly List<Action> _turns = [];
-    private readonly PinnedBuffer _reads = new(TurnBytes + LargestRead);
-    private readonly ReceiveBatch _received = new();
-    private readonly Forwarder _forwarder;
-    private readonly Outlets _outlets;
-    private readonly string _name;
-
-    // Only the worker that owns the DetNet services has deadlines.
-    private readonly Deadlines? _deadlines;
+    private readonly EventFd _bell = new();
+    private readonly SemaphoreSlim _done = new(0);
+    private volatile Action? _errand;
+    private volatile Witness? _witness;
     private Thread? _thread;
+    private bool _stops;
     private long _allocatedBytes;
 
     // Goes up as the worker wakes and as it goes back to sleep, so it is odd while a batch is in hand.
     private long _epoch;
 
-    public Worker(int index, Tables tables, Outlets outlets)
-    {
-        (_outlets, _name) = (outlets, $"plait-worker-{index}");
-        var egress = new Egress(index, Drops, outlets);
-        _forwarder = new Forwarder(tables, index, Drops, egress, outlets.Dtls is { } table ? new Opener(table, index, Drops, egress) : null);
-        _epoll.Add(_stop.Number, StopToken);
-        if (tables.Services.All.Length == 0 || index != tables.Services.Owner)
-            return;
+    public int Index => index;
 
-        (_deadlines, _name) = (new Deadlines(_forwarder), "plait-detnet");
-        _epoll.Add(_deadlines.Timer, TimerToken);
-        Watch(outlets.Handovers.Number, ReadHandovers);
-    }
+    /// <summary>Readable while an errand waits.</summary>
+    public int Bell => _bell.Number;
+
+    public Station? Station { get; private set; }
+
+    /// <summary>Null while its thread does not run.</summary>
+    public Scheduling? Scheduling { get; private set; }
 
     public DropCounters Drops { get; } = new();
 
-    /// <summary>The managed memory that this thread has ever allocated. Forwarding does not move it.</summary>
+    /// <summary>The managed memory that its threads have ever allocated. Forwarding does not move it.</summary>
     public long AllocatedBytes => Volatile.Read(ref _allocatedBytes);
 
-    public void Watch(AttachedInterface source, int queue) => Watch(source.Device.Queues[queue], () => ReadInterface(source, queue));
+    /// <summary>From its next batch on.</summary>
+    public void Report(IObserver[] observers) => _witness = observers.Length == 0 ? null : new Witness(index, observers);
 
-    public void Watch(Endpoint endpoint, ListenerSocket source) => Watch(source.Socket.Number, () => ReadNetwork(endpoint, source));
+    public void MoveTo(Station next, Succession? succession)
+    {
+        Station? old = Station;
+        Do(() =>
+        {
+            if (old is not null)
+                next.TakeOver(old, succession!);
+            Station = next;
+        });
+        old?.Dispose();
+    }
 
-    public void Watch(IcmpSocket source) => Watch(source.Number, () => ReadErrors(source));
+    /// <summary>Runs an action on the worker's thread, between two batches, and waits for it.</summary>
+    public void Do(Action errand)
+    {
+        if (_thread is null)
+        {
+            errand();
+            return;
+        }
 
-    public void Start(Scheduling scheduling) => _thread = WorkerThread.Start(_name, scheduling, () => Run(scheduling.BusyPoll));
+        _errand = errand;
+        _bell.Set();
+        _done.Wait();
+    }
+
+    /// <summary>Starts, stops or restarts the thread. A new one is the only sure way back to the process's own cores and priority.</summary>
+    public void Schedule(Scheduling? wanted)
+    {
+        if (wanted == Scheduling)
+            return;
+        if (_thread is not null)
+        {
+            Do(() => _stops = true);
+            _thread.Join();
+        }
+
+        (_thread, _stops, Scheduling) = (null, false, null);
+        if (wanted is { } scheduling)
+            (_thread, Scheduling) = (WorkerThread.Start(name, scheduling, () => Run(scheduling.BusyPoll)), scheduling);
+    }
 
     /// <summary>Returns once this worker holds nothing that it read before the call.</summary>
     public void AwaitTurn()
@@ -73,102 +89,29 @@ internal sealed class Worker : IDisposable
 
     public void Dispose()
     {
-        _stop.Set();
-        _thread?.Join();
-        _deadlines?.Dispose();
-        _epoll.Dispose();
-        _stop.Dispose();
-    }
-
-    private void Watch(int descriptor, Action turn)
-    {
-        _epoll.Add(descriptor, _turns.Count);
-        _turns.Add(turn);
+        Schedule(null);
+        Station?.Dispose();
+        _bell.Dispose();
+        _done.Dispose();
     }
 
     private void Run(bool polls)
     {
-        for (bool overdue = false; ;)
+        for (long before = _allocatedBytes; !_stops;)
         {
-            Volatile.Write(ref _allocatedBytes, GC.GetAllocatedBytesForCurrentThread());
-            int ready = _epoll.Wait(polls || overdue ? 0 : -1), turns = 0;
+            Volatile.Write(ref _allocatedBytes, before + GC.GetAllocatedBytesForCurrentThread());
+            int ready = Station!.Wait(polls);
             Interlocked.Increment(ref _epoch);
-            for (int i = 0; i < ready; i++)
+            Drops.Witness = _witness;
+            if (Station.Work(ready))
             {
-                if (_epoll.Token(i) == StopToken)
-                {
-                    Volatile.Write(ref _epoch, _epoch + 1);
-                    return;
-                }
-
-                if (_epoll.Token(i) == TimerToken)
-                {
-                    _deadlines!.ClearTimer();
-                    continue;
-                }
-
-                _forwarder.Now = Clock.Now;
-                _turns[_epoll.Token(i)]();
-                _forwarder.Flush();
-                turns++;
+                _bell.Clear();
+                _errand!();
+                _errand = null;
+                _done.Release();
             }
 
-            overdue = _deadlines?.Keep(hadInput: turns > 0) == true;
             Volatile.Write(ref _epoch, _epoch + 1);
-        }
-    }
-
-    private void ReadInterface(AttachedInterface source, int queue)
-    {
-        for (int packets = 0, used = 0; packets < TurnPackets && used < TurnBytes; packets++)
-        {
-            Pinned buffer = _reads.All.Slice(used, LargestRead);
-            IoResult result = source.Device.Read(queue, buffer);
-            if (result.Error == Errno.EBADFD)
-            {
-                // A deleted device stays readable for ever.
-                _epoll.Remove(source.Device.Queues[queue]);
-                source.IsDeleted = true;
-                _outlets.Faults.Set();
-            }
-
-            // The kernel took a packet that it could not describe, or that was too large to read.
-            if (result.Error == Errno.EINVAL)
-                Drops.Record(Drop.Malformed);
-            if (result.Value < VirtioNetHeader.Size)
-                return;
-
-            int length = Math.Min(result.Value, LargestRead);
-            _forwarder.FromInterface(source.Interface, buffer.Slice(VirtioNetHeader.Size, length - VirtioNetHeader.Size), MemoryMarshal.Read<VirtioNetHeader>(buffer.Span));
-            used += (length + 63) & ~63;
-        }
-    }
-
-    private void ReadHandovers()
-    {
-        _outlets.Handovers.Clear();
-        if (_forwarder.FromWorkers(TurnPackets))
-            _outlets.Handovers.Set();
-    }
-
-    private void ReadErrors(IcmpSocket source)
-    {
-        int count = _received.Receive(source);
-        for (int i = 0; i < count; i++)
-            _forwarder.FromIcmp(source.Message(_received[i].Bytes.Span), source.IsV6);
-    }
-
-    private void ReadNetwork(Endpoint endpoint, ListenerSocket source)
-    {
-        int count = _received.Receive(source.Socket);
-        for (int i = 0; i < count; i++)
-        {
-            Received train = _received[i];
-            if (train.Bytes.Length == 0 && source.ZeroChecksum && endpoint.Member is not null)
-                continue;
-
-            var outer = new OuterHeader(train.Source, train.SourcePort, train.TrafficClass, source.ZeroChecksum);
-            _forwarder.FromNetwork(endpoint, outer, train.Bytes, train.DatagramSize);
         }
     }
 }

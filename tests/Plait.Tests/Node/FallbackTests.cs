@@ -40,13 +40,13 @@ public sealed class FallbackTests : IDisposable
     public void A_refused_train_is_sent_singly_and_only_that_tunnel_gives_up_GSO()
     {
         // Linux refuses UDP_SEGMENT on a socket that sends no checksums.
-        _node.Senders[0].Ports!.Sockets[0].Set(SocketOption.SendZeroChecksum(v6: false), 1);
+        _node.Current.Senders[0].Ports!.Sockets[0].Set(SocketOption.SendZeroChecksum(v6: false), 1);
         SendTrain(i => [.. Label(101), .. Be32(i)]);
 
         byte[] buffer = new byte[100];
         Assert.All(Enumerable.Range(0, 10), i => Assert.Equal([.. Label(200, 63), .. Be32(i)], buffer[.._peer.Receive(buffer)]));
         Eventually.Holds(() => Assert.Single(_log.Lines, line => line.Contains("refuses gso for tunnel peer")));
-        Assert.Equal([false, true], _node.Senders.Select(sender => sender.Gso));
+        Assert.Equal([false, true], _node.Current.Senders.Select(sender => sender.Gso));
         Assert.Equal(new Traffic(10, 80), _node.Tables.Tunnels[0].Counters.Sent);
     }
 

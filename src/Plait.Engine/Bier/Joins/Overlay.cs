@@ -30,6 +30,32 @@ internal sealed class Overlay
     /// <summary>What the hosts of a subdomain's interface have joined. Any thread may ask.</summary>
     public IReadOnlyList<Join> LocalJoins(Subdomain subdomain) => _local[subdomain.Index]?.Joins ?? [];
 
+    /// <summary>Takes the joins from before a reload. The old overlay must not run again.</summary>
+    public void Inherit(Overlay old, Succession succession)
+    {
+        foreach (Subdomain next in _bier.Subdomains)
+        {
+            if (succession.Before(next) is not { OwnFlows: not null } before || next.OwnFlows is null)
+                continue;
+            _remote[next.Index]!.Inherit(old._remote[before.Index]!);
+            if (_local[next.Index] is { } reporter && succession.Before(next.OwnFlows.Interface) == before.OwnFlows.Interface)
+                _local[next.Index] = old._local[before.Index]?.InPlaceOf(reporter) ?? reporter;
+        }
+    }
+
+    /// <summary>Reads the reports that workers left in the old tables' queues before they moved over.</summary>
+    public void ReadLeftovers(Succession succession, TimeSpan now)
+    {
+        foreach (Handover<ReportOrigin> queue in succession.Old.Bier.Reports)
+        {
+            while (queue.TryTake(out ReportOrigin origin, out ReadOnlySpan<byte> bytes))
+            {
+                if (succession.After(succession.Old.Bier.Subdomains[origin.Subdomain]) is { OwnFlows: not null } next)
+                    Take(origin with { Subdomain = next.Index }, bytes, now);
+            }
+        }
+    }
+
     /// <summary>Does what is due, and returns when to be called again at the latest.</summary>
     public TimeSpan? Run(TimeSpan now)
     {
@@ -49,12 +75,17 @@ internal sealed class Overlay
         int taken = 0;
         for (; taken < MostBytes && queue.TryTake(out ReportOrigin origin, out ReadOnlySpan<byte> bytes); taken += bytes.Length)
         {
-            if (Take(origin, IpPacket.TryParse(bytes, out IpPacket packet) ? Membership.Read(packet) : null, now) is { } reason)
-                _drops.Record(reason);
+            Take(origin, bytes, now);
             queue.Release();
         }
 
         return taken >= MostBytes;
+    }
+
+    private void Take(ReportOrigin origin, ReadOnlySpan<byte> report, TimeSpan now)
+    {
+        if (Take(origin, IpPacket.TryParse(report, out IpPacket packet) ? Membership.Read(packet) : null, now) is { } reason)
+            _drops.Record(reason);
     }
 
     private Drop? Take(ReportOrigin origin, List<GroupRecord>? records, TimeSpan now)

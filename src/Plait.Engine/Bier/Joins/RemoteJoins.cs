@@ -37,6 +37,18 @@ internal sealed class RemoteJoins(FlowTable flows)
         return true;
     }
 
+    /// <summary>Takes the joins from before a reload, of the routers that can still be reached.</summary>
+    public void Inherit(RemoteJoins old)
+    {
+        foreach ((int bfrId, Dictionary<Join, TimeSpan> joins) in old._routers.Where(router => flows.Subdomain.Reaches(router.Key)))
+        {
+            _routers[bfrId] = joins;
+            Count += joins.Count;
+            foreach (Join join in joins.Keys)
+                flows.Set(join, bfrId, receives: true);
+        }
+    }
+
     public void Run(TimeSpan now)
     {
         if (now < _sweepAt)

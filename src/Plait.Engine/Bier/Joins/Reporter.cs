@@ -12,18 +12,25 @@ internal sealed class Reporter
     private static readonly TimeSpan RepeatAfter = TimeSpan.FromMilliseconds(200);
 
     private readonly Dictionary<Join, (int Left, TimeSpan At)> _changes = [];
-    private readonly Subdomain _subdomain;
-    private readonly Action<byte[]> _tell;
+    private Subdomain _subdomain;
+    private Action<byte[]> _ask, _tell;
     private volatile Join[] _joins = [];
     private TimeSpan _refreshAt = TimeSpan.MinValue;
 
     public Reporter(Subdomain subdomain, Action<byte[]> ask, Action<byte[]> tell) =>
-        (_subdomain, _tell, Querier) = (subdomain, tell, new Querier(join => _changes[join] = (Repeats, TimeSpan.MinValue), ask));
+        (_subdomain, _ask, _tell, Querier) = (subdomain, ask, tell, new Querier(join => _changes[join] = (Repeats, TimeSpan.MinValue), query => _ask!(query)));
 
     public Querier Querier { get; }
 
     /// <summary>For any thread.</summary>
     public IReadOnlyList<Join> Joins => _joins;
+
+    /// <summary>Goes on in the place of a reporter that a reload has made, and tells its routers of all joins at once, as some may be new.</summary>
+    public Reporter InPlaceOf(Reporter next)
+    {
+        (_subdomain, _ask, _tell, _refreshAt) = (next._subdomain, next._ask, next._tell, TimeSpan.MinValue);
+        return this;
+    }
 
     /// <summary>When it should next run, after a run at this time.</summary>
     public TimeSpan Due(TimeSpan now) => now + TimeSpan.FromMilliseconds(_changes.Count > 0 || Querier.IsBusy ? 50 : 500) is var soon && soon < _refreshAt ? soon : _refreshAt;

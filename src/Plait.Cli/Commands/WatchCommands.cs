@@ -1,0 +1,67 @@
+using System.CommandLine;
+using Plait.Node;
+using Plait.Node.Control;
+using Plait.Node.Watching;
+
+namespace Plait.Cli.Commands;
+
+/// <summary><c>plait trace</c> and <c>plait capture</c>, which take the same filter.</summary>
+internal static class WatchCommands
+{
+    public static Command Trace() => Filtered("trace", "Tell each decision that a running node takes on the next packets that match.", $"The default is {Tracer.UsualCount}; 0 is no limit.")
+        .Flag("json", "Print one JSON object for each packet.")
+        .Command;
+
+    public static Command Capture()
+    {
+        NodeCommand capture = Filtered("capture", "Write a running node's packets as pcapng, with the reason on each one that is dropped.", "The default is no limit.");
+        var path = new Option<string>("--output", "-w") { Description = "The file to write. The default, -, is standard output.", HelpName = "FILE" };
+        capture.Command.Options.Add(path);
+        capture.Command.SetAction(parsed => parsed.GetValue(path) is { } file and not "-" ? ToFile(capture, parsed, file)
+            : Console.IsOutputRedirected ? capture.Run(parsed, NodeCommand.Print)
+            : throw new UsageException("a capture is no text; give --output FILE, or pipe it, as in 'plait capture | wireshark -k -i -'"));
+        return capture.Command;
+    }
+
+    private static NodeCommand Filtered(string name, string description, string usualCount) => new NodeCommand(name, description)
+        .Value("tunnel", "NAME", "Only packets of this tunnel.")
+        .Value("interface", "NAME", "Only packets of this interface.")
+        .Value("label", "LABEL", "Only packets with this label in their stack.")
+        .Value("host", "ADDRESS", "Only packets from or to this address or prefix, inner or outer.")
+        .Value("protocol", "PROTOCOL", "Only packets of this inner protocol: a name such as tcp, or a number.")
+        .Value("port", "PORT", "Only packets from or to this inner port.")
+        .Flag("dropped", "Only packets that are dropped.")
+        .Value("reason", "REASON", "Only packets that are dropped for this reason, such as no-route.")
+        .Value("count", "N", $"Stop after this many packets. {usualCount}", "-c")
+        .Time("duration", "Stop after this time, such as 10s.");
+
+    // The file is made only once the node has taken the request, so that a mistake costs no earlier capture.
+    private static int ToFile(NodeCommand capture, ParseResult parsed, string path)
+    {
+        FileStream? file = null;
+        try
+        {
+            return capture.Run(parsed, bytes =>
+            {
+                file ??= new FileStream(path, new FileStreamOptions
+                {
+                    Mode = FileMode.Create,
+                    Access = FileAccess.Write,
+                    Share = FileShare.ReadWrite,
+                    BufferSize = 0,
+                    UnixCreateMode = UnixFileMode.UserRead | UnixFileMode.UserWrite,
+                });
+                file.Write(bytes);
+                return true;
+            });
+        }
+        catch (Exception e) when (e is IOException or UnauthorizedAccessException or ArgumentException)
+        {
+            throw new NodeException($"cannot write {path}: {e.Message}");
+        }
+        finally
+        {
+            file?.Dispose();
+        }
+    }
+}

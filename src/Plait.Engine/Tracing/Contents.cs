@@ -1,0 +1,86 @@
+using Plait.Engine.Interfaces;
+using Plait.Engine.Tunnels;
+using Plait.Wire;
+
+namespace Plait.Engine.Tracing;
+
+/// <summary>What a packet's first bytes are.</summary>
+internal enum Form : byte
+{
+    Opaque,
+    Ip,
+    Frame,
+    Mpls,
+    Bier,
+
+    /// <summary>A DetNet or pseudowire control word.</summary>
+    ControlWord,
+}
+
+/// <summary>The layers at the start of a packet, which may be cut short. What lies under a label is told by its first nibble, so it is a guess.</summary>
+internal readonly ref struct Contents
+{
+    public Contents(Form form, ReadOnlySpan<byte> bytes)
+    {
+        for (int layers = 0; layers < 8 && form != Form.Opaque && !bytes.IsEmpty; layers++)
+        {
+            if (form == Form.Mpls && LabelStack.TryParse(bytes, out LabelStack stack))
+            {
+                Labels = Labels.IsEmpty ? stack.Entries : Labels;
+                form = stack.Payload[0] >> 4 == BierHeader.MplsNibble ? Form.Bier : ByNibble(stack.Payload, Form.Frame);
+                bytes = form == Form.Bier ? stack.From(stack.Depth - 1) : stack.Payload;
+            }
+            else if (form == Form.ControlWord && bytes.Length > DetNetHeader.ControlWordSize)
+            {
+                bytes = bytes[DetNetHeader.ControlWordSize..];
+                form = IpPacket.TryParseQuoted(bytes, out _) ? Form.Ip : Form.Frame;
+            }
+            else if (form == Form.Bier && bytes.Length > BierHeader.Size)
+            {
+                BierHeader header = BierHeader.Read(bytes);
+                Bier = header;
+                form = header.Proto switch { BierProto.Ipv4 or BierProto.Ipv6 => Form.Ip, BierProto.Ethernet => Form.Frame, BierProto.MplsDownstream or BierProto.MplsUpstream => Form.Mpls, _ => Form.Opaque };
+                bytes = bytes[Math.Min(bytes.Length, BierHeader.Size + header.Length / 8)..];
+            }
+            else if (form == Form.Frame && EthernetFrame.TryParse(bytes, out EthernetFrame frame))
+            {
+                Macs = (frame.Source, frame.Destination, frame.Type);
+                form = frame.Type switch { EtherType.Ipv4 or EtherType.Ipv6 => Form.Ip, EtherType.Mpls => Form.Mpls, _ => Form.Opaque };
+                bytes = frame.Payload;
+            }
+            else
+            {
+                IpPacket packet = default;
+                HasIp = form == Form.Ip && IpPacket.TryParseQuoted(bytes, out packet);
+                Ip = packet;
+                return;
+            }
+        }
+    }
+
+    /// <summary>The outermost label stack.</summary>
+    public ReadOnlySpan<byte> Labels { get; }
+
+    public BierHeader? Bier { get; }
+
+    public (MacAddress Source, MacAddress Destination, ushort Type)? Macs { get; }
+
+    public bool HasIp { get; }
+
+    public IpPacket Ip { get; }
+
+    public static Form FormOf(Interface link) => link.Settings.CarriesFrames ? Form.Frame : Form.Ip;
+
+    public static Form FormOf(Payload payload) => payload switch { Payload.Mpls => Form.Mpls, Payload.Ip => Form.Ip, _ => Form.Bier };
+
+    /// <summary>The entries of a stack, down to the bottom or to where the bytes end.</summary>
+    public static int Depth(ReadOnlySpan<byte> stack)
+    {
+        int depth = 0;
+        while ((depth + 1) * LabelEntry.Size <= stack.Length && !LabelEntry.Read(stack[(depth++ * LabelEntry.Size)..]).IsBottom)
+            continue;
+        return depth;
+    }
+
+    private static Form ByNibble(ReadOnlySpan<byte> bytes, Form otherwise) => (bytes[0] >> 4) switch { 0 => Form.ControlWord, 1 => Form.Opaque, 4 or 6 => Form.Ip, _ => otherwise };
+}

@@ -1,0 +1,53 @@
+using System.Net.Sockets;
+using Plait.Node.Reloading;
+using Plait.Node.Watching;
+
+namespace Plait.Node.Control;
+
+/// <summary>What a node does for each request on its control socket.</summary>
+internal sealed class Commands(ServedNode served)
+{
+    private static readonly TimeSpan ShowTime = TimeSpan.FromMinutes(2);
+
+    public async Task AnswerAsync(Request request, NetworkStream stream)
+    {
+        using var ending = new CancellationTokenSource();
+        if (request.Verb == "show")
+        {
+            ending.CancelAfter(ShowTime);
+            await StatusWriter.WriteAsync(served.Node, stream, request.Has("brief"), ending.Token);
+            return;
+        }
+
+        var reply = new Reply(stream, ending.Token);
+        Task listening = AwaitCloseAsync(stream, ending);
+        try
+        {
+            await reply.EndAsync(await RunAsync(request, reply));
+        }
+        catch (Exception e) when (e is NodeException or UsageException)
+        {
+            await reply.NoteAsync($"plait: {e.Message}");
+            await reply.EndAsync(e is UsageException ? Reply.BadInput : Reply.Failure);
+        }
+        finally
+        {
+            await ending.CancelAsync();
+            await listening;
+        }
+    }
+
+    private static async Task AwaitCloseAsync(NetworkStream stream, CancellationTokenSource ending)
+    {
+        await ((Task)stream.ReadAsync(new byte[1], ending.Token).AsTask()).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await ending.CancelAsync();
+    }
+
+    private Task<int> RunAsync(Request request, Reply reply) => request.Verb switch
+    {
+        "reload" => ReloadReport.SendAsync(served, request, reply),
+        "trace" => new Tracer(served.Node, request).RunAsync(reply),
+        "capture" => new Capturer(served.Node, request).RunAsync(reply),
+        _ => throw new UsageException("the node does not know this command; it may be older than this plait"),
+    };
+}

@@ -1,0 +1,27 @@
+using Plait.Engine.Interfaces;
+using Plait.Engine.Matching;
+using Plait.Linux;
+using Plait.Linux.Bpf;
+using Plait.Node.Steering;
+using Plait.Wire;
+
+namespace Plait.Node.Devices;
+
+/// <summary>How an interface's device is to be. Reloads and repairs bring the kernel's in line with it.</summary>
+/// <param name="Settings">The interface's.</param>
+/// <param name="Frames">What an <c>ethernet</c> interface takes.</param>
+/// <param name="Mtu">That of a device that the node makes.</param>
+/// <param name="Workers">The ordinary ones, each of which has a queue.</param>
+/// <param name="Services">What DetNet takes here, for which there is one more queue.</param>
+/// <param name="Offloads">Those to ask for.</param>
+/// <param name="Routes">What the kernel is to route into it. They are read from the tables each time, so they take no memory.</param>
+internal sealed record DevicePlan(InterfaceSettings Settings, FrameSelection Frames, int Mtu, int Workers, IReadOnlyList<Rule>? Services, Offloads Offloads, IEnumerable<Prefix> Routes)
+{
+    /// <summary>Which device of the kernel's it is. While this stays the same, a reload keeps the device.</summary>
+    public (InterfaceType Type, ulong? Namespace, string Name, int Vlan) Identity { get; } = (Settings.Type, NetworkNamespace.Identify(Settings.Netns), Settings.Device, Settings.Vlan);
+
+    /// <summary>Whether the node makes the device, or only attaches to it.</summary>
+    public bool IsOwn => Settings.Type != InterfaceType.Ethernet;
+
+    public BpfInstruction[] Steering => new InterfaceSteering(Settings, Services ?? []).Program(Workers);
+}

@@ -1,0 +1,32 @@
+using Plait.Engine.Interfaces;
+using Plait.Linux;
+
+namespace Plait.Node.Devices;
+
+/// <summary>Puts a failure to set a device up into one sentence, with the remedy.</summary>
+internal static class DeviceProblem
+{
+    public static NodeException Explain(SystemCallException failure, InterfaceSettings settings)
+    {
+        string name = settings.Name;
+        bool opening = failure.Message.Contains(TunDevice.CloneDevice, StringComparison.Ordinal), attaching = settings.Type == InterfaceType.Ethernet;
+        string[] needed =
+        [
+            .. attaching ? ["CAP_NET_RAW"] : Array.Empty<string>(),
+            .. !attaching || !settings.Addresses.IsEmpty ? ["CAP_NET_ADMIN"] : Array.Empty<string>(),
+            .. settings.Netns is not null ? ["CAP_SYS_ADMIN"] : Array.Empty<string>(),
+        ];
+        string privileges = $"the {string.Join(" and ", needed)} privilege{(needed.Length > 1 ? "s" : "")}";
+        return failure.Error switch
+        {
+            Errno.ENOENT or Errno.ENODEV or Errno.ENXIO when opening =>
+                new($"interface {name} needs {TunDevice.CloneDevice}, which is absent; run 'modprobe tun', or start the container with '--device {TunDevice.CloneDevice}'"),
+            Errno.EACCES or Errno.EPERM when opening =>
+                new($"interface {name} needs permission to open {TunDevice.CloneDevice}, and {privileges}; run as root, or grant both"),
+            Errno.EPERM => new($"interface {name} needs {privileges}; run as root, or grant that to plait"),
+            Errno.EBUSY => new($"a device named {name} already exists; stop the program that made it, or rename the interface") { IsInUse = true },
+            Errno.EACCES => new($"interface {name} needs IPv6, which is disabled; set net.ipv6.conf.default.disable_ipv6 to 0, or remove its IPv6 addresses and routes"),
+            _ => new($"interface {name}: {failure.Message}"),
+        };
+    }
+}

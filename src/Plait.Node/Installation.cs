@@ -1,0 +1,173 @@
+using Microsoft.Extensions.Logging;
+using Plait.Config;
+using Plait.Dtls;
+using Plait.Engine;
+using Plait.Engine.Bier.Joins;
+using Plait.Engine.Tunnels;
+using Plait.Linux;
+using Plait.Linux.Sockets;
+using Plait.Node.Devices;
+using Plait.Node.Dtls;
+using Plait.Node.Reloading;
+using Plait.Node.Underlay;
+using Plait.Node.Workers;
+using Plait.Wire;
+
+namespace Plait.Node;
+
+/// <summary>What a node holds on its host, and the one way in which that changes: a start is a reload from nothing.</summary>
+internal sealed class Installation : IDisposable
+{
+    private readonly ILogger _log;
+    private readonly IReadOnlyDictionary<string, IPacketDevice>? _given;
+    private readonly SourcePorts _ports;
+    private readonly Dictionary<bool, IcmpSocket?> _errors = [];
+    private volatile Generation? _current;
+
+    /// <summary><paramref name="given"/> has devices to use in place of the kernel's, by the interface's name.</summary>
+    public Installation(int ordinaryWorkers, IReadOnlyDictionary<string, IPacketDevice>? given, ILogger log)
+    {
+        var bound = new BoundPorts();
+        (_log, _given, _ports, Crew) = (log, given, new SourcePorts(bound, log), new Crew(ordinaryWorkers));
+        (Listeners, Devices) = (new ListenerSetup(bound, ordinaryWorkers, log), new DeviceKeeper(Control, Crew, log));
+    }
+
+    public Generation Current => _current!;
+
+    public ControlThread Control { get; } = new();
+
+    /// <summary>What the control thread has dropped.</summary>
+    public DropCounters ControlDrops { get; } = new();
+
+    public Crew Crew { get; }
+
+    public ListenerSetup Listeners { get; }
+
+    public DeviceKeeper Devices { get; }
+
+    public DtlsHost? Dtls { get; private set; }
+
+    /// <summary>Puts these tables in force, or throws and leaves all as it was. After the start, it is for the control thread.</summary>
+    public void Apply(NodeSettings settings, Tables tables, Succession? succession, Changeover change)
+    {
+        Generation next;
+        Station[] stations;
+        DtlsHost? dtls;
+        try
+        {
+            (next, dtls) = Acquire(settings, tables, succession, change);
+            var outlets = new Outlets(next.Senders, next.Tunnels.MemberSenders, next.Interfaces, Control.Faults, Crew.Handovers, next.Dtls);
+            stations = Crew.Prepare(next, outlets, change);
+            if (tables.Bier.Subdomains.Length > 0)
+                next.Overlay = new Overlay(tables, ControlDrops, new Egress(tables.ControlThread, ControlDrops, outlets));
+        }
+        catch (Exception e) when (e is NodeException or IOException)
+        {
+            change.Undo();
+            _current?.Tunnels.Refresh();
+            CloseUnusedPorts();
+            throw e as NodeException ?? new NodeException(e.Message);
+        }
+
+        Publish(next, stations, dtls, succession, change);
+    }
+
+    public void CloseUnusedPorts() => _ports.CloseUnused(_current?.Tunnels.Pools ?? [], Crew.AwaitTurns);
+
+    public void Dispose()
+    {
+        Control.Stop();
+        IDisposable?[] resources = [Crew, Dtls, Devices, _current?.Tunnels, .. _current?.Listeners.Values ?? [], _ports, .. _errors.Values, Control];
+        Array.ForEach(resources, resource => resource?.Dispose());
+    }
+
+    private (Generation Next, DtlsHost? Dtls) Acquire(NodeSettings settings, Tables tables, Succession? succession, Changeover change)
+    {
+        Generation? old = _current;
+        foreach (bool v6 in tables.Tunnels.Where(tunnel => tunnel.Settings.Sends).Select(tunnel => tunnel.Settings.Local.IsV6).Distinct())
+            _errors[v6] = _errors.GetValueOrDefault(v6) ?? IcmpSocket.TryOpen(v6);
+        var plan = new PortPlan(tables, hearsErrors: _errors.Values.Any(socket => socket is not null));
+        ReserveDescriptors(tables, plan);
+        Dictionary<Endpoint, Listener> listeners = Listeners.Acquire(tables, settings.Offloads.HasFlag(Offloads.Gro), old?.Listeners.Values ?? [], change);
+
+        TunnelSupervisor tunnels = change.Acquire(new TunnelSupervisor(tables, settings, _ports, plan, listeners, Devices.OwnLinks, _log));
+        if (old is not null)
+            tunnels.Inherit(old.Tunnels, succession!);
+        tunnels.MeasurePaths();
+        Array.ForEach(tables.Bier.Subdomains, subdomain => subdomain.MeasureRoom());
+
+        var interfaces = new InterfaceSetup(settings, tables, Crew.Ordinary, Devices, change, _log);
+        var next = new Generation
+        {
+            Settings = settings,
+            Tables = tables,
+            Dtls = !tables.HasDtls ? null : old?.Dtls?.Succeed(succession!) ?? new DtlsTable(tables),
+            Listeners = listeners,
+            Tunnels = tunnels,
+            Interfaces = interfaces.AttachAll(_given, old?.Interfaces ?? []),
+            Members = new MemberWatch(tables, _log),
+        };
+        DtlsHost? dtls = next.Dtls is null ? null : AcquireDtls(next, change);
+
+        // The node's own routes are no news. What comes after this is, so no change falls between the two.
+        if (old is null)
+            Control.Changes.Take();
+        tunnels.Refresh(starting: true, interfaces.ComingRoutes);
+        return (next, dtls);
+    }
+
+    private DtlsHost AcquireDtls(Generation next, Changeover change)
+    {
+        Dtls?.LoadKeys(next.Dtls!);
+        DtlsHost host = Dtls ?? change.Acquire(new DtlsHost(next, ControlDrops, Crew.AwaitTurns, _log));
+        if (Dtls is null)
+            Control.Watch(host.Descriptor);
+        foreach ((Tunnel tunnel, SecureTunnel secure) in next.Dtls!.Pairs)
+            next.Tunnels.SetSession(tunnel, secure.DownReason, quietly: true);
+        return host;
+    }
+
+    private void Publish(Generation next, Station[] stations, DtlsHost? dtls, Succession? succession, Changeover change)
+    {
+        Generation? old = _current;
+        if (old is not null)
+        {
+            old.Tunnels.TakeEvents();
+            next.Tunnels.InheritMtus(old.Tunnels, succession!);
+            next.Members.Inherit(old.Members, succession!);
+            if (old.Overlay is not null)
+                next.Overlay?.Inherit(old.Overlay, succession!);
+        }
+
+        change.Publish();
+        Crew.Move(stations, next, _errors.Values.OfType<IcmpSocket>(), succession);
+
+        if (old is not null)
+        {
+            succession!.AddLabelCounts();
+            next.Overlay?.ReadLeftovers(succession, Clock.Now);
+        }
+
+        dtls?.Follow(next);
+        if (dtls is null)
+            Dtls?.Dispose();
+        (_current, Dtls) = (next, dtls);
+
+        change.Release();
+        old?.Tunnels.Dispose();
+        CloseUnusedPorts();
+        Devices.Mend(next.Interfaces, _ => false);
+        Array.ForEach(next.Interfaces, attached => attached.ReportFaults(_log));
+    }
+
+    private void ReserveDescriptors(Tables tables, PortPlan ports)
+    {
+        const int Spare = 256;
+        int workers = Crew.All.Length;
+        long needed = Spare + ports.Sockets + tables.Endpoints.Sum(endpoint => Listener.SocketCount(endpoint, workers)) + tables.Interfaces.Length * (workers + 4) + 4 * workers;
+
+        // During a reload the old sockets may be open beside the new.
+        if (DescriptorLimit.Raise(_current is null ? needed : 2 * needed) is var limit && limit < needed)
+            throw new NodeException($"this node needs {needed} open files, but the limit is {limit}; raise it ('ulimit -n {needed}'), or lower 'source-ports'");
+    }
+}

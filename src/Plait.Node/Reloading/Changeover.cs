@@ -1,0 +1,52 @@
+using Microsoft.Extensions.Logging;
+using Plait.Linux;
+
+namespace Plait.Node.Reloading;
+
+/// <summary>
+/// A start or a reload under way. It first acquires all that can fail, beside what is running. Then it is either
+/// undone, or published, after which what only the old file needed is released.
+/// </summary>
+internal sealed class Changeover(ILogger log)
+{
+    private readonly Stack<Action> _undo = new();
+    private readonly List<Action> _publish = [], _release = [];
+
+    /// <summary>Takes a new resource, which is disposed of if the changeover fails.</summary>
+    public T Acquire<T>(T resource)
+        where T : IDisposable
+    {
+        _undo.Push(resource.Dispose);
+        return resource;
+    }
+
+    public void OnUndo(Action step) => _undo.Push(step);
+
+    /// <summary>For a change to something in use, made just before the workers move over.</summary>
+    public void OnPublish(Action step) => _publish.Add(step);
+
+    /// <summary>For once no worker has the old tables.</summary>
+    public void OnRelease(Action step) => _release.Add(step);
+
+    public void Undo() => Run(_undo);
+
+    public void Publish() => Run(_publish);
+
+    public void Release() => Run(_release);
+
+    // There is no way back from these, so the rest go on. Self-repair sees to what is left.
+    private void Run(IEnumerable<Action> steps)
+    {
+        foreach (Action step in steps)
+        {
+            try
+            {
+                step();
+            }
+            catch (Exception e) when (e is SystemCallException or NodeException)
+            {
+                log.StepFailed(e.Message);
+            }
+        }
+    }
+}

@@ -1,0 +1,165 @@
+using System.Diagnostics;
+using System.Net;
+using System.Runtime.CompilerServices;
+using Microsoft.Extensions.Logging;
+using Plait.Config;
+using Plait.Dtls.OpenSsl;
+using Plait.Linux;
+using Plait.Node.Control;
+using Plait.Node.Metrics;
+using Plait.Node.Reloading;
+
+namespace Plait.Node;
+
+/// <summary>A node that runs from a file, with its control socket and its metrics.</summary>
+internal sealed class ServedNode : IDisposable
+{
+    private const int MostLoggedDiagnostics = 20;
+
+    // A killed node keeps its sockets and devices for a moment, while the kernel closes them.
+    private static readonly TimeSpan Grace = TimeSpan.FromSeconds(1);
+
+    private readonly SemaphoreSlim _turn = new(1);
+    private readonly string _path;
+    private readonly ILogger _log;
+    private RunningNode? _node;
+    private ControlServer? _control;
+    private MetricsServer? _metrics;
+
+    private ServedNode(string path, ILogger log) => (_path, _log) = (Path.GetFullPath(path), log);
+
+    public RunningNode Node => _node!;
+
+    /// <summary>Starts what was read from this path, or throws and leaves nothing behind. Clients wait until <see cref="Serve"/> is called.</summary>
+    public static ServedNode Start(string path, NodeConfig config, ILogger log) => Descriptor.SetUp(new ServedNode(path, log), served =>
+    {
+        served._control = Patiently(() => ControlServer.Claim(config.Node));
+        served._control.List(config.Node);
+        served._metrics = config.Node.Metrics is { } endpoint ? Patiently(() => MetricsServer.Open(endpoint)) : null;
+        served._node = Patiently(() => RunningNode.Start(config, log));
+    });
+
+    public void Serve()
+    {
+        _control!.Serve(new Commands(this).AnswerAsync);
+        ServeMetrics(_metrics);
+    }
+
+    /// <summary>Reads the file again. Reloads take turns, each on a thread of its own, so that <c>show</c> is answered meanwhile.</summary>
+    public async Task<ReloadReport> ReloadAsync(bool dryRun)
+    {
+        await _turn.WaitAsync();
+        try
+        {
+            return await Task.Factory.StartNew(() => Reload(dryRun), CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
+        }
+        finally
+        {
+            _turn.Release();
+        }
+    }
+
+    public void Dispose()
+    {
+        _turn.Wait();
+        Array.ForEach<IDisposable?>([_metrics, _node, _control], resource => resource?.Dispose());
+    }
+
+    private static T Patiently<T>(Func<T> acquire)
+    {
+        for (var waited = Stopwatch.StartNew(); ; Thread.Sleep(50))
+        {
+            try
+            {
+                return acquire();
+            }
+            catch (NodeException e) when (e.IsInUse && waited.Elapsed < Grace)
+            {
+            }
+        }
+    }
+
+    private ReloadReport Reload(bool dryRun)
+    {
+        ReloadReport report = Read(dryRun);
+        Garbage.Release();
+        if (dryRun)
+            return report;
+
+        foreach (string diagnostic in report.Diagnostics.Take(MostLoggedDiagnostics))
+            _log.FileDiagnostic(diagnostic);
+        if (report.Failure is null)
+            _log.Reloaded(report.Difference!.Total);
+        else
+            _log.NotReloaded(report.Failure);
+
+        ReloadCounts counts = Node.Reloads;
+        Node.Reloads = report.Failure is null ? new(counts.Applied + 1, counts.Failed) : new(counts.Applied, counts.Failed + 1, report.Failure);
+        return report;
+    }
+
+    // Not inlined, so that the description of the node is garbage once it returns.
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private ReloadReport Read(bool dryRun)
+    {
+        if (FileStatus.Of(_path, followLinks: true) is { IsFolder: false, IsRegular: false })
+            return new([], null, $"{_path} is no ordinary file, and cannot be read again; restart the node", IsFileWrong: true);
+
+        var file = ConfigFile.Load(_path, Credentials.Vet);
+        string[] diagnostics = [.. file.Diagnostics.Select(diagnostic => diagnostic.Format(_path))];
+        if (file.Config is not { } config)
+            return new(diagnostics, null, $"{_path} has {file.Diagnostics.Count(one => !one.IsWarning)} error(s)", IsFileWrong: true);
+        try
+        {
+            NodeSettings old = Node.Current.Settings;
+            return new(diagnostics, Node.Reload(config, dryRun, change =>
+            {
+                MoveControl(old, config.Node, change);
+                MoveMetrics(old.Metrics, config.Node.Metrics, change);
+            }));
+        }
+        catch (NodeException e)
+        {
+            return new(diagnostics, null, e.Message);
+        }
+    }
+
+    private void MoveControl(NodeSettings old, NodeSettings next, Changeover change)
+    {
+        ControlServer server = ControlServer.FileOf(old) == ControlServer.FileOf(next) ? _control! : change.Acquire(ControlServer.Claim(next));
+        change.OnRelease(() =>
+        {
+            if (server != _control)
+            {
+                _control!.Dispose();
+                (_control = server).Serve(new Commands(this).AnswerAsync);
+            }
+
+            if ((old.Name, old.Control) != (next.Name, next.Control))
+                server.List(next);
+        });
+    }
+
+    private void MoveMetrics(IPEndPoint? old, IPEndPoint? next, Changeover change)
+    {
+        if (Equals(old, next) && (next is null || _metrics is not null))
+            return;
+
+        // One address and all addresses cannot have a port together.
+        if (old is not null && old.Port == next?.Port)
+        {
+            ServeMetrics(null);
+            change.OnUndo(() => ServeMetrics(MetricsServer.Open(old)));
+        }
+
+        MetricsServer? server = next is null ? null : change.Acquire(MetricsServer.Open(next));
+        change.OnRelease(() => ServeMetrics(server));
+    }
+
+    private void ServeMetrics(MetricsServer? server)
+    {
+        if (server != _metrics)
+            _metrics?.Dispose();
+        (_metrics = server)?.Serve(text => NodeMetrics.WriteAsync(Node, text));
+    }
+}

@@ -1,0 +1,98 @@
+using System.Buffers;
+using System.Collections.Concurrent;
+using System.Text;
+using Plait.Engine;
+using Plait.Engine.Tracing;
+using Plait.Node.Control;
+
+namespace Plait.Node.Watching;
+
+/// <summary>Tells in words what became of each packet that matches.</summary>
+internal sealed class Tracer(RunningNode node, Request request) : Watcher(node, request, UsualCount)
+{
+    public const int UsualCount = 10;
+
+    private const int MostWaiting = 1024;
+    private static readonly Drop[] Reasons = Enum.GetValues<Drop>();
+    private static readonly TimeSpan KernelPoll = TimeSpan.FromMilliseconds(250);
+
+    private readonly RunningNode _node = node;
+    private readonly bool _json = request.Has("json");
+    private readonly ConcurrentQueue<Journey> _journeys = [];
+    private readonly long[] _lost = new long[Reasons.Length];
+
+    // The kernel's drops are known by their counts alone.
+    private readonly Dictionary<Drop, long> _kernel = new[] { Drop.SocketDrop, Drop.InterfaceQueueFull }.ToDictionary(reason => reason, node.CountDrops);
+    private TimeSpan _asksKernelAt;
+    private int _waiting;
+
+    protected override string Doing => "tracing";
+
+    public override void Followed(int thread, Journey packet)
+    {
+        if (!Filter.Matches(packet, onward: true))
+            return;
+        if (_waiting >= MostWaiting)
+        {
+            Miss();
+            return;
+        }
+
+        Interlocked.Increment(ref _waiting);
+        _journeys.Enqueue(packet.Copy());
+    }
+
+    public override void Lost(Drop reason, int packets)
+    {
+        if (Filter.Matches(reason))
+            Interlocked.Add(ref _lost[(int)reason], packets);
+    }
+
+    protected override bool TryWrite(ArrayBufferWriter<byte> output)
+    {
+        if (Clock.Now >= _asksKernelAt)
+            AskKernel();
+        if (Array.FindIndex(_lost, packets => packets > 0) is var index and >= 0)
+        {
+            Drop reason = Reasons[index];
+            string arrival = _kernel.ContainsKey(reason) ? "in the kernel, before Plait could read it" : "after it had waited in a queue";
+            Write(output, Clock.Now, arrival, "", [Narration.Dropped(reason, Interlocked.Exchange(ref _lost[index], 0))], reason);
+            return true;
+        }
+
+        if (!_journeys.TryDequeue(out Journey? packet))
+            return false;
+        Interlocked.Decrement(ref _waiting);
+        Write(output, packet.Time, Narration.Arrival(packet), Narration.Layers(packet.Contents), Narration.Steps(packet), packet.Fate);
+        return true;
+    }
+
+    private void AskKernel()
+    {
+        _asksKernelAt = Clock.Now + KernelPoll;
+        foreach ((Drop reason, long before) in _kernel.ToArray())
+            Lost(reason, (int)Math.Min((_kernel[reason] = _node.CountDrops(reason)) - before, int.MaxValue));
+    }
+
+    private void Write(ArrayBufferWriter<byte> output, TimeSpan when, string arrival, string layers, IEnumerable<string> steps, Drop? fate)
+    {
+        DateTime time = DateTime.UnixEpoch + UnixTime(when);
+        if (!_json)
+        {
+            string[] lines = [$"#{Written + 1} {time:HH:mm:ss.ffffff} {arrival}", .. steps.Prepend(layers).Where(line => line.Length > 0).Select(line => $"    {line}")];
+            output.Write(Encoding.UTF8.GetBytes(string.Concat(lines.Select(line => UserText.Escape(line) + "\n"))));
+            return;
+        }
+
+        output.WriteObject(json =>
+        {
+            json.WriteNumber("number", Written + 1);
+            json.WriteString("time", $"{time:yyyy-MM-dd'T'HH:mm:ss.ffffff'Z'}");
+            json.WriteString("arrival", arrival);
+            json.WriteString("packet", layers);
+            json.WriteStrings("steps", steps);
+            if (fate is { } reason)
+                json.WriteString("dropped", reason.Name());
+        });
+    }
+}
