@@ -1,10 +1,13 @@
+using System.Diagnostics.CodeAnalysis;
+
 namespace Plait.Wire;
 
-/// <summary>A label stack that is known to end, and the payload under it.</summary>
-internal readonly ref struct LabelStack
+/// <summary>A label stack that is known to end, and the payload under it. It is a view, and copies nothing.</summary>
+[SuppressMessage("Naming", "CA1711", Justification = "It is the name that RFC 3032 gives.")]
+public readonly ref struct LabelStack
 {
-    public const int MaxRead = 32;
-    public const int MaxPushed = 16;
+    internal const int MaxRead = 32;
+    internal const int MaxPushed = 16;
 
     private readonly ReadOnlySpan<byte> _bytes;
 
@@ -14,17 +17,27 @@ internal readonly ref struct LabelStack
         Depth = depth;
     }
 
+    /// <summary>How many entries the stack has.</summary>
     public int Depth { get; }
 
     /// <summary>What follows the bottom label. Never empty.</summary>
     public ReadOnlySpan<byte> Payload => From(Depth);
 
     /// <summary>The stack without its payload.</summary>
-    public ReadOnlySpan<byte> Entries => _bytes[..(Depth * LabelEntry.Size)];
+    internal ReadOnlySpan<byte> Entries => _bytes[..(Depth * LabelEntry.Size)];
 
-    public LabelEntry this[int index] => LabelEntry.Read(From(index));
+    /// <summary>An entry, counted from 0 at the top.</summary>
+    /// <exception cref="ArgumentOutOfRangeException">The stack has no such entry.</exception>
+    public LabelEntry this[int index]
+    {
+        get
+        {
+            ArgumentOutOfRangeException.ThrowIfGreaterThanOrEqual((uint)index, (uint)Depth, nameof(index));
+            return LabelEntry.Read(From(index));
+        }
+    }
 
-    /// <summary>Fails if the stack has no bottom within <see cref="MaxRead"/> entries, or nothing under it.</summary>
+    /// <summary>Fails if the stack has no bottom within 32 entries, or nothing under it.</summary>
     public static bool TryParse(ReadOnlySpan<byte> bytes, out LabelStack stack)
     {
         for (int depth = 1; depth <= MaxRead && depth * LabelEntry.Size < bytes.Length; depth++)
@@ -41,5 +54,5 @@ internal readonly ref struct LabelStack
     }
 
     /// <summary>The packet from this entry on.</summary>
-    public ReadOnlySpan<byte> From(int index) => _bytes[(index * LabelEntry.Size)..];
+    internal ReadOnlySpan<byte> From(int index) => _bytes[(index * LabelEntry.Size)..];
 }

@@ -13,6 +13,7 @@ internal sealed class MemoryInterface : IPacketDevice
     private readonly Lock _toNodeLock = new();
     private readonly SemaphoreSlim _delivered = new(0);
     private readonly Lock _toHostLock = new();
+    private bool _disposed;
 
     Offloads IPacketDevice.Offloads => Offloads.None;
 
@@ -26,6 +27,7 @@ internal sealed class MemoryInterface : IPacketDevice
         ArgumentOutOfRangeException.ThrowIfGreaterThan(packet.Length, IpPacket.MaxSize);
         lock (_toNodeLock)
         {
+            ObjectDisposedException.ThrowIf(_disposed, this);
             bool wasEmpty = _toNode.IsEmpty;
             if (!_toNode.TryBegin(packet.Length))
                 return false;
@@ -40,16 +42,29 @@ internal sealed class MemoryInterface : IPacketDevice
     public int Receive(Span<byte> buffer, TimeSpan timeout)
     {
         ArgumentOutOfRangeException.ThrowIfLessThan(buffer.Length, IpPacket.MaxSize);
-        if (!_delivered.Wait(timeout))
-            return 0;
-        lock (_toHostLock)
-            return _toHost.Take(buffer);
+        return _delivered.Wait(timeout) ? Take(buffer) : 0;
     }
 
+    /// <summary>Waits for a packet from the node and returns its size.</summary>
+    public async ValueTask<int> ReceiveAsync(Memory<byte> buffer, CancellationToken cancel)
+    {
+        ArgumentOutOfRangeException.ThrowIfLessThan(buffer.Length, IpPacket.MaxSize);
+        await _delivered.WaitAsync(cancel).ConfigureAwait(false);
+        return Take(buffer.Span);
+    }
+
+    // The semaphore is not disposed of, which would leave its waiters waiting. It holds no handle.
     public void Dispose()
     {
-        _readable.Dispose();
-        _delivered.Dispose();
+        // Under the locks, so that no sender writes to a descriptor whose number has been given out again.
+        lock (_toNodeLock)
+        {
+            lock (_toHostLock)
+                _disposed = true;
+            _readable.Dispose();
+        }
+
+        _delivered.Release();
     }
 
     IoResult IPacketDevice.Read(int queue, Pinned buffer)
@@ -83,5 +98,18 @@ internal sealed class MemoryInterface : IPacketDevice
 
         _delivered.Release();
         return new IoResult(length);
+    }
+
+    private int Take(Span<byte> buffer)
+    {
+        lock (_toHostLock)
+        {
+            if (!_disposed)
+                return _toHost.Take(buffer);
+        }
+
+        // Wakes the next who waits.
+        _delivered.Release();
+        throw new ObjectDisposedException(nameof(MemoryInterface));
     }
 }

@@ -34,6 +34,7 @@ public class ArchitectureTests
         File.ReadAllText(Repository.At(file))));
 
     [Fact]
-    public void No_type_is_public_until_the_manual_offers_it() =>
-        Assert.All(MayUse.Keys.Except(["Cli"]), name => Assert.Empty(Assembly.Load($"Plait.{name}").GetExportedTypes()));
+    public void No_type_is_public_until_the_manual_offers_it() => Assert.Equal(
+        Regex.Matches(File.ReadAllText(Repository.At("docs/library.md")), @"(?m)^\| `(Plait\.[\w.]+)` \|").Select(row => row.Groups[1].Value).Order(),
+        MayUse.Keys.Except(["Cli"]).SelectMany(name => Assembly.Load($"Plait.{name}").GetExportedTypes()).Select(type => type.FullName).Order());
 }
