@@ -15,14 +15,16 @@ prepare_linux_peer() {
         /usr/share/doc/busybox-static:busybox-static && tests/linux-peer.sh prepare
 }
 
-optional tests/install.sh shellcheck gcc
+optional tests/install.sh shellcheck gcc mandoc zsh fish
 if ((EUID == 0)); then
     optional tests/install.sh ip:iproute2 ping:iputils-ping ethtool nft:nftables tcpdump tshark traceroute socat openssl gnutls-cli:gnutls-bin cpio qemu-system-x86_64:qemu-system-x86
+    optional tests/install.sh dpkg-shlibdeps:dpkg-dev systemd-analyze:systemd
     optional prepare_linux_peer
 fi
 
 if command -v shellcheck >/dev/null; then
-    shellcheck --external-sources plait test.sh .ci/run bench/*.sh tests/*.sh
+    shellcheck --external-sources plait test.sh .ci/run bench/*.sh tests/*.sh src/Plait.Cli/Help/Shells/*.bash \
+        packaging/deb.sh packaging/debian/p* packaging/systemd/{plait-generator,link-socket}
 else
     echo "test.sh: skipping shellcheck, which is not installed" >&2
 fi
@@ -30,6 +32,7 @@ fi
 # The build runs the analyzers and the nullable checks, with warnings as errors.
 dotnet build --configuration Release --disable-build-servers
 dotnet format --verify-no-changes --no-restore
+dotnet format whitespace samples --folder --verify-no-changes
 ./plait --version
 
 results=artifacts/test-results

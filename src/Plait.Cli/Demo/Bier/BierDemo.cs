@@ -44,7 +44,7 @@ internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
             _hosts.ForEach(host => host.Dispose());
         }
 
-        output.WriteLine($"\nEach # is {Scale} packets. All of it is gone again. To run BIER yourself, start from examples/bier.");
+        output.WriteLine($"\nEach # is {Scale} packets. All of it is gone again. To run BIER yourself, start from {Documents.Place("examples/bier")}.");
     }
 
     private static IEnumerable<int> Children(int router) => Enumerable.Range(0, Routers.Length).Where(child => Routers[child].Parent == router);

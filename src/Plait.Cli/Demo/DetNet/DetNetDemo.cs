@@ -34,7 +34,7 @@ internal sealed class DetNetDemo(TextWriter output, CancellationToken cancel)
             ServiceText.Write(output, status.RootElement.GetProperty("detnet"), all: true);
         }
 
-        output.WriteLine("\nAll of it is gone again. To run a service of your own, start from examples/detnet.");
+        output.WriteLine($"\nAll of it is gone again. To run a service of your own, start from {Documents.Place("examples/detnet")}.");
     }
 
     private static bool IsCut(int path, int column) => column / (Columns / 5) == 1 + 2 * path;

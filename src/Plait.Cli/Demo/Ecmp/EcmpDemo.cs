@@ -30,7 +30,7 @@ internal sealed class EcmpDemo(TextWriter output, bool dtls, CancellationToken c
                 Show(network);
         }
 
-        output.WriteLine($"\nAll of it is gone again. To run a tunnel of your own, start from {(dtls ? "docs/security.md" : "examples/two-sites")}.");
+        output.WriteLine($"\nAll of it is gone again. To run a tunnel of your own, start from {Documents.Place(dtls ? "docs/security.md" : "examples/two-sites")}.");
     }
 
     private void Show(IDemoNetwork network)

@@ -1,0 +1,78 @@
+using System.Text.Json.Nodes;
+using System.Text.RegularExpressions;
+
+namespace Plait.EndToEnd.Packaging;
+
+public class DebianTests : LabTest
+{
+    [Fact]
+    public void The_package_installs_runs_the_demo_and_is_purged()
+    {
+        Sandbox machine = Install(Lab.Host("west"));
+        Assert.Matches(@"(?s)in four new namespaces.*Gbit/s.*start from /usr/share/doc/plait/examples/two-sites\.", machine.Run("plait demo"));
+        Assert.Equal("", machine.Run("dpkg --verify plait"));
+        Assert.Matches(@"^libc6 \(>= [\d.]+\), ", machine.Run("dpkg-query -W -f '${Depends}' plait"));
+        Assert.Contains(".TH PLAIT 1", machine.Run("zcat /usr/share/man/man1/plait.1.gz"));
+
+        machine.Run("systemctl --root=/ enable plait; dpkg --no-triggers --purge plait");
+        Assert.Equal("", machine.Run("find /etc/ /usr/bin /usr/lib/systemd /usr/libexec /usr/share/doc -maxdepth 4 -name '*plait*'"));
+    }
+
+    [Fact]
+    public void The_unit_is_sound_and_its_user_and_capabilities_run_a_node_that_root_finds()
+    {
+        (Host west, Host east) = Lab.Pair();
+        Sandbox machine = Install(west);
+        Assert.Equal("", machine.Run("systemd-analyze verify --man=no --recursive-errors=no plait.service 2>&1"));
+        machine.Run("systemd-analyze security --offline=yes --threshold=25 plait.service");
+
+        string unit = machine.Run("cat /usr/lib/systemd/system/plait.service");
+        string Setting(string name) => Assert.Single(Regex.Matches(unit, $"(?m)^{name}=[-+]*(.*)")).Groups[1].Value.Replace("%t", "/run", StringComparison.Ordinal);
+        string Capabilities(string name) => "-all" + Setting(name).ToLowerInvariant().Replace("cap_", ",+", StringComparison.Ordinal).Replace(" ", "", StringComparison.Ordinal);
+        (string user, string runtime) = (Setting("User"), $"/run/{Setting("RuntimeDirectory")}");
+        string[] asService =
+        [
+            .. machine.Enter, Setting("Environment"), "setpriv", "--reuid", user, "--regid", user, "--clear-groups", "--no-new-privs",
+            "--bounding-set", Capabilities("CapabilityBoundingSet"), "--inh-caps", Capabilities("AmbientCapabilities"), "--ambient-caps", Capabilities("AmbientCapabilities"),
+        ];
+        machine.Run($"install -d -m 700 -o {user} {runtime}");
+        east.Node(new Vpn().Yaml(2));
+
+        // The second run has a socket of its own choice, and meets the first one's link.
+        foreach (string control in new[] { "", $"control: {runtime}/own.sock" })
+        {
+            machine.Run($"install -m 644 '{Lab.Write("west.yaml", $"version: 1\nname: west 1.0\n{control}\n{new Vpn().Yaml(1)}")}' /etc/plait/plait.yaml");
+            using Command node = new Command([.. asService, .. Setting("ExecStart").Split(' ')]).Await("ready\n");
+            machine.Run($"MAINPID={node.Id}; RUNTIME_DIRECTORY={runtime} {Setting("ExecStartPost")}");
+
+            west.Pings("198.19.2.1");
+            Assert.Matches(@"(?s)Uid:\t[1-9].*CapEff:\t0+3000\nCapBnd:\t0+3000\n", File.ReadAllText($"/proc/{node.Id}/status"));
+            Assert.Equal("west 1.0", (string?)JsonNode.Parse(machine.Run("plait show --json"))!["name"]);
+            Assert.StartsWith("node west 1.0,", machine.Run("plait show --node 'west 1.0'"));
+            Assert.DoesNotContain("warning", node.Errors);
+        }
+    }
+
+    [Theory]
+    [InlineData("252 (252.38-1~deb12u1)", false)]
+    [InlineData("253 (253-1)", true)]
+    [InlineData("258~rc1 (258~rc1-1)", true)]
+    public void The_unit_is_notify_reload_only_where_systemd_has_that(string version, bool has)
+    {
+        File.SetUnixFileMode(Lab.Write("systemctl", $"#!/bin/sh\necho 'systemd {version}'; echo +PAM\n"), UnixFileMode.UserRead | UnixFileMode.UserExecute);
+        Command.Check("env", $"PATH={Lab.Folder}:/usr/bin:/bin", Repository.At("packaging/systemd/plait-generator"), Lab.Folder);
+        Assert.Equal(has, Directory.GetFiles(Lab.Folder, "*.conf", SearchOption.AllDirectories).Any(file => File.ReadLines(file).Contains("Type=notify-reload")));
+    }
+
+    private Sandbox Install(Host host)
+    {
+        Lab.RequirePrograms("dpkg-shlibdeps", "systemd-analyze", "setpriv");
+        Lab.Require(!File.Exists(Lab.Plait + ".dll"), "a Native AOT build");
+        string package = Command.Check("env", $"PLAIT_BINARY={Lab.Plait}", Repository.At("packaging/deb.sh"), Lab.Folder).Trim();
+        var machine = new Sandbox(host);
+
+        // Triggers would only have other packages rebuild their caches.
+        machine.Run($"dpkg --no-triggers --install '{package}'");
+        return machine;
+    }
+}
