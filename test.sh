@@ -3,7 +3,8 @@
 # Arguments go to "dotnet test": ./test.sh --filter Requirement=UDP-2
 set -euo pipefail
 cd "$(dirname "$(readlink -f "$0")")"
-export DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1 MSBUILDDISABLENODEREUSE=1 PATH=$PATH:/usr/sbin:/sbin
+unpacked=${XDG_CACHE_HOME:-$HOME/.cache}/plait-test-programs
+export DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1 MSBUILDDISABLENODEREUSE=1 PATH=$PATH:/usr/sbin:/sbin:$unpacked
 
 # optional COMMAND...: without what it provides some tests skip, which CI does not allow.
 optional() { "$@" || [[ -z ${CI:-} ]]; }
@@ -19,6 +20,8 @@ optional tests/install.sh shellcheck gcc mandoc zsh fish
 if ((EUID == 0)); then
     optional tests/install.sh ip:iproute2 ping:iputils-ping ethtool nft:nftables tcpdump tshark traceroute socat openssl gnutls-cli:gnutls-bin cpio qemu-system-x86_64:qemu-system-x86
     optional tests/install.sh dpkg-shlibdeps:dpkg-dev systemd-analyze:systemd
+    optional tests/install.sh sysctl:procps script:bsdutils
+    optional tests/install-prometheus.sh "$unpacked"
     optional prepare_linux_peer
 fi
 

@@ -21,6 +21,9 @@ var root = new RootCommand("Plait routes MPLS, IP, BIER and DetNet traffic throu
     AuditCommand.Create(),
     KeygenCommand.Create(),
     BierCommand.Create(),
+    CompletionCommand.Create(),
+    CompleteCommand.Create(),
+    ManualCommand.Create(),
 };
 
 // With response files on, a path that starts with @ would be read as more arguments.

@@ -51,7 +51,7 @@ public class EthernetTests : LabTest
             pseudowires: [{interface: lan, via: {tunnel: far, labels: 16}}, {interface: eth1, via: {tunnel: far, labels: 17}}]
             """);
         Assert.Contains("mtu 1450", west.Run("ip link show lan"));
-        node.Process.Await("interface eth1 has an MTU of 1500, but its pseudowire carries only 1450").Signal(Command.Terminate).Wait();
+        node.Process.Await("interface eth1 has an MTU of 1500, but its tunnels carry only 1450").Signal(Command.Terminate).Wait();
         Assert.DoesNotContain("198.19.9.1", west.Run("ip addr"));
         new PlaitNode(Lab, "interfaces: {eth7: {type: ethernet}}", west.Enter).Refuses("eth7, which does not exist", "'device'");
     }

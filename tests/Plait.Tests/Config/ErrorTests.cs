@@ -95,7 +95,6 @@ public class ErrorTests
     public void So_has_an_error_in_a_file_of_its_own(string text, string message) => HasOneError(text, message);
 
     [Theory]
-    [InlineData("^metrics: 127.0.0.1:9000")]
     [InlineData("^bgp: {}")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, ^probe: {}}")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, ^breaker: {}}")]

@@ -1,0 +1,99 @@
+# Prometheus alert rules for Plait. They expect the nodes in a scrape job named plait.
+groups:
+  - name: plait
+    rules:
+      - alert: PlaitNodeDown
+        expr: up{job="plait"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer. See whether the node runs, and read its log."
+
+      - alert: PlaitNodeRestarting
+        expr: changes(process_start_time_seconds{job="plait"}[30m]) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has restarted {{ $value }} times in 30 minutes. Read its log."
+
+      - alert: PlaitTunnelDown
+        expr: plait_tunnel_up == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Tunnel {{ $labels.tunnel }} is down. 'plait show' says why."
+
+      - alert: PlaitInterfaceDown
+        expr: plait_interface_up == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Interface {{ $labels.interface }} is down or deleted. Run 'plait doctor'."
+
+      - alert: PlaitNextHopDown
+        expr: plait_next_hop_up == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Next hop {{ $labels.address }} on {{ $labels.interface }} does not answer."
+
+      - alert: PlaitServiceDown
+        expr: plait_service_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Service {{ $labels.service }} can send nowhere: every member's tunnel is down."
+
+      - alert: PlaitServiceDegraded
+        expr: plait_service_degraded == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "Service {{ $labels.service }} has a member that is silent or down. 'plait show' names it."
+
+      # The count falls when a packet comes late, so only a rise that lasts is loss.
+      - alert: PlaitServiceLosingPackets
+        expr: min_over_time(plait_service_lost_packets[2m]) - min_over_time(plait_service_lost_packets[2m] offset 5m) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Service {{ $labels.service }} has lost {{ $value }} packets on all of its members."
+
+      - alert: PlaitOverloaded
+        expr: rate(plait_drops_total{reason=~"socket-drop|interface-queue-full|send-queue-full|handover-full"}[5m]) > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Queues overflow, as {{ $labels.reason }}. Run 'plait doctor', or add workers."
+
+      - alert: PlaitCannotForward
+        expr: rate(plait_drops_total{reason=~"malformed|unknown-label|not-bottom|no-route|loop|not-dtls|zero-checksum|unknown-bift-id|bitstring-length|send-failed|delivery-failed"}[5m]) > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Packets are dropped as {{ $labels.reason }}. 'plait show' says what to check."
+
+      - alert: PlaitUnknownSenders
+        expr: rate(plait_drops_total{reason=~"unknown-source|bad-record|replay"}[5m]) > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Datagrams are refused as {{ $labels.reason }}. Look for a changed peer, or a hole in the filter."
+
+      - alert: PlaitHandshakesFailing
+        expr: increase(plait_dtls_handshake_failures_total[10m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "DTLS handshakes of tunnel {{ $labels.tunnel }} keep failing. 'plait show' says why."
+
+      - alert: PlaitCertificateExpiring
+        expr: plait_dtls_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "A certificate of tunnel {{ $labels.tunnel }} expires in {{ $value | humanizeDuration }}."
+
+      - alert: PlaitMetricsOmitted
+        expr: plait_metrics_omitted_rows > 0
+        for: 15m
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $value }} rows of {{ $labels.table }} have no series, and so no alerts. Raise 'metrics-limit'."

@@ -1,0 +1,106 @@
+# For "promtool test rules". Each alert has a series that fires it, beside one that nearly does. Samples are a minute apart.
+rule_files: [../packaging/monitoring/alerts.yaml]
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="plait", instance="a"}', values: 1 0x30}
+      - {series: 'up{job="plait", instance="blip"}', values: 1 1 0 1x30}
+      - {series: 'up{job="other", instance="a"}', values: 0x30}
+      - {series: 'process_start_time_seconds{job="plait", instance="a"}', values: 1 2 3 4x30}
+      - {series: 'process_start_time_seconds{job="plait", instance="once"}', values: 1 2x30}
+      - {series: 'plait_tunnel_up{tunnel="pé \"2\""}', values: 1 0x30}
+      - {series: 'plait_tunnel_up{tunnel="blip"}', values: 1 1 1 0 1x30}
+      - {series: 'plait_interface_up{interface="red"}', values: 0x30}
+      - {series: 'plait_interface_up{interface="blue"}', values: 1x30}
+      - {series: 'plait_next_hop_up{interface="wire", address="198.18.0.2"}', values: 0x30}
+      - {series: 'plait_next_hop_up{interface="wire", address="198.18.0.3"}', values: 0 1x30}
+      - {series: 'plait_service_up{service="a"}', values: 0x30}
+      - {series: 'plait_service_up{service="b"}', values: 1x30}
+      - {series: 'plait_service_degraded{service="a"}', values: 0x30}
+      - {series: 'plait_service_degraded{service="b"}', values: 1x30}
+      - {series: 'plait_service_lost_packets{service="loses"}', values: 2x9 5x20}
+      - {series: 'plait_service_lost_packets{service="late"}', values: 2x12 9 2x20}
+      - {series: 'plait_service_lost_packets{service="restarted"}', values: 7x9 0x20}
+      - {series: 'plait_drops_total{reason="socket-drop"}', values: 0+600x30}
+      - {series: 'plait_drops_total{reason="send-queue-full"}', values: 0x17 9000x12}
+      - {series: 'plait_drops_total{reason="unknown-label"}', values: 0+600x30}
+      - {series: 'plait_drops_total{reason="no-route"}', values: 0+30x30}
+      - {series: 'plait_drops_total{reason="unknown-source"}', values: 0+600x30}
+      - {series: 'plait_drops_total{reason="duplicate"}', values: 0+60000x30}
+      - {series: 'plait_dtls_handshake_failures_total{tunnel="a"}', values: 0+1x30}
+      - {series: 'plait_dtls_handshake_failures_total{tunnel="once"}', values: 0 1x30}
+      - {series: 'plait_dtls_certificate_expiry_timestamp_seconds{tunnel="a"}', values: 172800x30}
+      - {series: 'plait_dtls_certificate_expiry_timestamp_seconds{tunnel="b"}', values: 1300000x30}
+      - {series: 'plait_metrics_omitted_rows{table="tunnels"}', values: 9000x30}
+      - {series: 'plait_metrics_omitted_rows{table="services"}', values: 0x30}
+    alert_rule_test:
+      - alertname: PlaitNodeDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: plait, instance: a}
+            exp_annotations: {summary: "a does not answer. See whether the node runs, and read its log."}
+      - alertname: PlaitNodeRestarting
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: plait, instance: a}
+            exp_annotations: {summary: "a has restarted 3 times in 30 minutes. Read its log."}
+      - alertname: PlaitTunnelDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, tunnel: 'pé "2"'}
+            exp_annotations: {summary: "Tunnel pé \"2\" is down. 'plait show' says why."}
+      - alertname: PlaitInterfaceDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, interface: red}
+            exp_annotations: {summary: "Interface red is down or deleted. Run 'plait doctor'."}
+      - alertname: PlaitNextHopDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, interface: wire, address: 198.18.0.2}
+            exp_annotations: {summary: "Next hop 198.18.0.2 on wire does not answer."}
+      - alertname: PlaitServiceDown
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, service: a}
+            exp_annotations: {summary: "Service a can send nowhere: every member's tunnel is down."}
+      - alertname: PlaitServiceDegraded
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, service: b}
+            exp_annotations: {summary: "Service b has a member that is silent or down. 'plait show' names it."}
+      - alertname: PlaitServiceLosingPackets
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: {severity: critical, service: loses}
+            exp_annotations: {summary: "Service loses has lost 3 packets on all of its members."}
+      - alertname: PlaitOverloaded
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, reason: socket-drop}
+            exp_annotations: {summary: "Queues overflow, as socket-drop. Run 'plait doctor', or add workers."}
+      - alertname: PlaitCannotForward
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, reason: unknown-label}
+            exp_annotations: {summary: "Packets are dropped as unknown-label. 'plait show' says what to check."}
+      - alertname: PlaitUnknownSenders
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, reason: unknown-source}
+            exp_annotations: {summary: "Datagrams are refused as unknown-source. Look for a changed peer, or a hole in the filter."}
+      - alertname: PlaitHandshakesFailing
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, tunnel: a}
+            exp_annotations: {summary: "DTLS handshakes of tunnel a keep failing. 'plait show' says why."}
+      - alertname: PlaitCertificateExpiring
+        eval_time: 0m
+        exp_alerts:
+          - exp_labels: {severity: warning, tunnel: a}
+            exp_annotations: {summary: "A certificate of tunnel a expires in 2d 0h 0m 0s."}
+      - alertname: PlaitMetricsOmitted
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: info, table: tunnels}
+            exp_annotations: {summary: "9000 rows of tunnels have no series, and so no alerts. Raise 'metrics-limit'."}
