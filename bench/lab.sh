@@ -46,3 +46,33 @@ teardown() {
     for side in "${!NS[@]}"; do ip netns del "${NS[$side]}" 2>/dev/null || true; done
     [[ -z $dir ]] || rm -rf "$dir"
 }
+
+# Makes the folder and the namespaces, which go when the script ends.
+start_lab() {
+    local side
+    trap teardown EXIT
+    trap 'exit 130' INT TERM HUP
+    dir=$(mktemp -d)
+    for side in "${!NS[@]}"; do ip netns add "${NS[$side]}"; done
+}
+
+# join SIDE SUBNET: a veth pair from the node (.1) to that side (.2).
+join() {
+    ip link add "$1" netns "${NS[node]}" type veth peer wire netns "${NS[$1]}"
+    ip -n "${NS[node]}" addr add "$2.1/24" dev "$1"
+    ip -n "${NS[$1]}" addr add "$2.2/24" dev wire
+    ip -n "${NS[node]}" link set "$1" up
+    ip -n "${NS[$1]}" link set wire up
+}
+
+# The node's CPU time in nanoseconds, which is finer than its clock ticks.
+cpu_ns() { cat /proc/"${daemons[0]}"/task/*/schedstat | awk '{ sum += $1 } END { printf "%.0f\n", sum }'; }
+
+# routes COUNT TUNNEL LABEL: host routes of the interface red from 198.18.64.0 up, each with a label of its own.
+routes() {
+    echo routes:
+    seq 0 $(($1 - 1)) | awk -v tunnel="$2" -v label="$3" '{
+        a = 18 * 65536 + 64 * 256 + $1
+        printf "  - {interface: red, prefix: 198.%d.%d.%d/32, via: {tunnel: %s, labels: [%d]}}\n", a / 65536, a / 256 % 256, a % 256, tunnel, label + $1
+    }'
+}

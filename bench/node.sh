@@ -36,15 +36,6 @@ source "$(dirname "$0")/lab.sh"
 [[ -x ${PLAIT:-} && -x ${TESTNET:-} ]] || die "set PLAIT and TESTNET to the two programs"
 ((entries <= 110000)) || die "198.18.0.0/15 has room for 110000 entries"
 
-# join SIDE SUBNET: a veth pair from the node (.1) to that side (.2).
-join() {
-    ip link add "$1" netns "${NS[node]}" type veth peer wire netns "${NS[$1]}"
-    ip -n "${NS[node]}" addr add "$2.1/24" dev "$1"
-    ip -n "${NS[$1]}" addr add "$2.2/24" dev wire
-    ip -n "${NS[node]}" link set "$1" up
-    ip -n "${NS[$1]}" link set wire up
-}
-
 configuration() {
     cat <<END
 version: 1
@@ -60,21 +51,12 @@ END
         for i in {1..8}; do echo "    - {tunnel: n$i, label: 200, bfr-ids: [$(seq -s , "$i" 8 "$entries")]}"; done
         return
     fi
-    awk -v n="$entries" 'BEGIN {
-        print "routes:"
-        for (i = 0; i < n; i++) {
-            a = 18 * 65536 + 64 * 256 + i
-            printf "  - {interface: red, prefix: 198.%d.%d.%d/32, via: {tunnel: sink, labels: [%d]}}\n", a / 65536, a / 256 % 256, a % 256, 200000 + i
-        }
-        print "labels:"
-        for (i = 0; i < n; i++) printf "  - {label: %d, via: {tunnel: sink, labels: [%d]}}\n", 100 + i, 400000 + i
-    }'
+    routes "$entries" sink 200000
+    echo labels:
+    seq 0 $((entries - 1)) | awk '{ printf "  - {label: %d, via: {tunnel: sink, labels: [%d]}}\n", 100 + $1, 400000 + $1 }'
 }
 
 allocated() { "$PLAIT" show --json --control "$dir/node.sock" | jq '[.workers[]["allocated-bytes"]] | add'; }
-
-# The node's CPU time in nanoseconds, which is finer than its clock ticks.
-cpu_ns() { cat /proc/"${daemons[0]}"/task/*/schedstat | awk '{ sum += $1 } END { printf "%.0f\n", sum }'; }
 
 generate() {
     local options=(generate --source 198.18.3.1 --destination 198.18.64.0 --flows "$flows" --seconds "$1")
@@ -87,10 +69,7 @@ generate() {
     fi >/dev/null
 }
 
-trap teardown EXIT
-trap 'exit 130' INT TERM HUP
-dir=$(mktemp -d)
-for side in "${!NS[@]}"; do ip netns add "${NS[$side]}"; done
+start_lab
 join source 198.18.1
 join sink 198.18.2
 for i in {1..8}; do ip -n "${NS[sink]}" addr add "198.18.2.1$i/24" dev wire; done

@@ -81,9 +81,10 @@ END {
     print "Median (lowest-highest) of the rounds. CPU is that of the tunnel's processes."
     alone = "/(swap|route)$|-entries$"
     detnet = "detnet|/1000-flows$"
-    table(".", alone "|" detnet, "tcp1_gbps tcp8_gbps tunnel_ns_b udp_kpps tunnel_ns_pkt rtt_p50_us", "TCP x1 Gb/s,TCP x8 Gb/s,CPU ns/byte,64 B kpps,CPU ns/packet,round trip us")
+    table(".", alone "|" detnet "|^(pause|probes|bgp)", "tcp1_gbps tcp8_gbps tunnel_ns_b udp_kpps tunnel_ns_pkt rtt_p50_us", "TCP x1 Gb/s,TCP x8 Gb/s,CPU ns/byte,64 B kpps,CPU ns/packet,round trip us")
     table(alone, "^$", "kpps tunnel_ns_pkt load_s rss_mb idle_percent allocated_bytes", "64 B kpps,CPU ns/packet,load s,resident MB,idle % of a core,allocated bytes")
     table(detnet, "^$", "udp_kpps flood_kpps rtt_p50_us loaded_p99_us loaded_lost loaded_gbps", "iperf3 kpps,batched kpps,round trip us,loaded p99 us,lost under load,load Gb/s")
+    table("^pause", "^$", "floor_ms scrape_ms reload_ms reload_s reloaded_mb", "machine alone ms,scraping ms,reloading ms,reload s,resident MB after")
 
     print "\nRatios of the medians"
     three = "openvpn fastd socat"
@@ -116,6 +117,9 @@ END {
     ratio("DTLS with certificates, over a plain tunnel", "plait-certificates/dtls", "plait/dtls", "tcp1_gbps", ">=", 0.5)
 
     print ""
+    worst("Longest pause in a reload of 100,000 routes, ms", "^pause", "reload_ms", 5)
+    worst("Longest pause in 100 scrapes, ms", "^pause", "scrape_ms", 5)
+    worst("Packets lost in those", "^pause", "pause_lost", 0)
     worst("Bytes allocated while DTLS forwards", "/dtls", "flood_allocated", 0)
     worst("DetNet packets lost under load", "plait-detnet", "loaded_lost", 0)
     worst("Bytes allocated while DetNet forwards", "plait-detnet", "flood_allocated", 0)

@@ -19,6 +19,7 @@ Groups (default: all)
   detnet  a two-member service beside a plain tunnel: rate, delay, delay under load, 1,000 services
   bier    one node alone: copies to 8 neighbors, beside label swapping
   dtls    TCP with a shared key and with certificates, beside OpenVPN with AES-GCM and a plain tunnel
+  pause   the longest pause in forwarding, during a reload of 100,000 routes and during scrapes
   change  only when named: CPU time beside the binary BASELINE, in pairs of runs
 
 Environment: ROUNDS=5, DURATION=3 (seconds a test), PLAIT (a binary; default: this checkout's),
@@ -80,6 +81,7 @@ round() {
         dtls)
             TESTS=tcp1 peers /dtls plait openvpn-gcm
             TESTS='tcp1 flood' peers /dtls plait-psk plait-certificates ;;
+        pause) "$bench/pause.sh" | samples pause || failed=1 ;;
         change) change ;;
         node)
             node swap 1 1
@@ -92,17 +94,17 @@ round() {
 }
 
 groups=("$@")
-((${#groups[@]})) || groups=(peers rtt flows wire modes node detnet bier dtls)
+((${#groups[@]})) || groups=(peers rtt flows wire modes node detnet bier dtls pause)
 for group in "${groups[@]}"; do
     case $group in
-        peers | rtt | flows | wire | modes | node | detnet | bier | dtls | change) ;;
+        peers | rtt | flows | wire | modes | node | detnet | bier | dtls | pause | change) ;;
         -h | --help) usage; exit 0 ;;
         *) usage >&2; exit 2 ;;
     esac
 done
 ((EUID == 0)) || { echo "run.sh: the benchmark makes network namespaces, so it must run as root" >&2; exit 2; }
 
-"$root/tests/install.sh" ip:iproute2 ping:iputils-ping ethtool iperf3 sockperf jq openssl openvpn fastd socat
+"$root/tests/install.sh" ip:iproute2 ping:iputils-ping ethtool iperf3 sockperf curl jq openssl openvpn fastd socat
 if [[ -z ${PLAIT:-} ]]; then
     "$root/plait" --version >/dev/null
     PLAIT=$(readlink -f "$root/artifacts/release/plait")

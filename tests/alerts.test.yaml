@@ -9,6 +9,8 @@ tests:
       - {series: 'process_start_time_seconds{job="plait", instance="a"}', values: 1 2 3 4x30}
       - {series: 'process_start_time_seconds{job="plait", instance="once"}', values: 1 2x30}
       - {series: 'plait_tunnel_up{tunnel="pé \"2\""}', values: 1 0x30}
+      - {series: 'plait_last_reload_successful{instance="a"}', values: 1 0x30}
+      - {series: 'plait_last_reload_successful{instance="mended"}', values: 1 0 0 1x30}
       - {series: 'plait_tunnel_up{tunnel="blip"}', values: 1 1 1 0 1x30}
       - {series: 'plait_interface_up{interface="red"}', values: 0x30}
       - {series: 'plait_interface_up{interface="blue"}', values: 1x30}
@@ -44,6 +46,11 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: plait, instance: a}
             exp_annotations: {summary: "a has restarted 3 times in 30 minutes. Read its log."}
+      - alertname: PlaitReloadFailed
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "a does not run its file, and may not start from it. Run 'plait reload' to see why."}
       - alertname: PlaitTunnelDown
         eval_time: 3m
         exp_alerts:

@@ -15,6 +15,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has restarted {{ $value }} times in 30 minutes. Read its log."
 
+      - alert: PlaitReloadFailed
+        expr: plait_last_reload_successful == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not run its file, and may not start from it. Run 'plait reload' to see why."
+
       - alert: PlaitTunnelDown
         expr: plait_tunnel_up == 0
         for: 2m

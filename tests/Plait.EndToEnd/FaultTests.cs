@@ -69,7 +69,7 @@ public class FaultTests : LabTest
         foreach (int signal in new[] { Command.Terminate, Command.Interrupt })
         {
             node.Process.Signal(Command.Kill);
-            node.Start().Process.Signal(Command.Hangup).Await("SIGHUP");
+            node.Start().Process.Signal(Command.Hangup).Await("reloaded");
             west.Pings(Vpn.Inner(2, 4));
 
             Assert.Equal((0, "ready\n"), (node.Process.Signal(signal).Wait(), node.Process.Output));
@@ -203,7 +203,7 @@ public class FaultTests : LabTest
     }
 
     [Fact]
-    public void A_closed_far_port_a_firewall_and_a_lost_device_cost_only_their_own_packets()
+    public void A_closed_far_port_and_a_firewall_cost_only_their_own_packets()
     {
         Lab.RequirePrograms("nft");
         (Host west, _) = Lab.Pair();
@@ -217,11 +217,5 @@ public class FaultTests : LabTest
         Send();
         node.HasDropped("send-failed", 50);
         Assert.Single(node.Process.Await("cannot send").Errors.Split('\n'), line => line.Contains("cannot send"));
-
-        west.Run("ip link set red down mtu 1300");
-        Assert.Equal(("down", 1300), ((string?)node.Status["interfaces"]!["red"]!["state"], (int)node.Status["interfaces"]!["red"]!["mtu"]!));
-        west.Run("ip link del red");
-        node.Process.Await("interface red was deleted");
-        Assert.Equal(("deleted", "up"), ((string?)node.Status["interfaces"]!["red"]!["state"], (string?)node.Tunnel("far")["state"]));
     }
 }

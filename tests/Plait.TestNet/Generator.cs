@@ -38,6 +38,8 @@ internal sealed record Generator(Address Source, Address Destination, ushort Por
     /// <summary>Is told how many have gone before each batch, and holds the batch back by returning false.</summary>
     public Func<long, bool> MayGoOn { get; init; } = _ => true;
 
+    public CancellationToken Stop { get; init; }
+
     /// <summary>Returns how many packets were sent.</summary>
     public long Run()
     {
@@ -48,7 +50,7 @@ internal sealed record Generator(Address Source, Address Destination, ushort Por
             : new Descriptor(Libc.Check(Libc.socket(SocketAddress.Family(Source.IsV6), Raw | Libc.CloseOnExec, WholePackets), "open a raw socket"));
         var (batch, buffer, clock) = (new SendBatch(), new PinnedBuffer(SendBatch.Capacity * Stride), Stopwatch.StartNew());
         long sent = 0;
-        while (sent < Count && clock.Elapsed < Duration)
+        while (sent < Count && clock.Elapsed < Duration && !Stop.IsCancellationRequested)
         {
             long due = !MayGoOn(sent) ? sent : Math.Min(Count, Rate == 0 ? Count : (long)(clock.Elapsed.TotalSeconds * Rate) + 1);
             batch.Clear();

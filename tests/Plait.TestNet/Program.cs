@@ -48,6 +48,19 @@ time.SetAction(parsed =>
     Console.WriteLine($"{times[times.Length * 99 / 100].TotalMicroseconds:0} {count - times.Length}");
 });
 
-return new RootCommand("Plait's test traffic.") { generate, sink, echo, time }.Parse(args).Invoke();
+var during = new Argument<string[]>("COMMAND");
+var pause = new Command("pause", "While a command runs, bounce label 16 off a node, and print the longest round trip in milliseconds and how many were lost.") { destination, during };
+pause.SetAction(parsed =>
+{
+    var node = IPAddress.Parse(parsed.GetRequiredValue(destination));
+    int warming = 0;
+    Pauses.Measure(node, 16, () => warming++ < 100);
+    using var process = System.Diagnostics.Process.Start(parsed.GetRequiredValue(during)[0], parsed.GetRequiredValue(during)[1..]);
+    (TimeSpan longest, int lost) = Pauses.Measure(node, 16, () => !process.HasExited);
+    Console.WriteLine($"{longest.TotalMilliseconds:0.00} {lost}");
+    return process.ExitCode;
+});
+
+return new RootCommand("Plait's test traffic.") { generate, sink, echo, time, pause }.Parse(args).Invoke();
 
 static Option<int> Number(string name, int usual) => new(name) { DefaultValueFactory = _ => usual };

@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Text.Json;
 using Plait.Config;
 using Plait.Engine;
 using Plait.Engine.Bier;
@@ -17,7 +18,7 @@ internal sealed record Part(string Name, params (string Key, object? Value)[] Ke
     public static string Word(object? value) => value switch
     {
         null or "" => "none",
-        bool or Enum => value.ToString()!.ToLowerInvariant(),
+        bool or Enum => JsonNamingPolicy.KebabCaseLower.ConvertName(value.ToString()!),
         TimeSpan time => string.Create(CultureInfo.InvariantCulture, $"{time.TotalMilliseconds}ms"),
         Prefix { IsHost: true } host => host.Address.ToString(),
         _ => Convert.ToString(value, CultureInfo.InvariantCulture)!,

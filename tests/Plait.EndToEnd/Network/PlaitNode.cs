@@ -14,7 +14,8 @@ internal sealed class PlaitNode
         (_lab, _before) = (lab, before);
         string name = Guid.NewGuid().ToString("N")[..8];
         Control = Path.Combine(lab.Folder, name + ".sock");
-        File = lab.Write(name + ".yaml", $"{(yaml.Contains("version:") ? "" : "version: 1\n")}control: {name}.sock\n{yaml}");
+        File = Path.Combine(lab.Folder, name + ".yaml");
+        Rewrite(yaml);
     }
 
     public string Program { get; init; } = Lab.Plait;
@@ -37,6 +38,18 @@ internal sealed class PlaitNode
     public void Settles() => Eventually.Holds(() => Assert.DoesNotMatch("\"down\"|:null", Status.ToJsonString()));
 
     public void HasDropped(string reason, long packets) => Eventually.Holds(() => Assert.Equal(packets, Drops.GetValueOrDefault(reason)));
+
+    public PlaitNode Rewrite(string yaml)
+    {
+        System.IO.File.WriteAllText(File, $"{(yaml.Contains("version:") ? "" : "version: 1\n")}control: {Path.GetFileName(Control)}\n{yaml}");
+        return this;
+    }
+
+    /// <summary>Runs a command that talks to this node.</summary>
+    public (int Code, string Output, string Errors) Ask(params string[] words) => Command.Run([Lab.Plait, .. words, "--control", Control]);
+
+    /// <summary>Moves to another file, which must work, and returns what <c>plait reload</c> printed.</summary>
+    public string Reload(string yaml) => Command.Check(Lab.Plait, "reload", "--control", Rewrite(yaml).Control);
 
     public PlaitNode Start()
     {
