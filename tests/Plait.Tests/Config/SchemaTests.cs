@@ -17,6 +17,8 @@ public class SchemaTests
         version: 1
         name: west
         control: west.sock
+        metrics: 127.0.0.1:9635
+        metrics-limit: 10
         workers: 2
         cpus: [0]
         busy-poll: false
