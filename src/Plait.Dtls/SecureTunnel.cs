@@ -45,4 +45,7 @@ internal sealed class SecureTunnel(Tunnel tunnel)
 
     /// <summary>Null while it has the session that it needs: its own if it sends, and else anyone's.</summary>
     public string? DownReason => (Tunnel.Settings.Sends ? Outbound is not null : !Inbound.IsEmpty) ? null : "there is no DTLS session";
+
+    /// <summary>The largest UDP payload that now crosses in one piece.</summary>
+    public int Room() => Tunnel.Room + Settings.Overhead;
 }

@@ -45,6 +45,21 @@ public class PathMtuTests : LabTest
         _west.Pings(Vpn.Inner(2, inner), "-s 1400 -M do");
     }
 
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void A_handshake_with_certificates_crosses_a_small_link_even_if_ICMP_is_filtered(bool filtered)
+    {
+        Lab.RequirePrograms("nft");
+        (Vpn vpn, var pki) = (Core(4, 600), new Pki(Lab.Folder));
+        foreach (Host router in filtered ? [_router, _farRouter] : Array.Empty<Host>())
+            router.Run("nft 'add table ip t; add chain ip t c { type filter hook output priority 0; }; add rule ip t c ip protocol icmp drop'");
+        PlaitNode Start(Host host, int site, string name, string peer) => host.Node((vpn with { TunnelKeys = $", dtls: {pki.Certificate(name, peer, rsa: true)}" }).Yaml(site));
+
+        Array.ForEach([Start(_west, 1, "west", "east"), Start(_east, 2, "east", "west")], node => node.Reaches("far", "up"));
+        _west.Pings(Vpn.Inner(2, 4));
+    }
+
     [Fact]
     [Requirement("MTU-3")]
     public void A_node_with_no_privileges_learns_from_the_kernels_refusal()

@@ -65,7 +65,7 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
         bool hinted = _isHinted && now >= _hintsFrom, due = hinted || now >= _dueAt || (_failures == 0 && secure.Outbound is null or { IsWorn: true });
         if (_handshake is null && due && mayStart && host.CanCall(secure.Tunnel))
         {
-            (_handshake, _startedAt, _isHinted) = (new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.Tunnel.Room), now, false);
+            (_handshake, _startedAt, _isHinted) = (new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.Room), now, false);
             outcomes.OwnRandoms.Add(_handshake.ClientRandom);
             _hintsFrom = hinted ? now + BetweenHints : _hintsFrom;
         }

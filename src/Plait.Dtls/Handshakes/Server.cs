@@ -96,7 +96,7 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
         if ((_attempts.Count == MostHandshakes && !_attempts.ContainsKey((secure, peer))) || (secure.Inbound.Count >= MostSessions && !secure.Inbound.ContainsKey(peer)))
             return Drop.HandshakeLimit;
 
-        var handshake = new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.Tunnel.Room, [Cookie(0), Cookie(1)]);
+        var handshake = new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.Room, [Cookie(0), Cookie(1)]);
         if (!handshake.TryAccept(hello))
         {
             List<byte[]> request = handshake.TakeOutput();

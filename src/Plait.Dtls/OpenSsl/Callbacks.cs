@@ -50,5 +50,10 @@ internal static unsafe class Callbacks
 
     // RFC 6347 section 4.2.4.1 doubles the wait. Once the peer has answered it stays at a second, or a lossy path would take minutes.
     [UnmanagedCallersOnly]
-    private static uint NextTimeout(nint ssl, uint microseconds) => microseconds == 0 || s_running!.HasHeard ? 1_000_000 : 2 * microseconds;
+    private static uint NextTimeout(nint ssl, uint microseconds)
+    {
+        if (microseconds != 0)
+            s_running!.CountResend();
+        return microseconds == 0 || s_running!.HasHeard ? 1_000_000 : 2 * microseconds;
+    }
 }

@@ -11,22 +11,26 @@ internal sealed unsafe class Handshake : IDisposable
 {
     private const int Reset = 1, Pending = 10, SetMtu = 17, HandleTimeout = 74, WantsToRead = 2;
 
+    // Datagrams that fit any IPv6 path, that fit 576 bytes of IPv4, and the smallest that libssl makes.
+    private const int Usual = 1200, Small = 548, Least = 256;
+
     // What libssl writes the client's address into. Its buffers have none, so it stays empty.
     private static readonly nint NoAddress = BIO_ADDR_new();
 
     private readonly DtlsSettings _settings;
     private readonly nint _ssl, _input = BIO_new(BIO_s_mem()), _output = BIO_new(BIO_s_mem());
-    private readonly int _mtu;
+    private readonly Func<int> _room;
+    private int _mtu, _resends;
     private (ulong Number, ulong Nonce) _lastSealed;
     private List<byte[]> _datagrams = [];
 
     /// <summary>A client's first flight is ready at once. A server needs <paramref name="cookies"/>: the one to give out, and then any other that is still good.</summary>
-    public Handshake(Credentials credentials, DtlsSettings settings, int mtu, byte[][]? cookies = null)
+    public Handshake(Credentials credentials, DtlsSettings settings, Func<int> room, byte[][]? cookies = null)
     {
         const uint NoWildcards = 0x2, NeverSubject = 0x20;
-        (Credentials, _settings, _mtu, Cookies, _ssl) = (credentials, settings, Math.Clamp(mtu, 256, 1200), cookies ?? [], SSL_new(credentials.Context));
+        (Credentials, _settings, _room, Cookies, _ssl) = (credentials, settings, room, cookies ?? [], SSL_new(credentials.Context));
         SSL_set_bio(_ssl, _input, _output);
-        _ = SSL_ctrl(_ssl, SetMtu, _mtu, 0);
+        Fit();
         Callbacks.InstallTimer(_ssl);
         SSL_set_hostflags(_ssl, NoWildcards | NeverSubject);
         if (settings.PeerName is { } name && SSL_set1_host(_ssl, name) != 1)
@@ -93,10 +97,14 @@ internal sealed unsafe class Handshake : IDisposable
     public void CheckTimer()
     {
         Callbacks.Enter(this);
+        Fit();
         if (!IsFinished && Failure is null && SSL_ctrl(_ssl, HandleTimeout, 0, 0) < 0)
             Failure = Failures.WentSilent;
         Collect();
     }
+
+    /// <summary>For libssl's timer, which it also checks as it reads. A first hello is small, so its loss says nothing of the MTU.</summary>
+    public void CountResend() => _resends += HasHeard ? 1 : 0;
 
     /// <summary>The datagrams to send.</summary>
     public List<byte[]> TakeOutput()
@@ -156,9 +164,13 @@ internal sealed unsafe class Handshake : IDisposable
             _ = BIO_write(_input, bytes, datagram.Length);
     }
 
+    // RFC 6347 section 4.1.1.1: flights that go unanswered may be too big for the path. libssl cuts each anew as it resends it.
+    private void Fit() => _ = SSL_ctrl(_ssl, SetMtu, _mtu = Math.Clamp(_room(), Least, _resends < 2 ? Usual : _resends < 4 ? Small : Least), 0);
+
     private void Advance()
     {
         Callbacks.Enter(this);
+        Fit();
         byte unused;
         if (IsFinished)
         {

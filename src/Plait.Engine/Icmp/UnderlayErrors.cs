@@ -12,10 +12,11 @@ internal sealed class UnderlayErrors(Tables tables, Output output, IcmpErrors er
             return;
 
         // RFC 8085 section 5.2: anyone can send an error, so it must quote both addresses and both ports of a tunnel in use.
+        // One with DTLS is in use from its first handshake, which its counters leave out.
         ushort sourcePort = (ushort)((udp[0] << 8) | udp[1]), port = (ushort)((udp[2] << 8) | udp[3]);
         foreach (Tunnel tunnel in tables.SendingTo(outer.Source, outer.Destination, port))
         {
-            if (tunnel.SourcePorts.AsSpan().BinarySearch(sourcePort) < 0 || tunnel.Counters.Sent.Packets == 0)
+            if (tunnel.SourcePorts.AsSpan().BinarySearch(sourcePort) < 0 || tunnel is { Settings.Dtls: null, Counters.Sent.Packets: 0 })
                 continue;
             if (error.Kind == IcmpKind.TooBig && tunnel.LearnMtu(error.Mtu == 0 && !v6 ? Tunnel.LeastLearnedMtu : error.Mtu, output.Now))
                 output.Report(tunnel, TunnelEvents.MtuLearned);
@@ -26,7 +27,8 @@ internal sealed class UnderlayErrors(Tables tables, Output output, IcmpErrors er
     /// <summary>IP-in-UDP passes errors to the inner sender (RFC 2003 section 4). All but "too big" become "host unreachable".</summary>
     private void Relay(Tunnel tunnel, IcmpKind kind, ReadOnlySpan<byte> udp)
     {
-        if (tunnel.Settings is not { Payload: Payload.Ip, Deliver: { } target } || !IpPacket.TryParseQuoted(udp[Udp.Size..], out IpPacket inner))
+        // Under DTLS only a forged error could quote a packet in the clear.
+        if (tunnel.Settings is not { Payload: Payload.Ip, Dtls: null, Deliver: { } target } || !IpPacket.TryParseQuoted(udp[Udp.Size..], out IpPacket inner))
             return;
 
         if (kind != IcmpKind.TooBig)

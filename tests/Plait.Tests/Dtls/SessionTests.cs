@@ -93,6 +93,42 @@ public sealed class SessionTests : IDisposable
         Assert.Distinct(sealedRecords.Select(record => Convert.ToHexString(record[3..11])));
     }
 
+    [Theory]
+    [InlineData(576)]
+    [InlineData(300)]
+    public void Flights_shrink_until_they_cross_a_path_that_drops_large_ones_in_silence(int mtu)
+    {
+        _isLost = datagram => 28 + datagram.Length > mtu;
+        Connect("rsa");
+        Assert.Null(_client.Secure.Outbound);
+        Eventually.Holds(() => Assert.NotNull(Wait(0.001).Secure.Outbound));
+        Assert.Equal((1, 0), (_server.Open(_client.Seal(1)), _client.Secure.Failed));
+    }
+
+    [Fact]
+    public void A_handshake_under_way_learns_the_path_MTU_and_fits_its_next_flight_to_it()
+    {
+        _isLost = datagram =>
+        {
+            _client.Secure.Tunnel.SourcePorts = [End.CallingPort];
+            byte[] quote = new Ip("198.18.0.1", "198.18.0.2").Udp(End.CallingPort, 6636, datagram[..20]);
+            _client.Rig.Forwarder.FromIcmp(Ip.V4.Error(3, 4, quote, 700).AsSpan(20), v6: false);
+            return false;
+        };
+        Connect("rsa");
+        Assert.Equal((700, 1), (_client.Secure.Tunnel.Mtu, _client.Secure.Finished));
+        Assert.Equal(700 - 28, _fromClient.Max(datagram => datagram.Length));
+    }
+
+    [Fact]
+    public void An_error_about_a_protected_IP_tunnel_never_reaches_the_tenant()
+    {
+        var rig = new Rig($"  safe: {{local: 198.18.0.1, remote: 198.18.0.9, payload: ip, port: 7000, deliver: red, dtls: {_pki.Psk()}}}");
+        rig.Tunnel("safe").SourcePorts = [65000];
+        rig.Forwarder.FromIcmp(Ip.V4.Error(3, 1, new Ip("198.18.0.1", "198.18.0.9").Udp(65000, 7000, Ip.V4.Udp())).AsSpan(20), v6: false);
+        Assert.Empty(rig.Flush().Delivered);
+    }
+
     [Fact]
     [Requirement("DTLS-6")]
     public void At_500000_records_a_second_paths_may_differ_by_10_ms()
