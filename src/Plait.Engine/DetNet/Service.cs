@@ -93,7 +93,7 @@ internal sealed class Service
         return passes;
     }
 
-    /// <summary>The largest packet that every member carries in one piece. A smaller member's copies would be lost unseen.</summary>
+    /// <summary>The largest packet that every member carries in one piece, up or down.</summary>
     /// <param name="ifFragmented">The least that counts for a tunnel which may fragment.</param>
     public int Room(int ifFragmented = 0)
     {
@@ -106,5 +106,20 @@ internal sealed class Service
         }
 
         return least;
+    }
+
+    /// <summary>The largest packets that all, and that any, of the members that are up can send. Null if none is up.</summary>
+    public (int All, int Any)? Limits()
+    {
+        (int All, int Any)? limits = null;
+        foreach (OutgoingMember member in To)
+        {
+            if ((member.Tunnel is not { } tunnel ? member.Aggregate!.Limits() : tunnel.IsUp ? (tunnel.Limit, tunnel.Limit) : null) is not var (all, any))
+                continue;
+            int overhead = member.StackSize + DetNetHeader.ControlWordSize;
+            limits = (Math.Min(limits?.All ?? int.MaxValue, all - overhead), Math.Max(limits?.Any ?? 0, any - overhead));
+        }
+
+        return limits;
     }
 }

@@ -43,10 +43,17 @@ internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErro
             MssClamp.Apply(packet, service.Room());
 
         var entry = new Entry(this, service, new Envelope(packet.TrafficClass, tables.TtlModel.Pushed(packet.Ttl), (byte)(packet.TrafficClass.Dscp >> 3)), []);
-        if (service.Room(ifFragmented: IpPacket.MaxSize) is var limit && segments.Largest > limit)
-            oversize.Send(entry, ingress, packet, segments, limit);
-        else
-            Onward.Send(entry, segments);
+        (int all, int any) = service.Limits() ?? (int.MaxValue, int.MaxValue);
+        if (segments.Largest > (packet.MayFragment ? all : any))
+        {
+            oversize.Send(entry, ingress, packet, segments, all);
+            return true;
+        }
+
+        // What cannot be cut goes on the members that it fits, and its sender learns the size that all would protect.
+        Onward.Send(entry, segments);
+        if (segments.Largest > all)
+            errors.TellHost(ingress, packet, IcmpKind.TooBig, all);
         return true;
     }
 
@@ -63,7 +70,7 @@ internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErro
 
         // As on a pseudowire, a frame is never marked as able to take ECN.
         int dscp = isIp ? packet.TrafficClass.Dscp : 0;
-        if (frame.HeaderLength + payloads.Largest > service.Room(ifFragmented: IpPacket.MaxSize))
+        if (frame.HeaderLength + payloads.Largest > service.Limits()?.Any)
             drops.Record(Drop.TooBig, payloads.Count);
         else
             Onward.Send(new Entry(this, service, new Envelope(new TrafficClass(dscp, Ecn.NotEct), byte.MaxValue, (byte)(dscp >> 3)), frame.Header), payloads);

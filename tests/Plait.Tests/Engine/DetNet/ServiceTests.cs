@@ -53,16 +53,42 @@ public class ServiceTests
     }
 
     [Fact]
-    public void A_packet_must_fit_the_smallest_member_and_is_cut_before_it_is_numbered()
+    public void A_packet_is_cut_for_the_smallest_member_before_it_is_numbered_or_else_goes_where_it_fits()
     {
         var rig = new Rig("  small: {local: 198.18.0.1, remote: 198.18.0.9, mtu: 636}\ndetnet: {flow: {from: {interface: red}, to: [{tunnel: a, labels: 16}, {tunnel: small, labels: 17}]}}");
         byte[] large = Ip.V4.Udp(data: Filler(900));
         rig.FromHost(large);
         Assert.Equal([3, 4, .. Be16(600)], (byte[])[.. Assert.Single(rig.Delivered).Bytes[20..22], .. rig.Delivered[0].Bytes[26..28]]);
-        Assert.Empty(rig.Sent);
+        Assert.Equal(("a", 8 + large.Length, 1), (Assert.Single(rig.Sent).Tunnel, rig.Sent[0].Bytes.Length, rig.Drops[Drop.TooBig]));
+        rig.Sent.Clear();
 
         rig.FromHost((Ip.V4 with { Fragment = 0, Id = 5 }).Udp(data: Filler(900)));
-        Assert.Equal([("a", 0, 596), ("a", 1, 352), ("small", 0, 596), ("small", 1, 352)], rig.Sent.Select(one => (one.Tunnel, (int)one.Bytes[7], one.Bytes.Length - 8)).Order());
+        Assert.Equal([("a", 1, 596), ("a", 2, 352), ("small", 1, 596), ("small", 2, 352)], rig.Sent.Select(one => (one.Tunnel, (int)one.Bytes[7], one.Bytes.Length - 8)).Order());
+    }
+
+    [Theory] // The ingress, the size, the tunnel that is down, and then the copies and the drops.
+    [InlineData("lan", 600, "", "a small", "")]
+    [InlineData("lan", 601, "", "a", "TooBig 1")]
+    [InlineData("lan", 1464, "", "a", "TooBig 1")]
+    [InlineData("lan", 1465, "", "", "TooBig 1")]
+    [InlineData("lan", 1464, "small", "a", "TunnelDown 1")]
+    [InlineData("lan", 1464, "a", "", "TooBig 1")]
+    [InlineData("red", 1464, "small", "a", "TunnelDown 1")]
+    [InlineData("red", 1464, "a small", "", "TunnelDown 2")]
+    public void A_small_member_costs_the_others_nothing(string ingress, int size, string down, string copies, string drops)
+    {
+        var rig = new Rig(
+            $$$"""
+              small: {local: 198.18.0.1, remote: 198.18.0.9, mtu: 644}
+            detnet:
+              flow: {from: {interface: {{{ingress}}}}, to: [{tunnel: a, labels: 16}, {service: outer, labels: 17}]}
+              outer: {to: {tunnel: small, labels: 18}}
+            """,
+            interfaces: ", lan: {type: tap}");
+        Array.ForEach(down.Split(' ', StringSplitOptions.RemoveEmptyEntries), name => rig.Tunnel(name).DownReason = "no route");
+        rig.FromHost(ingress == "lan" ? Frame(0x88b5, Filler(size - 14)) : Ip.V4.Udp(data: Filler(size - 28)), ingress: ingress);
+        Assert.Equal((copies, drops), (string.Join(' ', rig.Sent.Select(one => one.Tunnel)), string.Join(' ', rig.Drops.Select(one => $"{one.Key} {one.Value}"))));
+        Assert.Empty(rig.Delivered);
     }
 
     [Fact]
