@@ -1,6 +1,8 @@
 using System.Text;
 using System.Text.RegularExpressions;
 using Plait.Engine.Bier;
+using Plait.Engine.Tunnels;
+using Plait.Wire;
 
 namespace Plait.Config.Planning;
 
@@ -12,6 +14,7 @@ internal sealed partial class Plan(Topology topology)
 
     private readonly List<IdRange>[][] _behind = topology.Behind();
     private readonly List<IdRange> _ingress = IdRange.Of(topology.Routers.Where(router => router.Sends).Select(router => router.BfrId).OfType<int>().Order());
+    private readonly bool _isMixed = topology.Hops.SelectMany(links => links).DistinctBy(hop => hop.Local.IsV6).Count() > 1;
 
     public string FileOf(int index)
     {
@@ -20,7 +23,7 @@ internal sealed partial class Plan(Topology topology)
         void Line(string text, bool wanted = true) => file.Append(wanted ? text + "\n" : "");
 
         Line($"{Mark}\nversion: 1\nname: {Quote(router.Name)}");
-        Line($"interfaces:\n  {Quote(topology.Interface)}: {{addresses: [{string.Join(", ", router.Addresses.Select(Quote))}]}}", router.BfrId is not null);
+        Line($"interfaces:\n  {Quote(topology.Interface)}: {{addresses: [{string.Join(", ", router.Addresses.Select(Quote))}]{(_isMixed ? $", mtu: {Mtu(router)}" : "")}}}", router.BfrId is not null);
         Line("tunnels:", hops.Count > 0);
         foreach (Hop hop in hops)
             Line($"  {Name(hop)}: {{local: {Quote(hop.Local)}, remote: {Quote(hop.Remote)}, payload: {(hop.IsMpls ? "mpls" : "bier")}}}");
@@ -40,6 +43,11 @@ internal sealed partial class Plan(Topology topology)
 
     [GeneratedRegex(@"^(?!null$)[a-z0-9][a-z0-9./_-]*$", RegexOptions.IgnoreCase)]
     private static partial Regex Plain();
+
+    // An edge would size its interface for its own links, and an IPv6 link further on has less room.
+    private int Mtu(Router router) => Math.Max(
+        Tunnel.DefaultMtu - IpHeader.Size(v6: true) - Udp.Size - BierHeader.Size - topology.Subdomain.Length / 8,
+        IpPacket.MinMtu(router.Addresses.Any(address => address.Address.IsV6)));
 
     private string Name(Hop hop) => Quote(topology.Routers[hop.Far].Name);
 }

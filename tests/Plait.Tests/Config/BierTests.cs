@@ -72,6 +72,20 @@ public class BierTests
             config.Subdomains[0].Neighbors.Select(one => $"{config.Tunnels[one.Tunnel].Name} {config.Tunnels[one.Tunnel].Remote} {string.Join(',', one.BfrIds)}"));
     }
 
+    [Theory]
+    [InlineData(256, "198.19.1.1/24", 1408)]
+    [InlineData(4096, "198.19.1.1/24", 928)]
+    [InlineData(4096, "2001:db8:1::1/64", 1280)]
+    public void With_links_of_both_IP_versions_an_edge_leaves_room_for_IPv6(int length, string address, int mtu)
+    {
+        Plan plan = Read($$$"""
+            bitstring-length: {{{length}}}
+            routers: {a: {address: 198.18.0.1, bfr-id: 1, addresses: "{{{address}}}"}, b: {address: 198.18.0.2}, c: {bfr-id: 2}}
+            links: [{between: [a, b]}, {between: [b, c], addresses: ["2001:db8::2", "2001:db8::3"]}]
+            """);
+        Assert.Equal(mtu, ConfigFile.Parse(Encoding.UTF8.GetBytes(plan.FileOf(0)), "x").Config!.Interfaces[0].Mtu);
+    }
+
     [Fact]
     public void The_example_is_what_its_topology_plans_however_that_is_saved()
     {
