@@ -14,9 +14,10 @@ internal sealed class BierReceiver(int worker, Tables tables, DropCounters drops
 {
     private bool _isLookingUp;
 
-    /// <summary>Takes the non-MPLS form.</summary>
+    /// <summary>Takes the non-MPLS form. Like a label, a BIFT-id is unknown to a tunnel that may not use it.</summary>
     public Drop? Receive(in Arrival arrival, ReadOnlySpan<byte> bytes) => bytes.Length < BierHeader.Size ? Drop.Malformed
-        : tables.Bier.Find(LabelEntry.Read(bytes).Label) is { } bift ? Receive(arrival, bift, bytes, mpls: false) : Drop.UnknownBiftId;
+        : tables.Bier.Find(LabelEntry.Read(bytes).Label) is { } bift && (!bift.Subdomain.IsProtected || arrival.Tunnel?.Settings.Dtls is not null)
+        ? Receive(arrival, bift, bytes, mpls: false) : Drop.UnknownBiftId;
 
     /// <summary>Takes a packet from its BIFT-id or its label on. It counts the drops of copies itself.</summary>
     public Drop? Receive(in Arrival arrival, Bift bift, ReadOnlySpan<byte> bytes, bool mpls)
@@ -47,6 +48,9 @@ internal sealed class BierReceiver(int worker, Tables tables, DropCounters drops
         bift.Subdomain.Counters.CountSent(worker, 1, payload.Length);
         return Deliver(arrival, bift.Subdomain, header, payload);
     }
+
+    // Only what an ingress would take comes out, or BIER would be a way around the labels that keep a tenant's unicast.
+    private static Drop? Vet(in IpPacket packet) => !packet.Destination.IsMulticast ? Drop.NoRoute : packet.Destination.IsLinkMulticast ? Drop.LinkLocal : null;
 
     private Drop? Check(Subdomain subdomain, ReadOnlySpan<byte> bytes, bool mpls, out BierHeader header)
     {
@@ -80,10 +84,8 @@ internal sealed class BierReceiver(int worker, Tables tables, DropCounters drops
                     return Deliver(arrival, target, packet);
                 reports.Post(new ReportOrigin(subdomain.Index, header.BfirId), packet);
                 return null;
-            case BierProto.Ethernet when target is { Settings.CarriesFrames: true }:
-                return frames.Receive(target, controlWord: false, payload, arrival.TrafficClass);
             case BierProto.Ethernet:
-                return !EthernetFrame.TryParse(payload, out EthernetFrame frame) ? Drop.Malformed : frame.TryGetIp(out packet) ? Deliver(arrival, target, packet) : Drop.NoRoute;
+                return DeliverFrame(arrival, target, payload);
             case BierProto.MplsUpstream:
                 return LabelStack.TryParse(payload, out LabelStack stack) ? Deliver(arrival, subdomain.FindUpstream(header.BfirId, stack[0].Label), stack) : Drop.Malformed;
             case BierProto.MplsDownstream:
@@ -97,16 +99,21 @@ internal sealed class BierReceiver(int worker, Tables tables, DropCounters drops
     }
 
     private Drop? Deliver(in Arrival arrival, int target, in LabelStack stack) => target == KeyTable.None ? Drop.UnknownLabel
-        : tables.Interfaces[target] is { Settings.CarriesFrames: true } link ? stack.CheckEnd(1, allowNulls: false) ?? frames.Receive(link, controlWord: false, stack.Payload, arrival.TrafficClass)
+        : tables.Interfaces[target] is { Settings.CarriesFrames: true } link ? stack.CheckEnd(1, allowNulls: false) ?? DeliverFrame(arrival, link, stack.Payload)
         : stack.ExposeIp(1, out IpPacket packet) ?? Deliver(arrival, tables.Interfaces[target], packet);
+
+    private Drop? DeliverFrame(in Arrival arrival, Interface? target, ReadOnlySpan<byte> bytes) => !EthernetFrame.TryParse(bytes, out EthernetFrame frame) ? Drop.Malformed
+        : !frame.TryGetIp(out IpPacket packet) ? Drop.NoRoute
+        : target is { Settings.CarriesFrames: true } ? Vet(packet) ?? frames.Receive(target, controlWord: false, bytes, arrival.TrafficClass)
+        : Deliver(arrival, target, packet);
 
     // The TTL is left alone: the domain is one link to the hosts, and most programs send with a TTL of 1.
     private Drop? Deliver(in Arrival arrival, Interface? target, in IpPacket packet)
     {
+        if (Vet(packet) is { } reason)
+            return reason;
         if (target is not { Settings.CarriesFrames: true })
             return delivery.Deliver(target?.Index, arrival, packet, packet.Ttl);
-        if (!packet.Destination.IsMulticast)
-            return Drop.NoRoute;
         if (!Decapsulation.TryMerge(output, arrival, packet.TrafficClass, out TrafficClass marks))
             return Drop.Congestion;
 

@@ -15,6 +15,7 @@ internal sealed class Subdomain
     {
         (Index, Settings, Counters, Originated) = (index, settings, new TrafficCounters(workers), new TrafficCounters(workers));
         Neighbors = [.. settings.Neighbors.Select(one => new BierNeighbor(one, tunnels[one.Tunnel], one.Label ?? settings.BiftId!.Value, workers))];
+        IsProtected = settings.IsProtected(Array.ConvertAll(tunnels, tunnel => tunnel.Settings));
         ILookup<int, Branch> branches = Neighbors.SelectMany(neighbor => TreeOf(neighbor.Settings.BfrIds).Sets.Select(one => (one.Set, Branch: new Branch(neighbor, one.Bits))))
             .ToLookup(one => one.Set, one => one.Branch);
         Sets = [.. Enumerable.Range(0, settings.Sets).Select(set => new Bift(this, set, branches[set]))];
@@ -33,6 +34,9 @@ internal sealed class Subdomain
     public SubdomainSettings Settings { get; }
 
     public BierNeighbor[] Neighbors { get; }
+
+    /// <summary>Whether plain tunnels are kept out.</summary>
+    public bool IsProtected { get; }
 
     public Bift[] Sets { get; }
 

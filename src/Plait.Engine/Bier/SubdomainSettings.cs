@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Plait.Engine.Tunnels;
 using Plait.Wire;
 
 namespace Plait.Engine.Bier;
@@ -82,4 +83,9 @@ internal sealed record SubdomainSettings(int Id, int Length)
 
     /// <summary>The groups that the kernel is to route into each interface.</summary>
     public ImmutableArray<(int Interface, Prefix Prefix)> Destinations { get; init; } = [];
+
+    /// <summary>Whether it takes only what comes under DTLS: all its neighbors have that, or it has none and a bier tunnel that receives does.</summary>
+    public bool IsProtected(IReadOnlyList<TunnelSettings> tunnels) => Neighbors.IsEmpty
+        ? tunnels.Any(tunnel => tunnel is { Payload: Payload.Bier, Receives: true, Dtls: not null })
+        : Neighbors.All(neighbor => tunnels[neighbor.Tunnel].Dtls is not null);
 }

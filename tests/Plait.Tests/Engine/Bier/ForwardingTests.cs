@@ -225,6 +225,42 @@ public class ForwardingTests
         rig.From("x", Bier(4, (Multicast with { Tos = 2 }).Udp(data: Filler(200))), tos: 3).Delivers("lan", Frame(0x0800, (Multicast with { Tos = 3 }).Udp(data: Filler(200)), to: "01005e7c0001"));
     }
 
+    [Theory]
+    [InlineData("red", "198.19.2.1", Drop.NoRoute)]
+    [InlineData("lan", "198.19.2.1", Drop.NoRoute)]
+    [InlineData("red", "224.0.0.5", Drop.LinkLocal)]
+    [InlineData("lan", "224.0.0.5", Drop.LinkLocal)]
+    internal void Only_multicast_that_may_be_routed_comes_out(string target, string destination, Drop reason)
+    {
+        byte[] packet = (Multicast with { Destination = destination }).Udp(), frame = Frame(0x0800, packet);
+        var rig = new Rig(Router.Replace("interface: red", $"interface: {target}") + $"    labels: {{label: 700, bfir-id: 1, deliver: {target}}}", interfaces: ", lan: {type: tap}");
+        foreach ((int proto, byte[] payload) in new[] { (4, packet), (3, frame), (2, [.. Label(700), .. target == "lan" ? frame : packet]) })
+            rig.From("x", [.. Hex("003e8140 00100000"), .. Be16(proto), .. Hex("0001 0000000000000008"), .. payload]);
+        rig.DropsAs(reason, 3);
+    }
+
+    [Theory] // y is plain and no neighbor.
+    [InlineData("bier", "{tunnel: safe, bfr-ids: 1}", false)]
+    [InlineData("mpls", "{tunnel: safe, bfr-ids: 1, label: 16}", false)]
+    [InlineData("bier", "[]", false)]
+    [InlineData("bier", "[{tunnel: safe, bfr-ids: 1}, {tunnel: x, bfr-ids: 2}]", true)]
+    [InlineData("bier", "{tunnel: x, bfr-ids: 2}", true)]
+    [InlineData("mpls", "[]", true)]
+    public void A_plain_tunnel_is_no_way_into_a_subdomain_that_DTLS_protects(string payload, string neighbors, bool enters)
+    {
+        DirectoryInfo folder = Directory.CreateTempSubdirectory("plait test ");
+        var rig = new Rig(Tunnels + $$"""
+              safe: {local: 198.18.0.1, remote: 198.18.1.3, payload: {{payload}}, port: {{(payload == "bier" ? 7000 : 6636)}}, dtls: {{new Pki(folder.FullName).Psk()}}}
+            bier: {bfr-id: 4, bitstring-length: 64, bift-id: 1000, interface: red, neighbors: {{neighbors}}}
+            """);
+        folder.Delete(recursive: true);
+        rig.From("y", [.. Hex("003e8140 00100000 00040001 0000000000000008"), .. Packet]);
+        if (enters)
+            rig.Delivers("red", Packet);
+        else
+            rig.DropsAs(Drop.UnknownBiftId);
+    }
+
     [Fact]
     public void A_group_with_no_receivers_takes_a_route_if_there_is_one()
     {
