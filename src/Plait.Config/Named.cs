@@ -12,7 +12,7 @@ internal sealed class Named<T>(string kind, string? under = null)
 
     private readonly Dictionary<string, int> _exact = [];
     private readonly Dictionary<string, int> _anyCase = new(StringComparer.OrdinalIgnoreCase);
-    private readonly List<(Place Place, T? Settings)> _entries = [];
+    private readonly List<(Value Name, T? Settings)> _entries = [];
     private readonly Dictionary<string, string> _advice = [];
 
     public int Count => _entries.Count;
@@ -20,6 +20,8 @@ internal sealed class Named<T>(string kind, string? under = null)
     public IReadOnlyList<T> Settings => [.. _entries.Select(entry => entry.Settings).OfType<T>()];
 
     public T? this[int index] => _entries[index].Settings;
+
+    public void Warn(int index, string message) => _entries[index].Name.Warn(message);
 
     /// <summary>Reads each entry from its name and its body.</summary>
     public Named<T> Read(Value? section, Func<Value, Value, T?> read)
@@ -35,12 +37,12 @@ internal sealed class Named<T>(string kind, string? under = null)
             string text = name.Text ?? "";
             if (!_exact.TryAdd(text, Count))
             {
-                name.Error($"the {kind} {UserText.Quote(text)} is repeated; rename this one or the one on line {_entries[_exact[text]].Place.Line}");
+                name.Error($"the {kind} {UserText.Quote(text)} is repeated; rename this one or the one on line {_entries[_exact[text]].Name.Place.Line}");
                 continue;
             }
 
             _anyCase[text] = _anyCase.ContainsKey(text) ? Ambiguous : Count;
-            _entries.Add((key.Place, read(name, value with { Node = body })));
+            _entries.Add((name, read(name, value with { Node = body })));
         }
 
         return this;

@@ -1,5 +1,6 @@
 using System.Collections.Immutable;
 using Plait.Engine;
+using Plait.Engine.Bier;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
 using Plait.Engine.Tunnels;
@@ -54,6 +55,24 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
         else if (tenants > 1)
             _firstOpen?.Warn($"{(_open == 1 ? "this label is" : $"this label and {_open - 1} more are")} valid from every tunnel, on a node with several tenants; add '{(_firstIsMember ? "tunnel: NAME" : "from: [TUNNEL, ...]")}'");
         return _entries;
+    }
+
+    /// <summary>Warns of plain tunnels that DTLS on others has left nothing to reach. For a file with no errors.</summary>
+    public void WarnOfShutOut(SubdomainSettings[] subdomains)
+    {
+        IReadOnlyList<TunnelSettings> all = tunnels.Settings;
+        if (all.All(tunnel => tunnel.Dtls is null))
+            return;
+
+        HashSet<int> named = [.. _entries.SelectMany(entry => entry.From)];
+        bool bierIsShut = subdomains.Length > 0 && subdomains.All(subdomain => subdomain.BiftId is null || subdomain.IsProtected(all));
+        foreach ((int index, TunnelSettings tunnel) in all.Index().Where(one => one.Item is { Receives: true, Dtls: null }))
+        {
+            if (tunnel is { Payload: Payload.Mpls, Deliver: null } && !named.Contains(index))
+                tunnels.Warn(index, "this tunnel drops all that it receives, since on a node with DTLS a plain one matches only labels that name it; add it to a label's 'from', or give it dtls or 'direction: send'");
+            else if (tunnel.Payload == Payload.Bier && bierIsShut)
+                tunnels.Warn(index, "this tunnel drops all that it receives, since no subdomain is open to plain bier tunnels; make it a neighbor, or give it dtls");
+        }
     }
 
     private ImmutableArray<int>? ReadFrom(Value? value)

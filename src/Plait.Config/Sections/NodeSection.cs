@@ -55,6 +55,8 @@ internal static class NodeSection
         Dictionary<int, Pseudowire> pseudowires = new PseudowireSection(interfaces, vias, incoming).Read(file["pseudowires"]);
         ServiceSettings[] services = ServiceSection.Read(file["detnet"], interfaces, tunnels, checks, new FromSection(interfaces, routing, incoming));
         SubdomainSettings[] subdomains = new SubdomainSection(interfaces, tunnels, routing, incoming).Read(file["bier"]);
+        if (root.Diagnostics.ErrorCount == 0 && tunnels.Settings.Count == tunnels.Count)
+            incoming.WarnOfShutOut(subdomains);
         return new NodeConfig(
             WorkerSection.Read(file, node), interfaces.Settings, tunnels.Settings, vias.Neighbors, vias.Groups, pseudowires, routes, incoming.Finish(), services, subdomains);
     }

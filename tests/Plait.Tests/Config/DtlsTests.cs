@@ -32,13 +32,31 @@ public sealed class DtlsTests : IDisposable
     [Fact]
     public void A_key_that_others_can_read_or_guess_draws_a_warning_that_does_not_quote_it()
     {
-        string file = Whole("x: {remote: 198.18.0.3, dtls: PSK}");
+        string file = Whole("x: {remote: 198.18.0.3, dtls: PSK}\nlabels: {label: 16, from: pe2, pop: true}");
         File.WriteAllText(_pki.At("psk"), "c0ffee");
         File.SetUnixFileMode(_pki.At("psk"), (UnixFileMode)0b110_100_000);
         var read = ConfigFile.Parse(Encoding.UTF8.GetBytes(file), "x.yaml");
         Assert.Matches("^other users can read or .*chmod 600.*\na key of under 16 bytes", string.Join('\n', read.Diagnostics.Select(one => one.Message)));
         Assert.DoesNotContain("c0ffee", string.Concat(read.Diagnostics) + read.Config!.Tunnels[1]);
         Assert.Equal((6636, 6636), (read.Config.Tunnels[1].Port, read.Config.Tunnels[1].RemotePort));
+    }
+
+    [Theory]
+    [InlineData("", "labels: {label: 17, pop: true}", "only labels that name it")]
+    [InlineData("", "labels: {label: 17, from: y, pop: true}", null)]
+    [InlineData("", "detnet: {s: {from: {label: 17, tunnel: y}, to: {interface: red}}}", null)]
+    [InlineData("", "bier: {label: 17, neighbors: {tunnel: y, bfr-ids: 1, label: 17}}", null)]
+    [InlineData(", direction: send", "", null)]
+    [InlineData(", deliver: red", "", null)]
+    [InlineData(", payload: bier", "bier: {bift-id: 1, neighbors: {tunnel: x, bfr-ids: 1, label: 17}}", "no subdomain is open")]
+    [InlineData(", payload: bier", "bier: {bift-id: 1}", null)]
+    public void A_plain_tunnel_that_DTLS_shuts_out_draws_a_warning(string keys, string rest, string? message)
+    {
+        string text = Whole($"x: {{remote: 198.18.0.3, dtls: PSK}}\n  ^y: {{remote: 198.18.0.4{keys}}}\n{rest}").Replace("198.18.0.2}", "198.18.0.2, direction: send}");
+        if (message is null)
+            Assert.Empty(ConfigFile.Parse(Encoding.UTF8.GetBytes(text.Replace("^", "")), "x.yaml").Diagnostics);
+        else
+            ErrorTests.HasOneError(text, message, warning: true);
     }
 
     [Theory]
