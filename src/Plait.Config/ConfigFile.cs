@@ -4,11 +4,13 @@ using Plait.Engine.Tunnels;
 
 namespace Plait.Config;
 
+/// <summary>Returns what makes a set of PEM files unusable, and warns of the rest. That takes OpenSSL.</summary>
+internal delegate string? CertificateCheck(DtlsSettings settings, Action<string> warn);
+
 /// <summary>A file's description of a node, which is null if any of the diagnostics is an error.</summary>
 internal sealed record ConfigFile(NodeConfig? Config, IReadOnlyList<Diagnostic> Diagnostics)
 {
-    /// <summary><paramref name="vetCertificates"/> says what is wrong with a set of PEM files, which takes OpenSSL.</summary>
-    public static ConfigFile Load(string path, Func<DtlsSettings, string?>? vetCertificates = null)
+    public static ConfigFile Load(string path, CertificateCheck? vetCertificates = null)
     {
         var diagnostics = new Diagnostics();
         return Read(YamlFile.Load(path, diagnostics), path, diagnostics, vetCertificates);
@@ -21,7 +23,7 @@ internal sealed record ConfigFile(NodeConfig? Config, IReadOnlyList<Diagnostic> 
         return Read(YamlFile.Parse(content, diagnostics), path, diagnostics, null);
     }
 
-    private static ConfigFile Read(Value? root, string path, Diagnostics diagnostics, Func<DtlsSettings, string?>? vetCertificates)
+    private static ConfigFile Read(Value? root, string path, Diagnostics diagnostics, CertificateCheck? vetCertificates)
     {
         NodeConfig? config = root is { } value ? NodeSection.Read(value, path, new DtlsSection(path, vetCertificates)) : null;
         return new ConfigFile(diagnostics.ErrorCount == 0 ? config : null, diagnostics.InFileOrder());

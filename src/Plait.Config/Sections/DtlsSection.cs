@@ -4,7 +4,7 @@ using Plait.Engine.Tunnels;
 namespace Plait.Config.Sections;
 
 /// <summary>Reads a tunnel's <c>dtls</c>, and looks at the files that it names. No message quotes their contents.</summary>
-internal sealed class DtlsSection(string configFile, Func<DtlsSettings, string?>? vetCertificates)
+internal sealed class DtlsSection(string configFile, CertificateCheck? vetCertificates)
 {
     public static readonly Keys Keys = new("dtls", ["psk-identity", "psk-file", "certificate", "key", "ca", "peer-name", "crl", "renew"]);
 
@@ -40,8 +40,12 @@ internal sealed class DtlsSection(string configFile, Func<DtlsSettings, string?>
                 Crl = ReadFile(section["crl"]),
                 PeerName = ReadPeerName(section.Required("peer-name", "east.example.net")),
             };
-            if (given.Diagnostics.ErrorCount == errors && !section.HasRefusedKey && _vetted.Add(string.Join('\0', settings.Files)) && vetCertificates?.Invoke(settings) is { } fault)
+            if (given.Diagnostics.ErrorCount == errors && !section.HasRefusedKey && _vetted.Add(string.Join('\0', settings.Files))
+                && vetCertificates?.Invoke(settings, section["certificate"]!.Value.Warn) is { } fault)
+            {
                 given.Error(fault);
+            }
+
             return settings;
         }
 

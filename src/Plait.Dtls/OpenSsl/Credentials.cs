@@ -48,13 +48,14 @@ internal sealed unsafe class Credentials : IDisposable
         }
     }
 
-    /// <summary>What OpenSSL finds wrong with these files. Null also where there is no OpenSSL to ask.</summary>
-    public static string? Vet(DtlsSettings settings)
+    /// <summary>What OpenSSL finds wrong with these files. Null also where there is no OpenSSL to ask. What only a peer would refuse is a warning.</summary>
+    public static string? Vet(DtlsSettings settings, Action<string> warn)
     {
         try
         {
-            if (NativeLibrary.TryLoad(LibSsl.Library, out _))
-                Load(settings).Dispose();
+            using Credentials? credentials = NativeLibrary.TryLoad(LibSsl.Library, out _) ? Load(settings) : null;
+            if (credentials is not null && SSL_CTX_get0_certificate(credentials.Context) is not 0 and var certificate)
+                Inspect(certificate, settings.Certificate!, warn);
             return null;
         }
         catch (DtlsException e)
@@ -64,6 +65,17 @@ internal sealed unsafe class Credentials : IDisposable
     }
 
     public void Dispose() => SSL_CTX_free(Context);
+
+    private static void Inspect(nint certificate, string path, Action<string> warn)
+    {
+        const int AlternativeNames = 85;
+        if (X509_cmp_current_time(X509_get0_notAfter(certificate)) < 0)
+            warn($"{path} has expired, so peers will refuse it; renew it");
+        if (X509_cmp_current_time(X509_get0_notBefore(certificate)) > 0)
+            warn($"{path} is not valid yet, so peers will refuse it; check the clocks here and where it was issued");
+        if (X509_get_ext_by_NID(certificate, AlternativeNames, -1) < 0)
+            warn($"{path} has no subject alternative name, so it matches no peer-name; issue it with '-addext subjectAltName=DNS:NAME'");
+    }
 
     private static void Check(bool works, string what)
     {

@@ -95,6 +95,15 @@ internal static unsafe partial class LibCrypto
     public static partial nint X509_get0_notAfter(nint certificate);
 
     [LibraryImport(Library)]
+    public static partial nint X509_get0_notBefore(nint certificate);
+
+    [LibraryImport(Library)]
+    public static partial int X509_cmp_current_time(nint time);
+
+    [LibraryImport(Library)]
+    public static partial int X509_get_ext_by_NID(nint certificate, int kind, int after);
+
+    [LibraryImport(Library)]
     public static partial int ASN1_TIME_diff(int* days, int* seconds, nint from, nint to);
 
     [LibraryImport(Library)]

@@ -47,6 +47,9 @@ internal static unsafe partial class LibSsl
     public static partial nint SSL_CTX_get_cert_store(nint context);
 
     [LibraryImport(Library)]
+    public static partial nint SSL_CTX_get0_certificate(nint context);
+
+    [LibraryImport(Library)]
     public static partial void SSL_CTX_set_psk_client_callback(nint context, delegate* unmanaged<nint, byte*, byte*, uint, byte*, uint, uint> callback);
 
     [LibraryImport(Library)]

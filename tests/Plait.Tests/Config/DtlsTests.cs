@@ -1,5 +1,6 @@
 using System.Text;
 using Plait.Config;
+using Plait.Dtls.OpenSsl;
 using Plait.Engine.Tunnels;
 
 namespace Plait.Tests.Config;
@@ -57,6 +58,16 @@ public sealed class DtlsTests : IDisposable
             Assert.Empty(ConfigFile.Parse(Encoding.UTF8.GetBytes(text.Replace("^", "")), "x.yaml").Diagnostics);
         else
             ErrorTests.HasOneError(text, message, warning: true);
+    }
+
+    [Theory]
+    [InlineData(false, true, "^$")]
+    [InlineData(true, true, "^x:2:[0-9]+: warning: .*west.crt has expired[^\n]*$")]
+    [InlineData(false, false, "^x:2:[0-9]+: warning: .*west.crt has no subject alternative name[^\n]*$")]
+    public void An_own_certificate_that_peers_would_refuse_draws_a_warning(bool expired, bool named, string said)
+    {
+        string text = $"version: 1\ntunnels: {{x: {{local: 198.18.0.1, remote: 198.18.0.2, dtls: {_pki.Certificate("west", "east", expired: expired, named: named)}}}}}";
+        Assert.Matches(said, string.Join('\n', ConfigFile.Load(_pki.Write("x.yaml", text), Credentials.Vet).Diagnostics.Select(one => one.Format("x"))));
     }
 
     [Theory]
