@@ -6,7 +6,7 @@ namespace Plait.Dtls.OpenSsl;
 internal static class Failures
 {
     public const string WrongKey = "the two ends have different keys; compare their psk-file";
-    public const string NoAnswer = "the peer does not answer; check that it runs, that its tunnel's remote is this end's local address, and the firewalls between";
+    public const string NoAnswer = "the peer does not answer; check that it runs, that its tunnel has dtls too and this end's local address as its remote, and the firewalls between";
     public const string Reflected = "this node's own handshake came back to it; check that remote is not this host, and that nothing reflects its packets";
     public const string WentSilent = "the peer stopped answering in the middle of the handshake";
 

@@ -206,6 +206,14 @@ public sealed class SessionTests : IDisposable
     }
 
     [Fact]
+    public void Silence_suggests_that_the_far_end_has_no_dtls()
+    {
+        _isLost = _ => true;
+        Connect("psk");
+        Assert.Contains("has dtls too", Wait(8).Secure.LastFailure);
+    }
+
+    [Fact]
     public void A_worn_key_is_renewed_and_a_spent_one_seals_nothing()
     {
         Connect("psk");
