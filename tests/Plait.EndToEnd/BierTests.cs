@@ -107,7 +107,7 @@ public class BierTests : LabTest
     {
         string[] plan = [Lab.Plait, "bier", "plan", Repository.At("examples/bier/network.topology")];
         string expected = File.ReadAllText(Repository.At("examples/bier/c.yaml")), saved = Path.Combine(Lab.Folder, "c.yaml");
-        Assert.Equal(expected, Command.Check([.. plan, "--router", "c"]));
+        Assert.All(["c", "C"], name => Assert.Equal(expected, Command.Check([.. plan, "--router", name])));
         Assert.Contains($"---\n{expected}---\n", Command.Check(plan));
 
         Command.Check([.. plan, "--output", Lab.Folder]);

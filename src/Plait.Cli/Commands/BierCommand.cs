@@ -28,6 +28,10 @@ internal static class BierCommand
             return ExitCode.BadInput;
 
         (int Index, Router Item)[] routers = [.. topology.Routers.Index().Where(one => only is null || one.Item.Name == only)];
+
+        // As in a file, another letter case will do, unless it fits two names.
+        if (routers.Length == 0 && topology.Routers.Index().Where(one => one.Item.Name.Equals(only, StringComparison.OrdinalIgnoreCase)).ToArray() is [var alike])
+            routers = [alike];
         if (routers.Length == 0)
         {
             Console.Error.WriteLine($"plait: {UserText.Escape(path)} has no router named {UserText.Quote(only!)}");

@@ -27,6 +27,12 @@ internal static class NodeSection
 
     public static NodeConfig? Read(Value root, string path, DtlsSection dtls)
     {
+        if (IsTopology(root))
+        {
+            root.Error("this is a BIER topology, not a node's file; 'plait bier plan FILE --output FOLDER' writes one for each router");
+            return null;
+        }
+
         if (Section.Read(root, Keys) is not { } file)
             return null;
         CheckVersion(file.Required("version", "1"));
@@ -65,6 +71,13 @@ internal static class NodeSection
     {
         if (value is { } version && version.AsInteger() != 1 && !version.Is("1.0"))
             version.Expected<int>("1, the only one that this Plait reads");
+    }
+
+    // 'routers' alone is more likely a misspelt 'routes'.
+    private static bool IsTopology(Value root)
+    {
+        Value[] keys = [.. root.Node.Pairs().Select(pair => root with { Node = pair.Key })];
+        return keys.Any(key => key.Is("routers")) && keys.Any(key => key.Is("links"));
     }
 
     private static Prefix[] ReadUnderlay(Value? value)

@@ -53,6 +53,13 @@ public class BierTests
     }
 
     [Fact]
+    public void A_topology_in_place_of_a_nodes_file_points_to_the_planner()
+    {
+        ErrorTests.HasOneError($"^{Two}links: []", "plait bier plan");
+        ErrorTests.HasOneError(Head + "^routers: []", "did you mean 'routes'");
+    }
+
+    [Fact]
     public void A_plan_follows_the_costs_and_keeps_odd_names_as_they_are()
     {
         Plan plan = Read("""
