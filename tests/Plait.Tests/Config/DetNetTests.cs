@@ -42,6 +42,12 @@ public class DetNetTests
     public void So_does_one_that_involves_the_rest_of_the_file(string text, string message) => ErrorTests.HasOneError(ErrorTests.Head + text, message);
 
     [Fact]
+    public void A_repeated_member_draws_a_warning() => ErrorTests.HasOneError(
+        ErrorTests.Head + "detnet: {s: {from: {interface: red}, to: [{tunnel: pe2, labels: 16}, {tunnel: pe2, labels: 17}, {tunnel: pe2, labels: 16, source-port: 50001}, ^{tunnel: pe2, labels: [16]}]}}",
+        "repeats an earlier one",
+        warning: true);
+
+    [Fact]
     public void A_service_behind_one_that_takes_all_draws_a_warning() =>
         ErrorTests.HasOneError($"{ErrorTests.Head}detnet:\n  all: {{{Send}}}\n  none: {{{Send.Replace("from: ", "from: ^")}}}", "gets none", warning: true);
 

@@ -31,10 +31,17 @@ internal sealed class ToSection(Named<InterfaceSettings> interfaces, Named<Tunne
 
             foreach (string stray in kind switch { "tunnel" => [], "service" => OfTunnels, _ => [.. OfMembers, .. OfTunnels] })
                 item[stray]?.Error($"{stray} has no meaning beside {kind}; remove it");
-            service = kind is "tunnel" or "service" ? service with { To = service.To.Add(ReadMember(item, index, service)) } : ReadEnd(item[kind]!.Value, service, mayReceive);
+            service = kind is "tunnel" or "service" ? Add(item, service, ReadMember(item, index, service)) : ReadEnd(item[kind]!.Value, service, mayReceive);
         }
 
         return service;
+    }
+
+    private static ServiceSettings Add(Section at, ServiceSettings service, OutgoingSettings member)
+    {
+        if ((member.Tunnel ?? member.Aggregate) is not null && service.To.Any(other => other.Labels.SequenceEqual(member.Labels) && other with { Labels = member.Labels } == member))
+            at.Warn("this member repeats an earlier one, so nothing keeps their copies apart; give it another tunnel or other labels, or remove it");
+        return service with { To = service.To.Add(member) };
     }
 
     private ServiceSettings ReadEnd(Value value, ServiceSettings service, bool mayReceive)
