@@ -21,7 +21,7 @@ internal sealed class RouteSection(Named<InterfaceSettings> interfaces, ViaSecti
 
             int? ingress = section.Required("interface", "NAME") is { } name ? InterfaceSection.Find(interfaces, name, forFrames: false) : null;
             Prefix? prefix = section.Required("prefix", "198.19.2.0/24")?.Network();
-            int? group = vias.Read(section, uncontrolled: prefix is { Address.IsMulticast: true } ? "multicast" : null);
+            int? group = vias.Read(section, uncontrolled: prefix is { Address.IsMulticast: true } ? "multicast" : null, check: prefix is { Address.IsV6: true } ? vias.CheckIpv6 : null);
             if (group is null && !section.HasRefusedKey)
                 section.Required("via", "{tunnel: NAME, labels: [200]}");
             if (ingress is null || prefix is null)

@@ -27,6 +27,14 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
             at.Warn($"{traffic} has no congestion control, and the tunnel {UserText.Quote(tunnel.Name)} leads to a public address (RFC 7510 section 5); give that tunnel a 'rate'");
     }
 
+    /// <summary>For IPv6 that is sent behind headers of this size.</summary>
+    public static void WarnOfNarrow(Value at, TunnelSettings tunnel, int headers)
+    {
+        int needed = IpPacket.MinMtu(v6: true) + headers + tunnel.Overhead;
+        if (!tunnel.Fragment && tunnel.Mtu < needed)
+            at.Warn($"the mtu of the tunnel {UserText.Quote(tunnel.Name)} leaves less than the {IpPacket.MinMtu(v6: true)} bytes that IPv6 needs; raise it to {needed}, or replace it with 'fragment: true'");
+    }
+
     public void Check(Value name, Section section, TunnelSettings tunnel)
     {
         CheckUnderlay(section["local"], Prefix.Host(tunnel.Local));

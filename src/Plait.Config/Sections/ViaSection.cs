@@ -65,6 +65,13 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
         return index;
     }
 
+    /// <summary>A check for the vias of an IPv6 route.</summary>
+    public void CheckIpv6(Value at, Via via)
+    {
+        if (via.Next < tunnels.Count && tunnels[via.Next] is { } tunnel)
+            TunnelChecks.WarnOfNarrow(at, tunnel, tunnel.Payload == Payload.Ip ? 0 : (Math.Max(via.Labels.Length, 1) + (via.EntropyLabel ? 2 : 0)) * LabelEntry.Size);
+    }
+
     private Via? ReadOne(Value value, bool replicates, string? uncontrolled, Action<Value, Via>? check)
     {
         if (Section.Read(value, Keys) is not { } section)

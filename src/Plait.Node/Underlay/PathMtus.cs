@@ -16,6 +16,7 @@ internal sealed class PathMtus(Tables tables, ILogger log)
     // For each tunnel with a learned MTU, whether the kernel has been seen to know it.
     private readonly Dictionary<TunnelSender, bool> _learned = [];
     private readonly Quiet[] _quiet = new Quiet[tables.Tunnels.Length];
+    private bool? _carriesIpv6;
 
     public bool AnyLearned => _learned.Count > 0;
 
@@ -32,7 +33,7 @@ internal sealed class PathMtus(Tables tables, ILogger log)
         _learned[sender] = kernel <= mtu;
         if (!_quiet[tunnel.Index].TrySpeak())
             return;
-        if (tunnel.Limit < IpPacket.MinMtu(v6: true) + (tunnel.TakesLabels ? LabelEntry.Size : 0))
+        if (tunnel.Limit < IpPacket.MinMtu(v6: true) + (tunnel.TakesLabels ? LabelEntry.Size : 0) && (_carriesIpv6 ??= CarriesIpv6()))
             log.MtuTooSmallForIpv6(tunnel.Settings.Name, mtu);
         else
             log.MtuLearned(tunnel.Settings.Name, mtu);
@@ -57,6 +58,11 @@ internal sealed class PathMtus(Tables tables, ILogger log)
                 _learned.Remove(sender);
         }
     }
+
+    private bool CarriesIpv6() => tables.Interfaces.SelectMany(one => one.Settings.Addresses.Concat(one.Routes.Entries().Select(route => route.Prefix)))
+        .Concat(tables.Services.All.SelectMany(service => service.Settings.Destinations))
+        .Concat(tables.Bier.Subdomains.SelectMany(subdomain => subdomain.Settings.Destinations.Select(one => one.Prefix)))
+        .Any(prefix => prefix.Address.IsV6);
 
     // Only a connected socket tells, and its answer allows for IPsec too. Connecting sends nothing.
     private static int? KernelMtu(TunnelSender sender)

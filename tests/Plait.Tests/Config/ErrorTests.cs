@@ -145,6 +145,18 @@ public class ErrorTests
         Assert.Empty(Parse(text.Replace("^", "").Replace("203.0.113.1", "198.19.0.1")).Diagnostics);
     }
 
+    [Theory]
+    [InlineData("routes: {interface: red, prefix: '2001:db8:2::/64', via: ^{tunnel: x, labels: 16}}", 1312)]
+    [InlineData("routes: {interface: red, prefix: '2001:db8:2::/64', via: ^{tunnel: x, labels: 16, entropy-label: true}}", 1320)]
+    [InlineData("detnet: {s: {from: {interface: red, match: {destination: '2001:db8:2::/64'}}, to: {tunnel: ^x, labels: 16}}}", 1316)]
+    public void IPv6_into_a_tunnel_too_small_for_it_draws_a_warning(string traffic, int needed)
+    {
+        string text = $"{Head}  x: {{local: 198.18.0.1, remote: 198.18.0.3, mtu: 1300}}\n{traffic}";
+        HasOneError(text, $"raise it to {needed}", warning: true);
+        Assert.Empty(Parse(text.Replace("^", "").Replace("1300", $"{needed}")).Diagnostics);
+        Assert.Empty(Parse(text.Replace("^", "").Replace("2001:db8:2::/64", "198.19.2.0/24")).Diagnostics);
+    }
+
     [Fact]
     public void A_tunnel_to_itself_draws_a_warning() => HasOneError(Head + "  x: {local: 198.18.0.1, remote: ^198.18.0.1}", "sends to itself", warning: true);
 

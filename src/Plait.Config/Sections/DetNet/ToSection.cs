@@ -82,6 +82,8 @@ internal sealed class ToSection(Named<InterfaceSettings> interfaces, Named<Tunne
             name.Error($"the tunnel {UserText.Quote(tunnel.Name)} carries no labels; name one with payload mpls");
         if (service.Rate is null)
             TunnelChecks.WarnOfUncontrolled(name, tunnel, "a DetNet service");
+        if (service.Destinations.Any(prefix => prefix.Address.IsV6))
+            TunnelChecks.WarnOfNarrow(name, tunnel, labels.Length * LabelEntry.Size + DetNetHeader.ControlWordSize);
         if (zeroChecksum == true && !tunnel.ZeroChecksum)
             checks.CheckZeroMode(section["checksum"]!.Value, tunnel with { Direction = Direction.Send });
         if (sourcePort is not null)
