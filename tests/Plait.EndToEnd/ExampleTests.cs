@@ -63,9 +63,11 @@ public class ExampleTests : LabTest
     /// <summary>Runs each file on a host of its own. All are on one bridge, and their devices "eth1" on another.</summary>
     private End[] Start(string example)
     {
+        // Nodes run from the lab's folder, so that is where an example finds the key that its user is to make.
+        Command.Check(Lab.Plait, "keygen", Path.Combine(Lab.Folder, "tunnel.key"));
         var sites = Repository.Files($"examples/{example}", "*.yaml").Select(file =>
         {
-            var loaded = ConfigFile.Load(Repository.At(file));
+            var loaded = ConfigFile.Parse(File.ReadAllBytes(Repository.At(file)), Path.Combine(Lab.Folder, Path.GetFileName(file)));
             Assert.Empty(loaded.Diagnostics);
             return (Text: File.ReadAllText(Repository.At(file)), Config: loaded.Config!, Host: Lab.Host(loaded.Config!.Node.Name));
         }).ToArray();
