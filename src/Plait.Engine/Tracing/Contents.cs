@@ -1,6 +1,7 @@
 using Plait.Engine.Interfaces;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
+using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Plait.Engine.Tracing;
 
@@ -22,6 +23,7 @@ internal readonly ref struct Contents
 {
     public Contents(Form form, ReadOnlySpan<byte> bytes)
     {
+        Outermost = form;
         for (int layers = 0; layers < 8 && form != Form.Opaque && !bytes.IsEmpty; layers++)
         {
             if (form == Form.Mpls && LabelStack.TryParse(bytes, out LabelStack stack))
@@ -44,7 +46,7 @@ internal readonly ref struct Contents
             }
             else if (form == Form.Frame && EthernetFrame.TryParse(bytes, out EthernetFrame frame))
             {
-                Macs = (frame.Source, frame.Destination, frame.Type);
+                Macs ??= (frame.Source, frame.Destination, frame.Type);
                 form = frame.Type switch { EtherType.Ipv4 or EtherType.Ipv6 => Form.Ip, EtherType.Mpls => Form.Mpls, _ => Form.Opaque };
                 bytes = frame.Payload;
             }
@@ -58,6 +60,8 @@ internal readonly ref struct Contents
         }
     }
 
+    public Form Outermost { get; }
+
     /// <summary>The outermost label stack.</summary>
     public ReadOnlySpan<byte> Labels { get; }
 
@@ -68,6 +72,23 @@ internal readonly ref struct Contents
     public bool HasIp { get; }
 
     public IpPacket Ip { get; }
+
+    /// <summary>That of a TCP SYN which has the option.</summary>
+    public ushort? Mss
+    {
+        get
+        {
+            const int EndOfOptions = 0, NoOperation = 1;
+            ReadOnlySpan<byte> tcp = HasIp && Ip.IsTcpSyn ? Ip.Transport[..Tcp.HeaderLength(Ip.Transport)] : [];
+            for (int at = Tcp.MinSize; at + 4 <= tcp.Length && tcp[at] != EndOfOptions; at += tcp[at] == NoOperation ? 1 : Math.Max(2, (int)tcp[at + 1]))
+            {
+                if (tcp[at..] is [2, 4, ..])
+                    return ReadUInt16BigEndian(tcp[(at + 2)..]);
+            }
+
+            return null;
+        }
+    }
 
     public static Form FormOf(Interface link) => link.Settings.CarriesFrames ? Form.Frame : Form.Ip;
 

@@ -10,7 +10,9 @@ internal readonly record struct Outer(Address Source, ushort SourcePort, Address
 /// <summary>One packet: where it was seen, how it starts, and what was decided. A <see cref="Witness"/> uses its own again and again.</summary>
 internal sealed class Journey
 {
-    private const int HeadSize = 768, MostSteps = 32;
+    public const int HeadSize = 768;
+
+    private const int MostSteps = 32;
     private byte[] _head = new byte[HeadSize];
     private Step[] _steps = new Step[MostSteps];
     private int _headLength, _stepCount;
@@ -40,6 +42,9 @@ internal sealed class Journey
 
     /// <summary>Whether there were more steps than it has room for.</summary>
     public bool IsCut { get; private set; }
+
+    /// <summary>For a SYN whose MSS was lowered.</summary>
+    public (ushort From, ushort To)? Clamp { get; private set; }
 
     /// <summary>The first reason for which it, or a copy of it, was dropped.</summary>
     public Drop? Fate
@@ -74,6 +79,9 @@ internal sealed class Journey
             _headLength += length;
         }
     }
+
+    /// <summary>Finds what the engine has changed in the bytes that were last shown.</summary>
+    public void Compare(ReadOnlySpan<byte> now) => Clamp = Contents.Mss is { } from && new Contents(Form, now).Mss is { } to && to != from ? (from, to) : null;
 
     /// <summary>Adds a step, or counts it into the last if that is the same. With no room left, only a drop replaces the last.</summary>
     public int Add(in Step step)

@@ -26,22 +26,23 @@ internal static class Narration
     /// <summary>Empty if nothing can be read.</summary>
     public static string Layers(Contents contents)
     {
-        List<string> layers = [];
-        if (contents.Macs is var (source, destination, type))
-            layers.Add($"frame {source} > {destination}{(contents.HasIp ? "" : $" type 0x{type:x4}")}");
-        if (!contents.Labels.IsEmpty)
-            layers.Insert(0, Stack(contents.Labels));
-        if (contents.Bier is { } bier)
-            layers.Add($"BIER {bier.BiftId} ttl {bier.Ttl}");
-        if (contents.HasIp)
-            layers.Add(Describe(contents.Ip));
-        return string.Join(", ", layers);
+        string? frame = contents.Macs is var (source, destination, type) ? $"frame {source} > {destination}{(contents.HasIp ? "" : $" type 0x{type:x4}")}" : null;
+        string? labels = contents.Labels.IsEmpty ? null : Stack(contents.Labels), bier = contents.Bier is { } header ? $"BIER {header.BiftId} ttl {header.Ttl}" : null;
+        string?[] layers = contents.Outermost switch { Form.Frame => [frame, labels, bier], Form.Bier => [bier, labels, frame], _ => [labels, bier, frame] };
+        return string.Join(", ", layers.Append(contents.HasIp ? Describe(contents.Ip) : null).OfType<string>());
     }
 
     public static IEnumerable<string> Steps(Journey packet)
     {
+        string? clamp = packet.Clamp is var (from, to) ? $"lower the MSS from {from} to {to}" : null;
         foreach (Step step in packet.Steps.ToArray())
         {
+            if (clamp is not null && step.Decision is Decision.Send or Decision.Deliver or Decision.HandedOver)
+            {
+                yield return clamp;
+                clamp = null;
+            }
+
             if (step.Decision != Decision.Drop)
                 yield return Describe(step, packet);
             if (step.Fate is { } reason)
@@ -83,8 +84,8 @@ internal static class Narration
     {
         LabelOperation.Pop => label switch { Labels.RouterAlert => "router alert", < Labels.First => "explicit null, so pop", _ => "pop" },
         LabelOperation.Deliver => $"an IP packet for {target}",
-        LabelOperation.Forward => "swap",
-        LabelOperation.Service => "a DetNet service's",
+        LabelOperation.Forward => "replace it with the labels of a via",
+        LabelOperation.Service => "the S-label of a DetNet service",
         LabelOperation.Bier => "BIER",
         _ => $"a frame for {target}",
     };
@@ -110,5 +111,5 @@ internal static class Narration
 
     private static string Amount(in Step step) => (step.Count == 1 ? "" : $"{step.Count} packets, ") + Some(step.Number, "byte");
 
-    private static string Some(long count, string noun) => $"{count} {noun}{(count == 1 ? "" : "s")}";
+    public static string Some(long count, string noun) => $"{count} {noun}{(count == 1 ? "" : "s")}";
 }

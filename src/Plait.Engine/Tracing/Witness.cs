@@ -13,10 +13,13 @@ internal sealed class Witness(int thread, IObserver[] observers)
     private readonly Journey[] _journeys = [.. Enumerable.Range(0, 128).Select(_ => new Journey())];
     private readonly Journey _leaving = new();
 
+    // The engine changes a SYN's MSS and an unfinished checksum in place, and a capture is to have what came.
+    private readonly PinnedBuffer _front = new(Journey.HeadSize);
+
     // By a packet's place in its batch, the step that put it there.
     private readonly (Journey? Journey, int Step)[] _datagrams = new (Journey?, int)[DatagramBatch.Capacity], _deliveries = new (Journey?, int)[DeliveryBatch.Capacity];
     private Journey? _current;
-    private Pinned _arrived;
+    private Pinned _arrived, _content;
     private int _open;
 
     public TimeSpan Now { get; set; }
@@ -26,18 +29,22 @@ internal sealed class Witness(int thread, IObserver[] observers)
 
     public void Begin(Interface? link, Tunnel? tunnel, Outer? outer, Form form, Pinned bytes, bool isResumed = false)
     {
-        (_current, _arrived) = (_journeys[_open++], bytes);
+        (_current, _arrived, _content) = (_journeys[_open++], bytes, bytes);
+        bytes.Span[..Math.Min(bytes.Length, Journey.HeadSize)].CopyTo(_front.All.Span);
         _current.Start(Now, link, tunnel, outer, form, [bytes]);
         _current.IsResumed = isResumed;
     }
 
     public void End()
     {
+        int front = Math.Min(_arrived.Length, Journey.HeadSize);
+        _current!.Compare(_content.Span);
+
         // A datagram that is another socket's to read has had no decision.
-        if (_current!.Steps.IsEmpty)
+        if (_current.Steps.IsEmpty)
             _open--;
         else if (!_current.IsResumed)
-            Tell(_current, [_arrived]);
+            Tell(_current, [_front.All.Slice(0, front), _arrived.Slice(front)]);
         _current = null;
     }
 
@@ -48,7 +55,7 @@ internal sealed class Witness(int thread, IObserver[] observers)
 
     public void Opened(Payload payload, ReadOnlySpan<byte> content)
     {
-        _current?.Show(Contents.FormOf(payload), [Pinned.Within(content)]);
+        _current?.Show(Contents.FormOf(payload), [_content = Pinned.Within(content)]);
         Note(Decision.Opened, number: content.Length);
     }
 

@@ -23,12 +23,12 @@ internal sealed class Capturer(RunningNode node, Request request) : Watcher(node
 
     public override void Saw(int thread, Journey packet, ReadOnlySpan<Pinned> bytes)
     {
-        if (!Filter.Matches(packet, onward: false))
+        if (!WantsMore || !Filter.Matches(packet, onward: false))
             return;
 
         Lane lane = _lanes[thread];
         ReadOnlySpan<byte> name = MemoryMarshal.AsBytes((packet.Interface?.Name ?? packet.Tunnel?.Settings.Name).AsSpan());
-        var about = new About(packet.Outer, name.Length, packet.Leaves, packet.Interface?.Settings.CarriesFrames == true, packet.Fate);
+        var about = new About(packet.Outer, name.Length, packet.Leaves, packet.Interface?.Settings.CarriesFrames == true, packet.Tunnel?.Settings.Fragment == true, packet.Fate);
         name.CopyTo(lane.Scratch);
         int length = name.Length;
         foreach (Pinned piece in bytes)
@@ -37,10 +37,14 @@ internal sealed class Capturer(RunningNode node, Request request) : Watcher(node
             length += piece.Length;
         }
 
-        if (lane.Queue.TryAdd(Clock.Now, MemoryMarshal.AsBytes(new ReadOnlySpan<About>(in about)), lane.Scratch.AsSpan(0, length)))
-            lane.Queue.TryPublish();
-        else
+        if (!lane.Queue.TryAdd(Clock.Now, MemoryMarshal.AsBytes(new ReadOnlySpan<About>(in about)), lane.Scratch.AsSpan(0, length)))
+        {
             Miss();
+            return;
+        }
+
+        lane.Queue.TryPublish();
+        Take();
     }
 
     protected override void Begin(ArrayBufferWriter<byte> output) => PcapngWriter.WriteSection(output, "Plait");
@@ -65,13 +69,16 @@ internal sealed class Capturer(RunningNode node, Request request) : Watcher(node
     }
 
     // A socket gives no outer headers, so they are made again from what it tells.
-    private static byte[] Wrap(in Outer outer, ReadOnlySpan<byte> payload)
+    private static byte[] Wrap(in Outer outer, bool mayFragment, ReadOnlySpan<byte> payload)
     {
+        const byte V4Flags = 6, DontFragment = 0x40;
         byte[] packet = UdpPacket.Build(outer.Source, outer.SourcePort, outer.Destination, outer.Port, payload);
         var header = new IpHeader(packet);
         header.SetTrafficClass(outer.TrafficClass);
         if (outer.Ttl != 0)
             header.SetTtl(outer.Ttl);
+        if (!outer.Source.IsV6 && !mayFragment)
+            packet[V4Flags] = DontFragment;
         header.Seal();
         if (outer.ZeroChecksum)
             packet.AsSpan(IpHeader.Size(outer.Source.IsV6) + Udp.ChecksumOffset, 2).Clear();
@@ -83,13 +90,13 @@ internal sealed class Capturer(RunningNode node, Request request) : Watcher(node
         About about = MemoryMarshal.Read<About>(record);
         record = record[Unsafe.SizeOf<About>()..];
         string name = about.NameBytes == 0 ? "no tunnel" : $"{(about.Outer is null ? "interface" : "tunnel")} {MemoryMarshal.Cast<byte, char>(record[..about.NameBytes])}";
-        ReadOnlySpan<byte> packet = about.Outer is { } outer ? Wrap(outer, record[about.NameBytes..]) : record[about.NameBytes..];
+        ReadOnlySpan<byte> packet = about.Outer is { } outer ? Wrap(outer, about.MayFragment, record[about.NameBytes..]) : record[about.NameBytes..];
         long missed = Missed - _toldMissed;
         _toldMissed += missed;
         _file.WritePacket(output, name, about.IsFrame, UnixTime(time), packet, about.Leaves, about.Fate is { } reason ? Narration.Dropped(reason, 1) : null, missed);
     }
 
-    private readonly record struct About(Outer? Outer, int NameBytes, bool Leaves, bool IsFrame, Drop? Fate);
+    private readonly record struct About(Outer? Outer, int NameBytes, bool Leaves, bool IsFrame, bool MayFragment, Drop? Fate);
 
     private sealed class Lane
     {

@@ -12,13 +12,14 @@ internal sealed class Tracer(RunningNode node, Request request) : Watcher(node, 
 {
     public const int UsualCount = 10;
 
-    private const int MostWaiting = 1024;
+    private const int MostWaiting = 4096;
     private static readonly Drop[] Reasons = Enum.GetValues<Drop>();
-    private static readonly TimeSpan KernelPoll = TimeSpan.FromMilliseconds(250);
+    private static readonly TimeSpan KernelPoll = TimeSpan.FromMilliseconds(250), Settling = TimeSpan.FromMilliseconds(20);
 
     private readonly RunningNode _node = node;
     private readonly bool _json = request.Has("json");
-    private readonly ConcurrentQueue<Journey> _journeys = [];
+    private readonly ConcurrentQueue<(Journey Packet, long Turn)> _journeys = [];
+    private readonly PriorityQueue<Journey, (TimeSpan, long)> _byTime = new();
     private readonly long[] _lost = new long[Reasons.Length];
 
     // The kernel's drops are known by their counts alone.
@@ -30,7 +31,7 @@ internal sealed class Tracer(RunningNode node, Request request) : Watcher(node, 
 
     public override void Followed(int thread, Journey packet)
     {
-        if (!Filter.Matches(packet, onward: true))
+        if (!WantsMore || !Filter.Matches(packet, onward: true))
             return;
         if (_waiting >= MostWaiting)
         {
@@ -39,12 +40,12 @@ internal sealed class Tracer(RunningNode node, Request request) : Watcher(node, 
         }
 
         Interlocked.Increment(ref _waiting);
-        _journeys.Enqueue(packet.Copy());
+        _journeys.Enqueue((packet.Copy(), Take()));
     }
 
     public override void Lost(Drop reason, int packets)
     {
-        if (Filter.Matches(reason))
+        if (WantsMore && Filter.Matches(reason))
             Interlocked.Add(ref _lost[(int)reason], packets);
     }
 
@@ -55,13 +56,17 @@ internal sealed class Tracer(RunningNode node, Request request) : Watcher(node, 
         if (Array.FindIndex(_lost, packets => packets > 0) is var index and >= 0)
         {
             Drop reason = Reasons[index];
-            string arrival = _kernel.ContainsKey(reason) ? "in the kernel, before Plait could read it" : "after it had waited in a queue";
+            string arrival = _kernel.ContainsKey(reason) ? "in the kernel, before Plait could read it" : "outside a packet's trace, as on the control thread or after a wait";
             Write(output, Clock.Now, arrival, "", [Narration.Dropped(reason, Interlocked.Exchange(ref _lost[index], 0))], reason);
             return true;
         }
 
-        if (!_journeys.TryDequeue(out Journey? packet))
+        // One worker can finish with the answer before another has with the question, so each waits a moment for earlier ones.
+        while (_journeys.TryDequeue(out (Journey Packet, long Turn) next))
+            _byTime.Enqueue(next.Packet, (next.Packet.Time, next.Turn));
+        if (!_byTime.TryPeek(out Journey? packet, out _) || (!IsDetached && Clock.Now - packet.Time < Settling))
             return false;
+        _byTime.Dequeue();
         Interlocked.Decrement(ref _waiting);
         Write(output, packet.Time, Narration.Arrival(packet), Narration.Layers(packet.Contents), Narration.Steps(packet), packet.Fate);
         return true;

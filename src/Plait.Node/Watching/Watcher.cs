@@ -14,13 +14,19 @@ internal abstract class Watcher(RunningNode node, Request request, long usualCou
     private readonly TimeSpan _limit = request.Time("duration") ?? TimeSpan.MaxValue;
     private readonly long _count = request.Number("count", 0, long.MaxValue) switch { null => usualCount, 0 => long.MaxValue, { } count => count };
     private readonly TimeSpan _sinceEpoch = DateTime.UtcNow - DateTime.UnixEpoch - Clock.Now;
-    private long _missed;
+    private long _taken, _missed;
 
     protected PacketFilter Filter { get; } = Filters.Read(request, node.Tables);
 
     protected long Written { get; private set; }
 
     protected long Missed => Volatile.Read(ref _missed);
+
+    /// <summary>False once it has its count, so that what comes later costs no copy and is not missed.</summary>
+    protected bool WantsMore => Volatile.Read(ref _taken) < _count;
+
+    /// <summary>Whether all that it will get is in its queues.</summary>
+    protected bool IsDetached { get; private set; }
 
     protected abstract string Doing { get; }
 
@@ -30,25 +36,29 @@ internal abstract class Watcher(RunningNode node, Request request, long usualCou
         node.Attach(this);
         try
         {
-            await reply.NoteAsync($"{Doing} on {node.Current.Settings.Name}{(_count == long.MaxValue ? "" : $", for {_count} packet(s)")}; Ctrl-C stops");
+            await reply.NoteAsync($"{Doing} on {node.Current.Settings.Name}{(_count == long.MaxValue ? "" : $", for {Narration.Some(_count, "packet")}")}; Ctrl-C stops");
             Begin(output);
-            for ((TimeSpan start, bool ends) = (Clock.Now, false); !ends && Written < _count; output.ResetWrittenCount())
+            for (TimeSpan start = Clock.Now; Written < _count; output.ResetWrittenCount())
             {
-                ends = reply.IsStopped || Clock.Now - start >= _limit;
-                while (Written < _count && (ends || output.WrittenCount < 1 << 16) && output.WrittenCount < 32 << 20 && TryWrite(output))
+                // Workers let go first, or under load the queues would never run dry.
+                if (reply.IsStopped || Clock.Now - start >= _limit)
+                    Detach();
+                while (Written < _count && output.WrittenCount < 1 << 16 && TryWrite(output))
                     Written++;
-                await reply.WriteAsync(output.WrittenMemory);
-                if (output.WrittenCount == 0)
+                if (output.WrittenCount > 0)
+                    await reply.WriteAsync(output.WrittenMemory);
+                else if (IsDetached)
+                    break;
+                else
                     await reply.PauseAsync(Poll);
             }
         }
         finally
         {
-            node.Detach(this);
+            Detach();
         }
 
-        // What came after the last that was wanted is not missed.
-        await reply.NoteAsync($"{Written} packet(s){(Missed > 0 && Written < _count ? $"; {Missed} more were missed, since they came faster than they were read" : "")}");
+        await reply.NoteAsync($"{Narration.Some(Written, "packet")}{(Missed > 0 ? $"; {Missed} more missed, since they came faster than they were read" : "")}");
         return Reply.Success;
     }
 
@@ -64,6 +74,8 @@ internal abstract class Watcher(RunningNode node, Request request, long usualCou
     {
     }
 
+    protected long Take() => Interlocked.Increment(ref _taken);
+
     protected void Miss() => Interlocked.Increment(ref _missed);
 
     protected TimeSpan UnixTime(TimeSpan monotonic) => monotonic + _sinceEpoch;
@@ -74,4 +86,11 @@ internal abstract class Watcher(RunningNode node, Request request, long usualCou
 
     /// <summary>Writes the next packet, if one waits.</summary>
     protected abstract bool TryWrite(ArrayBufferWriter<byte> output);
+
+    private void Detach()
+    {
+        if (!IsDetached)
+            node.Detach(this);
+        IsDetached = true;
+    }
 }
