@@ -8,9 +8,15 @@ namespace Plait.Cli.Commands;
 /// <summary><c>plait trace</c> and <c>plait capture</c>, which take the same filter.</summary>
 internal static class WatchCommands
 {
-    public static Command Trace() => Filtered("trace", "Tell each decision that a running node takes on the next packets that match.", $"The default is {Tracer.UsualCount}; 0 is no limit.")
-        .Flag("json", "Print one JSON object for each packet.")
-        .Command;
+    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(3);
+
+    public static Command Trace()
+    {
+        NodeCommand trace = Filtered("trace", "Tell each decision that a running node takes on the next packets that match.", $"The default is {Tracer.UsualCount}; 0 is no limit.")
+            .Flag("json", "Print one JSON object for each packet.");
+        trace.Command.SetAction(parsed => Run(trace, parsed, NodeCommand.Print));
+        return trace.Command;
+    }
 
     public static Command Capture()
     {
@@ -18,7 +24,7 @@ internal static class WatchCommands
         var path = new Option<string>("--output", "-w") { Description = "The file to write. The default, -, is standard output.", HelpName = "FILE" };
         capture.Command.Options.Add(path);
         capture.Command.SetAction(parsed => parsed.GetValue(path) is { } file and not "-" ? ToFile(capture, parsed, file)
-            : Console.IsOutputRedirected ? capture.Run(parsed, NodeCommand.Print)
+            : Console.IsOutputRedirected ? Run(capture, parsed, NodeCommand.Print)
             : throw new UsageException("a capture is no text; give --output FILE, or pipe it, as in 'plait capture | wireshark -k -i -'"));
         return capture.Command;
     }
@@ -35,13 +41,22 @@ internal static class WatchCommands
         .Value("count", "N", $"Stop after this many packets. {usualCount}", "-c")
         .Time("duration", "Stop after this time, such as 10s.");
 
+    // A write to a reader that has stopped never returns, and Ctrl-C must still work.
+    private static int Run(NodeCommand command, ParseResult parsed, Func<byte[], bool> output)
+    {
+        using var stop = new StopSignal();
+        using var giveUp = new Timer(_ => Environment.Exit(ExitCode.Interrupted));
+        using CancellationTokenRegistration stopping = stop.Token.Register(() => giveUp.Change(Patience, Timeout.InfiniteTimeSpan));
+        return command.Run(parsed, output);
+    }
+
     // The file is made only once the node has taken the request, so that a mistake costs no earlier capture.
     private static int ToFile(NodeCommand capture, ParseResult parsed, string path)
     {
         FileStream? file = null;
         try
         {
-            return capture.Run(parsed, bytes =>
+            return Run(capture, parsed, bytes =>
             {
                 file ??= new FileStream(path, new FileStreamOptions
                 {
