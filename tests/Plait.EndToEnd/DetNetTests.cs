@@ -71,9 +71,11 @@ public class DetNetTests : LabTest
         Lab.RequirePrograms("nft");
         (Host west, Host east) = Lab.Pair();
         west.NoOffloads("wire");
-        west.Run("nft 'add table inet t; add chain inet t c { type filter hook output priority 0; }; add rule inet t c meta l4proto udp meta priority 0:6 counter'");
+        west.Run("nft 'add table inet t; add chain inet t c { type filter hook output priority 0; }'");
+        foreach (string rule in new[] { "udp sport { 50002, 65535 } meta priority 0:6", "udp sport { 50002, 65535 }", "meta l4proto udp meta priority 0:6" })
+            west.Run($"nft 'add rule inet t c {rule} counter accept'");
         var capture = new Capture(east, "wire");
-        west.Node(new Vpn { Outer = version, NodeKeys = "source-ports: 2" }.Yaml(1) + """
+        PlaitNode node = west.Node(new Vpn { Outer = version, NodeKeys = "source-ports: 2" }.Yaml(1) + """
 
             detnet:
               flow:
@@ -82,8 +84,12 @@ public class DetNetTests : LabTest
                   - {tunnel: far, labels: [16002, 1001], source-port: 65535, dscp: ef, tc: 5}
                   - {tunnel: far, labels: [1002], source-port: 50002, remote-port: 7000, checksum: zero}
             """);
+
+        // The packets wait, so that they leave in GSO trains, each of which the hook counts once.
+        node.Process.Signal(Command.Pause);
         foreach (int flow in Enumerable.Range(0, 40))
             west.Udp("198.19.1.1", 2000 + flow).SendTo([1], "198.19.2.1", flow < 3 ? 5000 : 6000);
+        node.Process.Signal(Command.Continue);
 
         string dscp = version == 4 ? "ip.dsfield.dscp" : "ipv6.tclass.dscp";
         string[][] packets = [.. capture.Read("udp && !icmp && !icmpv6", "udp.srcport", "udp.dstport", dscp, "udp.checksum", "udp.payload").Select(row => row.Select(field => field.Split(',')[0]).ToArray())];
@@ -91,7 +97,9 @@ public class DetNetTests : LabTest
         Assert.Equal(Enumerable.Range(0, 3).Select(number => $"6635 46 False 03e82a40003e9b400000000{number}45"), Seen("65535", 13));
         Assert.Equal(Enumerable.Range(0, 3).Select(number => $"7000 0 True 003ea1400000000{number}45"), Seen("50002", 9));
         Assert.Equal(["50002", "65533", "65534", "65535"], packets.Select(row => row[0]).Distinct().Order());
-        Assert.Contains("packets 6 ", west.Run("nft list table inet t"));
+
+        // The members' datagrams have the priority, none of them lacks it, and no other has it.
+        Assert.Matches("(?s)packets [2-6] .*packets 0 .*packets 0 ", west.Run("nft list table inet t"));
     }
 
     [Fact]
