@@ -43,7 +43,7 @@ internal enum Drop : byte
     [Description("A label that must be the last (`deliver`, a pseudowire's, a service's, BIER's, or a pop into an `ip` tunnel) has another under it.")]
     NotBottom,
 
-    [Description("No entry of `routes` covers the destination, an unlabelled packet came on a tunnel with no `deliver`, a frame has no pseudowire, or a BIER bit has no neighbor.")]
+    [Description("No entry of `routes` covers the destination, an unlabelled packet came on a tunnel with no `deliver`, a frame has no pseudowire, a BIER bit has no neighbor, or a BIER payload is not multicast.")]
     NoRoute,
 
     [Description("The packet is for its own link alone, such as a membership report, a PAUSE frame, a frame for the host, or ARP where there is no pseudowire. This is harmless.")]
@@ -61,7 +61,7 @@ internal enum Drop : byte
     [Description("A DetNet packet reached another worker than DetNet's own, and the queue between the two was full.")]
     HandoverFull,
 
-    [Description("No BIER subdomain has the BIFT-id. Every router needs the same `bift-id`, and a `max-bfr-id` that covers every set.")]
+    [Description("No BIER subdomain has the BIFT-id. Every router needs the same `bift-id`, and a `max-bfr-id` that covers every set. A subdomain whose neighbors all have DTLS is unknown to plain tunnels.")]
     UnknownBiftId,
 
     [Description("The BIER header's version is not 0, or under a label its first nibble is not 0101.")]

@@ -74,7 +74,7 @@ public class CommandTests : LabTest
         Assert.Equal(UnixFileMode.UserRead | UnixFileMode.UserWrite, File.GetUnixFileMode(node.Control));
 
         string text = Command.Check(Lab.Plait, "show", "--control", node.Control);
-        Assert.Matches("""(?m)^100 +any +far "é" \[200\]$""", text);
+        Assert.Matches("""(?m)^100 +any +[0-9]+ +far "é" \[200\]$""", text);
         Assert.Matches("(?m)^unknown-label +1 +No entry", text);
     }
 

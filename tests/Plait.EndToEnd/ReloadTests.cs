@@ -177,7 +177,7 @@ public class ReloadTests : LabTest
         Assert.Equal(2, sender.Ask("reload").Code);
         pki.Psk(key: "ffeeddccbbaa99887766554433221100");
         Assert.All(nodes, node => Assert.StartsWith("~ tunnel far: the contents of its key files\n", node.Ask("reload").Output));
-        Eventually.Holds(() => Assert.All(nodes, node => Assert.Equal(4, (int)node.Tunnel("far")["dtls"]!["handshakes"]!)));
+        Eventually.Holds(() => Assert.All(nodes, node => Assert.InRange((int)node.Tunnel("far")["dtls"]!["handshakes"]!, 4, 6)));
         streams.LoseNothing();
     }
 

@@ -1,5 +1,4 @@
 using System.CommandLine;
-using System.Security.Cryptography;
 using Plait.Engine;
 using Plait.Node;
 
@@ -26,7 +25,9 @@ internal static class KeygenCommand
         try
         {
             using var file = new StreamWriter(path, new FileStreamOptions { Mode = FileMode.CreateNew, Access = FileAccess.Write, UnixCreateMode = UnixFileMode.UserRead | UnixFileMode.UserWrite });
-            file.WriteLine(RandomNumberGenerator.GetHexString(64, lowercase: true));
+            // From the kernel, since the runtime's generator ends the process on a host with no OpenSSL.
+            using var random = new BinaryReader(File.OpenRead("/dev/urandom"));
+            file.WriteLine(Convert.ToHexStringLower(random.ReadBytes(32)));
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException or ArgumentException)
         {

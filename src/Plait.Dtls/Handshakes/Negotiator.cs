@@ -35,7 +35,6 @@ internal sealed class Negotiator : IDisposable
     public Negotiator(DtlsTable table, DropCounters drops, IDtlsHost host, TimeSpan now)
     {
         (_table, _drops, _host, _keys, _outcomes) = (table, drops, host, new KeyRing(host), new Outcomes(table.Threads, drops, host));
-        _server = new Server(_keys, _outcomes, host);
         try
         {
             LoadKeys(table, now);
@@ -46,6 +45,8 @@ internal sealed class Negotiator : IDisposable
             throw;
         }
 
+        // Only now is OpenSSL known to be there. Without it the runtime's random numbers end the process.
+        _server = new Server(_keys, _outcomes, host);
         Adopt(table, now);
     }
 

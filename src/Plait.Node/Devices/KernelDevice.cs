@@ -215,8 +215,9 @@ internal sealed class KernelDevice : IDisposable
 
     private void Withdraw(Prefix[] routes, IEnumerable<Prefix> addresses)
     {
-        Netlink.RemoveRoutes(Index, routes);
+        // With an IPv6 address the kernel removes the first route to its subnet, which would be the node's own if it has one.
         Prefix[] removed = [.. addresses.Where(_addedAddresses.Remove)];
+        Netlink.RemoveRoutes(Index, routes.Concat(removed.Where(address => address.Address.IsV6).Select(address => address.Network)));
         Array.ForEach(removed, address => Netlink.RemoveAddress(Index, address));
 
         // With an address the kernel removes the others of its subnet, and with the last one, the routes.

@@ -38,7 +38,7 @@ public sealed class DifferenceTests : IDisposable
     [InlineData("from: [a, b]", "from: [b]", "- label 100 from a")]
     [InlineData("bfr-ids: [2]", "bfr-ids: [2, 3]", "~ BIER subdomain 0 of 256 bits: neighbors: [{tunnel: a, bfr-ids: [2], label: 4000}] -> [{tunnel: a, bfr-ids: [2-3], label: 4000}]")]
     [InlineData("port: 5000}", "port: 5000-5009}", "~ service one: match: [{destination-port: 5000}] -> [{destination-port: 5000-5009}]")]
-    [InlineData("{label: 302}", "{label: 302}, order: {max-delay: 500us}", "~ service two: max-delay: none -> 0.5ms")]
+    [InlineData("{label: 302}", "{label: 302}, rate: 1Mbit", "~ service two: rate: none -> 1000000")]
     public void One_change_is_one_line(string before, string after, string line) => Assert.Equal([line], Changes(File.Replace(before, after)));
 
     [Fact]
