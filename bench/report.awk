@@ -85,6 +85,7 @@ END {
     table(alone, "^$", "kpps tunnel_ns_pkt load_s rss_mb idle_percent allocated_bytes", "64 B kpps,CPU ns/packet,load s,resident MB,idle % of a core,allocated bytes")
     table(detnet, "^$", "udp_kpps flood_kpps rtt_p50_us loaded_p99_us loaded_lost loaded_gbps", "iperf3 kpps,batched kpps,round trip us,loaded p99 us,lost under load,load Gb/s")
     table("^pause", "^$", "floor_ms scrape_ms reload_ms reload_s reloaded_mb", "machine alone ms,scraping ms,reloading ms,reload s,resident MB after")
+    table("^probes", "^$", "probe_percent trickle_percent idle100_percent moves downs", "OAM thread %,probes alone %,100 idle % of a core,moves,downs")
 
     print "\nRatios of the medians"
     three = "openvpn fastd socat"
@@ -119,7 +120,8 @@ END {
     print ""
     worst("Longest pause in a reload of 100,000 routes, ms", "^pause", "reload_ms", 5)
     worst("Longest pause in 100 scrapes, ms", "^pause", "scrape_ms", 5)
-    worst("Packets lost in those", "^pause", "pause_lost", 0)
+    worst("Percent that probes add to a busy tunnel", "^probes", "probe_percent", 2)
+    worst("Packets lost in reloads and scrapes", "^pause", "pause_lost", 0)
     worst("Bytes allocated while DTLS forwards", "/dtls", "flood_allocated", 0)
     worst("DetNet packets lost under load", "plait-detnet", "loaded_lost", 0)
     worst("Bytes allocated while DetNet forwards", "plait-detnet", "flood_allocated", 0)

@@ -20,6 +20,7 @@ Groups (default: all)
   bier    one node alone: copies to 8 neighbors, beside label swapping
   dtls    TCP with a shared key and with certificates, beside OpenVPN with AES-GCM and a plain tunnel
   pause   the longest pause in forwarding, during a reload of 100,000 routes and during scrapes
+  probes  their CPU time on a busy tunnel, and on 100 idle ones
   change  only when named: CPU time beside the binary BASELINE, in pairs of runs
 
 Environment: ROUNDS=5, DURATION=3 (seconds a test), PLAIT (a binary; default: this checkout's),
@@ -82,6 +83,7 @@ round() {
             TESTS=tcp1 peers /dtls plait openvpn-gcm
             TESTS='tcp1 flood' peers /dtls plait-psk plait-certificates ;;
         pause) "$bench/pause.sh" | samples pause || failed=1 ;;
+        probes) "$bench/probes.sh" | samples probes || failed=1 ;;
         change) change ;;
         node)
             node swap 1 1
@@ -94,10 +96,10 @@ round() {
 }
 
 groups=("$@")
-((${#groups[@]})) || groups=(peers rtt flows wire modes node detnet bier dtls pause)
+((${#groups[@]})) || groups=(peers rtt flows wire modes node detnet bier dtls pause probes)
 for group in "${groups[@]}"; do
     case $group in
-        peers | rtt | flows | wire | modes | node | detnet | bier | dtls | pause | change) ;;
+        peers | rtt | flows | wire | modes | node | detnet | bier | dtls | pause | probes | change) ;;
         -h | --help) usage; exit 0 ;;
         *) usage >&2; exit 2 ;;
     esac

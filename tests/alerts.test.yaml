@@ -12,6 +12,12 @@ tests:
       - {series: 'plait_last_reload_successful{instance="a"}', values: 1 0x30}
       - {series: 'plait_last_reload_successful{instance="mended"}', values: 1 0 0 1x30}
       - {series: 'plait_tunnel_up{tunnel="blip"}', values: 1 1 1 0 1x30}
+      - {series: 'plait_breaker_tripped{tunnel="a"}', values: 0 1x30}
+      - {series: 'plait_breaker_tripped{tunnel="b"}', values: 0x30}
+      - {series: 'plait_probe_dead_ports{tunnel="a"}', values: 16x30}
+      - {series: 'plait_probe_lossy_ports{tunnel="a"}', values: 1x30}
+      - {series: 'plait_probe_dead_ports{tunnel="mended"}', values: 16x5 0x25}
+      - {series: 'plait_probe_lossy_ports{tunnel="mended"}', values: 0x30}
       - {series: 'plait_interface_up{interface="red"}', values: 0x30}
       - {series: 'plait_interface_up{interface="blue"}', values: 1x30}
       - {series: 'plait_next_hop_up{interface="wire", address="198.18.0.2"}', values: 0x30}
@@ -56,6 +62,16 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, tunnel: 'pé "2"'}
             exp_annotations: {summary: "Tunnel pé \"2\" is down. 'plait show' says why."}
+      - alertname: PlaitBreakerTripped
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, tunnel: a}
+            exp_annotations: {summary: "Lasting loss has stopped tunnel a. Find the congestion, and run 'plait reset'."}
+      - alertname: PlaitPathsFailing
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, tunnel: a}
+            exp_annotations: {summary: "Tunnel a avoids 17 source ports. 'plait ping --paths' shows them."}
       - alertname: PlaitInterfaceDown
         eval_time: 3m
         exp_alerts:

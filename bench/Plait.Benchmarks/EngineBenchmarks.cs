@@ -118,6 +118,10 @@ public class EngineBenchmarks : IEgress
     {
     }
 
+    void IEgress.WakeOam()
+    {
+    }
+
     void IEgress.WakeOwner()
     {
     }

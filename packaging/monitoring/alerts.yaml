@@ -29,6 +29,19 @@ groups:
         annotations:
           summary: "Tunnel {{ $labels.tunnel }} is down. 'plait show' says why."
 
+      - alert: PlaitBreakerTripped
+        expr: plait_breaker_tripped == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "Lasting loss has stopped tunnel {{ $labels.tunnel }}. Find the congestion, and run 'plait reset'."
+
+      - alert: PlaitPathsFailing
+        expr: plait_probe_dead_ports + plait_probe_lossy_ports > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Tunnel {{ $labels.tunnel }} avoids {{ $value }} source ports. 'plait ping --paths' shows them."
+
       - alert: PlaitInterfaceDown
         expr: plait_interface_up == 0
         for: 2m

@@ -51,6 +51,9 @@ internal sealed record NodeSettings(string Name)
     public TtlModel TtlModel { get; init; }
 
     public bool LogEcn { get; init; } = true;
+
+    /// <summary>Whose LSP pings are answered; null for anyone's that come through a tunnel.</summary>
+    public IReadOnlyList<Prefix>? EchoSources { get; init; }
 }
 
 internal readonly record struct NeighborSetting(int Interface, Address Address);
@@ -82,15 +85,16 @@ internal sealed record NodeConfig(
             Pseudowire = Pseudowires.GetValueOrDefault(index),
             OtherVlans = settings.Vlan == 0 ? [.. vlans[(settings.Netns, settings.Device)]] : [],
         })];
-        Tunnel[] tunnels = [.. Tunnels.Select((settings, index) => new Tunnel(index, settings, workers))];
+        Tunnel[] tunnels = [.. Tunnels.Select((settings, index) => new Tunnel(index, settings, workers, Node.SourcePorts))];
         var tables = new Tables(
             interfaces,
             tunnels,
             [.. Neighbors.Select(neighbor => new Neighbor(interfaces[neighbor.Interface], neighbor.Address))],
             new ServiceTable(Services, interfaces, tunnels, workers),
-            new BierTable(Subdomains, interfaces, tunnels, workers))
+            new BierTable(Subdomains, interfaces, tunnels, workers),
+            workers)
         {
-            ControlThread = workers,
+            Oam = { EchoSources = Node.EchoSources },
             Labels = new LabelTable(Labels.Sum(label => Math.Max(label.From.Length, 1)), workers),
             SourcePorts = Node.SourcePorts,
             TtlModel = Node.TtlModel,

@@ -26,8 +26,8 @@ internal sealed class DtlsTable(Tables tables, Func<Tunnel, SecureTunnel?>? kept
     /// <summary>By the worker's index.</summary>
     public Handover<Caller>[] Inboxes { get; } = [.. Enumerable.Range(0, tables.ControlThread).Select(_ => new Handover<Caller>(InboxBytes))];
 
-    /// <summary>The workers and the control thread.</summary>
-    public int Threads => Inboxes.Length + 1;
+    /// <summary>The workers, the control thread and the OAM thread.</summary>
+    public int Threads => Inboxes.Length + 2;
 
     /// <summary>The table for reloaded tables. A tunnel keeps its sessions while it has the same name, ends and kind of keys.</summary>
     public DtlsTable Succeed(Succession succession) => new(succession.Next, next =>

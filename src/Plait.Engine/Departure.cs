@@ -1,3 +1,4 @@
+using Plait.Engine.Tunnels;
 using Plait.Wire;
 
 namespace Plait.Engine;
@@ -11,4 +12,18 @@ namespace Plait.Engine;
 internal readonly record struct Departure(Adjacency Next, int Slot, TrafficClass TrafficClass, byte Ttl, ushort EtherType)
 {
     public bool IsMember => Slot < 0;
+
+    /// <summary>Settles the outer header from a tunnel's settings and what they may inherit.</summary>
+    public static Departure To(Adjacency next, FlowHash flow, TrafficClass inherited, byte inheritedTtl, ushort etherType)
+    {
+        if (next is not Tunnel { Settings: var settings } tunnel)
+            return new Departure(next, 0, default, 0, etherType);
+
+        return new Departure(
+            next,
+            tunnel.SlotOf(flow),
+            new TrafficClass(settings.Dscp ?? inherited.Dscp, settings.Ecn ? inherited.Ecn : Ecn.NotEct),
+            settings.Ttl ?? Math.Max(inheritedTtl, (byte)1),
+            etherType);
+    }
 }

@@ -49,8 +49,14 @@ internal enum Drop : byte
     [Description("The packet is for its own link alone, such as a membership report, a PAUSE frame, a frame for the host, or ARP where there is no pseudowire. This is harmless.")]
     LinkLocal,
 
-    [Description("The packet is OAM, on the associated channel of a pseudowire or a DetNet service. It is never delivered.")]
+    [Description("The packet is OAM of a kind that Plait does not speak, or answers a probe or a ping that is over. It is never delivered.")]
     AssociatedChannel,
+
+    [Description("The packet is addressed within 127/8, and is no probe, or no ping that `lsp-ping` allows.")]
+    Loopback,
+
+    [Description("Probes or pings came faster than the node answers them.")]
+    OamLimit,
 
     [Description("DetNet's elimination has already passed a copy of this packet. With two members, half of all packets are.")]
     Duplicate,
@@ -100,7 +106,7 @@ internal enum Drop : byte
     [Description("The outer header was marked for congestion, and the packet inside cannot carry the mark.")]
     Congestion,
 
-    [Description("Every tunnel that the packet could take is down. `plait show` gives each one's reason.")]
+    [Description("Every tunnel that the packet could take is down or tripped. `plait show` gives each one's reason.")]
     TunnelDown,
 
     [Description("The via's `next-hop` does not answer ARP or neighbor discovery.")]

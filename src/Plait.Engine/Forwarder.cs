@@ -6,6 +6,7 @@ using Plait.Engine.Icmp;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Ip;
 using Plait.Engine.Mpls;
+using Plait.Engine.Oam;
 using Plait.Engine.Offload;
 using Plait.Engine.Storage;
 using Plait.Engine.Tracing;
@@ -39,6 +40,7 @@ internal sealed class Forwarder
     private readonly ServiceIngress _edge;
     private readonly ServiceReceiver _services;
     private readonly ReportPost _reports;
+    private readonly OamPost _oam;
     private readonly BierIngress _bfir;
     private readonly BierReceiver _bier;
     private readonly PinnedBuffer _extendedError = new(IcmpError.MaxSize(v6: true));
@@ -46,29 +48,34 @@ internal sealed class Forwarder
     public Forwarder(Tables tables, int worker, DropCounters drops, IEgress egress, IRecordInput? records = null)
     {
         (_tables, _worker, _drops, _egress, _records) = (tables, worker, drops, egress, records);
-        _output = new Output(tables, drops, egress);
+        _output = new Output(drops, egress);
         var errors = new IcmpErrors(tables, _output);
         var pseudowires = new Pseudowires(tables, drops, _output);
         var oversize = new Oversize(drops, _output, errors);
         _router = new IpRouter(tables, drops, _output, errors, oversize);
-        _delivery = new IpDelivery(tables, _output, _router);
+        _oam = new OamPost(tables.Oam, worker, _output, egress);
+        _delivery = new IpDelivery(tables, _output, _router, _oam);
 
         Lookup lookup = (in arrival, labels) => _switch!.Switch(arrival, labels);
         var replicator = new Replicator(tables, drops, _output);
         _handover = tables.Services.Handovers.ElementAtOrDefault(worker);
         _edge = new ServiceIngress(tables, drops, errors, oversize, replicator, _handover);
-        var onward = new ServiceEgress(tables, drops, replicator, _delivery, pseudowires, lookup);
+        var onward = new ServiceEgress(tables, drops, replicator, _delivery, pseudowires, _oam, lookup);
         _services = new ServiceReceiver(tables.Services, _output, onward, _handover);
 
         var copies = new BierSender(worker, drops, _output);
         _reports = new ReportPost(tables.Bier.Reports.ElementAtOrDefault(worker), drops, egress);
         _bfir = new BierIngress(worker, drops, oversize, copies, _reports);
-        _bier = new BierReceiver(worker, tables, drops, _output, copies, _reports, _delivery, pseudowires, lookup);
+        _bier = new BierReceiver(worker, tables, drops, _output, copies, _reports, _delivery, pseudowires, _oam, lookup);
 
-        _switch = new LabelSwitch(worker, tables, drops, _output, errors, _delivery, pseudowires, _services, _bier);
+        _switch = new LabelSwitch(worker, tables, drops, _output, errors, _delivery, pseudowires, _services, _bier, _oam);
         _frames = new FrameInput(worker, drops, _output, _switch, pseudowires, _edge, _bfir);
         _underlay = new UnderlayErrors(tables, _output, errors);
+        Echoes = worker == tables.Services.Owner ? new EchoSender(_output, replicator, copies) : null;
     }
+
+    /// <summary>Only the worker that owns the services has it.</summary>
+    public EchoSender? Echoes { get; }
 
     /// <summary>The caller's monotonic clock, which it sets before each batch.</summary>
     public TimeSpan Now { get => _output.Now; set => _output.Now = value; }
@@ -149,6 +156,7 @@ internal sealed class Forwarder
         if (_handover?.TryPublish() == true)
             _egress.WakeOwner();
         _reports.Flush();
+        _oam.Flush();
         _records?.Flush();
         _output.Flush();
         _services.Reclaim();
@@ -171,6 +179,14 @@ internal sealed class Forwarder
         }
 
         ingress.Counters.CountReceived(_worker, segments.Count, segments.WireBytes);
+
+        // The far end would take it for this node's own OAM.
+        if (packet.IsForRouter)
+        {
+            _drops.Record(Drop.Loopback, segments.Count);
+            return;
+        }
+
         if (packet.Protocol == IcmpError.Protocol(packet.IsV6) && _tables.LastHopLabels.TryAdd(ingress.Index, packet, Now, _extendedError.All.Span, out IpPacket extended))
         {
             _router.Route(ingress, extended, new Segments(extended.Bytes));

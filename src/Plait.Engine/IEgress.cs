@@ -15,4 +15,7 @@ internal interface IEgress
 
     /// <summary>Packets wait for the worker that owns the DetNet services.</summary>
     void WakeOwner();
+
+    /// <summary>Messages wait for the OAM thread.</summary>
+    void WakeOam();
 }

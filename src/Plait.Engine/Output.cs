@@ -11,7 +11,7 @@ namespace Plait.Engine;
 /// The one way out of a worker's engine, which every payload shares: entropy, outer marks, size and rate limits,
 /// and the two batches. Headers are copied; payloads are borrowed until the flush.
 /// </summary>
-internal sealed class Output(Tables tables, DropCounters drops, IEgress egress)
+internal sealed class Output(DropCounters drops, IEgress egress)
 {
     private readonly DatagramBatch _datagrams = new();
     private readonly DeliveryBatch _deliveries = new();
@@ -28,20 +28,6 @@ internal sealed class Output(Tables tables, DropCounters drops, IEgress egress)
     }
 
     public Witness? Witness => drops.Witness;
-
-    /// <summary>Settles the outer header from a tunnel's settings and what they may inherit.</summary>
-    public Departure Depart(Adjacency next, FlowHash flow, TrafficClass inherited, byte inheritedTtl, ushort etherType)
-    {
-        if (next is not Tunnel { Settings: var settings })
-            return new Departure(next, 0, default, 0, etherType);
-
-        return new Departure(
-            next,
-            settings.Entropy == Entropy.Flow ? (int)flow.Pick(tables.SourcePorts) : 0,
-            new TrafficClass(settings.Dscp ?? inherited.Dscp, settings.Ecn ? inherited.Ecn : Ecn.NotEct),
-            settings.Ttl ?? Math.Max(inheritedTtl, (byte)1),
-            etherType);
-    }
 
     /// <summary>Returns false for a packet that it has counted as dropped.</summary>
     public bool Send(in Departure departure, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
@@ -64,6 +50,22 @@ internal sealed class Output(Tables tables, DropCounters drops, IEgress egress)
             segments.WriteHeader(i, target[header.Length..]);
             Witness?.Queued(LastPlace(departure), departure, header, [], target.Length + segments.Payload(i).Length);
         }
+    }
+
+    /// <summary>OAM is not held to the tunnel's rate, or to the MTU that it is there to test.</summary>
+    public void SendOam(Tunnel tunnel, int slot, scoped ReadOnlySpan<byte> message)
+    {
+        if (message.Length > tunnel.Settings.MostRoom)
+        {
+            drops.Record(Drop.TooBig);
+            return;
+        }
+
+        if (!_datagrams.HasRoom(message.Length))
+            Flush();
+        Departure departure = Departure.To(tunnel, default, default, byte.MaxValue, EtherType.Mpls) with { Slot = slot };
+        message.CopyTo(_datagrams.Add(tunnel.Index, departure, message.Length, default));
+        Witness?.Queued(LastPlace(departure), departure, message, [], message.Length);
     }
 
     /// <summary>Gives the host an IP packet, with this TTL and these marks, behind the frame's header if it has one.</summary>

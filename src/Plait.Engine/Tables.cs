@@ -4,6 +4,7 @@ using Plait.Engine.Ethernet;
 using Plait.Engine.Icmp;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
+using Plait.Engine.Oam;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
 
@@ -15,10 +16,11 @@ internal sealed class Tables
     public const int DefaultSourcePorts = 1024;
 
     private readonly Dictionary<(Address Local, Address Remote, ushort Port), Tunnel[]> _senders;
+    private readonly Dictionary<(Prefix, Payload, bool), Tunnel> _waysBack;
 
-    public Tables(Interface[] interfaces, Tunnel[] tunnels, Neighbor[] neighbors, ServiceTable services, BierTable bier)
+    public Tables(Interface[] interfaces, Tunnel[] tunnels, Neighbor[] neighbors, ServiceTable services, BierTable bier, int workers)
     {
-        (Interfaces, Tunnels, Services, Bier) = (interfaces, tunnels, services, bier);
+        (Interfaces, Tunnels, Services, Bier, ControlThread, Oam) = (interfaces, tunnels, services, bier, workers, new OamTable(tunnels, workers));
         Endpoints = [.. Endpoint.For(tunnels)];
 
         // Where any tunnel is protected, a plain one must not be a way to the same labels.
@@ -29,6 +31,7 @@ internal sealed class Tables
         NextHops = new NextHopTable([.. tunnels, .. neighbors]);
         foreach (Neighbor neighbor in neighbors)
             neighbor.Interface.Neighbors.Add(neighbor.Address, neighbor);
+        _waysBack = tunnels.Where(tunnel => tunnel.Settings.Direction == Direction.Send).DistinctBy(tunnel => Peer(tunnel.Settings)).ToDictionary(tunnel => Peer(tunnel.Settings));
         _senders = tunnels.Where(tunnel => tunnel.Settings.Sends).Select(tunnel => (Tunnel: tunnel, tunnel.Settings.RemotePort))
             .Union(services.Senders.Select(member => (Tunnel: member.Tunnel!, member.Settings.RemotePort)))
             .GroupBy(one => (one.Tunnel.Settings.Local, one.Tunnel.Settings.Remote.Address, one.RemotePort), one => one.Tunnel)
@@ -52,7 +55,11 @@ internal sealed class Tables
     public BierTable Bier { get; }
 
     /// <summary>The index under which the control thread counts what it sends: the one after the workers'.</summary>
-    public required int ControlThread { get; init; }
+    public int ControlThread { get; }
+
+    public int OamThread => ControlThread + 1;
+
+    public OamTable Oam { get; }
 
     public IcmpLimits IcmpLimits { get; set; } = new();
 
@@ -65,4 +72,14 @@ internal sealed class Tables
 
     /// <summary>The tunnels whose datagrams have these outer fields.</summary>
     public ReadOnlySpan<Tunnel> SendingTo(Address local, Address remote, ushort port) => _senders.GetValueOrDefault((local, remote, port));
+
+    /// <summary>The tunnel for answers to what came by this one: itself, or if it only receives, one like it to the same peer.</summary>
+    public Tunnel? WayBack(Tunnel from)
+    {
+        if (from.Settings is { IsMulticast: true } or { Remote.IsHost: false })
+            return null;
+        return from.Settings.Sends ? from : _waysBack.GetValueOrDefault(Peer(from.Settings));
+    }
+
+    private static (Prefix, Payload, bool) Peer(TunnelSettings tunnel) => (tunnel.Remote, tunnel.Payload, tunnel.Dtls is null);
 }

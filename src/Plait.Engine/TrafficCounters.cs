@@ -10,8 +10,8 @@ internal readonly record struct Traffic(long Packets, long Bytes)
 /// <summary>What a tunnel or an interface received and sent, in packets as they are on the wire.</summary>
 internal sealed class TrafficCounters(int workers)
 {
-    // The last is the control thread's.
-    private readonly Cell[] _cells = new Cell[workers + 1];
+    // The last two are the control thread's and the OAM thread's.
+    private readonly Cell[] _cells = new Cell[workers + 2];
 
     public Traffic Received => new(Total().ReceivedPackets, Total().ReceivedBytes);
 
@@ -19,6 +19,14 @@ internal sealed class TrafficCounters(int workers)
 
     /// <summary>Of those received, the IPv6 datagrams with no checksum.</summary>
     public long ZeroChecksums => Total().ZeroChecksums;
+
+    /// <summary>Of those sent, the probes and their answers.</summary>
+    public long OamSent => _cells[^1].SentPackets;
+
+    /// <summary>What the kernel's full queue would not take.</summary>
+    public long Refused => Total().Refused - _cells[^1].Refused;
+
+    public void CountRefused(int worker, int packets) => _cells[worker].Refused += packets;
 
     public long ReceivedBy(int worker) => _cells[worker].ReceivedPackets;
 
@@ -48,13 +56,14 @@ internal sealed class TrafficCounters(int workers)
             total.SentPackets += cell.SentPackets;
             total.SentBytes += cell.SentBytes;
             total.ZeroChecksums += cell.ZeroChecksums;
+            total.Refused += cell.Refused;
         }
 
         return total;
     }
 
     // Padded so that two workers never write to one cache line.
-    [StructLayout(LayoutKind.Sequential, Size = 104)]
+    [StructLayout(LayoutKind.Sequential, Size = 112)]
     private struct Cell
     {
         public long ReceivedPackets;
@@ -62,5 +71,6 @@ internal sealed class TrafficCounters(int workers)
         public long SentPackets;
         public long SentBytes;
         public long ZeroChecksums;
+        public long Refused;
     }
 }

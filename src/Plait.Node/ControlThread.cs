@@ -43,16 +43,24 @@ internal sealed class ControlThread : IDisposable
     public void Invoke(Action action)
     {
         var job = new Task(action);
-        _jobs.Enqueue(job);
-        Ring();
+        lock (_jobs)
+        {
+            if (_stops)
+                throw new NodeException("the node is stopping");
+            _jobs.Enqueue(job);
+            Ring();
+        }
+
         job.GetAwaiter().GetResult();
     }
 
     public void Stop()
     {
-        _stops = true;
+        lock (_jobs)
+            _stops = true;
         Ring();
         _thread?.Join();
+        RunJobs();
     }
 
     public void Dispose()
@@ -65,6 +73,12 @@ internal sealed class ControlThread : IDisposable
     {
         _bell.Set();
         _wanted.Set();
+    }
+
+    private void RunJobs()
+    {
+        while (_jobs.TryDequeue(out Task? job))
+            job.RunSynchronously(TaskScheduler.Default);
     }
 
     private void Run(Upkeep upkeep)
@@ -102,8 +116,7 @@ internal sealed class ControlThread : IDisposable
             TimeSpan rest = LeastRest + 4 * (Clock.Now - start);
             _wanted.Reset();
             _bell.Clear();
-            while (_jobs.TryDequeue(out Task? job))
-                job.RunSynchronously(TaskScheduler.Default);
+            RunJobs();
             due = upkeep.RunProtocols();
             if (!_stops)
                 _wanted.Wait(rest);

@@ -8,6 +8,7 @@ using Plait.Linux;
 using Plait.Linux.Sockets;
 using Plait.Node.Devices;
 using Plait.Node.Dtls;
+using Plait.Node.Oam;
 using Plait.Node.Reloading;
 using Plait.Node.Underlay;
 using Plait.Node.Workers;
@@ -29,7 +30,7 @@ internal sealed class Installation : IDisposable
     {
         var bound = new BoundPorts();
         (_log, _given, _ports, Crew) = (log, given, new SourcePorts(bound, log), new Crew(ordinaryWorkers));
-        (Listeners, Devices) = (new ListenerSetup(bound, ordinaryWorkers, log), new DeviceKeeper(Control, Crew, log));
+        (Listeners, Devices, Oam) = (new ListenerSetup(bound, ordinaryWorkers, log), new DeviceKeeper(Control, Crew, log), new OamThread(log));
     }
 
     public Generation Current => _current!;
@@ -40,6 +41,8 @@ internal sealed class Installation : IDisposable
     public DropCounters ControlDrops { get; } = new();
 
     public Crew Crew { get; }
+
+    public OamThread Oam { get; }
 
     public ListenerSetup Listeners { get; }
 
@@ -56,8 +59,9 @@ internal sealed class Installation : IDisposable
         try
         {
             (next, dtls) = Acquire(settings, tables, succession, change);
-            var outlets = new Outlets(next.Senders, next.Tunnels.MemberSenders, next.Interfaces, Control.Faults, Crew.Handovers, next.Dtls);
+            var outlets = new Outlets(next.Senders, next.Tunnels.MemberSenders, next.Interfaces, Control.Faults, Crew.Handovers, Oam.Bell, next.Dtls);
             stations = Crew.Prepare(next, outlets, change);
+            change.OnPublish(() => Oam.MoveTo(tables, outlets, succession));
             if (tables.Bier.Subdomains.Length > 0)
                 next.Overlay = new Overlay(tables, ControlDrops, new Egress(tables.ControlThread, ControlDrops, outlets));
         }
@@ -72,12 +76,20 @@ internal sealed class Installation : IDisposable
         Publish(next, stations, dtls, succession, change);
     }
 
-    public void CloseUnusedPorts() => _ports.CloseUnused(_current?.Tunnels.Pools ?? [], Crew.AwaitTurns);
+    public void CloseUnusedPorts() => _ports.CloseUnused(_current?.Tunnels.Pools ?? [], AwaitTurns);
+
+    /// <summary>Returns once no thread that sends holds anything that it read before the call.</summary>
+    public void AwaitTurns()
+    {
+        Crew.AwaitTurns();
+        Oam.Between(_ => true);
+    }
 
     public void Dispose()
     {
         Control.Stop();
-        IDisposable?[] resources = [Crew, Dtls, Devices, _current?.Tunnels, .. _current?.Listeners.Values ?? [], _ports, .. _errors.Values, Control];
+        Oam.Stop();
+        IDisposable?[] resources = [Crew, Oam, Dtls, Devices, _current?.Tunnels, .. _current?.Listeners.Values ?? [], _ports, .. _errors.Values, Control];
         Array.ForEach(resources, resource => resource?.Dispose());
     }
 
@@ -119,7 +131,7 @@ internal sealed class Installation : IDisposable
     private DtlsHost AcquireDtls(Generation next, Changeover change)
     {
         Dtls?.LoadKeys(next.Dtls!);
-        DtlsHost host = Dtls ?? change.Acquire(new DtlsHost(next, ControlDrops, Crew.AwaitTurns, _log));
+        DtlsHost host = Dtls ?? change.Acquire(new DtlsHost(next, ControlDrops, AwaitTurns, _log));
         if (Dtls is null)
             Control.Watch(host.Descriptor);
         foreach ((Tunnel tunnel, SecureTunnel secure) in next.Dtls!.Pairs)
@@ -144,6 +156,7 @@ internal sealed class Installation : IDisposable
 
         if (old is not null)
         {
+            Oam.ReadLeftovers();
             succession!.AddLabelCounts();
             next.Overlay?.ReadLeftovers(succession, Clock.Now);
         }

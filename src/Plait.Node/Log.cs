@@ -92,4 +92,22 @@ internal static partial class Log
 
     [LoggerMessage(LogLevel.Warning, "a late step of a reload failed: {Why}")]
     public static partial void StepFailed(this ILogger log, string why);
+
+    [LoggerMessage(LogLevel.Warning, "the far end of tunnel {Tunnel} has never answered a probe, so its paths are not watched; if it is not Plait, use 'self-ping'")]
+    public static partial void ProbesUnanswered(this ILogger log, string tunnel);
+
+    [LoggerMessage(LogLevel.Information, "the far end of tunnel {Tunnel} answers probes")]
+    public static partial void ProbesAnswered(this ILogger log, string tunnel);
+
+    [LoggerMessage(LogLevel.Warning, "tunnel {Tunnel} has moved flows off failing paths: {Dead} source port(s) are dead, and {Lossy} lossy")]
+    public static partial void FlowsMoved(this ILogger log, string tunnel, int dead, int lossy);
+
+    [LoggerMessage(LogLevel.Information, "tunnel {Tunnel} has moved flows back to paths that work again")]
+    public static partial void FlowsReturned(this ILogger log, string tunnel);
+
+    [LoggerMessage(LogLevel.Error, "tunnel {Tunnel} is stopped, as {Cause}; 'plait reset' closes it")]
+    public static partial void Tripped(this ILogger log, string tunnel, string cause);
+
+    [LoggerMessage(LogLevel.Information, "the circuit breaker of tunnel {Tunnel} is closed again")]
+    public static partial void BreakerClosed(this ILogger log, string tunnel);
 }

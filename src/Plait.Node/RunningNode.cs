@@ -1,9 +1,11 @@
 using Microsoft.Extensions.Logging;
 using Plait.Config;
 using Plait.Engine;
+using Plait.Engine.Oam;
 using Plait.Engine.Tracing;
 using Plait.Linux;
 using Plait.Node.Devices;
+using Plait.Node.Oam;
 using Plait.Node.Reloading;
 using Plait.Node.Underlay;
 using Plait.Node.Workers;
@@ -31,8 +33,10 @@ internal sealed class RunningNode : IDisposable
     /// <summary>Those that run. On a node with DetNet services, the last is theirs alone.</summary>
     public Worker[] Workers => _installation.Crew.Running;
 
-    /// <summary>How many threads may call an observer: every worker, and the control thread.</summary>
-    public int Threads => _installation.Crew.All.Length + 1;
+    /// <summary>How many threads may call an observer: every worker, the control thread and the OAM thread.</summary>
+    public int Threads => _installation.Crew.All.Length + 2;
+
+    public OamThread Oam => _installation.Oam;
 
     /// <summary>Starts a node, or throws a <see cref="NodeException"/> and leaves nothing behind.</summary>
     /// <param name="config">What to run.</param>
@@ -110,8 +114,15 @@ internal sealed class RunningNode : IDisposable
             return _installation.Devices.Drops.Total;
         }
 
-        return _installation.ControlDrops[reason] + _installation.Crew.All.Sum(worker => worker.Drops[reason]);
+        return _installation.ControlDrops[reason] + Oam.Drops[reason] + _installation.Crew.All.Sum(worker => worker.Drops[reason]);
     }
+
+    /// <summary>Sends pings. <paramref name="prepare"/> looks their ways up, off the workers, in tables that stay until they have gone.</summary>
+    public void Send(Func<Tables, Action<EchoSender>> prepare) => _installation.Control.Invoke(() =>
+    {
+        (Action<EchoSender> requests, Worker worker) = (prepare(Tables), _installation.Crew.All[^1]);
+        worker.Do(() => worker.Station!.Send(requests));
+    });
 
     /// <summary>Shows an observer every packet from each worker's next batch on.</summary>
     public void Attach(IObserver observer) => ChangeObservers(() =>
@@ -125,7 +136,7 @@ internal sealed class RunningNode : IDisposable
     public void Detach(IObserver observer)
     {
         ChangeObservers(() => _observers.Remove(observer));
-        _installation.Crew.AwaitTurns();
+        _installation.AwaitTurns();
     }
 
     public void Dispose()
@@ -144,7 +155,8 @@ internal sealed class RunningNode : IDisposable
         {
             change();
             Array.ForEach(_installation.Crew.All, worker => worker.Report([.. _observers]));
-            _installation.ControlDrops.Witness = _observers.Count == 0 ? null : new Witness(Threads - 1, [.. _observers]);
+            _installation.ControlDrops.Witness = _observers.Count == 0 ? null : new Witness(Threads - 2, [.. _observers]);
+            Oam.Between(_ => Oam.Drops.Witness = _observers.Count == 0 ? null : new Witness(Threads - 1, [.. _observers]));
         }
     }
 }

@@ -59,6 +59,13 @@ internal readonly ref struct IpPacket
 
     public Address Destination => Address.Read(IsV6 ? Bytes.Slice(24, 16) : Bytes.Slice(16, 4));
 
+    /// <summary>Whether it is addressed within 127/8, plain or mapped, which no host's packet on a wire is. OAM uses that (RFC 8029 section 2.1).</summary>
+    public bool IsForRouter => IsV6 ? Bytes[24] == 0 && Bytes.Slice(24, 13).SequenceEqual((ReadOnlySpan<byte>)[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff, 127]) : Bytes[16] == 127;
+
+    /// <summary>Empty unless it is a whole UDP datagram with a sound checksum, or none.</summary>
+    public ReadOnlySpan<byte> UdpPayload => Protocol == IpProtocol.Udp && !IsFragment && Transport is { Length: >= Udp.Size } udp && ReadUInt16BigEndian(udp[Udp.LengthOffset..]) == udp.Length
+        && (ReadUInt16BigEndian(udp[Udp.ChecksumOffset..]) == 0 || Checksum.IsValid(PseudoHeaderSum + Checksum.Word(udp.Length) + Checksum.Sum(udp))) ? udp[Udp.Size..] : [];
+
     public ReadOnlySpan<byte> Transport => Bytes[TransportOffset..];
 
     /// <summary>The source port in the high half, the destination in the low; 0 for fragments and protocols with none.</summary>

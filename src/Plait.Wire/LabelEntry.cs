@@ -59,6 +59,9 @@ internal static class Labels
     public const uint Ipv6ExplicitNull = 2;
     public const uint ImplicitNull = 3;
     public const uint EntropyLabelIndicator = 7;
+
+    /// <summary>The generic associated channel label (RFC 5586).</summary>
+    public const uint Gal = 13;
     public const uint First = 16;
     public const uint Last = 0xfffff;
 

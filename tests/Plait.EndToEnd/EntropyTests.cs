@@ -19,30 +19,9 @@ public class EntropyTests : LabTest
     public void Flows_share_four_paths_evenly_and_none_is_reordered(int outer, bool dtls)
     {
         const int Flows = 4096, Packets = 25 * Flows;
-        (Host west, Host router, Host farRouter, Host east) = (Lab.Host("west"), Lab.Host("r1"), Lab.Host("r2"), Lab.Host("east"));
-        int[] paths = [11, 12, 13, 14];
-        string At(int subnet, int host) => Lab.At(outer, subnet, host);
-        Lab.Join("site", 1, west, router);
-        Lab.Join("site", 2, east, farRouter);
-        Array.ForEach(paths[..^1], path => Lab.Join($"path{path}", path, router, farRouter));
-        if (dtls)
-            Lab.Join("path14", 14, router, farRouter, new Faults(Seed: 1, Delay: TimeSpan.FromMilliseconds(10)));
-        else
-            Lab.Join("path14", 14, router, farRouter);
-        Array.ForEach([router, farRouter], host => host.Forward());
-        west.NoOffloads("site");
-        west.Run($"ip route add {At(2, 1)} via {At(1, 2)}");
-        east.Run($"ip route add {At(1, 1)} via {At(2, 2)}");
-        farRouter.Run($"ip route add {At(1, 1)} via {At(11, 1)}");
-
-        // The router's seed is random unless it is set, and one seed in some hundreds splits 1,024 ports by more than 5 points.
-        router.Run("seed=/proc/sys/net/ipv4/fib_multipath_hash_seed; [ ! -e $seed ] || echo 7510 >$seed");
-
-        // Policy 3 hashes the packet's own fields, where policy 1 could take a hash that came along with it.
-        router.Run($"cd /proc/sys/net/ipv{outer}; echo 3 >fib_multipath_hash_policy; echo 0x37 >fib_multipath_hash_fields;"
-            + $"ip route add {At(2, 1)} {string.Join(' ', paths.Select(path => $"nexthop via {At(path, 2)}"))}");
-        (PlaitNode near, PlaitNode far) = new Vpn { Ends = (At(1, 1), At(2, 1)), NodeKeys = "workers: 4", TunnelKeys = dtls ? $", dtls: {new Pki(Lab.Folder).Psk()}" : "" }.Start(west, east);
-        Array.ForEach(paths, path => router.Pings(At(path, 2)));
+        var core = new FourPaths(Lab, outer, dtls ? new Faults(Seed: 1, Delay: TimeSpan.FromMilliseconds(10)) : null);
+        (Host west, Host east) = (core.West, core.East);
+        (PlaitNode near, PlaitNode far) = new Vpn { Ends = core.Ends, NodeKeys = "workers: 4", TunnelKeys = dtls ? $", dtls: {new Pki(Lab.Folder).Psk()}" : "" }.Start(west, east);
         Array.ForEach([near, far], node => node.Settles());
         west.Pings(Vpn.Inner(2, 4));
 
@@ -51,7 +30,7 @@ public class EntropyTests : LabTest
 
         Eventually.Holds(() => Assert.Equal(Packets, sink.Packets));
         Assert.Equal((Flows, 0), (sink.Flows, sink.OutOfOrder));
-        Assert.All(paths, path => Assert.InRange(router.SentPackets($"path{path}") * 100.0 / Packets, 20, 30));
+        Assert.All(FourPaths.Numbers, path => Assert.InRange(core.Router.SentPackets($"path{path}") * 100.0 / Packets, 20, 30));
     }
 
     [Fact]

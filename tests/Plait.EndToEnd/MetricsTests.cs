@@ -134,7 +134,7 @@ public class MetricsTests : LabTest
             interfaces: {red: {}, wire: {type: tap, mpls: true}}
             tunnels:
               '{{{OddName}}}': {local: 127.0.0.1, remote: 127.0.0.2}
-              dark: {local: "2001:db8::1", remote: "2001:db8::2", checksum: zero}
+              dark: {local: "2001:db8::1", remote: "2001:db8::2", checksum: zero, probe: true, breaker: true}
               there: {local: 127.0.0.3, remote: 127.0.0.4, dtls: {{{pki.Certificate("a", "b")}}}}
               bits: {local: 127.0.0.1, remote: 127.0.0.5, payload: bier}
             labels: [{label: 100, via: {interface: wire, next-hop: 198.18.9.2, labels: [200]}}]

@@ -1,5 +1,6 @@
 using System.CommandLine;
 using System.Net.Sockets;
+using Plait.Cli.Demo;
 using Plait.Cli.Demo.Bier;
 using Plait.Cli.Demo.DetNet;
 using Plait.Cli.Demo.Ecmp;
@@ -12,7 +13,7 @@ internal static class DemoCommand
     public static Command Create()
     {
         var name = new Argument<string>("NAME") { Description = "Which demo.", DefaultValueFactory = _ => "ecmp" };
-        name.AcceptOnlyFromAmong("ecmp", "detnet", "bier", "dtls");
+        name.AcceptOnlyFromAmong("ecmp", "detnet", "bier", "dtls", "heal");
         var command = new Command("demo", "Build a small network, send real traffic through it, show what happened, and clean up.") { name };
         command.SetAction(parsed =>
         {
@@ -23,6 +24,7 @@ internal static class DemoCommand
                 {
                     "detnet" => new DetNetDemo(Console.Out, stop.Token).Run,
                     "bier" => new BierDemo(Console.Out, stop.Token).Run,
+                    "heal" => new HealDemo(Console.Out, stop.Token).Run,
                     var other => new EcmpDemo(Console.Out, dtls: other == "dtls", stop.Token).Run,
                 };
                 demo();

@@ -29,7 +29,7 @@ internal sealed class NodeCommand
         return !output.IsClosed;
     }
 
-    public NodeCommand Flag(string name, string description) => Add(new Option<bool>($"--{name}") { Description = description });
+    public NodeCommand Flag(string name, string description, params string[] aliases) => Add(new Option<bool>($"--{name}", aliases) { Description = description });
 
     public NodeCommand Value(string name, string kind, string description, params string[] aliases) =>
         Add(new Option<string>($"--{name}", aliases) { Description = description, HelpName = kind });
@@ -58,7 +58,8 @@ internal sealed class NodeCommand
 
     private static TimeSpan? ParseTime(string name, ArgumentResult result)
     {
-        TimeSpan? time = Duration.Parse(result.Tokens[0].Value, hours: 24);
+        // A bare number is seconds, as ping takes it.
+        TimeSpan? time = Duration.Parse(result.Tokens[0].Value, hours: 24) ?? Duration.Parse($"{result.Tokens[0].Value}s", hours: 24);
         if (time is null)
             result.AddError($"--{name} must be a time of up to 24h with its unit, such as 200ms or 5s, but is {UserText.Quote(result.Tokens[0].Value)}.");
         return time;

@@ -25,6 +25,7 @@ internal static class StatusText
         TextTable.Write(output, ["DOWN", "WHY"], Entries(status, "interfaces").Concat(Entries(status, "tunnels")).Where(one => Has(one.Value, "reason")).Select(one =>
             (string[])[one.Name, Text(one.Value, "reason")]));
         WriteDtls(output, status, all);
+        WriteOam(output, status, all);
 
         string anywhere = Entries(status, "tunnels").Any(one => Has(one.Value, "dtls")) ? "any DTLS" : "any";
         WriteList(output, status.GetProperty("routes"), all, ["ROUTE", "INTERFACE", "VIA"], route => [Text(route, "prefix"), Text(route, "interface"), Action(route)]);
@@ -52,6 +53,18 @@ internal static class StatusText
             one => [one.Name, .. fields.Select(field => Text(one.Session, field) + (field.EndsWith("-s", StringComparison.Ordinal) && Has(one.Session, field) ? "s" : ""))]);
         WriteSome(output, [.. tunnels.Where(one => Has(one.Dtls, "last-failure"))], all, ["HANDSHAKES OF", "FINISHED", "FAILED", "LAST", "WHY"], one =>
             [one.Name, Text(one.Dtls, "handshakes"), Text(one.Dtls, "failures"), $"{Text(one.Dtls, "last-failure-age-s")}s ago", Text(one.Dtls, "last-failure")]);
+    }
+
+    private static void WriteOam(TextWriter output, JsonElement status, bool all)
+    {
+        (string Name, JsonElement Value)[] With(string key) => [.. Entries(status, "tunnels").Where(one => Has(one.Value, key)).Select(one => (one.Name, one.Value.GetProperty(key)))];
+        WriteSome(output, With("probe"), all, ["PROBES OF", "STATE", "PORTS", "DEAD", "LOSSY", "MOVES", "ROUND TRIP"], one =>
+        [
+            one.Name, Text(one.Value, "state"), Text(one.Value, "ports"), $"{one.Value.GetProperty("dead").GetArrayLength()}", $"{one.Value.GetProperty("lossy").GetArrayLength()}",
+            Text(one.Value, "moves"), $"{Text(one.Value, "round-trip-us")}us",
+        ]);
+        WriteSome(output, With("breaker"), all, ["BREAKER OF", "STATE", "LOSS", "CONGESTED PERIODS", "TRIPS"], one =>
+            [one.Name, Text(one.Value, "state"), $"{one.Value.GetProperty("loss").GetDouble() * 100:0.#}%", Text(one.Value, "congested-periods"), Text(one.Value, "trips")]);
     }
 
     public static void WriteSome<T>(TextWriter output, IReadOnlyList<T> items, bool all, string[] headings, Func<T, string[]> row)

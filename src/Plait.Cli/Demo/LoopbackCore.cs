@@ -15,6 +15,7 @@ internal sealed class LoopbackCore : IDisposable
     private readonly SocketAddress[] _ends;
     private readonly Thread _thread;
     private volatile bool _stopping, _isCut;
+    private volatile int _deadPath = -1;
     private volatile TaskCompletionSource<byte[]>? _capture;
 
     public LoopbackCore(Address own, Address west, Address east, ushort port = TunnelSettings.MplsPort)
@@ -30,6 +31,9 @@ internal sealed class LoopbackCore : IDisposable
 
     /// <summary>While set, it relays nothing.</summary>
     public bool IsCut { get => _isCut; set => _isCut = value; }
+
+    /// <summary>The path that drops all, in both directions.</summary>
+    public int? DeadPath { get => _deadPath < 0 ? null : _deadPath; set => _deadPath = value ?? -1; }
 
     public long[] CountPaths() => [.. _packets];
 
@@ -60,6 +64,8 @@ internal sealed class LoopbackCore : IDisposable
                 (int from, bool answers) = (train.Source == _ends[0].Address ? 0 : 1, train.SourcePort == _socket.Port);
                 callers[from] = answers ? callers[from] : new SocketAddress(train.Source, train.SourcePort);
                 long path = new FlowHash((ulong)(train.Source.Bits >> 64)).With(train.SourcePort).Pick(Site.Paths);
+                if (path == _deadPath)
+                    continue;
                 _packets[path] += (train.Bytes.Length + train.DatagramSize - 1) / Math.Max(train.DatagramSize, 1);
                 if (_capture is { Task.IsCompleted: false } capture)
                     capture.SetResult(UdpPacket.Build(train.Source, train.SourcePort, _own, _socket.Port, train.Bytes.Span));

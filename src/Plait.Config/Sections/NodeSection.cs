@@ -20,7 +20,7 @@ internal static class NodeSection
     public static readonly Keys Keys = new(
         "the file",
         [
-            "version", "name", "control", "metrics", "metrics-limit", "workers", "cpus", "busy-poll", "detnet-worker", "offloads", "source-ports", "ttl-model", "log-ecn", "underlay",
+            "version", "name", "control", "metrics", "metrics-limit", "workers", "cpus", "busy-poll", "detnet-worker", "offloads", "source-ports", "ttl-model", "log-ecn", "underlay", "lsp-ping",
             "interfaces", "tunnels", "routes", "labels", "pseudowires", "bier", "detnet",
         ],
         "bgp");
@@ -38,6 +38,7 @@ internal static class NodeSection
         CheckVersion(file.Required("version", "1"));
 
         string stem = Path.GetFileNameWithoutExtension(path);
+        Prefix[] underlay = ReadUnderlay(file["underlay"]);
         var node = new NodeSettings(file["name"]?.Name() ?? (stem.Length > 0 ? UserText.Escape(stem) : "plait"))
         {
             Control = ReadPath(file["control"], path),
@@ -47,11 +48,12 @@ internal static class NodeSection
             Offloads = ReadOffloads(file["offloads"]),
             SourcePorts = file["source-ports"]?.Integer(1, MaxSourcePorts) ?? Tables.DefaultSourcePorts,
             TtlModel = file["ttl-model"]?.Choice(TtlModel.Uniform, TtlModel.Pipe) ?? TtlModel.Uniform,
+            EchoSources = ReadEchoSources(file["lsp-ping"], underlay),
             LogEcn = file["log-ecn"]?.Boolean() ?? true,
         };
 
         var interfaces = new Named<InterfaceSettings>("interface").Read(file["interfaces"], new InterfaceSection().Read);
-        var checks = new TunnelChecks(ReadUnderlay(file["underlay"]), hasTenants: interfaces.Settings.Any(one => !one.Mpls));
+        var checks = new TunnelChecks(underlay, hasTenants: interfaces.Settings.Any(one => !one.Mpls));
         var tunnels = new Named<TunnelSettings>("tunnel").Read(file["tunnels"], new TunnelSection(interfaces, checks, dtls).Read);
         var vias = new ViaSection(interfaces, tunnels);
         var incoming = new IncomingLabels(interfaces, tunnels);
@@ -89,6 +91,13 @@ internal static class NodeSection
         Prefix?[] prefixes = [.. (value?.Items() ?? []).Select(item => item.Network())];
         return prefixes.Contains(null) ? [] : [.. prefixes.OfType<Prefix>()];
     }
+
+    private static Prefix[]? ReadEchoSources(Value? value, Prefix[] underlay) => value?.AsBoolean() switch
+    {
+        false => [],
+        null when value is { } list => [.. list.Items().Select(item => item.Network()).OfType<Prefix>()],
+        _ => underlay.Length > 0 ? underlay : null,
+    };
 
     public static string? ReadPath(Value? value, string file) => value switch
     {

@@ -10,9 +10,8 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         "a tunnel",
         [
             "local", "remote", "direction", "device", "payload", "port", "remote-port", "entropy", "checksum", "dscp", "ecn", "ttl", "mtu", "fragment",
-            "deliver", "source", "label-space", "rate", "dtls",
-        ],
-        "probe", "breaker");
+            "deliver", "source", "label-space", "rate", "dtls", "probe", "breaker",
+        ]);
 
     public TunnelSettings? Read(Value name, Value body)
     {
@@ -61,6 +60,8 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         else if (remote is { Address.IsMulticast: false } && (section["source"] ?? section["label-space"]) is { } stray)
             stray.Error($"{stray.Key} is for a tunnel whose remote is a multicast group; remove it");
 
+        if (local is not null && remote is not null)
+            tunnel = tunnel with { Probe = OamSection.ReadProbe(section["probe"], tunnel), Breaker = OamSection.ReadBreaker(section["breaker"], tunnel) };
         if (name.Diagnostics.ErrorCount > errors)
             return null;
         checks.Check(name, section, tunnel);

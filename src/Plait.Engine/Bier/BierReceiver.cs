@@ -2,20 +2,24 @@ using Plait.Engine.Ethernet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Ip;
 using Plait.Engine.Mpls;
+using Plait.Engine.Oam;
 using Plait.Engine.Storage;
 using Plait.Engine.Tracing;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
+using Plait.Wire.Oam;
 
 namespace Plait.Engine.Bier;
 
 /// <summary>Checks a BIER packet from a neighbor, passes it on, and as a BFER takes its payload out.</summary>
-internal sealed class BierReceiver(int worker, Tables tables, DropCounters drops, Output output, BierSender sender, ReportPost reports, IpDelivery delivery, Pseudowires frames, Lookup lookup)
+internal sealed class BierReceiver(
+    int worker, Tables tables, DropCounters drops, Output output, BierSender sender, ReportPost reports, IpDelivery delivery, Pseudowires frames, OamPost oam, Lookup lookup)
 {
     private bool _isLookingUp;
 
     /// <summary>Takes the non-MPLS form. Like a label, a BIFT-id is unknown to a tunnel that may not use it.</summary>
     public Drop? Receive(in Arrival arrival, ReadOnlySpan<byte> bytes) => bytes.Length < BierHeader.Size ? Drop.Malformed
+        : OamChannel.TryUnwrapBier(bytes, out IpPacket packet) ? oam.Take(arrival.Tunnel, packet)
         : tables.Bier.Find(LabelEntry.Read(bytes).Label) is { } bift && (!bift.Subdomain.IsProtected || arrival.Tunnel?.Settings.Dtls is not null)
         ? Receive(arrival, bift, bytes, mpls: false) : Drop.UnknownBiftId;
 
@@ -41,7 +45,7 @@ internal sealed class BierReceiver(int worker, Tables tables, DropCounters drops
         else if (header.Ttl > 1)
             sender.Forward(bift, header.Forwarded(mpls ? header.First.Tc : dscp >> 3, mpls ? dscp : header.Dscp), arrival.TrafficClass, bits, [], payload);
         else
-            drops.Record(Logged(arrival, Drop.TtlExpired));
+            drops.Record(!isOwn && oam.TryAnswer(arrival.Tunnel, payload, ReturnCode.LabelSwitched, expired: true) ? Drop.TtlExpired : Logged(arrival, Drop.TtlExpired));
 
         if (!isOwn)
             return null;
@@ -80,6 +84,8 @@ internal sealed class BierReceiver(int worker, Tables tables, DropCounters drops
             case BierProto.Ipv4 or BierProto.Ipv6:
                 if (!IpPacket.TryParse(payload, out IpPacket packet) || packet.IsV6 != (header.Proto == BierProto.Ipv6))
                     return Drop.Malformed;
+                if (packet.IsForRouter)
+                    return oam.Take(arrival.Tunnel, packet, header.Ttl == 1);
                 if (target is null || !Membership.Is(packet))
                     return Deliver(arrival, target, packet);
                 reports.Post(new ReportOrigin(subdomain.Index, header.BfirId), packet);

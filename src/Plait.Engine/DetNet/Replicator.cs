@@ -34,23 +34,26 @@ internal sealed class Replicator(Tables tables, DropCounters drops, Output outpu
     public void Replicate(Service service, in Envelope envelope, scoped Span<byte> buffer, int start, ReadOnlySpan<byte> payload)
     {
         foreach (OutgoingMember member in service.To)
-        {
-            ReadOnlySpan<uint> labels = member.Settings.Labels.AsSpan();
-            int top = start - member.StackSize;
-            byte tc = member.Settings.Tc ?? envelope.Tc;
-            for (int i = 0; i < labels.Length; i++)
-            {
-                bool isLast = i == labels.Length - 1;
-                new LabelEntry(labels[i], tc, isLast, isLast ? envelope.Ttl : tables.TtlModel.Pushed(envelope.Ttl)).Write(buffer[(top + i * LabelEntry.Size)..]);
-            }
+            Copy(member, envelope, buffer, start, payload);
+    }
 
-            // An aggregate is a flow of its own, whose relays never see the labels inside.
-            member.Copies++;
-            if (member.Tunnel is not { } tunnel)
-                Originate(member.Aggregate!, envelope with { Ttl = byte.MaxValue, Tc = tc }, buffer, top, payload);
-            else if (!Send(member, tunnel, envelope.TrafficClass, buffer[top..], payload))
-                member.Dropped++;
+    public void Copy(OutgoingMember member, in Envelope envelope, scoped Span<byte> buffer, int start, ReadOnlySpan<byte> payload)
+    {
+        ReadOnlySpan<uint> labels = member.Settings.Labels.AsSpan();
+        int top = start - member.StackSize;
+        byte tc = member.Settings.Tc ?? envelope.Tc;
+        for (int i = 0; i < labels.Length; i++)
+        {
+            bool isLast = i == labels.Length - 1;
+            new LabelEntry(labels[i], tc, isLast, isLast ? envelope.Ttl : tables.TtlModel.Pushed(envelope.Ttl)).Write(buffer[(top + i * LabelEntry.Size)..]);
         }
+
+        // An aggregate is a flow of its own, whose relays never see the labels inside.
+        member.Copies++;
+        if (member.Tunnel is not { } tunnel)
+            Originate(member.Aggregate!, envelope with { Ttl = byte.MaxValue, Tc = tc }, buffer, top, payload);
+        else if (!Send(member, tunnel, envelope.TrafficClass, buffer[top..], payload))
+            member.Dropped++;
     }
 
     private bool Send(OutgoingMember member, Tunnel tunnel, TrafficClass marks, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
@@ -61,7 +64,7 @@ internal sealed class Replicator(Tables tables, DropCounters drops, Output outpu
             return false;
         }
 
-        Departure usual = output.Depart(tunnel, default, marks, LabelEntry.Read(header).Ttl, EtherType.Mpls);
+        Departure usual = Departure.To(tunnel, default, marks, LabelEntry.Read(header).Ttl, EtherType.Mpls);
         var outer = new TrafficClass(member.Settings.Dscp ?? usual.TrafficClass.Dscp, usual.TrafficClass.Ecn);
         return output.Send(usual with { Slot = member.Slot, TrafficClass = outer }, header, payload);
     }

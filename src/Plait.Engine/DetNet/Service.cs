@@ -44,13 +44,16 @@ internal sealed class Service
     /// <summary>The OAM packets that have come, each copy counted.</summary>
     public long OamPackets { get; set; }
 
+    /// <summary>The number for the next OAM packet that starts here.</summary>
+    public byte NextOam { get; set; } = (byte)Random.Shared.Next();
+
     /// <summary>Set while the labels inside one of its packets are being switched.</summary>
     public bool IsLookingUp { get; set; }
 
     /// <summary>Carries on the numbers, the window and the counts of the service that had its name before a reload.</summary>
     public void Inherit(Service old, Succession succession)
     {
-        (_next, Passed, Policed, OamPackets) = (old._next, old.Passed, old.Policed, old.OamPackets);
+        (_next, Passed, Policed, OamPackets, NextOam) = (old._next, old.Passed, old.Policed, old.OamPackets, old.NextOam);
         if ((Settings.Rate, Settings.Burst) == (old.Settings.Rate, old.Settings.Burst))
             _policer = old._policer;
 

@@ -1,12 +1,14 @@
 using Plait.Engine.Ethernet;
 using Plait.Engine.Ip;
 using Plait.Engine.Mpls;
+using Plait.Engine.Oam;
 using Plait.Wire;
+using Plait.Wire.Oam;
 
 namespace Plait.Engine.DetNet;
 
 /// <summary>Where a received packet goes once it has passed: on to a relay's members, out at an edge, or into the labels of an aggregate.</summary>
-internal sealed class ServiceEgress(Tables tables, DropCounters drops, Replicator replicator, IpDelivery delivery, Pseudowires frames, Lookup lookup)
+internal sealed class ServiceEgress(Tables tables, DropCounters drops, Replicator replicator, IpDelivery delivery, Pseudowires frames, OamPost oam, Lookup lookup)
 {
     private int _nesting;
 
@@ -15,7 +17,12 @@ internal sealed class ServiceEgress(Tables tables, DropCounters drops, Replicato
     {
         bool ends = service.Egress is not null || service.Settings.Lookup;
         if (envelope.Ttl <= (ends ? 0 : 1))
+        {
+            if (header.IsOam)
+                oam.TryAnswer(tables.Tunnels[envelope.Tunnel], bytes[DetNetHeader.ChannelHeaderSize..], ReturnCode.LabelSwitched, expired: true);
             return Drop.TtlExpired;
+        }
+
         if (service.IsLookingUp || _nesting == ServiceSettings.MaxNesting)
             return Drop.Loop;
         if (header.IsOam || !ends)
@@ -46,7 +53,7 @@ internal sealed class ServiceEgress(Tables tables, DropCounters drops, Replicato
     private Drop? End(Service service, in Envelope envelope, ReadOnlySpan<byte> bytes)
     {
         if (!DetNetHeader.TryParse(bytes, out DetNetHeader header) || header.IsOam)
-            return Drop.AssociatedChannel;
+            return oam.TakeChannel(tables.Tunnels[envelope.Tunnel], bytes, DetNetHeader.ChannelHeaderSize);
 
         ReadOnlySpan<byte> payload = bytes[DetNetHeader.ControlWordSize..];
         var arrival = new Arrival(envelope.Tunnel, tables.Tunnels[envelope.Tunnel], envelope.TrafficClass, envelope.SourcePort);

@@ -46,18 +46,17 @@ internal sealed class Pseudowires(Tables tables, DropCounters drops, Output outp
             if (pseudowire.ControlWord)
                 header.Append([0, 0, 0, 0]);
             header.Append(frame.Header);
-            output.Send(output.Depart(hop.Next, labelled, marks, byte.MaxValue, EtherType.Mpls), header.Written, segments.Payloads);
+            output.Send(Departure.To(hop.Next, labelled, marks, byte.MaxValue, EtherType.Mpls), header.Written, segments.Payloads);
         }
     }
 
     /// <summary>Takes what follows a pseudowire's label.</summary>
     public Drop? Receive(Interface target, bool controlWord, ReadOnlySpan<byte> payload, TrafficClass outer)
     {
-        const int AssociatedChannel = 1;
         if (controlWord)
         {
             if (payload.Length < ControlWordSize || payload[0] >> 4 != 0)
-                return payload[0] >> 4 == AssociatedChannel ? Drop.AssociatedChannel : Drop.Malformed;
+                return Drop.Malformed;
             payload = payload[ControlWordSize..];
         }
 

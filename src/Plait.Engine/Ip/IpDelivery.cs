@@ -1,4 +1,5 @@
 using Plait.Engine.Interfaces;
+using Plait.Engine.Oam;
 using Plait.Engine.Offload;
 using Plait.Engine.Storage;
 using Plait.Engine.Tunnels;
@@ -7,13 +8,15 @@ using Plait.Wire;
 namespace Plait.Engine.Ip;
 
 /// <summary>Takes IP packets out of tunnels and toward the host.</summary>
-internal sealed class IpDelivery(Tables tables, Output output, IpRouter router)
+internal sealed class IpDelivery(Tables tables, Output output, IpRouter router, OamPost oam)
 {
     private readonly PinnedBuffer _turned = new(IcmpError.MaxSize(v6: true));
 
     /// <summary>Delivers a packet with this TTL to the interface with this index, if there is one.</summary>
     public Drop? Deliver(int? index, in Arrival arrival, in IpPacket packet, byte ttl)
     {
+        if (tables.Oam.Takes(packet))
+            return oam.Take(arrival.Tunnel, packet);
         if (index is null)
             return Drop.NoRoute;
         if (ttl == 0)

@@ -55,7 +55,7 @@ internal sealed class IpRouter(Tables tables, DropCounters drops, Output output,
         if (packet.IsTcpSyn && segments.HeaderLength == 0 && ingress.Settings.ClampMss)
             MssClamp.Apply(packet, hop.Next.Room - stack.Written.Length);
 
-        Departure departure = output.Depart(hop.Next, flow, packet.TrafficClass, ttl, type);
+        Departure departure = Departure.To(hop.Next, flow, packet.TrafficClass, ttl, type);
         int limit = Fragmenter.Limit(hop.Next, stack.Written.Length, packet);
         if (segments.Largest <= limit)
             output.Send(departure, stack.Written, segments);

@@ -51,7 +51,7 @@ internal sealed class LabelSwap(Tables tables, Output output)
                 return Drop.Malformed;
         }
 
-        Departure departure = output.Depart(hop.Next, flow, arrival.TrafficClass, LabelEntry.Read(header.Written).Ttl, EtherType.Mpls);
+        Departure departure = Departure.To(hop.Next, flow, arrival.TrafficClass, LabelEntry.Read(header.Written).Ttl, EtherType.Mpls);
         if (header.Written.Length + stack.From(rest).Length <= hop.Next.Limit)
         {
             output.Send(departure, header.Written, stack.From(rest));
@@ -98,7 +98,7 @@ internal sealed class LabelSwap(Tables tables, Output output)
         edit.SetTrafficClass(marks);
         edit.Seal();
 
-        Departure departure = output.Depart(next, flow, new TrafficClass(arrival.TrafficClass.Dscp, marks.Ecn), ttl, EtherType.Ip(packet.IsV6));
+        Departure departure = Departure.To(next, flow, new TrafficClass(arrival.TrafficClass.Dscp, marks.Ecn), ttl, EtherType.Ip(packet.IsV6));
         room = Fragmenter.Limit(next, 0, packet);
         if (packet.Length > room)
             return Fragmenter.TrySend(new Labelled(output, departure, []), header, packet, room) ? null : Drop.TooBig;

@@ -3,8 +3,10 @@ using Plait.Engine.DetNet;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Icmp;
 using Plait.Engine.Ip;
+using Plait.Engine.Oam;
 using Plait.Engine.Tracing;
 using Plait.Wire;
+using Plait.Wire.Oam;
 
 namespace Plait.Engine.Mpls;
 
@@ -13,12 +15,15 @@ internal delegate void Lookup(in Arrival arrival, ReadOnlySpan<byte> bytes);
 
 /// <summary>Reads a label stack from the top until a label says where the packet goes (RFC 3032).</summary>
 internal sealed class LabelSwitch(
-    int worker, Tables tables, DropCounters drops, Output output, IcmpErrors errors, IpDelivery delivery, Pseudowires pseudowires, ServiceReceiver services, BierReceiver bier)
+    int worker, Tables tables, DropCounters drops, Output output, IcmpErrors errors, IpDelivery delivery, Pseudowires pseudowires, ServiceReceiver services,
+    BierReceiver bier, OamPost oam)
 {
     private readonly LabelSwap _swap = new(tables, output);
 
     public void Switch(in Arrival arrival, ReadOnlySpan<byte> bytes) =>
         Count(LabelStack.TryParse(bytes, out LabelStack stack) ? Switch(arrival, stack) : Drop.Malformed);
+
+    private static ReadOnlySpan<byte> Below(in LabelStack stack, int at) => stack.Entries[((at + 1) * LabelEntry.Size)..];
 
     private Drop? Switch(in Arrival arrival, in LabelStack stack)
     {
@@ -42,7 +47,7 @@ internal sealed class LabelSwitch(
             ttl = tables.TtlModel.Exposed(ttl, entry.Ttl);
             alert |= entry.Label == Labels.RouterAlert;
             if (entry.Label > Labels.Ipv6ExplicitNull && !tables.Labels.TryFind(entry.Label, arrival.Source, ownSpace, worker, stack.From(at).Length, out action))
-                return Drop.UnknownLabel;
+                return Unknown(arrival, stack, at, ttl);
             drops.Witness?.Note(Decision.Label, action.NamesInterface ? tables.Interfaces[action.Target] : null, entry.Label, (int)action.Operation);
             if (action.Operation == LabelOperation.Forward)
                 return Forward(action.Target, arrival, stack, new Position(at, ttl, alert));
@@ -55,17 +60,33 @@ internal sealed class LabelSwitch(
             if (action.Operation == LabelOperation.Service)
                 return stack.CheckEnd(at + 1, allowNulls: false) ?? services.Receive(arrival, entry, ttl, stack.Payload);
             if (action.Operation != LabelOperation.Pop)
-                return stack.CheckEnd(at + 1, allowNulls: false) ?? pseudowires.Receive(tables.Interfaces[action.Target], action.HasControlWord, stack.Payload, arrival.TrafficClass);
+                return stack.CheckEnd(at + 1, allowNulls: false) ?? EndPseudowire(action, arrival, stack.Payload);
         }
 
         return Deliver(arrival.Tunnel?.Settings.Deliver, arrival, stack, stack.Depth, ttl);
     }
+
+    private Drop? Unknown(in Arrival arrival, in LabelStack stack, int at, byte ttl)
+    {
+        if (stack[at].Label == Labels.Gal)
+            return stack[at].IsBottom ? oam.TakeChannel(arrival.Tunnel, stack.Payload, isTunnels: true) : Drop.Malformed;
+        oam.TryAnswer(arrival.Tunnel, stack.Payload, ReturnCode.NoLabelEntry, ttl <= 1, Below(stack, at));
+        return Drop.UnknownLabel;
+    }
+
+    // Only a control word tells a ping from a frame that looks like one.
+    private Drop? EndPseudowire(LabelAction action, in Arrival arrival, ReadOnlySpan<byte> payload) =>
+        !action.HasControlWord || payload[0] >> 4 == 0 ? pseudowires.Receive(tables.Interfaces[action.Target], action.HasControlWord, payload, arrival.TrafficClass)
+        : IpPacket.TryParse(payload, out IpPacket packet) && packet.IsForRouter ? oam.Take(arrival.Tunnel, packet)
+        : oam.TakeChannel(arrival.Tunnel, payload);
 
     // The kernel takes this router's one from the TTL if it forwards the packet, so none is taken here.
     private Drop? Deliver(int? target, in Arrival arrival, in LabelStack stack, int rest, byte ttl)
     {
         if (stack.ExposeIp(rest, out IpPacket packet) is { } reason)
             return reason;
+        if (ttl == 1 && packet.IsForRouter)
+            return oam.Take(arrival.Tunnel, packet, expired: true);
         if (ttl == 1 && target is not null)
             tables.LastHopLabels.Remember(target.Value, packet, stack, output.Now);
         return delivery.Deliver(target, arrival, packet, tables.TtlModel.Exposed(ttl, packet.Ttl));
@@ -76,6 +97,8 @@ internal sealed class LabelSwitch(
     {
         FlowHash flow = FlowHash.Of(stack, arrival.SourcePort);
         int copies = tables.NextHops.Copies(group);
+        bool isEcho = position.Ttl <= 1 && tables.NextHops.AlsoDelivers(group) is null
+            && oam.TryAnswer(arrival.Tunnel, stack.Payload, ReturnCode.LabelSwitched, expired: true, Below(stack, position.Index), group);
         for (int copy = 0; copy < copies; copy++)
         {
             int room = 0;
@@ -85,7 +108,7 @@ internal sealed class LabelSwitch(
             Count(reason);
 
             // An error sent down a tree would come back from every leaf.
-            if (reason is Drop.TtlExpired or Drop.TooBig && !tables.NextHops.Replicates(group)
+            if (reason is Drop.TtlExpired or Drop.TooBig && !isEcho && !tables.NextHops.Replicates(group)
                 && errors.TryMakeLabelled(arrival, stack, reason == Drop.TooBig ? IcmpKind.TooBig : IcmpKind.TimeExceeded, room, out LabelStack error))
             {
                 Count(Switch(arrival with { TrafficClass = new TrafficClass(arrival.TrafficClass.Dscp, Ecn.NotEct) }, error));

@@ -5,6 +5,7 @@ using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
+using Plait.Wire.Oam;
 
 namespace Plait.Engine.Tracing;
 
@@ -59,6 +60,7 @@ internal static class Narration
     {
         (Decision.Opened, _) => $"DTLS: the record is sound, and holds {Some(step.Number, "byte")}",
         (Decision.ToControlThread, _) => $"leave it to the control thread, as {(packet.Form == Form.Opaque ? "part of a DTLS handshake" : "a membership report")}",
+        (Decision.ToOam, _) => $"leave it to the OAM thread, as {(ChannelType)step.Detail switch { ChannelType.InferredLoss => "a probe or its answer", ChannelType.DirectLoss => "a circuit breaker's report", _ => "a ping" }}",
         (Decision.Route, Interface ingress) => $"{ingress.Name} has {(packet.Contents is { HasIp: true } inner && packet.Interface == ingress ? $"the route {new Prefix(inner.Ip.Destination, (int)step.Number).Network}" : "a route")} for it",
         (Decision.Label, _) => $"label {step.Number}: {Operation((uint)step.Number, (LabelOperation)step.Detail, (step.Subject as Interface)?.Name)}",
         (Decision.Pseudowire, Interface ingress) => $"the pseudowire of {ingress.Name} takes it",

@@ -11,6 +11,9 @@ internal enum Decision : byte
     /// <summary>A DTLS handshake's datagram or a membership report has left the worker.</summary>
     ToControlThread,
 
+    /// <summary>The channel type.</summary>
+    ToOam,
+
     /// <summary>The interface, and the length of the prefix that matched.</summary>
     Route,
 

@@ -1,3 +1,4 @@
+using Plait.Engine.Oam;
 using Plait.Wire;
 
 namespace Plait.Engine.Tunnels;
@@ -30,15 +31,17 @@ internal sealed class Tunnel : Adjacency
     /// <summary>After this a learned MTU is forgotten, to find out if the path has grown (RFC 1191 section 6.3).</summary>
     public static readonly TimeSpan LearnedMtuLifetime = TimeSpan.FromMinutes(10);
 
-    private readonly Lock _mtuLock = new();
+    private readonly Lock _lock = new();
     private volatile ushort[] _sourcePorts = [];
     private int _routeMtu, _events;
+    private int? _probedMtu;
     private TimeSpan _learnedAt;
 
-    public Tunnel(int index, TunnelSettings settings, int workers)
+    public Tunnel(int index, TunnelSettings settings, int workers, int sourcePorts)
         : base(takesLabels: settings.Payload == Payload.Mpls, takesIp: settings.Payload == Payload.Ip)
     {
         (Index, Settings, Counters) = (index, settings, new TrafficCounters(workers));
+        Slots = settings.Entropy == Entropy.Flow ? sourcePorts : 1;
         FragmentedRoom = settings.Fragment ? settings.MostRoom : 0;
         Policer = settings.Rate is { } bits ? new TokenBucket(bits / 8.0, TokenBucket.UsualBurst) : null;
         SetRouteMtu(settings.Mtu ?? DefaultMtu);
@@ -60,18 +63,48 @@ internal sealed class Tunnel : Adjacency
     /// <summary>The ports that it sends from, in order. An ICMP error must quote one of them.</summary>
     public ushort[] SourcePorts { get => _sourcePorts; set => _sourcePorts = value; }
 
+    /// <summary>How many source ports it has.</summary>
+    public int Slots { get; }
+
+    /// <summary>With probes, the slots that its flows are spread over.</summary>
+    public int[]? WorkingSet { get; set; }
+
+    public TunnelOam Oam { get; private set; } = new();
+
+    /// <summary>Why it has no path or no session. This and the next two make up its <see cref="Adjacency.DownReason"/>.</summary>
+    public string? PathFault { get; set => SetFault(ref field, value); }
+
+    public string? ProbeFault { get; set => SetFault(ref field, value); }
+
+    public string? BreakerFault { get; set => SetFault(ref field, value); }
+
+    /// <summary>Whether OAM can go, as it must while the data is stopped.</summary>
+    public bool CanSend => Settings.Sends && PathFault is null;
+
+    public string State => BreakerFault is not null ? "tripped" : IsUp ? "up" : "down";
+
+    public long DataSent => Counters.Sent.Packets - Counters.OamSent;
+
+    /// <summary>With what the host's own full link has lost.</summary>
+    public long DataOffered => DataSent + Counters.Refused;
+
     /// <summary>The largest outer IP packet now in force.</summary>
     public int Mtu => Room + Settings.Overhead;
 
     public int RouteMtu => _routeMtu;
 
+    /// <summary>What the MTU would be if probes had found no limit.</summary>
+    public int UnprobedMtu => Math.Min(Math.Min(Math.Min(_routeMtu, Settings.Mtu ?? IpPacket.MaxSize), LearnedMtu ?? IpPacket.MaxSize), Settings.MostRoom + Settings.Overhead);
+
     /// <summary>What an error from the path said, while that holds.</summary>
     public int? LearnedMtu { get; private set; }
+
+    public int SlotOf(FlowHash flow) => WorkingSet is { } set ? set[flow.Pick(set.Length)] : (int)flow.Pick(Slots);
 
     /// <summary>Carries on from the tunnel that had its name before a reload.</summary>
     public void Inherit(Tunnel old)
     {
-        Counters = old.Counters;
+        (Counters, Oam) = (old.Counters, old.Oam);
         if (Settings.Rate == old.Settings.Rate)
             Policer = old.Policer;
     }
@@ -79,7 +112,7 @@ internal sealed class Tunnel : Adjacency
     /// <summary>Takes what the old tunnel with the same ends has learned of their path.</summary>
     public void InheritMtu(Tunnel old)
     {
-        lock (old._mtuLock)
+        lock (old._lock)
             (LearnedMtu, _learnedAt) = (old.LearnedMtu, old._learnedAt);
         SetRouteMtu(null);
     }
@@ -87,9 +120,18 @@ internal sealed class Tunnel : Adjacency
     /// <summary>Null, for a path that is not known, keeps the last.</summary>
     public void SetRouteMtu(int? mtu)
     {
-        lock (_mtuLock)
+        lock (_lock)
         {
             _routeMtu = mtu ?? _routeMtu;
+            Settle();
+        }
+    }
+
+    public void SetProbedMtu(int? mtu)
+    {
+        lock (_lock)
+        {
+            _probedMtu = mtu;
             Settle();
         }
     }
@@ -99,7 +141,7 @@ internal sealed class Tunnel : Adjacency
     {
         // RFC 8201 section 4 discards what is too small for IPv6; RFC 1191 section 3 holds IPv4 at a floor.
         int mtu = Math.Max(reported, LeastLearnedMtu);
-        lock (_mtuLock)
+        lock (_lock)
         {
             if (mtu >= Mtu || mtu < IpPacket.MinMtu(Settings.Local.IsV6))
                 return false;
@@ -112,7 +154,7 @@ internal sealed class Tunnel : Adjacency
     /// <summary>Forgets a learned MTU that has had its time, or with <paramref name="outdated"/>, any.</summary>
     public void AgeMtu(TimeSpan now, bool outdated = false)
     {
-        lock (_mtuLock)
+        lock (_lock)
         {
             if (outdated || now - _learnedAt >= LearnedMtuLifetime)
                 LearnedMtu = null;
@@ -125,6 +167,15 @@ internal sealed class Tunnel : Adjacency
 
     public TunnelEvents TakeEvents() => (TunnelEvents)Interlocked.Exchange(ref _events, 0);
 
-    private void Settle() => Room =
-        Math.Min(Math.Min(Math.Min(_routeMtu, Settings.Mtu ?? IpPacket.MaxSize), LearnedMtu ?? IpPacket.MaxSize) - Settings.Overhead, Settings.MostRoom);
+    private void Settle() => Room = Math.Min(UnprobedMtu, _probedMtu ?? IpPacket.MaxSize) - Settings.Overhead;
+
+    // Two threads set them.
+    private void SetFault(ref string? fault, string? reason)
+    {
+        lock (_lock)
+        {
+            fault = reason;
+            DownReason = BreakerFault ?? PathFault ?? ProbeFault;
+        }
+    }
 }

@@ -1,3 +1,4 @@
+using Plait.Engine.Oam;
 using Plait.Wire;
 
 namespace Plait.Engine.Tunnels;
@@ -99,6 +100,10 @@ internal sealed record TunnelSettings(string Name, Address Local, Prefix Remote,
     public bool Receives => Direction != Direction.Send;
 
     public DtlsSettings? Dtls { get; init; }
+
+    public ProbeSettings? Probe { get; init; }
+
+    public BreakerSettings? Breaker { get; init; }
 
     /// <summary>The outer IP and UDP headers, and what a record adds.</summary>
     public int Overhead => IpHeader.Size(Local.IsV6) + Udp.Size + (Dtls?.Overhead ?? 0);

@@ -33,4 +33,7 @@ internal readonly record struct SocketOption(int Level, int Name)
     public static SocketOption AllGroups(bool v6) => v6 ? new(Ipv6, 29) : new(Ip, 49);
     public static SocketOption Membership(bool v6, bool oneSource, bool joins) => new(v6 ? Ipv6 : Ip, oneSource ? joins ? 46 : 47 : joins ? 42 : 45);
     public static SocketOption MtuDiscovery(bool v6) => v6 ? new(Ipv6, 23) : new(Ip, 10);
+
+    /// <summary>IPv4's options, or IPv6's hop-by-hop header.</summary>
+    public static SocketOption IpOptions(bool v6) => v6 ? new(Ipv6, 54) : new(Ip, 4);
 }

@@ -66,10 +66,7 @@ internal sealed class BierStatus(Overlay overlay, Utf8JsonWriter json)
         json.WriteString("interface", group.Flows.Interface.Name);
         WriteIds("bfr-ids", IdRange.Of(group.Tree.BfrIds));
         WriteIds("learned", IdRange.Of(group.Tree.BfrIds.Where(id => !group.Flows.IsFixed(group.Join, id))));
-        json.WriteStartArray("labels");
-        foreach (uint label in group.Tree.Labels)
-            json.WriteNumberValue(label);
-        json.WriteEndArray();
+        json.WriteNumbers("labels", group.Tree.Labels.Select(label => (long)label));
     }
 
     private void Write(Join join)

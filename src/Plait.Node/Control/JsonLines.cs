@@ -30,4 +30,12 @@ internal static class JsonLines
             json.WriteStringValue(value);
         json.WriteEndArray();
     }
+
+    public static void WriteNumbers(this Utf8JsonWriter json, string name, IEnumerable<long> values)
+    {
+        json.WriteStartArray(name);
+        foreach (long value in values)
+            json.WriteNumberValue(value);
+        json.WriteEndArray();
+    }
 }

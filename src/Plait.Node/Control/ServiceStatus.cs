@@ -74,10 +74,7 @@ internal sealed class ServiceStatus(Tables tables, Utf8JsonWriter json)
             json.WriteString("service", member.Aggregate!.Settings.Name);
         }
 
-        json.WriteStartArray("labels");
-        foreach (uint label in member.Settings.Labels)
-            json.WriteNumberValue(label);
-        json.WriteEndArray();
+        json.WriteNumbers("labels", member.Settings.Labels.Select(label => (long)label));
         WriteIfGiven("tc", member.Settings.Tc);
         json.WriteString("state", IsUp(member) ? "up" : "down");
         json.WriteNumber("packets", member.Copies - member.Dropped);

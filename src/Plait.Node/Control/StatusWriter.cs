@@ -5,6 +5,7 @@ using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
 using Plait.Engine.Tunnels;
 using Plait.Node.Devices;
+using Plait.Node.Oam;
 using Plait.Node.Reloading;
 using Plait.Node.Underlay;
 using Plait.Wire;
@@ -125,7 +126,7 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, bool b
         TunnelSettings settings = sender.Tunnel.Settings;
         string? reason = sender.Tunnel.DownReason;
         json.WriteStartObject(settings.Name);
-        json.WriteString("state", reason is null ? "up" : "down");
+        json.WriteString("state", sender.Tunnel.State);
         if (reason is not null)
             json.WriteString("reason", reason);
         json.WriteString("payload", Word(settings.Payload));
@@ -141,6 +142,7 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, bool b
             json.WriteNumber("zero-checksums", sender.Tunnel.Counters.ZeroChecksums);
         if (settings.Dtls is not null)
             DtlsStatus.Write(json, _now.Dtls![sender.Tunnel.Index]);
+        OamStatus.Write(json, sender, node.Oam);
         bool gro = settings.Receives && _now.Listeners.Values.First().HasGro;
         WriteTraffic((settings.Sends && sender.Gso ? Offloads.Gso : 0) | (gro ? Offloads.Gro : 0), sender.Tunnel.Counters);
         json.WriteEndObject();
@@ -226,10 +228,7 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, bool b
                 json.WriteString("tunnel", _now.Tables.Tunnels[via.Next].Settings.Name);
             }
 
-            json.WriteStartArray("labels");
-            foreach (uint label in via.Labels)
-                json.WriteNumberValue(label);
-            json.WriteEndArray();
+            json.WriteNumbers("labels", via.Labels.Select(label => (long)label));
             json.WriteNumber("weight", via.Weight);
             if (via.Backup)
                 json.WriteBoolean("backup", true);

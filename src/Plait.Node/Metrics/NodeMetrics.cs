@@ -8,9 +8,11 @@ using Plait.Engine.DetNet;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
+using Plait.Engine.Oam;
 using Plait.Engine.Tunnels;
 using Plait.Node.Control;
 using Plait.Node.Devices;
+using Plait.Node.Oam;
 using Plait.Node.Reloading;
 
 namespace Plait.Node.Metrics;
@@ -51,6 +53,7 @@ internal sealed class NodeMetrics(MetricsText text)
         await text.Gauge("plait_last_reload_successful", "0 from a reload that failed until one succeeds.", reloads.LastFailure is null ? 1 : 0);
         await WriteInterfacesAsync(attached, links, tables.Interfaces);
         await WriteTunnelsAsync(tables.Tunnels);
+        await WriteOamAsync(tables.Tunnels, node.Oam);
         await WriteLabelsAsync(new Outline(settings, tables), tables.Labels.Entries());
         await WriteSessionsAsync(dtls?.All ?? []);
         await WriteServicesAsync(tables.Services.All);
@@ -77,11 +80,11 @@ internal sealed class NodeMetrics(MetricsText text)
 
     private async Task WriteTunnelsAsync(Tunnel[] all)
     {
-        Rows<bool> states = new([true, false], (labels, up) => labels.Label("state", up ? "up" : "down"));
-        await text.Gauge("plait_tunnels", "Tunnels by state, those past metrics-limit included.", states, up => all.Count(one => one.IsUp == up));
+        Rows<string> states = new(["up", "down", "tripped"], (labels, state) => labels.Label("state", state));
+        await text.Gauge("plait_tunnels", "Tunnels by state, those past metrics-limit included.", states, state => all.Count(one => one.State == state));
 
         Rows<Tunnel> rows = text.Bound("tunnels", all, (labels, one) => labels.Label("tunnel", one.Settings.Name));
-        await text.Flag("plait_tunnel_up", "1 while the tunnel has its address, its route and any session that it needs.", rows, one => one.IsUp);
+        await text.Flag("plait_tunnel_up", "1 while the tunnel carries traffic, and 0 while it is down or tripped.", rows, one => one.IsUp);
         await text.Gauge("plait_tunnel_mtu_bytes", "The largest outer IP packet now in force.", rows, one => one.Mtu);
         await text.Counter("plait_tunnel_receive_packets_total", "Datagrams received on the tunnel.", rows, one => one.Counters.Received.Packets);
         await text.Counter("plait_tunnel_receive_bytes_total", "UDP payload received on the tunnel.", rows, one => one.Counters.Received.Bytes);
@@ -89,6 +92,24 @@ internal sealed class NodeMetrics(MetricsText text)
         await text.Counter("plait_tunnel_transmit_bytes_total", "UDP payload sent on the tunnel.", rows, one => one.Counters.Sent.Bytes);
         await text.Counter("plait_tunnel_zero_checksum_packets_total", "IPv6 datagrams received with no checksum, on a tunnel that allows it.", rows, one =>
             one.Settings is { ZeroChecksum: true, Local.IsV6: true } ? one.Counters.ZeroChecksums : null);
+    }
+
+    private async Task WriteOamAsync(Tunnel[] all, OamThread oam)
+    {
+        Rows<Tunnel> probed = text.Bound("probes", all.Where(one => one.Settings.Probe is not null), (labels, one) => labels.Label("tunnel", one.Settings.Name));
+        Dictionary<Tunnel, ProbeStatus?> probes = probed.Items.ToDictionary(one => one, one => ProbeStatus.Of(one, oam));
+        await text.Flag("plait_probe_unanswered", "1 while the far end has never answered a probe.", probed, one => probes[one]?.State == ProbeState.Waiting);
+        await text.Gauge("plait_probe_dead_ports", "Source ports of the working set whose path drops all.", probed, one => probes[one]?.Dead.Length);
+        await text.Gauge("plait_probe_lossy_ports", "Those whose path drops more than the others.", probed, one => probes[one]?.Lossy.Length);
+        await text.Counter("plait_probe_moves_total", "Times that a port's flows were moved off it.", probed, one => probes[one]?.Moves);
+        await text.Counter("plait_probe_sent_total", "Probes sent.", probed, one => probes[one]?.Sent);
+        await text.Counter("plait_probe_answered_total", "Probes answered.", probed, one => probes[one]?.Answers);
+        await text.Gauge("plait_probe_round_trip_seconds", "The probes' round trip, smoothed.", probed, one => probes[one]?.Delay.TotalSeconds);
+
+        Rows<Tunnel> guarded = text.Bound("breakers", all.Where(one => one.Settings.Breaker is not null), (labels, one) => labels.Label("tunnel", one.Settings.Name));
+        await text.Flag("plait_breaker_tripped", "1 while the circuit breaker has stopped the tunnel.", guarded, one => one.BreakerFault is not null);
+        await text.Counter("plait_breaker_trips_total", "Times that it has tripped.", guarded, one => one.Oam.Breaker?.Trips);
+        await text.Gauge("plait_breaker_loss_ratio", "The share of packets lost, as last measured.", guarded, one => one.Oam.Breaker?.Loss);
     }
 
     private async Task WriteLabelsAsync(Outline names, IEnumerable<LabelRow> all)

@@ -39,7 +39,8 @@ internal sealed class Outline(NodeSettings node, Tables tables)
     private Part Node => new(
         "node", ("name", node.Name), ("control", node.Control), ("metrics", node.Metrics), ("metrics-limit", node.MetricsLimit), ("cpus", List(node.Cpus)),
         ("busy-poll", node.BusyPoll), ("detnet-worker", Map(("cpu", node.DetNetWorker.Cpu), ("busy-poll", node.DetNetWorker.BusyPoll), ("priority", node.DetNetWorker.Priority))),
-        ("offloads", List(node.Offloads.Names())), ("source-ports", node.SourcePorts), ("ttl-model", node.TtlModel), ("log-ecn", node.LogEcn));
+        ("offloads", List(node.Offloads.Names())), ("source-ports", node.SourcePorts), ("ttl-model", node.TtlModel), ("log-ecn", node.LogEcn),
+        ("lsp-ping", node.EchoSources is null ? true : List(node.EchoSources)));
 
     public string Vias(int group) => (tables.NextHops.AlsoDelivers(group) is { } target ? $"deliver {Interface(target)}, " : "")
         + (tables.NextHops.Replicates(group) ? "replicate " : "via ") + string.Join(", ", tables.NextHops.Vias(group).Select(via =>
@@ -71,6 +72,10 @@ internal sealed class Outline(NodeSettings node, Tables tables)
         ("remote-port", one.RemotePort), ("entropy", (object?)one.SourcePort ?? one.Entropy), ("checksum", one.ZeroChecksum ? "zero" : "on"), ("dscp", (object?)one.Dscp ?? "inherit"),
         ("ecn", one.Ecn), ("ttl", (object?)one.Ttl ?? "inherit"), ("mtu", one.Mtu), ("fragment", one.Fragment), ("deliver", Interface(one.Deliver)), ("source", one.Source),
         ("label-space", one.LabelSpace), ("rate", one.Rate),
+        ("probe", one.Probe is not { } probe ? null : Map(
+            ("interval", probe.Interval), ("ports", probe.Ports), ("hold-down", probe.HoldDown),
+            ("self-ping", probe.SelfPing is { } self ? Map(("source", self.Source), ("destination", self.Destination), ("labels", List(self.Labels))) : null))),
+        ("breaker", one.Breaker is { } breaker ? Map(("loss", $"{breaker.Loss * 100:0.##}%"), ("period", breaker.Period), ("periods", breaker.Periods), ("hold", breaker.Hold)) : null),
         ("dtls", one.Dtls is not { } keys ? null : Map(
             ("psk-identity", keys.PskIdentity), ("psk-file", keys.PskFile), ("certificate", keys.Certificate), ("key", keys.Key), ("ca", keys.Ca), ("crl", keys.Crl),
             ("peer-name", keys.PeerName), ("renew", keys.Renew))));

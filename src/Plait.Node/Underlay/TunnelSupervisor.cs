@@ -55,7 +55,7 @@ internal sealed class TunnelSupervisor : IDisposable
         {
             (int index, int oldIndex) = (sender.Tunnel.Index, before.Tunnel.Index);
             sender.Tunnel.SetRouteMtu(before.Tunnel.RouteMtu);
-            (sender.Tunnel.DownReason, _reasons[index].Path) = (before.Tunnel.DownReason, old._reasons[oldIndex].Path);
+            (sender.Tunnel.PathFault, _reasons[index].Path) = (before.Tunnel.PathFault, old._reasons[oldIndex].Path);
             sender.GsoWorks &= before.GsoWorks || !old._gso;
             _logged[index] = old._logged[oldIndex] with { Gso = sender.GsoWorks };
         }
@@ -111,7 +111,7 @@ internal sealed class TunnelSupervisor : IDisposable
     {
         _reasons[tunnel.Index].Session = downReason;
         if (quietly)
-            tunnel.DownReason ??= downReason;
+            tunnel.PathFault ??= downReason;
         Publish(tunnel);
     }
 
@@ -163,13 +163,13 @@ internal sealed class TunnelSupervisor : IDisposable
     private void Publish(Tunnel tunnel)
     {
         string? reason = _reasons[tunnel.Index].Path ?? _reasons[tunnel.Index].Session;
-        if (reason == tunnel.DownReason)
+        if (reason == tunnel.PathFault)
             return;
-        tunnel.DownReason = reason;
-        if (reason is null)
-            _log.TunnelUp(tunnel.Settings.Name);
-        else
+        tunnel.PathFault = reason;
+        if (reason is not null)
             _log.TunnelDown(tunnel.Settings.Name, reason);
+        else if (tunnel.IsUp)
+            _log.TunnelUp(tunnel.Settings.Name);
     }
 
     private void Attach(TunnelSender sender, Link[] links)

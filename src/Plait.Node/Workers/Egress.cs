@@ -34,4 +34,6 @@ internal sealed class Egress(int thread, DropCounters drops, Outlets outlets) : 
     public void Notify() => outlets.Faults.Set();
 
     public void WakeOwner() => outlets.Handovers.Set();
+
+    public void WakeOam() => outlets.Oam.Set();
 }

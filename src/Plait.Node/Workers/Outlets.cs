@@ -11,5 +11,6 @@ namespace Plait.Node.Workers;
 /// <param name="Interfaces">By the interface's index.</param>
 /// <param name="Faults">Wakes the control thread.</param>
 /// <param name="Handovers">Wakes the worker that owns the DetNet services.</param>
+/// <param name="Oam">Wakes the OAM thread.</param>
 /// <param name="Dtls">Null on a node with no DTLS tunnel.</param>
-internal sealed record Outlets(TunnelSender[] Tunnels, TunnelSender[] Members, AttachedInterface[] Interfaces, EventFd Faults, EventFd Handovers, DtlsTable? Dtls);
+internal sealed record Outlets(TunnelSender[] Tunnels, TunnelSender[] Members, AttachedInterface[] Interfaces, EventFd Faults, EventFd Handovers, EventFd Oam, DtlsTable? Dtls);

@@ -2,6 +2,7 @@ using System.Runtime.InteropServices;
 using Plait.Dtls.Records;
 using Plait.Engine;
 using Plait.Engine.Interfaces;
+using Plait.Engine.Oam;
 using Plait.Engine.Tunnels;
 using Plait.Linux;
 using Plait.Linux.Sockets;
@@ -66,6 +67,14 @@ internal sealed class Station : IDisposable
         // The old station may have answered a call that was about this one's queues.
         if (_deadlines is not null)
             _handovers.Set();
+    }
+
+    /// <summary>For the worker's own thread, between batches.</summary>
+    public void Send(Action<EchoSender> requests)
+    {
+        _forwarder.Now = Clock.Now;
+        requests(_forwarder.Echoes!);
+        _forwarder.Flush();
     }
 
     /// <summary>Returns how many inputs are ready.</summary>

@@ -127,6 +127,8 @@ internal sealed class TrainSender
         _drops.RecordAtEgress(reason, train.Count);
         _drops.Witness?.Sent(batch, train.First, train.End, sender.Tunnel, sender.OuterFrom(ports.Sockets[slot].Port), reason);
         sender.Member?.Dropped += train.Count;
+        if (reason == Drop.SendQueueFull)
+            sender.Tunnel.Counters.CountRefused(_worker, train.Count);
         if (reason == Drop.SendFailed ? sender.Report(error) : reason == Drop.TooBig && sender.Tunnel.Raise(TunnelEvents.MtuRefused))
             _faults.Set();
     }

@@ -95,9 +95,18 @@ public class ErrorTests
     public void So_has_an_error_in_a_file_of_its_own(string text, string message) => HasOneError(text, message);
 
     [Theory]
+    [InlineData("probe: {interval: ^100}", "a time from 1ms to 1m")]
+    [InlineData("probe: ^{interval: 1ms}", "64000 probes a second")]
+    [InlineData("probe: {ports: ^0}", "from 1 to 1024")]
+    [InlineData("direction: receive, probe: ^true", "needs a tunnel that sends")]
+    [InlineData("payload: bier, probe: {self-ping: ^true}", "remove self-ping")]
+    [InlineData("probe: {self-ping: ^{source: '2001:db8::1'}}", "of one IP version")]
+    [InlineData("breaker: {loss: ^0.1}", "with its sign")]
+    [InlineData("breaker: {hold: ^29s}", "make hold 30s or more")]
+    public void Probes_and_breakers_are_checked(string keys, string message) => HasOneError(Head + $"  x: {{local: 198.18.0.1, remote: 198.18.0.3, {keys}}}", message);
+
+    [Theory]
     [InlineData("^bgp: {}")]
-    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, ^probe: {}}")]
-    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, ^breaker: {}}")]
     public void What_is_not_built_is_refused(string text) => HasOneError(Head + text, "is not built yet");
 
     [Fact]

@@ -19,6 +19,10 @@ internal sealed class Counting : IEgress
     {
     }
 
+    public void WakeOam()
+    {
+    }
+
     public void WakeOwner()
     {
     }

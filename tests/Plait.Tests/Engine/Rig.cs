@@ -143,6 +143,8 @@ internal sealed class Rig : IEgress
 
     void IEgress.WakeOwner() => Wakings++;
 
+    void IEgress.WakeOam() => Wakings++;
+
     void IEgress.Send(DatagramBatch batch)
     {
         foreach (Lane lane in batch.Lanes)
@@ -150,6 +152,9 @@ internal sealed class Rig : IEgress
             for (int at = BeforeSending(batch, lane) ? lane.First : DatagramBatch.End; at != DatagramBatch.End; at = batch[at].Next)
             {
                 Datagram one = batch[at];
+
+                // Only OAM is all header.
+                Tables.Tunnels[lane.Tunnel].Counters.CountSent(one.Payload.Length == 0 ? Tables.OamThread : 0, 1, one.Length);
                 Sent.Add(new(Tables.Tunnels[lane.Tunnel].Settings.Name, lane.Slot, one.TrafficClass.Byte, one.Ttl, [.. one.Header.Span, .. one.Payload.Span]));
             }
         }

@@ -80,6 +80,8 @@ internal sealed class ToSection(Named<InterfaceSettings> interfaces, Named<Tunne
 
         if (tunnel.Payload != Payload.Mpls)
             name.Error($"the tunnel {UserText.Quote(tunnel.Name)} carries no labels; name one with payload mpls");
+        if (tunnel.Breaker is not null && remotePort is not null && remotePort != tunnel.RemotePort)
+            section["remote-port"]?.Error($"the breaker of the tunnel {UserText.Quote(tunnel.Name)} would count what goes to another port as lost; give this member a tunnel of its own");
         if (service.Rate is null)
             TunnelChecks.WarnOfUncontrolled(name, tunnel, "a DetNet service");
         if (service.Destinations.Any(prefix => prefix.Address.IsV6))

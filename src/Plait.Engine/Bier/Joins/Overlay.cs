@@ -19,7 +19,7 @@ internal sealed class Overlay
 
     public Overlay(Tables tables, DropCounters drops, IEgress egress)
     {
-        (_bier, _drops, _output) = (tables.Bier, drops, new Output(tables, drops, egress));
+        (_bier, _drops, _output) = (tables.Bier, drops, new Output(drops, egress));
         _sender = new BierSender(tables.ControlThread, drops, _output);
         _remote = [.. _bier.Subdomains.Select(one => one.OwnFlows is { } flows ? new RemoteJoins(flows) : null)];
         _local = [.. _bier.Subdomains.Select(one => one.TreeOf(one.Settings.Ingress) is { Sets.IsEmpty: false } ingress

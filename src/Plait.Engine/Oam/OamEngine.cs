@@ -1,0 +1,159 @@
+using System.Buffers.Binary;
+using Plait.Engine.Storage;
+using Plait.Engine.Tunnels;
+using Plait.Wire;
+using Plait.Wire.Oam;
+
+namespace Plait.Engine.Oam;
+
+/// <summary>The OAM thread's engine: it answers what the workers leave for it, and runs each tunnel's prober and breaker. Messages and the time go in.</summary>
+internal sealed class OamEngine
+{
+    private const int TurnMessages = 512;
+
+    private readonly Dictionary<uint, Querier> _queriers = [];
+    private readonly PriorityQueue<Querier, TimeSpan> _due = new();
+    private readonly Tables _tables;
+    private readonly DropCounters _drops;
+    private readonly IOamHost _host;
+    private readonly Random _random;
+    private readonly Output _output;
+    private readonly OamChannel _channel;
+    private readonly EchoResponder _echoes;
+
+    public OamEngine(Tables tables, DropCounters drops, IEgress egress, IOamHost host, Random random)
+    {
+        (_tables, _drops, _host, _random, _output) = (tables, drops, host, random, new Output(drops, egress));
+        _channel = new OamChannel(_output);
+        _echoes = new EchoResponder(tables, _channel, host);
+    }
+
+    /// <summary>Takes on the tunnels. One that a reload has left on its path, with the same settings, goes on from what was known.</summary>
+    public void Start(Succession? succession, TimeSpan now)
+    {
+        foreach (Tunnel tunnel in _tables.Tunnels)
+        {
+            (TunnelOam oam, TunnelSettings next, TunnelSettings? old) = (tunnel.Oam, tunnel.Settings, succession?.OnSamePath(tunnel)?.Settings);
+            bool samePorts = old is not null && (old.Entropy, old.Payload, succession!.Old.SourcePorts) == (next.Entropy, next.Payload, _tables.SourcePorts);
+            oam.Prober = samePorts && old!.Probe == next.Probe ? oam.Prober : null;
+            oam.Breaker = old is not null && next.Breaker is not null ? oam.Breaker : null;
+            Add(oam.Prober, tunnel);
+            Add(oam.Breaker, tunnel);
+        }
+
+        foreach (Tunnel tunnel in _tables.Tunnels)
+            Watch(tunnel, now);
+    }
+
+    /// <summary>Starts what a tunnel's settings ask for and it does not have.</summary>
+    public void Watch(Tunnel tunnel, TimeSpan now)
+    {
+        if (tunnel is { Settings.Probe: not null, Oam.Prober: null })
+            Add(tunnel.Oam.Prober = new Prober(tunnel, tunnel.Slots, NewId(), _random), tunnel, now);
+        if (tunnel is { Settings.Breaker: not null, Oam.Breaker: null })
+            Add(tunnel.Oam.Breaker = new Breaker(tunnel, NewId(), _random), tunnel, now);
+    }
+
+    /// <summary>Returns when to be called again at the latest.</summary>
+    public TimeSpan? Run(TimeSpan now)
+    {
+        // Answers come first, and no round is judged while some of them wait.
+        bool more = Read(now);
+        if (more && _due.TryPeek(out Querier? first, out TimeSpan late) && now - late < first.Interval / 2)
+            return now;
+        for (int turns = 0; turns < 8 && _due.TryPeek(out Querier? querier, out TimeSpan due) && due <= now; turns++)
+        {
+            querier.Run(_channel, _host, now);
+            _output.Flush();
+
+            // Rounds that were missed are not made up for.
+            querier.Due = due + querier.Interval > now + querier.Interval / 2 ? due + querier.Interval : now + querier.Interval;
+            _due.DequeueEnqueue(querier, querier.Due);
+        }
+
+        return more ? now : _due.TryPeek(out _, out TimeSpan next) ? next : null;
+    }
+
+    /// <summary>Takes a turn at each worker's queue, and returns whether more may wait.</summary>
+    public bool Read(TimeSpan now)
+    {
+        _output.Now = now;
+        bool more = false;
+        foreach (Handover<OamNote> inbox in _tables.Oam.Inboxes)
+        {
+            int taken = 0;
+            for (; taken < TurnMessages && inbox.TryTake(out OamNote note, out ReadOnlySpan<byte> bytes); taken++)
+            {
+                if (Take(note, bytes) is { } reason)
+                    _drops.Record(reason);
+            }
+
+            inbox.Release();
+            more |= taken == TurnMessages;
+        }
+
+        _output.Flush();
+        return more;
+    }
+
+    private uint NewId()
+    {
+        uint id;
+        do
+            id = (uint)_random.Next(1 << (32 - Querier.SessionBits));
+        while (_queriers.ContainsKey(id));
+        return id;
+    }
+
+    // Tunnels start at times of their own, so that their rounds do not come all at once.
+    private void Add(Querier? querier, Tunnel tunnel, TimeSpan? now = null)
+    {
+        if (querier is null)
+            return;
+        querier.Attach(tunnel);
+        querier.Due = now + querier.Interval * _random.NextDouble() ?? querier.Due;
+        _queriers[querier.Id] = querier;
+        _due.Enqueue(querier, querier.Due);
+    }
+
+    private Drop? Take(in OamNote note, ReadOnlySpan<byte> bytes)
+    {
+        Tunnel? from = note.Tunnel < 0 ? null : _tables.Tunnels[note.Tunnel];
+        if (note.Channel is ChannelType.DirectLoss or ChannelType.InferredLoss)
+            return Take(from!, note.Channel, bytes);
+
+        _ = IpPacket.TryParse(bytes[note.Stack..], out IpPacket packet);
+        if (packet.IsForRouter)
+        {
+            // The worker has counted a request that did not end here.
+            Drop? reason = _echoes.Take(from, note, bytes[..note.Stack], packet);
+            return note.Found == ReturnCode.Egress ? reason : null;
+        }
+
+        from!.Oam.Received++;
+        return packet.UdpPayload is { Length: >= sizeof(ulong) } id ? Answered(Stamp.OfSelfPing(BinaryPrimitives.ReadUInt64BigEndian(id), (int)(packet.Ports >> 16)), null) : Drop.Malformed;
+    }
+
+    private Drop? Take(Tunnel from, ChannelType type, ReadOnlySpan<byte> bytes)
+    {
+        from.Oam.Received++;
+        if (!LossMessage.TryParse(bytes, out LossMessage message))
+            return Drop.Malformed;
+        if (message.IsResponse)
+            return message.Code == LossMessage.Success ? Answered(Stamp.Of(message), (message.QuerierSent, message.ResponderReceived)) : Drop.AssociatedChannel;
+
+        long received = type == ChannelType.DirectLoss ? from.Counters.Received.Packets - from.Oam.Received : from.Oam.CountProbe(message.Session);
+        if (message.Code == LossMessage.NoResponse)
+            return null;
+        if (_tables.WayBack(from) is not { CanSend: true } back)
+            return Drop.TunnelDown;
+
+        // The querier chooses the way back, and a round's answers leave as one train.
+        byte code = message.Judge(bytes, out ReadOnlySpan<byte> padding);
+        _channel.Send(back, back.SlotOf(default(FlowHash).With(message.Timestamp >> 32)), type, message.Answer(code, received, type == ChannelType.DirectLoss ? back.DataSent : received), padding);
+        return null;
+    }
+
+    private Drop? Answered(Stamp stamp, (long, long)? counts) =>
+        _queriers.GetValueOrDefault(stamp.Session >> Querier.SessionBits)?.TryTake(stamp, counts, _output.Now) == true ? null : Drop.AssociatedChannel;
+}

@@ -1,0 +1,112 @@
+using Plait.Engine;
+using Plait.Engine.Bier;
+using Plait.Engine.DetNet;
+using Plait.Engine.Oam;
+using Plait.Engine.Tunnels;
+using Plait.Node.Control;
+using Plait.Node.Watching;
+using Plait.Wire;
+using Plait.Wire.Oam;
+
+namespace Plait.Node.Oam;
+
+/// <summary>Sends one request, with this TTL.</summary>
+internal delegate void SendEcho(EchoSender sender, byte ttl, byte[] packet);
+
+/// <summary>One thing that is pinged: a label path, one of its source ports, a DetNet member, or a BIER router.</summary>
+/// <param name="Name">Tells it from the others of its command.</param>
+/// <param name="Source">Where replies are to go.</param>
+/// <param name="Find">Looks it up in the tables in force, and throws if it is gone or cannot send.</param>
+internal sealed record PingTarget(string Name, Address Source, Func<Tables, SendEcho> Find)
+{
+    public const int MostTargets = 1024;
+
+    public ReplyMode Mode { get; init; } = ReplyMode.Udp;
+
+    /// <summary>For the Nil FEC.</summary>
+    public uint Label { get; init; }
+
+    /// <summary>The title, and the targets, that a request names.</summary>
+    public static (string Title, PingTarget[] Targets) Read(Request request, Generation node)
+    {
+        if (((string[])["tunnel", "service", "bier"]).Count(request.Has) != 1)
+            throw new UsageException("name one thing to test: a TUNNEL, or --service NAME, or --bier BFR-IDS");
+        if (!request.Has("tunnel") && Array.Find(["labels", "paths", "ports"], request.Has) is { } stray)
+            throw new UsageException($"--{stray} is for a tunnel");
+        return request.Has("tunnel") ? OfTunnel(request, node) : request.Has("service") ? OfService(request, node.Tables) : OfBier(request, node.Tables);
+    }
+
+    private static (string, PingTarget[]) OfTunnel(Request request, Generation node)
+    {
+        string name = Filters.Known(request, "tunnel", node.Tables.Tunnels.Select(tunnel => tunnel.Settings.Name))!;
+        Tunnel Find(Tables tables) => Array.Find(tables.Tunnels, tunnel => tunnel.Settings.Name == name) ?? throw Gone();
+        (Tunnel tunnel, uint[] labels) = (Find(node.Tables), [.. Numbers(request, "labels", 0, (int)Labels.Last, "a list of labels such as 16003,200").Select(label => (uint)label)]);
+        TunnelSettings settings = tunnel.Settings;
+        if (!settings.Sends)
+            throw new UsageException($"the tunnel {UserText.Quote(name)} only receives");
+        if (labels.Length > (tunnel.TakesLabels ? LabelStack.MaxPushed : 0))
+            throw new UsageException(tunnel.TakesLabels ? $"a stack has at most {LabelStack.MaxPushed} labels" : $"the tunnel {UserText.Quote(name)} carries no labels");
+        if (!tunnel.CanSend)
+            throw new NodeException($"the tunnel {name} is down: {tunnel.PathFault}");
+        string title = $"tunnel {name} ({settings.Remote.Address}){(labels.Length > 0 ? $", labels [{string.Join(' ', labels)}]" : "")}";
+
+        // Any router answers under an explicit null. Where that cannot go, or the answer would be in the clear, the tunnel's own channel serves.
+        uint[] stack = labels.Length == 0 && settings is { Payload: Payload.Mpls, Dtls: null } ? [Labels.ExplicitNull(settings.Local.IsV6)] : labels;
+        PingTarget On(string path, int? slot) => new(path, settings.Local, tables => Find(tables) is var now && now.CanSend && now.Settings.Payload == settings.Payload
+            ? (sender, ttl, packet) => sender.Send(now, slot < now.Slots ? slot.Value : now.SlotOf(default), stack, ttl, packet)
+            : (_, _, _) => { })
+        {
+            Mode = stack.Length == 0 ? ReplyMode.ControlChannel : ReplyMode.Udp,
+            Label = stack.LastOrDefault(),
+        };
+
+        int count = (int)Math.Min(request.Number("ports", 1, MostTargets) ?? settings.Probe?.Ports ?? ProbeSettings.DefaultPorts, tunnel.Slots);
+        return (title, !request.Has("paths") && !request.Has("ports") ? [On("", null)]
+            : [.. Enumerable.Range(0, count).Reverse().Select(slot => On($"port {node.Senders[tunnel.Index].Ports!.Sockets[slot].Port}", slot))]);
+    }
+
+    private static (string, PingTarget[]) OfService(Request request, Tables first)
+    {
+        string name = Filters.Known(request, "service", first.Services.All.Select(service => service.Settings.Name))!;
+        OutgoingMember[] Members(Tables tables) => tables.Services.All.FirstOrDefault(service => service.Settings.Name == name)?.To ?? throw Gone();
+        static Tunnel Underneath(OutgoingMember member) => member.Tunnel ?? Underneath(member.Aggregate!.To[0]);
+        if (Members(first).Length == 0)
+            throw new UsageException($"the service {UserText.Quote(name)} sends to no member; ping it from its other end");
+
+        // The node id has 20 bits, and the low ones of an address are the likeliest to be its own.
+        Address own = Underneath(Members(first)[0]).Settings.Local;
+        uint node = (uint)(own.Bits >> (128 - own.BitCount)) & Labels.Last;
+        return ($"service {name}", [.. Members(first).Select((member, place) => new PingTarget(
+            $"member {place + 1} ({member.Tunnel?.Settings.Name ?? member.Aggregate!.Settings.Name})",
+            Underneath(member).Settings.Local,
+            tables => Members(tables).ElementAtOrDefault(place) is { } now ? (sender, ttl, packet) => sender.Send(now, node, ttl, packet) : throw Gone())
+        {
+            Label = member.Settings.Labels[^1],
+        })]);
+    }
+
+    private static (string, PingTarget[]) OfBier(Request request, Tables first)
+    {
+        long? id = request.Number("subdomain", 0, byte.MaxValue);
+        Subdomain? Find(Tables tables) => Array.Find(tables.Bier.Subdomains, one => (id ?? one.Settings.Id) == one.Settings.Id);
+        Subdomain subdomain = Find(first) ?? throw new UsageException($"the node has no BIER subdomain{(id is null ? "" : $" {id}")}");
+        int[] routers = request["bier"] == "all"
+            ? [.. Enumerable.Range(1, subdomain.Settings.MaxBfrId).Where(one => one != subdomain.Settings.BfrId && subdomain.Reaches(one))]
+            : [.. Numbers(request, "bier", 1, SubdomainSettings.LastBfrId, "all, or BFR-ids such as 2,5-9").Distinct()];
+        if (routers.Length is 0 or > MostTargets)
+            throw new UsageException($"that is {routers.Length} routers, and a ping takes 1 to {MostTargets}");
+        if (Array.Find(routers, one => one == subdomain.Settings.BfrId || !subdomain.Reaches(one)) is var lacking and > 0)
+            throw new UsageException($"no neighbor of subdomain {subdomain.Settings.Id} leads to the BFR-id {lacking}");
+        return ($"BIER subdomain {subdomain.Settings.Id}", [.. routers.Select(router => new PingTarget(
+            $"BFR-id {router}",
+            subdomain.Neighbors.First(next => next.Settings.BfrIds.Any(range => range.First <= router && router <= range.Last)).Tunnel.Settings.Local,
+            tables => Find(tables) is { } now && now.Reaches(router) ? (sender, ttl, packet) => sender.Send(now, router, 0, ttl, packet) : throw Gone()))]);
+    }
+
+    private static int[] Numbers(Request request, string key, int least, int most, string what) => [.. (request[key]?.Split([',', ' '], StringSplitOptions.RemoveEmptyEntries) ?? []).SelectMany(item =>
+        item.Split('-') is { Length: <= 2 } ends && int.TryParse(ends[0], out int low) && int.TryParse(ends[^1], out int high) && least <= low && low <= high && high <= most
+            ? Enumerable.Range(low, high - low + 1)
+            : throw request.Wrong(key, what)).Take(SubdomainSettings.LastBfrId)];
+
+    private static NodeException Gone() => new("a reload has removed what was being tested");
+}
