@@ -18,7 +18,7 @@ internal static class Garbage
     {
         if (GC.GetTotalMemory(forceFullCollection: false) < _kept + Worthwhile)
             return;
-        GC.Collect(2, GCCollectionMode.Forced, blocking: true, compacting: false);
+        GC.Collect(2, GCCollectionMode.Forced, blocking: false, compacting: false);
         _kept = GC.GetTotalMemory(forceFullCollection: false);
     }
 }

@@ -24,6 +24,7 @@ internal sealed class Installation : IDisposable
     private readonly SourcePorts _ports;
     private readonly Dictionary<bool, IcmpSocket?> _errors = [];
     private volatile Generation? _current;
+    private long _descriptors;
 
     /// <summary><paramref name="given"/> has devices to use in place of the kernel's, by the interface's name.</summary>
     public Installation(int ordinaryWorkers, IReadOnlyDictionary<string, IPacketDevice>? given, ILogger log)
@@ -70,7 +71,9 @@ internal sealed class Installation : IDisposable
             change.Undo();
             _current?.Tunnels.Refresh();
             CloseUnusedPorts();
-            throw e as NodeException ?? new NodeException(e.Message);
+            throw e as NodeException ?? new NodeException(e is SystemCallException { Error: Errno.EMFILE } && _current is not null
+                ? $"with the old sockets open beside the new, this reload needs up to {_descriptors} open files; raise the limit, or restart the node"
+                : e.Message);
         }
 
         Publish(next, stations, dtls, succession, change);
@@ -180,7 +183,7 @@ internal sealed class Installation : IDisposable
         long needed = Spare + ports.Sockets + tables.Endpoints.Sum(endpoint => Listener.SocketCount(endpoint, workers)) + tables.Interfaces.Length * (workers + 4) + 4 * workers;
 
         // During a reload the old sockets may be open beside the new.
-        if (DescriptorLimit.Raise(_current is null ? needed : 2 * needed) is var limit && limit < needed)
+        if (DescriptorLimit.Raise(_descriptors = _current is null ? needed : 2 * needed) is var limit && limit < needed)
             throw new NodeException($"this node needs {needed} open files, but the limit is {limit}; raise it ('ulimit -n {needed}'), or lower 'source-ports'");
     }
 }

@@ -87,8 +87,8 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Error, "not reloaded, so all stays as it was: {Why}")]
     public static partial void NotReloaded(this ILogger log, string why);
 
-    [LoggerMessage(LogLevel.Warning, "{Diagnostic}")]
-    public static partial void FileDiagnostic(this ILogger log, string diagnostic);
+    [LoggerMessage("{Diagnostic}")]
+    public static partial void FileDiagnostic(this ILogger log, LogLevel level, string diagnostic);
 
     [LoggerMessage(LogLevel.Warning, "a late step of a reload failed: {Why}")]
     public static partial void StepFailed(this ILogger log, string why);

@@ -87,7 +87,7 @@ internal sealed class ServedNode : IDisposable
             return report;
 
         foreach (string diagnostic in report.Diagnostics.Take(MostLoggedDiagnostics))
-            _log.FileDiagnostic(diagnostic);
+            _log.FileDiagnostic(report.IsFileWrong ? LogLevel.Error : LogLevel.Warning, diagnostic);
         if (report.Failure is null)
             _log.Reloaded(report.Difference!.Total);
         else
@@ -126,17 +126,19 @@ internal sealed class ServedNode : IDisposable
 
     private void MoveControl(NodeSettings old, NodeSettings next, Changeover change)
     {
-        ControlServer server = ControlServer.FileOf(old) == ControlServer.FileOf(next) ? _control! : change.Acquire(ControlServer.Claim(next));
+        // Closing a socket deletes its path, so one whose file is gone must be closed before that is made again.
+        if (!Path.Exists(ControlServer.FileOf(old)))
+            _control!.Dispose();
+        ControlServer server = _control!.IsAt(ControlServer.FileOf(next)) ? _control : change.Acquire(ControlServer.Claim(next));
         change.OnRelease(() =>
         {
             if (server != _control)
             {
-                _control!.Dispose();
+                _control.Dispose();
                 (_control = server).Serve(new Commands(this).AnswerAsync);
             }
 
-            if ((old.Name, old.Control) != (next.Name, next.Control))
-                server.List(next);
+            server.List(next);
         });
     }
 

@@ -8,7 +8,7 @@ internal sealed class Upkeep(Installation node, ILogger log)
 {
     /// <summary>Whether anything waits on time. An idle node has no timer.</summary>
     public bool NeedsTicks => Current.Members.WatchesAny || Current.Tunnels.PathMtus.AnyLearned
-        || Current.Interfaces.Any(one => one.Interface.Settings.CarriesFrames || one.Problem is not null);
+        || Current.Interfaces.Any(one => one.Interface.Settings is { CarriesFrames: true } or { Netns: not null } || one.Problem is not null);
 
     private Generation Current => node.Current;
 

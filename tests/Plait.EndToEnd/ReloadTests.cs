@@ -163,6 +163,37 @@ public class ReloadTests : LabTest
     }
 
     [Fact]
+    public void A_change_of_type_or_MTU_that_cannot_be_finished_changes_nothing()
+    {
+        Host host = Lab.Host("host");
+        PlaitNode node = host.Node("workers: 1\ninterfaces: {blue: {type: tap}}");
+        host.Run("ip addr add 2001:db8:5::2/64 dev blue; echo 1 >/proc/sys/net/ipv6/conf/default/disable_ipv6");
+        const string Device = "cat /sys/class/net/blue/ifindex; ip -o addr show blue scope global";
+        string before = host.Run(Device);
+
+        foreach (string keys in new[] { "addresses: '2001:db8:5::1/64'}}", "type: ethernet}}", "type: tap, mtu: 1200}}\ncpus: 1023" })
+            Assert.Equal((1, before), (node.Rewrite($"workers: 1\ninterfaces: {{blue: {{{keys}").Ask("reload").Code, host.Run(Device)));
+        node.Reload("workers: 1\ninterfaces: {blue: {type: tun}}");
+        Assert.Contains("link/none", host.Run("ip link show blue"));
+    }
+
+    [Fact]
+    public void A_new_interfaces_default_route_costs_a_routed_tunnel_nothing()
+    {
+        (Host west, Host east) = Lab.Pair();
+        west.Run("ip route add default via 198.18.0.2");
+        east.Run("ip addr add 198.18.9.2/32 dev lo");
+        var vpn = new Vpn { Ends = ("198.18.0.1", "198.18.9.2") };
+        (PlaitNode node, _) = vpn.Start(west, east);
+        Streams streams = Lab.Own(new Streams(west, east, 10_000, ("198.19.2.1", 5001)));
+        streams.Flow();
+
+        node.Reload(vpn.Yaml(1).Replace("interfaces: {", "interfaces: {blue: {}, ").Replace("routes:", "routes:\n  - {interface: blue, prefix: 0.0.0.0/0, via: {tunnel: far, labels: [200]}}"));
+        Assert.StartsWith("default dev blue", west.Run("ip route"));
+        streams.LoseNothing();
+    }
+
+    [Fact]
     public void A_new_key_takes_over_with_no_loss()
     {
         (Host west, Host east) = Lab.Pair();
@@ -224,6 +255,11 @@ public class ReloadTests : LabTest
         Assert.False(Path.Exists(node.Control));
         Assert.Contains("\"applied\":1", Command.Check(Lab.Plait, "show", "--json", "--control", Path.Combine(Lab.Folder, "moved.sock")));
         Assert.Contains("\nplait_reloads_total 1\n", host.Run("printf 'GET /metrics HTTP/1.0\\r\\n\\r\\n' | socat -t 20 - TCP:127.0.0.2:9635"));
+
+        File.Delete(Path.Combine(Lab.Folder, "moved.sock"));
+        node.Process.Signal(Command.Hangup);
+        Assert.Equal(["RELOADING", "READY=1\nSTATUS=forwarding"], [Told()[..9], Told()]);
+        Command.Check(Lab.Plait, "show", "--control", Path.Combine(Lab.Folder, "moved.sock"));
 
         File.Delete(node.File);
         node.Process.Signal(Command.Hangup).Await("there is no such file");

@@ -34,6 +34,12 @@ public class RepairTests : LabTest
         Assert.Equal("down", (string?)node.Status["interfaces"]!["red"]!["state"]);
         tenant.Run("ip link set red up");
         tenant.PingsInTheEnd(Vpn.Inner(2, 4), "");
+
+        Command.Check("ip", "netns", "del", tenant.Name);
+        Eventually.Holds(() => Assert.Contains("does not exist", (string?)node.Status["interfaces"]!["red"]!["reason"]));
+        Command.Check("ip", "netns", "add", tenant.Name);
+        Assert.Equal(0, node.Ask("reload").Code);
+        tenant.PingsInTheEnd(Vpn.Inner(2, 4), "");
     }
 
     [Fact]

@@ -13,12 +13,16 @@ internal sealed class ControlServer : IDisposable
 
     private readonly SocketPath _path;
     private readonly Socket _socket;
+    private readonly ulong? _inode;
     private string? _link;
 
     // Oldest first. A new client is never turned away: the oldest makes room.
     private readonly List<Socket> _clients = [];
 
-    private ControlServer(SocketPath path, Socket socket) => (_path, _socket) = (path, socket);
+    private ControlServer(SocketPath path, Socket socket) => (_path, _socket, _inode) = (path, socket, FileStatus.Of(path.Short)?.Inode);
+
+    /// <summary>Whether this path, by whatever links, leads to it.</summary>
+    public bool IsAt(string file) => FileStatus.Of(file, followLinks: true) is { IsSocket: true } found && found.Inode == _inode;
 
     public static string FileOf(NodeSettings node) => node.Control ?? RuntimeFolder.SocketOf(node.Name);
 
@@ -140,8 +144,13 @@ internal sealed class ControlServer : IDisposable
         try
         {
             await using var stream = new NetworkStream(client);
-            if (await ReadAsync(stream) is { } request)
-                await answer(request, stream);
+            if (await ReadAsync(stream) is not { } request)
+                return;
+
+            // A trace, a ping or a reload takes as long as it takes.
+            lock (_clients)
+                _clients.RemoveAll(one => one == client && request.Verb != "show");
+            await answer(request, stream);
         }
         catch (Exception e) when (e is IOException or OperationCanceledException or ObjectDisposedException)
         {

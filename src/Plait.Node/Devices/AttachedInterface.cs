@@ -18,7 +18,7 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
 
     public Interface Interface { get; } = @interface;
 
-    public DevicePlan? Plan { get; } = plan;
+    public DevicePlan? Plan { get; private set; } = plan;
 
     /// <summary>One that is replaced stays open until every worker has let go of it.</summary>
     public IPacketDevice Device => _device;
@@ -30,6 +30,16 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
     public string? Problem { get; set; }
 
     public void Use(KernelDevice kernel) => (Kernel, _device, Interface.Offloads) = (kernel, kernel.Packets, kernel.Packets.Offloads);
+
+    /// <summary>Lets go of the device if the namespace's name has been deleted or given to another, and returns that device.</summary>
+    public KernelDevice? FollowNamespace()
+    {
+        if (Plan!.Settings.Netns is null || NetworkNamespace.Identify(Plan.Settings.Netns) is var now && now == Plan.Identity.Namespace)
+            return null;
+        KernelDevice? left = Kernel;
+        (Plan, Kernel, _device) = (Plan with { Identity = Plan.Identity with { Namespace = now } }, null, new NoDevice());
+        return left;
+    }
 
     /// <summary>For the device that an interface had before a reload: what it has refused is not tried or logged again.</summary>
     public void Inherit(AttachedInterface old)
@@ -46,7 +56,7 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
     /// <summary>Logs, once each, what has stopped working since the last call.</summary>
     public void ReportFaults(ILogger log)
     {
-        if (Device is not NoDevice && (_expected & ~Interface.Offloads) is var lost and not Offloads.None)
+        if (Device is not NoDevice && (_expected & ~Interface.Offloads) is var lost and not Offloads.None && (Plan is null || Kernel?.Link is not null))
         {
             _expected &= ~lost;
             log.OffloadRefused(string.Join(", ", lost.Names()), $"interface {Interface.Name}");

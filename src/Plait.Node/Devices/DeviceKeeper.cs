@@ -38,6 +38,12 @@ internal sealed class DeviceKeeper(ControlThread control, Crew crew, ILogger log
     {
         foreach (AttachedInterface attached in interfaces.Where(one => one.Plan is not null))
         {
+            if (attached.FollowNamespace() is { } left)
+            {
+                crew.Replace(left.Packets, attached);
+                Close(left);
+            }
+
             bool isTouched = attached.Kernel is not { } device || (device.Changes?.Take() ?? touched)(device.Index);
             if (!isTouched && attached.Problem is null)
                 continue;

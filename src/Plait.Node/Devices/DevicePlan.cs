@@ -18,7 +18,7 @@ namespace Plait.Node.Devices;
 internal sealed record DevicePlan(InterfaceSettings Settings, FrameSelection Frames, int Mtu, int Workers, IReadOnlyList<Rule>? Services, Offloads Offloads, IEnumerable<Prefix> Routes)
 {
     /// <summary>Which device of the kernel's it is. While this stays the same, a reload keeps the device.</summary>
-    public (InterfaceType Type, ulong? Namespace, string Name, int Vlan) Identity { get; } = (Settings.Type, NetworkNamespace.Identify(Settings.Netns), Settings.Device, Settings.Vlan);
+    public (InterfaceType Type, ulong? Namespace, string Name, int Vlan) Identity { get; init; } = (Settings.Type, NetworkNamespace.Identify(Settings.Netns), Settings.Device, Settings.Vlan);
 
     /// <summary>Whether the node makes the device, or only attaches to it.</summary>
     public bool IsOwn => Settings.Type != InterfaceType.Ethernet;

@@ -75,20 +75,33 @@ internal sealed class InterfaceSetup(NodeSettings node, Tables tables, int worke
     private void Connect(AttachedInterface attached, AttachedInterface? before, List<AttachedInterface> unused)
     {
         DevicePlan plan = attached.Plan!;
+        bool isOwnLink = plan.Identity.Namespace == NetworkNamespace.Identify(null);
+        bool Waits(Prefix prefix) => isOwnLink && CoversRemote(prefix);
         if (before?.Kernel is { Link: not null } kept)
         {
-            bool isOwnLink = plan.Identity.Namespace == NetworkNamespace.Identify(null);
-            ComingRoutes.AddRange(kept.Change(plan, change, prefix => isOwnLink && CoversRemote(prefix)));
+            ComingRoutes.AddRange(kept.Change(plan, change, Waits));
             attached.Use(kept);
-        }
-        else if (before is null && !(plan.IsOwn && unused.Any(one => one.Plan is { IsOwn: true } old && (old.Identity with { Type = plan.Settings.Type }) == plan.Identity)))
-        {
-            KernelDevice opened = keeper.Open(plan);
-            change.OnUndo(() => keeper.Close(opened));
-            attached.Use(opened);
+            return;
         }
 
-        // Otherwise it is broken already, or a device of another type still has its name. The keeper makes it after the changeover.
+        // One that is broken already is the keeper's to make, after the changeover.
+        if (before is not null)
+            return;
+
+        // So is one whose name a device of another type still has. A trial under another name shows that it can be made.
+        if (unused.Any(one => one.Plan is { IsOwn: true, Identity: var old } && (old.Namespace, old.Name) == (plan.Identity.Namespace, plan.Identity.Name)))
+        {
+            if (!plan.IsOwn)
+                throw new NodeException($"interface {plan.Settings.Name} would attach to the node's own device {plan.Settings.Device}, which this reload removes; name another 'device'");
+            keeper.Close(keeper.Open(plan with { Settings = plan.Settings with { Device = $"plait{Environment.ProcessId}" }, Routes = [] }));
+            return;
+        }
+
+        KernelDevice opened = keeper.Open(plan.Routes.Any(Waits) ? plan with { Routes = plan.Routes.Where(prefix => !Waits(prefix)) } : plan);
+        change.OnUndo(() => keeper.Close(opened));
+        if (opened.Plan != plan)
+            ComingRoutes.AddRange(opened.Change(plan, change, Waits));
+        attached.Use(opened);
     }
 
     private bool CoversRemote(Prefix prefix)

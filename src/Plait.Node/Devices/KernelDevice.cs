@@ -67,16 +67,19 @@ internal sealed class KernelDevice : IDisposable
         Prefix[] added = [.. next.Routes.Except(old.Routes)], removed = [.. old.Routes.Except(next.Routes)], late = [.. added.Where(waits)];
         change.OnUndo(() =>
         {
-            Resize(next, old);
+            Resize(next.Mtu > old.Mtu, old);
             Withdraw(added, next.Settings.Addresses.Except(old.Settings.Addresses));
         });
-        Resize(old, next);
+
+        // Below 1,280 bytes the kernel forgets all of a link's IPv6, so a smaller MTU waits until there is no way back.
+        Resize(next.Mtu > old.Mtu, next);
         Install(added.Where(prefix => !waits(prefix)), next.Settings.Addresses);
         change.OnPublish(() => Select(next));
         change.OnRelease(() =>
         {
             Install(late, []);
             Withdraw(removed, old.Settings.Addresses.Except(next.Settings.Addresses));
+            Resize(next.Mtu < old.Mtu, next);
         });
         return late;
     });
@@ -199,9 +202,9 @@ internal sealed class KernelDevice : IDisposable
         }
     }
 
-    private void Resize(DevicePlan from, DevicePlan to)
+    private void Resize(bool differs, DevicePlan to)
     {
-        if (to.IsOwn && from.Mtu != to.Mtu)
+        if (to.IsOwn && differs)
             Netlink.SetSizes(Index, to.Mtu, QueueLength);
     }
 

@@ -61,7 +61,7 @@ public class LabelSwitchTests
     [InlineData("00067040 12345100 cafe", "ttl-expired")]
     [InlineData("003e7140 cafe", "unknown-label")]
     [InlineData("00003140 cafe", "unknown-label")] // implicit null
-    [InlineData("0000d140 cafe", "unknown-label")]
+    [InlineData("0000e140 cafe", "unknown-label")]
     [InlineData("00064040 00064140 cafe", "not-bottom")]
     [InlineData("00068040 00064140 cafe", "not-bottom")]
     [InlineData("00065101 cafe", "ttl-expired")]

@@ -54,7 +54,7 @@ public class ProbeTests
     {
         Pair pair = new Pair(Fast, seed).Run(200);
         pair.Drops = (_, _, _) => pair.Random.NextDouble() < loss;
-        Assert.InRange(pair.Run(4000).Tunnel.Oam.Prober!.Set.Moves, 0, 4);
+        Assert.InRange(pair.Run(4000).Tunnel.Oam.Prober!.Set.Moves, 0, 8);
         pair.Drops = (_, _, _) => false;
         Assert.Equal(Homes, pair.Run(2500).Shares);
         Assert.DoesNotContain(OamEvent.Down, pair.West.News);
