@@ -25,7 +25,7 @@ public class PingTests : LabTest
 
         (int code, string output, string errors) = nodes[0].Ask(["ping", "far", "-s", "1001", .. Quick]);
         Assert.Matches(
-            $@"^0 PING tunnel far .*\n(32 bytes from {Lab.At(outer, 0, 2)}: seq=\d time=[\d.]+ ms\n){{2}}\n--- .* ping statistics ---\n2 packets transmitted, 2 received, 0% packet loss\nrtt min/avg/max/mdev = ",
+            $@"^0 PING tunnel far .*\n(32 bytes from {new Vpn { Outer = outer }.End(2)}: seq=\d time=[\d.]+ ms\n){{2}}\n--- .* ping statistics ---\n2 packets transmitted, 2 received, 0% packet loss\nrtt min/avg/max/mdev = ",
             $"{code} {errors}{output}");
 
         nodes[1].Process.Signal(Command.Pause);
@@ -45,7 +45,7 @@ public class PingTests : LabTest
 
         Assert.Equal(0, nodes[0].Ask(["ping", .. path, .. Quick]).Code);
         (int code, string output, _) = nodes[0].Ask(["traceroute", .. path, "-W", "10"]);
-        Assert.Matches(@"^0 traceroute .*\n 1  198.18.0.\d (.* ms){3}  label switched, to 198.18.0.\d \[\d*\]\n 2  198.18.0.\d .*  egress\n$", $"{code} {output}");
+        Assert.Matches(@"^0 traceroute .*\n 1  198.18.0.\d (.* ms){3}  label switched, to 198.18.0.\d \[[\d ]*\]\n 2  198.18.0.\d .*  egress\n$", $"{code} {output}");
         (code, output, _) = nodes[0].Ask(["ping", path[0], "--labels", "999", .. Quick]);
         Assert.Matches(@"(?s)^1 .*seq=1 no label entry at depth 1.* 0 received, \+2 errors", $"{code} {output}");
 
@@ -74,9 +74,12 @@ public class PingTests : LabTest
     public void Each_DetNet_member_is_pinged_through_the_relays()
     {
         (Host[] hosts, PlaitNode[] nodes) = Start("detnet-ladder", "west", "east", "north", "south");
+        hosts[0].NoOffloads("wire");
         var capture = new Capture(hosts[0], "wire", "udp dst port 6635");
         Assert.Equal([2, 2], Received(nodes[0], ["--service", "feed", .. Quick]));
-        Assert.Equal(4, Regex.Count(nodes[0].Ask("traceroute", "--service", "feed", "-W", "10").Output, "(?m)^ 1 .*label switched$|^ 2  198.18.0.2 .*egress$"));
+
+        // At the second hop, the other relay may answer before the edge does.
+        Assert.Equal(4, Regex.Count(nodes[0].Ask("traceroute", "--service", "feed", "-W", "10").Output, "(?m)^ 1 .*label switched$|^ [23]  198.18.0.2 .*egress$"));
         Assert.Equal(0, (int)nodes[1].Status["detnet"]!["feed"]!["packets"]!);
 
         // After the S-label: 0001, version 0, a number that goes up by one, channel type 0x0021, and the node's id.

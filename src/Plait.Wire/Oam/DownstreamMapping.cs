@@ -8,8 +8,8 @@ internal sealed record DownstreamMapping(int Mtu, Address Address, uint[] Labels
     private const byte Ipv4 = 1, Ipv4Unnumbered = 2, Ipv6 = 3, Ipv6Unnumbered = 4, Static = 1;
     private const ushort LabelStack = 2;
 
-    /// <summary>For a request: asks for the mappings, and has nothing checked.</summary>
-    public static EchoTlv Query { get; } = new(EchoTlv.Mapping, [0, 0, Ipv4Unnumbered, 0, 224, 0, 0, 2, .. new byte[8]]);
+    /// <summary>For a request: asks for the mappings, and has nothing checked. The all-routers address says so; tshark 4.0 cannot read it as unnumbered.</summary>
+    public static EchoTlv Query { get; } = new(EchoTlv.Mapping, [0, 0, Ipv4, 0, 224, 0, 0, 2, .. new byte[8]]);
 
     public static DownstreamMapping? Read(ReadOnlySpan<byte> value)
     {

@@ -51,11 +51,11 @@ internal sealed class FourPaths
     public void Spoil(bool bothWays, int percent = 100)
     {
         Lab.RequirePrograms("nft");
-        string drop = $"numgen random mod 100 lt {percent} drop";
+        string drop = $"numgen random mod 100 le {percent - 1} drop";
         Router.Run("nft 'add table inet t; add set inet t ports { type inet_service; flags dynamic; }; add chain inet t c { type filter hook forward priority 0; };"
             + $" add rule inet t c oifname path12 add @ports {{ udp sport }} {drop}; {(bothWays ? $"add rule inet t c iifname path12 {drop}" : "")}'");
     }
 
     /// <summary>The source ports that have been seen going east on path12 since it was spoilt.</summary>
-    public int[] SpoiltPorts() => [.. System.Text.RegularExpressions.Regex.Matches(Router.Run("nft -nn list set inet t ports"), @"\d{5}").Select(port => int.Parse(port.Value, null))];
+    public int[] SpoiltPorts() => [.. System.Text.RegularExpressions.Regex.Matches(Router.Run("nft -nn list set inet t ports"), @"(?<!size )\d{5}").Select(port => int.Parse(port.Value, null))];
 }
