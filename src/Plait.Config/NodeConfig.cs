@@ -7,6 +7,7 @@ using Plait.Engine.Ethernet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
 using Plait.Engine.Tunnels;
+using Plait.Engine.Vpn;
 using Plait.Wire;
 
 namespace Plait.Config;
@@ -52,6 +53,8 @@ internal sealed record NodeSettings(string Name)
 
     public bool LogEcn { get; init; } = true;
 
+    public BgpSettings? Bgp { get; init; }
+
     /// <summary>Whose LSP pings are answered; null for anyone's that come through a tunnel.</summary>
     public IReadOnlyList<Prefix>? EchoSources { get; init; }
 }
@@ -89,6 +92,7 @@ internal sealed record NodeConfig(
         var tables = new Tables(
             interfaces,
             tunnels,
+            [.. (Node.Bgp?.Templates ?? []).Select(template => new Tunnel(-1, template, workers, Node.SourcePorts))],
             [.. Neighbors.Select(neighbor => new Neighbor(interfaces[neighbor.Interface], neighbor.Address))],
             new ServiceTable(Services, interfaces, tunnels, workers),
             new BierTable(Subdomains, interfaces, tunnels, workers),
@@ -104,6 +108,8 @@ internal sealed record NodeConfig(
             tables.NextHops.Add(group);
         foreach (RouteSetting route in Routes)
             tables.Interfaces[route.Interface].Routes.Set(route.Prefix, route.ViaGroup);
+        foreach (VpnSettings vpn in Node.Bgp?.Vpns ?? [])
+            interfaces[vpn.Interface].MakeRoomToLearn();
         foreach (LabelSetting label in Labels)
         {
             if (label.From.IsEmpty)

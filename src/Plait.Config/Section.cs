@@ -5,9 +5,8 @@ namespace Plait.Config;
 
 /// <summary>The keys that a kind of mapping takes.</summary>
 /// <param name="What">The mapping's name in messages, such as "a tunnel".</param>
-/// <param name="Built">The keys that work.</param>
-/// <param name="Planned">The keys that are set aside for features to come. They are refused, never ignored.</param>
-internal sealed record Keys(string What, string[] Built, params string[] Planned)
+/// <param name="Names">The keys.</param>
+internal sealed record Keys(string What, string[] Names)
 {
     /// <summary>The mappings inside it, each named as its key is, for a key that is put one level too high.</summary>
     public Keys[] Inner { get; init; } = [];
@@ -20,13 +19,13 @@ internal sealed class Section
     private readonly (YamlNode Key, YamlNode Value)?[] _pairs;
     private readonly Value _whole;
 
-    // Keys that a misspelt or planned key may have stood for: no second error says that they are missing.
+    // Keys that a misspelt key may have stood for: no second error says that they are missing.
     private List<string>? _excused;
 
     private Section(Value whole, Keys keys)
     {
         (_whole, _keys) = (whole, keys);
-        _pairs = new (YamlNode, YamlNode)?[keys.Built.Length];
+        _pairs = new (YamlNode, YamlNode)?[keys.Names.Length];
     }
 
     public Place Place => _whole.Place;
@@ -35,12 +34,12 @@ internal sealed class Section
     public bool HasRefusedKey => _excused is not null;
 
     /// <summary>Null if the key is absent.</summary>
-    public Value? this[string key] => _pairs[Array.IndexOf(_keys.Built, key)]?.Value is { } node ? _whole with { Node = node, Key = key } : null;
+    public Value? this[string key] => _pairs[Array.IndexOf(_keys.Names, key)]?.Value is { } node ? _whole with { Node = node, Key = key } : null;
 
     public static Section? Read(Value value, Keys keys)
     {
         if (value.Node.Kind != YamlKind.Mapping && !value.IsEmpty)
-            return (value with { Key = keys.What }).Expected<Section>($"a mapping of keys such as {keys.Built[0]}");
+            return (value with { Key = keys.What }).Expected<Section>($"a mapping of keys such as {keys.Names[0]}");
 
         var section = new Section(value, keys);
         foreach ((YamlNode key, YamlNode node) in value.Node.Pairs())
@@ -62,13 +61,13 @@ internal sealed class Section
     private void Add(Value key, YamlNode node)
     {
         int index = 0;
-        while (index < _pairs.Length && !key.Is(_keys.Built[index]))
+        while (index < _pairs.Length && !key.Is(_keys.Names[index]))
             index++;
 
         if (index == _pairs.Length)
             Refuse(key);
         else if (_pairs[index]?.Key is { } first)
-            key.Error($"the key '{_keys.Built[index]}' is repeated; keep this one or the one on line {first.Place.Line}");
+            key.Error($"the key '{_keys.Names[index]}' is repeated; keep this one or the one on line {first.Place.Line}");
         else
             _pairs[index] = (key.Node, node);
     }
@@ -76,19 +75,13 @@ internal sealed class Section
     private void Refuse(Value key)
     {
         _excused ??= [];
-        if (_keys.Planned.FirstOrDefault(key.Is) is { } planned)
-        {
-            key.NotBuilt($"'{planned}'");
-            return;
-        }
-
-        if (_keys.Inner.FirstOrDefault(inner => inner.Built.Any(key.Is)) is { } owner)
+        if (_keys.Inner.FirstOrDefault(inner => inner.Names.Any(key.Is)) is { } owner)
         {
             key.Error($"the key {UserText.Quote(key.Text!)} belongs inside '{owner.What}'; move it there");
             return;
         }
 
-        string nearest = Spelling.Nearest(key.Text ?? "", [.. _keys.Built, .. _keys.Planned])!;
+        string nearest = Spelling.Nearest(key.Text ?? "", _keys.Names)!;
         _excused.Add(nearest);
         key.Error($"unknown key {UserText.Quote(key.Text ?? "")} in {_keys.What}; did you mean '{nearest}'?");
     }

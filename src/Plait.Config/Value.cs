@@ -24,8 +24,6 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
 
     public void Warn(string message) => Diagnostics.Warn(Place, message);
 
-    public void NotBuilt(string feature) => Error($"{feature} is not built yet in this version of Plait; remove it");
-
     public T? Expected<T>(string what)
     {
         string found = Node.Kind switch

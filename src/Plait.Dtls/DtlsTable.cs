@@ -16,12 +16,15 @@ internal sealed class DtlsTable(Tables tables, Func<Tunnel, SecureTunnel?>? kept
 {
     private const int InboxBytes = 2 << 20;
 
-    private readonly SecureTunnel?[] _tunnels = [.. tables.Tunnels.Select(tunnel => tunnel.Settings.Dtls is null ? null : kept?.Invoke(tunnel) ?? new SecureTunnel(tunnel))];
+    private readonly AppendList<SecureTunnel?> _tunnels = new(tables.AllTunnels.Select(tunnel => tunnel.Settings.Dtls is null ? null : kept?.Invoke(tunnel) ?? new SecureTunnel(tunnel)));
 
-    public IEnumerable<SecureTunnel> All => _tunnels.OfType<SecureTunnel>();
+    public IEnumerable<SecureTunnel> All => _tunnels.All().OfType<SecureTunnel>().Where(secure => !secure.Tunnel.IsRemoved);
+
+    /// <summary>The tunnels whose key files are needed, or will be.</summary>
+    public IEnumerable<Tunnel> Keyed => tables.Planned.Where(tunnel => tunnel.Settings.Dtls is not null);
 
     /// <summary>Each with its tunnel in these tables, which it does not have itself until the reload is through.</summary>
-    public IEnumerable<(Tunnel Tunnel, SecureTunnel Secure)> Pairs => tables.Tunnels.Where(tunnel => tunnel.Settings.Dtls is not null).Select(tunnel => (tunnel, this[tunnel.Index]));
+    public IEnumerable<(Tunnel Tunnel, SecureTunnel Secure)> Pairs => tables.AllTunnels.Where(tunnel => tunnel.Settings.Dtls is not null).Select(tunnel => (tunnel, this[tunnel.Index]));
 
     /// <summary>By the worker's index.</summary>
     public Handover<Caller>[] Inboxes { get; } = [.. Enumerable.Range(0, tables.ControlThread).Select(_ => new Handover<Caller>(InboxBytes))];
@@ -34,4 +37,6 @@ internal sealed class DtlsTable(Tables tables, Func<Tunnel, SecureTunnel?>? kept
         succession.OnSamePath(next) is { Settings.Dtls: { } keys } old && keys.Overhead == next.Settings.Dtls!.Overhead ? this[old.Index] : null);
 
     public SecureTunnel this[int tunnel] => _tunnels[tunnel]!;
+
+    public void Add(Tunnel learned) => _tunnels.Put(learned.Index, new SecureTunnel(learned));
 }

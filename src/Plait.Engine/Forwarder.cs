@@ -208,7 +208,7 @@ internal sealed class Forwarder
             return;
         }
 
-        Tunnel tunnel = _tables.Tunnels[index];
+        Tunnel tunnel = _tables.TunnelAt(index);
         if (outer.ZeroChecksum && !tunnel.Settings.ZeroChecksum)
         {
             _drops.Record(Drop.ZeroChecksum, count);
@@ -232,7 +232,7 @@ internal sealed class Forwarder
 
     private void TakeWitnessed(Endpoint endpoint, in OuterHeader outer, Pinned train, int datagramSize)
     {
-        Tunnel? tunnel = _tables.Tunnels.ElementAtOrDefault(endpoint.Remotes.Find(outer.Source));
+        Tunnel? tunnel = endpoint.Remotes.Find(outer.Source) is var index and not (PrefixTable.None or Endpoint.Elsewhere) ? _tables.TunnelAt(index) : null;
         Form form = tunnel is { Settings.Dtls: null } ? Contents.FormOf(tunnel.Settings.Payload) : Form.Opaque;
         do
         {
@@ -258,7 +258,7 @@ internal sealed class Forwarder
         }
         else
         {
-            witness?.Begin(null, _tables.Tunnels[envelope.Tunnel], null, Form.ControlWord, Pinned.Within(bytes), isResumed: true);
+            witness?.Begin(null, _tables.TunnelAt(envelope.Tunnel), null, Form.ControlWord, Pinned.Within(bytes), isResumed: true);
             if (_services.Receive(_tables.Services.Receivers[target], envelope, bytes) is { } reason)
                 _drops.Record(reason);
         }

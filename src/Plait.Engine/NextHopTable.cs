@@ -1,6 +1,8 @@
+using System.Runtime.InteropServices;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Storage;
 using Plait.Engine.Tunnels;
+using Plait.Engine.Vpn;
 using Plait.Wire;
 
 namespace Plait.Engine;
@@ -9,13 +11,17 @@ namespace Plait.Engine;
 /// The groups of vias that routes and labels point to. A tunnel's state is read as the flow is placed,
 /// so a tunnel that goes down changes no table.
 /// </summary>
-internal sealed class NextHopTable(Adjacency[] adjacencies)
+internal sealed class NextHopTable(IEnumerable<Adjacency> first)
 {
     private readonly AppendList<Group> _groups = new();
     private readonly AppendList<Member> _members = new();
     private readonly AppendList<uint> _labels = new();
 
-    public IReadOnlyList<Adjacency> Adjacencies => adjacencies;
+    // By how many vias they have.
+    private readonly Dictionary<int, FreeList> _free = [];
+
+    /// <summary>The file's tunnels, its neighbors, and then the tunnels that are learned.</summary>
+    public AppendList<Adjacency> Adjacencies { get; } = new(first);
 
     /// <summary>Returns the new group's index.</summary>
     public int Add(ViaGroup group)
@@ -28,11 +34,44 @@ internal sealed class NextHopTable(Adjacency[] adjacencies)
                 _labels.Add(label);
         }
 
-        // Nodes in a row must not all split flows the same way, or the later ones would use one via only.
-        Adjacency first = adjacencies[group.Vias[0].Next];
-        UInt128 address = (first is Tunnel tunnel ? tunnel.Settings.Local : ((Neighbor)first).Address).Bits;
-        uint salt = (uint)new FlowHash((ulong)address).With((ulong)(address >> 64)).Value;
-        return _groups.Add(new Group(start, group.Vias.Length, salt, group.Replicates, group.Deliver));
+        return _groups.Add(new Group(start, group.Vias.Length, Salt(group.Vias[0].Next), group.Replicates, group.Deliver));
+    }
+
+    /// <summary>As <see cref="Add(ViaGroup)"/>, for a group that can be removed again.</summary>
+    public int Add(ReadOnlySpan<LearnedHop> hops)
+    {
+        if (_free.GetValueOrDefault(hops.Length)?.Take() is not { } index)
+        {
+            index = _groups.Add(new Group(_members.Count, hops.Length, 0, false, null));
+            for (int i = 0; i < hops.Length; i++)
+                _members.Add(new Member(0, 1, _labels.Add(0), 1, null, false, false));
+        }
+
+        _groups[index] = _groups[index] with { Salt = Salt(hops[0].Next) };
+        for (int i = 0; i < hops.Length; i++)
+        {
+            ref Member member = ref _members[_groups[index].Start + i];
+            (member, _labels[member.LabelStart]) = (member with { Next = hops[i].Next, Backup = hops[i].IsBackup }, hops[i].Label);
+        }
+
+        return index;
+    }
+
+    /// <summary>Reads such a group back into <paramref name="hops"/>.</summary>
+    public ReadOnlySpan<LearnedHop> Read(int group, Span<LearnedHop> hops)
+    {
+        ReadOnlySpan<Member> members = _members.Slice(_groups[group].Start, _groups[group].Count);
+        for (int i = 0; i < members.Length; i++)
+            hops[i] = new LearnedHop(members[i].Next, _labels[members[i].LabelStart], members[i].Backup);
+        return hops[..members.Length];
+    }
+
+    public void Remove(int group) => (CollectionsMarshal.GetValueRefOrAddDefault(_free, _groups[group].Count, out _) ??= new FreeList()).Retire(group);
+
+    public void Reclaim()
+    {
+        foreach (FreeList free in _free.Values)
+            free.Reclaim();
     }
 
     public IEnumerable<Via> Vias(int group) => _members.Items.Skip(_groups[group].Start).Take(_groups[group].Count).Select(member =>
@@ -74,7 +113,14 @@ internal sealed class NextHopTable(Adjacency[] adjacencies)
         return hop.Next.IsUp;
     }
 
-    private NextHop Resolve(scoped in Member member) => new(adjacencies[member.Next], _labels.Slice(member.LabelStart, member.LabelCount), member.Tc, member.EntropyLabel);
+    // Nodes in a row must not all split flows the same way, or the later ones would use one via only.
+    private uint Salt(int next)
+    {
+        UInt128 address = (Adjacencies[next] is Tunnel tunnel ? tunnel.Settings.Local : ((Neighbor)Adjacencies[next]).Address).Bits;
+        return (uint)new FlowHash((ulong)address).With((ulong)(address >> 64)).Value;
+    }
+
+    private NextHop Resolve(scoped in Member member) => new(Adjacencies[member.Next], _labels.Slice(member.LabelStart, member.LabelCount), member.Tc, member.EntropyLabel);
 
     // Weighted rendezvous hashing: each via draws a time for the flow, and the earliest of those that can serve wins.
     private int Choose(ReadOnlySpan<Member> members, FlowHash flow)
@@ -83,7 +129,7 @@ internal sealed class NextHopTable(Adjacency[] adjacencies)
         for (int i = 0; i < members.Length; i++)
         {
             ref readonly Member member = ref members[i];
-            if (!adjacencies[member.Next].IsUp || (member.Backup && !backup))
+            if (!Adjacencies[member.Next].IsUp || (member.Backup && !backup))
                 continue;
 
             float time = -MathF.Log((flow.With((ulong)i).Pick(1 << 24) + 1) / (float)(1 << 24)) / member.Weight;

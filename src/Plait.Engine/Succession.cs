@@ -19,7 +19,7 @@ internal sealed class Succession
         (Old, Next) = (old, next);
         Pair(old.Tunnels, next.Tunnels, tunnel => tunnel.Settings.Name);
         Pair(old.Interfaces, next.Interfaces, one => one.Name);
-        Pair(old.NextHops.Adjacencies.OfType<Neighbor>(), next.NextHops.Adjacencies.OfType<Neighbor>(), one => (one.Interface.Name, one.Interface.Settings.Device, one.Address));
+        Pair(old.NextHops.Adjacencies.All().OfType<Neighbor>(), next.NextHops.Adjacencies.All().OfType<Neighbor>(), one => (one.Interface.Name, one.Interface.Settings.Device, one.Address));
         Pair(old.Services.All, next.Services.All, service => service.Settings.Name);
         Pair(old.Services.Receivers, next.Services.Receivers, member =>
             (member.Service.Settings.Name, member.Settings with { Tunnel = null }, member.Tunnel?.Settings.Name));
@@ -48,9 +48,10 @@ internal sealed class Succession
     {
         (Next.IcmpLimits, Next.LastHopLabels) = (Old.IcmpLimits, Old.LastHopLabels);
         Next.Services.Held = Next.Services.All.Any(service => service.Settings.MaxDelay is not null) ? Old.Services.Held : null;
-        Each(Next.Tunnels, (next, old) => next.Inherit(old));
+        Pair(Old.LearnedTunnels, Next.LearnedTunnels, tunnel => tunnel.Settings.Name);
+        Each(Next.AllTunnels, (next, old) => next.Inherit(old));
         Each(Next.Interfaces, (next, old) => next.Counters = old.Counters);
-        Each(Next.NextHops.Adjacencies.OfType<Neighbor>(), (next, old) => next.Inherit(old));
+        Each(Next.NextHops.Adjacencies.All().OfType<Neighbor>(), (next, old) => next.Inherit(old));
         Each<Subdomain>(Next.Bier.Subdomains, (next, old) => next.Inherit(old));
     }
 

@@ -30,6 +30,9 @@ internal static unsafe partial class Libc
     public static partial int ioctl(int fd, nuint request, nint argument);
 
     [LibraryImport(Library, SetLastError = true)]
+    public static partial nint send(int socket, void* bytes, nint length, int flags);
+
+    [LibraryImport(Library, SetLastError = true)]
     public static partial int shutdown(int socket, int how);
 
     [LibraryImport(Library, SetLastError = true)]

@@ -87,7 +87,7 @@ internal sealed class ControlThread : IDisposable
         for (TimeSpan? due = upkeep.RunProtocols(); !_stops;)
         {
             TimeSpan? wake = upkeep.NeedsTicks && !(due < nextTick) ? nextTick : due;
-            int ready = _epoll.Wait(wake is null ? -1 : Math.Max(0, (int)(wake.Value - Clock.Now).TotalMilliseconds + 1));
+            int ready = _epoll.Wait(wake is null ? -1 : (int)Math.Clamp(Math.Ceiling((wake.Value - Clock.Now).TotalMilliseconds), 0, int.MaxValue));
             TimeSpan start = Clock.Now;
             foreach (int token in Enumerable.Range(0, ready).Select(_epoll.Token).Distinct())
             {
@@ -118,7 +118,9 @@ internal sealed class ControlThread : IDisposable
             _bell.Clear();
             RunJobs();
             due = upkeep.RunProtocols();
-            if (!_stops)
+
+            // A protocol with work in hand, as while a large table is learned, is not made to wait for long.
+            if (!_stops && !(due <= Clock.Now && rest < 2 * LeastRest))
                 _wanted.Wait(rest);
         }
     }

@@ -1,7 +1,9 @@
+using Plait.Bgp.Routes;
 using Plait.Config;
 using Plait.Dtls;
 using Plait.Engine;
 using Plait.Engine.Bier.Joins;
+using Plait.Engine.Storage;
 using Plait.Engine.Tunnels;
 using Plait.Node.Devices;
 using Plait.Node.Underlay;
@@ -29,7 +31,10 @@ internal sealed class Generation
     /// <summary>Null with no BIER.</summary>
     public Overlay? Overlay { get; set; }
 
-    public TunnelSender[] Senders => Tunnels.Senders;
+    /// <summary>Null with no BGP.</summary>
+    public required Importer? Importer { get; init; }
+
+    public AppendList<TunnelSender> Senders => Tunnels.Senders;
 
     public bool HasServices => Tables.Services.All.Length > 0;
 }

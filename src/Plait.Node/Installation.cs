@@ -1,11 +1,14 @@
 using Microsoft.Extensions.Logging;
+using Plait.Bgp.Routes;
 using Plait.Config;
 using Plait.Dtls;
 using Plait.Engine;
 using Plait.Engine.Bier.Joins;
 using Plait.Engine.Tunnels;
+using Plait.Engine.Vpn;
 using Plait.Linux;
 using Plait.Linux.Sockets;
+using Plait.Node.Bgp;
 using Plait.Node.Devices;
 using Plait.Node.Dtls;
 using Plait.Node.Oam;
@@ -51,6 +54,8 @@ internal sealed class Installation : IDisposable
 
     public DtlsHost? Dtls { get; private set; }
 
+    public BgpHost? Bgp { get; private set; }
+
     /// <summary>Puts these tables in force, or throws and leaves all as it was. After the start, it is for the control thread.</summary>
     public void Apply(NodeSettings settings, Tables tables, Succession? succession, Changeover change)
     {
@@ -92,14 +97,18 @@ internal sealed class Installation : IDisposable
     {
         Control.Stop();
         Oam.Stop();
-        IDisposable?[] resources = [Crew, Oam, Dtls, Devices, _current?.Tunnels, .. _current?.Listeners.Values ?? [], _ports, .. _errors.Values, Control];
+        IDisposable?[] resources = [Bgp, Crew, Oam, Dtls, Devices, _current?.Tunnels, .. _current?.Listeners.Values ?? [], _ports, .. _errors.Values, Control];
         Array.ForEach(resources, resource => resource?.Dispose());
     }
 
     private (Generation Next, DtlsHost? Dtls) Acquire(NodeSettings settings, Tables tables, Succession? succession, Changeover change)
     {
         Generation? old = _current;
-        foreach (bool v6 in tables.Tunnels.Where(tunnel => tunnel.Settings.Sends).Select(tunnel => tunnel.Settings.Local.IsV6).Distinct())
+        Importer? importer = settings.Bgp is null ? null : new Importer(settings.Bgp, tables);
+        if (importer is not null)
+            Bgp?.Load(importer);
+        succession?.Share();
+        foreach (bool v6 in tables.Planned.Where(tunnel => tunnel.Settings.Sends).Select(tunnel => tunnel.Settings.Local.IsV6).Distinct())
             _errors[v6] = _errors.GetValueOrDefault(v6) ?? IcmpSocket.TryOpen(v6);
         var plan = new PortPlan(tables, hearsErrors: _errors.Values.Any(socket => socket is not null));
         ReserveDescriptors(tables, plan);
@@ -111,11 +120,12 @@ internal sealed class Installation : IDisposable
         tunnels.MeasurePaths();
         Array.ForEach(tables.Bier.Subdomains, subdomain => subdomain.MeasureRoom());
 
-        var interfaces = new InterfaceSetup(settings, tables, Crew.Ordinary, Devices, change, _log);
+        var interfaces = new InterfaceSetup(settings, tables, tunnels, Crew.Ordinary, Devices, change, _log);
         var next = new Generation
         {
             Settings = settings,
             Tables = tables,
+            Importer = importer,
             Dtls = !tables.HasDtls ? null : old?.Dtls?.Succeed(succession!) ?? new DtlsTable(tables),
             Listeners = listeners,
             Tunnels = tunnels,
@@ -169,11 +179,26 @@ internal sealed class Installation : IDisposable
             Dtls?.Dispose();
         (_current, Dtls) = (next, dtls);
 
+        FollowBgp(next);
         change.Release();
         old?.Tunnels.Dispose();
         CloseUnusedPorts();
         Devices.Mend(next.Interfaces, _ => false);
         Array.ForEach(next.Interfaces, attached => attached.ReportFaults(_log));
+    }
+
+    private void FollowBgp(Generation next)
+    {
+        if (next.Importer is null)
+        {
+            Bgp?.Dispose();
+            Bgp = null;
+            return;
+        }
+
+        if (Bgp is null)
+            Control.Watch((Bgp = new BgpHost(this, next.Importer, _log)).Descriptor);
+        Bgp.Follow(next);
     }
 
     private void ReserveDescriptors(Tables tables, PortPlan ports)
@@ -182,8 +207,9 @@ internal sealed class Installation : IDisposable
         int workers = Crew.All.Length;
         long needed = Spare + ports.Sockets + tables.Endpoints.Sum(endpoint => Listener.SocketCount(endpoint, workers)) + tables.Interfaces.Length * (workers + 4) + 4 * workers;
 
-        // During a reload the old sockets may be open beside the new.
-        if (DescriptorLimit.Raise(_descriptors = _current is null ? needed : 2 * needed) is var limit && limit < needed)
+        // During a reload the old sockets may be open beside the new. Each learned DTLS tunnel will take one more.
+        _descriptors = _current is null ? needed : 2 * needed;
+        if (DescriptorLimit.Raise(_descriptors + (tables.Templates.Any(template => template.Settings.Dtls is not null) ? LearnedTunnels.Most : 0)) is var limit && limit < needed)
             throw new NodeException($"this node needs {needed} open files, but the limit is {limit}; raise it ('ulimit -n {needed}'), or lower 'source-ports'");
     }
 }

@@ -110,4 +110,19 @@ internal static partial class Log
 
     [LoggerMessage(LogLevel.Information, "the circuit breaker of tunnel {Tunnel} is closed again")]
     public static partial void BreakerClosed(this ILogger log, string tunnel);
+
+    [LoggerMessage(LogLevel.Information, "the BGP session with {Reflector} is established")]
+    public static partial void SessionUp(this ILogger log, string reflector);
+
+    [LoggerMessage(LogLevel.Warning, "the BGP session with {Reflector} is down: {Why}")]
+    public static partial void SessionDown(this ILogger log, string reflector, string why);
+
+    [LoggerMessage(LogLevel.Warning, "BGP with {Reflector}: {Why}")]
+    public static partial void SessionTrouble(this ILogger log, string reflector, string why);
+
+    [LoggerMessage(LogLevel.Error, "routes are refused, since there are {Limit}, or 4096 to one prefix; raise 'max-routes', or import fewer")]
+    public static partial void RoutesRefused(this ILogger log, int limit);
+
+    [LoggerMessage(LogLevel.Warning, "interface {Interface} lacks some learned routes in the kernel: {Error}")]
+    public static partial void RoutesNotInstalled(this ILogger log, string @interface, string error);
 }

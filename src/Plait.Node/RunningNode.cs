@@ -4,6 +4,7 @@ using Plait.Engine;
 using Plait.Engine.Oam;
 using Plait.Engine.Tracing;
 using Plait.Linux;
+using Plait.Node.Bgp;
 using Plait.Node.Devices;
 using Plait.Node.Oam;
 using Plait.Node.Reloading;
@@ -35,6 +36,8 @@ internal sealed class RunningNode : IDisposable
 
     /// <summary>How many threads may call an observer: every worker, the control thread and the OAM thread.</summary>
     public int Threads => _installation.Crew.All.Length + 2;
+
+    public BgpHost? Bgp => _installation.Bgp;
 
     public OamThread Oam => _installation.Oam;
 
@@ -89,11 +92,7 @@ internal sealed class RunningNode : IDisposable
                 throw;
             }
 
-            _installation.Control.Invoke(() =>
-            {
-                succession.Share();
-                _installation.Apply(config.Node, succession.Next, succession, change);
-            });
+            _installation.Control.Invoke(() => _installation.Apply(config.Node, succession.Next, succession, change));
             return difference;
         }
     }

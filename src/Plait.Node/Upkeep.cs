@@ -45,5 +45,5 @@ internal sealed class Upkeep(Installation node, ILogger log)
     }
 
     /// <summary>Returns when to be called again at the latest.</summary>
-    public TimeSpan? RunProtocols() => new[] { node.Dtls?.Run(), Current.Overlay?.Run(Clock.Now) }.Min();
+    public TimeSpan? RunProtocols() => new[] { node.Bgp?.Run(), node.Dtls?.Run(), Current.Overlay?.Run(Clock.Now) }.Min();
 }

@@ -19,7 +19,7 @@ internal static class CheckCommand
 
             Console.WriteLine(UserText.Escape(
                 $"{path}: ok: {Count(config.Interfaces.Count, "interface")}, {Count(config.Tunnels.Count, "tunnel")}, "
-                + $"{Count(config.Routes.Count, "route")}, {Count(config.Labels.Count, "label")}"));
+                + $"{Count(config.Routes.Count, "route")}, {Count(config.Labels.Count, "label")}{(config.Node.Bgp is { } bgp ? $", {Count(bgp.Vpns.Length, "VPN")}" : "")}"));
             if (config.Subdomains.Count > 0)
                 Console.WriteLine("note: BIER uses the codes of RFC 8296. VPP and Scapy number lengths from 0, not 1, and give IPv6 proto 5, not 6, so their packets are dropped");
             return ExitCode.Success;

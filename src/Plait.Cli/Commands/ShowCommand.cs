@@ -14,7 +14,7 @@ internal static class ShowCommand
         var node = new WhichNode(command);
         command.SetAction(parsed =>
         {
-            byte[] status = ControlClient.Show(node.Socket(parsed));
+            byte[] status = ControlClient.Show(node.Socket(parsed), some: !parsed.GetValue(json) && !parsed.GetValue(all));
             using Stream output = Console.OpenStandardOutput();
             if (parsed.GetValue(json))
             {

@@ -31,6 +31,8 @@ internal static class StatusText
         WriteList(output, status.GetProperty("routes"), all, ["ROUTE", "INTERFACE", "VIA"], route => [Text(route, "prefix"), Text(route, "interface"), Action(route)]);
         WriteList(output, status.GetProperty("labels"), all, ["LABEL", "FROM", "PACKETS", "ACTION"], label => [Text(label, "label"), Text(label, "from", anywhere), Text(label, "packets"), Action(label)]);
         WriteList(output, status.GetProperty("pseudowires"), all, ["PSEUDOWIRE", "VIA"], pseudowire => [Text(pseudowire, "interface"), Action(pseudowire)]);
+        if (status.TryGetProperty("bgp", out JsonElement bgp))
+            BgpText.Write(output, bgp, all);
         BierText.Write(output, status.GetProperty("bier"), all);
         ServiceText.Write(output, status.GetProperty("detnet"), all);
 
@@ -67,12 +69,12 @@ internal static class StatusText
             [one.Name, Text(one.Value, "state"), $"{one.Value.GetProperty("loss").GetDouble() * 100:0.#}%", Text(one.Value, "congested-periods"), Text(one.Value, "trips")]);
     }
 
-    public static void WriteSome<T>(TextWriter output, IReadOnlyList<T> items, bool all, string[] headings, Func<T, string[]> row)
+    public static void WriteSome<T>(TextWriter output, IReadOnlyList<T> items, bool all, string[] headings, Func<T, string[]> row, int? total = null)
     {
         int shown = all ? int.MaxValue : FirstRows;
         TextTable.Write(output, headings, items.Take(shown).Select(row));
         if (items.Count > shown)
-            output.WriteLine($"... and {items.Count - shown} more, which --all lists");
+            output.WriteLine($"... and {(total ?? items.Count) - shown} more, which --all lists");
     }
 
     private static void WriteList(TextWriter output, JsonElement list, bool all, string[] headings, Func<JsonElement, string[]> row) =>

@@ -53,6 +53,12 @@ internal sealed class DtlsSection(string configFile, CertificateCheck? vetCertif
         return settings with { PskIdentity = ReadIdentity(section.Required("psk-identity", "NAME")), PskFile = ReadFile(section.Required("psk-file", "tunnel.key")) ?? "" };
     }
 
+    public static void WarnIfShared(Value at, string path, StreamReader file)
+    {
+        if ((File.GetUnixFileMode(((FileStream)file.BaseStream).SafeFileHandle) & ByOthers) != 0)
+            at.Warn($"other users can read or change the key in {path}; run 'chmod 600' on it");
+    }
+
     private static string? ReadIdentity(Value? value) => value?.Name() is not { } name ? null
         : System.Text.Encoding.UTF8.GetByteCount(name) <= LongestIdentity ? name : value.Value.Expected<string>($"at most {LongestIdentity} bytes");
 
@@ -66,8 +72,8 @@ internal sealed class DtlsSection(string configFile, CertificateCheck? vetCertif
         try
         {
             using StreamReader file = File.OpenText(path);
-            if (at.Key is "psk-file" or "key" && (File.GetUnixFileMode(((FileStream)file.BaseStream).SafeFileHandle) & ByOthers) != 0)
-                at.Warn($"other users can read or change the key in {path}; run 'chmod 600' on it");
+            if (at.Key is "psk-file" or "key")
+                WarnIfShared(at, path, file);
             if (at.Key != "psk-file")
                 return HasPem(file) ? null : "is not in PEM form; convert it with openssl";
             if (DtlsSettings.ReadKey(file) is not { } key)

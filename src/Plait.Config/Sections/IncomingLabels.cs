@@ -35,6 +35,15 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
             (_firstOpen, _firstIsMember) = (at, action.Operation == LabelOperation.Service);
     }
 
+    /// <summary>A VPN's label is valid from every next hop by design, and so draws no warning.</summary>
+    public void AddVpn(Value at, uint label, LabelAction action)
+    {
+        Claim(at, label, []);
+        _entries.Add(new LabelSetting(label, [], action));
+    }
+
+    public bool IsTaken(uint label) => _claims.ContainsKey((label, SomeTunnel));
+
     public int? ReadTunnel(Value name)
     {
         int? index = tunnels.Find(name);

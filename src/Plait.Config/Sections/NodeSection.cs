@@ -1,5 +1,6 @@
 using System.Globalization;
 using System.Net;
+using Plait.Config.Sections.Bgp;
 using Plait.Config.Sections.Bier;
 using Plait.Config.Sections.DetNet;
 using Plait.Engine;
@@ -8,6 +9,7 @@ using Plait.Engine.DetNet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
 using Plait.Engine.Tunnels;
+using Plait.Engine.Vpn;
 using Plait.Wire;
 
 namespace Plait.Config.Sections;
@@ -21,9 +23,8 @@ internal static class NodeSection
         "the file",
         [
             "version", "name", "control", "metrics", "metrics-limit", "workers", "cpus", "busy-poll", "detnet-worker", "offloads", "source-ports", "ttl-model", "log-ecn", "underlay", "lsp-ping",
-            "interfaces", "tunnels", "routes", "labels", "pseudowires", "bier", "detnet",
-        ],
-        "bgp");
+            "interfaces", "tunnels", "routes", "labels", "pseudowires", "bier", "detnet", "bgp",
+        ]);
 
     public static NodeConfig? Read(Value root, string path, DtlsSection dtls)
     {
@@ -54,7 +55,8 @@ internal static class NodeSection
 
         var interfaces = new Named<InterfaceSettings>("interface").Read(file["interfaces"], new InterfaceSection().Read);
         var checks = new TunnelChecks(underlay, hasTenants: interfaces.Settings.Any(one => !one.Mpls));
-        var tunnels = new Named<TunnelSettings>("tunnel").Read(file["tunnels"], new TunnelSection(interfaces, checks, dtls).Read);
+        var tunnelSection = new TunnelSection(interfaces, checks, dtls);
+        var tunnels = new Named<TunnelSettings>("tunnel").Read(file["tunnels"], tunnelSection.Read);
         var vias = new ViaSection(interfaces, tunnels);
         var incoming = new IncomingLabels(interfaces, tunnels);
         var routing = new RouteSection(interfaces, vias);
@@ -63,10 +65,20 @@ internal static class NodeSection
         Dictionary<int, Pseudowire> pseudowires = new PseudowireSection(interfaces, vias, incoming).Read(file["pseudowires"]);
         ServiceSettings[] services = ServiceSection.Read(file["detnet"], interfaces, tunnels, checks, new FromSection(interfaces, routing, incoming));
         SubdomainSettings[] subdomains = new SubdomainSection(interfaces, tunnels, routing, incoming).Read(file["bier"]);
-        if (root.Diagnostics.ErrorCount == 0 && tunnels.Settings.Count == tunnels.Count)
+        if (root.Diagnostics.ErrorCount == 0 && tunnels.Settings.Count == tunnels.Count && file["bgp"] is null)
             incoming.WarnOfShutOut(subdomains);
+
+        var bgpSection = new BgpSection(path, tunnelSection, checks, underlay);
+        BgpSettings? bgp = bgpSection.Read(file["bgp"], new VpnSection(interfaces, routing, incoming).Read);
+        if (bgp is not null && tunnels.Settings.FirstOrDefault(tunnel => tunnel.Name.StartsWith(BgpSettings.TunnelPrefix, StringComparison.Ordinal)) is { } clash)
+            file["bgp"]?.Error($"names that start with {BgpSettings.TunnelPrefix} are for learned tunnels; rename the tunnel {UserText.Quote(clash.Name)}");
+
+        // Neighbors are numbered after the tunnels, of which 'accept' has just made more.
+        int written = tunnels.Count, more = bgpSection.Accepted.Count;
+        IReadOnlyList<ViaGroup> groups = more == 0 ? vias.Groups
+            : [.. vias.Groups.Select(group => group with { Vias = [.. group.Vias.Select(via => via.Next < written ? via : via with { Next = via.Next + more })] })];
         return new NodeConfig(
-            WorkerSection.Read(file, node), interfaces.Settings, tunnels.Settings, vias.Neighbors, vias.Groups, pseudowires, routes, incoming.Finish(), services, subdomains);
+            WorkerSection.Read(file, node) with { Bgp = bgp }, interfaces.Settings, [.. tunnels.Settings, .. bgpSection.Accepted], vias.Neighbors, groups, pseudowires, routes, incoming.Finish(), services, subdomains);
     }
 
     public static void CheckVersion(Value? value)

@@ -10,6 +10,7 @@ internal sealed class RouteSection(Named<InterfaceSettings> interfaces, ViaSecti
 
     private readonly Dictionary<(int Interface, Prefix Prefix), int> _lines = [];
     private readonly Dictionary<(string? Netns, Prefix Prefix), InterfaceSettings> _installers = [];
+    private readonly Dictionary<string, InterfaceSettings> _learners = [];
 
     public List<RouteSetting> Read(Value? list)
     {
@@ -41,6 +42,9 @@ internal sealed class RouteSection(Named<InterfaceSettings> interfaces, ViaSecti
     /// <summary>Claims a prefix for the kernel to route into an interface, unless another interface has it.</summary>
     public bool TryInstall(InterfaceSettings settings, Prefix prefix) =>
         !settings.InstallRoutes || _installers.TryAdd((settings.Netns, prefix), settings) || _installers[(settings.Netns, prefix)] == settings;
+
+    /// <summary>Notes that an interface installs whatever it learns, and returns any other that does so in its namespace.</summary>
+    public InterfaceSettings? TryLearn(InterfaceSettings settings) => _learners.TryAdd(settings.Netns ?? "", settings) ? null : _learners[settings.Netns ?? ""];
 
     /// <summary>Checks a prefix that the kernel is to route into an interface.</summary>
     public void Install(Value at, int ingress, Prefix prefix)

@@ -53,6 +53,22 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
             section["mtu"]?.Warn("the kernel cuts outer packets to its route's MTU, not to this one; to make them smaller, set the MTU of that route");
     }
 
+    /// <summary>For after the file's own tunnels.</summary>
+    public void CheckTemplate(Value local, TunnelSettings template)
+    {
+        CheckUnderlay(local, Prefix.Host(template.Local));
+        if (template.Dtls is null && _ports.Values.Any(tunnel => tunnel.Dtls is not null))
+            local.Error("on a node with DTLS tunnels, plain ones reach no VPN's label; give bgp's 'tunnel' dtls too");
+        else
+            CheckDtls(local, template with { Direction = Direction.Receive });
+    }
+
+    public void CheckAccepted(Value at, TunnelSettings tunnel)
+    {
+        CheckUnderlay(at, tunnel.Remote);
+        CheckReceiver(at, tunnel);
+    }
+
     private void CheckUnderlay(Value? at, Prefix end)
     {
         if (underlay.Count > 0 && !underlay.Any(managed => managed.Covers(end)))

@@ -22,6 +22,33 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
 
         Address? local = ReadLocal(section.Required("local", "198.18.0.1"));
         Prefix? remote = ReadRemote(section.Required("remote", "198.18.0.2"), local);
+        TunnelSettings tunnel = Read(section, title, local, remote);
+        if (name.Diagnostics.ErrorCount > errors)
+            return null;
+
+        checks.Check(name, section, tunnel);
+        return tunnel;
+    }
+
+    /// <summary>What BGP makes its tunnels from. Its <c>remote</c> is the unspecified address.</summary>
+    public TunnelSettings? ReadTemplate(Value? body, Value at, Address local)
+    {
+        var tunnel = new TunnelSettings("bgp", local, Prefix.Host(Address.Any(local.IsV6)), Payload.Mpls, TunnelSettings.MplsPort);
+        if (body is { } given && Section.Read(given, Keys) is { } section)
+        {
+            foreach (string key in (string[])["local", "remote", "direction", "source", "label-space"])
+                section[key]?.Error($"a learned tunnel goes both ways between 'local' and a next hop, so it takes no {key}; remove it");
+            tunnel = Read(section, tunnel.Name, local, tunnel.Remote);
+            if (tunnel.Payload != Payload.Mpls)
+                section["payload"]?.Error("VPN routes have labels, so their tunnels have payload mpls; remove this key");
+        }
+
+        checks.CheckTemplate(at, tunnel);
+        return tunnel;
+    }
+
+    private TunnelSettings Read(Section section, string title, Address? local, Prefix? remote)
+    {
         Payload payload = section["payload"]?.Choice(Payload.Mpls, Payload.Ip, Payload.Bier) ?? Payload.Mpls;
         DtlsSettings? dtls = security.Read(section["dtls"]);
         ushort port = ReadPort(dtls is not null && payload != Payload.Mpls ? section.Required("port", "7000") : section["port"], payload, dtls) ?? payload switch
@@ -57,15 +84,10 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
             CheckBier(section, tunnel);
         if (tunnel.IsMulticast && local is not null)
             tunnel = ReadMulticast(section, tunnel);
-        else if (remote is { Address.IsMulticast: false } && (section["source"] ?? section["label-space"]) is { } stray)
+        else if (remote is { Address: { IsMulticast: false, IsAny: false } } or { IsHost: false } && (section["source"] ?? section["label-space"]) is { } stray)
             stray.Error($"{stray.Key} is for a tunnel whose remote is a multicast group; remove it");
 
-        if (local is not null && remote is not null)
-            tunnel = tunnel with { Probe = OamSection.ReadProbe(section["probe"], tunnel), Breaker = OamSection.ReadBreaker(section["breaker"], tunnel) };
-        if (name.Diagnostics.ErrorCount > errors)
-            return null;
-        checks.Check(name, section, tunnel);
-        return tunnel;
+        return local is null || remote is null ? tunnel : tunnel with { Probe = OamSection.ReadProbe(section["probe"], tunnel), Breaker = OamSection.ReadBreaker(section["breaker"], tunnel) };
     }
 
     public static bool IsZero(Value checksum) => checksum.AsBoolean() != true && (checksum.Is("zero") || checksum.Expected<bool>("on or zero"));

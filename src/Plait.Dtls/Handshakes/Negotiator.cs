@@ -28,7 +28,7 @@ internal sealed class Negotiator : IDisposable
     private readonly HashSet<(SecureTunnel, Address)> _hinted = [];
     private readonly List<SecureTunnel> _newcomers = [];
     private DtlsTable _table;
-    private ILookup<(Address Local, Address Remote, ushort Port), Client> _byEnds = null!;
+    private ILookup<(Address Local, Address Remote, ushort Port), Client>? _byEnds;
     private TimeSpan _sweepAt = TimeSpan.MinValue;
 
     /// <summary>Throws a <see cref="DtlsException"/> if a tunnel's key files cannot be used.</summary>
@@ -50,10 +50,13 @@ internal sealed class Negotiator : IDisposable
         Adopt(table, now);
     }
 
+    private ILookup<(Address Local, Address Remote, ushort Port), Client> ByEnds =>
+        _byEnds ??= _clients.ToLookup(one => (one.Key.Tunnel.Settings.Local, one.Key.Tunnel.Settings.Remote.Address, one.Key.Tunnel.Settings.Port), one => one.Value);
+
     /// <summary>Reads the key files of a table that is to come, and throws a <see cref="DtlsException"/> for any that are new and cannot be used.</summary>
     public void LoadKeys(DtlsTable table, TimeSpan now)
     {
-        foreach ((Tunnel tunnel, _) in table.Pairs)
+        foreach (Tunnel tunnel in table.Keyed)
         {
             try
             {
@@ -74,7 +77,7 @@ internal sealed class Negotiator : IDisposable
             Close(gone);
 
         List<Tunnel> rekeyed = [];
-        _keys.Keep(table.Pairs.Select(pair => pair.Tunnel));
+        _keys.Keep(table.Keyed);
         _table = table;
         foreach ((Tunnel tunnel, SecureTunnel secure) in table.Pairs)
         {
@@ -88,8 +91,25 @@ internal sealed class Negotiator : IDisposable
         }
 
         _server.Abandon(stopped);
-        _byEnds = _clients.ToLookup(one => (one.Key.Tunnel.Settings.Local, one.Key.Tunnel.Settings.Remote.Address, one.Key.Tunnel.Settings.Port), one => one.Value);
+        _byEnds = null;
         return rekeyed;
+    }
+
+    /// <summary>Takes on a learned tunnel, whose template's keys are loaded.</summary>
+    public void Add(Tunnel tunnel)
+    {
+        _table.Add(tunnel);
+        Open(_table[tunnel.Index]);
+        (_table[tunnel.Index].KeyStamp, _byEnds) = (_keys.StampOf(tunnel), null);
+    }
+
+    public void Remove(Tunnel tunnel)
+    {
+        SecureTunnel secure = _table[tunnel.Index];
+        Close(secure);
+        _server.Abandon(new HashSet<SecureTunnel> { secure });
+        (secure.Outbound, _byEnds) = (null, null);
+        secure.Inbound.Clear();
     }
 
     /// <summary>Takes what came to the port that a tunnel calls from.</summary>
@@ -181,14 +201,16 @@ internal sealed class Negotiator : IDisposable
             TunnelSettings tunnel = secure.Tunnel.Settings;
             var peer = new Address(caller.Address, tunnel.Local.IsV6);
             Drop? reason = null;
-            if (datagram.SequenceEqual(Hint))
-                Array.ForEach([.. _byEnds[(tunnel.Local, peer, tunnel.Port)]], client => client.Hint(now));
+            if (secure.Tunnel.IsRemoved)
+                reason = Drop.UnknownSource;
+            else if (datagram.SequenceEqual(Hint))
+                Array.ForEach([.. ByEnds[(tunnel.Local, peer, tunnel.Port)]], client => client.Hint(now));
             else if (!datagram.IsEmpty)
                 reason = tunnel.Receives ? _server.Take(secure, peer, caller.Port, datagram, now) : Drop.UnknownSource;
 
             if (reason is not null)
                 _drops.Record(reason.Value);
-            if (datagram.IsEmpty || reason == Drop.NoSession)
+            if ((datagram.IsEmpty && reason is null) || reason == Drop.NoSession)
                 SendHint(secure, peer, now);
             inbox.Release();
         }

@@ -19,7 +19,7 @@ internal sealed class ServiceEgress(Tables tables, DropCounters drops, Replicato
         if (envelope.Ttl <= (ends ? 0 : 1))
         {
             if (header.IsOam)
-                oam.TryAnswer(tables.Tunnels[envelope.Tunnel], bytes[DetNetHeader.ChannelHeaderSize..], ReturnCode.LabelSwitched, expired: true);
+                oam.TryAnswer(tables.TunnelAt(envelope.Tunnel), bytes[DetNetHeader.ChannelHeaderSize..], ReturnCode.LabelSwitched, expired: true);
             return Drop.TtlExpired;
         }
 
@@ -53,10 +53,10 @@ internal sealed class ServiceEgress(Tables tables, DropCounters drops, Replicato
     private Drop? End(Service service, in Envelope envelope, ReadOnlySpan<byte> bytes)
     {
         if (!DetNetHeader.TryParse(bytes, out DetNetHeader header) || header.IsOam)
-            return oam.TakeChannel(tables.Tunnels[envelope.Tunnel], bytes, DetNetHeader.ChannelHeaderSize);
+            return oam.TakeChannel(tables.TunnelAt(envelope.Tunnel), bytes, DetNetHeader.ChannelHeaderSize);
 
         ReadOnlySpan<byte> payload = bytes[DetNetHeader.ControlWordSize..];
-        var arrival = new Arrival(envelope.Tunnel, tables.Tunnels[envelope.Tunnel], envelope.TrafficClass, envelope.SourcePort);
+        var arrival = new Arrival(envelope.Tunnel, tables.TunnelAt(envelope.Tunnel), envelope.TrafficClass, envelope.SourcePort);
         if (service.Egress is { Settings.CarriesFrames: true })
             return frames.Receive(service.Egress, controlWord: false, payload, envelope.TrafficClass);
         if (service.Egress is not null)

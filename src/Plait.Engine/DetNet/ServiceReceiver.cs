@@ -103,7 +103,7 @@ internal sealed class ServiceReceiver
             Release(space);
         }
 
-        int? TunnelAfter(int handle) => succession.After(succession.Old.Tunnels[_pool!.EnvelopeOf(handle).Tunnel])?.Index;
+        int? TunnelAfter(int handle) => succession.After(succession.Old.TunnelAt(_pool!.EnvelopeOf(handle).Tunnel))?.Index;
     }
 
     /// <summary>Takes on the deadlines of whatever the services hold already.</summary>

@@ -22,7 +22,10 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
     public string Name => Settings.Name;
 
     /// <summary>From prefixes to groups of the <see cref="NextHopTable"/>.</summary>
-    public PrefixTable Routes { get; } = new();
+    public PrefixTable Routes { get; private set; } = new();
+
+    /// <summary>Those of the file. Where routes are learned too, this is a table apart, which never changes.</summary>
+    public PrefixTable StaticRoutes { get => field ?? Routes; private set; }
 
     public Pseudowire? Pseudowire { get; set; }
 
@@ -56,5 +59,13 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
             foreach (Neighbor neighbor in Neighbors.Values)
                 neighbor.FitLink();
         }
+    }
+
+    /// <summary>For before any worker has it.</summary>
+    public void MakeRoomToLearn()
+    {
+        (StaticRoutes, Routes) = (Routes, new PrefixTable());
+        foreach ((Prefix prefix, int group) in StaticRoutes.Entries())
+            Routes.Set(prefix, group);
     }
 }

@@ -34,7 +34,7 @@ internal sealed class EchoResponder(Tables tables, OamChannel channel, IOamHost 
             ReceivedAt = EchoMessage.NtpTime(host.UnixTime),
         }.ToBytes(more.Concat(tlvs?.Where(tlv => tlv is { Type: EchoTlv.Pad, Value: [CopyPad, ..] }) ?? []).Select(tlv => tlv.ToBytes()));
 
-        Address? local = (from?.Settings.Local.IsV6 == source.IsV6 ? from : Array.Find(tables.Tunnels, tunnel => tunnel.Settings.Local.IsV6 == source.IsV6))?.Settings.Local;
+        Address? local = (from?.Settings.Local.IsV6 == source.IsV6 ? from : tables.Planned.FirstOrDefault(tunnel => tunnel.Settings.Local.IsV6 == source.IsV6))?.Settings.Local;
         if (request.Mode != ReplyMode.ControlChannel)
         {
             var marks = new TrafficClass(tlvs?.Find(tlv => tlv.Type == EchoTlv.ReplyTos)?.Value.FirstOrDefault() ?? 0);
@@ -79,5 +79,5 @@ internal sealed class EchoResponder(Tables tables, OamChannel channel, IOamHost 
 
     // Labels are set by hand, so a FEC is the node's if it names one of its addresses or networks.
     private bool IsOwn(Prefix? fec) => fec is { } named
-        && (tables.Tunnels.Any(tunnel => Prefix.Host(tunnel.Settings.Local) == named) || tables.Interfaces.Any(one => one.Settings.Addresses.Any(address => address.Covers(named))));
+        && (tables.Planned.Any(tunnel => Prefix.Host(tunnel.Settings.Local) == named) || tables.Interfaces.Any(one => one.Settings.Addresses.Any(address => address.Covers(named))));
 }

@@ -31,7 +31,7 @@ internal sealed class OamEngine
     /// <summary>Takes on the tunnels. One that a reload has left on its path, with the same settings, goes on from what was known.</summary>
     public void Start(Succession? succession, TimeSpan now)
     {
-        foreach (Tunnel tunnel in _tables.Tunnels)
+        foreach (Tunnel tunnel in _tables.AllTunnels)
         {
             (TunnelOam oam, TunnelSettings next, TunnelSettings? old) = (tunnel.Oam, tunnel.Settings, succession?.OnSamePath(tunnel)?.Settings);
             bool samePorts = old is not null && (old.Entropy, old.Payload, succession!.Old.SourcePorts) == (next.Entropy, next.Payload, _tables.SourcePorts);
@@ -41,7 +41,7 @@ internal sealed class OamEngine
             Add(oam.Breaker, tunnel);
         }
 
-        foreach (Tunnel tunnel in _tables.Tunnels)
+        foreach (Tunnel tunnel in _tables.AllTunnels)
             Watch(tunnel, now);
     }
 
@@ -63,6 +63,12 @@ internal sealed class OamEngine
             return now;
         for (int turns = 0; turns < 8 && _due.TryPeek(out Querier? querier, out TimeSpan due) && due <= now; turns++)
         {
+            if (querier.Tunnel.IsRemoved)
+            {
+                _queriers.Remove(_due.Dequeue().Id);
+                continue;
+            }
+
             querier.Run(_channel, _host, now);
             _output.Flush();
 
@@ -118,7 +124,7 @@ internal sealed class OamEngine
 
     private Drop? Take(in OamNote note, ReadOnlySpan<byte> bytes)
     {
-        Tunnel? from = note.Tunnel < 0 ? null : _tables.Tunnels[note.Tunnel];
+        Tunnel? from = note.Tunnel < 0 ? null : _tables.TunnelAt(note.Tunnel);
         if (note.Channel is ChannelType.DirectLoss or ChannelType.InferredLoss)
             return Take(from!, note.Channel, bytes);
 

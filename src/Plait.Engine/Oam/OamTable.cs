@@ -16,7 +16,7 @@ namespace Plait.Engine.Oam;
 internal readonly record struct OamNote(ChannelType Channel, int Tunnel, ReturnCode Found = ReturnCode.Egress, byte Depth = 1, bool Expired = false, int Group = -1, byte Stack = 0);
 
 /// <summary>The queues that take OAM from each worker to its own thread, and what workers need in order to tell it from data.</summary>
-internal sealed class OamTable(Tunnel[] tunnels, int workers)
+internal sealed class OamTable(IEnumerable<Tunnel> tunnels, int workers)
 {
     private const int InboxBytes = 512 << 10;
 

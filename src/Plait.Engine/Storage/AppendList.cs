@@ -8,7 +8,15 @@ internal sealed class AppendList<T>
 {
     private volatile T[] _items = new T[4];
 
-    public int Count { get; private set; }
+    private volatile int _count;
+
+    public AppendList(IEnumerable<T>? items = null)
+    {
+        foreach (T item in items ?? [])
+            Add(item);
+    }
+
+    public int Count => _count;
 
     /// <summary>The array in use now. Once it is outgrown it is never written again.</summary>
     public T[] Items => _items;
@@ -25,7 +33,22 @@ internal sealed class AppendList<T>
         }
 
         _items[Count] = item;
-        return Count++;
+        return _count++;
+    }
+
+    /// <summary>Replaces an item, or adds it as the next.</summary>
+    public void Put(int index, in T item)
+    {
+        while (Count <= index)
+            Add(default!);
+        _items[index] = item;
+    }
+
+    /// <summary>For any thread.</summary>
+    public IEnumerable<T> All()
+    {
+        for (int i = 0; i < Count; i++)
+            yield return this[i];
     }
 
     public ReadOnlySpan<T> Slice(int start, int length) => _items.AsSpan(start, length);

@@ -15,6 +15,7 @@ internal sealed class PrefixTable
     private const int V4Root = 0, V6Root = 1, NoChild = 0;
 
     private readonly AppendList<Node> _nodes = new();
+    private readonly FreeList _free = new();
 
     public PrefixTable()
     {
@@ -55,8 +56,8 @@ internal sealed class PrefixTable
         return best;
     }
 
-    /// <summary>Adds or replaces a prefix's value. <see cref="None"/> withdraws it.</summary>
-    public void Set(Prefix prefix, int value)
+    /// <summary>Adds or replaces a prefix's value, and returns the one that it had.</summary>
+    public int Set(Prefix prefix, int value)
     {
         UInt128 bits = prefix.Network.Address.Bits;
         int parent = prefix.Address.IsV6 ? V6Root : V4Root;
@@ -70,15 +71,32 @@ internal sealed class PrefixTable
                 var node = new Node { Bits = bits & Prefix.Mask(common), Length = common, Value = None };
                 if (child != NoChild)
                     node.Child(_nodes[child].Bits) = child;
-                child = _nodes.Add(node);
+                _nodes.Put(child = _free.Take() ?? _nodes.Count, node);
                 Volatile.Write(ref _nodes[parent].Child(bits), child);
             }
 
             parent = child;
         }
 
-        Volatile.Write(ref _nodes[parent].Value, value);
+        return Interlocked.Exchange(ref _nodes[parent].Value, value);
     }
+
+    /// <summary>The value of this very prefix.</summary>
+    public int Get(Prefix prefix) => Locate(prefix) is var (_, _, at) ? _nodes[at].Value : None;
+
+    /// <summary>Returns the value that the prefix had.</summary>
+    public int Remove(Prefix prefix)
+    {
+        if (Locate(prefix) is not var (grandparent, parent, at))
+            return None;
+        int value = Interlocked.Exchange(ref _nodes[at].Value, None);
+        Prune(parent, at);
+        Prune(grandparent, parent);
+        return value;
+    }
+
+    /// <summary>Lets the nodes of removed prefixes be used again, once no reader can be on one.</summary>
+    public void Reclaim() => _free.Reclaim();
 
     /// <summary>Every prefix with its value, in address order, IPv4 first.</summary>
     public IEnumerable<(Prefix Prefix, int Value)> Entries()
@@ -97,6 +115,29 @@ internal sealed class PrefixTable
     }
 
     private static int CommonLength(UInt128 a, UInt128 b) => (int)UInt128.LeadingZeroCount(a ^ b);
+
+    private (int Grandparent, int Parent, int At)? Locate(Prefix prefix)
+    {
+        (int grandparent, int parent, int at) = (V4Root, V4Root, prefix.Address.IsV6 ? V6Root : V4Root);
+        while (_nodes[at].Length < prefix.Length)
+        {
+            (grandparent, parent, at) = (parent, at, _nodes[at].Child(prefix.Address.Bits));
+            if (at == NoChild)
+                return null;
+        }
+
+        return _nodes[at].Length == prefix.Length && _nodes[at].Bits == prefix.Network.Address.Bits ? (grandparent, parent, at) : null;
+    }
+
+    // A node with no value is needed only where two branches meet.
+    private void Prune(int parent, int at)
+    {
+        Node node = _nodes[at];
+        if (at <= V6Root || node.Value != None || (node.Zero != NoChild && node.One != NoChild))
+            return;
+        Volatile.Write(ref _nodes[parent].Child(node.Bits), node.Zero + node.One);
+        _free.Retire(at);
+    }
 
     private struct Node
     {

@@ -30,7 +30,7 @@ internal sealed class Endpoint(Address local, ushort port, Tunnel? member = null
     private static Endpoint ForUnicast(IGrouping<(Address Local, ushort Port), Tunnel> sharing)
     {
         var endpoint = new Endpoint(sharing.Key.Local, sharing.Key.Port) { IsOptional = !sharing.Any(tunnel => tunnel.Settings.Receives) };
-        foreach (Tunnel tunnel in sharing.OrderByDescending(tunnel => tunnel.Settings.Receives))
+        foreach (Tunnel tunnel in sharing.Where(tunnel => !tunnel.IsTemplate).OrderByDescending(tunnel => tunnel.Settings.Receives))
         {
             if (tunnel.Settings.Receives || endpoint.Remotes.Find(tunnel.Settings.Remote.Address) == PrefixTable.None)
                 endpoint.Remotes.Set(tunnel.Settings.Senders, tunnel.Index);

@@ -51,6 +51,10 @@ internal sealed class Tunnel : Adjacency
 
     public TunnelSettings Settings { get; }
 
+    public bool IsTemplate => Index < 0;
+
+    public bool IsRemoved { get; set; }
+
     /// <summary>Whether the labels with no <c>from</c> are valid from it.</summary>
     public bool HasOwnLabels { get; set; }
 

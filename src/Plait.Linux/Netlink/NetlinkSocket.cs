@@ -1,21 +1,26 @@
 using System.Runtime.InteropServices;
+using Plait.Linux.Bpf;
+using Plait.Linux.Sockets;
 
 namespace Plait.Linux.Netlink;
 
 /// <summary>A NETLINK_ROUTE socket in the namespace of the thread that made it.</summary>
-internal sealed unsafe class NetlinkSocket : Descriptor
+internal sealed unsafe class NetlinkSocket : SocketDescriptor
 {
-    private const int Family = 16, Raw = 3;
+    private const int Family = 16;
     private const ushort Error = 2, Done = 3;
 
     private readonly byte[] _buffer = new byte[32 * 1024];
     private readonly Lock _exchange = new();
-    private uint _sequence;
+    private ushort _sequence;
 
     /// <summary>With <paramref name="groups"/>, the socket only listens, and never blocks.</summary>
     public NetlinkSocket(uint groups = 0)
-        : base(Libc.Check(Libc.socket(Family, Raw | Libc.CloseOnExec | (groups != 0 ? Libc.NonBlocking : 0), 0), "open a netlink socket"))
+        : base(Family, Raw, 0, "a netlink socket", blocks: groups == 0)
     {
+        // Notifications of quiet requests are dropped in the kernel, so that they cannot overflow the socket.
+        if (groups != 0)
+            Attach(SocketOption.AttachFilter, [BpfInstruction.LoadFrame(10, 2), .. BpfInstruction.If([NetlinkWriter.QuietMark], BpfInstruction.Return(0)), BpfInstruction.Return(-1)]);
         uint* address = stackalloc uint[] { Family, 0, groups };
         Libc.Check(Libc.bind(Number, address, 12), "bind a netlink socket");
     }
@@ -25,7 +30,7 @@ internal sealed unsafe class NetlinkSocket : Descriptor
     {
         lock (_exchange)
         {
-            ReadOnlySpan<byte> bytes = request.Finish(++_sequence);
+            ReadOnlySpan<byte> bytes = request.Finish(_sequence = (ushort)(_sequence % ushort.MaxValue + 1));
             fixed (byte* start = bytes)
                 Libc.Check(Libc.write(Number, start, bytes.Length), "send a netlink request");
 
@@ -47,7 +52,7 @@ internal sealed unsafe class NetlinkSocket : Descriptor
                         onIgnored?.Invoke();
                     else if (first == Errno.None)
                         first = error;
-                    if (header.Sequence == _sequence)
+                    if ((ushort)header.Sequence == _sequence)
                         return first;
                 }
             }

@@ -9,17 +9,24 @@ internal sealed class NetlinkWriter
 {
     public const ushort Dump = 0x300, Replace = 0x100, Exclusive = 0x200, Create = 0x400;
 
+    /// <summary>The high half of a quiet request's number, which the kernel repeats in its notifications. It reads the same in either byte order.</summary>
+    public const ushort QuietMark = 0xb6b6;
+
     private const ushort Request = 0x1, Acknowledge = 0x4;
 
     private byte[] _bytes = new byte[256];
     private int _length, _message;
+
+    public bool IsQuiet { get; init; }
+
+    private uint Mark => IsQuiet ? (uint)QuietMark << 16 : 0;
 
     /// <summary>Starts a message. Only a failure is answered, except for the last message of a send.</summary>
     public NetlinkWriter Start<T>(ushort type, int flags, in T header)
         where T : unmanaged
     {
         _message = _length;
-        return Raw(new NetlinkHeader(0, type, (ushort)(flags | Request), 0, 0)).Raw(header);
+        return Raw(new NetlinkHeader(0, type, (ushort)(flags | Request), Mark, 0)).Raw(header);
     }
 
     public NetlinkWriter Raw<T>(in T value)
@@ -47,10 +54,10 @@ internal sealed class NetlinkWriter
     }
 
     /// <summary>Numbers the last message and asks for its acknowledgement, which ends the exchange.</summary>
-    public ReadOnlySpan<byte> Finish(uint sequence)
+    public ReadOnlySpan<byte> Finish(ushort sequence)
     {
         ref NetlinkHeader last = ref MemoryMarshal.AsRef<NetlinkHeader>(_bytes.AsSpan(_message));
-        last = last with { Flags = (ushort)(last.Flags | Acknowledge), Sequence = sequence };
+        last = last with { Flags = (ushort)(last.Flags | Acknowledge), Sequence = Mark | sequence };
         return _bytes.AsSpan(0, _length);
     }
 

@@ -88,9 +88,9 @@ internal sealed class RouteNetlink : IDisposable
     /// Routes prefixes into a link, and returns how many were not there yet. Each goes before any route to the same
     /// prefix, which serves again once the link is gone.
     /// </summary>
-    public int AddRoutes(int link, IEnumerable<Prefix> prefixes) => ChangeRoutes(NewRoute, link, prefixes, ignored: Errno.EEXIST);
+    public int AddRoutes(int link, IEnumerable<Prefix> prefixes, bool quietly = false) => ChangeRoutes(NewRoute, link, prefixes, Errno.EEXIST, quietly);
 
-    public void RemoveRoutes(int link, IEnumerable<Prefix> prefixes) => ChangeRoutes(DeleteRoute, link, prefixes, ignored: Errno.ESRCH);
+    public void RemoveRoutes(int link, IEnumerable<Prefix> prefixes, bool quietly = false) => ChangeRoutes(DeleteRoute, link, prefixes, Errno.ESRCH, quietly);
 
     /// <summary>Routes a prefix over equal-cost gateways.</summary>
     public void AddRoute(Prefix prefix, params IReadOnlyList<Address> gateways) => Apply(
@@ -154,13 +154,13 @@ internal sealed class RouteNetlink : IDisposable
         return request.Start(type, type == NewRoute ? NetlinkWriter.Create : 0, header).Add(RouteDestination, prefix.Address);
     }
 
-    private int ChangeRoutes(ushort type, int link, IEnumerable<Prefix> prefixes, Errno ignored)
+    private int ChangeRoutes(ushort type, int link, IEnumerable<Prefix> prefixes, Errno ignored, bool quietly)
     {
         // Were all to fail, this many error messages would still fit the socket's buffer.
         int changed = 0;
         foreach (Prefix[] chunk in prefixes.Chunk(64))
         {
-            var request = new NetlinkWriter();
+            var request = new NetlinkWriter { IsQuiet = quietly };
             foreach (Prefix prefix in chunk)
                 StartRoute(request, type, prefix, LinkScope).Add(RouteLink, link).Add(RouteMetric, prefix.Address.IsV6 ? 1 : 0);
             changed += chunk.Length;

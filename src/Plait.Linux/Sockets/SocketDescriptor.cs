@@ -2,9 +2,9 @@ using Plait.Linux.Bpf;
 
 namespace Plait.Linux.Sockets;
 
-/// <summary>A non-blocking socket of any kind, and its options.</summary>
-internal unsafe class SocketDescriptor(int family, int type, int protocol, string what)
-    : Descriptor(Libc.Check(Libc.socket(family, type | Libc.NonBlocking | Libc.CloseOnExec, protocol), $"open {what}"))
+/// <summary>A socket of any kind, and its options.</summary>
+internal unsafe class SocketDescriptor(int family, int type, int protocol, string what, bool blocks = false)
+    : Descriptor(Libc.Check(Libc.socket(family, type | (blocks ? 0 : Libc.NonBlocking) | Libc.CloseOnExec, protocol), $"open {what}"))
 {
     public const int Datagram = 2, Raw = 3;
 
@@ -27,6 +27,13 @@ internal unsafe class SocketDescriptor(int family, int type, int protocol, strin
     public void SetReceiveBuffer(int bytes) => _ = TrySet(SocketOption.ForceReceiveBuffer, bytes) || TrySet(SocketOption.ReceiveBuffer, bytes);
 
     public void SetSendBuffer(int bytes) => _ = TrySet(SocketOption.ForceSendBuffer, bytes) || TrySet(SocketOption.SendBuffer, bytes);
+
+    /// <summary>Takes one datagram, or what a stream has, where speed does not matter.</summary>
+    public IoResult Read(Span<byte> buffer)
+    {
+        fixed (byte* bytes = buffer)
+            return Libc.Result(Libc.read(Number, bytes, buffer.Length));
+    }
 
     public void Attach(SocketOption option, ReadOnlySpan<BpfInstruction> program)
     {

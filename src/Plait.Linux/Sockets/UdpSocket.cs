@@ -38,13 +38,6 @@ internal sealed unsafe class UdpSocket : SocketDescriptor
         Libc.Check(Libc.connect(Number, &name, name.Size), $"connect to {address.WithPort(port)}");
     }
 
-    /// <summary>Takes one datagram, where speed does not matter.</summary>
-    public IoResult Read(Span<byte> buffer)
-    {
-        fixed (byte* bytes = buffer)
-            return Libc.Result(Libc.read(Number, bytes, buffer.Length));
-    }
-
     /// <summary>Joins or leaves a group on a link, for one source or for any (RFC 3678). Leaving may fail, since the link may be gone.</summary>
     public void SetMembership(Address group, Address? source, int link, bool joins)
     {

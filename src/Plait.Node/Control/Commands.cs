@@ -19,7 +19,7 @@ internal sealed class Commands(ServedNode served)
         if (request.Verb == "show")
         {
             ending.CancelAfter(ShowTime);
-            await StatusWriter.WriteAsync(served.Node, stream, request.Has("brief"), ending.Token);
+            await StatusWriter.WriteAsync(served.Node, stream, request, ending.Token);
             return;
         }
 
@@ -49,7 +49,7 @@ internal sealed class Commands(ServedNode served)
 
     private static async Task<int> ResetAsync(RunningNode node, Request request, Reply reply)
     {
-        Tunnel[] tunnels = node.Tables.Tunnels;
+        Tunnel[] tunnels = [.. node.Tables.AllTunnels];
         string name = Filters.Known(request, "tunnel", tunnels.Select(tunnel => tunnel.Settings.Name)) ?? throw new UsageException("name a tunnel");
         Breaker breaker = tunnels.First(tunnel => tunnel.Settings.Name == name).Oam.Breaker ?? throw new UsageException($"the tunnel {UserText.Quote(name)} has no breaker");
         await reply.WriteLineAsync($"the breaker of tunnel {name} {(node.Oam.Between(_ => breaker.Close(node.Oam.Host)) ? "is closed again" : "had not tripped")}");

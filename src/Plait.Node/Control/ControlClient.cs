@@ -24,10 +24,10 @@ internal static class ControlClient
         };
     }
 
-    /// <summary>The node's status as JSON. A brief one leaves out the routes and labels.</summary>
-    public static byte[] Show(string socket, bool brief = false)
+    /// <summary>The node's status as JSON. A brief one leaves out the routes and labels; <paramref name="some"/> has only the first learned routes.</summary>
+    public static byte[] Show(string socket, bool brief = false, bool some = false)
     {
-        using NetworkStream stream = Send(socket, new Request("show").With("brief", brief));
+        using NetworkStream stream = Send(socket, new Request("show").With("brief", brief).With("some", some));
         using var answer = new MemoryStream();
         return Explained(socket, () =>
         {

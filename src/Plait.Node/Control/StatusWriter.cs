@@ -4,6 +4,7 @@ using Plait.Engine.Ethernet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
 using Plait.Engine.Tunnels;
+using Plait.Node.Bgp;
 using Plait.Node.Devices;
 using Plait.Node.Oam;
 using Plait.Node.Reloading;
@@ -13,16 +14,16 @@ using Plait.Wire;
 namespace Plait.Node.Control;
 
 /// <summary>Writes what <c>plait show --json</c> prints, streaming the tables so that their size costs no memory.</summary>
-internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, bool brief, CancellationToken cancel)
+internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Request request, CancellationToken cancel)
 {
-    private const int Chunk = 16 * 1024;
+    private const int Chunk = 16 * 1024, SomeRoutes = 100;
 
     private readonly Generation _now = node.Current;
 
-    public static async Task WriteAsync(RunningNode node, Stream stream, bool brief, CancellationToken cancel)
+    public static async Task WriteAsync(RunningNode node, Stream stream, Request request, CancellationToken cancel)
     {
         await using var json = new Utf8JsonWriter(stream, JsonLines.Options);
-        await new StatusWriter(node, json, brief, cancel).WriteAsync();
+        await new StatusWriter(node, json, request, cancel).WriteAsync();
         await stream.WriteAsync("\n"u8.ToArray(), cancel);
     }
 
@@ -31,6 +32,7 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, bool b
 
     private async Task WriteAsync()
     {
+        bool brief = request.Has("brief");
         json.WriteStartObject();
         json.WriteString("name", _now.Settings.Name);
         json.WriteStartArray("workers");
@@ -38,7 +40,7 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, bool b
         {
             json.WriteStartObject();
             json.WriteNumber("allocated-bytes", worker.AllocatedBytes);
-            json.WriteNumber("packets", _now.Tables.Tunnels.Sum(one => one.Counters.ReceivedBy(index)) + _now.Tables.Interfaces.Sum(one => one.Counters.ReceivedBy(index)));
+            json.WriteNumber("packets", _now.Tables.AllTunnels.Sum(one => one.Counters.ReceivedBy(index)) + _now.Tables.Interfaces.Sum(one => one.Counters.ReceivedBy(index)));
             json.WriteEndObject();
         }
 
@@ -47,13 +49,13 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, bool b
         await EachAsync(_now.Interfaces, WriteInterface);
         json.WriteEndObject();
         json.WriteStartObject("tunnels");
-        await EachAsync(_now.Senders, WriteTunnel);
+        await EachAsync(_now.Tunnels.Live, WriteTunnel);
         json.WriteEndObject();
         WriteDrops();
         WriteReloads(node.Reloads);
         json.WriteNumber("icmp-errors", _now.Tables.IcmpLimits.Made);
         json.WriteStartArray("routes");
-        await EachAsync(brief ? [] : _now.Tables.Interfaces.SelectMany(one => one.Routes.Entries().Select(route => (one.Name, route.Prefix, route.Value))), WriteRoute);
+        await EachAsync(brief ? [] : _now.Tables.Interfaces.SelectMany(one => one.StaticRoutes.Entries().Select(route => (one.Name, route.Prefix, route.Value))), WriteRoute);
         json.WriteEndArray();
         json.WriteStartArray("labels");
         await EachAsync(brief ? [] : _now.Tables.Labels.Entries(), WriteLabel);
@@ -67,6 +69,8 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, bool b
         json.WriteStartObject("detnet");
         await EachAsync(_now.Tables.Services.All, new ServiceStatus(_now.Tables, json).Write);
         json.WriteEndObject();
+        if (node.Bgp is { } bgp)
+            await EachAsync(new BgpStatus(bgp, json, brief ? 0 : request.Has("some") ? SomeRoutes : long.MaxValue).Steps(), write => write());
         json.WriteEndObject();
         await json.FlushAsync(cancel);
     }

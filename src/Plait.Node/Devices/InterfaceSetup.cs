@@ -5,17 +5,20 @@ using Plait.Engine.DetNet;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Tunnels;
+using Plait.Engine.Vpn;
 using Plait.Linux;
 using Plait.Node.Reloading;
+using Plait.Node.Underlay;
 using Plait.Wire;
 
 namespace Plait.Node.Devices;
 
 /// <summary>Gives each interface its MTU and its device: the one that it had, or a new one.</summary>
-internal sealed class InterfaceSetup(NodeSettings node, Tables tables, int workers, DeviceKeeper keeper, Changeover change, ILogger log)
+internal sealed class InterfaceSetup(NodeSettings node, Tables tables, TunnelSupervisor tunnels, int workers, DeviceKeeper keeper, Changeover change, ILogger log)
 {
     private readonly ILookup<int?, Service> _services = tables.Services.All.ToLookup(service => service.Settings.Ingress);
     private readonly ILookup<int, Prefix> _groups = tables.Bier.Subdomains.SelectMany(subdomain => subdomain.Settings.Destinations).ToLookup(one => one.Interface, one => one.Prefix);
+    private readonly Dictionary<int, VpnSettings> _vpns = (node.Bgp?.Vpns ?? []).ToDictionary(vpn => vpn.Interface);
     private readonly UInt128[][] _remotes = [Remotes(tables, v6: false), Remotes(tables, v6: true)];
 
     /// <summary>New routes that cover a far end. They are added only once its tunnel is bound to a link, or its datagrams would loop.</summary>
@@ -34,7 +37,7 @@ internal sealed class InterfaceSetup(NodeSettings node, Tables tables, int worke
     }
 
     private static UInt128[] Remotes(Tables tables, bool v6) =>
-        [.. tables.Tunnels.Select(tunnel => tunnel.Settings).Where(tunnel => tunnel.Sends && tunnel.Local.IsV6 == v6).Select(tunnel => tunnel.Remote.Address.Bits).Order()];
+        [.. tables.AllTunnels.Select(tunnel => tunnel.Settings).Where(tunnel => tunnel.Sends && tunnel.Local.IsV6 == v6).Select(tunnel => tunnel.Remote.Address.Bits).Order()];
 
     private AttachedInterface Attach(Interface engine, IPacketDevice? given, List<AttachedInterface> unused)
     {
@@ -69,7 +72,10 @@ internal sealed class InterfaceSetup(NodeSettings node, Tables tables, int worke
         InterfaceSettings settings = engine.Settings;
         var frames = new FrameSelection(settings.Vlan, engine.OtherVlans, EveryFrame: engine.Pseudowire is not null || engine.Services is not null, Multicast: engine.Flows is not null);
         bool installs = settings is { InstallRoutes: true, Type: not InterfaceType.Ethernet };
-        return new DevicePlan(settings, frames, engine.Mtu, workers, engine.Services?.Rules, node.Offloads, installs ? Destinations(engine) : []);
+        return new DevicePlan(settings, frames, engine.Mtu, workers, engine.Services?.Rules, node.Offloads, installs ? Destinations(engine) : [])
+        {
+            Learned = installs && VpnOf(engine) is { Install: null } ? new LearnedPlan(engine, node.Bgp!, NetworkNamespace.Identify(settings.Netns) == NetworkNamespace.Identify(null)) : null,
+        };
     }
 
     private void Connect(AttachedInterface attached, AttachedInterface? before, List<AttachedInterface> unused)
@@ -93,11 +99,11 @@ internal sealed class InterfaceSetup(NodeSettings node, Tables tables, int worke
         {
             if (!plan.IsOwn)
                 throw new NodeException($"interface {plan.Settings.Name} would attach to the node's own device {plan.Settings.Device}, which this reload removes; name another 'device'");
-            keeper.Close(keeper.Open(plan with { Settings = plan.Settings with { Device = $"plait{Environment.ProcessId}" }, Routes = [] }));
+            keeper.Close(keeper.Open(plan with { Settings = plan.Settings with { Device = $"plait{Environment.ProcessId}" }, Routes = [], Learned = null }));
             return;
         }
 
-        KernelDevice opened = keeper.Open(plan.Routes.Any(Waits) ? plan with { Routes = plan.Routes.Where(prefix => !Waits(prefix)) } : plan);
+        KernelDevice opened = keeper.Open(plan.AllRoutes.Any(Waits) ? plan with { Routes = plan.Routes.Where(prefix => !Waits(prefix)), Learned = null } : plan);
         change.OnUndo(() => keeper.Close(opened));
         if (opened.Plan != plan)
             ComingRoutes.AddRange(opened.Change(plan, change, Waits));
@@ -116,14 +122,25 @@ internal sealed class InterfaceSetup(NodeSettings node, Tables tables, int worke
     {
         int header = engine.Settings.CarriesFrames ? EthernetFrame.HeaderSize : 0;
         int overhead = header + (engine.Pseudowire is { ControlWord: true } ? Pseudowires.ControlWordSize : 0);
-        IEnumerable<int> groups = engine.Pseudowire is { } pseudowire ? [pseudowire.Group] : engine.Routes.Entries().Select(route => route.Value);
+        IEnumerable<int> groups = engine.Pseudowire is { } pseudowire ? [pseudowire.Group] : engine.StaticRoutes.Entries().Select(route => route.Value);
         return groups.Select(group => tables.NextHops.LeastRoom(group, ifFragmented + overhead) - overhead)
             .Concat(_services[engine.Index].Select(service => service.Room(ifFragmented + header) - header))
             .Concat((engine.Flows ?? []).Select(flows => flows.Subdomain.Room - flows.MostLabels * LabelEntry.Size - header))
+            .Concat(VpnOf(engine) is null ? [] : tables.Templates.Select(template => LearnedRoom(template.Settings, ifFragmented)))
             .Min(room => (int?)room);
     }
 
-    private IEnumerable<Prefix> Destinations(Interface engine) => engine.Routes.Entries().Select(route => route.Prefix)
+    // The next hops are not known yet, so the path to a reflector stands for theirs.
+    private int LearnedRoom(TunnelSettings template, int ifFragmented)
+    {
+        int mtu = node.Bgp!.Reflectors.Where(one => one.Address.IsV6 == template.Local.IsV6).Min(one => tunnels.MtuToward(template, one.Address)) ?? Tunnel.DefaultMtu;
+        return Math.Max(Math.Min(Math.Min(mtu, template.Mtu ?? mtu) - template.Overhead, template.MostRoom) - LabelEntry.Size, template.Fragment ? ifFragmented : 0);
+    }
+
+    private VpnSettings? VpnOf(Interface engine) => _vpns.GetValueOrDefault(engine.Index);
+
+    private IEnumerable<Prefix> Destinations(Interface engine) => engine.StaticRoutes.Entries().Select(route => route.Prefix)
+        .Concat(VpnOf(engine)?.Install ?? [])
         .Concat(_services[engine.Index].SelectMany(service => service.Settings.Destinations))
         .Concat(_groups[engine.Index]);
 

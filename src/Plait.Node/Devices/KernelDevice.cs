@@ -64,7 +64,7 @@ internal sealed class KernelDevice : IDisposable
     public Prefix[] Change(DevicePlan next, Changeover change, Func<Prefix, bool> waits) => Explained(next, () =>
     {
         DevicePlan old = Plan;
-        Prefix[] added = [.. next.Routes.Except(old.Routes)], removed = [.. old.Routes.Except(next.Routes)], late = [.. added.Where(waits)];
+        Prefix[] added = [.. next.AllRoutes.Except(old.AllRoutes)], removed = [.. old.AllRoutes.Except(next.AllRoutes)], late = [.. added.Where(waits)];
         change.OnUndo(() =>
         {
             Resize(next.Mtu > old.Mtu, old);
@@ -85,7 +85,15 @@ internal sealed class KernelDevice : IDisposable
     });
 
     /// <summary>Puts back the addresses and routes that are missing, and returns how many were.</summary>
-    public int Mend() => Explained(Plan, () => Install(Plan.Routes, Plan.Settings.Addresses));
+    public int Mend() => Explained(Plan, () => Install(Plan.AllRoutes, Plan.Settings.Addresses));
+
+    /// <summary>Adds and removes learned routes. The node's own listeners hear nothing of it, since they would look at every route and tunnel again.</summary>
+    public void Learn(IEnumerable<Prefix> added, IEnumerable<Prefix> removed)
+    {
+        Netlink.RemoveRoutes(Index, removed, quietly: true);
+        if (Link is { IsUp: true })
+            Netlink.AddRoutes(Index, added, quietly: true);
+    }
 
     /// <summary>Adds what the device's queues have dropped to the node's count.</summary>
     public void CountDrops()
@@ -144,7 +152,7 @@ internal sealed class KernelDevice : IDisposable
             Netlink.SkipLinkLocalAddress(Index);
         Select(Plan);
         Netlink.SetUp(Index);
-        Install(Plan.Routes, Plan.Settings.Addresses);
+        Install(Plan.AllRoutes, Plan.Settings.Addresses);
     }
 
     private void Attach()

@@ -24,7 +24,7 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
     private readonly ConditionalWeakTable<SecureTunnel, StrongBox<Quiet>> _quiet = [];
     private Generation _current = null!;
     private Dictionary<(Address, ushort), Listener> _listeners = [];
-    private UdpSocket?[] _watched = [];
+    private readonly Dictionary<int, UdpSocket> _watched = [];
 
     public DtlsHost(Generation first, DropCounters drops, Action awaitWorkers, ILogger log)
     {
@@ -75,6 +75,15 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
         }
     }
 
+    public void Add(Tunnel learned) => _negotiator.Add(learned);
+
+    public void Remove(Tunnel learned)
+    {
+        if (_watched.Remove(learned.Index, out UdpSocket? socket))
+            _answers.Remove(socket.Number);
+        _negotiator.Remove(learned);
+    }
+
     public TimeSpan Run()
     {
         // Answers come first, and more of them than handshakes are started, so that those under way do not time out.
@@ -118,9 +127,10 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
 
     private void Bind(Generation next)
     {
-        foreach (UdpSocket socket in _watched.OfType<UdpSocket>())
+        foreach (UdpSocket socket in _watched.Values)
             _answers.Remove(socket.Number);
-        (_current, _watched) = (next, new UdpSocket?[next.Senders.Length]);
+        _current = next;
+        _watched.Clear();
         _listeners = next.Listeners.Values.Where(one => one.Key.Member is null).ToDictionary(one => (one.Key.Local, one.Key.Port));
     }
 
@@ -128,7 +138,7 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
     private UdpSocket? Watch(TunnelSender sender)
     {
         UdpSocket? socket = sender.Calls?.Sockets[0];
-        if (socket is not null && _watched[sender.Tunnel.Index] != socket)
+        if (socket is not null && _watched.GetValueOrDefault(sender.Tunnel.Index) != socket)
             _answers.Add((_watched[sender.Tunnel.Index] = socket).Number, sender.Tunnel.Index);
         return socket;
     }

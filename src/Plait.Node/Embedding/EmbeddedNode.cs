@@ -85,7 +85,7 @@ public sealed class EmbeddedNode : IDisposable
             using var json = new MemoryStream();
 
             // On the pool, since the writer's continuations must not wait for the caller's context.
-            Task.Run(() => StatusWriter.WriteAsync(_node, json, brief: false, CancellationToken.None)).GetAwaiter().GetResult();
+            Task.Run(() => StatusWriter.WriteAsync(_node, json, new Request("show"), CancellationToken.None)).GetAwaiter().GetResult();
             return Encoding.UTF8.GetString(json.GetBuffer(), 0, (int)json.Length);
         }
     }

@@ -10,10 +10,12 @@ using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
 using Plait.Engine.Oam;
 using Plait.Engine.Tunnels;
+using Plait.Node.Bgp;
 using Plait.Node.Control;
 using Plait.Node.Devices;
 using Plait.Node.Oam;
 using Plait.Node.Reloading;
+using SessionState = Plait.Bgp.SessionState;
 
 namespace Plait.Node.Metrics;
 
@@ -52,10 +54,12 @@ internal sealed class NodeMetrics(MetricsText text)
         await text.Counter("plait_reload_failures_total", "Reloads that changed nothing, because the file was wrong or a step failed.", reloads.Failed);
         await text.Gauge("plait_last_reload_successful", "0 from a reload that failed until one succeeds.", reloads.LastFailure is null ? 1 : 0);
         await WriteInterfacesAsync(attached, links, tables.Interfaces);
-        await WriteTunnelsAsync(tables.Tunnels);
-        await WriteOamAsync(tables.Tunnels, node.Oam);
+        Tunnel[] tunnels = [.. tables.AllTunnels];
+        await WriteTunnelsAsync(tunnels);
+        await WriteOamAsync(tunnels, node.Oam);
+        await WriteBgpAsync(node.Bgp);
         await WriteLabelsAsync(new Outline(settings, tables), tables.Labels.Entries());
-        await WriteSessionsAsync(dtls?.All ?? []);
+        await WriteSessionsAsync([.. dtls?.All ?? []]);
         await WriteServicesAsync(tables.Services.All);
         await WriteMembersAsync(tables);
         await WriteBierAsync(tables.Bier.Subdomains);
@@ -110,6 +114,20 @@ internal sealed class NodeMetrics(MetricsText text)
         await text.Flag("plait_breaker_tripped", "1 while the circuit breaker has stopped the tunnel.", guarded, one => one.BreakerFault is not null);
         await text.Counter("plait_breaker_trips_total", "Times that it has tripped.", guarded, one => one.Oam.Breaker?.Trips);
         await text.Gauge("plait_breaker_loss_ratio", "The share of packets lost, as last measured.", guarded, one => one.Oam.Breaker?.Loss);
+    }
+
+    private async Task WriteBgpAsync(BgpHost? bgp)
+    {
+        var sessions = bgp?.Read(speaker => speaker.Sessions.Select(one =>
+            (Name: one.Settings.Reflector.ToString(), one.State, Routes: one.Source?.Routes ?? 0, Stale: speaker.Table.StaleOf(one.Settings.Reflector), one.Established, one.Updates, one.Malformed)).ToArray());
+        var rows = text.Bound("reflectors", sessions ?? [], (labels, one) => labels.Label("reflector", one.Name));
+        await text.Flag("plait_bgp_session_up", "1 while the session is established.", rows, one => one.State == SessionState.Established);
+        await text.Counter("plait_bgp_established_total", "Times that it has been established.", rows, one => one.Established);
+        await text.Gauge("plait_bgp_routes", "Routes that are kept from it.", rows, one => one.Routes);
+        await text.Gauge("plait_bgp_stale_routes", "Routes that are still held from its earlier sessions.", rows, one => one.Stale);
+        await text.Counter("plait_bgp_updates_total", "UPDATE messages received.", rows, one => one.Updates);
+        await text.Counter("plait_bgp_malformed_updates_total", "Of those, the ones that were treated as withdrawals.", rows, one => one.Malformed);
+        await text.Counter("plait_bgp_refused_routes_total", "Announcements that found no room under max-routes.", bgp?.Read(speaker => speaker.Table.Refused) ?? 0);
     }
 
     private async Task WriteLabelsAsync(Outline names, IEnumerable<LabelRow> all)

@@ -1,6 +1,7 @@
 using Microsoft.Extensions.Logging;
 using Plait.Engine;
 using Plait.Engine.Oam;
+using Plait.Engine.Tunnels;
 using Plait.Linux;
 using Plait.Node.Workers;
 
@@ -53,6 +54,13 @@ internal sealed class OamThread : IDisposable
                 continue;
             _previous = null;
         }
+    }
+
+    public void Watch(Tunnel learned)
+    {
+        lock (_gate)
+            _engine!.Watch(learned, Clock.Now);
+        Bell.Set();
     }
 
     /// <summary>Runs a function between two of the thread's turns.</summary>

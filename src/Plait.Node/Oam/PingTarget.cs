@@ -38,8 +38,8 @@ internal sealed record PingTarget(string Name, Address Source, Func<Tables, Send
 
     private static (string, PingTarget[]) OfTunnel(Request request, Generation node)
     {
-        string name = Filters.Known(request, "tunnel", node.Tables.Tunnels.Select(tunnel => tunnel.Settings.Name))!;
-        Tunnel Find(Tables tables) => Array.Find(tables.Tunnels, tunnel => tunnel.Settings.Name == name) ?? throw Gone();
+        string name = Filters.Known(request, "tunnel", node.Tables.AllTunnels.Select(tunnel => tunnel.Settings.Name))!;
+        Tunnel Find(Tables tables) => tables.AllTunnels.FirstOrDefault(tunnel => tunnel.Settings.Name == name) ?? throw Gone();
         (Tunnel tunnel, uint[] labels) = (Find(node.Tables), [.. Numbers(request, "labels", 0, (int)Labels.Last, "a list of labels such as 16003,200").Select(label => (uint)label)]);
         TunnelSettings settings = tunnel.Settings;
         if (!settings.Sends)

@@ -4,6 +4,7 @@ using Plait.Dtls.Handshakes;
 using Plait.Engine;
 using Plait.Engine.Mpls;
 using Plait.Engine.Tunnels;
+using Plait.Engine.Vpn;
 using Plait.Wire;
 
 namespace Plait.Node.Reloading;
@@ -34,6 +35,13 @@ internal sealed class Difference
         CompareParts();
         CompareKeys(current.Dtls, succession);
         CompareOrder(succession);
+        foreach (Reflector next in node.Bgp?.Reflectors ?? [])
+        {
+            if (current.Settings.Bgp?.Reflectors.Any(old => old.ToString() == next.ToString() && old != next) == true)
+                Add(ChangeKind.Changed, "bgp", $"the password of {next}");
+        }
+
+
         foreach (string name in succession.Old.Interfaces.Concat(succession.Next.Interfaces).Select(one => one.Name).Distinct())
             CompareRoutes(name, Routes(succession.Old, name), Routes(succession.Next, name));
         Merge(Labels(succession.Old, _old), Labels(succession.Next, _next), key => $"label {key.Label}{(key.From is null ? "" : $" from {key.From}")}", _old.Action, _next.Action);
@@ -45,7 +53,7 @@ internal sealed class Difference
     public int Total { get; private set; }
 
     private static IEnumerable<((bool, UInt128, int), int)> Routes(Tables tables, string name) =>
-        Array.Find(tables.Interfaces, one => one.Name == name)?.Routes.Entries().Select(route => ((route.Prefix.Address.IsV6, route.Prefix.Address.Bits, route.Prefix.Length), route.Value)) ?? [];
+        Array.Find(tables.Interfaces, one => one.Name == name)?.StaticRoutes.Entries().Select(route => ((route.Prefix.Address.IsV6, route.Prefix.Address.Bits, route.Prefix.Length), route.Value)) ?? [];
 
     private static ((uint Label, string? From) Key, LabelAction Action)[] Labels(Tables tables, Outline outline) =>
         [.. tables.Labels.Entries().Select(row => (Key: (row.Label, outline.Source(row.From)), row.Action)).OrderBy(row => row.Key)];

@@ -8,6 +8,7 @@ using Plait.Engine.Ethernet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Mpls;
 using Plait.Engine.Tunnels;
+using Plait.Engine.Vpn;
 using Plait.Wire;
 
 namespace Plait.Node.Reloading;
@@ -34,6 +35,7 @@ internal sealed class Outline(NodeSettings node, Tables tables)
         .. tables.Interfaces.Where(one => one.Pseudowire is not null).Select(one =>
             new Part($"pseudowire {one.Name}", ("via", Vias(one.Pseudowire!.Group)), ("control-word", one.Pseudowire.ControlWord))),
         .. tables.Bier.Subdomains.Select(subdomain => Of(subdomain.Settings)), .. tables.Services.All.Select(service => Of(service.Settings)),
+        .. node.Bgp is { } bgp ? Of(bgp) : [],
     ];
 
     private Part Node => new(
@@ -98,6 +100,17 @@ internal sealed class Outline(NodeSettings node, Tables tables)
             ("remote-port", to.RemotePort), ("checksum", to.ZeroChecksum ? "zero" : null), ("dscp", to.Dscp), ("tc", to.Tc))))),
         ("to interface", Interface(one.Egress)), ("lookup", one.Lookup), ("eliminate", one.Eliminates), ("history", one.History), ("reset-after", one.ResetAfter),
         ("max-delay", one.MaxDelay), ("rate", one.Rate), ("burst", one.Burst));
+
+    private IEnumerable<Part> Of(BgpSettings one) =>
+    [
+        new("bgp", ("as", one.As), ("router-id", new Address((UInt128)one.RouterId << 96, false)), ("local", List(one.Templates.Select(template => template.Local))), ("reflectors", List(one.Reflectors)),
+            ("hold-time", one.HoldTime), ("stale-time", one.StaleTime), ("max-routes", one.MaxRoutes), ("send-encapsulation", one.SendsEncapsulation), ("use-encapsulation", one.UsesEncapsulation),
+            ("underlay", List(one.Underlay))),
+        Of(one.Templates[0]) with { Name = "bgp's tunnel" },
+        .. one.Vpns.Select(vpn => new Part(
+            $"VPN {Interface(vpn.Interface)}", ("rd", vpn.Rd), ("import", List(vpn.Import)), ("export", List(vpn.Export)), ("announce", List(vpn.Announce)), ("label", vpn.Label),
+            ("install", vpn.Install is { } install ? List(install) : null), ("local-preference", vpn.Preference))),
+    ];
 
     private string? Interface(int? index) => index is null ? null : tables.Interfaces[index.Value].Name;
 

@@ -15,7 +15,7 @@ internal sealed class ListenerSetup(BoundPorts bound, int ordinaryWorkers, ILogg
     public Dictionary<Endpoint, Listener> Acquire(Tables tables, bool gro, IEnumerable<Listener> old, Changeover change)
     {
         ListenerSteering byLabel = new(ordinaryWorkers, tables.Services.ReceiverRules), byPort = new(ordinaryWorkers, []);
-        HashSet<(Address, ushort)> labelled = [.. tables.Tunnels.Where(tunnel => tunnel is { TakesLabels: true, Settings.Dtls: null }).Select(tunnel => (tunnel.Settings.Local, tunnel.Settings.Port))];
+        HashSet<(Address, ushort)> labelled = [.. tables.Planned.Where(tunnel => tunnel is { TakesLabels: true, Settings.Dtls: null }).Select(tunnel => (tunnel.Settings.Local, tunnel.Settings.Port))];
         Dictionary<ListenerKey, Listener> unused = old.ToDictionary(listener => listener.Key);
         Dictionary<Endpoint, Listener> listeners = [];
         bool lacksGro = false;

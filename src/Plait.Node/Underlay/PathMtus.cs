@@ -15,7 +15,7 @@ internal sealed class PathMtus(Tables tables, ILogger log)
 {
     // For each tunnel with a learned MTU, whether the kernel has been seen to know it.
     private readonly Dictionary<TunnelSender, bool> _learned = [];
-    private readonly Quiet[] _quiet = new Quiet[tables.Tunnels.Length];
+    
     private bool? _carriesIpv6;
 
     public bool AnyLearned => _learned.Count > 0;
@@ -31,7 +31,7 @@ internal sealed class PathMtus(Tables tables, ILogger log)
             return;
 
         _learned[sender] = kernel <= mtu;
-        if (!_quiet[tunnel.Index].TrySpeak())
+        if (!sender.Logged.Mtu.TrySpeak())
             return;
         if (tunnel.Limit < IpPacket.MinMtu(v6: true) + (tunnel.TakesLabels ? LabelEntry.Size : 0) && (_carriesIpv6 ??= CarriesIpv6()))
             log.MtuTooSmallForIpv6(tunnel.Settings.Name, mtu);
@@ -42,10 +42,11 @@ internal sealed class PathMtus(Tables tables, ILogger log)
     public void Inherit(TunnelSender sender, PathMtus old, TunnelSender before)
     {
         sender.Tunnel.InheritMtu(before.Tunnel);
-        _quiet[sender.Tunnel.Index] = old._quiet[before.Tunnel.Index];
         if (sender.Tunnel.LearnedMtu is not null)
             _learned[sender] = old._learned.GetValueOrDefault(before);
     }
+
+    public void Forget(TunnelSender sender) => _learned.Remove(sender);
 
     public void Age()
     {

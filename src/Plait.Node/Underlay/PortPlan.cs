@@ -36,7 +36,7 @@ internal sealed class PortPlan
     public PortPlan(Tables tables, bool hearsErrors)
     {
         (_tables, _hearsErrors) = (tables, hearsErrors);
-        Address[] locals = [.. tables.Tunnels.Select(t => t.Settings).Where(t => t.Sends && t.Entropy == Entropy.Flow).Select(t => t.Local).Distinct()];
+        Address[] locals = [.. tables.Planned.Select(t => t.Settings).Where(t => t.Sends && t.Entropy == Entropy.Flow).Select(t => t.Local).Distinct()];
         _members = tables.Services.Senders.ToLookup(member => (int)member.Settings.SourcePort, member => member.Tunnel!.Settings.Local);
         _listeners = tables.Endpoints.ToLookup(endpoint => (int)endpoint.Port, endpoint => endpoint.Local);
         _shareV4 = locals.Count(local => !local.IsV6) > MostPools;
@@ -48,7 +48,7 @@ internal sealed class PortPlan
     {
         get
         {
-            TunnelSettings[] senders = [.. _tables.Tunnels.Select(tunnel => tunnel.Settings).Where(tunnel => tunnel.Sends)];
+            TunnelSettings[] senders = [.. _tables.Planned.Select(tunnel => tunnel.Settings).Where(tunnel => tunnel.Sends)];
             return senders.Select(t => (Kind: KindOf(t, []), t.Device, t.IsMulticast)).Distinct().Sum(one => Math.Max(one.Kind.Count, 1))
                 + senders.Count(t => t.Dtls is not null) + _tables.Services.Senders.Length;
         }

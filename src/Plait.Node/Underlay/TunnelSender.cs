@@ -11,6 +11,12 @@ internal sealed class TunnelSender
 {
     public readonly SocketAddress Destination;
 
+    /// <summary>This and the next are the control thread's.</summary>
+    public Logged Logged;
+
+    /// <summary>Why it has no path, and why no session.</summary>
+    public (string? Path, string? Session) Faults;
+
     // A member's news is its tunnel's.
     private readonly TunnelSender _whole;
     private volatile PortPool? _ports;
@@ -62,4 +68,16 @@ internal sealed class TunnelSender
 
     private static TunnelSettings Merge(TunnelSettings tunnel, OutgoingSettings member) =>
         tunnel with { Entropy = Entropy.Fixed, SourcePort = member.SourcePort, RemotePort = member.RemotePort, ZeroChecksum = member.ZeroChecksum };
+}
+
+/// <summary>What has been logged of a tunnel, so that it is not logged again.</summary>
+internal struct Logged
+{
+    public bool Gso;
+    public string? Links;
+    public Quiet Errors;
+    public Quiet Ecn;
+    public Quiet Mtu;
+    public Quiet BierRefused;
+    public Quiet BierExpired;
 }

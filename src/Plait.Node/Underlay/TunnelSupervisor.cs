@@ -1,6 +1,7 @@
 using Microsoft.Extensions.Logging;
 using Plait.Config;
 using Plait.Engine;
+using Plait.Engine.Storage;
 using Plait.Engine.Tunnels;
 using Plait.Linux;
 using Plait.Linux.Netlink;
@@ -17,11 +18,12 @@ internal sealed class TunnelSupervisor : IDisposable
     private readonly PortPlan _plan;
     private readonly IReadOnlySet<int> _ownLinks;
     private readonly ILogger _log;
-    private readonly Logged[] _logged;
-    private readonly (string? Path, string? Session)[] _reasons;
     private readonly Dictionary<Tunnel, Listener> _members;
     private readonly ILookup<Tunnel, TunnelSender> _sendersOfMembers;
     private readonly bool _logEcn, _gso;
+    private readonly int _written;
+    private PathFinder? _finder;
+    private Quiet _learnedDown;
 
     public TunnelSupervisor(Tables tables, NodeSettings node, SourcePorts ports, PortPlan plan, IReadOnlyDictionary<Endpoint, Listener> listeners, IReadOnlySet<int> ownLinks, ILogger log)
     {
@@ -31,33 +33,34 @@ internal sealed class TunnelSupervisor : IDisposable
         if (gso && !(gso = KernelHasGso()))
             log.OffloadRefused("gso", "this node");
 
-        Senders = [.. tables.Tunnels.Select(tunnel => new TunnelSender(tunnel, plan.IsShared(tunnel.Settings), gso))];
+        (_gso, _written) = (gso, tables.Tunnels.Length);
+        Senders = new AppendList<TunnelSender>(tables.AllTunnels.Select(NewSender));
         MemberSenders = [.. tables.Services.Senders.Select(member => new TunnelSender(Senders[member.Tunnel!.Index], member))];
         _sendersOfMembers = MemberSenders.ToLookup(member => member.Tunnel);
-        _gso = gso;
-        _reasons = new (string?, string?)[Senders.Length];
-        _logged = [.. Senders.Select(_ => new Logged { Gso = gso })];
     }
 
-    public TunnelSender[] Senders { get; }
+    /// <summary>By the tunnel's index.</summary>
+    public AppendList<TunnelSender> Senders { get; }
+
+    /// <summary>Any thread may go through them.</summary>
+    public IEnumerable<TunnelSender> Live => Senders.All().Where(sender => !sender.Tunnel.IsRemoved);
 
     /// <summary>One for each DetNet member that has a tunnel.</summary>
     public TunnelSender[] MemberSenders { get; }
 
     public PathMtus PathMtus { get; }
 
-    public IEnumerable<PortPool?> Pools => Senders.Concat(MemberSenders).SelectMany(sender => new[] { sender.Ports, sender.Calls });
+    public IEnumerable<PortPool?> Pools => Live.Concat(MemberSenders).SelectMany(sender => new[] { sender.Ports, sender.Calls });
 
     /// <summary>Carries on the state of each tunnel that has the same name and ends as before a reload, so that nothing is logged twice.</summary>
     public void Inherit(TunnelSupervisor old, Succession succession)
     {
         foreach ((TunnelSender sender, TunnelSender before) in Kept(old, succession))
         {
-            (int index, int oldIndex) = (sender.Tunnel.Index, before.Tunnel.Index);
             sender.Tunnel.SetRouteMtu(before.Tunnel.RouteMtu);
-            (sender.Tunnel.PathFault, _reasons[index].Path) = (before.Tunnel.PathFault, old._reasons[oldIndex].Path);
+            (sender.Tunnel.PathFault, sender.Faults.Path) = (before.Tunnel.PathFault, before.Faults.Path);
             sender.GsoWorks &= before.GsoWorks || !old._gso;
-            _logged[index] = old._logged[oldIndex] with { Gso = sender.GsoWorks };
+            sender.Logged = before.Logged with { Gso = sender.GsoWorks };
         }
     }
 
@@ -72,7 +75,7 @@ internal sealed class TunnelSupervisor : IDisposable
     public void MeasurePaths()
     {
         var finder = new PathFinder(_netlink, _ownLinks);
-        foreach (TunnelSender sender in Senders)
+        foreach (TunnelSender sender in Live)
             sender.Tunnel.SetRouteMtu(finder.Find(sender.Tunnel.Settings).Mtu);
     }
 
@@ -82,34 +85,29 @@ internal sealed class TunnelSupervisor : IDisposable
     public void Refresh(bool starting = false, IReadOnlyList<Prefix>? coming = null)
     {
         var finder = new PathFinder(_netlink, _ownLinks, coming);
-        foreach (TunnelSender sender in Senders)
-        {
-            Tunnel tunnel = sender.Tunnel;
-            UnderlayPath path = finder.Find(tunnel.Settings);
-            try
-            {
-                if (path.DownReason is null && tunnel.Settings.Sends)
-                    Attach(sender, path.Links ?? []);
-                if (path.DownReason is null)
-                    _members.GetValueOrDefault(tunnel)?.Join(path.Links![0].Index);
-            }
-            catch (Exception e) when (!(starting && HasPath(tunnel)) && e is NodeException or IOException)
-            {
-                path = path with { DownReason = e.Message };
-            }
-
-            tunnel.SetRouteMtu(path.Mtu);
-            _reasons[tunnel.Index].Path = path.DownReason;
-            Publish(tunnel);
-        }
+        _finder = null;
+        foreach (TunnelSender sender in Live)
+            Refresh(sender, finder, throws: starting && sender.Tunnel.Index < _written && HasPath(sender.Tunnel));
     }
 
-    public bool HasPath(Tunnel tunnel) => _reasons[tunnel.Index].Path is null;
+    /// <summary>Takes on a learned tunnel, at a cost that does not depend on how many there are.</summary>
+    public void Add(Tunnel tunnel, string? sessionFault)
+    {
+        TunnelSender sender = NewSender(tunnel);
+        tunnel.PathFault = sender.Faults.Session = sessionFault;
+        Senders.Put(tunnel.Index, sender);
+        Refresh(sender, _finder ??= new PathFinder(_netlink, _ownLinks), throws: false);
+    }
+
+    /// <summary>The MTU of the path to an address, for a tunnel that is yet to be learned.</summary>
+    public int? MtuToward(TunnelSettings template, Address remote) => new PathFinder(_netlink, _ownLinks).Find(template with { Remote = Prefix.Host(remote) }).Mtu;
+
+    public bool HasPath(Tunnel tunnel) => Senders[tunnel.Index].Faults.Path is null;
 
     /// <summary>Says why a DTLS tunnel cannot work though it has a path; null if it can.</summary>
     public void SetSession(Tunnel tunnel, string? downReason, bool quietly = false)
     {
-        _reasons[tunnel.Index].Session = downReason;
+        Senders[tunnel.Index].Faults.Session = downReason;
         if (quietly)
             tunnel.PathFault ??= downReason;
         Publish(tunnel);
@@ -118,9 +116,9 @@ internal sealed class TunnelSupervisor : IDisposable
     /// <summary>Looks into what the workers met, and logs it: a refused offload once, and the rest once a minute for each tunnel.</summary>
     public void TakeEvents()
     {
-        foreach (TunnelSender sender in Senders)
+        foreach (TunnelSender sender in Live)
         {
-            ref Logged logged = ref _logged[sender.Tunnel.Index];
+            ref Logged logged = ref sender.Logged;
             string name = sender.Tunnel.Settings.Name;
             TunnelEvents events = sender.Tunnel.TakeEvents();
             if (logged.Gso && !(logged.Gso = sender.GsoWorks))
@@ -155,17 +153,44 @@ internal sealed class TunnelSupervisor : IDisposable
     }
 
     private IEnumerable<(TunnelSender Sender, TunnelSender Before)> Kept(TunnelSupervisor old, Succession succession) =>
-        from sender in Senders
+        from sender in Live
         let before = succession.OnSamePath(sender.Tunnel)
         where before is not null
         select (sender, old.Senders[before.Index]);
 
+    private TunnelSender NewSender(Tunnel tunnel) => new(tunnel, _plan.IsShared(tunnel.Settings), _gso) { Logged = { Gso = _gso } };
+
+    private void Refresh(TunnelSender sender, PathFinder finder, bool throws)
+    {
+        Tunnel tunnel = sender.Tunnel;
+        UnderlayPath path = finder.Find(tunnel.Settings);
+        try
+        {
+            if (path.DownReason is null && tunnel.Settings.Sends)
+                Attach(sender, path.Links ?? []);
+            if (path.DownReason is null)
+                _members.GetValueOrDefault(tunnel)?.Join(path.Links![0].Index);
+        }
+        catch (Exception e) when (!throws && e is NodeException or IOException)
+        {
+            path = path with { DownReason = e.Message };
+        }
+
+        tunnel.SetRouteMtu(path.Mtu);
+        sender.Faults.Path = path.DownReason;
+        Publish(tunnel);
+    }
+
     private void Publish(Tunnel tunnel)
     {
-        string? reason = _reasons[tunnel.Index].Path ?? _reasons[tunnel.Index].Session;
+        string? reason = Senders[tunnel.Index].Faults.Path ?? Senders[tunnel.Index].Faults.Session;
         if (reason == tunnel.PathFault)
             return;
         tunnel.PathFault = reason;
+
+        // The network decides how many learned tunnels there are.
+        if (tunnel.Index >= _written && (reason is null || !_learnedDown.TrySpeak()))
+            return;
         if (reason is not null)
             _log.TunnelDown(tunnel.Settings.Name, reason);
         else if (tunnel.IsUp)
@@ -187,7 +212,7 @@ internal sealed class TunnelSupervisor : IDisposable
         foreach (TunnelSender member in members)
             member.Ports = _ports.Open(_plan, member.Settings, indexes, isMember: true);
         string names = string.Join(" and ", links.Select(link => link.Name));
-        if (Interlocked.Exchange(ref _logged[sender.Tunnel.Index].Links, names) != names && links.Length > 0 && settings is { Device: null, IsMulticast: false })
+        if (Interlocked.Exchange(ref sender.Logged.Links, names) != names && links.Length > 0 && settings is { Device: null, IsMulticast: false } && sender.Tunnel.Index < _written)
         {
             Address remote = settings.Remote.Address;
             _log.TunnelPinned(settings.Name, names, remote);
@@ -197,15 +222,5 @@ internal sealed class TunnelSupervisor : IDisposable
 
         (sender.Ports, sender.Link) = (pool, indexes.FirstOrDefault());
         sender.Tunnel.SourcePorts = members.Length == 0 ? pool.SortedPorts : [.. pool.SortedPorts.Concat(members.Select(member => member.Settings.SourcePort!.Value)).Order()];
-    }
-
-    private struct Logged
-    {
-        public bool Gso;
-        public string? Links;
-        public Quiet Errors;
-        public Quiet Ecn;
-        public Quiet BierRefused;
-        public Quiet BierExpired;
     }
 }

@@ -10,7 +10,7 @@ internal static class Filters
 {
     public static PacketFilter Read(Request request, Tables tables) => new()
     {
-        Tunnel = Known(request, "tunnel", tables.Tunnels.Select(tunnel => tunnel.Settings.Name)),
+        Tunnel = Known(request, "tunnel", tables.AllTunnels.Select(tunnel => tunnel.Settings.Name)),
         Interface = Known(request, "interface", tables.Interfaces.Select(one => one.Name)),
         Label = (uint?)request.Number("label", 0, Labels.Last),
         Host = request["host"] is not { } host ? null : Prefix.TryParse(host, out Prefix prefix) ? prefix : throw request.Wrong("host", "an address or a prefix"),

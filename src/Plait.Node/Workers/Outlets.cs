@@ -1,4 +1,5 @@
 using Plait.Dtls;
+using Plait.Engine.Storage;
 using Plait.Linux;
 using Plait.Node.Devices;
 using Plait.Node.Underlay;
@@ -13,4 +14,4 @@ namespace Plait.Node.Workers;
 /// <param name="Handovers">Wakes the worker that owns the DetNet services.</param>
 /// <param name="Oam">Wakes the OAM thread.</param>
 /// <param name="Dtls">Null on a node with no DTLS tunnel.</param>
-internal sealed record Outlets(TunnelSender[] Tunnels, TunnelSender[] Members, AttachedInterface[] Interfaces, EventFd Faults, EventFd Handovers, EventFd Oam, DtlsTable? Dtls);
+internal sealed record Outlets(AppendList<TunnelSender> Tunnels, TunnelSender[] Members, AttachedInterface[] Interfaces, EventFd Faults, EventFd Handovers, EventFd Oam, DtlsTable? Dtls);

@@ -105,10 +105,6 @@ public class ErrorTests
     [InlineData("breaker: {hold: ^29s}", "make hold 30s or more")]
     public void Probes_and_breakers_are_checked(string keys, string message) => HasOneError(Head + $"  x: {{local: 198.18.0.1, remote: 198.18.0.3, {keys}}}", message);
 
-    [Theory]
-    [InlineData("^bgp: {}")]
-    public void What_is_not_built_is_refused(string text) => HasOneError(Head + text, "is not built yet");
-
     [Fact]
     public void All_errors_come_at_once_in_the_files_order()
     {

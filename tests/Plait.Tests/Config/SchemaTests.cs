@@ -72,7 +72,7 @@ public class SchemaTests
 
         // A mapping's title in the schema is its name in the parser's messages.
         Assert.Equal(
-            known.SelectMany(keys => keys.Built.Select(key => $"{keys.What}: {key}")).Order(),
+            known.SelectMany(keys => keys.Names.Select(key => $"{keys.What}: {key}")).Order(),
             mappings.SelectMany(mapping => mapping["properties"]!.AsObject().Select(key => $"{mapping["title"]}: {key.Key}")).Order());
         Assert.All(mappings, mapping => Assert.False((bool)mapping["additionalProperties"]!));
     }

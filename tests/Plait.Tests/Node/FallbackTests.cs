@@ -46,7 +46,7 @@ public sealed class FallbackTests : IDisposable
         byte[] buffer = new byte[100];
         Assert.All(Enumerable.Range(0, 10), i => Assert.Equal([.. Label(200, 63), .. Be32(i)], buffer[.._peer.Receive(buffer)]));
         Eventually.Holds(() => Assert.Single(_log.Lines, line => line.Contains("refuses gso for tunnel peer")));
-        Assert.Equal([false, true], _node.Current.Senders.Select(sender => sender.Gso));
+        Assert.Equal([false, true], _node.Current.Tunnels.Live.Select(sender => sender.Gso));
         Assert.Equal(new Traffic(10, 80), _node.Tables.Tunnels[0].Counters.Sent);
     }
 

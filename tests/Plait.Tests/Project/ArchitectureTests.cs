@@ -12,9 +12,10 @@ public class ArchitectureTests
         ["Engine"] = ["Wire"],
         ["Config"] = ["Wire", "Engine"],
         ["Dtls"] = ["Wire", "Engine"],
+        ["Bgp"] = ["Wire", "Engine"],
         ["Linux"] = ["Wire"],
-        ["Node"] = ["Wire", "Engine", "Config", "Dtls", "Linux"],
-        ["Cli"] = ["Wire", "Engine", "Config", "Dtls", "Linux", "Node"],
+        ["Node"] = ["Wire", "Engine", "Config", "Dtls", "Bgp", "Linux"],
+        ["Cli"] = ["Wire", "Engine", "Config", "Dtls", "Bgp", "Linux", "Node"],
     };
 
     [Fact]
@@ -29,7 +30,7 @@ public class ArchitectureTests
     }
 
     [Fact]
-    public void The_engine_has_no_IO_threads_or_clock() => Assert.All(Repository.Files("src/Plait.Engine", "*.cs"), file => Assert.DoesNotMatch(
+    public void The_engine_and_BGP_have_no_IO_threads_or_clock() => Assert.All(Repository.Files("src/Plait.Engine", "*.cs").Concat(Repository.Files("src/Plait.Bgp", "*.cs")), file => Assert.DoesNotMatch(
         new Regex(@"\b(System\.IO|System\.Net|File\.|Console\.|Thread\b|Task\b|Stopwatch|DateTime|TimeProvider|TickCount|LibraryImport)"),
         File.ReadAllText(Repository.At(file))));
 

@@ -18,7 +18,7 @@ public class ManualTests
     public void Every_key_that_works_is_in_the_reference()
     {
         string[] keys = [.. typeof(Keys).Assembly.GetTypes().SelectMany(type => type.GetFields())
-            .Where(field => field.IsStatic && field.FieldType == typeof(Keys)).SelectMany(field => ((Keys)field.GetValue(null)!).Built)];
+            .Where(field => field.IsStatic && field.FieldType == typeof(Keys)).SelectMany(field => ((Keys)field.GetValue(null)!).Names)];
         Assert.Contains("remote-port", keys);
         Assert.All(keys, key => Assert.Contains($"| `{key}` |", Read("docs/configuration.md")));
     }

@@ -27,7 +27,7 @@ internal sealed class RelayedPaths : ITwoPaths
     public byte[] Status()
     {
         using var status = new MemoryStream();
-        StatusWriter.WriteAsync(_sites.Nodes[^1], status, brief: false, CancellationToken.None).GetAwaiter().GetResult();
+        StatusWriter.WriteAsync(_sites.Nodes[^1], status, new Request("show"), CancellationToken.None).GetAwaiter().GetResult();
         return status.ToArray();
     }
 

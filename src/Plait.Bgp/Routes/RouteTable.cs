@@ -1,0 +1,155 @@
+using Plait.Bgp.Messages;
+using Plait.Engine.Vpn;
+
+namespace Plait.Bgp.Routes;
+
+/// <summary>The routes that the reflectors have sent. Each change is handed to the importer for its one prefix, so its cost does not grow with the table.</summary>
+internal sealed class RouteTable(Importer importer)
+{
+    /// <summary>Routes that no VPN imports are kept, so that <c>show</c> can say why, while the table has fewer than this.</summary>
+    public const int SmallTable = 10_000;
+
+    public const int MostToOnePrefix = 4096;
+
+    private const int TurnPaths = 20_000;
+
+    // A reflector that is stopping drops its clients one by one, and withdraws their routes from those that are left. So a withdrawal waits to see if its session lasts.
+    private static readonly TimeSpan Doubt = TimeSpan.FromMilliseconds(300);
+
+    private readonly Dictionary<int, Source> _sources = [];
+    private readonly Queue<(int Path, int Number, TimeSpan At)> _withdrawals = new();
+    private int _lastSource, _lastWithdrawal, _sweptTo;
+    private Source? _swept;
+    private bool _hasRefused;
+
+    public Importer Importer { get; set; } = importer;
+
+    public PathStore Paths { get; } = new();
+
+    public AttributeStore Attributes { get; } = new();
+
+    /// <summary>The announcements that found no room.</summary>
+    public long Refused { get; private set; }
+
+    public IEnumerable<Source> Sources => _sources.Values;
+
+    public Source SourceOf(in VpnPath path) => _sources[path.Source];
+
+    public int StaleOf(Reflector reflector) => Sources.Where(source => source.IsStale && source.Reflector.Address == reflector.Address).Sum(source => source.Routes);
+
+    public Source Begin(Reflector reflector, TimeSpan keepsStaleUntil)
+    {
+        foreach (Source earlier in Sources.Where(one => one.Reflector.Address == reflector.Address && one != _swept))
+            earlier.Extend(keepsStaleUntil);
+        return _sources[++_lastSource] = new Source(_lastSource, reflector);
+    }
+
+    public void Announce(Source source, ReadOnlySpan<byte> list, bool v6, PathAttributes attributes)
+    {
+        (int id, bool isNew) = Attributes.Intern(attributes);
+        if (isNew)
+            Importer.Hold(id, attributes);
+        bool isWanted = Importer.VpnsOf(id).Length > 0;
+        while (!list.IsEmpty)
+        {
+            Nlri route = Nlri.Take(ref list, v6);
+            var path = new VpnPath { Key = new PrefixKey(route.Prefix), Rd = route.Rd, Label = route.Label, Attributes = id, Source = source.Id };
+            Replace(path, adds: isWanted || Paths.Count < SmallTable);
+        }
+
+        Release(id);
+    }
+
+    public void Withdraw(Source source, ReadOnlySpan<byte> list, bool v6, TimeSpan now)
+    {
+        while (!list.IsEmpty)
+        {
+            Nlri route = Nlri.Take(ref list, v6);
+            for (int at = Paths.First(new PrefixKey(route.Prefix)); at != PathStore.End; at = Paths.Next(at))
+            {
+                ref VpnPath path = ref Paths[at];
+                if (path.Rd == route.Rd && path.Source == source.Id && path.Withdrawal == 0)
+                    _withdrawals.Enqueue((at, path.Withdrawal = _lastWithdrawal = _lastWithdrawal % int.MaxValue + 1, now + Doubt));
+            }
+        }
+    }
+
+    /// <summary>Whether routes were refused, and there is room for them again.</summary>
+    public bool TakeRoomAgain()
+    {
+        bool has = _hasRefused && Paths.Count < Importer.Settings.MaxRoutes * 0.9;
+        _hasRefused &= !has;
+        return has;
+    }
+
+    /// <summary>Removes some of what is withdrawn or has been stale for its time, and returns when to be called again.</summary>
+    public TimeSpan Expire(TimeSpan now)
+    {
+        int budget = TurnPaths;
+        for (; budget > 0 && _withdrawals.TryPeek(out (int Path, int Number, TimeSpan At) next) && next.At <= now; budget--)
+        {
+            _withdrawals.Dequeue();
+            if (Paths[next.Path] is var path && path.Withdrawal == next.Number && !SourceOf(path).IsStale)
+                Replace(path, adds: false);
+        }
+
+        if (_swept is null && (_swept = Sources.FirstOrDefault(source => source.ExpiresAt <= now)) is not null)
+            _sweptTo = 1;
+        for (; budget > 0 && _swept?.Routes > 0; budget--, _sweptTo++)
+        {
+            if (Paths[_sweptTo] is var path && path.Source == _swept.Id)
+                Replace(path, adds: false);
+        }
+
+        if (_swept?.Routes == 0 && _sources.Remove(_swept.Id))
+            _swept = null;
+        return Sources.Select(source => source.ExpiresAt).Append(_withdrawals.TryPeek(out (int, int, TimeSpan At) first) ? first.At : TimeSpan.MaxValue).Min()!.Value;
+    }
+
+    /// <summary>Takes out what this path's source had under its name. What a live session says also outdates every stale copy.</summary>
+    private void Replace(VpnPath next, bool adds)
+    {
+        Span<int> replaced = stackalloc int[64];
+        (int count, int others, bool outdates) = (0, 0, !_sources[next.Source].IsStale);
+        for (int at = Paths.First(next.Key); at != PathStore.End;)
+        {
+            (VpnPath old, int index) = (Paths[at], at);
+            at = Paths.Next(at);
+            if (old.Rd != next.Rd || count == replaced.Length || (old.Source != next.Source && !(outdates && SourceOf(old).IsStale)))
+            {
+                others++;
+                continue;
+            }
+
+            replaced[count++] = old.Attributes;
+            SourceOf(old).Routes--;
+            Paths.Remove(index);
+        }
+
+        if (adds && (Paths.Count >= Importer.Settings.MaxRoutes || others >= MostToOnePrefix))
+        {
+            (Refused, _hasRefused, adds) = (Refused + 1, _hasRefused || others < MostToOnePrefix, false);
+        }
+        else if (adds)
+        {
+            Attributes.Hold(next.Attributes);
+            SourceOf(next).Routes++;
+            Paths.Add(next);
+            Importer.Select(this, next.Key, next.Attributes);
+        }
+
+        // A tunnel goes only once no route points to it.
+        foreach (int attributes in replaced[..count])
+        {
+            if (!adds || attributes != next.Attributes)
+                Importer.Select(this, next.Key, attributes);
+            Release(attributes);
+        }
+    }
+
+    private void Release(int attributes)
+    {
+        if (Attributes.Release(attributes))
+            Importer.Release(attributes);
+    }
+}

@@ -1,0 +1,29 @@
+using Plait.Engine.Vpn;
+
+namespace Plait.Bgp.Routes;
+
+/// <summary>One lifetime of a session. Its routes point to it, so that they all turn stale in one step.</summary>
+internal sealed class Source(int id, Reflector reflector)
+{
+    private bool _isFinal;
+
+    public int Id { get; } = id;
+
+    public Reflector Reflector { get; } = reflector;
+
+    public int Routes { get; set; }
+
+    /// <summary>Null while the session lasts.</summary>
+    public TimeSpan? ExpiresAt { get; private set; }
+
+    public bool IsStale => ExpiresAt is not null;
+
+    public void End(TimeSpan expiresAt, bool isFinal) => (ExpiresAt, _isFinal) = (expiresAt, isFinal);
+
+    /// <summary>Keeps stale routes until then at least. It works once, so that a reflector which keeps failing cannot keep them for ever.</summary>
+    public void Extend(TimeSpan until)
+    {
+        if (!_isFinal && ExpiresAt is { } set)
+            End(set > until ? set : until, isFinal: true);
+    }
+}

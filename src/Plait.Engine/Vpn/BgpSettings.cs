@@ -1,0 +1,79 @@
+using System.Collections.Immutable;
+using Plait.Engine.Tunnels;
+using Plait.Wire;
+
+namespace Plait.Engine.Vpn;
+
+/// <summary>Bytes that have no text, so that no log can show them.</summary>
+internal sealed class Password(byte[] bytes)
+{
+    public const int MaxLength = 80;
+
+    public ReadOnlySpan<byte> Bytes => bytes;
+
+    public override bool Equals(object? obj) => obj is Password other && Bytes.SequenceEqual(other.Bytes);
+
+    public override int GetHashCode() => 0;
+}
+
+internal sealed record Reflector(Address Address, ushort Port = Reflector.BgpPort, Password? Password = null)
+{
+    public const ushort BgpPort = 179;
+
+    public override string ToString() => Port == BgpPort ? Address.ToString() : Address.WithPort(Port);
+}
+
+/// <summary>One VPN, whose table is an interface's. <c>Install</c> is null where each learned route gets a kernel route.</summary>
+internal sealed record VpnSettings(int Interface, VpnId Rd, ImmutableArray<VpnId> Import, ImmutableArray<VpnId> Export, ImmutableArray<Prefix> Announce, uint Label)
+{
+    public const uint DefaultPreference = 100;
+    public const int MostTargets = 256;
+
+    public ImmutableArray<Prefix>? Install { get; init; }
+
+    public uint Preference { get; init; } = DefaultPreference;
+}
+
+/// <summary>What the configuration says under <c>bgp</c>.</summary>
+internal sealed record BgpSettings(uint As, uint RouterId)
+{
+    public const int DefaultMaxRoutes = 2_500_000;
+
+    /// <summary>Learned tunnels are named with this and their far end.</summary>
+    public const string TunnelPrefix = "bgp-";
+
+    /// <summary>For each <c>local</c>, the tunnel that learned ones are made from. The first one's address is the next hop.</summary>
+    public ImmutableArray<TunnelSettings> Templates { get; init; } = [];
+
+    public ImmutableArray<Reflector> Reflectors { get; init; } = [];
+
+    public ImmutableArray<VpnSettings> Vpns { get; init; } = [];
+
+    /// <summary>Where next hops must be; empty for anywhere.</summary>
+    public ImmutableArray<Prefix> Underlay { get; init; } = [];
+
+    public TimeSpan HoldTime { get; init; } = TimeSpan.FromSeconds(90);
+
+    /// <summary>How long the routes of a lost session are kept.</summary>
+    public TimeSpan StaleTime { get; init; } = TimeSpan.FromMinutes(2);
+
+    public int MaxRoutes { get; init; } = DefaultMaxRoutes;
+
+    public bool SendsEncapsulation { get; init; } = true;
+
+    public bool UsesEncapsulation { get; init; } = true;
+
+    public Address? Local(bool v6) => Templates.FirstOrDefault(template => template.Local.IsV6 == v6)?.Local;
+
+    /// <summary>Whether a kernel route to this prefix, in the node's own namespace, could take its sessions into a tunnel.</summary>
+    public bool Endangers(Prefix prefix)
+    {
+        foreach (Reflector reflector in Reflectors)
+        {
+            if (prefix.Covers(Prefix.Host(reflector.Address)))
+                return true;
+        }
+
+        return false;
+    }
+}
