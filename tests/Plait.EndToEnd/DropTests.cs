@@ -41,7 +41,7 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
         ["link-local"] = at => at.Send([.. Label(500), .. Be32(0), .. Frame(0x8808, new byte[46], to: "0180c2000001")]),
         ["associated-channel"] = at => at.Send([.. Label(500), .. Hex("10000007"), .. Filler(24)]),
         ["loopback"] = at => at.Send([.. Label(200), .. new Ip("198.19.1.1", "127.0.0.1").Udp()]),
-        ["oam-limit"] = at => Repeat(1500, () => at.Send([.. Label(200), .. new Ip("198.18.0.1", "127.0.0.1").Udp(9, 3503, Hex($"00010000 01010000 {0:x48}"))])),
+        ["oam-limit"] = at => Repeat(1500, () => at.Send([.. Label(200), .. new Ip("198.18.0.1", "127.0.0.1").Udp(4444, 3503, Hex($"00010000 01010000 {0:x48}"))])),
         ["duplicate"] = at => Array.ForEach([601, 602], label => at.Send([.. Label(label), .. Be32(1), .. Packet])),
         ["out-of-window"] = at => Array.ForEach([1, 100_000], number => at.Send([.. Label(601), .. Be32(number), .. Packet])),
 

@@ -31,6 +31,10 @@ public class PingTests : LabTest
         nodes[1].Process.Signal(Command.Pause);
         (code, output, _) = nodes[0].Ask("ping", "far", "-c", "1", "-W", "100ms");
         Assert.Matches("(?s)^1 .*no reply: seq=1\n.*100% packet loss\n$", $"{code} {output}");
+        Command interrupted = Lab.Own(new Command(Lab.Plait, "ping", "far", "-i", "10", "-W", "60", "--control", nodes[0].Control)).Await("PING");
+        Eventually.Holds(() => Assert.InRange((int)nodes[0].Tunnel("far")["tx"]!["packets"]!, 4, 9));
+        Assert.Equal(1, interrupted.Signal(Command.Interrupt).Wait());
+        Assert.EndsWith("1 packets transmitted, 0 received, 100% packet loss\n", interrupted.Output);
     }
 
     [Fact]

@@ -91,6 +91,7 @@ public class ProbeTests(ITestOutputHelper output) : LabTest
     {
         Lab.RequirePrograms("nft");
         var core = new FourPaths(Lab);
+        core.West.Run("ethtool -K site tx on");
         foreach (Host router in new[] { core.Router, core.FarRouter })
             router.Run("ip link set path13 mtu 1300; nft 'add table inet t; add chain inet t c { type filter hook output priority 0; }; add rule inet t c meta l4proto icmp drop'");
         (PlaitNode near, PlaitNode far) = new Vpn { Ends = core.Ends, TunnelKeys = ", probe: true" }.Start(core.West, core.East);
@@ -114,6 +115,8 @@ public class ProbeTests(ITestOutputHelper output) : LabTest
 
         east.Run("echo 0 >/proc/sys/net/ipv4/ip_forward");
         node.Reaches("far", "down");
+        node.Reload(yaml.Replace("probe: {", "probe: {hold-down: 5s, "));
+        Assert.Equal("down", (string?)node.Tunnel("far")["state"]);
     }
 
     [Fact]

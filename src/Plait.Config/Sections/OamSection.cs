@@ -46,6 +46,8 @@ internal static class OamSection
             Periods = section["periods"]?.Integer(1, 1000) ?? breaker.Periods,
             Hold = ReadTime(section["hold"], TimeSpan.FromMilliseconds(100), TimeSpan.FromHours(24), "100ms to 24h"),
         };
+        if (breaker.Period * breaker.Periods <= tunnel.Probe?.Interval * 7)
+            section.Warn("an outage would trip the breaker before the probes take the tunnel down; give it longer periods, or the probes a shorter interval");
         if (breaker.Hold < breaker.Period * breaker.Periods)
             section["hold"]?.Error($"a trip must last as long as the loss that caused it (RFC 8084 section 4); make hold {(breaker.Period * breaker.Periods).TotalSeconds}s or more");
         return breaker;

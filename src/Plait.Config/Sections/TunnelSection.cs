@@ -87,7 +87,10 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         else if (remote is { Address: { IsMulticast: false, IsAny: false } } or { IsHost: false } && (section["source"] ?? section["label-space"]) is { } stray)
             stray.Error($"{stray.Key} is for a tunnel whose remote is a multicast group; remove it");
 
-        return local is null || remote is null ? tunnel : tunnel with { Probe = OamSection.ReadProbe(section["probe"], tunnel), Breaker = OamSection.ReadBreaker(section["breaker"], tunnel) };
+        if (local is null || remote is null)
+            return tunnel;
+        tunnel = tunnel with { Probe = OamSection.ReadProbe(section["probe"], tunnel) };
+        return tunnel with { Breaker = OamSection.ReadBreaker(section["breaker"], tunnel) };
     }
 
     public static bool IsZero(Value checksum) => checksum.AsBoolean() != true && (checksum.Is("zero") || checksum.Expected<bool>("on or zero"));

@@ -8,7 +8,7 @@ namespace Plait.Engine.Oam;
 /// <summary>Answers LSP pings (RFC 8029 sections 4.4 and 4.5).</summary>
 internal sealed class EchoResponder(Tables tables, OamChannel channel, IOamHost host)
 {
-    private const int MostMappings = 16;
+    private const int MostMappings = 16, FirstUserPort = 1024;
     private const byte CopyPad = 2;
 
     /// <summary><paramref name="below"/> has the labels under the one that decided.</summary>
@@ -20,7 +20,7 @@ internal sealed class EchoResponder(Tables tables, OamChannel channel, IOamHost 
             return Drop.Malformed;
         if (request.IsReply)
             return host.TryTakeReply(source, bytes) ? null : Drop.AssociatedChannel;
-        if ((ushort)packet.Ports != EchoMessage.Port || !MayAnswer(source, from))
+        if ((ushort)packet.Ports != EchoMessage.Port || port < FirstUserPort || !MayAnswer(source, from))
             return Drop.Loopback;
         if (request.Mode == ReplyMode.None || ((request.Flags & EchoMessage.OnlyIfExpired) != 0 && !note.Expired))
             return null;

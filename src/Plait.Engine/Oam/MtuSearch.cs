@@ -25,7 +25,7 @@ internal sealed class MtuSearch
     private TimeSpan _raisesAt;
 
     /// <summary>Null while the paths take all that the tunnel would send anyway.</summary>
-    public int? Found { get; private set; }
+    public int? Found { get; set; }
 
     public bool IsBusy => _port is not null && _passed % 2 == 0;
 

@@ -54,6 +54,10 @@ internal sealed class OamChannel(Output output)
             SendSelfPing(tunnel, slot, self, stamp, length);
         else
             Send(tunnel, slot, ChannelType.InferredLoss, LossMessage.Query(stamp.Session, stamp.Timestamp, sent), [], length);
+
+        // In a train with a larger one, it could be dropped for that one's size.
+        if (size > 0)
+            output.Flush();
     }
 
     public void Send(Tunnel tunnel, int slot, ChannelType type, in LossMessage message, ReadOnlySpan<byte> tlvs, int length = 0)

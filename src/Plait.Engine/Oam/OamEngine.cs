@@ -35,7 +35,8 @@ internal sealed class OamEngine
         {
             (TunnelOam oam, TunnelSettings next, TunnelSettings? old) = (tunnel.Oam, tunnel.Settings, succession?.OnSamePath(tunnel)?.Settings);
             bool samePorts = old is not null && (old.Entropy, old.Payload, succession!.Old.SourcePorts) == (next.Entropy, next.Payload, _tables.SourcePorts);
-            oam.Prober = samePorts && old!.Probe == next.Probe ? oam.Prober : null;
+            Prober? before = old is not null && next.Probe is not null ? oam.Prober : null;
+            oam.Prober = before is null || (samePorts && old!.Probe == next.Probe) ? before : new Prober(tunnel, before);
             oam.Breaker = old is not null && next.Breaker is not null ? oam.Breaker : null;
             Add(oam.Prober, tunnel);
             Add(oam.Breaker, tunnel);
@@ -49,7 +50,7 @@ internal sealed class OamEngine
     public void Watch(Tunnel tunnel, TimeSpan now)
     {
         if (tunnel is { Settings.Probe: not null, Oam.Prober: null })
-            Add(tunnel.Oam.Prober = new Prober(tunnel, tunnel.Slots, NewId(), _random), tunnel, now);
+            Add(tunnel.Oam.Prober = new Prober(tunnel, NewId(), _random), tunnel, now);
         if (tunnel is { Settings.Breaker: not null, Oam.Breaker: null })
             Add(tunnel.Oam.Breaker = new Breaker(tunnel, NewId(), _random), tunnel, now);
     }
@@ -136,7 +137,7 @@ internal sealed class OamEngine
             return note.Found == ReturnCode.Egress ? reason : null;
         }
 
-        from!.Oam.Received++;
+        // To the peer that sent it back, a self-ping is data, so it counts as that here too.
         return packet.UdpPayload is { Length: >= sizeof(ulong) } id ? Answered(Stamp.OfSelfPing(BinaryPrimitives.ReadUInt64BigEndian(id), (int)(packet.Ports >> 16)), null) : Drop.Malformed;
     }
 

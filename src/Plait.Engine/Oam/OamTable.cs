@@ -30,5 +30,5 @@ internal sealed class OamTable(IEnumerable<Tunnel> tunnels, int workers)
     /// <summary>Where echo replies may go; null for anywhere.</summary>
     public IReadOnlyList<Prefix>? EchoSources { get; set; }
 
-    public bool Takes(in IpPacket packet) => packet.IsForRouter || (_selfPings is not null && (ushort)packet.Ports == SelfPing.Port && _selfPings.Contains(packet.Destination));
+    public bool Takes(in IpPacket packet) => packet.IsForRouter || (_selfPings is not null && (packet.Protocol, (ushort)packet.Ports) is (IpProtocol.Udp, SelfPing.Port) && _selfPings.Contains(packet.Destination));
 }

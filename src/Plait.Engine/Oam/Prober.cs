@@ -32,8 +32,12 @@ internal sealed class Prober : Querier
     private bool _changesWay, _isReported;
     private TimeSpan _slowest, _heardAt, _wentDownAt;
 
-    public Prober(Tunnel tunnel, int slots, uint id, Random random)
-        : base(tunnel, id, random) => (Set, _round, _way) = (new WorkingSet(Settings, slots), (uint)random.Next(), random.Next(Stamp.Ways));
+    public Prober(Tunnel tunnel, uint id, Random random)
+        : base(tunnel, id, random) => (Set, _round, _way) = (new WorkingSet(Settings, tunnel.Slots), (uint)random.Next(), random.Next(Stamp.Ways));
+
+    /// <summary>For new settings on the same path: the ports start afresh, but a tunnel that is down stays so, and keeps its MTU.</summary>
+    public Prober(Tunnel tunnel, Prober before)
+        : this(tunnel, before.Id, before.Random) => (State, _isReported, _mtu, Due) = (before.State, before._isReported, new MtuSearch { Found = before._mtu.Found }, before.Due);
 
     public WorkingSet Set { get; }
 
@@ -75,6 +79,10 @@ internal sealed class Prober : Querier
         JudgeTunnel(isSilent, host, now);
         if (State == ProbeState.Up)
             JudgePorts(lag, isSilent, host, now);
+        else if (!isSilent)
+            _alertFor = AlertRounds;
+        else if (_silentFor % (2 * IdleShare + lag) == 0)
+            Set.TryOtherSpares();
 
         (_busyFor, _alertFor, _dataSent) = (Tunnel.DataSent != _dataSent ? AlertRounds : Math.Max(_busyFor - 1, 0), Math.Max(_alertFor - 1, 0), Tunnel.DataSent);
         Send(channel, scatters: isSilent && Set.Ports.Count > 1, changesWay: isSilent || _changesWay);
@@ -115,7 +123,7 @@ internal sealed class Prober : Querier
         OamEvent news;
         if (State == ProbeState.Waiting && !isSilent)
         {
-            (State, news) = (ProbeState.Up, OamEvent.Answered);
+            (State, news, _alertFor) = (ProbeState.Up, OamEvent.Answered, AlertRounds);
             if (!_isReported)
                 return;
         }
@@ -167,7 +175,7 @@ internal sealed class Prober : Querier
     private void Send(OamChannel channel, bool scatters, bool changesWay)
     {
         (_scattered, _way, _changesWay) = (_scattered | (scatters ? 1ul : 0), changesWay ? Random.Next(Stamp.Ways) : _way, false);
-        bool sendsAll = IsBusy && State == ProbeState.Up;
+        bool sendsAll = IsBusy && (State == ProbeState.Up || !scatters);
 
         // A queue that overflows cuts off a round's end, so each starts somewhere else.
         for (int count = Set.Ports.Count, first = Random.Next(count), i = 0; i < count; i++)

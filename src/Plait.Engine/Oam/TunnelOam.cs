@@ -13,7 +13,7 @@ internal sealed class TunnelOam
     /// <summary>Twice what a peer's probes and its answers to ours can come to.</summary>
     public TokenBucket Messages { get; } = new(4.5 * ProbeSettings.MostPerSecond, TimeSpan.FromMilliseconds(100));
 
-    /// <summary>The loss measurements and self-pings that have come. The breaker leaves them out.</summary>
+    /// <summary>The loss measurements that have come. The breaker leaves them out.</summary>
     public long Received { get; set; }
 
     public Prober? Prober { get; set; }

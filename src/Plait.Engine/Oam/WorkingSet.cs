@@ -50,6 +50,14 @@ internal sealed class WorkingSet
         return anyBad ? Place() : default;
     }
 
+    /// <summary>For while no port is answered: a path that works may lie among the slots that are not watched.</summary>
+    public void TryOtherSpares()
+    {
+        for (int i = Shares.Length; i < Ports.Count && Ports.Count < _slots; i++)
+            Ports[i].State = Ports[i].Shares == 0 ? PortState.Dead : Ports[i].State;
+        KeepSpares();
+    }
+
     private void Review(WatchedPort port, PortState found, TimeSpan now)
     {
         if (port.State == PortState.Good)

@@ -26,7 +26,7 @@ internal sealed class Reply(Stream stream, CancellationToken stopping)
     public Task EndAsync(int exitCode) => SendAsync(Exit, new[] { (byte)exitCode });
 
     /// <summary>Returns early if the client asks for the end.</summary>
-    public async Task PauseAsync(TimeSpan time) => await Task.Delay(time, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+    public async Task PauseAsync(TimeSpan time) => await Task.Delay(time > TimeSpan.Zero ? time : TimeSpan.Zero, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
 
     private static byte[] Line(string text) => Encoding.UTF8.GetBytes(UserText.Escape(text) + "\n");
 

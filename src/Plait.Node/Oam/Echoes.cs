@@ -3,6 +3,7 @@ using System.Net;
 using System.Net.Sockets;
 using Plait.Engine.Oam;
 using Plait.Linux;
+using Plait.Node.Control;
 using Plait.Wire;
 using Plait.Wire.Oam;
 
@@ -64,6 +65,16 @@ internal sealed class Echoes : IDisposable
             };
         });
         return replies;
+    }
+
+    /// <summary>Waits for these, but once the client has asked for the end, only for a moment. What is still out then counts as lost.</summary>
+    public async Task SettleAsync(Task replies, Reply client)
+    {
+        await Task.WhenAny(replies, client.PauseAsync(Timeout * 2));
+        await Task.WhenAny(replies, Task.Delay(TimeSpan.FromMilliseconds(500)));
+        foreach ((_, TaskCompletionSource<EchoReply?> reply) in _waiting.Values)
+            reply.TrySetResult(null);
+        await replies;
     }
 
     public void Dispose()

@@ -24,7 +24,7 @@ internal sealed class OamHost(ILogger log) : IOamHost
     public void Tell(Tunnel tunnel, OamEvent news)
     {
         string name = tunnel.Settings.Name;
-        if (news is OamEvent.FlowsMoved or OamEvent.FlowsReturned or OamEvent.MtuFound && !_quiet.GetValue(tunnel.Oam, _ => new Quiet[(int)OamEvent.Closed])[(int)news].TrySpeak())
+        if (news is OamEvent.FlowsMoved or OamEvent.FlowsReturned && !_quiet.GetValue(tunnel.Oam, _ => new Quiet[(int)OamEvent.Closed])[(int)news].TrySpeak())
             return;
         switch (news)
         {

@@ -6,7 +6,7 @@ namespace Plait.Node.Oam;
 /// <summary><c>plait ping</c>: a request to each target in each round, a line for each reply, and the sums.</summary>
 internal sealed class Ping
 {
-    private const int SweepCount = 10, MostPerSecond = 1000;
+    private const int SweepCount = 10, MostPerSecond = 1000, Burst = 32;
 
     private readonly RunningNode _node;
     private readonly Request _request;
@@ -26,29 +26,39 @@ internal sealed class Ping
         byte ttl = (byte)(_request.Number("ttl", 1, byte.MaxValue) ?? byte.MaxValue);
         long count = _request.Number("count", 1, int.MaxValue) ?? (_sweeps ? SweepCount : int.MaxValue);
 
-        // Faster than this, a responder's limit would look like loss.
-        TimeSpan least = TimeSpan.FromSeconds((double)_targets.Length / MostPerSecond), interval = _request.Time("interval") ?? TimeSpan.FromSeconds(_sweeps ? 0.1 : 1);
+        TimeSpan interval = _request.Time("interval") ?? TimeSpan.FromSeconds(_sweeps ? 0.1 : 1);
         var report = new PingReport(reply, _title, _targets, _request.Has("json"), _sweeps || _request.Has("quiet"));
         await report.BeginAsync();
-        int way = _sweeps ? await FindWayAsync(echoes, ttl) : 0;
+        int way = _sweeps ? await FindWayAsync(echoes, ttl, reply) : 0;
 
         var results = Channel.CreateUnbounded<(int Target, long Round, EchoReply? Reply)>();
         List<Task> waiting = [];
         Task writing = report.WriteAsync(results.Reader);
         try
         {
-            for (long round = 1; round <= count && !reply.IsStopped; round++)
+            TimeSpan roundAt = Clock.Now, burstAt = roundAt;
+            List<Task<EchoReply?>> latest = [];
+            for (long round = 1; round <= count && !reply.IsStopped; round++, roundAt = (roundAt > Clock.Now - interval ? roundAt : Clock.Now) + interval)
             {
-                if (round > 1)
-                    await reply.PauseAsync(interval > least ? interval : least);
-                if (reply.IsStopped || results.Reader.Count > MostPerSecond)
-                    continue;
+                await reply.PauseAsync(roundAt - Clock.Now);
+
+                // Silence may be the fault of the way back.
+                way = !_sweeps && round > 1 && !latest.Exists(task => task is { IsCompleted: true, Result: not null }) ? (way + 1) % Echoes.Ways : way;
+                latest.Clear();
                 waiting.RemoveAll(task => task.IsCompleted);
-                waiting.AddRange(echoes.Send(_targets.Select(target => (target, way)), ttl).Select((task, index) => PassAsync(task, index, round, results.Writer)));
+                foreach (PingTarget[] some in _targets.Chunk(Burst))
+                {
+                    // Any faster, and a responder's limit would look like loss.
+                    await reply.PauseAsync(burstAt - Clock.Now);
+                    burstAt = Clock.Now + TimeSpan.FromSeconds((double)some.Length / MostPerSecond);
+                    if (!reply.IsStopped && results.Reader.Count < MostPerSecond)
+                        latest.AddRange(echoes.Send(some.Select(target => (target, way)), ttl));
+                }
+
+                waiting.AddRange(latest.Select((task, index) => PassAsync(task, index, round, results.Writer)));
             }
 
-            // As with ping, Ctrl-C waits for nothing.
-            await Task.WhenAny(Task.WhenAll(waiting), reply.PauseAsync(echoes.Timeout * 2));
+            await echoes.SettleAsync(Task.WhenAll(waiting), reply);
         }
         finally
         {
@@ -62,10 +72,11 @@ internal sealed class Ping
     private static async Task PassAsync(Task<EchoReply?> reply, int target, long round, ChannelWriter<(int, long, EchoReply?)> results) => results.TryWrite((target, round, await reply));
 
     // A sweep's replies all come one way, and that must not be the path which is dead.
-    private async Task<int> FindWayAsync(Echoes echoes, byte ttl)
+    private async Task<int> FindWayAsync(Echoes echoes, byte ttl, Reply client)
     {
         const int Each = 8;
         Task<EchoReply?>[] replies = echoes.Send(Enumerable.Range(0, Echoes.Ways * Each).Select(i => (_targets[i % Each * _targets.Length / Each], i / Each)), ttl);
+        await echoes.SettleAsync(Task.WhenAll(replies), client);
         return (await Task.WhenAll(replies)).Chunk(Each).Index().MaxBy(way => way.Item.Count(one => one is not null)).Index;
     }
 }

@@ -58,10 +58,10 @@ internal sealed class PingReport(Reply output, string title, PingTarget[] target
         double slowest = _sums.Max(sums => sums.Mean);
         await output.WriteLineAsync($"{"",-10}  {"LOSS",-25}  DELAY");
         foreach ((PingTarget target, Sums sums) in targets.Zip(_sums))
-            await output.WriteLineAsync($"{target.Name,-10}  {Bar(sums.Loss)} {sums.Loss * 100,3:0}%  {(sums.Received == 0 ? "-" : $"{Bar(sums.Mean / slowest)} {sums.Mean:0.000} ms")}");
+            await output.WriteLineAsync($"{target.Name,-10}  {Bar(sums.Loss)} {sums.Loss * 100,3:0}%  {(sums.Received == 0 ? sums.Error ?? "-" : $"{Bar(sums.Mean / slowest)} {sums.Mean:0.000} ms")}");
         await output.WriteLineAsync("");
         await output.WriteLineAsync(
-            $"{targets.Length} ports: {_sums.Count(sums => sums.Loss == 0)} good, {_sums.Count(sums => sums.Loss is > 0 and < 1)} lossy, {_sums.Count(sums => sums.Loss == 1)} dead");
+            $"{targets.Length} ports: {_sums.Count(sums => sums is { Loss: 0, Sent: > 0 })} good, {_sums.Count(sums => sums.Loss is > 0 and < 1)} lossy, {_sums.Count(sums => sums.Loss == 1)} dead");
     }
 
     private async Task WriteJsonAsync()
@@ -91,6 +91,8 @@ internal sealed class PingReport(Reply output, string title, PingTarget[] target
 
         public long Errors { get; private set; }
 
+        public string? Error { get; private set; }
+
         public double Least { get; private set; } = double.MaxValue;
 
         public double Most { get; private set; }
@@ -103,7 +105,7 @@ internal sealed class PingReport(Reply output, string title, PingTarget[] target
 
         public void Add(EchoReply? reply)
         {
-            (Sent, Errors) = (Sent + 1, Errors + (reply is { HasArrived: false } ? 1 : 0));
+            (Sent, Errors, Error) = reply is { HasArrived: false } ? (Sent + 1, Errors + 1, reply.Meaning) : (Sent + 1, Errors, Error);
             if (reply is { HasArrived: true, Delay.TotalMilliseconds: var time })
                 (Received, _total, _squares, Least, Most) = (Received + 1, _total + time, _squares + time * time, Math.Min(Least, time), Math.Max(Most, time));
         }

@@ -33,6 +33,8 @@ internal sealed record PingTarget(string Name, Address Source, Func<Tables, Send
             throw new UsageException("name one thing to test: a TUNNEL, or --service NAME, or --bier BFR-IDS");
         if (!request.Has("tunnel") && Array.Find(["labels", "paths", "ports"], request.Has) is { } stray)
             throw new UsageException($"--{stray} is for a tunnel");
+        if (request.Has("subdomain") && !request.Has("bier"))
+            throw new UsageException("--subdomain is for --bier");
         return request.Has("tunnel") ? OfTunnel(request, node) : request.Has("service") ? OfService(request, node.Tables) : OfBier(request, node.Tables);
     }
 
@@ -49,6 +51,9 @@ internal sealed record PingTarget(string Name, Address Source, Func<Tables, Send
         if (!tunnel.CanSend)
             throw new NodeException($"the tunnel {name} is down: {tunnel.PathFault}");
         string title = $"tunnel {name} ({settings.Remote.Address}){(labels.Length > 0 ? $", labels [{string.Join(' ', labels)}]" : "")}";
+
+        if (request.Number("size", 1, int.MaxValue) + Math.Max(labels.Length * LabelEntry.Size, tunnel.TakesLabels ? LabelEntry.Size : 0) > tunnel.Room)
+            title += $", with more than the tunnel's MTU of {tunnel.Mtu} allows";
 
         // Any router answers under an explicit null. Where that cannot go, or the answer would be in the clear, the tunnel's own channel serves.
         uint[] stack = labels.Length == 0 && settings is { Payload: Payload.Mpls, Dtls: null } ? [Labels.ExplicitNull(settings.Local.IsV6)] : labels;
@@ -103,7 +108,7 @@ internal sealed record PingTarget(string Name, Address Source, Func<Tables, Send
             tables => Find(tables) is { } now && now.Reaches(router) ? (sender, ttl, packet) => sender.Send(now, router, 0, ttl, packet) : throw Gone()))]);
     }
 
-    private static int[] Numbers(Request request, string key, int least, int most, string what) => [.. (request[key]?.Split([',', ' '], StringSplitOptions.RemoveEmptyEntries) ?? []).SelectMany(item =>
+    private static int[] Numbers(Request request, string key, int least, int most, string what) => [.. (request[key]?.Split(',', StringSplitOptions.TrimEntries) ?? []).SelectMany(item =>
         item.Split('-') is { Length: <= 2 } ends && int.TryParse(ends[0], out int low) && int.TryParse(ends[^1], out int high) && least <= low && low <= high && high <= most
             ? Enumerable.Range(low, high - low + 1)
             : throw request.Wrong(key, what)).Take(SubdomainSettings.LastBfrId)];

@@ -22,7 +22,9 @@ internal static class Traceroute
             EchoReply? last = null;
             for (int ttl = 1, silent = 0; ttl <= hops && silent < MostSilent && last?.Message.Code is null or ReturnCode.LabelSwitched && !output.IsStopped; ttl++)
             {
-                EchoReply?[] replies = await Task.WhenAll(echoes.Send(Enumerable.Range(0, Queries).Select(way => (target, way)), (byte)ttl));
+                Task<EchoReply?[]> asked = Task.WhenAll(echoes.Send(Enumerable.Range(0, Queries).Select(way => (target, way)), (byte)ttl));
+                await echoes.SettleAsync(asked, output);
+                EchoReply?[] replies = await asked;
                 last = Array.Find(replies, reply => reply is not null);
                 silent = last is null ? silent + 1 : 0;
                 await (json ? WriteJsonAsync(output, target.Name.Length == 0 ? title : target.Name, ttl, last) : output.WriteLineAsync(Line(ttl, last, replies)));

@@ -101,6 +101,15 @@ public class ProbeTests
     }
 
     [Fact]
+    public void A_tunnel_whose_few_ports_are_all_dead_finds_another_path() => Assert.All(Enumerable.Range(0, 6), seed =>
+    {
+        Pair pair = new Pair("probe: {interval: 10ms, ports: 1}", seed).Run(300);
+        HashSet<int> dead = [.. Enumerable.Range(0, 4).Where(path => Enumerable.Range(0, 5).Any(slot => pair.PathOf(slot) == path))];
+        pair.Drops = (eastward, path, _) => eastward && dead.Contains(path);
+        Assert.Equal(dead.Count < 4, pair.Run(3000).Tunnel.IsUp && !dead.Contains(pair.PathOf(pair.Shares[0])));
+    });
+
+    [Fact]
     public void A_peer_that_never_answers_is_reported_and_its_traffic_flows()
     {
         Pair pair = new Pair("probe: true") { Drops = (eastward, _, _) => !eastward }.Run(20_000);
@@ -148,7 +157,10 @@ public class ProbeTests
         Pair pair = new Pair("probe: {interval: 10ms, self-ping: {labels: [300]}}", seed, eastLabels: "{label: 200, deliver: red}, {label: 300, via: {tunnel: far, labels: [100]}}").Run(300);
         pair.Drops = (_, path, _) => path == seed % 4;
         pair.Run(100).HasLeftOnly(seed % 4);
-        Assert.Equal(0, pair.East.Rig.Tunnel("far").Oam.Received);
+
+        // The peer's breaker counts them as data, so this end must too.
+        Assert.Equal((0, 0), (pair.East.Rig.Tunnel("far").Oam.Received, pair.Tunnel.Oam.Received));
+        Assert.Single(pair.West.Rig.From("far", [.. Label(100), .. new Ip("198.19.2.1", "198.18.0.1").Packet(6, [.. Be16(1000), .. Be16(8503), .. new byte[16]])]).Delivered);
     });
 
     [Fact]
