@@ -18,9 +18,8 @@ prepare_linux_peer() {
 
 optional tests/install.sh shellcheck gcc mandoc zsh fish
 if ((EUID == 0)); then
-    optional tests/install.sh ip:iproute2 ping:iputils-ping ethtool nft:nftables tcpdump tshark traceroute socat openssl gnutls-cli:gnutls-bin cpio qemu-system-x86_64:qemu-system-x86
-    optional tests/install.sh dpkg-shlibdeps:dpkg-dev systemd-analyze:systemd
-    optional tests/install.sh sysctl:procps script:bsdutils
+    optional tests/install.sh ip:iproute2 ping:iputils-ping ethtool nft:nftables tcpdump tshark traceroute socat openssl gnutls-cli:gnutls-bin cpio qemu-system-x86_64:qemu-system-x86 \
+        dpkg-shlibdeps:dpkg-dev systemd-analyze:systemd sysctl:procps script:bsdutils /usr/lib/frr/bgpd:frr bird:bird2 gobgpd
     optional tests/install-prometheus.sh "$unpacked"
     optional prepare_linux_peer
 fi

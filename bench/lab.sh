@@ -65,8 +65,16 @@ join() {
     ip -n "${NS[$1]}" link set wire up
 }
 
-# The node's CPU time in nanoseconds, which is finer than its clock ticks.
-cpu_ns() { cat /proc/"${daemons[0]}"/task/*/schedstat | awk '{ sum += $1 } END { printf "%.0f\n", sum }'; }
+# spent PATTERN [PID...]: the CPU nanoseconds, which are finer than clock ticks, of the daemons' threads whose names match.
+spent() {
+    local pid task some=("${@:2}")
+    ((${#some[@]})) || some=("${daemons[@]}")
+    for pid in "${some[@]}"; do
+        for task in "/proc/$pid/task"/*; do [[ ! $(<"$task/comm") =~ $1 ]] || cat "$task/schedstat"; done
+    done 2>/dev/null | awk '{ sum += $1 } END { printf "%.0f\n", sum }'
+}
+
+cpu_ns() { spent . "${daemons[0]}"; }
 
 # routes COUNT TUNNEL LABEL: host routes of the interface red from 198.18.64.0 up, each with a label of its own.
 routes() {
@@ -75,4 +83,12 @@ routes() {
         a = 18 * 65536 + 64 * 256 + $1
         printf "  - {interface: red, prefix: 198.%d.%d.%d/32, via: {tunnel: %s, labels: [%d]}}\n", a / 65536, a / 256 % 256, a % 256, tunnel, label + $1
     }'
+}
+
+# pause COMMAND...: the longest round trip of label 16 off 198.18.1.1 while that runs, and the packets lost.
+# The timer has real-time priority where that is allowed, and the command has not.
+pause() {
+    local timer=(chrt --fifo 50)
+    "${timer[@]}" true 2>/dev/null || timer=(env)
+    inside source "${timer[@]}" "$TESTNET" pause --destination 198.18.1.1 -- chrt --other 0 sh -c 'exec "$@" >/dev/null' - "$@"
 }

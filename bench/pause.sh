@@ -25,13 +25,6 @@ END
     routes "$routes" source "$1"
 }
 
-# pause COMMAND...: the timer has real-time priority where that is allowed, and the command has not.
-pause() {
-    local timer=(chrt --fifo 50)
-    "${timer[@]}" true 2>/dev/null || timer=(env)
-    inside source "${timer[@]}" "$TESTNET" pause --destination 198.18.1.1 -- chrt --other 0 sh -c 'exec "$@" >/dev/null' - "$@"
-}
-
 start_lab
 join source 198.18.1
 configuration 200000 >"$dir/node.yaml"

@@ -30,12 +30,6 @@ END
     for ((i = 1; i <= $2; i++)); do echo "  t$i: {local: 198.18.0.$1, remote: 198.18.0.$far, port: $((7000 + i)), probe: true}"; done
 }
 
-# spent PATTERN: the nanoseconds of both nodes' threads whose names match.
-spent() {
-    local task
-    for task in /proc/{"${daemons[0]}","${daemons[1]}"}/task/*; do [[ ! $(<"$task/comm") =~ $1 ]] || cat "$task/schedstat"; done | awk '{ sum += $1 } END { printf "%.0f\n", sum }'
-}
-
 probes() { for site in 1 2; do "$PLAIT" show --json --control "$dir/$site.sock"; done | jq -s "[.[].tunnels[].probe | $1] | add"; }
 
 start_lab

@@ -86,6 +86,7 @@ END {
     table(detnet, "^$", "udp_kpps flood_kpps rtt_p50_us loaded_p99_us loaded_lost loaded_gbps", "iperf3 kpps,batched kpps,round trip us,loaded p99 us,lost under load,load Gb/s")
     table("^pause", "^$", "floor_ms scrape_ms reload_ms reload_s reloaded_mb", "machine alone ms,scraping ms,reloading ms,reload s,resident MB after")
     table("^probes", "^$", "probe_percent trickle_percent idle100_percent moves downs", "OAM thread %,probes alone %,100 idle % of a core,moves,downs")
+    table("^bgp", "^$", "learn_s learn_cpu_s route_bytes learn_pause_ms churn_pause_ms", "learning s,its CPU s,bytes a route,longest pause ms,under changes ms")
 
     print "\nRatios of the medians"
     three = "openvpn fastd socat"
@@ -116,8 +117,12 @@ END {
     ratio("DTLS with certificates, over OpenVPN with AES-GCM", "plait-certificates/dtls", "openvpn-gcm/dtls", "tcp1_gbps", ">=", 4)
     ratio("DTLS with a key, over a plain tunnel", "plait-psk/dtls", "plait/dtls", "tcp1_gbps", ">=", 0.5)
     ratio("DTLS with certificates, over a plain tunnel", "plait-certificates/dtls", "plait/dtls", "tcp1_gbps", ">=", 0.5)
+    ratio("Time to learn 1,000,000 routes, over BIRD", "bgp/plait", "bgp/bird", "learn_s", "<=", 1)
 
     print ""
+    worst("Bytes for each learned route", "bgp/plait", "route_bytes", 400)
+    worst("CPU for a packet under 1,000 changes a second, over none", "bgp/plait", "churn_ratio", 1.05)
+    worst("Packets lost under those changes", "bgp/plait", "churn_lost", 0)
     worst("Longest pause in a reload of 100,000 routes, ms", "^pause", "reload_ms", 5)
     worst("Longest pause in 100 scrapes, ms", "^pause", "scrape_ms", 5)
     worst("Percent that probes add to a busy tunnel", "^probes", "probe_percent", 2)

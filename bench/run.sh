@@ -21,6 +21,7 @@ Groups (default: all)
   dtls    TCP with a shared key and with certificates, beside OpenVPN with AES-GCM and a plain tunnel
   pause   the longest pause in forwarding, during a reload of 100,000 routes and during scrapes
   probes  their CPU time on a busy tunnel, and on 100 idle ones
+  bgp     1,000,000 routes beside BIRD, and forwarding under 1,000 changes a second
   change  only when named: CPU time beside the binary BASELINE, in pairs of runs
 
 Environment: ROUNDS=5, DURATION=3 (seconds a test), PLAIT (a binary; default: this checkout's),
@@ -84,6 +85,7 @@ round() {
             TESTS='tcp1 flood' peers /dtls plait-psk plait-certificates ;;
         pause) "$bench/pause.sh" | samples pause || failed=1 ;;
         probes) "$bench/probes.sh" | samples probes || failed=1 ;;
+        bgp) for client in plait bird; do "$bench/bgp.sh" "$client" | samples "bgp/$client" || failed=1; done ;;
         change) change ;;
         node)
             node swap 1 1
@@ -96,17 +98,17 @@ round() {
 }
 
 groups=("$@")
-((${#groups[@]})) || groups=(peers rtt flows wire modes node detnet bier dtls pause probes)
+((${#groups[@]})) || groups=(peers rtt flows wire modes node detnet bier dtls pause probes bgp)
 for group in "${groups[@]}"; do
     case $group in
-        peers | rtt | flows | wire | modes | node | detnet | bier | dtls | pause | probes | change) ;;
+        peers | rtt | flows | wire | modes | node | detnet | bier | dtls | pause | probes | bgp | change) ;;
         -h | --help) usage; exit 0 ;;
         *) usage >&2; exit 2 ;;
     esac
 done
 ((EUID == 0)) || { echo "run.sh: the benchmark makes network namespaces, so it must run as root" >&2; exit 2; }
 
-"$root/tests/install.sh" ip:iproute2 ping:iputils-ping ethtool iperf3 sockperf curl jq openssl openvpn fastd socat
+"$root/tests/install.sh" ip:iproute2 ping:iputils-ping ethtool iperf3 sockperf curl jq openssl openvpn fastd socat bird:bird2
 if [[ -z ${PLAIT:-} ]]; then
     "$root/plait" --version >/dev/null
     PLAIT=$(readlink -f "$root/artifacts/release/plait")

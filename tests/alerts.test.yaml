@@ -18,6 +18,8 @@ tests:
       - {series: 'plait_probe_lossy_ports{tunnel="a"}', values: 1x30}
       - {series: 'plait_probe_dead_ports{tunnel="mended"}', values: 16x5 0x25}
       - {series: 'plait_probe_lossy_ports{tunnel="mended"}', values: 0x30}
+      - {series: 'plait_bgp_session_up{reflector="a"}', values: 1 0x30}
+      - {series: 'plait_bgp_session_up{reflector="blip"}', values: 1 1 1 0 1x30}
       - {series: 'plait_interface_up{interface="red"}', values: 0x30}
       - {series: 'plait_interface_up{interface="blue"}', values: 1x30}
       - {series: 'plait_next_hop_up{interface="wire", address="198.18.0.2"}', values: 0x30}
@@ -72,6 +74,11 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, tunnel: a}
             exp_annotations: {summary: "Tunnel a avoids 17 source ports. 'plait ping --paths' shows them."}
+      - alertname: PlaitSessionDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, reflector: a}
+            exp_annotations: {summary: "The BGP session with a is down. 'plait show' says why."}
       - alertname: PlaitInterfaceDown
         eval_time: 3m
         exp_alerts:

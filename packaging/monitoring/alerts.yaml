@@ -42,6 +42,13 @@ groups:
         annotations:
           summary: "Tunnel {{ $labels.tunnel }} avoids {{ $value }} source ports. 'plait ping --paths' shows them."
 
+      - alert: PlaitSessionDown
+        expr: plait_bgp_session_up == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The BGP session with {{ $labels.reflector }} is down. 'plait show' says why."
+
       - alert: PlaitInterfaceDown
         expr: plait_interface_up == 0
         for: 2m

@@ -8,9 +8,9 @@ var source = new Option<string>("--source") { Required = true };
 var destination = new Option<string>("--destination") { Required = true };
 var tunnel = new Option<string>("--tunnel") { Description = "Send as MPLS-in-UDP to this node." };
 Option<int> flows = Number("--flows", 1), hosts = Number("--hosts", 1), labels = Number("--labels", 1), seconds = Number("--seconds", 3), port = Number("--port", 5001);
-Option<int> bits = Number("--bier-bits", 0);
+Option<int> bits = Number("--bier-bits", 0), rate = Number("--rate", 0), routes = Number("--routes", 1_000_000);
 
-var generate = new Command("generate", "Send numbered packets, and print how many.") { source, destination, port, tunnel, flows, hosts, labels, bits, seconds };
+var generate = new Command("generate", "Send numbered packets, and print how many.") { source, destination, port, tunnel, flows, hosts, labels, bits, rate, seconds };
 generate.SetAction(parsed => Console.WriteLine(
     new Generator(Address.Parse(parsed.GetRequiredValue(source)), Address.Parse(parsed.GetRequiredValue(destination)), (ushort)parsed.GetValue(port))
     {
@@ -18,6 +18,7 @@ generate.SetAction(parsed => Console.WriteLine(
         Flows = parsed.GetValue(flows),
         Hosts = parsed.GetValue(hosts),
         LabelCount = parsed.GetValue(labels),
+        Rate = parsed.GetValue(rate),
         BierBits = parsed.GetValue(bits),
         Duration = TimeSpan.FromSeconds(parsed.GetValue(seconds)),
     }.Run()));
@@ -61,6 +62,9 @@ pause.SetAction(parsed =>
     return process.ExitCode;
 });
 
-return new RootCommand("Plait's test traffic.") { generate, sink, echo, time, pause }.Parse(args).Invoke();
+var feed = new Command("bgp-feed", "Be a route reflector for one client, as standard input says.") { routes };
+feed.SetAction(parsed => BgpFeed.Run(parsed.GetValue(routes)));
+
+return new RootCommand("Plait's test traffic.") { generate, sink, echo, time, pause, feed }.Parse(args).Invoke();
 
 static Option<int> Number(string name, int usual) => new(name) { DefaultValueFactory = _ => usual };

@@ -10,7 +10,7 @@ internal enum PortState
 }
 
 /// <summary>What the probes have shown of one source port's path. In a mask of rounds, the lowest bit is the latest.</summary>
-internal sealed class WatchedPort(int slot)
+internal sealed class WatchedPort
 {
     /// <summary>How many probes in a row must get through for a port to have proved itself.</summary>
     public const int Proof = 32;
@@ -18,7 +18,7 @@ internal sealed class WatchedPort(int slot)
     private UInt128 _lost;
     private (long Sent, long Received)? _counts;
 
-    public int Slot { get; } = slot;
+    public int Slot { get; private set; }
 
     public PortState State { get; set; }
 
@@ -80,4 +80,12 @@ internal sealed class WatchedPort(int slot)
     public void Excuse() => _counts = null;
 
     public void Clear() => (_lost, Losses, State) = (0, 0, PortState.Good);
+
+    /// <summary>Starts afresh, on this slot.</summary>
+    public WatchedPort On(int slot)
+    {
+        Clear();
+        (Slot, Shares, Sent, Probed, Answered, Misses, Streak, Since, Flaps, _counts) = (slot, 0, 0, 0, 0, 0, 0, default, 0, null);
+        return this;
+    }
 }

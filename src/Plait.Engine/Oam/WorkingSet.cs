@@ -9,6 +9,7 @@ internal sealed class WorkingSet
     private const int LeastLosses = 7, MostDoublings = 5;
 
     private readonly Dictionary<int, WatchedPort> _bySlot = [];
+    private readonly Stack<WatchedPort> _unused = [];
     private readonly int _slots, _spares;
     private readonly TimeSpan _holdDown;
     private int _untried;
@@ -132,6 +133,7 @@ internal sealed class WorkingSet
             if (Ports[i].Shares > 0 || (Ports[i].State == PortState.Good ? ++spares <= _spares : Ports.Count == _slots))
                 continue;
             _bySlot.Remove(Ports[i].Slot);
+            _unused.Push(Ports[i]);
             Ports.RemoveAt(i--);
         }
 
@@ -144,7 +146,7 @@ internal sealed class WorkingSet
 
     private WatchedPort Watch(int slot)
     {
-        Ports.Add(_bySlot[slot] = new WatchedPort(slot));
+        Ports.Add(_bySlot[slot] = (_unused.TryPop(out WatchedPort? port) ? port : new()).On(slot));
         return Ports[^1];
     }
 }

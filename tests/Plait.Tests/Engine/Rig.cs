@@ -47,12 +47,12 @@ internal sealed class Rig : IEgress
         Owner = handsOver ? new Forwarder(Tables, 1, _drops, egress ?? this) : Forwarder;
     }
 
-    public Tables Tables { get; }
+    public Tables Tables { get; private set; }
 
-    public Forwarder Forwarder { get; }
+    public Forwarder Forwarder { get; private set; }
 
     /// <summary>The worker that owns the DetNet services. If it is another, it runs only when the test says so.</summary>
-    public Forwarder Owner { get; }
+    public Forwarder Owner { get; private set; }
 
     public DropCounters Counters => _drops;
 
@@ -71,6 +71,18 @@ internal sealed class Rig : IEgress
 
     /// <summary>An engine from a whole file, with nothing of <see cref="Base"/>.</summary>
     public static Rig Of(string file, IEgress? egress = null, Func<Tables, DropCounters, IEgress, IRecordInput>? records = null) => new(file, egress, handsOver: false, records);
+
+    /// <summary>For one worker with no DTLS. Only a reload hands the state on; the drop counters stay either way.</summary>
+    public void Change(NodeConfig next, bool isReload)
+    {
+        (var succession, Forwarder old) = (new Succession(Tables, next.BuildTables(workers: 1)), Forwarder);
+        if (isReload)
+            succession.Share();
+        Owner = Forwarder = new Forwarder(succession.Next, 0, _drops, this) { Now = old.Now };
+        if (isReload)
+            Forwarder.TakeOver(old, succession);
+        Tables = succession.Next;
+    }
 
     public Overlay NewOverlay() => new(Tables, _drops, this);
 
@@ -154,8 +166,8 @@ internal sealed class Rig : IEgress
                 Datagram one = batch[at];
 
                 // Only OAM is all header.
-                Tables.Tunnels[lane.Tunnel].Counters.CountSent(one.Payload.Length == 0 ? Tables.OamThread : 0, 1, one.Length);
-                Sent.Add(new(Tables.Tunnels[lane.Tunnel].Settings.Name, lane.Slot, one.TrafficClass.Byte, one.Ttl, [.. one.Header.Span, .. one.Payload.Span]));
+                Tables.TunnelAt(lane.Tunnel).Counters.CountSent(one.Payload.Length == 0 ? Tables.OamThread : 0, 1, one.Length);
+                Sent.Add(new(Tables.TunnelAt(lane.Tunnel).Settings.Name, lane.Slot, one.TrafficClass.Byte, one.Ttl, [.. one.Header.Span, .. one.Payload.Span]));
             }
         }
     }

@@ -1,0 +1,97 @@
+using System.Text;
+using Plait.Bgp;
+using Plait.Bgp.Routes;
+using Plait.Config;
+using Plait.Tests.Engine;
+using static Plait.Testing.BgpBytes;
+
+namespace Plait.Tests.Bgp;
+
+/// <summary>An engine and its speaker, with two reflectors that the test plays.</summary>
+internal sealed class Client
+{
+    public const string Red = "{interface: red, rd: '65000:1', import: '65000:1', export: '65000:1', announce: 198.19.1.0/24, label: 100}";
+
+    public Client(string keys = "", string vpns = Red, string more = "")
+    {
+        string file = File(keys, vpns, more);
+        Rig = Rig.Of(file);
+        var importer = new Importer(ConfigFile.Parse(Encoding.UTF8.GetBytes(file), "node.yaml").Config!.Node.Bgp!, Rig.Tables);
+        Speaker = new Speaker(importer, (_, _) => { });
+        Speaker.Configure(importer, Now);
+    }
+
+    public Rig Rig { get; private set; }
+
+    public Speaker Speaker { get; }
+
+    public TimeSpan Now { get; private set; }
+
+    public Session First => Speaker.Sessions[0];
+
+    /// <summary>The far ends of the learned tunnels.</summary>
+    public string[] Tunnels => [.. Rig.Tables.LearnedTunnels.Select(tunnel => tunnel.Settings.Name[4..]).Order()];
+
+    public Client Connect(int reflector = 0)
+    {
+        while (Speaker.Sessions[reflector].State != SessionState.Connect)
+            Wait(0.25);
+        Speaker.Sessions[reflector].Connected(Now);
+        return this;
+    }
+
+    public Client Establish(int reflector = 0) => Connect(reflector).Take([.. Open(hold: 0), .. Keepalive], reflector);
+
+    public Client Take(byte[] bytes, int reflector = 0)
+    {
+        Speaker.Sessions[reflector].Receive(bytes, Now);
+        return this;
+    }
+
+    public Client Wait(double seconds)
+    {
+        Now += TimeSpan.FromSeconds(seconds);
+        while (Speaker.Run(Now) <= Now)
+            continue;
+        Speaker.Sessions.ForEach(session => session.Run(Now));
+        Rig.Tables.Reclaim();
+        return this;
+    }
+
+    public Client Reload(string vpns)
+    {
+        Rig = Rig.Of(File("", vpns, ""));
+        var importer = new Importer(ConfigFile.Parse(Encoding.UTF8.GetBytes(File("", vpns, "")), "node.yaml").Config!.Node.Bgp!, Rig.Tables);
+        importer.Load(Speaker.Table);
+        Speaker.Configure(importer, Now);
+        return Wait(0);
+    }
+
+    /// <summary>What the first session has sent since the last call.</summary>
+    public string Sent()
+    {
+        string sent = Convert.ToHexString(First.Output.WrittenSpan);
+        First.Output.ResetWrittenCount();
+        return sent;
+    }
+
+    /// <summary>Each far end and label that some flow to this address takes.</summary>
+    public string[] Ways(string address, string ingress = "red")
+    {
+        Rig.Sent.Clear();
+        for (int flow = 0; flow < 64; flow++)
+            Rig.FromHost(new Ip(address.Contains(':') ? "2001:db8:1::1" : "198.19.1.1", address).Udp(sourcePort: flow), ingress: ingress);
+        return [.. Rig.Sent.Select(sent => $"{sent.Tunnel.Replace("bgp-", "")} {(sent.Bytes[0] << 12) | (sent.Bytes[1] << 4) | (sent.Bytes[2] >> 4)}").Distinct().Order()];
+    }
+
+    /// <summary>What <c>show</c> would say of each route.</summary>
+    public string[] Verdicts() => [.. Enumerable.Range(1, Speaker.Table.Paths.Extent - 1).Where(at => Speaker.Table.Paths[at].Source != 0)
+        .Select(at => Speaker.Table.Importer.ProblemOf(Speaker.Table.Paths[at]) ?? Speaker.Table.Importer.Explain(Speaker.Table, at, 0))];
+
+    private static string File(string keys, string vpns, string more) => $$"""
+        version: 1
+        interfaces: {red: {}, blue: {netns: blue} }
+        bgp: {as: 65000, local: [198.18.0.1, '2001:db8::1'], reflectors: [198.18.0.253, 198.18.0.254], vpns: [{{vpns}}]{{keys}} }
+        {{more}}
+        """;
+}
