@@ -1,0 +1,152 @@
+using System.Buffers.Binary;
+using Plait.Config;
+using Plait.Engine;
+using Plait.Tests.Engine;
+
+namespace Plait.Tests.Simulation;
+
+/// <summary>A packet from a host, and how many copies each node is owed, given what the links have lost and doubled.</summary>
+internal sealed record Journey(int SentAt, string Interface, bool IsFeed, byte[] Packet, int[] Owed)
+{
+    public int[] Delivered { get; } = new int[Owed.Length];
+}
+
+/// <summary>A ring's engines on one clock in milliseconds. One seed decides the traffic, the links' faults, the reloads and the restarts.</summary>
+internal sealed class Network
+{
+    public const int LongestDelay = 12;
+
+    private readonly PriorityQueue<(int From, int To, byte[] Bytes), (int At, int Turn)> _flying = new();
+    private readonly Random _random;
+    private readonly NodeConfig[][] _files;
+    private readonly double _loss, _doubling;
+    private int _now, _turn;
+
+    public Network(int seed)
+    {
+        _random = new Random(seed);
+        int size = _random.Next(3, 7);
+        Ring = new Ring(size, _random.Next(1, size), _random.Next(2) == 0 ? 16 : 28, _random.Next(2) == 0);
+        (_loss, _doubling) = (_random.Next(3) * 0.05, _random.Next(3) * 0.03);
+        Nodes = [.. Enumerable.Range(0, size).Select(node => Rig.Of(Ring.File(node)))];
+        _files = [.. Enumerable.Range(0, size).Select(node => new[] { Ring.Config(node, false), Ring.Config(node, true) })];
+    }
+
+    public Ring Ring { get; }
+
+    public Rig[] Nodes { get; }
+
+    public List<Journey> Journeys { get; } = [];
+
+    public List<(int Node, int At)> Restarts { get; } = [];
+
+    /// <summary>The feed's copies that have reached the listener and are neither delivered nor counted as dropped.</summary>
+    public long Held { get; private set; }
+
+    public Network Run(int milliseconds)
+    {
+        for (; _now < milliseconds + 200; _now++)
+        {
+            foreach ((int node, Rig rig) in Nodes.Index())
+            {
+                rig.Forwarder.Now = TimeSpan.FromMilliseconds(_now);
+                if (rig.Forwarder.Deadline <= rig.Forwarder.Now)
+                    Step(node, null, rig.Forwarder.Expire);
+            }
+
+            while (_flying.TryPeek(out _, out (int At, int) when) && when.At <= _now)
+            {
+                (int from, int to, byte[] bytes) = _flying.Dequeue();
+                Step(to, JourneyOf(bytes), () => Nodes[to].From($"n{from}", bytes));
+            }
+
+            if (_now < milliseconds)
+                Act(_random.Next(Ring.Size));
+        }
+
+        return this;
+    }
+
+    private void Act(int node)
+    {
+        int chance = _random.Next(1000);
+        if (chance < 10)
+        {
+            bool isReload = chance >= 2;
+            Step(node, null, () => Nodes[node].Change(_files[node][_random.Next(2)], isReload));
+            if (isReload)
+                return;
+            Restarts.Add((node, _now));
+            Held = node == Ring.Listener ? 0 : Held;
+        }
+        else if (chance < 400)
+        {
+            Send(0, "red", Ring.Host(Ring.Listener), Ring.FeedPort, Ring.Listener, Ring.Listener);
+        }
+        else if (chance < 550)
+        {
+            Send(node, "tv", Ring.Group, 2000, [.. Ring.Others(node)]);
+        }
+        else
+        {
+            int far = Ring.Others(node).ElementAt(_random.Next(Ring.Size - 1));
+            Send(node, chance % 2 == 0 ? "red" : "blue", Ring.Host(far), 2000, far);
+        }
+    }
+
+    private void Send(int node, string ingress, string destination, int port, params int[] receivers)
+    {
+        byte[] packet = new Ip(Ring.Host(node), destination).Udp(1000 + _random.Next(8), port, Be32(Journeys.Count));
+        Journeys.Add(new Journey(_now, ingress, port == Ring.FeedPort, packet, [.. Enumerable.Range(0, Ring.Size).Select(one => receivers.Count(receiver => receiver == one))]));
+        Step(node, Journeys[^1], () => Nodes[node].FromHost(packet, ingress: ingress));
+    }
+
+    /// <summary>Has a node take a packet or do something else, and carries off what comes out.</summary>
+    private void Step(int node, Journey? input, Action work)
+    {
+        Rig rig = Nodes[node];
+        long dropped = -Dropped(rig);
+        work();
+        dropped += Dropped(rig.Flush());
+
+        // Only the feed's listener has cause to drop or to hold a packet.
+        if (node == Ring.Listener && input?.IsFeed != false)
+            Held += (input is null ? 0 : 1) - dropped - rig.Delivered.Count;
+        else
+            Assert.Equal(0, dropped);
+
+        foreach (DeliveredPacket one in rig.Delivered)
+        {
+            Journey journey = JourneyOf(one.Bytes);
+            Assert.Equal(journey.Interface, one.Interface);
+            Assert.True(one.Bytes.AsSpan(12).SequenceEqual(journey.Packet.AsSpan(12)));
+            journey.Delivered[node]++;
+        }
+
+        rig.Sent.ForEach(one => Carry(node, Ring.NodeOf(one.Tunnel), one.Bytes));
+        rig.Sent.Clear();
+        rig.Delivered.Clear();
+    }
+
+    private static long Dropped(Rig rig)
+    {
+        long sum = 0;
+        for (Drop reason = 0; reason <= Drop.InterfaceQueueFull; reason++)
+            sum += rig.Counters[reason];
+        return sum;
+    }
+
+    private void Carry(int from, int to, byte[] bytes)
+    {
+        int copies = _random.NextDouble() < _loss ? 0 : _random.NextDouble() < _doubling ? 2 : 1;
+        Journey journey = JourneyOf(bytes);
+
+        // A BIER copy is for the routers in its bit string, which ends at the 20th byte (RFC 8296 section 2).
+        for (int node = 0; node < Ring.Size; node++)
+            journey.Owed[node] += (journey.Interface == "tv" ? (bytes[19] >> node & 1) == 1 : node == journey.Packet[18]) ? copies - 1 : 0;
+        for (int i = 0; i < copies; i++)
+            _flying.Enqueue((from, to, bytes), (_now + _random.Next(1, LongestDelay + 1), _turn++));
+    }
+
+    private Journey JourneyOf(byte[] bytes) => Journeys[BinaryPrimitives.ReadInt32BigEndian(bytes.AsSpan(^4))];
+}

@@ -1,0 +1,43 @@
+using Xunit.Sdk;
+
+namespace Plait.Tests.Simulation;
+
+public class SimulationTests
+{
+    [Fact]
+    public void Under_loss_delay_doubling_reloads_and_restarts_every_packet_ends_where_it_is_owed()
+    {
+        string? only = Environment.GetEnvironmentVariable("SEED");
+        foreach (int seed in only is null ? Enumerable.Range(1, 200) : [int.Parse(only, null)])
+        {
+            try
+            {
+                Check(new Network(seed).Run(700));
+            }
+            catch (Exception e) when (e is XunitException or SystemException)
+            {
+                Assert.Fail($"To repeat this: SEED={seed} ./test.sh --filter Simulation\n{e}");
+            }
+        }
+    }
+
+    private static void Check(Network network)
+    {
+        Assert.Equal(0, network.Held);
+        (int listener, int flight) = (network.Ring.Listener, network.Ring.Size * Network.LongestDelay + Ring.MaxDelay);
+        foreach ((int number, Journey journey) in network.Journeys.Index())
+        {
+            if (!journey.IsFeed)
+            {
+                Assert.True(journey.Owed.SequenceEqual(journey.Delivered), $"Packet {number} on {journey.Interface} is owed {string.Join(' ', journey.Owed)}, and got {string.Join(' ', journey.Delivered)}.");
+                continue;
+            }
+
+            // A listener that restarts forgets what it held and passed. A talker that restarts is heard again within reset-after.
+            bool Restarted(int node, int earliest) => network.Restarts.Exists(one => one.Node == node && one.At >= journey.SentAt - earliest && one.At <= journey.SentAt + flight);
+            int least = Restarted(listener, 0) || Restarted(0, Ring.ResetAfter + 2 * flight) ? 0 : Math.Min(journey.Owed[listener], 1), most = Restarted(listener, 0) ? journey.Owed[listener] : 1;
+            Assert.True(journey.Delivered.Sum() == journey.Delivered[listener] && journey.Delivered[listener] >= least && journey.Delivered[listener] <= most,
+                $"Packet {number} of the feed, sent at {journey.SentAt}, arrived {journey.Owed[listener]} times and was delivered {journey.Delivered.Sum()} times. Restarts: {string.Join(' ', network.Restarts)}");
+        }
+    }
+}
