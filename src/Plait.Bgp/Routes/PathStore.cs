@@ -60,6 +60,22 @@ internal sealed class PathStore
     /// <summary>The next path to the same prefix.</summary>
     public int Next(int index) => Match(this[index].Next, this[index].Key);
 
+    /// <summary>Brings the paths to these routes' prefixes into the cache. Walked side by side, their chains wait for memory together.</summary>
+    public void Warm(ReadOnlySpan<VpnPath> coming)
+    {
+        const int Depth = 16;
+        Span<int> chains = stackalloc int[coming.Length];
+        for (int i = 0; i < chains.Length; i++)
+            chains[i] = coming[i].Key.GetHashCode();
+        foreach (ref int at in chains)
+            at = _buckets[at & (_buckets.Length - 1)];
+        for (int step = 0; step < Depth && chains.ContainsAnyExcept(End); step++)
+        {
+            foreach (ref int at in chains)
+                at = this[at].Next;
+        }
+    }
+
     public void Add(in VpnPath path)
     {
         if (Count++ == _buckets.Length)

@@ -27,6 +27,12 @@ internal sealed class Ranking
 
     public ReadOnlySpan<LearnedHop> Hops()
     {
+        if (_all is [var only])
+        {
+            _hops[0] = only.Hop;
+            return _hops.AsSpan(0, 1);
+        }
+
         _all.Sort();
         int count = 0;
         Candidate? backup = null;

@@ -50,11 +50,19 @@ internal sealed class RouteTable(Importer importer)
         if (isNew)
             Importer.Hold(id, attributes);
         bool isWanted = Importer.VpnsOf(id).Length > 0;
+        Span<VpnPath> batch = stackalloc VpnPath[32];
         while (!list.IsEmpty)
         {
-            Nlri route = Nlri.Take(ref list, v6);
-            var path = new VpnPath { Key = new PrefixKey(route.Prefix), Rd = route.Rd, Label = route.Label, Attributes = id, Source = source.Id };
-            Replace(path, adds: isWanted || Paths.Count < SmallTable);
+            int count = 0;
+            while (count < batch.Length && !list.IsEmpty)
+            {
+                Nlri route = Nlri.Take(ref list, v6);
+                batch[count++] = new VpnPath { Key = new PrefixKey(route.Prefix), Rd = route.Rd, Label = route.Label, Attributes = id, Source = source.Id };
+            }
+
+            Paths.Warm(batch[..count]);
+            foreach (ref VpnPath path in batch[..count])
+                Replace(path, adds: isWanted || Paths.Count < SmallTable);
         }
 
         Release(id);
@@ -113,7 +121,8 @@ internal sealed class RouteTable(Importer importer)
         (int count, int others, bool outdates) = (0, 0, !_sources[next.Source].IsStale);
         for (int at = Paths.First(next.Key); at != PathStore.End;)
         {
-            (VpnPath old, int index) = (Paths[at], at);
+            ref VpnPath old = ref Paths[at];
+            int index = at;
             at = Paths.Next(at);
             if (old.Rd != next.Rd || count == replaced.Length || (old.Source != next.Source && !(outdates && SourceOf(old).IsStale)))
             {
