@@ -9,7 +9,7 @@ work=$PWD/artifacts/fuzz built=artifacts/bin/Plait.Fuzz/release
 
 tests/install.sh afl-fuzz:afl++ ip:iproute2 jq
 dotnet build tests/Plait.Fuzz --configuration Release --disable-build-servers --verbosity quiet
-rm -rf "$work/bin"
+rm -rf "${work:?}/bin"
 mkdir -p "$work"
 cp -r "$built" "$work/bin"
 "$built/Plait.Fuzz" instrument "$work"/bin/{Plait.{Wire,Engine,Config,Dtls,Bgp,Node},plait}.dll
