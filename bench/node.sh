@@ -9,6 +9,7 @@ usage() {
 Usage (as root): PLAIT=PATH TESTNET=PATH node.sh JOB FLOWS ENTRIES
 
   JOB      swap:  MPLS-in-UDP comes in, and leaves with another label
+           relay: the same by a plain recvmmsg and sendmmsg relay, in place of Plait
            route: IP comes in through the interface, and leaves labelled
            bier:  BIER comes in with every bit set, and each of 8 neighbors gets a copy
   FLOWS    flows of 64-byte payloads, sent in turn
@@ -26,7 +27,7 @@ Prints a TSV header and one row.
 END
 }
 
-[[ $* =~ ^(swap|route|bier)\ [1-9][0-9]*\ [1-9][0-9]{0,5}$ ]] || { usage >&2; exit 2; }
+[[ $* =~ ^(swap|relay|route|bier)\ [1-9][0-9]*\ [1-9][0-9]{0,5}$ ]] || { usage >&2; exit 2; }
 job=$1 flows=$2 entries=$3
 DURATION=${DURATION:-3}
 declare -A NS=([source]="bench$$s" [node]="bench$$n" [sink]="bench$$k")
@@ -56,11 +57,11 @@ END
     seq 0 $((entries - 1)) | awk '{ printf "  - {label: %d, via: {tunnel: sink, labels: [%d]}}\n", 100 + $1, 400000 + $1 }'
 }
 
-allocated() { "$PLAIT" show --json --control "$dir/node.sock" | jq '[.workers[]["allocated-bytes"]] | add'; }
+allocated() { [[ $job == relay ]] || "$PLAIT" show --json --control "$dir/node.sock" | jq '[.workers[]["allocated-bytes"]] | add'; }
 
 generate() {
     local options=(generate --source 198.18.3.1 --destination 198.18.64.0 --flows "$flows" --seconds "$1")
-    if [[ $job == swap ]]; then
+    if [[ $job == swap || $job == relay ]]; then
         inside source "$TESTNET" "${options[@]}" --tunnel 198.18.1.1 --labels "$entries"
     elif [[ $job == bier ]]; then
         inside source "$TESTNET" "${options[@]}" --tunnel 198.18.1.1 --bier-bits "$entries"
@@ -78,7 +79,7 @@ inside source ethtool -K wire tx-udp-segmentation off
 configuration >"$dir/node.yaml"
 
 started=$EPOCHREALTIME
-daemon node "$PLAIT" run "$dir/node.yaml"
+if [[ $job == relay ]]; then daemon node "$TESTNET" relay --destination 198.18.2.2; else daemon node "$PLAIT" run "$dir/node.yaml"; fi
 await grep -qx ready "$dir/tunnel-node.log"
 loaded=$EPOCHREALTIME
 
@@ -93,7 +94,7 @@ allocated0=$(allocated)
 busy0=$(cpu_ns)
 generate "$DURATION"
 wait "${pids[-1]}"
-busy1=$(cpu_ns)
+busy1=$(cpu_ns) allocated1=$(allocated)
 read -r packets late < <(tail -n 1 "$dir/sink.log")
 ((packets > 0)) || die "no packet arrived"
 # The sink cannot tell one neighbor's copies from another's.
@@ -101,7 +102,7 @@ read -r packets late < <(tail -n 1 "$dir/sink.log")
 
 printf 'load_s\tkpps\ttunnel_ns_pkt\tout_of_order\tallocated_bytes\trss_mb\tidle_percent\n'
 awk -v OFS='\t' -v load="$started $loaded" -v packets="$packets" -v seconds="$DURATION" -v ns=$((busy1 - busy0)) \
-    -v late="$late" -v allocated=$(($(allocated) - allocated0)) -v idle=$((idle1 - idle0)) '$1 == "VmRSS:" {
+    -v late="$late" -v allocated=$((allocated1 - allocated0)) -v idle=$((idle1 - idle0)) '$1 == "VmRSS:" {
         split(load, at, " ")
         print at[2] - at[1], packets / seconds / 1000, ns / packets, late, allocated, $2 / 1024, idle / 1e7
     }' "/proc/${daemons[0]}/status"

@@ -90,10 +90,10 @@ END {
 
     print "\nRatios of the medians"
     three = "openvpn fastd socat"
-    ratio("One TCP stream, over the best of the three", "plait", three, "tcp1_gbps", ">=", 7)
-    ratio("One TCP stream on the wire, over VXLAN", "plait/wire", "vxlan/wire", "tcp1_gbps", ">=", 0.7)
+    ratio("One TCP stream, over the best of the three", "plait", three, "tcp1_gbps", ">=", 10)
+    ratio("One TCP stream on the wire, over VXLAN", "plait/wire", "vxlan/wire", "tcp1_gbps", ">=", 0.9)
     ratio("64 bytes, one flow, over the best of the three", "plait", three, "udp_kpps", ">=", 2)
-    ratio("64 bytes, 32 flows, over the best of the three", "plait/32-flows", "openvpn/32-flows fastd/32-flows socat/32-flows", "udp_kpps", ">=", 1)
+    ratio("64 bytes, 32 flows, over the best of the three", "plait/32-flows", "openvpn/32-flows fastd/32-flows socat/32-flows", "udp_kpps", ">=", 1.5)
     ratio("Idle round trip, over the best of the three", "plait", three, "rtt_p50_us", "<=", 1.15)
     ratio("One TCP stream over IPv6, over the best of the three", "plait-ipv6", three, "tcp1_gbps", ">=")
     ratio("One TCP stream with zero checksums, over the best of the three", "plait-zero", three, "tcp1_gbps", ">=")
@@ -102,6 +102,7 @@ END {
     paired("CPU for a 64-byte packet, over the baseline", "udp", "tunnel_ns_pkt")
     paired("CPU for a swapped packet, over the baseline", "swap", "tunnel_ns_pkt")
     paired("CPU for a routed packet, over the baseline", "route", "tunnel_ns_pkt")
+    ratio("Swapping 32 flows, over a plain relay", "swap/32-flows/1-entries", "relay/32-flows/1-entries", "kpps", ">=", 1.5)
     ratio("Swapping with 100,000 labels, over one", "swap/100000-flows/100000-entries", "swap/100000-flows/1-entries", "kpps", ">=", 0.8)
     ratio("Routing with 100,000 routes, over one", "route/100000-flows/100000-entries", "route/100000-flows/1-entries", "kpps", ">=", 0.8)
     ratio("A two-member service, iperf3's packets, over a plain tunnel", "plait-detnet/detnet", "plait/detnet", "udp_kpps", ">=", 0.45)
@@ -113,8 +114,8 @@ END {
     ratio("The same in an aggregate", "plait-detnet/1000-services/aggregated", "plait-detnet/1000-flows", "flood_kpps", ">=", 0.8)
     ratio("BIER copies to 8 neighbors, over label swaps", "bier/1-flows/64-entries", "swap/1-flows/1-entries", "kpps", ">=", 0.9)
     ratio("BIER with 4,096 bits set, over 64", "bier/1-flows/4096-entries", "bier/1-flows/64-entries", "kpps", ">=", 0.5)
-    ratio("DTLS with a key, over OpenVPN with AES-GCM", "plait-psk/dtls", "openvpn-gcm/dtls", "tcp1_gbps", ">=", 4)
-    ratio("DTLS with certificates, over OpenVPN with AES-GCM", "plait-certificates/dtls", "openvpn-gcm/dtls", "tcp1_gbps", ">=", 4)
+    ratio("DTLS with a key, over OpenVPN with AES-GCM", "plait-psk/dtls", "openvpn-gcm/dtls", "tcp1_gbps", ">=", 6)
+    ratio("DTLS with certificates, over OpenVPN with AES-GCM", "plait-certificates/dtls", "openvpn-gcm/dtls", "tcp1_gbps", ">=", 6)
     ratio("DTLS with a key, over a plain tunnel", "plait-psk/dtls", "plait/dtls", "tcp1_gbps", ">=", 0.5)
     ratio("DTLS with certificates, over a plain tunnel", "plait-certificates/dtls", "plait/dtls", "tcp1_gbps", ">=", 0.5)
     ratio("Time to learn 1,000,000 routes, over BIRD", "bgp/plait", "bgp/bird", "learn_s", "<=", 1)
@@ -133,6 +134,6 @@ END {
     worst("Seconds to load 100,000 routes and 100,000 labels", "100000-entries", "load_s", 5)
     worst("Bytes allocated while forwarding", ".", "allocated_bytes", 0)
     worst("Packets out of order", ".", "out_of_order", 0)
-    worst("Percent of a core when idle", ".", "idle_percent", 1)
-    worst("Resident MB", ".", "rss_mb", 60)
+    worst("Percent of a core when idle", "^(swap|route|bier)", "idle_percent", 1)
+    worst("Resident MB", "^(swap|route|bier)", "rss_mb", 60)
 }

@@ -90,6 +90,7 @@ round() {
         node)
             node swap 1 1
             node swap 32 1
+            node relay 32 1
             for job in swap route; do
                 node "$job" 100000 1
                 node "$job" 100000 100000

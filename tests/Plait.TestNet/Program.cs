@@ -65,6 +65,9 @@ pause.SetAction(parsed =>
 var feed = new Command("bgp-feed", "Be a route reflector for one client, as standard input says.") { routes };
 feed.SetAction(parsed => BgpFeed.Run(parsed.GetValue(routes)));
 
-return new RootCommand("Plait's test traffic.") { generate, sink, echo, time, pause, feed }.Parse(args).Invoke();
+var relay = new Command("relay", "Swap each datagram's label and send it on, in the plainest batched way.") { destination };
+relay.SetAction(parsed => Relay.Run(Address.Parse(parsed.GetRequiredValue(destination))));
+
+return new RootCommand("Plait's test traffic.") { generate, sink, echo, time, pause, feed, relay }.Parse(args).Invoke();
 
 static Option<int> Number(string name, int usual) => new(name) { DefaultValueFactory = _ => usual };

@@ -30,6 +30,18 @@ internal sealed unsafe class ReceiveBatch
         }
     }
 
+    /// <summary>Of all that was last received.</summary>
+    public int Bytes
+    {
+        get
+        {
+            int sum = 0;
+            foreach (ref Message message in _messages.AsSpan(0, _used))
+                sum += message.Length;
+            return sum;
+        }
+    }
+
     public Received this[int index]
     {
         get

@@ -16,7 +16,7 @@ internal sealed class Station : IDisposable
 {
     private const int BellToken = -1, TimerToken = -2;
 
-    // An interface's turn ends at either bound. The bytes are few enough to still be in the cache when they are sent.
+    // An input's turn ends at either bound. The bytes are few enough to still be in the cache when they are sent.
     private const int TurnPackets = 512, TurnBytes = 256 * 1024, LargestRead = VirtioNetHeader.Size + 65536 + 64;
     private readonly Epoll _epoll = new();
     private readonly List<Action> _turns = [];
@@ -152,17 +152,31 @@ internal sealed class Station : IDisposable
             _forwarder.FromIcmp(source.Message(_received[i].Bytes.Span), source.IsV6);
     }
 
+    /// <summary>
+    /// While more wait, small datagrams are moved aside, so that the turn can read on before it sends.
+    /// The more it has read, the more of them share a source port, and so a system call.
+    /// </summary>
     private void ReadNetwork(Endpoint endpoint, ListenerSocket source)
     {
-        int count = _received.Receive(source.Socket);
-        for (int i = 0; i < count; i++)
+        for (int packets = 0, used = 0; ;)
         {
-            Received train = _received[i];
-            if (train.Bytes.Length == 0 && source.ZeroChecksum && endpoint.Member is not null)
-                continue;
+            int count = _received.Receive(source.Socket);
+            bool readsOn = count == ReceiveBatch.Capacity && (packets += count) < TurnPackets && used + _received.Bytes <= TurnBytes;
+            for (int i = 0; i < count; i++)
+            {
+                Received train = _received[i];
+                if (train.Bytes.Length == 0 && source.ZeroChecksum && endpoint.Member is not null)
+                    continue;
 
-            var outer = new OuterHeader(train.Source, train.SourcePort, train.TrafficClass, source.ZeroChecksum);
-            _forwarder.FromNetwork(endpoint, outer, train.Bytes, train.DatagramSize);
+                Pinned bytes = readsOn ? _reads.All.Slice(used, train.Bytes.Length) : train.Bytes;
+                if (readsOn)
+                    train.Bytes.Span.CopyTo(bytes.Span);
+                used += bytes.Length;
+                _forwarder.FromNetwork(endpoint, new OuterHeader(train.Source, train.SourcePort, train.TrafficClass, source.ZeroChecksum), bytes, train.DatagramSize);
+            }
+
+            if (!readsOn)
+                return;
         }
     }
 }
