@@ -30,7 +30,7 @@ internal sealed class Speaker(Importer importer, Action<Session, BgpEvent> tell)
     public Session[] Configure(Importer next, TimeSpan now)
     {
         bool wantsMore = next.WantsMoreThan(Table.Importer);
-        Table.Importer = next;
+        Table.Serve(next);
         SessionSettings[] wanted = [.. Settings.Reflectors.Select(one => new SessionSettings(one, Settings.Local(one.Address.IsV6)!.Value, Settings.As, Settings.RouterId, Settings.HoldTime))];
         Session[] closed = [.. Sessions.Where(session => !wanted.Contains(session.Settings))];
         Array.ForEach(closed, session => session.Close(Notification.Reconfigured, now));

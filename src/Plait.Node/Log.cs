@@ -120,7 +120,7 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Warning, "BGP with {Reflector}: {Why}")]
     public static partial void SessionTrouble(this ILogger log, string reflector, string why);
 
-    [LoggerMessage(LogLevel.Error, "routes are refused, since there are {Limit}, or 4096 to one prefix; raise 'max-routes', or import fewer")]
+    [LoggerMessage(LogLevel.Error, "routes are refused, since the limit of {Limit} is reached, or that of 4096 to one prefix; raise 'max-routes', or import fewer")]
     public static partial void RoutesRefused(this ILogger log, int limit);
 
     [LoggerMessage(LogLevel.Warning, "interface {Interface} lacks some learned routes in the kernel: {Error}")]

@@ -21,9 +21,14 @@ internal sealed class RunningNode : IDisposable
     private readonly ILogger _log;
     private readonly Lock _reloading = new();
     private readonly List<IObserver> _observers = [];
+    private readonly LabelOwners _labels = new();
     private bool _isDisposed;
 
-    private RunningNode(Installation installation, ILogger log) => (_installation, _log) = (installation, log);
+    private RunningNode(Installation installation, NodeConfig config, ILogger log)
+    {
+        (_installation, _log) = (installation, log);
+        _labels.Follow(config, Clock.Now);
+    }
 
     public Generation Current => _installation.Current;
 
@@ -53,7 +58,7 @@ internal sealed class RunningNode : IDisposable
                 installation.Apply(config.Node, config.BuildTables(installation.Crew.All.Length), null, new Changeover(log)));
             installation.Control.Start(new Upkeep(installation, log));
             log.Started(config.Node.Name, installation.Crew.Running.Length);
-            return new RunningNode(installation, log);
+            return new RunningNode(installation, config, log);
         }
         catch (SystemCallException e)
         {
@@ -74,6 +79,8 @@ internal sealed class RunningNode : IDisposable
             Crew crew = _installation.Crew;
             if (Crew.SizeFor(config.Node) is var wanted && wanted != crew.Ordinary)
                 throw new NodeException($"the node has {crew.Ordinary} worker(s) and the file asks for {wanted}; a change of 'workers' takes a restart");
+            if (_labels.Objection(config, Clock.Now) is { } objection)
+                throw new NodeException(objection);
 
             // The slow part is done here, so that the control thread is free for its own work meanwhile.
             var succession = new Succession(Tables, config.BuildTables(crew.All.Length));
@@ -93,6 +100,7 @@ internal sealed class RunningNode : IDisposable
             }
 
             _installation.Control.Invoke(() => _installation.Apply(config.Node, succession.Next, succession, change));
+            _labels.Follow(config, Clock.Now);
             return difference;
         }
     }

@@ -52,6 +52,7 @@ public class BgpTests(ITestOutputHelper output) : LabTest
         Eventually.Holds(() => Assert.Equal(2, Routes(nodes[0]).Count(route => (int)route["label"]! == 777)));
         tenants[0][0].Pings(Vpn.Inner(2, 6));
 
+        Assert.Contains("so blue cannot have it", nodes[1].Rewrite(Yaml(2).Replace("export: \"65000:2\"", "export: \"65000:2\", label: 777")).Ask("reload").Errors);
         nodes[1].Reload(Yaml(2, ", label: 777").Replace("198.19.2.0/24, ", ""));
         var clock = Stopwatch.StartNew();
         Eventually.Holds(() => Assert.Equal("", tenants[0][0].Run("ip route show 198.19.2.0/24")));

@@ -18,11 +18,11 @@ internal sealed class RouteTable(Importer importer)
 
     private readonly Dictionary<int, Source> _sources = [];
     private readonly Queue<(int Path, int Number, TimeSpan At)> _withdrawals = new();
-    private int _lastSource, _lastWithdrawal, _sweptTo;
+    private int _lastSource, _lastWithdrawal, _sweptTo, _imported;
     private Source? _swept;
     private bool _hasRefused;
 
-    public Importer Importer { get; set; } = importer;
+    public Importer Importer { get; private set; } = importer;
 
     public PathStore Paths { get; } = new();
 
@@ -36,6 +36,14 @@ internal sealed class RouteTable(Importer importer)
     public Source SourceOf(in VpnPath path) => _sources[path.Source];
 
     public int StaleOf(Reflector reflector) => Sources.Where(source => source.IsStale && source.Reflector.Address == reflector.Address).Sum(source => source.Routes);
+
+    /// <summary>Hands changes to this importer from now on. It must have loaded the table.</summary>
+    public void Serve(Importer next)
+    {
+        (Importer, _imported) = (next, 0);
+        for (int at = 1; at < Paths.Extent; at++)
+            _imported += Paths[at].Source == 0 ? 0 : Weight(Paths[at].Attributes);
+    }
 
     public Source Begin(Reflector reflector, TimeSpan keepsStaleUntil)
     {
@@ -85,7 +93,7 @@ internal sealed class RouteTable(Importer importer)
     /// <summary>Whether routes were refused, and there is room for them again.</summary>
     public bool TakeRoomAgain()
     {
-        bool has = _hasRefused && Paths.Count < Importer.Settings.MaxRoutes * 0.9;
+        bool has = _hasRefused && _imported < Importer.Settings.MaxRoutes * 0.9;
         _hasRefused &= !has;
         return has;
     }
@@ -131,17 +139,19 @@ internal sealed class RouteTable(Importer importer)
             }
 
             replaced[count++] = old.Attributes;
+            _imported -= Weight(old.Attributes);
             SourceOf(old).Routes--;
             Paths.Remove(index);
         }
 
-        if (adds && (Paths.Count >= Importer.Settings.MaxRoutes || others >= MostToOnePrefix))
+        if (adds && ((_imported >= Importer.Settings.MaxRoutes && Weight(next.Attributes) > 0) || others >= MostToOnePrefix))
         {
             (Refused, _hasRefused, adds) = (Refused + 1, _hasRefused || others < MostToOnePrefix, false);
         }
         else if (adds)
         {
             Attributes.Hold(next.Attributes);
+            _imported += Weight(next.Attributes);
             SourceOf(next).Routes++;
             Paths.Add(next);
             Importer.Select(this, next.Key, next.Attributes);
@@ -155,6 +165,9 @@ internal sealed class RouteTable(Importer importer)
             Release(attributes);
         }
     }
+
+    // Only what a VPN imports counts against the limit, so other tenants' routes cannot crowd it out.
+    private int Weight(int attributes) => Math.Min(Importer.VpnsOf(attributes).Length, 1);
 
     private void Release(int attributes)
     {

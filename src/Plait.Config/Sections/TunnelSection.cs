@@ -39,6 +39,10 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
             foreach (string key in (string[])["local", "remote", "direction", "source", "label-space"])
                 section[key]?.Error($"a learned tunnel goes both ways between 'local' and a next hop, so it takes no {key}; remove it");
             tunnel = Read(section, tunnel.Name, local, tunnel.Remote);
+
+            // A node with another port names it in its routes.
+            if (section["remote-port"] is null && tunnel.Dtls is null)
+                tunnel = tunnel with { RemotePort = TunnelSettings.MplsPort };
             if (tunnel.Payload != Payload.Mpls)
                 section["payload"]?.Error("VPN routes have labels, so their tunnels have payload mpls; remove this key");
         }

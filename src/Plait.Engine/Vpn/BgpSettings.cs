@@ -42,6 +42,8 @@ internal sealed record BgpSettings(uint As, uint RouterId)
     /// <summary>Learned tunnels are named with this and their far end.</summary>
     public const string TunnelPrefix = "bgp-";
 
+    public const string AcceptPrefix = TunnelPrefix + "accept-";
+
     /// <summary>For each <c>local</c>, the tunnel that learned ones are made from. The first one's address is the next hop.</summary>
     public ImmutableArray<TunnelSettings> Templates { get; init; } = [];
 

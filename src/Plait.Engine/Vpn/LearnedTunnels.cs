@@ -23,6 +23,10 @@ internal sealed class LearnedTunnels(Tables tables)
     private readonly Dictionary<Address, List<Tunnel>> _byAddress = [];
     private readonly Dictionary<Tunnel, int> _holds = [];
 
+    // These only receive, so they give way to a learned tunnel, which can answer probes.
+    private readonly Dictionary<Prefix, int> _accepted = tables.Tunnels.Where(tunnel => tunnel.Settings.Name.StartsWith(BgpSettings.AcceptPrefix, StringComparison.Ordinal))
+        .DistinctBy(tunnel => tunnel.Settings.Remote).ToDictionary(tunnel => tunnel.Settings.Remote, tunnel => tunnel.Index);
+
     /// <summary>Null while the tables are being made.</summary>
     public ITunnelHost? Host { get; set; }
 
@@ -61,8 +65,9 @@ internal sealed class LearnedTunnels(Tables tables)
             _byAddress.Remove(tunnel.Settings.Remote.Address);
 
         PrefixTable remotes = Remotes(tunnel);
+        int heir = siblings is [var first, ..] ? first.Index : AcceptedAt(tunnel);
         if (remotes.Get(tunnel.Settings.Remote) == tunnel.Index)
-            _ = siblings is [var heir, ..] ? remotes.Set(heir.Settings.Remote, heir.Index) : remotes.Remove(tunnel.Settings.Remote);
+            _ = heir != PrefixTable.None ? remotes.Set(tunnel.Settings.Remote, heir) : remotes.Remove(tunnel.Settings.Remote);
         tables.Remove(tunnel);
         Host?.Removed(tunnel);
     }
@@ -84,10 +89,12 @@ internal sealed class LearnedTunnels(Tables tables)
 
         // Workers may meet it only once it is whole.
         Host?.Added(tunnel);
-        if (Remotes(tunnel) is var remotes && remotes.Get(tunnel.Settings.Remote) == PrefixTable.None)
+        if (Remotes(tunnel) is var remotes && remotes.Get(tunnel.Settings.Remote) == AcceptedAt(tunnel))
             remotes.Set(tunnel.Settings.Remote, tunnel.Index);
         return tunnel;
     }
+
+    private int AcceptedAt(Tunnel tunnel) => _accepted.GetValueOrDefault(tunnel.Settings.Remote, PrefixTable.None);
 
     private PrefixTable Remotes(Tunnel tunnel) => tables.Endpoints.First(endpoint => (endpoint.Local, endpoint.Port) == (tunnel.Settings.Local, tunnel.Settings.Port)).Remotes;
 }

@@ -15,7 +15,7 @@ internal sealed class BgpHost : IDisposable
     private readonly Lock _gate = new();
     private readonly Epoll _epoll = new();
     private readonly Dictionary<Session, Connection> _connections = [];
-    private readonly ConditionalWeakTable<Session, Quiet[]> _quiet = [];
+    private readonly ConditionalWeakTable<Session, List<(string Text, TimeSpan At)>> _troubles = [];
     private readonly Speaker _speaker;
     private readonly Learning _learning;
     private readonly ILogger _log;
@@ -80,6 +80,16 @@ internal sealed class BgpHost : IDisposable
         _epoll.Dispose();
     }
 
+    // Each of a few troubles is logged once a minute, so that the first does not hide the real one.
+    private static bool MaySay(List<(string Text, TimeSpan At)> said, string trouble)
+    {
+        said.RemoveAll(one => Clock.Now - one.At > TimeSpan.FromMinutes(1));
+        if (said.Count == 4 || said.Exists(one => one.Text == trouble))
+            return false;
+        said.Add((trouble, Clock.Now));
+        return true;
+    }
+
     private void Tell(Session session, BgpEvent news)
     {
         string reflector = session.Settings.Reflector.ToString();
@@ -87,7 +97,7 @@ internal sealed class BgpHost : IDisposable
             _log.SessionUp(reflector);
         else if (news == BgpEvent.Down)
             _log.SessionDown(reflector, session.LastError!);
-        else if (_quiet.GetValue(session, _ => new Quiet[(int)BgpEvent.Malformed + 1])[(int)news].TrySpeak())
+        else if (MaySay(_troubles.GetOrCreateValue(session), session.LastError!))
             _log.SessionTrouble(reflector, session.LastError!);
     }
 }

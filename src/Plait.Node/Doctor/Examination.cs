@@ -81,6 +81,8 @@ internal sealed class Examination
         var needs = new Needs(config);
         var tunnels = new TunnelExam(config, needs, host);
         _found.AddRange(tunnels.Run());
+        if (config.Node.Bgp is not null)
+            Unchecked.Add("BGP's sessions, and the tunnels that they bring; 'plait show' gives the state of each");
         foreach (IGrouping<string?, (int Index, InterfaceSettings Settings)> together in config.Interfaces.Index().GroupBy(one => Needs.IsHere(one.Item) ? null : one.Item.Netns))
         {
             void Examine(HostNetwork network) =>

@@ -15,7 +15,7 @@ internal sealed class PathMtus(Tables tables, ILogger log)
 {
     // For each tunnel with a learned MTU, whether the kernel has been seen to know it.
     private readonly Dictionary<TunnelSender, bool> _learned = [];
-    
+
     private bool? _carriesIpv6;
 
     public bool AnyLearned => _learned.Count > 0;

@@ -141,6 +141,31 @@ public class RouteTests
     }
 
     [Fact]
+    public void Routes_that_no_VPN_imports_take_no_room_from_those_that_one_does()
+    {
+        Client client = new Client(", max-routes: 2").Establish();
+        for (int i = 0; i < 5; i++)
+            client.Take(Update(Reach("198.18.0.2", Route($"198.19.9.{i}/32", 200)), Usual, Targets(9)));
+        Assert.Equal(["198.18.0.2 200"], client.Take(Announce("198.19.2.0/24", "198.18.0.2", 200)).Ways("198.19.2.1"));
+        Assert.Equal(0, client.Speaker.Table.Refused);
+    }
+
+    [Fact]
+    public void A_host_in_accept_gives_way_to_its_learned_tunnel_and_comes_back()
+    {
+        Client client = new Client(", accept: 198.18.0.2/32").Establish();
+        string Receiver() => client.Rig.Tables.TunnelAt(client.Rig.Tables.Endpoints[0].Remotes.Find(Address.Parse("198.18.0.2"))).Settings.Name;
+        client.Take(Announce("198.19.2.0/24", "198.18.0.2", 200));
+        Assert.Equal("bgp-198.18.0.2", Receiver());
+        client.Take(Withdraw("198.19.2.0/24", 200)).Wait(1);
+        Assert.Equal("bgp-accept-198.18.0.2/32", Receiver());
+    }
+
+    [Fact]
+    public void A_node_with_a_port_of_its_own_sends_to_the_usual_one() => Assert.Equal(
+        6635, new Client(", tunnel: {port: 7000}").Establish().Take(Announce("198.19.2.0/24", "198.18.0.2", 200)).Rig.Tables.LearnedTunnels.Single().Settings.RemotePort);
+
+    [Fact]
     public void After_any_changes_and_reloads_the_table_agrees_with_a_simple_model_and_has_not_grown()
     {
         (var random, Client client) = (new Random(4364), new Client().Establish());

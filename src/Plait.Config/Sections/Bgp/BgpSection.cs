@@ -120,7 +120,7 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
             return;
         }
 
-        Accepted.Add(template with { Name = $"{BgpSettings.TunnelPrefix}accept-{prefix}", Remote = prefix, Direction = Direction.Receive, Probe = null, Breaker = null });
+        Accepted.Add(template with { Name = BgpSettings.AcceptPrefix + prefix, Remote = prefix, Direction = Direction.Receive, Probe = null, Breaker = null });
         checks.CheckAccepted(item, Accepted[^1]);
     }
 }
