@@ -16,14 +16,16 @@ prepare_linux_peer() {
         /usr/share/doc/busybox-static:busybox-static && tests/linux-peer.sh prepare
 }
 
-optional tests/install.sh shellcheck gcc mandoc zsh fish
-if ((EUID == 0)); then
+install_programs() {
+    optional tests/install.sh mandoc zsh fish
+    ((EUID == 0)) || return 0
     optional tests/install.sh ip:iproute2 ping:iputils-ping ethtool nft:nftables tcpdump tshark traceroute socat openssl gnutls-cli:gnutls-bin cpio qemu-system-x86_64:qemu-system-x86 \
         dpkg-shlibdeps:dpkg-dev systemd-analyze:systemd sysctl:procps script:bsdutils /usr/lib/frr/bgpd:frr bird:bird2 gobgpd
     optional tests/install-prometheus.sh "$unpacked"
     optional prepare_linux_peer
-fi
+}
 
+optional tests/install.sh shellcheck gcc
 if command -v shellcheck >/dev/null; then
     shellcheck --external-sources plait test.sh .ci/run bench/*.sh tests/*.sh src/Plait.Cli/Help/Shells/*.bash \
         packaging/deb.sh packaging/debian/p* packaging/systemd/{plait-generator,link-socket}
@@ -31,20 +33,25 @@ else
     echo "test.sh: skipping shellcheck, which is not installed" >&2
 fi
 
-# The build runs the analyzers and the nullable checks, with warnings as errors.
-dotnet build --configuration Release --disable-build-servers
-dotnet format --verify-no-changes --no-restore
-dotnet format whitespace samples --folder --verify-no-changes
-./plait --version
+# The installs and the native build each keep about one core busy, so they run beside the other steps.
+install_programs &
+installing=$!
+trap wait EXIT
+
+# The build runs the analyzers, the style rules and the nullable checks, with warnings as errors.
+dotnet build --configuration Release
+./plait --version &
+publishing=$!
+dotnet format whitespace . --folder --exclude artifacts --verify-no-changes
 
 results=artifacts/test-results
 rm -rf "$results"
 status=0
-# One project at a time: the end-to-end tests want both cores.
-for project in Plait.Tests Plait.EndToEnd; do
-    dotnet test "tests/$project" --configuration Release --no-build --results-directory "$results" \
-        --logger "trx;LogFileName=$project.trx" "$@" || status=1
-done
+run() { dotnet test "tests/$1" --configuration Release --no-build --results-directory "$results" --logger "trx;LogFileName=$1.trx" "${@:2}" || status=1; }
+wait "$installing"
+run Plait.Tests "$@"
+wait "$publishing"
+run Plait.EndToEnd "$@"
 
 count() { cat "$results"/*.trx | grep -c "<UnitTestResult .* outcome=\"$1\"" || true; }
 echo "$(count Passed) passed, $(count Failed) failed, $(count NotExecuted) skipped"

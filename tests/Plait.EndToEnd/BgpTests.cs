@@ -6,6 +6,7 @@ using static Plait.Testing.BgpBytes;
 
 namespace Plait.EndToEnd;
 
+[Collection(nameof(Alone))]
 public class BgpTests(ITestOutputHelper output) : LabTest
 {
     [Theory]

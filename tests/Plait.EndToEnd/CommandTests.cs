@@ -4,6 +4,7 @@ using System.Text.RegularExpressions;
 
 namespace Plait.EndToEnd;
 
+[Collection(nameof(Alone))]
 public class CommandTests : LabTest
 {
     private readonly string _subnet = $"127.{Random.Shared.Next(1, 255)}.{Random.Shared.Next(256)}";

@@ -5,6 +5,7 @@ using Plait.Wire;
 
 namespace Plait.EndToEnd;
 
+[Collection(nameof(Alone))]
 public class DetNetTests : LabTest
 {
     [Theory]

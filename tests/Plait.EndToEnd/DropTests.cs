@@ -8,7 +8,7 @@ using Plait.Wire;
 
 namespace Plait.EndToEnd;
 
-[Collection(nameof(LabTest))]
+[Collection(nameof(Alone))]
 public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<DropTests.SharedScene>
 {
     private const string Node = "198.18.0.2", Inside = "198.19.2.1";

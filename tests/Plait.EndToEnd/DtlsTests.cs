@@ -5,6 +5,7 @@ using Plait.Wire;
 
 namespace Plait.EndToEnd;
 
+[Collection(nameof(Alone))]
 public class DtlsTests : LabTest
 {
     // As entries at the bottom these spell "AAAB" and "BBAA", so that a peer prints the whole packet.
@@ -180,7 +181,7 @@ public class DtlsTests : LabTest
         Host host = Lab.Host("alone");
         string[] without = [.. host.Enter, "sh", "-ec", "for f in /usr/lib/*/libssl.so.3 /usr/lib/*/libcrypto.so.3; do mount --bind /dev/null $f; done; exec \"$@\"", "sh"];
         new PlaitNode(Lab, new Vpn().Yaml(1), without).Start().Process.Signal(Command.Terminate).Wait();
-        new PlaitNode(Lab, Transit(_pki.Psk(), "via: {tunnel: plain"), without).Refuses("needs OpenSSL 3", "install it");
+        new PlaitNode(Lab, Transit(_pki.Psk(), "via: {tunnel: plain").Replace("plain: {", "plain: {direction: send, "), without).Refuses("needs OpenSSL 3", "install it");
 
         _pki.Certificate("east", "west");
         (int code, _, string errors) = Command.Run(Lab.Plait, "check", new PlaitNode(Lab, Transit(_pki.Certificate("west", "east").Replace("west.key", "east.key"), "via: {tunnel: plain")).File);

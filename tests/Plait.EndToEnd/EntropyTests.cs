@@ -4,6 +4,7 @@ using Plait.Wire;
 
 namespace Plait.EndToEnd;
 
+[Collection(nameof(Alone))]
 public class EntropyTests : LabTest
 {
     private const string Transit = """

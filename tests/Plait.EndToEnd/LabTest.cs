@@ -1,7 +1,9 @@
 namespace Plait.EndToEnd;
 
-// One collection runs one test at a time, and traffic tests need the cores to themselves.
-[Collection(nameof(LabTest))]
+/// <summary>For tests that pace their traffic, or use something of the whole machine's. They run one at a time, after the others.</summary>
+[CollectionDefinition(nameof(Alone), DisableParallelization = true)]
+public sealed class Alone;
+
 public abstract class LabTest : IDisposable
 {
     internal Lab Lab { get; } = new();

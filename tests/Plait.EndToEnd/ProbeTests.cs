@@ -9,6 +9,7 @@ using Capture = Plait.EndToEnd.Network.Capture;
 namespace Plait.EndToEnd;
 
 // How soon things happen is asserted of the engine, on its own clock. Here the times are only written to the test's output.
+[Collection(nameof(Alone))]
 public class ProbeTests(ITestOutputHelper output) : LabTest
 {
     private const int Flows = 48;

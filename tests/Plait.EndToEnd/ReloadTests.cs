@@ -5,6 +5,7 @@ using System.Text.RegularExpressions;
 
 namespace Plait.EndToEnd;
 
+[Collection(nameof(Alone))]
 public class ReloadTests : LabTest
 {
     [Fact]

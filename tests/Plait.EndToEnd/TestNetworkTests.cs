@@ -4,6 +4,7 @@ using Plait.Wire;
 namespace Plait.EndToEnd;
 
 /// <summary>The tools that other tests lean on must be able to see a fault.</summary>
+[Collection(nameof(Alone))]
 public class TestNetworkTests : LabTest
 {
     [Fact]

@@ -41,8 +41,8 @@ public class TraceTests : LabTest
         Tells(() => Send([.. Label(601), .. Be32(7), .. Packet]),
             "40 bytes on tunnel far from 198.18.0.1:50000", $"labels [601] ttl 64, {Inner}", "label 601: the S-label of a DetNet service", "service in, member 1: number 7 is new",
             "deliver 32 bytes to interface red");
-        Tells(() => Send([.. Hex("003e8140 00100000 00030001 00000000 00000003"), .. frame], 8138),
-            "66 bytes on tunnel tree from 198.18.0.1:50000", $"BIER 1000 ttl 64, {Macs}, {Inner}", "BIER subdomain 0, set 0, from BFR-id 1: this router's bit is set",
+        Tells(() => Send([.. Hex("003e8140 00100000 00030001 00000000 00000003"), .. Frame(0x0800, new Ip("198.19.1.1", "233.252.0.1").Udp())], 8138),
+            "66 bytes on tunnel tree from 198.18.0.1:50000", $"BIER 1000 ttl 64, {Macs}, {Inner.Replace("198.19.2.1", "233.252.0.1")}", "BIER subdomain 0, set 0, from BFR-id 1: this router's bit is set",
             "send 66 bytes on tunnel tree to 198.18.0.1 from port N", "deliver 32 bytes to interface red");
 
         string[] routed = ["tcp 198.19.2.1:1000 > 198.19.1.1:2000 ttl 64", "red has the route 198.19.1.0/24 for it"];
@@ -115,7 +115,7 @@ public class TraceTests : LabTest
         (string Options, string Message)[] cases =
         [
             ("--tunnel fat", "did you mean 'far'"), ("--interface green", "no interface 'green'"), ("--reason no-rout", "did you mean 'no-route'"), ("--label 1048576", "0 to 1048575"),
-            ("--host 198.18.0", "an address or a prefix"), ("--protocol 256", "up to 255"), ("--port 0", "1 to 65535"), ("--count -1", "whole number"), ("--duration 5", "with its unit"),
+            ("--host 198.18.0", "an address or a prefix"), ("--protocol 256", "up to 255"), ("--port 0", "1 to 65535"), ("--count -1", "whole number"), ("--duration soon", "with its unit"),
             ("--duration 0s", "with its unit"), ("--nonsense", "--nonsense"),
         ];
         Assert.All(cases, one =>

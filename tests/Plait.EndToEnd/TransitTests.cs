@@ -6,6 +6,7 @@ using Plait.Wire;
 namespace Plait.EndToEnd;
 
 /// <summary>Two edges and a node between them that swaps labels, on one bridge.</summary>
+[Collection(nameof(Alone))]
 public class TransitTests : LabTest
 {
     private Host _west = null!, _east = null!, _transit = null!;

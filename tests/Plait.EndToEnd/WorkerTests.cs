@@ -4,6 +4,7 @@ using System.Text.RegularExpressions;
 namespace Plait.EndToEnd;
 
 /// <summary>DetNet's own worker and queues, and how workers are scheduled.</summary>
+[Collection(nameof(Alone))]
 public class WorkerTests : LabTest
 {
     private const string Tunnel = "tunnels: {far: {local: 198.18.0.1, remote: 198.18.0.2, entropy: fixed}}";
