@@ -25,8 +25,9 @@ internal sealed class Reply(Stream stream, CancellationToken stopping)
 
     public Task EndAsync(int exitCode) => SendAsync(Exit, new[] { (byte)exitCode });
 
-    /// <summary>Returns early if the client asks for the end.</summary>
-    public async Task PauseAsync(TimeSpan time) => await Task.Delay(time > TimeSpan.Zero ? time : TimeSpan.Zero, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+    /// <summary>Returns early if the client asks for the end. It rounds up, since a delay of under a millisecond would be none.</summary>
+    public async Task PauseAsync(TimeSpan time) =>
+        await Task.Delay(TimeSpan.FromMilliseconds(Math.Ceiling(Math.Max(time.TotalMilliseconds, 0))), stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
 
     private static byte[] Line(string text) => Encoding.UTF8.GetBytes(UserText.Escape(text) + "\n");
 
