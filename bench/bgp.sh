@@ -1,15 +1,15 @@
 #!/usr/bin/env bash
 # One client learns 1,000,000 VPN routes over 10,000 next hops from a feed. Neither installs them in the kernel.
-# Usage (as root): PLAIT=PATH TESTNET=PATH bgp.sh plait|bird    Prints a TSV header and one row.
+# Usage (as root): PLAIT=PATH TESTNET=PATH bgp.sh plait|bird|forwarding    Prints a TSV header and one row.
 #   learn_s, learn_cpu_s   from the feed's first byte until the client reports all routes; its CPU time for that
 #   route_bytes            the growth of its resident memory, for each route
-# For Plait alone:
+# "forwarding" is Plait again, with traffic that would weigh on one side of the comparison only:
 #   learn_pause_ms, churn_pause_ms   the longest pause in forwarding while it learns, and under 1,000 changes a second
 #   churn_ratio, churn_lost          the workers' CPU time for a packet under those changes, over that without; packets lost
 # shellcheck disable=SC2317  # some functions are reached only through trap and await
 set -euo pipefail
 export LC_ALL=C
-[[ $* =~ ^(plait|bird)$ ]] || { echo "Usage: bgp.sh plait|bird" >&2; exit 2; }
+[[ $* =~ ^(plait|bird|forwarding)$ ]] || { echo "Usage: bgp.sh plait|bird|forwarding" >&2; exit 2; }
 client=$1 routes=1000000 seconds=${DURATION:-3} DURATION=60
 declare -A NS=([source]="bench$$s" [node]="bench$$n")
 declare -A CPUS=([source]="${CPUS_A:-0},${CPUS_B:-1}" [node]="${CPUS_A:-0},${CPUS_B:-1}")
@@ -76,17 +76,17 @@ exec 3<>"$dir/orders"
 # shellcheck disable=SC2016  # the inner shell expands them
 spawn source feed sh -c 'exec "$0" bgp-feed <"$1"' "$TESTNET" "$dir/orders"
 await grep -qx ready "$dir/feed.log"
-"start_$client"
+"start_${client/forwarding/plait}"
 await grep -qx connected "$dir/feed.log"
 sleep 0.5
 
 empty=$(resident) before=$(cpu_ns)
 learn=(bash -c "start=\$EPOCHREALTIME; echo >$dir/orders; until $learned; do sleep 0.05; done; echo \$start \$EPOCHREALTIME >$dir/times")
 more=(- - - -)
-if [[ $client == plait ]]; then read -r 'more[0]' _ < <(pause "${learn[@]}"); else inside source "${learn[@]}"; fi
+if [[ $client == forwarding ]]; then read -r 'more[0]' _ < <(pause "${learn[@]}"); else inside source "${learn[@]}"; fi
 cpu=$(($(cpu_ns) - before)) growth=$(($(resident) - empty))
 
-if [[ $client == plait ]]; then
+if [[ $client == forwarding ]]; then
     for kind in calm churn churn calm; do traffic "$kind"; done
     echo "$seconds" >&3
     read -r 'more[1]' _ < <(pause sleep "$seconds")

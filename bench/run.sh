@@ -85,7 +85,7 @@ round() {
             TESTS='tcp1 flood' peers /dtls plait-psk plait-certificates ;;
         pause) "$bench/pause.sh" | samples pause || failed=1 ;;
         probes) "$bench/probes.sh" | samples probes || failed=1 ;;
-        bgp) for client in plait bird; do "$bench/bgp.sh" "$client" | samples "bgp/$client" || failed=1; done ;;
+        bgp) for client in plait bird forwarding; do "$bench/bgp.sh" "$client" | samples "bgp/$client" || failed=1; done ;;
         change) change ;;
         node)
             node swap 1 1
