@@ -9,7 +9,7 @@ internal sealed class LabelSection(Named<InterfaceSettings> interfaces, ViaSecti
 
     public void Read(Value? list)
     {
-        foreach (Value item in list?.Items() ?? [])
+        foreach (Value item in list?.EachItem() ?? [])
         {
             if (Section.Read(item, Keys) is { } section)
                 incoming.Add(section.Required("label", "100"), section["from"], ReadAction(section));

@@ -15,7 +15,7 @@ internal sealed class RouteSection(Named<InterfaceSettings> interfaces, ViaSecti
     public List<RouteSetting> Read(Value? list)
     {
         List<RouteSetting> routes = [];
-        foreach (Value item in list?.Items() ?? [])
+        foreach (Value item in list?.EachItem() ?? [])
         {
             if (Section.Read(item, Keys) is not { } section)
                 continue;

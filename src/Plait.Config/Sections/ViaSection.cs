@@ -11,12 +11,12 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
 {
     public static readonly Keys Keys = new("a via", ["tunnel", "interface", "next-hop", "labels", "weight", "backup", "tc", "entropy-label"]);
 
-    private readonly Dictionary<ViaGroup, int> _groups = [];
-    private readonly Dictionary<NeighborSetting, int> _neighbors = [];
+    private readonly OrderedDictionary<ViaGroup, int> _groups = [];
+    private readonly OrderedDictionary<NeighborSetting, int> _neighbors = [];
 
-    public IReadOnlyList<ViaGroup> Groups => [.. _groups.OrderBy(entry => entry.Value).Select(entry => entry.Key)];
+    public IReadOnlyList<ViaGroup> Groups => [.. _groups.Keys];
 
-    public IReadOnlyList<NeighborSetting> Neighbors => [.. _neighbors.OrderBy(entry => entry.Value).Select(entry => entry.Key)];
+    public IReadOnlyList<NeighborSetting> Neighbors => [.. _neighbors.Keys];
 
     public static bool IsIn(Section owner) => owner["via"] is not null || owner["replicate"] is not null;
 

@@ -25,6 +25,12 @@ internal readonly struct YamlNode(YamlTree tree, int index)
         return children;
     }
 
+    public IEnumerable<YamlNode> EachChild()
+    {
+        for (int at = _index + 1, end = After(_index); at < end; at = After(at))
+            yield return new YamlNode(tree, at);
+    }
+
     /// <summary>A mapping's pairs in the file's order, repeats included, and then those that a <c>&lt;&lt;</c> key brings in.</summary>
     public List<(YamlNode Key, YamlNode Value)> Pairs()
     {
