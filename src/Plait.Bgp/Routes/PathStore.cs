@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using Plait.Engine.Vpn;
 using Plait.Wire;
@@ -15,7 +16,10 @@ internal readonly record struct PrefixKey(ulong High, ulong Low, byte Length, bo
 
     public Prefix Prefix => new(new Address(new UInt128(High, Low), IsV6), Length);
 
-    public override int GetHashCode() => HashCode.Combine((uint)(High >> 32), (uint)High, (uint)(Low >> 32), (uint)Low, Length);
+    public override int GetHashCode() => IsV6 ? HashCode.Combine((uint)(High >> 32), (uint)High, (uint)(Low >> 32), (uint)Low, Length) : HashCode.Combine((uint)(High >> 32), Length);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool Equals(PrefixKey other) => High == other.High && Low == other.Low && Length == other.Length && IsV6 == other.IsV6;
 }
 
 /// <summary>One route, as one session gave it.</summary>
@@ -44,7 +48,7 @@ internal sealed class PathStore
 
     private const int BlockBits = 12;
 
-    private readonly List<VpnPath[]> _blocks = [];
+    private VpnPath[][] _blocks = [];
     private int[] _buckets = new int[1024];
     private int _free = End;
 
@@ -53,11 +57,16 @@ internal sealed class PathStore
     /// <summary>One more than the highest index.</summary>
     public int Extent { get; private set; } = 1;
 
-    public ref VpnPath this[int index] => ref _blocks[index >> BlockBits][index & ((1 << BlockBits) - 1)];
+    public ref VpnPath this[int index]
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        get => ref _blocks[index >> BlockBits][index & ((1 << BlockBits) - 1)];
+    }
 
     public int First(in PrefixKey key) => Match(Bucket(key), key);
 
     /// <summary>The next path to the same prefix.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public int Next(int index) => Match(this[index].Next, this[index].Key);
 
     /// <summary>Brings the paths to these routes' prefixes into the cache. Walked side by side, their chains wait for memory together.</summary>
@@ -83,8 +92,8 @@ internal sealed class PathStore
         int index = _free;
         if (index != End)
             _free = this[index].Next;
-        else if ((index = Extent++) >> BlockBits == _blocks.Count)
-            _blocks.Add(new VpnPath[1 << BlockBits]);
+        else if ((index = Extent++) >> BlockBits == _blocks.Length)
+            _blocks = [.. _blocks, new VpnPath[1 << BlockBits]];
         this[index] = path;
         Link(index);
     }
@@ -101,9 +110,10 @@ internal sealed class PathStore
 
     private ref int Bucket(in PrefixKey key) => ref _buckets[key.GetHashCode() & (_buckets.Length - 1)];
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private int Match(int at, in PrefixKey key)
     {
-        while (at != End && this[at].Key != key)
+        while (at != End && !this[at].Key.Equals(key))
             at = this[at].Next;
         return at;
     }

@@ -17,6 +17,9 @@ internal sealed class PrefixTable
     private readonly AppendList<Node> _nodes = new();
     private readonly FreeList _free = new();
 
+    // The nodes down to the prefix last set. Routes mostly come in order, so the next can start near there.
+    private readonly List<int> _way = [];
+
     public PrefixTable()
     {
         _nodes.Add(new Node { Value = None });
@@ -60,7 +63,7 @@ internal sealed class PrefixTable
     public int Set(Prefix prefix, int value)
     {
         UInt128 bits = prefix.Network.Address.Bits;
-        int parent = prefix.Address.IsV6 ? V6Root : V4Root;
+        int parent = NearestAbove(prefix);
         while (_nodes[parent].Length < prefix.Length)
         {
             int child = _nodes[parent].Child(bits);
@@ -75,7 +78,7 @@ internal sealed class PrefixTable
                 Volatile.Write(ref _nodes[parent].Child(bits), child);
             }
 
-            parent = child;
+            _way.Add(parent = child);
         }
 
         return Interlocked.Exchange(ref _nodes[parent].Value, value);
@@ -90,6 +93,7 @@ internal sealed class PrefixTable
         if (Locate(prefix) is not var (grandparent, parent, at))
             return None;
         int value = Interlocked.Exchange(ref _nodes[at].Value, None);
+        _way.Clear();
         Prune(parent, at);
         Prune(grandparent, parent);
         return value;
@@ -115,6 +119,20 @@ internal sealed class PrefixTable
     }
 
     private static int CommonLength(UInt128 a, UInt128 b) => (int)UInt128.LeadingZeroCount(a ^ b);
+
+    private int NearestAbove(Prefix prefix)
+    {
+        int root = prefix.Address.IsV6 ? V6Root : V4Root;
+        if (_way.Count == 0 || _way[0] != root)
+        {
+            _way.Clear();
+            _way.Add(root);
+        }
+
+        while (_nodes[_way[^1]] is var last && last.Length > Math.Min(prefix.Length, CommonLength(last.Bits, prefix.Address.Bits)))
+            _way.RemoveAt(_way.Count - 1);
+        return _way[^1];
+    }
 
     private (int Grandparent, int Parent, int At)? Locate(Prefix prefix)
     {

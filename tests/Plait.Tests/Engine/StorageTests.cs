@@ -21,6 +21,11 @@ public class StorageTests
                 table.Set(prefix, model[prefix.Network] = i);
                 if (i % 7 == 6 && model.Remove(prefixes[i / 2].Network))
                     table.Set(prefixes[i / 2], PrefixTable.None);
+                if (i % 5 == 4 && model.Remove(prefixes[i - i % 2].Network, out int value))
+                {
+                    Assert.Equal(value, table.Remove(prefixes[i - i % 2]));
+                    table.Reclaim();
+                }
             }
 
             foreach (Address probe in probes.Concat(prefixes.Select(prefix => prefix.Address)))
