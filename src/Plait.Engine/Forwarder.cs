@@ -7,7 +7,6 @@ using Plait.Engine.Interfaces;
 using Plait.Engine.Ip;
 using Plait.Engine.Mpls;
 using Plait.Engine.Oam;
-using Plait.Engine.Offload;
 using Plait.Engine.Storage;
 using Plait.Engine.Tracing;
 using Plait.Engine.Tunnels;
@@ -30,8 +29,8 @@ internal sealed class Forwarder
     private readonly DropCounters _drops;
     private readonly Output _output;
     private readonly IpDelivery _delivery;
-    private readonly IpRouter _router;
     private readonly LabelSwitch _switch;
+    private readonly PacketInput _packets;
     private readonly FrameInput _frames;
     private readonly UnderlayErrors _underlay;
     private readonly IEgress _egress;
@@ -41,9 +40,7 @@ internal sealed class Forwarder
     private readonly ServiceReceiver _services;
     private readonly ReportPost _reports;
     private readonly OamPost _oam;
-    private readonly BierIngress _bfir;
     private readonly BierReceiver _bier;
-    private readonly PinnedBuffer _extendedError = new(IcmpError.MaxSize(v6: true));
 
     public Forwarder(Tables tables, int worker, DropCounters drops, IEgress egress, IRecordInput? records = null)
     {
@@ -52,9 +49,9 @@ internal sealed class Forwarder
         var errors = new IcmpErrors(tables, _output);
         var pseudowires = new Pseudowires(tables, drops, _output);
         var oversize = new Oversize(drops, _output, errors);
-        _router = new IpRouter(tables, drops, _output, errors, oversize);
+        var router = new IpRouter(tables, drops, _output, errors, oversize);
         _oam = new OamPost(tables.Oam, worker, _output, egress);
-        _delivery = new IpDelivery(tables, _output, _router, _oam);
+        _delivery = new IpDelivery(tables, _output, router, _oam);
 
         Lookup lookup = (in arrival, labels) => _switch!.Switch(arrival, labels);
         var replicator = new Replicator(tables, drops, _output);
@@ -65,11 +62,12 @@ internal sealed class Forwarder
 
         var copies = new BierSender(worker, drops, _output);
         _reports = new ReportPost(tables.Bier.Reports.ElementAtOrDefault(worker), drops, egress);
-        _bfir = new BierIngress(worker, drops, oversize, copies, _reports);
+        var bfir = new BierIngress(worker, drops, oversize, copies, _reports);
         _bier = new BierReceiver(worker, tables, drops, _output, copies, _reports, _delivery, pseudowires, _oam, lookup);
 
         _switch = new LabelSwitch(worker, tables, drops, _output, errors, _delivery, pseudowires, _services, _bier, _oam);
-        _frames = new FrameInput(worker, drops, _output, _switch, pseudowires, _edge, _bfir);
+        _packets = new PacketInput(worker, tables, drops, _output, router, _edge, bfir);
+        _frames = new FrameInput(worker, drops, _output, _switch, pseudowires, _edge, bfir);
         _underlay = new UnderlayErrors(tables, _output, errors);
         Echoes = worker == tables.Services.Owner ? new EchoSender(_output, replicator, copies) : null;
     }
@@ -88,7 +86,10 @@ internal sealed class Forwarder
     {
         Witness? witness = ReadyWitness();
         witness?.Begin(ingress, null, null, Contents.FormOf(ingress), bytes);
-        Take(ingress, bytes, offload);
+        if (ingress.Settings.CarriesFrames)
+            _frames.Take(ingress, bytes.Span, offload);
+        else
+            _packets.Take(ingress, bytes.Span, offload);
         witness?.End();
     }
 
@@ -161,41 +162,6 @@ internal sealed class Forwarder
         _output.Flush();
         _services.Reclaim();
         _drops.Witness?.Close();
-    }
-
-    private void Take(Interface ingress, Pinned bytes, in VirtioNetHeader offload)
-    {
-        if (ingress.Settings.CarriesFrames)
-        {
-            _frames.Take(ingress, bytes.Span, offload);
-            return;
-        }
-
-        if (!IpPacket.TryParse(bytes.Span, out IpPacket packet) || !Segments.TryCreate(packet, offload, out Segments segments))
-        {
-            ingress.Counters.CountReceived(_worker, 1, bytes.Length);
-            _drops.Record(Drop.Malformed);
-            return;
-        }
-
-        ingress.Counters.CountReceived(_worker, segments.Count, segments.WireBytes);
-
-        // The far end would take it for this node's own OAM.
-        if (packet.IsForRouter)
-        {
-            _drops.Record(Drop.Loopback, segments.Count);
-            return;
-        }
-
-        if (packet.Protocol == IcmpError.Protocol(packet.IsV6) && _tables.LastHopLabels.TryAdd(ingress.Index, packet, Now, _extendedError.All.Span, out IpPacket extended))
-        {
-            _router.Route(ingress, extended, new Segments(extended.Bytes));
-            Flush();
-            return;
-        }
-
-        if ((ingress.Services is null || !_edge.TryTake(ingress, packet, segments)) && (ingress.Flows is null || !_bfir.TryTake(ingress, [], packet, segments)))
-            _router.Route(ingress, packet, segments);
     }
 
     private void Take(Endpoint endpoint, in OuterHeader outer, Pinned train, int datagramSize)

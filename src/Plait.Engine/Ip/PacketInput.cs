@@ -1,0 +1,42 @@
+using Plait.Engine.Bier;
+using Plait.Engine.DetNet;
+using Plait.Engine.Interfaces;
+using Plait.Engine.Offload;
+using Plait.Wire;
+
+namespace Plait.Engine.Ip;
+
+/// <summary>Sorts the packets of a <c>tun</c> interface: to a service, to BIER, or to the router.</summary>
+internal sealed class PacketInput(int worker, Tables tables, DropCounters drops, Output output, IpRouter router, ServiceIngress services, BierIngress bier)
+{
+    private readonly PinnedBuffer _extendedError = new(IcmpError.MaxSize(v6: true));
+
+    public void Take(Interface ingress, ReadOnlySpan<byte> bytes, in VirtioNetHeader offload)
+    {
+        if (!IpPacket.TryParse(bytes, out IpPacket packet) || !Segments.TryCreate(packet, offload, out Segments segments))
+        {
+            ingress.Counters.CountReceived(worker, 1, bytes.Length);
+            drops.Record(Drop.Malformed);
+            return;
+        }
+
+        ingress.Counters.CountReceived(worker, segments.Count, segments.WireBytes);
+
+        // The far end would take it for this node's own OAM.
+        if (packet.IsForRouter)
+        {
+            drops.Record(Drop.Loopback, segments.Count);
+            return;
+        }
+
+        if (packet.Protocol == IcmpError.Protocol(packet.IsV6) && tables.LastHopLabels.TryAdd(ingress.Index, packet, output.Now, _extendedError.All.Span, out IpPacket extended))
+        {
+            router.Route(ingress, extended, new Segments(extended.Bytes));
+            output.Flush();
+            return;
+        }
+
+        if ((ingress.Services is null || !services.TryTake(ingress, packet, segments)) && (ingress.Flows is null || !bier.TryTake(ingress, [], packet, segments)))
+            router.Route(ingress, packet, segments);
+    }
+}
