@@ -37,17 +37,13 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
     }
 
     /// <summary>A single value stands for a list of one.</summary>
-    public Value[] Items()
-    {
-        Value list = this;
-        return Node.Kind == YamlKind.Sequence ? Array.ConvertAll(Node.Children(), item => list with { Node = item }) : IsEmpty ? [] : [this];
-    }
+    public Value[] Items() => [.. EachItem()];
 
     /// <summary>The items of a list that may be long. A large array of references would lengthen the next collection, which stops the workers.</summary>
     public IEnumerable<Value> EachItem()
     {
         Value list = this;
-        return Node.Kind == YamlKind.Sequence ? Node.EachChild().Select(item => list with { Node = item }) : Items();
+        return Node.Kind == YamlKind.Sequence ? Node.Children().Select(item => list with { Node = item }) : IsEmpty ? [] : [this];
     }
 
     /// <summary>Null, with no error, if this is not a whole number.</summary>

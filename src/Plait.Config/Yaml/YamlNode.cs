@@ -13,19 +13,7 @@ internal readonly struct YamlNode(YamlTree tree, int index)
     public ReadOnlySpan<char> Text => Kind == YamlKind.Scalar ? tree.Text(tree[_index]) : [];
 
     /// <summary>A sequence's items, or a mapping's keys and values in turn.</summary>
-    public YamlNode[] Children()
-    {
-        int count = 0, end = After(_index);
-        for (int at = _index + 1; at < end; at = After(at))
-            count++;
-
-        var children = new YamlNode[count];
-        for (int i = 0, at = _index + 1; at < end; at = After(at))
-            children[i++] = new YamlNode(tree, at);
-        return children;
-    }
-
-    public IEnumerable<YamlNode> EachChild()
+    public IEnumerable<YamlNode> Children()
     {
         for (int at = _index + 1, end = After(_index); at < end; at = After(at))
             yield return new YamlNode(tree, at);
@@ -34,7 +22,7 @@ internal readonly struct YamlNode(YamlTree tree, int index)
     /// <summary>A mapping's pairs in the file's order, repeats included, and then those that a <c>&lt;&lt;</c> key brings in.</summary>
     public List<(YamlNode Key, YamlNode Value)> Pairs()
     {
-        YamlNode[] children = Kind == YamlKind.Mapping ? Children() : [];
+        YamlNode[] children = Kind == YamlKind.Mapping ? [.. Children()] : [];
         List<(YamlNode Key, YamlNode Value)> pairs = new(children.Length / 2);
         List<YamlNode>? merged = null;
         for (int i = 0; i < children.Length; i += 2)
@@ -55,7 +43,7 @@ internal readonly struct YamlNode(YamlTree tree, int index)
     }
 
     /// <summary>The mappings that this value of a merge key names.</summary>
-    public YamlNode[] MergeSources() => Kind == YamlKind.Sequence ? Children() : [this];
+    public YamlNode[] MergeSources() => Kind == YamlKind.Sequence ? [.. Children()] : [this];
 
     private int After(int node) => node + 1 + (tree[node].Kind is YamlKind.Sequence or YamlKind.Mapping ? tree[node].Length : 0);
 }
