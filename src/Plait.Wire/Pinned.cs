@@ -27,6 +27,9 @@ internal readonly unsafe struct Pinned
     public Pinned Slice(int start, int length) => Within(Span.Slice(start, length));
 
     public Pinned Slice(int start) => Within(Span[start..]);
+
+    /// <summary>The two as one, if <paramref name="next"/> starts where this ends.</summary>
+    public Pinned? Join(Pinned next) => _start + _length == next._start ? new Pinned(_start, Length + next.Length) : null;
 }
 
 /// <summary>Owns pinned memory, which lives as long as this object. Pages that are never used take no room.</summary>

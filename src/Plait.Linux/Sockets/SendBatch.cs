@@ -10,12 +10,13 @@ internal sealed unsafe class SendBatch
 
     public const int Capacity = 64;
 
-    private const int ControlSize = 128, PiecesEach = 2 * MaxSegments;
+    private const int ControlSize = 128, PiecesEach = 2 * MaxSegments, CopySpace = 64 * 1024;
 
     private readonly Message[] _messages = GC.AllocateArray<Message>(Capacity, pinned: true);
     private readonly Slot[] _slots = GC.AllocateArray<Slot>(Capacity, pinned: true);
     private readonly Pinned[] _pieces = GC.AllocateArray<Pinned>(Capacity * PiecesEach, pinned: true);
-    private int _pieceCount;
+    private readonly PinnedBuffer _copies = new(CopySpace);
+    private int _pieceCount, _copied;
 
     public int Count { get; private set; }
 
@@ -33,10 +34,24 @@ internal sealed unsafe class SendBatch
     }
 
     /// <summary>A message takes up to two pieces for each of <see cref="MaxSegments"/>.</summary>
-    public void Append(Pinned piece)
+    public void Append(Pinned piece, bool copies = false)
     {
         if (piece.Length == 0)
             return;
+        // The kernel takes longer over each piece than a copy of a small one takes here.
+        if (copies && _copied + piece.Length <= CopySpace)
+        {
+            Pinned copy = _copies.All.Slice(_copied, piece.Length);
+            piece.Span.CopyTo(copy.Span);
+            (piece, _copied) = (copy, _copied + piece.Length);
+        }
+
+        if (Current.PieceCount > 0 && _pieces[_pieceCount - 1].Join(piece) is { } both)
+        {
+            _pieces[_pieceCount - 1] = both;
+            return;
+        }
+
         _pieces[_pieceCount++] = piece;
         Current.PieceCount++;
     }
@@ -65,7 +80,7 @@ internal sealed unsafe class SendBatch
             return Libc.Result(Libc.sendmmsg(socket.Number, messages, Count - first, 0));
     }
 
-    public void Clear() => Count = _pieceCount = 0;
+    public void Clear() => Count = _pieceCount = _copied = 0;
 
     private byte* AddControl(SocketOption option, int size)
     {

@@ -12,6 +12,7 @@ internal sealed class TrainSender
 {
     // With its link and outer headers, a train must stay under a device's usual gso_max_size of 65,536.
     private const int MaxTrainBytes = 65400;
+    private const int SmallDatagram = 768;
 
     private readonly SendBatch _messages = new();
     private readonly Train[] _trains = new Train[SendBatch.Capacity];
@@ -89,8 +90,8 @@ internal sealed class TrainSender
                 break;
             }
 
-            _messages.Append(datagram.Header);
-            _messages.Append(datagram.Payload);
+            _messages.Append(datagram.Header, copies: size <= SmallDatagram);
+            _messages.Append(datagram.Payload, copies: size <= SmallDatagram);
             train = new Train { First = first, End = datagram.Next, Count = train.Count + 1, Bytes = train.Bytes + datagram.Length };
         }
         while (train.End != end && train.Count < most && train.Bytes == train.Count * size);
