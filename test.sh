@@ -55,4 +55,5 @@ run Plait.EndToEnd "$@"
 
 count() { cat "$results"/*.trx | grep -c "<UnitTestResult .* outcome=\"$1\"" || true; }
 echo "$(count Passed) passed, $(count Failed) failed, $(count NotExecuted) skipped"
+(($(count Passed) > 0)) || { echo "test.sh: no test ran" >&2; exit 1; }
 exit "$status"

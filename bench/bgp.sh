@@ -6,6 +6,7 @@
 # "forwarding" is Plait again, with traffic that would weigh on one side of the comparison only:
 #   learn_pause_ms, churn_pause_ms   the longest pause in forwarding while it learns, and under 1,000 changes a second
 #   churn_ratio, churn_lost          the workers' CPU time for a packet under those changes, over that without; packets lost
+#   learn_lost                       packets lost while it learns
 # shellcheck disable=SC2317  # some functions are reached only through trap and await
 set -euo pipefail
 export LC_ALL=C
@@ -82,8 +83,8 @@ sleep 0.5
 
 empty=$(resident) before=$(cpu_ns)
 learn=(bash -c "start=\$EPOCHREALTIME; echo >$dir/orders; until $learned; do sleep 0.05; done; echo \$start \$EPOCHREALTIME >$dir/times")
-more=(- - - -)
-if [[ $client == forwarding ]]; then read -r 'more[0]' _ < <(pause "${learn[@]}"); else inside source "${learn[@]}"; fi
+more=(- - - - -)
+if [[ $client == forwarding ]]; then read -r 'more[0]' 'more[4]' < <(pause "${learn[@]}"); else inside source "${learn[@]}"; fi
 cpu=$(($(cpu_ns) - before)) growth=$(($(resident) - empty))
 
 if [[ $client == forwarding ]]; then
@@ -93,5 +94,5 @@ if [[ $client == forwarding ]]; then
     read -r 'more[2]' 'more[3]' < <(paste "$dir/calm" "$dir/churn" | awk '{ calm += $1; churn += $3; lost += $4 } END { print churn / calm, lost }')
 fi
 
-printf 'learn_s\tlearn_cpu_s\troute_bytes\tlearn_pause_ms\tchurn_pause_ms\tchurn_ratio\tchurn_lost\n'
+printf 'learn_s\tlearn_cpu_s\troute_bytes\tlearn_pause_ms\tchurn_pause_ms\tchurn_ratio\tchurn_lost\tlearn_lost\n'
 awk -v OFS='\t' -v cpu="$cpu" -v bytes=$((growth / routes)) -v more="${more[*]}" '{ gsub(" ", "\t", more); print $2 - $1, cpu / 1e9, bytes, more }' "$dir/times"

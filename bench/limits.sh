@@ -31,15 +31,15 @@ refused 'A file of 65 MiB' '64 MiB' < <(head -c 65M /dev/zero | tr '\0' '#')
 refused 'A file with no end' '64 MiB' check /dev/zero </dev/null
 refused 'Aliases that multiply' '64 MiB' < <(echo 'a0: &a0 [x]'; for i in {1..20}; do echo "a$i: &a$i [$(printf "*a$((i - 1)), %.0s" {1..9})]"; done)
 refused 'Nesting of 1,000,000' 'limit of 32' < <(head -c 1000000 /dev/zero | tr '\0' '[')
-refused '100,000 labels in a stack' 16 <<<"${base}labels: {label: 16, via: {tunnel: a, labels: [$(list %.0f 16 100015)]}}"
-refused '10,000 members' 16 <<<"${base}detnet: {s: {from: {interface: red}, to: [$(list '{tunnel: a, labels: %.0f}' 16 10015)]}}"
-refused '10^9 combinations in a match' 256 <<<"${base}detnet: {s: {to: {tunnel: a, labels: 16}, from: {interface: red, match:
+refused '100,000 labels in a stack' 'limit of 16 that' <<<"${base}labels: {label: 16, via: {tunnel: a, labels: [$(list %.0f 16 100015)]}}"
+refused '10,000 members' 'limit of 16 on' <<<"${base}detnet: {s: {from: {interface: red}, to: [$(list '{tunnel: a, labels: %.0f}' 16 10015)]}}"
+refused '10^9 combinations in a match' 'limit of 256' <<<"${base}detnet: {s: {to: {tunnel: a, labels: 16}, from: {interface: red, match:
     {protocol: udp, source-port: [$(list %.0f 1 1000)], destination-port: [$(list %.0f 1 1000)], source: [$(list 2001:db8::%.0f 1 1000)]}}}}"
-refused 'Aggregates 1,000 deep' deep < <(printf '%sdetnet:\n  s0: {to: {tunnel: a, labels: 16}}\n' "$base"; for i in {1..1000}; do echo "  s$i: {to: {service: s$((i - 1)), labels: 16}}"; done)
-refused '1,000 reflectors' 16 <<<"$base$bgp, reflectors: [$(list 2001:db8::%.0f 1 1000)], vpns: {interface: red, rd: '1:1'}}"
-refused '100,000 route targets' 256 <<<"$base$bgp, reflectors: 198.18.0.9, vpns: {interface: red, rd: '1:1', export: [$(list '"1:%.0f"' 1 100000)]}}"
+refused 'Aggregates 1,000 deep' 'limit of 3 deep' < <(printf '%sdetnet:\n  s0: {to: {tunnel: a, labels: 16}}\n' "$base"; for i in {1..1000}; do echo "  s$i: {to: {service: s$((i - 1)), labels: 16}}"; done)
+refused '1,000 reflectors' 'from 1 to 16' <<<"$base$bgp, reflectors: [$(list 2001:db8::%.0f 1 1000)], vpns: {interface: red, rd: '1:1'}}"
+refused '100,000 route targets' 'limit of 256' <<<"$base$bgp, reflectors: 198.18.0.9, vpns: {interface: red, rd: '1:1', export: [$(list '"1:%.0f"' 1 100000)]}}"
 refused 'A password with no end' '80 bytes' <<<"$base$bgp, reflectors: {address: 198.18.0.9, password-file: /dev/zero}, vpns: {interface: red, rd: '1:1'}}"
 refused 'A key with no end' '256 bytes' <<<"${base/0.2/0.2, dtls: {psk-identity: a, psk-file: /dev/zero\}}"
-refused '5,001 routers' 5,\\?000 bier plan "$file" < <(echo routers:; seq -f '  r%.0f: {address: 198.18.0.1}' 5001; echo 'links: []')
-refused '25,001 links' 25,\\?000 bier plan "$file" <<<"routers: {r1: {address: 198.18.0.1}}"$'\n'"links: [$(list '{between: [r1, r%.0f]}' 1 25001)]"
+refused '5,001 routers' '5001 routers.*limit' bier plan "$file" < <(echo routers:; seq -f '  r%.0f: {address: 198.18.0.1}' 5001; echo 'links: []')
+refused '25,001 links' '25001 links.*limit' bier plan "$file" <<<"routers: {r1: {address: 198.18.0.1}}"$'\n'"links: [$(list '{between: [r1, r%.0f]}' 1 25001)]"
 exit "$status"

@@ -55,8 +55,13 @@ for site in 1 2; do
     configuration "$site" 100 >"$dir/$site.yaml"
     "$PLAIT" reload --control "$dir/$site.sock" >/dev/null
 done
-# A new tunnel is probed at the full rate for its first 128 rounds.
-sleep 15
+# A new tunnel is probed at the full rate for its first 128 rounds, which take longer if they fill the core.
+sleep 13
+for _ in {1..40}; do
+    before=$(probes .sent)
+    sleep 1
+    (($(probes .sent) - before > 22000)) || break
+done
 before=$(cpu_ns)
 sleep 2
 

@@ -124,6 +124,7 @@ END {
     worst("Bytes for each learned route", "bgp/plait", "route_bytes", 400)
     worst("CPU for a packet under 1,000 changes a second, over none", "bgp/forwarding", "churn_ratio", 1.05)
     worst("Packets lost under those changes", "bgp/forwarding", "churn_lost", 0)
+    worst("Packets lost while learning", "bgp/forwarding", "learn_lost", 0)
     worst("Longest pause in a reload of 100,000 routes, ms", "^pause", "reload_ms", 5)
     worst("Longest pause in 100 scrapes, ms", "^pause", "scrape_ms", 5)
     worst("Percent that probes add to a busy tunnel", "^probes", "probe_percent", 2)

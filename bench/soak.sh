@@ -34,11 +34,19 @@ labels:
   - {label: 102, from: secure, deliver: red}
 detnet: {feed: {from: [{label: 301, tunnel: plain}, {label: 302, tunnel: plain}], order: {max-delay: 5ms}, to: {interface: red}}}
 bier: {bfr-id: 1, label: 2000, interface: red, neighbors: {tunnel: plain, label: 2000, bfr-ids: 2}}
-bgp: {as: 65000, local: 198.18.0.1, reflectors: 198.18.0.2, hold-time: 3s, tunnel: {dtls: {psk-identity: soak, psk-file: key}}, vpns: {interface: blue, rd: "1:1", export: "1:1", announce: 198.19.$((9 + $1 % 2)).0/24}}
+$(bgp 1 "198.19.$((9 + $1 % 2)).0/24")
 END
 }
 
+# bgp HOST PREFIXES
+bgp() {
+    echo "bgp: {as: 65000, local: 198.18.0.$1, reflectors: 198.18.0.2, hold-time: 3s, stale-time: 5s, tunnel: {dtls: {psk-identity: soak, psk-file: key}},"
+    echo "  vpns: {interface: blue, rd: '1:$1', import: '1:1', export: '1:1', announce: [$2]}}"
+}
+
+# start_peers ROUND: the far node comes back with another next hop and 500 other prefixes, so that learned routes and tunnels come and go.
 start_peers() {
+    { cat "$dir/peer.base"; bgp $((10 + $1 % 100)) "$(seq -s , -f "'2001:db8:$1:%.0f::/64'" 500)"; } >"$dir/peer.yaml"
     spawn peer far "$PLAIT" run "$dir/peer.yaml"
     spawn peer bird bird -f -c "$dir/bird.conf" -s "$dir/bird.sock"
     peers=("${pids[@]: -2}")
@@ -70,10 +78,12 @@ join stranger 198.18.3
 for side in source stranger; do inside "$side" ethtool -K wire tx-udp-segmentation off; done
 ip -n "${NS[stranger]}" route add default via 198.18.3.1
 "$PLAIT" keygen "$dir/key" >/dev/null
-cat >"$dir/peer.yaml" <<END
+ip -n "${NS[peer]}" link set lo up
+seq -f 'addr add 198.18.0.%.0f/24 dev wire' 10 109 | ip -n "${NS[peer]}" -batch -
+cat >"$dir/peer.base" <<END
 version: 1
 control: $dir/peer.sock
-interfaces: {red: {addresses: [198.19.2.1/24]}}
+interfaces: {red: {addresses: [198.19.2.1/24]}, blue: {}}
 tunnels:
   plain: {local: 198.18.0.2, remote: 198.18.0.1}
   secure: {local: 198.18.0.2, remote: 198.18.0.1, direction: send, dtls: {psk-identity: soak, psk-file: key}}
@@ -85,13 +95,12 @@ labels: {label: 200, from: plain, deliver: red}
 detnet: {feed: {from: {interface: red, match: {destination-port: 7777}}, to: [{tunnel: plain, labels: 301}, {tunnel: plain, labels: 302}]}}
 bier: {bfr-id: 2, label: 2000, interface: red, groups: {group: 233.252.0.1, bfr-ids: 1}, neighbors: {tunnel: plain, label: 2000, bfr-ids: 1}}
 END
-echo 'router id 198.18.0.2; vpn4 table vpns; protocol device {}
-protocol bgp { local as 65000; neighbor 198.18.0.1 as 65000; passive; error wait time 1, 1; vpn4 mpls { table vpns; import all; }; }' >"$dir/bird.conf"
+sed 's/198.18.0.254/198.18.0.2/' "$root/packaging/reflectors/bird.conf" >"$dir/bird.conf"
 configuration 0 >"$dir/node.yaml"
 daemon node "$PLAIT" run "$dir/node.yaml"
 await grep -qx ready "$dir/tunnel-node.log"
 spawn node iperf iperf3 -s --rcv-timeout 2000
-start_peers
+start_peers 0
 
 for ((round = 1, start = SECONDS; SECONDS - start < soak; round++)); do
     senders=()
@@ -114,9 +123,10 @@ for ((round = 1, start = SECONDS; SECONDS - start < soak; round++)); do
     elif ((round % 3 == 1)); then
         { kill -KILL "${peers[@]}"; wait "${peers[@]}"; } 2>/dev/null || true
         pids=("${pids[@]:0:${#pids[@]}-2}")
-        start_peers
+        start_peers "$round"
     fi
     wait "${senders[@]}" || true
+    show '.bgp["route-count"]' >>"$dir/routes"
     files=("/proc/${daemons[0]}/fd"/*)
     ((SECONDS - start < soak / 6)) || awk -v files="${#files[@]}" '$1 == "VmRSS:" { print $2, files }' "/proc/${daemons[0]}/status" >>"$dir/samples"
 done
@@ -124,9 +134,19 @@ done
 # Each half's highest, since the collector makes memory saw up and down.
 read -r early late early_files late_files < <(awk -v half=$(($(wc -l <"$dir/samples") / 2)) '{
     i = NR > half; if ($1 > kb[i]) kb[i] = $1; if ($2 > files[i]) files[i] = $2 } END { print kb[0], kb[1], files[0], files[1] }' "$dir/samples")
-echo "$((round - 1)) rounds; $(show '"\(.reloads.applied) reloads, \(.tunnels.secure.dtls.handshakes) handshakes, \(.bgp.sessions[].established) BGP sessions"')"
+rounds=$((round - 1))
+echo "$rounds rounds; $(show '"\(.reloads.applied) reloads, \(.tunnels.secure.dtls.handshakes) handshakes, \(.bgp.sessions[].established) BGP sessions"')"
 verdict "After the first sixth, resident memory goes from $early to $late KB" "late <= early * 11 / 10"
 verdict "Open files go from $early_files to $late_files" "late_files <= early_files + 2"
+verdict "$(show .reloads.failed) wrong files are refused" "$(show .reloads.failed) == rounds / 5"
+learned=$(awk '$1 >= 500' "$dir/routes" | wc -l) most=$(sort -n "$dir/routes" | tail -n 1)
+verdict "The peer's routes are there after $learned rounds, and there are never more than $most" "learned >= rounds * 2 / 3 && most <= 2100"
+
+# Links flap and peers die, so half of what is offered will do.
+read -r swapped opened fed multicast bytes < <(show '[(.labels[] | select(.label == 100 or .label == 102).packets), .detnet.feed.packets,
+    .bier[0].delivered, (.labels[] | select(.label == 101).bytes)] | @tsv')
+verdict "It has taken $swapped packets to swap, $opened under DTLS, $fed of DetNet, $multicast of BIER and $((bytes >> 20)) MB of TCP" \
+    "swapped >= rounds * 10000 && opened >= rounds * 8000 && fed >= rounds * 4000 && multicast >= rounds * 4000 && bytes >= rounds * 13000000"
 
 # Probes and handshakes end in the node, so they and their drops are left out; so is what the kernel dropped before Plait read it.
 sleep 3
@@ -134,7 +154,7 @@ read -r came went dropped < <(show '[
     ([.interfaces[].rx.packets, .tunnels["plain", "source"].rx.packets, (.labels[] | select(.label == 102).packets), .["icmp-errors"], .drops["unknown-source"]] | add),
     ([.interfaces[].tx.packets, .tunnels["plain", "sink"].tx.packets] | add),
     (.drops | del(.["socket-drop", "interface-queue-full", "associated-channel", "no-session", "bad-record", "replay"]) | add)] | @tsv')
-verdict "$came packets came in, $went went out, and $dropped were counted as dropped" "came == went + dropped"
+verdict "$came packets came in, $went went out, and $dropped were counted as dropped" "came == went + dropped && went > came / 2"
 
 await bash -c "'$PLAIT' show --json --control '$dir/node.sock' | jq -e '.bgp.sessions[].state == \"established\" and .tunnels.probed.probe.state == \"up\"'"
 most=$(load 0)
@@ -155,9 +175,10 @@ forwarded=$(load $((2 * peak)))
 wait "${senders[@]}"
 read -r junk fed opened < <(show "[.drops[\"unknown-source\"] - $before, .detnet.feed.packets - $delivered, (.labels[] | select(.label == 102).packets) - $secure] | @tsv")
 offered=$(($(<"$dir/offered") / 8)) slowest=$(sort -n "$dir/shows" | tail -n 1)
-verdict "The peak is $peak packets a second; offered $offered and $((junk / 8)) of junk, it forwards $forwarded" "offered >= peak * 19 / 10 && forwarded >= peak * 8 / 10"
+verdict "The peak is $peak packets a second; offered $offered and $((junk / 8)) of junk, it forwards $forwarded" \
+    "peak > 10000 && junk / 8 > peak / 50 && offered >= peak * 19 / 10 && forwarded >= peak * 8 / 10"
 verdict "The slowest show takes $slowest ms" "slowest < 1000"
-verdict "DetNet delivers $fed of $(<"$dir/feed") packets, and DTLS $opened" "fed >= $(<"$dir/feed") * 99 / 100 && opened > 0"
+verdict "DetNet delivers $fed of $(<"$dir/feed") packets, and DTLS $opened" "fed >= $(<"$dir/feed") * 99 / 100 && opened >= 4000"
 [[ $(show "$health") == "$calm" && $(grep -c 'is down' "$dir/tunnel-node.log") == "$downs" ]] && kept=1 || kept=0
 verdict "Probes and sessions stay up" "$kept"
 exit "$status"

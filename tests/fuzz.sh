@@ -35,9 +35,9 @@ wait
 
 status=0
 for target in "${targets[@]}"; do
-    awk -v name="$target" '{ stat[$1] = $3 } END {
-        printf "%-9s %9d runs, %5d edges, %d crashes, %d hangs\n", name, stat["execs_done"], stat["edges_found"], stat["saved_crashes"], stat["saved_hangs"]
-        exit !stat["execs_done"] || stat["saved_crashes"] + stat["saved_hangs"]
+    awk -v name="$target" -v seconds="${DURATION:-300}" '{ stat[$1] = $3 } END {
+        printf "%-9s %4d s, %9d runs, %5d edges, %d crashes, %d hangs\n", name, stat["run_time"], stat["execs_done"], stat["edges_found"], stat["saved_crashes"], stat["saved_hangs"]
+        exit stat["run_time"] < 0.95 * seconds || !stat["execs_done"] || stat["saved_crashes"] + stat["saved_hangs"]
     }' "$work/$target/default/fuzzer_stats" || { status=1; echo "  see $work/$target; $built/Plait.Fuzz repeat $target FILE runs one input"; }
 done
 exit "$status"

@@ -38,6 +38,7 @@ internal sealed class JoinTarget : ITarget
         _overlay.Run(_now += TimeSpan.FromHours(1));
         _overlay.Run(_now += TimeSpan.FromHours(1));
         Assert.Empty(_overlay.LocalJoins(_rig.Tables.Bier.Subdomains[0]));
+        Assert.Empty(_rig.Tables.Bier.Subdomains[0].OwnFlows!.Trees);
         _rig.Sent.Clear();
         _rig.Delivered.Clear();
     }
