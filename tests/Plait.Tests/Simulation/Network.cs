@@ -9,6 +9,12 @@ namespace Plait.Tests.Simulation;
 internal sealed record Journey(int SentAt, string Interface, bool IsFeed, byte[] Packet, int[] Owed)
 {
     public int[] Delivered { get; } = new int[Owed.Length];
+
+    /// <summary>For the feed: when its first copy reached the listener.</summary>
+    public int? ArrivedAt { get; set; }
+
+    /// <summary>For the feed: when it was delivered, and how many had been before it.</summary>
+    public (int At, int Turn)? Left { get; set; }
 }
 
 /// <summary>A ring's engines on one clock in milliseconds. One seed decides the traffic, the links' faults, the reloads and the restarts.</summary>
@@ -20,7 +26,7 @@ internal sealed class Network
     private readonly Random _random;
     private readonly NodeConfig[][] _files;
     private readonly double _loss, _doubling;
-    private int _now, _turn;
+    private int _now, _turn, _delivered;
 
     public Network(int seed)
     {
@@ -106,6 +112,8 @@ internal sealed class Network
     {
         Rig rig = Nodes[node];
         long dropped = -Dropped(rig);
+        if (node == Ring.Listener)
+            input?.ArrivedAt ??= _now;
         work();
         dropped += Dropped(rig.Flush());
 
@@ -121,6 +129,7 @@ internal sealed class Network
             Assert.Equal(journey.Interface, one.Interface);
             Assert.True(one.Bytes.AsSpan(12).SequenceEqual(journey.Packet.AsSpan(12)));
             journey.Delivered[node]++;
+            journey.Left = (_now, _delivered++);
         }
 
         rig.Sent.ForEach(one => Carry(node, Ring.NodeOf(one.Tunnel), one.Bytes));

@@ -12,12 +12,32 @@ public class SimulationTests
         {
             try
             {
-                Check(new Network(seed).Run(700));
+                Network network = new Network(seed).Run(700);
+                Check(network);
+                CheckOrder(network);
             }
             catch (Exception e) when (e is XunitException or SystemException)
             {
                 Assert.Fail($"To repeat this: SEED={seed} ./test.sh --filter Simulation\n{e}");
             }
+        }
+    }
+
+    // A packet waits no longer than max-delay, and is passed only by one that has waited so long (RFC 9550 section 4.3).
+    private static void CheckOrder(Network network)
+    {
+        (Ring ring, int firstArrival, int firstTurn) = (network.Ring, int.MaxValue, int.MaxValue);
+        int flight = ring.Size * Network.LongestDelay + Ring.MaxDelay;
+        foreach (Journey journey in network.Journeys.Where(one => one is { IsFeed: true, Left: not null }).Reverse())
+        {
+            (int arrived, (int left, int turn)) = (journey.ArrivedAt!.Value, journey.Left!.Value);
+            if (journey.SentAt > flight && !network.Restarts.Exists(one => (one.Node == 0 || one.Node == ring.Listener) && one.At >= journey.SentAt - Ring.ResetAfter - 2 * flight && one.At <= journey.SentAt + flight))
+            {
+                Assert.InRange(left - arrived, 0, ring.Orders ? Ring.MaxDelay : 0);
+                Assert.True(!ring.Orders || turn < firstTurn || arrived - firstArrival >= Ring.MaxDelay, $"The feed's packet sent at {journey.SentAt} was passed, though it came in time.");
+            }
+
+            (firstArrival, firstTurn) = (Math.Min(firstArrival, arrived), Math.Min(firstTurn, turn));
         }
     }
 
