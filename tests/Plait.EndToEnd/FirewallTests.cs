@@ -16,6 +16,7 @@ public class FirewallTests : LabTest
         (PlaitNode near, PlaitNode far) = new Vpn().Start(west, east);
         west.Pings("198.19.2.1");
         east.Pings("198.19.1.1");
+        Assert.Equal(0, near.Ask("ping", "far", "-c", "1", "-W", "10").Code);
 
         Load(west, Rules("host").Replace("accept comment \"the tunnel\"", "counter", StringComparison.Ordinal).Replace(" notrack", "", StringComparison.Ordinal));
         long received = (long)near.Tunnel("far")["rx"]!["packets"]!;

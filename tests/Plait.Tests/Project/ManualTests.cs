@@ -53,5 +53,12 @@ public class ManualTests
         Pages.SelectMany(page => Regex.Matches(Read(page), @"\]\(([^)#:]+)[)#]").Select(link => Path.Combine(Path.GetDirectoryName(page)!, link.Groups[1].Value))),
         target => Assert.True(Path.Exists(Repository.At(target)), target));
 
+    [Fact]
+    public void Every_anchor_leads_to_a_heading() => Assert.All(
+        Pages.SelectMany(page => Regex.Matches(Read(page), @"\]\(([^)#:]*)#([^)]+)\)").Select(link => (
+            Page: link.Groups[1].Length == 0 ? page : Path.Combine(Path.GetDirectoryName(page)!, link.Groups[1].Value), Anchor: link.Groups[2].Value))),
+        link => Assert.Contains(link.Anchor, Regex.Matches(Read(link.Page), "(?m)^#+ (.*)")
+            .Select(heading => Regex.Replace(heading.Groups[1].Value, @"[^\w -]", "").Replace(' ', '-')), StringComparer.OrdinalIgnoreCase));
+
     private static string Read(string page) => File.ReadAllText(Repository.At(page));
 }
