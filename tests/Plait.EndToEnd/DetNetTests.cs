@@ -23,7 +23,7 @@ public class DetNetTests : LabTest
 
         // North loses packets at random, except around the time when it is the only path.
         Sink sink = Stream(west, east, Count, sent =>
-            (north.IsCut, north.IsSound, south.IsCut) = (sent / 200_000 == 1, sent is > 570_000 and < 830_000, sent / 200_000 == 3));
+            (north.IsCut, north.IsSound, south.IsCut) = (sent / 200_000 == 1, sent is > 570_000 and < 830_000, sent / 200_000 == 3), links: [north, south]);
 
         Assert.True(order == "" ? sink.OutOfOrder > 1000 : sink.OutOfOrder == 0, $"{sink.OutOfOrder} were out of order.");
         Assert.InRange(north.Dropped, 215_000, 240_000);
@@ -165,8 +165,8 @@ public class DetNetTests : LabTest
             """;
     }
 
-    /// <summary>Asserts that each packet comes once. The sender stays within a window of the sink, so a slow machine fills no queue.</summary>
-    private Sink Stream(Host west, Host east, int count, Action<long> progress, int window = 2000)
+    /// <summary>Asserts that each packet comes once. The sender stays within a window of the sink and of each link, so a slow machine fills no queue.</summary>
+    private Sink Stream(Host west, Host east, int count, Action<long> progress, int window = 2000, LossyLink[]? links = null)
     {
         Sink sink = Lab.Own(east.Namespace.Run(() => new Sink(v6: false, 5001)));
         west.Namespace.Run(new Generator(Address.Parse("198.19.1.1"), Address.Parse("198.19.2.1"), 5001)
@@ -177,7 +177,7 @@ public class DetNetTests : LabTest
             MayGoOn = sent =>
             {
                 progress(sent);
-                return sent - sink.Packets < window;
+                return sent - sink.Packets < window && (links ?? []).All(link => sent - link.Taken < window);
             },
         }.Run);
         Eventually.Holds(() => Assert.Equal((count, 0), (sink.Packets, sink.Doubled)));

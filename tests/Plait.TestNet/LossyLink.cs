@@ -26,7 +26,7 @@ internal sealed class LossyLink : IDisposable
     private readonly Stopwatch _clock = Stopwatch.StartNew();
     private readonly Thread _thread;
     private volatile bool _stopping;
-    private long _order, _dropped;
+    private long _order, _taken, _dropped;
 
     /// <summary>Makes a device of this name in each namespace, for the caller to address and bring up.</summary>
     public LossyLink(string name, NetworkNamespace near, NetworkNamespace far, Faults faults)
@@ -48,6 +48,9 @@ internal sealed class LossyLink : IDisposable
 
     /// <summary>While set, the random loss is left out.</summary>
     public bool IsSound { get; set; }
+
+    /// <summary>The packets that it has read from its devices, whatever their fate.</summary>
+    public long Taken => Volatile.Read(ref _taken);
 
     public long Dropped => Volatile.Read(ref _dropped);
 
@@ -85,6 +88,7 @@ internal sealed class LossyLink : IDisposable
             if (!IpPacket.TryParse(frame[VirtioNetHeader.Size..], out IpPacket packet) || packet.Destination.IsLinkMulticast)
                 continue;
 
+            Volatile.Write(ref _taken, _taken + 1);
             bool lost = _draws[end].NextDouble() < _faults.Loss, late = _draws[end].NextDouble() < _faults.Reorder;
             if ((lost && !IsSound) || IsCut || _held.Count == MostHeld)
                 Volatile.Write(ref _dropped, _dropped + 1);
