@@ -1,0 +1,18 @@
+using Plait.EndToEnd;
+using Xunit.Sdk;
+using Xunit.v3;
+
+[assembly: TestCollectionOrderer(typeof(SlowFirst))]
+[assembly: Parallelization(MaxThreads = 3)]
+
+namespace Plait.EndToEnd;
+
+/// <summary>Starts the longest classes first, so that none is left to run by itself at the end.</summary>
+public sealed class SlowFirst : ITestCollectionOrderer
+{
+    private static readonly string[] Slow = [nameof(TrafficTests), nameof(WireTests), nameof(EthernetTests), nameof(PathMtuTests)];
+
+    public IReadOnlyCollection<TTestCollection> OrderTestCollections<TTestCollection>(IReadOnlyCollection<TTestCollection> testCollections)
+        where TTestCollection : ITestCollection =>
+        [.. testCollections.OrderByDescending(one => Slow.Any(name => one.TestCollectionDisplayName.Contains($".{name}", StringComparison.Ordinal)))];
+}
