@@ -19,6 +19,9 @@ internal sealed class Prober : Querier
 {
     private const int Remembered = 64, Recent = 8, LeastMisses = 3, SilentRounds = 5, IdleShare = 8, AlertRounds = 128, SizeSession = 1 << 14;
 
+    // A miss puts an idle tunnel on the full rate only briefly and seldom. Else many tunnels could keep a node too busy to answer, and so themselves alarmed.
+    private const int AlarmRounds = 32;
+
     // The odds that chance loss alone condemns a port in a round.
     private static readonly double LogOdds = Math.Log(1e-7);
     private static readonly TimeSpan LeastSilence = TimeSpan.FromMilliseconds(300), Patience = TimeSpan.FromSeconds(5), Calm = TimeSpan.FromMinutes(1);
@@ -27,7 +30,7 @@ internal sealed class Prober : Querier
     private readonly MtuSearch _mtu = new();
     private ulong _heard, _scattered;
     private uint _round;
-    private int _way, _alertFor = AlertRounds, _busyFor, _silentFor, _heardFor, _flaps;
+    private int _way, _alertFor = AlertRounds, _restFor, _busyFor, _silentFor, _heardFor, _flaps;
     private long _dataSent;
     private bool _changesWay, _isReported;
     private TimeSpan _slowest, _heardAt, _wentDownAt;
@@ -85,6 +88,7 @@ internal sealed class Prober : Querier
             Set.TryOtherSpares();
 
         (_busyFor, _alertFor, _dataSent) = (Tunnel.DataSent != _dataSent ? AlertRounds : Math.Max(_busyFor - 1, 0), Math.Max(_alertFor - 1, 0), Tunnel.DataSent);
+        _restFor = Math.Max(_restFor - 1, 0);
         Send(channel, scatters: isSilent && Set.Ports.Count > 1, changesWay: isSilent || _changesWay);
         if (State == ProbeState.Up && (_mtu.IsBusy || IsBusy || _round % IdleShare == 0))
             Measure(channel, lag, host, now);
@@ -160,8 +164,8 @@ internal sealed class Prober : Querier
             if (port.State != PortState.Good)
                 continue;
             (holes, samples) = (holes + own, samples + BitOperations.PopCount(port.Probed & telling & recent));
-            if (port.Misses > 0 || isSilent)
-                _alertFor = AlertRounds;
+            if ((port.Misses > 0 || isSilent) && _restFor == 0)
+                (_alertFor, _restFor) = (Math.Max(_alertFor, AlarmRounds), AlarmRounds * IdleShare);
         }
 
         // The more probes are lost by chance, the more in a row it takes to show a dead path.
@@ -182,7 +186,7 @@ internal sealed class Prober : Querier
         {
             int index = (first + i) % count;
             WatchedPort port = Set.Ports[index];
-            bool isWanted = port.State == PortState.Good ? sendsAll : port.Misses == 0 || port.Shares > 0;
+            bool isWanted = port.State == PortState.Good ? sendsAll || port.Misses > 0 : port.Misses == 0 || port.Shares > 0;
             if (!isWanted && count > IdleShare && (index + _round) % IdleShare != 0)
                 continue;
             port.Probed |= 1;

@@ -128,6 +128,17 @@ public class ProbeTests
         pair.Run(150).HasLeftOnly(3);
     }
 
+    [Fact]
+    public void Loss_on_every_path_as_under_overload_does_not_keep_an_idle_tunnel_at_the_full_rate()
+    {
+        Pair pair = new Pair(Fast) { DataEvery = 0 }.Run(2000);
+        long before = pair.Tunnel.Oam.Prober!.Sent;
+        pair.Drops = (_, _, _) => pair.Random.NextDouble() < 0.03;
+
+        // The full rate would be 72 in each of the 1,000 rounds.
+        Assert.InRange(pair.Run(10_000).Tunnel.Oam.Prober!.Sent - before, 9000, 24_000);
+    }
+
     [Theory]
     [InlineData(1300, -1, "mpls")]
     [InlineData(1499, 2, "mpls")]
