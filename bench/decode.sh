@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# plait decode and audit beside tshark, on one capture in one run. docs/captures.md has the results.
+# plait decode and audit beside tshark, on one capture in one run. docs/performance.md has the results.
 # Usage: bench/decode.sh [MEGABYTES]    (default 1000). PLAIT names another binary.
 set -euo pipefail
 export LC_ALL=C
