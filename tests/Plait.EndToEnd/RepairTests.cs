@@ -15,8 +15,10 @@ public class RepairTests : LabTest
 
         west.Run(damage);
         node.Process.Await(logged);
-        west.PingsInTheEnd(Vpn.Inner(2, 4), "");
-        west.PingsInTheEnd(Vpn.Inner(2, 6), "");
+
+        // From any other address, the answers would come back over the wire.
+        west.PingsInTheEnd(Vpn.Inner(2, 4), $"-I {Vpn.Inner(1, 4)}");
+        west.PingsInTheEnd(Vpn.Inner(2, 6), $"-I {Vpn.Inner(1, 6)}");
         Assert.InRange((int)node.Status["interfaces"]!["red"]!["tx"]!["packets"]!, 9, 100);
     }
 
