@@ -82,8 +82,9 @@ public class PingTests : LabTest
         var capture = new Capture(hosts[0], "wire", "udp dst port 6635");
         Assert.Equal([2, 2], Received(nodes[0], ["--service", "feed", .. Quick]));
 
-        // At the second hop, the other relay may answer before the edge does.
-        Assert.Equal(4, Regex.Count(nodes[0].Ask("traceroute", "--service", "feed", "-W", "10").Output, "(?m)^ 1 .*label switched$|^ [23]  198.18.0.2 .*egress$"));
+        // At the second and third hops, a copy that crosses the rung may expire, and be answered, before the edge answers.
+        string hops = nodes[0].Ask("traceroute", "--service", "feed", "-W", "10").Output;
+        Assert.True(Regex.Count(hops, "(?m)^ 1 .*label switched$|^ [2-4]  198.18.0.2 .*egress$") == 4, hops);
         Assert.Equal(0, (int)nodes[1].Status["detnet"]!["feed"]!["packets"]!);
 
         // After the S-label: 0001, version 0, a number that goes up by one, channel type 0x0021, and the node's id.

@@ -3,7 +3,6 @@ using Xunit.Sdk;
 using Xunit.v3;
 
 [assembly: TestCollectionOrderer(typeof(SlowFirst))]
-[assembly: Parallelization(MaxThreads = 3)]
 
 namespace Plait.EndToEnd;
 

@@ -22,7 +22,8 @@ public class WireTests : LabTest
             west.Transfers(1, east, Vpn.Inner(2, inner));
         }
 
-        string[][] packets = capture.Read("udp", "frame.protocols", "udp.dstport", "udp.checksum.status", "udp.srcport", "mpls.label", "tcp.checksum.status", "ip.flags.df", "ipv6.flow", "ip.checksum.status");
+        string[][] packets = capture.Read("udp", "frame.protocols", "udp.dstport", "udp.checksum.status", "udp.srcport", "mpls.label", "tcp.checksum.status", "ip.flags.df", "ipv6.flow", "ip.checksum.status",
+            "tcp.checksum", "tcp.checksum_calculated");
         Assert.True(packets.Length > 1400);
         Assert.All(packets, packet =>
         {
@@ -30,7 +31,9 @@ public class WireTests : LabTest
             Assert.Equal((payload == "mpls" ? "6635" : "6080", "1"), (packet[1], packet[2]));
             Assert.InRange(int.Parse(packet[3], null), 49152, 65535);
             Assert.Matches(payload == "mpls" ? "^[12]00$" : "^$", packet[4]);
-            Assert.Equal(packet[0].Contains("tcp") ? "1" : "", packet[5]);
+
+            // Where Linux finishes a TCP checksum of zero, it writes the other form of zero, which tshark calls wrong.
+            Assert.Equal(packet[0].Contains("tcp") ? "1" : "", !offloads && packet[9..] is ["0xffff", "0x0000"] ? "1" : packet[5]);
             Assert.True(outer == 6 || packet[6].StartsWith('1'), "DF is set");
             Assert.Matches("^(1(,1)?)?$", packet[8]);
         });
