@@ -11,8 +11,9 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
 {
     public static readonly Keys Keys = new("a via", ["tunnel", "interface", "next-hop", "labels", "weight", "backup", "tc", "entropy-label"]);
 
-    private readonly OrderedDictionary<ViaGroup, int> _groups = [];
-    private readonly OrderedDictionary<NeighborSetting, int> _neighbors = [];
+    // Ordered sets, which .NET lacks: the values mean nothing.
+    private readonly OrderedDictionary<ViaGroup, bool> _groups = [];
+    private readonly OrderedDictionary<NeighborSetting, bool> _neighbors = [];
 
     public IReadOnlyList<ViaGroup> Groups => [.. _groups.Keys];
 
@@ -38,7 +39,8 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
             list.Error($"{list.Key} is empty; give at least one via, such as {{tunnel: NAME, labels: [200]}}");
 
         var group = new ViaGroup([.. items.Select(item => ReadOne(item, replicates, uncontrolled ?? (replicates ? "replicated traffic" : null), check)).OfType<Via>()], replicates, deliver);
-        return _groups.TryAdd(group, _groups.Count) ? _groups.Count - 1 : _groups[group];
+        _groups.TryAdd(group, true, out int index);
+        return index;
     }
 
     public static ImmutableArray<uint> ReadLabels(Value? list)
@@ -119,8 +121,7 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
         if (link is null || address is null)
             return null;
 
-        var neighbor = new NeighborSetting(link.Value, address.Value);
-        _neighbors.TryAdd(neighbor, _neighbors.Count);
-        return tunnels.Count + _neighbors[neighbor];
+        _neighbors.TryAdd(new NeighborSetting(link.Value, address.Value), true, out int index);
+        return tunnels.Count + index;
     }
 }

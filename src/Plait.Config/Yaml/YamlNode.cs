@@ -22,15 +22,15 @@ internal readonly struct YamlNode(YamlTree tree, int index)
     /// <summary>A mapping's pairs in the file's order, repeats included, and then those that a <c>&lt;&lt;</c> key brings in.</summary>
     public List<(YamlNode Key, YamlNode Value)> Pairs()
     {
-        YamlNode[] children = Kind == YamlKind.Mapping ? [.. Children()] : [];
-        List<(YamlNode Key, YamlNode Value)> pairs = new(children.Length / 2);
+        List<(YamlNode Key, YamlNode Value)> pairs = [];
         List<YamlNode>? merged = null;
-        for (int i = 0; i < children.Length; i += 2)
+        for (int at = _index + 1, end = Kind == YamlKind.Mapping ? After(_index) : at; at < end; at = After(After(at)))
         {
-            if (children[i].Kind == YamlKind.MergeKey)
-                (merged ??= []).AddRange(children[i + 1].MergeSources());
+            (YamlNode key, YamlNode value) = (new(tree, at), new(tree, After(at)));
+            if (key.Kind == YamlKind.MergeKey)
+                (merged ??= []).AddRange(value.MergeSources());
             else
-                pairs.Add((children[i], children[i + 1]));
+                pairs.Add((key, value));
         }
 
         if (merged is not null)
