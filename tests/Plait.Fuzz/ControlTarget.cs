@@ -37,20 +37,21 @@ internal sealed class ControlTarget : ITarget, IDisposable
         "show rows=5", "reload dry-run=True json=True", "reset tunnel=a", "trace tunnel=a label=100 host=198.19.0.0%2F24 protocol=udp port=5 count=1 json=True",
         "capture interface=red dropped=True reason=no-route", "ping tunnel=a labels=100,200 size=100 ttl=3 count=1 interval=10 timeout=10 quiet=True",
         "ping tunnel=a ports=2 paths=True timeout=10", "ping service=feed", "ping bier=2-3 subdomain=0", "traceroute tunnel=a labels=100 timeout=10",
-    ]).Select(Encoding.UTF8.GetBytes);
+    ]).Select(line => Encoding.UTF8.GetBytes($"{line}\n"));
 
     public void Run(byte[] input)
     {
         using var client = new Socket(AddressFamily.Unix, SocketType.Stream, ProtocolType.Unspecified);
         client.Connect(_listener.LocalEndPoint!);
         using var stream = new NetworkStream(_listener.Accept(), ownsSocket: true);
-        Task answer = new Commands(_node).AnswerAsync(Request.Parse(Encoding.UTF8.GetString(input).Split('\n')[0]), stream);
+        client.Send(input);
         client.Shutdown(SocketShutdown.Send);
         try
         {
-            answer.GetAwaiter().GetResult();
+            if (Request.ReadAsync(stream).GetAwaiter().GetResult() is { } request)
+                new Commands(_node).AnswerAsync(request, stream).GetAwaiter().GetResult();
         }
-        catch (OperationCanceledException)
+        catch (Exception e) when (e is OperationCanceledException or EndOfStreamException)
         {
             // That is how the server hears that its client has gone.
         }

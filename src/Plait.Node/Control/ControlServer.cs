@@ -1,5 +1,4 @@
 using System.Net.Sockets;
-using System.Text;
 using Plait.Config;
 using Plait.Linux;
 
@@ -9,7 +8,6 @@ namespace Plait.Node.Control;
 internal sealed class ControlServer : IDisposable
 {
     private const int MostClients = 64;
-    private static readonly TimeSpan RequestTime = TimeSpan.FromSeconds(5);
 
     private readonly SocketPath _path;
     private readonly Socket _socket;
@@ -101,20 +99,6 @@ internal sealed class ControlServer : IDisposable
         }
     }
 
-    private static async Task<Request?> ReadAsync(NetworkStream stream)
-    {
-        using var limit = new CancellationTokenSource(RequestTime);
-        byte[] line = new byte[Request.Longest];
-        for (int length = 0; length < line.Length;)
-        {
-            length += await stream.ReadAtLeastAsync(line.AsMemory(length), 1, throwOnEndOfStream: true, limit.Token);
-            if (Array.IndexOf(line, (byte)'\n', 0, length) is var end and >= 0)
-                return Request.Parse(Encoding.UTF8.GetString(line, 0, end));
-        }
-
-        return null;
-    }
-
     private async Task AcceptAsync(Func<Request, NetworkStream, Task> answer)
     {
         while (!_socket.SafeHandle.IsClosed)
@@ -144,7 +128,7 @@ internal sealed class ControlServer : IDisposable
         try
         {
             await using var stream = new NetworkStream(client);
-            if (await ReadAsync(stream) is not { } request)
+            if (await Request.ReadAsync(stream) is not { } request)
                 return;
 
             // A trace, a ping or a reload takes as long as it takes.

@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Text;
 using Plait.Engine;
 
 namespace Plait.Node.Control;
@@ -7,6 +8,7 @@ namespace Plait.Node.Control;
 internal sealed class Request(string verb)
 {
     public const int Longest = 16 * 1024;
+    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(5);
 
     private readonly Dictionary<string, string> _values = [];
 
@@ -14,13 +16,19 @@ internal sealed class Request(string verb)
 
     public string? this[string key] => _values.GetValueOrDefault(key);
 
-    public static Request Parse(string line)
+    /// <summary>Null if the line is too long. Throws if the client leaves, or is too slow.</summary>
+    public static async Task<Request?> ReadAsync(Stream stream)
     {
-        string[] words = line.Split(' ');
-        var request = new Request(words[0]);
-        foreach (string[] pair in words.Skip(1).Select(word => word.Split('=', 2)))
-            request._values[pair[0]] = Uri.UnescapeDataString(pair[^1]);
-        return request;
+        using var limit = new CancellationTokenSource(Patience);
+        byte[] line = new byte[Longest];
+        for (int length = 0; length < line.Length;)
+        {
+            length += await stream.ReadAtLeastAsync(line.AsMemory(length), 1, throwOnEndOfStream: true, limit.Token);
+            if (Array.IndexOf(line, (byte)'\n', 0, length) is var end and >= 0)
+                return Parse(Encoding.UTF8.GetString(line, 0, end));
+        }
+
+        return null;
     }
 
     /// <summary>Null and false are left out.</summary>
@@ -42,6 +50,15 @@ internal sealed class Request(string verb)
     public UsageException Wrong(string key, string what) => new($"--{key} must be {what}, but is {UserText.Quote(this[key] ?? "")}");
 
     public override string ToString() => string.Join(' ', _values.Select(pair => $"{pair.Key}={Uri.EscapeDataString(pair.Value)}").Prepend(verb));
+
+    private static Request Parse(string line)
+    {
+        string[] words = line.Split(' ');
+        var request = new Request(words[0]);
+        foreach (string[] pair in words.Skip(1).Select(word => word.Split('=', 2)))
+            request._values[pair[0]] = Uri.UnescapeDataString(pair[^1]);
+        return request;
+    }
 }
 
 /// <summary>A request that is wrong in itself, or names what the node does not have.</summary>
