@@ -49,16 +49,15 @@ public class ManualTests
     }
 
     [Fact]
-    public void Every_link_leads_to_a_file() => Assert.All(
-        Pages.SelectMany(page => Regex.Matches(Read(page), @"\]\(([^)#:]+)[)#]").Select(link => Path.Combine(Path.GetDirectoryName(page)!, link.Groups[1].Value))),
-        target => Assert.True(Path.Exists(Repository.At(target)), target));
-
-    [Fact]
-    public void Every_anchor_leads_to_a_heading() => Assert.All(
-        Pages.SelectMany(page => Regex.Matches(Read(page), @"\]\(([^)#:]*)#([^)]+)\)").Select(link => (
-            Page: link.Groups[1].Length == 0 ? page : Path.Combine(Path.GetDirectoryName(page)!, link.Groups[1].Value), Anchor: link.Groups[2].Value))),
-        link => Assert.Contains(link.Anchor, Regex.Matches(Read(link.Page), "(?m)^#+ (.*)")
+    public void Every_link_leads_to_a_file_and_its_anchor_to_a_heading()
+    {
+        (string Target, string Anchor)[] links = [.. Pages.SelectMany(page => Regex.Matches(Read(page), @"\]\(([^)#:]*)(?:#([^)]+))?\)").Select(link => (
+            link.Groups[1].Length == 0 ? page : Path.Combine(Path.GetDirectoryName(page)!, link.Groups[1].Value), link.Groups[2].Value)))];
+        Assert.Contains(links, link => link.Anchor != "");
+        Assert.All(links, link => Assert.True(Path.Exists(Repository.At(link.Target)), link.Target));
+        Assert.All(links.Where(link => link.Anchor != ""), link => Assert.Contains(link.Anchor, Regex.Matches(Read(link.Target), "(?m)^#+ (.*)")
             .Select(heading => Regex.Replace(heading.Groups[1].Value, @"[^\w -]", "").Replace(' ', '-')), StringComparer.OrdinalIgnoreCase));
+    }
 
     private static string Read(string page) => File.ReadAllText(Repository.At(page));
 }

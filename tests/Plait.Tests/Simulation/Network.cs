@@ -20,7 +20,7 @@ internal sealed record Journey(int SentAt, string Interface, bool IsFeed, byte[]
 /// <summary>A ring's engines on one clock in milliseconds. One seed decides the traffic, the links' faults, the reloads and the restarts.</summary>
 internal sealed class Network
 {
-    public const int LongestDelay = 12;
+    private const int LongestDelay = 12;
 
     private readonly PriorityQueue<(int From, int To, byte[] Bytes), (int At, int Turn)> _flying = new();
     private readonly Random _random;
@@ -48,6 +48,16 @@ internal sealed class Network
 
     /// <summary>The feed's copies that have reached the listener and are neither delivered nor counted as dropped.</summary>
     public long Held { get; private set; }
+
+    /// <summary>The longest that a packet of the feed can be on its way.</summary>
+    public int Flight => Ring.Size * LongestDelay + Ring.MaxDelay;
+
+    /// <summary>How long before a packet a restart can still affect it: a talker is heard again within reset-after.</summary>
+    public int Recovery => Ring.ResetAfter + 2 * Flight;
+
+    /// <summary>Whether a node restarted during a packet's flight, or up to so long before it.</summary>
+    public bool Restarted(int node, Journey journey, int before) =>
+        Restarts.Exists(one => one.Node == node && one.At >= journey.SentAt - before && one.At <= journey.SentAt + Flight);
 
     public Network Run(int milliseconds)
     {

@@ -27,11 +27,10 @@ public class SimulationTests
     private static void CheckOrder(Network network)
     {
         (Ring ring, int firstArrival, int firstTurn) = (network.Ring, int.MaxValue, int.MaxValue);
-        int flight = ring.Size * Network.LongestDelay + Ring.MaxDelay;
         foreach (Journey journey in network.Journeys.Where(one => one is { IsFeed: true, Left: not null }).Reverse())
         {
             (int arrived, (int left, int turn)) = (journey.ArrivedAt!.Value, journey.Left!.Value);
-            if (journey.SentAt > flight && !network.Restarts.Exists(one => (one.Node == 0 || one.Node == ring.Listener) && one.At >= journey.SentAt - Ring.ResetAfter - 2 * flight && one.At <= journey.SentAt + flight))
+            if (journey.SentAt > network.Flight && !network.Restarted(0, journey, network.Recovery) && !network.Restarted(ring.Listener, journey, network.Recovery))
             {
                 Assert.InRange(left - arrived, 0, ring.Orders ? Ring.MaxDelay : 0);
                 Assert.True(!ring.Orders || turn < firstTurn || arrived - firstArrival >= Ring.MaxDelay, $"The feed's packet sent at {journey.SentAt} was passed, though it came in time.");
@@ -44,7 +43,7 @@ public class SimulationTests
     private static void Check(Network network)
     {
         Assert.Equal(0, network.Held);
-        (int listener, int flight) = (network.Ring.Listener, network.Ring.Size * Network.LongestDelay + Ring.MaxDelay);
+        int listener = network.Ring.Listener;
         foreach ((int number, Journey journey) in network.Journeys.Index())
         {
             if (!journey.IsFeed)
@@ -53,9 +52,9 @@ public class SimulationTests
                 continue;
             }
 
-            // A listener that restarts forgets what it held and passed. A talker that restarts is heard again within reset-after.
-            bool Restarted(int node, int earliest) => network.Restarts.Exists(one => one.Node == node && one.At >= journey.SentAt - earliest && one.At <= journey.SentAt + flight);
-            int least = Restarted(listener, 0) || Restarted(0, Ring.ResetAfter + 2 * flight) ? 0 : Math.Min(journey.Owed[listener], 1), most = Restarted(listener, 0) ? journey.Owed[listener] : 1;
+            // A listener that restarts forgets what it held and passed.
+            bool forgot = network.Restarted(listener, journey, 0);
+            int least = forgot || network.Restarted(0, journey, network.Recovery) ? 0 : Math.Min(journey.Owed[listener], 1), most = forgot ? journey.Owed[listener] : 1;
             Assert.True(journey.Delivered.Sum() == journey.Delivered[listener] && journey.Delivered[listener] >= least && journey.Delivered[listener] <= most,
                 $"Packet {number} of the feed, sent at {journey.SentAt}, arrived {journey.Owed[listener]} times and was delivered {journey.Delivered.Sum()} times. Restarts: {string.Join(' ', network.Restarts)}");
         }
