@@ -1,5 +1,4 @@
 using System.Runtime.InteropServices;
-using Plait.Linux;
 
 namespace Plait.Cli;
 
@@ -9,26 +8,11 @@ internal sealed class StopSignal : IDisposable
     private readonly CancellationTokenSource _source = new();
     private readonly PosixSignalRegistration[] _registrations;
 
-    public unsafe StopSignal()
-    {
-        // A shell starts background jobs with SIGINT ignored, and .NET would leave it so.
-        const int Interrupt = 2;
-        const nint Default = 0, Ignore = 1;
-        nint* action = stackalloc nint[32];
-        if (Libc.sigaction(Interrupt, null, action) == 0 && action[0] == Ignore)
-            Libc.signal(Interrupt, Default);
-        _registrations = [PosixSignalRegistration.Create(PosixSignal.SIGINT, Handle), PosixSignalRegistration.Create(PosixSignal.SIGTERM, Handle)];
-    }
+    public StopSignal() => _registrations = [Signals.Catch(Signals.Interrupt, Stop), Signals.Catch(Signals.Terminate, Stop)];
 
     public CancellationToken Token => _source.Token;
 
     public void Stop() => _source.Cancel();
 
     public void Dispose() => Array.ForEach(_registrations, registration => registration.Dispose());
-
-    private void Handle(PosixSignalContext context)
-    {
-        context.Cancel = true;
-        Stop();
-    }
 }

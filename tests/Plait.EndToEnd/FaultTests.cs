@@ -79,6 +79,15 @@ public class FaultTests : LabTest
         }
     }
 
+    [Theory]
+    [InlineData(Command.Interrupt)]
+    [InlineData(Command.Terminate)]
+    public void Signals_work_though_the_parent_ignored_them_as_nohup_does(int stop)
+    {
+        PlaitNode node = new PlaitNode(Lab, "workers: 1", [.. Lab.Host("host").Enter, "env", "--ignore-signal=HUP,INT,TERM"]).Start();
+        Assert.Equal(0, node.Process.Signal(Command.Hangup).Await("reloaded").Signal(stop).Wait(seconds: 30));
+    }
+
     [Fact]
     public void A_second_node_shares_no_socket_port_or_device()
     {

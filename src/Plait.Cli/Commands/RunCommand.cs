@@ -24,7 +24,7 @@ internal static class RunCommand
     {
         using var stop = new StopSignal();
         using var hangup = new AutoResetEvent(false);
-        using var registration = PosixSignalRegistration.Create(PosixSignal.SIGHUP, context => context.Cancel = hangup.Set());
+        using PosixSignalRegistration registration = Signals.Catch(Signals.Hangup, () => hangup.Set());
         using ServedNode? node = Start(path, log);
         if (node is null)
             return ExitCode.BadInput;
