@@ -5,6 +5,8 @@ set -euo pipefail
 cd "$(dirname "$(readlink -f "$0")")"
 unpacked=${XDG_CACHE_HOME:-$HOME/.cache}/plait-test-programs
 export DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1 MSBUILDDISABLENODEREUSE=1 PATH=$PATH:/usr/sbin:/sbin:$unpacked
+# The JIT's profiling costs short runs more time than it wins.
+export DOTNET_TieredPGO=0
 
 # optional COMMAND...: without what it provides some tests skip, which CI does not allow.
 optional() { "$@" || [[ -z ${CI:-} ]]; }
@@ -25,6 +27,12 @@ install_programs() {
     optional prepare_linux_peer
 }
 
+# The build runs the analyzers, the style rules and the nullable checks, with warnings as errors.
+# It, the installs and the native build each keep about one core busy, so they run beside the other steps.
+trap wait EXIT
+dotnet build --configuration Release &
+building=$!
+
 optional tests/install.sh shellcheck gcc
 if command -v shellcheck >/dev/null; then
     shellcheck --external-sources plait test.sh .ci/run bench/*.sh tests/*.sh src/Plait.Cli/Help/Shells/*.bash \
@@ -33,13 +41,9 @@ else
     echo "test.sh: skipping shellcheck, which is not installed" >&2
 fi
 
-# The installs and the native build each keep about one core busy, so they run beside the other steps.
 install_programs &
 installing=$!
-trap wait EXIT
-
-# The build runs the analyzers, the style rules and the nullable checks, with warnings as errors.
-dotnet build --configuration Release
+wait "$building"
 ./plait --version &
 publishing=$!
 dotnet format whitespace . --folder --exclude artifacts --verify-no-changes

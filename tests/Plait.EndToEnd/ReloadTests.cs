@@ -5,7 +5,6 @@ using System.Text.RegularExpressions;
 
 namespace Plait.EndToEnd;
 
-[Collection(nameof(Alone))]
 public class ReloadTests : LabTest
 {
     [Fact]

@@ -9,7 +9,7 @@ namespace Plait.EndToEnd;
 /// <summary>Starts the longest classes first, so that none is left to run by itself at the end.</summary>
 public sealed class SlowFirst : ITestCollectionOrderer
 {
-    private static readonly string[] Slow = [nameof(TrafficTests), nameof(WireTests), nameof(EthernetTests), nameof(PathMtuTests)];
+    private static readonly string[] Slow = [nameof(TrafficTests), nameof(WireTests), nameof(EthernetTests), nameof(PathMtuTests), nameof(ReloadTests)];
 
     public IReadOnlyCollection<TTestCollection> OrderTestCollections<TTestCollection>(IReadOnlyCollection<TTestCollection> testCollections)
         where TTestCollection : ITestCollection =>
