@@ -45,11 +45,17 @@ internal sealed class ControlTarget : ITarget, IDisposable
         client.Connect(_listener.LocalEndPoint!);
         using var stream = new NetworkStream(_listener.Accept(), ownsSocket: true);
         client.Send(input);
-        client.Shutdown(SocketShutdown.Send);
+
+        // A command must start while its client is still there, or it would end at once.
+        if (!input.Contains((byte)'\n'))
+            client.Shutdown(SocketShutdown.Send);
         try
         {
-            if (Request.ReadAsync(stream).GetAwaiter().GetResult() is { } request)
-                new Commands(_node).AnswerAsync(request, stream).GetAwaiter().GetResult();
+            if (Request.ReadAsync(stream).GetAwaiter().GetResult() is not { } request)
+                return;
+            Task answer = new Commands(_node).AnswerAsync(request, stream);
+            client.Shutdown(SocketShutdown.Send);
+            answer.GetAwaiter().GetResult();
         }
         catch (Exception e) when (e is OperationCanceledException or EndOfStreamException)
         {
