@@ -27,23 +27,25 @@ install_programs() {
     optional prepare_linux_peer
 }
 
-# The build runs the analyzers, the style rules and the nullable checks, with warnings as errors.
-# It, the installs and the native build each keep about one core busy, so they run beside the other steps.
-trap wait EXIT
-dotnet build --configuration Release &
-building=$!
+check_scripts() {
+    optional tests/install.sh shellcheck
+    if command -v shellcheck >/dev/null; then
+        shellcheck --external-sources plait test.sh .ci/run bench/*.sh tests/*.sh src/Plait.Cli/Help/Shells/*.bash \
+            packaging/deb.sh packaging/debian/p* packaging/systemd/{plait-generator,link-socket}
+    else
+        echo "test.sh: skipping shellcheck, which is not installed" >&2
+    fi
+}
 
-optional tests/install.sh shellcheck gcc
-if command -v shellcheck >/dev/null; then
-    shellcheck --external-sources plait test.sh .ci/run bench/*.sh tests/*.sh src/Plait.Cli/Help/Shells/*.bash \
-        packaging/deb.sh packaging/debian/p* packaging/systemd/{plait-generator,link-socket}
-else
-    echo "test.sh: skipping shellcheck, which is not installed" >&2
-fi
+optional tests/install.sh gcc
 
-install_programs &
+# The installs and the native build each keep about one core busy, so they run beside the other steps.
+{ check_scripts; install_programs; } &
 installing=$!
-wait "$building"
+trap wait EXIT
+
+# The build runs the analyzers, the style rules and the nullable checks, with warnings as errors.
+dotnet build --configuration Release
 ./plait --version &
 publishing=$!
 dotnet format whitespace . --folder --exclude artifacts --verify-no-changes
