@@ -19,7 +19,9 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
     public bool IsUnderWay => _handshake is not null;
 
     /// <summary>Anyone can forge a hint, so all that it does is bring a handshake forward, once a second at most.</summary>
-    public void Hint(TimeSpan now)
+    /// <param name="now">The time.</param>
+    /// <param name="isBusy">Whether this node has so many handshakes that the hint may be stale, or the answer unread.</param>
+    public void Hint(TimeSpan now, bool isBusy)
     {
         // A hello is repeated, not replaced: the answers to two handshakes would come to one port, and spoil each other.
         if (_handshake is { HasHeard: false } && now >= _hintsFrom)
@@ -27,7 +29,7 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
             _hintsFrom = now + BetweenHints / 4;
             _lastFlight.ForEach(datagram => host.Call(secure.Tunnel, datagram));
         }
-        else if (_handshake is { HasHeard: true } && now - _heardAt >= Stalled)
+        else if (_handshake is { HasHeard: true } && now - _heardAt >= Stalled && !isBusy)
         {
             Dispose();
         }

@@ -18,14 +18,16 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
 
     // One for each address. A finished one stays for a while, in case its last flight was lost.
     private readonly Dictionary<(SecureTunnel Secure, Address Peer), Attempt> _attempts = [];
-    private readonly Dictionary<SecureTunnel, (Address Peer, TimeSpan At)> _lastCookies = [];
+
+    // Who last got a cookie. It gets no hint until then: a busy node may take long to read its next hello, and a hint would have it start again.
+    private readonly Dictionary<SecureTunnel, (Address Peer, TimeSpan Until)> _lastCookies = [];
 
     public bool IsBusy => _attempts.Values.Any(attempt => !attempt.Handshake.IsFinished);
 
     /// <summary>Whether this peer has a session that works, or seems to be making one.</summary>
     public bool Knows(SecureTunnel secure, Address peer, TimeSpan now) =>
         secure.Inbound.GetValueOrDefault(peer) is { Current.IsDoubted: false } || _attempts.GetValueOrDefault((secure, peer)) is { Handshake.IsFinished: false }
-        || (_lastCookies.TryGetValue(secure, out var last) && last.Peer == peer && now - last.At < Grace);
+        || (_lastCookies.TryGetValue(secure, out var last) && last.Peer == peer && now < last.Until);
 
     public Drop? Take(SecureTunnel secure, Address peer, ushort port, ReadOnlySpan<byte> datagram, TimeSpan now)
     {
@@ -101,11 +103,12 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
         {
             List<byte[]> request = handshake.TakeOutput();
             handshake.Dispose();
-            _lastCookies[secure] = (peer, now);
+            _lastCookies[secure] = (peer, now + (request.Count == 0 ? Grace : Client.LongestHandshake));
             request.ForEach(datagram => host.Answer(secure.Tunnel, peer, port, datagram));
             return request.Count == 0 ? Drop.BadRecord : null;
         }
 
+        _lastCookies[secure] = (peer, now + Grace);
         Forget(secure, peer);
         Proceed(secure, peer, _attempts[(secure, peer)] = new Attempt(handshake, random, port, now), wasFinished: false, now);
         return null;
