@@ -6,6 +6,9 @@ namespace Plait.Dtls.Handshakes;
 /// <summary>Keeps a sending tunnel in a session. A new one is always finished before the old is let go.</summary>
 internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcomes, IDtlsHost host) : IDisposable
 {
+    /// <summary>From this many handshakes on, silence may only mean that one end has not yet read what the other sent.</summary>
+    public const int Crowd = 32;
+
     public static readonly TimeSpan LongestHandshake = TimeSpan.FromSeconds(30);
 
     private static readonly TimeSpan LongestUnanswered = TimeSpan.FromSeconds(8), BetweenHints = TimeSpan.FromSeconds(1), Stalled = TimeSpan.FromSeconds(1.5);
@@ -18,10 +21,10 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
 
     public bool IsUnderWay => _handshake is not null;
 
+    public bool IsAnswered => _handshake is { HasHeard: true };
+
     /// <summary>Anyone can forge a hint, so all that it does is bring a handshake forward, once a second at most.</summary>
-    /// <param name="now">The time.</param>
-    /// <param name="isBusy">Whether this node has so many handshakes that the hint may be stale, or the answer unread.</param>
-    public void Hint(TimeSpan now, bool isBusy)
+    public void Hint(TimeSpan now, bool isInCrowd)
     {
         // A hello is repeated, not replaced: the answers to two handshakes would come to one port, and spoil each other.
         if (_handshake is { HasHeard: false } && now >= _hintsFrom)
@@ -29,7 +32,7 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
             _hintsFrom = now + BetweenHints / 4;
             _lastFlight.ForEach(datagram => host.Call(secure.Tunnel, datagram));
         }
-        else if (_handshake is { HasHeard: true } && now - _heardAt >= Stalled && !isBusy)
+        else if (IsAnswered && now - _heardAt >= Stalled && !isInCrowd)
         {
             Dispose();
         }

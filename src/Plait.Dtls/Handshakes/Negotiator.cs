@@ -30,7 +30,7 @@ internal sealed class Negotiator : IDisposable
     private DtlsTable _table;
     private ILookup<(Address Local, Address Remote, ushort Port), Client>? _byEnds;
     private TimeSpan _sweepAt = TimeSpan.MinValue;
-    private bool _isBusy;
+    private bool _hasCrowd;
 
     /// <summary>Throws a <see cref="DtlsException"/> if a tunnel's key files cannot be used.</summary>
     public Negotiator(DtlsTable table, DropCounters drops, IDtlsHost host, TimeSpan now)
@@ -136,7 +136,8 @@ internal sealed class Negotiator : IDisposable
             calls += client.IsUnderWay ? 1 : 0;
         }
 
-        _isBusy = calls >= MostStarts;
+        // Calls to dead peers are always under way, and cost nothing.
+        _hasCrowd = _clients.Values.Count(client => client.IsAnswered) >= Client.Crowd;
         _server.Run(now);
         Sweep(now);
         _outcomes.FreeWithdrawn();
@@ -206,7 +207,7 @@ internal sealed class Negotiator : IDisposable
             if (secure.Tunnel.IsRemoved)
                 reason = Drop.UnknownSource;
             else if (datagram.SequenceEqual(Hint))
-                Array.ForEach([.. ByEnds[(tunnel.Local, peer, tunnel.Port)]], client => client.Hint(now, _isBusy));
+                Array.ForEach([.. ByEnds[(tunnel.Local, peer, tunnel.Port)]], client => client.Hint(now, _hasCrowd));
             else if (!datagram.IsEmpty)
                 reason = tunnel.Receives ? _server.Take(secure, peer, caller.Port, datagram, now) : Drop.UnknownSource;
 

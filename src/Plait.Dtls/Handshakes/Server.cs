@@ -12,6 +12,8 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
 {
     public const int MostHandshakes = 1024, MostSessions = 16384;
 
+    private const int MostHellos = 4 * MostHandshakes;
+
     private static readonly TimeSpan Grace = TimeSpan.FromSeconds(2), CookieLife = TimeSpan.FromSeconds(30), LongestSession = TimeSpan.FromDays(1);
 
     private readonly byte[] _secret = RandomNumberGenerator.GetBytes(32);
@@ -19,15 +21,15 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
     // One for each address. A finished one stays for a while, in case its last flight was lost.
     private readonly Dictionary<(SecureTunnel Secure, Address Peer), Attempt> _attempts = [];
 
-    // Who last got a cookie. It gets no hint until then: a busy node may take long to read its next hello, and a hint would have it start again.
-    private readonly Dictionary<SecureTunnel, (Address Peer, TimeSpan Until)> _lastCookies = [];
+    // When each peer last said hello. Anyone can forge that, so the table is bounded, and all that it does is hold hints back.
+    private readonly Dictionary<(SecureTunnel Secure, Address Peer), TimeSpan> _hellos = [];
 
     public bool IsBusy => _attempts.Values.Any(attempt => !attempt.Handshake.IsFinished);
 
-    /// <summary>Whether this peer has a session that works, or seems to be making one.</summary>
+    /// <summary>Whether this peer has a session that works, or seems to be making one. In a crowd, its next hello may wait long to be read.</summary>
     public bool Knows(SecureTunnel secure, Address peer, TimeSpan now) =>
         secure.Inbound.GetValueOrDefault(peer) is { Current.IsDoubted: false } || _attempts.GetValueOrDefault((secure, peer)) is { Handshake.IsFinished: false }
-        || (_lastCookies.TryGetValue(secure, out var last) && last.Peer == peer && now < last.Until);
+        || (_hellos.TryGetValue((secure, peer), out TimeSpan at) && now - at < (_attempts.Count >= Client.Crowd ? Client.LongestHandshake : Grace));
 
     public Drop? Take(SecureTunnel secure, Address peer, ushort port, ReadOnlySpan<byte> datagram, TimeSpan now)
     {
@@ -65,6 +67,12 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
     /// </summary>
     public void Expire(DtlsTable table, TimeSpan now)
     {
+        foreach (((SecureTunnel, Address) key, TimeSpan at) in _hellos)
+        {
+            if (now - at >= Client.LongestHandshake)
+                _hellos.Remove(key);
+        }
+
         foreach (SecureTunnel secure in table.All)
         {
             foreach ((Address peer, Inbound inbound) in secure.Inbound)
@@ -83,7 +91,7 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
     public void Abandon(IReadOnlySet<SecureTunnel> tunnels)
     {
         Array.ForEach([.. _attempts.Keys.Where(key => tunnels.Contains(key.Secure))], key => Forget(key.Secure, key.Peer));
-        Array.ForEach([.. tunnels], secure => _lastCookies.Remove(secure));
+        Array.ForEach([.. _hellos.Keys.Where(key => tunnels.Contains(key.Secure))], key => _hellos.Remove(key));
     }
 
     public void Dispose() => Array.ForEach([.. _attempts.Keys], key => Forget(key.Secure, key.Peer));
@@ -98,17 +106,17 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
         if ((_attempts.Count == MostHandshakes && !_attempts.ContainsKey((secure, peer))) || (secure.Inbound.Count >= MostSessions && !secure.Inbound.ContainsKey(peer)))
             return Drop.HandshakeLimit;
 
+        if (_hellos.Count < MostHellos || _hellos.ContainsKey((secure, peer)))
+            _hellos[(secure, peer)] = now;
         var handshake = new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.Room, [Cookie(0), Cookie(1)]);
         if (!handshake.TryAccept(hello))
         {
             List<byte[]> request = handshake.TakeOutput();
             handshake.Dispose();
-            _lastCookies[secure] = (peer, now + (request.Count == 0 ? Grace : Client.LongestHandshake));
             request.ForEach(datagram => host.Answer(secure.Tunnel, peer, port, datagram));
             return request.Count == 0 ? Drop.BadRecord : null;
         }
 
-        _lastCookies[secure] = (peer, now + Grace);
         Forget(secure, peer);
         Proceed(secure, peer, _attempts[(secure, peer)] = new Attempt(handshake, random, port, now), wasFinished: false, now);
         return null;

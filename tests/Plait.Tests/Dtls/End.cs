@@ -15,26 +15,30 @@ internal sealed class End : IDtlsHost, IDisposable
 
     private readonly Negotiator _negotiator;
 
-    public End(int host, string dtls, string direction, IEgress? egress = null)
+    public End(int host, string dtls, string direction, IEgress? egress = null, string[]? remotes = null)
     {
         DtlsTable? table = null;
+        IEnumerable<string> secured = (remotes ?? [$"198.18.0.{3 - host}"]).Select(
+            (remote, at) => $"far{(at == 0 ? "" : at)}: {{local: 198.18.0.{host}, remote: {remote}, direction: {direction}, dtls: {dtls}}}");
         Rig = Rig.Of(
             $$$"""
             version: 1
             tunnels:
-              far: {local: 198.18.0.{{{host}}}, remote: 198.18.0.{{{3 - host}}}, direction: {{{direction}}}, dtls: {{{dtls}}}}
+              {{{string.Join("\n  ", secured)}}}
               plain: {local: 198.18.0.{{{host}}}, remote: 198.18.0.9}
             labels: [{{{(direction == "send" ? "{label: 100, from: plain, via: {tunnel: far, labels: 100}}" : "{label: 100, via: {tunnel: plain, labels: 100}}")}}}]
             """,
             egress,
             (tables, drops, own) => new Opener(table = new DtlsTable(tables), 0, drops, own));
-        Secure = table![0];
+        (Table, Secure) = (table!, table![0]);
         Sealer = new Sealer(table, 0, Rig.Counters);
         Rig.BeforeSending = (batch, lane) => lane.Tunnel != 0 || Sealer.TrySeal(batch, lane);
         _negotiator = new Negotiator(table, Rig.Counters, this, default);
     }
 
     public Rig Rig { get; }
+
+    public DtlsTable Table { get; }
 
     public SecureTunnel Secure { get; }
 
@@ -54,10 +58,10 @@ internal sealed class End : IDtlsHost, IDisposable
 
     public void Run(TimeSpan now) => _negotiator.Run(Rig.Forwarder.Now = now);
 
-    public void Hear(ushort port, byte[] datagram, TimeSpan now)
+    public void Hear(ushort port, byte[] datagram, TimeSpan now, int tunnel = 0)
     {
         if (port == CallingPort)
-            _negotiator.TakeAnswer(Secure.Tunnel, datagram, now);
+            _negotiator.TakeAnswer(Table[tunnel].Tunnel, datagram, now);
         else
             Rig.From("far", datagram, sourcePort: CallingPort);
     }

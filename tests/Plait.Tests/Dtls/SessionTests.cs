@@ -268,25 +268,6 @@ public sealed class SessionTests : IDisposable
         Assert.Equal(7, _server.Open(Wait(0.1).Seal(7)));
     }
 
-    [Theory]
-    [InlineData(5, 0)]
-    [InlineData(31, 1)]
-    public void A_client_that_has_its_cookie_gets_no_hint_while_its_handshake_may_last(int seconds, int hints)
-    {
-        Connect("psk");
-        _ends.Add(_server = new End(2, _pki.Psk(), "receive"));
-        _server.Run(_now);
-        _server.Outbox.Clear();
-        _server.Hear(6636, _fromClient[0], _now);
-        _server.Run(_now);
-        Assert.Equal(End.CallingPort, Assert.Single(_server.Outbox).Port);
-
-        _server.Run(_now += TimeSpan.FromSeconds(seconds));
-        Assert.Null(_server.Open(_client.Seal(1)));
-        _server.Run(_now);
-        Assert.Equal(hints, _server.Outbox.Count(one => one.Port == 6636));
-    }
-
     [Fact]
     [Requirement("DTLS-7", "DTLS-8")]
     public void Nothing_unauthenticated_ends_a_session_and_a_hello_with_no_cookie_gets_a_smaller_answer()
