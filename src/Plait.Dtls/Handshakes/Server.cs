@@ -98,7 +98,7 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
 
     private Drop? Begin(SecureTunnel secure, Address peer, ushort port, ReadOnlySpan<byte> hello, string random, TimeSpan now)
     {
-        // A cookie shows that the sender hears this address and port, and costs no state (RFC 6347 section 4.2.1).
+        // A cookie shows that the sender hears this address and port, and is checked with no state (RFC 6347 section 4.2.1).
         byte[] Cookie(int age) => HMACSHA256.HashData(_secret, Encoding.UTF8.GetBytes($"{secure.Tunnel.Settings.Name} {peer} {port} {now.Ticks / CookieLife.Ticks - age}"))[..16];
 
         if (_attempts.Count == MostHandshakes && _attempts.FirstOrDefault(one => one.Value.Handshake.IsFinished) is { Value: not null, Key: var done })

@@ -15,15 +15,16 @@ public sealed class CrowdTests : IDisposable
     [InlineData(0, 1, 0)]
     [InlineData(31, 3, 2)]
     [InlineData(32, 29, 0)]
-    [InlineData(32, 31, 2)]
+    [InlineData(32, 30, 2)]
     public void A_server_holds_hints_back_after_each_peers_hello_and_for_longer_in_a_crowd(int others, int seconds, int hints)
     {
         End hub = Add(2, "receive", "198.18.1.0/24");
-        Greet(hub, "198.18.1.201", flights: 1);
-        Greet(hub, "198.18.1.202", flights: 1);
+        Greet(hub, "198.18.1.201", flights: 1, Start);
+        Greet(hub, "198.18.1.202", flights: 1, Start);
         for (int other = 1; other <= others; other++)
-            Greet(hub, $"198.18.1.{other}", flights: 2);
+            Greet(hub, $"198.18.1.{other}", flights: 3, Start + TimeSpan.FromSeconds(1));
 
+        Assert.Equal(others, hub.Secure.Finished);
         Assert.Equal(hints, Hints(hub, Start + TimeSpan.FromSeconds(seconds), "198.18.1.201", "198.18.1.202"));
     }
 
@@ -93,18 +94,18 @@ public sealed class CrowdTests : IDisposable
         return _ends[^1];
     }
 
-    /// <summary>Carries a new client's first flights to the hub, and the answers back.</summary>
-    private void Greet(End hub, string peer, int flights)
+    /// <summary>Carries a new client's first flights to the hub, and the answers back. The third ends the handshake, so the hub has nothing left to resend.</summary>
+    private void Greet(End hub, string peer, int flights, TimeSpan now)
     {
         End client = Add(1, "send", "198.18.0.2");
-        hub.Run(Start);
-        client.Run(Start);
+        hub.Run(now);
+        client.Run(now);
         for (int flight = 0; flight < flights; flight++)
         {
             client.Outbox.ForEach(one => hub.Rig.From("far", one.Bytes, source: peer, sourcePort: End.CallingPort));
             client.Outbox.Clear();
-            hub.Run(Start);
-            hub.Outbox.ForEach(one => client.Hear(one.Port, one.Bytes, Start));
+            hub.Run(now);
+            hub.Outbox.ForEach(one => client.Hear(one.Port, one.Bytes, now));
             hub.Outbox.Clear();
         }
     }
