@@ -6,7 +6,7 @@ namespace Plait.Fuzz;
 /// <summary>A reflector's messages, whose type is the step's kind; kind 0 is bytes as they are. Nothing may be left once the session has long gone.</summary>
 internal sealed class BgpTarget : ITarget
 {
-    private readonly Client _client = new();
+    private Client? _idle;
 
     public IEnumerable<byte[]> Seeds => new byte[][][]
     {
@@ -18,15 +18,18 @@ internal sealed class BgpTarget : ITarget
 
     public void Run(byte[] input)
     {
-        _ = input is [1, ..] ? _client.Connect() : _client.Establish();
+        // An input that throws leaves its session open, so the next must not wait for that one to connect.
+        (Client client, _idle) = (_idle ?? new Client(), null);
+        _ = input is [1, ..] ? client.Connect() : client.Establish();
         foreach ((int kind, byte[] body) in Script.Steps(input).Take(64))
-            _client.Take(kind % 8 == 0 ? body : Message(kind % 8, body)).Wait(kind / 64 * 0.2);
+            client.Take(kind % 8 == 0 ? body : Message(kind % 8, body)).Wait(kind / 64 * 0.2);
 
-        _client.Verdicts();
-        _client.Rig.FromHost(Ip.V4.Udp()).FromHost(Ip.V6.Udp()).Sent.Clear();
-        _client.First.Lost("the input has ended", _client.Now);
-        _client.Wait(3600).Wait(3600).Sent();
-        Assert.Empty(_client.Verdicts());
-        Assert.Empty(_client.Tunnels);
+        client.Verdicts();
+        client.Rig.FromHost(Ip.V4.Udp()).FromHost(Ip.V6.Udp()).Sent.Clear();
+        client.First.Lost("the input has ended", client.Now);
+        client.Wait(3600).Wait(3600).Sent();
+        Assert.Empty(client.Verdicts());
+        Assert.Empty(client.Tunnels);
+        _idle = client;
     }
 }
