@@ -31,7 +31,7 @@ internal sealed class Worker(int index, string name) : IDisposable
 
     public DropCounters Drops { get; } = new();
 
-    /// <summary>The managed memory that its threads have ever allocated. Forwarding does not move it.</summary>
+    /// <summary>The managed memory that its batches and errands have ever allocated. Forwarding does not move it.</summary>
     public long AllocatedBytes => Volatile.Read(ref _allocatedBytes);
 
     /// <summary>From its next batch on.</summary>
@@ -97,10 +97,12 @@ internal sealed class Worker(int index, string name) : IDisposable
 
     private void Run(bool polls)
     {
-        for (long before = _allocatedBytes; !_stops;)
+        while (!_stops)
         {
-            Volatile.Write(ref _allocatedBytes, before + GC.GetAllocatedBytesForCurrentThread());
             int ready = Station!.Wait(polls);
+
+            // Counted from the wake-up: a background collection can charge a sleeping thread for the unused rest of its 8 KB block.
+            long before = GC.GetAllocatedBytesForCurrentThread();
             Interlocked.Increment(ref _epoch);
             Drops.Witness = _witness;
             if (Station.Work(ready))
@@ -111,6 +113,7 @@ internal sealed class Worker(int index, string name) : IDisposable
                 _done.Release();
             }
 
+            Volatile.Write(ref _allocatedBytes, _allocatedBytes + GC.GetAllocatedBytesForCurrentThread() - before);
             Volatile.Write(ref _epoch, _epoch + 1);
         }
     }
