@@ -16,6 +16,9 @@ internal abstract class Adjacency(bool takesLabels, bool takesIp)
 
     public bool IsUp => _downReason is null;
 
+    /// <summary>Whether it is probed, and has never answered. It then ranks below those that have.</summary>
+    public bool IsUnanswered { get; set; }
+
     /// <summary>The most bytes, labels included, that cross in one piece.</summary>
     public int Room { get => _room; protected set => _room = value; }
 

@@ -8,7 +8,7 @@ internal sealed class Upkeep(Installation node, ILogger log)
 {
     /// <summary>Whether anything waits on time. An idle node has no timer.</summary>
     public bool NeedsTicks => Current.Members.WatchesAny || Current.Tunnels.PathMtus.AnyLearned
-        || Current.Interfaces.Any(one => one.Interface.Settings is { CarriesFrames: true } or { Netns: not null } || one.Problem is not null);
+        || DeviceKeeper.NeedsTicks(Current);
 
     private Generation Current => node.Current;
 
@@ -33,16 +33,7 @@ internal sealed class Upkeep(Installation node, ILogger log)
         TendInterfaces();
     }
 
-    public void TendInterfaces(Predicate<int>? touched = null)
-    {
-        node.Devices.Mend(Current.Interfaces, touched ?? (_ => false));
-        foreach (AttachedInterface attached in Current.Interfaces)
-        {
-            if (attached.Interface.Settings.CarriesFrames)
-                attached.Tend();
-            attached.ReportFaults(log);
-        }
-    }
+    public void TendInterfaces(Predicate<int>? touched = null) => node.Devices.Tend(Current, touched ?? (_ => false));
 
     /// <summary>Returns when to be called again at the latest.</summary>
     public TimeSpan? RunProtocols() => new[] { node.Bgp?.Run(), node.Dtls?.Run(), Current.Overlay?.Run(Clock.Now) }.Min();

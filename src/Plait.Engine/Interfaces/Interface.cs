@@ -27,6 +27,11 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
     /// <summary>Those of the file. Where routes are learned too, this is a table apart, which never changes.</summary>
     public PrefixTable StaticRoutes { get => field ?? Routes; private set; }
 
+    /// <summary>Why its device carries nothing, in words; null while it is up. The control thread sets it.</summary>
+    public string? DownReason { get; set; }
+
+    public bool IsUp => DownReason is null;
+
     public Pseudowire? Pseudowire { get; set; }
 
     /// <summary>From packets to the DetNet services that take them here, if any do. It comes before the routes and the pseudowire.</summary>

@@ -6,16 +6,17 @@ using Plait.Wire;
 namespace Plait.Linux.Netlink;
 
 /// <summary>A link. <c>IsUp</c> means that it has a carrier too.</summary>
-internal sealed record Link(int Index, string Name, int Mtu, bool IsUp, long SentPackets, long SentDropped, MacAddress Mac);
-
-/// <summary>The kernel's answer to a route lookup. <c>Mtu</c> is 0 unless the route has one of its own, set or learned.</summary>
-internal readonly record struct KernelRoute(bool IsLocal, int Link, int Mtu, int PrefixLength, int Metric);
+internal sealed record Link(int Index, string Name, int Mtu, bool IsUp, long SentPackets, long SentDropped, MacAddress Mac)
+{
+    /// <summary>The kind of its root queueing discipline, such as <c>tbf</c>.</summary>
+    public string Qdisc { get; init; } = "";
+}
 
 /// <summary>The links, addresses and routes of one namespace, through rtnetlink(7).</summary>
-internal sealed class RouteNetlink : IDisposable
+internal sealed partial class RouteNetlink : IDisposable
 {
     private const ushort NewLink = 16, GetLink = 18, NewAddress = 20, DeleteAddress = 21, NewRoute = 24, DeleteRoute = 25, GetRoute = 26, GetNeighbor = 30, NewQdisc = 36;
-    private const ushort LinkAddress = 1, LinkName = 3, LinkMtu = 4, LinkQueueLength = 13, LinkInfo = 18, LinkStatistics = 23, LinkFamilies = 26, LinkNamespace = 28;
+    private const ushort LinkAddress = 1, LinkName = 3, LinkMtu = 4, LinkQdisc = 6, LinkQueueLength = 13, LinkInfo = 18, LinkStatistics = 23, LinkFamilies = 26, LinkNamespace = 28;
     private const ushort RouteDestination = 1, RouteSource = 2, RouteLink = 4, RouteGateway = 5, RouteMetric = 6, RouteMetrics = 8, RouteMultipath = 9;
     private const byte MainTable = 254, LocalTable = 255, StaticProtocol = 4, LinkScope = 253, UnicastType = 1, LocalType = 2;
     private const uint Up = 1, Carrier = 0x10000;
@@ -102,35 +103,6 @@ internal sealed class RouteNetlink : IDisposable
         }),
         $"add the route {prefix}");
 
-    /// <summary>Where the kernel would send a packet; null if nowhere.</summary>
-    /// <param name="destination">The packet's destination.</param>
-    /// <param name="source">Its source, which policy rules may look at.</param>
-    /// <param name="link">If not 0, only routes over this link count.</param>
-    /// <param name="tableEntry">Describe the matching entry, with its prefix length and metric, in place of the path.</param>
-    public KernelRoute? Lookup(Address destination, Address? source = null, int link = 0, bool tableEntry = false)
-    {
-        const uint FibMatch = 0x2000;
-        const ushort MtuMetric = 2;
-        var header = new RouteHeader(Family(destination), (byte)destination.BitCount, (byte)(source?.BitCount ?? 0), Flags: tableEntry ? FibMatch : 0);
-        NetlinkWriter request = new NetlinkWriter().Start(GetRoute, 0, header).Add(RouteDestination, destination).Add(RouteLink, link);
-        if (source is { } from)
-            request.Add(RouteSource, from);
-
-        KernelRoute? route = null;
-        _socket.Exchange(request, answer =>
-        {
-            RouteHeader found = MemoryMarshal.Read<RouteHeader>(answer);
-            ReadOnlySpan<byte> attributes = answer[RouteHeader.Size..];
-            route = new KernelRoute(
-                found.Type == LocalType,
-                AttributeHeader.FindInt(attributes, RouteLink),
-                AttributeHeader.FindInt(AttributeHeader.Find(attributes, RouteMetrics), MtuMetric),
-                found.DestinationLength,
-                AttributeHeader.FindInt(attributes, RouteMetric));
-        });
-        return route;
-    }
-
     public void Dispose() => _socket.Dispose();
 
     private static byte Family(Address address) => (byte)SocketAddress.Family(address.IsV6);
@@ -180,7 +152,10 @@ internal sealed class RouteNetlink : IDisposable
             ReadOnlySpan<byte> attributes = answer[LinkHeader.Size..];
             ReadOnlySpan<long> statistics = MemoryMarshal.Cast<byte, long>(AttributeHeader.Find(attributes, LinkStatistics));
             string name = Encoding.UTF8.GetString(AttributeHeader.Find(attributes, LinkName).TrimEnd((byte)0));
-            links.Add(new Link(header.Index, name, AttributeHeader.FindInt(attributes, LinkMtu), (header.Flags & Carrier) != 0, statistics[1], statistics[7], FindMac(attributes, LinkAddress)));
+            links.Add(new Link(header.Index, name, AttributeHeader.FindInt(attributes, LinkMtu), (header.Flags & Carrier) != 0, statistics[1], statistics[7], FindMac(attributes, LinkAddress))
+            {
+                Qdisc = Encoding.UTF8.GetString(AttributeHeader.Find(attributes, LinkQdisc).TrimEnd((byte)0)),
+            });
         });
         return links;
     }

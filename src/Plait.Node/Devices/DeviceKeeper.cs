@@ -15,6 +15,10 @@ internal sealed class DeviceKeeper(ControlThread control, Crew crew, ILogger log
     /// <summary>The devices made in the node's own namespace, which are no way to a far end.</summary>
     public IReadOnlySet<int> OwnLinks => _ownLinks;
 
+    /// <summary>Whether any interface must be looked at each second, with no news from the kernel.</summary>
+    public static bool NeedsTicks(Generation current) =>
+        current.Interfaces.Any(one => one.Interface.Settings is { CarriesFrames: true } or { Netns: not null } || one.Problem is not null);
+
     public KernelDevice Open(DevicePlan plan)
     {
         var device = KernelDevice.Open(plan, Drops);
@@ -60,6 +64,18 @@ internal sealed class DeviceKeeper(ControlThread control, Crew crew, ILogger log
                 if (e.Message != attached.Problem)
                     log.InterfaceBroken(attached.Problem = e.Message);
             }
+        }
+    }
+
+    /// <summary>Mends the interfaces, follows their links, and logs what has changed.</summary>
+    public void Tend(Generation current, Predicate<int> touched)
+    {
+        Mend(current.Interfaces, touched);
+        foreach (AttachedInterface attached in current.Interfaces)
+        {
+            if (attached.Interface.Settings.CarriesFrames)
+                attached.Tend();
+            attached.ReportFaults(log);
         }
     }
 

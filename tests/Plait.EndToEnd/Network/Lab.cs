@@ -18,8 +18,8 @@ internal sealed class Lab : IDisposable
         Command.Check("chmod", "1777", Folder);
     }
 
-    /// <summary>The program under test, built if need be.</summary>
-    public static string Plait { get; } = Build();
+    /// <summary>The program under test, built if need be. The variable PLAIT names another, such as a quicker build for the .NET runtime.</summary>
+    public static string Plait { get; } = Environment.GetEnvironmentVariable("PLAIT") ?? Build();
 
     /// <summary>The words that run a program as a user with no privileges.</summary>
     public static string[] AsOrdinaryUser => Environment.IsPrivilegedProcess ? ["setpriv", "--reuid", "65534", "--regid", "65534", "--clear-groups"] : ["env"];
