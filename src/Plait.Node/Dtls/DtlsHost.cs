@@ -14,6 +14,8 @@ namespace Plait.Node.Dtls;
 /// <summary>Gives the handshakes their sockets, and tells the tunnels and the log what came of them. It runs on the control thread.</summary>
 internal sealed class DtlsHost : IDtlsHost, IDisposable
 {
+    private static readonly TimeSpan BetweenLooks = TimeSpan.FromMilliseconds(250);
+
     private readonly Epoll _answers = new();
     private readonly SendBatch _message = new();
     private readonly PinnedBuffer _sent = new(2048);
@@ -24,6 +26,9 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
     private readonly ConditionalWeakTable<SecureTunnel, StrongBox<Quiet>> _quiet = [];
     private Generation _current = null!;
     private Dictionary<(Address, ushort), Listener> _listeners = [];
+    private TimeSpan _socketsDueAt;
+
+    // The socket that each tunnel has in the epoll, by the tunnel's index.
     private readonly Dictionary<int, UdpSocket> _watched = [];
 
     public DtlsHost(Generation first, DropCounters drops, Action awaitWorkers, ILogger log)
@@ -79,13 +84,14 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
 
     public void Remove(Tunnel learned)
     {
-        if (_watched.Remove(learned.Index, out UdpSocket? socket))
-            _answers.Remove(socket.Number);
+        Unwatch(learned.Index);
         _negotiator.Remove(learned);
     }
 
     public TimeSpan Run()
     {
+        FollowSockets();
+
         // Answers come first, and more of them than handshakes are started, so that those under way do not time out.
         for (int rounds = 0; rounds < 4 && ReadAnswers() == Epoll.MaxEvents; rounds++)
             continue;
@@ -103,7 +109,7 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
 
     public void Answer(Tunnel tunnel, Address peer, ushort port, byte[] datagram)
     {
-        Prepare(new SocketAddress(peer, port), datagram).SetSource(tunnel.Settings.Local, _current.Senders[tunnel.Index].Link);
+        Prepare(new SocketAddress(peer, port), datagram).SetSource(tunnel.Settings.Local, LinkToward(tunnel, peer));
         _message.Send(_listeners[(tunnel.Settings.Local, tunnel.Settings.Port)].Sockets[0].Socket);
     }
 
@@ -134,13 +140,47 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
         _listeners = next.Listeners.Values.Where(one => one.Key.Member is null).ToDictionary(one => (one.Key.Local, one.Key.Port));
     }
 
-    // The socket changes with the tunnel's link, and the old one leaves the set as it is closed.
+    // A tunnel that only receives is bound to no link. One that sends to the same peer is, if a route into the node covers it.
+    private int LinkToward(Tunnel tunnel, Address peer)
+    {
+        int link = _current.Senders[tunnel.Index].Link;
+        foreach (Tunnel sending in _current.Tables.SendingTo(tunnel.Settings.Local, peer, tunnel.Settings.RemotePort))
+            link = link != 0 ? link : _current.Senders[sending.Index].Link;
+        return link;
+    }
+
+    // A server's close_notify comes outside any handshake, so a new socket cannot wait for the next call.
+    private void FollowSockets()
+    {
+        if (Clock.Now < _socketsDueAt)
+            return;
+        _socketsDueAt = Clock.Now + BetweenLooks;
+        foreach (SecureTunnel secure in _current.Dtls!.All)
+            Watch(_current.Senders[secure.Tunnel.Index]);
+    }
+
+    // The socket changes with the tunnel's link. The old one may stay open, and come back.
     private UdpSocket? Watch(TunnelSender sender)
     {
+        int index = sender.Tunnel.Index;
         UdpSocket? socket = sender.Calls?.Sockets[0];
-        if (socket is not null && _watched.GetValueOrDefault(sender.Tunnel.Index) != socket)
-            _answers.Add((_watched[sender.Tunnel.Index] = socket).Number, sender.Tunnel.Index);
+        if (socket == _watched.GetValueOrDefault(index))
+            return socket;
+
+        Unwatch(index);
+        if (socket is not null)
+        {
+            _answers.Add(socket.Number, index);
+            _watched[index] = socket;
+        }
+
         return socket;
+    }
+
+    private void Unwatch(int tunnel)
+    {
+        if (_watched.Remove(tunnel, out UdpSocket? socket))
+            _answers.Remove(socket.Number);
     }
 
     private int ReadAnswers()
@@ -149,9 +189,10 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
         for (int i = 0; i < ready; i++)
         {
             // A failed read has only taken an ICMP error, which proves nothing.
-            TunnelSender sender = _current.Senders[_answers.Token(i)];
-            for (int turns = 0; turns < 8 && sender.Calls!.Sockets[0].Read(_received) is { Value: > 0 and var length }; turns++)
-                _negotiator.TakeAnswer(sender.Tunnel, _received.AsSpan(0, length), Clock.Now);
+            Tunnel tunnel = _current.Senders[_answers.Token(i)].Tunnel;
+            UdpSocket socket = _watched[tunnel.Index];
+            for (int turns = 0; turns < 8 && socket.Read(_received) is { Value: > 0 and var length }; turns++)
+                _negotiator.TakeAnswer(tunnel, _received.AsSpan(0, length), Clock.Now);
         }
 
         return ready;
