@@ -5,7 +5,10 @@ using Plait.Engine.Tunnels;
 namespace Plait.Config;
 
 /// <summary>Returns what makes a set of PEM files unusable, and warns of the rest. That takes OpenSSL.</summary>
-internal delegate string? CertificateCheck(DtlsSettings settings, Action<string> warn);
+/// <param name="settings">The files.</param>
+/// <param name="roles">The parts in a handshake that the tunnels with these files play.</param>
+/// <param name="warn">Takes the key whose file is at fault, and the message.</param>
+internal delegate string? CertificateCheck(DtlsSettings settings, DtlsRoles roles, Action<string, string> warn);
 
 /// <summary>A file's description of a node, which is null if any of the diagnostics is an error.</summary>
 internal sealed record ConfigFile(NodeConfig? Config, IReadOnlyList<Diagnostic> Diagnostics)
@@ -25,7 +28,10 @@ internal sealed record ConfigFile(NodeConfig? Config, IReadOnlyList<Diagnostic> 
 
     private static ConfigFile Read(Value? root, string path, Diagnostics diagnostics, CertificateCheck? vetCertificates)
     {
-        NodeConfig? config = root is { } value ? NodeSection.Read(value, path, new DtlsSection(path, vetCertificates)) : null;
+        var dtls = new DtlsSection(path);
+        NodeConfig? config = root is { } value ? NodeSection.Read(value, path, dtls) : null;
+        if (vetCertificates is not null)
+            dtls.Vet(vetCertificates, config?.Tunnels.Concat(config.Node.Bgp?.Templates ?? []) ?? []);
         return new ConfigFile(diagnostics.ErrorCount == 0 ? config : null, diagnostics.InFileOrder());
     }
 }

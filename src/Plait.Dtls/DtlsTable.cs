@@ -23,6 +23,12 @@ internal sealed class DtlsTable(Tables tables, Func<Tunnel, SecureTunnel?>? kept
     /// <summary>The tunnels whose key files are needed, or will be.</summary>
     public IEnumerable<Tunnel> Keyed => tables.Planned.Where(tunnel => tunnel.Settings.Dtls is not null);
 
+    /// <summary>What learned tunnels are made from, if they have DTLS.</summary>
+    public Tunnel? Template => Array.Find(tables.Templates, template => template.Settings.Dtls is not null);
+
+    /// <summary>The <see cref="SecureTunnel.KeyStamp"/> of the template, which holds even while no tunnel is learned.</summary>
+    public string? TemplateKeyStamp { get; set; }
+
     /// <summary>Each with its tunnel in these tables, which it does not have itself until the reload is through.</summary>
     public IEnumerable<(Tunnel Tunnel, SecureTunnel Secure)> Pairs => tables.AllTunnels.Where(tunnel => tunnel.Settings.Dtls is not null).Select(tunnel => (tunnel, this[tunnel.Index]));
 

@@ -24,6 +24,9 @@ internal sealed class SecureTunnel(Tunnel tunnel)
 
     public Session? Outbound { get => _outbound; set => _outbound = value; }
 
+    /// <summary>When the client is next to start a handshake.</summary>
+    public TimeSpan RenewsAt { get; set; } = TimeSpan.MinValue;
+
     /// <summary>By the sender's address alone, since its port is entropy (RFC 7510 section 6).</summary>
     public ConcurrentDictionary<Address, Inbound> Inbound { get; } = new(concurrencyLevel: 1, capacity: 1);
 

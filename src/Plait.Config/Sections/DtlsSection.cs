@@ -4,7 +4,7 @@ using Plait.Engine.Tunnels;
 namespace Plait.Config.Sections;
 
 /// <summary>Reads a tunnel's <c>dtls</c>, and looks at the files that it names. No message quotes their contents.</summary>
-internal sealed class DtlsSection(string configFile, CertificateCheck? vetCertificates)
+internal sealed class DtlsSection(string configFile)
 {
     public static readonly Keys Keys = new("dtls", ["psk-identity", "psk-file", "certificate", "key", "ca", "peer-name", "crl", "renew"]);
 
@@ -16,7 +16,7 @@ internal sealed class DtlsSection(string configFile, CertificateCheck? vetCertif
 
     // Thousands of tunnels may name one file.
     private readonly Dictionary<(string Path, string Key), string?> _faults = [];
-    private readonly HashSet<string> _vetted = [];
+    private readonly Dictionary<DtlsSettings, (DtlsSettings Settings, Value Whole, Section Section)> _firstUses = [];
 
     public DtlsSettings? Read(Value? value)
     {
@@ -40,17 +40,26 @@ internal sealed class DtlsSection(string configFile, CertificateCheck? vetCertif
                 Crl = ReadFile(section["crl"]),
                 PeerName = ReadPeerName(section.Required("peer-name", "east.example.net")),
             };
-            if (given.Diagnostics.ErrorCount == errors && !section.HasRefusedKey && _vetted.Add(string.Join('\0', settings.Files))
-                && vetCertificates?.Invoke(settings, section["certificate"]!.Value.Warn) is { } fault)
-            {
-                given.Error(fault);
-            }
-
+            if (given.Diagnostics.ErrorCount == errors && !section.HasRefusedKey)
+                _firstUses.TryAdd(settings.OfFilesAlone(), (settings, given, section));
             return settings;
         }
 
         ofCertificates?.Error("a tunnel has a shared key or certificates; keep one of the two");
         return settings with { PskIdentity = ReadIdentity(section.Required("psk-identity", "NAME")), PskFile = ReadFile(section.Required("psk-file", "tunnel.key")) ?? "" };
+    }
+
+    /// <summary>Has each set of PEM files checked, once it is known which way its tunnels go.</summary>
+    public void Vet(CertificateCheck check, IEnumerable<TunnelSettings> tunnels)
+    {
+        ILookup<DtlsSettings, TunnelSettings> users = tunnels.Where(tunnel => tunnel.Dtls is not null).ToLookup(tunnel => tunnel.Dtls!.OfFilesAlone());
+        foreach ((DtlsSettings files, (DtlsSettings settings, Value whole, Section section)) in _firstUses)
+        {
+            DtlsRoles roles = (users[files].Any(tunnel => tunnel.Sends) ? DtlsRoles.Client : DtlsRoles.None)
+                | (users[files].Any(tunnel => tunnel.Receives) ? DtlsRoles.Server : DtlsRoles.None);
+            if (check(settings, roles, (key, message) => (section[key] ?? whole).Warn(message)) is { } fault)
+                whole.Error(fault);
+        }
     }
 
     public static void WarnIfShared(Value at, string path, StreamReader file)

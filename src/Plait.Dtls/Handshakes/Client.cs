@@ -14,7 +14,7 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
     private static readonly TimeSpan LongestUnanswered = TimeSpan.FromSeconds(8), BetweenHints = TimeSpan.FromSeconds(1), Stalled = TimeSpan.FromSeconds(1.5);
 
     private Handshake? _handshake;
-    private TimeSpan _dueAt = TimeSpan.MinValue, _startedAt, _heardAt, _hintsFrom = TimeSpan.MinValue;
+    private TimeSpan _startedAt, _heardAt, _hintsFrom = TimeSpan.MinValue;
     private List<byte[]> _lastFlight = [];
     private int _failures;
     private bool _isHinted;
@@ -44,19 +44,40 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
     public void Rekey()
     {
         Dispose();
-        (_dueAt, _failures) = (TimeSpan.MinValue, 0);
+        secure.RenewsAt = TimeSpan.MinValue;
+        _failures = 0;
     }
 
-    /// <summary>For when <c>renew</c> may have become shorter.</summary>
+    /// <summary>For after a reload, which may have shortened <c>renew</c>, or mended what made handshakes fail.</summary>
     public void Reschedule()
     {
-        if (_failures == 0 && secure.Outbound?.StartedAt + secure.Settings.Renew is { } due && due < _dueAt)
-            _dueAt = due;
+        if (_failures > 0)
+            secure.RenewsAt = TimeSpan.MinValue;
+        else if (secure.Outbound?.StartedAt + secure.Settings.Renew is { } due && due < secure.RenewsAt)
+            secure.RenewsAt = due;
+    }
+
+    /// <summary>Stops sending with the session. A new one is tried for at once.</summary>
+    public void EndSession()
+    {
+        Replace(null);
+        secure.RenewsAt = TimeSpan.MinValue;
     }
 
     /// <summary>Returns whether the session is new.</summary>
     public bool Take(ReadOnlySpan<byte> datagram, TimeSpan now)
     {
+        if (CloseNotify.IsSealedAlert(datagram))
+        {
+            if (secure.Outbound?.CloseNotify.IsProvedBy(datagram) == true)
+            {
+                host.Ended(secure.Tunnel, "the peer has ended this end's session");
+                EndSession();
+            }
+
+            return false;
+        }
+
         _heardAt = now;
         _handshake?.Take(datagram);
         return _handshake is not null && Proceed(now);
@@ -67,7 +88,8 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
         if (secure.Outbound is { } ended && (ended.IsOver(now) || ended.IsSpent))
             Replace(null);
 
-        bool hinted = _isHinted && now >= _hintsFrom, due = hinted || now >= _dueAt || (_failures == 0 && secure.Outbound is null or { IsWorn: true });
+        bool hinted = _isHinted && now >= _hintsFrom;
+        bool due = hinted || now >= secure.RenewsAt || (_failures == 0 && secure.Outbound is null or { IsWorn: true });
         if (_handshake is null && due && mayStart && host.CanCall(secure.Tunnel))
         {
             (_handshake, _startedAt, _isHinted) = (new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.Room), now, false);
@@ -116,7 +138,8 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
 
         // An end that has a newer certificate by then gets to show it before the old one ends the session.
         TimeSpan life = session.EndsAt - now is { } left && left < 2 * secure.Settings.Renew ? TimeSpan.FromTicks(Math.Max(left.Ticks / 2, TimeSpan.TicksPerSecond)) : secure.Settings.Renew;
-        (_failures, _dueAt) = (0, now + life);
+        _failures = 0;
+        secure.RenewsAt = now + life;
         return true;
     }
 
@@ -124,7 +147,7 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
     private void BackOff(TimeSpan now, bool wasRefused)
     {
         Dispose();
-        _dueAt = now + TimeSpan.FromSeconds(wasRefused ? Math.Min(60, Math.Pow(2, _failures)) : 1);
+        secure.RenewsAt = now + TimeSpan.FromSeconds(wasRefused ? Math.Min(60, Math.Pow(2, _failures)) : 1);
         _failures++;
     }
 

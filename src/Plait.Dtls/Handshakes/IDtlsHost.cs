@@ -21,6 +21,9 @@ internal interface IDtlsHost
     /// <summary>A handshake has failed.</summary>
     void Failed(Tunnel tunnel, string why);
 
+    /// <summary>Sessions have ended before their time. This is said once for each tunnel and cause.</summary>
+    void Ended(Tunnel tunnel, string why);
+
     /// <summary>Key files have changed, and cannot be used. This is said once for each change.</summary>
     void KeysRefused(Tunnel tunnel, string why);
 

@@ -24,6 +24,7 @@ internal sealed class Negotiator : IDisposable
     private readonly KeyRing _keys;
     private readonly Outcomes _outcomes;
     private readonly Server _server;
+    private readonly Review _review;
     private readonly Dictionary<SecureTunnel, Client> _clients = [];
     private readonly HashSet<(SecureTunnel, Address)> _hinted = [];
     private readonly List<SecureTunnel> _newcomers = [];
@@ -48,6 +49,7 @@ internal sealed class Negotiator : IDisposable
 
         // Only now is OpenSSL known to be there. Without it the runtime's random numbers end the process.
         _server = new Server(_keys, _outcomes, host);
+        _review = new Review(_keys, _server, _clients, host);
         Adopt(table, now);
     }
 
@@ -80,18 +82,39 @@ internal sealed class Negotiator : IDisposable
         List<Tunnel> rekeyed = [];
         _keys.Keep(table.Keyed);
         _table = table;
+        if (table.Template is { } template)
+        {
+            _keys.For(template, now);
+            table.TemplateKeyStamp = _keys.StampOf(template);
+        }
+
+        ILookup<string, Address> refused = _server.Refused();
         foreach ((Tunnel tunnel, SecureTunnel secure) in table.Pairs)
         {
             _keys.For(secure.Tunnel = tunnel, now);
+            bool isRekeyed = secure.KeyStamp is not null && secure.KeyStamp != _keys.StampOf(tunnel);
             if (secure.KeyStamp is null)
                 Open(secure);
-            else if (secure.KeyStamp != _keys.StampOf(tunnel) && stopped.Add(secure))
-                rekeyed.Add(Rekey(secure, now));
+            if (isRekeyed)
+            {
+                Rekey(secure, now);
+                stopped.Add(secure);
+                rekeyed.Add(tunnel);
+            }
+
+            // Whatever the reload has mended, a peer that was refused cannot know of it.
+            foreach (Address peer in refused[tunnel.Settings.Name].Union(isRekeyed ? secure.Inbound.Keys : []))
+            {
+                if (tunnel.Settings.Receives && tunnel.Settings.Remote.Covers(Prefix.Host(peer)))
+                    _host.Answer(tunnel, peer, tunnel.Settings.RemotePort, Hint);
+            }
+
             secure.KeyStamp = _keys.StampOf(tunnel);
             _clients.GetValueOrDefault(secure)?.Reschedule();
         }
 
         _server.Abandon(stopped);
+        _review.Request();
         _byEnds = null;
         return rekeyed;
     }
@@ -140,6 +163,7 @@ internal sealed class Negotiator : IDisposable
         _hasCrowd = _clients.Values.Count(client => client.IsAnswered) >= Client.Crowd;
         _server.Run(now);
         Sweep(now);
+        more |= _review.Run(_table, now);
         _outcomes.FreeWithdrawn();
         return more ? now : now + (calls > 0 || _server.IsBusy ? Soon : Later);
     }
@@ -163,14 +187,11 @@ internal sealed class Negotiator : IDisposable
     }
 
     // The old sessions serve meanwhile, since the far end may be given its new keys a little later.
-    private Tunnel Rekey(SecureTunnel secure, TimeSpan now)
+    private void Rekey(SecureTunnel secure, TimeSpan now)
     {
         foreach (Session session in secure.Sessions)
             session.RetiresAt ??= now + OldKeysLife;
         _clients.GetValueOrDefault(secure)?.Rekey();
-        foreach (Address peer in secure.Inbound.Keys)
-            _host.Answer(secure.Tunnel, peer, secure.Tunnel.Settings.RemotePort, Hint);
-        return secure.Tunnel;
     }
 
     private void Close(SecureTunnel secure)
@@ -188,6 +209,7 @@ internal sealed class Negotiator : IDisposable
             return;
 
         _sweepAt = now + Later;
+        _keys.FollowLists(now);
         _server.Expire(_table, now);
         _hinted.Clear();
         foreach (SecureTunnel secure in _newcomers)
@@ -223,7 +245,9 @@ internal sealed class Negotiator : IDisposable
 
     private void SendHint(SecureTunnel secure, Address peer, TimeSpan now)
     {
-        if (secure.Tunnel.Settings.Receives && !_server.Knows(secure, peer, now) && _hinted.Add((secure, peer)))
-            _host.Answer(secure.Tunnel, peer, secure.Tunnel.Settings.RemotePort, Hint);
+        if (!secure.Tunnel.Settings.Receives || _server.Knows(secure, peer, now) || !_hinted.Add((secure, peer)))
+            return;
+        _server.SendClosure(secure, peer);
+        _host.Answer(secure.Tunnel, peer, secure.Tunnel.Settings.RemotePort, Hint);
     }
 }

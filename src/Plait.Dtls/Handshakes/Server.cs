@@ -16,6 +16,9 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
 
     private static readonly TimeSpan Grace = TimeSpan.FromSeconds(2), CookieLife = TimeSpan.FromSeconds(30), LongestSession = TimeSpan.FromDays(1);
 
+    // Twice the longest wait of a client that is refused.
+    private static readonly TimeSpan Memory = TimeSpan.FromMinutes(2);
+
     private readonly byte[] _secret = RandomNumberGenerator.GetBytes(32);
 
     // One for each address. A finished one stays for a while, in case its last flight was lost.
@@ -23,6 +26,12 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
 
     // When each peer last said hello. Anyone can forge that, so the table is bounded, and all that it does is hold hints back.
     private readonly Dictionary<(SecureTunnel Secure, Address Peer), TimeSpan> _hellos = [];
+
+    // Whose last handshake failed, and when. By the tunnel's name, since a reload may replace the tunnel.
+    private readonly Dictionary<(string Tunnel, Address Peer), TimeSpan> _refused = [];
+
+    // The alerts that ended each peer's sessions, in case they were lost.
+    private readonly Dictionary<(SecureTunnel Secure, Address Peer), Closure> _closures = [];
 
     public bool IsBusy => _attempts.Values.Any(attempt => !attempt.Handshake.IsFinished);
 
@@ -56,9 +65,36 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
             }
 
             if (!attempt.Handshake.IsFinished)
+            {
                 outcomes.Fail(secure, Failures.WentSilent, now);
+                NoteRefusal(secure, peer, now);
+            }
+
             Forget(secure, peer);
         }
+    }
+
+    /// <summary>The peers whose last handshake has failed of late, by the tunnel's name. They are waiting to try again.</summary>
+    public ILookup<string, Address> Refused() => _refused.Keys.ToLookup(key => key.Tunnel, key => key.Peer);
+
+    /// <summary>Ends a peer's sessions, and tells it, so that it does not go on sending in vain.</summary>
+    public void EndSessions(SecureTunnel secure, Address peer, TimeSpan now)
+    {
+        Inbound inbound = secure.Inbound[peer];
+        Session[] sessions = inbound.Previous is null ? [inbound.Current] : [inbound.Current, inbound.Previous];
+        _closures[(secure, peer)] = new Closure([.. sessions.Select(session => (session.ClientPort, session.CloseNotify.Seal()))], now);
+        Replace(secure, peer, null);
+        SendClosure(secure, peer);
+    }
+
+    /// <summary>Ends the session that a renewal has replaced, without its grace.</summary>
+    public void EndPrevious(SecureTunnel secure, Address peer) => Replace(secure, peer, new Inbound(secure.Inbound[peer].Current));
+
+    /// <summary>Sends the alerts of <see cref="EndSessions"/>, if this peer has had any of late.</summary>
+    public void SendClosure(SecureTunnel secure, Address peer)
+    {
+        foreach ((ushort port, byte[] alert) in _closures.GetValueOrDefault((secure, peer))?.Alerts ?? [])
+            host.Answer(secure.Tunnel, peer, port, alert);
     }
 
     /// <summary>
@@ -67,22 +103,20 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
     /// </summary>
     public void Expire(DtlsTable table, TimeSpan now)
     {
-        foreach (((SecureTunnel, Address) key, TimeSpan at) in _hellos)
-        {
-            if (now - at >= Client.LongestHandshake)
-                _hellos.Remove(key);
-        }
-
+        RemoveWhere(_hellos, at => now - at >= Client.LongestHandshake);
+        RemoveWhere(_refused, at => now - at >= Memory);
+        RemoveWhere(_closures, closure => now - closure.At >= Memory);
         foreach (SecureTunnel secure in table.All)
         {
             foreach ((Address peer, Inbound inbound) in secure.Inbound)
             {
-                if (inbound.Current.IsOver(now) || (!secure.Tunnel.Settings.Remote.IsHost && now - inbound.Current.StartedAt > LongestSession + secure.Settings.Renew))
-                    Replace(secure, peer, null);
+                bool isLeftOver = !secure.Tunnel.Settings.Remote.IsHost && now - inbound.Current.StartedAt > LongestSession + secure.Settings.Renew;
+                if (inbound.Current.IsOver(now) || isLeftOver)
+                    EndSessions(secure, peer, now);
                 else if (inbound is { Current.IsUsed: false, Previous.IsActive: true } && !inbound.Previous.IsOver(now))
                     (inbound.Previous.IsActive, secure.Inbound[peer]) = (false, inbound with { PreviousUntil = now + Grace });
                 else if (inbound.Previous is not null && inbound.PreviousUntil <= now)
-                    Replace(secure, peer, new Inbound(inbound.Current));
+                    EndPrevious(secure, peer);
             }
         }
     }
@@ -95,6 +129,16 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
     }
 
     public void Dispose() => Array.ForEach([.. _attempts.Keys], key => Forget(key.Secure, key.Peer));
+
+    private static void RemoveWhere<TKey, TValue>(Dictionary<TKey, TValue> table, Func<TValue, bool> isOld)
+        where TKey : notnull
+    {
+        foreach ((TKey key, TValue value) in table)
+        {
+            if (isOld(value))
+                table.Remove(key);
+        }
+    }
 
     private Drop? Begin(SecureTunnel secure, Address peer, ushort port, ReadOnlySpan<byte> hello, string random, TimeSpan now)
     {
@@ -143,9 +187,18 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
         else if (!wasFinished && attempt.Handshake is { IsFinished: true } or { Failure: not null })
         {
             if (outcomes.Conclude(secure, attempt.Handshake, now) is { } session)
-                Replace(secure, peer, new Inbound(session, inbound is { Current.IsUsed: false, Previous: { } inUse } ? inUse : inbound?.Current, now + Grace));
+            {
+                session.ClientPort = attempt.Port;
+                _refused.Remove((secure.Tunnel.Settings.Name, peer));
+                _closures.Remove((secure, peer));
+                Session? inUse = inbound is { Current.IsUsed: false, Previous: { } previous } ? previous : inbound?.Current;
+                Replace(secure, peer, new Inbound(session, inUse, now + Grace));
+            }
             else
+            {
+                NoteRefusal(secure, peer, now);
                 Forget(secure, peer);
+            }
         }
 
         output.ForEach(datagram => host.Answer(secure.Tunnel, peer, attempt.Port, datagram));
@@ -164,11 +217,20 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
         host.Changed(secure);
     }
 
+    private void NoteRefusal(SecureTunnel secure, Address peer, TimeSpan now)
+    {
+        (string, Address) key = (secure.Tunnel.Settings.Name, peer);
+        if (_refused.Count < MostSessions || _refused.ContainsKey(key))
+            _refused[key] = now;
+    }
+
     private void Forget(SecureTunnel secure, Address peer)
     {
         if (_attempts.Remove((secure, peer), out Attempt? attempt))
             attempt.Handshake.Dispose();
     }
+
+    private sealed record Closure((ushort Port, byte[] Bytes)[] Alerts, TimeSpan At);
 
     private sealed record Attempt(Handshake Handshake, string Random, ushort Port, TimeSpan StartedAt);
 }

@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using System.Text;
+using Plait.Dtls.Checks;
 using Plait.Engine.Tunnels;
 using static Plait.Dtls.OpenSsl.LibCrypto;
 using static Plait.Dtls.OpenSsl.LibSsl;
@@ -19,6 +20,24 @@ internal sealed unsafe class Credentials : IDisposable
     private Credentials(nint context) => Context = context;
 
     public nint Context { get; }
+
+    /// <summary>The authorities and the revocation lists.</summary>
+    public nint Store => SSL_CTX_get_cert_store(Context);
+
+    /// <summary>This end's certificate.</summary>
+    public nint Certificate => SSL_CTX_get0_certificate(Context);
+
+    /// <summary>The certificates that follow it in its file.</summary>
+    public nint[] Intermediates
+    {
+        get
+        {
+            const int GetChainCertificates = 115;
+            nint chain = 0;
+            _ = SSL_CTX_ctrl(Context, GetChainCertificates, 0, (nint)(&chain));
+            return Items(chain);
+        }
+    }
 
     public byte[] Identity { get; private set; } = [];
 
@@ -48,14 +67,16 @@ internal sealed unsafe class Credentials : IDisposable
         }
     }
 
-    /// <summary>What OpenSSL finds wrong with these files. Null also where there is no OpenSSL to ask. What only a peer would refuse is a warning.</summary>
-    public static string? Vet(DtlsSettings settings, Action<string> warn)
+    /// <summary>What makes these files unusable. Null also where there is no OpenSSL to ask. What would fail a handshake is a warning.</summary>
+    public static string? Vet(DtlsSettings settings, DtlsRoles roles, Action<string, string> warn)
     {
+        if (!NativeLibrary.TryLoad(LibSsl.Library, out _))
+            return null;
         try
         {
-            using Credentials? credentials = NativeLibrary.TryLoad(LibSsl.Library, out _) ? Load(settings) : null;
-            if (credentials is not null && SSL_CTX_get0_certificate(credentials.Context) is not 0 and var certificate)
-                Inspect(certificate, settings.Certificate!, warn);
+            using Credentials credentials = Load(settings);
+            new OwnChainCheck(credentials, settings, warn).Run(roles);
+            new TrustCheck(credentials, settings, warn).Run(roles);
             return null;
         }
         catch (DtlsException e)
@@ -64,18 +85,15 @@ internal sealed unsafe class Credentials : IDisposable
         }
     }
 
-    public void Dispose() => SSL_CTX_free(Context);
-
-    private static void Inspect(nint certificate, string path, Action<string> warn)
+    /// <summary>A context with the suites for certificates, and no files.</summary>
+    public static Credentials Blank()
     {
-        const int AlternativeNames = 85;
-        if (X509_cmp_current_time(X509_get0_notAfter(certificate)) < 0)
-            warn($"{path} has expired, so peers will refuse it; renew it");
-        if (X509_cmp_current_time(X509_get0_notBefore(certificate)) > 0)
-            warn($"{path} is not valid yet, so peers will refuse it; check the clocks here and where it was issued");
-        if (X509_get_ext_by_NID(certificate, AlternativeNames, -1) < 0)
-            warn($"{path} has no subject alternative name, so it matches no peer-name; issue it with '-addext subjectAltName=DNS:NAME'");
+        var credentials = new Credentials(SSL_CTX_new(DTLS_method()));
+        credentials.Restrict(CertificateSuites);
+        return credentials;
     }
+
+    public void Dispose() => SSL_CTX_free(Context);
 
     private static void Check(bool works, string what)
     {
@@ -116,10 +134,12 @@ internal sealed unsafe class Credentials : IDisposable
 
     private void LoadCertificates(DtlsSettings settings)
     {
-        const int VerifyPeer = 1, FailWithoutCertificate = 2, CheckCrl = 4;
+        const int CheckCrl = 4, CheckWholeChain = 8;
         SSL_CTX_set_default_passwd_cb(Context, &NoPassword);
-        SSL_CTX_set_verify(Context, VerifyPeer | FailWithoutCertificate, 0);
-        Check(SSL_CTX_use_certificate_chain_file(Context, settings.Certificate!) == 1, $"{settings.Certificate} must hold a certificate in PEM form");
+        SSL_CTX_set_verify(Context, Verification.RequiresCertificate, &Verification.ForHandshake);
+        Check(
+            SSL_CTX_use_certificate_chain_file(Context, settings.Certificate!) == 1,
+            $"{settings.Certificate} must hold a certificate in PEM form, whose key and signature are strong enough for OpenSSL");
         Check(
             SSL_CTX_use_PrivateKey_file(Context, settings.Key!, Pem) == 1 && SSL_CTX_check_private_key(Context) == 1,
             $"{settings.Key} must hold that certificate's private key, in PEM form and with no password");
@@ -127,9 +147,9 @@ internal sealed unsafe class Credentials : IDisposable
         if (settings.Crl is null)
             return;
 
-        nint store = SSL_CTX_get_cert_store(Context);
         Check(
-            X509_load_crl_file(X509_STORE_add_lookup(store, X509_LOOKUP_file()), settings.Crl, Pem) > 0 && X509_STORE_set_flags(store, CheckCrl) == 1,
+            X509_load_crl_file(X509_STORE_add_lookup(Store, X509_LOOKUP_file()), settings.Crl, Pem) > 0
+                && X509_STORE_set_flags(Store, CheckCrl | CheckWholeChain) == 1,
             $"{settings.Crl} must hold a revocation list in PEM form");
     }
 }

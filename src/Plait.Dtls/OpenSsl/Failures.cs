@@ -10,13 +10,14 @@ internal static class Failures
     public const string Reflected = "this node's own handshake came back to it; check that remote is not this host, and that nothing reflects its packets";
     public const string WentSilent = "the peer stopped answering in the middle of the handshake";
 
-    public static string Explain(long verifyResult, string reason, DtlsSettings settings)
+    public static string Explain(VerifyError error, string reason, DtlsSettings settings)
     {
-        const long WrongHost = 62, WrongAddress = 64;
-        if (verifyResult is WrongHost or WrongAddress)
+        if (error is VerifyError.HostnameMismatch or VerifyError.IpAddressMismatch)
             return $"the peer's certificate has the wrong name: {settings.PeerName} is not among its alternative names";
-        if (verifyResult != 0)
-            return $"the peer's certificate is refused: {LibCrypto.Text(LibCrypto.X509_verify_cert_error_string(verifyResult))}";
+        if (error.IsOfList())
+            return $"the peer's certificate cannot be checked against {settings.Crl}: {error.Describe()}";
+        if (error != VerifyError.Ok)
+            return $"the peer's certificate is refused: {error.Describe()}";
 
         return reason.Split("alert ") switch
         {
@@ -24,6 +25,7 @@ internal static class Failures
             [_, "unknown psk identity"] or ["psk identity not found"] => "the two ends have different values of psk-identity",
             ["no shared cipher"] => "the two ends have no cipher suite in common; both need a shared key, or both certificates",
             [_, "handshake failure"] => "the peer refused this end: handshake failure; both need a shared key, or both certificates",
+            [_, "certificate expired"] => "the peer refused this end: certificate expired; if none has, the peer's crl has run out",
             [_, var alert] => $"the peer refused this end: {alert}",
             _ => $"the handshake failed: {reason}",
         };

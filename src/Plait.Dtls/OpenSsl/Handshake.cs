@@ -119,14 +119,18 @@ internal sealed unsafe class Handshake : IDisposable
     /// </summary>
     public Session MakeSession(int threads, TimeSpan now)
     {
-        RecordCipher cipher = KeyBlock.ClientCipher(_ssl, threads);
-        cipher.NonceOffset = _lastSealed.Nonce - _lastSealed.Number;
+        RecordCipher cipher = KeyBlock.Cipher(_ssl, ofClient: true, threads);
+        RecordCipher ofServer = KeyBlock.Cipher(_ssl, ofClient: false, threads: 1);
+        (IsClient ? cipher : ofServer).NonceOffset = _lastSealed.Nonce - _lastSealed.Number;
+        nint chain = SSL_get0_verified_chain(_ssl);
         return new Session(cipher, IsClient ? (long)(_lastSealed.Number % RecordHeader.Epoch1) + 1 : null)
         {
             Suite = Text(SSL_CIPHER_get_name(SSL_get_current_cipher(_ssl))),
             Peer = _settings.PeerName ?? _settings.PskIdentity!,
             StartedAt = now,
-            EndsAt = now + new[] { SSL_get0_peer_certificate(_ssl), SSL_get_certificate(_ssl) }.Min(ValidFor),
+            EndsAt = now + Items(chain).Append(SSL_get_certificate(_ssl)).Min(ValidFor),
+            PeerChain = chain == 0 ? null : new PeerChain(chain, Credentials),
+            CloseNotify = new CloseNotify(ofServer),
         };
     }
 
@@ -182,7 +186,7 @@ internal sealed unsafe class Handshake : IDisposable
             int result = SSL_do_handshake(_ssl);
             IsFinished = result == 1;
             if (!IsFinished && SSL_get_error(_ssl, result) != WantsToRead)
-                Failure = Failures.Explain(SSL_get_verify_result(_ssl), LastError(), _settings);
+                Failure = Failures.Explain((VerifyError)SSL_get_verify_result(_ssl), LastError(), _settings);
         }
 
         Collect();

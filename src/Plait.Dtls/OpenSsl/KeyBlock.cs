@@ -10,15 +10,15 @@ internal static unsafe class KeyBlock
 {
     private const int TlsPrf = 1021, GcmMode = 6, RandomSize = 32, SecretSize = 48;
 
-    /// <summary>The client's key is the only one needed, since data flows one way.</summary>
-    public static RecordCipher ClientCipher(nint ssl, int threads)
+    /// <summary>The cipher of what the client writes, which is the data, or of what the server does.</summary>
+    public static RecordCipher Cipher(nint ssl, bool ofClient, int threads)
     {
         nint suite = SSL_get_current_cipher(ssl), cipher = EVP_CIPHER_fetch(0, OBJ_nid2sn(SSL_CIPHER_get_cipher_nid(suite)), 0);
         if (cipher == 0)
             throw new DtlsException($"OpenSSL has no cipher for the suite ({LastError()})");
 
         int keySize = EVP_CIPHER_get_key_length(cipher), saltSize = EVP_CIPHER_get_mode(cipher) == GcmMode ? 4 : RecordCipher.NonceSize;
-        Span<byte> block = stackalloc byte[2 * keySize + saltSize];
+        Span<byte> block = stackalloc byte[2 * keySize + 2 * saltSize];
         if (!TryExpand(ssl, SSL_CIPHER_get_handshake_digest(suite), block))
         {
             EVP_CIPHER_free(cipher);
@@ -26,8 +26,9 @@ internal static unsafe class KeyBlock
         }
 
         // Pinned, so that the collector leaves no copy of it behind.
-        byte[] key = GC.AllocateArray<byte>(keySize, pinned: true), salt = block[(2 * keySize)..].ToArray();
-        block[..keySize].CopyTo(key);
+        byte[] key = GC.AllocateArray<byte>(keySize, pinned: true);
+        byte[] salt = block.Slice(2 * keySize + (ofClient ? 0 : saltSize), saltSize).ToArray();
+        block.Slice(ofClient ? 0 : keySize, keySize).CopyTo(key);
         CryptographicOperations.ZeroMemory(block);
         return new RecordCipher(cipher, key, salt, threads);
     }

@@ -2,7 +2,7 @@ using System.Runtime.InteropServices;
 
 namespace Plait.Dtls.OpenSsl;
 
-/// <summary>OpenSSL 3's ciphers, key derivation, certificates and buffers, under their own names.</summary>
+/// <summary>OpenSSL 3's ciphers, key derivation and buffers, under their own names.</summary>
 internal static unsafe partial class LibCrypto
 {
     public const string Library = "libcrypto.so.3";
@@ -12,6 +12,9 @@ internal static unsafe partial class LibCrypto
 
     [LibraryImport(Library)]
     public static partial nint BIO_new(nint method);
+
+    [LibraryImport(Library)]
+    public static partial int BIO_up_ref(nint bio);
 
     [LibraryImport(Library)]
     public static partial long BIO_ctrl(nint bio, int command, long number, nint pointer);
@@ -89,34 +92,32 @@ internal static unsafe partial class LibCrypto
     public static partial int EVP_PKEY_derive(nint context, byte* key, nuint* size);
 
     [LibraryImport(Library)]
-    public static partial nint X509_verify_cert_error_string(long error);
+    public static partial int EVP_PKEY_keygen_init(nint context);
 
     [LibraryImport(Library)]
-    public static partial nint X509_get0_notAfter(nint certificate);
+    public static partial int EVP_PKEY_CTX_set_ec_paramgen_curve_nid(nint context, int curve);
 
     [LibraryImport(Library)]
-    public static partial nint X509_get0_notBefore(nint certificate);
+    public static partial int EVP_PKEY_keygen(nint context, nint* key);
 
     [LibraryImport(Library)]
-    public static partial int X509_cmp_current_time(nint time);
+    public static partial void EVP_PKEY_free(nint key);
 
     [LibraryImport(Library)]
-    public static partial int X509_get_ext_by_NID(nint certificate, int kind, int after);
+    public static partial nint EVP_sha512();
 
     [LibraryImport(Library)]
-    public static partial int ASN1_TIME_diff(int* days, int* seconds, nint from, nint to);
+    public static partial int OPENSSL_sk_num(nint stack);
 
     [LibraryImport(Library)]
-    public static partial nint X509_LOOKUP_file();
+    public static partial nint OPENSSL_sk_value(nint stack, int index);
 
     [LibraryImport(Library)]
-    public static partial nint X509_STORE_add_lookup(nint store, nint method);
+    public static partial void OPENSSL_sk_free(nint stack);
 
-    [LibraryImport(Library, StringMarshalling = StringMarshalling.Utf8)]
-    public static partial int X509_load_crl_file(nint lookup, string path, int format);
-
-    [LibraryImport(Library)]
-    public static partial int X509_STORE_set_flags(nint store, ulong flags);
+    /// <summary>The items of a STACK_OF, which still owns them. A null stack has none.</summary>
+    public static nint[] Items(nint stack) =>
+        [.. Enumerable.Range(0, Math.Max(0, OPENSSL_sk_num(stack))).Select(index => OPENSSL_sk_value(stack, index))];
 
     public static string Text(nint text) => Marshal.PtrToStringUTF8(text) ?? "";
 

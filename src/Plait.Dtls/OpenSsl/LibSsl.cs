@@ -26,7 +26,7 @@ internal static unsafe partial class LibSsl
     public static partial int SSL_CTX_set_cipher_list(nint context, string suites);
 
     [LibraryImport(Library)]
-    public static partial void SSL_CTX_set_verify(nint context, int mode, nint callback);
+    public static partial void SSL_CTX_set_verify(nint context, int mode, delegate* unmanaged<int, nint, int> callback);
 
     [LibraryImport(Library)]
     public static partial void SSL_CTX_set_default_passwd_cb(nint context, delegate* unmanaged<byte*, int, int, nint, int> callback);
@@ -107,7 +107,22 @@ internal static unsafe partial class LibSsl
     public static partial long SSL_get_verify_result(nint ssl);
 
     [LibraryImport(Library)]
-    public static partial nint SSL_get0_peer_certificate(nint ssl);
+    public static partial nint SSL_get0_verified_chain(nint ssl);
+
+    [LibraryImport(Library)]
+    public static partial void SSL_set_verify(nint ssl, int mode, delegate* unmanaged<int, nint, int> callback);
+
+    [LibraryImport(Library)]
+    public static partial int SSL_CTX_get_security_level(nint context);
+
+    [LibraryImport(Library)]
+    public static partial int SSL_CTX_use_certificate(nint context, nint certificate);
+
+    [LibraryImport(Library)]
+    public static partial int SSL_CTX_use_PrivateKey(nint context, nint key);
+
+    [LibraryImport(Library)]
+    public static partial void SSL_CTX_set1_cert_store(nint context, nint store);
 
     [LibraryImport(Library)]
     public static partial nint SSL_get_certificate(nint ssl);

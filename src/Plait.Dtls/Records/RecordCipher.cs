@@ -27,10 +27,12 @@ internal sealed unsafe class RecordCipher(nint cipher, byte[] key, byte[] salt, 
     /// <summary>Added to a record's number to give the part of the nonce that it carries.</summary>
     public ulong NonceOffset { get; set; }
 
-    /// <summary>Fills <paramref name="record"/>, which has the size for it, with the two parts as one record of data.</summary>
-    public bool TrySeal(int thread, ulong number, ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload, Span<byte> record)
+    /// <summary>Fills <paramref name="record"/>, which has the size for it, with the two parts as one record.</summary>
+    public bool TrySeal(
+        int thread, ulong number, ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload, Span<byte> record,
+        ContentType type = ContentType.ApplicationData)
     {
-        new RecordHeader(ContentType.ApplicationData, number, record.Length - RecordHeader.Size).Write(record);
+        new RecordHeader(type, number, record.Length - RecordHeader.Size).Write(record);
         if (_start > RecordHeader.Size)
             WriteUInt64BigEndian(record[RecordHeader.Size..], number + NonceOffset);
 

@@ -1,3 +1,5 @@
+using Plait.Dtls.OpenSsl;
+
 namespace Plait.Dtls.Records;
 
 /// <summary>The keys of one finished handshake, for records from its client to its server.</summary>
@@ -24,7 +26,15 @@ internal sealed class Session(RecordCipher cipher, long? firstSequence) : IDispo
 
     public required TimeSpan StartedAt { get; init; }
 
-    /// <summary>When either end's certificate expires, which ends the session.</summary>
+    /// <summary>Null with a shared key.</summary>
+    public PeerChain? PeerChain { get; init; }
+
+    public required CloseNotify CloseNotify { get; init; }
+
+    /// <summary>At the server, the port that the client called from, and hears answers on.</summary>
+    public ushort ClientPort { get; set; }
+
+    /// <summary>When this end's certificate expires, or one in the peer's chain, which ends the session.</summary>
     public TimeSpan? EndsAt { get; init; }
 
     /// <summary>If a reload has replaced its keys, when it ends for that.</summary>
@@ -64,5 +74,10 @@ internal sealed class Session(RecordCipher cipher, long? firstSequence) : IDispo
             _failures++;
     }
 
-    public void Dispose() => Cipher.Dispose();
+    public void Dispose()
+    {
+        Cipher.Dispose();
+        CloseNotify.Dispose();
+        PeerChain?.Dispose();
+    }
 }

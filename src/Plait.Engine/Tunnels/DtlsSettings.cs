@@ -2,6 +2,15 @@ using Plait.Wire;
 
 namespace Plait.Engine.Tunnels;
 
+/// <summary>A tunnel that sends is a client, and one that receives is a server.</summary>
+[Flags]
+internal enum DtlsRoles
+{
+    None = 0,
+    Client = 1,
+    Server = 2,
+}
+
 /// <summary>What the configuration says of a tunnel's DTLS: a shared key, or certificates. Files are named by full paths.</summary>
 internal sealed record DtlsSettings
 {
@@ -30,6 +39,9 @@ internal sealed record DtlsSettings
 
     /// <summary>The suite for shared keys sends no nonce.</summary>
     public int Overhead => PskFile is null ? MaxOverhead : MaxOverhead - 8;
+
+    /// <summary>Equal for the tunnels that can share one reading of the files.</summary>
+    public DtlsSettings OfFilesAlone() => this with { PeerName = null, Renew = default };
 
     /// <summary>Null for text that breaks <see cref="KeyRule"/>. Spaces, line ends, colons and a leading 0x do no harm.</summary>
     public static byte[]? ReadKey(TextReader text)

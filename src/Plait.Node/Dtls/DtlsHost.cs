@@ -71,7 +71,11 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
         // What the workers left in the old queues is numbered for the old tables.
         Run();
         Bind(next);
-        foreach (Tunnel tunnel in _negotiator.Adopt(next.Dtls!, Clock.Now))
+
+        // The network decides how many learned tunnels there are, so they share a line.
+        IEnumerable<Tunnel> rekeyed = _negotiator.Adopt(next.Dtls!, Clock.Now)
+            .Select(tunnel => tunnel.Index < next.Tables.Tunnels.Length ? tunnel : next.Dtls!.Template!);
+        foreach (Tunnel tunnel in rekeyed.Distinct())
             _log.KeysChanged(tunnel.Settings.Name);
         foreach (SecureTunnel secure in next.Dtls!.All)
         {
@@ -120,6 +124,8 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
         if (_quiet.GetValue(_current.Dtls![tunnel.Index], _ => new StrongBox<Quiet>()).Value.TrySpeak())
             _log.DtlsFailed(tunnel.Settings.Name, why);
     }
+
+    public void Ended(Tunnel tunnel, string why) => _log.DtlsFailed(tunnel.Settings.Name, why);
 
     public void KeysRefused(Tunnel tunnel, string why) => _log.DtlsFailed(tunnel.Settings.Name, $"the changed key files are not used: {why}");
 

@@ -58,6 +58,9 @@ internal sealed class End : IDtlsHost, IDisposable
 
     public void Run(TimeSpan now) => _negotiator.Run(Rig.Forwarder.Now = now);
 
+    /// <summary>What a reload of the same file does: it reads the key files again.</summary>
+    public void Reload(TimeSpan now) => _negotiator.Adopt(Table, now);
+
     public void Hear(ushort port, byte[] datagram, TimeSpan now, int tunnel = 0)
     {
         if (port == CallingPort)
@@ -79,6 +82,8 @@ internal sealed class End : IDtlsHost, IDisposable
     }
 
     void IDtlsHost.Failed(Tunnel tunnel, string why) => Log.Add(why);
+
+    void IDtlsHost.Ended(Tunnel tunnel, string why) => Log.Add(why);
 
     void IDtlsHost.KeysRefused(Tunnel tunnel, string why) => Log.Add(why);
 
