@@ -21,25 +21,25 @@ internal static class DtlsStatus
 
         json.WriteStartArray("sessions");
         if (secure.Outbound is { } own)
-            Write(json, own, secure.Tunnel.Settings.Remote.Address, secure.Settings.Renew);
+            Write(json, own, secure.Tunnel.Settings.Remote.Address, secure.RenewsAt);
         foreach ((Address peer, Inbound inbound) in secure.Inbound)
-            Write(json, inbound.Current, peer, renew: null);
+            Write(json, inbound.Current, peer, renewsAt: null);
         json.WriteEndArray();
         json.WriteEndObject();
     }
 
-    private static void Write(Utf8JsonWriter json, Session session, Address address, TimeSpan? renew)
+    private static void Write(Utf8JsonWriter json, Session session, Address address, TimeSpan? renewsAt)
     {
         TimeSpan age = Clock.Now - session.StartedAt;
         json.WriteStartObject();
-        json.WriteString("direction", renew is null ? "receive" : "send");
+        json.WriteString("direction", renewsAt is null ? "receive" : "send");
         json.WriteString("address", address.ToString());
         json.WriteString("peer", session.Peer);
         json.WriteString("suite", session.Suite);
         json.WriteNumber("age-s", (long)age.TotalSeconds);
-        if (renew - age is { } left)
-            json.WriteNumber("renews-in-s", Math.Max(0, (long)left.TotalSeconds));
-        if (session.EndsAt - Clock.Now is { } valid)
+        if (renewsAt is { } due)
+            json.WriteNumber("renews-in-s", due > Clock.Now ? (long)(due - Clock.Now).TotalSeconds : 0);
+        if (new[] { session.EndsAt, session.RetiresAt }.Min() - Clock.Now is { } valid)
             json.WriteString("expires", valid < DateTime.MaxValue - DateTime.UtcNow ? $"{DateTime.UtcNow + valid:yyyy-MM-dd'T'HH:mm:ss'Z'}" : "9999-12-31T23:59:59Z");
         json.WriteEndObject();
     }

@@ -41,7 +41,6 @@ internal sealed class Difference
                 Add(ChangeKind.Changed, "bgp", $"the password of {next}");
         }
 
-
         foreach (string name in succession.Old.Interfaces.Concat(succession.Next.Interfaces).Select(one => one.Name).Distinct())
             CompareRoutes(name, Routes(succession.Old, name), Routes(succession.Next, name));
         Merge(Labels(succession.Old, _old), Labels(succession.Next, _next), key => $"label {key.Label}{(key.From is null ? "" : $" from {key.From}")}", _old.Action, _next.Action);
@@ -85,11 +84,21 @@ internal sealed class Difference
 
     private void CompareKeys(DtlsTable? sessions, Succession succession)
     {
-        Dictionary<string, string> files = [];
-        foreach ((Tunnel tunnel, SecureTunnel secure) in sessions?.Pairs ?? [])
+        if (sessions is null)
+            return;
+
+        Dictionary<string, string> seen = [];
+        foreach (Tunnel tunnel in succession.Old.Tunnels.Where(tunnel => tunnel.Settings.Dtls is not null))
+            Compare($"tunnel {tunnel.Settings.Name}", tunnel, succession.After(tunnel), sessions[tunnel.Index].KeyStamp);
+        if (sessions.Template is { } template)
+            Compare(Outline.Template, template, succession.Next.Templates.FirstOrDefault(), sessions.TemplateKeyStamp);
+
+        // Where a path has changed, that is what is listed.
+        void Compare(string part, Tunnel old, Tunnel? next, string? stamp)
         {
-            if (succession.After(tunnel)?.Settings.Dtls is { } keys && keys == tunnel.Settings.Dtls && KeyRing.Stamp(keys, files) != secure.KeyStamp)
-                Add(ChangeKind.Changed, $"tunnel {tunnel.Settings.Name}", "the contents of its key files");
+            DtlsSettings keys = old.Settings.Dtls!;
+            if (next?.Settings.Dtls?.Files.SequenceEqual(keys.Files) == true && KeyRing.Stamp(keys, seen) != stamp)
+                Add(ChangeKind.Changed, part, "the contents of its key files");
         }
     }
 

@@ -29,6 +29,9 @@ internal sealed record Part(string Name, params (string Key, object? Value)[] Ke
 /// <summary>Puts tables back into the file's words. Names stand for indexes, so that two files can be compared.</summary>
 internal sealed class Outline(NodeSettings node, Tables tables)
 {
+    /// <summary>The name of the part <c>bgp.tunnel</c>.</summary>
+    public const string Template = "bgp's tunnel";
+
     public IEnumerable<Part> Parts =>
     [
         Node, .. tables.Interfaces.Select(one => Of(one.Settings)), .. tables.Tunnels.Select(tunnel => Of(tunnel.Settings)),
@@ -106,7 +109,7 @@ internal sealed class Outline(NodeSettings node, Tables tables)
         new("bgp", ("as", one.As), ("router-id", new Address((UInt128)one.RouterId << 96, false)), ("local", List(one.Templates.Select(template => template.Local))), ("reflectors", List(one.Reflectors)),
             ("hold-time", one.HoldTime), ("stale-time", one.StaleTime), ("max-routes", one.MaxRoutes), ("send-encapsulation", one.SendsEncapsulation), ("use-encapsulation", one.UsesEncapsulation),
             ("underlay", List(one.Underlay))),
-        Of(one.Templates[0]) with { Name = "bgp's tunnel" },
+        Of(one.Templates[0]) with { Name = Template },
         .. one.Vpns.Select(vpn => new Part(
             $"VPN {Interface(vpn.Interface)}", ("rd", vpn.Rd), ("import", List(vpn.Import)), ("export", List(vpn.Export)), ("announce", List(vpn.Announce)), ("label", vpn.Label),
             ("install", vpn.Install is { } install ? List(install) : null), ("local-preference", vpn.Preference))),
