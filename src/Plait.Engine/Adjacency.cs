@@ -22,7 +22,7 @@ internal abstract class Adjacency(bool takesLabels, bool takesIp)
     /// <summary>The most bytes, labels included, that cross in one piece.</summary>
     public int Room { get => _room; protected set => _room = value; }
 
-    /// <summary>The most that can be sent at all, which is more only where the outer packet may be fragmented.</summary>
+    /// <summary>The most that can be sent at all, which is more only where the outer packet may be fragmented. See also <see cref="Ip.SmallIpv6"/>.</summary>
     public int Limit => Math.Max(_room, FragmentedRoom);
 
     protected int FragmentedRoom { get; init; }

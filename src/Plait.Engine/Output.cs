@@ -1,5 +1,6 @@
 using Plait.Engine.Ethernet;
 using Plait.Engine.Interfaces;
+using Plait.Engine.Ip;
 using Plait.Engine.Offload;
 using Plait.Engine.Tracing;
 using Plait.Engine.Tunnels;
@@ -32,7 +33,8 @@ internal sealed class Output(DropCounters drops, IEgress egress)
     /// <summary>Returns false for a packet that it has counted as dropped.</summary>
     public bool Send(in Departure departure, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
     {
-        if (!TryAdd(departure, header.Length, payload, out Span<byte> target))
+        bool mayFragment = header.Length + payload.Length > departure.Next.Limit && SmallIpv6.MustCross(departure, header, payload);
+        if (!TryAdd(departure, header.Length, payload, mayFragment, out Span<byte> target))
             return false;
         header.CopyTo(target);
         Witness?.Queued(LastPlace(departure), departure, header, payload, header.Length + payload.Length);
@@ -44,11 +46,14 @@ internal sealed class Output(DropCounters drops, IEgress egress)
     {
         for (int i = 0; i < segments.Count; i++)
         {
-            if (!TryAdd(departure, header.Length + segments.HeaderLength, segments.Payload(i), out Span<byte> target))
+            int headerLength = header.Length + segments.HeaderLength;
+            ReadOnlySpan<byte> payload = segments.Payload(i);
+            bool mayFragment = headerLength + payload.Length > departure.Next.Limit && SmallIpv6.MustCross(departure, header, segments, i);
+            if (!TryAdd(departure, headerLength, payload, mayFragment, out Span<byte> target))
                 continue;
             header.CopyTo(target);
             segments.WriteHeader(i, target[header.Length..]);
-            Witness?.Queued(LastPlace(departure), departure, header, [], target.Length + segments.Payload(i).Length);
+            Witness?.Queued(LastPlace(departure), departure, header, [], target.Length + payload.Length);
         }
     }
 
@@ -116,11 +121,11 @@ internal sealed class Output(DropCounters drops, IEgress egress)
         }
     }
 
-    private bool TryAdd(in Departure departure, int headerLength, ReadOnlySpan<byte> payload, out Span<byte> header)
+    private bool TryAdd(in Departure departure, int headerLength, ReadOnlySpan<byte> payload, bool mayFragment, out Span<byte> header)
     {
         header = default;
         int length = headerLength + payload.Length;
-        if (length > departure.Next.Limit)
+        if (length > departure.Next.Limit && !mayFragment)
         {
             drops.Record(Drop.TooBig);
             return false;
@@ -145,6 +150,8 @@ internal sealed class Output(DropCounters drops, IEgress egress)
         if (!_datagrams.HasRoom(headerLength))
             Flush();
         header = _datagrams.Add(tunnel.Index, departure, headerLength, Pinned.Within(payload));
+        if (mayFragment)
+            _datagrams.AllowFragments(_datagrams.Count - 1);
         return true;
     }
 

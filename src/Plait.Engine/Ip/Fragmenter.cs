@@ -1,3 +1,4 @@
+using Plait.Engine.Tunnels;
 using Plait.Wire;
 
 namespace Plait.Engine.Ip;
@@ -38,8 +39,11 @@ internal static class Fragmenter
     /// <summary>The most bytes of this packet that may go after a header of this size.</summary>
     public static int Limit(Adjacency next, int headerLength, in IpPacket packet)
     {
+        if (packet.IsV6 && next is Tunnel)
+            return Math.Max(next.Limit - headerLength, SmallIpv6.MostBytes);
+
         // In IP-in-UDP, DF inside means DF outside (RFC 2003 section 3.1), whatever the tunnel allows.
-        bool keepsDf = next.TakesIp && !packet.IsV6 && !packet.MayFragment;
+        bool keepsDf = next.TakesIp && !packet.MayFragment;
         return (keepsDf ? next.Room : next.Limit) - headerLength;
     }
 }

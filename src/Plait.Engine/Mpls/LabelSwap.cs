@@ -52,7 +52,7 @@ internal sealed class LabelSwap(Tables tables, Output output)
         }
 
         Departure departure = Departure.To(hop.Next, flow, arrival.TrafficClass, LabelEntry.Read(header.Written).Ttl, EtherType.Mpls);
-        if (header.Written.Length + stack.From(rest).Length <= hop.Next.Limit)
+        if (header.Written.Length + stack.From(rest).Length <= hop.Next.Limit || SmallIpv6.MustCross(departure, header.Written, stack.From(rest)))
         {
             output.Send(departure, header.Written, stack.From(rest));
             return null;
@@ -61,9 +61,11 @@ internal sealed class LabelSwap(Tables tables, Output output)
         // RFC 3032 section 3.4: an IPv4 packet under the labels may be cut up.
         header.Append(stack.Entries[(rest * LabelEntry.Size)..]);
         room = hop.Next.Limit - header.Written.Length;
-        return IpPacket.TryParse(stack.Payload, out IpPacket packet) && Fragmenter.TrySend(new Labelled(output, departure, header.Written), packet.Bytes[..packet.HeaderLength], packet, room)
-            ? null
-            : Drop.TooBig;
+        if (!IpPacket.TryParse(stack.Payload, out IpPacket packet))
+            return Drop.TooBig;
+        room = Fragmenter.Limit(hop.Next, header.Written.Length, packet);
+        var onward = new Labelled(output, departure, header.Written);
+        return Fragmenter.TrySend(onward, packet.Bytes[..packet.HeaderLength], packet, room) ? null : Drop.TooBig;
     }
 
     private static bool TryEnd(in StackWriter header, ReadOnlySpan<byte> payload)

@@ -10,6 +10,9 @@ internal struct Datagram
     public TrafficClass TrafficClass;
     public byte Ttl;
 
+    /// <summary>Whether it exceeds the MTU of a tunnel with no <c>fragment</c>, and must cross all the same.</summary>
+    public bool MayFragment;
+
     /// <summary>The next datagram of the same lane, or <see cref="DatagramBatch.End"/>.</summary>
     public int Next;
 
@@ -77,6 +80,8 @@ internal sealed class DatagramBatch
 
         return header.Span;
     }
+
+    public void AllowFragments(int index) => _datagrams[index].MayFragment = true;
 
     /// <summary>Puts these bytes in a datagram's place.</summary>
     public void Replace(int index, Pinned whole) => (_datagrams[index].Header, _datagrams[index].Payload) = (whole, default);

@@ -17,6 +17,9 @@ internal enum TunnelEvents
     /// <summary>A BIER header had a version, a length or a proto that this router does not take.</summary>
     BierRefused = 8,
     BierExpired = 16,
+
+    /// <summary>A datagram had to go in fragments, and the tunnel has no sockets for that.</summary>
+    NeedsFragments = 32,
 }
 
 /// <summary>A tunnel's settings and state.</summary>
