@@ -4,6 +4,16 @@ internal static unsafe class DescriptorLimit
 {
     private const int OpenFiles = 7;
 
+    public static long Current
+    {
+        get
+        {
+            ulong* limits = stackalloc ulong[2];
+            Libc.Check(Libc.getrlimit(OpenFiles, limits), "read the limit on open files");
+            return (long)Math.Min(limits[0], long.MaxValue);
+        }
+    }
+
     /// <summary>Raises the limit on open files toward <paramref name="needed"/>, past the hard limit if allowed, and returns it.</summary>
     public static long Raise(long needed)
     {

@@ -1,29 +1,52 @@
+using System.Buffers.Binary;
 using System.Runtime.InteropServices;
+using System.Text;
 using Plait.Wire;
 
 namespace Plait.Linux.Netlink;
 
+/// <summary>What the kernel's rules and routes choose a packet's path by, as in a <c>struct flowi</c>.</summary>
+internal readonly record struct RouteKey(Address Destination, Address? Source = null)
+{
+    /// <summary>TCP or UDP; 0 leaves the protocol and the ports out.</summary>
+    public byte Protocol { get; init; }
+
+    public ushort SourcePort { get; init; }
+
+    public ushort DestinationPort { get; init; }
+
+    public int Dscp { get; init; }
+
+    /// <summary>The firewall's mark.</summary>
+    public int Mark { get; init; }
+}
+
 /// <summary>The kernel's answer to a route lookup. <c>Mtu</c> is 0 unless the route has one of its own, set or learned.</summary>
-internal readonly record struct KernelRoute(bool IsLocal, int Link, int Mtu, int PrefixLength, int Metric);
+internal readonly record struct KernelRoute(bool IsLocal, int Link, int Mtu, int PrefixLength, int Metric)
+{
+    /// <summary>Null for a destination on the link itself.</summary>
+    public Address? Gateway { get; init; }
+
+    /// <summary>Of a table's entry: whether none of its next hops has a carrier.</summary>
+    public bool IsLinkDown { get; init; }
+}
 
 internal sealed partial class RouteNetlink
 {
-    /// <summary>Where the kernel would send a packet; null if nowhere.</summary>
-    /// <param name="destination">The packet's destination.</param>
-    /// <param name="source">Its source, which policy rules may look at.</param>
-    /// <param name="link">If not 0, only routes over this link count.</param>
-    /// <param name="tableEntry">Describe the matching entry, with its prefix length and metric, in place of the path.</param>
-    public KernelRoute? Lookup(Address destination, Address? source = null, int link = 0, bool tableEntry = false)
-    {
-        const uint FibMatch = 0x2000;
-        const ushort MtuMetric = 2;
-        var header = new RouteHeader(Family(destination), (byte)destination.BitCount, (byte)(source?.BitCount ?? 0), Flags: tableEntry ? FibMatch : 0);
-        NetlinkWriter request = new NetlinkWriter().Start(GetRoute, 0, header).Add(RouteDestination, destination).Add(RouteLink, link);
-        if (source is { } from)
-            request.Add(RouteSource, from);
+    /// <summary>Where the kernel would send a packet that has only these addresses to go by.</summary>
+    public KernelRoute? Lookup(Address destination, Address? source = null, int link = 0, bool tableEntry = false) =>
+        Lookup(new RouteKey(destination, source), link, tableEntry);
 
+    /// <summary>Where the kernel would send a packet; null if nowhere.</summary>
+    /// <param name="key">The packet's headers.</param>
+    /// <param name="link">If not 0, only routes over this link count. IPv6 with a source takes it as a mere preference.</param>
+    /// <param name="tableEntry">Describe the matching entry, with its prefix length and metric, in place of the path.</param>
+    public KernelRoute? Lookup(in RouteKey key, int link = 0, bool tableEntry = false)
+    {
+        const ushort MtuMetric = 2;
+        const uint LinkDown = 0x10;
         KernelRoute? route = null;
-        _socket.Exchange(request, answer =>
+        _socket.Exchange(LookupRequest(key, link, tableEntry), answer =>
         {
             RouteHeader found = MemoryMarshal.Read<RouteHeader>(answer);
             ReadOnlySpan<byte> attributes = answer[RouteHeader.Size..];
@@ -32,8 +55,61 @@ internal sealed partial class RouteNetlink
                 AttributeHeader.FindInt(attributes, RouteLink),
                 AttributeHeader.FindInt(AttributeHeader.Find(attributes, RouteMetrics), MtuMetric),
                 found.DestinationLength,
-                AttributeHeader.FindInt(attributes, RouteMetric));
+                AttributeHeader.FindInt(attributes, RouteMetric))
+            {
+                Gateway = RouteMessage.Gateway(answer),
+                IsLinkDown = (found.Flags & LinkDown) != 0,
+            };
         });
         return route;
+    }
+
+    /// <summary>The marks, DSCPs and source ports that the rules of one family select by, each set once.</summary>
+    public List<RuleSelector> RuleSelectors(bool v6)
+    {
+        const ushort GetRule = 34;
+        List<RuleSelector> selectors = [];
+        _socket.Exchange(
+            new NetlinkWriter().Start(GetRule, NetlinkWriter.Dump, new RouteHeader(Family(Address.Any(v6)), 0)),
+            rule => selectors.Add(RuleSelector.Read(rule)));
+        return [.. selectors.Where(selector => selector != default).Distinct()];
+    }
+
+    /// <summary>The links that have a queueing discipline of this kind, at the root or below it.</summary>
+    public HashSet<int> LinksWithQdisc(string kind)
+    {
+        const ushort GetQdisc = 38, Kind = 1;
+        HashSet<int> links = [];
+        _socket.Exchange(new NetlinkWriter().Start(GetQdisc, NetlinkWriter.Dump, default(QdiscHeader)), qdisc =>
+        {
+            ReadOnlySpan<byte> attributes = qdisc[Marshal.SizeOf<QdiscHeader>()..];
+            if (Ascii.Equals(AttributeHeader.Find(attributes, Kind).TrimEnd((byte)0), kind))
+                links.Add(MemoryMarshal.Read<QdiscHeader>(qdisc).Link);
+        });
+        return links;
+    }
+
+    private static NetlinkWriter LookupRequest(in RouteKey key, int link, bool tableEntry)
+    {
+        const uint FibMatch = 0x2000;
+        const ushort Mark = 16, Protocol = 27, SourcePort = 28, DestinationPort = 29;
+        var header = new RouteHeader(
+            Family(key.Destination),
+            (byte)key.Destination.BitCount,
+            (byte)(key.Source?.BitCount ?? 0),
+            Tos: new TrafficClass(key.Dscp, Ecn.NotEct).Byte,
+            Flags: tableEntry ? FibMatch : 0);
+        NetlinkWriter request = new NetlinkWriter().Start(GetRoute, 0, header)
+            .Add(RouteDestination, key.Destination)
+            .Add(RouteLink, link)
+            .Add(Mark, key.Mark);
+        if (key.Source is { } source)
+            request.Add(RouteSource, source);
+        if (key.Protocol == 0)
+            return request;
+
+        return request.Raw(new AttributeHeader(4 + sizeof(byte), Protocol)).Raw(key.Protocol)
+            .Raw(new AttributeHeader(4 + sizeof(ushort), SourcePort)).Raw(BinaryPrimitives.ReverseEndianness(key.SourcePort))
+            .Raw(new AttributeHeader(4 + sizeof(ushort), DestinationPort)).Raw(BinaryPrimitives.ReverseEndianness(key.DestinationPort));
     }
 }

@@ -74,10 +74,10 @@ internal sealed unsafe class SendBatch
     }
 
     /// <summary>Sends from message <paramref name="first"/> on. Returns how many went, or the error of that one.</summary>
-    public IoResult Send(Descriptor socket, int first = 0)
+    public IoResult Send(Descriptor socket, int first = 0, int most = Capacity)
     {
         fixed (Message* messages = &_messages[first])
-            return Libc.Result(Libc.sendmmsg(socket.Number, messages, Count - first, 0));
+            return Libc.Result(Libc.sendmmsg(socket.Number, messages, Math.Min(Count - first, most), 0));
     }
 
     public void Clear() => Count = _pieceCount = _copied = 0;

@@ -3,7 +3,7 @@ namespace Plait.Linux.Sockets;
 /// <summary>The level and name of a socket option or a control message.</summary>
 internal readonly record struct SocketOption(int Level, int Name)
 {
-    private const int Socket = 1, Ip = 0, Ipv6 = 41, Udp = 17;
+    private const int Socket = 1, Ip = 0, Ipv6 = 41, Udp = 17, Netlink = 270;
 
     public static SocketOption ReuseAddress => new(Socket, 2);
     public static SocketOption SendBuffer => new(Socket, 7);
@@ -19,6 +19,8 @@ internal readonly record struct SocketOption(int Level, int Name)
     public static SocketOption FreeBind => new(Ip, 15);
     public static SocketOption V6Only => new(Ipv6, 26);
     public static SocketOption AutoFlowLabel => new(Ipv6, 70);
+    public static SocketOption FragmentSize => new(Ipv6, 24);
+    public static SocketOption NetlinkStrictCheck => new(Netlink, 12);
     public static SocketOption AcceptZeroChecksum => new(Udp, 102);
     public static SocketOption Segment => new(Udp, 103);
     public static SocketOption Gro => new(Udp, 104);
@@ -31,7 +33,10 @@ internal readonly record struct SocketOption(int Level, int Name)
     public static SocketOption PacketInfo(bool v6) => v6 ? new(Ipv6, 50) : new(Ip, 8);
     public static SocketOption PathMtu(bool v6) => v6 ? new(Ipv6, 24) : new(Ip, 14);
     public static SocketOption AllGroups(bool v6) => v6 ? new(Ipv6, 29) : new(Ip, 49);
-    public static SocketOption Membership(bool v6, bool oneSource, bool joins) => new(v6 ? Ipv6 : Ip, oneSource ? joins ? 46 : 47 : joins ? 42 : 45);
+    public static SocketOption JoinGroup(bool v6) => new(v6 ? Ipv6 : Ip, 42);
+    public static SocketOption LeaveGroup(bool v6) => new(v6 ? Ipv6 : Ip, 45);
+    public static SocketOption JoinSourceGroup(bool v6) => new(v6 ? Ipv6 : Ip, 46);
+    public static SocketOption ReceiveErrors(bool v6) => v6 ? new(Ipv6, 25) : new(Ip, 11);
     public static SocketOption MtuDiscovery(bool v6) => v6 ? new(Ipv6, 23) : new(Ip, 10);
 
     /// <summary>IPv4's options, or IPv6's hop-by-hop header.</summary>

@@ -38,16 +38,18 @@ internal sealed unsafe class UdpSocket : SocketDescriptor
         Libc.Check(Libc.connect(Number, &name, name.Size), $"connect to {address.WithPort(port)}");
     }
 
-    /// <summary>Joins or leaves a group on a link, for one source or for any (RFC 3678). Leaving may fail, since the link may be gone.</summary>
-    public void SetMembership(Address group, Address? source, int link, bool joins)
+    /// <summary>Joins a group on a link, for one source or for any (RFC 3678).</summary>
+    public void Join(Address group, Address? source, int link)
     {
-        var request = new GroupRequest { Link = link, Group = new SocketAddress(group, 0), Source = source is { } root ? new SocketAddress(root, 0) : default };
-        SocketOption option = SocketOption.Membership(IsV6, source is not null, joins);
-        if (joins)
-            Set(option, request, $"join the group {group}");
-        else
-            TrySet(option, request);
+        var request = new GroupRequest { Link = link, Group = new SocketAddress(group, 0) };
+        if (source is { } root)
+            request.Source = new SocketAddress(root, 0);
+        Set(source is null ? SocketOption.JoinGroup(IsV6) : SocketOption.JoinSourceGroup(IsV6), request, $"join the group {group}");
     }
+
+    /// <summary>Ends any join of the group on a link. Unlike the leave of one source, this works when the link is gone.</summary>
+    public void Leave(Address group, int link) =>
+        TrySet(SocketOption.LeaveGroup(IsV6), new GroupRequest { Link = link, Group = new SocketAddress(group, 0) });
 
     /// <summary>A <c>struct group_source_req</c>, which starts as a <c>struct group_req</c> does.</summary>
     [StructLayout(LayoutKind.Explicit, Size = 264)]

@@ -59,8 +59,7 @@ internal sealed class TunnelExam
             return [(way is null ? null : _host.CheckLink(way.Name, Named(tunnel))) ?? LacksRoute(tunnel, tunnel.Remote, home, $"is down: {reason}")];
         }
 
-        Link? routed = tunnel.Sends && _host.Netlink.Lookup(tunnel.Remote.Address, tunnel.Local) is { } route ? _host.Links.GetValueOrDefault(route.Link) : null;
-        Link[] links = path.Links ?? (routed is null ? [] : [routed]);
+        Link[] links = path.Links ?? (path.Way is { } routed ? [routed] : []);
         Link[] arrivals = home is not null && !tunnel.IsMulticast ? [home] : links;
         Used.UnionWith([.. links, .. arrivals]);
         return
@@ -104,7 +103,15 @@ internal sealed class TunnelExam
         Prefix senders = tunnel.Senders;
         if (senders.Length == 0 || ReversePath.Mode(link.Name) == ReversePath.Off)
             return null;
-        if (_host.Netlink.Lookup(senders.Address, tunnel.Local, tableEntry: true) is not { } back)
+
+        // The filter looks up the answer to what arrives, with its ports turned round.
+        var answer = new RouteKey(senders.Address, tunnel.Local)
+        {
+            Protocol = IpProtocol.Udp,
+            SourcePort = tunnel.Port,
+            DestinationPort = PortPlan.Highest,
+        };
+        if (_host.Netlink.Lookup(answer, tableEntry: true) is not { } back)
             return LacksRoute(tunnel, senders, link, $"receives nothing: there is no route to {senders}, so the reverse-path filter drops what comes from there");
 
         // A route that the node will install goes before an equal one. One of several next hops has no link of its own.
@@ -133,7 +140,7 @@ internal sealed class TunnelExam
             _narrow[link] = (wanted, new(Check.Mtu, Cause($"the link {link.Name}", link.Mtu), Shell.Command("ip", "link", "set", "dev", link.Name, "mtu", wanted)));
 
         Address remote = tunnel.Remote.Address;
-        if (_host.Netlink.Lookup(remote, link: link.Index, tableEntry: true) is not { Mtu: > 0 } entry || entry.Mtu >= wanted)
+        if (_host.Netlink.Lookup(PathFinder.KeyOf(tunnel) with { Source = null }, link.Index, tableEntry: true) is not { Mtu: > 0 } entry || entry.Mtu >= wanted)
             return null;
         object[] metric = entry.PrefixLength == remote.BitCount ? ["metric", (uint)entry.Metric] : [];
         return new(Check.Mtu, Cause($"the route to {remote}", entry.Mtu), RouteCommand(tunnel.Remote, Gateways.To(remote, link.Index), link, [.. metric, "mtu", Math.Max(wanted, link.Mtu)]));

@@ -32,7 +32,6 @@ internal sealed class Listener : IDisposable
     private readonly BoundPorts _bound;
     private readonly KernelDrops _drops;
     private uint _lastDrops;
-    private int _joinedLink;
 
     private Listener(ListenerKey key, BoundPorts bound, KernelDrops drops) => (Key, _bound, _drops) = (key, bound, drops);
 
@@ -41,6 +40,9 @@ internal sealed class Listener : IDisposable
     public IReadOnlyList<ListenerSocket> Sockets => _sockets;
 
     public bool HasGro { get; private set; }
+
+    /// <summary>The link on which it has joined its group, or 0.</summary>
+    public int JoinedLink { get; private set; }
 
     public static int SocketCount(Endpoint endpoint, int workers) => endpoint.Member is not null ? 2 : endpoint.Local.IsV6 ? 2 * workers : workers;
 
@@ -72,14 +74,28 @@ internal sealed class Listener : IDisposable
     /// <summary>Joins the endpoint's group on this link, in place of any other.</summary>
     public void Join(int link)
     {
-        if (link == _joinedLink)
+        if (link == JoinedLink)
             return;
 
-        if (_joinedLink != 0)
-            _sockets.ForEach(one => one.Socket.SetMembership(Key.Local, Key.Source, _joinedLink, joins: false));
-        _joinedLink = 0;
-        _sockets.ForEach(one => one.Socket.SetMembership(Key.Local, Key.Source, link, joins: true));
-        _joinedLink = link;
+        Leave();
+        JoinedLink = link;
+        try
+        {
+            _sockets.ForEach(one => one.Socket.Join(Key.Local, Key.Source, link));
+        }
+        catch (SystemCallException)
+        {
+            // What was joined before the failure would make the next try fail too.
+            Leave();
+            throw;
+        }
+    }
+
+    public void Leave()
+    {
+        if (JoinedLink != 0)
+            _sockets.ForEach(one => one.Socket.Leave(Key.Local, JoinedLink));
+        JoinedLink = 0;
     }
 
     /// <summary>Adds what the kernel has dropped at these sockets to the node's count.</summary>

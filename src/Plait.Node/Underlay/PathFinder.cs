@@ -4,13 +4,7 @@ using Plait.Wire;
 
 namespace Plait.Node.Underlay;
 
-/// <summary>How a tunnel's datagrams reach the far end, or why they cannot.</summary>
-/// <param name="Mtu">The MTU of the route or its link, without what the kernel has learned; null if there is no path to ask about.</param>
-/// <param name="Links">The links that the tunnel's sockets must be bound to, if any: several where they are of equal cost. A group is joined on the one.</param>
-/// <param name="DownReason">Null if the tunnel can work.</param>
-internal readonly record struct UnderlayPath(int? Mtu = null, Link[]? Links = null, string? DownReason = null);
-
-/// <summary>Asks the kernel about tunnels' paths. It remembers the links, so one serves for one look at the routes.</summary>
+/// <summary>Asks the kernel about tunnels' paths. It remembers the links and rules, so one serves for one look at the routes.</summary>
 /// <param name="netlink">The node's own namespace.</param>
 /// <param name="ownLinks">The node's devices there.</param>
 /// <param name="coming">Routes that a reload is about to lead into those.</param>
@@ -18,68 +12,208 @@ internal sealed class PathFinder(RouteNetlink netlink, IReadOnlySet<int> ownLink
 {
     private const int LoopbackIndex = 1;
 
+    // Each costs a lookup for every tunnel that is down.
+    private const int MostSelectors = 64;
+
     private readonly Dictionary<int, Link> _links = netlink.Links().DistinctBy(link => link.Index).ToDictionary(link => link.Index);
+    private readonly HashSet<int> _shaped = netlink.LinksWithQdisc("tbf");
     private readonly Dictionary<Address, bool> _isLocal = [];
+    private readonly Dictionary<bool, List<RuleSelector>> _selectors = [];
+
+    /// <summary>Whether a link is a tenant's. A path leaves by one only if that is its <c>device</c>.</summary>
+    public Func<int, bool> IsTenantLink { get; init; } = _ => false;
+
+    /// <summary>The headers of a tunnel's datagrams. Where the source port varies, the highest stands for all.</summary>
+    public static RouteKey KeyOf(TunnelSettings tunnel) => new(tunnel.Remote.Address, tunnel.Local)
+    {
+        Protocol = IpProtocol.Udp,
+        SourcePort = tunnel.SourcePort ?? PortPlan.Highest,
+        DestinationPort = tunnel.RemotePort,
+        Dscp = tunnel.Dscp ?? 0,
+    };
 
     public UnderlayPath Find(TunnelSettings tunnel)
     {
-        if (!_isLocal.TryGetValue(tunnel.Local, out bool isLocal))
-            _isLocal[tunnel.Local] = isLocal = netlink.Lookup(tunnel.Local) is { IsLocal: true };
-        if (!isLocal)
-            return new(DownReason: $"this host does not have the local address {tunnel.Local}");
+        if (!IsLocal(tunnel.Local))
+            return LacksAddress(tunnel.Local);
         if (!tunnel.Sends && !tunnel.IsMulticast)
             return default;
 
-        Address remote = tunnel.Remote.Address;
-        if (tunnel.Device is { } name)
-        {
-            return _links.Values.FirstOrDefault(link => link.Name == name) is { IsUp: true } device
-                ? Over([device], remote)
-                : new(DownReason: $"the device {name} is missing, down, or has no carrier");
-        }
+        RouteKey key = KeyOf(tunnel);
+        UnderlayPath path = Find(tunnel, key);
+        if (path.DownReason is null || path.LeadsToTenant)
+            return path;
 
-        if (tunnel.IsMulticast)
-        {
-            return GroupLink(remote, tunnel.Local) is not { IsUp: true } shared ? new(DownReason: $"no link leads to the group {remote}")
-                : tunnel.Sends ? Over([shared], remote) : new(shared.Mtu, [shared]);
-        }
-
-        if (netlink.Lookup(remote, tunnel.Local) is not { } route || !_links.TryGetValue(route.Link, out Link? way))
-            return new(DownReason: $"there is no route to {remote}");
-
-        // The kernel goes on using a link with no carrier. Of several next hops, the others may still work.
-        if (!way.IsUp && netlink.Lookup(remote, tunnel.Local, tableEntry: true) is not { Link: 0 })
-            return new(Mtu: way.Mtu, DownReason: $"the link {way.Name} has no carrier");
-        if (!ownLinks.Contains(route.Link) && (route.IsLocal || !WillLeadBack(tunnel)))
-            return new(SetMtu(route, remote, tunnel.Local, 0) ?? way.Mtu);
-
-        // The route leads into this node, as under a default route. A socket bound to a link sees only that link's routes.
-        Link[] best = [.. _links.Values.Where(link => link.IsUp && !ownLinks.Contains(link.Index))
-            .GroupBy(link => netlink.Lookup(remote, link: link.Index, tableEntry: true) is { } entry ? (-entry.PrefixLength, (uint)entry.Metric) : ((int, uint)?)null)
-            .Where(equal => equal.Key is not null).MinBy(equal => equal.Key)?.OrderBy(link => link.Index) ?? Enumerable.Empty<Link>()];
-        return best.Length == 0 ? new(DownReason: $"the only route to {remote} leads into this node's own interface {way.Name}") : Over(best, remote);
+        // The kernel routes each datagram by itself, so the tunnel works if a rule gives any of them a path.
+        // A rule that leads to loopback is a transparent proxy's.
+        return OtherKeys(tunnel, key).Select(other => Find(tunnel, other) with { DependsOnAnyLink = true })
+            .FirstOrDefault(other => other.DownReason is null && other.Way?.Index != LoopbackIndex, path);
     }
 
-    private bool WillLeadBack(TunnelSettings tunnel) =>
-        coming?.Any(prefix => prefix.Covers(tunnel.Remote) && prefix.Length >= netlink.Lookup(tunnel.Remote.Address, tunnel.Local, tableEntry: true)?.PrefixLength) == true;
+    /// <summary>
+    /// The path of a BGP session. It has <see cref="UnderlayPath.Links"/> if a route into the node covers the far end:
+    /// the socket must then be bound to one of them.
+    /// </summary>
+    public UnderlayPath FindForTcp(Address local, Address remote, int port)
+    {
+        const int Cs6 = 48;
+        var key = new RouteKey(remote, local) { Protocol = IpProtocol.Tcp, DestinationPort = (ushort)port, Dscp = Cs6 };
+        return IsLocal(local) ? Routed(key) : LacksAddress(local);
+    }
 
-    // The kernel lowers a path's MTU for errors that it has hardly checked, so only the table's own entry counts.
-    private int? SetMtu(KernelRoute route, Address remote, Address? local, int link) =>
-        route.Mtu > 0 && netlink.Lookup(remote, local, link, tableEntry: true) is { Mtu: > 0 and var mtu } ? mtu : null;
+    private static UnderlayPath LacksAddress(Address local) => new(DownReason: $"this host does not have the local address {local}");
+
+    private static UnderlayPath LeadsToTenant(Address remote, Link link) =>
+        new(DownReason: $"the route to {remote} leaves by {link.Name}, which is a tenant's link; if that is meant, set the tunnel's 'device' to it")
+        {
+            Way = link,
+            LeadsToTenant = true,
+        };
+
+    private bool IsLocal(Address address)
+    {
+        if (!_isLocal.TryGetValue(address, out bool isLocal))
+            _isLocal[address] = isLocal = netlink.Lookup(address) is { IsLocal: true };
+        return isLocal;
+    }
+
+    private UnderlayPath Find(TunnelSettings tunnel, RouteKey key)
+    {
+        if (tunnel.Device is { } name)
+        {
+            Link? device = _links.Values.FirstOrDefault(link => link.Name == name);
+            UnderlayPath path = device is { IsUp: true } ? Over([device], key) : new(DownReason: $"the device {name} is missing, down, or has no carrier");
+            return path with { Way = device, DependsOnAnyLink = device is null };
+        }
+
+        return tunnel.IsMulticast ? ToGroup(tunnel, key) with { DependsOnAnyLink = true } : Routed(key);
+    }
+
+    /// <summary>What the host's rules select by, of all that the tunnel's settings leave open.</summary>
+    private IEnumerable<RouteKey> OtherKeys(TunnelSettings tunnel, RouteKey usual)
+    {
+        bool v6 = tunnel.Local.IsV6;
+        if (!_selectors.TryGetValue(v6, out List<RuleSelector>? selectors))
+            _selectors[v6] = selectors = netlink.RuleSelectors(v6);
+
+        foreach (RuleSelector rule in selectors.Take(MostSelectors))
+        {
+            RouteKey key = usual with
+            {
+                Dscp = tunnel.Dscp ?? rule.Dscp,
+                SourcePort = tunnel.SourcePort is null && rule.SourcePort >= PortPlan.Lowest ? rule.SourcePort : usual.SourcePort,
+            };
+            if (key != usual)
+                yield return key;
+
+            // The firewall sees only what has found a route with no mark.
+            if (rule.Mark != 0 && netlink.Lookup(key) is not null)
+                yield return key with { Mark = rule.Mark };
+        }
+    }
+
+    private UnderlayPath Routed(RouteKey key)
+    {
+        if (netlink.Lookup(key) is not { } route || !_links.TryGetValue(route.Link, out Link? way))
+            return new(DownReason: $"there is no route to {key.Destination}");
+
+        // The kernel goes on using a link with no carrier. Of several next hops, the others may still work.
+        KernelRoute entry = netlink.Lookup(key, tableEntry: true) ?? route;
+        bool hasSeveralHops = entry.Link == 0;
+        var path = new UnderlayPath { Way = way, DependsOnAnyLink = hasSeveralHops };
+        if (!way.IsUp && (!hasSeveralHops || (entry.IsLinkDown && !key.Destination.IsV6)))
+            return path with { Mtu = way.Mtu, DownReason = $"the link {way.Name} has no carrier" };
+        if (ownLinks.Contains(route.Link) || (!route.IsLocal && WillLeadBack(key.Destination, entry)))
+            return Outside(key, way);
+        if (!route.IsLocal && IsTenantLink(way.Index))
+            return LeadsToTenant(key.Destination, way);
+
+        // The kernel lowers a path's MTU for errors that it has hardly checked, so only the table's own entry counts.
+        return path with
+        {
+            Mtu = route.Mtu > 0 && entry.Mtu > 0 ? entry.Mtu : way.Mtu,
+            Neighbor = route.Gateway ?? key.Destination,
+            IsShaped = _shaped.Contains(way.Index) || (hasSeveralHops && _shaped.Count > 0),
+        };
+    }
+
+    private bool WillLeadBack(Address remote, KernelRoute entry) =>
+        coming?.Any(prefix => prefix.Covers(Prefix.Host(remote)) && prefix.Length >= entry.PrefixLength) == true;
+
+    /// <summary>For a route that leads into this node, as a default route may. A socket bound to a link sees only that link's routes.</summary>
+    private UnderlayPath Outside(RouteKey key, Link way)
+    {
+        Link[] usable = [.. _links.Values.Where(link => link.IsUp && !ownLinks.Contains(link.Index))];
+        if (BestLinks(key, usable.Where(link => !IsTenantLink(link.Index))) is [_, ..] best)
+            return Over(best, key);
+        if (BestLinks(key, usable.Where(link => IsTenantLink(link.Index))) is [var tenants, ..])
+            return LeadsToTenant(key.Destination, tenants);
+        return new(DownReason: $"the only route to {key.Destination} leads into this node's own interface {way.Name}");
+    }
+
+    private Link[] BestLinks(RouteKey key, IEnumerable<Link> links)
+    {
+        List<(Link Link, KernelRoute Entry)> routes = [];
+        foreach (Link link in links)
+        {
+            if (netlink.Lookup(HeldToLink(key), link.Index, tableEntry: true) is { } entry)
+                routes.Add((link, entry));
+        }
+
+        // What is left are the IPv6 routes that only the source selects. Their lengths and metrics cannot be had.
+        if (routes.Count == 0)
+            return [.. links.Where(link => key.Destination.IsV6 && PathProbe.Mtu(key, link.Index) is not null).OrderBy(link => link.Index)];
+        var best = routes.GroupBy(route => (-route.Entry.PrefixLength, (uint)route.Entry.Metric)).MinBy(equal => equal.Key)!;
+        return [.. best.Select(route => route.Link).OrderBy(link => link.Index)];
+    }
+
+    // Given a source, an IPv6 lookup takes the link as a mere preference, though a bound socket does not.
+    private static RouteKey HeldToLink(RouteKey key) => key.Destination.IsV6 ? key with { Source = null } : key;
+
+    private UnderlayPath ToGroup(TunnelSettings tunnel, RouteKey key)
+    {
+        if (GroupLink(key, tunnel.Local) is not { IsUp: true } link)
+            return new(DownReason: $"no link leads to the group {key.Destination}");
+        if (IsTenantLink(link.Index))
+            return LeadsToTenant(key.Destination, link);
+        return tunnel.Sends ? Over([link], key) : new(link.Mtu, [link]);
+    }
 
     /// <summary>A route meant for the group; else the link that has the local address; else, for an address on loopback, any route.</summary>
-    private Link? GroupLink(Address group, Address local)
+    private Link? GroupLink(RouteKey key, Address local)
     {
-        KernelRoute? route = netlink.Lookup(group, tableEntry: true) is { } found && !ownLinks.Contains(found.Link) ? found : null;
-        Link? routed = _links.GetValueOrDefault(route?.Link ?? 0), own = _links.GetValueOrDefault(netlink.Lookup(local, tableEntry: true)?.Link ?? 0);
-        bool meant = route?.PrefixLength >= (group.IsV6 ? 9 : 4), onLoopback = own?.Index == LoopbackIndex && !local.IsLoopback;
+        KernelRoute? route = netlink.Lookup(key with { Source = null }, tableEntry: true) is { } found && !ownLinks.Contains(found.Link) ? found : null;
+        Link? routed = _links.GetValueOrDefault(route?.Link ?? 0);
+        Link? own = _links.GetValueOrDefault(netlink.Lookup(local, tableEntry: true)?.Link ?? 0);
+        bool meant = route?.PrefixLength >= (local.IsV6 ? 9 : 4), onLoopback = own?.Index == LoopbackIndex && !local.IsLoopback;
         return meant || onLoopback ? routed ?? own : own;
     }
 
-    // No source is given, since IPv6 would then take the link as a mere preference.
-    private UnderlayPath Over(Link[] links, Address remote)
+    private UnderlayPath Over(Link[] links, RouteKey key)
     {
-        int?[] mtus = [.. links.Select(link => netlink.Lookup(remote, link: link.Index) is { } route ? SetMtu(route, remote, null, link.Index) ?? link.Mtu : (int?)null)];
-        return mtus.Contains(null) ? new(DownReason: $"there is no route to {remote} over {links[0].Name}") : new(mtus.Min(), links);
+        (int Mtu, Address Neighbor)[] hops = [.. links.Select(link => HopOver(link, key)).OfType<(int, Address)>()];
+        if (hops.Length < links.Length)
+            return new(DownReason: $"there is no route to {key.Destination} over {links[0].Name}");
+        return new(hops.Min(hop => hop.Mtu), links)
+        {
+            Neighbor = hops[0].Neighbor,
+            IsShaped = links.Any(link => _shaped.Contains(link.Index)),
+        };
+    }
+
+    private (int Mtu, Address Neighbor)? HopOver(Link link, RouteKey key)
+    {
+        KernelRoute? route = netlink.Lookup(key, link.Index);
+        RouteKey asked = key;
+        if (key.Destination.IsV6 && route?.Link != link.Index)
+        {
+            asked = HeldToLink(key);
+            route = netlink.Lookup(asked, link.Index);
+        }
+
+        if (route is not { } found)
+            return key.Destination.IsV6 && PathProbe.Mtu(key, link.Index) is { } probed ? (probed, key.Destination) : null;
+        int mtu = found.Mtu > 0 && netlink.Lookup(asked, link.Index, tableEntry: true) is { Mtu: > 0 } entry ? entry.Mtu : link.Mtu;
+        return (mtu, found.Gateway ?? key.Destination);
     }
 }

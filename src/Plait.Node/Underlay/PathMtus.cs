@@ -1,8 +1,6 @@
 using Microsoft.Extensions.Logging;
 using Plait.Engine;
 using Plait.Engine.Tunnels;
-using Plait.Linux;
-using Plait.Linux.Sockets;
 using Plait.Wire;
 
 namespace Plait.Node.Underlay;
@@ -65,22 +63,5 @@ internal sealed class PathMtus(Tables tables, ILogger log)
         .Concat(tables.Bier.Subdomains.SelectMany(subdomain => subdomain.Settings.Destinations.Select(one => one.Prefix)))
         .Any(prefix => prefix.Address.IsV6);
 
-    // Only a connected socket tells, and its answer allows for IPsec too. Connecting sends nothing.
-    private static int? KernelMtu(TunnelSender sender)
-    {
-        try
-        {
-            TunnelSettings tunnel = sender.Tunnel.Settings;
-            using var probe = new UdpSocket(tunnel.Local.IsV6);
-            if (sender.Link != 0)
-                probe.Set(SocketOption.BindToIndex, sender.Link);
-            probe.Bind(tunnel.Local, 0);
-            probe.Connect(tunnel.Remote.Address, tunnel.RemotePort);
-            return probe.Get<int>(SocketOption.PathMtu(probe.IsV6));
-        }
-        catch (SystemCallException)
-        {
-            return null;
-        }
-    }
+    private static int? KernelMtu(TunnelSender sender) => PathProbe.Mtu(PathFinder.KeyOf(sender.Tunnel.Settings), sender.Link);
 }

@@ -15,7 +15,11 @@ namespace Plait.Node.Underlay;
 /// <param name="IsMember">Whether it is a DetNet member's.</param>
 /// <param name="Calls">The DTLS server that it is connected to.</param>
 internal readonly record struct PoolKind(
-    Address Address, int Count, ushort? Port, bool ZeroChecksum, int MtuDiscovery, string Links, FlowHash Avoided, bool IsMember = false, (Address, ushort)? Calls = null);
+    Address Address, int Count, ushort? Port, bool ZeroChecksum, int MtuDiscovery, string Links, FlowHash Avoided, bool IsMember = false, (Address, ushort)? Calls = null)
+{
+    /// <summary>Whether they are for the datagrams that a tunnel sends in fragments though it has no <c>fragment</c>.</summary>
+    public bool IsForFragments { get; init; }
+}
 
 /// <summary>Which source ports one file's tunnels are to have.</summary>
 internal sealed class PortPlan
@@ -25,8 +29,12 @@ internal sealed class PortPlan
     // A pool for each local address lets several nodes share a host. With more addresses than this, one pool serves all.
     private const int MostPools = 4;
 
-    // All set DF on what fits; they differ in what the kernel does with its own idea of the path MTU.
-    private const int FragmentsToIt = 1, RefusesPastIt = 2, IgnoresIt = 3;
+    /// <summary>IP_PMTUDISC_DONT: no packet has DF, so routers may cut it up too.</summary>
+    public const int NeverSetsDf = 0;
+
+    // These set DF on what fits; they differ in what the kernel does with its own idea of the path MTU.
+    public const int FragmentsToIt = 1, RefusesPastIt = 2, IgnoresIt = 3;
+
     private readonly Tables _tables;
     private readonly bool _shareV4, _shareV6, _hearsErrors;
     private readonly ILookup<int, Address> _members, _listeners;

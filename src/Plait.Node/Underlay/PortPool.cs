@@ -9,7 +9,12 @@ internal sealed class PortPool
     // TC_PRIO_INTERACTIVE: the highest that needs no privilege, and the first band of the usual queueing disciplines.
     private const int MemberPriority = 6;
 
+    // The kernel doubles the size, and keeps it in an int.
+    private const int MostBufferBytes = int.MaxValue / 2;
+
     private readonly bool _marksSocket;
+    private readonly HashSet<Address> _neighbors = [];
+    private int _bufferBytes = SourcePorts.BufferBytes;
     private TrafficClass _marks;
 
     public PortPool(UdpSocket[] sockets, bool isMember)
@@ -23,6 +28,24 @@ internal sealed class PortPool
     public UdpSocket[] Sockets { get; }
 
     public ushort[] SortedPorts { get; }
+
+    /// <summary>
+    /// Makes room in the send buffers for what may wait for one more neighbor. The kernel charges the socket for the
+    /// datagrams that it holds during ARP, so dead neighbors would otherwise leave no room for live ones.
+    /// </summary>
+    public void Serve(Address neighbor, Lazy<int> queueBytes)
+    {
+        if (_bufferBytes == MostBufferBytes || !_neighbors.Add(neighbor))
+            return;
+
+        // With the kernel's doubling, this leaves at least the usual size free.
+        long needed = (SourcePorts.BufferBytes + (long)_neighbors.Count * queueBytes.Value) / 2;
+        if (needed <= _bufferBytes)
+            return;
+        _bufferBytes = (int)Math.Min(2 * needed, MostBufferBytes);
+        foreach (UdpSocket socket in Sockets)
+            socket.SetSendBuffer(_bufferBytes);
+    }
 
     /// <summary>
     /// IPv4 takes a packet's priority from a TOS that comes with the message, so a member's TOS is set on its socket,

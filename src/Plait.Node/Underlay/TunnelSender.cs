@@ -19,8 +19,8 @@ internal sealed class TunnelSender
 
     // A member's news is its tunnel's.
     private readonly TunnelSender _whole;
-    private volatile PortPool? _ports;
-    private volatile bool _gsoWorks;
+    private volatile PortPool? _ports, _fragmentPorts;
+    private volatile bool _gsoWorks, _isShaped;
     private Errno _error;
 
     public TunnelSender(Tunnel tunnel, bool namesSource, bool gso)
@@ -45,6 +45,15 @@ internal sealed class TunnelSender
     /// <summary>In place before the tunnel is first up. Those that are replaced stay open until every worker has finished its turn.</summary>
     public PortPool? Ports { get => _ports; set => _ports = value; }
 
+    /// <summary>The same ports, for the datagrams that go in fragments. Only a narrow tunnel has them.</summary>
+    public PortPool? FragmentPorts { get => _fragmentPorts; set => _fragmentPorts = value; }
+
+    /// <summary>What the control thread last found of the tunnel's path.</summary>
+    public UnderlayPath Path { get; set; }
+
+    /// <summary>Whether it is in the control thread's queue of tunnels that lack their sockets.</summary>
+    public bool AwaitsRetry { get; set; }
+
     /// <summary>For a DTLS tunnel that sends, the one socket of its handshakes.</summary>
     public PortPool? Calls { get; set; }
 
@@ -55,6 +64,9 @@ internal sealed class TunnelSender
     public int Link { get; set; }
 
     public bool GsoWorks { get => _whole._gsoWorks; set => _whole._gsoWorks = value; }
+
+    /// <summary>Whether its link has a tbf, which cuts a train up and reports success if any piece finds room.</summary>
+    public bool IsShaped { get => _whole._isShaped; set => _whole._isShaped = value; }
 
     /// <summary>The kernel refuses GSO with no checksum.</summary>
     public bool Gso => GsoWorks && !Settings.ZeroChecksum;

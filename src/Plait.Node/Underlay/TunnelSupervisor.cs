@@ -13,8 +13,12 @@ namespace Plait.Node.Underlay;
 /// <summary>Keeps each tunnel's state, MTU and sockets in step with the kernel's addresses and routes. Only the control thread calls it.</summary>
 internal sealed class TunnelSupervisor : IDisposable
 {
+    private const int LoopbackIndex = 1;
+
+    private static readonly TimeSpan RetryTurn = TimeSpan.FromMilliseconds(10);
+
     private readonly RouteNetlink _netlink = new();
-    private readonly SourcePorts _ports;
+    private readonly TunnelSockets _sockets;
     private readonly PortPlan _plan;
     private readonly IReadOnlySet<int> _ownLinks;
     private readonly ILogger _log;
@@ -22,12 +26,16 @@ internal sealed class TunnelSupervisor : IDisposable
     private readonly ILookup<Tunnel, TunnelSender> _sendersOfMembers;
     private readonly bool _logEcn, _gso;
     private readonly int _written;
+
+    // Tunnels that have a path but could not get their sockets or their join. No news says when they can.
+    private readonly Queue<TunnelSender> _retries = [];
     private PathFinder? _finder;
+    private TunnelsByAddress? _byAddress;
     private Quiet _learnedDown;
 
     public TunnelSupervisor(Tables tables, NodeSettings node, SourcePorts ports, PortPlan plan, IReadOnlyDictionary<Endpoint, Listener> listeners, IReadOnlySet<int> ownLinks, ILogger log)
     {
-        (_ports, _plan, _ownLinks, _log, _logEcn, PathMtus) = (ports, plan, ownLinks, log, node.LogEcn, new PathMtus(tables, log));
+        (_plan, _ownLinks, _log, _logEcn, PathMtus) = (plan, ownLinks, log, node.LogEcn, new PathMtus(tables, log));
         _members = listeners.Where(one => one.Key.Member is not null).ToDictionary(one => one.Key.Member!, one => one.Value);
         bool gso = node.Offloads.HasFlag(Offloads.Gso);
         if (gso && !(gso = KernelHasGso()))
@@ -37,6 +45,7 @@ internal sealed class TunnelSupervisor : IDisposable
         Senders = new AppendList<TunnelSender>(tables.AllTunnels.Select(NewSender));
         MemberSenders = [.. tables.Services.Senders.Select(member => new TunnelSender(Senders[member.Tunnel!.Index], member))];
         _sendersOfMembers = MemberSenders.ToLookup(member => member.Tunnel);
+        _sockets = new TunnelSockets(ports, plan, _sendersOfMembers, _written, log);
     }
 
     /// <summary>By the tunnel's index.</summary>
@@ -50,7 +59,13 @@ internal sealed class TunnelSupervisor : IDisposable
 
     public PathMtus PathMtus { get; }
 
-    public IEnumerable<PortPool?> Pools => Live.Concat(MemberSenders).SelectMany(sender => new[] { sender.Ports, sender.Calls });
+    /// <summary>Whether a link is a tenant's. A tunnel leaves by one only if that is its <c>device</c>.</summary>
+    public Func<int, bool> IsTenantLink { get; set; } = _ => false;
+
+    public bool NeedsRetries => _retries.Count > 0;
+
+    public IEnumerable<PortPool?> Pools =>
+        Live.Concat(MemberSenders).SelectMany(sender => new[] { sender.Ports, sender.FragmentPorts, sender.Calls });
 
     /// <summary>Carries on the state of each tunnel that has the same name and ends as before a reload, so that nothing is logged twice.</summary>
     public void Inherit(TunnelSupervisor old, Succession succession)
@@ -74,9 +89,9 @@ internal sealed class TunnelSupervisor : IDisposable
     /// <summary>Learns the MTUs alone, which interfaces need before they are made.</summary>
     public void MeasurePaths()
     {
-        var finder = new PathFinder(_netlink, _ownLinks);
+        PathFinder finder = NewFinder();
         foreach (TunnelSender sender in Live)
-            sender.Tunnel.SetRouteMtu(finder.Find(sender.Tunnel.Settings).Mtu);
+            sender.Tunnel.SetRouteMtu(FindPath(sender, finder).Mtu);
     }
 
     /// <summary>Looks at every tunnel's path again.</summary>
@@ -84,10 +99,44 @@ internal sealed class TunnelSupervisor : IDisposable
     /// <param name="coming">Routes that are about to lead into the node.</param>
     public void Refresh(bool starting = false, IReadOnlyList<Prefix>? coming = null)
     {
-        var finder = new PathFinder(_netlink, _ownLinks, coming);
+        PathFinder finder = NewFinder(coming);
         _finder = null;
         foreach (TunnelSender sender in Live)
             Refresh(sender, finder, throws: starting && sender.Tunnel.Index < _written && HasPath(sender.Tunnel));
+    }
+
+    /// <summary>Looks at the paths that the news bears on, and returns whether there were any.</summary>
+    public bool Follow(KernelNews news)
+    {
+        _finder = null;
+        Tunnel[] cutOff = [.. _members.Where(member => news.Removes(member.Value.JoinedLink)).Select(member => member.Key)];
+        TunnelSender[] affected = [.. cutOff.Select(tunnel => Senders[tunnel.Index]).Union(AffectedBy(news))];
+        if (affected.Length == 0)
+            return false;
+
+        // The kernel tells of a change before it has made it. The finder's list of links waits for the kernel's lock.
+        PathFinder finder = NewFinder();
+
+        // A leave on a reused index ends the join of another socket there, so all leave before any joins.
+        foreach (Tunnel tunnel in cutOff)
+            _members[tunnel].Leave();
+        foreach (TunnelSender sender in affected)
+            Refresh(sender, finder, throws: false);
+        return true;
+    }
+
+    /// <summary>Gives the tunnels that lack their sockets another try, in turn, for a bounded time.</summary>
+    public void Retry()
+    {
+        PathFinder finder = NewFinder();
+        TimeSpan end = Clock.Now + RetryTurn;
+        for (int left = _retries.Count; left > 0 && Clock.Now < end; left--)
+        {
+            TunnelSender sender = _retries.Dequeue();
+            sender.AwaitsRetry = false;
+            if (!sender.Tunnel.IsRemoved)
+                Refresh(sender, finder, throws: false);
+        }
     }
 
     /// <summary>Takes on a learned tunnel, at a cost that does not depend on how many there are.</summary>
@@ -96,11 +145,15 @@ internal sealed class TunnelSupervisor : IDisposable
         TunnelSender sender = NewSender(tunnel);
         tunnel.PathFault = sender.Faults.Session = sessionFault;
         Senders.Put(tunnel.Index, sender);
-        Refresh(sender, _finder ??= new PathFinder(_netlink, _ownLinks), throws: false);
+        _byAddress = null;
+        Refresh(sender, _finder ??= NewFinder(), throws: false);
     }
 
     /// <summary>The MTU of the path to an address, for a tunnel that is yet to be learned.</summary>
-    public int? MtuToward(TunnelSettings template, Address remote) => new PathFinder(_netlink, _ownLinks).Find(template with { Remote = Prefix.Host(remote) }).Mtu;
+    public int? MtuToward(TunnelSettings template, Address remote) => NewFinder().Find(template with { Remote = Prefix.Host(remote) }).Mtu;
+
+    /// <summary>For one look at the routes, which knows the node's own links and the tenants'.</summary>
+    public PathFinder NewFinder(IReadOnlyList<Prefix>? coming = null) => new(_netlink, _ownLinks, coming) { IsTenantLink = IsTenantLink };
 
     public bool HasPath(Tunnel tunnel) => Senders[tunnel.Index].Faults.Path is null;
 
@@ -133,6 +186,8 @@ internal sealed class TunnelSupervisor : IDisposable
                 _log.BierExpired(name);
             if ((events & (TunnelEvents.MtuLearned | TunnelEvents.MtuRefused)) != 0)
                 PathMtus.Learn(sender, askKernel: events.HasFlag(TunnelEvents.MtuRefused));
+            if ((events & (TunnelEvents.MtuLearned | TunnelEvents.MtuRefused | TunnelEvents.NeedsFragments)) != 0)
+                _sockets.AttachForFragments(sender, isNeeded: events.HasFlag(TunnelEvents.NeedsFragments));
         }
     }
 
@@ -145,12 +200,9 @@ internal sealed class TunnelSupervisor : IDisposable
         return probe.TrySet(SocketOption.Segment, 1000);
     }
 
-    private static bool FiltersStrictly(string device)
-    {
-        return Math.Max(Mode("all"), Mode(device)) == '1';
-
-        static int Mode(string name) => $"/proc/sys/net/ipv4/conf/{name}/rp_filter" is var path && File.Exists(path) ? File.ReadAllBytes(path)[0] : '0';
-    }
+    private static string Explain(Exception failure) => failure is SystemCallException { Error: Errno.EMFILE }
+        ? $"too few of the node's {DescriptorLimit.Current} open files are left for its sockets; raise the limit ('ulimit -n')"
+        : failure.Message;
 
     private IEnumerable<(TunnelSender Sender, TunnelSender Before)> Kept(TunnelSupervisor old, Succession succession) =>
         from sender in Live
@@ -160,24 +212,51 @@ internal sealed class TunnelSupervisor : IDisposable
 
     private TunnelSender NewSender(Tunnel tunnel) => new(tunnel, _plan.IsShared(tunnel.Settings), _gso) { Logged = { Gso = _gso } };
 
+    private IEnumerable<TunnelSender> AffectedBy(KernelNews news)
+    {
+        // Every local address is reached over loopback, and the node's own links have routes of which there is no news.
+        if (news.IsGeneral || news.Links.Contains(LoopbackIndex) || news.Links.Any(_ownLinks.Contains))
+            return Live;
+
+        TunnelsByAddress index = _byAddress ??= new TunnelsByAddress(Live);
+        if (news.Links.Count == 0)
+            return index.Within(news.Prefixes);
+        return index.Within(news.Prefixes.Union(LinkRoutes.Destinations(news.Links)))
+            .Union(Live.Where(sender => sender.Path.DependsOn(news.Links)));
+    }
+
+    // Rules may route a DetNet member's ports where the tunnel's own have no path.
+    private UnderlayPath FindPath(TunnelSender sender, PathFinder finder)
+    {
+        UnderlayPath path = finder.Find(sender.Tunnel.Settings);
+        if (path.DownReason is null || path.LeadsToTenant)
+            return path;
+        return _sendersOfMembers[sender.Tunnel].Select(member => finder.Find(member.Settings) with { DependsOnAnyLink = true })
+            .FirstOrDefault(other => other.DownReason is null, path);
+    }
+
     private void Refresh(TunnelSender sender, PathFinder finder, bool throws)
     {
         Tunnel tunnel = sender.Tunnel;
-        UnderlayPath path = finder.Find(tunnel.Settings);
+        UnderlayPath path = sender.Path = FindPath(sender, finder);
+        tunnel.SetRouteMtu(path.Mtu);
+        string? fault = path.DownReason;
         try
         {
-            if (path.DownReason is null && tunnel.Settings.Sends)
-                Attach(sender, path.Links ?? []);
-            if (path.DownReason is null)
+            if (fault is null && tunnel.Settings.Sends)
+                _sockets.Attach(sender);
+            if (fault is null)
                 _members.GetValueOrDefault(tunnel)?.Join(path.Links![0].Index);
         }
         catch (Exception e) when (!throws && e is NodeException or IOException)
         {
-            path = path with { DownReason = e.Message };
+            fault = Explain(e);
+            if (!sender.AwaitsRetry)
+                _retries.Enqueue(sender);
+            sender.AwaitsRetry = true;
         }
 
-        tunnel.SetRouteMtu(path.Mtu);
-        sender.Faults.Path = path.DownReason;
+        sender.Faults.Path = fault;
         Publish(tunnel);
     }
 
@@ -195,32 +274,5 @@ internal sealed class TunnelSupervisor : IDisposable
             _log.TunnelDown(tunnel.Settings.Name, reason);
         else if (tunnel.IsUp)
             _log.TunnelUp(tunnel.Settings.Name);
-    }
-
-    private void Attach(TunnelSender sender, Link[] links)
-    {
-        TunnelSettings settings = sender.Tunnel.Settings;
-        int[] indexes = [.. links.Select(link => link.Index)];
-        PortPool pool = _ports.Open(_plan, settings, indexes, isMember: false);
-        if (pool == sender.Ports)
-            return;
-
-        // Tunnels are spread over the ports, since the kernel searches a port's sockets one by one.
-        if (settings.Dtls is not null)
-            sender.Calls = _ports.OpenCalls(_plan, settings, indexes, pool.Sockets[FlowHash.Of(settings.Name).Pick(pool.Sockets.Length)].Port);
-        TunnelSender[] members = [.. _sendersOfMembers[sender.Tunnel]];
-        foreach (TunnelSender member in members)
-            member.Ports = _ports.Open(_plan, member.Settings, indexes, isMember: true);
-        string names = string.Join(" and ", links.Select(link => link.Name));
-        if (Interlocked.Exchange(ref sender.Logged.Links, names) != names && links.Length > 0 && settings is { Device: null, IsMulticast: false } && sender.Tunnel.Index < _written)
-        {
-            Address remote = settings.Remote.Address;
-            _log.TunnelPinned(settings.Name, names, remote);
-            foreach (Link link in links.Where(link => !remote.IsV6 && FiltersStrictly(link.Name)))
-                _log.StrictReversePath(settings.Name, link.Name);
-        }
-
-        (sender.Ports, sender.Link) = (pool, indexes.FirstOrDefault());
-        sender.Tunnel.SourcePorts = members.Length == 0 ? pool.SortedPorts : [.. pool.SortedPorts.Concat(members.Select(member => member.Settings.SourcePort!.Value)).Order()];
     }
 }

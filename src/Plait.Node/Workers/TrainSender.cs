@@ -30,7 +30,7 @@ internal sealed class TrainSender
     }
 
     public void Send(DatagramBatch batch, in Lane lane, TunnelSender sender) =>
-        Send(batch, lane.First, DatagramBatch.End, sender, sender.Ports!, Math.Max(lane.Slot, 0));
+        Send(batch, lane.First, DatagramBatch.End, sender, Math.Max(lane.Slot, 0));
 
     private static Drop ReasonFor(Errno error) => error switch
     {
@@ -40,21 +40,32 @@ internal sealed class TrainSender
         _ => Drop.SendFailed,
     };
 
+    private static bool MayBeFromIcmp(Errno error) =>
+        error is not (Errno.None or Errno.EAGAIN or Errno.ENOBUFS or Errno.ENOMEM or Errno.EPERM or Errno.EIO or Errno.EINVAL);
+
     /// <summary>Returns whether every datagram from <paramref name="next"/> up to <paramref name="end"/> went.</summary>
-    private bool Send(DatagramBatch batch, int next, int end, TunnelSender sender, PortPool ports, int slot)
+    private bool Send(DatagramBatch batch, int next, int end, TunnelSender sender, int slot)
     {
         bool allSent = true;
+        PortPool whole = sender.Ports!;
         while (next != end)
         {
             _messages.Clear();
             TrafficClass marks = batch[next].TrafficClass;
+            bool mayFragment = batch[next].MayFragment;
+            PortPool ports = mayFragment ? sender.FragmentPorts ?? whole : whole;
             bool isMarked = ports.TryMark(marks);
-            while (next != end && _messages.Count < SendBatch.Capacity && (!isMarked || batch[next].TrafficClass == marks))
+            if (mayFragment && ports == whole && sender.Tunnel.Raise(TunnelEvents.NeedsFragments))
+                _faults.Set();
+            while (next != end && _messages.Count < SendBatch.Capacity && batch[next].MayFragment == mayFragment
+                && (!isMarked || batch[next].TrafficClass == marks))
+            {
                 next = AddTrain(batch, next, end, sender, isMarked);
+            }
 
             for (int done = 0; done < _messages.Count;)
             {
-                IoResult result = _messages.Send(ports.Sockets[slot], done);
+                IoResult result = SendMessages(ports.Sockets[slot], done);
                 if (result.Failed)
                 {
                     allSent = false;
@@ -75,10 +86,37 @@ internal sealed class TrainSender
         return allSent;
     }
 
+    /// <summary>Returns how many messages went, or the error that is the first one's own.</summary>
+    private IoResult SendMessages(UdpSocket socket, int first)
+    {
+        // The kernel gives no error for a later message, which is then sent again. Part of a train may have gone, so
+        // a train is never a later one.
+        int count = 1;
+        while (first + count < _messages.Count && _trains[first + count].Count == 1)
+            count++;
+
+        // An ICMP error about any earlier datagram of the socket makes its next send fail, once.
+        IoResult result = _messages.Send(socket, first, count);
+        if (MayBeFromIcmp(result.Error))
+            result = _messages.Send(socket, first, count);
+        if (!MayBeFromIcmp(result.Error))
+            return result;
+
+        // They can come faster than the tries, as when ARP gives up. With them shut out, one at most is left.
+        socket.TrySet(SocketOption.ReceiveErrors(socket.IsV6), 0);
+        result = _messages.Send(socket, first, most: 1);
+        if (result.Failed)
+            result = _messages.Send(socket, first, most: 1);
+        socket.TrySet(SocketOption.ReceiveErrors(socket.IsV6), 1);
+        return result;
+    }
+
     private int AddTrain(DatagramBatch batch, int first, int end, TunnelSender sender, bool isMarked)
     {
         ref readonly Datagram head = ref batch[first];
-        int size = head.Length, most = _plain is not null && sender.Gso && size <= sender.Room ? SendBatch.MaxSegments : 1;
+        int size = head.Length;
+        bool segments = _plain is not null && sender.Gso && !sender.IsShaped && !head.MayFragment && size <= sender.Room;
+        int most = segments ? SendBatch.MaxSegments : 1;
         var train = new Train { First = first, End = first };
         _messages.Start(sender.Destination);
         do
@@ -114,7 +152,7 @@ internal sealed class TrainSender
         if (train.Count > 1 && error is Errno.EIO or Errno.EINVAL or Errno.EMSGSIZE)
         {
             // Older kernels also say EINVAL for segments that are too big. GSO is to blame only if they all pass whole without it.
-            if (_plain!.Send(batch, train.First, train.End, sender, ports, slot) && error != Errno.EMSGSIZE
+            if (_plain!.Send(batch, train.First, train.End, sender, slot) && error != Errno.EMSGSIZE
                 && (error == Errno.EIO || !sender.Tunnel.Settings.Fragment))
             {
                 sender.GsoWorks = false;

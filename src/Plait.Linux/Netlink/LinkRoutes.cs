@@ -1,0 +1,32 @@
+using Plait.Linux.Sockets;
+using Plait.Wire;
+
+namespace Plait.Linux.Netlink;
+
+/// <summary>Finds where links lead.</summary>
+internal static class LinkRoutes
+{
+    private const ushort GetRoute = 26, Link = 4;
+
+    /// <summary>The destination of each route, in any table, that has a next hop on one of these links.</summary>
+    public static HashSet<Prefix> Destinations(IEnumerable<int> links)
+    {
+        HashSet<Prefix> found = [];
+        using var socket = new NetlinkSocket();
+
+        // Without it the kernel ignores the link, and sends every route.
+        socket.TrySet(SocketOption.NetlinkStrictCheck, 1);
+        foreach (int link in links)
+        {
+            foreach (bool v6 in new[] { false, true })
+            {
+                var header = new RouteHeader((byte)SocketAddress.Family(v6), 0);
+                socket.Exchange(
+                    new NetlinkWriter().Start(GetRoute, NetlinkWriter.Dump, header).Add(Link, link),
+                    route => found.Add(RouteMessage.Destination(route)));
+            }
+        }
+
+        return found;
+    }
+}
