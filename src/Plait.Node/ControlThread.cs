@@ -81,6 +81,18 @@ internal sealed class ControlThread : IDisposable
             job.RunSynchronously(TaskScheduler.Default);
     }
 
+    private bool IsReady(int token, int ready)
+    {
+        for (int i = 0; i < ready; i++)
+        {
+            if (_epoll.Token(i) == token)
+                return true;
+        }
+
+        return false;
+    }
+
+    // The loop itself allocates nothing, and the upkeep lets no exception out.
     private void Run(Upkeep upkeep)
     {
         TimeSpan nextTick = Clock.Now + Tick;
@@ -89,21 +101,14 @@ internal sealed class ControlThread : IDisposable
             TimeSpan? wake = upkeep.NeedsTicks && !(due < nextTick) ? nextTick : due;
             int ready = _epoll.Wait(wake is null ? -1 : (int)Math.Clamp(Math.Ceiling((wake.Value - Clock.Now).TotalMilliseconds), 0, int.MaxValue));
             TimeSpan start = Clock.Now;
-            foreach (int token in Enumerable.Range(0, ready).Select(_epoll.Token).Distinct())
+            if (IsReady(KernelToken, ready))
+                upkeep.OnKernelChange(Changes);
+            if (IsReady(TenantToken, ready))
+                upkeep.TendInterfaces();
+            if (IsReady(FaultToken, ready))
             {
-                if (token == KernelToken)
-                {
-                    upkeep.OnKernelChange(Changes.Take());
-                }
-                else if (token == TenantToken)
-                {
-                    upkeep.TendInterfaces();
-                }
-                else if (token == FaultToken)
-                {
-                    Faults.Clear();
-                    upkeep.OnFaults();
-                }
+                Faults.Clear();
+                upkeep.OnFaults();
             }
 
             if (start >= nextTick)

@@ -14,12 +14,14 @@ internal sealed class OamThread : IDisposable
     private readonly Epoll _epoll = new();
     private readonly TimerFd _timer = new();
     private readonly Thread _thread;
+    private readonly Component _turns;
     private OamEngine? _engine, _previous;
     private volatile bool _stops;
 
     public OamThread(ILogger log)
     {
         Host = new OamHost(log);
+        _turns = new Component("OAM", log);
         _epoll.Add(Bell.Number, 0);
         _epoll.Add(_timer.Number, 1);
         _thread = new Thread(Run) { Name = "plait-oam", IsBackground = true };
@@ -98,11 +100,16 @@ internal sealed class OamThread : IDisposable
                 armed = null;
             }
 
-            lock (_gate)
-            {
-                _previous?.Read(Clock.Now);
-                due = _engine?.Run(Clock.Now);
-            }
+            due = _turns.Run(this, static thread => thread.TakeTurn());
+        }
+    }
+
+    private TimeSpan? TakeTurn()
+    {
+        lock (_gate)
+        {
+            _previous?.Read(Clock.Now);
+            return _engine?.Run(Clock.Now);
         }
     }
 }
