@@ -31,11 +31,3 @@ internal readonly unsafe struct Pinned
     /// <summary>The two as one, if <paramref name="next"/> starts where this ends.</summary>
     public Pinned? Join(Pinned next) => _start + _length == next._start ? new Pinned(_start, Length + next.Length) : null;
 }
-
-/// <summary>Owns pinned memory, which lives as long as this object. Pages that are never used take no room.</summary>
-internal sealed class PinnedBuffer(int size)
-{
-    private readonly byte[] _bytes = GC.AllocateUninitializedArray<byte>(size, pinned: true);
-
-    public Pinned All => Pinned.Within(_bytes);
-}
