@@ -8,6 +8,9 @@ root=$(dirname "$bench")
 usage() {
     cat <<'END'
 Usage (as root): bench/run.sh [GROUP...]
+       bench/run.sh --report [GROUP...]    runs nothing, and judges the samples of an earlier run
+
+It exits 1 if a test fails, a figure is missing, or a figure misses its floor. A goal that is not reached is only shown.
 
 Groups (default: all)
   peers   TCP and 64-byte packets, beside OpenVPN, fastd and socat
@@ -98,6 +101,13 @@ round() {
     esac
 }
 
+report() { awk -F '\t' -v groups="${groups[*]}" -v rounds="$rounds" -f "$bench/report.awk" "$SAMPLES"; }
+
+SAMPLES=${SAMPLES:-$root/artifacts/bench.tsv} rounds=${ROUNDS:-5} only_report=0
+if [[ ${1:-} == --report ]]; then
+    only_report=1
+    shift
+fi
 groups=("$@")
 ((${#groups[@]})) || groups=(peers rtt flows wire modes node detnet bier dtls pause probes bgp)
 for group in "${groups[@]}"; do
@@ -107,6 +117,11 @@ for group in "${groups[@]}"; do
         *) usage >&2; exit 2 ;;
     esac
 done
+[[ $rounds =~ ^[1-9][0-9]*$ ]] || { echo "run.sh: ROUNDS must be a whole number from 1 up, but is '$rounds'" >&2; exit 2; }
+if ((only_report)); then
+    report
+    exit
+fi
 ((EUID == 0)) || { echo "run.sh: the benchmark makes network namespaces, so it must run as root" >&2; exit 2; }
 
 "$root/tests/install.sh" ip:iproute2 ping:iputils-ping ethtool iperf3 sockperf curl jq openssl openvpn fastd socat bird:bird2
@@ -116,13 +131,12 @@ if [[ -z ${PLAIT:-} ]]; then
 fi
 dotnet build "$root/tests/Plait.TestNet" --configuration Release --disable-build-servers --verbosity quiet >&2
 export PLAIT TESTNET=$root/artifacts/bin/Plait.TestNet/release/Plait.TestNet
-SAMPLES=${SAMPLES:-$root/artifacts/bench.tsv}
 : >"$SAMPLES"
 
 failed=0
-for ((number = 1; number <= ${ROUNDS:-5}; number++)); do
-    echo "run.sh: round $number of ${ROUNDS:-5}" >&2
+for ((number = 1; number <= rounds; number++)); do
+    echo "run.sh: round $number of $rounds" >&2
     for group in "${groups[@]}"; do round "$group"; done
 done
-awk -F '\t' -f "$bench/report.awk" "$SAMPLES"
+report || failed=1
 exit "$failed"
