@@ -33,8 +33,12 @@ internal sealed class Lab : IDisposable
         Assert.SkipUnless(present, $"This test needs {what}.");
     }
 
-    public static void RequirePrograms(params string[] programs) =>
-        Assert.All(programs, program => Require(Command.Run("sh", "-c", "command -v \"$0\"", program).Code == 0, program));
+    // Not Assert.All, which would report a skip as a failure.
+    public static void RequirePrograms(params string[] programs)
+    {
+        foreach (string program in programs)
+            Require(Command.Run("sh", "-c", "command -v \"$0\"", program).Code == 0, program);
+    }
 
     public T Own<T>(T resource)
         where T : IDisposable
