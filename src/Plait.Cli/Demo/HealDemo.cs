@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using Plait.Node;
+using Plait.Node.Devices;
 using Plait.Wire;
 
 namespace Plait.Cli.Demo;
@@ -7,8 +8,9 @@ namespace Plait.Cli.Demo;
 /// <summary>One of four paths goes black under many flows: first with no probes, then with them.</summary>
 internal sealed class HealDemo(TextWriter output, CancellationToken cancel)
 {
-    private const int Flows = 16, Columns = 50, DeadFrom = 10, DeadPath = 2;
+    private const int Flows = 16, Columns = 50, DeadFrom = 10;
     private static readonly TimeSpan Column = TimeSpan.FromMilliseconds(50);
+    private static readonly TimeSpan Stragglers = TimeSpan.FromMilliseconds(500);
 
     private readonly byte[] _buffer = new byte[IpPacket.MaxSize];
 
@@ -34,23 +36,53 @@ internal sealed class HealDemo(TextWriter output, CancellationToken cancel)
         core.DeadPath = null;
         sites.StartNodes((site, local) => site.Configuration(local, sites.Relay(0), keys));
         bool[][] arrived = [.. Enumerable.Range(0, Flows).Select(_ => new bool[Columns])];
-        var clock = Stopwatch.StartNew();
-        for (int column = 0; column < Columns; column++)
-        {
-            cancel.ThrowIfCancellationRequested();
-            core.DeadPath = column >= DeadFrom ? DeadPath : null;
-            for (int flow = 0; flow < Flows; flow++)
-                sites.West.TrySend(UdpPacket.Build(Site.West.Host, (ushort)(Site.FirstFlowPort + flow), Site.East.Host, Site.HostPort, [(byte)flow, (byte)column]));
-            while (Column * (column + (column == Columns - 1 ? 4 : 1)) - clock.Elapsed is { Ticks: > 0 } left && sites.East.Receive(_buffer, left) is var length)
-            {
-                if (length > 0)
-                    arrived[_buffer[length - 2]][_buffer[length - 1]] = true;
-            }
-        }
-
+        long[] earlier = core.CountPaths();
+        for (int column = 0; column < DeadFrom; column++)
+            Play(column, sites, arrived);
+        Collect(sites.East, arrived, Site.Patience, isDone: () => arrived.All(flow => flow[DeadFrom - 1]));
         if (!arrived.Any(flow => flow.Contains(true)))
             throw new NodeException("the demo's traffic did not get through; check that the loopback device is up, and that no firewall drops UDP on it");
-        output.WriteLine($"\n{title}\n\n   {$"path {DeadPath + 1}",-9}{new string('=', DeadFrom)} goes black");
+
+        // The flows land on other paths in each run, and a given path may get none. The busiest has at least a quarter.
+        long[] packets = core.CountPaths();
+        int deadPath = Enumerable.Range(0, Site.Paths).MaxBy(path => packets[path] - earlier[path]);
+        core.DeadPath = deadPath;
+        for (int column = DeadFrom; column < Columns; column++)
+            Play(column, sites, arrived);
+        Collect(sites.East, arrived, Stragglers, isDone: () => arrived.All(flow => flow[^1]));
+
+        output.WriteLine($"\n{title}\n\n   {$"path {deadPath + 1}",-9}{new string('=', DeadFrom)} goes black");
+        Draw(arrived);
+    }
+
+    /// <summary>Sends a packet of each flow, and waits a whole column, even after a stall: the nodes have stalled too.</summary>
+    private void Play(int column, LoopbackSites sites, bool[][] arrived)
+    {
+        for (int flow = 0; flow < Flows; flow++)
+        {
+            ushort port = (ushort)(Site.FirstFlowPort + flow);
+            sites.West.TrySend(UdpPacket.Build(Site.West.Host, port, Site.East.Host, Site.HostPort, [(byte)flow, (byte)column]));
+        }
+
+        Collect(sites.East, arrived, Column, isDone: () => false);
+    }
+
+    private void Collect(MemoryInterface host, bool[][] arrived, TimeSpan limit, Func<bool> isDone)
+    {
+        for (var clock = Stopwatch.StartNew(); !isDone();)
+        {
+            cancel.ThrowIfCancellationRequested();
+            TimeSpan left = limit - clock.Elapsed;
+            if (left <= TimeSpan.Zero)
+                return;
+            int length = host.Receive(_buffer, left);
+            if (length > 0)
+                arrived[_buffer[length - 2]][_buffer[length - 1]] = true;
+        }
+    }
+
+    private void Draw(bool[][] arrived)
+    {
         foreach ((int flow, bool[] row) in arrived.Index())
             output.WriteLine($"   {$"flow {flow + 1}",-9}{string.Concat(row.Select(came => came ? '#' : '.'))}");
         int hanging = arrived.Count(flow => !flow[^1]), lastLoss = arrived.Max(flow => Array.LastIndexOf(flow, false));

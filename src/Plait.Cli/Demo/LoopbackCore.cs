@@ -35,6 +35,7 @@ internal sealed class LoopbackCore : IDisposable
     /// <summary>The path that drops all, in both directions.</summary>
     public int? DeadPath { get => _deadPath < 0 ? null : _deadPath; set => _deadPath = value ?? -1; }
 
+    /// <summary>How many packets each path has carried. Probes are left out.</summary>
     public long[] CountPaths() => [.. _packets];
 
     /// <summary>The next datagram, under the IP and UDP headers that its socket reports.</summary>
@@ -47,6 +48,9 @@ internal sealed class LoopbackCore : IDisposable
         _epoll.Dispose();
         _socket.Dispose();
     }
+
+    private static bool IsProbe(ReadOnlySpan<byte> datagram) =>
+        datagram.Length >= LabelEntry.Size && LabelEntry.Read(datagram).Label == Labels.Gal;
 
     private void Relay()
     {
@@ -66,7 +70,8 @@ internal sealed class LoopbackCore : IDisposable
                 long path = new FlowHash((ulong)(train.Source.Bits >> 64)).With(train.SourcePort).Pick(Site.Paths);
                 if (path == _deadPath)
                     continue;
-                _packets[path] += (train.Bytes.Length + train.DatagramSize - 1) / Math.Max(train.DatagramSize, 1);
+                if (!IsProbe(train.Bytes.Span))
+                    _packets[path] += (train.Bytes.Length + train.DatagramSize - 1) / Math.Max(train.DatagramSize, 1);
                 if (_capture is { Task.IsCompleted: false } capture)
                     capture.SetResult(UdpPacket.Build(train.Source, train.SourcePort, _own, _socket.Port, train.Bytes.Span));
 
