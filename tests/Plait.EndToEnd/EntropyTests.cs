@@ -4,9 +4,11 @@ using Plait.Wire;
 
 namespace Plait.EndToEnd;
 
-[Collection(nameof(Alone))]
 public class EntropyTests : LabTest
 {
+    // The sink paces the sender, so that no queue overflows on a slow machine.
+    private const int Window = 400;
+
     private const string Transit = """
         tunnels: {far: {local: 198.18.0.1, remote: 198.18.0.2 KEYS}}
         labels: [{label: 100, via: {tunnel: far, labels: [200]}}]
@@ -27,7 +29,12 @@ public class EntropyTests : LabTest
         west.Pings(Vpn.Inner(2, 4));
 
         Sink sink = Lab.Own(east.Namespace.Run(() => new Sink(v6: false, 5001)));
-        west.Namespace.Run(new Generator(Address.Parse(Vpn.Inner(1, 4)), Address.Parse(Vpn.Inner(2, 4)), 5001) { Flows = Flows, Count = Packets, Rate = 20_000 }.Run);
+        west.Namespace.Run(new Generator(Address.Parse(Vpn.Inner(1, 4)), Address.Parse(Vpn.Inner(2, 4)), 5001)
+        {
+            Flows = Flows,
+            Count = Packets,
+            MayGoOn = sent => sent - sink.Packets < Window,
+        }.Run);
 
         Eventually.Holds(() => Assert.Equal(Packets, sink.Packets));
         Assert.Equal((Flows, 0), (sink.Flows, sink.OutOfOrder));
@@ -46,7 +53,7 @@ public class EntropyTests : LabTest
         Parallel.ForEach([(west, 1), (east, 2)], side => side.Item1.Namespace.Run(
             new Generator(Address.Parse(Vpn.Inner(side.Item2, 4)), Address.Parse(Vpn.Inner(3 - side.Item2, 4)), 1024) { Flows = 8, Count = 200_000 }.Run));
 
-        Assert.All(sinks, sink => Assert.Equal((8, 0), (sink.Flows, sink.OutOfOrder)));
+        Eventually.Holds(() => Assert.All(sinks, sink => Assert.Equal((8, 0), (sink.Flows, sink.OutOfOrder))));
     }
 
     [Fact]

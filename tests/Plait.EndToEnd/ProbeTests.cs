@@ -137,19 +137,27 @@ public class ProbeTests(ITestOutputHelper output) : LabTest
         string yaml = (vpn with { TunnelKeys = ", breaker: {period: 1s}" }).Yaml(1);
         PlaitNode node = west.Node(yaml);
         Eventually.Holds(() => Assert.Equal("closed", (string?)node.Tunnel("far")["breaker"]!["state"]));
-        east.Udp("198.19.2.1", 5001);
-        void Stream(int megabits, double seconds) => west.Namespace.Run(
-            new Generator(Address.Parse("198.19.1.1"), Address.Parse("198.19.2.1"), 5001) { PayloadSize = 1176, Rate = 100 * megabits, Duration = TimeSpan.FromSeconds(seconds) }.Run);
-
+        Sink sink = Lab.Own(east.Namespace.Run(() => new Sink(v6: false, 5001)));
+        var stream = new Generator(Address.Parse("198.19.1.1"), Address.Parse("198.19.2.1"), 5001) { PayloadSize = 1176 };
         west.Transfers(5_000_000, east, "198.19.2.1");
+
+        // A period counts from 100 packets on, so however long a slow machine makes this outage, it cannot spoil three.
         router.Namespace.SetSysctl("ipv4/ip_forward", "0");
-        Stream(5, 2);
+        west.Namespace.Run((stream with { Count = 280, Rate = 200 }).Run);
         router.Namespace.SetSysctl("ipv4/ip_forward", "1");
-        Stream(5, 2);
+
+        // Half the link's rate. After a stall, it waits for the link's queue to empty.
+        west.Namespace.Run((stream with { Count = 1000, Rate = 500, MayGoOn = sent => sent - sink.Packets < 20 }).Run);
         Assert.Equal(0, (int)node.Tunnel("far")["breaker"]!["trips"]!);
 
-        Stream(20, 4.5);
-        node.Process.Await("packets were lost; 'plait reset' closes it");
+        // Twice the link's rate, for as long as three periods take.
+        Eventually.Holds(
+            () =>
+            {
+                west.Namespace.Run((stream with { Count = 1000, Rate = 2000 }).Run);
+                Assert.Contains("packets were lost; 'plait reset' closes it", node.Process.Errors);
+            },
+            seconds: 60);
         node.Reload(yaml + "\nlog-ecn: false");
         Assert.Equal("tripped", (string?)node.Tunnel("far")["state"]);
         Assert.Equal((0, "the breaker of tunnel far is closed again\n", ""), node.Ask("reset", "far"));
@@ -159,7 +167,7 @@ public class ProbeTests(ITestOutputHelper output) : LabTest
 
     [Fact]
     public void The_demo_draws_flows_that_hang_and_then_flows_that_heal() =>
-        Assert.Matches(@"(?s)#\.{30}.* of 16 flows hang.*#\.+#.*All flows work again", Command.Check([.. Lab.AsOrdinaryUser, "env", "PATH=/absent", Lab.PublicPlait(), "demo", "heal"]));
+        Assert.Matches(@"(?s)(#{10}\.{40}.*){4} of 16 flows hang.*(#\.+#.*){4}All flows work again", Command.Check([.. Lab.AsOrdinaryUser, "env", "PATH=/absent", Lab.PublicPlait(), "demo", "heal"]));
 
     private static string[] Fields => ["pwach.channel_type", "mpls_pm.flags.r", "_ws.expert.severity"];
 

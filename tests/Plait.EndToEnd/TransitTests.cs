@@ -6,7 +6,6 @@ using Plait.Wire;
 namespace Plait.EndToEnd;
 
 /// <summary>Two edges and a node between them that swaps labels, on one bridge.</summary>
-[Collection(nameof(Alone))]
 public class TransitTests : LabTest
 {
     private Host _west = null!, _east = null!, _transit = null!;
@@ -65,24 +64,35 @@ public class TransitTests : LabTest
         Assert.Equal(marks.Select(mark => $"0x{mark:x2},0x{mark:x2}"), capture.Read("udp", "ip.dsfield").Select(packet => packet[0]));
     }
 
+    /// <summary>Both bounds hold however slow the machine is. RateTests has the exact rate, on the engine's own clock.</summary>
     [Fact]
     [Requirement("CB-2")]
     public void A_rate_of_100Mbit_passes_a_third_of_300_and_counts_the_rest()
     {
+        const int OuterBits = 1500 * 8, Offered = 50_000, JustUnderBurst = 400;
+        var burst = TimeSpan.FromMilliseconds(50);
         (Host west, Host east) = Lab.Pair();
-        (PlaitNode node, _) = new Vpn { TunnelKeys = ", rate: 100Mbit" }.Start(west, east);
+        (PlaitNode near, PlaitNode far) = new Vpn { TunnelKeys = ", rate: 100Mbit" }.Start(west, east);
         west.Pings(Vpn.Inner(2, 4));
         Sink sink = Lab.Own(east.Namespace.Run(() => new Sink(v6: false, 5001)));
+        var generator = new Generator(Address.Parse(Vpn.Inner(1, 4)), Address.Parse(Vpn.Inner(2, 4)), 5001) { PayloadSize = 1440 };
 
-        // Outer packets of 1,500 bytes, for four seconds by the generator's own clock.
-        const int Offered = 100_000;
+        // No less than the rate: after each pause of 50 ms, or longer, there is room for 48 ms of it.
+        for (int sent = JustUnderBurst; sent <= 5 * JustUnderBurst; sent += JustUnderBurst)
+        {
+            Thread.Sleep(burst);
+            west.Namespace.Run((generator with { Count = JustUnderBurst }).Run);
+            Eventually.Holds(() => Assert.Equal(sent, sink.Packets));
+        }
+
+        // No more than the rate: the clock starts before the first packet, and stops after the last is counted.
+        long before = sink.Packets;
         var clock = Stopwatch.StartNew();
-        west.Namespace.Run(new Generator(Address.Parse(Vpn.Inner(1, 4)), Address.Parse(Vpn.Inner(2, 4)), 5001) { PayloadSize = 1440, Count = Offered, Rate = 25_000 }.Run);
-        double seconds = clock.Elapsed.TotalSeconds;
-
-        Eventually.Holds(() => Assert.Equal(Offered, sink.Packets + node.Drops.Values.Sum()));
-        Assert.InRange(sink.Packets * 1500 * 8 / seconds / 1e6, 95, 105);
-        Assert.True(node.Drops["rate-limit"] > Offered / 2);
+        west.Namespace.Run((generator with { Count = Offered, Rate = 25_000 }).Run);
+        Eventually.Holds(() => Assert.Equal(Offered, sink.Packets - before + near.Drops.Values.Sum() + far.Drops.Values.Sum()));
+        double allowed = 100e6 * (clock.Elapsed + burst).TotalSeconds / OuterBits + 1;
+        Assert.InRange(sink.Packets - before, JustUnderBurst, allowed);
+        Assert.Contains("rate-limit", near.Drops);
     }
 
     private void Start(string everyNode = "", string secondTunnel = "")
