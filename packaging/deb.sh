@@ -42,7 +42,6 @@ find "$root/packaging" \( -name '*.json' -o -name '*.yaml' \) -exec install -D -
 
 units=$root/packaging/systemd
 put 644 "$units/plait.service" usr/lib/systemd/system/plait.service
-put 755 "$units/plait-generator" usr/lib/systemd/system-generators/plait-generator
 put 755 "$units/link-socket" usr/libexec/plait/link-socket
 put 644 "$units/sysusers.conf" usr/lib/sysusers.d/plait.conf
 put 644 "$units/detnet.conf" usr/share/plait/detnet.conf

@@ -35,6 +35,9 @@ public class DebianTests : LabTest
             .. machine.Enter, Setting("Environment"), "setpriv", "--reuid", user, "--regid", user, "--clear-groups", "--no-new-privs",
             "--bounding-set", Capabilities("CapabilityBoundingSet"), "--inh-caps", Capabilities("AmbientCapabilities"), "--ambient-caps", Capabilities("AmbientCapabilities"),
         ];
+        Assert.Equal(("notify", "always", "0"), (Setting("Type"), Setting("Restart"), Setting("StartLimitIntervalSec")));
+        Assert.DoesNotContain("RestartPreventExitStatus", unit);
+        Assert.DoesNotContain("generator", machine.Run("dpkg --listfiles plait"));
         machine.Run($"install -d -m 700 -o {user} {runtime}");
         east.Node(new Vpn().Yaml(2));
 
@@ -50,25 +53,25 @@ public class DebianTests : LabTest
             Assert.Equal("west 1.0", (string?)JsonNode.Parse(machine.Run("plait show --json"))!["name"]);
             Assert.StartsWith("node west 1.0,", machine.Run("plait show --node 'west 1.0'"));
             Assert.DoesNotContain("warning", node.Errors);
-        }
-    }
 
-    [Theory]
-    [InlineData("252 (252.38-1~deb12u1)", false)]
-    [InlineData("253 (253-1)", true)]
-    [InlineData("258~rc1 (258~rc1-1)", true)]
-    public void The_unit_is_notify_reload_only_where_systemd_has_that(string version, bool has)
-    {
-        File.SetUnixFileMode(Lab.Write("systemctl", $"#!/bin/sh\necho 'systemd {version}'; echo +PAM\n"), UnixFileMode.UserRead | UnixFileMode.UserExecute);
-        Command.Check("env", $"PATH={Lab.Folder}:/usr/bin:/bin", Repository.At("packaging/systemd/plait-generator"), Lab.Folder);
-        Assert.Equal(has, Directory.GetFiles(Lab.Folder, "*.conf", SearchOption.AllDirectories).Any(file => File.ReadLines(file).Contains("Type=notify-reload")));
+            // "systemctl reload" fails if this command does. The last file passes "plait check", and only the node refuses it.
+            int Reload() => Command.Run([.. asService, .. Setting("ExecReload").Split(' ')]).Code;
+            Assert.Equal(0, Reload());
+            machine.Run("sed -i 's/^name:/nmae:/' /etc/plait/plait.yaml");
+            Assert.Equal(2, Reload());
+            machine.Run("sed -i 's/^nmae:/name:/; s/{red: {/{red: {netns: absent, /' /etc/plait/plait.yaml; plait check /etc/plait/plait.yaml");
+            Assert.Equal(1, Reload());
+        }
     }
 
     private Sandbox Install(Host host)
     {
         Lab.RequirePrograms("dpkg-shlibdeps", "systemd-analyze", "setpriv");
         Lab.Require(!File.Exists(Lab.Plait + ".dll"), "a Native AOT build");
-        string package = Command.Check("env", $"PLAIT_BINARY={Lab.Plait}", Repository.At("packaging/deb.sh"), Lab.Folder).Trim();
+
+        // Compressing the binary would take most of the test's time.
+        string[] variables = [$"PLAIT_BINARY={Lab.Plait}", "DPKG_DEB_COMPRESSOR_TYPE=none"];
+        string package = Command.Check(["env", .. variables, Repository.At("packaging/deb.sh"), Lab.Folder]).Trim();
         var machine = new Sandbox(host);
 
         // Triggers would only have other packages rebuild their caches.
