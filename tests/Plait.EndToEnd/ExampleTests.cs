@@ -1,8 +1,4 @@
-using System.Net.Sockets;
-using System.Text;
 using Plait.Config;
-using Plait.Engine.Interfaces;
-using Plait.Wire;
 
 namespace Plait.EndToEnd;
 
@@ -10,92 +6,16 @@ public class ExampleTests : LabTest
 {
     public static TheoryData<string> Examples => [.. Directory.GetDirectories(Repository.At("examples")).Select(folder => Path.GetFileName(folder))];
 
-    /// <summary>Interfaces of the same name must reach each other: by a group where one has a route to it, and else by ping.</summary>
     [Theory]
     [MemberData(nameof(Examples))]
     [Requirement("SR-1", "SR-2", "SR-3")]
     public void An_example_runs_as_it_is_written(string example)
     {
-        End[] ends = Start(example);
-        if (example.StartsWith("bier", StringComparison.Ordinal))
-        {
-            HearOnlyTheirOwnTenant(ends);
-            return;
-        }
+        string folder = Repository.At($"examples/{example}");
+        new Example(Lab, folder).CarriesTraffic();
 
-        if (ends.FirstOrDefault(end => end.Routes.Any(route => route.Address.IsMulticast)) is { } root)
-        {
-            string group = root.Routes[0].Address.ToString();
-            Socket[] receivers = [.. ends.Except([root]).Select(end => end.Host.Member(group, end.Interface.Name))];
-            Socket sender = root.Host.Udp(root.Interface.Addresses[0].Address.ToString());
-            sender.MulticastTimeToLive(8).SendTo([7], group, 5000);
-            Assert.Equal([7, 7, 7], receivers.Select(receiver => receiver.Take().Bytes[0]));
-            return;
-        }
-
-        var pings = (from near in ends
-                     from far in ends
-                     where near != far && near.Interface.Name == far.Interface.Name
-                     from address in far.Interface.Addresses
-                     select (near.Host, Target: address.Address.ToString())).ToArray();
-        Assert.True(pings.Length >= 2);
-        Assert.All(pings, ping => ping.Host.Pings(ping.Target, "-s 1472 -M dont"));
+        // The lab's folder has the key by now.
+        Assert.All(Directory.GetFiles(folder, "*.yaml"), file =>
+            Assert.Empty(ConfigFile.Parse(File.ReadAllBytes(file), Path.Combine(Lab.Folder, Path.GetFileName(file))).Diagnostics));
     }
-
-    /// <summary>Each tenant's last end sends its name until the others have it. All listen to the same group at once, and must hear no other name.</summary>
-    private static void HearOnlyTheirOwnTenant(End[] ends)
-    {
-        End[] senders = [.. ends.GroupBy(end => end.Interface.Name).Select(tenant => tenant.Last())];
-        (string Tenant, Socket Socket)[] receivers = [.. ends.Except(senders).Select(end => (end.Interface.Name, end.Host.Member("233.252.0.1", end.Interface.Name)))];
-        Eventually.Holds(() =>
-        {
-            foreach (End end in senders)
-                end.Host.Udp(end.Interface.Addresses[0].Address.ToString()).SendTo(Encoding.UTF8.GetBytes(end.Interface.Name), "233.252.0.1", 5000);
-            Assert.All(receivers, receiver => Assert.True(receiver.Socket.Available > 0));
-        });
-        foreach ((string tenant, Socket socket) in receivers)
-        {
-            while (socket.Poll(TimeSpan.FromMilliseconds(100), SelectMode.SelectRead))
-                Assert.Equal(tenant, Encoding.UTF8.GetString(socket.Take().Bytes));
-        }
-    }
-
-    /// <summary>Runs each file on a host of its own. All are on one bridge, and their devices "eth1" on another.</summary>
-    private End[] Start(string example)
-    {
-        // Nodes run from the lab's folder, so that is where an example finds the key that its user is to make.
-        Command.Check(Lab.Plait, "keygen", Path.Combine(Lab.Folder, "tunnel.key"));
-        var sites = Repository.Files($"examples/{example}", "*.yaml").Select(file =>
-        {
-            var loaded = ConfigFile.Parse(File.ReadAllBytes(Repository.At(file)), Path.Combine(Lab.Folder, Path.GetFileName(file)));
-            Assert.Empty(loaded.Diagnostics);
-            return (Text: File.ReadAllText(Repository.At(file)), Config: loaded.Config!, Host: Lab.Host(loaded.Config!.Node.Name));
-        }).ToArray();
-        Lab.Bridge("wire", sites.Select(site => site.Host));
-        Lab.Bridge("eth1", sites.Where(site => site.Config.Interfaces.Any(one => one.Type == InterfaceType.Ethernet)).Select(site => site.Host));
-
-        List<End> ends = [];
-        List<PlaitNode> nodes = [];
-        foreach ((string text, NodeConfig config, Host host) in sites)
-        {
-            foreach (Address local in config.Tunnels.Select(tunnel => tunnel.Local).Distinct())
-                host.Run($"ip addr add {local}{(local.IsV6 ? "/64 nodad" : "/24")} dev wire");
-            if (text.Contains("ip_forward=1"))
-                host.Run("cd /proc/sys/net/ipv4; echo 1 >ip_forward; echo 0 | tee conf/*/send_redirects");
-
-            string yaml = text;
-            foreach ((int index, InterfaceSettings one) in config.Interfaces.Index())
-            {
-                ends.Add(new End(one, one.Netns is null ? host : Lab.Host(one.Netns), [.. config.Routes.Where(route => route.Interface == index).Select(route => route.Prefix)]));
-                yaml = yaml.Replace($"netns: {one.Netns},", $"netns: {ends[^1].Host.Name},");
-            }
-
-            nodes.Add(host.Node(yaml));
-        }
-
-        nodes.ForEach(node => node.Settles());
-        return [.. ends];
-    }
-
-    private sealed record End(InterfaceSettings Interface, Host Host, Prefix[] Routes);
 }
