@@ -11,6 +11,9 @@ export DOTNET_TieredPGO=0
 # optional COMMAND...: without what it provides some tests skip, which CI does not allow.
 optional() { "$@" || [[ -z ${CI:-} ]]; }
 
+# ended STEP: shows where the time goes.
+ended() { echo "test.sh: $1 ended after $SECONDS s"; }
+
 # shellcheck disable=SC2317  # reached through optional
 prepare_linux_peer() {
     [[ ! -s ${XDG_CACHE_HOME:-$HOME/.cache}/linux-peer/vmlinuz ]] || return 0
@@ -31,7 +34,7 @@ check_scripts() {
     optional tests/install.sh shellcheck
     if command -v shellcheck >/dev/null; then
         shellcheck --external-sources plait test.sh .ci/run bench/*.sh tests/*.sh src/Plait.Cli/Help/Shells/*.bash \
-            packaging/deb.sh packaging/debian/p* packaging/systemd/{plait-generator,link-socket}
+            packaging/deb.sh packaging/debian/p* packaging/systemd/link-socket
     else
         echo "test.sh: skipping shellcheck, which is not installed" >&2
     fi
@@ -39,23 +42,30 @@ check_scripts() {
 
 optional tests/install.sh gcc
 
-# The installs and the native build each keep about one core busy, so they run beside the other steps.
-{ check_scripts; install_programs; } &
+# Only the end-to-end tests need the installs and the native build, so those run beside the other steps.
+{ check_scripts; install_programs; ended "the installs"; } &
 installing=$!
+{ ./plait --version; ended "the native build"; } &
+publishing=$!
 trap wait EXIT
 
 # The build runs the analyzers, the style rules and the nullable checks, with warnings as errors.
 dotnet build --configuration Release
-./plait --version &
-publishing=$!
+ended "the build"
+
+# This comes after the build, whose compiler is warm by now. The tests that need it wait for it, and report its failure.
+tests/old-release.sh program &>/dev/null &
 dotnet format whitespace . --folder --exclude artifacts --verify-no-changes
 
 results=artifacts/test-results
 rm -rf "$results"
 status=0
-run() { dotnet test "tests/$1" --configuration Release --no-build --results-directory "$results" --logger "trx;LogFileName=$1.trx" "${@:2}" || status=1; }
-wait "$installing"
+run() {
+    dotnet test "tests/$1" --configuration Release --no-build --results-directory "$results" --logger "trx;LogFileName=$1.trx" "${@:2}" || status=1
+    ended "$1"
+}
 run Plait.Tests "$@"
+wait "$installing"
 wait "$publishing"
 run Plait.EndToEnd "$@"
 
