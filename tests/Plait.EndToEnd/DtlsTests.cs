@@ -65,6 +65,21 @@ public class DtlsTests : LabTest
     }
 
     [Theory]
+    [InlineData("ECDHE-ECDSA-AES128-GCM-SHA256")]
+    [InlineData("ECDHE-ECDSA-CHACHA20-POLY1305")]
+    public void A_stock_client_that_is_revoked_understands_that_its_session_has_ended(string suite)
+    {
+        (Host west, Host east) = Lab.Pair();
+        Keys(suite);
+        _pki.Write("ca.crl", _pki.List("ca"));
+        PlaitNode node = west.Node(Transit(_pki.Value("west", "east", crl: "ca.crl") + ", direction: receive", "via: {tunnel: plain"));
+        Command client = east.Spawn(["openssl", "s_client", "-state", "-connect", "198.18.0.1:6636", .. OpenSsl(suite, "-verify")]);
+        node.Reaches("far", "up");
+        _pki.Write("ca.crl", _pki.List("ca", ["east"]));
+        Eventually.Holds(() => Assert.Contains("alert read:warning:close notify", client.Errors));
+    }
+
+    [Theory]
     [InlineData("mpls", 4, "psk")]
     [InlineData("mpls", 6, "ECDSA")]
     [InlineData("ip", 6, "psk")]
