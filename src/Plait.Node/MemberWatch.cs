@@ -4,41 +4,109 @@ using Plait.Engine.DetNet;
 
 namespace Plait.Node;
 
-/// <summary>Logs each DetNet member that goes silent or comes back, since the flow itself shows nothing of it.</summary>
+/// <summary>Logs what befalls the DetNet services that the node receives, and their members, since protection hides it from the flow.</summary>
 internal sealed class MemberWatch(Tables tables, ILogger log)
 {
-    private readonly (IncomingMember Member, bool IsSilent, long Recoveries)[] _logged =
-        [.. tables.Services.Receivers.Where(member => member.Service.From.Length > 1).Select(member => (member, false, 0L))];
+    private readonly Dictionary<Service, LoggedService> _services = tables.Services.All
+        .Where(service => service.From.Length > 0)
+        .ToDictionary(service => service, _ => new LoggedService());
 
-    public bool WatchesAny => _logged.Length > 0;
+    private readonly Dictionary<IncomingMember, LoggedMember> _members = tables.Services.Receivers
+        .ToDictionary(member => member, _ => new LoggedMember());
+
+    public bool WatchesAny => _services.Count > 0;
 
     public void Inherit(MemberWatch old, Succession succession)
     {
-        var before = old._logged.ToDictionary(logged => logged.Member);
-        foreach (ref (IncomingMember Member, bool IsSilent, long Recoveries) logged in _logged.AsSpan())
+        foreach ((Service before, LoggedService logged) in old._services)
         {
-            if (succession.Before(logged.Member) is { } member)
-                logged = (logged.Member, before.GetValueOrDefault(member).IsSilent, before.TryGetValue(member, out var seen) ? seen.Recoveries : member.Recoveries);
+            if (succession.After(before) is { From.Length: > 0 } service)
+                _services[service] = logged;
+        }
+
+        foreach ((IncomingMember before, LoggedMember logged) in old._members)
+        {
+            if (succession.After(before) is { } member)
+                _members[member] = logged;
         }
     }
 
     public void Report()
     {
-        foreach (ref (IncomingMember Member, bool IsSilent, long Recoveries) logged in _logged.AsSpan())
-        {
-            // A silence may have begun and ended since the last look.
-            IncomingMember member = logged.Member;
-            bool recovered = logged.Recoveries != member.Recoveries, silent = !recovered && member.State(Clock.Now) == MemberState.Silent;
-            if (!logged.IsSilent && (recovered || silent))
-                log.MemberSilent(member.Service.Settings.Name, Describe(member.Settings));
-            if (recovered)
-                log.MemberUp(member.Service.Settings.Name, Describe(member.Settings));
-            logged = recovered ? (member, false, member.Recoveries) : logged with { IsSilent = logged.IsSilent || silent };
-        }
+        TimeSpan now = Clock.Now;
+        foreach ((Service service, LoggedService logged) in _services)
+            Report(service, logged, now);
+        foreach ((IncomingMember member, LoggedMember logged) in _members)
+            Report(member, logged, now);
+    }
+
+    private void Report(Service service, LoggedService logged, TimeSpan now)
+    {
+        // A silence may have begun and ended since the last look.
+        string name = service.Settings.Name;
+        long recoveries = service.Recoveries;
+        bool recovered = recoveries > logged.Recoveries;
+        bool silent = !recovered && service.IsSilent(now);
+        if (!logged.IsSilent && (recovered || silent))
+            log.ServiceSilent(name);
+        if (recovered)
+            log.ServiceResumed(name);
+        logged.IsSilent = !recovered && (logged.IsSilent || silent);
+        logged.Recoveries = recoveries;
+
+        long restarts = service.Data?.History.Restarts ?? 0;
+        if (restarts > logged.Restarts)
+            log.SenderRestarted(name);
+        logged.Restarts = restarts;
+    }
+
+    private void Report(IncomingMember member, LoggedMember logged, TimeSpan now)
+    {
+        long recoveries = member.Recoveries;
+        if (recoveries > logged.Recoveries)
+            Change(member, logged, MemberState.Silent, now);
+        logged.Recoveries = recoveries;
+
+        // Members that fall silent together get no line each, since their service has one.
+        MemberState state = member.State(now);
+        if (state != MemberState.Idle && (state != MemberState.Silent || member.IsLeftOut(now)))
+            Change(member, logged, state, now);
+    }
+
+    private void Change(IncomingMember member, LoggedMember logged, MemberState state, TimeSpan now)
+    {
+        if (state == logged.State)
+            return;
+
+        logged.State = state;
+        string service = member.Service.Settings.Name;
+        string description = Describe(member.Settings);
+        if (state == MemberState.Silent)
+            log.MemberSilent(service, description);
+        else if (state == MemberState.Lossy)
+            log.MemberLossy(service, description, (int)Math.Ceiling(100 * member.Loss(now)));
+        else
+            log.MemberUp(service, description);
     }
 
     private string Describe(IncomingSettings member) => $"label {member.Label}"
         + (member.Tunnel is { } tunnel ? $" on tunnel {tables.Tunnels[tunnel].Settings.Name}" : "")
         + (member.SourcePort is { } port ? $" from port {port}" : "")
         + (member.Dscp is { } dscp ? $" and DSCP {dscp}" : "");
+
+    private sealed class LoggedService
+    {
+        public bool IsSilent { get; set; }
+
+        public long Recoveries { get; set; }
+
+        public long Restarts { get; set; }
+    }
+
+    private sealed class LoggedMember
+    {
+        public MemberState State { get; set; } = MemberState.Up;
+
+        public long Recoveries { get; set; }
+    }
 }

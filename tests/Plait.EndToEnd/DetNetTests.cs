@@ -95,8 +95,10 @@ public class DetNetTests : LabTest
         string dscp = version == 4 ? "ip.dsfield.dscp" : "ipv6.tclass.dscp";
         string[][] packets = [.. capture.Read("udp && !icmp && !icmpv6", "udp.srcport", "udp.dstport", dscp, "udp.checksum", "udp.payload").Select(row => row.Select(field => field.Split(',')[0]).ToArray())];
         string[] Seen(string port, int bytes) => [.. packets.Where(row => row[0] == port).Select(row => $"{row[1]} {row[2]} {row[3] == "0x0000"} {row[4][..(2 * bytes)]}")];
-        Assert.Equal(Enumerable.Range(0, 3).Select(number => $"6635 46 False 03e82a40003e9b400000000{number}45"), Seen("65535", 13));
-        Assert.Equal(Enumerable.Range(0, 3).Select(number => $"7000 0 True 003ea1400000000{number}45"), Seen("50002", 9));
+        int first = Convert.ToInt32(Seen("50002", 8)[0][^8..], 16);
+        string[] words = [.. Enumerable.Range(first, 3).Select(number => $"{number % (1 << 28):x8}")];
+        Assert.Equal(words.Select(word => $"6635 46 False 03e82a40003e9b40{word}45"), Seen("65535", 13));
+        Assert.Equal(words.Select(word => $"7000 0 True 003ea140{word}45"), Seen("50002", 9));
         Assert.Equal(["50002", "65533", "65534", "65535"], packets.Select(row => row[0]).Distinct().Order());
 
         // The members' datagrams have the priority, none of them lacks it, and no other has it.
@@ -120,15 +122,26 @@ public class DetNetTests : LabTest
         Assert.Equal([1, 3, 4], Enumerable.Range(0, 3).Select(_ => (int)host.Take().Bytes[0]));
         Assert.True(clock.ElapsedMilliseconds >= 300);
 
-        Eventually.Holds(() => Assert.Contains("service in: the member with label 2002 on tunnel south is silent", node.Process.Errors));
-        string text = Command.Check(Lab.Plait, "show", "--control", node.Control);
-        Assert.Matches(@"in +degraded +2 members +red +3 +3 +0 +1 +0 +0 ", text);
-        Assert.Matches(@"in +2002 +south +silent +0 +0 +4 ", text);
+        // Copies of the last number keep the service itself from falling silent.
+        Eventually.Holds(() =>
+        {
+            north.SendTo(Numbered(2001, 4), "198.18.1.2");
+            Assert.Contains("service in: the member with label 2002 on tunnel south is silent", node.Process.Errors);
+            string text = Command.Check(Lab.Plait, "show", "--control", node.Control);
+            Assert.Matches(@"in +degraded +2 members +red +3 +3 +\d+ +1 +0 +0 ", text);
+            Assert.Matches(@"in +2002 +south +silent +0 +0 +4 ", text);
+        });
 
         south.SendTo(Numbered(2002, 2), Lab.At(6, 2, 2));
         Assert.Equal([2], host.Take().Bytes);
-        Eventually.Holds(() => Assert.Contains("label 2002 on tunnel south is up again", node.Process.Errors));
-        Assert.Equal(("up", 1), ((string?)node.Status["detnet"]!["in"]!["state"], (int)node.Status["detnet"]!["in"]!["late"]!));
+        Eventually.Holds(() =>
+        {
+            north.SendTo(Numbered(2001, 1), "198.18.1.2");
+            south.SendTo(Numbered(2002, 1), Lab.At(6, 2, 2));
+            Assert.Contains("label 2002 on tunnel south is up again", node.Process.Errors);
+            JsonNode service = node.Status["detnet"]!["in"]!;
+            Assert.Equal(("up", 1), ((string?)service["state"], (int)service["late"]!));
+        });
     }
 
     [Fact]

@@ -20,6 +20,8 @@ internal static class ServiceText
             one.Name, Text(one.Value, "state"), Side(one.Value, "from"), Side(one.Value, "to"),
             .. ((string[])["packets", .. Counts, "resets", "policed"]).Select(name => Text(one.Value, name)),
         ]);
+        TextTable.Write(output, ["SERVICE", "DOWN BECAUSE"], shown.Where(service => Has(service.Value, "reason"))
+            .Select(service => new[] { service.Name, Text(service.Value, "reason") }));
         TextTable.Write(output, ["RECEIVES", "LABEL", "TUNNEL", "STATE", .. counts, "DELAY", "MAX DELAY"], Members(shown, "from", (name, member) =>
         [
             name, Text(member, "label"), Text(member, "tunnel", "any"), Text(member, "state"), .. Counts.Select(count => Text(member, count)),

@@ -1,23 +1,9 @@
 namespace Plait.Engine.DetNet;
 
-internal enum Verdict : byte
-{
-    First,
-    Duplicate,
-    OutOfWindow,
-}
-
-/// <summary>What a <see cref="History"/> makes of one copy.</summary>
-/// <param name="Verdict">Whether it passes elimination.</param>
-/// <param name="Number">Its place in a count that never wraps, and goes on across resets.</param>
-/// <param name="IsFresh">It is the first after a reset or a silence, so nothing before it is worth waiting for.</param>
-/// <param name="IsNewOnMember">Its member has not brought this number before.</param>
-/// <param name="Lag">For a member's first copy of a number, the microseconds since the first of all.</param>
-internal readonly record struct Judgement(Verdict Verdict, long Number = 0, bool IsFresh = false, bool IsNewOnMember = false, uint Lag = 0);
-
 /// <summary>
 /// The packet elimination function (RFC 8964 section 4.2.2.2): a window over the numbers that have come.
 /// It reaches <paramref name="length"/> behind the highest, and ahead as far as leaves the next number inside.
+/// An epoch is the numbers of one life of the sender. Nothing on the wire marks it, so it is told from the numbers.
 /// </summary>
 internal sealed class History(int bits, int length, TimeSpan resetAfter, int members)
 {
@@ -30,13 +16,20 @@ internal sealed class History(int bits, int length, TimeSpan resetAfter, int mem
     // In a slot: brought by a member that a reload has removed.
     private const uint Orphaned = 1u << 30;
 
+    // How many times faster than before a flow may have run while every path was out.
+    private const int MostSpeedUp = 4;
+
     // Bounds the harm of taking a restarted sender for a slow path.
     private static readonly TimeSpan LongestTrail = TimeSpan.FromSeconds(30);
 
+    // One random start in 4,096 falls this near to a given number, so what is nearer is taken for the same epoch.
+    private readonly int _near = length + (1 << Math.Max(0, bits - 12));
     private readonly Slot[] _slots = new Slot[length + 1];
     private readonly Run[] _runs = new Run[members];
     private readonly Trail[] _trails = new Trail[members];
-    private TimeSpan _acceptedAt, _advancedAt;
+    private readonly PastEpoch _past = new(length);
+    private Progress _progress = new();
+    private TimeSpan _acceptedAt;
     private uint _highestSequence, _acceptedSequence;
     private long _lowest, _unconfirmedGap;
     private int _head;
@@ -47,44 +40,95 @@ internal sealed class History(int bits, int length, TimeSpan resetAfter, int mem
     /// <summary>The highest <see cref="Judgement.Number"/>; 0 before the first packet.</summary>
     public long Highest { get; private set; }
 
+    /// <summary>The <see cref="Judgement.Number"/> with which the window last started.</summary>
+    public long Start { get; private set; }
+
     /// <summary>How many numbers the window has passed over, whether they came or not.</summary>
     public long Expected { get; private set; }
 
     public long Accepted { get; private set; }
 
+    /// <summary>The numbers that no member has brought.</summary>
+    public long Lost => Math.Max(0, Expected - Accepted);
+
     /// <summary>How often the window has started anew, or has jumped.</summary>
     public long Resets { get; private set; }
+
+    /// <summary>Of the resets, those that no loss on the way explains.</summary>
+    public long Restarts { get; private set; }
 
     private TimeSpan ResetAfter => resetAfter;
 
     public Judgement Judge(uint sequence, int member, TimeSpan now)
     {
         int ahead = Distance(_highestSequence, sequence);
-        bool outside = ahead > length + 1 || ahead < -length, trails = Follow(ref _trails[member], sequence, outside ? null : ahead) && now - _acceptedAt < resetAfter + LongestTrail;
+        bool outside = ahead > length + 1 || ahead < -length;
+        if (now < _past.Until && IsOfPastEpoch(sequence, ahead, outside))
+            return JudgePast(sequence, member, now);
+
+        bool trails = Follow(ref _trails[member], sequence, ahead, outside, now)
+            && now - _acceptedAt < resetAfter + LongestTrail;
         bool fresh = !trails && (Highest == 0 || now - _acceptedAt >= resetAfter);
         if (fresh && (Highest == 0 || outside || ahead <= 0))
-            return Restart(sequence, member, now, below: 0, gap: Highest == 0 ? 0 : Math.Max(0, ahead - 1));
-        if (!outside && (ahead > 0 || SlotAt(ahead).Members == 0))
+        {
+            long gap = Highest > 0 && IsOutage(ahead, now) ? ahead - 1 : 0;
+            return Reset(sequence, member, now, below: 0, gap);
+        }
+
+        // No path takes a member back to numbers that the window left longer ago than any path lags.
+        bool isNew = !outside && (ahead > 0 || SlotAt(ahead).Members == 0);
+        bool stepsBack = Highest + ahead < _trails[member].Number - RunStep && _trails[member].Number != 0
+            && !IsRecent(ahead, now);
+        if (isNew && !stepsBack)
             return Accept(sequence, ahead, member, now, fresh);
 
-        if (!trails && _runs[member].Extend(sequence, ahead > 0, Distance(_runs[member].Last, sequence)))
+        ref Run run = ref _runs[member];
+        if (!trails && run.Extend(sequence, ahead > 0, Distance(run.Last, sequence)))
         {
             if (outside && !_confirmed)
-                return Restart(sequence, member, now, below: 0, gap: 0);
-            if (ahead > 0)
-            {
-                Resets++;
-                _trails[member] = new Trail(Highest + ahead, sequence);
-                return Accept(sequence, ahead, member, now, fresh: false);
-            }
+                return Reset(sequence, member, now, below: 0, gap: 0);
+            if (IsOutage(ahead, now))
+                return Jump(sequence, ahead, member, now);
+
+            // A member that has yet to reach this epoch may still be in any earlier one.
+            bool mayLag = now < _past.Until && _trails[member].Number == 0;
+            if (stepsBack || (ahead > 0 && !mayLag))
+                return Restart(sequence, member, now, outside);
 
             // A sender that has restarted fills old gaps as it passes them, and those must not put the reset off for ever.
             // What lies below has been delivered or given up by now, so a slower member's copies of it stay out.
-            if (now - _advancedAt >= resetAfter && Distance(_acceptedSequence, sequence) > 0)
-                return Restart(sequence, member, now, below: Sealed, gap: 0);
+            if (now - _progress.AdvancedAt >= resetAfter && Distance(_acceptedSequence, sequence) > 0)
+                return Reset(sequence, member, now, below: Sealed, gap: 0);
         }
 
-        return outside ? new Judgement(Verdict.OutOfWindow) : Repeat(ahead, member, now);
+        // A step back to before the epoch fills no gap, and would make the numbers between look lost.
+        if (outside || (isNew && Highest + ahead < _lowest))
+            return new Judgement(Verdict.OutOfWindow);
+        return isNew ? Accept(sequence, ahead, member, now, fresh) : Repeat(ahead, member, now);
+    }
+
+    /// <summary>How many of the numbers between these two have come within <paramref name="span"/>.</summary>
+    /// <param name="after">The numbers are above this one.</param>
+    /// <param name="before">They are below this one, which is in the window.</param>
+    /// <param name="now">The time.</param>
+    /// <param name="span">How far back to count.</param>
+    /// <param name="estimate">The count to go by where the window no longer reaches.</param>
+    public long CountBetween(long after, long before, TimeSpan now, TimeSpan span, long estimate)
+    {
+        long count = 0;
+        for (long number = before - 1; number > after; number--)
+        {
+            if (Highest - number > length)
+                return Math.Clamp(estimate, count, count + number - after);
+            Slot slot = SlotAt((int)(number - Highest));
+            if ((slot.Members & ~Sealed) == 0)
+                continue;
+            if (Microseconds(now) - slot.Time > Microseconds(span))
+                break;
+            count++;
+        }
+
+        return count;
     }
 
     /// <summary>The window that goes on from an old one of as many bits: that one itself if nothing differs, and else this, filled from it.</summary>
@@ -103,8 +147,12 @@ internal sealed class History(int bits, int length, TimeSpan resetAfter, int mem
         if (same)
             return old;
 
-        (_acceptedAt, _advancedAt, _highestSequence, _acceptedSequence, _lowest) = (old._acceptedAt, old._advancedAt, old._highestSequence, old._acceptedSequence, old._lowest);
-        (_unconfirmedGap, _confirmed, Highest, Expected, Accepted, Resets) = (old._unconfirmedGap, old._confirmed, old.Highest, old.Expected, old.Accepted, old.Resets);
+        (_acceptedAt, _acceptedSequence, _highestSequence) = (old._acceptedAt, old._acceptedSequence, old._highestSequence);
+        (_unconfirmedGap, _confirmed) = (old._unconfirmedGap, old._confirmed);
+        (_lowest, Start, Highest) = (old._lowest, old.Start, old.Highest);
+        (Expected, Accepted, Resets, Restarts) = (old.Expected, old.Accepted, old.Resets, old.Restarts);
+        _progress = old._progress;
+        _past.Inherit(old._past);
         for (int behind = 0; behind <= length; behind++)
         {
             // What the old window had passed, or a member that is gone has brought, stays seen.
@@ -123,15 +171,51 @@ internal sealed class History(int bits, int length, TimeSpan resetAfter, int mem
     /// <summary>From just over minus half the space up to half of it.</summary>
     private int Distance(uint from, uint to) => -((int)((from - to) << (32 - bits)) >> (32 - bits));
 
-    /// <summary>Returns whether the member is still working through numbers that the window has passed, as a slow path does. A sender that restarts steps back.</summary>
-    private bool Follow(ref Trail trail, uint sequence, int? ahead)
+    /// <summary>The highest number that is too old for a slow path to bring.</summary>
+    private long LastStale(TimeSpan now) => _progress.ReachedBy(now - resetAfter, Highest) ?? Start - _near;
+
+    private bool IsRecent(int ahead, TimeSpan now) => Highest + ahead > LastStale(now);
+
+    /// <summary>Whether the flow could have got this far ahead while every path was out.</summary>
+    private bool IsOutage(int ahead, TimeSpan now) =>
+        ahead > 0 && ahead <= _near + MostSpeedUp * _progress.Extrapolate(Highest, now, resetAfter);
+
+    // The two epochs may overlap, as when a sender always starts at 0.
+    private bool IsOfPastEpoch(uint sequence, int ahead, bool outside)
     {
+        int pastAhead = Distance(_past.HighestSequence, sequence);
+        return _past.Covers(pastAhead) && (outside || (ahead > RunStep && Math.Abs(pastAhead) < ahead));
+    }
+
+    private Judgement JudgePast(uint sequence, int member, TimeSpan now)
+    {
+        if (_trails[member].Number == 0)
+            _past.Prolong(now + resetAfter, resetAfter + LongestTrail);
+
+        int ahead = Distance(_past.HighestSequence, sequence);
+        Verdict verdict = _past.See(ahead);
+        if (verdict == Verdict.First)
+        {
+            Expected += _past.Extend(ahead);
+            Accepted++;
+        }
+
+        return new Judgement(verdict, IsNewOnMember: true);
+    }
+
+    /// <summary>Returns whether the member is still working through numbers that the window has passed, as a slow path does. A sender that restarts steps back.</summary>
+    private bool Follow(ref Trail trail, uint sequence, int ahead, bool outside, TimeSpan now)
+    {
+        // After a silence, only a path that goes on just where it stopped was merely held up.
         int step = Distance(trail.Sequence, sequence);
-        bool follows = trail is { Number: not 0, IsBroken: false }, trails = _confirmed && follows && step > 0 && step <= length && trail.Number + step <= Highest;
-        if (ahead >= 0 || (ahead is not null && (trail.Number == 0 || (follows && step > 0))))
-            trail = new Trail(Highest + ahead!.Value, sequence);
+        TimeSpan lifetime = step <= RunStep ? resetAfter + LongestTrail : resetAfter;
+        bool isLive = trail.Number != 0 && now - trail.At < lifetime;
+        bool follows = isLive && !trail.IsBroken;
+        bool trails = _confirmed && follows && step > 0 && step <= length && trail.Number + step <= Highest;
+        if (!outside && (ahead >= 0 || (follows && step > 0) || (!isLive && IsRecent(ahead, now))))
+            trail = new Trail(Highest + ahead, sequence, now);
         else if (trails)
-            trail = new Trail(trail.Number + step, sequence);
+            trail = new Trail(trail.Number + step, sequence, now);
         else if (follows && step < -RunStep)
             trail = trail with { IsBroken = true };
         return trails;
@@ -139,17 +223,60 @@ internal sealed class History(int bits, int length, TimeSpan resetAfter, int mem
 
     private ref Slot SlotAt(int ahead) => ref _slots[_head + ahead < 0 ? _head + ahead + _slots.Length : _head + ahead];
 
-    private Judgement Restart(uint sequence, int member, TimeSpan now, uint below, long gap)
+    private Judgement Jump(uint sequence, int ahead, int member, TimeSpan now)
+    {
+        Resets++;
+        _trails[member] = new Trail(Highest + ahead, sequence, now);
+        return Accept(sequence, ahead, member, now, fresh: false);
+    }
+
+    /// <summary>Starts a new epoch while copies of the old one may still be on their way.</summary>
+    private Judgement Restart(uint sequence, int member, TimeSpan now, bool outside)
+    {
+        // Numbers just below this one may have passed already, as gaps of this epoch or as the last of the one before.
+        bool followsPast = now < _past.Until && Math.Abs(Distance(_past.HighestSequence, sequence)) <= 2 * (length + 1);
+        uint below = outside && !followsPast ? 0 : Sealed;
+
+        long oldest = LastStale(now);
+        foreach (Trail trail in _trails)
+        {
+            if (trail is { Number: not 0, IsBroken: false } && now - trail.At < resetAfter)
+                oldest = Math.Min(oldest, trail.Number);
+        }
+
+        _past.Begin(_highestSequence, Highest - oldest, now, resetAfter);
+        for (int behind = 0; behind <= length; behind++)
+        {
+            if (SlotAt(-behind).Members != 0)
+                _past.See(-behind);
+        }
+
+        Restarts++;
+        return Begin(sequence, member, now, below);
+    }
+
+    /// <summary>Starts the window anew, where nothing more of the old one is awaited. <paramref name="gap"/> numbers were lost before it.</summary>
+    private Judgement Reset(uint sequence, int member, TimeSpan now, uint below, long gap)
+    {
+        if (Highest > 0 && gap == 0)
+            Restarts++;
+        _past.Forget();
+        Judgement first = Begin(sequence, member, now, below);
+        _confirmed = false;
+        _unconfirmedGap = gap;
+        return first;
+    }
+
+    private Judgement Begin(uint sequence, int member, TimeSpan now, uint below)
     {
         Resets += Highest == 0 ? 0 : 1;
         _slots.AsSpan().Fill(new Slot { Members = below });
         _trails.AsSpan().Clear();
-        _lowest = Highest + 1;
-        _trails[member] = new Trail(_lowest, sequence);
+        _progress.Start(Highest, now);
+        Start = _lowest = Highest + 1;
+        _trails[member] = new Trail(Start, sequence, now);
         _unconfirmedGap = 0;
-        Judgement first = Accept(sequence, 1, member, now, fresh: true);
-        (_confirmed, _unconfirmedGap) = (false, gap);
-        return first;
+        return Accept(sequence, 1, member, now, fresh: true);
     }
 
     private Judgement Accept(uint sequence, int ahead, int member, TimeSpan now, bool fresh)
@@ -160,13 +287,16 @@ internal sealed class History(int bits, int length, TimeSpan resetAfter, int mem
         if (ahead > 0)
         {
             Advance(ahead);
-            (Highest, _highestSequence, _advancedAt) = (number, sequence, now);
+            _progress.Advance(Highest, now, resetAfter);
+            (Highest, _highestSequence) = (number, sequence);
+            _runs[member] = default;
         }
 
         SlotAt(Math.Min(ahead, 0)) = new Slot { Members = 1u << member, Time = Microseconds(now) };
-        (_lowest, _acceptedSequence, _acceptedAt, _confirmed, _unconfirmedGap) = (Math.Min(_lowest, number), sequence, now, true, 0);
-        if (ahead > 0)
-            _runs[member] = default;
+        _lowest = Math.Min(_lowest, number);
+        (_acceptedSequence, _acceptedAt) = (sequence, now);
+        _confirmed = true;
+        _unconfirmedGap = 0;
         return new Judgement(Verdict.First, number, fresh, IsNewOnMember: true);
     }
 
@@ -174,8 +304,10 @@ internal sealed class History(int bits, int length, TimeSpan resetAfter, int mem
     {
         ref Slot slot = ref SlotAt(ahead);
         bool isNew = (slot.Members & ((1u << member) | Sealed)) == 0;
+        ushort earlier = (ushort)slot.Members;
         slot.Members |= 1u << member;
-        return new Judgement(Verdict.Duplicate, Highest + ahead, IsNewOnMember: isNew, Lag: Microseconds(now) - slot.Time);
+        uint lag = Microseconds(now) - slot.Time;
+        return new Judgement(Verdict.Duplicate, Highest + ahead, IsNewOnMember: isNew, Lag: lag, Earlier: earlier);
     }
 
     private void Advance(int steps)
@@ -187,8 +319,8 @@ internal sealed class History(int bits, int length, TimeSpan resetAfter, int mem
         _head = steps == beforeEnd ? _head + steps : steps - beforeEnd - 1;
     }
 
-    /// <summary>How far one member has got. A number of 0 is nowhere yet.</summary>
-    private readonly record struct Trail(long Number, uint Sequence, bool IsBroken = false);
+    /// <summary>How far one member has got, and when. A number of 0 is nowhere yet.</summary>
+    private readonly record struct Trail(long Number, uint Sequence, TimeSpan At, bool IsBroken = false);
 
     private struct Slot
     {

@@ -1,3 +1,4 @@
+using System.Numerics;
 using Plait.Engine.Tunnels;
 
 namespace Plait.Engine.DetNet;
@@ -8,8 +9,11 @@ internal enum MemberState
     Idle,
     Up,
 
-    /// <summary>The others bring packets, and this one brings none inside the window.</summary>
+    /// <summary>It brings no packet inside the window, though it did before or the others do.</summary>
     Silent,
+
+    /// <summary>It misses more than a few of the packets that the others bring.</summary>
+    Lossy,
 }
 
 /// <summary>A member that a service receives, and what is known of its path. The service's worker writes it, and any thread may read.</summary>
@@ -19,10 +23,17 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
     public const int SilentAfterPackets = 3;
     public static readonly TimeSpan SilentAfter = TimeSpan.FromSeconds(1);
 
+    /// <summary>A member is lossy while its <see cref="Loss"/> is above this.</summary>
+    public const double LossyAbove = 0.05;
+
     private static readonly TimeSpan Jitter = TimeSpan.FromMilliseconds(50);
 
     private long _distinct, _highest, _missed, _lagTicks;
-    private TimeSpan _missedSince;
+
+    // The first number that it brought in this window. What came before may have passed while nobody listened.
+    private long _since;
+    private TimeSpan _missedSince, _heardAt;
+    private LossWindow _recent = new();
 
     public Service Service { get; } = service;
 
@@ -48,12 +59,25 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
 
     public TimeSpan MaxDelay { get; private set; }
 
-    /// <summary>How many silences have ended.</summary>
+    /// <summary>How often it has come back after being left out.</summary>
     public long Recoveries { get; private set; }
 
-    public MemberState State(TimeSpan now) =>
-        _missed >= SilentAfterPackets && now - _missedSince >= SilentAfter ? MemberState.Silent
-        : First + Duplicate + OutOfWindow > 0 ? MemberState.Up : MemberState.Idle;
+    public MemberState State(TimeSpan now)
+    {
+        if (IsLeftOut(now))
+            return MemberState.Silent;
+        if (First + Duplicate == 0)
+            return MemberState.Idle;
+        if (now - _heardAt >= Service.SilentAfter)
+            return MemberState.Silent;
+        return Loss(now) > LossyAbove ? MemberState.Lossy : MemberState.Up;
+    }
+
+    /// <summary>Whether the others have gone on without it.</summary>
+    public bool IsLeftOut(TimeSpan now) => _missed >= SilentAfterPackets && now - _missedSince >= SilentAfter;
+
+    /// <summary>The share that it has missed of what the others brought lately. What may still be on its way is left out.</summary>
+    public double Loss(TimeSpan now) => _recent.Loss(now);
 
     /// <summary>The numbers that it has not brought, less those that may still be on their way.</summary>
     public long Lost(TimeSpan now)
@@ -68,9 +92,19 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
     public void Inherit(IncomingMember? old, History? history)
     {
         if (old is not null)
-            (First, Duplicate, OutOfWindow, Late, MaxDelay, Recoveries, _lagTicks) = (old.First, old.Duplicate, old.OutOfWindow, old.Late, old.MaxDelay, old.Recoveries, old._lagTicks);
-        if (history is not null)
-            (_distinct, _highest, _missed, _missedSince) = old is null ? (history.Expected, history.Highest, 0, default) : (old._distinct, old._highest, old._missed, old._missedSince);
+        {
+            (First, Duplicate, OutOfWindow, Late) = (old.First, old.Duplicate, old.OutOfWindow, old.Late);
+            (MaxDelay, _lagTicks) = (old.MaxDelay, old._lagTicks);
+            (Recoveries, _heardAt, _recent) = (old.Recoveries, old._heardAt, old._recent);
+        }
+
+        if (history is null)
+            return;
+        _distinct = old?._distinct ?? history.Expected;
+        _highest = old?._highest ?? history.Highest;
+        _since = old?._since ?? history.Highest;
+        _missed = old?._missed ?? 0;
+        _missedSince = old?._missedSince ?? default;
     }
 
     public void Count(in Judgement copy, TimeSpan now)
@@ -82,12 +116,17 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
             return;
         }
 
-        if (_missed >= SilentAfterPackets && State(now) == MemberState.Silent)
+        if (IsLeftOut(now))
             Recoveries++;
-        _missed = 0;
+        Service.Hear(now);
+        _heardAt = now;
         if (copy.IsNewOnMember)
+        {
+            CountLoss(copy, now);
             Measure(copy);
+        }
 
+        _missed = 0;
         if (copy.Verdict == Verdict.Duplicate)
         {
             Duplicate++;
@@ -101,6 +140,44 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
                 other._missedSince = now;
         }
     }
+
+    // A number is missed once another member has brought it, and this one has brought a higher.
+    private void CountLoss(in Judgement copy, TimeSpan now)
+    {
+        History history = Service.Data!.History;
+        if (Service.From.Length == 1 || copy.Number < history.Start)
+            return;
+
+        if (_highest < history.Start)
+        {
+            _since = copy.Number;
+        }
+        else if (copy.Number > _highest + 1)
+        {
+            // What the others brought since its last copy, less what it may still bring.
+            long estimate = _missed - (history.Highest - copy.Number);
+            _recent.AddMissed(history.CountBetween(_highest, copy.Number, now, LossWindow.Span, estimate), now);
+        }
+
+        if (copy.Verdict == Verdict.First)
+        {
+            foreach (IncomingMember other in Service.From)
+            {
+                if (other != this && other.HasPassed(copy.Number))
+                    other._recent.AddMissed(1, now);
+            }
+
+            return;
+        }
+
+        _recent.AddShared(now);
+        if (HasPassed(copy.Number))
+            _recent.AddMissed(-1, now);
+        if (BitOperations.IsPow2((uint)copy.Earlier))
+            Service.From[BitOperations.Log2(copy.Earlier)]._recent.AddShared(now);
+    }
+
+    private bool HasPassed(long number) => _since < number && number < _highest;
 
     private void Measure(in Judgement copy)
     {

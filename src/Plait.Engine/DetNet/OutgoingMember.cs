@@ -19,6 +19,17 @@ internal sealed class OutgoingMember(Service service, OutgoingSettings settings,
 
     public int StackSize { get; } = settings.Labels.Length * LabelEntry.Size;
 
+    /// <summary>Whether nothing is known against its path.</summary>
+    public bool IsUp => Tunnel?.IsUp ?? Array.Exists(Aggregate!.To, member => member.IsUp);
+
+    /// <summary>
+    /// Whether its copies leave. Probes that go unanswered do not stop them: the fault may be on the way back,
+    /// and a copy has no other way to take.
+    /// </summary>
+    public bool Sends => Tunnel is { } tunnel
+        ? tunnel is { IsUp: true } or { ProbeFault: not null, PathFault: null, BreakerFault: null }
+        : Array.Exists(Aggregate!.To, member => member.Sends);
+
     /// <summary>The copies that were made for it.</summary>
     public long Copies { get; set; }
 

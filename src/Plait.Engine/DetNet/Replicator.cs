@@ -58,9 +58,9 @@ internal sealed class Replicator(Tables tables, DropCounters drops, Output outpu
 
     private bool Send(OutgoingMember member, Tunnel tunnel, TrafficClass marks, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
     {
-        if (!tunnel.IsUp || (marks.Ecn == Ecn.Ce && !tunnel.Settings.Ecn))
+        if (!member.Sends || (marks.Ecn == Ecn.Ce && !tunnel.Settings.Ecn))
         {
-            drops.Record(tunnel.IsUp ? Drop.Congestion : Drop.TunnelDown);
+            drops.Record(member.Sends ? Drop.Congestion : Drop.TunnelDown);
             return false;
         }
 

@@ -7,18 +7,28 @@ namespace Plait.Engine.DetNet;
 /// <summary>A DetNet service's settings and state. One worker owns all that changes.</summary>
 internal sealed class Service
 {
+    /// <summary>A service or a member that has had packets is silent after this long with none.</summary>
+    public static readonly TimeSpan SilentAfter = TimeSpan.FromSeconds(2);
+
     private const int OamHistory = 64;
 
     private TokenBucket? _policer;
-    private uint _next;
+    private TimeSpan _heardAt = TimeSpan.MaxValue;
 
-    public Service(int index, ServiceSettings settings, Interface? egress, Tunnel[] tunnels)
+    public Service(int index, ServiceSettings settings, Interface[] interfaces, Tunnel[] tunnels)
     {
-        (Index, Settings, Egress) = (index, settings, egress);
+        (Index, Settings) = (index, settings);
+        Ingress = settings.Ingress is { } ingress ? interfaces[ingress] : null;
+        Egress = settings.Egress is { } egress ? interfaces[egress] : null;
         _policer = settings.Rate is { } bits ? new TokenBucket(bits / 8.0, settings.Burst) : null;
         From = [.. settings.From.Select((member, place) => new IncomingMember(this, place, member, member.Tunnel is { } tunnel ? tunnels[tunnel] : null))];
         if (From.Length > 0 && settings.SequenceBits > 0)
-            (Data, Oam) = (new SequenceSpace(this, settings.SequenceBits, settings.History), new SequenceSpace(this, DetNetHeader.OamSequenceBits, OamHistory));
+        {
+            Data = new SequenceSpace(this, settings.SequenceBits, settings.History, settings.MaxDelay);
+
+            // A ping takes one member alone, so waiting for the numbers before it would falsify its round trip.
+            Oam = new SequenceSpace(this, DetNetHeader.OamSequenceBits, OamHistory, maxDelay: null);
+        }
     }
 
     public int Index { get; }
@@ -28,6 +38,8 @@ internal sealed class Service
     public IncomingMember[] From { get; }
 
     public OutgoingMember[] To { get; set; } = [];
+
+    public Interface? Ingress { get; }
 
     public Interface? Egress { get; }
 
@@ -44,6 +56,15 @@ internal sealed class Service
     /// <summary>The OAM packets that have come, each copy counted.</summary>
     public long OamPackets { get; set; }
 
+    /// <summary>How many silences have ended.</summary>
+    public long Recoveries { get; private set; }
+
+    /// <summary>
+    /// Its low bits number the next packet that starts here. It starts at random (RFC 8964 section 4.2.1),
+    /// so that after a restart the receiver does not take new packets for copies of old ones.
+    /// </summary>
+    public uint NextSequence { get; set; } = (uint)Random.Shared.Next();
+
     /// <summary>The number for the next OAM packet that starts here.</summary>
     public byte NextOam { get; set; } = (byte)Random.Shared.Next();
 
@@ -53,7 +74,10 @@ internal sealed class Service
     /// <summary>Carries on the numbers, the window and the counts of the service that had its name before a reload.</summary>
     public void Inherit(Service old, Succession succession)
     {
-        (_next, Passed, Policed, OamPackets, NextOam) = (old._next, old.Passed, old.Policed, old.OamPackets, old.NextOam);
+        (NextSequence, NextOam) = (old.NextSequence, old.NextOam);
+        (Passed, Policed, OamPackets) = (old.Passed, old.Policed, old.OamPackets);
+        if (From.Length > 0)
+            (_heardAt, Recoveries) = (old._heardAt, old.Recoveries);
         if ((Settings.Rate, Settings.Burst) == (old.Settings.Rate, old.Settings.Burst))
             _policer = old._policer;
 
@@ -83,7 +107,17 @@ internal sealed class Service
         && (Settings.SequenceBits, Settings.History, Settings.MaxDelay, Settings.Lookup, Egress?.Settings.Type)
         == (old.Settings.SequenceBits, old.Settings.History, old.Settings.MaxDelay, old.Settings.Lookup, old.Egress?.Settings.Type);
 
-    public uint TakeSequence() => _next++ & ((1u << Settings.SequenceBits) - 1);
+    public uint TakeSequence() => NextSequence++ & ((1u << Settings.SequenceBits) - 1);
+
+    public bool IsSilent(TimeSpan now) => _heardAt <= now - SilentAfter;
+
+    /// <summary>Notes that a member has brought a packet.</summary>
+    public void Hear(TimeSpan now)
+    {
+        if (IsSilent(now))
+            Recoveries++;
+        _heardAt = now;
+    }
 
     /// <summary>Counts a packet of this size as passed, or as policed. OAM shares the data's rate, and is not counted with it.</summary>
     public bool Admit(int bytes, TimeSpan now, bool isOam = false)
@@ -111,13 +145,13 @@ internal sealed class Service
         return least;
     }
 
-    /// <summary>The largest packets that all, and that any, of the members that are up can send. Null if none is up.</summary>
+    /// <summary>The largest packets that all, and that any, of the members can send now. Null if none can send.</summary>
     public (int All, int Any)? Limits()
     {
         (int All, int Any)? limits = null;
         foreach (OutgoingMember member in To)
         {
-            if ((member.Tunnel is not { } tunnel ? member.Aggregate!.Limits() : tunnel.IsUp ? (tunnel.Limit, tunnel.Limit) : null) is not var (all, any))
+            if ((member.Tunnel is not { } tunnel ? member.Aggregate!.Limits() : member.Sends ? (tunnel.Limit, tunnel.Limit) : null) is not var (all, any))
                 continue;
             int overhead = member.StackSize + DetNetHeader.ControlWordSize;
             limits = (Math.Min(limits?.All ?? int.MaxValue, all - overhead), Math.Max(limits?.Any ?? 0, any - overhead));

@@ -27,7 +27,9 @@ internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErro
     public bool TryTake(Interface ingress, in IpPacket packet, in Segments segments)
     {
         FlowKey key = FlowKey.Empty;
-        if (packet.Destination.IsLinkMulticast || Classify(ingress, ref key, packet) is not { } service)
+        if (Classify(ingress, ref key, packet) is not { } service)
+            return false;
+        if (packet.Destination.IsLinkMulticast && !NamesLinkGroup(service, packet.Destination))
             return false;
 
         drops.Witness?.Note(Decision.Matched, service);
@@ -100,6 +102,19 @@ internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErro
             if (datagram != default)
                 _firstFragments[i] = (datagram, service == Classifier.None ? service : succession.After(succession.Old.Services.All[service])?.Index ?? Classifier.None);
         }
+    }
+
+    // A wider match, such as ff00::/8, is not meant for the host's own chatter on the link.
+    private static bool NamesLinkGroup(Service service, Address group)
+    {
+        const int LinkScopeV4 = 24, LinkScopeV6 = 16;
+        foreach (Prefix named in service.Settings.Destinations)
+        {
+            if (named.Length >= (group.IsV6 ? LinkScopeV6 : LinkScopeV4) && named.Covers(Prefix.Host(group)))
+                return true;
+        }
+
+        return false;
     }
 
     private static bool WouldLoop(Service service, in IpPacket packet)

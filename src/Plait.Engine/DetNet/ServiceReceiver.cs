@@ -23,7 +23,7 @@ internal sealed class ServiceReceiver
         (_services, _output, _egress, _handover) = (services, output, egress, handover);
         int ordering = handover is null ? services.All.Count(service => service.Settings.MaxDelay is not null) : 0;
         _pool = ordering > 0 ? services.Held ??= new HoldPool(HoldPool.UsualSize) : null;
-        _deadlines = new PriorityQueue<SequenceSpace, long>(2 * ordering);
+        _deadlines = new PriorityQueue<SequenceSpace, long>(ordering);
     }
 
     /// <summary>When <see cref="Expire"/> should next be called.</summary>
@@ -111,10 +111,8 @@ internal sealed class ServiceReceiver
     {
         foreach (Service service in _services.All)
         {
-            if (service.Data?.Orderer is null)
-                continue;
-            Schedule(service.Data);
-            Schedule(service.Oam!);
+            if (service.Data?.Orderer is not null)
+                Schedule(service.Data);
         }
     }
 

@@ -14,7 +14,7 @@ internal sealed class ServiceTable
 
     public ServiceTable(IReadOnlyList<ServiceSettings> settings, Interface[] interfaces, Tunnel[] tunnels, int workers)
     {
-        All = [.. settings.Select((one, index) => new Service(index, one, one.Egress is { } egress ? interfaces[egress] : null, tunnels))];
+        All = [.. settings.Select((one, index) => new Service(index, one, interfaces, tunnels))];
         Receivers = [.. All.SelectMany(service => service.From)];
         _members = new Classifier(Receivers.Select((member, index) => new Rule(index, Conditions(member.Settings))));
         Owner = workers - 1;

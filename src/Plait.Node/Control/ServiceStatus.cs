@@ -12,6 +12,8 @@ internal sealed class ServiceStatus(Tables tables, Utf8JsonWriter json)
         TimeSpan now = Clock.Now;
         json.WriteStartObject(service.Settings.Name);
         json.WriteString("state", State(service, now));
+        if (service.DownReason() is { } reason)
+            json.WriteString("reason", reason);
         json.WriteNumber("sequence-bits", service.Settings.SequenceBits);
         json.WriteNumber("packets", service.Passed.Packets);
         json.WriteNumber("bytes", service.Passed.Bytes);
@@ -20,8 +22,9 @@ internal sealed class ServiceStatus(Tables tables, Utf8JsonWriter json)
             json.WriteNumber("oam", service.OamPackets);
         if (service.Data is { History: var history } data)
         {
-            WriteCounts(service.From, lost: Math.Max(0, history.Expected - history.Accepted));
+            WriteCounts(service.From, history.Lost);
             json.WriteNumber("resets", history.Resets);
+            json.WriteNumber("restarts", history.Restarts);
             json.WriteNumber("held", data.Orderer?.Count ?? 0);
             WriteDuration("delay-us", service.From.Max(member => member.Delay));
         }
@@ -37,12 +40,7 @@ internal sealed class ServiceStatus(Tables tables, Utf8JsonWriter json)
         json.WriteEndObject();
     }
 
-    public static bool IsUp(OutgoingMember member) => member.Tunnel?.IsUp ?? member.Aggregate!.To.Any(IsUp);
-
-    public static string State(Service service, TimeSpan now) =>
-        service is { To.Length: > 0, Egress: null, Settings.Lookup: false } && !service.To.Any(IsUp) ? "down"
-        : !service.To.All(IsUp) || service.From.Any(member => member.State(now) == MemberState.Silent) ? "degraded"
-        : service.Passed.Packets + service.Policed == 0 ? "idle" : "up";
+    public static string State(Service service, TimeSpan now) => service.State(now).ToString().ToLowerInvariant();
 
     private void Write(IncomingMember member, TimeSpan now)
     {
@@ -76,7 +74,7 @@ internal sealed class ServiceStatus(Tables tables, Utf8JsonWriter json)
 
         json.WriteNumbers("labels", member.Settings.Labels.Select(label => (long)label));
         WriteIfGiven("tc", member.Settings.Tc);
-        json.WriteString("state", IsUp(member) ? "up" : "down");
+        json.WriteString("state", member.IsUp ? "up" : member.Sends ? "unanswered" : "down");
         json.WriteNumber("packets", member.Copies - member.Dropped);
         json.WriteNumber("dropped", member.Dropped);
         json.WriteEndObject();

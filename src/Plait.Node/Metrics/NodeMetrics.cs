@@ -11,7 +11,6 @@ using Plait.Engine.Mpls;
 using Plait.Engine.Oam;
 using Plait.Engine.Tunnels;
 using Plait.Node.Bgp;
-using Plait.Node.Control;
 using Plait.Node.Devices;
 using Plait.Node.Oam;
 using Plait.Node.Reloading;
@@ -71,7 +70,8 @@ internal sealed class NodeMetrics(MetricsText text)
 
     private async Task WriteInterfacesAsync(Rows<AttachedInterface> rows, Dictionary<AttachedInterface, (string State, int Mtu)> links, Interface[] all)
     {
-        await text.Flag("plait_interface_up", "1 while the interface's device exists and is up.", rows, one => links[one].State == "up");
+        await text.Flag("plait_interface_up", "1 while the interface's device exists and is up.", rows, one =>
+            one.Interface.IsUp && links[one].State == "up");
         await text.Gauge("plait_interface_mtu_bytes", "The interface's MTU.", rows, one => links[one].Mtu);
         await text.Counter("plait_interface_receive_packets_total", "Packets or frames taken from the interface.", rows, one => one.Interface.Counters.Received.Packets);
         await text.Counter("plait_interface_receive_bytes_total", "Bytes taken from the interface.", rows, one => one.Interface.Counters.Received.Bytes);
@@ -151,22 +151,31 @@ internal sealed class NodeMetrics(MetricsText text)
     private async Task WriteServicesAsync(Service[] all)
     {
         Rows<Service> rows = text.Bound("services", all, (labels, one) => labels.Label("service", one.Settings.Name));
-        await text.Flag("plait_service_up", "0 while the DetNet service can send nowhere.", rows, one => ServiceStatus.State(one, _now) != "down");
-        await text.Flag("plait_service_degraded", "1 while it works, but a member is silent or down.", rows, one => ServiceStatus.State(one, _now) == "degraded");
+        await text.Flag("plait_service_up", "0 while the DetNet service is down or silent.", rows, one =>
+            one.State(_now) is not (ServiceState.Down or ServiceState.Silent));
+        await text.Flag("plait_service_silent", "1 while it has had packets, and none has come for 2 seconds.", rows, one =>
+            one.State(_now) == ServiceState.Silent);
+        await text.Flag("plait_service_degraded", "1 while it works, but a member or an output does not.", rows, one =>
+            one.State(_now) == ServiceState.Degraded);
         await text.Counter("plait_service_packets_total", "Packets that the service has passed on, each once.", rows, one => one.Passed.Packets);
         await text.Counter("plait_service_bytes_total", "Bytes that the service has passed on.", rows, one => one.Passed.Bytes);
         await text.Counter("plait_service_policed_packets_total", "Packets over the service's rate.", rows, one => one.Policed);
         await text.Gauge("plait_service_lost_packets", "Numbers that no member has brought. It falls when one comes late.", rows, one =>
-            one.Data?.History is { } history ? Math.Max(0, history.Expected - history.Accepted) : null);
+            one.Data?.History.Lost);
         await text.Gauge("plait_service_held_packets", "Packets that wait to be put in order.", rows, one => one.Data is { } data ? data.Orderer?.Count ?? 0 : null);
         await text.Counter("plait_service_resets_total", "Resets of the service's window.", rows, one => one.Data?.History.Resets);
+        await text.Counter("plait_service_restarts_total", "Of those, the ones that were taken for a restart of the sender.", rows, one =>
+            one.Data?.History.Restarts);
     }
 
     private async Task WriteMembersAsync(Tables tables)
     {
         Rows<IncomingMember> from = text.Bound("receiving-members", tables.Services.Receivers, (labels, one) => labels
             .Label("service", one.Service.Settings.Name).Label("member", one.Place).Label("tunnel", one.Settings.Tunnel is { } index ? tables.Tunnels[index].Settings.Name : ""));
-        await text.Flag("plait_member_silent", "1 while the other members bring packets, and this one none.", from, one => one.State(_now) == MemberState.Silent);
+        await text.Flag("plait_member_silent", "1 while the member brings no packets, though it did or the others do.", from, one =>
+            one.State(_now) == MemberState.Silent);
+        await text.Flag("plait_member_lossy", "1 while it has missed over 5% of what the others brought in 5 seconds.", from, one =>
+            one.State(_now) == MemberState.Lossy);
         await text.Counter("plait_member_first_packets_total", "Copies that were the first of their number.", from, one => one.First);
         await text.Counter("plait_member_duplicate_packets_total", "Copies that were not the first.", from, one => one.Duplicate);
         await text.Counter("plait_member_late_packets_total", "First copies that left after a higher number.", from, one => one.Late);
@@ -178,7 +187,7 @@ internal sealed class NodeMetrics(MetricsText text)
             "sending-members",
             tables.Services.All.SelectMany(service => service.To.Select((member, place) => (Service: service, Place: place, Member: member))).ToArray(),
             (labels, one) => labels.Label("service", one.Service.Settings.Name).Label("member", one.Place).Label("tunnel", one.Member.Tunnel?.Settings.Name));
-        await text.Flag("plait_member_up", "1 while a sending member's tunnel is up.", to, one => ServiceStatus.IsUp(one.Member));
+        await text.Flag("plait_member_up", "1 while a sending member's tunnel is up.", to, one => one.Member.IsUp);
         await text.Counter("plait_member_copies_total", "Copies made for a sending member.", to, one => one.Member.Copies);
         await text.Counter("plait_member_dropped_copies_total", "Of those, the ones that its tunnel would not take.", to, one => one.Member.Dropped);
     }

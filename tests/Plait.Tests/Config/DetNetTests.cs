@@ -64,11 +64,11 @@ public class DetNetTests
     }
 
     [Fact]
-    public void Several_members_eliminate_by_default_and_nothing_orders()
+    public void Any_service_that_receives_eliminates_by_default_and_nothing_orders()
     {
         ServiceSettings[] services = Read([$"two: {{{Receive}}}", "one: {from: {label: 18}, to: {interface: red}}"]);
-        Assert.True(services[0] is { SequenceBits: 28, Eliminates: true, History: 1024, ResetAfter.TotalSeconds: 2, MaxDelay: null });
-        Assert.False(services[1].Eliminates);
+        Assert.True(services[0] is { SequenceBits: 28, Eliminates: true, History: 4096, ResetAfter.TotalSeconds: 2, MaxDelay: null });
+        Assert.True(services[1].Eliminates);
     }
 
     private static ServiceSettings[] Read(IEnumerable<string> services) =>

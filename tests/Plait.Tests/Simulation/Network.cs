@@ -36,6 +36,7 @@ internal sealed class Network
         (_loss, _doubling) = (_random.Next(3) * 0.05, _random.Next(3) * 0.03);
         Nodes = [.. Enumerable.Range(0, size).Select(node => Rig.Of(Ring.File(node)))];
         _files = [.. Enumerable.Range(0, size).Select(node => new[] { Ring.Config(node, false), Ring.Config(node, true) })];
+        SeedSequence(0);
     }
 
     public Ring Ring { get; }
@@ -83,6 +84,9 @@ internal sealed class Network
         return this;
     }
 
+    private void SeedSequence(int node) =>
+        Array.ForEach(Nodes[node].Tables.Services.All, service => service.NextSequence = (uint)_random.Next());
+
     private void Act(int node)
     {
         int chance = _random.Next(1000);
@@ -92,6 +96,7 @@ internal sealed class Network
             Step(node, null, () => Nodes[node].Change(_files[node][_random.Next(2)], isReload));
             if (isReload)
                 return;
+            SeedSequence(node);
             Restarts.Add((node, _now));
             Held = node == Ring.Listener ? 0 : Held;
         }

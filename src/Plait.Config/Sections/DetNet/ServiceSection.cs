@@ -82,7 +82,7 @@ internal static class ServiceSection
         int most = service.SequenceBits == 16 ? short.MaxValue : ServiceSettings.MaxHistory;
         return service with
         {
-            Eliminates = service.SequenceBits > 0 && !refused && ((eliminate ?? order) is not null || service.From.Length > 1),
+            Eliminates = service is { SequenceBits: > 0, From.Length: > 0 } && !refused,
             History = window?["history"]?.Integer(1, most, service.SequenceBits == 16 ? "under half the sequence space: " : "") ?? service.History,
             ResetAfter = (window?["reset-after"] is { } reset ? Duration.Read(reset) : null) ?? service.ResetAfter,
             MaxDelay = order is { } keys && Section.Read(keys, OrderKeys)?.Required("max-delay", "20ms") is { } delay ? Duration.Read(delay) : null,

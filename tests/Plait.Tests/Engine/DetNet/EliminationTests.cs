@@ -183,19 +183,21 @@ public class EliminationTests
         Assert.InRange(edge.Service.From[1].Delay.TotalMilliseconds, 8.5, 10);
     }
 
-    [Fact]
-    public void A_member_is_silent_only_while_the_others_bring_packets()
+    [Theory]
+    [InlineData(16)]
+    [InlineData(28)]
+    [Requirement("DN-12")]
+    public void The_default_history_serves_paths_that_are_3000_packets_apart(int bits)
     {
-        var edge = new Receiver();
-        MemberState[] States() => [.. edge.Service.From.Select(member => member.State(edge.Now))];
+        var edge = new Receiver($"sequence-bits: {bits}");
+        for (int i = 0; i < 9000; i++)
+        {
+            if (i < 6000 && i % 10 != 5)
+                edge.Take(0, i);
+            if (i >= 3000)
+                edge.Take(1, i - 3000);
+        }
 
-        edge.Take(0, 0).Take(1, 0).At(60_000);
-        Assert.Equal([MemberState.Up, MemberState.Up, MemberState.Idle], States());
-        edge.TakeAll(0, 1, 2, 3).At(60_900);
-        Assert.Equal([MemberState.Up, MemberState.Up, MemberState.Silent], States());
-        edge.At(61_000);
-        Assert.Equal([MemberState.Up, MemberState.Silent, MemberState.Silent], States());
-        edge.Take(1, 4);
-        Assert.Equal((MemberState.Up, 1), (States()[1], edge.Service.From[1].Recoveries));
+        Assert.Equal(Enumerable.Range(0, 6000), edge.Ids.Order());
     }
 }

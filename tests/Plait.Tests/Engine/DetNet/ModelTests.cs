@@ -28,18 +28,22 @@ public class ModelTests
                 Assert.Distinct(edge.Ids);
         });
 
-        Assert.All(["duplicate", "outside", "wrap", "reset", "jump", "timeout", "late", "full"], what => Assert.InRange(totals.GetValueOrDefault(what), 50, int.MaxValue));
+        Assert.All(["duplicate", "outside", "wrap", "reset", "restart", "jump", "timeout", "late", "full"], what => Assert.InRange(totals.GetValueOrDefault(what), 50, int.MaxValue));
     }
 
-    /// <summary>A packet each millisecond from near the wrap, over three bad paths, with a wild number now and then. The sender restarts twice, far ahead or far behind.</summary>
+    /// <summary>A packet each millisecond from near the wrap, over three bad paths, with a wild number or an outage now and then. The sender restarts twice, far ahead or far behind.</summary>
     private static IEnumerable<(double At, int Member, long Sequence, int Id)> Arrivals(Random random, long space)
     {
         (int Delay, int Jitter, double Loss)[] paths = [.. Enumerable.Range(0, 3).Select(_ => (random.Next(25), random.Next(1, 6), random.NextDouble() * 0.7))];
         (int time, long sequence, int id) = (0, space - random.Next(1, 200), 0);
+        int direction = random.Next(2) == 0 ? -1 : 1;
         for (int run = 0; run < 3; run++)
         {
-            for (int left = random.Next(40, 350); left > 0; left--, time++, id++, sequence++)
+            for (int sent = 0, count = random.Next(40, 350); sent < count; sent++, time++, id++, sequence++)
             {
+                int outage = sent == 150 ? random.Next(40, 100) : 0;
+                time += outage;
+                sequence += outage;
                 for (int member = 0; member < paths.Length; member++)
                 {
                     for (int copies = random.NextDouble() < paths[member].Loss ? 0 : random.Next(20) == 0 ? 2 : 1; copies > 0; copies--)
@@ -51,7 +55,7 @@ public class ModelTests
             }
 
             time += random.Next(40, 300);
-            sequence += space + (random.Next(2) == 0 ? -1 : 1) * random.NextInt64(space / 8, space / 5);
+            sequence += space + direction * random.NextInt64(space / 8, space / 5);
         }
     }
 
@@ -61,7 +65,9 @@ public class ModelTests
         private readonly HashSet<long> _seen = [];
         private readonly List<(long Number, int Id, double Until)> _held = [];
         private readonly List<(long Sequence, bool IsAhead)>[] _refused = [[], [], []];
-        private double _acceptedAt = double.MinValue;
+        private readonly HashSet<int> _joined = [];
+        private double _acceptedAt = double.MinValue, _restartedAt = double.MinValue;
+        private bool _isConfirmed;
         private long _highest, _lastSent;
 
         public List<(int Id, double At)> Out { get; } = [];
@@ -73,14 +79,22 @@ public class ModelTests
             bool inside = -history <= ahead && ahead <= history + 1, fresh = now - _acceptedAt >= ResetAfter;
             bool isNew = inside && !_seen.Contains(number), resets = fresh && (_seen.Count == 0 || !inside || ahead <= 0);
             bool endsRun = !isNew && !resets && EndsRun(member, sequence, ahead > 0);
-            if (resets || (endsRun && !inside && _seen.Count == 1))
+            bool isFar = Math.Abs(ahead) > space / 16, mayLag = now - _restartedAt < ResetAfter;
+            resets |= endsRun && !inside && !_isConfirmed;
+            bool restarts = !resets && endsRun && isFar && (_joined.Contains(member) || (ahead > 0 && !mayLag));
+            if (inside)
+                _joined.Add(member);
+            if (resets || restarts)
             {
-                Note("reset");
+                Note(resets ? "reset" : "restart");
+                _restartedAt = restarts ? now : double.MinValue;
+                _joined.Clear();
+                _joined.Add(member);
                 SendUpTo(long.MaxValue, now);
                 _seen.Clear();
                 (_highest, _lastSent, fresh) = (number, number - 1, true);
             }
-            else if (!isNew && !(endsRun && ahead > 0))
+            else if (!isNew && !(endsRun && ahead > 0 && !isFar))
             {
                 Note(inside ? "duplicate" : "outside");
                 return;
@@ -90,6 +104,8 @@ public class ModelTests
             if (number >= _highest)
                 _refused[member].Clear();
             _seen.Add(number);
+            _joined.Add(member);
+            _isConfirmed = !resets;
             (_highest, _acceptedAt) = (Math.Max(_highest, number), now);
             Order(number, id, now, fresh);
         }

@@ -17,7 +17,7 @@ public class ServiceTests
     {
         var rig = new Rig("detnet: {flow: {from: {interface: red}, to: [{tunnel: a, labels: 1001, dscp: ef, tc: 5}, {tunnel: c, labels: [16002, 1002]}]}}");
         byte[] other = (Ip.V6 with { Tos = 0x62 }).Udp(sourcePort: 9);
-        rig.FromHost(Packet).FromHost(other);
+        FromZero(rig).FromHost(Packet).FromHost(other);
 
         Assert.Equal(
             [
@@ -37,6 +37,7 @@ public class ServiceTests
     public void Each_service_counts_by_itself_within_its_bits(int bits, string words)
     {
         var rig = new Rig($"detnet:\n  one: {{sequence-bits: {bits}, from: {{interface: red}}, to: {{tunnel: a, labels: 16}}}}\n  two: {{from: {{interface: blue}}, to: {{tunnel: a, labels: 17}}}}");
+        FromZero(rig);
         for (int i = 0; i < 65538; i++)
             rig.FromHost(Packet);
         rig.FromHost(Packet, ingress: "blue");
@@ -48,7 +49,7 @@ public class ServiceTests
     {
         var rig = new Rig("detnet: {flow: {from: {interface: red}, to: {tunnel: a, labels: 16}}}");
         byte[] data = Filler(250);
-        rig.FromHost(Ip.V6.Udp(data: data, partial: true), SegmentationTests.Offload(Ip.V6, tcp: false, size: 100));
+        FromZero(rig).FromHost(Ip.V6.Udp(data: data, partial: true), SegmentationTests.Offload(Ip.V6, tcp: false, size: 100));
         Assert.Equal(data.Chunk(100).Select((part, number) => (byte[])[.. Label(16), .. Be32(number), .. Ip.V6.Udp(data: part)]), rig.Sent.Select(one => one.Bytes));
     }
 
@@ -57,7 +58,7 @@ public class ServiceTests
     {
         var rig = new Rig("  small: {local: 198.18.0.1, remote: 198.18.0.9, mtu: 636}\ndetnet: {flow: {from: {interface: red}, to: [{tunnel: a, labels: 16}, {tunnel: small, labels: 17}]}}");
         byte[] large = Ip.V4.Udp(data: Filler(900));
-        rig.FromHost(large);
+        FromZero(rig).FromHost(large);
         Assert.Equal([3, 4, .. Be16(600)], (byte[])[.. Assert.Single(rig.Delivered).Bytes[20..22], .. rig.Delivered[0].Bytes[26..28]]);
         Assert.Equal(("a", 8 + large.Length, 1), (Assert.Single(rig.Sent).Tunnel, rig.Sent[0].Bytes.Length, rig.Drops[Drop.TooBig]));
         rig.Sent.Clear();
@@ -99,6 +100,92 @@ public class ServiceTests
         Assert.Equal("b", Assert.Single(rig.FromHost(Packet).Sent).Tunnel);
         Assert.Equal(new() { [Drop.TunnelDown] = 1 }, rig.Drops);
         Assert.Equal([1, 0], rig.Tables.Services.Senders.Select(member => member.Dropped));
+    }
+
+    [Theory] // What is wrong with the tunnel a, and then the copies.
+    [InlineData("probes", "a b")]
+    [InlineData("probes path", "b")]
+    [InlineData("probes breaker", "b")]
+    public void A_probes_verdict_stops_no_copy(string faults, string copies)
+    {
+        var rig = new Rig("""
+            detnet:
+              flow: {from: {interface: red}, to: [{tunnel: a, labels: 16}, {service: trunk, labels: 17}]}
+              trunk: {to: {tunnel: b, labels: 18}}
+            """);
+        rig.Tunnel("a").ProbeFault = rig.Tunnel("b").ProbeFault = "no answer";
+        rig.Tunnel("a").PathFault = faults.Contains("path") ? "no route" : null;
+        rig.Tunnel("a").BreakerFault = faults.Contains("breaker") ? "loss" : null;
+        Assert.Equal(copies, string.Join(' ', rig.FromHost(Packet).Sent.Select(sent => sent.Tunnel)));
+        Assert.Equal(ServiceState.Degraded, rig.Tables.Services.All[0].State(rig.Forwarder.Now));
+    }
+
+    [Theory]
+    [InlineData("from: {interface: red}, to: {tunnel: a, labels: 16}", ServiceState.Down)]
+    [InlineData("from: {label: 1000}, to: {interface: red}", ServiceState.Down)]
+    [InlineData("from: {label: 1000}, to: [{interface: red}, {tunnel: a, labels: 16}]", ServiceState.Degraded)]
+    [InlineData("from: {label: 1000}, to: {interface: blue}", ServiceState.Idle)]
+    internal void A_service_is_down_with_its_interface(string keys, ServiceState state)
+    {
+        var rig = new Rig($"detnet: {{flow: {{{keys}}}}}");
+        rig.Interface("red").DownReason = "its device is deleted";
+        Service service = rig.Tables.Services.All[0];
+        Assert.Equal(state, service.State(rig.Forwarder.Now));
+        Assert.Equal(state == ServiceState.Down ? "interface red is down: its device is deleted" : null, service.DownReason());
+    }
+
+    [Theory]
+    [InlineData("ff02::5/128", "ff02::5", true)]
+    [InlineData("ff02::/16", "ff02::5", true)]
+    [InlineData("224.0.0.0/24", "224.0.0.5", true)]
+    [InlineData("ff00::/8", "ff02::5", false)]
+    [InlineData("224.0.0.0/4", "224.0.0.5", false)]
+    [InlineData("0.0.0.0/0", "224.0.0.5", false)]
+    public void Only_a_match_that_names_link_local_groups_carries_them(string match, string group, bool carried)
+    {
+        var rig = new Rig($"detnet: {{flow: {{from: {{interface: red, match: {{destination: '{match}'}}}}, to: {{tunnel: a, labels: 16}}}}}}");
+        byte[] hello = new Ip(group.Contains(':') ? "fe80::1" : "198.19.1.1", group).Udp();
+        FromZero(rig).FromHost(hello);
+        if (carried)
+            rig.Sends("a", [.. Label(16), .. Be32(0), .. hello]);
+        else
+            rig.DropsAs(Drop.LinkLocal);
+    }
+
+    [Fact]
+    [Requirement("DN-8")]
+    public void Each_start_numbers_from_another_place()
+    {
+        const string Edge = "detnet: {flow: {from: {interface: red}, to: {tunnel: a, labels: 16}}}";
+        string[] words = [.. Enumerable.Range(0, 4).Select(_ => Convert.ToHexString(new Rig(Edge).FromHost(Packet).Sent[0].Bytes[4..8]))];
+        Assert.Distinct(words);
+        Assert.All(words, word => Assert.StartsWith("0", word));
+    }
+
+    [Fact]
+    [Requirement("DN-12")]
+    public void One_member_that_two_tunnels_bring_is_delivered_once()
+    {
+        var rig = new Rig("detnet: {flow: {from: {label: 1000}, to: {interface: red}}}");
+        for (int i = 0; i < 9000; i++)
+        {
+            rig.Forwarder.Now = TimeSpan.FromMilliseconds(i / 2.0);
+            if (i < 6000)
+                rig.From("a", [.. Label(1000), .. Be32(i), .. Packet]);
+            if (i >= 3000)
+                rig.From("b", [.. Label(1000), .. Be32(i - 3000), .. Packet]);
+        }
+
+        Assert.Equal(6000, rig.Delivered.Count);
+        Assert.Equal(new() { [Drop.Duplicate] = 6000 }, rig.Drops);
+    }
+
+    [Fact]
+    public void OAM_waits_for_no_number_before_it()
+    {
+        Receiver edge = new Receiver("order: {max-delay: 100ms}").Take(0, Oam(1)).Take(0, Oam(3));
+        Assert.Equal(new() { [Drop.AssociatedChannel] = 2 }, edge.Rig.Drops);
+        Assert.Null(edge.Rig.Forwarder.Deadline);
     }
 
     [Fact]
@@ -152,7 +239,7 @@ public class ServiceTests
     {
         const string Services = "detnet:\n  out: {from: {interface: lan}, to: {tunnel: a, labels: 1000}}\n  in: {from: {label: 1000}, to: {interface: lan}}";
         byte[] frame = Frame(0x88f7, Filler(50), vlan: 7);
-        new Rig(Services, interfaces: ", lan: {type: tap}").FromHost(frame, ingress: "lan").Sends("a", [.. Label(1000, 255), .. Be32(0), .. frame]);
+        FromZero(new Rig(Services, interfaces: ", lan: {type: tap}")).FromHost(frame, ingress: "lan").Sends("a", [.. Label(1000, 255), .. Be32(0), .. frame]);
         new Rig(Services, interfaces: ", lan: {type: tap}").From("a", [.. Label(1000), .. Be32(9), .. frame]).Delivers("lan", frame);
     }
 
@@ -169,7 +256,7 @@ public class ServiceTests
         byte[] outer = [.. Label(16002, 255, bottom: false), .. Label(2000, 255)];
         Assert.Equal(
             [[.. outer, .. Be32(0), .. Label(301), .. Be32(0), .. Packet], [.. outer, .. Be32(1), .. Label(302), .. Be32(0), .. Packet]],
-            rig.FromHost(Packet).FromHost(Packet, ingress: "blue").Sent.Select(one => one.Bytes));
+            FromZero(rig).FromHost(Packet).FromHost(Packet, ingress: "blue").Sent.Select(one => one.Bytes));
     }
 
     [Fact]
@@ -212,6 +299,7 @@ public class ServiceTests
     {
         var rig = new Rig($"detnet: {{flow: {{from: {{interface: red}}, to: {{tunnel: a, labels: 16}}, rate: 8Mbit{burst}}}}}");
         byte[] packet = Ip.V4.Udp(data: new byte[972]);
+        FromZero(rig);
         for (int i = 0; i < 6000; i++)
         {
             rig.Forwarder.Now = TimeSpan.FromSeconds(2) * i / 6000;
@@ -267,7 +355,7 @@ public class ServiceTests
         {
             long dropped = rig.Drops.GetValueOrDefault(Drop.HandoverFull);
             for (int i = 0; i < 200; i++)
-                rig.From("a", [.. Label(1000), .. Be32(i), .. packets[i % 2]]);
+                rig.From("a", [.. Label(1000), .. Be32(200 * round + i), .. packets[i % 2]]);
             while (rig.Owner.FromWorkers(most: 7))
                 continue;
 
@@ -316,6 +404,13 @@ public class ServiceTests
 
         Assert.Equal(0, allocated);
         Assert.All(rig.Tables.Services.All, service => Assert.InRange(service.Passed.Packets, 1000, 40_000));
+    }
+
+    /// <summary>Makes every service count from 0.</summary>
+    private static Rig FromZero(Rig rig)
+    {
+        Array.ForEach(rig.Tables.Services.All, service => service.NextSequence = 0);
+        return rig;
     }
 
     /// <summary>A d-ACH of RFC 9546 figure 4, for BFD from node 1, and a few bytes of message.</summary>
