@@ -41,6 +41,8 @@ internal sealed class PingReport(Reply output, string title, PingTarget[] target
 
     private static string Bar(double share) => new string('#', (int)Math.Ceiling(share * BarWidth)).PadRight(BarWidth, '.');
 
+    private static string? Hint(PingTarget target, Sums sums) => sums is { Sent: > 0, Received: 0, Errors: 0 } ? target.NoReplyHint : null;
+
     private async Task WriteSumsAsync()
     {
         foreach ((PingTarget target, Sums sums) in targets.Zip(_sums))
@@ -50,6 +52,8 @@ internal sealed class PingReport(Reply output, string title, PingTarget[] target
             await output.WriteLineAsync($"{sums.Sent} packets transmitted, {sums.Received} received, {(sums.Errors > 0 ? $"+{sums.Errors} errors, " : "")}{sums.Loss * 100:0.#}% packet loss");
             if (sums.Received > 0)
                 await output.WriteLineAsync($"rtt min/avg/max/mdev = {sums.Least:0.000}/{sums.Mean:0.000}/{sums.Most:0.000}/{sums.Deviation:0.000} ms");
+            if (Hint(target, sums) is { } hint)
+                await output.WriteLineAsync($"no reply: {hint}");
         }
     }
 
@@ -62,6 +66,8 @@ internal sealed class PingReport(Reply output, string title, PingTarget[] target
         await output.WriteLineAsync("");
         await output.WriteLineAsync(
             $"{targets.Length} ports: {_sums.Count(sums => sums is { Loss: 0, Sent: > 0 })} good, {_sums.Count(sums => sums.Loss is > 0 and < 1)} lossy, {_sums.Count(sums => sums.Loss == 1)} dead");
+        if (_sums.All(sums => sums.Received == 0) && Hint(targets[0], _sums[0]) is { } hint)
+            await output.WriteLineAsync($"no reply: {hint}");
     }
 
     private async Task WriteJsonAsync()
@@ -74,6 +80,8 @@ internal sealed class PingReport(Reply output, string title, PingTarget[] target
                 line.WriteNumber("sent", sums.Sent);
                 line.WriteNumber("received", sums.Received);
                 line.WriteNumber("errors", sums.Errors);
+                if (Hint(target, sums) is { } hint)
+                    line.WriteString("hint", hint);
                 foreach ((string name, double value) in sums.Received == 0 ? [] : new[] { ("min-ms", sums.Least), ("avg-ms", sums.Mean), ("max-ms", sums.Most) })
                     line.WriteNumber(name, Math.Round(value, 3));
             }).WrittenMemory);

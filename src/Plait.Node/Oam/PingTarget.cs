@@ -26,6 +26,14 @@ internal sealed record PingTarget(string Name, Address Source, Func<Tables, Send
     /// <summary>For the Nil FEC.</summary>
     public uint Label { get; init; }
 
+    /// <summary>Whether its path may end beyond the tunnel's far end, at a router that has no route back.</summary>
+    public bool IsIndirect { get; init; } = true;
+
+    /// <summary>What to tell the user if it never answers, where that does not prove its path dead.</summary>
+    public string? NoReplyHint => IsIndirect
+        ? $"either the path is broken, or the router at its end has no route to {Source}: replies come by plain IP, to that address"
+        : null;
+
     /// <summary>The title, and the targets, that a request names.</summary>
     public static (string Title, PingTarget[] Targets) Read(Request request, Generation node)
     {
@@ -63,6 +71,7 @@ internal sealed record PingTarget(string Name, Address Source, Func<Tables, Send
         {
             Mode = stack.Length == 0 ? ReplyMode.ControlChannel : ReplyMode.Udp,
             Label = stack.LastOrDefault(),
+            IsIndirect = labels.Length > 0,
         };
 
         int count = (int)Math.Min(request.Number("ports", 1, MostTargets) ?? settings.Probe?.Ports ?? ProbeSettings.DefaultPorts, tunnel.Slots);

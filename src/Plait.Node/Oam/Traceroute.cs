@@ -30,6 +30,8 @@ internal static class Traceroute
                 await (json ? WriteJsonAsync(output, target.Name.Length == 0 ? title : target.Name, ttl, last) : output.WriteLineAsync(Line(ttl, last, replies)));
             }
 
+            if (!json && last is null && target.NoReplyHint is { } hint)
+                await output.WriteLineAsync($"no reply: {hint}");
             reachedAll &= last?.HasArrived == true;
         }
 
