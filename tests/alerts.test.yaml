@@ -18,6 +18,12 @@ tests:
       - {series: 'plait_probe_lossy_ports{tunnel="a"}', values: 1x30}
       - {series: 'plait_probe_dead_ports{tunnel="mended"}', values: 16x5 0x25}
       - {series: 'plait_probe_lossy_ports{tunnel="mended"}', values: 0x30}
+      - {series: 'plait_probe_unanswered{tunnel="a"}', values: 1x30}
+      - {series: 'plait_probe_unanswered{tunnel="late"}', values: 1 1 0x30}
+      - {series: 'plait_bgp_established_total{reflector="a"}', values: 1+2x30}
+      - {series: 'plait_bgp_established_total{reflector="blip"}', values: 1 1 2x30}
+      - {series: 'plait_bgp_malformed_updates_total{reflector="a"}', values: 0x14 1x15}
+      - {series: 'plait_bgp_malformed_updates_total{reflector="earlier"}', values: 0 1x30}
       - {series: 'plait_bgp_session_up{reflector="a"}', values: 1 0x30}
       - {series: 'plait_bgp_session_up{reflector="blip"}', values: 1 1 1 0 1x30}
       - {series: 'plait_interface_up{interface="red"}', values: 0x30}
@@ -26,6 +32,12 @@ tests:
       - {series: 'plait_next_hop_up{interface="wire", address="198.18.0.3"}', values: 0 1x30}
       - {series: 'plait_service_up{service="a"}', values: 0x30}
       - {series: 'plait_service_up{service="b"}', values: 1x30}
+      - {series: 'plait_service_up{service="dead"}', values: 0x30}
+      - {series: 'plait_service_silent{service="a"}', values: 0x30}
+      - {series: 'plait_service_silent{service="dead"}', values: 1x30}
+      - {series: 'plait_service_silent{service="pause"}', values: 0 1 0x30}
+      - {series: 'plait_service_restarts_total{service="a"}', values: 0x9 1x20}
+      - {series: 'plait_service_restarts_total{service="earlier"}', values: 0 1x30}
       - {series: 'plait_service_degraded{service="a"}', values: 0x30}
       - {series: 'plait_service_degraded{service="b"}', values: 1x30}
       - {series: 'plait_service_lost_packets{service="loses"}', values: 2x9 5x20}
@@ -74,11 +86,26 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, tunnel: a}
             exp_annotations: {summary: "Tunnel a avoids 17 source ports. 'plait ping --paths' shows them."}
+      - alertname: PlaitProbesUnanswered
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, tunnel: a}
+            exp_annotations: {summary: "The far end of tunnel a has never answered a probe. It is dead, or needs 'self-ping'."}
       - alertname: PlaitSessionDown
         eval_time: 3m
         exp_alerts:
           - exp_labels: {severity: warning, reflector: a}
             exp_annotations: {summary: "The BGP session with a is down. 'plait show' says why."}
+      - alertname: PlaitSessionFlapping
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, reflector: a}
+            exp_annotations: {summary: "The BGP session with a keeps being reset. 'plait show' has its last error."}
+      - alertname: PlaitMalformedUpdates
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, reflector: a}
+            exp_annotations: {summary: "a has sent malformed routes, which are not used. Read the node's log."}
       - alertname: PlaitInterfaceDown
         eval_time: 3m
         exp_alerts:
@@ -93,12 +120,22 @@ tests:
         eval_time: 1m
         exp_alerts:
           - exp_labels: {severity: critical, service: a}
-            exp_annotations: {summary: "Service a can send nowhere: every member's tunnel is down."}
+            exp_annotations: {summary: "Service a passes nothing: its interface is down, or every member's tunnel."}
+      - alertname: PlaitServiceSilent
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, service: dead}
+            exp_annotations: {summary: "Service dead receives nothing any more. Its sender has stopped, or every path has failed."}
+      - alertname: PlaitServiceSenderRestarted
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, service: a}
+            exp_annotations: {summary: "The sender of service a has restarted. What it was given meanwhile is lost."}
       - alertname: PlaitServiceDegraded
         eval_time: 1m
         exp_alerts:
           - exp_labels: {severity: warning, service: b}
-            exp_annotations: {summary: "Service b has a member that is silent or down. 'plait show' names it."}
+            exp_annotations: {summary: "Service b has a member that is silent, lossy or down. 'plait show' names it."}
       - alertname: PlaitServiceLosingPackets
         eval_time: 13m
         exp_alerts:
@@ -120,7 +157,7 @@ tests:
           - exp_labels: {severity: warning, reason: unknown-source}
             exp_annotations: {summary: "Datagrams are refused as unknown-source. Look for a changed peer, or a hole in the filter."}
       - alertname: PlaitHandshakesFailing
-        eval_time: 16m
+        eval_time: 4m
         exp_alerts:
           - exp_labels: {severity: warning, tunnel: a}
             exp_annotations: {summary: "DTLS handshakes of tunnel a keep failing. 'plait show' says why."}

@@ -42,12 +42,33 @@ groups:
         annotations:
           summary: "Tunnel {{ $labels.tunnel }} avoids {{ $value }} source ports. 'plait ping --paths' shows them."
 
+      # Such a tunnel stays up, since its far end may only not speak probes.
+      - alert: PlaitProbesUnanswered
+        expr: plait_probe_unanswered == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The far end of tunnel {{ $labels.tunnel }} has never answered a probe. It is dead, or needs 'self-ping'."
+
       - alert: PlaitSessionDown
         expr: plait_bgp_session_up == 0
         for: 1m
         labels: {severity: warning}
         annotations:
           summary: "The BGP session with {{ $labels.reflector }} is down. 'plait show' says why."
+
+      # A session that is reset as soon as it has its routes is never down for a whole minute.
+      - alert: PlaitSessionFlapping
+        expr: increase(plait_bgp_established_total[10m]) > 3
+        labels: {severity: warning}
+        annotations:
+          summary: "The BGP session with {{ $labels.reflector }} keeps being reset. 'plait show' has its last error."
+
+      - alert: PlaitMalformedUpdates
+        expr: increase(plait_bgp_malformed_updates_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.reflector }} has sent malformed routes, which are not used. Read the node's log."
 
       - alert: PlaitInterfaceDown
         expr: plait_interface_up == 0
@@ -64,18 +85,31 @@ groups:
           summary: "Next hop {{ $labels.address }} on {{ $labels.interface }} does not answer."
 
       - alert: PlaitServiceDown
-        expr: plait_service_up == 0
+        expr: plait_service_up == 0 unless plait_service_silent == 1
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "Service {{ $labels.service }} can send nowhere: every member's tunnel is down."
+          summary: "Service {{ $labels.service }} passes nothing: its interface is down, or every member's tunnel."
+
+      - alert: PlaitServiceSilent
+        expr: plait_service_silent == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Service {{ $labels.service }} receives nothing any more. Its sender has stopped, or every path has failed."
 
       - alert: PlaitServiceDegraded
         expr: plait_service_degraded == 1
         for: 1m
         labels: {severity: warning}
         annotations:
-          summary: "Service {{ $labels.service }} has a member that is silent or down. 'plait show' names it."
+          summary: "Service {{ $labels.service }} has a member that is silent, lossy or down. 'plait show' names it."
+
+      - alert: PlaitServiceSenderRestarted
+        expr: increase(plait_service_restarts_total[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The sender of service {{ $labels.service }} has restarted. What it was given meanwhile is lost."
 
       # The count falls when a packet comes late, so only a rise that lasts is loss.
       - alert: PlaitServiceLosingPackets
@@ -85,14 +119,14 @@ groups:
           summary: "Service {{ $labels.service }} has lost {{ $value }} packets on all of its members."
 
       - alert: PlaitOverloaded
-        expr: rate(plait_drops_total{reason=~"socket-drop|interface-queue-full|send-queue-full|handover-full"}[5m]) > 1
+        expr: rate(plait_drops_total{reason=~"socket-drop|interface-queue-full|send-queue-full|handover-full|handshake-limit|join-limit"}[5m]) > 1
         for: 10m
         labels: {severity: warning}
         annotations:
           summary: "Queues overflow, as {{ $labels.reason }}. Run 'plait doctor', or add workers."
 
       - alert: PlaitCannotForward
-        expr: rate(plait_drops_total{reason=~"malformed|unknown-label|not-bottom|no-route|loop|not-dtls|zero-checksum|unknown-bift-id|bitstring-length|send-failed|delivery-failed"}[5m]) > 1
+        expr: rate(plait_drops_total{reason=~"malformed|unknown-label|not-bottom|no-route|loop|not-dtls|zero-checksum|unknown-bift-id|bitstring-length|send-failed|delivery-failed|too-big|ttl-expired|no-session|out-of-window"}[5m]) > 1
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -105,9 +139,10 @@ groups:
         annotations:
           summary: "Datagrams are refused as {{ $labels.reason }}. Look for a changed peer, or a hole in the filter."
 
+      # After a change of keys the old sessions last 10 minutes. A failed handshake is repeated at least once a minute.
       - alert: PlaitHandshakesFailing
-        expr: increase(plait_dtls_handshake_failures_total[10m]) > 0
-        for: 15m
+        expr: increase(plait_dtls_handshake_failures_total[3m]) > 0
+        for: 3m
         labels: {severity: warning}
         annotations:
           summary: "DTLS handshakes of tunnel {{ $labels.tunnel }} keep failing. 'plait show' says why."

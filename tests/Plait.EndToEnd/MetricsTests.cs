@@ -74,6 +74,55 @@ public class MetricsTests : LabTest
         JsonArray Query(string query) => JsonNode.Parse(Get(host, $"http://127.0.0.1:9090/api/v1/query?query={Uri.EscapeDataString(query)}"))!["data"]!["result"]!.AsArray();
     }
 
+    [Fact]
+    public void The_metrics_of_a_dead_service_a_VPN_whose_interface_is_down_and_failing_handshakes_each_fire_an_alert()
+    {
+        Lab.RequirePrograms("promtool");
+        (Host host, var pki) = (Lab.Host("host"), new Pki(Lab.Folder));
+        string otherKey = pki.Psk("other", new string('7', 32));
+        host.Node($"source-ports: 4\ntunnels:\n  back: {{local: 127.0.0.4, remote: 127.0.0.3, direction: receive, dtls: {otherKey}}}");
+        host.Node($$$"""
+            metrics: 127.0.0.1:9635
+            source-ports: 4
+            interfaces: {red: {}, blue: {}}
+            tunnels:
+              near: {local: 127.0.0.1, remote: 127.0.0.2}
+              there: {local: 127.0.0.3, remote: 127.0.0.4, dtls: {{{pki.Psk()}}} }
+            bgp: {as: 65000, local: 127.0.0.6, reflectors: 127.0.0.7, tunnel: {dtls: {{{pki.Psk()}}} }, vpns: {interface: red, rd: "65000:1"}}
+            detnet: {feed: {from: {label: 2001, tunnel: near}, to: {interface: blue} } }
+            """);
+        Dictionary<string, double> before = Series(Get(host, Url)), after = before;
+        host.Udp("127.0.0.2").SendTo([.. Label(2001), .. Be32(7), .. Ip.V4.Udp()], "127.0.0.1");
+        host.Run("ip link set red down");
+        const string Failures = """plait_dtls_handshake_failures_total{tunnel="there"}""";
+        Eventually.Holds(() =>
+        {
+            after = Series(Get(host, Url));
+            Assert.Equal(0, after["""plait_service_up{service="feed"}"""]);
+            Assert.True(after[Failures] > before[Failures]);
+        });
+
+        // The second scrape goes on for five minutes. Failures then come once a minute, as at the longest back-off.
+        IEnumerable<string> samples = after.Select(series =>
+            $"      - {{series: '{series.Key}', values: {series.Value:F0}+{(series.Key == Failures ? 1 : 0)}x5}}");
+        Command.Check("promtool", "test", "rules", Lab.Write("outages.yaml", $$"""
+            rule_files: ['{{Alerts}}']
+            tests:
+              - interval: 1m
+                input_series:
+            {{string.Join('\n', samples)}}
+                promql_expr_test:
+                  - expr: count by (alertname, service, interface, tunnel) (ALERTS{alertstate="firing"})
+                    eval_time: 4m
+                    exp_samples:
+                      - {labels: '{alertname="PlaitServiceSilent", service="feed"}', value: 1}
+                      - {labels: '{alertname="PlaitInterfaceDown", interface="red"}', value: 1}
+                      - {labels: '{alertname="PlaitHandshakesFailing", tunnel="there"}', value: 1}
+                      - {labels: '{alertname="PlaitTunnelDown", tunnel="there"}', value: 1}
+                      - {labels: '{alertname="PlaitSessionDown"}', value: 1}
+            """));
+    }
+
     [Theory]
     [InlineData("", 1000)]
     [InlineData("metrics-limit: 3", 3)]
