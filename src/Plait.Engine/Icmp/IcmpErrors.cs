@@ -14,11 +14,12 @@ internal sealed class IcmpErrors(Tables tables, Output output)
     private static readonly Address DummyV4 = Address.Parse("192.0.0.8");
 
     private readonly PinnedBuffer _buffer = new(StackRoom + IcmpError.MaxSize(v6: true));
+    private readonly IcmpAllowance[] _allowances = tables.IcmpLimits.Of(tables.Interfaces);
 
     /// <summary>Answers a packet from an interface.</summary>
     public void TellHost(Interface ingress, in IpPacket cause, IcmpKind kind, int mtu = 0)
     {
-        if (!MayAnswer(cause, kind))
+        if (!MayAnswer(cause, kind, _allowances[ingress.Index]))
             return;
 
         output.Witness?.Note(Decision.IcmpError, null, ReportedMtu(kind, mtu), (int)kind);
@@ -39,7 +40,7 @@ internal sealed class IcmpErrors(Tables tables, Output output)
     public bool TryMakeLabelled(scoped in Arrival arrival, scoped in LabelStack stack, IcmpKind kind, int mtu, out LabelStack labelled)
     {
         labelled = default;
-        if (!IpPacket.TryParse(stack.Payload, out IpPacket cause) || !MayAnswer(cause, kind))
+        if (!IpPacket.TryParse(stack.Payload, out IpPacket cause) || !MayAnswer(cause, kind, tables.IcmpLimits.Of(arrival, stack)))
             return false;
 
         output.Witness?.Note(Decision.IcmpError, null, ReportedMtu(kind, mtu), (int)kind);
@@ -61,10 +62,10 @@ internal sealed class IcmpErrors(Tables tables, Output output)
     private static int ReportedMtu(IcmpKind kind, int mtu) => kind == IcmpKind.TooBig ? Math.Max(mtu, IpPacket.MinMtu(v6: false)) : 0;
 
     /// <summary>RFC 1812 section 4.3.2.7, and RFC 4443 section 2.4.</summary>
-    private bool MayAnswer(in IpPacket cause, IcmpKind kind) =>
+    private bool MayAnswer(in IpPacket cause, IcmpKind kind, IcmpAllowance allowance) =>
         !IcmpError.IsError(cause) && (cause.IsV6 || cause.IsFirstFragment) && cause.Source is { IsUnicast: true, IsLoopback: false }
         && (cause.Destination.IsUnicast || (cause.IsV6 && kind == IcmpKind.TooBig))
-        && tables.IcmpLimits.TryTake(kind, output.Now);
+        && tables.IcmpLimits.TryTake(allowance, kind, output.Now);
 
     private Address OwnAddress(Tunnel? from, bool v6)
     {
