@@ -56,7 +56,9 @@ internal sealed class DeliveryBatch
     /// <summary>Adds a packet, which is only read: its new TTL and marks go into the header that is written for it.</summary>
     public void Add(Interface target, Pinned link, in IpPacket packet, byte ttl, TrafficClass marks)
     {
-        int index = Append(Pinned.Within(packet.Bytes)), shared = Coalescing.SharedLength(packet, target.Offloads);
+        int index = Append(Pinned.Within(packet.Bytes));
+        bool isFlooded = link.Length > 0 && !MacAddress.Read(link.Span).IsUnicast;
+        int shared = isFlooded ? 0 : Coalescing.SharedLength(packet, target.Offloads);
         ref ushort latest = ref _latest[Bucket(packet)];
         ref Run run = ref _runs[latest];
         if (shared != 0 && latest >= _firstOpenRun && latest < _runCount

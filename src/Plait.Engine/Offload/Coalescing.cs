@@ -12,6 +12,10 @@ internal static class Coalescing
         if (packet.IsFragment || packet.TransportOffset != IpHeader.Size(packet.IsV6))
             return 0;
 
+        // The kernel's multicast routing holds a merged packet's whole length against the MTU.
+        if (!packet.Destination.IsUnicast)
+            return 0;
+
         ReadOnlySpan<byte> transport = packet.Transport;
         int header = 0;
         if (packet.Protocol == IpProtocol.Tcp && (offloads & Offloads.Tso) != 0)

@@ -73,6 +73,25 @@ public class CoalescingTests
         StayApart([.. new[] { Ip.V4, Next }.Select(ip => ip.Packet(17, Hex("03e8 07d0 000a 0000 cafe")))]);
     }
 
+    [Theory]
+    [InlineData("198.19.1.1", "233.252.0.1")]
+    [InlineData("198.19.1.1", "255.255.255.255")]
+    [InlineData("2001:db8:1::1", "ff3e::1")]
+    public void Multicast_and_broadcast_are_not_merged(string source, string destination) =>
+        StayApart([.. Enumerable.Range(0, 3).Select(id => new Ip(source, destination) { Id = id }.Udp(data: Data))]);
+
+    [Theory]
+    [InlineData("020000000001", 1)]
+    [InlineData("ffffffffffff", 2)]
+    public void Frames_are_merged_only_for_one_host(string to, int writes)
+    {
+        var rig = new Rig("pseudowires: {interface: lan, label: 500, control-word: false, via: {tunnel: a, labels: 501}}", interfaces: ", lan: {type: tap}");
+        rig.Interface("lan").Offloads = Offloads.All;
+        foreach (Ip ip in new[] { Ip.V4, Next })
+            rig.Queue("a", [.. Label(500), .. Frame(0x0800, ip.Udp(data: Data), to)]);
+        Assert.Equal(writes, rig.Flush().Delivered.Count);
+    }
+
     [Fact]
     public void Nothing_passes_a_packet_of_its_own_flow_or_a_fragment()
     {
