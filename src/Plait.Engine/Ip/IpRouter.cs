@@ -15,7 +15,7 @@ internal sealed class IpRouter(Tables tables, DropCounters drops, Output output,
     {
         Address destination = packet.Destination;
         int group = ingress.Routes.Find(destination);
-        if (destination.IsLinkMulticast || group == PrefixTable.None)
+        if (group == PrefixTable.None || StaysOnLink(ingress, destination))
         {
             drops.Record(destination.IsLinkMulticast ? Drop.LinkLocal : Drop.NoRoute, segments.Count);
             return;
@@ -39,6 +39,13 @@ internal sealed class IpRouter(Tables tables, DropCounters drops, Output output,
             else
                 Send(ingress, hop, flow, packet, segments);
         }
+    }
+
+    /// <summary>A link's own groups take only a route of the file that lies within 224.0.0.0/24 or ff02::/16.</summary>
+    private static bool StaysOnLink(Interface ingress, Address destination)
+    {
+        const int V4Length = 24, V6Length = 16;
+        return destination.IsLinkMulticast && ingress.StaticRoutes.FindLength(destination) < (destination.IsV6 ? V6Length : V4Length);
     }
 
     private void Send(Interface ingress, in NextHop hop, FlowHash flow, in IpPacket packet, in Segments segments)

@@ -64,6 +64,27 @@ public class MulticastTests
         Assert.Equal((0, 1, 2), (rig.Sent.Count, rig.Delivered.Count, rig.Drops[Drop.TtlExpired]));
     }
 
+    [Theory]
+    [InlineData("224.0.0.5/32", "224.0.0.5", true)]
+    [InlineData("224.0.0.0/24", "224.0.0.5", true)]
+    [InlineData("224.0.0.5/32", "224.0.0.22", false)]
+    [InlineData("224.0.0.0/4", "224.0.0.5", false)]
+    [InlineData("0.0.0.0/0", "224.0.0.5", false)]
+    [InlineData("ff02::5/128", "ff02::5", true)]
+    [InlineData("ff02::/16", "ff02::5", true)]
+    [InlineData("ff02::5/128", "ff02::16", false)]
+    [InlineData("ff00::/8", "ff02::5", false)]
+    public void A_links_own_group_takes_only_a_route_that_names_such_groups(string prefix, string group, bool isCarried)
+    {
+        byte[] hello = new Ip(group.Contains(':') ? "fe80::1" : "198.19.1.1", group) { Ttl = 1 }.Packet(89, Filler(44));
+        string file = $"routes: {{interface: red, prefix: '{prefix}', via: {{tunnel: a, labels: 100}}}}\nlabels: {{label: 100, deliver: red}}";
+        Rig rig = new Rig(file).FromHost(hello);
+        if (isCarried)
+            new Rig(file).From("a", rig.Sends("a", [.. Label(100, ttl: 1), .. hello]).Bytes).Delivers("red", hello);
+        else
+            rig.DropsAs(Drop.LinkLocal);
+    }
+
     [Fact]
     [Requirement("ICMP-4")]
     public void Multicast_gets_Packet_Too_Big_in_IPv6_alone()
