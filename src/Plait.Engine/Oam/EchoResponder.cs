@@ -27,12 +27,19 @@ internal sealed class EchoResponder(Tables tables, OamChannel channel, IOamHost 
 
         List<EchoTlv>? tlvs = EchoTlv.ReadAll(bytes[EchoMessage.Size..]);
         (ReturnCode code, List<EchoTlv> more) = Judge(request, tlvs, note, below);
+        more.AddRange(tlvs?.Where(tlv => tlv is { Type: EchoTlv.Pad, Value: [CopyPad, ..] }) ?? []);
+
+        // A peer may name any address for the reply, so bytes of its own choice go back to the peer alone.
+        bool goesToPeer = request.Mode == ReplyMode.ControlChannel || from?.Settings.Senders == Prefix.Host(source);
+        if (!goesToPeer)
+            more.RemoveAll(tlv => tlv.Type is EchoTlv.Pad or EchoTlv.Errored);
+
         byte[] reply = new EchoMessage(IsReply: true, request.Mode, request.Handle, request.Sequence, request.SentAt)
         {
             Code = code,
             Subcode = code > ReturnCode.TlvNotUnderstood ? note.Depth : default,
             ReceivedAt = EchoMessage.NtpTime(host.UnixTime),
-        }.ToBytes(more.Concat(tlvs?.Where(tlv => tlv is { Type: EchoTlv.Pad, Value: [CopyPad, ..] }) ?? []).Select(tlv => tlv.ToBytes()));
+        }.ToBytes(more.Select(tlv => tlv.ToBytes()));
 
         Address? local = (from?.Settings.Local.IsV6 == source.IsV6 ? from : tables.Planned.FirstOrDefault(tunnel => tunnel.Settings.Local.IsV6 == source.IsV6))?.Settings.Local;
         if (request.Mode != ReplyMode.ControlChannel)

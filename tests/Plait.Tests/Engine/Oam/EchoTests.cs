@@ -46,9 +46,25 @@ public class EchoTests
     [Requirement("OAM-3")]
     public void The_code_tells_what_was_found(int label, int ttl, int flags, string tlvs, int code, int depth, string more)
     {
-        OamRig node = Node().From("a", [.. Label(label, ttl), .. Request(tlvs, flags: flags)]);
+        OamRig node = Node().From("a", [.. Label(label, ttl), .. Request(tlvs, flags: flags, source: "198.18.0.2")]);
         Assert.Equal(Convert.ToHexString(Reply(code, depth, more)), Convert.ToHexString(Assert.Single(node.Replies).Message));
         Assert.Empty(node.Rig.Sent);
+    }
+
+    [Theory]
+    [InlineData("0003 0004 02abcdef", 3, 1, "0003 0004 02abcdef")]
+    [InlineData("1234 0001 ff000000", 2, 0, "0009 0008 1234 0001 ff000000")]
+    public void A_requests_own_bytes_go_back_to_the_tunnels_far_end_alone(string tlv, int code, int depth, string copied)
+    {
+        // The second is the far end of another tunnel.
+        foreach (string third in new[] { "198.18.0.9", "198.18.0.3", "2001:db8::9" })
+        {
+            OamRig node = Node().From("a", [.. Label(100), .. Request(Nil + tlv, source: third)]);
+            Assert.Equal(Reply(code, depth), Assert.Single(node.Replies).Message);
+        }
+
+        byte[] inTunnel = Assert.Single(Node().From("plain", Request(Nil + tlv, mode: 4)).Rig.Sent).Bytes;
+        Assert.Equal(Reply(code, depth, copied, mode: 4), inTunnel[28..]);
     }
 
     [Fact]
