@@ -13,7 +13,11 @@ internal enum RecordType : byte
     Block,
 }
 
-internal sealed record GroupRecord(RecordType Type, Address Group, params Address[] Sources);
+internal sealed record GroupRecord(RecordType Type, Address Group, params Address[] Sources)
+{
+    /// <summary>Whether an IGMPv1 host sent it. Such a host never leaves, and takes up to 10 s to answer any query.</summary>
+    public bool IsIgmpV1 { get; init; }
+}
 
 /// <summary>IGMP and MLD, which differ in little but their numbers. Only <see cref="Is"/> is for the packet path.</summary>
 internal static class Membership
@@ -42,7 +46,9 @@ internal static class Membership
                 return ReadRecords(message[8..], ReadUInt16BigEndian(message[6..]), size);
             case (IgmpV1Report or IgmpV2Report or IgmpLeave, false) or (MldV1Report or MldDone, true):
                 RecordType type = message[0] is IgmpLeave or MldDone ? RecordType.ToInclude : RecordType.IsExclude;
-                return message.Length < groupAt + size ? null : [new GroupRecord(type, Address.Read(message.Slice(groupAt, size)))];
+                if (message.Length < groupAt + size)
+                    return null;
+                return [new GroupRecord(type, Address.Read(message.Slice(groupAt, size))) { IsIgmpV1 = message[0] == IgmpV1Report }];
             default:
                 return [];
         }

@@ -5,6 +5,7 @@ namespace Plait.Engine.Bier.Joins;
 /// <summary>
 /// The router's side of IGMP and MLD on one interface (RFC 3376 section 6, RFC 3810 section 7). A host that excludes
 /// some sources counts as wanting all, and filters them itself. So the state is only a timer for each join.
+/// That also serves IGMPv2 and MLDv1 hosts, since no record about sources can end a join for all of them.
 /// </summary>
 /// <param name="changed">Is told of each join that begins or ends.</param>
 /// <param name="ask">Sends a query.</param>
@@ -23,6 +24,9 @@ internal sealed class Querier(Action<Join> changed, Action<byte[]> ask)
     private readonly Dictionary<Address, Dictionary<Address, TimeSpan>> _groups = [];
     private readonly Dictionary<Address, (int Left, TimeSpan At)> _doubted = [];
     private readonly HashSet<Address> _left = [];
+
+    // The IGMPv1 Host Present timers (RFC 3376 section 7.3.2).
+    private readonly Dictionary<Address, TimeSpan> _igmpV1Until = [];
     private TimeSpan _generalAt = TimeSpan.MinValue;
     private int _count, _generals;
 
@@ -41,7 +45,10 @@ internal sealed class Querier(Action<Join> changed, Action<byte[]> ask)
             _left.Add(record.Group);
         foreach (Join join in record.Type == RecordType.Block ? record.Ended().Where(Has) : [])
             Doubt(join, now);
-        return record.Wanted().Aggregate(true, (all, join) => TryRenew(join, now) && all);
+        bool hadRoom = record.Wanted().Aggregate(true, (all, join) => TryRenew(join, now) && all);
+        if (record.IsIgmpV1 && _groups.ContainsKey(record.Group))
+            _igmpV1Until[record.Group] = now + Lifetime;
+        return hadRoom;
     }
 
     public void Run(TimeSpan now)
@@ -71,15 +78,22 @@ internal sealed class Querier(Action<Join> changed, Action<byte[]> ask)
         {
             _groups[ended.Group].Remove(ended.Source);
             if (_groups[ended.Group].Count == 0)
+            {
                 _groups.Remove(ended.Group);
+                _igmpV1Until.Remove(ended.Group);
+            }
+
             _count--;
             changed(ended);
         }
     }
 
     // Other hosts may still want what one has left, so they are asked, and have a short time to say so.
+    // That is too short for an IGMPv1 host, so leaves are ignored while the group has one.
     private void Doubt(Join join, TimeSpan now)
     {
+        if (_igmpV1Until.TryGetValue(join.Group, out TimeSpan until) && now < until)
+            return;
         if (_groups[join.Group][join.Source] > now + Robustness * Quickly)
             (_groups[join.Group][join.Source], _doubted[join.Group]) = (now + Robustness * Quickly, (Robustness, now));
     }

@@ -63,6 +63,41 @@ public class JoinTests
     }
 
     [Fact]
+    public void Leaves_are_ignored_while_a_group_has_an_IGMPv1_member()
+    {
+        Ip other = V4 with { Destination = "233.252.0.2" };
+        byte[] Message(byte type, Ip flow) => Igmp(flow.Destination, [type, 0, 0, 0, .. Bytes(flow.Destination)]);
+        byte[][] joins = [Message(0x12, V4), Message(0x16, V4), Message(0x16, other)];
+        byte[][] leaves = [Message(0x17, V4), Report(V4, ToInclude), Report(V4, Block, V4.Source), Message(0x17, other)];
+        Array.ForEach(joins, join => _domain.Send("D", join));
+        _domain.Wait(5);
+        Array.ForEach(leaves, leave => _domain.Send("D", leave));
+        Assert.Empty(_domain.Wait(1.1).Send("A", other.Udp()));
+        _domain.Wait(11, () => Assert.Equal(["D"], _domain.Send("A", V4.Udp())));
+
+        // The IGMPv1 host falls silent, and after 130 s a leave counts again.
+        _domain.Wait(60).Send("D", Message(0x16, V4));
+        Assert.Equal(["D"], _domain.Wait(60).Send("A", V4.Udp()));
+        _domain.Send("D", Message(0x17, V4));
+        Assert.Empty(_domain.Wait(1.1).Send("A", V4.Udp()));
+    }
+
+    [Theory]
+    [InlineData("IGMPv2")]
+    [InlineData("MLDv1")]
+    public void Records_about_sources_do_not_cut_off_a_member_that_knows_of_none(string version)
+    {
+        Ip flow = version == "MLDv1" ? V6 : V4;
+        byte[] group = Bytes(flow.Destination);
+        _domain.Send("D", flow.IsV6 ? Mld(flow.Destination, [131, .. new byte[7], .. group]) : Igmp(flow.Destination, [0x16, 0, 0, 0, .. group]));
+        foreach (int type in new[] { Allow, Block, ToExclude, Block })
+        {
+            _domain.Send("D", Report(flow, type, flow.Source));
+            Assert.Equal(["D"], _domain.Wait(2).Send("A", flow.Udp()));
+        }
+    }
+
+    [Fact]
     public void The_state_is_soft_at_both_ends_and_comes_back()
     {
         _domain.Send("D", Report(V4, ToExclude));
