@@ -53,6 +53,7 @@ internal sealed class Succession
         Each(Next.Interfaces, (next, old) => next.Counters = old.Counters);
         Each(Next.NextHops.Adjacencies.All().OfType<Neighbor>(), (next, old) => next.Inherit(old));
         Each<Subdomain>(Next.Bier.Subdomains, (next, old) => next.Inherit(old));
+        Next.Bier.Inherit(Old.Bier);
     }
 
     /// <summary>For the worker that owns the services, as it moves over.</summary>

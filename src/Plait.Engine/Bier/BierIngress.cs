@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Ip;
 using Plait.Engine.Offload;
@@ -10,8 +11,36 @@ namespace Plait.Engine.Bier;
 /// <summary>The BFIR: finds the receivers of an interface's multicast, and puts the BIER header on it.</summary>
 internal sealed class BierIngress(int worker, DropCounters drops, Oversize oversize, BierSender sender, ReportPost reports)
 {
-    /// <summary>Takes a packet, or a frame whose header is <paramref name="link"/>. Returns false for one that a route or the pseudowire is to have.</summary>
-    public bool TryTake(Interface ingress, ReadOnlySpan<byte> link, in IpPacket packet, in Segments segments)
+    private readonly Fingerprinter _prints = new();
+
+    /// <summary>Takes a packet from a <c>tun</c>. Returns false for one that a route is to have.</summary>
+    public bool TryTake(Interface ingress, in IpPacket packet, in Segments segments) =>
+        TryTake(ingress, [], packet, segments, isLooping: false);
+
+    /// <summary>Takes a frame. Returns false for one that the pseudowire is to have.</summary>
+    public bool TryTake(Interface ingress, in EthernetFrame frame, in Segments segments, TimeSpan now)
+    {
+        if (frame.Destination.IsUnicast || !frame.TryGetIp(out IpPacket packet) || !packet.Destination.IsMulticast)
+            return false;
+
+        // Even a packet that has no receivers is noted, since another edge may send it here.
+        FlowTable link = ingress.Flows![0];
+        bool mayEnter = false;
+        for (int i = 0; i < segments.Count; i++)
+            mayEnter |= link.Loops!.MayEnter(_prints.Of(link, frame.Vlan, packet, segments, i), now);
+        return TryTake(ingress, frame.Header, packet, segments, isLooping: !mayEnter);
+    }
+
+    private static bool TryFindTrees(FlowTable flows, in IpPacket packet, [NotNullWhen(true)] out Tree? tree, out Tree? also)
+    {
+        tree = flows.Find(new Join(packet.Destination, packet.Source));
+        also = flows.Find(new Join(packet.Destination));
+        if (tree is null)
+            (tree, also) = (also, tree);
+        return tree is not null && (!tree.Sets.IsEmpty || also is { Sets.IsEmpty: false });
+    }
+
+    private bool TryTake(Interface ingress, ReadOnlySpan<byte> link, in IpPacket packet, in Segments segments, bool isLooping)
     {
         Address group = packet.Destination;
         if (!group.IsMulticast)
@@ -22,7 +51,16 @@ internal sealed class BierIngress(int worker, DropCounters drops, Oversize overs
         {
             if (!isReport)
             {
-                taken |= TrySend(flows, link, packet, segments);
+                if (!TryFindTrees(flows, packet, out Tree? tree, out Tree? also))
+                    continue;
+                if (isLooping)
+                {
+                    drops.Record(Drop.Loop, segments.Count);
+                    return true;
+                }
+
+                Send(flows, tree, also, link, packet, segments);
+                taken = true;
             }
             else if (flows == flows.Subdomain.OwnFlows && !flows.Subdomain.Settings.Ingress.IsEmpty)
             {
@@ -37,14 +75,8 @@ internal sealed class BierIngress(int worker, DropCounters drops, Oversize overs
         return true;
     }
 
-    private bool TrySend(FlowTable flows, ReadOnlySpan<byte> link, in IpPacket packet, in Segments segments)
+    private void Send(FlowTable flows, Tree tree, Tree? also, ReadOnlySpan<byte> link, in IpPacket packet, in Segments segments)
     {
-        (Tree? tree, Tree? also) = (flows.Find(new Join(packet.Destination, packet.Source)), flows.Find(new Join(packet.Destination)));
-        if (tree is null)
-            (tree, also) = (also, tree);
-        if (tree is null || (tree.Sets.IsEmpty && also is not { Sets.IsEmpty: false }))
-            return false;
-
         drops.Witness?.Note(Decision.BierIngress, flows.Subdomain);
         int dscp = packet.TrafficClass.Dscp, stackSize = tree.Labels.Length * LabelEntry.Size;
         Span<byte> front = stackalloc byte[stackSize + link.Length];
@@ -65,7 +97,6 @@ internal sealed class BierIngress(int worker, DropCounters drops, Oversize overs
             oversize.Send(entry, flows.Interface, packet, segments, limit);
         else
             drops.Record(Drop.TooBig, segments.Count);
-        return true;
     }
 
     private readonly ref struct Entry(BierSender sender, Subdomain subdomain, Tree tree, Tree? also, BierHeader bier, TrafficClass marks, ReadOnlySpan<byte> front) : IOnward

@@ -3,6 +3,7 @@ using Plait.Engine.Interfaces;
 using Plait.Engine.Ip;
 using Plait.Engine.Mpls;
 using Plait.Engine.Oam;
+using Plait.Engine.Offload;
 using Plait.Engine.Storage;
 using Plait.Engine.Tracing;
 using Plait.Engine.Tunnels;
@@ -15,6 +16,7 @@ namespace Plait.Engine.Bier;
 internal sealed class BierReceiver(
     int worker, Tables tables, DropCounters drops, Output output, BierSender sender, ReportPost reports, IpDelivery delivery, Pseudowires frames, OamPost oam, Lookup lookup)
 {
+    private readonly Fingerprinter _prints = new();
     private bool _isLookingUp;
 
     /// <summary>Takes the non-MPLS form. Like a label, a BIFT-id is unknown to a tunnel that may not use it.</summary>
@@ -87,13 +89,15 @@ internal sealed class BierReceiver(
                 if (packet.IsForRouter)
                     return oam.Take(arrival.Tunnel, packet, header.Ttl == 1);
                 if (target is null || !Membership.Is(packet))
-                    return Deliver(arrival, target, packet);
+                    return Deliver(arrival, header.BfirId, target, packet);
                 reports.Post(new ReportOrigin(subdomain.Index, header.BfirId), packet);
                 return null;
             case BierProto.Ethernet:
-                return DeliverFrame(arrival, target, payload);
+                return DeliverFrame(arrival, header.BfirId, target, payload);
             case BierProto.MplsUpstream:
-                return LabelStack.TryParse(payload, out LabelStack stack) ? Deliver(arrival, subdomain.FindUpstream(header.BfirId, stack[0].Label), stack) : Drop.Malformed;
+                if (!LabelStack.TryParse(payload, out LabelStack stack))
+                    return Drop.Malformed;
+                return Deliver(arrival, header.BfirId, subdomain.FindUpstream(header.BfirId, stack[0].Label), stack);
             case BierProto.MplsDownstream:
                 _isLookingUp = true;
                 lookup(arrival, payload);
@@ -104,17 +108,39 @@ internal sealed class BierReceiver(
         }
     }
 
-    private Drop? Deliver(in Arrival arrival, int target, in LabelStack stack) => target == KeyTable.None ? Drop.UnknownLabel
-        : tables.Interfaces[target] is { Settings.CarriesFrames: true } link ? stack.CheckEnd(1, allowNulls: false) ?? DeliverFrame(arrival, link, stack.Payload)
-        : stack.ExposeIp(1, out IpPacket packet) ?? Deliver(arrival, tables.Interfaces[target], packet);
+    private Drop? Deliver(in Arrival arrival, int bfirId, int index, in LabelStack stack)
+    {
+        if (index == KeyTable.None)
+            return Drop.UnknownLabel;
+        Interface target = tables.Interfaces[index];
+        return target.Settings.CarriesFrames
+            ? stack.CheckEnd(1, allowNulls: false) ?? DeliverFrame(arrival, bfirId, target, stack.Payload)
+            : stack.ExposeIp(1, out IpPacket packet) ?? Deliver(arrival, bfirId, target, packet);
+    }
 
-    private Drop? DeliverFrame(in Arrival arrival, Interface? target, ReadOnlySpan<byte> bytes) => !EthernetFrame.TryParse(bytes, out EthernetFrame frame) ? Drop.Malformed
-        : !frame.TryGetIp(out IpPacket packet) ? Drop.NoRoute
-        : target is { Settings.CarriesFrames: true } ? Vet(packet) ?? frames.Receive(target, controlWord: false, bytes, arrival.TrafficClass)
-        : Deliver(arrival, target, packet);
+    private Drop? DeliverFrame(in Arrival arrival, int bfirId, Interface? target, ReadOnlySpan<byte> bytes)
+    {
+        if (!EthernetFrame.TryParse(bytes, out EthernetFrame frame))
+            return Drop.Malformed;
+        if (!frame.TryGetIp(out IpPacket packet))
+            return Drop.NoRoute;
+        if (target is not { Settings.CarriesFrames: true })
+            return Deliver(arrival, bfirId, target, packet);
+        return Vet(packet)
+            ?? CheckLoop(bfirId, target, frame.Vlan, packet)
+            ?? frames.Receive(target, controlWord: false, bytes, arrival.TrafficClass);
+    }
+
+    private Drop? CheckLoop(int bfirId, Interface target, int vlan, in IpPacket packet)
+    {
+        if (target.Flows is not [{ Loops: { } loops } link, ..])
+            return null;
+        Fingerprint print = _prints.Of(link, vlan, packet, new Segments(packet.Bytes), 0);
+        return loops.MayDeliver(print, bfirId, output.Now) ? null : Drop.Loop;
+    }
 
     // The TTL is left alone: the domain is one link to the hosts, and most programs send with a TTL of 1.
-    private Drop? Deliver(in Arrival arrival, Interface? target, in IpPacket packet)
+    private Drop? Deliver(in Arrival arrival, int bfirId, Interface? target, in IpPacket packet)
     {
         if (Vet(packet) is { } reason)
             return reason;
@@ -122,6 +148,8 @@ internal sealed class BierReceiver(
             return delivery.Deliver(target?.Index, arrival, packet, packet.Ttl);
         if (!Decapsulation.TryMerge(output, arrival, packet.TrafficClass, out TrafficClass marks))
             return Drop.Congestion;
+        if (CheckLoop(bfirId, target, vlan: 0, packet) is { } loop)
+            return loop;
 
         // A tap takes a packet past its MTU, which a far tun's is. A real link refuses one itself.
         output.DeliverMulticast(target, packet, marks);

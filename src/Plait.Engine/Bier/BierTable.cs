@@ -13,6 +13,7 @@ internal sealed class BierTable
     private const int SetBits = 10, ReportBytes = 1 << 20;
 
     private readonly KeyTable _biftIds = new();
+    private LoopFilter? _loops;
 
     public BierTable(IReadOnlyList<SubdomainSettings> settings, Interface[] interfaces, Tunnel[] tunnels, int workers)
     {
@@ -22,6 +23,7 @@ internal sealed class BierTable
             _biftIds.Set(1 + bift.Subdomain.Settings.BiftId!.Value + (ulong)bift.Set, Target(bift.Subdomain.Index, bift.Set));
         foreach (IGrouping<Interface, FlowTable> edge in Subdomains.SelectMany(one => one.Flows).GroupBy(flows => flows.Interface))
             edge.Key.Flows = [.. edge];
+        FilterLoops(null);
     }
 
     public Subdomain[] Subdomains { get; }
@@ -35,4 +37,18 @@ internal sealed class BierTable
     public static int Target(int subdomain, int set) => (subdomain << SetBits) | set;
 
     public Bift? Find(uint biftId) => _biftIds.Find(1 + (ulong)biftId) is var target and not KeyTable.None ? this[target] : null;
+
+    /// <summary>For before any worker has it.</summary>
+    public void Inherit(BierTable old) => FilterLoops(old._loops);
+
+    private void FilterLoops(LoopFilter? inherited)
+    {
+        foreach (FlowTable flows in Subdomains.SelectMany(subdomain => subdomain.Flows))
+        {
+            if (!flows.Interface.Settings.CarriesFrames)
+                continue;
+            _loops = inherited ?? _loops ?? new LoopFilter();
+            flows.Loops = _loops;
+        }
+    }
 }

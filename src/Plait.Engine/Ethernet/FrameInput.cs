@@ -37,7 +37,7 @@ internal sealed class FrameInput(int worker, DropCounters drops, Output output, 
         bool mayCross = !forHost && frame.Type != EtherType.MacControl;
         if (mayCross && ingress.Services is not null && services.TryTake(ingress, frame, segments.Payloads))
             return;
-        if (ingress.Flows is not null && !frame.Destination.IsUnicast && frame.TryGetIp(out IpPacket packet) && bier.TryTake(ingress, frame.Header, packet, segments.Payloads))
+        if (ingress.Flows is not null && bier.TryTake(ingress, frame, segments.Payloads, output.Now))
             return;
         if (mayCross && ingress.Pseudowire is { } pseudowire)
         {

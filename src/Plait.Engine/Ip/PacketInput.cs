@@ -36,7 +36,7 @@ internal sealed class PacketInput(int worker, Tables tables, DropCounters drops,
             return;
         }
 
-        if ((ingress.Services is null || !services.TryTake(ingress, packet, segments)) && (ingress.Flows is null || !bier.TryTake(ingress, [], packet, segments)))
+        if ((ingress.Services is null || !services.TryTake(ingress, packet, segments)) && (ingress.Flows is null || !bier.TryTake(ingress, packet, segments)))
             router.Route(ingress, packet, segments);
     }
 }

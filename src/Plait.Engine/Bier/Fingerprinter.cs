@@ -1,0 +1,52 @@
+using System.IO.Hashing;
+using System.Runtime.InteropServices;
+using Plait.Engine.Offload;
+using Plait.Wire;
+
+namespace Plait.Engine.Bier;
+
+/// <summary>Names a packet on a link, and the flow that it belongs to.</summary>
+internal readonly record struct Fingerprint(ulong Packet, ulong Flow);
+
+/// <summary>Takes one worker's fingerprints. They leave out all that BIER may change: the MAC addresses and the marks.</summary>
+internal sealed class Fingerprinter
+{
+    private const int V4IdOffset = 4, V4ChecksumOffset = 10, V4AddressesOffset = 12, V6LengthOffset = 4;
+
+    private readonly XxHash3 _hash = new();
+
+    /// <summary>The fingerprint of one of the segments that a packet stands for.</summary>
+    public Fingerprint Of(FlowTable link, int vlan, in IpPacket packet, in Segments segments, int index)
+    {
+        Span<byte> header = stackalloc byte[segments.HeaderLength];
+        segments.WriteHeader(index, header);
+        ReadOnlySpan<byte> payload = segments.Payload(index);
+        ulong flow = FlowHash.Of(packet).With(link.InterfaceHash).With((ulong)vlan).Value;
+
+        _hash.Reset();
+        _hash.Append(MemoryMarshal.AsBytes(new ReadOnlySpan<ulong>(in flow)));
+        if (header.IsEmpty)
+        {
+            AppendUnmarked(payload, packet.IsV6);
+        }
+        else
+        {
+            AppendUnmarked(header, packet.IsV6);
+            _hash.Append(payload);
+        }
+
+        return new Fingerprint(_hash.GetCurrentHashAsUInt64(), flow);
+    }
+
+    private void AppendUnmarked(ReadOnlySpan<byte> packet, bool v6)
+    {
+        if (v6)
+        {
+            _hash.Append(packet[V6LengthOffset..]);
+            return;
+        }
+
+        _hash.Append(packet[V4IdOffset..V4ChecksumOffset]);
+        _hash.Append(packet[V4AddressesOffset..]);
+    }
+}
