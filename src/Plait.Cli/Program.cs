@@ -47,6 +47,10 @@ catch (Exception e) when (e is NodeException or UsageException or IOException or
 {
     return Fail(e is UsageException ? ExitCode.BadInput : ExitCode.Failure, [$"plait: {e.Message}"]);
 }
+catch (Exception e) when (e.GetBaseException() is OutOfMemoryException)
+{
+    return Fail(ExitCode.Failure, ["plait: there is not enough memory; raise this process's limit, or give it a smaller file"]);
+}
 
 static int Fail(int code, string[] lines)
 {

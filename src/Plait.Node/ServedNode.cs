@@ -16,8 +16,9 @@ internal sealed class ServedNode : IDisposable
 {
     private const int MostLoggedDiagnostics = 20;
 
-    // A killed node keeps its sockets and devices for a moment, while the kernel closes them.
-    private static readonly TimeSpan Grace = TimeSpan.FromSeconds(1);
+    // A killed node keeps its sockets and devices while the kernel closes them, and its control socket usually goes last.
+    private static readonly TimeSpan LongestExit = TimeSpan.FromMinutes(1);
+    private static readonly TimeSpan Grace = TimeSpan.FromSeconds(1), GraceAfterKill = TimeSpan.FromSeconds(10);
 
     private readonly SemaphoreSlim _turn = new(1);
     private readonly string _path;
@@ -33,10 +34,18 @@ internal sealed class ServedNode : IDisposable
     /// <summary>Starts what was read from this path, or throws and leaves nothing behind. Clients wait until <see cref="Serve"/> is called.</summary>
     public static ServedNode Start(string path, NodeConfig config, ILogger log) => Descriptor.SetUp(new ServedNode(path, log), served =>
     {
-        served._control = Patiently(() => ControlServer.Claim(config.Node));
+        // A node that stops in good order removes its socket, so one that can be claimed was left by a killed node.
+        bool hadPredecessor = false;
+        served._control = Patiently(Grace, () =>
+        {
+            hadPredecessor = ControlServer.AwaitPredecessor(config.Node, LongestExit);
+            return ControlServer.Claim(config.Node);
+        });
         served._control.List(config.Node);
-        served._metrics = config.Node.Metrics is { } endpoint ? Patiently(() => MetricsServer.Open(endpoint)) : null;
-        served._node = Patiently(() => RunningNode.Start(config, log));
+
+        TimeSpan grace = hadPredecessor ? GraceAfterKill : Grace;
+        served._metrics = config.Node.Metrics is { } endpoint ? Patiently(grace, () => MetricsServer.Open(endpoint)) : null;
+        served._node = Patiently(grace, () => RunningNode.Start(config, log));
     });
 
     public void Serve()
@@ -65,7 +74,7 @@ internal sealed class ServedNode : IDisposable
         Array.ForEach<IDisposable?>([_metrics, _node, _control], resource => resource?.Dispose());
     }
 
-    private static T Patiently<T>(Func<T> acquire)
+    private static T Patiently<T>(TimeSpan grace, Func<T> acquire)
     {
         for (var waited = Stopwatch.StartNew(); ; Thread.Sleep(50))
         {
@@ -73,7 +82,7 @@ internal sealed class ServedNode : IDisposable
             {
                 return acquire();
             }
-            catch (NodeException e) when (e.IsInUse && waited.Elapsed < Grace)
+            catch (NodeException e) when (e.IsInUse && waited.Elapsed < grace)
             {
             }
         }
@@ -81,7 +90,7 @@ internal sealed class ServedNode : IDisposable
 
     private ReloadReport Reload(bool dryRun)
     {
-        ReloadReport report = Read(dryRun);
+        ReloadReport report = TryReload(dryRun);
         Garbage.Release();
         if (dryRun)
             return report;
@@ -96,6 +105,23 @@ internal sealed class ServedNode : IDisposable
         ReloadCounts counts = Node.Reloads;
         Node.Reloads = report.Failure is null ? new(counts.Applied + 1, counts.Failed) : new(counts.Applied, counts.Failed + 1, report.Failure);
         return report;
+    }
+
+    // Whatever goes wrong with the new tables, the old ones still forward.
+    private ReloadReport TryReload(bool dryRun)
+    {
+        try
+        {
+            return Read(dryRun);
+        }
+        catch (Exception e) when (e.GetBaseException() is OutOfMemoryException)
+        {
+            return new([], null, "there is not enough memory to load the file beside the running tables; raise the limit, or shorten the file");
+        }
+        catch (Exception e)
+        {
+            return new([], null, $"an internal error stopped it ({e.GetType().Name}: {e.Message})");
+        }
     }
 
     // Not inlined, so that the description of the node is garbage once it returns.

@@ -12,10 +12,8 @@ internal sealed class ControlServer : IDisposable
     private readonly SocketPath _path;
     private readonly Socket _socket;
     private readonly ulong? _inode;
+    private readonly ClientQueue _clients = new(MostClients);
     private string? _link;
-
-    // Oldest first. A new client is never turned away: the oldest makes room.
-    private readonly List<Socket> _clients = [];
 
     private ControlServer(SocketPath path, Socket socket) => (_path, _socket, _inode) = (path, socket, FileStatus.Of(path.Short)?.Inode);
 
@@ -52,7 +50,34 @@ internal sealed class ControlServer : IDisposable
         }
     }
 
-    public void Serve(Func<Request, NetworkStream, Task> answer) => _ = AcceptAsync(answer);
+    /// <summary>
+    /// Waits while the node's socket is held by a process that does not answer. A killed node keeps it until
+    /// the kernel has closed its devices, which takes seconds if it had many. Returns whether there was a socket.
+    /// </summary>
+    public static bool AwaitPredecessor(NodeSettings node, TimeSpan limit)
+    {
+        string file = FileOf(node);
+        if (FileStatus.Of(file) is not { IsSocket: true })
+            return false;
+        try
+        {
+            using var path = new SocketPath(file);
+            using Socket socket = path.Connect();
+
+            // A running node hangs up at once on a client that has nothing to ask.
+            socket.Shutdown(SocketShutdown.Send);
+            socket.Poll(limit, SelectMode.SelectRead);
+        }
+        catch (Exception e) when (e is SocketException or IOException)
+        {
+            // Nobody listens, or this user may not ask. The claim will tell which.
+        }
+
+        return true;
+    }
+
+    public void Serve(Func<Request, NetworkStream, Task> answer) =>
+        _ = _clients.ServeAsync(_socket, client => AnswerAsync(client, answer));
 
     /// <summary>Has <c>--node</c> find a socket that is not in the runtime folder by this name, and by no other.</summary>
     public void List(NodeSettings? node)
@@ -99,52 +124,14 @@ internal sealed class ControlServer : IDisposable
         }
     }
 
-    private async Task AcceptAsync(Func<Request, NetworkStream, Task> answer)
+    private async Task AnswerAsync(ClientStream client, Func<Request, NetworkStream, Task> answer)
     {
-        while (!_socket.SafeHandle.IsClosed)
-        {
-            try
-            {
-                _ = AnswerAsync(await _socket.AcceptAsync(), answer);
-            }
-            catch (Exception e) when (e is SocketException or ObjectDisposedException)
-            {
-                // Closed, or out of descriptors for now.
-                await Task.Delay(100);
-            }
-        }
-    }
+        if (await Request.ReadAsync(client) is not { } request)
+            return;
 
-    private async Task AnswerAsync(Socket client, Func<Request, NetworkStream, Task> answer)
-    {
-        lock (_clients)
-        {
-            _clients.Add(client);
-            if (_clients.Count > MostClients)
-                _clients[^(MostClients + 1)].Dispose();
-        }
-
-        await Task.Yield();
-        try
-        {
-            await using var stream = new NetworkStream(client);
-            if (await Request.ReadAsync(stream) is not { } request)
-                return;
-
-            // A trace, a ping or a reload takes as long as it takes.
-            lock (_clients)
-                _clients.RemoveAll(one => one == client && request.Verb != "show");
-            await answer(request, stream);
-        }
-        catch (Exception e) when (e is IOException or OperationCanceledException or ObjectDisposedException)
-        {
-            // The client left, or was too slow.
-        }
-        finally
-        {
-            lock (_clients)
-                _clients.Remove(client);
-            client.Dispose();
-        }
+        // A trace, a ping or a reload takes as long as it takes.
+        if (request.Verb != "show")
+            _clients.Release(client);
+        await answer(request, client);
     }
 }

@@ -2,6 +2,7 @@ using System.Net;
 using System.Net.Sockets;
 using Plait.Linux;
 using Plait.Linux.Sockets;
+using Plait.Node.Control;
 
 namespace Plait.Node.Metrics;
 
@@ -15,6 +16,7 @@ internal sealed class MetricsServer : IDisposable
 
     private readonly Socket _socket;
     private readonly CancellationTokenSource _closing = new();
+    private readonly ClientQueue _clients = new(MostClients);
 
     private MetricsServer(Socket socket) => _socket = socket;
 
@@ -47,39 +49,13 @@ internal sealed class MetricsServer : IDisposable
     }
 
     /// <summary>Calls <paramref name="write"/> for each scrape, several side by side.</summary>
-    public void Serve(Func<MetricsText, Task> write) => _ = Task.Run(() => AcceptAsync(write));
+    public void Serve(Func<MetricsText, Task> write) =>
+        _ = Task.Run(() => _clients.ServeAsync(_socket, client => Scrape.AnswerAsync(client, write, _closing.Token)));
 
     /// <summary>Frees the port at once, and cuts off the scrapes that are under way.</summary>
     public void Dispose()
     {
         _closing.Cancel();
         _socket.Dispose();
-    }
-
-    private async Task AcceptAsync(Func<MetricsText, Task> write)
-    {
-        // Oldest first. That one makes room, so clients that stall keep nobody out.
-        List<Socket> clients = [];
-        while (!_closing.IsCancellationRequested)
-        {
-            try
-            {
-                Socket client = await _socket.AcceptAsync();
-                clients.RemoveAll(one => one.SafeHandle.IsClosed);
-                if (clients.Count == MostClients)
-                {
-                    clients[0].Dispose();
-                    clients.RemoveAt(0);
-                }
-
-                clients.Add(client);
-                _ = Task.Run(() => Scrape.AnswerAsync(client, write, _closing.Token));
-            }
-            catch (Exception e) when (e is SocketException or ObjectDisposedException)
-            {
-                // Closed, or no descriptor is free just now.
-                await Task.Delay(100);
-            }
-        }
     }
 }

@@ -14,23 +14,17 @@ internal sealed class Scrape(NetworkStream stream, CancellationTokenSource limit
 
     private readonly byte[] _chunkHeader = new byte[16];
 
-    public static async Task AnswerAsync(Socket client, Func<MetricsText, Task> write, CancellationToken closing)
+    public static async Task AnswerAsync(NetworkStream stream, Func<MetricsText, Task> write, CancellationToken closing)
     {
         byte[] buffer = ArrayPool<byte>.Shared.Rent(LongestRequest);
         try
         {
-            await using var stream = new NetworkStream(client);
             using var limit = CancellationTokenSource.CreateLinkedTokenSource(closing);
-            client.NoDelay = true;
+            stream.Socket.NoDelay = true;
             await new Scrape(stream, limit).RunAsync(buffer.AsMemory(0, LongestRequest), write);
-        }
-        catch (Exception e) when (e is IOException or SocketException or OperationCanceledException or ObjectDisposedException)
-        {
-            // The client left, was too slow, or made room for another.
         }
         finally
         {
-            client.Dispose();
             ArrayPool<byte>.Shared.Return(buffer);
         }
     }

@@ -1,5 +1,4 @@
 using Microsoft.Extensions.Logging;
-using Plait.Linux;
 
 namespace Plait.Node.Reloading;
 
@@ -43,7 +42,7 @@ internal sealed class Changeover(ILogger log)
             {
                 step();
             }
-            catch (Exception e) when (e is SystemCallException or NodeException)
+            catch (Exception e)
             {
                 log.StepFailed(e.Message);
             }

@@ -64,6 +64,27 @@ public sealed class MetricsServerTests : IDisposable
     }
 
     [Fact]
+    public void Scrapes_past_the_limit_wait_their_turn()
+    {
+        var gate = new TaskCompletionSource();
+        int begun = 0;
+        _server.Serve(async text =>
+        {
+            Interlocked.Increment(ref begun);
+            await gate.Task;
+            await text.Gauge("one", "Help.", 1);
+        });
+        Socket[] clients = [.. Enumerable.Range(0, 100).Select(_ => Connect("GET /metrics HTTP/1.0\r\n\r\n"))];
+        Eventually.Holds(() => Assert.Equal(MetricsServer.MostClients, begun));
+        gate.SetResult();
+        foreach (Socket client in clients)
+        {
+            Assert.EndsWith(Answer, ReadAll(client));
+            client.Dispose();
+        }
+    }
+
+    [Fact]
     public void A_port_serves_one_node_and_is_free_as_soon_as_that_lets_go()
     {
         IPEndPoint endpoint = _server.Endpoint;
