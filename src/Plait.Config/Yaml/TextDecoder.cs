@@ -36,7 +36,8 @@ internal static class TextDecoder
     public static Place PlaceOf(string text, int index)
     {
         ReadOnlySpan<char> before = text.AsSpan(0, index);
-        return new Place(before.Count('\n') + 1, index - before.LastIndexOf('\n'));
+        int breaks = before.Count('\n') + before.Count('\r') - before.Count("\r\n");
+        return new Place(breaks + 1, index - before.LastIndexOfAny('\r', '\n'));
     }
 
     private static SearchValues<char> Controls { get; } =

@@ -1,4 +1,3 @@
-using System.Text.RegularExpressions;
 using Plait.Engine;
 using YamlDotNet.Core;
 using YamlDotNet.Core.Events;
@@ -6,10 +5,11 @@ using YamlDotNet.Core.Events;
 namespace Plait.Config.Yaml;
 
 /// <summary>Builds a tree from YamlDotNet's events. Its own tree has no bound on depth or aliases, and stops at a repeated key.</summary>
-internal sealed partial class YamlReader
+internal sealed class YamlReader
 {
     public const int MaxDepth = 32;
 
+    private readonly Scanner _scanner;
     private readonly Parser _parser;
     private readonly YamlTree _tree;
     private readonly long _room;
@@ -20,9 +20,13 @@ internal sealed partial class YamlReader
     private int _deepest;
     private Mark _reached = new(0, 1, 1);
 
+    // Where the innermost bracket that is still open stands.
+    private Mark? _bracket;
+
     private YamlReader(string text)
     {
-        _parser = new Parser(new StringReader(text));
+        _scanner = new Scanner(new StringReader(text));
+        _parser = new Parser(_scanner);
         _tree = new YamlTree(text.Length);
         _room = YamlFile.MaxBytes - text.Length;
     }
@@ -42,23 +46,14 @@ internal sealed partial class YamlReader
         {
             // Some of YamlDotNet's errors have no place, or point at 1:1.
             Mark mark = e is YamlException { Start: var start } && start.Index > 0 ? start : reader._reached;
-            if (IndentingTab().Match(text, LineStart(text, mark)) is { Success: true } tab && TextDecoder.PlaceOf(text, tab.Index).Line <= mark.Line + 1)
-                diagnostics.Error(TextDecoder.PlaceOf(text, tab.Index + tab.Length - 1), "YAML cannot be indented with tabs; use spaces");
-            else
-                diagnostics.Error(PlaceOf(mark), $"not valid YAML{Detail(e)}; check the indentation, and that each bracket and quote near here is closed");
+            var error = new SyntaxError(text, e, mark, reader._scanner.CurrentPosition, reader._bracket, reader._reached);
+            error.Report(diagnostics);
         }
 
         return null;
     }
 
-    private static string Detail(Exception e) => e is YamlException ? $" ({e.Message.TrimEnd('.')})" : "";
-
-    private static int LineStart(string text, Mark mark) => text.AsSpan(0, (int)Math.Min(mark.Index, text.Length)).LastIndexOf('\n') + 1;
-
     private static Place PlaceOf(Mark mark) => new((int)mark.Line, (int)mark.Column);
-
-    [GeneratedRegex(@"^ *\t", RegexOptions.Multiline)]
-    private static partial Regex IndentingTab();
 
     private ParsingEvent Next()
     {
@@ -89,6 +84,9 @@ internal sealed partial class YamlReader
         Place place = PlaceOf(start.Start);
         (long expansion, int deepest) = (_expansion, _deepest);
         _deepest = depth;
+        Mark? outerBracket = _bracket;
+        if (start is SequenceStart { Style: SequenceStyle.Flow } or MappingStart { Style: MappingStyle.Flow })
+            _bracket = start.Start;
         int node = start switch
         {
             AnchorAlias alias => _tree.Add(YamlKind.Alias, place, Expand(alias.Value, place, depth)),
@@ -100,6 +98,7 @@ internal sealed partial class YamlReader
             _ => throw new InvalidOperationException(),
         };
 
+        _bracket = outerBracket;
         if (start is NodeEvent { Anchor: { IsEmpty: false } anchor })
             _anchors[anchor] = (node, _reached.Index - start.Start.Index + _expansion - expansion, _deepest - depth);
         _deepest = Math.Max(_deepest, deepest);
