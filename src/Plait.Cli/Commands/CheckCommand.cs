@@ -17,9 +17,7 @@ internal static class CheckCommand
             if (Load(path) is not { } config)
                 return ExitCode.BadInput;
 
-            Console.WriteLine(UserText.Escape(
-                $"{path}: ok: {Count(config.Interfaces.Count, "interface")}, {Count(config.Tunnels.Count, "tunnel")}, "
-                + $"{Count(config.Routes.Count, "route")}, {Count(config.Labels.Count, "label")}{(config.Node.Bgp is { } bgp ? $", {Count(bgp.Vpns.Length, "VPN")}" : "")}"));
+            Console.WriteLine(UserText.Escape($"{path}: ok: {string.Join(", ", Summary(config))}"));
             if (config.Subdomains.Count > 0)
                 Console.WriteLine("note: BIER uses the codes of RFC 8296. VPP and Scapy number lengths from 0, not 1, and give IPv6 proto 5, not 6, so their packets are dropped");
             return ExitCode.Success;
@@ -42,6 +40,23 @@ internal static class CheckCommand
         using var errors = new StreamWriter(Console.OpenStandardError());
         foreach (Diagnostic diagnostic in diagnostics)
             errors.WriteLine(diagnostic.Format(path));
+    }
+
+    /// <summary>The parts that most nodes have, and then the others that this one has.</summary>
+    private static IEnumerable<string> Summary(NodeConfig config)
+    {
+        yield return Count(config.Interfaces.Count, "interface");
+        yield return Count(config.Tunnels.Count, "tunnel");
+        yield return Count(config.Routes.Count, "route");
+        yield return Count(config.Labels.Count, "label");
+        if (config.Node.Bgp is { } bgp)
+            yield return Count(bgp.Vpns.Length, "VPN");
+        if (config.Pseudowires.Count > 0)
+            yield return Count(config.Pseudowires.Count, "pseudowire");
+        if (config.Services.Count > 0)
+            yield return Count(config.Services.Count, "service");
+        if (config.Subdomains.Count > 0)
+            yield return Count(config.Subdomains.Count, "subdomain");
     }
 
     private static string Count(int count, string noun) => $"{count} {noun}{(count == 1 ? "" : "s")}";
