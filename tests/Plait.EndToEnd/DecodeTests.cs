@@ -39,6 +39,24 @@ public class DecodeTests : LabTest
         Assert.Equal(Tshark(file), Summary(file));
     }
 
+    [Fact]
+    public void Mirrored_tunnels_have_the_labels_that_tshark_sees()
+    {
+        // tshark does not look into an ERSPAN type III packet that holds IP with no frame.
+        string file = Save(Little.Pcap(Raw, new[] { Mirrored.Switch, Mirrored.Switch6 }
+            .SelectMany(mirror => Mirrored.All(mirror, Samples[0]))
+            .Where(mirrored => mirrored.Layers != "Gre Erspan")
+            .Select(mirrored => mirrored.Bytes)));
+        string[] ours = Summary(file);
+        Assert.Equal(Tshark(file), ours);
+        Assert.All(ours, line => Assert.Contains("16003,7,99999,300", line));
+
+        string text = Command.Check(Lab.Plait, "decode", file);
+        Assert.All(
+            ["erspan type 1\n", "erspan type 2 session 5\n", "erspan type 3 session 5\n", "vxlan vni 5\n", "vxlan-gpe vni 5\n", "geneve vni 5 type 0x6558\n"],
+            part => Assert.Contains(part, text));
+    }
+
     [Theory]
     [InlineData("editcap -F pcapng \"$1\" -")]
     [InlineData("editcap -F nsecpcap \"$1\" -")]

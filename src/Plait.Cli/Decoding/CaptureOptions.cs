@@ -14,7 +14,7 @@ internal sealed class CaptureOptions
 
     private readonly Option<(uint Number, PortUse Use)[]> _ports = new("--port")
     {
-        Description = "What a UDP port carries: mpls (if left out), ip, bier, dtls or none. May be repeated. 6635, 6080, 8138 and 6636 are known.",
+        Description = "What a UDP port carries: mpls (if left out), ip, bier, dtls, vxlan, geneve or none. May be repeated. The usual ports are known.",
         HelpName = "PORT[=PAYLOAD]",
         Arity = ArgumentArity.OneOrMore,
         CustomParser = result => Parse<PortUse>(result, "port", 1, ushort.MaxValue, Enum.GetValues<PortUse>(), PortUse.Mpls),

@@ -43,6 +43,16 @@ internal static class LayerFields
             case LayerKind.CiscoHdlc or LayerKind.Gre:
                 to.Code("type"u8, ReadUInt16BigEndian(header[2..]));
                 break;
+            case LayerKind.Erspan:
+                Erspan(header, to);
+                break;
+            case LayerKind.Vxlan:
+                to.Number("vni"u8, Dissection.SessionOf(layer.Kind, header));
+                break;
+            case LayerKind.Geneve:
+                to.Number("vni"u8, Dissection.SessionOf(layer.Kind, header));
+                to.Code("type"u8, ReadUInt16BigEndian(header[2..]));
+                break;
             case LayerKind.Arp:
                 to.Number("operation"u8, ReadUInt16BigEndian(header[6..]));
                 break;
@@ -95,6 +105,9 @@ internal static class LayerFields
         LayerKind.Arp => "arp"u8,
         LayerKind.Ip => header[0] >> 4 == 6 ? "ipv6"u8 : "ipv4"u8,
         LayerKind.Gre => "gre"u8,
+        LayerKind.Erspan => "erspan"u8,
+        LayerKind.Vxlan => (header[0] & Dissection.VxlanNextProtocol) != 0 ? "vxlan-gpe"u8 : "vxlan"u8,
+        LayerKind.Geneve => "geneve"u8,
         LayerKind.Udp => "udp"u8,
         LayerKind.Tcp => "tcp"u8,
         LayerKind.Icmp => "icmp"u8,
@@ -119,6 +132,18 @@ internal static class LayerFields
         const byte Outgoing = 4;
         to.Word("direction"u8, packetType == Outgoing ? "out"u8 : "in"u8);
         to.Code("type"u8, ReadUInt16BigEndian(type));
+    }
+
+    private static void Erspan(ReadOnlySpan<byte> header, PacketPrinter to)
+    {
+        const byte Truncated = 0x04;
+        to.Number("type"u8, header.IsEmpty ? 1 : (header[0] >> 4) + 1);
+        if (header.IsEmpty)
+            return;
+
+        to.Number("session"u8, Dissection.SessionOf(LayerKind.Erspan, header));
+        to.Rare("vlan"u8, ReadUInt16BigEndian(header) & 0xfff);
+        to.Flag("truncated"u8, (header[2] & Truncated) != 0);
     }
 
     private static void Ip(in IpPacket ip, PacketPrinter to)

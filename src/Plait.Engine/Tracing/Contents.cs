@@ -1,6 +1,7 @@
 using Plait.Engine.Interfaces;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
+using Plait.Wire.Captures.Layers;
 using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Plait.Engine.Tracing;
@@ -18,7 +19,7 @@ internal enum Form : byte
     ControlWord,
 }
 
-/// <summary>The layers at the start of a packet, which may be cut short. What lies under a label is told by its first nibble, so it is a guess.</summary>
+/// <summary>The layers at the start of a packet, which may be cut short. What lies under a label is told by its looks, so it is a guess.</summary>
 internal readonly ref struct Contents
 {
     public Contents(Form form, ReadOnlySpan<byte> bytes)
@@ -29,7 +30,7 @@ internal readonly ref struct Contents
             if (form == Form.Mpls && LabelStack.TryParse(bytes, out LabelStack stack))
             {
                 Labels = Labels.IsEmpty ? stack.Entries : Labels;
-                form = stack.Payload[0] >> 4 == BierHeader.MplsNibble ? Form.Bier : ByNibble(stack.Payload, Form.Frame);
+                form = UnderLabel(stack.Payload);
                 bytes = form == Form.Bier ? stack.From(stack.Depth - 1) : stack.Payload;
             }
             else if (form == Form.ControlWord && bytes.Length > DetNetHeader.ControlWordSize)
@@ -103,5 +104,19 @@ internal readonly ref struct Contents
         return depth;
     }
 
-    private static Form ByNibble(ReadOnlySpan<byte> bytes, Form otherwise) => (bytes[0] >> 4) switch { 0 => Form.ControlWord, 1 => Form.Opaque, 4 or 6 => Form.Ip, _ => otherwise };
+    private static Form UnderLabel(ReadOnlySpan<byte> bytes)
+    {
+        // A MAC address can start with any nibble. An IPv6 packet that is cut short has no checksum to speak for it.
+        bool isFrame = Guess.UnderLabel(bytes, bytes.Length) == LayerKind.Ethernet;
+        return (bytes[0] >> 4) switch
+        {
+            6 => isFrame && FrameEvidence.Of(bytes, bytes.Length) == Likeness.Payload ? Form.Frame : Form.Ip,
+            _ when isFrame => Form.Frame,
+            0 => Form.ControlWord,
+            1 => Form.Opaque,
+            4 => Form.Ip,
+            BierHeader.MplsNibble => Form.Bier,
+            _ => Form.Frame,
+        };
+    }
 }

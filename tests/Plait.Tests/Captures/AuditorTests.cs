@@ -141,6 +141,41 @@ public class AuditorTests
         Assert.Equal((2, 0), (report.Members.Count, report.Findings.Count));
     }
 
+    [Theory]
+    [InlineData(new[] { 0, 0, 1, 1, 2, 2, 3, 3 }, 0, "(captured-twice 4,6,8)")]
+    [InlineData(new[] { 1, 2, 3, 1, 2, 3, 1, 2, 3 }, 0, "(captured-twice 4,5,6)")]
+    [InlineData(new[] { 1, 1, 2, 2, 2, 2, 3, 3 }, 0, "detnet-duplicate 5 (captured-twice 2,4,8)")]
+    [InlineData(new[] { 1, 1, 2, 2, 4, 4, 1, 1 }, 0, "detnet-loss 5 detnet-duplicate 7 (captured-twice 2,4,6)")]
+    [InlineData(new[] { 1, 2, 2, 3 }, 0, "detnet-duplicate 3")]
+    [InlineData(new[] { 1, 1, 2, 2 }, 1, "detnet-duplicate 2,4")]
+    public void A_capture_that_names_no_interface_may_see_each_packet_twice(int[] numbers, int secondsApart, string verdict)
+    {
+        byte[] cooked = Hex("0000 0001 0006 0200000000090000 0800");
+        Assert.Equal(verdict, Verdict(numbers.Select(number => (byte[])[.. cooked, .. DetNet(number)]), secondsApart, LinkHeader.LinuxSll));
+    }
+
+    [Theory]
+    [MemberData(nameof(OnePacket), DisableDiscoveryEnumeration = true)]
+    public void A_mirrored_packet_is_judged_as_it_is_alone(byte[] packet, string verdict) => Assert.All(
+        [.. Mirrored.All(Mirrored.Switch with { Fragment = 0 }, packet), .. Mirrored.All(Mirrored.Switch6, packet)],
+        mirrored => Assert.Equal(verdict, Verdict([mirrored.Bytes])));
+
+    [Fact]
+    public void A_mirror_may_cut_or_fragment_what_it_sends() => Assert.All(
+        [.. Mirrored.All(Mirrored.Switch, Samples[0][..90]), .. Mirrored.All(Mirrored.Switch with { Fragment = 0x2000 }, Samples[0][..90])],
+        mirrored => Assert.Equal("(checksum-unverified 1)", Verdict([mirrored.Bytes])));
+
+    [Fact]
+    public void A_packet_that_two_mirror_sessions_send_is_no_duplicate()
+    {
+        Assert.Equal("", Verdict([InVxlan(5, 1), InVxlan(6, 1), InVxlan(5, 2), InVxlan(6, 2)], secondsApart: 1));
+        Assert.Equal("detnet-duplicate 3", Verdict([InVxlan(5, 1), InVxlan(5, 2), InVxlan(5, 2), InVxlan(5, 3)]));
+
+        // The mirror's own checksum is wrong.
+        static byte[] InVxlan(int vni, int number) =>
+            Mirrored.Switch.Udp(1234, 4789, [.. Hex("08000000"), .. Be32(vni << 8), .. Frame(0x0800, DetNet(number))]).With(26, 1, 2);
+    }
+
     [Fact]
     public void Loss_and_duplicates_are_those_of_a_model_that_keeps_every_number()
     {
@@ -188,9 +223,9 @@ public class AuditorTests
     }
 
     /// <summary>Each rule with its packets; notes are in brackets.</summary>
-    private string Verdict(IEnumerable<byte[]> packets, int secondsApart = 0)
+    private string Verdict(IEnumerable<byte[]> packets, int secondsApart = 0, LinkHeader link = LinkHeader.Raw)
     {
-        AuditReport report = Audit(packets, secondsApart);
+        AuditReport report = Audit(packets, secondsApart, link: link);
         return string.Join(' ', [.. report.Findings.Select(Text), .. report.Notes.Select(note => $"({Text(note)})")]);
 
         static string Text(Finding finding) => $"{finding.Rule.Name} {string.Join(',', finding.Evidence.Packets)}";

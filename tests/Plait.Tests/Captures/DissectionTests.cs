@@ -51,6 +51,41 @@ public class DissectionTests
         Assert.Equal($"Ip Udp Mpls {layers}", Kinds(Mpls([.. Label(200), .. payload])));
 
     [Theory]
+    [InlineData("0180c2000000 020000000109 0026 424203", 43)]
+    [InlineData("0180c2000000 020000000109 0026 424203", 35)]
+    [InlineData("01000ccccccc 020000000109 0056 aaaa0300000c2000", 78)]
+    [InlineData("09002b000005 020000000109 05d9 fefe03", 1494)]
+    [InlineData("030000000001 020000000109 002f f0f003", 44)]
+    [InlineData("ffffffffffff 020000000109 0006 0001af810100", 40)]
+    [InlineData("ffffffffffff 020000000109 8035 00010800", 42)]
+    [InlineData("0180c2000003 020000000109 888e 0101", 44)]
+    [InlineData("020000000001 020000000109 8864 1100", 44)]
+    [InlineData("020000000001 020000000109 88e5 2c00", 44)]
+    [InlineData("0180c2000021 020000000109 1234", 46)]
+    public void A_LANs_frames_have_a_control_word_only_if_there_is_one(string start, int rest)
+    {
+        byte[] frame = [.. Hex(start), .. new byte[rest]];
+        Assert.Equal("Ip Udp Mpls Ethernet Data", Kinds(Mpls([.. Label(200), .. frame])));
+        Assert.Equal("Ip Udp Mpls ControlWord Ethernet Data", Kinds(Mpls([.. Label(200), .. Be32(7), .. frame])));
+
+        var traced = new Plait.Engine.Tracing.Contents(Plait.Engine.Tracing.Form.Mpls, [.. Label(200), .. frame]);
+        Assert.Equal("02:00:00:00:01:09", traced.Macs?.Source.ToString());
+    }
+
+    [Theory]
+    [InlineData("820000000001 020000000109 0126 424203")]
+    [InlineData("820000000001 020000000109 0026 123456")]
+    [InlineData("820000000001 030000000109 0026 424203")]
+    [InlineData("ffffffffffff ffffffffffff ffff ffffff")]
+    public void Bytes_that_are_no_frame_stay_data(string start) =>
+        Assert.Equal("Ip Udp Mpls Data", Kinds(Mpls([.. Label(200), .. Hex(start), .. new byte[43]])));
+
+    [Fact]
+    public void A_tunnel_is_found_in_each_kind_of_mirror() => Assert.All(
+        [.. Mirrored.All(Mirrored.Switch, Flow(1, 50000)), .. Mirrored.All(Mirrored.Switch6, Samples[1])],
+        mirrored => Assert.Equal($"Ip {mirrored.Layers} Ip Udp Mpls Ip Udp Data", Kinds(mirrored.Bytes)));
+
+    [Theory]
     [InlineData(0, "02000000", "Loopback")]
     [InlineData(1, "020000000001 020000000009 88a8 0005 8100 0007 0800", "Ethernet Vlan Vlan")]
     [InlineData(1, "020000000001 020000000009 8848 000c813f", "Ethernet Mpls")]
@@ -116,6 +151,7 @@ public class DissectionTests
     public void The_layers_of_any_bytes_lie_inside_them_and_cost_no_memory()
     {
         byte[][] sound = [.. Samples, .. Samples.Select(packet => Frame(0x0800, packet)), .. Samples.Select(packet => Ip.V6.Error(3, 0, packet))];
+        sound = [.. sound, .. Mirrored.All(Mirrored.Switch, Samples[0]).Select(mirrored => mirrored.Bytes)];
         LinkHeader[] links = [.. Enum.GetValues<LinkHeader>(), .. Enumerable.Repeat(LinkHeader.Raw, 30)];
         var random = new Random(7510);
         var room = new Layer[Dissection.MaxLayers];

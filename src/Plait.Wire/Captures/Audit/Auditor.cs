@@ -11,7 +11,7 @@ internal sealed record AuditLimits(int Tunnels = 16_384, int Flows = 131_072, in
 /// <summary>Findings are in the order of their tunnels, and then of their first packets.</summary>
 internal sealed record AuditReport(long Packets, IReadOnlyList<TunnelRecord> Tunnels, IReadOnlyList<Member> Members, IReadOnlyList<Finding> Findings, IReadOnlyList<Finding> Notes, IReadOnlyList<Overflow> Overflows);
 
-/// <summary>Checks the outermost tunnel of each packet against the RFCs, or its labels if it is in none.</summary>
+/// <summary>Checks the outermost tunnel of each packet against the RFCs, or its labels if it is in none. A mirror's wrapping is no tunnel.</summary>
 internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits limits)
 {
     private const int FirstEntropyPort = 49152;
@@ -53,19 +53,6 @@ internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits 
             .OrderBy(finding => finding.Tunnel.Index).ThenBy(finding => finding.Evidence.Packets[0]).ToLookup(finding => finding.Rule.IsNote);
         Overflow[] overflows = [_tunnels.Overflow, _flows.Overflow, _members.Overflow];
         return new AuditReport(_packets, [.. _tunnels.Values], members, [.. isNote[false]], [.. isNote[true]], [.. overflows.Where(overflow => overflow.Missed.Count > 0)]);
-    }
-
-    /// <summary>A packet that crosses a host is captured on each interface, and is no duplicate for that.</summary>
-    private static ulong PlaceOf(in CapturedPacket packet, in Dissection layers)
-    {
-        ReadOnlySpan<byte> link = layers.Header(layers.Layers[0]);
-        ulong cooked = layers.Layers[0].Kind switch
-        {
-            LayerKind.LinuxSll => link[1],
-            LayerKind.LinuxSll2 => ((ulong)ReadUInt32BigEndian(link[4..]) << 8) | link[10],
-            _ => 0,
-        };
-        return (cooked << 24) | ((ulong)(uint)packet.Interface << 2) | (byte)packet.Heading;
     }
 
     private TunnelRecord? Find(TunnelKey key, long packet)
@@ -138,11 +125,12 @@ internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits 
             if (layer.Kind == LayerKind.Mpls)
                 AddLabels(layers.Header(layer));
             else if (hints.OfLabel(Dissection.ServiceLabel(layers.Header(layers.Layers[at - 1]))) != LabelUse.Pseudowire)
-                isMember |= _members.TryAdd(tunnel, PlaceOf(packet, layers), CollectionsMarshal.AsSpan(_labels), port, ReadUInt32BigEndian(layers.Header(layer)), layer.Kind == LayerKind.DetNet, packet);
+                isMember |= _members.TryAdd(tunnel, Vantage.Of(packet, layers, first), CollectionsMarshal.AsSpan(_labels), port, ReadUInt32BigEndian(layers.Header(layer)), layer.Kind == LayerKind.DetNet, packet);
         }
 
-        // What is wrong further in is the fault of the tunnel's user.
-        if (layers.Flaw is { } flaw && layers.FlawAt <= at + (at < layers.Layers.Length && layers.Layers[at].Kind == LayerKind.Bier ? 1 : 0))
+        // What is wrong further in is the fault of the tunnel's user, and further out, of the mirror.
+        int last = at < layers.Layers.Length && layers.Layers[at].Kind == LayerKind.Bier ? at + 1 : at;
+        if (layers.Flaw is { } flaw && layers.FlawAt <= last && layers.FlawAt > layers.MirrorBefore(first))
             tunnel.Add(Rule.Malformed(flaw), packet.Number);
         else if (!isMember && !tunnel.Key.IsNative && at < layers.Layers.Length)
             AddFlow(tunnel, port, packet, layers, at);

@@ -24,6 +24,15 @@ internal sealed class Evidence
         else
             HasMore = true;
     }
+
+    public void Add(Evidence other)
+    {
+        long[] packets = [.. _packets.Union(other._packets).Order()];
+        Count += other.Count;
+        HasMore |= other.HasMore || packets.Length > Kept;
+        _packets.Clear();
+        _packets.AddRange(packets.Take(Kept));
+    }
 }
 
 /// <summary>A rule's evidence against a tunnel, or against one DetNet member in it.</summary>

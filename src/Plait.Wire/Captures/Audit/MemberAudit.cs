@@ -8,6 +8,9 @@ internal sealed record Member(TunnelRecord Tunnel, uint[] Labels, ushort? Source
     /// <summary>For one that does not keep to a port, the first packet on each port after the first.</summary>
     public Evidence? PortChanges { get; init; }
 
+    /// <summary>Only where the capture may have seen one packet on several interfaces, and does not say so.</summary>
+    public Sightings? Sightings { get; init; }
+
     public IEnumerable<Finding> Findings => new (Rule Rule, Evidence? Evidence, string? Detail)[]
     {
         (Rule.DetNetLoss, Sequence.Lost, $"{Sequence.Lost.Count} lost; the packets listed follow the gaps"),
@@ -15,6 +18,7 @@ internal sealed record Member(TunnelRecord Tunnel, uint[] Labels, ushort? Source
         (Rule.DetNetPort, PortChanges, null),
         (Rule.DetNetLate, Sequence.Late, null),
         (Rule.DetNetJump, Sequence.Jumps, null),
+        (Rule.Recaptured, Sightings?.Recaptured, null),
     }.Where(one => one.Evidence?.Count > 0).Select(one => new Finding(one.Rule, Tunnel, this, one.Evidence!, one.Detail));
 }
 
@@ -32,16 +36,16 @@ internal sealed class MemberAudit(int limit)
     public Overflow Overflow => _members.Overflow;
 
     /// <param name="tunnel">What it came in.</param>
-    /// <param name="place">Tells apart the interfaces that one packet may have been captured on.</param>
+    /// <param name="vantage">Where it was captured.</param>
     /// <param name="labels">The labels above the control word.</param>
     /// <param name="port">Its source port.</param>
     /// <param name="number">Its sequence number.</param>
     /// <param name="isCertain">False for a control word that may be a pseudowire's.</param>
     /// <param name="packet">The packet.</param>
     /// <returns>False if the packet is taken for that of a pseudowire with no sequence numbers.</returns>
-    public bool TryAdd(TunnelRecord tunnel, ulong place, ReadOnlySpan<uint> labels, ushort port, uint number, bool isCertain, in CapturedPacket packet)
+    public bool TryAdd(TunnelRecord tunnel, Vantage vantage, ReadOnlySpan<uint> labels, ushort port, uint number, bool isCertain, in CapturedPacket packet)
     {
-        ulong key = new FlowHash(place).With((ulong)tunnel.Index).WithLabels(labels).Value;
+        ulong key = vantage.Key.With((ulong)tunnel.Index).WithLabels(labels).Value;
         if (!isCertain && number == 0 && !_members.Has((key, port)))
             return false;
 
@@ -53,11 +57,19 @@ internal sealed class MemberAudit(int limit)
             _streams.Add(key, stream = new Stream(new SequenceRecord(!isCertain), isCertain));
         if (isNew)
         {
-            member = new Member(tunnel, labels.ToArray(), tunnel.Key.IsNative ? null : port, packet.InterfaceName, new SequenceRecord(!isCertain));
+            member = new Member(tunnel, labels.ToArray(), tunnel.Key.IsNative ? null : port, packet.InterfaceName, new SequenceRecord(!isCertain))
+            {
+                Sightings = vantage.Crossing == 0 ? null : new Sightings(vantage.Crossing),
+            };
             if (stream.Members.Count > 0)
                 stream.PortChanges.Add(packet.Number);
             stream.Members.Add(member);
         }
+
+        // A service with no sequence numbers repeats 0.
+        bool isNumbered = number != 0 || member!.Sequence.IsNumbered;
+        if (isNumbered && member!.Sightings?.TryTakeRepeat(number, packet) == true)
+            return true;
 
         member!.Sequence.Add(number, packet.Number);
         stream.Sequence.Add(number, packet.Number);
@@ -86,6 +98,12 @@ internal sealed class MemberAudit(int limit)
             bool isOne = Sequence.IsNumbered && Sequence.Duplicates.Count * 2 < offBusiestPort
                 && Sequence.Jumps.Count <= Members.Sum(member => member.Sequence.Jumps.Count)
                 && Sequence.Lost.Count <= Members.Sum(member => member.Sequence.Lost.Count + 1);
+            foreach (Member member in Members)
+            {
+                foreach (Evidence duplicates in member.Sightings?.Duplicates ?? [])
+                    (isOne ? Sequence : member.Sequence).AddDuplicates(duplicates);
+            }
+
             return isOne ? [Members[0] with { SourcePort = null, Sequence = Sequence, PortChanges = IsCertain ? PortChanges : null }] : Members;
         }
     }

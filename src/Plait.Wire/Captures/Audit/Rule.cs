@@ -25,6 +25,11 @@ internal sealed record Rule(string Name, string Source, string Text, bool IsNote
     public static readonly Rule Unverified = new("checksum-unverified", "RFC 768", "the checksum cannot be checked, since the capture lacks part of what it covers", IsNote: true);
     public static readonly Rule DetNetLate = new("detnet-late", "RFC 8964 section 4.2.2.3", "packets come after others with higher numbers", IsNote: true);
     public static readonly Rule DetNetJump = new("detnet-jump", "RFC 8964 section 4.2.1", "the sequence number jumps too far to count as loss or a duplicate, as when the sender restarts", IsNote: true);
+    public static readonly Rule Recaptured = new(
+        "captured-twice",
+        "RFC 8964 section 4.2.2.1",
+        "most packets are in the capture more than once, as when a bridge and its port both see them; capture on one interface to rule out duplicates",
+        IsNote: true);
 
     public static Rule Malformed(Flaw flaw) => new("malformed", flaw.Source, flaw.Text);
 }

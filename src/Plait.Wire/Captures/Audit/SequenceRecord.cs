@@ -71,6 +71,13 @@ internal sealed class SequenceRecord(bool maySkipZero)
         Jumps.Add(packet);
     }
 
+    /// <summary>Counts duplicates that were not given to <see cref="Add"/>.</summary>
+    public void AddDuplicates(Evidence duplicates)
+    {
+        Packets += duplicates.Count;
+        Duplicates.Add(duplicates);
+    }
+
     /// <summary>Counts the gaps that are still open as lost.</summary>
     public void Finish()
     {

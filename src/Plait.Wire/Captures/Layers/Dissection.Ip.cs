@@ -1,4 +1,3 @@
-using System.Numerics;
 using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Plait.Wire.Captures.Layers;
@@ -12,6 +11,8 @@ internal ref partial struct Dissection
         PortUse.Ip => LayerKind.Ip,
         PortUse.Bier => LayerKind.Bier,
         PortUse.Dtls => LayerKind.Dtls,
+        PortUse.Vxlan => LayerKind.Vxlan,
+        PortUse.Geneve => LayerKind.Geneve,
         _ => LayerKind.Data,
     };
 
@@ -27,10 +28,13 @@ internal ref partial struct Dissection
         }
 
         int length = Guess.IpLength(bytes);
-        if (length > layer.Length)
+        if (_mayBeCut)
+            _limit = Math.Min(_limit, layer.End);
+        if (length > layer.Length && !_mayBeCut)
             Note(Flaw.IpLength);
         else
             layer = layer with { End = layer.Start + length };
+        _mayBeCut = false;
         TryAdd(ref layer, ip.TransportOffset);
         if (ip.IsFragment)
             (_inFragment, _limit) = (true, Math.Min(_limit, layer.End));
@@ -42,14 +46,11 @@ internal ref partial struct Dissection
             IpProtocol.Icmp => LayerKind.Icmp,
             IpProtocol.V6Icmp => LayerKind.Icmpv6,
             Ipv4InIp or Ipv6InIp when !ip.IsFragment => LayerKind.Ip,
-            Gre when !ip.IsFragment => LayerKind.Gre,
+            Gre when !ip.IsFragment || IsMirrorGre(ip.Transport) => LayerKind.Gre,
             MplsInIp when !ip.IsFragment => LayerKind.Mpls,
             _ => LayerKind.Data,
         });
     }
-
-    // The flags for a checksum, a key and a sequence number add a word each.
-    private Layer ReadGre(Layer layer) => Typed(layer, 4 + (Peek(layer) is [var flags, ..] ? 4 * BitOperations.PopCount(flags & 0xb0u) : 0), 2);
 
     private Layer ReadUdp(Layer layer)
     {
@@ -74,7 +75,7 @@ internal ref partial struct Dissection
         if (use == PortUse.None)
             return layer.Holding(source == LspPingPort || destination == LspPingPort ? LayerKind.LspPing : LayerKind.Data);
 
-        if (TunnelAt < 0 && !_inQuote)
+        if (TunnelAt < 0 && !_inQuote && use is not (PortUse.Vxlan or PortUse.Geneve))
             (TunnelAt, Tunnel) = (_count - 1, use);
         return layer.Holding(KindOf(use));
     }

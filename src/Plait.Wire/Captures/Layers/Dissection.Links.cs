@@ -20,7 +20,7 @@ internal ref partial struct Dissection
 
     private static LayerKind OfEtherType(ushort type)
     {
-        const ushort BridgedEthernet = 0x6558, MplsUpstream = 0x8848, Bier = 0xab37;
+        const ushort MplsUpstream = 0x8848, Bier = 0xab37;
         return type switch
         {
             EtherType.Ipv4 or EtherType.Ipv6 => LayerKind.Ip,

@@ -17,6 +17,9 @@ internal ref partial struct Dissection
     private LabelUse _labelUse;
     private bool _inQuote, _inFragment;
 
+    // From a mirror's header to the next IP header. A mirror may keep only the start of a frame, and need not say so.
+    private bool _mayBeCut;
+
     /// <param name="packet">The packet.</param>
     /// <param name="hints">What ports and labels carry.</param>
     /// <param name="room">For <see cref="MaxLayers"/> layers.</param>
@@ -68,6 +71,7 @@ internal ref partial struct Dissection
             return false;
 
         (_count, _limit, _inQuote, _inFragment, Flaw) = (TunnelAt + 1, _bytes.Length, false, false, null);
+        _mayBeCut = false;
         Walk(new Layer(KindOf(Tunnel), (int)start, Math.Min((int)start + SegmentSize, udp.End)));
         return true;
     }
@@ -91,6 +95,9 @@ internal ref partial struct Dissection
         LayerKind.Arp => Fixed(layer, 8, LayerKind.None),
         LayerKind.Ip => ReadIp(layer),
         LayerKind.Gre => ReadGre(layer),
+        LayerKind.Erspan => ReadErspan(layer),
+        LayerKind.Vxlan => ReadVxlan(layer),
+        LayerKind.Geneve => ReadGeneve(layer),
         LayerKind.Udp => ReadUdp(layer),
         LayerKind.Tcp => Fixed(layer, Tcp.MinSize, LayerKind.None),
         LayerKind.Icmp or LayerKind.Icmpv6 => ReadIcmp(layer),

@@ -20,8 +20,9 @@ internal static class Guess
             return LayerKind.DetNet;
 
         // A tagged frame with no control word has a type in both places.
-        bool afterWord = nibble == 0 && bytes.Length > Word && IsFrame(bytes[Word..]);
-        if (IsFrame(bytes) && (!afterWord || IsTag(TypeOf(bytes))))
+        Likeness here = FrameEvidence.Of(bytes, length);
+        Likeness afterWord = nibble == 0 && bytes.Length > Word ? FrameEvidence.Of(bytes[Word..], length - Word) : Likeness.None;
+        if (here > afterWord || (here != Likeness.None && FrameEvidence.IsTagged(bytes)))
             return LayerKind.Ethernet;
 
         return bytes switch
@@ -40,11 +41,12 @@ internal static class Guess
             return LayerKind.Ip;
         if (LabelStack.TryParse(bytes, out LabelStack stack) && stack.Payload is [< 0x10, _, _, _, .. var inner] && stack[stack.Depth - 1].Label >= Labels.First)
         {
-            if (IsIp(inner, length - (bytes.Length - inner.Length)) || (IsFrame(inner) && !IsFrame(bytes)))
+            int innerLength = length - (bytes.Length - inner.Length);
+            if (IsIp(inner, innerLength) || (IsFrame(inner, innerLength) && !IsFrame(bytes, length)))
                 return LayerKind.Mpls;
         }
 
-        return IsFrame(bytes) ? LayerKind.Ethernet : LayerKind.Data;
+        return IsFrame(bytes, length) ? LayerKind.Ethernet : LayerKind.Data;
     }
 
     /// <summary>Padding, or the rest of a train, may follow the packet; then more than its length has to be right.</summary>
@@ -58,7 +60,8 @@ internal static class Guess
             return true;
         if (bytes[0] >> 4 == 4)
             return (bytes[0] & 0xf) * 4 is var header && header <= bytes.Length && Checksum.IsValid(Checksum.SumV4Header(bytes[..header]));
-        return claimed < length && !IsFrame(bytes) && (IpProtocol.HasPorts(bytes[6]) || IpProtocol.IsV6Extension(bytes[6]) || bytes[6] is IpProtocol.V6Icmp or IpProtocol.Esp);
+        return claimed < length && FrameEvidence.Of(bytes, length) != Likeness.Payload
+            && (IpProtocol.HasPorts(bytes[6]) || IpProtocol.IsV6Extension(bytes[6]) || bytes[6] is IpProtocol.V6Icmp or IpProtocol.Esp);
     }
 
     /// <summary>The length of the whole packet, by the first six bytes of its header.</summary>
@@ -71,9 +74,5 @@ internal static class Guess
     private static bool IsDetNetAch(ReadOnlySpan<byte> bytes, int length) => length >= 2 * Word
         && (bytes is [_, not 0, ..] || (bytes.Length > 2 * Word && !IsIp(bytes[Word..], length - Word) && IsIp(bytes[(2 * Word)..], length - 2 * Word)));
 
-    // After those that Plait has names for: slow protocols, PROFINET, EtherCAT, GOOSE, sampled values, LLDP and PTP.
-    private static bool IsFrame(ReadOnlySpan<byte> bytes) => bytes.Length >= EthernetFrame.HeaderSize && TypeOf(bytes) is var type
-        && (IsTag(type) || type is EtherType.Ipv4 or EtherType.Ipv6 or EtherType.Arp or EtherType.Mpls or 0x8809 or 0x8892 or 0x88a4 or 0x88b8 or 0x88ba or 0x88cc or 0x88f7);
-
-    private static ushort TypeOf(ReadOnlySpan<byte> frame) => ReadUInt16BigEndian(frame[EthernetFrame.TypeOffset..]);
+    private static bool IsFrame(ReadOnlySpan<byte> bytes, int length) => FrameEvidence.Of(bytes, length) != Likeness.None;
 }

@@ -8,6 +8,10 @@ internal enum PortUse : byte
     Ip,
     Bier,
     Dtls,
+
+    // These two wrap a mirrored frame, and are no tunnels to judge.
+    Vxlan,
+    Geneve,
 }
 
 /// <summary>What follows a bottom label.</summary>
@@ -31,7 +35,17 @@ internal sealed class Hints
     private readonly PortUse[] _ports = new PortUse[ushort.MaxValue + 1];
     private readonly Dictionary<uint, LabelUse> _labels = [];
 
-    public Hints() => (_ports[6635], _ports[6636], _ports[6080], _ports[8138]) = (PortUse.Mpls, PortUse.Dtls, PortUse.Ip, PortUse.Bier);
+    public Hints()
+    {
+        _ports[6635] = PortUse.Mpls;
+        _ports[6636] = PortUse.Dtls;
+        _ports[6080] = PortUse.Ip;
+        _ports[8138] = PortUse.Bier;
+        _ports[6081] = PortUse.Geneve;
+
+        // IANA's ports for VXLAN and VXLAN-GPE, and Linux's default.
+        _ports[4789] = _ports[4790] = _ports[8472] = PortUse.Vxlan;
+    }
 
     public PortUse OfPort(ushort port) => _ports[port];
 

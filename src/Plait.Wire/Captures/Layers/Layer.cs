@@ -14,6 +14,13 @@ internal enum LayerKind : byte
     Arp,
     Ip,
     Gre,
+
+    /// <summary>Type I has no header, so its layer is empty.</summary>
+    Erspan,
+
+    /// <summary>With or without the Generic Protocol Extension.</summary>
+    Vxlan,
+    Geneve,
     Udp,
     Tcp,
     Icmp,
