@@ -6,7 +6,7 @@ namespace Plait.Fuzz;
 /// <summary>A reflector's messages, whose type is the step's kind; kind 0 is bytes as they are. Nothing may be left once the session has long gone.</summary>
 internal sealed class BgpTarget : ITarget
 {
-    private Client? _idle;
+    private readonly Client _client = new();
 
     public IEnumerable<byte[]> Seeds => new byte[][][]
     {
@@ -18,8 +18,7 @@ internal sealed class BgpTarget : ITarget
 
     public void Run(byte[] input)
     {
-        // An input that throws leaves its session open, so the next must not wait for that one to connect.
-        (Client client, _idle) = (_idle ?? new Client(), null);
+        Client client = _client;
         _ = input is [1, ..] ? client.Connect() : client.Establish();
         foreach ((int kind, byte[] body) in Script.Steps(input).Take(64))
             client.Take(kind % 8 == 0 ? body : Message(kind % 8, body)).Wait(kind / 64 * 0.2);
@@ -30,6 +29,5 @@ internal sealed class BgpTarget : ITarget
         client.Wait(3600).Wait(3600).Sent();
         Assert.Empty(client.Verdicts());
         Assert.Empty(client.Tunnels);
-        _idle = client;
     }
 }

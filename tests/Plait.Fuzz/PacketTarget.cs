@@ -10,7 +10,7 @@ internal sealed class PacketTarget : ITarget
 {
     private const int Tun = 0, Tap = 1, Icmp = 2, Mpls = 3, Plain = 4, Bier = 5, Kinds = 6;
 
-    private readonly OamRig _node = new(new Rig("""
+    private const string Tables = """
           small: {local: 198.18.0.1, remote: 198.18.0.9, mtu: 256, probe: true}
           bits: {local: 198.18.0.1, remote: 198.18.0.6, payload: bier}
         routes:
@@ -34,13 +34,10 @@ internal sealed class PacketTarget : ITarget
           groups: {group: 233.252.0.1, bfr-ids: [2-70]}
           labels: {label: 77, bfir-id: 4, deliver: blue}
           neighbors: [{tunnel: bits, bfr-ids: [2-4]}, {tunnel: b, label: 2000, bfr-ids: [3-70]}]
-        """, interfaces: ", link: {type: tap, mpls: true}"));
+        """;
 
-    public PacketTarget()
-    {
-        Array.ForEach(_node.Rig.Tables.Interfaces, one => one.Offloads = Offloads.All);
-        _node.Rig.Tunnel("plain").SourcePorts = [50000];
-    }
+    // One takes an input as one batch. The other takes it packet by packet, so that no packet's copies hide another's loss.
+    private readonly OamRig _batched = NewNode(), _counted = NewNode();
 
     public IEnumerable<byte[]> Seeds
     {
@@ -72,26 +69,78 @@ internal sealed class PacketTarget : ITarget
 
     public void Run(byte[] input)
     {
-        Rig rig = _node.Rig;
         foreach ((int kind, byte[] bytes) in Script.Steps(input))
         {
             // The kind's upper part says where an IPv4 header lies.
             if (bytes.AsSpan(Math.Min(kind / Kinds * 2, bytes.Length)) is [> 0x44 and < 0x50, ..] header)
                 Script.Seal(header[..Math.Min(header[0] % 16 * 4, header.Length)], 10, []);
-            if (kind % Kinds == Icmp)
-                rig.Forwarder.FromIcmp(bytes, v6: kind > 127);
-            else if (kind % Kinds > Icmp)
-                rig.Queue((kind % Kinds) switch { Mpls => "a", Plain => "plain", _ => "bits" }, bytes, tos: kind >> 6);
-            else if (bytes.Length >= VirtioNetHeader.Size)
-                rig.Forwarder.FromInterface(rig.Interface(kind % Kinds == Tun ? "red" : "link"), rig.Pin(bytes[VirtioNetHeader.Size..]), MemoryMarshal.Read<VirtioNetHeader>(bytes));
+            Give(_batched.Rig, kind, bytes);
+            Account(kind, bytes);
         }
 
+        Settle(_batched);
+        Forget(_batched);
+    }
+
+    private static OamRig NewNode()
+    {
+        var node = new OamRig(new Rig(Tables, interfaces: ", link: {type: tap, mpls: true}"));
+        Array.ForEach(node.Rig.Tables.Interfaces, one => one.Offloads = Offloads.All);
+        node.Rig.Tunnel("plain").SourcePorts = [50000];
+        return node;
+    }
+
+    /// <summary>Returns whether the step was a packet to forward.</summary>
+    private static bool Give(Rig rig, int kind, byte[] bytes)
+    {
+        if (kind % Kinds == Icmp)
+        {
+            rig.Forwarder.FromIcmp(bytes, v6: kind > 127);
+            return false;
+        }
+
+        if (kind % Kinds > Icmp)
+        {
+            rig.Queue((kind % Kinds) switch { Mpls => "a", Plain => "plain", _ => "bits" }, bytes, tos: kind >> 6);
+            return true;
+        }
+
+        if (bytes.Length < VirtioNetHeader.Size)
+            return false;
+
+        Pinned packet = rig.Pin(bytes[VirtioNetHeader.Size..]);
+        rig.Forwarder.FromInterface(rig.Interface(kind % Kinds == Tun ? "red" : "link"), packet, MemoryMarshal.Read<VirtioNetHeader>(bytes));
+        return true;
+    }
+
+    /// <summary>Lets the time of all that is held run out.</summary>
+    private static void Settle(OamRig node)
+    {
+        Rig rig = node.Rig;
         rig.Forwarder.Now += TimeSpan.FromSeconds(3);
         rig.Forwarder.Expire();
-        _node.Engine.Read(rig.Flush().Forwarder.Now);
+        node.Engine.Read(rig.Flush().Forwarder.Now);
         Assert.Null(rig.Forwarder.Deadline);
-        rig.Sent.Clear();
-        rig.Delivered.Clear();
-        _node.Replies.Clear();
+    }
+
+    private static void Forget(OamRig node)
+    {
+        node.Rig.Sent.Clear();
+        node.Rig.Delivered.Clear();
+        node.Replies.Clear();
+    }
+
+    /// <summary>A packet for the node itself, such as a probe or a join, ends with another thread being woken.</summary>
+    private static long Outcomes(Rig rig) =>
+        rig.Sent.Count + rig.Delivered.Count + rig.Drops.Values.Sum() + rig.Wakings + rig.Notifications;
+
+    /// <summary>The packet must be sent, delivered or counted as a drop, at once or after it was held.</summary>
+    private void Account(int kind, byte[] bytes)
+    {
+        long before = Outcomes(_counted.Rig);
+        bool isOwed = Give(_counted.Rig, kind, bytes);
+        Settle(_counted);
+        Assert.True(!isOwed || Outcomes(_counted.Rig) > before, $"A packet of kind {kind % Kinds} vanished: {Convert.ToHexString(bytes)}");
+        Forget(_counted);
     }
 }

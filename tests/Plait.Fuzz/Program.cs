@@ -21,18 +21,22 @@ switch (args)
         return 0;
     case ["fuzz", string name, string folder]:
         // Instrumented code may run only inside the callback.
-        var target = new Lazy<ITarget>(() => Create(name, folder));
+        ITarget? target = null;
         Fuzzer.OutOfProcess.Run(stream =>
         {
             using var input = new MemoryStream();
             stream.CopyTo(input);
             try
             {
-                Run(target.Value, input.ToArray());
+                Run(target ??= Create(name, folder), input.ToArray());
             }
             catch (Exception e)
             {
                 File.AppendAllText($"{folder}/faults.txt", $"{e}\n\n");
+
+                // What the input left half done would make the next ones fail, or hide their faults.
+                (ITarget? spoiled, target) = (target, null);
+                (spoiled as IDisposable)?.Dispose();
                 throw;
             }
         });
