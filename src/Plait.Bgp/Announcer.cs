@@ -15,9 +15,9 @@ internal sealed class Announcer(Open peer, IBufferWriter<byte> output)
     public int Count => _told.Count;
 
     /// <summary>Returns whether it must be called again in a moment. FRR passes over a change of label alone, so such a route is withdrawn first.</summary>
-    public bool Tell(BgpSettings settings, bool repeatsAll)
+    public bool Tell(BgpSettings settings, IEnumerable<VpnSettings> vpns, bool repeatsAll)
     {
-        var wanted = (from vpn in settings.Vpns
+        var wanted = (from vpn in vpns
                       from prefix in vpn.Announce
                       where peer.Has(prefix.Address.IsV6) && NextHop(settings, prefix.Address.IsV6) is not null
                       group new Nlri(vpn.Rd, prefix, vpn.Label) by (Vpn: vpn, prefix.Address.IsV6) into same
@@ -59,18 +59,30 @@ internal sealed class Announcer(Open peer, IBufferWriter<byte> output)
 
     private byte[] Attributes(BgpSettings settings, VpnSettings vpn, bool v6)
     {
-        // The community is the form for a plain tunnel to the next hop. FRR rewrites an IPv6 next hop on a VPN-IPv4 route, so there the end is named.
-        (TunnelSettings tunnel, Address nextHop) = (settings.Templates[0], NextHop(settings, v6)!.Value);
-        var end = new TunnelEnd(nextHop.IsV6 && !v6 ? nextHop : default, tunnel.Port == TunnelSettings.MplsPort ? null : tunnel.Port);
-        ulong[] communities = [.. vpn.Export.Select(target => target.Target), .. settings.SendsEncapsulation && (end.Port is null || tunnel.Dtls is not null) ? [Encapsulation.Community] : Array.Empty<ulong>()];
+        TunnelOffer offer = Offer(settings, v6);
+        List<ulong> communities = [.. vpn.Export.Select(target => target.Target)];
+
+        // The community stands for a plain tunnel to the usual port.
+        if (settings.SendsEncapsulation && offer.End.Port is null)
+            communities.Add(Encapsulation.Community);
         return
         [
             .. Attribute(Update.Transitive, AttributeType.Origin, [0]),
             .. Attribute(Update.Transitive, AttributeType.AsPath, []),
             .. Attribute(Update.Transitive, AttributeType.LocalPreference, Be32(vpn.Preference)),
-            .. communities.Length == 0 ? [] : Attribute(Update.Optional | Update.Transitive, AttributeType.ExtendedCommunities, [.. communities.SelectMany(Be64)]),
-            .. settings.SendsEncapsulation && end != default ? Attribute(Update.Optional | Update.Transitive, AttributeType.TunnelEncapsulation, Encapsulation.Write(end)) : [],
+            .. communities.Count == 0 ? [] : Attribute(Update.Optional | Update.Transitive, AttributeType.ExtendedCommunities, [.. communities.SelectMany(Be64)]),
+            .. settings.SendsEncapsulation && offer != default ? Attribute(Update.Optional | Update.Transitive, AttributeType.TunnelEncapsulation, Encapsulation.Write(offer)) : [],
         ];
+    }
+
+    private TunnelOffer Offer(BgpSettings settings, bool v6)
+    {
+        Address nextHop = NextHop(settings, v6)!.Value;
+        ushort port = settings.Templates[0].Port;
+
+        // FRR rewrites an IPv6 next hop on a VPN-IPv4 route, so there the end is named.
+        Address end = nextHop.IsV6 && !v6 ? nextHop : default;
+        return new TunnelOffer(new TunnelEnd(end, port == TunnelSettings.MplsPort ? null : port), settings.Local(!nextHop.IsV6));
     }
 
     // The routes go first, so that a peer can find them whatever is wrong with the rest (RFC 7606 section 5.1). A reflector needs room to add its own attributes.

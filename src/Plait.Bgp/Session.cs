@@ -47,6 +47,8 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
     public string? LastError { get; private set; }
 
+    public TimeSpan LastErrorAt { get; private set; }
+
     public long Updates { get; private set; }
 
     /// <summary>The updates that were treated as withdrawals.</summary>
@@ -79,7 +81,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         }
 
         if (now >= _tellsAt)
-            (_tellsAt, _repeatsAll) = (isBacklogged || _announcer!.Tell(speaker.Settings, _repeatsAll) ? now + Moment : TimeSpan.MaxValue, isBacklogged && _repeatsAll);
+            (_tellsAt, _repeatsAll) = (isBacklogged || Tell(_repeatsAll) ? now + Moment : TimeSpan.MaxValue, isBacklogged && _repeatsAll);
     }
 
     public void Connected(TimeSpan now)
@@ -175,10 +177,12 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
     {
         (State, Since, Source, _announcer) = (SessionState.Established, now, speaker.Begin(this, now), new Announcer(_peer!, Output));
         Established++;
-        _announcer.Tell(speaker.Settings, repeatsAll: true);
+        Tell(repeatsAll: true);
         foreach (bool v6 in Families)
             _announcer.WriteEndOfRib(v6);
     }
+
+    private bool Tell(bool repeatsAll) => _announcer!.Tell(speaker.Settings, speaker.Table.Importer.WorkingVpns, repeatsAll);
 
     private void Take(in Update update, TimeSpan now)
     {
@@ -187,7 +191,9 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
             speaker.Table.Withdraw(Source!, update.Unreach, withdrawn, now);
         if (update.Fault is not null)
         {
-            (Malformed, LastError) = (Malformed + 1, $"an UPDATE's routes are withdrawn, since {update.Fault}");
+            Malformed++;
+            LastError = $"an UPDATE's routes are withdrawn, since {update.Fault}";
+            LastErrorAt = now;
             speaker.Tell(this, BgpEvent.Malformed);
         }
 
@@ -207,6 +213,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         Source? source = Source;
         _failures = source is not null && now - Since > Steady ? 0 : Math.Min(_failures + 1, 6);
         (State, Since, LastError, Source, _announcer) = (SessionState.Idle, source is null ? Since : now, why, null, null);
+        LastErrorAt = now;
         (_expiresAt, _keepaliveAt, _tellsAt) = (now + TimeSpan.FromSeconds(isFault ? 1 << _failures : Math.Min(0.25 * (1 << _failures), 4)), TimeSpan.MaxValue, TimeSpan.MaxValue);
         source?.End(keepsRoutes ? now + speaker.Settings.StaleTime : now, isFinal: !keepsRoutes);
         speaker.Tell(this, source is null ? BgpEvent.Failed : BgpEvent.Down);

@@ -15,14 +15,26 @@ internal enum BgpEvent
 }
 
 /// <summary>A node's BGP: its sessions to the reflectors, and the routes that they bring. It passes none of those on.</summary>
-internal sealed class Speaker(Importer importer, Action<Session, BgpEvent> tell)
+internal sealed class Speaker
 {
     // A reflector that has restarted may say that it has sent all before its other clients are back.
     private static readonly TimeSpan Settling = TimeSpan.FromSeconds(30);
 
+    private readonly Action<Session, BgpEvent> _tell;
+    private VpnSettings[] _working = [];
+
+    public Speaker(Importer importer, Action<Session, BgpEvent> tell, IMemoryGauge? memory = null)
+    {
+        _tell = tell;
+        Table = new RouteTable(importer, memory);
+        Review = new Review(Table);
+    }
+
     public BgpSettings Settings => Table.Importer.Settings;
 
-    public RouteTable Table { get; } = new(importer);
+    public RouteTable Table { get; }
+
+    public Review Review { get; }
 
     public List<Session> Sessions { get; } = [];
 
@@ -46,12 +58,20 @@ internal sealed class Speaker(Importer importer, Action<Session, BgpEvent> tell)
         return closed;
     }
 
-    /// <summary>Lets go of the routes whose time is up, a bounded number at a time. Returns when to be called again.</summary>
+    /// <summary>Follows interfaces and tunnels, and lets go of the routes whose time is up, a bounded number at a time. Returns when to be called again.</summary>
     public TimeSpan Run(TimeSpan now)
     {
-        if (Table.TakeRoomAgain())
+        if (!Table.Importer.WorkingVpns.SequenceEqual(_working))
+        {
+            _working = [.. Table.Importer.WorkingVpns];
+            Sessions.ForEach(session => session.Announce(now));
+        }
+
+        TimeSpan expiresAt = Table.Expire(now);
+        if (Table.Limits.TakeRoomAgain())
             Sessions.ForEach(session => session.Refresh(now));
-        return Table.Expire(now);
+        TimeSpan reviewsAt = Review.Run(now);
+        return expiresAt < reviewsAt ? expiresAt : reviewsAt;
     }
 
     public Source Begin(Session session, TimeSpan now)
@@ -60,5 +80,5 @@ internal sealed class Speaker(Importer importer, Action<Session, BgpEvent> tell)
         return Table.Begin(session.Settings.Reflector, keepsStaleUntil: now + (Settings.StaleTime < Settling ? Settings.StaleTime : Settling));
     }
 
-    public void Tell(Session session, BgpEvent news) => tell(session, news);
+    public void Tell(Session session, BgpEvent news) => _tell(session, news);
 }

@@ -109,7 +109,8 @@ internal sealed record NodeConfig(
         foreach (RouteSetting route in Routes)
             tables.Interfaces[route.Interface].Routes.Set(route.Prefix, route.ViaGroup);
         foreach (VpnSettings vpn in Node.Bgp?.Vpns ?? [])
-            interfaces[vpn.Interface].MakeRoomToLearn();
+            interfaces[vpn.Interface].MakeRoomToLearn(tables.NextHops, Node.Bgp!.HasDtls);
+        new TenantUse(this, tables.Tenancy).Enter();
         foreach (LabelSetting label in Labels)
         {
             if (label.From.IsEmpty)

@@ -13,6 +13,9 @@ internal enum Drop : byte
     [Description("No tunnel that receives on this address and port has the sender as its `remote`.")]
     UnknownSource,
 
+    [Description("The datagram arrived on a tenant's interface, where anyone can forge a tunnel's addresses. If the tunnel is meant to run there, set its `device`.")]
+    TenantLink,
+
     [Description("An IPv6 datagram came with no checksum, on a tunnel that is not set to `checksum: zero`.")]
     ZeroChecksum,
 
@@ -37,7 +40,7 @@ internal enum Drop : byte
     [Description("There were too many DTLS handshakes, sessions or handshake datagrams to take this one.")]
     HandshakeLimit,
 
-    [Description("No entry of `labels` matches the label, or none whose `from` allows this tunnel or interface (beside DTLS tunnels, a plain one must be named); or an S-label came under outer headers that are not its member's.")]
+    [Description("No entry of `labels` matches the label, or none whose `from` allows this tunnel or interface (a tunnel that only other tenants use must be named, and so must a plain one beside DTLS tunnels); or an S-label came under outer headers that are not its member's.")]
     UnknownLabel,
 
     [Description("A label that must be the last (`deliver`, a pseudowire's, a service's, BIER's, or a pop into an `ip` tunnel) has another under it.")]
@@ -126,6 +129,9 @@ internal enum Drop : byte
 
     [Description("The kernel dropped it at an interface's queue: the host sent faster than Plait could read.")]
     InterfaceQueueFull,
+
+    [Description("The host forwarded what arrived for one tenant toward another's interface. To allow that, list the second in the first one's `reaches`.")]
+    OtherTenant,
 }
 
 internal static class DropText

@@ -175,6 +175,12 @@ internal sealed class Forwarder
         }
 
         Tunnel tunnel = _tables.TunnelAt(index);
+        if (_tables.TenantLinks.Forbids(outer.Link, tunnel))
+        {
+            _drops.Record(Drop.TenantLink, count);
+            return;
+        }
+
         if (outer.ZeroChecksum && !tunnel.Settings.ZeroChecksum)
         {
             _drops.Record(Drop.ZeroChecksum, count);

@@ -29,12 +29,13 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
         int start = _members.Count;
         foreach (Via via in group.Vias)
         {
-            _members.Add(new Member(via.Next, via.Weight, _labels.Count, (byte)via.Labels.Length, via.Tc, via.Backup, via.EntropyLabel));
+            _members.Add(new Member(via.Next, via.Weight, _labels.Count, (byte)via.Labels.Length, via.Tc, via.Backup, via.EntropyLabel, Seed: _members.Count - start));
             foreach (uint label in via.Labels)
                 _labels.Add(label);
         }
 
-        return _groups.Add(new Group(start, group.Vias.Length, Salt(group.Vias[0].Next), group.Replicates, group.Deliver));
+        bool isClear = group.Vias.Any(via => Adjacencies[via.Next] is not Tunnel { Settings.Dtls: not null });
+        return _groups.Add(new Group(start, group.Vias.Length, Salt(group.Vias[0].Next), group.Replicates, group.Deliver, isClear));
     }
 
     /// <summary>As <see cref="Add(ViaGroup)"/>, for a group that can be removed again.</summary>
@@ -42,16 +43,17 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
     {
         if (_free.GetValueOrDefault(hops.Length)?.Take() is not { } index)
         {
-            index = _groups.Add(new Group(_members.Count, hops.Length, 0, false, null));
+            index = _groups.Add(new Group(_members.Count, hops.Length, 0, false, null, IsClear: false));
             for (int i = 0; i < hops.Length; i++)
-                _members.Add(new Member(0, 1, _labels.Add(0), 1, null, false, false));
+                _members.Add(new Member(0, 1, _labels.Add(0), 1, null, false, false, Seed: 0));
         }
 
         _groups[index] = _groups[index] with { Salt = Salt(hops[0].Next) };
         for (int i = 0; i < hops.Length; i++)
         {
             ref Member member = ref _members[_groups[index].Start + i];
-            (member, _labels[member.LabelStart]) = (member with { Next = hops[i].Next, Backup = hops[i].IsBackup }, hops[i].Label);
+            member = member with { Next = hops[i].Next, Backup = hops[i].IsBackup, Seed = SeedOf(hops[i]) };
+            _labels[member.LabelStart] = hops[i].Label;
         }
 
         return index;
@@ -89,6 +91,15 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
 
     public int? AlsoDelivers(int group) => _groups[group].Deliver;
 
+    /// <summary>Whether a group of the file has a via with no DTLS.</summary>
+    public bool IsClear(int group) => _groups[group].IsClear;
+
+    /// <summary>Whether a group has a via with DTLS.</summary>
+    public bool HasDtls(int group) => Any(group, next => next is Tunnel { Settings.Dtls: not null });
+
+    /// <summary>Whether any via of a group is up.</summary>
+    public bool IsUp(int group) => Any(group, next => next.IsUp);
+
     /// <summary>The largest IP packet that every via of a group takes in one piece.</summary>
     /// <param name="group">The group's index.</param>
     /// <param name="ifFragmented">The least that counts for a tunnel which may fragment.</param>
@@ -120,27 +131,51 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
         return (uint)new FlowHash((ulong)address).With((ulong)(address >> 64)).Value;
     }
 
+    // It follows from the hop alone, so that a flow stays where it is when other hops come and go.
+    private int SeedOf(LearnedHop hop)
+    {
+        UInt128 remote = ((Tunnel)Adjacencies[hop.Next]).Settings.Remote.Address.Bits;
+        return (int)new FlowHash((ulong)remote).With((ulong)(remote >> 64) ^ hop.Label).Value;
+    }
+
+    private bool Any(int group, Predicate<Adjacency> test)
+    {
+        foreach (ref readonly Member member in _members.Slice(_groups[group].Start, _groups[group].Count))
+        {
+            if (test(Adjacencies[member.Next]))
+                return true;
+        }
+
+        return false;
+    }
+
     private NextHop Resolve(scoped in Member member) => new(Adjacencies[member.Next], _labels.Slice(member.LabelStart, member.LabelCount), member.Tc, member.EntropyLabel);
 
     // Weighted rendezvous hashing: each via draws a time for the flow, and the earliest of those that can serve wins.
     private int Choose(ReadOnlySpan<Member> members, FlowHash flow)
     {
-        (int chosen, bool backup, float earliest) = (0, true, float.PositiveInfinity);
+        int chosen = 0;
+        int bestRank = int.MaxValue;
+        float earliest = float.PositiveInfinity;
         for (int i = 0; i < members.Length; i++)
         {
             ref readonly Member member = ref members[i];
-            if (!Adjacencies[member.Next].IsUp || (member.Backup && !backup))
+            Adjacency next = Adjacencies[member.Next];
+
+            // A backup that answers its probes is better than a primary that never has.
+            int rank = (next.IsUnanswered ? 2 : 0) + (member.Backup ? 1 : 0);
+            if (!next.IsUp || rank > bestRank)
                 continue;
 
-            float time = -MathF.Log((flow.With((ulong)i).Pick(1 << 24) + 1) / (float)(1 << 24)) / member.Weight;
-            if (time < earliest || member.Backup != backup)
-                (chosen, backup, earliest) = (i, member.Backup, time);
+            float time = -MathF.Log((flow.With((ulong)member.Seed).Pick(1 << 24) + 1) / (float)(1 << 24)) / member.Weight;
+            if (rank < bestRank || time < earliest)
+                (chosen, bestRank, earliest) = (i, rank, time);
         }
 
         return chosen;
     }
 
-    private readonly record struct Group(int Start, int Count, uint Salt, bool Replicates, int? Deliver);
+    private readonly record struct Group(int Start, int Count, uint Salt, bool Replicates, int? Deliver, bool IsClear);
 
-    private readonly record struct Member(int Next, int Weight, int LabelStart, byte LabelCount, byte? Tc, bool Backup, bool EntropyLabel);
+    private readonly record struct Member(int Next, int Weight, int LabelStart, byte LabelCount, byte? Tc, bool Backup, bool EntropyLabel, int Seed);
 }

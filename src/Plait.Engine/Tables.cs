@@ -33,9 +33,13 @@ internal sealed class Tables
         foreach (Tunnel tunnel in Planned)
             tunnel.HasOwnLabels = HasDtls ? tunnel.Settings.Dtls is not null : !tunnel.Settings.HasUpstreamLabels;
         NextHops = new NextHopTable([.. tunnels, .. neighbors]);
+        Tenancy = new Tenancy(interfaces.Length, tunnels, NextHops);
         foreach (Neighbor neighbor in neighbors)
             neighbor.Interface.Neighbors.Add(neighbor.Address, neighbor);
-        _waysBack = tunnels.Where(tunnel => tunnel.Settings.Direction == Direction.Send).DistinctBy(tunnel => Peer(tunnel.Settings)).ToDictionary(tunnel => Peer(tunnel.Settings));
+        _waysBack = tunnels.Where(tunnel => tunnel.Settings.Sends)
+            .OrderBy(tunnel => tunnel.Settings.Receives)
+            .DistinctBy(tunnel => Peer(tunnel.Settings))
+            .ToDictionary(tunnel => Peer(tunnel.Settings));
         _senders = new(concurrencyLevel: 1, tunnels.Where(tunnel => tunnel.Settings.Sends).Select(tunnel => (Tunnel: tunnel, tunnel.Settings.RemotePort))
             .Union(services.Senders.Select(member => (Tunnel: member.Tunnel!, member.Settings.RemotePort)))
             .GroupBy(one => (one.Tunnel.Settings.Local, one.Tunnel.Settings.Remote.Address, one.RemotePort), one => one.Tunnel)
@@ -64,6 +68,8 @@ internal sealed class Tables
 
     public required LabelTable Labels { get; init; }
 
+    public Tenancy Tenancy { get; }
+
     public NextHopTable NextHops { get; }
 
     public ServiceTable Services { get; }
@@ -76,6 +82,8 @@ internal sealed class Tables
     public int OamThread => ControlThread + 1;
 
     public OamTable Oam { get; }
+
+    public TenantLinks TenantLinks { get; set; } = new();
 
     public IcmpLimits IcmpLimits { get; set; } = new();
 
@@ -95,10 +103,16 @@ internal sealed class Tables
     /// <summary>Adds a learned tunnel, from which nothing is received yet.</summary>
     public Tunnel Add(Tunnel template, TunnelSettings settings)
     {
-        var tunnel = new Tunnel(_freeTunnels.Take() ?? _tunnels.Count, settings, ControlThread, SourcePorts) { HasOwnLabels = template.HasOwnLabels };
+        var tunnel = new Tunnel(_freeTunnels.Take() ?? _tunnels.Count, settings, ControlThread, SourcePorts)
+        {
+            HasOwnLabels = template.HasOwnLabels,
+            IsUnanswered = settings.Probe is not null,
+        };
+        Tenancy.Add(tunnel);
         _tunnels.Put(tunnel.Index, tunnel);
         NextHops.Adjacencies.Put(AdjacencyOf(tunnel), tunnel);
-        _senders[(settings.Local, settings.Remote.Address, settings.RemotePort)] = [.. SendingTo(settings.Local, settings.Remote.Address, settings.RemotePort), tunnel];
+        if (settings.Sends)
+            _senders[(settings.Local, settings.Remote.Address, settings.RemotePort)] = [.. SendingTo(settings.Local, settings.Remote.Address, settings.RemotePort), tunnel];
         return tunnel;
     }
 
@@ -106,7 +120,7 @@ internal sealed class Tables
     {
         (Address, Address, ushort) ends = (tunnel.Settings.Local, tunnel.Settings.Remote.Address, tunnel.Settings.RemotePort);
         (tunnel.IsRemoved, tunnel.PathFault) = (true, "no route has it as its next hop any more");
-        if ((_senders[ends] = [.. _senders[ends].Where(other => other != tunnel)]).Length == 0)
+        if (tunnel.Settings.Sends && (_senders[ends] = [.. _senders[ends].Where(other => other != tunnel)]).Length == 0)
             _senders.TryRemove(ends, out _);
         _freeTunnels.Retire(tunnel.Index);
     }
@@ -118,6 +132,8 @@ internal sealed class Tables
         NextHops.Reclaim();
         foreach (PrefixTable table in Interfaces.Select(one => one.Routes).Concat(Endpoints.Select(endpoint => endpoint.Remotes)))
             table.Reclaim();
+        foreach (Interface vpn in Interfaces)
+            vpn.Unreachable?.Reclaim();
     }
 
     /// <summary>The tunnels whose datagrams have these outer fields.</summary>

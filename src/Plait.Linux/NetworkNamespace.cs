@@ -14,11 +14,13 @@ internal sealed class NetworkNamespace : IDisposable
 
     public int Number => _descriptor.Number;
 
-    /// <summary>Opens one that <c>ip netns add</c> made.</summary>
-    public static NetworkNamespace Open(string name) => new(Descriptor.Open(Folder + name, Libc.ReadOnly));
+    /// <summary>Opens one that <c>ip netns add</c> made, or one by the full path of its file.</summary>
+    public static NetworkNamespace Open(string name) => new(Descriptor.Open(FileOf(name), Libc.ReadOnly | Libc.NonBlocking));
+
+    public static bool IsPath(string name) => name.StartsWith('/');
 
     /// <summary>The same for every name of one namespace. A null name is the calling thread's; one that does not exist gives null.</summary>
-    public static ulong? Identify(string? name) => FileStatus.Of(name is null ? Current : Folder + name, followLinks: true)?.Inode;
+    public static ulong? Identify(string? name) => FileStatus.Of(name is null ? Current : FileOf(name), followLinks: true)?.Inode;
 
     /// <summary>Whether a named namespace is the calling thread's own.</summary>
     public static bool IsCurrent(string name) => Identify(name) == Identify(null);
@@ -46,6 +48,8 @@ internal sealed class NetworkNamespace : IDisposable
     public void SetSysctl(string name, string value) => Run(() => File.WriteAllText($"/proc/sys/net/{name}", value));
 
     public void Dispose() => _descriptor.Dispose();
+
+    private static string FileOf(string name) => IsPath(name) ? name : Folder + name;
 
     // A namespace belongs to a thread. One that ends afterwards can never be left in the wrong one.
     private static T OnOwnThread<T>(Func<T> action)

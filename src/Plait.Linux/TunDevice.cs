@@ -4,17 +4,21 @@ using Plait.Wire;
 
 namespace Plait.Linux;
 
-/// <summary>A TUN or TAP device in the calling thread's namespace. The kernel removes it, with its addresses and routes, when it is closed.</summary>
+/// <summary>
+/// A TUN or TAP device in the calling thread's namespace. Unless it was made beforehand, the kernel removes it,
+/// with its addresses and routes, when it is closed.
+/// </summary>
 internal sealed unsafe class TunDevice : IPacketDevice
 {
     public const string CloneDevice = "/dev/net/tun";
 
-    private const uint SetInterface = 0x400454ca, SetOffload = 0x400454d0, SetQueue = 0x400454d9, SetSteering = 0x800454e0;
+    private const uint SetInterface = 0x400454ca, SetOffload = 0x400454d0, SetHeaderSize = 0x400454d8, SetQueue = 0x400454d9, SetSteering = 0x800454e0;
     private const ushort Tun = 0x1, Tap = 0x2, MultiQueue = 0x100, DetachQueue = 0x400, NoPacketInfo = 0x1000, VnetHeader = 0x4000, Exclusive = 0x8000;
 
     private readonly List<Descriptor> _descriptors = [];
     private int[] _queues = [];
     private int _writer, _flags;
+    private long _earlierDrops;
 
     private TunDevice()
     {
@@ -27,19 +31,40 @@ internal sealed unsafe class TunDevice : IPacketDevice
 
     public Offloads Offloads { get; private set; }
 
-    public long QueueDrops => Netlink.FindLink(Index)?.SentDropped ?? 0;
+    /// <summary>Whether it was made beforehand, and so stays.</summary>
+    public bool IsPersistent { get; private set; }
+
+    public bool IsMultiQueue => (_flags & MultiQueue) != 0;
+
+    public long QueueDrops => Math.Max((Netlink.FindLink(Index)?.SentDropped ?? 0) - _earlierDrops, 0);
 
     public IReadOnlyList<int> Queues => _queues;
 
-    /// <summary>Fails with EBUSY if the name is taken, so that no other node's device is joined.</summary>
+    /// <summary>Makes the device, or takes one of the same type that was made beforehand. Fails with EBUSY if the name is any other's, or that one is in use.</summary>
     public static TunDevice Create(string name, int queues, Offloads wanted, bool tap = false) => Descriptor.SetUp(new TunDevice(), device =>
     {
-        device._flags = (tap ? Tap : Tun) | NoPacketInfo | VnetHeader | MultiQueue;
-        device._queues = [.. Enumerable.Range(0, queues).Select(queue => device.Attach(name, queue == 0 ? device._flags | Exclusive : device._flags))];
+        Link? existing = device.Netlink.FindLink(name);
+        device.IsPersistent = existing?.Tun is { IsPersistent: true, OpenQueues: 0 } mode && mode.IsTap == tap;
+        device._earlierDrops = existing?.SentDropped ?? 0;
+        bool hasOneQueue = device.IsPersistent && !existing!.Tun!.Value.IsMultiQueue;
+        device._flags = (tap ? Tap : Tun) | NoPacketInfo | VnetHeader | (hasOneQueue ? 0 : MultiQueue);
+        device._writer = device.Attach(name, device.IsPersistent ? device._flags : device._flags | Exclusive);
+        device._queues = [device._writer];
+        if (!hasOneQueue)
+        {
+            device._queues = [.. device._queues, .. Enumerable.Range(1, queues - 1).Select(_ => device.Attach(name, device._flags))];
 
-        // A write through an attached queue would pull its flow's replies to that queue, and reorder them.
-        device._writer = device.Attach(name, device._flags);
-        Request(device._writer, SetQueue, name, DetachQueue);
+            // A write through an attached queue would pull its flow's replies to that queue, and reorder them.
+            device._writer = device.Attach(name, device._flags);
+            Request(device._writer, SetQueue, name, DetachQueue);
+        }
+
+        if (device.IsPersistent)
+        {
+            Libc.Check(device.Set(SetHeaderSize, VirtioNetHeader.Size), $"set up the device {name}");
+            _ = device.Set(SetSteering, -1);
+        }
+
         device.Offer(wanted);
         device.Index = device.Netlink.FindLink(name)?.Index ?? throw new SystemCallException(Errno.ENODEV, $"find the device {name}");
     });
@@ -50,11 +75,7 @@ internal sealed unsafe class TunDevice : IPacketDevice
     public void AddQueue() => _queues = [.. _queues, Attach(Netlink.FindLink(Index)?.Name ?? throw new SystemCallException(Errno.ENODEV, "add a queue to a device"), _flags)];
 
     /// <summary>Lets a loaded eBPF program choose each packet's queue.</summary>
-    public void Steer(Descriptor program)
-    {
-        int number = program.Number;
-        Libc.Check(Libc.ioctl(_queues[0], SetSteering, (nint)(&number)), "steer a device's queues");
-    }
+    public void Steer(Descriptor program) => Libc.Check(Set(SetSteering, program.Number), "steer a device's queues");
 
     public IoResult Read(int queue, Pinned buffer)
     {
@@ -70,6 +91,14 @@ internal sealed unsafe class TunDevice : IPacketDevice
 
     public void Dispose()
     {
+        // These would stay with the device, and surprise its next user.
+        if (IsPersistent && _queues.Length > 0)
+        {
+            Offer(Offloads.None);
+            _ = Set(SetSteering, -1);
+            _queues = [];
+        }
+
         _descriptors.ForEach(descriptor => descriptor.Dispose());
         Netlink.Dispose();
     }
@@ -95,6 +124,8 @@ internal sealed unsafe class TunDevice : IPacketDevice
         *(ushort*)(ifreq + 16) = (ushort)flags;
         Libc.Check(Libc.ioctl(descriptor, request, (nint)ifreq), $"create the device {name}");
     }
+
+    private int Set(uint request, int value) => Libc.ioctl(_queues[0], request, (nint)(&value));
 
     private int Attach(string name, int flags)
     {

@@ -35,6 +35,7 @@ internal sealed class Installation : IDisposable
         var bound = new BoundPorts();
         (_log, _given, _ports, Crew) = (log, given, new SourcePorts(bound, log), new Crew(ordinaryWorkers));
         (Listeners, Devices, Oam) = (new ListenerSetup(bound, ordinaryWorkers, log), new DeviceKeeper(Control, Crew, log), new OamThread(log));
+        Devices.Routing.Covering = coming => Bgp?.KeepOutside(coming);
     }
 
     public Generation Current => _current!;
@@ -71,12 +72,14 @@ internal sealed class Installation : IDisposable
             if (tables.Bier.Subdomains.Length > 0)
                 next.Overlay = new Overlay(tables, ControlDrops, new Egress(tables.ControlThread, ControlDrops, outlets));
         }
-        catch (Exception e) when (e is NodeException or IOException)
+        catch (Exception e)
         {
             change.Undo();
             _current?.Tunnels.Refresh();
             CloseUnusedPorts();
-            throw e as NodeException ?? new NodeException(e is SystemCallException { Error: Errno.EMFILE } && _current is not null
+            if (e is not IOException)
+                throw;
+            throw new NodeException(e is SystemCallException { Error: Errno.EMFILE } && _current is not null
                 ? $"with the old sockets open beside the new, this reload needs up to {_descriptors} open files; raise the limit, or restart the node"
                 : e.Message);
         }
@@ -108,6 +111,7 @@ internal sealed class Installation : IDisposable
         if (importer is not null)
             Bgp?.Load(importer);
         succession?.Share();
+        tables.TenantLinks = Devices.TenantLinks;
         foreach (bool v6 in tables.Planned.Where(tunnel => tunnel.Settings.Sends).Select(tunnel => tunnel.Settings.Local.IsV6).Distinct())
             _errors[v6] = _errors.GetValueOrDefault(v6) ?? IcmpSocket.TryOpen(v6);
         var plan = new PortPlan(tables, hearsErrors: _errors.Values.Any(socket => socket is not null));
@@ -115,6 +119,7 @@ internal sealed class Installation : IDisposable
         Dictionary<Endpoint, Listener> listeners = Listeners.Acquire(tables, settings.Offloads.HasFlag(Offloads.Gro), old?.Listeners.Values ?? [], change);
 
         TunnelSupervisor tunnels = change.Acquire(new TunnelSupervisor(tables, settings, _ports, plan, listeners, Devices.OwnLinks, _log));
+        tunnels.IsTenantLink = Devices.TenantLinks.Contains;
         if (old is not null)
             tunnels.Inherit(old.Tunnels, succession!);
         tunnels.MeasurePaths();
@@ -138,6 +143,7 @@ internal sealed class Installation : IDisposable
         if (old is null)
             Control.Changes.Take();
         tunnels.Refresh(starting: true, interfaces.ComingRoutes);
+        Bgp?.KeepOutside(interfaces.ComingRoutes);
         return (next, dtls);
     }
 
@@ -165,6 +171,8 @@ internal sealed class Installation : IDisposable
         }
 
         change.Publish();
+        if (next.Importer is not null)
+            Bgp?.Settle(next.Importer);
         Crew.Move(stations, next, _errors.Values.OfType<IcmpSocket>(), succession);
 
         if (old is not null)
@@ -179,12 +187,13 @@ internal sealed class Installation : IDisposable
             Dtls?.Dispose();
         (_current, Dtls) = (next, dtls);
 
+        Devices.Routing.Follow(next);
         FollowBgp(next);
+        Devices.Routing.Flush();
         change.Release();
         old?.Tunnels.Dispose();
         CloseUnusedPorts();
-        Devices.Mend(next.Interfaces, _ => false);
-        Array.ForEach(next.Interfaces, attached => attached.ReportFaults(_log));
+        Devices.Tend(next, _ => false);
     }
 
     private void FollowBgp(Generation next)
@@ -205,7 +214,7 @@ internal sealed class Installation : IDisposable
     {
         const int Spare = 256;
         int workers = Crew.All.Length;
-        long needed = Spare + ports.Sockets + tables.Endpoints.Sum(endpoint => Listener.SocketCount(endpoint, workers)) + tables.Interfaces.Length * (workers + 4) + 4 * workers;
+        long needed = Spare + ports.Sockets + tables.Endpoints.Sum(endpoint => Listener.SocketCount(endpoint, workers)) + tables.Interfaces.Length * (workers + 6) + 4 * workers;
 
         // During a reload the old sockets may be open beside the new. Each learned DTLS tunnel will take one more.
         _descriptors = _current is null ? needed : 2 * needed;

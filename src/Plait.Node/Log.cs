@@ -54,6 +54,12 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Warning, "interface {Interface} had lost {Count} of its addresses and routes, which are put back")]
     public static partial void InterfaceMended(this ILogger log, string @interface, int count);
 
+    [LoggerMessage(LogLevel.Warning, "interface {Interface} is down: {Reason}")]
+    public static partial void InterfaceDown(this ILogger log, string @interface, string reason);
+
+    [LoggerMessage(LogLevel.Information, "interface {Interface} is up")]
+    public static partial void InterfaceUp(this ILogger log, string @interface);
+
     [LoggerMessage(LogLevel.Error, "{Problem}. The node keeps trying")]
     public static partial void InterfaceBroken(this ILogger log, string problem);
 
@@ -120,9 +126,18 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Warning, "BGP with {Reflector}: {Why}")]
     public static partial void SessionTrouble(this ILogger log, string reflector, string why);
 
-    [LoggerMessage(LogLevel.Error, "routes are refused, since the limit of {Limit} is reached, or that of 4096 to one prefix; raise 'max-routes', or import fewer")]
+    [LoggerMessage(LogLevel.Error, "routes are refused, since the limit of {Limit} is reached, or that of 4096 to one prefix; raise 'max-routes' or the memory limit, or import fewer")]
     public static partial void RoutesRefused(this ILogger log, int limit);
 
     [LoggerMessage(LogLevel.Warning, "interface {Interface} lacks some learned routes in the kernel: {Error}")]
     public static partial void RoutesNotInstalled(this ILogger log, string @interface, string error);
+
+    [LoggerMessage(LogLevel.Warning, "VPN {Interface} cannot reach {Prefix}, as the tunnels of all its routes are down; 'plait show' lists any others")]
+    public static partial void PrefixUnreachable(this ILogger log, string @interface, Prefix prefix);
+
+    [LoggerMessage(LogLevel.Warning, "VPN {Interface} has a conflict: the routes to {Prefix} from {Chosen} and {Other} have no route target in common, so only the first is used")]
+    public static partial void RouteConflict(this ILogger log, string @interface, Prefix prefix, Address chosen, Address other);
+
+    [LoggerMessage(LogLevel.Warning, "tunnel {Tunnel} is in the clear, though BGP reaches its far end {NextHop} with DTLS; give it dtls, or remove it")]
+    public static partial void TunnelInTheClear(this ILogger log, string tunnel, Address nextHop);
 }

@@ -79,6 +79,7 @@ internal sealed class RunningNode : IDisposable
             Crew crew = _installation.Crew;
             if (Crew.SizeFor(config.Node) is var wanted && wanted != crew.Ordinary)
                 throw new NodeException($"the node has {crew.Ordinary} worker(s) and the file asks for {wanted}; a change of 'workers' takes a restart");
+            config = _labels.KeepChosen(config);
             if (_labels.Objection(config, Clock.Now) is { } objection)
                 throw new NodeException(objection);
 
@@ -121,6 +122,8 @@ internal sealed class RunningNode : IDisposable
             return _installation.Devices.Drops.Total;
         }
 
+        if (reason == Drop.OtherTenant)
+            return _installation.Devices.Isolation.Drops;
         return _installation.ControlDrops[reason] + Oam.Drops[reason] + _installation.Crew.All.Sum(worker => worker.Drops[reason]);
     }
 

@@ -1,3 +1,4 @@
+using System.Net.NetworkInformation;
 using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Plait.Wire;
@@ -28,6 +29,10 @@ internal readonly record struct MacAddress(long Bits)
     public static MacAddress OfGroup(Address group) => new(group.IsV6 ? 0x3333_0000_0000 | (uint)group.Bits : 0x0100_5e00_0000 | ((uint)(group.Bits >> 96) & 0x7f_ffff));
 
     public static MacAddress Read(ReadOnlySpan<byte> bytes) => new(((long)ReadUInt16BigEndian(bytes) << 32) | ReadUInt32BigEndian(bytes[2..]));
+
+    /// <summary>Reads six pairs of hex digits, in any of the usual groupings. Null for anything else.</summary>
+    public static MacAddress? Parse(string? text) =>
+        PhysicalAddress.TryParse(text, out PhysicalAddress? parsed) && parsed.GetAddressBytes() is { Length: Size } bytes ? Read(bytes) : null;
 
     public void Write(Span<byte> bytes)
     {

@@ -67,5 +67,8 @@ internal static class Labels
 
     public static bool IsExplicitNull(uint label) => label is Ipv4ExplicitNull or Ipv6ExplicitNull;
 
+    /// <summary>Whether a route may name it.</summary>
+    public static bool IsSendable(uint label) => label is >= First and <= Last || IsExplicitNull(label);
+
     public static uint ExplicitNull(bool v6) => v6 ? Ipv6ExplicitNull : Ipv4ExplicitNull;
 }

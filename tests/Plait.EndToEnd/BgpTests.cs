@@ -29,7 +29,6 @@ public class BgpTests(ITestOutputHelper output) : LabTest
                   as: 65000
                   local: [{{(site == 3 ? "'2001:db8::3', 198.18.0.3" : $"198.18.0.{site}, '2001:db8::{site}'")}}]
                   reflectors: [198.18.0.254]
-                  accept: {{(site == 3 ? "2001:db8::/64" : "198.18.0.3/32")}}
                   vpns:
                     - {interface: red, rd: "198.18.0.{{site}}:1", import: "65000:1", export: "65000:1", {{announce}}{{label}} }
                     - {interface: blue, rd: "198.18.0.{{site}}:2", import: "65000:2", export: "65000:2", {{announce}} }
@@ -158,15 +157,14 @@ public class BgpTests(ITestOutputHelper output) : LabTest
         Host host = fabric.Sites[0];
         PlaitNode node = host.Node(Fabric.Yaml(1));
         byte[] start = [.. Open(), .. Keepalive, .. Announce("198.19.2.0/24", "198.18.0.2", 200), .. Announce("198.19.3.0/24", "198.18.0.3", 300), .. Announce("0.0.0.0/0", "198.18.0.3", 301)];
-        void Has(params string[] prefixes) => Eventually.Holds(() => Assert.Equal(prefixes, host.Run("ip route show dev red proto static | cut -d' ' -f1").Split('\n', StringSplitOptions.RemoveEmptyEntries)));
+        void Has(params string[] prefixes) => Eventually.Holds(() => Assert.Equal(prefixes, host.Run("ip route show dev red proto 113 | cut -d' ' -f1").Split('\n', StringSplitOptions.RemoveEmptyEntries)));
 
-        // The default route stays out of the kernel, since it would take the session into a tunnel.
         using Socket session = listener.Accept();
         session.Send(start);
-        Has("198.19.2.0/24", "198.19.3.0/24");
+        Has("default", "198.19.2.0/24", "198.19.3.0/24");
         host.Run("ip route del 198.19.3.0/24");
         session.Send(Announce("198.19.2.0/24", "198.18.0.2", 200, "400101 09"));
-        Has("198.19.3.0/24");
+        Has("default", "198.19.3.0/24");
         node.Process.Await("attribute 1 has wrong contents");
 
         session.Send(Update(Reach("198.18.0.2", [255]), Usual));
@@ -177,7 +175,7 @@ public class BgpTests(ITestOutputHelper output) : LabTest
 
         using Socket next = listener.Accept();
         next.Send(start);
-        Has("198.19.2.0/24", "198.19.3.0/24");
+        Has("default", "198.19.2.0/24", "198.19.3.0/24");
         node.Reload("source-ports: 16\ninterfaces: {red: {addresses: [198.19.1.1/24]}}");
         Has();
     }

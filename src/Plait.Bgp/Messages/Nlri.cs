@@ -4,39 +4,112 @@ using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Plait.Bgp.Messages;
 
-/// <summary>A VPN route's name and its one label (RFC 4364 section 4.3.4, RFC 8277 section 2.2).</summary>
-internal readonly record struct Nlri(VpnId Rd, Prefix Prefix, uint Label)
+/// <summary>A VPN route's name and its label (RFC 4364 section 4.3.4, RFC 8277 section 2.2).</summary>
+/// <param name="Rd">The route distinguisher.</param>
+/// <param name="Prefix">The customer's prefix.</param>
+/// <param name="Label">The first label.</param>
+/// <param name="HasStack">Whether more labels follow, or may. Plait offers to take one only, but reflectors pass on more.</param>
+internal readonly record struct Nlri(VpnId Rd, Prefix Prefix, uint Label, bool HasStack = false)
 {
-    /// <summary>The label and the route distinguisher.</summary>
-    private const int FrontBits = 88;
+    private const int LabelSize = 3;
+    private const int RdSize = 8;
+    private const int LastRdType = 2;
+    private const uint BottomOfStack = 1;
+    private const uint WithdrawnLabelField = 0x800000;
 
-    /// <summary>Whether a list of routes can be read to its end. Plain prefixes have no <paramref name="frontBits"/>.</summary>
-    public static bool AreSound(ReadOnlySpan<byte> list, bool v6, int frontBits = FrontBits)
+    /// <summary>Whether a list of VPN routes can be read to its end.</summary>
+    public static bool AreSound(ReadOnlySpan<byte> list, bool v6)
     {
-        for (; !list.IsEmpty; list = list[Size(list[0])..])
+        for (; !list.IsEmpty; list = list[Size(list)..])
         {
-            if (list[0] < frontBits || list[0] > frontBits + (v6 ? 128 : 32) || Size(list[0]) > list.Length)
+            if (Size(list) > list.Length)
+                return false;
+            if (!Fits(list, labels: 1, v6) && !Fits(list, StackDepth(list), v6))
                 return false;
         }
 
         return true;
     }
 
-    /// <summary>Takes the first of a sound list. The label's low four bits are ignored, whatever they are.</summary>
-    public static Nlri Take(ref ReadOnlySpan<byte> list, bool v6)
+    /// <summary>Whether a list of plain IPv4 prefixes can be read to its end.</summary>
+    public static bool ArePlainPrefixes(ReadOnlySpan<byte> list)
     {
-        Span<byte> address = stackalloc byte[16];
-        address.Clear();
-        list[12..Size(list[0])].CopyTo(address);
-        var nlri = new Nlri(new VpnId(ReadUInt64BigEndian(list[4..])), new Prefix(Address.Read(address[..(v6 ? 16 : 4)]), list[0] - FrontBits).Network, ReadUInt32BigEndian(list[1..]) >> 12);
-        list = list[Size(list[0])..];
-        return nlri;
+        for (; !list.IsEmpty; list = list[Size(list)..])
+        {
+            if (list[0] > 32 || Size(list) > list.Length)
+                return false;
+        }
+
+        return true;
     }
 
-    public byte[] ToBytes(bool withdraws) =>
-    [
-        (byte)(FrontBits + Prefix.Length), .. Message.Be32(withdraws ? 0x800000 : (Label << 4) | 1)[1..], .. Message.Be64(Rd.Bits), .. Prefix.Address.ToIPAddress().GetAddressBytes()[..((Prefix.Length + 7) / 8)],
-    ];
+    /// <summary>Takes the first route of a sound list.</summary>
+    public static Nlri Take(ref ReadOnlySpan<byte> list, bool v6)
+    {
+        ReadOnlySpan<byte> route = list[..Size(list)];
+        list = list[route.Length..];
 
-    private static int Size(int bits) => 1 + (bits + 7) / 8;
+        int depth = StackDepth(route);
+        if (depth == 1 || !Fits(route, depth, v6))
+            return Read(route, labels: 1, v6);
+        if (!Fits(route, labels: 1, v6))
+            return Read(route, depth, v6) with { HasStack = true };
+
+        // A lone label may have its S bit clear, so both readings fit. The one that makes sense is meant.
+        bool mayBeLone = HasKnownRd(route, labels: 1);
+        bool mayBeStack = HasKnownRd(route, depth) && Labels.IsSendable(LabelField(route, depth - 1) >> 4);
+        if (mayBeStack && !mayBeLone)
+            return Read(route, depth, v6) with { HasStack = true };
+        return Read(route, labels: 1, v6) with { HasStack = mayBeStack || !mayBeLone };
+    }
+
+    public byte[] ToBytes(bool withdraws)
+    {
+        uint labelField = withdraws ? WithdrawnLabelField : (Label << 4) | BottomOfStack;
+        return
+        [
+            (byte)(8 * (LabelSize + RdSize) + Prefix.Length),
+            .. Message.Be32(labelField)[1..],
+            .. Message.Be64(Rd.Bits),
+            .. Prefix.Address.ToIPAddress().GetAddressBytes()[..((Prefix.Length + 7) / 8)],
+        ];
+    }
+
+    private static int Size(ReadOnlySpan<byte> route) => 1 + (route[0] + 7) / 8;
+
+    private static int RdOffset(int labels) => 1 + labels * LabelSize;
+
+    private static int PrefixLength(ReadOnlySpan<byte> route, int labels) => route[0] - 8 * (labels * LabelSize + RdSize);
+
+    private static uint LabelField(ReadOnlySpan<byte> route, int index) => ReadUInt32BigEndian(route[RdOffset(index)..]) >> 8;
+
+    private static bool HasKnownRd(ReadOnlySpan<byte> route, int labels) => ReadUInt16BigEndian(route[RdOffset(labels)..]) <= LastRdType;
+
+    private static bool Fits(ReadOnlySpan<byte> route, int labels, bool v6)
+    {
+        int length = PrefixLength(route, labels);
+        return length >= 0 && length <= (v6 ? 128 : 32);
+    }
+
+    /// <summary>How many labels there are up to the first S bit; 1 if none has that.</summary>
+    private static int StackDepth(ReadOnlySpan<byte> route)
+    {
+        for (int labels = 1; PrefixLength(route, labels) >= 0; labels++)
+        {
+            if ((LabelField(route, labels - 1) & BottomOfStack) != 0)
+                return labels;
+        }
+
+        return 1;
+    }
+
+    private static Nlri Read(ReadOnlySpan<byte> route, int labels, bool v6)
+    {
+        Span<byte> address = stackalloc byte[v6 ? 16 : 4];
+        address.Clear();
+        route[(RdOffset(labels) + RdSize)..].CopyTo(address);
+        var prefix = new Prefix(Address.Read(address), PrefixLength(route, labels));
+        var rd = new VpnId(ReadUInt64BigEndian(route[RdOffset(labels)..]));
+        return new Nlri(rd, prefix.Network, LabelField(route, 0) >> 4);
+    }
 }

@@ -7,6 +7,7 @@ namespace Plait.Bgp.Messages;
 internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
 {
     private const byte Version = 4, Capabilities = 2, Multiprotocol = 1, Refresh = 2, ExtendedNextHop = 5, GracefulRestart = 64, FourByteAs = 65;
+    private const byte ExtendedParameters = 255;
     private const int AsTrans = 23456;
 
     public bool HasV4 { get; init; }
@@ -24,13 +25,18 @@ internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
     {
         if (body[0] != Version)
             throw new BgpException(new Notification(2, 1, Be16(Version)));
-        if (body[9] != body.Length - 10)
+
+        // RFC 9072: a first parameter of type 255 says that the lengths have two bytes.
+        bool isExtended = body[9..] is [not 0, ExtendedParameters, _, _, ..];
+        int length = isExtended ? ReadUInt16BigEndian(body[11..]) : body[9];
+        ReadOnlySpan<byte> parameters = body[(isExtended ? 13 : 10)..];
+        if (length != parameters.Length)
             throw new BgpException(new Notification(2, 0));
 
         var open = new Open(ReadUInt16BigEndian(body[1..]), ReadUInt16BigEndian(body[3..]), ReadUInt32BigEndian(body[5..]));
-        for (ReadOnlySpan<byte> parameters = body[10..]; !parameters.IsEmpty;)
+        while (!parameters.IsEmpty)
         {
-            ReadOnlySpan<byte> capabilities = Take(ref parameters, out byte type);
+            ReadOnlySpan<byte> capabilities = Take(ref parameters, out byte type, isExtended);
             if (type != Capabilities)
                 throw new BgpException(new Notification(2, 4));
             while (!capabilities.IsEmpty)
@@ -52,13 +58,18 @@ internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
         return [Version, .. Be16(As > ushort.MaxValue ? AsTrans : (int)As), .. Be16(HoldSeconds), .. Be32(RouterId), (byte)(capabilities.Length + 2), Capabilities, (byte)capabilities.Length, .. capabilities];
     }
 
-    private static ReadOnlySpan<byte> Take(scoped ref ReadOnlySpan<byte> list, out byte type)
+    private static ReadOnlySpan<byte> Take(scoped ref ReadOnlySpan<byte> list, out byte type, bool isExtended = false)
     {
-        if (list.Length < 2 || list.Length < 2 + list[1])
+        int header = isExtended ? 3 : 2;
+        if (list.Length < header)
             throw new BgpException(new Notification(2, 0));
-        ReadOnlySpan<byte> value = list.Slice(2, list[1]);
+        int end = header + (isExtended ? ReadUInt16BigEndian(list[1..]) : list[1]);
+        if (list.Length < end)
+            throw new BgpException(new Notification(2, 0));
+
+        ReadOnlySpan<byte> value = list[header..end];
         type = list[0];
-        list = list[(2 + value.Length)..];
+        list = list[end..];
         return value;
     }
 

@@ -25,14 +25,22 @@ internal sealed record PathAttributes
 
     public VpnId[] Targets { get; set; } = [];
 
-    /// <summary>Whether it names any tunnel type, and if MPLS-in-UDP is one, where that ends. The unspecified address is the next hop.</summary>
+    /// <summary>Whether it names tunnels of any type.</summary>
     public bool NamesTunnels { get; set; }
 
-    public TunnelEnd? Tunnel { get; set; }
+    /// <summary>Those that are MPLS-in-UDP, in its order.</summary>
+    public TunnelOffer[] Tunnels { get; set; } = [];
 
-    public bool Equals(PathAttributes? other) => other is not null && Scalars.Equals(other.Scalars) && Targets.AsSpan().SequenceEqual(other.Targets);
+    /// <summary>Whether the label field holds part of an SRv6 SID, and no MPLS label (RFC 9252 section 4).</summary>
+    public bool HasSrv6Service { get; set; }
 
-    public override int GetHashCode() => Targets.Aggregate(Scalars.GetHashCode(), HashCode.Combine);
+    private (Address, uint, int, (uint, bool, byte), uint, uint, (bool, bool)) Scalars =>
+        (NextHop, Preference, PathLength, (NeighborAs, HasOwnAs, Origin), Med, Originator, (NamesTunnels, HasSrv6Service));
 
-    private (Address, uint, int, (uint, bool, byte), uint, uint, (bool, TunnelEnd?)) Scalars => (NextHop, Preference, PathLength, (NeighborAs, HasOwnAs, Origin), Med, Originator, (NamesTunnels, Tunnel));
+    public bool Equals(PathAttributes? other) => other is not null
+        && Scalars.Equals(other.Scalars)
+        && Targets.AsSpan().SequenceEqual(other.Targets)
+        && Tunnels.AsSpan().SequenceEqual(other.Tunnels);
+
+    public override int GetHashCode() => Tunnels.Aggregate(Targets.Aggregate(Scalars.GetHashCode(), HashCode.Combine), HashCode.Combine);
 }

@@ -4,25 +4,6 @@ using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Plait.Bgp.Messages;
 
-internal enum AttributeType : byte
-{
-    Origin = 1,
-    AsPath = 2,
-    NextHop = 3,
-    Med = 4,
-    LocalPreference = 5,
-    AtomicAggregate = 6,
-    Communities = 8,
-    Originator = 9,
-    ClusterList = 10,
-    Reach = 14,
-    Unreach = 15,
-    ExtendedCommunities = 16,
-    TunnelEncapsulation = 23,
-    Ipv6Communities = 25,
-    LargeCommunities = 32,
-}
-
 /// <summary>An UPDATE, read with the error handling of RFC 7606: a fault that leaves its routes readable only withdraws them, and any other throws.</summary>
 internal ref struct Update
 {
@@ -38,7 +19,7 @@ internal ref struct Update
         int start = 4 + ReadUInt16BigEndian(body);
         if (start > body.Length || start + ReadUInt16BigEndian(body[(start - 2)..]) is var end && end > body.Length)
             throw new BgpException(Notification.MalformedAttributes, "its lengths do not add up");
-        if (!Nlri.AreSound(body[2..(start - 2)], v6: false, frontBits: 0) || !Nlri.AreSound(body[end..], v6: false, frontBits: 0))
+        if (!Nlri.ArePlainPrefixes(body[2..(start - 2)]) || !Nlri.ArePlainPrefixes(body[end..]))
             throw new BgpException(new Notification(3, 10));
 
         _reaches = end < body.Length;
@@ -67,10 +48,28 @@ internal ref struct Update
     {
         AttributeType.Origin or AttributeType.AsPath or AttributeType.NextHop or AttributeType.LocalPreference or AttributeType.AtomicAggregate => Transitive,
         AttributeType.Med or AttributeType.Originator or AttributeType.ClusterList or AttributeType.Reach or AttributeType.Unreach => Optional,
+        AttributeType.Aigp => Optional,
         _ => Enum.IsDefined(type) ? Optional | Transitive : null,
     };
 
     private static bool AreWhole(ReadOnlySpan<byte> items, int size) => !items.IsEmpty && items.Length % size == 0;
+
+    // The TLVs of RFC 8669 section 3. Type 4 is what drafts of RFC 9252 had for 5.
+    private static bool HasSrv6Service(ReadOnlySpan<byte> tlvs)
+    {
+        const byte Srv6VpnSid = 4, Srv6L3Service = 5, Srv6L2Service = 6;
+        const int HeaderSize = 3;
+        while (!tlvs.IsEmpty)
+        {
+            if (tlvs[0] is Srv6VpnSid or Srv6L3Service or Srv6L2Service)
+                return true;
+            if (tlvs.Length < HeaderSize)
+                break;
+            tlvs = tlvs[Math.Min(HeaderSize + ReadUInt16BigEndian(tlvs[1..]), tlvs.Length)..];
+        }
+
+        return false;
+    }
 
     private void ReadAttributes(ReadOnlySpan<byte> list)
     {
@@ -111,11 +110,18 @@ internal ref struct Update
         {
             throw new BgpException(new Notification(3, 2, [flags, (byte)type, 0]), $"attribute {(int)type} is unknown and not optional");
         }
-        else if (FlagsOf(type) is { } wanted && type != AttributeType.AtomicAggregate && (type != AttributeType.TunnelEncapsulation || _usesEncapsulation) && !(flags == wanted && TryRead(type, value)))
+        else if (FlagsOf(type) is { } wanted && !IsIgnored(type))
         {
-            Fault ??= $"attribute {(int)type} has wrong {(flags == wanted ? "contents" : "flags")}";
+            if (flags != wanted)
+                Fault ??= $"attribute {(int)type} has wrong flags";
+            else if (!TryRead(type, value))
+                Fault ??= $"attribute {(int)type} has wrong contents";
         }
     }
+
+    // VPN routes have their next hop in MP_REACH_NLRI (RFC 4760 section 3).
+    private readonly bool IsIgnored(AttributeType type) =>
+        type == AttributeType.NextHop || (type == AttributeType.TunnelEncapsulation && !_usesEncapsulation);
 
     private readonly bool TryRead(AttributeType type, ReadOnlySpan<byte> value)
     {
@@ -136,16 +142,22 @@ internal ref struct Update
             case AttributeType.ExtendedCommunities when AreWhole(value, 8):
                 ReadCommunities(value);
                 return true;
+            case AttributeType.PrefixSid:
+                Attributes.HasSrv6Service = HasSrv6Service(value);
+                return true;
             default:
                 return type switch
                 {
                     AttributeType.AsPath => TryReadPath(value),
                     AttributeType.TunnelEncapsulation => Encapsulation.TryRead(value, Attributes),
-                    AttributeType.NextHop => value.Length == 4,
                     AttributeType.Communities or AttributeType.ClusterList => AreWhole(value, 4),
                     AttributeType.Ipv6Communities => AreWhole(value, 20),
                     AttributeType.LargeCommunities => AreWhole(value, 12),
-                    _ => false,
+                    AttributeType.Origin or AttributeType.Med or AttributeType.LocalPreference => false,
+                    AttributeType.Originator or AttributeType.ExtendedCommunities => false,
+
+                    // The rest are discarded, whatever they hold.
+                    _ => true,
                 };
         }
     }

@@ -26,6 +26,9 @@ internal readonly record struct PrefixKey(ulong High, ulong Low, byte Length, bo
 [StructLayout(LayoutKind.Sequential, Pack = 4)]
 internal struct VpnPath
 {
+    /// <summary>Added to <see cref="Label"/> where that is only the first of a stack.</summary>
+    public const uint SeveralLabels = Labels.Last + 1;
+
     public PrefixKey Key;
     public VpnId Rd;
     public uint Label;

@@ -4,12 +4,10 @@ using Plait.Engine.Vpn;
 namespace Plait.Bgp.Routes;
 
 /// <summary>The routes that the reflectors have sent. Each change is handed to the importer for its one prefix, so its cost does not grow with the table.</summary>
-internal sealed class RouteTable(Importer importer)
+internal sealed class RouteTable(Importer importer, IMemoryGauge? memory)
 {
     /// <summary>Routes that no VPN imports are kept, so that <c>show</c> can say why, while the table has fewer than this.</summary>
     public const int SmallTable = 10_000;
-
-    public const int MostToOnePrefix = 4096;
 
     private const int TurnPaths = 20_000;
 
@@ -18,9 +16,8 @@ internal sealed class RouteTable(Importer importer)
 
     private readonly Dictionary<int, Source> _sources = [];
     private readonly Queue<(int Path, int Number, TimeSpan At)> _withdrawals = new();
-    private int _lastSource, _lastWithdrawal, _sweptTo, _imported;
+    private int _lastSource, _lastWithdrawal, _sweptTo, _evictedAt;
     private Source? _swept;
-    private bool _hasRefused;
 
     public Importer Importer { get; private set; } = importer;
 
@@ -28,8 +25,7 @@ internal sealed class RouteTable(Importer importer)
 
     public AttributeStore Attributes { get; } = new();
 
-    /// <summary>The announcements that found no room.</summary>
-    public long Refused { get; private set; }
+    public RouteLimits Limits { get; } = new(memory);
 
     public IEnumerable<Source> Sources => _sources.Values;
 
@@ -40,9 +36,13 @@ internal sealed class RouteTable(Importer importer)
     /// <summary>Hands changes to this importer from now on. It must have loaded the table.</summary>
     public void Serve(Importer next)
     {
-        (Importer, _imported) = (next, 0);
+        Importer = next;
+        Limits.Reset(next.Settings.MaxRoutes, next.Settings.Vpns.Length);
         for (int at = 1; at < Paths.Extent; at++)
-            _imported += Paths[at].Source == 0 ? 0 : Weight(Paths[at].Attributes);
+        {
+            if (Paths[at].Source != 0)
+                Limits.Count(next.VpnsOf(Paths[at].Attributes), 1);
+        }
     }
 
     public Source Begin(Reflector reflector, TimeSpan keepsStaleUntil)
@@ -54,6 +54,7 @@ internal sealed class RouteTable(Importer importer)
 
     public void Announce(Source source, ReadOnlySpan<byte> list, bool v6, PathAttributes attributes)
     {
+        Limits.CheckMemory();
         (int id, bool isNew) = Attributes.Intern(attributes);
         if (isNew)
             Importer.Hold(id, attributes);
@@ -65,7 +66,8 @@ internal sealed class RouteTable(Importer importer)
             while (count < batch.Length && !list.IsEmpty)
             {
                 Nlri route = Nlri.Take(ref list, v6);
-                batch[count++] = new VpnPath { Key = new PrefixKey(route.Prefix), Rd = route.Rd, Label = route.Label, Attributes = id, Source = source.Id };
+                uint label = route.HasStack ? route.Label + VpnPath.SeveralLabels : route.Label;
+                batch[count++] = new VpnPath { Key = new PrefixKey(route.Prefix), Rd = route.Rd, Label = label, Attributes = id, Source = source.Id };
             }
 
             Paths.Warm(batch[..count]);
@@ -88,14 +90,6 @@ internal sealed class RouteTable(Importer importer)
                     _withdrawals.Enqueue((at, path.Withdrawal = _lastWithdrawal = _lastWithdrawal % int.MaxValue + 1, now + Doubt));
             }
         }
-    }
-
-    /// <summary>Whether routes were refused, and there is room for them again.</summary>
-    public bool TakeRoomAgain()
-    {
-        bool has = _hasRefused && _imported < Importer.Settings.MaxRoutes * 0.9;
-        _hasRefused &= !has;
-        return has;
     }
 
     /// <summary>Removes some of what is withdrawn or has been stale for its time, and returns when to be called again.</summary>
@@ -122,36 +116,44 @@ internal sealed class RouteTable(Importer importer)
         return Sources.Select(source => source.ExpiresAt).Append(_withdrawals.TryPeek(out (int, int, TimeSpan At) first) ? first.At : TimeSpan.MaxValue).Min()!.Value;
     }
 
+    private static int PayerOf(int[] vpns) => vpns is [var first, ..] ? first : -1;
+
     /// <summary>Takes out what this path's source had under its name. What a live session says also outdates every stale copy.</summary>
     private void Replace(VpnPath next, bool adds)
     {
         Span<int> replaced = stackalloc int[64];
-        (int count, int others, bool outdates) = (0, 0, !_sources[next.Source].IsStale);
+        int count = 0;
+        int crowd = 0;
+        bool replacesImport = false;
+        bool outdates = !SourceOf(next).IsStale;
+        int[] vpns = Importer.VpnsOf(next.Attributes);
         for (int at = Paths.First(next.Key); at != PathStore.End;)
         {
             ref VpnPath old = ref Paths[at];
             int index = at;
             at = Paths.Next(at);
+            int[] oldVpns = Importer.VpnsOf(old.Attributes);
             if (old.Rd != next.Rd || count == replaced.Length || (old.Source != next.Source && !(outdates && SourceOf(old).IsStale)))
             {
-                others++;
+                // Routes compete for a prefix's places only with those that are laid to the same VPN, or like them to none.
+                crowd += PayerOf(oldVpns) == PayerOf(vpns) ? 1 : 0;
                 continue;
             }
 
             replaced[count++] = old.Attributes;
-            _imported -= Weight(old.Attributes);
+            replacesImport |= oldVpns.Length > 0;
+            Limits.Count(oldVpns, -1);
             SourceOf(old).Routes--;
             Paths.Remove(index);
         }
 
-        if (adds && ((_imported >= Importer.Settings.MaxRoutes && Weight(next.Attributes) > 0) || others >= MostToOnePrefix))
-        {
-            (Refused, _hasRefused, adds) = (Refused + 1, _hasRefused || others < MostToOnePrefix, false);
-        }
-        else if (adds)
+        if (!adds)
+            Limits.NoteLeft(next.Key, PayerOf(vpns), crowd);
+        adds = adds && FindRoom(next.Key, vpns, crowd, replacesImport);
+        if (adds)
         {
             Attributes.Hold(next.Attributes);
-            _imported += Weight(next.Attributes);
+            Limits.Count(vpns, 1);
             SourceOf(next).Routes++;
             Paths.Add(next);
             Importer.Select(this, next.Key, next.Attributes);
@@ -166,8 +168,35 @@ internal sealed class RouteTable(Importer importer)
         }
     }
 
-    // Only what a VPN imports counts against the limit, so other tenants' routes cannot crowd it out.
-    private int Weight(int attributes) => Math.Min(Importer.VpnsOf(attributes).Length, 1);
+    private bool FindRoom(in PrefixKey key, int[] vpns, int crowd, bool replacesImport)
+    {
+        bool isCrowded = crowd >= RouteLimits.MostToOnePrefix;
+        if (vpns is not [var vpn, ..])
+            return !isCrowded;
+        if (isCrowded)
+        {
+            Limits.RefuseAsCrowded(key, vpn);
+            return false;
+        }
+
+        if (replacesImport || !Limits.IsFull)
+            return true;
+
+        // Either this route or one of another VPN's has to go.
+        Limits.RefuseAsFull();
+        if (Limits.FindHog(vpn) is not { } hog)
+            return false;
+        Evict(hog);
+        return true;
+    }
+
+    private void Evict(int vpn)
+    {
+        do
+            _evictedAt = _evictedAt > 1 ? _evictedAt - 1 : Paths.Extent - 1;
+        while (Paths[_evictedAt].Source == 0 || PayerOf(Importer.VpnsOf(Paths[_evictedAt].Attributes)) != vpn);
+        Replace(Paths[_evictedAt], adds: false);
+    }
 
     private void Release(int attributes)
     {

@@ -6,6 +6,7 @@ namespace Plait.Bgp.Routes;
 internal sealed class Source(int id, Reflector reflector)
 {
     private bool _isFinal;
+    private bool _isKnownStale;
 
     public int Id { get; } = id;
 
@@ -17,6 +18,14 @@ internal sealed class Source(int id, Reflector reflector)
     public TimeSpan? ExpiresAt { get; private set; }
 
     public bool IsStale => ExpiresAt is not null;
+
+    /// <summary>True once, after its routes have turned stale.</summary>
+    public bool TakeStaleness()
+    {
+        bool isNews = IsStale && !_isKnownStale;
+        _isKnownStale = IsStale;
+        return isNews;
+    }
 
     public void End(TimeSpan expiresAt, bool isFinal) => (ExpiresAt, _isFinal) = (expiresAt, isFinal);
 

@@ -11,10 +11,10 @@ internal static class BgpText
         TextTable.Write(output, ["REFLECTOR", "STATE", "FOR", "ROUTES", "STALE", "ANNOUNCED", "LAST ERROR"], Entries(bgp, "sessions").Select(one => (string[])
         [
             one.Name, Text(one.Value, "state"), Has(one.Value, "age-s") ? $"{Text(one.Value, "age-s")}s" : "-", Text(one.Value, "routes"), Text(one.Value, "stale"), Text(one.Value, "announced"),
-            Text(one.Value, "last-error"),
+            Text(one.Value, "last-error") + (Has(one.Value, "last-error-age-s") ? $" ({Text(one.Value, "last-error-age-s")}s ago)" : ""),
         ]));
-        StatusText.WriteSome(output, [.. Entries(bgp, "vpns")], all, ["VPN", "RD", "LABEL", "IMPORT", "EXPORT"], one =>
-            [one.Name, Text(one.Value, "rd"), Text(one.Value, "label"), List(one.Value, "import"), List(one.Value, "export")]);
+        StatusText.WriteSome(output, [.. Entries(bgp, "vpns")], all, ["VPN", "STATE", "RD", "LABEL", "IMPORT", "EXPORT"], one =>
+            [one.Name, Text(one.Value, "state"), Text(one.Value, "rd"), Text(one.Value, "label"), List(one.Value, "import"), List(one.Value, "export")]);
         StatusText.WriteSome(output, [.. bgp.GetProperty("routes").EnumerateArray()], all, ["LEARNED", "RD", "NEXT HOP", "LABEL", "FROM", "USE"], route =>
         [
             Text(route, "prefix"), Text(route, "rd"), Text(route, "next-hop"), Text(route, "label"), Text(route, "from") + (route.GetProperty("stale").GetBoolean() ? " (stale)" : ""),

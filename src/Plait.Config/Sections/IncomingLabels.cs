@@ -35,11 +35,13 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
             (_firstOpen, _firstIsMember) = (at, action.Operation == LabelOperation.Service);
     }
 
-    /// <summary>A VPN's label is valid from every next hop by design, and so draws no warning.</summary>
-    public void AddVpn(Value at, uint label, LabelAction action)
+    /// <summary>A VPN's label is valid from its next hops by design, and so draws no warning. <paramref name="from"/> has more tunnels.</summary>
+    public void AddVpn(Value at, uint label, ImmutableArray<int> from, LabelAction action)
     {
         Claim(at, label, []);
         _entries.Add(new LabelSetting(label, [], action));
+        if (!from.IsEmpty)
+            _entries.Add(new LabelSetting(label, from, action));
     }
 
     public bool IsTaken(uint label) => _claims.ContainsKey((label, SomeTunnel));
@@ -54,15 +56,14 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
 
     public IReadOnlyList<LabelSetting> Finish()
     {
-        // A link that only switches labels is no tenant.
-        int tenants = interfaces.Settings.Count(one => !one.Mpls);
+        int tenants = interfaces.Settings.Count(one => one.IsTenant);
         TunnelSettings[] receivers = [.. tunnels.Settings.Where(tunnel => tunnel is { Receives: true, Payload: Payload.Mpls })];
         if (receivers.All(tunnel => tunnel.HasUpstreamLabels) && (receivers.Length > 0 || interfaces.Settings.Any(one => one.Mpls)))
             _firstOpen?.Warn($"nothing can match this label, since upstream labels and an interface's match only entries that name them; add '{(_firstIsMember ? "tunnel" : "from")}: NAME'");
         else if (tunnels.Settings.Any(tunnel => tunnel.Dtls is not null) && receivers.Length > 0 && receivers.All(tunnel => tunnel.Dtls is null))
             _firstOpen?.Warn($"nothing can match this label, since on a node with DTLS a plain tunnel matches only entries that name it; add '{(_firstIsMember ? "tunnel" : "from")}: NAME'");
         else if (tenants > 1)
-            _firstOpen?.Warn($"{(_open == 1 ? "this label is" : $"this label and {_open - 1} more are")} valid from every tunnel, on a node with several tenants; add '{(_firstIsMember ? "tunnel: NAME" : "from: [TUNNEL, ...]")}'");
+            _firstOpen?.Warn($"{(_open == 1 ? "this label is" : $"this label and {_open - 1} more are")} valid from every tunnel but those that only other tenants use; add '{(_firstIsMember ? "tunnel: NAME" : "from: [TUNNEL, ...]")}'");
         return _entries;
     }
 

@@ -4,9 +4,11 @@ using Plait.Wire;
 
 namespace Plait.Config.Sections;
 
-internal sealed class InterfaceSection
+internal sealed class InterfaceSection(string configFile, ReachesSection reaches)
 {
-    public static readonly Keys Keys = new("an interface", ["addresses", "type", "mtu", "install-routes", "netns", "device", "vlan", "mpls", "clamp-mss"]);
+    public static readonly Keys Keys = new(
+        "an interface",
+        ["addresses", "type", "mtu", "install-routes", "netns", "device", "vlan", "mpls", "clamp-mss", "mac", "bridge", "split-horizon", "reaches"]);
 
     private readonly Dictionary<(string? Netns, string Device, int Vlan), string> _devices = [];
 
@@ -47,8 +49,17 @@ internal sealed class InterfaceSection
             Vlan = Only("vlan", type == InterfaceType.Ethernet, "ethernet")?.Integer(1, 4094) ?? 0,
             Mpls = Only("mpls", type != InterfaceType.Tun, "tap or ethernet")?.Boolean() ?? false,
             ClampMss = Only("clamp-mss", type == InterfaceType.Tun, "tun")?.Boolean() ?? true,
+            Mac = ReadMac(Only("mac", type == InterfaceType.Tap, "tap")),
+            Bridge = Only("bridge", type == InterfaceType.Tap, "tap")?.DeviceName(),
+            SplitHorizon = section["split-horizon"]?.Boolean() ?? true,
         };
 
+        if (Only("reaches", type == InterfaceType.Tun, "tun") is { } targets)
+            reaches.Add(settings.Name, targets);
+        if (section["bridge"] is null && !section.HasRefusedKey)
+            section["split-horizon"]?.Error("split-horizon is for a tap in a bridge; add 'bridge: NAME', or remove this key");
+        if (settings.Bridge == settings.Device)
+            section["bridge"]?.Error("a tap cannot be its own bridge; name the bridge that it is to be a port of");
         if (settings.Vlan != 0 && addresses.Count > 0)
             section["addresses"]?.Error("the kernel has no device for this VLAN to put addresses on; remove them");
         if (name.Diagnostics.ErrorCount > errors)
@@ -58,8 +69,21 @@ internal sealed class InterfaceSection
         return settings;
     }
 
-    private static string? ReadNetns(Value? value) =>
-        value?.Name() is var name && (name is "." or ".." || name?.Contains('/') == true) ? value?.Expected<string>("a name as 'ip netns list' shows it") : name;
+    private static MacAddress? ReadMac(Value? value)
+    {
+        if (value is not { } given)
+            return null;
+        return MacAddress.Parse(given.Text) is { IsUnicast: true } mac
+            ? mac
+            : given.Expected<MacAddress?>("the MAC address of one station, such as 02:00:5e:00:53:01");
+    }
+
+    private string? ReadNetns(Value? value) => value?.Name() switch
+    {
+        "." or ".." => value.Value.Expected<string>("a name as 'ip netns list' shows it, or the path of a namespace's file"),
+        { } path when path.Contains('/') => NodeSection.ReadPath(value, configFile),
+        var name => name,
+    };
 
     private static List<Prefix> ReadAddresses(Value? list)
     {

@@ -53,8 +53,9 @@ internal static class NodeSection
             LogEcn = file["log-ecn"]?.Boolean() ?? true,
         };
 
-        var interfaces = new Named<InterfaceSettings>("interface").Read(file["interfaces"], new InterfaceSection().Read);
-        var checks = new TunnelChecks(underlay, hasTenants: interfaces.Settings.Any(one => !one.Mpls));
+        var reaches = new ReachesSection();
+        var interfaces = new Named<InterfaceSettings>("interface").Read(file["interfaces"], new InterfaceSection(path, reaches).Read);
+        var checks = new TunnelChecks(underlay, hasTenants: interfaces.Settings.Any(one => one.IsTenant));
         var tunnelSection = new TunnelSection(interfaces, checks, dtls);
         var tunnels = new Named<TunnelSettings>("tunnel").Read(file["tunnels"], tunnelSection.Read);
         var vias = new ViaSection(interfaces, tunnels);
@@ -77,8 +78,20 @@ internal static class NodeSection
         int written = tunnels.Count, more = bgpSection.Accepted.Count;
         IReadOnlyList<ViaGroup> groups = more == 0 ? vias.Groups
             : [.. vias.Groups.Select(group => group with { Vias = [.. group.Vias.Select(via => via.Next < written ? via : via with { Next = via.Next + more })] })];
+        IEnumerable<TunnelSettings> completed = bgp is null
+            ? tunnels.Settings
+            : tunnels.Settings.Select(tunnel => StandIns.Complete(tunnel, key => tunnelSection.HasKey(tunnel, key), bgp));
         return new NodeConfig(
-            WorkerSection.Read(file, node) with { Bgp = bgp }, interfaces.Settings, [.. tunnels.Settings, .. bgpSection.Accepted], vias.Neighbors, groups, pseudowires, routes, incoming.Finish(), services, subdomains);
+            WorkerSection.Read(file, node) with { Bgp = bgp },
+            reaches.Resolve(interfaces),
+            [.. completed, .. bgpSection.Accepted],
+            vias.Neighbors,
+            groups,
+            pseudowires,
+            routes,
+            incoming.Finish(),
+            services,
+            subdomains);
     }
 
     public static void CheckVersion(Value? value)

@@ -13,6 +13,11 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
             "deliver", "source", "label-space", "rate", "dtls", "probe", "breaker",
         ]);
 
+    private readonly Dictionary<string, Section> _sections = [];
+
+    /// <summary>Whether the file gives a tunnel this key.</summary>
+    public bool HasKey(TunnelSettings tunnel, string key) => _sections[tunnel.Name][key] is not null;
+
     public TunnelSettings? Read(Value name, Value body)
     {
         int errors = name.Diagnostics.ErrorCount;
@@ -27,6 +32,7 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
             return null;
 
         checks.Check(name, section, tunnel);
+        _sections[tunnel.Name] = section;
         return tunnel;
     }
 

@@ -32,6 +32,9 @@ internal sealed record BiftEntry(Branch[] Branches, byte[] Bits)
         foreach (Branch branch in Branches)
         {
             ulong draw = Branches.Length == 1 ? 0 : entropy.With(branch.Neighbor.Salt).Value;
+
+            // The top bit ranks a neighbor that has never answered a probe below the others.
+            draw = (draw >> 1) | (branch.Neighbor.Tunnel.IsUnanswered ? 0 : 1ul << 63);
             if (branch.Neighbor.Tunnel.IsUp && draw >= highest)
                 (best, highest) = (branch, draw);
         }

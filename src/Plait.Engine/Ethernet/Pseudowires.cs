@@ -20,7 +20,10 @@ internal sealed class Pseudowires(Tables tables, DropCounters drops, Output outp
             return Drop.ForeignVlan;
         if (outer.Ecn == Ecn.Ce)
             return Drop.Congestion;
-        return frame.Payload.Length > target.Mtu ? Drop.TooBig : null;
+
+        // A tap takes a frame of any size. One with no 'mtu' has only what this node can send, and the far end may be able to send more.
+        bool hasLimit = target.Settings is not { Type: InterfaceType.Tap, Mtu: null };
+        return hasLimit && frame.Payload.Length > target.Mtu ? Drop.TooBig : null;
     }
 
     public void Send(Pseudowire pseudowire, in EthernetFrame frame, in FrameSegments segments)

@@ -2,6 +2,7 @@ using Plait.Engine.Bier;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Matching;
 using Plait.Engine.Storage;
+using Plait.Engine.Vpn;
 using Plait.Wire;
 
 namespace Plait.Engine.Interfaces;
@@ -26,6 +27,15 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
 
     /// <summary>Those of the file. Where routes are learned too, this is a table apart, which never changes.</summary>
     public PrefixTable StaticRoutes { get => field ?? Routes; private set; }
+
+    /// <summary>The learned prefixes that lead nowhere now; null unless it is a BGP VPN's.</summary>
+    public UnreachableRoutes? Unreachable { get; private set; }
+
+    /// <summary>Every prefix that it has learned and not forgotten.</summary>
+    public IEnumerable<Prefix> LearnedPrefixes => Routes.Entries()
+        .Select(route => route.Prefix)
+        .Where(prefix => StaticRoutes.Get(prefix) == PrefixTable.None)
+        .Concat(Unreachable?.All ?? []);
 
     /// <summary>Why its device carries nothing, in words; null while it is up. The control thread sets it.</summary>
     public string? DownReason { get; set; }
@@ -66,9 +76,18 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
         }
     }
 
-    /// <summary>For before any worker has it.</summary>
-    public void MakeRoomToLearn()
+    /// <summary>What it has learned of this very prefix.</summary>
+    public RouteState StateOf(Prefix prefix)
     {
+        if (Routes.Get(prefix) == PrefixTable.None)
+            return Unreachable?.StateOf(prefix) ?? RouteState.None;
+        return StaticRoutes.Get(prefix) == PrefixTable.None ? RouteState.Working : RouteState.None;
+    }
+
+    /// <summary>For before any worker has it.</summary>
+    public void MakeRoomToLearn(NextHopTable nextHops, bool hasDtls)
+    {
+        Unreachable = new UnreachableRoutes(this, nextHops, hasDtls);
         (StaticRoutes, Routes) = (Routes, new PrefixTable());
         foreach ((Prefix prefix, int group) in StaticRoutes.Entries())
             Routes.Set(prefix, group);

@@ -15,6 +15,12 @@ internal sealed class IpRouter(Tables tables, DropCounters drops, Output output,
     {
         Address destination = packet.Destination;
         int group = ingress.Routes.Find(destination);
+        if (ingress.Unreachable?.Check(destination, ref group) is { } blocked)
+        {
+            drops.Record(blocked, segments.Count);
+            return;
+        }
+
         if (group == PrefixTable.None || StaysOnLink(ingress, destination))
         {
             drops.Record(destination.IsLinkMulticast ? Drop.LinkLocal : Drop.NoRoute, segments.Count);

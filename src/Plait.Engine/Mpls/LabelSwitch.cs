@@ -28,7 +28,8 @@ internal sealed class LabelSwitch(
     private Drop? Switch(in Arrival arrival, in LabelStack stack)
     {
         // An interface's labels, and those that the root of a multicast tunnel chose, are not the node's own (RFC 5331).
-        bool ownSpace = arrival.Tunnel is { HasOwnLabels: true }, alert = false;
+        Tenancy? ownSpace = arrival.Tunnel is { HasOwnLabels: true } ? tables.Tenancy : null;
+        bool alert = false;
         byte ttl = byte.MaxValue;
         for (int at = 0; at < stack.Depth; at++)
         {

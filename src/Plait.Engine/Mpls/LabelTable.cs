@@ -63,11 +63,15 @@ internal sealed class LabelTable(int capacity, int workers)
         _sorted = null;
     }
 
-    /// <summary>Finds a packet's label, and counts the packet with this many bytes under it.</summary>
-    public bool TryFind(uint label, int from, bool ownSpace, int worker, int bytes, out LabelAction action)
+    /// <summary>
+    /// Finds a packet's label, and counts the packet with this many bytes under it.
+    /// <paramref name="ownSpace"/> is null for a source that matches only the entries which name it.
+    /// </summary>
+    public bool TryFind(uint label, int from, Tenancy? ownSpace, int worker, int bytes, out LabelAction action)
     {
-        int ordinal = 0, found = ownSpace ? _entries.Find(Key(label, AnySource), out ordinal) : KeyTable.None;
-        if (found == KeyTable.None)
+        int ordinal = 0;
+        int found = ownSpace is null ? KeyTable.None : _entries.Find(Key(label, AnySource), out ordinal);
+        if (found == KeyTable.None || !ownSpace!.Admits(from, label, Unpack(found)))
             found = _entries.Find(Key(label, from), out ordinal);
         action = Unpack(found);
         if (found == KeyTable.None)

@@ -63,6 +63,7 @@ internal sealed class Prober : Querier
     public override void Attach(Tunnel tunnel)
     {
         (Tunnel, tunnel.WorkingSet, tunnel.ProbeFault) = (tunnel, Set.Shares, State == ProbeState.Down ? "no probe is answered on any source port" : null);
+        tunnel.IsUnanswered = State == ProbeState.Waiting;
         tunnel.SetProbedMtu(_mtu.Found);
     }
 
@@ -128,6 +129,7 @@ internal sealed class Prober : Querier
         if (State == ProbeState.Waiting && !isSilent)
         {
             (State, news, _alertFor) = (ProbeState.Up, OamEvent.Answered, AlertRounds);
+            Tunnel.IsUnanswered = false;
             if (!_isReported)
                 return;
         }

@@ -59,6 +59,38 @@ internal sealed class PrefixTable
         return best;
     }
 
+    /// <summary>The value of the longest prefix that covers all of this one, or <see cref="None"/>.</summary>
+    public int FindCover(Prefix prefix) => Covering(prefix).Select(entry => entry.Value).LastOrDefault(None);
+
+    /// <summary>The entries that cover all of a prefix, from the shortest.</summary>
+    public IEnumerable<(Prefix Prefix, int Value)> Covering(Prefix prefix)
+    {
+        int at = prefix.Address.IsV6 ? V6Root : V4Root;
+        do
+        {
+            Node node = _nodes[at];
+            if (node.Length > Math.Min(prefix.Length, CommonLength(node.Bits, prefix.Address.Bits)))
+                yield break;
+            if (node.Value != None)
+                yield return (new Prefix(new Address(node.Bits, prefix.Address.IsV6), node.Length), node.Value);
+            at = node.Child(prefix.Address.Bits);
+        }
+        while (at != NoChild);
+    }
+
+    /// <summary>The entries that a prefix covers, in address order.</summary>
+    public IEnumerable<(Prefix Prefix, int Value)> Within(Prefix prefix)
+    {
+        int at = prefix.Address.IsV6 ? V6Root : V4Root;
+        while (_nodes[at].Length < prefix.Length)
+        {
+            if ((at = _nodes[at].Child(prefix.Address.Bits)) == NoChild)
+                return [];
+        }
+
+        return CommonLength(_nodes[at].Bits, prefix.Address.Bits) < prefix.Length ? [] : Below(at, prefix.Address.IsV6);
+    }
+
     /// <summary>Adds or replaces a prefix's value, and returns the one that it had.</summary>
     public int Set(Prefix prefix, int value)
     {
@@ -103,22 +135,24 @@ internal sealed class PrefixTable
     public void Reclaim() => _free.Reclaim();
 
     /// <summary>Every prefix with its value, in address order, IPv4 first.</summary>
-    public IEnumerable<(Prefix Prefix, int Value)> Entries()
-    {
-        var pending = new Stack<(int Index, bool V6)>([(V6Root, true), (V4Root, false)]);
-        while (pending.TryPop(out (int Index, bool V6) next))
-        {
-            Node node = _nodes[next.Index];
-            if (node.Value != None)
-                yield return (new Prefix(new Address(node.Bits, next.V6), node.Length), node.Value);
-            if (node.One != NoChild)
-                pending.Push((node.One, next.V6));
-            if (node.Zero != NoChild)
-                pending.Push((node.Zero, next.V6));
-        }
-    }
+    public IEnumerable<(Prefix Prefix, int Value)> Entries() => Below(V4Root, v6: false).Concat(Below(V6Root, v6: true));
 
     private static int CommonLength(UInt128 a, UInt128 b) => (int)UInt128.LeadingZeroCount(a ^ b);
+
+    private IEnumerable<(Prefix Prefix, int Value)> Below(int top, bool v6)
+    {
+        var pending = new Stack<int>([top]);
+        while (pending.TryPop(out int next))
+        {
+            Node node = _nodes[next];
+            if (node.Value != None)
+                yield return (new Prefix(new Address(node.Bits, v6), node.Length), node.Value);
+            if (node.One != NoChild)
+                pending.Push(node.One);
+            if (node.Zero != NoChild)
+                pending.Push(node.Zero);
+        }
+    }
 
     private int NearestAbove(Prefix prefix)
     {

@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Plait.Engine.Oam;
 using Plait.Engine.Tunnels;
 using Plait.Wire;
 
@@ -29,9 +30,18 @@ internal sealed record VpnSettings(int Interface, VpnId Rd, ImmutableArray<VpnId
     public const uint DefaultPreference = 100;
     public const int MostTargets = 256;
 
+    /// <summary>Above what routing daemons and DHCP clients give the site's own routes.</summary>
+    public const int DefaultMetric = 2000;
+
     public ImmutableArray<Prefix>? Install { get; init; }
 
     public uint Preference { get; init; } = DefaultPreference;
+
+    /// <summary>That of the kernel's routes to what it learns.</summary>
+    public int Metric { get; init; } = DefaultMetric;
+
+    /// <summary>Whether the node chose the label, as the file gives none.</summary>
+    public bool IsLabelChosen { get; init; }
 }
 
 /// <summary>What the configuration says under <c>bgp</c>.</summary>
@@ -65,17 +75,14 @@ internal sealed record BgpSettings(uint As, uint RouterId)
 
     public bool UsesEncapsulation { get; init; } = true;
 
+    public bool HasDtls => Templates.Any(template => template.Dtls is not null);
+
+    /// <summary>Whether a tunnel stands for an entry of <c>accept</c>.</summary>
+    public static bool IsAccepting(TunnelSettings tunnel) => tunnel.Name.StartsWith(AcceptPrefix, StringComparison.Ordinal);
+
+    /// <summary>The template's probes, for a tunnel to this far end.</summary>
+    public static ProbeSettings? ProbeToward(TunnelSettings template, Address remote) =>
+        template.Probe is { SelfPing: { Source.IsAny: true } self } probe ? probe with { SelfPing = self with { Source = remote } } : template.Probe;
+
     public Address? Local(bool v6) => Templates.FirstOrDefault(template => template.Local.IsV6 == v6)?.Local;
-
-    /// <summary>Whether a kernel route to this prefix, in the node's own namespace, could take its sessions into a tunnel.</summary>
-    public bool Endangers(Prefix prefix)
-    {
-        foreach (Reflector reflector in Reflectors)
-        {
-            if (prefix.Covers(Prefix.Host(reflector.Address)))
-                return true;
-        }
-
-        return false;
-    }
 }

@@ -9,7 +9,9 @@ namespace Plait.Engine.Vpn;
 internal readonly record struct LearnedHop(int Next, uint Label, bool IsBackup = false);
 
 /// <summary>Puts learned routes into interfaces' tables while workers read them. Routes with the same ways share a group.</summary>
-internal sealed class LearnedRoutes(Tables tables)
+/// <param name="tables">The tables to fill.</param>
+/// <param name="mostRemembered">How many withdrawn prefixes each VPN with DTLS keeps from the clear.</param>
+internal sealed class LearnedRoutes(Tables tables, int mostRemembered)
 {
     public const int MostHops = 16;
 
@@ -18,17 +20,46 @@ internal sealed class LearnedRoutes(Tables tables)
 
     private bool _hasRemoved;
 
-    /// <summary>Is told of each prefix that an interface gains or loses.</summary>
-    public Action<Interface, Prefix, bool>? Changed { get; set; }
+    /// <summary>Is told of each prefix whose state changes, with the state that it had.</summary>
+    public Action<Interface, Prefix, RouteState>? Changed { get; set; }
 
-    /// <summary>With no hops, withdraws the route. The file must have none to this prefix.</summary>
-    public void Set(Interface target, Prefix prefix, ReadOnlySpan<LearnedHop> hops)
+    /// <summary>With no hops, the prefix is dead or withdrawn. The file must have no route to it.</summary>
+    public void Set(Interface target, Prefix prefix, ReadOnlySpan<LearnedHop> hops, bool isDead)
     {
-        int old = hops.IsEmpty ? target.Routes.Remove(prefix) : target.Routes.Set(prefix, Hold(hops));
+        if (hops.IsEmpty)
+        {
+            Remove(target, prefix, isDead);
+            return;
+        }
+
+        int old = target.Routes.Set(prefix, Hold(hops));
         if (old != PrefixTable.None)
+        {
             Release(old);
-        if (hops.IsEmpty != (old == PrefixTable.None))
-            Changed?.Invoke(target, prefix, !hops.IsEmpty);
+            return;
+        }
+
+        RouteState before = target.Unreachable!.IsEmpty ? RouteState.None : target.Unreachable.Set(prefix, RouteState.Working);
+        _hasRemoved |= before != RouteState.None;
+        Changed?.Invoke(target, prefix, before);
+    }
+
+    /// <summary>Remembers what the VPNs with DTLS knew before a reload, and have no route to now.</summary>
+    public void Inherit(Tables old)
+    {
+        Dictionary<string, Interface> predecessors = old.Interfaces.Where(one => one.Unreachable?.IsProtected == true).ToDictionary(one => one.Name);
+        foreach (Interface target in tables.Interfaces.Where(one => one.Unreachable?.IsProtected == true))
+        {
+            if (!predecessors.TryGetValue(target.Name, out Interface? before))
+                continue;
+            foreach (Prefix prefix in before.Unreachable!.Withdrawn.Concat(before.LearnedPrefixes))
+            {
+                if (target.Routes.Get(prefix) == PrefixTable.None && target.Unreachable!.StateOf(prefix) == RouteState.None)
+                    target.Unreachable.Set(prefix, RouteState.Withdrawn);
+            }
+
+            ForgetOldest(target);
+        }
     }
 
     /// <summary>Whether anything has been replaced or removed since the last call, and so waits to be reclaimed.</summary>
@@ -40,6 +71,37 @@ internal sealed class LearnedRoutes(Tables tables)
         foreach (LearnedHop hop in hops)
             hash = hash.With(((ulong)hop.Next << 32) | (hop.Label << 1) | (hop.IsBackup ? 1u : 0));
         return (long)hash.Value;
+    }
+
+    private void Remove(Interface target, Prefix prefix, bool isDead)
+    {
+        UnreachableRoutes unreachable = target.Unreachable!;
+        RouteState before = target.StateOf(prefix);
+        bool remembers = unreachable.IsProtected && before != RouteState.None;
+        RouteState after = isDead ? RouteState.Dead : remembers ? RouteState.Withdrawn : RouteState.None;
+        if (after == before)
+            return;
+
+        // In this order, no packet slips through to a shorter prefix in the clear.
+        unreachable.Set(prefix, after);
+        if (before == RouteState.Working)
+            Release(target.Routes.Remove(prefix));
+        _hasRemoved = true;
+        Changed?.Invoke(target, prefix, before);
+        ForgetOldest(target);
+    }
+
+    // A tenth goes at a time, since finding the oldest takes a look at all.
+    private void ForgetOldest(Interface target)
+    {
+        UnreachableRoutes unreachable = target.Unreachable!;
+        if (unreachable.WithdrawnCount <= mostRemembered)
+            return;
+        foreach (Prefix prefix in unreachable.Withdrawn.Take(unreachable.WithdrawnCount - mostRemembered + mostRemembered / 10))
+        {
+            unreachable.Set(prefix, RouteState.None);
+            Changed?.Invoke(target, prefix, RouteState.Withdrawn);
+        }
     }
 
     private int Hold(ReadOnlySpan<LearnedHop> hops)

@@ -23,9 +23,11 @@ internal sealed class LearnedTunnels(Tables tables)
     private readonly Dictionary<Address, List<Tunnel>> _byAddress = [];
     private readonly Dictionary<Tunnel, int> _holds = [];
 
-    // These only receive, so they give way to a learned tunnel, which can answer probes.
-    private readonly Dictionary<Prefix, int> _accepted = tables.Tunnels.Where(tunnel => tunnel.Settings.Name.StartsWith(BgpSettings.AcceptPrefix, StringComparison.Ordinal))
-        .DistinctBy(tunnel => tunnel.Settings.Remote).ToDictionary(tunnel => tunnel.Settings.Remote, tunnel => tunnel.Index);
+    // For a tunnel of the file that does not hear its next hop, the learned one that does.
+    private readonly Dictionary<Tunnel, Tunnel> _waysBack = [];
+
+    // What the endpoint had for an address before a learned tunnel took it: an entry of 'accept', or a tunnel that only sends.
+    private readonly Dictionary<Address, int> _displaced = [];
 
     /// <summary>Null while the tables are being made.</summary>
     public ITunnelHost? Host { get; set; }
@@ -39,11 +41,12 @@ internal sealed class LearnedTunnels(Tables tables)
             return (null, "its tunnel needs DTLS, and 'tunnel' has none");
 
         // A pair of addresses has one DTLS session, and no route may talk a protected tunnel into another port.
-        (ushort port, byte? dscp) = usual.Dtls is null ? (end.Port ?? usual.RemotePort, usual.Dscp ?? end.Dscp) : (usual.RemotePort, usual.Dscp);
+        ushort port = usual.Dtls is null ? end.Port ?? usual.RemotePort : usual.RemotePort;
+        byte? dscp = usual.Dtls is null ? usual.Dscp ?? end.Dscp : usual.Dscp;
         foreach (Tunnel known in tables.SendingTo(usual.Local, end.Address, port))
         {
-            if (known.Index < tables.Tunnels.Length && known is { TakesLabels: true, Settings: var written } && written.RemotePort == port)
-                return (known, null);
+            if (IsInFile(known) && known.TakesLabels && known.Settings.RemotePort == port)
+                return (HoldWritten(known, template), null);
             if (known.Settings.Dscp == dscp && _holds.TryGetValue(known, out int holds))
             {
                 _holds[known] = holds + 1;
@@ -51,50 +54,94 @@ internal sealed class LearnedTunnels(Tables tables)
             }
         }
 
-        return _holds.Count == Most ? (null, $"there are {Most} learned tunnels, which is the limit") : (Add(template, end.Address, port, dscp), null);
+        if (_holds.Count >= Most)
+            return (null, $"there are {Most} learned tunnels, which is the limit");
+        string name = port == usual.RemotePort ? end.Address.ToString() : end.Address.WithPort(port);
+        return (Add(template, usual with
+        {
+            Name = BgpSettings.TunnelPrefix + name + (dscp == usual.Dscp ? "" : $"-dscp-{dscp}"),
+            Remote = Prefix.Host(end.Address),
+            RemotePort = port,
+            Dscp = dscp,
+            Probe = BgpSettings.ProbeToward(usual, end.Address),
+        }), null);
     }
 
-    public void Release(Tunnel tunnel)
+    public void Release(Tunnel held)
     {
+        Tunnel tunnel = _waysBack.GetValueOrDefault(held, held);
         if (!_holds.TryGetValue(tunnel, out int holds) || (_holds[tunnel] = holds - 1) > 0)
             return;
         _holds.Remove(tunnel);
-        List<Tunnel> siblings = _byAddress[tunnel.Settings.Remote.Address];
+        _waysBack.Remove(held);
+
+        Prefix remote = tunnel.Settings.Remote;
+        List<Tunnel> siblings = _byAddress[remote.Address];
         siblings.Remove(tunnel);
         if (siblings.Count == 0)
-            _byAddress.Remove(tunnel.Settings.Remote.Address);
+            _byAddress.Remove(remote.Address);
 
         PrefixTable remotes = Remotes(tunnel);
-        int heir = siblings is [var first, ..] ? first.Index : AcceptedAt(tunnel);
-        if (remotes.Get(tunnel.Settings.Remote) == tunnel.Index)
-            _ = heir != PrefixTable.None ? remotes.Set(tunnel.Settings.Remote, heir) : remotes.Remove(tunnel.Settings.Remote);
+        if (remotes.Get(remote) == tunnel.Index)
+        {
+            if (siblings is [var heir, ..])
+                remotes.Set(remote, heir.Index);
+            else if (_displaced.Remove(remote.Address, out int displaced))
+                remotes.Set(remote, displaced);
+            else
+                remotes.Remove(remote);
+        }
+
         tables.Remove(tunnel);
         Host?.Removed(tunnel);
     }
 
-    private Tunnel Add(Tunnel template, Address remote, ushort port, byte? dscp)
+    private bool IsInFile(Tunnel tunnel) => tunnel.Index < tables.Tunnels.Length;
+
+    private Tunnel HoldWritten(Tunnel written, Tunnel template)
     {
-        TunnelSettings usual = template.Settings;
-        Tunnel tunnel = tables.Add(template, usual with
+        Prefix remote = written.Settings.Remote;
+        if (_waysBack.TryGetValue(written, out Tunnel? wayBack))
         {
-            Name = BgpSettings.TunnelPrefix + (port == usual.RemotePort ? remote.ToString() : remote.WithPort(port)) + (dscp == usual.Dscp ? "" : $"-dscp-{dscp}"),
-            Remote = Prefix.Host(remote),
-            RemotePort = port,
-            Dscp = dscp,
-            Probe = usual.Probe is { SelfPing: { Source.IsAny: true } self } probe ? probe with { SelfPing = self with { Source = remote } } : usual.Probe,
-        });
+            _holds[wayBack]++;
+        }
+        else if (!IsHeardByFile(Remotes(template).Get(remote)))
+        {
+            _waysBack[written] = Add(template, template.Settings with
+            {
+                Name = $"{BgpSettings.TunnelPrefix}{remote.Address}-to-{written.Settings.Name}",
+                Remote = remote,
+                Direction = Direction.Receive,
+                Probe = null,
+                Breaker = null,
+            });
+        }
+
+        return written;
+    }
+
+    /// <summary>Whether an endpoint's entry is a tunnel of the file that receives. Those of <c>accept</c> cannot answer probes, so they give way.</summary>
+    private bool IsHeardByFile(int entry) => entry != PrefixTable.None
+        && tables.TunnelAt(entry) is { Settings.Receives: true } tunnel
+        && IsInFile(tunnel)
+        && !BgpSettings.IsAccepting(tunnel.Settings);
+
+    private Tunnel Add(Tunnel template, TunnelSettings settings)
+    {
+        Address remote = settings.Remote.Address;
+        Tunnel tunnel = tables.Add(template, settings);
         _holds[tunnel] = 1;
-        _byAddress.TryAdd(remote, []);
+        bool isFirst = _byAddress.TryAdd(remote, []);
         _byAddress[remote].Add(tunnel);
 
         // Workers may meet it only once it is whole.
         Host?.Added(tunnel);
-        if (Remotes(tunnel) is var remotes && remotes.Get(tunnel.Settings.Remote) == AcceptedAt(tunnel))
-            remotes.Set(tunnel.Settings.Remote, tunnel.Index);
+        PrefixTable remotes = Remotes(tunnel);
+        if (isFirst && !IsHeardByFile(remotes.Get(settings.Remote)) && remotes.Set(settings.Remote, tunnel.Index) is var before and not PrefixTable.None)
+            _displaced[remote] = before;
         return tunnel;
     }
 
-    private int AcceptedAt(Tunnel tunnel) => _accepted.GetValueOrDefault(tunnel.Settings.Remote, PrefixTable.None);
-
-    private PrefixTable Remotes(Tunnel tunnel) => tables.Endpoints.First(endpoint => (endpoint.Local, endpoint.Port) == (tunnel.Settings.Local, tunnel.Settings.Port)).Remotes;
+    private PrefixTable Remotes(Tunnel tunnel) =>
+        tables.Endpoints.First(endpoint => endpoint.Local == tunnel.Settings.Local && endpoint.Port == tunnel.Settings.Port).Remotes;
 }

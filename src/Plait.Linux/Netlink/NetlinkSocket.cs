@@ -4,7 +4,7 @@ using Plait.Linux.Sockets;
 
 namespace Plait.Linux.Netlink;
 
-/// <summary>A NETLINK_ROUTE socket in the namespace of the thread that made it.</summary>
+/// <summary>A netlink socket, of NETLINK_ROUTE unless told otherwise, in the namespace of the thread that made it.</summary>
 internal sealed unsafe class NetlinkSocket : SocketDescriptor
 {
     private const int Family = 16;
@@ -15,8 +15,8 @@ internal sealed unsafe class NetlinkSocket : SocketDescriptor
     private ushort _sequence;
 
     /// <summary>With <paramref name="groups"/>, the socket only listens, and never blocks.</summary>
-    public NetlinkSocket(uint groups = 0)
-        : base(Family, Raw, 0, "a netlink socket", blocks: groups == 0)
+    public NetlinkSocket(uint groups = 0, int protocol = 0)
+        : base(Family, Raw, protocol, "a netlink socket", blocks: groups == 0)
     {
         // Notifications of quiet requests are dropped in the kernel, so that they cannot overflow the socket.
         if (groups != 0)

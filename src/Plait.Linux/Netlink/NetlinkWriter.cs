@@ -15,9 +15,14 @@ internal sealed class NetlinkWriter
     private const ushort Request = 0x1, Acknowledge = 0x4;
 
     private byte[] _bytes = new byte[256];
-    private int _length, _message;
+    private int _length, _message, _previousMessage;
 
     public bool IsQuiet { get; init; }
+
+    /// <summary>Whether it is one transaction of netfilter's, whose first and last messages only mark its ends.</summary>
+    public bool IsBatch { get; init; }
+
+    public int Length => _length;
 
     private uint Mark => IsQuiet ? (uint)QuietMark << 16 : 0;
 
@@ -25,6 +30,7 @@ internal sealed class NetlinkWriter
     public NetlinkWriter Start<T>(ushort type, int flags, in T header)
         where T : unmanaged
     {
+        _previousMessage = _message;
         _message = _length;
         return Raw(new NetlinkHeader(0, type, (ushort)(flags | Request), Mark, 0)).Raw(header);
     }
@@ -35,6 +41,8 @@ internal sealed class NetlinkWriter
     public NetlinkWriter Add(ushort type, int value) => Nest(type, writer => writer.Raw(value));
 
     public NetlinkWriter Add(ushort type, string value) => Nest(type, writer => writer.Append(Encoding.UTF8.GetBytes(value + '\0')));
+
+    public NetlinkWriter Add(ushort type, byte[] value) => Raw(new AttributeHeader((ushort)(4 + value.Length), type)).Append(value);
 
     public NetlinkWriter Add(ushort type, Address value)
     {
@@ -56,10 +64,16 @@ internal sealed class NetlinkWriter
     /// <summary>Numbers the last message and asks for its acknowledgement, which ends the exchange.</summary>
     public ReadOnlySpan<byte> Finish(ushort sequence)
     {
-        ref NetlinkHeader last = ref MemoryMarshal.AsRef<NetlinkHeader>(_bytes.AsSpan(_message));
+        // A batch fails as a whole, so an error for any of its messages ends the exchange.
+        for (int at = 0; IsBatch && at < _length; at += HeaderAt(at).Length)
+            HeaderAt(at) = HeaderAt(at) with { Sequence = sequence };
+
+        ref NetlinkHeader last = ref HeaderAt(IsBatch ? _previousMessage : _message);
         last = last with { Flags = (ushort)(last.Flags | Acknowledge), Sequence = Mark | sequence };
         return _bytes.AsSpan(0, _length);
     }
+
+    private ref NetlinkHeader HeaderAt(int offset) => ref MemoryMarshal.AsRef<NetlinkHeader>(_bytes.AsSpan(offset));
 
     private NetlinkWriter Append(scoped ReadOnlySpan<byte> bytes)
     {

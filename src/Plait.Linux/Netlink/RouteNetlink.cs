@@ -10,15 +10,33 @@ internal sealed record Link(int Index, string Name, int Mtu, bool IsUp, long Sen
 {
     /// <summary>The kind of its root queueing discipline, such as <c>tbf</c>.</summary>
     public string Qdisc { get; init; } = "";
+
+    /// <summary>Whether it is set up, whatever its carrier.</summary>
+    public bool IsEnabled { get; init; }
+
+    public bool IsBridge { get; init; }
+
+    /// <summary>The bridge or the bond that it is a port of; 0 for none.</summary>
+    public int Master { get; init; }
+
+    /// <summary>Whether it is an isolated port of a bridge.</summary>
+    public bool IsIsolated { get; init; }
+
+    /// <summary>Null unless it is a TUN or TAP device.</summary>
+    public TunMode? Tun { get; init; }
 }
+
+/// <summary>How a TUN or TAP device was made. The kernel counts <c>OpenQueues</c> only for one with several.</summary>
+internal readonly record struct TunMode(bool IsTap, bool IsPersistent, bool IsMultiQueue, int OpenQueues);
 
 /// <summary>The links, addresses and routes of one namespace, through rtnetlink(7).</summary>
 internal sealed partial class RouteNetlink : IDisposable
 {
-    private const ushort NewLink = 16, GetLink = 18, NewAddress = 20, DeleteAddress = 21, NewRoute = 24, DeleteRoute = 25, GetRoute = 26, GetNeighbor = 30, NewQdisc = 36;
+    private const ushort NewLink = 16, GetLink = 18, NewRoute = 24, DeleteRoute = 25, GetRoute = 26, GetNeighbor = 30, NewQdisc = 36;
     private const ushort LinkAddress = 1, LinkName = 3, LinkMtu = 4, LinkQdisc = 6, LinkQueueLength = 13, LinkInfo = 18, LinkStatistics = 23, LinkFamilies = 26, LinkNamespace = 28;
     private const ushort RouteDestination = 1, RouteSource = 2, RouteLink = 4, RouteGateway = 5, RouteMetric = 6, RouteMetrics = 8, RouteMultipath = 9;
-    private const byte MainTable = 254, LocalTable = 255, StaticProtocol = 4, LinkScope = 253, UnicastType = 1, LocalType = 2;
+    private const ushort LinkMaster = 10, InfoKind = 1, InfoData = 2, PortKind = 4, PortData = 5, PortIsolated = 33;
+    private const byte LocalType = 2;
     private const uint Up = 1, Carrier = 0x10000;
 
     private readonly NetlinkSocket _socket = new();
@@ -54,23 +72,30 @@ internal sealed partial class RouteNetlink : IDisposable
     /// <summary>Makes a veth pair with both ends named alike, the far one in another namespace.</summary>
     public void AddVeth(string name, NetworkNamespace far)
     {
-        const ushort Kind = 1, Data = 2, Peer = 1;
+        const ushort Peer = 1;
         NetlinkWriter request = new NetlinkWriter().Start(NewLink, NetlinkWriter.Create | NetlinkWriter.Exclusive, new LinkHeader())
             .Add(LinkName, name)
-            .Nest(LinkInfo, info => info.Add(Kind, "veth").Nest(Data, data => data.Nest(
+            .Nest(LinkInfo, info => info.Add(InfoKind, "veth").Nest(InfoData, data => data.Nest(
                 Peer, peer => peer.Raw(new LinkHeader()).Add(LinkName, name).Add(LinkNamespace, far.Number))));
         Apply(request, "make a veth pair");
     }
 
-    /// <summary>Returns false if the link has the address already.</summary>
-    public bool AddAddress(int link, Prefix address) => _socket.Exchange(AddressRequest(NewAddress, NetlinkWriter.Create | NetlinkWriter.Exclusive, link, address)) switch
+    public void SetMac(int link, MacAddress mac)
     {
-        Errno.None => true,
-        Errno.EEXIST => false,
-        var error => throw new SystemCallException(error, $"add the address {address}"),
-    };
+        byte[] bytes = new byte[MacAddress.Size];
+        mac.Write(bytes);
+        Apply(new NetlinkWriter().Start(NewLink, 0, new LinkHeader(Index: link)).Add(LinkAddress, bytes), $"set the MAC address {mac}");
+    }
 
-    public void RemoveAddress(int link, Prefix address) => _socket.Exchange(AddressRequest(DeleteAddress, 0, link, address));
+    /// <summary>Makes a link a port of a bridge, or with 0, of none.</summary>
+    public void SetMaster(int link, int bridge) =>
+        Apply(new NetlinkWriter().Start(NewLink, 0, new LinkHeader(Index: link)).Add(LinkMaster, bridge), "put a device into a bridge");
+
+    /// <summary>A bridge passes no frame between two ports that are isolated.</summary>
+    public void SetIsolated(int port, bool isolated) => Apply(
+        new NetlinkWriter().Start(NewLink, 0, new LinkHeader(Index: port))
+            .Nest(LinkInfo, info => info.Nest(PortData, data => data.Nest(PortIsolated, flag => flag.Raw(isolated)))),
+        "isolate a bridge's port");
 
     /// <summary>The MAC address of a neighbor that is static, or that the kernel has just heard from.</summary>
     public MacAddress FindNeighbor(int link, Address address)
@@ -85,24 +110,6 @@ internal sealed partial class RouteNetlink : IDisposable
         return mac;
     }
 
-    /// <summary>
-    /// Routes prefixes into a link, and returns how many were not there yet. Each goes before any route to the same
-    /// prefix, which serves again once the link is gone.
-    /// </summary>
-    public int AddRoutes(int link, IEnumerable<Prefix> prefixes, bool quietly = false) => ChangeRoutes(NewRoute, link, prefixes, Errno.EEXIST, quietly);
-
-    public void RemoveRoutes(int link, IEnumerable<Prefix> prefixes, bool quietly = false) => ChangeRoutes(DeleteRoute, link, prefixes, Errno.ESRCH, quietly);
-
-    /// <summary>Routes a prefix over equal-cost gateways.</summary>
-    public void AddRoute(Prefix prefix, params IReadOnlyList<Address> gateways) => Apply(
-        StartRoute(new NetlinkWriter(), NewRoute, prefix, scope: 0).Nest(RouteMultipath, hops =>
-        {
-            // A struct rtnexthop starts as an attribute of type 0 does, and then has a link, which the kernel can find.
-            foreach (Address gateway in gateways)
-                hops.Nest(0, hop => hop.Raw(0).Add(RouteGateway, gateway));
-        }),
-        $"add the route {prefix}");
-
     public void Dispose() => _socket.Dispose();
 
     private static byte Family(Address address) => (byte)SocketAddress.Family(address.IsV6);
@@ -110,37 +117,17 @@ internal sealed partial class RouteNetlink : IDisposable
     private static MacAddress FindMac(ReadOnlySpan<byte> attributes, ushort type) =>
         AttributeHeader.Find(attributes, type) is { Length: MacAddress.Size } bytes ? MacAddress.Read(bytes) : default;
 
-    private static NetlinkWriter AddressRequest(ushort type, int flags, int link, Prefix address)
-    {
-        const ushort Peer = 1, Local = 2;
-        const byte NoDuplicateDetection = 2;
-        var header = new AddressHeader(Family(address.Address), (byte)address.Length, NoDuplicateDetection, 0, link);
-        return new NetlinkWriter().Start(type, flags, header).Add(Local, address.Address).Add(Peer, address.Address);
-    }
+    private static string FindText(ReadOnlySpan<byte> attributes, ushort type) => Encoding.UTF8.GetString(AttributeHeader.Find(attributes, type).TrimEnd((byte)0));
 
-    private static NetlinkWriter StartRoute(NetlinkWriter request, ushort type, Prefix prefix, byte scope)
+    private static TunMode ReadTunMode(ReadOnlySpan<byte> data)
     {
-        // Every IPv6 link has a route to ff00::/8 in the local table, which is searched first.
-        byte table = prefix.Address is { IsV6: true, IsMulticast: true } ? LocalTable : MainTable;
-        var header = new RouteHeader(Family(prefix.Address), (byte)prefix.Length, Table: table, Protocol: StaticProtocol, Scope: scope, Type: UnicastType);
-        return request.Start(type, type == NewRoute ? NetlinkWriter.Create : 0, header).Add(RouteDestination, prefix.Address);
-    }
-
-    private int ChangeRoutes(ushort type, int link, IEnumerable<Prefix> prefixes, Errno ignored, bool quietly)
-    {
-        // Were all to fail, this many error messages would still fit the socket's buffer.
-        int changed = 0;
-        foreach (Prefix[] chunk in prefixes.Chunk(64))
-        {
-            var request = new NetlinkWriter { IsQuiet = quietly };
-            foreach (Prefix prefix in chunk)
-                StartRoute(request, type, prefix, LinkScope).Add(RouteLink, link).Add(RouteMetric, prefix.Address.IsV6 ? 1 : 0);
-            changed += chunk.Length;
-            if (_socket.Exchange(request, ignored: ignored, onIgnored: () => changed--) is var error and not Errno.None)
-                throw new SystemCallException(error, $"{(type == NewRoute ? "add" : "remove")} the routes from {chunk[0]} on");
-        }
-
-        return changed;
+        const ushort Type = 3, Persistent = 6, MultiQueue = 7, Queues = 8, DetachedQueues = 9;
+        const byte Tap = 2;
+        return new TunMode(
+            IsTap: AttributeHeader.Find(data, Type) is [Tap],
+            IsPersistent: AttributeHeader.Find(data, Persistent) is [1],
+            IsMultiQueue: AttributeHeader.Find(data, MultiQueue) is [1],
+            OpenQueues: AttributeHeader.FindInt(data, Queues) + AttributeHeader.FindInt(data, DetachedQueues));
     }
 
     private List<Link> ReadLinks(NetlinkWriter request)
@@ -151,10 +138,17 @@ internal sealed partial class RouteNetlink : IDisposable
             LinkHeader header = MemoryMarshal.Read<LinkHeader>(answer);
             ReadOnlySpan<byte> attributes = answer[LinkHeader.Size..];
             ReadOnlySpan<long> statistics = MemoryMarshal.Cast<byte, long>(AttributeHeader.Find(attributes, LinkStatistics));
-            string name = Encoding.UTF8.GetString(AttributeHeader.Find(attributes, LinkName).TrimEnd((byte)0));
+            ReadOnlySpan<byte> info = AttributeHeader.Find(attributes, LinkInfo);
+            string name = FindText(attributes, LinkName);
+            string kind = FindText(info, InfoKind);
             links.Add(new Link(header.Index, name, AttributeHeader.FindInt(attributes, LinkMtu), (header.Flags & Carrier) != 0, statistics[1], statistics[7], FindMac(attributes, LinkAddress))
             {
-                Qdisc = Encoding.UTF8.GetString(AttributeHeader.Find(attributes, LinkQdisc).TrimEnd((byte)0)),
+                Qdisc = FindText(attributes, LinkQdisc),
+                IsEnabled = (header.Flags & Up) != 0,
+                IsBridge = kind == "bridge",
+                Master = AttributeHeader.FindInt(attributes, LinkMaster),
+                IsIsolated = FindText(info, PortKind) == "bridge" && AttributeHeader.Find(AttributeHeader.Find(info, PortData), PortIsolated) is [1],
+                Tun = kind == "tun" ? ReadTunMode(AttributeHeader.Find(info, InfoData)) : null,
             });
         });
         return links;

@@ -18,6 +18,7 @@ internal sealed class IcmpSocket : SocketDescriptor
             // A set bit blocks that type, so that no ping wakes a worker.
             return SetUp(new IcmpSocket(v6), socket =>
             {
+                socket.Set(SocketOption.ReceivePacketInfo(v6), 1);
                 if (v6)
                     socket.Set(new SocketOption(IpProtocol.V6Icmp, 1), new V6Filter(~(UInt128)0b1110, UInt128.MaxValue));
                 else

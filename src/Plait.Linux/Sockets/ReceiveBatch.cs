@@ -3,7 +3,7 @@ using Plait.Wire;
 namespace Plait.Linux.Sockets;
 
 /// <summary>One buffer from a socket: a datagram, or with GRO a train of them, each of <c>DatagramSize</c> bytes but the last.</summary>
-internal readonly record struct Received(Pinned Bytes, int DatagramSize, Address Source, ushort SourcePort, TrafficClass TrafficClass);
+internal readonly record struct Received(Pinned Bytes, int DatagramSize, Address Source, ushort SourcePort, TrafficClass TrafficClass, int Link);
 
 /// <summary>The buffers of a <c>recvmmsg</c> call. What was received is valid until the next.</summary>
 internal sealed unsafe class ReceiveBatch
@@ -11,7 +11,7 @@ internal sealed unsafe class ReceiveBatch
     public const int Capacity = 64;
 
     // A short buffer would lose the rest of a train. The odd stride keeps the buffers' heads out of one cache set.
-    private const int BufferSize = 65536, Stride = BufferSize + 320, ControlSize = 64;
+    private const int BufferSize = 65536, Stride = BufferSize + 320, ControlSize = 96;
 
     private readonly PinnedBuffer _buffers = new(Capacity * Stride);
     private readonly Message[] _messages = GC.AllocateArray<Message>(Capacity, pinned: true);
@@ -49,6 +49,7 @@ internal sealed unsafe class ReceiveBatch
             ref Message message = ref _messages[index];
             int size = message.Length;
             byte marks = 0;
+            int link = 0;
             for (int at = 0; at + ControlHeader.Size <= message.ControlLength;)
             {
                 var header = (ControlHeader*)(message.Control + at);
@@ -58,10 +59,14 @@ internal sealed unsafe class ReceiveBatch
                     marks = *(byte*)(header + 1);
                 else if (header->Option == SocketOption.TrafficClass(v6: true))
                     marks = (byte)*(int*)(header + 1);
+                else if (header->Option == SocketOption.PacketInfo(v6: false))
+                    link = *(int*)(header + 1);
+                else if (header->Option == SocketOption.PacketInfo(v6: true))
+                    link = *(int*)((byte*)(header + 1) + sizeof(UInt128));
                 at += ControlHeader.Align(header->Length);
             }
 
-            return new Received(message.Pieces->Slice(0, message.Length), size, message.Name->Address, message.Name->Port, new TrafficClass(marks));
+            return new Received(message.Pieces->Slice(0, message.Length), size, message.Name->Address, message.Name->Port, new TrafficClass(marks), link);
         }
     }
 

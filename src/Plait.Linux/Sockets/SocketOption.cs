@@ -31,6 +31,7 @@ internal readonly record struct SocketOption(int Level, int Name)
     public static SocketOption SocketTtl(bool v6) => v6 ? new(Ipv6, 16) : new(Ip, 2);
     public static SocketOption MessageTtl(bool v6) => v6 ? new(Ipv6, 52) : new(Ip, 2);
     public static SocketOption PacketInfo(bool v6) => v6 ? new(Ipv6, 50) : new(Ip, 8);
+    public static SocketOption ReceivePacketInfo(bool v6) => v6 ? new(Ipv6, 49) : new(Ip, 8);
     public static SocketOption PathMtu(bool v6) => v6 ? new(Ipv6, 24) : new(Ip, 14);
     public static SocketOption AllGroups(bool v6) => v6 ? new(Ipv6, 29) : new(Ip, 49);
     public static SocketOption JoinGroup(bool v6) => new(v6 ? Ipv6 : Ip, 42);

@@ -4,6 +4,7 @@ using Plait.Bgp;
 using Plait.Bgp.Messages;
 using Plait.Bgp.Routes;
 using Plait.Linux;
+using Plait.Wire;
 
 namespace Plait.Node.Bgp;
 
@@ -12,23 +13,50 @@ internal sealed class BgpHost : IDisposable
 {
     private static readonly TimeSpan Turn = TimeSpan.FromMilliseconds(20);
 
+    // Neither a namespace that loses its name nor a route that comes to cover a reflector wakes this host.
+    private static readonly TimeSpan LookEvery = TimeSpan.FromMilliseconds(200);
+
     private readonly Lock _gate = new();
     private readonly Epoll _epoll = new();
     private readonly Dictionary<Session, Connection> _connections = [];
     private readonly ConditionalWeakTable<Session, List<(string Text, TimeSpan At)>> _troubles = [];
     private readonly Speaker _speaker;
     private readonly Learning _learning;
+    private readonly SessionPath _paths;
+    private readonly Installation _node;
     private readonly ILogger _log;
+    private TimeSpan _looksAt;
     private long _refused;
     private Quiet _full;
 
-    public BgpHost(Installation node, Importer importer, ILogger log) => (_speaker, _learning, _log) = (new Speaker(importer, Tell), new Learning(node, log), log);
+    public BgpHost(Installation node, Importer importer, ILogger log)
+    {
+        _node = node;
+        _log = log;
+        _speaker = new Speaker(importer, Tell, new HeapGauge());
+        _speaker.Review.FileTunnelChanged = node.Devices.Routing.TouchUnreachable;
+        _learning = new Learning(node, log);
+        _paths = new SessionPath(node);
+    }
 
     /// <summary>Readable while a reflector's bytes wait.</summary>
     public int Descriptor => _epoll.Number;
 
     /// <summary>For a reload: fills its tables with what is known.</summary>
     public void Load(Importer next) => next.Load(_speaker.Table);
+
+    /// <summary>For a reload, once its tunnels have their states, and before the workers have its tables.</summary>
+    public void Settle(Importer next) => next.Settle(_speaker.Table);
+
+    /// <summary>Binds each session that a route into the node covers, or that one of these is about to.</summary>
+    public void KeepOutside(IReadOnlyList<Prefix>? coming = null)
+    {
+        lock (_gate)
+        {
+            foreach (Connection connection in _connections.Values)
+                connection.KeepOutside(coming);
+        }
+    }
 
     /// <summary>For once the workers have the generation's tables.</summary>
     public void Follow(Generation next)
@@ -42,7 +70,7 @@ internal sealed class BgpHost : IDisposable
                 connection!.Dispose();
             }
 
-            _speaker.Sessions.ForEach(session => _connections.TryAdd(session, new Connection(session, _epoll)));
+            _speaker.Sessions.ForEach(session => _connections.TryAdd(session, new Connection(session, _epoll, _paths)));
         }
     }
 
@@ -50,6 +78,8 @@ internal sealed class BgpHost : IDisposable
     public TimeSpan Run()
     {
         TimeSpan due, start = Clock.Now;
+        if (start >= _looksAt)
+            Look();
         do
         {
             lock (_gate)
@@ -57,8 +87,9 @@ internal sealed class BgpHost : IDisposable
         }
         while (due <= Clock.Now && Clock.Now - start < Turn);
 
-        if (Interlocked.Exchange(ref _refused, _speaker.Table.Refused) != _refused && _full.TrySpeak())
-            _log.RoutesRefused(_speaker.Settings.MaxRoutes);
+        RouteLimits limits = _speaker.Table.Limits;
+        if (Interlocked.Exchange(ref _refused, limits.Refused) != _refused && _full.TrySpeak())
+            _log.RoutesRefused(limits.Limit);
         return _learning.Flush() is { } tidy && tidy < due ? tidy : due;
     }
 
@@ -78,6 +109,7 @@ internal sealed class BgpHost : IDisposable
         }
 
         _epoll.Dispose();
+        _paths.Dispose();
     }
 
     // Each of a few troubles is logged once a minute, so that the first does not hide the real one.
@@ -88,6 +120,14 @@ internal sealed class BgpHost : IDisposable
             return false;
         said.Add((trouble, Clock.Now));
         return true;
+    }
+
+    private void Look()
+    {
+        _looksAt = Clock.Now + LookEvery;
+        if (_node.Current.Interfaces.Any(attached => attached.HasLostNamespace))
+            _node.Devices.Tend(_node.Current, _ => false);
+        KeepOutside();
     }
 
     private void Tell(Session session, BgpEvent news)

@@ -2,6 +2,7 @@ using System.Text.Json;
 using Plait.Bgp;
 using Plait.Bgp.Messages;
 using Plait.Bgp.Routes;
+using Plait.Engine.Interfaces;
 using Plait.Engine.Vpn;
 using Plait.Node.Control;
 using Plait.Node.Reloading;
@@ -10,7 +11,7 @@ using Plait.Wire;
 namespace Plait.Node.Bgp;
 
 /// <summary>Writes <c>bgp</c> into <c>plait show --json</c>, in steps that each hold the speaker up only briefly.</summary>
-internal sealed class BgpStatus(BgpHost host, Utf8JsonWriter json, long mostRoutes)
+internal sealed class BgpStatus(BgpHost host, Generation now, Utf8JsonWriter json, long mostRoutes)
 {
     private const int StepPaths = 64;
 
@@ -37,7 +38,10 @@ internal sealed class BgpStatus(BgpHost host, Utf8JsonWriter json, long mostRout
         json.WriteStartObject("vpns");
         foreach ((int index, VpnSettings vpn) in speaker.Settings.Vpns.Index())
         {
-            json.WriteStartObject(speaker.Table.Importer.InterfaceOf(index).Name);
+            Interface target = speaker.Table.Importer.InterfaceOf(index);
+            json.WriteStartObject(target.Name);
+            json.WriteString("state", target.IsUp ? "up" : "down");
+            json.WriteNumber("unreachable", target.Unreachable!.DeadCount);
             json.WriteString("rd", vpn.Rd.ToString());
             json.WriteNumber("label", vpn.Label);
             json.WriteStrings("import", vpn.Import.Select(target => target.ToString()));
@@ -48,7 +52,8 @@ internal sealed class BgpStatus(BgpHost host, Utf8JsonWriter json, long mostRout
 
         json.WriteEndObject();
         json.WriteNumber("route-count", speaker.Table.Paths.Count);
-        json.WriteNumber("refused", speaker.Table.Refused);
+        json.WriteNumber("refused", speaker.Table.Limits.Refused);
+        json.WriteNumber("conflicts", speaker.Table.Importer.Conflicts);
         json.WriteStartArray("routes");
         return true;
     }
@@ -66,7 +71,11 @@ internal sealed class BgpStatus(BgpHost host, Utf8JsonWriter json, long mostRout
         json.WriteNumber("updates", session.Updates);
         json.WriteNumber("malformed", session.Malformed);
         if (session.LastError is { } why)
+        {
             json.WriteString("last-error", why);
+            json.WriteNumber("last-error-age-s", (long)(Clock.Now - session.LastErrorAt).TotalSeconds);
+        }
+
         json.WriteEndObject();
     }
 
@@ -81,6 +90,21 @@ internal sealed class BgpStatus(BgpHost host, Utf8JsonWriter json, long mostRout
         return true;
     }
 
+    // "used" is said only of a route that the host's packets take.
+    private string Explain(RouteTable table, int at, int vpn)
+    {
+        string verdict = table.Importer.Explain(table, at, vpn);
+        if (verdict != Ranking.Used)
+            return verdict;
+        Interface target = table.Importer.InterfaceOf(vpn);
+        if (!target.IsUp)
+            return "not used, as the interface is down";
+
+        // After a reload in the midst of this listing, the interfaces are others.
+        string? objection = table.Importer == now.Importer ? now.Interfaces[target.Index].Routes?.Objection(table.Paths[at].Key.Prefix) : null;
+        return objection is null ? verdict : $"not used by the host, as {objection}";
+    }
+
     private void Write(RouteTable table, int at)
     {
         (VpnPath path, Importer importer) = (table.Paths[at], table.Importer);
@@ -88,7 +112,7 @@ internal sealed class BgpStatus(BgpHost host, Utf8JsonWriter json, long mostRout
         json.WriteStartObject();
         json.WriteString("prefix", path.Key.Prefix.ToString());
         json.WriteString("rd", path.Rd.ToString());
-        json.WriteNumber("label", path.Label);
+        json.WriteNumber("label", path.Label & Labels.Last);
         json.WriteString("next-hop", attributes.NextHop.ToString());
         json.WriteStrings("targets", attributes.Targets.Select(target => target.ToString()));
         json.WriteNumber("local-preference", attributes.Preference);
@@ -103,7 +127,7 @@ internal sealed class BgpStatus(BgpHost host, Utf8JsonWriter json, long mostRout
             json.WriteString("tunnel", importer.TunnelOf(path.Attributes)!.Settings.Name);
             json.WriteStartObject("vpns");
             foreach (int vpn in importer.VpnsOf(path.Attributes))
-                json.WriteString(importer.InterfaceOf(vpn).Name, importer.Explain(table, at, vpn));
+                json.WriteString(importer.InterfaceOf(vpn).Name, Explain(table, at, vpn));
             json.WriteEndObject();
         }
 

@@ -1,4 +1,5 @@
 using Plait.Bgp;
+using Plait.Engine.Vpn;
 using Plait.Linux;
 using Plait.Linux.Sockets;
 using Plait.Wire;
@@ -6,7 +7,7 @@ using Plait.Wire;
 namespace Plait.Node.Bgp;
 
 /// <summary>Keeps a TCP connection for one session while that wants one, and moves the bytes between them.</summary>
-internal sealed class Connection(Session session, Epoll epoll) : IDisposable
+internal sealed class Connection(Session session, Epoll epoll, SessionPath paths) : IDisposable
 {
     private const int Cs6 = 48;
 
@@ -15,7 +16,7 @@ internal sealed class Connection(Session session, Epoll epoll) : IDisposable
 
     private readonly byte[] _input = new byte[64 * 1024];
     private TcpSocket? _socket;
-    private int _received, _sent;
+    private int _received, _sent, _link;
 
     /// <summary>Takes a bounded turn, and returns when to be called again at the latest.</summary>
     public TimeSpan Run()
@@ -30,6 +31,22 @@ internal sealed class Connection(Session session, Epoll epoll) : IDisposable
         return more ? Clock.Now : session.State == SessionState.Connect || session.Output.WrittenCount > 0 ? Clock.Now + Poll : session.Due;
     }
 
+    /// <summary>Keeps the connection from following a route into the node, also one of those that are coming.</summary>
+    public void KeepOutside(IReadOnlyList<Prefix>? coming)
+    {
+        if (_socket is null)
+            return;
+        try
+        {
+            Bind(_socket, coming);
+        }
+        catch (Exception e) when (e is SystemCallException or NodeException)
+        {
+            session.Lost(e.Message, Clock.Now);
+            Write();
+        }
+    }
+
     /// <summary>Sends what it can of any last words.</summary>
     public void Dispose() => Write();
 
@@ -38,14 +55,29 @@ internal sealed class Connection(Session session, Epoll epoll) : IDisposable
         SessionSettings settings = session.Settings;
         try
         {
+            _link = 0;
             _socket = Descriptor.SetUp(new TcpSocket(settings.Local.IsV6), socket =>
-                socket.Connect(settings.Local, settings.Reflector.Address, settings.Reflector.Port, settings.Reflector.Password is { } key ? key.Bytes : [], new TrafficClass(Cs6, Ecn.NotEct)));
+            {
+                Reflector reflector = settings.Reflector;
+                Bind(socket, coming: null);
+                socket.Connect(settings.Local, reflector.Address, reflector.Port, reflector.Password is { } key ? key.Bytes : [], new TrafficClass(Cs6, Ecn.NotEct));
+            });
             epoll.Add(_socket.Number, 0);
         }
-        catch (SystemCallException e)
+        catch (Exception e) when (e is SystemCallException or NodeException)
         {
             session.Lost(e.Message, Clock.Now);
         }
+    }
+
+    private void Bind(TcpSocket socket, IReadOnlyList<Prefix>? coming)
+    {
+        (int link, string? problem) = paths.Find(session.Settings, _link, coming);
+        if (problem is not null)
+            throw new NodeException(problem);
+        if (link != _link)
+            socket.BindTo(link);
+        _link = link;
     }
 
     /// <summary>Returns whether more may wait.</summary>

@@ -2,8 +2,7 @@ using Microsoft.Extensions.Logging;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Tunnels;
 using Plait.Engine.Vpn;
-using Plait.Linux;
-using Plait.Node.Devices;
+using Plait.Node.Routing;
 using Plait.Wire;
 
 namespace Plait.Node.Bgp;
@@ -13,34 +12,52 @@ internal sealed class Learning(Installation node, ILogger log) : ITunnelHost
 {
     private static readonly TimeSpan TidyEvery = TimeSpan.FromSeconds(1);
 
-    // Whether the kernel is to have each prefix that has changed since the last flush.
-    private readonly Dictionary<(AttachedInterface Interface, bool V6), Dictionary<Prefix, bool>> _changes = [];
-    private readonly SortedSet<(bool V6, UInt128 Bits, int Tunnel)> _remotes = [];
+    private readonly Dictionary<Interface, Quiet[]> _quiet = [];
+    private readonly HashSet<string> _loggedClear = [];
+    private ILookup<Address, Tunnel> _clearTunnels = null!;
     private Generation _current = null!;
     private TimeSpan? _tidiesAt;
     private bool _lostTunnel;
-    private Quiet _refusals;
+
+    private enum Trouble
+    {
+        Conflict,
+        Unreachable,
+    }
+
+    private KernelRouting Routing => node.Devices.Routing;
 
     public void Follow(Generation next)
     {
-        (_current, next.Importer!.Tunnels.Host, next.Importer.Routes.Changed) = (next, this, Changed);
-        _remotes.Clear();
-        _remotes.UnionWith(next.Tables.AllTunnels.Where(tunnel => tunnel.Settings.Sends).Select(Remote));
+        _current = next;
+        next.Importer!.Tunnels.Host = this;
+        next.Importer.Routes.Changed = Changed;
+        next.Importer.Conflicted = Conflicted;
+        _quiet.Clear();
+        next.Importer.ReportConflicts();
+
+        _clearTunnels = next.Tables.Tunnels.Where(tunnel => tunnel.Settings is { Dtls: null, Remote.IsHost: true }).ToLookup(tunnel => tunnel.Settings.Remote.Address);
+        _loggedClear.IntersectWith(_clearTunnels.SelectMany(same => same).Select(tunnel => tunnel.Settings.Name));
+        foreach (Tunnel tunnel in next.Tables.LearnedTunnels)
+            ReportClear(tunnel);
     }
 
     public void Added(Tunnel tunnel)
     {
-        _remotes.Add(Remote(tunnel));
+        if (tunnel.Settings.Sends)
+            Routing.AddFarEnd(tunnel);
         if (tunnel.Settings.Dtls is not null)
             node.Dtls!.Add(tunnel);
         _current.Tunnels.Add(tunnel, tunnel.Settings.Dtls is null ? null : _current.Dtls![tunnel.Index].DownReason);
         if (tunnel.Settings is not { Probe: null, Breaker: null })
             node.Oam.Watch(tunnel);
+        ReportClear(tunnel);
     }
 
     public void Removed(Tunnel tunnel)
     {
-        _remotes.Remove(Remote(tunnel));
+        if (tunnel.Settings.Sends)
+            Routing.RemoveFarEnd(tunnel);
         _current.Tunnels.PathMtus.Forget(_current.Senders[tunnel.Index]);
         if (tunnel.Settings.Dtls is not null)
             node.Dtls!.Remove(tunnel);
@@ -50,14 +67,12 @@ internal sealed class Learning(Installation node, ILogger log) : ITunnelHost
     /// <summary>Brings the kernel's routes in line, and now and then frees what was removed. Returns when that is next due.</summary>
     public TimeSpan? Flush()
     {
-        foreach (((AttachedInterface attached, _), Dictionary<Prefix, bool> changes) in _changes)
-            Install(attached, [.. changes.Where(one => one.Value).Select(one => one.Key)], changes.Where(one => !one.Value).Select(one => one.Key));
-        _changes.Clear();
-
+        Routing.Flush();
         if (_current.Importer!.Routes.TakeChange() || _lostTunnel)
             _tidiesAt ??= Clock.Now + TidyEvery;
-        if (!(Clock.Now >= _tidiesAt))
+        if (_tidiesAt is null || Clock.Now < _tidiesAt)
             return _tidiesAt;
+
         node.AwaitTurns();
         _current.Tables.Reclaim();
         if (_lostTunnel)
@@ -66,33 +81,32 @@ internal sealed class Learning(Installation node, ILogger log) : ITunnelHost
         return _tidiesAt = null;
     }
 
-    private static (bool, UInt128, int) Remote(Tunnel tunnel) => (tunnel.Settings.Local.IsV6, tunnel.Settings.Remote.Address.Bits, tunnel.Index);
-
-    private void Changed(Interface target, Prefix prefix, bool isAdded)
+    private void Changed(Interface target, Prefix prefix, RouteState before)
     {
-        AttachedInterface attached = _current.Interfaces[target.Index];
-        if (attached.Plan?.Learned?.Installs(prefix) != true)
-            return;
-        _changes.TryAdd((attached, prefix.Address.IsV6), []);
-        _changes[(attached, prefix.Address.IsV6)][prefix] = isAdded;
+        Routing.Changed(target, prefix, before);
+        if (before == RouteState.Working && target.StateOf(prefix) == RouteState.Dead && MaySay(target, Trouble.Unreachable))
+            log.PrefixUnreachable(target.Name, prefix);
     }
 
-    private void Install(AttachedInterface attached, Prefix[] added, IEnumerable<Prefix> removed)
+    private void Conflicted(Interface target, Prefix prefix, Address chosen, Address other)
     {
-        // A tunnel whose far end a route covers must be bound to its link first, or its datagrams would loop.
-        if (attached.Plan!.Learned!.IsInOwnNamespace && Array.FindAll(added, CoversRemote) is [_, ..] coming)
-            _current.Tunnels.Refresh(coming: coming);
-        try
-        {
-            attached.Kernel?.Learn(added, removed);
-        }
-        catch (SystemCallException e)
-        {
-            if (_refusals.TrySpeak())
-                log.RoutesNotInstalled(attached.Interface.Name, e.Message);
-        }
+        if (MaySay(target, Trouble.Conflict))
+            log.RouteConflict(target.Name, prefix, chosen, other);
     }
 
-    private bool CoversRemote(Prefix prefix) =>
-        _remotes.GetViewBetween((prefix.Address.IsV6, prefix.Address.Bits, 0), (prefix.Address.IsV6, prefix.Address.Bits | ~Prefix.Mask(prefix.Length), int.MaxValue)).Min != default;
+    private bool MaySay(Interface target, Trouble trouble)
+    {
+        _quiet.TryAdd(target, new Quiet[Enum.GetValues<Trouble>().Length]);
+        return _quiet[target][(int)trouble].TrySpeak();
+    }
+
+    private void ReportClear(Tunnel learned)
+    {
+        Address nextHop = learned.Settings.Remote.Address;
+        foreach (Tunnel clear in learned.Settings.Dtls is null ? [] : _clearTunnels[nextHop])
+        {
+            if (_loggedClear.Add(clear.Settings.Name))
+                log.TunnelInTheClear(clear.Settings.Name, nextHop);
+        }
+    }
 }

@@ -70,7 +70,7 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Reques
         await EachAsync(_now.Tables.Services.All, new ServiceStatus(_now.Tables, json).Write);
         json.WriteEndObject();
         if (node.Bgp is { } bgp)
-            await EachAsync(new BgpStatus(bgp, json, brief ? 0 : request.Has("some") ? SomeRoutes : long.MaxValue).Steps(), write => write());
+            await EachAsync(new BgpStatus(bgp, _now, json, brief ? 0 : request.Has("some") ? SomeRoutes : long.MaxValue).Steps(), write => write());
         json.WriteEndObject();
         await json.FlushAsync(cancel);
     }
@@ -91,13 +91,17 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Reques
         (string state, int mtu) = attached.Inspect();
         json.WriteStartObject(settings.Name);
         json.WriteString("state", state);
-        if (attached.Problem is { } problem)
-            json.WriteString("reason", problem);
+        if ((attached.FindFault() ?? attached.Problem) is { } reason)
+            json.WriteString("reason", reason);
         json.WriteString("type", Word(settings.Type));
         if (settings.Netns is { } netns)
             json.WriteString("netns", netns);
         if (settings.CarriesFrames)
             WriteLink(attached.Interface);
+        if (settings.Type == InterfaceType.Tap && attached.Kernel?.Link is { } tap)
+            json.WriteString("tap-mac", tap.Mac.ToString());
+        if (settings.Bridge is { } bridge)
+            json.WriteString("bridge", bridge);
         json.WriteStrings("addresses", settings.Addresses.Select(address => address.ToString()));
         json.WriteNumber("mtu", mtu);
         WriteTraffic(attached.Interface.Offloads, attached.Interface.Counters);

@@ -2,6 +2,7 @@ using Microsoft.Extensions.Logging;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Interfaces;
 using Plait.Linux;
+using Plait.Node.Routing;
 using Plait.Wire;
 
 namespace Plait.Node.Devices;
@@ -15,6 +16,7 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
     private volatile IPacketDevice _device = device;
     private Offloads _expected = (plan?.Offloads ?? device.Offloads) & DevicesOwn;
     private bool _loggedSteering;
+    private string? _loggedFault;
 
     public Interface Interface { get; } = @interface;
 
@@ -29,13 +31,21 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
     /// <summary>Why the device cannot be as the file has it, while that lasts.</summary>
     public string? Problem { get; set; }
 
+    /// <summary>Null unless it has learned routes or guards in the kernel.</summary>
+    public RouteKeeper? Routes { get; set; }
+
+    /// <summary>Whether its device has had news since <see cref="Routes"/> last compared the kernel's routes with its own.</summary>
+    public bool MayLackRoutes { get; set; }
+
+    /// <summary>Whether its namespace's name has been deleted, made, or given to another.</summary>
+    public bool HasLostNamespace => Plan?.Settings.Netns is { } name && NetworkNamespace.Identify(name) != Plan.Identity.Namespace;
+
     public void Use(KernelDevice kernel) => (Kernel, _device, Interface.Offloads) = (kernel, kernel.Packets, kernel.Packets.Offloads);
 
-    /// <summary>Lets go of the device if the namespace's name has been deleted or given to another, and returns that device.</summary>
+    /// <summary>Turns to the namespace that has the name now, and returns the device that it had in the other.</summary>
     public KernelDevice? FollowNamespace()
     {
-        if (Plan!.Settings.Netns is null || NetworkNamespace.Identify(Plan.Settings.Netns) is var now && now == Plan.Identity.Namespace)
-            return null;
+        ulong? now = NetworkNamespace.Identify(Plan!.Settings.Netns);
         KernelDevice? left = Kernel;
         (Plan, Kernel, _device) = (Plan with { Identity = Plan.Identity with { Namespace = now } }, null, new NoDevice());
         return left;
@@ -48,14 +58,31 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
         (Interface.Offloads, _expected, _loggedSteering) = (Device.Offloads & ~refused, _expected & ~refused, old._loggedSteering);
     }
 
+    /// <summary>For an interface that had this name before a reload, so that its state is not logged again.</summary>
+    public void InheritState(AttachedInterface old)
+    {
+        _loggedFault = old._loggedFault;
+        if (old.Plan?.Identity == Plan?.Identity)
+            Problem ??= old.Problem;
+    }
+
+    /// <summary>Why it carries nothing, as the kernel has it now; null if it is up.</summary>
+    public string? FindFault() => Plan is null ? null : Kernel?.Link is null ? Problem ?? "its device is deleted" : Kernel?.FindFault();
+
     /// <summary>The device as the kernel has it now, whatever others have done to it.</summary>
-    public (string State, int Mtu) Inspect() => Plan is null ? ("up", Interface.Mtu)
-        : Kernel?.Link is not { } link ? ("deleted", Interface.Mtu)
-        : (link.IsUp ? "up" : "down", Interface.Settings.Type == InterfaceType.Ethernet ? Interface.Mtu : link.Mtu);
+    public (string State, int Mtu) Inspect()
+    {
+        if (Plan is null)
+            return ("up", Interface.Mtu);
+        if (Kernel?.Link is not { } link)
+            return (Problem is null ? "deleted" : "down", Interface.Mtu);
+        return (FindFault() is null ? "up" : "down", Plan.IsOwn ? link.Mtu : Interface.Mtu);
+    }
 
     /// <summary>Logs, once each, what has stopped working since the last call.</summary>
     public void ReportFaults(ILogger log)
     {
+        ReportState(log);
         if (Device is not NoDevice && (_expected & ~Interface.Offloads) is var lost and not Offloads.None && (Plan is null || Kernel?.Link is not null))
         {
             _expected &= ~lost;
@@ -80,6 +107,8 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
     /// <summary>For an interface of frames, each second and when links change: follows the device's MTU and address, and asks for neighbors.</summary>
     public void Tend()
     {
+        FitTunnels();
+        Interface.DownReason = FindFault();
         if (Kernel is not { Link: { } link } kernel)
         {
             LoseNeighbors();
@@ -104,6 +133,32 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
                 neighbor.Hear(kernel.Netlink.FindNeighbor(kernel.Index, neighbor.Address), Clock.Now);
             if (neighbor.Age(Clock.Now))
                 Solicit(neighbor.Address);
+        }
+    }
+
+    private void ReportState(ILogger log)
+    {
+        string? fault = Interface.DownReason;
+        if (fault is null && _loggedFault is not null)
+            log.InterfaceUp(Interface.Name);
+        else if (fault is not null && _loggedFault is null && fault != Problem)
+            log.InterfaceDown(Interface.Name, fault);
+        _loggedFault = fault;
+    }
+
+    // Hosts hear nothing of a frame that is too large, so the tap itself must be small enough. An MTU set by hand stays until the tunnel's changes.
+    private void FitTunnels()
+    {
+        if (Plan?.FittingMtu?.Invoke() is not { } mtu || mtu == Plan.Mtu || Kernel?.Link is null)
+            return;
+        try
+        {
+            Kernel.Resize(mtu);
+            Plan = Plan with { Mtu = mtu };
+        }
+        catch (NodeException e)
+        {
+            Problem = e.Message;
         }
     }
 

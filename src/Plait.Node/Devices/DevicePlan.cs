@@ -1,6 +1,5 @@
 using Plait.Engine.Interfaces;
 using Plait.Engine.Matching;
-using Plait.Engine.Vpn;
 using Plait.Linux;
 using Plait.Linux.Bpf;
 using Plait.Node.Steering;
@@ -15,27 +14,52 @@ namespace Plait.Node.Devices;
 /// <param name="Workers">The ordinary ones, each of which has a queue.</param>
 /// <param name="Services">What DetNet takes here, for which there is one more queue.</param>
 /// <param name="Offloads">Those to ask for.</param>
-/// <param name="Routes">What the kernel is to route into it. They are read from the tables each time, so they take no memory.</param>
-internal sealed record DevicePlan(InterfaceSettings Settings, FrameSelection Frames, int Mtu, int Workers, IReadOnlyList<Rule>? Services, Offloads Offloads, IEnumerable<Prefix> Routes)
+/// <param name="Routes">What the file has the kernel route into it. They are read from the tables each time, so they take no memory.</param>
+internal sealed record DevicePlan(
+    InterfaceSettings Settings, FrameSelection Frames, int Mtu, int Workers, IReadOnlyList<Rule>? Services, Offloads Offloads, IEnumerable<Prefix> Routes)
 {
+    private readonly ulong? _ownNamespace = NetworkNamespace.Identify(null);
+
     /// <summary>Which device of the kernel's it is. While this stays the same, a reload keeps the device.</summary>
-    public (InterfaceType Type, ulong? Namespace, string Name, int Vlan) Identity { get; init; } = (Settings.Type, NetworkNamespace.Identify(Settings.Netns), Settings.Device, Settings.Vlan);
+    public (InterfaceType Type, ulong? Namespace, string Name, int Vlan) Identity { get; init; } =
+        (Settings.Type, NetworkNamespace.Identify(Settings.Netns), Settings.Device, Settings.Vlan);
 
-    /// <summary>Null unless each learned route gets a kernel route.</summary>
-    public LearnedPlan? Learned { get; init; }
+    /// <summary>The metric of its learned routes; null unless each gets a kernel route.</summary>
+    public uint? LearnedMetric { get; init; }
 
-    public IEnumerable<Prefix> AllRoutes => Routes.Concat(Learned?.Routes ?? []);
+    /// <summary>Those of <see cref="Routes"/> that DTLS protects, and that must not fall to another route while the device is down.</summary>
+    public IEnumerable<Prefix> Guards { get; init; } = [];
+
+    /// <summary>A tap's address, unless the file gives one or the device was made beforehand.</summary>
+    public MacAddress DefaultMac { get; init; }
+
+    /// <summary>For a tap with no <c>mtu</c>, the one that fits its tunnels now.</summary>
+    public Func<int>? FittingMtu { get; init; }
+
+    /// <summary>Whether a tenant's machines are behind it.</summary>
+    public bool IsTenants { get; init; }
 
     /// <summary>Whether the node makes the device, or only attaches to it.</summary>
     public bool IsOwn => Settings.Type != InterfaceType.Ethernet;
 
+    public bool IsInOwnNamespace => Identity.Namespace == _ownNamespace;
+
+    public bool NeedsRouteKeeper => LearnedMetric is not null || Guards.Any();
+
     public BpfInstruction[] Steering => new InterfaceSteering(Settings, Services ?? []).Program(Workers);
-}
 
-/// <summary>Which of an interface's learned routes the kernel is to have.</summary>
-internal sealed record LearnedPlan(Interface Interface, BgpSettings Bgp, bool IsInOwnNamespace)
-{
-    public IEnumerable<Prefix> Routes => Interface.Routes.Entries().Select(route => route.Prefix).Where(Installs);
+    /// <summary>Runs an action on a thread of the device's namespace.</summary>
+    public T InNamespace<T>(Func<T> action)
+    {
+        if (Settings.Netns is not { } name)
+            return action();
+        if (NetworkNamespace.Identify(name) is null)
+        {
+            string remedy = NetworkNamespace.IsPath(name) ? "make it, or correct 'netns'" : "make it with 'ip netns add'";
+            throw new NodeException($"interface {Settings.Name} needs the network namespace {name}, which does not exist; {remedy}") { IsMissing = true };
+        }
 
-    public bool Installs(Prefix prefix) => !(IsInOwnNamespace && Bgp.Endangers(prefix)) && (Interface.Mtu >= IpPacket.MinMtu(prefix.Address.IsV6));
+        using var netns = NetworkNamespace.Open(name);
+        return netns.Run(action);
+    }
 }

@@ -24,7 +24,14 @@ internal static class DeviceProblem
             Errno.EACCES or Errno.EPERM when opening =>
                 new($"interface {name} needs permission to open {TunDevice.CloneDevice}, and {privileges}; run as root, or grant both"),
             Errno.EPERM => new($"interface {name} needs {privileges}; run as root, or grant that to plait"),
-            Errno.EBUSY => new($"a device named {name} already exists; stop the program that made it, or rename the interface") { IsInUse = true },
+            Errno.EBUSY => new($"a device named {name} already exists, and is in use or of another type; stop the program that has it, or rename the interface")
+            {
+                IsInUse = true,
+            },
+
+            // 'ip netns add' makes the file first, and mounts the namespace on it next.
+            Errno.EINVAL when failure.Message.Contains("enter a network namespace", StringComparison.Ordinal) =>
+                new($"interface {name} needs the network namespace {settings.Netns}, and that file is none; make it again, or correct 'netns'") { IsMissing = true },
             Errno.EACCES => new($"interface {name} needs IPv6, which is disabled; set net.ipv6.conf.default.disable_ipv6 to 0, or remove its IPv6 addresses and routes"),
             _ => new($"interface {name}: {failure.Message}"),
         };

@@ -2,7 +2,6 @@ using Microsoft.Extensions.Logging;
 using Plait.Config;
 using Plait.Engine;
 using Plait.Engine.DetNet;
-using Plait.Engine.Ethernet;
 using Plait.Engine.Interfaces;
 using Plait.Engine.Tunnels;
 using Plait.Engine.Vpn;
@@ -19,9 +18,10 @@ internal sealed class InterfaceSetup(NodeSettings node, Tables tables, TunnelSup
     private readonly ILookup<int?, Service> _services = tables.Services.All.ToLookup(service => service.Settings.Ingress);
     private readonly ILookup<int, Prefix> _groups = tables.Bier.Subdomains.SelectMany(subdomain => subdomain.Settings.Destinations).ToLookup(one => one.Interface, one => one.Prefix);
     private readonly Dictionary<int, VpnSettings> _vpns = (node.Bgp?.Vpns ?? []).ToDictionary(vpn => vpn.Interface);
-    private readonly UInt128[][] _remotes = [Remotes(tables, v6: false), Remotes(tables, v6: true)];
+    private readonly UInt128[][] _remotes = [Remotes(node, tables, v6: false), Remotes(node, tables, v6: true)];
+    private readonly InterfaceRoom _room = new(node, tables, tunnels);
 
-    /// <summary>New routes that cover a far end. They are added only once its tunnel is bound to a link, or its datagrams would loop.</summary>
+    /// <summary>New routes that cover a far end. They are added only once its tunnel or session is bound to a link, or what that sends would loop.</summary>
     public List<Prefix> ComingRoutes { get; } = [];
 
     /// <summary>An interface named in <paramref name="given"/> gets that device, and none of the kernel's.</summary>
@@ -29,22 +29,33 @@ internal sealed class InterfaceSetup(NodeSettings node, Tables tables, TunnelSup
     {
         // Links come first, since the MTU of what is routed over them depends on theirs.
         List<AttachedInterface> unused = [.. old];
+        Dictionary<string, AttachedInterface> namesakes = old.ToDictionary(one => one.Interface.Name);
         AttachedInterface[] all =
-            [.. tables.Interfaces.OrderByDescending(one => one.Settings.Type).Select(one => Attach(one, given?.GetValueOrDefault(one.Name), unused)).OrderBy(one => one.Interface.Index)];
+            [.. tables.Interfaces.OrderByDescending(one => one.Settings.Type).Select(one => Attach(one, given?.GetValueOrDefault(one.Name), unused, namesakes.GetValueOrDefault(one.Name)))
+                .OrderBy(one => one.Interface.Index)];
+        keeper.Isolation.Follow(all, change);
+        keeper.FindTenantLinks(old.Concat(all));
+        change.OnUndo(() => keeper.FindTenantLinks(old));
         foreach (KernelDevice device in old.Select(one => one.Kernel).Except(all.Select(one => one.Kernel)).OfType<KernelDevice>())
             change.OnRelease(() => keeper.Close(device));
         return all;
     }
 
-    private static UInt128[] Remotes(Tables tables, bool v6) =>
-        [.. tables.AllTunnels.Select(tunnel => tunnel.Settings).Where(tunnel => tunnel.Sends && tunnel.Local.IsV6 == v6).Select(tunnel => tunnel.Remote.Address.Bits).Order()];
+    private static UInt128[] Remotes(NodeSettings node, Tables tables, bool v6) =>
+    [
+        .. tables.AllTunnels.Where(tunnel => tunnel.Settings.Sends).Select(tunnel => tunnel.Settings.Remote.Address)
+            .Concat((node.Bgp?.Reflectors ?? []).Select(reflector => reflector.Address))
+            .Where(address => address.IsV6 == v6)
+            .Select(address => address.Bits)
+            .Order(),
+    ];
 
-    private AttachedInterface Attach(Interface engine, IPacketDevice? given, List<AttachedInterface> unused)
+    private AttachedInterface Attach(Interface engine, IPacketDevice? given, List<AttachedInterface> unused, AttachedInterface? namesake)
     {
         InterfaceSettings settings = engine.Settings;
-        int? room = Room(engine, ifFragmented: Tunnel.DefaultMtu);
-        engine.Mtu = settings.Mtu ?? Math.Max(room ?? Tunnel.DefaultMtu, IpPacket.MinMtu(UsesIpv6(engine)));
-        engine.Mac = OwnMac(engine);
+        int? room = _room.Of(engine, ifFragmented: Tunnel.DefaultMtu);
+        engine.Mtu = settings.Mtu ?? Fit(engine, room);
+        engine.Mac = TapAddress.OfPlait(node, engine);
         engine.Offloads = given?.Offloads ?? Offloads.None;
 
         var attached = new AttachedInterface(engine, given is null ? PlanFor(engine) : null, given ?? new NoDevice());
@@ -52,37 +63,73 @@ internal sealed class InterfaceSetup(NodeSettings node, Tables tables, TunnelSup
         if (before is not null)
             unused.Remove(before);
         if (given is null)
-            Connect(attached, before, unused);
+            ConnectOrWait(attached, before, unused, mayWait: namesake?.Kernel?.Link is null);
         if (before?.Device == attached.Device)
             change.OnPublish(() => attached.Inherit(before));
+        if (namesake is not null)
+            attached.InheritState(namesake);
+        engine.DownReason = attached.FindFault();
         if (settings.CarriesFrames)
             attached.Tend();
 
         if (before?.Plan?.Mtu is { } mtu && mtu == attached.Plan!.Mtu)
             return attached;
-        if (settings.CarriesFrames && Room(engine, ifFragmented: engine.Mtu) is { } carried && carried < engine.Mtu)
+        if (settings.CarriesFrames && _room.Of(engine, ifFragmented: engine.Mtu) is { } carried && carried < engine.Mtu)
             log.FramesTooLarge(engine.Name, engine.Mtu, carried);
         else if (UsesIpv6(engine) && room < IpPacket.MinMtu(v6: true))
             log.MtuRaised(engine.Name, room.Value);
         return attached;
     }
 
+    private int Fit(Interface engine, int? room) => Math.Max(room ?? Tunnel.DefaultMtu, IpPacket.MinMtu(UsesIpv6(engine)));
+
     private DevicePlan PlanFor(Interface engine)
     {
         InterfaceSettings settings = engine.Settings;
         var frames = new FrameSelection(settings.Vlan, engine.OtherVlans, EveryFrame: engine.Pseudowire is not null || engine.Services is not null, Multicast: engine.Flows is not null);
         bool installs = settings is { InstallRoutes: true, Type: not InterfaceType.Ethernet };
+        bool isTap = settings.Type == InterfaceType.Tap;
+
+        // A link that only leads to next hops is part of the core.
+        bool isCore = engine.Neighbors.Count > 0 && !frames.EveryFrame && !frames.Multicast;
         return new DevicePlan(settings, frames, engine.Mtu, workers, engine.Services?.Rules, node.Offloads, installs ? Destinations(engine) : [])
         {
-            Learned = installs && VpnOf(engine) is { Install: null } ? new LearnedPlan(engine, node.Bgp!, NetworkNamespace.Identify(settings.Netns) == NetworkNamespace.Identify(null)) : null,
+            LearnedMetric = installs && VpnOf(engine) is { Install: null } vpn ? (uint)vpn.Metric : null,
+            Guards = installs && tables.HasDtls ? Protected(engine) : [],
+            DefaultMac = isTap ? TapAddress.OfDevice(node, tables, engine) : default,
+            FittingMtu = isTap && settings.Mtu is null ? FittingMtu(_room, engine, Fit(engine, room: 0)) : null,
+            IsTenants = settings.IsTenant && !isCore,
         };
+    }
+
+    // Static, so that the plan does not keep this setup alive, and with it the generation before.
+    private static Func<int> FittingMtu(InterfaceRoom room, Interface engine, int least) =>
+        () => Math.Max(room.Of(engine, ifFragmented: Tunnel.DefaultMtu) ?? Tunnel.DefaultMtu, least);
+
+    private IEnumerable<Prefix> Protected(Interface engine)
+    {
+        NextHopTable nextHops = tables.NextHops;
+        return engine.StaticRoutes.Entries().Where(route => nextHops.HasDtls(route.Value)).Select(route => route.Prefix)
+            .Concat(node.Bgp?.HasDtls == true ? VpnOf(engine)?.Install ?? [] : []);
+    }
+
+    /// <summary>An interface whose namespace or device is missing is left down, for the keeper to make later, unless it works now.</summary>
+    private void ConnectOrWait(AttachedInterface attached, AttachedInterface? before, List<AttachedInterface> unused, bool mayWait)
+    {
+        try
+        {
+            Connect(attached, before, unused);
+        }
+        catch (NodeException e) when (e.IsMissing && mayWait)
+        {
+            // The keeper meets the same, and logs it.
+        }
     }
 
     private void Connect(AttachedInterface attached, AttachedInterface? before, List<AttachedInterface> unused)
     {
         DevicePlan plan = attached.Plan!;
-        bool isOwnLink = plan.Identity.Namespace == NetworkNamespace.Identify(null);
-        bool Waits(Prefix prefix) => isOwnLink && CoversRemote(prefix);
+        bool Waits(Prefix prefix) => plan.IsInOwnNamespace && CoversRemote(prefix);
         if (before?.Kernel is { Link: not null } kept)
         {
             ComingRoutes.AddRange(kept.Change(plan, change, Waits));
@@ -99,11 +146,11 @@ internal sealed class InterfaceSetup(NodeSettings node, Tables tables, TunnelSup
         {
             if (!plan.IsOwn)
                 throw new NodeException($"interface {plan.Settings.Name} would attach to the node's own device {plan.Settings.Device}, which this reload removes; name another 'device'");
-            keeper.Close(keeper.Open(plan with { Settings = plan.Settings with { Device = $"plait{Environment.ProcessId}" }, Routes = [], Learned = null }));
+            keeper.Close(keeper.Open(plan with { Settings = plan.Settings with { Device = $"plait{Environment.ProcessId}", Bridge = null }, Routes = [] }));
             return;
         }
 
-        KernelDevice opened = keeper.Open(plan.AllRoutes.Any(Waits) ? plan with { Routes = plan.Routes.Where(prefix => !Waits(prefix)), Learned = null } : plan);
+        KernelDevice opened = keeper.Open(plan.Routes.Any(Waits) ? plan with { Routes = plan.Routes.Where(prefix => !Waits(prefix)) } : plan);
         change.OnUndo(() => keeper.Close(opened));
         if (opened.Plan != plan)
             ComingRoutes.AddRange(opened.Change(plan, change, Waits));
@@ -117,26 +164,6 @@ internal sealed class InterfaceSetup(NodeSettings node, Tables tables, TunnelSup
         return at >= 0 || (~at < remotes.Length && (remotes[~at] & Prefix.Mask(prefix.Length)) == prefix.Address.Bits);
     }
 
-    /// <summary>The largest MTU that fits every via, service and BIER neighbor of the interface; null if it sends nothing.</summary>
-    private int? Room(Interface engine, int ifFragmented)
-    {
-        int header = engine.Settings.CarriesFrames ? EthernetFrame.HeaderSize : 0;
-        int overhead = header + (engine.Pseudowire is { ControlWord: true } ? Pseudowires.ControlWordSize : 0);
-        IEnumerable<int> groups = engine.Pseudowire is { } pseudowire ? [pseudowire.Group] : engine.StaticRoutes.Entries().Select(route => route.Value);
-        return groups.Select(group => tables.NextHops.LeastRoom(group, ifFragmented + overhead) - overhead)
-            .Concat(_services[engine.Index].Select(service => service.Room(ifFragmented + header) - header))
-            .Concat((engine.Flows ?? []).Select(flows => flows.Subdomain.Room - flows.MostLabels * LabelEntry.Size - header))
-            .Concat(VpnOf(engine) is null ? [] : tables.Templates.Select(template => LearnedRoom(template.Settings, ifFragmented)))
-            .Min(room => (int?)room);
-    }
-
-    // The next hops are not known yet, so the path to a reflector stands for theirs.
-    private int LearnedRoom(TunnelSettings template, int ifFragmented)
-    {
-        int mtu = node.Bgp!.Reflectors.Where(one => one.Address.IsV6 == template.Local.IsV6).Min(one => tunnels.MtuToward(template, one.Address)) ?? Tunnel.DefaultMtu;
-        return Math.Max(Math.Min(Math.Min(mtu, template.Mtu ?? mtu) - template.Overhead, template.MostRoom) - LabelEntry.Size, template.Fragment ? ifFragmented : 0);
-    }
-
     private VpnSettings? VpnOf(Interface engine) => _vpns.GetValueOrDefault(engine.Index);
 
     private IEnumerable<Prefix> Destinations(Interface engine) => engine.StaticRoutes.Entries().Select(route => route.Prefix)
@@ -145,7 +172,4 @@ internal sealed class InterfaceSetup(NodeSettings node, Tables tables, TunnelSup
         .Concat(_groups[engine.Index]);
 
     private bool UsesIpv6(Interface engine) => engine.Settings.Addresses.Concat(Destinations(engine)).Any(prefix => prefix.Address.IsV6);
-
-    // Plait's end of a tap needs an address: a locally administered one that stays the same across restarts.
-    private MacAddress OwnMac(Interface engine) => new((0x02L << 40) | FlowHash.Of($"{node.Name}/{engine.Name}").Pick(1L << 40));
 }

@@ -15,9 +15,9 @@ internal sealed class KernelDevice : IDisposable
 
     // Other threads ask about the device, also while a reload closes it.
     private readonly Lock _asking = new();
-    private readonly HashSet<Prefix> _addedAddresses = [];
     private readonly KernelDrops _drops;
     private IPacketDevice? _packets;
+    private DeviceAddresses? _addresses;
     private long _countedDrops;
 
     private KernelDevice(DevicePlan plan, KernelDrops drops) => (Plan, _drops) = (plan, drops);
@@ -34,6 +34,12 @@ internal sealed class KernelDevice : IDisposable
 
     public int Index { get; private set; }
 
+    /// <summary>Where the file's routes lead. They go before any of the host's to the same prefix.</summary>
+    public RouteTarget Target => new(Index, Metric: 0);
+
+    /// <summary>The bridge that it was a port of when it was last mended.</summary>
+    public Link? Bridge { get; private set; }
+
     /// <summary>Why the device lacks the queue that was to be steered to, if it does.</summary>
     public string? SteeringFailure { get; private set; }
 
@@ -47,8 +53,10 @@ internal sealed class KernelDevice : IDisposable
         }
     }
 
+    private bool IsPersistent => _packets is TunDevice { IsPersistent: true };
+
     /// <summary>Sets the device up, or says in one sentence why it cannot.</summary>
-    public static KernelDevice Open(DevicePlan plan, KernelDrops drops) => Explained(plan, () => InNamespace(plan, () => Descriptor.SetUp(new KernelDevice(plan, drops), device =>
+    public static KernelDevice Open(DevicePlan plan, KernelDrops drops) => Explained(plan, () => plan.InNamespace(() => Descriptor.SetUp(new KernelDevice(plan, drops), device =>
     {
         device.Changes = plan.Settings.Netns is null ? null : new KernelChanges();
         if (plan.IsOwn)
@@ -64,7 +72,7 @@ internal sealed class KernelDevice : IDisposable
     public Prefix[] Change(DevicePlan next, Changeover change, Func<Prefix, bool> waits) => Explained(next, () =>
     {
         DevicePlan old = Plan;
-        Prefix[] added = [.. next.AllRoutes.Except(old.AllRoutes)], removed = [.. old.AllRoutes.Except(next.AllRoutes)], late = [.. added.Where(waits)];
+        Prefix[] added = [.. next.Routes.Except(old.Routes)], removed = [.. old.Routes.Except(next.Routes)], late = [.. added.Where(waits)];
         change.OnUndo(() =>
         {
             Resize(next.Mtu > old.Mtu, old);
@@ -80,20 +88,41 @@ internal sealed class KernelDevice : IDisposable
             Install(late, []);
             Withdraw(removed, old.Settings.Addresses.Except(next.Settings.Addresses));
             Resize(next.Mtu < old.Mtu, next);
+            ChangeTap(old.Settings, next);
         });
         return late;
     });
 
-    /// <summary>Puts back the addresses and routes that are missing, and returns how many were.</summary>
-    public int Mend() => Explained(Plan, () => Install(Plan.AllRoutes, Plan.Settings.Addresses));
-
-    /// <summary>Adds and removes learned routes. The node's own listeners hear nothing of it, since they would look at every route and tunnel again.</summary>
-    public void Learn(IEnumerable<Prefix> added, IEnumerable<Prefix> removed)
+    /// <summary>Puts back the addresses, the routes and the place in a bridge that are missing, and returns how many were.</summary>
+    public int Mend() => Explained(Plan, () =>
     {
-        Netlink.RemoveRoutes(Index, removed, quietly: true);
-        if (Link is { IsUp: true })
-            Netlink.AddRoutes(Index, added, quietly: true);
+        int joined = Link is { } link && BridgePort.Join(Netlink, link, Plan.Settings) && Bridge is not null ? 1 : 0;
+        FindBridge();
+        int count = joined + Install(Plan.Routes, Plan.Settings.Addresses);
+        return count + (Link is { IsEnabled: true } ? _addresses!.RouteSubnets(Plan.Settings.Addresses) : 0);
+    });
+
+    /// <summary>Why it carries nothing now; null if it does. Any thread may ask.</summary>
+    public string? FindFault()
+    {
+        lock (_asking)
+        {
+            return Link switch
+            {
+                null => "its device is deleted",
+                { IsEnabled: false } => "its device is set down",
+                { IsUp: false } => "its device has no carrier",
+                var link => BridgePort.FindFault(Netlink, link, Plan.Settings),
+            };
+        }
     }
+
+    /// <summary>Gives a device of the node's making another MTU, between reloads.</summary>
+    public void Resize(int mtu) => Plan = Explained(Plan, () =>
+    {
+        Netlink.SetSizes(Index, mtu, QueueLength);
+        return Plan with { Mtu = mtu };
+    });
 
     /// <summary>Adds what the device's queues have dropped to the node's count.</summary>
     public void CountDrops()
@@ -111,8 +140,10 @@ internal sealed class KernelDevice : IDisposable
         lock (_asking)
         {
             CountDrops();
-            foreach (Prefix address in Plan.IsOwn || _packets is null ? [] : _addedAddresses)
-                Netlink.RemoveAddress(Index, address);
+            if (_packets is not null && IsPersistent)
+                RemoveAllRoutes();
+            if (_packets is not null && (IsPersistent || !Plan.IsOwn))
+                _addresses?.RemoveAll();
             _packets?.Dispose();
             _packets = null;
             Changes?.Dispose();
@@ -132,39 +163,76 @@ internal sealed class KernelDevice : IDisposable
         }
     }
 
-    private static T InNamespace<T>(DevicePlan plan, Func<T> action)
-    {
-        if (plan.Settings.Netns is not { } name)
-            return action();
-        if (NetworkNamespace.Identify(name) is null)
-            throw new NodeException($"interface {plan.Settings.Name} needs the network namespace {name}, which does not exist; make it with 'ip netns add'");
-        using var netns = NetworkNamespace.Open(name);
-        return netns.Run(action);
-    }
-
     private void Create()
     {
-        var tun = TunDevice.Create(Plan.Settings.Device, Plan.Workers, Plan.Offloads, tap: Plan.Settings.CarriesFrames);
-        (_packets, Index) = (tun, tun.Index);
+        InterfaceSettings settings = Plan.Settings;
+        var tun = TunDevice.Create(settings.Device, Plan.Workers, Plan.Offloads, tap: settings.CarriesFrames);
+        _packets = tun;
+        Index = tun.Index;
+        _addresses = new DeviceAddresses(Netlink, Index);
+        if (IsPersistent)
+        {
+            RemoveAllRoutes();
+            _addresses.Adopt(settings.Addresses);
+        }
+
         Netlink.SetSizes(Index, Plan.Mtu, QueueLength);
-        Netlink.SkipQueueing(Index);
-        if (!Plan.Settings.CarriesFrames)
+        if (!IsPersistent)
+            Netlink.SkipQueueing(Index);
+        if (!settings.CarriesFrames)
             Netlink.SkipLinkLocalAddress(Index);
+        if (settings.Mac is not null || (settings.CarriesFrames && !IsPersistent))
+            Netlink.SetMac(Index, settings.Mac ?? Plan.DefaultMac);
         Select(Plan);
+
+        // It joins while it is down, so that no frame passes before it is isolated.
+        if (Link is { } link)
+            BridgePort.Join(Netlink, link, settings);
+        FindBridge();
         Netlink.SetUp(Index);
-        Install(Plan.AllRoutes, Plan.Settings.Addresses);
+        Install(Plan.Routes, settings.Addresses);
+    }
+
+    private void ChangeTap(InterfaceSettings old, DevicePlan next)
+    {
+        if (old.Mac != next.Settings.Mac)
+            Netlink.SetMac(Index, next.Settings.Mac ?? next.DefaultMac);
+        if (old.Bridge is not null && old.Bridge != next.Settings.Bridge)
+            Netlink.SetMaster(Index, 0);
+        if (Link is { } link)
+            BridgePort.Join(Netlink, link, next.Settings);
+        FindBridge();
+    }
+
+    private void FindBridge() => Bridge = Link is { Master: > 0 and var master } && Netlink.FindLink(master) is { IsBridge: true } bridge ? bridge : null;
+
+    // For a device that stays, and may have what a killed node left.
+    private void RemoveAllRoutes()
+    {
+        List<RouteEntry> routes = [];
+        Netlink.EachOwnRoute(Index, routes.Add);
+        foreach (IGrouping<uint, Prefix> same in routes.GroupBy(route => route.Metric, route => route.Prefix))
+            Netlink.RemoveRoutes(new RouteTarget(Index, same.Key), same, quietly: true);
     }
 
     private void Attach()
     {
         InterfaceSettings settings = Plan.Settings;
         Link link = Netlink.FindLink(settings.Device)
-            ?? throw new NodeException($"interface {settings.Name} needs the device {settings.Device}, which does not exist; create it, or correct 'device' and 'netns'");
+            ?? throw new NodeException($"interface {settings.Name} needs the device {settings.Device}, which does not exist; create it, or correct 'device' and 'netns'")
+            {
+                IsMissing = true,
+            };
         if (!link.Mac.IsUnicast)
             throw new NodeException($"interface {settings.Name} needs an Ethernet device, and {settings.Device} is not one; correct 'device'");
-        (_packets, Index) = (EthernetDevice.Open(link.Index, restoresTags: settings.Vlan == 0, Plan.Workers), link.Index);
+        _packets = EthernetDevice.Open(link.Index, restoresTags: settings.Vlan == 0, Plan.Workers);
+        Index = link.Index;
+        _addresses = new DeviceAddresses(Netlink, Index);
+        if (settings.Vlan == 0)
+            _addresses.Adopt(settings.Addresses);
         Select(Plan);
         Install([], settings.Addresses);
+        FindBridge();
     }
 
     /// <summary>Settles what is read, and by which queue. DetNet's queue stays once it is there, since packets may wait in it.</summary>
@@ -183,6 +251,8 @@ internal sealed class KernelDevice : IDisposable
 
         var tun = (TunDevice)Packets;
         tun.Offer(plan.Offloads);
+        if (!tun.IsMultiQueue)
+            return;
         using Descriptor? steering = grows || tun.Queues.Count > plan.Workers ? TryLoad(plan.Steering) : null;
         if (steering is not null && grows)
             Grow(tun.AddQueue);
@@ -190,7 +260,7 @@ internal sealed class KernelDevice : IDisposable
             tun.Steer(steering);
     }
 
-    private void Grow(Action addQueue) => InNamespace(Plan, () =>
+    private void Grow(Action addQueue) => Plan.InNamespace(() =>
     {
         lock (_asking)
             addQueue();
@@ -217,21 +287,17 @@ internal sealed class KernelDevice : IDisposable
     }
 
     // A link that someone has taken down takes no routes. They are put back when it is up again.
-    private int Install(IEnumerable<Prefix> routes, IEnumerable<Prefix> addresses)
-    {
-        Prefix[] added = [.. addresses.Where(address => Netlink.AddAddress(Index, address))];
-        _addedAddresses.UnionWith(added);
-        return added.Length + (Link is { IsUp: true } ? Netlink.AddRoutes(Index, routes) : 0);
-    }
+    private int Install(IEnumerable<Prefix> routes, IEnumerable<Prefix> addresses) =>
+        _addresses!.Add(addresses) + (Link is { IsUp: true } ? Netlink.AddRoutes(Target, routes) : 0);
 
     private void Withdraw(Prefix[] routes, IEnumerable<Prefix> addresses)
     {
         // With an IPv6 address the kernel removes the first route to its subnet, which would be the node's own if it has one.
-        Prefix[] removed = [.. addresses.Where(_addedAddresses.Remove)];
-        Netlink.RemoveRoutes(Index, routes.Concat(removed.Where(address => address.Address.IsV6).Select(address => address.Network)));
-        Array.ForEach(removed, address => Netlink.RemoveAddress(Index, address));
+        Prefix[] removed = _addresses!.OwnOf(addresses);
+        Netlink.RemoveRoutes(Target, routes.Concat(removed.Where(address => address.Address.IsV6).Select(address => address.Network)));
+        _addresses.Remove(removed);
 
-        // With an address the kernel removes the others of its subnet, and with the last one, the routes.
+        // With the last address the kernel removes the routes.
         if (removed.Length > 0)
             Mend();
     }

@@ -56,7 +56,7 @@ internal sealed class NodeMetrics(MetricsText text)
         Tunnel[] tunnels = [.. tables.AllTunnels];
         await WriteTunnelsAsync(tunnels);
         await WriteOamAsync(tunnels, node.Oam);
-        await WriteBgpAsync(node.Bgp);
+        await WriteBgpAsync(node.Bgp, tables.Interfaces);
         await WriteLabelsAsync(new Outline(settings, tables), tables.Labels.Entries());
         await WriteSessionsAsync([.. dtls?.All ?? []]);
         await WriteServicesAsync(tables.Services.All);
@@ -116,7 +116,7 @@ internal sealed class NodeMetrics(MetricsText text)
         await text.Gauge("plait_breaker_loss_ratio", "The share of packets lost, as last measured.", guarded, one => one.Oam.Breaker?.Loss);
     }
 
-    private async Task WriteBgpAsync(BgpHost? bgp)
+    private async Task WriteBgpAsync(BgpHost? bgp, Interface[] interfaces)
     {
         var sessions = bgp?.Read(speaker => speaker.Sessions.Select(one =>
             (Name: one.Settings.Reflector.ToString(), one.State, Routes: one.Source?.Routes ?? 0, Stale: speaker.Table.StaleOf(one.Settings.Reflector), one.Established, one.Updates, one.Malformed)).ToArray());
@@ -127,7 +127,13 @@ internal sealed class NodeMetrics(MetricsText text)
         await text.Gauge("plait_bgp_stale_routes", "Routes that are still held from its earlier sessions.", rows, one => one.Stale);
         await text.Counter("plait_bgp_updates_total", "UPDATE messages received.", rows, one => one.Updates);
         await text.Counter("plait_bgp_malformed_updates_total", "Of those, the ones that were treated as withdrawals.", rows, one => one.Malformed);
-        await text.Counter("plait_bgp_refused_routes_total", "Announcements that found no room under max-routes.", bgp?.Read(speaker => speaker.Table.Refused) ?? 0);
+        await text.Counter("plait_bgp_refused_routes_total", "Announcements that found no room under max-routes.", bgp?.Read(speaker => speaker.Table.Limits.Refused) ?? 0);
+
+        (bool isRefusing, int conflicts) = bgp?.Read(speaker => (speaker.Table.Limits.IsRefusing, speaker.Table.Importer.Conflicts)) ?? default;
+        await text.Gauge("plait_bgp_refusing_routes", "1 while routes that found no room are still missing.", isRefusing ? 1 : 0);
+        await text.Gauge("plait_bgp_conflicts", "Prefixes that have equal routes with no route target in common.", conflicts);
+        Rows<Interface> vpns = text.Bound("vpns", interfaces.Where(one => one.Unreachable is not null), (labels, vpn) => labels.Label("interface", vpn.Name));
+        await text.Gauge("plait_bgp_unreachable_prefixes", "Learned prefixes whose tunnels are all down.", vpns, vpn => vpn.Unreachable!.DeadCount);
     }
 
     private async Task WriteLabelsAsync(Outline names, IEnumerable<LabelRow> all)

@@ -70,7 +70,8 @@ internal sealed class Outline(NodeSettings node, Tables tables)
 
     private static Part Of(InterfaceSettings one) => new(
         $"interface {one.Name}", ("type", one.Type), ("addresses", List(one.Addresses)), ("mtu", one.Mtu), ("install-routes", one.InstallRoutes), ("netns", one.Netns),
-        ("device", one.Device), ("vlan", one.Vlan), ("mpls", one.Mpls), ("clamp-mss", one.ClampMss));
+        ("device", one.Device), ("vlan", one.Vlan), ("mpls", one.Mpls), ("clamp-mss", one.ClampMss), ("mac", one.Mac), ("bridge", one.Bridge),
+        ("split-horizon", one.SplitHorizon), ("reaches", List(one.Reaches)));
 
     private Part Of(TunnelSettings one) => new(
         $"tunnel {one.Name}", ("local", one.Local), ("remote", one.Remote), ("direction", one.Direction), ("device", one.Device), ("payload", one.Payload), ("port", one.Port),
@@ -112,7 +113,7 @@ internal sealed class Outline(NodeSettings node, Tables tables)
         Of(one.Templates[0]) with { Name = Template },
         .. one.Vpns.Select(vpn => new Part(
             $"VPN {Interface(vpn.Interface)}", ("rd", vpn.Rd), ("import", List(vpn.Import)), ("export", List(vpn.Export)), ("announce", List(vpn.Announce)), ("label", vpn.Label),
-            ("install", vpn.Install is { } install ? List(install) : null), ("local-preference", vpn.Preference))),
+            ("install", vpn.Install is { } install ? List(install) : null), ("local-preference", vpn.Preference), ("metric", vpn.Metric))),
     ];
 
     private string? Interface(int? index) => index is null ? null : tables.Interfaces[index.Value].Name;

@@ -127,6 +127,7 @@ internal sealed class Listener : IDisposable
         {
             socket.SetReceiveBuffer(BufferBytes);
             socket.Set(SocketOption.ReceiveTrafficClass(socket.IsV6), 1);
+            socket.Set(SocketOption.ReceivePacketInfo(socket.IsV6), 1);
             bind(socket);
         });
         lock (_counting)

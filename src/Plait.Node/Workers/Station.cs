@@ -25,6 +25,7 @@ internal sealed class Station : IDisposable
     private readonly DropCounters _drops;
     private readonly Forwarder _forwarder;
     private readonly EventFd _handovers;
+    private readonly TenantLinks _tenantLinks;
 
     // Only the worker that owns the DetNet services has deadlines.
     private readonly Deadlines? _deadlines;
@@ -35,6 +36,7 @@ internal sealed class Station : IDisposable
     {
         (_drops, _handovers) = (worker.Drops, outlets.Handovers);
         (_reads, _received) = previous is null ? (new PinnedBuffer(TurnBytes + LargestRead), new ReceiveBatch()) : (previous._reads, previous._received);
+        _tenantLinks = tables.TenantLinks;
         var egress = new Egress(worker.Index, _drops, outlets);
         _forwarder = new Forwarder(tables, worker.Index, _drops, egress, outlets.Dtls is { } table ? new Opener(table, worker.Index, _drops, egress) : null);
         _epoll.Add(worker.Bell, BellToken);
@@ -149,7 +151,11 @@ internal sealed class Station : IDisposable
     {
         int count = _received.Receive(source);
         for (int i = 0; i < count; i++)
-            _forwarder.FromIcmp(source.Message(_received[i].Bytes.Span), source.IsV6);
+        {
+            // A tenant could forge an error about a tunnel as easily as one of its datagrams.
+            if (!_tenantLinks.Contains(_received[i].Link))
+                _forwarder.FromIcmp(source.Message(_received[i].Bytes.Span), source.IsV6);
+        }
     }
 
     /// <summary>
@@ -172,7 +178,8 @@ internal sealed class Station : IDisposable
                 if (readsOn)
                     train.Bytes.Span.CopyTo(bytes.Span);
                 used += bytes.Length;
-                _forwarder.FromNetwork(endpoint, new OuterHeader(train.Source, train.SourcePort, train.TrafficClass, source.ZeroChecksum), bytes, train.DatagramSize);
+                var outer = new OuterHeader(train.Source, train.SourcePort, train.TrafficClass, source.ZeroChecksum, train.Link);
+                _forwarder.FromNetwork(endpoint, outer, bytes, train.DatagramSize);
             }
 
             if (!readsOn)

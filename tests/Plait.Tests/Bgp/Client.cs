@@ -12,12 +12,15 @@ internal sealed class Client
 {
     public const string Red = "{interface: red, rd: '65000:1', import: '65000:1', export: '65000:1', announce: 198.19.1.0/24, label: 100}";
 
-    public Client(string keys = "", string vpns = Red, string more = "")
+    private readonly Func<string, string> _file;
+
+    public Client(string keys = "", string vpns = Red, string more = "", string local = "198.18.0.1, '2001:db8::1'", IMemoryGauge? memory = null)
     {
-        string file = File(keys, vpns, more);
+        _file = list => File(keys, list, more, local);
+        string file = _file(vpns);
         Rig = Rig.Of(file);
         var importer = new Importer(ConfigFile.Parse(Encoding.UTF8.GetBytes(file), "node.yaml").Config!.Node.Bgp!, Rig.Tables);
-        Speaker = new Speaker(importer, (_, _) => { });
+        Speaker = new Speaker(importer, (_, _) => { }, memory);
         Speaker.Configure(importer, Now);
     }
 
@@ -60,8 +63,8 @@ internal sealed class Client
 
     public Client Reload(string vpns)
     {
-        Rig = Rig.Of(File("", vpns, ""));
-        var importer = new Importer(ConfigFile.Parse(Encoding.UTF8.GetBytes(File("", vpns, "")), "node.yaml").Config!.Node.Bgp!, Rig.Tables);
+        Rig = Rig.Of(_file(vpns));
+        var importer = new Importer(ConfigFile.Parse(Encoding.UTF8.GetBytes(_file(vpns)), "node.yaml").Config!.Node.Bgp!, Rig.Tables);
         importer.Load(Speaker.Table);
         Speaker.Configure(importer, Now);
         return Wait(0);
@@ -88,10 +91,10 @@ internal sealed class Client
     public string[] Verdicts() => [.. Enumerable.Range(1, Speaker.Table.Paths.Extent - 1).Where(at => Speaker.Table.Paths[at].Source != 0)
         .Select(at => Speaker.Table.Importer.ProblemOf(Speaker.Table.Paths[at]) ?? Speaker.Table.Importer.Explain(Speaker.Table, at, 0))];
 
-    private static string File(string keys, string vpns, string more) => $$"""
+    private static string File(string keys, string vpns, string more, string local) => $$"""
         version: 1
         interfaces: {red: {}, blue: {netns: blue} }
-        bgp: {as: 65000, local: [198.18.0.1, '2001:db8::1'], reflectors: [198.18.0.253, 198.18.0.254], vpns: [{{vpns}}]{{keys}} }
+        bgp: {as: 65000, local: [{{local}}], reflectors: [198.18.0.253, 198.18.0.254], vpns: [{{vpns}}]{{keys}} }
         {{more}}
         """;
 }

@@ -135,7 +135,7 @@ public class RouteTests
         for (int i = 0; i < 15; i++)
             client.Take(Announce($"198.19.2.{i}/32", "198.18.0.2", 200));
         client.Sent();
-        Assert.Equal((10, 5, ""), (client.Speaker.Table.Paths.Count, client.Speaker.Table.Refused, client.Wait(1).Sent()));
+        Assert.Equal((10, 5, ""), (client.Speaker.Table.Paths.Count, client.Speaker.Table.Limits.Refused, client.Wait(1).Sent()));
         client.Take([.. Withdraw("198.19.2.0/32", 200), .. Withdraw("198.19.2.1/32", 200)]).Wait(1).Wait(0);
         Assert.StartsWith(Convert.ToHexString(Message(5, Hex("00010080"))), client.Sent());
     }
@@ -147,7 +147,7 @@ public class RouteTests
         for (int i = 0; i < 5; i++)
             client.Take(Update(Reach("198.18.0.2", Route($"198.19.9.{i}/32", 200)), Usual, Targets(9)));
         Assert.Equal(["198.18.0.2 200"], client.Take(Announce("198.19.2.0/24", "198.18.0.2", 200)).Ways("198.19.2.1"));
-        Assert.Equal(0, client.Speaker.Table.Refused);
+        Assert.Equal(0, client.Speaker.Table.Limits.Refused);
     }
 
     [Fact]

@@ -13,7 +13,7 @@ public class SessionTests
     [Requirement("BGP-1", "BGP-2", "BGP-3", "BGP-5")]
     public void It_opens_announces_and_ends_its_routes_in_the_RFCs_bytes()
     {
-        Client client = new Client(vpns: Client.Red.Replace("198.19.1.0/24", "[198.19.1.0/24, '2001:db8:1::/48']")).Connect();
+        Client client = new Client(vpns: Client.Red.Replace("198.19.1.0/24", "[198.19.1.0/24, '2001:db8:1::/48']"), local: "198.18.0.1").Connect();
         Assert.Equal(Text(Open("0104 00010080 0104 00020080 0200 0506 000100800002 40020000 4104 0000fde8", id: "198.18.0.1")), client.Sent());
         Assert.Equal(
             Text(
@@ -39,7 +39,7 @@ public class SessionTests
     [Requirement("BGP-2")]
     public void A_reload_sends_what_changed_withdraws_a_label_before_its_new_one_and_asks_for_new_targets()
     {
-        Client client = new Client().Establish();
+        Client client = new Client(local: "198.18.0.1").Establish();
         client.Sent();
         Assert.Equal("", client.Reload(Client.Red).Sent());
         Assert.Equal(Text(Withdraw("198.19.1.0/24", rd: 1)), client.Reload(Client.Red.Replace("100", "101")).Sent());
@@ -54,7 +54,7 @@ public class SessionTests
     [InlineData(", send-encapsulation: false", "c01008 0002fde800000001")]
     [Requirement("BGP-5", "BGP-8")]
     public void Another_port_is_announced_in_the_attribute_and_either_can_be_left_out(string keys, string attributes) =>
-        Assert.Contains(Text(Update(Reach("198.18.0.1", Route("198.19.1.0/24", 100)), Usual, Hex(attributes))), new Client(keys).Establish().Sent());
+        Assert.Contains(Text(Update(Reach("198.18.0.1", Route("198.19.1.0/24", 100)), Usual, Hex(attributes))), new Client(keys, local: "198.18.0.1").Establish().Sent());
 
     [Fact]
     public void Keepalives_go_at_a_third_of_the_lesser_hold_time_and_silence_ends_the_session()

@@ -88,7 +88,12 @@ public class ErrorTests
     [InlineData("version: 1\ninterfaces: {red: {vlan: ^5}}", "of type ethernet")]
     [InlineData("version: 1\ninterfaces: {red: {mpls: ^true}}", "of type tap or ethernet")]
     [InlineData("version: 1\ninterfaces: {eth1: {type: ethernet}, ^again: {type: ethernet, device: eth1}}", "has the same device")]
-    [InlineData("version: 1\ninterfaces: {red: {netns: ^../1}}", "as 'ip netns list' shows it")]
+    [InlineData("version: 1\ninterfaces: {red: {netns: ^..}}", "as 'ip netns list' shows it")]
+    [InlineData("version: 1\ninterfaces: {red: {reaches: [^blue]}, blue: {netns: blue}}", "is in another namespace")]
+    [InlineData("version: 1\ninterfaces: {red: {reaches: [^bleu]}, blue: {}}", "did you mean 'blue'")]
+    [InlineData("version: 1\ninterfaces: {red: {bridge: ^lan}}", "is for interfaces of type tap")]
+    [InlineData("version: 1\ninterfaces: {wire: {type: tap, mac: ^01-00-5e-00-00-01}}", "of one station")]
+    [InlineData("version: 1\ninterfaces: {wire: {type: tap, split-horizon: ^false}}", "add 'bridge: NAME'")]
     [InlineData("version: 1\ninterfaces: {red: {addresses: '2001:db8::1/64', mtu: ^1279}}", "from 1280")]
     [InlineData("version: 1\ninterfaces: {a: {}, b: {}}\ntunnels: {t: {local: 198.18.0.1, remote: 198.18.0.2}}\nroutes:\n"
         + "- {interface: a, prefix: 0.0.0.0/0, via: {tunnel: t}}\n- {interface: b, prefix: ^0.0.0.0/0, via: {tunnel: t}}", "the interface 'a' installs 0.0.0.0/0")]

@@ -90,7 +90,7 @@ public class ReadingTests
 
         Assert.Equal(10_000, config.ViaGroups.Count);
         Assert.Equal(9_999, tables.NextHops.Vias(tables.Interfaces[0].Routes.Find(Address.Parse("2001:db8:1:869f::5"))).Single().Next);
-        Assert.Equal((true, false), (tables.Labels.TryFind(100_015, 9_999, true, 0, 0, out _), tables.Labels.TryFind(100_015, 9_998, true, 0, 0, out _)));
+        Assert.Equal((true, false), (tables.Labels.TryFind(100_015, 9_999, tables.Tenancy, 0, 0, out _), tables.Labels.TryFind(100_015, 9_998, tables.Tenancy, 0, 0, out _)));
     }
 
     private static NodeConfig Read(string text) => Read(Encoding.UTF8.GetBytes(text));

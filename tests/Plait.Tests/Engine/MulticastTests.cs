@@ -18,7 +18,7 @@ public class MulticastTests
           - {label: 700, deliver: blue, from: south}
           - {label: 700, via: {tunnel: b, labels: 200}}
           - {label: 100, deliver: red}
-          - {label: 101, deliver: blue, replicate: [{tunnel: b, labels: [201]}, {tunnel: c, labels: [16, 202]}]}
+          - {label: 101, from: a, deliver: blue, replicate: [{tunnel: b, labels: [201]}, {tunnel: c, labels: [16, 202]}]}
         """);
 
     [Fact]

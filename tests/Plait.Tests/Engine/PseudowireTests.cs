@@ -14,7 +14,7 @@ public class PseudowireTests
         pseudowires:
           - {interface: wire, label: 500, via: {tunnel: a, labels: [16003, 501]}}
           - {interface: bare, label: 600, via: {tunnel: a, labels: 601}, control-word: false, from: a}
-          - {interface: service, label: 700}
+          - {interface: service, label: 700, from: a}
           - {interface: rest, label: 800, via: {tunnel: a, labels: 801}}
         """, interfaces: ", wire: {type: tap, mtu: 1400}, bare: {type: tap}, service: {type: ethernet, vlan: 100}, rest: {type: ethernet, device: service}");
 

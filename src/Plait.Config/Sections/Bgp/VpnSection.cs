@@ -10,15 +10,18 @@ namespace Plait.Config.Sections.Bgp;
 /// <summary>Reads <c>vpns</c>. It comes after all else that has labels, so that those it chooses are free.</summary>
 internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSection routes, IncomingLabels incoming)
 {
-    public static readonly Keys Keys = new("a VPN", ["interface", "rd", "import", "export", "announce", "label", "install", "local-preference"]);
+    public static readonly Keys Keys = new(
+        "a VPN", ["interface", "rd", "import", "export", "announce", "label", "install", "local-preference", "metric", "from"]);
 
     // The upper half of the labels, away from those that people write.
     private const uint FirstChosen = 1 << 19;
+    private const int MostDraws = 1000;
 
     public ImmutableArray<VpnSettings> Read(Value? list)
     {
-        List<(Value At, VpnSettings Vpn)> all = [];
-        (Dictionary<int, int> tables, Dictionary<VpnId, int> names) = ([], []);
+        List<Entry> all = [];
+        Dictionary<int, int> tables = [];
+        Dictionary<VpnId, int> names = [];
         foreach (Value item in list?.Items() ?? [])
         {
             if (Section.Read(item, Keys) is not { } section || Read(section) is not { } vpn)
@@ -27,22 +30,21 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
                 section["interface"]?.Error($"this interface is the VPN's on line {tables[vpn.Interface]} too; give each VPN its own");
             else if (!names.TryAdd(vpn.Rd, item.Place.Line))
                 section["rd"]?.Error($"the VPN on line {names[vpn.Rd]} has this rd too; give each its own");
-            if (vpn.Label != 0)
-                incoming.AddVpn(section["label"]!.Value, vpn.Label, new LabelAction(LabelOperation.Deliver, vpn.Interface));
-            all.Add((item, vpn));
+
+            ImmutableArray<int> from = [.. (section["from"]?.Items() ?? []).Select(incoming.ReadTunnel).OfType<int>().Distinct()];
+            all.Add(new Entry(section["label"] ?? item, from) { Vpn = vpn });
+            if (!vpn.IsLabelChosen)
+                Give(all[^1], vpn.Label);
         }
 
-        // A label follows from the rd alone, so it stays the same across restarts and as other VPNs come and go.
-        foreach ((int index, (Value at, VpnSettings vpn)) in all.Index().Where(one => one.Item.Vpn.Label == 0).OrderBy(one => one.Item.Vpn.Rd.Bits).ToArray())
-        {
-            uint label = FirstChosen + (uint)default(FlowHash).With(vpn.Rd.Bits).Pick(FirstChosen);
-            for (int tries = 0; tries < 1000 && incoming.IsTaken(label); tries++)
-                label = FirstChosen + (label + 1) % FirstChosen;
-            incoming.AddVpn(at, label, new LabelAction(LabelOperation.Deliver, vpn.Interface));
-            all[index] = (at, vpn with { Label = label });
-        }
+        ChooseLabels([.. all.Where(entry => entry.Vpn.IsLabelChosen).DistinctBy(entry => entry.Vpn.Rd)]);
+        return [.. all.Select(entry => entry.Vpn)];
+    }
 
-        return [.. all.Select(one => one.Vpn)];
+    private static uint Draw(VpnId rd, int draw)
+    {
+        FlowHash hash = default(FlowHash).With(rd.Bits);
+        return FirstChosen + (uint)(draw == 0 ? hash : hash.With((ulong)draw)).Pick(FirstChosen);
     }
 
     private static VpnId? ReadId(Value? value) => value is not { } given ? null : VpnId.Parse(given.Text) ?? given.Expected<VpnId?>("two numbers such as '65000:1', or an IPv4 address and a number, of 48 bits in all");
@@ -60,6 +62,8 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
         {
             Install = section["install"] is { } install ? ReadPrefixes(install) : null,
             Preference = (uint?)section["local-preference"]?.Integer(0, int.MaxValue) ?? VpnSettings.DefaultPreference,
+            Metric = section["metric"]?.Integer(0, int.MaxValue) ?? VpnSettings.DefaultMetric,
+            IsLabelChosen = section["label"] is null,
         };
         if (vpn.Export.Length > VpnSettings.MostTargets)
             section["export"]?.Error($"{vpn.Export.Length} route targets are more than the limit of {VpnSettings.MostTargets}");
@@ -70,5 +74,34 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
         if (table is not null && interfaces[table.Value] is { InstallRoutes: true } settings && vpn is { Install: null, Import.IsEmpty: false } && routes.TryLearn(settings) is { } other)
             section.Warn($"the interface {UserText.Quote(other.Name)} installs learned routes in the same namespace, so VPNs with the same addresses would mix; give one a netns, or 'install'");
         return table is null || rd is null ? null : vpn;
+    }
+
+    // A label follows from the rd alone, so it stays the same across restarts. One that two VPNs draw goes to neither,
+    // since either may have had it before the restart, and other nodes may still be sending with it.
+    private void ChooseLabels(List<Entry> pending)
+    {
+        HashSet<uint> contested = [];
+        for (int draw = 0; draw < MostDraws && pending.Count > 0; draw++)
+        {
+            ILookup<uint, Entry> drawn = pending.ToLookup(entry => Draw(entry.Vpn.Rd, draw));
+            contested.UnionWith(drawn.Where(same => same.Count() > 1).Select(same => same.Key));
+            foreach (IGrouping<uint, Entry> alone in drawn.Where(same => !contested.Contains(same.Key) && !incoming.IsTaken(same.Key)))
+                Give(alone.Single(), alone.Key);
+            pending.RemoveAll(entry => entry.Vpn.Label != 0);
+        }
+
+        pending.ForEach(entry => entry.At.Error("no free label was found for this VPN; give it a 'label'"));
+    }
+
+    private void Give(Entry entry, uint label)
+    {
+        entry.Vpn = entry.Vpn with { Label = label };
+        if (label != 0)
+            incoming.AddVpn(entry.At, label, entry.From, new LabelAction(LabelOperation.Deliver, entry.Vpn.Interface));
+    }
+
+    private sealed record Entry(Value At, ImmutableArray<int> From)
+    {
+        public required VpnSettings Vpn { get; set; }
     }
 }

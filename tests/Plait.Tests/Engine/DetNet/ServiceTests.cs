@@ -379,7 +379,7 @@ public class ServiceTests
               trunk: {to: [{tunnel: b, labels: 19}, {tunnel: c, labels: 20}], rate: 1Mbit}
               relay: {from: [{label: 100}, {label: 101}], order: {max-delay: 30ms}, to: [{tunnel: b, labels: 21}, {interface: red}]}
               end: {from: {label: 102}, order: {max-delay: 9ms}, sequence-bits: 16, to: {lookup: true}}
-              lan: {from: {label: 103}, to: {interface: lan}}
+              lan: {from: {label: 103, tunnel: a}, to: {interface: lan}}
             """, egress, ", lan: {type: tap}", handsOver);
         var (random, outer) = (new Random(9025), new OuterHeader(Address.Parse("198.18.0.2"), 50000));
         (var red, var lan, Endpoint endpoint) = (rig.Interface("red"), rig.Interface("lan"), rig.EndpointOf("a"));

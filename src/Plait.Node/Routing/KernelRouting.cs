@@ -1,0 +1,158 @@
+using Microsoft.Extensions.Logging;
+using Plait.Engine.Interfaces;
+using Plait.Engine.Tunnels;
+using Plait.Engine.Vpn;
+using Plait.Linux;
+using Plait.Node.Devices;
+using Plait.Wire;
+
+namespace Plait.Node.Routing;
+
+/// <summary>
+/// Gives each interface that needs one its <see cref="RouteKeeper"/>, and sends their changes to the kernel.
+/// Only the control thread calls it: <see cref="Follow"/> for each generation, and <see cref="Flush"/> after any change.
+/// </summary>
+/// <param name="control">The thread to wake for news of the host's routes.</param>
+/// <param name="isOwnLink">Whether a link of a namespace is a device of the node's making.</param>
+/// <param name="log">The node's log.</param>
+internal sealed class KernelRouting(ControlThread control, Func<ulong?, int, bool> isOwnLink, ILogger log) : IDisposable
+{
+    private Generation? _current;
+    private FarEnds _farEnds = new([], []);
+    private AttachedInterface[] _kept = [];
+    private Quiet _refusals;
+
+    /// <summary>Is told of routes that are about to lead a far end into the node, so that BGP can keep its sessions outside.</summary>
+    public Action<IReadOnlyList<Prefix>>? Covering { get; set; }
+
+    public void Follow(Generation next)
+    {
+        Generation? old = _current;
+        _current = next;
+        _farEnds = new FarEnds(next.Tables.AllTunnels, (next.Settings.Bgp?.Reflectors ?? []).Select(reflector => reflector.Address));
+        var successors = next.Interfaces.Where(attached => attached.Plan is not null).DistinctBy(Place).ToDictionary(Place);
+        foreach (AttachedInterface before in _kept)
+            HandOn(before, successors.GetValueOrDefault(Place(before)));
+
+        // A killed node leaves its guards behind, also where the file now asks for none.
+        _kept = [.. next.Interfaces.Where(attached => attached.Plan?.NeedsRouteKeeper == true)];
+        foreach (AttachedInterface attached in old is null ? next.Interfaces.Except(_kept) : [])
+        {
+            using RouteKeeper? keeper = attached.Plan?.Settings.Type == InterfaceType.Tun ? TryOpen(attached) : null;
+            keeper?.Clear();
+        }
+    }
+
+    public void Changed(Interface target, Prefix prefix, RouteState before) => _current!.Interfaces[target.Index].Routes?.Changed(prefix, before);
+
+    public void TouchUnreachable() => Array.ForEach(_kept, attached => attached.Routes?.TouchUnreachable());
+
+    public void AddFarEnd(Tunnel tunnel)
+    {
+        _farEnds.Add(tunnel);
+        Array.ForEach(_kept, attached => attached.Routes?.FarEndChanged(tunnel.Settings.Remote.Address));
+    }
+
+    public void RemoveFarEnd(Tunnel tunnel)
+    {
+        _farEnds.Remove(tunnel);
+        Array.ForEach(_kept, attached => attached.Routes?.FarEndChanged(tunnel.Settings.Remote.Address));
+    }
+
+    public void Flush()
+    {
+        foreach (AttachedInterface attached in _kept)
+        {
+            if (KeeperOf(attached) is { } keeper && keeper.TakeChanges() is { } changes)
+                Apply(attached, keeper, changes);
+        }
+    }
+
+    public void Dispose() => Array.ForEach(_kept, attached => Close(attached, heir: null));
+
+    private static (ulong?, string, int) Place(AttachedInterface attached) =>
+        (attached.Plan!.Identity.Namespace, attached.Plan.Identity.Name, attached.Plan.Identity.Vlan);
+
+    private static void Close(AttachedInterface attached, AttachedInterface? heir)
+    {
+        using RouteKeeper? keeper = attached.Routes;
+        attached.Routes = null;
+        keeper?.Clear(heir);
+    }
+
+    private void HandOn(AttachedInterface before, AttachedInterface? next)
+    {
+        if (before.Routes is not { } keeper)
+            return;
+        if (next?.Plan!.NeedsRouteKeeper != true || (next.Plan.LearnedMetric is null && before.Plan!.LearnedMetric is not null))
+        {
+            Close(before, next);
+        }
+        else if (before.Plan!.LearnedMetric is null && next.Plan.LearnedMetric is not null)
+        {
+            // The next keeper has the same metric, so it finds these guards and keeps those that are still wanted.
+            keeper.Dispose();
+        }
+        else
+        {
+            next.Routes = keeper;
+            keeper.Follow(next, FarEndsFor(next));
+        }
+    }
+
+    private FarEnds? FarEndsFor(AttachedInterface attached) => attached.Plan!.IsInOwnNamespace ? _farEnds : null;
+
+    private RouteKeeper? KeeperOf(AttachedInterface attached)
+    {
+        if (attached.Routes is { } old && old.Namespace != attached.Plan!.Identity.Namespace)
+            Close(attached, heir: null);
+        if (attached.Routes is null && TryOpen(attached) is { } keeper)
+        {
+            keeper.Follow(attached, FarEndsFor(attached));
+            if (keeper.Descriptor is { } descriptor)
+                control.Watch(descriptor);
+            attached.Routes = keeper;
+        }
+
+        return attached.Routes;
+    }
+
+    // Where the device could be made, so can this. Where it could not, that is the interface's problem already.
+    private RouteKeeper? TryOpen(AttachedInterface attached)
+    {
+        if (attached.Kernel is null)
+            return null;
+        ulong? netns = attached.Plan!.Identity.Namespace;
+        try
+        {
+            return attached.Plan.InNamespace(() => new RouteKeeper(attached, link => isOwnLink(netns, link)));
+        }
+        catch (Exception e) when (e is SystemCallException or NodeException)
+        {
+            Report(attached, e.Message);
+            return null;
+        }
+    }
+
+    private void Apply(AttachedInterface attached, RouteKeeper keeper, RouteChanges changes)
+    {
+        // A far end that a route covers must be bound to its link first, or what is sent to it would loop.
+        bool bearsOnFarEnds = attached.Plan!.IsInOwnNamespace && changes.Prefixes.Any(_farEnds.AnyWithin);
+        if (bearsOnFarEnds && changes.Coming.Where(_farEnds.AnyWithin).ToArray() is [_, ..] coming)
+        {
+            _current!.Tunnels.Refresh(coming: coming);
+            Covering?.Invoke(coming);
+        }
+
+        if (keeper.Apply(changes) is { } refusal)
+            Report(attached, refusal);
+        if (bearsOnFarEnds)
+            _current!.Tunnels.Refresh();
+    }
+
+    private void Report(AttachedInterface attached, string error)
+    {
+        if (_refusals.TrySpeak())
+            log.RoutesNotInstalled(attached.Interface.Name, error);
+    }
+}
