@@ -81,8 +81,8 @@ internal sealed class Examination
         var needs = new Needs(config);
         var tunnels = new TunnelExam(config, needs, host);
         _found.AddRange(tunnels.Run());
-        if (config.Node.Bgp is not null)
-            Unchecked.Add("BGP's sessions, and the tunnels that they bring; 'plait show' gives the state of each");
+        if (config.Node.Bgp is { } bgp)
+            ExamineBgp(new BgpExam(config, bgp, host));
         foreach (IGrouping<string?, (int Index, InterfaceSettings Settings)> together in config.Interfaces.Index().GroupBy(one => Needs.IsHere(one.Item) ? null : one.Item.Netns))
         {
             void Examine(HostNetwork network) =>
@@ -95,6 +95,13 @@ internal sealed class Examination
         }
 
         return tunnels.Used;
+    }
+
+    private void ExamineBgp(BgpExam exam)
+    {
+        _found.AddRange(exam.Run());
+        if (!exam.HasAsked)
+            Unchecked.Add("BGP's sessions, and the tunnels that they bring, since the node does not answer; run this as its user while it runs");
     }
 
     private void Visit(string name, Action<HostNetwork> examine)
@@ -110,7 +117,8 @@ internal sealed class Examination
         }
         catch (SystemCallException e) when (e.Error == Errno.ENOENT)
         {
-            _found.Add(new(Check.Namespace, $"the network namespace {UserText.Quote(name)} does not exist, so the node will not start", Shell.Command("ip", "netns", "add", name)));
+            string? fix = NetworkNamespace.IsPath(name) ? null : Shell.Command("ip", "netns", "add", name);
+            _found.Add(new(Check.Namespace, $"the network namespace {UserText.Quote(name)} does not exist, so its interfaces are down", fix));
         }
         catch (SystemCallException e)
         {

@@ -12,6 +12,7 @@ internal enum Check
     Mtu,
     Buffers,
     Offloads,
+    Bgp,
 }
 
 /// <summary>Something on the host that loses packets or speed.</summary>

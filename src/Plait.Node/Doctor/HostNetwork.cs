@@ -37,7 +37,7 @@ internal sealed class HostNetwork : IDisposable
 
     /// <summary>The commands as one line that works from the doctor's own namespace.</summary>
     public string Fix(params IEnumerable<string> commands) =>
-        string.Join(" && ", commands.Select(command => _netns is null ? command : $"{Shell.Command("ip", "netns", "exec", _netns)} {command}"));
+        string.Join(" && ", commands.Select(command => _netns is null ? command : $"{Enter(_netns)} {command}"));
 
     /// <summary>What is wrong with a link that <paramref name="user"/> needs, if it cannot carry packets.</summary>
     public Finding? CheckLink(string name, string user) => Find(name) switch
@@ -53,4 +53,7 @@ internal sealed class HostNetwork : IDisposable
         Netlink.Dispose();
         Driver.Dispose();
     }
+
+    private static string Enter(string netns) =>
+        NetworkNamespace.IsPath(netns) ? Shell.Command("nsenter", $"--net={netns}") : Shell.Command("ip", "netns", "exec", netns);
 }

@@ -15,6 +15,8 @@ internal sealed class InterfaceExam(InterfaceSettings settings, IEnumerable<Pref
         // A tun or tap is there only while the node runs.
         if ((settings.Type == InterfaceType.Ethernet || host.Find(settings.Device) is not null) && host.CheckLink(settings.Device, _named) is { } down)
             yield return down;
+        if (settings.Bridge is { } bridge && host.Find(bridge) is not { IsEnabled: true })
+            yield return LacksBridge(bridge);
         if (settings.CarriesFrames)
             yield break;
 
@@ -28,6 +30,10 @@ internal sealed class InterfaceExam(InterfaceSettings settings, IEnumerable<Pref
                 yield return off;
         }
     }
+
+    private Finding LacksBridge(string bridge) => host.Find(bridge) is null
+        ? new(Check.Link, $"{_named} needs the bridge {bridge}, which does not exist", host.Fix(Shell.Command("ip", "link", "add", "name", bridge, "up", "type", "bridge")))
+        : new(Check.Link, $"{_named} needs the bridge {bridge}, which is down", host.Fix(Shell.Command("ip", "link", "set", "dev", bridge, "up")));
 
     private Finding? CheckReversePath()
     {
