@@ -24,6 +24,11 @@ tests:
       - {series: 'plait_bgp_established_total{reflector="blip"}', values: 1 1 2x30}
       - {series: 'plait_bgp_malformed_updates_total{reflector="a"}', values: 0x14 1x15}
       - {series: 'plait_bgp_malformed_updates_total{reflector="earlier"}', values: 0 1x30}
+      - {series: 'plait_bgp_refusing_routes{instance="full"}', values: 1x30}
+      - {series: 'plait_bgp_refusing_routes{instance="roomy"}', values: 1 0x30}
+      - {series: 'plait_bgp_conflicts', values: 2x30}
+      - {series: 'plait_bgp_unreachable_prefixes{interface="red"}', values: 5x30}
+      - {series: 'plait_bgp_unreachable_prefixes{interface="blip"}', values: 0 0 5 0x30}
       - {series: 'plait_bgp_session_up{reflector="a"}', values: 1 0x30}
       - {series: 'plait_bgp_session_up{reflector="blip"}', values: 1 1 1 0 1x30}
       - {series: 'plait_interface_up{interface="red"}', values: 0x30}
@@ -101,6 +106,21 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, reflector: a}
             exp_annotations: {summary: "The BGP session with a keeps being reset. 'plait show' has its last error."}
+      - alertname: PlaitRoutesRefused
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: full}
+            exp_annotations: {summary: "full has no room for some routes. Raise 'max-routes' or its memory, or import fewer."}
+      - alertname: PlaitRouteConflict
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "2 prefixes come from tenants with no route target in common. 'plait show' names them."}
+      - alertname: PlaitPrefixesUnreachable
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: critical, interface: red}
+            exp_annotations: {summary: "VPN red cannot reach 5 prefixes. 'plait show' says why."}
       - alertname: PlaitMalformedUpdates
         eval_time: 15m
         exp_alerts:

@@ -70,6 +70,27 @@ groups:
         annotations:
           summary: "{{ $labels.reflector }} has sent malformed routes, which are not used. Read the node's log."
 
+      - alert: PlaitRoutesRefused
+        expr: plait_bgp_refusing_routes == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has no room for some routes. Raise 'max-routes' or its memory, or import fewer."
+
+      - alert: PlaitRouteConflict
+        expr: plait_bgp_conflicts > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} prefixes come from tenants with no route target in common. 'plait show' names them."
+
+      - alert: PlaitPrefixesUnreachable
+        expr: plait_bgp_unreachable_prefixes > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "VPN {{ $labels.interface }} cannot reach {{ $value }} prefixes. 'plait show' says why."
+
       - alert: PlaitInterfaceDown
         expr: plait_interface_up == 0
         for: 2m
@@ -126,14 +147,14 @@ groups:
           summary: "Queues overflow, as {{ $labels.reason }}. Run 'plait doctor', or add workers."
 
       - alert: PlaitCannotForward
-        expr: rate(plait_drops_total{reason=~"malformed|unknown-label|not-bottom|no-route|loop|not-dtls|zero-checksum|unknown-bift-id|bitstring-length|send-failed|delivery-failed|too-big|ttl-expired|no-session|out-of-window"}[5m]) > 1
+        expr: rate(plait_drops_total{reason=~"malformed|unknown-label|not-bottom|no-route|loop|not-dtls|zero-checksum|unknown-bift-id|bitstring-length|send-failed|delivery-failed|too-big|ttl-expired|no-session|out-of-window|other-tenant"}[5m]) > 1
         for: 10m
         labels: {severity: warning}
         annotations:
           summary: "Packets are dropped as {{ $labels.reason }}. 'plait show' says what to check."
 
       - alert: PlaitUnknownSenders
-        expr: rate(plait_drops_total{reason=~"unknown-source|bad-record|replay"}[5m]) > 1
+        expr: rate(plait_drops_total{reason=~"unknown-source|tenant-link|bad-record|replay"}[5m]) > 1
         for: 10m
         labels: {severity: warning}
         annotations:
