@@ -71,6 +71,7 @@ internal sealed class Installation : IDisposable
             change.OnPublish(() => Oam.MoveTo(tables, outlets, succession));
             if (tables.Bier.Subdomains.Length > 0)
                 next.Overlay = new Overlay(tables, ControlDrops, new Egress(tables.ControlThread, ControlDrops, outlets));
+            HandOn(next, succession);
         }
         catch (Exception e)
         {
@@ -158,42 +159,36 @@ internal sealed class Installation : IDisposable
         return host;
     }
 
+    /// <summary>Has the next generation carry on from this one. Only the new one is changed.</summary>
+    private void HandOn(Generation next, Succession? succession)
+    {
+        if (_current is not { } old)
+            return;
+        old.Tunnels.TakeEvents();
+        next.Tunnels.InheritMtus(old.Tunnels, succession!);
+        next.Members.Inherit(old.Members, succession!);
+        if (old.Overlay is not null)
+            next.Overlay?.Inherit(old.Overlay, succession!);
+    }
+
     private void Publish(Generation next, Station[] stations, DtlsHost? dtls, Succession? succession, Changeover change)
     {
         Generation? old = _current;
-        if (old is not null)
-        {
-            old.Tunnels.TakeEvents();
-            next.Tunnels.InheritMtus(old.Tunnels, succession!);
-            next.Members.Inherit(old.Members, succession!);
-            if (old.Overlay is not null)
-                next.Overlay?.Inherit(old.Overlay, succession!);
-        }
-
         change.Publish();
-        if (next.Importer is not null)
-            Bgp?.Settle(next.Importer);
+        if (next.Importer is { } importer)
+            change.Run(() => Bgp?.Settle(importer));
         Crew.Move(stations, next, _errors.Values.OfType<IcmpSocket>(), succession);
-
         if (old is not null)
-        {
-            Oam.ReadLeftovers();
-            succession!.AddLabelCounts();
-            next.Overlay?.ReadLeftovers(succession, Clock.Now);
-        }
+            change.Run(Oam.ReadLeftovers, succession!.AddLabelCounts, () => next.Overlay?.ReadLeftovers(succession, Clock.Now));
 
-        dtls?.Follow(next);
-        if (dtls is null)
-            Dtls?.Dispose();
-        (_current, Dtls) = (next, dtls);
+        change.Run(dtls is null ? () => Dtls?.Dispose() : () => dtls.Follow(next));
+        _current = next;
+        Dtls = dtls;
 
-        Devices.Routing.Follow(next);
-        FollowBgp(next);
-        Devices.Routing.Flush();
+        change.Run(() => Devices.Routing.Follow(next), () => FollowBgp(next), Devices.Routing.Flush);
         change.Release();
         old?.Tunnels.Dispose();
-        CloseUnusedPorts();
-        Devices.Tend(next, _ => false);
+        change.Run(CloseUnusedPorts, () => Devices.Tend(next, _ => false));
     }
 
     private void FollowBgp(Generation next)

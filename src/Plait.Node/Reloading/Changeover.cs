@@ -33,8 +33,8 @@ internal sealed class Changeover(ILogger log)
 
     public void Release() => Run(_release);
 
-    // There is no way back from these, so the rest go on. Self-repair sees to what is left.
-    private void Run(IEnumerable<Action> steps)
+    /// <summary>Runs steps from which there is no way back. If one fails the rest go on, and self-repair sees to what is left.</summary>
+    public void Run(params IEnumerable<Action> steps)
     {
         foreach (Action step in steps)
         {
