@@ -49,7 +49,7 @@ put 644 "$units/netns.conf" usr/share/plait/netns.conf
 mkdir -p "$tree/etc/plait"
 
 cat "$root/packaging/debian/copyright" "$root/LICENSE" | put 644 /dev/stdin usr/share/doc/plait/copyright
-cp -r --no-preserve=mode "$root/README.md" "$root/docs" "$root/examples" "$tree/usr/share/doc/plait"
+cp -r --no-preserve=mode "$root/README.md" "$root/CHANGELOG.md" "$root/docs" "$root/examples" "$tree/usr/share/doc/plait"
 
 version=$("$binary" --version)
 version=${version/-/\~}

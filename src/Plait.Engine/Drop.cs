@@ -49,7 +49,7 @@ internal enum Drop : byte
     [Description("No entry of `routes` covers the destination, an unlabelled packet came on a tunnel with no `deliver`, a frame has no pseudowire, a BIER bit has no neighbor, or a BIER payload is not multicast.")]
     NoRoute,
 
-    [Description("The packet is for its own link alone, such as a membership report, a PAUSE frame, a frame for the host, or ARP where there is no pseudowire. This is harmless.")]
+    [Description("The packet is for its own link alone, such as a membership report, a PAUSE frame, a frame for the host, or ARP where there is no pseudowire. A routing protocol's hellos cross a `tun` only by a route that names their group.")]
     LinkLocal,
 
     [Description("The packet is OAM of a kind that Plait does not speak, or answers a probe or a ping that is over. It is never delivered.")]
@@ -103,7 +103,7 @@ internal enum Drop : byte
     [Description("The tunnel or the DetNet service has sent all that its `rate` allows.")]
     RateLimit,
 
-    [Description("The packet is a tunnel's own, comes from an end of the `ip` tunnel that it would enter, or has a DetNet aggregate or BIER inside itself.")]
+    [Description("The packet is a tunnel's own, comes from an end of the `ip` tunnel that it would enter, has a DetNet aggregate or BIER inside itself, or came back through another BIER edge on the same link.")]
     Loop,
 
     [Description("The outer header was marked for congestion, and the packet inside cannot carry the mark.")]
