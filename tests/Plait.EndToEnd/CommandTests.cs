@@ -127,7 +127,7 @@ public class CommandTests : LabTest
         Assert.Contains(network, output);
         Assert.Matches(@"north alone +#+:?\.{8,}:?#{28,} +[56]\d\d lost", output);
         Assert.Matches("DetNet +#{50} +0 lost, 0 doubled", output);
-        Assert.Matches(@"stream +up +2 members +red +3000 +3000 ", output);
+        Assert.Matches(@"stream +degraded +2 members +red +3000 +3000 ", output);
         Assert.Equal(["program"], Directory.GetFileSystemEntries(Lab.Folder).Select(Path.GetFileName));
     }
 

@@ -29,7 +29,7 @@ internal sealed class DetNetDemo(TextWriter output, CancellationToken cancel)
             Stream(network);
             Draw();
 
-            output.WriteLine("\n2. What 'plait show' says at the east node");
+            output.WriteLine("\n2. What 'plait show' says at the east node, where a member stays lossy for 5 seconds after its cut");
             using var status = JsonDocument.Parse(network.Status());
             ServiceText.Write(output, status.RootElement.GetProperty("detnet"), all: true);
         }
