@@ -178,8 +178,8 @@ internal sealed class Installation : IDisposable
         if (next.Importer is { } importer)
             change.Run(() => Bgp?.Settle(importer));
         Crew.Move(stations, next, _errors.Values.OfType<IcmpSocket>(), succession);
-        if (old is not null)
-            change.Run(Oam.ReadLeftovers, succession!.AddLabelCounts, () => next.Overlay?.ReadLeftovers(succession, Clock.Now));
+        if (succession is not null)
+            change.Run(Oam.ReadLeftovers, succession.AddLabelCounts, () => next.Overlay?.ReadLeftovers(succession, Clock.Now));
 
         change.Run(dtls is null ? () => Dtls?.Dispose() : () => dtls.Follow(next));
         _current = next;
