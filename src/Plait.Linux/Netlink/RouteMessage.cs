@@ -4,10 +4,10 @@ using Plait.Wire;
 
 namespace Plait.Linux.Netlink;
 
-/// <summary>Reads the addresses in a route's message. A rule's has its prefixes in the same places.</summary>
+/// <summary>Reads the addresses and links in a route's message. A rule's has its prefixes in the same places.</summary>
 internal static class RouteMessage
 {
-    private const ushort DestinationType = 1, SourceType = 2, GatewayType = 5, ViaType = 18;
+    private const ushort DestinationType = 1, SourceType = 2, GatewayType = 5, MultipathType = 9, ViaType = 18;
 
     public static Prefix Destination(ReadOnlySpan<byte> message) =>
         Read(message, DestinationType, MemoryMarshal.Read<RouteHeader>(message).DestinationLength);
@@ -24,6 +24,19 @@ internal static class RouteMessage
         return address.Length is 4 or 16 ? Address.Read(address) : null;
     }
 
+    public static int[] HopLinks(ReadOnlySpan<byte> message)
+    {
+        List<int> links = [];
+        ReadOnlySpan<byte> hops = AttributeHeader.Find(message[RouteHeader.Size..], MultipathType);
+        while (MemoryMarshal.TryRead(hops, out NextHopHeader hop) && hop.Length > 0 && hop.Length <= hops.Length)
+        {
+            links.Add(hop.Link);
+            hops = hops[hop.Length..];
+        }
+
+        return [.. links];
+    }
+
     private static Prefix Read(ReadOnlySpan<byte> message, ushort type, int length)
     {
         bool v6 = MemoryMarshal.Read<RouteHeader>(message).Family == SocketAddress.Inet6;
@@ -31,4 +44,7 @@ internal static class RouteMessage
             ? new Prefix(Address.Read(address), length)
             : new Prefix(Address.Any(v6), 0);
     }
+
+    /// <summary>A <c>struct rtnexthop</c>.</summary>
+    private readonly record struct NextHopHeader(ushort Length, byte Flags, byte Weight, int Link);
 }

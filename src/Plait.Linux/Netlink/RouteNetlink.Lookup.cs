@@ -27,8 +27,8 @@ internal readonly record struct KernelRoute(bool IsLocal, int Link, int Mtu, int
     /// <summary>Null for a destination on the link itself.</summary>
     public Address? Gateway { get; init; }
 
-    /// <summary>Of a table's entry: whether none of its next hops has a carrier.</summary>
-    public bool IsLinkDown { get; init; }
+    /// <summary>Of a table's entry: the links of its next hops, if it lists several.</summary>
+    public int[] HopLinks { get; init; } = [];
 }
 
 internal sealed partial class RouteNetlink
@@ -44,7 +44,6 @@ internal sealed partial class RouteNetlink
     public KernelRoute? Lookup(in RouteKey key, int link = 0, bool tableEntry = false)
     {
         const ushort MtuMetric = 2;
-        const uint LinkDown = 0x10;
         KernelRoute? route = null;
         _socket.Exchange(LookupRequest(key, link, tableEntry), answer =>
         {
@@ -58,7 +57,7 @@ internal sealed partial class RouteNetlink
                 AttributeHeader.FindInt(attributes, RouteMetric))
             {
                 Gateway = RouteMessage.Gateway(answer),
-                IsLinkDown = (found.Flags & LinkDown) != 0,
+                HopLinks = RouteMessage.HopLinks(answer),
             };
         });
         return route;

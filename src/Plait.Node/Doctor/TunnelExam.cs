@@ -109,7 +109,7 @@ internal sealed class TunnelExam
         {
             Protocol = IpProtocol.Udp,
             SourcePort = tunnel.Port,
-            DestinationPort = PortPlan.Highest,
+            DestinationPort = PathFinder.KeyOf(tunnel).SourcePort,
         };
         if (_host.Netlink.Lookup(answer, tableEntry: true) is not { } back)
             return LacksRoute(tunnel, senders, link, $"receives nothing: there is no route to {senders}, so the reverse-path filter drops what comes from there");

@@ -12,6 +12,9 @@ internal sealed class PathFinder(RouteNetlink netlink, IReadOnlySet<int> ownLink
 {
     private const int LoopbackIndex = 1;
 
+    // The highest that a rule's range can have.
+    private const ushort UsualSourcePort = PortPlan.Highest - 1;
+
     // Each costs a lookup for every tunnel that is down.
     private const int MostSelectors = 64;
 
@@ -23,11 +26,11 @@ internal sealed class PathFinder(RouteNetlink netlink, IReadOnlySet<int> ownLink
     /// <summary>Whether a link is a tenant's. A path leaves by one only if that is its <c>device</c>.</summary>
     public Func<int, bool> IsTenantLink { get; init; } = _ => false;
 
-    /// <summary>The headers of a tunnel's datagrams. Where the source port varies, the highest stands for all.</summary>
+    /// <summary>The headers of a tunnel's datagrams. Where the source port varies, one stands for all.</summary>
     public static RouteKey KeyOf(TunnelSettings tunnel) => new(tunnel.Remote.Address, tunnel.Local)
     {
         Protocol = IpProtocol.Udp,
-        SourcePort = tunnel.SourcePort ?? PortPlan.Highest,
+        SourcePort = tunnel.SourcePort ?? UsualSourcePort,
         DestinationPort = tunnel.RemotePort,
         Dscp = tunnel.Dscp ?? 0,
     };
@@ -117,23 +120,25 @@ internal sealed class PathFinder(RouteNetlink netlink, IReadOnlySet<int> ownLink
         if (netlink.Lookup(key) is not { } route || !_links.TryGetValue(route.Link, out Link? way))
             return new(DownReason: $"there is no route to {key.Destination}");
 
-        // The kernel goes on using a link with no carrier. Of several next hops, the others may still work.
         KernelRoute entry = netlink.Lookup(key, tableEntry: true) ?? route;
         bool hasSeveralHops = entry.Link == 0;
+        Link[] hops = [way, .. entry.HopLinks.Select(_links.GetValueOrDefault).OfType<Link>()];
         var path = new UnderlayPath { Way = way, DependsOnAnyLink = hasSeveralHops };
-        if (!way.IsUp && (!hasSeveralHops || (entry.IsLinkDown && !key.Destination.IsV6)))
+
+        // The kernel goes on using a link with no carrier. A group of next-hop objects need not list its links, but drops those.
+        if (!hops.Any(link => link.IsUp))
             return path with { Mtu = way.Mtu, DownReason = $"the link {way.Name} has no carrier" };
         if (ownLinks.Contains(route.Link) || (!route.IsLocal && WillLeadBack(key.Destination, entry)))
             return Outside(key, way);
-        if (!route.IsLocal && IsTenantLink(way.Index))
-            return LeadsToTenant(key.Destination, way);
+        if (!route.IsLocal && hops.FirstOrDefault(link => IsTenantLink(link.Index)) is { } tenants)
+            return LeadsToTenant(key.Destination, tenants);
 
         // The kernel lowers a path's MTU for errors that it has hardly checked, so only the table's own entry counts.
         return path with
         {
             Mtu = route.Mtu > 0 && entry.Mtu > 0 ? entry.Mtu : way.Mtu,
             Neighbor = route.Gateway ?? key.Destination,
-            IsShaped = _shaped.Contains(way.Index) || (hasSeveralHops && _shaped.Count > 0),
+            IsShaped = hops.Any(link => _shaped.Contains(link.Index)),
         };
     }
 
