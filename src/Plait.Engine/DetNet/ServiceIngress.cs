@@ -46,6 +46,12 @@ internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErro
 
         var entry = new Entry(this, service, new Envelope(packet.TrafficClass, tables.TtlModel.Pushed(packet.Ttl), (byte)(packet.TrafficClass.Dscp >> 3)), []);
         (int all, int any) = service.Limits() ?? (int.MaxValue, int.MaxValue);
+        if (packet.IsV6)
+        {
+            all = Math.Max(all, SmallIpv6.MostBytes);
+            any = Math.Max(any, SmallIpv6.MostBytes);
+        }
+
         if (segments.Largest > (packet.MayFragment ? all : any))
         {
             oversize.Send(entry, ingress, packet, segments, all);
@@ -72,7 +78,8 @@ internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErro
 
         // As on a pseudowire, a frame is never marked as able to take ECN.
         int dscp = isIp ? packet.TrafficClass.Dscp : 0;
-        if (frame.HeaderLength + payloads.Largest > service.Limits()?.Any)
+        bool isSmallIpv6 = isIp && packet.IsV6 && payloads.Largest <= SmallIpv6.MostBytes;
+        if (!isSmallIpv6 && frame.HeaderLength + payloads.Largest > service.Limits()?.Any)
             drops.Record(Drop.TooBig, payloads.Count);
         else
             Onward.Send(new Entry(this, service, new Envelope(new TrafficClass(dscp, Ecn.NotEct), byte.MaxValue, (byte)(dscp >> 3)), frame.Header), payloads);

@@ -34,6 +34,6 @@ internal sealed class UnderlayErrors(Tables tables, Output output, IcmpErrors er
         if (kind != IcmpKind.TooBig)
             errors.TellHost(tables.Interfaces[target], inner, IcmpKind.Unreachable);
         else if (!inner.MayFragment && ((udp[Udp.LengthOffset] << 8) | udp[Udp.LengthOffset + 1]) - Udp.Size > Ip.Fragmenter.Limit(tunnel, 0, inner))
-            errors.TellHost(tables.Interfaces[target], inner, IcmpKind.TooBig, tunnel.Room);
+            errors.TellHost(tables.Interfaces[target], inner, IcmpKind.TooBig, Ip.Fragmenter.Limit(tunnel, 0, inner));
     }
 }

@@ -42,6 +42,17 @@ public class SmallIpv6Tests
     }
 
     [Fact]
+    public void A_DetNet_service_sends_it_on_its_narrow_member_too()
+    {
+        var rig = new Rig("""
+              narrow: {local: 198.18.0.1, remote: 198.18.0.9, mtu: 1280}
+            detnet: {flow: {from: {interface: red}, to: [{tunnel: a, labels: 16}, {tunnel: narrow, labels: 17}]}}
+            """).FromHost(Packet(1280));
+        Assert.Equal([("a", 1288), ("narrow", 1288)], rig.Sent.Select(sent => (sent.Tunnel, sent.Bytes.Length)).Order());
+        Assert.Empty(rig.Delivered);
+    }
+
+    [Fact]
     public void Nothing_else_of_that_size_is_sent()
     {
         Node().FromHost(Frame(0x0800, Ip.V4.Udp(data: Filler(1230))), ingress: "wire").DropsAs(Drop.TooBig);
