@@ -1,5 +1,3 @@
-using System.IO.Hashing;
-using System.Runtime.InteropServices;
 using Plait.Engine.Offload;
 using Plait.Wire;
 
@@ -13,7 +11,7 @@ internal sealed class Fingerprinter
 {
     private const int V4IdOffset = 4, V4ChecksumOffset = 10, V4AddressesOffset = 12, V6LengthOffset = 4;
 
-    private readonly XxHash3 _hash = new();
+    private readonly PiecewiseHash _hash = new();
 
     /// <summary>The fingerprint of one of the segments that a packet stands for.</summary>
     public Fingerprint Of(FlowTable link, int vlan, in IpPacket packet, in Segments segments, int index)
@@ -21,10 +19,8 @@ internal sealed class Fingerprinter
         Span<byte> header = stackalloc byte[segments.HeaderLength];
         segments.WriteHeader(index, header);
         ReadOnlySpan<byte> payload = segments.Payload(index);
-        ulong flow = FlowHash.Of(packet).With(link.InterfaceHash).With((ulong)vlan).Value;
+        FlowHash flow = FlowHash.Of(packet).With(link.InterfaceHash).With((ulong)vlan);
 
-        _hash.Reset();
-        _hash.Append(MemoryMarshal.AsBytes(new ReadOnlySpan<ulong>(in flow)));
         if (header.IsEmpty)
         {
             AppendUnmarked(payload, packet.IsV6);
@@ -35,7 +31,7 @@ internal sealed class Fingerprinter
             _hash.Append(payload);
         }
 
-        return new Fingerprint(_hash.GetCurrentHashAsUInt64(), flow);
+        return new Fingerprint(flow.With(_hash.Finish()).Value, flow.Value);
     }
 
     private void AppendUnmarked(ReadOnlySpan<byte> packet, bool v6)
