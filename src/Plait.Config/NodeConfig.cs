@@ -79,12 +79,24 @@ internal sealed record NodeConfig(
     IReadOnlyList<ServiceSettings> Services,
     IReadOnlyList<SubdomainSettings> Subdomains)
 {
+    /// <summary>The interfaces that tenants' machines are behind. A link that only switches labels, or only leads to next hops, is part of the core.</summary>
+    public HashSet<int> FindTenants()
+    {
+        IEnumerable<int> edges = Pseudowires.Keys
+            .Concat(Services.Select(service => service.Ingress).Concat(Subdomains.Select(subdomain => subdomain.Interface)).OfType<int>())
+            .Concat(Subdomains.SelectMany(subdomain => subdomain.Groups).Select(group => group.Interface));
+        IEnumerable<int> core = Neighbors.Select(neighbor => neighbor.Interface).Except(edges);
+        return [.. Enumerable.Range(0, Interfaces.Count).Where(index => Interfaces[index].IsTenant).Except(core)];
+    }
+
     /// <summary>The last of the workers owns the DetNet services.</summary>
     public Tables BuildTables(int workers)
     {
         var vlans = Interfaces.Where(one => one.Vlan != 0).ToLookup(one => (one.Netns, one.Device), one => one.Vlan);
+        HashSet<int> tenants = FindTenants();
         Interface[] interfaces = [.. Interfaces.Select((settings, index) => new Interface(index, settings, workers)
         {
+            HasTenant = tenants.Contains(index),
             Pseudowire = Pseudowires.GetValueOrDefault(index),
             OtherVlans = settings.Vlan == 0 ? [.. vlans[(settings.Netns, settings.Device)]] : [],
         })];

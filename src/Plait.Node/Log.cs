@@ -30,13 +30,13 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Information, "{Count} source port(s) on {Address} are in use, so their flows take others")]
     public static partial void PortsBusy(this ILogger log, int count, Address address);
 
-    [LoggerMessage(LogLevel.Warning, "interface {Interface} has the MTU of 1280 that IPv6 needs, but its tunnels carry only {Room} bytes; 'fragment: true' would carry the rest, or for BIER, a shorter bit string")]
+    [LoggerMessage(LogLevel.Warning, "interface {Interface} has the MTU of 1280 that IPv6 needs, but its tunnels carry only {Room} bytes; larger IPv6 packets go in fragments, except by BIER, which needs a shorter bit string")]
     public static partial void MtuRaised(this ILogger log, string @interface, int room);
 
     [LoggerMessage(LogLevel.Information, "tunnel {Tunnel} has a path MTU of {Mtu}")]
     public static partial void MtuLearned(this ILogger log, string tunnel, int mtu);
 
-    [LoggerMessage(LogLevel.Warning, "tunnel {Tunnel} has a path MTU of {Mtu}, which leaves less than the 1280 bytes that IPv6 needs; 'fragment: true' would carry it")]
+    [LoggerMessage(LogLevel.Warning, "tunnel {Tunnel} has a path MTU of {Mtu}, which leaves less than the 1280 bytes that IPv6 needs; IPv6 packets that do not fit go in fragments, which is slower")]
     public static partial void MtuTooSmallForIpv6(this ILogger log, string tunnel, int mtu);
 
     [LoggerMessage(LogLevel.Warning, "tunnel {Tunnel} receives ECN marks that do not fit the packets inside (RFC 6040 section 4.2); 'log-ecn: false' silences this")]

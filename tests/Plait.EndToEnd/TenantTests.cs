@@ -54,4 +54,18 @@ public class TenantTests : LabTest
         blues.SendTo([.. Label(101), .. (version == 4 ? new Ip("198.19.12.1", "198.19.2.1") : new Ip("2001:db8:12::1", "2001:db8:2::1")).Udp()], local);
         node.HasDropped("other-tenant", 2);
     }
+
+    [Fact]
+    public void A_tunnel_runs_over_a_tenants_link_only_if_that_is_its_device()
+    {
+        (Host west, Host east) = Lab.Pair();
+        string yaml = new Vpn().Yaml(1).Replace("interfaces: {", "interfaces: {wire: {type: ethernet}, ");
+        PlaitNode node = west.Node(yaml);
+        east.Node(new Vpn().Yaml(2));
+        Assert.Contains("wire, which is a tenant's link", (string?)node.Tunnel("far")["reason"]);
+        Assert.Contains("link: tunnel 'far' is down: the route to 198.18.0.2 leaves by wire", Command.Run([.. west.Enter, Lab.Plait, "doctor", node.File]).Output);
+
+        node.Reload(yaml.Replace("payload: mpls", "payload: mpls, device: wire"));
+        west.Pings(Vpn.Inner(2, 4));
+    }
 }

@@ -32,7 +32,7 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
     {
         int needed = IpPacket.MinMtu(v6: true) + headers + tunnel.Overhead;
         if (!tunnel.Fragment && tunnel.Mtu < needed)
-            at.Warn($"the mtu of the tunnel {UserText.Quote(tunnel.Name)} leaves less than the {IpPacket.MinMtu(v6: true)} bytes that IPv6 needs; raise it to {needed}, or replace it with 'fragment: true'");
+            at.Warn($"the mtu of the tunnel {UserText.Quote(tunnel.Name)} leaves less than the {IpPacket.MinMtu(v6: true)} bytes that IPv6 needs, so such packets go in fragments; raise it to {needed}");
     }
 
     public void Check(Value name, Section section, TunnelSettings tunnel)

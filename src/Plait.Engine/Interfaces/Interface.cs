@@ -42,6 +42,9 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
 
     public bool IsUp => DownReason is null;
 
+    /// <summary>Whether a tenant's machines are behind it, and not the core's.</summary>
+    public bool HasTenant { get; init; }
+
     public Pseudowire? Pseudowire { get; set; }
 
     /// <summary>From packets to the DetNet services that take them here, if any do. It comes before the routes and the pseudowire.</summary>

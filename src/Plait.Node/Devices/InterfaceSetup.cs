@@ -89,16 +89,13 @@ internal sealed class InterfaceSetup(NodeSettings node, Tables tables, TunnelSup
         var frames = new FrameSelection(settings.Vlan, engine.OtherVlans, EveryFrame: engine.Pseudowire is not null || engine.Services is not null, Multicast: engine.Flows is not null);
         bool installs = settings is { InstallRoutes: true, Type: not InterfaceType.Ethernet };
         bool isTap = settings.Type == InterfaceType.Tap;
-
-        // A link that only leads to next hops is part of the core.
-        bool isCore = engine.Neighbors.Count > 0 && !frames.EveryFrame && !frames.Multicast;
         return new DevicePlan(settings, frames, engine.Mtu, workers, engine.Services?.Rules, node.Offloads, installs ? Destinations(engine) : [])
         {
             LearnedMetric = installs && VpnOf(engine) is { Install: null } vpn ? (uint)vpn.Metric : null,
             Guards = installs && tables.HasDtls ? Protected(engine) : [],
             DefaultMac = isTap ? TapAddress.OfDevice(node, tables, engine) : default,
             FittingMtu = isTap && settings.Mtu is null ? FittingMtu(_room, engine, Fit(engine, room: 0)) : null,
-            IsTenants = settings.IsTenant && !isCore,
+            IsTenants = engine.HasTenant,
         };
     }
 

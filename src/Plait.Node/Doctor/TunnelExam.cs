@@ -25,7 +25,7 @@ internal sealed class TunnelExam
         (_config, _needs, _host) = (config, needs, host);
         (int Index, InterfaceSettings Settings)[] made = [.. config.Interfaces.Index().Where(one => one.Item.Type != InterfaceType.Ethernet && Needs.IsHere(one.Item))];
         _ownLinks = [.. made.Select(one => host.Find(one.Settings.Device)?.Index).OfType<int>()];
-        _paths = new PathFinder(host.Netlink, _ownLinks);
+        _paths = new PathFinder(host.Netlink, _ownLinks) { IsTenantLink = FindTenantLinks(config, host).Contains };
         foreach ((int index, InterfaceSettings settings) in made.Where(one => one.Settings.InstallRoutes))
         {
             foreach (Prefix prefix in needs.Destinations(index))
@@ -37,6 +37,14 @@ internal sealed class TunnelExam
     public HashSet<Link> Used { get; } = [];
 
     public List<Finding> Run() => [.. _config.Tunnels.SelectMany(Examine).OfType<Finding>().ToArray(), .. _narrow.Values.Select(one => one.Finding)];
+
+    private static HashSet<int> FindTenantLinks(NodeConfig config, HostNetwork host)
+    {
+        InterfaceSettings[] tenants = [.. config.FindTenants().Select(index => config.Interfaces[index]).Where(one => one.Vlan == 0 && Needs.IsHere(one))];
+        Link[] links = [.. tenants.Select(one => one.Device).Concat(tenants.Select(one => one.Bridge).OfType<string>()).Select(host.Find).OfType<Link>()];
+        IEnumerable<int> bridges = links.Select(link => link.Master).Where(master => host.Links.GetValueOrDefault(master)?.IsBridge == true);
+        return [.. links.Select(link => link.Index), .. bridges];
+    }
 
     private static string Named(TunnelSettings tunnel) => $"tunnel {UserText.Quote(tunnel.Name)}";
 
@@ -53,6 +61,8 @@ internal sealed class TunnelExam
         // Where the far end's datagrams are expected: an address on loopback may be reached by any link.
         Link? home = tunnel.Device is { } name ? _host.Find(name) : LinkTo(tunnel.Local) is { Index: not HostNetwork.Loopback } owner ? owner : null;
         UnderlayPath path = _paths.Find(tunnel);
+        if (path.LeadsToTenant)
+            return [new Finding(Check.Link, $"{Named(tunnel)} is down: {path.DownReason}", null)];
         if (path.DownReason is { } reason)
         {
             Link? way = (tunnel.Device is null && !tunnel.IsMulticast ? LinkTo(tunnel.Remote.Address) : null) ?? home;
