@@ -21,6 +21,8 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
     {
         ["malformed"] = at => at.Send([.. Label(200), .. Packet[..10]]),
         ["unknown-source"] = at => at.Stranger.SendTo([.. Label(200), .. Packet], Node),
+        ["tenant-link"] = at => at.Send([.. Label(200), .. new Ip("198.18.0.1", Node).Udp(destinationPort: 6635, data: [.. Label(200), .. Packet])]),
+        ["other-tenant"] = at => at.Send([.. Label(200), .. new Ip("198.19.1.1", "198.19.7.2").Udp()]),
         ["zero-checksum"] = at => at.West.Udp("2001:db8::1").With(level: 17, option: 101, 1).SendTo([.. Label(200), .. Packet], "2001:db8::2"),
         ["not-dtls"] = at => at.Send([.. Label(200), .. Packet], DtlsPort),
         ["no-session"] = at => at.Stranger.SendTo([.. Hex("17fefd 0001 000000000001 0020"), .. Filler(32)], Node, DtlsPort),
@@ -148,7 +150,7 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
                 interfaces:
                   red: {addresses: {{{Inside}}}/24, mtu: 1400}
                   dead: {}
-                  blue: {type: tap, mtu: 1400}
+                  blue: {type: tap, mtu: 1400, addresses: 198.19.7.1/24}
                   lan: {type: ethernet}
                   seven: {type: ethernet, device: lan, vlan: 7}
                 tunnels:
@@ -181,7 +183,7 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
                   in: {from: [{label: 601, tunnel: far}, {label: 602, tunnel: far}], to: {interface: red}}
                   wide: {from: {label: 603, tunnel: near}, sequence-bits: 0, to: [{{{string.Join(", ", Enumerable.Range(16, 16).Select(label => $"{{tunnel: near, labels: {label}}}"))}}}]}
                 """);
-            East.Run("ip link set dead down");
+            East.Run("ip link set dead down; echo 1 >/proc/sys/net/ipv4/conf/red/forwarding");
             West.Node(new Vpn { NodeKeys = "workers: 1", TunnelKeys = $", direction: send, dtls: {Pki.Psk()}" }.Yaml(1).Replace("labels: [{label: 100, deliver: red}]", "")).Reaches("far", "up");
             (_peer, Stranger, Host, Loopback) = (West.Udp("198.18.0.1"), West.Udp("198.18.0.9"), East.Udp(Inside), East.Udp("127.0.0.2"));
         }

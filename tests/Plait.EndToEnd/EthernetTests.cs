@@ -53,7 +53,7 @@ public class EthernetTests : LabTest
         Assert.Contains("mtu 1450", west.Run("ip link show lan"));
         node.Process.Await("interface eth1 has an MTU of 1500, but its tunnels carry only 1450").Signal(Command.Terminate).Wait();
         Assert.DoesNotContain("198.19.9.1", west.Run("ip addr"));
-        new PlaitNode(Lab, "interfaces: {eth7: {type: ethernet}}", west.Enter).Refuses("eth7, which does not exist", "'device'");
+        new PlaitNode(Lab, "interfaces: {lo: {type: ethernet}}", west.Enter).Refuses("lo is not one", "'device'");
     }
 
     [Fact]

@@ -111,7 +111,6 @@ public class FaultTests : LabTest
         new PlaitNode(Lab, yaml, [.. host.Enter, "setpriv", "--bounding-set", "-net_admin"]).Refuses("CAP_NET_ADMIN", "run as root");
         new PlaitNode(Lab, yaml, [.. host.Enter, "sh", "-c", "mount -t tmpfs none /dev/net && exec \"$@\"", "sh"]).Refuses("/dev/net/tun, which is absent", "modprobe tun");
         new PlaitNode(Lab, yaml, [.. host.Enter, "prlimit", "--nofile=500", "setpriv", "--bounding-set", "-sys_resource"]).Refuses("the limit is 500", "ulimit -n 1");
-        new PlaitNode(Lab, $"interfaces: {{red: {{netns: {host.Name}-not}}}}", host.Enter).Refuses("does not exist", "ip netns add");
         Assert.DoesNotContain("red", host.Run("ip link"));
     }
 

@@ -69,6 +69,9 @@ public class LearnedDtlsTests : LabTest
         Eventually.Holds(() => Assert.Contains("198.18.7.0/24", _fabric.Sites[0].Run("ip route show dev red")));
         Renews();
         east.Reload(eastYaml);
+
+        // A VPN with DTLS keeps the route of a prefix that it has lost, until the host has its own.
+        _fabric.Sites[0].Run("ip route add 198.18.7.0/24 via 198.18.0.2 metric 3000");
         Eventually.Holds(() => Assert.DoesNotContain("198.18.7.0/24", _fabric.Sites[0].Run("ip route show dev red")));
         Renews();
         _fabric.Sites[0].Run("ip route add 198.19.200.1/32 via 198.18.0.254");
@@ -124,6 +127,8 @@ public class LearnedDtlsTests : LabTest
         _fabric.Start("bird", edit: ForFarEast);
         (PlaitNode west, PlaitNode east) = (_fabric.Sites[0].Node(westYaml), _fabric.Sites[1].Node(eastYaml));
         Eventually.Holds(() => Assert.Equal(2, west.Tunnel(toEast)?["dtls"]!["sessions"]!.AsArray().Count), seconds: 30);
+        Eventually.Holds(() => Assert.Contains("198.19.2.0/24", _fabric.Sites[0].Run("ip route show dev red")));
+        Eventually.Holds(() => Assert.Contains("198.19.1.0/24", _fabric.Sites[1].Run("ip route show dev red")));
         return (west, east);
     }
 }

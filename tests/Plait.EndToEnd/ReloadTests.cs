@@ -102,7 +102,9 @@ public class ReloadTests : LabTest
         {
             JsonObject status = node.Status.AsObject();
             Array.ForEach(["drops", "reloads", "icmp-errors"], key => status.Remove(key));
-            return Regex.Replace(status.ToJsonString(), "\"(packets|bytes|allocated-bytes|originated|copies|received|delivered|dropped)\":\\d+", "")
+
+            // A running tap keeps its address, though a start would now give it another.
+            return Regex.Replace(status.ToJsonString(), "\"(packets|bytes|allocated-bytes|originated|copies|received|delivered|dropped)\":\\d+|\"tap-mac\":\"[^\"]*", "")
                 + host.Run("ip -4 route | sort; ip -6 route | grep -v fe80 | sort; ip -o addr show scope global | cut -d' ' -f2-7 | sort");
         }
     }

@@ -23,7 +23,8 @@ internal sealed class Tracer(RunningNode node, Request request) : Watcher(node, 
     private readonly long[] _lost = new long[Reasons.Length];
 
     // The kernel's drops are known by their counts alone.
-    private readonly Dictionary<Drop, long> _kernel = new[] { Drop.SocketDrop, Drop.InterfaceQueueFull }.ToDictionary(reason => reason, node.CountDrops);
+    private readonly Dictionary<Drop, long> _kernel = new[] { Drop.SocketDrop, Drop.InterfaceQueueFull, Drop.OtherTenant }
+        .ToDictionary(reason => reason, node.CountDrops);
     private TimeSpan _asksKernelAt;
     private int _waiting;
 

@@ -73,7 +73,7 @@ public class RobustnessTests
         rig.Tunnel("plain").SourcePorts = [50000];
         rig.Tunnel("plain").Counters.CountSent(0, 1, 1);
         Ip loose = Ip.V4 with { Fragment = 0, Options = [7, 3, 4, 1] };
-        byte[][] packets = [.. Inner, loose.Udp(data: Filler(400)), Ip.V4.Syn(1460), loose.Error(11, 0, Ip.V4.Reversed.Udp())];
+        byte[][] packets = [.. Inner, loose.Udp(data: Filler(400)), Ip.V4.Udp(data: Filler(400)), Ip.V6.Udp(data: Filler(1400)), Ip.V4.Syn(1460), loose.Error(11, 0, Ip.V4.Reversed.Udp())];
         byte[][] labelled = [.. packets.SelectMany(packet => new byte[][] { [.. Label(100, 1), .. packet], [.. Label(101, 1), .. packet], [.. Label(101), .. packet], [.. Label(100), .. packet], [.. Label(102), 0, 0, 0, 0, .. Frame(0x0800, packet)] })];
         byte[][] frames = [.. labelled.Select(stack => Frame(0x8847, stack)), .. packets.Select(packet => Frame(0x0800, packet, vlan: 5)), Frame(0x0806, Hex("0001 0800 0604 0002 020000000009 c6130101 020000000001 00000000"))];
         byte[][] errors = [.. packets.Select(packet => loose.Error(3, 4, new Ip("198.18.0.1", "198.18.0.5").Udp(50000, 6080, packet), mtu: 600)[24..])];
@@ -97,7 +97,7 @@ public class RobustnessTests
         }
 
         Assert.Equal(0, allocated);
-        Assert.True(rig.Tables.IcmpLimits.Made > 5000 && egress.Lanes > 5000 && rig.Tunnel("plain").Mtu <= 600);
+        Assert.True(rig.Tables.IcmpLimits.Made > 5000 && egress.Lanes > 5000 && rig.Tunnel("plain").Mtu <= 600, $"{rig.Tables.IcmpLimits.Made} errors, {egress.Lanes} lanes");
     }
 
     [Fact]
