@@ -116,7 +116,7 @@ internal sealed class ServedNode : IDisposable
         }
         catch (Exception e) when (e.GetBaseException() is OutOfMemoryException)
         {
-            return new([], null, "there is not enough memory to load the file beside the running tables; raise the limit, or shorten the file");
+            return new([], null, "there is not enough memory to load the file beside the running tables; raise the limit, or load fewer routes");
         }
         catch (Exception e)
         {

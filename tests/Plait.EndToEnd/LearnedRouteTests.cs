@@ -71,6 +71,9 @@ public class LearnedRouteTests : LabTest
     [InlineData(false)]
     public void A_session_stays_outside_a_route_into_the_node_that_covers_its_reflector(bool isFromTheStart)
     {
+        // The answers come back by another link.
+        Lab.Join("back", 1, _west, _east);
+        _east.Run("ip route add 198.18.0.1/32 via 198.18.1.1");
         string covering = Yaml(vpn: ", install: [0.0.0.0/0]");
         PlaitNode node = _west.Node(isFromTheStart ? covering : Yaml());
         _reflector.Accept().Hears(OwnRoute);
@@ -78,6 +81,39 @@ public class LearnedRouteTests : LabTest
         Routes(_west, "198.18.9.254", "dev red");
         _reflector.Send(Message(5, Hex("00010080"))).Hears(OwnRoute);
         Assert.Equal(0, (int)node.Status["interfaces"]!["red"]!["rx"]!["packets"]!);
+        node.Process.Signal(Command.Terminate).Wait();
+        Assert.DoesNotContain("198.18.9.254", _west.Run("ip rule; ip route show table all"));
+    }
+
+    [Fact]
+    public void Under_a_default_route_of_install_a_DTLS_VPN_still_guards_what_it_learns()
+    {
+        PlaitNode node = _west.Node(Yaml($"tunnel: {{dtls: {new Pki(Lab.Folder).Psk()} }}", ", install: [0.0.0.0/0]"));
+        _reflector.Accept().Send(Announce(Far, "198.18.0.2", 200));
+        Routes(_west, "198.19.2.1", "No route to host");
+        Routes(_west, "198.19.3.1", "dev red");
+        _west.Run("ip link set red down");
+        node.Process.Await("interface red is down");
+        Routes(_west, "198.19.2.1", "No route to host");
+        Routes(_west, "198.19.3.1", "dev wire");
+    }
+
+    [Fact]
+    public void In_one_namespace_the_VPN_that_had_a_prefix_first_keeps_it()
+    {
+        const string Blue = "{interface: blue, rd: '65000:2', import: '65000:2'}, {interface: green, rd: '65000:3', import: '65000:3', install: 198.19.128.0/17}";
+        PlaitNode node = _west.Node(Yaml().Replace("interfaces: {", "interfaces: {blue: {}, green: {}, ").Replace("vpns: {", $"vpns: [{Blue}, {{").Replace("label: 100 }", "label: 100}]"));
+        byte[] OfOthers(string prefix) => Update(Reach("198.18.0.3", Route(prefix, 300, rd: 300)), Usual, Targets(2, 3));
+        _reflector.Accept().Send(Announce(Far, "198.18.0.2", 200));
+        Routes(_west, "198.19.2.1", "dev red");
+
+        _reflector.Send(OfOthers(Far), OfOthers("198.19.1.128/25"));
+        Eventually.Holds(() => Assert.Matches(
+            @"(?s)blue: not used by the host, as the interface red has this prefix.*green: not used by the host, as no prefix of 'install' covers it.*host's link red",
+            node.Ask("show").Output));
+        Assert.All(["198.19.2.1", "198.19.1.200"], address => Routes(_west, address, "dev red"));
+        _reflector.Send(Withdraw(Far, 200));
+        Routes(_west, "198.19.2.1", "dev blue");
     }
 
     [Fact]
@@ -102,6 +138,15 @@ public class LearnedRouteTests : LabTest
         _west.Run("ip link del red");
         node.Process.Await("is set up again");
         Routes(_west, "198.19.2.1", "No route to host");
+        _west.Run($"ip route del unreachable {Far}");
+        Routes(_west, "198.19.2.1", "No route to host");
+
+        // The prefix that covers the reflector has no guard as a whole.
+        _west.Run("ip link set red down");
+        Routes(_west, "198.18.9.7", "No route to host");
+        Routes(_west, "198.18.9.254", "dev wire");
+        _west.Run("ip link set red up");
+        Routes(_west, "198.18.9.7", "dev red");
 
         node.Process.Signal(Command.Terminate).Wait();
         Assert.Equal("", _west.Run("ip route show proto 113"));
@@ -173,7 +218,7 @@ public class LearnedRouteTests : LabTest
     [Fact]
     public void Routes_are_refused_before_the_heap_is_full_and_the_node_goes_on()
     {
-        PlaitNode node = new PlaitNode(Lab, Yaml(vpn: ", install: ['2001:db8:8000::/33']"), [.. _west.Enter, "env", "DOTNET_GCHeapHardLimit=0x4000000", "DOTNET_PROCESSOR_COUNT=1"]).Start();
+        PlaitNode node = new PlaitNode(Lab, Yaml(vpn: ", install: ['2001:db8:8000::/33']"), [.. _west.Enter, "env", "DOTNET_GCHeapHardLimit=4000000", "DOTNET_PROCESSOR_COUNT=1"]).Start();
         byte[] Hundred(int first) => [.. Enumerable.Range(100 * first, 100).SelectMany(number => (byte[])[152, 0, 12, 129, .. Hex("0000fde800000002 20010db8"), .. Be32(0x8000_0000L + number)])];
         _reflector.Accept().Send([.. Enumerable.Range(0, 6000).Select(first => Update(Reach("198.18.0.2", Hundred(first), v6: true), Usual, Targets(1)))]);
         node.Process.Await("routes are refused");

@@ -56,6 +56,26 @@ public class TenantTests : LabTest
     }
 
     [Fact]
+    public void The_host_forwards_between_a_tun_and_a_pseudowires_bridge_only_as_reaches_allows()
+    {
+        (Host west, Host east) = Lab.Pair();
+        Host customer = Lab.Host("customer");
+        west.Forward();
+        west.Run($"ip link add lan up type bridge; ip addr add 198.19.5.1/24 dev lan; ip link add port up master lan type veth peer name port netns {customer.Name}");
+        customer.Run("ip addr add 198.19.5.2/24 dev port; ip link set port up; ip route add default via 198.19.5.1");
+        string yaml = new Vpn().Yaml(1).Replace("interfaces: {", "interfaces: {tap: {type: tap, bridge: lan}, ");
+        PlaitNode node = west.Node(yaml);
+        east.Node(new Vpn().Yaml(2).Replace("prefix: 198.19.1.0/24", "prefix: 198.19.0.0/16"));
+        customer.PingsInTheEnd("198.19.5.1", "");
+
+        customer.Udp("198.19.5.2").SendTo([1], Vpn.Inner(2, 4), 5000);
+        east.Udp(Vpn.Inner(2, 4)).SendTo([1], "198.19.5.2", 5000);
+        node.HasDropped("other-tenant", 2);
+        node.Reload(yaml.Replace("red: {", "red: {reaches: tap, "));
+        customer.Pings(Vpn.Inner(2, 4));
+    }
+
+    [Fact]
     public void A_tunnel_runs_over_a_tenants_link_only_if_that_is_its_device()
     {
         (Host west, Host east) = Lab.Pair();

@@ -17,7 +17,7 @@ internal sealed class ForwardFilter : IDisposable
     private const ushort TableName = 1, OwnName = 2, ListItem = 1;
     private const ushort ObjectType = 3, ObjectData = 4;
     private const int CounterType = 1, NameSize = 16;
-    private const string Chain = "forward", Counter = "other-tenant", Sources = "sources", Targets = "targets", Allowed = "allowed";
+    private const string Chain = "forward", Counter = "other-tenant", Guarded = "guarded", Tenants = "tenants", Allowed = "allowed";
 
     private readonly NetlinkSocket _socket = new(protocol: NetfilterProtocol);
     private readonly string _table = $"plait-{Random.Shared.Next():x8}";
@@ -42,17 +42,18 @@ internal sealed class ForwardFilter : IDisposable
         }
     }
 
-    /// <summary>Drops what is forwarded from one of the sources to one of the targets, unless the pair is allowed.</summary>
-    public static ForwardFilter Create(IEnumerable<string> sources, IEnumerable<string> targets, IEnumerable<(string From, string To)> allowed) =>
+    /// <summary>Drops what is forwarded either way between a guarded device and a tenant's, unless the pair is allowed.</summary>
+    public static ForwardFilter Create(IEnumerable<string> guarded, IEnumerable<string> tenants, IEnumerable<(string From, string To)> allowed) =>
         Descriptor.SetUp(new ForwardFilter(), filter =>
         {
             var header = new NetfilterHeader(0, Resource: BinaryPrimitives.ReverseEndianness(Subsystem));
             NetlinkWriter batch = new NetlinkWriter { IsBatch = true }.Start(BatchBegin, 0, header);
             filter.AddTable(batch);
-            filter.AddSet(batch, Sources, id: 1, names: 1, sources.Select(Key));
-            filter.AddSet(batch, Targets, id: 2, names: 1, targets.Select(Key));
+            filter.AddSet(batch, Guarded, id: 1, names: 1, guarded.Select(Key));
+            filter.AddSet(batch, Tenants, id: 2, names: 1, tenants.Select(Key));
             filter.AddSet(batch, Allowed, id: 3, names: 2, allowed.Select(pair => (byte[])[.. Key(pair.From), .. Key(pair.To)]));
-            filter.AddRule(batch);
+            filter.AddRule(batch, Guarded, Tenants);
+            filter.AddRule(batch, Tenants, Guarded);
             batch.Start(BatchEnd, 0, header);
 
             filter._socket.SetSendBuffer(batch.Length + 4096);
@@ -128,16 +129,16 @@ internal sealed class ForwardFilter : IDisposable
         }
     }
 
-    private void AddRule(NetlinkWriter batch)
+    private void AddRule(NetlinkWriter batch, string sources, string targets)
     {
         const ushort Expressions = 4, CounterKind = 1, CounterName = 2, Register = 1, Immediate = 2, Verdict = 2, Code = 1;
         const int InputName = 6, OutputName = 7, VerdictRegister = 0, Drop = 0;
         Start(batch, NewRule).Add(OwnName, Chain).Nest(Expressions, list =>
         {
             Load(list, InputName, register: 1);
-            Match(list, Sources, register: 1);
+            Match(list, sources, register: 1);
             Load(list, OutputName, register: 1);
-            Match(list, Targets, register: 1);
+            Match(list, targets, register: 1);
 
             // A key of two names lies in two registers in a row.
             Load(list, InputName, register: 1);

@@ -16,8 +16,10 @@ internal readonly record struct RouteTarget(int Link, uint Metric)
 /// <summary>An entry of a routing table. <c>Link</c> is 0 where it has several next hops.</summary>
 internal readonly record struct RouteEntry(Prefix Prefix, int Link, uint Metric, byte Protocol, byte Table, byte Type)
 {
-    /// <summary>Whether it is an ordinary route of the main table, and not Plait's.</summary>
-    public bool IsHosts => Table == RouteNetlink.MainTable && Type == RouteNetlink.UnicastType && Protocol != RouteNetlink.PlaitProtocol;
+    /// <summary>Whether it is a route of the main table, and not Plait's.</summary>
+    public bool IsHosts => Table == RouteNetlink.MainTable && Protocol != RouteNetlink.PlaitProtocol;
+
+    public bool IsUnicast => Type == RouteNetlink.UnicastType;
 
     /// <summary>Reads the body of a route's message. Null for another family than IP, and for what the kernel has only cached.</summary>
     public static RouteEntry? Read(ReadOnlySpan<byte> body)
@@ -94,11 +96,7 @@ internal sealed partial class RouteNetlink
     /// <summary>Goes through Plait's routes into a link, or with the link 0, its unreachable ones.</summary>
     public void EachOwnRoute(int link, Action<RouteEntry> take) => DumpRoutes(PlaitProtocol, link == 0 ? UnreachableType : UnicastType, link, take);
 
-    public void EachHostRoute(Action<RouteEntry> take) => DumpRoutes(protocol: 0, UnicastType, link: 0, route =>
-    {
-        if (route.IsHosts)
-            take(route);
-    });
+    public void EachRoute(Action<RouteEntry> take) => DumpRoutes(protocol: 0, type: 0, link: 0, take);
 
     private static NetlinkWriter StartRoute(NetlinkWriter request, ushort message, Prefix prefix, byte type, byte scope, byte protocol = PlaitProtocol)
     {
@@ -134,11 +132,10 @@ internal sealed partial class RouteNetlink
         return refusal is null ? changed : throw refusal;
     }
 
-    /// <summary>A protocol or a link of 0 matches any. The kernel leaves the others out only under strict checking.</summary>
+    /// <summary>A protocol, a type or a link of 0 matches any. The kernel leaves the others out only under strict checking.</summary>
     private void DumpRoutes(byte protocol, byte type, int link, Action<RouteEntry> take)
     {
-        var strictChecking = new SocketOption(270, 12);
-        _socket.Set(strictChecking, 1);
+        _socket.Set(SocketOption.NetlinkStrictCheck, 1);
         foreach (bool v6 in (bool[])[false, true])
         {
             var header = new RouteHeader((byte)SocketAddress.Family(v6), 0, Protocol: protocol, Type: type);
@@ -150,6 +147,6 @@ internal sealed partial class RouteNetlink
             });
         }
 
-        _socket.Set(strictChecking, 0);
+        _socket.Set(SocketOption.NetlinkStrictCheck, 0);
     }
 }

@@ -30,9 +30,6 @@ internal sealed unsafe class TcpSocket(bool v6) : SocketDescriptor(SocketAddress
             throw new SystemCallException(error, $"connect to {remote.WithPort(port)}");
     }
 
-    /// <summary>Keeps it to one link from now on, or with 0 to none. To change that later takes CAP_NET_RAW.</summary>
-    public void BindTo(int link) => Set(SocketOption.BindToIndex, link, "bind the session to a link");
-
     public IoResult Write(ReadOnlySpan<byte> data)
     {
         fixed (byte* bytes = data)

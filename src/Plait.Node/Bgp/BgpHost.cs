@@ -22,7 +22,6 @@ internal sealed class BgpHost : IDisposable
     private readonly ConditionalWeakTable<Session, List<(string Text, TimeSpan At)>> _troubles = [];
     private readonly Speaker _speaker;
     private readonly Learning _learning;
-    private readonly SessionPath _paths;
     private readonly Installation _node;
     private readonly ILogger _log;
     private TimeSpan _looksAt;
@@ -36,7 +35,6 @@ internal sealed class BgpHost : IDisposable
         _speaker = new Speaker(importer, Tell, new HeapGauge());
         _speaker.Review.FileTunnelChanged = node.Devices.Routing.TouchUnreachable;
         _learning = new Learning(node, log);
-        _paths = new SessionPath(node);
     }
 
     /// <summary>Readable while a reflector's bytes wait.</summary>
@@ -48,7 +46,7 @@ internal sealed class BgpHost : IDisposable
     /// <summary>For a reload, once its tunnels have their states, and before the workers have its tables.</summary>
     public void Settle(Importer next) => next.Settle(_speaker.Table);
 
-    /// <summary>Binds each session that a route into the node covers, or that one of these is about to.</summary>
+    /// <summary>Keeps outside each session that a route into the node covers, or that one of these is about to.</summary>
     public void KeepOutside(IReadOnlyList<Prefix>? coming = null)
     {
         lock (_gate)
@@ -70,7 +68,8 @@ internal sealed class BgpHost : IDisposable
                 connection!.Dispose();
             }
 
-            _speaker.Sessions.ForEach(session => _connections.TryAdd(session, new Connection(session, _epoll, _paths)));
+            foreach (Session session in _speaker.Sessions.Where(session => !_connections.ContainsKey(session)))
+                _connections[session] = new Connection(session, _epoll, new SessionPath(_node, session.Settings));
         }
     }
 
@@ -109,7 +108,6 @@ internal sealed class BgpHost : IDisposable
         }
 
         _epoll.Dispose();
-        _paths.Dispose();
     }
 
     // Each of a few troubles is logged once a minute, so that the first does not hide the real one.

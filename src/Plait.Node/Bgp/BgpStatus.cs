@@ -6,6 +6,7 @@ using Plait.Engine.Interfaces;
 using Plait.Engine.Vpn;
 using Plait.Node.Control;
 using Plait.Node.Reloading;
+using Plait.Node.Routing;
 using Plait.Wire;
 
 namespace Plait.Node.Bgp;
@@ -101,7 +102,7 @@ internal sealed class BgpStatus(BgpHost host, Generation now, Utf8JsonWriter jso
             return "not used, as the interface is down";
 
         // After a reload in the midst of this listing, the interfaces are others.
-        string? objection = table.Importer == now.Importer ? now.Interfaces[target.Index].Routes?.Objection(table.Paths[at].Key.Prefix) : null;
+        string? objection = table.Importer == now.Importer ? KernelRouting.Objection(now.Interfaces[target.Index], table.Paths[at].Key.Prefix) : null;
         return objection is null ? verdict : $"not used by the host, as {objection}";
     }
 

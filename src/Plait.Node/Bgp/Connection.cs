@@ -7,7 +7,7 @@ using Plait.Wire;
 namespace Plait.Node.Bgp;
 
 /// <summary>Keeps a TCP connection for one session while that wants one, and moves the bytes between them.</summary>
-internal sealed class Connection(Session session, Epoll epoll, SessionPath paths) : IDisposable
+internal sealed class Connection(Session session, Epoll epoll, SessionPath path) : IDisposable
 {
     private const int Cs6 = 48;
 
@@ -16,7 +16,7 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath paths
 
     private readonly byte[] _input = new byte[64 * 1024];
     private TcpSocket? _socket;
-    private int _received, _sent, _link;
+    private int _received, _sent;
 
     /// <summary>Takes a bounded turn, and returns when to be called again at the latest.</summary>
     public TimeSpan Run()
@@ -34,11 +34,9 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath paths
     /// <summary>Keeps the connection from following a route into the node, also one of those that are coming.</summary>
     public void KeepOutside(IReadOnlyList<Prefix>? coming)
     {
-        if (_socket is null)
-            return;
         try
         {
-            Bind(_socket, coming);
+            path.Follow(coming);
         }
         catch (Exception e) when (e is SystemCallException or NodeException)
         {
@@ -48,18 +46,21 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath paths
     }
 
     /// <summary>Sends what it can of any last words.</summary>
-    public void Dispose() => Write();
+    public void Dispose()
+    {
+        Write();
+        path.Dispose();
+    }
 
     private void Connect()
     {
         SessionSettings settings = session.Settings;
         try
         {
-            _link = 0;
+            path.Follow(coming: null);
             _socket = Descriptor.SetUp(new TcpSocket(settings.Local.IsV6), socket =>
             {
                 Reflector reflector = settings.Reflector;
-                Bind(socket, coming: null);
                 socket.Connect(settings.Local, reflector.Address, reflector.Port, reflector.Password is { } key ? key.Bytes : [], new TrafficClass(Cs6, Ecn.NotEct));
             });
             epoll.Add(_socket.Number, 0);
@@ -68,16 +69,6 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath paths
         {
             session.Lost(e.Message, Clock.Now);
         }
-    }
-
-    private void Bind(TcpSocket socket, IReadOnlyList<Prefix>? coming)
-    {
-        (int link, string? problem) = paths.Find(session.Settings, _link, coming);
-        if (problem is not null)
-            throw new NodeException(problem);
-        if (link != _link)
-            socket.BindTo(link);
-        _link = link;
     }
 
     /// <summary>Returns whether more may wait.</summary>

@@ -24,8 +24,11 @@ internal sealed record DevicePlan(
     public (InterfaceType Type, ulong? Namespace, string Name, int Vlan) Identity { get; init; } =
         (Settings.Type, NetworkNamespace.Identify(Settings.Netns), Settings.Device, Settings.Vlan);
 
-    /// <summary>The metric of its learned routes; null unless each gets a kernel route.</summary>
+    /// <summary>The metric of its learned routes; null if none gets a kernel route.</summary>
     public uint? LearnedMetric { get; init; }
+
+    /// <summary>The VPN's <c>install</c>. A learned prefix then gets a route only if DTLS needs it for a guard.</summary>
+    public IReadOnlyList<Prefix>? Install { get; init; }
 
     /// <summary>Those of <see cref="Routes"/> that DTLS protects, and that must not fall to another route while the device is down.</summary>
     public IEnumerable<Prefix> Guards { get; init; } = [];

@@ -88,10 +88,12 @@ internal sealed class InterfaceSetup(NodeSettings node, Tables tables, TunnelSup
         InterfaceSettings settings = engine.Settings;
         var frames = new FrameSelection(settings.Vlan, engine.OtherVlans, EveryFrame: engine.Pseudowire is not null || engine.Services is not null, Multicast: engine.Flows is not null);
         bool installs = settings is { InstallRoutes: true, Type: not InterfaceType.Ethernet };
+        VpnSettings? vpn = installs ? VpnOf(engine) : null;
         bool isTap = settings.Type == InterfaceType.Tap;
         return new DevicePlan(settings, frames, engine.Mtu, workers, engine.Services?.Rules, node.Offloads, installs ? Destinations(engine) : [])
         {
-            LearnedMetric = installs && VpnOf(engine) is { Install: null } vpn ? (uint)vpn.Metric : null,
+            LearnedMetric = vpn is not null && (vpn.Install is null || node.Bgp!.HasDtls) ? (uint)vpn.Metric : null,
+            Install = vpn?.Install,
             Guards = installs && tables.HasDtls ? Protected(engine) : [],
             DefaultMac = isTap ? TapAddress.OfDevice(node, tables, engine) : default,
             FittingMtu = isTap && settings.Mtu is null ? FittingMtu(_room, engine, Fit(engine, room: 0)) : null,

@@ -50,7 +50,7 @@ internal sealed class Isolation : IDisposable
     {
         try
         {
-            return plan.InNamespace(() => ForwardFilter.Create(rules.Sources, rules.Targets, rules.Allowed));
+            return plan.InNamespace(() => ForwardFilter.Create(rules.Tuns, rules.All, rules.Allowed));
         }
         catch (SystemCallException e)
         {
@@ -76,26 +76,42 @@ internal sealed class Isolation : IDisposable
 
     private sealed record Filter(Rules Rules, ForwardFilter Table);
 
-    /// <summary>By the devices' names.</summary>
+    /// <summary>By the devices' names. The host routes to a bridge and from it, and not its ports.</summary>
     private sealed class Rules
     {
         public Rules(InterfaceSettings[] tenants)
         {
-            Dictionary<string, string> devices = tenants.ToDictionary(tenant => tenant.Name, tenant => tenant.Device);
-            InterfaceSettings[] tuns = Array.FindAll(tenants, tenant => tenant.Type == InterfaceType.Tun);
-            Sources = [.. tuns.Select(tun => tun.Device)];
-            Targets = [.. devices.Values];
-            Allowed = [.. tuns.SelectMany(tun => tun.Reaches.Append(tun.Name).Where(devices.ContainsKey).Select(name => (tun.Device, devices[name])))];
+            Dictionary<string, InterfaceSettings> byName = tenants.ToDictionary(tenant => tenant.Name);
+            Tuns = [.. tenants.Where(tenant => !tenant.CarriesFrames).Select(tun => tun.Device)];
+            All = [.. tenants.SelectMany(DevicesOf)];
+            foreach (InterfaceSettings tun in tenants.Where(tenant => !tenant.CarriesFrames))
+            {
+                foreach (InterfaceSettings target in tun.Reaches.Append(tun.Name).Select(name => byName.GetValueOrDefault(name)).OfType<InterfaceSettings>())
+                    Allow(tun, target);
+            }
         }
 
-        public HashSet<string> Sources { get; }
+        public HashSet<string> Tuns { get; }
 
-        public HashSet<string> Targets { get; }
+        public HashSet<string> All { get; }
 
-        public HashSet<(string From, string To)> Allowed { get; }
+        public HashSet<(string From, string To)> Allowed { get; } = [];
 
-        public bool ForbidsAny => Allowed.Count < (long)Sources.Count * Targets.Count;
+        public bool ForbidsAny => Allowed.Count < (long)Tuns.Count * (2 * All.Count - Tuns.Count);
 
-        public bool IsSame(Rules other) => Sources.SetEquals(other.Sources) && Targets.SetEquals(other.Targets) && Allowed.SetEquals(other.Allowed);
+        public bool IsSame(Rules other) => Tuns.SetEquals(other.Tuns) && All.SetEquals(other.All) && Allowed.SetEquals(other.Allowed);
+
+        private static string[] DevicesOf(InterfaceSettings tenant) => tenant.Bridge is { } bridge ? [tenant.Device, bridge] : [tenant.Device];
+
+        // An interface of frames has no 'reaches', so it may answer each tun that reaches it.
+        private void Allow(InterfaceSettings tun, InterfaceSettings target)
+        {
+            foreach (string device in DevicesOf(target))
+            {
+                Allowed.Add((tun.Device, device));
+                if (target.CarriesFrames)
+                    Allowed.Add((device, tun.Device));
+            }
+        }
     }
 }

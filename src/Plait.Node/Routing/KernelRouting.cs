@@ -1,5 +1,6 @@
 using Microsoft.Extensions.Logging;
 using Plait.Engine.Interfaces;
+using Plait.Engine.Storage;
 using Plait.Engine.Tunnels;
 using Plait.Engine.Vpn;
 using Plait.Linux;
@@ -17,6 +18,7 @@ namespace Plait.Node.Routing;
 /// <param name="log">The node's log.</param>
 internal sealed class KernelRouting(ControlThread control, Func<ulong?, int, bool> isOwnLink, ILogger log) : IDisposable
 {
+    private readonly Dictionary<ulong, HostRoutes> _hosts = [];
     private Generation? _current;
     private FarEnds _farEnds = new([], []);
     private AttachedInterface[] _kept = [];
@@ -38,12 +40,21 @@ internal sealed class KernelRouting(ControlThread control, Func<ulong?, int, boo
         _kept = [.. next.Interfaces.Where(attached => attached.Plan?.NeedsRouteKeeper == true)];
         foreach (AttachedInterface attached in old is null ? next.Interfaces.Except(_kept) : [])
         {
-            using RouteKeeper? keeper = attached.Plan?.Settings.Type == InterfaceType.Tun ? TryOpen(attached) : null;
-            keeper?.Clear();
+            if (attached.Plan?.Settings.Type == InterfaceType.Tun && FindHost(attached) is { } host)
+                new RouteKeeper(attached, host, farEnds: null).Clear(heir: null);
         }
     }
 
     public void Changed(Interface target, Prefix prefix, RouteState before) => _current!.Interfaces[target.Index].Routes?.Changed(prefix, before);
+
+    /// <summary>Why the host's packets for a learned prefix do not enter an interface; null if they do. Any thread may ask.</summary>
+    public static string? Objection(AttachedInterface attached, Prefix prefix)
+    {
+        bool isLeftOut = attached.Plan?.Install is { } install
+            && !install.Any(cover => cover.Covers(prefix) || prefix.Covers(cover))
+            && attached.Interface.StaticRoutes.FindCover(prefix) == PrefixTable.None;
+        return isLeftOut ? "no prefix of 'install' covers it" : attached.Routes?.Objection(prefix);
+    }
 
     public void TouchUnreachable() => Array.ForEach(_kept, attached => attached.Routes?.TouchUnreachable());
 
@@ -61,43 +72,45 @@ internal sealed class KernelRouting(ControlThread control, Func<ulong?, int, boo
 
     public void Flush()
     {
+        foreach (HostRoutes host in _hosts.Values)
+            host.Follow();
         foreach (AttachedInterface attached in _kept)
         {
             if (KeeperOf(attached) is { } keeper && keeper.TakeChanges() is { } changes)
                 Apply(attached, keeper, changes);
         }
+
+        CloseUnusedHosts();
     }
 
-    public void Dispose() => Array.ForEach(_kept, attached => Close(attached, heir: null));
+    public void Dispose()
+    {
+        Array.ForEach(_kept, attached => Close(attached, heir: null));
+        CloseUnusedHosts();
+    }
 
     private static (ulong?, string, int) Place(AttachedInterface attached) =>
         (attached.Plan!.Identity.Namespace, attached.Plan.Identity.Name, attached.Plan.Identity.Vlan);
 
     private static void Close(AttachedInterface attached, AttachedInterface? heir)
     {
-        using RouteKeeper? keeper = attached.Routes;
+        if (attached.Routes is not { } keeper)
+            return;
         attached.Routes = null;
-        keeper?.Clear(heir);
+        keeper.Host.Keepers.Remove(keeper);
+        keeper.Clear(heir);
     }
 
     private void HandOn(AttachedInterface before, AttachedInterface? next)
     {
-        if (before.Routes is not { } keeper)
-            return;
-        if (next?.Plan!.NeedsRouteKeeper != true || (next.Plan.LearnedMetric is null && before.Plan!.LearnedMetric is not null))
+        if (next?.Plan!.NeedsRouteKeeper != true)
         {
             Close(before, next);
+            return;
         }
-        else if (before.Plan!.LearnedMetric is null && next.Plan.LearnedMetric is not null)
-        {
-            // The next keeper has the same metric, so it finds these guards and keeps those that are still wanted.
-            keeper.Dispose();
-        }
-        else
-        {
-            next.Routes = keeper;
-            keeper.Follow(next, FarEndsFor(next));
-        }
+
+        next.Routes = before.Routes;
+        next.Routes?.Follow(next, FarEndsFor(next));
     }
 
     private FarEnds? FarEndsFor(AttachedInterface attached) => attached.Plan!.IsInOwnNamespace ? _farEnds : null;
@@ -106,31 +119,38 @@ internal sealed class KernelRouting(ControlThread control, Func<ulong?, int, boo
     {
         if (attached.Routes is { } old && old.Namespace != attached.Plan!.Identity.Namespace)
             Close(attached, heir: null);
-        if (attached.Routes is null && TryOpen(attached) is { } keeper)
-        {
-            keeper.Follow(attached, FarEndsFor(attached));
-            if (keeper.Descriptor is { } descriptor)
-                control.Watch(descriptor);
-            attached.Routes = keeper;
-        }
-
+        if (attached.Routes is null && FindHost(attached) is { } host)
+            host.Keepers.Add(attached.Routes = new RouteKeeper(attached, host, FarEndsFor(attached)));
         return attached.Routes;
     }
 
     // Where the device could be made, so can this. Where it could not, that is the interface's problem already.
-    private RouteKeeper? TryOpen(AttachedInterface attached)
+    private HostRoutes? FindHost(AttachedInterface attached)
     {
-        if (attached.Kernel is null)
+        if (attached is not { Kernel: not null, Plan: { Identity.Namespace: { } netns } plan })
             return null;
-        ulong? netns = attached.Plan!.Identity.Namespace;
+        if (_hosts.TryGetValue(netns, out HostRoutes? known))
+            return known;
         try
         {
-            return attached.Plan.InNamespace(() => new RouteKeeper(attached, link => isOwnLink(netns, link)));
+            HostRoutes host = _hosts[netns] = plan.InNamespace(() => new HostRoutes(link => isOwnLink(netns, link)));
+            host.ReadSubnets();
+            control.WatchTenant(host.Descriptor);
+            return host;
         }
         catch (Exception e) when (e is SystemCallException or NodeException)
         {
             Report(attached, e.Message);
             return null;
+        }
+    }
+
+    private void CloseUnusedHosts()
+    {
+        foreach ((ulong netns, HostRoutes host) in _hosts.Where(entry => entry.Value.Keepers.Count == 0))
+        {
+            host.Dispose();
+            _hosts.Remove(netns);
         }
     }
 

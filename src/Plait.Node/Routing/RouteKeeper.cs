@@ -10,66 +10,59 @@ using Plait.Wire;
 namespace Plait.Node.Routing;
 
 /// <summary>
-/// Keeps the kernel's routes to one interface's learned prefixes, and its guards. A guard is an unreachable route behind all others
-/// to its prefix. It stands for a prefix that is dead, and under one that DTLS protects, so that this never falls to a shorter route.
-/// Guards outlive the device. Make it on a thread of the interface's namespace.
+/// Keeps the kernel's routes to one interface's learned prefixes, and its guards, as its <see cref="RoutePolicy"/> wants them.
+/// Guards outlive the device, and so does this.
 /// </summary>
-internal sealed class RouteKeeper : IDisposable
+internal sealed class RouteKeeper
 {
     private static readonly TimeSpan RetryAfter = TimeSpan.FromSeconds(5);
 
-    private readonly RouteNetlink _netlink = new();
     private readonly RouteTarget _guard;
 
     // The prefixes to look at, and whether each may have a guard that it should not.
     private readonly Dictionary<Prefix, bool> _touched = [];
     private readonly ConcurrentDictionary<Prefix, string> _losses = [];
     private readonly ConcurrentDictionary<bool, Refusal> _refusals = [];
-    private readonly HostRoutes? _host;
     private AttachedInterface _attached;
-    private PrefixTable _fixedGuards = new();
-    private FarEnds? _farEnds;
+    private RoutePolicy _policy;
     private TimeSpan _retriesAt;
+    private bool _hasLearned;
+    private string? _news;
 
-    public RouteKeeper(AttachedInterface attached, Predicate<int> isOwnLink)
+    public RouteKeeper(AttachedInterface attached, HostRoutes host, FarEnds? farEnds)
     {
         // Routing daemons read the top byte as a distance, and never choose 255. The rest tells one interface's guards from another's.
         const uint LastResort = 0xff00_0000;
+        Host = host;
+        Namespace = attached.Plan!.Identity.Namespace;
+        _guard = new RouteTarget(0, LastResort + (uint)FlowHash.Of(attached.Plan.Settings.Device).Pick(0xff_ffff));
         _attached = attached;
-        _guard = new RouteTarget(0, LastResort + (uint)FlowHash.Of(Plan.Settings.Device).Pick(0xff_ffff));
-        Namespace = Plan.Identity.Namespace;
-        _host = Plan.LearnedMetric is null ? null : new HostRoutes(_netlink, isOwnLink);
+        _policy = new RoutePolicy(attached, host, farEnds);
+        attached.MayLackRoutes = true;
     }
+
+    public HostRoutes Host { get; }
 
     public ulong? Namespace { get; }
 
-    /// <summary>Readable while the host's routes have news; null if nothing is learned.</summary>
-    public int? Descriptor => _host?.Descriptor;
-
-    private DevicePlan Plan => _attached.Plan!;
-
     private Interface Interface => _attached.Interface;
 
-    private RouteTarget? Learned => _attached.Kernel is { } device && Plan.LearnedMetric is { } metric ? new RouteTarget(device.Index, metric) : null;
+    /// <summary>Where learned routes lead; null while the kernel would take none.</summary>
+    private RouteTarget? Learned =>
+        Interface.IsUp && _attached is { Kernel: { } device, Plan.LearnedMetric: { } metric } ? new RouteTarget(device.Index, metric) : null;
 
-    /// <summary>For new tables. <paramref name="farEnds"/> is null outside the node's own namespace.</summary>
+    /// <summary>For new tables.</summary>
     public void Follow(AttachedInterface attached, FarEnds? farEnds)
     {
         _attached = attached;
-        _farEnds = farEnds;
-        _fixedGuards = new PrefixTable();
-        foreach (Prefix prefix in Plan.Guards)
-            _fixedGuards.Set(prefix, 0);
-        _host?.ReadSubnets();
+        _policy = new RoutePolicy(attached, Host, farEnds);
         attached.MayLackRoutes = true;
     }
 
     /// <summary>Why the host's packets for a learned prefix do not enter the interface; null if they do. Any thread may ask.</summary>
     public string? Objection(Prefix prefix)
     {
-        if (_host is null)
-            return null;
-        if (!FitsMtu(prefix))
+        if (!_policy.FitsMtu(prefix))
             return $"IPv6 needs an mtu of {IpPacket.MinMtu(v6: true)} or more";
         return _losses.GetValueOrDefault(prefix) ?? _refusals.GetValueOrDefault(prefix.Address.IsV6)?.For(prefix);
     }
@@ -77,7 +70,7 @@ internal sealed class RouteKeeper : IDisposable
     /// <summary>For a learned prefix whose state has changed from this one.</summary>
     public void Changed(Prefix prefix, RouteState before)
     {
-        if (_host is null)
+        if (!_policy.Learns)
             return;
         bool mayHaveGuard = Interface.Unreachable!.IsProtected || before is RouteState.Dead or RouteState.Withdrawn;
         _touched[prefix] = mayHaveGuard || _touched.GetValueOrDefault(prefix);
@@ -86,57 +79,78 @@ internal sealed class RouteKeeper : IDisposable
     }
 
     /// <summary>For when a static route that covers dead prefixes may have started or stopped working.</summary>
-    public void TouchUnreachable() => Touch(_host is null ? [] : Interface.Unreachable!.All);
+    public void TouchUnreachable() => Touch(_policy.Learns ? Interface.Unreachable!.All : []);
 
-    /// <summary>For a far end that has come or gone. Only the first under a prefix, and the last, change anything.</summary>
+    /// <summary>For a far end that has come or gone. Only the first under a prefix, and the last, change its guard.</summary>
     public void FarEndChanged(Address address)
     {
-        if (_farEnds is not null)
-            Touch(Covering(Prefix.Host(address)).Where(prefix => Threatens(prefix, address) && !Threatened(prefix).Skip(1).Any()));
+        foreach (Prefix prefix in Covering(Prefix.Host(address)).Where(prefix => _policy.Threatens(prefix, address)))
+        {
+            if (!Interface.IsUp || !_policy.Threatened(prefix).Skip(1).Any())
+                RouteChanged(prefix);
+        }
+    }
+
+    /// <summary>For a prefix whose routes another hand has changed.</summary>
+    public void RouteChanged(Prefix prefix)
+    {
+        // All within a prefix of 'install' depend on it. Parts of a prefix may be guarded while the device is down.
+        if (_policy.IsInInstall(prefix) || (!Interface.IsUp && Covering(prefix).Any()))
+            _attached.MayLackRoutes = true;
+        else if (_policy.Knows(prefix))
+            _touched[prefix] = true;
+    }
+
+    /// <summary>For news of links or addresses, which may have taken routes of the host's with them.</summary>
+    public void LinksChanged(Prefix[] subnets, bool hasMissedNews)
+    {
+        _attached.MayLackRoutes |= hasMissedNews;
+        Touch(_losses.Keys);
+        foreach (Prefix subnet in subnets)
+        {
+            Touch(_policy.Learns ? Interface.Routes.Within(subnet).Select(route => route.Prefix).Where(_policy.Knows) : []);
+            Touch(Interface.Unreachable?.Within(subnet).Where(_policy.Knows) ?? []);
+            foreach (Prefix cover in Covering(subnet))
+                RouteChanged(cover);
+        }
     }
 
     /// <summary>What has to change in the kernel since the last call; null if nothing.</summary>
     public RouteChanges? TakeChanges()
     {
-        FollowHost();
         if (Clock.Now >= _retriesAt && !_refusals.IsEmpty)
             Retry();
         if (!_attached.MayLackRoutes && _touched.Count == 0)
             return null;
 
-        RouteChanges changes = _attached.MayLackRoutes ? Compare() : Revise();
+        bool needsParts = !Interface.IsUp && _touched.Keys.Any(prefix => _policy.Threatened(prefix).Any());
+        RouteChanges changes = _attached.MayLackRoutes || needsParts ? Compare() : Revise();
         _attached.MayLackRoutes = false;
         _touched.Clear();
         return changes;
     }
 
-    /// <summary>Returns the kernel's refusal, if it is a new one.</summary>
+    /// <summary>Returns what is new to tell of a route that the kernel lacks, if anything is.</summary>
     public string? Apply(RouteChanges changes)
     {
-        string? news = null;
-        changes.Apply(_netlink, (prefix, error) =>
+        changes.Apply(Host.Netlink, (prefix, error) =>
         {
             if (_refusals.TryAdd(prefix.Address.IsV6, new Refusal(prefix, error)))
-                news = _refusals[prefix.Address.IsV6].For(prefix);
+                _news = _refusals[prefix.Address.IsV6].For(prefix);
         });
-        return news;
+        return Interlocked.Exchange(ref _news, null);
     }
 
-    /// <summary>Takes its guards away. With <paramref name="link"/>, that device stays, so its learned routes are taken away too.</summary>
-    public void Clear(AttachedInterface? link = null)
+    /// <summary>Takes its guards away. If the device stays with an <paramref name="heir"/>, it takes the learned routes away too.</summary>
+    public void Clear(AttachedInterface? heir)
     {
         var changes = new RouteChanges();
         foreach (Prefix prefix in ReadGuards())
             changes.Set(_guard, prefix, isWanted: false);
-        if (_host is not null && link?.Kernel is not null)
-            ReadRoutes(link, changes, wanted: null);
+        if (_hasLearned && heir?.Kernel is not null)
+            ReadRoutes(heir, changes, wanted: null);
         Apply(changes);
-    }
-
-    public void Dispose()
-    {
-        _host?.Dispose();
-        _netlink.Dispose();
+        Host.Keepers.ForEach(other => other.Touch(other._losses.Keys));
     }
 
     private void Touch(IEnumerable<Prefix> prefixes)
@@ -145,24 +159,8 @@ internal sealed class RouteKeeper : IDisposable
             _touched[prefix] = true;
     }
 
-    private bool IsKnown(Prefix prefix) => _fixedGuards.Get(prefix) != PrefixTable.None || (_host is not null && Interface.StateOf(prefix) != RouteState.None);
-
     private IEnumerable<Prefix> Covering(Prefix inner) =>
-        Enumerable.Range(0, inner.Length + 1).Select(length => (inner with { Length = length }).Network).Where(IsKnown);
-
-    private bool FitsMtu(Prefix prefix) => Interface.Mtu >= IpPacket.MinMtu(prefix.Address.IsV6);
-
-    private void FollowHost()
-    {
-        if (_host is null)
-            return;
-        (bool mayHaveLost, bool hasMissedNews) = _host.Follow(
-            routeChanged: prefix => Touch(IsKnown(prefix) ? [prefix] : []),
-            subnetChanged: subnet => Touch(Interface.Routes.Within(subnet).Select(route => route.Prefix)
-                .Concat(Interface.Unreachable!.Within(subnet)).Concat(Covering(subnet)).Where(IsKnown)));
-        _attached.MayLackRoutes |= hasMissedNews;
-        Touch(mayHaveLost ? _losses.Keys : []);
-    }
+        Enumerable.Range(0, inner.Length + 1).Select(length => (inner with { Length = length }).Network).Where(_policy.Knows);
 
     // One route shows whether the kernel still refuses, so that a large table is not sent again and again.
     private void Retry()
@@ -174,7 +172,7 @@ internal sealed class RouteKeeper : IDisposable
             var trial = new RouteChanges();
             if (Decide(refusal.Prefix).IsRouted && Learned is { } target)
                 trial.Set(target, refusal.Prefix, isWanted: true);
-            trial.Apply(_netlink, (_, _) => isStillRefused = true);
+            trial.Apply(Host.Netlink, (_, _) => isStillRefused = true);
             _attached.MayLackRoutes |= !isStillRefused && _refusals.TryRemove(v6, out _);
         }
     }
@@ -182,14 +180,14 @@ internal sealed class RouteKeeper : IDisposable
     private RouteChanges Revise()
     {
         var changes = new RouteChanges();
-        RouteTarget? learned = Interface.IsUp ? Learned : null;
+        RouteTarget? learned = Learned;
         foreach ((Prefix prefix, bool mayHaveGuard) in _touched)
         {
-            (bool isRouted, bool isGuarded) = Decide(prefix);
-            if (isGuarded || mayHaveGuard)
-                changes.Set(_guard, prefix, isGuarded);
-            if (learned is { } target && Interface.StaticRoutes.Get(prefix) == PrefixTable.None)
-                changes.Set(target, prefix, isRouted);
+            Verdict verdict = Decide(prefix);
+            if (verdict.IsGuarded || mayHaveGuard)
+                changes.Set(_guard, prefix, verdict.IsGuarded);
+            if (learned is { } target && Interface.StaticRoutes.Get(prefix) == PrefixTable.None && !_policy.IsInInstall(prefix))
+                changes.Set(target, prefix, verdict.IsRouted);
         }
 
         return changes;
@@ -198,33 +196,37 @@ internal sealed class RouteKeeper : IDisposable
     private RouteChanges Compare()
     {
         var changes = new RouteChanges();
-        RouteTarget? learned = Interface.IsUp ? Learned : null;
+        RouteTarget? learned = Learned;
+        _hasLearned |= _policy.Learns;
         HashSet<Prefix> guards = ReadGuards();
-        HashSet<Prefix> routes = learned is null ? [] : ReadRoutes(_attached, changes, learned);
-        foreach (Prefix prefix in _losses.Keys.Where(prefix => !IsKnown(prefix)))
+        HashSet<Prefix> routes = _hasLearned && _attached.Kernel is not null ? ReadRoutes(_attached, changes, learned) : [];
+        foreach (Prefix prefix in _losses.Keys.Where(prefix => !_policy.Knows(prefix)))
             _losses.TryRemove(prefix, out _);
 
-        IEnumerable<Prefix> known = _fixedGuards.Entries().Select(guard => guard.Prefix);
-        foreach (Prefix prefix in _host is null ? known : known.Concat(Interface.LearnedPrefixes))
+        HashSet<Prefix> parts = [];
+        foreach (Prefix prefix in _policy.Known)
         {
-            (bool isRouted, bool isGuarded) = Decide(prefix);
-            if (isGuarded && !guards.Remove(prefix))
+            Verdict verdict = Decide(prefix);
+            if (verdict.IsGuarded && !guards.Remove(prefix))
                 changes.Set(_guard, prefix, isWanted: true);
-            if (isRouted && learned is { } target && !routes.Remove(prefix))
+            if (verdict.IsRouted && learned is { } target && !routes.Remove(prefix))
                 changes.Set(target, prefix, isWanted: true);
+            if (!Interface.IsUp && !verdict.IsGuarded && (verdict.IsRouted || !_policy.Learns || Interface.StateOf(prefix) == RouteState.None))
+                parts.UnionWith(_policy.PartialGuards(prefix));
         }
 
-        foreach (Prefix prefix in guards)
-            changes.Set(_guard, prefix, isWanted: false);
+        foreach (Prefix prefix in guards.Union(parts))
+            changes.Set(_guard, prefix, isWanted: parts.Contains(prefix));
         foreach (Prefix prefix in routes)
             changes.Set(learned!.Value, prefix, isWanted: false);
+        Host.Keepers.ForEach(other => other.Touch(other == this ? [] : other._losses.Keys));
         return changes;
     }
 
     private HashSet<Prefix> ReadGuards()
     {
         HashSet<Prefix> guards = [];
-        _netlink.EachOwnRoute(link: 0, route =>
+        Host.Netlink.EachOwnRoute(link: 0, route =>
         {
             if (route.Metric == _guard.Metric)
                 guards.Add(route.Prefix);
@@ -238,7 +240,7 @@ internal sealed class RouteKeeper : IDisposable
         HashSet<Prefix> routes = [];
         HashSet<Prefix> written = [.. attached.Plan!.Routes];
         RouteTarget ofFile = attached.Kernel!.Target;
-        _netlink.EachOwnRoute(ofFile.Link, route =>
+        Host.Netlink.EachOwnRoute(ofFile.Link, route =>
         {
             if (route.Metric == ofFile.MetricFor(route.Prefix) && written.Contains(route.Prefix))
                 return;
@@ -250,34 +252,35 @@ internal sealed class RouteKeeper : IDisposable
         return routes;
     }
 
-    private (bool IsRouted, bool IsGuarded) Decide(Prefix prefix)
+    private Verdict Decide(Prefix prefix)
     {
-        RouteState state = _host is null ? RouteState.None : Interface.StateOf(prefix);
-        Loss? loss = state == RouteState.None ? null : _host!.Judge(prefix, Plan.LearnedMetric!.Value);
-        if (loss is not null)
-            _losses[prefix] = loss.Value.Why;
-        else if (!_losses.IsEmpty)
+        Verdict verdict = _policy.Decide(prefix, FindRival(prefix));
+        if (verdict.Loss is null && !_losses.IsEmpty)
             _losses.TryRemove(prefix, out _);
+        if (verdict.Loss is not { } why)
+            return verdict;
 
-        if (state == RouteState.None)
-            return (false, _fixedGuards.Get(prefix) != PrefixTable.None && MayGuard(prefix));
-        if (loss is { StandsBy: false })
-            return (false, false);
-
-        bool isCarried = state == RouteState.Working || Interface.Unreachable!.HasWorkingCover(prefix);
-        bool isGuarded = (!isCarried || Interface.Unreachable!.IsProtected) && MayGuard(prefix);
-
-        // Where a guard cannot stand, the route stays, and the engine drops its packets.
-        return ((isCarried || !isGuarded) && FitsMtu(prefix), isGuarded);
+        if (!_losses.ContainsKey(prefix))
+            _news = $"{prefix} is not used, as {why}";
+        _losses[prefix] = why;
+        return verdict;
     }
 
-    // A socket that is bound to a link passes over a route into the node, but not over an unreachable one.
-    private bool MayGuard(Prefix prefix) => !prefix.Address.IsMulticast && !Threatened(prefix).Any();
+    // The host can send a prefix one way only. The VPN that had it first keeps it, so that no tenant's site can take another's packets.
+    private string? FindRival(Prefix prefix)
+    {
+        foreach (RouteKeeper other in Host.Keepers)
+        {
+            if (other == this || !other._policy.Learns || other._attached.Plan!.Install is not null || !other._policy.Knows(prefix))
+                continue;
+            if (other._losses.ContainsKey(prefix))
+                other.Touch(_policy.Knows(prefix) ? [] : [prefix]);
+            else
+                return other.Interface.Name;
+        }
 
-    private IEnumerable<Address> Threatened(Prefix prefix) =>
-        prefix.Length > 0 && _farEnds?.AnyWithin(prefix) == true ? _farEnds.Within(prefix).Where(farEnd => Threatens(prefix, farEnd)) : [];
-
-    private bool Threatens(Prefix prefix, Address farEnd) => prefix.Length > 0 && _host?.IsOnLink(farEnd, prefix.Length) != true;
+        return null;
+    }
 
     private sealed record Refusal(Prefix Prefix, SystemCallException Error)
     {
