@@ -19,6 +19,12 @@ internal abstract class Adjacency(bool takesLabels, bool takesIp)
     /// <summary>Whether it is probed, and has never answered. It then ranks below those that have.</summary>
     public bool IsUnanswered { get; set; }
 
+    /// <summary>Whether its path may hold for only some of its packets, or for none. It then ranks below all that have a sure one.</summary>
+    public bool HasUnsurePath { get; set; }
+
+    /// <summary>From 0 to 3. Of those that are up, one with less is preferred.</summary>
+    public int Doubt => (HasUnsurePath ? 2 : 0) + (IsUnanswered ? 1 : 0);
+
     /// <summary>The most bytes, labels included, that cross in one piece.</summary>
     public int Room { get => _room; protected set => _room = value; }
 

@@ -162,8 +162,8 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
             ref readonly Member member = ref members[i];
             Adjacency next = Adjacencies[member.Next];
 
-            // A backup that answers its probes is better than a primary that never has.
-            int rank = (next.IsUnanswered ? 2 : 0) + (member.Backup ? 1 : 0);
+            // A backup that is known to work is better than a primary that is in doubt.
+            int rank = (2 * next.Doubt) + (member.Backup ? 1 : 0);
             if (!next.IsUp || rank > bestRank)
                 continue;
 

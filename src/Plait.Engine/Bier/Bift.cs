@@ -33,8 +33,8 @@ internal sealed record BiftEntry(Branch[] Branches, byte[] Bits)
         {
             ulong draw = Branches.Length == 1 ? 0 : entropy.With(branch.Neighbor.Salt).Value;
 
-            // The top bit ranks a neighbor that has never answered a probe below the others.
-            draw = (draw >> 1) | (branch.Neighbor.Tunnel.IsUnanswered ? 0 : 1ul << 63);
+            // The top two bits rank a neighbor that is in doubt below the others.
+            draw = (draw >> 2) | (~(ulong)branch.Neighbor.Tunnel.Doubt << 62);
             if (branch.Neighbor.Tunnel.IsUp && draw >= highest)
                 (best, highest) = (branch, draw);
         }
