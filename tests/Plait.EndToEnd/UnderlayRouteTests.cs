@@ -54,6 +54,51 @@ public class UnderlayRouteTests : LabTest
         Works("tos 0x10");
     }
 
+    [Fact]
+    public void A_rule_that_may_not_select_the_datagrams_keeps_no_traffic_from_the_backup()
+    {
+        Lab.RequirePrograms("nft");
+        Vpn vpn = Network(4);
+        _west.Run("""
+            ip route add 198.18.9.2 via 198.18.1.2
+            ip route add 198.18.9.2 via 198.18.2.2 table 100
+            ip rule add fwmark 7 lookup 100
+            nft 'add table inet t; add chain inet t out { type route hook output priority 0; }'
+            nft 'add chain inet t pre { type filter hook prerouting priority 0; }; add rule inet t pre udp dport 53 meta mark set 7'
+            nft 'add rule inet t out meta mark 7 counter'
+            """);
+        PlaitNode node = _west.Node($$"""
+            interfaces:
+              red: {addresses: [{{Vpn.Inner(1, 4)}}/24]}
+            tunnels:
+              far: {local: 198.18.8.1, remote: 198.18.9.2}
+              spare: {local: 198.18.2.1, remote: 198.18.2.2}
+            routes:
+              - {interface: red, prefix: 198.19.2.0/24, via: [{tunnel: far, labels: [200]}, {tunnel: spare, labels: [200], backup: true}]}
+            """);
+        Socket sender = _west.Udp(Vpn.Inner(1, 4)), far = _east.Udp(vpn.End(2), 6635), spare = _east.Udp(Lab.At(4, 2, 2), 6635);
+        Carries(sender, far);
+        void Becomes(string state, string script)
+        {
+            _west.Run(script);
+            node.Reaches("far", state);
+            Carries(sender, spare);
+        }
+
+        _east.Run("ip link set one down");
+        node.Reaches("far", "down");
+        Becomes("up", "nft add rule inet t out udp dport 53 meta mark set 7");
+        Becomes("down", "nft flush ruleset");
+        Becomes("up", "ip rule add tos 0x10 lookup 100");
+
+        _west.Run("ip rule add from 198.18.8.1 to 198.18.9.0/24 iif lo lookup 100");
+        Eventually.Holds(() =>
+        {
+            sender.SendTo([1], Vpn.Inner(2, 4), 5000);
+            Assert.NotEqual(0, far.Available);
+        });
+    }
+
     [Theory]
     [InlineData(4)]
     [InlineData(6)]

@@ -9,19 +9,31 @@ internal sealed class KernelChanges : IDisposable
     private const uint Rules = (1 << 7) | (1 << 18), Netconf = (1 << 23) | (1 << 24);
 
     private readonly NetlinkSocket _socket = new(Links | Qdiscs | NextHops | Addresses | Routes | Rules | Netconf);
+    private KernelMemory? _memory;
 
     /// <summary>Readable while there is news.</summary>
     public int Descriptor => _socket.Number;
 
     /// <summary>Takes the news, and returns a test for the links that have changed, or have lost an address or a route.</summary>
-    public Predicate<int> Take() => TakeNews().Touches;
+    public Predicate<int> Take() => Drain(new KernelNews()).Touches;
 
+    /// <summary>For a thread in the same namespace.</summary>
     public KernelNews TakeNews()
     {
-        var news = new KernelNews();
-        news.IsIncomplete = !_socket.Drain(news.Add);
+        // What is read now may be ahead of the news that waits, so it is trusted only from the next time.
+        KernelMemory? known = _memory;
+        KernelMemory memory = known ?? KernelMemory.Read();
+        _memory = null;
+        KernelNews news = Drain(new KernelNews { Memory = memory, TrustsMemory = known is not null });
+        _memory = news.IsIncomplete ? null : memory;
         return news;
     }
 
     public void Dispose() => _socket.Dispose();
+
+    private KernelNews Drain(KernelNews news)
+    {
+        news.IsIncomplete = !_socket.Drain(news.Add);
+        return news;
+    }
 }

@@ -16,10 +16,16 @@ internal sealed class KernelNews
 
     private readonly HashSet<int> _touched = [], _removed = [];
 
+    /// <summary>Is kept in step with the news.</summary>
+    public KernelMemory Memory { private get; init; } = new();
+
+    /// <summary>Whether <see cref="Memory"/> starts where this news does. If not, the worst is assumed.</summary>
+    public bool TrustsMemory { private get; init; }
+
     /// <summary>Whether there was more than the socket could hold.</summary>
     public bool IsIncomplete { get; set; }
 
-    /// <summary>Whether any path may have changed. If not, <see cref="Prefixes"/> and <see cref="Links"/> say which.</summary>
+    /// <summary>Whether any path may have changed. If not, <see cref="Prefixes"/>, <see cref="Links"/> and <see cref="Rules"/> say which.</summary>
     public bool IsGeneral { get => field || IsIncomplete; private set; }
 
     /// <summary>Paths to or from the addresses in these may have changed.</summary>
@@ -27,6 +33,9 @@ internal sealed class KernelNews
 
     /// <summary>The routes over these may have changed or gone, with no news of their own.</summary>
     public HashSet<int> Links { get; } = [];
+
+    /// <summary>Those that have come or gone.</summary>
+    public List<RoutingRule> Rules { get; } = [];
 
     /// <summary>Whether the link has changed, or has lost an address or a route.</summary>
     public bool Touches(int link) => IsIncomplete || _touched.Contains(link);
@@ -59,7 +68,7 @@ internal sealed class KernelNews
                 AddRule(message);
                 break;
             case NewNextHop or DeleteNextHop:
-                IsGeneral = true;
+                IsGeneral |= Memory.IsUsedNextHop(message, isRemoved: type == DeleteNextHop) || !TrustsMemory;
                 break;
         }
     }
@@ -91,16 +100,16 @@ internal sealed class KernelNews
                 Prefixes.Add(Prefix.Host(Address.Read(address)));
         }
 
-        if (!isRemoved)
-            return;
         AddressHeader header = MemoryMarshal.Read<AddressHeader>(message);
-        _touched.Add(header.Index);
+        if (isRemoved)
+            _touched.Add(header.Index);
         if (header.Family == SocketAddress.Inet6)
             return;
 
-        // A link's IPv4 routes go with its last address.
-        Links.Add(header.Index);
-        IsGeneral |= !TellsOfLostSources;
+        // A link's IPv4 routes go with its last address, and its dead next hops come back with its first.
+        if (Memory.IsOnlyAddress(message, isRemoved) || !TrustsMemory)
+            Links.Add(header.Index);
+        IsGeneral |= isRemoved && !TellsOfLostSources;
     }
 
     private void AddRoute(ReadOnlySpan<byte> message, bool isRemoved)
@@ -109,13 +118,14 @@ internal sealed class KernelNews
         Prefixes.Add(RouteMessage.Destination(message));
         if (isRemoved)
             _touched.Add(AttributeHeader.FindInt(message[RouteHeader.Size..], Link));
+        else
+            Memory.AddRoute(message);
     }
 
     private void AddRule(ReadOnlySpan<byte> message)
     {
-        const uint Inverted = 2;
-        Prefix source = RouteMessage.Source(message), destination = RouteMessage.Destination(message);
-        Prefixes.Add(source.Length > destination.Length ? source : destination);
-        IsGeneral |= (MemoryMarshal.Read<RouteHeader>(message).Flags & Inverted) != 0;
+        RoutingRule rule = RoutingRule.Read(message);
+        Rules.Add(rule);
+        IsGeneral |= rule.IsInverted;
     }
 }

@@ -29,4 +29,21 @@ internal static class LinkRoutes
 
         return found;
     }
+
+    /// <summary>The destination of each route in a table, unless it has just one link and that is down.</summary>
+    public static HashSet<Prefix> UsableIn(int table, bool v6, Predicate<int> isUp)
+    {
+        const ushort Table = 15;
+        HashSet<Prefix> found = [];
+        using var socket = new NetlinkSocket();
+        socket.TrySet(SocketOption.NetlinkStrictCheck, 1);
+        var header = new RouteHeader((byte)SocketAddress.Family(v6), 0);
+        socket.Exchange(new NetlinkWriter().Start(GetRoute, NetlinkWriter.Dump, header).Add(Table, table), route =>
+        {
+            int link = AttributeHeader.FindInt(route[RouteHeader.Size..], Link);
+            if (link == 0 || isUp(link))
+                found.Add(RouteMessage.Destination(route));
+        });
+        return found;
+    }
 }

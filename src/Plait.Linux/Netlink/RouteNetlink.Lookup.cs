@@ -63,15 +63,15 @@ internal sealed partial class RouteNetlink
         return route;
     }
 
-    /// <summary>The marks, DSCPs and source ports that the rules of one family select by, each set once.</summary>
-    public List<RuleSelector> RuleSelectors(bool v6)
+    /// <summary>The rules of one family, in the order that the kernel tries them.</summary>
+    public List<RoutingRule> Rules(bool v6)
     {
         const ushort GetRule = 34;
-        List<RuleSelector> selectors = [];
+        List<RoutingRule> rules = [];
         _socket.Exchange(
             new NetlinkWriter().Start(GetRule, NetlinkWriter.Dump, new RouteHeader(Family(Address.Any(v6)), 0)),
-            rule => selectors.Add(RuleSelector.Read(rule)));
-        return [.. selectors.Where(selector => selector != default).Distinct()];
+            rule => rules.Add(RoutingRule.Read(rule)));
+        return rules;
     }
 
     /// <summary>The links that have a queueing discipline of this kind, at the root or below it.</summary>

@@ -15,16 +15,17 @@ internal sealed class PathFinder(RouteNetlink netlink, IReadOnlySet<int> ownLink
     // The highest that a rule's range can have.
     private const ushort UsualSourcePort = PortPlan.Highest - 1;
 
-    // Each costs a lookup for every tunnel that is down.
-    private const int MostSelectors = 64;
-
     private readonly Dictionary<int, Link> _links = netlink.Links().DistinctBy(link => link.Index).ToDictionary(link => link.Index);
     private readonly HashSet<int> _shaped = netlink.LinksWithQdisc("tbf");
     private readonly Dictionary<Address, bool> _isLocal = [];
-    private readonly Dictionary<bool, List<RuleSelector>> _selectors = [];
+    private readonly Dictionary<bool, RuleDetours> _detours = [];
+    private readonly Dictionary<bool, bool> _selectsByPort = [];
 
     /// <summary>Whether a link is a tenant's. A path leaves by one only if that is its <c>device</c>.</summary>
     public Func<int, bool> IsTenantLink { get; init; } = _ => false;
+
+    /// <summary>For each family whose paths have depended on it, whether the firewall may set a mark. The key is true for IPv6.</summary>
+    public Dictionary<bool, bool> FirewallAnswers { get; } = [];
 
     /// <summary>The headers of a tunnel's datagrams. Where the source port varies, one stands for all.</summary>
     public static RouteKey KeyOf(TunnelSettings tunnel) => new(tunnel.Remote.Address, tunnel.Local)
@@ -44,12 +45,15 @@ internal sealed class PathFinder(RouteNetlink netlink, IReadOnlySet<int> ownLink
 
         RouteKey key = KeyOf(tunnel);
         UnderlayPath path = Find(tunnel, key);
-        if (path.DownReason is null || path.LeadsToTenant)
+        if (path.DownReason is null)
+            return HoldsForEveryPort(tunnel, key) ? path : path with { DependsOnAnyLink = true, IsUnsure = true };
+        if (path.LeadsToTenant)
             return path;
 
         // The kernel routes each datagram by itself, so the tunnel works if a rule gives any of them a path.
         // A rule that leads to loopback is a transparent proxy's.
-        return OtherKeys(tunnel, key).Select(other => Find(tunnel, other) with { DependsOnAnyLink = true })
+        return DetoursOf(tunnel.Local.IsV6).OtherKeys(tunnel, key)
+            .Select(other => Find(tunnel, other) with { DependsOnAnyLink = true, IsUnsure = true })
             .FirstOrDefault(other => other.DownReason is null && other.Way?.Index != LoopbackIndex, path);
     }
 
@@ -92,27 +96,23 @@ internal sealed class PathFinder(RouteNetlink netlink, IReadOnlySet<int> ownLink
         return tunnel.IsMulticast ? ToGroup(tunnel, key) with { DependsOnAnyLink = true } : Routed(key);
     }
 
-    /// <summary>What the host's rules select by, of all that the tunnel's settings leave open.</summary>
-    private IEnumerable<RouteKey> OtherKeys(TunnelSettings tunnel, RouteKey usual)
+    // No rule's range has the highest port, so that shows where the ports go that the rules leave out.
+    private bool HoldsForEveryPort(TunnelSettings tunnel, RouteKey key)
     {
         bool v6 = tunnel.Local.IsV6;
-        if (!_selectors.TryGetValue(v6, out List<RuleSelector>? selectors))
-            _selectors[v6] = selectors = netlink.RuleSelectors(v6);
+        if (!_selectsByPort.TryGetValue(v6, out bool selects))
+            _selectsByPort[v6] = selects = netlink.Rules(v6).Exists(rule => rule.Selector.SourcePort == UsualSourcePort);
+        return !selects || tunnel.SourcePort is not null || Find(tunnel, key with { SourcePort = PortPlan.Highest }).DownReason is null;
+    }
 
-        foreach (RuleSelector rule in selectors.Take(MostSelectors))
-        {
-            RouteKey key = usual with
-            {
-                Dscp = tunnel.Dscp ?? rule.Dscp,
-                SourcePort = tunnel.SourcePort is null && rule.SourcePort >= PortPlan.Lowest ? rule.SourcePort : usual.SourcePort,
-            };
-            if (key != usual)
-                yield return key;
-
-            // The firewall sees only what has found a route with no mark.
-            if (rule.Mark != 0 && netlink.Lookup(key) is not null)
-                yield return key with { Mark = rule.Mark };
-        }
+    private RuleDetours DetoursOf(bool v6)
+    {
+        if (_detours.TryGetValue(v6, out RuleDetours? detours))
+            return detours;
+        _detours[v6] = detours = new RuleDetours(netlink, v6, link => _links.GetValueOrDefault(link) is { IsUp: true });
+        if (detours.FirewallMayMark is { } mayMark)
+            FirewallAnswers[v6] = mayMark;
+        return detours;
     }
 
     private UnderlayPath Routed(RouteKey key)

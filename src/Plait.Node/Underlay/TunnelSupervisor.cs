@@ -29,6 +29,9 @@ internal sealed class TunnelSupervisor : IDisposable
 
     // Tunnels that have a path but could not get their sockets or their join. No news says when they can.
     private readonly Queue<TunnelSender> _retries = [];
+
+    // What the paths of each family assume of the firewall, of which there is no news either.
+    private readonly HashSet<(bool V6, bool MayMark)> _assumed = [];
     private PathFinder? _finder;
     private TunnelsByAddress? _byAddress;
     private Quiet _learnedDown;
@@ -62,7 +65,7 @@ internal sealed class TunnelSupervisor : IDisposable
     /// <summary>Whether a link is a tenant's. A tunnel leaves by one only if that is its <c>device</c>.</summary>
     public Func<int, bool> IsTenantLink { get; set; } = _ => false;
 
-    public bool NeedsRetries => _retries.Count > 0;
+    public bool NeedsRetries => _retries.Count > 0 || _assumed.Count > 0;
 
     public IEnumerable<PortPool?> Pools =>
         Live.Concat(MemberSenders).SelectMany(sender => new[] { sender.Ports, sender.FragmentPorts, sender.Calls });
@@ -125,9 +128,13 @@ internal sealed class TunnelSupervisor : IDisposable
         return true;
     }
 
-    /// <summary>Gives the tunnels that lack their sockets another try, in turn, for a bounded time.</summary>
+    /// <summary>Follows the firewall, and gives the tunnels that lack their sockets another try, in turn, for a bounded time.</summary>
     public void Retry()
     {
+        FollowFirewall();
+        if (_retries.Count == 0)
+            return;
+
         PathFinder finder = NewFinder();
         TimeSpan end = Clock.Now + RetryTurn;
         for (int left = _retries.Count; left > 0 && Clock.Now < end; left--)
@@ -204,6 +211,24 @@ internal sealed class TunnelSupervisor : IDisposable
         ? $"too few of the node's {DescriptorLimit.Current} open files are left for its sockets; raise the limit ('ulimit -n')"
         : failure.Message;
 
+    private static bool LacksSurePath(TunnelSender sender) => sender.Path is { DownReason: not null } or { IsUnsure: true };
+
+    private static bool BearsOn(RoutingRule rule, TunnelSender sender) => RuleDetours.MayBearOn(rule, sender.Settings, LacksSurePath(sender));
+
+    private void FollowFirewall()
+    {
+        if (!Live.Any(LacksSurePath))
+            _assumed.Clear();
+        if (_assumed.All(assumed => FirewallMarks.MaySet(assumed.V6) == assumed.MayMark))
+            return;
+
+        PathFinder finder = NewFinder();
+        _finder = null;
+        _assumed.Clear();
+        foreach (TunnelSender sender in Live.Where(LacksSurePath))
+            Refresh(sender, finder, throws: false);
+    }
+
     private IEnumerable<(TunnelSender Sender, TunnelSender Before)> Kept(TunnelSupervisor old, Succession succession) =>
         from sender in Live
         let before = succession.OnSamePath(sender.Tunnel)
@@ -219,9 +244,12 @@ internal sealed class TunnelSupervisor : IDisposable
             return Live;
 
         TunnelsByAddress index = _byAddress ??= new TunnelsByAddress(Live);
+        IEnumerable<TunnelSender> affected = index.Within(news.Prefixes);
+        if (news.Rules.Count > 0)
+            affected = affected.Union(Live.Where(sender => news.Rules.Exists(rule => BearsOn(rule, sender))));
         if (news.Links.Count == 0)
-            return index.Within(news.Prefixes);
-        return index.Within(news.Prefixes.Union(LinkRoutes.Destinations(news.Links)))
+            return affected;
+        return affected.Union(index.Within(LinkRoutes.Destinations(news.Links)))
             .Union(Live.Where(sender => sender.Path.DependsOn(news.Links)));
     }
 
@@ -231,7 +259,7 @@ internal sealed class TunnelSupervisor : IDisposable
         UnderlayPath path = finder.Find(sender.Tunnel.Settings);
         if (path.DownReason is null || path.LeadsToTenant)
             return path;
-        return _sendersOfMembers[sender.Tunnel].Select(member => finder.Find(member.Settings) with { DependsOnAnyLink = true })
+        return _sendersOfMembers[sender.Tunnel].Select(member => finder.Find(member.Settings) with { DependsOnAnyLink = true, IsUnsure = true })
             .FirstOrDefault(other => other.DownReason is null, path);
     }
 
@@ -239,6 +267,9 @@ internal sealed class TunnelSupervisor : IDisposable
     {
         Tunnel tunnel = sender.Tunnel;
         UnderlayPath path = sender.Path = FindPath(sender, finder);
+        foreach ((bool v6, bool mayMark) in finder.FirewallAnswers)
+            _assumed.Add((v6, mayMark));
+        tunnel.HasUnsurePath = path.IsUnsure;
         tunnel.SetRouteMtu(path.Mtu);
         string? fault = path.DownReason;
         try

@@ -18,6 +18,9 @@ internal readonly record struct UnderlayPath(int? Mtu = null, Link[]? Links = nu
     /// <summary>Whether it is down because the kernel would send over a tenant's link. No other path makes up for that.</summary>
     public bool LeadsToTenant { get; init; }
 
+    /// <summary>Whether it holds only for some of the datagrams, or only if the firewall marks them.</summary>
+    public bool IsUnsure { get; init; }
+
     /// <summary>Whether one of its links has a token bucket filter.</summary>
     public bool IsShaped { get; init; }
 
