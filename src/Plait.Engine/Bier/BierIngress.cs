@@ -25,9 +25,9 @@ internal sealed class BierIngress(int worker, DropCounters drops, Oversize overs
 
         // Even a packet that has no receivers is noted, since another edge may send it here.
         FlowTable link = ingress.Flows![0];
-        bool mayEnter = false;
+        bool mayEnter = false, isMarked = RepeatMark.IsOn(frame);
         for (int i = 0; i < segments.Count; i++)
-            mayEnter |= link.Loops!.MayEnter(_prints.Of(link, frame.Vlan, packet, segments, i), now);
+            mayEnter |= link.Loops!.MayEnter(_prints.Of(link.LinkHash, frame.Vlan, packet, segments, i), isMarked, now);
         return TryTake(ingress, frame.Header, packet, segments, isLooping: !mayEnter);
     }
 

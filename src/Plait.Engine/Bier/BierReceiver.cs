@@ -17,6 +17,7 @@ internal sealed class BierReceiver(
     int worker, Tables tables, DropCounters drops, Output output, BierSender sender, ReportPost reports, IpDelivery delivery, Pseudowires frames, OamPost oam, Lookup lookup)
 {
     private readonly Fingerprinter _prints = new();
+    private readonly RepeatMark _repeats = new(output);
     private bool _isLookingUp;
 
     /// <summary>Takes the non-MPLS form. Like a label, a BIFT-id is unknown to a tunnel that may not use it.</summary>
@@ -81,6 +82,7 @@ internal sealed class BierReceiver(
     private Drop? Deliver(in Arrival arrival, Subdomain subdomain, BierHeader header, ReadOnlySpan<byte> payload)
     {
         Interface? target = subdomain.OwnFlows?.Interface;
+        int ownId = subdomain.Settings.BfrId!.Value;
         switch (header.Proto)
         {
             case BierProto.Ipv4 or BierProto.Ipv6:
@@ -93,11 +95,11 @@ internal sealed class BierReceiver(
                 reports.Post(new ReportOrigin(subdomain.Index, header.BfirId), packet);
                 return null;
             case BierProto.Ethernet:
-                return DeliverFrame(arrival, header.BfirId, target, payload);
+                return DeliverFrame(arrival, header.BfirId, ownId, target, payload);
             case BierProto.MplsUpstream:
                 if (!LabelStack.TryParse(payload, out LabelStack stack))
                     return Drop.Malformed;
-                return Deliver(arrival, header.BfirId, subdomain.FindUpstream(header.BfirId, stack[0].Label), stack);
+                return Deliver(arrival, header.BfirId, ownId, subdomain.FindUpstream(header.BfirId, stack[0].Label), stack);
             case BierProto.MplsDownstream:
                 _isLookingUp = true;
                 lookup(arrival, payload);
@@ -108,17 +110,17 @@ internal sealed class BierReceiver(
         }
     }
 
-    private Drop? Deliver(in Arrival arrival, int bfirId, int index, in LabelStack stack)
+    private Drop? Deliver(in Arrival arrival, int bfirId, int ownId, int index, in LabelStack stack)
     {
         if (index == KeyTable.None)
             return Drop.UnknownLabel;
         Interface target = tables.Interfaces[index];
         return target.Settings.CarriesFrames
-            ? stack.CheckEnd(1, allowNulls: false) ?? DeliverFrame(arrival, bfirId, target, stack.Payload)
+            ? stack.CheckEnd(1, allowNulls: false) ?? DeliverFrame(arrival, bfirId, ownId, target, stack.Payload)
             : stack.ExposeIp(1, out IpPacket packet) ?? Deliver(arrival, bfirId, target, packet);
     }
 
-    private Drop? DeliverFrame(in Arrival arrival, int bfirId, Interface? target, ReadOnlySpan<byte> bytes)
+    private Drop? DeliverFrame(in Arrival arrival, int bfirId, int ownId, Interface? target, ReadOnlySpan<byte> bytes)
     {
         if (!EthernetFrame.TryParse(bytes, out EthernetFrame frame))
             return Drop.Malformed;
@@ -126,17 +128,20 @@ internal sealed class BierReceiver(
             return Drop.NoRoute;
         if (target is not { Settings.CarriesFrames: true })
             return Deliver(arrival, bfirId, target, packet);
-        return Vet(packet)
-            ?? CheckLoop(bfirId, target, frame.Vlan, packet)
-            ?? frames.Receive(target, controlWord: false, bytes, arrival.TrafficClass);
+        if (Vet(packet) is { } reason)
+            return reason;
+        return See(bfirId, target, frame.Vlan, packet) switch
+        {
+            Sighting.First => frames.Receive(target, controlWord: false, bytes, arrival.TrafficClass),
+            Sighting.Repeat => _repeats.Deliver(target, ownId, bytes, packet, arrival.TrafficClass),
+            _ => Drop.Loop,
+        };
     }
 
-    private Drop? CheckLoop(int bfirId, Interface target, int vlan, in IpPacket packet)
+    private Sighting See(int bfirId, Interface target, int vlan, in IpPacket packet)
     {
-        if (target.Flows is not [{ Loops: { } loops } link, ..])
-            return null;
-        Fingerprint print = _prints.Of(link, vlan, packet, new Segments(packet.Bytes), 0);
-        return loops.MayDeliver(print, bfirId, output.Now) ? null : Drop.Loop;
+        ulong print = _prints.Of(tables.Bier.LinkHash(target), vlan, packet, new Segments(packet.Bytes), 0);
+        return tables.Bier.Loops!.SeeArrive(print, bfirId, output.Now);
     }
 
     // The TTL is left alone: the domain is one link to the hosts, and most programs send with a TTL of 1.
@@ -148,8 +153,8 @@ internal sealed class BierReceiver(
             return delivery.Deliver(target?.Index, arrival, packet, packet.Ttl);
         if (!Decapsulation.TryMerge(output, arrival, packet.TrafficClass, out TrafficClass marks))
             return Drop.Congestion;
-        if (CheckLoop(bfirId, target, vlan: 0, packet) is { } loop)
-            return loop;
+        if (See(bfirId, target, vlan: 0, packet) == Sighting.Loop)
+            return Drop.Loop;
 
         // A tap takes a packet past its MTU, which a far tun's is. A real link refuses one itself.
         output.DeliverMulticast(target, packet, marks);

@@ -1,6 +1,7 @@
 using Plait.Engine.Interfaces;
 using Plait.Engine.Storage;
 using Plait.Engine.Tunnels;
+using Plait.Wire;
 
 namespace Plait.Engine.Bier;
 
@@ -13,7 +14,7 @@ internal sealed class BierTable
     private const int SetBits = 10, ReportBytes = 1 << 20;
 
     private readonly KeyTable _biftIds = new();
-    private LoopFilter? _loops;
+    private readonly ulong[] _linkHashes;
 
     public BierTable(IReadOnlyList<SubdomainSettings> settings, Interface[] interfaces, Tunnel[] tunnels, int workers)
     {
@@ -23,10 +24,15 @@ internal sealed class BierTable
             _biftIds.Set(1 + bift.Subdomain.Settings.BiftId!.Value + (ulong)bift.Set, Target(bift.Subdomain.Index, bift.Set));
         foreach (IGrouping<Interface, FlowTable> edge in Subdomains.SelectMany(one => one.Flows).GroupBy(flows => flows.Interface))
             edge.Key.Flows = [.. edge];
-        FilterLoops(null);
+        _linkHashes = [.. interfaces.Select(one => FlowHash.Of(one.Name).Value)];
+        if (Subdomains.Length > 0 && interfaces.Any(one => one.Settings.CarriesFrames))
+            FilterLoops(new LoopFilter());
     }
 
     public Subdomain[] Subdomains { get; }
+
+    /// <summary>Null where no interface carries frames, since no other edge can share a <c>tun</c>'s link.</summary>
+    public LoopFilter? Loops { get; private set; }
 
     /// <summary>By the worker's index.</summary>
     public Handover<ReportOrigin>[] Reports { get; }
@@ -38,17 +44,23 @@ internal sealed class BierTable
 
     public Bift? Find(uint biftId) => _biftIds.Find(1 + (ulong)biftId) is var target and not KeyTable.None ? this[target] : null;
 
-    /// <summary>For before any worker has it.</summary>
-    public void Inherit(BierTable old) => FilterLoops(old._loops);
+    /// <summary>Tells the interface from the others, in the same way after a reload.</summary>
+    public ulong LinkHash(Interface link) => _linkHashes[link.Index];
 
-    private void FilterLoops(LoopFilter? inherited)
+    /// <summary>For before any worker has it.</summary>
+    public void Inherit(BierTable old)
     {
+        if (Loops is not null && old.Loops is not null)
+            FilterLoops(old.Loops);
+    }
+
+    private void FilterLoops(LoopFilter loops)
+    {
+        Loops = loops;
         foreach (FlowTable flows in Subdomains.SelectMany(subdomain => subdomain.Flows))
         {
-            if (!flows.Interface.Settings.CarriesFrames)
-                continue;
-            _loops = inherited ?? _loops ?? new LoopFilter();
-            flows.Loops = _loops;
+            if (flows.Interface.Settings.CarriesFrames)
+                (flows.Loops, flows.LinkHash) = (loops, LinkHash(flows.Interface));
         }
     }
 }

@@ -3,9 +3,6 @@ using Plait.Wire;
 
 namespace Plait.Engine.Bier;
 
-/// <summary>Names a packet on a link, and the flow that it belongs to.</summary>
-internal readonly record struct Fingerprint(ulong Packet, ulong Flow);
-
 /// <summary>Takes one worker's fingerprints. They leave out all that BIER may change: the MAC addresses and the marks.</summary>
 internal sealed class Fingerprinter
 {
@@ -14,12 +11,12 @@ internal sealed class Fingerprinter
     private readonly PiecewiseHash _hash = new();
 
     /// <summary>The fingerprint of one of the segments that a packet stands for.</summary>
-    public Fingerprint Of(FlowTable link, int vlan, in IpPacket packet, in Segments segments, int index)
+    public ulong Of(ulong linkHash, int vlan, in IpPacket packet, in Segments segments, int index)
     {
         Span<byte> header = stackalloc byte[segments.HeaderLength];
         segments.WriteHeader(index, header);
         ReadOnlySpan<byte> payload = segments.Payload(index);
-        FlowHash flow = FlowHash.Of(packet).With(link.InterfaceHash).With((ulong)vlan);
+        FlowHash flow = FlowHash.Of(packet).With(linkHash).With((ulong)vlan);
 
         if (header.IsEmpty)
         {
@@ -31,7 +28,7 @@ internal sealed class Fingerprinter
             _hash.Append(payload);
         }
 
-        return new Fingerprint(flow.With(_hash.Finish()).Value, flow.Value);
+        return flow.With(_hash.Finish()).Value;
     }
 
     private void AppendUnmarked(ReadOnlySpan<byte> packet, bool v6)

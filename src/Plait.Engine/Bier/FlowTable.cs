@@ -1,6 +1,5 @@
 using System.Collections.Concurrent;
 using Plait.Engine.Interfaces;
-using Plait.Wire;
 
 namespace Plait.Engine.Bier;
 
@@ -15,7 +14,6 @@ internal sealed class FlowTable
         (Subdomain, Interface) = (subdomain, source);
         _fixed = groups.ToDictionary(group => group.Join, group => subdomain.TreeOf(group.BfrIds) with { Labels = group.Labels, IsDownstream = group.IsDownstream });
         _trees = new ConcurrentDictionary<Join, Tree>(_fixed);
-        InterfaceHash = FlowHash.Of(source.Name).Value;
         MostLabels = _fixed.Values.Select(tree => tree.Labels.Length).DefaultIfEmpty().Max();
     }
 
@@ -23,8 +21,8 @@ internal sealed class FlowTable
 
     public Interface Interface { get; }
 
-    /// <summary>Tells the interface from the others, in the same way after a reload.</summary>
-    public ulong InterfaceHash { get; }
+    /// <summary>The interface's <see cref="BierTable.LinkHash"/>, where there are <see cref="Loops"/>.</summary>
+    public ulong LinkHash { get; set; }
 
     /// <summary>Null on a <c>tun</c>, whose link no other edge can share.</summary>
     public LoopFilter? Loops { get; set; }

@@ -13,6 +13,7 @@ public class SharedLinkTests
 
     private readonly Dictionary<int, Rig> _edges = Enumerable.Range(1, Far).ToDictionary(id => id, id => Rig.Of(FileOf(id)));
     private readonly List<Action> _inFlight = [];
+    private int[] _listeners = [1, 2, 3];
     private int _sharedCopies, _farCopies;
 
     [Theory]
@@ -58,14 +59,57 @@ public class SharedLinkTests
         Assert.InRange(_sharedCopies, 1, 1000);
     }
 
-    [Fact]
-    public void A_packet_whose_original_an_edge_missed_does_not_go_round_for_ever()
+    [Theory] // The edges that hear the link at all, and of those the ones that hear the host.
+    [InlineData(new[] { 1, 2, 3 }, new[] { 1 })]
+    [InlineData(new[] { 1, 2, 3 }, new[] { 1, 2 })]
+    [InlineData(new[] { 1, 2 }, new[] { 1 })]
+    [InlineData(new[] { 1, 2 }, new[] { 1, 2 })]
+    [InlineData(new[] { 1 }, new[] { 1 })]
+    public void Whatever_the_edges_miss_a_packet_makes_only_a_few_copies(int[] listeners, int[] hearers)
     {
-        Put(FrameOf(V4), [1, 2, 3]);
-        Settle();
-        Put(FrameOf(V4 with { Id = 1 }), [1]);
-        Settle();
-        Assert.InRange(_sharedCopies, 1, 64);
+        _listeners = listeners;
+        var random = new Random(8296);
+        for (int id = 0; id < 200; id++)
+        {
+            (_sharedCopies, _farCopies) = (0, 0);
+            Put(FrameOf(V4 with { Id = id }), hearers);
+            Settle(id == 0 ? null : random);
+
+            // An edge that hears the host sends the original, and at most the first delivery of each other edge.
+            Assert.InRange(_farCopies, 1, 3);
+            Assert.InRange(_sharedCopies, 1, 6);
+        }
+    }
+
+    [Fact]
+    public void A_repeat_is_delivered_with_the_edges_mark_as_its_source_and_the_first_as_it_was()
+    {
+        byte[] frame = Frame(0x0800, V4.Udp(), to: "01005e7c0001", vlan: 7), other = FrameOf(V6);
+        Rig rig = _edges[1];
+        foreach (byte[] one in new[] { frame, other, frame, other, frame })
+            rig.From("e2", FromEdge2(3, one));
+
+        static byte[] Marked(byte[] one) => [.. one[..6], .. Hex("42494552 0001"), .. one[12..]];
+        Assert.Equal([frame, other, Marked(frame), Marked(other), Marked(frame)], rig.Delivered.Select(one => one.Bytes));
+    }
+
+    [Fact]
+    public void A_tenants_interface_that_only_receives_marks_its_repeats_too()
+    {
+        Rig rig = Rig.Of("""
+            version: 1
+            interfaces: {lan: {type: ethernet}}
+            tunnels: {e2: {local: 198.18.0.1, remote: 198.18.0.2, payload: bier}}
+            bier:
+              bfr-id: 1
+              bitstring-length: 64
+              bift-id: 1000
+              neighbors: [{tunnel: e2, bfr-ids: 2}]
+              labels: [{label: 700, bfir-id: 2, deliver: lan}]
+            """);
+        byte[] frame = FrameOf(V4), packet = FromEdge2(2, [.. Label(700, 255), .. frame]);
+        rig.From("e2", packet).From("e2", packet);
+        Assert.Equal([frame[6..12], Hex("42494552 0001")], rig.Delivered.Select(one => one.Bytes[6..12]));
     }
 
     [Fact]
@@ -133,7 +177,7 @@ public class SharedLinkTests
         else
         {
             _sharedCopies += rig.Delivered.Count;
-            rig.Delivered.ForEach(frame => Put(frame.Bytes, Enumerable.Range(1, Far - 1).Except([id])));
+            rig.Delivered.ForEach(frame => Put(frame.Bytes, _listeners.Except([id])));
         }
 
         rig.Sent.Clear();
