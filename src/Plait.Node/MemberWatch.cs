@@ -42,10 +42,19 @@ internal sealed class MemberWatch(Tables tables, ILogger log)
 
     private void Report(Service service, LoggedService logged, TimeSpan now)
     {
-        // A silence may have begun and ended since the last look.
         string name = service.Settings.Name;
+        if (service.LacksNumbers)
+        {
+            if (!logged.LacksNumbers)
+                log.ServiceUnnumbered(name);
+            logged.LacksNumbers = logged.IsSilent = true;
+            return;
+        }
+
+        // A silence may have begun and ended since the last look.
         long recoveries = service.Recoveries;
-        bool recovered = recoveries > logged.Recoveries;
+        bool recovered = recoveries > logged.Recoveries || logged.LacksNumbers;
+        logged.LacksNumbers = false;
         bool silent = !recovered && service.IsSilent(now);
         if (!logged.IsSilent && (recovered || silent))
             log.ServiceSilent(name);
@@ -97,6 +106,8 @@ internal sealed class MemberWatch(Tables tables, ILogger log)
     private sealed class LoggedService
     {
         public bool IsSilent { get; set; }
+
+        public bool LacksNumbers { get; set; }
 
         public long Recoveries { get; set; }
 

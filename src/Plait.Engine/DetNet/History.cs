@@ -251,8 +251,11 @@ internal sealed class History(int bits, int length, TimeSpan resetAfter, int mem
                 _past.See(-behind);
         }
 
+        // The run's first numbers were refused, and another member may yet bring them. They need places in the order.
+        int awaited = below == Sealed ? 0 : _runs[member].Span;
+        Highest += awaited;
         Restarts++;
-        return Begin(sequence, member, now, below);
+        return Begin(sequence, member, now, below) with { Awaited = awaited };
     }
 
     /// <summary>Starts the window anew, where nothing more of the old one is awaited. <paramref name="gap"/> numbers were lost before it.</summary>
@@ -333,14 +336,21 @@ internal sealed class History(int bits, int length, TimeSpan resetAfter, int mem
     private struct Run
     {
         public uint Last;
-        private int _length;
+        private int _length, _lastStep;
         private bool _isAhead;
+
+        /// <summary>How far the last number is beyond the last but two.</summary>
+        public int Span { get; private set; }
 
         /// <summary>Returns whether the run is now long enough.</summary>
         public bool Extend(uint sequence, bool isAhead, int step)
         {
             if (step != 0 || _length == 0)
+            {
                 _length = isAhead == _isAhead && step is > 0 and <= RunStep ? Math.Min(_length + 1, RunLength) : 1;
+                (Span, _lastStep) = (_lastStep + step, step);
+            }
+
             (Last, _isAhead) = (sequence, isAhead);
             return _length == RunLength;
         }

@@ -12,7 +12,7 @@ internal enum MemberState
     /// <summary>It brings no packet inside the window, though it did before or the others do.</summary>
     Silent,
 
-    /// <summary>It misses more than a few of the packets that the others bring.</summary>
+    /// <summary>It misses more than a few of the packets that the others bring, or if it is alone, of the numbers.</summary>
     Lossy,
 }
 
@@ -64,7 +64,7 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
 
     public MemberState State(TimeSpan now)
     {
-        if (IsLeftOut(now))
+        if (IsLeftOut(now) || Service.LacksNumbers)
             return MemberState.Silent;
         if (First + Duplicate == 0)
             return MemberState.Idle;
@@ -76,7 +76,7 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
     /// <summary>Whether the others have gone on without it.</summary>
     public bool IsLeftOut(TimeSpan now) => _missed >= SilentAfterPackets && now - _missedSince >= SilentAfter;
 
-    /// <summary>The share that it has missed of what the others brought lately. What may still be on its way is left out.</summary>
+    /// <summary>The share that it has missed lately: of what the others brought, or if it is alone, of the numbers. What may still be on its way is left out.</summary>
     public double Loss(TimeSpan now) => _recent.Loss(now);
 
     /// <summary>The numbers that it has not brought, less those that may still be on their way.</summary>
@@ -141,12 +141,20 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
         }
     }
 
+    /// <summary>Counts a copy that was dropped for want of a number. It ends no silence.</summary>
+    public void CountUnnumbered() => Duplicate++;
+
     // A number is missed once another member has brought it, and this one has brought a higher.
     private void CountLoss(in Judgement copy, TimeSpan now)
     {
         History history = Service.Data!.History;
-        if (Service.From.Length == 1 || copy.Number < history.Start)
+        if (copy.Number < history.Start)
             return;
+        if (Service.From.Length == 1)
+        {
+            CountGaps(copy.Number, history.Start, now);
+            return;
+        }
 
         if (_highest < history.Start)
         {
@@ -175,6 +183,18 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
             _recent.AddMissed(-1, now);
         if (BitOperations.IsPow2((uint)copy.Earlier))
             Service.From[BitOperations.Log2(copy.Earlier)]._recent.AddShared(now);
+    }
+
+    // With no other member to compare it with, each number that it skips is missed.
+    private void CountGaps(long number, long start, TimeSpan now)
+    {
+        _recent.AddShared(now);
+        if (_highest < start)
+            _since = number;
+        else if (number > _highest)
+            _recent.AddMissed(number - _highest - 1, now);
+        else if (HasPassed(number))
+            _recent.AddMissed(-1, now);
     }
 
     private bool HasPassed(long number) => _since < number && number < _highest;

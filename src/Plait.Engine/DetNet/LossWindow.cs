@@ -1,6 +1,6 @@
 namespace Plait.Engine.DetNet;
 
-/// <summary>Of the numbers that the other members have brought lately, how many one member has brought too, and how many it has missed.</summary>
+/// <summary>Of the numbers that one member should have brought lately, how many it has brought, and how many it has missed.</summary>
 internal sealed class LossWindow
 {
     public static readonly TimeSpan Span = TimeSpan.FromTicks(Buckets * BucketTicks);

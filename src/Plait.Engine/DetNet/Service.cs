@@ -48,6 +48,11 @@ internal sealed class Service
 
     public SequenceSpace? Oam { get; }
 
+    public Numbering Numbering { get; private set; } = new();
+
+    /// <summary>Whether it has copies to eliminate, and their sender gives it no numbers to do that by.</summary>
+    public bool LacksNumbers => Numbering.IsAbsent && Settings.Eliminates && From.Length > 1;
+
     /// <summary>What it has sent on or delivered, each packet once.</summary>
     public Traffic Passed { get; private set; }
 
@@ -91,6 +96,7 @@ internal sealed class Service
 
         if (continues)
         {
+            Numbering = old.Numbering;
             Data!.Inherit(old.Data!, places);
             Oam!.Inherit(old.Oam!, places);
         }

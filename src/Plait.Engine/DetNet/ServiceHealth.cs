@@ -6,7 +6,7 @@ internal enum ServiceState
     Idle,
     Up,
 
-    /// <summary>It works, with less protection or fewer outputs than it was given.</summary>
+    /// <summary>A member or an output has a fault, which need not stop the flow.</summary>
     Degraded,
 
     /// <summary>It receives members, and their packets have stopped.</summary>
@@ -37,6 +37,8 @@ internal static class ServiceHealth
     {
         if (service.Ingress is { DownReason: { } noInput } ingress)
             return $"interface {ingress.Name} is down: {noInput}";
+        if (service.LacksNumbers)
+            return "its packets have no sequence numbers: the sender needs the same 'sequence-bits'";
         if (service.Settings.Lookup || service.To.Any(member => member.Sends))
             return null;
         if (service.Egress is not { } egress)

@@ -53,6 +53,18 @@ internal sealed class ServiceReceiver
             return reason;
 
         SequenceSpace? space = header.IsOam ? service.Oam : service.Data;
+        if (!header.IsOam && space is not null && service.Numbering.IsAbsentAfter(header.Sequence, member.Place, envelope.Tunnel))
+        {
+            // Copies cannot be told from new packets, so several members would double the flow.
+            if (service.LacksNumbers)
+            {
+                member.CountUnnumbered();
+                return Drop.Duplicate;
+            }
+
+            space = null;
+        }
+
         Judgement copy = space?.History.Judge(header.Sequence, member.Place, _output.Now) ?? new Judgement(Verdict.First);
         _output.Witness?.Note(Decision.Judged, member, header.Sequence, (int)copy.Verdict);
         if (header.IsOam)
@@ -125,7 +137,7 @@ internal sealed class ServiceReceiver
         if (!orderer.IsDue(copy.Number))
         {
             if (copy.IsFresh)
-                orderer.GiveUpBelow(copy.Number);
+                orderer.GiveUpBelow(copy.Number - copy.Awaited);
             orderer.MakeRoomFor(copy.Number);
             Release(space);
         }

@@ -87,12 +87,13 @@ public class ModelTests
             if (resets || restarts)
             {
                 Note(resets ? "reset" : "restart");
+                long awaited = resets ? 0 : (sequence - _refused[member].Distinct().ToArray()[^3].Sequence + space) % space;
                 _restartedAt = restarts ? now : double.MinValue;
                 _joined.Clear();
                 _joined.Add(member);
                 SendUpTo(long.MaxValue, now);
                 _seen.Clear();
-                (_highest, _lastSent, fresh) = (number, number - 1, true);
+                (_highest, _lastSent, fresh) = (number, number - awaited - 1, resets);
             }
             else if (!isNew && !(endsRun && ahead > 0 && !isFar))
             {
@@ -100,7 +101,7 @@ public class ModelTests
                 return;
             }
 
-            Note(!inside && !fresh ? "jump" : sequence == 0 ? "wrap" : "plain");
+            Note(!inside && !fresh && !restarts ? "jump" : sequence == 0 ? "wrap" : "plain");
             if (number >= _highest)
                 _refused[member].Clear();
             _seen.Add(number);

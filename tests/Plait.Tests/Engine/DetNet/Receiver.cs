@@ -2,12 +2,12 @@ using Plait.Engine.DetNet;
 
 namespace Plait.Tests.Engine.DetNet;
 
-/// <summary>A receiving edge with three members, and a clock in milliseconds that keeps the engine's deadlines.</summary>
-internal sealed class Receiver(string keys = "")
+/// <summary>A receiving edge with members from label 1000 on, and a clock in milliseconds that keeps the engine's deadlines.</summary>
+internal sealed class Receiver(string keys = "", int members = 3)
 {
     private static readonly TimeSpan Start = TimeSpan.FromDays(400);
 
-    public Rig Rig { get; } = new($"detnet:\n  flow: {{from: [{{label: 1000}}, {{label: 1001}}, {{label: 1002}}], to: {{interface: red}}, {keys}}}");
+    public Rig Rig { get; } = new($"detnet:\n  flow: {{from: [{From(members)}], to: {{interface: red}}, {keys}}}");
 
     public Service Service => Rig.Tables.Services.All[0];
 
@@ -45,6 +45,8 @@ internal sealed class Receiver(string keys = "")
         Time = time;
         return this;
     }
+
+    private static string From(int members) => string.Join(", ", Enumerable.Range(1000, members).Select(label => $"{{label: {label}}}"));
 
     private Receiver Collect()
     {

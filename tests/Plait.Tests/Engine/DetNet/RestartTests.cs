@@ -47,6 +47,28 @@ public class RestartTests
         }
     }
 
+    [Theory] // The first number of the second life, and how far the second member lags.
+    [InlineData(90_000_000, 0)]
+    [InlineData(90_000_000, 1)]
+    [InlineData(90_000_000, 3)]
+    [InlineData(90_000_000, 60)]
+    [InlineData(1_000_000, 3)]
+    [Requirement("DN-14")]
+    public void An_ordered_service_stays_in_order_through_a_restart(int second, int lag)
+    {
+        var edge = new Receiver("order: {max-delay: 100ms}");
+        int[] sent = [.. Enumerable.Range(0, 3000), .. Enumerable.Range(3000 + Down, 500)];
+        var copies = sent.SelectMany(id => new[] { (At: id, Member: 0, Id: id), (At: id + lag, Member: 1, Id: id) });
+        foreach ((int at, int member, int id) in copies.OrderBy(copy => copy.At).ThenBy(copy => copy.Member))
+            edge.At(at).Take(member, id + (id < 3000 ? 5_000_000 : second), id);
+
+        // A copy that comes before the third number of the faster member is refused.
+        int refused = Math.Max(0, History.RunLength - 1 - lag);
+        Assert.Equal(sent.Except(Enumerable.Range(3000 + Down, refused)), edge.At(5000).Ids);
+        Assert.Equal((0, 1), (edge.Service.Data!.History.Lost, edge.Service.Data.History.Restarts));
+        Assert.All(edge.Service.From[..2], member => Assert.Equal(0, member.Late));
+    }
+
     [Theory]
     [InlineData(90_000_000)]
     [InlineData(200_000_000)]

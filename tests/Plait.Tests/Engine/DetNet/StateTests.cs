@@ -87,6 +87,54 @@ public class StateTests
         Assert.Equal(0.3, edge.Service.From[1].Loss(edge.Now), tolerance: 0.01);
     }
 
+    [Theory] // Of each 100 packets, how many it loses. The others come in swapped pairs.
+    [InlineData(0, "Up: Up")]
+    [InlineData(4, "Up: Up")]
+    [InlineData(6, "Degraded: Lossy")]
+    [InlineData(50, "Degraded: Lossy")]
+    public void An_only_member_is_lossy_while_it_skips_over_5_percent_of_the_numbers(int loss, string states)
+    {
+        var edge = new Receiver(members: 1);
+        for (int now = 0; now < 12_000; now++)
+        {
+            if (now >= 6000 || now % 100 < 100 - loss)
+                edge.At(now).Take(0, now ^ 1);
+            if (now == 6001)
+                Assert.Equal(states, States(edge));
+        }
+
+        Assert.Equal("Up: Up", States(edge));
+    }
+
+    [Theory]
+    [InlineData("")]
+    [InlineData("order: {max-delay: 20ms}")]
+    public void An_only_member_passes_the_packets_of_a_sender_that_has_no_numbers(string keys)
+    {
+        var edge = new Receiver(keys, members: 1);
+        for (int now = 0; now < 5000; now++)
+            edge.At(now).Take(0, 0, id: now);
+
+        // The second could be a copy of the first.
+        Assert.Equal(Enumerable.Range(0, 5000).Except([1]), edge.Ids);
+        Assert.Equal("Up: Up", States(edge));
+        Assert.Equal([7, 8], edge.TakeAll(0, 7, 7, 7, 7, 8, 8).Ids[4999..]);
+    }
+
+    [Fact]
+    public void Several_members_of_a_sender_that_has_no_numbers_are_down_until_it_has()
+    {
+        var edge = new Receiver(members: 2);
+        edge.Take(0, 0).Take(1, 0).Take(0, 0).Take(1, 0);
+        Assert.Equal("Up: Up Up", States(edge));
+        for (int now = 1; now < 5000; now++)
+            Assert.Equal("Down: Silent Silent", States(edge.At(now).Take(0, 0).Take(1, 0)));
+        Assert.Contains("'sequence-bits'", edge.Service.DownReason());
+
+        Assert.Equal("Up: Up Up", States(edge.Take(0, 900_000).Take(1, 900_000)));
+        Assert.Equal([0, 900_000], edge.Ids);
+    }
+
     private static string States(Receiver edge) =>
         $"{edge.Service.State(edge.Now)}: {string.Join(' ', edge.Service.From.Select(member => member.State(edge.Now)))}";
 }
