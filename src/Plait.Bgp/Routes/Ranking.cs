@@ -9,7 +9,7 @@ internal enum Reachability : byte
 {
     Up,
 
-    /// <summary>It is probed, and has never answered.</summary>
+    /// <summary>It is probed and has never answered, or its path rests on a policy rule that may not match.</summary>
     Unanswered,
     Down,
 }
@@ -162,7 +162,7 @@ internal sealed class Ranking
         if (own.IsStale != best.IsStale)
             return "it is stale, and another is live";
         if (own.Reachability != best.Reachability)
-            return "its next hop has never answered a probe";
+            return "its next hop has never answered a probe, or has no sure path";
         if (own.Attributes.Preference != best.Attributes.Preference)
             return "another has a higher local preference";
         if (own.Attributes.PathLength != best.Attributes.PathLength)

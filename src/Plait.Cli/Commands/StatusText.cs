@@ -24,6 +24,7 @@ internal static class StatusText
             Entries(one.Value, "neighbors").Select(neighbor => (string[])[neighbor.Name, one.Name, neighbor.Value.GetString() ?? "no answer"])));
         TextTable.Write(output, ["DOWN", "WHY"], Entries(status, "interfaces").Concat(Entries(status, "tunnels")).Where(one => Has(one.Value, "reason")).Select(one =>
             (string[])[one.Name, Text(one.Value, "reason")]));
+        WriteSome(output, [.. Entries(status, "tunnels").Where(one => Has(one.Value, "doubt"))], all, ["IN DOUBT", "WHY"], one => [one.Name, Text(one.Value, "doubt")]);
         WriteDtls(output, status, all);
         WriteOam(output, status, all);
 

@@ -137,6 +137,8 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Reques
         json.WriteString("state", sender.Tunnel.State);
         if (reason is not null)
             json.WriteString("reason", reason);
+        if (sender.Tunnel is { IsUp: true, HasUnsurePath: true })
+            json.WriteString("doubt", "its only path is by a policy rule that may not match all of its datagrams, so it ranks below every other via");
         json.WriteString("payload", Word(settings.Payload));
         json.WriteString("direction", Word(settings.Direction));
         json.WriteString("local", settings.Local.ToString());

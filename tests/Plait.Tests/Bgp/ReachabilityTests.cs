@@ -79,7 +79,7 @@ public sealed class ReachabilityTests : IDisposable
         Assert.Equal(["198.18.0.2 200"], client.Ways(Host));
         To(client.Take(Announce(Far, "198.18.0.3", 300)), "198.18.0.3").IsUnanswered = false;
         Assert.Equal(["198.18.0.3 300", "198.18.0.3 300"], [.. client.Ways(Host), .. client.Wait(0.1).Ways(Host)]);
-        Assert.Equal(["backup, as its next hop has never answered a probe", "used"], client.Verdicts());
+        Assert.Equal(["backup, as its next hop has never answered a probe, or has no sure path", "used"], client.Verdicts());
     }
 
     [Fact]
