@@ -140,7 +140,7 @@ tests:
         eval_time: 1m
         exp_alerts:
           - exp_labels: {severity: critical, service: a}
-            exp_annotations: {summary: "Service a passes nothing: its interface is down, or every member's tunnel."}
+            exp_annotations: {summary: "Service a passes nothing. 'plait show' gives the reason."}
       - alertname: PlaitServiceSilent
         eval_time: 1m
         exp_alerts:

@@ -110,7 +110,7 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "Service {{ $labels.service }} passes nothing: its interface is down, or every member's tunnel."
+          summary: "Service {{ $labels.service }} passes nothing. 'plait show' gives the reason."
 
       - alert: PlaitServiceSilent
         expr: plait_service_silent == 1

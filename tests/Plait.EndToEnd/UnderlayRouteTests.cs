@@ -88,6 +88,7 @@ public class UnderlayRouteTests : LabTest
         _east.Run("ip link set one down");
         node.Reaches("far", "down");
         Becomes("up", "nft add rule inet t out udp dport 53 meta mark set 7");
+        Assert.Matches(@"IN DOUBT +WHY\nfar +its only path is by a policy rule", node.Ask("show").Output);
         Becomes("down", "nft flush ruleset");
         Becomes("up", "ip rule add tos 0x10 lookup 100");
 
