@@ -4,7 +4,13 @@ namespace Plait.EndToEnd;
 
 public class ExampleTests : LabTest
 {
-    public static TheoryData<string> Examples => [.. Directory.GetDirectories(Repository.At("examples")).Select(folder => Path.GetFileName(folder))];
+    /// <summary>Every example but BGP's, which needs a route reflector and has a test of its own.</summary>
+    public static TheoryData<string> Examples =>
+    [
+        .. Directory.GetDirectories(Repository.At("examples"))
+            .Select(folder => Path.GetFileName(folder))
+            .Where(example => example != "bgp"),
+    ];
 
     [Theory]
     [MemberData(nameof(Examples))]
@@ -17,5 +23,25 @@ public class ExampleTests : LabTest
         // The lab's folder has the key by now.
         Assert.All(Directory.GetFiles(folder, "*.yaml"), file =>
             Assert.Empty(ConfigFile.Parse(File.ReadAllBytes(file), Path.Combine(Lab.Folder, Path.GetFileName(file))).Diagnostics));
+    }
+
+    [Fact]
+    public void The_BGP_example_runs_as_it_is_written()
+    {
+        string westFile = Repository.At("examples/bgp/west.yaml");
+        string eastFile = Repository.At("examples/bgp/east.yaml");
+        Assert.All([westFile, eastFile], file => Assert.Empty(ConfigFile.Parse(File.ReadAllBytes(file), file).Diagnostics));
+
+        var fabric = new Fabric(Lab, sites: 2);
+        fabric.Start("bird");
+        Host west = fabric.Sites[0];
+        Host east = fabric.Sites[1];
+        west.Node(File.ReadAllText(westFile));
+        east.Node(File.ReadAllText(eastFile));
+
+        west.PingsInTheEnd("198.19.2.1", "");
+        west.PingsInTheEnd("2001:db8:2::1", "");
+        east.PingsInTheEnd("198.19.1.1", "");
+        east.PingsInTheEnd("2001:db8:1::1", "");
     }
 }
