@@ -83,7 +83,7 @@ public class BierTests : LabTest
         // Each frame was sent twice, and a repeat has the edge's mark.
         Assert.Equal(
             [.. Enumerable.Repeat("02:00:00:00:00:09 7", 20), .. Enumerable.Repeat("42:49:45:52:00:02 7", 20)],
-            lan.Read("udp", "eth.src", "vlan.id").Select(row => string.Join(' ', row)).Order());
+            lan.Await(40).Read("udp", "eth.src", "vlan.id").Select(row => string.Join(' ', row)).Order());
         string[][] packets = wire.Read("udp.dstport == 8138", "ip.flags.df", "udp.srcport", "udp.payload");
         Assert.All(packets, row => Assert.Matches("^1 003e8140003.{5}000300010{62}0201005e7c0001", $"{row[0]} {row[2]}"));
         Assert.Equal(20, packets.DistinctBy(row => (row[1], row[2][11..16])).Count());

@@ -92,6 +92,8 @@ public class DetNetTests : LabTest
             west.Udp("198.19.1.1", 2000 + flow).SendTo([1], "198.19.2.1", flow < 3 ? 5000 : 6000);
         node.Process.Signal(Command.Continue);
 
+        // The service's three packets each come twice.
+        capture.Await(43);
         string dscp = version == 4 ? "ip.dsfield.dscp" : "ipv6.tclass.dscp";
         string[][] packets = [.. capture.Read("udp && !icmp && !icmpv6", "udp.srcport", "udp.dstport", dscp, "udp.checksum", "udp.payload").Select(row => row.Select(field => field.Split(',')[0]).ToArray())];
         string[] Seen(string port, int bytes) => [.. packets.Where(row => row[0] == port).Select(row => $"{row[1]} {row[2]} {row[3] == "0x0000"} {row[4][..(2 * bytes)]}")];

@@ -19,7 +19,7 @@ public class EthernetTests : LabTest
         Assert.Contains(capture.Read("mpls", "udp.payload"), packet => packet[0].StartsWith($"001f61ff{(controlWord ? "00000000" : "")}ffffffffffff", StringComparison.Ordinal));
 
         byte[][] frames = [Frame(0x88b5, Filler(50), vlan: 7), [.. Frame(0x88a8, Hex("a064")), .. Frame(0x88b5, Filler(50), vlan: 7)[12..]]];
-        Assert.Equal([["7", ""], ["7", "100"]], Cross(hosts[0], hosts[1], frames, "vlan.id", "ieee8021ad.id"));
+        Assert.Equal([["7", ""], ["7", "100"]], Cross(hosts[0], hosts[1], frames, arriving: 2, "vlan.id", "ieee8021ad.id"));
 
         hosts[0].Transfers(200_000_000, hosts[1], "198.19.1.2");
         hosts[1].Transfers(20_000_000, hosts[0], "2001:db8:1::1");
@@ -36,7 +36,7 @@ public class EthernetTests : LabTest
         (_, Host[] hosts, _) = Wire(type, "", tunnel: ", fragment: true", outer: outer);
         hosts[0].Pings("198.19.1.2", "-s 1472 -M do");
         hosts[0].Transfers(20_000_000, hosts[1], "198.19.1.2");
-        Assert.Equal([["1518"]], Cross(hosts[0], hosts[1], [Frame(0x88b5, Filler(1500), vlan: 7)], "frame.len"));
+        Assert.Equal([["1518"]], Cross(hosts[0], hosts[1], [Frame(0x88b5, Filler(1500), vlan: 7)], arriving: 1, "frame.len"));
     }
 
     [Fact]
@@ -63,7 +63,7 @@ public class EthernetTests : LabTest
         (_, Host[] hosts, _) = Wire("ethernet", "", link: site => $", vlan: {site}00");
         byte[] customer = Frame(0x88b5, Filler(50), vlan: 7);
         byte[][] frames = [.. new[] { "81000065", "", "88a80064", "81000064" }.Select(tag => (byte[])[.. customer[..12], .. Hex(tag), .. customer[12..]])];
-        Assert.Equal([["200,7"]], Cross(hosts[0], hosts[1], frames, "vlan.id"));
+        Assert.Equal([["200,7"]], Cross(hosts[0], hosts[1], frames, arriving: 1, "vlan.id"));
     }
 
     [Fact]
@@ -111,11 +111,11 @@ public class EthernetTests : LabTest
         node.Process.Await($"next hop {nextHop} on lan is down: its link is down");
     }
 
-    private static string[][] Cross(Host from, Host to, byte[][] frames, params string[] fields)
+    private static string[][] Cross(Host from, Host to, byte[][] frames, int arriving, params string[] fields)
     {
         var capture = new Capture(to, "lan", "ether src 02:00:00:00:00:09");
         from.SendFrames("lan", frames);
-        return capture.Read("frame", fields);
+        return capture.Await(arriving).Read("frame", fields);
     }
 
     /// <summary>A pseudowire between two hosts' devices "lan". With a tap the hosts are the sites themselves.</summary>

@@ -61,7 +61,7 @@ public class TransitTests : LabTest
             sender.SendTo(new byte[100], Vpn.Inner(2, 4), 5000);
         }
 
-        Assert.Equal(marks.Select(mark => $"0x{mark:x2},0x{mark:x2}"), capture.Read("udp", "ip.dsfield").Select(packet => packet[0]));
+        Assert.Equal(marks.Select(mark => $"0x{mark:x2},0x{mark:x2}"), capture.Await(marks.Length).Read("udp", "ip.dsfield").Select(packet => packet[0]));
     }
 
     /// <summary>Both bounds hold however slow the machine is. RateTests has the exact rate, on the engine's own clock.</summary>

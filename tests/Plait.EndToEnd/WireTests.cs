@@ -62,7 +62,7 @@ public class WireTests : LabTest
 
         string[][] requests = outside.Read("icmp.type == 8", outer == 4 ? ["ip.dsfield", "ip.ttl"] : ["ipv6.tclass", "ipv6.hlim"]);
         Assert.Equal([(0xba, "9")], requests.Select(packet => (Convert.ToInt32(packet[0].Split(',')[0], 16), packet[1].Split(',')[0])).Distinct());
-        Assert.Equal("3", Assert.Single(inside.Read("udp", "ip.dsfield.ecn"))[0]);
+        Assert.Equal("3", Assert.Single(inside.Await(1).Read("udp", "ip.dsfield.ecn"))[0]);
     }
 
     [Theory]
