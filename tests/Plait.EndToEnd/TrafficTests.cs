@@ -8,26 +8,17 @@ public class TrafficTests : LabTest
 {
     public static MatrixTheoryData<string, int, int, bool> Pairings => new(["mpls", "ip"], [4, 6], [4, 6], [true, false]);
 
+    /// <summary>100 MB are over 65,536 datagrams, and fill each queue and socket buffer many times.</summary>
     [Theory]
     [MemberData(nameof(Pairings))]
     [Requirement("UDP-1", "IPU-1", "IPU-3")]
-    public void Ping_and_a_gigabyte_of_TCP_pass(string payload, int inner, int outer, bool offloads)
-    {
-        (Host west, Host east) = Lab.Pair();
-        (PlaitNode first, PlaitNode second) = new Vpn { Payload = payload, Outer = outer, NodeKeys = $"offloads: {offloads}" }.Start(west, east);
+    public void Ping_and_TCP_pass(string payload, int inner, int outer, bool offloads) =>
+        PingAndTcpPass(payload, inner, outer, offloads, bytes: 100_000_000);
 
-        west.Pings(Vpn.Inner(2, inner));
-        east.Pings(Vpn.Inner(1, inner), "-s 5000");
-        west.Transfers(1L << 30, east, Vpn.Inner(2, inner));
-
-        Assert.Empty(first.Drops.Concat(second.Drops).Select(drop => drop.Key).Except(["socket-drop", "interface-queue-full"]));
-        Assert.Equal(1500 - (outer == 4 ? 28 : 48) - (payload == "mpls" ? 4 : 0), (int)first.Status["interfaces"]!["red"]!["mtu"]!);
-
-        // With offloads, far fewer packets cross the devices than the wire.
-        long onWire = (long)first.Tunnel("far")["tx"]!["packets"]!;
-        Assert.InRange(onWire, 700_000, 1_000_000);
-        Assert.All(new[] { west.SentPackets("red"), west.SentPackets("wire") }, crossed => Assert.Equal(offloads, crossed < onWire / 4));
-    }
+    [Fact]
+    [Requirement("IPU-1", "IPU-3")]
+    public void Ping_and_a_gigabyte_of_TCP_pass() =>
+        PingAndTcpPass("ip", inner: 6, outer: 4, offloads: true, bytes: 1L << 30);
 
     [Theory]
     [InlineData("checksum, tso, uso", "gso,gro")]
@@ -110,6 +101,24 @@ public class TrafficTests : LabTest
         new Vpn().Start(west, east);
         west.Transfers(10_000_000, east, Vpn.Inner(2, 4));
         Assert.True(link.Dropped > 10);
+    }
+
+    private void PingAndTcpPass(string payload, int inner, int outer, bool offloads, long bytes)
+    {
+        (Host west, Host east) = Lab.Pair();
+        (PlaitNode first, PlaitNode second) = new Vpn { Payload = payload, Outer = outer, NodeKeys = $"offloads: {offloads}" }.Start(west, east);
+
+        west.Pings(Vpn.Inner(2, inner));
+        east.Pings(Vpn.Inner(1, inner), "-s 5000");
+        west.Transfers(bytes, east, Vpn.Inner(2, inner));
+
+        Assert.Empty(first.Drops.Concat(second.Drops).Select(drop => drop.Key).Except(["socket-drop", "interface-queue-full"]));
+        Assert.Equal(1500 - (outer == 4 ? 28 : 48) - (payload == "mpls" ? 4 : 0), (int)first.Status["interfaces"]!["red"]!["mtu"]!);
+
+        // With offloads, far fewer packets cross the devices than the wire.
+        long onWire = (long)first.Tunnel("far")["tx"]!["packets"]!;
+        Assert.InRange(onWire, bytes / 1500, bytes / 1075);
+        Assert.All(new[] { west.SentPackets("red"), west.SentPackets("wire") }, crossed => Assert.Equal(offloads, crossed < onWire / 4));
     }
 
     private static void SegmentedDatagramsPass(Host from, Host to, int version, int site = 2)
