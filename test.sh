@@ -1,12 +1,20 @@
 #!/usr/bin/env bash
 # Checks the style and runs every test. As root on Debian it installs what the tests need.
-# Arguments go to "dotnet test": ./test.sh --filter Requirement=UDP-2
+# Usage: ./test.sh [--quick] [ARGUMENT...]
+#   --quick   Only the style checks and the unit tests. It needs no root, installs nothing, and makes no native build.
+# The other arguments go to "dotnet test": ./test.sh --filter Requirement=UDP-2
 set -euo pipefail
 cd "$(dirname "$(readlink -f "$0")")"
 unpacked=${XDG_CACHE_HOME:-$HOME/.cache}/plait-test-programs
 export DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1 MSBUILDDISABLENODEREUSE=1 PATH=$PATH:/usr/sbin:/sbin:$unpacked
 # The JIT's profiling costs short runs more time than it wins.
 export DOTNET_TieredPGO=0
+
+quick=false
+arguments=()
+for argument; do
+    if [[ $argument == --quick ]]; then quick=true; else arguments+=("$argument"); fi
+done
 
 # optional COMMAND...: without what it provides some tests skip, which CI does not allow.
 optional() { "$@" || [[ -z ${CI:-} ]]; }
@@ -31,30 +39,37 @@ install_programs() {
 }
 
 check_scripts() {
-    optional tests/install.sh shellcheck
     if command -v shellcheck >/dev/null; then
         shellcheck --external-sources plait test.sh .ci/run bench/*.sh tests/*.sh src/Plait.Cli/Help/Shells/*.bash \
-            packaging/deb.sh packaging/debian/p* packaging/systemd/link-socket
+            packaging/*.sh packaging/debian/p* packaging/systemd/link-socket
     else
         echo "test.sh: skipping shellcheck, which is not installed" >&2
+        optional false
     fi
 }
 
-optional tests/install.sh gcc
-
 # Only the end-to-end tests need the installs and the native build, so those run beside the other steps.
-{ check_scripts; install_programs; ended "the installs"; } &
-installing=$!
-{ ./plait --version; ended "the native build"; } &
-publishing=$!
+background=()
 trap wait EXIT
+if $quick; then
+    check_scripts &
+    background+=($!)
+else
+    optional tests/install.sh gcc /usr/include/stdio.h:libc6-dev
+    { optional tests/install.sh shellcheck; check_scripts; install_programs; ended "the installs"; } &
+    background+=($!)
+    { ./plait --version; ended "the native build"; } &
+    background+=($!)
+fi
 
 # The build runs the analyzers, the style rules and the nullable checks, with warnings as errors.
 dotnet build --configuration Release
 ended "the build"
 
 # This comes after the build, whose compiler is warm by now. The tests that need it wait for it, and report its failure.
-tests/old-release.sh program &>/dev/null &
+if ! $quick; then
+    tests/old-release.sh program &>/dev/null &
+fi
 dotnet format whitespace . --folder --exclude artifacts --verify-no-changes
 
 results=artifacts/test-results
@@ -64,10 +79,11 @@ run() {
     dotnet test "tests/$1" --configuration Release --no-build --results-directory "$results" --logger "trx;LogFileName=$1.trx" "${@:2}" || status=1
     ended "$1"
 }
-run Plait.Tests "$@"
-wait "$installing"
-wait "$publishing"
-run Plait.EndToEnd "$@"
+run Plait.Tests "${arguments[@]}"
+for job in "${background[@]}"; do
+    wait "$job"
+done
+$quick || run Plait.EndToEnd "${arguments[@]}"
 
 count() { cat "$results"/*.trx | grep -c "<UnitTestResult .* outcome=\"$1\"" || true; }
 echo "$(count Passed) passed, $(count Failed) failed, $(count NotExecuted) skipped"
