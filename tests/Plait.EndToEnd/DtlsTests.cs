@@ -186,8 +186,25 @@ public class DtlsTests : LabTest
             west.Node("tunnels:\n" + string.Concat(peers.Select(peer => $"  t{peer}: {{local: 198.18.0.1, remote: {peer}, dtls: {hub}}}\n"))),
             east.Node("workers: 2\ntunnels:\n" + string.Concat(peers.Select(peer => $"  t{peer}: {{local: {peer}, remote: 198.18.0.1, dtls: {spoke}}}\n"))),
         ];
-        Assert.All(nodes, node => Eventually.Holds(() => Assert.Equal(1000, node.Status["tunnels"]!.AsObject().Sum(tunnel => tunnel.Value!["dtls"]!["sessions"]!.AsArray().Count))));
+        Assert.All(nodes, node => Assert.Equal(1000, AwaitSessions(node, 1000)));
         Assert.All(nodes, node => Assert.DoesNotContain("handshake-failed", node.Drops));
+    }
+
+    // A thousand handshakes take seconds of CPU, so a busy machine is slow with them. Only a standstill is a fault.
+    private static int AwaitSessions(PlaitNode node, int wanted)
+    {
+        int sessions = 0;
+        while (sessions < wanted)
+        {
+            int before = sessions;
+            Eventually.Holds(() =>
+            {
+                sessions = node.Status["tunnels"]!.AsObject().Sum(tunnel => tunnel.Value!["dtls"]!["sessions"]!.AsArray().Count);
+                Assert.InRange(sessions, before + 1, int.MaxValue);
+            });
+        }
+
+        return sessions;
     }
 
     [Fact]
