@@ -49,7 +49,9 @@ put 644 "$units/netns.conf" usr/share/plait/netns.conf
 mkdir -p "$tree/etc/plait"
 
 cat "$root/packaging/debian/copyright" "$root/LICENSE" | put 644 /dev/stdin usr/share/doc/plait/copyright
-cp -r --no-preserve=mode "$root/README.md" "$root/CHANGELOG.md" "$root/docs" "$root/examples" "$tree/usr/share/doc/plait"
+# The manual's pages link to these files, so they keep the places that they have in a checkout.
+(cd "$root" && cp -r --parents --no-preserve=mode ./*.md LICENSE docs examples samples packaging/{monitoring,reflectors} \
+    "$tree/usr/share/doc/plait")
 
 version=$("$binary" --version)
 version=${version/-/\~}
