@@ -7,7 +7,7 @@ namespace Plait.Tests.Project;
 
 public class ManualTests
 {
-    private static string[] Pages => ["README.md", "CHANGELOG.md", .. Repository.Files("docs", "*.md")];
+    private static string[] Pages => ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "SECURITY.md", .. Repository.Files("docs", "*.md")];
 
     [Fact]
     public void The_table_of_drops_is_the_engines_own_list() => Assert.Contains(
