@@ -2,6 +2,7 @@
 # Release 0.1.0, from git's history. Each form prints a path, and exits 3 if this checkout lacks the release.
 #   old-release.sh program           builds it for the .NET runtime, once, into the user's cache. PLAIT_0_1_0 names a ready binary.
 #   old-release.sh examples FOLDER   unpacks its examples there.
+#   old-release.sh src FOLDER        unpacks its source there.
 set -euo pipefail
 root=$(dirname "$(dirname "$(readlink -f "$0")")")
 commit=12a2aad89c2ace358e9546905dc7d5da98d9a5b1
@@ -35,10 +36,10 @@ case ${1:-}/$# in
             [[ -x $cache/program/plait ]] || build
         fi
         echo "${PLAIT_0_1_0:-$cache/program/plait}" ;;
-    examples/2)
-        unpack "$2" examples
-        echo "$2/examples" ;;
+    examples/2 | src/2)
+        unpack "$2" "$1"
+        echo "$2/$1" ;;
     *)
-        echo "Usage: old-release.sh program | examples FOLDER" >&2
+        echo "Usage: old-release.sh program | examples FOLDER | src FOLDER" >&2
         exit 2 ;;
 esac

@@ -1,4 +1,3 @@
-using System.Net;
 using System.Net.Sockets;
 using System.Text.Json.Nodes;
 using System.Text.RegularExpressions;
@@ -28,7 +27,7 @@ public class MetricsTests : LabTest
     {
         Lab.RequirePrograms("promtool");
         (Host host, PlaitNode node) = StartWithEverything();
-        string text = Get(host, Url);
+        string text = host.Get(Url);
         Assert.Equal((0, "", ""), Command.Run("sh", "-c", "promtool check metrics <\"$0\"", Lab.Write("scrape", text)));
 
         Dictionary<string, double> series = Series(text);
@@ -71,7 +70,7 @@ public class MetricsTests : LabTest
         Assert.NotEmpty(queries);
         Assert.All(queries, query => Eventually.Holds(() => Assert.NotEmpty(Query(query.Replace("$instance", ".*").Replace("$__rate_interval", "1m").Replace("> 0", ">= 0")))));
 
-        JsonArray Query(string query) => JsonNode.Parse(Get(host, $"http://127.0.0.1:9090/api/v1/query?query={Uri.EscapeDataString(query)}"))!["data"]!["result"]!.AsArray();
+        JsonArray Query(string query) => JsonNode.Parse(host.Get($"http://127.0.0.1:9090/api/v1/query?query={Uri.EscapeDataString(query)}"))!["data"]!["result"]!.AsArray();
     }
 
     [Fact]
@@ -91,13 +90,13 @@ public class MetricsTests : LabTest
             bgp: {as: 65000, local: 127.0.0.6, reflectors: 127.0.0.7, tunnel: {dtls: {{{pki.Psk()}}} }, vpns: {interface: red, rd: "65000:1"}}
             detnet: {feed: {from: {label: 2001, tunnel: near}, to: {interface: blue} } }
             """);
-        Dictionary<string, double> before = Series(Get(host, Url)), after = before;
+        Dictionary<string, double> before = Series(host.Get(Url)), after = before;
         host.Udp("127.0.0.2").SendTo([.. Label(2001), .. Be32(7), .. Ip.V4.Udp()], "127.0.0.1");
         host.Run("ip link set red down");
         const string Failures = """plait_dtls_handshake_failures_total{tunnel="there"}""";
         Eventually.Holds(() =>
         {
-            after = Series(Get(host, Url));
+            after = Series(host.Get(Url));
             Assert.Equal(0, after["""plait_service_up{service="feed"}"""]);
             Assert.True(after[Failures] > before[Failures]);
         });
@@ -131,7 +130,7 @@ public class MetricsTests : LabTest
         Host host = Lab.Host("host");
         host.Node($"metrics: 127.0.0.1:9635\n{key}\ntunnels:\n"
             + string.Concat(Enumerable.Range(0, 1200).Select(i => $"  t{i}: {{local: 127.0.0.1, remote: 127.1.{i / 200}.{1 + i % 200}, direction: receive}}\n")));
-        Dictionary<string, double> series = Series(Get(host, Url));
+        Dictionary<string, double> series = Series(host.Get(Url));
         Assert.Equal(6 * limit, series.Keys.Count(name => name.Contains("{tunnel=")));
         Assert.Equal((1200, 1200 - limit), (series["""plait_tunnels{state="up"}"""], series["""plait_metrics_omitted_rows{table="tunnels"}"""]));
     }
@@ -146,7 +145,7 @@ public class MetricsTests : LabTest
         host.Node($"name: first\nmetrics: '{endpoint}'");
         host.Run($"ip address add {address} dev lo");
         Eventually.Holds(() => Assert.Contains("local", host.Run($"ip route get {address} || true")));
-        Assert.Contains("plait_node_info{name=\"first\"", Get(host, $"http://{inUrl}:9635/metrics"));
+        Assert.Contains("plait_node_info{name=\"first\"", host.Get($"http://{inUrl}:9635/metrics"));
         if (endpoint[0] != '[')
             new PlaitNode(Lab, $"metrics: '{endpoint}'", host.Enter).Refuses("TCP port 9635", "change 'metrics'");
     }
@@ -155,22 +154,6 @@ public class MetricsTests : LabTest
 
     private static Dictionary<string, double> Series(string text) => text.Split('\n', StringSplitOptions.RemoveEmptyEntries).Where(line => line[0] != '#')
         .ToDictionary(line => line[..line.LastIndexOf(' ')], line => double.Parse(line[line.LastIndexOf(' ')..], null));
-
-    private static string Get(Host host, string url)
-    {
-        using var client = new HttpClient(new SocketsHttpHandler
-        {
-            UseProxy = false,
-            ConnectCallback = async (context, cancel) =>
-            {
-                var target = new IPEndPoint(IPAddress.Parse(context.DnsEndPoint.Host), context.DnsEndPoint.Port);
-                Socket socket = host.Namespace.Run(() => new Socket(target.AddressFamily, SocketType.Stream, ProtocolType.Tcp));
-                await socket.ConnectAsync(target, cancel);
-                return new NetworkStream(socket, ownsSocket: true);
-            },
-        });
-        return client.GetStringAsync(url).Result;
-    }
 
     /// <summary>A node with a row in every table, which has taken one packet of a service and one with an unknown label.</summary>
     private (Host Host, PlaitNode Node) StartWithEverything()

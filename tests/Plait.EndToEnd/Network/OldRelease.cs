@@ -12,6 +12,12 @@ internal static class OldRelease
     /// <summary>Unpacks its examples into the lab's folder, and returns where they are.</summary>
     public static string Examples(Lab lab) => Run("examples", lab.Folder);
 
+    /// <summary>Unpacks its source into the lab's folder, and returns where it is.</summary>
+    public static string Source(Lab lab) => Run("src", lab.Folder);
+
+    /// <summary>The words that run its program.</summary>
+    public static string[] Plait() => ["env", $"DOTNET_ROOT={DotnetRoot}", Run("program")];
+
     public static PlaitNode Node(Host host, string yaml)
     {
         var node = new PlaitNode(host.Lab, yaml, [.. host.Enter, "env", $"DOTNET_ROOT={DotnetRoot}"]) { Program = Run("program") };
