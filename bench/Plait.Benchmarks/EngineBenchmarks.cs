@@ -19,7 +19,7 @@ public class EngineBenchmarks : IEgress
     private readonly PinnedBuffer _memory = new(8 << 20), _scratch = new(DeliveryBatch.MaxHeader);
     private readonly Pinned[] _pieces = new Pinned[DeliveryBatch.MaxPieces];
     private readonly DropCounters _drops = new();
-    private Tables _tables = null!;
+    private Fib _fib = null!;
     private Forwarder _forwarder = null!;
     private Pinned[] _plain = [], _labelled = [];
     private Pinned _large, _train;
@@ -42,9 +42,9 @@ public class EngineBenchmarks : IEgress
             - {label: {{{DeliverLabel}}}, deliver: red}
             {{{string.Join('\n', all.Select(i => $"- {{label: {FirstLabel + i}, via: {{tunnel: far, labels: {200_000 + i}}}}}"))}}}
             """;
-        _tables = ConfigFile.Parse(Encoding.UTF8.GetBytes(yaml), "bench.yaml").Config!.BuildTables(workers: 1);
-        _tables.Interfaces[0].Offloads = Offloads.All;
-        _forwarder = new Forwarder(_tables, 0, _drops, this);
+        _fib = ConfigFile.Parse(Encoding.UTF8.GetBytes(yaml), "bench.yaml").Config!.BuildFib(workers: 1);
+        _fib.Interfaces[0].Offloads = Offloads.All;
+        _forwarder = new Forwarder(_fib, 0, _drops, this);
 
         var random = new Random(1);
         byte[] Small(int flow) => UdpPacket.Build(Source, (ushort)flow, Host(random.Next(Entries)), 5001, new byte[64]);
@@ -73,7 +73,7 @@ public class EngineBenchmarks : IEgress
     {
         for (int i = 0; i < Packets; i++)
         {
-            _forwarder.FromInterface(_tables.Interfaces[0], _plain[i], default);
+            _forwarder.FromInterface(_fib.Interfaces[0], _plain[i], default);
             if (i % Batch == Batch - 1)
                 _forwarder.Flush();
         }
@@ -84,7 +84,7 @@ public class EngineBenchmarks : IEgress
     {
         for (int i = 0; i < Packets; i++)
         {
-            _forwarder.FromNetwork(_tables.Endpoints[0], Outer, _labelled[i], _labelled[i].Length);
+            _forwarder.FromNetwork(_fib.Endpoints[0], Outer, _labelled[i], _labelled[i].Length);
             if (i % Batch == Batch - 1)
                 _forwarder.Flush();
         }
@@ -93,14 +93,14 @@ public class EngineBenchmarks : IEgress
     [Benchmark(OperationsPerInvoke = Segments)]
     public void SegmentLarge()
     {
-        _forwarder.FromInterface(_tables.Interfaces[0], _large, new VirtioNetHeader { GsoType = GsoType.Udp, SegmentSize = SegmentSize });
+        _forwarder.FromInterface(_fib.Interfaces[0], _large, new VirtioNetHeader { GsoType = GsoType.Udp, SegmentSize = SegmentSize });
         _forwarder.Flush();
     }
 
     [Benchmark(OperationsPerInvoke = Segments)]
     public void CoalesceLarge()
     {
-        _forwarder.FromNetwork(_tables.Endpoints[0], Outer, _train, _train.Length / Segments);
+        _forwarder.FromNetwork(_fib.Endpoints[0], Outer, _train, _train.Length / Segments);
         _forwarder.Flush();
     }
 

@@ -28,7 +28,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
     private static readonly TimeSpan ConnectTime = TimeSpan.FromSeconds(10), OpenTime = TimeSpan.FromSeconds(30), Moment = TimeSpan.FromSeconds(1), Steady = TimeSpan.FromMinutes(1);
 
     private Open? _peer;
-    private Announcer? _announcer;
+    private AdjRibOut? _adjRibOut;
     private TimeSpan _hold, _expiresAt, _keepaliveAt = TimeSpan.MaxValue, _tellsAt = TimeSpan.MaxValue;
     private bool _repeatsAll;
     private int _failures;
@@ -56,7 +56,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
     public long Established { get; private set; }
 
-    public int Announced => _announcer?.Count ?? 0;
+    public int Announced => _adjRibOut?.Count ?? 0;
 
     public TimeSpan Due => new(Math.Min(_expiresAt.Ticks, Math.Min(_keepaliveAt.Ticks, _tellsAt.Ticks)));
 
@@ -175,14 +175,14 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
     private void Establish(TimeSpan now)
     {
-        (State, Since, Source, _announcer) = (SessionState.Established, now, speaker.Begin(this, now), new Announcer(_peer!, Output));
+        (State, Since, Source, _adjRibOut) = (SessionState.Established, now, speaker.Begin(this, now), new AdjRibOut(_peer!, Output));
         Established++;
         Tell(repeatsAll: true);
         foreach (bool v6 in Families)
-            _announcer.WriteEndOfRib(v6);
+            _adjRibOut.WriteEndOfRib(v6);
     }
 
-    private bool Tell(bool repeatsAll) => _announcer!.Tell(speaker.Settings, speaker.Table.Importer.WorkingVpns, repeatsAll);
+    private bool Tell(bool repeatsAll) => _adjRibOut!.Tell(speaker.Settings, speaker.Table.Importer.WorkingVpns, repeatsAll);
 
     private void Take(in Update update, TimeSpan now)
     {
@@ -212,7 +212,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
             return;
         Source? source = Source;
         _failures = source is not null && now - Since > Steady ? 0 : Math.Min(_failures + 1, 6);
-        (State, Since, LastError, Source, _announcer) = (SessionState.Idle, source is null ? Since : now, why, null, null);
+        (State, Since, LastError, Source, _adjRibOut) = (SessionState.Idle, source is null ? Since : now, why, null, null);
         LastErrorAt = now;
         (_expiresAt, _keepaliveAt, _tellsAt) = (now + TimeSpan.FromSeconds(isFault ? 1 << _failures : Math.Min(0.25 * (1 << _failures), 4)), TimeSpan.MaxValue, TimeSpan.MaxValue);
         source?.End(keepsRoutes ? now + speaker.Settings.StaleTime : now, isFinal: !keepsRoutes);

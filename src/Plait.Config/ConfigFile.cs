@@ -13,10 +13,10 @@ internal delegate string? CertificateCheck(DtlsSettings settings, DtlsRoles role
 /// <summary>A file's description of a node, which is null if any of the diagnostics is an error.</summary>
 internal sealed record ConfigFile(NodeConfig? Config, IReadOnlyList<Diagnostic> Diagnostics)
 {
-    public static ConfigFile Load(string path, CertificateCheck? vetCertificates = null)
+    public static ConfigFile Load(string path, CertificateCheck? validateCertificates = null)
     {
         var diagnostics = new Diagnostics();
-        return Read(YamlFile.Load(path, diagnostics), path, diagnostics, vetCertificates);
+        return Read(YamlFile.Load(path, diagnostics), path, diagnostics, validateCertificates);
     }
 
     /// <summary>Reads a file's bytes. The path gives the default name, and the base of relative paths.</summary>
@@ -26,12 +26,12 @@ internal sealed record ConfigFile(NodeConfig? Config, IReadOnlyList<Diagnostic> 
         return Read(YamlFile.Parse(content, diagnostics), path, diagnostics, null);
     }
 
-    private static ConfigFile Read(Value? root, string path, Diagnostics diagnostics, CertificateCheck? vetCertificates)
+    private static ConfigFile Read(Value? root, string path, Diagnostics diagnostics, CertificateCheck? validateCertificates)
     {
         var dtls = new DtlsSection(path);
         NodeConfig? config = root is { } value ? NodeSection.Read(value, path, dtls) : null;
-        if (vetCertificates is not null)
-            dtls.Vet(vetCertificates, config?.Tunnels.Concat(config.Node.Bgp?.Templates ?? []) ?? []);
+        if (validateCertificates is not null)
+            dtls.Validate(validateCertificates, config?.Tunnels.Concat(config.Node.Bgp?.Templates ?? []) ?? []);
         return new ConfigFile(diagnostics.ErrorCount == 0 ? config : null, diagnostics.InFileOrder());
     }
 }

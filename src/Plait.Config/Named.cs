@@ -8,7 +8,7 @@ namespace Plait.Config;
 internal sealed class Named<T>(string kind, string? under = null)
     where T : class
 {
-    private const int Ambiguous = -1, MostCompared = 200;
+    private const int Ambiguous = -1, MaxCompared = 200;
 
     private readonly Dictionary<string, int> _exact = [];
     private readonly Dictionary<string, int> _anyCase = new(StringComparer.OrdinalIgnoreCase);
@@ -66,7 +66,7 @@ internal sealed class Named<T>(string kind, string? under = null)
     // Comparing every wrong name with every name would take quadratic time in a large file.
     private string Advise(string text)
     {
-        if (!_advice.TryGetValue(text, out string? advice) && _advice.Count < MostCompared && Spelling.Nearest(text, _exact.Keys) is { } nearest)
+        if (!_advice.TryGetValue(text, out string? advice) && _advice.Count < MaxCompared && Spelling.Nearest(text, _exact.Keys) is { } nearest)
             _advice[text] = advice = $"did you mean {UserText.Quote(nearest)}?";
         return advice ?? $"add it under '{under ?? kind + "s"}'";
     }

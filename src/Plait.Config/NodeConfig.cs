@@ -47,7 +47,7 @@ internal sealed record NodeSettings(string Name)
 
     public Offloads Offloads { get; init; } = Offloads.All;
 
-    public int SourcePorts { get; init; } = Tables.DefaultSourcePorts;
+    public int SourcePorts { get; init; } = Fib.DefaultSourcePorts;
 
     public TtlModel TtlModel { get; init; }
 
@@ -90,7 +90,7 @@ internal sealed record NodeConfig(
     }
 
     /// <summary>The last of the workers owns the DetNet services.</summary>
-    public Tables BuildTables(int workers)
+    public Fib BuildFib(int workers)
     {
         var vlans = Interfaces.Where(one => one.Vlan != 0).ToLookup(one => (one.Netns, one.Device), one => one.Vlan);
         HashSet<int> tenants = FindTenants();
@@ -101,7 +101,7 @@ internal sealed record NodeConfig(
             OtherVlans = settings.Vlan == 0 ? [.. vlans[(settings.Netns, settings.Device)]] : [],
         })];
         Tunnel[] tunnels = [.. Tunnels.Select((settings, index) => new Tunnel(index, settings, workers, Node.SourcePorts))];
-        var tables = new Tables(
+        var fib = new Fib(
             interfaces,
             tunnels,
             [.. (Node.Bgp?.Templates ?? []).Select(template => new Tunnel(-1, template, workers, Node.SourcePorts))],
@@ -111,26 +111,26 @@ internal sealed record NodeConfig(
             workers)
         {
             Oam = { EchoSources = Node.EchoSources },
-            Labels = new LabelTable(Labels.Sum(label => Math.Max(label.From.Length, 1)), workers),
+            Labels = new IncomingLabelMap(Labels.Sum(label => Math.Max(label.From.Length, 1)), workers),
             SourcePorts = Node.SourcePorts,
             TtlModel = Node.TtlModel,
         };
 
         foreach (ViaGroup group in ViaGroups)
-            tables.NextHops.Add(group);
+            fib.NextHops.Add(group);
         foreach (RouteSetting route in Routes)
-            tables.Interfaces[route.Interface].Routes.Set(route.Prefix, route.ViaGroup);
+            fib.Interfaces[route.Interface].Routes.Set(route.Prefix, route.ViaGroup);
         foreach (VpnSettings vpn in Node.Bgp?.Vpns ?? [])
-            interfaces[vpn.Interface].MakeRoomToLearn(tables.NextHops, Node.Bgp!.HasDtls);
-        new TenantUse(this, tables.Tenancy).Enter();
+            interfaces[vpn.Interface].MakeRoomToLearn(fib.NextHops, Node.Bgp!.HasDtls);
+        new TenantUse(this, fib.Tenancy).Enter();
         foreach (LabelSetting label in Labels)
         {
             if (label.From.IsEmpty)
-                tables.Labels.Set(label.Label, null, label.Action);
+                fib.Labels.Set(label.Label, null, label.Action);
             foreach (int from in label.From)
-                tables.Labels.Set(label.Label, from, label.Action);
+                fib.Labels.Set(label.Label, from, label.Action);
         }
 
-        return tables;
+        return fib;
     }
 }

@@ -8,16 +8,16 @@ internal sealed class DropCounters
     private readonly long[] _counts = new long[Enum.GetValues<Drop>().Length];
 
     /// <summary>Null unless a trace or a capture runs. It is kept here since every stage has these counters, and it changes only between batches.</summary>
-    public Witness? Witness { get; set; }
+    public TraceRecorder? TraceRecorder { get; set; }
 
     public long this[Drop reason] => Volatile.Read(ref _counts[(int)reason]);
 
     public void Record(Drop reason, int packets = 1)
     {
         RecordAtEgress(reason, packets);
-        Witness?.Dropped(reason, packets);
+        TraceRecorder?.Dropped(reason, packets);
     }
 
-    /// <summary>The egress tells the witness itself, since the packets are not the one in hand.</summary>
+    /// <summary>The egress tells the recorder itself, since the packets are not the one in hand.</summary>
     public void RecordAtEgress(Drop reason, int packets) => _counts[(int)reason] += packets;
 }

@@ -24,7 +24,7 @@ namespace Plait.Engine;
 /// </summary>
 internal sealed class Forwarder
 {
-    private readonly Tables _tables;
+    private readonly Fib _fib;
     private readonly int _worker;
     private readonly DropCounters _drops;
     private readonly Output _output;
@@ -35,41 +35,41 @@ internal sealed class Forwarder
     private readonly UnderlayErrors _underlay;
     private readonly IEgress _egress;
     private readonly IRecordInput? _records;
-    private readonly Handover<Errand>? _handover;
+    private readonly SpscRing<DetNetHandoff>? _handover;
     private readonly ServiceIngress _edge;
     private readonly ServiceReceiver _services;
-    private readonly ReportPost _reports;
-    private readonly OamPost _oam;
+    private readonly IgmpPunt _reports;
+    private readonly OamPunt _oam;
     private readonly BierReceiver _bier;
 
-    public Forwarder(Tables tables, int worker, DropCounters drops, IEgress egress, IRecordInput? records = null)
+    public Forwarder(Fib fib, int worker, DropCounters drops, IEgress egress, IRecordInput? records = null)
     {
-        (_tables, _worker, _drops, _egress, _records) = (tables, worker, drops, egress, records);
+        (_fib, _worker, _drops, _egress, _records) = (fib, worker, drops, egress, records);
         _output = new Output(drops, egress);
-        var errors = new IcmpErrors(tables, _output);
-        var pseudowires = new Pseudowires(tables, drops, _output);
+        var errors = new IcmpErrors(fib, _output);
+        var pseudowires = new Pseudowires(fib, drops, _output);
         var oversize = new Oversize(drops, _output, errors);
-        var router = new IpRouter(tables, drops, _output, errors, oversize);
-        _oam = new OamPost(tables.Oam, worker, _output, egress);
-        _delivery = new IpDelivery(tables, _output, router, _oam);
+        var router = new IpRouter(fib, drops, _output, errors, oversize);
+        _oam = new OamPunt(fib.Oam, worker, _output, egress);
+        _delivery = new IpDelivery(fib, _output, router, _oam);
 
-        Lookup lookup = (in arrival, labels) => _switch!.Switch(arrival, labels);
-        var replicator = new Replicator(tables, drops, _output);
-        _handover = tables.Services.Handovers.ElementAtOrDefault(worker);
-        _edge = new ServiceIngress(tables, drops, errors, oversize, replicator, _handover);
-        var onward = new ServiceEgress(tables, drops, replicator, _delivery, pseudowires, _oam, lookup);
-        _services = new ServiceReceiver(tables.Services, _output, onward, _handover);
+        Lookup lookup = (in rx, labels) => _switch!.Switch(rx, labels);
+        var replication = new PacketReplication(fib, drops, _output);
+        _handover = fib.Services.Handovers.ElementAtOrDefault(worker);
+        _edge = new ServiceIngress(fib, drops, errors, oversize, replication, _handover);
+        var onward = new ServiceEgress(fib, drops, replication, _delivery, pseudowires, _oam, lookup);
+        _services = new ServiceReceiver(fib.Services, _output, onward, _handover);
 
         var copies = new BierSender(worker, drops, _output);
-        _reports = new ReportPost(tables.Bier.Reports.ElementAtOrDefault(worker), drops, egress);
+        _reports = new IgmpPunt(fib.Bier.Reports.ElementAtOrDefault(worker), drops, egress);
         var bfir = new BierIngress(worker, drops, oversize, copies, _reports);
-        _bier = new BierReceiver(worker, tables, drops, _output, copies, _reports, _delivery, pseudowires, _oam, lookup);
+        _bier = new BierReceiver(worker, fib, drops, _output, copies, _reports, _delivery, pseudowires, _oam, lookup);
 
-        _switch = new LabelSwitch(worker, tables, drops, _output, errors, _delivery, pseudowires, _services, _bier, _oam);
-        _packets = new PacketInput(worker, tables, drops, _output, router, _edge, bfir);
+        _switch = new LabelSwitch(worker, fib, drops, _output, errors, _delivery, pseudowires, _services, _bier, _oam);
+        _packets = new PacketInput(worker, fib, drops, _output, router, _edge, bfir);
         _frames = new FrameInput(worker, drops, _output, _switch, pseudowires, _edge, bfir);
-        _underlay = new UnderlayErrors(tables, _output, errors);
-        Echoes = worker == tables.Services.Owner ? new EchoSender(_output, replicator, copies) : null;
+        _underlay = new UnderlayErrors(fib, _output, errors);
+        Echoes = worker == fib.Services.Owner ? new EchoSender(_output, replication, copies) : null;
     }
 
     /// <summary>Only the worker that owns the services has it.</summary>
@@ -84,31 +84,31 @@ internal sealed class Forwarder
     /// <summary>Takes an IP packet or a frame from an interface, which may stand for many segments.</summary>
     public void FromInterface(Interface ingress, Pinned bytes, in VirtioNetHeader offload)
     {
-        Witness? witness = ReadyWitness();
-        witness?.Begin(ingress, null, null, Contents.FormOf(ingress), bytes);
+        TraceRecorder? recorder = PrepareRecorder();
+        recorder?.Begin(ingress, null, null, Contents.FormOf(ingress), bytes);
         if (ingress.Settings.CarriesFrames)
             _frames.Take(ingress, bytes.Span, offload);
         else
             _packets.Take(ingress, bytes.Span, offload);
-        witness?.End();
+        recorder?.End();
     }
 
     /// <summary>Takes UDP payloads that lie end to end, each of <paramref name="datagramSize"/> bytes but the last.</summary>
     public void FromNetwork(Endpoint endpoint, in OuterHeader outer, Pinned train, int datagramSize)
     {
-        if (_drops.Witness is null)
+        if (_drops.TraceRecorder is null)
             Take(endpoint, outer, train, datagramSize);
         else
-            TakeWitnessed(endpoint, outer, train, datagramSize);
+            TakeRecorded(endpoint, outer, train, datagramSize);
     }
 
     /// <summary>Takes one packet of a tunnel's payload: a datagram, or what a record held.</summary>
-    public void FromTunnel(in Arrival arrival, ReadOnlySpan<byte> packet)
+    public void FromTunnel(in RxMetadata rx, ReadOnlySpan<byte> packet)
     {
-        Payload payload = arrival.Tunnel!.Settings.Payload;
+        Payload payload = rx.Tunnel!.Settings.Payload;
         if (payload == Payload.Mpls)
-            _switch.Switch(arrival, packet);
-        else if ((payload == Payload.Bier ? _bier.Receive(arrival, packet) : DeliverIp(arrival, packet)) is { } reason)
+            _switch.Switch(rx, packet);
+        else if ((payload == Payload.Bier ? _bier.Receive(rx, packet) : DeliverIp(rx, packet)) is { } reason)
             _drops.Record(reason);
     }
 
@@ -119,11 +119,11 @@ internal sealed class Forwarder
     public bool FromWorkers(int most)
     {
         bool more = false;
-        foreach (Handover<Errand> giver in _tables.Services.Handovers)
+        foreach (SpscRing<DetNetHandoff> giver in _fib.Services.Handovers)
         {
             int taken = 0;
-            for (; taken < most && giver.TryTake(out Errand errand, out ReadOnlySpan<byte> bytes); taken++)
-                Take(errand, bytes);
+            for (; taken < most && giver.TryTake(out DetNetHandoff handoff, out ReadOnlySpan<byte> bytes); taken++)
+                Take(handoff, bytes);
             Flush();
             giver.Release();
             more |= taken == most;
@@ -139,7 +139,7 @@ internal sealed class Forwarder
     public void TakeOver(Forwarder old, Succession succession)
     {
         _edge.Inherit(old._edge, succession);
-        if (_worker != _tables.Services.Owner)
+        if (_worker != _fib.Services.Owner)
             return;
 
         old.FromWorkers(int.MaxValue);
@@ -161,21 +161,21 @@ internal sealed class Forwarder
         _records?.Flush();
         _output.Flush();
         _services.Reclaim();
-        _drops.Witness?.Close();
+        _drops.TraceRecorder?.Close();
     }
 
     private void Take(Endpoint endpoint, in OuterHeader outer, Pinned train, int datagramSize)
     {
         int count = train.Length <= datagramSize ? 1 : (train.Length + datagramSize - 1) / datagramSize;
         int index = endpoint.Remotes.Find(outer.Source);
-        if (index is PrefixTable.None or Endpoint.Elsewhere)
+        if (index is LpmTrie.None or Endpoint.Elsewhere)
         {
-            _drops.Record(Drop.UnknownSource, index == PrefixTable.None ? count : 0);
+            _drops.Record(Drop.UnknownSource, index == LpmTrie.None ? count : 0);
             return;
         }
 
-        Tunnel tunnel = _tables.TunnelAt(index);
-        if (_tables.TenantLinks.Forbids(outer.Link, tunnel))
+        Tunnel tunnel = _fib.TunnelAt(index);
+        if (_fib.TenantLinks.Forbids(outer.Link, tunnel))
         {
             _drops.Record(Drop.TenantLink, count);
             return;
@@ -191,60 +191,60 @@ internal sealed class Forwarder
         if (outer.ZeroChecksum)
             tunnel.Counters.CountZeroChecksums(_worker, count);
 
-        var arrival = new Arrival(index, tunnel, outer.TrafficClass, outer.SourcePort);
+        var rx = new RxMetadata(index, tunnel, outer.TrafficClass, outer.SourcePort);
         for (int i = 0, at = 0; i < count; i++, at += datagramSize)
         {
             ReadOnlySpan<byte> datagram = train.Span.Slice(at, Math.Min(datagramSize, train.Length - at));
             if (tunnel.Settings.Dtls is null)
-                FromTunnel(arrival, datagram);
+                FromTunnel(rx, datagram);
             else
-                _records!.Take(this, arrival, outer.Source, datagram);
+                _records!.Take(this, rx, outer.Source, datagram);
         }
     }
 
-    private void TakeWitnessed(Endpoint endpoint, in OuterHeader outer, Pinned train, int datagramSize)
+    private void TakeRecorded(Endpoint endpoint, in OuterHeader outer, Pinned train, int datagramSize)
     {
-        Tunnel? tunnel = endpoint.Remotes.Find(outer.Source) is var index and not (PrefixTable.None or Endpoint.Elsewhere) ? _tables.TunnelAt(index) : null;
+        Tunnel? tunnel = endpoint.Remotes.Find(outer.Source) is var index and not (LpmTrie.None or Endpoint.Elsewhere) ? _fib.TunnelAt(index) : null;
         Form form = tunnel is { Settings.Dtls: null } ? Contents.FormOf(tunnel.Settings.Payload) : Form.Opaque;
         do
         {
             Pinned datagram = train.Slice(0, Math.Min(datagramSize, train.Length));
-            ReadyWitness()!.Begin(null, tunnel, new Outer(outer.Source, outer.SourcePort, endpoint.Local, endpoint.Port, outer.TrafficClass, ZeroChecksum: outer.ZeroChecksum), form, datagram);
+            PrepareRecorder()!.Begin(null, tunnel, new Outer(outer.Source, outer.SourcePort, endpoint.Local, endpoint.Port, outer.TrafficClass, ZeroChecksum: outer.ZeroChecksum), form, datagram);
             Take(endpoint, outer, datagram, datagram.Length);
-            _drops.Witness!.End();
+            _drops.TraceRecorder!.End();
             train = train.Slice(datagram.Length);
         }
         while (train.Length > 0);
     }
 
-    private void Take(in Errand errand, ReadOnlySpan<byte> bytes)
+    private void Take(in DetNetHandoff handoff, ReadOnlySpan<byte> bytes)
     {
-        (int target, Envelope envelope) = errand;
-        Witness? witness = ReadyWitness();
+        (int target, DetNetMetadata metadata) = handoff;
+        TraceRecorder? recorder = PrepareRecorder();
         if (target < 0)
         {
-            Service service = _tables.Services.All[~target];
-            Interface ingress = _tables.Interfaces[service.Settings.Ingress!.Value];
-            witness?.Begin(ingress, null, null, Contents.FormOf(ingress), Pinned.Within(bytes), isResumed: true);
-            _edge.Enter(service, envelope, [], [], bytes);
+            Service service = _fib.Services.All[~target];
+            Interface ingress = _fib.Interfaces[service.Settings.Ingress!.Value];
+            recorder?.Begin(ingress, null, null, Contents.FormOf(ingress), Pinned.Within(bytes), isResumed: true);
+            _edge.Enter(service, metadata, [], [], bytes);
         }
         else
         {
-            witness?.Begin(null, _tables.TunnelAt(envelope.Tunnel), null, Form.ControlWord, Pinned.Within(bytes), isResumed: true);
-            if (_services.Receive(_tables.Services.Receivers[target], envelope, bytes) is { } reason)
+            recorder?.Begin(null, _fib.TunnelAt(metadata.Tunnel), null, Form.ControlWord, Pinned.Within(bytes), isResumed: true);
+            if (_services.Receive(_fib.Services.Receivers[target], metadata, bytes) is { } reason)
                 _drops.Record(reason);
         }
 
-        witness?.End();
+        recorder?.End();
     }
 
-    private Witness? ReadyWitness()
+    private TraceRecorder? PrepareRecorder()
     {
-        if (_drops.Witness is { IsFull: true })
+        if (_drops.TraceRecorder is { IsFull: true })
             Flush();
-        return _drops.Witness;
+        return _drops.TraceRecorder;
     }
 
-    private Drop? DeliverIp(in Arrival arrival, ReadOnlySpan<byte> datagram) =>
-        IpPacket.TryParse(datagram, out IpPacket packet) ? _delivery.Deliver(arrival.Tunnel!.Settings.Deliver, arrival, packet, packet.Ttl) : Drop.Malformed;
+    private Drop? DeliverIp(in RxMetadata rx, ReadOnlySpan<byte> datagram) =>
+        IpPacket.TryParse(datagram, out IpPacket packet) ? _delivery.Deliver(rx.Tunnel!.Settings.Deliver, rx, packet, packet.Ttl) : Drop.Malformed;
 }

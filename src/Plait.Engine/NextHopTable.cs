@@ -103,7 +103,7 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
     /// <summary>The largest IP packet that every via of a group takes in one piece.</summary>
     /// <param name="group">The group's index.</param>
     /// <param name="ifFragmented">The least that counts for a tunnel which may fragment.</param>
-    public int LeastRoom(int group, int ifFragmented = 0)
+    public int MinRoom(int group, int ifFragmented = 0)
     {
         int least = int.MaxValue;
         foreach (ref readonly Member member in _members.Slice(_groups[group].Start, _groups[group].Count))

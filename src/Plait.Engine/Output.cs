@@ -24,43 +24,43 @@ internal sealed class Output(DropCounters drops, IEgress egress)
         set
         {
             field = value;
-            Witness?.Now = value;
+            TraceRecorder?.Now = value;
         }
     }
 
-    public Witness? Witness => drops.Witness;
+    public TraceRecorder? TraceRecorder => drops.TraceRecorder;
 
     /// <summary>Returns false for a packet that it has counted as dropped.</summary>
-    public bool Send(in Departure departure, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
+    public bool Send(in TxMetadata tx, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
     {
-        bool mayFragment = header.Length + payload.Length > departure.Next.Limit && SmallIpv6.MustCross(departure, header, payload);
-        if (!TryAdd(departure, header.Length, payload, mayFragment, out Span<byte> target))
+        bool mayFragment = header.Length + payload.Length > tx.Next.Limit && SmallIpv6.MustCross(tx, header, payload);
+        if (!TryAdd(tx, header.Length, payload, mayFragment, out Span<byte> target))
             return false;
         header.CopyTo(target);
-        Witness?.Queued(LastPlace(departure), departure, header, payload, header.Length + payload.Length);
+        TraceRecorder?.Queued(LastPlace(tx), tx, header, payload, header.Length + payload.Length);
         return true;
     }
 
     /// <summary>Sends each segment of a packet from an interface under the same header.</summary>
-    public void Send(in Departure departure, scoped ReadOnlySpan<byte> header, in Segments segments)
+    public void Send(in TxMetadata tx, scoped ReadOnlySpan<byte> header, in Segments segments)
     {
         for (int i = 0; i < segments.Count; i++)
         {
             int headerLength = header.Length + segments.HeaderLength;
             ReadOnlySpan<byte> payload = segments.Payload(i);
-            bool mayFragment = headerLength + payload.Length > departure.Next.Limit && SmallIpv6.MustCross(departure, header, segments, i);
-            if (!TryAdd(departure, headerLength, payload, mayFragment, out Span<byte> target))
+            bool mayFragment = headerLength + payload.Length > tx.Next.Limit && SmallIpv6.MustCross(tx, header, segments, i);
+            if (!TryAdd(tx, headerLength, payload, mayFragment, out Span<byte> target))
                 continue;
             header.CopyTo(target);
             segments.WriteHeader(i, target[header.Length..]);
-            Witness?.Queued(LastPlace(departure), departure, header, [], target.Length + payload.Length);
+            TraceRecorder?.Queued(LastPlace(tx), tx, header, [], target.Length + payload.Length);
         }
     }
 
     /// <summary>OAM is not held to the tunnel's rate, or to the MTU that it is there to test.</summary>
     public void SendOam(Tunnel tunnel, int slot, scoped ReadOnlySpan<byte> message)
     {
-        if (message.Length > tunnel.Settings.MostRoom)
+        if (message.Length > tunnel.Settings.MaxDatagramPayload)
         {
             drops.Record(Drop.TooBig);
             return;
@@ -68,23 +68,23 @@ internal sealed class Output(DropCounters drops, IEgress egress)
 
         if (!_datagrams.HasRoom(message.Length))
             Flush();
-        Departure departure = Departure.To(tunnel, default, default, byte.MaxValue, EtherType.Mpls) with { Slot = slot };
-        message.CopyTo(_datagrams.Add(tunnel.Index, departure, message.Length, default));
-        Witness?.Queued(LastPlace(departure), departure, message, [], message.Length);
+        TxMetadata tx = TxMetadata.To(tunnel, default, default, byte.MaxValue, EtherType.Mpls) with { Slot = slot };
+        message.CopyTo(_datagrams.Add(tunnel.Index, tx, message.Length, default));
+        TraceRecorder?.Queued(LastPlace(tx), tx, message, [], message.Length);
     }
 
     /// <summary>Gives the host an IP packet, with this TTL and these marks, behind the frame's header if it has one.</summary>
     public void Deliver(Interface target, ReadOnlySpan<byte> link, in IpPacket packet, byte ttl, TrafficClass marks)
     {
         Deliveries(0).Add(target, Pinned.Within(link), packet, ttl, marks);
-        Witness?.Queued(_deliveries.Count - 1, target, link.Length + packet.Length);
+        TraceRecorder?.Queued(_deliveries.Count - 1, target, link.Length + packet.Length);
     }
 
     /// <summary>Gives the host a frame as it is.</summary>
     public void Deliver(Interface target, in EthernetFrame frame)
     {
         Deliveries(0).Add(target, Pinned.Within(frame.Header), Pinned.Within(frame.Payload));
-        Witness?.Queued(_deliveries.Count - 1, target, frame.Bytes.Length);
+        TraceRecorder?.Queued(_deliveries.Count - 1, target, frame.Bytes.Length);
     }
 
     /// <summary>Puts a multicast packet on a link, in a frame to its group.</summary>
@@ -97,7 +97,7 @@ internal sealed class Output(DropCounters drops, IEgress egress)
         var header = new IpHeader(frame[EthernetFrame.HeaderSize..]);
         header.SetTrafficClass(marks);
         header.Seal();
-        Witness?.Queued(_deliveries.Count - 1, target, EthernetFrame.HeaderSize + packet.Length);
+        TraceRecorder?.Queued(_deliveries.Count - 1, target, EthernetFrame.HeaderSize + packet.Length);
     }
 
     public void Report(Tunnel tunnel, TunnelEvents news)
@@ -121,27 +121,27 @@ internal sealed class Output(DropCounters drops, IEgress egress)
         }
     }
 
-    private bool TryAdd(in Departure departure, int headerLength, ReadOnlySpan<byte> payload, bool mayFragment, out Span<byte> header)
+    private bool TryAdd(in TxMetadata tx, int headerLength, ReadOnlySpan<byte> payload, bool mayFragment, out Span<byte> header)
     {
         header = default;
         int length = headerLength + payload.Length;
-        if (length > departure.Next.Limit && !mayFragment)
+        if (length > tx.Next.Limit && !mayFragment)
         {
             drops.Record(Drop.TooBig);
             return false;
         }
 
-        if (departure.Next is not Tunnel tunnel)
+        if (tx.Next is not Tunnel tunnel)
         {
-            var neighbor = (Neighbor)departure.Next;
+            var neighbor = (Neighbor)tx.Next;
             int size = EthernetFrame.HeaderSize + headerLength;
             Span<byte> frame = Deliveries(size).Add(neighbor.Interface, size, Pinned.Within(payload));
-            EthernetFrame.WriteHeader(frame, neighbor.Mac, neighbor.Interface.Mac, departure.EtherType);
+            EthernetFrame.WriteHeader(frame, neighbor.Mac, neighbor.Interface.Mac, tx.EtherType);
             header = frame[EthernetFrame.HeaderSize..];
             return true;
         }
 
-        if (tunnel.Policer?.TryTake(length + tunnel.Settings.Overhead, Now, goesFirst: departure.IsMember) == false)
+        if (tunnel.Policer?.TryTake(length + tunnel.Settings.Overhead, Now, goesFirst: tx.IsMember) == false)
         {
             drops.Record(Drop.RateLimit);
             return false;
@@ -149,13 +149,13 @@ internal sealed class Output(DropCounters drops, IEgress egress)
 
         if (!_datagrams.HasRoom(headerLength))
             Flush();
-        header = _datagrams.Add(tunnel.Index, departure, headerLength, Pinned.Within(payload));
+        header = _datagrams.Add(tunnel.Index, tx, headerLength, Pinned.Within(payload));
         if (mayFragment)
             _datagrams.AllowFragments(_datagrams.Count - 1);
         return true;
     }
 
-    private int LastPlace(in Departure departure) => (departure.Next is Tunnel ? _datagrams.Count : _deliveries.Count) - 1;
+    private int LastPlace(in TxMetadata tx) => (tx.Next is Tunnel ? _datagrams.Count : _deliveries.Count) - 1;
 
     private DeliveryBatch Deliveries(int headerLength)
     {

@@ -14,7 +14,7 @@ internal sealed class Succession
 {
     private readonly Dictionary<object, object> _predecessors = new(ReferenceEqualityComparer.Instance), _successors = new(ReferenceEqualityComparer.Instance);
 
-    public Succession(Tables old, Tables next)
+    public Succession(Fib old, Fib next)
     {
         (Old, Next) = (old, next);
         Pair(old.Tunnels, next.Tunnels, tunnel => tunnel.Settings.Name);
@@ -28,9 +28,9 @@ internal sealed class Succession
         Pair(old.Bier.Subdomains, next.Bier.Subdomains, subdomain => (subdomain.Settings.Id, subdomain.Settings.Length));
     }
 
-    public Tables Old { get; }
+    public Fib Old { get; }
 
-    public Tables Next { get; }
+    public Fib Next { get; }
 
     /// <summary>The part of the old tables that this one carries on.</summary>
     public T? Before<T>(T next)
@@ -62,7 +62,7 @@ internal sealed class Succession
     /// <summary>For once no worker has the old tables. Labels are too many to have an object each, so their counts are added up.</summary>
     public void AddLabelCounts() => Next.Labels.AddCounts(Old.Labels, source => source >= 0
         ? After(Old.Tunnels[source])?.Index
-        : After(Old.Interfaces[Mpls.LabelTable.InterfaceSource(source)]) is Interface link ? Mpls.LabelTable.Source(link) : null);
+        : After(Old.Interfaces[Mpls.IncomingLabelMap.InterfaceSource(source)]) is Interface link ? Mpls.IncomingLabelMap.Source(link) : null);
 
     private void Each<T>(IEnumerable<T> parts, Action<T, T> inherit)
         where T : class

@@ -7,7 +7,7 @@ internal sealed partial class Component(string name, ILogger log)
 {
     private static readonly TimeSpan RetryAfter = TimeSpan.FromMilliseconds(100);
 
-    private Quiet _failures;
+    private LogThrottle _failures;
 
     /// <summary>Returns false if the work threw.</summary>
     public bool Try<T>(T state, Action<T> work)
@@ -45,7 +45,7 @@ internal sealed partial class Component(string name, ILogger log)
     {
         try
         {
-            if (_failures.TrySpeak())
+            if (_failures.ShouldLog())
                 ComponentFailed(log, name, $"{failure.Message} ({failure.GetType().Name})");
         }
         catch (Exception)

@@ -10,9 +10,9 @@ internal sealed class ControlThread : IDisposable
     private const int KernelToken = 0, TenantToken = 1, FaultToken = 2, OtherToken = 3;
 
     // Changes come in bursts, and the network can cause faults, so each round is followed by a rest.
-    private static readonly TimeSpan LeastRest = TimeSpan.FromMilliseconds(20), Tick = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan MinRest = TimeSpan.FromMilliseconds(20), Tick = TimeSpan.FromSeconds(1);
     private readonly Epoll _epoll = new();
-    private readonly EventFd _bell = new();
+    private readonly EventFd _wakeupFd = new();
     private readonly ManualResetEventSlim _wanted = new(false, spinCount: 0);
     private readonly ConcurrentQueue<Task> _jobs = [];
     private volatile bool _stops;
@@ -34,7 +34,7 @@ internal sealed class ControlThread : IDisposable
     {
         _epoll.Add(Changes.Descriptor, KernelToken);
         _epoll.Add(Faults.Number, FaultToken);
-        _epoll.Add(_bell.Number, OtherToken);
+        _epoll.Add(_wakeupFd.Number, OtherToken);
         _thread = new Thread(() => Run(upkeep)) { Name = "plait-control", IsBackground = true };
         _thread.Start();
     }
@@ -65,13 +65,13 @@ internal sealed class ControlThread : IDisposable
 
     public void Dispose()
     {
-        foreach (IDisposable resource in new IDisposable[] { _epoll, Changes, _bell, _wanted, Faults })
+        foreach (IDisposable resource in new IDisposable[] { _epoll, Changes, _wakeupFd, _wanted, Faults })
             resource.Dispose();
     }
 
     private void Ring()
     {
-        _bell.Set();
+        _wakeupFd.Set();
         _wanted.Set();
     }
 
@@ -118,14 +118,14 @@ internal sealed class ControlThread : IDisposable
             }
 
             // With many tunnels and restless routes, this keeps the thread to a fifth of a core. The protocols bound their own turns.
-            TimeSpan rest = LeastRest + 4 * (Clock.Now - start);
+            TimeSpan rest = MinRest + 4 * (Clock.Now - start);
             _wanted.Reset();
-            _bell.Clear();
+            _wakeupFd.Clear();
             RunJobs();
             due = upkeep.RunProtocols();
 
             // A protocol with work in hand, as while a large table is learned, is not made to wait for long.
-            if (!_stops && !(due <= Clock.Now && rest < 2 * LeastRest))
+            if (!_stops && !(due <= Clock.Now && rest < 2 * MinRest))
                 _wanted.Wait(rest);
         }
     }

@@ -5,13 +5,13 @@ using Plait.Engine.DetNet;
 namespace Plait.Node;
 
 /// <summary>Logs what befalls the DetNet services that the node receives, and their members, since protection hides it from the flow.</summary>
-internal sealed class MemberWatch(Tables tables, ILogger log)
+internal sealed class MemberWatch(Fib fib, ILogger log)
 {
-    private readonly Dictionary<Service, LoggedService> _services = tables.Services.All
+    private readonly Dictionary<Service, LoggedService> _services = fib.Services.All
         .Where(service => service.From.Length > 0)
         .ToDictionary(service => service, _ => new LoggedService());
 
-    private readonly Dictionary<IncomingMember, LoggedMember> _members = tables.Services.Receivers
+    private readonly Dictionary<IncomingMember, LoggedMember> _members = fib.Services.Receivers
         .ToDictionary(member => member, _ => new LoggedMember());
 
     public bool WatchesAny => _services.Count > 0;
@@ -63,7 +63,7 @@ internal sealed class MemberWatch(Tables tables, ILogger log)
         logged.IsSilent = !recovered && (logged.IsSilent || silent);
         logged.Recoveries = recoveries;
 
-        long restarts = service.Data?.History.Restarts ?? 0;
+        long restarts = service.Data?.Elimination.Restarts ?? 0;
         if (restarts > logged.Restarts)
             log.SenderRestarted(name);
         logged.Restarts = restarts;
@@ -99,7 +99,7 @@ internal sealed class MemberWatch(Tables tables, ILogger log)
     }
 
     private string Describe(IncomingSettings member) => $"label {member.Label}"
-        + (member.Tunnel is { } tunnel ? $" on tunnel {tables.Tunnels[tunnel].Settings.Name}" : "")
+        + (member.Tunnel is { } tunnel ? $" on tunnel {fib.Tunnels[tunnel].Settings.Name}" : "")
         + (member.SourcePort is { } port ? $" from port {port}" : "")
         + (member.Dscp is { } dscp ? $" and DSCP {dscp}" : "");
 

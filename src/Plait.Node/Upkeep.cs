@@ -5,7 +5,7 @@ using Plait.Node.Devices;
 namespace Plait.Node;
 
 /// <summary>What the control thread does between reloads. No exception leaves it, and none keeps another component from its turn.</summary>
-internal sealed class Upkeep(Installation node, ILogger log)
+internal sealed class Upkeep(ConfigApplier node, ILogger log)
 {
     private readonly Component _devices = new("the care of interfaces", log);
     private readonly Component _tunnels = new("the care of tunnels", log);
@@ -22,7 +22,7 @@ internal sealed class Upkeep(Installation node, ILogger log)
     /// <summary>Whether anything waits on time. An idle node has no timer.</summary>
     public bool NeedsTicks => !_timer.Try(this, static upkeep => upkeep._needsTicks = upkeep.WaitsOnTime()) || _needsTicks;
 
-    private Generation Current => node.Current;
+    private RunningConfig Current => node.Current;
 
     /// <summary>Follows the news of the node's own namespace. Devices come first, since their routes bear on the tunnels.</summary>
     public void OnKernelChange(KernelChanges changes)
@@ -53,7 +53,7 @@ internal sealed class Upkeep(Installation node, ILogger log)
     {
         TimeSpan? bgp = _bgp.Run(node, static node => node.Bgp?.Run());
         TimeSpan? dtls = _dtls.Run(node, static node => node.Dtls?.Run());
-        TimeSpan? overlay = _overlay.Run(Current, static current => current.Overlay?.Run(Clock.Now));
+        TimeSpan? overlay = _overlay.Run(Current, static current => current.MulticastFlowOverlay?.Run(Clock.Now));
         return Earlier(Earlier(bgp, dtls), overlay);
     }
 
@@ -63,7 +63,7 @@ internal sealed class Upkeep(Installation node, ILogger log)
         || Current.Members.WatchesAny
         || Current.Tunnels.PathMtus.AnyLearned
         || Current.Tunnels.NeedsRetries
-        || DeviceKeeper.NeedsTicks(Current);
+        || DeviceReconciler.NeedsTicks(Current);
 
     private void Follow(KernelNews news)
     {

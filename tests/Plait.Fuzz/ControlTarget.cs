@@ -11,7 +11,7 @@ namespace Plait.Fuzz;
 internal sealed class ControlTarget : ITarget, IDisposable
 {
     private readonly Socket _listener = new(AddressFamily.Unix, SocketType.Stream, ProtocolType.Unspecified);
-    private readonly ServedNode _node;
+    private readonly NodeHost _node;
 
     public ControlTarget(string folder)
     {
@@ -27,7 +27,7 @@ internal sealed class ControlTarget : ITarget, IDisposable
             detnet: {feed: {from: [{label: 300}], to: [{tunnel: a, labels: 301}]}}
             bier: {bfr-id: 1, label: 2000, neighbors: {tunnel: a, label: 2000, bfr-ids: [2-3]}}
             """);
-        _node = ServedNode.Start($"{folder}/node.yaml", ConfigFile.Load($"{folder}/node.yaml").Config!, NullLogger.Instance);
+        _node = NodeHost.Start($"{folder}/node.yaml", ConfigFile.Load($"{folder}/node.yaml").Config!, NullLogger.Instance);
         _listener.Bind(new UnixDomainSocketEndPoint($"\0plait-fuzz-{Environment.ProcessId}"));
         _listener.Listen();
     }

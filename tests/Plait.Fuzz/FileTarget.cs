@@ -27,6 +27,6 @@ internal sealed class FileTarget : ITarget
         var file = ConfigFile.Parse(input, "node.yaml");
         Assert.Equal(file.Config is null, file.Diagnostics.Any(one => !one.IsWarning));
         Assert.DoesNotContain(file.Diagnostics.SelectMany(one => one.Format("node.yaml")), char.IsControl);
-        file.Config?.BuildTables(workers: 1);
+        file.Config?.BuildFib(workers: 1);
     }
 }

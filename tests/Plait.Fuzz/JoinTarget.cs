@@ -8,7 +8,7 @@ namespace Plait.Fuzz;
 internal sealed class JoinTarget : ITarget
 {
     private readonly Rig _rig = new("bier: {bfr-id: 1, bitstring-length: 64, label: 2000, interface: red, ingress: [2], neighbors: {tunnel: a, label: 2000, bfr-ids: [2-4]}}");
-    private readonly Overlay _overlay;
+    private readonly MulticastFlowOverlay _overlay;
     private TimeSpan _now;
 
     public JoinTarget() => _overlay = _rig.NewOverlay();
@@ -37,8 +37,8 @@ internal sealed class JoinTarget : ITarget
         // The state is soft.
         _overlay.Run(_now += TimeSpan.FromHours(1));
         _overlay.Run(_now += TimeSpan.FromHours(1));
-        Assert.Empty(_overlay.LocalJoins(_rig.Tables.Bier.Subdomains[0]));
-        Assert.Empty(_rig.Tables.Bier.Subdomains[0].OwnFlows!.Trees);
+        Assert.Empty(_overlay.LocalJoins(_rig.Fib.Bier.Subdomains[0]));
+        Assert.Empty(_rig.Fib.Bier.Subdomains[0].OwnFlows!.Trees);
         _rig.Sent.Clear();
         _rig.Delivered.Clear();
     }

@@ -10,7 +10,7 @@ internal sealed class PacketTarget : ITarget
 {
     private const int Tun = 0, Tap = 1, Icmp = 2, Mpls = 3, Plain = 4, Bier = 5, Kinds = 6;
 
-    private const string Tables = """
+    private const string Fib = """
           small: {local: 198.18.0.1, remote: 198.18.0.9, mtu: 256, probe: true}
           bits: {local: 198.18.0.1, remote: 198.18.0.6, payload: bier}
         routes:
@@ -84,8 +84,8 @@ internal sealed class PacketTarget : ITarget
 
     private static OamRig NewNode()
     {
-        var node = new OamRig(new Rig(Tables, interfaces: ", link: {type: tap, mpls: true}"));
-        Array.ForEach(node.Rig.Tables.Interfaces, one => one.Offloads = Offloads.All);
+        var node = new OamRig(new Rig(Fib, interfaces: ", link: {type: tap, mpls: true}"));
+        Array.ForEach(node.Rig.Fib.Interfaces, one => one.Offloads = Offloads.All);
         node.Rig.Tunnel("plain").SourcePorts = [50000];
         return node;
     }

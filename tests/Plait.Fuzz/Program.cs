@@ -2,7 +2,7 @@ using Plait.Fuzz;
 using SharpFuzz;
 
 // Far more than an input of 16 KB can need.
-const long MostAllocated = 128 << 20;
+const long MaxAllocated = 128 << 20;
 
 switch (args)
 {
@@ -65,5 +65,5 @@ static void Run(ITarget target, byte[] input)
 {
     long before = GC.GetTotalAllocatedBytes();
     target.Run(input);
-    Assert.InRange(GC.GetTotalAllocatedBytes() - before, long.MinValue, MostAllocated);
+    Assert.InRange(GC.GetTotalAllocatedBytes() - before, long.MinValue, MaxAllocated);
 }

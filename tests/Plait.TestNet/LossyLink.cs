@@ -14,7 +14,7 @@ internal sealed record Faults(int Seed, TimeSpan Delay = default, double Loss = 
 /// <summary>A point-to-point IP link in user space between two TUN devices, for kernels that have no netem.</summary>
 internal sealed class LossyLink : IDisposable
 {
-    private const int MostHeld = 100_000;
+    private const int MaxHeld = 100_000;
     private static readonly TimeSpan HoldBack = TimeSpan.FromMilliseconds(5);
 
     private readonly TunDevice[] _ends;
@@ -90,7 +90,7 @@ internal sealed class LossyLink : IDisposable
 
             Volatile.Write(ref _taken, _taken + 1);
             bool lost = _draws[end].NextDouble() < _faults.Loss, late = _draws[end].NextDouble() < _faults.Reorder;
-            if ((lost && !IsSound) || IsCut || _held.Count == MostHeld)
+            if ((lost && !IsSound) || IsCut || _held.Count == MaxHeld)
                 Volatile.Write(ref _dropped, _dropped + 1);
             else
                 _held.Enqueue((1 - end, frame.ToArray()), (_clock.Elapsed + _faults.Delay + (late ? HoldBack : default), _order++));

@@ -8,23 +8,23 @@ using Plait.Wire;
 
 namespace Plait.Bgp.Routes;
 
-/// <summary>Takes routes into the VPNs of one generation of tables: by route target, the best of each prefix, through tunnels that it has made.</summary>
+/// <summary>Takes routes into the VPNs of one FIB: by route target, the best of each prefix, through tunnels that it has made.</summary>
 internal sealed class Importer
 {
-    private readonly Tables _tables;
+    private readonly Fib _fib;
     private readonly Dictionary<VpnId, int[]> _byTarget;
     private readonly HashSet<Prefix>[] _own;
     private readonly List<Import> _imports = [];
     private readonly Dictionary<(int Vpn, Prefix Prefix), (Address Chosen, Address Other)> _conflicts = [];
-    private readonly Ranking _ranking = new();
+    private readonly BestPathSelector _bestPaths = new();
 
-    public Importer(BgpSettings settings, Tables tables)
+    public Importer(BgpSettings settings, Fib fib)
     {
         Settings = settings;
-        _tables = tables;
-        Tunnels = new LearnedTunnels(tables);
-        Routes = new LearnedRoutes(tables, mostRemembered: settings.MaxRoutes);
-        NextHops = new NextHopWatch(tables);
+        _fib = fib;
+        Tunnels = new LearnedTunnels(fib);
+        Routes = new LearnedRoutes(fib, maxRemembered: settings.MaxRoutes);
+        NextHops = new NextHopWatch(fib);
         _byTarget = settings.Vpns.Index()
             .SelectMany(vpn => vpn.Item.Import.Select(target => (Target: target, Vpn: vpn.Index)))
             .GroupBy(import => import.Target, import => import.Vpn)
@@ -47,9 +47,9 @@ internal sealed class Importer
     public int Conflicts => _conflicts.Count;
 
     /// <summary>The VPNs whose interfaces are up, and so may be announced.</summary>
-    public IEnumerable<VpnSettings> WorkingVpns => Settings.Vpns.Where(vpn => _tables.Interfaces[vpn.Interface].IsUp);
+    public IEnumerable<VpnSettings> WorkingVpns => Settings.Vpns.Where(vpn => _fib.Interfaces[vpn.Interface].IsUp);
 
-    public Interface InterfaceOf(int vpn) => _tables.Interfaces[Settings.Vpns[vpn].Interface];
+    public Interface InterfaceOf(int vpn) => _fib.Interfaces[Settings.Vpns[vpn].Interface];
 
     /// <summary>Whether it may use routes that were not kept under the old settings.</summary>
     public bool WantsMoreThan(Importer old) => !_byTarget.Keys.All(old._byTarget.ContainsKey) || Settings.UsesEncapsulation != old.Settings.UsesEncapsulation;
@@ -60,7 +60,7 @@ internal sealed class Importer
         foreach (int id in table.Attributes.Ids)
             Hold(id, table.Attributes[id]);
         SelectAll(table, _ => true);
-        Routes.Inherit(table.Importer._tables);
+        Routes.Inherit(table.Importer._fib);
     }
 
     /// <summary>Ranks again what was loaded before the new tunnels had their states.</summary>
@@ -113,7 +113,7 @@ internal sealed class Importer
         {
             if (Outranked(vpn, prefix) is not null)
                 continue;
-            Ranking ranking = Rank(table, key, vpn);
+            BestPathSelector ranking = Rank(table, key, vpn);
             Routes.Set(InterfaceOf(vpn), prefix, ranking.Hops, ranking.IsDead);
             NoteConflict(vpn, prefix, ranking.Conflict);
         }
@@ -137,7 +137,7 @@ internal sealed class Importer
     }
 
     private HashSet<Prefix> OwnPrefixes(VpnSettings vpn) =>
-        [.. vpn.Announce, .. _tables.Interfaces[vpn.Interface].Settings.Addresses.Select(address => address.Network)];
+        [.. vpn.Announce, .. _fib.Interfaces[vpn.Interface].Settings.Addresses.Select(address => address.Network)];
 
     private void SelectAll(RouteTable table, Predicate<int> hasAttributes)
     {
@@ -151,7 +151,7 @@ internal sealed class Importer
 
     private string? Outranked(int vpn, Prefix prefix)
     {
-        if (InterfaceOf(vpn).StaticRoutes.Get(prefix) != PrefixTable.None)
+        if (InterfaceOf(vpn).StaticRoutes.Get(prefix) != LpmTrie.None)
             return "a static route wins";
         return _own[vpn].Contains(prefix) ? "the node has this prefix itself" : null;
     }
@@ -209,7 +209,7 @@ internal sealed class Importer
     private void CountImport(Import import, int change)
     {
         foreach (int vpn in import.Tunnel is null ? [] : import.Vpns)
-            _tables.Tenancy.CountImport(import.Tunnel!.Settings.Remote.Address, Settings.Vpns[vpn].Interface, change);
+            _fib.Tenancy.CountImport(import.Tunnel!.Settings.Remote.Address, Settings.Vpns[vpn].Interface, change);
     }
 
     private void NoteConflict(int vpn, Prefix prefix, Candidate? loser)
@@ -220,20 +220,20 @@ internal sealed class Importer
             Conflicted?.Invoke(InterfaceOf(vpn), prefix, chosen.NextHop, other.NextHop);
     }
 
-    private Ranking Rank(RouteTable table, in PrefixKey key, int vpn)
+    private BestPathSelector Rank(RouteTable table, in PrefixKey key, int vpn)
     {
-        _ranking.Clear();
+        _bestPaths.Clear();
         for (int at = table.Paths.First(key); at != PathStore.End; at = table.Paths.Next(at))
         {
             ref VpnPath path = ref table.Paths[at];
             if (_imports[path.Attributes] is not { Tunnel: { } tunnel } import || !Labels.IsSendable(path.Label) || !import.Vpns.AsSpan().Contains(vpn))
                 continue;
-            var hop = new LearnedHop(_tables.AdjacencyOf(tunnel), path.Label);
+            var hop = new LearnedHop(_fib.AdjacencyOf(tunnel), path.Label);
             UInt128 address = tunnel.Settings.Remote.Address.Bits;
-            _ranking.Add(new Candidate(at, table.Attributes[path.Attributes], address, hop, NextHops.Of(tunnel), table.SourceOf(path).IsStale));
+            _bestPaths.Add(new Candidate(at, table.Attributes[path.Attributes], address, hop, NextHops.Of(tunnel), table.SourceOf(path).IsStale));
         }
 
-        return _ranking.Decide();
+        return _bestPaths.Decide();
     }
 
     private readonly record struct Import(int[] Vpns, Tunnel? Tunnel, string? Problem);

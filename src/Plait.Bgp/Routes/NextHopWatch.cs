@@ -8,7 +8,7 @@ namespace Plait.Bgp.Routes;
 /// The state of each tunnel as routes were last ranked with it. Other threads change the real one at any time,
 /// so rankings read this copy, and <see cref="Look"/> finds what has to be ranked again.
 /// </summary>
-internal sealed class NextHopWatch(Tables tables)
+internal sealed class NextHopWatch(Fib fib)
 {
     private readonly List<Entry> _entries = [];
 
@@ -25,13 +25,13 @@ internal sealed class NextHopWatch(Tables tables)
     {
         bool any = false;
         HasFileChanged = false;
-        foreach (Tunnel tunnel in tables.AllTunnels)
+        foreach (Tunnel tunnel in fib.AllTunnels)
         {
             ref Entry entry = ref EntryOf(tunnel);
             Reachability now = Measure(tunnel);
             entry = new Entry(tunnel, now, HasChanged: now != entry.Reachability);
             any |= entry.HasChanged;
-            HasFileChanged |= entry.HasChanged && tunnel.Index < tables.Tunnels.Length;
+            HasFileChanged |= entry.HasChanged && tunnel.Index < fib.Tunnels.Length;
         }
 
         return any;

@@ -13,7 +13,7 @@ internal interface IMemoryGauge
 /// <summary>Counts the imported routes against <c>max-routes</c> and the memory, and knows when refused ones can be asked for again.</summary>
 internal sealed class RouteLimits(IMemoryGauge? memory)
 {
-    public const int MostToOnePrefix = 4096;
+    public const int MaxToOnePrefix = 4096;
 
     // Asking again at the first free place would bring the whole table for one route.
     private const double Roomy = 0.9;
@@ -22,8 +22,8 @@ internal sealed class RouteLimits(IMemoryGauge? memory)
     private int[] _byVpn = [];
     private int _maxRoutes;
     private int _total;
-    private int _mostHeld;
-    private int? _mostInMemory;
+    private int _maxHeld;
+    private int? _maxInMemory;
     private bool _wasFull;
     private bool _hasRoomAgain;
 
@@ -33,7 +33,7 @@ internal sealed class RouteLimits(IMemoryGauge? memory)
     /// <summary>Whether refused routes are still missing.</summary>
     public bool IsRefusing => _wasFull || _crowded.Count > 0;
 
-    public int Limit => Math.Min(_maxRoutes, _mostInMemory ?? int.MaxValue);
+    public int Limit => Math.Min(_maxRoutes, _maxInMemory ?? int.MaxValue);
 
     public bool IsFull => _total >= Limit;
 
@@ -56,14 +56,14 @@ internal sealed class RouteLimits(IMemoryGauge? memory)
             return;
         _byVpn[first] += change;
         _total += change;
-        _mostHeld = Math.Max(_mostHeld, _total);
+        _maxHeld = Math.Max(_maxHeld, _total);
     }
 
     /// <summary>Lowers the limit to what is held, if memory is short. Places that were used before cost no more.</summary>
     public void CheckMemory()
     {
-        if (_mostInMemory is null && _total == _mostHeld && memory?.IsShort() == true)
-            _mostInMemory = _total;
+        if (_maxInMemory is null && _total == _maxHeld && memory?.IsShort() == true)
+            _maxInMemory = _total;
     }
 
     /// <summary>In a full table, the VPN that must give up a route for this one, which has less than an equal share.</summary>
@@ -89,13 +89,13 @@ internal sealed class RouteLimits(IMemoryGauge? memory)
 
     /// <summary>Notes how many routes a VPN has left to a prefix.</summary>
     public void NoteLeft(in PrefixKey prefix, int vpn, int routes) =>
-        _hasRoomAgain |= _crowded.Count > 0 && routes < Roomy * MostToOnePrefix && _crowded.Remove((prefix, vpn));
+        _hasRoomAgain |= _crowded.Count > 0 && routes < Roomy * MaxToOnePrefix && _crowded.Remove((prefix, vpn));
 
     /// <summary>Whether routes were refused, and there is room for them again.</summary>
     public bool TakeRoomAgain()
     {
-        if (_mostInMemory is not null && memory!.IsPlentiful)
-            _mostInMemory = null;
+        if (_maxInMemory is not null && memory!.IsPlentiful)
+            _maxInMemory = null;
 
         bool hasRoom = _hasRoomAgain;
         _hasRoomAgain = false;

@@ -3,7 +3,7 @@ using Plait.Engine.Vpn;
 
 namespace Plait.Bgp.Routes;
 
-/// <summary>The routes that the reflectors have sent. Each change is handed to the importer for its one prefix, so its cost does not grow with the table.</summary>
+/// <summary>The routes that the reflectors have sent (the Adj-RIB-In). Each change is handed to the importer for its one prefix, so its cost does not grow with the table.</summary>
 internal sealed class RouteTable(Importer importer, IMemoryGauge? memory)
 {
     /// <summary>Routes that no VPN imports are kept, so that <c>show</c> can say why, while the table has fewer than this.</summary>
@@ -170,7 +170,7 @@ internal sealed class RouteTable(Importer importer, IMemoryGauge? memory)
 
     private bool FindRoom(in PrefixKey key, int[] vpns, int crowd, bool replacesImport)
     {
-        bool isCrowded = crowd >= RouteLimits.MostToOnePrefix;
+        bool isCrowded = crowd >= RouteLimits.MaxToOnePrefix;
         if (vpns is not [var vpn, ..])
             return !isCrowded;
         if (isCrowded)

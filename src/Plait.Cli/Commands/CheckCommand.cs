@@ -30,7 +30,7 @@ internal static class CheckCommand
     /// <summary>Reads a file and prints its errors and warnings. Null if there were errors.</summary>
     public static NodeConfig? Load(string path)
     {
-        var file = ConfigFile.Load(path, Credentials.Vet);
+        var file = ConfigFile.Load(path, Credentials.Validate);
         Print(file.Diagnostics, path);
         return file.Config;
     }

@@ -25,11 +25,11 @@ internal static class RunCommand
         using var stop = new StopSignal();
         using var hangup = new AutoResetEvent(false);
         using PosixSignalRegistration registration = Signals.Catch(Signals.Hangup, () => hangup.Set());
-        using ServedNode? node = Start(path, log);
+        using NodeHost? node = Start(path, log);
         if (node is null)
             return ExitCode.BadInput;
 
-        Garbage.ReleaseAll();
+        GcPolicy.ReleaseAll();
         node.Serve();
         if (untilEof)
             new Thread(() => StopAtEndOfInput(stop)) { IsBackground = true }.Start();
@@ -47,7 +47,7 @@ internal static class RunCommand
 
     // Not inlined, so that the description of the node is garbage once it returns.
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private static ServedNode? Start(string path, ILogger log) => CheckCommand.Load(path) is { } config ? ServedNode.Start(path, config, log) : null;
+    private static NodeHost? Start(string path, ILogger log) => CheckCommand.Load(path) is { } config ? NodeHost.Start(path, config, log) : null;
 
     // Console's writers share one lock, which a log line holds for as long as standard error is blocked.
     private static unsafe void WriteReady()

@@ -17,7 +17,7 @@ internal sealed class LoopbackSites : IDisposable
 
     public MemoryInterface East { get; } = new();
 
-    public List<RunningNode> Nodes { get; } = [];
+    public List<NodeRuntime> Nodes { get; } = [];
 
     public Address WestEnd => At(1);
 
@@ -27,7 +27,7 @@ internal sealed class LoopbackSites : IDisposable
     public static string NewSubnet() => $"127.{Random.Shared.Next(1, 255)}.{Random.Shared.Next(256)}";
 
     /// <summary>Starts a node with fewer source ports than usual, for all of a demo's to fit an ordinary user's limit on open files.</summary>
-    public static RunningNode Start(string configuration, MemoryInterface host, int sourcePorts) => RunningNode.Start(
+    public static NodeRuntime Start(string configuration, MemoryInterface host, int sourcePorts) => NodeRuntime.Start(
         ConfigFile.Parse(Encoding.UTF8.GetBytes($"{configuration}\nsource-ports: {sourcePorts}"), "demo").Config!,
         NullLogger.Instance,
         new Dictionary<string, IPacketDevice> { ["red"] = host });

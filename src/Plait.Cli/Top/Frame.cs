@@ -6,14 +6,14 @@ namespace Plait.Cli.Top;
 /// <summary>Lays rates out as lines of plain text that fit a width and a height.</summary>
 internal static class Frame
 {
-    private const int LeastName = 20, State = 8, Figure = 8, Figures = 4 * Figure, LeastSparkline = 16;
+    private const int MinName = 20, State = 8, Figure = 8, Figures = 4 * Figure, MinSparkline = 16;
     private const string Bars = "▁▂▃▄▅▆▇█", Units = "kMGTPE";
 
     public static IEnumerable<string> Lines(Rates rates, int width, int height, string hint)
     {
         Table[] tables = [.. rates.Tables.Where(table => table.Rows.Length > 0)];
         int longest = tables.SelectMany(table => table.Rows).Select(row => Cells.Width(UserText.Escape(row.Name))).DefaultIfEmpty().Max();
-        int room = width - (1 + State + Figures + 2), name = Math.Max(LeastName, Math.Min(longest, room - LeastSparkline));
+        int room = width - (1 + State + Figures + 2), name = Math.Max(MinName, Math.Min(longest, room - MinSparkline));
         int sparkline = Math.Clamp(room - name, 0, Rates.LongestHistory);
         string clock = $"  {hint}{DateTime.Now:HH:mm:ss}";
         List<string> lines = [Cells.Fit($"node {UserText.Escape(rates.Node)}", Math.Max(1, width - clock.Length)) + clock];

@@ -10,7 +10,7 @@ namespace Plait.Config.Planning;
 /// <summary>Reads the file that <c>plait bier plan</c> takes.</summary>
 internal sealed class TopologySection
 {
-    public const int MostRouters = 5000, MostLinks = 25_000;
+    public const int MaxRouters = 5000, MaxLinks = 25_000;
 
     public static readonly Keys Keys = new("a topology", ["routers", "links", "version", "subdomain", "bitstring-length", "bift-id", "label", "payload", "interface"]);
     public static readonly Keys RouterKeys = new("a router", ["address", "bfr-id", "addresses", "sends"]);
@@ -39,9 +39,9 @@ internal sealed class TopologySection
         };
 
         var topology = new Topology(subdomain, file["interface"]?.DeviceName() ?? "bier", _routers.Settings, [.. _names.Select(_ => new List<Hop>())]);
-        if (_names.Count > MostRouters || links.Length > MostLinks)
+        if (_names.Count > MaxRouters || links.Length > MaxLinks)
         {
-            file.Error($"{_names.Count} routers and {links.Length} links are past the limit of {MostRouters} and {MostLinks}");
+            file.Error($"{_names.Count} routers and {links.Length} links are past the limit of {MaxRouters} and {MaxLinks}");
             return topology;
         }
 

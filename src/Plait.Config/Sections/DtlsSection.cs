@@ -50,7 +50,7 @@ internal sealed class DtlsSection(string configFile)
     }
 
     /// <summary>Has each set of PEM files checked, once it is known which way its tunnels go.</summary>
-    public void Vet(CertificateCheck check, IEnumerable<TunnelSettings> tunnels)
+    public void Validate(CertificateCheck check, IEnumerable<TunnelSettings> tunnels)
     {
         ILookup<DtlsSettings, TunnelSettings> users = tunnels.Where(tunnel => tunnel.Dtls is not null).ToLookup(tunnel => tunnel.Dtls!.OfFilesAlone());
         foreach ((DtlsSettings files, (DtlsSettings settings, Value whole, Section section)) in _firstUses)

@@ -105,7 +105,7 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
                 name.Error($"both a tunnel and an interface are named {UserText.Quote(name.Text!)}; rename one");
             else if (interfaces[link] is { Mpls: false })
                 name.Error($"the interface {UserText.Quote(name.Text!)} switches no labels; name a tunnel, or a tap or ethernet interface with 'mpls: true'");
-            return LabelTable.InterfaceSource(link);
+            return IncomingLabelMap.InterfaceSource(link);
         }
 
         return ReadTunnel(name);

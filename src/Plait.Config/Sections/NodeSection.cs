@@ -47,7 +47,7 @@ internal static class NodeSection
             MetricsLimit = file["metrics-limit"]?.Integer(0, MaxMetricsLimit) ?? NodeSettings.DefaultMetricsLimit,
             Workers = file["workers"]?.Integer(1, NodeSettings.MaxWorkers),
             Offloads = ReadOffloads(file["offloads"]),
-            SourcePorts = file["source-ports"]?.Integer(1, MaxSourcePorts) ?? Tables.DefaultSourcePorts,
+            SourcePorts = file["source-ports"]?.Integer(1, MaxSourcePorts) ?? Fib.DefaultSourcePorts,
             TtlModel = file["ttl-model"]?.Choice(TtlModel.Uniform, TtlModel.Pipe) ?? TtlModel.Uniform,
             EchoSources = ReadEchoSources(file["lsp-ping"], underlay),
             LogEcn = file["log-ecn"]?.Boolean() ?? true,

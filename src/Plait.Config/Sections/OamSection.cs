@@ -26,8 +26,8 @@ internal static class OamSection
             HoldDown = ReadTime(section["hold-down"], TimeSpan.FromMilliseconds(1), TimeSpan.FromHours(1), "1ms to 1h") ?? probe.HoldDown,
             SelfPing = section["self-ping"] is { } self && self.AsBoolean() != false ? ReadSelfPing(self, tunnel) : null,
         };
-        if (probe.Ports / probe.Interval.TotalSeconds > ProbeSettings.MostPerSecond && tunnel.Entropy == Entropy.Flow)
-            section.Error($"that is {probe.Ports / probe.Interval.TotalSeconds:0} probes a second, and the limit is {ProbeSettings.MostPerSecond}; take a longer interval, or fewer ports");
+        if (probe.Ports / probe.Interval.TotalSeconds > ProbeSettings.MaxPerSecond && tunnel.Entropy == Entropy.Flow)
+            section.Error($"that is {probe.Ports / probe.Interval.TotalSeconds:0} probes a second, and the limit is {ProbeSettings.MaxPerSecond}; take a longer interval, or fewer ports");
         return probe;
     }
 

@@ -30,7 +30,7 @@ internal sealed unsafe class Rehearsal(Credentials own) : IDisposable
     /// <summary>Null if the handshake finishes, and else OpenSSL's reason.</summary>
     public string? Run(bool asClient)
     {
-        const int SetMtu = 17, Mtu = 1200, MostFlights = 8;
+        const int SetMtu = 17, Mtu = 1200, MaxFlights = 8;
         if (_standIn is null)
             return null;
 
@@ -54,7 +54,7 @@ internal sealed unsafe class Rehearsal(Credentials own) : IDisposable
 
         string? failure = null;
         bool isFinished = false;
-        for (int flight = 0; flight < MostFlights && !isFinished && failure is null; flight++)
+        for (int flight = 0; flight < MaxFlights && !isFinished && failure is null; flight++)
             isFinished = Step(flight % 2 == 0 ? client : server, out failure) && flight % 2 == 0;
 
         SSL_free(near);

@@ -10,7 +10,7 @@ namespace Plait.Dtls.Handshakes;
 /// </summary>
 internal sealed class KeyRing(IDtlsHost host) : IDisposable
 {
-    private const int MostHashed = 1 << 20;
+    private const int MaxHashed = 1 << 20;
 
     private static readonly TimeSpan BetweenLooks = TimeSpan.FromMilliseconds(200);
     private static readonly TimeSpan BetweenListLooks = TimeSpan.FromSeconds(1);
@@ -115,7 +115,7 @@ internal sealed class KeyRing(IDtlsHost host) : IDisposable
         try
         {
             using FileStream file = File.OpenRead(path);
-            return file.Length > MostHashed ? $"{File.GetLastWriteTimeUtc(file.SafeFileHandle).Ticks}" : Convert.ToHexString(XxHash128.Hash(new BinaryReader(file).ReadBytes((int)file.Length)));
+            return file.Length > MaxHashed ? $"{File.GetLastWriteTimeUtc(file.SafeFileHandle).Ticks}" : Convert.ToHexString(XxHash128.Hash(new BinaryReader(file).ReadBytes((int)file.Length)));
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException or NotSupportedException)
         {

@@ -7,7 +7,7 @@ namespace Plait.Dtls.Handshakes;
 /// <summary>Verifies each session's peer again once new files are read, and ends the sessions of those that are revoked or no longer trusted.</summary>
 internal sealed class Review(KeyRing keys, Server server, IReadOnlyDictionary<SecureTunnel, Client> clients, IDtlsHost host)
 {
-    private const int MostSteps = 64;
+    private const int MaxSteps = 64;
 
     private static readonly TimeSpan BetweenRounds = TimeSpan.FromMilliseconds(250);
 
@@ -40,7 +40,7 @@ internal sealed class Review(KeyRing keys, Server server, IReadOnlyDictionary<Se
                 Enlist(secure);
         }
 
-        for (int steps = 0; steps < MostSteps && _waiting.TryDequeue(out (SecureTunnel Secure, Address? Sender) next); steps++)
+        for (int steps = 0; steps < MaxSteps && _waiting.TryDequeue(out (SecureTunnel Secure, Address? Sender) next); steps++)
         {
             if (next.Sender is { } sender)
                 JudgeInbound(next.Secure, sender, now);

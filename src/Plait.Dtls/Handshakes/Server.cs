@@ -10,9 +10,9 @@ namespace Plait.Dtls.Handshakes;
 /// <summary>Answers the handshakes of all receiving tunnels. Only one that finishes changes a session (RFC 6347 section 4.2.8).</summary>
 internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : IDisposable
 {
-    public const int MostHandshakes = 1024, MostSessions = 16384;
+    public const int MaxHandshakes = 1024, MaxSessions = 16384;
 
-    private const int MostHellos = 4 * MostHandshakes;
+    private const int MaxHellos = 4 * MaxHandshakes;
 
     private static readonly TimeSpan Grace = TimeSpan.FromSeconds(2), CookieLife = TimeSpan.FromSeconds(30), LongestSession = TimeSpan.FromDays(1);
 
@@ -145,12 +145,12 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
         // A cookie shows that the sender hears this address and port, and is checked with no state (RFC 6347 section 4.2.1).
         byte[] Cookie(int age) => HMACSHA256.HashData(_secret, Encoding.UTF8.GetBytes($"{secure.Tunnel.Settings.Name} {peer} {port} {now.Ticks / CookieLife.Ticks - age}"))[..16];
 
-        if (_attempts.Count == MostHandshakes && _attempts.FirstOrDefault(one => one.Value.Handshake.IsFinished) is { Value: not null, Key: var done })
+        if (_attempts.Count == MaxHandshakes && _attempts.FirstOrDefault(one => one.Value.Handshake.IsFinished) is { Value: not null, Key: var done })
             Forget(done.Secure, done.Peer);
-        if ((_attempts.Count == MostHandshakes && !_attempts.ContainsKey((secure, peer))) || (secure.Inbound.Count >= MostSessions && !secure.Inbound.ContainsKey(peer)))
+        if ((_attempts.Count == MaxHandshakes && !_attempts.ContainsKey((secure, peer))) || (secure.Inbound.Count >= MaxSessions && !secure.Inbound.ContainsKey(peer)))
             return Drop.HandshakeLimit;
 
-        if (_hellos.Count < MostHellos || _hellos.ContainsKey((secure, peer)))
+        if (_hellos.Count < MaxHellos || _hellos.ContainsKey((secure, peer)))
             _hellos[(secure, peer)] = now;
         var handshake = new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.Room, [Cookie(0), Cookie(1)]);
         if (!handshake.TryAccept(hello))
@@ -220,7 +220,7 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
     private void NoteRefusal(SecureTunnel secure, Address peer, TimeSpan now)
     {
         (string, Address) key = (secure.Tunnel.Settings.Name, peer);
-        if (_refused.Count < MostSessions || _refused.ContainsKey(key))
+        if (_refused.Count < MaxSessions || _refused.ContainsKey(key))
             _refused[key] = now;
     }
 

@@ -68,7 +68,7 @@ internal sealed unsafe class Credentials : IDisposable
     }
 
     /// <summary>What makes these files unusable. Null also where there is no OpenSSL to ask. What would fail a handshake is a warning.</summary>
-    public static string? Vet(DtlsSettings settings, DtlsRoles roles, Action<string, string> warn)
+    public static string? Validate(DtlsSettings settings, DtlsRoles roles, Action<string, string> warn)
     {
         if (!NativeLibrary.TryLoad(LibSsl.Library, out _))
             return null;
@@ -107,10 +107,10 @@ internal sealed unsafe class Credentials : IDisposable
 
     private void Restrict(string suites)
     {
-        const int CacheMode = 44, LeastVersion = 123, MostVersion = 124, Dtls12 = 0xfefd;
+        const int CacheMode = 44, MinVersion = 123, MaxVersion = 124, Dtls12 = 0xfefd;
         const ulong NoQueryMtu = 1 << 12, NoTicket = 1 << 14, NoCompression = 1 << 17, OwnPreference = 1 << 22, NoRenegotiation = 1 << 30;
         Check(Context != 0 && SSL_CTX_set_cipher_list(Context, suites) == 1, "this OpenSSL has none of the cipher suites that Plait uses");
-        Check(SSL_CTX_ctrl(Context, LeastVersion, Dtls12, 0) == 1 && SSL_CTX_ctrl(Context, MostVersion, Dtls12, 0) == 1, "this OpenSSL has no DTLS 1.2");
+        Check(SSL_CTX_ctrl(Context, MinVersion, Dtls12, 0) == 1 && SSL_CTX_ctrl(Context, MaxVersion, Dtls12, 0) == 1, "this OpenSSL has no DTLS 1.2");
 
         // A resumed handshake ends with the client's flight, which it might have to send again under a number that data has used.
         _ = SSL_CTX_ctrl(Context, CacheMode, 0, 0);

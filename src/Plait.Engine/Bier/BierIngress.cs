@@ -9,7 +9,7 @@ using Plait.Wire;
 namespace Plait.Engine.Bier;
 
 /// <summary>The BFIR: finds the receivers of an interface's multicast, and puts the BIER header on it.</summary>
-internal sealed class BierIngress(int worker, DropCounters drops, Oversize oversize, BierSender sender, ReportPost reports)
+internal sealed class BierIngress(int worker, DropCounters drops, Oversize oversize, BierSender sender, IgmpPunt reports)
 {
     private readonly Fingerprinter _prints = new();
 
@@ -69,7 +69,7 @@ internal sealed class BierIngress(int worker, DropCounters drops, Oversize overs
             }
         }
 
-        if (taken || ingress.Pseudowire is not null || (!isReport && ingress.Routes.Find(group) != PrefixTable.None))
+        if (taken || ingress.Pseudowire is not null || (!isReport && ingress.Routes.Find(group) != LpmTrie.None))
             return taken;
         drops.Record(isReport || group.IsLinkMulticast ? Drop.LinkLocal : Drop.NoReceivers, segments.Count);
         return true;
@@ -77,7 +77,7 @@ internal sealed class BierIngress(int worker, DropCounters drops, Oversize overs
 
     private void Send(FlowTable flows, Tree tree, Tree? also, ReadOnlySpan<byte> link, in IpPacket packet, in Segments segments)
     {
-        drops.Witness?.Note(Decision.BierIngress, flows.Subdomain);
+        drops.TraceRecorder?.Note(Decision.BierIngress, flows.Subdomain);
         int dscp = packet.TrafficClass.Dscp, stackSize = tree.Labels.Length * LabelEntry.Size;
         Span<byte> front = stackalloc byte[stackSize + link.Length];
         for (int i = 0; i < tree.Labels.Length; i++)

@@ -14,50 +14,50 @@ namespace Plait.Engine.Bier;
 
 /// <summary>Checks a BIER packet from a neighbor, passes it on, and as a BFER takes its payload out.</summary>
 internal sealed class BierReceiver(
-    int worker, Tables tables, DropCounters drops, Output output, BierSender sender, ReportPost reports, IpDelivery delivery, Pseudowires frames, OamPost oam, Lookup lookup)
+    int worker, Fib fib, DropCounters drops, Output output, BierSender sender, IgmpPunt reports, IpDelivery delivery, Pseudowires frames, OamPunt oam, Lookup lookup)
 {
     private readonly Fingerprinter _prints = new();
     private readonly RepeatMark _repeats = new(output);
     private bool _isLookingUp;
 
     /// <summary>Takes the non-MPLS form. Like a label, a BIFT-id is unknown to a tunnel that may not use it.</summary>
-    public Drop? Receive(in Arrival arrival, ReadOnlySpan<byte> bytes) => bytes.Length < BierHeader.Size ? Drop.Malformed
-        : OamChannel.TryUnwrapBier(bytes, out IpPacket packet) ? oam.Take(arrival.Tunnel, packet)
-        : tables.Bier.Find(LabelEntry.Read(bytes).Label) is { } bift && (!bift.Subdomain.IsProtected || arrival.Tunnel?.Settings.Dtls is not null)
-        ? Receive(arrival, bift, bytes, mpls: false) : Drop.UnknownBiftId;
+    public Drop? Receive(in RxMetadata rx, ReadOnlySpan<byte> bytes) => bytes.Length < BierHeader.Size ? Drop.Malformed
+        : OamChannel.TryUnwrapBier(bytes, out IpPacket packet) ? oam.Take(rx.Tunnel, packet)
+        : fib.Bier.Find(LabelEntry.Read(bytes).Label) is { } bift && (!bift.Subdomain.IsProtected || rx.Tunnel?.Settings.Dtls is not null)
+        ? Receive(rx, bift, bytes, mpls: false) : Drop.UnknownBiftId;
 
     /// <summary>Takes a packet from its BIFT-id or its label on. It counts the drops of copies itself.</summary>
-    public Drop? Receive(in Arrival arrival, Bift bift, ReadOnlySpan<byte> bytes, bool mpls)
+    public Drop? Receive(in RxMetadata rx, Bift bift, ReadOnlySpan<byte> bytes, bool mpls)
     {
         if (Check(bift.Subdomain, bytes, mpls, out BierHeader header) is { } reason)
-            return Logged(arrival, reason);
+            return Logged(rx, reason);
 
         bift.Subdomain.Counters.CountReceived(worker, 1, bytes.Length);
         ReadOnlySpan<byte> payload = bytes[bift.Subdomain.HeaderSize..];
         Span<byte> bits = stackalloc byte[header.Length / 8];
         bytes.Slice(BierHeader.Size, bits.Length).CopyTo(bits);
         bool isOwn = bift.OwnPosition is { } own && BitString.Has(bits, own);
-        drops.Witness?.Note(Decision.BierReceived, bift, header.BfirId, isOwn ? 1 : 0);
+        drops.TraceRecorder?.Note(Decision.BierReceived, bift, header.BfirId, isOwn ? 1 : 0);
         if (isOwn)
             BitString.Set(bits, bift.OwnPosition!.Value, false);
 
         // A form that has no place for a class takes it from the outer header.
-        int dscp = arrival.TrafficClass.Dscp;
+        int dscp = rx.TrafficClass.Dscp;
         if (BitString.Lowest(bits) == BitString.None)
             drops.Record(Drop.EmptyBitstring, isOwn ? 0 : 1);
         else if (header.Ttl > 1)
-            sender.Forward(bift, header.Forwarded(mpls ? header.First.Tc : dscp >> 3, mpls ? dscp : header.Dscp), arrival.TrafficClass, bits, [], payload);
+            sender.Forward(bift, header.Forwarded(mpls ? header.First.Tc : dscp >> 3, mpls ? dscp : header.Dscp), rx.TrafficClass, bits, [], payload);
         else
-            drops.Record(!isOwn && oam.TryAnswer(arrival.Tunnel, payload, ReturnCode.LabelSwitched, expired: true) ? Drop.TtlExpired : Logged(arrival, Drop.TtlExpired));
+            drops.Record(!isOwn && oam.TryAnswer(rx.Tunnel, payload, ReturnCode.LabelSwitched, expired: true) ? Drop.TtlExpired : Logged(rx, Drop.TtlExpired));
 
         if (!isOwn)
             return null;
         bift.Subdomain.Counters.CountSent(worker, 1, payload.Length);
-        return Deliver(arrival, bift.Subdomain, header, payload);
+        return Deliver(rx, bift.Subdomain, header, payload);
     }
 
     // Only what an ingress would take comes out, or BIER would be a way around the labels that keep a tenant's unicast.
-    private static Drop? Vet(in IpPacket packet) => !packet.Destination.IsMulticast ? Drop.NoRoute : packet.Destination.IsLinkMulticast ? Drop.LinkLocal : null;
+    private static Drop? Validate(in IpPacket packet) => !packet.Destination.IsMulticast ? Drop.NoRoute : packet.Destination.IsLinkMulticast ? Drop.LinkLocal : null;
 
     private Drop? Check(Subdomain subdomain, ReadOnlySpan<byte> bytes, bool mpls, out BierHeader header)
     {
@@ -71,15 +71,15 @@ internal sealed class BierReceiver(
     }
 
     // RFC 8296 section 2.1 asks for these to be logged.
-    private Drop Logged(in Arrival arrival, Drop reason)
+    private Drop Logged(in RxMetadata rx, Drop reason)
     {
         TunnelEvents news = reason is Drop.BierVersion or Drop.BitstringLength or Drop.UnknownProto ? TunnelEvents.BierRefused : reason == Drop.TtlExpired ? TunnelEvents.BierExpired : default;
-        if (news != default && arrival.Tunnel is { } tunnel)
+        if (news != default && rx.Tunnel is { } tunnel)
             output.Report(tunnel, news);
         return reason;
     }
 
-    private Drop? Deliver(in Arrival arrival, Subdomain subdomain, BierHeader header, ReadOnlySpan<byte> payload)
+    private Drop? Deliver(in RxMetadata rx, Subdomain subdomain, BierHeader header, ReadOnlySpan<byte> payload)
     {
         Interface? target = subdomain.OwnFlows?.Interface;
         int ownId = subdomain.Settings.BfrId!.Value;
@@ -89,69 +89,69 @@ internal sealed class BierReceiver(
                 if (!IpPacket.TryParse(payload, out IpPacket packet) || packet.IsV6 != (header.Proto == BierProto.Ipv6))
                     return Drop.Malformed;
                 if (packet.IsForRouter)
-                    return oam.Take(arrival.Tunnel, packet, header.Ttl == 1);
+                    return oam.Take(rx.Tunnel, packet, header.Ttl == 1);
                 if (target is null || !Membership.Is(packet))
-                    return Deliver(arrival, header.BfirId, target, packet);
+                    return Deliver(rx, header.BfirId, target, packet);
                 reports.Post(new ReportOrigin(subdomain.Index, header.BfirId), packet);
                 return null;
             case BierProto.Ethernet:
-                return DeliverFrame(arrival, header.BfirId, ownId, target, payload);
+                return DeliverFrame(rx, header.BfirId, ownId, target, payload);
             case BierProto.MplsUpstream:
                 if (!LabelStack.TryParse(payload, out LabelStack stack))
                     return Drop.Malformed;
-                return Deliver(arrival, header.BfirId, ownId, subdomain.FindUpstream(header.BfirId, stack[0].Label), stack);
+                return Deliver(rx, header.BfirId, ownId, subdomain.FindUpstream(header.BfirId, stack[0].Label), stack);
             case BierProto.MplsDownstream:
                 _isLookingUp = true;
-                lookup(arrival, payload);
+                lookup(rx, payload);
                 _isLookingUp = false;
                 return null;
             default:
-                return Logged(arrival, Drop.UnknownProto);
+                return Logged(rx, Drop.UnknownProto);
         }
     }
 
-    private Drop? Deliver(in Arrival arrival, int bfirId, int ownId, int index, in LabelStack stack)
+    private Drop? Deliver(in RxMetadata rx, int bfirId, int ownId, int index, in LabelStack stack)
     {
-        if (index == KeyTable.None)
+        if (index == HashIndex.None)
             return Drop.UnknownLabel;
-        Interface target = tables.Interfaces[index];
+        Interface target = fib.Interfaces[index];
         return target.Settings.CarriesFrames
-            ? stack.CheckEnd(1, allowNulls: false) ?? DeliverFrame(arrival, bfirId, ownId, target, stack.Payload)
-            : stack.ExposeIp(1, out IpPacket packet) ?? Deliver(arrival, bfirId, target, packet);
+            ? stack.CheckEnd(1, allowNulls: false) ?? DeliverFrame(rx, bfirId, ownId, target, stack.Payload)
+            : stack.ExposeIp(1, out IpPacket packet) ?? Deliver(rx, bfirId, target, packet);
     }
 
-    private Drop? DeliverFrame(in Arrival arrival, int bfirId, int ownId, Interface? target, ReadOnlySpan<byte> bytes)
+    private Drop? DeliverFrame(in RxMetadata rx, int bfirId, int ownId, Interface? target, ReadOnlySpan<byte> bytes)
     {
         if (!EthernetFrame.TryParse(bytes, out EthernetFrame frame))
             return Drop.Malformed;
         if (!frame.TryGetIp(out IpPacket packet))
             return Drop.NoRoute;
         if (target is not { Settings.CarriesFrames: true })
-            return Deliver(arrival, bfirId, target, packet);
-        if (Vet(packet) is { } reason)
+            return Deliver(rx, bfirId, target, packet);
+        if (Validate(packet) is { } reason)
             return reason;
         return See(bfirId, target, frame.Vlan, packet) switch
         {
-            Sighting.First => frames.Receive(target, controlWord: false, bytes, arrival.TrafficClass),
-            Sighting.Repeat => _repeats.Deliver(target, ownId, bytes, packet, arrival.TrafficClass),
+            Sighting.First => frames.Receive(target, controlWord: false, bytes, rx.TrafficClass),
+            Sighting.Repeat => _repeats.Deliver(target, ownId, bytes, packet, rx.TrafficClass),
             _ => Drop.Loop,
         };
     }
 
     private Sighting See(int bfirId, Interface target, int vlan, in IpPacket packet)
     {
-        ulong print = _prints.Of(tables.Bier.LinkHash(target), vlan, packet, new Segments(packet.Bytes), 0);
-        return tables.Bier.Loops!.SeeArrive(print, bfirId, output.Now);
+        ulong print = _prints.Of(fib.Bier.LinkHash(target), vlan, packet, new Segments(packet.Bytes), 0);
+        return fib.Bier.Loops!.SeeArrive(print, bfirId, output.Now);
     }
 
     // The TTL is left alone: the domain is one link to the hosts, and most programs send with a TTL of 1.
-    private Drop? Deliver(in Arrival arrival, int bfirId, Interface? target, in IpPacket packet)
+    private Drop? Deliver(in RxMetadata rx, int bfirId, Interface? target, in IpPacket packet)
     {
-        if (Vet(packet) is { } reason)
+        if (Validate(packet) is { } reason)
             return reason;
         if (target is not { Settings.CarriesFrames: true })
-            return delivery.Deliver(target?.Index, arrival, packet, packet.Ttl);
-        if (!Decapsulation.TryMerge(output, arrival, packet.TrafficClass, out TrafficClass marks))
+            return delivery.Deliver(target?.Index, rx, packet, packet.Ttl);
+        if (!Decapsulation.TryMerge(output, rx, packet.TrafficClass, out TrafficClass marks))
             return Drop.Congestion;
         if (See(bfirId, target, vlan: 0, packet) == Sighting.Loop)
             return Drop.Loop;

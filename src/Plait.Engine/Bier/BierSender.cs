@@ -44,7 +44,7 @@ internal sealed class BierSender(int worker, DropCounters drops, Output output)
             else
             {
                 header.Write(copy, neighbor.FirstId + (uint)bift.Set, tunnel.TakesLabels);
-                if (output.Send(Departure.To(tunnel, entropy, marks, TunnelSettings.DefaultTtl, 0), copy, payload))
+                if (output.Send(TxMetadata.To(tunnel, entropy, marks, TunnelSettings.DefaultTtl, 0), copy, payload))
                     neighbor.Counters.CountSent(worker, 1, copy.Length + payload.Length);
             }
         }

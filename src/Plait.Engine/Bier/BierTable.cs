@@ -13,13 +13,13 @@ internal sealed class BierTable
 {
     private const int SetBits = 10, ReportBytes = 1 << 20;
 
-    private readonly KeyTable _biftIds = new();
+    private readonly HashIndex _biftIds = new();
     private readonly ulong[] _linkHashes;
 
     public BierTable(IReadOnlyList<SubdomainSettings> settings, Interface[] interfaces, Tunnel[] tunnels, int workers)
     {
         Subdomains = [.. settings.Select((one, index) => new Subdomain(index, one, interfaces, tunnels, workers))];
-        Reports = [.. Enumerable.Range(0, Subdomains.Any(one => one.OwnFlows is not null) ? workers : 0).Select(_ => new Handover<ReportOrigin>(ReportBytes))];
+        Reports = [.. Enumerable.Range(0, Subdomains.Any(one => one.OwnFlows is not null) ? workers : 0).Select(_ => new SpscRing<ReportOrigin>(ReportBytes))];
         foreach (Bift bift in Subdomains.Where(one => one.Settings.BiftId is not null).SelectMany(one => one.Sets))
             _biftIds.Set(1 + bift.Subdomain.Settings.BiftId!.Value + (ulong)bift.Set, Target(bift.Subdomain.Index, bift.Set));
         foreach (IGrouping<Interface, FlowTable> edge in Subdomains.SelectMany(one => one.Flows).GroupBy(flows => flows.Interface))
@@ -35,14 +35,14 @@ internal sealed class BierTable
     public LoopFilter? Loops { get; private set; }
 
     /// <summary>By the worker's index.</summary>
-    public Handover<ReportOrigin>[] Reports { get; }
+    public SpscRing<ReportOrigin>[] Reports { get; }
 
     public Bift this[int target] => Subdomains[target >> SetBits].Sets[target & ((1 << SetBits) - 1)];
 
     /// <summary>A set's number in the label table.</summary>
     public static int Target(int subdomain, int set) => (subdomain << SetBits) | set;
 
-    public Bift? Find(uint biftId) => _biftIds.Find(1 + (ulong)biftId) is var target and not KeyTable.None ? this[target] : null;
+    public Bift? Find(uint biftId) => _biftIds.Find(1 + (ulong)biftId) is var target and not HashIndex.None ? this[target] : null;
 
     /// <summary>Tells the interface from the others, in the same way after a reload.</summary>
     public ulong LinkHash(Interface link) => _linkHashes[link.Index];

@@ -14,7 +14,7 @@ internal sealed class FlowTable
         (Subdomain, Interface) = (subdomain, source);
         _fixed = groups.ToDictionary(group => group.Join, group => subdomain.TreeOf(group.BfrIds) with { Labels = group.Labels, IsDownstream = group.IsDownstream });
         _trees = new ConcurrentDictionary<Join, Tree>(_fixed);
-        MostLabels = _fixed.Values.Select(tree => tree.Labels.Length).DefaultIfEmpty().Max();
+        MaxLabels = _fixed.Values.Select(tree => tree.Labels.Length).DefaultIfEmpty().Max();
     }
 
     public Subdomain Subdomain { get; }
@@ -27,7 +27,7 @@ internal sealed class FlowTable
     /// <summary>Null on a <c>tun</c>, whose link no other edge can share.</summary>
     public LoopFilter? Loops { get; set; }
 
-    public int MostLabels { get; }
+    public int MaxLabels { get; }
 
     public IEnumerable<KeyValuePair<Join, Tree>> Trees => _trees;
 

@@ -20,7 +20,7 @@ internal sealed class RepeatMark(Output output)
 
     public Drop? Deliver(Interface target, int bfrId, ReadOnlySpan<byte> bytes, in IpPacket packet, TrafficClass outer)
     {
-        if (Pseudowires.Vet(target, bytes, outer, out EthernetFrame frame) is { } reason)
+        if (Pseudowires.Validate(target, bytes, outer, out EthernetFrame frame) is { } reason)
             return reason;
 
         Span<byte> marked = stackalloc byte[frame.HeaderLength];

@@ -8,7 +8,7 @@ namespace Plait.Engine.Bier;
 /// <summary>A BIER subdomain at one bit string length: its tables and its counters.</summary>
 internal sealed class Subdomain
 {
-    private readonly KeyTable _upstream = new();
+    private readonly HashIndex _upstream = new();
     private volatile int _room;
 
     public Subdomain(int index, SubdomainSettings settings, Interface[] interfaces, Tunnel[] tunnels, int workers)
@@ -73,8 +73,8 @@ internal sealed class Subdomain
 
     public bool Reaches(int bfrId) => bfrId >= 1 && bfrId <= Settings.MaxBfrId && Sets[(bfrId - 1) / Settings.Length][(bfrId - 1) % Settings.Length].Branches.Length > 0;
 
-    /// <summary>The interface for a label that this ingress chose (RFC 8556 section 4.2), or <see cref="KeyTable.None"/>.</summary>
-    public int FindUpstream(int bfirId, uint label) => label < Labels.First ? KeyTable.None : _upstream.Find(Key(bfirId, label));
+    /// <summary>The interface for a label that this ingress chose (RFC 8556 section 4.2), or <see cref="HashIndex.None"/>.</summary>
+    public int FindUpstream(int bfirId, uint label) => label < Labels.First ? HashIndex.None : _upstream.Find(Key(bfirId, label));
 
     private static ulong Key(int bfirId, uint label) => ((ulong)label << 32) | (uint)bfirId;
 }

@@ -16,9 +16,9 @@ internal sealed class HoldPool(int size)
     private readonly int[] _free = new int[32];
     private int _unused = FirstBlock, _retired, _inUse;
 
-    public ref Envelope EnvelopeOf(int handle) => ref At(handle).Envelope;
+    public ref DetNetMetadata MetadataOf(int handle) => ref At(handle).DetNetMetadata;
 
-    public bool TryHold(in Envelope envelope, ReadOnlySpan<byte> bytes, out int handle)
+    public bool TryHold(in DetNetMetadata metadata, ReadOnlySpan<byte> bytes, out int handle)
     {
         int order = BitOperations.Log2((uint)(HeaderSize + bytes.Length - 1)) + 1;
         if ((handle = _free[order]) != None)
@@ -28,17 +28,17 @@ internal sealed class HoldPool(int size)
         else
             return false;
 
-        At(handle) = new Header { Envelope = envelope, Length = bytes.Length, Order = order };
+        At(handle) = new Header { DetNetMetadata = metadata, Length = bytes.Length, Order = order };
         bytes.CopyTo(_memory.All.Span[(handle + HeaderSize)..]);
         _inUse++;
         return true;
     }
 
     /// <summary>Gives a packet back. Its bytes stay as they are until <see cref="Reclaim"/>.</summary>
-    public ReadOnlySpan<byte> Take(int handle, out Envelope envelope)
+    public ReadOnlySpan<byte> Take(int handle, out DetNetMetadata metadata)
     {
         ref Header header = ref At(handle);
-        (header.Next, _retired, envelope) = (_retired, handle, header.Envelope);
+        (header.Next, _retired, metadata) = (_retired, handle, header.DetNetMetadata);
         return _memory.All.Span.Slice(handle + HeaderSize, header.Length);
     }
 
@@ -66,7 +66,7 @@ internal sealed class HoldPool(int size)
 
     private struct Header
     {
-        public Envelope Envelope;
+        public DetNetMetadata DetNetMetadata;
         public int Length;
         public int Order;
         public int Next;

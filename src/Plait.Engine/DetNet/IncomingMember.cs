@@ -82,14 +82,14 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
     /// <summary>The numbers that it has not brought, less those that may still be on their way.</summary>
     public long Lost(TimeSpan now)
     {
-        if (Service.Data?.History is not { } history)
+        if (Service.Data?.Elimination is not { } elimination)
             return 0;
         bool overdue = _missed > 0 && now - _missedSince > 2 * Delay + Jitter;
-        return Math.Max(0, history.Expected - _distinct - (overdue ? 0 : history.Highest - _highest));
+        return Math.Max(0, elimination.Expected - _distinct - (overdue ? 0 : elimination.Highest - _highest));
     }
 
     /// <summary>A member with no <paramref name="old"/> is new to its service, and has lost nothing of what came before.</summary>
-    public void Inherit(IncomingMember? old, History? history)
+    public void Inherit(IncomingMember? old, PacketElimination? elimination)
     {
         if (old is not null)
         {
@@ -98,11 +98,11 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
             (Recoveries, _heardAt, _recent) = (old.Recoveries, old._heardAt, old._recent);
         }
 
-        if (history is null)
+        if (elimination is null)
             return;
-        _distinct = old?._distinct ?? history.Expected;
-        _highest = old?._highest ?? history.Highest;
-        _since = old?._since ?? history.Highest;
+        _distinct = old?._distinct ?? elimination.Expected;
+        _highest = old?._highest ?? elimination.Highest;
+        _since = old?._since ?? elimination.Highest;
         _missed = old?._missed ?? 0;
         _missedSince = old?._missedSince ?? default;
     }
@@ -147,24 +147,24 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
     // A number is missed once another member has brought it, and this one has brought a higher.
     private void CountLoss(in Judgement copy, TimeSpan now)
     {
-        History history = Service.Data!.History;
-        if (copy.Number < history.Start)
+        PacketElimination elimination = Service.Data!.Elimination;
+        if (copy.Number < elimination.Start)
             return;
         if (Service.From.Length == 1)
         {
-            CountGaps(copy.Number, history.Start, now);
+            CountGaps(copy.Number, elimination.Start, now);
             return;
         }
 
-        if (_highest < history.Start)
+        if (_highest < elimination.Start)
         {
             _since = copy.Number;
         }
         else if (copy.Number > _highest + 1)
         {
             // What the others brought since its last copy, less what it may still bring.
-            long estimate = _missed - (history.Highest - copy.Number);
-            _recent.AddMissed(history.CountBetween(_highest, copy.Number, now, LossWindow.Span, estimate), now);
+            long estimate = _missed - (elimination.Highest - copy.Number);
+            _recent.AddMissed(elimination.CountBetween(_highest, copy.Number, now, LossWindow.Span, estimate), now);
         }
 
         if (copy.Verdict == Verdict.First)

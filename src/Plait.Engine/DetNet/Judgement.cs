@@ -7,7 +7,7 @@ internal enum Verdict : byte
     OutOfWindow,
 }
 
-/// <summary>What a <see cref="History"/> makes of one copy.</summary>
+/// <summary>What a <see cref="PacketElimination"/> makes of one copy.</summary>
 /// <param name="Verdict">Whether it passes elimination.</param>
 /// <param name="Number">Its place in a count that never wraps, and goes on across resets. 0 if it is of a past epoch.</param>
 /// <param name="IsFresh">It is the first after a reset or a silence, so nothing before it is worth waiting for but <paramref name="Awaited"/>.</param>

@@ -6,13 +6,13 @@ namespace Plait.Engine.DetNet;
 /// </summary>
 internal sealed class Numbering
 {
-    private const int MostByOneWay = 2, MostInAll = MostByOneWay * ServiceSettings.MaxMembers;
+    private const int MaxByOneWay = 2, MaxInAll = MaxByOneWay * ServiceSettings.MaxMembers;
 
     // The zeros since any other number: all of them, and those that came the same way as the first.
     private int _zeros, _byFirstWay;
     private (int Member, int Tunnel) _firstWay;
 
-    public bool IsAbsent => _byFirstWay > MostByOneWay || _zeros > MostInAll;
+    public bool IsAbsent => _byFirstWay > MaxByOneWay || _zeros > MaxInAll;
 
     /// <summary>Notes a copy, and returns <see cref="IsAbsent"/>.</summary>
     public bool IsAbsentAfter(uint sequence, int member, int tunnel)

@@ -14,7 +14,7 @@ internal sealed class OutgoingMember(Service service, OutgoingSettings settings,
 
     public Service? Aggregate { get; } = aggregate;
 
-    /// <summary>Stands for its source port in a <see cref="Departure"/>: the complement of its index in <see cref="ServiceTable.Senders"/>.</summary>
+    /// <summary>Stands for its source port in a <see cref="TxMetadata"/>: the complement of its index in <see cref="ServiceTable.Senders"/>.</summary>
     public int Slot { get; } = slot;
 
     public int StackSize { get; } = settings.Labels.Length * LabelEntry.Size;

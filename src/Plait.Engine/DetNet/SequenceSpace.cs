@@ -5,20 +5,20 @@ internal sealed class SequenceSpace(Service service, int bits, int history, Time
 {
     public Service Service { get; } = service;
 
-    public History History { get; private set; } = new(bits, history, service.Settings.ResetAfter, service.Settings.From.Length);
+    public PacketElimination Elimination { get; private set; } = new(bits, history, service.Settings.ResetAfter, service.Settings.From.Length);
 
-    public Orderer? Orderer { get; private set; } = maxDelay is { } delay ? new Orderer(history + 1, delay) : null;
+    public PacketOrdering? Ordering { get; private set; } = maxDelay is { } delay ? new PacketOrdering(history + 1, delay) : null;
 
     /// <summary>Whether it is in its worker's queue of deadlines.</summary>
     public bool IsScheduled { get; set; }
 
-    /// <summary><paramref name="places"/> has each member's old place, or -1. An orderer that is not kept must have been emptied.</summary>
+    /// <summary><paramref name="places"/> has each member's old place, or -1. An ordering that is not kept must have been emptied.</summary>
     public void Inherit(SequenceSpace old, ReadOnlySpan<int> places)
     {
-        History = History.Continue(old.History, places);
+        Elimination = Elimination.Continue(old.Elimination, places);
         if (Service.OrdersAs(old.Service))
-            Orderer = old.Orderer;
+            Ordering = old.Ordering;
         else
-            Orderer?.Pass(History.Highest);
+            Ordering?.Pass(Elimination.Highest);
     }
 }

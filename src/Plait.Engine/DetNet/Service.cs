@@ -91,7 +91,7 @@ internal sealed class Service
         foreach (IncomingMember member in From)
         {
             places[member.Place] = succession.Before(member)?.Place ?? -1;
-            member.Inherit(succession.Before(member), continues ? old.Data!.History : null);
+            member.Inherit(succession.Before(member), continues ? old.Data!.Elimination : null);
         }
 
         if (continues)

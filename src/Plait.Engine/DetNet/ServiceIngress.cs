@@ -12,13 +12,13 @@ using Plait.Wire;
 namespace Plait.Engine.DetNet;
 
 /// <summary>The sending edge: picks out a service's packets, and cuts them to size before they are numbered.</summary>
-/// <param name="tables">The node's.</param>
+/// <param name="fib">The node's.</param>
 /// <param name="drops">The worker's.</param>
 /// <param name="errors">Answers the host.</param>
 /// <param name="oversize">Cuts or refuses what does not fit.</param>
-/// <param name="replicator">Sends, on the worker that owns the services.</param>
+/// <param name="replication">Sends, on the worker that owns the services.</param>
 /// <param name="handover">On any other worker, the way to that one.</param>
-internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErrors errors, Oversize oversize, Replicator replicator, Handover<Errand>? handover)
+internal sealed class ServiceIngress(Fib fib, DropCounters drops, IcmpErrors errors, Oversize oversize, PacketReplication replication, SpscRing<DetNetHandoff>? handover)
 {
     // Only a datagram's first fragment has its ports, so the rest follow where that one went.
     private readonly (FlowHash Datagram, int Service)[] _firstFragments = new (FlowHash, int)[256];
@@ -32,7 +32,7 @@ internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErro
         if (packet.Destination.IsLinkMulticast && !NamesLinkGroup(service, packet.Destination))
             return false;
 
-        drops.Witness?.Note(Decision.Matched, service);
+        drops.TraceRecorder?.Note(Decision.Matched, service);
         if (packet.Ttl == 0 || WouldLoop(service, packet))
         {
             drops.Record(packet.Ttl == 0 ? Drop.TtlExpired : Drop.Loop, segments.Count);
@@ -44,12 +44,12 @@ internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErro
         if (packet.IsTcpSyn && segments.HeaderLength == 0 && ingress.Settings.ClampMss)
             MssClamp.Apply(packet, service.Room());
 
-        var entry = new Entry(this, service, new Envelope(packet.TrafficClass, tables.TtlModel.Pushed(packet.Ttl), (byte)(packet.TrafficClass.Dscp >> 3)), []);
+        var entry = new Entry(this, service, new DetNetMetadata(packet.TrafficClass, fib.TtlModel.Pushed(packet.Ttl), (byte)(packet.TrafficClass.Dscp >> 3)), []);
         (int all, int any) = service.Limits() ?? (int.MaxValue, int.MaxValue);
         if (packet.IsV6)
         {
-            all = Math.Max(all, SmallIpv6.MostBytes);
-            any = Math.Max(any, SmallIpv6.MostBytes);
+            all = Math.Max(all, SmallIpv6.MaxBytes);
+            any = Math.Max(any, SmallIpv6.MaxBytes);
         }
 
         if (segments.Largest > (packet.MayFragment ? all : any))
@@ -74,28 +74,28 @@ internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErro
         if ((isIp ? Classify(ingress, ref key, packet) : ServiceAt(ingress.Services!.Find(key))) is not { } service)
             return false;
 
-        drops.Witness?.Note(Decision.Matched, service);
+        drops.TraceRecorder?.Note(Decision.Matched, service);
 
         // As on a pseudowire, a frame is never marked as able to take ECN.
         int dscp = isIp ? packet.TrafficClass.Dscp : 0;
-        bool isSmallIpv6 = isIp && packet.IsV6 && payloads.Largest <= SmallIpv6.MostBytes;
+        bool isSmallIpv6 = isIp && packet.IsV6 && payloads.Largest <= SmallIpv6.MaxBytes;
         if (!isSmallIpv6 && frame.HeaderLength + payloads.Largest > service.Limits()?.Any)
             drops.Record(Drop.TooBig, payloads.Count);
         else
-            Onward.Send(new Entry(this, service, new Envelope(new TrafficClass(dscp, Ecn.NotEct), byte.MaxValue, (byte)(dscp >> 3)), frame.Header), payloads);
+            Onward.Send(new Entry(this, service, new DetNetMetadata(new TrafficClass(dscp, Ecn.NotEct), byte.MaxValue, (byte)(dscp >> 3)), frame.Header), payloads);
         return true;
     }
 
     /// <summary>Takes a finished packet, in up to three parts.</summary>
-    public void Enter(Service service, in Envelope envelope, scoped ReadOnlySpan<byte> link, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
+    public void Enter(Service service, in DetNetMetadata metadata, scoped ReadOnlySpan<byte> link, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
     {
-        Span<byte> buffer = stackalloc byte[Replicator.HeadRoom + link.Length + header.Length];
-        link.CopyTo(buffer[Replicator.HeadRoom..]);
-        header.CopyTo(buffer[(Replicator.HeadRoom + link.Length)..]);
+        Span<byte> buffer = stackalloc byte[PacketReplication.HeadRoom + link.Length + header.Length];
+        link.CopyTo(buffer[PacketReplication.HeadRoom..]);
+        header.CopyTo(buffer[(PacketReplication.HeadRoom + link.Length)..]);
         if (handover is null)
-            replicator.Originate(service, envelope, buffer, Replicator.HeadRoom, payload);
-        else if (handover.TryAdd(new Errand(~service.Index, envelope), buffer[Replicator.HeadRoom..], payload))
-            drops.Witness?.Note(Decision.HandedOver);
+            replication.Originate(service, metadata, buffer, PacketReplication.HeadRoom, payload);
+        else if (handover.TryAdd(new DetNetHandoff(~service.Index, metadata), buffer[PacketReplication.HeadRoom..], payload))
+            drops.TraceRecorder?.Note(Decision.HandedOver);
         else
             drops.Record(Drop.HandoverFull);
     }
@@ -135,7 +135,7 @@ internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErro
         return false;
     }
 
-    private Service? ServiceAt(int index) => index == Classifier.None ? null : tables.Services.All[index];
+    private Service? ServiceAt(int index) => index == Classifier.None ? null : fib.Services.All[index];
 
     private Service? Classify(Interface ingress, ref FlowKey key, in IpPacket packet)
     {
@@ -151,10 +151,10 @@ internal sealed class ServiceIngress(Tables tables, DropCounters drops, IcmpErro
         return ServiceAt(first.Datagram == datagram ? first.Service : found);
     }
 
-    private readonly ref struct Entry(ServiceIngress ingress, Service service, Envelope envelope, ReadOnlySpan<byte> link) : IOnward
+    private readonly ref struct Entry(ServiceIngress ingress, Service service, DetNetMetadata metadata, ReadOnlySpan<byte> link) : IOnward
     {
         private readonly ReadOnlySpan<byte> _link = link;
 
-        public void Send(scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload) => ingress.Enter(service, envelope, _link, header, payload);
+        public void Send(scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload) => ingress.Enter(service, metadata, _link, header, payload);
     }
 }

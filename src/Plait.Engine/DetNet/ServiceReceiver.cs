@@ -11,14 +11,14 @@ internal sealed class ServiceReceiver
     private readonly ServiceTable _services;
     private readonly Output _output;
     private readonly ServiceEgress _egress;
-    private readonly Handover<Errand>? _handover;
+    private readonly SpscRing<DetNetHandoff>? _handover;
     private readonly HoldPool? _pool;
 
     // Each space that holds packets is here once, under a time that is no later than its deadline.
     private readonly PriorityQueue<SequenceSpace, long> _deadlines;
 
     /// <summary><paramref name="handover"/> is null on the worker that owns the services.</summary>
-    public ServiceReceiver(ServiceTable services, Output output, ServiceEgress egress, Handover<Errand>? handover)
+    public ServiceReceiver(ServiceTable services, Output output, ServiceEgress egress, SpscRing<DetNetHandoff>? handover)
     {
         (_services, _output, _egress, _handover) = (services, output, egress, handover);
         int ordering = handover is null ? services.All.Count(service => service.Settings.MaxDelay is not null) : 0;
@@ -29,31 +29,31 @@ internal sealed class ServiceReceiver
     /// <summary>When <see cref="Expire"/> should next be called.</summary>
     public TimeSpan? Deadline => _deadlines.TryPeek(out _, out long ticks) ? new TimeSpan(ticks) : null;
 
-    public Drop? Receive(in Arrival arrival, LabelEntry label, byte ttl, ReadOnlySpan<byte> bytes)
+    public Drop? Receive(in RxMetadata rx, LabelEntry label, byte ttl, ReadOnlySpan<byte> bytes)
     {
-        int member = _services.FindReceiver(label.Label, arrival);
+        int member = _services.FindReceiver(label.Label, rx);
         if (member == Classifier.None)
             return Drop.UnknownLabel;
 
-        var envelope = new Envelope(arrival.TrafficClass, ttl, (byte)label.Tc, arrival.SourcePort, arrival.Source);
+        var metadata = new DetNetMetadata(rx.TrafficClass, ttl, (byte)label.Tc, rx.SourcePort, rx.Source);
         if (_handover is null)
-            return Receive(_services.Receivers[member], envelope, bytes);
-        _output.Witness?.Note(Decision.HandedOver);
-        return _handover.TryAdd(new Errand(member, envelope), [], bytes) ? null : Drop.HandoverFull;
+            return Receive(_services.Receivers[member], metadata, bytes);
+        _output.TraceRecorder?.Note(Decision.HandedOver);
+        return _handover.TryAdd(new DetNetHandoff(member, metadata), [], bytes) ? null : Drop.HandoverFull;
     }
 
-    public Drop? Receive(IncomingMember member, in Envelope envelope, ReadOnlySpan<byte> bytes)
+    public Drop? Receive(IncomingMember member, in DetNetMetadata metadata, ReadOnlySpan<byte> bytes)
     {
         Service service = member.Service;
         if (!DetNetHeader.TryParse(bytes, out DetNetHeader header))
             return Drop.Malformed;
 
         // A copy that could go no further must not use up its number, or a sound copy would be eliminated.
-        if (_egress.Vet(service, envelope, header, bytes) is { } reason)
+        if (_egress.Validate(service, metadata, header, bytes) is { } reason)
             return reason;
 
         SequenceSpace? space = header.IsOam ? service.Oam : service.Data;
-        if (!header.IsOam && space is not null && service.Numbering.IsAbsentAfter(header.Sequence, member.Place, envelope.Tunnel))
+        if (!header.IsOam && space is not null && service.Numbering.IsAbsentAfter(header.Sequence, member.Place, metadata.Tunnel))
         {
             // Copies cannot be told from new packets, so several members would double the flow.
             if (service.LacksNumbers)
@@ -65,8 +65,8 @@ internal sealed class ServiceReceiver
             space = null;
         }
 
-        Judgement copy = space?.History.Judge(header.Sequence, member.Place, _output.Now) ?? new Judgement(Verdict.First);
-        _output.Witness?.Note(Decision.Judged, member, header.Sequence, (int)copy.Verdict);
+        Judgement copy = space?.Elimination.Judge(header.Sequence, member.Place, _output.Now) ?? new Judgement(Verdict.First);
+        _output.TraceRecorder?.Note(Decision.Judged, member, header.Sequence, (int)copy.Verdict);
         if (header.IsOam)
             service.OamPackets++;
         else
@@ -76,11 +76,11 @@ internal sealed class ServiceReceiver
 
         // A policed packet still takes its turn, as an empty one, so that nothing waits for it.
         bool admitted = service.Admit(bytes.Length - DetNetHeader.ControlWordSize, _output.Now, header.IsOam);
-        bool late = copy.Verdict == Verdict.First && copy.Number < space?.History.Highest;
-        if (space?.Orderer is { } orderer)
-            late = Order(space, orderer, copy, envelope, admitted ? bytes : []);
+        bool late = copy.Verdict == Verdict.First && copy.Number < space?.Elimination.Highest;
+        if (space?.Ordering is { } ordering)
+            late = Order(space, ordering, copy, metadata, admitted ? bytes : []);
         else if (admitted)
-            _egress.Forward(service, envelope, bytes);
+            _egress.Forward(service, metadata, bytes);
         member.Late += late && !header.IsOam ? 1 : 0;
         return admitted ? null : Drop.RateLimit;
     }
@@ -92,7 +92,7 @@ internal sealed class ServiceReceiver
         {
             _deadlines.Dequeue();
             space.IsScheduled = false;
-            space.Orderer!.Expire(_output.Now);
+            space.Ordering!.Expire(_output.Now);
             Release(space);
             Schedule(space);
         }
@@ -104,18 +104,18 @@ internal sealed class ServiceReceiver
         while (_deadlines.TryDequeue(out SequenceSpace? space, out _))
         {
             space.IsScheduled = false;
-            if (succession.After(space.Service)?.OrdersAs(space.Service) == true && space.Orderer!.Handles().All(handle => TunnelAfter(handle) is not null))
+            if (succession.After(space.Service)?.OrdersAs(space.Service) == true && space.Ordering!.Handles().All(handle => TunnelAfter(handle) is not null))
             {
-                foreach (int handle in space.Orderer.Handles())
-                    _pool!.EnvelopeOf(handle) = _pool.EnvelopeOf(handle) with { Tunnel = TunnelAfter(handle)!.Value };
+                foreach (int handle in space.Ordering.Handles())
+                    _pool!.MetadataOf(handle) = _pool.MetadataOf(handle) with { Tunnel = TunnelAfter(handle)!.Value };
                 continue;
             }
 
-            space.Orderer!.GiveUpBelow(space.History.Highest);
+            space.Ordering!.GiveUpBelow(space.Elimination.Highest);
             Release(space);
         }
 
-        int? TunnelAfter(int handle) => succession.After(succession.Old.TunnelAt(_pool!.EnvelopeOf(handle).Tunnel))?.Index;
+        int? TunnelAfter(int handle) => succession.After(succession.Old.TunnelAt(_pool!.MetadataOf(handle).Tunnel))?.Index;
     }
 
     /// <summary>Takes on the deadlines of whatever the services hold already.</summary>
@@ -123,7 +123,7 @@ internal sealed class ServiceReceiver
     {
         foreach (Service service in _services.All)
         {
-            if (service.Data?.Orderer is not null)
+            if (service.Data?.Ordering is not null)
                 Schedule(service.Data);
         }
     }
@@ -132,56 +132,56 @@ internal sealed class ServiceReceiver
     public void Reclaim() => _pool?.Reclaim();
 
     /// <summary>Returns whether the packet is late.</summary>
-    private bool Order(SequenceSpace space, Orderer orderer, in Judgement copy, in Envelope envelope, ReadOnlySpan<byte> bytes)
+    private bool Order(SequenceSpace space, PacketOrdering ordering, in Judgement copy, in DetNetMetadata metadata, ReadOnlySpan<byte> bytes)
     {
-        if (!orderer.IsDue(copy.Number))
+        if (!ordering.IsDue(copy.Number))
         {
             if (copy.IsFresh)
-                orderer.GiveUpBelow(copy.Number - copy.Awaited);
-            orderer.MakeRoomFor(copy.Number);
+                ordering.GiveUpBelow(copy.Number - copy.Awaited);
+            ordering.MakeRoomFor(copy.Number);
             Release(space);
         }
 
-        if (!orderer.IsDue(copy.Number))
+        if (!ordering.IsDue(copy.Number))
         {
-            if (_pool!.TryHold(envelope, bytes, out int handle))
+            if (_pool!.TryHold(metadata, bytes, out int handle))
             {
-                orderer.Hold(copy.Number, handle, _output.Now);
-                _output.Witness?.Note(Decision.Held, space.Service);
+                ordering.Hold(copy.Number, handle, _output.Now);
+                _output.TraceRecorder?.Note(Decision.Held, space.Service);
                 Schedule(space);
                 return false;
             }
 
             // With no memory left the wait ends early, which costs order but no packet.
-            orderer.GiveUpBelow(copy.Number);
+            ordering.GiveUpBelow(copy.Number);
             Release(space);
         }
 
-        bool late = orderer.Pass(copy.Number);
-        Forward(space, envelope, bytes);
+        bool late = ordering.Pass(copy.Number);
+        Forward(space, metadata, bytes);
         Release(space);
         return late;
     }
 
     private void Release(SequenceSpace space)
     {
-        while (space.Orderer!.TryRelease(out int handle))
+        while (space.Ordering!.TryRelease(out int handle))
         {
-            ReadOnlySpan<byte> bytes = _pool!.Take(handle, out Envelope envelope);
-            _output.Witness?.Note(Decision.Released, space.Service);
-            Forward(space, envelope, bytes);
+            ReadOnlySpan<byte> bytes = _pool!.Take(handle, out DetNetMetadata metadata);
+            _output.TraceRecorder?.Note(Decision.Released, space.Service);
+            Forward(space, metadata, bytes);
         }
     }
 
-    private void Forward(SequenceSpace space, in Envelope envelope, ReadOnlySpan<byte> bytes)
+    private void Forward(SequenceSpace space, in DetNetMetadata metadata, ReadOnlySpan<byte> bytes)
     {
         if (!bytes.IsEmpty)
-            _egress.Forward(space.Service, envelope, bytes);
+            _egress.Forward(space.Service, metadata, bytes);
     }
 
     private void Schedule(SequenceSpace space)
     {
-        if (space.IsScheduled || space.Orderer!.Deadline is not { } deadline)
+        if (space.IsScheduled || space.Ordering!.Deadline is not { } deadline)
             return;
         space.IsScheduled = true;
         _deadlines.Enqueue(space, deadline.Ticks);

@@ -18,7 +18,7 @@ internal sealed class ServiceTable
         Receivers = [.. All.SelectMany(service => service.From)];
         _members = new Classifier(Receivers.Select((member, index) => new Rule(index, Conditions(member.Settings))));
         Owner = workers - 1;
-        Handovers = [.. Enumerable.Range(0, All.Length == 0 ? 0 : Owner).Select(_ => new Handover<Errand>(HandoverBytes))];
+        Handovers = [.. Enumerable.Range(0, All.Length == 0 ? 0 : Owner).Select(_ => new SpscRing<DetNetHandoff>(HandoverBytes))];
 
         List<OutgoingMember> senders = [];
         foreach (Service service in All)
@@ -50,19 +50,19 @@ internal sealed class ServiceTable
     public int Owner { get; }
 
     /// <summary>By the index of the worker that gives.</summary>
-    public Handover<Errand>[] Handovers { get; }
+    public SpscRing<DetNetHandoff>[] Handovers { get; }
 
     /// <summary>Null where no service orders.</summary>
     public HoldPool? Held { get; set; }
 
     /// <summary>An index of <see cref="Receivers"/>, or <see cref="Classifier.None"/> (RFC 9025 section 4).</summary>
-    public int FindReceiver(uint label, in Arrival arrival)
+    public int FindReceiver(uint label, in RxMetadata rx)
     {
         FlowKey key = FlowKey.Empty;
         key.Set(Field.Label, label);
-        key.Set(Field.Tunnel, (uint)arrival.Source);
-        key.Set(Field.SourcePort, arrival.SourcePort);
-        key.Set(Field.Dscp, (uint)arrival.TrafficClass.Dscp);
+        key.Set(Field.Tunnel, (uint)rx.Source);
+        key.Set(Field.SourcePort, rx.SourcePort);
+        key.Set(Field.Dscp, (uint)rx.TrafficClass.Dscp);
         return _members.Find(key);
     }
 

@@ -30,7 +30,7 @@ internal sealed class FrameInput(int worker, DropCounters drops, Output output, 
         {
             // With no outer header to inherit from, the DSCP follows the label's class (RFC 4023 section 5.3).
             int tc = frame.Payload.Length >= LabelEntry.Size ? LabelEntry.Read(frame.Payload).Tc : 0;
-            labels.Switch(new Arrival(LabelTable.Source(ingress), null, new TrafficClass(tc << 3, Ecn.NotEct), 0), frame.Payload);
+            labels.Switch(new RxMetadata(IncomingLabelMap.Source(ingress), null, new TrafficClass(tc << 3, Ecn.NotEct), 0), frame.Payload);
             return;
         }
 
@@ -41,7 +41,7 @@ internal sealed class FrameInput(int worker, DropCounters drops, Output output, 
             return;
         if (mayCross && ingress.Pseudowire is { } pseudowire)
         {
-            drops.Witness?.Note(Decision.Pseudowire, ingress);
+            drops.TraceRecorder?.Note(Decision.Pseudowire, ingress);
             pseudowires.Send(pseudowire, frame, segments);
         }
         else

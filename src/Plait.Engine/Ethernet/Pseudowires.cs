@@ -5,12 +5,12 @@ using Plait.Wire;
 namespace Plait.Engine.Ethernet;
 
 /// <summary>Ethernet over MPLS in raw mode (RFC 4448), with no sequence numbers. Frames cross unchanged.</summary>
-internal sealed class Pseudowires(Tables tables, DropCounters drops, Output output)
+internal sealed class Pseudowires(Fib fib, DropCounters drops, Output output)
 {
     public const int ControlWordSize = 4;
 
     /// <summary>Why a frame from a tunnel may not go out of this interface.</summary>
-    public static Drop? Vet(Interface target, ReadOnlySpan<byte> bytes, TrafficClass outer, out EthernetFrame frame)
+    public static Drop? Validate(Interface target, ReadOnlySpan<byte> bytes, TrafficClass outer, out EthernetFrame frame)
     {
         if (!EthernetFrame.TryParse(bytes, out frame))
             return Drop.Malformed;
@@ -34,9 +34,9 @@ internal sealed class Pseudowires(Tables tables, DropCounters drops, Output outp
         var marks = new TrafficClass(isIp ? packet.TrafficClass.Dscp : 0, Ecn.NotEct);
 
         Span<byte> buffer = stackalloc byte[StackWriter.MaxSize + ControlWordSize + EthernetFrame.MaxHeaderSize];
-        for (int copy = 0; copy < tables.NextHops.Copies(pseudowire.Group); copy++)
+        for (int copy = 0; copy < fib.NextHops.Copies(pseudowire.Group); copy++)
         {
-            if (!tables.NextHops.TrySelect(pseudowire.Group, copy, flow, out NextHop hop))
+            if (!fib.NextHops.TrySelect(pseudowire.Group, copy, flow, out NextHop hop))
             {
                 drops.Record(hop.DownDrop, segments.Count);
                 continue;
@@ -49,7 +49,7 @@ internal sealed class Pseudowires(Tables tables, DropCounters drops, Output outp
             if (pseudowire.ControlWord)
                 header.Append([0, 0, 0, 0]);
             header.Append(frame.Header);
-            output.Send(Departure.To(hop.Next, labelled, marks, byte.MaxValue, EtherType.Mpls), header.Written, segments.Payloads);
+            output.Send(TxMetadata.To(hop.Next, labelled, marks, byte.MaxValue, EtherType.Mpls), header.Written, segments.Payloads);
         }
     }
 
@@ -63,7 +63,7 @@ internal sealed class Pseudowires(Tables tables, DropCounters drops, Output outp
             payload = payload[ControlWordSize..];
         }
 
-        if (Vet(target, payload, outer, out EthernetFrame frame) is { } reason)
+        if (Validate(target, payload, outer, out EthernetFrame frame) is { } reason)
             return reason;
         if (frame.TryGetIp(out IpPacket packet) && packet.Length == frame.Payload.Length)
             output.Deliver(target, frame.Header, packet, packet.Ttl, packet.TrafficClass);

@@ -6,7 +6,7 @@ using Plait.Wire;
 namespace Plait.Engine.Icmp;
 
 /// <summary>Makes a worker's ICMP errors. They are rare, so each is flushed at once and one buffer serves.</summary>
-internal sealed class IcmpErrors(Tables tables, Output output)
+internal sealed class IcmpErrors(Fib fib, Output output)
 {
     private const int StackRoom = LabelStack.MaxRead * LabelEntry.Size;
 
@@ -14,7 +14,7 @@ internal sealed class IcmpErrors(Tables tables, Output output)
     private static readonly Address DummyV4 = Address.Parse("192.0.0.8");
 
     private readonly PinnedBuffer _buffer = new(StackRoom + IcmpError.MaxSize(v6: true));
-    private readonly IcmpAllowance[] _allowances = tables.IcmpLimits.Of(tables.Interfaces);
+    private readonly IcmpAllowance[] _allowances = fib.IcmpLimits.Of(fib.Interfaces);
 
     /// <summary>Answers a packet from an interface.</summary>
     public void TellHost(Interface ingress, in IpPacket cause, IcmpKind kind, int mtu = 0)
@@ -22,7 +22,7 @@ internal sealed class IcmpErrors(Tables tables, Output output)
         if (!MayAnswer(cause, kind, _allowances[ingress.Index]))
             return;
 
-        output.Witness?.Note(Decision.IcmpError, null, ReportedMtu(kind, mtu), (int)kind);
+        output.TraceRecorder?.Note(Decision.IcmpError, null, ReportedMtu(kind, mtu), (int)kind);
 
         // The kernel would drop a packet from one of its own IPv4 addresses, so the error speaks for the destination.
         Address source = cause.Destination.IsUnicast ? cause.Destination : cause.Source;
@@ -37,13 +37,13 @@ internal sealed class IcmpErrors(Tables tables, Output output)
     /// Answers a labelled packet whose payload is sound IP. A transit node has no route back, so the error gets a
     /// copy of the labels, with fresh TTLs, to go on to the egress. The caller switches it, and then flushes.
     /// </summary>
-    public bool TryMakeLabelled(scoped in Arrival arrival, scoped in LabelStack stack, IcmpKind kind, int mtu, out LabelStack labelled)
+    public bool TryMakeLabelled(scoped in RxMetadata rx, scoped in LabelStack stack, IcmpKind kind, int mtu, out LabelStack labelled)
     {
         labelled = default;
-        if (!IpPacket.TryParse(stack.Payload, out IpPacket cause) || !MayAnswer(cause, kind, tables.IcmpLimits.Of(arrival, stack)))
+        if (!IpPacket.TryParse(stack.Payload, out IpPacket cause) || !MayAnswer(cause, kind, fib.IcmpLimits.Of(rx, stack)))
             return false;
 
-        output.Witness?.Note(Decision.IcmpError, null, ReportedMtu(kind, mtu), (int)kind);
+        output.TraceRecorder?.Note(Decision.IcmpError, null, ReportedMtu(kind, mtu), (int)kind);
         Span<byte> bytes = _buffer.All.Span;
         for (int i = 0; i < stack.Depth; i++)
         {
@@ -55,7 +55,7 @@ internal sealed class IcmpErrors(Tables tables, Output output)
         // ICMPv6's "too big" quotes as much as it can, and has to fit where its cause did not.
         int at = stack.Entries.Length, most = kind == IcmpKind.TooBig && cause.IsV6 ? Math.Clamp(mtu, 128, IcmpError.MaxSize(v6: true)) : bytes.Length - at;
         int length = IcmpError.Write(
-            bytes.Slice(at, most), OwnAddress(arrival.Tunnel, cause.IsV6), cause, IcmpError.TypeAndCodeOf(kind, cause.IsV6), ReportedMtu(kind, mtu), stack.Entries);
+            bytes.Slice(at, most), OwnAddress(rx.Tunnel, cause.IsV6), cause, IcmpError.TypeAndCodeOf(kind, cause.IsV6), ReportedMtu(kind, mtu), stack.Entries);
         return LabelStack.TryParse(bytes[..(at + length)], out labelled);
     }
 
@@ -65,11 +65,11 @@ internal sealed class IcmpErrors(Tables tables, Output output)
     private bool MayAnswer(in IpPacket cause, IcmpKind kind, IcmpAllowance allowance) =>
         !IcmpError.IsError(cause) && (cause.IsV6 || cause.IsFirstFragment) && cause.Source is { IsUnicast: true, IsLoopback: false }
         && (cause.Destination.IsUnicast || (cause.IsV6 && kind == IcmpKind.TooBig))
-        && tables.IcmpLimits.TryTake(allowance, kind, output.Now);
+        && fib.IcmpLimits.TryTake(allowance, kind, output.Now);
 
     private Address OwnAddress(Tunnel? from, bool v6)
     {
-        Address local = (from ?? (tables.Tunnels is [var first, ..] ? first : null))?.Settings.Local ?? DummyV4;
+        Address local = (from ?? (fib.Tunnels is [var first, ..] ? first : null))?.Settings.Local ?? DummyV4;
         return local.IsV6 == v6 ? local : v6 ? new Address((0xffff * (UInt128.One << 32)) | (local.Bits >> 96), true) : DummyV4;
     }
 }

@@ -35,9 +35,9 @@ internal sealed class IcmpLimits
     }
 
     /// <summary>A transit node knows a tenant only by its labels, and by where they came from.</summary>
-    public IcmpAllowance Of(in Arrival arrival, in LabelStack stack)
+    public IcmpAllowance Of(in RxMetadata rx, in LabelStack stack)
     {
-        FlowHash path = default(FlowHash).With((uint)arrival.Source);
+        FlowHash path = default(FlowHash).With((uint)rx.Source);
         for (int i = 0; i < stack.Depth; i++)
         {
             if (i == 0 || stack[i - 1].Label != Labels.EntropyLabelIndicator)

@@ -4,7 +4,7 @@ using Plait.Wire;
 namespace Plait.Engine.Icmp;
 
 /// <summary>Acts on the network's errors about tunnels' datagrams. None takes a tunnel down, and nothing depends on their coming.</summary>
-internal sealed class UnderlayErrors(Tables tables, Output output, IcmpErrors errors)
+internal sealed class UnderlayErrors(Fib fib, Output output, IcmpErrors errors)
 {
     public void Take(ReadOnlySpan<byte> message, bool v6)
     {
@@ -14,11 +14,11 @@ internal sealed class UnderlayErrors(Tables tables, Output output, IcmpErrors er
         // RFC 8085 section 5.2: anyone can send an error, so it must quote both addresses and both ports of a tunnel in use.
         // One with DTLS is in use from its first handshake, which its counters leave out.
         ushort sourcePort = (ushort)((udp[0] << 8) | udp[1]), port = (ushort)((udp[2] << 8) | udp[3]);
-        foreach (Tunnel tunnel in tables.SendingTo(outer.Source, outer.Destination, port))
+        foreach (Tunnel tunnel in fib.SendingTo(outer.Source, outer.Destination, port))
         {
             if (tunnel.SourcePorts.AsSpan().BinarySearch(sourcePort) < 0 || tunnel is { Settings.Dtls: null, Counters.Sent.Packets: 0 })
                 continue;
-            if (error.Kind == IcmpKind.TooBig && tunnel.LearnMtu(error.Mtu == 0 && !v6 ? Tunnel.LeastLearnedMtu : error.Mtu, output.Now))
+            if (error.Kind == IcmpKind.TooBig && tunnel.LearnMtu(error.Mtu == 0 && !v6 ? Tunnel.MinLearnedMtu : error.Mtu, output.Now))
                 output.Report(tunnel, TunnelEvents.MtuLearned);
             Relay(tunnel, error.Kind, udp);
         }
@@ -32,8 +32,8 @@ internal sealed class UnderlayErrors(Tables tables, Output output, IcmpErrors er
             return;
 
         if (kind != IcmpKind.TooBig)
-            errors.TellHost(tables.Interfaces[target], inner, IcmpKind.Unreachable);
+            errors.TellHost(fib.Interfaces[target], inner, IcmpKind.Unreachable);
         else if (!inner.MayFragment && ((udp[Udp.LengthOffset] << 8) | udp[Udp.LengthOffset + 1]) - Udp.Size > Ip.Fragmenter.Limit(tunnel, 0, inner))
-            errors.TellHost(tables.Interfaces[target], inner, IcmpKind.TooBig, Ip.Fragmenter.Limit(tunnel, 0, inner));
+            errors.TellHost(fib.Interfaces[target], inner, IcmpKind.TooBig, Ip.Fragmenter.Limit(tunnel, 0, inner));
     }
 }

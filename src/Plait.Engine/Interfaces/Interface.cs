@@ -10,7 +10,7 @@ namespace Plait.Engine.Interfaces;
 /// <summary>The pseudowire that takes an interface's frames: a group of the <see cref="NextHopTable"/>.</summary>
 internal sealed record Pseudowire(int Group, bool ControlWord);
 
-/// <summary>Where plain traffic enters and leaves: IP packets, with a routing table of its own, or frames.</summary>
+/// <summary>Where plain traffic enters and leaves: IP packets, with a routing table of its own (a VRF), or frames.</summary>
 internal sealed class Interface(int index, InterfaceSettings settings, int workers)
 {
     private volatile Offloads _offloads;
@@ -23,10 +23,10 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
     public string Name => Settings.Name;
 
     /// <summary>From prefixes to groups of the <see cref="NextHopTable"/>.</summary>
-    public PrefixTable Routes { get; private set; } = new();
+    public LpmTrie Routes { get; private set; } = new();
 
     /// <summary>Those of the file. Where routes are learned too, this is a table apart, which never changes.</summary>
-    public PrefixTable StaticRoutes { get => field ?? Routes; private set; }
+    public LpmTrie StaticRoutes { get => field ?? Routes; private set; }
 
     /// <summary>The learned prefixes that lead nowhere now; null unless it is a BGP VPN's.</summary>
     public UnreachableRoutes? Unreachable { get; private set; }
@@ -34,7 +34,7 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
     /// <summary>Every prefix that it has learned and not forgotten.</summary>
     public IEnumerable<Prefix> LearnedPrefixes => Routes.Entries()
         .Select(route => route.Prefix)
-        .Where(prefix => StaticRoutes.Get(prefix) == PrefixTable.None)
+        .Where(prefix => StaticRoutes.Get(prefix) == LpmTrie.None)
         .Concat(Unreachable?.All ?? []);
 
     /// <summary>Why its device carries nothing, in words; null while it is up. The control thread sets it.</summary>
@@ -82,16 +82,16 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
     /// <summary>What it has learned of this very prefix.</summary>
     public RouteState StateOf(Prefix prefix)
     {
-        if (Routes.Get(prefix) == PrefixTable.None)
+        if (Routes.Get(prefix) == LpmTrie.None)
             return Unreachable?.StateOf(prefix) ?? RouteState.None;
-        return StaticRoutes.Get(prefix) == PrefixTable.None ? RouteState.Working : RouteState.None;
+        return StaticRoutes.Get(prefix) == LpmTrie.None ? RouteState.Working : RouteState.None;
     }
 
     /// <summary>For before any worker has it.</summary>
     public void MakeRoomToLearn(NextHopTable nextHops, bool hasDtls)
     {
         Unreachable = new UnreachableRoutes(this, nextHops, hasDtls);
-        (StaticRoutes, Routes) = (Routes, new PrefixTable());
+        (StaticRoutes, Routes) = (Routes, new LpmTrie());
         foreach ((Prefix prefix, int group) in StaticRoutes.Entries())
             Routes.Set(prefix, group);
     }

@@ -8,23 +8,23 @@ using Plait.Wire;
 namespace Plait.Engine.Ip;
 
 /// <summary>Takes IP packets out of tunnels and toward the host.</summary>
-internal sealed class IpDelivery(Tables tables, Output output, IpRouter router, OamPost oam)
+internal sealed class IpDelivery(Fib fib, Output output, IpRouter router, OamPunt oam)
 {
     private readonly PinnedBuffer _turned = new(IcmpError.MaxSize(v6: true));
 
     /// <summary>Delivers a packet with this TTL to the interface with this index, if there is one.</summary>
-    public Drop? Deliver(int? index, in Arrival arrival, in IpPacket packet, byte ttl)
+    public Drop? Deliver(int? index, in RxMetadata rx, in IpPacket packet, byte ttl)
     {
-        if (tables.Oam.Takes(packet))
-            return oam.Take(arrival.Tunnel, packet);
+        if (fib.Oam.Takes(packet))
+            return oam.Take(rx.Tunnel, packet);
         if (index is null)
             return Drop.NoRoute;
         if (ttl == 0)
             return Drop.TtlExpired;
-        if (!Decapsulation.TryMerge(output, arrival, packet.TrafficClass, out TrafficClass marks))
+        if (!Decapsulation.TryMerge(output, rx, packet.TrafficClass, out TrafficClass marks))
             return Drop.Congestion;
 
-        Interface target = tables.Interfaces[index.Value];
+        Interface target = fib.Interfaces[index.Value];
         if (packet.IsTcpSyn && target.Settings.ClampMss)
             ClampToWayBack(target, packet);
         if (packet.Protocol != IcmpError.Protocol(packet.IsV6) || !TryTurnRound(target, packet, ttl))
@@ -35,8 +35,8 @@ internal sealed class IpDelivery(Tables tables, Output output, IpRouter router, 
     // This SYN tells the host what to send, and that will leave by this node's own tunnels.
     private void ClampToWayBack(Interface target, in IpPacket syn)
     {
-        if (target.Routes.Find(syn.Source) is var group and not PrefixTable.None)
-            MssClamp.Apply(syn, tables.NextHops.LeastRoom(group));
+        if (target.Routes.Find(syn.Source) is var group and not LpmTrie.None)
+            MssClamp.Apply(syn, fib.NextHops.MinRoom(group));
     }
 
     /// <summary>
@@ -46,7 +46,7 @@ internal sealed class IpDelivery(Tables tables, Output output, IpRouter router, 
     private bool TryTurnRound(Interface target, in IpPacket packet, byte ttl)
     {
         if (ttl == 1 || packet.Length > _turned.All.Length || !IcmpError.TryParse(packet, out IcmpError error)
-            || target.Routes.Find(packet.Destination) == PrefixTable.None || target.Routes.Find(error.Quoted.Destination) != PrefixTable.None)
+            || target.Routes.Find(packet.Destination) == LpmTrie.None || target.Routes.Find(error.Quoted.Destination) != LpmTrie.None)
         {
             return false;
         }

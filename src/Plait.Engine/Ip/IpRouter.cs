@@ -9,7 +9,7 @@ using Plait.Wire;
 namespace Plait.Engine.Ip;
 
 /// <summary>Takes the host's packets to their vias. The kernel has already taken this router's one from the TTL.</summary>
-internal sealed class IpRouter(Tables tables, DropCounters drops, Output output, IcmpErrors errors, Oversize oversize)
+internal sealed class IpRouter(Fib fib, DropCounters drops, Output output, IcmpErrors errors, Oversize oversize)
 {
     public void Route(Interface ingress, in IpPacket packet, in Segments segments)
     {
@@ -21,13 +21,13 @@ internal sealed class IpRouter(Tables tables, DropCounters drops, Output output,
             return;
         }
 
-        if (group == PrefixTable.None || StaysOnLink(ingress, destination))
+        if (group == LpmTrie.None || StaysOnLink(ingress, destination))
         {
             drops.Record(destination.IsLinkMulticast ? Drop.LinkLocal : Drop.NoRoute, segments.Count);
             return;
         }
 
-        drops.Witness?.Routed(ingress, destination);
+        drops.TraceRecorder?.Routed(ingress, destination);
         if (packet.Ttl == 0)
         {
             drops.Record(Drop.TtlExpired, segments.Count);
@@ -36,9 +36,9 @@ internal sealed class IpRouter(Tables tables, DropCounters drops, Output output,
         }
 
         FlowHash flow = FlowHash.Of(packet);
-        for (int copy = 0, copies = tables.NextHops.Copies(group); copy < copies; copy++)
+        for (int copy = 0, copies = fib.NextHops.Copies(group); copy < copies; copy++)
         {
-            if (!tables.NextHops.TrySelect(group, copy, flow, out NextHop hop))
+            if (!fib.NextHops.TrySelect(group, copy, flow, out NextHop hop))
                 drops.Record(hop.DownDrop, segments.Count);
             else if (LoopGuard.WouldLoop(hop.Next, packet))
                 drops.Record(Drop.Loop, segments.Count);
@@ -60,7 +60,7 @@ internal sealed class IpRouter(Tables tables, DropCounters drops, Output output,
         (byte ttl, ushort type) = (packet.Ttl, EtherType.Ip(packet.IsV6));
         if (!hop.LeavesBareIp)
         {
-            (ttl, type, flow) = (tables.TtlModel.Pushed(ttl), EtherType.Mpls, flow.WithLabels(hop.Labels));
+            (ttl, type, flow) = (fib.TtlModel.Pushed(ttl), EtherType.Mpls, flow.WithLabels(hop.Labels));
             stack.Push(hop, flow, hop.Tc ?? packet.TrafficClass.Dscp >> 3, ttl, ttl);
             stack.EndAtIp(packet.IsV6);
         }
@@ -68,11 +68,11 @@ internal sealed class IpRouter(Tables tables, DropCounters drops, Output output,
         if (packet.IsTcpSyn && segments.HeaderLength == 0 && ingress.Settings.ClampMss)
             MssClamp.Apply(packet, hop.Next.Room - stack.Written.Length);
 
-        Departure departure = Departure.To(hop.Next, flow, packet.TrafficClass, ttl, type);
+        TxMetadata tx = TxMetadata.To(hop.Next, flow, packet.TrafficClass, ttl, type);
         int limit = Fragmenter.Limit(hop.Next, stack.Written.Length, packet);
         if (segments.Largest <= limit)
-            output.Send(departure, stack.Written, segments);
+            output.Send(tx, stack.Written, segments);
         else
-            oversize.Send(new Labelled(output, departure, stack.Written), ingress, packet, segments, limit);
+            oversize.Send(new Labelled(output, tx, stack.Written), ingress, packet, segments, limit);
     }
 }

@@ -6,14 +6,14 @@ namespace Plait.Engine.Ip;
 internal static class MssClamp
 {
     private const int EndOfOptions = 0, NoOperation = 1, Mss = 2, Authentication = 29;
-    private const int MssLength = 4, LeastMss = 48, None = -1;
+    private const int MssLength = 4, MinMss = 48, None = -1;
 
     /// <summary>Lowers the MSS option of a TCP SYN, in place, so that the other end's segments fit packets of this size.</summary>
     public static void Apply(in IpPacket syn, int room)
     {
         Span<byte> tcp = Pinned.Within(syn.Transport).Span;
         Span<byte> header = tcp[..Tcp.HeaderLength(tcp)];
-        int most = Math.Max(LeastMss, room - IpHeader.Size(syn.IsV6) - Tcp.MinSize);
+        int most = Math.Max(MinMss, room - IpHeader.Size(syn.IsV6) - Tcp.MinSize);
         int at = FindOption(header, Mss);
         if (at == None || header[at + 1] != MssLength || ReadUInt16BigEndian(header[(at + 2)..]) <= most)
             return;

@@ -24,7 +24,7 @@ internal static class Onward
 }
 
 /// <summary>Sends each piece the same way, under the same labels.</summary>
-internal readonly ref struct Labelled(Output output, Departure departure, ReadOnlySpan<byte> labels) : IOnward
+internal readonly ref struct Labelled(Output output, TxMetadata tx, ReadOnlySpan<byte> labels) : IOnward
 {
     private readonly ReadOnlySpan<byte> _labels = labels;
 
@@ -33,6 +33,6 @@ internal readonly ref struct Labelled(Output output, Departure departure, ReadOn
         Span<byte> both = stackalloc byte[_labels.Length + header.Length];
         _labels.CopyTo(both);
         header.CopyTo(both[_labels.Length..]);
-        output.Send(departure, both, payload);
+        output.Send(tx, both, payload);
     }
 }

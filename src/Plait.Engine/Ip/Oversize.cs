@@ -15,7 +15,7 @@ internal sealed class Oversize(DropCounters drops, Output output, IcmpErrors err
     public void Send<T>(scoped T onward, Interface ingress, scoped in IpPacket whole, scoped in Segments segments, int limit)
         where T : IOnward, allows ref struct
     {
-        drops.Witness?.Note(Decision.Oversize, number: limit);
+        drops.TraceRecorder?.Note(Decision.Oversize, number: limit);
         for (int i = 0; i < segments.Count; i++)
         {
             IpPacket packet = segments.HeaderLength == 0 ? whole : Assemble(segments, i);

@@ -7,7 +7,7 @@ using Plait.Wire;
 namespace Plait.Engine.Ip;
 
 /// <summary>Sorts the packets of a <c>tun</c> interface: to a service, to BIER, or to the router.</summary>
-internal sealed class PacketInput(int worker, Tables tables, DropCounters drops, Output output, IpRouter router, ServiceIngress services, BierIngress bier)
+internal sealed class PacketInput(int worker, Fib fib, DropCounters drops, Output output, IpRouter router, ServiceIngress services, BierIngress bier)
 {
     private readonly PinnedBuffer _extendedError = new(IcmpError.MaxSize(v6: true));
 
@@ -29,7 +29,7 @@ internal sealed class PacketInput(int worker, Tables tables, DropCounters drops,
             return;
         }
 
-        if (packet.Protocol == IcmpError.Protocol(packet.IsV6) && tables.LastHopLabels.TryAdd(ingress.Index, packet, output.Now, _extendedError.All.Span, out IpPacket extended))
+        if (packet.Protocol == IcmpError.Protocol(packet.IsV6) && fib.LastHopLabels.TryAdd(ingress.Index, packet, output.Now, _extendedError.All.Span, out IpPacket extended))
         {
             router.Route(ingress, extended, new Segments(extended.Bytes));
             output.Flush();

@@ -11,34 +11,34 @@ namespace Plait.Engine.Ip;
 /// </summary>
 internal static class SmallIpv6
 {
-    public const int MostBytes = 1280;
+    public const int MaxBytes = 1280;
 
     // Labels, a control word and a frame's header.
-    private const int MostBefore = 256;
+    private const int MaxBefore = 256;
 
     /// <summary>Whether a datagram, given in two pieces, ends in such a packet and is for a tunnel.</summary>
-    public static bool MustCross(in Departure departure, scoped ReadOnlySpan<byte> header, scoped ReadOnlySpan<byte> payload)
+    public static bool MustCross(in TxMetadata tx, scoped ReadOnlySpan<byte> header, scoped ReadOnlySpan<byte> payload)
     {
         int length = header.Length + payload.Length;
-        if (departure.Next is not Tunnel { Settings.Payload: Payload.Mpls or Payload.Ip } || length > MostBefore + MostBytes)
+        if (tx.Next is not Tunnel { Settings.Payload: Payload.Mpls or Payload.Ip } || length > MaxBefore + MaxBytes)
             return false;
 
         Span<byte> whole = stackalloc byte[length];
         header.CopyTo(whole);
         payload.CopyTo(whole[header.Length..]);
-        return departure.Next.TakesIp ? IsPacket(whole) : IsUnderLabels(whole);
+        return tx.Next.TakesIp ? IsPacket(whole) : IsUnderLabels(whole);
     }
 
     /// <summary>The same, for one segment after a header.</summary>
-    public static bool MustCross(in Departure departure, scoped ReadOnlySpan<byte> header, scoped in Segments segments, int index)
+    public static bool MustCross(in TxMetadata tx, scoped ReadOnlySpan<byte> header, scoped in Segments segments, int index)
     {
-        if (header.Length + segments.HeaderLength > MostBefore + MostBytes)
+        if (header.Length + segments.HeaderLength > MaxBefore + MaxBytes)
             return false;
 
         Span<byte> both = stackalloc byte[header.Length + segments.HeaderLength];
         header.CopyTo(both);
         segments.WriteHeader(index, both[header.Length..]);
-        return MustCross(departure, both, segments.Payload(index));
+        return MustCross(tx, both, segments.Payload(index));
     }
 
     // No label says what it carries, but the packet's own length leaves little doubt.
@@ -63,5 +63,5 @@ internal static class SmallIpv6
         EthernetFrame.TryParse(bytes, out EthernetFrame frame) && frame.TryGetIp(out _) && IsPacket(frame.Payload);
 
     private static bool IsPacket(ReadOnlySpan<byte> bytes) =>
-        bytes.Length <= MostBytes && IpPacket.TryParse(bytes, out IpPacket packet) && packet.IsV6 && packet.Length == bytes.Length;
+        bytes.Length <= MaxBytes && IpPacket.TryParse(bytes, out IpPacket packet) && packet.IsV6 && packet.Length == bytes.Length;
 }

@@ -9,7 +9,7 @@ internal sealed class Classifier
     public const int None = int.MaxValue;
 
     // A rule that straddles a split is listed on both sides. This bounds how often, on average.
-    private const int MostCopies = 8;
+    private const int MaxCopies = 8;
 
     private readonly Node[] _nodes;
     private readonly Rule[] _leaves;
@@ -19,7 +19,7 @@ internal sealed class Classifier
     {
         Rules = [.. rules.Where(rule => rule.CanMatch).OrderBy(rule => rule.Target)];
         (List<Node> nodes, List<Rule> leaves) = ([], []);
-        _roots = [.. Rules.GroupBy(rule => rule.Shape).Select(same => Grow([.. same], (long)MostCopies * same.Count(), nodes, leaves))];
+        _roots = [.. Rules.GroupBy(rule => rule.Shape).Select(same => Grow([.. same], (long)MaxCopies * same.Count(), nodes, leaves))];
         (_nodes, _leaves) = ([.. nodes], [.. leaves]);
     }
 

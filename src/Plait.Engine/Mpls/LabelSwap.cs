@@ -11,10 +11,10 @@ namespace Plait.Engine.Mpls;
 internal readonly record struct Position(int Index, byte Ttl, bool HadAlert);
 
 /// <summary>Replaces a label with a via's, and sends the packet on.</summary>
-internal sealed class LabelSwap(Tables tables, Output output)
+internal sealed class LabelSwap(Fib fib, Output output)
 {
     /// <summary>Returns why the packet was not sent. If it was too big, <paramref name="room"/> is the size of payload that would fit.</summary>
-    public Drop? Send(in NextHop hop, FlowHash flow, in Arrival arrival, in LabelStack stack, Position position, out int room)
+    public Drop? Send(in NextHop hop, FlowHash flow, in RxMetadata rx, in LabelStack stack, Position position, out int room)
     {
         room = 0;
         LabelEntry entry = stack[position.Index];
@@ -25,10 +25,10 @@ internal sealed class LabelSwap(Tables tables, Output output)
             rest += 2;
         bool isBottom = rest == stack.Depth;
         if (hop.LeavesBareIp && (isBottom || !hop.Next.TakesLabels))
-            return SendAsIp(hop.Next, flow, arrival, stack, rest, ttl, out room);
+            return SendAsIp(hop.Next, flow, rx, stack, rest, ttl, out room);
 
         // Only an outer header that may be marked has a place for a congestion mark.
-        if (arrival.TrafficClass.Ecn == Ecn.Ce && hop.Next is not Tunnel { Settings.Ecn: true })
+        if (rx.TrafficClass.Ecn == Ecn.Ce && hop.Next is not Tunnel { Settings.Ecn: true })
             return Drop.Congestion;
 
         var header = new StackWriter(stackalloc byte[StackWriter.MaxWithRest]);
@@ -42,19 +42,19 @@ internal sealed class LabelSwap(Tables tables, Output output)
                 return Drop.Malformed;
             if (exposed.Ttl == 0)
                 return Drop.TtlExpired;
-            header.Add(new LabelEntry(exposed.Label, hop.Tc ?? exposed.Tc, exposed.IsBottom, tables.TtlModel.Exposed(ttl, exposed.Ttl)));
+            header.Add(new LabelEntry(exposed.Label, hop.Tc ?? exposed.Tc, exposed.IsBottom, fib.TtlModel.Exposed(ttl, exposed.Ttl)));
         }
         else
         {
-            header.Push(hop, flow, tc, tables.TtlModel.Pushed(ttl), ttl);
+            header.Push(hop, flow, tc, fib.TtlModel.Pushed(ttl), ttl);
             if (isBottom && !TryEnd(header, stack.Payload))
                 return Drop.Malformed;
         }
 
-        Departure departure = Departure.To(hop.Next, flow, arrival.TrafficClass, LabelEntry.Read(header.Written).Ttl, EtherType.Mpls);
-        if (header.Written.Length + stack.From(rest).Length <= hop.Next.Limit || SmallIpv6.MustCross(departure, header.Written, stack.From(rest)))
+        TxMetadata tx = TxMetadata.To(hop.Next, flow, rx.TrafficClass, LabelEntry.Read(header.Written).Ttl, EtherType.Mpls);
+        if (header.Written.Length + stack.From(rest).Length <= hop.Next.Limit || SmallIpv6.MustCross(tx, header.Written, stack.From(rest)))
         {
-            output.Send(departure, header.Written, stack.From(rest));
+            output.Send(tx, header.Written, stack.From(rest));
             return null;
         }
 
@@ -64,7 +64,7 @@ internal sealed class LabelSwap(Tables tables, Output output)
         if (!IpPacket.TryParse(stack.Payload, out IpPacket packet))
             return Drop.TooBig;
         room = Fragmenter.Limit(hop.Next, header.Written.Length, packet);
-        var onward = new Labelled(output, departure, header.Written);
+        var onward = new Labelled(output, tx, header.Written);
         return Fragmenter.TrySend(onward, packet.Bytes[..packet.HeaderLength], packet, room) ? null : Drop.TooBig;
     }
 
@@ -79,17 +79,17 @@ internal sealed class LabelSwap(Tables tables, Output output)
         return true;
     }
 
-    private Drop? SendAsIp(Adjacency next, FlowHash flow, in Arrival arrival, in LabelStack stack, int rest, byte ttl, out int room)
+    private Drop? SendAsIp(Adjacency next, FlowHash flow, in RxMetadata rx, in LabelStack stack, int rest, byte ttl, out int room)
     {
         room = 0;
         if (stack.ExposeIp(rest, out IpPacket packet) is { } reason)
             return reason;
-        if (!Decapsulation.TryMerge(output, arrival, packet.TrafficClass, out TrafficClass marks))
+        if (!Decapsulation.TryMerge(output, rx, packet.TrafficClass, out TrafficClass marks))
             return Drop.Congestion;
         if (LoopGuard.WouldLoop(next, packet))
             return Drop.Loop;
 
-        ttl = tables.TtlModel.Exposed(ttl, packet.Ttl);
+        ttl = fib.TtlModel.Exposed(ttl, packet.Ttl);
         if (ttl == 0)
             return Drop.TtlExpired;
 
@@ -100,11 +100,11 @@ internal sealed class LabelSwap(Tables tables, Output output)
         edit.SetTrafficClass(marks);
         edit.Seal();
 
-        Departure departure = Departure.To(next, flow, new TrafficClass(arrival.TrafficClass.Dscp, marks.Ecn), ttl, EtherType.Ip(packet.IsV6));
+        TxMetadata tx = TxMetadata.To(next, flow, new TrafficClass(rx.TrafficClass.Dscp, marks.Ecn), ttl, EtherType.Ip(packet.IsV6));
         room = Fragmenter.Limit(next, 0, packet);
         if (packet.Length > room)
-            return Fragmenter.TrySend(new Labelled(output, departure, []), header, packet, room) ? null : Drop.TooBig;
-        output.Send(departure, header, packet.Bytes[header.Length..]);
+            return Fragmenter.TrySend(new Labelled(output, tx, []), header, packet, room) ? null : Drop.TooBig;
+        output.Send(tx, header, packet.Bytes[header.Length..]);
         return null;
     }
 }

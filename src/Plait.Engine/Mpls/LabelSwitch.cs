@@ -11,24 +11,24 @@ using Plait.Wire.Oam;
 namespace Plait.Engine.Mpls;
 
 /// <summary>Switches the label stack inside another packet, such as a DetNet aggregate's.</summary>
-internal delegate void Lookup(in Arrival arrival, ReadOnlySpan<byte> bytes);
+internal delegate void Lookup(in RxMetadata rx, ReadOnlySpan<byte> bytes);
 
 /// <summary>Reads a label stack from the top until a label says where the packet goes (RFC 3032).</summary>
 internal sealed class LabelSwitch(
-    int worker, Tables tables, DropCounters drops, Output output, IcmpErrors errors, IpDelivery delivery, Pseudowires pseudowires, ServiceReceiver services,
-    BierReceiver bier, OamPost oam)
+    int worker, Fib fib, DropCounters drops, Output output, IcmpErrors errors, IpDelivery delivery, Pseudowires pseudowires, ServiceReceiver services,
+    BierReceiver bier, OamPunt oam)
 {
-    private readonly LabelSwap _swap = new(tables, output);
+    private readonly LabelSwap _swap = new(fib, output);
 
-    public void Switch(in Arrival arrival, ReadOnlySpan<byte> bytes) =>
-        Count(LabelStack.TryParse(bytes, out LabelStack stack) ? Switch(arrival, stack) : Drop.Malformed);
+    public void Switch(in RxMetadata rx, ReadOnlySpan<byte> bytes) =>
+        Count(LabelStack.TryParse(bytes, out LabelStack stack) ? Switch(rx, stack) : Drop.Malformed);
 
     private static ReadOnlySpan<byte> Below(in LabelStack stack, int at) => stack.Entries[((at + 1) * LabelEntry.Size)..];
 
-    private Drop? Switch(in Arrival arrival, in LabelStack stack)
+    private Drop? Switch(in RxMetadata rx, in LabelStack stack)
     {
         // An interface's labels, and those that the root of a multicast tunnel chose, are not the node's own (RFC 5331).
-        Tenancy? ownSpace = arrival.Tunnel is { HasOwnLabels: true } ? tables.Tenancy : null;
+        Tenancy? ownSpace = rx.Tunnel is { HasOwnLabels: true } ? fib.Tenancy : null;
         bool alert = false;
         byte ttl = byte.MaxValue;
         for (int at = 0; at < stack.Depth; at++)
@@ -39,85 +39,85 @@ internal sealed class LabelSwitch(
             if (entry.Label == Labels.EntropyLabelIndicator)
             {
                 // A hop that popped the label above may have left its TTL here. Some leave 0.
-                ttl = entry.Ttl == 0 ? ttl : tables.TtlModel.Exposed(ttl, entry.Ttl);
+                ttl = entry.Ttl == 0 ? ttl : fib.TtlModel.Exposed(ttl, entry.Ttl);
                 at++;
                 continue;
             }
 
             var action = new LabelAction(LabelOperation.Pop);
-            ttl = tables.TtlModel.Exposed(ttl, entry.Ttl);
+            ttl = fib.TtlModel.Exposed(ttl, entry.Ttl);
             alert |= entry.Label == Labels.RouterAlert;
-            if (entry.Label > Labels.Ipv6ExplicitNull && !tables.Labels.TryFind(entry.Label, arrival.Source, ownSpace, worker, stack.From(at).Length, out action))
-                return Unknown(arrival, stack, at, ttl);
-            drops.Witness?.Note(Decision.Label, action.NamesInterface ? tables.Interfaces[action.Target] : null, entry.Label, (int)action.Operation);
+            if (entry.Label > Labels.Ipv6ExplicitNull && !fib.Labels.TryFind(entry.Label, rx.Source, ownSpace, worker, stack.From(at).Length, out action))
+                return Unknown(rx, stack, at, ttl);
+            drops.TraceRecorder?.Note(Decision.Label, action.NamesInterface ? fib.Interfaces[action.Target] : null, entry.Label, (int)action.Operation);
             if (action.Operation == LabelOperation.Forward)
-                return Forward(action.Target, arrival, stack, new Position(at, ttl, alert));
+                return Forward(action.Target, rx, stack, new Position(at, ttl, alert));
             if (action.Operation == LabelOperation.Bier)
-                return entry.IsBottom ? bier.Receive(arrival, tables.Bier[action.Target], stack.From(at), mpls: true) : Drop.NotBottom;
+                return entry.IsBottom ? bier.Receive(rx, fib.Bier[action.Target], stack.From(at), mpls: true) : Drop.NotBottom;
             if (ttl == 0)
                 return Drop.TtlExpired;
             if (action.Operation == LabelOperation.Deliver)
-                return Deliver(action.Target, arrival, stack, at + 1, ttl);
+                return Deliver(action.Target, rx, stack, at + 1, ttl);
             if (action.Operation == LabelOperation.Service)
-                return stack.CheckEnd(at + 1, allowNulls: false) ?? services.Receive(arrival, entry, ttl, stack.Payload);
+                return stack.CheckEnd(at + 1, allowNulls: false) ?? services.Receive(rx, entry, ttl, stack.Payload);
             if (action.Operation != LabelOperation.Pop)
-                return stack.CheckEnd(at + 1, allowNulls: false) ?? EndPseudowire(action, arrival, stack.Payload);
+                return stack.CheckEnd(at + 1, allowNulls: false) ?? EndPseudowire(action, rx, stack.Payload);
         }
 
-        return Deliver(arrival.Tunnel?.Settings.Deliver, arrival, stack, stack.Depth, ttl);
+        return Deliver(rx.Tunnel?.Settings.Deliver, rx, stack, stack.Depth, ttl);
     }
 
-    private Drop? Unknown(in Arrival arrival, in LabelStack stack, int at, byte ttl)
+    private Drop? Unknown(in RxMetadata rx, in LabelStack stack, int at, byte ttl)
     {
         if (stack[at].Label == Labels.Gal)
-            return stack[at].IsBottom ? oam.TakeChannel(arrival.Tunnel, stack.Payload, isTunnels: true) : Drop.Malformed;
-        oam.TryAnswer(arrival.Tunnel, stack.Payload, ReturnCode.NoLabelEntry, ttl <= 1, Below(stack, at));
+            return stack[at].IsBottom ? oam.TakeChannel(rx.Tunnel, stack.Payload, isTunnels: true) : Drop.Malformed;
+        oam.TryAnswer(rx.Tunnel, stack.Payload, ReturnCode.NoLabelEntry, ttl <= 1, Below(stack, at));
         return Drop.UnknownLabel;
     }
 
     // Only a control word tells a ping from a frame that looks like one.
-    private Drop? EndPseudowire(LabelAction action, in Arrival arrival, ReadOnlySpan<byte> payload) =>
-        !action.HasControlWord || payload[0] >> 4 == 0 ? pseudowires.Receive(tables.Interfaces[action.Target], action.HasControlWord, payload, arrival.TrafficClass)
-        : IpPacket.TryParse(payload, out IpPacket packet) && packet.IsForRouter ? oam.Take(arrival.Tunnel, packet)
-        : oam.TakeChannel(arrival.Tunnel, payload);
+    private Drop? EndPseudowire(LabelAction action, in RxMetadata rx, ReadOnlySpan<byte> payload) =>
+        !action.HasControlWord || payload[0] >> 4 == 0 ? pseudowires.Receive(fib.Interfaces[action.Target], action.HasControlWord, payload, rx.TrafficClass)
+        : IpPacket.TryParse(payload, out IpPacket packet) && packet.IsForRouter ? oam.Take(rx.Tunnel, packet)
+        : oam.TakeChannel(rx.Tunnel, payload);
 
     // The kernel takes this router's one from the TTL if it forwards the packet, so none is taken here.
-    private Drop? Deliver(int? target, in Arrival arrival, in LabelStack stack, int rest, byte ttl)
+    private Drop? Deliver(int? target, in RxMetadata rx, in LabelStack stack, int rest, byte ttl)
     {
         if (stack.ExposeIp(rest, out IpPacket packet) is { } reason)
             return reason;
         if (ttl == 1 && packet.IsForRouter)
-            return oam.Take(arrival.Tunnel, packet, expired: true);
+            return oam.Take(rx.Tunnel, packet, expired: true);
         if (ttl == 1 && target is not null)
-            tables.LastHopLabels.Remember(target.Value, packet, stack, output.Now);
-        return delivery.Deliver(target, arrival, packet, tables.TtlModel.Exposed(ttl, packet.Ttl));
+            fib.LastHopLabels.Remember(target.Value, packet, stack, output.Now);
+        return delivery.Deliver(target, rx, packet, fib.TtlModel.Exposed(ttl, packet.Ttl));
     }
 
     /// <summary>Counts each copy's drop itself.</summary>
-    private Drop? Forward(int group, in Arrival arrival, in LabelStack stack, Position position)
+    private Drop? Forward(int group, in RxMetadata rx, in LabelStack stack, Position position)
     {
-        FlowHash flow = FlowHash.Of(stack, arrival.SourcePort);
-        int copies = tables.NextHops.Copies(group);
-        bool isEcho = position.Ttl <= 1 && tables.NextHops.AlsoDelivers(group) is null
-            && oam.TryAnswer(arrival.Tunnel, stack.Payload, ReturnCode.LabelSwitched, expired: true, Below(stack, position.Index), group);
+        FlowHash flow = FlowHash.Of(stack, rx.SourcePort);
+        int copies = fib.NextHops.Copies(group);
+        bool isEcho = position.Ttl <= 1 && fib.NextHops.AlsoDelivers(group) is null
+            && oam.TryAnswer(rx.Tunnel, stack.Payload, ReturnCode.LabelSwitched, expired: true, Below(stack, position.Index), group);
         for (int copy = 0; copy < copies; copy++)
         {
             int room = 0;
             Drop? reason = position.Ttl <= 1 ? Drop.TtlExpired
-                : !tables.NextHops.TrySelect(group, copy, flow, out NextHop hop) ? hop.DownDrop
-                : _swap.Send(hop, flow, arrival, stack, position, out room);
+                : !fib.NextHops.TrySelect(group, copy, flow, out NextHop hop) ? hop.DownDrop
+                : _swap.Send(hop, flow, rx, stack, position, out room);
             Count(reason);
 
             // An error sent down a tree would come back from every leaf.
-            if (reason is Drop.TtlExpired or Drop.TooBig && !isEcho && !tables.NextHops.Replicates(group)
-                && errors.TryMakeLabelled(arrival, stack, reason == Drop.TooBig ? IcmpKind.TooBig : IcmpKind.TimeExceeded, room, out LabelStack error))
+            if (reason is Drop.TtlExpired or Drop.TooBig && !isEcho && !fib.NextHops.Replicates(group)
+                && errors.TryMakeLabelled(rx, stack, reason == Drop.TooBig ? IcmpKind.TooBig : IcmpKind.TimeExceeded, room, out LabelStack error))
             {
-                Count(Switch(arrival with { TrafficClass = new TrafficClass(arrival.TrafficClass.Dscp, Ecn.NotEct) }, error));
+                Count(Switch(rx with { TrafficClass = new TrafficClass(rx.TrafficClass.Dscp, Ecn.NotEct) }, error));
                 output.Flush();
             }
         }
 
-        return tables.NextHops.AlsoDelivers(group) is { } target ? position.Ttl == 0 ? Drop.TtlExpired : Deliver(target, arrival, stack, position.Index + 1, position.Ttl) : null;
+        return fib.NextHops.AlsoDelivers(group) is { } target ? position.Ttl == 0 ? Drop.TtlExpired : Deliver(target, rx, stack, position.Index + 1, position.Ttl) : null;
     }
 
     private void Count(Drop? reason)

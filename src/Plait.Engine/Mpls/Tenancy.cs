@@ -15,7 +15,7 @@ internal sealed class Tenancy
     private readonly AppendList<Sender> _senders = new();
     private readonly Dictionary<Address, Peer> _peers = [];
     private readonly Dictionary<uint, int[]> _serviceLabels = [];
-    private readonly PrefixTable _accepted = new();
+    private readonly LpmTrie _accepted = new();
     private readonly uint[] _vpnLabels;
     private readonly NextHopTable _nextHops;
 
@@ -54,7 +54,7 @@ internal sealed class Tenancy
         _senders.Put(tunnel.Index, new Sender
         {
             Peer = remote.IsHost ? PeerAt(remote.Address) : null,
-            IsAccepted = _accepted.FindCover(remote) != PrefixTable.None,
+            IsAccepted = _accepted.FindCover(remote) != LpmTrie.None,
         });
     }
 

@@ -8,7 +8,7 @@ namespace Plait.Engine.Oam;
 internal sealed class Breaker(Tunnel tunnel, uint id, Random random) : Querier(tunnel, id, random)
 {
     /// <summary>Less in a period congests nothing.</summary>
-    public const int LeastPackets = 100;
+    public const int MinPackets = 100;
 
     private const int Reports = 10;
 
@@ -110,9 +110,9 @@ internal sealed class Breaker(Tunnel tunnel, uint id, Random random) : Querier(t
             return;
         }
 
-        if (sent == 0 && offered >= LeastPackets)
+        if (sent == 0 && offered >= MinPackets)
             return;
-        (Loss, Packets, Congested) = (sent == 0 ? 0 : loss, sent, sent >= LeastPackets && loss > Settings.Loss ? Congested + 1 : 0);
+        (Loss, Packets, Congested) = (sent == 0 ? 0 : loss, sent, sent >= MinPackets && loss > Settings.Loss ? Congested + 1 : 0);
         if (Congested < Settings.Periods)
             return;
 

@@ -8,7 +8,7 @@ using Plait.Wire.Oam;
 namespace Plait.Engine.Oam;
 
 /// <summary>Sends echo requests the way that data goes. It belongs to the worker that owns the DetNet services. Each packet is whole IP.</summary>
-internal sealed class EchoSender(Output output, Replicator replicator, BierSender bier)
+internal sealed class EchoSender(Output output, PacketReplication replication, BierSender bier)
 {
     private readonly OamChannel _channel = new(output);
 
@@ -31,11 +31,11 @@ internal sealed class EchoSender(Output output, Replicator replicator, BierSende
     /// <summary>Over one member alone, on the service's associated channel. Each has a number of its own, so that none is eliminated (RFC 9546 section 3).</summary>
     public void Send(OutgoingMember member, uint node, byte ttl, ReadOnlySpan<byte> packet)
     {
-        Span<byte> whole = new byte[Replicator.HeadRoom + DetNetHeader.ChannelHeaderSize + packet.Length];
-        AssociatedChannel.Write(whole[Replicator.HeadRoom..], AssociatedChannel.OfIp(packet[0] >> 4 == 6), member.Service.NextOam++);
-        BinaryPrimitives.WriteUInt32BigEndian(whole[(Replicator.HeadRoom + AssociatedChannel.HeaderSize)..], node << 12);
+        Span<byte> whole = new byte[PacketReplication.HeadRoom + DetNetHeader.ChannelHeaderSize + packet.Length];
+        AssociatedChannel.Write(whole[PacketReplication.HeadRoom..], AssociatedChannel.OfIp(packet[0] >> 4 == 6), member.Service.NextOam++);
+        BinaryPrimitives.WriteUInt32BigEndian(whole[(PacketReplication.HeadRoom + AssociatedChannel.HeaderSize)..], node << 12);
         packet.CopyTo(whole[^packet.Length..]);
-        replicator.Copy(member, new Envelope(default, ttl, 0), whole, Replicator.HeadRoom, []);
+        replication.Copy(member, new DetNetMetadata(default, ttl, 0), whole, PacketReplication.HeadRoom, []);
     }
 
     public void Send(Subdomain subdomain, int bfrId, uint entropy, byte ttl, ReadOnlySpan<byte> packet)

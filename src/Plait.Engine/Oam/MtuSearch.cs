@@ -48,7 +48,7 @@ internal sealed class MtuSearch
         return _port;
     }
 
-    private static int Floor(Tunnel tunnel) => tunnel.Settings.Local.IsV6 ? IpPacket.MinMtu(v6: true) : Tunnel.LeastLearnedMtu;
+    private static int Floor(Tunnel tunnel) => tunnel.Settings.Local.IsV6 ? IpPacket.MinMtu(v6: true) : Tunnel.MinLearnedMtu;
 
     private void Confirm(Tunnel tunnel, WorkingSet set, TimeSpan now)
     {

@@ -13,7 +13,7 @@ internal sealed class OamEngine
 
     private readonly Dictionary<uint, Querier> _queriers = [];
     private readonly PriorityQueue<Querier, TimeSpan> _due = new();
-    private readonly Tables _tables;
+    private readonly Fib _fib;
     private readonly DropCounters _drops;
     private readonly IOamHost _host;
     private readonly Random _random;
@@ -21,20 +21,20 @@ internal sealed class OamEngine
     private readonly OamChannel _channel;
     private readonly EchoResponder _echoes;
 
-    public OamEngine(Tables tables, DropCounters drops, IEgress egress, IOamHost host, Random random)
+    public OamEngine(Fib fib, DropCounters drops, IEgress egress, IOamHost host, Random random)
     {
-        (_tables, _drops, _host, _random, _output) = (tables, drops, host, random, new Output(drops, egress));
+        (_fib, _drops, _host, _random, _output) = (fib, drops, host, random, new Output(drops, egress));
         _channel = new OamChannel(_output);
-        _echoes = new EchoResponder(tables, _channel, host);
+        _echoes = new EchoResponder(fib, _channel, host);
     }
 
     /// <summary>Takes on the tunnels. One that a reload has left on its path, with the same settings, goes on from what was known.</summary>
     public void Start(Succession? succession, TimeSpan now)
     {
-        foreach (Tunnel tunnel in _tables.AllTunnels)
+        foreach (Tunnel tunnel in _fib.AllTunnels)
         {
             (TunnelOam oam, TunnelSettings next, TunnelSettings? old) = (tunnel.Oam, tunnel.Settings, succession?.OnSamePath(tunnel)?.Settings);
-            bool samePorts = old is not null && (old.Entropy, old.Payload, succession!.Old.SourcePorts) == (next.Entropy, next.Payload, _tables.SourcePorts);
+            bool samePorts = old is not null && (old.Entropy, old.Payload, succession!.Old.SourcePorts) == (next.Entropy, next.Payload, _fib.SourcePorts);
             Prober? before = old is not null && next.Probe is not null ? oam.Prober : null;
             oam.Prober = before is null || (samePorts && old!.Probe == next.Probe) ? before : new Prober(tunnel, before);
             oam.Breaker = old is not null && next.Breaker is not null ? oam.Breaker : null;
@@ -42,7 +42,7 @@ internal sealed class OamEngine
             Add(oam.Breaker, tunnel);
         }
 
-        foreach (Tunnel tunnel in _tables.AllTunnels)
+        foreach (Tunnel tunnel in _fib.AllTunnels)
             Watch(tunnel, now);
     }
 
@@ -86,7 +86,7 @@ internal sealed class OamEngine
     {
         _output.Now = now;
         bool more = false;
-        foreach (Handover<OamNote> inbox in _tables.Oam.Inboxes)
+        foreach (SpscRing<OamNote> inbox in _fib.Oam.Inboxes)
         {
             int taken = 0;
             for (; taken < TurnMessages && inbox.TryTake(out OamNote note, out ReadOnlySpan<byte> bytes); taken++)
@@ -125,7 +125,7 @@ internal sealed class OamEngine
 
     private Drop? Take(in OamNote note, ReadOnlySpan<byte> bytes)
     {
-        Tunnel? from = note.Tunnel < 0 ? null : _tables.TunnelAt(note.Tunnel);
+        Tunnel? from = note.Tunnel < 0 ? null : _fib.TunnelAt(note.Tunnel);
         if (note.Channel is ChannelType.DirectLoss or ChannelType.InferredLoss)
             return Take(from!, note.Channel, bytes);
 
@@ -152,7 +152,7 @@ internal sealed class OamEngine
         long received = type == ChannelType.DirectLoss ? from.Counters.Received.Packets - from.Oam.Received : from.Oam.CountProbe(message.Session);
         if (message.Code == LossMessage.NoResponse)
             return null;
-        if (_tables.WayBack(from) is not { CanSend: true } back)
+        if (_fib.WayBack(from) is not { CanSend: true } back)
             return Drop.TunnelDown;
 
         // The querier chooses the way back, and a round's answers leave as one train.

@@ -6,7 +6,7 @@ namespace Plait.Engine.Oam;
 /// <summary>A tunnel's <c>probe</c>.</summary>
 internal sealed record ProbeSettings
 {
-    public const int DefaultPorts = 64, MaxPorts = 1024, MostPerSecond = 32_000;
+    public const int DefaultPorts = 64, MaxPorts = 1024, MaxPerSecond = 32_000;
 
     public TimeSpan Interval { get; init; } = TimeSpan.FromMilliseconds(100);
 

@@ -22,7 +22,7 @@ internal sealed class OamTable(IEnumerable<Tunnel> tunnels, int workers)
 
     private readonly HashSet<Address>? _selfPings = tunnels.Select(tunnel => tunnel.Settings.Probe?.SelfPing?.Destination).OfType<Address>().ToHashSet() is { Count: > 0 } some ? some : null;
 
-    public Handover<OamNote>[] Inboxes { get; } = [.. Enumerable.Range(0, workers).Select(_ => new Handover<OamNote>(InboxBytes))];
+    public SpscRing<OamNote>[] Inboxes { get; } = [.. Enumerable.Range(0, workers).Select(_ => new SpscRing<OamNote>(InboxBytes))];
 
     /// <summary>For the whole node (RFC 8029 section 5).</summary>
     public TokenBucket Echoes { get; } = new(2000, TimeSpan.FromMilliseconds(500));

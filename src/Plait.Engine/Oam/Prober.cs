@@ -17,14 +17,14 @@ internal enum ProbeState
 /// </summary>
 internal sealed class Prober : Querier
 {
-    private const int Remembered = 64, Recent = 8, LeastMisses = 3, SilentRounds = 5, IdleShare = 8, AlertRounds = 128, SizeSession = 1 << 14;
+    private const int Remembered = 64, Recent = 8, MinMisses = 3, SilentRounds = 5, IdleShare = 8, AlertRounds = 128, SizeSession = 1 << 14;
 
     // A miss puts an idle tunnel on the full rate only briefly and seldom. Else many tunnels could keep a node too busy to answer, and so themselves alarmed.
     private const int AlarmRounds = 32;
 
     // The odds that chance loss alone condemns a port in a round.
     private static readonly double LogOdds = Math.Log(1e-7);
-    private static readonly TimeSpan LeastSilence = TimeSpan.FromMilliseconds(300), Patience = TimeSpan.FromSeconds(5), Calm = TimeSpan.FromMinutes(1);
+    private static readonly TimeSpan MinSilence = TimeSpan.FromMilliseconds(300), Patience = TimeSpan.FromSeconds(5), Calm = TimeSpan.FromMinutes(1);
 
     private readonly TimeSpan[] _sentAt = new TimeSpan[Remembered];
     private readonly MtuSearch _mtu = new();
@@ -137,11 +137,11 @@ internal sealed class Prober : Querier
         {
             (_isReported, news) = (true, OamEvent.Unanswered);
         }
-        else if (State == ProbeState.Up && _silentFor >= SilentRounds && _silentFor * Interval >= LeastSilence && now - _heardAt >= LeastSilence)
+        else if (State == ProbeState.Up && _silentFor >= SilentRounds && _silentFor * Interval >= MinSilence && now - _heardAt >= MinSilence)
         {
             (State, news, _flaps, _wentDownAt) = (ProbeState.Down, OamEvent.Down, _wentDownAt != default && now - _wentDownAt < Calm ? Math.Min(_flaps + 1, 4) : 0, now);
         }
-        else if (State == ProbeState.Down && _heardFor >= LeastMisses << _flaps)
+        else if (State == ProbeState.Down && _heardFor >= MinMisses << _flaps)
         {
             (State, news) = (ProbeState.Up, OamEvent.Up);
         }
@@ -171,7 +171,7 @@ internal sealed class Prober : Querier
         }
 
         // The more probes are lost by chance, the more in a row it takes to show a dead path.
-        int fatal = holes == 0 ? LeastMisses : (int)Math.Clamp(Math.Ceiling(LogOdds / Math.Log(Math.Min(0.9, (double)holes / samples))), LeastMisses, Remembered / 2);
+        int fatal = holes == 0 ? MinMisses : (int)Math.Clamp(Math.Ceiling(LogOdds / Math.Log(Math.Min(0.9, (double)holes / samples))), MinMisses, Remembered / 2);
         (int moved, int returned) = Set.Review(fatal, now);
         if (moved + returned > 0)
             host.Tell(Tunnel, moved > 0 ? OamEvent.FlowsMoved : OamEvent.FlowsReturned);

@@ -6,12 +6,12 @@ namespace Plait.Engine.Oam;
 /// <summary>A tunnel's OAM state, which outlives reloads. All but the bucket is the OAM thread's.</summary>
 internal sealed class TunnelOam
 {
-    private const int MostSessions = 4096;
+    private const int MaxSessions = 4096;
 
     private Dictionary<uint, long>? _sessions;
 
     /// <summary>Twice what a peer's probes and its answers to ours can come to.</summary>
-    public TokenBucket Messages { get; } = new(4.5 * ProbeSettings.MostPerSecond, TimeSpan.FromMilliseconds(100));
+    public TokenBucket Messages { get; } = new(4.5 * ProbeSettings.MaxPerSecond, TimeSpan.FromMilliseconds(100));
 
     /// <summary>The loss measurements that have come. The breaker leaves them out.</summary>
     public long Received { get; set; }
@@ -24,7 +24,7 @@ internal sealed class TunnelOam
     public long CountProbe(uint session)
     {
         // A count that starts again only costs the peer one sample.
-        if ((_sessions ??= []).Count == MostSessions && !_sessions.ContainsKey(session))
+        if ((_sessions ??= []).Count == MaxSessions && !_sessions.ContainsKey(session))
             _sessions.Clear();
         return CollectionsMarshal.GetValueRefOrAddDefault(_sessions, session, out _)++;
     }

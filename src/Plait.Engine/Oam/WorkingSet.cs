@@ -6,7 +6,7 @@ namespace Plait.Engine.Oam;
 /// </summary>
 internal sealed class WorkingSet
 {
-    private const int LeastLosses = 7, MostDoublings = 5;
+    private const int MinLosses = 7, MaxDoublings = 5;
 
     private readonly Dictionary<int, WatchedPort> _bySlot = [];
     private readonly Stack<WatchedPort> _unused = [];
@@ -39,7 +39,7 @@ internal sealed class WorkingSet
     public (int Moved, int Returned) Review(int fatalMisses, TimeSpan now)
     {
         // Loss that all ports have, as under overload, is no path's fault.
-        int fatalLosses = LeastLosses + 4 * CommonLosses();
+        int fatalLosses = MinLosses + 4 * CommonLosses();
         bool anyBad = false;
         foreach (WatchedPort port in Ports)
         {
@@ -64,13 +64,13 @@ internal sealed class WorkingSet
         if (port.State == PortState.Good)
         {
             if (found != PortState.Good)
-                (port.State, port.Flaps, port.Since) = (found, now - port.Since > _holdDown * (1 << MostDoublings) ? 1 : port.Flaps + 1, now);
+                (port.State, port.Flaps, port.Since) = (found, now - port.Since > _holdDown * (1 << MaxDoublings) ? 1 : port.Flaps + 1, now);
         }
         else if (port.Streak < WatchedPort.Proof / 4 || found == PortState.Dead)
         {
             (port.State, port.Since) = (found == PortState.Dead ? found : port.State, now);
         }
-        else if (port.Streak >= WatchedPort.Proof && now - port.Since >= _holdDown * (1 << Math.Min(port.Flaps - 1, MostDoublings)))
+        else if (port.Streak >= WatchedPort.Proof && now - port.Since >= _holdDown * (1 << Math.Min(port.Flaps - 1, MaxDoublings)))
         {
             port.Clear();
             port.Since = now;

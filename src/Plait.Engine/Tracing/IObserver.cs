@@ -6,11 +6,11 @@ namespace Plait.Engine.Tracing;
 internal interface IObserver
 {
     /// <summary>A packet has arrived and been decided on, or has left.</summary>
-    void Saw(int thread, Journey packet, ReadOnlySpan<Pinned> bytes);
+    void Saw(int thread, PacketTrace packet, ReadOnlySpan<Pinned> bytes);
 
     /// <summary>All that came of a packet has been sent, delivered, held or dropped.</summary>
-    void Followed(int thread, Journey packet);
+    void Followed(int thread, PacketTrace packet);
 
-    /// <summary>There were drops that are part of no journey, such as the control thread's.</summary>
+    /// <summary>There were drops that are part of no trace, such as the control thread's.</summary>
     void Lost(Drop reason, int packets);
 }

@@ -30,7 +30,7 @@ internal sealed record PacketFilter
     public bool Matches(Drop reason) => (Reason ?? reason) == reason && (Tunnel, Interface, Label, Host, Protocol, Port) is (null, null, null, null, null, null);
 
     /// <summary>With <paramref name="onward"/>, where it is sent to counts too, and under which labels.</summary>
-    public bool Matches(Journey packet, bool onward)
+    public bool Matches(PacketTrace packet, bool onward)
     {
         (bool tunnel, bool link) = (Tunnel is null || packet.Tunnel?.Settings.Name == Tunnel, Interface is null || packet.Interface?.Name == Interface);
         (bool label, bool dropped) = (Label is null, !Dropped && Reason is null);

@@ -58,16 +58,16 @@ internal sealed class DatagramBatch
     public bool HasRoom(int headerLength) => _count < Capacity && _headerBytes + headerLength <= HeaderSpace;
 
     /// <summary>Adds a datagram, and returns its header for the caller to fill.</summary>
-    public Span<byte> Add(int tunnel, in Departure departure, int headerLength, Pinned payload)
+    public Span<byte> Add(int tunnel, in TxMetadata tx, int headerLength, Pinned payload)
     {
         Pinned header = _headers.All.Slice(_headerBytes, headerLength);
         _headerBytes += headerLength;
         int index = _count++;
-        _datagrams[index] = new Datagram { Header = header, Payload = payload, TrafficClass = departure.TrafficClass, Ttl = departure.Ttl, Next = End };
+        _datagrams[index] = new Datagram { Header = header, Payload = payload, TrafficClass = tx.TrafficClass, Ttl = tx.Ttl, Next = End };
 
-        ref ushort latest = ref _latest[(departure.Slot + tunnel * 1021) & (Buckets - 1)];
+        ref ushort latest = ref _latest[(tx.Slot + tunnel * 1021) & (Buckets - 1)];
         ref Lane lane = ref _lanes[latest];
-        if (latest < _laneCount && lane.Tunnel == tunnel && lane.Slot == departure.Slot)
+        if (latest < _laneCount && lane.Tunnel == tunnel && lane.Slot == tx.Slot)
         {
             _datagrams[lane.Last].Next = index;
             lane.Last = index;
@@ -75,7 +75,7 @@ internal sealed class DatagramBatch
         else
         {
             latest = (ushort)_laneCount++;
-            _lanes[latest] = new Lane { Tunnel = tunnel, Slot = departure.Slot, First = index, Last = index };
+            _lanes[latest] = new Lane { Tunnel = tunnel, Slot = tx.Slot, First = index, Last = index };
         }
 
         return header.Span;

@@ -57,7 +57,7 @@ internal sealed record DtlsSettings
 /// <summary>Opens a worker's DTLS records, and gives their contents to <see cref="Forwarder.FromTunnel"/>.</summary>
 internal interface IRecordInput
 {
-    void Take(Forwarder forwarder, in Arrival arrival, Address source, ReadOnlySpan<byte> datagram);
+    void Take(Forwarder forwarder, in RxMetadata rx, Address source, ReadOnlySpan<byte> datagram);
 
     void Flush();
 }

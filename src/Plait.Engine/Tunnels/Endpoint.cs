@@ -18,7 +18,7 @@ internal sealed class Endpoint(Address local, ushort port, Tunnel? member = null
     public Tunnel? Member { get; } = member;
 
     /// <summary>From the senders of each tunnel to its index.</summary>
-    public PrefixTable Remotes { get; } = new();
+    public LpmTrie Remotes { get; } = new();
 
     /// <summary>Its tunnels only send, and listen for nothing but DTLS's hints.</summary>
     public bool IsOptional { get; private init; }
@@ -32,7 +32,7 @@ internal sealed class Endpoint(Address local, ushort port, Tunnel? member = null
         var endpoint = new Endpoint(sharing.Key.Local, sharing.Key.Port) { IsOptional = !sharing.Any(tunnel => tunnel.Settings.Receives) };
         foreach (Tunnel tunnel in sharing.Where(tunnel => !tunnel.IsTemplate).OrderByDescending(tunnel => tunnel.Settings.Receives))
         {
-            if (tunnel.Settings.Receives || endpoint.Remotes.Find(tunnel.Settings.Remote.Address) == PrefixTable.None)
+            if (tunnel.Settings.Receives || endpoint.Remotes.Find(tunnel.Settings.Remote.Address) == LpmTrie.None)
                 endpoint.Remotes.Set(tunnel.Settings.Senders, tunnel.Index);
         }
 

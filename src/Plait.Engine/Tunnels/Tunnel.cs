@@ -29,7 +29,7 @@ internal sealed class Tunnel : Adjacency
     public const int DefaultMtu = 1500;
 
     /// <summary>An error cannot take an IPv4 path's MTU below this. IPv6 has a floor of its own.</summary>
-    public const int LeastLearnedMtu = 576;
+    public const int MinLearnedMtu = 576;
 
     /// <summary>After this a learned MTU is forgotten, to find out if the path has grown (RFC 1191 section 6.3).</summary>
     public static readonly TimeSpan LearnedMtuLifetime = TimeSpan.FromMinutes(10);
@@ -45,7 +45,7 @@ internal sealed class Tunnel : Adjacency
     {
         (Index, Settings, Counters) = (index, settings, new TrafficCounters(workers));
         Slots = settings.Entropy == Entropy.Flow ? sourcePorts : 1;
-        FragmentedRoom = settings.Fragment ? settings.MostRoom : 0;
+        FragmentedRoom = settings.Fragment ? settings.MaxDatagramPayload : 0;
         Policer = settings.Rate is { } bits ? new TokenBucket(bits / 8.0, TokenBucket.UsualBurst) : null;
         SetRouteMtu(settings.Mtu ?? DefaultMtu);
     }
@@ -101,7 +101,7 @@ internal sealed class Tunnel : Adjacency
     public int RouteMtu => _routeMtu;
 
     /// <summary>What the MTU would be if probes had found no limit.</summary>
-    public int UnprobedMtu => Math.Min(Math.Min(Math.Min(_routeMtu, Settings.Mtu ?? IpPacket.MaxSize), LearnedMtu ?? IpPacket.MaxSize), Settings.MostRoom + Settings.Overhead);
+    public int UnprobedMtu => Math.Min(Math.Min(Math.Min(_routeMtu, Settings.Mtu ?? IpPacket.MaxSize), LearnedMtu ?? IpPacket.MaxSize), Settings.MaxDatagramPayload + Settings.Overhead);
 
     /// <summary>What an error from the path said, while that holds.</summary>
     public int? LearnedMtu { get; private set; }
@@ -147,7 +147,7 @@ internal sealed class Tunnel : Adjacency
     public bool LearnMtu(int reported, TimeSpan now)
     {
         // RFC 8201 section 4 discards what is too small for IPv6; RFC 1191 section 3 holds IPv4 at a floor.
-        int mtu = Math.Max(reported, LeastLearnedMtu);
+        int mtu = Math.Max(reported, MinLearnedMtu);
         lock (_lock)
         {
             if (mtu >= Mtu || mtu < IpPacket.MinMtu(Settings.Local.IsV6))

@@ -109,5 +109,5 @@ internal sealed record TunnelSettings(string Name, Address Local, Prefix Remote,
     public int Overhead => IpHeader.Size(Local.IsV6) + Udp.Size + (Dtls?.Overhead ?? 0);
 
     /// <summary>The largest packet that one datagram can hold.</summary>
-    public int MostRoom => Dtls is null ? IpPacket.MaxSize - Overhead : DtlsSettings.MaxContent;
+    public int MaxDatagramPayload => Dtls is null ? IpPacket.MaxSize - Overhead : DtlsSettings.MaxContent;
 }

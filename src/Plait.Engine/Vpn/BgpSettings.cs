@@ -28,7 +28,7 @@ internal sealed record Reflector(Address Address, ushort Port = Reflector.BgpPor
 internal sealed record VpnSettings(int Interface, VpnId Rd, ImmutableArray<VpnId> Import, ImmutableArray<VpnId> Export, ImmutableArray<Prefix> Announce, uint Label)
 {
     public const uint DefaultPreference = 100;
-    public const int MostTargets = 256;
+    public const int MaxTargets = 256;
 
     /// <summary>Above what routing daemons and DHCP clients give the site's own routes.</summary>
     public const int DefaultMetric = 2000;

@@ -9,11 +9,11 @@ namespace Plait.Engine.Vpn;
 internal readonly record struct LearnedHop(int Next, uint Label, bool IsBackup = false);
 
 /// <summary>Puts learned routes into interfaces' tables while workers read them. Routes with the same ways share a group.</summary>
-/// <param name="tables">The tables to fill.</param>
-/// <param name="mostRemembered">How many withdrawn prefixes each VPN with DTLS keeps from the clear.</param>
-internal sealed class LearnedRoutes(Tables tables, int mostRemembered)
+/// <param name="fib">The tables to fill.</param>
+/// <param name="maxRemembered">How many withdrawn prefixes each VPN with DTLS keeps from the clear.</param>
+internal sealed class LearnedRoutes(Fib fib, int maxRemembered)
 {
-    public const int MostHops = 16;
+    public const int MaxHops = 16;
 
     // A group is found by a hash of its ways, and keeps them itself. One whose hash is taken by another is simply not shared.
     private readonly Dictionary<long, (int Group, int Routes)> _shared = [];
@@ -33,7 +33,7 @@ internal sealed class LearnedRoutes(Tables tables, int mostRemembered)
         }
 
         int old = target.Routes.Set(prefix, Hold(hops));
-        if (old != PrefixTable.None)
+        if (old != LpmTrie.None)
         {
             Release(old);
             return;
@@ -45,16 +45,16 @@ internal sealed class LearnedRoutes(Tables tables, int mostRemembered)
     }
 
     /// <summary>Remembers what the VPNs with DTLS knew before a reload, and have no route to now.</summary>
-    public void Inherit(Tables old)
+    public void Inherit(Fib old)
     {
         Dictionary<string, Interface> predecessors = old.Interfaces.Where(one => one.Unreachable?.IsProtected == true).ToDictionary(one => one.Name);
-        foreach (Interface target in tables.Interfaces.Where(one => one.Unreachable?.IsProtected == true))
+        foreach (Interface target in fib.Interfaces.Where(one => one.Unreachable?.IsProtected == true))
         {
             if (!predecessors.TryGetValue(target.Name, out Interface? before))
                 continue;
             foreach (Prefix prefix in before.Unreachable!.Withdrawn.Concat(before.LearnedPrefixes))
             {
-                if (target.Routes.Get(prefix) == PrefixTable.None && target.Unreachable!.StateOf(prefix) == RouteState.None)
+                if (target.Routes.Get(prefix) == LpmTrie.None && target.Unreachable!.StateOf(prefix) == RouteState.None)
                     target.Unreachable.Set(prefix, RouteState.Withdrawn);
             }
 
@@ -95,9 +95,9 @@ internal sealed class LearnedRoutes(Tables tables, int mostRemembered)
     private void ForgetOldest(Interface target)
     {
         UnreachableRoutes unreachable = target.Unreachable!;
-        if (unreachable.WithdrawnCount <= mostRemembered)
+        if (unreachable.WithdrawnCount <= maxRemembered)
             return;
-        foreach (Prefix prefix in unreachable.Withdrawn.Take(unreachable.WithdrawnCount - mostRemembered + mostRemembered / 10))
+        foreach (Prefix prefix in unreachable.Withdrawn.Take(unreachable.WithdrawnCount - maxRemembered + maxRemembered / 10))
         {
             unreachable.Set(prefix, RouteState.None);
             Changed?.Invoke(target, prefix, RouteState.Withdrawn);
@@ -107,16 +107,16 @@ internal sealed class LearnedRoutes(Tables tables, int mostRemembered)
     private int Hold(ReadOnlySpan<LearnedHop> hops)
     {
         ref (int Group, int Routes) shared = ref CollectionsMarshal.GetValueRefOrAddDefault(_shared, Hash(hops), out bool exists);
-        if (exists && !tables.NextHops.Read(shared.Group, stackalloc LearnedHop[MostHops]).SequenceEqual(hops))
-            return tables.NextHops.Add(hops);
-        shared = (exists ? shared.Group : tables.NextHops.Add(hops), shared.Routes + 1);
+        if (exists && !fib.NextHops.Read(shared.Group, stackalloc LearnedHop[MaxHops]).SequenceEqual(hops))
+            return fib.NextHops.Add(hops);
+        shared = (exists ? shared.Group : fib.NextHops.Add(hops), shared.Routes + 1);
         return shared.Group;
     }
 
     private void Release(int group)
     {
         _hasRemoved = true;
-        long hash = Hash(tables.NextHops.Read(group, stackalloc LearnedHop[MostHops]));
+        long hash = Hash(fib.NextHops.Read(group, stackalloc LearnedHop[MaxHops]));
         if (_shared.TryGetValue(hash, out (int Group, int Routes) shared) && shared.Group == group)
         {
             _shared[hash] = (group, shared.Routes - 1);
@@ -125,6 +125,6 @@ internal sealed class LearnedRoutes(Tables tables, int mostRemembered)
             _shared.Remove(hash);
         }
 
-        tables.NextHops.Remove(group);
+        fib.NextHops.Remove(group);
     }
 }

@@ -16,7 +16,7 @@ internal interface ITunnelHost
 }
 
 /// <summary>Keeps a tunnel to each next hop for as long as something holds it.</summary>
-internal sealed class LearnedTunnels(Tables tables)
+internal sealed class LearnedTunnels(Fib fib)
 {
     public const int Most = 50_000;
 
@@ -35,7 +35,7 @@ internal sealed class LearnedTunnels(Tables tables)
     /// <summary>The tunnel for this end, or why there can be none.</summary>
     public (Tunnel? Tunnel, string? Problem) Hold(TunnelEnd end)
     {
-        if (Array.Find(tables.Templates, one => one.Settings.Local.IsV6 == end.Address.IsV6) is not { Settings: var usual } template)
+        if (Array.Find(fib.Templates, one => one.Settings.Local.IsV6 == end.Address.IsV6) is not { Settings: var usual } template)
             return (null, $"'local' has no {end.Address.Family} address");
         if (usual.Dtls is null && end.Port == TunnelSettings.MplsDtlsPort)
             return (null, "its tunnel needs DTLS, and 'tunnel' has none");
@@ -43,7 +43,7 @@ internal sealed class LearnedTunnels(Tables tables)
         // A pair of addresses has one DTLS session, and no route may talk a protected tunnel into another port.
         ushort port = usual.Dtls is null ? end.Port ?? usual.RemotePort : usual.RemotePort;
         byte? dscp = usual.Dtls is null ? usual.Dscp ?? end.Dscp : usual.Dscp;
-        foreach (Tunnel known in tables.SendingTo(usual.Local, end.Address, port))
+        foreach (Tunnel known in fib.SendingTo(usual.Local, end.Address, port))
         {
             if (IsInFile(known) && known.TakesLabels && known.Settings.RemotePort == port)
                 return (HoldWritten(known, template), null);
@@ -81,7 +81,7 @@ internal sealed class LearnedTunnels(Tables tables)
         if (siblings.Count == 0)
             _byAddress.Remove(remote.Address);
 
-        PrefixTable remotes = Remotes(tunnel);
+        LpmTrie remotes = Remotes(tunnel);
         if (remotes.Get(remote) == tunnel.Index)
         {
             if (siblings is [var heir, ..])
@@ -92,11 +92,11 @@ internal sealed class LearnedTunnels(Tables tables)
                 remotes.Remove(remote);
         }
 
-        tables.Remove(tunnel);
+        fib.Remove(tunnel);
         Host?.Removed(tunnel);
     }
 
-    private bool IsInFile(Tunnel tunnel) => tunnel.Index < tables.Tunnels.Length;
+    private bool IsInFile(Tunnel tunnel) => tunnel.Index < fib.Tunnels.Length;
 
     private Tunnel HoldWritten(Tunnel written, Tunnel template)
     {
@@ -121,27 +121,27 @@ internal sealed class LearnedTunnels(Tables tables)
     }
 
     /// <summary>Whether an endpoint's entry is a tunnel of the file that receives. Those of <c>accept</c> cannot answer probes, so they give way.</summary>
-    private bool IsHeardByFile(int entry) => entry != PrefixTable.None
-        && tables.TunnelAt(entry) is { Settings.Receives: true } tunnel
+    private bool IsHeardByFile(int entry) => entry != LpmTrie.None
+        && fib.TunnelAt(entry) is { Settings.Receives: true } tunnel
         && IsInFile(tunnel)
         && !BgpSettings.IsAccepting(tunnel.Settings);
 
     private Tunnel Add(Tunnel template, TunnelSettings settings)
     {
         Address remote = settings.Remote.Address;
-        Tunnel tunnel = tables.Add(template, settings);
+        Tunnel tunnel = fib.Add(template, settings);
         _holds[tunnel] = 1;
         bool isFirst = _byAddress.TryAdd(remote, []);
         _byAddress[remote].Add(tunnel);
 
         // Workers may meet it only once it is whole.
         Host?.Added(tunnel);
-        PrefixTable remotes = Remotes(tunnel);
-        if (isFirst && !IsHeardByFile(remotes.Get(settings.Remote)) && remotes.Set(settings.Remote, tunnel.Index) is var before and not PrefixTable.None)
+        LpmTrie remotes = Remotes(tunnel);
+        if (isFirst && !IsHeardByFile(remotes.Get(settings.Remote)) && remotes.Set(settings.Remote, tunnel.Index) is var before and not LpmTrie.None)
             _displaced[remote] = before;
         return tunnel;
     }
 
-    private PrefixTable Remotes(Tunnel tunnel) =>
-        tables.Endpoints.First(endpoint => endpoint.Local == tunnel.Settings.Local && endpoint.Port == tunnel.Settings.Port).Remotes;
+    private LpmTrie Remotes(Tunnel tunnel) =>
+        fib.Endpoints.First(endpoint => endpoint.Local == tunnel.Settings.Local && endpoint.Port == tunnel.Settings.Port).Remotes;
 }

@@ -29,7 +29,7 @@ internal sealed class UnreachableRoutes(Interface owner, NextHopTable nextHops, 
     // Any other value is a withdrawal's serial number.
     private const int Dead = 0;
 
-    private readonly PrefixTable _prefixes = new();
+    private readonly LpmTrie _prefixes = new();
     private int _lastWithdrawal;
 
     public bool IsProtected => isProtected;
@@ -67,7 +67,7 @@ internal sealed class UnreachableRoutes(Interface owner, NextHopTable nextHops, 
     /// <summary>Why a packet must not take the group that the routes gave it; null if it may.</summary>
     public Drop? Check(Address destination, ref int group)
     {
-        if (group != PrefixTable.None && !(isProtected && nextHops.IsClear(group)))
+        if (group != LpmTrie.None && !(isProtected && nextHops.IsClear(group)))
             return null;
         if (_prefixes.FindLength(destination) > owner.Routes.FindLength(destination))
             return _prefixes.Find(destination) == Dead ? Drop.TunnelDown : Drop.NoRoute;
@@ -81,14 +81,14 @@ internal sealed class UnreachableRoutes(Interface owner, NextHopTable nextHops, 
     public bool HasWorkingCover(Prefix prefix)
     {
         int group = owner.Routes.FindCover(prefix);
-        return group != PrefixTable.None && nextHops.IsUp(group) && !(isProtected && nextHops.IsClear(group));
+        return group != LpmTrie.None && nextHops.IsUp(group) && !(isProtected && nextHops.IsClear(group));
     }
 
     public void Reclaim() => _prefixes.Reclaim();
 
     private static RouteState StateOf(int value) => value switch
     {
-        PrefixTable.None => RouteState.None,
+        LpmTrie.None => RouteState.None,
         Dead => RouteState.Dead,
         _ => RouteState.Withdrawn,
     };

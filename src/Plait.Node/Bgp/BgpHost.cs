@@ -21,20 +21,20 @@ internal sealed class BgpHost : IDisposable
     private readonly Dictionary<Session, Connection> _connections = [];
     private readonly ConditionalWeakTable<Session, List<(string Text, TimeSpan At)>> _troubles = [];
     private readonly Speaker _speaker;
-    private readonly Learning _learning;
-    private readonly Installation _node;
+    private readonly LearnedRouteInstaller _installer;
+    private readonly ConfigApplier _node;
     private readonly ILogger _log;
     private TimeSpan _looksAt;
     private long _refused;
-    private Quiet _full;
+    private LogThrottle _full;
 
-    public BgpHost(Installation node, Importer importer, ILogger log)
+    public BgpHost(ConfigApplier node, Importer importer, ILogger log)
     {
         _node = node;
         _log = log;
         _speaker = new Speaker(importer, Tell, new HeapGauge());
         _speaker.Review.FileTunnelChanged = node.Devices.Routing.TouchUnreachable;
-        _learning = new Learning(node, log);
+        _installer = new LearnedRouteInstaller(node, log);
     }
 
     /// <summary>Readable while a reflector's bytes wait.</summary>
@@ -56,12 +56,12 @@ internal sealed class BgpHost : IDisposable
         }
     }
 
-    /// <summary>For once the workers have the generation's tables.</summary>
-    public void Follow(Generation next)
+    /// <summary>For once the workers have the new FIB.</summary>
+    public void Follow(RunningConfig next)
     {
         lock (_gate)
         {
-            _learning.Follow(next);
+            _installer.Follow(next);
             foreach (Session closed in _speaker.Configure(next.Importer!, Clock.Now))
             {
                 _connections.Remove(closed, out Connection? connection);
@@ -87,9 +87,9 @@ internal sealed class BgpHost : IDisposable
         while (due <= Clock.Now && Clock.Now - start < Turn);
 
         RouteLimits limits = _speaker.Table.Limits;
-        if (Interlocked.Exchange(ref _refused, limits.Refused) != _refused && _full.TrySpeak())
+        if (Interlocked.Exchange(ref _refused, limits.Refused) != _refused && _full.ShouldLog())
             _log.RoutesRefused(limits.Limit);
-        return _learning.Flush() is { } tidy && tidy < due ? tidy : due;
+        return _installer.Flush() is { } tidy && tidy < due ? tidy : due;
     }
 
     /// <summary>For other threads, which read between two of its turns.</summary>

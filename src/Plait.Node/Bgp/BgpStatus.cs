@@ -12,7 +12,7 @@ using Plait.Wire;
 namespace Plait.Node.Bgp;
 
 /// <summary>Writes <c>bgp</c> into <c>plait show --json</c>, in steps that each hold the speaker up only briefly.</summary>
-internal sealed class BgpStatus(BgpHost host, Generation now, Utf8JsonWriter json, long mostRoutes)
+internal sealed class BgpStatus(BgpHost host, RunningConfig now, Utf8JsonWriter json, long maxRoutes)
 {
     private const int StepPaths = 64;
 
@@ -21,7 +21,7 @@ internal sealed class BgpStatus(BgpHost host, Generation now, Utf8JsonWriter jso
     public IEnumerable<Action> Steps()
     {
         yield return () => host.Read(WriteStart);
-        for (int first = 1; _written < mostRoutes && first < host.Read(speaker => speaker.Table.Paths.Extent); first += StepPaths)
+        for (int first = 1; _written < maxRoutes && first < host.Read(speaker => speaker.Table.Paths.Extent); first += StepPaths)
             yield return () => host.Read(speaker => WriteRoutes(speaker.Table, first));
         yield return json.WriteEndArray;
         yield return json.WriteEndObject;
@@ -84,7 +84,7 @@ internal sealed class BgpStatus(BgpHost host, Generation now, Utf8JsonWriter jso
     {
         for (int at = first; at < Math.Min(first + StepPaths, table.Paths.Extent); at++)
         {
-            if (table.Paths[at].Source != 0 && _written++ < mostRoutes)
+            if (table.Paths[at].Source != 0 && _written++ < maxRoutes)
                 Write(table, at);
         }
 
@@ -95,7 +95,7 @@ internal sealed class BgpStatus(BgpHost host, Generation now, Utf8JsonWriter jso
     private string Explain(RouteTable table, int at, int vpn)
     {
         string verdict = table.Importer.Explain(table, at, vpn);
-        if (verdict != Ranking.Used)
+        if (verdict != BestPathSelector.Used)
             return verdict;
         Interface target = table.Importer.InterfaceOf(vpn);
         if (!target.IsUp)

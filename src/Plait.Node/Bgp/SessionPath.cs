@@ -6,7 +6,7 @@ using Plait.Wire;
 namespace Plait.Node.Bgp;
 
 /// <summary>Keeps one session outside the node's own interfaces, whenever a route into one of those covers its reflector.</summary>
-internal sealed class SessionPath(Installation node, SessionSettings session) : IDisposable
+internal sealed class SessionPath(ConfigApplier node, SessionSettings session) : IDisposable
 {
     private readonly RouteNetlink _netlink = new();
     private readonly Bypass _bypass = new(session.Local, session.Reflector.Address, session.Reflector.Port);

@@ -6,7 +6,7 @@ using Plait.Engine.Bier.Joins;
 namespace Plait.Node.Control;
 
 /// <summary>Writes a BIER subdomain into <c>plait show --json</c>, in steps that each write little.</summary>
-internal sealed class BierStatus(Overlay overlay, Utf8JsonWriter json)
+internal sealed class BierStatus(MulticastFlowOverlay overlay, Utf8JsonWriter json)
 {
     public IEnumerable<Action> Steps(Subdomain subdomain) => ((Action[])[() => Start(subdomain)])
         .Concat(List("neighbors", subdomain.Neighbors, Write))

@@ -9,7 +9,7 @@ using Plait.Node.Watching;
 namespace Plait.Node.Control;
 
 /// <summary>What a node does for each request on its control socket.</summary>
-internal sealed class Commands(ServedNode served)
+internal sealed class Commands(NodeHost served)
 {
     private static readonly TimeSpan ShowTime = TimeSpan.FromMinutes(2);
 
@@ -47,9 +47,9 @@ internal sealed class Commands(ServedNode served)
         await ending.CancelAsync();
     }
 
-    private static async Task<int> ResetAsync(RunningNode node, Request request, Reply reply)
+    private static async Task<int> ResetAsync(NodeRuntime node, Request request, Reply reply)
     {
-        Tunnel[] tunnels = [.. node.Tables.AllTunnels];
+        Tunnel[] tunnels = [.. node.Fib.AllTunnels];
         string name = Filters.Known(request, "tunnel", tunnels.Select(tunnel => tunnel.Settings.Name)) ?? throw new UsageException("name a tunnel");
         Breaker breaker = tunnels.First(tunnel => tunnel.Settings.Name == name).Oam.Breaker ?? throw new UsageException($"the tunnel {UserText.Quote(name)} has no breaker");
         await reply.WriteLineAsync($"the breaker of tunnel {name} {(node.Oam.Between(_ => breaker.Close(node.Oam.Host)) ? "is closed again" : "had not tripped")}");

@@ -7,12 +7,12 @@ namespace Plait.Node.Control;
 /// <summary>A node's Unix socket. A client sends one line and reads to the end; clients are served side by side, off the workers.</summary>
 internal sealed class ControlServer : IDisposable
 {
-    private const int MostClients = 64;
+    private const int MaxClients = 64;
 
     private readonly SocketPath _path;
     private readonly Socket _socket;
     private readonly ulong? _inode;
-    private readonly ClientQueue _clients = new(MostClients);
+    private readonly ClientQueue _clients = new(MaxClients);
     private string? _link;
 
     private ControlServer(SocketPath path, Socket socket) => (_path, _socket, _inode) = (path, socket, FileStatus.Of(path.Short)?.Inode);

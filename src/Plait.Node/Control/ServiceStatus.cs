@@ -5,7 +5,7 @@ using Plait.Engine.DetNet;
 namespace Plait.Node.Control;
 
 /// <summary>Writes a DetNet service into <c>plait show --json</c>.</summary>
-internal sealed class ServiceStatus(Tables tables, Utf8JsonWriter json)
+internal sealed class ServiceStatus(Fib fib, Utf8JsonWriter json)
 {
     public void Write(Service service)
     {
@@ -20,12 +20,12 @@ internal sealed class ServiceStatus(Tables tables, Utf8JsonWriter json)
         json.WriteNumber("policed", service.Policed);
         if (service.From.Length > 0)
             json.WriteNumber("oam", service.OamPackets);
-        if (service.Data is { History: var history } data)
+        if (service.Data is { Elimination: var elimination } data)
         {
-            WriteCounts(service.From, history.Lost);
-            json.WriteNumber("resets", history.Resets);
-            json.WriteNumber("restarts", history.Restarts);
-            json.WriteNumber("held", data.Orderer?.Count ?? 0);
+            WriteCounts(service.From, elimination.Lost);
+            json.WriteNumber("resets", elimination.Resets);
+            json.WriteNumber("restarts", elimination.Restarts);
+            json.WriteNumber("held", data.Ordering?.Count ?? 0);
             WriteDuration("delay-us", service.From.Max(member => member.Delay));
         }
 
@@ -47,7 +47,7 @@ internal sealed class ServiceStatus(Tables tables, Utf8JsonWriter json)
         json.WriteStartObject();
         json.WriteNumber("label", member.Settings.Label);
         if (member.Settings.Tunnel is { } tunnel)
-            json.WriteString("tunnel", tables.Tunnels[tunnel].Settings.Name);
+            json.WriteString("tunnel", fib.Tunnels[tunnel].Settings.Name);
         WriteIfGiven("source-port", member.Settings.SourcePort);
         WriteIfGiven("dscp", member.Settings.Dscp);
         json.WriteString("state", member.State(now).ToString().ToLowerInvariant());
@@ -86,7 +86,7 @@ internal sealed class ServiceStatus(Tables tables, Utf8JsonWriter json)
             return;
         json.WriteStartObject();
         if (@interface is { } index)
-            json.WriteString("interface", tables.Interfaces[index].Name);
+            json.WriteString("interface", fib.Interfaces[index].Name);
         else
             json.WriteBoolean("lookup", true);
         json.WriteEndObject();

@@ -14,13 +14,13 @@ using Plait.Wire;
 namespace Plait.Node.Control;
 
 /// <summary>Writes what <c>plait show --json</c> prints, streaming the tables so that their size costs no memory.</summary>
-internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Request request, CancellationToken cancel)
+internal sealed class StatusWriter(NodeRuntime node, Utf8JsonWriter json, Request request, CancellationToken cancel)
 {
     private const int Chunk = 16 * 1024, SomeRoutes = 100;
 
-    private readonly Generation _now = node.Current;
+    private readonly RunningConfig _now = node.Current;
 
-    public static async Task WriteAsync(RunningNode node, Stream stream, Request request, CancellationToken cancel)
+    public static async Task WriteAsync(NodeRuntime node, Stream stream, Request request, CancellationToken cancel)
     {
         await using var json = new Utf8JsonWriter(stream, JsonLines.Options);
         await new StatusWriter(node, json, request, cancel).WriteAsync();
@@ -40,7 +40,7 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Reques
         {
             json.WriteStartObject();
             json.WriteNumber("allocated-bytes", worker.AllocatedBytes);
-            json.WriteNumber("packets", _now.Tables.AllTunnels.Sum(one => one.Counters.ReceivedBy(index)) + _now.Tables.Interfaces.Sum(one => one.Counters.ReceivedBy(index)));
+            json.WriteNumber("packets", _now.Fib.AllTunnels.Sum(one => one.Counters.ReceivedBy(index)) + _now.Fib.Interfaces.Sum(one => one.Counters.ReceivedBy(index)));
             json.WriteEndObject();
         }
 
@@ -53,21 +53,21 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Reques
         json.WriteEndObject();
         WriteDrops();
         WriteReloads(node.Reloads);
-        json.WriteNumber("icmp-errors", _now.Tables.IcmpLimits.Made);
+        json.WriteNumber("icmp-errors", _now.Fib.IcmpLimits.Made);
         json.WriteStartArray("routes");
-        await EachAsync(brief ? [] : _now.Tables.Interfaces.SelectMany(one => one.StaticRoutes.Entries().Select(route => (one.Name, route.Prefix, route.Value))), WriteRoute);
+        await EachAsync(brief ? [] : _now.Fib.Interfaces.SelectMany(one => one.StaticRoutes.Entries().Select(route => (one.Name, route.Prefix, route.Value))), WriteRoute);
         json.WriteEndArray();
         json.WriteStartArray("labels");
-        await EachAsync(brief ? [] : _now.Tables.Labels.Entries(), WriteLabel);
+        await EachAsync(brief ? [] : _now.Fib.Labels.Entries(), WriteLabel);
         json.WriteEndArray();
         json.WriteStartArray("pseudowires");
-        await EachAsync(_now.Tables.Interfaces.Where(one => one.Pseudowire is not null), WritePseudowire);
+        await EachAsync(_now.Fib.Interfaces.Where(one => one.Pseudowire is not null), WritePseudowire);
         json.WriteEndArray();
         json.WriteStartArray("bier");
-        await EachAsync(_now.Tables.Bier.Subdomains.SelectMany(new BierStatus(_now.Overlay!, json).Steps), write => write());
+        await EachAsync(_now.Fib.Bier.Subdomains.SelectMany(new BierStatus(_now.MulticastFlowOverlay!, json).Steps), write => write());
         json.WriteEndArray();
         json.WriteStartObject("detnet");
-        await EachAsync(_now.Tables.Services.All, new ServiceStatus(_now.Tables, json).Write);
+        await EachAsync(_now.Fib.Services.All, new ServiceStatus(_now.Fib, json).Write);
         json.WriteEndObject();
         if (node.Bgp is { } bgp)
             await EachAsync(new BgpStatus(bgp, _now, json, brief ? 0 : request.Has("some") ? SomeRoutes : long.MaxValue).Steps(), write => write());
@@ -206,7 +206,7 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Reques
         json.WriteStartObject();
         json.WriteNumber("label", entry.Label);
         if (entry.From is { } from)
-            json.WriteString("from", from >= 0 ? _now.Tables.Tunnels[from].Settings.Name : _now.Tables.Interfaces[LabelTable.InterfaceSource(from)].Name);
+            json.WriteString("from", from >= 0 ? _now.Fib.Tunnels[from].Settings.Name : _now.Fib.Interfaces[IncomingLabelMap.InterfaceSource(from)].Name);
         if (entry.Action.Operation == LabelOperation.Pop)
             json.WriteBoolean("pop", true);
         else if (entry.Action.Operation is LabelOperation.Service or LabelOperation.Bier)
@@ -214,7 +214,7 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Reques
         else if (entry.Action.Operation == LabelOperation.Forward)
             WriteVias(entry.Action.Target);
         else
-            json.WriteString(entry.Action.Operation == LabelOperation.Deliver ? "deliver" : "pseudowire", _now.Tables.Interfaces[entry.Action.Target].Name);
+            json.WriteString(entry.Action.Operation == LabelOperation.Deliver ? "deliver" : "pseudowire", _now.Fib.Interfaces[entry.Action.Target].Name);
         json.WriteNumber("packets", entry.Received.Packets);
         json.WriteNumber("bytes", entry.Received.Bytes);
         json.WriteEndObject();
@@ -222,20 +222,20 @@ internal sealed class StatusWriter(RunningNode node, Utf8JsonWriter json, Reques
 
     private void WriteVias(int group)
     {
-        if (_now.Tables.NextHops.AlsoDelivers(group) is { } target)
-            json.WriteString("deliver", _now.Tables.Interfaces[target].Name);
-        json.WriteStartArray(_now.Tables.NextHops.Replicates(group) ? "replicate" : "via");
-        foreach (Via via in _now.Tables.NextHops.Vias(group))
+        if (_now.Fib.NextHops.AlsoDelivers(group) is { } target)
+            json.WriteString("deliver", _now.Fib.Interfaces[target].Name);
+        json.WriteStartArray(_now.Fib.NextHops.Replicates(group) ? "replicate" : "via");
+        foreach (Via via in _now.Fib.NextHops.Vias(group))
         {
             json.WriteStartObject();
-            if (_now.Tables.NextHops.Adjacencies[via.Next] is Neighbor neighbor)
+            if (_now.Fib.NextHops.Adjacencies[via.Next] is Neighbor neighbor)
             {
                 json.WriteString("interface", neighbor.Interface.Name);
                 json.WriteString("next-hop", neighbor.Address.ToString());
             }
             else
             {
-                json.WriteString("tunnel", _now.Tables.Tunnels[via.Next].Settings.Name);
+                json.WriteString("tunnel", _now.Fib.Tunnels[via.Next].Settings.Name);
             }
 
             json.WriteNumbers("labels", via.Labels.Select(label => (long)label));

@@ -10,9 +10,9 @@ using Plait.Wire;
 namespace Plait.Node.Devices;
 
 /// <summary>Works out how large an interface's packets may be, from what its tunnels can carry now.</summary>
-internal sealed class InterfaceRoom(NodeSettings node, Tables tables, TunnelSupervisor tunnels)
+internal sealed class InterfaceRoom(NodeSettings node, Fib fib, TunnelSupervisor tunnels)
 {
-    private readonly ILookup<int?, Service> _services = tables.Services.All.ToLookup(service => service.Settings.Ingress);
+    private readonly ILookup<int?, Service> _services = fib.Services.All.ToLookup(service => service.Settings.Ingress);
 
     /// <summary>The largest MTU that fits every via, service and BIER neighbor of the interface; null if it sends nothing.</summary>
     /// <param name="engine">The interface.</param>
@@ -22,10 +22,10 @@ internal sealed class InterfaceRoom(NodeSettings node, Tables tables, TunnelSupe
         int header = engine.Settings.CarriesFrames ? EthernetFrame.HeaderSize : 0;
         int overhead = header + (engine.Pseudowire is { ControlWord: true } ? Pseudowires.ControlWordSize : 0);
         IEnumerable<int> groups = engine.Pseudowire is { } pseudowire ? [pseudowire.Group] : engine.StaticRoutes.Entries().Select(route => route.Value);
-        return groups.Select(group => tables.NextHops.LeastRoom(group, ifFragmented + overhead) - overhead)
+        return groups.Select(group => fib.NextHops.MinRoom(group, ifFragmented + overhead) - overhead)
             .Concat(_services[engine.Index].Select(service => service.Room(ifFragmented + header) - header))
-            .Concat((engine.Flows ?? []).Select(flows => flows.Subdomain.Room - flows.MostLabels * LabelEntry.Size - header))
-            .Concat(engine.Unreachable is null ? [] : tables.Templates.Select(template => LearnedRoom(template.Settings, ifFragmented)))
+            .Concat((engine.Flows ?? []).Select(flows => flows.Subdomain.Room - flows.MaxLabels * LabelEntry.Size - header))
+            .Concat(engine.Unreachable is null ? [] : fib.Templates.Select(template => LearnedRoom(template.Settings, ifFragmented)))
             .Min(room => (int?)room);
     }
 
@@ -36,7 +36,7 @@ internal sealed class InterfaceRoom(NodeSettings node, Tables tables, TunnelSupe
             .Where(reflector => reflector.Address.IsV6 == template.Local.IsV6)
             .Min(reflector => tunnels.MtuToward(template, reflector.Address)) ?? Tunnel.DefaultMtu;
         int mtu = Math.Min(pathMtu, template.Mtu ?? pathMtu);
-        int room = Math.Min(mtu - template.Overhead, template.MostRoom) - LabelEntry.Size;
+        int room = Math.Min(mtu - template.Overhead, template.MaxDatagramPayload) - LabelEntry.Size;
         return template.Fragment ? Math.Max(room, ifFragmented) : room;
     }
 }

@@ -13,13 +13,13 @@ using Plait.Wire;
 namespace Plait.Node.Devices;
 
 /// <summary>Gives each interface its MTU and its device: the one that it had, or a new one.</summary>
-internal sealed class InterfaceSetup(NodeSettings node, Tables tables, TunnelSupervisor tunnels, int workers, DeviceKeeper keeper, Changeover change, ILogger log)
+internal sealed class InterfaceSetup(NodeSettings node, Fib fib, TunnelSupervisor tunnels, int workers, DeviceReconciler keeper, ConfigTransaction change, ILogger log)
 {
-    private readonly ILookup<int?, Service> _services = tables.Services.All.ToLookup(service => service.Settings.Ingress);
-    private readonly ILookup<int, Prefix> _groups = tables.Bier.Subdomains.SelectMany(subdomain => subdomain.Settings.Destinations).ToLookup(one => one.Interface, one => one.Prefix);
+    private readonly ILookup<int?, Service> _services = fib.Services.All.ToLookup(service => service.Settings.Ingress);
+    private readonly ILookup<int, Prefix> _groups = fib.Bier.Subdomains.SelectMany(subdomain => subdomain.Settings.Destinations).ToLookup(one => one.Interface, one => one.Prefix);
     private readonly Dictionary<int, VpnSettings> _vpns = (node.Bgp?.Vpns ?? []).ToDictionary(vpn => vpn.Interface);
-    private readonly UInt128[][] _remotes = [Remotes(node, tables, v6: false), Remotes(node, tables, v6: true)];
-    private readonly InterfaceRoom _room = new(node, tables, tunnels);
+    private readonly UInt128[][] _remotes = [Remotes(node, fib, v6: false), Remotes(node, fib, v6: true)];
+    private readonly InterfaceRoom _room = new(node, fib, tunnels);
 
     /// <summary>New routes that cover a far end. They are added only once its tunnel or session is bound to a link, or what that sends would loop.</summary>
     public List<Prefix> ComingRoutes { get; } = [];
@@ -31,7 +31,7 @@ internal sealed class InterfaceSetup(NodeSettings node, Tables tables, TunnelSup
         List<AttachedInterface> unused = [.. old];
         Dictionary<string, AttachedInterface> namesakes = old.ToDictionary(one => one.Interface.Name);
         AttachedInterface[] all =
-            [.. tables.Interfaces.OrderByDescending(one => one.Settings.Type).Select(one => Attach(one, given?.GetValueOrDefault(one.Name), unused, namesakes.GetValueOrDefault(one.Name)))
+            [.. fib.Interfaces.OrderByDescending(one => one.Settings.Type).Select(one => Attach(one, given?.GetValueOrDefault(one.Name), unused, namesakes.GetValueOrDefault(one.Name)))
                 .OrderBy(one => one.Interface.Index)];
         keeper.Isolation.Follow(all, change);
         keeper.FindTenantLinks(old.Concat(all));
@@ -41,9 +41,9 @@ internal sealed class InterfaceSetup(NodeSettings node, Tables tables, TunnelSup
         return all;
     }
 
-    private static UInt128[] Remotes(NodeSettings node, Tables tables, bool v6) =>
+    private static UInt128[] Remotes(NodeSettings node, Fib fib, bool v6) =>
     [
-        .. tables.AllTunnels.Where(tunnel => tunnel.Settings.Sends).Select(tunnel => tunnel.Settings.Remote.Address)
+        .. fib.AllTunnels.Where(tunnel => tunnel.Settings.Sends).Select(tunnel => tunnel.Settings.Remote.Address)
             .Concat((node.Bgp?.Reflectors ?? []).Select(reflector => reflector.Address))
             .Where(address => address.IsV6 == v6)
             .Select(address => address.Bits)
@@ -94,20 +94,20 @@ internal sealed class InterfaceSetup(NodeSettings node, Tables tables, TunnelSup
         {
             LearnedMetric = vpn is not null && (vpn.Install is null || node.Bgp!.HasDtls) ? (uint)vpn.Metric : null,
             Install = vpn?.Install,
-            Guards = installs && tables.HasDtls ? Protected(engine) : [],
-            DefaultMac = isTap ? TapAddress.OfDevice(node, tables, engine) : default,
+            Guards = installs && fib.HasDtls ? Protected(engine) : [],
+            DefaultMac = isTap ? TapAddress.OfDevice(node, fib, engine) : default,
             FittingMtu = isTap && settings.Mtu is null ? FittingMtu(_room, engine, Fit(engine, room: 0)) : null,
             IsTenants = engine.HasTenant,
         };
     }
 
-    // Static, so that the plan does not keep this setup alive, and with it the generation before.
+    // Static, so that the plan does not keep this setup alive, and with it the configuration before.
     private static Func<int> FittingMtu(InterfaceRoom room, Interface engine, int least) =>
         () => Math.Max(room.Of(engine, ifFragmented: Tunnel.DefaultMtu) ?? Tunnel.DefaultMtu, least);
 
     private IEnumerable<Prefix> Protected(Interface engine)
     {
-        NextHopTable nextHops = tables.NextHops;
+        NextHopTable nextHops = fib.NextHops;
         return engine.StaticRoutes.Entries().Where(route => nextHops.HasDtls(route.Value)).Select(route => route.Prefix)
             .Concat(node.Bgp?.HasDtls == true ? VpnOf(engine)?.Install ?? [] : []);
     }
@@ -136,7 +136,7 @@ internal sealed class InterfaceSetup(NodeSettings node, Tables tables, TunnelSup
             return;
         }
 
-        // One that is broken already is the keeper's to make, after the changeover.
+        // One that is broken already is the reconciler's to make, after the transaction.
         if (before is not null)
             return;
 

@@ -22,8 +22,8 @@ internal sealed class Isolation : IDisposable
         }
     }
 
-    /// <summary>Makes the filters that these interfaces need. The old ones go when the changeover is released, so no packet slips between.</summary>
-    public void Follow(IEnumerable<AttachedInterface> interfaces, Changeover change)
+    /// <summary>Makes the filters that these interfaces need. The old ones go when the transaction is released, so no packet slips between.</summary>
+    public void Follow(IEnumerable<AttachedInterface> interfaces, ConfigTransaction change)
     {
         Dictionary<ulong, Filter> next = [];
         IEnumerable<DevicePlan> plans = interfaces.Select(attached => attached.Plan).OfType<DevicePlan>();

@@ -66,10 +66,10 @@ internal sealed class KernelDevice : IDisposable
     })));
 
     /// <summary>
-    /// Adds what a new plan has more, and leaves the rest to the changeover. Returns the routes that <paramref name="waits"/> picks,
+    /// Adds what a new plan has more, and leaves the rest to the transaction. Returns the routes that <paramref name="waits"/> picks,
     /// which are added only once the workers have moved over.
     /// </summary>
-    public Prefix[] Change(DevicePlan next, Changeover change, Func<Prefix, bool> waits) => Explained(next, () =>
+    public Prefix[] Change(DevicePlan next, ConfigTransaction change, Func<Prefix, bool> waits) => Explained(next, () =>
     {
         DevicePlan old = Plan;
         Prefix[] added = [.. next.Routes.Except(old.Routes)], removed = [.. old.Routes.Except(next.Routes)], late = [.. added.Where(waits)];
@@ -94,7 +94,7 @@ internal sealed class KernelDevice : IDisposable
     });
 
     /// <summary>Puts back the addresses, the routes and the place in a bridge that are missing, and returns how many were.</summary>
-    public int Mend() => Explained(Plan, () =>
+    public int Reconcile() => Explained(Plan, () =>
     {
         int joined = Link is { } link && BridgePort.Join(Netlink, link, Plan.Settings) && Bridge is not null ? 1 : 0;
         FindBridge();
@@ -299,6 +299,6 @@ internal sealed class KernelDevice : IDisposable
 
         // With the last address the kernel removes the routes.
         if (removed.Length > 0)
-            Mend();
+            Reconcile();
     }
 }

@@ -18,13 +18,13 @@ internal static class TapAddress
     /// The device's own. Cloned machines may share a name and a machine id, so what the far ends know this node by goes in too.
     /// A bridge with no address takes its ports' lowest, and a high first byte keeps this one from being that.
     /// </summary>
-    public static MacAddress OfDevice(NodeSettings node, Tables tables, Interface tap)
+    public static MacAddress OfDevice(NodeSettings node, Fib fib, Interface tap)
     {
         string machine = File.Exists(MachineIdFile) ? File.ReadAllText(MachineIdFile) : "";
         IEnumerable<Tunnel> own = tap.Pseudowire is not { } pseudowire
             ? []
-            : tables.NextHops.Vias(pseudowire.Group).Select(via => tables.NextHops.Adjacencies[via.Next]).OfType<Tunnel>();
-        TunnelSettings? tunnel = own.Concat(tables.Planned).FirstOrDefault()?.Settings;
+            : fib.NextHops.Vias(pseudowire.Group).Select(via => fib.NextHops.Adjacencies[via.Next]).OfType<Tunnel>();
+        TunnelSettings? tunnel = own.Concat(fib.Planned).FirstOrDefault()?.Settings;
         string place = tunnel is null ? string.Join(' ', tap.Settings.Addresses) : tunnel.Local.WithPort(tunnel.Port);
         return From(0xfe, $"{machine}/{node.Name}/{tap.Name}/{place}");
     }

@@ -30,11 +30,11 @@ internal sealed class Examination
         using var host = new HostNetwork();
         Offloads offloads = config?.Node.Offloads ?? Offloads.All;
         IEnumerable<Link> links = config is null ? examination.ExamineHost(host) : examination.ExamineNode(config, host);
-        examination._found.AddRange([.. SpeedExam.CheckKernel(offloads), .. links.Select(link => SpeedExam.CheckLink(host, link, offloads)).OfType<Finding>()]);
+        examination._found.AddRange([.. SpeedChecks.CheckKernel(offloads), .. links.Select(link => SpeedChecks.CheckLink(host, link, offloads)).OfType<Finding>()]);
 
         // A node that makes devices has CAP_NET_ADMIN, which lifts the limit, except inside a user namespace.
         if (config?.Interfaces.Any(one => one.Type != InterfaceType.Ethernet) != true || IsInUserNamespace())
-            examination._found.AddRange(SpeedExam.CheckBuffers(examination.Unchecked));
+            examination._found.AddRange(SpeedChecks.CheckBuffers(examination.Unchecked));
         return examination;
     }
 
@@ -53,7 +53,7 @@ internal sealed class Examination
 
         // A node's own devices are sized and set up to suit its tunnels.
         Link[] links = [.. host.Links.Values.Where(link => link.IsUp && link.Index != HostNetwork.Loopback && host.Driver.Name(link.Name) != "tun")];
-        int least = Needs.LeastPacket + LabelEntry.Size + Udp.Size + IpHeader.Size(v6: true);
+        int least = HostRequirements.MinPacket + LabelEntry.Size + Udp.Size + IpHeader.Size(v6: true);
         foreach (Link link in links)
         {
             if (ReversePath.Mode(link.Name) == ReversePath.Strict && host.Driver.HasIpv4Address(link.Name))
@@ -68,7 +68,7 @@ internal sealed class Examination
             {
                 _found.Add(new(
                     Check.Mtu,
-                    $"the link {link.Name} has an MTU of {link.Mtu}, but a tunnel may need {least} to carry packets of {Needs.LeastPacket} bytes whole; raise it if the whole path allows that",
+                    $"the link {link.Name} has an MTU of {link.Mtu}, but a tunnel may need {least} to carry packets of {HostRequirements.MinPacket} bytes whole; raise it if the whole path allows that",
                     Shell.Command("ip", "link", "set", "dev", link.Name, "mtu", least)));
             }
         }
@@ -78,15 +78,15 @@ internal sealed class Examination
 
     private HashSet<Link> ExamineNode(NodeConfig config, HostNetwork host)
     {
-        var needs = new Needs(config);
-        var tunnels = new TunnelExam(config, needs, host);
+        var needs = new HostRequirements(config);
+        var tunnels = new TunnelChecks(config, needs, host);
         _found.AddRange(tunnels.Run());
         if (config.Node.Bgp is { } bgp)
-            ExamineBgp(new BgpExam(config, bgp, host));
-        foreach (IGrouping<string?, (int Index, InterfaceSettings Settings)> together in config.Interfaces.Index().GroupBy(one => Needs.IsHere(one.Item) ? null : one.Item.Netns))
+            ExamineBgp(new BgpChecks(config, bgp, host));
+        foreach (IGrouping<string?, (int Index, InterfaceSettings Settings)> together in config.Interfaces.Index().GroupBy(one => HostRequirements.IsHere(one.Item) ? null : one.Item.Netns))
         {
             void Examine(HostNetwork network) =>
-                _found.AddRange(together.SelectMany(one => new InterfaceExam(one.Settings, needs.Destinations(one.Index), network, hasSibling: together.Count() > 1).Run()));
+                _found.AddRange(together.SelectMany(one => new InterfaceChecks(one.Settings, needs.Destinations(one.Index), network, hasSibling: together.Count() > 1).Run()));
 
             if (together.Key is { } netns)
                 Visit(netns, Examine);
@@ -97,7 +97,7 @@ internal sealed class Examination
         return tunnels.Used;
     }
 
-    private void ExamineBgp(BgpExam exam)
+    private void ExamineBgp(BgpChecks exam)
     {
         _found.AddRange(exam.Run());
         if (!exam.HasAsked)

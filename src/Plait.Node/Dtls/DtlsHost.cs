@@ -22,22 +22,22 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
     private readonly byte[] _received = new byte[IpPacket.MaxSize];
     private readonly Action _awaitWorkers;
     private readonly ILogger _log;
-    private readonly Negotiator _negotiator;
-    private readonly ConditionalWeakTable<SecureTunnel, StrongBox<Quiet>> _quiet = [];
-    private Generation _current = null!;
+    private readonly HandshakeManager _handshakes;
+    private readonly ConditionalWeakTable<SecureTunnel, StrongBox<LogThrottle>> _logThrottles = [];
+    private RunningConfig _current = null!;
     private Dictionary<(Address, ushort), Listener> _listeners = [];
     private TimeSpan _socketsDueAt;
 
     // The socket that each tunnel has in the epoll, by the tunnel's index.
     private readonly Dictionary<int, UdpSocket> _watched = [];
 
-    public DtlsHost(Generation first, DropCounters drops, Action awaitWorkers, ILogger log)
+    public DtlsHost(RunningConfig first, DropCounters drops, Action awaitWorkers, ILogger log)
     {
         (_awaitWorkers, _log) = (awaitWorkers, log);
         Bind(first);
         try
         {
-            _negotiator = new Negotiator(first.Dtls!, drops, this, Clock.Now);
+            _handshakes = new HandshakeManager(first.Dtls!, drops, this, Clock.Now);
         }
         catch (DtlsException e)
         {
@@ -54,7 +54,7 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
     {
         try
         {
-            _negotiator.LoadKeys(next, Clock.Now);
+            _handshakes.LoadKeys(next, Clock.Now);
         }
         catch (DtlsException e)
         {
@@ -62,8 +62,8 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
         }
     }
 
-    /// <summary>For once the workers have moved over, while the old generation's sockets are still open.</summary>
-    public void Follow(Generation next)
+    /// <summary>For once the workers have moved over, while the old configuration's sockets are still open.</summary>
+    public void Follow(RunningConfig next)
     {
         if (next == _current)
             return;
@@ -73,8 +73,8 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
         Bind(next);
 
         // The network decides how many learned tunnels there are, so they share a line.
-        IEnumerable<Tunnel> rekeyed = _negotiator.Adopt(next.Dtls!, Clock.Now)
-            .Select(tunnel => tunnel.Index < next.Tables.Tunnels.Length ? tunnel : next.Dtls!.Template!);
+        IEnumerable<Tunnel> rekeyed = _handshakes.Adopt(next.Dtls!, Clock.Now)
+            .Select(tunnel => tunnel.Index < next.Fib.Tunnels.Length ? tunnel : next.Dtls!.Template!);
         foreach (Tunnel tunnel in rekeyed.Distinct())
             _log.KeysChanged(tunnel.Settings.Name);
         foreach (SecureTunnel secure in next.Dtls!.All)
@@ -84,12 +84,12 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
         }
     }
 
-    public void Add(Tunnel learned) => _negotiator.Add(learned);
+    public void Add(Tunnel learned) => _handshakes.Add(learned);
 
     public void Remove(Tunnel learned)
     {
         Unwatch(learned.Index);
-        _negotiator.Remove(learned);
+        _handshakes.Remove(learned);
     }
 
     public TimeSpan Run()
@@ -99,7 +99,7 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
         // Answers come first, and more of them than handshakes are started, so that those under way do not time out.
         for (int rounds = 0; rounds < 4 && ReadAnswers() == Epoll.MaxEvents; rounds++)
             continue;
-        return _negotiator.Run(Clock.Now);
+        return _handshakes.Run(Clock.Now);
     }
 
     public bool CanCall(Tunnel tunnel) => _current.Tunnels.HasPath(tunnel);
@@ -121,7 +121,7 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
 
     public void Failed(Tunnel tunnel, string why)
     {
-        if (_quiet.GetValue(_current.Dtls![tunnel.Index], _ => new StrongBox<Quiet>()).Value.TrySpeak())
+        if (_logThrottles.GetValue(_current.Dtls![tunnel.Index], _ => new StrongBox<LogThrottle>()).Value.ShouldLog())
             _log.DtlsFailed(tunnel.Settings.Name, why);
     }
 
@@ -133,11 +133,11 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
 
     public void Dispose()
     {
-        _negotiator.Dispose();
+        _handshakes.Dispose();
         _answers.Dispose();
     }
 
-    private void Bind(Generation next)
+    private void Bind(RunningConfig next)
     {
         foreach (UdpSocket socket in _watched.Values)
             _answers.Remove(socket.Number);
@@ -150,7 +150,7 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
     private int LinkToward(Tunnel tunnel, Address peer)
     {
         int link = _current.Senders[tunnel.Index].Link;
-        foreach (Tunnel sending in _current.Tables.SendingTo(tunnel.Settings.Local, peer, tunnel.Settings.RemotePort))
+        foreach (Tunnel sending in _current.Fib.SendingTo(tunnel.Settings.Local, peer, tunnel.Settings.RemotePort))
             link = link != 0 ? link : _current.Senders[sending.Index].Link;
         return link;
     }
@@ -198,7 +198,7 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
             Tunnel tunnel = _current.Senders[_answers.Token(i)].Tunnel;
             UdpSocket socket = _watched[tunnel.Index];
             for (int turns = 0; turns < 8 && socket.Read(_received) is { Value: > 0 and var length }; turns++)
-                _negotiator.TakeAnswer(tunnel, _received.AsSpan(0, length), Clock.Now);
+                _handshakes.TakeAnswer(tunnel, _received.AsSpan(0, length), Clock.Now);
         }
 
         return ready;

@@ -10,17 +10,17 @@ namespace Plait.Node.Embedding;
 /// <summary>A node that forwards on threads of its own in this process, until it is disposed of. Any thread may use it.</summary>
 public sealed class EmbeddedNode : IDisposable
 {
-    private readonly RunningNode _node;
+    private readonly NodeRuntime _node;
     private readonly Dictionary<string, EmbeddedInterface> _interfaces;
 
     // Keeps the node's descriptors open while they are asked for their counts.
     private readonly Lock _lock = new();
     private bool _disposed;
 
-    private EmbeddedNode(RunningNode node, Dictionary<string, MemoryInterface> devices, IReadOnlyList<string> warnings)
+    private EmbeddedNode(NodeRuntime node, Dictionary<string, MemoryInterface> devices, IReadOnlyList<string> warnings)
     {
         (_node, Warnings) = (node, warnings);
-        _interfaces = node.Tables.Interfaces.Where(one => devices.ContainsKey(one.Name)).ToDictionary(one => one.Name, one => new EmbeddedInterface(devices[one.Name], one.Mtu));
+        _interfaces = node.Fib.Interfaces.Where(one => devices.ContainsKey(one.Name)).ToDictionary(one => one.Name, one => new EmbeddedInterface(devices[one.Name], one.Mtu));
     }
 
     /// <summary>The interfaces that <see cref="EmbeddedNodeOptions.MemoryInterfaces"/> named.</summary>
@@ -50,7 +50,7 @@ public sealed class EmbeddedNode : IDisposable
         {
             foreach (string name in options.MemoryInterfaces.Distinct())
                 devices[name] = new MemoryInterface();
-            RunningNode node = RunningNode.Start(config, options.Logger, devices.ToDictionary(one => one.Key, IPacketDevice (one) => one.Value));
+            NodeRuntime node = NodeRuntime.Start(config, options.Logger, devices.ToDictionary(one => one.Key, IPacketDevice (one) => one.Value));
             return started = new EmbeddedNode(node, devices, findings);
         }
         catch (Exception e) when (e is NodeException or SystemCallException)

@@ -12,11 +12,11 @@ namespace Plait.Node.Metrics;
 /// </summary>
 internal sealed class MetricsServer : IDisposable
 {
-    public const int MostClients = 32;
+    public const int MaxClients = 32;
 
     private readonly Socket _socket;
     private readonly CancellationTokenSource _closing = new();
-    private readonly ClientQueue _clients = new(MostClients);
+    private readonly ClientQueue _clients = new(MaxClients);
 
     private MetricsServer(Socket socket) => _socket = socket;
 

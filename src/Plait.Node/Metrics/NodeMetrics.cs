@@ -28,18 +28,18 @@ internal sealed class NodeMetrics(MetricsText text)
     private readonly TimeSpan _now = Clock.Now;
     private readonly double _unixNow = UnixSeconds(DateTime.UtcNow);
 
-    public static Task WriteAsync(RunningNode node, MetricsText text) => new NodeMetrics(text).WriteAsync(node);
+    public static Task WriteAsync(NodeRuntime node, MetricsText text) => new NodeMetrics(text).WriteAsync(node);
 
     private static double UnixSeconds(DateTime time) => new DateTimeOffset(time).ToUnixTimeMilliseconds() / 1000.0;
 
     private static IEnumerable<Session> Sessions(SecureTunnel secure) =>
         secure.Inbound.Select(one => one.Value.Current).Append(secure.Outbound).OfType<Session>();
 
-    private async Task WriteAsync(RunningNode node)
+    private async Task WriteAsync(NodeRuntime node)
     {
         // All that needs the node's descriptors is read before the first wait for the scraper, since a reload may close them.
-        Generation current = node.Current;
-        (NodeSettings settings, Tables tables, DtlsTable? dtls, ReloadCounts reloads) = (current.Settings, current.Tables, current.Dtls, node.Reloads);
+        RunningConfig current = node.Current;
+        (NodeSettings settings, Fib fib, DtlsTable? dtls, ReloadCounts reloads) = (current.Settings, current.Fib, current.Dtls, node.Reloads);
         text.Limit = settings.MetricsLimit;
         Rows<(string Name, long Packets)> drops = new([.. Reasons.Select(one => (one.Name, node.CountDrops(one.Reason)))], (labels, one) => labels.Label("reason", one.Name));
         Rows<AttachedInterface> attached = text.Bound("interfaces", current.Interfaces, (labels, one) => labels.Label("interface", one.Interface.Name));
@@ -48,20 +48,20 @@ internal sealed class NodeMetrics(MetricsText text)
         await text.Gauge("plait_node_info", "The node's name and Plait's version.", new Rows<string>([settings.Name], (labels, name) => labels.Label("name", name).Label("version", Version)), _ => 1);
         await text.Gauge("plait_workers", "Forwarding threads.", node.Workers.Length);
         await text.Counter("plait_drops_total", "Packets dropped, by reason.", drops, one => one.Packets);
-        await text.Counter("plait_icmp_errors_total", "ICMP errors that the node has made.", tables.IcmpLimits.Made);
+        await text.Counter("plait_icmp_errors_total", "ICMP errors that the node has made.", fib.IcmpLimits.Made);
         await text.Counter("plait_reloads_total", "Reloads that were applied.", reloads.Applied);
         await text.Counter("plait_reload_failures_total", "Reloads that changed nothing, because the file was wrong or a step failed.", reloads.Failed);
         await text.Gauge("plait_last_reload_successful", "0 from a reload that failed until one succeeds.", reloads.LastFailure is null ? 1 : 0);
-        await WriteInterfacesAsync(attached, links, tables.Interfaces);
-        Tunnel[] tunnels = [.. tables.AllTunnels];
+        await WriteInterfacesAsync(attached, links, fib.Interfaces);
+        Tunnel[] tunnels = [.. fib.AllTunnels];
         await WriteTunnelsAsync(tunnels);
         await WriteOamAsync(tunnels, node.Oam);
-        await WriteBgpAsync(node.Bgp, tables.Interfaces);
-        await WriteLabelsAsync(new Outline(settings, tables), tables.Labels.Entries());
+        await WriteBgpAsync(node.Bgp, fib.Interfaces);
+        await WriteLabelsAsync(new Outline(settings, fib), fib.Labels.Entries());
         await WriteSessionsAsync([.. dtls?.All ?? []]);
-        await WriteServicesAsync(tables.Services.All);
-        await WriteMembersAsync(tables);
-        await WriteBierAsync(tables.Bier.Subdomains);
+        await WriteServicesAsync(fib.Services.All);
+        await WriteMembersAsync(fib);
+        await WriteBierAsync(fib.Bier.Subdomains);
         await WriteProcessAsync();
 
         // Last, once every table has been bounded.
@@ -167,17 +167,17 @@ internal sealed class NodeMetrics(MetricsText text)
         await text.Counter("plait_service_bytes_total", "Bytes that the service has passed on.", rows, one => one.Passed.Bytes);
         await text.Counter("plait_service_policed_packets_total", "Packets over the service's rate.", rows, one => one.Policed);
         await text.Gauge("plait_service_lost_packets", "Numbers that no member has brought. It falls when one comes late.", rows, one =>
-            one.Data?.History.Lost);
-        await text.Gauge("plait_service_held_packets", "Packets that wait to be put in order.", rows, one => one.Data is { } data ? data.Orderer?.Count ?? 0 : null);
-        await text.Counter("plait_service_resets_total", "Resets of the service's window.", rows, one => one.Data?.History.Resets);
+            one.Data?.Elimination.Lost);
+        await text.Gauge("plait_service_held_packets", "Packets that wait to be put in order.", rows, one => one.Data is { } data ? data.Ordering?.Count ?? 0 : null);
+        await text.Counter("plait_service_resets_total", "Resets of the service's window.", rows, one => one.Data?.Elimination.Resets);
         await text.Counter("plait_service_restarts_total", "Of those, the ones that were taken for a restart of the sender.", rows, one =>
-            one.Data?.History.Restarts);
+            one.Data?.Elimination.Restarts);
     }
 
-    private async Task WriteMembersAsync(Tables tables)
+    private async Task WriteMembersAsync(Fib fib)
     {
-        Rows<IncomingMember> from = text.Bound("receiving-members", tables.Services.Receivers, (labels, one) => labels
-            .Label("service", one.Service.Settings.Name).Label("member", one.Place).Label("tunnel", one.Settings.Tunnel is { } index ? tables.Tunnels[index].Settings.Name : ""));
+        Rows<IncomingMember> from = text.Bound("receiving-members", fib.Services.Receivers, (labels, one) => labels
+            .Label("service", one.Service.Settings.Name).Label("member", one.Place).Label("tunnel", one.Settings.Tunnel is { } index ? fib.Tunnels[index].Settings.Name : ""));
         await text.Flag("plait_member_silent", "1 while the member brings no packets, though it did or the others do.", from, one =>
             one.State(_now) == MemberState.Silent);
         await text.Flag("plait_member_lossy", "1 while it has missed over 5% of what the others brought in 5 seconds.", from, one =>
@@ -191,7 +191,7 @@ internal sealed class NodeMetrics(MetricsText text)
 
         Rows<(Service Service, int Place, OutgoingMember Member)> to = text.Bound(
             "sending-members",
-            tables.Services.All.SelectMany(service => service.To.Select((member, place) => (Service: service, Place: place, Member: member))).ToArray(),
+            fib.Services.All.SelectMany(service => service.To.Select((member, place) => (Service: service, Place: place, Member: member))).ToArray(),
             (labels, one) => labels.Label("service", one.Service.Settings.Name).Label("member", one.Place).Label("tunnel", one.Member.Tunnel?.Settings.Name));
         await text.Flag("plait_member_up", "1 while a sending member's tunnel is up.", to, one => one.Member.IsUp);
         await text.Counter("plait_member_copies_total", "Copies made for a sending member.", to, one => one.Member.Copies);

@@ -33,11 +33,11 @@ internal sealed class Echoes : IDisposable
 
     private readonly ConcurrentDictionary<uint, (long SentAt, TaskCompletionSource<EchoReply?> Reply)> _waiting = [];
     private readonly Dictionary<(Address Source, int Way), Socket> _sockets = [];
-    private readonly RunningNode _node;
+    private readonly NodeRuntime _node;
     private readonly uint _handle = (uint)Random.Shared.NextInt64();
     private uint _sequence;
 
-    public Echoes(RunningNode node) => (_node = node).Oam.Host.Pings[_handle] = Take;
+    public Echoes(NodeRuntime node) => (_node = node).Oam.Host.Pings[_handle] = Take;
 
     public TimeSpan Timeout { get; init; }
 
@@ -51,9 +51,9 @@ internal sealed class Echoes : IDisposable
     {
         (PingTarget Target, uint Sequence, byte[] Packet)[] requests = [.. targets.Select(one => (one.Target, ++_sequence, Build(one.Target, one.Way)))];
         Task<EchoReply?>[] replies = [.. requests.Select(one => AwaitAsync(one.Sequence))];
-        _node.Send(tables =>
+        _node.Send(fib =>
         {
-            SendEcho[] ways = [.. requests.Select(one => one.Target.Find(tables))];
+            SendEcho[] ways = [.. requests.Select(one => one.Target.Find(fib))];
             return sender =>
             {
                 for (int i = 0; i < ways.Length; i++)

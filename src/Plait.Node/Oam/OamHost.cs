@@ -14,7 +14,7 @@ namespace Plait.Node.Oam;
 /// <summary>Gives the OAM engine the log, the time of day, and a way to those who ping.</summary>
 internal sealed class OamHost(ILogger log) : IOamHost
 {
-    private readonly ConditionalWeakTable<TunnelOam, Quiet[]> _quiet = [];
+    private readonly ConditionalWeakTable<TunnelOam, LogThrottle[]> _logThrottles = [];
 
     /// <summary>This node's own pings, by their handles.</summary>
     public ConcurrentDictionary<uint, Action<Address, byte[]>> Pings { get; } = [];
@@ -24,7 +24,7 @@ internal sealed class OamHost(ILogger log) : IOamHost
     public void Tell(Tunnel tunnel, OamEvent news)
     {
         string name = tunnel.Settings.Name;
-        if (news is OamEvent.FlowsMoved or OamEvent.FlowsReturned && !_quiet.GetValue(tunnel.Oam, _ => new Quiet[(int)OamEvent.Closed])[(int)news].TrySpeak())
+        if (news is OamEvent.FlowsMoved or OamEvent.FlowsReturned && !_logThrottles.GetValue(tunnel.Oam, _ => new LogThrottle[(int)OamEvent.Closed])[(int)news].ShouldLog())
             return;
         switch (news)
         {

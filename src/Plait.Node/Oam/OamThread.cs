@@ -22,29 +22,29 @@ internal sealed class OamThread : IDisposable
     {
         Host = new OamHost(log);
         _turns = new Component("OAM", log);
-        _epoll.Add(Bell.Number, 0);
+        _epoll.Add(WakeupFd.Number, 0);
         _epoll.Add(_timer.Number, 1);
         _thread = new Thread(Run) { Name = "plait-oam", IsBackground = true };
         _thread.Start();
     }
 
-    public EventFd Bell { get; } = new();
+    public EventFd WakeupFd { get; } = new();
 
     public DropCounters Drops { get; } = new();
 
     public OamHost Host { get; }
 
     /// <summary>For just before the workers move to these tables.</summary>
-    public void MoveTo(Tables tables, Outlets outlets, Succession? succession)
+    public void MoveTo(Fib fib, EgressTargets targets, Succession? succession)
     {
-        var next = new OamEngine(tables, Drops, new Egress(tables.OamThread, Drops, outlets), Host, Random.Shared);
+        var next = new OamEngine(fib, Drops, new Egress(fib.OamThread, Drops, targets), Host, Random.Shared);
         lock (_gate)
         {
             next.Start(succession, Clock.Now);
             (_previous, _engine) = (_engine, next);
         }
 
-        Bell.Set();
+        WakeupFd.Set();
     }
 
     /// <summary>For once they have, while the old sockets are still open.</summary>
@@ -62,7 +62,7 @@ internal sealed class OamThread : IDisposable
     {
         lock (_gate)
             _engine!.Watch(learned, Clock.Now);
-        Bell.Set();
+        WakeupFd.Set();
     }
 
     /// <summary>Runs a function between two of the thread's turns.</summary>
@@ -75,11 +75,11 @@ internal sealed class OamThread : IDisposable
     public void Stop()
     {
         _stops = true;
-        Bell.Set();
+        WakeupFd.Set();
         _thread.Join();
     }
 
-    public void Dispose() => Array.ForEach<IDisposable>([_epoll, _timer, Bell], resource => resource.Dispose());
+    public void Dispose() => Array.ForEach<IDisposable>([_epoll, _timer, WakeupFd], resource => resource.Dispose());
 
     private void Run()
     {
@@ -92,7 +92,7 @@ internal sealed class OamThread : IDisposable
             {
                 if (_epoll.Token(i) == 0)
                 {
-                    Bell.Clear();
+                    WakeupFd.Clear();
                     continue;
                 }
 

@@ -6,15 +6,15 @@ namespace Plait.Node.Oam;
 /// <summary><c>plait ping</c>: a request to each target in each round, a line for each reply, and the sums.</summary>
 internal sealed class Ping
 {
-    private const int SweepCount = 10, MostPerSecond = 1000, Burst = 32;
+    private const int SweepCount = 10, MaxPerSecond = 1000, Burst = 32;
 
-    private readonly RunningNode _node;
+    private readonly NodeRuntime _node;
     private readonly Request _request;
     private readonly string _title;
     private readonly PingTarget[] _targets;
     private readonly bool _sweeps;
 
-    public Ping(RunningNode node, Request request)
+    public Ping(NodeRuntime node, Request request)
     {
         (_node, _request, _sweeps) = (node, request, request.Has("paths") || request.Has("ports"));
         (_title, _targets) = PingTarget.Read(request, node.Current);
@@ -50,8 +50,8 @@ internal sealed class Ping
                 {
                     // Any faster, and a responder's limit would look like loss.
                     await reply.PauseAsync(burstAt - Clock.Now);
-                    burstAt = Clock.Now + TimeSpan.FromSeconds((double)some.Length / MostPerSecond);
-                    if (!reply.IsStopped && results.Reader.Count < MostPerSecond)
+                    burstAt = Clock.Now + TimeSpan.FromSeconds((double)some.Length / MaxPerSecond);
+                    if (!reply.IsStopped && results.Reader.Count < MaxPerSecond)
                         latest.AddRange(echoes.Send(some.Select(target => (target, way)), ttl));
                 }
 

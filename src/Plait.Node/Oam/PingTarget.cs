@@ -17,9 +17,9 @@ internal delegate void SendEcho(EchoSender sender, byte ttl, byte[] packet);
 /// <param name="Name">Tells it from the others of its command.</param>
 /// <param name="Source">Where replies are to go.</param>
 /// <param name="Find">Looks it up in the tables in force, and throws if it is gone or cannot send.</param>
-internal sealed record PingTarget(string Name, Address Source, Func<Tables, SendEcho> Find)
+internal sealed record PingTarget(string Name, Address Source, Func<Fib, SendEcho> Find)
 {
-    public const int MostTargets = 1024;
+    public const int MaxTargets = 1024;
 
     public ReplyMode Mode { get; init; } = ReplyMode.Udp;
 
@@ -35,7 +35,7 @@ internal sealed record PingTarget(string Name, Address Source, Func<Tables, Send
         : null;
 
     /// <summary>The title, and the targets, that a request names.</summary>
-    public static (string Title, PingTarget[] Targets) Read(Request request, Generation node)
+    public static (string Title, PingTarget[] Targets) Read(Request request, RunningConfig node)
     {
         if (((string[])["tunnel", "service", "bier"]).Count(request.Has) != 1)
             throw new UsageException("name one thing to test: a TUNNEL, or --service NAME, or --bier BFR-IDS");
@@ -43,14 +43,14 @@ internal sealed record PingTarget(string Name, Address Source, Func<Tables, Send
             throw new UsageException($"--{stray} is for a tunnel");
         if (request.Has("subdomain") && !request.Has("bier"))
             throw new UsageException("--subdomain is for --bier");
-        return request.Has("tunnel") ? OfTunnel(request, node) : request.Has("service") ? OfService(request, node.Tables) : OfBier(request, node.Tables);
+        return request.Has("tunnel") ? OfTunnel(request, node) : request.Has("service") ? OfService(request, node.Fib) : OfBier(request, node.Fib);
     }
 
-    private static (string, PingTarget[]) OfTunnel(Request request, Generation node)
+    private static (string, PingTarget[]) OfTunnel(Request request, RunningConfig node)
     {
-        string name = Filters.Known(request, "tunnel", node.Tables.AllTunnels.Select(tunnel => tunnel.Settings.Name))!;
-        Tunnel Find(Tables tables) => tables.AllTunnels.FirstOrDefault(tunnel => tunnel.Settings.Name == name) ?? throw Gone();
-        (Tunnel tunnel, uint[] labels) = (Find(node.Tables), [.. Numbers(request, "labels", 0, (int)Labels.Last, "a list of labels such as 16003,200").Select(label => (uint)label)]);
+        string name = Filters.Known(request, "tunnel", node.Fib.AllTunnels.Select(tunnel => tunnel.Settings.Name))!;
+        Tunnel Find(Fib fib) => fib.AllTunnels.FirstOrDefault(tunnel => tunnel.Settings.Name == name) ?? throw Gone();
+        (Tunnel tunnel, uint[] labels) = (Find(node.Fib), [.. Numbers(request, "labels", 0, (int)Labels.Last, "a list of labels such as 16003,200").Select(label => (uint)label)]);
         TunnelSettings settings = tunnel.Settings;
         if (!settings.Sends)
             throw new UsageException($"the tunnel {UserText.Quote(name)} only receives");
@@ -65,7 +65,7 @@ internal sealed record PingTarget(string Name, Address Source, Func<Tables, Send
 
         // Any router answers under an explicit null. Where that cannot go, or the answer would be in the clear, the tunnel's own channel serves.
         uint[] stack = labels.Length == 0 && settings is { Payload: Payload.Mpls, Dtls: null } ? [Labels.ExplicitNull(settings.Local.IsV6)] : labels;
-        PingTarget On(string path, int? slot) => new(path, settings.Local, tables => Find(tables) is var now && now.CanSend && now.Settings.Payload == settings.Payload
+        PingTarget On(string path, int? slot) => new(path, settings.Local, fib => Find(fib) is var now && now.CanSend && now.Settings.Payload == settings.Payload
             ? (sender, ttl, packet) => sender.Send(now, slot < now.Slots ? slot.Value : now.SlotOf(default), stack, ttl, packet)
             : (_, _, _) => { })
         {
@@ -74,15 +74,15 @@ internal sealed record PingTarget(string Name, Address Source, Func<Tables, Send
             IsIndirect = labels.Length > 0,
         };
 
-        int count = (int)Math.Min(request.Number("ports", 1, MostTargets) ?? settings.Probe?.Ports ?? ProbeSettings.DefaultPorts, tunnel.Slots);
+        int count = (int)Math.Min(request.Number("ports", 1, MaxTargets) ?? settings.Probe?.Ports ?? ProbeSettings.DefaultPorts, tunnel.Slots);
         return (title, !request.Has("paths") && !request.Has("ports") ? [On("", null)]
             : [.. Enumerable.Range(0, count).Reverse().Select(slot => On($"port {node.Senders[tunnel.Index].Ports!.Sockets[slot].Port}", slot))]);
     }
 
-    private static (string, PingTarget[]) OfService(Request request, Tables first)
+    private static (string, PingTarget[]) OfService(Request request, Fib first)
     {
         string name = Filters.Known(request, "service", first.Services.All.Select(service => service.Settings.Name))!;
-        OutgoingMember[] Members(Tables tables) => tables.Services.All.FirstOrDefault(service => service.Settings.Name == name)?.To ?? throw Gone();
+        OutgoingMember[] Members(Fib fib) => fib.Services.All.FirstOrDefault(service => service.Settings.Name == name)?.To ?? throw Gone();
         static Tunnel Underneath(OutgoingMember member) => member.Tunnel ?? Underneath(member.Aggregate!.To[0]);
         if (Members(first).Length == 0)
             throw new UsageException($"the service {UserText.Quote(name)} sends to no member; ping it from its other end");
@@ -93,28 +93,28 @@ internal sealed record PingTarget(string Name, Address Source, Func<Tables, Send
         return ($"service {name}", [.. Members(first).Select((member, place) => new PingTarget(
             $"member {place + 1} ({member.Tunnel?.Settings.Name ?? member.Aggregate!.Settings.Name})",
             Underneath(member).Settings.Local,
-            tables => Members(tables).ElementAtOrDefault(place) is { } now ? (sender, ttl, packet) => sender.Send(now, node, ttl, packet) : throw Gone())
+            fib => Members(fib).ElementAtOrDefault(place) is { } now ? (sender, ttl, packet) => sender.Send(now, node, ttl, packet) : throw Gone())
         {
             Label = member.Settings.Labels[^1],
         })]);
     }
 
-    private static (string, PingTarget[]) OfBier(Request request, Tables first)
+    private static (string, PingTarget[]) OfBier(Request request, Fib first)
     {
         long? id = request.Number("subdomain", 0, byte.MaxValue);
-        Subdomain? Find(Tables tables) => Array.Find(tables.Bier.Subdomains, one => (id ?? one.Settings.Id) == one.Settings.Id);
+        Subdomain? Find(Fib fib) => Array.Find(fib.Bier.Subdomains, one => (id ?? one.Settings.Id) == one.Settings.Id);
         Subdomain subdomain = Find(first) ?? throw new UsageException($"the node has no BIER subdomain{(id is null ? "" : $" {id}")}");
         int[] routers = request["bier"] == "all"
             ? [.. Enumerable.Range(1, subdomain.Settings.MaxBfrId).Where(one => one != subdomain.Settings.BfrId && subdomain.Reaches(one))]
             : [.. Numbers(request, "bier", 1, SubdomainSettings.LastBfrId, "all, or BFR-ids such as 2,5-9").Distinct()];
-        if (routers.Length is 0 or > MostTargets)
-            throw new UsageException($"that is {routers.Length} routers, and a ping takes 1 to {MostTargets}");
+        if (routers.Length is 0 or > MaxTargets)
+            throw new UsageException($"that is {routers.Length} routers, and a ping takes 1 to {MaxTargets}");
         if (Array.Find(routers, one => one == subdomain.Settings.BfrId || !subdomain.Reaches(one)) is var lacking and > 0)
             throw new UsageException($"no neighbor of subdomain {subdomain.Settings.Id} leads to the BFR-id {lacking}");
         return ($"BIER subdomain {subdomain.Settings.Id}", [.. routers.Select(router => new PingTarget(
             $"BFR-id {router}",
             subdomain.Neighbors.First(next => next.Settings.BfrIds.Any(range => range.First <= router && router <= range.Last)).Tunnel.Settings.Local,
-            tables => Find(tables) is { } now && now.Reaches(router) ? (sender, ttl, packet) => sender.Send(now, router, 0, ttl, packet) : throw Gone()))]);
+            fib => Find(fib) is { } now && now.Reaches(router) ? (sender, ttl, packet) => sender.Send(now, router, 0, ttl, packet) : throw Gone()))]);
     }
 
     private static int[] Numbers(Request request, string key, int least, int most, string what) => [.. (request[key]?.Split(',', StringSplitOptions.TrimEntries) ?? []).SelectMany(item =>

@@ -8,9 +8,9 @@ namespace Plait.Node.Oam;
 /// <summary><c>plait traceroute</c>: requests with a TTL of 1, 2 and so on, until the egress answers or a router refuses (RFC 8029 section 4.3).</summary>
 internal static class Traceroute
 {
-    private const int Queries = 3, UsualHops = 30, MostSilent = 5;
+    private const int Queries = 3, UsualHops = 30, MaxSilent = 5;
 
-    public static async Task<int> RunAsync(RunningNode node, Request request, Reply output)
+    public static async Task<int> RunAsync(NodeRuntime node, Request request, Reply output)
     {
         (string title, PingTarget[] targets) = PingTarget.Read(request, node.Current);
         using var echoes = new Echoes(node) { Timeout = request.Time("timeout") ?? TimeSpan.FromSeconds(1), AsksForMappings = true };
@@ -20,7 +20,7 @@ internal static class Traceroute
             if (!json)
                 await output.WriteLineAsync($"traceroute of {title}{(target.Name.Length == 0 ? "" : $", {target.Name}")}, {hops} hops max");
             EchoReply? last = null;
-            for (int ttl = 1, silent = 0; ttl <= hops && silent < MostSilent && last?.Message.Code is null or ReturnCode.LabelSwitched && !output.IsStopped; ttl++)
+            for (int ttl = 1, silent = 0; ttl <= hops && silent < MaxSilent && last?.Message.Code is null or ReturnCode.LabelSwitched && !output.IsStopped; ttl++)
             {
                 Task<EchoReply?[]> asked = Task.WhenAll(echoes.Send(Enumerable.Range(0, Queries).Select(way => (target, way)), (byte)ttl));
                 await echoes.SettleAsync(asked, output);

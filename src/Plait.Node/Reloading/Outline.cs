@@ -27,17 +27,17 @@ internal sealed record Part(string Name, params (string Key, object? Value)[] Ke
 }
 
 /// <summary>Puts tables back into the file's words. Names stand for indexes, so that two files can be compared.</summary>
-internal sealed class Outline(NodeSettings node, Tables tables)
+internal sealed class Outline(NodeSettings node, Fib fib)
 {
     /// <summary>The name of the part <c>bgp.tunnel</c>.</summary>
     public const string Template = "bgp's tunnel";
 
     public IEnumerable<Part> Parts =>
     [
-        Node, .. tables.Interfaces.Select(one => Of(one.Settings)), .. tables.Tunnels.Select(tunnel => Of(tunnel.Settings)),
-        .. tables.Interfaces.Where(one => one.Pseudowire is not null).Select(one =>
+        Node, .. fib.Interfaces.Select(one => Of(one.Settings)), .. fib.Tunnels.Select(tunnel => Of(tunnel.Settings)),
+        .. fib.Interfaces.Where(one => one.Pseudowire is not null).Select(one =>
             new Part($"pseudowire {one.Name}", ("via", Vias(one.Pseudowire!.Group)), ("control-word", one.Pseudowire.ControlWord))),
-        .. tables.Bier.Subdomains.Select(subdomain => Of(subdomain.Settings)), .. tables.Services.All.Select(service => Of(service.Settings)),
+        .. fib.Bier.Subdomains.Select(subdomain => Of(subdomain.Settings)), .. fib.Services.All.Select(service => Of(service.Settings)),
         .. node.Bgp is { } bgp ? Of(bgp) : [],
     ];
 
@@ -47,13 +47,13 @@ internal sealed class Outline(NodeSettings node, Tables tables)
         ("offloads", List(node.Offloads.Names())), ("source-ports", node.SourcePorts), ("ttl-model", node.TtlModel), ("log-ecn", node.LogEcn),
         ("lsp-ping", node.EchoSources is null ? true : List(node.EchoSources)));
 
-    public string Vias(int group) => (tables.NextHops.AlsoDelivers(group) is { } target ? $"deliver {Interface(target)}, " : "")
-        + (tables.NextHops.Replicates(group) ? "replicate " : "via ") + string.Join(", ", tables.NextHops.Vias(group).Select(via =>
-            (tables.NextHops.Adjacencies[via.Next] is Neighbor neighbor ? $"{neighbor.Address} on {neighbor.Interface.Name}" : Tunnel(via.Next))
+    public string Vias(int group) => (fib.NextHops.AlsoDelivers(group) is { } target ? $"deliver {Interface(target)}, " : "")
+        + (fib.NextHops.Replicates(group) ? "replicate " : "via ") + string.Join(", ", fib.NextHops.Vias(group).Select(via =>
+            (fib.NextHops.Adjacencies[via.Next] is Neighbor neighbor ? $"{neighbor.Address} on {neighbor.Interface.Name}" : Tunnel(via.Next))
             + $" [{string.Join(' ', via.Labels)}]{(via.Weight == 1 ? "" : $" weight {via.Weight}")}{(via.Backup ? " backup" : "")}"
             + $"{(via.Tc is { } tc ? $" tc {tc}" : "")}{(via.EntropyLabel ? " entropy-label" : "")}"));
 
-    public string? Source(int? from) => from is not { } source ? null : source >= 0 ? Tunnel(source) : Interface(LabelTable.InterfaceSource(source));
+    public string? Source(int? from) => from is not { } source ? null : source >= 0 ? Tunnel(source) : Interface(IncomingLabelMap.InterfaceSource(source));
 
     public string Action(LabelAction action) => action.Operation switch
     {
@@ -100,7 +100,7 @@ internal sealed class Outline(NodeSettings node, Tables tables)
         ("from", Interface(one.Ingress) ?? List(one.From.Select(from => Map(("label", from.Label), ("tunnel", Tunnel(from.Tunnel)), ("source-port", from.SourcePort), ("dscp", from.Dscp))))),
         ("match", List(one.Match.Select(all => Map([.. all.Select(test => (Part.Word(test.Field), (object?)(test.Low == test.High ? $"{test.Low}" : $"{test.Low}-{test.High}")))])))),
         ("to", List(one.To.Select(to => Map(
-            ("tunnel", Tunnel(to.Tunnel)), ("service", to.Aggregate is { } outer ? tables.Services.All[outer].Settings.Name : null), ("labels", List(to.Labels)), ("source-port", to.SourcePort),
+            ("tunnel", Tunnel(to.Tunnel)), ("service", to.Aggregate is { } outer ? fib.Services.All[outer].Settings.Name : null), ("labels", List(to.Labels)), ("source-port", to.SourcePort),
             ("remote-port", to.RemotePort), ("checksum", to.ZeroChecksum ? "zero" : null), ("dscp", to.Dscp), ("tc", to.Tc))))),
         ("to interface", Interface(one.Egress)), ("lookup", one.Lookup), ("eliminate", one.Eliminates), ("history", one.History), ("reset-after", one.ResetAfter),
         ("max-delay", one.MaxDelay), ("rate", one.Rate), ("burst", one.Burst));
@@ -116,7 +116,7 @@ internal sealed class Outline(NodeSettings node, Tables tables)
             ("install", vpn.Install is { } install ? List(install) : null), ("local-preference", vpn.Preference), ("metric", vpn.Metric))),
     ];
 
-    private string? Interface(int? index) => index is null ? null : tables.Interfaces[index.Value].Name;
+    private string? Interface(int? index) => index is null ? null : fib.Interfaces[index.Value].Name;
 
-    private string? Tunnel(int? index) => index is null ? null : tables.Tunnels[index.Value].Settings.Name;
+    private string? Tunnel(int? index) => index is null ? null : fib.Tunnels[index.Value].Settings.Name;
 }

@@ -5,9 +5,9 @@ using Plait.Node.Control;
 namespace Plait.Node.Reloading;
 
 /// <summary>What came of a reload. With no difference, nothing has changed, and <c>Failure</c> says why.</summary>
-internal sealed record ReloadReport(IReadOnlyList<string> Diagnostics, Difference? Difference, string? Failure = null, bool IsFileWrong = false)
+internal sealed record ReloadReport(IReadOnlyList<string> Diagnostics, ConfigDiff? ConfigDiff, string? Failure = null, bool IsFileWrong = false)
 {
-    public static async Task<int> SendAsync(ServedNode node, Request request, Reply reply)
+    public static async Task<int> SendAsync(NodeHost node, Request request, Reply reply)
     {
         bool dryRun = request.Has("dry-run");
         ReloadReport report = await node.ReloadAsync(dryRun);
@@ -20,7 +20,7 @@ internal sealed record ReloadReport(IReadOnlyList<string> Diagnostics, Differenc
         {
             await reply.WriteAsync(new ArrayBufferWriter<byte>().WriteObject(json => report.Write(json, dryRun)).WrittenMemory);
         }
-        else if (report.Difference is { Total: var total, Changes: var changes })
+        else if (report.ConfigDiff is { Total: var total, Changes: var changes })
         {
             foreach (Change change in changes)
                 await reply.WriteLineAsync(change.ToString());
@@ -37,9 +37,9 @@ internal sealed record ReloadReport(IReadOnlyList<string> Diagnostics, Differenc
         if (Failure is not null)
             json.WriteString("error", Failure);
         json.WriteStrings("diagnostics", Diagnostics);
-        json.WriteNumber("total", Difference?.Total ?? 0);
+        json.WriteNumber("total", ConfigDiff?.Total ?? 0);
         json.WriteStartArray("changes");
-        foreach (Change change in Difference?.Changes ?? [])
+        foreach (Change change in ConfigDiff?.Changes ?? [])
         {
             json.WriteStartObject();
             json.WriteString("change", Part.Word(change.Kind));

@@ -11,18 +11,18 @@ namespace Plait.Node.Routing;
 /// </summary>
 internal sealed class HostRoutes(Predicate<int> isOwnLink) : IDisposable
 {
-    private const int MostDoubts = 100_000;
+    private const int MaxDoubts = 100_000;
 
     private readonly RouteNews _news = new();
     private HashSet<(Prefix Subnet, int Link)> _links = [];
 
     // To places in the list beside it.
-    private PrefixTable _subnets = new();
+    private LpmTrie _subnets = new();
     private List<int[]> _linksOfSubnets = [];
 
     // The highest metric that each prefix has had since the last dump. A removal does not say what is left,
     // so it only casts doubt, and the table is read again once a learned prefix meets an entry.
-    private PrefixTable? _metrics;
+    private LpmTrie? _metrics;
     private int _doubts;
 
     public RouteNetlink Netlink { get; } = new();
@@ -36,7 +36,7 @@ internal sealed class HostRoutes(Predicate<int> isOwnLink) : IDisposable
     public void Follow()
     {
         (bool hasLinkNews, bool isWhole) = _news.Take(route => Note(route, isRemoved: false), route => Note(route, isRemoved: true));
-        if (!isWhole || _doubts > MostDoubts)
+        if (!isWhole || _doubts > MaxDoubts)
             _metrics = null;
         if (!hasLinkNews && isWhole)
             return;
@@ -51,7 +51,7 @@ internal sealed class HostRoutes(Predicate<int> isOwnLink) : IDisposable
     {
         HashSet<(Prefix Subnet, int Link)> before = _links;
         _links = [.. Netlink.Addresses().Select(address => (address.Subnet, address.Link))];
-        _subnets = new PrefixTable();
+        _subnets = new LpmTrie();
         _linksOfSubnets = [];
         foreach (IGrouping<Prefix, int> same in _links.GroupBy(one => one.Subnet, one => one.Link))
         {
@@ -70,7 +70,7 @@ internal sealed class HostRoutes(Predicate<int> isOwnLink) : IDisposable
     /// <summary>The name of a link, other than this one, in whose subnet a prefix lies; null if there is none.</summary>
     public string? FindSubnetOwner(Prefix prefix, int? ownLink)
     {
-        if (_subnets.FindLength(prefix.Address) == PrefixTable.None)
+        if (_subnets.FindLength(prefix.Address) == LpmTrie.None)
             return null;
         int link = _subnets.Covering(prefix).SelectMany(subnet => _linksOfSubnets[subnet.Value]).FirstOrDefault(link => link != ownLink);
         return link == 0 ? null : Netlink.FindLink(link)?.Name;
@@ -79,9 +79,9 @@ internal sealed class HostRoutes(Predicate<int> isOwnLink) : IDisposable
     /// <summary>The highest metric of the host's own routes to this very prefix; null if it has none.</summary>
     public int? FindMetric(Prefix prefix)
     {
-        if (_metrics is null || (_doubts > 0 && _metrics.Get(prefix) != PrefixTable.None))
+        if (_metrics is null || (_doubts > 0 && _metrics.Get(prefix) != LpmTrie.None))
             _metrics = Dump();
-        return _metrics.Get(prefix) is var metric and not PrefixTable.None ? metric : null;
+        return _metrics.Get(prefix) is var metric and not LpmTrie.None ? metric : null;
     }
 
     public void Dispose()
@@ -93,7 +93,7 @@ internal sealed class HostRoutes(Predicate<int> isOwnLink) : IDisposable
     // An unreachable route or a black hole with a high metric is a last resort, which is there to be beaten.
     private static bool Counts(RouteEntry route) => route.IsHosts && (route.IsUnicast || route.Metric < VpnSettings.DefaultMetric);
 
-    private static void Add(PrefixTable metrics, RouteEntry route)
+    private static void Add(LpmTrie metrics, RouteEntry route)
     {
         if (Counts(route))
             metrics.Set(route.Prefix, Math.Max(metrics.Get(route.Prefix), (int)Math.Min(route.Metric, int.MaxValue)));
@@ -111,9 +111,9 @@ internal sealed class HostRoutes(Predicate<int> isOwnLink) : IDisposable
         Keepers.ForEach(keeper => keeper.RouteChanged(route.Prefix));
     }
 
-    private PrefixTable Dump()
+    private LpmTrie Dump()
     {
-        var metrics = new PrefixTable();
+        var metrics = new LpmTrie();
         Netlink.EachRoute(route => Add(metrics, route));
         _doubts = 0;
         return metrics;

@@ -11,7 +11,7 @@ namespace Plait.Node.Routing;
 
 /// <summary>
 /// Gives each interface that needs one its <see cref="RouteKeeper"/>, and sends their changes to the kernel.
-/// Only the control thread calls it: <see cref="Follow"/> for each generation, and <see cref="Flush"/> after any change.
+/// Only the control thread calls it: <see cref="Follow"/> for each running configuration, and <see cref="Flush"/> after any change.
 /// </summary>
 /// <param name="control">The thread to wake for news of the host's routes.</param>
 /// <param name="isOwnLink">Whether a link of a namespace is a device of the node's making.</param>
@@ -19,19 +19,19 @@ namespace Plait.Node.Routing;
 internal sealed class KernelRouting(ControlThread control, Func<ulong?, int, bool> isOwnLink, ILogger log) : IDisposable
 {
     private readonly Dictionary<ulong, HostRoutes> _hosts = [];
-    private Generation? _current;
+    private RunningConfig? _current;
     private FarEnds _farEnds = new([], []);
     private AttachedInterface[] _kept = [];
-    private Quiet _refusals;
+    private LogThrottle _refusals;
 
     /// <summary>Is told of routes that are about to lead a far end into the node, so that BGP can keep its sessions outside.</summary>
     public Action<IReadOnlyList<Prefix>>? Covering { get; set; }
 
-    public void Follow(Generation next)
+    public void Follow(RunningConfig next)
     {
-        Generation? old = _current;
+        RunningConfig? old = _current;
         _current = next;
-        _farEnds = new FarEnds(next.Tables.AllTunnels, (next.Settings.Bgp?.Reflectors ?? []).Select(reflector => reflector.Address));
+        _farEnds = new FarEnds(next.Fib.AllTunnels, (next.Settings.Bgp?.Reflectors ?? []).Select(reflector => reflector.Address));
         var successors = next.Interfaces.Where(attached => attached.Plan is not null).DistinctBy(Place).ToDictionary(Place);
         foreach (AttachedInterface before in _kept)
             HandOn(before, successors.GetValueOrDefault(Place(before)));
@@ -52,7 +52,7 @@ internal sealed class KernelRouting(ControlThread control, Func<ulong?, int, boo
     {
         bool isLeftOut = attached.Plan?.Install is { } install
             && !install.Any(cover => cover.Covers(prefix) || prefix.Covers(cover))
-            && attached.Interface.StaticRoutes.FindCover(prefix) == PrefixTable.None;
+            && attached.Interface.StaticRoutes.FindCover(prefix) == LpmTrie.None;
         return isLeftOut ? "no prefix of 'install' covers it" : attached.Routes?.Objection(prefix);
     }
 
@@ -172,7 +172,7 @@ internal sealed class KernelRouting(ControlThread control, Func<ulong?, int, boo
 
     private void Report(AttachedInterface attached, string error)
     {
-        if (_refusals.TrySpeak())
+        if (_refusals.ShouldLog())
             log.RoutesNotInstalled(attached.Interface.Name, error);
     }
 }

@@ -186,7 +186,7 @@ internal sealed class RouteKeeper
             Verdict verdict = Decide(prefix);
             if (verdict.IsGuarded || mayHaveGuard)
                 changes.Set(_guard, prefix, verdict.IsGuarded);
-            if (learned is { } target && Interface.StaticRoutes.Get(prefix) == PrefixTable.None && !_policy.IsInInstall(prefix))
+            if (learned is { } target && Interface.StaticRoutes.Get(prefix) == LpmTrie.None && !_policy.IsInInstall(prefix))
                 changes.Set(target, prefix, verdict.IsRouted);
         }
 

@@ -13,7 +13,7 @@ namespace Plait.Node.Routing;
 internal readonly record struct Verdict(bool IsRouted, bool IsGuarded, string? Loss = null);
 
 /// <summary>
-/// Decides on the kernel's routes for one interface, under one generation of tables. A guard stands for a prefix that is dead,
+/// Decides on the kernel's routes for one interface, under one FIB. A guard stands for a prefix that is dead,
 /// and under one that DTLS protects, so that its packets never fall to a shorter route.
 /// </summary>
 internal sealed class RoutePolicy
@@ -21,8 +21,8 @@ internal sealed class RoutePolicy
     private readonly AttachedInterface _attached;
     private readonly HostRoutes _host;
     private readonly FarEnds? _farEnds;
-    private readonly PrefixTable _fixedGuards = new();
-    private readonly PrefixTable _written = new();
+    private readonly LpmTrie _fixedGuards = new();
+    private readonly LpmTrie _written = new();
 
     /// <summary><paramref name="farEnds"/> is null outside the node's own namespace.</summary>
     public RoutePolicy(AttachedInterface attached, HostRoutes host, FarEnds? farEnds)
@@ -40,15 +40,15 @@ internal sealed class RoutePolicy
 
     /// <summary>Every prefix that it may want something for.</summary>
     public IEnumerable<Prefix> Known => _fixedGuards.Entries().Select(guard => guard.Prefix)
-        .Concat(Learns ? Interface.LearnedPrefixes.Where(prefix => _fixedGuards.Get(prefix) == PrefixTable.None) : []);
+        .Concat(Learns ? Interface.LearnedPrefixes.Where(prefix => _fixedGuards.Get(prefix) == LpmTrie.None) : []);
 
     private DevicePlan Plan => _attached.Plan!;
 
     private Interface Interface => _attached.Interface;
 
-    public bool Knows(Prefix prefix) => _fixedGuards.Get(prefix) != PrefixTable.None || (Learns && Interface.StateOf(prefix) != RouteState.None);
+    public bool Knows(Prefix prefix) => _fixedGuards.Get(prefix) != LpmTrie.None || (Learns && Interface.StateOf(prefix) != RouteState.None);
 
-    public bool IsInInstall(Prefix prefix) => _written.Get(prefix) != PrefixTable.None;
+    public bool IsInInstall(Prefix prefix) => _written.Get(prefix) != LpmTrie.None;
 
     public bool FitsMtu(Prefix prefix) => Interface.Mtu >= IpPacket.MinMtu(prefix.Address.IsV6);
 
@@ -57,7 +57,7 @@ internal sealed class RoutePolicy
     {
         RouteState state = Learns ? Interface.StateOf(prefix) : RouteState.None;
         if (state == RouteState.None || IsInInstall(prefix))
-            return new Verdict(IsRouted: false, IsGuarded: _fixedGuards.Get(prefix) != PrefixTable.None && MayGuard(prefix));
+            return new Verdict(IsRouted: false, IsGuarded: _fixedGuards.Get(prefix) != LpmTrie.None && MayGuard(prefix));
         if (Plan.Install is not null && !NeedsOwnGuard(prefix))
             return default;
 
@@ -84,7 +84,7 @@ internal sealed class RoutePolicy
     /// </summary>
     public IEnumerable<Prefix> PartialGuards(Prefix prefix)
     {
-        bool isProtected = _fixedGuards.Get(prefix) != PrefixTable.None || Interface.Unreachable?.IsProtected == true;
+        bool isProtected = _fixedGuards.Get(prefix) != LpmTrie.None || Interface.Unreachable?.IsProtected == true;
         return isProtected && Threatened(prefix).Any() ? Parts(prefix) : [];
     }
 

@@ -9,7 +9,7 @@ namespace Plait.Node.Steering;
 /// <summary>Picks an interface's queue: DetNet's for what a service may match, else by the flow. X holds the start of the header in hand.</summary>
 internal sealed class InterfaceSteering
 {
-    private const int MostRules = 32, Start = 2, FirstField = 3;
+    private const int MaxRules = 32, Start = 2, FirstField = 3;
 
     private readonly InterfaceSettings _settings;
     private readonly Rule[] _rules;
@@ -17,7 +17,7 @@ internal sealed class InterfaceSteering
 
     public InterfaceSteering(InterfaceSettings settings, IEnumerable<Rule> services)
     {
-        (_settings, _rules) = (settings, Rule.Cover(services, MostRules));
+        (_settings, _rules) = (settings, Rule.Cover(services, MaxRules));
         _slots = _rules.SelectMany(rule => rule.Conditions).Select(one => one.Field).OrderDescending().Prepend(Field.Protocol).Distinct()
             .Take(Slots - FirstField).Index().ToDictionary(one => one.Item, one => FirstField + one.Index);
     }

@@ -8,9 +8,9 @@ namespace Plait.Node.Steering;
 /// <summary>Picks a listener's socket: DetNet's for an S-label, else by source and source port; and on IPv6, the worker's second if the checksum is zero.</summary>
 internal sealed class ListenerSteering(int ordinaryWorkers, IEnumerable<Rule> members)
 {
-    private const int MostRanges = 64, MostLabels = 8, Label = 2;
+    private const int MaxRanges = 64, MaxLabels = 8, Label = 2;
 
-    private readonly Rule[] _labels = Rule.Cover(members.Select(member => new Rule(0, member.Conditions.Where(one => one.Field == Field.Label))), MostRanges);
+    private readonly Rule[] _labels = Rule.Cover(members.Select(member => new Rule(0, member.Conditions.Where(one => one.Field == Field.Label))), MaxRanges);
 
     public int OrdinaryWorkers => ordinaryWorkers;
 
@@ -22,7 +22,7 @@ internal sealed class ListenerSteering(int ordinaryWorkers, IEnumerable<Rule> me
     // The program is given the UDP payload.
     private static BpfInstruction[] LoadBottomEntry(int depth)
     {
-        BpfInstruction[] deeper = depth + 1 < MostLabels ? LoadBottomEntry(depth + 1) : [];
+        BpfInstruction[] deeper = depth + 1 < MaxLabels ? LoadBottomEntry(depth + 1) : [];
         return [LoadFrame(depth * LabelEntry.Size, LabelEntry.Size), SkipIfAnyBit(0x100, (byte)deeper.Length), .. deeper];
     }
 

@@ -12,14 +12,14 @@ internal sealed class ListenerSetup(BoundPorts bound, int ordinaryWorkers, ILogg
 {
     public KernelDrops Drops { get; } = new();
 
-    public Dictionary<Endpoint, Listener> Acquire(Tables tables, bool gro, IEnumerable<Listener> old, Changeover change)
+    public Dictionary<Endpoint, Listener> Acquire(Fib fib, bool gro, IEnumerable<Listener> old, ConfigTransaction change)
     {
-        ListenerSteering byLabel = new(ordinaryWorkers, tables.Services.ReceiverRules), byPort = new(ordinaryWorkers, []);
-        HashSet<(Address, ushort)> labelled = [.. tables.Planned.Where(tunnel => tunnel is { TakesLabels: true, Settings.Dtls: null }).Select(tunnel => (tunnel.Settings.Local, tunnel.Settings.Port))];
+        ListenerSteering byLabel = new(ordinaryWorkers, fib.Services.ReceiverRules), byPort = new(ordinaryWorkers, []);
+        HashSet<(Address, ushort)> labelled = [.. fib.Planned.Where(tunnel => tunnel is { TakesLabels: true, Settings.Dtls: null }).Select(tunnel => (tunnel.Settings.Local, tunnel.Settings.Port))];
         Dictionary<ListenerKey, Listener> unused = old.ToDictionary(listener => listener.Key);
         Dictionary<Endpoint, Listener> listeners = [];
         bool lacksGro = false;
-        foreach (Endpoint endpoint in tables.Endpoints)
+        foreach (Endpoint endpoint in fib.Endpoints)
         {
             ListenerSteering steering = labelled.Contains((endpoint.Local, endpoint.Port)) ? byLabel : byPort;
             if (unused.Remove(new ListenerKey(endpoint), out Listener? kept))

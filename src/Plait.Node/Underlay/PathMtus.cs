@@ -9,7 +9,7 @@ namespace Plait.Node.Underlay;
 /// Looks after the MTUs that tunnels have learned. The kernel learns from the same errors, and when it forgets
 /// (<c>mtu_expires</c>, or a flush of its routes' cache) the tunnel does too.
 /// </summary>
-internal sealed class PathMtus(Tables tables, ILogger log)
+internal sealed class PathMtus(Fib fib, ILogger log)
 {
     // For each tunnel with a learned MTU, whether the kernel has been seen to know it.
     private readonly Dictionary<TunnelSender, bool> _learned = [];
@@ -29,7 +29,7 @@ internal sealed class PathMtus(Tables tables, ILogger log)
             return;
 
         _learned[sender] = kernel <= mtu;
-        if (!sender.Logged.Mtu.TrySpeak())
+        if (!sender.Logged.Mtu.ShouldLog())
             return;
         if (tunnel.Limit < IpPacket.MinMtu(v6: true) + (tunnel.TakesLabels ? LabelEntry.Size : 0) && (_carriesIpv6 ??= CarriesIpv6()))
             log.MtuTooSmallForIpv6(tunnel.Settings.Name, mtu);
@@ -58,10 +58,10 @@ internal sealed class PathMtus(Tables tables, ILogger log)
         }
     }
 
-    private bool CarriesIpv6() => tables.Interfaces.SelectMany(one => one.Settings.Addresses.Concat(one.Routes.Entries().Select(route => route.Prefix)))
-        .Concat(tables.Services.All.SelectMany(service => service.Settings.Destinations))
-        .Concat(tables.Bier.Subdomains.SelectMany(subdomain => subdomain.Settings.Destinations.Select(one => one.Prefix)))
+    private bool CarriesIpv6() => fib.Interfaces.SelectMany(one => one.Settings.Addresses.Concat(one.Routes.Entries().Select(route => route.Prefix)))
+        .Concat(fib.Services.All.SelectMany(service => service.Settings.Destinations))
+        .Concat(fib.Bier.Subdomains.SelectMany(subdomain => subdomain.Settings.Destinations.Select(one => one.Prefix)))
         .Any(prefix => prefix.Address.IsV6);
 
-    private static int? KernelMtu(TunnelSender sender) => PathProbe.Mtu(PathFinder.KeyOf(sender.Tunnel.Settings), sender.Link);
+    private static int? KernelMtu(TunnelSender sender) => PathProbe.Mtu(UnderlayRouteResolver.KeyOf(sender.Tunnel.Settings), sender.Link);
 }

@@ -27,7 +27,7 @@ internal sealed class PortPlan
     public const int Lowest = 49152, Highest = 65535;
 
     // A pool for each local address lets several nodes share a host. With more addresses than this, one pool serves all.
-    private const int MostPools = 4;
+    private const int MaxPools = 4;
 
     /// <summary>IP_PMTUDISC_DONT: no packet has DF, so routers may cut it up too.</summary>
     public const int NeverSetsDf = 0;
@@ -35,20 +35,20 @@ internal sealed class PortPlan
     // These set DF on what fits; they differ in what the kernel does with its own idea of the path MTU.
     public const int FragmentsToIt = 1, RefusesPastIt = 2, IgnoresIt = 3;
 
-    private readonly Tables _tables;
+    private readonly Fib _fib;
     private readonly bool _shareV4, _shareV6, _hearsErrors;
     private readonly ILookup<int, Address> _members, _listeners;
     private readonly Dictionary<Address, FlowHash> _avoided = [];
 
     /// <summary>With <paramref name="hearsErrors"/> the node reads ICMP errors itself, so one that fools the kernel stops no packet.</summary>
-    public PortPlan(Tables tables, bool hearsErrors)
+    public PortPlan(Fib fib, bool hearsErrors)
     {
-        (_tables, _hearsErrors) = (tables, hearsErrors);
-        Address[] locals = [.. tables.Planned.Select(t => t.Settings).Where(t => t.Sends && t.Entropy == Entropy.Flow).Select(t => t.Local).Distinct()];
-        _members = tables.Services.Senders.ToLookup(member => (int)member.Settings.SourcePort, member => member.Tunnel!.Settings.Local);
-        _listeners = tables.Endpoints.ToLookup(endpoint => (int)endpoint.Port, endpoint => endpoint.Local);
-        _shareV4 = locals.Count(local => !local.IsV6) > MostPools;
-        _shareV6 = locals.Count(local => local.IsV6) > MostPools;
+        (_fib, _hearsErrors) = (fib, hearsErrors);
+        Address[] locals = [.. fib.Planned.Select(t => t.Settings).Where(t => t.Sends && t.Entropy == Entropy.Flow).Select(t => t.Local).Distinct()];
+        _members = fib.Services.Senders.ToLookup(member => (int)member.Settings.SourcePort, member => member.Tunnel!.Settings.Local);
+        _listeners = fib.Endpoints.ToLookup(endpoint => (int)endpoint.Port, endpoint => endpoint.Local);
+        _shareV4 = locals.Count(local => !local.IsV6) > MaxPools;
+        _shareV6 = locals.Count(local => local.IsV6) > MaxPools;
     }
 
     /// <summary>How many sockets it takes.</summary>
@@ -56,9 +56,9 @@ internal sealed class PortPlan
     {
         get
         {
-            TunnelSettings[] senders = [.. _tables.Planned.Select(tunnel => tunnel.Settings).Where(tunnel => tunnel.Sends)];
+            TunnelSettings[] senders = [.. _fib.Planned.Select(tunnel => tunnel.Settings).Where(tunnel => tunnel.Sends)];
             return senders.Select(t => (Kind: KindOf(t, []), t.Device, t.IsMulticast)).Distinct().Sum(one => Math.Max(one.Kind.Count, 1))
-                + senders.Count(t => t.Dtls is not null) + _tables.Services.Senders.Length;
+                + senders.Count(t => t.Dtls is not null) + _fib.Services.Senders.Length;
         }
     }
 
@@ -73,7 +73,7 @@ internal sealed class PortPlan
         Address address = IsShared(tunnel) ? Address.Any(tunnel.Local.IsV6) : tunnel.Local;
         return new PoolKind(
             address,
-            tunnel.Entropy == Entropy.Flow ? _tables.SourcePorts : 0,
+            tunnel.Entropy == Entropy.Flow ? _fib.SourcePorts : 0,
             tunnel.SourcePort,
             tunnel.ZeroChecksum,
             tunnel.Fragment ? FragmentsToIt : _hearsErrors ? IgnoresIt : RefusesPastIt,

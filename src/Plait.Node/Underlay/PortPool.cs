@@ -10,7 +10,7 @@ internal sealed class PortPool
     private const int MemberPriority = 6;
 
     // The kernel doubles the size, and keeps it in an int.
-    private const int MostBufferBytes = int.MaxValue / 2;
+    private const int MaxBufferBytes = int.MaxValue / 2;
 
     private readonly bool _marksSocket;
     private readonly HashSet<Address> _neighbors = [];
@@ -35,14 +35,14 @@ internal sealed class PortPool
     /// </summary>
     public void Serve(Address neighbor, Lazy<int> queueBytes)
     {
-        if (_bufferBytes == MostBufferBytes || !_neighbors.Add(neighbor))
+        if (_bufferBytes == MaxBufferBytes || !_neighbors.Add(neighbor))
             return;
 
         // With the kernel's doubling, this leaves at least the usual size free.
         long needed = (SourcePorts.BufferBytes + (long)_neighbors.Count * queueBytes.Value) / 2;
         if (needed <= _bufferBytes)
             return;
-        _bufferBytes = (int)Math.Min(2 * needed, MostBufferBytes);
+        _bufferBytes = (int)Math.Min(2 * needed, MaxBufferBytes);
         foreach (UdpSocket socket in Sockets)
             socket.SetSendBuffer(_bufferBytes);
     }

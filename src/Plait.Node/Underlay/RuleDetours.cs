@@ -10,7 +10,7 @@ internal sealed class RuleDetours
     private const int MainTable = 254;
 
     // Each costs lookups for every tunnel that is down.
-    private const int MostSelectors = 64;
+    private const int MaxSelectors = 64;
 
     // A table may be large, so it is read only once this many keys have been tried.
     private const int TriesBeforeReading = 256;
@@ -19,7 +19,7 @@ internal sealed class RuleDetours
     private readonly Predicate<int> _isUp;
     private readonly bool _v6;
     private readonly RoutingRule[][] _detours;
-    private readonly Dictionary<int, Destinations> _tables = [];
+    private readonly Dictionary<int, Destinations> _fib = [];
     private int _tries;
 
     public RuleDetours(RouteNetlink netlink, bool v6, Predicate<int> isUp)
@@ -35,7 +35,7 @@ internal sealed class RuleDetours
                 .GroupBy(rule => rule.Selector)
                 .DistinctBy(same => (same.Key with { Mark = 0 }, same.Key.Mark == 0, string.Join(',', same.Select(rule => rule.Remainder))))
                 .Select(same => same.ToArray())
-                .Take(MostSelectors),
+                .Take(MaxSelectors),
         ];
     }
 
@@ -97,8 +97,8 @@ internal sealed class RuleDetours
     {
         if (table is 0 or MainTable || _tries < TriesBeforeReading)
             return true;
-        if (!_tables.TryGetValue(table, out Destinations? routes))
-            _tables[table] = routes = new Destinations(LinkRoutes.UsableIn(table, _v6, _isUp));
+        if (!_fib.TryGetValue(table, out Destinations? routes))
+            _fib[table] = routes = new Destinations(LinkRoutes.UsableIn(table, _v6, _isUp));
         return routes.Cover(remote);
     }
 

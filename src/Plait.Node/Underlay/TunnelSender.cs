@@ -87,9 +87,9 @@ internal struct Logged
 {
     public bool Gso;
     public string? Links;
-    public Quiet Errors;
-    public Quiet Ecn;
-    public Quiet Mtu;
-    public Quiet BierRefused;
-    public Quiet BierExpired;
+    public LogThrottle Errors;
+    public LogThrottle Ecn;
+    public LogThrottle Mtu;
+    public LogThrottle BierRefused;
+    public LogThrottle BierExpired;
 }

@@ -39,7 +39,7 @@ internal sealed class TunnelSockets(SourcePorts ports, PortPlan plan, ILookup<Tu
     /// <param name="isNeeded">Whether such a packet has come, whatever the tunnel's room.</param>
     public void AttachForFragments(TunnelSender sender, bool isNeeded)
     {
-        bool isNarrow = sender.Tunnel.Limit < SmallIpv6.MostBytes + UsualHeaders;
+        bool isNarrow = sender.Tunnel.Limit < SmallIpv6.MaxBytes + UsualHeaders;
         if (sender.Ports is null || sender.Path.DownReason is not null || !(isNarrow || isNeeded))
             return;
 
@@ -53,7 +53,7 @@ internal sealed class TunnelSockets(SourcePorts ports, PortPlan plan, ILookup<Tu
             catch (Exception e) when (e is NodeException or IOException)
             {
                 one.FragmentPorts = null;
-                if (isNeeded && sender.Logged.Errors.TrySpeak())
+                if (isNeeded && sender.Logged.Errors.ShouldLog())
                     log.SendFailed(sender.Settings.Name, $"it has no sockets for fragments: {e.Message}");
             }
         }

@@ -32,21 +32,21 @@ internal sealed class TunnelSupervisor : IDisposable
 
     // What the paths of each family assume of the firewall, of which there is no news either.
     private readonly HashSet<(bool V6, bool MayMark)> _assumed = [];
-    private PathFinder? _finder;
+    private UnderlayRouteResolver? _finder;
     private TunnelsByAddress? _byAddress;
-    private Quiet _learnedDown;
+    private LogThrottle _learnedDown;
 
-    public TunnelSupervisor(Tables tables, NodeSettings node, SourcePorts ports, PortPlan plan, IReadOnlyDictionary<Endpoint, Listener> listeners, IReadOnlySet<int> ownLinks, ILogger log)
+    public TunnelSupervisor(Fib fib, NodeSettings node, SourcePorts ports, PortPlan plan, IReadOnlyDictionary<Endpoint, Listener> listeners, IReadOnlySet<int> ownLinks, ILogger log)
     {
-        (_plan, _ownLinks, _log, _logEcn, PathMtus) = (plan, ownLinks, log, node.LogEcn, new PathMtus(tables, log));
+        (_plan, _ownLinks, _log, _logEcn, PathMtus) = (plan, ownLinks, log, node.LogEcn, new PathMtus(fib, log));
         _members = listeners.Where(one => one.Key.Member is not null).ToDictionary(one => one.Key.Member!, one => one.Value);
         bool gso = node.Offloads.HasFlag(Offloads.Gso);
         if (gso && !(gso = KernelHasGso()))
             log.OffloadRefused("gso", "this node");
 
-        (_gso, _written) = (gso, tables.Tunnels.Length);
-        Senders = new AppendList<TunnelSender>(tables.AllTunnels.Select(NewSender));
-        MemberSenders = [.. tables.Services.Senders.Select(member => new TunnelSender(Senders[member.Tunnel!.Index], member))];
+        (_gso, _written) = (gso, fib.Tunnels.Length);
+        Senders = new AppendList<TunnelSender>(fib.AllTunnels.Select(NewSender));
+        MemberSenders = [.. fib.Services.Senders.Select(member => new TunnelSender(Senders[member.Tunnel!.Index], member))];
         _sendersOfMembers = MemberSenders.ToLookup(member => member.Tunnel);
         _sockets = new TunnelSockets(ports, plan, _sendersOfMembers, _written, log);
     }
@@ -92,7 +92,7 @@ internal sealed class TunnelSupervisor : IDisposable
     /// <summary>Learns the MTUs alone, which interfaces need before they are made.</summary>
     public void MeasurePaths()
     {
-        PathFinder finder = NewFinder();
+        UnderlayRouteResolver finder = NewFinder();
         foreach (TunnelSender sender in Live)
             sender.Tunnel.SetRouteMtu(FindPath(sender, finder).Mtu);
     }
@@ -102,7 +102,7 @@ internal sealed class TunnelSupervisor : IDisposable
     /// <param name="coming">Routes that are about to lead into the node.</param>
     public void Refresh(bool starting = false, IReadOnlyList<Prefix>? coming = null)
     {
-        PathFinder finder = NewFinder(coming);
+        UnderlayRouteResolver finder = NewFinder(coming);
         _finder = null;
         foreach (TunnelSender sender in Live)
             Refresh(sender, finder, throws: starting && sender.Tunnel.Index < _written && HasPath(sender.Tunnel));
@@ -118,7 +118,7 @@ internal sealed class TunnelSupervisor : IDisposable
             return false;
 
         // The kernel tells of a change before it has made it. The finder's list of links waits for the kernel's lock.
-        PathFinder finder = NewFinder();
+        UnderlayRouteResolver finder = NewFinder();
 
         // A leave on a reused index ends the join of another socket there, so all leave before any joins.
         foreach (Tunnel tunnel in cutOff)
@@ -135,7 +135,7 @@ internal sealed class TunnelSupervisor : IDisposable
         if (_retries.Count == 0)
             return;
 
-        PathFinder finder = NewFinder();
+        UnderlayRouteResolver finder = NewFinder();
         TimeSpan end = Clock.Now + RetryTurn;
         for (int left = _retries.Count; left > 0 && Clock.Now < end; left--)
         {
@@ -160,7 +160,7 @@ internal sealed class TunnelSupervisor : IDisposable
     public int? MtuToward(TunnelSettings template, Address remote) => NewFinder().Find(template with { Remote = Prefix.Host(remote) }).Mtu;
 
     /// <summary>For one look at the routes, which knows the node's own links and the tenants'.</summary>
-    public PathFinder NewFinder(IReadOnlyList<Prefix>? coming = null) => new(_netlink, _ownLinks, coming) { IsTenantLink = IsTenantLink };
+    public UnderlayRouteResolver NewFinder(IReadOnlyList<Prefix>? coming = null) => new(_netlink, _ownLinks, coming) { IsTenantLink = IsTenantLink };
 
     public bool HasPath(Tunnel tunnel) => Senders[tunnel.Index].Faults.Path is null;
 
@@ -183,13 +183,13 @@ internal sealed class TunnelSupervisor : IDisposable
             TunnelEvents events = sender.Tunnel.TakeEvents();
             if (logged.Gso && !(logged.Gso = sender.GsoWorks))
                 _log.OffloadRefused("gso", $"tunnel {name}");
-            if (sender.TakeError() is var error and not Errno.None && logged.Errors.TrySpeak())
+            if (sender.TakeError() is var error and not Errno.None && logged.Errors.ShouldLog())
                 _log.SendFailed(name, SystemCallException.Describe(error));
-            if (events.HasFlag(TunnelEvents.EcnAnomaly) && _logEcn && logged.Ecn.TrySpeak())
+            if (events.HasFlag(TunnelEvents.EcnAnomaly) && _logEcn && logged.Ecn.ShouldLog())
                 _log.EcnAnomaly(name);
-            if (events.HasFlag(TunnelEvents.BierRefused) && logged.BierRefused.TrySpeak())
+            if (events.HasFlag(TunnelEvents.BierRefused) && logged.BierRefused.ShouldLog())
                 _log.BierRefused(name);
-            if (events.HasFlag(TunnelEvents.BierExpired) && logged.BierExpired.TrySpeak())
+            if (events.HasFlag(TunnelEvents.BierExpired) && logged.BierExpired.ShouldLog())
                 _log.BierExpired(name);
             if ((events & (TunnelEvents.MtuLearned | TunnelEvents.MtuRefused)) != 0)
                 PathMtus.Learn(sender, askKernel: events.HasFlag(TunnelEvents.MtuRefused));
@@ -222,7 +222,7 @@ internal sealed class TunnelSupervisor : IDisposable
         if (_assumed.All(assumed => FirewallMarks.MaySet(assumed.V6) == assumed.MayMark))
             return;
 
-        PathFinder finder = NewFinder();
+        UnderlayRouteResolver finder = NewFinder();
         _finder = null;
         _assumed.Clear();
         foreach (TunnelSender sender in Live.Where(LacksSurePath))
@@ -254,7 +254,7 @@ internal sealed class TunnelSupervisor : IDisposable
     }
 
     // Rules may route a DetNet member's ports where the tunnel's own have no path.
-    private UnderlayPath FindPath(TunnelSender sender, PathFinder finder)
+    private UnderlayPath FindPath(TunnelSender sender, UnderlayRouteResolver finder)
     {
         UnderlayPath path = finder.Find(sender.Tunnel.Settings);
         if (path.DownReason is null || path.LeadsToTenant)
@@ -263,7 +263,7 @@ internal sealed class TunnelSupervisor : IDisposable
             .FirstOrDefault(other => other.DownReason is null, path);
     }
 
-    private void Refresh(TunnelSender sender, PathFinder finder, bool throws)
+    private void Refresh(TunnelSender sender, UnderlayRouteResolver finder, bool throws)
     {
         Tunnel tunnel = sender.Tunnel;
         UnderlayPath path = sender.Path = FindPath(sender, finder);
@@ -299,7 +299,7 @@ internal sealed class TunnelSupervisor : IDisposable
         tunnel.PathFault = reason;
 
         // The network decides how many learned tunnels there are.
-        if (tunnel.Index >= _written && (reason is null || !_learnedDown.TrySpeak()))
+        if (tunnel.Index >= _written && (reason is null || !_learnedDown.ShouldLog()))
             return;
         if (reason is not null)
             _log.TunnelDown(tunnel.Settings.Name, reason);

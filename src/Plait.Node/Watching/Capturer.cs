@@ -11,7 +11,7 @@ using Plait.Wire.Captures;
 namespace Plait.Node.Watching;
 
 /// <summary>Writes each packet that matches as pcapng, as it arrives and as it leaves.</summary>
-internal sealed class Capturer(RunningNode node, Request request) : Watcher(node, request, long.MaxValue)
+internal sealed class Capturer(NodeRuntime node, Request request) : TraceSession(node, request, long.MaxValue)
 {
     private const int QueueBytes = 4 << 20, LongestName = 255 * sizeof(char), LongestPacket = IpPacket.MaxSize + 64;
 
@@ -21,7 +21,7 @@ internal sealed class Capturer(RunningNode node, Request request) : Watcher(node
 
     protected override string Doing => "capturing";
 
-    public override void Saw(int thread, Journey packet, ReadOnlySpan<Pinned> bytes)
+    public override void Saw(int thread, PacketTrace packet, ReadOnlySpan<Pinned> bytes)
     {
         if (!WantsMore || !Filter.Matches(packet, onward: false))
             return;
@@ -93,14 +93,14 @@ internal sealed class Capturer(RunningNode node, Request request) : Watcher(node
         ReadOnlySpan<byte> packet = about.Outer is { } outer ? Wrap(outer, about.MayFragment, record[about.NameBytes..]) : record[about.NameBytes..];
         long missed = Missed - _toldMissed;
         _toldMissed += missed;
-        _file.WritePacket(output, name, about.IsFrame, UnixTime(time), packet, about.Leaves, about.Fate is { } reason ? Narration.Dropped(reason, 1) : null, missed);
+        _file.WritePacket(output, name, about.IsFrame, UnixTime(time), packet, about.Leaves, about.Fate is { } reason ? TraceFormatter.Dropped(reason, 1) : null, missed);
     }
 
     private readonly record struct About(Outer? Outer, int NameBytes, bool Leaves, bool IsFrame, bool MayFragment, Drop? Fate);
 
     private sealed class Lane
     {
-        public Handover<TimeSpan> Queue { get; } = new(QueueBytes);
+        public SpscRing<TimeSpan> Queue { get; } = new(QueueBytes);
 
         public byte[] Scratch { get; } = GC.AllocateUninitializedArray<byte>(LongestName + LongestPacket);
 

@@ -8,10 +8,10 @@ namespace Plait.Node.Watching;
 
 internal static class Filters
 {
-    public static PacketFilter Read(Request request, Tables tables) => new()
+    public static PacketFilter Read(Request request, Fib fib) => new()
     {
-        Tunnel = Known(request, "tunnel", tables.AllTunnels.Select(tunnel => tunnel.Settings.Name)),
-        Interface = Known(request, "interface", tables.Interfaces.Select(one => one.Name)),
+        Tunnel = Known(request, "tunnel", fib.AllTunnels.Select(tunnel => tunnel.Settings.Name)),
+        Interface = Known(request, "interface", fib.Interfaces.Select(one => one.Name)),
         Label = (uint?)request.Number("label", 0, Labels.Last),
         Host = request["host"] is not { } host ? null : Prefix.TryParse(host, out Prefix prefix) ? prefix : throw request.Wrong("host", "an address or a prefix"),
         Protocol = request["protocol"] is not { } protocol ? null : ProtocolNames.Parse(protocol) ?? throw request.Wrong("protocol", "a name such as tcp, udp or icmp, or a number up to 255"),

@@ -8,18 +8,18 @@ using Plait.Node.Control;
 namespace Plait.Node.Watching;
 
 /// <summary>Tells in words what became of each packet that matches.</summary>
-internal sealed class Tracer(RunningNode node, Request request) : Watcher(node, request, UsualCount)
+internal sealed class Tracer(NodeRuntime node, Request request) : TraceSession(node, request, UsualCount)
 {
     public const int UsualCount = 10;
 
-    private const int MostWaiting = 4096;
+    private const int MaxWaiting = 4096;
     private static readonly Drop[] Reasons = Enum.GetValues<Drop>();
     private static readonly TimeSpan KernelPoll = TimeSpan.FromMilliseconds(250), Settling = TimeSpan.FromMilliseconds(20);
 
-    private readonly RunningNode _node = node;
+    private readonly NodeRuntime _node = node;
     private readonly bool _json = request.Has("json");
-    private readonly ConcurrentQueue<(Journey Packet, long Turn)> _journeys = [];
-    private readonly PriorityQueue<Journey, (TimeSpan, long)> _byTime = new();
+    private readonly ConcurrentQueue<(PacketTrace Packet, long Turn)> _traces = [];
+    private readonly PriorityQueue<PacketTrace, (TimeSpan, long)> _byTime = new();
     private readonly long[] _lost = new long[Reasons.Length];
 
     // The kernel's drops are known by their counts alone.
@@ -30,18 +30,18 @@ internal sealed class Tracer(RunningNode node, Request request) : Watcher(node, 
 
     protected override string Doing => "tracing";
 
-    public override void Followed(int thread, Journey packet)
+    public override void Followed(int thread, PacketTrace packet)
     {
         if (!WantsMore || !Filter.Matches(packet, onward: true))
             return;
-        if (_waiting >= MostWaiting)
+        if (_waiting >= MaxWaiting)
         {
             Miss();
             return;
         }
 
         Interlocked.Increment(ref _waiting);
-        _journeys.Enqueue((packet.Copy(), Take()));
+        _traces.Enqueue((packet.Copy(), Take()));
     }
 
     public override void Lost(Drop reason, int packets)
@@ -57,19 +57,19 @@ internal sealed class Tracer(RunningNode node, Request request) : Watcher(node, 
         if (Array.FindIndex(_lost, packets => packets > 0) is var index and >= 0)
         {
             Drop reason = Reasons[index];
-            string arrival = _kernel.ContainsKey(reason) ? "in the kernel, before Plait could read it" : "outside a packet's trace, as on the control thread or after a wait";
-            Write(output, Clock.Now, arrival, "", [Narration.Dropped(reason, Interlocked.Exchange(ref _lost[index], 0))], reason);
+            string rx = _kernel.ContainsKey(reason) ? "in the kernel, before Plait could read it" : "outside a packet's trace, as on the control thread or after a wait";
+            Write(output, Clock.Now, rx, "", [TraceFormatter.Dropped(reason, Interlocked.Exchange(ref _lost[index], 0))], reason);
             return true;
         }
 
         // One worker can finish with the answer before another has with the question, so each waits a moment for earlier ones.
-        while (_journeys.TryDequeue(out (Journey Packet, long Turn) next))
+        while (_traces.TryDequeue(out (PacketTrace Packet, long Turn) next))
             _byTime.Enqueue(next.Packet, (next.Packet.Time, next.Turn));
-        if (!_byTime.TryPeek(out Journey? packet, out _) || (!IsDetached && Clock.Now - packet.Time < Settling))
+        if (!_byTime.TryPeek(out PacketTrace? packet, out _) || (!IsDetached && Clock.Now - packet.Time < Settling))
             return false;
         _byTime.Dequeue();
         Interlocked.Decrement(ref _waiting);
-        Write(output, packet.Time, Narration.Arrival(packet), Narration.Layers(packet.Contents), Narration.Steps(packet), packet.Fate);
+        Write(output, packet.Time, TraceFormatter.RxMetadata(packet), TraceFormatter.Layers(packet.Contents), TraceFormatter.Steps(packet), packet.Fate);
         return true;
     }
 
@@ -80,12 +80,12 @@ internal sealed class Tracer(RunningNode node, Request request) : Watcher(node, 
             Lost(reason, (int)Math.Min((_kernel[reason] = _node.CountDrops(reason)) - before, int.MaxValue));
     }
 
-    private void Write(ArrayBufferWriter<byte> output, TimeSpan when, string arrival, string layers, IEnumerable<string> steps, Drop? fate)
+    private void Write(ArrayBufferWriter<byte> output, TimeSpan when, string rx, string layers, IEnumerable<string> steps, Drop? fate)
     {
         DateTime time = DateTime.UnixEpoch + UnixTime(when);
         if (!_json)
         {
-            string[] lines = [$"#{Written + 1} {time:HH:mm:ss.ffffff} {arrival}", .. steps.Prepend(layers).Where(line => line.Length > 0).Select(line => $"    {line}")];
+            string[] lines = [$"#{Written + 1} {time:HH:mm:ss.ffffff} {rx}", .. steps.Prepend(layers).Where(line => line.Length > 0).Select(line => $"    {line}")];
             output.Write(Encoding.UTF8.GetBytes(string.Concat(lines.Select(line => UserText.Escape(line) + "\n"))));
             return;
         }
@@ -94,7 +94,7 @@ internal sealed class Tracer(RunningNode node, Request request) : Watcher(node, 
         {
             json.WriteNumber("number", Written + 1);
             json.WriteString("time", $"{time:yyyy-MM-dd'T'HH:mm:ss.ffffff'Z'}");
-            json.WriteString("arrival", arrival);
+            json.WriteString("arrival", rx);
             json.WriteString("packet", layers);
             json.WriteStrings("steps", steps);
             if (fate is { } reason)

@@ -5,13 +5,13 @@ using Plait.Linux;
 
 namespace Plait.Node.Workers;
 
-/// <summary>A forwarding thread. It works at one station at a time, and between batches does what the control thread asks.</summary>
+/// <summary>A forwarding thread. It runs one loop at a time, and between batches does what the control thread asks.</summary>
 internal sealed class Worker(int index, string name) : IDisposable
 {
-    private readonly EventFd _bell = new();
+    private readonly EventFd _wakeupFd = new();
     private readonly SemaphoreSlim _done = new(0);
-    private volatile Action? _errand;
-    private volatile Witness? _witness;
+    private volatile Action? _handoff;
+    private volatile TraceRecorder? _recorder;
     private Thread? _thread;
     private bool _stops;
     private long _allocatedBytes;
@@ -21,45 +21,45 @@ internal sealed class Worker(int index, string name) : IDisposable
 
     public int Index => index;
 
-    /// <summary>Readable while an errand waits.</summary>
-    public int Bell => _bell.Number;
+    /// <summary>Readable while the control thread has work for it.</summary>
+    public int WakeupFd => _wakeupFd.Number;
 
-    public Station? Station { get; private set; }
+    public WorkerLoop? WorkerLoop { get; private set; }
 
     /// <summary>Null while its thread does not run.</summary>
     public Scheduling? Scheduling { get; private set; }
 
     public DropCounters Drops { get; } = new();
 
-    /// <summary>The managed memory that its batches and errands have ever allocated. Forwarding does not move it.</summary>
+    /// <summary>The managed memory that its batches and the control thread's requests have ever allocated. Forwarding does not move it.</summary>
     public long AllocatedBytes => Volatile.Read(ref _allocatedBytes);
 
     /// <summary>From its next batch on.</summary>
-    public void Report(IObserver[] observers) => _witness = observers.Length == 0 ? null : new Witness(index, observers);
+    public void Report(IObserver[] observers) => _recorder = observers.Length == 0 ? null : new TraceRecorder(index, observers);
 
-    public void MoveTo(Station next, Succession? succession)
+    public void MoveTo(WorkerLoop next, Succession? succession)
     {
-        Station? old = Station;
+        WorkerLoop? old = WorkerLoop;
         Do(() =>
         {
             if (old is not null)
                 next.TakeOver(old, succession!);
-            Station = next;
+            WorkerLoop = next;
         });
         old?.Dispose();
     }
 
     /// <summary>Runs an action on the worker's thread, between two batches, and waits for it.</summary>
-    public void Do(Action errand)
+    public void Do(Action handoff)
     {
         if (_thread is null)
         {
-            errand();
+            handoff();
             return;
         }
 
-        _errand = errand;
-        _bell.Set();
+        _handoff = handoff;
+        _wakeupFd.Set();
         _done.Wait();
     }
 
@@ -90,8 +90,8 @@ internal sealed class Worker(int index, string name) : IDisposable
     public void Dispose()
     {
         Schedule(null);
-        Station?.Dispose();
-        _bell.Dispose();
+        WorkerLoop?.Dispose();
+        _wakeupFd.Dispose();
         _done.Dispose();
     }
 
@@ -99,17 +99,17 @@ internal sealed class Worker(int index, string name) : IDisposable
     {
         while (!_stops)
         {
-            int ready = Station!.Wait(polls);
+            int ready = WorkerLoop!.Wait(polls);
 
             // Counted from the wake-up: a background collection can charge a sleeping thread for the unused rest of its 8 KB block.
             long before = GC.GetAllocatedBytesForCurrentThread();
             Interlocked.Increment(ref _epoch);
-            Drops.Witness = _witness;
-            if (Station.Work(ready))
+            Drops.TraceRecorder = _recorder;
+            if (WorkerLoop.Work(ready))
             {
-                _bell.Clear();
-                _errand!();
-                _errand = null;
+                _wakeupFd.Clear();
+                _handoff!();
+                _handoff = null;
                 _done.Release();
             }
 

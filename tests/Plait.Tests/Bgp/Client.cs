@@ -19,7 +19,7 @@ internal sealed class Client
         _file = list => File(keys, list, more, local);
         string file = _file(vpns);
         Rig = Rig.Of(file);
-        var importer = new Importer(ConfigFile.Parse(Encoding.UTF8.GetBytes(file), "node.yaml").Config!.Node.Bgp!, Rig.Tables);
+        var importer = new Importer(ConfigFile.Parse(Encoding.UTF8.GetBytes(file), "node.yaml").Config!.Node.Bgp!, Rig.Fib);
         Speaker = new Speaker(importer, (_, _) => { }, memory);
         Speaker.Configure(importer, Now);
     }
@@ -33,7 +33,7 @@ internal sealed class Client
     public Session First => Speaker.Sessions[0];
 
     /// <summary>The far ends of the learned tunnels.</summary>
-    public string[] Tunnels => [.. Rig.Tables.LearnedTunnels.Select(tunnel => tunnel.Settings.Name[4..]).Order()];
+    public string[] Tunnels => [.. Rig.Fib.LearnedTunnels.Select(tunnel => tunnel.Settings.Name[4..]).Order()];
 
     public Client Connect(int reflector = 0)
     {
@@ -57,14 +57,14 @@ internal sealed class Client
         while (Speaker.Run(Now) <= Now)
             continue;
         Speaker.Sessions.ForEach(session => session.Run(Now));
-        Rig.Tables.Reclaim();
+        Rig.Fib.Reclaim();
         return this;
     }
 
     public Client Reload(string vpns)
     {
         Rig = Rig.Of(_file(vpns));
-        var importer = new Importer(ConfigFile.Parse(Encoding.UTF8.GetBytes(_file(vpns)), "node.yaml").Config!.Node.Bgp!, Rig.Tables);
+        var importer = new Importer(ConfigFile.Parse(Encoding.UTF8.GetBytes(_file(vpns)), "node.yaml").Config!.Node.Bgp!, Rig.Fib);
         importer.Load(Speaker.Table);
         Speaker.Configure(importer, Now);
         return Wait(0);

@@ -21,7 +21,7 @@ public sealed class ReachabilityTests : IDisposable
 
     private static string Preference(int value) => $"400504{value:x8}";
 
-    private static Tunnel To(Client client, string address) => client.Rig.Tables.LearnedTunnels.Single(tunnel => tunnel.Settings.Name == $"bgp-{address}");
+    private static Tunnel To(Client client, string address) => client.Rig.Fib.LearnedTunnels.Single(tunnel => tunnel.Settings.Name == $"bgp-{address}");
 
     private static byte[] OfTenant(string nextHop, int label, params int[] targets) => Update(Reach(nextHop, Route(Far, label, rd: label)), Usual, Targets(targets));
 
@@ -147,7 +147,7 @@ public sealed class ReachabilityTests : IDisposable
     [Fact]
     public void A_route_that_found_its_prefix_crowded_is_asked_for_again_once_there_is_room()
     {
-        byte[] crowd = Flood(1000, RouteLimits.MostToOnePrefix, target: 1);
+        byte[] crowd = Flood(1000, RouteLimits.MaxToOnePrefix, target: 1);
         Client client = new Client().Establish().Take(crowd).Take(Announce(Far, "198.18.0.2", 200)).Wait(1);
         Assert.Equal((1, true), (client.Speaker.Table.Limits.Refused, client.Speaker.Table.Limits.IsRefusing));
         client.Sent();

@@ -38,7 +38,7 @@ public class RouteTests
         Client client = new Client().Establish().Take(Announce(Far, "198.18.0.4", 400, attribute)).Take(Announce(Far, "198.18.0.2", 200)).Take(Announce(Far, "198.18.0.3", 300));
         Assert.Equal(["198.18.0.2 200", "198.18.0.3 300"], client.Ways(Host));
         Assert.Equal([$"backup, as {why}", "used", "used"], client.Verdicts());
-        foreach (Tunnel tunnel in client.Rig.Tables.LearnedTunnels.Skip(1))
+        foreach (Tunnel tunnel in client.Rig.Fib.LearnedTunnels.Skip(1))
             tunnel.ProbeFault = "dead";
         Assert.Equal(["198.18.0.4 400"], client.Ways(Host));
     }
@@ -77,7 +77,7 @@ public class RouteTests
     {
         Client client = new Client(keys).Establish().Take(Announce(Far, "198.18.0.2", 200, attribute));
         Assert.Equal([$"{tunnel} 200"], client.Ways(Host));
-        Assert.Equal(tunnel.EndsWith("46", StringComparison.Ordinal) ? (0xb8, 7000) : (0, 6635), (client.Rig.Sent[0].Tos, client.Rig.Tables.LearnedTunnels.Single().Settings.RemotePort));
+        Assert.Equal(tunnel.EndsWith("46", StringComparison.Ordinal) ? (0xb8, 7000) : (0, 6635), (client.Rig.Sent[0].Tos, client.Rig.Fib.LearnedTunnels.Single().Settings.RemotePort));
     }
 
     [Fact]
@@ -154,7 +154,7 @@ public class RouteTests
     public void A_host_in_accept_gives_way_to_its_learned_tunnel_and_comes_back()
     {
         Client client = new Client(", accept: 198.18.0.2/32").Establish();
-        string Receiver() => client.Rig.Tables.TunnelAt(client.Rig.Tables.Endpoints[0].Remotes.Find(Address.Parse("198.18.0.2"))).Settings.Name;
+        string Receiver() => client.Rig.Fib.TunnelAt(client.Rig.Fib.Endpoints[0].Remotes.Find(Address.Parse("198.18.0.2"))).Settings.Name;
         client.Take(Announce("198.19.2.0/24", "198.18.0.2", 200));
         Assert.Equal("bgp-198.18.0.2", Receiver());
         client.Take(Withdraw("198.19.2.0/24", 200)).Wait(1);
@@ -163,7 +163,7 @@ public class RouteTests
 
     [Fact]
     public void A_node_with_a_port_of_its_own_sends_to_the_usual_one() => Assert.Equal(
-        6635, new Client(", tunnel: {port: 7000}").Establish().Take(Announce("198.19.2.0/24", "198.18.0.2", 200)).Rig.Tables.LearnedTunnels.Single().Settings.RemotePort);
+        6635, new Client(", tunnel: {port: 7000}").Establish().Take(Announce("198.19.2.0/24", "198.18.0.2", 200)).Rig.Fib.LearnedTunnels.Single().Settings.RemotePort);
 
     [Fact]
     public void After_any_changes_and_reloads_the_table_agrees_with_a_simple_model_and_has_not_grown()
@@ -194,7 +194,7 @@ public class RouteTests
     [Fact]
     public void Prefixes_that_come_and_go_take_no_more_memory()
     {
-        var table = new PrefixTable();
+        var table = new LpmTrie();
         long before = 0;
         for (int i = 0; i < 100_000; i++)
         {

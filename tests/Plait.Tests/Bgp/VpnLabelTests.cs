@@ -46,7 +46,7 @@ public class VpnLabelTests
         Assert.Equal((true, 9, 20), (own.Probe is not null, (int?)own.Ttl, (int?)own.Dscp));
         Assert.Equal(["own 300"], client.Ways("198.19.3.1"));
         Assert.Equal("red", Reached(client, "198.18.0.3"));
-        Assert.Same(client.Rig.Tunnel("own"), client.Rig.Tables.WayBack(client.Rig.Tables.LearnedTunnels.Single()));
+        Assert.Same(client.Rig.Tunnel("own"), client.Rig.Fib.WayBack(client.Rig.Fib.LearnedTunnels.Single()));
         Assert.Empty(client.Take(Withdraw("198.19.3.0/24", 300)).Wait(1).Tunnels);
     }
 
@@ -72,7 +72,7 @@ public class VpnLabelTests
     private static string Reached(Client client, string source)
     {
         client.Rig.Delivered.Clear();
-        Endpoint endpoint = client.Rig.Tables.Endpoints.First(one => one.Port == client.Speaker.Settings.Templates[0].Port);
+        Endpoint endpoint = client.Rig.Fib.Endpoints.First(one => one.Port == client.Speaker.Settings.Templates[0].Port);
         foreach (byte[] datagram in (byte[][])[[.. Label(100), .. Ip.V4.Udp()], [.. Label(101), .. Ip.V4.Udp()]])
             client.Rig.Forwarder.FromNetwork(endpoint, new OuterHeader(Address.Parse(source), 50000), client.Rig.Pin(datagram), datagram.Length);
         return string.Join(' ', client.Rig.Flush().Delivered.Select(packet => packet.Interface));

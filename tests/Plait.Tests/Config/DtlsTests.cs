@@ -67,7 +67,7 @@ public sealed class DtlsTests : IDisposable
     public void An_own_certificate_that_peers_would_refuse_draws_a_warning(bool expired, bool named, string said)
     {
         string text = $"version: 1\ntunnels: {{x: {{local: 198.18.0.1, remote: 198.18.0.2, dtls: {_pki.Certificate("west", "east", expired: expired, named: named)}}}}}";
-        Assert.Matches(said, string.Join('\n', ConfigFile.Load(_pki.Write("x.yaml", text), Credentials.Vet).Diagnostics.Select(one => one.Format("x"))));
+        Assert.Matches(said, string.Join('\n', ConfigFile.Load(_pki.Write("x.yaml", text), Credentials.Validate).Diagnostics.Select(one => one.Format("x"))));
     }
 
     [Theory]

@@ -210,7 +210,7 @@ public class ErrorTests
             ConfigFile file = Parse(text);
             Assert.Equal(file.Config is null, file.Diagnostics.Any(d => !d.IsWarning));
             Assert.All(file.Diagnostics, d => Assert.True(d.Place is { Line: > 0, Column: > 0 }));
-            Assert.Equal(file.Config?.Tunnels.Count, file.Config?.BuildTables(1).Tunnels.Length);
+            Assert.Equal(file.Config?.Tunnels.Count, file.Config?.BuildFib(1).Tunnels.Length);
         });
     }
 

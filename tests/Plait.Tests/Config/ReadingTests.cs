@@ -86,11 +86,11 @@ public class ReadingTests
             labels:
             {{{Lines(100_000, i => $"- {{label: {16 + i}, deliver: red, from: t{i % 10_000}}}")}}}
             """);
-        Plait.Engine.Tables tables = config.BuildTables(2);
+        Plait.Engine.Fib fib = config.BuildFib(2);
 
         Assert.Equal(10_000, config.ViaGroups.Count);
-        Assert.Equal(9_999, tables.NextHops.Vias(tables.Interfaces[0].Routes.Find(Address.Parse("2001:db8:1:869f::5"))).Single().Next);
-        Assert.Equal((true, false), (tables.Labels.TryFind(100_015, 9_999, tables.Tenancy, 0, 0, out _), tables.Labels.TryFind(100_015, 9_998, tables.Tenancy, 0, 0, out _)));
+        Assert.Equal(9_999, fib.NextHops.Vias(fib.Interfaces[0].Routes.Find(Address.Parse("2001:db8:1:869f::5"))).Single().Next);
+        Assert.Equal((true, false), (fib.Labels.TryFind(100_015, 9_999, fib.Tenancy, 0, 0, out _), fib.Labels.TryFind(100_015, 9_998, fib.Tenancy, 0, 0, out _)));
     }
 
     private static NodeConfig Read(string text) => Read(Encoding.UTF8.GetBytes(text));

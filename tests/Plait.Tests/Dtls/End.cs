@@ -13,7 +13,7 @@ internal sealed class End : IDtlsHost, IDisposable
 {
     public const ushort CallingPort = 60000;
 
-    private readonly Negotiator _negotiator;
+    private readonly HandshakeManager _handshakes;
 
     public End(int host, string dtls, string direction, IEgress? egress = null, string[]? remotes = null)
     {
@@ -29,11 +29,11 @@ internal sealed class End : IDtlsHost, IDisposable
             labels: [{{{(direction == "send" ? "{label: 100, from: plain, via: {tunnel: far, labels: 100}}" : "{label: 100, via: {tunnel: plain, labels: 100}}")}}}]
             """,
             egress,
-            (tables, drops, own) => new Opener(table = new DtlsTable(tables), 0, drops, own));
+            (fib, drops, own) => new RecordDecryptor(table = new DtlsTable(fib), 0, drops, own));
         (Table, Secure) = (table!, table![0]);
-        Sealer = new Sealer(table, 0, Rig.Counters);
-        Rig.BeforeSending = (batch, lane) => lane.Tunnel != 0 || Sealer.TrySeal(batch, lane);
-        _negotiator = new Negotiator(table, Rig.Counters, this, default);
+        RecordEncryptor = new RecordEncryptor(table, 0, Rig.Counters);
+        Rig.BeforeSending = (batch, lane) => lane.Tunnel != 0 || RecordEncryptor.TrySeal(batch, lane);
+        _handshakes = new HandshakeManager(table, Rig.Counters, this, default);
     }
 
     public Rig Rig { get; }
@@ -42,7 +42,7 @@ internal sealed class End : IDtlsHost, IDisposable
 
     public SecureTunnel Secure { get; }
 
-    public Sealer Sealer { get; }
+    public RecordEncryptor RecordEncryptor { get; }
 
     /// <summary>The handshake's datagrams that it has sent, each with the port that it is for.</summary>
     public List<(ushort Port, byte[] Bytes)> Outbox { get; } = [];
@@ -56,20 +56,20 @@ internal sealed class End : IDtlsHost, IDisposable
     public int? Open(byte[] datagram, ushort port = 50000) =>
         Rig.From("far", datagram, sourcePort: port).Sent.Count == 0 ? null : Take(Rig)[4..].Aggregate(0, (sum, next) => (sum << 8) | next);
 
-    public void Run(TimeSpan now) => _negotiator.Run(Rig.Forwarder.Now = now);
+    public void Run(TimeSpan now) => _handshakes.Run(Rig.Forwarder.Now = now);
 
     /// <summary>What a reload of the same file does: it reads the key files again.</summary>
-    public void Reload(TimeSpan now) => _negotiator.Adopt(Table, now);
+    public void Reload(TimeSpan now) => _handshakes.Adopt(Table, now);
 
     public void Hear(ushort port, byte[] datagram, TimeSpan now, int tunnel = 0)
     {
         if (port == CallingPort)
-            _negotiator.TakeAnswer(Table[tunnel].Tunnel, datagram, now);
+            _handshakes.TakeAnswer(Table[tunnel].Tunnel, datagram, now);
         else
             Rig.From("far", datagram, sourcePort: CallingPort);
     }
 
-    public void Dispose() => _negotiator.Dispose();
+    public void Dispose() => _handshakes.Dispose();
 
     bool IDtlsHost.CanCall(Tunnel tunnel) => true;
 

@@ -108,7 +108,7 @@ public sealed class KeyFileTests : IDisposable
     private static X509EnhancedKeyUsageExtension For(string usage) => new([new Oid(usage)], critical: false);
 
     private string Check(string text) =>
-        string.Join('\n', ConfigFile.Load(_pki.Write("x.yaml", text), Credentials.Vet).Diagnostics.Select(diagnostic => diagnostic.Format("x")));
+        string.Join('\n', ConfigFile.Load(_pki.Write("x.yaml", text), Credentials.Validate).Diagnostics.Select(diagnostic => diagnostic.Format("x")));
 
     private (string West, string East) Make(string files)
     {

@@ -314,7 +314,7 @@ public sealed class SessionTests : IDisposable
             long before = GC.GetAllocatedBytesForCurrentThread();
             batch.Clear();
             batch.Add(0, default, 0, packet);
-            _client.Sealer.TrySeal(batch, batch.Lanes[0]);
+            _client.RecordEncryptor.TrySeal(batch, batch.Lanes[0]);
             batch[0].Header.Span[^1] ^= (byte)(i % 2);
             _server.Rig.Forwarder.FromNetwork(endpoint, outer, batch[0].Header, batch[0].Length);
             _server.Rig.Forwarder.Flush();

@@ -119,7 +119,7 @@ public class CoalescingTests
     private static List<DeliveredPacket> Deliver(Offloads offloads, params byte[][] packets)
     {
         var rig = new Rig("");
-        Array.ForEach(rig.Tables.Interfaces, one => one.Offloads = offloads);
+        Array.ForEach(rig.Fib.Interfaces, one => one.Offloads = offloads);
         Array.ForEach(packets, packet => rig.Queue("plain", packet));
         return rig.Flush().Delivered;
     }

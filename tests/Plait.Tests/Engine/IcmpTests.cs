@@ -15,7 +15,7 @@ public class IcmpTests
 
     public IcmpTests()
     {
-        foreach (Tunnel tunnel in _rig.Tables.Tunnels)
+        foreach (Tunnel tunnel in _rig.Fib.Tunnels)
         {
             tunnel.SourcePorts = [65000, 65001];
             tunnel.Counters.CountSent(0, 1, 1);
@@ -137,7 +137,7 @@ public class IcmpTests
             ours.Reversed.Udp(65000, 6635), ours.Packet(6, ours.Udp(65000, 6635)[ours.HeaderLength..]), ours.Udp(65000, 6635)[..(ours.HeaderLength + 3)],
         ];
         Array.ForEach(quotes, quote => TooBig(quote, 1300));
-        Assert.All(_rig.Tables.Tunnels, tunnel => Assert.Equal((1500, true), (tunnel.Mtu, tunnel.IsUp)));
+        Assert.All(_rig.Fib.Tunnels, tunnel => Assert.Equal((1500, true), (tunnel.Mtu, tunnel.IsUp)));
         Assert.Equal(0, _rig.Notifications);
     }
 

@@ -38,16 +38,16 @@ internal sealed class Rig : IEgress
     {
     }
 
-    private Rig(string whole, IEgress? egress, bool handsOver, Func<Tables, DropCounters, IEgress, IRecordInput>? records = null)
+    private Rig(string whole, IEgress? egress, bool handsOver, Func<Fib, DropCounters, IEgress, IRecordInput>? records = null)
     {
         var file = ConfigFile.Parse(Encoding.UTF8.GetBytes(whole), "rig.yaml");
         Assert.DoesNotContain(file.Diagnostics, diagnostic => !diagnostic.IsWarning);
-        Tables = file.Config!.BuildTables(workers: handsOver ? 2 : 1);
-        Forwarder = new Forwarder(Tables, 0, _drops, egress ?? this, records?.Invoke(Tables, _drops, egress ?? this));
-        Owner = handsOver ? new Forwarder(Tables, 1, _drops, egress ?? this) : Forwarder;
+        Fib = file.Config!.BuildFib(workers: handsOver ? 2 : 1);
+        Forwarder = new Forwarder(Fib, 0, _drops, egress ?? this, records?.Invoke(Fib, _drops, egress ?? this));
+        Owner = handsOver ? new Forwarder(Fib, 1, _drops, egress ?? this) : Forwarder;
     }
 
-    public Tables Tables { get; private set; }
+    public Fib Fib { get; private set; }
 
     public Forwarder Forwarder { get; private set; }
 
@@ -70,27 +70,27 @@ internal sealed class Rig : IEgress
     public Dictionary<Drop, long> Drops => Enum.GetValues<Drop>().Where(reason => _drops[reason] > 0).ToDictionary(reason => reason, reason => _drops[reason]);
 
     /// <summary>An engine from a whole file, with nothing of <see cref="Base"/>.</summary>
-    public static Rig Of(string file, IEgress? egress = null, Func<Tables, DropCounters, IEgress, IRecordInput>? records = null) => new(file, egress, handsOver: false, records);
+    public static Rig Of(string file, IEgress? egress = null, Func<Fib, DropCounters, IEgress, IRecordInput>? records = null) => new(file, egress, handsOver: false, records);
 
     /// <summary>For one worker with no DTLS. Only a reload hands the state on; the drop counters stay either way.</summary>
     public void Change(NodeConfig next, bool isReload)
     {
-        (var succession, Forwarder old) = (new Succession(Tables, next.BuildTables(workers: 1)), Forwarder);
+        (var succession, Forwarder old) = (new Succession(Fib, next.BuildFib(workers: 1)), Forwarder);
         if (isReload)
             succession.Share();
         Owner = Forwarder = new Forwarder(succession.Next, 0, _drops, this) { Now = old.Now };
         if (isReload)
             Forwarder.TakeOver(old, succession);
-        Tables = succession.Next;
+        Fib = succession.Next;
     }
 
-    public Overlay NewOverlay() => new(Tables, _drops, this);
+    public MulticastFlowOverlay NewOverlay() => new(Fib, _drops, this);
 
-    public Tunnel Tunnel(string name) => Tables.Tunnels.Single(tunnel => tunnel.Settings.Name == name);
+    public Tunnel Tunnel(string name) => Fib.Tunnels.Single(tunnel => tunnel.Settings.Name == name);
 
-    public Interface Interface(string name) => Tables.Interfaces.Single(one => one.Name == name);
+    public Interface Interface(string name) => Fib.Interfaces.Single(one => one.Name == name);
 
-    public Endpoint EndpointOf(string tunnel) => Tables.Endpoints.Single(endpoint => endpoint.Member is { } member
+    public Endpoint EndpointOf(string tunnel) => Fib.Endpoints.Single(endpoint => endpoint.Member is { } member
         ? member == Tunnel(tunnel)
         : (endpoint.Local, endpoint.Port) == (Tunnel(tunnel).Settings.Destination, Tunnel(tunnel).Settings.Port));
 
@@ -166,8 +166,8 @@ internal sealed class Rig : IEgress
                 Datagram one = batch[at];
 
                 // Only OAM is all header.
-                Tables.TunnelAt(lane.Tunnel).Counters.CountSent(one.Payload.Length == 0 ? Tables.OamThread : 0, 1, one.Length);
-                Sent.Add(new(Tables.TunnelAt(lane.Tunnel).Settings.Name, lane.Slot, one.TrafficClass.Byte, one.Ttl, [.. one.Header.Span, .. one.Payload.Span]));
+                Fib.TunnelAt(lane.Tunnel).Counters.CountSent(one.Payload.Length == 0 ? Fib.OamThread : 0, 1, one.Length);
+                Sent.Add(new(Fib.TunnelAt(lane.Tunnel).Settings.Name, lane.Slot, one.TrafficClass.Byte, one.Ttl, [.. one.Header.Span, .. one.Payload.Span]));
             }
         }
     }
@@ -178,7 +178,7 @@ internal sealed class Rig : IEgress
         foreach (Run run in batch.Runs)
         {
             byte[] frame = [.. pieces[..batch.Gather(run, _scratch.All, pieces)].SelectMany(piece => piece.Span.ToArray())];
-            Delivered.Add(new(Tables.Interfaces[run.Interface].Name, MemoryMarshal.Read<VirtioNetHeader>(frame), frame[VirtioNetHeader.Size..]));
+            Delivered.Add(new(Fib.Interfaces[run.Interface].Name, MemoryMarshal.Read<VirtioNetHeader>(frame), frame[VirtioNetHeader.Size..]));
         }
     }
 }

@@ -33,7 +33,7 @@ public class RobustnessTests
                 rig.Flush();
         }
 
-        Assert.Equal(100_000 + rig.Tables.IcmpLimits.Made, rig.Flush().Sent.Count + rig.Delivered.Count + rig.Drops.Values.Sum());
+        Assert.Equal(100_000 + rig.Fib.IcmpLimits.Made, rig.Flush().Sent.Count + rig.Delivered.Count + rig.Drops.Values.Sum());
         Assert.True(rig.Sent.Count > 5000 && rig.Delivered.Count > 5000 && rig.Drops.Count >= 5);
     }
 
@@ -53,7 +53,7 @@ public class RobustnessTests
             });
         }
 
-        Assert.Equal(rig.Tables.Interfaces[0].Counters.Received.Packets, rig.Sent.Count + rig.Drops.Values.Sum());
+        Assert.Equal(rig.Fib.Interfaces[0].Counters.Received.Packets, rig.Sent.Count + rig.Drops.Values.Sum());
         Assert.True(rig.Sent.Count > 5000);
     }
 
@@ -97,7 +97,7 @@ public class RobustnessTests
         }
 
         Assert.Equal(0, allocated);
-        Assert.True(rig.Tables.IcmpLimits.Made > 5000 && egress.Lanes > 5000 && rig.Tunnel("plain").Mtu <= 600, $"{rig.Tables.IcmpLimits.Made} errors, {egress.Lanes} lanes");
+        Assert.True(rig.Fib.IcmpLimits.Made > 5000 && egress.Lanes > 5000 && rig.Tunnel("plain").Mtu <= 600, $"{rig.Fib.IcmpLimits.Made} errors, {egress.Lanes} lanes");
     }
 
     [Fact]
@@ -105,7 +105,7 @@ public class RobustnessTests
     {
         var egress = new Counting();
         var rig = new Rig(Everything, egress);
-        rig.Tables.Interfaces[0].Offloads = Offloads.All;
+        rig.Fib.Interfaces[0].Offloads = Offloads.All;
         var random = new Random(1);
         Pinned[] datagrams = [.. Enumerable.Range(0, 500).Select(_ => rig.Pin(Garbled(random, Labelled))), .. Enumerable.Range(0, 9).Select(_ => rig.Pin([.. Label(100), .. Ip.V6.Udp()]))];
         Pinned large = rig.Pin(Ip.V4.Tcp(0, Filler(30_000), partial: true));
@@ -117,7 +117,7 @@ public class RobustnessTests
             long before = GC.GetAllocatedBytesForCurrentThread();
             foreach (Pinned datagram in datagrams)
                 rig.Forwarder.FromNetwork(endpoint, outer, datagram, datagram.Length);
-            rig.Forwarder.FromInterface(rig.Tables.Interfaces[0], large, offload);
+            rig.Forwarder.FromInterface(rig.Fib.Interfaces[0], large, offload);
             rig.Forwarder.Flush();
             return GC.GetAllocatedBytesForCurrentThread() - before;
         }

@@ -188,7 +188,7 @@ public class RoutingTests
         Assert.Empty(Place());
         Assert.Equal(4000, rig.Drops[Drop.TunnelDown]);
 
-        Array.ForEach(rig.Tables.Tunnels, tunnel => tunnel.DownReason = null);
+        Array.ForEach(rig.Fib.Tunnels, tunnel => tunnel.DownReason = null);
         Assert.Equal(before, Place());
     }
 }

@@ -39,7 +39,7 @@ public class SegmentationTests
                 : (ip with { Id = ip.Id + i }).Udp(data: chunk));
             Assert.Equal(expected.Select(packet => Convert.ToHexString([.. Label(200), .. packet])), rig.Sent.Select(sent => Convert.ToHexString(sent.Bytes)));
             Assert.Single(rig.Sent.DistinctBy(sent => sent.Slot));
-            Assert.Equal(new Traffic(chunks.Length, expected.Sum(packet => packet.Length)), rig.Tables.Interfaces[0].Counters.Received);
+            Assert.Equal(new Traffic(chunks.Length, expected.Sum(packet => packet.Length)), rig.Fib.Interfaces[0].Counters.Received);
         });
 
     [Fact]

@@ -14,13 +14,13 @@ public class StorageTests
         Gen.Select(Addresses.SelectMany(address => Gen.Int[0, address.BitCount].Select(length => new Prefix(address, length))).Array[0, 80], Addresses.Array[40]).Holds(200, sample =>
         {
             (Prefix[] prefixes, Address[] probes) = sample;
-            var table = new PrefixTable();
+            var table = new LpmTrie();
             Dictionary<Prefix, int> model = [];
             foreach ((int i, Prefix prefix) in prefixes.Index())
             {
                 table.Set(prefix, model[prefix.Network] = i);
                 if (i % 7 == 6 && model.Remove(prefixes[i / 2].Network))
-                    table.Set(prefixes[i / 2], PrefixTable.None);
+                    table.Set(prefixes[i / 2], LpmTrie.None);
                 if (i % 5 == 4 && model.Remove(prefixes[i - i % 2].Network, out int value))
                 {
                     Assert.Equal(value, table.Remove(prefixes[i - i % 2]));
@@ -33,7 +33,7 @@ public class StorageTests
                 IEnumerable<int> covering = model.Where(entry => new System.Net.IPNetwork(entry.Key.Address.ToIPAddress(), entry.Key.Length) is var network
                         && entry.Key.Address.IsV6 == probe.IsV6 && network.Contains(probe.ToIPAddress()))
                     .OrderByDescending(entry => entry.Key.Length).Select(entry => entry.Value);
-                Assert.Equal(covering.FirstOrDefault(PrefixTable.None), table.Find(probe));
+                Assert.Equal(covering.FirstOrDefault(LpmTrie.None), table.Find(probe));
             }
 
             Assert.Equal(model, table.Entries().ToDictionary());
@@ -42,7 +42,7 @@ public class StorageTests
     [Fact]
     public async Task A_reader_finds_every_old_entry_while_the_tables_grow()
     {
-        var (prefixes, keys) = (new PrefixTable(), new KeyTable());
+        var (prefixes, keys) = (new LpmTrie(), new HashIndex());
         static Address Host(int i) => Address.Read(Be32(i * 2654435761L));
         int added = 0;
         Task writer = Task.Run(() =>
@@ -62,6 +62,6 @@ public class StorageTests
         }
 
         await writer;
-        Assert.Equal((100_000, 100_000, KeyTable.None), (prefixes.Entries().Count(), keys.Keys().Count(), keys.Find(5)));
+        Assert.Equal((100_000, 100_000, HashIndex.None), (prefixes.Entries().Count(), keys.Keys().Count(), keys.Find(5)));
     }
 }

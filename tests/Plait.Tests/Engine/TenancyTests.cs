@@ -60,7 +60,7 @@ public class TenancyTests
     public void A_datagram_from_a_tenants_link_is_no_tunnels_unless_that_is_its_device(string tunnel, int link, bool isTaken)
     {
         var rig = Rig.Of(Node);
-        rig.Tables.TenantLinks.Set(new() { [7] = "wire", [8] = "red" });
+        rig.Fib.TenantLinks.Set(new() { [7] = "wire", [8] = "red" });
         byte[] datagram = [.. Label(200), .. Ip.V4.Udp()];
         Address source = rig.Tunnel(tunnel).Settings.Remote.Address;
         rig.Forwarder.FromNetwork(rig.EndpointOf(tunnel), new OuterHeader(source, 50000, Link: link), rig.Pin(datagram), datagram.Length);

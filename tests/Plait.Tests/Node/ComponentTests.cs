@@ -27,7 +27,7 @@ public sealed class ComponentTests
             labels: [{label: 101, via: {tunnel: peer, labels: 200}}]
             """), "node.yaml").Config!;
         var log = new BrokenLog();
-        using RunningNode node = RunningNode.Start(config, log);
+        using NodeRuntime node = NodeRuntime.Start(config, log);
 
         // The kernel refuses a train from this socket, and the control thread has that to say.
         node.Current.Senders[0].Ports!.Sockets[0].Set(SocketOption.SendZeroChecksum(v6: false), 1);
@@ -36,8 +36,8 @@ public sealed class ComponentTests
 
         Eventually.Holds(() => Assert.Equal(["OAM", "the care of tunnels"], log.Errors.Select(line => line.Split(" failed")[0]).Order()));
         Assert.All(log.Errors, line => Assert.Contains("the log is broken", line));
-        long probes = node.Tables.Tunnels[1].Counters.OamSent;
-        Eventually.Holds(() => Assert.True(node.Tables.Tunnels[1].Counters.OamSent > probes));
+        long probes = node.Fib.Tunnels[1].Counters.OamSent;
+        Eventually.Holds(() => Assert.True(node.Fib.Tunnels[1].Counters.OamSent > probes));
         node.Reload(config);
     }
 

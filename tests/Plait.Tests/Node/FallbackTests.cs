@@ -19,7 +19,7 @@ public sealed class FallbackTests : IDisposable
     private readonly MemoryInterface _host = new();
     private readonly RecordedLog _log = new();
     private readonly Socket _peer = new(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp) { ReceiveTimeout = 20_000 };
-    private readonly RunningNode _node;
+    private readonly NodeRuntime _node;
 
     public FallbackTests()
     {
@@ -33,7 +33,7 @@ public sealed class FallbackTests : IDisposable
               other: {local: {{{_subnet}}}.1, remote: {{{_subnet}}}.3}
             labels: [{label: 100, deliver: red}, {label: 101, via: {tunnel: peer, labels: 200}}]
             """), "node.yaml").Config!;
-        _node = RunningNode.Start(config, _log, new Dictionary<string, IPacketDevice> { ["red"] = new RefusingRuns(_host) });
+        _node = NodeRuntime.Start(config, _log, new Dictionary<string, IPacketDevice> { ["red"] = new RefusingRuns(_host) });
     }
 
     [Fact]
@@ -47,7 +47,7 @@ public sealed class FallbackTests : IDisposable
         Assert.All(Enumerable.Range(0, 10), i => Assert.Equal([.. Label(200, 63), .. Be32(i)], buffer[.._peer.Receive(buffer)]));
         Eventually.Holds(() => Assert.Single(_log.Lines, line => line.Contains("refuses gso for tunnel peer")));
         Assert.Equal([false, true], _node.Current.Tunnels.Live.Select(sender => sender.Gso));
-        Assert.Equal(new Traffic(10, 80), _node.Tables.Tunnels[0].Counters.Sent);
+        Assert.Equal(new Traffic(10, 80), _node.Fib.Tunnels[0].Counters.Sent);
     }
 
     [Fact]
@@ -58,7 +58,7 @@ public sealed class FallbackTests : IDisposable
         byte[] buffer = new byte[65535];
         Assert.All(Enumerable.Range(0, 10), i => Assert.Equal(Ip.V6.Udp(data: Be32(i)), buffer[.._host.Receive(buffer, TimeSpan.FromSeconds(20))]));
         Eventually.Holds(() => Assert.Single(_log.Lines, line => line.Contains("refuses uso for interface red")));
-        Assert.Equal(Offloads.Checksum | Offloads.Tso, _node.Tables.Interfaces[0].Offloads);
+        Assert.Equal(Offloads.Checksum | Offloads.Tso, _node.Fib.Interfaces[0].Offloads);
     }
 
     public void Dispose()

@@ -57,7 +57,7 @@ public sealed class MetricsServerTests : IDisposable
         Assert.EndsWith(Answer, ReadAll(Connect("GET /metrics HTTP/1.0\r\n\r\n")));
         Assert.Equal(1, ended);
 
-        for (int i = 0; i < 2 * MetricsServer.MostClients; i++)
+        for (int i = 0; i < 2 * MetricsServer.MaxClients; i++)
             Connect("GET /met");
         Assert.EndsWith(Answer, ReadAll(Connect("GET /metrics HTTP/1.0\r\n\r\n")));
         Eventually.Holds(() => Assert.Equal(3, ended));
@@ -75,7 +75,7 @@ public sealed class MetricsServerTests : IDisposable
             await text.Gauge("one", "Help.", 1);
         });
         Socket[] clients = [.. Enumerable.Range(0, 100).Select(_ => Connect("GET /metrics HTTP/1.0\r\n\r\n"))];
-        Eventually.Holds(() => Assert.Equal(MetricsServer.MostClients, begun));
+        Eventually.Holds(() => Assert.Equal(MetricsServer.MaxClients, begun));
         gate.SetResult();
         foreach (Socket client in clients)
         {

@@ -15,7 +15,7 @@ public sealed class PathMtusTests
         var rig = new Rig($"  near: {{local: 127.0.0.1, remote: 127.0.0.2}}\nroutes: {{interface: red, prefix: '{prefix}', via: {{tunnel: near, labels: 16}}}}");
         var log = new Levels();
         rig.Tunnel("near").LearnMtu(mtu, default);
-        new PathMtus(rig.Tables, log).Learn(new TunnelSender(rig.Tunnel("near"), namesSource: false, gso: false), askKernel: false);
+        new PathMtus(rig.Fib, log).Learn(new TunnelSender(rig.Tunnel("near"), namesSource: false, gso: false), askKernel: false);
         Assert.Equal([level], log);
     }
 

@@ -6,7 +6,7 @@ using Plait.Tests.Engine;
 namespace Plait.Tests.Simulation;
 
 /// <summary>A packet from a host, and how many copies each node is owed, given what the links have lost and doubled.</summary>
-internal sealed record Journey(int SentAt, string Interface, bool IsFeed, byte[] Packet, int[] Owed)
+internal sealed record PacketTrace(int SentAt, string Interface, bool IsFeed, byte[] Packet, int[] Owed)
 {
     public int[] Delivered { get; } = new int[Owed.Length];
 
@@ -43,7 +43,7 @@ internal sealed class Network
 
     public Rig[] Nodes { get; }
 
-    public List<Journey> Journeys { get; } = [];
+    public List<PacketTrace> Traces { get; } = [];
 
     public List<(int Node, int At)> Restarts { get; } = [];
 
@@ -57,8 +57,8 @@ internal sealed class Network
     public int Recovery => Ring.ResetAfter + 2 * Flight;
 
     /// <summary>Whether a node restarted during a packet's flight, or up to so long before it.</summary>
-    public bool Restarted(int node, Journey journey, int before) =>
-        Restarts.Exists(one => one.Node == node && one.At >= journey.SentAt - before && one.At <= journey.SentAt + Flight);
+    public bool Restarted(int node, PacketTrace trace, int before) =>
+        Restarts.Exists(one => one.Node == node && one.At >= trace.SentAt - before && one.At <= trace.SentAt + Flight);
 
     public Network Run(int milliseconds)
     {
@@ -74,7 +74,7 @@ internal sealed class Network
             while (_flying.TryPeek(out _, out (int At, int) when) && when.At <= _now)
             {
                 (int from, int to, byte[] bytes) = _flying.Dequeue();
-                Step(to, JourneyOf(bytes), () => Nodes[to].From($"n{from}", bytes));
+                Step(to, TraceOf(bytes), () => Nodes[to].From($"n{from}", bytes));
             }
 
             if (_now < milliseconds)
@@ -85,7 +85,7 @@ internal sealed class Network
     }
 
     private void SeedSequence(int node) =>
-        Array.ForEach(Nodes[node].Tables.Services.All, service => service.NextSequence = (uint)_random.Next());
+        Array.ForEach(Nodes[node].Fib.Services.All, service => service.NextSequence = (uint)_random.Next());
 
     private void Act(int node)
     {
@@ -117,13 +117,13 @@ internal sealed class Network
 
     private void Send(int node, string ingress, string destination, int port, params int[] receivers)
     {
-        byte[] packet = new Ip(Ring.Host(node), destination).Udp(1000 + _random.Next(8), port, Be32(Journeys.Count));
-        Journeys.Add(new Journey(_now, ingress, port == Ring.FeedPort, packet, [.. Enumerable.Range(0, Ring.Size).Select(one => receivers.Count(receiver => receiver == one))]));
-        Step(node, Journeys[^1], () => Nodes[node].FromHost(packet, ingress: ingress));
+        byte[] packet = new Ip(Ring.Host(node), destination).Udp(1000 + _random.Next(8), port, Be32(Traces.Count));
+        Traces.Add(new PacketTrace(_now, ingress, port == Ring.FeedPort, packet, [.. Enumerable.Range(0, Ring.Size).Select(one => receivers.Count(receiver => receiver == one))]));
+        Step(node, Traces[^1], () => Nodes[node].FromHost(packet, ingress: ingress));
     }
 
     /// <summary>Has a node take a packet or do something else, and carries off what comes out.</summary>
-    private void Step(int node, Journey? input, Action work)
+    private void Step(int node, PacketTrace? input, Action work)
     {
         Rig rig = Nodes[node];
         long dropped = -Dropped(rig);
@@ -140,11 +140,11 @@ internal sealed class Network
 
         foreach (DeliveredPacket one in rig.Delivered)
         {
-            Journey journey = JourneyOf(one.Bytes);
-            Assert.Equal(journey.Interface, one.Interface);
-            Assert.True(one.Bytes.AsSpan(12).SequenceEqual(journey.Packet.AsSpan(12)));
-            journey.Delivered[node]++;
-            journey.Left = (_now, _delivered++);
+            PacketTrace trace = TraceOf(one.Bytes);
+            Assert.Equal(trace.Interface, one.Interface);
+            Assert.True(one.Bytes.AsSpan(12).SequenceEqual(trace.Packet.AsSpan(12)));
+            trace.Delivered[node]++;
+            trace.Left = (_now, _delivered++);
         }
 
         rig.Sent.ForEach(one => Carry(node, Ring.NodeOf(one.Tunnel), one.Bytes));
@@ -163,14 +163,14 @@ internal sealed class Network
     private void Carry(int from, int to, byte[] bytes)
     {
         int copies = _random.NextDouble() < _loss ? 0 : _random.NextDouble() < _doubling ? 2 : 1;
-        Journey journey = JourneyOf(bytes);
+        PacketTrace trace = TraceOf(bytes);
 
         // A BIER copy is for the routers in its bit string, which ends at the 20th byte (RFC 8296 section 2).
         for (int node = 0; node < Ring.Size; node++)
-            journey.Owed[node] += (journey.Interface == "tv" ? (bytes[19] >> node & 1) == 1 : node == journey.Packet[18]) ? copies - 1 : 0;
+            trace.Owed[node] += (trace.Interface == "tv" ? (bytes[19] >> node & 1) == 1 : node == trace.Packet[18]) ? copies - 1 : 0;
         for (int i = 0; i < copies; i++)
             _flying.Enqueue((from, to, bytes), (_now + _random.Next(1, LongestDelay + 1), _turn++));
     }
 
-    private Journey JourneyOf(byte[] bytes) => Journeys[BinaryPrimitives.ReadInt32BigEndian(bytes.AsSpan(^4))];
+    private PacketTrace TraceOf(byte[] bytes) => Traces[BinaryPrimitives.ReadInt32BigEndian(bytes.AsSpan(^4))];
 }

@@ -27,13 +27,13 @@ public class SimulationTests
     private static void CheckOrder(Network network)
     {
         (Ring ring, int firstArrival, int firstTurn) = (network.Ring, int.MaxValue, int.MaxValue);
-        foreach (Journey journey in network.Journeys.Where(one => one is { IsFeed: true, Left: not null }).Reverse())
+        foreach (PacketTrace trace in network.Traces.Where(one => one is { IsFeed: true, Left: not null }).Reverse())
         {
-            (int arrived, (int left, int turn)) = (journey.ArrivedAt!.Value, journey.Left!.Value);
-            if (journey.SentAt > network.Flight && !network.Restarted(0, journey, network.Recovery) && !network.Restarted(ring.Listener, journey, network.Recovery))
+            (int arrived, (int left, int turn)) = (trace.ArrivedAt!.Value, trace.Left!.Value);
+            if (trace.SentAt > network.Flight && !network.Restarted(0, trace, network.Recovery) && !network.Restarted(ring.Listener, trace, network.Recovery))
             {
                 Assert.InRange(left - arrived, 0, ring.Orders ? Ring.MaxDelay : 0);
-                Assert.True(!ring.Orders || turn < firstTurn || arrived - firstArrival >= Ring.MaxDelay, $"The feed's packet sent at {journey.SentAt} was passed, though it came in time.");
+                Assert.True(!ring.Orders || turn < firstTurn || arrived - firstArrival >= Ring.MaxDelay, $"The feed's packet sent at {trace.SentAt} was passed, though it came in time.");
             }
 
             (firstArrival, firstTurn) = (Math.Min(firstArrival, arrived), Math.Min(firstTurn, turn));
@@ -44,19 +44,19 @@ public class SimulationTests
     {
         Assert.Equal(0, network.Held);
         int listener = network.Ring.Listener;
-        foreach ((int number, Journey journey) in network.Journeys.Index())
+        foreach ((int number, PacketTrace trace) in network.Traces.Index())
         {
-            if (!journey.IsFeed)
+            if (!trace.IsFeed)
             {
-                Assert.True(journey.Owed.SequenceEqual(journey.Delivered), $"Packet {number} on {journey.Interface} is owed {string.Join(' ', journey.Owed)}, and got {string.Join(' ', journey.Delivered)}.");
+                Assert.True(trace.Owed.SequenceEqual(trace.Delivered), $"Packet {number} on {trace.Interface} is owed {string.Join(' ', trace.Owed)}, and got {string.Join(' ', trace.Delivered)}.");
                 continue;
             }
 
             // A listener that restarts forgets what it held and passed.
-            bool forgot = network.Restarted(listener, journey, 0);
-            int least = forgot || network.Restarted(0, journey, network.Recovery) ? 0 : Math.Min(journey.Owed[listener], 1), most = forgot ? journey.Owed[listener] : 1;
-            Assert.True(journey.Delivered.Sum() == journey.Delivered[listener] && journey.Delivered[listener] >= least && journey.Delivered[listener] <= most,
-                $"Packet {number} of the feed, sent at {journey.SentAt}, arrived {journey.Owed[listener]} times and was delivered {journey.Delivered.Sum()} times. Restarts: {string.Join(' ', network.Restarts)}");
+            bool forgot = network.Restarted(listener, trace, 0);
+            int least = forgot || network.Restarted(0, trace, network.Recovery) ? 0 : Math.Min(trace.Owed[listener], 1), most = forgot ? trace.Owed[listener] : 1;
+            Assert.True(trace.Delivered.Sum() == trace.Delivered[listener] && trace.Delivered[listener] >= least && trace.Delivered[listener] <= most,
+                $"Packet {number} of the feed, sent at {trace.SentAt}, arrived {trace.Owed[listener]} times and was delivered {trace.Delivered.Sum()} times. Restarts: {string.Join(' ', network.Restarts)}");
         }
     }
 }

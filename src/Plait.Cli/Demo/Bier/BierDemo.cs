@@ -22,7 +22,7 @@ internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
 
     private readonly byte[] _buffer = new byte[IpPacket.MaxSize];
     private readonly List<MemoryInterface> _hosts = [];
-    private readonly List<RunningNode> _nodes = [];
+    private readonly List<NodeRuntime> _nodes = [];
 
     public void Run()
     {
@@ -71,7 +71,7 @@ internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
     {
         foreach (int leaf in changing)
             _hosts[leaf].TrySend(Membership.Report([new GroupRecord(change, Group)]));
-        FlowTable flows = _nodes[0].Tables.Bier.Subdomains[0].OwnFlows!;
+        FlowTable flows = _nodes[0].Fib.Bier.Subdomains[0].OwnFlows!;
         if (!SpinWait.SpinUntil(() => cancel.IsCancellationRequested || flows.Find(new Join(Group))?.BfrIds.Count() == receivers.Length, Site.Patience))
             throw new NodeException("the demo's joins did not get through; check that the loopback device is up, and that no firewall drops UDP on it");
 
@@ -98,7 +98,7 @@ internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
     private long[] Copies()
     {
         Array.ForEach([.. _nodes.SelectMany(node => node.Workers)], worker => worker.AwaitTurn());
-        return [0, .. Routers[1..].Select(router => _nodes[router.Parent].Tables.Bier.Subdomains[0].Neighbors.Single(one => one.Tunnel.Settings.Name == router.Name).Counters.Sent.Packets)];
+        return [0, .. Routers[1..].Select(router => _nodes[router.Parent].Fib.Bier.Subdomains[0].Neighbors.Single(one => one.Tunnel.Settings.Name == router.Name).Counters.Sent.Packets)];
     }
 
     private int[] Send(int[] receivers)

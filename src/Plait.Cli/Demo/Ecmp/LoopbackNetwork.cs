@@ -28,7 +28,7 @@ internal sealed class LoopbackNetwork : IDemoNetwork
     public void StartNodes(Func<Site, string> keys)
     {
         _sites.StartNodes((site, local) => site.Configuration(local, CoreAddress, keys(site)));
-        Site.Await(() => _sites.Nodes.All(node => node.Tables.Tunnels[0].IsUp));
+        Site.Await(() => _sites.Nodes.All(node => node.Fib.Tunnels[0].IsUp));
     }
 
     public byte[] Capture(byte[] message)

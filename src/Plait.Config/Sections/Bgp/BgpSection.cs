@@ -14,7 +14,7 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
 
     public static readonly Keys ReflectorKeys = new("a reflector", ["address", "port", "password-file"]);
 
-    private const int MostReflectors = 16;
+    private const int MaxReflectors = 16;
 
     /// <summary>A receive-only tunnel for each prefix of <c>accept</c>.</summary>
     public List<TunnelSettings> Accepted { get; } = [];
@@ -70,9 +70,9 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
     private ImmutableArray<Reflector> ReadReflectors(Value? list, Address[] locals)
     {
         List<Reflector> all = [];
-        if (list?.Items().Length is 0 or > MostReflectors)
-            list?.Error($"reflectors must list from 1 to {MostReflectors}");
-        foreach (Value item in (list?.Items() ?? []).Take(MostReflectors))
+        if (list?.Items().Length is 0 or > MaxReflectors)
+            list?.Error($"reflectors must list from 1 to {MaxReflectors}");
+        foreach (Value item in (list?.Items() ?? []).Take(MaxReflectors))
         {
             Section? section = item.Text is null ? Section.Read(item, ReflectorKeys) : null;
             if (TunnelSection.ReadLocal(item.Text is null ? section?.Required("address", "198.18.0.254") : item) is not { } address)

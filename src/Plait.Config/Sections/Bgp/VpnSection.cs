@@ -15,19 +15,19 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
 
     // The upper half of the labels, away from those that people write.
     private const uint FirstChosen = 1 << 19;
-    private const int MostDraws = 1000;
+    private const int MaxDraws = 1000;
 
     public ImmutableArray<VpnSettings> Read(Value? list)
     {
         List<Entry> all = [];
-        Dictionary<int, int> tables = [];
+        Dictionary<int, int> fib = [];
         Dictionary<VpnId, int> names = [];
         foreach (Value item in list?.Items() ?? [])
         {
             if (Section.Read(item, Keys) is not { } section || Read(section) is not { } vpn)
                 continue;
-            if (!tables.TryAdd(vpn.Interface, item.Place.Line))
-                section["interface"]?.Error($"this interface is the VPN's on line {tables[vpn.Interface]} too; give each VPN its own");
+            if (!fib.TryAdd(vpn.Interface, item.Place.Line))
+                section["interface"]?.Error($"this interface is the VPN's on line {fib[vpn.Interface]} too; give each VPN its own");
             else if (!names.TryAdd(vpn.Rd, item.Place.Line))
                 section["rd"]?.Error($"the VPN on line {names[vpn.Rd]} has this rd too; give each its own");
 
@@ -65,8 +65,8 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
             Metric = section["metric"]?.Integer(0, int.MaxValue) ?? VpnSettings.DefaultMetric,
             IsLabelChosen = section["label"] is null,
         };
-        if (vpn.Export.Length > VpnSettings.MostTargets)
-            section["export"]?.Error($"{vpn.Export.Length} route targets are more than the limit of {VpnSettings.MostTargets}");
+        if (vpn.Export.Length > VpnSettings.MaxTargets)
+            section["export"]?.Error($"{vpn.Export.Length} route targets are more than the limit of {VpnSettings.MaxTargets}");
         if (!vpn.Announce.IsEmpty && section["export"] is null && !section.HasRefusedKey)
             section["announce"]?.Warn("with no route target, no other node will import these prefixes; add 'export'");
         foreach (Prefix prefix in table is null ? [] : vpn.Install ?? [])
@@ -81,7 +81,7 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
     private void ChooseLabels(List<Entry> pending)
     {
         HashSet<uint> contested = [];
-        for (int draw = 0; draw < MostDraws && pending.Count > 0; draw++)
+        for (int draw = 0; draw < MaxDraws && pending.Count > 0; draw++)
         {
             ILookup<uint, Entry> drawn = pending.ToLookup(entry => Draw(entry.Vpn.Rd, draw));
             contested.UnionWith(drawn.Where(same => same.Count() > 1).Select(same => same.Key));

@@ -9,7 +9,7 @@ namespace Plait.Config.Sections.DetNet;
 /// <summary>Reads which packets a service takes. A key with several values gives a list of conditions for each.</summary>
 internal sealed class MatchSection(InterfaceSettings? ingress)
 {
-    public const int MostCombinations = 256;
+    public const int MaxCombinations = 256;
 
     public static readonly Keys Keys = new(
         "a match",
@@ -117,8 +117,8 @@ internal sealed class MatchSection(InterfaceSettings? ingress)
         Value[] items = list.Items();
         if (items.Length == 0)
             list.Error($"{list.Key} is empty, so nothing would match; give a value, or remove the key");
-        else if ((long)items.Length * _combinations.Length > MostCombinations)
-            list.Error($"the lists of this match make more than the limit of {MostCombinations} combinations; use ranges and prefixes, or several services");
+        else if ((long)items.Length * _combinations.Length > MaxCombinations)
+            list.Error($"the lists of this match make more than the limit of {MaxCombinations} combinations; use ranges and prefixes, or several services");
         else
             _combinations = [.. items.Select(item => read(item).ToArray()).SelectMany(more => _combinations.Select(before => before.AddRange(more)))];
     }

@@ -11,7 +11,7 @@ namespace Plait.Engine.Bier.Joins;
 /// <param name="ask">Sends a query.</param>
 internal sealed class Querier(Action<Join> changed, Action<byte[]> ask)
 {
-    public const int MostJoins = 16384;
+    public const int MaxJoins = 16384;
 
     private const byte Robustness = 2;
 
@@ -102,7 +102,7 @@ internal sealed class Querier(Action<Join> changed, Action<byte[]> ask)
     {
         if (!Has(join))
         {
-            if (_count == MostJoins)
+            if (_count == MaxJoins)
                 return false;
             _count++;
             _groups.TryAdd(join.Group, []);

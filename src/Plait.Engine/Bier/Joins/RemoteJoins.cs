@@ -5,7 +5,7 @@ namespace Plait.Engine.Bier.Joins;
 /// <summary>An ingress's side of the overlay: which router has joined what, until it says otherwise or stops saying so.</summary>
 internal sealed class RemoteJoins(FlowTable flows)
 {
-    public const int MostJoins = 262_144;
+    public const int MaxJoins = 262_144;
 
     public static readonly TimeSpan Lifetime = 5 * Reporter.Refresh;
 
@@ -25,7 +25,7 @@ internal sealed class RemoteJoins(FlowTable flows)
         {
             if (!joins.ContainsKey(join))
             {
-                if (Count == MostJoins || joins.Count == Querier.MostJoins)
+                if (Count == MaxJoins || joins.Count == Querier.MaxJoins)
                     return false;
                 Count++;
                 flows.Set(join, bfrId, receives: true);

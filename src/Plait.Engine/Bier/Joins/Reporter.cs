@@ -7,7 +7,7 @@ internal sealed class Reporter
 {
     public static readonly TimeSpan Refresh = TimeSpan.FromSeconds(2);
 
-    private const int Repeats = 3, MostBytes = 1200;
+    private const int Repeats = 3, MaxBytes = 1200;
 
     private static readonly TimeSpan RepeatAfter = TimeSpan.FromMilliseconds(200);
 
@@ -56,7 +56,7 @@ internal sealed class Reporter
 
     private void Send(IEnumerable<GroupRecord> records)
     {
-        int each = Math.Max(1, (Math.Min(_subdomain.Room, MostBytes) - Membership.ReportOverhead) / Membership.RecordSize);
+        int each = Math.Max(1, (Math.Min(_subdomain.Room, MaxBytes) - Membership.ReportOverhead) / Membership.RecordSize);
         foreach (GroupRecord[] some in records.GroupBy(record => record.Group.IsV6).SelectMany(family => family.Chunk(each)))
             _tell(Membership.Report(some));
     }

@@ -12,7 +12,7 @@ internal sealed class Domain
 {
     private readonly Topology _topology;
     private readonly Plan _plan;
-    private readonly Dictionary<string, (Rig Rig, Overlay Overlay)> _running = [];
+    private readonly Dictionary<string, (Rig Rig, MulticastFlowOverlay MulticastFlowOverlay)> _running = [];
     private readonly Dictionary<string, string> _more;
     private TimeSpan _now = TimeSpan.FromDays(400);
 
@@ -52,7 +52,7 @@ internal sealed class Domain
     {
         for (TimeSpan end = _now + TimeSpan.FromSeconds(seconds); _now < end; _now += TimeSpan.FromMilliseconds(10))
         {
-            foreach ((string router, (_, Overlay overlay)) in _running.ToArray())
+            foreach ((string router, (_, MulticastFlowOverlay overlay)) in _running.ToArray())
             {
                 overlay.Run(_now);
                 Settle(router);
@@ -64,7 +64,7 @@ internal sealed class Domain
         return this;
     }
 
-    private (Rig Rig, Overlay Overlay) Start(string router)
+    private (Rig Rig, MulticastFlowOverlay MulticastFlowOverlay) Start(string router)
     {
         if (_running.TryGetValue(router, out var running))
             return running;

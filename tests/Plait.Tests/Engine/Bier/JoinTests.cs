@@ -154,7 +154,7 @@ public class JoinTests
         _domain.Send("D", [.. Report(V4, ToExclude)[..^1], 9]);
         _domain.Wait(0.03);
         Assert.Equal((1, 1), (_domain["D"].Drops[Drop.JoinLimit], _domain["D"].Drops[Drop.Malformed]));
-        Assert.Equal(Querier.MostJoins, _domain["A"].Tables.Bier.Subdomains[0].OwnFlows!.Trees.Count());
+        Assert.Equal(Querier.MaxJoins, _domain["A"].Fib.Bier.Subdomains[0].OwnFlows!.Trees.Count());
     }
 
     [Fact]

@@ -42,7 +42,7 @@ public class SharedLinkTests
 
         Assert.InRange(_sharedCopies, 100, 300);
         Assert.Equal(0, _farCopies);
-        Assert.Equal([0, 0, 0], new[] { 1, 2, 3 }.Select(id => _edges[id].Tables.Bier.Subdomains[0].Originated.Sent.Packets));
+        Assert.Equal([0, 0, 0], new[] { 1, 2, 3 }.Select(id => _edges[id].Fib.Bier.Subdomains[0].Originated.Sent.Packets));
     }
 
     [Fact]

@@ -51,7 +51,7 @@ public class EliminationTests
             edge.At(i).Take(0, i).Take(1, i);
 
         Assert.Equal([50_000, 50_001, .. Enumerable.Range(100, 20)], edge.Ids);
-        Assert.Equal((200, 1), (edge.Rig.Drops[Drop.OutOfWindow], edge.Service.Data!.History.Resets));
+        Assert.Equal((200, 1), (edge.Rig.Drops[Drop.OutOfWindow], edge.Service.Data!.Elimination.Resets));
     }
 
     [Fact]
@@ -64,7 +64,7 @@ public class EliminationTests
             var (edge, random) = (new Receiver("sequence-bits: 16, eliminate: {history: 100, reset-after: 50ms}"), new Random(seed));
             edge.TakeAll(0, Enumerable.Range(0, before).Where(number => number < 2 || random.NextDouble() >= loss));
 
-            int settled = (int)(50 / step) + History.RunLength + 1, count = settled + 300;
+            int settled = (int)(50 / step) + PacketElimination.RunLength + 1, count = settled + 300;
             for (int i = 0; i < count + lag; i++)
             {
                 edge.At(i * step);
@@ -178,7 +178,7 @@ public class EliminationTests
         Assert.Equal(
             [(900, 0, 100, 0, 0), (90, 900, 10, 90, 1), (0, 0, 1000, 0, 0)],
             edge.Service.From.Select(one => ((int)one.First, (int)one.Duplicate, (int)one.Lost(edge.Now), (int)one.Late, (int)one.OutOfWindow)));
-        Assert.Equal(10, edge.Service.Data!.History.Expected - edge.Service.Data.History.Accepted);
+        Assert.Equal(10, edge.Service.Data!.Elimination.Expected - edge.Service.Data.Elimination.Accepted);
         Assert.Equal((0, 10), (edge.Service.From[0].MaxDelay.TotalMilliseconds, edge.Service.From[1].MaxDelay.TotalMilliseconds));
         Assert.InRange(edge.Service.From[1].Delay.TotalMilliseconds, 8.5, 10);
     }

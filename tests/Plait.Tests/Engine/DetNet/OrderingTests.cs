@@ -57,7 +57,7 @@ public class OrderingTests
         foreach (int number in sent)
         {
             edge.Take(0, [.. Be32(number), .. packet[..^4], .. Be32(number)]);
-            Assert.InRange(edge.Service.Data!.Orderer!.Count * 40_000L, 0, 64 << 20);
+            Assert.InRange(edge.Service.Data!.Ordering!.Count * 40_000L, 0, 64 << 20);
         }
 
         Assert.Equal(sent, edge.Ids);

@@ -9,7 +9,7 @@ internal sealed class Receiver(string keys = "", int members = 3)
 
     public Rig Rig { get; } = new($"detnet:\n  flow: {{from: [{From(members)}], to: {{interface: red}}, {keys}}}");
 
-    public Service Service => Rig.Tables.Services.All[0];
+    public Service Service => Rig.Fib.Services.All[0];
 
     public List<(int Id, double At)> Out { get; } = [];
 

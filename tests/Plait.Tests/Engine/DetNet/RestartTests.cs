@@ -41,8 +41,8 @@ public class RestartTests
             int[] delivered = edge.At(end + 5000).Ids;
             Assert.Distinct(delivered);
             int[] lost = [.. Enumerable.Range(0, end).Where(sent => Number(sent) is not null).Except(delivered)];
-            Assert.All(lost, sent => Assert.InRange(sent - life - Down, 0, History.RunLength - 2));
-            History history = edge.Service.Data!.History;
+            Assert.All(lost, sent => Assert.InRange(sent - life - Down, 0, PacketElimination.RunLength - 2));
+            PacketElimination history = edge.Service.Data!.Elimination;
             Assert.Equal((0, 1), (history.Lost, history.Restarts));
         }
     }
@@ -63,9 +63,9 @@ public class RestartTests
             edge.At(at).Take(member, id + (id < 3000 ? 5_000_000 : second), id);
 
         // A copy that comes before the third number of the faster member is refused.
-        int refused = Math.Max(0, History.RunLength - 1 - lag);
+        int refused = Math.Max(0, PacketElimination.RunLength - 1 - lag);
         Assert.Equal(sent.Except(Enumerable.Range(3000 + Down, refused)), edge.At(5000).Ids);
-        Assert.Equal((0, 1), (edge.Service.Data!.History.Lost, edge.Service.Data.History.Restarts));
+        Assert.Equal((0, 1), (edge.Service.Data!.Elimination.Lost, edge.Service.Data.Elimination.Restarts));
         Assert.All(edge.Service.From[..2], member => Assert.Equal(0, member.Late));
     }
 
@@ -79,7 +79,7 @@ public class RestartTests
             edge.At(now).Take(0, now);
         edge.At(60_000).TakeAll(0, second, second + 1);
         Assert.Equal(102, edge.Ids.Length);
-        Assert.Equal((0, 1), (edge.Service.Data!.History.Lost, edge.Service.Data.History.Restarts));
+        Assert.Equal((0, 1), (edge.Service.Data!.Elimination.Lost, edge.Service.Data.Elimination.Restarts));
     }
 
     [Theory]
@@ -91,7 +91,7 @@ public class RestartTests
         var edge = new Receiver($"sequence-bits: {bits}, eliminate: {{history: 64}}");
         foreach (int now in Enumerable.Range(0, 3000).Concat(Enumerable.Range(3000 + outage, 100)))
             edge.At(now).Take(0, now);
-        History history = edge.Service.Data!.History;
+        PacketElimination history = edge.Service.Data!.Elimination;
         Assert.Equal((3100 + outage - edge.Ids.Length, 0), (history.Lost, history.Restarts));
         Assert.InRange(edge.Ids.Length, 3098, 3100);
     }
@@ -162,6 +162,6 @@ public class RestartTests
         }
 
         Assert.Distinct(edge.Ids);
-        Assert.InRange(Enumerable.Range(0, 4000).Except(edge.Ids).Count(), 0, History.RunLength - 1);
+        Assert.InRange(Enumerable.Range(0, 4000).Except(edge.Ids).Count(), 0, PacketElimination.RunLength - 1);
     }
 }

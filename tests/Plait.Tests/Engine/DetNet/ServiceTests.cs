@@ -99,7 +99,7 @@ public class ServiceTests
         rig.Tunnel("a").DownReason = "no route";
         Assert.Equal("b", Assert.Single(rig.FromHost(Packet).Sent).Tunnel);
         Assert.Equal(new() { [Drop.TunnelDown] = 1 }, rig.Drops);
-        Assert.Equal([1, 0], rig.Tables.Services.Senders.Select(member => member.Dropped));
+        Assert.Equal([1, 0], rig.Fib.Services.Senders.Select(member => member.Dropped));
     }
 
     [Theory] // What is wrong with the tunnel a, and then the copies.
@@ -117,7 +117,7 @@ public class ServiceTests
         rig.Tunnel("a").PathFault = faults.Contains("path") ? "no route" : null;
         rig.Tunnel("a").BreakerFault = faults.Contains("breaker") ? "loss" : null;
         Assert.Equal(copies, string.Join(' ', rig.FromHost(Packet).Sent.Select(sent => sent.Tunnel)));
-        Assert.Equal(ServiceState.Degraded, rig.Tables.Services.All[0].State(rig.Forwarder.Now));
+        Assert.Equal(ServiceState.Degraded, rig.Fib.Services.All[0].State(rig.Forwarder.Now));
     }
 
     [Theory]
@@ -129,7 +129,7 @@ public class ServiceTests
     {
         var rig = new Rig($"detnet: {{flow: {{{keys}}}}}");
         rig.Interface("red").DownReason = "its device is deleted";
-        Service service = rig.Tables.Services.All[0];
+        Service service = rig.Fib.Services.All[0];
         Assert.Equal(state, service.State(rig.Forwarder.Now));
         Assert.Equal(state == ServiceState.Down ? "interface red is down: its device is deleted" : null, service.DownReason());
     }
@@ -277,7 +277,7 @@ public class ServiceTests
         Receiver edge = new Receiver("order: {max-delay: 20ms}").Take(0, 1).Take(0, Oam(2)).Take(1, Oam(2)).Take(0, Oam(3)).Take(0, 2).Take(0, 3);
         Assert.Equal([(1, 0), (2, 0), (3, 0)], edge.Out);
         Assert.Equal(new() { [Drop.AssociatedChannel] = 2, [Drop.Duplicate] = 1 }, edge.Rig.Drops);
-        Assert.Equal((3, 3, 3, 0), (edge.Service.Passed.Packets, edge.Service.OamPackets, edge.Service.Data!.History.Expected, edge.Service.From[1].Duplicate));
+        Assert.Equal((3, 3, 3, 0), (edge.Service.Passed.Packets, edge.Service.OamPackets, edge.Service.Data!.Elimination.Expected, edge.Service.From[1].Duplicate));
     }
 
     [Fact]
@@ -403,13 +403,13 @@ public class ServiceTests
         }
 
         Assert.Equal(0, allocated);
-        Assert.All(rig.Tables.Services.All, service => Assert.InRange(service.Passed.Packets, 1000, 40_000));
+        Assert.All(rig.Fib.Services.All, service => Assert.InRange(service.Passed.Packets, 1000, 40_000));
     }
 
     /// <summary>Makes every service count from 0.</summary>
     private static Rig FromZero(Rig rig)
     {
-        Array.ForEach(rig.Tables.Services.All, service => service.NextSequence = 0);
+        Array.ForEach(rig.Fib.Services.All, service => service.NextSequence = 0);
         return rig;
     }
 

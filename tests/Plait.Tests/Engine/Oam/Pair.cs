@@ -9,7 +9,7 @@ internal sealed class OamRig : IOamHost
 {
     public OamRig(Rig rig, int seed = 1)
     {
-        (Rig, Engine) = (rig, new OamEngine(rig.Tables, rig.Counters, rig, this, new Random(seed)));
+        (Rig, Engine) = (rig, new OamEngine(rig.Fib, rig.Counters, rig, this, new Random(seed)));
         Engine.Start(null, TimeSpan.Zero);
     }
 

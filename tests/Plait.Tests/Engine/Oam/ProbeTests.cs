@@ -199,7 +199,7 @@ public class ProbeTests
     {
         var egress = new Counting();
         Rig rig = Rig.Of("version: 1\ntunnels: {far: {local: 198.18.0.1, remote: 198.18.0.2, probe: true, breaker: true}}", egress);
-        var engine = new OamEngine(rig.Tables, rig.Counters, egress, new OamRig(new Rig("")), new Random(1));
+        var engine = new OamEngine(rig.Fib, rig.Counters, egress, new OamRig(new Rig("")), new Random(1));
         engine.Start(null, TimeSpan.Zero);
         long allocated = 0;
         for (int round = 0; round < 400; round++)

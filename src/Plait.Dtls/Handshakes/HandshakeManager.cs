@@ -1,0 +1,253 @@
+using Plait.Dtls.Records;
+using Plait.Engine;
+using Plait.Engine.Storage;
+using Plait.Engine.Tunnels;
+using Plait.Wire;
+
+namespace Plait.Dtls.Handshakes;
+
+/// <summary>Runs all of a node's handshakes on the control thread, a bounded number of steps at a time.</summary>
+internal sealed class HandshakeManager : IDisposable
+{
+    /// <summary>How long a session lasts after a reload has replaced its keys, if no new one can be made.</summary>
+    public static readonly TimeSpan OldKeysLife = TimeSpan.FromMinutes(10);
+
+    private const int MaxSteps = 256, MaxStarts = 32, MaxCalls = 1024;
+
+    /// <summary>A HelloRequest in the clear: "I have no session for you". It goes to the sender's listening port, since nothing answers data.</summary>
+    private static readonly byte[] Hint = RecordHeader.Plain(ContentType.Handshake, 0, new byte[12]);
+
+    private static readonly TimeSpan Soon = TimeSpan.FromMilliseconds(50), Later = TimeSpan.FromMilliseconds(250);
+
+    private readonly DropCounters _drops;
+    private readonly IDtlsHost _host;
+    private readonly KeyRing _keys;
+    private readonly Outcomes _outcomes;
+    private readonly Server _server;
+    private readonly Review _review;
+    private readonly Dictionary<SecureTunnel, Client> _clients = [];
+    private readonly HashSet<(SecureTunnel, Address)> _hinted = [];
+    private readonly List<SecureTunnel> _newcomers = [];
+    private DtlsTable _table;
+    private ILookup<(Address Local, Address Remote, ushort Port), Client>? _byEnds;
+    private TimeSpan _sweepAt = TimeSpan.MinValue;
+    private bool _hasCrowd;
+
+    /// <summary>Throws a <see cref="DtlsException"/> if a tunnel's key files cannot be used.</summary>
+    public HandshakeManager(DtlsTable table, DropCounters drops, IDtlsHost host, TimeSpan now)
+    {
+        (_table, _drops, _host, _keys, _outcomes) = (table, drops, host, new KeyRing(host), new Outcomes(table.Threads, drops, host));
+        try
+        {
+            LoadKeys(table, now);
+        }
+        catch (DtlsException)
+        {
+            _keys.Dispose();
+            throw;
+        }
+
+        // Only now is OpenSSL known to be there. Without it the runtime's random numbers end the process.
+        _server = new Server(_keys, _outcomes, host);
+        _review = new Review(_keys, _server, _clients, host);
+        Adopt(table, now);
+    }
+
+    private ILookup<(Address Local, Address Remote, ushort Port), Client> ByEnds =>
+        _byEnds ??= _clients.ToLookup(one => (one.Key.Tunnel.Settings.Local, one.Key.Tunnel.Settings.Remote.Address, one.Key.Tunnel.Settings.Port), one => one.Value);
+
+    /// <summary>Reads the key files of a table that is to come, and throws a <see cref="DtlsException"/> for any that are new and cannot be used.</summary>
+    public void LoadKeys(DtlsTable table, TimeSpan now)
+    {
+        foreach (Tunnel tunnel in table.Keyed)
+        {
+            try
+            {
+                _keys.For(tunnel, now);
+            }
+            catch (DtlsException e)
+            {
+                throw new DtlsException($"tunnel {tunnel.Settings.Name} cannot use DTLS: {e.Message}");
+            }
+        }
+    }
+
+    /// <summary>Goes on with a table whose keys are loaded, once no worker has the old one. Returns the tunnels whose keys have changed.</summary>
+    public List<Tunnel> Adopt(DtlsTable table, TimeSpan now)
+    {
+        HashSet<SecureTunnel> stopped = [.. _table.All.Except(table.All)];
+        foreach (SecureTunnel gone in stopped)
+            Close(gone);
+
+        List<Tunnel> rekeyed = [];
+        _keys.Keep(table.Keyed);
+        _table = table;
+        if (table.Template is { } template)
+        {
+            _keys.For(template, now);
+            table.TemplateKeyStamp = _keys.StampOf(template);
+        }
+
+        ILookup<string, Address> refused = _server.Refused();
+        foreach ((Tunnel tunnel, SecureTunnel secure) in table.Pairs)
+        {
+            _keys.For(secure.Tunnel = tunnel, now);
+            bool isRekeyed = secure.KeyStamp is not null && secure.KeyStamp != _keys.StampOf(tunnel);
+            if (secure.KeyStamp is null)
+                Open(secure);
+            if (isRekeyed)
+            {
+                Rekey(secure, now);
+                stopped.Add(secure);
+                rekeyed.Add(tunnel);
+            }
+
+            // Whatever the reload has mended, a peer that was refused cannot know of it.
+            foreach (Address peer in refused[tunnel.Settings.Name].Union(isRekeyed ? secure.Inbound.Keys : []))
+            {
+                if (tunnel.Settings.Receives && tunnel.Settings.Remote.Covers(Prefix.Host(peer)))
+                    _host.Answer(tunnel, peer, tunnel.Settings.RemotePort, Hint);
+            }
+
+            secure.KeyStamp = _keys.StampOf(tunnel);
+            _clients.GetValueOrDefault(secure)?.Reschedule();
+        }
+
+        _server.Abandon(stopped);
+        _review.Request();
+        _byEnds = null;
+        return rekeyed;
+    }
+
+    /// <summary>Takes on a learned tunnel, whose template's keys are loaded.</summary>
+    public void Add(Tunnel tunnel)
+    {
+        _table.Add(tunnel);
+        Open(_table[tunnel.Index]);
+        (_table[tunnel.Index].KeyStamp, _byEnds) = (_keys.StampOf(tunnel), null);
+    }
+
+    public void Remove(Tunnel tunnel)
+    {
+        SecureTunnel secure = _table[tunnel.Index];
+        Close(secure);
+        _server.Abandon(new HashSet<SecureTunnel> { secure });
+        (secure.Outbound, _byEnds) = (null, null);
+        secure.Inbound.Clear();
+    }
+
+    /// <summary>Takes what came to the port that a tunnel calls from.</summary>
+    public void TakeAnswer(Tunnel tunnel, ReadOnlySpan<byte> datagram, TimeSpan now)
+    {
+        // The far end is up, so if it has not called, it holds a session from before this node started.
+        if (_clients[_table[tunnel.Index]].Take(datagram, now))
+            SendHint(_table[tunnel.Index], tunnel.Settings.Remote.Address, now);
+    }
+
+    /// <summary>Does what is due, and returns when to be called again at the latest.</summary>
+    public TimeSpan Run(TimeSpan now)
+    {
+        bool more = false;
+        foreach (SpscRing<Caller> inbox in _table.Inboxes)
+            more |= Read(inbox, now);
+
+        int calls = _clients.Values.Count(client => client.IsUnderWay), most = Math.Min(calls + MaxStarts, MaxCalls);
+        foreach (Client client in _clients.Values)
+        {
+            calls -= client.IsUnderWay ? 1 : 0;
+            client.Run(now, mayStart: calls < most);
+            calls += client.IsUnderWay ? 1 : 0;
+        }
+
+        // Calls to dead peers are always under way, and cost nothing.
+        _hasCrowd = _clients.Values.Count(client => client.IsAnswered) >= Client.Crowd;
+        _server.Run(now);
+        Sweep(now);
+        more |= _review.Run(_table, now);
+        _outcomes.FreeWithdrawn();
+        return more ? now : now + (calls > 0 || _server.IsBusy ? Soon : Later);
+    }
+
+    /// <summary>For once the workers have stopped.</summary>
+    public void Dispose()
+    {
+        _server.Dispose();
+        foreach (SecureTunnel secure in _table.All)
+            Close(secure);
+        _outcomes.FreeWithdrawn();
+        _keys.Dispose();
+    }
+
+    private void Open(SecureTunnel secure)
+    {
+        if (secure.Tunnel.Settings.Sends)
+            _clients[secure] = new Client(secure, _keys, _outcomes, _host);
+        else if (secure.Tunnel.Settings.Remote.IsHost)
+            _newcomers.Add(secure);
+    }
+
+    // The old sessions serve meanwhile, since the far end may be given its new keys a little later.
+    private void Rekey(SecureTunnel secure, TimeSpan now)
+    {
+        foreach (Session session in secure.Sessions)
+            session.RetiresAt ??= now + OldKeysLife;
+        _clients.GetValueOrDefault(secure)?.Rekey();
+    }
+
+    private void Close(SecureTunnel secure)
+    {
+        _newcomers.Remove(secure);
+        if (_clients.Remove(secure, out Client? client))
+            client.Dispose();
+        foreach (Session session in secure.Sessions)
+            _outcomes.Withdraw(session);
+    }
+
+    private void Sweep(TimeSpan now)
+    {
+        if (now < _sweepAt)
+            return;
+
+        _sweepAt = now + Later;
+        _keys.FollowLists(now);
+        _server.Expire(_table, now);
+        _hinted.Clear();
+        foreach (SecureTunnel secure in _newcomers)
+            SendHint(secure, secure.Tunnel.Settings.Remote.Address, now);
+        _newcomers.Clear();
+    }
+
+    private bool Read(SpscRing<Caller> inbox, TimeSpan now)
+    {
+        int steps = 0;
+        for (; steps < MaxSteps && inbox.TryTake(out Caller caller, out ReadOnlySpan<byte> datagram); steps++)
+        {
+            SecureTunnel secure = _table[caller.Tunnel];
+            TunnelSettings tunnel = secure.Tunnel.Settings;
+            var peer = new Address(caller.Address, tunnel.Local.IsV6);
+            Drop? reason = null;
+            if (secure.Tunnel.IsRemoved)
+                reason = Drop.UnknownSource;
+            else if (datagram.SequenceEqual(Hint))
+                Array.ForEach([.. ByEnds[(tunnel.Local, peer, tunnel.Port)]], client => client.Hint(now, _hasCrowd));
+            else if (!datagram.IsEmpty)
+                reason = tunnel.Receives ? _server.Take(secure, peer, caller.Port, datagram, now) : Drop.UnknownSource;
+
+            if (reason is not null)
+                _drops.Record(reason.Value);
+            if ((datagram.IsEmpty && reason is null) || reason == Drop.NoSession)
+                SendHint(secure, peer, now);
+            inbox.Release();
+        }
+
+        return steps == MaxSteps;
+    }
+
+    private void SendHint(SecureTunnel secure, Address peer, TimeSpan now)
+    {
+        if (!secure.Tunnel.Settings.Receives || _server.Knows(secure, peer, now) || !_hinted.Add((secure, peer)))
+            return;
+        _server.SendClosure(secure, peer);
+        _host.Answer(secure.Tunnel, peer, secure.Tunnel.Settings.RemotePort, Hint);
+    }
+}

@@ -1,0 +1,23 @@
+using Plait.Engine.Storage;
+using Plait.Engine.Tracing;
+using Plait.Wire;
+
+namespace Plait.Engine.Bier;
+
+/// <summary>A worker's way to leave an IGMP or MLD message for the control thread.</summary>
+internal sealed class IgmpPunt(SpscRing<ReportOrigin>? queue, DropCounters drops, IEgress egress)
+{
+    public void Post(ReportOrigin origin, in IpPacket report)
+    {
+        if (queue!.TryAdd(origin, [], report.Bytes))
+            drops.TraceRecorder?.Note(Decision.ToControlThread);
+        else
+            drops.Record(Drop.JoinLimit);
+    }
+
+    public void Flush()
+    {
+        if (queue?.TryPublish() == true)
+            egress.Notify();
+    }
+}

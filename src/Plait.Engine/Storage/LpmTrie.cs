@@ -1,0 +1,210 @@
+using System.Diagnostics.CodeAnalysis;
+using Plait.Wire;
+
+namespace Plait.Engine.Storage;
+
+/// <summary>
+/// Longest-prefix match for both families: a path-compressed binary trie in one array, at most two nodes a
+/// prefix. One thread may change it while others look up, since a change ends in a single published index.
+/// </summary>
+internal sealed class LpmTrie
+{
+    public const int None = -1;
+
+    // The roots are nobody's children, so 0 can mean "no child".
+    private const int V4Root = 0, V6Root = 1, NoChild = 0;
+
+    private readonly AppendList<Node> _nodes = new();
+    private readonly FreeList _free = new();
+
+    // The nodes down to the prefix last set. Routes mostly come in order, so the next can start near there.
+    private readonly List<int> _way = [];
+
+    public LpmTrie()
+    {
+        _nodes.Add(new Node { Value = None });
+        _nodes.Add(new Node { Value = None });
+    }
+
+    /// <summary>The value of the longest prefix that covers the address, or <see cref="None"/>.</summary>
+    public int Find(Address address)
+    {
+        Node[] nodes = _nodes.Items;
+        int best = None, at = address.IsV6 ? V6Root : V4Root;
+        do
+        {
+            ref Node node = ref nodes[at];
+            if (CommonLength(node.Bits, address.Bits) < node.Length)
+                break;
+            if (node.Value is var value and not None)
+                best = value;
+            at = Volatile.Read(ref node.Child(address.Bits));
+        }
+        while (at != NoChild);
+        return best;
+    }
+
+    /// <summary>The length of the prefix that <see cref="Find"/> finds.</summary>
+    public int FindLength(Address address)
+    {
+        int best = None, at = address.IsV6 ? V6Root : V4Root;
+        do
+        {
+            Node node = _nodes[at];
+            if (CommonLength(node.Bits, address.Bits) < node.Length)
+                break;
+            (best, at) = (node.Value == None ? best : node.Length, node.Child(address.Bits));
+        }
+        while (at != NoChild);
+        return best;
+    }
+
+    /// <summary>The value of the longest prefix that covers all of this one, or <see cref="None"/>.</summary>
+    public int FindCover(Prefix prefix) => Covering(prefix).Select(entry => entry.Value).LastOrDefault(None);
+
+    /// <summary>The entries that cover all of a prefix, from the shortest.</summary>
+    public IEnumerable<(Prefix Prefix, int Value)> Covering(Prefix prefix)
+    {
+        int at = prefix.Address.IsV6 ? V6Root : V4Root;
+        do
+        {
+            Node node = _nodes[at];
+            if (node.Length > Math.Min(prefix.Length, CommonLength(node.Bits, prefix.Address.Bits)))
+                yield break;
+            if (node.Value != None)
+                yield return (new Prefix(new Address(node.Bits, prefix.Address.IsV6), node.Length), node.Value);
+            at = node.Child(prefix.Address.Bits);
+        }
+        while (at != NoChild);
+    }
+
+    /// <summary>The entries that a prefix covers, in address order.</summary>
+    public IEnumerable<(Prefix Prefix, int Value)> Within(Prefix prefix)
+    {
+        int at = prefix.Address.IsV6 ? V6Root : V4Root;
+        while (_nodes[at].Length < prefix.Length)
+        {
+            if ((at = _nodes[at].Child(prefix.Address.Bits)) == NoChild)
+                return [];
+        }
+
+        return CommonLength(_nodes[at].Bits, prefix.Address.Bits) < prefix.Length ? [] : Below(at, prefix.Address.IsV6);
+    }
+
+    /// <summary>Adds or replaces a prefix's value, and returns the one that it had.</summary>
+    public int Set(Prefix prefix, int value)
+    {
+        UInt128 bits = prefix.Network.Address.Bits;
+        int parent = NearestAbove(prefix);
+        while (_nodes[parent].Length < prefix.Length)
+        {
+            int child = _nodes[parent].Child(bits);
+            int common = child == NoChild ? prefix.Length : Math.Min(prefix.Length, CommonLength(_nodes[child].Bits, bits));
+            if (child == NoChild || common < _nodes[child].Length)
+            {
+                // The new node is whole, with the old child under it, before readers can reach it.
+                var node = new Node { Bits = bits & Prefix.Mask(common), Length = common, Value = None };
+                if (child != NoChild)
+                    node.Child(_nodes[child].Bits) = child;
+                _nodes.Put(child = _free.Take() ?? _nodes.Count, node);
+                Volatile.Write(ref _nodes[parent].Child(bits), child);
+            }
+
+            _way.Add(parent = child);
+        }
+
+        return Interlocked.Exchange(ref _nodes[parent].Value, value);
+    }
+
+    /// <summary>The value of this very prefix.</summary>
+    public int Get(Prefix prefix) => Locate(prefix) is var (_, _, at) ? _nodes[at].Value : None;
+
+    /// <summary>Returns the value that the prefix had.</summary>
+    public int Remove(Prefix prefix)
+    {
+        if (Locate(prefix) is not var (grandparent, parent, at))
+            return None;
+        int value = Interlocked.Exchange(ref _nodes[at].Value, None);
+        _way.Clear();
+        Prune(parent, at);
+        Prune(grandparent, parent);
+        return value;
+    }
+
+    /// <summary>Lets the nodes of removed prefixes be used again, once no reader can be on one.</summary>
+    public void Reclaim() => _free.Reclaim();
+
+    /// <summary>Every prefix with its value, in address order, IPv4 first.</summary>
+    public IEnumerable<(Prefix Prefix, int Value)> Entries() => Below(V4Root, v6: false).Concat(Below(V6Root, v6: true));
+
+    private static int CommonLength(UInt128 a, UInt128 b) => (int)UInt128.LeadingZeroCount(a ^ b);
+
+    private IEnumerable<(Prefix Prefix, int Value)> Below(int top, bool v6)
+    {
+        var pending = new Stack<int>([top]);
+        while (pending.TryPop(out int next))
+        {
+            Node node = _nodes[next];
+            if (node.Value != None)
+                yield return (new Prefix(new Address(node.Bits, v6), node.Length), node.Value);
+            if (node.One != NoChild)
+                pending.Push(node.One);
+            if (node.Zero != NoChild)
+                pending.Push(node.Zero);
+        }
+    }
+
+    private int NearestAbove(Prefix prefix)
+    {
+        int root = prefix.Address.IsV6 ? V6Root : V4Root;
+        if (_way.Count == 0 || _way[0] != root)
+        {
+            _way.Clear();
+            _way.Add(root);
+        }
+
+        while (_nodes[_way[^1]] is var last && last.Length > Math.Min(prefix.Length, CommonLength(last.Bits, prefix.Address.Bits)))
+            _way.RemoveAt(_way.Count - 1);
+        return _way[^1];
+    }
+
+    private (int Grandparent, int Parent, int At)? Locate(Prefix prefix)
+    {
+        (int grandparent, int parent, int at) = (V4Root, V4Root, prefix.Address.IsV6 ? V6Root : V4Root);
+        while (_nodes[at].Length < prefix.Length)
+        {
+            (grandparent, parent, at) = (parent, at, _nodes[at].Child(prefix.Address.Bits));
+            if (at == NoChild)
+                return null;
+        }
+
+        return _nodes[at].Length == prefix.Length && _nodes[at].Bits == prefix.Network.Address.Bits ? (grandparent, parent, at) : null;
+    }
+
+    // A node with no value is needed only where two branches meet.
+    private void Prune(int parent, int at)
+    {
+        Node node = _nodes[at];
+        if (at <= V6Root || node.Value != None || (node.Zero != NoChild && node.One != NoChild))
+            return;
+        Volatile.Write(ref _nodes[parent].Child(node.Bits), node.Zero + node.One);
+        _free.Retire(at);
+    }
+
+    private struct Node
+    {
+        public UInt128 Bits;
+        public int Length;
+        public int Value;
+        public int Zero;
+        public int One;
+
+        /// <summary>The branch for the bit after this node's prefix. A /128 has no children, so any bit will do.</summary>
+        [UnscopedRef]
+        public ref int Child(UInt128 bits)
+        {
+            ulong half = Length < 64 ? (ulong)(bits >> 64) : (ulong)bits;
+            return ref (long)(half << Length) < 0 ? ref One : ref Zero;
+        }
+    }
+}
