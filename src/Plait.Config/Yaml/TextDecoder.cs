@@ -4,21 +4,14 @@ using System.Text.Unicode;
 
 namespace Plait.Config.Yaml;
 
-/// <summary>Reads the encodings of YAML 1.2 section 5.2, with or without a byte order mark.</summary>
+/// <summary>Turns a file's bytes into text: UTF-8, or whatever a byte order mark names.</summary>
 internal static class TextDecoder
 {
     public static string? Decode(ReadOnlySpan<byte> bytes, Diagnostics diagnostics)
     {
-        Encoding encoding = bytes switch
-        {
-            [0, 0, 0xfe, 0xff, ..] or [0, 0, 0, not 0, ..] => new UTF32Encoding(bigEndian: true, false),
-            [0xff, 0xfe, 0, 0, ..] or [not 0, 0, 0, 0, ..] => Encoding.UTF32,
-            [0xfe, 0xff, ..] or [0, not 0, ..] => Encoding.BigEndianUnicode,
-            [0xff, 0xfe, ..] or [not 0, 0, ..] => Encoding.Unicode,
-            _ => Encoding.UTF8,
-        };
-
-        string text = encoding.GetString(bytes).TrimStart('\ufeff');
+        using var reader = new StreamReader(new MemoryStream(bytes.ToArray()));
+        string text = reader.ReadToEnd().TrimStart('\ufeff');
+        Encoding encoding = reader.CurrentEncoding;
         if (encoding is not UTF8Encoding || !Utf8.IsValid(bytes))
         {
             // Which legacy code page was meant cannot be known, and a wrong guess would rename things.
@@ -30,7 +23,7 @@ internal static class TextDecoder
         // Word processors and web pages leave no-break spaces, which YAML would take as part of a key.
         text = text.Replace('\u00a0', ' ');
         int control = text.AsSpan().IndexOfAny(Controls);
-        return control < 0 ? text : Refuse(text, control, $"the control character U+{(int)text[control]:X4} is not allowed; remove it", diagnostics);
+        return control < 0 ? text : Refuse(text, control, $"the control character U+{(int)text[control]:X4} is not allowed; remove it, or save the file as UTF-8", diagnostics);
     }
 
     public static Place PlaceOf(string text, int index)

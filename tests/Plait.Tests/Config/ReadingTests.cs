@@ -62,14 +62,15 @@ public class ReadingTests
             Regex.Replace(text, @"(?<=\b(type|payload|pop|deliver|interface|tunnel|from|rate|dscp|checksum|direction|label-space|fragment|mpls|protocol|service|lookup|burst|max-delay|control-word|ttl-model): \[?)\w+|db8", match => match.Value.ToUpperInvariant()),
             Regex.Replace(text, @"\b(version|local|remote|via|labels|prefix):", match => match.Value.ToUpperInvariant()),
         ];
-        foreach ((string spelling, Encoding encoding) in spellings.SelectMany(spelling => encodings.Select(encoding => (spelling, encoding))))
+        foreach (string spelling in spellings)
         {
-            Assert.Equal(expected, Describe(Read(encoding.GetBytes(spelling))));
-            Assert.Equal(expected, Describe(Read([.. encoding.GetPreamble(), .. encoding.GetBytes(spelling)])));
+            Assert.Equal(expected, Describe(Read(Encoding.UTF8.GetBytes(spelling))));
+            Assert.All(encodings, encoding => Assert.Equal(expected, Describe(Read(Marked(spelling, encoding)))));
         }
 
+        static byte[] Marked(string content, Encoding encoding) => [.. encoding.GetPreamble(), .. encoding.GetBytes(content)];
         static string Accented(string names) => Regex.Replace(Regex.Replace(names, @"\bred\b", "rød"), @"\b(east|west|transit)\b", "$0-Zürich");
-        Assert.All(encodings, encoding => Assert.Equal(Accented(expected), Describe(Read(encoding.GetBytes(Accented(text))))));
+        Assert.All(encodings, encoding => Assert.Equal(Accented(expected), Describe(Read(Marked(Accented(text), encoding)))));
     }
 
     [Fact]
