@@ -70,7 +70,8 @@ ended "the build"
 if ! $quick; then
     tests/old-release.sh program &>/dev/null &
 fi
-dotnet format whitespace . --folder --exclude artifacts --verify-no-changes
+dotnet tool restore
+dotnet csharpier check .
 
 results=artifacts/test-results
 rm -rf "$results"

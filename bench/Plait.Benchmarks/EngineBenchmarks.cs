@@ -12,17 +12,26 @@ namespace Plait.Benchmarks;
 [MemoryDiagnoser]
 public class EngineBenchmarks : IEgress
 {
-    private const int Packets = 16384, Batch = 64, Segments = 44, SegmentSize = 1440, DeliverLabel = 16, FirstLabel = 100;
-    private static readonly Address Source = Address.Parse("198.18.3.1"), FirstHost = Address.Parse("198.18.64.0");
+    private const int Packets = 16384,
+        Batch = 64,
+        Segments = 44,
+        SegmentSize = 1440,
+        DeliverLabel = 16,
+        FirstLabel = 100;
+    private static readonly Address Source = Address.Parse("198.18.3.1"),
+        FirstHost = Address.Parse("198.18.64.0");
     private static readonly OuterHeader Outer = new(Address.Parse("198.18.0.2"), 50000);
 
-    private readonly PinnedBuffer _memory = new(8 << 20), _scratch = new(DeliveryBatch.MaxHeader);
+    private readonly PinnedBuffer _memory = new(8 << 20),
+        _scratch = new(DeliveryBatch.MaxHeader);
     private readonly Pinned[] _pieces = new Pinned[DeliveryBatch.MaxPieces];
     private readonly DropCounters _drops = new();
     private Fib _fib = null!;
     private Forwarder _forwarder = null!;
-    private Pinned[] _plain = [], _labelled = [];
-    private Pinned _large, _train;
+    private Pinned[] _plain = [],
+        _labelled = [];
+    private Pinned _large,
+        _train;
     private int _used;
 
     [Params(1, 100_000)]
@@ -37,10 +46,18 @@ public class EngineBenchmarks : IEgress
             interfaces: {red: {}}
             tunnels: {far: {local: 198.18.0.1, remote: 198.18.0.2}}
             routes:
-            {{{string.Join('\n', all.Select(i => $"- {{interface: red, prefix: {Host(i)}, via: {{tunnel: far, labels: {FirstLabel + i}}}}}"))}}}
+            {{{string.Join(
+                '\n',
+                all.Select(i =>
+                    $"- {{interface: red, prefix: {Host(i)}, via: {{tunnel: far, labels: {FirstLabel + i}}}}}"
+                )
+            )}}}
             labels:
             - {label: {{{DeliverLabel}}}, deliver: red}
-            {{{string.Join('\n', all.Select(i => $"- {{label: {FirstLabel + i}, via: {{tunnel: far, labels: {200_000 + i}}}}}"))}}}
+            {{{string.Join(
+                '\n',
+                all.Select(i => $"- {{label: {FirstLabel + i}, via: {{tunnel: far, labels: {200_000 + i}}}}}")
+            )}}}
             """;
         _fib = ConfigFile.Parse(Encoding.UTF8.GetBytes(yaml), "bench.yaml").Config!.BuildFib(workers: 1);
         _fib.Interfaces[0].Offloads = Offloads.All;
@@ -49,16 +66,23 @@ public class EngineBenchmarks : IEgress
         var random = new Random(1);
         byte[] Small(int flow) => UdpPacket.Build(Source, (ushort)flow, Host(random.Next(Entries)), 5001, new byte[64]);
         _plain = [.. Enumerable.Range(1, Packets).Select(flow => Pin(Small(flow)))];
-        _labelled = [.. Enumerable.Range(1, Packets).Select(flow => Pin(Under(FirstLabel + random.Next(Entries), Small(flow))))];
+        _labelled =
+        [
+            .. Enumerable.Range(1, Packets).Select(flow => Pin(Under(FirstLabel + random.Next(Entries), Small(flow)))),
+        ];
         _large = Pin(UdpPacket.Build(Source, 1, Host(0), 5001, new byte[Segments * SegmentSize]));
-        _train = Pin([.. Enumerable.Range(0, Segments).SelectMany(id =>
-        {
-            byte[] packet = UdpPacket.Build(Source, 1, Host(0), 5001, new byte[SegmentSize]);
-            var header = new IpHeader(packet);
-            header.AdvanceId(id);
-            header.Seal();
-            return Under(DeliverLabel, packet);
-        })]);
+        _train = Pin([
+            .. Enumerable
+                .Range(0, Segments)
+                .SelectMany(id =>
+                {
+                    byte[] packet = UdpPacket.Build(Source, 1, Host(0), 5001, new byte[SegmentSize]);
+                    var header = new IpHeader(packet);
+                    header.AdvanceId(id);
+                    header.Seal();
+                    return Under(DeliverLabel, packet);
+                }),
+        ]);
     }
 
     [GlobalCleanup]
@@ -93,7 +117,11 @@ public class EngineBenchmarks : IEgress
     [Benchmark(OperationsPerInvoke = Segments)]
     public void SegmentLarge()
     {
-        _forwarder.FromInterface(_fib.Interfaces[0], _large, new VirtioNetHeader { GsoType = GsoType.Udp, SegmentSize = SegmentSize });
+        _forwarder.FromInterface(
+            _fib.Interfaces[0],
+            _large,
+            new VirtioNetHeader { GsoType = GsoType.Udp, SegmentSize = SegmentSize }
+        );
         _forwarder.Flush();
     }
 
@@ -104,9 +132,7 @@ public class EngineBenchmarks : IEgress
         _forwarder.Flush();
     }
 
-    void IEgress.Send(DatagramBatch batch)
-    {
-    }
+    void IEgress.Send(DatagramBatch batch) { }
 
     void IEgress.Deliver(DeliveryBatch batch)
     {
@@ -114,17 +140,11 @@ public class EngineBenchmarks : IEgress
             batch.Gather(run, _scratch.All, _pieces);
     }
 
-    void IEgress.Notify()
-    {
-    }
+    void IEgress.Notify() { }
 
-    void IEgress.WakeOam()
-    {
-    }
+    void IEgress.WakeOam() { }
 
-    void IEgress.WakeOwner()
-    {
-    }
+    void IEgress.WakeOwner() { }
 
     private static Address Host(int number) => FirstHost with { Bits = FirstHost.Bits + ((UInt128)number << 96) };
 

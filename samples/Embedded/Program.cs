@@ -10,9 +10,11 @@ using Plait.Wire;
 
 // All of 127.0.0.0/8 is loopback, so a random part of it meets no other node.
 string subnet = $"127.{Random.Shared.Next(1, 255)}.{Random.Shared.Next(256)}";
-using EmbeddedNode west = Start(site: 1, far: 2), east = Start(site: 2, far: 1);
+using EmbeddedNode west = Start(site: 1, far: 2),
+    east = Start(site: 2, far: 1);
 using var patience = new CancellationTokenSource(TimeSpan.FromSeconds(30));
-IPEndPoint client = IPEndPoint.Parse("198.19.1.1:4000"), server = IPEndPoint.Parse("198.19.2.1:5000");
+IPEndPoint client = IPEndPoint.Parse("198.19.1.1:4000"),
+    server = IPEndPoint.Parse("198.19.2.1:5000");
 
 Send(west, UdpDatagram.Build(client, server, "ping"u8));
 Console.WriteLine($"east got {await ReceiveAsync(east)}");
@@ -27,21 +29,23 @@ foreach ((string reason, long packets) in west.CountDrops())
     Console.WriteLine($"west dropped {packets} as {reason}");
 Console.WriteLine($"west's tunnel is {JsonNode.Parse(west.GetStatusJson())!["tunnels"]!["far"]!["state"]}");
 
-EmbeddedNode Start(int site, int far) => EmbeddedNode.Start(
-    $$$"""
-    version: 1
-    workers: 1
-    source-ports: 64
-    interfaces:
-      red: {type: tun}
-    tunnels:
-      far: {local: {{{subnet}}}.{{{site}}}, remote: {{{subnet}}}.{{{far}}}}
-    routes:
-      - {interface: red, prefix: 198.19.{{{far}}}.0/24, via: {tunnel: far, labels: [{{{far}}}00]}}
-    labels:
-      - {label: {{{site}}}00, deliver: red}
-    """,
-    new EmbeddedNodeOptions { MemoryInterfaces = ["red"] });
+EmbeddedNode Start(int site, int far) =>
+    EmbeddedNode.Start(
+        $$$"""
+        version: 1
+        workers: 1
+        source-ports: 64
+        interfaces:
+          red: {type: tun}
+        tunnels:
+          far: {local: {{{subnet}}}.{{{site}}}, remote: {{{subnet}}}.{{{far}}}}
+        routes:
+          - {interface: red, prefix: 198.19.{{{far}}}.0/24, via: {tunnel: far, labels: [{{{far}}}00]}}
+        labels:
+          - {label: {{{site}}}00, deliver: red}
+        """,
+        new EmbeddedNodeOptions { MemoryInterfaces = ["red"] }
+    );
 
 static void Send(EmbeddedNode node, byte[] packet)
 {
@@ -53,5 +57,7 @@ async Task<string> ReceiveAsync(EmbeddedNode node)
 {
     byte[] buffer = new byte[EmbeddedInterface.MaxPacketSize];
     int size = await node.Interfaces["red"].ReceiveAsync(buffer, patience.Token);
-    return UdpDatagram.TryParse(buffer.AsSpan(0, size), out UdpDatagram udp) ? $"'{Encoding.UTF8.GetString(udp.Payload)}' from {udp.GetSource()}" : "a packet that is not UDP";
+    return UdpDatagram.TryParse(buffer.AsSpan(0, size), out UdpDatagram udp)
+        ? $"'{Encoding.UTF8.GetString(udp.Payload)}' from {udp.GetSource()}"
+        : "a packet that is not UDP";
 }

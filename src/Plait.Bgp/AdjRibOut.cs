@@ -14,18 +14,37 @@ internal sealed class AdjRibOut(Open peer, IBufferWriter<byte> output)
 
     public int Count => _told.Count;
 
-    /// <summary>Returns whether it must be called again in a moment. FRR passes over a change of label alone, so such a route is withdrawn first.</summary>
+    /// <summary>
+    /// Returns whether it must be called again in a moment. FRR passes over a change of label alone, so such a route is
+    /// withdrawn first.
+    /// </summary>
     public bool Tell(BgpSettings settings, IEnumerable<VpnSettings> vpns, bool repeatsAll)
     {
-        var wanted = (from vpn in vpns
-                      from prefix in vpn.Announce
-                      where peer.Has(prefix.Address.IsV6) && NextHop(settings, prefix.Address.IsV6) is not null
-                      group new Nlri(vpn.Rd, prefix, vpn.Label) by (Vpn: vpn, prefix.Address.IsV6) into same
-                      select (Routes: same.ToArray(), same.Key.IsV6, Attributes: Attributes(settings, same.Key.Vpn, same.Key.IsV6))).ToArray();
-        Dictionary<(VpnId, Prefix), uint> labels = wanted.SelectMany(one => one.Routes).ToDictionary(route => (route.Rd, route.Prefix), route => route.Label);
-        HashSet<(VpnId Rd, Prefix Prefix)> gone = [.. _told.Where(told => labels.GetValueOrDefault(told.Key) != told.Value.Label).Select(told => told.Key)];
+        var wanted = (
+            from vpn in vpns
+            from prefix in vpn.Announce
+            where peer.Has(prefix.Address.IsV6) && NextHop(settings, prefix.Address.IsV6) is not null
+            group new Nlri(vpn.Rd, prefix, vpn.Label) by (Vpn: vpn, prefix.Address.IsV6) into same
+            select (
+                Routes: same.ToArray(),
+                same.Key.IsV6,
+                Attributes: Attributes(settings, same.Key.Vpn, same.Key.IsV6)
+            )
+        ).ToArray();
+        Dictionary<(VpnId, Prefix), uint> labels = wanted
+            .SelectMany(one => one.Routes)
+            .ToDictionary(route => (route.Rd, route.Prefix), route => route.Label);
+        HashSet<(VpnId Rd, Prefix Prefix)> gone =
+        [
+            .. _told.Where(told => labels.GetValueOrDefault(told.Key) != told.Value.Label).Select(told => told.Key),
+        ];
         foreach (IGrouping<bool, (VpnId Rd, Prefix Prefix)> family in gone.GroupBy(route => route.Prefix.Address.IsV6))
-            Write(AttributeType.Unreach, Family(family.Key), family.Select(route => new Nlri(route.Rd, route.Prefix, 0)), []);
+            Write(
+                AttributeType.Unreach,
+                Family(family.Key),
+                family.Select(route => new Nlri(route.Rd, route.Prefix, 0)),
+                []
+            );
         foreach ((VpnId, Prefix) route in gone)
             _told.Remove(route);
 
@@ -33,7 +52,13 @@ internal sealed class AdjRibOut(Open peer, IBufferWriter<byte> output)
         {
             byte[] front = Front(NextHop(settings, v6)!.Value, v6);
             string all = Convert.ToHexString([.. front, .. attributes]);
-            Nlri[] news = [.. routes.Where(route => !gone.Contains((route.Rd, route.Prefix)) && (repeatsAll || _told.GetValueOrDefault((route.Rd, route.Prefix)).Attributes != all))];
+            Nlri[] news =
+            [
+                .. routes.Where(route =>
+                    !gone.Contains((route.Rd, route.Prefix))
+                    && (repeatsAll || _told.GetValueOrDefault((route.Rd, route.Prefix)).Attributes != all)
+                ),
+            ];
             Write(AttributeType.Reach, front, news, attributes);
             Array.ForEach(news, route => _told[(route.Rd, route.Prefix)] = (route.Label, all));
         }
@@ -53,9 +78,14 @@ internal sealed class AdjRibOut(Open peer, IBufferWriter<byte> output)
     }
 
     private static byte[] Attribute(int flags, AttributeType type, byte[] value) =>
-        value.Length <= byte.MaxValue ? [(byte)flags, (byte)type, (byte)value.Length, .. value] : [(byte)(flags | Update.ExtendedLength), (byte)type, .. Be16(value.Length), .. value];
+        value.Length <= byte.MaxValue
+            ? [(byte)flags, (byte)type, (byte)value.Length, .. value]
+            : [(byte)(flags | Update.ExtendedLength), (byte)type, .. Be16(value.Length), .. value];
 
-    private Address? NextHop(BgpSettings settings, bool v6) => settings.Templates[0].Local is var first && (v6 || !first.IsV6 || peer.TakesV6NextHops) ? first : settings.Local(v6: false);
+    private Address? NextHop(BgpSettings settings, bool v6) =>
+        settings.Templates[0].Local is var first && (v6 || !first.IsV6 || peer.TakesV6NextHops)
+            ? first
+            : settings.Local(v6: false);
 
     private byte[] Attributes(BgpSettings settings, VpnSettings vpn, bool v6)
     {
@@ -70,8 +100,20 @@ internal sealed class AdjRibOut(Open peer, IBufferWriter<byte> output)
             .. Attribute(Update.Transitive, AttributeType.Origin, [0]),
             .. Attribute(Update.Transitive, AttributeType.AsPath, []),
             .. Attribute(Update.Transitive, AttributeType.LocalPreference, Be32(vpn.Preference)),
-            .. communities.Count == 0 ? [] : Attribute(Update.Optional | Update.Transitive, AttributeType.ExtendedCommunities, [.. communities.SelectMany(Be64)]),
-            .. settings.SendsEncapsulation && offer != default ? Attribute(Update.Optional | Update.Transitive, AttributeType.TunnelEncapsulation, Encapsulation.Write(offer)) : [],
+            .. communities.Count == 0
+                ? []
+                : Attribute(
+                    Update.Optional | Update.Transitive,
+                    AttributeType.ExtendedCommunities,
+                    [.. communities.SelectMany(Be64)]
+                ),
+            .. settings.SendsEncapsulation && offer != default
+                ? Attribute(
+                    Update.Optional | Update.Transitive,
+                    AttributeType.TunnelEncapsulation,
+                    Encapsulation.Write(offer)
+                )
+                : [],
         ];
     }
 
@@ -82,16 +124,29 @@ internal sealed class AdjRibOut(Open peer, IBufferWriter<byte> output)
 
         // FRR rewrites an IPv6 next hop on a VPN-IPv4 route, so there the end is named.
         Address end = nextHop.IsV6 && !v6 ? nextHop : default;
-        return new TunnelOffer(new TunnelEnd(end, port == TunnelSettings.MplsPort ? null : port), settings.Local(!nextHop.IsV6));
+        return new TunnelOffer(
+            new TunnelEnd(end, port == TunnelSettings.MplsPort ? null : port),
+            settings.Local(!nextHop.IsV6)
+        );
     }
 
-    // The routes go first, so that a peer can find them whatever is wrong with the rest (RFC 7606 section 5.1). A reflector needs room to add its own attributes.
+    // The routes go first, so that a peer can find them whatever is wrong with the rest (RFC 7606 section 5.1). A
+    // reflector needs room to add its own attributes.
     private void Write(AttributeType type, byte[] front, IEnumerable<Nlri> routes, byte[] attributes)
     {
-        const int LongestRoute = 28, Spare = 256;
+        const int LongestRoute = 28,
+            Spare = 256;
         foreach (Nlri[] some in routes.Chunk((MaxSize - Spare - front.Length - attributes.Length) / LongestRoute))
-            WriteUpdate([.. Attribute(Update.Optional, type, [.. front, .. some.SelectMany(route => route.ToBytes(withdraws: type == AttributeType.Unreach))]), .. attributes]);
+            WriteUpdate([
+                .. Attribute(
+                    Update.Optional,
+                    type,
+                    [.. front, .. some.SelectMany(route => route.ToBytes(withdraws: type == AttributeType.Unreach))]
+                ),
+                .. attributes,
+            ]);
     }
 
-    private void WriteUpdate(byte[] attributes) => Message.Write(output, MessageType.Update, [0, 0, .. Be16(attributes.Length), .. attributes]);
+    private void WriteUpdate(byte[] attributes) =>
+        Message.Write(output, MessageType.Update, [0, 0, .. Be16(attributes.Length), .. attributes]);
 }

@@ -25,11 +25,17 @@ internal sealed record SessionSettings(Reflector Reflector, Address Local, uint 
 /// </summary>
 internal sealed class Session(SessionSettings settings, Speaker speaker)
 {
-    private static readonly TimeSpan ConnectTime = TimeSpan.FromSeconds(10), OpenTime = TimeSpan.FromSeconds(30), Moment = TimeSpan.FromSeconds(1), Steady = TimeSpan.FromMinutes(1);
+    private static readonly TimeSpan ConnectTime = TimeSpan.FromSeconds(10),
+        OpenTime = TimeSpan.FromSeconds(30),
+        Moment = TimeSpan.FromSeconds(1),
+        Steady = TimeSpan.FromMinutes(1);
 
     private Open? _peer;
     private AdjRibOut? _adjRibOut;
-    private TimeSpan _hold, _expiresAt, _keepaliveAt = TimeSpan.MaxValue, _tellsAt = TimeSpan.MaxValue;
+    private TimeSpan _hold,
+        _expiresAt,
+        _keepaliveAt = TimeSpan.MaxValue,
+        _tellsAt = TimeSpan.MaxValue;
     private bool _repeatsAll;
     private int _failures;
 
@@ -81,13 +87,20 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         }
 
         if (now >= _tellsAt)
-            (_tellsAt, _repeatsAll) = (isBacklogged || Tell(_repeatsAll) ? now + Moment : TimeSpan.MaxValue, isBacklogged && _repeatsAll);
+            (_tellsAt, _repeatsAll) = (
+                isBacklogged || Tell(_repeatsAll) ? now + Moment : TimeSpan.MaxValue,
+                isBacklogged && _repeatsAll
+            );
     }
 
     public void Connected(TimeSpan now)
     {
         (State, _expiresAt) = (SessionState.OpenSent, now + OpenTime);
-        Message.Write(Output, MessageType.Open, new Open(settings.As, (int)settings.HoldTime.TotalSeconds, settings.RouterId).ToBytes());
+        Message.Write(
+            Output,
+            MessageType.Open,
+            new Open(settings.As, (int)settings.HoldTime.TotalSeconds, settings.RouterId).ToBytes()
+        );
     }
 
     /// <summary>Takes the whole messages at the start of these bytes, and returns how many bytes those were.</summary>
@@ -96,7 +109,10 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         ReadOnlySpan<byte> rest = bytes;
         try
         {
-            while (State >= SessionState.OpenSent && Message.TryRead(ref rest, out MessageType type, out ReadOnlySpan<byte> body))
+            while (
+                State >= SessionState.OpenSent
+                && Message.TryRead(ref rest, out MessageType type, out ReadOnlySpan<byte> body)
+            )
                 Take(type, body, now);
         }
         catch (BgpException e)
@@ -119,7 +135,8 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
     }
 
     /// <summary>For when the node's own routes may have changed.</summary>
-    public void Announce(TimeSpan now) => _tellsAt = State == SessionState.Established && now < _tellsAt ? now : _tellsAt;
+    public void Announce(TimeSpan now) =>
+        _tellsAt = State == SessionState.Established && now < _tellsAt ? now : _tellsAt;
 
     /// <summary>Asks for all routes again (RFC 2918), or if the peer cannot do that, starts over.</summary>
     public void Refresh(TimeSpan now)
@@ -137,7 +154,12 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         switch (State, type)
         {
             case (_, MessageType.Notification):
-                End($"the reflector says that {new Notification(body[0], body[1])}", now, isFault: body[0] <= 3, keepsRoutes: true);
+                End(
+                    $"the reflector says that {new Notification(body[0], body[1])}",
+                    now,
+                    isFault: body[0] <= 3,
+                    keepsRoutes: true
+                );
                 return;
             case (SessionState.OpenSent, MessageType.Open):
                 Confirm(Open.Parse(body), now);
@@ -165,24 +187,45 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
     {
         if (peer.As != settings.As)
             throw new BgpException(new Notification(2, 2), $"it is in AS {peer.As}");
-        if ((peer.RouterId == 0 || peer.RouterId == settings.RouterId ? 3 : peer.HoldSeconds is 1 or 2 ? 6 : !peer.HasV4 && !peer.HasV6 ? 7 : 0) is var subcode and > 0)
-            throw new BgpException(new Notification(2, (byte)subcode, subcode == 7 ? [1, 4, 0, 1, 0, Message.VpnSafi] : null));
+        if (
+            (
+                peer.RouterId == 0 || peer.RouterId == settings.RouterId ? 3
+                : peer.HoldSeconds is 1 or 2 ? 6
+                : !peer.HasV4 && !peer.HasV6 ? 7
+                : 0
+            )
+            is var subcode
+                and > 0
+        )
+            throw new BgpException(
+                new Notification(2, (byte)subcode, subcode == 7 ? [1, 4, 0, 1, 0, Message.VpnSafi] : null)
+            );
 
-        (State, _peer, _hold) = (SessionState.OpenConfirm, peer, TimeSpan.FromSeconds(Math.Min(peer.HoldSeconds, settings.HoldTime.TotalSeconds)));
+        (State, _peer, _hold) = (
+            SessionState.OpenConfirm,
+            peer,
+            TimeSpan.FromSeconds(Math.Min(peer.HoldSeconds, settings.HoldTime.TotalSeconds))
+        );
         _keepaliveAt = _hold == TimeSpan.Zero ? TimeSpan.MaxValue : now + _hold / 3;
         Message.Write(Output, MessageType.Keepalive, []);
     }
 
     private void Establish(TimeSpan now)
     {
-        (State, Since, Source, _adjRibOut) = (SessionState.Established, now, speaker.Begin(this, now), new AdjRibOut(_peer!, Output));
+        (State, Since, Source, _adjRibOut) = (
+            SessionState.Established,
+            now,
+            speaker.Begin(this, now),
+            new AdjRibOut(_peer!, Output)
+        );
         Established++;
         Tell(repeatsAll: true);
         foreach (bool v6 in Families)
             _adjRibOut.WriteEndOfRib(v6);
     }
 
-    private bool Tell(bool repeatsAll) => _adjRibOut!.Tell(speaker.Settings, speaker.Table.Importer.WorkingVpns, repeatsAll);
+    private bool Tell(bool repeatsAll) =>
+        _adjRibOut!.Tell(speaker.Settings, speaker.Table.Importer.WorkingVpns, repeatsAll);
 
     private void Take(in Update update, TimeSpan now)
     {
@@ -212,9 +255,19 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
             return;
         Source? source = Source;
         _failures = source is not null && now - Since > Steady ? 0 : Math.Min(_failures + 1, 6);
-        (State, Since, LastError, Source, _adjRibOut) = (SessionState.Idle, source is null ? Since : now, why, null, null);
+        (State, Since, LastError, Source, _adjRibOut) = (
+            SessionState.Idle,
+            source is null ? Since : now,
+            why,
+            null,
+            null
+        );
         LastErrorAt = now;
-        (_expiresAt, _keepaliveAt, _tellsAt) = (now + TimeSpan.FromSeconds(isFault ? 1 << _failures : Math.Min(0.25 * (1 << _failures), 4)), TimeSpan.MaxValue, TimeSpan.MaxValue);
+        (_expiresAt, _keepaliveAt, _tellsAt) = (
+            now + TimeSpan.FromSeconds(isFault ? 1 << _failures : Math.Min(0.25 * (1 << _failures), 4)),
+            TimeSpan.MaxValue,
+            TimeSpan.MaxValue
+        );
         source?.End(keepsRoutes ? now + speaker.Settings.StaleTime : now, isFinal: !keepsRoutes);
         speaker.Tell(this, source is null ? BgpEvent.Failed : BgpEvent.Down);
     }

@@ -14,7 +14,9 @@ internal enum BgpEvent
     Malformed,
 }
 
-/// <summary>A node's BGP: its sessions to the reflectors, and the routes that they bring. It passes none of those on.</summary>
+/// <summary>
+/// A node's BGP: its sessions to the reflectors, and the routes that they bring. It passes none of those on.
+/// </summary>
 internal sealed class Speaker
 {
     // A reflector that has restarted may say that it has sent all before its other clients are back.
@@ -38,12 +40,23 @@ internal sealed class Speaker
 
     public List<Session> Sessions { get; } = [];
 
-    /// <summary>Starts the sessions that the settings ask for, and closes and returns those that they no longer do.</summary>
+    /// <summary>
+    /// Starts the sessions that the settings ask for, and closes and returns those that they no longer do.
+    /// </summary>
     public Session[] Configure(Importer next, TimeSpan now)
     {
         bool wantsMore = next.WantsMoreThan(Table.Importer);
         Table.Serve(next);
-        SessionSettings[] wanted = [.. Settings.Reflectors.Select(one => new SessionSettings(one, Settings.Local(one.Address.IsV6)!.Value, Settings.As, Settings.RouterId, Settings.HoldTime))];
+        SessionSettings[] wanted =
+        [
+            .. Settings.Reflectors.Select(one => new SessionSettings(
+                one,
+                Settings.Local(one.Address.IsV6)!.Value,
+                Settings.As,
+                Settings.RouterId,
+                Settings.HoldTime
+            )),
+        ];
         Session[] closed = [.. Sessions.Where(session => !wanted.Contains(session.Settings))];
         Array.ForEach(closed, session => session.Close(Notification.Reconfigured, now));
         Sessions.RemoveAll(closed.Contains);
@@ -54,11 +67,16 @@ internal sealed class Speaker
                 session.Refresh(now);
         }
 
-        Sessions.AddRange([.. wanted.Except(Sessions.Select(session => session.Settings)).Select(one => new Session(one, this))]);
+        Sessions.AddRange([
+            .. wanted.Except(Sessions.Select(session => session.Settings)).Select(one => new Session(one, this)),
+        ]);
         return closed;
     }
 
-    /// <summary>Follows interfaces and tunnels, and lets go of the routes whose time is up, a bounded number at a time. Returns when to be called again.</summary>
+    /// <summary>
+    /// Follows interfaces and tunnels, and lets go of the routes whose time is up, a bounded number at a time. Returns
+    /// when to be called again.
+    /// </summary>
     public TimeSpan Run(TimeSpan now)
     {
         if (!Table.Importer.WorkingVpns.SequenceEqual(_working))
@@ -77,7 +95,10 @@ internal sealed class Speaker
     public Source Begin(Session session, TimeSpan now)
     {
         Tell(session, BgpEvent.Up);
-        return Table.Begin(session.Settings.Reflector, keepsStaleUntil: now + (Settings.StaleTime < Settling ? Settings.StaleTime : Settling));
+        return Table.Begin(
+            session.Settings.Reflector,
+            keepsStaleUntil: now + (Settings.StaleTime < Settling ? Settings.StaleTime : Settling)
+        );
     }
 
     public void Tell(Session session, BgpEvent news) => _tell(session, news);

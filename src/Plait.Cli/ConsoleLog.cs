@@ -17,23 +17,30 @@ namespace Plait.Cli;
 /// <summary>One line an event on standard error. When that is slow, lines are dropped and nothing waits.</summary>
 internal sealed partial class ConsoleLog(string format) : ConsoleFormatter(nameof(ConsoleLog))
 {
-    private const string Text = "text", Journal = "journal", Json = "json";
+    private const string Text = "text",
+        Journal = "journal",
+        Json = "json";
 
     public static Option<string> FormatOption() =>
-        new Option<string>("--log-format") { Description = "How log lines look. The default is journal under journald, and otherwise text." }.AcceptOnlyFromAmong(Text, Journal, Json);
+        new Option<string>("--log-format")
+        {
+            Description = "How log lines look. The default is journal under journald, and otherwise text.",
+        }.AcceptOnlyFromAmong(Text, Journal, Json);
 
     /// <summary>Runs a command with a log in this format, or with null, in the one that suits standard error.</summary>
     public static int Run(string? format, Func<ILogger, int> command)
     {
         format ??= WritesToJournal() ? Journal : Text;
-        using ILoggerFactory factory = LoggerFactory.Create(builder => builder
-            .AddConsole(options =>
-            {
-                options.FormatterName = nameof(ConsoleLog);
-                options.LogToStandardErrorThreshold = LogLevel.Trace;
-                options.QueueFullMode = ConsoleLoggerQueueFullMode.DropWrite;
-            })
-            .Services.AddSingleton<ConsoleFormatter>(new ConsoleLog(format)));
+        using ILoggerFactory factory = LoggerFactory.Create(builder =>
+            builder
+                .AddConsole(options =>
+                {
+                    options.FormatterName = nameof(ConsoleLog);
+                    options.LogToStandardErrorThreshold = LogLevel.Trace;
+                    options.QueueFullMode = ConsoleLoggerQueueFullMode.DropWrite;
+                })
+                .Services.AddSingleton<ConsoleFormatter>(new ConsoleLog(format))
+        );
         ILogger log = factory.CreateLogger("plait");
         try
         {
@@ -47,7 +54,11 @@ internal sealed partial class ConsoleLog(string format) : ConsoleFormatter(nameo
         }
     }
 
-    public override void Write<TState>(in LogEntry<TState> logEntry, IExternalScopeProvider? scopeProvider, TextWriter textWriter)
+    public override void Write<TState>(
+        in LogEntry<TState> logEntry,
+        IExternalScopeProvider? scopeProvider,
+        TextWriter textWriter
+    )
     {
         string message = logEntry.Formatter(logEntry.State, logEntry.Exception);
         (string level, int priority) = logEntry.LogLevel switch
@@ -56,25 +67,41 @@ internal sealed partial class ConsoleLog(string format) : ConsoleFormatter(nameo
             LogLevel.Warning => ("warning", 4),
             _ => ("info", 6),
         };
-        textWriter.WriteLine(format switch
-        {
-            Json => ToJson(level, logEntry.EventId.Name, message, logEntry.State as IEnumerable<KeyValuePair<string, object?>>),
-            Journal => $"<{priority}>{UserText.Escape(message)}",
-            _ => $"plait: {(logEntry.LogLevel >= LogLevel.Warning ? $"{level}: " : "")}{UserText.Escape(message)}",
-        });
+        textWriter.WriteLine(
+            format switch
+            {
+                Json => ToJson(
+                    level,
+                    logEntry.EventId.Name,
+                    message,
+                    logEntry.State as IEnumerable<KeyValuePair<string, object?>>
+                ),
+                Journal => $"<{priority}>{UserText.Escape(message)}",
+                _ => $"plait: {(logEntry.LogLevel >= LogLevel.Warning ? $"{level}: " : "")}{UserText.Escape(message)}",
+            }
+        );
     }
 
     [LoggerMessage(LogLevel.Error, "{Error}")]
     private static partial void Failed(ILogger log, string error);
 
     // The variable holds DEVICE:INODE, and is inherited also by programs whose output goes elsewhere (systemd.exec(5)).
-    private static bool WritesToJournal() => Environment.GetEnvironmentVariable("JOURNAL_STREAM")?.Split(':') is [_, var inode]
+    private static bool WritesToJournal() =>
+        Environment.GetEnvironmentVariable("JOURNAL_STREAM")?.Split(':') is [_, var inode]
         && inode == FileStatus.Of("/proc/self/fd/2", followLinks: true)?.Inode.ToString(CultureInfo.InvariantCulture);
 
-    private static string ToJson(string level, string? kind, string message, IEnumerable<KeyValuePair<string, object?>>? fields)
+    private static string ToJson(
+        string level,
+        string? kind,
+        string message,
+        IEnumerable<KeyValuePair<string, object?>>? fields
+    )
     {
         var line = new ArrayBufferWriter<byte>();
-        using var json = new Utf8JsonWriter(line, new JsonWriterOptions { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping });
+        using var json = new Utf8JsonWriter(
+            line,
+            new JsonWriterOptions { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping }
+        );
         json.WriteStartObject();
         json.WriteString("time", $"{DateTime.UtcNow:yyyy-MM-dd'T'HH:mm:ss.fff'Z'}");
         json.WriteString("level", level);

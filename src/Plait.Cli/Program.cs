@@ -36,7 +36,13 @@ if (parsed.Errors.Count > 0)
     string command = "";
     for (CommandResult at = parsed.CommandResult; at.Parent is CommandResult parent; at = parent)
         command = $"{at.Command.Name} {command}";
-    return Fail(ExitCode.BadInput, [.. parsed.Errors.Select(error => $"plait: {error.Message.Replace("\n\t", " ", StringComparison.Ordinal)}"), $"Run 'plait {command}--help' for the usage."]);
+    return Fail(
+        ExitCode.BadInput,
+        [
+            .. parsed.Errors.Select(error => $"plait: {error.Message.Replace("\n\t", " ", StringComparison.Ordinal)}"),
+            $"Run 'plait {command}--help' for the usage.",
+        ]
+    );
 }
 
 try
@@ -49,7 +55,10 @@ catch (Exception e) when (e is NodeException or UsageException or IOException or
 }
 catch (Exception e) when (e.GetBaseException() is OutOfMemoryException)
 {
-    return Fail(ExitCode.Failure, ["plait: there is not enough memory; raise this process's limit, or give it a smaller file"]);
+    return Fail(
+        ExitCode.Failure,
+        ["plait: there is not enough memory; raise this process's limit, or give it a smaller file"]
+    );
 }
 
 static int Fail(int code, string[] lines)

@@ -11,7 +11,8 @@ internal static class ServiceManager
     public static void Ready(string status) => Send($"READY=1\nSTATUS={UserText.Escape(status)}");
 
     // The clock is CLOCK_MONOTONIC, by which systemd tells this answer from an earlier one.
-    public static void Reloading() => Send($"RELOADING=1\nMONOTONIC_USEC={Clock.Now.Ticks / TimeSpan.TicksPerMicrosecond}");
+    public static void Reloading() =>
+        Send($"RELOADING=1\nMONOTONIC_USEC={Clock.Now.Ticks / TimeSpan.TicksPerMicrosecond}");
 
     public static void Stopping() => Send("STOPPING=1");
 
@@ -21,8 +22,14 @@ internal static class ServiceManager
             return;
         try
         {
-            using var socket = new Socket(AddressFamily.Unix, SocketType.Dgram, ProtocolType.Unspecified) { SendTimeout = 1000 };
-            socket.SendTo(Encoding.UTF8.GetBytes(state), new UnixDomainSocketEndPoint(path[0] == '@' ? $"\0{path[1..]}" : path));
+            using var socket = new Socket(AddressFamily.Unix, SocketType.Dgram, ProtocolType.Unspecified)
+            {
+                SendTimeout = 1000,
+            };
+            socket.SendTo(
+                Encoding.UTF8.GetBytes(state),
+                new UnixDomainSocketEndPoint(path[0] == '@' ? $"\0{path[1..]}" : path)
+            );
         }
         catch (Exception e) when (e is SocketException or ArgumentException)
         {

@@ -8,7 +8,8 @@ internal sealed class StopSignal : IDisposable
     private readonly CancellationTokenSource _source = new();
     private readonly PosixSignalRegistration[] _registrations;
 
-    public StopSignal() => _registrations = [Signals.Catch(Signals.Interrupt, Stop), Signals.Catch(Signals.Terminate, Stop)];
+    public StopSignal() =>
+        _registrations = [Signals.Catch(Signals.Interrupt, Stop), Signals.Catch(Signals.Terminate, Stop)];
 
     public CancellationToken Token => _source.Token;
 

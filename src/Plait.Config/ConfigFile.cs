@@ -26,7 +26,12 @@ internal sealed record ConfigFile(NodeConfig? Config, IReadOnlyList<Diagnostic> 
         return Read(YamlFile.Parse(content, diagnostics), path, diagnostics, null);
     }
 
-    private static ConfigFile Read(Value? root, string path, Diagnostics diagnostics, CertificateCheck? validateCertificates)
+    private static ConfigFile Read(
+        Value? root,
+        string path,
+        Diagnostics diagnostics,
+        CertificateCheck? validateCertificates
+    )
     {
         var dtls = new DtlsSection(path);
         NodeConfig? config = root is { } value ? NodeSection.Read(value, path, dtls) : null;

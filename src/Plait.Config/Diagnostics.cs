@@ -10,7 +10,8 @@ internal readonly record struct Place(int Line, int Column)
 
 internal sealed record Diagnostic(Place Place, string Message, bool IsWarning)
 {
-    public string Format(string file) => UserText.Escape($"{file}:{Place.Line}:{Place.Column}: {(IsWarning ? "warning: " : "")}{Message}");
+    public string Format(string file) =>
+        UserText.Escape($"{file}:{Place.Line}:{Place.Column}: {(IsWarning ? "warning: " : "")}{Message}");
 }
 
 /// <summary>Gathers all that is wrong with a file, so that it can be mended in one go.</summary>

@@ -4,11 +4,14 @@ using Plait.Engine;
 namespace Plait.Config;
 
 /// <summary>The entries of a mapping by name, such as <c>tunnels</c>, for other entries to refer to.</summary>
-/// <typeparam name="T">An entry's settings. An entry with errors has none, and references to it draw no further error.</typeparam>
+/// <typeparam name="T">
+/// An entry's settings. An entry with errors has none, and references to it draw no further error.
+/// </typeparam>
 internal sealed class Named<T>(string kind, string? under = null)
     where T : class
 {
-    private const int Ambiguous = -1, MaxCompared = 200;
+    private const int Ambiguous = -1,
+        MaxCompared = 200;
 
     private readonly Dictionary<string, int> _exact = [];
     private readonly Dictionary<string, int> _anyCase = new(StringComparer.OrdinalIgnoreCase);
@@ -37,7 +40,9 @@ internal sealed class Named<T>(string kind, string? under = null)
             string text = name.Text ?? "";
             if (!_exact.TryAdd(text, Count))
             {
-                name.Error($"the {kind} {UserText.Quote(text)} is repeated; rename this one or the one on line {_entries[_exact[text]].Name.Place.Line}");
+                name.Error(
+                    $"the {kind} {UserText.Quote(text)} is repeated; rename this one or the one on line {_entries[_exact[text]].Name.Place.Line}"
+                );
                 continue;
             }
 
@@ -50,7 +55,11 @@ internal sealed class Named<T>(string kind, string? under = null)
 
     /// <summary>Another letter case will do, unless it fits two names.</summary>
     public int? TryFind(Value name) =>
-        name.Text is { } text && (_exact.TryGetValue(text, out int index) || _anyCase.TryGetValue(text, out index)) && index != Ambiguous ? index : null;
+        name.Text is { } text
+        && (_exact.TryGetValue(text, out int index) || _anyCase.TryGetValue(text, out index))
+        && index != Ambiguous
+            ? index
+            : null;
 
     public int? Find(Value name)
     {
@@ -66,7 +75,11 @@ internal sealed class Named<T>(string kind, string? under = null)
     // Comparing every wrong name with every name would take quadratic time in a large file.
     private string Advise(string text)
     {
-        if (!_advice.TryGetValue(text, out string? advice) && _advice.Count < MaxCompared && Spelling.Nearest(text, _exact.Keys) is { } nearest)
+        if (
+            !_advice.TryGetValue(text, out string? advice)
+            && _advice.Count < MaxCompared
+            && Spelling.Nearest(text, _exact.Keys) is { } nearest
+        )
             _advice[text] = advice = $"did you mean {UserText.Quote(nearest)}?";
         return advice ?? $"add it under '{under ?? kind + "s"}'";
     }

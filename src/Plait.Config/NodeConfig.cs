@@ -24,7 +24,8 @@ internal readonly record struct Scheduling(int? Cpu, bool BusyPoll, int? Priorit
 /// <summary>The keys at the top of the file.</summary>
 internal sealed record NodeSettings(string Name)
 {
-    public const int MaxWorkers = 64, DefaultMetricsLimit = 1000;
+    public const int MaxWorkers = 64,
+        DefaultMetricsLimit = 1000;
 
     /// <summary>A full path; null takes the default.</summary>
     public string? Control { get; init; }
@@ -77,13 +78,22 @@ internal sealed record NodeConfig(
     IReadOnlyList<RouteSetting> Routes,
     IReadOnlyList<LabelSetting> Labels,
     IReadOnlyList<ServiceSettings> Services,
-    IReadOnlyList<SubdomainSettings> Subdomains)
+    IReadOnlyList<SubdomainSettings> Subdomains
+)
 {
-    /// <summary>The interfaces that tenants' machines are behind. A link that only switches labels, or only leads to next hops, is part of the core.</summary>
+    /// <summary>
+    /// The interfaces that tenants' machines are behind. A link that only switches labels, or only leads to next hops,
+    /// is part of the core.
+    /// </summary>
     public HashSet<int> FindTenants()
     {
-        IEnumerable<int> edges = Pseudowires.Keys
-            .Concat(Services.Select(service => service.Ingress).Concat(Subdomains.Select(subdomain => subdomain.Interface)).OfType<int>())
+        IEnumerable<int> edges = Pseudowires
+            .Keys.Concat(
+                Services
+                    .Select(service => service.Ingress)
+                    .Concat(Subdomains.Select(subdomain => subdomain.Interface))
+                    .OfType<int>()
+            )
             .Concat(Subdomains.SelectMany(subdomain => subdomain.Groups).Select(group => group.Interface));
         IEnumerable<int> core = Neighbors.Select(neighbor => neighbor.Interface).Except(edges);
         return [.. Enumerable.Range(0, Interfaces.Count).Where(index => Interfaces[index].IsTenant).Except(core)];
@@ -94,13 +104,22 @@ internal sealed record NodeConfig(
     {
         var vlans = Interfaces.Where(one => one.Vlan != 0).ToLookup(one => (one.Netns, one.Device), one => one.Vlan);
         HashSet<int> tenants = FindTenants();
-        Interface[] interfaces = [.. Interfaces.Select((settings, index) => new Interface(index, settings, workers)
-        {
-            HasTenant = tenants.Contains(index),
-            Pseudowire = Pseudowires.GetValueOrDefault(index),
-            OtherVlans = settings.Vlan == 0 ? [.. vlans[(settings.Netns, settings.Device)]] : [],
-        })];
-        Tunnel[] tunnels = [.. Tunnels.Select((settings, index) => new Tunnel(index, settings, workers, Node.SourcePorts))];
+        Interface[] interfaces =
+        [
+            .. Interfaces.Select(
+                (settings, index) =>
+                    new Interface(index, settings, workers)
+                    {
+                        HasTenant = tenants.Contains(index),
+                        Pseudowire = Pseudowires.GetValueOrDefault(index),
+                        OtherVlans = settings.Vlan == 0 ? [.. vlans[(settings.Netns, settings.Device)]] : [],
+                    }
+            ),
+        ];
+        Tunnel[] tunnels =
+        [
+            .. Tunnels.Select((settings, index) => new Tunnel(index, settings, workers, Node.SourcePorts)),
+        ];
         var fib = new Fib(
             interfaces,
             tunnels,
@@ -108,7 +127,8 @@ internal sealed record NodeConfig(
             [.. Neighbors.Select(neighbor => new Neighbor(interfaces[neighbor.Interface], neighbor.Address))],
             new ServiceTable(Services, interfaces, tunnels, workers),
             new BierTable(Subdomains, interfaces, tunnels, workers),
-            workers)
+            workers
+        )
         {
             Oam = { EchoSources = Node.EchoSources },
             Labels = new IncomingLabelMap(Labels.Sum(label => Math.Max(label.From.Length, 1)), workers),

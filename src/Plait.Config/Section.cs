@@ -34,7 +34,8 @@ internal sealed class Section
     public bool HasRefusedKey => _excused is not null;
 
     /// <summary>Null if the key is absent.</summary>
-    public Value? this[string key] => _pairs[Array.IndexOf(_keys.Names, key)]?.Value is { } node ? _whole with { Node = node, Key = key } : null;
+    public Value? this[string key] =>
+        _pairs[Array.IndexOf(_keys.Names, key)]?.Value is { } node ? _whole with { Node = node, Key = key } : null;
 
     public static Section? Read(Value value, Keys keys)
     {
@@ -67,7 +68,9 @@ internal sealed class Section
         if (index == _pairs.Length)
             Refuse(key);
         else if (_pairs[index]?.Key is { } first)
-            key.Error($"the key '{_keys.Names[index]}' is repeated; keep this one or the one on line {first.Place.Line}");
+            key.Error(
+                $"the key '{_keys.Names[index]}' is repeated; keep this one or the one on line {first.Place.Line}"
+            );
         else
             _pairs[index] = (key.Node, node);
     }

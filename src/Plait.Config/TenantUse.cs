@@ -13,7 +13,8 @@ namespace Plait.Config;
 internal sealed class TenantUse(NodeConfig config, Tenancy tenancy)
 {
     // A tunnel that only receives is the way back of those that only send to its far end.
-    private readonly ILookup<(Prefix Remote, Payload Payload), int> _receivers = config.Tunnels.Index()
+    private readonly ILookup<(Prefix Remote, Payload Payload), int> _receivers = config
+        .Tunnels.Index()
         .Where(tunnel => !tunnel.Item.Sends && !BgpSettings.IsAccepting(tunnel.Item))
         .ToLookup(tunnel => (tunnel.Item.Remote, tunnel.Item.Payload), tunnel => tunnel.Index);
 
@@ -26,7 +27,11 @@ internal sealed class TenantUse(NodeConfig config, Tenancy tenancy)
         foreach (ServiceSettings service in config.Services.Where(service => service.Ingress is not null))
             UseMembers(service, service.Ingress!.Value);
 
-        foreach ((int index, TunnelSettings tunnel) in config.Tunnels.Index().Where(tunnel => tunnel.Item.Deliver is not null))
+        foreach (
+            (int index, TunnelSettings tunnel) in config
+                .Tunnels.Index()
+                .Where(tunnel => tunnel.Item.Deliver is not null)
+        )
             tenancy.Admit(index, tunnel.Deliver!.Value);
         foreach (SubdomainSettings subdomain in config.Subdomains)
             AdmitNeighbors(subdomain);
@@ -63,7 +68,13 @@ internal sealed class TenantUse(NodeConfig config, Tenancy tenancy)
     // A BIER neighbor carries every tenant of its subdomain, also those that only receive.
     private void AdmitNeighbors(SubdomainSettings subdomain)
     {
-        foreach (int tenant in subdomain.Groups.Select(group => (int?)group.Interface).Append(subdomain.Interface).OfType<int>().Distinct())
+        foreach (
+            int tenant in subdomain
+                .Groups.Select(group => (int?)group.Interface)
+                .Append(subdomain.Interface)
+                .OfType<int>()
+                .Distinct()
+        )
         {
             foreach (BierNeighborSettings neighbor in subdomain.Neighbors)
                 tenancy.Admit(neighbor.Tunnel, tenant);
@@ -72,8 +83,14 @@ internal sealed class TenantUse(NodeConfig config, Tenancy tenancy)
 
     private void EnterServiceLabels()
     {
-        var members = config.Services.SelectMany(service => service.From.Select(member => (member.Label, member.Tunnel, service.Egress)));
-        foreach (var sameLabel in members.GroupBy(member => member.Label).Where(same => same.All(member => member.Egress is not null)))
+        var members = config.Services.SelectMany(service =>
+            service.From.Select(member => (member.Label, member.Tunnel, service.Egress))
+        );
+        foreach (
+            var sameLabel in members
+                .GroupBy(member => member.Label)
+                .Where(same => same.All(member => member.Egress is not null))
+        )
         {
             tenancy.SetServiceLabel(sameLabel.Key, [.. sameLabel.Select(member => member.Egress!.Value).Distinct()]);
             foreach (var member in sameLabel.Where(member => member.Tunnel is not null))

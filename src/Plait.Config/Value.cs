@@ -39,18 +39,25 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
     /// <summary>A single value stands for a list of one.</summary>
     public Value[] Items() => [.. EachItem()];
 
-    /// <summary>The items of a list that may be long. A large array of references would lengthen the next collection, which stops the workers.</summary>
+    /// <summary>
+    /// The items of a list that may be long. A large array of references would lengthen the next collection, which
+    /// stops the workers.
+    /// </summary>
     public IEnumerable<Value> EachItem()
     {
         Value list = this;
-        return Node.Kind == YamlKind.Sequence ? Node.Children().Select(item => list with { Node = item }) : IsEmpty ? [] : [this];
+        return Node.Kind == YamlKind.Sequence ? Node.Children().Select(item => list with { Node = item })
+            : IsEmpty ? []
+            : [this];
     }
 
     /// <summary>Null, with no error, if this is not a whole number.</summary>
     public long? AsInteger() => ParseInteger(Text);
 
     public int? Integer(int min, int max, string alternatives = "") =>
-        AsInteger() is { } number && number >= min && number <= max ? (int)number : Expected<int?>($"{alternatives}a whole number from {min} to {max}");
+        AsInteger() is { } number && number >= min && number <= max
+            ? (int)number
+            : Expected<int?>($"{alternatives}a whole number from {min} to {max}");
 
     /// <summary>A number, or two with a dash between them.</summary>
     public (long Low, long High)? Range(long min, long max, string alternatives = "")
@@ -58,18 +65,21 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
         long?[] ends = [.. (Text ?? "").Split(['-', '\u2013'], 2, StringSplitOptions.TrimEntries).Select(ParseInteger)];
         return (ends[0], ends[^1]) is ({ } low, { } high) && min <= low && low <= high && high <= max
             ? (low, high)
-            : Expected<(long, long)?>($"{alternatives}a whole number from {min} to {max}, or a range of them such as {min + 1}-{min + 5}");
+            : Expected<(long, long)?>(
+                $"{alternatives}a whole number from {min} to {max}, or a range of them such as {min + 1}-{min + 5}"
+            );
     }
 
     public ushort? Port(string alternatives = "") => (ushort?)Integer(1, ushort.MaxValue, alternatives);
 
     /// <summary>Null, with no error, if this is not one of YAML's words for true or false.</summary>
-    public bool? AsBoolean() => Text?.ToLowerInvariant() switch
-    {
-        "true" or "on" or "yes" => true,
-        "false" or "off" or "no" => false,
-        _ => null,
-    };
+    public bool? AsBoolean() =>
+        Text?.ToLowerInvariant() switch
+        {
+            "true" or "on" or "yes" => true,
+            "false" or "off" or "no" => false,
+            _ => null,
+        };
 
     public bool? Boolean() => AsBoolean() ?? Expected<bool?>("true or false");
 
@@ -87,40 +97,64 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
         return Expected<T?>(words.Count == 1 ? words[0] : $"{string.Join(", ", words[..^1])} or {words[^1]}");
     }
 
-    public string? Name() => Text is { Length: > 0 and <= 255 } text && !text.Any(UserText.IsControl)
-        ? text
-        : Expected<string>("a name of 1 to 255 characters, with no control characters");
+    public string? Name() =>
+        Text is { Length: > 0 and <= 255 } text && !text.Any(UserText.IsControl)
+            ? text
+            : Expected<string>("a name of 1 to 255 characters, with no control characters");
 
-    /// <summary>The rules of the kernel's <c>dev_valid_name</c>. It takes the byte 0xA0 for a space, and % for a template.</summary>
+    /// <summary>
+    /// The rules of the kernel's <c>dev_valid_name</c>. It takes the byte 0xA0 for a space, and % for a template.
+    /// </summary>
     public string? DeviceName()
     {
         byte[] bytes = System.Text.Encoding.UTF8.GetBytes(Text ?? "");
-        if (bytes.Length is 0 or > 15 || Text is "." or ".." || bytes.AsSpan().ContainsAny("/:% "u8) || Text!.Any(UserText.IsControl))
+        if (
+            bytes.Length is 0 or > 15
+            || Text is "." or ".."
+            || bytes.AsSpan().ContainsAny("/:% "u8)
+            || Text!.Any(UserText.IsControl)
+        )
             return Expected<string>("a Linux device name: 1 to 15 bytes, with no spaces, '/', ':' or '%'");
         if (Text is "all" or "default")
             return Expected<string>("a name other than all and default, which Linux keeps for its settings");
-        return bytes.Contains((byte)0xa0) ? Expected<string>("a Linux device name, and Linux takes letters such as 'à' for spaces") : Text;
+        return bytes.Contains((byte)0xa0)
+            ? Expected<string>("a Linux device name, and Linux takes letters such as 'à' for spaces")
+            : Text;
     }
 
-    public Address? Address() => Wire.Address.TryParse(Text, out Address address)
-        ? address
-        : Expected<Address?>("an IP address, such as 198.18.0.1 or 2001:db8::1");
+    public Address? Address() =>
+        Wire.Address.TryParse(Text, out Address address)
+            ? address
+            : Expected<Address?>("an IP address, such as 198.18.0.1 or 2001:db8::1");
 
     /// <summary>An address with an optional length.</summary>
-    public Prefix? AddressAndLength() => Prefix.TryParse(Text, out Prefix prefix)
-        ? prefix
-        : Expected<Prefix?>("an IP address with an optional length, such as 198.19.1.0/24 or 2001:db8:1::/64");
+    public Prefix? AddressAndLength() =>
+        Prefix.TryParse(Text, out Prefix prefix)
+            ? prefix
+            : Expected<Prefix?>("an IP address with an optional length, such as 198.19.1.0/24 or 2001:db8:1::/64");
 
     /// <summary>A prefix with no host bits.</summary>
-    public Prefix? Network() => AddressAndLength() switch
-    {
-        { } prefix when prefix != prefix.Network => Expected<Prefix?>($"a prefix with no host bits, such as {prefix.Network}"),
-        var prefix => prefix,
-    };
+    public Prefix? Network() =>
+        AddressAndLength() switch
+        {
+            { } prefix when prefix != prefix.Network => Expected<Prefix?>(
+                $"a prefix with no host bits, such as {prefix.Network}"
+            ),
+            var prefix => prefix,
+        };
 
-    private static long? ParseInteger(string? text) => text switch
-    {
-        ['0', 'x' or 'X', .. var hex] when uint.TryParse(hex, NumberStyles.AllowHexSpecifier, CultureInfo.InvariantCulture, out uint number) => number,
-        _ => long.TryParse(text, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out long number) ? number : null,
-    };
+    private static long? ParseInteger(string? text) =>
+        text switch
+        {
+            ['0', 'x' or 'X', .. var hex]
+                when uint.TryParse(
+                    hex,
+                    NumberStyles.AllowHexSpecifier,
+                    CultureInfo.InvariantCulture,
+                    out uint number
+                ) => number,
+            _ => long.TryParse(text, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out long number)
+                ? number
+                : null,
+        };
 }

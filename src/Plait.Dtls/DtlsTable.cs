@@ -9,16 +9,23 @@ namespace Plait.Dtls;
 [StructLayout(LayoutKind.Sequential, Pack = 4)]
 internal readonly record struct Caller(UInt128 Address, int Tunnel, ushort Port);
 
-/// <summary>A node's DTLS tunnels, and the queues that take handshakes from each worker to the control thread.</summary>
+/// <summary>
+/// A node's DTLS tunnels, and the queues that take handshakes from each worker to the control thread.
+/// </summary>
 /// <param name="fib">The node's.</param>
 /// <param name="kept">After a reload, gives the sessions that a tunnel carries on, if any.</param>
 internal sealed class DtlsTable(Fib fib, Func<Tunnel, SecureTunnel?>? kept = null)
 {
     private const int InboxBytes = 2 << 20;
 
-    private readonly AppendList<SecureTunnel?> _tunnels = new(fib.AllTunnels.Select(tunnel => tunnel.Settings.Dtls is null ? null : kept?.Invoke(tunnel) ?? new SecureTunnel(tunnel)));
+    private readonly AppendList<SecureTunnel?> _tunnels = new(
+        fib.AllTunnels.Select(tunnel =>
+            tunnel.Settings.Dtls is null ? null : kept?.Invoke(tunnel) ?? new SecureTunnel(tunnel)
+        )
+    );
 
-    public IEnumerable<SecureTunnel> All => _tunnels.All().OfType<SecureTunnel>().Where(secure => !secure.Tunnel.IsRemoved);
+    public IEnumerable<SecureTunnel> All =>
+        _tunnels.All().OfType<SecureTunnel>().Where(secure => !secure.Tunnel.IsRemoved);
 
     /// <summary>The tunnels whose key files are needed, or will be.</summary>
     public IEnumerable<Tunnel> Keyed => fib.Planned.Where(tunnel => tunnel.Settings.Dtls is not null);
@@ -26,21 +33,34 @@ internal sealed class DtlsTable(Fib fib, Func<Tunnel, SecureTunnel?>? kept = nul
     /// <summary>What learned tunnels are made from, if they have DTLS.</summary>
     public Tunnel? Template => Array.Find(fib.Templates, template => template.Settings.Dtls is not null);
 
-    /// <summary>The <see cref="SecureTunnel.KeyStamp"/> of the template, which holds even while no tunnel is learned.</summary>
+    /// <summary>
+    /// The <see cref="SecureTunnel.KeyStamp"/> of the template, which holds even while no tunnel is learned.
+    /// </summary>
     public string? TemplateKeyStamp { get; set; }
 
-    /// <summary>Each with its tunnel in these tables, which it does not have itself until the reload is through.</summary>
-    public IEnumerable<(Tunnel Tunnel, SecureTunnel Secure)> Pairs => fib.AllTunnels.Where(tunnel => tunnel.Settings.Dtls is not null).Select(tunnel => (tunnel, this[tunnel.Index]));
+    /// <summary>
+    /// Each with its tunnel in these tables, which it does not have itself until the reload is through.
+    /// </summary>
+    public IEnumerable<(Tunnel Tunnel, SecureTunnel Secure)> Pairs =>
+        fib.AllTunnels.Where(tunnel => tunnel.Settings.Dtls is not null).Select(tunnel => (tunnel, this[tunnel.Index]));
 
     /// <summary>By the worker's index.</summary>
-    public SpscRing<Caller>[] Inboxes { get; } = [.. Enumerable.Range(0, fib.ControlThread).Select(_ => new SpscRing<Caller>(InboxBytes))];
+    public SpscRing<Caller>[] Inboxes { get; } =
+    [.. Enumerable.Range(0, fib.ControlThread).Select(_ => new SpscRing<Caller>(InboxBytes))];
 
     /// <summary>The workers, the control thread and the OAM thread.</summary>
     public int Threads => Inboxes.Length + 2;
 
-    /// <summary>The table for reloaded tables. A tunnel keeps its sessions while it has the same name, ends and kind of keys.</summary>
-    public DtlsTable Succeed(Succession succession) => new(succession.Next, next =>
-        succession.OnSamePath(next) is { Settings.Dtls: { } keys } old && keys.Overhead == next.Settings.Dtls!.Overhead ? this[old.Index] : null);
+    /// <summary>
+    /// The table for reloaded tables. A tunnel keeps its sessions while it has the same name, ends and kind of keys.
+    /// </summary>
+    public DtlsTable Succeed(Succession succession) =>
+        new(succession.Next, next =>
+            succession.OnSamePath(next) is { Settings.Dtls: { } keys } old
+            && keys.Overhead == next.Settings.Dtls!.Overhead
+                ? this[old.Index]
+                : null
+        );
 
     public SecureTunnel this[int tunnel] => _tunnels[tunnel]!;
 

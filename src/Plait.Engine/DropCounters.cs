@@ -7,7 +7,10 @@ internal sealed class DropCounters
 {
     private readonly long[] _counts = new long[Enum.GetValues<Drop>().Length];
 
-    /// <summary>Null unless a trace or a capture runs. It is kept here since every stage has these counters, and it changes only between batches.</summary>
+    /// <summary>
+    /// Null unless a trace or a capture runs. It is kept here since every stage has these counters, and it changes only
+    /// between batches.
+    /// </summary>
     public TraceRecorder? TraceRecorder { get; set; }
 
     public long this[Drop reason] => Volatile.Read(ref _counts[(int)reason]);

@@ -13,9 +13,9 @@ using Plait.Wire;
 namespace Plait.Engine;
 
 /// <summary>
-/// The forwarding information base (FIB): every table that the workers read. Each <see cref="Interface"/> has the routes
-/// of one VRF, and <see cref="Labels"/> is the ILM. Both lead to groups of vias in <see cref="NextHops"/>, and a via leads
-/// to a tunnel or a neighbor. Only the control thread writes the tables, one entry at a time.
+/// The forwarding information base (FIB): every table that the workers read. Each <see cref="Interface"/> has the
+/// routes of one VRF, and <see cref="Labels"/> is the ILM. Both lead to groups of vias in <see cref="NextHops"/>, and a
+/// via leads to a tunnel or a neighbor. Only the control thread writes the tables, one entry at a time.
 /// </summary>
 internal sealed class Fib
 {
@@ -27,10 +27,30 @@ internal sealed class Fib
     private readonly Dictionary<(Prefix, Payload, bool), Tunnel> _waysBack;
     private readonly int _neighbors;
 
-    public Fib(Interface[] interfaces, Tunnel[] tunnels, Tunnel[] templates, Neighbor[] neighbors, ServiceTable services, BierTable bier, int workers)
+    public Fib(
+        Interface[] interfaces,
+        Tunnel[] tunnels,
+        Tunnel[] templates,
+        Neighbor[] neighbors,
+        ServiceTable services,
+        BierTable bier,
+        int workers
+    )
     {
-        (Interfaces, Tunnels, Templates, Services, Bier, ControlThread, _neighbors) = (interfaces, tunnels, templates, services, bier, workers, neighbors.Length);
-        (_tunnels, Oam, Endpoints) = (new AppendList<Tunnel>(tunnels), new OamTable(Planned, workers), [.. Endpoint.For(Planned)]);
+        (Interfaces, Tunnels, Templates, Services, Bier, ControlThread, _neighbors) = (
+            interfaces,
+            tunnels,
+            templates,
+            services,
+            bier,
+            workers,
+            neighbors.Length
+        );
+        (_tunnels, Oam, Endpoints) = (
+            new AppendList<Tunnel>(tunnels),
+            new OamTable(Planned, workers),
+            [.. Endpoint.For(Planned)]
+        );
 
         // Where any tunnel is protected, a plain one must not be a way to the same labels.
         HasDtls = Planned.Any(tunnel => tunnel.Settings.Dtls is not null);
@@ -40,14 +60,24 @@ internal sealed class Fib
         Tenancy = new Tenancy(interfaces.Length, tunnels, NextHops);
         foreach (Neighbor neighbor in neighbors)
             neighbor.Interface.Neighbors.Add(neighbor.Address, neighbor);
-        _waysBack = tunnels.Where(tunnel => tunnel.Settings.Sends)
+        _waysBack = tunnels
+            .Where(tunnel => tunnel.Settings.Sends)
             .OrderBy(tunnel => tunnel.Settings.Receives)
             .DistinctBy(tunnel => Peer(tunnel.Settings))
             .ToDictionary(tunnel => Peer(tunnel.Settings));
-        _senders = new(concurrencyLevel: 1, tunnels.Where(tunnel => tunnel.Settings.Sends).Select(tunnel => (Tunnel: tunnel, tunnel.Settings.RemotePort))
-            .Union(services.Senders.Select(member => (Tunnel: member.Tunnel!, member.Settings.RemotePort)))
-            .GroupBy(one => (one.Tunnel.Settings.Local, one.Tunnel.Settings.Remote.Address, one.RemotePort), one => one.Tunnel)
-            .Select(same => KeyValuePair.Create(same.Key, same.ToArray())), null);
+        _senders = new(
+            concurrencyLevel: 1,
+            tunnels
+                .Where(tunnel => tunnel.Settings.Sends)
+                .Select(tunnel => (Tunnel: tunnel, tunnel.Settings.RemotePort))
+                .Union(services.Senders.Select(member => (Tunnel: member.Tunnel!, member.Settings.RemotePort)))
+                .GroupBy(
+                    one => (one.Tunnel.Settings.Local, one.Tunnel.Settings.Remote.Address, one.RemotePort),
+                    one => one.Tunnel
+                )
+                .Select(same => KeyValuePair.Create(same.Key, same.ToArray())),
+            null
+        );
     }
 
     public Interface[] Interfaces { get; }
@@ -116,13 +146,21 @@ internal sealed class Fib
         _tunnels.Put(tunnel.Index, tunnel);
         NextHops.Adjacencies.Put(AdjacencyOf(tunnel), tunnel);
         if (settings.Sends)
-            _senders[(settings.Local, settings.Remote.Address, settings.RemotePort)] = [.. SendingTo(settings.Local, settings.Remote.Address, settings.RemotePort), tunnel];
+            _senders[(settings.Local, settings.Remote.Address, settings.RemotePort)] =
+            [
+                .. SendingTo(settings.Local, settings.Remote.Address, settings.RemotePort),
+                tunnel,
+            ];
         return tunnel;
     }
 
     public void Remove(Tunnel tunnel)
     {
-        (Address, Address, ushort) ends = (tunnel.Settings.Local, tunnel.Settings.Remote.Address, tunnel.Settings.RemotePort);
+        (Address, Address, ushort) ends = (
+            tunnel.Settings.Local,
+            tunnel.Settings.Remote.Address,
+            tunnel.Settings.RemotePort
+        );
         (tunnel.IsRemoved, tunnel.PathFault) = (true, "no route has it as its next hop any more");
         if (tunnel.Settings.Sends && (_senders[ends] = [.. _senders[ends].Where(other => other != tunnel)]).Length == 0)
             _senders.TryRemove(ends, out _);
@@ -134,16 +172,21 @@ internal sealed class Fib
     {
         _freeTunnels.Reclaim();
         NextHops.Reclaim();
-        foreach (LpmTrie table in Interfaces.Select(one => one.Routes).Concat(Endpoints.Select(endpoint => endpoint.Remotes)))
+        foreach (
+            LpmTrie table in Interfaces.Select(one => one.Routes).Concat(Endpoints.Select(endpoint => endpoint.Remotes))
+        )
             table.Reclaim();
         foreach (Interface vpn in Interfaces)
             vpn.Unreachable?.Reclaim();
     }
 
     /// <summary>The tunnels whose datagrams have these outer fields.</summary>
-    public ReadOnlySpan<Tunnel> SendingTo(Address local, Address remote, ushort port) => _senders.TryGetValue((local, remote, port), out Tunnel[]? found) ? found : [];
+    public ReadOnlySpan<Tunnel> SendingTo(Address local, Address remote, ushort port) =>
+        _senders.TryGetValue((local, remote, port), out Tunnel[]? found) ? found : [];
 
-    /// <summary>The tunnel for answers to what came by this one: itself, or if it only receives, one like it to the same peer.</summary>
+    /// <summary>
+    /// The tunnel for answers to what came by this one: itself, or if it only receives, one like it to the same peer.
+    /// </summary>
     public Tunnel? WayBack(Tunnel from)
     {
         if (from.Settings is { IsMulticast: true } or { Remote.IsHost: false })
@@ -151,5 +194,6 @@ internal sealed class Fib
         return from.Settings.Sends ? from : _waysBack.GetValueOrDefault(Peer(from.Settings));
     }
 
-    private static (Prefix, Payload, bool) Peer(TunnelSettings tunnel) => (tunnel.Remote, tunnel.Payload, tunnel.Dtls is null);
+    private static (Prefix, Payload, bool) Peer(TunnelSettings tunnel) =>
+        (tunnel.Remote, tunnel.Payload, tunnel.Dtls is null);
 }

@@ -76,7 +76,11 @@ internal sealed class Forwarder
     public EchoSender? Echoes { get; }
 
     /// <summary>The caller's monotonic clock, which it sets before each batch.</summary>
-    public TimeSpan Now { get => _output.Now; set => _output.Now = value; }
+    public TimeSpan Now
+    {
+        get => _output.Now;
+        set => _output.Now = value;
+    }
 
     /// <summary>When <see cref="Expire"/> is next due, if any packet is held.</summary>
     public TimeSpan? Deadline => _services.Deadline;
@@ -93,7 +97,9 @@ internal sealed class Forwarder
         recorder?.End();
     }
 
-    /// <summary>Takes UDP payloads that lie end to end, each of <paramref name="datagramSize"/> bytes but the last.</summary>
+    /// <summary>
+    /// Takes UDP payloads that lie end to end, each of <paramref name="datagramSize"/> bytes but the last.
+    /// </summary>
     public void FromNetwork(Endpoint endpoint, in OuterHeader outer, Pinned train, int datagramSize)
     {
         if (_drops.TraceRecorder is null)
@@ -112,10 +118,15 @@ internal sealed class Forwarder
             _drops.Record(reason);
     }
 
-    /// <summary>Takes an ICMP message that reached the host, and whose checksum is right. Most are not about tunnels.</summary>
+    /// <summary>
+    /// Takes an ICMP message that reached the host, and whose checksum is right. Most are not about tunnels.
+    /// </summary>
     public void FromIcmp(ReadOnlySpan<byte> message, bool v6) => _underlay.Take(message, v6);
 
-    /// <summary>For the worker that owns the services: takes up to this many packets from each other worker, and returns whether more may wait.</summary>
+    /// <summary>
+    /// For the worker that owns the services: takes up to this many packets from each other worker, and returns whether
+    /// more may wait.
+    /// </summary>
     public bool FromWorkers(int most)
     {
         bool more = false;
@@ -204,17 +215,32 @@ internal sealed class Forwarder
 
     private void TakeRecorded(Endpoint endpoint, in OuterHeader outer, Pinned train, int datagramSize)
     {
-        Tunnel? tunnel = endpoint.Remotes.Find(outer.Source) is var index and not (LpmTrie.None or Endpoint.Elsewhere) ? _fib.TunnelAt(index) : null;
+        Tunnel? tunnel = endpoint.Remotes.Find(outer.Source) is var index and not (LpmTrie.None or Endpoint.Elsewhere)
+            ? _fib.TunnelAt(index)
+            : null;
         Form form = tunnel is { Settings.Dtls: null } ? Contents.FormOf(tunnel.Settings.Payload) : Form.Opaque;
         do
         {
             Pinned datagram = train.Slice(0, Math.Min(datagramSize, train.Length));
-            PrepareRecorder()!.Begin(null, tunnel, new Outer(outer.Source, outer.SourcePort, endpoint.Local, endpoint.Port, outer.TrafficClass, ZeroChecksum: outer.ZeroChecksum), form, datagram);
+            PrepareRecorder()!
+                .Begin(
+                    null,
+                    tunnel,
+                    new Outer(
+                        outer.Source,
+                        outer.SourcePort,
+                        endpoint.Local,
+                        endpoint.Port,
+                        outer.TrafficClass,
+                        ZeroChecksum: outer.ZeroChecksum
+                    ),
+                    form,
+                    datagram
+                );
             Take(endpoint, outer, datagram, datagram.Length);
             _drops.TraceRecorder!.End();
             train = train.Slice(datagram.Length);
-        }
-        while (train.Length > 0);
+        } while (train.Length > 0);
     }
 
     private void Take(in DetNetHandoff handoff, ReadOnlySpan<byte> bytes)
@@ -230,7 +256,14 @@ internal sealed class Forwarder
         }
         else
         {
-            recorder?.Begin(null, _fib.TunnelAt(metadata.Tunnel), null, Form.ControlWord, Pinned.Within(bytes), isResumed: true);
+            recorder?.Begin(
+                null,
+                _fib.TunnelAt(metadata.Tunnel),
+                null,
+                Form.ControlWord,
+                Pinned.Within(bytes),
+                isResumed: true
+            );
             if (_services.Receive(_fib.Services.Receivers[target], metadata, bytes) is { } reason)
                 _drops.Record(reason);
         }
@@ -246,5 +279,7 @@ internal sealed class Forwarder
     }
 
     private Drop? DeliverIp(in RxMetadata rx, ReadOnlySpan<byte> datagram) =>
-        IpPacket.TryParse(datagram, out IpPacket packet) ? _delivery.Deliver(rx.Tunnel!.Settings.Deliver, rx, packet, packet.Ttl) : Drop.Malformed;
+        IpPacket.TryParse(datagram, out IpPacket packet)
+            ? _delivery.Deliver(rx.Tunnel!.Settings.Deliver, rx, packet, packet.Ttl)
+            : Drop.Malformed;
 }

@@ -3,7 +3,10 @@ using Plait.Engine.Tunnels;
 
 namespace Plait.Engine;
 
-/// <summary>Takes what the engine puts out, without blocking, and counts each packet as sent or dropped. Batches are valid during the call only.</summary>
+/// <summary>
+/// Takes what the engine puts out, without blocking, and counts each packet as sent or dropped. Batches are valid
+/// during the call only.
+/// </summary>
 internal interface IEgress
 {
     void Send(DatagramBatch batch);

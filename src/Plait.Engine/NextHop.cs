@@ -14,7 +14,9 @@ internal readonly ref struct NextHop(Adjacency next, ReadOnlySpan<uint> labels, 
 
     public bool EntropyLabel { get; } = entropyLabel;
 
-    /// <summary>Whether an IP packet goes with no label at all. In an MPLS tunnel it gets an explicit null instead.</summary>
+    /// <summary>
+    /// Whether an IP packet goes with no label at all. In an MPLS tunnel it gets an explicit null instead.
+    /// </summary>
     public bool LeavesBareIp => Labels.IsEmpty && Next.TakesIp;
 
     /// <summary>The bytes that this via puts before an IP packet.</summary>

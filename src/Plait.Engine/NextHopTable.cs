@@ -29,13 +29,26 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
         int start = _members.Count;
         foreach (Via via in group.Vias)
         {
-            _members.Add(new Member(via.Next, via.Weight, _labels.Count, (byte)via.Labels.Length, via.Tc, via.Backup, via.EntropyLabel, Seed: _members.Count - start));
+            _members.Add(
+                new Member(
+                    via.Next,
+                    via.Weight,
+                    _labels.Count,
+                    (byte)via.Labels.Length,
+                    via.Tc,
+                    via.Backup,
+                    via.EntropyLabel,
+                    Seed: _members.Count - start
+                )
+            );
             foreach (uint label in via.Labels)
                 _labels.Add(label);
         }
 
         bool isClear = group.Vias.Any(via => Adjacencies[via.Next] is not Tunnel { Settings.Dtls: not null });
-        return _groups.Add(new Group(start, group.Vias.Length, Salt(group.Vias[0].Next), group.Replicates, group.Deliver, isClear));
+        return _groups.Add(
+            new Group(start, group.Vias.Length, Salt(group.Vias[0].Next), group.Replicates, group.Deliver, isClear)
+        );
     }
 
     /// <summary>As <see cref="Add(ViaGroup)"/>, for a group that can be removed again.</summary>
@@ -68,7 +81,10 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
         return hops[..members.Length];
     }
 
-    public void Remove(int group) => (CollectionsMarshal.GetValueRefOrAddDefault(_free, _groups[group].Count, out _) ??= new FreeList()).Retire(group);
+    public void Remove(int group) =>
+        (CollectionsMarshal.GetValueRefOrAddDefault(_free, _groups[group].Count, out _) ??= new FreeList()).Retire(
+            group
+        );
 
     public void Reclaim()
     {
@@ -76,14 +92,17 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
             free.Reclaim();
     }
 
-    public IEnumerable<Via> Vias(int group) => _members.Items.Skip(_groups[group].Start).Take(_groups[group].Count).Select(member =>
-        new Via(member.Next, [.. _labels.Slice(member.LabelStart, member.LabelCount)])
-        {
-            Weight = member.Weight,
-            Backup = member.Backup,
-            Tc = member.Tc,
-            EntropyLabel = member.EntropyLabel,
-        });
+    public IEnumerable<Via> Vias(int group) =>
+        _members
+            .Items.Skip(_groups[group].Start)
+            .Take(_groups[group].Count)
+            .Select(member => new Via(member.Next, [.. _labels.Slice(member.LabelStart, member.LabelCount)])
+            {
+                Weight = member.Weight,
+                Backup = member.Backup,
+                Tc = member.Tc,
+                EntropyLabel = member.EntropyLabel,
+            });
 
     public bool Replicates(int group) => _groups[group].Replicates;
 
@@ -109,13 +128,19 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
         foreach (ref readonly Member member in _members.Slice(_groups[group].Start, _groups[group].Count))
         {
             NextHop hop = Resolve(member);
-            least = Math.Min(least, Math.Max(hop.Next.Room - hop.StackSize, hop.Next.Limit > hop.Next.Room ? ifFragmented : 0));
+            least = Math.Min(
+                least,
+                Math.Max(hop.Next.Room - hop.StackSize, hop.Next.Limit > hop.Next.Room ? ifFragmented : 0)
+            );
         }
 
         return least;
     }
 
-    /// <summary>The via for one of a packet's <see cref="Copies"/>. Flows are placed by weight, and only those of a via that is down move.</summary>
+    /// <summary>
+    /// The via for one of a packet's <see cref="Copies"/>. Flows are placed by weight, and only those of a via that is
+    /// down move.
+    /// </summary>
     public bool TrySelect(int groupIndex, int copy, FlowHash flow, out NextHop hop)
     {
         ref Group group = ref _groups[groupIndex];
@@ -127,7 +152,9 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
     // Nodes in a row must not all split flows the same way, or the later ones would use one via only.
     private uint Salt(int next)
     {
-        UInt128 address = (Adjacencies[next] is Tunnel tunnel ? tunnel.Settings.Local : ((Neighbor)Adjacencies[next]).Address).Bits;
+        UInt128 address = (
+            Adjacencies[next] is Tunnel tunnel ? tunnel.Settings.Local : ((Neighbor)Adjacencies[next]).Address
+        ).Bits;
         return (uint)new FlowHash((ulong)address).With((ulong)(address >> 64)).Value;
     }
 
@@ -149,7 +176,13 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
         return false;
     }
 
-    private NextHop Resolve(scoped in Member member) => new(Adjacencies[member.Next], _labels.Slice(member.LabelStart, member.LabelCount), member.Tc, member.EntropyLabel);
+    private NextHop Resolve(scoped in Member member) =>
+        new(
+            Adjacencies[member.Next],
+            _labels.Slice(member.LabelStart, member.LabelCount),
+            member.Tc,
+            member.EntropyLabel
+        );
 
     // Weighted rendezvous hashing: each via draws a time for the flow, and the earliest of those that can serve wins.
     private int Choose(ReadOnlySpan<Member> members, FlowHash flow)
@@ -167,7 +200,8 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
             if (!next.IsUp || rank > bestRank)
                 continue;
 
-            float time = -MathF.Log((flow.With((ulong)member.Seed).Pick(1 << 24) + 1) / (float)(1 << 24)) / member.Weight;
+            float time =
+                -MathF.Log((flow.With((ulong)member.Seed).Pick(1 << 24) + 1) / (float)(1 << 24)) / member.Weight;
             if (rank < bestRank || time < earliest)
                 (chosen, bestRank, earliest) = (i, rank, time);
         }
@@ -177,5 +211,14 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
 
     private readonly record struct Group(int Start, int Count, uint Salt, bool Replicates, int? Deliver, bool IsClear);
 
-    private readonly record struct Member(int Next, int Weight, int LabelStart, byte LabelCount, byte? Tc, bool Backup, bool EntropyLabel, int Seed);
+    private readonly record struct Member(
+        int Next,
+        int Weight,
+        int LabelStart,
+        byte LabelCount,
+        byte? Tc,
+        bool Backup,
+        bool EntropyLabel,
+        int Seed
+    );
 }

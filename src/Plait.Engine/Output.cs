@@ -48,7 +48,8 @@ internal sealed class Output(DropCounters drops, IEgress egress)
         {
             int headerLength = header.Length + segments.HeaderLength;
             ReadOnlySpan<byte> payload = segments.Payload(i);
-            bool mayFragment = headerLength + payload.Length > tx.Next.Limit && SmallIpv6.MustCross(tx, header, segments, i);
+            bool mayFragment =
+                headerLength + payload.Length > tx.Next.Limit && SmallIpv6.MustCross(tx, header, segments, i);
             if (!TryAdd(tx, headerLength, payload, mayFragment, out Span<byte> target))
                 continue;
             header.CopyTo(target);
@@ -73,7 +74,9 @@ internal sealed class Output(DropCounters drops, IEgress egress)
         TraceRecorder?.Queued(LastPlace(tx), tx, message, [], message.Length);
     }
 
-    /// <summary>Gives the host an IP packet, with this TTL and these marks, behind the frame's header if it has one.</summary>
+    /// <summary>
+    /// Gives the host an IP packet, with this TTL and these marks, behind the frame's header if it has one.
+    /// </summary>
     public void Deliver(Interface target, ReadOnlySpan<byte> link, in IpPacket packet, byte ttl, TrafficClass marks)
     {
         Deliveries(0).Add(target, Pinned.Within(link), packet, ttl, marks);
@@ -121,7 +124,13 @@ internal sealed class Output(DropCounters drops, IEgress egress)
         }
     }
 
-    private bool TryAdd(in TxMetadata tx, int headerLength, ReadOnlySpan<byte> payload, bool mayFragment, out Span<byte> header)
+    private bool TryAdd(
+        in TxMetadata tx,
+        int headerLength,
+        ReadOnlySpan<byte> payload,
+        bool mayFragment,
+        out Span<byte> header
+    )
     {
         header = default;
         int length = headerLength + payload.Length;

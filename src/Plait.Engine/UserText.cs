@@ -3,12 +3,16 @@ using System.Text;
 
 namespace Plait.Engine;
 
-/// <summary>Puts users' text into messages so that it stays text: one line, with nothing that a terminal would act on.</summary>
+/// <summary>
+/// Puts users' text into messages so that it stays text: one line, with nothing that a terminal would act on.
+/// </summary>
 internal static class UserText
 {
     private const int Longest = 80;
 
-    public static bool IsControl(char c) => char.IsControl(c) || c is '\u2028' or '\u2029' or (>= '\u202a' and <= '\u202e') or (>= '\u2066' and <= '\u2069');
+    public static bool IsControl(char c) =>
+        char.IsControl(c)
+        || c is '\u2028' or '\u2029' or (>= '\u202a' and <= '\u202e') or (>= '\u2066' and <= '\u2069');
 
     public static string Escape(string text)
     {

@@ -1,13 +1,16 @@
 namespace Plait.Linux;
 
-/// <summary>Owns a file descriptor. Unlike a SafeHandle it costs nothing to use, so its owner must outlive its users.</summary>
+/// <summary>
+/// Owns a file descriptor. Unlike a SafeHandle it costs nothing to use, so its owner must outlive its users.
+/// </summary>
 internal class Descriptor(int number) : IDisposable
 {
     private int _number = number;
 
     public int Number => _number;
 
-    public static Descriptor Open(string path, int flags) => new(Libc.Check(Libc.open(path, flags | Libc.CloseOnExec), $"open {path}"));
+    public static Descriptor Open(string path, int flags) =>
+        new(Libc.Check(Libc.open(path, flags | Libc.CloseOnExec), $"open {path}"));
 
     public void Dispose()
     {

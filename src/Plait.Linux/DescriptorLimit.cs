@@ -14,12 +14,15 @@ internal static unsafe class DescriptorLimit
         }
     }
 
-    /// <summary>Raises the limit on open files toward <paramref name="needed"/>, past the hard limit if allowed, and returns it.</summary>
+    /// <summary>
+    /// Raises the limit on open files toward <paramref name="needed"/>, past the hard limit if allowed, and returns it.
+    /// </summary>
     public static long Raise(long needed)
     {
         ulong* limits = stackalloc ulong[2];
         Libc.Check(Libc.getrlimit(OpenFiles, limits), "read the limit on open files");
-        ulong soft = limits[0], hard = limits[1];
+        ulong soft = limits[0],
+            hard = limits[1];
         foreach (ulong wanted in new[] { Math.Max(hard, (ulong)needed), hard })
         {
             limits[0] = limits[1] = wanted;

@@ -2,12 +2,16 @@ using System.Runtime.InteropServices;
 
 namespace Plait.Linux;
 
-/// <summary>Waits until descriptors are readable. It is level-triggered, so a reader may leave some for its next turn.</summary>
+/// <summary>
+/// Waits until descriptors are readable. It is level-triggered, so a reader may leave some for its next turn.
+/// </summary>
 internal sealed unsafe class Epoll() : Descriptor(Libc.Check(Libc.epoll_create1(Libc.CloseOnExec), "create an epoll"))
 {
     public const int MaxEvents = 64;
 
-    private const int AddOperation = 1, DeleteOperation = 2, Readable = 1;
+    private const int AddOperation = 1,
+        DeleteOperation = 2,
+        Readable = 1;
 
     // struct epoll_event is packed on x86-64 alone. In 32-bit words:
     private static readonly int Stride = RuntimeInformation.ProcessArchitecture == Architecture.X64 ? 3 : 4;

@@ -41,7 +41,8 @@ internal readonly record struct IoResult(int Value)
 }
 
 /// <summary>A failed system call. The action reads on from "cannot".</summary>
-internal sealed class SystemCallException(Errno error, string action) : IOException($"cannot {action}: {Describe(error)}")
+internal sealed class SystemCallException(Errno error, string action)
+    : IOException($"cannot {action}: {Describe(error)}")
 {
     public Errno Error { get; } = error;
 

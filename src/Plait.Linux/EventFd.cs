@@ -1,7 +1,8 @@
 namespace Plait.Linux;
 
 /// <summary>A flag that an <see cref="Epoll"/> can wait for.</summary>
-internal sealed unsafe class EventFd() : Descriptor(Libc.Check(Libc.eventfd(0, Libc.NonBlocking | Libc.CloseOnExec), "create an eventfd"))
+internal sealed unsafe class EventFd()
+    : Descriptor(Libc.Check(Libc.eventfd(0, Libc.NonBlocking | Libc.CloseOnExec), "create an eventfd"))
 {
     public void Set()
     {

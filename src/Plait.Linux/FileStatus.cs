@@ -11,7 +11,9 @@ internal readonly record struct FileStatus(uint Owner, int Mode, ulong Inode)
 
     public static unsafe FileStatus? Of(string path, bool followLinks = false)
     {
-        const int WorkingFolder = -100, NoFollow = 0x100, Wanted = 0x10b;
+        const int WorkingFolder = -100,
+            NoFollow = 0x100,
+            Wanted = 0x10b;
         byte* result = stackalloc byte[256];
         return Libc.statx(WorkingFolder, path, followLinks ? 0 : NoFollow, Wanted, result) == 0
             ? new FileStatus(*(uint*)(result + 20), *(ushort*)(result + 28), *(ulong*)(result + 32))

@@ -2,7 +2,9 @@ using Plait.Wire;
 
 namespace Plait.Linux;
 
-/// <summary>The host's side of an interface. Each packet starts with a <see cref="VirtioNetHeader"/>, and no call blocks.</summary>
+/// <summary>
+/// The host's side of an interface. Each packet starts with a <see cref="VirtioNetHeader"/>, and no call blocks.
+/// </summary>
 internal interface IPacketDevice : IDisposable
 {
     /// <summary>What the device does, of what it was asked for.</summary>

@@ -4,10 +4,15 @@ using Plait.Wire;
 
 namespace Plait.Linux;
 
-/// <summary>The C library's calls, under their own names. Constants here and elsewhere are those of x86-64 and arm64.</summary>
+/// <summary>
+/// The C library's calls, under their own names. Constants here and elsewhere are those of x86-64 and arm64.
+/// </summary>
 internal static unsafe partial class Libc
 {
-    public const int ReadOnly = 0, ReadWrite = 2, NonBlocking = 0x800, CloseOnExec = 0x80000;
+    public const int ReadOnly = 0,
+        ReadWrite = 2,
+        NonBlocking = 0x800,
+        CloseOnExec = 0x80000;
 
     private const string Library = "libc";
 
@@ -114,7 +119,8 @@ internal static unsafe partial class Libc
     public static partial uint geteuid();
 
     /// <summary>For set-up: a failure throws.</summary>
-    public static int Check(nint result, string action) => result >= 0 ? (int)result : throw new SystemCallException(LastError, action);
+    public static int Check(nint result, string action) =>
+        result >= 0 ? (int)result : throw new SystemCallException(LastError, action);
 
     /// <summary>For the packet path: a failure is a value.</summary>
     public static IoResult Result(nint result) => new(result >= 0 ? (int)result : -(int)LastError);

@@ -21,15 +21,21 @@ internal static unsafe class Scheduler
     private static bool TrySet(Attributes attributes)
     {
         attributes.Size = sizeof(Attributes);
-        return Libc.syscall(RuntimeInformation.ProcessArchitecture == Architecture.X64 ? 314 : 274, 0, &attributes, 0) == 0;
+        return Libc.syscall(RuntimeInformation.ProcessArchitecture == Architecture.X64 ? 314 : 274, 0, &attributes, 0)
+            == 0;
     }
 
     /// <summary>A <c>struct sched_attr</c>.</summary>
     [StructLayout(LayoutKind.Explicit, Size = 48)]
     private struct Attributes
     {
-        [FieldOffset(0)] public int Size;
-        [FieldOffset(4)] public uint Policy;
-        [FieldOffset(20)] public int Priority;
+        [FieldOffset(0)]
+        public int Size;
+
+        [FieldOffset(4)]
+        public uint Policy;
+
+        [FieldOffset(20)]
+        public int Priority;
     }
 }

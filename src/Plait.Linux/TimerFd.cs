@@ -1,7 +1,11 @@
 namespace Plait.Linux;
 
-/// <summary>An alarm that an <see cref="Epoll"/> can wait for. Unlike epoll's own time limit, it is finer than a millisecond and has no slack.</summary>
-internal sealed unsafe class TimerFd() : Descriptor(Libc.Check(Libc.timerfd_create(Monotonic, Libc.NonBlocking | Libc.CloseOnExec), "create a timer"))
+/// <summary>
+/// An alarm that an <see cref="Epoll"/> can wait for. Unlike epoll's own time limit, it is finer than a millisecond and
+/// has no slack.
+/// </summary>
+internal sealed unsafe class TimerFd()
+    : Descriptor(Libc.Check(Libc.timerfd_create(Monotonic, Libc.NonBlocking | Libc.CloseOnExec), "create a timer"))
 {
     private const int Monotonic = 1;
 
@@ -10,7 +14,13 @@ internal sealed unsafe class TimerFd() : Descriptor(Libc.Check(Libc.timerfd_crea
     {
         // A time of zero would turn it off.
         long ticks = Math.Max(after.Ticks, 1);
-        long* time = stackalloc long[] { 0, 0, ticks / TimeSpan.TicksPerSecond, ticks % TimeSpan.TicksPerSecond * TimeSpan.NanosecondsPerTick };
+        long* time = stackalloc long[]
+        {
+            0,
+            0,
+            ticks / TimeSpan.TicksPerSecond,
+            ticks % TimeSpan.TicksPerSecond * TimeSpan.NanosecondsPerTick,
+        };
         _ = Libc.timerfd_settime(Number, 0, time, null);
     }
 

@@ -12,17 +12,26 @@ internal sealed unsafe class TunDevice : IPacketDevice
 {
     public const string CloneDevice = "/dev/net/tun";
 
-    private const uint SetInterface = 0x400454ca, SetOffload = 0x400454d0, SetHeaderSize = 0x400454d8, SetQueue = 0x400454d9, SetSteering = 0x800454e0;
-    private const ushort Tun = 0x1, Tap = 0x2, MultiQueue = 0x100, DetachQueue = 0x400, NoPacketInfo = 0x1000, VnetHeader = 0x4000, Exclusive = 0x8000;
+    private const uint SetInterface = 0x400454ca,
+        SetOffload = 0x400454d0,
+        SetHeaderSize = 0x400454d8,
+        SetQueue = 0x400454d9,
+        SetSteering = 0x800454e0;
+    private const ushort Tun = 0x1,
+        Tap = 0x2,
+        MultiQueue = 0x100,
+        DetachQueue = 0x400,
+        NoPacketInfo = 0x1000,
+        VnetHeader = 0x4000,
+        Exclusive = 0x8000;
 
     private readonly List<Descriptor> _descriptors = [];
     private int[] _queues = [];
-    private int _writer, _flags;
+    private int _writer,
+        _flags;
     private long _earlierDrops;
 
-    private TunDevice()
-    {
-    }
+    private TunDevice() { }
 
     /// <summary>A netlink socket in the device's namespace.</summary>
     public RouteNetlink Netlink { get; } = new();
@@ -40,39 +49,55 @@ internal sealed unsafe class TunDevice : IPacketDevice
 
     public IReadOnlyList<int> Queues => _queues;
 
-    /// <summary>Makes the device, or takes one of the same type that was made beforehand. Fails with EBUSY if the name is any other's, or that one is in use.</summary>
-    public static TunDevice Create(string name, int queues, Offloads wanted, bool tap = false) => Descriptor.SetUp(new TunDevice(), device =>
-    {
-        Link? existing = device.Netlink.FindLink(name);
-        device.IsPersistent = existing?.Tun is { IsPersistent: true, OpenQueues: 0 } mode && mode.IsTap == tap;
-        device._earlierDrops = existing?.SentDropped ?? 0;
-        bool hasOneQueue = device.IsPersistent && !existing!.Tun!.Value.IsMultiQueue;
-        device._flags = (tap ? Tap : Tun) | NoPacketInfo | VnetHeader | (hasOneQueue ? 0 : MultiQueue);
-        device._writer = device.Attach(name, device.IsPersistent ? device._flags : device._flags | Exclusive);
-        device._queues = [device._writer];
-        if (!hasOneQueue)
+    /// <summary>
+    /// Makes the device, or takes one of the same type that was made beforehand. Fails with EBUSY if the name is any
+    /// other's, or that one is in use.
+    /// </summary>
+    public static TunDevice Create(string name, int queues, Offloads wanted, bool tap = false) =>
+        Descriptor.SetUp(new TunDevice(), device =>
         {
-            device._queues = [.. device._queues, .. Enumerable.Range(1, queues - 1).Select(_ => device.Attach(name, device._flags))];
+            Link? existing = device.Netlink.FindLink(name);
+            device.IsPersistent = existing?.Tun is { IsPersistent: true, OpenQueues: 0 } mode && mode.IsTap == tap;
+            device._earlierDrops = existing?.SentDropped ?? 0;
+            bool hasOneQueue = device.IsPersistent && !existing!.Tun!.Value.IsMultiQueue;
+            device._flags = (tap ? Tap : Tun) | NoPacketInfo | VnetHeader | (hasOneQueue ? 0 : MultiQueue);
+            device._writer = device.Attach(name, device.IsPersistent ? device._flags : device._flags | Exclusive);
+            device._queues = [device._writer];
+            if (!hasOneQueue)
+            {
+                device._queues =
+                [
+                    .. device._queues,
+                    .. Enumerable.Range(1, queues - 1).Select(_ => device.Attach(name, device._flags)),
+                ];
 
-            // A write through an attached queue would pull its flow's replies to that queue, and reorder them.
-            device._writer = device.Attach(name, device._flags);
-            Request(device._writer, SetQueue, name, DetachQueue);
-        }
+                // A write through an attached queue would pull its flow's replies to that queue, and reorder them.
+                device._writer = device.Attach(name, device._flags);
+                Request(device._writer, SetQueue, name, DetachQueue);
+            }
 
-        if (device.IsPersistent)
-        {
-            Libc.Check(device.Set(SetHeaderSize, VirtioNetHeader.Size), $"set up the device {name}");
-            _ = device.Set(SetSteering, -1);
-        }
+            if (device.IsPersistent)
+            {
+                Libc.Check(device.Set(SetHeaderSize, VirtioNetHeader.Size), $"set up the device {name}");
+                _ = device.Set(SetSteering, -1);
+            }
 
-        device.Offer(wanted);
-        device.Index = device.Netlink.FindLink(name)?.Index ?? throw new SystemCallException(Errno.ENODEV, $"find the device {name}");
-    });
+            device.Offer(wanted);
+            device.Index = device.Netlink.FindLink(name)?.Index
+                ?? throw new SystemCallException(Errno.ENODEV, $"find the device {name}");
+        });
 
     public void Offer(Offloads wanted) => Offloads = Negotiate(_queues[0], wanted);
 
     /// <summary>For a thread in the device's namespace.</summary>
-    public void AddQueue() => _queues = [.. _queues, Attach(Netlink.FindLink(Index)?.Name ?? throw new SystemCallException(Errno.ENODEV, "add a queue to a device"), _flags)];
+    public void AddQueue() =>
+        _queues = [
+            .. _queues,
+            Attach(
+                Netlink.FindLink(Index)?.Name ?? throw new SystemCallException(Errno.ENODEV, "add a queue to a device"),
+                _flags
+            ),
+        ];
 
     /// <summary>Lets a loaded eBPF program choose each packet's queue.</summary>
     public void Steer(Descriptor program) => Libc.Check(Set(SetSteering, program.Number), "steer a device's queues");
@@ -106,10 +131,20 @@ internal sealed unsafe class TunDevice : IPacketDevice
     // TUNSETOFFLOAD refuses the whole set if it does not know one flag, so the newest are given up first.
     private static Offloads Negotiate(int descriptor, Offloads wanted)
     {
-        foreach (Offloads known in new[] { Offloads.Checksum | Offloads.Tso | Offloads.Uso, Offloads.Checksum | Offloads.Tso, Offloads.Checksum })
+        foreach (
+            Offloads known in new[]
+            {
+                Offloads.Checksum | Offloads.Tso | Offloads.Uso,
+                Offloads.Checksum | Offloads.Tso,
+                Offloads.Checksum,
+            }
+        )
         {
             Offloads offer = wanted & known;
-            int flags = (offer.HasFlag(Offloads.Checksum) ? 0x01 : 0) | (offer.HasFlag(Offloads.Tso) ? 0x06 : 0) | (offer.HasFlag(Offloads.Uso) ? 0x60 : 0);
+            int flags =
+                (offer.HasFlag(Offloads.Checksum) ? 0x01 : 0)
+                | (offer.HasFlag(Offloads.Tso) ? 0x06 : 0)
+                | (offer.HasFlag(Offloads.Uso) ? 0x60 : 0);
             if (Libc.ioctl(descriptor, SetOffload, flags) == 0)
                 return offer;
         }

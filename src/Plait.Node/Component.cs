@@ -2,7 +2,9 @@ using Microsoft.Extensions.Logging;
 
 namespace Plait.Node;
 
-/// <summary>One part of a thread's work. If it throws, that is logged once a minute, and the other parts go on.</summary>
+/// <summary>
+/// One part of a thread's work. If it throws, that is logged once a minute, and the other parts go on.
+/// </summary>
 internal sealed partial class Component(string name, ILogger log)
 {
     private static readonly TimeSpan RetryAfter = TimeSpan.FromMilliseconds(100);

@@ -19,7 +19,9 @@ using Plait.Wire;
 
 namespace Plait.Node;
 
-/// <summary>What a node holds on its host, and the one way in which that changes: a start is a reload from nothing.</summary>
+/// <summary>
+/// What a node holds on its host, and the one way in which that changes: a start is a reload from nothing.
+/// </summary>
 internal sealed class ConfigApplier : IDisposable
 {
     private readonly ILogger _log;
@@ -29,12 +31,18 @@ internal sealed class ConfigApplier : IDisposable
     private volatile RunningConfig? _current;
     private long _descriptors;
 
-    /// <summary><paramref name="given"/> has devices to use in place of the kernel's, by the interface's name.</summary>
+    /// <summary>
+    /// <paramref name="given"/> has devices to use in place of the kernel's, by the interface's name.
+    /// </summary>
     public ConfigApplier(int ordinaryWorkers, IReadOnlyDictionary<string, IPacketDevice>? given, ILogger log)
     {
         var bound = new BoundPorts();
         (_log, _given, _ports, WorkerPool) = (log, given, new SourcePorts(bound, log), new WorkerPool(ordinaryWorkers));
-        (Listeners, Devices, Oam) = (new ListenerSetup(bound, ordinaryWorkers, log), new DeviceReconciler(Control, WorkerPool, log), new OamThread(log));
+        (Listeners, Devices, Oam) = (
+            new ListenerSetup(bound, ordinaryWorkers, log),
+            new DeviceReconciler(Control, WorkerPool, log),
+            new OamThread(log)
+        );
         Devices.Routing.Covering = coming => Bgp?.KeepOutside(coming);
     }
 
@@ -57,7 +65,9 @@ internal sealed class ConfigApplier : IDisposable
 
     public BgpHost? Bgp { get; private set; }
 
-    /// <summary>Puts these tables in force, or throws and leaves all as it was. After the start, it is for the control thread.</summary>
+    /// <summary>
+    /// Puts these tables in force, or throws and leaves all as it was. After the start, it is for the control thread.
+    /// </summary>
     public void Apply(NodeSettings settings, Fib fib, Succession? succession, ConfigTransaction change)
     {
         RunningConfig next;
@@ -66,11 +76,23 @@ internal sealed class ConfigApplier : IDisposable
         try
         {
             (next, dtls) = Acquire(settings, fib, succession, change);
-            var targets = new EgressTargets(next.Senders, next.Tunnels.MemberSenders, next.Interfaces, Control.Faults, WorkerPool.Handovers, Oam.WakeupFd, next.Dtls);
+            var targets = new EgressTargets(
+                next.Senders,
+                next.Tunnels.MemberSenders,
+                next.Interfaces,
+                Control.Faults,
+                WorkerPool.Handovers,
+                Oam.WakeupFd,
+                next.Dtls
+            );
             loops = WorkerPool.Prepare(next, targets, change);
             change.OnPublish(() => Oam.MoveTo(fib, targets, succession));
             if (fib.Bier.Subdomains.Length > 0)
-                next.MulticastFlowOverlay = new MulticastFlowOverlay(fib, ControlDrops, new Egress(fib.ControlThread, ControlDrops, targets));
+                next.MulticastFlowOverlay = new MulticastFlowOverlay(
+                    fib,
+                    ControlDrops,
+                    new Egress(fib.ControlThread, ControlDrops, targets)
+                );
             HandOn(next, succession);
         }
         catch (Exception e)
@@ -80,9 +102,11 @@ internal sealed class ConfigApplier : IDisposable
             CloseUnusedPorts();
             if (e is not IOException)
                 throw;
-            throw new NodeException(e is SystemCallException { Error: Errno.EMFILE } && _current is not null
-                ? $"with the old sockets open beside the new, this reload needs up to {_descriptors} open files; raise the limit, or restart the node"
-                : e.Message);
+            throw new NodeException(
+                e is SystemCallException { Error: Errno.EMFILE } && _current is not null
+                    ? $"with the old sockets open beside the new, this reload needs up to {_descriptors} open files; raise the limit, or restart the node"
+                    : e.Message
+            );
         }
 
         Publish(next, loops, dtls, succession, change);
@@ -101,11 +125,28 @@ internal sealed class ConfigApplier : IDisposable
     {
         Control.Stop();
         Oam.Stop();
-        IDisposable?[] resources = [Bgp, WorkerPool, Oam, Dtls, Devices, _current?.Tunnels, .. _current?.Listeners.Values ?? [], _ports, .. _errors.Values, Control];
+        IDisposable?[] resources =
+        [
+            Bgp,
+            WorkerPool,
+            Oam,
+            Dtls,
+            Devices,
+            _current?.Tunnels,
+            .. _current?.Listeners.Values ?? [],
+            _ports,
+            .. _errors.Values,
+            Control,
+        ];
         Array.ForEach(resources, resource => resource?.Dispose());
     }
 
-    private (RunningConfig Next, DtlsHost? Dtls) Acquire(NodeSettings settings, Fib fib, Succession? succession, ConfigTransaction change)
+    private (RunningConfig Next, DtlsHost? Dtls) Acquire(
+        NodeSettings settings,
+        Fib fib,
+        Succession? succession,
+        ConfigTransaction change
+    )
     {
         RunningConfig? old = _current;
         Importer? importer = settings.Bgp is null ? null : new Importer(settings.Bgp, fib);
@@ -113,13 +154,25 @@ internal sealed class ConfigApplier : IDisposable
             Bgp?.Load(importer);
         succession?.Share();
         fib.TenantLinks = Devices.TenantLinks;
-        foreach (bool v6 in fib.Planned.Where(tunnel => tunnel.Settings.Sends).Select(tunnel => tunnel.Settings.Local.IsV6).Distinct())
+        foreach (
+            bool v6 in fib
+                .Planned.Where(tunnel => tunnel.Settings.Sends)
+                .Select(tunnel => tunnel.Settings.Local.IsV6)
+                .Distinct()
+        )
             _errors[v6] = _errors.GetValueOrDefault(v6) ?? IcmpSocket.TryOpen(v6);
         var plan = new PortPlan(fib, hearsErrors: _errors.Values.Any(socket => socket is not null));
         ReserveDescriptors(fib, plan);
-        Dictionary<Endpoint, Listener> listeners = Listeners.Acquire(fib, settings.Offloads.HasFlag(Offloads.Gro), old?.Listeners.Values ?? [], change);
+        Dictionary<Endpoint, Listener> listeners = Listeners.Acquire(
+            fib,
+            settings.Offloads.HasFlag(Offloads.Gro),
+            old?.Listeners.Values ?? [],
+            change
+        );
 
-        TunnelSupervisor tunnels = change.Acquire(new TunnelSupervisor(fib, settings, _ports, plan, listeners, Devices.OwnLinks, _log));
+        TunnelSupervisor tunnels = change.Acquire(
+            new TunnelSupervisor(fib, settings, _ports, plan, listeners, Devices.OwnLinks, _log)
+        );
         tunnels.IsTenantLink = Devices.TenantLinks.Contains;
         if (old is not null)
             tunnels.Inherit(old.Tunnels, succession!);
@@ -171,7 +224,13 @@ internal sealed class ConfigApplier : IDisposable
             next.MulticastFlowOverlay?.Inherit(old.MulticastFlowOverlay, succession!);
     }
 
-    private void Publish(RunningConfig next, WorkerLoop[] loops, DtlsHost? dtls, Succession? succession, ConfigTransaction change)
+    private void Publish(
+        RunningConfig next,
+        WorkerLoop[] loops,
+        DtlsHost? dtls,
+        Succession? succession,
+        ConfigTransaction change
+    )
     {
         RunningConfig? old = _current;
         change.Publish();
@@ -179,7 +238,9 @@ internal sealed class ConfigApplier : IDisposable
             change.Run(() => Bgp?.Settle(importer));
         WorkerPool.Move(loops, next, _errors.Values.OfType<IcmpSocket>(), succession);
         if (succession is not null)
-            change.Run(Oam.ReadLeftovers, succession.AddLabelCounts, () => next.MulticastFlowOverlay?.ReadLeftovers(succession, Clock.Now));
+            change.Run(Oam.ReadLeftovers, succession.AddLabelCounts, () =>
+                next.MulticastFlowOverlay?.ReadLeftovers(succession, Clock.Now)
+            );
 
         change.Run(dtls is null ? () => Dtls?.Dispose() : () => dtls.Follow(next));
         _current = next;
@@ -209,11 +270,25 @@ internal sealed class ConfigApplier : IDisposable
     {
         const int Spare = 256;
         int workers = WorkerPool.All.Length;
-        long needed = Spare + ports.Sockets + fib.Endpoints.Sum(endpoint => Listener.SocketCount(endpoint, workers)) + fib.Interfaces.Length * (workers + 6) + 4 * workers;
+        long needed =
+            Spare
+            + ports.Sockets
+            + fib.Endpoints.Sum(endpoint => Listener.SocketCount(endpoint, workers))
+            + fib.Interfaces.Length * (workers + 6)
+            + 4 * workers;
 
         // During a reload the old sockets may be open beside the new. Each learned DTLS tunnel will take one more.
         _descriptors = _current is null ? needed : 2 * needed;
-        if (DescriptorLimit.Raise(_descriptors + (fib.Templates.Any(template => template.Settings.Dtls is not null) ? LearnedTunnels.Most : 0)) is var limit && limit < needed)
-            throw new NodeException($"this node needs {needed} open files, but the limit is {limit}; raise it ('ulimit -n {needed}'), or lower 'source-ports'");
+        if (
+            DescriptorLimit.Raise(
+                _descriptors
+                    + (fib.Templates.Any(template => template.Settings.Dtls is not null) ? LearnedTunnels.Most : 0)
+            )
+                is var limit
+            && limit < needed
+        )
+            throw new NodeException(
+                $"this node needs {needed} open files, but the limit is {limit}; raise it ('ulimit -n {needed}'), or lower 'source-ports'"
+            );
     }
 }

@@ -4,13 +4,20 @@ using Plait.Linux.Netlink;
 
 namespace Plait.Node;
 
-/// <summary>The one thread that changes what workers read. It sleeps until the kernel has news, a worker has something to report, a reload comes, or a timer is due.</summary>
+/// <summary>
+/// The one thread that changes what workers read. It sleeps until the kernel has news, a worker has something to
+/// report, a reload comes, or a timer is due.
+/// </summary>
 internal sealed class ControlThread : IDisposable
 {
-    private const int KernelToken = 0, TenantToken = 1, FaultToken = 2, OtherToken = 3;
+    private const int KernelToken = 0,
+        TenantToken = 1,
+        FaultToken = 2,
+        OtherToken = 3;
 
     // Changes come in bursts, and the network can cause faults, so each round is followed by a rest.
-    private static readonly TimeSpan MinRest = TimeSpan.FromMilliseconds(20), Tick = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan MinRest = TimeSpan.FromMilliseconds(20),
+        Tick = TimeSpan.FromSeconds(1);
     private readonly Epoll _epoll = new();
     private readonly EventFd _wakeupFd = new();
     private readonly ManualResetEventSlim _wanted = new(false, spinCount: 0);
@@ -96,10 +103,14 @@ internal sealed class ControlThread : IDisposable
     private void Run(Upkeep upkeep)
     {
         TimeSpan nextTick = Clock.Now + Tick;
-        for (TimeSpan? due = upkeep.RunProtocols(); !_stops;)
+        for (TimeSpan? due = upkeep.RunProtocols(); !_stops; )
         {
             TimeSpan? wake = upkeep.NeedsTicks && !(due < nextTick) ? nextTick : due;
-            int ready = _epoll.Wait(wake is null ? -1 : (int)Math.Clamp(Math.Ceiling((wake.Value - Clock.Now).TotalMilliseconds), 0, int.MaxValue));
+            int ready = _epoll.Wait(
+                wake is null
+                    ? -1
+                    : (int)Math.Clamp(Math.Ceiling((wake.Value - Clock.Now).TotalMilliseconds), 0, int.MaxValue)
+            );
             TimeSpan start = Clock.Now;
             if (IsReady(KernelToken, ready))
                 upkeep.OnKernelChange(Changes);
@@ -117,7 +128,8 @@ internal sealed class ControlThread : IDisposable
                 upkeep.OnTick();
             }
 
-            // With many tunnels and restless routes, this keeps the thread to a fifth of a core. The protocols bound their own turns.
+            // With many tunnels and restless routes, this keeps the thread to a fifth of a core. The protocols bound
+            // their own turns.
             TimeSpan rest = MinRest + 4 * (Clock.Now - start);
             _wanted.Reset();
             _wakeupFd.Clear();

@@ -2,7 +2,10 @@ namespace Plait.Node;
 
 internal static class GcPolicy
 {
-    /// <summary>Reading a large file leaves far more garbage than the tables take. This stops the workers, so it is for before they have traffic.</summary>
+    /// <summary>
+    /// Reading a large file leaves far more garbage than the tables take. This stops the workers, so it is for before
+    /// they have traffic.
+    /// </summary>
     public static void ReleaseAll() => GC.Collect(2, GCCollectionMode.Aggressive, blocking: true, compacting: true);
 
     /// <summary>

@@ -1,6 +1,8 @@
 namespace Plait.Node;
 
-/// <summary>What the kernel has dropped for one reason. Each socket or device adds what is new, so the sum outlives them.</summary>
+/// <summary>
+/// What the kernel has dropped for one reason. Each socket or device adds what is new, so the sum outlives them.
+/// </summary>
 internal sealed class KernelDrops
 {
     private long _total;

@@ -4,15 +4,20 @@ using Plait.Engine.DetNet;
 
 namespace Plait.Node;
 
-/// <summary>Logs what befalls the DetNet services that the node receives, and their members, since protection hides it from the flow.</summary>
+/// <summary>
+/// Logs what befalls the DetNet services that the node receives, and their members, since protection hides it from the
+/// flow.
+/// </summary>
 internal sealed class MemberWatch(Fib fib, ILogger log)
 {
-    private readonly Dictionary<Service, LoggedService> _services = fib.Services.All
-        .Where(service => service.From.Length > 0)
+    private readonly Dictionary<Service, LoggedService> _services = fib
+        .Services.All.Where(service => service.From.Length > 0)
         .ToDictionary(service => service, _ => new LoggedService());
 
-    private readonly Dictionary<IncomingMember, LoggedMember> _members = fib.Services.Receivers
-        .ToDictionary(member => member, _ => new LoggedMember());
+    private readonly Dictionary<IncomingMember, LoggedMember> _members = fib.Services.Receivers.ToDictionary(
+        member => member,
+        _ => new LoggedMember()
+    );
 
     public bool WatchesAny => _services.Count > 0;
 
@@ -98,7 +103,8 @@ internal sealed class MemberWatch(Fib fib, ILogger log)
             log.MemberUp(service, description);
     }
 
-    private string Describe(IncomingSettings member) => $"label {member.Label}"
+    private string Describe(IncomingSettings member) =>
+        $"label {member.Label}"
         + (member.Tunnel is { } tunnel ? $" on tunnel {fib.Tunnels[tunnel].Settings.Name}" : "")
         + (member.SourcePort is { } port ? $" from port {port}" : "")
         + (member.Dscp is { } dscp ? $" and DSCP {dscp}" : "");

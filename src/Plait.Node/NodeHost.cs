@@ -16,9 +16,11 @@ internal sealed class NodeHost : IDisposable
 {
     private const int MaxLoggedDiagnostics = 20;
 
-    // A killed node keeps its sockets and devices while the kernel closes them, and its control socket usually goes last.
+    // A killed node keeps its sockets and devices while the kernel closes them, and its control socket usually goes
+    // last.
     private static readonly TimeSpan LongestExit = TimeSpan.FromMinutes(1);
-    private static readonly TimeSpan Grace = TimeSpan.FromSeconds(1), GraceAfterKill = TimeSpan.FromSeconds(10);
+    private static readonly TimeSpan Grace = TimeSpan.FromSeconds(1),
+        GraceAfterKill = TimeSpan.FromSeconds(10);
 
     private readonly SemaphoreSlim _turn = new(1);
     private readonly string _path;
@@ -31,22 +33,28 @@ internal sealed class NodeHost : IDisposable
 
     public NodeRuntime Node => _node!;
 
-    /// <summary>Starts what was read from this path, or throws and leaves nothing behind. Clients wait until <see cref="Serve"/> is called.</summary>
-    public static NodeHost Start(string path, NodeConfig config, ILogger log) => Descriptor.SetUp(new NodeHost(path, log), served =>
-    {
-        // A node that stops in good order removes its socket, so one that can be claimed was left by a killed node.
-        bool hadPredecessor = false;
-        served._control = RetryWhileInUse(Grace, () =>
+    /// <summary>
+    /// Starts what was read from this path, or throws and leaves nothing behind. Clients wait until <see cref="Serve"/>
+    /// is called.
+    /// </summary>
+    public static NodeHost Start(string path, NodeConfig config, ILogger log) =>
+        Descriptor.SetUp(new NodeHost(path, log), served =>
         {
-            hadPredecessor = ControlServer.AwaitPredecessor(config.Node, LongestExit);
-            return ControlServer.Claim(config.Node);
-        });
-        served._control.List(config.Node);
+            // A node that stops in good order removes its socket, so one that can be claimed was left by a killed node.
+            bool hadPredecessor = false;
+            served._control = RetryWhileInUse(Grace, () =>
+            {
+                hadPredecessor = ControlServer.AwaitPredecessor(config.Node, LongestExit);
+                return ControlServer.Claim(config.Node);
+            });
+            served._control.List(config.Node);
 
-        TimeSpan grace = hadPredecessor ? GraceAfterKill : Grace;
-        served._metrics = config.Node.Metrics is { } endpoint ? RetryWhileInUse(grace, () => MetricsServer.Open(endpoint)) : null;
-        served._node = RetryWhileInUse(grace, () => NodeRuntime.Start(config, log));
-    });
+            TimeSpan grace = hadPredecessor ? GraceAfterKill : Grace;
+            served._metrics = config.Node.Metrics is { } endpoint
+                ? RetryWhileInUse(grace, () => MetricsServer.Open(endpoint))
+                : null;
+            served._node = RetryWhileInUse(grace, () => NodeRuntime.Start(config, log));
+        });
 
     public void Serve()
     {
@@ -54,13 +62,21 @@ internal sealed class NodeHost : IDisposable
         ServeMetrics(_metrics);
     }
 
-    /// <summary>Reads the file again. Reloads take turns, each on a thread of its own, so that <c>show</c> is answered meanwhile.</summary>
+    /// <summary>
+    /// Reads the file again. Reloads take turns, each on a thread of its own, so that <c>show</c> is answered
+    /// meanwhile.
+    /// </summary>
     public async Task<ReloadReport> ReloadAsync(bool dryRun)
     {
         await _turn.WaitAsync();
         try
         {
-            return await Task.Factory.StartNew(() => Reload(dryRun), CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
+            return await Task.Factory.StartNew(
+                () => Reload(dryRun),
+                CancellationToken.None,
+                TaskCreationOptions.LongRunning,
+                TaskScheduler.Default
+            );
         }
         finally
         {
@@ -82,9 +98,7 @@ internal sealed class NodeHost : IDisposable
             {
                 return acquire();
             }
-            catch (NodeException e) when (e.IsInUse && waited.Elapsed < grace)
-            {
-            }
+            catch (NodeException e) when (e.IsInUse && waited.Elapsed < grace) { }
         }
     }
 
@@ -103,7 +117,9 @@ internal sealed class NodeHost : IDisposable
             _log.NotReloaded(report.Failure);
 
         ReloadCounts counts = Node.Reloads;
-        Node.Reloads = report.Failure is null ? new(counts.Applied + 1, counts.Failed) : new(counts.Applied, counts.Failed + 1, report.Failure);
+        Node.Reloads = report.Failure is null
+            ? new(counts.Applied + 1, counts.Failed)
+            : new(counts.Applied, counts.Failed + 1, report.Failure);
         return report;
     }
 
@@ -116,7 +132,11 @@ internal sealed class NodeHost : IDisposable
         }
         catch (Exception e) when (e.GetBaseException() is OutOfMemoryException)
         {
-            return new([], null, "there is not enough memory to load the file beside the running tables; raise the limit, or load fewer routes");
+            return new(
+                [],
+                null,
+                "there is not enough memory to load the file beside the running tables; raise the limit, or load fewer routes"
+            );
         }
         catch (Exception e)
         {
@@ -129,20 +149,30 @@ internal sealed class NodeHost : IDisposable
     private ReloadReport Read(bool dryRun)
     {
         if (FileStatus.Of(_path, followLinks: true) is { IsFolder: false, IsRegular: false })
-            return new([], null, $"{_path} is no ordinary file, and cannot be read again; restart the node", IsFileWrong: true);
+            return new(
+                [],
+                null,
+                $"{_path} is no ordinary file, and cannot be read again; restart the node",
+                IsFileWrong: true
+            );
 
         var file = ConfigFile.Load(_path, Credentials.Validate);
         string[] diagnostics = [.. file.Diagnostics.Select(diagnostic => diagnostic.Format(_path))];
         if (file.Config is not { } config)
-            return new(diagnostics, null, $"{_path} has {file.Diagnostics.Count(one => !one.IsWarning)} error(s)", IsFileWrong: true);
+            return new(
+                diagnostics,
+                null,
+                $"{_path} has {file.Diagnostics.Count(one => !one.IsWarning)} error(s)",
+                IsFileWrong: true
+            );
         try
         {
             NodeSettings old = Node.Current.Settings;
             return new(diagnostics, Node.Reload(config, dryRun, change =>
-            {
-                MoveControl(old, config.Node, change);
-                MoveMetrics(old.Metrics, config.Node.Metrics, change);
-            }));
+                {
+                    MoveControl(old, config.Node, change);
+                    MoveMetrics(old.Metrics, config.Node.Metrics, change);
+                }));
         }
         catch (NodeException e)
         {
@@ -155,7 +185,9 @@ internal sealed class NodeHost : IDisposable
         // Closing a socket deletes its path, so one whose file is gone must be closed before that is made again.
         if (!Path.Exists(ControlServer.FileOf(old)))
             _control!.Dispose();
-        ControlServer server = _control!.IsAt(ControlServer.FileOf(next)) ? _control : change.Acquire(ControlServer.Claim(next));
+        ControlServer server = _control!.IsAt(ControlServer.FileOf(next))
+            ? _control
+            : change.Acquire(ControlServer.Claim(next));
         change.OnRelease(() =>
         {
             if (server != _control)

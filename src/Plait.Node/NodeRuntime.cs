@@ -50,12 +50,24 @@ internal sealed class NodeRuntime : IDisposable
     /// <param name="config">What to run.</param>
     /// <param name="log">Where its log goes. It must not block.</param>
     /// <param name="devices">By interface name, devices to use in place of TUN devices. They stay the caller's.</param>
-    public static NodeRuntime Start(NodeConfig config, ILogger log, IReadOnlyDictionary<string, IPacketDevice>? devices = null)
+    public static NodeRuntime Start(
+        NodeConfig config,
+        ILogger log,
+        IReadOnlyDictionary<string, IPacketDevice>? devices = null
+    )
     {
         try
         {
-            ConfigApplier applier = Descriptor.SetUp(new ConfigApplier(WorkerPool.SizeFor(config.Node), devices, log), applier =>
-                applier.Apply(config.Node, config.BuildFib(applier.WorkerPool.All.Length), null, new ConfigTransaction(log)));
+            ConfigApplier applier = Descriptor.SetUp(
+                new ConfigApplier(WorkerPool.SizeFor(config.Node), devices, log),
+                applier =>
+                    applier.Apply(
+                        config.Node,
+                        config.BuildFib(applier.WorkerPool.All.Length),
+                        null,
+                        new ConfigTransaction(log)
+                    )
+            );
             applier.Control.Start(new Upkeep(applier, log));
             log.Started(config.Node.Name, applier.WorkerPool.Running.Length);
             return new NodeRuntime(applier, config, log);
@@ -66,7 +78,10 @@ internal sealed class NodeRuntime : IDisposable
         }
     }
 
-    /// <summary>Moves to another configuration and returns what differs, or throws a <see cref="NodeException"/> and changes nothing.</summary>
+    /// <summary>
+    /// Moves to another configuration and returns what differs, or throws a <see cref="NodeException"/> and changes
+    /// nothing.
+    /// </summary>
     /// <param name="config">What to run from now on.</param>
     /// <param name="dryRun">Only finds what differs.</param>
     /// <param name="acquire">Takes what the caller needs of the new settings, as part of the same transaction.</param>
@@ -78,7 +93,9 @@ internal sealed class NodeRuntime : IDisposable
                 throw new NodeException("the node is stopping");
             WorkerPool workerPool = _applier.WorkerPool;
             if (WorkerPool.SizeFor(config.Node) is var wanted && wanted != workerPool.Ordinary)
-                throw new NodeException($"the node has {workerPool.Ordinary} worker(s) and the file asks for {wanted}; a change of 'workers' takes a restart");
+                throw new NodeException(
+                    $"the node has {workerPool.Ordinary} worker(s) and the file asks for {wanted}; a change of 'workers' takes a restart"
+                );
             config = _labels.KeepChosen(config);
             if (_labels.Objection(config, Clock.Now) is { } objection)
                 throw new NodeException(objection);
@@ -124,23 +141,32 @@ internal sealed class NodeRuntime : IDisposable
 
         if (reason == Drop.OtherTenant)
             return _applier.Devices.Isolation.Drops;
-        return _applier.ControlDrops[reason] + Oam.Drops[reason] + _applier.WorkerPool.All.Sum(worker => worker.Drops[reason]);
+        return _applier.ControlDrops[reason]
+            + Oam.Drops[reason]
+            + _applier.WorkerPool.All.Sum(worker => worker.Drops[reason]);
     }
 
-    /// <summary>Sends pings. <paramref name="prepare"/> looks their ways up, off the workers, in tables that stay until they have gone.</summary>
-    public void Send(Func<Fib, Action<EchoSender>> prepare) => _applier.Control.Invoke(() =>
-    {
-        (Action<EchoSender> requests, Worker worker) = (prepare(Fib), _applier.WorkerPool.All[^1]);
-        worker.Do(() => worker.WorkerLoop!.Send(requests));
-    });
+    /// <summary>
+    /// Sends pings. <paramref name="prepare"/> looks their ways up, off the workers, in tables that stay until they
+    /// have gone.
+    /// </summary>
+    public void Send(Func<Fib, Action<EchoSender>> prepare) =>
+        _applier.Control.Invoke(() =>
+        {
+            (Action<EchoSender> requests, Worker worker) = (prepare(Fib), _applier.WorkerPool.All[^1]);
+            worker.Do(() => worker.WorkerLoop!.Send(requests));
+        });
 
     /// <summary>Shows an observer every packet from each worker's next batch on.</summary>
-    public void Attach(IObserver observer) => ChangeObservers(() =>
-    {
-        if (_observers.Count == MaxObservers)
-            throw new NodeException($"{MaxObservers} traces and captures are running already, which is the limit; stop one");
-        _observers.Add(observer);
-    });
+    public void Attach(IObserver observer) =>
+        ChangeObservers(() =>
+        {
+            if (_observers.Count == MaxObservers)
+                throw new NodeException(
+                    $"{MaxObservers} traces and captures are running already, which is the limit; stop one"
+                );
+            _observers.Add(observer);
+        });
 
     /// <summary>Returns once no worker calls it any more.</summary>
     public void Detach(IObserver observer)
@@ -165,8 +191,11 @@ internal sealed class NodeRuntime : IDisposable
         {
             change();
             Array.ForEach(_applier.WorkerPool.All, worker => worker.Report([.. _observers]));
-            _applier.ControlDrops.TraceRecorder = _observers.Count == 0 ? null : new TraceRecorder(Threads - 2, [.. _observers]);
-            Oam.Between(_ => Oam.Drops.TraceRecorder = _observers.Count == 0 ? null : new TraceRecorder(Threads - 1, [.. _observers]));
+            _applier.ControlDrops.TraceRecorder =
+                _observers.Count == 0 ? null : new TraceRecorder(Threads - 2, [.. _observers]);
+            Oam.Between(_ =>
+                Oam.Drops.TraceRecorder = _observers.Count == 0 ? null : new TraceRecorder(Threads - 1, [.. _observers])
+            );
         }
     }
 }

@@ -10,7 +10,10 @@ using Plait.Node.Underlay;
 
 namespace Plait.Node;
 
-/// <summary>All that a node has made of one reading of its file. A reload makes another, so a reader takes this once and keeps to it.</summary>
+/// <summary>
+/// All that a node has made of one reading of its file. A reload makes another, so a reader takes this once and keeps
+/// to it.
+/// </summary>
 internal sealed class RunningConfig
 {
     public required NodeSettings Settings { get; init; }

@@ -4,7 +4,10 @@ using Plait.Node.Devices;
 
 namespace Plait.Node;
 
-/// <summary>What the control thread does between reloads. No exception leaves it, and none keeps another component from its turn.</summary>
+/// <summary>
+/// What the control thread does between reloads. No exception leaves it, and none keeps another component from its
+/// turn.
+/// </summary>
 internal sealed class Upkeep(ConfigApplier node, ILogger log)
 {
     private readonly Component _devices = new("the care of interfaces", log);
@@ -16,15 +19,19 @@ internal sealed class Upkeep(ConfigApplier node, ILogger log)
     private readonly Component _timer = new("the control thread's timer", log);
 
     // News that was taken and not followed. The next tick then looks at everything.
-    private bool _devicesMissedNews, _tunnelsMissedNews;
+    private bool _devicesMissedNews,
+        _tunnelsMissedNews;
     private bool _needsTicks;
 
     /// <summary>Whether anything waits on time. An idle node has no timer.</summary>
-    public bool NeedsTicks => !_timer.Try(this, static upkeep => upkeep._needsTicks = upkeep.WaitsOnTime()) || _needsTicks;
+    public bool NeedsTicks =>
+        !_timer.Try(this, static upkeep => upkeep._needsTicks = upkeep.WaitsOnTime()) || _needsTicks;
 
     private RunningConfig Current => node.Current;
 
-    /// <summary>Follows the news of the node's own namespace. Devices come first, since their routes bear on the tunnels.</summary>
+    /// <summary>
+    /// Follows the news of the node's own namespace. Devices come first, since their routes bear on the tunnels.
+    /// </summary>
     public void OnKernelChange(KernelChanges changes)
     {
         if (!_tunnels.Try((Upkeep: this, Changes: changes), static call => call.Upkeep.Follow(call.Changes.TakeNews())))
@@ -46,7 +53,9 @@ internal sealed class Upkeep(ConfigApplier node, ILogger log)
     }
 
     public void TendInterfaces(KernelNews? news = null) =>
-        _devicesMissedNews = !_devices.Try((Upkeep: this, News: news), static call => call.Upkeep.TendDevices(call.News));
+        _devicesMissedNews = !_devices.Try((Upkeep: this, News: news), static call =>
+            call.Upkeep.TendDevices(call.News)
+        );
 
     /// <summary>Returns when to be called again at the latest.</summary>
     public TimeSpan? RunProtocols()
@@ -57,9 +66,12 @@ internal sealed class Upkeep(ConfigApplier node, ILogger log)
         return Earlier(Earlier(bgp, dtls), overlay);
     }
 
-    private static TimeSpan? Earlier(TimeSpan? first, TimeSpan? second) => first is null || second < first ? second : first;
+    private static TimeSpan? Earlier(TimeSpan? first, TimeSpan? second) =>
+        first is null || second < first ? second : first;
 
-    private bool WaitsOnTime() => _devicesMissedNews || _tunnelsMissedNews
+    private bool WaitsOnTime() =>
+        _devicesMissedNews
+        || _tunnelsMissedNews
         || Current.Members.WatchesAny
         || Current.Tunnels.PathMtus.AnyLearned
         || Current.Tunnels.NeedsRetries
@@ -72,7 +84,8 @@ internal sealed class Upkeep(ConfigApplier node, ILogger log)
             node.CloseUnusedPorts();
     }
 
-    private void TendDevices(KernelNews? news) => node.Devices.Tend(Current, link => _devicesMissedNews || news?.Touches(link) == true);
+    private void TendDevices(KernelNews? news) =>
+        node.Devices.Tend(Current, link => _devicesMissedNews || news?.Touches(link) == true);
 
     private void TendTunnels()
     {

@@ -33,14 +33,17 @@ internal readonly record struct Address(UInt128 Bits, bool IsV6)
     public static Address Any(bool v6) => new(UInt128.Zero, v6);
 
     /// <summary>Reads 4 or 16 bytes in network order.</summary>
-    public static Address Read(ReadOnlySpan<byte> bytes) => bytes.Length == 4
-        ? new(new UInt128((ulong)BinaryPrimitives.ReadUInt32BigEndian(bytes) << 32, 0), false)
-        : new(BinaryPrimitives.ReadUInt128BigEndian(bytes), true);
+    public static Address Read(ReadOnlySpan<byte> bytes) =>
+        bytes.Length == 4
+            ? new(new UInt128((ulong)BinaryPrimitives.ReadUInt32BigEndian(bytes) << 32, 0), false)
+            : new(BinaryPrimitives.ReadUInt128BigEndian(bytes), true);
 
     public static Address Parse(string text) =>
         TryParse(text, out Address address) ? address : throw new FormatException($"'{text}' is not an IP address.");
 
-    /// <summary>Takes the standard forms only: <see cref="IPAddress"/> alone would read "10.1" and octal "010.0.0.1".</summary>
+    /// <summary>
+    /// Takes the standard forms only: <see cref="IPAddress"/> alone would read "10.1" and octal "010.0.0.1".
+    /// </summary>
     public static bool TryParse(ReadOnlySpan<char> text, out Address address)
     {
         address = default;

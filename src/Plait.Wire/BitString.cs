@@ -3,19 +3,27 @@ using System.Runtime.InteropServices;
 
 namespace Plait.Wire;
 
-/// <summary>BIER bit strings in the wire's order, whose lengths are multiples of 8 bytes. Position 0 is the RFC's bit 1: the low bit of the last byte.</summary>
+/// <summary>
+/// BIER bit strings in the wire's order, whose lengths are multiples of 8 bytes. Position 0 is the RFC's bit 1: the low
+/// bit of the last byte.
+/// </summary>
 internal static class BitString
 {
     public const int None = -1;
 
-    public static bool Has(ReadOnlySpan<byte> bits, int position) => (bits[^(1 + position / 8)] & (1 << (position % 8))) != 0;
+    public static bool Has(ReadOnlySpan<byte> bits, int position) =>
+        (bits[^(1 + position / 8)] & (1 << (position % 8))) != 0;
 
     public static void Set(Span<byte> bits, int position, bool value = true) =>
-        bits[^(1 + position / 8)] = (byte)((bits[^(1 + position / 8)] & ~(1 << (position % 8))) | ((value ? 1 : 0) << (position % 8)));
+        bits[^(1 + position / 8)] = (byte)(
+            (bits[^(1 + position / 8)] & ~(1 << (position % 8))) | ((value ? 1 : 0) << (position % 8))
+        );
 
     /// <summary>The lowest position that is set, or <see cref="None"/>.</summary>
     public static int Lowest(ReadOnlySpan<byte> bits) =>
-        bits.LastIndexOfAnyExcept((byte)0) is >= 0 and var last ? (bits.Length - 1 - last) * 8 + BitOperations.TrailingZeroCount(bits[last]) : None;
+        bits.LastIndexOfAnyExcept((byte)0) is >= 0 and var last
+            ? (bits.Length - 1 - last) * 8 + BitOperations.TrailingZeroCount(bits[last])
+            : None;
 
     /// <summary>Moves the bits of <paramref name="rest"/> that are in the mask to <paramref name="taken"/>.</summary>
     public static void Split(Span<byte> rest, ReadOnlySpan<byte> mask, Span<byte> taken)
@@ -24,7 +32,8 @@ internal static class BitString
         {
             for (int at = 0; at < rest.Length; at += Vector<byte>.Count)
             {
-                Vector<byte> bits = new(rest[at..]), wanted = new(mask[at..]);
+                Vector<byte> bits = new(rest[at..]),
+                    wanted = new(mask[at..]);
                 (bits & wanted).CopyTo(taken[at..]);
                 Vector.AndNot(bits, wanted).CopyTo(rest[at..]);
             }
@@ -34,7 +43,8 @@ internal static class BitString
 
         for (int at = 0; at < rest.Length; at += sizeof(ulong))
         {
-            ulong bits = MemoryMarshal.Read<ulong>(rest[at..]), wanted = MemoryMarshal.Read<ulong>(mask[at..]);
+            ulong bits = MemoryMarshal.Read<ulong>(rest[at..]),
+                wanted = MemoryMarshal.Read<ulong>(mask[at..]);
             MemoryMarshal.Write(taken[at..], bits & wanted);
             MemoryMarshal.Write(rest[at..], bits & ~wanted);
         }
@@ -43,6 +53,9 @@ internal static class BitString
     public static void Add(Span<byte> bits, ReadOnlySpan<byte> more)
     {
         for (int at = 0; at < bits.Length; at += sizeof(ulong))
-            MemoryMarshal.Write(bits[at..], MemoryMarshal.Read<ulong>(bits[at..]) | MemoryMarshal.Read<ulong>(more[at..]));
+            MemoryMarshal.Write(
+                bits[at..],
+                MemoryMarshal.Read<ulong>(bits[at..]) | MemoryMarshal.Read<ulong>(more[at..])
+            );
     }
 }

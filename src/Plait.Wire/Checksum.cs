@@ -14,13 +14,16 @@ internal static class Checksum
     public static ulong Sum(ReadOnlySpan<byte> bytes)
     {
         ref byte start = ref MemoryMarshal.GetReference(bytes);
-        nuint length = (nuint)bytes.Length, at = 0, width = (nuint)Vector<byte>.Count;
+        nuint length = (nuint)bytes.Length,
+            at = 0,
+            width = (nuint)Vector<byte>.Count;
         ulong sum = 0;
 
         if (Vector.IsHardwareAccelerated && length >= 2 * width)
         {
             // `whole` wraps, but with the sum of the high halves known, that of the low halves follows.
-            Vector<uint> whole = default, high = default;
+            Vector<uint> whole = default,
+                high = default;
             for (; at + 2 * width <= length; at += 2 * width)
             {
                 Vector<uint> a = Vector.AsVectorUInt32(Vector.LoadUnsafe(ref start, at));

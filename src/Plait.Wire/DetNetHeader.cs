@@ -2,12 +2,19 @@ using System.Buffers.Binary;
 
 namespace Plait.Wire;
 
-/// <summary>What follows an S-label: the control word of data (RFC 8964 section 4.2.1), or the channel header of OAM (RFC 9546 section 3.1).</summary>
+/// <summary>
+/// What follows an S-label: the control word of data (RFC 8964 section 4.2.1), or the channel header of OAM (RFC 9546
+/// section 3.1).
+/// </summary>
 internal readonly record struct DetNetHeader(bool IsOam, uint Sequence)
 {
-    public const int ControlWordSize = 4, ChannelHeaderSize = 8, OamSequenceBits = 8;
+    public const int ControlWordSize = 4,
+        ChannelHeaderSize = 8,
+        OamSequenceBits = 8;
 
-    /// <summary>Fails for another first nibble, another version of the channel header, or a control word with nothing after it.</summary>
+    /// <summary>
+    /// Fails for another first nibble, another version of the channel header, or a control word with nothing after it.
+    /// </summary>
     public static bool TryParse(ReadOnlySpan<byte> bytes, out DetNetHeader header)
     {
         const byte ChannelVersion0 = 0x10;
@@ -21,5 +28,6 @@ internal readonly record struct DetNetHeader(bool IsOam, uint Sequence)
         return true;
     }
 
-    public static void WriteControlWord(Span<byte> bytes, uint sequence) => BinaryPrimitives.WriteUInt32BigEndian(bytes, sequence);
+    public static void WriteControlWord(Span<byte> bytes, uint sequence) =>
+        BinaryPrimitives.WriteUInt32BigEndian(bytes, sequence);
 }

@@ -26,13 +26,20 @@ internal readonly record struct MacAddress(long Bits)
     public bool IsUnicast => Bits != 0 && (Bits & (1L << 40)) == 0;
 
     /// <summary>RFC 1112 section 6.4, and RFC 2464 section 7.</summary>
-    public static MacAddress OfGroup(Address group) => new(group.IsV6 ? 0x3333_0000_0000 | (uint)group.Bits : 0x0100_5e00_0000 | ((uint)(group.Bits >> 96) & 0x7f_ffff));
+    public static MacAddress OfGroup(Address group) =>
+        new(
+            group.IsV6 ? 0x3333_0000_0000 | (uint)group.Bits : 0x0100_5e00_0000 | ((uint)(group.Bits >> 96) & 0x7f_ffff)
+        );
 
-    public static MacAddress Read(ReadOnlySpan<byte> bytes) => new(((long)ReadUInt16BigEndian(bytes) << 32) | ReadUInt32BigEndian(bytes[2..]));
+    public static MacAddress Read(ReadOnlySpan<byte> bytes) =>
+        new(((long)ReadUInt16BigEndian(bytes) << 32) | ReadUInt32BigEndian(bytes[2..]));
 
     /// <summary>Reads six pairs of hex digits, in any of the usual groupings. Null for anything else.</summary>
     public static MacAddress? Parse(string? text) =>
-        PhysicalAddress.TryParse(text, out PhysicalAddress? parsed) && parsed.GetAddressBytes() is { Length: Size } bytes ? Read(bytes) : null;
+        PhysicalAddress.TryParse(text, out PhysicalAddress? parsed)
+        && parsed.GetAddressBytes() is { Length: Size } bytes
+            ? Read(bytes)
+            : null;
 
     public void Write(Span<byte> bytes)
     {
@@ -46,7 +53,9 @@ internal readonly record struct MacAddress(long Bits)
 /// <summary>An Ethernet frame with a whole header, and no preamble or FCS.</summary>
 internal readonly ref struct EthernetFrame
 {
-    public const int HeaderSize = 14, TagSize = 4, TypeOffset = 12;
+    public const int HeaderSize = 14,
+        TagSize = 4,
+        TypeOffset = 12;
 
     /// <summary>Tags past the fourth count as payload.</summary>
     public const int MaxHeaderSize = HeaderSize + 4 * TagSize;
@@ -70,7 +79,10 @@ internal readonly ref struct EthernetFrame
     public ushort Type => ReadUInt16BigEndian(Bytes[(HeaderLength - 2)..]);
 
     /// <summary>The VLAN of an outer 802.1Q tag; 0 if there is none.</summary>
-    public int Vlan => HeaderLength > HeaderSize && ReadUInt16BigEndian(Bytes[TypeOffset..]) == EtherType.CustomerTag ? ReadUInt16BigEndian(Bytes[HeaderSize..]) & 0xfff : 0;
+    public int Vlan =>
+        HeaderLength > HeaderSize && ReadUInt16BigEndian(Bytes[TypeOffset..]) == EtherType.CustomerTag
+            ? ReadUInt16BigEndian(Bytes[HeaderSize..]) & 0xfff
+            : 0;
 
     public ReadOnlySpan<byte> Header => Bytes[..HeaderLength];
 
@@ -79,7 +91,10 @@ internal readonly ref struct EthernetFrame
     public static bool TryParse(ReadOnlySpan<byte> bytes, out EthernetFrame frame)
     {
         int length = HeaderSize;
-        while (length + TagSize <= Math.Min(bytes.Length, MaxHeaderSize) && ReadUInt16BigEndian(bytes[(length - 2)..]) is EtherType.CustomerTag or EtherType.ServiceTag)
+        while (
+            length + TagSize <= Math.Min(bytes.Length, MaxHeaderSize)
+            && ReadUInt16BigEndian(bytes[(length - 2)..]) is EtherType.CustomerTag or EtherType.ServiceTag
+        )
             length += TagSize;
         frame = new EthernetFrame(bytes, length);
         return bytes.Length >= HeaderSize;
@@ -104,6 +119,8 @@ internal readonly ref struct EthernetFrame
     public bool TryGetIp(out IpPacket packet)
     {
         packet = default;
-        return Type is EtherType.Ipv4 or EtherType.Ipv6 && IpPacket.TryParse(Payload, out packet) && Type == EtherType.Ip(packet.IsV6);
+        return Type is EtherType.Ipv4 or EtherType.Ipv6
+            && IpPacket.TryParse(Payload, out packet)
+            && Type == EtherType.Ip(packet.IsV6);
     }
 }

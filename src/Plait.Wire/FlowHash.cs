@@ -16,7 +16,9 @@ internal readonly record struct FlowHash(ulong Value)
 
     /// <summary>Hashes a labelled packet. Its payload is not known here, so only a sound header counts as IP.</summary>
     /// <param name="stack">The packet as it arrived.</param>
-    /// <param name="sourcePort">The entropy that it arrived with, for a payload that gives none (RFC 8663 section 3.2.3).</param>
+    /// <param name="sourcePort">
+    /// The entropy that it arrived with, for a payload that gives none (RFC 8663 section 3.2.3).
+    /// </param>
     public static FlowHash Of(in LabelStack stack, ushort sourcePort)
     {
         FlowHash hash = default;
@@ -33,10 +35,12 @@ internal readonly record struct FlowHash(ulong Value)
     }
 
     /// <summary>Hashes a frame that holds no IP packet, by its addresses and its type.</summary>
-    public static FlowHash Of(in EthernetFrame frame) => new(XxHash3.HashToUInt64(frame.Bytes[..EthernetFrame.TypeOffset], frame.Type));
+    public static FlowHash Of(in EthernetFrame frame) =>
+        new(XxHash3.HashToUInt64(frame.Bytes[..EthernetFrame.TypeOffset], frame.Type));
 
     /// <summary>For choices that must follow from a name alone.</summary>
-    public static FlowHash Of(string name) => Encoding.UTF8.GetBytes(name).Aggregate(default(FlowHash), (sum, next) => sum.With(next));
+    public static FlowHash Of(string name) =>
+        Encoding.UTF8.GetBytes(name).Aggregate(default(FlowHash), (sum, next) => sum.With(next));
 
     /// <summary>Reserved labels come and go within a flow, so they are left out (RFC 6790 section 4.3).</summary>
     public FlowHash WithLabel(uint label) => label < Labels.First ? this : With(label);

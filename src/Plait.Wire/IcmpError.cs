@@ -17,7 +17,8 @@ internal readonly ref struct IcmpError
     public const int HeaderSize = 8;
 
     // RFC 4884 allows a longer quote, but readers from before it look for the extension here.
-    private const int QuoteBeforeExtension = 128, ExtensionHeaders = 8;
+    private const int QuoteBeforeExtension = 128,
+        ExtensionHeaders = 8;
 
     private readonly ReadOnlySpan<byte> _message;
     private readonly bool _v6;
@@ -34,15 +35,17 @@ internal readonly ref struct IcmpError
 
     public (byte Type, byte Code) TypeAndCode => (_message[0], _message[1]);
 
-    public IcmpKind Kind => (_v6, _message[0], _message[1]) switch
-    {
-        (false, 3, 4) or (true, 2, _) => IcmpKind.TooBig,
-        (false, 11, 0) or (true, 3, 0) => IcmpKind.TimeExceeded,
-        (false, 3, not 5) or (true, 1, _) => IcmpKind.Unreachable,
-        _ => IcmpKind.Other,
-    };
+    public IcmpKind Kind =>
+        (_v6, _message[0], _message[1]) switch
+        {
+            (false, 3, 4) or (true, 2, _) => IcmpKind.TooBig,
+            (false, 11, 0) or (true, 3, 0) => IcmpKind.TimeExceeded,
+            (false, 3, not 5) or (true, 1, _) => IcmpKind.Unreachable,
+            _ => IcmpKind.Other,
+        };
 
-    public int Mtu => _v6 ? (int)Math.Min(ReadUInt32BigEndian(_message[4..]), int.MaxValue) : ReadUInt16BigEndian(_message[6..]);
+    public int Mtu =>
+        _v6 ? (int)Math.Min(ReadUInt32BigEndian(_message[4..]), int.MaxValue) : ReadUInt16BigEndian(_message[6..]);
 
     public static byte Protocol(bool v6) => v6 ? IpProtocol.V6Icmp : IpProtocol.Icmp;
 
@@ -50,22 +53,27 @@ internal readonly ref struct IcmpError
     public static int MaxSize(bool v6) => v6 ? 1280 : 576;
 
     /// <summary>The type and code that Plait sends. Unreachable is "host", or in IPv6 "address".</summary>
-    public static (byte Type, byte Code) TypeAndCodeOf(IcmpKind kind, bool v6) => (kind, v6) switch
-    {
-        (IcmpKind.TooBig, false) => (3, 4),
-        (IcmpKind.TooBig, true) => (2, 0),
-        (IcmpKind.TimeExceeded, false) => (11, 0),
-        (IcmpKind.TimeExceeded, true) => (3, 0),
-        (_, false) => (3, 1),
-        (_, true) => (1, 3),
-    };
+    public static (byte Type, byte Code) TypeAndCodeOf(IcmpKind kind, bool v6) =>
+        (kind, v6) switch
+        {
+            (IcmpKind.TooBig, false) => (3, 4),
+            (IcmpKind.TooBig, true) => (2, 0),
+            (IcmpKind.TimeExceeded, false) => (11, 0),
+            (IcmpKind.TimeExceeded, true) => (3, 0),
+            (_, false) => (3, 1),
+            (_, true) => (1, 3),
+        };
 
     /// <summary>Whether a packet is an error, or a redirect, which no error may answer.</summary>
     public static bool IsError(in IpPacket packet) =>
-        packet.Protocol == Protocol(packet.IsV6) && packet.IsFirstFragment && packet.Transport is [var type, ..]
+        packet.Protocol == Protocol(packet.IsV6)
+        && packet.IsFirstFragment
+        && packet.Transport is [var type, ..]
         && (packet.IsV6 ? type is < 128 or 137 : type is 3 or 4 or 5 or 11 or 12);
 
-    /// <summary>Reads a message, whose checksum is the caller's to check. Fails if it quotes no header of its own version.</summary>
+    /// <summary>
+    /// Reads a message, whose checksum is the caller's to check. Fails if it quotes no header of its own version.
+    /// </summary>
     public static bool TryParse(ReadOnlySpan<byte> message, bool v6, out IcmpError error)
     {
         error = default;
@@ -74,8 +82,14 @@ internal readonly ref struct IcmpError
 
         // With an extension, the header says where the quote ends (RFC 4884).
         ReadOnlySpan<byte> quote = message[HeaderSize..];
-        int length = !v6 ? message[5] * 4 : message[0] != 2 ? message[4] * 8 : 0;
-        if (!IpPacket.TryParseQuoted(length > 0 && length < quote.Length ? quote[..length] : quote, out IpPacket quoted) || quoted.IsV6 != v6)
+        int length =
+            !v6 ? message[5] * 4
+            : message[0] != 2 ? message[4] * 8
+            : 0;
+        if (
+            !IpPacket.TryParseQuoted(length > 0 && length < quote.Length ? quote[..length] : quote, out IpPacket quoted)
+            || quoted.IsV6 != v6
+        )
             return false;
 
         error = new IcmpError(message, v6, quoted);
@@ -85,21 +99,37 @@ internal readonly ref struct IcmpError
     public static bool TryParse(scoped in IpPacket packet, out IcmpError error)
     {
         error = default;
-        return packet.Protocol == Protocol(packet.IsV6) && !packet.IsFragment && TryParse(packet.Transport, packet.IsV6, out error);
+        return packet.Protocol == Protocol(packet.IsV6)
+            && !packet.IsFragment
+            && TryParse(packet.Transport, packet.IsV6, out error);
     }
 
     /// <summary>Writes a whole IP packet that answers <paramref name="cause"/>, and returns its size.</summary>
-    /// <param name="buffer">Its size bounds the quote. With labels it must hold 128 bytes of quote and the extension.</param>
+    /// <param name="buffer">
+    /// Its size bounds the quote. With labels it must hold 128 bytes of quote and the extension.
+    /// </param>
     /// <param name="source">The sender of the error.</param>
     /// <param name="cause">The packet to quote, which may be cut short.</param>
     /// <param name="typeAndCode">Which error.</param>
     /// <param name="mtu">For "too big"; otherwise 0.</param>
-    /// <param name="labels">The stack that the packet arrived with (RFC 4950), or none. ICMPv6's "too big" has no place for it.</param>
-    public static int Write(Span<byte> buffer, Address source, in IpPacket cause, (byte Type, byte Code) typeAndCode, int mtu, ReadOnlySpan<byte> labels)
+    /// <param name="labels">
+    /// The stack that the packet arrived with (RFC 4950), or none. ICMPv6's "too big" has no place for it.
+    /// </param>
+    public static int Write(
+        Span<byte> buffer,
+        Address source,
+        in IpPacket cause,
+        (byte Type, byte Code) typeAndCode,
+        int mtu,
+        ReadOnlySpan<byte> labels
+    )
     {
-        bool v6 = cause.IsV6, extended = !labels.IsEmpty && !(v6 && mtu != 0);
+        bool v6 = cause.IsV6,
+            extended = !labels.IsEmpty && !(v6 && mtu != 0);
         int at = IpHeader.Size(v6);
-        int quote = extended ? QuoteBeforeExtension : Math.Min(cause.Length, Math.Min(buffer.Length, MaxSize(v6)) - at - HeaderSize);
+        int quote = extended
+            ? QuoteBeforeExtension
+            : Math.Min(cause.Length, Math.Min(buffer.Length, MaxSize(v6)) - at - HeaderSize);
         Span<byte> message = buffer.Slice(at, HeaderSize + quote + (extended ? ExtensionHeaders + labels.Length : 0));
         message.Clear();
         (message[0], message[1]) = typeAndCode;
@@ -124,7 +154,11 @@ internal readonly ref struct IcmpError
     public static void Seal(Span<byte> packet, bool v6)
     {
         Span<byte> message = packet[IpHeader.Size(v6)..];
-        ulong pseudoHeader = v6 ? Checksum.Sum(packet[8..IpHeader.V6Size]) + Checksum.Word(IpProtocol.V6Icmp) + Checksum.Word(message.Length) : 0;
+        ulong pseudoHeader = v6
+            ? Checksum.Sum(packet[8..IpHeader.V6Size])
+                + Checksum.Word(IpProtocol.V6Icmp)
+                + Checksum.Word(message.Length)
+            : 0;
         Checksum.Write(message[2..], pseudoHeader + Checksum.Sum(message));
     }
 }

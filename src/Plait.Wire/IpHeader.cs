@@ -2,7 +2,9 @@ using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Plait.Wire;
 
-/// <summary>Edits a copy of a checked IP header. After the last edit, <see cref="Seal"/> corrects the checksum.</summary>
+/// <summary>
+/// Edits a copy of a checked IP header. After the last edit, <see cref="Seal"/> corrects the checksum.
+/// </summary>
 internal readonly ref struct IpHeader(Span<byte> bytes)
 {
     public const int V4Size = 20;
@@ -16,7 +18,14 @@ internal readonly ref struct IpHeader(Span<byte> bytes)
     public static int Size(bool v6) => v6 ? V6Size : V4Size;
 
     /// <summary>Writes and seals a header with no options, and returns its size.</summary>
-    public static int Write(Span<byte> bytes, Address source, Address destination, byte protocol, int payloadLength, byte ttl = 64)
+    public static int Write(
+        Span<byte> bytes,
+        Address source,
+        Address destination,
+        byte protocol,
+        int payloadLength,
+        byte ttl = 64
+    )
     {
         int size = Size(source.IsV6);
         bytes[..size].Clear();
@@ -58,14 +67,26 @@ internal readonly ref struct IpHeader(Span<byte> bytes)
             WriteUInt16BigEndian(_bytes[4..], (ushort)(ReadUInt16BigEndian(_bytes[4..]) + steps));
     }
 
-    /// <summary>Makes an IPv4 header that of a piece which starts this many bytes into its payload (RFC 791 section 3.2).</summary>
+    /// <summary>
+    /// Makes an IPv4 header that of a piece which starts this many bytes into its payload (RFC 791 section 3.2).
+    /// </summary>
     public void MakeFragment(int offset, bool isLast)
     {
-        const int MoreFragments = 0x2000, EndOfOptions = 0, NoOperation = 1, Copied = 0x80;
-        WriteUInt16BigEndian(_bytes[6..], (ushort)((ReadUInt16BigEndian(_bytes[6..]) + offset / 8) | (isLast ? 0 : MoreFragments)));
+        const int MoreFragments = 0x2000,
+            EndOfOptions = 0,
+            NoOperation = 1,
+            Copied = 0x80;
+        WriteUInt16BigEndian(
+            _bytes[6..],
+            (ushort)((ReadUInt16BigEndian(_bytes[6..]) + offset / 8) | (isLast ? 0 : MoreFragments))
+        );
 
         // Later pieces keep only the options that are marked to be copied.
-        for (Span<byte> options = _bytes[V4Size..((_bytes[0] & 0xf) * 4)]; offset > 0 && options is [not EndOfOptions and var type, .. var rest];)
+        for (
+            Span<byte> options = _bytes[V4Size..((_bytes[0] & 0xf) * 4)];
+            offset > 0 && options is [not EndOfOptions and var type, .. var rest];
+
+        )
         {
             int length = type == NoOperation || rest.IsEmpty ? 1 : Math.Clamp(rest[0], 2, options.Length);
             if ((type & Copied) == 0)

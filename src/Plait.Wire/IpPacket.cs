@@ -29,19 +29,29 @@ internal readonly ref struct IpPacket
 
     public bool IsFragment { get; }
 
-    /// <summary>Whether <see cref="Transport"/> starts with the transport header, as in any packet that is whole.</summary>
+    /// <summary>
+    /// Whether <see cref="Transport"/> starts with the transport header, as in any packet that is whole.
+    /// </summary>
     public bool IsFirstFragment => FragmentOffset == 0;
 
     /// <summary>In bytes.</summary>
-    public int FragmentOffset => !IsFragment ? 0 : IsV6 ? ReadUInt16BigEndian(Bytes[(TransportOffset - 6)..]) & ~7 : (ReadUInt16BigEndian(Bytes[6..]) & 0x1fff) * 8;
+    public int FragmentOffset =>
+        !IsFragment ? 0
+        : IsV6 ? ReadUInt16BigEndian(Bytes[(TransportOffset - 6)..]) & ~7
+        : (ReadUInt16BigEndian(Bytes[6..]) & 0x1fff) * 8;
 
     /// <summary>For a fragment, what all those of its datagram share.</summary>
-    public uint FragmentId => IsV6 ? ReadUInt32BigEndian(Bytes[(TransportOffset - 4)..]) : ReadUInt16BigEndian(Bytes[4..]);
+    public uint FragmentId =>
+        IsV6 ? ReadUInt32BigEndian(Bytes[(TransportOffset - 4)..]) : ReadUInt16BigEndian(Bytes[4..]);
 
     /// <summary>Whether a router may cut the packet up: IPv4 without DF.</summary>
     public bool MayFragment => !IsV6 && (Bytes[6] & 0x40) == 0;
 
-    public bool IsTcpSyn => Protocol == IpProtocol.Tcp && !IsFragment && Transport.Length >= Tcp.MinSize && (Transport[Tcp.FlagsOffset] & Tcp.Syn) != 0;
+    public bool IsTcpSyn =>
+        Protocol == IpProtocol.Tcp
+        && !IsFragment
+        && Transport.Length >= Tcp.MinSize
+        && (Transport[Tcp.FlagsOffset] & Tcp.Syn) != 0;
 
     public int Length => Bytes.Length;
 
@@ -59,17 +69,38 @@ internal readonly ref struct IpPacket
 
     public Address Destination => Address.Read(IsV6 ? Bytes.Slice(24, 16) : Bytes.Slice(16, 4));
 
-    /// <summary>Whether it is addressed within 127/8, plain or mapped, which no host's packet on a wire is. OAM uses that (RFC 8029 section 2.1).</summary>
-    public bool IsForRouter => IsV6 ? Bytes[24] == 0 && Bytes.Slice(24, 13).SequenceEqual((ReadOnlySpan<byte>)[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff, 127]) : Bytes[16] == 127;
+    /// <summary>
+    /// Whether it is addressed within 127/8, plain or mapped, which no host's packet on a wire is. OAM uses that (RFC
+    /// 8029 section 2.1).
+    /// </summary>
+    public bool IsForRouter =>
+        IsV6
+            ? Bytes[24] == 0
+                && Bytes
+                    .Slice(24, 13)
+                    .SequenceEqual((ReadOnlySpan<byte>)[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff, 127])
+            : Bytes[16] == 127;
 
     /// <summary>Empty unless it is a whole UDP datagram with a sound checksum, or none.</summary>
-    public ReadOnlySpan<byte> UdpPayload => Protocol == IpProtocol.Udp && !IsFragment && Transport is { Length: >= Udp.Size } udp && ReadUInt16BigEndian(udp[Udp.LengthOffset..]) == udp.Length
-        && (ReadUInt16BigEndian(udp[Udp.ChecksumOffset..]) == 0 || Checksum.IsValid(PseudoHeaderSum + Checksum.Word(udp.Length) + Checksum.Sum(udp))) ? udp[Udp.Size..] : [];
+    public ReadOnlySpan<byte> UdpPayload =>
+        Protocol == IpProtocol.Udp
+        && !IsFragment
+        && Transport is { Length: >= Udp.Size } udp
+        && ReadUInt16BigEndian(udp[Udp.LengthOffset..]) == udp.Length
+        && (
+            ReadUInt16BigEndian(udp[Udp.ChecksumOffset..]) == 0
+            || Checksum.IsValid(PseudoHeaderSum + Checksum.Word(udp.Length) + Checksum.Sum(udp))
+        )
+            ? udp[Udp.Size..]
+            : [];
 
     public ReadOnlySpan<byte> Transport => Bytes[TransportOffset..];
 
-    /// <summary>The source port in the high half, the destination in the low; 0 for fragments and protocols with none.</summary>
-    public uint Ports => !IsFragment && IpProtocol.HasPorts(Protocol) && Transport.Length >= 4 ? ReadUInt32BigEndian(Transport) : 0;
+    /// <summary>
+    /// The source port in the high half, the destination in the low; 0 for fragments and protocols with none.
+    /// </summary>
+    public uint Ports =>
+        !IsFragment && IpProtocol.HasPorts(Protocol) && Transport.Length >= 4 ? ReadUInt32BigEndian(Transport) : 0;
 
     /// <summary>The sum of the TCP or UDP pseudo-header, less its length.</summary>
     public ulong PseudoHeaderSum => Checksum.Sum(Addresses) + Checksum.Word(Protocol);
@@ -78,29 +109,40 @@ internal readonly ref struct IpPacket
     public static int MinMtu(bool v6) => v6 ? 1280 : 68;
 
     /// <summary>Makes the checks of RFC 1812 section 5.2.2, or their IPv6 counterparts.</summary>
-    public static bool TryParse(ReadOnlySpan<byte> bytes, out IpPacket packet) => TryParse(bytes, quoted: false, out packet);
+    public static bool TryParse(ReadOnlySpan<byte> bytes, out IpPacket packet) =>
+        TryParse(bytes, quoted: false, out packet);
 
-    /// <summary>Reads the start of a packet in an ICMP error, where it may be cut short and its header may have been changed.</summary>
-    public static bool TryParseQuoted(ReadOnlySpan<byte> bytes, out IpPacket packet) => TryParse(bytes, quoted: true, out packet);
+    /// <summary>
+    /// Reads the start of a packet in an ICMP error, where it may be cut short and its header may have been changed.
+    /// </summary>
+    public static bool TryParseQuoted(ReadOnlySpan<byte> bytes, out IpPacket packet) =>
+        TryParse(bytes, quoted: true, out packet);
 
     private static bool TryParse(ReadOnlySpan<byte> bytes, bool quoted, out IpPacket packet)
     {
         packet = default;
-        return bytes.Length >= IpHeader.V4Size && (bytes[0] >> 4) switch
-        {
-            4 => TryParseV4(bytes, quoted, out packet),
-            6 => TryParseV6(bytes, quoted, out packet),
-            _ => false,
-        };
+        return bytes.Length >= IpHeader.V4Size
+            && (bytes[0] >> 4) switch
+            {
+                4 => TryParseV4(bytes, quoted, out packet),
+                6 => TryParseV6(bytes, quoted, out packet),
+                _ => false,
+            };
     }
 
     private static bool TryParseV4(ReadOnlySpan<byte> bytes, bool quoted, out IpPacket packet)
     {
         packet = default;
-        int header = (bytes[0] & 0xf) * 4, total = ReadUInt16BigEndian(bytes[2..]);
+        int header = (bytes[0] & 0xf) * 4,
+            total = ReadUInt16BigEndian(bytes[2..]);
         if (quoted)
             total = Math.Min(total, bytes.Length);
-        if (header < IpHeader.V4Size || total < header || total > bytes.Length || !(quoted || Checksum.IsValid(Checksum.SumV4Header(bytes[..header]))))
+        if (
+            header < IpHeader.V4Size
+            || total < header
+            || total > bytes.Length
+            || !(quoted || Checksum.IsValid(Checksum.SumV4Header(bytes[..header])))
+        )
             return false;
 
         packet = new IpPacket(bytes[..total], false, bytes[9], header, (ReadUInt16BigEndian(bytes[6..]) & 0x3fff) != 0);

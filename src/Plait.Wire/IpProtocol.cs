@@ -20,5 +20,6 @@ internal static class IpProtocol
 
     public static bool HasPorts(byte protocol) => protocol is Tcp or Udp or Sctp or Dccp or UdpLite;
 
-    public static bool IsV6Extension(byte protocol) => protocol is V6HopByHop or V6Routing or V6Fragment or V6DestinationOptions;
+    public static bool IsV6Extension(byte protocol) =>
+        protocol is V6HopByHop or V6Routing or V6Fragment or V6DestinationOptions;
 }

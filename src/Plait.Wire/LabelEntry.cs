@@ -12,9 +12,7 @@ public readonly record struct LabelEntry
 
     // Unchecked, for forwarding, which never throws.
     internal LabelEntry(uint label, int tc, bool isBottom, byte ttl)
-        : this((label << 12) | ((uint)tc << 9) | (isBottom ? 0x100u : 0) | ttl)
-    {
-    }
+        : this((label << 12) | ((uint)tc << 9) | (isBottom ? 0x100u : 0) | ttl) { }
 
     /// <summary>The label, of 20 bits.</summary>
     public uint Label => Word >> 12;
@@ -30,7 +28,9 @@ public readonly record struct LabelEntry
 
     internal uint Word { get; }
 
-    /// <summary>Whether this is a label that needs another under it, at the bottom (RFC 3032 section 2.1, RFC 6790 section 4.1).</summary>
+    /// <summary>
+    /// Whether this is a label that needs another under it, at the bottom (RFC 3032 section 2.1, RFC 6790 section 4.1).
+    /// </summary>
     internal bool IsMisplaced => IsBottom && Label is Labels.RouterAlert or Labels.EntropyLabelIndicator;
 
     /// <summary>Makes an entry from its fields.</summary>

@@ -6,13 +6,16 @@ namespace Plait.Wire;
 internal static class NeighborDiscovery
 {
     public const int MaxRequestSize = EthernetFrame.HeaderSize + IpHeader.V6Size + 32;
-    public const byte Solicitation = 135, Advertisement = 136;
+    public const byte Solicitation = 135,
+        Advertisement = 136;
 
     private const int ArpSize = 28;
 
     private static ReadOnlySpan<byte> ArpForIpv4 => [0, 1, 8, 0, 6, 4];
 
-    /// <summary>Writes a frame that asks for an address, and returns its size. It needs no IP address of its own.</summary>
+    /// <summary>
+    /// Writes a frame that asks for an address, and returns its size. It needs no IP address of its own.
+    /// </summary>
     public static int WriteRequest(Span<byte> frame, MacAddress own, Address target)
     {
         frame[..MaxRequestSize].Clear();
@@ -30,9 +33,12 @@ internal static class NeighborDiscovery
 
         uint low = (uint)target.Bits & 0xffffff;
         ulong eui64 = ((ulong)((own.Bits >> 24) ^ 0x020000) << 40) | 0xfffe000000 | (ulong)(own.Bits & 0xffffff);
-        Address linkLocal = new(new UInt128(0xfe80UL << 48, eui64), true), solicitedNode = new(new UInt128(0xff02UL << 48, 0x1ff000000UL | low), true);
+        Address linkLocal = new(new UInt128(0xfe80UL << 48, eui64), true),
+            solicitedNode = new(new UInt128(0xff02UL << 48, 0x1ff000000UL | low), true);
         EthernetFrame.WriteHeader(frame, new MacAddress(0x3333ff000000L | low), own, EtherType.Ipv6);
-        Span<byte> message = body[IpHeader.Write(body, linkLocal, solicitedNode, IpProtocol.V6Icmp, 32, byte.MaxValue)..];
+        Span<byte> message = body[
+            IpHeader.Write(body, linkLocal, solicitedNode, IpProtocol.V6Icmp, 32, byte.MaxValue)..
+        ];
         (message[0], message[24], message[25]) = (Solicitation, 1, 1);
         target.Write(message[8..]);
         own.Write(message[26..]);
@@ -51,9 +57,18 @@ internal static class NeighborDiscovery
             return true;
         }
 
-        if (frame.Type != EtherType.Ipv6 || !frame.TryGetIp(out IpPacket packet)
-            || packet is not { Protocol: IpProtocol.V6Icmp, Ttl: byte.MaxValue, IsFragment: false, Transport: [Solicitation or Advertisement, 0, ..] and { Length: >= 24 } message }
-            || !Checksum.IsValid(packet.PseudoHeaderSum + Checksum.Word(message.Length) + Checksum.Sum(message)))
+        if (
+            frame.Type != EtherType.Ipv6
+            || !frame.TryGetIp(out IpPacket packet)
+            || packet
+                is not {
+                    Protocol: IpProtocol.V6Icmp,
+                    Ttl: byte.MaxValue,
+                    IsFragment: false,
+                    Transport: [Solicitation or Advertisement, 0, ..] and { Length: >= 24 } message
+                }
+            || !Checksum.IsValid(packet.PseudoHeaderSum + Checksum.Word(message.Length) + Checksum.Sum(message))
+        )
         {
             return false;
         }

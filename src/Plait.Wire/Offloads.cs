@@ -1,6 +1,8 @@
 namespace Plait.Wire;
 
-/// <summary>The work that Plait and the kernel can save each other. Each has a plain path with the same result on the wire.</summary>
+/// <summary>
+/// The work that Plait and the kernel can save each other. Each has a plain path with the same result on the wire.
+/// </summary>
 [Flags]
 internal enum Offloads
 {
@@ -27,7 +29,8 @@ internal enum Offloads
 internal static class OffloadText
 {
     /// <summary>The offloads under the names that the <c>offloads</c> key takes.</summary>
-    public static IEnumerable<string> Names(this Offloads offloads) => Enum.GetValues<Offloads>()
-        .Where(one => int.IsPow2((int)one) && offloads.HasFlag(one))
-        .Select(one => one.ToString().ToLowerInvariant());
+    public static IEnumerable<string> Names(this Offloads offloads) =>
+        Enum.GetValues<Offloads>()
+            .Where(one => int.IsPow2((int)one) && offloads.HasFlag(one))
+            .Select(one => one.ToString().ToLowerInvariant());
 }

@@ -2,7 +2,9 @@ using System.IO.Hashing;
 
 namespace Plait.Wire;
 
-/// <summary>Hashes bytes that lie in pieces, for a <see cref="FlowHash"/>. Where they are cut makes no difference.</summary>
+/// <summary>
+/// Hashes bytes that lie in pieces, for a <see cref="FlowHash"/>. Where they are cut makes no difference.
+/// </summary>
 internal sealed class PiecewiseHash
 {
     private readonly XxHash3 _hash = new();

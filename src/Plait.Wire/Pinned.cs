@@ -3,7 +3,9 @@ using System.Runtime.InteropServices;
 
 namespace Plait.Wire;
 
-/// <summary>A slice of memory that does not move. Unlike a span it can be stored, and it is laid out as an <c>iovec</c>.</summary>
+/// <summary>
+/// A slice of memory that does not move. Unlike a span it can be stored, and it is laid out as an <c>iovec</c>.
+/// </summary>
 [StructLayout(LayoutKind.Sequential)]
 internal readonly unsafe struct Pinned
 {
@@ -29,5 +31,6 @@ internal readonly unsafe struct Pinned
     public Pinned Slice(int start) => Within(Span[start..]);
 
     /// <summary>The two as one, if <paramref name="next"/> starts where this ends.</summary>
-    public Pinned? Join(Pinned next) => _start + _length == next._start ? new Pinned(_start, Length + next.Length) : null;
+    public Pinned? Join(Pinned next) =>
+        _start + _length == next._start ? new Pinned(_start, Length + next.Length) : null;
 }

@@ -4,12 +4,17 @@ namespace Plait.Wire;
 
 /// <summary>Owns pinned memory, which lives as long as this object. Pages that are never used take no room.</summary>
 /// <remarks>
-/// Buffers are sized for the worst case, and each reload makes new ones. On the collector's heap, or malloc's, they would
-/// lie over pages that earlier ones had used, and use others, until all were resident. So each is a mapping of its own.
+/// Buffers are sized for the worst case, and each reload makes new ones. On the collector's heap, or malloc's, they
+/// would lie over pages that earlier ones had used, and use others, until all were resident. So each is a mapping of
+/// its own.
 /// </remarks>
 internal sealed unsafe partial class PinnedBuffer
 {
-    private const int ProtRead = 0x1, ProtWrite = 0x2, MapPrivate = 0x2, MapAnonymous = 0x20, MapFailed = -1;
+    private const int ProtRead = 0x1,
+        ProtWrite = 0x2,
+        MapPrivate = 0x2,
+        MapAnonymous = 0x20,
+        MapFailed = -1;
 
     public PinnedBuffer(int size)
     {
@@ -31,7 +36,14 @@ internal sealed unsafe partial class PinnedBuffer
     public Pinned All { get; }
 
     [LibraryImport("libc")]
-    private static partial nint mmap(nint address, nuint length, int protection, int flags, int descriptor, nint offset);
+    private static partial nint mmap(
+        nint address,
+        nuint length,
+        int protection,
+        int flags,
+        int descriptor,
+        nint offset
+    );
 
     [LibraryImport("libc")]
     private static partial int munmap(void* address, nuint length);

@@ -11,7 +11,9 @@ internal readonly record struct Prefix(Address Address, int Length)
     public Prefix Network => new(Address with { Bits = Address.Bits & Mask(Length) }, Length);
 
     public bool Covers(Prefix other) =>
-        other.Address.IsV6 == Address.IsV6 && other.Length >= Length && ((other.Address.Bits ^ Address.Bits) & Mask(Length)) == UInt128.Zero;
+        other.Address.IsV6 == Address.IsV6
+        && other.Length >= Length
+        && ((other.Address.Bits ^ Address.Bits) & Mask(Length)) == UInt128.Zero;
 
     public static UInt128 Mask(int length) => length == 0 ? UInt128.Zero : UInt128.MaxValue << (128 - length);
 
@@ -29,7 +31,10 @@ internal readonly record struct Prefix(Address Address, int Length)
             return false;
 
         int length = address.BitCount;
-        if (slash >= 0 && !int.TryParse(text[(slash + 1)..], NumberStyles.None, CultureInfo.InvariantCulture, out length))
+        if (
+            slash >= 0
+            && !int.TryParse(text[(slash + 1)..], NumberStyles.None, CultureInfo.InvariantCulture, out length)
+        )
             return false;
 
         prefix = new Prefix(address, length);

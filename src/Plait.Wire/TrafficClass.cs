@@ -13,9 +13,7 @@ internal enum Ecn : byte
 internal readonly record struct TrafficClass(byte Byte)
 {
     public TrafficClass(int dscp, Ecn ecn)
-        : this((byte)((dscp << 2) | (int)ecn))
-    {
-    }
+        : this((byte)((dscp << 2) | (int)ecn)) { }
 
     public int Dscp => Byte >> 2;
 

@@ -24,11 +24,17 @@ public readonly ref struct UdpDatagram
     /// <summary>What follows the UDP header.</summary>
     public ReadOnlySpan<byte> Payload => _udp[Udp.Size..];
 
-    /// <summary>Fails for a broken IP header, another protocol, a fragment, or a UDP length that does not fit. The UDP checksum is not looked at.</summary>
+    /// <summary>
+    /// Fails for a broken IP header, another protocol, a fragment, or a UDP length that does not fit. The UDP checksum
+    /// is not looked at.
+    /// </summary>
     public static bool TryParse(ReadOnlySpan<byte> packet, out UdpDatagram datagram)
     {
         datagram = default;
-        if (!IpPacket.TryParse(packet, out IpPacket ip) || ip is not { Protocol: IpProtocol.Udp, IsFragment: false, Transport.Length: >= Udp.Size })
+        if (
+            !IpPacket.TryParse(packet, out IpPacket ip)
+            || ip is not { Protocol: IpProtocol.Udp, IsFragment: false, Transport.Length: >= Udp.Size }
+        )
             return false;
 
         int length = ReadUInt16BigEndian(ip.Transport[Udp.LengthOffset..]);
@@ -39,15 +45,27 @@ public readonly ref struct UdpDatagram
     }
 
     /// <summary>Makes a whole IP packet, with its checksums and a TTL of 64.</summary>
-    /// <exception cref="ArgumentException">One end is IPv4 and the other IPv6, or the packet would have over 65,535 bytes.</exception>
+    /// <exception cref="ArgumentException">
+    /// One end is IPv4 and the other IPv6, or the packet would have over 65,535 bytes.
+    /// </exception>
     public static byte[] Build(IPEndPoint source, IPEndPoint destination, ReadOnlySpan<byte> payload)
     {
         ArgumentNullException.ThrowIfNull(source);
         ArgumentNullException.ThrowIfNull(destination);
-        (Address from, Address to) = (Address.Read(source.Address.GetAddressBytes()), Address.Read(destination.Address.GetAddressBytes()));
+        (Address from, Address to) = (
+            Address.Read(source.Address.GetAddressBytes()),
+            Address.Read(destination.Address.GetAddressBytes())
+        );
         if (from.IsV6 != to.IsV6)
-            throw new ArgumentException($"The destination must be {from.Family}, as the source is.", nameof(destination));
-        ArgumentOutOfRangeException.ThrowIfGreaterThan(payload.Length, IpPacket.MaxSize - IpHeader.Size(from.IsV6) - Udp.Size, nameof(payload));
+            throw new ArgumentException(
+                $"The destination must be {from.Family}, as the source is.",
+                nameof(destination)
+            );
+        ArgumentOutOfRangeException.ThrowIfGreaterThan(
+            payload.Length,
+            IpPacket.MaxSize - IpHeader.Size(from.IsV6) - Udp.Size,
+            nameof(payload)
+        );
         return UdpPacket.Build(from, (ushort)source.Port, to, (ushort)destination.Port, payload);
     }
 
@@ -58,7 +76,8 @@ public readonly ref struct UdpDatagram
     public IPEndPoint GetDestination() => new(_packet.Destination.ToIPAddress(), DestinationPort);
 
     /// <summary>Whether the UDP checksum is right; null if it is zero, which means that the sender made none.</summary>
-    public bool? VerifyChecksum() => ReadUInt16BigEndian(_udp[Udp.ChecksumOffset..]) == 0
-        ? null
-        : Checksum.IsValid(_packet.PseudoHeaderSum + Checksum.Word(_udp.Length) + Checksum.Sum(_udp));
+    public bool? VerifyChecksum() =>
+        ReadUInt16BigEndian(_udp[Udp.ChecksumOffset..]) == 0
+            ? null
+            : Checksum.IsValid(_packet.PseudoHeaderSum + Checksum.Word(_udp.Length) + Checksum.Sum(_udp));
 }

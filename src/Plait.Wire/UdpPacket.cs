@@ -6,11 +6,21 @@ namespace Plait.Wire;
 internal static class UdpPacket
 {
     /// <summary>The option of RFC 2113; or a hop-by-hop header before UDP, with that of RFC 7506.</summary>
-    public static ReadOnlySpan<byte> RouterAlert(bool v6) => v6 ? [IpProtocol.Udp, 0, 5, 2, 0, 69, 1, 0] : [0x94, 4, 0, 0];
+    public static ReadOnlySpan<byte> RouterAlert(bool v6) =>
+        v6 ? [IpProtocol.Udp, 0, 5, 2, 0, 69, 1, 0] : [0x94, 4, 0, 0];
 
-    public static int HeaderSize(bool v6, bool alert = false) => IpHeader.Size(v6) + (alert ? RouterAlert(v6).Length : 0) + Udp.Size;
+    public static int HeaderSize(bool v6, bool alert = false) =>
+        IpHeader.Size(v6) + (alert ? RouterAlert(v6).Length : 0) + Udp.Size;
 
-    public static byte[] Build(Address source, ushort sourcePort, Address destination, ushort destinationPort, ReadOnlySpan<byte> payload, byte ttl = 64, bool alert = false)
+    public static byte[] Build(
+        Address source,
+        ushort sourcePort,
+        Address destination,
+        ushort destinationPort,
+        ReadOnlySpan<byte> payload,
+        byte ttl = 64,
+        bool alert = false
+    )
     {
         byte[] packet = new byte[HeaderSize(source.IsV6, alert) + payload.Length];
         payload.CopyTo(packet.AsSpan(^payload.Length));
@@ -19,7 +29,16 @@ internal static class UdpPacket
     }
 
     /// <summary>For a packet whose payload is in place.</summary>
-    public static void WriteHeaders(Span<byte> packet, Address source, ushort sourcePort, Address destination, ushort destinationPort, byte ttl, bool alert = false, TrafficClass marks = default)
+    public static void WriteHeaders(
+        Span<byte> packet,
+        Address source,
+        ushort sourcePort,
+        Address destination,
+        ushort destinationPort,
+        byte ttl,
+        bool alert = false,
+        TrafficClass marks = default
+    )
     {
         bool v6 = source.IsV6;
         int at = IpHeader.Write(packet, source, destination, IpProtocol.Udp, packet.Length - IpHeader.Size(v6), ttl);
@@ -37,7 +56,10 @@ internal static class UdpPacket
         WriteUInt16BigEndian(udp, sourcePort);
         WriteUInt16BigEndian(udp[2..], destinationPort);
         WriteUInt32BigEndian(udp[Udp.LengthOffset..], (uint)udp.Length << 16);
-        ulong pseudoHeader = Checksum.Sum(packet[(at - 2 * source.Size)..at]) + Checksum.Word(IpProtocol.Udp) + Checksum.Word(udp.Length);
+        ulong pseudoHeader =
+            Checksum.Sum(packet[(at - 2 * source.Size)..at])
+            + Checksum.Word(IpProtocol.Udp)
+            + Checksum.Word(udp.Length);
         Checksum.WriteUdp(udp[Udp.ChecksumOffset..], pseudoHeader + Checksum.Sum(udp));
     }
 }

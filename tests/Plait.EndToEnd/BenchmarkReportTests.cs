@@ -46,7 +46,22 @@ public class BenchmarkReportTests : LabTest
     [Fact]
     public void Every_group_fails_with_no_samples()
     {
-        string[] groups = ["peers", "rtt", "flows", "wire", "modes", "node", "detnet", "bier", "dtls", "pause", "probes", "bgp", "change"];
+        string[] groups =
+        [
+            "peers",
+            "rtt",
+            "flows",
+            "wire",
+            "modes",
+            "node",
+            "detnet",
+            "bier",
+            "dtls",
+            "pause",
+            "probes",
+            "bgp",
+            "change",
+        ];
         Assert.All(groups, group => Reports(1, "MISSING", group));
     }
 
@@ -58,7 +73,14 @@ public class BenchmarkReportTests : LabTest
             .SelectMany(words => words[2..].Select(value => $"{words[0]}\t{words[1]}\t{value}\n"));
         string file = Lab.Write("samples.tsv", string.Concat(samples));
 
-        (int actual, string output, string errors) = Command.Run("env", $"SAMPLES={file}", "ROUNDS=3", Repository.At("bench/run.sh"), "--report", group);
+        (int actual, string output, string errors) = Command.Run(
+            "env",
+            $"SAMPLES={file}",
+            "ROUNDS=3",
+            Repository.At("bench/run.sh"),
+            "--report",
+            group
+        );
         Assert.Equal((code, ""), (actual, errors));
         Assert.Matches(line, output);
     }

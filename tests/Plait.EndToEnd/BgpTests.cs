@@ -18,13 +18,19 @@ public class BgpTests(ITestOutputHelper output) : LabTest
     {
         var fabric = new Fabric(Lab, 3);
         fabric.Start(kind);
-        Host[][] tenants = [.. Enumerable.Range(1, 3).Select(site => new[] { Lab.Host($"red{site}"), Lab.Host($"blue{site}") })];
+        Host[][] tenants =
+        [
+            .. Enumerable.Range(1, 3).Select(site => new[] { Lab.Host($"red{site}"), Lab.Host($"blue{site}") }),
+        ];
         string Yaml(int site, string label = "")
         {
-            string addresses = $"addresses: [{Vpn.Inner(site, 4)}/24, '{Vpn.Inner(site, 6)}/64']", announce = $"announce: [198.19.{site}.0/24, '2001:db8:{site}::/64']";
+            string addresses = $"addresses: [{Vpn.Inner(site, 4)}/24, '{Vpn.Inner(site, 6)}/64']",
+                announce = $"announce: [198.19.{site}.0/24, '2001:db8:{site}::/64']";
             return $$"""
                 source-ports: 16
-                interfaces: {red: {netns: {{tenants[site - 1][0].Name}}, {{addresses}} }, blue: {netns: {{tenants[site - 1][1].Name}}, {{addresses}} } }
+                interfaces: {red: {netns: {{tenants[site - 1][0].Name}}, {{addresses}} }, blue: {netns: {{tenants[
+                    site - 1
+                ][1].Name}}, {{addresses}} } }
                 bgp:
                   as: 65000
                   local: [{{(site == 3 ? "'2001:db8::3', 198.18.0.3" : $"198.18.0.{site}, '2001:db8::{site}'")}}]
@@ -37,22 +43,48 @@ public class BgpTests(ITestOutputHelper output) : LabTest
 
         PlaitNode[] nodes = [.. fabric.Sites.Select((host, index) => host.Node(Yaml(index + 1)))];
         Assert.All(nodes, node => Learns(node, 8));
-        Socket[][][] sockets = [.. tenants.Select((pair, site) => pair.Select(host => new[] { host.Udp(Vpn.Inner(site + 1, 4), 5000), host.Udp(Vpn.Inner(site + 1, 6), 5000) }).ToArray())];
-        foreach ((int from, int to, byte vpn, int family) in
-            from near in Enumerable.Range(0, 3) from far in Enumerable.Range(0, 3) where near != far from vpn in new byte[] { 0, 1 } from family in Enumerable.Range(0, 2) select (near, far, vpn, family))
+        Socket[][][] sockets =
+        [
+            .. tenants.Select(
+                (pair, site) =>
+                    pair.Select(host =>
+                            new[] { host.Udp(Vpn.Inner(site + 1, 4), 5000), host.Udp(Vpn.Inner(site + 1, 6), 5000) }
+                        )
+                        .ToArray()
+            ),
+        ];
+        foreach (
+            (int from, int to, byte vpn, int family) in from near in Enumerable.Range(0, 3)
+            from far in Enumerable.Range(0, 3)
+            where near != far
+            from vpn in new byte[] { 0, 1 }
+            from family in Enumerable.Range(0, 2)
+            select (near, far, vpn, family)
+        )
         {
             sockets[from][vpn][family].SendTo([vpn, (byte)from], Vpn.Inner(to + 1, 4 + 2 * family), 5000);
             Assert.Equal([vpn, (byte)from], sockets[to][vpn][family].Take().Bytes);
         }
 
-        Assert.All(sockets.SelectMany(site => site).SelectMany(vpn => vpn), socket => Assert.Equal(0, socket.Available));
-        Assert.Matches(@"198.19.2.0/24 +198.18.0.2:1 +198.18.0.2 +\d+ +198.18.0.254 +red: used", nodes[0].Ask("show").Output);
+        Assert.All(sockets.SelectMany(site => site).SelectMany(vpn => vpn), socket =>
+            Assert.Equal(0, socket.Available)
+        );
+        Assert.Matches(
+            @"198.19.2.0/24 +198.18.0.2:1 +198.18.0.2 +\d+ +198.18.0.254 +red: used",
+            nodes[0].Ask("show").Output
+        );
 
         nodes[1].Reload(Yaml(2, ", label: 777"));
         Eventually.Holds(() => Assert.Equal(2, Routes(nodes[0]).Count(route => (int)route["label"]! == 777)));
         tenants[0][0].Pings(Vpn.Inner(2, 6));
 
-        Assert.Contains("so blue cannot have it", nodes[1].Rewrite(Yaml(2).Replace("export: \"65000:2\"", "export: \"65000:2\", label: 777")).Ask("reload").Errors);
+        Assert.Contains(
+            "so blue cannot have it",
+            nodes[1]
+                .Rewrite(Yaml(2).Replace("export: \"65000:2\"", "export: \"65000:2\", label: 777"))
+                .Ask("reload")
+                .Errors
+        );
         nodes[1].Reload(Yaml(2, ", label: 777").Replace("198.19.2.0/24, ", ""));
         var clock = Stopwatch.StartNew();
         Eventually.Holds(() => Assert.Equal("", tenants[0][0].Run("ip route show 198.19.2.0/24")));
@@ -69,7 +101,12 @@ public class BgpTests(ITestOutputHelper output) : LabTest
     {
         var fabric = new Fabric(Lab, 2, reflectors: 2);
         (Command first, Command second) = (fabric.Start(kind), fabric.Start(kind, 253));
-        PlaitNode[] nodes = [.. fabric.Sites.Select((host, index) => host.Node(Fabric.Yaml(index + 1, "reflectors: [198.18.0.253, 198.18.0.254]")))];
+        PlaitNode[] nodes =
+        [
+            .. fabric.Sites.Select(
+                (host, index) => host.Node(Fabric.Yaml(index + 1, "reflectors: [198.18.0.253, 198.18.0.254]"))
+            ),
+        ];
         Assert.All(nodes, node => Learns(node, 2));
         Streams streams = Lab.Own(new Streams(fabric.Sites[0], fabric.Sites[1], 2000, ("198.19.2.1", 5001)));
         streams.Flow();
@@ -81,8 +118,16 @@ public class BgpTests(ITestOutputHelper output) : LabTest
             first.Signal(signal).Wait();
             streams.Flow(1000);
             first = fabric.Start(kind);
-            Assert.All(nodes, node => Eventually.Holds(
-                () => Assert.True((int)node.Status["bgp"]!["sessions"]!["198.18.0.254"]!["established"]! >= 2 + round && Routes(node).Any(route => route["vpns"] is not null && !(bool)route["stale"]!)), seconds: 40));
+            Assert.All(nodes, node =>
+                Eventually.Holds(
+                    () =>
+                        Assert.True(
+                            (int)node.Status["bgp"]!["sessions"]!["198.18.0.254"]!["established"]! >= 2 + round
+                                && Routes(node).Any(route => route["vpns"] is not null && !(bool)route["stale"]!)
+                        ),
+                    seconds: 40
+                )
+            );
         }
 
         streams.LoseNothing();
@@ -94,11 +139,15 @@ public class BgpTests(ITestOutputHelper output) : LabTest
         var fabric = new Fabric(Lab, 50);
         fabric.Start("bird");
         var clock = Stopwatch.StartNew();
-        PlaitNode[] nodes = [.. fabric.Sites.Select((host, index) => host.Node(Fabric.Yaml(index + 1) + "\nworkers: 1"))];
+        PlaitNode[] nodes =
+        [
+            .. fabric.Sites.Select((host, index) => host.Node(Fabric.Yaml(index + 1) + "\nworkers: 1")),
+        ];
         Socket[] sockets = [.. fabric.Sites.Select((host, index) => host.Udp(Vpn.Inner(index + 1, 4), 5000))];
         Assert.All(nodes, node => Learns(node, 49));
 
-        // All namespaces share the kernel's one table of neighbors, which holds 1,024, so each sender's are removed again.
+        // All namespaces share the kernel's one table of neighbors, which holds 1,024, so each sender's are removed
+        // again.
         foreach ((int from, Host host) in fabric.Sites.Index())
         {
             int[] others = [.. Enumerable.Range(0, 50).Where(to => to != from)];
@@ -116,26 +165,62 @@ public class BgpTests(ITestOutputHelper output) : LabTest
     {
         var fabric = new Fabric(Lab, 2);
         var pki = new Pki(Lab.Folder);
-        fabric.Start("bird", edit: text => text.Replace("65000", "4200000000").Replace("local 198.18.0.254", "password \"s3cret\"; local 2001:db8::254").Replace("198.18.0.0/24 as", "2001:db8::/64 as"));
-        string Yaml(int site, string password = "s3cret") => Fabric.Yaml(site, $$"""
-            reflectors: {address: '2001:db8::254', password-file: '{{pki.Write($"password{site}", password + "\n")}}'}
-              tunnel: {probe: {ports: 4}, dtls: {{pki.Psk()}} }
-            """).Replace("as: 65000", "as: 4200000000").Replace($"local: 198.18.0.{site}", $"local: [198.18.0.{site}, '2001:db8::{site}']");
+        fabric.Start("bird", edit: text =>
+            text.Replace("65000", "4200000000")
+                .Replace("local 198.18.0.254", "password \"s3cret\"; local 2001:db8::254")
+                .Replace("198.18.0.0/24 as", "2001:db8::/64 as")
+        );
+        string Yaml(int site, string password = "s3cret") =>
+            Fabric
+                .Yaml(
+                    site,
+                    $$"""
+                    reflectors: {address: '2001:db8::254', password-file: '{{pki.Write(
+                        $"password{site}",
+                        password + "\n"
+                    )}}'}
+                      tunnel: {probe: {ports: 4}, dtls: {{pki.Psk()}} }
+                    """
+                )
+                .Replace("as: 65000", "as: 4200000000")
+                .Replace($"local: 198.18.0.{site}", $"local: [198.18.0.{site}, '2001:db8::{site}']");
         PlaitNode[] nodes = [fabric.Sites[0].Node(Yaml(1)), fabric.Sites[1].Node(Yaml(2, "wrong"))];
         Eventually.Holds(() => Assert.Equal(("established", "connect"), (State(nodes[0]), State(nodes[1]))));
 
         Assert.Equal("~ bgp: the password of 2001:db8::254\nreloaded, with 1 change\n", nodes[1].Reload(Yaml(2)));
         Assert.All(nodes, node => Learns(node, 1));
-        Eventually.Holds(() => Assert.Equal(("up", 2), ((string?)nodes[0].Tunnel("bgp-198.18.0.2")["probe"]!["state"], (int)nodes[0].Tunnel("bgp-198.18.0.2")["dtls"]!["handshakes"]!)));
+        Eventually.Holds(() =>
+            Assert.Equal(
+                ("up", 2),
+                (
+                    (string?)nodes[0].Tunnel("bgp-198.18.0.2")["probe"]!["state"],
+                    (int)nodes[0].Tunnel("bgp-198.18.0.2")["dtls"]!["handshakes"]!
+                )
+            )
+        );
         Streams streams = Lab.Own(new Streams(fabric.Sites[0], fabric.Sites[1], 5000, ("198.19.2.1", 5001)));
         for (int round = 0; round < 6; round++)
         {
             streams.Flow();
-            nodes[round % 2].Reload(Yaml(round % 2 + 1) + (round % 4 < 2 ? $"\ntunnels: {{first: {{local: 198.18.0.{round % 2 + 1}, remote: 198.18.0.9, direction: send}}}}" : ""));
+            nodes[round % 2]
+                .Reload(
+                    Yaml(round % 2 + 1)
+                        + (
+                            round % 4 < 2
+                                ? $"\ntunnels: {{first: {{local: 198.18.0.{round % 2 + 1}, remote: 198.18.0.9, direction: send}}}}"
+                                : ""
+                        )
+                );
         }
 
         streams.LoseNothing();
-        Assert.Equal((2, 1), ((int)nodes[0].Tunnel("bgp-198.18.0.2")["dtls"]!["handshakes"]!, (int)nodes[0].Status["bgp"]!["sessions"]!["2001:db8::254"]!["established"]!));
+        Assert.Equal(
+            (2, 1),
+            (
+                (int)nodes[0].Tunnel("bgp-198.18.0.2")["dtls"]!["handshakes"]!,
+                (int)nodes[0].Status["bgp"]!["sessions"]!["2001:db8::254"]!["established"]!
+            )
+        );
         Assert.Equal(0, nodes[0].Ask("ping", "bgp-198.18.0.2", "-c", "1", "-W", "10").Code);
 
         // The tunnel goes with its node, and is made again when that returns.
@@ -151,13 +236,31 @@ public class BgpTests(ITestOutputHelper output) : LabTest
     public void A_malformed_update_costs_its_routes_or_its_session_and_the_node_goes_on()
     {
         var fabric = new Fabric(Lab, 1);
-        Socket listener = Lab.Own(fabric.ReflectorHost.Namespace.Run(() => new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp) { ReceiveTimeout = 30_000 }));
+        Socket listener = Lab.Own(
+            fabric.ReflectorHost.Namespace.Run(() =>
+                new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp) { ReceiveTimeout = 30_000 }
+            )
+        );
         listener.Bind(IPEndPoint.Parse("198.18.0.254:179"));
         listener.Listen();
         Host host = fabric.Sites[0];
         PlaitNode node = host.Node(Fabric.Yaml(1));
-        byte[] start = [.. Open(), .. Keepalive, .. Announce("198.19.2.0/24", "198.18.0.2", 200), .. Announce("198.19.3.0/24", "198.18.0.3", 300), .. Announce("0.0.0.0/0", "198.18.0.3", 301)];
-        void Has(params string[] prefixes) => Eventually.Holds(() => Assert.Equal(prefixes, host.Run("ip route show dev red proto 113 | cut -d' ' -f1").Split('\n', StringSplitOptions.RemoveEmptyEntries)));
+        byte[] start =
+        [
+            .. Open(),
+            .. Keepalive,
+            .. Announce("198.19.2.0/24", "198.18.0.2", 200),
+            .. Announce("198.19.3.0/24", "198.18.0.3", 300),
+            .. Announce("0.0.0.0/0", "198.18.0.3", 301),
+        ];
+        void Has(params string[] prefixes) =>
+            Eventually.Holds(() =>
+                Assert.Equal(
+                    prefixes,
+                    host.Run("ip route show dev red proto 113 | cut -d' ' -f1")
+                        .Split('\n', StringSplitOptions.RemoveEmptyEntries)
+                )
+            );
 
         using Socket session = listener.Accept();
         session.Send(start);
@@ -180,10 +283,21 @@ public class BgpTests(ITestOutputHelper output) : LabTest
         Has();
     }
 
-    private static string? State(PlaitNode node) => (string?)node.Status["bgp"]!["sessions"]!.AsObject().Single().Value!["state"];
+    private static string? State(PlaitNode node) =>
+        (string?)node.Status["bgp"]!["sessions"]!.AsObject().Single().Value!["state"];
 
-    private static IEnumerable<JsonNode> Routes(PlaitNode node) => node.Status["bgp"]!["routes"]!.AsArray().OfType<JsonNode>();
+    private static IEnumerable<JsonNode> Routes(PlaitNode node) =>
+        node.Status["bgp"]!["routes"]!.AsArray().OfType<JsonNode>();
 
-    private static void Learns(PlaitNode node, int routes) => Eventually.Holds(
-        () => Assert.True(routes == Routes(node).Count(route => route["vpns"]?.AsObject().Any(vpn => (string?)vpn.Value == "used") == true), node.Ask("show").Output + node.Process.Errors), seconds: 30);
+    private static void Learns(PlaitNode node, int routes) =>
+        Eventually.Holds(
+            () =>
+                Assert.True(
+                    routes
+                        == Routes(node)
+                            .Count(route => route["vpns"]?.AsObject().Any(vpn => (string?)vpn.Value == "used") == true),
+                    node.Ask("show").Output + node.Process.Errors
+                ),
+            seconds: 30
+        );
 }

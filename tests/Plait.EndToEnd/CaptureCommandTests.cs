@@ -17,7 +17,11 @@ public class CaptureCommandTests : LabTest
     {
         (Host west, Host east) = Lab.Pair();
         Array.ForEach([west, east], host => host.NoOffloads("wire"));
-        var vpn = new Vpn { Outer = outer, TunnelKeys = ", dscp: af21" + (dtls ? $", dtls: {new Pki(Lab.Folder).Psk()}" : "") };
+        var vpn = new Vpn
+        {
+            Outer = outer,
+            TunnelKeys = ", dscp: af21" + (dtls ? $", dtls: {new Pki(Lab.Folder).Psk()}" : ""),
+        };
         (PlaitNode near, PlaitNode far) = vpn.Start(west, east);
         Array.ForEach([near, far], node => node.Reaches("far", "up"));
         var wire = new Network.Capture(east, "wire");
@@ -28,8 +32,22 @@ public class CaptureCommandTests : LabTest
         capture.Stop();
 
         // The last ACKs and FINs may cross while the two stop, so they are left out.
-        string ip = outer == 4 ? "ip" : "ipv6", filter = dtls ? "dtls.record.content_type == 23 && udp.length > 130" : "tcp.len > 0 || tcp.flags.syn == 1 || icmp || icmpv6";
-        string[] fields = [$"{ip}.src", $"{ip}.dst", outer == 4 ? "ip.dsfield" : "ipv6.tclass", outer == 4 ? "ip.ttl" : "ipv6.hlim", "ip.flags.df", "udp.srcport", "udp.dstport", "udp.checksum", "udp.payload"];
+        string ip = outer == 4 ? "ip" : "ipv6",
+            filter = dtls
+                ? "dtls.record.content_type == 23 && udp.length > 130"
+                : "tcp.len > 0 || tcp.flags.syn == 1 || icmp || icmpv6";
+        string[] fields =
+        [
+            $"{ip}.src",
+            $"{ip}.dst",
+            outer == 4 ? "ip.dsfield" : "ipv6.tclass",
+            outer == 4 ? "ip.ttl" : "ipv6.hlim",
+            "ip.flags.df",
+            "udp.srcport",
+            "udp.dstport",
+            "udp.checksum",
+            "udp.payload",
+        ];
         string[] seen = [.. wire.Read(filter, fields).Select(row => string.Join(' ', row)).Order()];
         Assert.True(seen.Length > 700);
         Assert.Equal(seen, Read(filter, fields).Order());
@@ -48,8 +66,20 @@ public class CaptureCommandTests : LabTest
         peer.SendTo([.. Label(200), .. ends.Reversed.Syn(9000)], Node);
         Assert.Equal(0, capture.Wait());
         Assert.Equal(
-            ["interface red 0x00000001 1460 1", "tunnel far 0x00000002 1428 1", "tunnel far 0x00000001 9000 1", "interface red 0x00000002 1428 1"],
-            Read("tcp", "frame.interface_name", "frame.packet_flags_direction", "tcp.options.mss_val", "tcp.checksum.status"));
+            [
+                "interface red 0x00000001 1460 1",
+                "tunnel far 0x00000002 1428 1",
+                "tunnel far 0x00000001 9000 1",
+                "interface red 0x00000002 1428 1",
+            ],
+            Read(
+                "tcp",
+                "frame.interface_name",
+                "frame.packet_flags_direction",
+                "tcp.options.mss_val",
+                "tcp.checksum.status"
+            )
+        );
     }
 
     [Fact]
@@ -57,24 +87,34 @@ public class CaptureCommandTests : LabTest
     {
         Lab.RequirePrograms("tshark");
         (Host west, Host east) = Lab.Pair();
-        PlaitNode node = east.Node("""
+        PlaitNode node = east.Node(
+            """
             workers: 1
             interfaces: {blue: {type: tap}, dead: {}}
             tunnels: {'pé "2"': {local: 198.18.0.2, remote: 198.18.0.1}}
             labels: {label: 200, deliver: dead}
             pseudowires: {interface: blue, label: 500}
-            """);
+            """
+        );
         east.Run("ip link set dead down");
         using Command pipe = new Command(
-            "bash", "-o", "pipefail", "-c", "\"$0\" capture --control \"$1\" --host 198.19.2.1 -c 5 | tshark -r - -T fields -e frame.interface_name -e frame.len -e frame.encap_type -e frame.comment",
-            Lab.Plait, node.Control).Await("capturing on ");
+            "bash",
+            "-o",
+            "pipefail",
+            "-c",
+            "\"$0\" capture --control \"$1\" --host 198.19.2.1 -c 5 | tshark -r - -T fields -e frame.interface_name -e frame.len -e frame.encap_type -e frame.comment",
+            Lab.Plait,
+            node.Control
+        ).Await("capturing on ");
         Socket peer = west.Udp("198.18.0.1");
-        foreach ((byte[] datagram, Action done) in new (byte[], Action)[]
-        {
-            ([.. Label(999), .. Ip.V4.Udp()], () => node.HasDropped("unknown-label", 1)),
-            ([.. Label(200), .. Ip.V4.Udp()], () => node.HasDropped("delivery-failed", 1)),
-            ([.. Label(500), .. Be32(0), .. Frame(0x0800, Ip.V4.Udp())], () => Assert.Equal(0, pipe.Wait())),
-        })
+        foreach (
+            (byte[] datagram, Action done) in new (byte[], Action)[]
+            {
+                ([.. Label(999), .. Ip.V4.Udp()], () => node.HasDropped("unknown-label", 1)),
+                ([.. Label(200), .. Ip.V4.Udp()], () => node.HasDropped("delivery-failed", 1)),
+                ([.. Label(500), .. Be32(0), .. Frame(0x0800, Ip.V4.Udp())], () => Assert.Equal(0, pipe.Wait())),
+            }
+        )
         {
             peer.SendTo(datagram, Node);
             done();
@@ -83,7 +123,8 @@ public class CaptureCommandTests : LabTest
         // To Wireshark, 7 is raw IP and 1 is Ethernet.
         Assert.Matches(
             "^tunnel pé \"2\"\t64\t7\tdrop: unknown-label\\. No entry .*\ntunnel pé \"2\"\t64\t7\t\ninterface dead\t32\t7\tdrop: delivery-failed\\. .*\ntunnel pé \"2\"\t82\t7\t\ninterface blue\t46\t1\t\n$",
-            pipe.Output);
+            pipe.Output
+        );
     }
 
     [Fact]
@@ -95,17 +136,32 @@ public class CaptureCommandTests : LabTest
         Assert.Equal(UnixFileMode.UserRead | UnixFileMode.UserWrite, File.GetUnixFileMode(Saved));
 
         byte[] earlier = File.ReadAllBytes(Saved);
-        Assert.Equal(2, Command.Run(Lab.Plait, "capture", "--control", node.Control, "--tunnel", "absent", "-w", Saved).Code);
+        Assert.Equal(
+            2,
+            Command.Run(Lab.Plait, "capture", "--control", node.Control, "--tunnel", "absent", "-w", Saved).Code
+        );
         Assert.Equal(earlier, File.ReadAllBytes(Saved));
         Assert.All([Lab.Folder, "/dev/full", Path.Combine(Lab.Folder, "absent", "file")], path =>
-            Assert.Matches("(?s)^\\(1, , .*plait: cannot write ", Command.Run(Lab.Plait, "capture", "--control", node.Control, "-w", path).ToString()));
+            Assert.Matches(
+                "(?s)^\\(1, , .*plait: cannot write ",
+                Command.Run(Lab.Plait, "capture", "--control", node.Control, "-w", path).ToString()
+            )
+        );
     }
 
     [Fact]
     public void A_closed_pipe_ends_it_quietly()
     {
         (PlaitNode node, Socket peer, _) = Start();
-        using Command pipe = new Command("bash", "-o", "pipefail", "-c", "\"$0\" capture --control \"$1\" | head -c 4 | od -An -tx1", Lab.Plait, node.Control).Await("capturing on ");
+        using Command pipe = new Command(
+            "bash",
+            "-o",
+            "pipefail",
+            "-c",
+            "\"$0\" capture --control \"$1\" | head -c 4 | od -An -tx1",
+            Lab.Plait,
+            node.Control
+        ).Await("capturing on ");
         Eventually.Holds(() =>
         {
             peer.SendTo([.. Label(999), .. Ip.V4.Udp()], Node);
@@ -118,7 +174,8 @@ public class CaptureCommandTests : LabTest
     [Fact]
     public void A_reader_that_has_stopped_costs_no_packet_and_the_file_says_how_many_it_missed()
     {
-        const int Rounds = 12, Each = 500;
+        const int Rounds = 12,
+            Each = 500;
         (PlaitNode node, Socket peer, Host east) = Start();
         east.Udp("198.19.2.1", 2000);
         using Command capture = node.Capture("--port", "2000", "-w", Saved);
@@ -126,15 +183,22 @@ public class CaptureCommandTests : LabTest
         {
             for (int round = 1; round <= Rounds; round++)
             {
-                Array.ForEach(new int[Each], _ => peer.SendTo([.. Label(200), .. Ip.V4.Udp(data: new byte[1400])], Node));
-                Eventually.Holds(() => Assert.Equal(round * Each, (int)node.Status["interfaces"]!["red"]!["tx"]!["packets"]!));
+                Array.ForEach(new int[Each], _ =>
+                    peer.SendTo([.. Label(200), .. Ip.V4.Udp(data: new byte[1400])], Node)
+                );
+                Eventually.Holds(() =>
+                    Assert.Equal(round * Each, (int)node.Status["interfaces"]!["red"]!["tx"]!["packets"]!)
+                );
             }
         });
 
         Match end = Regex.Match(capture.Stop().Errors, @"(\d+) packets; (\d+) more missed");
         Assert.True(end.Success, capture.Errors);
         string[] gaps = Read("frame", "frame.number", "frame.drop_count");
-        Assert.Equal((end.Groups[1].Value, end.Groups[2].Value), ($"{gaps.Length}", $"{gaps.Sum(row => int.Parse("0" + row.Split(' ')[1], null))}"));
+        Assert.Equal(
+            (end.Groups[1].Value, end.Groups[2].Value),
+            ($"{gaps.Length}", $"{gaps.Sum(row => int.Parse("0" + row.Split(' ')[1], null))}")
+        );
     }
 
     private (PlaitNode Node, Socket Peer, Host East) Start()
@@ -148,8 +212,25 @@ public class CaptureCommandTests : LabTest
     private string[] Read(string filter, params string[] fields)
     {
         Lab.RequirePrograms("tshark");
-        return Command.Check([
-            "tshark", "-n", "-r", Saved, "-o", "udp.check_checksum:TRUE", "-o", "tcp.check_checksum:TRUE", "-o", "ip.check_checksum:TRUE", "-Y", filter,
-            "-T", "fields", .. fields.SelectMany(field => new[] { "-e", field })]).Replace('\t', ' ').Split('\n', StringSplitOptions.RemoveEmptyEntries);
+        return Command
+            .Check([
+                "tshark",
+                "-n",
+                "-r",
+                Saved,
+                "-o",
+                "udp.check_checksum:TRUE",
+                "-o",
+                "tcp.check_checksum:TRUE",
+                "-o",
+                "ip.check_checksum:TRUE",
+                "-Y",
+                filter,
+                "-T",
+                "fields",
+                .. fields.SelectMany(field => new[] { "-e", field }),
+            ])
+            .Replace('\t', ' ')
+            .Split('\n', StringSplitOptions.RemoveEmptyEntries);
     }
 }

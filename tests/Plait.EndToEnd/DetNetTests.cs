@@ -17,22 +17,46 @@ public class DetNetTests : LabTest
         const int Count = 1_000_000;
         (Host west, Host east) = (Lab.Host("west"), Lab.Host("east"));
         LossyLink north = Lab.Join("north", 1, west, east, new Faults(Seed: 9025, Loss: 0.05));
-        LossyLink south = Lab.Join("south", 2, west, east, new Faults(Seed: 1, Delay: TimeSpan.FromMilliseconds(milliseconds)));
+        LossyLink south = Lab.Join(
+            "south",
+            2,
+            west,
+            east,
+            new Faults(Seed: 1, Delay: TimeSpan.FromMilliseconds(milliseconds))
+        );
         west.Node(TwoPaths(1));
         PlaitNode receiver = east.Node(TwoPaths(2, $", eliminate: {{history: 65536, reset-after: 1h}}{order}"));
 
         // North loses packets at random, except around the time when it is the only path.
-        Sink sink = Stream(west, east, Count, sent =>
-            (north.IsCut, north.IsSound, south.IsCut) = (sent / 200_000 == 1, sent is > 570_000 and < 830_000, sent / 200_000 == 3), links: [north, south]);
+        Sink sink = Stream(
+            west,
+            east,
+            Count,
+            sent =>
+                (north.IsCut, north.IsSound, south.IsCut) = (
+                    sent / 200_000 == 1,
+                    sent is > 570_000 and < 830_000,
+                    sent / 200_000 == 3
+                ),
+            links: [north, south]
+        );
 
-        Assert.True(order == "" ? sink.OutOfOrder > 1000 : sink.OutOfOrder == 0, $"{sink.OutOfOrder} were out of order.");
+        Assert.True(
+            order == "" ? sink.OutOfOrder > 1000 : sink.OutOfOrder == 0,
+            $"{sink.OutOfOrder} were out of order."
+        );
         Assert.InRange(north.Dropped, 215_000, 240_000);
         Assert.InRange(south.Dropped, 185_000, 215_000);
         Eventually.Holds(() =>
         {
             JsonNode service = receiver.Status["detnet"]!["in"]!;
-            Assert.Equal((Count, 0, sink.OutOfOrder), ((int)service["first"]!, (int)service["lost"]!, (long)service["late"]!));
-            Assert.All(service["from"]!.AsArray(), member => Assert.Equal(Count, (int)member!["first"]! + (int)member["duplicate"]! + (int)member["lost"]!));
+            Assert.Equal(
+                (Count, 0, sink.OutOfOrder),
+                ((int)service["first"]!, (int)service["lost"]!, (long)service["late"]!)
+            );
+            Assert.All(service["from"]!.AsArray(), member =>
+                Assert.Equal(Count, (int)member!["first"]! + (int)member["duplicate"]! + (int)member["lost"]!)
+            );
             Assert.InRange((long)service["from"]![1]!["max-delay-us"]!, milliseconds * 1000, long.MaxValue);
         });
     }
@@ -45,22 +69,52 @@ public class DetNetTests : LabTest
         Host[] hosts = [.. names.Select(Lab.Host)];
         Lab.Bridge("wire", hosts);
         Lab.Number("wire", hosts);
-        PlaitNode[] nodes = [.. names.Zip(hosts, (name, host) => host.Node(File.ReadAllText(Repository.At($"examples/detnet-ladder/{name}.yaml"))))];
-        const int West = 0, East = 1, North = 2, South = 3;
-        (int From, int To)[][] cuts = [[], [(West, North), (South, East)], [], [(West, South), (North, East)], []];
+        PlaitNode[] nodes =
+        [
+            .. names.Zip(hosts, (name, host) =>
+                host.Node(File.ReadAllText(Repository.At($"examples/detnet-ladder/{name}.yaml")))
+            ),
+        ];
+        const int West = 0,
+            East = 1,
+            North = 2,
+            South = 3;
+        (int From, int To)[][] cuts =
+        [
+            [],
+            [(West, North), (South, East)],
+            [],
+            [(West, South), (North, East)],
+            [],
+        ];
 
-        // A link is cut by sending its frames to an address that nobody has. Each phase is longer than the stream's window.
+        // A link is cut by sending its frames to an address that nobody has. Each phase is longer than the stream's
+        // window.
         int phase = 0;
-        Stream(hosts[West], hosts[East], 25_000, sent =>
-        {
-            if (sent / 5000 == phase)
-                return;
-            Array.ForEach(cuts[phase++], cut => hosts[cut.From].Run($"ip neigh del 198.18.0.{cut.To + 1} dev wire"));
-            Array.ForEach(cuts[phase], cut => hosts[cut.From].Run($"ip neigh replace 198.18.0.{cut.To + 1} lladdr 02:00:00:00:00:99 dev wire"));
-        }, window: 500);
+        Stream(
+            hosts[West],
+            hosts[East],
+            25_000,
+            sent =>
+            {
+                if (sent / 5000 == phase)
+                    return;
+                Array.ForEach(cuts[phase++], cut =>
+                    hosts[cut.From].Run($"ip neigh del 198.18.0.{cut.To + 1} dev wire")
+                );
+                Array.ForEach(cuts[phase], cut =>
+                    hosts[cut.From].Run($"ip neigh replace 198.18.0.{cut.To + 1} lladdr 02:00:00:00:00:99 dev wire")
+                );
+            },
+            window: 500
+        );
 
-        Assert.All(nodes[North..], relay => Assert.InRange((int)relay.Status["detnet"]!["feed"]!["from"]![1]!["first"]!, 4000, 20_000));
-        Assert.All(nodes[East].Status["detnet"]!["feed"]!["from"]!.AsArray(), member => Assert.InRange((int)member!["lost"]!, 4000, 7000));
+        Assert.All(nodes[North..], relay =>
+            Assert.InRange((int)relay.Status["detnet"]!["feed"]!["from"]![1]!["first"]!, 4000, 20_000)
+        );
+        Assert.All(nodes[East].Status["detnet"]!["feed"]!["from"]!.AsArray(), member =>
+            Assert.InRange((int)member!["lost"]!, 4000, 7000)
+        );
     }
 
     [Theory]
@@ -73,18 +127,28 @@ public class DetNetTests : LabTest
         (Host west, Host east) = Lab.Pair();
         west.NoOffloads("wire");
         west.Run("nft 'add table inet t; add chain inet t c { type filter hook output priority 0; }'");
-        foreach (string rule in new[] { "udp sport { 50002, 65535 } meta priority 0:6", "udp sport { 50002, 65535 }", "meta l4proto udp meta priority 0:6" })
+        foreach (
+            string rule in new[]
+            {
+                "udp sport { 50002, 65535 } meta priority 0:6",
+                "udp sport { 50002, 65535 }",
+                "meta l4proto udp meta priority 0:6",
+            }
+        )
             west.Run($"nft 'add rule inet t c {rule} counter accept'");
         var capture = new Capture(east, "wire");
-        PlaitNode node = west.Node(new Vpn { Outer = version, NodeKeys = "source-ports: 2" }.Yaml(1) + """
+        PlaitNode node = west.Node(
+            new Vpn { Outer = version, NodeKeys = "source-ports: 2" }.Yaml(1)
+                + """
 
-            detnet:
-              flow:
-                from: {interface: red, match: {destination-port: 5000}}
-                to:
-                  - {tunnel: far, labels: [16002, 1001], source-port: 65535, dscp: ef, tc: 5}
-                  - {tunnel: far, labels: [1002], source-port: 50002, remote-port: 7000, checksum: zero}
-            """);
+                detnet:
+                  flow:
+                    from: {interface: red, match: {destination-port: 5000}}
+                    to:
+                      - {tunnel: far, labels: [16002, 1001], source-port: 65535, dscp: ef, tc: 5}
+                      - {tunnel: far, labels: [1002], source-port: 50002, remote-port: 7000, checksum: zero}
+                """
+        );
 
         // The packets wait, so that they leave in GSO trains, each of which the hook counts once.
         node.Process.Signal(Command.Pause);
@@ -95,8 +159,18 @@ public class DetNetTests : LabTest
         // The service's three packets each come twice.
         capture.Await(43);
         string dscp = version == 4 ? "ip.dsfield.dscp" : "ipv6.tclass.dscp";
-        string[][] packets = [.. capture.Read("udp && !icmp && !icmpv6", "udp.srcport", "udp.dstport", dscp, "udp.checksum", "udp.payload").Select(row => row.Select(field => field.Split(',')[0]).ToArray())];
-        string[] Seen(string port, int bytes) => [.. packets.Where(row => row[0] == port).Select(row => $"{row[1]} {row[2]} {row[3] == "0x0000"} {row[4][..(2 * bytes)]}")];
+        string[][] packets =
+        [
+            .. capture
+                .Read("udp && !icmp && !icmpv6", "udp.srcport", "udp.dstport", dscp, "udp.checksum", "udp.payload")
+                .Select(row => row.Select(field => field.Split(',')[0]).ToArray()),
+        ];
+        string[] Seen(string port, int bytes) =>
+            [
+                .. packets
+                    .Where(row => row[0] == port)
+                    .Select(row => $"{row[1]} {row[2]} {row[3] == "0x0000"} {row[4][..(2 * bytes)]}"),
+            ];
         int first = Convert.ToInt32(Seen("50002", 8)[0][^8..], 16);
         string[] words = [.. Enumerable.Range(first, 3).Select(number => $"{number % (1 << 28):x8}")];
         Assert.Equal(words.Select(word => $"6635 46 False 03e82a40003e9b40{word}45"), Seen("65535", 13));
@@ -115,8 +189,13 @@ public class DetNetTests : LabTest
         Lab.Join("north", 1, west, east);
         Lab.Join("south", 2, west, east);
         PlaitNode node = east.Node(TwoPaths(2, ", order: {max-delay: 300ms}, eliminate: {reset-after: 1h}"));
-        (Socket north, Socket south, Socket host) = (west.Udp("198.18.1.1"), west.Udp(Lab.At(6, 2, 1)), east.Udp("198.19.2.1", 2000));
-        static byte[] Numbered(int label, byte number) => [.. Label(label), .. Be32(number), .. Ip.V4.Udp(data: [number])];
+        (Socket north, Socket south, Socket host) = (
+            west.Udp("198.18.1.1"),
+            west.Udp(Lab.At(6, 2, 1)),
+            east.Udp("198.19.2.1", 2000)
+        );
+        static byte[] Numbered(int label, byte number) =>
+            [.. Label(label), .. Be32(number), .. Ip.V4.Udp(data: [number])];
 
         var clock = System.Diagnostics.Stopwatch.StartNew();
         foreach (byte number in new byte[] { 1, 4, 3 })
@@ -153,9 +232,13 @@ public class DetNetTests : LabTest
         (Host west, Host east) = (Lab.Host("west"), Lab.Host("east"));
         Lab.Join("north", 1, west, east);
         Lab.Join("south", 2, west, east);
-        (PlaitNode sender, PlaitNode receiver) = (west.Node(TwoPaths(1)), east.Node(TwoPaths(2, ", eliminate: {reset-after: 300ms}")));
+        (PlaitNode sender, PlaitNode receiver) = (
+            west.Node(TwoPaths(1)),
+            east.Node(TwoPaths(2, ", eliminate: {reset-after: 300ms}"))
+        );
         west.Transfers(50_000_000, east, "198.19.2.1");
-        int[] Ports() => [.. sender.Status["detnet"]!["out"]!["to"]!.AsArray().Select(member => (int)member!["source-port"]!)];
+        int[] Ports() =>
+            [.. sender.Status["detnet"]!["out"]!["to"]!.AsArray().Select(member => (int)member!["source-port"]!)];
         int[] ports = Ports();
 
         sender.Process.Signal(Command.Kill).Wait();
@@ -180,21 +263,33 @@ public class DetNetTests : LabTest
             """;
     }
 
-    /// <summary>Asserts that each packet comes once. The sender stays within a window of the sink and of each link, so a slow machine fills no queue.</summary>
-    private Sink Stream(Host west, Host east, int count, Action<long> progress, int window = 2000, LossyLink[]? links = null)
+    /// <summary>
+    /// Asserts that each packet comes once. The sender stays within a window of the sink and of each link, so a slow
+    /// machine fills no queue.
+    /// </summary>
+    private Sink Stream(
+        Host west,
+        Host east,
+        int count,
+        Action<long> progress,
+        int window = 2000,
+        LossyLink[]? links = null
+    )
     {
         Sink sink = Lab.Own(east.Namespace.Run(() => new Sink(v6: false, 5001)));
-        west.Namespace.Run(new Generator(Address.Parse("198.19.1.1"), Address.Parse("198.19.2.1"), 5001)
-        {
-            Count = count,
-            Rate = 60_000,
-            Duration = TimeSpan.FromMinutes(2),
-            MayGoOn = sent =>
+        west.Namespace.Run(
+            new Generator(Address.Parse("198.19.1.1"), Address.Parse("198.19.2.1"), 5001)
             {
-                progress(sent);
-                return sent - sink.Packets < window && (links ?? []).All(link => sent - link.Taken < window);
-            },
-        }.Run);
+                Count = count,
+                Rate = 60_000,
+                Duration = TimeSpan.FromMinutes(2),
+                MayGoOn = sent =>
+                {
+                    progress(sent);
+                    return sent - sink.Packets < window && (links ?? []).All(link => sent - link.Taken < window);
+                },
+            }.Run
+        );
         Eventually.Holds(() => Assert.Equal((count, 0), (sink.Packets, sink.Doubled)));
         return sink;
     }

@@ -5,22 +5,24 @@ namespace Plait.EndToEnd;
 
 public class DeviceTests : LabTest
 {
-    private static string Wire(int site, string keys = "") => $$"""
-        name: pe
-        source-ports: 16
-        interfaces: {lan: {type: tap, addresses: [198.19.5.{{site}}/24, '2001:db8:5::{{site}}/64']{{keys}} } }
-        tunnels: {pe: {local: 198.18.0.{{site}}, remote: 198.18.0.{{3 - site}} } }
-        pseudowires: {interface: lan, label: 500, via: {tunnel: pe, labels: [500]} }
-        """;
+    private static string Wire(int site, string keys = "") =>
+        $$"""
+            name: pe
+            source-ports: 16
+            interfaces: {lan: {type: tap, addresses: [198.19.5.{{site}}/24, '2001:db8:5::{{site}}/64']{{keys}} } }
+            tunnels: {pe: {local: 198.18.0.{{site}}, remote: 198.18.0.{{3 - site}} } }
+            pseudowires: {interface: lan, label: 500, via: {tunnel: pe, labels: [500]} }
+            """;
 
     private static string Mac(Host host) => host.Run("cat /sys/class/net/lan/address").Trim();
 
-    private static void Is(PlaitNode node, string name, string state, string reason = "") => Eventually.Holds(() =>
-    {
-        JsonNode link = node.Status["interfaces"]![name]!;
-        Assert.Equal(state, (string?)link["state"]);
-        Assert.Contains(reason, (string?)link["reason"] ?? "");
-    });
+    private static void Is(PlaitNode node, string name, string state, string reason = "") =>
+        Eventually.Holds(() =>
+        {
+            JsonNode link = node.Status["interfaces"]![name]!;
+            Assert.Equal(state, (string?)link["state"]);
+            Assert.Contains(reason, (string?)link["reason"] ?? "");
+        });
 
     [Fact]
     public void A_tap_keeps_its_address_fits_a_link_that_comes_later_and_gets_its_subnet_back()
@@ -33,7 +35,9 @@ public class DeviceTests : LabTest
 
         Lab.Join("wire", 0, west, east);
         Assert.All([west, east], host => host.Run("ip link set wire mtu 1400"));
-        Assert.All([west, east], host => Eventually.Holds(() => Assert.Equal("1350\n", host.Run("cat /sys/class/net/lan/mtu"))));
+        Assert.All([west, east], host =>
+            Eventually.Holds(() => Assert.Equal("1350\n", host.Run("cat /sys/class/net/lan/mtu")))
+        );
         west.PingsInTheEnd("198.19.5.2", "-s 3000");
 
         west.Run("ip route flush dev lan; ip -6 route del 2001:db8:5::/64");
@@ -57,7 +61,10 @@ public class DeviceTests : LabTest
         PlaitNode node = west.Node(Wire(1));
         east.Node(Wire(2));
         west.Transfers(5_000_000, east, "198.19.5.2");
-        new PlaitNode(Lab, "interfaces: {lan: {type: tap}}", west.Enter).Refuses("a device named lan already exists", "stop the program");
+        new PlaitNode(Lab, "interfaces: {lan: {type: tap}}", west.Enter).Refuses(
+            "a device named lan already exists",
+            "stop the program"
+        );
 
         west.Run("ip link add site type bridge; ip link set lan master site");
         node.Process.Signal(Command.Terminate).Wait();
@@ -73,19 +80,24 @@ public class DeviceTests : LabTest
         Lab.Number("wire", sites);
         string Yaml(int site)
         {
-            string Each(Func<int, string> item) => string.Join(", ", Enumerable.Range(1, 3).Where(far => far != site).Select(item));
+            string Each(Func<int, string> item) =>
+                string.Join(", ", Enumerable.Range(1, 3).Where(far => far != site).Select(item));
             return $$"""
                 source-ports: 16
                 interfaces: { {{Each(far => $"to{far}: {{type: tap, bridge: lan}}")}} }
                 tunnels: { {{Each(far => $"pe{far}: {{local: 198.18.0.{site}, remote: 198.18.0.{far}}}")}} }
-                pseudowires: [{{Each(far => $"{{interface: to{far}, label: 50{far}, via: {{tunnel: pe{far}, labels: [50{site}]}}}}")}}]
+                pseudowires: [{{Each(far =>
+                    $"{{interface: to{far}, label: 50{far}, via: {{tunnel: pe{far}, labels: [50{site}]}}}}"
+                )}}]
                 """;
         }
 
         PlaitNode[] nodes = [.. sites.Select((host, index) => host.Node(Yaml(index + 1)))];
         Is(nodes[0], "to2", "down", "its bridge lan does not exist");
         foreach ((int index, Host host) in sites.Index())
-            host.Run($"ip link add lan up address 02:00:00:00:00:0{index + 1} type bridge; ip addr add 198.19.5.{index + 1}/24 dev lan");
+            host.Run(
+                $"ip link add lan up address 02:00:00:00:00:0{index + 1} type bridge; ip addr add 198.19.5.{index + 1}/24 dev lan"
+            );
         Socket[] sockets = [.. sites.Select(host => host.Udp("0.0.0.0", 5000))];
         sockets[0].EnableBroadcast = true;
         void IsOneLan()
@@ -107,7 +119,12 @@ public class DeviceTests : LabTest
         nodes[2].Process.Await("is set up again");
         IsOneLan();
 
-        nodes[0].Reload(Yaml(1).Replace("bridge: lan", "bridge: lan, split-horizon: false").Replace("to3: {type: tap, bridge: lan, split-horizon: false}", "to3: {type: tap}"));
+        nodes[0]
+            .Reload(
+                Yaml(1)
+                    .Replace("bridge: lan", "bridge: lan, split-horizon: false")
+                    .Replace("to3: {type: tap, bridge: lan, split-horizon: false}", "to3: {type: tap}")
+            );
         Assert.Contains("isolated off", sites[0].Run("ip -d link show to2"));
         Assert.DoesNotContain("master", sites[0].Run("ip link show to3"));
     }
@@ -117,7 +134,9 @@ public class DeviceTests : LabTest
     {
         (Host west, Host east) = Lab.Pair();
         string path = Path.Combine(Lab.Folder, "tenant");
-        string yaml = new Vpn().Yaml(1).Replace("interfaces: {", $"interfaces: {{port: {{type: ethernet}}, blue: {{netns: '{path}'}}, ");
+        string yaml = new Vpn()
+            .Yaml(1)
+            .Replace("interfaces: {", $"interfaces: {{port: {{type: ethernet}}, blue: {{netns: '{path}'}}, ");
         PlaitNode node = west.Node(yaml);
         east.Node(new Vpn().Yaml(2));
         west.Pings(Vpn.Inner(2, 4));
@@ -138,13 +157,17 @@ public class DeviceTests : LabTest
     public void The_host_keeps_its_own_addresses_and_a_start_takes_a_killed_nodes_back()
     {
         (Host west, _) = Lab.Pair();
-        string Addresses() => west.Run("ip -o -4 addr show dev wire to 198.19.0.0/16 | awk '{print $4}' | sort | xargs").Trim();
+        string Addresses() =>
+            west.Run("ip -o -4 addr show dev wire to 198.19.0.0/16 | awk '{print $4}' | sort | xargs").Trim();
         PlaitNode node = west.Node("interfaces: {wire: {type: ethernet, addresses: [198.19.5.1/24, 198.19.6.1/24]}}");
         west.Run("ip addr add 198.19.5.9/24 dev wire");
         node.Process.Signal(Command.Kill).Wait();
         node.Rewrite("interfaces: {wire: {type: ethernet, addresses: [198.19.5.1/24]}}").Start();
         Assert.Equal("198.19.5.1/24 198.19.5.9/24", Addresses());
         node.Process.Signal(Command.Terminate).Wait();
-        Assert.Equal(("198.19.5.9/24", "0\n"), (Addresses(), west.Run("cat /proc/sys/net/ipv4/conf/wire/promote_secondaries")));
+        Assert.Equal(
+            ("198.19.5.9/24", "0\n"),
+            (Addresses(), west.Run("cat /proc/sys/net/ipv4/conf/wire/promote_secondaries"))
+        );
     }
 }

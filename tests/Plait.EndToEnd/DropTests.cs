@@ -11,31 +11,51 @@ namespace Plait.EndToEnd;
 [Collection(nameof(Alone))]
 public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<DropTests.SharedScene>
 {
-    private const string Node = "198.18.0.2", Inside = "198.19.2.1";
-    private const int BierPort = 8138, DtlsPort = 6636;
+    private const string Node = "198.18.0.2",
+        Inside = "198.19.2.1";
+    private const int BierPort = 8138,
+        DtlsPort = 6636;
 
-    private static readonly byte[] Packet = Ip.V4.Udp(), Handshake = Hex("16fefd 0000 000000000001 0001 00");
+    private static readonly byte[] Packet = Ip.V4.Udp(),
+        Handshake = Hex("16fefd 0000 000000000001 0001 00");
 
     // How to cause each drop. It is done again until the drop shows, and must leave the node fit for all the others.
     private static readonly Dictionary<string, Action<Scene>> Scenarios = new()
     {
         ["malformed"] = at => at.Send([.. Label(200), .. Packet[..10]]),
         ["unknown-source"] = at => at.Stranger.SendTo([.. Label(200), .. Packet], Node),
-        ["tenant-link"] = at => at.Send([.. Label(200), .. new Ip("198.18.0.1", Node).Udp(destinationPort: 6635, data: [.. Label(200), .. Packet])]),
+        ["tenant-link"] = at =>
+            at.Send([
+                .. Label(200),
+                .. new Ip("198.18.0.1", Node).Udp(destinationPort: 6635, data: [.. Label(200), .. Packet]),
+            ]),
         ["other-tenant"] = at => at.Send([.. Label(200), .. new Ip("198.19.1.1", "198.19.7.2").Udp()]),
-        ["zero-checksum"] = at => at.West.Udp("2001:db8::1").With(level: 17, option: 101, 1).SendTo([.. Label(200), .. Packet], "2001:db8::2"),
+        ["zero-checksum"] = at =>
+            at.West.Udp("2001:db8::1")
+                .With(level: 17, option: 101, 1)
+                .SendTo([.. Label(200), .. Packet], "2001:db8::2"),
         ["not-dtls"] = at => at.Send([.. Label(200), .. Packet], DtlsPort),
-        ["no-session"] = at => at.Stranger.SendTo([.. Hex("17fefd 0001 000000000001 0020"), .. Filler(32)], Node, DtlsPort),
+        ["no-session"] = at =>
+            at.Stranger.SendTo([.. Hex("17fefd 0001 000000000001 0020"), .. Filler(32)], Node, DtlsPort),
         ["bad-record"] = at => at.Send(at.Record().With(5, 0x7f), DtlsPort),
         ["replay"] = at => at.Send(at.Record(), DtlsPort),
         ["too-old"] = at =>
         {
             byte[] record = at.Record();
-            at.West.Namespace.Run(new Generator(Address.Parse("198.19.1.1"), Address.Parse(Inside), 9) { Count = 40_000, Rate = 40_000 }.Run);
+            at.West.Namespace.Run(
+                new Generator(Address.Parse("198.19.1.1"), Address.Parse(Inside), 9)
+                {
+                    Count = 40_000,
+                    Rate = 40_000,
+                }.Run
+            );
             at.Send(record, DtlsPort);
         },
-        ["handshake-failed"] = at => at.WithNode(
-            $"tunnels: {{far: {{local: 198.18.0.8, remote: {Node}, direction: send, dtls: {at.Pki.Psk(identity: "nobody")}}}}}", node => node.Process.Await("psk-identity")),
+        ["handshake-failed"] = at =>
+            at.WithNode(
+                $"tunnels: {{far: {{local: 198.18.0.8, remote: {Node}, direction: send, dtls: {at.Pki.Psk(identity: "nobody")}}}}}",
+                node => node.Process.Await("psk-identity")
+            ),
         ["handshake-limit"] = at => Repeat(300, () => at.Stranger.SendTo(Handshake, Node, DtlsPort)),
         ["unknown-label"] = at => at.Send([.. Label(999), .. Packet]),
         ["not-bottom"] = at => at.Send([.. Label(200, bottom: false), .. Label(999), .. Packet]),
@@ -43,13 +63,33 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
         ["link-local"] = at => at.Send([.. Label(500), .. Be32(0), .. Frame(0x8808, new byte[46], to: "0180c2000001")]),
         ["associated-channel"] = at => at.Send([.. Label(500), .. Hex("10000007"), .. Filler(24)]),
         ["loopback"] = at => at.Send([.. Label(200), .. new Ip("198.19.1.1", "127.0.0.1").Udp()]),
-        ["oam-limit"] = at => Repeat(1500, () => at.Send([.. Label(200), .. new Ip("198.18.0.1", "127.0.0.1").Udp(4444, 3503, Hex($"00010000 01010000 {0:x48}"))])),
+        ["oam-limit"] = at =>
+            Repeat(1500, () =>
+                at.Send([
+                    .. Label(200),
+                    .. new Ip("198.18.0.1", "127.0.0.1").Udp(4444, 3503, Hex($"00010000 01010000 {0:x48}")),
+                ])
+            ),
         ["duplicate"] = at => Array.ForEach([601, 602], label => at.Send([.. Label(label), .. Be32(1), .. Packet])),
-        ["out-of-window"] = at => Array.ForEach([1, 100_000], number => at.Send([.. Label(601), .. Be32(number), .. Packet])),
+        ["out-of-window"] = at =>
+            Array.ForEach([1, 100_000], number => at.Send([.. Label(601), .. Be32(number), .. Packet])),
 
-        // The kernel's steering looks 8 labels deep, so these reach an ordinary worker. It copies each once, and DetNet's worker sends it 16 times.
-        ["handover-full"] = at => at.Node.Process.WhilePaused(() => Repeat(200, () => at.Loopback.SendTo(
-            [.. Enumerable.Repeat(Label(300, bottom: false), 9).SelectMany(entry => entry), .. Label(603), .. Be32(0), .. Ip.V4.Udp(data: new byte[60_000])], "127.0.0.1"))),
+        // The kernel's steering looks 8 labels deep, so these reach an ordinary worker. It copies each once, and
+        // DetNet's worker sends it 16 times.
+        ["handover-full"] = at =>
+            at.Node.Process.WhilePaused(() =>
+                Repeat(200, () =>
+                    at.Loopback.SendTo(
+                        [
+                            .. Enumerable.Repeat(Label(300, bottom: false), 9).SelectMany(entry => entry),
+                            .. Label(603),
+                            .. Be32(0),
+                            .. Ip.V4.Udp(data: new byte[60_000]),
+                        ],
+                        "127.0.0.1"
+                    )
+                )
+            ),
         ["unknown-bift-id"] = at => at.Send(Bier(biftId: 999), BierPort),
         ["bier-version"] = at => at.Send(Bier(version: 1), BierPort),
         ["bitstring-length"] = at => at.Send(Bier(lengthCode: 2), BierPort),
@@ -58,30 +98,56 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
         ["no-receivers"] = at => at.Host.SendTo([1], "233.252.0.9", 9),
 
         // RFC 3376 section 4.2: reports that allow 18,000 sources in all.
-        ["join-limit"] = at => at.East.SendFrames("red", [.. Enumerable.Range(0, 60).Select(report =>
-        {
-            byte[] message = [.. Hex("22000000 00000001 0500"), .. Be16(300), 233, 252, 0, 1, .. Enumerable.Range(300 * report, 300).SelectMany(source => Be32(0xc6130000 + source))];
-            return (new Ip(Inside, "233.252.0.1") { Ttl = 1 }).Packet(2, message.With(2, Be16(InternetChecksum(message))));
-        })]),
+        ["join-limit"] = at =>
+            at.East.SendFrames(
+                "red",
+                [
+                    .. Enumerable
+                        .Range(0, 60)
+                        .Select(report =>
+                        {
+                            byte[] message =
+                            [
+                                .. Hex("22000000 00000001 0500"),
+                                .. Be16(300),
+                                233,
+                                252,
+                                0,
+                                1,
+                                .. Enumerable.Range(300 * report, 300).SelectMany(source => Be32(0xc6130000 + source)),
+                            ];
+                            return (new Ip(Inside, "233.252.0.1") { Ttl = 1 }).Packet(
+                                2,
+                                message.With(2, Be16(InternetChecksum(message)))
+                            );
+                        }),
+                ]
+            ),
         ["foreign-vlan"] = at => at.Send([.. Label(501), .. Be32(0), .. Frame(0x0800, Packet, vlan: 7)]),
         ["ttl-expired"] = at => at.Send([.. Label(201, ttl: 1), .. Packet]),
         ["too-big"] = at => at.Send([.. Label(500), .. Be32(0), .. Frame(0x0800, Ip.V4.Udp(data: new byte[2000]))]),
         ["rate-limit"] = at => Repeat(200, () => at.Send([.. Label(202), .. Ip.V4.Udp(data: new byte[1000])])),
         ["loop"] = at => at.Send([.. Label(203), .. new Ip(Node, "198.19.1.1").Udp()]),
-        ["congestion"] = at => at.West.Udp("198.18.0.1").With(level: 0, option: 1, 3).SendTo([.. Label(200), .. Packet], Node),
+        ["congestion"] = at =>
+            at.West.Udp("198.18.0.1").With(level: 0, option: 1, 3).SendTo([.. Label(200), .. Packet], Node),
         ["tunnel-down"] = at => at.Send([.. Label(204), .. Packet]),
         ["no-neighbor"] = at => at.Send([.. Label(205), .. Packet]),
         ["send-queue-full"] = at => Repeat(2000, () => at.Send([.. Label(206), .. Ip.V4.Udp(data: new byte[1400])])),
         ["send-failed"] = at => at.Send([.. Label(207), .. Packet]),
         ["delivery-failed"] = at => at.Send([.. Label(208), .. Packet]),
-        ["socket-drop"] = at => at.Node.Process.WhilePaused(() => Repeat(300, () => at.Loopback.SendTo([.. Label(999), .. new byte[60_000]], "127.0.0.1"))),
-        ["interface-queue-full"] = at => at.Node.Process.WhilePaused(() => Repeat(5000, () => at.Host.SendTo([1], "198.19.2.77", 9))),
+        ["socket-drop"] = at =>
+            at.Node.Process.WhilePaused(() =>
+                Repeat(300, () => at.Loopback.SendTo([.. Label(999), .. new byte[60_000]], "127.0.0.1"))
+            ),
+        ["interface-queue-full"] = at =>
+            at.Node.Process.WhilePaused(() => Repeat(5000, () => at.Host.SendTo([1], "198.19.2.77", 9))),
     };
 
     public static TheoryData<string> Reasons => [.. Scenarios.Keys];
 
     [Fact]
-    public void Every_reason_has_a_scenario() => Assert.Equal(Enum.GetValues<Drop>().Select(reason => reason.Name()).Order(), Scenarios.Keys.Order());
+    public void Every_reason_has_a_scenario() =>
+        Assert.Equal(Enum.GetValues<Drop>().Select(reason => reason.Name()).Order(), Scenarios.Keys.Order());
 
     [Theory]
     [MemberData(nameof(Reasons))]
@@ -91,30 +157,59 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
         long Shown() => (long?)scene.Node.Status["drops"]![reason] ?? 0;
         long before = Shown();
         using Command trace = scene.Node.Trace("--json", "--reason", reason, "--count", "1");
-        Eventually.Holds(() =>
-        {
-            Scenarios[reason](scene);
-            if (!SpinWait.SpinUntil(() => trace.HasExited, 2000))
-                Assert.Fail($"no {reason} among {scene.Node.Status["drops"]}");
-        }, seconds: 30);
+        Eventually.Holds(
+            () =>
+            {
+                Scenarios[reason](scene);
+                if (!SpinWait.SpinUntil(() => trace.HasExited, 2000))
+                    Assert.Fail($"no {reason} among {scene.Node.Status["drops"]}");
+            },
+            seconds: 30
+        );
 
         JsonNode packet = Assert.Single(trace.Packets());
-        string meaning = Assert.Single(Regex.Matches(File.ReadAllText(Repository.At("docs/operating.md")), $@"(?m)^\| `{reason}` \| (.+) \|$")).Groups[1].Value;
+        string meaning = Assert
+            .Single(
+                Regex.Matches(File.ReadAllText(Repository.At("docs/operating.md")), $@"(?m)^\| `{reason}` \| (.+) \|$")
+            )
+            .Groups[1]
+            .Value;
         Assert.Equal(reason, (string?)packet["dropped"]);
-        Assert.Contains(packet["steps"]!.AsArray(), step => Regex.IsMatch((string)step!, $@"^drop( \d+ packets)?: {reason}\. {Regex.Escape(meaning)}$"));
+        Assert.Contains(packet["steps"]!.AsArray(), step =>
+            Regex.IsMatch((string)step!, $@"^drop( \d+ packets)?: {reason}\. {Regex.Escape(meaning)}$")
+        );
 
         // More may be on their way.
         long shown = Shown();
         string metrics = scene.Scrape();
         Assert.True(shown > before);
-        Assert.InRange(long.Parse(Regex.Match(metrics, $$"""plait_drops_total\{reason="{{reason}}"} (\d+)""").Groups[1].Value, null), shown, Shown());
+        Assert.InRange(
+            long.Parse(
+                Regex.Match(metrics, $$"""plait_drops_total\{reason="{{reason}}"} (\d+)""").Groups[1].Value,
+                null
+            ),
+            shown,
+            Shown()
+        );
     }
 
     private static void Repeat(int times, Action action) => Array.ForEach(new int[times], _ => action());
 
     // RFC 8296 section 2.1.2, with 64 bits.
     private static byte[] Bier(int biftId = 1000, int version = 0, int lengthCode = 1, int proto = 4, int bits = 2) =>
-        [.. Label(biftId), (byte)version, (byte)(lengthCode << 4), 0, 0, 0, (byte)proto, .. Be16(1), .. Be32(0), .. Be32(bits), .. Packet];
+        [
+            .. Label(biftId),
+            (byte)version,
+            (byte)(lengthCode << 4),
+            0,
+            0,
+            0,
+            (byte)proto,
+            .. Be16(1),
+            .. Be32(0),
+            .. Be32(bits),
+            .. Packet,
+        ];
 
     public sealed class SharedScene : IDisposable
     {
@@ -139,12 +234,17 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
             (Pki, (West, East)) = (new Pki(lab.Folder), lab.Pair());
             Lab.Join("lan", 1, West, East);
             Lab.Join("slow", 2, West, East);
-            West.Run("ip addr add 198.18.0.8/24 dev wire; ip addr add 198.18.0.9/24 dev wire; ping -c 1 -W 20 198.18.0.2; ping -c 1 -W 20 198.18.2.2");
-            East.Run("""
+            West.Run(
+                "ip addr add 198.18.0.8/24 dev wire; ip addr add 198.18.0.9/24 dev wire; ping -c 1 -W 20 198.18.0.2; ping -c 1 -W 20 198.18.2.2"
+            );
+            East.Run(
+                """
                 tc qdisc add dev slow root tbf rate 8kbit burst 1600 limit 100mb
                 nft 'add table ip t; add chain ip t out { type filter hook output priority 0; }; add rule ip t out udp dport 7002 drop'
-                """);
-            Node = East.Node($$$"""
+                """
+            );
+            Node = East.Node(
+                $$$"""
                 workers: 1
                 metrics: 127.0.0.1:9635
                 interfaces:
@@ -181,11 +281,25 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
                 bier: {bfr-id: 2, bift-id: 1000, bitstring-length: 64, interface: red, ingress: 1, neighbors: {tunnel: tree, bfr-ids: 1}}
                 detnet:
                   in: {from: [{label: 601, tunnel: far}, {label: 602, tunnel: far}], to: {interface: red}}
-                  wide: {from: {label: 603, tunnel: near}, sequence-bits: 0, to: [{{{string.Join(", ", Enumerable.Range(16, 16).Select(label => $"{{tunnel: near, labels: {label}}}"))}}}]}
-                """);
+                  wide: {from: {label: 603, tunnel: near}, sequence-bits: 0, to: [{{{string.Join(
+                    ", ",
+                    Enumerable.Range(16, 16).Select(label => $"{{tunnel: near, labels: {label}}}")
+                )}}}]}
+                """
+            );
             East.Run("ip link set dead down; echo 1 >/proc/sys/net/ipv4/conf/red/forwarding");
-            West.Node(new Vpn { NodeKeys = "workers: 1", TunnelKeys = $", direction: send, dtls: {Pki.Psk()}" }.Yaml(1).Replace("labels: [{label: 100, deliver: red}]", "")).Reaches("far", "up");
-            (_peer, Stranger, Host, Loopback) = (West.Udp("198.18.0.1"), West.Udp("198.18.0.9"), East.Udp(Inside), East.Udp("127.0.0.2"));
+            West.Node(
+                    new Vpn { NodeKeys = "workers: 1", TunnelKeys = $", direction: send, dtls: {Pki.Psk()}" }
+                        .Yaml(1)
+                        .Replace("labels: [{label: 100, deliver: red}]", "")
+                )
+                .Reaches("far", "up");
+            (_peer, Stranger, Host, Loopback) = (
+                West.Udp("198.18.0.1"),
+                West.Udp("198.18.0.9"),
+                East.Udp(Inside),
+                East.Udp("127.0.0.2")
+            );
         }
 
         public Pki Pki { get; }
@@ -211,14 +325,21 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
         /// <summary>A new record of data, as the west's node has sent it.</summary>
         public byte[] Record()
         {
-            byte[] data = Filler(333), buffer = new byte[65536];
-            using Socket tap = East.Namespace.Run(() => new Socket(AddressFamily.InterNetwork, SocketType.Raw, ProtocolType.Udp)), sender = West.Udp("198.19.1.1");
+            byte[] data = Filler(333),
+                buffer = new byte[65536];
+            using Socket tap = East.Namespace.Run(() =>
+                    new Socket(AddressFamily.InterNetwork, SocketType.Raw, ProtocolType.Udp)
+                ),
+                sender = West.Udp("198.19.1.1");
             tap.Bind(new IPEndPoint(IPAddress.Parse(DropTests.Node), 0));
             byte[] packet = [];
             Eventually.Holds(() =>
             {
                 sender.SendTo(data, Inside, 9);
-                while (tap.Poll(100_000, SelectMode.SelectRead) && (packet = buffer[..tap.Receive(buffer)]) is not { Length: 20 + 8 + 29 + 4 + 28 + 333 })
+                while (
+                    tap.Poll(100_000, SelectMode.SelectRead)
+                    && (packet = buffer[..tap.Receive(buffer)]) is not { Length: 20 + 8 + 29 + 4 + 28 + 333 }
+                )
                     packet = [];
                 Assert.NotEmpty(packet);
             });
@@ -227,7 +348,9 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
 
         public string Scrape()
         {
-            Socket socket = East.Namespace.Run(() => new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp) { ReceiveTimeout = 30_000 });
+            Socket socket = East.Namespace.Run(() =>
+                new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp) { ReceiveTimeout = 30_000 }
+            );
             socket.Connect(IPAddress.Loopback, 9635);
             using var answer = new StreamReader(new NetworkStream(socket, ownsSocket: true));
             socket.Send("GET /metrics HTTP/1.0\r\n\r\n"u8);

@@ -21,24 +21,34 @@ public class EntropyTests : LabTest
     [Requirement("UDP-2", "DTLS-2")]
     public void Flows_share_four_paths_evenly_and_none_is_reordered(int outer, bool dtls)
     {
-        const int Flows = 4096, Packets = 25 * Flows;
+        const int Flows = 4096,
+            Packets = 25 * Flows;
         var core = new FourPaths(Lab, outer, dtls ? new Faults(Seed: 1, Delay: TimeSpan.FromMilliseconds(10)) : null);
         (Host west, Host east) = (core.West, core.East);
-        (PlaitNode near, PlaitNode far) = new Vpn { Ends = core.Ends, NodeKeys = "workers: 4", TunnelKeys = dtls ? $", dtls: {new Pki(Lab.Folder).Psk()}" : "" }.Start(west, east);
+        (PlaitNode near, PlaitNode far) = new Vpn
+        {
+            Ends = core.Ends,
+            NodeKeys = "workers: 4",
+            TunnelKeys = dtls ? $", dtls: {new Pki(Lab.Folder).Psk()}" : "",
+        }.Start(west, east);
         Array.ForEach([near, far], node => node.Settles());
         west.Pings(Vpn.Inner(2, 4));
 
         Sink sink = Lab.Own(east.Namespace.Run(() => new Sink(v6: false, 5001)));
-        west.Namespace.Run(new Generator(Address.Parse(Vpn.Inner(1, 4)), Address.Parse(Vpn.Inner(2, 4)), 5001)
-        {
-            Flows = Flows,
-            Count = Packets,
-            MayGoOn = sent => sent - sink.Packets < Window,
-        }.Run);
+        west.Namespace.Run(
+            new Generator(Address.Parse(Vpn.Inner(1, 4)), Address.Parse(Vpn.Inner(2, 4)), 5001)
+            {
+                Flows = Flows,
+                Count = Packets,
+                MayGoOn = sent => sent - sink.Packets < Window,
+            }.Run
+        );
 
         Eventually.Holds(() => Assert.Equal(Packets, sink.Packets));
         Assert.Equal((Flows, 0), (sink.Flows, sink.OutOfOrder));
-        Assert.All(FourPaths.Numbers, path => Assert.InRange(core.Router.SentPackets($"path{path}") * 100.0 / Packets, 20, 30));
+        Assert.All(FourPaths.Numbers, path =>
+            Assert.InRange(core.Router.SentPackets($"path{path}") * 100.0 / Packets, 20, 30)
+        );
     }
 
     [Fact]
@@ -49,9 +59,23 @@ public class EntropyTests : LabTest
         west.Pings(Vpn.Inner(2, 4));
 
         // Flow 0 of each side is the reverse of the other's, which is what could move a flow between a device's queues.
-        Sink[] sinks = [.. new[] { west, east }.Select(host => Lab.Own(host.Namespace.Run(() => new Sink(v6: false, 1024))))];
-        Parallel.ForEach([(west, 1), (east, 2)], side => side.Item1.Namespace.Run(
-            new Generator(Address.Parse(Vpn.Inner(side.Item2, 4)), Address.Parse(Vpn.Inner(3 - side.Item2, 4)), 1024) { Flows = 8, Count = 200_000 }.Run));
+        Sink[] sinks =
+        [
+            .. new[] { west, east }.Select(host => Lab.Own(host.Namespace.Run(() => new Sink(v6: false, 1024)))),
+        ];
+        Parallel.ForEach([(west, 1), (east, 2)], side =>
+            side.Item1.Namespace.Run(
+                new Generator(
+                    Address.Parse(Vpn.Inner(side.Item2, 4)),
+                    Address.Parse(Vpn.Inner(3 - side.Item2, 4)),
+                    1024
+                )
+                {
+                    Flows = 8,
+                    Count = 200_000,
+                }.Run
+            )
+        );
 
         Eventually.Holds(() => Assert.All(sinks, sink => Assert.Equal((8, 0), (sink.Flows, sink.OutOfOrder))));
     }
@@ -94,8 +118,10 @@ public class EntropyTests : LabTest
         int[] hosts = [.. Enumerable.Range(11, 8)];
         west.Run(string.Concat(hosts.Select(host => $"ip addr add 198.18.0.{host}/24 dev wire;")));
         Socket peer = east.Udp("198.18.0.2", 6635);
-        west.Node($"tunnels:\n{string.Concat(hosts.Select(host => $"  t{host}: {{local: 198.18.0.{host}, remote: 198.18.0.2, checksum: {(host % 2 == 0 ? "on" : "zero")}}}\n"))}"
-            + $"labels:\n{string.Concat(hosts.Select(host => $"  - {{label: 1{host}, via: {{tunnel: t{host}, labels: 200}}}}\n"))}");
+        west.Node(
+            $"tunnels:\n{string.Concat(hosts.Select(host => $"  t{host}: {{local: 198.18.0.{host}, remote: 198.18.0.2, checksum: {(host % 2 == 0 ? "on" : "zero")}}}\n"))}"
+                + $"labels:\n{string.Concat(hosts.Select(host => $"  - {{label: 1{host}, via: {{tunnel: t{host}, labels: 200}}}}\n"))}"
+        );
 
         Assert.All(hosts, host =>
         {
@@ -106,9 +132,14 @@ public class EntropyTests : LabTest
         Assert.InRange(west.Run("ss -Hua").Count('\n'), 2048, 2100);
     }
 
-    private static int[] Ports(Socket peer, int flows) => [.. Enumerable.Range(1, flows).Select(flow =>
-    {
-        peer.SendTo([.. Label(100), .. Ip.V4.Udp(flow)], "198.18.0.1");
-        return peer.Take().From.Port;
-    })];
+    private static int[] Ports(Socket peer, int flows) =>
+        [
+            .. Enumerable
+                .Range(1, flows)
+                .Select(flow =>
+                {
+                    peer.SendTo([.. Label(100), .. Ip.V4.Udp(flow)], "198.18.0.1");
+                    return peer.Take().From.Port;
+                }),
+        ];
 }

@@ -6,11 +6,12 @@ public class ExampleTests : LabTest
 {
     /// <summary>Every example but BGP's, which needs a route reflector and has a test of its own.</summary>
     public static TheoryData<string> Examples =>
-    [
-        .. Directory.GetDirectories(Repository.At("examples"))
-            .Select(folder => Path.GetFileName(folder))
-            .Where(example => example != "bgp"),
-    ];
+        [
+            .. Directory
+                .GetDirectories(Repository.At("examples"))
+                .Select(folder => Path.GetFileName(folder))
+                .Where(example => example != "bgp"),
+        ];
 
     [Theory]
     [MemberData(nameof(Examples))]
@@ -22,7 +23,10 @@ public class ExampleTests : LabTest
 
         // The lab's folder has the key by now.
         Assert.All(Directory.GetFiles(folder, "*.yaml"), file =>
-            Assert.Empty(ConfigFile.Parse(File.ReadAllBytes(file), Path.Combine(Lab.Folder, Path.GetFileName(file))).Diagnostics));
+            Assert.Empty(
+                ConfigFile.Parse(File.ReadAllBytes(file), Path.Combine(Lab.Folder, Path.GetFileName(file))).Diagnostics
+            )
+        );
     }
 
     [Fact]
@@ -30,7 +34,9 @@ public class ExampleTests : LabTest
     {
         string westFile = Repository.At("examples/bgp/west.yaml");
         string eastFile = Repository.At("examples/bgp/east.yaml");
-        Assert.All([westFile, eastFile], file => Assert.Empty(ConfigFile.Parse(File.ReadAllBytes(file), file).Diagnostics));
+        Assert.All([westFile, eastFile], file =>
+            Assert.Empty(ConfigFile.Parse(File.ReadAllBytes(file), file).Diagnostics)
+        );
 
         var fabric = new Fabric(Lab, sites: 2);
         fabric.Start("bird");

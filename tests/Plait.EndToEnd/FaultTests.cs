@@ -10,27 +10,45 @@ public class FaultTests : LabTest
     {
         (Host west, Host east) = Lab.Pair();
         west.Run("ip addr add 198.18.0.9/24 dev wire");
-        PlaitNode node = east.Node("""
+        PlaitNode node = east.Node(
+            """
             interfaces: {red: {addresses: 198.19.2.1/24}}
             tunnels:
               far: {local: 198.18.0.2, remote: 198.18.0.1}
               plain: {local: 198.18.0.2, remote: 198.18.0.1, payload: ip, deliver: red}
             labels: [{label: 200, deliver: red}, {label: 201, via: {tunnel: far, labels: 100}}]
-            """);
+            """
+        );
         west.Pings("198.18.0.2");
         (Socket peer, Socket stranger, var random) = (west.Udp("198.18.0.1"), west.Udp("198.18.0.9"), new Random(7510));
-        byte[][] inner = [Ip.V4.Udp(), Ip.V6.Tcp(0, Filler(99))], labelled = [.. inner.SelectMany(packet => new byte[][] { [.. Label(200), .. packet], [.. Label(201), .. packet] })];
+        byte[][] inner = [Ip.V4.Udp(), Ip.V6.Tcp(0, Filler(99))],
+            labelled =
+            [.. inner.SelectMany(packet => new byte[][] { [.. Label(200), .. packet], [.. Label(201), .. packet] })];
 
         for (int i = 0; i < 100_000; i++)
-            (i % 10 == 0 ? stranger : peer).SendTo(Garbled(random, i % 3 == 0 ? inner : labelled), "198.18.0.2", i % 3 == 0 ? 6080 : 6635);
+            (i % 10 == 0 ? stranger : peer).SendTo(
+                Garbled(random, i % 3 == 0 ? inner : labelled),
+                "198.18.0.2",
+                i % 3 == 0 ? 6080 : 6635
+            );
 
         Eventually.Holds(() =>
         {
             JsonNode status = node.Status;
-            long dropped = status["drops"]!.AsObject().Sum(drop => (long)drop.Value!) - (long)status["interfaces"]!["red"]!["rx"]!["packets"]!;
-            Assert.Equal(100_000 + (long)status["icmp-errors"]!, (long)status["tunnels"]!["far"]!["tx"]!["packets"]! + (long)status["interfaces"]!["red"]!["tx"]!["packets"]! + dropped);
+            long dropped =
+                status["drops"]!.AsObject().Sum(drop => (long)drop.Value!)
+                - (long)status["interfaces"]!["red"]!["rx"]!["packets"]!;
+            Assert.Equal(
+                100_000 + (long)status["icmp-errors"]!,
+                (long)status["tunnels"]!["far"]!["tx"]!["packets"]!
+                    + (long)status["interfaces"]!["red"]!["tx"]!["packets"]!
+                    + dropped
+            );
         });
-        Assert.Superset(new HashSet<string> { "malformed", "unknown-source", "unknown-label" }, node.Drops.Keys.ToHashSet());
+        Assert.Superset(
+            new HashSet<string> { "malformed", "unknown-source", "unknown-label" },
+            node.Drops.Keys.ToHashSet()
+        );
 
         Socket receiver = east.Udp("198.19.2.1", 2001);
         east.Run("ip route add 198.19.1.0/24 dev red");
@@ -55,8 +73,18 @@ public class FaultTests : LabTest
         }
 
         node.Process.Signal(Command.Continue);
-        Eventually.Holds(() => Assert.Equal(20_000, node.Drops.GetValueOrDefault("unknown-label") + node.Drops.GetValueOrDefault("socket-drop")));
-        Eventually.Holds(() => Assert.Equal(4500, (long)node.Tunnel("far")["tx"]!["packets"]! + node.Drops.GetValueOrDefault("interface-queue-full")));
+        Eventually.Holds(() =>
+            Assert.Equal(
+                20_000,
+                node.Drops.GetValueOrDefault("unknown-label") + node.Drops.GetValueOrDefault("socket-drop")
+            )
+        );
+        Eventually.Holds(() =>
+            Assert.Equal(
+                4500,
+                (long)node.Tunnel("far")["tx"]!["packets"]! + node.Drops.GetValueOrDefault("interface-queue-full")
+            )
+        );
         Assert.True(node.Drops["socket-drop"] > 0);
     }
 
@@ -84,7 +112,11 @@ public class FaultTests : LabTest
     [InlineData(Command.Terminate)]
     public void Signals_work_though_the_parent_ignored_them_as_nohup_does(int stop)
     {
-        PlaitNode node = new PlaitNode(Lab, "workers: 1", [.. Lab.Host("host").Enter, "env", "--ignore-signal=HUP,INT,TERM"]).Start();
+        PlaitNode node = new PlaitNode(
+            Lab,
+            "workers: 1",
+            [.. Lab.Host("host").Enter, "env", "--ignore-signal=HUP,INT,TERM"]
+        ).Start();
         Assert.Equal(0, node.Process.Signal(Command.Hangup).Await("reloaded").Signal(stop).Wait(seconds: 30));
     }
 
@@ -97,7 +129,10 @@ public class FaultTests : LabTest
 
         node.Refuses("already running", "'control'");
         new PlaitNode(Lab, vpn.Yaml(1), west.Enter).Refuses("UDP port 6635 on 198.18.0.1 is in use", "'port'");
-        new PlaitNode(Lab, (vpn with { TunnelKeys = ", port: 7000" }).Yaml(1), west.Enter).Refuses("a device named red already exists", "rename");
+        new PlaitNode(Lab, (vpn with { TunnelKeys = ", port: 7000" }).Yaml(1), west.Enter).Refuses(
+            "a device named red already exists",
+            "rename"
+        );
         west.Pings(Vpn.Inner(2, 4));
         Assert.Equal(3, (int)node.Tunnel("far")["tx"]!["packets"]!);
     }
@@ -107,10 +142,24 @@ public class FaultTests : LabTest
     {
         Host host = Lab.Host("host");
         string yaml = new Vpn().Yaml(1);
-        new PlaitNode(Lab, yaml, [.. host.Enter, .. Lab.AsOrdinaryUser]) { Program = Lab.PublicPlait() }.Refuses("CAP_NET_ADMIN", "run as root");
-        new PlaitNode(Lab, yaml, [.. host.Enter, "setpriv", "--bounding-set", "-net_admin"]).Refuses("CAP_NET_ADMIN", "run as root");
-        new PlaitNode(Lab, yaml, [.. host.Enter, "sh", "-c", "mount -t tmpfs none /dev/net && exec \"$@\"", "sh"]).Refuses("/dev/net/tun, which is absent", "modprobe tun");
-        new PlaitNode(Lab, yaml, [.. host.Enter, "prlimit", "--nofile=500", "setpriv", "--bounding-set", "-sys_resource"]).Refuses("the limit is 500", "ulimit -n 1");
+        new PlaitNode(Lab, yaml, [.. host.Enter, .. Lab.AsOrdinaryUser]) { Program = Lab.PublicPlait() }.Refuses(
+            "CAP_NET_ADMIN",
+            "run as root"
+        );
+        new PlaitNode(Lab, yaml, [.. host.Enter, "setpriv", "--bounding-set", "-net_admin"]).Refuses(
+            "CAP_NET_ADMIN",
+            "run as root"
+        );
+        new PlaitNode(
+            Lab,
+            yaml,
+            [.. host.Enter, "sh", "-c", "mount -t tmpfs none /dev/net && exec \"$@\"", "sh"]
+        ).Refuses("/dev/net/tun, which is absent", "modprobe tun");
+        new PlaitNode(
+            Lab,
+            yaml,
+            [.. host.Enter, "prlimit", "--nofile=500", "setpriv", "--bounding-set", "-sys_resource"]
+        ).Refuses("the limit is 500", "ulimit -n 1");
         Assert.DoesNotContain("red", host.Run("ip link"));
     }
 
@@ -120,7 +169,8 @@ public class FaultTests : LabTest
     public void A_tunnel_is_down_while_its_address_or_route_is_missing_and_comes_up_by_itself(int outer)
     {
         (Host west, Host east) = Lab.Pair();
-        (string near, string far, string gateway) = outer == 4 ? ("198.18.7.1", "198.18.8.1", "198.18.0.") : ("2001:db8:7::1", "2001:db8:8::1", "2001:db8::");
+        (string near, string far, string gateway) =
+            outer == 4 ? ("198.18.7.1", "198.18.8.1", "198.18.0.") : ("2001:db8:7::1", "2001:db8:8::1", "2001:db8::");
         east.Run($"ip addr add {far} dev lo; ip route add {near} via {gateway}1");
         (PlaitNode node, _) = new Vpn { Ends = (near, far) }.Start(west, east);
         Assert.Equal($"this host does not have the local address {near}", (string?)node.Tunnel("far")["reason"]);
@@ -148,7 +198,12 @@ public class FaultTests : LabTest
         (Host west, Host east) = (Lab.Host("west"), Lab.Host("east"));
         (string near, string far) = outer == 4 ? ("198.18.7.1", "198.18.8.1") : ("2001:db8:7::1", "2001:db8:8::1");
         west.Run($"ip addr add {near} dev lo");
-        PlaitNode node = west.Node(new Vpn { Ends = (near, far) }.Yaml(1).Replace("198.19.2.0/24", "0.0.0.0/0").Replace("2001:db8:2::/64", "::/0"));
+        PlaitNode node = west.Node(
+            new Vpn { Ends = (near, far) }
+                .Yaml(1)
+                .Replace("198.19.2.0/24", "0.0.0.0/0")
+                .Replace("2001:db8:2::/64", "::/0")
+        );
         Socket sender = west.Udp(Vpn.Inner(1, 4));
         string[] links = ["up1", "up2"];
         for (int round = 1; round <= 3; round++)
@@ -156,13 +211,17 @@ public class FaultTests : LabTest
             Lab.Join("up1", 1, west, east);
             Lab.Join("up2", 2, west, east);
             Assert.All([1, 2], subnet => west.Pings(Lab.At(outer, subnet, 2)));
-            west.Run($"ip -{outer} route add default metric 9 nexthop via {Lab.At(outer, 1, 2)} nexthop via {Lab.At(outer, 2, 2)}");
+            west.Run(
+                $"ip -{outer} route add default metric 9 nexthop via {Lab.At(outer, 1, 2)} nexthop via {Lab.At(outer, 2, 2)}"
+            );
             node.Reaches("far", "up");
 
             for (int port = 1; port <= 400; port++)
                 sender.SendTo([1], Vpn.Inner(2, 4), port);
             Eventually.Holds(() => Assert.All(links, link => Assert.InRange(west.SentPackets(link), 130, 300)));
-            Eventually.Holds(() => Assert.InRange(Directory.GetFileSystemEntries($"/proc/{node.Process.Id}/fd").Length, 1024, 1100));
+            Eventually.Holds(() =>
+                Assert.InRange(Directory.GetFileSystemEntries($"/proc/{node.Process.Id}/fd").Length, 1024, 1100)
+            );
             west.Run("ip link del up1; ip link del up2");
             node.Reaches("far", "down");
         }
@@ -181,7 +240,9 @@ public class FaultTests : LabTest
         east.Run($"ip addr add {far} dev lo; ip addr add 198.19.77.1 dev lo; ip addr add 2001:db8:77::1 dev lo");
         west.Run($"ip route add default via {gateway}");
         string routes = west.Run("ip route; ip -6 route");
-        PlaitNode node = west.Node(vpn.Yaml(1).Replace("198.19.2.0/24", "0.0.0.0/0").Replace("2001:db8:2::/64", "::/0"));
+        PlaitNode node = west.Node(
+            vpn.Yaml(1).Replace("198.19.2.0/24", "0.0.0.0/0").Replace("2001:db8:2::/64", "::/0")
+        );
         east.Node(vpn.Yaml(2));
 
         west.Pings("198.19.77.1");
@@ -204,7 +265,9 @@ public class FaultTests : LabTest
     public void A_tunnel_forced_into_its_own_interface_drops_and_does_not_loop()
     {
         (Host west, _) = Lab.Pair();
-        PlaitNode node = west.Node(new Vpn { Ends = ("198.18.0.1", "198.19.2.9"), TunnelKeys = ", device: red" }.Yaml(1));
+        PlaitNode node = west.Node(
+            new Vpn { Ends = ("198.18.0.1", "198.19.2.9"), TunnelKeys = ", device: red" }.Yaml(1)
+        );
         west.Udp(Vpn.Inner(1, 4)).SendTo([1], Vpn.Inner(2, 4), 5000);
         node.HasDropped("loop", 1);
         Assert.Equal(1, (int)node.Tunnel("far")["tx"]!["packets"]!);
@@ -221,7 +284,9 @@ public class FaultTests : LabTest
 
         Send();
         Eventually.Holds(() => Assert.Equal(50, (int)node.Tunnel("far")["tx"]!["packets"]!));
-        west.Run("nft 'add table ip t; add chain ip t out { type filter hook output priority 0; }; add rule ip t out udp dport 6635 drop'");
+        west.Run(
+            "nft 'add table ip t; add chain ip t out { type filter hook output priority 0; }; add rule ip t out udp dport 6635 drop'"
+        );
         Send();
         node.HasDropped("send-failed", 50);
         Assert.Single(node.Process.Await("cannot send").Errors.Split('\n'), line => line.Contains("cannot send"));

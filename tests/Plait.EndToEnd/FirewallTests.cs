@@ -18,7 +18,12 @@ public class FirewallTests : LabTest
         east.Pings("198.19.1.1");
         Assert.Equal(0, near.Ask("ping", "far", "-c", "1", "-W", "10").Code);
 
-        Load(west, Rules("host").Replace("accept comment \"the tunnel\"", "counter", StringComparison.Ordinal).Replace(" notrack", "", StringComparison.Ordinal));
+        Load(
+            west,
+            Rules("host")
+                .Replace("accept comment \"the tunnel\"", "counter", StringComparison.Ordinal)
+                .Replace(" notrack", "", StringComparison.Ordinal)
+        );
         long received = (long)near.Tunnel("far")["rx"]!["packets"]!;
         west.Run("! ping -n -c 1 -W 0.1 198.19.2.1");
         Eventually.Holds(() => Assert.Matches("counter packets [1-9]", west.Run("nft list ruleset")));
@@ -35,7 +40,11 @@ public class FirewallTests : LabTest
         Command.Check(Lab.Plait, "keygen", Path.Combine(Lab.Folder, "tunnel.key"));
         var vpn = new Vpn { TunnelKeys = ", dtls: {psk-identity: test, psk-file: tunnel.key}" };
 
-        PlaitNode[] nodes = [west.Node((vpn with { Ends = ("198.18.1.1", "198.18.0.2") }).Yaml(1)), east.Node(vpn.Yaml(2))];
+        PlaitNode[] nodes =
+        [
+            west.Node((vpn with { Ends = ("198.18.1.1", "198.18.0.2") }).Yaml(1)),
+            east.Node(vpn.Yaml(2)),
+        ];
         Array.ForEach(nodes, node => node.Reaches("far", "up"));
         west.Pings("198.19.2.1");
         east.Pings("198.19.1.1");
@@ -49,8 +58,11 @@ public class FirewallTests : LabTest
     {
         (Host west, Host nat, Host east) = BehindNat();
         Load(nat, Rules("translate").Replace(Snat, Snat + option, StringComparison.Ordinal));
-        PlaitNode node = west.Node(new Vpn { Ends = ("198.18.1.1", "198.18.0.2"), NodeKeys = "source-ports: 16" }.Yaml(1));
-        Socket peer = east.Udp("198.18.0.2", 6635), host = west.Udp("198.19.1.1", 4000);
+        PlaitNode node = west.Node(
+            new Vpn { Ends = ("198.18.1.1", "198.18.0.2"), NodeKeys = "source-ports: 16" }.Yaml(1)
+        );
+        Socket peer = east.Udp("198.18.0.2", 6635),
+            host = west.Udp("198.19.1.1", 4000);
 
         // The first flow surely gets a port, so its last packet ends the count.
         host.SendTo([0], "198.19.2.1", 1000);
@@ -72,9 +84,19 @@ public class FirewallTests : LabTest
     {
         (Host west, Host nat, Host east) = BehindNat();
         string rules = Rules("translate");
-        Load(nat, version == 4 ? rules : Regex.Replace(Regex.Replace(rules, @"\bip\b", "ip6"), @"198\.18\.(\d)\.(\d)", "2001:db8:0:$1::$2"));
-        west.Node(new Vpn { Ends = (Lab.At(version, 1, 1), Lab.At(version, 0, 2)), TunnelKeys = ", checksum: zero" }.Yaml(1));
-        Load(east, $"table inet seen {{ chain in {{ type filter hook prerouting priority raw; {(version == 4 ? "ip" : "ip6")} saddr {Lab.At(version, 0, 1)} udp checksum 0 counter; }}; }}");
+        Load(
+            nat,
+            version == 4
+                ? rules
+                : Regex.Replace(Regex.Replace(rules, @"\bip\b", "ip6"), @"198\.18\.(\d)\.(\d)", "2001:db8:0:$1::$2")
+        );
+        west.Node(
+            new Vpn { Ends = (Lab.At(version, 1, 1), Lab.At(version, 0, 2)), TunnelKeys = ", checksum: zero" }.Yaml(1)
+        );
+        Load(
+            east,
+            $"table inet seen {{ chain in {{ type filter hook prerouting priority raw; {(version == 4 ? "ip" : "ip6")} saddr {Lab.At(version, 0, 1)} udp checksum 0 counter; }}; }}"
+        );
 
         west.Udp("198.19.1.1").SendTo([0], "198.19.2.1", 1000);
         Eventually.Holds(() => Assert.Contains("counter packets 1 ", east.Run("nft list ruleset")));
@@ -85,16 +107,20 @@ public class FirewallTests : LabTest
     {
         (Host west, Host nat, Host east) = BehindNat();
         Load(nat, Rules("translate").Replace(Snat, Snat + ":2000-2999", StringComparison.Ordinal));
-        west.Node("""
+        west.Node(
+            """
             interfaces: {red: {addresses: 198.19.1.1/24}}
             tunnels: {far: {local: 198.18.1.1, remote: 198.18.0.2}}
             detnet: {out: {from: {interface: red, match: {destination: 198.19.2.1}}, to: [{tunnel: far, labels: 1001, source-port: 50001}, {tunnel: far, labels: 1002}]}}
-            """);
-        PlaitNode far = east.Node("""
+            """
+        );
+        PlaitNode far = east.Node(
+            """
             interfaces: {red: {addresses: 198.19.2.1/16}}
             tunnels: {far: {local: 198.18.0.2, remote: 198.18.0.1}}
             detnet: {in: {from: [{label: 1001, source-port: 50001}, {label: 1002}], to: {interface: red}}}
-            """);
+            """
+        );
         Socket receiver = east.Udp("198.19.2.1", 5000);
 
         west.Udp("198.19.1.1").SendTo([7], "198.19.2.1", 5000);
@@ -103,7 +129,16 @@ public class FirewallTests : LabTest
     }
 
     private static string Rules(string table) =>
-        Assert.Single(Regex.Matches(File.ReadAllText(Repository.At("docs/firewalls.md")), $"```nft\n(table \\w+ {table} .*?)```", RegexOptions.Singleline)).Groups[1].Value;
+        Assert
+            .Single(
+                Regex.Matches(
+                    File.ReadAllText(Repository.At("docs/firewalls.md")),
+                    $"```nft\n(table \\w+ {table} .*?)```",
+                    RegexOptions.Singleline
+                )
+            )
+            .Groups[1]
+            .Value;
 
     private void Load(Host host, string rules)
     {

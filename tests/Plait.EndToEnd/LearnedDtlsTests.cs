@@ -5,7 +5,9 @@ namespace Plait.EndToEnd;
 /// <summary>Learned DTLS tunnels, while their keys and their paths change.</summary>
 public class LearnedDtlsTests : LabTest
 {
-    private const string ToWest = "bgp-198.18.0.1", ToEast = "bgp-198.18.0.2", ToFarEast = "bgp-198.18.7.2";
+    private const string ToWest = "bgp-198.18.0.1",
+        ToEast = "bgp-198.18.0.2",
+        ToFarEast = "bgp-198.18.7.2";
 
     private readonly Pki _pki;
     private readonly Fabric _fabric;
@@ -19,7 +21,8 @@ public class LearnedDtlsTests : LabTest
     [Fact]
     public void A_reload_lists_a_changed_key_and_handshakes_fail_until_both_ends_have_it()
     {
-        const string Listed = "~ bgp's tunnel: the contents of its key files\n", NewKey = "ffeeddccbbaa99887766554433221100";
+        const string Listed = "~ bgp's tunnel: the contents of its key files\n",
+            NewKey = "ffeeddccbbaa99887766554433221100";
         (PlaitNode west, PlaitNode east) = Start(Yaml(1, _pki.Psk("west")), Yaml(2, _pki.Psk("east")));
         Assert.Equal("a reload would make no changes\n", west.Ask("reload", "--dry-run").Output);
 
@@ -27,13 +30,21 @@ public class LearnedDtlsTests : LabTest
         Assert.Equal(Listed + "a reload would make 1 change\n", west.Ask("reload", "--dry-run").Output);
         Assert.Equal(Listed + "reloaded, with 1 change\n", west.Ask("reload").Output);
         Assert.Equal("a reload would make no changes\n", west.Ask("reload", "--dry-run").Output);
-        Eventually.Holds(() => Assert.True((int)west.Tunnel(ToEast)["dtls"]!["failures"]! > 0 && (int)east.Tunnel(ToWest)["dtls"]!["failures"]! > 0));
-        Assert.All(Sessions(west, ToEast), session => Assert.InRange(((DateTime)session["expires"]! - DateTime.UtcNow).TotalMinutes, 5, 10));
+        Eventually.Holds(() =>
+            Assert.True(
+                (int)west.Tunnel(ToEast)["dtls"]!["failures"]! > 0 && (int)east.Tunnel(ToWest)["dtls"]!["failures"]! > 0
+            )
+        );
+        Assert.All(Sessions(west, ToEast), session =>
+            Assert.InRange(((DateTime)session["expires"]! - DateTime.UtcNow).TotalMinutes, 5, 10)
+        );
         _fabric.Sites[0].Pings("198.19.2.1");
 
         _pki.Psk("east", NewKey);
         Assert.StartsWith(Listed, east.Ask("reload").Output);
-        Eventually.Holds(() => Assert.Equal([null, null], Sessions(west, ToEast).Select(session => session["expires"])));
+        Eventually.Holds(() =>
+            Assert.Equal([null, null], Sessions(west, ToEast).Select(session => session["expires"]))
+        );
     }
 
     [Fact]
@@ -43,14 +54,19 @@ public class LearnedDtlsTests : LabTest
         _pki.Issue("west", "middle");
         _pki.Issue("east");
         _pki.Write("all.crl", _pki.List("middle"));
-        (PlaitNode west, PlaitNode east) = Start(Yaml(1, _pki.Value("west", "east")), Yaml(2, _pki.Value("east", "west", crl: "all.crl")));
+        (PlaitNode west, PlaitNode east) = Start(
+            Yaml(1, _pki.Value("west", "east")),
+            Yaml(2, _pki.Value("east", "west", crl: "all.crl"))
+        );
         _fabric.Sites[0].Pings("198.19.2.1");
 
         _pki.Write("all.crl", _pki.List("ca", ["middle"]) + _pki.List("middle"));
         east.Reaches(ToWest, "down");
         west.Reaches(ToEast, "down");
         Assert.Empty(Sessions(east, ToWest));
-        Eventually.Holds(() => Assert.Matches("the sessions with 198.18.0.1 have ended, .*: certificate revoked", east.Process.Errors));
+        Eventually.Holds(() =>
+            Assert.Matches("the sessions with 198.18.0.1 have ended, .*: certificate revoked", east.Process.Errors)
+        );
     }
 
     [Fact]
@@ -62,7 +78,9 @@ public class LearnedDtlsTests : LabTest
         void Renews()
         {
             int before = (int)west.Tunnel(ToFarEast)["dtls"]!["handshakes"]!;
-            Eventually.Holds(() => Assert.InRange((int)west.Tunnel(ToFarEast)["dtls"]!["handshakes"]!, before + 4, int.MaxValue));
+            Eventually.Holds(() =>
+                Assert.InRange((int)west.Tunnel(ToFarEast)["dtls"]!["handshakes"]!, before + 4, int.MaxValue)
+            );
         }
 
         east.Reload(eastYaml.Replace("announce: [", "announce: [198.18.7.0/24, "));
@@ -84,17 +102,23 @@ public class LearnedDtlsTests : LabTest
     public void A_tunnel_that_only_receives_works_beside_one_that_only_sends_though_a_route_covers_their_peer()
     {
         string dtls = _pki.Psk();
-        string westYaml = Yaml(1, dtls).Replace("  vpns:", "  accept: 198.18.7.2/32\n  vpns:") + $$"""
+        string westYaml =
+            Yaml(1, dtls).Replace("  vpns:", "  accept: 198.18.7.2/32\n  vpns:")
+            + $$"""
 
-            tunnels: {out: {local: 198.18.0.1, remote: 198.18.7.2, direction: send, dtls: {{dtls}} } }
-            routes: {interface: red, prefix: 198.18.7.0/24, via: {tunnel: out, labels: 99} }
-            """;
+                tunnels: {out: {local: 198.18.0.1, remote: 198.18.7.2, direction: send, dtls: {{dtls}} } }
+                routes: {interface: red, prefix: 198.18.7.0/24, via: {tunnel: out, labels: 99} }
+                """;
         string eastYaml = BehindDefaultRoute(Yaml(2, dtls));
         _fabric.Start("bird", edit: ForFarEast);
-        PlaitNode west = _fabric.Sites[0].Node(westYaml), east = _fabric.Sites[1].Node(eastYaml);
+        PlaitNode west = _fabric.Sites[0].Node(westYaml),
+            east = _fabric.Sites[1].Node(eastYaml);
         void Carries()
         {
-            Eventually.Holds(() => Assert.Equal(2, east.Tunnel(ToWest)?["dtls"]!["sessions"]!.AsArray().Count), seconds: 30);
+            Eventually.Holds(
+                () => Assert.Equal(2, east.Tunnel(ToWest)?["dtls"]!["sessions"]!.AsArray().Count),
+                seconds: 30
+            );
             Eventually.Holds(() => Assert.Contains("198.19.2.0/24", _fabric.Sites[0].Run("ip route show dev red")));
             _fabric.Sites[0].Pings("198.19.2.1");
         }
@@ -109,9 +133,11 @@ public class LearnedDtlsTests : LabTest
 
     private static string ForFarEast(string reflector) => reflector.Replace("198.18.0.0/24 as", "198.18.0.0/16 as");
 
-    private static string Yaml(int site, string dtls) => Fabric.Yaml(site, $"reflectors: 198.18.0.254\n  tunnel: {{dtls: {dtls}}}");
+    private static string Yaml(int site, string dtls) =>
+        Fabric.Yaml(site, $"reflectors: 198.18.0.254\n  tunnel: {{dtls: {dtls}}}");
 
-    private static IEnumerable<JsonNode> Sessions(PlaitNode node, string tunnel) => node.Tunnel(tunnel)["dtls"]!["sessions"]!.AsArray().OfType<JsonNode>();
+    private static IEnumerable<JsonNode> Sessions(PlaitNode node, string tunnel) =>
+        node.Tunnel(tunnel)["dtls"]!["sessions"]!.AsArray().OfType<JsonNode>();
 
     /// <summary>Moves east off west's subnet, so that a route of the VPN can cover it.</summary>
     private string BehindDefaultRoute(string eastYaml)
@@ -126,7 +152,10 @@ public class LearnedDtlsTests : LabTest
     {
         _fabric.Start("bird", edit: ForFarEast);
         (PlaitNode west, PlaitNode east) = (_fabric.Sites[0].Node(westYaml), _fabric.Sites[1].Node(eastYaml));
-        Eventually.Holds(() => Assert.Equal(2, west.Tunnel(toEast)?["dtls"]!["sessions"]!.AsArray().Count), seconds: 30);
+        Eventually.Holds(
+            () => Assert.Equal(2, west.Tunnel(toEast)?["dtls"]!["sessions"]!.AsArray().Count),
+            seconds: 30
+        );
         Eventually.Holds(() => Assert.Contains("198.19.2.0/24", _fabric.Sites[0].Run("ip route show dev red")));
         Eventually.Holds(() => Assert.Contains("198.19.1.0/24", _fabric.Sites[1].Run("ip route show dev red")));
         return (west, east);

@@ -3,7 +3,9 @@ using static Plait.Testing.BgpBytes;
 
 namespace Plait.EndToEnd;
 
-/// <summary>What learned routes do to the host's own. The node is at 198.18.0.1, and its reflector is behind the default route.</summary>
+/// <summary>
+/// What learned routes do to the host's own. The node is at 198.18.0.1, and its reflector is behind the default route.
+/// </summary>
 public class LearnedRouteTests : LabTest
 {
     private const string Far = "198.19.2.0/24";
@@ -24,19 +26,25 @@ public class LearnedRouteTests : LabTest
 
     private static byte[] OwnWithdrawal => Route("198.19.1.0/24", 0x80000, low: 0);
 
-    private static string Yaml(string bgp = "", string vpn = "", string red = "") => $$"""
-        source-ports: 16
-        interfaces: {red: {addresses: [198.19.1.1/24]{{red}} } }
-        bgp:
-          as: 65000
-          local: 198.18.0.1
-          reflectors: 198.18.9.254
-          vpns: {interface: red, rd: "65000:1", import: "65000:1", export: "65000:1", announce: 198.19.1.0/24, label: 100{{vpn}} }
-          {{bgp}}
-        """;
+    private static string Yaml(string bgp = "", string vpn = "", string red = "") =>
+        $$"""
+            source-ports: 16
+            interfaces: {red: {addresses: [198.19.1.1/24]{{red}} } }
+            bgp:
+              as: 65000
+              local: 198.18.0.1
+              reflectors: 198.18.9.254
+              vpns: {interface: red, rd: "65000:1", import: "65000:1", export: "65000:1", announce: 198.19.1.0/24, label: 100{{vpn}} }
+              {{bgp}}
+            """;
 
     private static string? Verdict(PlaitNode node, string prefix) =>
-        (string?)node.Status["bgp"]!["routes"]!.AsArray().OfType<JsonNode>().FirstOrDefault(route => (string?)route["prefix"] == prefix)?["vpns"]!["red"];
+        (string?)
+            node.Status["bgp"]!["routes"]!
+                .AsArray()
+                .OfType<JsonNode>()
+                .FirstOrDefault(route => (string?)route["prefix"] == prefix)
+                ?["vpns"]!["red"];
 
     private static void Routes(Host host, string address, string pattern) =>
         Eventually.Holds(() => Assert.Matches(pattern, host.Run($"ip route get {address} 2>&1 || true")));
@@ -48,13 +56,21 @@ public class LearnedRouteTests : LabTest
         PlaitNode node = _west.Node(Yaml());
         string[] prefixes = [Far, "198.19.7.0/24", "0.0.0.0/0", "198.18.0.128/25"];
         _reflector.Accept().Send([.. prefixes.Select(prefix => Announce(prefix, "198.18.0.2", 200))]);
-        Eventually.Holds(() => Assert.Equal(
-            [
-                "used", "not used by the host, as the host has its own route to this prefix", "not used by the host, as the host has its own route to this prefix",
-                "not used by the host, as it lies in the subnet of the host's link wire",
-            ],
-            prefixes.Select(prefix => Verdict(node, prefix))));
-        Assert.Equal("198.19.2.0/24 scope link metric 2000 \n198.19.7.0/24 scope link metric 2000 \n", _west.Run("ip route show dev red proto 113"));
+        Eventually.Holds(() =>
+            Assert.Equal(
+                [
+                    "used",
+                    "not used by the host, as the host has its own route to this prefix",
+                    "not used by the host, as the host has its own route to this prefix",
+                    "not used by the host, as it lies in the subnet of the host's link wire",
+                ],
+                prefixes.Select(prefix => Verdict(node, prefix))
+            )
+        );
+        Assert.Equal(
+            "198.19.2.0/24 scope link metric 2000 \n198.19.7.0/24 scope link metric 2000 \n",
+            _west.Run("ip route show dev red proto 113")
+        );
         Assert.All(["198.19.7.1", "198.19.99.1", "198.18.0.200"], address => Routes(_west, address, "dev wire"));
 
         _west.Run($"ip route del 198.19.7.0/24 metric 100; ip route add {Far} via 198.18.0.2 metric 3000");
@@ -63,7 +79,10 @@ public class LearnedRouteTests : LabTest
         Eventually.Holds(() => Assert.Equal("used", Verdict(node, "198.19.7.0/24")));
 
         Assert.Contains("metric: 2000 -> 4000", node.Reload(Yaml(vpn: ", metric: 4000")));
-        Assert.Equal("198.19.2.0/24 scope link metric 4000 \n198.19.7.0/24 scope link metric 4000 \n", _west.Run("ip route show dev red proto 113"));
+        Assert.Equal(
+            "198.19.2.0/24 scope link metric 4000 \n198.19.7.0/24 scope link metric 4000 \n",
+            _west.Run("ip route show dev red proto 113")
+        );
     }
 
     [Theory]
@@ -101,16 +120,26 @@ public class LearnedRouteTests : LabTest
     [Fact]
     public void In_one_namespace_the_VPN_that_had_a_prefix_first_keeps_it()
     {
-        const string Blue = "{interface: blue, rd: '65000:2', import: '65000:2'}, {interface: green, rd: '65000:3', import: '65000:3', install: 198.19.128.0/17}";
-        PlaitNode node = _west.Node(Yaml().Replace("interfaces: {", "interfaces: {blue: {}, green: {}, ").Replace("vpns: {", $"vpns: [{Blue}, {{").Replace("label: 100 }", "label: 100}]"));
-        byte[] OfOthers(string prefix) => Update(Reach("198.18.0.3", Route(prefix, 300, rd: 300)), Usual, Targets(2, 3));
+        const string Blue =
+            "{interface: blue, rd: '65000:2', import: '65000:2'}, {interface: green, rd: '65000:3', import: '65000:3', install: 198.19.128.0/17}";
+        PlaitNode node = _west.Node(
+            Yaml()
+                .Replace("interfaces: {", "interfaces: {blue: {}, green: {}, ")
+                .Replace("vpns: {", $"vpns: [{Blue}, {{")
+                .Replace("label: 100 }", "label: 100}]")
+        );
+        byte[] OfOthers(string prefix) =>
+            Update(Reach("198.18.0.3", Route(prefix, 300, rd: 300)), Usual, Targets(2, 3));
         _reflector.Accept().Send(Announce(Far, "198.18.0.2", 200));
         Routes(_west, "198.19.2.1", "dev red");
 
         _reflector.Send(OfOthers(Far), OfOthers("198.19.1.128/25"));
-        Eventually.Holds(() => Assert.Matches(
-            @"(?s)blue: not used by the host, as the interface red has this prefix.*green: not used by the host, as no prefix of 'install' covers it.*host's link red",
-            node.Ask("show").Output));
+        Eventually.Holds(() =>
+            Assert.Matches(
+                @"(?s)blue: not used by the host, as the interface red has this prefix.*green: not used by the host, as no prefix of 'install' covers it.*host's link red",
+                node.Ask("show").Output
+            )
+        );
         Assert.All(["198.19.2.1", "198.19.1.200"], address => Routes(_west, address, "dev red"));
         _reflector.Send(Withdraw(Far, 200));
         Routes(_west, "198.19.2.1", "dev blue");
@@ -119,7 +148,9 @@ public class LearnedRouteTests : LabTest
     [Fact]
     public void What_a_DTLS_VPN_has_learned_never_takes_the_default_route()
     {
-        string yaml = Yaml($"tunnel: {{dtls: {new Pki(Lab.Folder).Psk()} }}") + "\ntunnels: {plain: {local: 198.18.0.1, remote: 198.18.0.2, direction: send}}";
+        string yaml =
+            Yaml($"tunnel: {{dtls: {new Pki(Lab.Folder).Psk()} }}")
+            + "\ntunnels: {plain: {local: 198.18.0.1, remote: 198.18.0.2, direction: send}}";
         PlaitNode node = _west.Node(yaml);
         _reflector.Accept().Send(Announce(Far, "198.18.0.2", 200), Announce("198.18.9.0/24", "198.18.0.2", 201));
         Routes(_west, "198.19.2.1", "No route to host");
@@ -150,7 +181,10 @@ public class LearnedRouteTests : LabTest
 
         node.Process.Signal(Command.Terminate).Wait();
         Assert.Equal("", _west.Run("ip route show proto 113"));
-        Assert.Contains("not checked: BGP's sessions", Command.Run([.. _west.Enter, Lab.Plait, "doctor", node.File]).Output);
+        Assert.Contains(
+            "not checked: BGP's sessions",
+            Command.Run([.. _west.Enter, Lab.Plait, "doctor", node.File]).Output
+        );
     }
 
     [Fact]
@@ -195,8 +229,13 @@ public class LearnedRouteTests : LabTest
         void TurnOffIpv6() => tenant.Run("echo 1 >/proc/sys/net/ipv6/conf/default/disable_ipv6");
         TurnOffIpv6();
         PlaitNode node = _west.Node(Yaml(red: $", netns: {tenant.Name}"));
-        _reflector.Accept().Send(Announce("2001:db8:2::/64", "198.18.0.2", 201), Announce(Far, "198.18.0.2", 200)).Hears(OwnRoute);
-        Eventually.Holds(() => Assert.Equal("not used by the host, as IPv6 is disabled on its device", Verdict(node, "2001:db8:2::/64")));
+        _reflector
+            .Accept()
+            .Send(Announce("2001:db8:2::/64", "198.18.0.2", 201), Announce(Far, "198.18.0.2", 200))
+            .Hears(OwnRoute);
+        Eventually.Holds(() =>
+            Assert.Equal("not used by the host, as IPv6 is disabled on its device", Verdict(node, "2001:db8:2::/64"))
+        );
 
         tenant.Run("ip link set red down");
         _reflector.Hears(OwnWithdrawal);
@@ -218,9 +257,26 @@ public class LearnedRouteTests : LabTest
     [Fact]
     public void Routes_are_refused_before_the_heap_is_full_and_the_node_goes_on()
     {
-        PlaitNode node = new PlaitNode(Lab, Yaml(vpn: ", install: ['2001:db8:8000::/33']"), [.. _west.Enter, "env", "DOTNET_GCHeapHardLimit=4000000", "DOTNET_PROCESSOR_COUNT=1"]).Start();
-        byte[] Hundred(int first) => [.. Enumerable.Range(100 * first, 100).SelectMany(number => (byte[])[152, 0, 12, 129, .. Hex("0000fde800000002 20010db8"), .. Be32(0x8000_0000L + number)])];
-        _reflector.Accept().Send([.. Enumerable.Range(0, 6000).Select(first => Update(Reach("198.18.0.2", Hundred(first), v6: true), Usual, Targets(1)))]);
+        PlaitNode node = new PlaitNode(
+            Lab,
+            Yaml(vpn: ", install: ['2001:db8:8000::/33']"),
+            [.. _west.Enter, "env", "DOTNET_GCHeapHardLimit=4000000", "DOTNET_PROCESSOR_COUNT=1"]
+        ).Start();
+        byte[] Hundred(int first) =>
+            [
+                .. Enumerable
+                    .Range(100 * first, 100)
+                    .SelectMany(number =>
+                        (byte[])[152, 0, 12, 129, .. Hex("0000fde800000002 20010db8"), .. Be32(0x8000_0000L + number)]
+                    ),
+            ];
+        _reflector
+            .Accept()
+            .Send([
+                .. Enumerable
+                    .Range(0, 6000)
+                    .Select(first => Update(Reach("198.18.0.2", Hundred(first), v6: true), Usual, Targets(1))),
+            ]);
         node.Process.Await("routes are refused");
         Eventually.Holds(() => Assert.Matches(@"198\.18\.9\.254 +established", node.Ask("show").Output));
         Assert.DoesNotContain("memory to continue", node.Process.Errors);

@@ -10,19 +10,30 @@ public class LinkMulticastTests : LabTest
         (Host west, Host east) = Lab.Pair();
         Host sender = Lab.Host("sender");
         Lab.Bridge("lan", [west, east, sender]);
-        PlaitNode[] edges = [.. new[] { west, east }.Select((host, i) => host.Node($$"""
-            interfaces: {lan: {type: ethernet} }
-            tunnels: {far: {local: 198.18.0.{{1 + i}}, remote: 198.18.0.{{2 - i}}, payload: bier} }
-            bier:
-              bfr-id: {{1 + i}}
-              bift-id: 1000
-              interface: lan
-              neighbors: {tunnel: far, bfr-ids: {{2 - i}}}
-              groups: {group: 233.252.0.1, bfr-ids: {{2 - i}}}
-            """))];
+        PlaitNode[] edges =
+        [
+            .. new[] { west, east }.Select(
+                (host, i) =>
+                    host.Node(
+                        $$"""
+                        interfaces: {lan: {type: ethernet} }
+                        tunnels: {far: {local: 198.18.0.{{1 + i}}, remote: 198.18.0.{{2 - i}}, payload: bier} }
+                        bier:
+                          bfr-id: {{1 + i}}
+                          bift-id: 1000
+                          interface: lan
+                          neighbors: {tunnel: far, bfr-ids: {{2 - i}}}
+                          groups: {group: 233.252.0.1, bfr-ids: {{2 - i}}}
+                        """
+                    )
+            ),
+        ];
         var link = new Capture(sender, "lan");
         Ip flow = Ip.V4 with { Destination = "233.252.0.1" };
-        sender.SendFrames("lan", [.. Enumerable.Range(0, 10).Select(id => Frame(0x0800, (flow with { Id = id }).Udp(), to: "01005e7c0001"))]);
+        sender.SendFrames(
+            "lan",
+            [.. Enumerable.Range(0, 10).Select(id => Frame(0x0800, (flow with { Id = id }).Udp(), to: "01005e7c0001"))]
+        );
 
         // Each edge heard each packet, and each of those two copies ends in a drop.
         Eventually.Holds(() => Assert.Equal(20, edges.Sum(edge => edge.Drops.GetValueOrDefault("loop"))));
@@ -34,12 +45,18 @@ public class LinkMulticastTests : LabTest
     {
         (Host west, Host east) = Lab.Pair();
         var vpn = new Vpn();
-        west.Node(vpn.Yaml(1).Replace("routes:\n", """
-            routes:
-              - {interface: red, prefix: 224.0.0.5/32, via: {tunnel: far, labels: [200]}}
-              - {interface: red, prefix: "ff02::5/128", via: {tunnel: far, labels: [200]}}
+        west.Node(
+            vpn.Yaml(1)
+                .Replace(
+                    "routes:\n",
+                    """
+                    routes:
+                      - {interface: red, prefix: 224.0.0.5/32, via: {tunnel: far, labels: [200]}}
+                      - {interface: red, prefix: "ff02::5/128", via: {tunnel: far, labels: [200]}}
 
-            """));
+                    """
+                )
+        );
         east.Node(vpn.Yaml(2));
         foreach ((int version, string group) in new[] { (4, "224.0.0.5"), (6, "ff02::5") })
         {

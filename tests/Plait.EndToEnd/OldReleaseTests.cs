@@ -12,10 +12,16 @@ public class OldReleaseTests : LabTest
 
         Assert.NotEmpty(files);
         Assert.All(files, file => Assert.Contains(": ok: ", Command.Check(Lab.Plait, "check", file)));
-        Assert.Contains("bfr-id", Command.Check(Lab.Plait, "bier", "plan", Path.Combine(examples, "bier/network.topology")));
+        Assert.Contains(
+            "bfr-id",
+            Command.Check(Lab.Plait, "bier", "plan", Path.Combine(examples, "bier/network.topology"))
+        );
     }
 
-    /// <summary>Every other node is old. Pings go both ways, but BIER goes one way, so there the two releases also change places.</summary>
+    /// <summary>
+    /// Every other node is old. Pings go both ways, but BIER goes one way, so there the two releases also change
+    /// places.
+    /// </summary>
     [Theory]
     [InlineData("tenants", 0)]
     [InlineData("dtls", 0)]
@@ -41,7 +47,8 @@ public class OldReleaseTests : LabTest
         PlaitNode old = OldRelease.Node(fabric.Sites[0], Fabric.Yaml(1, keys));
         PlaitNode current = fabric.Sites[1].Node(Fabric.Yaml(2, keys));
 
-        static string? Probe(PlaitNode node, int far) => (string?)node.Status["tunnels"]![$"bgp-198.18.0.{far}"]?["probe"]?["state"];
+        static string? Probe(PlaitNode node, int far) =>
+            (string?)node.Status["tunnels"]![$"bgp-198.18.0.{far}"]?["probe"]?["state"];
         Eventually.Holds(() => Assert.Equal(("up", "up"), (Probe(old, 2), Probe(current, 1))), seconds: 60);
         fabric.Sites[0].PingsInTheEnd(Vpn.Inner(2, 4), "");
         fabric.Sites[1].PingsInTheEnd(Vpn.Inner(1, 4), "");

@@ -5,7 +5,10 @@ namespace Plait.EndToEnd;
 /// <summary>Two nodes on 1,500-byte links, with two routers and a smaller link between them.</summary>
 public class PathMtuTests : LabTest
 {
-    private Host _west = null!, _east = null!, _router = null!, _farRouter = null!;
+    private Host _west = null!,
+        _east = null!,
+        _router = null!,
+        _farRouter = null!;
 
     [Theory]
     [InlineData(4, 4, 1300, "mpls")]
@@ -13,10 +16,19 @@ public class PathMtuTests : LabTest
     [InlineData(4, 6, 1400, "mpls")]
     [InlineData(6, 6, 1400, "ip")]
     [Requirement("MTU-1", "MTU-3", "MTU-5", "MTU-6", "UDP-9")]
-    public void A_small_link_in_the_core_is_no_black_hole_and_cuts_no_outer_packet(int outer, int inner, int mtu, string payload)
+    public void A_small_link_in_the_core_is_no_black_hole_and_cuts_no_outer_packet(
+        int outer,
+        int inner,
+        int mtu,
+        string payload
+    )
     {
         (PlaitNode west, PlaitNode east) = (Core(outer, mtu) with { Payload = payload }).Start(_west, _east);
-        var fragments = new Capture(_router, "middle", "(ip[6:2] & 0x3fff != 0) or (ip6[6] == 44) or (ip and udp and ip[6] & 0x40 == 0)");
+        var fragments = new Capture(
+            _router,
+            "middle",
+            "(ip[6:2] & 0x3fff != 0) or (ip6[6] == 44) or (ip and udp and ip[6] & 0x40 == 0)"
+        );
 
         // The first large packet of each direction is lost in finding the MTU.
         _west.PingsInTheEnd(Vpn.Inner(2, inner), inner == 4 ? "-s 1400 -M dont" : "-s 1400");
@@ -53,10 +65,15 @@ public class PathMtuTests : LabTest
         Lab.RequirePrograms("nft");
         (Vpn vpn, var pki) = (Core(4, 600), new Pki(Lab.Folder));
         foreach (Host router in filtered ? [_router, _farRouter] : Array.Empty<Host>())
-            router.Run("nft 'add table ip t; add chain ip t c { type filter hook output priority 0; }; add rule ip t c ip protocol icmp drop'");
-        PlaitNode Start(Host host, int site, string name, string peer) => host.Node((vpn with { TunnelKeys = $", dtls: {pki.Certificate(name, peer, rsa: true)}" }).Yaml(site));
+            router.Run(
+                "nft 'add table ip t; add chain ip t c { type filter hook output priority 0; }; add rule ip t c ip protocol icmp drop'"
+            );
+        PlaitNode Start(Host host, int site, string name, string peer) =>
+            host.Node((vpn with { TunnelKeys = $", dtls: {pki.Certificate(name, peer, rsa: true)}" }).Yaml(site));
 
-        Array.ForEach([Start(_west, 1, "west", "east"), Start(_east, 2, "east", "west")], node => node.Reaches("far", "up"));
+        Array.ForEach([Start(_west, 1, "west", "east"), Start(_east, 2, "east", "west")], node =>
+            node.Reaches("far", "up")
+        );
         _west.Pings(Vpn.Inner(2, 4));
     }
 
@@ -65,11 +82,19 @@ public class PathMtuTests : LabTest
     public void A_node_with_no_privileges_learns_from_the_kernels_refusal()
     {
         Vpn vpn = Core(4, 1300);
-        PlaitNode node = new PlaitNode(Lab, $$$"""
-            tunnels: {far: {local: {{{vpn.End(1)}}}, remote: {{{vpn.End(2)}}}}, near: {local: {{{vpn.End(1)}}}, remote: 198.18.1.2}}
+        PlaitNode node = new PlaitNode(
+            Lab,
+            $$$"""
+            tunnels: {far: {local: {{{vpn.End(1)}}}, remote: {{{vpn.End(2)}}}}, near: {local: {{{vpn.End(
+                1
+            )}}}, remote: 198.18.1.2}}
             labels: {label: 100, via: {tunnel: far, labels: 200}}
-            """, [.. _west.Enter, .. Lab.AsOrdinaryUser])
-        { Program = Lab.PublicPlait() }.Start();
+            """,
+            [.. _west.Enter, .. Lab.AsOrdinaryUser]
+        )
+        {
+            Program = Lab.PublicPlait(),
+        }.Start();
         Socket sender = _router.Udp("198.18.1.2");
         Eventually.Holds(() =>
         {
@@ -85,8 +110,15 @@ public class PathMtuTests : LabTest
         Vpn vpn = Core(4, 1500) with { TunnelKeys = ", entropy: 50000" };
         (PlaitNode node, _) = vpn.Start(_west, _east);
         _west.Pings(Vpn.Inner(2, 4));
-        using Socket raw = _router.Namespace.Run(() => new Socket(AddressFamily.InterNetwork, SocketType.Raw, ProtocolType.Icmp));
-        void Forge(int port) => raw.SendTo(Ip.V4.Error(3, 4, new Ip(vpn.End(1), vpn.End(2)).Udp(50000, port, Filler(1400))[..100], mtu: 100)[20..], vpn.End(1), 0);
+        using Socket raw = _router.Namespace.Run(() =>
+            new Socket(AddressFamily.InterNetwork, SocketType.Raw, ProtocolType.Icmp)
+        );
+        void Forge(int port) =>
+            raw.SendTo(
+                Ip.V4.Error(3, 4, new Ip(vpn.End(1), vpn.End(2)).Udp(50000, port, Filler(1400))[..100], mtu: 100)[20..],
+                vpn.End(1),
+                0
+            );
 
         Forge(port: 53);
         Eventually.Holds(() => Assert.Contains("mtu", _west.Run($"ip route get {vpn.End(2)}")));
@@ -118,7 +150,10 @@ public class PathMtuTests : LabTest
     {
         Vpn vpn = Core(outer, 1500) with { Payload = "ip" };
         PlaitNode node = _west.Node(vpn.Yaml(1));
-        Assert.Matches("Host Unreachable|Address unreachable", _west.Run($"! ping -n -c 1 -w 20 {Vpn.Inner(2, inner)}"));
+        Assert.Matches(
+            "Host Unreachable|Address unreachable",
+            _west.Run($"! ping -n -c 1 -w 20 {Vpn.Inner(2, inner)}")
+        );
         Assert.Equal("up", (string?)node.Tunnel("far")["state"]);
     }
 
@@ -140,5 +175,6 @@ public class PathMtuTests : LabTest
         return new Vpn { Ends = (At(1, 1), At(2, 1)) };
     }
 
-    private void SetMiddle(int mtu) => Array.ForEach([_router, _farRouter], host => host.Run($"ip link set middle mtu {mtu}"));
+    private void SetMiddle(int mtu) =>
+        Array.ForEach([_router, _farRouter], host => host.Run($"ip link set middle mtu {mtu}"));
 }

@@ -8,7 +8,8 @@ using Capture = Plait.EndToEnd.Network.Capture;
 
 namespace Plait.EndToEnd;
 
-// How soon things happen is asserted of the engine, on its own clock. Here the times are only written to the test's output.
+// How soon things happen is asserted of the engine, on its own clock. Here the times are only written to the test's
+// output.
 [Collection(nameof(Alone))]
 public class ProbeTests(ITestOutputHelper output) : LabTest
 {
@@ -23,7 +24,11 @@ public class ProbeTests(ITestOutputHelper output) : LabTest
     public void Flows_leave_a_bad_path_and_no_others_change_port(string probe, int percent, bool bothWays, bool dtls)
     {
         var core = new FourPaths(Lab);
-        (PlaitNode node, _) = new Vpn { Ends = core.Ends, TunnelKeys = $", probe: {probe}{(dtls ? $", dtls: {new Pki(Lab.Folder).Psk()}" : "")}" }.Start(core.West, core.East);
+        (PlaitNode node, _) = new Vpn
+        {
+            Ends = core.Ends,
+            TunnelKeys = $", probe: {probe}{(dtls ? $", dtls: {new Pki(Lab.Folder).Psk()}" : "")}",
+        }.Start(core.West, core.East);
         Eventually.Holds(() => Assert.Equal("up", (string?)node.Tunnel("far")["probe"]!["state"]));
         core.West.PingsInTheEnd("198.19.2.1", "");
         using var flows = new Watched(core);
@@ -37,14 +42,20 @@ public class ProbeTests(ITestOutputHelper output) : LabTest
                 Thread.Sleep(500);
                 Assert.Empty((after = Ports(node)).Values.Intersect(core.SpoiltPorts()));
             },
-            seconds: 40);
+            seconds: 40
+        );
 
         int[] spoilt = core.SpoiltPorts();
         Assert.Contains(before, flow => spoilt.Contains(flow.Value));
-        Assert.All(before.Where(flow => !spoilt.Contains(flow.Value)), flow => Assert.Equal(flow.Value, after[flow.Key]));
+        Assert.All(before.Where(flow => !spoilt.Contains(flow.Value)), flow =>
+            Assert.Equal(flow.Value, after[flow.Key])
+        );
         JsonNode status = node.Tunnel("far")["probe"]!;
         Assert.Equal("degraded", (string?)status["state"]);
-        Assert.Subset(spoilt.ToHashSet(), status["dead"]!.AsArray().Concat(status["lossy"]!.AsArray()).Select(port => (int)port!).ToHashSet());
+        Assert.Subset(
+            spoilt.ToHashSet(),
+            status["dead"]!.AsArray().Concat(status["lossy"]!.AsArray()).Select(port => (int)port!).ToHashSet()
+        );
         node.Process.Await("has moved flows off failing paths");
         output.WriteLine($"From the first lost packet to the last: {flows.Outage().TotalMilliseconds:0} ms");
     }
@@ -59,20 +70,37 @@ public class ProbeTests(ITestOutputHelper output) : LabTest
         (Host west, Host east) = Lab.Pair();
         west.NoOffloads("wire");
         east.NoOffloads("wire");
-        string Yaml(int site, string keys) => $$$"""
-            interfaces: {red: {addresses: 198.19.{{{site}}}.1/24}}
-            tunnels:
-              main: {local: "{{{Lab.At(outer, 0, site)}}}", remote: "{{{Lab.At(outer, 0, 3 - site)}}}", payload: {{{payload}}}{{{(payload == "ip" ? ", deliver: red" : "")}}}{{{keys}}}}
-              spare: {local: 198.18.0.{{{site}}}, remote: 198.18.0.{{{3 - site}}}, port: 7000, deliver: red}
-            routes: {interface: red, prefix: 198.19.{{{3 - site}}}.0/24, via: [{{{(payload == "bier" || site == 2 ? "" : "{tunnel: main}, ")}}}{tunnel: spare, backup: {{{payload != "bier" && site == 1}}}}]}
-            {{{(payload == "mpls" ? "labels: {label: 99, pop: true}" : "")}}}
-            """.Replace("payload: mpls", "deliver: red");
+        string Yaml(int site, string keys) =>
+            $$$"""
+                interfaces: {red: {addresses: 198.19.{{{site}}}.1/24}}
+                tunnels:
+                  main: {local: "{{{Lab.At(outer, 0, site)}}}", remote: "{{{Lab.At(
+                    outer,
+                    0,
+                    3 - site
+                )}}}", payload: {{{payload}}}{{{(payload == "ip" ? ", deliver: red" : "")}}}{{{keys}}}}
+                  spare: {local: 198.18.0.{{{site}}}, remote: 198.18.0.{{{3 - site}}}, port: 7000, deliver: red}
+                routes: {interface: red, prefix: 198.19.{{{3 - site}}}.0/24, via: [{{{(
+                    payload == "bier" || site == 2 ? "" : "{tunnel: main}, "
+                )}}}{tunnel: spare, backup: {{{payload != "bier" && site == 1}}}}]}
+                {{{(payload == "mpls" ? "labels: {label: 99, pop: true}" : "")}}}
+                """.Replace(
+                "payload: mpls",
+                "deliver: red"
+            );
         east.Node(Yaml(2, ""));
         var capture = new Capture(east, "wire", "udp and not port 7000");
         PlaitNode node = west.Node(Yaml(1, ", probe: {ports: 4}, breaker: {period: 1s}"));
-        Eventually.Holds(() => Assert.Equal(("up", "closed"), ((string?)node.Tunnel("main")["probe"]!["state"], (string?)node.Tunnel("main")["breaker"]!["state"])));
+        Eventually.Holds(() =>
+            Assert.Equal(
+                ("up", "closed"),
+                ((string?)node.Tunnel("main")["probe"]!["state"], (string?)node.Tunnel("main")["breaker"]!["state"])
+            )
+        );
 
-        east.Run("nft 'add table inet t; add chain inet t c { type filter hook input priority 0; }; add rule inet t c udp dport != 7000 drop'");
+        east.Run(
+            "nft 'add table inet t; add chain inet t c { type filter hook input priority 0; }; add rule inet t c udp dport != 7000 drop'"
+        );
         node.Reaches("main", "down");
         west.Pings("198.19.2.1");
         Assert.Equal(3, (int)node.Tunnel("spare")["tx"]!["packets"]!);
@@ -83,7 +111,10 @@ public class ProbeTests(ITestOutputHelper output) : LabTest
 
         // tshark 4.0 has no BIER, so that header is cut off first.
         string[][] rows = payload == "bier" ? ReadUnder(capture, 20) : capture.Read("!icmp", Fields);
-        Assert.Equal(["0x000a 0", "0x000a 1", "0x000b 0", "0x000b 1"], rows.Select(row => $"{row[0]} {row[1]}").Distinct().Order());
+        Assert.Equal(
+            ["0x000a 0", "0x000a 1", "0x000b 0", "0x000b 1"],
+            rows.Select(row => $"{row[0]} {row[1]}").Distinct().Order()
+        );
         Assert.All(rows, row => Assert.DoesNotMatch("6291456|8388608", row[2]));
     }
 
@@ -94,8 +125,13 @@ public class ProbeTests(ITestOutputHelper output) : LabTest
         var core = new FourPaths(Lab);
         core.West.Run("ethtool -K site tx on");
         foreach (Host router in new[] { core.Router, core.FarRouter })
-            router.Run("ip link set path13 mtu 1300; nft 'add table inet t; add chain inet t c { type filter hook output priority 0; }; add rule inet t c meta l4proto icmp drop'");
-        (PlaitNode near, PlaitNode far) = new Vpn { Ends = core.Ends, TunnelKeys = ", probe: true" }.Start(core.West, core.East);
+            router.Run(
+                "ip link set path13 mtu 1300; nft 'add table inet t; add chain inet t c { type filter hook output priority 0; }; add rule inet t c meta l4proto icmp drop'"
+            );
+        (PlaitNode near, PlaitNode far) = new Vpn { Ends = core.Ends, TunnelKeys = ", probe: true" }.Start(
+            core.West,
+            core.East
+        );
 
         Assert.All([near, far], node => Eventually.Holds(() => Assert.Equal(1300, (int)node.Tunnel("far")["mtu"]!)));
         for (int connection = 0; connection < 8; connection++)
@@ -108,7 +144,10 @@ public class ProbeTests(ITestOutputHelper output) : LabTest
         (Host west, Host east) = Lab.Pair();
         east.Forward();
         east.Node(new Vpn().Yaml(2));
-        string yaml = new Vpn { TunnelKeys = ", probe: {self-ping: {source: 198.19.1.9, destination: 198.19.1.1, labels: [200]}}" }.Yaml(1);
+        string yaml = new Vpn
+        {
+            TunnelKeys = ", probe: {self-ping: {source: 198.19.1.9, destination: 198.19.1.1, labels: [200]}}",
+        }.Yaml(1);
         PlaitNode node = west.Node(yaml);
         Eventually.Holds(() => Assert.InRange((int)node.Tunnel("far")["probe"]!["answered"]!, 200, int.MaxValue));
         node.Reload(yaml.Replace("tunnels: {", "tunnels: {first: {local: 198.18.0.1, remote: 198.18.0.9}, "));
@@ -138,7 +177,10 @@ public class ProbeTests(ITestOutputHelper output) : LabTest
         PlaitNode node = west.Node(yaml);
         Eventually.Holds(() => Assert.Equal("closed", (string?)node.Tunnel("far")["breaker"]!["state"]));
         Sink sink = Lab.Own(east.Namespace.Run(() => new Sink(v6: false, 5001)));
-        var stream = new Generator(Address.Parse("198.19.1.1"), Address.Parse("198.19.2.1"), 5001) { PayloadSize = 1176 };
+        var stream = new Generator(Address.Parse("198.19.1.1"), Address.Parse("198.19.2.1"), 5001)
+        {
+            PayloadSize = 1176,
+        };
         west.Transfers(5_000_000, east, "198.19.2.1");
 
         // A period counts from 100 packets on, so however long a slow machine makes this outage, it cannot spoil three.
@@ -157,7 +199,8 @@ public class ProbeTests(ITestOutputHelper output) : LabTest
                 west.Namespace.Run((stream with { Count = 1000, Rate = 2000 }).Run);
                 Assert.Contains("packets were lost; 'plait reset' closes it", node.Process.Errors);
             },
-            seconds: 60);
+            seconds: 60
+        );
         node.Reload(yaml + "\nlog-ecn: false");
         Assert.Equal("tripped", (string?)node.Tunnel("far")["state"]);
         Assert.Equal((0, "the breaker of tunnel far is closed again\n", ""), node.Ask("reset", "far"));
@@ -167,21 +210,51 @@ public class ProbeTests(ITestOutputHelper output) : LabTest
 
     [Fact]
     public void The_demo_draws_flows_that_hang_and_then_flows_that_heal() =>
-        Assert.Matches(@"(?s)(#{10}\.{40}.*){4} of 16 flows hang.*(#\.+#.*){4}All flows work again", Command.Check([.. Lab.AsOrdinaryUser, "env", "PATH=/absent", Lab.PublicPlait(), "demo", "heal"]));
+        Assert.Matches(
+            @"(?s)(#{10}\.{40}.*){4} of 16 flows hang.*(#\.+#.*){4}All flows work again",
+            Command.Check([.. Lab.AsOrdinaryUser, "env", "PATH=/absent", Lab.PublicPlait(), "demo", "heal"])
+        );
 
     private static string[] Fields => ["pwach.channel_type", "mpls_pm.flags.r", "_ws.expert.severity"];
 
     // From each flow's inner source port to its outer one.
     private static Dictionary<int, int> Ports(PlaitNode node) =>
-        Regex.Matches(node.Ask("trace", "--port", "5001", "--count", $"{4 * Flows}").Output, @"(?s)198\.19\.1\.1:(\d+) >.*?from port (\d+)")
-            .Select(flow => (int.Parse(flow.Groups[1].Value, null), int.Parse(flow.Groups[2].Value, null))).Reverse().DistinctBy(flow => flow.Item1).ToDictionary();
+        Regex
+            .Matches(
+                node.Ask("trace", "--port", "5001", "--count", $"{4 * Flows}").Output,
+                @"(?s)198\.19\.1\.1:(\d+) >.*?from port (\d+)"
+            )
+            .Select(flow => (int.Parse(flow.Groups[1].Value, null), int.Parse(flow.Groups[2].Value, null)))
+            .Reverse()
+            .DistinctBy(flow => flow.Item1)
+            .ToDictionary();
 
     private string[][] ReadUnder(Capture capture, int bytes)
     {
-        string dump = Lab.Write("inner.txt", string.Concat(capture.Read("udp", "udp.payload").Select(row => $"000000 {Regex.Replace(row[0][(2 * bytes)..], "..", "$0 ")}\n")));
+        string dump = Lab.Write(
+            "inner.txt",
+            string.Concat(
+                capture
+                    .Read("udp", "udp.payload")
+                    .Select(row => $"000000 {Regex.Replace(row[0][(2 * bytes)..], "..", "$0 ")}\n")
+            )
+        );
         Command.Check("text2pcap", "-q", "-l", "101", dump, dump + ".pcap");
-        return [.. Command.Check(["tshark", "-n", "-r", dump + ".pcap", "-T", "fields", .. Fields.SelectMany(field => new[] { "-e", field })])
-            .Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(line => line.Split('\t'))];
+        return
+        [
+            .. Command
+                .Check([
+                    "tshark",
+                    "-n",
+                    "-r",
+                    dump + ".pcap",
+                    "-T",
+                    "fields",
+                    .. Fields.SelectMany(field => new[] { "-e", field }),
+                ])
+                .Split('\n', StringSplitOptions.RemoveEmptyEntries)
+                .Select(line => line.Split('\t')),
+        ];
     }
 
     /// <summary>Sends a packet of each flow every few milliseconds, and notes which rounds lost any.</summary>
@@ -194,14 +267,19 @@ public class ProbeTests(ITestOutputHelper output) : LabTest
 
         public Watched(FourPaths core)
         {
-            (Socket sink, Socket[] senders) = (core.East.Udp("198.19.2.1", 5001), [.. Enumerable.Range(0, Flows).Select(flow => core.West.Udp("198.19.1.1", 20_000 + flow))]);
+            (Socket sink, Socket[] senders) = (
+                core.East.Udp("198.19.2.1", 5001),
+                [.. Enumerable.Range(0, Flows).Select(flow => core.West.Udp("198.19.1.1", 20_000 + flow))]
+            );
             _thread = new Thread(() =>
             {
                 for (var clock = Stopwatch.StartNew(); !_stops && _rounds.Count < _arrived.Length; Thread.Sleep(4))
                 {
-                    Array.ForEach(senders, sender => sender.SendTo(BitConverter.GetBytes(_rounds.Count), "198.19.2.1", 5001));
+                    Array.ForEach(senders, sender =>
+                        sender.SendTo(BitConverter.GetBytes(_rounds.Count), "198.19.2.1", 5001)
+                    );
                     _rounds.Add(clock.Elapsed);
-                    for (byte[] round = new byte[4]; sink.Available > 0 && sink.Receive(round) > 0;)
+                    for (byte[] round = new byte[4]; sink.Available > 0 && sink.Receive(round) > 0; )
                         _arrived[BitConverter.ToInt32(round)]++;
                 }
             });

@@ -38,7 +38,9 @@ public class RepairTests : LabTest
         tenant.PingsInTheEnd(Vpn.Inner(2, 4), "");
 
         Command.Check("ip", "netns", "del", tenant.Name);
-        Eventually.Holds(() => Assert.Contains("does not exist", (string?)node.Status["interfaces"]!["red"]!["reason"]));
+        Eventually.Holds(() =>
+            Assert.Contains("does not exist", (string?)node.Status["interfaces"]!["red"]!["reason"])
+        );
         Command.Check("ip", "netns", "add", tenant.Name);
         Assert.Equal(0, node.Ask("reload").Code);
         tenant.PingsInTheEnd(Vpn.Inner(2, 4), "");
@@ -49,19 +51,25 @@ public class RepairTests : LabTest
     {
         (Host west, Host east) = Lab.Pair();
         Host customer = Lab.Host("customer");
-        void Plug() => west.Run($"ip link add port up type veth peer name port netns {customer.Name}; ip -n {customer.Name} addr add 198.19.0.1/24 dev port; ip -n {customer.Name} link set port up");
-        static string Yaml(int site, string keys) => $$$"""
-            interfaces: {port: {{{{keys}}}}}
-            tunnels: {far: {local: 198.18.0.{{{site}}}, remote: 198.18.0.{{{3 - site}}}}}
-            pseudowires: {interface: port, label: 500, via: {tunnel: far, labels: [500]}}
-            """;
+        void Plug() =>
+            west.Run(
+                $"ip link add port up type veth peer name port netns {customer.Name}; ip -n {customer.Name} addr add 198.19.0.1/24 dev port; ip -n {customer.Name} link set port up"
+            );
+        static string Yaml(int site, string keys) =>
+            $$$"""
+                interfaces: {port: {{{{keys}}}}}
+                tunnels: {far: {local: 198.18.0.{{{site}}}, remote: 198.18.0.{{{3 - site}}}}}
+                pseudowires: {interface: port, label: 500, via: {tunnel: far, labels: [500]}}
+                """;
         Plug();
         PlaitNode node = west.Node(Yaml(1, "type: ethernet"));
         east.Node(Yaml(2, "type: tap, addresses: 198.19.0.2/24"));
         customer.Pings("198.19.0.2");
 
         west.Run("ip link del port");
-        Eventually.Holds(() => Assert.Contains("does not exist", (string?)node.Status["interfaces"]!["port"]!["reason"]));
+        Eventually.Holds(() =>
+            Assert.Contains("does not exist", (string?)node.Status["interfaces"]!["port"]!["reason"])
+        );
         Plug();
         customer.PingsInTheEnd("198.19.0.2", "");
     }

@@ -26,7 +26,9 @@ public class ServiceFaultTests : LabTest
         int[] after = TakeUpTo(listener, 199);
         Assert.Distinct(after);
         Assert.Empty(Enumerable.Range(102, 98).Except(after));
-        Eventually.Holds(() => Assert.Contains("service in: the sequence numbers have started anew", receiver.Process.Errors));
+        Eventually.Holds(() =>
+            Assert.Contains("service in: the sequence numbers have started anew", receiver.Process.Errors)
+        );
         Assert.Equal((1, 0), ((int)Service(receiver, "in")["restarts"]!, (int)Service(receiver, "in")["lost"]!));
 
         DropOn(east, "south", "numgen inc mod 2 0");
@@ -54,7 +56,9 @@ public class ServiceFaultTests : LabTest
         PlaitNode[] nodes = [west.Node(Edge(1, Probe)), east.Node(Edge(2, Probe))];
         string[] tunnels = ["north", "south"];
         foreach (string tunnel in tunnels)
-            Eventually.Holds(() => Assert.All(nodes, node => Assert.Equal("up", (string?)node.Tunnel(tunnel)["probe"]!["state"])));
+            Eventually.Holds(() =>
+                Assert.All(nodes, node => Assert.Equal("up", (string?)node.Tunnel(tunnel)["probe"]!["state"]))
+            );
 
         DropOn(east, "north");
         DropOn(west, "south");
@@ -76,7 +80,10 @@ public class ServiceFaultTests : LabTest
         (int code, string output, _) = sender.Ask("ping", "--service", "out", "-c", "3", "-i", "0.01", "-W", "3");
         Assert.Equal(1, code);
         Assert.Matches(@"\(north\) ping statistics ---\n3 packets transmitted, 3 received, .*\nrtt .*\n\n", output);
-        Assert.Matches(@"\(south\) ping statistics ---\n.* 0 received, .*\nno reply: .* has no route to 198\.18\.2\.1", output);
+        Assert.Matches(
+            @"\(south\) ping statistics ---\n.* 0 received, .*\nno reply: .* has no route to 198\.18\.2\.1",
+            output
+        );
     }
 
     private static string Edge(int site, string tunnel = "", string receiving = "")
@@ -105,8 +112,10 @@ public class ServiceFaultTests : LabTest
         return string.Join(' ', service[side]!.AsArray().Prepend(service).Select(entry => (string?)entry!["state"]));
     }
 
-    private static void DropOn(Host host, string link, string which = "") => host.Run(
-        $"nft 'add table ip cut; add chain ip cut in {{ type filter hook input priority 0; }}; add rule ip cut in iifname {link} udp dport 6635 {which} drop'");
+    private static void DropOn(Host host, string link, string which = "") =>
+        host.Run(
+            $"nft 'add table ip cut; add chain ip cut in {{ type filter hook input priority 0; }}; add rule ip cut in iifname {link} udp dport 6635 {which} drop'"
+        );
 
     private static int[] TakeUpTo(Socket listener, int last)
     {

@@ -22,7 +22,13 @@ public sealed class SlowFirst : ITestCollectionOrderer
         nameof(Packaging.NuGetTests),
     ];
 
-    public IReadOnlyCollection<TTestCollection> OrderTestCollections<TTestCollection>(IReadOnlyCollection<TTestCollection> testCollections)
+    public IReadOnlyCollection<TTestCollection> OrderTestCollections<TTestCollection>(
+        IReadOnlyCollection<TTestCollection> testCollections
+    )
         where TTestCollection : ITestCollection =>
-        [.. testCollections.OrderByDescending(one => Slow.Any(name => one.TestCollectionDisplayName.Contains($".{name}", StringComparison.Ordinal)))];
+        [
+            .. testCollections.OrderByDescending(one =>
+                Slow.Any(name => one.TestCollectionDisplayName.Contains($".{name}", StringComparison.Ordinal))
+            ),
+        ];
 }

@@ -10,11 +10,18 @@ public class SurvivalTests : LabTest
     {
         (Host west, Host east) = Lab.Pair();
         var vpn = new Vpn { NodeKeys = "workers: 1" };
-        PlaitNode node = new PlaitNode(Lab, vpn.Yaml(1), [.. west.Enter, "env", $"DOTNET_GCHeapHardLimit={48 << 20:x}"]).Start();
+        PlaitNode node = new PlaitNode(
+            Lab,
+            vpn.Yaml(1),
+            [.. west.Enter, "env", $"DOTNET_GCHeapHardLimit={48 << 20:x}"]
+        ).Start();
         east.Node(vpn.Yaml(2));
 
-        IEnumerable<string> routes = Enumerable.Range(0, 100_000)
-            .Select(i => $"  - {{interface: red, prefix: 198.{18 + (i >> 16)}.{(i >> 8) & 255}.{i & 255}/32, via: {{tunnel: far, labels: [{1000 + i}]}}}}\n");
+        IEnumerable<string> routes = Enumerable
+            .Range(0, 100_000)
+            .Select(i =>
+                $"  - {{interface: red, prefix: 198.{18 + (i >> 16)}.{(i >> 8) & 255}.{i & 255}/32, via: {{tunnel: far, labels: [{1000 + i}]}}}}\n"
+            );
         node.Rewrite(vpn.Yaml(1).Replace("routes:\n", $"routes:\n{string.Concat(routes)}"));
         node.Process.Signal(Command.Hangup).Await("not enough memory");
         Eventually.Holds(() => Assert.Equal(1, (int)node.Status["reloads"]!["failed"]!));
@@ -28,14 +35,22 @@ public class SurvivalTests : LabTest
         IEnumerable<string> interfaces = Enumerable.Range(0, 100).Select(i => $"t{i}: {{}}");
         PlaitNode node = Lab.Host("host").Node($"workers: 1\ninterfaces: {{{string.Join(", ", interfaces)}}}");
         node.Process.Signal(Command.Kill);
-        Assert.Equal(100, node.Start().Status["interfaces"]!.AsObject().Count(tun => (string?)tun.Value!["state"] == "up"));
+        Assert.Equal(
+            100,
+            node.Start().Status["interfaces"]!.AsObject().Count(tun => (string?)tun.Value!["state"] == "up")
+        );
     }
 
     [Fact]
     public void A_hundred_clients_at_once_wait_their_turn()
     {
         PlaitNode node = Lab.Host("host").Node("name: busy\nworkers: 1");
-        Socket[] clients = [.. Enumerable.Range(0, 100).Select(_ => Lab.Own(new Socket(AddressFamily.Unix, SocketType.Stream, default)))];
+        Socket[] clients =
+        [
+            .. Enumerable
+                .Range(0, 100)
+                .Select(_ => Lab.Own(new Socket(AddressFamily.Unix, SocketType.Stream, default))),
+        ];
         node.Process.Signal(Command.Pause);
         foreach (Socket client in clients)
         {
@@ -45,6 +60,8 @@ public class SurvivalTests : LabTest
         }
 
         node.Process.Signal(Command.Continue);
-        Assert.All(clients, client => Assert.Equal("busy", (string?)JsonNode.Parse(new NetworkStream(client))!["name"]));
+        Assert.All(clients, client =>
+            Assert.Equal("busy", (string?)JsonNode.Parse(new NetworkStream(client))!["name"])
+        );
     }
 }

@@ -11,7 +11,8 @@ public class TopTests : LabTest
     public void Into_a_pipe_it_prints_plain_frames_of_80_columns_with_rates_sparklines_and_drops()
     {
         PlaitNode node = Start();
-        Command top = Lab.Own(new Command(Lab.Plait, "top", "--control", node.Control, "--interval", "50ms")).Await("No packet has been dropped.");
+        Command top = Lab.Own(new Command(Lab.Plait, "top", "--control", node.Control, "--interval", "50ms"))
+            .Await("No packet has been dropped.");
         using var peer = new Socket(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp);
         peer.Bind(System.Net.IPEndPoint.Parse($"{_subnet}.2:0"));
         peer.SendTo([.. Label(999), .. new byte[121]], $"{_subnet}.1");
@@ -21,7 +22,13 @@ public class TopTests : LabTest
         Assert.Equal(0, top.Signal(Command.Interrupt).Wait());
         Match busy = Regex.Match(top.Output, @"(?m)^dark +down .*\npé ""2"" +up +([\d.]+) +([\d.]+)(k?) +0 +0  ▁+█$");
         Assert.True(busy.Success, top.Output);
-        Assert.InRange(double.Parse(busy.Groups[2].Value, null) * (busy.Groups[3].Value == "k" ? 1000 : 1) / double.Parse(busy.Groups[1].Value, null), 900, 1100);
+        Assert.InRange(
+            double.Parse(busy.Groups[2].Value, null)
+                * (busy.Groups[3].Value == "k" ? 1000 : 1)
+                / double.Parse(busy.Groups[1].Value, null),
+            900,
+            1100
+        );
         Assert.DoesNotContain('\e', top.Output);
         Assert.Contains("\n語語語語語語語語語語… up ", top.Output);
         Assert.All(top.Output.Split('\n'), line => Assert.InRange(line.Length + line.Count(c => c == '語'), 0, 80));
@@ -46,13 +53,26 @@ public class TopTests : LabTest
     public void On_a_terminal_each_frame_fits_and_replaces_the_last_and_q_gives_the_screen_back()
     {
         Lab.RequirePrograms("script");
-        Command top = Lab.Own(new Command(
-            "env", "TERM=xterm", "SHELL=/bin/sh", $"PLAIT={Lab.Plait}", $"SOCKET={Start().Control}",
-            "script", "-qec", "stty cols 80 rows 24; \"$PLAIT\" top --control \"$SOCKET\" --interval 20ms", "/dev/null"));
+        Command top = Lab.Own(
+            new Command(
+                "env",
+                "TERM=xterm",
+                "SHELL=/bin/sh",
+                $"PLAIT={Lab.Plait}",
+                $"SOCKET={Start().Control}",
+                "script",
+                "-qec",
+                "stty cols 80 rows 24; \"$PLAIT\" top --control \"$SOCKET\" --interval 20ms",
+                "/dev/null"
+            )
+        );
         top.Await("▁▁▁").Type("q");
         Assert.Equal(0, top.Wait());
 
-        string[] frames = Regex.Match(top.Output, @"\e\[\?1049h\e\[\?25l\e\[H(.*)\e\[\?25h\e\[\?1049l", RegexOptions.Singleline).Groups[1].Value.Split("\e[H");
+        string[] frames = Regex
+            .Match(top.Output, @"\e\[\?1049h\e\[\?25l\e\[H(.*)\e\[\?25h\e\[\?1049l", RegexOptions.Singleline)
+            .Groups[1]
+            .Value.Split("\e[H");
         Assert.All(frames.Select(frame => Regex.Replace(frame, @"\e\[[JK]|\r", "").Split('\n')), lines =>
         {
             Assert.Equal((24, "... and 25 more"), (lines.Length, lines[^3]));
@@ -72,12 +92,18 @@ public class TopTests : LabTest
         Assert.Contains(text, errors);
     }
 
-    private PlaitNode Start() => new PlaitNode(Lab, $$"""
-        source-ports: 1
-        tunnels:
-          {{new string('語', 30)}}: {local: {{_subnet}}.1, remote: {{_subnet}}.3}
-        {{string.Concat(Enumerable.Range(0, 40).Select(i => $"  t{i}: {{local: {_subnet}.1, remote: {_subnet}.{10 + i}}}\n"))}}
-          'pé "2"': {local: {{_subnet}}.1, remote: {{_subnet}}.2}
-          dark: {local: {{_subnet}}.1, remote: {{_subnet}}.4, device: absent0}
-        """).Start();
+    private PlaitNode Start() =>
+        new PlaitNode(
+            Lab,
+            $$"""
+            source-ports: 1
+            tunnels:
+              {{new string('語', 30)}}: {local: {{_subnet}}.1, remote: {{_subnet}}.3}
+            {{string.Concat(
+                Enumerable.Range(0, 40).Select(i => $"  t{i}: {{local: {_subnet}.1, remote: {_subnet}.{10 + i}}}\n")
+            )}}
+              'pé "2"': {local: {{_subnet}}.1, remote: {{_subnet}}.2}
+              dark: {local: {{_subnet}}.1, remote: {{_subnet}}.4, device: absent0}
+            """
+        ).Start();
 }

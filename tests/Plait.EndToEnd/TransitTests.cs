@@ -8,7 +8,9 @@ namespace Plait.EndToEnd;
 /// <summary>Two edges and a node between them that swaps labels, on one bridge.</summary>
 public class TransitTests : LabTest
 {
-    private Host _west = null!, _east = null!, _transit = null!;
+    private Host _west = null!,
+        _east = null!,
+        _transit = null!;
 
     [Theory]
     [InlineData(4, "198.18.0.3")]
@@ -19,10 +21,23 @@ public class TransitTests : LabTest
         Lab.RequirePrograms("traceroute");
         Start();
         var capture = new Capture(_west, "red", "icmp or icmp6");
-        string[] hops = _west.Run($"traceroute -n -e -q 1 -N 1 -m 5 {Vpn.Inner(2, inner)}").Split('\n', StringSplitOptions.RemoveEmptyEntries)[1..];
+        string[] hops = _west
+            .Run($"traceroute -n -e -q 1 -N 1 -m 5 {Vpn.Inner(2, inner)}")
+            .Split('\n', StringSplitOptions.RemoveEmptyEntries)[1..];
 
-        Assert.Equal([$"1 {transit} <MPLS:L=320,E=0,S=1,T=1>", $"2 {Vpn.Inner(2, inner)} <MPLS:L=200,E=0,S=1,T=1>"], hops.Select(hop => string.Join(' ', hop.Split(' ', StringSplitOptions.RemoveEmptyEntries).Take(3))));
-        Assert.Equal(2, capture.Read("(icmp.checksum.status == 1 or icmpv6.checksum.status == 1) and not _ws.malformed and not icmp.ext.checksum.status == 0", "frame.number").Length);
+        Assert.Equal(
+            [$"1 {transit} <MPLS:L=320,E=0,S=1,T=1>", $"2 {Vpn.Inner(2, inner)} <MPLS:L=200,E=0,S=1,T=1>"],
+            hops.Select(hop => string.Join(' ', hop.Split(' ', StringSplitOptions.RemoveEmptyEntries).Take(3)))
+        );
+        Assert.Equal(
+            2,
+            capture
+                .Read(
+                    "(icmp.checksum.status == 1 or icmpv6.checksum.status == 1) and not _ws.malformed and not icmp.ext.checksum.status == 0",
+                    "frame.number"
+                )
+                .Length
+        );
     }
 
     [Fact]
@@ -61,21 +76,31 @@ public class TransitTests : LabTest
             sender.SendTo(new byte[100], Vpn.Inner(2, 4), 5000);
         }
 
-        Assert.Equal(marks.Select(mark => $"0x{mark:x2},0x{mark:x2}"), capture.Await(marks.Length).Read("udp", "ip.dsfield").Select(packet => packet[0]));
+        Assert.Equal(
+            marks.Select(mark => $"0x{mark:x2},0x{mark:x2}"),
+            capture.Await(marks.Length).Read("udp", "ip.dsfield").Select(packet => packet[0])
+        );
     }
 
-    /// <summary>Both bounds hold however slow the machine is. RateTests has the exact rate, on the engine's own clock.</summary>
+    /// <summary>
+    /// Both bounds hold however slow the machine is. RateTests has the exact rate, on the engine's own clock.
+    /// </summary>
     [Fact]
     [Requirement("CB-2")]
     public void A_rate_of_100Mbit_passes_a_third_of_300_and_counts_the_rest()
     {
-        const int OuterBits = 1500 * 8, Offered = 50_000, JustUnderBurst = 400;
+        const int OuterBits = 1500 * 8,
+            Offered = 50_000,
+            JustUnderBurst = 400;
         var burst = TimeSpan.FromMilliseconds(50);
         (Host west, Host east) = Lab.Pair();
         (PlaitNode near, PlaitNode far) = new Vpn { TunnelKeys = ", rate: 100Mbit" }.Start(west, east);
         west.Pings(Vpn.Inner(2, 4));
         Sink sink = Lab.Own(east.Namespace.Run(() => new Sink(v6: false, 5001)));
-        var generator = new Generator(Address.Parse(Vpn.Inner(1, 4)), Address.Parse(Vpn.Inner(2, 4)), 5001) { PayloadSize = 1440 };
+        var generator = new Generator(Address.Parse(Vpn.Inner(1, 4)), Address.Parse(Vpn.Inner(2, 4)), 5001)
+        {
+            PayloadSize = 1440,
+        };
 
         // No less than the rate: after each pause of 50 ms, or longer, there is room for 48 ms of it.
         for (int sent = JustUnderBurst; sent <= 5 * JustUnderBurst; sent += JustUnderBurst)
@@ -89,7 +114,9 @@ public class TransitTests : LabTest
         long before = sink.Packets;
         var clock = Stopwatch.StartNew();
         west.Namespace.Run((generator with { Count = Offered, Rate = 25_000 }).Run);
-        Eventually.Holds(() => Assert.Equal(Offered, sink.Packets - before + near.Drops.Values.Sum() + far.Drops.Values.Sum()));
+        Eventually.Holds(() =>
+            Assert.Equal(Offered, sink.Packets - before + near.Drops.Values.Sum() + far.Drops.Values.Sum())
+        );
         double allowed = 100e6 * (clock.Elapsed + burst).TotalSeconds / OuterBits + 1;
         Assert.InRange(sink.Packets - before, JustUnderBurst, allowed);
         Assert.Contains("rate-limit", near.Drops);
@@ -100,13 +127,23 @@ public class TransitTests : LabTest
         (_west, _east, _transit) = (Lab.Host("west"), Lab.Host("east"), Lab.Host("transit"));
         Lab.Bridge("wire", [_west, _east, _transit]);
         Lab.Number("wire", _west, _east, _transit);
-        _west.Node(new Vpn { NodeKeys = everyNode, Ends = ("198.18.0.1", "198.18.0.3") }.Yaml(1).Replace("[200]", "[320]"));
-        _east.Node(new Vpn { NodeKeys = everyNode, Ends = ("198.18.0.3", "198.18.0.2") }.Yaml(2).Replace("[100]", "[310]"));
-        _transit.Node($$$"""
+        _west.Node(
+            new Vpn { NodeKeys = everyNode, Ends = ("198.18.0.1", "198.18.0.3") }
+                .Yaml(1)
+                .Replace("[200]", "[320]")
+        );
+        _east.Node(
+            new Vpn { NodeKeys = everyNode, Ends = ("198.18.0.3", "198.18.0.2") }
+                .Yaml(2)
+                .Replace("[100]", "[310]")
+        );
+        _transit.Node(
+            $$$"""
             {{{everyNode}}}
             tunnels: {west: {local: 198.18.0.3, remote: 198.18.0.1}, east: {local: 198.18.0.3, remote: 198.18.0.2{{{secondTunnel}}}}}
             labels: [{label: 320, via: {tunnel: east, labels: 200}}, {label: 310, via: {tunnel: west, labels: 100}}]
-            """);
+            """
+        );
         _west.Pings(Vpn.Inner(2, 4));
     }
 }

@@ -5,7 +5,8 @@ namespace Plait.EndToEnd;
 /// <summary>A tunnel between loopback addresses, on hosts that the links "one" and "two" join.</summary>
 public class UnderlayRouteTests : LabTest
 {
-    private Host _west = null!, _east = null!;
+    private Host _west = null!,
+        _east = null!;
 
     [Theory]
     [InlineData(4)]
@@ -18,7 +19,8 @@ public class UnderlayRouteTests : LabTest
         _west.Run($"{ip} route add default via {Lab.At(outer, 2, 2)} table 100");
         _west.Run("ip rule add pref 1 to 198.19.0.0/16 lookup main");
         PlaitNode node = _west.Node(vpn.Yaml(1));
-        Socket sender = _west.Udp(Vpn.Inner(1, 4)), far = _east.Udp(vpn.End(2), 6635);
+        Socket sender = _west.Udp(Vpn.Inner(1, 4)),
+            far = _east.Udp(vpn.End(2), 6635);
         void Works(string rule)
         {
             node.Reaches("far", "down");
@@ -37,10 +39,12 @@ public class UnderlayRouteTests : LabTest
         _west.Run($"{ip} route add default via {Lab.At(outer, 1, 2)}");
         node.Reaches("far", "up");
         _east.Run("ip link set one down");
-        _west.Run("""
+        _west.Run(
+            """
             nft 'add table inet t; add chain inet t out { type route hook output priority 0; }'
             nft 'add rule inet t out udp dport 6635 meta mark set 7'
-            """);
+            """
+        );
         Works("fwmark 7");
 
         _west.Run($"{ip} rule del tos 0x08 lookup 100");
@@ -59,15 +63,18 @@ public class UnderlayRouteTests : LabTest
     {
         Lab.RequirePrograms("nft");
         Vpn vpn = Network(4);
-        _west.Run("""
+        _west.Run(
+            """
             ip route add 198.18.9.2 via 198.18.1.2
             ip route add 198.18.9.2 via 198.18.2.2 table 100
             ip rule add fwmark 7 lookup 100
             nft 'add table inet t; add chain inet t out { type route hook output priority 0; }'
             nft 'add chain inet t pre { type filter hook prerouting priority 0; }; add rule inet t pre udp dport 53 meta mark set 7'
             nft 'add rule inet t out meta mark 7 counter'
-            """);
-        PlaitNode node = _west.Node($$"""
+            """
+        );
+        PlaitNode node = _west.Node(
+            $$"""
             interfaces:
               red: {addresses: [{{Vpn.Inner(1, 4)}}/24]}
             tunnels:
@@ -75,8 +82,11 @@ public class UnderlayRouteTests : LabTest
               spare: {local: 198.18.2.1, remote: 198.18.2.2}
             routes:
               - {interface: red, prefix: 198.19.2.0/24, via: [{tunnel: far, labels: [200]}, {tunnel: spare, labels: [200], backup: true}]}
-            """);
-        Socket sender = _west.Udp(Vpn.Inner(1, 4)), far = _east.Udp(vpn.End(2), 6635), spare = _east.Udp(Lab.At(4, 2, 2), 6635);
+            """
+        );
+        Socket sender = _west.Udp(Vpn.Inner(1, 4)),
+            far = _east.Udp(vpn.End(2), 6635),
+            spare = _east.Udp(Lab.At(4, 2, 2), 6635);
         Carries(sender, far);
         void Becomes(string state, string script)
         {
@@ -106,13 +116,18 @@ public class UnderlayRouteTests : LabTest
     public void A_bound_tunnel_follows_a_next_hop_object(int outer)
     {
         Vpn vpn = Network(outer);
-        _west.Run($"""
+        _west.Run(
+            $"""
             echo 0 >/proc/sys/net/ipv4/nexthop_compat_mode
             ip nexthop add id 1 via {Lab.At(outer, 1, 2)} dev one
             ip -{outer} route add default nhid 1 metric 9
-            """);
-        PlaitNode node = _west.Node(vpn.Yaml(1).Replace("198.19.2.0/24", "0.0.0.0/0").Replace("2001:db8:2::/64", "::/0"));
-        Socket sender = _west.Udp(Vpn.Inner(1, 4)), far = _east.Udp(vpn.End(2), 6635);
+            """
+        );
+        PlaitNode node = _west.Node(
+            vpn.Yaml(1).Replace("198.19.2.0/24", "0.0.0.0/0").Replace("2001:db8:2::/64", "::/0")
+        );
+        Socket sender = _west.Udp(Vpn.Inner(1, 4)),
+            far = _east.Udp(vpn.End(2), 6635);
         node.Process.Await("bound to one");
 
         _west.Run($"ip nexthop replace id 1 via {Lab.At(outer, 2, 2)} dev two");
@@ -128,13 +143,18 @@ public class UnderlayRouteTests : LabTest
     public void A_tunnel_follows_the_routes_that_come_and_go_with_no_news_of_their_own()
     {
         Vpn vpn = Network(4);
-        _west.Run("""
+        _west.Run(
+            """
             ip link set two mtu 1400
             ip addr add 198.18.7.7 dev lo
             ip route add default via 198.18.1.2 src 198.18.7.7
-            """);
+            """
+        );
         PlaitNode node = _west.Node(vpn.Yaml(1));
-        void Uses(int mtu) => Eventually.Holds(() => Assert.Equal(("up", mtu), ((string?)node.Tunnel("far")["state"], (int)node.Tunnel("far")["mtu"]!)));
+        void Uses(int mtu) =>
+            Eventually.Holds(() =>
+                Assert.Equal(("up", mtu), ((string?)node.Tunnel("far")["state"], (int)node.Tunnel("far")["mtu"]!))
+            );
 
         _west.Run("ip addr del 198.18.7.7/32 dev lo");
         node.Reaches("far", "down");
@@ -150,11 +170,13 @@ public class UnderlayRouteTests : LabTest
         Uses(1400);
 
         // A route with several next hops has a carrier while any has, and goes with any one of their links.
-        _west.Run("""
+        _west.Run(
+            """
             echo 0 >/proc/sys/net/ipv4/conf/one/ignore_routes_with_linkdown
             ip addr add 198.18.1.1/24 dev one
             ip route replace default metric 9 nexthop via 198.18.1.2 nexthop via 198.18.2.2
-            """);
+            """
+        );
         _east.Run("ip link set one down; ip link set two down");
         node.Reaches("far", "down");
         _east.Run("ip link set two up");

@@ -5,7 +5,9 @@ using static Plait.Testing.BgpBytes;
 
 namespace Plait.EndToEnd;
 
-/// <summary>What the kernel does with the sockets that tunnels share: their buffers, errors, joins and number.</summary>
+/// <summary>
+/// What the kernel does with the sockets that tunnels share: their buffers, errors, joins and number.
+/// </summary>
 public class UnderlaySocketTests : LabTest
 {
     [Theory]
@@ -15,21 +17,30 @@ public class UnderlaySocketTests : LabTest
     {
         (Host west, Host east) = Lab.Pair();
         int[] hosts = [.. Enumerable.Range(2, 30)];
-        PlaitNode node = west.Node($$$"""
+        PlaitNode node = west.Node(
+            $$$"""
             interfaces: {red: {addresses: 198.19.1.1/24}}
-            tunnels: { {{{string.Join(", ", hosts.Select(host => $"t{host}: {{local: '{Lab.At(outer, 0, 1)}', remote: '{Lab.At(outer, 0, host)}'}}"))}}} }
+            tunnels: { {{{string.Join(
+                ", ",
+                hosts.Select(host => $"t{host}: {{local: '{Lab.At(outer, 0, 1)}', remote: '{Lab.At(outer, 0, host)}'}}")
+            )}}} }
             routes:
               interface: red
               prefix: 233.252.0.1/32
               replicate: [{{{string.Join(", ", hosts.Reverse().Select(host => $"{{tunnel: t{host}, labels: 700}}"))}}}]
-            """);
+            """
+        );
 
-        // The kernel gives up on each dead one after 30 ms, and sends the socket an error for every datagram that it held.
+        // The kernel gives up on each dead one after 30 ms, and sends the socket an error for every datagram that it
+        // held.
         west.Pings(Lab.At(outer, 0, 2));
-        Socket sender = west.Udp("198.19.1.1").MulticastTimeToLive(8), live = east.Udp(Lab.At(outer, 0, 2), 6635);
+        Socket sender = west.Udp("198.19.1.1").MulticastTimeToLive(8),
+            live = east.Udp(Lab.At(outer, 0, 2), 6635);
         foreach (int milliseconds in new[] { 1000, 10 })
         {
-            west.Run($"echo {milliseconds} >/proc/sys/net/ipv{outer}/neigh/wire/retrans_time_ms; ip neigh flush dev wire nud incomplete");
+            west.Run(
+                $"echo {milliseconds} >/proc/sys/net/ipv{outer}/neigh/wire/retrans_time_ms; ip neigh flush dev wire nud incomplete"
+            );
             for (int i = 0; i < 1000; i++)
             {
                 sender.SendTo([.. Be32(i), .. new byte[1296]], "233.252.0.1", 5000);
@@ -50,10 +61,13 @@ public class UnderlaySocketTests : LabTest
         var vpn = new Vpn { Outer = outer };
         west.Pings(vpn.End(2));
         if (place != "root")
-            west.Run("tc qdisc add dev wire root handle 1: htb default 1; tc class add dev wire parent 1: classid 1:1 htb rate 1gbit");
+            west.Run(
+                "tc qdisc add dev wire root handle 1: htb default 1; tc class add dev wire parent 1: classid 1:1 htb rate 1gbit"
+            );
         west.Run($"tc qdisc add dev wire {place} tbf rate 1mbit burst 16kb latency 50ms");
         PlaitNode node = west.Node(vpn.Yaml(1));
-        Socket sender = west.Udp(Vpn.Inner(1, 4)), far = east.Udp(vpn.End(2), 6635);
+        Socket sender = west.Udp(Vpn.Inner(1, 4)),
+            far = east.Udp(vpn.End(2), 6635);
 
         // The node reads them all at once, so they could leave in trains.
         node.Process.Signal(Command.Pause);
@@ -79,21 +93,36 @@ public class UnderlaySocketTests : LabTest
         (Host root, Host leaf) = (Lab.Host("root"), Lab.Host("leaf"));
         string local = Lab.At(outer, 9, 1);
         leaf.Run($"echo 2 >/proc/sys/net/ipv4/igmp_max_memberships; ip addr add {local} dev lo");
-        PlaitNode node = leaf.Node($$$"""
+        PlaitNode node = leaf.Node(
+            $$$"""
             tunnels:
-              tree: &tree {local: '{{{local}}}', remote: '{{{group}}}', source: '{{{Lab.At(outer, 0, 1)}}}', device: core, direction: receive}
+              tree: &tree {local: '{{{local}}}', remote: '{{{group}}}', source: '{{{Lab.At(
+                outer,
+                0,
+                1
+            )}}}', device: core, direction: receive}
               other: {<<: *tree, source: '{{{Lab.At(outer, 0, 3)}}}'}
-            """);
+            """
+        );
 
         // A link may take its forerunner's index, and the node may not look in between.
         foreach ((int round, int index) in new[] { 50, 51, 52, 52 }.Index())
         {
             node.Process.Signal(Command.Pause);
-            leaf.Run($"ip link del core || true; ip link add core index {index} up type veth peer name core netns {root.Name}");
+            leaf.Run(
+                $"ip link del core || true; ip link add core index {index} up type veth peer name core netns {root.Name}"
+            );
             Lab.Number("core", root, leaf);
             node.Process.Signal(Command.Continue);
 
-            Eventually.Holds(() => Assert.Equal(2, leaf.Run("cat /proc/net/mcfilter /proc/net/mcfilter6").Split('\n').Count(line => line.Contains("core"))));
+            Eventually.Holds(() =>
+                Assert.Equal(
+                    2,
+                    leaf.Run("cat /proc/net/mcfilter /proc/net/mcfilter6")
+                        .Split('\n')
+                        .Count(line => line.Contains("core"))
+                )
+            );
             root.Udp(Lab.At(outer, 0, 1)).SendTo(Hex("002bc140 cafe"), group);
             node.HasDropped("unknown-label", round + 1);
         }
@@ -122,7 +151,9 @@ public class UnderlaySocketTests : LabTest
     {
         (Host west, Host east) = Lab.Pair();
         west.Run("ip route add 198.18.64.0/18 via 198.18.0.2");
-        using Socket listener = east.Namespace.Run(() => new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp));
+        using Socket listener = east.Namespace.Run(() =>
+            new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp)
+        );
         listener.Bind(new IPEndPoint(IPAddress.Any, 179));
         listener.Listen();
         string yaml = $$$"""
@@ -134,12 +165,22 @@ public class UnderlaySocketTests : LabTest
               tunnel: {dtls: {{{new Pki(Lab.Folder).Psk()}}} }
               vpns: {interface: red, rd: '65000:11', import: '65000:1', export: '65000:1'}
             """;
-        PlaitNode node = new PlaitNode(Lab, yaml, [.. west.Enter, "prlimit", "--nofile=1500", "setpriv", "--bounding-set", "-sys_resource"]).Start();
+        PlaitNode node = new PlaitNode(
+            Lab,
+            yaml,
+            [.. west.Enter, "prlimit", "--nofile=1500", "setpriv", "--bounding-set", "-sys_resource"]
+        ).Start();
         Assert.True(listener.Poll(TimeSpan.FromSeconds(30), SelectMode.SelectRead));
         using Socket reflector = listener.Accept();
         string Hop(int number) => $"198.18.{64 + number / 200}.{1 + number % 200}";
         reflector.Send([.. Open(hold: 0), .. Keepalive]);
-        reflector.Send([.. Enumerable.Range(0, 800).SelectMany(number => Announce($"{Hop(number).Replace("198.18", "198.19")}/32", Hop(number), 100 + number))]);
+        reflector.Send([
+            .. Enumerable
+                .Range(0, 800)
+                .SelectMany(number =>
+                    Announce($"{Hop(number).Replace("198.18", "198.19")}/32", Hop(number), 100 + number)
+                ),
+        ]);
         bool[] Lacking() => [.. node.Status["tunnels"]!.AsObject().Select(tunnel => LacksFiles(tunnel.Value!))];
 
         Eventually.Holds(() => Assert.Equal(800, Lacking().Length));
@@ -147,7 +188,11 @@ public class UnderlaySocketTests : LabTest
         node.Reload(yaml);
 
         // Those that were left out get the files of those that go.
-        reflector.Send([.. Enumerable.Range(0, 750).SelectMany(number => Withdraw($"{Hop(number).Replace("198.18", "198.19")}/32", 100 + number))]);
+        reflector.Send([
+            .. Enumerable
+                .Range(0, 750)
+                .SelectMany(number => Withdraw($"{Hop(number).Replace("198.18", "198.19")}/32", 100 + number)),
+        ]);
         Eventually.Holds(() => Assert.Equal(new bool[50], Lacking()));
     }
 

@@ -3,18 +3,26 @@ using static Plait.Testing.BgpBytes;
 
 namespace Plait.Fuzz;
 
-/// <summary>A reflector's messages, whose type is the step's kind; kind 0 is bytes as they are. Nothing may be left once the session has long gone.</summary>
+/// <summary>
+/// A reflector's messages, whose type is the step's kind; kind 0 is bytes as they are. Nothing may be left once the
+/// session has long gone.
+/// </summary>
 internal sealed class BgpTarget : ITarget
 {
     private readonly Client _client = new();
 
-    public IEnumerable<byte[]> Seeds => new byte[][][]
-    {
-        [Open(), Keepalive, Message(5, Hex("00010080")), Message(3, [6, 2, 2, 104, 105])],
-        [Announce("198.19.2.0/24", "198.18.0.2", 200), Announce("198.19.2.0/24", "198.18.0.3", 201, "400206 0201 0000fde9 80040400000005"), Withdraw("198.19.2.0/24", 200)],
-        [Announce("2001:db8:2::/64", "2001:db8::2", 200, "800904 c6120002 800a04 c61200fe"), Update(Unreach([]))],
-        [Announce("198.19.2.0/24", "198.18.0.2", 200, "c01717 000d0013 060a000000000001c6120009 0701b8 08021b58")],
-    }.Select(messages => (byte[])[.. messages.SelectMany(message => Script.Step(message[18], message[19..]))]);
+    public IEnumerable<byte[]> Seeds =>
+        new byte[][][]
+        {
+            [Open(), Keepalive, Message(5, Hex("00010080")), Message(3, [6, 2, 2, 104, 105])],
+            [
+                Announce("198.19.2.0/24", "198.18.0.2", 200),
+                Announce("198.19.2.0/24", "198.18.0.3", 201, "400206 0201 0000fde9 80040400000005"),
+                Withdraw("198.19.2.0/24", 200),
+            ],
+            [Announce("2001:db8:2::/64", "2001:db8::2", 200, "800904 c6120002 800a04 c61200fe"), Update(Unreach([]))],
+            [Announce("198.19.2.0/24", "198.18.0.2", 200, "c01717 000d0013 060a000000000001c6120009 0701b8 08021b58")],
+        }.Select(messages => (byte[])[.. messages.SelectMany(message => Script.Step(message[18], message[19..]))]);
 
     public void Run(byte[] input)
     {

@@ -18,18 +18,39 @@ internal sealed class CaptureTarget : ITarget
     }
 
     public IEnumerable<byte[]> Seeds =>
-    [
-        .. Tunnelled.Samples.Select(packet => CaptureFiles.Little.Pcap(CaptureFiles.Raw, [packet])),
-        .. ((int[])[CaptureFiles.Ethernet, CaptureFiles.Ppp, CaptureFiles.Cooked, CaptureFiles.Cooked2]).Select(link => CaptureFiles.Little.Pcap(link, [Frame(0x0800, Tunnelled.DetNet(1), vlan: 5)])),
-        .. new CaptureFiles[] { new(), new(BigEndian: true) }.Select(file => (byte[])
         [
-            .. file.Section(), .. file.Interface(CaptureFiles.Raw, [.. file.Option(9, [9]), .. file.Option(2, "wire"), .. file.Option(14, file.U64(5))]),
-            .. Enumerable.Range(1, 3).SelectMany(number => file.Packet(Tunnelled.DetNet(number), ticks: number, options: [.. file.Option(1, "why"), .. file.Option(2, file.U32(1))])),
-        ]),
-        .. Mirrored.All(Mirrored.Switch, Tunnelled.DetNet(1)).Select(mirrored => CaptureFiles.Little.Pcap(CaptureFiles.Raw, [mirrored.Bytes, mirrored.Bytes])),
-        CaptureFiles.Little.Pcap(CaptureFiles.Raw, [Tunnelled.Mpls([.. Label(500), .. Frame(38, [.. Hex("424203"), .. new byte[35]], to: "0180c2000000")])]),
-        CaptureFiles.Gzip(CaptureFiles.Little.Pcap(CaptureFiles.Raw, Tunnelled.Samples[..1])),
-    ];
+            .. Tunnelled.Samples.Select(packet => CaptureFiles.Little.Pcap(CaptureFiles.Raw, [packet])),
+            .. ((int[])[CaptureFiles.Ethernet, CaptureFiles.Ppp, CaptureFiles.Cooked, CaptureFiles.Cooked2]).Select(
+                link => CaptureFiles.Little.Pcap(link, [Frame(0x0800, Tunnelled.DetNet(1), vlan: 5)])
+            ),
+            .. new CaptureFiles[] { new(), new(BigEndian: true) }.Select(file =>
+                (byte[])
+                    [
+                        .. file.Section(),
+                        .. file.Interface(
+                            CaptureFiles.Raw,
+                            [.. file.Option(9, [9]), .. file.Option(2, "wire"), .. file.Option(14, file.U64(5))]
+                        ),
+                        .. Enumerable
+                            .Range(1, 3)
+                            .SelectMany(number =>
+                                file.Packet(
+                                    Tunnelled.DetNet(number),
+                                    ticks: number,
+                                    options: [.. file.Option(1, "why"), .. file.Option(2, file.U32(1))]
+                                )
+                            ),
+                    ]
+            ),
+            .. Mirrored
+                .All(Mirrored.Switch, Tunnelled.DetNet(1))
+                .Select(mirrored => CaptureFiles.Little.Pcap(CaptureFiles.Raw, [mirrored.Bytes, mirrored.Bytes])),
+            CaptureFiles.Little.Pcap(
+                CaptureFiles.Raw,
+                [Tunnelled.Mpls([.. Label(500), .. Frame(38, [.. Hex("424203"), .. new byte[35]], to: "0180c2000000")])]
+            ),
+            CaptureFiles.Gzip(CaptureFiles.Little.Pcap(CaptureFiles.Raw, Tunnelled.Samples[..1])),
+        ];
 
     public void Run(byte[] input)
     {

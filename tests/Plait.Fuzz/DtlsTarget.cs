@@ -5,7 +5,8 @@ namespace Plait.Fuzz;
 /// <summary>Datagrams to both ends of a DTLS session, which must go on working.</summary>
 internal sealed class DtlsTarget : ITarget
 {
-    private readonly End _client, _server;
+    private readonly End _client,
+        _server;
     private readonly List<byte[]> _seeds = [];
     private TimeSpan _now;
     private int _number;

@@ -16,7 +16,10 @@ internal static class Script
     public static IEnumerable<(int Kind, byte[] Message)> Steps(byte[] input)
     {
         for (int at = 0, end; at + 3 <= input.Length; at = end)
-            yield return (input[at], input[(at + 3)..(end = Math.Min(at + 3 + (input[at + 1] << 8) + input[at + 2], input.Length))]);
+            yield return (
+                input[at],
+                input[(at + 3)..(end = Math.Min(at + 3 + (input[at + 1] << 8) + input[at + 2], input.Length))]
+            );
     }
 
     /// <summary>Puts a right checksum in its field, which a fuzzer would rarely find.</summary>

@@ -8,7 +8,13 @@ namespace Plait.Fuzz;
 /// <summary>Datagrams, packets, frames and ICMP errors, into an engine that has every kind of table.</summary>
 internal sealed class PacketTarget : ITarget
 {
-    private const int Tun = 0, Tap = 1, Icmp = 2, Mpls = 3, Plain = 4, Bier = 5, Kinds = 6;
+    private const int Tun = 0,
+        Tap = 1,
+        Icmp = 2,
+        Mpls = 3,
+        Plain = 4,
+        Bier = 5,
+        Kinds = 6;
 
     private const string Fib = """
           small: {local: 198.18.0.1, remote: 198.18.0.9, mtu: 256, probe: true}
@@ -36,33 +42,84 @@ internal sealed class PacketTarget : ITarget
           neighbors: [{tunnel: bits, bfr-ids: [2-4]}, {tunnel: b, label: 2000, bfr-ids: [3-70]}]
         """;
 
-    // One takes an input as one batch. The other takes it packet by packet, so that no packet's copies hide another's loss.
-    private readonly OamRig _batched = NewNode(), _counted = NewNode();
+    // One takes an input as one batch. The other takes it packet by packet, so that no packet's copies hide another's
+    // loss.
+    private readonly OamRig _batched = NewNode(),
+        _counted = NewNode();
 
     public IEnumerable<byte[]> Seeds
     {
         get
         {
-            (Ip loose, byte[] none) = (Ip.V4 with { Fragment = 0, Options = [7, 3, 4, 1] }, new byte[VirtioNetHeader.Size]);
+            (Ip loose, byte[] none) = (
+                Ip.V4 with
+                {
+                    Fragment = 0,
+                    Options = [7, 3, 4, 1],
+                },
+                new byte[VirtioNetHeader.Size]
+            );
             byte[][] packets =
             [
-                Ip.V4.Udp(destinationPort: 7000), (Ip.V6 with { Options = new byte[6] }).Tcp(0, Filler(40)), loose.Udp(data: Filler(300)), Ip.V4.Syn(1460),
-                loose.Error(11, 0, Ip.V4.Reversed.Udp()), new Ip("198.19.1.1", "233.252.0.1").Udp(),
-                new Ip("198.18.0.2", "127.0.0.1").Udp(5000, 3503, [.. Hex("00010001 01020000 00000001 00000001"), .. new byte[16], .. Hex("0001000c 00010005 c6120001 20000000 00140010 05dc0100 c6120001 c6120001 00000000")]),
+                Ip.V4.Udp(destinationPort: 7000),
+                (Ip.V6 with { Options = new byte[6] }).Tcp(0, Filler(40)),
+                loose.Udp(data: Filler(300)),
+                Ip.V4.Syn(1460),
+                loose.Error(11, 0, Ip.V4.Reversed.Udp()),
+                new Ip("198.19.1.1", "233.252.0.1").Udp(),
+                new Ip("198.18.0.2", "127.0.0.1").Udp(
+                    5000,
+                    3503,
+                    [
+                        .. Hex("00010001 01020000 00000001 00000001"),
+                        .. new byte[16],
+                        .. Hex("0001000c 00010005 c6120001 20000000 00140010 05dc0100 c6120001 c6120001 00000000"),
+                    ]
+                ),
             ];
-            byte[][] stacks = [Label(100), Label(101, 1), [.. Label(102, bottom: false), .. Label(101)], Hex("003e9140 00000001"), Hex("007d0140 50112345 00040004 00000000 00000007")];
+            byte[][] stacks =
+            [
+                Label(100),
+                Label(101, 1),
+                [.. Label(102, bottom: false), .. Label(101)],
+                Hex("003e9140 00000001"),
+                Hex("007d0140 50112345 00040004 00000000 00000007"),
+            ];
             return
             [
-                .. packets.Select(packet => (byte[])[.. Script.Step(Tun, [.. none, .. packet]), .. Script.Step(Plain, packet), .. Script.Step(Tap, [.. none, .. Frame(0x0800, packet, vlan: 5)])]),
+                .. packets.Select(packet =>
+                    (byte[])
+                        [
+                            .. Script.Step(Tun, [.. none, .. packet]),
+                            .. Script.Step(Plain, packet),
+                            .. Script.Step(Tap, [.. none, .. Frame(0x0800, packet, vlan: 5)]),
+                        ]
+                ),
                 .. stacks.SelectMany(stack => packets.Select(packet => Script.Step(Mpls, [.. stack, .. packet]))),
-                .. Tunnelled.Samples[..^1].Select(outer => Script.Step(outer[22] == 0x1f ? Bier : Mpls, outer[(outer[0] == 0x45 ? 28 : 48)..])),
+                .. Tunnelled
+                    .Samples[..^1]
+                    .Select(outer =>
+                        Script.Step(outer[22] == 0x1f ? Bier : Mpls, outer[(outer[0] == 0x45 ? 28 : 48)..])
+                    ),
                 Script.Step(Tun, [.. Hex("0101 3400 2000 1400 1000"), .. Ip.V4.Tcp(0, Filler(100), partial: true)]),
                 Script.Step(Tap, [.. none, .. Frame(0x8847, [.. Label(100), .. packets[1]])]),
-                Script.Step(Tap, [.. none, .. Frame(0x0806, Hex("0001 0800 0604 0002 020000000009 c6130101 020000000001 00000000"))]),
-                Script.Step(Icmp, loose.Error(3, 4, new Ip("198.18.0.1", "198.18.0.5").Udp(50000, 6080, packets[0]), mtu: 600)[24..]),
+                Script.Step(
+                    Tap,
+                    [.. none, .. Frame(0x0806, Hex("0001 0800 0604 0002 020000000009 c6130101 020000000001 00000000"))]
+                ),
+                Script.Step(
+                    Icmp,
+                    loose.Error(3, 4, new Ip("198.18.0.1", "198.18.0.5").Udp(50000, 6080, packets[0]), mtu: 600)[24..]
+                ),
                 Script.Step(Mpls, [.. Label(13), .. Hex("1000000a 00000034 80000000"), .. Filler(44)]),
                 Script.Step(Mpls, [.. Hex("003eb140 00000001 003e9140 00000002"), .. packets[0]]),
-                [.. Enumerable.Range(0, 3).SelectMany(i => Script.Step(Mpls, [.. Label(100), .. (Ip.V4 with { Id = i }).Tcp(i * 10, Filler(10))]))],
+                [
+                    .. Enumerable
+                        .Range(0, 3)
+                        .SelectMany(i =>
+                            Script.Step(Mpls, [.. Label(100), .. (Ip.V4 with { Id = i }).Tcp(i * 10, Filler(10))])
+                        ),
+                ],
             ];
         }
     }
@@ -101,7 +158,16 @@ internal sealed class PacketTarget : ITarget
 
         if (kind % Kinds > Icmp)
         {
-            rig.Queue((kind % Kinds) switch { Mpls => "a", Plain => "plain", _ => "bits" }, bytes, tos: kind >> 6);
+            rig.Queue(
+                (kind % Kinds) switch
+                {
+                    Mpls => "a",
+                    Plain => "plain",
+                    _ => "bits",
+                },
+                bytes,
+                tos: kind >> 6
+            );
             return true;
         }
 
@@ -109,7 +175,11 @@ internal sealed class PacketTarget : ITarget
             return false;
 
         Pinned packet = rig.Pin(bytes[VirtioNetHeader.Size..]);
-        rig.Forwarder.FromInterface(rig.Interface(kind % Kinds == Tun ? "red" : "link"), packet, MemoryMarshal.Read<VirtioNetHeader>(bytes));
+        rig.Forwarder.FromInterface(
+            rig.Interface(kind % Kinds == Tun ? "red" : "link"),
+            packet,
+            MemoryMarshal.Read<VirtioNetHeader>(bytes)
+        );
         return true;
     }
 
@@ -130,7 +200,9 @@ internal sealed class PacketTarget : ITarget
         node.Replies.Clear();
     }
 
-    /// <summary>A packet for the node itself, such as a probe or a join, ends with another thread being woken.</summary>
+    /// <summary>
+    /// A packet for the node itself, such as a probe or a join, ends with another thread being woken.
+    /// </summary>
     private static long Outcomes(Rig rig) =>
         rig.Sent.Count + rig.Delivered.Count + rig.Drops.Values.Sum() + rig.Wakings + rig.Notifications;
 
@@ -140,7 +212,10 @@ internal sealed class PacketTarget : ITarget
         long before = Outcomes(_counted.Rig);
         bool isOwed = Give(_counted.Rig, kind, bytes);
         Settle(_counted);
-        Assert.True(!isOwed || Outcomes(_counted.Rig) > before, $"A packet of kind {kind % Kinds} vanished: {Convert.ToHexString(bytes)}");
+        Assert.True(
+            !isOwed || Outcomes(_counted.Rig) > before,
+            $"A packet of kind {kind % Kinds} vanished: {Convert.ToHexString(bytes)}"
+        );
         Forget(_counted);
     }
 }

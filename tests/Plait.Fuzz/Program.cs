@@ -45,21 +45,24 @@ switch (args)
         Run(Create(name, Directory.CreateTempSubdirectory().FullName), File.ReadAllBytes(file));
         return 0;
     default:
-        Console.Error.WriteLine("Usage: Plait.Fuzz instrument ASSEMBLY... | seed TARGET FOLDER | fuzz TARGET FOLDER | repeat TARGET FILE");
+        Console.Error.WriteLine(
+            "Usage: Plait.Fuzz instrument ASSEMBLY... | seed TARGET FOLDER | fuzz TARGET FOLDER | repeat TARGET FILE"
+        );
         return 2;
 }
 
-static ITarget Create(string name, string folder) => name switch
-{
-    "packets" => new PacketTarget(),
-    "dtls" => new DtlsTarget(folder),
-    "bgp" => new BgpTarget(),
-    "joins" => new JoinTarget(),
-    "captures" => new CaptureTarget(),
-    "file" => new FileTarget(),
-    "control" => new ControlTarget(folder),
-    _ => throw new ArgumentException($"There is no target named {name}."),
-};
+static ITarget Create(string name, string folder) =>
+    name switch
+    {
+        "packets" => new PacketTarget(),
+        "dtls" => new DtlsTarget(folder),
+        "bgp" => new BgpTarget(),
+        "joins" => new JoinTarget(),
+        "captures" => new CaptureTarget(),
+        "file" => new FileTarget(),
+        "control" => new ControlTarget(folder),
+        _ => throw new ArgumentException($"There is no target named {name}."),
+    };
 
 static void Run(ITarget target, byte[] input)
 {

@@ -5,10 +5,14 @@ using Plait.Wire;
 
 namespace Plait.TestNet;
 
-/// <summary>Sends numbered UDP datagrams of many flows in turn, in batches, from the calling thread's namespace.</summary>
+/// <summary>
+/// Sends numbered UDP datagrams of many flows in turn, in batches, from the calling thread's namespace.
+/// </summary>
 internal sealed record Generator(Address Source, Address Destination, ushort Port)
 {
-    private const int FirstSourcePort = 1024, SourcePorts = 60_000, Stride = 9216;
+    private const int FirstSourcePort = 1024,
+        SourcePorts = 60_000,
+        Stride = 9216;
 
     public int Flows { get; init; } = 1;
 
@@ -32,7 +36,9 @@ internal sealed record Generator(Address Source, Address Destination, ushort Por
     /// <summary>Flows are spread over this many consecutive labels.</summary>
     public int LabelCount { get; init; } = 1;
 
-    /// <summary>If not 0, a BIER header follows the label, with a bit string of this length that has every bit set.</summary>
+    /// <summary>
+    /// If not 0, a BIER header follows the label, with a bit string of this length that has every bit set.
+    /// </summary>
     public int BierBits { get; init; }
 
     /// <summary>Is told how many have gone before each batch, and holds the batch back by returning false.</summary>
@@ -44,17 +50,30 @@ internal sealed record Generator(Address Source, Address Destination, ushort Por
     public long Run()
     {
         // A raw socket can give each packet of a batch its own source port.
-        const int Raw = 3, WholePackets = 255;
+        const int Raw = 3,
+            WholePackets = 255;
         using Descriptor socket = Tunnel is { } node
             ? new UdpSocket(node.IsV6)
-            : new Descriptor(Libc.Check(Libc.socket(SocketAddress.Family(Source.IsV6), Raw | Libc.CloseOnExec, WholePackets), "open a raw socket"));
-        var (batch, buffer, clock) = (new SendBatch(), new PinnedBuffer(SendBatch.Capacity * Stride), Stopwatch.StartNew());
+            : new Descriptor(
+                Libc.Check(
+                    Libc.socket(SocketAddress.Family(Source.IsV6), Raw | Libc.CloseOnExec, WholePackets),
+                    "open a raw socket"
+                )
+            );
+        var (batch, buffer, clock) = (
+            new SendBatch(),
+            new PinnedBuffer(SendBatch.Capacity * Stride),
+            Stopwatch.StartNew()
+        );
         long sent = 0;
         while (sent < Count && clock.Elapsed < Duration && !Stop.IsCancellationRequested)
         {
-            long due = !MayGoOn(sent) ? sent : Math.Min(Count, Rate == 0 ? Count : (long)(clock.Elapsed.TotalSeconds * Rate) + 1);
+            long due = !MayGoOn(sent)
+                ? sent
+                : Math.Min(Count, Rate == 0 ? Count : (long)(clock.Elapsed.TotalSeconds * Rate) + 1);
             batch.Clear();
-            int count = (int)Math.Min(due - sent, Math.Min(SendBatch.MaxSegments, 60_000 / (PayloadSize + 64 + BierBits / 8)));
+            int count = (int)
+                Math.Min(due - sent, Math.Min(SendBatch.MaxSegments, 60_000 / (PayloadSize + 64 + BierBits / 8)));
             for (int i = 0; i < count; i++)
                 Add(batch, buffer.All.Slice(i * Stride, Stride), sent + i);
 
@@ -79,13 +98,29 @@ internal sealed record Generator(Address Source, Address Destination, ushort Por
 
         // A large prime step visits tables all over, not in their order.
         long scattered = stamp.Flow * 1_000_003L;
-        Address host = Destination with { Bits = Destination.Bits + ((UInt128)(scattered % Hosts) << (128 - Destination.BitCount)) };
-        byte[] packet = UdpPacket.Build(Source, (ushort)(FirstSourcePort + stamp.Flow % SourcePorts), host, Port, payload);
-        int at = Tunnel is null ? 0 : BierBits == 0 ? LabelEntry.Size : BierHeader.Size + BierBits / 8;
+        Address host = Destination with
+        {
+            Bits = Destination.Bits + ((UInt128)(scattered % Hosts) << (128 - Destination.BitCount)),
+        };
+        byte[] packet = UdpPacket.Build(
+            Source,
+            (ushort)(FirstSourcePort + stamp.Flow % SourcePorts),
+            host,
+            Port,
+            payload
+        );
+        int at =
+            Tunnel is null ? 0
+            : BierBits == 0 ? LabelEntry.Size
+            : BierHeader.Size + BierBits / 8;
         if (BierBits > 0)
         {
             buffer.Span[..at].Fill(byte.MaxValue);
-            new BierHeader(BierBits, (uint)stamp.Flow, BierProto.Ipv4, 1, 0, 64).Write(buffer.Span, FirstLabel, mpls: true);
+            new BierHeader(BierBits, (uint)stamp.Flow, BierProto.Ipv4, 1, 0, 64).Write(
+                buffer.Span,
+                FirstLabel,
+                mpls: true
+            );
         }
 
         new LabelEntry(FirstLabel + (uint)(scattered % LabelCount), 0, true, 64).Write(buffer.Span);

@@ -4,7 +4,9 @@ using Plait.Wire;
 
 namespace Plait.TestNet;
 
-/// <summary>What a link does to packets. The same seed gives the same fate to the same packets of each direction.</summary>
+/// <summary>
+/// What a link does to packets. The same seed gives the same fate to the same packets of each direction.
+/// </summary>
 /// <param name="Seed">Seeds the draws.</param>
 /// <param name="Delay">Added to every packet.</param>
 /// <param name="Loss">The share that is dropped.</param>
@@ -26,7 +28,9 @@ internal sealed class LossyLink : IDisposable
     private readonly Stopwatch _clock = Stopwatch.StartNew();
     private readonly Thread _thread;
     private volatile bool _stopping;
-    private long _order, _taken, _dropped;
+    private long _order,
+        _taken,
+        _dropped;
 
     /// <summary>Makes a device of this name in each namespace, for the caller to address and bring up.</summary>
     public LossyLink(string name, NetworkNamespace near, NetworkNamespace far, Faults faults)
@@ -69,7 +73,10 @@ internal sealed class LossyLink : IDisposable
             for (int i = 0, ready = _epoll.Wait(_held.Count > 0 ? 1 : 20); i < ready; i++)
                 Take(_epoll.Token(i));
 
-            while (_held.TryPeek(out (int End, byte[] Packet) next, out (TimeSpan Due, long) when) && when.Due <= _clock.Elapsed)
+            while (
+                _held.TryPeek(out (int End, byte[] Packet) next, out (TimeSpan Due, long) when)
+                && when.Due <= _clock.Elapsed
+            )
             {
                 _held.Dequeue();
                 next.Packet.CopyTo(_buffer.All.Span);
@@ -85,15 +92,22 @@ internal sealed class LossyLink : IDisposable
             ReadOnlySpan<byte> frame = _buffer.All.Span[..length];
 
             // The hosts' own multicast comes at odd times, and would shift the draws.
-            if (!IpPacket.TryParse(frame[VirtioNetHeader.Size..], out IpPacket packet) || packet.Destination.IsLinkMulticast)
+            if (
+                !IpPacket.TryParse(frame[VirtioNetHeader.Size..], out IpPacket packet)
+                || packet.Destination.IsLinkMulticast
+            )
                 continue;
 
             Volatile.Write(ref _taken, _taken + 1);
-            bool lost = _draws[end].NextDouble() < _faults.Loss, late = _draws[end].NextDouble() < _faults.Reorder;
+            bool lost = _draws[end].NextDouble() < _faults.Loss,
+                late = _draws[end].NextDouble() < _faults.Reorder;
             if ((lost && !IsSound) || IsCut || _held.Count == MaxHeld)
                 Volatile.Write(ref _dropped, _dropped + 1);
             else
-                _held.Enqueue((1 - end, frame.ToArray()), (_clock.Elapsed + _faults.Delay + (late ? HoldBack : default), _order++));
+                _held.Enqueue(
+                    (1 - end, frame.ToArray()),
+                    (_clock.Elapsed + _faults.Delay + (late ? HoldBack : default), _order++)
+                );
         }
     }
 }

@@ -5,7 +5,10 @@ using Plait.Wire;
 
 namespace Plait.TestNet;
 
-/// <summary>Bounces one labelled packet after another off a node that sends the label back, so that any pause in its forwarding shows as a long round trip.</summary>
+/// <summary>
+/// Bounces one labelled packet after another off a node that sends the label back, so that any pause in its forwarding
+/// shows as a long round trip.
+/// </summary>
 internal static class Pauses
 {
     /// <summary>Returns the longest round trip, and how many packets never came back.</summary>
@@ -13,7 +16,9 @@ internal static class Pauses
     {
         using var socket = new Socket(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp);
         socket.Bind(new IPEndPoint(IPAddress.Any, 6635));
-        byte[] packet = [0, 0, 0, 0, .. UdpPacket.Build(Address.Parse("198.19.0.1"), 5000, Address.Parse("198.19.0.2"), 5000, [])], answer = new byte[128];
+        byte[] packet =
+            [0, 0, 0, 0, .. UdpPacket.Build(Address.Parse("198.19.0.1"), 5000, Address.Parse("198.19.0.2"), 5000, [])],
+            answer = new byte[128];
         new LabelEntry(label, 0, true, 64).Write(packet);
         SocketAddress destination = new IPEndPoint(node, 6635).Serialize();
         (TimeSpan longest, int lost) = (TimeSpan.Zero, 0);

@@ -4,7 +4,10 @@ using Plait.Wire;
 
 namespace Plait.TestNet;
 
-/// <summary>The benchmark's baseline for a label swap: one <c>recvmmsg</c> and one <c>sendmmsg</c> for each batch, from one port, with no tables.</summary>
+/// <summary>
+/// The benchmark's baseline for a label swap: one <c>recvmmsg</c> and one <c>sendmmsg</c> for each batch, from one
+/// port, with no tables.
+/// </summary>
 internal static class Relay
 {
     /// <summary>Ends when nothing has come for ten seconds.</summary>
@@ -17,7 +20,11 @@ internal static class Relay
         socket.SetSendBuffer(1 << 20);
         socket.Bind(Address.Any(next.IsV6), Port);
         epoll.Add(socket.Number, 0);
-        (var received, var sending, var destination) = (new ReceiveBatch(), new SendBatch(), new SocketAddress(next, Port));
+        (var received, var sending, var destination) = (
+            new ReceiveBatch(),
+            new SendBatch(),
+            new SocketAddress(next, Port)
+        );
         Console.WriteLine("ready");
         while (epoll.Wait(10_000) > 0)
         {

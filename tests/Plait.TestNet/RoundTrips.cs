@@ -4,7 +4,10 @@ using System.Net.Sockets;
 
 namespace Plait.TestNet;
 
-/// <summary>Times a datagram each millisecond. Neither end spins, so both can run at real-time priority and leave the delay to what is between them.</summary>
+/// <summary>
+/// Times a datagram each millisecond. Neither end spins, so both can run at real-time priority and leave the delay to
+/// what is between them.
+/// </summary>
 internal static class RoundTrips
 {
     /// <summary>Answers until it has waited this long for a datagram.</summary>
@@ -13,7 +16,7 @@ internal static class RoundTrips
         using var socket = new Socket(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp);
         socket.Bind(new IPEndPoint(IPAddress.Any, port));
         byte[] buffer = new byte[64];
-        for (EndPoint from = socket.LocalEndPoint!; socket.Poll(patience, SelectMode.SelectRead);)
+        for (EndPoint from = socket.LocalEndPoint!; socket.Poll(patience, SelectMode.SelectRead); )
             socket.SendTo(buffer.AsSpan(0, socket.ReceiveFrom(buffer, ref from)), from);
     }
 
@@ -37,7 +40,11 @@ internal static class RoundTrips
         sender.Start();
 
         var times = new List<TimeSpan>(count);
-        for (byte[] answer = new byte[64]; times.Count < count && socket.Poll(TimeSpan.FromSeconds(1), SelectMode.SelectRead);)
+        for (
+            byte[] answer = new byte[64];
+            times.Count < count && socket.Poll(TimeSpan.FromSeconds(1), SelectMode.SelectRead);
+
+        )
         {
             socket.Receive(answer);
             times.Add(clock.Elapsed - new TimeSpan(BitConverter.ToInt64(answer)));

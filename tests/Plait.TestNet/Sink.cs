@@ -6,7 +6,10 @@ using Plait.Wire;
 
 namespace Plait.TestNet;
 
-/// <summary>Counts a <see cref="Generator"/>'s packets at a UDP port of the calling thread's namespace, and checks each flow's order.</summary>
+/// <summary>
+/// Counts a <see cref="Generator"/>'s packets at a UDP port of the calling thread's namespace, and checks each flow's
+/// order.
+/// </summary>
 internal sealed class Sink : IDisposable
 {
     private readonly UdpSocket _socket;

@@ -7,7 +7,9 @@ public class PinnedBufferTests
 {
     private const int Size = 16 << 20;
 
-    /// <summary>A page that has never been used reads as zeros, so any other byte is on one that came from an earlier buffer.</summary>
+    /// <summary>
+    /// A page that has never been used reads as zeros, so any other byte is on one that came from an earlier buffer.
+    /// </summary>
     [Fact]
     public void A_buffer_gets_no_used_page_from_those_before_it()
     {

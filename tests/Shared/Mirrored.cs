@@ -3,7 +3,8 @@ namespace Plait.Testing;
 /// <summary>A packet as each kind of mirror session wraps it. The mirror's own UDP source port is a low one.</summary>
 internal static class Mirrored
 {
-    public static readonly Ip Switch = new("198.18.9.1", "198.18.9.2"), Switch6 = new("2001:db8:9::1", "2001:db8:9::2");
+    public static readonly Ip Switch = new("198.18.9.1", "198.18.9.2"),
+        Switch6 = new("2001:db8:9::1", "2001:db8:9::2");
 
     /// <summary>Each with the layers between the mirror's IP header and the packet's.</summary>
     public static (string Layers, byte[] Bytes)[] All(Ip mirror, byte[] packet)

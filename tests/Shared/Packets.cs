@@ -2,7 +2,9 @@ using System.Net;
 
 namespace Plait.Testing;
 
-/// <summary>Packets written straight from the RFCs' diagrams. Nothing here uses Plait's code, so it can judge that code.</summary>
+/// <summary>
+/// Packets written straight from the RFCs' diagrams. Nothing here uses Plait's code, so it can judge that code.
+/// </summary>
 internal static class Packets
 {
     public static byte[] Hex(string text) => Convert.FromHexString(text.Replace(" ", "", StringComparison.Ordinal));
@@ -20,11 +22,17 @@ internal static class Packets
         return (int)(~sum & 0xffff);
     }
 
-    public static byte[] Label(int label, int ttl = 64, int tc = 0, bool bottom = true) => Be32(((long)label << 12) + (tc << 9) + (bottom ? 256 : 0) + ttl);
+    public static byte[] Label(int label, int ttl = 64, int tc = 0, bool bottom = true) =>
+        Be32(((long)label << 12) + (tc << 9) + (bottom ? 256 : 0) + ttl);
 
     /// <summary>An Ethernet frame, by default from 02:00:00:00:00:09 to 02:00:00:00:00:01.</summary>
-    public static byte[] Frame(int type, byte[] payload, string to = "020000000001", string from = "020000000009", int vlan = 0) =>
-        [.. Hex(to), .. Hex(from), .. vlan == 0 ? [] : Be32(0x81000000 + vlan), .. Be16(type), .. payload];
+    public static byte[] Frame(
+        int type,
+        byte[] payload,
+        string to = "020000000001",
+        string from = "020000000009",
+        int vlan = 0
+    ) => [.. Hex(to), .. Hex(from), .. vlan == 0 ? [] : Be32(0x81000000 + vlan), .. Be16(type), .. payload];
 
     /// <summary>Bytes that differ from place to place.</summary>
     public static byte[] Filler(int length) => [.. Enumerable.Range(0, length).Select(at => (byte)(at * 7 + at / 251))];
@@ -74,7 +82,8 @@ internal sealed record Ip(string Source, string Destination)
 
     public Ip Reversed => this with { Source = Destination, Destination = Source };
 
-    private byte[] Addresses => [.. IPAddress.Parse(Source).GetAddressBytes(), .. IPAddress.Parse(Destination).GetAddressBytes()];
+    private byte[] Addresses =>
+        [.. IPAddress.Parse(Source).GetAddressBytes(), .. IPAddress.Parse(Destination).GetAddressBytes()];
 
     public static Ip Of(int version) => version == 6 ? V6 : V4;
 
@@ -82,36 +91,114 @@ internal sealed record Ip(string Source, string Destination)
     {
         if (IsV6)
         {
-            byte[] body = Options.Length == 0 ? payload : [(byte)protocol, (byte)(Options.Length / 8), .. Options, .. payload];
-            return [.. Be32(0x60000000 | (Tos << 20)), .. Be16(body.Length), (byte)(Options.Length == 0 ? protocol : 60), (byte)Ttl, .. Addresses, .. body];
+            byte[] body =
+                Options.Length == 0 ? payload : [(byte)protocol, (byte)(Options.Length / 8), .. Options, .. payload];
+            return
+            [
+                .. Be32(0x60000000 | (Tos << 20)),
+                .. Be16(body.Length),
+                (byte)(Options.Length == 0 ? protocol : 60),
+                (byte)Ttl,
+                .. Addresses,
+                .. body,
+            ];
         }
 
         byte[] Header(int checksum) =>
-        [
-            (byte)(0x40 + HeaderLength / 4), (byte)Tos, .. Be16(HeaderLength + payload.Length), .. Be16(Id), .. Be16(Fragment),
-            (byte)Ttl, (byte)protocol, .. Be16(checksum), .. Addresses, .. Options,
-        ];
+            [
+                (byte)(0x40 + HeaderLength / 4),
+                (byte)Tos,
+                .. Be16(HeaderLength + payload.Length),
+                .. Be16(Id),
+                .. Be16(Fragment),
+                (byte)Ttl,
+                (byte)protocol,
+                .. Be16(checksum),
+                .. Addresses,
+                .. Options,
+            ];
         return [.. Header(InternetChecksum(Header(0))), .. payload];
     }
 
-    /// <summary>With <c>partial</c>, the checksum field holds the pseudo-header's sum, as the kernel leaves it for an offload.</summary>
+    /// <summary>
+    /// With <c>partial</c>, the checksum field holds the pseudo-header's sum, as the kernel leaves it for an offload.
+    /// </summary>
     public byte[] Udp(int sourcePort = 1000, int destinationPort = 2000, byte[]? data = null, bool partial = false)
     {
         data ??= "data"u8.ToArray();
-        return Checksummed(17, 6, [.. Be16(sourcePort), .. Be16(destinationPort), .. Be16(8 + data.Length), 0, 0, .. data], partial);
+        return Checksummed(
+            17,
+            6,
+            [.. Be16(sourcePort), .. Be16(destinationPort), .. Be16(8 + data.Length), 0, 0, .. data],
+            partial
+        );
     }
 
-    public byte[] Tcp(long sequence, byte[] data, int flags = 0x10, int sourcePort = 1000, long acknowledged = 77, int window = 500, int stamp = 1, bool partial = false) =>
-        Checksummed(6, 16, [
-            .. Be16(sourcePort), .. Be16(2000), .. Be32(sequence), .. Be32(acknowledged), 0x80, (byte)flags, .. Be16(window), 0, 0, 0, 0,
-            1, 1, 8, 10, .. Be32(stamp), .. Be32(2), .. data], partial);
+    public byte[] Tcp(
+        long sequence,
+        byte[] data,
+        int flags = 0x10,
+        int sourcePort = 1000,
+        long acknowledged = 77,
+        int window = 500,
+        int stamp = 1,
+        bool partial = false
+    ) =>
+        Checksummed(
+            6,
+            16,
+            [
+                .. Be16(sourcePort),
+                .. Be16(2000),
+                .. Be32(sequence),
+                .. Be32(acknowledged),
+                0x80,
+                (byte)flags,
+                .. Be16(window),
+                0,
+                0,
+                0,
+                0,
+                1,
+                1,
+                8,
+                10,
+                .. Be32(stamp),
+                .. Be32(2),
+                .. data,
+            ],
+            partial
+        );
 
     /// <summary>A SYN whose MSS option starts after this many no-ops.</summary>
-    public byte[] Syn(int mss, int padding = 0) => Checksummed(6, 16, [
-        .. Be16(1000), .. Be16(2000), .. Be32(1), .. Be32(0), 0x70, 0x02, .. Be16(500), 0, 0, 0, 0,
-        .. Enumerable.Repeat<byte>(1, padding), 2, 4, .. Be16(mss), .. new byte[4 - padding]], partial: false);
+    public byte[] Syn(int mss, int padding = 0) =>
+        Checksummed(
+            6,
+            16,
+            [
+                .. Be16(1000),
+                .. Be16(2000),
+                .. Be32(1),
+                .. Be32(0),
+                0x70,
+                0x02,
+                .. Be16(500),
+                0,
+                0,
+                0,
+                0,
+                .. Enumerable.Repeat<byte>(1, padding),
+                2,
+                4,
+                .. Be16(mss),
+                .. new byte[4 - padding],
+            ],
+            partial: false
+        );
 
-    /// <summary>An ICMP error with no DF. With labels it has the form of RFC 4884 section 7 and RFC 4950 section 5.</summary>
+    /// <summary>
+    /// An ICMP error with no DF. With labels it has the form of RFC 4884 section 7 and RFC 4950 section 5.
+    /// </summary>
     public byte[] Error(int type, int code, byte[] quote, int mtu = 0, byte[]? labels = null)
     {
         byte[] message = [(byte)type, (byte)code, 0, 0, .. Be32(mtu), .. quote];

@@ -8,7 +8,12 @@ internal static class Repository
 
     /// <summary>The files under a folder, relative to the root.</summary>
     public static string[] Files(string folder, string pattern) =>
-        [.. Directory.GetFiles(At(folder), pattern, SearchOption.AllDirectories).Select(path => Path.GetRelativePath(Root, path)).Order()];
+        [
+            .. Directory
+                .GetFiles(At(folder), pattern, SearchOption.AllDirectories)
+                .Select(path => Path.GetRelativePath(Root, path))
+                .Order(),
+        ];
 
     private static string FindRoot()
     {

@@ -6,5 +6,6 @@ namespace Plait.Testing;
 [AttributeUsage(AttributeTargets.Method)]
 internal sealed class RequirementAttribute(params string[] ids) : Attribute, ITraitAttribute
 {
-    public IReadOnlyCollection<KeyValuePair<string, string>> GetTraits() => [.. ids.Select(id => KeyValuePair.Create("Requirement", id))];
+    public IReadOnlyCollection<KeyValuePair<string, string>> GetTraits() =>
+        [.. ids.Select(id => KeyValuePair.Create("Requirement", id))];
 }

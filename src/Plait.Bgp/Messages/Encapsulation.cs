@@ -20,7 +20,8 @@ internal static class Encapsulation
     private const byte DsField = 7;
     private const byte UdpPort = 8;
 
-    // A type for experimental use, laid out as an endpoint is. A second TLV would say the same, but FRR 8.4 reflects only one whole.
+    // A type for experimental use, laid out as an endpoint is. A second TLV would say the same, but FRR 8.4 reflects
+    // only one whole.
     private const byte OtherEndpoint = 126;
 
     public static void ReadCommunity(ulong community, PathAttributes attributes)
@@ -32,7 +33,9 @@ internal static class Encapsulation
             attributes.Tunnels = [default];
     }
 
-    /// <summary>False if the routes are to be withdrawn (section 13). The attribute says more than the community, so it wins.</summary>
+    /// <summary>
+    /// False if the routes are to be withdrawn (section 13). The attribute says more than the community, so it wins.
+    /// </summary>
     public static bool TryRead(ReadOnlySpan<byte> tlvs, PathAttributes attributes)
     {
         const int HeaderSize = 4;
@@ -71,7 +74,9 @@ internal static class Encapsulation
 
     private static byte[] WriteEnd(byte type, Address address)
     {
-        byte[] value = address.IsAny ? Be16(0) : [.. Be16(Afi(address.IsV6)), .. address.ToIPAddress().GetAddressBytes()];
+        byte[] value = address.IsAny
+            ? Be16(0)
+            : [.. Be16(Afi(address.IsV6)), .. address.ToIPAddress().GetAddressBytes()];
         return [type, (byte)(4 + value.Length), 0, 0, 0, 0, .. value];
     }
 
@@ -119,10 +124,15 @@ internal static class Encapsulation
         return true;
     }
 
-    private static Address? ReadEnd(ReadOnlySpan<byte> value) => (value.Length < 6 ? -1 : ReadUInt16BigEndian(value[4..]), value.Length - 6) switch
-    {
-        (0, 0) => default(Address),
-        (1, 4) or (2, 16) when Address.Read(value[6..]) is { IsUnicast: true, IsLoopback: false, IsV4Mapped: false, IsV6LinkLocal: false } address => address,
-        _ => null,
-    };
+    private static Address? ReadEnd(ReadOnlySpan<byte> value) =>
+        (value.Length < 6 ? -1 : ReadUInt16BigEndian(value[4..]), value.Length - 6) switch
+        {
+            (0, 0) => default(Address),
+            (1, 4)
+            or (2, 16)
+                when Address.Read(value[6..])
+                    is { IsUnicast: true, IsLoopback: false, IsV4Mapped: false, IsV6LinkLocal: false } address =>
+                address,
+            _ => null,
+        };
 }

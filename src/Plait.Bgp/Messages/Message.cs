@@ -15,13 +15,20 @@ internal enum MessageType : byte
 /// <summary>What all messages share (RFC 4271 section 4.1).</summary>
 internal static class Message
 {
-    public const int HeaderSize = 19, MaxSize = 4096;
+    public const int HeaderSize = 19,
+        MaxSize = 4096;
     public const byte VpnSafi = 128;
 
     public static ushort Afi(bool v6) => (ushort)(v6 ? 2 : 1);
 
     /// <summary>Whether the family is VPN-IPv6 or VPN-IPv4; null for any other.</summary>
-    public static bool? IsV6(ReadOnlySpan<byte> afi, byte safi) => (afi[0], afi[1], safi) switch { (0, 1, VpnSafi) => false, (0, 2, VpnSafi) => true, _ => null };
+    public static bool? IsV6(ReadOnlySpan<byte> afi, byte safi) =>
+        (afi[0], afi[1], safi) switch
+        {
+            (0, 1, VpnSafi) => false,
+            (0, 2, VpnSafi) => true,
+            _ => null,
+        };
 
     public static byte[] Be16(int value) => [(byte)(value >> 8), (byte)value];
 
@@ -30,9 +37,17 @@ internal static class Message
     public static byte[] Be64(ulong value) => [.. Be32((uint)(value >> 32)), .. Be32((uint)value)];
 
     public static void Write(IBufferWriter<byte> output, MessageType type, ReadOnlySpan<byte> body) =>
-        output.Write([.. Be64(ulong.MaxValue), .. Be64(ulong.MaxValue), .. Be16(HeaderSize + body.Length), (byte)type, .. body]);
+        output.Write([
+            .. Be64(ulong.MaxValue),
+            .. Be64(ulong.MaxValue),
+            .. Be16(HeaderSize + body.Length),
+            (byte)type,
+            .. body,
+        ]);
 
-    /// <summary>Takes the first message off a stream, if all of it has come. Throws for a header that is wrong.</summary>
+    /// <summary>
+    /// Takes the first message off a stream, if all of it has come. Throws for a header that is wrong.
+    /// </summary>
     public static bool TryRead(scoped ref ReadOnlySpan<byte> stream, out MessageType type, out ReadOnlySpan<byte> body)
     {
         type = default;
@@ -44,7 +59,15 @@ internal static class Message
             throw new BgpException(new Notification(1, 1));
         if (type is < MessageType.Open or > MessageType.RouteRefresh)
             throw new BgpException(new Notification(1, 3, [stream[18]]));
-        int least = HeaderSize + type switch { MessageType.Open => 10, MessageType.Update or MessageType.RouteRefresh => 4, MessageType.Notification => 2, _ => 0 };
+        int least =
+            HeaderSize
+            + type switch
+            {
+                MessageType.Open => 10,
+                MessageType.Update or MessageType.RouteRefresh => 4,
+                MessageType.Notification => 2,
+                _ => 0,
+            };
         if (length < least || length > (type == MessageType.Keepalive ? least : MaxSize))
             throw new BgpException(new Notification(1, 2, Be16(length)));
         if (stream.Length < length)

@@ -8,7 +8,9 @@ namespace Plait.Bgp.Messages;
 /// <param name="Rd">The route distinguisher.</param>
 /// <param name="Prefix">The customer's prefix.</param>
 /// <param name="Label">The first label.</param>
-/// <param name="HasStack">Whether more labels follow, or may. Plait offers to take one only, but reflectors pass on more.</param>
+/// <param name="HasStack">
+/// Whether more labels follow, or may. Plait offers to take one only, but reflectors pass on more.
+/// </param>
 internal readonly record struct Nlri(VpnId Rd, Prefix Prefix, uint Label, bool HasStack = false)
 {
     private const int LabelSize = 3;
@@ -79,11 +81,14 @@ internal readonly record struct Nlri(VpnId Rd, Prefix Prefix, uint Label, bool H
 
     private static int RdOffset(int labels) => 1 + labels * LabelSize;
 
-    private static int PrefixLength(ReadOnlySpan<byte> route, int labels) => route[0] - 8 * (labels * LabelSize + RdSize);
+    private static int PrefixLength(ReadOnlySpan<byte> route, int labels) =>
+        route[0] - 8 * (labels * LabelSize + RdSize);
 
-    private static uint LabelField(ReadOnlySpan<byte> route, int index) => ReadUInt32BigEndian(route[RdOffset(index)..]) >> 8;
+    private static uint LabelField(ReadOnlySpan<byte> route, int index) =>
+        ReadUInt32BigEndian(route[RdOffset(index)..]) >> 8;
 
-    private static bool HasKnownRd(ReadOnlySpan<byte> route, int labels) => ReadUInt16BigEndian(route[RdOffset(labels)..]) <= LastRdType;
+    private static bool HasKnownRd(ReadOnlySpan<byte> route, int labels) =>
+        ReadUInt16BigEndian(route[RdOffset(labels)..]) <= LastRdType;
 
     private static bool Fits(ReadOnlySpan<byte> route, int labels, bool v6)
     {

@@ -6,7 +6,13 @@ namespace Plait.Bgp.Messages;
 /// <summary>What a speaker says of itself (RFC 4271 section 4.2, RFC 5492).</summary>
 internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
 {
-    private const byte Version = 4, Capabilities = 2, Multiprotocol = 1, Refresh = 2, ExtendedNextHop = 5, GracefulRestart = 64, FourByteAs = 65;
+    private const byte Version = 4,
+        Capabilities = 2,
+        Multiprotocol = 1,
+        Refresh = 2,
+        ExtendedNextHop = 5,
+        GracefulRestart = 64,
+        FourByteAs = 65;
     private const byte ExtendedParameters = 255;
     private const int AsTrans = 23456;
 
@@ -33,7 +39,11 @@ internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
         if (length != parameters.Length)
             throw new BgpException(new Notification(2, 0));
 
-        var open = new Open(ReadUInt16BigEndian(body[1..]), ReadUInt16BigEndian(body[3..]), ReadUInt32BigEndian(body[5..]));
+        var open = new Open(
+            ReadUInt16BigEndian(body[1..]),
+            ReadUInt16BigEndian(body[3..]),
+            ReadUInt32BigEndian(body[5..])
+        );
         while (!parameters.IsEmpty)
         {
             ReadOnlySpan<byte> capabilities = Take(ref parameters, out byte type, isExtended);
@@ -48,14 +58,54 @@ internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
 
     public bool Has(bool v6) => v6 ? HasV6 : HasV4;
 
-    /// <summary>Plait's own. It names no family for graceful restart, since its forwarding ends with its process.</summary>
+    /// <summary>
+    /// Plait's own. It names no family for graceful restart, since its forwarding ends with its process.
+    /// </summary>
     public byte[] ToBytes()
     {
         byte[] capabilities =
         [
-            Multiprotocol, 4, 0, 1, 0, VpnSafi, Multiprotocol, 4, 0, 2, 0, VpnSafi, Refresh, 0, ExtendedNextHop, 6, 0, 1, 0, VpnSafi, 0, 2, GracefulRestart, 2, 0, 0, FourByteAs, 4, .. Be32(As),
+            Multiprotocol,
+            4,
+            0,
+            1,
+            0,
+            VpnSafi,
+            Multiprotocol,
+            4,
+            0,
+            2,
+            0,
+            VpnSafi,
+            Refresh,
+            0,
+            ExtendedNextHop,
+            6,
+            0,
+            1,
+            0,
+            VpnSafi,
+            0,
+            2,
+            GracefulRestart,
+            2,
+            0,
+            0,
+            FourByteAs,
+            4,
+            .. Be32(As),
         ];
-        return [Version, .. Be16(As > ushort.MaxValue ? AsTrans : (int)As), .. Be16(HoldSeconds), .. Be32(RouterId), (byte)(capabilities.Length + 2), Capabilities, (byte)capabilities.Length, .. capabilities];
+        return
+        [
+            Version,
+            .. Be16(As > ushort.MaxValue ? AsTrans : (int)As),
+            .. Be16(HoldSeconds),
+            .. Be32(RouterId),
+            (byte)(capabilities.Length + 2),
+            Capabilities,
+            (byte)capabilities.Length,
+            .. capabilities,
+        ];
     }
 
     private static ReadOnlySpan<byte> Take(scoped ref ReadOnlySpan<byte> list, out byte type, bool isExtended = false)
@@ -73,12 +123,25 @@ internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
         return value;
     }
 
-    private Open With(ReadOnlySpan<byte> value, byte code) => (code, value.Length) switch
-    {
-        (Multiprotocol, 4) when IsV6(value, value[3]) is { } v6 => v6 ? this with { HasV6 = true } : this with { HasV4 = true },
-        (Refresh, _) => this with { Refreshes = true },
-        (FourByteAs, 4) => this with { HasFourByteAs = true, As = ReadUInt32BigEndian(value) },
-        (ExtendedNextHop, _) when value.ToArray().Chunk(6).Any(family => family is [0, 1, 0, VpnSafi, 0, 2]) => this with { TakesV6NextHops = true },
-        _ => this,
-    };
+    private Open With(ReadOnlySpan<byte> value, byte code) =>
+        (code, value.Length) switch
+        {
+            (Multiprotocol, 4) when IsV6(value, value[3]) is { } v6 => v6
+                ? this with
+                {
+                    HasV6 = true,
+                }
+                : this with
+                {
+                    HasV4 = true,
+                },
+            (Refresh, _) => this with { Refreshes = true },
+            (FourByteAs, 4) => this with { HasFourByteAs = true, As = ReadUInt32BigEndian(value) },
+            (ExtendedNextHop, _) when value.ToArray().Chunk(6).Any(family => family is [0, 1, 0, VpnSafi, 0, 2]) =>
+                this with
+                {
+                    TakesV6NextHops = true,
+                },
+            _ => this,
+        };
 }

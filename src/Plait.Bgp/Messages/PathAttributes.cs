@@ -35,12 +35,22 @@ internal sealed record PathAttributes
     public bool HasSrv6Service { get; set; }
 
     private (Address, uint, int, (uint, bool, byte), uint, uint, (bool, bool)) Scalars =>
-        (NextHop, Preference, PathLength, (NeighborAs, HasOwnAs, Origin), Med, Originator, (NamesTunnels, HasSrv6Service));
+        (
+            NextHop,
+            Preference,
+            PathLength,
+            (NeighborAs, HasOwnAs, Origin),
+            Med,
+            Originator,
+            (NamesTunnels, HasSrv6Service)
+        );
 
-    public bool Equals(PathAttributes? other) => other is not null
+    public bool Equals(PathAttributes? other) =>
+        other is not null
         && Scalars.Equals(other.Scalars)
         && Targets.AsSpan().SequenceEqual(other.Targets)
         && Tunnels.AsSpan().SequenceEqual(other.Tunnels);
 
-    public override int GetHashCode() => Tunnels.Aggregate(Targets.Aggregate(Scalars.GetHashCode(), HashCode.Combine), HashCode.Combine);
+    public override int GetHashCode() =>
+        Tunnels.Aggregate(Targets.Aggregate(Scalars.GetHashCode(), HashCode.Combine), HashCode.Combine);
 }

@@ -4,18 +4,29 @@ using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Plait.Bgp.Messages;
 
-/// <summary>An UPDATE, read with the error handling of RFC 7606: a fault that leaves its routes readable only withdraws them, and any other throws.</summary>
+/// <summary>
+/// An UPDATE, read with the error handling of RFC 7606: a fault that leaves its routes readable only withdraws them,
+/// and any other throws.
+/// </summary>
 internal ref struct Update
 {
-    public const byte Optional = 0x80, Transitive = 0x40, ExtendedLength = 0x10;
+    public const byte Optional = 0x80,
+        Transitive = 0x40,
+        ExtendedLength = 0x10;
 
     private readonly uint _ownAs;
-    private readonly bool _fourByteAs, _usesEncapsulation;
+    private readonly bool _fourByteAs,
+        _usesEncapsulation;
     private bool _reaches;
 
     public Update(ReadOnlySpan<byte> body, uint ownAs, bool fourByteAs, bool usesEncapsulation)
     {
-        (_ownAs, _fourByteAs, _usesEncapsulation, Attributes) = (ownAs, fourByteAs, usesEncapsulation, new PathAttributes());
+        (_ownAs, _fourByteAs, _usesEncapsulation, Attributes) = (
+            ownAs,
+            fourByteAs,
+            usesEncapsulation,
+            new PathAttributes()
+        );
         int start = 4 + ReadUInt16BigEndian(body);
         if (start > body.Length || start + ReadUInt16BigEndian(body[(start - 2)..]) is var end && end > body.Length)
             throw new BgpException(Notification.MalformedAttributes, "its lengths do not add up");
@@ -44,20 +55,31 @@ internal ref struct Update
 
     public bool? UnreachIsV6 { get; private set; }
 
-    private static byte? FlagsOf(AttributeType type) => type switch
-    {
-        AttributeType.Origin or AttributeType.AsPath or AttributeType.NextHop or AttributeType.LocalPreference or AttributeType.AtomicAggregate => Transitive,
-        AttributeType.Med or AttributeType.Originator or AttributeType.ClusterList or AttributeType.Reach or AttributeType.Unreach => Optional,
-        AttributeType.Aigp => Optional,
-        _ => Enum.IsDefined(type) ? Optional | Transitive : null,
-    };
+    private static byte? FlagsOf(AttributeType type) =>
+        type switch
+        {
+            AttributeType.Origin
+            or AttributeType.AsPath
+            or AttributeType.NextHop
+            or AttributeType.LocalPreference
+            or AttributeType.AtomicAggregate => Transitive,
+            AttributeType.Med
+            or AttributeType.Originator
+            or AttributeType.ClusterList
+            or AttributeType.Reach
+            or AttributeType.Unreach => Optional,
+            AttributeType.Aigp => Optional,
+            _ => Enum.IsDefined(type) ? Optional | Transitive : null,
+        };
 
     private static bool AreWhole(ReadOnlySpan<byte> items, int size) => !items.IsEmpty && items.Length % size == 0;
 
     // The TLVs of RFC 8669 section 3. Type 4 is what drafts of RFC 9252 had for 5.
     private static bool HasSrv6Service(ReadOnlySpan<byte> tlvs)
     {
-        const byte Srv6VpnSid = 4, Srv6L3Service = 5, Srv6L2Service = 6;
+        const byte Srv6VpnSid = 4,
+            Srv6L3Service = 5,
+            Srv6L2Service = 6;
         const int HeaderSize = 3;
         while (!tlvs.IsEmpty)
         {
@@ -78,7 +100,10 @@ internal ref struct Update
         while (!list.IsEmpty)
         {
             int header = (list[0] & ExtendedLength) == 0 ? 3 : 4;
-            if (list.Length < header || header + (header == 3 ? list[2] : ReadUInt16BigEndian(list[2..])) is var end && end > list.Length)
+            if (
+                list.Length < header
+                || header + (header == 3 ? list[2] : ReadUInt16BigEndian(list[2..])) is var end && end > list.Length
+            )
             {
                 if (list is [_, (byte)AttributeType.Reach or (byte)AttributeType.Unreach, ..])
                     throw new BgpException(Notification.MalformedAttributes, "its routes run past its end");
@@ -108,7 +133,10 @@ internal ref struct Update
         }
         else if (FlagsOf(type) is null && (flags & Optional) == 0)
         {
-            throw new BgpException(new Notification(3, 2, [flags, (byte)type, 0]), $"attribute {(int)type} is unknown and not optional");
+            throw new BgpException(
+                new Notification(3, 2, [flags, (byte)type, 0]),
+                $"attribute {(int)type} is unknown and not optional"
+            );
         }
         else if (FlagsOf(type) is { } wanted && !IsIgnored(type))
         {
@@ -179,26 +207,34 @@ internal ref struct Update
     // RFC 4271 section 9.1.2.2: a set counts as one. RFC 5065: a confederation's segments count as none.
     private readonly bool TryReadPath(ReadOnlySpan<byte> path)
     {
-        const byte Set = 1, Sequence = 2, LastType = 4;
+        const byte Set = 1,
+            Sequence = 2,
+            LastType = 4;
         for (int size = _fourByteAs ? 4 : 2; !path.IsEmpty; path = path[(2 + path[1] * size)..])
         {
             if (path is not [>= Set and <= LastType, > 0, ..] || 2 + path[1] * size > path.Length)
                 return false;
             for (int i = 0; i < path[1]; i++)
             {
-                uint system = _fourByteAs ? ReadUInt32BigEndian(path[(2 + 4 * i)..]) : ReadUInt16BigEndian(path[(2 + 2 * i)..]);
+                uint system = _fourByteAs
+                    ? ReadUInt32BigEndian(path[(2 + 4 * i)..])
+                    : ReadUInt16BigEndian(path[(2 + 2 * i)..]);
                 Attributes.HasOwnAs |= system == _ownAs;
                 if (i == 0 && path[0] == Sequence && Attributes.PathLength == 0)
                     Attributes.NeighborAs = system;
             }
 
-            Attributes.PathLength += path[0] == Sequence ? path[1] : path[0] == Set ? 1 : 0;
+            Attributes.PathLength +=
+                path[0] == Sequence ? path[1]
+                : path[0] == Set ? 1
+                : 0;
         }
 
         return true;
     }
 
-    // The next hop is a route distinguisher and an address, and maybe a link-local pair after them (RFC 4659 section 3.2.1).
+    // The next hop is a route distinguisher and an address, and maybe a link-local pair after them (RFC 4659 section
+    // 3.2.1).
     private bool TryReadReach(ReadOnlySpan<byte> value)
     {
         _reaches = true;

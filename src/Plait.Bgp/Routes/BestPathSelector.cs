@@ -15,9 +15,18 @@ internal enum Reachability : byte
 }
 
 /// <summary>One path to a prefix, as the decision sees it.</summary>
-internal readonly record struct Candidate(int Path, PathAttributes Attributes, UInt128 Address, LearnedHop Hop, Reachability Reachability, bool IsStale)
+internal readonly record struct Candidate(
+    int Path,
+    PathAttributes Attributes,
+    UInt128 Address,
+    LearnedHop Hop,
+    Reachability Reachability,
+    bool IsStale
+)
 {
-    /// <summary>An equal path that has no route target in common with this one, and that was chosen in its place.</summary>
+    /// <summary>
+    /// An equal path that has no route target in common with this one, and that was chosen in its place.
+    /// </summary>
     public PathAttributes? Rival { get; init; }
 
     public bool IsUsable => Rival is null && Reachability != Reachability.Down;
@@ -33,9 +42,9 @@ internal readonly record struct Candidate(int Path, PathAttributes Attributes, U
 }
 
 /// <summary>
-/// The decision of RFC 4271 section 9.1.2, as far as the MED. Plait has no IGP, so what is then left is equal and shares the flows.
-/// The next best stand by, so that workers can turn to them before the control thread has heard of a failure.
-/// Add the candidates, call <see cref="Decide"/>, and then read the rest.
+/// The decision of RFC 4271 section 9.1.2, as far as the MED. Plait has no IGP, so what is then left is equal and
+/// shares the flows. The next best stand by, so that workers can turn to them before the control thread has heard of a
+/// failure. Add the candidates, call <see cref="Decide"/>, and then read the rest.
 /// </summary>
 internal sealed class BestPathSelector
 {
@@ -98,7 +107,10 @@ internal sealed class BestPathSelector
     // Reachability has no say here, or a failure would hand one tenant's packets to another.
     private void FindRivals()
     {
-        _all.Sort(static (one, other) => (one.Tier, one.IsStale, one.TieBreak).CompareTo((other.Tier, other.IsStale, other.TieBreak)));
+        _all.Sort(
+            static (one, other) =>
+                (one.Tier, one.IsStale, one.TieBreak).CompareTo((other.Tier, other.IsStale, other.TieBreak))
+        );
         _chosenTenant.Clear();
         foreach (ref Candidate candidate in CollectionsMarshal.AsSpan(_all))
         {
@@ -141,7 +153,9 @@ internal sealed class BestPathSelector
         {
             if (!candidate.IsUsable || candidate.IsStale != _all[0].IsStale)
                 return;
-            bool isEqual = first is not { } taken || (taken.Rank == candidate.Rank && taken.Attributes.Med == candidate.Attributes.Med);
+            bool isEqual =
+                first is not { } taken
+                || (taken.Rank == candidate.Rank && taken.Attributes.Med == candidate.Attributes.Med);
             if (isEqual && TryTake(candidate.Hop with { IsBackup = true }))
                 first ??= candidate;
         }
@@ -171,7 +185,9 @@ internal sealed class BestPathSelector
             return "another has a better origin";
 
         bool HasLowerMed(Candidate other) =>
-            other.Rank == own.Rank && other.Attributes.NeighborAs == own.Attributes.NeighborAs && other.Attributes.Med < own.Attributes.Med;
+            other.Rank == own.Rank
+            && other.Attributes.NeighborAs == own.Attributes.NeighborAs
+            && other.Attributes.Med < own.Attributes.Med;
         return _all.Exists(HasLowerMed) ? "another has a lower MED" : $"{LearnedRoutes.MaxHops} others share the flows";
     }
 }

@@ -8,7 +8,9 @@ using Plait.Wire;
 
 namespace Plait.Bgp.Routes;
 
-/// <summary>Takes routes into the VPNs of one FIB: by route target, the best of each prefix, through tunnels that it has made.</summary>
+/// <summary>
+/// Takes routes into the VPNs of one FIB: by route target, the best of each prefix, through tunnels that it has made.
+/// </summary>
 internal sealed class Importer
 {
     private readonly Fib _fib;
@@ -25,7 +27,8 @@ internal sealed class Importer
         Tunnels = new LearnedTunnels(fib);
         Routes = new LearnedRoutes(fib, maxRemembered: settings.MaxRoutes);
         NextHops = new NextHopWatch(fib);
-        _byTarget = settings.Vpns.Index()
+        _byTarget = settings
+            .Vpns.Index()
             .SelectMany(vpn => vpn.Item.Import.Select(target => (Target: target, Vpn: vpn.Index)))
             .GroupBy(import => import.Target, import => import.Vpn)
             .ToDictionary(same => same.Key, same => same.ToArray());
@@ -40,7 +43,9 @@ internal sealed class Importer
 
     public NextHopWatch NextHops { get; }
 
-    /// <summary>Is told of each new conflict: the VPN, the prefix, the next hop that is chosen, and the one that is not.</summary>
+    /// <summary>
+    /// Is told of each new conflict: the VPN, the prefix, the next hop that is chosen, and the one that is not.
+    /// </summary>
     public Action<Interface, Prefix, Address, Address>? Conflicted { get; set; }
 
     /// <summary>How many prefixes have equal routes with no route target in common.</summary>
@@ -52,9 +57,12 @@ internal sealed class Importer
     public Interface InterfaceOf(int vpn) => _fib.Interfaces[Settings.Vpns[vpn].Interface];
 
     /// <summary>Whether it may use routes that were not kept under the old settings.</summary>
-    public bool WantsMoreThan(Importer old) => !_byTarget.Keys.All(old._byTarget.ContainsKey) || Settings.UsesEncapsulation != old.Settings.UsesEncapsulation;
+    public bool WantsMoreThan(Importer old) =>
+        !_byTarget.Keys.All(old._byTarget.ContainsKey) || Settings.UsesEncapsulation != old.Settings.UsesEncapsulation;
 
-    /// <summary>Fills new tables, which no worker has yet, with all that is known. It leaves the table as it is.</summary>
+    /// <summary>
+    /// Fills new tables, which no worker has yet, with all that is known. It leaves the table as it is.
+    /// </summary>
     public void Load(RouteTable table)
     {
         foreach (int id in table.Attributes.Ids)
@@ -84,7 +92,9 @@ internal sealed class Importer
         int[] vpns = attributes.Targets is [var only]
             ? _byTarget.GetValueOrDefault(only, [])
             : [.. attributes.Targets.SelectMany(target => _byTarget.GetValueOrDefault(target, [])).Distinct()];
-        (Tunnel? tunnel, string? problem) = Problem(attributes) is { } refusal ? (null, refusal) : HoldFeasible(attributes, vpns);
+        (Tunnel? tunnel, string? problem) = Problem(attributes) is { } refusal
+            ? (null, refusal)
+            : HoldFeasible(attributes, vpns);
         _imports[id] = new Import(vpns, tunnel, problem);
         CountImport(_imports[id], 1);
     }
@@ -120,12 +130,16 @@ internal sealed class Importer
     }
 
     /// <summary>Why no VPN can use a path; null if one may.</summary>
-    public string? ProblemOf(in VpnPath path) => _imports[path.Attributes].Problem ?? (path.Label switch
-    {
-        >= VpnPath.SeveralLabels => "it has more than one label",
-        var label when !Labels.IsSendable(label) => $"the label {label} is reserved",
-        _ => null,
-    });
+    public string? ProblemOf(in VpnPath path) =>
+        _imports[path.Attributes].Problem
+        ?? (
+            path.Label switch
+            {
+                >= VpnPath.SeveralLabels => "it has more than one label",
+                var label when !Labels.IsSendable(label) => $"the label {label} is reserved",
+                _ => null,
+            }
+        );
 
     /// <summary>What a VPN that imports a path with no problem makes of it.</summary>
     public string Explain(RouteTable table, int path, int vpn)
@@ -167,10 +181,15 @@ internal sealed class Importer
         return attributes is { NamesTunnels: true, Tunnels: [] } ? "it names tunnels, and none is MPLS-in-UDP" : null;
     }
 
-    /// <summary>Any tunnel that is feasible will do (RFC 9012 section 6). With none, the first one's problem is given.</summary>
+    /// <summary>
+    /// Any tunnel that is feasible will do (RFC 9012 section 6). With none, the first one's problem is given.
+    /// </summary>
     private (Tunnel? Tunnel, string? Problem) HoldFeasible(PathAttributes attributes, int[] vpns)
     {
-        TunnelEnd[] ends = [.. attributes.Tunnels.DefaultIfEmpty().SelectMany(offer => EndsOf(offer, attributes.NextHop))];
+        TunnelEnd[] ends =
+        [
+            .. attributes.Tunnels.DefaultIfEmpty().SelectMany(offer => EndsOf(offer, attributes.NextHop)),
+        ];
         if (Array.Exists(ends, end => Settings.Local(end.Address.IsV6) == end.Address))
             return (null, "it is this node's own");
 
@@ -187,7 +206,8 @@ internal sealed class Importer
         return (null, firstProblem);
     }
 
-    // Two nodes must pick the same IP version, or neither would know the other's source. Where their first choices differ, both take IPv4.
+    // Two nodes must pick the same IP version, or neither would know the other's source. Where their first choices
+    // differ, both take IPv4.
     private TunnelEnd[] EndsOf(TunnelOffer offer, Address nextHop)
     {
         TunnelEnd first = offer.End.Address.IsAny ? offer.End with { Address = nextHop } : offer.End;
@@ -202,7 +222,8 @@ internal sealed class Importer
         bool isForeignLoopback = end.IsLoopback && Settings.Local(end.IsV6)?.IsLoopback != true;
         if (!end.IsUnicast || end.IsV6LinkLocal || isForeignLoopback)
             return "its next hop is no address to send to";
-        bool isManaged = Settings.Underlay.IsEmpty || Settings.Underlay.Any(managed => managed.Covers(Prefix.Host(end)));
+        bool isManaged =
+            Settings.Underlay.IsEmpty || Settings.Underlay.Any(managed => managed.Covers(Prefix.Host(end)));
         return isManaged ? null : "its next hop is outside the underlay";
     }
 
@@ -216,7 +237,10 @@ internal sealed class Importer
     {
         if (loser is null && _conflicts.Count > 0)
             _conflicts.Remove((vpn, prefix));
-        else if (loser is { Rival: { } chosen, Attributes: var other } && _conflicts.TryAdd((vpn, prefix), (chosen.NextHop, other.NextHop)))
+        else if (
+            loser is { Rival: { } chosen, Attributes: var other }
+            && _conflicts.TryAdd((vpn, prefix), (chosen.NextHop, other.NextHop))
+        )
             Conflicted?.Invoke(InterfaceOf(vpn), prefix, chosen.NextHop, other.NextHop);
     }
 
@@ -226,11 +250,24 @@ internal sealed class Importer
         for (int at = table.Paths.First(key); at != PathStore.End; at = table.Paths.Next(at))
         {
             ref VpnPath path = ref table.Paths[at];
-            if (_imports[path.Attributes] is not { Tunnel: { } tunnel } import || !Labels.IsSendable(path.Label) || !import.Vpns.AsSpan().Contains(vpn))
+            if (
+                _imports[path.Attributes] is not { Tunnel: { } tunnel } import
+                || !Labels.IsSendable(path.Label)
+                || !import.Vpns.AsSpan().Contains(vpn)
+            )
                 continue;
             var hop = new LearnedHop(_fib.AdjacencyOf(tunnel), path.Label);
             UInt128 address = tunnel.Settings.Remote.Address.Bits;
-            _bestPaths.Add(new Candidate(at, table.Attributes[path.Attributes], address, hop, NextHops.Of(tunnel), table.SourceOf(path).IsStale));
+            _bestPaths.Add(
+                new Candidate(
+                    at,
+                    table.Attributes[path.Attributes],
+                    address,
+                    hop,
+                    NextHops.Of(tunnel),
+                    table.SourceOf(path).IsStale
+                )
+            );
         }
 
         return _bestPaths.Decide();

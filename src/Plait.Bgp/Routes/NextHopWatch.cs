@@ -38,7 +38,9 @@ internal sealed class NextHopWatch(Fib fib)
     }
 
     private static Reachability Measure(Tunnel tunnel) =>
-        !tunnel.IsUp ? Reachability.Down : tunnel.Doubt > 0 ? Reachability.Unanswered : Reachability.Up;
+        !tunnel.IsUp ? Reachability.Down
+        : tunnel.Doubt > 0 ? Reachability.Unanswered
+        : Reachability.Up;
 
     private ref Entry EntryOf(Tunnel tunnel)
     {

@@ -11,15 +11,18 @@ internal readonly record struct PrefixKey(ulong High, ulong Low, byte Length, bo
 {
     public PrefixKey(Prefix prefix)
         : this((ulong)(prefix.Address.Bits >> 64), (ulong)prefix.Address.Bits, (byte)prefix.Length, prefix.Address.IsV6)
-    {
-    }
+    { }
 
     public Prefix Prefix => new(new Address(new UInt128(High, Low), IsV6), Length);
 
-    public override int GetHashCode() => IsV6 ? HashCode.Combine((uint)(High >> 32), (uint)High, (uint)(Low >> 32), (uint)Low, Length) : HashCode.Combine((uint)(High >> 32), Length);
+    public override int GetHashCode() =>
+        IsV6
+            ? HashCode.Combine((uint)(High >> 32), (uint)High, (uint)(Low >> 32), (uint)Low, Length)
+            : HashCode.Combine((uint)(High >> 32), Length);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool Equals(PrefixKey other) => High == other.High && Low == other.Low && Length == other.Length && IsV6 == other.IsV6;
+    public bool Equals(PrefixKey other) =>
+        High == other.High && Low == other.Low && Length == other.Length && IsV6 == other.IsV6;
 }
 
 /// <summary>One route, as one session gave it.</summary>
@@ -44,7 +47,9 @@ internal struct VpnPath
     public int Withdrawal;
 }
 
-/// <summary>Paths by their prefix, in blocks of structs that the collector never looks into. A path keeps its index.</summary>
+/// <summary>
+/// Paths by their prefix, in blocks of structs that the collector never looks into. A path keeps its index.
+/// </summary>
 internal sealed class PathStore
 {
     public const int End = 0;
@@ -72,7 +77,10 @@ internal sealed class PathStore
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public int Next(int index) => Match(this[index].Next, this[index].Key);
 
-    /// <summary>Brings the paths to these routes' prefixes into the cache. Walked side by side, their chains wait for memory together.</summary>
+    /// <summary>
+    /// Brings the paths to these routes' prefixes into the cache. Walked side by side, their chains wait for memory
+    /// together.
+    /// </summary>
     public void Warm(ReadOnlySpan<VpnPath> coming)
     {
         const int Depth = 16;

@@ -1,9 +1,15 @@
 namespace Plait.Bgp.Routes;
 
-/// <summary>Ranks prefixes again when a tunnel of theirs has changed its state, or a session has left its routes stale. It works a slice at a time.</summary>
+/// <summary>
+/// Ranks prefixes again when a tunnel of theirs has changed its state, or a session has left its routes stale. It works
+/// a slice at a time.
+/// </summary>
 internal sealed class Review(RouteTable table)
 {
-    /// <summary>How often the tunnels are looked at. Workers leave one that is down at once, so this only bounds what follows from that.</summary>
+    /// <summary>
+    /// How often the tunnels are looked at. Workers leave one that is down at once, so this only bounds what follows
+    /// from that.
+    /// </summary>
     public static readonly TimeSpan Interval = TimeSpan.FromMilliseconds(100);
 
     private const int TurnSelections = 20_000;
@@ -26,7 +32,10 @@ internal sealed class Review(RouteTable table)
         for (int budget = TurnSelections; at < table.Paths.Extent && budget > 0; at++)
         {
             ref VpnPath path = ref table.Paths[at];
-            if (path.Source == 0 || !(table.Importer.HasChanged(path.Attributes) || _staleSources.Contains(path.Source)))
+            if (
+                path.Source == 0
+                || !(table.Importer.HasChanged(path.Attributes) || _staleSources.Contains(path.Source))
+            )
                 continue;
             table.Importer.Select(table, path.Key, path.Attributes);
             budget--;

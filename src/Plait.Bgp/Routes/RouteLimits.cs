@@ -10,7 +10,10 @@ internal interface IMemoryGauge
     bool IsShort();
 }
 
-/// <summary>Counts the imported routes against <c>max-routes</c> and the memory, and knows when refused ones can be asked for again.</summary>
+/// <summary>
+/// Counts the imported routes against <c>max-routes</c> and the memory, and knows when refused ones can be asked for
+/// again.
+/// </summary>
 internal sealed class RouteLimits(IMemoryGauge? memory)
 {
     public const int MaxToOnePrefix = 4096;
@@ -59,14 +62,18 @@ internal sealed class RouteLimits(IMemoryGauge? memory)
         _maxHeld = Math.Max(_maxHeld, _total);
     }
 
-    /// <summary>Lowers the limit to what is held, if memory is short. Places that were used before cost no more.</summary>
+    /// <summary>
+    /// Lowers the limit to what is held, if memory is short. Places that were used before cost no more.
+    /// </summary>
     public void CheckMemory()
     {
         if (_maxInMemory is null && _total == _maxHeld && memory?.IsShort() == true)
             _maxInMemory = _total;
     }
 
-    /// <summary>In a full table, the VPN that must give up a route for this one, which has less than an equal share.</summary>
+    /// <summary>
+    /// In a full table, the VPN that must give up a route for this one, which has less than an equal share.
+    /// </summary>
     public int? FindHog(int vpn)
     {
         if (_byVpn[vpn] >= Limit / _byVpn.Length)

@@ -3,20 +3,29 @@ using Plait.Engine.Vpn;
 
 namespace Plait.Bgp.Routes;
 
-/// <summary>The routes that the reflectors have sent (the Adj-RIB-In). Each change is handed to the importer for its one prefix, so its cost does not grow with the table.</summary>
+/// <summary>
+/// The routes that the reflectors have sent (the Adj-RIB-In). Each change is handed to the importer for its one prefix,
+/// so its cost does not grow with the table.
+/// </summary>
 internal sealed class RouteTable(Importer importer, IMemoryGauge? memory)
 {
-    /// <summary>Routes that no VPN imports are kept, so that <c>show</c> can say why, while the table has fewer than this.</summary>
+    /// <summary>
+    /// Routes that no VPN imports are kept, so that <c>show</c> can say why, while the table has fewer than this.
+    /// </summary>
     public const int SmallTable = 10_000;
 
     private const int TurnPaths = 20_000;
 
-    // A reflector that is stopping drops its clients one by one, and withdraws their routes from those that are left. So a withdrawal waits to see if its session lasts.
+    // A reflector that is stopping drops its clients one by one, and withdraws their routes from those that are left.
+    // So a withdrawal waits to see if its session lasts.
     private static readonly TimeSpan Doubt = TimeSpan.FromMilliseconds(300);
 
     private readonly Dictionary<int, Source> _sources = [];
     private readonly Queue<(int Path, int Number, TimeSpan At)> _withdrawals = new();
-    private int _lastSource, _lastWithdrawal, _sweptTo, _evictedAt;
+    private int _lastSource,
+        _lastWithdrawal,
+        _sweptTo,
+        _evictedAt;
     private Source? _swept;
 
     public Importer Importer { get; private set; } = importer;
@@ -31,7 +40,10 @@ internal sealed class RouteTable(Importer importer, IMemoryGauge? memory)
 
     public Source SourceOf(in VpnPath path) => _sources[path.Source];
 
-    public int StaleOf(Reflector reflector) => Sources.Where(source => source.IsStale && source.Reflector.Address == reflector.Address).Sum(source => source.Routes);
+    public int StaleOf(Reflector reflector) =>
+        Sources
+            .Where(source => source.IsStale && source.Reflector.Address == reflector.Address)
+            .Sum(source => source.Routes);
 
     /// <summary>Hands changes to this importer from now on. It must have loaded the table.</summary>
     public void Serve(Importer next)
@@ -67,7 +79,14 @@ internal sealed class RouteTable(Importer importer, IMemoryGauge? memory)
             {
                 Nlri route = Nlri.Take(ref list, v6);
                 uint label = route.HasStack ? route.Label + VpnPath.SeveralLabels : route.Label;
-                batch[count++] = new VpnPath { Key = new PrefixKey(route.Prefix), Rd = route.Rd, Label = label, Attributes = id, Source = source.Id };
+                batch[count++] = new VpnPath
+                {
+                    Key = new PrefixKey(route.Prefix),
+                    Rd = route.Rd,
+                    Label = label,
+                    Attributes = id,
+                    Source = source.Id,
+                };
             }
 
             Paths.Warm(batch[..count]);
@@ -87,16 +106,24 @@ internal sealed class RouteTable(Importer importer, IMemoryGauge? memory)
             {
                 ref VpnPath path = ref Paths[at];
                 if (path.Rd == route.Rd && path.Source == source.Id && path.Withdrawal == 0)
-                    _withdrawals.Enqueue((at, path.Withdrawal = _lastWithdrawal = _lastWithdrawal % int.MaxValue + 1, now + Doubt));
+                    _withdrawals.Enqueue(
+                        (at, path.Withdrawal = _lastWithdrawal = _lastWithdrawal % int.MaxValue + 1, now + Doubt)
+                    );
             }
         }
     }
 
-    /// <summary>Removes some of what is withdrawn or has been stale for its time, and returns when to be called again.</summary>
+    /// <summary>
+    /// Removes some of what is withdrawn or has been stale for its time, and returns when to be called again.
+    /// </summary>
     public TimeSpan Expire(TimeSpan now)
     {
         int budget = TurnPaths;
-        for (; budget > 0 && _withdrawals.TryPeek(out (int Path, int Number, TimeSpan At) next) && next.At <= now; budget--)
+        for (
+            ;
+            budget > 0 && _withdrawals.TryPeek(out (int Path, int Number, TimeSpan At) next) && next.At <= now;
+            budget--
+        )
         {
             _withdrawals.Dequeue();
             if (Paths[next.Path] is var path && path.Withdrawal == next.Number && !SourceOf(path).IsStale)
@@ -113,12 +140,18 @@ internal sealed class RouteTable(Importer importer, IMemoryGauge? memory)
 
         if (_swept?.Routes == 0 && _sources.Remove(_swept.Id))
             _swept = null;
-        return Sources.Select(source => source.ExpiresAt).Append(_withdrawals.TryPeek(out (int, int, TimeSpan At) first) ? first.At : TimeSpan.MaxValue).Min()!.Value;
+        return Sources
+            .Select(source => source.ExpiresAt)
+            .Append(_withdrawals.TryPeek(out (int, int, TimeSpan At) first) ? first.At : TimeSpan.MaxValue)
+            .Min()!
+            .Value;
     }
 
     private static int PayerOf(int[] vpns) => vpns is [var first, ..] ? first : -1;
 
-    /// <summary>Takes out what this path's source had under its name. What a live session says also outdates every stale copy.</summary>
+    /// <summary>
+    /// Takes out what this path's source had under its name. What a live session says also outdates every stale copy.
+    /// </summary>
     private void Replace(VpnPath next, bool adds)
     {
         Span<int> replaced = stackalloc int[64];
@@ -127,15 +160,20 @@ internal sealed class RouteTable(Importer importer, IMemoryGauge? memory)
         bool replacesImport = false;
         bool outdates = !SourceOf(next).IsStale;
         int[] vpns = Importer.VpnsOf(next.Attributes);
-        for (int at = Paths.First(next.Key); at != PathStore.End;)
+        for (int at = Paths.First(next.Key); at != PathStore.End; )
         {
             ref VpnPath old = ref Paths[at];
             int index = at;
             at = Paths.Next(at);
             int[] oldVpns = Importer.VpnsOf(old.Attributes);
-            if (old.Rd != next.Rd || count == replaced.Length || (old.Source != next.Source && !(outdates && SourceOf(old).IsStale)))
+            if (
+                old.Rd != next.Rd
+                || count == replaced.Length
+                || (old.Source != next.Source && !(outdates && SourceOf(old).IsStale))
+            )
             {
-                // Routes compete for a prefix's places only with those that are laid to the same VPN, or like them to none.
+                // Routes compete for a prefix's places only with those that are laid to the same VPN, or like them to
+                // none.
                 crowd += PayerOf(oldVpns) == PayerOf(vpns) ? 1 : 0;
                 continue;
             }
@@ -192,8 +230,7 @@ internal sealed class RouteTable(Importer importer, IMemoryGauge? memory)
 
     private void Evict(int vpn)
     {
-        do
-            _evictedAt = _evictedAt > 1 ? _evictedAt - 1 : Paths.Extent - 1;
+        do _evictedAt = _evictedAt > 1 ? _evictedAt - 1 : Paths.Extent - 1;
         while (Paths[_evictedAt].Source == 0 || PayerOf(Importer.VpnsOf(Paths[_evictedAt].Attributes)) != vpn);
         Replace(Paths[_evictedAt], adds: false);
     }

@@ -29,7 +29,10 @@ internal sealed class Source(int id, Reflector reflector)
 
     public void End(TimeSpan expiresAt, bool isFinal) => (ExpiresAt, _isFinal) = (expiresAt, isFinal);
 
-    /// <summary>Keeps stale routes until then at least. It works once, so that a reflector which keeps failing cannot keep them for ever.</summary>
+    /// <summary>
+    /// Keeps stale routes until then at least. It works once, so that a reflector which keeps failing cannot keep them
+    /// for ever.
+    /// </summary>
     public void Extend(TimeSpan until)
     {
         if (!_isFinal && ExpiresAt is { } set)

@@ -12,9 +12,21 @@ internal static class BierCommand
     public static Command Create()
     {
         var file = new Argument<string>("TOPOLOGY") { Description = "A YAML file of routers, links and costs." };
-        var folder = new Option<string>("--output") { Description = "Write NAME.yaml for each router into this folder, and print nothing else.", HelpName = "FOLDER" };
+        var folder = new Option<string>("--output")
+        {
+            Description = "Write NAME.yaml for each router into this folder, and print nothing else.",
+            HelpName = "FOLDER",
+        };
         var router = new Option<string>("--router") { Description = "Only this router's file.", HelpName = "NAME" };
-        var plan = new Command("plan", "Work out each router's tunnels and neighbors by shortest paths, and print its configuration.") { file, folder, router };
+        var plan = new Command(
+            "plan",
+            "Work out each router's tunnels and neighbors by shortest paths, and print its configuration."
+        )
+        {
+            file,
+            folder,
+            router,
+        };
         plan.SetAction(parsed => Run(parsed.GetRequiredValue(file), parsed.GetValue(folder), parsed.GetValue(router)));
         return new Command("bier", "Tools for BIER multicast.") { plan };
     }
@@ -27,10 +39,20 @@ internal static class BierCommand
         if (topology is null)
             return ExitCode.BadInput;
 
-        (int Index, Router Item)[] routers = [.. topology.Routers.Index().Where(one => only is null || one.Item.Name == only)];
+        (int Index, Router Item)[] routers =
+        [
+            .. topology.Routers.Index().Where(one => only is null || one.Item.Name == only),
+        ];
 
         // As in a file, another letter case will do, unless it fits two names.
-        if (routers.Length == 0 && topology.Routers.Index().Where(one => one.Item.Name.Equals(only, StringComparison.OrdinalIgnoreCase)).ToArray() is [var alike])
+        if (
+            routers.Length == 0
+            && topology
+                .Routers.Index()
+                .Where(one => one.Item.Name.Equals(only, StringComparison.OrdinalIgnoreCase))
+                .ToArray()
+                is [var alike]
+        )
             routers = [alike];
         if (routers.Length == 0)
         {
@@ -50,8 +72,17 @@ internal static class BierCommand
     {
         try
         {
-            if (files.FirstOrDefault(file => File.Exists(file.Path) && File.ReadLines(file.Path).FirstOrDefault() != Plan.Mark).Path is { } kept)
-                throw new NodeException($"{kept} is not a plan's own file, so nothing was written; move it, or choose another folder");
+            if (
+                files
+                    .FirstOrDefault(file =>
+                        File.Exists(file.Path) && File.ReadLines(file.Path).FirstOrDefault() != Plan.Mark
+                    )
+                    .Path is
+                { } kept
+            )
+                throw new NodeException(
+                    $"{kept} is not a plan's own file, so nothing was written; move it, or choose another folder"
+                );
             Directory.CreateDirectory(folder);
             Array.ForEach(files, file => File.WriteAllText(file.Path, plan.FileOf(file.Router)));
         }

@@ -10,7 +10,13 @@ internal static class CheckCommand
     public static Command Create()
     {
         Argument<string> file = FileArgument();
-        var command = new Command("check", "List all that is wrong with a configuration file. Needs no privileges, and changes nothing.") { file };
+        var command = new Command(
+            "check",
+            "List all that is wrong with a configuration file. Needs no privileges, and changes nothing."
+        )
+        {
+            file,
+        };
         command.SetAction(parsed =>
         {
             string path = parsed.GetRequiredValue(file);
@@ -19,7 +25,9 @@ internal static class CheckCommand
 
             Console.WriteLine(UserText.Escape($"{path}: ok: {string.Join(", ", Summary(config))}"));
             if (config.Subdomains.Count > 0)
-                Console.WriteLine("note: BIER uses the codes of RFC 8296. VPP and Scapy number lengths from 0, not 1, and give IPv6 proto 5, not 6, so their packets are dropped");
+                Console.WriteLine(
+                    "note: BIER uses the codes of RFC 8296. VPP and Scapy number lengths from 0, not 1, and give IPv6 proto 5, not 6, so their packets are dropped"
+                );
             return ExitCode.Success;
         });
         return command;

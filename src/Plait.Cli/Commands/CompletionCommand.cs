@@ -8,10 +8,18 @@ internal static class CompletionCommand
     {
         var shell = new Argument<string>("SHELL") { Description = "Which shell." };
         shell.AcceptOnlyFromAmong("bash", "zsh", "fish");
-        var command = new Command("completion", "Print the script that makes a shell complete plait's commands and options.") { shell };
+        var command = new Command(
+            "completion",
+            "Print the script that makes a shell complete plait's commands and options."
+        )
+        {
+            shell,
+        };
         command.SetAction(parsed =>
         {
-            using Stream script = typeof(CompletionCommand).Assembly.GetManifestResourceStream($"plait.{parsed.GetRequiredValue(shell)}")!;
+            using Stream script = typeof(CompletionCommand).Assembly.GetManifestResourceStream(
+                $"plait.{parsed.GetRequiredValue(shell)}"
+            )!;
             using Stream output = Console.OpenStandardOutput();
             script.CopyTo(output);
             return ExitCode.Success;

@@ -19,7 +19,9 @@ internal static class DecodeCommand
             PacketPrinter printer = parsed.GetValue(json) ? new JsonPrinter(output) : new TextPrinter(output);
             Hints hints = capture.Hints(parsed);
             var room = new Layer[Dissection.MaxLayers];
-            bool isRead = CaptureSource.TryRead(capture.Path(parsed), output, (in CapturedPacket packet) => printer.Print(packet, new Dissection(packet, hints, room)));
+            bool isRead = CaptureSource.TryRead(capture.Path(parsed), output, (in CapturedPacket packet) =>
+                printer.Print(packet, new Dissection(packet, hints, room))
+            );
             output.Flush();
             return isRead ? ExitCode.Success : ExitCode.BadInput;
         });

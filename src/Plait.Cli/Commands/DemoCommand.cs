@@ -14,7 +14,13 @@ internal static class DemoCommand
     {
         var name = new Argument<string>("NAME") { Description = "Which demo.", DefaultValueFactory = _ => "ecmp" };
         name.AcceptOnlyFromAmong("ecmp", "detnet", "bier", "dtls", "heal");
-        var command = new Command("demo", "Build a small network, send real traffic through it, show what happened, and clean up.") { name };
+        var command = new Command(
+            "demo",
+            "Build a small network, send real traffic through it, show what happened, and clean up."
+        )
+        {
+            name,
+        };
         command.SetAction(parsed =>
         {
             using var stop = new StopSignal();
@@ -38,7 +44,9 @@ internal static class DemoCommand
             }
             catch (SocketException e)
             {
-                throw new NodeException($"the demo's traffic did not get through ({e.Message}); a firewall on this host may be dropping it");
+                throw new NodeException(
+                    $"the demo's traffic did not get through ({e.Message}); a firewall on this host may be dropping it"
+                );
             }
         });
         return command;

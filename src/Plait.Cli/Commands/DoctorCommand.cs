@@ -11,10 +11,25 @@ internal static class DoctorCommand
 {
     public static Command Create()
     {
-        var file = new Argument<string?>("CONFIG") { Description = "The node's YAML file. With none, only the host is checked.", Arity = ArgumentArity.ZeroOrOne };
+        var file = new Argument<string?>("CONFIG")
+        {
+            Description = "The node's YAML file. With none, only the host is checked.",
+            Arity = ArgumentArity.ZeroOrOne,
+        };
         var json = new Option<bool>("--json") { Description = "Print one JSON object." };
-        Option<string[]> skip = new Option<string[]>("--skip") { Description = "Leave out a kind of finding. May be repeated." }.AcceptOnlyFromAmong([.. Enum.GetValues<Check>().Select(Name)]);
-        var command = new Command("doctor", "Find what on this host silently breaks or slows tunnels, and print each fix. Changes nothing.") { file, json, skip };
+        Option<string[]> skip = new Option<string[]>("--skip")
+        {
+            Description = "Leave out a kind of finding. May be repeated.",
+        }.AcceptOnlyFromAmong([.. Enum.GetValues<Check>().Select(Name)]);
+        var command = new Command(
+            "doctor",
+            "Find what on this host silently breaks or slows tunnels, and print each fix. Changes nothing."
+        )
+        {
+            file,
+            json,
+            skip,
+        };
         command.SetAction(parsed =>
         {
             NodeConfig? config = null;
@@ -22,7 +37,10 @@ internal static class DoctorCommand
                 return ExitCode.BadInput;
 
             var examination = Examination.Of(config);
-            Finding[] findings = [.. examination.Findings.Where(finding => parsed.GetValue(skip)?.Contains(Name(finding.Check)) != true)];
+            Finding[] findings =
+            [
+                .. examination.Findings.Where(finding => parsed.GetValue(skip)?.Contains(Name(finding.Check)) != true),
+            ];
             using Stream output = Console.OpenStandardOutput();
             if (parsed.GetValue(json))
                 WriteJson(output, findings, examination.Unchecked);
@@ -39,14 +57,23 @@ internal static class DoctorCommand
     {
         using var text = new StreamWriter(output);
         foreach (Finding finding in findings)
-            text.WriteLine($"{Name(finding.Check)}: {UserText.Escape(finding.Cause)}\n{(finding.Fix is { } fix ? $"  fix: {fix}\n" : "")}");
+            text.WriteLine(
+                $"{Name(finding.Check)}: {UserText.Escape(finding.Cause)}\n{(finding.Fix is { } fix ? $"  fix: {fix}\n" : "")}"
+            );
         skipped.ForEach(what => text.WriteLine($"not checked: {UserText.Escape(what)}"));
-        text.WriteLine(findings.Length == 0 ? "Nothing was found." : $"{findings.Length} finding(s). The fixes need root, and last until the next boot. One can uncover another, so run this again.");
+        text.WriteLine(
+            findings.Length == 0
+                ? "Nothing was found."
+                : $"{findings.Length} finding(s). The fixes need root, and last until the next boot. One can uncover another, so run this again."
+        );
     }
 
     private static void WriteJson(Stream output, Finding[] findings, List<string> skipped)
     {
-        using var json = new Utf8JsonWriter(output, new JsonWriterOptions { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping });
+        using var json = new Utf8JsonWriter(
+            output,
+            new JsonWriterOptions { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping }
+        );
         json.WriteStartObject();
         json.WriteStartArray("findings");
         foreach (Finding finding in findings)

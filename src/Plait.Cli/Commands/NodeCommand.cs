@@ -7,7 +7,10 @@ using Plait.Node.Control;
 
 namespace Plait.Cli.Commands;
 
-/// <summary>A command that a running node carries out. Its options go into the request under their own names, and the node checks them.</summary>
+/// <summary>
+/// A command that a running node carries out. Its options go into the request under their own names, and the node
+/// checks them.
+/// </summary>
 internal sealed class NodeCommand
 {
     private readonly WhichNode _node;
@@ -29,17 +32,29 @@ internal sealed class NodeCommand
         return !output.IsClosed;
     }
 
-    public NodeCommand Flag(string name, string description, params string[] aliases) => Add(new Option<bool>($"--{name}", aliases) { Description = description });
+    public NodeCommand Flag(string name, string description, params string[] aliases) =>
+        Add(new Option<bool>($"--{name}", aliases) { Description = description });
 
     public NodeCommand Value(string name, string kind, string description, params string[] aliases) =>
         Add(new Option<string>($"--{name}", aliases) { Description = description, HelpName = kind });
 
     public NodeCommand Time(string name, string description, params string[] aliases) =>
-        Add(new Option<TimeSpan?>($"--{name}", aliases) { Description = description, HelpName = "TIME", CustomParser = result => ParseTime(name, result) });
+        Add(
+            new Option<TimeSpan?>($"--{name}", aliases)
+            {
+                Description = description,
+                HelpName = "TIME",
+                CustomParser = result => ParseTime(name, result),
+            }
+        );
 
     public NodeCommand Argument(string name, string description, bool isOptional = false)
     {
-        var argument = new Argument<string>(name.ToUpperInvariant()) { Description = description, Arity = isOptional ? ArgumentArity.ZeroOrOne : ArgumentArity.ExactlyOne };
+        var argument = new Argument<string>(name.ToUpperInvariant())
+        {
+            Description = description,
+            Arity = isOptional ? ArgumentArity.ZeroOrOne : ArgumentArity.ExactlyOne,
+        };
         Command.Arguments.Add(argument);
         _values.Add((parsed, request) => request.With(name, parsed.GetValue(argument)));
         return this;
@@ -59,9 +74,12 @@ internal sealed class NodeCommand
     private static TimeSpan? ParseTime(string name, ArgumentResult result)
     {
         // A bare number is seconds, as ping takes it.
-        TimeSpan? time = Duration.Parse(result.Tokens[0].Value, hours: 24) ?? Duration.Parse($"{result.Tokens[0].Value}s", hours: 24);
+        TimeSpan? time = Duration.Parse(result.Tokens[0].Value, hours: 24)
+            ?? Duration.Parse($"{result.Tokens[0].Value}s", hours: 24);
         if (time is null)
-            result.AddError($"--{name} must be a time of up to 24h with its unit, such as 200ms or 5s, but is {UserText.Quote(result.Tokens[0].Value)}.");
+            result.AddError(
+                $"--{name} must be a time of up to 24h with its unit, such as 200ms or 5s, but is {UserText.Quote(result.Tokens[0].Value)}."
+            );
         return time;
     }
 

@@ -13,10 +13,26 @@ internal static class RunCommand
     public static Command Create()
     {
         Argument<string> file = CheckCommand.FileArgument();
-        var untilEof = new Option<bool>(UntilEofOption) { Description = "Also stop when standard input ends, so that the node never outlives the program that started it." };
+        var untilEof = new Option<bool>(UntilEofOption)
+        {
+            Description =
+                "Also stop when standard input ends, so that the node never outlives the program that started it.",
+        };
         Option<string> format = ConsoleLog.FormatOption();
-        var command = new Command("run", "Run a node until SIGTERM or SIGINT. Prints 'ready' once it forwards. SIGHUP reloads the file.") { file, untilEof, format };
-        command.SetAction(parsed => ConsoleLog.Run(parsed.GetValue(format), log => Run(parsed.GetRequiredValue(file), parsed.GetValue(untilEof), log)));
+        var command = new Command(
+            "run",
+            "Run a node until SIGTERM or SIGINT. Prints 'ready' once it forwards. SIGHUP reloads the file."
+        )
+        {
+            file,
+            untilEof,
+            format,
+        };
+        command.SetAction(parsed =>
+            ConsoleLog.Run(parsed.GetValue(format), log =>
+                Run(parsed.GetRequiredValue(file), parsed.GetValue(untilEof), log)
+            )
+        );
         return command;
     }
 
@@ -38,7 +54,11 @@ internal static class RunCommand
         while (WaitHandle.WaitAny([stop.Token.WaitHandle, hangup]) == 1)
         {
             ServiceManager.Reloading();
-            ServiceManager.Ready(node.ReloadAsync(dryRun: false).GetAwaiter().GetResult().Failure is { } why ? $"forwarding, but not reloaded: {why}" : "forwarding");
+            ServiceManager.Ready(
+                node.ReloadAsync(dryRun: false).GetAwaiter().GetResult().Failure is { } why
+                    ? $"forwarding, but not reloaded: {why}"
+                    : "forwarding"
+            );
         }
 
         ServiceManager.Stopping();
@@ -47,7 +67,8 @@ internal static class RunCommand
 
     // Not inlined, so that the description of the node is garbage once it returns.
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private static NodeHost? Start(string path, ILogger log) => CheckCommand.Load(path) is { } config ? NodeHost.Start(path, config, log) : null;
+    private static NodeHost? Start(string path, ILogger log) =>
+        CheckCommand.Load(path) is { } config ? NodeHost.Start(path, config, log) : null;
 
     // Console's writers share one lock, which a log line holds for as long as standard error is blocked.
     private static unsafe void WriteReady()

@@ -12,15 +12,35 @@ namespace Plait.Cli.Commands;
 
 internal static class TopCommand
 {
-    private static readonly TimeSpan Shortest = TimeSpan.FromMilliseconds(10), KeyPoll = TimeSpan.FromMilliseconds(100);
+    private static readonly TimeSpan Shortest = TimeSpan.FromMilliseconds(10),
+        KeyPoll = TimeSpan.FromMilliseconds(100);
 
     public static Command Create()
     {
-        var interval = new Option<TimeSpan?>("--interval") { Description = "The time between frames, such as 200ms or 5s. The default is 1s.", HelpName = "TIME", CustomParser = ParseInterval };
-        var count = new Option<int?>("--count") { Description = "Stop after this many frames.", HelpName = "N", CustomParser = ParseCount };
-        var command = new Command("top", "Watch a running node's rates and drops, until q or Ctrl-C. Into a pipe, prints one frame after another.") { interval, count };
+        var interval = new Option<TimeSpan?>("--interval")
+        {
+            Description = "The time between frames, such as 200ms or 5s. The default is 1s.",
+            HelpName = "TIME",
+            CustomParser = ParseInterval,
+        };
+        var count = new Option<int?>("--count")
+        {
+            Description = "Stop after this many frames.",
+            HelpName = "N",
+            CustomParser = ParseCount,
+        };
+        var command = new Command(
+            "top",
+            "Watch a running node's rates and drops, until q or Ctrl-C. Into a pipe, prints one frame after another."
+        )
+        {
+            interval,
+            count,
+        };
         var node = new WhichNode(command);
-        command.SetAction(parsed => Run(node.Socket(parsed), parsed.GetValue(interval) ?? TimeSpan.FromSeconds(1), parsed.GetValue(count)));
+        command.SetAction(parsed =>
+            Run(node.Socket(parsed), parsed.GetValue(interval) ?? TimeSpan.FromSeconds(1), parsed.GetValue(count))
+        );
         return command;
     }
 
@@ -37,14 +57,25 @@ internal static class TopCommand
                 TimeSpan asked = Clock.Now;
 
                 // On another thread, so that a node which hangs cannot keep Ctrl-C from working.
-                using (var status = JsonDocument.Parse(Task.Run(() => ControlClient.Show(socket, brief: true)).WaitAsync(stop.Token).GetAwaiter().GetResult()))
+                using (
+                    var status = JsonDocument.Parse(
+                        Task.Run(() => ControlClient.Show(socket, brief: true))
+                            .WaitAsync(stop.Token)
+                            .GetAwaiter()
+                            .GetResult()
+                    )
+                )
                     rates.Take(status.RootElement, asked);
                 if (((frames > 0 || screen.IsTerminal) && !screen.Draw(rates)) || frames == count)
                     return ExitCode.Success;
 
-                for (TimeSpan left; (left = asked + interval - Clock.Now) > TimeSpan.Zero;)
+                for (TimeSpan left; (left = asked + interval - Clock.Now) > TimeSpan.Zero; )
                 {
-                    if (stop.Token.WaitHandle.WaitOne(screen.IsTerminal && left > KeyPoll ? KeyPoll : left + TimeSpan.FromMilliseconds(1)) || !screen.Tend(rates))
+                    if (
+                        stop.Token.WaitHandle.WaitOne(
+                            screen.IsTerminal && left > KeyPoll ? KeyPoll : left + TimeSpan.FromMilliseconds(1)
+                        ) || !screen.Tend(rates)
+                    )
                         return ExitCode.Success;
                 }
             }
@@ -55,13 +86,15 @@ internal static class TopCommand
         }
     }
 
-    private static TimeSpan? ParseInterval(ArgumentResult result) => Duration.Parse(result.Tokens[0].Value) is { } time && time >= Shortest
-        ? time
-        : Refuse<TimeSpan>(result, "--interval must be a time from 10ms to 1h with its unit, such as 2s");
+    private static TimeSpan? ParseInterval(ArgumentResult result) =>
+        Duration.Parse(result.Tokens[0].Value) is { } time && time >= Shortest
+            ? time
+            : Refuse<TimeSpan>(result, "--interval must be a time from 10ms to 1h with its unit, such as 2s");
 
-    private static int? ParseCount(ArgumentResult result) => int.TryParse(result.Tokens[0].Value, CultureInfo.InvariantCulture, out int frames) && frames > 0
-        ? frames
-        : Refuse<int>(result, "--count must be a whole number from 1 up");
+    private static int? ParseCount(ArgumentResult result) =>
+        int.TryParse(result.Tokens[0].Value, CultureInfo.InvariantCulture, out int frames) && frames > 0
+            ? frames
+            : Refuse<int>(result, "--count must be a whole number from 1 up");
 
     private static T? Refuse<T>(ArgumentResult result, string rule)
         where T : struct

@@ -6,8 +6,16 @@ namespace Plait.Cli.Commands;
 /// <summary>Gives a command the options that choose a running node.</summary>
 internal sealed class WhichNode
 {
-    private readonly Option<string> _control = new("--control") { Description = "The node's control socket.", HelpName = "PATH" };
-    private readonly Option<string> _node = new("--node") { Description = "The node's name. With one node running, neither is needed.", HelpName = "NAME" };
+    private readonly Option<string> _control = new("--control")
+    {
+        Description = "The node's control socket.",
+        HelpName = "PATH",
+    };
+    private readonly Option<string> _node = new("--node")
+    {
+        Description = "The node's name. With one node running, neither is needed.",
+        HelpName = "NAME",
+    };
 
     public WhichNode(Command command)
     {

@@ -10,22 +10,29 @@ namespace Plait.Cli.Decoding;
 /// <summary>The arguments that the commands which read a capture share.</summary>
 internal sealed class CaptureOptions
 {
-    private readonly Argument<string> _file = new("FILE") { Description = "A pcap or pcapng file, which may be gzipped; - is standard input." };
+    private readonly Argument<string> _file = new("FILE")
+    {
+        Description = "A pcap or pcapng file, which may be gzipped; - is standard input.",
+    };
 
     private readonly Option<(uint Number, PortUse Use)[]> _ports = new("--port")
     {
-        Description = "What a UDP port carries: mpls (if left out), ip, bier, dtls, vxlan, geneve or none. May be repeated. The usual ports are known.",
+        Description =
+            "What a UDP port carries: mpls (if left out), ip, bier, dtls, vxlan, geneve or none. May be repeated. The usual ports are known.",
         HelpName = "PORT[=PAYLOAD]",
         Arity = ArgumentArity.OneOrMore,
-        CustomParser = result => Parse<PortUse>(result, "port", 1, ushort.MaxValue, Enum.GetValues<PortUse>(), PortUse.Mpls),
+        CustomParser = result =>
+            Parse<PortUse>(result, "port", 1, ushort.MaxValue, Enum.GetValues<PortUse>(), PortUse.Mpls),
     };
 
     private readonly Option<(uint Number, LabelUse Use)[]> _labels = new("--label")
     {
-        Description = "What follows a bottom label, in place of a guess: ip, ethernet, pseudowire (a control word, then a frame), detnet or bier. May be repeated.",
+        Description =
+            "What follows a bottom label, in place of a guess: ip, ethernet, pseudowire (a control word, then a frame), detnet or bier. May be repeated.",
         HelpName = "LABEL=PAYLOAD",
         Arity = ArgumentArity.OneOrMore,
-        CustomParser = result => Parse<LabelUse>(result, "label", Labels.First, Labels.Last, Enum.GetValues<LabelUse>()[1..], null),
+        CustomParser = result =>
+            Parse<LabelUse>(result, "label", Labels.First, Labels.Last, Enum.GetValues<LabelUse>()[1..], null),
     };
 
     public static string Name<T>(T use)
@@ -57,11 +64,22 @@ internal sealed class CaptureOptions
         foreach (Token token in result.Tokens)
         {
             string[] parts = token.Value.Split('=', 2);
-            T? use = parts.Length == 1 ? usual : Array.FindIndex(uses, one => Name(one) == parts[1]) is >= 0 and var at ? uses[at] : null;
-            if (!uint.TryParse(parts[0], NumberStyles.None, CultureInfo.InvariantCulture, out uint number) || number < least || number > most)
-                result.AddError($"--{noun} {UserText.Quote(token.Value)}: a {noun} is a number from {least} to {most}.");
+            T? use =
+                parts.Length == 1 ? usual
+                : Array.FindIndex(uses, one => Name(one) == parts[1]) is >= 0 and var at ? uses[at]
+                : null;
+            if (
+                !uint.TryParse(parts[0], NumberStyles.None, CultureInfo.InvariantCulture, out uint number)
+                || number < least
+                || number > most
+            )
+                result.AddError(
+                    $"--{noun} {UserText.Quote(token.Value)}: a {noun} is a number from {least} to {most}."
+                );
             else if (use is null)
-                result.AddError($"--{noun} {UserText.Quote(token.Value)}: write {number}=PAYLOAD, with one of: {string.Join(", ", uses.Select(Name))}.");
+                result.AddError(
+                    $"--{noun} {UserText.Quote(token.Value)}: write {number}=PAYLOAD, with one of: {string.Join(", ", uses.Select(Name))}."
+                );
             else
                 parsed.Add((number, use.Value));
         }

@@ -12,7 +12,9 @@ internal static class CaptureSource
 
     public delegate void Visitor(in CapturedPacket packet);
 
-    /// <summary>Visits each packet until the output is closed. False for bad input, which a file that is only cut short is not.</summary>
+    /// <summary>
+    /// Visits each packet until the output is closed. False for bad input, which a file that is only cut short is not.
+    /// </summary>
     public static bool TryRead(string path, StandardOutput output, Visitor visit)
     {
         // Without this, gzip data that stops early looks like the end of the file.
@@ -27,7 +29,9 @@ internal static class CaptureSource
             while (!output.IsClosed && reader.TryRead(out CapturedPacket packet))
             {
                 if (!Dissection.Knows(packet.Link) && unknown.Add(packet.Link))
-                    Say($"warning: packet {packet.Number} has the link type {(int)packet.Link}, which Plait cannot look into");
+                    Say(
+                        $"warning: packet {packet.Number} has the link type {(int)packet.Link}, which Plait cannot look into"
+                    );
                 visit(packet);
             }
 
@@ -40,26 +44,40 @@ internal static class CaptureSource
         }
         catch (Exception e) when (e is UnauthorizedAccessException or IOException and not SystemCallException)
         {
-            Say(e switch
-            {
-                FileNotFoundException or DirectoryNotFoundException => "there is no such file",
-                UnauthorizedAccessException => Directory.Exists(path) ? "this is a folder" : "permission denied",
-                _ => e.Message,
-            });
+            Say(
+                e switch
+                {
+                    FileNotFoundException or DirectoryNotFoundException => "there is no such file",
+                    UnauthorizedAccessException => Directory.Exists(path) ? "this is a folder" : "permission denied",
+                    _ => e.Message,
+                }
+            );
             return false;
         }
 
         void Say(string message)
         {
             output.Flush();
-            Console.Error.WriteLine(UserText.Escape($"plait: {(path == StandardInput ? "standard input" : path)}: {message}"));
+            Console.Error.WriteLine(
+                UserText.Escape($"plait: {(path == StandardInput ? "standard input" : path)}: {message}")
+            );
         }
     }
 
-    private static Stream Open(string path) => path switch
-    {
-        "" => throw new FileNotFoundException(),
-        StandardInput => Console.IsInputRedirected ? Console.OpenStandardInput() : throw new CaptureException("it is a terminal; pipe a capture in, or name a file"),
-        _ => new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0, FileOptions.SequentialScan),
-    };
+    private static Stream Open(string path) =>
+        path switch
+        {
+            "" => throw new FileNotFoundException(),
+            StandardInput => Console.IsInputRedirected
+                ? Console.OpenStandardInput()
+                : throw new CaptureException("it is a terminal; pipe a capture in, or name a file"),
+            _ => new FileStream(
+                path,
+                FileMode.Open,
+                FileAccess.Read,
+                FileShare.ReadWrite | FileShare.Delete,
+                bufferSize: 0,
+                FileOptions.SequentialScan
+            ),
+        };
 }

@@ -5,7 +5,9 @@ using Plait.Wire.Captures.Layers;
 
 namespace Plait.Cli.Decoding;
 
-/// <summary>One object a line. Only text from the file needs the JSON library; the rest is written straight out.</summary>
+/// <summary>
+/// One object a line. Only text from the file needs the JSON library; the rest is written straight out.
+/// </summary>
 internal sealed class JsonPrinter(StandardOutput output) : PacketPrinter(output)
 {
     private bool _inLayer;

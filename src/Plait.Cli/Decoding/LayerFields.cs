@@ -94,38 +94,42 @@ internal static class LayerFields
         }
     }
 
-    private static ReadOnlySpan<byte> Name(LayerKind kind, ReadOnlySpan<byte> header) => kind switch
-    {
-        LayerKind.Loopback => "loopback"u8,
-        LayerKind.Ethernet => "ethernet"u8,
-        LayerKind.Vlan => "vlan"u8,
-        LayerKind.LinuxSll or LayerKind.LinuxSll2 => "linux-cooked"u8,
-        LayerKind.Ppp => "ppp"u8,
-        LayerKind.CiscoHdlc => "cisco-hdlc"u8,
-        LayerKind.Arp => "arp"u8,
-        LayerKind.Ip => header[0] >> 4 == 6 ? "ipv6"u8 : "ipv4"u8,
-        LayerKind.Gre => "gre"u8,
-        LayerKind.Erspan => "erspan"u8,
-        LayerKind.Vxlan => (header[0] & Dissection.VxlanNextProtocol) != 0 ? "vxlan-gpe"u8 : "vxlan"u8,
-        LayerKind.Geneve => "geneve"u8,
-        LayerKind.Udp => "udp"u8,
-        LayerKind.Tcp => "tcp"u8,
-        LayerKind.Icmp => "icmp"u8,
-        LayerKind.Icmpv6 => "icmpv6"u8,
-        LayerKind.IcmpLabels => "icmp-labels"u8,
-        LayerKind.Mpls => "mpls"u8,
-        LayerKind.ControlWord => "control-word"u8,
-        LayerKind.DetNet => "detnet"u8,
-        LayerKind.Ach => "ach"u8,
-        LayerKind.DetNetAch => "detnet-ach"u8,
-        LayerKind.Bier => "bier"u8,
-        LayerKind.Dtls => "dtls"u8,
-        LayerKind.LspPing => "lsp-ping"u8,
-        _ => "data"u8,
-    };
+    private static ReadOnlySpan<byte> Name(LayerKind kind, ReadOnlySpan<byte> header) =>
+        kind switch
+        {
+            LayerKind.Loopback => "loopback"u8,
+            LayerKind.Ethernet => "ethernet"u8,
+            LayerKind.Vlan => "vlan"u8,
+            LayerKind.LinuxSll or LayerKind.LinuxSll2 => "linux-cooked"u8,
+            LayerKind.Ppp => "ppp"u8,
+            LayerKind.CiscoHdlc => "cisco-hdlc"u8,
+            LayerKind.Arp => "arp"u8,
+            LayerKind.Ip => header[0] >> 4 == 6 ? "ipv6"u8 : "ipv4"u8,
+            LayerKind.Gre => "gre"u8,
+            LayerKind.Erspan => "erspan"u8,
+            LayerKind.Vxlan => (header[0] & Dissection.VxlanNextProtocol) != 0 ? "vxlan-gpe"u8 : "vxlan"u8,
+            LayerKind.Geneve => "geneve"u8,
+            LayerKind.Udp => "udp"u8,
+            LayerKind.Tcp => "tcp"u8,
+            LayerKind.Icmp => "icmp"u8,
+            LayerKind.Icmpv6 => "icmpv6"u8,
+            LayerKind.IcmpLabels => "icmp-labels"u8,
+            LayerKind.Mpls => "mpls"u8,
+            LayerKind.ControlWord => "control-word"u8,
+            LayerKind.DetNet => "detnet"u8,
+            LayerKind.Ach => "ach"u8,
+            LayerKind.DetNetAch => "detnet-ach"u8,
+            LayerKind.Bier => "bier"u8,
+            LayerKind.Dtls => "dtls"u8,
+            LayerKind.LspPing => "lsp-ping"u8,
+            _ => "data"u8,
+        };
 
     private static void Addresses(ReadOnlySpan<byte> source, ReadOnlySpan<byte> destination, PacketPrinter to) =>
-        to.Addresses(AddressText.Format(source, stackalloc byte[AddressText.MaxLength]), AddressText.Format(destination, stackalloc byte[AddressText.MaxLength]));
+        to.Addresses(
+            AddressText.Format(source, stackalloc byte[AddressText.MaxLength]),
+            AddressText.Format(destination, stackalloc byte[AddressText.MaxLength])
+        );
 
     private static void Cooked(byte packetType, ReadOnlySpan<byte> type, PacketPrinter to)
     {
@@ -172,14 +176,17 @@ internal static class LayerFields
         ReadOnlySpan<byte> header = packet.Header(packet.Layers[index]);
         to.Ports(ReadUInt16BigEndian(header), ReadUInt16BigEndian(header[2..]));
         to.Number("length"u8, ReadUInt16BigEndian(header[Wire.Udp.LengthOffset..]));
-        to.Word("checksum"u8, UdpChecksum.Of(packet, index) switch
-        {
-            ChecksumState.Good => "good"u8,
-            ChecksumState.Bad => "bad"u8,
-            ChecksumState.Zero => "zero"u8,
-            ChecksumState.Offloaded => "offloaded"u8,
-            _ => "unverified"u8,
-        });
+        to.Word(
+            "checksum"u8,
+            UdpChecksum.Of(packet, index) switch
+            {
+                ChecksumState.Good => "good"u8,
+                ChecksumState.Bad => "bad"u8,
+                ChecksumState.Zero => "zero"u8,
+                ChecksumState.Offloaded => "offloaded"u8,
+                _ => "unverified"u8,
+            }
+        );
         if (index == packet.TunnelAt && packet.SegmentSize != 0)
             to.Number("segments"u8, (packet.Layers[index].Length - Wire.Udp.Size - 1) / packet.SegmentSize + 1);
     }
@@ -244,14 +251,17 @@ internal static class LayerFields
     /// <summary>RFC 6347 section 4.1.</summary>
     private static void Dtls(ReadOnlySpan<byte> header, PacketPrinter to)
     {
-        to.Word("type"u8, (ContentType)header[0] switch
-        {
-            ContentType.ChangeCipherSpec => "change-cipher-spec"u8,
-            ContentType.Alert => "alert"u8,
-            ContentType.Handshake => "handshake"u8,
-            ContentType.ApplicationData => "application-data"u8,
-            _ => "other"u8,
-        });
+        to.Word(
+            "type"u8,
+            (ContentType)header[0] switch
+            {
+                ContentType.ChangeCipherSpec => "change-cipher-spec"u8,
+                ContentType.Alert => "alert"u8,
+                ContentType.Handshake => "handshake"u8,
+                ContentType.ApplicationData => "application-data"u8,
+                _ => "other"u8,
+            }
+        );
         var record = new RecordHeader(default, ReadUInt64BigEndian(header[3..]), ReadUInt16BigEndian(header[11..]));
         to.Word("version"u8, ReadUInt16BigEndian(header[1..]) == RecordHeader.Version ? "1.2"u8 : "1.0"u8);
         to.Number("epoch"u8, record.Epoch);

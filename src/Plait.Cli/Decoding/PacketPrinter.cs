@@ -43,7 +43,9 @@ internal abstract class PacketPrinter(StandardOutput output)
     protected void WriteTime(long time)
     {
         (long seconds, long nanoseconds) = Math.DivRem(time, 1_000_000_000);
-        DateTime.UnixEpoch.AddTicks(seconds * TimeSpan.TicksPerSecond).TryFormat(Output.GetSpan(19), out int written, "s", CultureInfo.InvariantCulture);
+        DateTime
+            .UnixEpoch.AddTicks(seconds * TimeSpan.TicksPerSecond)
+            .TryFormat(Output.GetSpan(19), out int written, "s", CultureInfo.InvariantCulture);
         Output.Advance(written);
         Output.Write("."u8);
         Utf8Formatter.TryFormat(nanoseconds, Output.GetSpan(9), out written, new('D', 9));
@@ -56,7 +58,11 @@ internal abstract class PacketPrinter(StandardOutput output)
     {
         Span<byte> rest = stackalloc byte[bits.Length];
         bits.CopyTo(rest);
-        for (int position, count = 0; (position = BitString.Lowest(rest)) != BitString.None; BitString.Set(rest, position, false))
+        for (
+            int position, count = 0;
+            (position = BitString.Lowest(rest)) != BitString.None;
+            BitString.Set(rest, position, false)
+        )
         {
             Output.Write(count++ == 0 ? default : ","u8);
             Output.Write(position + 1);

@@ -5,10 +5,14 @@ using Plait.Linux;
 
 namespace Plait.Cli.Decoding;
 
-/// <summary>Buffered bytes for standard output. Unlike the console's stream it tells when the reader has gone, so that a long job can stop.</summary>
+/// <summary>
+/// Buffered bytes for standard output. Unlike the console's stream it tells when the reader has gone, so that a long
+/// job can stop.
+/// </summary>
 internal sealed class StandardOutput : IBufferWriter<byte>
 {
-    private const int Descriptor = 1, BrokenPipe = 32;
+    private const int Descriptor = 1,
+        BrokenPipe = 32;
 
     private byte[] _buffer = new byte[64 << 10];
     private int _used;
@@ -22,7 +26,8 @@ internal sealed class StandardOutput : IBufferWriter<byte>
         _used += bytes.Length;
     }
 
-    public void Write(string text) => Advance(Encoding.UTF8.GetBytes(text, GetSpan(Encoding.UTF8.GetMaxByteCount(text.Length))));
+    public void Write(string text) =>
+        Advance(Encoding.UTF8.GetBytes(text, GetSpan(Encoding.UTF8.GetMaxByteCount(text.Length))));
 
     public void Write(long number)
     {
@@ -49,7 +54,7 @@ internal sealed class StandardOutput : IBufferWriter<byte>
     {
         fixed (byte* start = _buffer)
         {
-            for (int at = 0; at < _used && !IsClosed;)
+            for (int at = 0; at < _used && !IsClosed; )
             {
                 IoResult written = Libc.Result(Libc.write(Descriptor, start + at, _used - at));
                 if (!written.Failed)

@@ -111,16 +111,17 @@ internal sealed class TextPrinter(StandardOutput output) : PacketPrinter(output)
         WritePositions(bits);
     }
 
-    private static ReadOnlySpan<byte> Meaning(uint label) => label switch
-    {
-        Wire.Labels.Ipv4ExplicitNull => " (IPv4 explicit null)"u8,
-        Wire.Labels.RouterAlert => " (router alert)"u8,
-        Wire.Labels.Ipv6ExplicitNull => " (IPv6 explicit null)"u8,
-        Wire.Labels.ImplicitNull => " (implicit null)"u8,
-        Wire.Labels.EntropyLabelIndicator => " (ELI)"u8,
-        Dissection.Gal => " (GAL)"u8,
-        _ => default,
-    };
+    private static ReadOnlySpan<byte> Meaning(uint label) =>
+        label switch
+        {
+            Wire.Labels.Ipv4ExplicitNull => " (IPv4 explicit null)"u8,
+            Wire.Labels.RouterAlert => " (router alert)"u8,
+            Wire.Labels.Ipv6ExplicitNull => " (IPv6 explicit null)"u8,
+            Wire.Labels.ImplicitNull => " (implicit null)"u8,
+            Wire.Labels.EntropyLabelIndicator => " (ELI)"u8,
+            Dissection.Gal => " (GAL)"u8,
+            _ => default,
+        };
 
     private void Key(ReadOnlySpan<byte> name)
     {

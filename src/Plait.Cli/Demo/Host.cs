@@ -9,13 +9,14 @@ namespace Plait.Cli.Demo;
 /// <summary>One of a demo's <see cref="Namespaces"/>.</summary>
 internal sealed record Host(NetworkNamespace Namespace, RouteNetlink Netlink)
 {
-    public Socket Open(SocketType type, IPEndPoint address) => Namespace.Run(() => Descriptor.SetUp(
-        new Socket(AddressFamily.InterNetwork, type, ProtocolType.Unspecified),
-        socket =>
-        {
-            socket.SendTimeout = socket.ReceiveTimeout = (int)Site.Patience.TotalMilliseconds;
-            socket.Bind(address);
-        }));
+    public Socket Open(SocketType type, IPEndPoint address) =>
+        Namespace.Run(() =>
+            Descriptor.SetUp(new Socket(AddressFamily.InterNetwork, type, ProtocolType.Unspecified), socket =>
+            {
+                socket.SendTimeout = socket.ReceiveTimeout = (int)Site.Patience.TotalMilliseconds;
+                socket.Bind(address);
+            })
+        );
 
     public void Join(string name, string ownAddress, Host far, string farAddress)
     {

@@ -5,7 +5,10 @@ using Plait.Wire;
 
 namespace Plait.Cli.Demo;
 
-/// <summary>Stands in for the routers on loopback: it hashes each datagram's outer header to a path, counts it there, and relays it.</summary>
+/// <summary>
+/// Stands in for the routers on loopback: it hashes each datagram's outer header to a path, counts it there, and relays
+/// it.
+/// </summary>
 internal sealed class LoopbackCore : IDisposable
 {
     private readonly UdpSocket _socket = new(v6: false);
@@ -14,7 +17,8 @@ internal sealed class LoopbackCore : IDisposable
     private readonly Address _own;
     private readonly SocketAddress[] _ends;
     private readonly Thread _thread;
-    private volatile bool _stopping, _isCut;
+    private volatile bool _stopping,
+        _isCut;
     private volatile int _deadPath = -1;
     private volatile TaskCompletionSource<byte[]>? _capture;
 
@@ -30,10 +34,18 @@ internal sealed class LoopbackCore : IDisposable
     }
 
     /// <summary>While set, it relays nothing.</summary>
-    public bool IsCut { get => _isCut; set => _isCut = value; }
+    public bool IsCut
+    {
+        get => _isCut;
+        set => _isCut = value;
+    }
 
     /// <summary>The path that drops all, in both directions.</summary>
-    public int? DeadPath { get => _deadPath < 0 ? null : _deadPath; set => _deadPath = value ?? -1; }
+    public int? DeadPath
+    {
+        get => _deadPath < 0 ? null : _deadPath;
+        set => _deadPath = value ?? -1;
+    }
 
     /// <summary>How many packets each path has carried. Probes are left out.</summary>
     public long[] CountPaths() => [.. _packets];
@@ -73,7 +85,9 @@ internal sealed class LoopbackCore : IDisposable
                 if (!IsProbe(train.Bytes.Span))
                     _packets[path] += (train.Bytes.Length + train.DatagramSize - 1) / Math.Max(train.DatagramSize, 1);
                 if (_capture is { Task.IsCompleted: false } capture)
-                    capture.SetResult(UdpPacket.Build(train.Source, train.SourcePort, _own, _socket.Port, train.Bytes.Span));
+                    capture.SetResult(
+                        UdpPacket.Build(train.Source, train.SourcePort, _own, _socket.Port, train.Bytes.Span)
+                    );
 
                 sent.Start((answers ? callers : _ends)[1 - from]);
                 sent.Append(train.Bytes);

@@ -8,7 +8,9 @@ using Plait.Wire;
 
 namespace Plait.Cli.Demo;
 
-/// <summary>Both sites with no privileges: their nodes on loopback addresses, and their hosts in this process.</summary>
+/// <summary>
+/// Both sites with no privileges: their nodes on loopback addresses, and their hosts in this process.
+/// </summary>
 internal sealed class LoopbackSites : IDisposable
 {
     private readonly string _subnet = NewSubnet();
@@ -26,11 +28,16 @@ internal sealed class LoopbackSites : IDisposable
     /// <summary>The first three bytes of addresses that meet no other demo or node.</summary>
     public static string NewSubnet() => $"127.{Random.Shared.Next(1, 255)}.{Random.Shared.Next(256)}";
 
-    /// <summary>Starts a node with fewer source ports than usual, for all of a demo's to fit an ordinary user's limit on open files.</summary>
-    public static NodeRuntime Start(string configuration, MemoryInterface host, int sourcePorts) => NodeRuntime.Start(
-        ConfigFile.Parse(Encoding.UTF8.GetBytes($"{configuration}\nsource-ports: {sourcePorts}"), "demo").Config!,
-        NullLogger.Instance,
-        new Dictionary<string, IPacketDevice> { ["red"] = host });
+    /// <summary>
+    /// Starts a node with fewer source ports than usual, for all of a demo's to fit an ordinary user's limit on open
+    /// files.
+    /// </summary>
+    public static NodeRuntime Start(string configuration, MemoryInterface host, int sourcePorts) =>
+        NodeRuntime.Start(
+            ConfigFile.Parse(Encoding.UTF8.GetBytes($"{configuration}\nsource-ports: {sourcePorts}"), "demo").Config!,
+            NullLogger.Instance,
+            new Dictionary<string, IPacketDevice> { ["red"] = host }
+        );
 
     public Address Relay(int path) => At(3 + path);
 
@@ -38,7 +45,13 @@ internal sealed class LoopbackSites : IDisposable
     public void StartNodes(Func<Site, Address, string> configuration)
     {
         StopNodes();
-        foreach ((Site site, MemoryInterface host, Address local) in new[] { (Site.West, West, WestEnd), (Site.East, East, EastEnd) })
+        foreach (
+            (Site site, MemoryInterface host, Address local) in new[]
+            {
+                (Site.West, West, WestEnd),
+                (Site.East, East, EastEnd),
+            }
+        )
             Nodes.Add(Start(configuration(site, local), host, sourcePorts: 256));
     }
 

@@ -6,7 +6,9 @@ using Plait.Node.Control;
 
 namespace Plait.Cli.Demo;
 
-/// <summary>A <c>plait run</c> in a namespace. It stops when its standard input closes, so it cannot outlive the demo.</summary>
+/// <summary>
+/// A <c>plait run</c> in a namespace. It stops when its standard input closes, so it cannot outlive the demo.
+/// </summary>
 internal sealed class NodeProcess : IDisposable
 {
     private const string Socket = "node.sock";
@@ -16,7 +18,8 @@ internal sealed class NodeProcess : IDisposable
 
     public NodeProcess(NetworkNamespace netns, string configuration)
     {
-        string file = Path.Combine(_folder.FullName, "node.yaml"), program = Environment.ProcessPath!;
+        string file = Path.Combine(_folder.FullName, "node.yaml"),
+            program = Environment.ProcessPath!;
         File.WriteAllText(file, $"{configuration}\ncontrol: {Socket}");
 
         // Started as "dotnet plait.dll", the program is the runtime's host.

@@ -8,7 +8,8 @@ namespace Plait.Cli.Demo;
 internal sealed record Site(string Name, Address Host, int Label)
 {
     public const int Paths = 4;
-    public const ushort HostPort = 5001, FirstFlowPort = 10000;
+    public const ushort HostPort = 5001,
+        FirstFlowPort = 10000;
 
     public static readonly Site West = new("west", Address.Parse("198.19.1.1"), 100);
     public static readonly Site East = new("east", Address.Parse("198.19.2.1"), 200);
@@ -21,21 +22,27 @@ internal sealed record Site(string Name, Address Host, int Label)
     public static void Await(Func<bool> isUp)
     {
         if (!SpinWait.SpinUntil(isUp, Patience))
-            throw new NodeException("the demo's tunnel did not come up; a firewall on this host may be dropping its packets");
+            throw new NodeException(
+                "the demo's tunnel did not come up; a firewall on this host may be dropping its packets"
+            );
     }
 
     public IPEndPoint At(int port) => new(Host.ToIPAddress(), port);
 
-    public string Configuration(Address local, Address remote, string keys) => $$$"""
-        version: 1
-        name: {{{Name}}}
-        interfaces:
-          red: {addresses: [{{{Host}}}/24]}
-        tunnels:
-          {{{Far.Name}}}: {local: {{{local}}}, remote: {{{remote}}}, {{{keys}}}, mtu: 1500}
-        routes:
-          - {interface: red, prefix: {{{new Prefix(Far.Host, 24).Network}}}, via: {tunnel: {{{Far.Name}}}, labels: [{{{Far.Label}}}]}}
-        labels:
-          - {label: {{{Label}}}, deliver: red}
-        """;
+    public string Configuration(Address local, Address remote, string keys) =>
+        $$$"""
+            version: 1
+            name: {{{Name}}}
+            interfaces:
+              red: {addresses: [{{{Host}}}/24]}
+            tunnels:
+              {{{Far.Name}}}: {local: {{{local}}}, remote: {{{remote}}}, {{{keys}}}, mtu: 1500}
+            routes:
+              - {interface: red, prefix: {{{new Prefix(
+                Far.Host,
+                24
+            ).Network}}}, via: {tunnel: {{{Far.Name}}}, labels: [{{{Far.Label}}}]}}
+            labels:
+              - {label: {{{Label}}}, deliver: red}
+            """;
 }

@@ -20,13 +20,17 @@ internal sealed partial class ManualPage(TextWriter output)
     [
         ("/etc/plait/plait.yaml", "The node that `plait.service` runs."),
         ("/usr/share/plait/plait.schema.json", "A JSON Schema of a node's file, for editors."),
-        ("/usr/share/doc/plait/docs", "The whole manual. `configuration.md` has every key, and `firewalls.md` the rules that tunnels need."),
+        (
+            "/usr/share/doc/plait/docs",
+            "The whole manual. `configuration.md` has every key, and `firewalls.md` the rules that tunnels need."
+        ),
         ("/usr/share/doc/plait/examples", "Files for whole networks."),
     ];
 
     public void Write(Command root)
     {
-        output.WriteLine($"""
+        output.WriteLine(
+            $"""
             .TH PLAIT 1 {Date():yyyy-MM-dd} "Plait {typeof(ManualPage).Assembly.GetName().Version!.ToString(3)}"
             .SH NAME
             plait \- router for MPLS, IP, BIER and DetNet traffic in UDP
@@ -35,7 +39,8 @@ internal sealed partial class ManualPage(TextWriter output)
             .SH DESCRIPTION
             {Text(root.Description)}
             {Text("One YAML file describes a node. To see some at work, run `plait demo`.")}
-            """);
+            """
+        );
         WriteList(root.Options.Shown().Select(Describe));
         output.WriteLine(".SH COMMANDS");
         foreach (Command command in root.Subcommands.Shown())
@@ -46,31 +51,53 @@ internal sealed partial class ManualPage(TextWriter output)
         output.WriteLine(".SH SEE ALSO\n\\fBsystemctl\\fR(1), \\fBip\\fR(8), \\fBnft\\fR(8)");
     }
 
-    private static DateTimeOffset Date() => long.TryParse(Environment.GetEnvironmentVariable("SOURCE_DATE_EPOCH"), CultureInfo.InvariantCulture, out long seconds)
-        ? DateTimeOffset.FromUnixTimeSeconds(seconds)
-        : DateTimeOffset.UtcNow;
+    private static DateTimeOffset Date() =>
+        long.TryParse(
+            Environment.GetEnvironmentVariable("SOURCE_DATE_EPOCH"),
+            CultureInfo.InvariantCulture,
+            out long seconds
+        )
+            ? DateTimeOffset.FromUnixTimeSeconds(seconds)
+            : DateTimeOffset.UtcNow;
 
     private static (string, string?) Describe(Option option)
     {
         string names = string.Join(", ", option.Aliases.Where(alias => alias[0] == '-').Append(option.Name));
         return option.TakesValue()
-            ? ($"{names} {option.HelpName ?? option.Name.TrimStart('-').ToUpperInvariant()}", Explain(option, option.HasDefaultValue ? option.GetDefaultValue() : null))
+            ? (
+                $"{names} {option.HelpName ?? option.Name.TrimStart('-').ToUpperInvariant()}",
+                Explain(option, option.HasDefaultValue ? option.GetDefaultValue() : null)
+            )
             : (names, option.Description);
     }
 
-    private static (string, string?) Describe(Argument argument) => (argument.Name, Explain(argument, argument.HasDefaultValue ? argument.GetDefaultValue() : null));
+    private static (string, string?) Describe(Argument argument) =>
+        (argument.Name, Explain(argument, argument.HasDefaultValue ? argument.GetDefaultValue() : null));
 
-    private static string Explain(Symbol symbol, object? usual) => symbol.Description
+    private static string Explain(Symbol symbol, object? usual) =>
+        symbol.Description
         + (symbol.Choices() is [_, ..] choices ? $" One of `{string.Join("`, `", choices)}`." : "")
         + (usual is string or ValueType ? $" The default is `{usual}`." : "");
 
     private static string Usage(Argument argument) =>
-        (argument.HasDefaultValue || argument.Arity.MinimumNumberOfValues == 0 ? $" [{argument.Name}]" : $" {argument.Name}") + (argument.Arity.MaximumNumberOfValues > 1 ? "..." : "");
+        (
+            argument.HasDefaultValue || argument.Arity.MinimumNumberOfValues == 0
+                ? $" [{argument.Name}]"
+                : $" {argument.Name}"
+        ) + (argument.Arity.MaximumNumberOfValues > 1 ? "..." : "");
 
     // The leading \& keeps a line that starts with a dot or a quote from being a request.
-    private static string Text(string? text) => @"\&" + Code().Replace(
-        (text ?? "").Replace(@"\", @"\e", StringComparison.Ordinal).Replace("-", @"\-", StringComparison.Ordinal).Replace("'", @"\(aq", StringComparison.Ordinal).ReplaceLineEndings(" "),
-        @"\fB$1\fR");
+    private static string Text(string? text) =>
+        @"\&"
+        + Code()
+            .Replace(
+                (text ?? "")
+                    .Replace(@"\", @"\e", StringComparison.Ordinal)
+                    .Replace("-", @"\-", StringComparison.Ordinal)
+                    .Replace("'", @"\(aq", StringComparison.Ordinal)
+                    .ReplaceLineEndings(" "),
+                @"\fB$1\fR"
+            );
 
     [GeneratedRegex("`(.*?)`")]
     private static partial Regex Code();
@@ -80,7 +107,9 @@ internal sealed partial class ManualPage(TextWriter output)
         string words = $"{parent} {command.Name}";
         if (command.Action is not null)
         {
-            output.WriteLine($".SS {Text(words + (command.Options.Shown().Any() ? " [OPTION]..." : "") + string.Concat(command.Arguments.Shown().Select(Usage)))}\n{Text(command.Description)}");
+            output.WriteLine(
+                $".SS {Text(words + (command.Options.Shown().Any() ? " [OPTION]..." : "") + string.Concat(command.Arguments.Shown().Select(Usage)))}\n{Text(command.Description)}"
+            );
             WriteList(command.Arguments.Shown().Select(Describe).Concat(command.Options.Shown().Select(Describe)));
         }
 

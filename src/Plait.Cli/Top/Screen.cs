@@ -3,19 +3,30 @@ using Plait.Linux;
 
 namespace Plait.Cli.Top;
 
-/// <summary>Standard output: a terminal, where each frame replaces the last, or else a stream of frames with no escape codes.</summary>
+/// <summary>
+/// Standard output: a terminal, where each frame replaces the last, or else a stream of frames with no escape codes.
+/// </summary>
 internal sealed class Screen : IDisposable
 {
-    private const int UsualWidth = 80, UsualHeight = 24;
-    private const string Enter = "\e[?1049h\e[?25l", Leave = "\e[?25h\e[?1049l", Home = "\e[H", ClearLine = "\e[K", ClearRest = "\e[J";
+    private const int UsualWidth = 80,
+        UsualHeight = 24;
+    private const string Enter = "\e[?1049h\e[?25l",
+        Leave = "\e[?25h\e[?1049l",
+        Home = "\e[H",
+        ClearLine = "\e[K",
+        ClearRest = "\e[J";
 
     private (int Width, int Height) _size;
     private string? _last;
 
-    public bool IsTerminal { get; } = !Console.IsOutputRedirected && Environment.GetEnvironmentVariable("TERM") is not (null or "" or "dumb");
+    public bool IsTerminal { get; } =
+        !Console.IsOutputRedirected && Environment.GetEnvironmentVariable("TERM") is not (null or "" or "dumb");
 
     // The last column stays empty: some terminals wrap at it, and others clear it.
-    private static (int Width, int Height) Size => (Console.WindowWidth, Console.WindowHeight) is ( > 1 and var width, > 0 and var height) ? (width - 1, height) : (UsualWidth - 1, UsualHeight);
+    private static (int Width, int Height) Size =>
+        (Console.WindowWidth, Console.WindowHeight) is (> 1 and var width, > 0 and var height)
+            ? (width - 1, height)
+            : (UsualWidth - 1, UsualHeight);
 
     /// <summary>Returns false once nobody reads.</summary>
     public bool Draw(Rates rates)
@@ -24,7 +35,10 @@ internal sealed class Screen : IDisposable
             return Write(string.Join('\n', Frame.Lines(rates, UsualWidth, int.MaxValue, "")) + "\n\n");
 
         _size = Size;
-        string[] lines = [.. Frame.Lines(rates, _size.Width, _size.Height, Console.IsInputRedirected ? "" : "q quits  ")];
+        string[] lines =
+        [
+            .. Frame.Lines(rates, _size.Width, _size.Height, Console.IsInputRedirected ? "" : "q quits  "),
+        ];
         string start = _last is null ? Enter + Home : Home;
         _last = string.Join('\n', lines);
         return Write(start + string.Join(ClearLine + "\r\n", lines) + ClearRest);
@@ -53,7 +67,7 @@ internal sealed class Screen : IDisposable
     private static unsafe bool Write(string text)
     {
         const Errno BrokenPipe = (Errno)32;
-        for (ReadOnlySpan<byte> rest = Encoding.UTF8.GetBytes(text); !rest.IsEmpty;)
+        for (ReadOnlySpan<byte> rest = Encoding.UTF8.GetBytes(text); !rest.IsEmpty; )
         {
             IoResult result;
             fixed (byte* bytes = rest)
@@ -63,7 +77,13 @@ internal sealed class Screen : IDisposable
             if (result.Error is Errno.EAGAIN or Errno.EINTR)
                 Thread.Sleep(10);
             else
-                rest = rest[(result.Failed ? throw new SystemCallException(result.Error, "write to standard output") : result.Value)..];
+                rest = rest[
+                    (
+                        result.Failed
+                            ? throw new SystemCallException(result.Error, "write to standard output")
+                            : result.Value
+                    )..
+                ];
         }
 
         return true;

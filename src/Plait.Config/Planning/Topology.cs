@@ -10,7 +10,12 @@ internal sealed record Router(string Name, Address? Address, int? BfrId, bool Se
 internal readonly record struct Hop(int Far, int Cost, bool IsMpls, Address Local, Address Remote);
 
 /// <summary>A BIER subdomain as a whole. <c>Hops</c> has each router's links.</summary>
-internal sealed record Topology(SubdomainSettings Subdomain, string Interface, IReadOnlyList<Router> Routers, List<Hop>[] Hops)
+internal sealed record Topology(
+    SubdomainSettings Subdomain,
+    string Interface,
+    IReadOnlyList<Router> Routers,
+    List<Hop>[] Hops
+)
 {
     /// <summary>The cost from each router to this one; <see cref="long.MaxValue"/> where there is no path.</summary>
     public long[] CostsTo(int target)
@@ -33,7 +38,12 @@ internal sealed record Topology(SubdomainSettings Subdomain, string Interface, I
     public List<IdRange>[][] Behind()
     {
         List<IdRange>[][] behind = [.. Hops.Select(links => links.Select(_ => new List<IdRange>()).ToArray())];
-        foreach ((int target, Router egress) in Routers.Index().Where(one => one.Item.BfrId is not null).OrderBy(one => one.Item.BfrId))
+        foreach (
+            (int target, Router egress) in Routers
+                .Index()
+                .Where(one => one.Item.BfrId is not null)
+                .OrderBy(one => one.Item.BfrId)
+        )
         {
             long[] costs = CostsTo(target);
             for (int router = 0; router < Hops.Length; router++)

@@ -10,9 +10,13 @@ namespace Plait.Config.Planning;
 /// <summary>Reads the file that <c>plait bier plan</c> takes.</summary>
 internal sealed class TopologySection
 {
-    public const int MaxRouters = 5000, MaxLinks = 25_000;
+    public const int MaxRouters = 5000,
+        MaxLinks = 25_000;
 
-    public static readonly Keys Keys = new("a topology", ["routers", "links", "version", "subdomain", "bitstring-length", "bift-id", "label", "payload", "interface"]);
+    public static readonly Keys Keys = new(
+        "a topology",
+        ["routers", "links", "version", "subdomain", "bitstring-length", "bift-id", "label", "payload", "interface"]
+    );
     public static readonly Keys RouterKeys = new("a router", ["address", "bfr-id", "addresses", "sends"]);
     public static readonly Keys LinkKeys = new("a link", ["between", "cost", "payload", "addresses"]);
 
@@ -21,14 +25,22 @@ internal sealed class TopologySection
     private readonly Dictionary<object, int> _lines = [];
 
     /// <summary>Null if the file has errors.</summary>
-    public static Topology? Read(Value root) => Section.Read(root, Keys) is { } file && new TopologySection().Read(file) is var topology && root.Diagnostics.ErrorCount == 0 ? topology : null;
+    public static Topology? Read(Value root) =>
+        Section.Read(root, Keys) is { } file
+        && new TopologySection().Read(file) is var topology
+        && root.Diagnostics.ErrorCount == 0
+            ? topology
+            : null;
 
     private Topology Read(Section file)
     {
         NodeSection.CheckVersion(file["version"]);
         _routers.Read(file.Required("routers", "{a: {address: 198.18.0.1, bfr-id: 1}}"), ReadRouter);
         Value[] links = file.Required("links", "[{between: [a, b]}]")?.Items() ?? [];
-        var subdomain = new SubdomainSettings(file["subdomain"]?.Integer(0, byte.MaxValue) ?? 0, SubdomainSection.ReadLength(file["bitstring-length"]))
+        var subdomain = new SubdomainSettings(
+            file["subdomain"]?.Integer(0, byte.MaxValue) ?? 0,
+            SubdomainSection.ReadLength(file["bitstring-length"])
+        )
         {
             MaxBfrId = _routers.Settings.Max(router => router.BfrId) ?? 1,
         };
@@ -38,18 +50,29 @@ internal sealed class TopologySection
             Label = SubdomainSection.ReadFirst(file["label"], Labels.First, subdomain.Sets) ?? 2000,
         };
 
-        var topology = new Topology(subdomain, file["interface"]?.DeviceName() ?? "bier", _routers.Settings, [.. _names.Select(_ => new List<Hop>())]);
+        var topology = new Topology(
+            subdomain,
+            file["interface"]?.DeviceName() ?? "bier",
+            _routers.Settings,
+            [.. _names.Select(_ => new List<Hop>())]
+        );
         if (_names.Count > MaxRouters || links.Length > MaxLinks)
         {
-            file.Error($"{_names.Count} routers and {links.Length} links are past the limit of {MaxRouters} and {MaxLinks}");
+            file.Error(
+                $"{_names.Count} routers and {links.Length} links are past the limit of {MaxRouters} and {MaxLinks}"
+            );
             return topology;
         }
 
         Payload usual = file["payload"]?.Choice(Payload.Bier, Payload.Mpls) ?? Payload.Bier;
         foreach (Section link in links.Select(item => Section.Read(item, LinkKeys)).OfType<Section>())
             ReadLink(link, usual, topology.Hops);
-        if (_names is [{ Diagnostics.ErrorCount: 0 }, ..] && Array.IndexOf(topology.CostsTo(0), long.MaxValue) is >= 0 and var cut)
-            _names[cut].Error($"no path leads from this router to {UserText.Quote(topology.Routers[0].Name)}; add a link");
+        if (
+            _names is [{ Diagnostics.ErrorCount: 0 }, ..]
+            && Array.IndexOf(topology.CostsTo(0), long.MaxValue) is >= 0 and var cut
+        )
+            _names[cut]
+                .Error($"no path leads from this router to {UserText.Quote(topology.Routers[0].Name)}; add a link");
         if (_names.Count == 0)
             file["routers"]?.Error("routers is empty; add, say, 'a: {address: 198.18.0.1, bfr-id: 1}'");
         return topology;
@@ -59,7 +82,11 @@ internal sealed class TopologySection
     {
         _names.Add(name);
         string title = name.Name() ?? "";
-        if (title.Contains('/', StringComparison.Ordinal) || title.StartsWith('.') || System.Text.Encoding.UTF8.GetByteCount(title) > 64)
+        if (
+            title.Contains('/', StringComparison.Ordinal)
+            || title.StartsWith('.')
+            || System.Text.Encoding.UTF8.GetByteCount(title) > 64
+        )
             name.Expected<string>("fit for a file: at most 64 bytes, with no '/' and no '.' at the start");
         if (Section.Read(body, RouterKeys) is not { } section)
             return null;
@@ -69,11 +96,19 @@ internal sealed class TopologySection
             TunnelSection.ReadLocal(section["address"]),
             section["bfr-id"]?.Integer(1, SubdomainSettings.LastBfrId),
             section["sends"]?.Boolean() ?? true,
-            [.. (section["addresses"]?.Items() ?? []).Select(item => item.AddressAndLength()).OfType<Prefix>().DistinctBy(address => address.Address)]);
+            [
+                .. (section["addresses"]?.Items() ?? [])
+                    .Select(item => item.AddressAndLength())
+                    .OfType<Prefix>()
+                    .DistinctBy(address => address.Address),
+            ]
+        );
         Claim(section["address"], router.Address, "address");
         Claim(section["bfr-id"], router.BfrId, "bfr-id");
         if (section["bfr-id"] is null && !section.HasRefusedKey)
-            (section["addresses"] ?? section["sends"])?.Error("this is for a router where multicast enters or leaves; give it a 'bfr-id'");
+            (section["addresses"] ?? section["sends"])?.Error(
+                "this is for a router where multicast enters or leaves; give it a 'bfr-id'"
+            );
         return router;
     }
 
@@ -87,21 +122,34 @@ internal sealed class TopologySection
         int?[] ends = [.. between.Items().Select(_routers.Find)];
         if (ends.Length != 2 || (ends[0] is not null && ends[0] == ends[1]))
             between.Error("between must name two routers, such as [a, b]");
-        if (ends is not [{ } near, { } far] || near == far || _routers[near] is not { } first || _routers[far] is not { } second)
+        if (
+            ends is not [{ } near, { } far]
+            || near == far
+            || _routers[near] is not { } first
+            || _routers[far] is not { } second
+        )
             return;
 
         Claim(between, (Math.Min(near, far), Math.Max(near, far)), "link");
         int errors = between.Diagnostics.ErrorCount;
-        Address?[] addresses = link["addresses"] is { } own ? [.. own.Items().Select(item => TunnelSection.ReadLocal(item))] : [first.Address, second.Address];
+        Address?[] addresses = link["addresses"] is { } own
+            ? [.. own.Items().Select(item => TunnelSection.ReadLocal(item))]
+            : [first.Address, second.Address];
         if (addresses is [{ } local, { } remote] && local.IsV6 == remote.IsV6 && local != remote)
         {
-            Claim(errors == 0 ? link["addresses"] ?? between : null, (local.Bits < remote.Bits ? (local, remote) : (remote, local), mpls), "pair of addresses");
+            Claim(
+                errors == 0 ? link["addresses"] ?? between : null,
+                (local.Bits < remote.Bits ? (local, remote) : (remote, local), mpls),
+                "pair of addresses"
+            );
             hops[near].Add(new Hop(far, cost, mpls, local, remote));
             hops[far].Add(new Hop(near, cost, mpls, remote, local));
         }
         else if (errors == 0)
         {
-            (link["addresses"] ?? between).Error("a link needs two addresses of one IP version; give each router an 'address', or the link 'addresses: [FIRST, SECOND]'");
+            (link["addresses"] ?? between).Error(
+                "a link needs two addresses of one IP version; give each router an 'address', or the link 'addresses: [FIRST, SECOND]'"
+            );
         }
     }
 

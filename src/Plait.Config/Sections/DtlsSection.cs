@@ -3,14 +3,21 @@ using Plait.Engine.Tunnels;
 
 namespace Plait.Config.Sections;
 
-/// <summary>Reads a tunnel's <c>dtls</c>, and looks at the files that it names. No message quotes their contents.</summary>
+/// <summary>
+/// Reads a tunnel's <c>dtls</c>, and looks at the files that it names. No message quotes their contents.
+/// </summary>
 internal sealed class DtlsSection(string configFile)
 {
-    public static readonly Keys Keys = new("dtls", ["psk-identity", "psk-file", "certificate", "key", "ca", "peer-name", "crl", "renew"]);
+    public static readonly Keys Keys = new(
+        "dtls",
+        ["psk-identity", "psk-file", "certificate", "key", "ca", "peer-name", "crl", "renew"]
+    );
 
-    private const int ShortestKey = 16, LongestIdentity = 128;
+    private const int ShortestKey = 16,
+        LongestIdentity = 128;
 
-    private const UnixFileMode ByOthers = UnixFileMode.GroupRead | UnixFileMode.GroupWrite | UnixFileMode.OtherRead | UnixFileMode.OtherWrite;
+    private const UnixFileMode ByOthers =
+        UnixFileMode.GroupRead | UnixFileMode.GroupWrite | UnixFileMode.OtherRead | UnixFileMode.OtherWrite;
 
     private static readonly string[] OfCertificates = ["certificate", "key", "ca", "peer-name", "crl"];
 
@@ -27,7 +34,12 @@ internal sealed class DtlsSection(string configFile)
 
         var settings = new DtlsSettings();
         if (section["renew"] is { } renew)
-            settings = settings with { Renew = Duration.Parse(renew.Text, hours: 24) is { TotalSeconds: >= 0.5 } age ? age : renew.Expected<TimeSpan>("a time from 500ms to 24h") };
+            settings = settings with
+            {
+                Renew = Duration.Parse(renew.Text, hours: 24) is { TotalSeconds: >= 0.5 } age
+                    ? age
+                    : renew.Expected<TimeSpan>("a time from 500ms to 24h"),
+            };
         Value? ofCertificates = OfCertificates.Select(key => section[key]).FirstOrDefault(one => one is not null);
         if ((section["psk-identity"] ?? section["psk-file"]) is null && ofCertificates is not null)
         {
@@ -46,16 +58,23 @@ internal sealed class DtlsSection(string configFile)
         }
 
         ofCertificates?.Error("a tunnel has a shared key or certificates; keep one of the two");
-        return settings with { PskIdentity = ReadIdentity(section.Required("psk-identity", "NAME")), PskFile = ReadFile(section.Required("psk-file", "tunnel.key")) ?? "" };
+        return settings with
+        {
+            PskIdentity = ReadIdentity(section.Required("psk-identity", "NAME")),
+            PskFile = ReadFile(section.Required("psk-file", "tunnel.key")) ?? "",
+        };
     }
 
     /// <summary>Has each set of PEM files checked, once it is known which way its tunnels go.</summary>
     public void Validate(CertificateCheck check, IEnumerable<TunnelSettings> tunnels)
     {
-        ILookup<DtlsSettings, TunnelSettings> users = tunnels.Where(tunnel => tunnel.Dtls is not null).ToLookup(tunnel => tunnel.Dtls!.OfFilesAlone());
+        ILookup<DtlsSettings, TunnelSettings> users = tunnels
+            .Where(tunnel => tunnel.Dtls is not null)
+            .ToLookup(tunnel => tunnel.Dtls!.OfFilesAlone());
         foreach ((DtlsSettings files, (DtlsSettings settings, Value whole, Section section)) in _firstUses)
         {
-            DtlsRoles roles = (users[files].Any(tunnel => tunnel.Sends) ? DtlsRoles.Client : DtlsRoles.None)
+            DtlsRoles roles =
+                (users[files].Any(tunnel => tunnel.Sends) ? DtlsRoles.Client : DtlsRoles.None)
                 | (users[files].Any(tunnel => tunnel.Receives) ? DtlsRoles.Server : DtlsRoles.None);
             if (check(settings, roles, (key, message) => (section[key] ?? whole).Warn(message)) is { } fault)
                 whole.Error(fault);
@@ -68,11 +87,14 @@ internal sealed class DtlsSection(string configFile)
             at.Warn($"other users can read or change the key in {path}; run 'chmod 600' on it");
     }
 
-    private static string? ReadIdentity(Value? value) => value?.Name() is not { } name ? null
-        : System.Text.Encoding.UTF8.GetByteCount(name) <= LongestIdentity ? name : value.Value.Expected<string>($"at most {LongestIdentity} bytes");
+    private static string? ReadIdentity(Value? value) =>
+        value?.Name() is not { } name ? null
+        : System.Text.Encoding.UTF8.GetByteCount(name) <= LongestIdentity ? name
+        : value.Value.Expected<string>($"at most {LongestIdentity} bytes");
 
     // OpenSSL would take a name that starts with a dot for all the names under it.
-    private static string? ReadPeerName(Value? value) => value?.Name() is not { } name ? null
+    private static string? ReadPeerName(Value? value) =>
+        value?.Name() is not { } name ? null
         : name[0] != '.' && name.All(one => char.IsAsciiLetterOrDigit(one) || one is '.' or '-' or '_' or ':') ? name
         : value.Value.Expected<string>("one DNS name or IP address, as the peer's certificate has it");
 
@@ -93,7 +115,8 @@ internal sealed class DtlsSection(string configFile)
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException)
         {
-            return e is FileNotFoundException or DirectoryNotFoundException ? $"does not exist; correct the path{(at.Key == "psk-file" ? ", or run 'plait keygen' to make it" : "")}"
+            return e is FileNotFoundException or DirectoryNotFoundException
+                ? $"does not exist; correct the path{(at.Key == "psk-file" ? ", or run 'plait keygen' to make it" : "")}"
                 : "cannot be read; it must be a file that this user may read";
         }
     }

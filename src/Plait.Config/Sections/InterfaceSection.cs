@@ -8,7 +8,22 @@ internal sealed class InterfaceSection(string configFile, ReachesSection reaches
 {
     public static readonly Keys Keys = new(
         "an interface",
-        ["addresses", "type", "mtu", "install-routes", "netns", "device", "vlan", "mpls", "clamp-mss", "mac", "bridge", "split-horizon", "reaches"]);
+        [
+            "addresses",
+            "type",
+            "mtu",
+            "install-routes",
+            "netns",
+            "device",
+            "vlan",
+            "mpls",
+            "clamp-mss",
+            "mac",
+            "bridge",
+            "split-horizon",
+            "reaches",
+        ]
+    );
 
     private readonly Dictionary<(string? Netns, string Device, int Vlan), string> _devices = [];
 
@@ -19,7 +34,9 @@ internal sealed class InterfaceSection(string configFile, ReachesSection reaches
         if (index is null || interfaces[index.Value] is not { } found || found.CarriesFrames == forFrames)
             return index;
 
-        name.Error($"the interface {UserText.Quote(found.Name)} carries {(forFrames ? "no frames; name one of type tap or ethernet" : "frames, and IP is routed through tun only; name one of type tun")}");
+        name.Error(
+            $"the interface {UserText.Quote(found.Name)} carries {(forFrames ? "no frames; name one of type tap or ethernet" : "frames, and IP is routed through tun only; name one of type tun")}"
+        );
         return null;
     }
 
@@ -29,7 +46,8 @@ internal sealed class InterfaceSection(string configFile, ReachesSection reaches
         if (Section.Read(body, Keys) is not { } section)
             return null;
 
-        InterfaceType type = section["type"]?.Choice(InterfaceType.Tun, InterfaceType.Tap, InterfaceType.Ethernet) ?? InterfaceType.Tun;
+        InterfaceType type = section["type"]?.Choice(InterfaceType.Tun, InterfaceType.Tap, InterfaceType.Ethernet)
+            ?? InterfaceType.Tun;
         bool typeIsSure = name.Diagnostics.ErrorCount == errors;
         Value? Only(string key, bool applies, string types)
         {
@@ -40,10 +58,18 @@ internal sealed class InterfaceSection(string configFile, ReachesSection reaches
 
         string? device = (Only("device", type == InterfaceType.Ethernet, "ethernet") ?? name).DeviceName();
         List<Prefix> addresses = ReadAddresses(section["addresses"]);
-        var settings = new InterfaceSettings((section["device"] is null ? device : name.Name()) ?? "", type, [.. addresses])
+        var settings = new InterfaceSettings(
+            (section["device"] is null ? device : name.Name()) ?? "",
+            type,
+            [.. addresses]
+        )
         {
             Device = device ?? "",
-            Mtu = section["mtu"]?.Integer(IpPacket.MinMtu(addresses.Any(a => a.Address.IsV6)), IpPacket.MaxSize - (type == InterfaceType.Tun ? 0 : EthernetFrame.HeaderSize)),
+            Mtu = section["mtu"]
+                ?.Integer(
+                    IpPacket.MinMtu(addresses.Any(a => a.Address.IsV6)),
+                    IpPacket.MaxSize - (type == InterfaceType.Tun ? 0 : EthernetFrame.HeaderSize)
+                ),
             InstallRoutes = section["install-routes"]?.Boolean() ?? true,
             Netns = ReadNetns(section["netns"]),
             Vlan = Only("vlan", type == InterfaceType.Ethernet, "ethernet")?.Integer(1, 4094) ?? 0,
@@ -57,7 +83,8 @@ internal sealed class InterfaceSection(string configFile, ReachesSection reaches
         if (Only("reaches", type == InterfaceType.Tun, "tun") is { } targets)
             reaches.Add(settings.Name, targets);
         if (section["bridge"] is null && !section.HasRefusedKey)
-            section["split-horizon"]?.Error("split-horizon is for a tap in a bridge; add 'bridge: NAME', or remove this key");
+            section["split-horizon"]
+                ?.Error("split-horizon is for a tap in a bridge; add 'bridge: NAME', or remove this key");
         if (settings.Bridge == settings.Device)
             section["bridge"]?.Error("a tap cannot be its own bridge; name the bridge that it is to be a port of");
         if (settings.Vlan != 0 && addresses.Count > 0)
@@ -65,7 +92,9 @@ internal sealed class InterfaceSection(string configFile, ReachesSection reaches
         if (name.Diagnostics.ErrorCount > errors)
             return null;
         if (!_devices.TryAdd((settings.Netns, settings.Device, settings.Vlan), settings.Name))
-            name.Error($"the interface {UserText.Quote(_devices[(settings.Netns, settings.Device, settings.Vlan)])} has the same device; give one of them another device, or a vlan");
+            name.Error(
+                $"the interface {UserText.Quote(_devices[(settings.Netns, settings.Device, settings.Vlan)])} has the same device; give one of them another device, or a vlan"
+            );
         return settings;
     }
 
@@ -78,12 +107,15 @@ internal sealed class InterfaceSection(string configFile, ReachesSection reaches
             : given.Expected<MacAddress?>("the MAC address of one station, such as 02:00:5e:00:53:01");
     }
 
-    private string? ReadNetns(Value? value) => value?.Name() switch
-    {
-        "." or ".." => value.Value.Expected<string>("a name as 'ip netns list' shows it, or the path of a namespace's file"),
-        { } path when path.Contains('/') => NodeSection.ReadPath(value, configFile),
-        var name => name,
-    };
+    private string? ReadNetns(Value? value) =>
+        value?.Name() switch
+        {
+            "." or ".." => value.Value.Expected<string>(
+                "a name as 'ip netns list' shows it, or the path of a namespace's file"
+            ),
+            { } path when path.Contains('/') => NodeSection.ReadPath(value, configFile),
+            var name => name,
+        };
 
     private static List<Prefix> ReadAddresses(Value? list)
     {

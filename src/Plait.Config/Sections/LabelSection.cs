@@ -19,7 +19,9 @@ internal sealed class LabelSection(Named<InterfaceSettings> interfaces, ViaSecti
     private LabelAction ReadAction(Section section)
     {
         List<LabelAction> actions = [];
-        int? deliver = section["deliver"] is { } name ? InterfaceSection.Find(interfaces, name, forFrames: false) ?? 0 : null;
+        int? deliver = section["deliver"] is { } name
+            ? InterfaceSection.Find(interfaces, name, forFrames: false) ?? 0
+            : null;
         bool isBud = section["replicate"] is not null;
         if (deliver is not null && !isBud)
             actions.Add(new LabelAction(LabelOperation.Deliver, deliver.Value));
@@ -29,7 +31,9 @@ internal sealed class LabelSection(Named<InterfaceSettings> interfaces, ViaSecti
             actions.Add(new LabelAction(LabelOperation.Pop));
 
         if (actions.Count > 1 || (actions.Count == 0 && !section.HasRefusedKey))
-            section.Error("a label needs exactly one of 'deliver: INTERFACE', 'via: {tunnel: NAME, labels: [...]}', 'replicate: [VIA, ...]' and 'pop: true'; only replicate may stand beside deliver");
+            section.Error(
+                "a label needs exactly one of 'deliver: INTERFACE', 'via: {tunnel: NAME, labels: [...]}', 'replicate: [VIA, ...]' and 'pop: true'; only replicate may stand beside deliver"
+            );
         return actions.FirstOrDefault();
     }
 }

@@ -17,20 +17,45 @@ namespace Plait.Config.Sections;
 /// <summary>The top of the file.</summary>
 internal static class NodeSection
 {
-    public const int MaxSourcePorts = 16384, MaxMetricsLimit = 1_000_000;
+    public const int MaxSourcePorts = 16384,
+        MaxMetricsLimit = 1_000_000;
 
     public static readonly Keys Keys = new(
         "the file",
         [
-            "version", "name", "control", "metrics", "metrics-limit", "workers", "cpus", "busy-poll", "detnet-worker", "offloads", "source-ports", "ttl-model", "log-ecn", "underlay", "lsp-ping",
-            "interfaces", "tunnels", "routes", "labels", "pseudowires", "bier", "detnet", "bgp",
-        ]);
+            "version",
+            "name",
+            "control",
+            "metrics",
+            "metrics-limit",
+            "workers",
+            "cpus",
+            "busy-poll",
+            "detnet-worker",
+            "offloads",
+            "source-ports",
+            "ttl-model",
+            "log-ecn",
+            "underlay",
+            "lsp-ping",
+            "interfaces",
+            "tunnels",
+            "routes",
+            "labels",
+            "pseudowires",
+            "bier",
+            "detnet",
+            "bgp",
+        ]
+    );
 
     public static NodeConfig? Read(Value root, string path, DtlsSection dtls)
     {
         if (IsTopology(root))
         {
-            root.Error("this is a BIER topology, not a node's file; 'plait bier plan FILE --output FOLDER' writes one for each router");
+            root.Error(
+                "this is a BIER topology, not a node's file; 'plait bier plan FILE --output FOLDER' writes one for each router"
+            );
             return null;
         }
 
@@ -54,7 +79,10 @@ internal static class NodeSection
         };
 
         var reaches = new ReachesSection();
-        var interfaces = new Named<InterfaceSettings>("interface").Read(file["interfaces"], new InterfaceSection(path, reaches).Read);
+        var interfaces = new Named<InterfaceSettings>("interface").Read(
+            file["interfaces"],
+            new InterfaceSection(path, reaches).Read
+        );
         var checks = new TunnelChecks(underlay, hasTenants: interfaces.Settings.Any(one => one.IsTenant));
         var tunnelSection = new TunnelSection(interfaces, checks, dtls);
         var tunnels = new Named<TunnelSettings>("tunnel").Read(file["tunnels"], tunnelSection.Read);
@@ -63,26 +91,66 @@ internal static class NodeSection
         var routing = new RouteSection(interfaces, vias);
         List<RouteSetting> routes = routing.Read(file["routes"]);
         new LabelSection(interfaces, vias, incoming).Read(file["labels"]);
-        Dictionary<int, Pseudowire> pseudowires = new PseudowireSection(interfaces, vias, incoming).Read(file["pseudowires"]);
-        ServiceSettings[] services = ServiceSection.Read(file["detnet"], interfaces, tunnels, checks, new FromSection(interfaces, routing, incoming));
-        SubdomainSettings[] subdomains = new SubdomainSection(interfaces, tunnels, routing, incoming).Read(file["bier"]);
+        Dictionary<int, Pseudowire> pseudowires = new PseudowireSection(interfaces, vias, incoming).Read(
+            file["pseudowires"]
+        );
+        ServiceSettings[] services = ServiceSection.Read(
+            file["detnet"],
+            interfaces,
+            tunnels,
+            checks,
+            new FromSection(interfaces, routing, incoming)
+        );
+        SubdomainSettings[] subdomains = new SubdomainSection(interfaces, tunnels, routing, incoming).Read(
+            file["bier"]
+        );
         if (root.Diagnostics.ErrorCount == 0 && tunnels.Settings.Count == tunnels.Count && file["bgp"] is null)
             incoming.WarnOfShutOut(subdomains);
 
         var bgpSection = new BgpSection(path, tunnelSection, checks, underlay);
         BgpSettings? bgp = bgpSection.Read(file["bgp"], new VpnSection(interfaces, routing, incoming).Read);
-        if (bgp is not null && tunnels.Settings.FirstOrDefault(tunnel => tunnel.Name.StartsWith(BgpSettings.TunnelPrefix, StringComparison.Ordinal)) is { } clash)
-            file["bgp"]?.Error($"names that start with {BgpSettings.TunnelPrefix} are for learned tunnels; rename the tunnel {UserText.Quote(clash.Name)}");
+        if (
+            bgp is not null
+            && tunnels.Settings.FirstOrDefault(tunnel =>
+                tunnel.Name.StartsWith(BgpSettings.TunnelPrefix, StringComparison.Ordinal)
+            )
+                is { } clash
+        )
+            file["bgp"]
+                ?.Error(
+                    $"names that start with {BgpSettings.TunnelPrefix} are for learned tunnels; rename the tunnel {UserText.Quote(clash.Name)}"
+                );
 
         // Neighbors are numbered after the tunnels, of which 'accept' has just made more.
-        int written = tunnels.Count, more = bgpSection.Accepted.Count;
-        IReadOnlyList<ViaGroup> groups = more == 0 ? vias.Groups
-            : [.. vias.Groups.Select(group => group with { Vias = [.. group.Vias.Select(via => via.Next < written ? via : via with { Next = via.Next + more })] })];
+        int written = tunnels.Count,
+            more = bgpSection.Accepted.Count;
+        IReadOnlyList<ViaGroup> groups =
+            more == 0
+                ? vias.Groups
+                :
+                [
+                    .. vias.Groups.Select(group =>
+                        group with
+                        {
+                            Vias =
+                            [
+                                .. group.Vias.Select(via =>
+                                    via.Next < written ? via : via with { Next = via.Next + more }
+                                ),
+                            ],
+                        }
+                    ),
+                ];
         IEnumerable<TunnelSettings> completed = bgp is null
             ? tunnels.Settings
-            : tunnels.Settings.Select(tunnel => StandIns.Complete(tunnel, key => tunnelSection.HasKey(tunnel, key), bgp));
+            : tunnels.Settings.Select(tunnel =>
+                StandIns.Complete(tunnel, key => tunnelSection.HasKey(tunnel, key), bgp)
+            );
         return new NodeConfig(
-            WorkerSection.Read(file, node) with { Bgp = bgp },
+            WorkerSection.Read(file, node) with
+            {
+                Bgp = bgp,
+            },
             reaches.Resolve(interfaces),
             [.. completed, .. bgpSection.Accepted],
             vias.Neighbors,
@@ -91,7 +159,8 @@ internal static class NodeSection
             routes,
             incoming.Finish(),
             services,
-            subdomains);
+            subdomains
+        );
     }
 
     public static void CheckVersion(Value? value)
@@ -110,39 +179,55 @@ internal static class NodeSection
     private static Prefix[] ReadUnderlay(Value? value)
     {
         if (value is { } list && list.Items().Length == 0)
-            list.Error("underlay is empty, so no tunnel would be allowed; list the network's prefixes, or remove the key");
+            list.Error(
+                "underlay is empty, so no tunnel would be allowed; list the network's prefixes, or remove the key"
+            );
 
         // With a wrong prefix among them, the rest would draw false errors.
         Prefix?[] prefixes = [.. (value?.Items() ?? []).Select(item => item.Network())];
         return prefixes.Contains(null) ? [] : [.. prefixes.OfType<Prefix>()];
     }
 
-    private static Prefix[]? ReadEchoSources(Value? value, Prefix[] underlay) => value?.AsBoolean() switch
-    {
-        false => [],
-        null when value is { } list => [.. list.Items().Select(item => item.Network()).OfType<Prefix>()],
-        _ => underlay.Length > 0 ? underlay : null,
-    };
+    private static Prefix[]? ReadEchoSources(Value? value, Prefix[] underlay) =>
+        value?.AsBoolean() switch
+        {
+            false => [],
+            null when value is { } list => [.. list.Items().Select(item => item.Network()).OfType<Prefix>()],
+            _ => underlay.Length > 0 ? underlay : null,
+        };
 
-    public static string? ReadPath(Value? value, string file) => value switch
-    {
-        null => null,
-        { Text: { Length: > 0 } text } when !text.Any(UserText.IsControl) && !text.EndsWith('/') =>
-            Path.GetFullPath(text, Path.GetDirectoryName(Path.GetFullPath(file))!),
-        { } other => other.Expected<string>("the path of a file"),
-    };
+    public static string? ReadPath(Value? value, string file) =>
+        value switch
+        {
+            null => null,
+            { Text: { Length: > 0 } text } when !text.Any(UserText.IsControl) && !text.EndsWith('/') =>
+                Path.GetFullPath(text, Path.GetDirectoryName(Path.GetFullPath(file))!),
+            { } other => other.Expected<string>("the path of a file"),
+        };
 
     private static IPEndPoint? ReadMetrics(Value? value)
     {
         if (value is not { } given || given.AsBoolean() == false)
             return null;
 
-        string text = given.Text ?? "", host = text[..Math.Max(0, text.LastIndexOf(':'))];
+        string text = given.Text ?? "",
+            host = text[..Math.Max(0, text.LastIndexOf(':'))];
         bool bracketed = host is ['[', .., ']'];
-        if (!Address.TryParse(bracketed ? host[1..^1] : host, out Address address) || address.IsV6 != bracketed
-            || !ushort.TryParse(text[(host.Length + 1)..], NumberStyles.None, CultureInfo.InvariantCulture, out ushort port) || port == 0)
+        if (
+            !Address.TryParse(bracketed ? host[1..^1] : host, out Address address)
+            || address.IsV6 != bracketed
+            || !ushort.TryParse(
+                text[(host.Length + 1)..],
+                NumberStyles.None,
+                CultureInfo.InvariantCulture,
+                out ushort port
+            )
+            || port == 0
+        )
         {
-            return given.Expected<IPEndPoint>("an IP address and a port, such as 127.0.0.1:9635, 0.0.0.0:9635 or, with its quotes, \"[::1]:9635\"");
+            return given.Expected<IPEndPoint>(
+                "an IP address and a port, such as 127.0.0.1:9635, 0.0.0.0:9635 or, with its quotes, \"[::1]:9635\""
+            );
         }
 
         return address.IsAny || address is { IsUnicast: true, IsV6LinkLocal: false, IsV4Mapped: false }

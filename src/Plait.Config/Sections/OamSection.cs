@@ -21,13 +21,18 @@ internal static class OamSection
 
         probe = new ProbeSettings
         {
-            Interval = ReadTime(section["interval"], TimeSpan.FromMilliseconds(1), TimeSpan.FromMinutes(1), "1ms to 1m") ?? probe.Interval,
+            Interval = ReadTime(section["interval"], TimeSpan.FromMilliseconds(1), TimeSpan.FromMinutes(1), "1ms to 1m")
+                ?? probe.Interval,
             Ports = section["ports"]?.Integer(1, ProbeSettings.MaxPorts) ?? probe.Ports,
-            HoldDown = ReadTime(section["hold-down"], TimeSpan.FromMilliseconds(1), TimeSpan.FromHours(1), "1ms to 1h") ?? probe.HoldDown,
-            SelfPing = section["self-ping"] is { } self && self.AsBoolean() != false ? ReadSelfPing(self, tunnel) : null,
+            HoldDown = ReadTime(section["hold-down"], TimeSpan.FromMilliseconds(1), TimeSpan.FromHours(1), "1ms to 1h")
+                ?? probe.HoldDown,
+            SelfPing =
+                section["self-ping"] is { } self && self.AsBoolean() != false ? ReadSelfPing(self, tunnel) : null,
         };
         if (probe.Ports / probe.Interval.TotalSeconds > ProbeSettings.MaxPerSecond && tunnel.Entropy == Entropy.Flow)
-            section.Error($"that is {probe.Ports / probe.Interval.TotalSeconds:0} probes a second, and the limit is {ProbeSettings.MaxPerSecond}; take a longer interval, or fewer ports");
+            section.Error(
+                $"that is {probe.Ports / probe.Interval.TotalSeconds:0} probes a second, and the limit is {ProbeSettings.MaxPerSecond}; take a longer interval, or fewer ports"
+            );
         return probe;
     }
 
@@ -42,14 +47,20 @@ internal static class OamSection
         breaker = new BreakerSettings
         {
             Loss = section["loss"] is { } loss ? ReadShare(loss) ?? breaker.Loss : breaker.Loss,
-            Period = ReadTime(section["period"], TimeSpan.FromMilliseconds(100), TimeSpan.FromHours(1), "100ms to 1h") ?? breaker.Period,
+            Period = ReadTime(section["period"], TimeSpan.FromMilliseconds(100), TimeSpan.FromHours(1), "100ms to 1h")
+                ?? breaker.Period,
             Periods = section["periods"]?.Integer(1, 1000) ?? breaker.Periods,
             Hold = ReadTime(section["hold"], TimeSpan.FromMilliseconds(100), TimeSpan.FromHours(24), "100ms to 24h"),
         };
         if (breaker.Period * breaker.Periods <= tunnel.Probe?.Interval * 7)
-            section.Warn("an outage would trip the breaker before the probes take the tunnel down; give it longer periods, or the probes a shorter interval");
+            section.Warn(
+                "an outage would trip the breaker before the probes take the tunnel down; give it longer periods, or the probes a shorter interval"
+            );
         if (breaker.Hold < breaker.Period * breaker.Periods)
-            section["hold"]?.Error($"a trip must last as long as the loss that caused it (RFC 8084 section 4); make hold {(breaker.Period * breaker.Periods).TotalSeconds}s or more");
+            section["hold"]
+                ?.Error(
+                    $"a trip must last as long as the loss that caused it (RFC 8084 section 4); make hold {(breaker.Period * breaker.Periods).TotalSeconds}s or more"
+                );
         return breaker;
     }
 
@@ -66,21 +77,35 @@ internal static class OamSection
     {
         Section? section = value.AsBoolean() == true ? null : Section.Read(value, SelfPingKeys);
         var self = new SelfPing(
-            TunnelSection.ReadLocal(section?["source"]) ?? tunnel.Remote.Address, TunnelSection.ReadLocal(section?["destination"]) ?? tunnel.Local, ViaSection.ReadLabels(section?["labels"]));
+            TunnelSection.ReadLocal(section?["source"]) ?? tunnel.Remote.Address,
+            TunnelSection.ReadLocal(section?["destination"]) ?? tunnel.Local,
+            ViaSection.ReadLabels(section?["labels"])
+        );
         if (tunnel.Payload == Payload.Bier)
             value.Error("a bier tunnel carries nothing that the peer would send back; remove self-ping");
         else if (tunnel.Payload == Payload.Ip && !self.Labels.IsEmpty)
             section!["labels"]?.Error("an ip tunnel carries no labels; remove them");
         else if (self.Source.IsV6 != self.Destination.IsV6)
-            value.Error($"the source {self.Source} and the destination {self.Destination} must be of one IP version; give both");
+            value.Error(
+                $"the source {self.Source} and the destination {self.Destination} must be of one IP version; give both"
+            );
         return self;
     }
 
-    private static TimeSpan? ReadTime(Value? value, TimeSpan least, TimeSpan most, string range) => value is not { } given ? null
-        : Duration.Parse(given.Text, hours: 24) is { } time && time >= least && time <= most ? time : given.Expected<TimeSpan?>($"a time from {range}, with its unit");
+    private static TimeSpan? ReadTime(Value? value, TimeSpan least, TimeSpan most, string range) =>
+        value is not { } given ? null
+        : Duration.Parse(given.Text, hours: 24) is { } time && time >= least && time <= most ? time
+        : given.Expected<TimeSpan?>($"a time from {range}, with its unit");
 
     private static double? ReadShare(Value value) =>
-        value.Text is [.. var number, '%'] && double.TryParse(number.TrimEnd(), NumberStyles.AllowDecimalPoint, CultureInfo.InvariantCulture, out double percent) && percent is > 0 and < 100
+        value.Text is [.. var number, '%']
+        && double.TryParse(
+            number.TrimEnd(),
+            NumberStyles.AllowDecimalPoint,
+            CultureInfo.InvariantCulture,
+            out double percent
+        )
+        && percent is > 0 and < 100
             ? percent / 100
             : value.Expected<double?>("a share between 0% and 100% with its sign, such as 10%");
 }

@@ -7,7 +7,10 @@ namespace Plait.Config.Sections;
 
 internal sealed class PseudowireSection(Named<InterfaceSettings> interfaces, ViaSection vias, IncomingLabels incoming)
 {
-    public static readonly Keys Keys = new("a pseudowire", ["interface", "label", "via", "replicate", "control-word", "from"]);
+    public static readonly Keys Keys = new(
+        "a pseudowire",
+        ["interface", "label", "via", "replicate", "control-word", "from"]
+    );
 
     /// <summary>Returns the sending halves, by interface. The receiving halves are labels.</summary>
     public Dictionary<int, Pseudowire> Read(Value? list)
@@ -23,12 +26,21 @@ internal sealed class PseudowireSection(Named<InterfaceSettings> interfaces, Via
             bool controlWord = section["control-word"]?.Boolean() ?? true;
             if (section["label"] is not null || section["from"] is not null || !ViaSection.IsIn(section))
             {
-                var action = new LabelAction(controlWord ? LabelOperation.PseudowireWithControlWord : LabelOperation.Pseudowire, link ?? 0);
+                var action = new LabelAction(
+                    controlWord ? LabelOperation.PseudowireWithControlWord : LabelOperation.Pseudowire,
+                    link ?? 0
+                );
                 incoming.Add(section.Required("label", "500"), section["from"], action);
             }
 
-            if (vias.Read(section, uncontrolled: "a pseudowire", check: CheckVia) is { } group && link is not null && !senders.TryAdd(link.Value, new Pseudowire(group, controlWord)))
-                name?.Error("another pseudowire already sends this interface's frames; to send them to several places, use replicate");
+            if (
+                vias.Read(section, uncontrolled: "a pseudowire", check: CheckVia) is { } group
+                && link is not null
+                && !senders.TryAdd(link.Value, new Pseudowire(group, controlWord))
+            )
+                name?.Error(
+                    "another pseudowire already sends this interface's frames; to send them to several places, use replicate"
+                );
         }
 
         return senders;
@@ -37,6 +49,8 @@ internal sealed class PseudowireSection(Named<InterfaceSettings> interfaces, Via
     private static void CheckVia(Value at, Via via)
     {
         if (via.Labels.IsEmpty || via.Labels[^1] < Labels.First)
-            at.Error("a pseudowire's via must end in the label that the far end receives; add it to labels, on an mpls tunnel");
+            at.Error(
+                "a pseudowire's via must end in the label that the far end receives; add it to labels, on an mpls tunnel"
+            );
     }
 }

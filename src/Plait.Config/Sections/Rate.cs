@@ -10,8 +10,14 @@ internal static partial class Rate
     {
         if (Pattern().Match(value.Text ?? "") is { Success: true } match)
         {
-            double bits = double.Parse(match.Groups[1].ValueSpan, CultureInfo.InvariantCulture)
-                * Math.Pow(1000, match.Groups[2].Length == 0 ? 0 : 1 + "kmgt".IndexOf(match.Groups[2].Value, StringComparison.OrdinalIgnoreCase));
+            double bits =
+                double.Parse(match.Groups[1].ValueSpan, CultureInfo.InvariantCulture)
+                * Math.Pow(
+                    1000,
+                    match.Groups[2].Length == 0
+                        ? 0
+                        : 1 + "kmgt".IndexOf(match.Groups[2].Value, StringComparison.OrdinalIgnoreCase)
+                );
             if (bits is >= 1e3 and <= 1e12)
                 return (long)Math.Round(bits);
         }

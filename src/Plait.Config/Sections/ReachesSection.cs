@@ -10,14 +10,17 @@ internal sealed class ReachesSection
 
     public void Add(string name, Value list) => _lists[name] = list;
 
-    public InterfaceSettings[] Resolve(Named<InterfaceSettings> interfaces) => [.. interfaces.Settings.Select(source => Resolve(source, interfaces))];
+    public InterfaceSettings[] Resolve(Named<InterfaceSettings> interfaces) =>
+        [.. interfaces.Settings.Select(source => Resolve(source, interfaces))];
 
     private static InterfaceSettings? Find(Value name, InterfaceSettings source, Named<InterfaceSettings> interfaces)
     {
         if (interfaces.Find(name) is not { } index || interfaces[index] is not { } target)
             return null;
         if (target.Netns != source.Netns)
-            name.Error($"the interface {UserText.Quote(target.Name)} is in another namespace, so the host cannot forward to it; remove it from this list");
+            name.Error(
+                $"the interface {UserText.Quote(target.Name)} is in another namespace, so the host cannot forward to it; remove it from this list"
+            );
         return target;
     }
 
@@ -25,7 +28,12 @@ internal sealed class ReachesSection
     {
         if (!_lists.TryGetValue(source.Name, out Value list))
             return source;
-        IEnumerable<InterfaceSettings> targets = list.Items().Select(name => Find(name, source, interfaces)).OfType<InterfaceSettings>();
-        return source with { Reaches = [.. targets.Select(target => target.Name).Distinct().Order(StringComparer.Ordinal)] };
+        IEnumerable<InterfaceSettings> targets = list.Items()
+            .Select(name => Find(name, source, interfaces))
+            .OfType<InterfaceSettings>();
+        return source with
+        {
+            Reaches = [.. targets.Select(target => target.Name).Distinct().Order(StringComparer.Ordinal)],
+        };
     }
 }

@@ -8,11 +8,25 @@ namespace Plait.Config.Sections;
 internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenants)
 {
     // The documentation ranges of IPv4 are not here, since they stand for public addresses.
-    private static readonly Prefix[] NotPublic = [.. new[]
-    {
-        "10.0.0.0/8", "100.64.0.0/10", "127.0.0.0/8", "169.254.0.0/16", "172.16.0.0/12", "192.168.0.0/16", "198.18.0.0/15", "224.0.0.0/3",
-        "::1", "2001:2::/48", "2001:db8::/32", "fc00::/7", "ff00::/8",
-    }.Select(Prefix.Parse)];
+    private static readonly Prefix[] NotPublic =
+    [
+        .. new[]
+        {
+            "10.0.0.0/8",
+            "100.64.0.0/10",
+            "127.0.0.0/8",
+            "169.254.0.0/16",
+            "172.16.0.0/12",
+            "192.168.0.0/16",
+            "198.18.0.0/15",
+            "224.0.0.0/3",
+            "::1",
+            "2001:2::/48",
+            "2001:db8::/32",
+            "fc00::/7",
+            "ff00::/8",
+        }.Select(Prefix.Parse),
+    ];
 
     private readonly Dictionary<(Address Destination, Prefix Senders, ushort Port), string> _receivers = [];
     private readonly Dictionary<Address, TunnelSettings> _zeroSenders = [];
@@ -20,11 +34,15 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
     private readonly Dictionary<(Address Local, Prefix Remote, ushort Port), string> _clients = [];
     private TunnelSettings? _zeroReceiver;
 
-    /// <summary>RFC 7510 section 5: traffic that does not back off needs a limit before it can reach the Internet.</summary>
+    /// <summary>
+    /// RFC 7510 section 5: traffic that does not back off needs a limit before it can reach the Internet.
+    /// </summary>
     public static void WarnOfUncontrolled(Value at, TunnelSettings tunnel, string traffic)
     {
         if (tunnel.Rate is null && !NotPublic.Any(range => range.Covers(tunnel.Remote)))
-            at.Warn($"{traffic} has no congestion control, and the tunnel {UserText.Quote(tunnel.Name)} leads to a public address (RFC 7510 section 5); give that tunnel a 'rate'");
+            at.Warn(
+                $"{traffic} has no congestion control, and the tunnel {UserText.Quote(tunnel.Name)} leads to a public address (RFC 7510 section 5); give that tunnel a 'rate'"
+            );
     }
 
     /// <summary>For IPv6 that is sent behind headers of this size.</summary>
@@ -32,7 +50,9 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
     {
         int needed = IpPacket.MinMtu(v6: true) + headers + tunnel.Overhead;
         if (!tunnel.Fragment && tunnel.Mtu < needed)
-            at.Warn($"the mtu of the tunnel {UserText.Quote(tunnel.Name)} leaves less than the {IpPacket.MinMtu(v6: true)} bytes that IPv6 needs, so such packets go in fragments; raise it to {needed}");
+            at.Warn(
+                $"the mtu of the tunnel {UserText.Quote(tunnel.Name)} leaves less than the {IpPacket.MinMtu(v6: true)} bytes that IPv6 needs, so such packets go in fragments; raise it to {needed}"
+            );
     }
 
     public void Check(Value name, Section section, TunnelSettings tunnel)
@@ -46,11 +66,17 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
             CheckReceiver(name, tunnel);
         CheckDtls(name, tunnel);
         if (tunnel.Sends && tunnel.Remote.Address == tunnel.Local && tunnel.RemotePort == tunnel.Port)
-            section["remote"]?.Warn("remote is this end's own address and port, so the tunnel sends to itself; give the far end's address");
+            section["remote"]
+                ?.Warn(
+                    "remote is this end's own address and port, so the tunnel sends to itself; give the far end's address"
+                );
         if (tunnel.ZeroChecksum)
             CheckZeroMode(section["checksum"]!.Value, tunnel);
         if (tunnel is { Fragment: true, Mtu: not null })
-            section["mtu"]?.Warn("the kernel cuts outer packets to its route's MTU, not to this one; to make them smaller, set the MTU of that route");
+            section["mtu"]
+                ?.Warn(
+                    "the kernel cuts outer packets to its route's MTU, not to this one; to make them smaller, set the MTU of that route"
+                );
     }
 
     /// <summary>For after the file's own tunnels.</summary>
@@ -77,10 +103,22 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
 
     private void CheckDtls(Value name, TunnelSettings tunnel)
     {
-        if ((tunnel.Receives || tunnel.Dtls is not null) && !_ports.TryAdd((tunnel.Local, tunnel.Port), tunnel) && _ports[(tunnel.Local, tunnel.Port)] is var other && other.Dtls is null != tunnel.Dtls is null)
-            name.Error($"of this tunnel and {UserText.Quote(other.Name)} only one has dtls, and a DTLS port carries nothing else; give one another port");
-        if (tunnel is { Sends: true, Dtls: not null } && !_clients.TryAdd((tunnel.Local, tunnel.Remote, tunnel.RemotePort), tunnel.Name))
-            name.Error($"the tunnel {UserText.Quote(_clients[(tunnel.Local, tunnel.Remote, tunnel.RemotePort)])} sends between the same addresses, which have one DTLS session; use one tunnel, or another local");
+        if (
+            (tunnel.Receives || tunnel.Dtls is not null)
+            && !_ports.TryAdd((tunnel.Local, tunnel.Port), tunnel)
+            && _ports[(tunnel.Local, tunnel.Port)] is var other
+            && other.Dtls is null != tunnel.Dtls is null
+        )
+            name.Error(
+                $"of this tunnel and {UserText.Quote(other.Name)} only one has dtls, and a DTLS port carries nothing else; give one another port"
+            );
+        if (
+            tunnel is { Sends: true, Dtls: not null }
+            && !_clients.TryAdd((tunnel.Local, tunnel.Remote, tunnel.RemotePort), tunnel.Name)
+        )
+            name.Error(
+                $"the tunnel {UserText.Quote(_clients[(tunnel.Local, tunnel.Remote, tunnel.RemotePort)])} sends between the same addresses, which have one DTLS session; use one tunnel, or another local"
+            );
     }
 
     private void CheckReceiver(Value name, TunnelSettings tunnel)
@@ -89,7 +127,9 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
         if (!_receivers.TryAdd(key, tunnel.Name))
         {
             string three = tunnel.IsMulticast ? "group, source and port" : "local, remote and port";
-            name.Error($"the tunnel {UserText.Quote(_receivers[key])} has the same {three}, so their packets could not be told apart; change one of the three");
+            name.Error(
+                $"the tunnel {UserText.Quote(_receivers[key])} has the same {three}, so their packets could not be told apart; change one of the three"
+            );
         }
 
         if (tunnel is { Payload: Payload.Ip, Deliver: null })
@@ -99,13 +139,24 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
     public void CheckZeroMode(Value at, TunnelSettings tunnel)
     {
         if (tunnel is { Payload: Payload.Mpls, Dtls: null } && hasTenants)
-            at.Warn("with no checksum, a corrupted label can take a packet into the wrong VPN (RFC 7510 section 6); use 'checksum: on' where labels keep tenants apart");
+            at.Warn(
+                "with no checksum, a corrupted label can take a packet into the wrong VPN (RFC 7510 section 6); use 'checksum: on' where labels keep tenants apart"
+            );
         if (!tunnel.Local.IsV6)
             return;
 
-        if (tunnel.Sends && !_zeroSenders.TryAdd(tunnel.Local, tunnel) && _zeroSenders[tunnel.Local] is var other && other.Remote != tunnel.Remote)
-            at.Warn($"the tunnel {UserText.Quote(other.Name)} also sends zero checksums from this source address (RFC 7510 section 3.1); give each a 'local' of its own");
+        if (
+            tunnel.Sends
+            && !_zeroSenders.TryAdd(tunnel.Local, tunnel)
+            && _zeroSenders[tunnel.Local] is var other
+            && other.Remote != tunnel.Remote
+        )
+            at.Warn(
+                $"the tunnel {UserText.Quote(other.Name)} also sends zero checksums from this source address (RFC 7510 section 3.1); give each a 'local' of its own"
+            );
         if (tunnel.Receives && (_zeroReceiver ??= tunnel).Port != tunnel.Port)
-            at.Warn($"the tunnel {UserText.Quote(_zeroReceiver.Name)} takes zero checksums on another port (RFC 7510 section 3.1); keep them to one");
+            at.Warn(
+                $"the tunnel {UserText.Quote(_zeroReceiver.Name)} takes zero checksums on another port (RFC 7510 section 3.1); keep them to one"
+            );
     }
 }

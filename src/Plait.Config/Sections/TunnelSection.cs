@@ -9,9 +9,29 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
     public static readonly Keys Keys = new(
         "a tunnel",
         [
-            "local", "remote", "direction", "device", "payload", "port", "remote-port", "entropy", "checksum", "dscp", "ecn", "ttl", "mtu", "fragment",
-            "deliver", "source", "label-space", "rate", "dtls", "probe", "breaker",
-        ]);
+            "local",
+            "remote",
+            "direction",
+            "device",
+            "payload",
+            "port",
+            "remote-port",
+            "entropy",
+            "checksum",
+            "dscp",
+            "ecn",
+            "ttl",
+            "mtu",
+            "fragment",
+            "deliver",
+            "source",
+            "label-space",
+            "rate",
+            "dtls",
+            "probe",
+            "breaker",
+        ]
+    );
 
     private readonly Dictionary<string, Section> _sections = [];
 
@@ -39,18 +59,28 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
     /// <summary>What BGP makes its tunnels from. Its <c>remote</c> is the unspecified address.</summary>
     public TunnelSettings? ReadTemplate(Value? body, Value at, Address local)
     {
-        var tunnel = new TunnelSettings("bgp", local, Prefix.Host(Address.Any(local.IsV6)), Payload.Mpls, TunnelSettings.MplsPort);
+        var tunnel = new TunnelSettings(
+            "bgp",
+            local,
+            Prefix.Host(Address.Any(local.IsV6)),
+            Payload.Mpls,
+            TunnelSettings.MplsPort
+        );
         if (body is { } given && Section.Read(given, Keys) is { } section)
         {
             foreach (string key in (string[])["local", "remote", "direction", "source", "label-space"])
-                section[key]?.Error($"a learned tunnel goes both ways between 'local' and a next hop, so it takes no {key}; remove it");
+                section[key]
+                    ?.Error(
+                        $"a learned tunnel goes both ways between 'local' and a next hop, so it takes no {key}; remove it"
+                    );
             tunnel = Read(section, tunnel.Name, local, tunnel.Remote);
 
             // A node with another port names it in its routes.
             if (section["remote-port"] is null && tunnel.Dtls is null)
                 tunnel = tunnel with { RemotePort = TunnelSettings.MplsPort };
             if (tunnel.Payload != Payload.Mpls)
-                section["payload"]?.Error("VPN routes have labels, so their tunnels have payload mpls; remove this key");
+                section["payload"]
+                    ?.Error("VPN routes have labels, so their tunnels have payload mpls; remove this key");
         }
 
         checks.CheckTemplate(at, tunnel);
@@ -61,12 +91,17 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
     {
         Payload payload = section["payload"]?.Choice(Payload.Mpls, Payload.Ip, Payload.Bier) ?? Payload.Mpls;
         DtlsSettings? dtls = security.Read(section["dtls"]);
-        ushort port = ReadPort(dtls is not null && payload != Payload.Mpls ? section.Required("port", "7000") : section["port"], payload, dtls) ?? payload switch
-        {
-            Payload.Mpls => dtls is null ? TunnelSettings.MplsPort : TunnelSettings.MplsDtlsPort,
-            Payload.Ip => TunnelSettings.IpPort,
-            _ => TunnelSettings.BierPort,
-        };
+        ushort port = ReadPort(
+            dtls is not null && payload != Payload.Mpls ? section.Required("port", "7000") : section["port"],
+            payload,
+            dtls
+        )
+            ?? payload switch
+            {
+                Payload.Mpls => dtls is null ? TunnelSettings.MplsPort : TunnelSettings.MplsDtlsPort,
+                Payload.Ip => TunnelSettings.IpPort,
+                _ => TunnelSettings.BierPort,
+            };
         Value? entropy = section["entropy"];
         var tunnel = new TunnelSettings(title, local ?? default, remote ?? default, payload, port)
         {
@@ -75,26 +110,40 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
             Direction = ReadDirection(section["direction"], remote),
             Device = section["device"]?.DeviceName(),
             Entropy = entropy?.Is("flow") ?? true ? Entropy.Flow : Entropy.Fixed,
-            SourcePort = entropy is { } given && !given.Is("flow") && !given.Is("fixed") ? given.Port("flow, fixed, or ") : null,
+            SourcePort =
+                entropy is { } given && !given.Is("flow") && !given.Is("fixed") ? given.Port("flow, fixed, or ") : null,
             ZeroChecksum = section["checksum"] is { } checksum && IsZero(checksum),
             Dscp = Dscp.ReadOuter(section["dscp"]),
             Ecn = section["ecn"] is not { } ecn || (ecn.AsBoolean() ?? ecn.Expected<bool>("on or off")),
-            Ttl = section["ttl"] is not { } ttl ? TunnelSettings.DefaultTtl : ttl.Is("inherit") ? null : (byte?)ttl.Integer(1, 255, "inherit, or "),
+            Ttl =
+                section["ttl"] is not { } ttl ? TunnelSettings.DefaultTtl
+                : ttl.Is("inherit") ? null
+                : (byte?)ttl.Integer(1, 255, "inherit, or "),
             Mtu = section["mtu"]?.Integer(local is { IsV6: true } ? IpPacket.MinMtu(v6: true) : 256, IpPacket.MaxSize),
             Fragment = section["fragment"]?.Boolean() ?? false,
-            Deliver = section["deliver"] is { } deliver ? InterfaceSection.Find(interfaces, deliver, forFrames: false) : null,
+            Deliver = section["deliver"] is { } deliver
+                ? InterfaceSection.Find(interfaces, deliver, forFrames: false)
+                : null,
             Rate = section["rate"] is { } rate ? Rate.Read(rate) : null,
         };
 
         if (tunnel is { IsMulticast: true, Dtls: not null })
-            section["dtls"]?.Error("DTLS is between two hosts, and cannot protect a multicast tunnel (RFC 7510 section 6); use replicate or BIER over unicast tunnels");
+            section["dtls"]
+                ?.Error(
+                    "DTLS is between two hosts, and cannot protect a multicast tunnel (RFC 7510 section 6); use replicate or BIER over unicast tunnels"
+                );
         if (dtls is not null && tunnel.SourcePort == port)
-            entropy?.Error("the answers to handshakes come to this port, so with dtls it cannot be the one that the tunnel listens on; use 'fixed'");
+            entropy?.Error(
+                "the answers to handshakes come to this port, so with dtls it cannot be the one that the tunnel listens on; use 'fixed'"
+            );
         if (payload == Payload.Bier)
             CheckBier(section, tunnel);
         if (tunnel.IsMulticast && local is not null)
             tunnel = ReadMulticast(section, tunnel);
-        else if (remote is { Address: { IsMulticast: false, IsAny: false } } or { IsHost: false } && (section["source"] ?? section["label-space"]) is { } stray)
+        else if (
+            remote is { Address: { IsMulticast: false, IsAny: false } } or { IsHost: false }
+            && (section["source"] ?? section["label-space"]) is { } stray
+        )
             stray.Error($"{stray.Key} is for a tunnel whose remote is a multicast group; remove it");
 
         if (local is null || remote is null)
@@ -103,9 +152,11 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         return tunnel with { Breaker = OamSection.ReadBreaker(section["breaker"], tunnel) };
     }
 
-    public static bool IsZero(Value checksum) => checksum.AsBoolean() != true && (checksum.Is("zero") || checksum.Expected<bool>("on or zero"));
+    public static bool IsZero(Value checksum) =>
+        checksum.AsBoolean() != true && (checksum.Is("zero") || checksum.Expected<bool>("on or zero"));
 
-    public static Address? ReadLocal(Value? value) => value?.Address() is { } address && IsUsable(value.Value, address) ? address : null;
+    public static Address? ReadLocal(Value? value) =>
+        value?.Address() is { } address && IsUsable(value.Value, address) ? address : null;
 
     private static Prefix? ReadRemote(Value? value, Address? local)
     {
@@ -120,18 +171,22 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         return null;
     }
 
-    private static bool IsUsable(Value value, Address address) => address switch
-    {
-        { IsUnicast: false } => value.Expected<bool>("the address of one host"),
-        { IsV4Mapped: true } => value.Expected<bool>("written as a plain IPv4 address"),
-        { IsV6LinkLocal: true } => value.Expected<bool>("an address that is not link-local"),
-        _ => true,
-    };
+    private static bool IsUsable(Value value, Address address) =>
+        address switch
+        {
+            { IsUnicast: false } => value.Expected<bool>("the address of one host"),
+            { IsV4Mapped: true } => value.Expected<bool>("written as a plain IPv4 address"),
+            { IsV6LinkLocal: true } => value.Expected<bool>("an address that is not link-local"),
+            _ => true,
+        };
 
     private static void CheckBier(Section section, TunnelSettings tunnel)
     {
         if (tunnel.Fragment)
-            section["fragment"]?.Error("BIER is never fragmented; remove this key, and give the core a larger MTU or the interface a smaller one");
+            section["fragment"]
+                ?.Error(
+                    "BIER is never fragmented; remove this key, and give the core a larger MTU or the interface a smaller one"
+                );
         if (section["ttl"]?.Is("inherit") == true)
             section["ttl"]?.Error("BIER's TTL counts BIER routers only, and is not copied out; give a number");
         if (tunnel.IsMulticast)
@@ -144,9 +199,13 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         ushort? port = value?.Port();
         bool securesMpls = dtls is not null && payload == Payload.Mpls;
         if (securesMpls && port is not (null or TunnelSettings.MplsDtlsPort))
-            value?.Error($"MPLS with DTLS uses port {TunnelSettings.MplsDtlsPort} and no other (RFC 7510 section 6); leave the key out");
+            value?.Error(
+                $"MPLS with DTLS uses port {TunnelSettings.MplsDtlsPort} and no other (RFC 7510 section 6); leave the key out"
+            );
         else if (!securesMpls && port == TunnelSettings.MplsDtlsPort)
-            value?.Error($"port {port} is for MPLS with DTLS alone (RFC 7510 section 6); use another, or leave the key out");
+            value?.Error(
+                $"port {port} is for MPLS with DTLS alone (RFC 7510 section 6); use another, or leave the key out"
+            );
         else if (port == TunnelSettings.MplsPort && payload != Payload.Mpls)
             value?.Error($"port {port} is for MPLS alone (RFC 7510 section 3); use another, or leave the key out");
         return port;
@@ -158,22 +217,40 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         if (remote is not { IsHost: false })
             return direction ?? Direction.Both;
         if (direction is Direction.Both or Direction.Send)
-            value?.Error($"a tunnel to the prefix {remote} can only receive; make remote one address, or remove direction");
+            value?.Error(
+                $"a tunnel to the prefix {remote} can only receive; make remote one address, or remove direction"
+            );
         return Direction.Receive;
     }
 
     /// <summary>On a group, a node receives only if it names the root, or is told to take any sender.</summary>
     private static TunnelSettings ReadMulticast(Section section, TunnelSettings tunnel)
     {
-        Address? root = section["source"] is { } source && source.Address() is { } address && IsUsable(source, address) ? address : null;
+        Address? root =
+            section["source"] is { } source && source.Address() is { } address && IsUsable(source, address)
+                ? address
+                : null;
         if (root is not null && root.Value.IsV6 != tunnel.Local.IsV6)
             section["source"]?.Expected<string>($"{tunnel.Local.Family}, as local is");
         if (root is not null && (root == tunnel.Local || tunnel.Direction == Direction.Send))
             section["source"]?.Error("source names the root to receive from; at the root itself, leave it out");
 
-        LabelSpace space = section["label-space"]?.Choice(LabelSpace.Upstream, LabelSpace.Downstream) ?? LabelSpace.Upstream;
-        if (section["source"] is null && tunnel is { Direction: Direction.Receive, Payload: Payload.Mpls } && space == LabelSpace.Upstream)
-            section["direction"]?.Error("upstream labels mean something only for one root; add 'source: ROOT', or 'label-space: downstream' to take any sender");
-        return tunnel with { Source = root, LabelSpace = space, Direction = root is null && tunnel.Direction == Direction.Both ? Direction.Send : tunnel.Direction };
+        LabelSpace space = section["label-space"]?.Choice(LabelSpace.Upstream, LabelSpace.Downstream)
+            ?? LabelSpace.Upstream;
+        if (
+            section["source"] is null
+            && tunnel is { Direction: Direction.Receive, Payload: Payload.Mpls }
+            && space == LabelSpace.Upstream
+        )
+            section["direction"]
+                ?.Error(
+                    "upstream labels mean something only for one root; add 'source: ROOT', or 'label-space: downstream' to take any sender"
+                );
+        return tunnel with
+        {
+            Source = root,
+            LabelSpace = space,
+            Direction = root is null && tunnel.Direction == Direction.Both ? Direction.Send : tunnel.Direction,
+        };
     }
 }

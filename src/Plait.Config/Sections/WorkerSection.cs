@@ -9,12 +9,25 @@ internal static class WorkerSection
     {
         if (file["cpus"] is { } list && list.Items().Length is 0 or > NodeSettings.MaxWorkers)
             list.Expected<int>($"a list of 1 to {NodeSettings.MaxWorkers} cores, such as [2, 3]");
-        node = node with { Cpus = [.. (file["cpus"]?.Items() ?? []).Select(ReadCpu).OfType<int>()], BusyPoll = file["busy-poll"]?.Boolean() ?? false };
+        node = node with
+        {
+            Cpus = [.. (file["cpus"]?.Items() ?? []).Select(ReadCpu).OfType<int>()],
+            BusyPoll = file["busy-poll"]?.Boolean() ?? false,
+        };
 
         Section? own = file["detnet-worker"] is { } value ? Section.Read(value, Keys) : null;
-        var detnet = new Scheduling(own?["cpu"] is { } cpu ? ReadCpu(cpu) : null, own?["busy-poll"]?.Boolean() ?? node.BusyPoll, own?["priority"]?.Integer(1, 99));
-        if (detnet is { BusyPoll: true, Priority: not null } && (own?["cpu"] is null || node.Cpus.Contains(detnet.Cpu ?? -1)))
-            own?["priority"]?.Error("a worker that polls at real-time priority never gives up its core; give it a 'cpu' that is not in 'cpus'");
+        var detnet = new Scheduling(
+            own?["cpu"] is { } cpu ? ReadCpu(cpu) : null,
+            own?["busy-poll"]?.Boolean() ?? node.BusyPoll,
+            own?["priority"]?.Integer(1, 99)
+        );
+        if (
+            detnet is { BusyPoll: true, Priority: not null }
+            && (own?["cpu"] is null || node.Cpus.Contains(detnet.Cpu ?? -1))
+        )
+            own?["priority"]?.Error(
+                "a worker that polls at real-time priority never gives up its core; give it a 'cpu' that is not in 'cpus'"
+            );
         return node with { DetNetWorker = detnet };
     }
 

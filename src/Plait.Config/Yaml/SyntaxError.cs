@@ -3,14 +3,23 @@ using YamlDotNet.Core;
 
 namespace Plait.Config.Yaml;
 
-/// <summary>Finds the place of a syntax error. YamlDotNet often gives the start of the last sound value, lines before.</summary>
+/// <summary>
+/// Finds the place of a syntax error. YamlDotNet often gives the start of the last sound value, lines before.
+/// </summary>
 /// <param name="text">The file.</param>
 /// <param name="cause">What YamlDotNet threw.</param>
 /// <param name="start">The place that it gave, or else the end of what it had parsed.</param>
 /// <param name="stop">How far its scanner had read.</param>
 /// <param name="bracket">The innermost bracket that was open.</param>
 /// <param name="parsed">The end of the last thing that was parsed.</param>
-internal sealed partial class SyntaxError(string text, Exception cause, Mark start, Mark stop, Mark? bracket, Mark parsed)
+internal sealed partial class SyntaxError(
+    string text,
+    Exception cause,
+    Mark start,
+    Mark stop,
+    Mark? bracket,
+    Mark parsed
+)
 {
     public void Report(Diagnostics diagnostics)
     {
@@ -35,9 +44,10 @@ internal sealed partial class SyntaxError(string text, Exception cause, Mark sta
         }
 
         string detail = cause is YamlException ? $" ({cause.Message.TrimEnd('.')})" : "";
-        string advice = bracket is { } open && open.Line < place.Line
-            ? $"check the commas, and that the bracket on line {open.Line} is closed"
-            : "check the indentation, and that each bracket and quote near here is closed";
+        string advice =
+            bracket is { } open && open.Line < place.Line
+                ? $"check the commas, and that the bracket on line {open.Line} is closed"
+                : "check the indentation, and that each bracket and quote near here is closed";
         diagnostics.Error(place, $"not valid YAML{detail}; {advice}");
     }
 
@@ -71,5 +81,6 @@ internal sealed partial class SyntaxError(string text, Exception cause, Mark sta
 
     private ReadOnlySpan<char> TextAt(Mark mark) => text.AsSpan((int)Math.Min(mark.Index, text.Length));
 
-    private int LineStart(Mark mark) => text.AsSpan(0, (int)Math.Min(mark.Index, text.Length)).LastIndexOfAny('\r', '\n') + 1;
+    private int LineStart(Mark mark) =>
+        text.AsSpan(0, (int)Math.Min(mark.Index, text.Length)).LastIndexOfAny('\r', '\n') + 1;
 }

@@ -17,13 +17,25 @@ internal static class TextDecoder
             // Which legacy code page was meant cannot be known, and a wrong guess would rename things.
             int bad = text.IndexOf('\ufffd');
             if (bad >= 0)
-                return Refuse(text, bad, $"this character is not valid {encoding.WebName.ToUpperInvariant()}; save the file as UTF-8", diagnostics);
+                return Refuse(
+                    text,
+                    bad,
+                    $"this character is not valid {encoding.WebName.ToUpperInvariant()}; save the file as UTF-8",
+                    diagnostics
+                );
         }
 
         // Word processors and web pages leave no-break spaces, which YAML would take as part of a key.
         text = text.Replace('\u00a0', ' ');
         int control = text.AsSpan().IndexOfAny(Controls);
-        return control < 0 ? text : Refuse(text, control, $"the control character U+{(int)text[control]:X4} is not allowed; remove it, or save the file as UTF-8", diagnostics);
+        return control < 0
+            ? text
+            : Refuse(
+                text,
+                control,
+                $"the control character U+{(int)text[control]:X4} is not allowed; remove it, or save the file as UTF-8",
+                diagnostics
+            );
     }
 
     public static Place PlaceOf(string text, int index)

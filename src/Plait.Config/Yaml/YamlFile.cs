@@ -26,20 +26,27 @@ internal static class YamlFile
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException or ArgumentException)
         {
-            return Refused(diagnostics, e switch
-            {
-                FileNotFoundException or DirectoryNotFoundException or ArgumentException => "there is no such file; check the path",
-                _ when Directory.Exists(path) => "this is a folder; name the file in it",
-                UnauthorizedAccessException => "this user may not read the file; change its permissions",
-                _ => $"the file cannot be read: {e.Message}",
-            });
+            return Refused(
+                diagnostics,
+                e switch
+                {
+                    FileNotFoundException or DirectoryNotFoundException or ArgumentException =>
+                        "there is no such file; check the path",
+                    _ when Directory.Exists(path) => "this is a folder; name the file in it",
+                    UnauthorizedAccessException => "this user may not read the file; change its permissions",
+                    _ => $"the file cannot be read: {e.Message}",
+                }
+            );
         }
     }
 
     public static Value? Parse(ReadOnlySpan<byte> content, Diagnostics diagnostics) =>
-        TextDecoder.Decode(content, diagnostics) is { } text && YamlReader.Read(text, diagnostics) is { } root ? new Value(root, "the file", diagnostics) : null;
+        TextDecoder.Decode(content, diagnostics) is { } text && YamlReader.Read(text, diagnostics) is { } root
+            ? new Value(root, "the file", diagnostics)
+            : null;
 
-    private static Value? TooLarge(Diagnostics diagnostics) => Refused(diagnostics, $"the file is larger than the limit of {MaxBytes >> 20} MiB");
+    private static Value? TooLarge(Diagnostics diagnostics) =>
+        Refused(diagnostics, $"the file is larger than the limit of {MaxBytes >> 20} MiB");
 
     private static Value? Refused(Diagnostics diagnostics, string message)
     {

@@ -19,7 +19,9 @@ internal readonly struct YamlNode(YamlTree tree, int index)
             yield return new YamlNode(tree, at);
     }
 
-    /// <summary>A mapping's pairs in the file's order, repeats included, and then those that a <c>&lt;&lt;</c> key brings in.</summary>
+    /// <summary>
+    /// A mapping's pairs in the file's order, repeats included, and then those that a <c>&lt;&lt;</c> key brings in.
+    /// </summary>
     public List<(YamlNode Key, YamlNode Value)> Pairs()
     {
         List<(YamlNode Key, YamlNode Value)> pairs = [];
@@ -36,7 +38,9 @@ internal readonly struct YamlNode(YamlTree tree, int index)
         if (merged is not null)
         {
             var present = pairs.Select(pair => pair.Key.Text.ToString()).ToHashSet(StringComparer.OrdinalIgnoreCase);
-            pairs.AddRange([.. merged.SelectMany(source => source.Pairs()).Where(pair => present.Add(pair.Key.Text.ToString()))]);
+            pairs.AddRange([
+                .. merged.SelectMany(source => source.Pairs()).Where(pair => present.Add(pair.Key.Text.ToString())),
+            ]);
         }
 
         return pairs;
@@ -45,5 +49,6 @@ internal readonly struct YamlNode(YamlTree tree, int index)
     /// <summary>The mappings that this value of a merge key names.</summary>
     public YamlNode[] MergeSources() => Kind == YamlKind.Sequence ? [.. Children()] : [this];
 
-    private int After(int node) => node + 1 + (tree[node].Kind is YamlKind.Sequence or YamlKind.Mapping ? tree[node].Length : 0);
+    private int After(int node) =>
+        node + 1 + (tree[node].Kind is YamlKind.Sequence or YamlKind.Mapping ? tree[node].Length : 0);
 }

@@ -4,7 +4,9 @@ using YamlDotNet.Core.Events;
 
 namespace Plait.Config.Yaml;
 
-/// <summary>Builds a tree from YamlDotNet's events. Its own tree has no bound on depth or aliases, and stops at a repeated key.</summary>
+/// <summary>
+/// Builds a tree from YamlDotNet's events. Its own tree has no bound on depth or aliases, and stops at a repeated key.
+/// </summary>
 internal sealed class YamlReader
 {
     public const int MaxDepth = 32;
@@ -46,7 +48,14 @@ internal sealed class YamlReader
         {
             // Some of YamlDotNet's errors have no place, or point at 1:1.
             Mark mark = e is YamlException { Start: var start } && start.Index > 0 ? start : reader._reached;
-            var error = new SyntaxError(text, e, mark, reader._scanner.CurrentPosition, reader._bracket, reader._reached);
+            var error = new SyntaxError(
+                text,
+                e,
+                mark,
+                reader._scanner.CurrentPosition,
+                reader._bracket,
+                reader._reached
+            );
             error.Report(diagnostics);
         }
 
@@ -66,7 +75,7 @@ internal sealed class YamlReader
     private YamlNode ReadDocument()
     {
         YamlNode root = new(_tree, _tree.Add(YamlKind.Null, Place.Start));
-        for (ParsingEvent next; (next = Next()) is not StreamEnd;)
+        for (ParsingEvent next; (next = Next()) is not StreamEnd; )
         {
             if (next is not (NodeEvent or AnchorAlias) || ReadNode(next, 0) is not { Kind: not YamlKind.Null } node)
                 continue;
@@ -90,7 +99,10 @@ internal sealed class YamlReader
         int node = start switch
         {
             AnchorAlias alias => _tree.Add(YamlKind.Alias, place, Expand(alias.Value, place, depth)),
-            Scalar { Style: ScalarStyle.Plain, Value: "" or "~" or "null" or "Null" or "NULL" } => _tree.Add(YamlKind.Null, key ?? place),
+            Scalar { Style: ScalarStyle.Plain, Value: "" or "~" or "null" or "Null" or "NULL" } => _tree.Add(
+                YamlKind.Null,
+                key ?? place
+            ),
             Scalar { Style: ScalarStyle.Plain, Value: "<<" } => _tree.Add(YamlKind.MergeKey, place),
             Scalar scalar => _tree.AddScalar(place, scalar.Value),
             SequenceStart => ReadSequence(place, Descend(place, depth + 1)),
@@ -108,25 +120,33 @@ internal sealed class YamlReader
     private int Descend(Place place, int depth)
     {
         _deepest = Math.Max(_deepest, depth);
-        return depth <= MaxDepth ? depth : throw new RefusedException(place, $"nesting is deeper than the limit of {MaxDepth}");
+        return depth <= MaxDepth
+            ? depth
+            : throw new RefusedException(place, $"nesting is deeper than the limit of {MaxDepth}");
     }
 
     private int Expand(AnchorName name, Place place, int depth)
     {
         if (!_anchors.TryGetValue(name, out (int Node, long Size, int Depth) anchor))
-            throw new RefusedException(place, $"no anchor {UserText.Quote("&" + name.Value)} ends before this alias; define it earlier, or quote the value");
+            throw new RefusedException(
+                place,
+                $"no anchor {UserText.Quote("&" + name.Value)} ends before this alias; define it earlier, or quote the value"
+            );
 
         Descend(place, depth + anchor.Depth);
         _expansion += anchor.Size;
         return _expansion <= _room
             ? anchor.Node
-            : throw new RefusedException(place, $"with its aliases expanded, the file is larger than the limit of {YamlFile.MaxBytes >> 20} MiB");
+            : throw new RefusedException(
+                place,
+                $"with its aliases expanded, the file is larger than the limit of {YamlFile.MaxBytes >> 20} MiB"
+            );
     }
 
     private int ReadSequence(Place place, int depth)
     {
         int sequence = _tree.Add(YamlKind.Sequence, place);
-        for (ParsingEvent next; (next = Next()) is not SequenceEnd;)
+        for (ParsingEvent next; (next = Next()) is not SequenceEnd; )
             ReadNode(next, depth);
         _tree.Close(sequence);
         return sequence;
@@ -135,9 +155,10 @@ internal sealed class YamlReader
     private int ReadMapping(Place place, int depth)
     {
         int mapping = _tree.Add(YamlKind.Mapping, place);
-        for (ParsingEvent next; (next = Next()) is not MappingEnd;)
+        for (ParsingEvent next; (next = Next()) is not MappingEnd; )
         {
-            YamlNode key = ReadNode(next, depth), value = ReadNode(Next(), depth, key.Place);
+            YamlNode key = ReadNode(next, depth),
+                value = ReadNode(Next(), depth, key.Place);
             if (key.Kind == YamlKind.MergeKey && value.MergeSources().Any(source => source.Kind != YamlKind.Mapping))
                 throw new RefusedException(key.Place, "'<<' takes a mapping, or a list of them");
         }

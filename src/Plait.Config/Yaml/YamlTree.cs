@@ -43,8 +43,12 @@ internal sealed class YamlTree(int textLength)
     }
 
     /// <summary>Ends a container after the last node that was added.</summary>
-    public void Close(int container) => _entries[container] = _entries[container] with { Length = Count - container - 1 };
+    public void Close(int container) =>
+        _entries[container] = _entries[container] with { Length = Count - container - 1 };
 
-    /// <summary>A node. <c>Link</c> is where a scalar's text starts, or an alias's target; <c>Length</c> counts that text, or all the nodes in a container.</summary>
+    /// <summary>
+    /// A node. <c>Link</c> is where a scalar's text starts, or an alias's target; <c>Length</c> counts that text, or
+    /// all the nodes in a container.
+    /// </summary>
     public readonly record struct Entry(YamlKind Kind, Place Place, int Link, int Length);
 }

@@ -4,7 +4,10 @@ using static Plait.Dtls.OpenSsl.LibCrypto;
 
 namespace Plait.Dtls.Checks;
 
-/// <summary>Warns of what would make peers refuse this end. Its root need not be in its own <c>ca</c>, which is for their certificates.</summary>
+/// <summary>
+/// Warns of what would make peers refuse this end. Its root need not be in its own <c>ca</c>, which is for their
+/// certificates.
+/// </summary>
 internal sealed class OwnChainCheck(Credentials credentials, DtlsSettings settings, Action<string, string> warn)
 {
     private readonly HashSet<string> _said = [];
@@ -14,8 +17,11 @@ internal sealed class OwnChainCheck(Credentials credentials, DtlsSettings settin
         const int AlternativeNames = 85;
         if (X509_get_ext_by_NID(credentials.Certificate, AlternativeNames, -1) < 0)
         {
-            Warn("certificate", $"{settings.Certificate} has no subject alternative name, so it matches no peer-name; "
-                + "issue it with '-addext subjectAltName=DNS:NAME'");
+            Warn(
+                "certificate",
+                $"{settings.Certificate} has no subject alternative name, so it matches no peer-name; "
+                    + "issue it with '-addext subjectAltName=DNS:NAME'"
+            );
         }
 
         // OpenSSL does not come to the dates of a lone certificate whose issuer it lacks.
@@ -40,13 +46,21 @@ internal sealed class OwnChainCheck(Credentials credentials, DtlsSettings settin
         string? failure = rehearsal.Run(asClient);
 
         // One fault of a certificate often brings others with it.
-        Objection[] objections = [.. rehearsal.Objections.Where(one => !one.Error.IsOfTrust() && !one.Error.IsOfList()).DistinctBy(one => one.Authority)];
+        Objection[] objections =
+        [
+            .. rehearsal
+                .Objections.Where(one => !one.Error.IsOfTrust() && !one.Error.IsOfList())
+                .DistinctBy(one => one.Authority),
+        ];
         foreach (Objection objection in objections)
             Report(objection, asClient);
         if (failure is not null && objections.Length == 0)
         {
-            Warn("certificate", $"{settings.Certificate} cannot finish a handshake as {Role(asClient)} ({failure}); "
-                + "it needs an RSA, P-256, P-384 or P-521 key, and a key usage that allows digitalSignature");
+            Warn(
+                "certificate",
+                $"{settings.Certificate} cannot finish a handshake as {Role(asClient)} ({failure}); "
+                    + "it needs an RSA, P-256, P-384 or P-521 key, and a key usage that allows digitalSignature"
+            );
         }
     }
 
@@ -55,16 +69,23 @@ internal sealed class OwnChainCheck(Credentials credentials, DtlsSettings settin
         string key = objection.IsInCa ? "ca" : "certificate";
         string path = objection.IsInCa ? settings.Ca! : settings.Certificate!;
         string what = objection.Authority is null ? path : $"the authority '{objection.Authority}' in {path}";
-        string refused = objection.Authority is null ? "peers will refuse it" : "peers will refuse this end's certificate";
-        Warn(key, objection.Error switch
-        {
-            VerifyError.CertHasExpired => $"{what} has expired, so {refused}; renew it",
-            VerifyError.CertNotYetValid => $"{what} is not valid yet, so {refused}; check the clocks here and where it was issued",
-            VerifyError.CertRevoked => $"{what} is revoked by {settings.Crl}, so {refused}; have a new one issued",
-            VerifyError.InvalidPurpose => $"the key usage or extended key usage of {what} is not for {Role(asClient)}, so {refused}; "
-                + $"allow digitalSignature and {(asClient ? "clientAuth" : "serverAuth")}",
-            _ => $"{what} fails verification ({objection.Error.Describe()}), so {refused}; have a new one issued",
-        });
+        string refused = objection.Authority is null
+            ? "peers will refuse it"
+            : "peers will refuse this end's certificate";
+        Warn(
+            key,
+            objection.Error switch
+            {
+                VerifyError.CertHasExpired => $"{what} has expired, so {refused}; renew it",
+                VerifyError.CertNotYetValid =>
+                    $"{what} is not valid yet, so {refused}; check the clocks here and where it was issued",
+                VerifyError.CertRevoked => $"{what} is revoked by {settings.Crl}, so {refused}; have a new one issued",
+                VerifyError.InvalidPurpose =>
+                    $"the key usage or extended key usage of {what} is not for {Role(asClient)}, so {refused}; "
+                        + $"allow digitalSignature and {(asClient ? "clientAuth" : "serverAuth")}",
+                _ => $"{what} fails verification ({objection.Error.Describe()}), so {refused}; have a new one issued",
+            }
+        );
     }
 
     private void Warn(string key, string message)

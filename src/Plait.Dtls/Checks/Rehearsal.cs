@@ -12,8 +12,8 @@ namespace Plait.Dtls.Checks;
 internal sealed record Objection(VerifyError Error, string? Authority, bool IsInCa);
 
 /// <summary>
-/// A handshake in memory with a stand-in for the peer, which has a sound certificate and this end's <c>ca</c> and <c>crl</c>.
-/// Which keys and usages work differs between releases of OpenSSL, so it is asked in this way.
+/// A handshake in memory with a stand-in for the peer, which has a sound certificate and this end's <c>ca</c> and
+/// <c>crl</c>. Which keys and usages work differs between releases of OpenSSL, so it is asked in this way.
 /// </summary>
 internal sealed unsafe class Rehearsal(Credentials own) : IDisposable
 {
@@ -30,14 +30,18 @@ internal sealed unsafe class Rehearsal(Credentials own) : IDisposable
     /// <summary>Null if the handshake finishes, and else OpenSSL's reason.</summary>
     public string? Run(bool asClient)
     {
-        const int SetMtu = 17, Mtu = 1200, MaxFlights = 8;
+        const int SetMtu = 17,
+            Mtu = 1200,
+            MaxFlights = 8;
         if (_standIn is null)
             return null;
 
         s_running = this;
         ERR_clear_error();
-        nint near = SSL_new(own.Context), far = SSL_new(_standIn.Context);
-        nint outward = BIO_new(BIO_s_mem()), inward = BIO_new(BIO_s_mem());
+        nint near = SSL_new(own.Context),
+            far = SSL_new(_standIn.Context);
+        nint outward = BIO_new(BIO_s_mem()),
+            inward = BIO_new(BIO_s_mem());
 
         // Each end takes a reference to both buffers.
         _ = BIO_up_ref(outward);
@@ -48,7 +52,8 @@ internal sealed unsafe class Rehearsal(Credentials own) : IDisposable
         SSL_set_verify(far, Verification.RequiresCertificate, &Note);
         _ = SSL_ctrl(near, SetMtu, Mtu, 0);
         _ = SSL_ctrl(far, SetMtu, Mtu, 0);
-        nint client = asClient ? near : far, server = asClient ? far : near;
+        nint client = asClient ? near : far,
+            server = asClient ? far : near;
         SSL_set_connect_state(client);
         SSL_set_accept_state(server);
 
@@ -76,10 +81,14 @@ internal sealed unsafe class Rehearsal(Credentials own) : IDisposable
 
     private static Credentials? MakeStandIn(Credentials own)
     {
-        const int EllipticCurve = 408, P256 = 415;
+        const int EllipticCurve = 408,
+            P256 = 415;
         var standIn = Credentials.Blank();
-        nint maker = EVP_PKEY_CTX_new_id(EllipticCurve, 0), certificate = X509_new(), key = 0;
-        bool isMade = EVP_PKEY_keygen_init(maker) == 1
+        nint maker = EVP_PKEY_CTX_new_id(EllipticCurve, 0),
+            certificate = X509_new(),
+            key = 0;
+        bool isMade =
+            EVP_PKEY_keygen_init(maker) == 1
             && EVP_PKEY_CTX_set_ec_paramgen_curve_nid(maker, P256) == 1
             && EVP_PKEY_keygen(maker, &key) == 1
             && X509_gmtime_adj(X509_get0_notBefore(certificate), 0) != 0
@@ -105,7 +114,11 @@ internal sealed unsafe class Rehearsal(Credentials own) : IDisposable
     private static int Note(int passed, nint context)
     {
         if (passed == 0 && !Verification.IsRootOnOwnList(context))
-            s_running!.Record(X509_STORE_CTX_get_error(context), X509_STORE_CTX_get_error_depth(context), X509_STORE_CTX_get_current_cert(context));
+            s_running!.Record(
+                X509_STORE_CTX_get_error(context),
+                X509_STORE_CTX_get_error_depth(context),
+                X509_STORE_CTX_get_current_cert(context)
+            );
         return 1;
     }
 

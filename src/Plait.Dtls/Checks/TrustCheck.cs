@@ -4,13 +4,16 @@ using static Plait.Dtls.OpenSsl.LibCrypto;
 
 namespace Plait.Dtls.Checks;
 
-/// <summary>Warns where <c>ca</c> or <c>crl</c> would refuse every peer. One sound root and one sound list are enough.</summary>
+/// <summary>
+/// Warns where <c>ca</c> or <c>crl</c> would refuse every peer. One sound root and one sound list are enough.
+/// </summary>
 internal sealed class TrustCheck
 {
     private readonly Credentials _credentials;
     private readonly DtlsSettings _settings;
     private readonly Action<string, string> _warn;
-    private readonly nint[] _trusted, _lists;
+    private readonly nint[] _trusted,
+        _lists;
 
     // Those of ca, and those of certificate.
     private readonly nint[] _known;
@@ -54,7 +57,8 @@ internal sealed class TrustCheck
 
     private string? FaultOfRoot(nint root, DtlsRoles roles)
     {
-        const int SslClient = 1, SslServer = 2;
+        const int SslClient = 1,
+            SslServer = 2;
         string what = $"'{NameText(X509_get_subject_name(root))}' in {_settings.Ca}";
         const string Refused = "so every peer will be refused";
         switch (Verification.Verify(_credentials, root, 0))
@@ -70,7 +74,10 @@ internal sealed class TrustCheck
         }
 
         // A peer's own self-signed certificate may be trusted as it is.
-        if (X509_check_host(root, _settings.PeerName!, 0, 0, 0) == 1 || X509_check_ip_asc(root, _settings.PeerName!, 0) == 1)
+        if (
+            X509_check_host(root, _settings.PeerName!, 0, 0, 0) == 1
+            || X509_check_ip_asc(root, _settings.PeerName!, 0) == 1
+        )
             return null;
         if (X509_check_ca(root) == 0)
             return $"{what} is no authority, {Refused}; it needs basicConstraints=CA:TRUE, and a key usage that allows keyCertSign";
@@ -95,12 +102,16 @@ internal sealed class TrustCheck
     private List<nint> NamesAbove(nint name)
     {
         List<nint> names = [];
-        while (names.Count < _known.Length && Array.Find(Named(name), certificate => !IsRoot(certificate)) is not 0 and var intermediate)
+        while (
+            names.Count < _known.Length
+            && Array.Find(Named(name), certificate => !IsRoot(certificate)) is not 0 and var intermediate
+        )
             names.Add(name = X509_get_issuer_name(intermediate));
         return names;
     }
 
-    private nint[] Named(nint name) => Array.FindAll(_known, certificate => IsSame(X509_get_subject_name(certificate), name));
+    private nint[] Named(nint name) =>
+        Array.FindAll(_known, certificate => IsSame(X509_get_subject_name(certificate), name));
 
     private string? FaultOfList(nint list)
     {
@@ -115,12 +126,15 @@ internal sealed class TrustCheck
         if (X509_CRL_get_ext_by_NID(list, DeltaIndicator, -1) >= 0)
             return $"{what} is a delta list, {Refused}; use the full one";
 
-        // A peer may bring its issuer along. That is taken to be so only where these files have intermediate authorities too.
+        // A peer may bring its issuer along. That is taken to be so only where these files have intermediate
+        // authorities too.
         nint[] issuers = Named(X509_CRL_get_issuer(list));
         if (issuers.Length == 0)
         {
-            return !_known.All(IsRoot) ? null : $"{what} is not from an authority in {_settings.Ca}, so the peers of those will be refused; "
-                + "use the list of the peer's issuer, or if this is that, add the issuer's certificate to ca";
+            return !_known.All(IsRoot)
+                ? null
+                : $"{what} is not from an authority in {_settings.Ca}, so the peers of those will be refused; "
+                    + "use the list of the peer's issuer, or if this is that, add the issuer's certificate to ca";
         }
 
         nint[] signers = Array.FindAll(issuers, issuer => X509_CRL_verify(list, X509_get0_pubkey(issuer)) == 1);

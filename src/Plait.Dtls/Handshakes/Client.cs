@@ -6,15 +6,21 @@ namespace Plait.Dtls.Handshakes;
 /// <summary>Keeps a sending tunnel in a session. A new one is always finished before the old is let go.</summary>
 internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcomes, IDtlsHost host) : IDisposable
 {
-    /// <summary>From this many handshakes on, silence may only mean that one end has not yet read what the other sent.</summary>
+    /// <summary>
+    /// From this many handshakes on, silence may only mean that one end has not yet read what the other sent.
+    /// </summary>
     public const int Crowd = 32;
 
     public static readonly TimeSpan LongestHandshake = TimeSpan.FromSeconds(30);
 
-    private static readonly TimeSpan LongestUnanswered = TimeSpan.FromSeconds(8), BetweenHints = TimeSpan.FromSeconds(1), Stalled = TimeSpan.FromSeconds(1.5);
+    private static readonly TimeSpan LongestUnanswered = TimeSpan.FromSeconds(8),
+        BetweenHints = TimeSpan.FromSeconds(1),
+        Stalled = TimeSpan.FromSeconds(1.5);
 
     private Handshake? _handshake;
-    private TimeSpan _startedAt, _heardAt, _hintsFrom = TimeSpan.MinValue;
+    private TimeSpan _startedAt,
+        _heardAt,
+        _hintsFrom = TimeSpan.MinValue;
     private List<byte[]> _lastFlight = [];
     private int _failures;
     private bool _isHinted;
@@ -23,10 +29,13 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
 
     public bool IsAnswered => _handshake is { HasHeard: true };
 
-    /// <summary>Anyone can forge a hint, so all that it does is bring a handshake forward, once a second at most.</summary>
+    /// <summary>
+    /// Anyone can forge a hint, so all that it does is bring a handshake forward, once a second at most.
+    /// </summary>
     public void Hint(TimeSpan now, bool isInCrowd)
     {
-        // A hello is repeated, not replaced: the answers to two handshakes would come to one port, and spoil each other.
+        // A hello is repeated, not replaced: the answers to two handshakes would come to one port, and spoil each
+        // other.
         if (_handshake is { HasHeard: false } && now >= _hintsFrom)
         {
             _hintsFrom = now + BetweenHints / 4;
@@ -48,7 +57,9 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
         _failures = 0;
     }
 
-    /// <summary>For after a reload, which may have shortened <c>renew</c>, or mended what made handshakes fail.</summary>
+    /// <summary>
+    /// For after a reload, which may have shortened <c>renew</c>, or mended what made handshakes fail.
+    /// </summary>
     public void Reschedule()
     {
         if (_failures > 0)
@@ -92,7 +103,11 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
         bool due = hinted || now >= secure.RenewsAt || (_failures == 0 && secure.Outbound is null or { IsWorn: true });
         if (_handshake is null && due && mayStart && host.CanCall(secure.Tunnel))
         {
-            (_handshake, _startedAt, _isHinted) = (new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.Room), now, false);
+            (_handshake, _startedAt, _isHinted) = (
+                new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.Room),
+                now,
+                false
+            );
             outcomes.OwnRandoms.Add(_handshake.ClientRandom);
             _hintsFrom = hinted ? now + BetweenHints : _hintsFrom;
         }
@@ -137,13 +152,17 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
         Replace(session);
 
         // An end that has a newer certificate by then gets to show it before the old one ends the session.
-        TimeSpan life = session.EndsAt - now is { } left && left < 2 * secure.Settings.Renew ? TimeSpan.FromTicks(Math.Max(left.Ticks / 2, TimeSpan.TicksPerSecond)) : secure.Settings.Renew;
+        TimeSpan life =
+            session.EndsAt - now is { } left && left < 2 * secure.Settings.Renew
+                ? TimeSpan.FromTicks(Math.Max(left.Ticks / 2, TimeSpan.TicksPerSecond))
+                : secure.Settings.Renew;
         _failures = 0;
         secure.RenewsAt = now + life;
         return true;
     }
 
-    // One that has only timed out has done its waiting, and a far end behind a prefix could send no hint when it starts.
+    // One that has only timed out has done its waiting, and a far end behind a prefix could send no hint when it
+    // starts.
     private void BackOff(TimeSpan now, bool wasRefused)
     {
         Dispose();

@@ -12,12 +12,18 @@ internal sealed class HandshakeManager : IDisposable
     /// <summary>How long a session lasts after a reload has replaced its keys, if no new one can be made.</summary>
     public static readonly TimeSpan OldKeysLife = TimeSpan.FromMinutes(10);
 
-    private const int MaxSteps = 256, MaxStarts = 32, MaxCalls = 1024;
+    private const int MaxSteps = 256,
+        MaxStarts = 32,
+        MaxCalls = 1024;
 
-    /// <summary>A HelloRequest in the clear: "I have no session for you". It goes to the sender's listening port, since nothing answers data.</summary>
+    /// <summary>
+    /// A HelloRequest in the clear: "I have no session for you". It goes to the sender's listening port, since nothing
+    /// answers data.
+    /// </summary>
     private static readonly byte[] Hint = RecordHeader.Plain(ContentType.Handshake, 0, new byte[12]);
 
-    private static readonly TimeSpan Soon = TimeSpan.FromMilliseconds(50), Later = TimeSpan.FromMilliseconds(250);
+    private static readonly TimeSpan Soon = TimeSpan.FromMilliseconds(50),
+        Later = TimeSpan.FromMilliseconds(250);
 
     private readonly DropCounters _drops;
     private readonly IDtlsHost _host;
@@ -36,7 +42,13 @@ internal sealed class HandshakeManager : IDisposable
     /// <summary>Throws a <see cref="DtlsException"/> if a tunnel's key files cannot be used.</summary>
     public HandshakeManager(DtlsTable table, DropCounters drops, IDtlsHost host, TimeSpan now)
     {
-        (_table, _drops, _host, _keys, _outcomes) = (table, drops, host, new KeyRing(host), new Outcomes(table.Threads, drops, host));
+        (_table, _drops, _host, _keys, _outcomes) = (
+            table,
+            drops,
+            host,
+            new KeyRing(host),
+            new Outcomes(table.Threads, drops, host)
+        );
         try
         {
             LoadKeys(table, now);
@@ -54,9 +66,16 @@ internal sealed class HandshakeManager : IDisposable
     }
 
     private ILookup<(Address Local, Address Remote, ushort Port), Client> ByEnds =>
-        _byEnds ??= _clients.ToLookup(one => (one.Key.Tunnel.Settings.Local, one.Key.Tunnel.Settings.Remote.Address, one.Key.Tunnel.Settings.Port), one => one.Value);
+        _byEnds ??= _clients.ToLookup(
+            one =>
+                (one.Key.Tunnel.Settings.Local, one.Key.Tunnel.Settings.Remote.Address, one.Key.Tunnel.Settings.Port),
+            one => one.Value
+        );
 
-    /// <summary>Reads the key files of a table that is to come, and throws a <see cref="DtlsException"/> for any that are new and cannot be used.</summary>
+    /// <summary>
+    /// Reads the key files of a table that is to come, and throws a <see cref="DtlsException"/> for any that are new
+    /// and cannot be used.
+    /// </summary>
     public void LoadKeys(DtlsTable table, TimeSpan now)
     {
         foreach (Tunnel tunnel in table.Keyed)
@@ -72,7 +91,10 @@ internal sealed class HandshakeManager : IDisposable
         }
     }
 
-    /// <summary>Goes on with a table whose keys are loaded, once no worker has the old one. Returns the tunnels whose keys have changed.</summary>
+    /// <summary>
+    /// Goes on with a table whose keys are loaded, once no worker has the old one. Returns the tunnels whose keys have
+    /// changed.
+    /// </summary>
     public List<Tunnel> Adopt(DtlsTable table, TimeSpan now)
     {
         HashSet<SecureTunnel> stopped = [.. _table.All.Except(table.All)];
@@ -151,7 +173,8 @@ internal sealed class HandshakeManager : IDisposable
         foreach (SpscRing<Caller> inbox in _table.Inboxes)
             more |= Read(inbox, now);
 
-        int calls = _clients.Values.Count(client => client.IsUnderWay), most = Math.Min(calls + MaxStarts, MaxCalls);
+        int calls = _clients.Values.Count(client => client.IsUnderWay),
+            most = Math.Min(calls + MaxStarts, MaxCalls);
         foreach (Client client in _clients.Values)
         {
             calls -= client.IsUnderWay ? 1 : 0;

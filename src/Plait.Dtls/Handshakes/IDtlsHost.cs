@@ -3,7 +3,9 @@ using Plait.Wire;
 
 namespace Plait.Dtls.Handshakes;
 
-/// <summary>What handshakes need of the node. Only the control thread calls it, and nothing here may block for long.</summary>
+/// <summary>
+/// What handshakes need of the node. Only the control thread calls it, and nothing here may block for long.
+/// </summary>
 internal interface IDtlsHost
 {
     /// <summary>Whether the tunnel has a path, and a port on which answers are heard.</summary>

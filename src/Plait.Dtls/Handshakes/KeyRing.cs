@@ -5,8 +5,8 @@ using Plait.Engine.Tunnels;
 namespace Plait.Dtls.Handshakes;
 
 /// <summary>
-/// The credentials of each set of key files. Files that have changed are read again for the next handshake, or as soon as
-/// the set's revocation list changes.
+/// The credentials of each set of key files. Files that have changed are read again for the next handshake, or as soon
+/// as the set's revocation list changes.
 /// </summary>
 internal sealed class KeyRing(IDtlsHost host) : IDisposable
 {
@@ -21,7 +21,9 @@ internal sealed class KeyRing(IDtlsHost host) : IDisposable
     /// <summary>How often files have been read into new credentials.</summary>
     public long Loads { get; private set; }
 
-    /// <summary>The first call for a set throws if it is unusable. Later, the files as they last worked serve.</summary>
+    /// <summary>
+    /// The first call for a set throws if it is unusable. Later, the files as they last worked serve.
+    /// </summary>
     public Credentials For(Tunnel tunnel, TimeSpan now)
     {
         DtlsSettings files = FilesOf(tunnel);
@@ -37,7 +39,10 @@ internal sealed class KeyRing(IDtlsHost host) : IDisposable
             {
                 var credentials = Credentials.Load(files);
                 entry?.Credentials.Dispose();
-                _loaded[files] = entry = new Entry(credentials, files.Crl is null ? null : seen[files.Crl]) { User = tunnel };
+                _loaded[files] = entry = new Entry(credentials, files.Crl is null ? null : seen[files.Crl])
+                {
+                    User = tunnel,
+                };
                 Loads++;
             }
         }
@@ -54,7 +59,9 @@ internal sealed class KeyRing(IDtlsHost host) : IDisposable
     /// <summary>What <see cref="For"/> last gave, with no look at the files.</summary>
     public Credentials Loaded(Tunnel tunnel) => _loaded[FilesOf(tunnel)].Credentials;
 
-    /// <summary>Reads the sets whose revocation list has changed. A peer that has a session brings no handshake for an hour.</summary>
+    /// <summary>
+    /// Reads the sets whose revocation list has changed. A peer that has a session brings no handshake for an hour.
+    /// </summary>
     public void FollowLists(TimeSpan now)
     {
         if (now < _listsDueAt)
@@ -69,13 +76,20 @@ internal sealed class KeyRing(IDtlsHost host) : IDisposable
         }
     }
 
-    /// <summary>Differs whenever the tunnel would prove or accept something else. For after <see cref="For"/>.</summary>
+    /// <summary>
+    /// Differs whenever the tunnel would prove or accept something else. For after <see cref="For"/>.
+    /// </summary>
     public string StampOf(Tunnel tunnel) => WithNames(_loaded[FilesOf(tunnel)].Stamp, tunnel.Settings.Dtls!);
 
-    /// <summary>What that would be with the files as they are now. <paramref name="seen"/> keeps each from being read twice.</summary>
-    public static string Stamp(DtlsSettings keys, Dictionary<string, string> seen) => WithNames(StampFiles(keys, seen), keys);
+    /// <summary>
+    /// What that would be with the files as they are now. <paramref name="seen"/> keeps each from being read twice.
+    /// </summary>
+    public static string Stamp(DtlsSettings keys, Dictionary<string, string> seen) =>
+        WithNames(StampFiles(keys, seen), keys);
 
-    /// <summary>Frees what none of these tunnels uses, and has the rest looked at again when it is next asked for.</summary>
+    /// <summary>
+    /// Frees what none of these tunnels uses, and has the rest looked at again when it is next asked for.
+    /// </summary>
     public void Keep(IEnumerable<Tunnel> tunnels)
     {
         Dictionary<DtlsSettings, Tunnel> users = tunnels.DistinctBy(FilesOf).ToDictionary(FilesOf);
@@ -109,13 +123,16 @@ internal sealed class KeyRing(IDtlsHost host) : IDisposable
 
     private static DtlsSettings FilesOf(Tunnel tunnel) => tunnel.Settings.Dtls!.OfFilesAlone();
 
-    // By the contents, since some ways of deploying files give them all one time. The runtime's own hashes would end the process where OpenSSL is missing.
+    // By the contents, since some ways of deploying files give them all one time. The runtime's own hashes would end
+    // the process where OpenSSL is missing.
     private static string Stamp(string path)
     {
         try
         {
             using FileStream file = File.OpenRead(path);
-            return file.Length > MaxHashed ? $"{File.GetLastWriteTimeUtc(file.SafeFileHandle).Ticks}" : Convert.ToHexString(XxHash128.Hash(new BinaryReader(file).ReadBytes((int)file.Length)));
+            return file.Length > MaxHashed
+                ? $"{File.GetLastWriteTimeUtc(file.SafeFileHandle).Ticks}"
+                : Convert.ToHexString(XxHash128.Hash(new BinaryReader(file).ReadBytes((int)file.Length)));
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException or NotSupportedException)
         {

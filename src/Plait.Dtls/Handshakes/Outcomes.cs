@@ -9,7 +9,10 @@ internal sealed class Outcomes(int threads, DropCounters drops, IDtlsHost host)
 {
     private readonly List<Session> _withdrawn = [];
 
-    /// <summary>The randoms of this node's own hellos. A shared key is the same in both roles, so one that is reflected would pass for the peer's.</summary>
+    /// <summary>
+    /// The randoms of this node's own hellos. A shared key is the same in both roles, so one that is reflected would
+    /// pass for the peer's.
+    /// </summary>
     public HashSet<string> OwnRandoms { get; } = [];
 
     /// <summary>The session of a finished handshake; null, and counted, for one that has failed.</summary>
@@ -17,7 +20,9 @@ internal sealed class Outcomes(int threads, DropCounters drops, IDtlsHost host)
     {
         try
         {
-            Session session = handshake.Failure is { } why ? throw new DtlsException(why) : handshake.MakeSession(threads, now);
+            Session session = handshake.Failure is { } why
+                ? throw new DtlsException(why)
+                : handshake.MakeSession(threads, now);
             secure.Finished++;
             return session;
         }

@@ -4,8 +4,16 @@ using Plait.Wire;
 
 namespace Plait.Dtls.Handshakes;
 
-/// <summary>Verifies each session's peer again once new files are read, and ends the sessions of those that are revoked or no longer trusted.</summary>
-internal sealed class Review(KeyRing keys, Server server, IReadOnlyDictionary<SecureTunnel, Client> clients, IDtlsHost host)
+/// <summary>
+/// Verifies each session's peer again once new files are read, and ends the sessions of those that are revoked or no
+/// longer trusted.
+/// </summary>
+internal sealed class Review(
+    KeyRing keys,
+    Server server,
+    IReadOnlyDictionary<SecureTunnel, Client> clients,
+    IDtlsHost host
+)
 {
     private const int MaxSteps = 64;
 
@@ -40,7 +48,11 @@ internal sealed class Review(KeyRing keys, Server server, IReadOnlyDictionary<Se
                 Enlist(secure);
         }
 
-        for (int steps = 0; steps < MaxSteps && _waiting.TryDequeue(out (SecureTunnel Secure, Address? Sender) next); steps++)
+        for (
+            int steps = 0;
+            steps < MaxSteps && _waiting.TryDequeue(out (SecureTunnel Secure, Address? Sender) next);
+            steps++
+        )
         {
             if (next.Sender is { } sender)
                 JudgeInbound(next.Secure, sender, now);
@@ -51,7 +63,8 @@ internal sealed class Review(KeyRing keys, Server server, IReadOnlyDictionary<Se
         return _waiting.Count > 0;
     }
 
-    private static bool IsDue(Session? session, Credentials current) => session?.PeerChain is { } chain && chain.VerifiedWith != current;
+    private static bool IsDue(Session? session, Credentials current) =>
+        session?.PeerChain is { } chain && chain.VerifiedWith != current;
 
     private void Enlist(SecureTunnel secure)
     {
@@ -82,7 +95,10 @@ internal sealed class Review(KeyRing keys, Server server, IReadOnlyDictionary<Se
         if (error == VerifyError.Ok)
             return false;
         if (_logged.Add(secure))
-            host.Ended(secure.Tunnel, $"the sessions with {peer} have ended, since the new files refuse its certificate: {error.Describe()}");
+            host.Ended(
+                secure.Tunnel,
+                $"the sessions with {peer} have ended, since the new files refuse its certificate: {error.Describe()}"
+            );
         return true;
     }
 }

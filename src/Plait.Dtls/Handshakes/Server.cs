@@ -7,14 +7,19 @@ using Plait.Wire;
 
 namespace Plait.Dtls.Handshakes;
 
-/// <summary>Answers the handshakes of all receiving tunnels. Only one that finishes changes a session (RFC 6347 section 4.2.8).</summary>
+/// <summary>
+/// Answers the handshakes of all receiving tunnels. Only one that finishes changes a session (RFC 6347 section 4.2.8).
+/// </summary>
 internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : IDisposable
 {
-    public const int MaxHandshakes = 1024, MaxSessions = 16384;
+    public const int MaxHandshakes = 1024,
+        MaxSessions = 16384;
 
     private const int MaxHellos = 4 * MaxHandshakes;
 
-    private static readonly TimeSpan Grace = TimeSpan.FromSeconds(2), CookieLife = TimeSpan.FromSeconds(30), LongestSession = TimeSpan.FromDays(1);
+    private static readonly TimeSpan Grace = TimeSpan.FromSeconds(2),
+        CookieLife = TimeSpan.FromSeconds(30),
+        LongestSession = TimeSpan.FromDays(1);
 
     // Twice the longest wait of a client that is refused.
     private static readonly TimeSpan Memory = TimeSpan.FromMinutes(2);
@@ -24,7 +29,8 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
     // One for each address. A finished one stays for a while, in case its last flight was lost.
     private readonly Dictionary<(SecureTunnel Secure, Address Peer), Attempt> _attempts = [];
 
-    // When each peer last said hello. Anyone can forge that, so the table is bounded, and all that it does is hold hints back.
+    // When each peer last said hello. Anyone can forge that, so the table is bounded, and all that it does is hold
+    // hints back.
     private readonly Dictionary<(SecureTunnel Secure, Address Peer), TimeSpan> _hellos = [];
 
     // Whose last handshake failed, and when. By the tunnel's name, since a reload may replace the tunnel.
@@ -35,10 +41,17 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
 
     public bool IsBusy => _attempts.Values.Any(attempt => !attempt.Handshake.IsFinished);
 
-    /// <summary>Whether this peer has a session that works, or seems to be making one. In a crowd, its next hello may wait long to be read.</summary>
+    /// <summary>
+    /// Whether this peer has a session that works, or seems to be making one. In a crowd, its next hello may wait long
+    /// to be read.
+    /// </summary>
     public bool Knows(SecureTunnel secure, Address peer, TimeSpan now) =>
-        secure.Inbound.GetValueOrDefault(peer) is { Current.IsDoubted: false } || _attempts.GetValueOrDefault((secure, peer)) is { Handshake.IsFinished: false }
-        || (_hellos.TryGetValue((secure, peer), out TimeSpan at) && now - at < (_attempts.Count >= Client.Crowd ? Client.LongestHandshake : Grace));
+        secure.Inbound.GetValueOrDefault(peer) is { Current.IsDoubted: false }
+        || _attempts.GetValueOrDefault((secure, peer)) is { Handshake.IsFinished: false }
+        || (
+            _hellos.TryGetValue((secure, peer), out TimeSpan at)
+            && now - at < (_attempts.Count >= Client.Crowd ? Client.LongestHandshake : Grace)
+        );
 
     public Drop? Take(SecureTunnel secure, Address peer, ushort port, ReadOnlySpan<byte> datagram, TimeSpan now)
     {
@@ -74,7 +87,9 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
         }
     }
 
-    /// <summary>The peers whose last handshake has failed of late, by the tunnel's name. They are waiting to try again.</summary>
+    /// <summary>
+    /// The peers whose last handshake has failed of late, by the tunnel's name. They are waiting to try again.
+    /// </summary>
     public ILookup<string, Address> Refused() => _refused.Keys.ToLookup(key => key.Tunnel, key => key.Peer);
 
     /// <summary>Ends a peer's sessions, and tells it, so that it does not go on sending in vain.</summary>
@@ -82,13 +97,17 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
     {
         Inbound inbound = secure.Inbound[peer];
         Session[] sessions = inbound.Previous is null ? [inbound.Current] : [inbound.Current, inbound.Previous];
-        _closures[(secure, peer)] = new Closure([.. sessions.Select(session => (session.ClientPort, session.CloseNotify.Seal()))], now);
+        _closures[(secure, peer)] = new Closure(
+            [.. sessions.Select(session => (session.ClientPort, session.CloseNotify.Seal()))],
+            now
+        );
         Replace(secure, peer, null);
         SendClosure(secure, peer);
     }
 
     /// <summary>Ends the session that a renewal has replaced, without its grace.</summary>
-    public void EndPrevious(SecureTunnel secure, Address peer) => Replace(secure, peer, new Inbound(secure.Inbound[peer].Current));
+    public void EndPrevious(SecureTunnel secure, Address peer) =>
+        Replace(secure, peer, new Inbound(secure.Inbound[peer].Current));
 
     /// <summary>Sends the alerts of <see cref="EndSessions"/>, if this peer has had any of late.</summary>
     public void SendClosure(SecureTunnel secure, Address peer)
@@ -110,11 +129,19 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
         {
             foreach ((Address peer, Inbound inbound) in secure.Inbound)
             {
-                bool isLeftOver = !secure.Tunnel.Settings.Remote.IsHost && now - inbound.Current.StartedAt > LongestSession + secure.Settings.Renew;
+                bool isLeftOver =
+                    !secure.Tunnel.Settings.Remote.IsHost
+                    && now - inbound.Current.StartedAt > LongestSession + secure.Settings.Renew;
                 if (inbound.Current.IsOver(now) || isLeftOver)
                     EndSessions(secure, peer, now);
                 else if (inbound is { Current.IsUsed: false, Previous.IsActive: true } && !inbound.Previous.IsOver(now))
-                    (inbound.Previous.IsActive, secure.Inbound[peer]) = (false, inbound with { PreviousUntil = now + Grace });
+                    (inbound.Previous.IsActive, secure.Inbound[peer]) = (
+                        false,
+                        inbound with
+                        {
+                            PreviousUntil = now + Grace,
+                        }
+                    );
                 else if (inbound.Previous is not null && inbound.PreviousUntil <= now)
                     EndPrevious(secure, peer);
             }
@@ -124,7 +151,9 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
     /// <summary>Drops the handshakes of tunnels that are gone, or whose keys have changed.</summary>
     public void Abandon(IReadOnlySet<SecureTunnel> tunnels)
     {
-        Array.ForEach([.. _attempts.Keys.Where(key => tunnels.Contains(key.Secure))], key => Forget(key.Secure, key.Peer));
+        Array.ForEach([.. _attempts.Keys.Where(key => tunnels.Contains(key.Secure))], key =>
+            Forget(key.Secure, key.Peer)
+        );
         Array.ForEach([.. _hellos.Keys.Where(key => tunnels.Contains(key.Secure))], key => _hellos.Remove(key));
     }
 
@@ -140,19 +169,44 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
         }
     }
 
-    private Drop? Begin(SecureTunnel secure, Address peer, ushort port, ReadOnlySpan<byte> hello, string random, TimeSpan now)
+    private Drop? Begin(
+        SecureTunnel secure,
+        Address peer,
+        ushort port,
+        ReadOnlySpan<byte> hello,
+        string random,
+        TimeSpan now
+    )
     {
-        // A cookie shows that the sender hears this address and port, and is checked with no state (RFC 6347 section 4.2.1).
-        byte[] Cookie(int age) => HMACSHA256.HashData(_secret, Encoding.UTF8.GetBytes($"{secure.Tunnel.Settings.Name} {peer} {port} {now.Ticks / CookieLife.Ticks - age}"))[..16];
+        // A cookie shows that the sender hears this address and port, and is checked with no state (RFC 6347 section
+        // 4.2.1).
+        byte[] Cookie(int age) =>
+            HMACSHA256.HashData(
+                _secret,
+                Encoding.UTF8.GetBytes(
+                    $"{secure.Tunnel.Settings.Name} {peer} {port} {now.Ticks / CookieLife.Ticks - age}"
+                )
+            )[..16];
 
-        if (_attempts.Count == MaxHandshakes && _attempts.FirstOrDefault(one => one.Value.Handshake.IsFinished) is { Value: not null, Key: var done })
+        if (
+            _attempts.Count == MaxHandshakes
+            && _attempts.FirstOrDefault(one => one.Value.Handshake.IsFinished) is { Value: not null, Key: var done }
+        )
             Forget(done.Secure, done.Peer);
-        if ((_attempts.Count == MaxHandshakes && !_attempts.ContainsKey((secure, peer))) || (secure.Inbound.Count >= MaxSessions && !secure.Inbound.ContainsKey(peer)))
+        if (
+            (_attempts.Count == MaxHandshakes && !_attempts.ContainsKey((secure, peer)))
+            || (secure.Inbound.Count >= MaxSessions && !secure.Inbound.ContainsKey(peer))
+        )
             return Drop.HandshakeLimit;
 
         if (_hellos.Count < MaxHellos || _hellos.ContainsKey((secure, peer)))
             _hellos[(secure, peer)] = now;
-        var handshake = new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.Room, [Cookie(0), Cookie(1)]);
+        var handshake = new Handshake(
+            keys.For(secure.Tunnel, now),
+            secure.Settings,
+            secure.Room,
+            [Cookie(0), Cookie(1)]
+        );
         if (!handshake.TryAccept(hello))
         {
             List<byte[]> request = handshake.TakeOutput();
@@ -162,11 +216,19 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
         }
 
         Forget(secure, peer);
-        Proceed(secure, peer, _attempts[(secure, peer)] = new Attempt(handshake, random, port, now), wasFinished: false, now);
+        Proceed(
+            secure,
+            peer,
+            _attempts[(secure, peer)] = new Attempt(handshake, random, port, now),
+            wasFinished: false,
+            now
+        );
         return null;
     }
 
-    /// <summary>Returns whether anything was sent. The keys are in place before the client can learn that it may use them.</summary>
+    /// <summary>
+    /// Returns whether anything was sent. The keys are in place before the client can learn that it may use them.
+    /// </summary>
     private bool Proceed(SecureTunnel secure, Address peer, Attempt attempt, bool wasFinished, TimeSpan now)
     {
         List<byte[]> output = attempt.Handshake.TakeOutput();
@@ -191,7 +253,9 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
                 session.ClientPort = attempt.Port;
                 _refused.Remove((secure.Tunnel.Settings.Name, peer));
                 _closures.Remove((secure, peer));
-                Session? inUse = inbound is { Current.IsUsed: false, Previous: { } previous } ? previous : inbound?.Current;
+                Session? inUse = inbound is { Current.IsUsed: false, Previous: { } previous }
+                    ? previous
+                    : inbound?.Current;
                 Replace(secure, peer, new Inbound(session, inUse, now + Grace));
             }
             else

@@ -4,7 +4,9 @@ using static Plait.Dtls.OpenSsl.LibSsl;
 
 namespace Plait.Dtls.OpenSsl;
 
-/// <summary>What libssl asks during a call. The answers are those of the handshake that this thread is running.</summary>
+/// <summary>
+/// What libssl asks during a call. The answers are those of the handshake that this thread is running.
+/// </summary>
 internal static unsafe class Callbacks
 {
     [ThreadStatic]
@@ -28,10 +30,12 @@ internal static unsafe class Callbacks
         LibCrypto.ERR_clear_error();
     }
 
-    private static uint Copy(ReadOnlySpan<byte> bytes, byte* target, uint room) => bytes.TryCopyTo(new Span<byte>(target, (int)room)) ? (uint)bytes.Length : 0;
+    private static uint Copy(ReadOnlySpan<byte> bytes, byte* target, uint room) =>
+        bytes.TryCopyTo(new Span<byte>(target, (int)room)) ? (uint)bytes.Length : 0;
 
     [UnmanagedCallersOnly]
-    private static int MakeCookie(nint ssl, byte* cookie, uint* length) => (*length = Copy(s_running!.Cookies[0], cookie, byte.MaxValue)) > 0 ? 1 : 0;
+    private static int MakeCookie(nint ssl, byte* cookie, uint* length) =>
+        (*length = Copy(s_running!.Cookies[0], cookie, byte.MaxValue)) > 0 ? 1 : 0;
 
     [UnmanagedCallersOnly]
     private static int CheckCookie(nint ssl, byte* cookie, uint length)
@@ -42,13 +46,18 @@ internal static unsafe class Callbacks
 
     [UnmanagedCallersOnly]
     private static uint ClientKey(nint ssl, byte* hint, byte* identity, uint identityRoom, byte* key, uint keyRoom) =>
-        Copy([.. s_running!.Credentials.Identity, 0], identity, identityRoom) == 0 ? 0 : Copy(s_running.Credentials.Psk, key, keyRoom);
+        Copy([.. s_running!.Credentials.Identity, 0], identity, identityRoom) == 0
+            ? 0
+            : Copy(s_running.Credentials.Psk, key, keyRoom);
 
     [UnmanagedCallersOnly]
     private static uint ServerKey(nint ssl, byte* identity, byte* key, uint keyRoom) =>
-        MemoryMarshal.CreateReadOnlySpanFromNullTerminated(identity).SequenceEqual(s_running!.Credentials.Identity) ? Copy(s_running.Credentials.Psk, key, keyRoom) : 0;
+        MemoryMarshal.CreateReadOnlySpanFromNullTerminated(identity).SequenceEqual(s_running!.Credentials.Identity)
+            ? Copy(s_running.Credentials.Psk, key, keyRoom)
+            : 0;
 
-    // RFC 6347 section 4.2.4.1 doubles the wait. Once the peer has answered it stays at a second, or a lossy path would take minutes.
+    // RFC 6347 section 4.2.4.1 doubles the wait. Once the peer has answered it stays at a second, or a lossy path would
+    // take minutes.
     [UnmanagedCallersOnly]
     private static uint NextTimeout(nint ssl, uint microseconds)
     {

@@ -9,26 +9,45 @@ namespace Plait.Dtls.OpenSsl;
 /// <summary>One end of one handshake, which libssl runs on buffers in memory.</summary>
 internal sealed unsafe class Handshake : IDisposable
 {
-    private const int Reset = 1, Pending = 10, SetMtu = 17, HandleTimeout = 74, WantsToRead = 2;
+    private const int Reset = 1,
+        Pending = 10,
+        SetMtu = 17,
+        HandleTimeout = 74,
+        WantsToRead = 2;
 
     // Datagrams that fit any IPv6 path, that fit 576 bytes of IPv4, and the smallest that libssl makes.
-    private const int Usual = 1200, Small = 548, Least = 256;
+    private const int Usual = 1200,
+        Small = 548,
+        Least = 256;
 
     // What libssl writes the client's address into. Its buffers have none, so it stays empty.
     private static readonly nint NoAddress = BIO_ADDR_new();
 
     private readonly DtlsSettings _settings;
-    private readonly nint _ssl, _input = BIO_new(BIO_s_mem()), _output = BIO_new(BIO_s_mem());
+    private readonly nint _ssl,
+        _input = BIO_new(BIO_s_mem()),
+        _output = BIO_new(BIO_s_mem());
     private readonly Func<int> _room;
-    private int _mtu, _resends;
+    private int _mtu,
+        _resends;
     private (ulong Number, ulong Nonce) _lastSealed;
     private List<byte[]> _datagrams = [];
 
-    /// <summary>A client's first flight is ready at once. A server needs <paramref name="cookies"/>: the one to give out, and then any other that is still good.</summary>
+    /// <summary>
+    /// A client's first flight is ready at once. A server needs <paramref name="cookies"/>: the one to give out, and
+    /// then any other that is still good.
+    /// </summary>
     public Handshake(Credentials credentials, DtlsSettings settings, Func<int> room, byte[][]? cookies = null)
     {
-        const uint NoWildcards = 0x2, NeverSubject = 0x20;
-        (Credentials, _settings, _room, Cookies, _ssl) = (credentials, settings, room, cookies ?? [], SSL_new(credentials.Context));
+        const uint NoWildcards = 0x2,
+            NeverSubject = 0x20;
+        (Credentials, _settings, _room, Cookies, _ssl) = (
+            credentials,
+            settings,
+            room,
+            cookies ?? [],
+            SSL_new(credentials.Context)
+        );
         SSL_set_bio(_ssl, _input, _output);
         Fit();
         Callbacks.InstallTimer(_ssl);
@@ -68,7 +87,10 @@ internal sealed unsafe class Handshake : IDisposable
 
     private bool IsClient => Cookies.Length == 0;
 
-    /// <summary>Returns whether a first datagram has a good cookie. If not, it may have been answered with one, and nothing is worth keeping.</summary>
+    /// <summary>
+    /// Returns whether a first datagram has a good cookie. If not, it may have been answered with one, and nothing is
+    /// worth keeping.
+    /// </summary>
     public bool TryAccept(ReadOnlySpan<byte> hello)
     {
         Give(hello);
@@ -85,8 +107,15 @@ internal sealed unsafe class Handshake : IDisposable
         Advance();
 
         // libssl drops a Finished that it cannot open without a word, and would leave both ends to wait.
-        const byte Fatal = 2, BadRecordMac = 20;
-        if (!IsClient && !IsFinished && Failure is null && Split(datagram).Any(record => record.Header.Epoch == 1) && Text(SSL_state_string(_ssl)) == "TRCCS")
+        const byte Fatal = 2,
+            BadRecordMac = 20;
+        if (
+            !IsClient
+            && !IsFinished
+            && Failure is null
+            && Split(datagram).Any(record => record.Header.Epoch == 1)
+            && Text(SSL_state_string(_ssl)) == "TRCCS"
+        )
         {
             Failure = Failures.WrongKey;
             _datagrams.Add(RecordHeader.Plain(ContentType.Alert, uint.MaxValue, Fatal, BadRecordMac));
@@ -103,7 +132,10 @@ internal sealed unsafe class Handshake : IDisposable
         Collect();
     }
 
-    /// <summary>For libssl's timer, which it also checks as it reads. A first hello is small, so its loss says nothing of the MTU.</summary>
+    /// <summary>
+    /// For libssl's timer, which it also checks as it reads. A first hello is small, so its loss says nothing of the
+    /// MTU.
+    /// </summary>
     public void CountResend() => _resends += HasHeard ? 1 : 0;
 
     /// <summary>The datagrams to send.</summary>
@@ -114,8 +146,9 @@ internal sealed unsafe class Handshake : IDisposable
     }
 
     /// <summary>
-    /// For once it is finished. A client must then dispose of this, so that libssl never again uses the key: the session's
-    /// counter goes on from the last record that it made. A server's own key seals no data, so it may go on resending.
+    /// For once it is finished. A client must then dispose of this, so that libssl never again uses the key: the
+    /// session's counter goes on from the last record that it made. A server's own key seals no data, so it may go on
+    /// resending.
     /// </summary>
     public Session MakeSession(int threads, TimeSpan now)
     {
@@ -139,15 +172,49 @@ internal sealed unsafe class Handshake : IDisposable
     /// <summary>A ClientHello's random, as text; null for any other datagram.</summary>
     public static string? RandomOf(ReadOnlySpan<byte> datagram)
     {
-        const int ClientHello = 1, MessageHeaderSize = 12, RandomAt = RecordHeader.Size + MessageHeaderSize + 2, RandomSize = 32;
-        bool starts = datagram is [(byte)ContentType.Handshake, _, _, 0, 0, _, _, _, _, _, _, _, _, ClientHello, _, _, _, _, _, 0, 0, 0, ..];
-        return starts && datagram.Length >= RandomAt + RandomSize ? Convert.ToHexString(datagram.Slice(RandomAt, RandomSize)) : null;
+        const int ClientHello = 1,
+            MessageHeaderSize = 12,
+            RandomAt = RecordHeader.Size + MessageHeaderSize + 2,
+            RandomSize = 32;
+        bool starts =
+            datagram
+            is [
+                (byte)ContentType.Handshake,
+                _,
+                _,
+                0,
+                0,
+                _,
+                _,
+                _,
+                _,
+                _,
+                _,
+                _,
+                _,
+                ClientHello,
+                _,
+                _,
+                _,
+                _,
+                _,
+                0,
+                0,
+                0,
+                ..,
+            ];
+        return starts && datagram.Length >= RandomAt + RandomSize
+            ? Convert.ToHexString(datagram.Slice(RandomAt, RandomSize))
+            : null;
     }
 
     private static TimeSpan? ValidFor(nint certificate)
     {
-        int days, seconds;
-        return certificate != 0 && ASN1_TIME_diff(&days, &seconds, 0, X509_get0_notAfter(certificate)) == 1 ? new TimeSpan(days, 0, 0, seconds) : null;
+        int days,
+            seconds;
+        return certificate != 0 && ASN1_TIME_diff(&days, &seconds, 0, X509_get0_notAfter(certificate)) == 1
+            ? new TimeSpan(days, 0, 0, seconds)
+            : null;
     }
 
     private static List<(RecordHeader Header, byte[] Bytes)> Split(ReadOnlySpan<byte> bytes)
@@ -168,8 +235,21 @@ internal sealed unsafe class Handshake : IDisposable
             _ = BIO_write(_input, bytes, datagram.Length);
     }
 
-    // RFC 6347 section 4.1.1.1: flights that go unanswered may be too big for the path. libssl cuts each anew as it resends it.
-    private void Fit() => _ = SSL_ctrl(_ssl, SetMtu, _mtu = Math.Clamp(_room(), Least, _resends < 2 ? Usual : _resends < 4 ? Small : Least), 0);
+    // RFC 6347 section 4.1.1.1: flights that go unanswered may be too big for the path. libssl cuts each anew as it
+    // resends it.
+    private void Fit() =>
+        _ = SSL_ctrl(
+            _ssl,
+            SetMtu,
+            _mtu = Math.Clamp(
+                _room(),
+                Least,
+                _resends < 2 ? Usual
+                    : _resends < 4 ? Small
+                    : Least
+            ),
+            0
+        );
 
     private void Advance()
     {

@@ -62,7 +62,14 @@ internal static unsafe partial class LibCrypto
     public static partial int EVP_CIPHER_CTX_ctrl(nint context, int command, int number, byte* bytes);
 
     [LibraryImport(Library), SuppressGCTransition]
-    public static partial int EVP_CipherInit_ex(nint context, nint cipher, nint engine, byte* key, byte* nonce, int encrypts);
+    public static partial int EVP_CipherInit_ex(
+        nint context,
+        nint cipher,
+        nint engine,
+        byte* key,
+        byte* nonce,
+        int encrypts
+    );
 
     [LibraryImport(Library), SuppressGCTransition]
     public static partial int EVP_CipherUpdate(nint context, byte* output, int* written, byte* input, int size);
@@ -122,5 +129,6 @@ internal static unsafe partial class LibCrypto
     public static string Text(nint text) => Marshal.PtrToStringUTF8(text) ?? "";
 
     /// <summary>Why the calling thread's last call failed, in OpenSSL's few words.</summary>
-    public static string LastError() => Text(ERR_reason_error_string(ERR_peek_error())) is { Length: > 0 } reason ? reason : "OpenSSL gives no reason";
+    public static string LastError() =>
+        Text(ERR_reason_error_string(ERR_peek_error())) is { Length: > 0 } reason ? reason : "OpenSSL gives no reason";
 }

@@ -2,7 +2,9 @@ using System.Runtime.InteropServices;
 
 namespace Plait.Dtls.OpenSsl;
 
-/// <summary>OpenSSL 3's handshake, under its own names. It is loaded at the first call, so a node with no DTLS does not need it.</summary>
+/// <summary>
+/// OpenSSL 3's handshake, under its own names. It is loaded at the first call, so a node with no DTLS does not need it.
+/// </summary>
 internal static unsafe partial class LibSsl
 {
     public const string Library = "libssl.so.3";
@@ -29,7 +31,10 @@ internal static unsafe partial class LibSsl
     public static partial void SSL_CTX_set_verify(nint context, int mode, delegate* unmanaged<int, nint, int> callback);
 
     [LibraryImport(Library)]
-    public static partial void SSL_CTX_set_default_passwd_cb(nint context, delegate* unmanaged<byte*, int, int, nint, int> callback);
+    public static partial void SSL_CTX_set_default_passwd_cb(
+        nint context,
+        delegate* unmanaged<byte*, int, int, nint, int> callback
+    );
 
     [LibraryImport(Library, StringMarshalling = StringMarshalling.Utf8)]
     public static partial int SSL_CTX_use_certificate_chain_file(nint context, string path);
@@ -50,16 +55,28 @@ internal static unsafe partial class LibSsl
     public static partial nint SSL_CTX_get0_certificate(nint context);
 
     [LibraryImport(Library)]
-    public static partial void SSL_CTX_set_psk_client_callback(nint context, delegate* unmanaged<nint, byte*, byte*, uint, byte*, uint, uint> callback);
+    public static partial void SSL_CTX_set_psk_client_callback(
+        nint context,
+        delegate* unmanaged<nint, byte*, byte*, uint, byte*, uint, uint> callback
+    );
 
     [LibraryImport(Library)]
-    public static partial void SSL_CTX_set_psk_server_callback(nint context, delegate* unmanaged<nint, byte*, byte*, uint, uint> callback);
+    public static partial void SSL_CTX_set_psk_server_callback(
+        nint context,
+        delegate* unmanaged<nint, byte*, byte*, uint, uint> callback
+    );
 
     [LibraryImport(Library)]
-    public static partial void SSL_CTX_set_cookie_generate_cb(nint context, delegate* unmanaged<nint, byte*, uint*, int> callback);
+    public static partial void SSL_CTX_set_cookie_generate_cb(
+        nint context,
+        delegate* unmanaged<nint, byte*, uint*, int> callback
+    );
 
     [LibraryImport(Library)]
-    public static partial void SSL_CTX_set_cookie_verify_cb(nint context, delegate* unmanaged<nint, byte*, uint, int> callback);
+    public static partial void SSL_CTX_set_cookie_verify_cb(
+        nint context,
+        delegate* unmanaged<nint, byte*, uint, int> callback
+    );
 
     [LibraryImport(Library)]
     public static partial nint SSL_new(nint context);

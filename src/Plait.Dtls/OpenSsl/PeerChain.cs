@@ -2,7 +2,9 @@ using static Plait.Dtls.OpenSsl.LibCrypto;
 
 namespace Plait.Dtls.OpenSsl;
 
-/// <summary>The certificates that a session's peer proved itself with, kept so that new files can judge them again.</summary>
+/// <summary>
+/// The certificates that a session's peer proved itself with, kept so that new files can judge them again.
+/// </summary>
 internal sealed class PeerChain(nint verified, Credentials verifiedWith) : IDisposable
 {
     private nint _chain = X509_chain_up_ref(verified);

@@ -32,17 +32,31 @@ internal enum VerifyError
 
 internal static class VerifyErrors
 {
-    public static string Describe(this VerifyError error) => LibCrypto.Text(LibCrypto.X509_verify_cert_error_string((long)error));
+    public static string Describe(this VerifyError error) =>
+        LibCrypto.Text(LibCrypto.X509_verify_cert_error_string((long)error));
 
     /// <summary>Whether the fault is in a revocation list, or is the lack of one.</summary>
-    public static bool IsOfList(this VerifyError error) => error
-        is VerifyError.UnableToGetCrl or VerifyError.UnableToDecryptCrlSignature or VerifyError.CrlSignatureFailure
-        or VerifyError.CrlNotYetValid or VerifyError.CrlHasExpired or VerifyError.ErrorInCrlLastUpdateField
-        or VerifyError.ErrorInCrlNextUpdateField or VerifyError.UnableToGetCrlIssuer or VerifyError.KeyUsageNoCrlSign
-        or VerifyError.UnhandledCriticalCrlExtension or VerifyError.DifferentCrlScope or VerifyError.CrlPathValidationError;
+    public static bool IsOfList(this VerifyError error) =>
+        error
+            is VerifyError.UnableToGetCrl
+                or VerifyError.UnableToDecryptCrlSignature
+                or VerifyError.CrlSignatureFailure
+                or VerifyError.CrlNotYetValid
+                or VerifyError.CrlHasExpired
+                or VerifyError.ErrorInCrlLastUpdateField
+                or VerifyError.ErrorInCrlNextUpdateField
+                or VerifyError.UnableToGetCrlIssuer
+                or VerifyError.KeyUsageNoCrlSign
+                or VerifyError.UnhandledCriticalCrlExtension
+                or VerifyError.DifferentCrlScope
+                or VerifyError.CrlPathValidationError;
 
     /// <summary>Whether it says only that the chain ends at no trusted root.</summary>
-    public static bool IsOfTrust(this VerifyError error) => error
-        is VerifyError.UnableToGetIssuerCert or VerifyError.DepthZeroSelfSignedCert or VerifyError.SelfSignedCertInChain
-        or VerifyError.UnableToGetIssuerCertLocally or VerifyError.UnableToVerifyLeafSignature;
+    public static bool IsOfTrust(this VerifyError error) =>
+        error
+            is VerifyError.UnableToGetIssuerCert
+                or VerifyError.DepthZeroSelfSignedCert
+                or VerifyError.SelfSignedCertInChain
+                or VerifyError.UnableToGetIssuerCertLocally
+                or VerifyError.UnableToVerifyLeafSignature;
 }

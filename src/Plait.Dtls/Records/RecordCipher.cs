@@ -14,9 +14,13 @@ namespace Plait.Dtls.Records;
 /// <param name="threads">How many may use it.</param>
 internal sealed unsafe class RecordCipher(nint cipher, byte[] key, byte[] salt, int threads) : IDisposable
 {
-    public const int TagSize = 16, NonceSize = 12;
+    public const int TagSize = 16,
+        NonceSize = 12;
 
-    private const int GetTag = 0x10, SetTag = 0x11, SetRecord = 0x16, KeepDirection = -1;
+    private const int GetTag = 0x10,
+        SetTag = 0x11,
+        SetRecord = 0x16,
+        KeepDirection = -1;
 
     private readonly nint[] _contexts = new nint[threads];
     private readonly int _start = RecordHeader.Size + NonceSize - salt.Length;
@@ -29,8 +33,13 @@ internal sealed unsafe class RecordCipher(nint cipher, byte[] key, byte[] salt, 
 
     /// <summary>Fills <paramref name="record"/>, which has the size for it, with the two parts as one record.</summary>
     public bool TrySeal(
-        int thread, ulong number, ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload, Span<byte> record,
-        ContentType type = ContentType.ApplicationData)
+        int thread,
+        ulong number,
+        ReadOnlySpan<byte> header,
+        ReadOnlySpan<byte> payload,
+        Span<byte> record,
+        ContentType type = ContentType.ApplicationData
+    )
     {
         new RecordHeader(type, number, record.Length - RecordHeader.Size).Write(record);
         if (_start > RecordHeader.Size)
@@ -44,7 +53,8 @@ internal sealed unsafe class RecordCipher(nint cipher, byte[] key, byte[] salt, 
     }
 
     /// <summary>Leaves the record as it is. The content is to be believed only if this succeeds.</summary>
-    public bool TryOpen(int thread, ulong number, ReadOnlySpan<byte> record, Span<byte> content) => Transform(thread, number, record, content, seals: false);
+    public bool TryOpen(int thread, ulong number, ReadOnlySpan<byte> record, Span<byte> content) =>
+        Transform(thread, number, record, content, seals: false);
 
     public void Dispose()
     {
@@ -64,27 +74,44 @@ internal sealed unsafe class RecordCipher(nint cipher, byte[] key, byte[] salt, 
 
         nint context = _contexts[thread] != 0 ? _contexts[thread] : _contexts[thread] = NewContext(seals);
         int written;
-        fixed (byte* data = about, input = record[_start..], output = result)
+        fixed (
+            byte* data = about,
+                input = record[_start..],
+                output = result
+        )
         {
-            // Told that it has a record, libcrypto makes ChaCha20's nonce and handles the tag in one pass. Its GCM would insist on choosing nonces.
+            // Told that it has a record, libcrypto makes ChaCha20's nonce and handles the tag in one pass. Its GCM
+            // would insist on choosing nonces.
             if (context == 0 || !isGcm)
-                return context != 0 && EVP_CIPHER_CTX_ctrl(context, SetRecord, about.Length, data) == TagSize && EVP_CipherUpdate(context, output, &written, input, length + TagSize) == 1;
+                return context != 0
+                    && EVP_CIPHER_CTX_ctrl(context, SetRecord, about.Length, data) == TagSize
+                    && EVP_CipherUpdate(context, output, &written, input, length + TagSize) == 1;
 
             byte* nonce = stackalloc byte[NonceSize];
             salt.CopyTo(new Span<byte>(nonce, salt.Length));
             record[RecordHeader.Size.._start].CopyTo(new Span<byte>(nonce + salt.Length, NonceSize - salt.Length));
-            return EVP_CipherInit_ex(context, 0, 0, null, nonce, KeepDirection) == 1 && EVP_CipherUpdate(context, null, &written, data, about.Length) == 1
-                && EVP_CipherUpdate(context, output, &written, input, length) == 1 && (seals || EVP_CIPHER_CTX_ctrl(context, SetTag, TagSize, input + length) == 1)
-                && EVP_CipherFinal_ex(context, output, &written) == 1 && (!seals || EVP_CIPHER_CTX_ctrl(context, GetTag, TagSize, output + length) == 1);
+            return EVP_CipherInit_ex(context, 0, 0, null, nonce, KeepDirection) == 1
+                && EVP_CipherUpdate(context, null, &written, data, about.Length) == 1
+                && EVP_CipherUpdate(context, output, &written, input, length) == 1
+                && (seals || EVP_CIPHER_CTX_ctrl(context, SetTag, TagSize, input + length) == 1)
+                && EVP_CipherFinal_ex(context, output, &written) == 1
+                && (!seals || EVP_CIPHER_CTX_ctrl(context, GetTag, TagSize, output + length) == 1);
         }
     }
 
     private nint NewContext(bool seals)
     {
         nint context = EVP_CIPHER_CTX_new();
-        fixed (byte* bytes = key, iv = salt)
+        fixed (
+            byte* bytes = key,
+                iv = salt
+        )
         {
-            if (context != 0 && EVP_CipherInit_ex(context, cipher, 0, bytes, salt.Length == NonceSize ? iv : null, seals ? 1 : 0) == 1)
+            if (
+                context != 0
+                && EVP_CipherInit_ex(context, cipher, 0, bytes, salt.Length == NonceSize ? iv : null, seals ? 1 : 0)
+                    == 1
+            )
                 return context;
         }
 

@@ -6,7 +6,10 @@ using Plait.Wire;
 
 namespace Plait.Dtls.Records;
 
-/// <summary>One worker's way in from DTLS tunnels: it opens records of data for the engine, and leaves the rest to the control thread.</summary>
+/// <summary>
+/// One worker's way in from DTLS tunnels: it opens records of data for the engine, and leaves the rest to the control
+/// thread.
+/// </summary>
 internal sealed class RecordDecryptor(DtlsTable table, int worker, DropCounters drops, IEgress egress) : IRecordInput
 {
     // Little enough to stay in the cache. Records are not opened in place, since a second key may have to be tried.
@@ -36,7 +39,9 @@ internal sealed class RecordDecryptor(DtlsTable table, int worker, DropCounters 
             }
 
             ReadOnlySpan<byte> record = datagram[..(RecordHeader.Size + header.Length)];
-            Drop? reason = secure.Inbound.TryGetValue(source, out Inbound? sessions) ? Open(forwarder, rx, sessions, header, record) : Drop.NoSession;
+            Drop? reason = secure.Inbound.TryGetValue(source, out Inbound? sessions)
+                ? Open(forwarder, rx, sessions, header, record)
+                : Drop.NoSession;
             if (reason is not null)
                 drops.Record(reason.Value);
             if (reason == Drop.BadRecord)
@@ -48,8 +53,7 @@ internal sealed class RecordDecryptor(DtlsTable table, int worker, DropCounters 
 
             // After a record that is not the peer's, the rest is not worth opening.
             datagram = reason is Drop.BadRecord or Drop.NoSession ? [] : datagram[record.Length..];
-        }
-        while (!datagram.IsEmpty);
+        } while (!datagram.IsEmpty);
     }
 
     public void Flush()
@@ -59,15 +63,31 @@ internal sealed class RecordDecryptor(DtlsTable table, int worker, DropCounters 
     }
 
     // Both sessions of a renewal are in epoch 1, so only the keys tell them apart.
-    private Drop? Open(Forwarder forwarder, in RxMetadata rx, Inbound sessions, in RecordHeader header, ReadOnlySpan<byte> record)
+    private Drop? Open(
+        Forwarder forwarder,
+        in RxMetadata rx,
+        Inbound sessions,
+        in RecordHeader header,
+        ReadOnlySpan<byte> record
+    )
     {
         Drop? reason = Open(forwarder, rx, sessions.Current, header, record);
         if (reason is null || sessions.Previous is not { } previous)
             return reason;
-        return Open(forwarder, rx, previous, header, record) is { } second ? reason == Drop.BadRecord ? second : reason : null;
+        return Open(forwarder, rx, previous, header, record) is { } second
+            ? reason == Drop.BadRecord
+                ? second
+                : reason
+            : null;
     }
 
-    private Drop? Open(Forwarder forwarder, in RxMetadata rx, Session session, in RecordHeader header, ReadOnlySpan<byte> record)
+    private Drop? Open(
+        Forwarder forwarder,
+        in RxMetadata rx,
+        Session session,
+        in RecordHeader header,
+        ReadOnlySpan<byte> record
+    )
     {
         int length = record.Length - session.Cipher.Overhead;
         if (header.Epoch != 1 || length is < 0 or > DtlsSettings.MaxContent)

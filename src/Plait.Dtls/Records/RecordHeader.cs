@@ -27,9 +27,18 @@ internal readonly record struct RecordHeader(ContentType Type, ulong Number, int
     /// <summary>Fails unless a whole record starts here.</summary>
     public static bool TryRead(ReadOnlySpan<byte> bytes, out RecordHeader header)
     {
-        header = bytes.Length < Size ? default : new((ContentType)bytes[0], BinaryPrimitives.ReadUInt64BigEndian(bytes[3..]), BinaryPrimitives.ReadUInt16BigEndian(bytes[11..]));
-        return header.Type is >= ContentType.ChangeCipherSpec and <= ContentType.ApplicationData && Size + header.Length <= bytes.Length
-            && BinaryPrimitives.ReadUInt16BigEndian(bytes[1..]) is var version && (version == Version || (version == FirstVersion && header.Epoch == 0));
+        header =
+            bytes.Length < Size
+                ? default
+                : new(
+                    (ContentType)bytes[0],
+                    BinaryPrimitives.ReadUInt64BigEndian(bytes[3..]),
+                    BinaryPrimitives.ReadUInt16BigEndian(bytes[11..])
+                );
+        return header.Type is >= ContentType.ChangeCipherSpec and <= ContentType.ApplicationData
+            && Size + header.Length <= bytes.Length
+            && BinaryPrimitives.ReadUInt16BigEndian(bytes[1..]) is var version
+            && (version == Version || (version == FirstVersion && header.Epoch == 0));
     }
 
     /// <summary>A record in the clear.</summary>

@@ -3,8 +3,9 @@ using Plait.Engine;
 namespace Plait.Dtls.Records;
 
 /// <summary>
-/// The numbers that have been taken (RFC 6347 section 4.1.2.6), shared by the workers with no lock. Each word has a bit for each
-/// of 16 numbers in a row, and which 16 those are. A word only ever moves on to later numbers, so none is taken twice.
+/// The numbers that have been taken (RFC 6347 section 4.1.2.6), shared by the workers with no lock. Each word has a bit
+/// for each of 16 numbers in a row, and which 16 those are. A word only ever moves on to later numbers, so none is
+/// taken twice.
 /// </summary>
 internal sealed class ReplayWindow
 {
@@ -22,18 +23,23 @@ internal sealed class ReplayWindow
     public Drop? Take(long sequence)
     {
         ref long word = ref WordOf(sequence);
-        for (long block = sequence / Bits << Bits; ;)
+        for (long block = sequence / Bits << Bits; ; )
         {
             long seen = Volatile.Read(ref word);
             if (Check(sequence, seen) is { } reason)
                 return reason;
-            if (Interlocked.CompareExchange(ref word, Math.Max(seen, block) | (1L << (int)(sequence % Bits)), seen) == seen)
+            if (
+                Interlocked.CompareExchange(ref word, Math.Max(seen, block) | (1L << (int)(sequence % Bits)), seen)
+                == seen
+            )
                 return null;
         }
     }
 
     private static Drop? Check(long sequence, long word) =>
-        word >> Bits > sequence / Bits ? Drop.TooOld : word >> Bits == sequence / Bits && (word & (1L << (int)(sequence % Bits))) != 0 ? Drop.Replay : null;
+        word >> Bits > sequence / Bits ? Drop.TooOld
+        : word >> Bits == sequence / Bits && (word & (1L << (int)(sequence % Bits))) != 0 ? Drop.Replay
+        : null;
 
     private ref long WordOf(long sequence) => ref _words[sequence / Bits % _words.Length];
 }

@@ -4,16 +4,22 @@ namespace Plait.Dtls.Records;
 
 /// <summary>The keys of one finished handshake, for records from its client to its server.</summary>
 /// <param name="cipher">Its cipher.</param>
-/// <param name="firstSequence">At the client, the number after the last that the handshake used. Null at the server.</param>
+/// <param name="firstSequence">
+/// At the client, the number after the last that the handshake used. Null at the server.
+/// </param>
 internal sealed class Session(RecordCipher cipher, long? firstSequence) : IDisposable
 {
-    /// <summary>It is renewed after this many bytes, and sends no more after four times as many: 2^35 blocks, within AES-GCM's bound (RFC 8446 section 5.5).</summary>
+    /// <summary>
+    /// It is renewed after this many bytes, and sends no more after four times as many: 2^35 blocks, within AES-GCM's
+    /// bound (RFC 8446 section 5.5).
+    /// </summary>
     public const long RenewalBytes = 1L << 37;
 
     private const int DoubtedAfter = 8;
 
     private int _failures;
-    private long _next = firstSequence ?? 0, _bytes;
+    private long _next = firstSequence ?? 0,
+        _bytes;
 
     public RecordCipher Cipher { get; } = cipher;
 
@@ -40,7 +46,9 @@ internal sealed class Session(RecordCipher cipher, long? firstSequence) : IDispo
     /// <summary>If a reload has replaced its keys, when it ends for that.</summary>
     public TimeSpan? RetiresAt { get; set; }
 
-    /// <summary>Whether a record has ever been opened with it, and whether one has since the control thread last cleared this.</summary>
+    /// <summary>
+    /// Whether a record has ever been opened with it, and whether one has since the control thread last cleared this.
+    /// </summary>
     public bool IsUsed { get; private set; }
 
     public bool IsActive { get; set; }
@@ -54,7 +62,9 @@ internal sealed class Session(RecordCipher cipher, long? firstSequence) : IDispo
 
     public bool IsOver(TimeSpan now) => EndsAt <= now || RetiresAt <= now;
 
-    /// <summary>Takes numbers for this many records, of this many bytes in all. This one counter serves every worker.</summary>
+    /// <summary>
+    /// Takes numbers for this many records, of this many bytes in all. This one counter serves every worker.
+    /// </summary>
     public bool TryReserve(int records, long bytes, out ulong first)
     {
         first = RecordHeader.Epoch1 + (ulong)(Interlocked.Add(ref _next, records) - records);

@@ -9,7 +9,13 @@ using Plait.Wire;
 namespace Plait.Engine.Bier;
 
 /// <summary>The BFIR: finds the receivers of an interface's multicast, and puts the BIER header on it.</summary>
-internal sealed class BierIngress(int worker, DropCounters drops, Oversize oversize, BierSender sender, IgmpPunt reports)
+internal sealed class BierIngress(
+    int worker,
+    DropCounters drops,
+    Oversize oversize,
+    BierSender sender,
+    IgmpPunt reports
+)
 {
     private readonly Fingerprinter _prints = new();
 
@@ -25,13 +31,19 @@ internal sealed class BierIngress(int worker, DropCounters drops, Oversize overs
 
         // Even a packet that has no receivers is noted, since another edge may send it here.
         FlowTable link = ingress.Flows![0];
-        bool mayEnter = false, isMarked = RepeatMark.IsOn(frame);
+        bool mayEnter = false,
+            isMarked = RepeatMark.IsOn(frame);
         for (int i = 0; i < segments.Count; i++)
             mayEnter |= link.Loops!.MayEnter(_prints.Of(link.LinkHash, frame.Vlan, packet, segments, i), isMarked, now);
         return TryTake(ingress, frame.Header, packet, segments, isLooping: !mayEnter);
     }
 
-    private static bool TryFindTrees(FlowTable flows, in IpPacket packet, [NotNullWhen(true)] out Tree? tree, out Tree? also)
+    private static bool TryFindTrees(
+        FlowTable flows,
+        in IpPacket packet,
+        [NotNullWhen(true)] out Tree? tree,
+        out Tree? also
+    )
     {
         tree = flows.Find(new Join(packet.Destination, packet.Source));
         also = flows.Find(new Join(packet.Destination));
@@ -40,13 +52,20 @@ internal sealed class BierIngress(int worker, DropCounters drops, Oversize overs
         return tree is not null && (!tree.Sets.IsEmpty || also is { Sets.IsEmpty: false });
     }
 
-    private bool TryTake(Interface ingress, ReadOnlySpan<byte> link, in IpPacket packet, in Segments segments, bool isLooping)
+    private bool TryTake(
+        Interface ingress,
+        ReadOnlySpan<byte> link,
+        in IpPacket packet,
+        in Segments segments,
+        bool isLooping
+    )
     {
         Address group = packet.Destination;
         if (!group.IsMulticast)
             return false;
 
-        bool isReport = Membership.Is(packet), taken = false;
+        bool isReport = Membership.Is(packet),
+            taken = false;
         foreach (FlowTable flows in ingress.Flows!)
         {
             if (!isReport)
@@ -75,19 +94,53 @@ internal sealed class BierIngress(int worker, DropCounters drops, Oversize overs
         return true;
     }
 
-    private void Send(FlowTable flows, Tree tree, Tree? also, ReadOnlySpan<byte> link, in IpPacket packet, in Segments segments)
+    private void Send(
+        FlowTable flows,
+        Tree tree,
+        Tree? also,
+        ReadOnlySpan<byte> link,
+        in IpPacket packet,
+        in Segments segments
+    )
     {
         drops.TraceRecorder?.Note(Decision.BierIngress, flows.Subdomain);
-        int dscp = packet.TrafficClass.Dscp, stackSize = tree.Labels.Length * LabelEntry.Size;
+        int dscp = packet.TrafficClass.Dscp,
+            stackSize = tree.Labels.Length * LabelEntry.Size;
         Span<byte> front = stackalloc byte[stackSize + link.Length];
         for (int i = 0; i < tree.Labels.Length; i++)
-            new LabelEntry(tree.Labels[i], dscp >> 3, i == tree.Labels.Length - 1, byte.MaxValue).Write(front[(i * LabelEntry.Size)..]);
+            new LabelEntry(tree.Labels[i], dscp >> 3, i == tree.Labels.Length - 1, byte.MaxValue).Write(
+                front[(i * LabelEntry.Size)..]
+            );
         link.CopyTo(front[stackSize..]);
 
         SubdomainSettings settings = flows.Subdomain.Settings;
-        BierProto proto = stackSize > 0 ? tree.IsDownstream ? BierProto.MplsDownstream : BierProto.MplsUpstream : !link.IsEmpty ? BierProto.Ethernet : packet.IsV6 ? BierProto.Ipv6 : BierProto.Ipv4;
-        var header = new BierHeader(settings.Length, (uint)FlowHash.Of(packet).Pick(BierHeader.EntropyValues), proto, settings.BfrId!.Value, dscp, settings.Ttl);
-        var entry = new Entry(sender, flows.Subdomain, tree, also, header, link.IsEmpty ? packet.TrafficClass : new TrafficClass(dscp, Ecn.NotEct), front);
+        BierProto proto =
+            stackSize > 0
+                ? tree.IsDownstream
+                    ? BierProto.MplsDownstream
+                    : BierProto.MplsUpstream
+                : !link.IsEmpty
+                    ? BierProto.Ethernet
+                    : packet.IsV6
+                        ? BierProto.Ipv6
+                        : BierProto.Ipv4;
+        var header = new BierHeader(
+            settings.Length,
+            (uint)FlowHash.Of(packet).Pick(BierHeader.EntropyValues),
+            proto,
+            settings.BfrId!.Value,
+            dscp,
+            settings.Ttl
+        );
+        var entry = new Entry(
+            sender,
+            flows.Subdomain,
+            tree,
+            also,
+            header,
+            link.IsEmpty ? packet.TrafficClass : new TrafficClass(dscp, Ecn.NotEct),
+            front
+        );
 
         int limit = flows.Subdomain.Room - front.Length;
         flows.Subdomain.Originated.CountSent(worker, segments.Count, segments.WireBytes);
@@ -99,7 +152,15 @@ internal sealed class BierIngress(int worker, DropCounters drops, Oversize overs
             drops.Record(Drop.TooBig, segments.Count);
     }
 
-    private readonly ref struct Entry(BierSender sender, Subdomain subdomain, Tree tree, Tree? also, BierHeader bier, TrafficClass marks, ReadOnlySpan<byte> front) : IOnward
+    private readonly ref struct Entry(
+        BierSender sender,
+        Subdomain subdomain,
+        Tree tree,
+        Tree? also,
+        BierHeader bier,
+        TrafficClass marks,
+        ReadOnlySpan<byte> front
+    ) : IOnward
     {
         private readonly ReadOnlySpan<byte> _front = front;
 

@@ -14,17 +14,30 @@ namespace Plait.Engine.Bier;
 
 /// <summary>Checks a BIER packet from a neighbor, passes it on, and as a BFER takes its payload out.</summary>
 internal sealed class BierReceiver(
-    int worker, Fib fib, DropCounters drops, Output output, BierSender sender, IgmpPunt reports, IpDelivery delivery, Pseudowires frames, OamPunt oam, Lookup lookup)
+    int worker,
+    Fib fib,
+    DropCounters drops,
+    Output output,
+    BierSender sender,
+    IgmpPunt reports,
+    IpDelivery delivery,
+    Pseudowires frames,
+    OamPunt oam,
+    Lookup lookup
+)
 {
     private readonly Fingerprinter _prints = new();
     private readonly RepeatMark _repeats = new(output);
     private bool _isLookingUp;
 
     /// <summary>Takes the non-MPLS form. Like a label, a BIFT-id is unknown to a tunnel that may not use it.</summary>
-    public Drop? Receive(in RxMetadata rx, ReadOnlySpan<byte> bytes) => bytes.Length < BierHeader.Size ? Drop.Malformed
+    public Drop? Receive(in RxMetadata rx, ReadOnlySpan<byte> bytes) =>
+        bytes.Length < BierHeader.Size ? Drop.Malformed
         : OamChannel.TryUnwrapBier(bytes, out IpPacket packet) ? oam.Take(rx.Tunnel, packet)
-        : fib.Bier.Find(LabelEntry.Read(bytes).Label) is { } bift && (!bift.Subdomain.IsProtected || rx.Tunnel?.Settings.Dtls is not null)
-        ? Receive(rx, bift, bytes, mpls: false) : Drop.UnknownBiftId;
+        : fib.Bier.Find(LabelEntry.Read(bytes).Label) is { } bift
+        && (!bift.Subdomain.IsProtected || rx.Tunnel?.Settings.Dtls is not null)
+            ? Receive(rx, bift, bytes, mpls: false)
+        : Drop.UnknownBiftId;
 
     /// <summary>Takes a packet from its BIFT-id or its label on. It counts the drops of copies itself.</summary>
     public Drop? Receive(in RxMetadata rx, Bift bift, ReadOnlySpan<byte> bytes, bool mpls)
@@ -46,9 +59,20 @@ internal sealed class BierReceiver(
         if (BitString.Lowest(bits) == BitString.None)
             drops.Record(Drop.EmptyBitstring, isOwn ? 0 : 1);
         else if (header.Ttl > 1)
-            sender.Forward(bift, header.Forwarded(mpls ? header.First.Tc : dscp >> 3, mpls ? dscp : header.Dscp), rx.TrafficClass, bits, [], payload);
+            sender.Forward(
+                bift,
+                header.Forwarded(mpls ? header.First.Tc : dscp >> 3, mpls ? dscp : header.Dscp),
+                rx.TrafficClass,
+                bits,
+                [],
+                payload
+            );
         else
-            drops.Record(!isOwn && oam.TryAnswer(rx.Tunnel, payload, ReturnCode.LabelSwitched, expired: true) ? Drop.TtlExpired : Logged(rx, Drop.TtlExpired));
+            drops.Record(
+                !isOwn && oam.TryAnswer(rx.Tunnel, payload, ReturnCode.LabelSwitched, expired: true)
+                    ? Drop.TtlExpired
+                    : Logged(rx, Drop.TtlExpired)
+            );
 
         if (!isOwn)
             return null;
@@ -57,7 +81,10 @@ internal sealed class BierReceiver(
     }
 
     // Only what an ingress would take comes out, or BIER would be a way around the labels that keep a tenant's unicast.
-    private static Drop? Validate(in IpPacket packet) => !packet.Destination.IsMulticast ? Drop.NoRoute : packet.Destination.IsLinkMulticast ? Drop.LinkLocal : null;
+    private static Drop? Validate(in IpPacket packet) =>
+        !packet.Destination.IsMulticast ? Drop.NoRoute
+        : packet.Destination.IsLinkMulticast ? Drop.LinkLocal
+        : null;
 
     private Drop? Check(Subdomain subdomain, ReadOnlySpan<byte> bytes, bool mpls, out BierHeader header)
     {
@@ -67,13 +94,17 @@ internal sealed class BierReceiver(
             : header.Length != subdomain.Settings.Length ? Drop.BitstringLength
             : bytes.Length <= subdomain.HeaderSize ? Drop.Malformed
             : header.Ttl == 0 ? Drop.TtlExpired
-            : _isLookingUp ? Drop.Loop : null;
+            : _isLookingUp ? Drop.Loop
+            : null;
     }
 
     // RFC 8296 section 2.1 asks for these to be logged.
     private Drop Logged(in RxMetadata rx, Drop reason)
     {
-        TunnelEvents news = reason is Drop.BierVersion or Drop.BitstringLength or Drop.UnknownProto ? TunnelEvents.BierRefused : reason == Drop.TtlExpired ? TunnelEvents.BierExpired : default;
+        TunnelEvents news =
+            reason is Drop.BierVersion or Drop.BitstringLength or Drop.UnknownProto ? TunnelEvents.BierRefused
+            : reason == Drop.TtlExpired ? TunnelEvents.BierExpired
+            : default;
         if (news != default && rx.Tunnel is { } tunnel)
             output.Report(tunnel, news);
         return reason;

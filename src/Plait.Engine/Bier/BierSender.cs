@@ -3,17 +3,32 @@ using Plait.Wire;
 
 namespace Plait.Engine.Bier;
 
-/// <summary>The forwarding procedure of RFC 8279 section 6.5. It takes a step for each neighbor that gets a copy, however many bits are set.</summary>
+/// <summary>
+/// The forwarding procedure of RFC 8279 section 6.5. It takes a step for each neighbor that gets a copy, however many
+/// bits are set.
+/// </summary>
 internal sealed class BierSender(int worker, DropCounters drops, Output output)
 {
     /// <summary>Makes a packet for each set that has a receiver in either tree (RFC 8296 section 3).</summary>
-    public void Originate(Subdomain subdomain, Tree tree, Tree? also, BierHeader header, TrafficClass marks, scoped ReadOnlySpan<byte> inner, ReadOnlySpan<byte> payload)
+    public void Originate(
+        Subdomain subdomain,
+        Tree tree,
+        Tree? also,
+        BierHeader header,
+        TrafficClass marks,
+        scoped ReadOnlySpan<byte> inner,
+        ReadOnlySpan<byte> payload
+    )
     {
         Span<byte> bits = stackalloc byte[subdomain.Settings.Length / 8];
-        ReadOnlySpan<(int Set, byte[] Bits)> first = tree.Sets.AsSpan(), second = also is null ? [] : also.Sets.AsSpan();
+        ReadOnlySpan<(int Set, byte[] Bits)> first = tree.Sets.AsSpan(),
+            second = also is null ? [] : also.Sets.AsSpan();
         while (!first.IsEmpty || !second.IsEmpty)
         {
-            int set = Math.Min(first.IsEmpty ? int.MaxValue : first[0].Set, second.IsEmpty ? int.MaxValue : second[0].Set);
+            int set = Math.Min(
+                first.IsEmpty ? int.MaxValue : first[0].Set,
+                second.IsEmpty ? int.MaxValue : second[0].Set
+            );
             bits.Clear();
             Take(ref first, set, bits);
             Take(ref second, set, bits);
@@ -21,13 +36,22 @@ internal sealed class BierSender(int worker, DropCounters drops, Output output)
         }
     }
 
-    /// <summary>Serves and clears every bit. Each copy has its own header and <paramref name="inner"/>, and shares the payload.</summary>
-    public void Forward(Bift bift, BierHeader header, TrafficClass marks, scoped Span<byte> bits, scoped ReadOnlySpan<byte> inner, ReadOnlySpan<byte> payload)
+    /// <summary>
+    /// Serves and clears every bit. Each copy has its own header and <paramref name="inner"/>, and shares the payload.
+    /// </summary>
+    public void Forward(
+        Bift bift,
+        BierHeader header,
+        TrafficClass marks,
+        scoped Span<byte> bits,
+        scoped ReadOnlySpan<byte> inner,
+        ReadOnlySpan<byte> payload
+    )
     {
         Span<byte> copy = stackalloc byte[BierHeader.Size + bits.Length + inner.Length];
         inner.CopyTo(copy[(BierHeader.Size + bits.Length)..]);
         FlowHash entropy = default(FlowHash).With(header.Entropy);
-        for (int position; (position = BitString.Lowest(bits)) != BitString.None;)
+        for (int position; (position = BitString.Lowest(bits)) != BitString.None; )
         {
             BiftEntry entry = bift[position];
             Branch? branch = entry.Choose(entropy);

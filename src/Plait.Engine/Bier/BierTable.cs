@@ -5,13 +5,18 @@ using Plait.Wire;
 
 namespace Plait.Engine.Bier;
 
-/// <summary>Where an IGMP or MLD message came from: a subdomain's interface, or with a BFIR-id, another router.</summary>
+/// <summary>
+/// Where an IGMP or MLD message came from: a subdomain's interface, or with a BFIR-id, another router.
+/// </summary>
 internal readonly record struct ReportOrigin(int Subdomain, int? BfirId);
 
-/// <summary>A node's BIER subdomains, and the queues that take membership reports from each worker to the control thread.</summary>
+/// <summary>
+/// A node's BIER subdomains, and the queues that take membership reports from each worker to the control thread.
+/// </summary>
 internal sealed class BierTable
 {
-    private const int SetBits = 10, ReportBytes = 1 << 20;
+    private const int SetBits = 10,
+        ReportBytes = 1 << 20;
 
     private readonly HashIndex _biftIds = new();
     private readonly ulong[] _linkHashes;
@@ -19,10 +24,22 @@ internal sealed class BierTable
     public BierTable(IReadOnlyList<SubdomainSettings> settings, Interface[] interfaces, Tunnel[] tunnels, int workers)
     {
         Subdomains = [.. settings.Select((one, index) => new Subdomain(index, one, interfaces, tunnels, workers))];
-        Reports = [.. Enumerable.Range(0, Subdomains.Any(one => one.OwnFlows is not null) ? workers : 0).Select(_ => new SpscRing<ReportOrigin>(ReportBytes))];
+        Reports =
+        [
+            .. Enumerable
+                .Range(0, Subdomains.Any(one => one.OwnFlows is not null) ? workers : 0)
+                .Select(_ => new SpscRing<ReportOrigin>(ReportBytes)),
+        ];
         foreach (Bift bift in Subdomains.Where(one => one.Settings.BiftId is not null).SelectMany(one => one.Sets))
-            _biftIds.Set(1 + bift.Subdomain.Settings.BiftId!.Value + (ulong)bift.Set, Target(bift.Subdomain.Index, bift.Set));
-        foreach (IGrouping<Interface, FlowTable> edge in Subdomains.SelectMany(one => one.Flows).GroupBy(flows => flows.Interface))
+            _biftIds.Set(
+                1 + bift.Subdomain.Settings.BiftId!.Value + (ulong)bift.Set,
+                Target(bift.Subdomain.Index, bift.Set)
+            );
+        foreach (
+            IGrouping<Interface, FlowTable> edge in Subdomains
+                .SelectMany(one => one.Flows)
+                .GroupBy(flows => flows.Interface)
+        )
             edge.Key.Flows = [.. edge];
         _linkHashes = [.. interfaces.Select(one => FlowHash.Of(one.Name).Value)];
         if (Subdomains.Length > 0 && interfaces.Any(one => one.Settings.CarriesFrames))
@@ -42,7 +59,8 @@ internal sealed class BierTable
     /// <summary>A set's number in the label table.</summary>
     public static int Target(int subdomain, int set) => (subdomain << SetBits) | set;
 
-    public Bift? Find(uint biftId) => _biftIds.Find(1 + (ulong)biftId) is var target and not HashIndex.None ? this[target] : null;
+    public Bift? Find(uint biftId) =>
+        _biftIds.Find(1 + (ulong)biftId) is var target and not HashIndex.None ? this[target] : null;
 
     /// <summary>Tells the interface from the others, in the same way after a reload.</summary>
     public ulong LinkHash(Interface link) => _linkHashes[link.Index];

@@ -16,7 +16,8 @@ internal sealed class BierNeighbor(BierNeighborSettings settings, Tunnel tunnel,
     public TrafficCounters Counters { get; set; } = new(workers);
 
     /// <summary>Differs on each link, so that routers in a row do not all split flows the same way.</summary>
-    public ulong Salt { get; } = FlowHash.Of($"{tunnel.Settings.Local} {tunnel.Settings.Remote} {tunnel.Settings.RemotePort}").Value;
+    public ulong Salt { get; } =
+        FlowHash.Of($"{tunnel.Settings.Local} {tunnel.Settings.Remote} {tunnel.Settings.RemotePort}").Value;
 }
 
 /// <summary>A neighbor with its F-BM: the bits of one set that can go to it.</summary>
@@ -25,7 +26,9 @@ internal sealed record Branch(BierNeighbor Neighbor, byte[] Mask);
 /// <summary>The equal-cost branches, or none, that some bits of a set have in common; and those bits.</summary>
 internal sealed record BiftEntry(Branch[] Branches, byte[] Bits)
 {
-    /// <summary>The same entropy gets the same branch while that is up (RFC 8279 section 6.7.1). Null if none is.</summary>
+    /// <summary>
+    /// The same entropy gets the same branch while that is up (RFC 8279 section 6.7.1). Null if none is.
+    /// </summary>
     public Branch? Choose(FlowHash entropy)
     {
         (Branch? best, ulong highest) = (null, 0);

@@ -3,10 +3,15 @@ using Plait.Wire;
 
 namespace Plait.Engine.Bier;
 
-/// <summary>Takes one worker's fingerprints. They leave out all that BIER may change: the MAC addresses and the marks.</summary>
+/// <summary>
+/// Takes one worker's fingerprints. They leave out all that BIER may change: the MAC addresses and the marks.
+/// </summary>
 internal sealed class Fingerprinter
 {
-    private const int V4IdOffset = 4, V4ChecksumOffset = 10, V4AddressesOffset = 12, V6LengthOffset = 4;
+    private const int V4IdOffset = 4,
+        V4ChecksumOffset = 10,
+        V4AddressesOffset = 12,
+        V6LengthOffset = 4;
 
     private readonly PiecewiseHash _hash = new();
 

@@ -3,7 +3,9 @@ using Plait.Engine.Interfaces;
 
 namespace Plait.Engine.Bier;
 
-/// <summary>Where one interface's multicast goes in one subdomain: to the fixed receivers, and to those that have joined.</summary>
+/// <summary>
+/// Where one interface's multicast goes in one subdomain: to the fixed receivers, and to those that have joined.
+/// </summary>
 internal sealed class FlowTable
 {
     private readonly Dictionary<Join, Tree> _fixed;
@@ -12,7 +14,10 @@ internal sealed class FlowTable
     public FlowTable(Subdomain subdomain, Interface source, IEnumerable<GroupSettings> groups)
     {
         (Subdomain, Interface) = (subdomain, source);
-        _fixed = groups.ToDictionary(group => group.Join, group => subdomain.TreeOf(group.BfrIds) with { Labels = group.Labels, IsDownstream = group.IsDownstream });
+        _fixed = groups.ToDictionary(
+            group => group.Join,
+            group => subdomain.TreeOf(group.BfrIds) with { Labels = group.Labels, IsDownstream = group.IsDownstream }
+        );
         _trees = new ConcurrentDictionary<Join, Tree>(_fixed);
         MaxLabels = _fixed.Values.Select(tree => tree.Labels.Length).DefaultIfEmpty().Max();
     }
@@ -38,7 +43,11 @@ internal sealed class FlowTable
     /// <summary>For the control thread.</summary>
     public void Set(Join join, int bfrId, bool receives)
     {
-        bool isServed = Subdomain.Flows.Any(labelled => labelled != this && labelled.Interface == Interface && (labelled.IsFixed(join, bfrId) || labelled.IsFixed(new Join(join.Group), bfrId)));
+        bool isServed = Subdomain.Flows.Any(labelled =>
+            labelled != this
+            && labelled.Interface == Interface
+            && (labelled.IsFixed(join, bfrId) || labelled.IsFixed(new Join(join.Group), bfrId))
+        );
         Tree tree = (Find(join) ?? Subdomain.TreeOf([])).With(bfrId, (receives && !isServed) || IsFixed(join, bfrId));
         if (tree.Sets.IsEmpty && !_fixed.ContainsKey(join))
             _trees.TryRemove(join, out _);

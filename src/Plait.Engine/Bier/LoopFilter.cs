@@ -18,7 +18,9 @@ internal enum Sighting
 /// </summary>
 internal sealed class LoopFilter
 {
-    private const int Sets = 4096, Ways = 8, Link = -1;
+    private const int Sets = 4096,
+        Ways = 8,
+        Link = -1;
 
     private static readonly TimeSpan Lifetime = TimeSpan.FromSeconds(2);
 
@@ -62,7 +64,12 @@ internal sealed class LoopFilter
         ref Entry entry = ref Find(set, print);
         Sighting sighting = Sighting.First;
         if (entry.Packet != print || entry.Until <= now)
-            entry = new Entry { Packet = print, Origin = origin, Until = now + Lifetime };
+            entry = new Entry
+            {
+                Packet = print,
+                Origin = origin,
+                Until = now + Lifetime,
+            };
         else
             sighting = Judge(ref entry, origin, isMarked, now);
         _locks[set].Exit();

@@ -6,7 +6,8 @@ namespace Plait.Engine.Bier;
 
 /// <summary>
 /// Puts repeated frames on a link under a source address that says an edge put them there. An edge that missed a
-/// host's frame cannot know that the BFIR shares its link, and that BFIR would take each delivery for the host's repeat.
+/// host's frame cannot know that the BFIR shares its link, and that BFIR would take each delivery for the host's
+/// repeat.
 /// </summary>
 internal sealed class RepeatMark(Output output)
 {

@@ -33,26 +33,32 @@ internal readonly record struct IdRange(int First, int Last)
 internal readonly record struct Join(Address Group, Address Source)
 {
     public Join(Address group)
-        : this(group, Address.Any(group.IsV6))
-    {
-    }
+        : this(group, Address.Any(group.IsV6)) { }
 
     /// <summary>Whether a router carries it at all.</summary>
-    public bool IsRoutable => Group is { IsMulticast: true, IsLinkMulticast: false } && (Source.IsAny || Source.IsUnicast);
+    public bool IsRoutable =>
+        Group is { IsMulticast: true, IsLinkMulticast: false } && (Source.IsAny || Source.IsUnicast);
 }
 
 /// <summary>A neighbor and the routers behind it. <c>Label</c> is its first, in the MPLS form.</summary>
 internal sealed record BierNeighborSettings(int Tunnel, ImmutableArray<IdRange> BfrIds, uint? Label);
 
 /// <summary>Fixed receivers of what comes from an interface, and the labels to put under the BIER header.</summary>
-internal sealed record GroupSettings(int Interface, Join Join, ImmutableArray<IdRange> BfrIds, ImmutableArray<uint> Labels, bool IsDownstream);
+internal sealed record GroupSettings(
+    int Interface,
+    Join Join,
+    ImmutableArray<IdRange> BfrIds,
+    ImmutableArray<uint> Labels,
+    bool IsDownstream
+);
 
 internal readonly record struct UpstreamLabel(uint Label, int BfirId, int Interface);
 
 /// <summary>What the configuration says of a BIER subdomain at one bit string length.</summary>
 internal sealed record SubdomainSettings(int Id, int Length)
 {
-    public const int DefaultLength = 256, LastBfrId = 65535;
+    public const int DefaultLength = 256,
+        LastBfrId = 65535;
     public const byte DefaultTtl = 64;
 
     /// <summary>A transit router has none.</summary>
@@ -84,8 +90,12 @@ internal sealed record SubdomainSettings(int Id, int Length)
     /// <summary>The groups that the kernel is to route into each interface.</summary>
     public ImmutableArray<(int Interface, Prefix Prefix)> Destinations { get; init; } = [];
 
-    /// <summary>Whether it takes only what comes under DTLS: all its neighbors have that, or it has none and a bier tunnel that receives does.</summary>
-    public bool IsProtected(IReadOnlyList<TunnelSettings> tunnels) => Neighbors.IsEmpty
-        ? tunnels.Any(tunnel => tunnel is { Payload: Payload.Bier, Receives: true, Dtls: not null })
-        : Neighbors.All(neighbor => tunnels[neighbor.Tunnel].Dtls is not null);
+    /// <summary>
+    /// Whether it takes only what comes under DTLS: all its neighbors have that, or it has none and a bier tunnel that
+    /// receives does.
+    /// </summary>
+    public bool IsProtected(IReadOnlyList<TunnelSettings> tunnels) =>
+        Neighbors.IsEmpty
+            ? tunnels.Any(tunnel => tunnel is { Payload: Payload.Bier, Receives: true, Dtls: not null })
+            : Neighbors.All(neighbor => tunnels[neighbor.Tunnel].Dtls is not null);
 }

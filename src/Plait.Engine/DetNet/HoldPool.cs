@@ -4,17 +4,24 @@ using Plait.Wire;
 
 namespace Plait.Engine.DetNet;
 
-/// <summary>Copies of the packets that ordering holds, in blocks whose sizes are powers of two. Pages that are never used take no room.</summary>
+/// <summary>
+/// Copies of the packets that ordering holds, in blocks whose sizes are powers of two. Pages that are never used take
+/// no room.
+/// </summary>
 internal sealed class HoldPool(int size)
 {
     public const int UsualSize = 64 << 20;
 
     // A handle is a block's offset, so the first bytes are left out to keep 0 for "none".
-    private const int HeaderSize = 32, None = 0, FirstBlock = 64;
+    private const int HeaderSize = 32,
+        None = 0,
+        FirstBlock = 64;
 
     private readonly PinnedBuffer _memory = new(size);
     private readonly int[] _free = new int[32];
-    private int _unused = FirstBlock, _retired, _inUse;
+    private int _unused = FirstBlock,
+        _retired,
+        _inUse;
 
     public ref DetNetMetadata MetadataOf(int handle) => ref At(handle).DetNetMetadata;
 
@@ -28,7 +35,12 @@ internal sealed class HoldPool(int size)
         else
             return false;
 
-        At(handle) = new Header { DetNetMetadata = metadata, Length = bytes.Length, Order = order };
+        At(handle) = new Header
+        {
+            DetNetMetadata = metadata,
+            Length = bytes.Length,
+            Order = order,
+        };
         bytes.CopyTo(_memory.All.Span[(handle + HeaderSize)..]);
         _inUse++;
         return true;

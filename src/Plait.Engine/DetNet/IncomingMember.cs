@@ -12,14 +12,21 @@ internal enum MemberState
     /// <summary>It brings no packet inside the window, though it did before or the others do.</summary>
     Silent,
 
-    /// <summary>It misses more than a few of the packets that the others bring, or if it is alone, of the numbers.</summary>
+    /// <summary>
+    /// It misses more than a few of the packets that the others bring, or if it is alone, of the numbers.
+    /// </summary>
     Lossy,
 }
 
-/// <summary>A member that a service receives, and what is known of its path. The service's worker writes it, and any thread may read.</summary>
+/// <summary>
+/// A member that a service receives, and what is known of its path. The service's worker writes it, and any thread may
+/// read.
+/// </summary>
 internal sealed class IncomingMember(Service service, int place, IncomingSettings settings, Tunnel? tunnel)
 {
-    /// <summary>A member is silent once it has missed this many packets in a row, the first of them this long ago.</summary>
+    /// <summary>
+    /// A member is silent once it has missed this many packets in a row, the first of them this long ago.
+    /// </summary>
     public const int SilentAfterPackets = 3;
     public static readonly TimeSpan SilentAfter = TimeSpan.FromSeconds(1);
 
@@ -28,11 +35,15 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
 
     private static readonly TimeSpan Jitter = TimeSpan.FromMilliseconds(50);
 
-    private long _distinct, _highest, _missed, _lagTicks;
+    private long _distinct,
+        _highest,
+        _missed,
+        _lagTicks;
 
     // The first number that it brought in this window. What came before may have passed while nobody listened.
     private long _since;
-    private TimeSpan _missedSince, _heardAt;
+    private TimeSpan _missedSince,
+        _heardAt;
     private LossWindow _recent = new();
 
     public Service Service { get; } = service;
@@ -76,7 +87,10 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
     /// <summary>Whether the others have gone on without it.</summary>
     public bool IsLeftOut(TimeSpan now) => _missed >= SilentAfterPackets && now - _missedSince >= SilentAfter;
 
-    /// <summary>The share that it has missed lately: of what the others brought, or if it is alone, of the numbers. What may still be on its way is left out.</summary>
+    /// <summary>
+    /// The share that it has missed lately: of what the others brought, or if it is alone, of the numbers. What may
+    /// still be on its way is left out.
+    /// </summary>
     public double Loss(TimeSpan now) => _recent.Loss(now);
 
     /// <summary>The numbers that it has not brought, less those that may still be on their way.</summary>
@@ -88,7 +102,9 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
         return Math.Max(0, elimination.Expected - _distinct - (overdue ? 0 : elimination.Highest - _highest));
     }
 
-    /// <summary>A member with no <paramref name="old"/> is new to its service, and has lost nothing of what came before.</summary>
+    /// <summary>
+    /// A member with no <paramref name="old"/> is new to its service, and has lost nothing of what came before.
+    /// </summary>
     public void Inherit(IncomingMember? old, PacketElimination? elimination)
     {
         if (old is not null)

@@ -1,6 +1,8 @@
 namespace Plait.Engine.DetNet;
 
-/// <summary>Of the numbers that one member should have brought lately, how many it has brought, and how many it has missed.</summary>
+/// <summary>
+/// Of the numbers that one member should have brought lately, how many it has brought, and how many it has missed.
+/// </summary>
 internal sealed class LossWindow
 {
     public static readonly TimeSpan Span = TimeSpan.FromTicks(Buckets * BucketTicks);
@@ -18,7 +20,8 @@ internal sealed class LossWindow
     /// <summary>The share that was missed, from 0 to 1.</summary>
     public double Loss(TimeSpan now)
     {
-        long shared = 0, missed = 0;
+        long shared = 0,
+            missed = 0;
         foreach (Bucket bucket in _buckets)
         {
             if (now.Ticks / BucketTicks - bucket.Period >= Buckets)

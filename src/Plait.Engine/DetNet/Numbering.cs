@@ -6,10 +6,12 @@ namespace Plait.Engine.DetNet;
 /// </summary>
 internal sealed class Numbering
 {
-    private const int MaxByOneWay = 2, MaxInAll = MaxByOneWay * ServiceSettings.MaxMembers;
+    private const int MaxByOneWay = 2,
+        MaxInAll = MaxByOneWay * ServiceSettings.MaxMembers;
 
     // The zeros since any other number: all of them, and those that came the same way as the first.
-    private int _zeros, _byFirstWay;
+    private int _zeros,
+        _byFirstWay;
     private (int Member, int Tunnel) _firstWay;
 
     public bool IsAbsent => _byFirstWay > MaxByOneWay || _zeros > MaxInAll;

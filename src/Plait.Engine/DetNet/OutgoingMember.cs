@@ -4,7 +4,13 @@ using Plait.Wire;
 namespace Plait.Engine.DetNet;
 
 /// <summary>A member that a service sends. It has a tunnel or an aggregate.</summary>
-internal sealed class OutgoingMember(Service service, OutgoingSettings settings, Tunnel? tunnel, Service? aggregate, int slot)
+internal sealed class OutgoingMember(
+    Service service,
+    OutgoingSettings settings,
+    Tunnel? tunnel,
+    Service? aggregate,
+    int slot
+)
 {
     public Service Service { get; } = service;
 
@@ -14,7 +20,10 @@ internal sealed class OutgoingMember(Service service, OutgoingSettings settings,
 
     public Service? Aggregate { get; } = aggregate;
 
-    /// <summary>Stands for its source port in a <see cref="TxMetadata"/>: the complement of its index in <see cref="ServiceTable.Senders"/>.</summary>
+    /// <summary>
+    /// Stands for its source port in a <see cref="TxMetadata"/>: the complement of its index in
+    /// <see cref="ServiceTable.Senders"/>.
+    /// </summary>
     public int Slot { get; } = slot;
 
     public int StackSize { get; } = settings.Labels.Length * LabelEntry.Size;
@@ -26,9 +35,10 @@ internal sealed class OutgoingMember(Service service, OutgoingSettings settings,
     /// Whether its copies leave. Probes that go unanswered do not stop them: the fault may be on the way back,
     /// and a copy has no other way to take.
     /// </summary>
-    public bool Sends => Tunnel is { } tunnel
-        ? tunnel is { IsUp: true } or { ProbeFault: not null, PathFault: null, BreakerFault: null }
-        : Array.Exists(Aggregate!.To, member => member.Sends);
+    public bool Sends =>
+        Tunnel is { } tunnel
+            ? tunnel is { IsUp: true } or { ProbeFault: not null, PathFault: null, BreakerFault: null }
+            : Array.Exists(Aggregate!.To, member => member.Sends);
 
     /// <summary>The copies that were made for it.</summary>
     public long Copies { get; set; }

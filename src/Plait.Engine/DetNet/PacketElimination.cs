@@ -7,8 +7,12 @@ namespace Plait.Engine.DetNet;
 /// </summary>
 internal sealed class PacketElimination(int bits, int length, TimeSpan resetAfter, int members)
 {
-    /// <summary>How many refused numbers in a row move the window. Each may follow the last by a few, since that path may lose some.</summary>
-    public const int RunLength = 3, RunStep = 16;
+    /// <summary>
+    /// How many refused numbers in a row move the window. Each may follow the last by a few, since that path may lose
+    /// some.
+    /// </summary>
+    public const int RunLength = 3,
+        RunStep = 16;
 
     // In a slot: counts as seen, though no member brought it.
     private const uint Sealed = 1u << 31;
@@ -30,8 +34,10 @@ internal sealed class PacketElimination(int bits, int length, TimeSpan resetAfte
     private readonly PastEpoch _past = new(length);
     private Progress _progress = new();
     private TimeSpan _acceptedAt;
-    private uint _highestSequence, _acceptedSequence;
-    private long _lowest, _unconfirmedGap;
+    private uint _highestSequence,
+        _acceptedSequence;
+    private long _lowest,
+        _unconfirmedGap;
     private int _head;
 
     // One number alone may be a wild one. A second confirms the window.
@@ -66,8 +72,8 @@ internal sealed class PacketElimination(int bits, int length, TimeSpan resetAfte
         if (now < _past.Until && IsOfPastEpoch(sequence, ahead, outside))
             return JudgePast(sequence, member, now);
 
-        bool trails = Follow(ref _trails[member], sequence, ahead, outside, now)
-            && now - _acceptedAt < resetAfter + LongestTrail;
+        bool trails =
+            Follow(ref _trails[member], sequence, ahead, outside, now) && now - _acceptedAt < resetAfter + LongestTrail;
         bool fresh = !trails && (Highest == 0 || now - _acceptedAt >= resetAfter);
         if (fresh && (Highest == 0 || outside || ahead <= 0))
         {
@@ -77,8 +83,8 @@ internal sealed class PacketElimination(int bits, int length, TimeSpan resetAfte
 
         // No path takes a member back to numbers that the window left longer ago than any path lags.
         bool isNew = !outside && (ahead > 0 || SlotAt(ahead).Members == 0);
-        bool stepsBack = Highest + ahead < _trails[member].Number - RunStep && _trails[member].Number != 0
-            && !IsRecent(ahead, now);
+        bool stepsBack =
+            Highest + ahead < _trails[member].Number - RunStep && _trails[member].Number != 0 && !IsRecent(ahead, now);
         if (isNew && !stepsBack)
             return Accept(sequence, ahead, member, now, fresh);
 
@@ -95,8 +101,8 @@ internal sealed class PacketElimination(int bits, int length, TimeSpan resetAfte
             if (stepsBack || (ahead > 0 && !mayLag))
                 return Restart(sequence, member, now, outside);
 
-            // A sender that has restarted fills old gaps as it passes them, and those must not put the reset off for ever.
-            // What lies below has been delivered or given up by now, so a slower member's copies of it stay out.
+            // A sender that has restarted fills old gaps as it passes them, and those must not put the reset off for
+            // ever. What lies below has been delivered or given up by now, so a slower member's copies of it stay out.
             if (now - _progress.AdvancedAt >= resetAfter && Distance(_acceptedSequence, sequence) > 0)
                 return Reset(sequence, member, now, below: Sealed, gap: 0);
         }
@@ -131,7 +137,10 @@ internal sealed class PacketElimination(int bits, int length, TimeSpan resetAfte
         return count;
     }
 
-    /// <summary>The window that goes on from an old one of as many bits: that one itself if nothing differs, and else this, filled from it.</summary>
+    /// <summary>
+    /// The window that goes on from an old one of as many bits: that one itself if nothing differs, and else this,
+    /// filled from it.
+    /// </summary>
     /// <param name="old">The window before a reload.</param>
     /// <param name="places">Each member's place in it, or -1.</param>
     public PacketElimination Continue(PacketElimination old, ReadOnlySpan<int> places)
@@ -147,7 +156,11 @@ internal sealed class PacketElimination(int bits, int length, TimeSpan resetAfte
         if (same)
             return old;
 
-        (_acceptedAt, _acceptedSequence, _highestSequence) = (old._acceptedAt, old._acceptedSequence, old._highestSequence);
+        (_acceptedAt, _acceptedSequence, _highestSequence) = (
+            old._acceptedAt,
+            old._acceptedSequence,
+            old._highestSequence
+        );
         (_unconfirmedGap, _confirmed) = (old._unconfirmedGap, old._confirmed);
         (_lowest, Start, Highest) = (old._lowest, old.Start, old.Highest);
         (Expected, Accepted, Resets, Restarts) = (old.Expected, old.Accepted, old.Resets, old.Restarts);
@@ -203,7 +216,10 @@ internal sealed class PacketElimination(int bits, int length, TimeSpan resetAfte
         return new Judgement(verdict, IsNewOnMember: true);
     }
 
-    /// <summary>Returns whether the member is still working through numbers that the window has passed, as a slow path does. A sender that restarts steps back.</summary>
+    /// <summary>
+    /// Returns whether the member is still working through numbers that the window has passed, as a slow path does. A
+    /// sender that restarts steps back.
+    /// </summary>
     private bool Follow(ref Trail trail, uint sequence, int ahead, bool outside, TimeSpan now)
     {
         // After a silence, only a path that goes on just where it stopped was merely held up.
@@ -258,7 +274,10 @@ internal sealed class PacketElimination(int bits, int length, TimeSpan resetAfte
         return Begin(sequence, member, now, below) with { Awaited = awaited };
     }
 
-    /// <summary>Starts the window anew, where nothing more of the old one is awaited. <paramref name="gap"/> numbers were lost before it.</summary>
+    /// <summary>
+    /// Starts the window anew, where nothing more of the old one is awaited. <paramref name="gap"/> numbers were lost
+    /// before it.
+    /// </summary>
     private Judgement Reset(uint sequence, int member, TimeSpan now, uint below, long gap)
     {
         if (Highest > 0 && gap == 0)
@@ -336,7 +355,8 @@ internal sealed class PacketElimination(int bits, int length, TimeSpan resetAfte
     private struct Run
     {
         public uint Last;
-        private int _length, _lastStep;
+        private int _length,
+            _lastStep;
         private bool _isAhead;
 
         /// <summary>How far the last number is beyond the last but two.</summary>

@@ -12,7 +12,9 @@ internal sealed class PacketOrdering(int capacity, TimeSpan maxDelay)
 
     // Only a packet above all that wait needs a deadline: any other leaves with a higher one that came before it.
     private readonly Queue<(long Number, TimeSpan At)> _deadlines = new(capacity);
-    private long _lastSent, _givenUp, _highestHeld;
+    private long _lastSent,
+        _givenUp,
+        _highestHeld;
 
     public int Count { get; private set; }
 
@@ -37,7 +39,9 @@ internal sealed class PacketOrdering(int capacity, TimeSpan maxDelay)
     /// <summary>Gives up on as many as leaves room to hold this number.</summary>
     public void MakeRoomFor(long number) => GiveUpBelow(number - capacity + 1);
 
-    /// <summary>Notes that a packet which is due leaves now, and returns whether it is late. A late one turns nothing back.</summary>
+    /// <summary>
+    /// Notes that a packet which is due leaves now, and returns whether it is late. A late one turns nothing back.
+    /// </summary>
     public bool Pass(long number)
     {
         bool late = number <= _lastSent;

@@ -12,10 +12,17 @@ namespace Plait.Engine.DetNet;
 internal sealed class PacketReplication(Fib fib, DropCounters drops, Output output)
 {
     /// <summary>What a buffer must have before the packet's start.</summary>
-    public const int HeadRoom = ServiceSettings.MaxNesting * (LabelStack.MaxPushed * LabelEntry.Size + DetNetHeader.ControlWordSize);
+    public const int HeadRoom =
+        ServiceSettings.MaxNesting * (LabelStack.MaxPushed * LabelEntry.Size + DetNetHeader.ControlWordSize);
 
     /// <summary>Polices a packet that enters a service, gives it the next number, and replicates it.</summary>
-    public void Originate(Service service, in DetNetMetadata metadata, scoped Span<byte> buffer, int start, ReadOnlySpan<byte> payload)
+    public void Originate(
+        Service service,
+        in DetNetMetadata metadata,
+        scoped Span<byte> buffer,
+        int start,
+        ReadOnlySpan<byte> payload
+    )
     {
         if (!service.Admit(buffer.Length - start + payload.Length, output.Now))
         {
@@ -31,13 +38,25 @@ internal sealed class PacketReplication(Fib fib, DropCounters drops, Output outp
     }
 
     /// <summary>Sends a packet that has its number to each member.</summary>
-    public void Replicate(Service service, in DetNetMetadata metadata, scoped Span<byte> buffer, int start, ReadOnlySpan<byte> payload)
+    public void Replicate(
+        Service service,
+        in DetNetMetadata metadata,
+        scoped Span<byte> buffer,
+        int start,
+        ReadOnlySpan<byte> payload
+    )
     {
         foreach (OutgoingMember member in service.To)
             Copy(member, metadata, buffer, start, payload);
     }
 
-    public void Copy(OutgoingMember member, in DetNetMetadata metadata, scoped Span<byte> buffer, int start, ReadOnlySpan<byte> payload)
+    public void Copy(
+        OutgoingMember member,
+        in DetNetMetadata metadata,
+        scoped Span<byte> buffer,
+        int start,
+        ReadOnlySpan<byte> payload
+    )
     {
         ReadOnlySpan<uint> labels = member.Settings.Labels.AsSpan();
         int top = start - member.StackSize;
@@ -45,7 +64,9 @@ internal sealed class PacketReplication(Fib fib, DropCounters drops, Output outp
         for (int i = 0; i < labels.Length; i++)
         {
             bool isLast = i == labels.Length - 1;
-            new LabelEntry(labels[i], tc, isLast, isLast ? metadata.Ttl : fib.TtlModel.Pushed(metadata.Ttl)).Write(buffer[(top + i * LabelEntry.Size)..]);
+            new LabelEntry(labels[i], tc, isLast, isLast ? metadata.Ttl : fib.TtlModel.Pushed(metadata.Ttl)).Write(
+                buffer[(top + i * LabelEntry.Size)..]
+            );
         }
 
         // An aggregate is a flow of its own, whose relays never see the labels inside.
@@ -56,7 +77,13 @@ internal sealed class PacketReplication(Fib fib, DropCounters drops, Output outp
             member.Dropped++;
     }
 
-    private bool Send(OutgoingMember member, Tunnel tunnel, TrafficClass marks, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
+    private bool Send(
+        OutgoingMember member,
+        Tunnel tunnel,
+        TrafficClass marks,
+        scoped ReadOnlySpan<byte> header,
+        ReadOnlySpan<byte> payload
+    )
     {
         if (!member.Sends || (marks.Ecn == Ecn.Ce && !tunnel.Settings.Ecn))
         {

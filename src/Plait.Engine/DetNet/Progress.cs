@@ -1,6 +1,8 @@
 namespace Plait.Engine.DetNet;
 
-/// <summary>A few marks of how far a window had got and when. They tell which numbers are recent, and the flow's rate.</summary>
+/// <summary>
+/// A few marks of how far a window had got and when. They tell which numbers are recent, and the flow's rate.
+/// </summary>
 internal sealed class Progress
 {
     private const int Steps = 4;
@@ -17,7 +19,9 @@ internal sealed class Progress
         AdvancedAt = now;
     }
 
-    /// <summary>Notes that the window leaves this number behind. The marks reach back at least <paramref name="span"/>.</summary>
+    /// <summary>
+    /// Notes that the window leaves this number behind. The marks reach back at least <paramref name="span"/>.
+    /// </summary>
     public void Advance(long highest, TimeSpan now, TimeSpan span)
     {
         if ((AdvancedAt - _marks[0].At).Ticks * Steps >= span.Ticks)

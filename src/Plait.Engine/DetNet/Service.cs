@@ -21,7 +21,13 @@ internal sealed class Service
         Ingress = settings.Ingress is { } ingress ? interfaces[ingress] : null;
         Egress = settings.Egress is { } egress ? interfaces[egress] : null;
         _policer = settings.Rate is { } bits ? new TokenBucket(bits / 8.0, settings.Burst) : null;
-        From = [.. settings.From.Select((member, place) => new IncomingMember(this, place, member, member.Tunnel is { } tunnel ? tunnels[tunnel] : null))];
+        From =
+        [
+            .. settings.From.Select(
+                (member, place) =>
+                    new IncomingMember(this, place, member, member.Tunnel is { } tunnel ? tunnels[tunnel] : null)
+            ),
+        ];
         if (From.Length > 0 && settings.SequenceBits > 0)
         {
             Data = new SequenceSpace(this, settings.SequenceBits, settings.History, settings.MaxDelay);
@@ -76,7 +82,9 @@ internal sealed class Service
     /// <summary>Set while the labels inside one of its packets are being switched.</summary>
     public bool IsLookingUp { get; set; }
 
-    /// <summary>Carries on the numbers, the window and the counts of the service that had its name before a reload.</summary>
+    /// <summary>
+    /// Carries on the numbers, the window and the counts of the service that had its name before a reload.
+    /// </summary>
     public void Inherit(Service old, Succession succession)
     {
         (NextSequence, NextOam) = (old.NextSequence, old.NextOam);
@@ -109,9 +117,17 @@ internal sealed class Service
     }
 
     /// <summary>Whether this can go on holding what the old service holds for ordering.</summary>
-    public bool OrdersAs(Service old) => Data is not null && Settings.MaxDelay is not null
+    public bool OrdersAs(Service old) =>
+        Data is not null
+        && Settings.MaxDelay is not null
         && (Settings.SequenceBits, Settings.History, Settings.MaxDelay, Settings.Lookup, Egress?.Settings.Type)
-        == (old.Settings.SequenceBits, old.Settings.History, old.Settings.MaxDelay, old.Settings.Lookup, old.Egress?.Settings.Type);
+            == (
+                old.Settings.SequenceBits,
+                old.Settings.History,
+                old.Settings.MaxDelay,
+                old.Settings.Lookup,
+                old.Egress?.Settings.Type
+            );
 
     public uint TakeSequence() => NextSequence++ & ((1u << Settings.SequenceBits) - 1);
 
@@ -125,7 +141,9 @@ internal sealed class Service
         _heardAt = now;
     }
 
-    /// <summary>Counts a packet of this size as passed, or as policed. OAM shares the data's rate, and is not counted with it.</summary>
+    /// <summary>
+    /// Counts a packet of this size as passed, or as policed. OAM shares the data's rate, and is not counted with it.
+    /// </summary>
     public bool Admit(int bytes, TimeSpan now, bool isOam = false)
     {
         bool passes = _policer?.TryTake(bytes, now) != false;
@@ -143,24 +161,39 @@ internal sealed class Service
         int least = int.MaxValue;
         foreach (OutgoingMember member in To)
         {
-            int overhead = member.StackSize + DetNetHeader.ControlWordSize, wanted = ifFragmented + overhead;
-            int room = member.Tunnel is { } tunnel ? Math.Min(Math.Max(wanted, tunnel.Room), tunnel.Limit) : member.Aggregate!.Room(wanted);
+            int overhead = member.StackSize + DetNetHeader.ControlWordSize,
+                wanted = ifFragmented + overhead;
+            int room = member.Tunnel is { } tunnel
+                ? Math.Min(Math.Max(wanted, tunnel.Room), tunnel.Limit)
+                : member.Aggregate!.Room(wanted);
             least = Math.Min(least, room - overhead);
         }
 
         return least;
     }
 
-    /// <summary>The largest packets that all, and that any, of the members can send now. Null if none can send.</summary>
+    /// <summary>
+    /// The largest packets that all, and that any, of the members can send now. Null if none can send.
+    /// </summary>
     public (int All, int Any)? Limits()
     {
         (int All, int Any)? limits = null;
         foreach (OutgoingMember member in To)
         {
-            if ((member.Tunnel is not { } tunnel ? member.Aggregate!.Limits() : member.Sends ? (tunnel.Limit, tunnel.Limit) : null) is not var (all, any))
+            if (
+                (
+                    member.Tunnel is not { } tunnel ? member.Aggregate!.Limits()
+                    : member.Sends ? (tunnel.Limit, tunnel.Limit)
+                    : null
+                )
+                is not var (all, any)
+            )
                 continue;
             int overhead = member.StackSize + DetNetHeader.ControlWordSize;
-            limits = (Math.Min(limits?.All ?? int.MaxValue, all - overhead), Math.Max(limits?.Any ?? 0, any - overhead));
+            limits = (
+                Math.Min(limits?.All ?? int.MaxValue, all - overhead),
+                Math.Max(limits?.Any ?? 0, any - overhead)
+            );
         }
 
         return limits;

@@ -7,8 +7,19 @@ using Plait.Wire.Oam;
 
 namespace Plait.Engine.DetNet;
 
-/// <summary>Where a received packet goes once it has passed: on to a relay's members, out at an edge, or into the labels of an aggregate.</summary>
-internal sealed class ServiceEgress(Fib fib, DropCounters drops, PacketReplication replication, IpDelivery delivery, Pseudowires frames, OamPunt oam, Lookup lookup)
+/// <summary>
+/// Where a received packet goes once it has passed: on to a relay's members, out at an edge, or into the labels of an
+/// aggregate.
+/// </summary>
+internal sealed class ServiceEgress(
+    Fib fib,
+    DropCounters drops,
+    PacketReplication replication,
+    IpDelivery delivery,
+    Pseudowires frames,
+    OamPunt oam,
+    Lookup lookup
+)
 {
     private int _nesting;
 
@@ -19,7 +30,12 @@ internal sealed class ServiceEgress(Fib fib, DropCounters drops, PacketReplicati
         if (metadata.Ttl <= (ends ? 0 : 1))
         {
             if (header.IsOam)
-                oam.TryAnswer(fib.TunnelAt(metadata.Tunnel), bytes[DetNetHeader.ChannelHeaderSize..], ReturnCode.LabelSwitched, expired: true);
+                oam.TryAnswer(
+                    fib.TunnelAt(metadata.Tunnel),
+                    bytes[DetNetHeader.ChannelHeaderSize..],
+                    ReturnCode.LabelSwitched,
+                    expired: true
+                );
             return Drop.TtlExpired;
         }
 
@@ -42,7 +58,16 @@ internal sealed class ServiceEgress(Fib fib, DropCounters drops, PacketReplicati
     public void Forward(Service service, in DetNetMetadata metadata, ReadOnlySpan<byte> bytes)
     {
         if (service.To.Length > 0 && metadata.Ttl > 1)
-            replication.Replicate(service, metadata with { Ttl = (byte)(metadata.Ttl - 1) }, stackalloc byte[PacketReplication.HeadRoom], PacketReplication.HeadRoom, bytes);
+            replication.Replicate(
+                service,
+                metadata with
+                {
+                    Ttl = (byte)(metadata.Ttl - 1),
+                },
+                stackalloc byte[PacketReplication.HeadRoom],
+                PacketReplication.HeadRoom,
+                bytes
+            );
         else
             drops.Record(Drop.TtlExpired, service.To.Length);
 
@@ -56,11 +81,18 @@ internal sealed class ServiceEgress(Fib fib, DropCounters drops, PacketReplicati
             return oam.TakeChannel(fib.TunnelAt(metadata.Tunnel), bytes, DetNetHeader.ChannelHeaderSize);
 
         ReadOnlySpan<byte> payload = bytes[DetNetHeader.ControlWordSize..];
-        var rx = new RxMetadata(metadata.Tunnel, fib.TunnelAt(metadata.Tunnel), metadata.TrafficClass, metadata.SourcePort);
+        var rx = new RxMetadata(
+            metadata.Tunnel,
+            fib.TunnelAt(metadata.Tunnel),
+            metadata.TrafficClass,
+            metadata.SourcePort
+        );
         if (service.Egress is { Settings.CarriesFrames: true })
             return frames.Receive(service.Egress, controlWord: false, payload, metadata.TrafficClass);
         if (service.Egress is not null)
-            return IpPacket.TryParse(payload, out IpPacket packet) ? delivery.Deliver(service.Egress.Index, rx, packet, fib.TtlModel.Exposed(metadata.Ttl, packet.Ttl)) : Drop.Malformed;
+            return IpPacket.TryParse(payload, out IpPacket packet)
+                ? delivery.Deliver(service.Egress.Index, rx, packet, fib.TtlModel.Exposed(metadata.Ttl, packet.Ttl))
+                : Drop.Malformed;
 
         (service.IsLookingUp, _nesting) = (true, _nesting + 1);
         lookup(rx, payload);

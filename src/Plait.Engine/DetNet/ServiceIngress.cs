@@ -18,7 +18,14 @@ namespace Plait.Engine.DetNet;
 /// <param name="oversize">Cuts or refuses what does not fit.</param>
 /// <param name="replication">Sends, on the worker that owns the services.</param>
 /// <param name="handover">On any other worker, the way to that one.</param>
-internal sealed class ServiceIngress(Fib fib, DropCounters drops, IcmpErrors errors, Oversize oversize, PacketReplication replication, SpscRing<DetNetHandoff>? handover)
+internal sealed class ServiceIngress(
+    Fib fib,
+    DropCounters drops,
+    IcmpErrors errors,
+    Oversize oversize,
+    PacketReplication replication,
+    SpscRing<DetNetHandoff>? handover
+)
 {
     // Only a datagram's first fragment has its ports, so the rest follow where that one went.
     private readonly (FlowHash Datagram, int Service)[] _firstFragments = new (FlowHash, int)[256];
@@ -44,7 +51,16 @@ internal sealed class ServiceIngress(Fib fib, DropCounters drops, IcmpErrors err
         if (packet.IsTcpSyn && segments.HeaderLength == 0 && ingress.Settings.ClampMss)
             MssClamp.Apply(packet, service.Room());
 
-        var entry = new Entry(this, service, new DetNetMetadata(packet.TrafficClass, fib.TtlModel.Pushed(packet.Ttl), (byte)(packet.TrafficClass.Dscp >> 3)), []);
+        var entry = new Entry(
+            this,
+            service,
+            new DetNetMetadata(
+                packet.TrafficClass,
+                fib.TtlModel.Pushed(packet.Ttl),
+                (byte)(packet.TrafficClass.Dscp >> 3)
+            ),
+            []
+        );
         (int all, int any) = service.Limits() ?? (int.MaxValue, int.MaxValue);
         if (packet.IsV6)
         {
@@ -82,19 +98,35 @@ internal sealed class ServiceIngress(Fib fib, DropCounters drops, IcmpErrors err
         if (!isSmallIpv6 && frame.HeaderLength + payloads.Largest > service.Limits()?.Any)
             drops.Record(Drop.TooBig, payloads.Count);
         else
-            Onward.Send(new Entry(this, service, new DetNetMetadata(new TrafficClass(dscp, Ecn.NotEct), byte.MaxValue, (byte)(dscp >> 3)), frame.Header), payloads);
+            Onward.Send(
+                new Entry(
+                    this,
+                    service,
+                    new DetNetMetadata(new TrafficClass(dscp, Ecn.NotEct), byte.MaxValue, (byte)(dscp >> 3)),
+                    frame.Header
+                ),
+                payloads
+            );
         return true;
     }
 
     /// <summary>Takes a finished packet, in up to three parts.</summary>
-    public void Enter(Service service, in DetNetMetadata metadata, scoped ReadOnlySpan<byte> link, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
+    public void Enter(
+        Service service,
+        in DetNetMetadata metadata,
+        scoped ReadOnlySpan<byte> link,
+        scoped ReadOnlySpan<byte> header,
+        ReadOnlySpan<byte> payload
+    )
     {
         Span<byte> buffer = stackalloc byte[PacketReplication.HeadRoom + link.Length + header.Length];
         link.CopyTo(buffer[PacketReplication.HeadRoom..]);
         header.CopyTo(buffer[(PacketReplication.HeadRoom + link.Length)..]);
         if (handover is null)
             replication.Originate(service, metadata, buffer, PacketReplication.HeadRoom, payload);
-        else if (handover.TryAdd(new DetNetHandoff(~service.Index, metadata), buffer[PacketReplication.HeadRoom..], payload))
+        else if (
+            handover.TryAdd(new DetNetHandoff(~service.Index, metadata), buffer[PacketReplication.HeadRoom..], payload)
+        )
             drops.TraceRecorder?.Note(Decision.HandedOver);
         else
             drops.Record(Drop.HandoverFull);
@@ -107,14 +139,20 @@ internal sealed class ServiceIngress(Fib fib, DropCounters drops, IcmpErrors err
         {
             (FlowHash datagram, int service) = old._firstFragments[i];
             if (datagram != default)
-                _firstFragments[i] = (datagram, service == Classifier.None ? service : succession.After(succession.Old.Services.All[service])?.Index ?? Classifier.None);
+                _firstFragments[i] = (
+                    datagram,
+                    service == Classifier.None
+                        ? service
+                        : succession.After(succession.Old.Services.All[service])?.Index ?? Classifier.None
+                );
         }
     }
 
     // A wider match, such as ff00::/8, is not meant for the host's own chatter on the link.
     private static bool NamesLinkGroup(Service service, Address group)
     {
-        const int LinkScopeV4 = 24, LinkScopeV6 = 16;
+        const int LinkScopeV4 = 24,
+            LinkScopeV6 = 16;
         foreach (Prefix named in service.Settings.Destinations)
         {
             if (named.Length >= (group.IsV6 ? LinkScopeV6 : LinkScopeV4) && named.Covers(Prefix.Host(group)))
@@ -128,7 +166,11 @@ internal sealed class ServiceIngress(Fib fib, DropCounters drops, IcmpErrors err
     {
         foreach (OutgoingMember member in service.To)
         {
-            if (member.Tunnel is { } tunnel ? LoopGuard.WouldLoop(tunnel.Settings, member.Settings.RemotePort, packet) : WouldLoop(member.Aggregate!, packet))
+            if (
+                member.Tunnel is { } tunnel
+                    ? LoopGuard.WouldLoop(tunnel.Settings, member.Settings.RemotePort, packet)
+                    : WouldLoop(member.Aggregate!, packet)
+            )
                 return true;
         }
 
@@ -151,10 +193,16 @@ internal sealed class ServiceIngress(Fib fib, DropCounters drops, IcmpErrors err
         return ServiceAt(first.Datagram == datagram ? first.Service : found);
     }
 
-    private readonly ref struct Entry(ServiceIngress ingress, Service service, DetNetMetadata metadata, ReadOnlySpan<byte> link) : IOnward
+    private readonly ref struct Entry(
+        ServiceIngress ingress,
+        Service service,
+        DetNetMetadata metadata,
+        ReadOnlySpan<byte> link
+    ) : IOnward
     {
         private readonly ReadOnlySpan<byte> _link = link;
 
-        public void Send(scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload) => ingress.Enter(service, metadata, _link, header, payload);
+        public void Send(scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload) =>
+            ingress.Enter(service, metadata, _link, header, payload);
     }
 }

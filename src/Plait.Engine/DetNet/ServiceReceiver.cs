@@ -18,7 +18,12 @@ internal sealed class ServiceReceiver
     private readonly PriorityQueue<SequenceSpace, long> _deadlines;
 
     /// <summary><paramref name="handover"/> is null on the worker that owns the services.</summary>
-    public ServiceReceiver(ServiceTable services, Output output, ServiceEgress egress, SpscRing<DetNetHandoff>? handover)
+    public ServiceReceiver(
+        ServiceTable services,
+        Output output,
+        ServiceEgress egress,
+        SpscRing<DetNetHandoff>? handover
+    )
     {
         (_services, _output, _egress, _handover) = (services, output, egress, handover);
         int ordering = handover is null ? services.All.Count(service => service.Settings.MaxDelay is not null) : 0;
@@ -53,7 +58,11 @@ internal sealed class ServiceReceiver
             return reason;
 
         SequenceSpace? space = header.IsOam ? service.Oam : service.Data;
-        if (!header.IsOam && space is not null && service.Numbering.IsAbsentAfter(header.Sequence, member.Place, metadata.Tunnel))
+        if (
+            !header.IsOam
+            && space is not null
+            && service.Numbering.IsAbsentAfter(header.Sequence, member.Place, metadata.Tunnel)
+        )
         {
             // Copies cannot be told from new packets, so several members would double the flow.
             if (service.LacksNumbers)
@@ -65,7 +74,8 @@ internal sealed class ServiceReceiver
             space = null;
         }
 
-        Judgement copy = space?.Elimination.Judge(header.Sequence, member.Place, _output.Now) ?? new Judgement(Verdict.First);
+        Judgement copy = space?.Elimination.Judge(header.Sequence, member.Place, _output.Now)
+            ?? new Judgement(Verdict.First);
         _output.TraceRecorder?.Note(Decision.Judged, member, header.Sequence, (int)copy.Verdict);
         if (header.IsOam)
             service.OamPackets++;
@@ -98,13 +108,19 @@ internal sealed class ServiceReceiver
         }
     }
 
-    /// <summary>Before a reload's tables take over: renumbers the held packets for them, and lets go of those that they cannot hold.</summary>
+    /// <summary>
+    /// Before a reload's tables take over: renumbers the held packets for them, and lets go of those that they cannot
+    /// hold.
+    /// </summary>
     public void Leave(Succession succession)
     {
         while (_deadlines.TryDequeue(out SequenceSpace? space, out _))
         {
             space.IsScheduled = false;
-            if (succession.After(space.Service)?.OrdersAs(space.Service) == true && space.Ordering!.Handles().All(handle => TunnelAfter(handle) is not null))
+            if (
+                succession.After(space.Service)?.OrdersAs(space.Service) == true
+                && space.Ordering!.Handles().All(handle => TunnelAfter(handle) is not null)
+            )
             {
                 foreach (int handle in space.Ordering.Handles())
                     _pool!.MetadataOf(handle) = _pool.MetadataOf(handle) with { Tunnel = TunnelAfter(handle)!.Value };
@@ -115,7 +131,8 @@ internal sealed class ServiceReceiver
             Release(space);
         }
 
-        int? TunnelAfter(int handle) => succession.After(succession.Old.TunnelAt(_pool!.MetadataOf(handle).Tunnel))?.Index;
+        int? TunnelAfter(int handle) =>
+            succession.After(succession.Old.TunnelAt(_pool!.MetadataOf(handle).Tunnel))?.Index;
     }
 
     /// <summary>Takes on the deadlines of whatever the services hold already.</summary>
@@ -132,7 +149,13 @@ internal sealed class ServiceReceiver
     public void Reclaim() => _pool?.Reclaim();
 
     /// <summary>Returns whether the packet is late.</summary>
-    private bool Order(SequenceSpace space, PacketOrdering ordering, in Judgement copy, in DetNetMetadata metadata, ReadOnlySpan<byte> bytes)
+    private bool Order(
+        SequenceSpace space,
+        PacketOrdering ordering,
+        in Judgement copy,
+        in DetNetMetadata metadata,
+        ReadOnlySpan<byte> bytes
+    )
     {
         if (!ordering.IsDue(copy.Number))
         {

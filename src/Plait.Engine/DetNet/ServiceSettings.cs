@@ -22,10 +22,15 @@ internal sealed record OutgoingSettings(int? Tunnel, int? Aggregate, ImmutableAr
     public byte? Tc { get; init; }
 }
 
-/// <summary>What the configuration says of a DetNet service. Interfaces, tunnels and services are named by their indexes.</summary>
+/// <summary>
+/// What the configuration says of a DetNet service. Interfaces, tunnels and services are named by their indexes.
+/// </summary>
 internal sealed record ServiceSettings(string Name)
 {
-    public const int DefaultSequenceBits = 28, DefaultHistory = 4096, MaxHistory = 65536, MaxMembers = 16;
+    public const int DefaultSequenceBits = 28,
+        DefaultHistory = 4096,
+        MaxHistory = 65536,
+        MaxMembers = 16;
 
     /// <summary>How many control words a packet may have, its own included.</summary>
     public const int MaxNesting = 4;

@@ -18,23 +18,34 @@ internal sealed class ServiceTable
         Receivers = [.. All.SelectMany(service => service.From)];
         _members = new Classifier(Receivers.Select((member, index) => new Rule(index, Conditions(member.Settings))));
         Owner = workers - 1;
-        Handovers = [.. Enumerable.Range(0, All.Length == 0 ? 0 : Owner).Select(_ => new SpscRing<DetNetHandoff>(HandoverBytes))];
+        Handovers =
+        [
+            .. Enumerable.Range(0, All.Length == 0 ? 0 : Owner).Select(_ => new SpscRing<DetNetHandoff>(HandoverBytes)),
+        ];
 
         List<OutgoingMember> senders = [];
         foreach (Service service in All)
         {
-            service.To = [.. service.Settings.To.Select(member =>
-            {
-                if (member.Tunnel is not { } tunnel)
-                    return new OutgoingMember(service, member, null, All[member.Aggregate!.Value], 0);
-                senders.Add(new OutgoingMember(service, member, tunnels[tunnel], null, ~senders.Count));
-                return senders[^1];
-            })];
+            service.To =
+            [
+                .. service.Settings.To.Select(member =>
+                {
+                    if (member.Tunnel is not { } tunnel)
+                        return new OutgoingMember(service, member, null, All[member.Aggregate!.Value], 0);
+                    senders.Add(new OutgoingMember(service, member, tunnels[tunnel], null, ~senders.Count));
+                    return senders[^1];
+                }),
+            ];
         }
 
         Senders = [.. senders];
-        foreach (IGrouping<int?, Service> edge in All.Where(service => service.Settings.Ingress is not null).GroupBy(service => service.Settings.Ingress))
-            interfaces[edge.Key!.Value].Services = new Classifier(edge.SelectMany(service => service.Settings.Match.Select(match => new Rule(service.Index, match))));
+        foreach (
+            IGrouping<int?, Service> edge in All.Where(service => service.Settings.Ingress is not null)
+                .GroupBy(service => service.Settings.Ingress)
+        )
+            interfaces[edge.Key!.Value].Services = new Classifier(
+                edge.SelectMany(service => service.Settings.Match.Select(match => new Rule(service.Index, match)))
+            );
     }
 
     public Service[] All { get; }
@@ -67,6 +78,13 @@ internal sealed class ServiceTable
     }
 
     private static IEnumerable<Condition> Conditions(IncomingSettings member) =>
-        new (Field Field, long? Value)[] { (Field.Label, member.Label), (Field.Tunnel, member.Tunnel), (Field.SourcePort, member.SourcePort), (Field.Dscp, member.Dscp) }
-            .Where(one => one.Value is not null).Select(one => new Condition(one.Field, (uint)one.Value!));
+        new (Field Field, long? Value)[]
+        {
+            (Field.Label, member.Label),
+            (Field.Tunnel, member.Tunnel),
+            (Field.SourcePort, member.SourcePort),
+            (Field.Dscp, member.Dscp),
+        }
+            .Where(one => one.Value is not null)
+            .Select(one => new Condition(one.Field, (uint)one.Value!));
 }

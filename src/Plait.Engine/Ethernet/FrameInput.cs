@@ -7,12 +7,26 @@ using Plait.Wire;
 
 namespace Plait.Engine.Ethernet;
 
-/// <summary>Sorts the frames of a <c>tap</c> or <c>ethernet</c> interface: to the label switch, to a service, to BIER, to the pseudowire, or to nowhere.</summary>
-internal sealed class FrameInput(int worker, DropCounters drops, Output output, LabelSwitch labels, Pseudowires pseudowires, ServiceIngress services, BierIngress bier)
+/// <summary>
+/// Sorts the frames of a <c>tap</c> or <c>ethernet</c> interface: to the label switch, to a service, to BIER, to the
+/// pseudowire, or to nowhere.
+/// </summary>
+internal sealed class FrameInput(
+    int worker,
+    DropCounters drops,
+    Output output,
+    LabelSwitch labels,
+    Pseudowires pseudowires,
+    ServiceIngress services,
+    BierIngress bier
+)
 {
     public void Take(Interface ingress, ReadOnlySpan<byte> bytes, in VirtioNetHeader offload)
     {
-        if (!EthernetFrame.TryParse(bytes, out EthernetFrame frame) || !FrameSegments.TryCreate(frame, offload, out FrameSegments segments))
+        if (
+            !EthernetFrame.TryParse(bytes, out EthernetFrame frame)
+            || !FrameSegments.TryCreate(frame, offload, out FrameSegments segments)
+        )
         {
             ingress.Counters.CountReceived(worker, 1, bytes.Length);
             drops.Record(Drop.Malformed);
@@ -21,16 +35,25 @@ internal sealed class FrameInput(int worker, DropCounters drops, Output output, 
 
         ingress.Counters.CountReceived(worker, segments.Count, segments.WireBytes);
         bool untagged = frame.HeaderLength == EthernetFrame.HeaderSize;
-        if (untagged && ingress.Neighbors.Count > 0 && NeighborDiscovery.TryRead(frame, out Address address, out MacAddress mac))
+        if (
+            untagged
+            && ingress.Neighbors.Count > 0
+            && NeighborDiscovery.TryRead(frame, out Address address, out MacAddress mac)
+        )
             ingress.Neighbors.GetValueOrDefault(address)?.Hear(mac, output.Now);
 
-        // A tap has only Plait at this end, whatever address the host sends to. On ethernet, Plait shares the host's address.
-        bool tap = ingress.Settings.Type == InterfaceType.Tap, forHost = !tap && frame.Destination == ingress.Mac;
+        // A tap has only Plait at this end, whatever address the host sends to. On ethernet, Plait shares the host's
+        // address.
+        bool tap = ingress.Settings.Type == InterfaceType.Tap,
+            forHost = !tap && frame.Destination == ingress.Mac;
         if (untagged && frame.Type == EtherType.Mpls && ingress.Settings.Mpls && (tap || forHost))
         {
             // With no outer header to inherit from, the DSCP follows the label's class (RFC 4023 section 5.3).
             int tc = frame.Payload.Length >= LabelEntry.Size ? LabelEntry.Read(frame.Payload).Tc : 0;
-            labels.Switch(new RxMetadata(IncomingLabelMap.Source(ingress), null, new TrafficClass(tc << 3, Ecn.NotEct), 0), frame.Payload);
+            labels.Switch(
+                new RxMetadata(IncomingLabelMap.Source(ingress), null, new TrafficClass(tc << 3, Ecn.NotEct), 0),
+                frame.Payload
+            );
             return;
         }
 
@@ -46,7 +69,11 @@ internal sealed class FrameInput(int worker, DropCounters drops, Output output, 
         }
         else
         {
-            bool chatter = forHost || frame.Type is EtherType.Arp or EtherType.MacControl || !frame.Destination.IsUnicast || NeighborDiscovery.TryRead(frame, out _, out _);
+            bool chatter =
+                forHost
+                || frame.Type is EtherType.Arp or EtherType.MacControl
+                || !frame.Destination.IsUnicast
+                || NeighborDiscovery.TryRead(frame, out _, out _);
             drops.Record(chatter ? Drop.LinkLocal : Drop.NoRoute, segments.Count);
         }
     }

@@ -3,7 +3,9 @@ using Plait.Wire;
 
 namespace Plait.Engine.Ethernet;
 
-/// <summary>A frame from an interface as the frames that it stands for: its header before each segment of its payload.</summary>
+/// <summary>
+/// A frame from an interface as the frames that it stands for: its header before each segment of its payload.
+/// </summary>
 internal readonly ref struct FrameSegments
 {
     private readonly int _headerLength;
@@ -24,9 +26,10 @@ internal readonly ref struct FrameSegments
     {
         offload.ChecksumStart -= (ushort)frame.HeaderLength;
         Segments payloads = default;
-        bool sound = offload.GsoType == GsoType.None
-            ? Segments.TryFinish(frame.Payload, offload, out payloads)
-            : frame.TryGetIp(out IpPacket packet) && Segments.TryCreate(packet, offload, out payloads);
+        bool sound =
+            offload.GsoType == GsoType.None
+                ? Segments.TryFinish(frame.Payload, offload, out payloads)
+                : frame.TryGetIp(out IpPacket packet) && Segments.TryCreate(packet, offload, out payloads);
         segments = new FrameSegments(payloads, frame.HeaderLength);
         return sound;
     }

@@ -7,9 +7,11 @@ namespace Plait.Engine.Ethernet;
 internal sealed class Neighbor : Adjacency
 {
     private const string Silent = "it does not answer ARP or neighbor discovery";
-    private static readonly TimeSpan AskAfter = TimeSpan.FromSeconds(10), GiveUpAfter = TimeSpan.FromSeconds(15);
+    private static readonly TimeSpan AskAfter = TimeSpan.FromSeconds(10),
+        GiveUpAfter = TimeSpan.FromSeconds(15);
 
-    private long _mac, _heardAt;
+    private long _mac,
+        _heardAt;
 
     public Neighbor(Interface link, Address address)
         : base(takesLabels: true, takesIp: true)
@@ -35,7 +37,8 @@ internal sealed class Neighbor : Adjacency
         DownReason = null;
     }
 
-    public void Inherit(Neighbor old) => (_mac, _heardAt, DownReason) = (Volatile.Read(ref old._mac), Volatile.Read(ref old._heardAt), old.DownReason);
+    public void Inherit(Neighbor old) =>
+        (_mac, _heardAt, DownReason) = (Volatile.Read(ref old._mac), Volatile.Read(ref old._heardAt), old.DownReason);
 
     public void LoseLink() => DownReason = "its link is down";
 

@@ -10,7 +10,12 @@ internal sealed class Pseudowires(Fib fib, DropCounters drops, Output output)
     public const int ControlWordSize = 4;
 
     /// <summary>Why a frame from a tunnel may not go out of this interface.</summary>
-    public static Drop? Validate(Interface target, ReadOnlySpan<byte> bytes, TrafficClass outer, out EthernetFrame frame)
+    public static Drop? Validate(
+        Interface target,
+        ReadOnlySpan<byte> bytes,
+        TrafficClass outer,
+        out EthernetFrame frame
+    )
     {
         if (!EthernetFrame.TryParse(bytes, out frame))
             return Drop.Malformed;
@@ -21,7 +26,8 @@ internal sealed class Pseudowires(Fib fib, DropCounters drops, Output output)
         if (outer.Ecn == Ecn.Ce)
             return Drop.Congestion;
 
-        // A tap takes a frame of any size. One with no 'mtu' has only what this node can send, and the far end may be able to send more.
+        // A tap takes a frame of any size. One with no 'mtu' has only what this node can send, and the far end may be
+        // able to send more.
         bool hasLimit = target.Settings is not { Type: InterfaceType.Tap, Mtu: null };
         return hasLimit && frame.Payload.Length > target.Mtu ? Drop.TooBig : null;
     }
@@ -49,7 +55,11 @@ internal sealed class Pseudowires(Fib fib, DropCounters drops, Output output)
             if (pseudowire.ControlWord)
                 header.Append([0, 0, 0, 0]);
             header.Append(frame.Header);
-            output.Send(TxMetadata.To(hop.Next, labelled, marks, byte.MaxValue, EtherType.Mpls), header.Written, segments.Payloads);
+            output.Send(
+                TxMetadata.To(hop.Next, labelled, marks, byte.MaxValue, EtherType.Mpls),
+                header.Written,
+                segments.Payloads
+            );
         }
     }
 

@@ -37,10 +37,19 @@ internal sealed class IcmpErrors(Fib fib, Output output)
     /// Answers a labelled packet whose payload is sound IP. A transit node has no route back, so the error gets a
     /// copy of the labels, with fresh TTLs, to go on to the egress. The caller switches it, and then flushes.
     /// </summary>
-    public bool TryMakeLabelled(scoped in RxMetadata rx, scoped in LabelStack stack, IcmpKind kind, int mtu, out LabelStack labelled)
+    public bool TryMakeLabelled(
+        scoped in RxMetadata rx,
+        scoped in LabelStack stack,
+        IcmpKind kind,
+        int mtu,
+        out LabelStack labelled
+    )
     {
         labelled = default;
-        if (!IpPacket.TryParse(stack.Payload, out IpPacket cause) || !MayAnswer(cause, kind, fib.IcmpLimits.Of(rx, stack)))
+        if (
+            !IpPacket.TryParse(stack.Payload, out IpPacket cause)
+            || !MayAnswer(cause, kind, fib.IcmpLimits.Of(rx, stack))
+        )
             return false;
 
         output.TraceRecorder?.Note(Decision.IcmpError, null, ReportedMtu(kind, mtu), (int)kind);
@@ -49,27 +58,43 @@ internal sealed class IcmpErrors(Fib fib, Output output)
         {
             LabelEntry entry = stack[i];
             bool isEntropy = i > 0 && stack[i - 1].Label == Labels.EntropyLabelIndicator;
-            new LabelEntry(entry.Label, entry.Tc, entry.IsBottom, isEntropy ? entry.Ttl : byte.MaxValue).Write(bytes[(i * LabelEntry.Size)..]);
+            new LabelEntry(entry.Label, entry.Tc, entry.IsBottom, isEntropy ? entry.Ttl : byte.MaxValue).Write(
+                bytes[(i * LabelEntry.Size)..]
+            );
         }
 
         // ICMPv6's "too big" quotes as much as it can, and has to fit where its cause did not.
-        int at = stack.Entries.Length, most = kind == IcmpKind.TooBig && cause.IsV6 ? Math.Clamp(mtu, 128, IcmpError.MaxSize(v6: true)) : bytes.Length - at;
+        int at = stack.Entries.Length,
+            most = kind == IcmpKind.TooBig && cause.IsV6
+                ? Math.Clamp(mtu, 128, IcmpError.MaxSize(v6: true))
+                : bytes.Length - at;
         int length = IcmpError.Write(
-            bytes.Slice(at, most), OwnAddress(rx.Tunnel, cause.IsV6), cause, IcmpError.TypeAndCodeOf(kind, cause.IsV6), ReportedMtu(kind, mtu), stack.Entries);
+            bytes.Slice(at, most),
+            OwnAddress(rx.Tunnel, cause.IsV6),
+            cause,
+            IcmpError.TypeAndCodeOf(kind, cause.IsV6),
+            ReportedMtu(kind, mtu),
+            stack.Entries
+        );
         return LabelStack.TryParse(bytes[..(at + length)], out labelled);
     }
 
-    private static int ReportedMtu(IcmpKind kind, int mtu) => kind == IcmpKind.TooBig ? Math.Max(mtu, IpPacket.MinMtu(v6: false)) : 0;
+    private static int ReportedMtu(IcmpKind kind, int mtu) =>
+        kind == IcmpKind.TooBig ? Math.Max(mtu, IpPacket.MinMtu(v6: false)) : 0;
 
     /// <summary>RFC 1812 section 4.3.2.7, and RFC 4443 section 2.4.</summary>
     private bool MayAnswer(in IpPacket cause, IcmpKind kind, IcmpAllowance allowance) =>
-        !IcmpError.IsError(cause) && (cause.IsV6 || cause.IsFirstFragment) && cause.Source is { IsUnicast: true, IsLoopback: false }
+        !IcmpError.IsError(cause)
+        && (cause.IsV6 || cause.IsFirstFragment)
+        && cause.Source is { IsUnicast: true, IsLoopback: false }
         && (cause.Destination.IsUnicast || (cause.IsV6 && kind == IcmpKind.TooBig))
         && fib.IcmpLimits.TryTake(allowance, kind, output.Now);
 
     private Address OwnAddress(Tunnel? from, bool v6)
     {
         Address local = (from ?? (fib.Tunnels is [var first, ..] ? first : null))?.Settings.Local ?? DummyV4;
-        return local.IsV6 == v6 ? local : v6 ? new Address((0xffff * (UInt128.One << 32)) | (local.Bits >> 96), true) : DummyV4;
+        return local.IsV6 == v6 ? local
+            : v6 ? new Address((0xffff * (UInt128.One << 32)) | (local.Bits >> 96), true)
+            : DummyV4;
     }
 }

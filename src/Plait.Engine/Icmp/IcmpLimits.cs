@@ -3,12 +3,16 @@ using Plait.Wire;
 
 namespace Plait.Engine.Icmp;
 
-/// <summary>One tenant's allowance of errors. "Too big" has its own, so that a forwarding loop cannot starve path MTU discovery.</summary>
+/// <summary>
+/// One tenant's allowance of errors. "Too big" has its own, so that a forwarding loop cannot starve path MTU discovery.
+/// </summary>
 internal sealed class IcmpAllowance
 {
-    public const int PerSecond = 200, Burst = 50;
+    public const int PerSecond = 200,
+        Burst = 50;
 
-    private readonly TokenBucket _tooBig = NewBucket(), _others = NewBucket();
+    private readonly TokenBucket _tooBig = NewBucket(),
+        _others = NewBucket();
 
     public bool TryTake(IcmpKind kind, TimeSpan now) => (kind == IcmpKind.TooBig ? _tooBig : _others).TryTake(1, now);
 
@@ -20,17 +24,25 @@ internal sealed class IcmpLimits
 {
     private const int TransitAllowances = 256;
 
-    private readonly IcmpAllowance[] _transit = [.. Enumerable.Range(0, TransitAllowances).Select(_ => new IcmpAllowance())];
+    private readonly IcmpAllowance[] _transit =
+    [
+        .. Enumerable.Range(0, TransitAllowances).Select(_ => new IcmpAllowance()),
+    ];
     private Dictionary<string, IcmpAllowance> _interfaces = [];
     private long _made;
 
     /// <summary>How many errors the node has made.</summary>
     public long Made => Volatile.Read(ref _made);
 
-    /// <summary>The allowances of all of a node's interfaces, by index. Each follows its name across reloads. Not for workers.</summary>
+    /// <summary>
+    /// The allowances of all of a node's interfaces, by index. Each follows its name across reloads. Not for workers.
+    /// </summary>
     public IcmpAllowance[] Of(Interface[] interfaces)
     {
-        _interfaces = interfaces.ToDictionary(tenant => tenant.Name, tenant => _interfaces.GetValueOrDefault(tenant.Name) ?? new());
+        _interfaces = interfaces.ToDictionary(
+            tenant => tenant.Name,
+            tenant => _interfaces.GetValueOrDefault(tenant.Name) ?? new()
+        );
         return [.. interfaces.Select(tenant => _interfaces[tenant.Name])];
     }
 

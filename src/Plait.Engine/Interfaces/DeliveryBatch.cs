@@ -4,7 +4,9 @@ using Plait.Wire;
 
 namespace Plait.Engine.Interfaces;
 
-/// <summary>Packets that wait for the end of the batch, merged into runs where the kernel could cut them apart again unchanged.</summary>
+/// <summary>
+/// Packets that wait for the end of the batch, merged into runs where the kernel could cut them apart again unchanged.
+/// </summary>
 internal sealed class DeliveryBatch
 {
     public const int End = -1;
@@ -15,11 +17,13 @@ internal sealed class DeliveryBatch
     public const int MaxPieces = MaxRun + 3;
 
     /// <summary>A virtio-net header, two MAC addresses and a tag, and the largest IP and TCP headers.</summary>
-    public const int MaxHeader = VirtioNetHeader.Size + EthernetFrame.TypeOffset + EthernetFrame.TagSize + IpHeader.MaxSize + 60;
+    public const int MaxHeader =
+        VirtioNetHeader.Size + EthernetFrame.TypeOffset + EthernetFrame.TagSize + IpHeader.MaxSize + 60;
 
     public const int Capacity = 1024;
 
-    private const int BucketBits = 9, HeaderSpace = 128 * 1024;
+    private const int BucketBits = 9,
+        HeaderSpace = 128 * 1024;
 
     private readonly Pinned[] _packets = new Pinned[Capacity];
     private readonly int[] _next = new int[Capacity];
@@ -28,7 +32,10 @@ internal sealed class DeliveryBatch
 
     // The latest run of each bucket of flows. A packet joins no other, so a flow stays in order.
     private readonly ushort[] _latest = new ushort[1 << BucketBits];
-    private int _count, _runCount, _firstOpenRun, _headerBytes;
+    private int _count,
+        _runCount,
+        _firstOpenRun,
+        _headerBytes;
 
     public int Count => _count;
 
@@ -40,7 +47,16 @@ internal sealed class DeliveryBatch
     public void Add(Interface target, Pinned header, Pinned payload)
     {
         int index = Append(payload);
-        _runs[_runCount++] = new Run { Link = header, Interface = target.Index, Vlan = target.Settings.Vlan, First = index, Last = index, Count = 1, Bytes = payload.Length };
+        _runs[_runCount++] = new Run
+        {
+            Link = header,
+            Interface = target.Index,
+            Vlan = target.Settings.Vlan,
+            First = index,
+            Last = index,
+            Count = 1,
+            Bytes = payload.Length,
+        };
         _firstOpenRun = _runCount;
     }
 
@@ -53,7 +69,9 @@ internal sealed class DeliveryBatch
         return header.Span;
     }
 
-    /// <summary>Adds a packet, which is only read: its new TTL and marks go into the header that is written for it.</summary>
+    /// <summary>
+    /// Adds a packet, which is only read: its new TTL and marks go into the header that is written for it.
+    /// </summary>
     public void Add(Interface target, Pinned link, in IpPacket packet, byte ttl, TrafficClass marks)
     {
         int index = Append(Pinned.Within(packet.Bytes));
@@ -61,9 +79,15 @@ internal sealed class DeliveryBatch
         int shared = isFlooded ? 0 : Coalescing.SharedLength(packet, target.Offloads);
         ref ushort latest = ref _latest[Bucket(packet)];
         ref Run run = ref _runs[latest];
-        if (shared != 0 && latest >= _firstOpenRun && latest < _runCount
-            && (run.Interface, run.SharedLength, run.Protocol, run.Ttl, run.TrafficClass) == (target.Index, shared, packet.Protocol, ttl, marks)
-            && (link.Length == 0 || run.Link.Span.SequenceEqual(link.Span)) && CanJoin(ref run, packet))
+        if (
+            shared != 0
+            && latest >= _firstOpenRun
+            && latest < _runCount
+            && (run.Interface, run.SharedLength, run.Protocol, run.Ttl, run.TrafficClass)
+                == (target.Index, shared, packet.Protocol, ttl, marks)
+            && (link.Length == 0 || run.Link.Span.SequenceEqual(link.Span))
+            && CanJoin(ref run, packet)
+        )
         {
             _next[run.Last] = index;
             run.Last = index;
@@ -98,22 +122,39 @@ internal sealed class DeliveryBatch
     public int Next(int packet) => _next[packet];
 
     /// <summary>One packet of a run as a run of its own, for a device that refused the whole.</summary>
-    public Run Single(in Run run, int packet) => run with { First = packet, Last = packet, Count = 1, Bytes = _packets[packet].Length };
+    public Run Single(in Run run, int packet) =>
+        run with
+        {
+            First = packet,
+            Last = packet,
+            Count = 1,
+            Bytes = _packets[packet].Length,
+        };
 
-    /// <summary>Lays a run out for one write, virtio-net header first, and returns how many pieces that takes.</summary>
+    /// <summary>
+    /// Lays a run out for one write, virtio-net header first, and returns how many pieces that takes.
+    /// </summary>
     /// <param name="run">One of <see cref="Runs"/>, or a part of one.</param>
     /// <param name="scratch">Room for <see cref="MaxHeader"/> bytes.</param>
     /// <param name="pieces">Room for <see cref="MaxPieces"/>.</param>
     public int Gather(in Run run, Pinned scratch, Span<Pinned> pieces)
     {
-        int at = VirtioNetHeader.Size, count = 0, start = 0, linkLength = run.Link.Length;
+        int at = VirtioNetHeader.Size,
+            count = 0,
+            start = 0,
+            linkLength = run.Link.Length;
         if (linkLength > 0)
         {
             // A service tag goes between the addresses and the rest.
             run.Link.Span[..EthernetFrame.TypeOffset].CopyTo(scratch.Span[at..]);
             int tag = EthernetFrame.WriteTag(scratch.Span[(at + EthernetFrame.TypeOffset)..], run.Vlan);
             (at, linkLength) = (at + EthernetFrame.TypeOffset + tag, linkLength + tag);
-            (pieces[0], pieces[1], count, start) = (scratch.Slice(0, at), run.Link.Slice(EthernetFrame.TypeOffset), 2, at);
+            (pieces[0], pieces[1], count, start) = (
+                scratch.Slice(0, at),
+                run.Link.Slice(EthernetFrame.TypeOffset),
+                2,
+                at
+            );
         }
 
         int headerLength = run.Count > 1 ? run.SharedLength : run.IpLength;
@@ -129,7 +170,9 @@ internal sealed class DeliveryBatch
     private static uint Bucket(in IpPacket packet)
     {
         ReadOnlySpan<byte> addresses = packet.Addresses;
-        uint ends = MemoryMarshal.Read<uint>(addresses[((addresses.Length / 2) - 4)..]) * 31 + MemoryMarshal.Read<uint>(addresses[^4..]);
+        uint ends =
+            MemoryMarshal.Read<uint>(addresses[((addresses.Length / 2) - 4)..]) * 31
+            + MemoryMarshal.Read<uint>(addresses[^4..]);
         return ((ends + packet.Ports) * 0x9e3779b1) >> (32 - BucketBits);
     }
 
@@ -140,7 +183,17 @@ internal sealed class DeliveryBatch
 
         ReadOnlySpan<byte> first = _packets[run.First].Span;
         first[..header.Length].CopyTo(header);
-        VirtioNetHeader offload = run.Count > 1 ? Coalescing.Merge(header, linkLength, run.Protocol, run.MergedLength, first.Length, _packets[run.Last].Span) : default;
+        VirtioNetHeader offload =
+            run.Count > 1
+                ? Coalescing.Merge(
+                    header,
+                    linkLength,
+                    run.Protocol,
+                    run.MergedLength,
+                    first.Length,
+                    _packets[run.Last].Span
+                )
+                : default;
         var edit = new IpHeader(header);
         edit.SetTtl(run.Ttl);
         edit.SetTrafficClass(run.TrafficClass);
@@ -156,15 +209,22 @@ internal sealed class DeliveryBatch
 
     private bool CanJoin(ref Run run, in IpPacket packet)
     {
-        ReadOnlySpan<byte> first = _packets[run.First].Span, last = _packets[run.Last].Span;
-        if (run.Count == MaxRun || last.Length != first.Length || packet.Length > first.Length
+        ReadOnlySpan<byte> first = _packets[run.First].Span,
+            last = _packets[run.Last].Span;
+        if (
+            run.Count == MaxRun
+            || last.Length != first.Length
+            || packet.Length > first.Length
             || run.MergedLength + packet.Length - run.SharedLength > IpPacket.MaxSize
-            || !Coalescing.Follows(last, packet, run.SharedLength))
+            || !Coalescing.Follows(last, packet, run.SharedLength)
+        )
         {
             return false;
         }
 
-        // The kernel trusts a merged packet's checksum. A packet left alone is checked there, so the first is checked only now.
-        return (run.Count > 1 || Coalescing.HasValidChecksum(first, packet)) && Coalescing.HasValidChecksum(packet.Bytes, packet);
+        // The kernel trusts a merged packet's checksum. A packet left alone is checked there, so the first is checked
+        // only now.
+        return (run.Count > 1 || Coalescing.HasValidChecksum(first, packet))
+            && Coalescing.HasValidChecksum(packet.Bytes, packet);
     }
 }

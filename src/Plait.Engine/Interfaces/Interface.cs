@@ -10,7 +10,9 @@ namespace Plait.Engine.Interfaces;
 /// <summary>The pseudowire that takes an interface's frames: a group of the <see cref="NextHopTable"/>.</summary>
 internal sealed record Pseudowire(int Group, bool ControlWord);
 
-/// <summary>Where plain traffic enters and leaves: IP packets, with a routing table of its own (a VRF), or frames.</summary>
+/// <summary>
+/// Where plain traffic enters and leaves: IP packets, with a routing table of its own (a VRF), or frames.
+/// </summary>
 internal sealed class Interface(int index, InterfaceSettings settings, int workers)
 {
     private volatile Offloads _offloads;
@@ -26,16 +28,22 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
     public LpmTrie Routes { get; private set; } = new();
 
     /// <summary>Those of the file. Where routes are learned too, this is a table apart, which never changes.</summary>
-    public LpmTrie StaticRoutes { get => field ?? Routes; private set; }
+    public LpmTrie StaticRoutes
+    {
+        get => field ?? Routes;
+        private set;
+    }
 
     /// <summary>The learned prefixes that lead nowhere now; null unless it is a BGP VPN's.</summary>
     public UnreachableRoutes? Unreachable { get; private set; }
 
     /// <summary>Every prefix that it has learned and not forgotten.</summary>
-    public IEnumerable<Prefix> LearnedPrefixes => Routes.Entries()
-        .Select(route => route.Prefix)
-        .Where(prefix => StaticRoutes.Get(prefix) == LpmTrie.None)
-        .Concat(Unreachable?.All ?? []);
+    public IEnumerable<Prefix> LearnedPrefixes =>
+        Routes
+            .Entries()
+            .Select(route => route.Prefix)
+            .Where(prefix => StaticRoutes.Get(prefix) == LpmTrie.None)
+            .Concat(Unreachable?.All ?? []);
 
     /// <summary>Why its device carries nothing, in words; null while it is up. The control thread sets it.</summary>
     public string? DownReason { get; set; }
@@ -47,10 +55,15 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
 
     public Pseudowire? Pseudowire { get; set; }
 
-    /// <summary>From packets to the DetNet services that take them here, if any do. It comes before the routes and the pseudowire.</summary>
+    /// <summary>
+    /// From packets to the DetNet services that take them here, if any do. It comes before the routes and the
+    /// pseudowire.
+    /// </summary>
     public Classifier? Services { get; set; }
 
-    /// <summary>Where its multicast goes in each BIER subdomain that it is in, if it is in any. This comes next.</summary>
+    /// <summary>
+    /// Where its multicast goes in each BIER subdomain that it is in, if it is in any. This comes next.
+    /// </summary>
     public FlowTable[]? Flows { get; set; }
 
     /// <summary>For an interface that has a whole device, the VLANs of it that other interfaces have.</summary>
@@ -66,7 +79,11 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
     public MacAddress Mac { get; set; }
 
     /// <summary>What the device takes. Packets are merged for it only as far as this allows.</summary>
-    public Offloads Offloads { get => _offloads; set => _offloads = value; }
+    public Offloads Offloads
+    {
+        get => _offloads;
+        set => _offloads = value;
+    }
 
     public int Mtu
     {

@@ -16,7 +16,9 @@ internal struct Run
     /// <summary>The packets' sizes without <see cref="Link"/>, added up.</summary>
     public int Bytes;
 
-    /// <summary>The IP header that is written anew with the TTL and marks below, or 0 if the packet goes as it is.</summary>
+    /// <summary>
+    /// The IP header that is written anew with the TTL and marks below, or 0 if the packet goes as it is.
+    /// </summary>
     public int IpLength;
 
     /// <summary>The headers that the first packet lends to all, or 0 if nothing can join it.</summary>

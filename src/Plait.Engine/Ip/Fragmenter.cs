@@ -13,7 +13,12 @@ internal static class Fragmenter
     /// <param name="header">The packet's header as it is to leave.</param>
     /// <param name="packet">The packet, whose payload is borrowed.</param>
     /// <param name="room">The most for each piece, without the labels.</param>
-    public static bool TrySend<T>(scoped T onward, scoped ReadOnlySpan<byte> header, scoped in IpPacket packet, int room)
+    public static bool TrySend<T>(
+        scoped T onward,
+        scoped ReadOnlySpan<byte> header,
+        scoped in IpPacket packet,
+        int room
+    )
         where T : IOnward, allows ref struct
     {
         int size = (room - header.Length) & ~7;

@@ -45,8 +45,13 @@ internal sealed class IpDelivery(Fib fib, Output output, IpRouter router, OamPun
     /// </summary>
     private bool TryTurnRound(Interface target, in IpPacket packet, byte ttl)
     {
-        if (ttl == 1 || packet.Length > _turned.All.Length || !IcmpError.TryParse(packet, out IcmpError error)
-            || target.Routes.Find(packet.Destination) == LpmTrie.None || target.Routes.Find(error.Quoted.Destination) != LpmTrie.None)
+        if (
+            ttl == 1
+            || packet.Length > _turned.All.Length
+            || !IcmpError.TryParse(packet, out IcmpError error)
+            || target.Routes.Find(packet.Destination) == LpmTrie.None
+            || target.Routes.Find(error.Quoted.Destination) != LpmTrie.None
+        )
         {
             return false;
         }

@@ -8,7 +8,9 @@ using Plait.Wire;
 
 namespace Plait.Engine.Ip;
 
-/// <summary>Takes the host's packets to their vias. The kernel has already taken this router's one from the TTL.</summary>
+/// <summary>
+/// Takes the host's packets to their vias. The kernel has already taken this router's one from the TTL.
+/// </summary>
 internal sealed class IpRouter(Fib fib, DropCounters drops, Output output, IcmpErrors errors, Oversize oversize)
 {
     public void Route(Interface ingress, in IpPacket packet, in Segments segments)
@@ -50,8 +52,10 @@ internal sealed class IpRouter(Fib fib, DropCounters drops, Output output, IcmpE
     /// <summary>A link's own groups take only a route of the file that lies within 224.0.0.0/24 or ff02::/16.</summary>
     private static bool StaysOnLink(Interface ingress, Address destination)
     {
-        const int V4Length = 24, V6Length = 16;
-        return destination.IsLinkMulticast && ingress.StaticRoutes.FindLength(destination) < (destination.IsV6 ? V6Length : V4Length);
+        const int V4Length = 24,
+            V6Length = 16;
+        return destination.IsLinkMulticast
+            && ingress.StaticRoutes.FindLength(destination) < (destination.IsV6 ? V6Length : V4Length);
     }
 
     private void Send(Interface ingress, in NextHop hop, FlowHash flow, in IpPacket packet, in Segments segments)

@@ -5,10 +5,17 @@ namespace Plait.Engine.Ip;
 
 internal static class MssClamp
 {
-    private const int EndOfOptions = 0, NoOperation = 1, Mss = 2, Authentication = 29;
-    private const int MssLength = 4, MinMss = 48, None = -1;
+    private const int EndOfOptions = 0,
+        NoOperation = 1,
+        Mss = 2,
+        Authentication = 29;
+    private const int MssLength = 4,
+        MinMss = 48,
+        None = -1;
 
-    /// <summary>Lowers the MSS option of a TCP SYN, in place, so that the other end's segments fit packets of this size.</summary>
+    /// <summary>
+    /// Lowers the MSS option of a TCP SYN, in place, so that the other end's segments fit packets of this size.
+    /// </summary>
     public static void Apply(in IpPacket syn, int room)
     {
         Span<byte> tcp = Pinned.Within(syn.Transport).Span;

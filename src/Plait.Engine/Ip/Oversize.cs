@@ -6,13 +6,21 @@ using Plait.Wire;
 
 namespace Plait.Engine.Ip;
 
-/// <summary>Takes a host's packet that does not fit: cuts it up if it may, and else tells the host what would.</summary>
+/// <summary>
+/// Takes a host's packet that does not fit: cuts it up if it may, and else tells the host what would.
+/// </summary>
 internal sealed class Oversize(DropCounters drops, Output output, IcmpErrors errors)
 {
     // One segment of a large packet, made whole.
     private readonly PinnedBuffer _segment = new(IpPacket.MaxSize);
 
-    public void Send<T>(scoped T onward, Interface ingress, scoped in IpPacket whole, scoped in Segments segments, int limit)
+    public void Send<T>(
+        scoped T onward,
+        Interface ingress,
+        scoped in IpPacket whole,
+        scoped in Segments segments,
+        int limit
+    )
         where T : IOnward, allows ref struct
     {
         drops.TraceRecorder?.Note(Decision.Oversize, number: limit);

@@ -7,13 +7,24 @@ using Plait.Wire;
 namespace Plait.Engine.Ip;
 
 /// <summary>Sorts the packets of a <c>tun</c> interface: to a service, to BIER, or to the router.</summary>
-internal sealed class PacketInput(int worker, Fib fib, DropCounters drops, Output output, IpRouter router, ServiceIngress services, BierIngress bier)
+internal sealed class PacketInput(
+    int worker,
+    Fib fib,
+    DropCounters drops,
+    Output output,
+    IpRouter router,
+    ServiceIngress services,
+    BierIngress bier
+)
 {
     private readonly PinnedBuffer _extendedError = new(IcmpError.MaxSize(v6: true));
 
     public void Take(Interface ingress, ReadOnlySpan<byte> bytes, in VirtioNetHeader offload)
     {
-        if (!IpPacket.TryParse(bytes, out IpPacket packet) || !Segments.TryCreate(packet, offload, out Segments segments))
+        if (
+            !IpPacket.TryParse(bytes, out IpPacket packet)
+            || !Segments.TryCreate(packet, offload, out Segments segments)
+        )
         {
             ingress.Counters.CountReceived(worker, 1, bytes.Length);
             drops.Record(Drop.Malformed);
@@ -29,14 +40,26 @@ internal sealed class PacketInput(int worker, Fib fib, DropCounters drops, Outpu
             return;
         }
 
-        if (packet.Protocol == IcmpError.Protocol(packet.IsV6) && fib.LastHopLabels.TryAdd(ingress.Index, packet, output.Now, _extendedError.All.Span, out IpPacket extended))
+        if (
+            packet.Protocol == IcmpError.Protocol(packet.IsV6)
+            && fib.LastHopLabels.TryAdd(
+                ingress.Index,
+                packet,
+                output.Now,
+                _extendedError.All.Span,
+                out IpPacket extended
+            )
+        )
         {
             router.Route(ingress, extended, new Segments(extended.Bytes));
             output.Flush();
             return;
         }
 
-        if ((ingress.Services is null || !services.TryTake(ingress, packet, segments)) && (ingress.Flows is null || !bier.TryTake(ingress, packet, segments)))
+        if (
+            (ingress.Services is null || !services.TryTake(ingress, packet, segments))
+            && (ingress.Flows is null || !bier.TryTake(ingress, packet, segments))
+        )
             router.Route(ingress, packet, segments);
     }
 }

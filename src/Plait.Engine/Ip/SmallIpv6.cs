@@ -30,7 +30,12 @@ internal static class SmallIpv6
     }
 
     /// <summary>The same, for one segment after a header.</summary>
-    public static bool MustCross(in TxMetadata tx, scoped ReadOnlySpan<byte> header, scoped in Segments segments, int index)
+    public static bool MustCross(
+        in TxMetadata tx,
+        scoped ReadOnlySpan<byte> header,
+        scoped in Segments segments,
+        int index
+    )
     {
         if (header.Length + segments.HeaderLength > MaxBefore + MaxBytes)
             return false;
@@ -63,5 +68,8 @@ internal static class SmallIpv6
         EthernetFrame.TryParse(bytes, out EthernetFrame frame) && frame.TryGetIp(out _) && IsPacket(frame.Payload);
 
     private static bool IsPacket(ReadOnlySpan<byte> bytes) =>
-        bytes.Length <= MaxBytes && IpPacket.TryParse(bytes, out IpPacket packet) && packet.IsV6 && packet.Length == bytes.Length;
+        bytes.Length <= MaxBytes
+        && IpPacket.TryParse(bytes, out IpPacket packet)
+        && packet.IsV6
+        && packet.Length == bytes.Length;
 }

@@ -19,7 +19,12 @@ internal sealed class Classifier
     {
         Rules = [.. rules.Where(rule => rule.CanMatch).OrderBy(rule => rule.Target)];
         (List<Node> nodes, List<Rule> leaves) = ([], []);
-        _roots = [.. Rules.GroupBy(rule => rule.Shape).Select(same => Grow([.. same], (long)MaxCopies * same.Count(), nodes, leaves))];
+        _roots =
+        [
+            .. Rules
+                .GroupBy(rule => rule.Shape)
+                .Select(same => Grow([.. same], (long)MaxCopies * same.Count(), nodes, leaves)),
+        ];
         (_nodes, _leaves) = ([.. nodes], [.. leaves]);
     }
 
@@ -49,9 +54,13 @@ internal sealed class Classifier
     private static int Grow(Rule[] rules, long budget, List<Node> nodes, List<Rule> leaves)
     {
         (int index, uint threshold, int larger) = rules.Length > 2 ? BestSplit(rules) : (0, 0, rules.Length);
-        Rule[] below = [], above = [];
+        Rule[] below = [],
+            above = [];
         if (larger <= rules.Length * 4L / 5)
-            (below, above) = ([.. rules.Where(rule => rule.Conditions[index].Low <= threshold)], [.. rules.Where(rule => rule.Conditions[index].High > threshold)]);
+            (below, above) = (
+                [.. rules.Where(rule => rule.Conditions[index].Low <= threshold)],
+                [.. rules.Where(rule => rule.Conditions[index].High > threshold)]
+            );
 
         long listed = below.Length + above.Length;
         if (listed == 0 || listed > budget)
@@ -61,7 +70,8 @@ internal sealed class Classifier
         }
         else
         {
-            int first = Grow(below, budget * below.Length / listed, nodes, leaves), second = Grow(above, budget * above.Length / listed, nodes, leaves);
+            int first = Grow(below, budget * below.Length / listed, nodes, leaves),
+                second = Grow(above, budget * above.Length / listed, nodes, leaves);
             nodes.Add(new Node(rules[0].Conditions[index].Field, threshold, first, second));
         }
 
@@ -74,7 +84,8 @@ internal sealed class Classifier
         (int Index, uint Threshold, int Larger) best = (0, 0, rules.Length);
         for (int index = 0; index < rules[0].Conditions.Length; index++)
         {
-            uint[] lows = Array.ConvertAll(rules, rule => rule.Conditions[index].Low), highs = Array.ConvertAll(rules, rule => rule.Conditions[index].High);
+            uint[] lows = Array.ConvertAll(rules, rule => rule.Conditions[index].Low),
+                highs = Array.ConvertAll(rules, rule => rule.Conditions[index].High);
             Array.Sort(lows);
             Array.Sort(highs);
             for (int ended = 1, started = 0; ended < highs.Length; ended++)

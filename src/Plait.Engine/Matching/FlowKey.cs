@@ -4,7 +4,9 @@ using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Plait.Engine.Matching;
 
-/// <summary>The 32-bit words that a <see cref="Rule"/> can test. An address takes four, left-aligned, and a MAC address two.</summary>
+/// <summary>
+/// The 32-bit words that a <see cref="Rule"/> can test. An address takes four, left-aligned, and a MAC address two.
+/// </summary>
 internal enum Field : byte
 {
     Label,
@@ -32,7 +34,10 @@ internal enum Field : byte
 [InlineArray((int)Field.Count)]
 internal struct FlowKey
 {
-    /// <summary>For a field that the packet lacks. No rule reaches this high, but for addresses, which come with a test of the version.</summary>
+    /// <summary>
+    /// For a field that the packet lacks. No rule reaches this high, but for addresses, which come with a test of the
+    /// version.
+    /// </summary>
     public const uint Absent = uint.MaxValue;
 
     private uint _first;
@@ -68,7 +73,8 @@ internal struct FlowKey
 
     public void Add(in IpPacket packet)
     {
-        ReadOnlySpan<byte> addresses = packet.Addresses, transport = packet.IsFirstFragment ? packet.Transport : [];
+        ReadOnlySpan<byte> addresses = packet.Addresses,
+            transport = packet.IsFirstFragment ? packet.Transport : [];
         for (int word = 0, words = addresses.Length / 8; word < words; word++)
         {
             this[(int)Field.Source + word] = ReadUInt32BigEndian(addresses[(word * 4)..]);

@@ -6,9 +6,7 @@ namespace Plait.Engine.Matching;
 internal readonly record struct Condition(Field Field, uint Low, uint High)
 {
     public Condition(Field field, uint value)
-        : this(field, value, value)
-    {
-    }
+        : this(field, value, value) { }
 
     public static IEnumerable<Condition> For(Field field, Prefix prefix)
     {
@@ -16,11 +14,16 @@ internal readonly record struct Condition(Field Field, uint Low, uint High)
         for (int word = 0; word * 32 < prefix.Length; word++)
         {
             int shift = 96 - word * 32;
-            yield return new Condition(field + (byte)word, (uint)(prefix.Address.Bits >> shift), (uint)((prefix.Address.Bits | ~Prefix.Mask(prefix.Length)) >> shift));
+            yield return new Condition(
+                field + (byte)word,
+                (uint)(prefix.Address.Bits >> shift),
+                (uint)((prefix.Address.Bits | ~Prefix.Mask(prefix.Length)) >> shift)
+            );
         }
     }
 
-    public static IEnumerable<Condition> For(Field field, MacAddress mac) => [new(field, (uint)(mac.Bits >> 32)), new(field + 1, (uint)mac.Bits)];
+    public static IEnumerable<Condition> For(Field field, MacAddress mac) =>
+        [new(field, (uint)(mac.Bits >> 32)), new(field + 1, (uint)mac.Bits)];
 }
 
 /// <summary>Conditions that must all hold, and what they pick.</summary>
@@ -30,7 +33,13 @@ internal sealed class Rule
     public Rule(int target, IEnumerable<Condition> conditions)
     {
         Target = target;
-        Conditions = [.. conditions.GroupBy(one => one.Field).Select(same => new Condition(same.Key, same.Max(one => one.Low), same.Min(one => one.High))).OrderBy(one => one.Field)];
+        Conditions =
+        [
+            .. conditions
+                .GroupBy(one => one.Field)
+                .Select(same => new Condition(same.Key, same.Max(one => one.Low), same.Min(one => one.High)))
+                .OrderBy(one => one.Field),
+        ];
         Shape = Conditions.Sum(one => 1 << (int)one.Field);
     }
 
@@ -44,14 +53,25 @@ internal sealed class Rule
 
     public bool CanMatch => Conditions.All(one => one.Low <= one.High);
 
-    /// <summary>At most this many rules that match all that these do, and little else. The nearest are merged first.</summary>
+    /// <summary>
+    /// At most this many rules that match all that these do, and little else. The nearest are merged first.
+    /// </summary>
     public static Rule[] Cover(IEnumerable<Rule> rules, int most)
     {
-        Rule[] sorted = [.. rules.Order(Comparer<Rule>.Create((a, b) => a.Shape != b.Shape ? a.Shape - b.Shape : Math.Sign(Gap(b, a).Size)))];
+        Rule[] sorted =
+        [
+            .. rules.Order(
+                Comparer<Rule>.Create((a, b) => a.Shape != b.Shape ? a.Shape - b.Shape : Math.Sign(Gap(b, a).Size))
+            ),
+        ];
         int[] cuts =
         [
             0,
-            .. Enumerable.Range(1, Math.Max(0, sorted.Length - 1)).OrderByDescending(at => Gap(sorted[at - 1], sorted[at])).Take(most - 1).Order(),
+            .. Enumerable
+                .Range(1, Math.Max(0, sorted.Length - 1))
+                .OrderByDescending(at => Gap(sorted[at - 1], sorted[at]))
+                .Take(most - 1)
+                .Order(),
             sorted.Length,
         ];
         return sorted.Length == 0 ? [] : [.. cuts.Zip(cuts.Skip(1), (start, end) => Around(sorted[start..end]))];
@@ -82,6 +102,13 @@ internal sealed class Rule
         return (int.MinValue, 0);
     }
 
-    private static Rule Around(Rule[] rules) => new(rules[0].Target, rules.SelectMany(rule => rule.Conditions).GroupBy(one => one.Field)
-        .Where(same => same.Count() == rules.Length).Select(same => new Condition(same.Key, same.Min(one => one.Low), same.Max(one => one.High))));
+    private static Rule Around(Rule[] rules) =>
+        new(
+            rules[0].Target,
+            rules
+                .SelectMany(rule => rule.Conditions)
+                .GroupBy(one => one.Field)
+                .Where(same => same.Count() == rules.Length)
+                .Select(same => new Condition(same.Key, same.Min(one => one.Low), same.Max(one => one.High)))
+        );
 }

@@ -27,7 +27,8 @@ internal enum LabelOperation
 
 internal readonly record struct LabelAction(LabelOperation Operation, int Target = 0)
 {
-    public bool NamesInterface => Operation is LabelOperation.Deliver or LabelOperation.Pseudowire or LabelOperation.PseudowireWithControlWord;
+    public bool NamesInterface =>
+        Operation is LabelOperation.Deliver or LabelOperation.Pseudowire or LabelOperation.PseudowireWithControlWord;
 
     public bool HasControlWord => Operation == LabelOperation.PseudowireWithControlWord;
 }
@@ -41,7 +42,8 @@ internal readonly record struct LabelRow(uint Label, int? From, LabelAction Acti
 /// </summary>
 internal sealed class IncomingLabelMap(int capacity, int workers)
 {
-    private const int AnySource = int.MinValue, OperationBits = 3;
+    private const int AnySource = int.MinValue,
+        OperationBits = 3;
     private readonly HashIndex _entries = new();
 
     // A row for each worker. The spare cells keep two short rows out of one cache line.
@@ -56,7 +58,9 @@ internal sealed class IncomingLabelMap(int capacity, int workers)
     /// <summary>From an interface's index to its source, and back.</summary>
     public static int InterfaceSource(int index) => ~index;
 
-    /// <summary>A null <paramref name="from"/> puts the label in the node's own space, for every tunnel that uses that.</summary>
+    /// <summary>
+    /// A null <paramref name="from"/> puts the label in the node's own space, for every tunnel that uses that.
+    /// </summary>
     public void Set(uint label, int? from, LabelAction action)
     {
         _entries.Set(Key(label, from ?? AnySource), (action.Target << OperationBits) | (int)action.Operation);
@@ -89,24 +93,36 @@ internal sealed class IncomingLabelMap(int capacity, int workers)
             _sorted = keys;
         }
 
-        return keys.Select(key => new LabelRow((uint)(key >> 32), (int)key == AnySource ? null : (int)key, Unpack(_entries.Find(key, out int ordinal)), Total(ordinal)));
+        return keys.Select(key => new LabelRow(
+            (uint)(key >> 32),
+            (int)key == AnySource ? null : (int)key,
+            Unpack(_entries.Find(key, out int ordinal)),
+            Total(ordinal)
+        ));
     }
 
-    /// <summary>Adds the counts of a table that is no longer used. <paramref name="successor"/> turns its sources into this one's.</summary>
+    /// <summary>
+    /// Adds the counts of a table that is no longer used. <paramref name="successor"/> turns its sources into this
+    /// one's.
+    /// </summary>
     public void AddCounts(IncomingLabelMap old, Func<int, int?> successor)
     {
         var inherited = new Traffic[capacity];
         foreach (ulong key in old._entries.Keys())
         {
             _ = old._entries.Find(key, out int before);
-            if (((int)key == AnySource ? AnySource : successor((int)key)) is { } source && _entries.Find(Key((uint)(key >> 32), source), out int ordinal) != HashIndex.None)
+            if (
+                ((int)key == AnySource ? AnySource : successor((int)key)) is { } source
+                && _entries.Find(Key((uint)(key >> 32), source), out int ordinal) != HashIndex.None
+            )
                 inherited[ordinal] = old.Total(before);
         }
 
         _inherited = inherited;
     }
 
-    private static LabelAction Unpack(int value) => new((LabelOperation)(value & ((1 << OperationBits) - 1)), value >> OperationBits);
+    private static LabelAction Unpack(int value) =>
+        new((LabelOperation)(value & ((1 << OperationBits) - 1)), value >> OperationBits);
 
     private static ulong Key(uint label, int from) => ((ulong)label << 32) | (uint)from;
 

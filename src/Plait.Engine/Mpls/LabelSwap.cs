@@ -13,14 +13,25 @@ internal readonly record struct Position(int Index, byte Ttl, bool HadAlert);
 /// <summary>Replaces a label with a via's, and sends the packet on.</summary>
 internal sealed class LabelSwap(Fib fib, Output output)
 {
-    /// <summary>Returns why the packet was not sent. If it was too big, <paramref name="room"/> is the size of payload that would fit.</summary>
-    public Drop? Send(in NextHop hop, FlowHash flow, in RxMetadata rx, in LabelStack stack, Position position, out int room)
+    /// <summary>
+    /// Returns why the packet was not sent. If it was too big, <paramref name="room"/> is the size of payload that
+    /// would fit.
+    /// </summary>
+    public Drop? Send(
+        in NextHop hop,
+        FlowHash flow,
+        in RxMetadata rx,
+        in LabelStack stack,
+        Position position,
+        out int room
+    )
     {
         room = 0;
         LabelEntry entry = stack[position.Index];
         (byte ttl, int tc, int rest) = ((byte)(position.Ttl - 1), hop.Tc ?? entry.Tc, position.Index + 1);
 
-        // A pop takes the label's own entropy pair with it, so that the next hop need not know of them (RFC 6790 section 4.4).
+        // A pop takes the label's own entropy pair with it, so that the next hop need not know of them (RFC 6790
+        // section 4.4).
         if (hop.Labels.IsEmpty && rest + 2 <= stack.Depth && stack[rest].Label == Labels.EntropyLabelIndicator)
             rest += 2;
         bool isBottom = rest == stack.Depth;
@@ -42,7 +53,14 @@ internal sealed class LabelSwap(Fib fib, Output output)
                 return Drop.Malformed;
             if (exposed.Ttl == 0)
                 return Drop.TtlExpired;
-            header.Add(new LabelEntry(exposed.Label, hop.Tc ?? exposed.Tc, exposed.IsBottom, fib.TtlModel.Exposed(ttl, exposed.Ttl)));
+            header.Add(
+                new LabelEntry(
+                    exposed.Label,
+                    hop.Tc ?? exposed.Tc,
+                    exposed.IsBottom,
+                    fib.TtlModel.Exposed(ttl, exposed.Ttl)
+                )
+            );
         }
         else
         {
@@ -51,8 +69,17 @@ internal sealed class LabelSwap(Fib fib, Output output)
                 return Drop.Malformed;
         }
 
-        TxMetadata tx = TxMetadata.To(hop.Next, flow, rx.TrafficClass, LabelEntry.Read(header.Written).Ttl, EtherType.Mpls);
-        if (header.Written.Length + stack.From(rest).Length <= hop.Next.Limit || SmallIpv6.MustCross(tx, header.Written, stack.From(rest)))
+        TxMetadata tx = TxMetadata.To(
+            hop.Next,
+            flow,
+            rx.TrafficClass,
+            LabelEntry.Read(header.Written).Ttl,
+            EtherType.Mpls
+        );
+        if (
+            header.Written.Length + stack.From(rest).Length <= hop.Next.Limit
+            || SmallIpv6.MustCross(tx, header.Written, stack.From(rest))
+        )
         {
             output.Send(tx, header.Written, stack.From(rest));
             return null;
@@ -79,7 +106,15 @@ internal sealed class LabelSwap(Fib fib, Output output)
         return true;
     }
 
-    private Drop? SendAsIp(Adjacency next, FlowHash flow, in RxMetadata rx, in LabelStack stack, int rest, byte ttl, out int room)
+    private Drop? SendAsIp(
+        Adjacency next,
+        FlowHash flow,
+        in RxMetadata rx,
+        in LabelStack stack,
+        int rest,
+        byte ttl,
+        out int room
+    )
     {
         room = 0;
         if (stack.ExposeIp(rest, out IpPacket packet) is { } reason)
@@ -100,7 +135,13 @@ internal sealed class LabelSwap(Fib fib, Output output)
         edit.SetTrafficClass(marks);
         edit.Seal();
 
-        TxMetadata tx = TxMetadata.To(next, flow, new TrafficClass(rx.TrafficClass.Dscp, marks.Ecn), ttl, EtherType.Ip(packet.IsV6));
+        TxMetadata tx = TxMetadata.To(
+            next,
+            flow,
+            new TrafficClass(rx.TrafficClass.Dscp, marks.Ecn),
+            ttl,
+            EtherType.Ip(packet.IsV6)
+        );
         room = Fragmenter.Limit(next, 0, packet);
         if (packet.Length > room)
             return Fragmenter.TrySend(new Labelled(output, tx, []), header, packet, room) ? null : Drop.TooBig;

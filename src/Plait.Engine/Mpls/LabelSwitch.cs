@@ -15,19 +15,30 @@ internal delegate void Lookup(in RxMetadata rx, ReadOnlySpan<byte> bytes);
 
 /// <summary>Reads a label stack from the top until a label says where the packet goes (RFC 3032).</summary>
 internal sealed class LabelSwitch(
-    int worker, Fib fib, DropCounters drops, Output output, IcmpErrors errors, IpDelivery delivery, Pseudowires pseudowires, ServiceReceiver services,
-    BierReceiver bier, OamPunt oam)
+    int worker,
+    Fib fib,
+    DropCounters drops,
+    Output output,
+    IcmpErrors errors,
+    IpDelivery delivery,
+    Pseudowires pseudowires,
+    ServiceReceiver services,
+    BierReceiver bier,
+    OamPunt oam
+)
 {
     private readonly LabelSwap _swap = new(fib, output);
 
     public void Switch(in RxMetadata rx, ReadOnlySpan<byte> bytes) =>
         Count(LabelStack.TryParse(bytes, out LabelStack stack) ? Switch(rx, stack) : Drop.Malformed);
 
-    private static ReadOnlySpan<byte> Below(in LabelStack stack, int at) => stack.Entries[((at + 1) * LabelEntry.Size)..];
+    private static ReadOnlySpan<byte> Below(in LabelStack stack, int at) =>
+        stack.Entries[((at + 1) * LabelEntry.Size)..];
 
     private Drop? Switch(in RxMetadata rx, in LabelStack stack)
     {
-        // An interface's labels, and those that the root of a multicast tunnel chose, are not the node's own (RFC 5331).
+        // An interface's labels, and those that the root of a multicast tunnel chose, are not the node's own (RFC
+        // 5331).
         Tenancy? ownSpace = rx.Tunnel is { HasOwnLabels: true } ? fib.Tenancy : null;
         bool alert = false;
         byte ttl = byte.MaxValue;
@@ -47,13 +58,23 @@ internal sealed class LabelSwitch(
             var action = new LabelAction(LabelOperation.Pop);
             ttl = fib.TtlModel.Exposed(ttl, entry.Ttl);
             alert |= entry.Label == Labels.RouterAlert;
-            if (entry.Label > Labels.Ipv6ExplicitNull && !fib.Labels.TryFind(entry.Label, rx.Source, ownSpace, worker, stack.From(at).Length, out action))
+            if (
+                entry.Label > Labels.Ipv6ExplicitNull
+                && !fib.Labels.TryFind(entry.Label, rx.Source, ownSpace, worker, stack.From(at).Length, out action)
+            )
                 return Unknown(rx, stack, at, ttl);
-            drops.TraceRecorder?.Note(Decision.Label, action.NamesInterface ? fib.Interfaces[action.Target] : null, entry.Label, (int)action.Operation);
+            drops.TraceRecorder?.Note(
+                Decision.Label,
+                action.NamesInterface ? fib.Interfaces[action.Target] : null,
+                entry.Label,
+                (int)action.Operation
+            );
             if (action.Operation == LabelOperation.Forward)
                 return Forward(action.Target, rx, stack, new Position(at, ttl, alert));
             if (action.Operation == LabelOperation.Bier)
-                return entry.IsBottom ? bier.Receive(rx, fib.Bier[action.Target], stack.From(at), mpls: true) : Drop.NotBottom;
+                return entry.IsBottom
+                    ? bier.Receive(rx, fib.Bier[action.Target], stack.From(at), mpls: true)
+                    : Drop.NotBottom;
             if (ttl == 0)
                 return Drop.TtlExpired;
             if (action.Operation == LabelOperation.Deliver)
@@ -77,7 +98,8 @@ internal sealed class LabelSwitch(
 
     // Only a control word tells a ping from a frame that looks like one.
     private Drop? EndPseudowire(LabelAction action, in RxMetadata rx, ReadOnlySpan<byte> payload) =>
-        !action.HasControlWord || payload[0] >> 4 == 0 ? pseudowires.Receive(fib.Interfaces[action.Target], action.HasControlWord, payload, rx.TrafficClass)
+        !action.HasControlWord || payload[0] >> 4 == 0
+            ? pseudowires.Receive(fib.Interfaces[action.Target], action.HasControlWord, payload, rx.TrafficClass)
         : IpPacket.TryParse(payload, out IpPacket packet) && packet.IsForRouter ? oam.Take(rx.Tunnel, packet)
         : oam.TakeChannel(rx.Tunnel, payload);
 
@@ -98,26 +120,50 @@ internal sealed class LabelSwitch(
     {
         FlowHash flow = FlowHash.Of(stack, rx.SourcePort);
         int copies = fib.NextHops.Copies(group);
-        bool isEcho = position.Ttl <= 1 && fib.NextHops.AlsoDelivers(group) is null
-            && oam.TryAnswer(rx.Tunnel, stack.Payload, ReturnCode.LabelSwitched, expired: true, Below(stack, position.Index), group);
+        bool isEcho =
+            position.Ttl <= 1
+            && fib.NextHops.AlsoDelivers(group) is null
+            && oam.TryAnswer(
+                rx.Tunnel,
+                stack.Payload,
+                ReturnCode.LabelSwitched,
+                expired: true,
+                Below(stack, position.Index),
+                group
+            );
         for (int copy = 0; copy < copies; copy++)
         {
             int room = 0;
-            Drop? reason = position.Ttl <= 1 ? Drop.TtlExpired
+            Drop? reason =
+                position.Ttl <= 1 ? Drop.TtlExpired
                 : !fib.NextHops.TrySelect(group, copy, flow, out NextHop hop) ? hop.DownDrop
                 : _swap.Send(hop, flow, rx, stack, position, out room);
             Count(reason);
 
             // An error sent down a tree would come back from every leaf.
-            if (reason is Drop.TtlExpired or Drop.TooBig && !isEcho && !fib.NextHops.Replicates(group)
-                && errors.TryMakeLabelled(rx, stack, reason == Drop.TooBig ? IcmpKind.TooBig : IcmpKind.TimeExceeded, room, out LabelStack error))
+            if (
+                reason is Drop.TtlExpired or Drop.TooBig
+                && !isEcho
+                && !fib.NextHops.Replicates(group)
+                && errors.TryMakeLabelled(
+                    rx,
+                    stack,
+                    reason == Drop.TooBig ? IcmpKind.TooBig : IcmpKind.TimeExceeded,
+                    room,
+                    out LabelStack error
+                )
+            )
             {
                 Count(Switch(rx with { TrafficClass = new TrafficClass(rx.TrafficClass.Dscp, Ecn.NotEct) }, error));
                 output.Flush();
             }
         }
 
-        return fib.NextHops.AlsoDelivers(group) is { } target ? position.Ttl == 0 ? Drop.TtlExpired : Deliver(target, rx, stack, position.Index + 1, position.Ttl) : null;
+        return fib.NextHops.AlsoDelivers(group) is { } target
+            ? position.Ttl == 0
+                ? Drop.TtlExpired
+                : Deliver(target, rx, stack, position.Index + 1, position.Ttl)
+            : null;
     }
 
     private void Count(Drop? reason)

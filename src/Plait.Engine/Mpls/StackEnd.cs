@@ -27,6 +27,10 @@ internal static class StackEnd
             return reason;
 
         uint bottom = stack[stack.Depth - 1].Label;
-        return IpPacket.TryParse(stack.Payload, out packet) && (!Labels.IsExplicitNull(bottom) || bottom == Labels.ExplicitNull(packet.IsV6)) ? null : Drop.Malformed;
+        return
+            IpPacket.TryParse(stack.Payload, out packet)
+            && (!Labels.IsExplicitNull(bottom) || bottom == Labels.ExplicitNull(packet.IsV6))
+            ? null
+            : Drop.Malformed;
     }
 }

@@ -32,7 +32,9 @@ internal sealed class Tenancy
         }
     }
 
-    /// <summary>Notes that a tenant sends through a tunnel, which shuts that tunnel out of the tenants that do not.</summary>
+    /// <summary>
+    /// Notes that a tenant sends through a tunnel, which shuts that tunnel out of the tenants that do not.
+    /// </summary>
     public void Use(int tunnel, int tenant)
     {
         Admit(tunnel, tenant);
@@ -51,14 +53,19 @@ internal sealed class Tenancy
     public void Add(Tunnel tunnel)
     {
         Prefix remote = tunnel.Settings.Remote;
-        _senders.Put(tunnel.Index, new Sender
-        {
-            Peer = remote.IsHost ? PeerAt(remote.Address) : null,
-            IsAccepted = _accepted.FindCover(remote) != LpmTrie.None,
-        });
+        _senders.Put(
+            tunnel.Index,
+            new Sender
+            {
+                Peer = remote.IsHost ? PeerAt(remote.Address) : null,
+                IsAccepted = _accepted.FindCover(remote) != LpmTrie.None,
+            }
+        );
     }
 
-    /// <summary>Notes that a VPN has imported a set of routes from this far end, or with -1, that it has let go of one.</summary>
+    /// <summary>
+    /// Notes that a VPN has imported a set of routes from this far end, or with -1, that it has let go of one.
+    /// </summary>
     public void CountImport(Address farEnd, int tenant, int change)
     {
         Peer peer = PeerAt(farEnd);
@@ -71,7 +78,9 @@ internal sealed class Tenancy
     {
         Sender sender = _senders[tunnel];
         if (action.NamesInterface)
-            return label == _vpnLabels[action.Target] ? sender.MayUseVpn(action.Target) : sender.MayReach(action.Target);
+            return label == _vpnLabels[action.Target]
+                ? sender.MayUseVpn(action.Target)
+                : sender.MayReach(action.Target);
         if (action.Operation == LabelOperation.Forward)
             return _nextHops.AlsoDelivers(action.Target) is not { } bud || sender.MayReach(bud);
         if (action.Operation != LabelOperation.Service || !_serviceLabels.TryGetValue(label, out int[]? tenants))
@@ -86,7 +95,8 @@ internal sealed class Tenancy
         return false;
     }
 
-    private Peer PeerAt(Address address) => CollectionsMarshal.GetValueRefOrAddDefault(_peers, address, out _) ??= new Peer();
+    private Peer PeerAt(Address address) =>
+        CollectionsMarshal.GetValueRefOrAddDefault(_peers, address, out _) ??= new Peer();
 
     /// <summary>A far end, which several tunnels may lead to.</summary>
     private sealed class Peer

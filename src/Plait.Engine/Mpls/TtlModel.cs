@@ -13,5 +13,6 @@ internal static class TtlRules
     public static byte Pushed(this TtlModel model, byte under) => model == TtlModel.Uniform ? under : byte.MaxValue;
 
     /// <summary>The TTL of the header that a pop exposes. It never rises, whatever model the far end uses.</summary>
-    public static byte Exposed(this TtlModel model, byte popped, byte under) => model == TtlModel.Uniform ? Math.Min(popped, under) : under;
+    public static byte Exposed(this TtlModel model, byte popped, byte under) =>
+        model == TtlModel.Uniform ? Math.Min(popped, under) : under;
 }

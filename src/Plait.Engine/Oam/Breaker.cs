@@ -4,7 +4,10 @@ using Plait.Wire.Oam;
 
 namespace Plait.Engine.Oam;
 
-/// <summary>The circuit breaker of RFC 8084: it asks the far end how much of what was sent has come, and stops the tunnel under lasting loss.</summary>
+/// <summary>
+/// The circuit breaker of RFC 8084: it asks the far end how much of what was sent has come, and stops the tunnel under
+/// lasting loss.
+/// </summary>
 internal sealed class Breaker(Tunnel tunnel, uint id, Random random) : Querier(tunnel, id, random)
 {
     /// <summary>Less in a period congests nothing.</summary>
@@ -12,9 +15,12 @@ internal sealed class Breaker(Tunnel tunnel, uint id, Random random) : Querier(t
 
     private const int Reports = 10;
 
-    private (long Sent, long Received)? _start, _latest;
-    private uint _sequence = (uint)random.Next(), _answered;
-    private int _asked, _reports;
+    private (long Sent, long Received)? _start,
+        _latest;
+    private uint _sequence = (uint)random.Next(),
+        _answered;
+    private int _asked,
+        _reports;
     private long _offered;
     private TimeSpan _trippedAt;
 
@@ -48,7 +54,13 @@ internal sealed class Breaker(Tunnel tunnel, uint id, Random random) : Querier(t
 
         // Each report takes its own ports, so that they sample the paths as the flows do.
         Stamp stamp = StampOf(0, Random.Next(Stamp.Ways), ++_sequence);
-        channel.Send(Tunnel, Tunnel.SlotOf(default(FlowHash).With(_sequence)), ChannelType.DirectLoss, LossMessage.Query(stamp.Session, stamp.Timestamp, Tunnel.DataOffered), []);
+        channel.Send(
+            Tunnel,
+            Tunnel.SlotOf(default(FlowHash).With(_sequence)),
+            ChannelType.DirectLoss,
+            LossMessage.Query(stamp.Session, stamp.Timestamp, Tunnel.DataOffered),
+            []
+        );
         _asked++;
     }
 
@@ -61,7 +73,11 @@ internal sealed class Breaker(Tunnel tunnel, uint id, Random random) : Querier(t
             return true;
 
         // A count that falls is that of a peer which restarted.
-        (_start, _latest, _answered) = (report.Received < _latest?.Received ? report : _start ?? report, report, stamp.Round);
+        (_start, _latest, _answered) = (
+            report.Received < _latest?.Received ? report : _start ?? report,
+            report,
+            stamp.Round
+        );
         _reports++;
 
         // The first period starts where the loss does, so that a trip takes the whole of every period.
@@ -86,9 +102,10 @@ internal sealed class Breaker(Tunnel tunnel, uint id, Random random) : Querier(t
         return true;
     }
 
-    private (long Sent, double Loss) Measure() => _latest!.Value.Sent - _start!.Value.Sent is var sent and > 0
-        ? (sent, Math.Clamp(1 - (double)(_latest.Value.Received - _start.Value.Received) / sent, 0, 1))
-        : default;
+    private (long Sent, double Loss) Measure() =>
+        _latest!.Value.Sent - _start!.Value.Sent is var sent and > 0
+            ? (sent, Math.Clamp(1 - (double)(_latest.Value.Received - _start.Value.Received) / sent, 0, 1))
+            : default;
 
     private void Begin() => (_start, _asked, _reports, _offered) = (_latest, 0, 0, Tunnel.DataOffered);
 
@@ -97,7 +114,10 @@ internal sealed class Breaker(Tunnel tunnel, uint id, Random random) : Querier(t
         (long offered, int reports) = (Tunnel.DataOffered - _offered, _reports);
 
         // Reports travel with the data, so their loss is congestion too (RFC 8084 section 4).
-        (long sent, double loss) = reports > 0 ? Measure() : HasAnswer ? (offered, 1) : default;
+        (long sent, double loss) =
+            reports > 0 ? Measure()
+            : HasAnswer ? (offered, 1)
+            : default;
         Begin();
 
         // What an outage lost must not count again in the period after it.
@@ -112,12 +132,22 @@ internal sealed class Breaker(Tunnel tunnel, uint id, Random random) : Querier(t
 
         if (sent == 0 && offered >= MinPackets)
             return;
-        (Loss, Packets, Congested) = (sent == 0 ? 0 : loss, sent, sent >= MinPackets && loss > Settings.Loss ? Congested + 1 : 0);
+        (Loss, Packets, Congested) = (
+            sent == 0 ? 0 : loss,
+            sent,
+            sent >= MinPackets && loss > Settings.Loss ? Congested + 1 : 0
+        );
         if (Congested < Settings.Periods)
             return;
 
-        string evidence = reports > 0 ? $"{loss * 100:0}% of {sent} packets were lost" : $"{sent} packets were sent and no report came back";
-        (Cause, _trippedAt) = ($"its circuit breaker has tripped: in the last of {Congested} period(s) with more than {Settings.Loss * 100:0.##}% loss, {evidence}", now);
+        string evidence =
+            reports > 0
+                ? $"{loss * 100:0}% of {sent} packets were lost"
+                : $"{sent} packets were sent and no report came back";
+        (Cause, _trippedAt) = (
+            $"its circuit breaker has tripped: in the last of {Congested} period(s) with more than {Settings.Loss * 100:0.##}% loss, {evidence}",
+            now
+        );
         Trips++;
         Attach(Tunnel);
         host.Tell(Tunnel, OamEvent.Tripped);

@@ -23,7 +23,9 @@ internal interface IOamHost
 
     void Tell(Tunnel tunnel, OamEvent news);
 
-    /// <summary>Sends an echo reply by the host's own routes, from <paramref name="local"/> if there is one. False if it cannot.</summary>
+    /// <summary>
+    /// Sends an echo reply by the host's own routes, from <paramref name="local"/> if there is one. False if it cannot.
+    /// </summary>
     bool TryReply(Address? local, Address to, ushort port, ReadOnlySpan<byte> message, TrafficClass marks, bool alert);
 
     /// <summary>An echo reply has come back inside a tunnel. False if nobody waits for it.</summary>

@@ -5,20 +5,27 @@ using Plait.Wire;
 namespace Plait.Engine.Oam;
 
 /// <summary>
-/// Finds the path MTU with padded probes, so with no ICMP (RFC 8899). It confirms the MTU in force on one port after another,
-/// and on one that fails, narrows the size down. Sizes are those of outer packets.
+/// Finds the path MTU with padded probes, so with no ICMP (RFC 8899). It confirms the MTU in force on one port after
+/// another, and on one that fails, narrows the size down. Sizes are those of outer packets.
 /// </summary>
 internal sealed class MtuSearch
 {
-    /// <summary>A trial has this many sizes. The first is always the one in doubt, so that chance loss ends the search.</summary>
+    /// <summary>
+    /// A trial has this many sizes. The first is always the one in doubt, so that chance loss ends the search.
+    /// </summary>
     public const int Sizes = 4;
 
-    private const int MaxProbes = 3, Trials = 1 << 12;
+    private const int MaxProbes = 3,
+        Trials = 1 << 12;
     private static readonly TimeSpan RaiseAfter = TimeSpan.FromSeconds(30);
 
     private readonly int[] _sizes = new int[Sizes];
     private WatchedPort? _port;
-    private int _trial, _rounds, _passed, _turn, _limitingSlot;
+    private int _trial,
+        _rounds,
+        _passed,
+        _turn,
+        _limitingSlot;
     private int? _passes;
     private int _fails;
     private bool _raises;
@@ -35,7 +42,10 @@ internal sealed class MtuSearch
             _passed |= 1 << (session % Sizes);
     }
 
-    /// <summary>For once a round. Returns the port on which to send these sizes, whose sessions start at <paramref name="session"/>.</summary>
+    /// <summary>
+    /// For once a round. Returns the port on which to send these sizes, whose sessions start at
+    /// <paramref name="session"/>.
+    /// </summary>
     public WatchedPort? Step(Tunnel tunnel, WorkingSet set, int lag, TimeSpan now, Span<int> sizes, out int session)
     {
         if (_port is not null)
@@ -48,12 +58,15 @@ internal sealed class MtuSearch
         return _port;
     }
 
-    private static int Floor(Tunnel tunnel) => tunnel.Settings.Local.IsV6 ? IpPacket.MinMtu(v6: true) : Tunnel.MinLearnedMtu;
+    private static int Floor(Tunnel tunnel) =>
+        tunnel.Settings.Local.IsV6 ? IpPacket.MinMtu(v6: true) : Tunnel.MinLearnedMtu;
 
     private void Confirm(Tunnel tunnel, WorkingSet set, TimeSpan now)
     {
         _raises = Found is not null && now >= _raisesAt;
-        _port = (_raises ? set.Find(_limitingSlot) : null) is { State: PortState.Good } limiting ? limiting : set.Find(set.Shares[_turn = (_turn + 1) % set.Shares.Length]);
+        _port = (_raises ? set.Find(_limitingSlot) : null) is { State: PortState.Good } limiting
+            ? limiting
+            : set.Find(set.Shares[_turn = (_turn + 1) % set.Shares.Length]);
         _passes = null;
         Begin(_fails = _raises ? tunnel.UnprobedMtu : tunnel.Mtu);
     }
@@ -62,7 +75,9 @@ internal sealed class MtuSearch
     {
         (_trial, _rounds, _passed, _sizes[0]) = ((_trial + 1) % Trials, 0, 0, doubted);
         for (int i = 1; i < Sizes; i++)
-            _sizes[i] = _passes is { } low ? _fails - Math.Min(Math.Max((_fails - low) * i / Sizes, i), _fails - low - 1) : 0;
+            _sizes[i] = _passes is { } low
+                ? _fails - Math.Min(Math.Max((_fails - low) * i / Sizes, i), _fails - low - 1)
+                : 0;
     }
 
     private void Judge(Tunnel tunnel, int lag, TimeSpan now)

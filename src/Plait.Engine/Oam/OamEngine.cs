@@ -6,7 +6,10 @@ using Plait.Wire.Oam;
 
 namespace Plait.Engine.Oam;
 
-/// <summary>The OAM thread's engine: it answers what the workers leave for it, and runs each tunnel's prober and breaker. Messages and the time go in.</summary>
+/// <summary>
+/// The OAM thread's engine: it answers what the workers leave for it, and runs each tunnel's prober and breaker.
+/// Messages and the time go in.
+/// </summary>
 internal sealed class OamEngine
 {
     private const int TurnMessages = 512;
@@ -28,15 +31,26 @@ internal sealed class OamEngine
         _echoes = new EchoResponder(fib, _channel, host);
     }
 
-    /// <summary>Takes on the tunnels. One that a reload has left on its path, with the same settings, goes on from what was known.</summary>
+    /// <summary>
+    /// Takes on the tunnels. One that a reload has left on its path, with the same settings, goes on from what was
+    /// known.
+    /// </summary>
     public void Start(Succession? succession, TimeSpan now)
     {
         foreach (Tunnel tunnel in _fib.AllTunnels)
         {
-            (TunnelOam oam, TunnelSettings next, TunnelSettings? old) = (tunnel.Oam, tunnel.Settings, succession?.OnSamePath(tunnel)?.Settings);
-            bool samePorts = old is not null && (old.Entropy, old.Payload, succession!.Old.SourcePorts) == (next.Entropy, next.Payload, _fib.SourcePorts);
+            (TunnelOam oam, TunnelSettings next, TunnelSettings? old) = (
+                tunnel.Oam,
+                tunnel.Settings,
+                succession?.OnSamePath(tunnel)?.Settings
+            );
+            bool samePorts =
+                old is not null
+                && (old.Entropy, old.Payload, succession!.Old.SourcePorts)
+                    == (next.Entropy, next.Payload, _fib.SourcePorts);
             Prober? before = old is not null && next.Probe is not null ? oam.Prober : null;
-            oam.Prober = before is null || (samePorts && old!.Probe == next.Probe) ? before : new Prober(tunnel, before);
+            oam.Prober =
+                before is null || (samePorts && old!.Probe == next.Probe) ? before : new Prober(tunnel, before);
             oam.Breaker = old is not null && next.Breaker is not null ? oam.Breaker : null;
             Add(oam.Prober, tunnel);
             Add(oam.Breaker, tunnel);
@@ -74,11 +88,14 @@ internal sealed class OamEngine
             _output.Flush();
 
             // Rounds that were missed are not made up for.
-            querier.Due = due + querier.Interval > now + querier.Interval / 2 ? due + querier.Interval : now + querier.Interval;
+            querier.Due =
+                due + querier.Interval > now + querier.Interval / 2 ? due + querier.Interval : now + querier.Interval;
             _due.DequeueEnqueue(querier, querier.Due);
         }
 
-        return more ? now : _due.TryPeek(out _, out TimeSpan next) ? next : null;
+        return more ? now
+            : _due.TryPeek(out _, out TimeSpan next) ? next
+            : null;
     }
 
     /// <summary>Takes a turn at each worker's queue, and returns whether more may wait.</summary>
@@ -106,8 +123,7 @@ internal sealed class OamEngine
     private uint NewId()
     {
         uint id;
-        do
-            id = (uint)_random.Next(1 << (32 - Querier.SessionBits));
+        do id = (uint)_random.Next(1 << (32 - Querier.SessionBits));
         while (_queriers.ContainsKey(id));
         return id;
     }
@@ -138,7 +154,9 @@ internal sealed class OamEngine
         }
 
         // To the peer that sent it back, a self-ping is data, so it counts as that here too.
-        return packet.UdpPayload is { Length: >= sizeof(ulong) } id ? Answered(Stamp.OfSelfPing(BinaryPrimitives.ReadUInt64BigEndian(id), (int)(packet.Ports >> 16)), null) : Drop.Malformed;
+        return packet.UdpPayload is { Length: >= sizeof(ulong) } id
+            ? Answered(Stamp.OfSelfPing(BinaryPrimitives.ReadUInt64BigEndian(id), (int)(packet.Ports >> 16)), null)
+            : Drop.Malformed;
     }
 
     private Drop? Take(Tunnel from, ChannelType type, ReadOnlySpan<byte> bytes)
@@ -147,9 +165,14 @@ internal sealed class OamEngine
         if (!LossMessage.TryParse(bytes, out LossMessage message))
             return Drop.Malformed;
         if (message.IsResponse)
-            return message.Code == LossMessage.Success ? Answered(Stamp.Of(message), (message.QuerierSent, message.ResponderReceived)) : Drop.AssociatedChannel;
+            return message.Code == LossMessage.Success
+                ? Answered(Stamp.Of(message), (message.QuerierSent, message.ResponderReceived))
+                : Drop.AssociatedChannel;
 
-        long received = type == ChannelType.DirectLoss ? from.Counters.Received.Packets - from.Oam.Received : from.Oam.CountProbe(message.Session);
+        long received =
+            type == ChannelType.DirectLoss
+                ? from.Counters.Received.Packets - from.Oam.Received
+                : from.Oam.CountProbe(message.Session);
         if (message.Code == LossMessage.NoResponse)
             return null;
         if (_fib.WayBack(from) is not { CanSend: true } back)
@@ -157,10 +180,18 @@ internal sealed class OamEngine
 
         // The querier chooses the way back, and a round's answers leave as one train.
         byte code = message.Judge(bytes, out ReadOnlySpan<byte> padding);
-        _channel.Send(back, back.SlotOf(default(FlowHash).With(message.Timestamp >> 32)), type, message.Answer(code, received, type == ChannelType.DirectLoss ? back.DataSent : received), padding);
+        _channel.Send(
+            back,
+            back.SlotOf(default(FlowHash).With(message.Timestamp >> 32)),
+            type,
+            message.Answer(code, received, type == ChannelType.DirectLoss ? back.DataSent : received),
+            padding
+        );
         return null;
     }
 
     private Drop? Answered(Stamp stamp, (long, long)? counts) =>
-        _queriers.GetValueOrDefault(stamp.Session >> Querier.SessionBits)?.TryTake(stamp, counts, _output.Now) == true ? null : Drop.AssociatedChannel;
+        _queriers.GetValueOrDefault(stamp.Session >> Querier.SessionBits)?.TryTake(stamp, counts, _output.Now) == true
+            ? null
+            : Drop.AssociatedChannel;
 }

@@ -6,7 +6,9 @@ namespace Plait.Engine.Oam;
 /// <summary>A tunnel's <c>probe</c>.</summary>
 internal sealed record ProbeSettings
 {
-    public const int DefaultPorts = 64, MaxPorts = 1024, MaxPerSecond = 32_000;
+    public const int DefaultPorts = 64,
+        MaxPorts = 1024,
+        MaxPerSecond = 32_000;
 
     public TimeSpan Interval { get; init; } = TimeSpan.FromMilliseconds(100);
 
@@ -25,7 +27,10 @@ internal sealed record SelfPing(Address Source, Address Destination, ImmutableAr
 {
     public const ushort Port = 8503;
 
-    public bool Equals(SelfPing? other) => other is not null && (Source, Destination) == (other.Source, other.Destination) && Labels.SequenceEqual(other.Labels);
+    public bool Equals(SelfPing? other) =>
+        other is not null
+        && (Source, Destination) == (other.Source, other.Destination)
+        && Labels.SequenceEqual(other.Labels);
 
     public override int GetHashCode() => HashCode.Combine(Source, Destination);
 }

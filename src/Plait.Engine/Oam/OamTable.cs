@@ -13,16 +13,33 @@ namespace Plait.Engine.Oam;
 /// <param name="Expired">Whether its label had a TTL of 1.</param>
 /// <param name="Group">The vias that it would have taken, or -1.</param>
 /// <param name="Stack">How many bytes of labels come before the message: those under the one that decided.</param>
-internal readonly record struct OamNote(ChannelType Channel, int Tunnel, ReturnCode Found = ReturnCode.Egress, byte Depth = 1, bool Expired = false, int Group = -1, byte Stack = 0);
+internal readonly record struct OamNote(
+    ChannelType Channel,
+    int Tunnel,
+    ReturnCode Found = ReturnCode.Egress,
+    byte Depth = 1,
+    bool Expired = false,
+    int Group = -1,
+    byte Stack = 0
+);
 
-/// <summary>The queues that take OAM from each worker to its own thread, and what workers need in order to tell it from data.</summary>
+/// <summary>
+/// The queues that take OAM from each worker to its own thread, and what workers need in order to tell it from data.
+/// </summary>
 internal sealed class OamTable(IEnumerable<Tunnel> tunnels, int workers)
 {
     private const int InboxBytes = 512 << 10;
 
-    private readonly HashSet<Address>? _selfPings = tunnels.Select(tunnel => tunnel.Settings.Probe?.SelfPing?.Destination).OfType<Address>().ToHashSet() is { Count: > 0 } some ? some : null;
+    private readonly HashSet<Address>? _selfPings = tunnels
+        .Select(tunnel => tunnel.Settings.Probe?.SelfPing?.Destination)
+        .OfType<Address>()
+        .ToHashSet()
+        is { Count: > 0 } some
+        ? some
+        : null;
 
-    public SpscRing<OamNote>[] Inboxes { get; } = [.. Enumerable.Range(0, workers).Select(_ => new SpscRing<OamNote>(InboxBytes))];
+    public SpscRing<OamNote>[] Inboxes { get; } =
+    [.. Enumerable.Range(0, workers).Select(_ => new SpscRing<OamNote>(InboxBytes))];
 
     /// <summary>For the whole node (RFC 8029 section 5).</summary>
     public TokenBucket Echoes { get; } = new(2000, TimeSpan.FromMilliseconds(500));
@@ -30,5 +47,11 @@ internal sealed class OamTable(IEnumerable<Tunnel> tunnels, int workers)
     /// <summary>Where echo replies may go; null for anywhere.</summary>
     public IReadOnlyList<Prefix>? EchoSources { get; set; }
 
-    public bool Takes(in IpPacket packet) => packet.IsForRouter || (_selfPings is not null && (packet.Protocol, (ushort)packet.Ports) is (IpProtocol.Udp, SelfPing.Port) && _selfPings.Contains(packet.Destination));
+    public bool Takes(in IpPacket packet) =>
+        packet.IsForRouter
+        || (
+            _selfPings is not null
+            && (packet.Protocol, (ushort)packet.Ports) is (IpProtocol.Udp, SelfPing.Port)
+            && _selfPings.Contains(packet.Destination)
+        );
 }

@@ -12,35 +12,65 @@ internal enum ProbeState
 }
 
 /// <summary>
-/// Probes a tunnel's ports in rounds. All the answers of a round come back one way, which the prober chooses. So a dead return path
-/// silences a whole round, which then says nothing of any port; and a port that is silent while others answer has a dead path of its own.
+/// Probes a tunnel's ports in rounds. All the answers of a round come back one way, which the prober chooses. So a dead
+/// return path silences a whole round, which then says nothing of any port; and a port that is silent while others
+/// answer has a dead path of its own.
 /// </summary>
 internal sealed class Prober : Querier
 {
-    private const int Remembered = 64, Recent = 8, MinMisses = 3, SilentRounds = 5, IdleShare = 8, AlertRounds = 128, SizeSession = 1 << 14;
+    private const int Remembered = 64,
+        Recent = 8,
+        MinMisses = 3,
+        SilentRounds = 5,
+        IdleShare = 8,
+        AlertRounds = 128,
+        SizeSession = 1 << 14;
 
-    // A miss puts an idle tunnel on the full rate only briefly and seldom. Else many tunnels could keep a node too busy to answer, and so themselves alarmed.
+    // A miss puts an idle tunnel on the full rate only briefly and seldom. Else many tunnels could keep a node too busy
+    // to answer, and so themselves alarmed.
     private const int AlarmRounds = 32;
 
     // The odds that chance loss alone condemns a port in a round.
     private static readonly double LogOdds = Math.Log(1e-7);
-    private static readonly TimeSpan MinSilence = TimeSpan.FromMilliseconds(300), Patience = TimeSpan.FromSeconds(5), Calm = TimeSpan.FromMinutes(1);
+    private static readonly TimeSpan MinSilence = TimeSpan.FromMilliseconds(300),
+        Patience = TimeSpan.FromSeconds(5),
+        Calm = TimeSpan.FromMinutes(1);
 
     private readonly TimeSpan[] _sentAt = new TimeSpan[Remembered];
     private readonly MtuSearch _mtu = new();
-    private ulong _heard, _scattered;
+    private ulong _heard,
+        _scattered;
     private uint _round;
-    private int _way, _alertFor = AlertRounds, _restFor, _busyFor, _silentFor, _heardFor, _flaps;
+    private int _way,
+        _alertFor = AlertRounds,
+        _restFor,
+        _busyFor,
+        _silentFor,
+        _heardFor,
+        _flaps;
     private long _dataSent;
-    private bool _changesWay, _isReported;
-    private TimeSpan _slowest, _heardAt, _wentDownAt;
+    private bool _changesWay,
+        _isReported;
+    private TimeSpan _slowest,
+        _heardAt,
+        _wentDownAt;
 
     public Prober(Tunnel tunnel, uint id, Random random)
-        : base(tunnel, id, random) => (Set, _round, _way) = (new WorkingSet(Settings, tunnel.Slots), (uint)random.Next(), random.Next(Stamp.Ways));
+        : base(tunnel, id, random) =>
+        (Set, _round, _way) = (new WorkingSet(Settings, tunnel.Slots), (uint)random.Next(), random.Next(Stamp.Ways));
 
-    /// <summary>For new settings on the same path: the ports start afresh, but a tunnel that is down stays so, and keeps its MTU.</summary>
+    /// <summary>
+    /// For new settings on the same path: the ports start afresh, but a tunnel that is down stays so, and keeps its
+    /// MTU.
+    /// </summary>
     public Prober(Tunnel tunnel, Prober before)
-        : this(tunnel, before.Id, before.Random) => (State, _isReported, _mtu, Due) = (before.State, before._isReported, new MtuSearch { Found = before._mtu.Found }, before.Due);
+        : this(tunnel, before.Id, before.Random) =>
+        (State, _isReported, _mtu, Due) = (
+            before.State,
+            before._isReported,
+            new MtuSearch { Found = before._mtu.Found },
+            before.Due
+        );
 
     public WorkingSet Set { get; }
 
@@ -62,7 +92,11 @@ internal sealed class Prober : Querier
 
     public override void Attach(Tunnel tunnel)
     {
-        (Tunnel, tunnel.WorkingSet, tunnel.ProbeFault) = (tunnel, Set.Shares, State == ProbeState.Down ? "no probe is answered on any source port" : null);
+        (Tunnel, tunnel.WorkingSet, tunnel.ProbeFault) = (
+            tunnel,
+            Set.Shares,
+            State == ProbeState.Down ? "no probe is answered on any source port" : null
+        );
         tunnel.IsUnanswered = State == ProbeState.Waiting;
         tunnel.SetProbedMtu(_mtu.Found);
     }
@@ -88,7 +122,11 @@ internal sealed class Prober : Querier
         else if (_silentFor % (2 * IdleShare + lag) == 0)
             Set.TryOtherSpares();
 
-        (_busyFor, _alertFor, _dataSent) = (Tunnel.DataSent != _dataSent ? AlertRounds : Math.Max(_busyFor - 1, 0), Math.Max(_alertFor - 1, 0), Tunnel.DataSent);
+        (_busyFor, _alertFor, _dataSent) = (
+            Tunnel.DataSent != _dataSent ? AlertRounds : Math.Max(_busyFor - 1, 0),
+            Math.Max(_alertFor - 1, 0),
+            Tunnel.DataSent
+        );
         _restFor = Math.Max(_restFor - 1, 0);
         Send(channel, scatters: isSilent && Set.Ports.Count > 1, changesWay: isSilent || _changesWay);
         if (State == ProbeState.Up && (_mtu.IsBusy || IsBusy || _round % IdleShare == 0))
@@ -97,7 +135,10 @@ internal sealed class Prober : Querier
 
     public override bool TryTake(Stamp stamp, (long Sent, long Received)? counts, TimeSpan now)
     {
-        (int age, int session) = ((int)((_round - stamp.Round) % Stamp.Ways), (int)(stamp.Session % (1 << SessionBits)));
+        (int age, int session) = (
+            (int)((_round - stamp.Round) % Stamp.Ways),
+            (int)(stamp.Session % (1 << SessionBits))
+        );
         if (stamp.Secret != Secret || age >= Remembered)
             return false;
         if (session >= SizeSession)
@@ -109,8 +150,10 @@ internal sealed class Prober : Querier
 
     private void Take(WatchedPort port, int age, int way, (long Sent, long Received)? counts, TimeSpan now)
     {
-        // A self-ping has no counts, so what it lost either way is laid to the port, and the way back is changed in case that was the cause.
-        ulong before = port.Answered >> age, missed = (port.Probed & _heard & ~_scattered) >> age & (before - 1) & ~before & ~1ul;
+        // A self-ping has no counts, so what it lost either way is laid to the port, and the way back is changed in
+        // case that was the cause.
+        ulong before = port.Answered >> age,
+            missed = (port.Probed & _heard & ~_scattered) >> age & (before - 1) & ~before & ~1ul;
         if (counts is null)
             port.Record(BitOperations.PopCount(missed), 1);
         _changesWay |= counts is var (sent, received) ? port.Count(sent, received) && missed != 0 : missed != 0;
@@ -119,7 +162,10 @@ internal sealed class Prober : Querier
             (_way, _changesWay) = (way, false);
         TimeSpan delay = now - _sentAt[(_round - (uint)age) % Remembered];
         (port.Answered, _heard, _heardAt) = (port.Answered | (1ul << age), _heard | (1ul << age), now);
-        (_slowest, Delay) = (delay > _slowest ? delay : _slowest, Answers++ == 0 ? delay : Delay + (delay - Delay) / 16);
+        (_slowest, Delay) = (
+            delay > _slowest ? delay : _slowest,
+            Answers++ == 0 ? delay : Delay + (delay - Delay) / 16
+        );
     }
 
     private void JudgeTunnel(bool isSilent, IOamHost host, TimeSpan now)
@@ -133,13 +179,28 @@ internal sealed class Prober : Querier
             if (!_isReported)
                 return;
         }
-        else if (State == ProbeState.Waiting && !_isReported && _silentFor > SilentRounds && _silentFor * Interval >= Patience)
+        else if (
+            State == ProbeState.Waiting
+            && !_isReported
+            && _silentFor > SilentRounds
+            && _silentFor * Interval >= Patience
+        )
         {
             (_isReported, news) = (true, OamEvent.Unanswered);
         }
-        else if (State == ProbeState.Up && _silentFor >= SilentRounds && _silentFor * Interval >= MinSilence && now - _heardAt >= MinSilence)
+        else if (
+            State == ProbeState.Up
+            && _silentFor >= SilentRounds
+            && _silentFor * Interval >= MinSilence
+            && now - _heardAt >= MinSilence
+        )
         {
-            (State, news, _flaps, _wentDownAt) = (ProbeState.Down, OamEvent.Down, _wentDownAt != default && now - _wentDownAt < Calm ? Math.Min(_flaps + 1, 4) : 0, now);
+            (State, news, _flaps, _wentDownAt) = (
+                ProbeState.Down,
+                OamEvent.Down,
+                _wentDownAt != default && now - _wentDownAt < Calm ? Math.Min(_flaps + 1, 4) : 0,
+                now
+            );
         }
         else if (State == ProbeState.Down && _heardFor >= MinMisses << _flaps)
         {
@@ -156,7 +217,8 @@ internal sealed class Prober : Querier
 
     private void JudgePorts(int lag, bool isSilent, IOamHost host, TimeSpan now)
     {
-        ulong telling = _heard & ~_scattered & (ulong.MaxValue << lag), recent = ((1ul << Recent) - 1) << lag;
+        ulong telling = _heard & ~_scattered & (ulong.MaxValue << lag),
+            recent = ((1ul << Recent) - 1) << lag;
         (int holes, int samples) = (0, 0);
         foreach (WatchedPort port in Set.Ports)
         {
@@ -171,7 +233,15 @@ internal sealed class Prober : Querier
         }
 
         // The more probes are lost by chance, the more in a row it takes to show a dead path.
-        int fatal = holes == 0 ? MinMisses : (int)Math.Clamp(Math.Ceiling(LogOdds / Math.Log(Math.Min(0.9, (double)holes / samples))), MinMisses, Remembered / 2);
+        int fatal =
+            holes == 0
+                ? MinMisses
+                : (int)
+                    Math.Clamp(
+                        Math.Ceiling(LogOdds / Math.Log(Math.Min(0.9, (double)holes / samples))),
+                        MinMisses,
+                        Remembered / 2
+                    );
         (int moved, int returned) = Set.Review(fatal, now);
         if (moved + returned > 0)
             host.Tell(Tunnel, moved > 0 ? OamEvent.FlowsMoved : OamEvent.FlowsReturned);
@@ -180,7 +250,11 @@ internal sealed class Prober : Querier
     /// <summary>With <paramref name="scatters"/> each answer comes its own way, to find one that works.</summary>
     private void Send(OamChannel channel, bool scatters, bool changesWay)
     {
-        (_scattered, _way, _changesWay) = (_scattered | (scatters ? 1ul : 0), changesWay ? Random.Next(Stamp.Ways) : _way, false);
+        (_scattered, _way, _changesWay) = (
+            _scattered | (scatters ? 1ul : 0),
+            changesWay ? Random.Next(Stamp.Ways) : _way,
+            false
+        );
         bool sendsAll = IsBusy && (State == ProbeState.Up || !scatters);
 
         // A queue that overflows cuts off a round's end, so each starts somewhere else.
@@ -188,11 +262,17 @@ internal sealed class Prober : Querier
         {
             int index = (first + i) % count;
             WatchedPort port = Set.Ports[index];
-            bool isWanted = port.State == PortState.Good ? sendsAll || port.Misses > 0 : port.Misses == 0 || port.Shares > 0;
+            bool isWanted =
+                port.State == PortState.Good ? sendsAll || port.Misses > 0 : port.Misses == 0 || port.Shares > 0;
             if (!isWanted && count > IdleShare && (index + _round) % IdleShare != 0)
                 continue;
             port.Probed |= 1;
-            channel.Probe(Tunnel, port.Slot, StampOf(port.Slot, scatters ? Random.Next(Stamp.Ways) : _way, _round), port.Sent++);
+            channel.Probe(
+                Tunnel,
+                port.Slot,
+                StampOf(port.Slot, scatters ? Random.Next(Stamp.Ways) : _way, _round),
+                port.Sent++
+            );
             Sent++;
         }
     }

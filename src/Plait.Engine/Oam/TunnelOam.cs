@@ -53,8 +53,11 @@ internal abstract class Querier(Tunnel tunnel, uint id, Random random)
 
     public abstract void Run(OamChannel channel, IOamHost host, TimeSpan now);
 
-    /// <summary>Takes an answer, with the counts at both ends if it has them. False if it is to none of its queries.</summary>
+    /// <summary>
+    /// Takes an answer, with the counts at both ends if it has them. False if it is to none of its queries.
+    /// </summary>
     public abstract bool TryTake(Stamp stamp, (long Sent, long Received)? counts, TimeSpan now);
 
-    protected Stamp StampOf(int session, int way, uint round) => new((Id << SessionBits) | (uint)session, Secret, way, round);
+    protected Stamp StampOf(int session, int way, uint round) =>
+        new((Id << SessionBits) | (uint)session, Secret, way, round);
 }

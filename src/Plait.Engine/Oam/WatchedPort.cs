@@ -9,7 +9,9 @@ internal enum PortState
     Lossy,
 }
 
-/// <summary>What the probes have shown of one source port's path. In a mask of rounds, the lowest bit is the latest.</summary>
+/// <summary>
+/// What the probes have shown of one source port's path. In a mask of rounds, the lowest bit is the latest.
+/// </summary>
 internal sealed class WatchedPort
 {
     /// <summary>How many probes in a row must get through for a port to have proved itself.</summary>
@@ -31,7 +33,9 @@ internal sealed class WatchedPort
 
     public ulong Answered { get; set; }
 
-    /// <summary>The probes since its last answer that have had their time, in rounds when other ports were answered.</summary>
+    /// <summary>
+    /// The probes since its last answer that have had their time, in rounds when other ports were answered.
+    /// </summary>
     public int Misses { get; private set; }
 
     /// <summary>Of its last 128 probes, those that did not reach the far end.</summary>
@@ -48,7 +52,8 @@ internal sealed class WatchedPort
     /// <summary>Returns how many of these rounds it missed and has been answered after.</summary>
     public int Judge(ulong telling, ulong recent)
     {
-        ulong missed = Probed & ~Answered & telling, sinceAnswer = (Answered - 1) & ~Answered;
+        ulong missed = Probed & ~Answered & telling,
+            sinceAnswer = (Answered - 1) & ~Answered;
         Misses = BitOperations.PopCount(missed & sinceAnswer);
         if (Misses > 0 && State != PortState.Good)
             Streak = 0;
@@ -62,9 +67,10 @@ internal sealed class WatchedPort
             return false;
 
         // A count that has not risen is that of a peer which restarted.
-        (long gap, long lost) = _counts is var (sentBefore, receivedBefore) && received > receivedBefore
-            ? (sent - sentBefore - 1, Math.Max(0, sent - sentBefore - (received - receivedBefore)))
-            : default;
+        (long gap, long lost) =
+            _counts is var (sentBefore, receivedBefore) && received > receivedBefore
+                ? (sent - sentBefore - 1, Math.Max(0, sent - sentBefore - (received - receivedBefore)))
+                : default;
         _counts = (sent, received);
         Record((int)Math.Min(lost, 127), (int)Math.Min(gap - lost + 1, 127));
         return gap > lost;
@@ -85,7 +91,18 @@ internal sealed class WatchedPort
     public WatchedPort On(int slot)
     {
         Clear();
-        (Slot, Shares, Sent, Probed, Answered, Misses, Streak, Since, Flaps, _counts) = (slot, 0, 0, 0, 0, 0, 0, default, 0, null);
+        (Slot, Shares, Sent, Probed, Answered, Misses, Streak, Since, Flaps, _counts) = (
+            slot,
+            0,
+            0,
+            0,
+            0,
+            0,
+            0,
+            default,
+            0,
+            null
+        );
         return this;
     }
 }

@@ -11,7 +11,8 @@ namespace Plait.Engine.Offload;
 internal readonly ref struct Segments
 {
     private readonly ReadOnlySpan<byte> _packet;
-    private readonly int _size, _transport;
+    private readonly int _size,
+        _transport;
     private readonly bool _udp;
 
     // The pseudo-header's sum, less its length.
@@ -27,7 +28,13 @@ internal readonly ref struct Segments
     private Segments(scoped in IpPacket packet, int headerLength, int size, ulong pseudoHeader)
     {
         _packet = packet.Bytes;
-        (HeaderLength, _size, _transport, _udp, _pseudoHeader) = (headerLength, size, packet.TransportOffset, packet.Protocol == IpProtocol.Udp, pseudoHeader);
+        (HeaderLength, _size, _transport, _udp, _pseudoHeader) = (
+            headerLength,
+            size,
+            packet.TransportOffset,
+            packet.Protocol == IpProtocol.Udp,
+            pseudoHeader
+        );
         Count = Math.Max(1, (packet.Length - headerLength + size - 1) / size);
     }
 
@@ -46,16 +53,25 @@ internal readonly ref struct Segments
     {
         segments = default;
         if (offload.GsoType == GsoType.None)
-            return !(offload.NeedsChecksum && offload.ChecksumStart < packet.TransportOffset) && TryFinish(packet.Bytes, offload, out segments);
+            return !(offload.NeedsChecksum && offload.ChecksumStart < packet.TransportOffset)
+                && TryFinish(packet.Bytes, offload, out segments);
 
         (int transportHeader, int field) = (offload.GsoType & ~GsoType.Ecn, packet.Protocol) switch
         {
-            (GsoType.TcpV4 or GsoType.TcpV6, IpProtocol.Tcp) => (Tcp.HeaderLength(packet.Transport), Tcp.ChecksumOffset),
+            (GsoType.TcpV4 or GsoType.TcpV6, IpProtocol.Tcp) => (
+                Tcp.HeaderLength(packet.Transport),
+                Tcp.ChecksumOffset
+            ),
             (GsoType.Udp, IpProtocol.Udp) when packet.Transport.Length >= Udp.Size => (Udp.Size, Udp.ChecksumOffset),
             _ => (0, 0),
         };
         int at = packet.TransportOffset;
-        if (transportHeader == 0 || offload.SegmentSize == 0 || packet.IsFragment || (offload.NeedsChecksum && (offload.ChecksumStart, offload.ChecksumOffset) != (at, field)))
+        if (
+            transportHeader == 0
+            || offload.SegmentSize == 0
+            || packet.IsFragment
+            || (offload.NeedsChecksum && (offload.ChecksumStart, offload.ChecksumOffset) != (at, field))
+        )
             return false;
 
         // The kernel's own partial sum is preferred: under a routing header it names the final destination.
@@ -71,7 +87,8 @@ internal readonly ref struct Segments
     {
         const int SctpChecksumOffset = 8;
         segments = new Segments(packet);
-        int start = offload.ChecksumStart, field = offload.ChecksumOffset;
+        int start = offload.ChecksumStart,
+            field = offload.ChecksumOffset;
         if (!offload.NeedsChecksum)
             return true;
         if (start + field + (field == SctpChecksumOffset ? 4 : 2) > packet.Length)
@@ -107,7 +124,8 @@ internal readonly ref struct Segments
         ip.AdvanceId(index);
         ip.Seal();
 
-        Span<byte> transport = header[_transport..HeaderLength], field = transport.Slice(_udp ? Udp.ChecksumOffset : Tcp.ChecksumOffset, 2);
+        Span<byte> transport = header[_transport..HeaderLength],
+            field = transport.Slice(_udp ? Udp.ChecksumOffset : Tcp.ChecksumOffset, 2);
         int length = transport.Length + payload.Length;
         if (_udp)
             WriteUInt16BigEndian(transport[Udp.LengthOffset..], (ushort)length);

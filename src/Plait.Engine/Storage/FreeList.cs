@@ -1,6 +1,9 @@
 namespace Plait.Engine.Storage;
 
-/// <summary>Indexes that a table no longer uses. A worker may still be reading one, so it is given out again only after <see cref="Reclaim"/>.</summary>
+/// <summary>
+/// Indexes that a table no longer uses. A worker may still be reading one, so it is given out again only after
+/// <see cref="Reclaim"/>.
+/// </summary>
 internal sealed class FreeList
 {
     private readonly Queue<int> _indexes = new();

@@ -1,6 +1,8 @@
 namespace Plait.Engine.Storage;
 
-/// <summary>A hash table from non-zero keys to indexes, in one array. One thread may change it while others look up.</summary>
+/// <summary>
+/// A hash table from non-zero keys to indexes, in one array. One thread may change it while others look up.
+/// </summary>
 internal sealed class HashIndex
 {
     public const int None = -1;
@@ -36,7 +38,11 @@ internal sealed class HashIndex
     private static ref Slot Probe(Slot[] slots, ulong key)
     {
         int mask = slots.Length - 1;
-        for (int at = (int)Math.BigMul((key ^ (key >> 32)) * 0x9e3779b97f4a7c15, (ulong)slots.Length, out _); ; at = (at + 1) & mask)
+        for (
+            int at = (int)Math.BigMul((key ^ (key >> 32)) * 0x9e3779b97f4a7c15, (ulong)slots.Length, out _);
+            ;
+            at = (at + 1) & mask
+        )
         {
             ulong found = Volatile.Read(ref slots[at].Key);
             if (found == key || found == 0)

@@ -12,7 +12,9 @@ internal sealed class LpmTrie
     public const int None = -1;
 
     // The roots are nobody's children, so 0 can mean "no child".
-    private const int V4Root = 0, V6Root = 1, NoChild = 0;
+    private const int V4Root = 0,
+        V6Root = 1,
+        NoChild = 0;
 
     private readonly AppendList<Node> _nodes = new();
     private readonly FreeList _free = new();
@@ -30,7 +32,8 @@ internal sealed class LpmTrie
     public int Find(Address address)
     {
         Node[] nodes = _nodes.Items;
-        int best = None, at = address.IsV6 ? V6Root : V4Root;
+        int best = None,
+            at = address.IsV6 ? V6Root : V4Root;
         do
         {
             ref Node node = ref nodes[at];
@@ -39,23 +42,22 @@ internal sealed class LpmTrie
             if (node.Value is var value and not None)
                 best = value;
             at = Volatile.Read(ref node.Child(address.Bits));
-        }
-        while (at != NoChild);
+        } while (at != NoChild);
         return best;
     }
 
     /// <summary>The length of the prefix that <see cref="Find"/> finds.</summary>
     public int FindLength(Address address)
     {
-        int best = None, at = address.IsV6 ? V6Root : V4Root;
+        int best = None,
+            at = address.IsV6 ? V6Root : V4Root;
         do
         {
             Node node = _nodes[at];
             if (CommonLength(node.Bits, address.Bits) < node.Length)
                 break;
             (best, at) = (node.Value == None ? best : node.Length, node.Child(address.Bits));
-        }
-        while (at != NoChild);
+        } while (at != NoChild);
         return best;
     }
 
@@ -74,8 +76,7 @@ internal sealed class LpmTrie
             if (node.Value != None)
                 yield return (new Prefix(new Address(node.Bits, prefix.Address.IsV6), node.Length), node.Value);
             at = node.Child(prefix.Address.Bits);
-        }
-        while (at != NoChild);
+        } while (at != NoChild);
     }
 
     /// <summary>The entries that a prefix covers, in address order.</summary>
@@ -99,11 +100,17 @@ internal sealed class LpmTrie
         while (_nodes[parent].Length < prefix.Length)
         {
             int child = _nodes[parent].Child(bits);
-            int common = child == NoChild ? prefix.Length : Math.Min(prefix.Length, CommonLength(_nodes[child].Bits, bits));
+            int common =
+                child == NoChild ? prefix.Length : Math.Min(prefix.Length, CommonLength(_nodes[child].Bits, bits));
             if (child == NoChild || common < _nodes[child].Length)
             {
                 // The new node is whole, with the old child under it, before readers can reach it.
-                var node = new Node { Bits = bits & Prefix.Mask(common), Length = common, Value = None };
+                var node = new Node
+                {
+                    Bits = bits & Prefix.Mask(common),
+                    Length = common,
+                    Value = None,
+                };
                 if (child != NoChild)
                     node.Child(_nodes[child].Bits) = child;
                 _nodes.Put(child = _free.Take() ?? _nodes.Count, node);
@@ -135,7 +142,8 @@ internal sealed class LpmTrie
     public void Reclaim() => _free.Reclaim();
 
     /// <summary>Every prefix with its value, in address order, IPv4 first.</summary>
-    public IEnumerable<(Prefix Prefix, int Value)> Entries() => Below(V4Root, v6: false).Concat(Below(V6Root, v6: true));
+    public IEnumerable<(Prefix Prefix, int Value)> Entries() =>
+        Below(V4Root, v6: false).Concat(Below(V6Root, v6: true));
 
     private static int CommonLength(UInt128 a, UInt128 b) => (int)UInt128.LeadingZeroCount(a ^ b);
 
@@ -163,7 +171,10 @@ internal sealed class LpmTrie
             _way.Add(root);
         }
 
-        while (_nodes[_way[^1]] is var last && last.Length > Math.Min(prefix.Length, CommonLength(last.Bits, prefix.Address.Bits)))
+        while (
+            _nodes[_way[^1]] is var last
+            && last.Length > Math.Min(prefix.Length, CommonLength(last.Bits, prefix.Address.Bits))
+        )
             _way.RemoveAt(_way.Count - 1);
         return _way[^1];
     }
@@ -178,7 +189,9 @@ internal sealed class LpmTrie
                 return null;
         }
 
-        return _nodes[at].Length == prefix.Length && _nodes[at].Bits == prefix.Network.Address.Bits ? (grandparent, parent, at) : null;
+        return _nodes[at].Length == prefix.Length && _nodes[at].Bits == prefix.Network.Address.Bits
+            ? (grandparent, parent, at)
+            : null;
     }
 
     // A node with no value is needed only where two branches meet.
@@ -199,7 +212,9 @@ internal sealed class LpmTrie
         public int Zero;
         public int One;
 
-        /// <summary>The branch for the bit after this node's prefix. A /128 has no children, so any bit will do.</summary>
+        /// <summary>
+        /// The branch for the bit after this node's prefix. A /128 has no children, so any bit will do.
+        /// </summary>
         [UnscopedRef]
         public ref int Child(UInt128 bits)
         {

@@ -9,10 +9,14 @@ internal sealed class SpscRing<T>(int size)
     where T : unmanaged
 {
     // Records never wrap: the largest may run on past the end, into room that is kept for it.
-    private const int HeaderSize = 32, Overrun = 2 * (IpPacket.MaxSize + 1);
+    private const int HeaderSize = 32,
+        Overrun = 2 * (IpPacket.MaxSize + 1);
 
     private readonly PinnedBuffer _memory = new(size + Overrun);
-    private long _written, _published, _read, _released;
+    private long _written,
+        _published,
+        _read,
+        _released;
 
     /// <summary>For the giver: copies a packet's two parts into one record.</summary>
     public bool TryAdd(in T about, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)

@@ -19,7 +19,10 @@ internal enum Form : byte
     ControlWord,
 }
 
-/// <summary>The layers at the start of a packet, which may be cut short. What lies under a label is told by its looks, so it is a guess.</summary>
+/// <summary>
+/// The layers at the start of a packet, which may be cut short. What lies under a label is told by its looks, so it is
+/// a guess.
+/// </summary>
 internal readonly ref struct Contents
 {
     public Contents(Form form, ReadOnlySpan<byte> bytes)
@@ -42,13 +45,24 @@ internal readonly ref struct Contents
             {
                 BierHeader header = BierHeader.Read(bytes);
                 Bier = header;
-                form = header.Proto switch { BierProto.Ipv4 or BierProto.Ipv6 => Form.Ip, BierProto.Ethernet => Form.Frame, BierProto.MplsDownstream or BierProto.MplsUpstream => Form.Mpls, _ => Form.Opaque };
+                form = header.Proto switch
+                {
+                    BierProto.Ipv4 or BierProto.Ipv6 => Form.Ip,
+                    BierProto.Ethernet => Form.Frame,
+                    BierProto.MplsDownstream or BierProto.MplsUpstream => Form.Mpls,
+                    _ => Form.Opaque,
+                };
                 bytes = bytes[Math.Min(bytes.Length, BierHeader.Size + header.Length / 8)..];
             }
             else if (form == Form.Frame && EthernetFrame.TryParse(bytes, out EthernetFrame frame))
             {
                 Macs ??= (frame.Source, frame.Destination, frame.Type);
-                form = frame.Type switch { EtherType.Ipv4 or EtherType.Ipv6 => Form.Ip, EtherType.Mpls => Form.Mpls, _ => Form.Opaque };
+                form = frame.Type switch
+                {
+                    EtherType.Ipv4 or EtherType.Ipv6 => Form.Ip,
+                    EtherType.Mpls => Form.Mpls,
+                    _ => Form.Opaque,
+                };
                 bytes = frame.Payload;
             }
             else
@@ -79,9 +93,14 @@ internal readonly ref struct Contents
     {
         get
         {
-            const int EndOfOptions = 0, NoOperation = 1;
+            const int EndOfOptions = 0,
+                NoOperation = 1;
             ReadOnlySpan<byte> tcp = HasIp && Ip.IsTcpSyn ? Ip.Transport[..Tcp.HeaderLength(Ip.Transport)] : [];
-            for (int at = Tcp.MinSize; at + 4 <= tcp.Length && tcp[at] != EndOfOptions; at += tcp[at] == NoOperation ? 1 : Math.Max(2, (int)tcp[at + 1]))
+            for (
+                int at = Tcp.MinSize;
+                at + 4 <= tcp.Length && tcp[at] != EndOfOptions;
+                at += tcp[at] == NoOperation ? 1 : Math.Max(2, (int)tcp[at + 1])
+            )
             {
                 if (tcp[at..] is [2, 4, ..])
                     return ReadUInt16BigEndian(tcp[(at + 2)..]);
@@ -93,13 +112,22 @@ internal readonly ref struct Contents
 
     public static Form FormOf(Interface link) => link.Settings.CarriesFrames ? Form.Frame : Form.Ip;
 
-    public static Form FormOf(Payload payload) => payload switch { Payload.Mpls => Form.Mpls, Payload.Ip => Form.Ip, _ => Form.Bier };
+    public static Form FormOf(Payload payload) =>
+        payload switch
+        {
+            Payload.Mpls => Form.Mpls,
+            Payload.Ip => Form.Ip,
+            _ => Form.Bier,
+        };
 
     /// <summary>The entries of a stack, down to the bottom or to where the bytes end.</summary>
     public static int Depth(ReadOnlySpan<byte> stack)
     {
         int depth = 0;
-        while ((depth + 1) * LabelEntry.Size <= stack.Length && !LabelEntry.Read(stack[(depth++ * LabelEntry.Size)..]).IsBottom)
+        while (
+            (depth + 1) * LabelEntry.Size <= stack.Length
+            && !LabelEntry.Read(stack[(depth++ * LabelEntry.Size)..]).IsBottom
+        )
             continue;
         return depth;
     }

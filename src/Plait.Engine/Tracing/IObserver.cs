@@ -2,7 +2,10 @@ using Plait.Wire;
 
 namespace Plait.Engine.Tracing;
 
-/// <summary>A trace or a capture. Every forwarding thread calls it, so it never blocks, and what it is given is valid during the call only.</summary>
+/// <summary>
+/// A trace or a capture. Every forwarding thread calls it, so it never blocks, and what it is given is valid during the
+/// call only.
+/// </summary>
 internal interface IObserver
 {
     /// <summary>A packet has arrived and been decided on, or has left.</summary>

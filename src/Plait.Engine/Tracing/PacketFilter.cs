@@ -27,12 +27,17 @@ internal sealed record PacketFilter
     public Drop? Reason { get; init; }
 
     /// <summary>For a drop of which no packet is at hand.</summary>
-    public bool Matches(Drop reason) => (Reason ?? reason) == reason && (Tunnel, Interface, Label, Host, Protocol, Port) is (null, null, null, null, null, null);
+    public bool Matches(Drop reason) =>
+        (Reason ?? reason) == reason
+        && (Tunnel, Interface, Label, Host, Protocol, Port) is (null, null, null, null, null, null);
 
     /// <summary>With <paramref name="onward"/>, where it is sent to counts too, and under which labels.</summary>
     public bool Matches(PacketTrace packet, bool onward)
     {
-        (bool tunnel, bool link) = (Tunnel is null || packet.Tunnel?.Settings.Name == Tunnel, Interface is null || packet.Interface?.Name == Interface);
+        (bool tunnel, bool link) = (
+            Tunnel is null || packet.Tunnel?.Settings.Name == Tunnel,
+            Interface is null || packet.Interface?.Name == Interface
+        );
         (bool label, bool dropped) = (Label is null, !Dropped && Reason is null);
         foreach (ref Step step in packet.Steps)
         {
@@ -49,7 +54,11 @@ internal sealed record PacketFilter
         Contents contents = packet.Contents;
         IpPacket ip = contents.Ip;
         return (label || HasLabel(contents.Labels))
-            && (Host is null || (packet.Outer is { } outer && (IsHost(outer.Source) || IsHost(outer.Destination))) || (contents.HasIp && (IsHost(ip.Source) || IsHost(ip.Destination))))
+            && (
+                Host is null
+                || (packet.Outer is { } outer && (IsHost(outer.Source) || IsHost(outer.Destination)))
+                || (contents.HasIp && (IsHost(ip.Source) || IsHost(ip.Destination)))
+            )
             && (Protocol is null || (contents.HasIp && ip.Protocol == Protocol))
             && (Port is null || (contents.HasIp && ((ushort)ip.Ports == Port || ip.Ports >> 16 == Port)));
     }

@@ -5,9 +5,20 @@ using Plait.Wire;
 namespace Plait.Engine.Tracing;
 
 /// <summary>A datagram's outer headers. The TTL of one that was received is not known, and is 0.</summary>
-internal readonly record struct Outer(Address Source, ushort SourcePort, Address Destination, ushort Port, TrafficClass TrafficClass = default, byte Ttl = 0, bool ZeroChecksum = false);
+internal readonly record struct Outer(
+    Address Source,
+    ushort SourcePort,
+    Address Destination,
+    ushort Port,
+    TrafficClass TrafficClass = default,
+    byte Ttl = 0,
+    bool ZeroChecksum = false
+);
 
-/// <summary>One packet: where it was seen, how it starts, and what was decided. A <see cref="TraceRecorder"/> uses its own again and again.</summary>
+/// <summary>
+/// One packet: where it was seen, how it starts, and what was decided. A <see cref="TraceRecorder"/> uses its own again
+/// and again.
+/// </summary>
 internal sealed class PacketTrace
 {
     public const int HeadSize = 768;
@@ -15,7 +26,8 @@ internal sealed class PacketTrace
     private const int MaxSteps = 32;
     private byte[] _head = new byte[HeadSize];
     private Step[] _steps = new Step[MaxSteps];
-    private int _headLength, _stepCount;
+    private int _headLength,
+        _stepCount;
 
     public TimeSpan Time { get; private set; }
 
@@ -61,9 +73,26 @@ internal sealed class PacketTrace
         }
     }
 
-    public void Start(TimeSpan now, Interface? link, Tunnel? tunnel, Outer? outer, Form form, ReadOnlySpan<Pinned> pieces)
+    public void Start(
+        TimeSpan now,
+        Interface? link,
+        Tunnel? tunnel,
+        Outer? outer,
+        Form form,
+        ReadOnlySpan<Pinned> pieces
+    )
     {
-        (Time, Interface, Tunnel, Outer, Leaves, IsResumed, IsCut, Length, _stepCount) = (now, link, tunnel, outer, false, false, false, 0, 0);
+        (Time, Interface, Tunnel, Outer, Leaves, IsResumed, IsCut, Length, _stepCount) = (
+            now,
+            link,
+            tunnel,
+            outer,
+            false,
+            false,
+            false,
+            0,
+            0
+        );
         foreach (Pinned piece in pieces)
             Length += piece.Length;
         Show(form, pieces);
@@ -81,13 +110,20 @@ internal sealed class PacketTrace
     }
 
     /// <summary>Finds what the engine has changed in the bytes that were last shown.</summary>
-    public void Compare(ReadOnlySpan<byte> now) => Clamp = Contents.Mss is { } from && new Contents(Form, now).Mss is { } to && to != from ? (from, to) : null;
+    public void Compare(ReadOnlySpan<byte> now) =>
+        Clamp = Contents.Mss is { } from && new Contents(Form, now).Mss is { } to && to != from ? (from, to) : null;
 
-    /// <summary>Adds a step, or counts it into the last if that is the same. With no room left, only a drop replaces the last.</summary>
+    /// <summary>
+    /// Adds a step, or counts it into the last if that is the same. With no room left, only a drop replaces the last.
+    /// </summary>
     public int Add(in Step step)
     {
-        if (Steps is [.., var last] && step.Decision is Decision.Send or Decision.Deliver or Decision.Drop or Decision.Numbered
-            && (last.Decision, last.Subject, last.Fate) == (step.Decision, step.Subject, step.Fate) && SameStart(last, step))
+        if (
+            Steps is [.., var last]
+            && step.Decision is Decision.Send or Decision.Deliver or Decision.Drop or Decision.Numbered
+            && (last.Decision, last.Subject, last.Fate) == (step.Decision, step.Subject, step.Fate)
+            && SameStart(last, step)
+        )
         {
             ref Step same = ref _steps[_stepCount - 1];
             (same.Count, same.Lost) = (same.Count + step.Count, same.Lost + step.Lost);

@@ -2,7 +2,9 @@ using System.Runtime.CompilerServices;
 
 namespace Plait.Engine.Tracing;
 
-/// <summary>What a stage did with a packet. Each says what a <see cref="Step"/>'s subject, number and detail then are.</summary>
+/// <summary>
+/// What a stage did with a packet. Each says what a <see cref="Step"/>'s subject, number and detail then are.
+/// </summary>
 internal enum Decision : byte
 {
     /// <summary>The size of the record's content.</summary>

@@ -17,9 +17,12 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
     private readonly PinnedBuffer _front = new(PacketTrace.HeadSize);
 
     // By a packet's place in its batch, the step that put it there.
-    private readonly (PacketTrace? PacketTrace, int Step)[] _datagrams = new (PacketTrace?, int)[DatagramBatch.Capacity], _deliveries = new (PacketTrace?, int)[DeliveryBatch.Capacity];
+    private readonly (PacketTrace? PacketTrace, int Step)[] _datagrams =
+            new (PacketTrace?, int)[DatagramBatch.Capacity],
+        _deliveries = new (PacketTrace?, int)[DeliveryBatch.Capacity];
     private PacketTrace? _current;
-    private Pinned _arrived, _content;
+    private Pinned _arrived,
+        _content;
     private int _open;
 
     public TimeSpan Now { get; set; }
@@ -49,9 +52,19 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
     }
 
     public void Note(Decision decision, object? subject = null, long number = 0, int detail = 0) =>
-        _current?.Add(new Step { Decision = decision, Subject = subject, Number = number, Detail = detail, Count = 1 });
+        _current?.Add(
+            new Step
+            {
+                Decision = decision,
+                Subject = subject,
+                Number = number,
+                Detail = detail,
+                Count = 1,
+            }
+        );
 
-    public void Routed(Interface ingress, Address destination) => Note(Decision.Route, ingress, ingress.Routes.FindLength(destination));
+    public void Routed(Interface ingress, Address destination) =>
+        Note(Decision.Route, ingress, ingress.Routes.FindLength(destination));
 
     public void Opened(Payload payload, ReadOnlySpan<byte> content)
     {
@@ -65,11 +78,20 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
             Lose(reason, packets);
     }
 
-    /// <summary>A packet has taken this place in the batch of datagrams, or for a neighbor, in that of deliveries.</summary>
+    /// <summary>
+    /// A packet has taken this place in the batch of datagrams, or for a neighbor, in that of deliveries.
+    /// </summary>
     public void Queued(int place, in TxMetadata tx, ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload, int length)
     {
         bool labelled = tx.Next.TakesLabels && tx.EtherType is not (EtherType.Ipv4 or EtherType.Ipv6);
-        var step = new Step { Decision = Decision.Send, Subject = tx.Next, Number = length, Detail = labelled ? EtherType.Mpls : 0, Count = 1 };
+        var step = new Step
+        {
+            Decision = Decision.Send,
+            Subject = tx.Next,
+            Number = length,
+            Detail = labelled ? EtherType.Mpls : 0,
+            Count = 1,
+        };
         Span<byte> front = step.Sent;
         header = header[..Math.Min(header.Length, front.Length)];
         header.CopyTo(front);
@@ -77,9 +99,21 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
         (tx.Next is Tunnel ? _datagrams : _deliveries)[place] = Add(step);
     }
 
-    public void Queued(int place, Interface target, int length) => _deliveries[place] = Add(new Step { Decision = Decision.Deliver, Subject = target, Number = length, Count = 1 });
+    public void Queued(int place, Interface target, int length) =>
+        _deliveries[place] = Add(
+            new Step
+            {
+                Decision = Decision.Deliver,
+                Subject = target,
+                Number = length,
+                Count = 1,
+            }
+        );
 
-    /// <summary>For the egress: a lane's datagrams, from <paramref name="first"/> up to <paramref name="end"/>, have gone, or have this fate.</summary>
+    /// <summary>
+    /// For the egress: a lane's datagrams, from <paramref name="first"/> up to <paramref name="end"/>, have gone, or
+    /// have this fate.
+    /// </summary>
     public void Sent(DatagramBatch batch, int first, int end, Tunnel tunnel, Outer outer, Drop? fate)
     {
         for (int at = first; at != end; at = batch[at].Next)
@@ -87,7 +121,18 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
             Datagram datagram = batch[at];
             Settle(_datagrams[at], fate, outer.SourcePort);
             Form form = tunnel.Settings.Dtls is null ? Contents.FormOf(tunnel.Settings.Payload) : Form.Opaque;
-            Leave(null, tunnel, outer with { TrafficClass = datagram.TrafficClass, Ttl = datagram.Ttl }, form, [datagram.Header, datagram.Payload], fate);
+            Leave(
+                null,
+                tunnel,
+                outer with
+                {
+                    TrafficClass = datagram.TrafficClass,
+                    Ttl = datagram.Ttl,
+                },
+                form,
+                [datagram.Header, datagram.Payload],
+                fate
+            );
         }
     }
 
@@ -113,16 +158,28 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
         _open = 0;
     }
 
-    private static Step Dropping(Drop reason, int packets) => new() { Decision = Decision.Drop, Fate = reason, Count = packets, Lost = packets };
+    private static Step Dropping(Drop reason, int packets) =>
+        new()
+        {
+            Decision = Decision.Drop,
+            Fate = reason,
+            Count = packets,
+            Lost = packets,
+        };
 
-    private (PacketTrace?, int) Add(in Step step) => _current?.Add(step) is { } index and >= 0 ? (_current, index) : default;
+    private (PacketTrace?, int) Add(in Step step) =>
+        _current?.Add(step) is { } index and >= 0 ? (_current, index) : default;
 
     private void Settle((PacketTrace? PacketTrace, int Step) origin, Drop? fate, ushort sourcePort)
     {
         if (origin.PacketTrace is not null)
         {
             ref Step step = ref origin.PacketTrace.Steps[origin.Step];
-            (step.SourcePort, step.Fate, step.Lost) = (sourcePort, fate ?? step.Fate, step.Lost + (fate is null ? 0 : 1));
+            (step.SourcePort, step.Fate, step.Lost) = (
+                sourcePort,
+                fate ?? step.Fate,
+                step.Lost + (fate is null ? 0 : 1)
+            );
         }
         else if (fate is not null)
         {
@@ -130,7 +187,14 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
         }
     }
 
-    private void Leave(Interface? link, Tunnel? tunnel, Outer? outer, Form form, ReadOnlySpan<Pinned> pieces, Drop? fate)
+    private void Leave(
+        Interface? link,
+        Tunnel? tunnel,
+        Outer? outer,
+        Form form,
+        ReadOnlySpan<Pinned> pieces,
+        Drop? fate
+    )
     {
         _leaving.Start(Now, link, tunnel, outer, form, pieces);
         _leaving.Leaves = true;

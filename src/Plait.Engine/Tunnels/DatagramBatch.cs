@@ -39,7 +39,8 @@ internal sealed class DatagramBatch
     public const int End = -1;
     public const int Capacity = 1024;
 
-    private const int HeaderSpace = 128 * 1024, Buckets = 2048;
+    private const int HeaderSpace = 128 * 1024,
+        Buckets = 2048;
 
     private readonly Datagram[] _datagrams = new Datagram[Capacity];
     private readonly Lane[] _lanes = new Lane[Capacity];
@@ -47,7 +48,9 @@ internal sealed class DatagramBatch
 
     // The latest lane of each bucket. Stale values are harmless: the lane is compared before use.
     private readonly ushort[] _latest = new ushort[Buckets];
-    private int _count, _laneCount, _headerBytes;
+    private int _count,
+        _laneCount,
+        _headerBytes;
 
     public int Count => _count;
 
@@ -63,7 +66,14 @@ internal sealed class DatagramBatch
         Pinned header = _headers.All.Slice(_headerBytes, headerLength);
         _headerBytes += headerLength;
         int index = _count++;
-        _datagrams[index] = new Datagram { Header = header, Payload = payload, TrafficClass = tx.TrafficClass, Ttl = tx.Ttl, Next = End };
+        _datagrams[index] = new Datagram
+        {
+            Header = header,
+            Payload = payload,
+            TrafficClass = tx.TrafficClass,
+            Ttl = tx.Ttl,
+            Next = End,
+        };
 
         ref ushort latest = ref _latest[(tx.Slot + tunnel * 1021) & (Buckets - 1)];
         ref Lane lane = ref _lanes[latest];
@@ -75,7 +85,13 @@ internal sealed class DatagramBatch
         else
         {
             latest = (ushort)_laneCount++;
-            _lanes[latest] = new Lane { Tunnel = tunnel, Slot = tx.Slot, First = index, Last = index };
+            _lanes[latest] = new Lane
+            {
+                Tunnel = tunnel,
+                Slot = tx.Slot,
+                First = index,
+                Last = index,
+            };
         }
 
         return header.Span;
@@ -84,7 +100,8 @@ internal sealed class DatagramBatch
     public void AllowFragments(int index) => _datagrams[index].MayFragment = true;
 
     /// <summary>Puts these bytes in a datagram's place.</summary>
-    public void Replace(int index, Pinned whole) => (_datagrams[index].Header, _datagrams[index].Payload) = (whole, default);
+    public void Replace(int index, Pinned whole) =>
+        (_datagrams[index].Header, _datagrams[index].Payload) = (whole, default);
 
     public void Clear() => _count = _laneCount = _headerBytes = 0;
 }

@@ -6,7 +6,10 @@ namespace Plait.Engine.Tunnels;
 /// <summary>An address and port on which tunnels receive, and who may send to it.</summary>
 internal sealed class Endpoint(Address local, ushort port, Tunnel? member = null)
 {
-    /// <summary>In <see cref="Remotes"/>: a sender whose datagrams are not lost here, being the node's own or another endpoint's.</summary>
+    /// <summary>
+    /// In <see cref="Remotes"/>: a sender whose datagrams are not lost here, being the node's own or another
+    /// endpoint's.
+    /// </summary>
     public const int Elsewhere = int.MaxValue;
 
     /// <summary>A local address, or a group.</summary>
@@ -23,14 +26,27 @@ internal sealed class Endpoint(Address local, ushort port, Tunnel? member = null
     /// <summary>Its tunnels only send, and listen for nothing but DTLS's hints.</summary>
     public bool IsOptional { get; private init; }
 
-    public static IEnumerable<Endpoint> For(IEnumerable<Tunnel> tunnels) => tunnels.Where(tunnel => tunnel.Settings.Receives || tunnel.Settings.Dtls is not null)
-        .GroupBy(tunnel => (tunnel.Settings.Destination, tunnel.Settings.Port))
-        .SelectMany(sharing => sharing.Key.Destination.IsMulticast ? sharing.Select(member => ForMember(member, sharing)) : [ForUnicast(sharing)]);
+    public static IEnumerable<Endpoint> For(IEnumerable<Tunnel> tunnels) =>
+        tunnels
+            .Where(tunnel => tunnel.Settings.Receives || tunnel.Settings.Dtls is not null)
+            .GroupBy(tunnel => (tunnel.Settings.Destination, tunnel.Settings.Port))
+            .SelectMany(sharing =>
+                sharing.Key.Destination.IsMulticast
+                    ? sharing.Select(member => ForMember(member, sharing))
+                    : [ForUnicast(sharing)]
+            );
 
     private static Endpoint ForUnicast(IGrouping<(Address Local, ushort Port), Tunnel> sharing)
     {
-        var endpoint = new Endpoint(sharing.Key.Local, sharing.Key.Port) { IsOptional = !sharing.Any(tunnel => tunnel.Settings.Receives) };
-        foreach (Tunnel tunnel in sharing.Where(tunnel => !tunnel.IsTemplate).OrderByDescending(tunnel => tunnel.Settings.Receives))
+        var endpoint = new Endpoint(sharing.Key.Local, sharing.Key.Port)
+        {
+            IsOptional = !sharing.Any(tunnel => tunnel.Settings.Receives),
+        };
+        foreach (
+            Tunnel tunnel in sharing
+                .Where(tunnel => !tunnel.IsTemplate)
+                .OrderByDescending(tunnel => tunnel.Settings.Receives)
+        )
         {
             if (tunnel.Settings.Receives || endpoint.Remotes.Find(tunnel.Settings.Remote.Address) == LpmTrie.None)
                 endpoint.Remotes.Set(tunnel.Settings.Senders, tunnel.Index);

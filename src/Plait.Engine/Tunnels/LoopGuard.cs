@@ -4,7 +4,8 @@ namespace Plait.Engine.Tunnels;
 
 internal static class LoopGuard
 {
-    public static bool WouldLoop(Adjacency next, in IpPacket packet) => next is Tunnel { Settings: var tunnel } && WouldLoop(tunnel, tunnel.RemotePort, packet);
+    public static bool WouldLoop(Adjacency next, in IpPacket packet) =>
+        next is Tunnel { Settings: var tunnel } && WouldLoop(tunnel, tunnel.RemotePort, packet);
 
     /// <summary>
     /// IP-in-UDP refuses any packet from either of its ends (RFC 2003 section 3.2). Under labels a tenant
@@ -16,7 +17,9 @@ internal static class LoopGuard
         if (tunnel.Payload == Payload.Ip)
             return source == tunnel.Local || source == tunnel.Remote.Address;
 
-        return source == tunnel.Local && packet.Destination == tunnel.Remote.Address
-            && packet.Protocol == IpProtocol.Udp && (packet.IsFragment || (ushort)packet.Ports == remotePort);
+        return source == tunnel.Local
+            && packet.Destination == tunnel.Remote.Address
+            && packet.Protocol == IpProtocol.Udp
+            && (packet.IsFragment || (ushort)packet.Ports == remotePort);
     }
 }

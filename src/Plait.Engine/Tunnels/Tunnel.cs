@@ -31,12 +31,15 @@ internal sealed class Tunnel : Adjacency
     /// <summary>An error cannot take an IPv4 path's MTU below this. IPv6 has a floor of its own.</summary>
     public const int MinLearnedMtu = 576;
 
-    /// <summary>After this a learned MTU is forgotten, to find out if the path has grown (RFC 1191 section 6.3).</summary>
+    /// <summary>
+    /// After this a learned MTU is forgotten, to find out if the path has grown (RFC 1191 section 6.3).
+    /// </summary>
     public static readonly TimeSpan LearnedMtuLifetime = TimeSpan.FromMinutes(10);
 
     private readonly Lock _lock = new();
     private volatile ushort[] _sourcePorts = [];
-    private int _routeMtu, _events;
+    private int _routeMtu,
+        _events;
     private int? _probedMtu;
     private TimeSpan _learnedAt;
 
@@ -68,7 +71,11 @@ internal sealed class Tunnel : Adjacency
     public TokenBucket? Policer { get; private set; }
 
     /// <summary>The ports that it sends from, in order. An ICMP error must quote one of them.</summary>
-    public ushort[] SourcePorts { get => _sourcePorts; set => _sourcePorts = value; }
+    public ushort[] SourcePorts
+    {
+        get => _sourcePorts;
+        set => _sourcePorts = value;
+    }
 
     /// <summary>How many source ports it has.</summary>
     public int Slots { get; }
@@ -78,17 +85,34 @@ internal sealed class Tunnel : Adjacency
 
     public TunnelOam Oam { get; private set; } = new();
 
-    /// <summary>Why it has no path or no session. This and the next two make up its <see cref="Adjacency.DownReason"/>.</summary>
-    public string? PathFault { get; set => SetFault(ref field, value); }
+    /// <summary>
+    /// Why it has no path or no session. This and the next two make up its <see cref="Adjacency.DownReason"/>.
+    /// </summary>
+    public string? PathFault
+    {
+        get;
+        set => SetFault(ref field, value);
+    }
 
-    public string? ProbeFault { get; set => SetFault(ref field, value); }
+    public string? ProbeFault
+    {
+        get;
+        set => SetFault(ref field, value);
+    }
 
-    public string? BreakerFault { get; set => SetFault(ref field, value); }
+    public string? BreakerFault
+    {
+        get;
+        set => SetFault(ref field, value);
+    }
 
     /// <summary>Whether OAM can go, as it must while the data is stopped.</summary>
     public bool CanSend => Settings.Sends && PathFault is null;
 
-    public string State => BreakerFault is not null ? "tripped" : IsUp ? "up" : "down";
+    public string State =>
+        BreakerFault is not null ? "tripped"
+        : IsUp ? "up"
+        : "down";
 
     public long DataSent => Counters.Sent.Packets - Counters.OamSent;
 
@@ -101,7 +125,11 @@ internal sealed class Tunnel : Adjacency
     public int RouteMtu => _routeMtu;
 
     /// <summary>What the MTU would be if probes had found no limit.</summary>
-    public int UnprobedMtu => Math.Min(Math.Min(Math.Min(_routeMtu, Settings.Mtu ?? IpPacket.MaxSize), LearnedMtu ?? IpPacket.MaxSize), Settings.MaxDatagramPayload + Settings.Overhead);
+    public int UnprobedMtu =>
+        Math.Min(
+            Math.Min(Math.Min(_routeMtu, Settings.Mtu ?? IpPacket.MaxSize), LearnedMtu ?? IpPacket.MaxSize),
+            Settings.MaxDatagramPayload + Settings.Overhead
+        );
 
     /// <summary>What an error from the path said, while that holds.</summary>
     public int? LearnedMtu { get; private set; }
@@ -170,7 +198,8 @@ internal sealed class Tunnel : Adjacency
     }
 
     /// <summary>Returns whether this is news, so that the control thread is woken once.</summary>
-    public bool Raise(TunnelEvents news) => (_events & (int)news) == 0 && (Interlocked.Or(ref _events, (int)news) & (int)news) == 0;
+    public bool Raise(TunnelEvents news) =>
+        (_events & (int)news) == 0 && (Interlocked.Or(ref _events, (int)news) & (int)news) == 0;
 
     public TunnelEvents TakeEvents() => (TunnelEvents)Interlocked.Exchange(ref _events, 0);
 

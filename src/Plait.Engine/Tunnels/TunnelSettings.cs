@@ -90,10 +90,14 @@ internal sealed record TunnelSettings(string Name, Address Local, Prefix Remote,
     public Address Destination => IsMulticast ? Remote.Address : Local;
 
     /// <summary>Their sources.</summary>
-    public Prefix Senders => !IsMulticast ? Remote : Source is { } root ? Prefix.Host(root) : new Prefix(Address.Any(Local.IsV6), 0);
+    public Prefix Senders =>
+        !IsMulticast ? Remote
+        : Source is { } root ? Prefix.Host(root)
+        : new Prefix(Address.Any(Local.IsV6), 0);
 
     /// <summary>What decides its path and its peer.</summary>
-    public (Address, Prefix, ushort, ushort, Direction, string?, Address?) Ends => (Local, Remote, Port, RemotePort, Direction, Device, Source);
+    public (Address, Prefix, ushort, ushort, Direction, string?, Address?) Ends =>
+        (Local, Remote, Port, RemotePort, Direction, Device, Source);
 
     public bool Sends => Direction != Direction.Receive;
 

@@ -24,8 +24,17 @@ internal sealed record Reflector(Address Address, ushort Port = Reflector.BgpPor
     public override string ToString() => Port == BgpPort ? Address.ToString() : Address.WithPort(Port);
 }
 
-/// <summary>One VPN, whose table is an interface's. <c>Install</c> is null where each learned route gets a kernel route.</summary>
-internal sealed record VpnSettings(int Interface, VpnId Rd, ImmutableArray<VpnId> Import, ImmutableArray<VpnId> Export, ImmutableArray<Prefix> Announce, uint Label)
+/// <summary>
+/// One VPN, whose table is an interface's. <c>Install</c> is null where each learned route gets a kernel route.
+/// </summary>
+internal sealed record VpnSettings(
+    int Interface,
+    VpnId Rd,
+    ImmutableArray<VpnId> Import,
+    ImmutableArray<VpnId> Export,
+    ImmutableArray<Prefix> Announce,
+    uint Label
+)
 {
     public const uint DefaultPreference = 100;
     public const int MaxTargets = 256;
@@ -54,7 +63,9 @@ internal sealed record BgpSettings(uint As, uint RouterId)
 
     public const string AcceptPrefix = TunnelPrefix + "accept-";
 
-    /// <summary>For each <c>local</c>, the tunnel that learned ones are made from. The first one's address is the next hop.</summary>
+    /// <summary>
+    /// For each <c>local</c>, the tunnel that learned ones are made from. The first one's address is the next hop.
+    /// </summary>
     public ImmutableArray<TunnelSettings> Templates { get; init; } = [];
 
     public ImmutableArray<Reflector> Reflectors { get; init; } = [];
@@ -78,11 +89,17 @@ internal sealed record BgpSettings(uint As, uint RouterId)
     public bool HasDtls => Templates.Any(template => template.Dtls is not null);
 
     /// <summary>Whether a tunnel stands for an entry of <c>accept</c>.</summary>
-    public static bool IsAccepting(TunnelSettings tunnel) => tunnel.Name.StartsWith(AcceptPrefix, StringComparison.Ordinal);
+    public static bool IsAccepting(TunnelSettings tunnel) =>
+        tunnel.Name.StartsWith(AcceptPrefix, StringComparison.Ordinal);
 
     /// <summary>The template's probes, for a tunnel to this far end.</summary>
     public static ProbeSettings? ProbeToward(TunnelSettings template, Address remote) =>
-        template.Probe is { SelfPing: { Source.IsAny: true } self } probe ? probe with { SelfPing = self with { Source = remote } } : template.Probe;
+        template.Probe is { SelfPing: { Source.IsAny: true } self } probe
+            ? probe with
+            {
+                SelfPing = self with { Source = remote },
+            }
+            : template.Probe;
 
     public Address? Local(bool v6) => Templates.FirstOrDefault(template => template.Local.IsV6 == v6)?.Local;
 }

@@ -8,14 +8,17 @@ namespace Plait.Engine.Vpn;
 /// <summary>One way of a learned route: an adjacency, and the VPN's label there.</summary>
 internal readonly record struct LearnedHop(int Next, uint Label, bool IsBackup = false);
 
-/// <summary>Puts learned routes into interfaces' tables while workers read them. Routes with the same ways share a group.</summary>
+/// <summary>
+/// Puts learned routes into interfaces' tables while workers read them. Routes with the same ways share a group.
+/// </summary>
 /// <param name="fib">The tables to fill.</param>
 /// <param name="maxRemembered">How many withdrawn prefixes each VPN with DTLS keeps from the clear.</param>
 internal sealed class LearnedRoutes(Fib fib, int maxRemembered)
 {
     public const int MaxHops = 16;
 
-    // A group is found by a hash of its ways, and keeps them itself. One whose hash is taken by another is simply not shared.
+    // A group is found by a hash of its ways, and keeps them itself. One whose hash is taken by another is simply not
+    // shared.
     private readonly Dictionary<long, (int Group, int Routes)> _shared = [];
 
     private bool _hasRemoved;
@@ -39,7 +42,9 @@ internal sealed class LearnedRoutes(Fib fib, int maxRemembered)
             return;
         }
 
-        RouteState before = target.Unreachable!.IsEmpty ? RouteState.None : target.Unreachable.Set(prefix, RouteState.Working);
+        RouteState before = target.Unreachable!.IsEmpty
+            ? RouteState.None
+            : target.Unreachable.Set(prefix, RouteState.Working);
         _hasRemoved |= before != RouteState.None;
         Changed?.Invoke(target, prefix, before);
     }
@@ -47,7 +52,9 @@ internal sealed class LearnedRoutes(Fib fib, int maxRemembered)
     /// <summary>Remembers what the VPNs with DTLS knew before a reload, and have no route to now.</summary>
     public void Inherit(Fib old)
     {
-        Dictionary<string, Interface> predecessors = old.Interfaces.Where(one => one.Unreachable?.IsProtected == true).ToDictionary(one => one.Name);
+        Dictionary<string, Interface> predecessors = old
+            .Interfaces.Where(one => one.Unreachable?.IsProtected == true)
+            .ToDictionary(one => one.Name);
         foreach (Interface target in fib.Interfaces.Where(one => one.Unreachable?.IsProtected == true))
         {
             if (!predecessors.TryGetValue(target.Name, out Interface? before))
@@ -62,7 +69,9 @@ internal sealed class LearnedRoutes(Fib fib, int maxRemembered)
         }
     }
 
-    /// <summary>Whether anything has been replaced or removed since the last call, and so waits to be reclaimed.</summary>
+    /// <summary>
+    /// Whether anything has been replaced or removed since the last call, and so waits to be reclaimed.
+    /// </summary>
     public bool TakeChange() => Interlocked.Exchange(ref _hasRemoved, false);
 
     private static long Hash(ReadOnlySpan<LearnedHop> hops)
@@ -78,7 +87,10 @@ internal sealed class LearnedRoutes(Fib fib, int maxRemembered)
         UnreachableRoutes unreachable = target.Unreachable!;
         RouteState before = target.StateOf(prefix);
         bool remembers = unreachable.IsProtected && before != RouteState.None;
-        RouteState after = isDead ? RouteState.Dead : remembers ? RouteState.Withdrawn : RouteState.None;
+        RouteState after =
+            isDead ? RouteState.Dead
+            : remembers ? RouteState.Withdrawn
+            : RouteState.None;
         if (after == before)
             return;
 
@@ -97,7 +109,9 @@ internal sealed class LearnedRoutes(Fib fib, int maxRemembered)
         UnreachableRoutes unreachable = target.Unreachable!;
         if (unreachable.WithdrawnCount <= maxRemembered)
             return;
-        foreach (Prefix prefix in unreachable.Withdrawn.Take(unreachable.WithdrawnCount - maxRemembered + maxRemembered / 10))
+        foreach (
+            Prefix prefix in unreachable.Withdrawn.Take(unreachable.WithdrawnCount - maxRemembered + maxRemembered / 10)
+        )
         {
             unreachable.Set(prefix, RouteState.None);
             Changed?.Invoke(target, prefix, RouteState.Withdrawn);
@@ -106,7 +120,11 @@ internal sealed class LearnedRoutes(Fib fib, int maxRemembered)
 
     private int Hold(ReadOnlySpan<LearnedHop> hops)
     {
-        ref (int Group, int Routes) shared = ref CollectionsMarshal.GetValueRefOrAddDefault(_shared, Hash(hops), out bool exists);
+        ref (int Group, int Routes) shared = ref CollectionsMarshal.GetValueRefOrAddDefault(
+            _shared,
+            Hash(hops),
+            out bool exists
+        );
         if (exists && !fib.NextHops.Read(shared.Group, stackalloc LearnedHop[MaxHops]).SequenceEqual(hops))
             return fib.NextHops.Add(hops);
         shared = (exists ? shared.Group : fib.NextHops.Add(hops), shared.Routes + 1);

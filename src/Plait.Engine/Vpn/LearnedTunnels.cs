@@ -26,7 +26,8 @@ internal sealed class LearnedTunnels(Fib fib)
     // For a tunnel of the file that does not hear its next hop, the learned one that does.
     private readonly Dictionary<Tunnel, Tunnel> _waysBack = [];
 
-    // What the endpoint had for an address before a learned tunnel took it: an entry of 'accept', or a tunnel that only sends.
+    // What the endpoint had for an address before a learned tunnel took it: an entry of 'accept', or a tunnel that only
+    // sends.
     private readonly Dictionary<Address, int> _displaced = [];
 
     /// <summary>Null while the tables are being made.</summary>
@@ -35,7 +36,10 @@ internal sealed class LearnedTunnels(Fib fib)
     /// <summary>The tunnel for this end, or why there can be none.</summary>
     public (Tunnel? Tunnel, string? Problem) Hold(TunnelEnd end)
     {
-        if (Array.Find(fib.Templates, one => one.Settings.Local.IsV6 == end.Address.IsV6) is not { Settings: var usual } template)
+        if (
+            Array.Find(fib.Templates, one => one.Settings.Local.IsV6 == end.Address.IsV6)
+            is not { Settings: var usual } template
+        )
             return (null, $"'local' has no {end.Address.Family} address");
         if (usual.Dtls is null && end.Port == TunnelSettings.MplsDtlsPort)
             return (null, "its tunnel needs DTLS, and 'tunnel' has none");
@@ -57,14 +61,20 @@ internal sealed class LearnedTunnels(Fib fib)
         if (_holds.Count >= Most)
             return (null, $"there are {Most} learned tunnels, which is the limit");
         string name = port == usual.RemotePort ? end.Address.ToString() : end.Address.WithPort(port);
-        return (Add(template, usual with
-        {
-            Name = BgpSettings.TunnelPrefix + name + (dscp == usual.Dscp ? "" : $"-dscp-{dscp}"),
-            Remote = Prefix.Host(end.Address),
-            RemotePort = port,
-            Dscp = dscp,
-            Probe = BgpSettings.ProbeToward(usual, end.Address),
-        }), null);
+        return (
+            Add(
+                template,
+                usual with
+                {
+                    Name = BgpSettings.TunnelPrefix + name + (dscp == usual.Dscp ? "" : $"-dscp-{dscp}"),
+                    Remote = Prefix.Host(end.Address),
+                    RemotePort = port,
+                    Dscp = dscp,
+                    Probe = BgpSettings.ProbeToward(usual, end.Address),
+                }
+            ),
+            null
+        );
     }
 
     public void Release(Tunnel held)
@@ -107,21 +117,28 @@ internal sealed class LearnedTunnels(Fib fib)
         }
         else if (!IsHeardByFile(Remotes(template).Get(remote)))
         {
-            _waysBack[written] = Add(template, template.Settings with
-            {
-                Name = $"{BgpSettings.TunnelPrefix}{remote.Address}-to-{written.Settings.Name}",
-                Remote = remote,
-                Direction = Direction.Receive,
-                Probe = null,
-                Breaker = null,
-            });
+            _waysBack[written] = Add(
+                template,
+                template.Settings with
+                {
+                    Name = $"{BgpSettings.TunnelPrefix}{remote.Address}-to-{written.Settings.Name}",
+                    Remote = remote,
+                    Direction = Direction.Receive,
+                    Probe = null,
+                    Breaker = null,
+                }
+            );
         }
 
         return written;
     }
 
-    /// <summary>Whether an endpoint's entry is a tunnel of the file that receives. Those of <c>accept</c> cannot answer probes, so they give way.</summary>
-    private bool IsHeardByFile(int entry) => entry != LpmTrie.None
+    /// <summary>
+    /// Whether an endpoint's entry is a tunnel of the file that receives. Those of <c>accept</c> cannot answer probes,
+    /// so they give way.
+    /// </summary>
+    private bool IsHeardByFile(int entry) =>
+        entry != LpmTrie.None
         && fib.TunnelAt(entry) is { Settings.Receives: true } tunnel
         && IsInFile(tunnel)
         && !BgpSettings.IsAccepting(tunnel.Settings);
@@ -137,11 +154,19 @@ internal sealed class LearnedTunnels(Fib fib)
         // Workers may meet it only once it is whole.
         Host?.Added(tunnel);
         LpmTrie remotes = Remotes(tunnel);
-        if (isFirst && !IsHeardByFile(remotes.Get(settings.Remote)) && remotes.Set(settings.Remote, tunnel.Index) is var before and not LpmTrie.None)
+        if (
+            isFirst
+            && !IsHeardByFile(remotes.Get(settings.Remote))
+            && remotes.Set(settings.Remote, tunnel.Index) is var before and not LpmTrie.None
+        )
             _displaced[remote] = before;
         return tunnel;
     }
 
     private LpmTrie Remotes(Tunnel tunnel) =>
-        fib.Endpoints.First(endpoint => endpoint.Local == tunnel.Settings.Local && endpoint.Port == tunnel.Settings.Port).Remotes;
+        fib
+            .Endpoints.First(endpoint =>
+                endpoint.Local == tunnel.Settings.Local && endpoint.Port == tunnel.Settings.Port
+            )
+            .Remotes;
 }

@@ -18,12 +18,14 @@ internal enum RouteState
 }
 
 /// <summary>
-/// An interface's learned prefixes that lead nowhere now. They are kept out of its routes, so that a shorter prefix can serve.
-/// One thread changes them while workers read.
+/// An interface's learned prefixes that lead nowhere now. They are kept out of its routes, so that a shorter prefix can
+/// serve. One thread changes them while workers read.
 /// </summary>
 /// <param name="owner">The VPN's interface.</param>
 /// <param name="nextHops">The groups that its routes point to.</param>
-/// <param name="isProtected">Whether its learned tunnels have DTLS, so that no plain route may take their packets over.</param>
+/// <param name="isProtected">
+/// Whether its learned tunnels have DTLS, so that no plain route may take their packets over.
+/// </param>
 internal sealed class UnreachableRoutes(Interface owner, NextHopTable nextHops, bool isProtected)
 {
     // Any other value is a withdrawal's serial number.
@@ -44,7 +46,11 @@ internal sealed class UnreachableRoutes(Interface owner, NextHopTable nextHops, 
 
     /// <summary>The withdrawn prefixes, from the one that went first.</summary>
     public IEnumerable<Prefix> Withdrawn =>
-        _prefixes.Entries().Where(entry => entry.Value != Dead).OrderBy(entry => entry.Value).Select(entry => entry.Prefix);
+        _prefixes
+            .Entries()
+            .Where(entry => entry.Value != Dead)
+            .OrderBy(entry => entry.Value)
+            .Select(entry => entry.Prefix);
 
     public IEnumerable<Prefix> Within(Prefix outer) => _prefixes.Within(outer).Select(entry => entry.Prefix);
 
@@ -53,12 +59,14 @@ internal sealed class UnreachableRoutes(Interface owner, NextHopTable nextHops, 
     /// <summary>Returns the state that the prefix had here. A working one is taken out.</summary>
     public RouteState Set(Prefix prefix, RouteState state)
     {
-        RouteState before = StateOf(state switch
-        {
-            RouteState.Dead => _prefixes.Set(prefix, Dead),
-            RouteState.Withdrawn => _prefixes.Set(prefix, _lastWithdrawal = _lastWithdrawal % int.MaxValue + 1),
-            _ => _prefixes.Remove(prefix),
-        });
+        RouteState before = StateOf(
+            state switch
+            {
+                RouteState.Dead => _prefixes.Set(prefix, Dead),
+                RouteState.Withdrawn => _prefixes.Set(prefix, _lastWithdrawal = _lastWithdrawal % int.MaxValue + 1),
+                _ => _prefixes.Remove(prefix),
+            }
+        );
         Count(before, -1);
         Count(state, 1);
         return before;
@@ -86,12 +94,13 @@ internal sealed class UnreachableRoutes(Interface owner, NextHopTable nextHops, 
 
     public void Reclaim() => _prefixes.Reclaim();
 
-    private static RouteState StateOf(int value) => value switch
-    {
-        LpmTrie.None => RouteState.None,
-        Dead => RouteState.Dead,
-        _ => RouteState.Withdrawn,
-    };
+    private static RouteState StateOf(int value) =>
+        value switch
+        {
+            LpmTrie.None => RouteState.None,
+            Dead => RouteState.Dead,
+            _ => RouteState.Withdrawn,
+        };
 
     private void Count(RouteState state, int change)
     {

@@ -2,38 +2,66 @@ using System.Runtime.InteropServices;
 
 namespace Plait.Linux.Bpf;
 
-/// <summary>Loads a classic program as eBPF (RFC 9669), which is the only kind that a TUN device steers by. That needs CAP_BPF.</summary>
+/// <summary>
+/// Loads a classic program as eBPF (RFC 9669), which is the only kind that a TUN device steers by. That needs CAP_BPF.
+/// </summary>
 internal static unsafe class ExtendedBpf
 {
     // The registers: A is also the result, and loads from a packet expect the context in the sixth.
-    private const byte A = 0, Argument = 1, Context = 6, X = 7, Frame = 10;
-    private const byte MoveConstant = 0xb4, Move = 0xbc, MoveWide = 0xbf, LoadWord = 0x61, StoreWord = 0x63, Jump = 0x05, Exit = 0x95, FromRegister = 0x08;
+    private const byte A = 0,
+        Argument = 1,
+        Context = 6,
+        X = 7,
+        Frame = 10;
+    private const byte MoveConstant = 0xb4,
+        Move = 0xbc,
+        MoveWide = 0xbf,
+        LoadWord = 0x61,
+        StoreWord = 0x63,
+        Jump = 0x05,
+        Exit = 0x95,
+        FromRegister = 0x08;
 
     public static Descriptor Load(BpfInstruction[] classic)
     {
-        const int LoadProgram = 5, SocketFilter = 1;
-        Instruction[] program = [new(MoveWide, Context, Argument), new(MoveConstant, A), new(MoveConstant, X), .. classic.SelectMany(Translate)];
+        const int LoadProgram = 5,
+            SocketFilter = 1;
+        Instruction[] program =
+        [
+            new(MoveWide, Context, Argument),
+            new(MoveConstant, A),
+            new(MoveConstant, X),
+            .. classic.SelectMany(Translate),
+        ];
         fixed (Instruction* instructions = program)
         fixed (byte* licence = "MIT\0"u8)
         {
             var request = new Request(SocketFilter, program.Length, (nint)instructions, (nint)licence);
             int bpf = RuntimeInformation.ProcessArchitecture == Architecture.X64 ? 321 : 280;
-            return new Descriptor(Libc.Check(Libc.syscall(bpf, LoadProgram, &request, sizeof(Request)), "load an eBPF program"));
+            return new Descriptor(
+                Libc.Check(Libc.syscall(bpf, LoadProgram, &request, sizeof(Request)), "load an eBPF program")
+            );
         }
     }
 
     // Each becomes exactly two, so that a jump's length only doubles. The verifier removes the padding.
-    private static Instruction[] Translate(BpfInstruction one) => (one.Code & 7) switch
-    {
-        5 => [new((byte)(one.Code + 1), A, offset: (short)(2 * one.IfTrue + 1), constant: one.Operand), new(Jump, offset: (short)(2 * one.IfFalse))],
-        6 => [one == BpfInstruction.ReturnA ? new(Jump) : new(MoveConstant, A, constant: one.Operand), new(Exit)],
-        _ => [new(Jump), Plain(one)],
-    };
+    private static Instruction[] Translate(BpfInstruction one) =>
+        (one.Code & 7) switch
+        {
+            5 =>
+            [
+                new((byte)(one.Code + 1), A, offset: (short)(2 * one.IfTrue + 1), constant: one.Operand),
+                new(Jump, offset: (short)(2 * one.IfFalse)),
+            ],
+            6 => [one == BpfInstruction.ReturnA ? new(Jump) : new(MoveConstant, A, constant: one.Operand), new(Exit)],
+            _ => [new(Jump), Plain(one)],
+        };
 
     private static Instruction Plain(BpfInstruction one)
     {
         // Where a struct __sk_buff has these.
-        const short HasTag = 20, Tag = 24;
+        const short HasTag = 20,
+            Tag = 24;
         short slot = (short)(-4 - 4 * one.Operand);
         return one.Code switch
         {
@@ -45,7 +73,12 @@ internal static unsafe class ExtendedBpf
             0x02 => new(StoreWord, Frame, A, slot),
             0x60 or 0x61 => new(LoadWord, one.Code == 0x60 ? A : X, Frame, slot),
             0x40 or 0x48 or 0x50 => new((byte)one.Code, A, X, constant: one.Operand),
-            _ when (one.Code & 7) == 4 => new((byte)one.Code, A, (one.Code & FromRegister) != 0 ? X : A, constant: one.Operand),
+            _ when (one.Code & 7) == 4 => new(
+                (byte)one.Code,
+                A,
+                (one.Code & FromRegister) != 0 ? X : A,
+                constant: one.Operand
+            ),
             _ => throw new ArgumentException($"{one} has no translation.", nameof(one)),
         };
     }
@@ -53,7 +86,8 @@ internal static unsafe class ExtendedBpf
     [StructLayout(LayoutKind.Sequential)]
     private readonly struct Instruction(byte code, byte target = 0, byte source = 0, short offset = 0, int constant = 0)
     {
-        private readonly byte _code = code, _registers = (byte)(target | (source << 4));
+        private readonly byte _code = code,
+            _registers = (byte)(target | (source << 4));
         private readonly short _offset = offset;
         private readonly int _constant = constant;
     }

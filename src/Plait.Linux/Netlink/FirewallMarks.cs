@@ -3,13 +3,20 @@ using System.Text;
 
 namespace Plait.Linux.Netlink;
 
-/// <summary>Finds whether the firewall of this thread's namespace can have what the host sends routed again by a mark.</summary>
+/// <summary>
+/// Finds whether the firewall of this thread's namespace can have what the host sends routed again by a mark.
+/// </summary>
 internal static class FirewallMarks
 {
-    private const int NetfilterProtocol = 12, HeaderSize = 4;
-    private const ushort Subsystem = 10 << 8, GetChain = Subsystem | 4, GetRule = Subsystem | 7;
+    private const int NetfilterProtocol = 12,
+        HeaderSize = 4;
+    private const ushort Subsystem = 10 << 8,
+        GetChain = Subsystem | 4,
+        GetRule = Subsystem | 7;
     private const ushort TableName = 1;
-    private const byte Inet = 1, Ipv4 = 2, Ipv6 = 10;
+    private const byte Inet = 1,
+        Ipv4 = 2,
+        Ipv6 = 10;
 
     /// <summary>Also true if the process may not read the firewall.</summary>
     public static bool MaySet(bool v6)
@@ -31,7 +38,10 @@ internal static class FirewallMarks
     // Only a chain of type "route" has a packet routed again. It may jump to any chain of its table that has no hook.
     private static bool NftablesMaySet(NetlinkSocket socket, byte family)
     {
-        const ushort ChainName = 3, ChainType = 7, RuleChain = 2, Expressions = 4;
+        const ushort ChainName = 3,
+            ChainType = 7,
+            RuleChain = 2,
+            Expressions = 4;
         List<(string Table, string Name, string Type)> chains = [];
         Errno error = socket.Exchange(Dump(GetChain, family), answer =>
         {
@@ -40,9 +50,14 @@ internal static class FirewallMarks
         });
 
         bool sets = error == Errno.EPERM;
-        foreach (var table in chains.GroupBy(chain => chain.Table).Where(table => table.Any(chain => chain.Type == "route")))
+        foreach (
+            var table in chains.GroupBy(chain => chain.Table).Where(table => table.Any(chain => chain.Type == "route"))
+        )
         {
-            HashSet<string> reached = [.. table.Where(chain => chain.Type is "route" or "").Select(chain => chain.Name)];
+            HashSet<string> reached =
+            [
+                .. table.Where(chain => chain.Type is "route" or "").Select(chain => chain.Name),
+            ];
             socket.Exchange(Dump(GetRule, family).Add(TableName, table.Key), answer =>
             {
                 ReadOnlySpan<byte> rule = answer[HeaderSize..];
@@ -68,7 +83,11 @@ internal static class FirewallMarks
 
     private static bool SetsMark(ReadOnlySpan<byte> expression)
     {
-        const ushort Name = 1, Data = 2, MetaKey = 2, MetaSource = 3, TargetName = 1;
+        const ushort Name = 1,
+            Data = 2,
+            MetaKey = 2,
+            MetaSource = 3,
+            TargetName = 1;
         const int Mark = 3;
         ReadOnlySpan<byte> data = AttributeHeader.Find(expression, Data);
         return Text(expression, Name) switch
@@ -98,7 +117,8 @@ internal static class FirewallMarks
     }
 
     // The header is a struct nfgenmsg, whose other three bytes are 0.
-    private static NetlinkWriter Dump(ushort type, byte family) => new NetlinkWriter().Start(type, NetlinkWriter.Dump, family);
+    private static NetlinkWriter Dump(ushort type, byte family) =>
+        new NetlinkWriter().Start(type, NetlinkWriter.Dump, family);
 
     private static string Text(ReadOnlySpan<byte> attributes, ushort type) =>
         Encoding.UTF8.GetString(AttributeHeader.Find(attributes, type).TrimEnd((byte)0));

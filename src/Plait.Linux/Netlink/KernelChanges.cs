@@ -4,9 +4,13 @@ namespace Plait.Linux.Netlink;
 internal sealed class KernelChanges : IDisposable
 {
     // The RTNLGRP values, as the bits of a netlink address.
-    private const uint Links = 1 << 0, Qdiscs = 1 << 3, NextHops = 1u << 31;
-    private const uint Addresses = (1 << 4) | (1 << 8), Routes = (1 << 6) | (1 << 10);
-    private const uint Rules = (1 << 7) | (1 << 18), Netconf = (1 << 23) | (1 << 24);
+    private const uint Links = 1 << 0,
+        Qdiscs = 1 << 3,
+        NextHops = 1u << 31;
+    private const uint Addresses = (1 << 4) | (1 << 8),
+        Routes = (1 << 6) | (1 << 10);
+    private const uint Rules = (1 << 7) | (1 << 18),
+        Netconf = (1 << 23) | (1 << 24);
 
     private readonly NetlinkSocket _socket = new(Links | Qdiscs | NextHops | Addresses | Routes | Rules | Netconf);
     private KernelMemory? _memory;
@@ -14,7 +18,9 @@ internal sealed class KernelChanges : IDisposable
     /// <summary>Readable while there is news.</summary>
     public int Descriptor => _socket.Number;
 
-    /// <summary>Takes the news, and returns a test for the links that have changed, or have lost an address or a route.</summary>
+    /// <summary>
+    /// Takes the news, and returns a test for the links that have changed, or have lost an address or a route.
+    /// </summary>
     public Predicate<int> Take() => Drain(new KernelNews()).Touches;
 
     /// <summary>For a thread in the same namespace.</summary>

@@ -4,8 +4,8 @@ using Plait.Wire;
 namespace Plait.Linux.Netlink;
 
 /// <summary>
-/// What a notification does not say: whether a link has other IPv4 addresses, and whether anything uses a next-hop object.
-/// It must hear all the news since it was read.
+/// What a notification does not say: whether a link has other IPv4 addresses, and whether anything uses a next-hop
+/// object. It must hear all the news since it was read.
 /// </summary>
 internal sealed class KernelMemory
 {
@@ -28,23 +28,28 @@ internal sealed class KernelMemory
 
         // The header is a struct nhmsg, all 0.
         using var socket = new NetlinkSocket();
-        socket.Exchange(
-            new NetlinkWriter().Start(GetNextHop, NetlinkWriter.Dump, 0L),
-            hop => memory._nextHops[AttributeHeader.FindInt(hop[NextHopHeaderSize..], NextHopId)] = true);
+        socket.Exchange(new NetlinkWriter().Start(GetNextHop, NetlinkWriter.Dump, 0L), hop =>
+            memory._nextHops[AttributeHeader.FindInt(hop[NextHopHeaderSize..], NextHopId)] = true
+        );
         return memory;
     }
 
     /// <summary>Takes the news of an IPv4 address, and returns whether it is its link's first or last.</summary>
     public bool IsOnlyAddress(ReadOnlySpan<byte> message, bool isRemoved)
     {
-        const ushort HeaderSize = 8, Peer = 1, Local = 2;
+        const ushort HeaderSize = 8,
+            Peer = 1,
+            Local = 2;
         AddressHeader header = MemoryMarshal.Read<AddressHeader>(message);
         ReadOnlySpan<byte> peer = AttributeHeader.Find(message[HeaderSize..], Peer);
         ReadOnlySpan<byte> local = AttributeHeader.Find(message[HeaderSize..], Local);
         if (peer.IsEmpty || local.IsEmpty)
             return true;
 
-        var address = (new Prefix(Address.Read(local), header.Length), new Prefix(Address.Read(peer), header.Length).Network);
+        var address = (
+            new Prefix(Address.Read(local), header.Length),
+            new Prefix(Address.Read(peer), header.Length).Network
+        );
         HashSet<(Prefix, Prefix)> all = AddressesOf(header.Index);
         if (!isRemoved)
             return all.Add(address) && all.Count == 1;

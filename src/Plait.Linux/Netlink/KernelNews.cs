@@ -7,14 +7,26 @@ namespace Plait.Linux.Netlink;
 /// <summary>What one reading of the kernel's notifications has told.</summary>
 internal sealed class KernelNews
 {
-    private const ushort NewLink = 16, DeleteLink = 17, NewAddress = 20, DeleteAddress = 21, NewRoute = 24, DeleteRoute = 25;
-    private const ushort NewRule = 32, DeleteRule = 33, NewQdisc = 36, DeleteQdisc = 37;
-    private const ushort NewNetconf = 80, DeleteNetconf = 81, NewNextHop = 104, DeleteNextHop = 105;
+    private const ushort NewLink = 16,
+        DeleteLink = 17,
+        NewAddress = 20,
+        DeleteAddress = 21,
+        NewRoute = 24,
+        DeleteRoute = 25;
+    private const ushort NewRule = 32,
+        DeleteRule = 33,
+        NewQdisc = 36,
+        DeleteQdisc = 37;
+    private const ushort NewNetconf = 80,
+        DeleteNetconf = 81,
+        NewNextHop = 104,
+        DeleteNextHop = 105;
 
     // Older kernels say nothing of the IPv4 routes that go with their preferred source.
     private static readonly bool TellsOfLostSources = Environment.OSVersion.Version >= new Version(6, 7);
 
-    private readonly HashSet<int> _touched = [], _removed = [];
+    private readonly HashSet<int> _touched = [],
+        _removed = [];
 
     /// <summary>Is kept in step with the news.</summary>
     public KernelMemory Memory { private get; init; } = new();
@@ -25,8 +37,15 @@ internal sealed class KernelNews
     /// <summary>Whether there was more than the socket could hold.</summary>
     public bool IsIncomplete { get; set; }
 
-    /// <summary>Whether any path may have changed. If not, <see cref="Prefixes"/>, <see cref="Links"/> and <see cref="Rules"/> say which.</summary>
-    public bool IsGeneral { get => field || IsIncomplete; private set; }
+    /// <summary>
+    /// Whether any path may have changed. If not, <see cref="Prefixes"/>, <see cref="Links"/> and <see cref="Rules"/>
+    /// say which.
+    /// </summary>
+    public bool IsGeneral
+    {
+        get => field || IsIncomplete;
+        private set;
+    }
 
     /// <summary>Paths to or from the addresses in these may have changed.</summary>
     public HashSet<Prefix> Prefixes { get; } = [];
@@ -83,7 +102,8 @@ internal sealed class KernelNews
     // Such as ignore_routes_with_linkdown. The settings for all links have a negative index.
     private void AddNetconf(ReadOnlySpan<byte> message, bool isRemoved)
     {
-        const ushort HeaderSize = 4, Index = 1;
+        const ushort HeaderSize = 4,
+            Index = 1;
         int link = AttributeHeader.FindInt(message[HeaderSize..], Index);
         if (link > 0)
             AddLink(link, isRemoved);
@@ -93,7 +113,9 @@ internal sealed class KernelNews
 
     private void AddAddress(ReadOnlySpan<byte> message, bool isRemoved)
     {
-        const ushort HeaderSize = 8, Peer = 1, Local = 2;
+        const ushort HeaderSize = 8,
+            Peer = 1,
+            Local = 2;
         foreach (ushort type in (ReadOnlySpan<ushort>)[Peer, Local])
         {
             if (AttributeHeader.Find(message[HeaderSize..], type) is { Length: 4 or 16 } address)

@@ -6,7 +6,8 @@ namespace Plait.Linux.Netlink;
 /// <summary>Finds where links lead.</summary>
 internal static class LinkRoutes
 {
-    private const ushort GetRoute = 26, Link = 4;
+    private const ushort GetRoute = 26,
+        Link = 4;
 
     /// <summary>The destination of each route, in any table, that has a next hop on one of these links.</summary>
     public static HashSet<Prefix> Destinations(IEnumerable<int> links)
@@ -23,7 +24,8 @@ internal static class LinkRoutes
                 var header = new RouteHeader((byte)SocketAddress.Family(v6), 0);
                 socket.Exchange(
                     new NetlinkWriter().Start(GetRoute, NetlinkWriter.Dump, header).Add(Link, link),
-                    route => found.Add(RouteMessage.Destination(route)));
+                    route => found.Add(RouteMessage.Destination(route))
+                );
             }
         }
 

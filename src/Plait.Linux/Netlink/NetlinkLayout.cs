@@ -16,7 +16,11 @@ internal readonly record struct AttributeHeader(ushort Length, ushort Type)
     /// <summary>The data of the first attribute of this type; empty if there is none.</summary>
     public static ReadOnlySpan<byte> Find(ReadOnlySpan<byte> attributes, ushort type)
     {
-        while (MemoryMarshal.TryRead(attributes, out AttributeHeader header) && header.Length >= 4 && header.Length <= attributes.Length)
+        while (
+            MemoryMarshal.TryRead(attributes, out AttributeHeader header)
+            && header.Length >= 4
+            && header.Length <= attributes.Length
+        )
         {
             if ((header.Type & 0x3fff) == type)
                 return attributes[4..header.Length];
@@ -27,11 +31,18 @@ internal readonly record struct AttributeHeader(ushort Length, ushort Type)
     }
 
     /// <summary>0 if there is none.</summary>
-    public static int FindInt(ReadOnlySpan<byte> attributes, ushort type) => MemoryMarshal.TryRead(Find(attributes, type), out int value) ? value : 0;
+    public static int FindInt(ReadOnlySpan<byte> attributes, ushort type) =>
+        MemoryMarshal.TryRead(Find(attributes, type), out int value) ? value : 0;
 }
 
 /// <summary>A <c>struct ifinfomsg</c>.</summary>
-internal readonly record struct LinkHeader(ushort Family = 0, ushort Type = 0, int Index = 0, uint Flags = 0, uint Change = 0)
+internal readonly record struct LinkHeader(
+    ushort Family = 0,
+    ushort Type = 0,
+    int Index = 0,
+    uint Flags = 0,
+    uint Change = 0
+)
 {
     public const int Size = 16;
 }
@@ -50,7 +61,16 @@ internal readonly record struct QdiscHeader(int Family, int Link, uint Handle, u
 
 /// <summary>A <c>struct rtmsg</c>.</summary>
 internal readonly record struct RouteHeader(
-    byte Family, byte DestinationLength, byte SourceLength = 0, byte Tos = 0, byte Table = 0, byte Protocol = 0, byte Scope = 0, byte Type = 0, uint Flags = 0)
+    byte Family,
+    byte DestinationLength,
+    byte SourceLength = 0,
+    byte Tos = 0,
+    byte Table = 0,
+    byte Protocol = 0,
+    byte Scope = 0,
+    byte Type = 0,
+    uint Flags = 0
+)
 {
     public const int Size = 12;
 }

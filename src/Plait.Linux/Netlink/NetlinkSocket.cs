@@ -4,11 +4,14 @@ using Plait.Linux.Sockets;
 
 namespace Plait.Linux.Netlink;
 
-/// <summary>A netlink socket, of NETLINK_ROUTE unless told otherwise, in the namespace of the thread that made it.</summary>
+/// <summary>
+/// A netlink socket, of NETLINK_ROUTE unless told otherwise, in the namespace of the thread that made it.
+/// </summary>
 internal sealed unsafe class NetlinkSocket : SocketDescriptor
 {
     private const int Family = 16;
-    private const ushort Error = 2, Done = 3;
+    private const ushort Error = 2,
+        Done = 3;
 
     private readonly byte[] _buffer = new byte[32 * 1024];
     private readonly Lock _exchange = new();
@@ -20,13 +23,28 @@ internal sealed unsafe class NetlinkSocket : SocketDescriptor
     {
         // Notifications of quiet requests are dropped in the kernel, so that they cannot overflow the socket.
         if (groups != 0)
-            Attach(SocketOption.AttachFilter, [BpfInstruction.LoadFrame(10, 2), .. BpfInstruction.If([NetlinkWriter.QuietMark], BpfInstruction.Return(0)), BpfInstruction.Return(-1)]);
+            Attach(
+                SocketOption.AttachFilter,
+                [
+                    BpfInstruction.LoadFrame(10, 2),
+                    .. BpfInstruction.If([NetlinkWriter.QuietMark], BpfInstruction.Return(0)),
+                    BpfInstruction.Return(-1),
+                ]
+            );
         uint* address = stackalloc uint[] { Family, 0, groups };
         Libc.Check(Libc.bind(Number, address, 12), "bind a netlink socket");
     }
 
-    /// <summary>Sends messages, passes on the body of each answer, and returns the first error that is not <paramref name="ignored"/>.</summary>
-    public Errno Exchange(NetlinkWriter request, Action<ReadOnlySpan<byte>>? onAnswer = null, Errno ignored = Errno.None, Action? onIgnored = null)
+    /// <summary>
+    /// Sends messages, passes on the body of each answer, and returns the first error that is not
+    /// <paramref name="ignored"/>.
+    /// </summary>
+    public Errno Exchange(
+        NetlinkWriter request,
+        Action<ReadOnlySpan<byte>>? onAnswer = null,
+        Errno ignored = Errno.None,
+        Action? onIgnored = null
+    )
     {
         lock (_exchange)
         {
@@ -37,7 +55,7 @@ internal sealed unsafe class NetlinkSocket : SocketDescriptor
             Errno first = Errno.None;
             while (true)
             {
-                for (ReadOnlySpan<byte> rest = Read(); MemoryMarshal.TryRead(rest, out NetlinkHeader header);)
+                for (ReadOnlySpan<byte> rest = Read(); MemoryMarshal.TryRead(rest, out NetlinkHeader header); )
                 {
                     ReadOnlySpan<byte> body = rest[NetlinkHeader.Size..header.Length];
                     rest = rest[Math.Min(NetlinkHeader.Align(header.Length), rest.Length)..];
@@ -59,7 +77,9 @@ internal sealed unsafe class NetlinkSocket : SocketDescriptor
         }
     }
 
-    /// <summary>Passes on the type and body of each notification that waits. Returns false if there were more than were heard.</summary>
+    /// <summary>
+    /// Passes on the type and body of each notification that waits. Returns false if there were more than were heard.
+    /// </summary>
     public bool Drain(Action<ushort, ReadOnlySpan<byte>> onNews)
     {
         bool isWhole = true;
@@ -72,7 +92,11 @@ internal sealed unsafe class NetlinkSocket : SocketDescriptor
                 break;
 
             isWhole &= !result.Failed;
-            for (ReadOnlySpan<byte> rest = _buffer.AsSpan(0, Math.Max(result.Value, 0)); MemoryMarshal.TryRead(rest, out NetlinkHeader header) && header.Length <= rest.Length;)
+            for (
+                ReadOnlySpan<byte> rest = _buffer.AsSpan(0, Math.Max(result.Value, 0));
+                MemoryMarshal.TryRead(rest, out NetlinkHeader header) && header.Length <= rest.Length;
+
+            )
             {
                 onNews(header.Type, rest[NetlinkHeader.Size..header.Length]);
                 rest = rest[Math.Min(NetlinkHeader.Align(header.Length), rest.Length)..];

@@ -7,19 +7,30 @@ namespace Plait.Linux.Netlink;
 /// <summary>Builds netlink messages, one after another, for a single send.</summary>
 internal sealed class NetlinkWriter
 {
-    public const ushort Dump = 0x300, Replace = 0x100, Exclusive = 0x200, Create = 0x400;
+    public const ushort Dump = 0x300,
+        Replace = 0x100,
+        Exclusive = 0x200,
+        Create = 0x400;
 
-    /// <summary>The high half of a quiet request's number, which the kernel repeats in its notifications. It reads the same in either byte order.</summary>
+    /// <summary>
+    /// The high half of a quiet request's number, which the kernel repeats in its notifications. It reads the same in
+    /// either byte order.
+    /// </summary>
     public const ushort QuietMark = 0xb6b6;
 
-    private const ushort Request = 0x1, Acknowledge = 0x4;
+    private const ushort Request = 0x1,
+        Acknowledge = 0x4;
 
     private byte[] _bytes = new byte[256];
-    private int _length, _message, _previousMessage;
+    private int _length,
+        _message,
+        _previousMessage;
 
     public bool IsQuiet { get; init; }
 
-    /// <summary>Whether it is one transaction of netfilter's, whose first and last messages only mark its ends.</summary>
+    /// <summary>
+    /// Whether it is one transaction of netfilter's, whose first and last messages only mark its ends.
+    /// </summary>
     public bool IsBatch { get; init; }
 
     public int Length => _length;
@@ -40,9 +51,11 @@ internal sealed class NetlinkWriter
 
     public NetlinkWriter Add(ushort type, int value) => Nest(type, writer => writer.Raw(value));
 
-    public NetlinkWriter Add(ushort type, string value) => Nest(type, writer => writer.Append(Encoding.UTF8.GetBytes(value + '\0')));
+    public NetlinkWriter Add(ushort type, string value) =>
+        Nest(type, writer => writer.Append(Encoding.UTF8.GetBytes(value + '\0')));
 
-    public NetlinkWriter Add(ushort type, byte[] value) => Raw(new AttributeHeader((ushort)(4 + value.Length), type)).Append(value);
+    public NetlinkWriter Add(ushort type, byte[] value) =>
+        Raw(new AttributeHeader((ushort)(4 + value.Length), type)).Append(value);
 
     public NetlinkWriter Add(ushort type, Address value)
     {

@@ -7,7 +7,11 @@ namespace Plait.Linux.Netlink;
 /// <summary>Reads the addresses and links in a route's message. A rule's has its prefixes in the same places.</summary>
 internal static class RouteMessage
 {
-    private const ushort DestinationType = 1, SourceType = 2, GatewayType = 5, MultipathType = 9, ViaType = 18;
+    private const ushort DestinationType = 1,
+        SourceType = 2,
+        GatewayType = 5,
+        MultipathType = 9,
+        ViaType = 18;
 
     public static Prefix Destination(ReadOnlySpan<byte> message) =>
         Read(message, DestinationType, MemoryMarshal.Read<RouteHeader>(message).DestinationLength);
@@ -20,7 +24,9 @@ internal static class RouteMessage
     {
         ReadOnlySpan<byte> attributes = message[RouteHeader.Size..];
         ReadOnlySpan<byte> via = AttributeHeader.Find(attributes, ViaType);
-        ReadOnlySpan<byte> address = via.IsEmpty ? AttributeHeader.Find(attributes, GatewayType) : via[sizeof(ushort)..];
+        ReadOnlySpan<byte> address = via.IsEmpty
+            ? AttributeHeader.Find(attributes, GatewayType)
+            : via[sizeof(ushort)..];
         return address.Length is 4 or 16 ? Address.Read(address) : null;
     }
 

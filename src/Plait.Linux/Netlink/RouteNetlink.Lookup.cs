@@ -21,7 +21,9 @@ internal readonly record struct RouteKey(Address Destination, Address? Source = 
     public int Mark { get; init; }
 }
 
-/// <summary>The kernel's answer to a route lookup. <c>Mtu</c> is 0 unless the route has one of its own, set or learned.</summary>
+/// <summary>
+/// The kernel's answer to a route lookup. <c>Mtu</c> is 0 unless the route has one of its own, set or learned.
+/// </summary>
 internal readonly record struct KernelRoute(bool IsLocal, int Link, int Mtu, int PrefixLength, int Metric)
 {
     /// <summary>Null for a destination on the link itself.</summary>
@@ -39,8 +41,12 @@ internal sealed partial class RouteNetlink
 
     /// <summary>Where the kernel would send a packet; null if nowhere.</summary>
     /// <param name="key">The packet's headers.</param>
-    /// <param name="link">If not 0, only routes over this link count. IPv6 with a source takes it as a mere preference.</param>
-    /// <param name="tableEntry">Describe the matching entry, with its prefix length and metric, in place of the path.</param>
+    /// <param name="link">
+    /// If not 0, only routes over this link count. IPv6 with a source takes it as a mere preference.
+    /// </param>
+    /// <param name="tableEntry">
+    /// Describe the matching entry, with its prefix length and metric, in place of the path.
+    /// </param>
     public KernelRoute? Lookup(in RouteKey key, int link = 0, bool tableEntry = false)
     {
         const ushort MtuMetric = 2;
@@ -54,7 +60,8 @@ internal sealed partial class RouteNetlink
                 AttributeHeader.FindInt(attributes, RouteLink),
                 AttributeHeader.FindInt(AttributeHeader.Find(attributes, RouteMetrics), MtuMetric),
                 found.DestinationLength,
-                AttributeHeader.FindInt(attributes, RouteMetric))
+                AttributeHeader.FindInt(attributes, RouteMetric)
+            )
             {
                 Gateway = RouteMessage.Gateway(answer),
                 HopLinks = RouteMessage.HopLinks(answer),
@@ -70,14 +77,16 @@ internal sealed partial class RouteNetlink
         List<RoutingRule> rules = [];
         _socket.Exchange(
             new NetlinkWriter().Start(GetRule, NetlinkWriter.Dump, new RouteHeader(Family(Address.Any(v6)), 0)),
-            rule => rules.Add(RoutingRule.Read(rule)));
+            rule => rules.Add(RoutingRule.Read(rule))
+        );
         return rules;
     }
 
     /// <summary>The links that have a queueing discipline of this kind, at the root or below it.</summary>
     public HashSet<int> LinksWithQdisc(string kind)
     {
-        const ushort GetQdisc = 38, Kind = 1;
+        const ushort GetQdisc = 38,
+            Kind = 1;
         HashSet<int> links = [];
         _socket.Exchange(new NetlinkWriter().Start(GetQdisc, NetlinkWriter.Dump, default(QdiscHeader)), qdisc =>
         {
@@ -91,14 +100,19 @@ internal sealed partial class RouteNetlink
     private static NetlinkWriter LookupRequest(in RouteKey key, int link, bool tableEntry)
     {
         const uint FibMatch = 0x2000;
-        const ushort Mark = 16, Protocol = 27, SourcePort = 28, DestinationPort = 29;
+        const ushort Mark = 16,
+            Protocol = 27,
+            SourcePort = 28,
+            DestinationPort = 29;
         var header = new RouteHeader(
             Family(key.Destination),
             (byte)key.Destination.BitCount,
             (byte)(key.Source?.BitCount ?? 0),
             Tos: new TrafficClass(key.Dscp, Ecn.NotEct).Byte,
-            Flags: tableEntry ? FibMatch : 0);
-        NetlinkWriter request = new NetlinkWriter().Start(GetRoute, 0, header)
+            Flags: tableEntry ? FibMatch : 0
+        );
+        NetlinkWriter request = new NetlinkWriter()
+            .Start(GetRoute, 0, header)
             .Add(RouteDestination, key.Destination)
             .Add(RouteLink, link)
             .Add(Mark, key.Mark);
@@ -107,8 +121,12 @@ internal sealed partial class RouteNetlink
         if (key.Protocol == 0)
             return request;
 
-        return request.Raw(new AttributeHeader(4 + sizeof(byte), Protocol)).Raw(key.Protocol)
-            .Raw(new AttributeHeader(4 + sizeof(ushort), SourcePort)).Raw(BinaryPrimitives.ReverseEndianness(key.SourcePort))
-            .Raw(new AttributeHeader(4 + sizeof(ushort), DestinationPort)).Raw(BinaryPrimitives.ReverseEndianness(key.DestinationPort));
+        return request
+            .Raw(new AttributeHeader(4 + sizeof(byte), Protocol))
+            .Raw(key.Protocol)
+            .Raw(new AttributeHeader(4 + sizeof(ushort), SourcePort))
+            .Raw(BinaryPrimitives.ReverseEndianness(key.SourcePort))
+            .Raw(new AttributeHeader(4 + sizeof(ushort), DestinationPort))
+            .Raw(BinaryPrimitives.ReverseEndianness(key.DestinationPort));
     }
 }

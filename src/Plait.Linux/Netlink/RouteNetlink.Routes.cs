@@ -21,10 +21,14 @@ internal readonly record struct RouteEntry(Prefix Prefix, int Link, uint Metric,
 
     public bool IsUnicast => Type == RouteNetlink.UnicastType;
 
-    /// <summary>Reads the body of a route's message. Null for another family than IP, and for what the kernel has only cached.</summary>
+    /// <summary>
+    /// Reads the body of a route's message. Null for another family than IP, and for what the kernel has only cached.
+    /// </summary>
     public static RouteEntry? Read(ReadOnlySpan<byte> body)
     {
-        const ushort Destination = 1, OutputLink = 4, Priority = 6;
+        const ushort Destination = 1,
+            OutputLink = 4,
+            Priority = 6;
         const uint Cloned = 0x200;
         RouteHeader header = MemoryMarshal.Read<RouteHeader>(body);
         bool v6 = header.Family == SocketAddress.Family(v6: true);
@@ -39,7 +43,8 @@ internal readonly record struct RouteEntry(Prefix Prefix, int Link, uint Metric,
             (uint)AttributeHeader.FindInt(attributes, Priority),
             header.Protocol,
             header.Table,
-            header.Type);
+            header.Type
+        );
     }
 }
 
@@ -57,8 +62,8 @@ internal sealed partial class RouteNetlink
     private const byte LinkScope = 253;
 
     /// <summary>
-    /// Routes prefixes, and returns how many were not there yet. Each goes before any route to the same prefix with the same metric.
-    /// If the kernel refuses some, the rest are still added, and then this throws.
+    /// Routes prefixes, and returns how many were not there yet. Each goes before any route to the same prefix with the
+    /// same metric. If the kernel refuses some, the rest are still added, and then this throws.
     /// </summary>
     public int AddRoutes(RouteTarget target, IEnumerable<Prefix> prefixes, bool quietly = false) =>
         ChangeRoutes(NewRoute, target, prefixes, Errno.EEXIST, quietly);
@@ -67,22 +72,39 @@ internal sealed partial class RouteNetlink
         ChangeRoutes(DeleteRoute, target, prefixes, Errno.ESRCH, quietly);
 
     /// <summary>Routes a prefix over equal-cost gateways.</summary>
-    public void AddRoute(Prefix prefix, params IReadOnlyList<Address> gateways) => Apply(
-        StartRoute(new NetlinkWriter(), NewRoute, prefix, UnicastType, scope: 0).Nest(RouteMultipath, hops =>
-        {
-            // A struct rtnexthop starts as an attribute of type 0 does, and then has a link, which the kernel can find.
-            foreach (Address gateway in gateways)
-                hops.Nest(0, hop => hop.Raw(0).Add(RouteGateway, gateway));
-        }),
-        $"add the route {prefix}");
+    public void AddRoute(Prefix prefix, params IReadOnlyList<Address> gateways) =>
+        Apply(
+            StartRoute(new NetlinkWriter(), NewRoute, prefix, UnicastType, scope: 0)
+                .Nest(RouteMultipath, hops =>
+                {
+                    // A struct rtnexthop starts as an attribute of type 0 does, and then has a link, which the kernel
+                    // can find.
+                    foreach (Address gateway in gateways)
+                        hops.Nest(0, hop => hop.Raw(0).Add(RouteGateway, gateway));
+                }),
+            $"add the route {prefix}"
+        );
 
-    /// <summary>Adds the route to an address's subnet as the kernel makes it, so that it goes with the address too.</summary>
+    /// <summary>
+    /// Adds the route to an address's subnet as the kernel makes it, so that it goes with the address too.
+    /// </summary>
     public void AddSubnetRoute(int link, Prefix address)
     {
         const ushort PreferredSource = 7;
         const int V6Metric = 256;
-        NetlinkWriter request = StartRoute(new NetlinkWriter(), NewRoute, address.Network, UnicastType, LinkScope, KernelProtocol).Add(RouteLink, link);
-        Apply(address.Address.IsV6 ? request.Add(RouteMetric, V6Metric) : request.Add(PreferredSource, address.Address), $"add the route {address.Network}");
+        NetlinkWriter request = StartRoute(
+                new NetlinkWriter(),
+                NewRoute,
+                address.Network,
+                UnicastType,
+                LinkScope,
+                KernelProtocol
+            )
+            .Add(RouteLink, link);
+        Apply(
+            address.Address.IsV6 ? request.Add(RouteMetric, V6Metric) : request.Add(PreferredSource, address.Address),
+            $"add the route {address.Network}"
+        );
     }
 
     /// <summary>The subnets that the kernel has routed to a link for its addresses.</summary>
@@ -94,19 +116,42 @@ internal sealed partial class RouteNetlink
     }
 
     /// <summary>Goes through Plait's routes into a link, or with the link 0, its unreachable ones.</summary>
-    public void EachOwnRoute(int link, Action<RouteEntry> take) => DumpRoutes(PlaitProtocol, link == 0 ? UnreachableType : UnicastType, link, take);
+    public void EachOwnRoute(int link, Action<RouteEntry> take) =>
+        DumpRoutes(PlaitProtocol, link == 0 ? UnreachableType : UnicastType, link, take);
 
     public void EachRoute(Action<RouteEntry> take) => DumpRoutes(protocol: 0, type: 0, link: 0, take);
 
-    private static NetlinkWriter StartRoute(NetlinkWriter request, ushort message, Prefix prefix, byte type, byte scope, byte protocol = PlaitProtocol)
+    private static NetlinkWriter StartRoute(
+        NetlinkWriter request,
+        ushort message,
+        Prefix prefix,
+        byte type,
+        byte scope,
+        byte protocol = PlaitProtocol
+    )
     {
         // Every IPv6 link has a route to ff00::/8 in the local table, which is searched first.
         byte table = prefix.Address is { IsV6: true, IsMulticast: true } ? LocalTable : MainTable;
-        var header = new RouteHeader(Family(prefix.Address), (byte)prefix.Length, Table: table, Protocol: protocol, Scope: scope, Type: type);
-        return request.Start(message, message == NewRoute ? NetlinkWriter.Create : 0, header).Add(RouteDestination, prefix.Address);
+        var header = new RouteHeader(
+            Family(prefix.Address),
+            (byte)prefix.Length,
+            Table: table,
+            Protocol: protocol,
+            Scope: scope,
+            Type: type
+        );
+        return request
+            .Start(message, message == NewRoute ? NetlinkWriter.Create : 0, header)
+            .Add(RouteDestination, prefix.Address);
     }
 
-    private int ChangeRoutes(ushort message, RouteTarget target, IEnumerable<Prefix> prefixes, Errno ignored, bool quietly)
+    private int ChangeRoutes(
+        ushort message,
+        RouteTarget target,
+        IEnumerable<Prefix> prefixes,
+        Errno ignored,
+        bool quietly
+    )
     {
         // Were all to fail, this many error messages would still fit the socket's buffer.
         const int ChunkRoutes = 64;
@@ -126,13 +171,18 @@ internal sealed partial class RouteNetlink
 
             changed += chunk.Length;
             if (_socket.Exchange(request, ignored: ignored, onIgnored: () => changed--) is var error and not Errno.None)
-                refusal ??= new SystemCallException(error, $"{(message == NewRoute ? "add" : "remove")} the routes from {chunk[0]} on");
+                refusal ??= new SystemCallException(
+                    error,
+                    $"{(message == NewRoute ? "add" : "remove")} the routes from {chunk[0]} on"
+                );
         }
 
         return refusal is null ? changed : throw refusal;
     }
 
-    /// <summary>A protocol, a type or a link of 0 matches any. The kernel leaves the others out only under strict checking.</summary>
+    /// <summary>
+    /// A protocol, a type or a link of 0 matches any. The kernel leaves the others out only under strict checking.
+    /// </summary>
     private void DumpRoutes(byte protocol, byte type, int link, Action<RouteEntry> take)
     {
         _socket.Set(SocketOption.NetlinkStrictCheck, 1);

@@ -14,7 +14,9 @@ internal readonly record struct RoutingRule(Prefix Source, Prefix Destination, R
     /// <summary>0 for any.</summary>
     public byte Protocol { get; init; }
 
-    /// <summary>Whether it has an <c>iif</c> other than loopback. What the host sends matches that only from within a VRF.</summary>
+    /// <summary>
+    /// Whether it has an <c>iif</c> other than loopback. What the host sends matches that only from within a VRF.
+    /// </summary>
     public bool IsForArrivals { get; init; }
 
     /// <summary>Equal for rules that differ only in their priority and their selector.</summary>
@@ -23,15 +25,26 @@ internal readonly record struct RoutingRule(Prefix Source, Prefix Destination, R
     /// <summary>Reads a rule, whose <c>struct fib_rule_hdr</c> is laid out as a route's header is.</summary>
     public static RoutingRule Read(ReadOnlySpan<byte> rule)
     {
-        const ushort InputName = 3, Priority = 6, Mark = 10, TableId = 15, IpProto = 22, SourcePorts = 23, Dscp = 25, LastType = 40;
-        const uint Inverted = 2, ToTable = 1;
+        const ushort InputName = 3,
+            Priority = 6,
+            Mark = 10,
+            TableId = 15,
+            IpProto = 22,
+            SourcePorts = 23,
+            Dscp = 25,
+            LastType = 40;
+        const uint Inverted = 2,
+            ToTable = 1;
         RouteHeader header = MemoryMarshal.Read<RouteHeader>(rule);
         ReadOnlySpan<byte> attributes = rule[RouteHeader.Size..];
         ReadOnlySpan<byte> input = AttributeHeader.Find(attributes, InputName);
         string remainder = $"{header.SourceLength} {header.DestinationLength} {header.Type} {header.Flags}";
         for (ushort type = 1; type <= LastType; type++)
         {
-            if (type is not (Priority or Mark or SourcePorts or Dscp) && AttributeHeader.Find(attributes, type) is [_, ..] value)
+            if (
+                type is not (Priority or Mark or SourcePorts or Dscp)
+                && AttributeHeader.Find(attributes, type) is [_, ..] value
+            )
                 remainder += $" {type}={Convert.ToHexString(value)}";
         }
 

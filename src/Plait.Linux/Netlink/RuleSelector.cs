@@ -11,12 +11,19 @@ internal readonly record struct RuleSelector(int Mark, int Dscp, ushort SourcePo
     /// <summary>Reads a rule, whose <c>struct fib_rule_hdr</c> is laid out as a route's header is.</summary>
     public static RuleSelector Read(ReadOnlySpan<byte> rule)
     {
-        const ushort FirewallMark = 10, SourcePortRange = 23, FullDscp = 25;
+        const ushort FirewallMark = 10,
+            SourcePortRange = 23,
+            FullDscp = 25;
         ReadOnlySpan<byte> attributes = rule[RouteHeader.Size..];
-        ReadOnlySpan<ushort> ports = MemoryMarshal.Cast<byte, ushort>(AttributeHeader.Find(attributes, SourcePortRange));
+        ReadOnlySpan<ushort> ports = MemoryMarshal.Cast<byte, ushort>(
+            AttributeHeader.Find(attributes, SourcePortRange)
+        );
         return new RuleSelector(
             AttributeHeader.FindInt(attributes, FirewallMark),
-            AttributeHeader.Find(attributes, FullDscp) is [var dscp] ? dscp : MemoryMarshal.Read<RouteHeader>(rule).Tos >> 2,
-            ports.IsEmpty ? default : ports[^1]);
+            AttributeHeader.Find(attributes, FullDscp) is [var dscp]
+                ? dscp
+                : MemoryMarshal.Read<RouteHeader>(rule).Tos >> 2,
+            ports.IsEmpty ? default : ports[^1]
+        );
     }
 }

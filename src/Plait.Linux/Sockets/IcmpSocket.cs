@@ -2,7 +2,9 @@ using Plait.Wire;
 
 namespace Plait.Linux.Sockets;
 
-/// <summary>Gets a copy of each ICMP error that reaches this host, whichever socket it is about. It needs CAP_NET_RAW.</summary>
+/// <summary>
+/// Gets a copy of each ICMP error that reaches this host, whichever socket it is about. It needs CAP_NET_RAW.
+/// </summary>
 internal sealed class IcmpSocket : SocketDescriptor
 {
     private IcmpSocket(bool v6)
@@ -20,7 +22,10 @@ internal sealed class IcmpSocket : SocketDescriptor
             {
                 socket.Set(SocketOption.ReceivePacketInfo(v6), 1);
                 if (v6)
-                    socket.Set(new SocketOption(IpProtocol.V6Icmp, 1), new V6Filter(~(UInt128)0b1110, UInt128.MaxValue));
+                    socket.Set(
+                        new SocketOption(IpProtocol.V6Icmp, 1),
+                        new V6Filter(~(UInt128)0b1110, UInt128.MaxValue)
+                    );
                 else
                     socket.Set(new SocketOption(255, 1), ~((1 << 3) | (1 << 11)));
             });
@@ -31,9 +36,14 @@ internal sealed class IcmpSocket : SocketDescriptor
         }
     }
 
-    /// <summary>The message in what was received; empty if it is corrupt. IPv6 gives it alone and checked, IPv4 neither.</summary>
-    public ReadOnlySpan<byte> Message(ReadOnlySpan<byte> received) => IsV6 ? received
-        : IpPacket.TryParseQuoted(received, out IpPacket packet) && Checksum.IsValid(Checksum.Sum(packet.Transport)) ? packet.Transport : [];
+    /// <summary>
+    /// The message in what was received; empty if it is corrupt. IPv6 gives it alone and checked, IPv4 neither.
+    /// </summary>
+    public ReadOnlySpan<byte> Message(ReadOnlySpan<byte> received) =>
+        IsV6 ? received
+        : IpPacket.TryParseQuoted(received, out IpPacket packet) && Checksum.IsValid(Checksum.Sum(packet.Transport))
+            ? packet.Transport
+        : [];
 
     private readonly record struct V6Filter(UInt128 Errors, UInt128 Others);
 }

@@ -2,8 +2,17 @@ using Plait.Wire;
 
 namespace Plait.Linux.Sockets;
 
-/// <summary>One buffer from a socket: a datagram, or with GRO a train of them, each of <c>DatagramSize</c> bytes but the last.</summary>
-internal readonly record struct Received(Pinned Bytes, int DatagramSize, Address Source, ushort SourcePort, TrafficClass TrafficClass, int Link);
+/// <summary>
+/// One buffer from a socket: a datagram, or with GRO a train of them, each of <c>DatagramSize</c> bytes but the last.
+/// </summary>
+internal readonly record struct Received(
+    Pinned Bytes,
+    int DatagramSize,
+    Address Source,
+    ushort SourcePort,
+    TrafficClass TrafficClass,
+    int Link
+);
 
 /// <summary>The buffers of a <c>recvmmsg</c> call. What was received is valid until the next.</summary>
 internal sealed unsafe class ReceiveBatch
@@ -11,7 +20,9 @@ internal sealed unsafe class ReceiveBatch
     public const int Capacity = 64;
 
     // A short buffer would lose the rest of a train. The odd stride keeps the buffers' heads out of one cache set.
-    private const int BufferSize = 65536, Stride = BufferSize + 320, ControlSize = 96;
+    private const int BufferSize = 65536,
+        Stride = BufferSize + 320,
+        ControlSize = 96;
 
     private readonly PinnedBuffer _buffers = new(Capacity * Stride);
     private readonly Message[] _messages = GC.AllocateArray<Message>(Capacity, pinned: true);
@@ -25,7 +36,13 @@ internal sealed unsafe class ReceiveBatch
             for (int i = 0; i < Capacity; i++)
             {
                 slots[i].Buffer = _buffers.All.Slice(i * Stride, BufferSize);
-                _messages[i] = new Message { Name = &slots[i].Name, Pieces = &slots[i].Buffer, PieceCount = 1, Control = slots[i].Control };
+                _messages[i] = new Message
+                {
+                    Name = &slots[i].Name,
+                    Pieces = &slots[i].Buffer,
+                    PieceCount = 1,
+                    Control = slots[i].Control,
+                };
             }
         }
     }
@@ -50,7 +67,7 @@ internal sealed unsafe class ReceiveBatch
             int size = message.Length;
             byte marks = 0;
             int link = 0;
-            for (int at = 0; at + ControlHeader.Size <= message.ControlLength;)
+            for (int at = 0; at + ControlHeader.Size <= message.ControlLength; )
             {
                 var header = (ControlHeader*)(message.Control + at);
                 if (header->Option == SocketOption.Gro)
@@ -66,7 +83,14 @@ internal sealed unsafe class ReceiveBatch
                 at += ControlHeader.Align(header->Length);
             }
 
-            return new Received(message.Pieces->Slice(0, message.Length), size, message.Name->Address, message.Name->Port, new TrafficClass(marks), link);
+            return new Received(
+                message.Pieces->Slice(0, message.Length),
+                size,
+                message.Name->Address,
+                message.Name->Port,
+                new TrafficClass(marks),
+                link
+            );
         }
     }
 

@@ -10,13 +10,16 @@ internal sealed unsafe class SendBatch
 
     public const int Capacity = 64;
 
-    private const int ControlSize = 128, PiecesEach = 2 * MaxSegments, CopySpace = 64 * 1024;
+    private const int ControlSize = 128,
+        PiecesEach = 2 * MaxSegments,
+        CopySpace = 64 * 1024;
 
     private readonly Message[] _messages = GC.AllocateArray<Message>(Capacity, pinned: true);
     private readonly Slot[] _slots = GC.AllocateArray<Slot>(Capacity, pinned: true);
     private readonly Pinned[] _pieces = GC.AllocateArray<Pinned>(Capacity * PiecesEach, pinned: true);
     private readonly PinnedBuffer _copies = new(CopySpace);
-    private int _pieceCount, _copied;
+    private int _pieceCount,
+        _copied;
 
     public int Count { get; private set; }
 
@@ -29,7 +32,13 @@ internal sealed unsafe class SendBatch
         fixed (Pinned* pieces = &_pieces[_pieceCount])
         {
             slot->Name = destination;
-            _messages[Count++] = new Message { Name = &slot->Name, NameLength = destination.Size, Pieces = pieces, Control = slot->Control };
+            _messages[Count++] = new Message
+            {
+                Name = &slot->Name,
+                NameLength = destination.Size,
+                Pieces = pieces,
+                Control = slot->Control,
+            };
         }
     }
 
@@ -59,7 +68,8 @@ internal sealed unsafe class SendBatch
     /// <summary>Has the kernel cut the message into datagrams of this size.</summary>
     public void SetSegmentSize(int size) => *(ushort*)AddControl(SocketOption.Segment, sizeof(ushort)) = (ushort)size;
 
-    public void SetTrafficClass(TrafficClass value) => *(int*)AddControl(SocketOption.TrafficClass(Current.Name->IsV6), sizeof(int)) = value.Byte;
+    public void SetTrafficClass(TrafficClass value) =>
+        *(int*)AddControl(SocketOption.TrafficClass(Current.Name->IsV6), sizeof(int)) = value.Byte;
 
     public void SetTtl(byte ttl) => *(int*)AddControl(SocketOption.MessageTtl(Current.Name->IsV6), sizeof(int)) = ttl;
 
@@ -73,7 +83,9 @@ internal sealed unsafe class SendBatch
         BitConverter.TryWriteBytes(info[(source.IsV6 ? 16 : 0)..], link);
     }
 
-    /// <summary>Sends from message <paramref name="first"/> on. Returns how many went, or the error of that one.</summary>
+    /// <summary>
+    /// Sends from message <paramref name="first"/> on. Returns how many went, or the error of that one.
+    /// </summary>
     public IoResult Send(Descriptor socket, int first = 0, int most = Capacity)
     {
         fixed (Message* messages = &_messages[first])

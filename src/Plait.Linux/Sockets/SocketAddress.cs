@@ -10,7 +10,8 @@ namespace Plait.Linux.Sockets;
 internal struct SocketAddress
 {
     public const int MaxSize = 28;
-    public const ushort Inet = 2, Inet6 = 10;
+    public const ushort Inet = 2,
+        Inet6 = 10;
 
     private byte _first;
 

@@ -4,15 +4,22 @@ namespace Plait.Linux.Sockets;
 
 /// <summary>A socket of any kind, and its options.</summary>
 internal unsafe class SocketDescriptor(int family, int type, int protocol, string what, bool blocks = false)
-    : Descriptor(Libc.Check(Libc.socket(family, type | (blocks ? 0 : Libc.NonBlocking) | Libc.CloseOnExec, protocol), $"open {what}"))
+    : Descriptor(
+        Libc.Check(
+            Libc.socket(family, type | (blocks ? 0 : Libc.NonBlocking) | Libc.CloseOnExec, protocol),
+            $"open {what}"
+        )
+    )
 {
-    public const int Datagram = 2, Raw = 3;
+    public const int Datagram = 2,
+        Raw = 3;
 
     public bool TrySet<T>(SocketOption option, T value)
         where T : unmanaged => Libc.setsockopt(Number, option.Level, option.Name, &value, sizeof(T)) == 0;
 
     public void Set<T>(SocketOption option, T value, string action = "set a socket option")
-        where T : unmanaged => Libc.Check(Libc.setsockopt(Number, option.Level, option.Name, &value, sizeof(T)), action);
+        where T : unmanaged =>
+        Libc.Check(Libc.setsockopt(Number, option.Level, option.Name, &value, sizeof(T)), action);
 
     /// <summary>The default value if the option cannot be read.</summary>
     public T Get<T>(SocketOption option)
@@ -24,9 +31,11 @@ internal unsafe class SocketDescriptor(int family, int type, int protocol, strin
     }
 
     /// <summary>Without CAP_NET_ADMIN the kernel cuts the size to its <c>rmem_max</c>.</summary>
-    public void SetReceiveBuffer(int bytes) => _ = TrySet(SocketOption.ForceReceiveBuffer, bytes) || TrySet(SocketOption.ReceiveBuffer, bytes);
+    public void SetReceiveBuffer(int bytes) =>
+        _ = TrySet(SocketOption.ForceReceiveBuffer, bytes) || TrySet(SocketOption.ReceiveBuffer, bytes);
 
-    public void SetSendBuffer(int bytes) => _ = TrySet(SocketOption.ForceSendBuffer, bytes) || TrySet(SocketOption.SendBuffer, bytes);
+    public void SetSendBuffer(int bytes) =>
+        _ = TrySet(SocketOption.ForceSendBuffer, bytes) || TrySet(SocketOption.SendBuffer, bytes);
 
     /// <summary>Takes one datagram, or what a stream has, where speed does not matter.</summary>
     public IoResult Read(Span<byte> buffer)

@@ -7,7 +7,10 @@ namespace Plait.Linux.Sockets;
 /// <summary>A TCP client that never blocks.</summary>
 internal sealed unsafe class TcpSocket(bool v6) : SocketDescriptor(SocketAddress.Family(v6), Stream, 0, "a TCP socket")
 {
-    private const int Stream = 1, Tcp = 6, NoSignal = 0x4000, InProgress = 115;
+    private const int Stream = 1,
+        Tcp = 6,
+        NoSignal = 0x4000,
+        InProgress = 115;
 
     /// <summary>False while the handshake is under way, and after it has failed.</summary>
     public bool IsConnected => Get<byte>(new SocketOption(Tcp, 11)) is 1 or 8;
@@ -26,7 +29,11 @@ internal sealed unsafe class TcpSocket(bool v6) : SocketDescriptor(SocketAddress
         Set(new SocketOption(Tcp, 1), 1);
         Set(SocketOption.TrafficClass(local.IsV6), (int)marks.Byte);
         Libc.Check(Libc.bind(Number, &near, near.Size), $"bind {local}");
-        if (Libc.Result(Libc.connect(Number, &far, far.Size)).Error is var error and not (Errno.None or (Errno)InProgress))
+        if (
+            Libc.Result(Libc.connect(Number, &far, far.Size)).Error
+            is var error
+                and not (Errno.None or (Errno)InProgress)
+        )
             throw new SystemCallException(error, $"connect to {remote.WithPort(port)}");
     }
 
@@ -40,9 +47,14 @@ internal sealed unsafe class TcpSocket(bool v6) : SocketDescriptor(SocketAddress
     [StructLayout(LayoutKind.Explicit, Size = 216)]
     private struct Signature
     {
-        [FieldOffset(0)] public SocketAddress Peer;
-        [FieldOffset(130)] public ushort Length;
-        [FieldOffset(136)] public KeyBytes Key;
+        [FieldOffset(0)]
+        public SocketAddress Peer;
+
+        [FieldOffset(130)]
+        public ushort Length;
+
+        [FieldOffset(136)]
+        public KeyBytes Key;
     }
 
     [InlineArray(80)]

@@ -44,10 +44,16 @@ internal sealed unsafe class UdpSocket : SocketDescriptor
         var request = new GroupRequest { Link = link, Group = new SocketAddress(group, 0) };
         if (source is { } root)
             request.Source = new SocketAddress(root, 0);
-        Set(source is null ? SocketOption.JoinGroup(IsV6) : SocketOption.JoinSourceGroup(IsV6), request, $"join the group {group}");
+        Set(
+            source is null ? SocketOption.JoinGroup(IsV6) : SocketOption.JoinSourceGroup(IsV6),
+            request,
+            $"join the group {group}"
+        );
     }
 
-    /// <summary>Ends any join of the group on a link. Unlike the leave of one source, this works when the link is gone.</summary>
+    /// <summary>
+    /// Ends any join of the group on a link. Unlike the leave of one source, this works when the link is gone.
+    /// </summary>
     public void Leave(Address group, int link) =>
         TrySet(SocketOption.LeaveGroup(IsV6), new GroupRequest { Link = link, Group = new SocketAddress(group, 0) });
 
@@ -55,9 +61,14 @@ internal sealed unsafe class UdpSocket : SocketDescriptor
     [StructLayout(LayoutKind.Explicit, Size = 264)]
     private struct GroupRequest
     {
-        [FieldOffset(0)] public int Link;
-        [FieldOffset(8)] public SocketAddress Group;
-        [FieldOffset(136)] public SocketAddress Source;
+        [FieldOffset(0)]
+        public int Link;
+
+        [FieldOffset(8)]
+        public SocketAddress Group;
+
+        [FieldOffset(136)]
+        public SocketAddress Source;
     }
 
     [InlineArray(Drops + 1)]

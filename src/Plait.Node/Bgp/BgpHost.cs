@@ -46,7 +46,9 @@ internal sealed class BgpHost : IDisposable
     /// <summary>For a reload, once its tunnels have their states, and before the workers have its tables.</summary>
     public void Settle(Importer next) => next.Settle(_speaker.Table);
 
-    /// <summary>Keeps outside each session that a route into the node covers, or that one of these is about to.</summary>
+    /// <summary>
+    /// Keeps outside each session that a route into the node covers, or that one of these is about to.
+    /// </summary>
     public void KeepOutside(IReadOnlyList<Prefix>? coming = null)
     {
         lock (_gate)
@@ -76,15 +78,15 @@ internal sealed class BgpHost : IDisposable
     /// <summary>Returns when to be called again at the latest.</summary>
     public TimeSpan Run()
     {
-        TimeSpan due, start = Clock.Now;
+        TimeSpan due,
+            start = Clock.Now;
         if (start >= _looksAt)
             Look();
         do
         {
             lock (_gate)
                 due = _connections.Values.Select(connection => connection.Run()).Append(_speaker.Run(Clock.Now)).Min();
-        }
-        while (due <= Clock.Now && Clock.Now - start < Turn);
+        } while (due <= Clock.Now && Clock.Now - start < Turn);
 
         RouteLimits limits = _speaker.Table.Limits;
         if (Interlocked.Exchange(ref _refused, limits.Refused) != _refused && _full.ShouldLog())

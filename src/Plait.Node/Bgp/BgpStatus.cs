@@ -11,7 +11,9 @@ using Plait.Wire;
 
 namespace Plait.Node.Bgp;
 
-/// <summary>Writes <c>bgp</c> into <c>plait show --json</c>, in steps that each hold the speaker up only briefly.</summary>
+/// <summary>
+/// Writes <c>bgp</c> into <c>plait show --json</c>, in steps that each hold the speaker up only briefly.
+/// </summary>
 internal sealed class BgpStatus(BgpHost host, RunningConfig now, Utf8JsonWriter json, long maxRoutes)
 {
     private const int StepPaths = 64;
@@ -21,7 +23,11 @@ internal sealed class BgpStatus(BgpHost host, RunningConfig now, Utf8JsonWriter 
     public IEnumerable<Action> Steps()
     {
         yield return () => host.Read(WriteStart);
-        for (int first = 1; _written < maxRoutes && first < host.Read(speaker => speaker.Table.Paths.Extent); first += StepPaths)
+        for (
+            int first = 1;
+            _written < maxRoutes && first < host.Read(speaker => speaker.Table.Paths.Extent);
+            first += StepPaths
+        )
             yield return () => host.Read(speaker => WriteRoutes(speaker.Table, first));
         yield return json.WriteEndArray;
         yield return json.WriteEndObject;
@@ -102,7 +108,10 @@ internal sealed class BgpStatus(BgpHost host, RunningConfig now, Utf8JsonWriter 
             return "not used, as the interface is down";
 
         // After a reload in the midst of this listing, the interfaces are others.
-        string? objection = table.Importer == now.Importer ? KernelRouting.Objection(now.Interfaces[target.Index], table.Paths[at].Key.Prefix) : null;
+        string? objection =
+            table.Importer == now.Importer
+                ? KernelRouting.Objection(now.Interfaces[target.Index], table.Paths[at].Key.Prefix)
+                : null;
         return objection is null ? verdict : $"not used by the host, as {objection}";
     }
 

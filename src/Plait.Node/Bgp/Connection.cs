@@ -16,7 +16,8 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
 
     private readonly byte[] _input = new byte[64 * 1024];
     private TcpSocket? _socket;
-    private int _received, _sent;
+    private int _received,
+        _sent;
 
     /// <summary>Takes a bounded turn, and returns when to be called again at the latest.</summary>
     public TimeSpan Run()
@@ -28,7 +29,9 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
         Write();
         if (session.State == SessionState.Connect && _socket is null)
             Connect();
-        return more ? Clock.Now : session.State == SessionState.Connect || session.Output.WrittenCount > 0 ? Clock.Now + Poll : session.Due;
+        return more ? Clock.Now
+            : session.State == SessionState.Connect || session.Output.WrittenCount > 0 ? Clock.Now + Poll
+            : session.Due;
     }
 
     /// <summary>Keeps the connection from following a route into the node, also one of those that are coming.</summary>
@@ -61,7 +64,13 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
             _socket = Descriptor.SetUp(new TcpSocket(settings.Local.IsV6), socket =>
             {
                 Reflector reflector = settings.Reflector;
-                socket.Connect(settings.Local, reflector.Address, reflector.Port, reflector.Password is { } key ? key.Bytes : [], new TrafficClass(Cs6, Ecn.NotEct));
+                socket.Connect(
+                    settings.Local,
+                    reflector.Address,
+                    reflector.Port,
+                    reflector.Password is { } key ? key.Bytes : [],
+                    new TrafficClass(Cs6, Ecn.NotEct)
+                );
             });
             epoll.Add(_socket.Number, 0);
         }
@@ -80,7 +89,12 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
         if (result.Value <= 0)
         {
             if (result.Error != Errno.EAGAIN)
-                session.Lost(result.Failed ? SystemCallException.Describe(result.Error) : "the reflector has closed the connection", Clock.Now);
+                session.Lost(
+                    result.Failed
+                        ? SystemCallException.Describe(result.Error)
+                        : "the reflector has closed the connection",
+                    Clock.Now
+                );
             return false;
         }
 

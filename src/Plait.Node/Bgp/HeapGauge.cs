@@ -2,7 +2,10 @@ using Plait.Bgp.Routes;
 
 namespace Plait.Node.Bgp;
 
-/// <summary>Holds the tables to under half of the heap that the process may have, since an array that grows is there twice for a moment.</summary>
+/// <summary>
+/// Holds the tables to under half of the heap that the process may have, since an array that grows is there twice for a
+/// moment.
+/// </summary>
 internal sealed class HeapGauge : IMemoryGauge
 {
     private readonly long _limit = GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;

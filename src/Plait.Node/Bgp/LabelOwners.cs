@@ -5,8 +5,8 @@ using Plait.Engine.Vpn;
 namespace Plait.Node.Bgp;
 
 /// <summary>
-/// Which VPN each label is announced for, or lately was. Other nodes go on sending with a label until they hear of its end,
-/// which may take the stale time, so giving it to another VPN sooner would hand that one their packets.
+/// Which VPN each label is announced for, or lately was. Other nodes go on sending with a label until they hear of its
+/// end, which may take the stale time, so giving it to another VPN sooner would hand that one their packets.
 /// </summary>
 internal sealed class LabelOwners
 {
@@ -14,22 +14,39 @@ internal sealed class LabelOwners
     private Dictionary<VpnId, uint> _chosen = [];
     private TimeSpan _staleTime;
 
-    /// <summary>The next file, in which each running VPN with no <c>label</c> keeps the one that was chosen for it.</summary>
+    /// <summary>
+    /// The next file, in which each running VPN with no <c>label</c> keeps the one that was chosen for it.
+    /// </summary>
     public NodeConfig KeepChosen(NodeConfig next)
     {
         if (next.Node.Bgp is not { } bgp)
             return next;
 
-        Dictionary<uint, uint> kept = bgp.Vpns
-            .Where(vpn => vpn.IsLabelChosen && _chosen.GetValueOrDefault(vpn.Rd, vpn.Label) != vpn.Label)
+        Dictionary<uint, uint> kept = bgp
+            .Vpns.Where(vpn => vpn.IsLabelChosen && _chosen.GetValueOrDefault(vpn.Rd, vpn.Label) != vpn.Label)
             .ToDictionary(vpn => vpn.Label, vpn => _chosen[vpn.Rd]);
         HashSet<uint> taken = [.. kept.Count == 0 ? [] : next.Labels.Select(entry => entry.Label)];
         uint Keep(uint label) => kept.TryGetValue(label, out uint before) && !taken.Contains(before) ? before : label;
-        return kept.Count == 0 ? next : next with
-        {
-            Node = next.Node with { Bgp = bgp with { Vpns = [.. bgp.Vpns.Select(vpn => vpn with { Label = Keep(vpn.Label) })] } },
-            Labels = [.. next.Labels.Select(entry => entry.Action.Operation == LabelOperation.Deliver ? entry with { Label = Keep(entry.Label) } : entry)],
-        };
+        return kept.Count == 0
+            ? next
+            : next with
+            {
+                Node = next.Node with
+                {
+                    Bgp = bgp with { Vpns = [.. bgp.Vpns.Select(vpn => vpn with { Label = Keep(vpn.Label) })] },
+                },
+                Labels =
+                [
+                    .. next.Labels.Select(entry =>
+                        entry.Action.Operation == LabelOperation.Deliver
+                            ? entry with
+                            {
+                                Label = Keep(entry.Label),
+                            }
+                            : entry
+                    ),
+                ],
+            };
     }
 
     /// <summary>Why this file may not follow the last; null if it may.</summary>
@@ -60,7 +77,9 @@ internal sealed class LabelOwners
                 _owners[label] = owner with { FreeAt = owner.FreeAt ?? now + _staleTime };
         }
 
-        _chosen = (config.Node.Bgp?.Vpns ?? []).Where(vpn => vpn.IsLabelChosen).ToDictionary(vpn => vpn.Rd, vpn => vpn.Label);
+        _chosen = (config.Node.Bgp?.Vpns ?? [])
+            .Where(vpn => vpn.IsLabelChosen)
+            .ToDictionary(vpn => vpn.Rd, vpn => vpn.Label);
         _staleTime = config.Node.Bgp?.StaleTime ?? default;
         foreach (VpnSettings vpn in config.Node.Bgp?.Vpns.Where(vpn => !vpn.Announce.IsEmpty) ?? [])
             _owners[vpn.Label] = (config.Interfaces[vpn.Interface].Name, vpn.Rd, null);

@@ -7,7 +7,9 @@ using Plait.Wire;
 
 namespace Plait.Node.Bgp;
 
-/// <summary>Does outside the engine what learned routes and tunnels need: kernel routes, sockets, DTLS sessions and probes.</summary>
+/// <summary>
+/// Does outside the engine what learned routes and tunnels need: kernel routes, sockets, DTLS sessions and probes.
+/// </summary>
 internal sealed class LearnedRouteInstaller(ConfigApplier node, ILogger log) : ITunnelHost
 {
     private static readonly TimeSpan TidyEvery = TimeSpan.FromSeconds(1);
@@ -36,7 +38,9 @@ internal sealed class LearnedRouteInstaller(ConfigApplier node, ILogger log) : I
         _logThrottles.Clear();
         next.Importer.ReportConflicts();
 
-        _clearTunnels = next.Fib.Tunnels.Where(tunnel => tunnel.Settings is { Dtls: null, Remote.IsHost: true }).ToLookup(tunnel => tunnel.Settings.Remote.Address);
+        _clearTunnels = next
+            .Fib.Tunnels.Where(tunnel => tunnel.Settings is { Dtls: null, Remote.IsHost: true })
+            .ToLookup(tunnel => tunnel.Settings.Remote.Address);
         _loggedClear.IntersectWith(_clearTunnels.SelectMany(same => same).Select(tunnel => tunnel.Settings.Name));
         foreach (Tunnel tunnel in next.Fib.LearnedTunnels)
             ReportClear(tunnel);
@@ -64,7 +68,9 @@ internal sealed class LearnedRouteInstaller(ConfigApplier node, ILogger log) : I
         _lostTunnel = true;
     }
 
-    /// <summary>Brings the kernel's routes in line, and now and then frees what was removed. Returns when that is next due.</summary>
+    /// <summary>
+    /// Brings the kernel's routes in line, and now and then frees what was removed. Returns when that is next due.
+    /// </summary>
     public TimeSpan? Flush()
     {
         Routing.Flush();
@@ -84,7 +90,11 @@ internal sealed class LearnedRouteInstaller(ConfigApplier node, ILogger log) : I
     private void Changed(Interface target, Prefix prefix, RouteState before)
     {
         Routing.Changed(target, prefix, before);
-        if (before == RouteState.Working && target.StateOf(prefix) == RouteState.Dead && MaySay(target, Trouble.Unreachable))
+        if (
+            before == RouteState.Working
+            && target.StateOf(prefix) == RouteState.Dead
+            && MaySay(target, Trouble.Unreachable)
+        )
             log.PrefixUnreachable(target.Name, prefix);
     }
 

@@ -5,7 +5,9 @@ using Plait.Wire;
 
 namespace Plait.Node.Bgp;
 
-/// <summary>Keeps one session outside the node's own interfaces, whenever a route into one of those covers its reflector.</summary>
+/// <summary>
+/// Keeps one session outside the node's own interfaces, whenever a route into one of those covers its reflector.
+/// </summary>
 internal sealed class SessionPath(ConfigApplier node, SessionSettings session) : IDisposable
 {
     private readonly RouteNetlink _netlink = new();
@@ -15,13 +17,20 @@ internal sealed class SessionPath(ConfigApplier node, SessionSettings session) :
     private bool _isOpen = true;
     private bool _isOwn;
 
-    /// <summary>Follows the host's routes, and those that are about to lead into the node. Throws if the session has no way outside.</summary>
+    /// <summary>
+    /// Follows the host's routes, and those that are about to lead into the node. Throws if the session has no way
+    /// outside.
+    /// </summary>
     public void Follow(IReadOnlyList<Prefix>? coming)
     {
         Address reflector = session.Reflector.Address;
-        bool leadsInside = _netlink.Lookup(reflector, session.Local) is { IsLocal: false } route && node.Devices.OwnLinks.Contains(route.Link);
+        bool leadsInside =
+            _netlink.Lookup(reflector, session.Local) is { IsLocal: false } route
+            && node.Devices.OwnLinks.Contains(route.Link);
         bool isCovered = leadsInside || coming?.Any(prefix => prefix.Covers(Prefix.Host(reflector))) == true;
-        UnderlayPath path = isCovered ? node.Current.Tunnels.NewFinder(coming).FindForTcp(session.Local, reflector, session.Reflector.Port) : default;
+        UnderlayPath path = isCovered
+            ? node.Current.Tunnels.NewFinder(coming).FindForTcp(session.Local, reflector, session.Reflector.Port)
+            : default;
         if (path is { Links: [var link, ..], Neighbor: { } neighbor })
         {
             _isOpen = _isOwn = true;

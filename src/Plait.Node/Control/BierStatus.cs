@@ -8,19 +8,44 @@ namespace Plait.Node.Control;
 /// <summary>Writes a BIER subdomain into <c>plait show --json</c>, in steps that each write little.</summary>
 internal sealed class BierStatus(MulticastFlowOverlay overlay, Utf8JsonWriter json)
 {
-    public IEnumerable<Action> Steps(Subdomain subdomain) => ((Action[])[() => Start(subdomain)])
-        .Concat(List("neighbors", subdomain.Neighbors, Write))
-        .Concat(List("bift", subdomain.Sets.SelectMany(bift => bift.Entries.Where(entry => entry.Branches.Length > 0).Select(entry => (bift, entry))), Write))
-        .Concat(List("groups", subdomain.Flows.SelectMany(flows => flows.Trees.OrderBy(one => (one.Key.Group.Bits, one.Key.Source.Bits)).Select(one => (flows, one.Key, one.Value))), Write))
-        .Concat(List("joins", overlay.LocalJoins(subdomain), Write))
-        .Append(json.WriteEndObject);
+    public IEnumerable<Action> Steps(Subdomain subdomain) =>
+        ((Action[])[() => Start(subdomain)])
+            .Concat(List("neighbors", subdomain.Neighbors, Write))
+            .Concat(
+                List(
+                    "bift",
+                    subdomain.Sets.SelectMany(bift =>
+                        bift.Entries.Where(entry => entry.Branches.Length > 0).Select(entry => (bift, entry))
+                    ),
+                    Write
+                )
+            )
+            .Concat(
+                List(
+                    "groups",
+                    subdomain.Flows.SelectMany(flows =>
+                        flows
+                            .Trees.OrderBy(one => (one.Key.Group.Bits, one.Key.Source.Bits))
+                            .Select(one => (flows, one.Key, one.Value))
+                    ),
+                    Write
+                )
+            )
+            .Concat(List("joins", overlay.LocalJoins(subdomain), Write))
+            .Append(json.WriteEndObject);
 
-    private IEnumerable<Action> List<T>(string name, IEnumerable<T> items, Action<T> write) => items.Select<T, Action>(item => () =>
-    {
-        json.WriteStartObject();
-        write(item);
-        json.WriteEndObject();
-    }).Prepend(() => json.WriteStartArray(name)).Append(json.WriteEndArray);
+    private IEnumerable<Action> List<T>(string name, IEnumerable<T> items, Action<T> write) =>
+        items
+            .Select<T, Action>(item =>
+                () =>
+                {
+                    json.WriteStartObject();
+                    write(item);
+                    json.WriteEndObject();
+                }
+            )
+            .Prepend(() => json.WriteStartArray(name))
+            .Append(json.WriteEndArray);
 
     private void Start(Subdomain subdomain)
     {
@@ -28,9 +53,16 @@ internal sealed class BierStatus(MulticastFlowOverlay overlay, Utf8JsonWriter js
         json.WriteStartObject();
         (string Name, long? Value)[] numbers =
         [
-            ("subdomain", settings.Id), ("bitstring-length", settings.Length), ("bfr-id", settings.BfrId), ("max-bfr-id", settings.MaxBfrId), ("bift-id", settings.BiftId),
-            ("label", settings.Label), ("mtu", subdomain.Room),
-            ("originated", subdomain.Originated.Sent.Packets), ("received", subdomain.Counters.Received.Packets), ("delivered", subdomain.Counters.Sent.Packets),
+            ("subdomain", settings.Id),
+            ("bitstring-length", settings.Length),
+            ("bfr-id", settings.BfrId),
+            ("max-bfr-id", settings.MaxBfrId),
+            ("bift-id", settings.BiftId),
+            ("label", settings.Label),
+            ("mtu", subdomain.Room),
+            ("originated", subdomain.Originated.Sent.Packets),
+            ("received", subdomain.Counters.Received.Packets),
+            ("delivered", subdomain.Counters.Sent.Packets),
         ];
         foreach ((string name, long? value) in numbers.Where(one => one.Value is not null))
             json.WriteNumber(name, value!.Value);
@@ -53,10 +85,16 @@ internal sealed class BierStatus(MulticastFlowOverlay overlay, Utf8JsonWriter js
     private void Write((Bift Bift, BiftEntry Entry) row)
     {
         json.WriteNumber("set", row.Bift.Set);
-        WriteIds("bfr-ids", IdRange.Of(new Tree(row.Bift.Subdomain.Settings.Length, [(row.Bift.Set, row.Entry.Bits)]).BfrIds));
+        WriteIds(
+            "bfr-ids",
+            IdRange.Of(new Tree(row.Bift.Subdomain.Settings.Length, [(row.Bift.Set, row.Entry.Bits)]).BfrIds)
+        );
         json.WriteStartObject("masks");
         foreach (Branch branch in row.Entry.Branches)
-            json.WriteString(branch.Neighbor.Tunnel.Settings.Name, Convert.ToHexStringLower(branch.Mask).TrimStart('0'));
+            json.WriteString(
+                branch.Neighbor.Tunnel.Settings.Name,
+                Convert.ToHexStringLower(branch.Mask).TrimStart('0')
+            );
         json.WriteEndObject();
     }
 

@@ -29,7 +29,8 @@ internal sealed class ClientQueue(int capacity)
                     _crowdedSince = null;
                 _ = AnswerAsync(client, answer);
             }
-            catch (Exception e) when (e is SocketException or IOException or ObjectDisposedException or OutOfMemoryException)
+            catch (Exception e)
+                when (e is SocketException or IOException or ObjectDisposedException or OutOfMemoryException)
             {
                 // Closed, or out of descriptors or memory for now.
                 await Task.Delay(10 * Pause);
@@ -64,7 +65,8 @@ internal sealed class ClientQueue(int capacity)
 
     private ClientStream? ChooseToCutOff()
     {
-        // A crowd of silent clients has had its time in the backlog. To give each the same again would keep others out for long.
+        // A crowd of silent clients has had its time in the backlog. To give each the same again would keep others out
+        // for long.
         if (Clock.Now - _crowdedSince >= Patience && _served.Count(client => client.IsSilent) > capacity / 2)
             return _served[0];
         return _served.Find(client => client.Stall >= Patience);
@@ -77,7 +79,8 @@ internal sealed class ClientQueue(int capacity)
             await Task.Yield();
             await answer(client);
         }
-        catch (Exception e) when (e is IOException or SocketException or OperationCanceledException or ObjectDisposedException)
+        catch (Exception e)
+            when (e is IOException or SocketException or OperationCanceledException or ObjectDisposedException)
         {
             // The client left, was too slow, or made room for another.
         }

@@ -27,7 +27,10 @@ internal sealed class ClientStream(Socket socket) : NetworkStream(socket, ownsSo
         return read;
     }
 
-    public override async ValueTask WriteAsync(ReadOnlyMemory<byte> buffer, CancellationToken cancellationToken = default)
+    public override async ValueTask WriteAsync(
+        ReadOnlyMemory<byte> buffer,
+        CancellationToken cancellationToken = default
+    )
     {
         Volatile.Write(ref _waitingSince, Clock.Now.Ticks);
         await base.WriteAsync(buffer, cancellationToken);

@@ -43,27 +43,34 @@ internal sealed class Commands(NodeHost served)
 
     private static async Task AwaitCloseAsync(NetworkStream stream, CancellationTokenSource ending)
     {
-        await ((Task)stream.ReadAsync(new byte[1], ending.Token).AsTask()).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await ((Task)stream.ReadAsync(new byte[1], ending.Token).AsTask()).ConfigureAwait(
+            ConfigureAwaitOptions.SuppressThrowing
+        );
         await ending.CancelAsync();
     }
 
     private static async Task<int> ResetAsync(NodeRuntime node, Request request, Reply reply)
     {
         Tunnel[] tunnels = [.. node.Fib.AllTunnels];
-        string name = Filters.Known(request, "tunnel", tunnels.Select(tunnel => tunnel.Settings.Name)) ?? throw new UsageException("name a tunnel");
-        Breaker breaker = tunnels.First(tunnel => tunnel.Settings.Name == name).Oam.Breaker ?? throw new UsageException($"the tunnel {UserText.Quote(name)} has no breaker");
-        await reply.WriteLineAsync($"the breaker of tunnel {name} {(node.Oam.Between(_ => breaker.Close(node.Oam.Host)) ? "is closed again" : "had not tripped")}");
+        string name = Filters.Known(request, "tunnel", tunnels.Select(tunnel => tunnel.Settings.Name))
+            ?? throw new UsageException("name a tunnel");
+        Breaker breaker = tunnels.First(tunnel => tunnel.Settings.Name == name).Oam.Breaker
+            ?? throw new UsageException($"the tunnel {UserText.Quote(name)} has no breaker");
+        await reply.WriteLineAsync(
+            $"the breaker of tunnel {name} {(node.Oam.Between(_ => breaker.Close(node.Oam.Host)) ? "is closed again" : "had not tripped")}"
+        );
         return Reply.Success;
     }
 
-    private Task<int> RunAsync(Request request, Reply reply) => request.Verb switch
-    {
-        "reload" => ReloadReport.SendAsync(served, request, reply),
-        "trace" => new Tracer(served.Node, request).RunAsync(reply),
-        "capture" => new Capturer(served.Node, request).RunAsync(reply),
-        "ping" => new Ping(served.Node, request).RunAsync(reply),
-        "traceroute" => Traceroute.RunAsync(served.Node, request, reply),
-        "reset" => ResetAsync(served.Node, request, reply),
-        _ => throw new UsageException("the node does not know this command; it may be older than this plait"),
-    };
+    private Task<int> RunAsync(Request request, Reply reply) =>
+        request.Verb switch
+        {
+            "reload" => ReloadReport.SendAsync(served, request, reply),
+            "trace" => new Tracer(served.Node, request).RunAsync(reply),
+            "capture" => new Capturer(served.Node, request).RunAsync(reply),
+            "ping" => new Ping(served.Node, request).RunAsync(reply),
+            "traceroute" => Traceroute.RunAsync(served.Node, request, reply),
+            "reset" => ResetAsync(served.Node, request, reply),
+            _ => throw new UsageException("the node does not know this command; it may be older than this plait"),
+        };
 }

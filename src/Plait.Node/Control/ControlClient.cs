@@ -11,20 +11,30 @@ internal static class ControlClient
     /// <summary>The socket of the running node of this name, or with no name, of the only one.</summary>
     public static string Find(string? name)
     {
-        (string Node, string Socket)[] running = [.. RuntimeFolder.Entries().Where(entry => IsLive(entry.Socket)).Distinct()];
+        (string Node, string Socket)[] running =
+        [
+            .. RuntimeFolder.Entries().Where(entry => IsLive(entry.Socket)).Distinct(),
+        ];
         (string Node, string Socket)[] matches = [.. running.Where(entry => name is null || entry.Node == name)];
         string names = string.Join(", ", running.Select(entry => UserText.Quote(entry.Node)));
         return (matches.Length, name) switch
         {
             (1, _) => matches[0].Socket,
-            (0, _) when running.Length == 0 => throw new NodeException("this user has no node running; start one with 'plait run CONFIG', or ask as the user who did"),
+            (0, _) when running.Length == 0 => throw new NodeException(
+                "this user has no node running; start one with 'plait run CONFIG', or ask as the user who did"
+            ),
             (0, _) => throw new NodeException($"no node named {UserText.Quote(name!)} is running; there is {names}"),
             (_, null) => throw new NodeException($"several nodes are running ({names}); choose one with --node NAME"),
-            _ => throw new NodeException($"several nodes are named {UserText.Quote(name)}; choose one with --control PATH"),
+            _ => throw new NodeException(
+                $"several nodes are named {UserText.Quote(name)}; choose one with --control PATH"
+            ),
         };
     }
 
-    /// <summary>The node's status as JSON. A brief one leaves out the routes and labels; <paramref name="some"/> has only the first learned routes.</summary>
+    /// <summary>
+    /// The node's status as JSON. A brief one leaves out the routes and labels; <paramref name="some"/> has only the
+    /// first learned routes.
+    /// </summary>
     public static byte[] Show(string socket, bool brief = false, bool some = false)
     {
         using NetworkStream stream = Send(socket, new Request("show").With("brief", brief).With("some", some));
@@ -42,7 +52,13 @@ internal static class ControlClient
     /// <param name="output">Takes what is for standard output, and returns false once nobody reads that.</param>
     /// <param name="note">Takes the lines for standard error.</param>
     /// <param name="stop">Asks the node to finish.</param>
-    public static int Relay(string socket, Request request, Func<byte[], bool> output, Action<byte[]> note, CancellationToken stop)
+    public static int Relay(
+        string socket,
+        Request request,
+        Func<byte[], bool> output,
+        Action<byte[]> note,
+        CancellationToken stop
+    )
     {
         using NetworkStream stream = Send(socket, request);
         stream.ReadTimeout = Timeout.Infinite;
@@ -78,10 +94,12 @@ internal static class ControlClient
     }
 
     private static NetworkStream Send(string socket, Request request) => Explained(socket, () =>
-    {
-        using var path = new SocketPath(socket);
-        return Descriptor.SetUp(new NetworkStream(path.Connect(), ownsSocket: true), stream => stream.Write(Encoding.UTF8.GetBytes($"{request}\n")));
-    });
+        {
+            using var path = new SocketPath(socket);
+            return Descriptor.SetUp(new NetworkStream(path.Connect(), ownsSocket: true), stream =>
+                stream.Write(Encoding.UTF8.GetBytes($"{request}\n"))
+            );
+        });
 
     private static T Explained<T>(string socket, Func<T> action)
     {
@@ -89,7 +107,11 @@ internal static class ControlClient
         {
             return action();
         }
-        catch (Exception e) when (e is SocketException { SocketErrorCode: SocketError.AccessDenied } or SystemCallException { IsDenied: true })
+        catch (Exception e)
+            when (e
+                    is SocketException { SocketErrorCode: SocketError.AccessDenied }
+                        or SystemCallException { IsDenied: true }
+            )
         {
             throw new NodeException($"the control socket {socket} is for its owner only; ask as that user");
         }

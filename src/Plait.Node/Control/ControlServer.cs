@@ -4,7 +4,10 @@ using Plait.Linux;
 
 namespace Plait.Node.Control;
 
-/// <summary>A node's Unix socket. A client sends one line and reads to the end; clients are served side by side, off the workers.</summary>
+/// <summary>
+/// A node's Unix socket. A client sends one line and reads to the end; clients are served side by side, off the
+/// workers.
+/// </summary>
 internal sealed class ControlServer : IDisposable
 {
     private const int MaxClients = 64;
@@ -15,10 +18,12 @@ internal sealed class ControlServer : IDisposable
     private readonly ClientQueue _clients = new(MaxClients);
     private string? _link;
 
-    private ControlServer(SocketPath path, Socket socket) => (_path, _socket, _inode) = (path, socket, FileStatus.Of(path.Short)?.Inode);
+    private ControlServer(SocketPath path, Socket socket) =>
+        (_path, _socket, _inode) = (path, socket, FileStatus.Of(path.Short)?.Inode);
 
     /// <summary>Whether this path, by whatever links, leads to it.</summary>
-    public bool IsAt(string file) => FileStatus.Of(file, followLinks: true) is { IsSocket: true } found && found.Inode == _inode;
+    public bool IsAt(string file) =>
+        FileStatus.Of(file, followLinks: true) is { IsSocket: true } found && found.Inode == _inode;
 
     public static string FileOf(NodeSettings node) => node.Control ?? RuntimeFolder.SocketOf(node.Name);
 
@@ -42,7 +47,9 @@ internal sealed class ControlServer : IDisposable
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException or SocketException)
         {
-            throw new NodeException($"cannot make the control socket {file} ({e.Message.TrimEnd('.')}); set 'control' to a path that this user may write");
+            throw new NodeException(
+                $"cannot make the control socket {file} ({e.Message.TrimEnd('.')}); set 'control' to a path that this user may write"
+            );
         }
         finally
         {
@@ -79,7 +86,9 @@ internal sealed class ControlServer : IDisposable
     public void Serve(Func<Request, NetworkStream, Task> answer) =>
         _ = _clients.ServeAsync(_socket, client => AnswerAsync(client, answer));
 
-    /// <summary>Has <c>--node</c> find a socket that is not in the runtime folder by this name, and by no other.</summary>
+    /// <summary>
+    /// Has <c>--node</c> find a socket that is not in the runtime folder by this name, and by no other.
+    /// </summary>
     public void List(NodeSettings? node)
     {
         if (_link is not null && Directory.Exists(Path.GetDirectoryName(_link)))
@@ -100,9 +109,16 @@ internal sealed class ControlServer : IDisposable
         if (FileStatus.Of(file) is { } existing)
         {
             if (!existing.IsSocket)
-                throw new NodeException($"{file} exists and is not a socket; move it away, or set 'control' to another path");
+                throw new NodeException(
+                    $"{file} exists and is not a socket; move it away, or set 'control' to another path"
+                );
             if (path.IsLive())
-                throw new NodeException($"a node is already running on the control socket {file}; stop it, or give this one another 'name' or 'control'") { IsInUse = true };
+                throw new NodeException(
+                    $"a node is already running on the control socket {file}; stop it, or give this one another 'name' or 'control'"
+                )
+                {
+                    IsInUse = true,
+                };
             File.Delete(file);
         }
 

@@ -40,7 +40,12 @@ internal static class DtlsStatus
         if (renewsAt is { } due)
             json.WriteNumber("renews-in-s", due > Clock.Now ? (long)(due - Clock.Now).TotalSeconds : 0);
         if (new[] { session.EndsAt, session.RetiresAt }.Min() - Clock.Now is { } valid)
-            json.WriteString("expires", valid < DateTime.MaxValue - DateTime.UtcNow ? $"{DateTime.UtcNow + valid:yyyy-MM-dd'T'HH:mm:ss'Z'}" : "9999-12-31T23:59:59Z");
+            json.WriteString(
+                "expires",
+                valid < DateTime.MaxValue - DateTime.UtcNow
+                    ? $"{DateTime.UtcNow + valid:yyyy-MM-dd'T'HH:mm:ss'Z'}"
+                    : "9999-12-31T23:59:59Z"
+            );
         json.WriteEndObject();
     }
 }

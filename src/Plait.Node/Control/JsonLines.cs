@@ -10,7 +10,10 @@ internal static class JsonLines
     public static JsonWriterOptions Options { get; } = new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
 
     /// <summary>Writes one object, on a line of its own.</summary>
-    public static ArrayBufferWriter<byte> WriteObject(this ArrayBufferWriter<byte> output, Action<Utf8JsonWriter> fields)
+    public static ArrayBufferWriter<byte> WriteObject(
+        this ArrayBufferWriter<byte> output,
+        Action<Utf8JsonWriter> fields
+    )
     {
         using (var json = new Utf8JsonWriter(output, Options))
         {

@@ -4,7 +4,9 @@ using Plait.Engine;
 
 namespace Plait.Node.Control;
 
-/// <summary>The one line that a client sends: a verb, then <c>key=value</c> pairs that are escaped as in a URL.</summary>
+/// <summary>
+/// The one line that a client sends: a verb, then <c>key=value</c> pairs that are escaped as in a URL.
+/// </summary>
 internal sealed class Request(string verb)
 {
     public const int Longest = 16 * 1024;
@@ -21,7 +23,7 @@ internal sealed class Request(string verb)
     {
         using var limit = new CancellationTokenSource(Patience);
         byte[] line = new byte[Longest];
-        for (int length = 0; length < line.Length;)
+        for (int length = 0; length < line.Length; )
         {
             length += await stream.ReadAtLeastAsync(line.AsMemory(length), 1, throwOnEndOfStream: true, limit.Token);
             if (Array.IndexOf(line, (byte)'\n', 0, length) is var end and >= 0)
@@ -41,15 +43,21 @@ internal sealed class Request(string verb)
 
     public bool Has(string key) => _values.ContainsKey(key);
 
-    public long? Number(string key, long least, long most) => this[key] is not { } text ? null
-        : long.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out long number) && number >= least && number <= most ? number
+    public long? Number(string key, long least, long most) =>
+        this[key] is not { } text ? null
+        : long.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out long number)
+        && number >= least
+        && number <= most
+            ? number
         : throw Wrong(key, $"a whole number from {least} to {most}");
 
     public TimeSpan? Time(string key) => Number(key, 1, TimeSpan.TicksPerDay) is { } ticks ? new TimeSpan(ticks) : null;
 
-    public UsageException Wrong(string key, string what) => new($"--{key} must be {what}, but is {UserText.Quote(this[key] ?? "")}");
+    public UsageException Wrong(string key, string what) =>
+        new($"--{key} must be {what}, but is {UserText.Quote(this[key] ?? "")}");
 
-    public override string ToString() => string.Join(' ', _values.Select(pair => $"{pair.Key}={Uri.EscapeDataString(pair.Value)}").Prepend(verb));
+    public override string ToString() =>
+        string.Join(' ', _values.Select(pair => $"{pair.Key}={Uri.EscapeDataString(pair.Value)}").Prepend(verb));
 
     private static Request Parse(string line)
     {

@@ -15,8 +15,16 @@ internal static class RuntimeFolder
         get
         {
             uint user = Libc.geteuid();
-            string?[] candidates = [Environment.GetEnvironmentVariable("XDG_RUNTIME_DIR"), user == 0 ? "/run" : $"/run/user/{user}"];
-            return candidates.FirstOrDefault(path => path is { Length: > 0 } && FileStatus.Of(path, followLinks: true)?.Owner == user) is { } runtime
+            string?[] candidates =
+            [
+                Environment.GetEnvironmentVariable("XDG_RUNTIME_DIR"),
+                user == 0 ? "/run" : $"/run/user/{user}",
+            ];
+            return
+                candidates.FirstOrDefault(path =>
+                    path is { Length: > 0 } && FileStatus.Of(path, followLinks: true)?.Owner == user
+                )
+                    is { } runtime
                 ? Path.Combine(runtime, "plait")
                 : Path.Combine(Path.GetTempPath(), $"plait-{user}");
         }
@@ -31,7 +39,9 @@ internal static class RuntimeFolder
     {
         Directory.CreateDirectory(Location, OwnerOnly);
         if (!IsOurs())
-            throw new NodeException($"the folder {Location} belongs to another user; remove it, or set 'control' to a path of your own");
+            throw new NodeException(
+                $"the folder {Location} belongs to another user; remove it, or set 'control' to a path of your own"
+            );
     }
 
     /// <summary>The sockets here, with their nodes' names. Some may be left by nodes that were killed.</summary>
@@ -57,7 +67,9 @@ internal static class RuntimeFolder
         }
     }
 
-    private static bool IsOurs() => FileStatus.Of(Location) is { IsFolder: true } folder && folder.Owner == Libc.geteuid();
+    private static bool IsOurs() =>
+        FileStatus.Of(Location) is { IsFolder: true } folder && folder.Owner == Libc.geteuid();
 
-    private static string Encode(string node) => node.Replace("%", "%25", StringComparison.Ordinal).Replace("/", "%2F", StringComparison.Ordinal);
+    private static string Encode(string node) =>
+        node.Replace("%", "%25", StringComparison.Ordinal).Replace("/", "%2F", StringComparison.Ordinal);
 }

@@ -74,7 +74,12 @@ internal sealed class ServiceStatus(Fib fib, Utf8JsonWriter json)
 
         json.WriteNumbers("labels", member.Settings.Labels.Select(label => (long)label));
         WriteIfGiven("tc", member.Settings.Tc);
-        json.WriteString("state", member.IsUp ? "up" : member.Sends ? "unanswered" : "down");
+        json.WriteString(
+            "state",
+            member.IsUp ? "up"
+                : member.Sends ? "unanswered"
+                : "down"
+        );
         json.WriteNumber("packets", member.Copies - member.Dropped);
         json.WriteNumber("dropped", member.Dropped);
         json.WriteEndObject();
@@ -101,7 +106,8 @@ internal sealed class ServiceStatus(Fib fib, Utf8JsonWriter json)
         json.WriteNumber("out-of-window", members.Sum(member => member.OutOfWindow));
     }
 
-    private void WriteDuration(string name, TimeSpan time) => json.WriteNumber(name, time.Ticks / TimeSpan.TicksPerMicrosecond);
+    private void WriteDuration(string name, TimeSpan time) =>
+        json.WriteNumber(name, time.Ticks / TimeSpan.TicksPerMicrosecond);
 
     private void WriteIfGiven(string name, int? value)
     {

@@ -4,7 +4,9 @@ using Plait.Linux;
 
 namespace Plait.Node.Control;
 
-/// <summary>The path of a Unix socket, reached through its open folder, since a socket address holds only 107 bytes.</summary>
+/// <summary>
+/// The path of a Unix socket, reached through its open folder, since a socket address holds only 107 bytes.
+/// </summary>
 internal sealed class SocketPath : IDisposable
 {
     private const int LongestName = 80;
@@ -15,7 +17,9 @@ internal sealed class SocketPath : IDisposable
     {
         string name = Path.GetFileName(path);
         if (Encoding.UTF8.GetByteCount(name) > LongestName)
-            throw new NodeException($"the control socket's file name is over the limit of {LongestName} bytes; shorten the node's 'name', or set 'control'");
+            throw new NodeException(
+                $"the control socket's file name is over the limit of {LongestName} bytes; shorten the node's 'name', or set 'control'"
+            );
 
         _folder = Descriptor.Open(Path.GetDirectoryName(Path.GetFullPath(path)) ?? "/", Libc.ReadOnly);
         Short = Encoding.UTF8.GetByteCount(path) < 108 ? path : $"/proc/self/fd/{_folder.Number}/{name}";
@@ -23,11 +27,19 @@ internal sealed class SocketPath : IDisposable
 
     public string Short { get; }
 
-    /// <summary>Runs an action while no other node may in this folder. A lock that something else holds for long is done without.</summary>
+    /// <summary>
+    /// Runs an action while no other node may in this folder. A lock that something else holds for long is done
+    /// without.
+    /// </summary>
     public T WithFolderLocked<T>(Func<T> action)
     {
-        const int ExclusiveAtOnce = 2 | 4, Unlock = 8;
-        for (int tries = 0; tries < 100 && Libc.Result(Libc.flock(_folder.Number, ExclusiveAtOnce)).Error == Errno.EAGAIN; tries++)
+        const int ExclusiveAtOnce = 2 | 4,
+            Unlock = 8;
+        for (
+            int tries = 0;
+            tries < 100 && Libc.Result(Libc.flock(_folder.Number, ExclusiveAtOnce)).Error == Errno.EAGAIN;
+            tries++
+        )
             Thread.Sleep(10);
         try
         {
@@ -39,7 +51,8 @@ internal sealed class SocketPath : IDisposable
         }
     }
 
-    public Socket Connect() => Descriptor.SetUp(NewSocket(), socket => socket.Connect(new UnixDomainSocketEndPoint(Short)));
+    public Socket Connect() =>
+        Descriptor.SetUp(NewSocket(), socket => socket.Connect(new UnixDomainSocketEndPoint(Short)));
 
     /// <summary>Whether a process listens here.</summary>
     public bool IsLive()
@@ -57,13 +70,18 @@ internal sealed class SocketPath : IDisposable
 
     /// <summary>Listens, for the owner alone. Closing the socket deletes its file, so this must outlive it.</summary>
     public Socket Listen() => Descriptor.SetUp(NewSocket(), socket =>
-    {
-        socket.Bind(new UnixDomainSocketEndPoint(Short));
-        File.SetUnixFileMode(Short, UnixFileMode.UserRead | UnixFileMode.UserWrite);
-        socket.Listen();
-    });
+        {
+            socket.Bind(new UnixDomainSocketEndPoint(Short));
+            File.SetUnixFileMode(Short, UnixFileMode.UserRead | UnixFileMode.UserWrite);
+            socket.Listen();
+        });
 
     public void Dispose() => _folder.Dispose();
 
-    private static Socket NewSocket() => new(AddressFamily.Unix, SocketType.Stream, ProtocolType.Unspecified) { SendTimeout = 5000, ReceiveTimeout = 30_000 };
+    private static Socket NewSocket() =>
+        new(AddressFamily.Unix, SocketType.Stream, ProtocolType.Unspecified)
+        {
+            SendTimeout = 5000,
+            ReceiveTimeout = 30_000,
+        };
 }

@@ -13,10 +13,13 @@ using Plait.Wire;
 
 namespace Plait.Node.Control;
 
-/// <summary>Writes what <c>plait show --json</c> prints, streaming the tables so that their size costs no memory.</summary>
+/// <summary>
+/// Writes what <c>plait show --json</c> prints, streaming the tables so that their size costs no memory.
+/// </summary>
 internal sealed class StatusWriter(NodeRuntime node, Utf8JsonWriter json, Request request, CancellationToken cancel)
 {
-    private const int Chunk = 16 * 1024, SomeRoutes = 100;
+    private const int Chunk = 16 * 1024,
+        SomeRoutes = 100;
 
     private readonly RunningConfig _now = node.Current;
 
@@ -40,7 +43,11 @@ internal sealed class StatusWriter(NodeRuntime node, Utf8JsonWriter json, Reques
         {
             json.WriteStartObject();
             json.WriteNumber("allocated-bytes", worker.AllocatedBytes);
-            json.WriteNumber("packets", _now.Fib.AllTunnels.Sum(one => one.Counters.ReceivedBy(index)) + _now.Fib.Interfaces.Sum(one => one.Counters.ReceivedBy(index)));
+            json.WriteNumber(
+                "packets",
+                _now.Fib.AllTunnels.Sum(one => one.Counters.ReceivedBy(index))
+                    + _now.Fib.Interfaces.Sum(one => one.Counters.ReceivedBy(index))
+            );
             json.WriteEndObject();
         }
 
@@ -55,7 +62,14 @@ internal sealed class StatusWriter(NodeRuntime node, Utf8JsonWriter json, Reques
         WriteReloads(node.Reloads);
         json.WriteNumber("icmp-errors", _now.Fib.IcmpLimits.Made);
         json.WriteStartArray("routes");
-        await EachAsync(brief ? [] : _now.Fib.Interfaces.SelectMany(one => one.StaticRoutes.Entries().Select(route => (one.Name, route.Prefix, route.Value))), WriteRoute);
+        await EachAsync(
+            brief
+                ? []
+                : _now.Fib.Interfaces.SelectMany(one =>
+                    one.StaticRoutes.Entries().Select(route => (one.Name, route.Prefix, route.Value))
+                ),
+            WriteRoute
+        );
         json.WriteEndArray();
         json.WriteStartArray("labels");
         await EachAsync(brief ? [] : _now.Fib.Labels.Entries(), WriteLabel);
@@ -64,13 +78,26 @@ internal sealed class StatusWriter(NodeRuntime node, Utf8JsonWriter json, Reques
         await EachAsync(_now.Fib.Interfaces.Where(one => one.Pseudowire is not null), WritePseudowire);
         json.WriteEndArray();
         json.WriteStartArray("bier");
-        await EachAsync(_now.Fib.Bier.Subdomains.SelectMany(new BierStatus(_now.MulticastFlowOverlay!, json).Steps), write => write());
+        await EachAsync(
+            _now.Fib.Bier.Subdomains.SelectMany(new BierStatus(_now.MulticastFlowOverlay!, json).Steps),
+            write => write()
+        );
         json.WriteEndArray();
         json.WriteStartObject("detnet");
         await EachAsync(_now.Fib.Services.All, new ServiceStatus(_now.Fib, json).Write);
         json.WriteEndObject();
         if (node.Bgp is { } bgp)
-            await EachAsync(new BgpStatus(bgp, _now, json, brief ? 0 : request.Has("some") ? SomeRoutes : long.MaxValue).Steps(), write => write());
+            await EachAsync(
+                new BgpStatus(
+                    bgp,
+                    _now,
+                    json,
+                    brief ? 0
+                        : request.Has("some") ? SomeRoutes
+                        : long.MaxValue
+                ).Steps(),
+                write => write()
+            );
         json.WriteEndObject();
         await json.FlushAsync(cancel);
     }
@@ -138,11 +165,17 @@ internal sealed class StatusWriter(NodeRuntime node, Utf8JsonWriter json, Reques
         if (reason is not null)
             json.WriteString("reason", reason);
         if (sender.Tunnel is { IsUp: true, HasUnsurePath: true })
-            json.WriteString("doubt", "its only path is by a policy rule that may not match all of its datagrams, so it ranks below every other via");
+            json.WriteString(
+                "doubt",
+                "its only path is by a policy rule that may not match all of its datagrams, so it ranks below every other via"
+            );
         json.WriteString("payload", Word(settings.Payload));
         json.WriteString("direction", Word(settings.Direction));
         json.WriteString("local", settings.Local.ToString());
-        json.WriteString("remote", settings.Remote.IsHost ? settings.Remote.Address.ToString() : settings.Remote.ToString());
+        json.WriteString(
+            "remote",
+            settings.Remote.IsHost ? settings.Remote.Address.ToString() : settings.Remote.ToString()
+        );
         if (settings.Source is { } root)
             json.WriteString("source", root.ToString());
         json.WriteNumber("port", settings.Port);
@@ -154,7 +187,10 @@ internal sealed class StatusWriter(NodeRuntime node, Utf8JsonWriter json, Reques
             DtlsStatus.Write(json, _now.Dtls![sender.Tunnel.Index]);
         OamStatus.Write(json, sender, node.Oam);
         bool gro = settings.Receives && _now.Listeners.Values.First().HasGro;
-        WriteTraffic((settings.Sends && sender.Gso ? Offloads.Gso : 0) | (gro ? Offloads.Gro : 0), sender.Tunnel.Counters);
+        WriteTraffic(
+            (settings.Sends && sender.Gso ? Offloads.Gso : 0) | (gro ? Offloads.Gro : 0),
+            sender.Tunnel.Counters
+        );
         json.WriteEndObject();
     }
 
@@ -206,7 +242,12 @@ internal sealed class StatusWriter(NodeRuntime node, Utf8JsonWriter json, Reques
         json.WriteStartObject();
         json.WriteNumber("label", entry.Label);
         if (entry.From is { } from)
-            json.WriteString("from", from >= 0 ? _now.Fib.Tunnels[from].Settings.Name : _now.Fib.Interfaces[IncomingLabelMap.InterfaceSource(from)].Name);
+            json.WriteString(
+                "from",
+                from >= 0
+                    ? _now.Fib.Tunnels[from].Settings.Name
+                    : _now.Fib.Interfaces[IncomingLabelMap.InterfaceSource(from)].Name
+            );
         if (entry.Action.Operation == LabelOperation.Pop)
             json.WriteBoolean("pop", true);
         else if (entry.Action.Operation is LabelOperation.Service or LabelOperation.Bier)
@@ -214,7 +255,10 @@ internal sealed class StatusWriter(NodeRuntime node, Utf8JsonWriter json, Reques
         else if (entry.Action.Operation == LabelOperation.Forward)
             WriteVias(entry.Action.Target);
         else
-            json.WriteString(entry.Action.Operation == LabelOperation.Deliver ? "deliver" : "pseudowire", _now.Fib.Interfaces[entry.Action.Target].Name);
+            json.WriteString(
+                entry.Action.Operation == LabelOperation.Deliver ? "deliver" : "pseudowire",
+                _now.Fib.Interfaces[entry.Action.Target].Name
+            );
         json.WriteNumber("packets", entry.Received.Packets);
         json.WriteNumber("bytes", entry.Received.Bytes);
         json.WriteEndObject();

@@ -7,11 +7,16 @@ using Plait.Wire;
 
 namespace Plait.Node.Devices;
 
-/// <summary>An interface of the engine, and the device that it meets the host through. <c>plan</c> is null for a device in memory.</summary>
+/// <summary>
+/// An interface of the engine, and the device that it meets the host through. <c>plan</c> is null for a device in
+/// memory.
+/// </summary>
 internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, IPacketDevice device)
 {
     private const Offloads DevicesOwn = Offloads.Checksum | Offloads.Tso | Offloads.Uso;
-    private readonly PinnedBuffer _request = new(VirtioNetHeader.Size + EthernetFrame.TagSize + NeighborDiscovery.MaxRequestSize);
+    private readonly PinnedBuffer _request = new(
+        VirtioNetHeader.Size + EthernetFrame.TagSize + NeighborDiscovery.MaxRequestSize
+    );
     private readonly HashSet<Neighbor> _loggedDown = [];
     private volatile IPacketDevice _device = device;
     private Offloads _expected = (plan?.Offloads ?? device.Offloads) & DevicesOwn;
@@ -34,28 +39,47 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
     /// <summary>Null unless it has learned routes or guards in the kernel.</summary>
     public RouteKeeper? Routes { get; set; }
 
-    /// <summary>Whether its device has had news since <see cref="Routes"/> last compared the kernel's routes with its own.</summary>
+    /// <summary>
+    /// Whether its device has had news since <see cref="Routes"/> last compared the kernel's routes with its own.
+    /// </summary>
     public bool MayLackRoutes { get; set; }
 
     /// <summary>Whether its namespace's name has been deleted, made, or given to another.</summary>
-    public bool HasLostNamespace => Plan?.Settings.Netns is { } name && NetworkNamespace.Identify(name) != Plan.Identity.Namespace;
+    public bool HasLostNamespace =>
+        Plan?.Settings.Netns is { } name && NetworkNamespace.Identify(name) != Plan.Identity.Namespace;
 
-    public void Use(KernelDevice kernel) => (Kernel, _device, Interface.Offloads) = (kernel, kernel.Packets, kernel.Packets.Offloads);
+    public void Use(KernelDevice kernel) =>
+        (Kernel, _device, Interface.Offloads) = (kernel, kernel.Packets, kernel.Packets.Offloads);
 
-    /// <summary>Turns to the namespace that has the name now, and returns the device that it had in the other.</summary>
+    /// <summary>
+    /// Turns to the namespace that has the name now, and returns the device that it had in the other.
+    /// </summary>
     public KernelDevice? FollowNamespace()
     {
         ulong? now = NetworkNamespace.Identify(Plan!.Settings.Netns);
         KernelDevice? left = Kernel;
-        (Plan, Kernel, _device) = (Plan with { Identity = Plan.Identity with { Namespace = now } }, null, new NoDevice());
+        (Plan, Kernel, _device) = (
+            Plan with
+            {
+                Identity = Plan.Identity with { Namespace = now },
+            },
+            null,
+            new NoDevice()
+        );
         return left;
     }
 
-    /// <summary>For the device that an interface had before a reload: what it has refused is not tried or logged again.</summary>
+    /// <summary>
+    /// For the device that an interface had before a reload: what it has refused is not tried or logged again.
+    /// </summary>
     public void Inherit(AttachedInterface old)
     {
         Offloads refused = (old.Plan?.Offloads ?? old.Device.Offloads) & ~old.Interface.Offloads;
-        (Interface.Offloads, _expected, _loggedSteering) = (Device.Offloads & ~refused, _expected & ~refused, old._loggedSteering);
+        (Interface.Offloads, _expected, _loggedSteering) = (
+            Device.Offloads & ~refused,
+            _expected & ~refused,
+            old._loggedSteering
+        );
     }
 
     /// <summary>For an interface that had this name before a reload, so that its state is not logged again.</summary>
@@ -67,7 +91,10 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
     }
 
     /// <summary>Why it carries nothing, as the kernel has it now; null if it is up.</summary>
-    public string? FindFault() => Plan is null ? null : Kernel?.Link is null ? Problem ?? "its device is deleted" : Kernel?.FindFault();
+    public string? FindFault() =>
+        Plan is null ? null
+        : Kernel?.Link is null ? Problem ?? "its device is deleted"
+        : Kernel?.FindFault();
 
     /// <summary>The device as the kernel has it now, whatever others have done to it.</summary>
     public (string State, int Mtu) Inspect()
@@ -83,7 +110,11 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
     public void ReportFaults(ILogger log)
     {
         ReportState(log);
-        if (Device is not NoDevice && (_expected & ~Interface.Offloads) is var lost and not Offloads.None && (Plan is null || Kernel?.Link is not null))
+        if (
+            Device is not NoDevice
+            && (_expected & ~Interface.Offloads) is var lost and not Offloads.None
+            && (Plan is null || Kernel?.Link is not null)
+        )
         {
             _expected &= ~lost;
             log.OffloadRefused(string.Join(", ", lost.Names()), $"interface {Interface.Name}");
@@ -104,7 +135,10 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
         }
     }
 
-    /// <summary>For an interface of frames, each second and when links change: follows the device's MTU and address, and asks for neighbors.</summary>
+    /// <summary>
+    /// For an interface of frames, each second and when links change: follows the device's MTU and address, and asks
+    /// for neighbors.
+    /// </summary>
     public void Tend()
     {
         FitTunnels();
@@ -146,7 +180,8 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
         _loggedFault = fault;
     }
 
-    // Hosts hear nothing of a frame that is too large, so the tap itself must be small enough. An MTU set by hand stays until the tunnel's changes.
+    // Hosts hear nothing of a frame that is too large, so the tap itself must be small enough. An MTU set by hand stays
+    // until the tunnel's changes.
     private void FitTunnels()
     {
         if (Plan?.FittingMtu?.Invoke() is not { } mtu || mtu == Plan.Mtu || Kernel?.Link is null)
@@ -170,7 +205,8 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
 
     private void Solicit(Address address)
     {
-        Pinned offload = _request.All.Slice(0, VirtioNetHeader.Size), tag = _request.All.Slice(VirtioNetHeader.Size, EthernetFrame.TagSize);
+        Pinned offload = _request.All.Slice(0, VirtioNetHeader.Size),
+            tag = _request.All.Slice(VirtioNetHeader.Size, EthernetFrame.TagSize);
         Pinned frame = _request.All.Slice(VirtioNetHeader.Size + EthernetFrame.TagSize);
         offload.Span.Clear();
         tag = tag.Slice(0, EthernetFrame.WriteTag(tag.Span, Interface.Settings.Vlan));

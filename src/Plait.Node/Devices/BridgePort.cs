@@ -3,7 +3,10 @@ using Plait.Linux.Netlink;
 
 namespace Plait.Node.Devices;
 
-/// <summary>Keeps a tap in its bridge. Split horizon is the bridge's own isolation: no frame passes from one isolated port to another.</summary>
+/// <summary>
+/// Keeps a tap in its bridge. Split horizon is the bridge's own isolation: no frame passes from one isolated port to
+/// another.
+/// </summary>
 internal static class BridgePort
 {
     /// <summary>Puts the tap into its bridge, if it has one and that exists. Returns whether it was outside.</summary>

@@ -3,7 +3,9 @@ using Plait.Wire;
 
 namespace Plait.Node.Devices;
 
-/// <summary>The addresses that the node has put on one device. Those that the host had there are never its to take away.</summary>
+/// <summary>
+/// The addresses that the node has put on one device. Those that the host had there are never its to take away.
+/// </summary>
 internal sealed class DeviceAddresses(RouteNetlink netlink, int link)
 {
     private readonly HashSet<Prefix> _added = [];
@@ -11,7 +13,12 @@ internal sealed class DeviceAddresses(RouteNetlink netlink, int link)
     /// <summary>Takes over what a killed node left on the device, and removes what of that is not wanted.</summary>
     public void Adopt(IEnumerable<Prefix> wanted)
     {
-        _added.UnionWith(netlink.Addresses().Where(address => address.Link == link && address.IsPlaits).Select(address => address.Address));
+        _added.UnionWith(
+            netlink
+                .Addresses()
+                .Where(address => address.Link == link && address.IsPlaits)
+                .Select(address => address.Address)
+        );
         Remove([.. _added.Except(wanted)]);
     }
 
@@ -28,10 +35,18 @@ internal sealed class DeviceAddresses(RouteNetlink netlink, int link)
         return count;
     }
 
-    /// <summary>Puts back the kernel's routes to the subnets of these addresses, and returns how many were missing. The link must be up.</summary>
+    /// <summary>
+    /// Puts back the kernel's routes to the subnets of these addresses, and returns how many were missing. The link
+    /// must be up.
+    /// </summary>
     public int RouteSubnets(IEnumerable<Prefix> addresses)
     {
-        Prefix[] own = [.. addresses.Where(address => !address.IsHost && address.Length > 0 && _added.Contains(address)).DistinctBy(address => address.Network)];
+        Prefix[] own =
+        [
+            .. addresses
+                .Where(address => !address.IsHost && address.Length > 0 && _added.Contains(address))
+                .DistinctBy(address => address.Network),
+        ];
         HashSet<Prefix> routed = own.Length == 0 ? [] : netlink.SubnetRoutes(link);
         Prefix[] missing = Array.FindAll(own, address => !routed.Contains(address.Network));
         Array.ForEach(missing, address => netlink.AddSubnetRoute(link, address));

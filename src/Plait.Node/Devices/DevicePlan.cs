@@ -14,9 +14,18 @@ namespace Plait.Node.Devices;
 /// <param name="Workers">The ordinary ones, each of which has a queue.</param>
 /// <param name="Services">What DetNet takes here, for which there is one more queue.</param>
 /// <param name="Offloads">Those to ask for.</param>
-/// <param name="Routes">What the file has the kernel route into it. They are read from the tables each time, so they take no memory.</param>
+/// <param name="Routes">
+/// What the file has the kernel route into it. They are read from the tables each time, so they take no memory.
+/// </param>
 internal sealed record DevicePlan(
-    InterfaceSettings Settings, FrameSelection Frames, int Mtu, int Workers, IReadOnlyList<Rule>? Services, Offloads Offloads, IEnumerable<Prefix> Routes)
+    InterfaceSettings Settings,
+    FrameSelection Frames,
+    int Mtu,
+    int Workers,
+    IReadOnlyList<Rule>? Services,
+    Offloads Offloads,
+    IEnumerable<Prefix> Routes
+)
 {
     private readonly ulong? _ownNamespace = NetworkNamespace.Identify(null);
 
@@ -27,10 +36,15 @@ internal sealed record DevicePlan(
     /// <summary>The metric of its learned routes; null if none gets a kernel route.</summary>
     public uint? LearnedMetric { get; init; }
 
-    /// <summary>The VPN's <c>install</c>. A learned prefix then gets a route only if DTLS needs it for a guard.</summary>
+    /// <summary>
+    /// The VPN's <c>install</c>. A learned prefix then gets a route only if DTLS needs it for a guard.
+    /// </summary>
     public IReadOnlyList<Prefix>? Install { get; init; }
 
-    /// <summary>Those of <see cref="Routes"/> that DTLS protects, and that must not fall to another route while the device is down.</summary>
+    /// <summary>
+    /// Those of <see cref="Routes"/> that DTLS protects, and that must not fall to another route while the device is
+    /// down.
+    /// </summary>
     public IEnumerable<Prefix> Guards { get; init; } = [];
 
     /// <summary>A tap's address, unless the file gives one or the device was made beforehand.</summary>
@@ -58,8 +72,15 @@ internal sealed record DevicePlan(
             return action();
         if (NetworkNamespace.Identify(name) is null)
         {
-            string remedy = NetworkNamespace.IsPath(name) ? "make it, or correct 'netns'" : "make it with 'ip netns add'";
-            throw new NodeException($"interface {Settings.Name} needs the network namespace {name}, which does not exist; {remedy}") { IsMissing = true };
+            string remedy = NetworkNamespace.IsPath(name)
+                ? "make it, or correct 'netns'"
+                : "make it with 'ip netns add'";
+            throw new NodeException(
+                $"interface {Settings.Name} needs the network namespace {name}, which does not exist; {remedy}"
+            )
+            {
+                IsMissing = true,
+            };
         }
 
         using var netns = NetworkNamespace.Open(name);

@@ -7,7 +7,10 @@ using Plait.Node.Workers;
 
 namespace Plait.Node.Devices;
 
-/// <summary>Owns the node's devices in the kernel, and puts back what others take away from them. Only the control thread calls it.</summary>
+/// <summary>
+/// Owns the node's devices in the kernel, and puts back what others take away from them. Only the control thread calls
+/// it.
+/// </summary>
 internal sealed class DeviceReconciler : IDisposable
 {
     private readonly HashSet<KernelDevice> _open = [];
@@ -37,7 +40,9 @@ internal sealed class DeviceReconciler : IDisposable
 
     /// <summary>Whether any interface must be looked at each second, with no news from the kernel.</summary>
     public static bool NeedsTicks(RunningConfig current) =>
-        current.Interfaces.Any(one => one.Interface.Settings is { CarriesFrames: true } or { Netns: not null } || one.Problem is not null);
+        current.Interfaces.Any(one =>
+            one.Interface.Settings is { CarriesFrames: true } or { Netns: not null } || one.Problem is not null
+        );
 
     public KernelDevice Open(DevicePlan plan)
     {
@@ -63,7 +68,10 @@ internal sealed class DeviceReconciler : IDisposable
         Dictionary<int, string> names = [];
         foreach (AttachedInterface attached in interfaces)
         {
-            if (attached is not { Kernel: { } device, Plan: { IsTenants: true, IsInOwnNamespace: true, Settings.Vlan: 0 } plan })
+            if (
+                attached
+                is not { Kernel: { } device, Plan: { IsTenants: true, IsInOwnNamespace: true, Settings.Vlan: 0 } plan }
+            )
                 continue;
             names[device.Index] = plan.Settings.Device;
 
@@ -75,7 +83,10 @@ internal sealed class DeviceReconciler : IDisposable
         return TenantLinks.Set(names);
     }
 
-    /// <summary>Mends the interfaces, follows their links, and logs what has changed. <paramref name="touched"/> has the news of the node's own namespace.</summary>
+    /// <summary>
+    /// Mends the interfaces, follows their links, and logs what has changed. <paramref name="touched"/> has the news of
+    /// the node's own namespace.
+    /// </summary>
     public void Tend(RunningConfig current, Predicate<int> touched)
     {
         LeaveLostNamespaces(current.Interfaces);
@@ -107,7 +118,8 @@ internal sealed class DeviceReconciler : IDisposable
         return hasNews || awaitsBridge || attached.Problem is not null;
     }
 
-    private bool IsOwnLink(ulong? netns, int link) => _open.Any(device => device.Index == link && device.Plan.IsOwn && device.Plan.Identity.Namespace == netns);
+    private bool IsOwnLink(ulong? netns, int link) =>
+        _open.Any(device => device.Index == link && device.Plan.IsOwn && device.Plan.Identity.Namespace == netns);
 
     // The node's sockets would keep such a namespace alive, with no name.
     private void LeaveLostNamespaces(AttachedInterface[] interfaces)

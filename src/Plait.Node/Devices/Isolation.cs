@@ -5,7 +5,10 @@ using Plait.Node.Reloading;
 
 namespace Plait.Node.Devices;
 
-/// <summary>Keeps the host from forwarding what arrives for one tenant into another's interface, in each namespace that has several.</summary>
+/// <summary>
+/// Keeps the host from forwarding what arrives for one tenant into another's interface, in each namespace that has
+/// several.
+/// </summary>
 internal sealed class Isolation : IDisposable
 {
     private readonly Lock _counting = new();
@@ -22,19 +25,25 @@ internal sealed class Isolation : IDisposable
         }
     }
 
-    /// <summary>Makes the filters that these interfaces need. The old ones go when the transaction is released, so no packet slips between.</summary>
+    /// <summary>
+    /// Makes the filters that these interfaces need. The old ones go when the transaction is released, so no packet
+    /// slips between.
+    /// </summary>
     public void Follow(IEnumerable<AttachedInterface> interfaces, ConfigTransaction change)
     {
         Dictionary<ulong, Filter> next = [];
         IEnumerable<DevicePlan> plans = interfaces.Select(attached => attached.Plan).OfType<DevicePlan>();
-        foreach (IGrouping<ulong?, DevicePlan> together in plans.Where(IsTarget).GroupBy(plan => plan.Identity.Namespace))
+        foreach (
+            IGrouping<ulong?, DevicePlan> together in plans.Where(IsTarget).GroupBy(plan => plan.Identity.Namespace)
+        )
         {
             var rules = new Rules([.. together.Select(plan => plan.Settings)]);
             if (together.Key is not { } netns || !rules.ForbidsAny)
                 continue;
-            next[netns] = _filters.GetValueOrDefault(netns) is { } old && old.Rules.IsSame(rules)
-                ? old
-                : new Filter(rules, change.Acquire(Create(together.First(), rules)));
+            next[netns] =
+                _filters.GetValueOrDefault(netns) is { } old && old.Rules.IsSame(rules)
+                    ? old
+                    : new Filter(rules, change.Acquire(Create(together.First(), rules)));
         }
 
         change.OnRelease(() => Replace(next));
@@ -44,7 +53,10 @@ internal sealed class Isolation : IDisposable
 
     // On an Ethernet link that no pseudowire or service has, the machines are the host's own neighbors.
     private static bool IsTarget(DevicePlan plan) =>
-        plan.IsTenants && plan.Identity.Namespace is not null && plan.Settings.Vlan == 0 && (plan.IsOwn || plan.Frames.EveryFrame);
+        plan.IsTenants
+        && plan.Identity.Namespace is not null
+        && plan.Settings.Vlan == 0
+        && (plan.IsOwn || plan.Frames.EveryFrame);
 
     private static ForwardFilter Create(DevicePlan plan, Rules rules)
     {
@@ -56,7 +68,8 @@ internal sealed class Isolation : IDisposable
         {
             throw new NodeException(
                 $"interface {plan.Settings.Name} shares a namespace with another tenant, and to keep them apart plait {e.Message}; "
-                + "that takes CAP_NET_ADMIN and nftables of Linux 5.12, or else give each a 'netns', or list the others in each one's 'reaches'");
+                    + "that takes CAP_NET_ADMIN and nftables of Linux 5.12, or else give each a 'netns', or list the others in each one's 'reaches'"
+            );
         }
     }
 
@@ -86,7 +99,12 @@ internal sealed class Isolation : IDisposable
             All = [.. tenants.SelectMany(DevicesOf)];
             foreach (InterfaceSettings tun in tenants.Where(tenant => !tenant.CarriesFrames))
             {
-                foreach (InterfaceSettings target in tun.Reaches.Append(tun.Name).Select(name => byName.GetValueOrDefault(name)).OfType<InterfaceSettings>())
+                foreach (
+                    InterfaceSettings target in tun
+                        .Reaches.Append(tun.Name)
+                        .Select(name => byName.GetValueOrDefault(name))
+                        .OfType<InterfaceSettings>()
+                )
                     Allow(tun, target);
             }
         }
@@ -99,9 +117,11 @@ internal sealed class Isolation : IDisposable
 
         public bool ForbidsAny => Allowed.Count < (long)Tuns.Count * (2 * All.Count - Tuns.Count);
 
-        public bool IsSame(Rules other) => Tuns.SetEquals(other.Tuns) && All.SetEquals(other.All) && Allowed.SetEquals(other.Allowed);
+        public bool IsSame(Rules other) =>
+            Tuns.SetEquals(other.Tuns) && All.SetEquals(other.All) && Allowed.SetEquals(other.Allowed);
 
-        private static string[] DevicesOf(InterfaceSettings tenant) => tenant.Bridge is { } bridge ? [tenant.Device, bridge] : [tenant.Device];
+        private static string[] DevicesOf(InterfaceSettings tenant) =>
+            tenant.Bridge is { } bridge ? [tenant.Device, bridge] : [tenant.Device];
 
         // An interface of frames has no 'reaches', so it may answer each tun that reaches it.
         private void Allow(InterfaceSettings tun, InterfaceSettings target)

@@ -7,7 +7,9 @@ using Plait.Wire;
 
 namespace Plait.Node.Devices;
 
-/// <summary>An interface's device in the kernel, with its addresses and routes. Disposing of it undoes what was set up.</summary>
+/// <summary>
+/// An interface's device in the kernel, with its addresses and routes. Disposing of it undoes what was set up.
+/// </summary>
 internal sealed class KernelDevice : IDisposable
 {
     // The default of 500 overflows while a sender has the core that the worker needs.
@@ -56,51 +58,58 @@ internal sealed class KernelDevice : IDisposable
     private bool IsPersistent => _packets is TunDevice { IsPersistent: true };
 
     /// <summary>Sets the device up, or says in one sentence why it cannot.</summary>
-    public static KernelDevice Open(DevicePlan plan, KernelDrops drops) => Explained(plan, () => plan.InNamespace(() => Descriptor.SetUp(new KernelDevice(plan, drops), device =>
-    {
-        device.Changes = plan.Settings.Netns is null ? null : new KernelChanges();
-        if (plan.IsOwn)
-            device.Create();
-        else
-            device.Attach();
-    })));
+    public static KernelDevice Open(DevicePlan plan, KernelDrops drops) =>
+        Explained(plan, () => plan.InNamespace(() => Descriptor.SetUp(new KernelDevice(plan, drops), device =>
+                {
+                    device.Changes = plan.Settings.Netns is null ? null : new KernelChanges();
+                    if (plan.IsOwn)
+                        device.Create();
+                    else
+                        device.Attach();
+                })));
 
     /// <summary>
-    /// Adds what a new plan has more, and leaves the rest to the transaction. Returns the routes that <paramref name="waits"/> picks,
-    /// which are added only once the workers have moved over.
+    /// Adds what a new plan has more, and leaves the rest to the transaction. Returns the routes that
+    /// <paramref name="waits"/> picks, which are added only once the workers have moved over.
     /// </summary>
     public Prefix[] Change(DevicePlan next, ConfigTransaction change, Func<Prefix, bool> waits) => Explained(next, () =>
-    {
-        DevicePlan old = Plan;
-        Prefix[] added = [.. next.Routes.Except(old.Routes)], removed = [.. old.Routes.Except(next.Routes)], late = [.. added.Where(waits)];
-        change.OnUndo(() =>
         {
-            Resize(next.Mtu > old.Mtu, old);
-            Withdraw(added, next.Settings.Addresses.Except(old.Settings.Addresses));
+            DevicePlan old = Plan;
+            Prefix[] added = [.. next.Routes.Except(old.Routes)],
+                removed = [.. old.Routes.Except(next.Routes)],
+                late = [.. added.Where(waits)];
+            change.OnUndo(() =>
+            {
+                Resize(next.Mtu > old.Mtu, old);
+                Withdraw(added, next.Settings.Addresses.Except(old.Settings.Addresses));
+            });
+
+            // Below 1,280 bytes the kernel forgets all of a link's IPv6, so a smaller MTU waits until there is no way
+            // back.
+            Resize(next.Mtu > old.Mtu, next);
+            Install(added.Where(prefix => !waits(prefix)), next.Settings.Addresses);
+            change.OnPublish(() => Select(next));
+            change.OnRelease(() =>
+            {
+                Install(late, []);
+                Withdraw(removed, old.Settings.Addresses.Except(next.Settings.Addresses));
+                Resize(next.Mtu < old.Mtu, next);
+                ChangeTap(old.Settings, next);
+            });
+            return late;
         });
 
-        // Below 1,280 bytes the kernel forgets all of a link's IPv6, so a smaller MTU waits until there is no way back.
-        Resize(next.Mtu > old.Mtu, next);
-        Install(added.Where(prefix => !waits(prefix)), next.Settings.Addresses);
-        change.OnPublish(() => Select(next));
-        change.OnRelease(() =>
-        {
-            Install(late, []);
-            Withdraw(removed, old.Settings.Addresses.Except(next.Settings.Addresses));
-            Resize(next.Mtu < old.Mtu, next);
-            ChangeTap(old.Settings, next);
-        });
-        return late;
-    });
-
-    /// <summary>Puts back the addresses, the routes and the place in a bridge that are missing, and returns how many were.</summary>
+    /// <summary>
+    /// Puts back the addresses, the routes and the place in a bridge that are missing, and returns how many were.
+    /// </summary>
     public int Reconcile() => Explained(Plan, () =>
-    {
-        int joined = Link is { } link && BridgePort.Join(Netlink, link, Plan.Settings) && Bridge is not null ? 1 : 0;
-        FindBridge();
-        int count = joined + Install(Plan.Routes, Plan.Settings.Addresses);
-        return count + (Link is { IsEnabled: true } ? _addresses!.RouteSubnets(Plan.Settings.Addresses) : 0);
-    });
+        {
+            int joined =
+                Link is { } link && BridgePort.Join(Netlink, link, Plan.Settings) && Bridge is not null ? 1 : 0;
+            FindBridge();
+            int count = joined + Install(Plan.Routes, Plan.Settings.Addresses);
+            return count + (Link is { IsEnabled: true } ? _addresses!.RouteSubnets(Plan.Settings.Addresses) : 0);
+        });
 
     /// <summary>Why it carries nothing now; null if it does. Any thread may ask.</summary>
     public string? FindFault()
@@ -119,10 +128,10 @@ internal sealed class KernelDevice : IDisposable
 
     /// <summary>Gives a device of the node's making another MTU, between reloads.</summary>
     public void Resize(int mtu) => Plan = Explained(Plan, () =>
-    {
-        Netlink.SetSizes(Index, mtu, QueueLength);
-        return Plan with { Mtu = mtu };
-    });
+        {
+            Netlink.SetSizes(Index, mtu, QueueLength);
+            return Plan with { Mtu = mtu };
+        });
 
     /// <summary>Adds what the device's queues have dropped to the node's count.</summary>
     public void CountDrops()
@@ -204,7 +213,11 @@ internal sealed class KernelDevice : IDisposable
         FindBridge();
     }
 
-    private void FindBridge() => Bridge = Link is { Master: > 0 and var master } && Netlink.FindLink(master) is { IsBridge: true } bridge ? bridge : null;
+    private void FindBridge() =>
+        Bridge =
+            Link is { Master: > 0 and var master } && Netlink.FindLink(master) is { IsBridge: true } bridge
+                ? bridge
+                : null;
 
     // For a device that stays, and may have what a killed node left.
     private void RemoveAllRoutes()
@@ -219,12 +232,16 @@ internal sealed class KernelDevice : IDisposable
     {
         InterfaceSettings settings = Plan.Settings;
         Link link = Netlink.FindLink(settings.Device)
-            ?? throw new NodeException($"interface {settings.Name} needs the device {settings.Device}, which does not exist; create it, or correct 'device' and 'netns'")
+            ?? throw new NodeException(
+                $"interface {settings.Name} needs the device {settings.Device}, which does not exist; create it, or correct 'device' and 'netns'"
+            )
             {
                 IsMissing = true,
             };
         if (!link.Mac.IsUnicast)
-            throw new NodeException($"interface {settings.Name} needs an Ethernet device, and {settings.Device} is not one; correct 'device'");
+            throw new NodeException(
+                $"interface {settings.Name} needs an Ethernet device, and {settings.Device} is not one; correct 'device'"
+            );
         _packets = EthernetDevice.Open(link.Index, restoresTags: settings.Vlan == 0, Plan.Workers);
         Index = link.Index;
         _addresses = new DeviceAddresses(Netlink, Index);
@@ -235,7 +252,9 @@ internal sealed class KernelDevice : IDisposable
         FindBridge();
     }
 
-    /// <summary>Settles what is read, and by which queue. DetNet's queue stays once it is there, since packets may wait in it.</summary>
+    /// <summary>
+    /// Settles what is read, and by which queue. DetNet's queue stays once it is there, since packets may wait in it.
+    /// </summary>
     private void Select(DevicePlan plan)
     {
         Plan = plan;
@@ -260,12 +279,13 @@ internal sealed class KernelDevice : IDisposable
             tun.Steer(steering);
     }
 
-    private void Grow(Action addQueue) => Plan.InNamespace(() =>
-    {
-        lock (_asking)
-            addQueue();
-        return true;
-    });
+    private void Grow(Action addQueue) =>
+        Plan.InNamespace(() =>
+        {
+            lock (_asking)
+                addQueue();
+            return true;
+        });
 
     private Descriptor? TryLoad(BpfInstruction[] program)
     {
@@ -292,9 +312,13 @@ internal sealed class KernelDevice : IDisposable
 
     private void Withdraw(Prefix[] routes, IEnumerable<Prefix> addresses)
     {
-        // With an IPv6 address the kernel removes the first route to its subnet, which would be the node's own if it has one.
+        // With an IPv6 address the kernel removes the first route to its subnet, which would be the node's own if it
+        // has one.
         Prefix[] removed = _addresses!.OwnOf(addresses);
-        Netlink.RemoveRoutes(Target, routes.Concat(removed.Where(address => address.Address.IsV6).Select(address => address.Network)));
+        Netlink.RemoveRoutes(
+            Target,
+            routes.Concat(removed.Where(address => address.Address.IsV6).Select(address => address.Network))
+        );
         _addresses.Remove(removed);
 
         // With the last address the kernel removes the routes.

@@ -8,7 +8,8 @@ internal sealed class MemoryInterface : IPacketDevice
 {
     private const int QueueBytes = 4 << 20;
 
-    private readonly PacketRing _toNode = new(QueueBytes), _toHost = new(QueueBytes);
+    private readonly PacketRing _toNode = new(QueueBytes),
+        _toHost = new(QueueBytes);
     private readonly EventFd _readable = new();
     private readonly Lock _toNodeLock = new();
     private readonly SemaphoreSlim _delivered = new(0);

@@ -16,7 +16,5 @@ internal sealed class NoDevice : IPacketDevice
 
     public IoResult Write(ReadOnlySpan<Pinned> pieces) => IoResult.From(Errno.ENODEV);
 
-    public void Dispose()
-    {
-    }
+    public void Dispose() { }
 }

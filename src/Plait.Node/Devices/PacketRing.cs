@@ -6,7 +6,8 @@ namespace Plait.Node.Devices;
 internal sealed class PacketRing(int capacity)
 {
     private readonly byte[] _bytes = new byte[capacity];
-    private int _start, _used;
+    private int _start,
+        _used;
 
     public bool IsEmpty => _used == 0;
 
@@ -21,7 +22,8 @@ internal sealed class PacketRing(int capacity)
 
     public void Append(ReadOnlySpan<byte> bytes)
     {
-        int at = (_start + _used) % _bytes.Length, first = Math.Min(bytes.Length, _bytes.Length - at);
+        int at = (_start + _used) % _bytes.Length,
+            first = Math.Min(bytes.Length, _bytes.Length - at);
         bytes[..first].CopyTo(_bytes.AsSpan(at));
         bytes[first..].CopyTo(_bytes);
         _used += bytes.Length;

@@ -6,7 +6,9 @@ using Plait.Wire;
 
 namespace Plait.Node.Devices;
 
-/// <summary>The MAC addresses at the two ends of a tap. Both are locally administered, and the same at each start.</summary>
+/// <summary>
+/// The MAC addresses at the two ends of a tap. Both are locally administered, and the same at each start.
+/// </summary>
 internal static class TapAddress
 {
     private const string MachineIdFile = "/etc/machine-id";
@@ -15,8 +17,8 @@ internal static class TapAddress
     public static MacAddress OfPlait(NodeSettings node, Interface tap) => From(0x02, $"{node.Name}/{tap.Name}");
 
     /// <summary>
-    /// The device's own. Cloned machines may share a name and a machine id, so what the far ends know this node by goes in too.
-    /// A bridge with no address takes its ports' lowest, and a high first byte keeps this one from being that.
+    /// The device's own. Cloned machines may share a name and a machine id, so what the far ends know this node by goes
+    /// in too. A bridge with no address takes its ports' lowest, and a high first byte keeps this one from being that.
     /// </summary>
     public static MacAddress OfDevice(NodeSettings node, Fib fib, Interface tap)
     {
@@ -29,5 +31,6 @@ internal static class TapAddress
         return From(0xfe, $"{machine}/{node.Name}/{tap.Name}/{place}");
     }
 
-    private static MacAddress From(long firstByte, string name) => new((firstByte << 40) | FlowHash.Of(name).Pick(1L << 40));
+    private static MacAddress From(long firstByte, string name) =>
+        new((firstByte << 40) | FlowHash.Of(name).Pick(1L << 40));
 }

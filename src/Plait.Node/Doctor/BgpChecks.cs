@@ -10,7 +10,9 @@ using Plait.Wire;
 
 namespace Plait.Node.Doctor;
 
-/// <summary>Checks a BGP node's way to its reflectors, and asks the node itself about its sessions and its learned tunnels.</summary>
+/// <summary>
+/// Checks a BGP node's way to its reflectors, and asks the node itself about its sessions and its learned tunnels.
+/// </summary>
 internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork host)
 {
     /// <summary>Whether the node was running, and answered.</summary>
@@ -34,21 +36,29 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
     }
 
     private static bool IsLearned(JsonProperty tunnel) =>
-        tunnel.Name.StartsWith(BgpSettings.TunnelPrefix, StringComparison.Ordinal) && !tunnel.Name.StartsWith(BgpSettings.AcceptPrefix, StringComparison.Ordinal);
+        tunnel.Name.StartsWith(BgpSettings.TunnelPrefix, StringComparison.Ordinal)
+        && !tunnel.Name.StartsWith(BgpSettings.AcceptPrefix, StringComparison.Ordinal);
 
-    private static string? Text(JsonProperty owner, string field) => owner.Value.TryGetProperty(field, out JsonElement value) ? value.GetString() : null;
+    private static string? Text(JsonProperty owner, string field) =>
+        owner.Value.TryGetProperty(field, out JsonElement value) ? value.GetString() : null;
 
     private static Finding? CheckSession(JsonProperty session)
     {
         if (Text(session, "state") == "established")
             return null;
-        string why = Text(session, "last-error") ?? "it has not answered yet; check the route, any firewall, and the password";
+        string why = Text(session, "last-error")
+            ?? "it has not answered yet; check the route, any firewall, and the password";
         return new Finding(Check.Bgp, $"the session with {session.Name} is not established: {why}", null);
     }
 
-    private static Finding? CheckState(JsonProperty tunnel) => Text(tunnel, "reason") is { } why
-        ? new Finding(Check.Bgp, $"the learned tunnel {UserText.Quote(tunnel.Name)} is {Text(tunnel, "state")}: {why}", null)
-        : null;
+    private static Finding? CheckState(JsonProperty tunnel) =>
+        Text(tunnel, "reason") is { } why
+            ? new Finding(
+                Check.Bgp,
+                $"the learned tunnel {UserText.Quote(tunnel.Name)} is {Text(tunnel, "state")}: {why}",
+                null
+            )
+            : null;
 
     private JsonDocument? Ask()
     {
@@ -67,13 +77,22 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
         Address local = bgp.Local(reflector.Address.IsV6)!.Value;
         if (host.Netlink.Lookup(local) is not { IsLocal: true })
         {
-            string link = host.Links.GetValueOrDefault(host.Netlink.Lookup(reflector.Address)?.Link ?? 0)?.Name ?? host.Links[HostNetwork.Loopback].Name;
+            string link = host.Links.GetValueOrDefault(host.Netlink.Lookup(reflector.Address)?.Link ?? 0)?.Name
+                ?? host.Links[HostNetwork.Loopback].Name;
             string fix = Shell.Command("ip", "address", "add", Prefix.Host(local), "dev", link);
-            return new Finding(Check.Address, $"BGP cannot start: this host does not have its local address {local}; add it, or correct 'local'", fix);
+            return new Finding(
+                Check.Address,
+                $"BGP cannot start: this host does not have its local address {local}; add it, or correct 'local'",
+                fix
+            );
         }
 
         return host.Netlink.Lookup(reflector.Address, local) is null
-            ? new Finding(Check.Route, $"there is no route to the reflector {reflector}; add one, or correct 'reflectors'", null)
+            ? new Finding(
+                Check.Route,
+                $"there is no route to the reflector {reflector}; add one, or correct 'reflectors'",
+                null
+            )
             : null;
     }
 
@@ -81,7 +100,11 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
     {
         Prefix remote = Prefix.Parse(Text(tunnel, "remote")!);
         return bgp.Templates.FirstOrDefault(template => template.Local.IsV6 == remote.Address.IsV6) is { } template
-            ? template with { Name = tunnel.Name, Remote = remote }
+            ? template with
+            {
+                Name = tunnel.Name,
+                Remote = remote,
+            }
             : null;
     }
 
@@ -95,7 +118,14 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
         {
             Tunnels = learned,
             ViaGroups = [everyTunnel],
-            Routes = [.. bgp.Vpns.Select(vpn => new RouteSetting(vpn.Interface, Prefix.Host(Address.Any(v6: false)), ViaGroup: 0))],
+            Routes =
+            [
+                .. bgp.Vpns.Select(vpn => new RouteSetting(
+                    vpn.Interface,
+                    Prefix.Host(Address.Any(v6: false)),
+                    ViaGroup: 0
+                )),
+            ],
             Pseudowires = ImmutableDictionary<int, Pseudowire>.Empty,
             Services = [],
             Subdomains = [],
@@ -106,9 +136,12 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
     private IEnumerable<Finding> CheckClear(TunnelSettings[] learned)
     {
         HashSet<Prefix> secured = [.. learned.Where(tunnel => tunnel.Dtls is not null).Select(tunnel => tunnel.Remote)];
-        return config.Tunnels.Where(tunnel => tunnel.Dtls is null && secured.Contains(tunnel.Remote)).Select(tunnel => new Finding(
-            Check.Bgp,
-            $"tunnel {UserText.Quote(tunnel.Name)} is in the clear, though BGP reaches its far end {tunnel.Remote.Address} with DTLS; give it dtls, or remove it",
-            null));
+        return config
+            .Tunnels.Where(tunnel => tunnel.Dtls is null && secured.Contains(tunnel.Remote))
+            .Select(tunnel => new Finding(
+                Check.Bgp,
+                $"tunnel {UserText.Quote(tunnel.Name)} is in the clear, though BGP reaches its far end {tunnel.Remote.Address} with DTLS; give it dtls, or remove it",
+                null
+            ));
     }
 }

@@ -18,5 +18,7 @@ internal enum Check
 /// <summary>Something on the host that loses packets or speed.</summary>
 /// <param name="Check">Its kind.</param>
 /// <param name="Cause">What is wrong and what that does, in words.</param>
-/// <param name="Fix">A shell command for root that mends it; null where none can, and the cause then says what to do.</param>
+/// <param name="Fix">
+/// A shell command for root that mends it; null where none can, and the cause then says what to do.
+/// </param>
 internal sealed record Finding(Check Check, string Cause, string? Fix);

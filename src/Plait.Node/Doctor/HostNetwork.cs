@@ -4,14 +4,18 @@ using Plait.Linux.Netlink;
 
 namespace Plait.Node.Doctor;
 
-/// <summary>The network namespace of the thread that makes it and uses it. <c>netns</c> is its name, if it is not the doctor's own.</summary>
+/// <summary>
+/// The network namespace of the thread that makes it and uses it. <c>netns</c> is its name, if it is not the doctor's
+/// own.
+/// </summary>
 internal sealed class HostNetwork : IDisposable
 {
     public const int Loopback = 1;
 
     private readonly string? _netns;
 
-    public HostNetwork(string? netns = null) => (_netns, Links) = (netns, Netlink.Links().DistinctBy(link => link.Index).ToDictionary(link => link.Index));
+    public HostNetwork(string? netns = null) =>
+        (_netns, Links) = (netns, Netlink.Links().DistinctBy(link => link.Index).ToDictionary(link => link.Index));
 
     public RouteNetlink Netlink { get; } = new();
 
@@ -40,13 +44,26 @@ internal sealed class HostNetwork : IDisposable
         string.Join(" && ", commands.Select(command => _netns is null ? command : $"{Enter(_netns)} {command}"));
 
     /// <summary>What is wrong with a link that <paramref name="user"/> needs, if it cannot carry packets.</summary>
-    public Finding? CheckLink(string name, string user) => Find(name) switch
-    {
-        null => new(Check.Link, $"{user} needs the device {name}, which does not exist; create it, or correct 'device'", null),
-        { IsUp: true } => null,
-        _ when Driver.IsEnabled(name) => new(Check.Link, $"{user} needs the link {name}, which has no carrier; check its cable, and the port at the other end", null),
-        _ => new(Check.Link, $"{user} needs the link {name}, which is down", Fix(Shell.Command("ip", "link", "set", "dev", name, "up"))),
-    };
+    public Finding? CheckLink(string name, string user) =>
+        Find(name) switch
+        {
+            null => new(
+                Check.Link,
+                $"{user} needs the device {name}, which does not exist; create it, or correct 'device'",
+                null
+            ),
+            { IsUp: true } => null,
+            _ when Driver.IsEnabled(name) => new(
+                Check.Link,
+                $"{user} needs the link {name}, which has no carrier; check its cable, and the port at the other end",
+                null
+            ),
+            _ => new(
+                Check.Link,
+                $"{user} needs the link {name}, which is down",
+                Fix(Shell.Command("ip", "link", "set", "dev", name, "up"))
+            ),
+        };
 
     public void Dispose()
     {
@@ -55,5 +72,7 @@ internal sealed class HostNetwork : IDisposable
     }
 
     private static string Enter(string netns) =>
-        NetworkNamespace.IsPath(netns) ? Shell.Command("nsenter", $"--net={netns}") : Shell.Command("ip", "netns", "exec", netns);
+        NetworkNamespace.IsPath(netns)
+            ? Shell.Command("nsenter", $"--net={netns}")
+            : Shell.Command("ip", "netns", "exec", netns);
 }

@@ -22,10 +22,21 @@ internal sealed class HostRequirements
     public HostRequirements(NodeConfig config)
     {
         _config = config;
-        _destinations = config.Routes.Select(route => (route.Interface, route.Prefix))
-            .Concat(config.Services.Where(service => service.Ingress is not null).SelectMany(service => service.Destinations.Select(prefix => (Interface: service.Ingress!.Value, Prefix: prefix))))
-            .Concat(config.Subdomains.SelectMany(subdomain => subdomain.Destinations)).ToLookup(one => one.Interface, one => one.Prefix);
-        _largest = [.. config.Tunnels.Select(tunnel => (MinPacket, tunnel.Payload == Payload.Mpls ? LabelEntry.Size : 0))];
+        _destinations = config
+            .Routes.Select(route => (route.Interface, route.Prefix))
+            .Concat(
+                config
+                    .Services.Where(service => service.Ingress is not null)
+                    .SelectMany(service =>
+                        service.Destinations.Select(prefix => (Interface: service.Ingress!.Value, Prefix: prefix))
+                    )
+            )
+            .Concat(config.Subdomains.SelectMany(subdomain => subdomain.Destinations))
+            .ToLookup(one => one.Interface, one => one.Prefix);
+        _largest =
+        [
+            .. config.Tunnels.Select(tunnel => (MinPacket, tunnel.Payload == Payload.Mpls ? LabelEntry.Size : 0)),
+        ];
         MeasurePackets();
     }
 
@@ -35,7 +46,11 @@ internal sealed class HostRequirements
     public IEnumerable<Prefix> Destinations(int @interface) => _destinations[@interface];
 
     /// <summary>The largest packet that a tunnel should carry, and the outer IP packet that this makes.</summary>
-    public (int Packet, int Outer) Largest(int tunnel) => (_largest[tunnel].Packet, _largest[tunnel].Packet + _largest[tunnel].Headers + _config.Tunnels[tunnel].Overhead);
+    public (int Packet, int Outer) Largest(int tunnel) =>
+        (
+            _largest[tunnel].Packet,
+            _largest[tunnel].Packet + _largest[tunnel].Headers + _config.Tunnels[tunnel].Overhead
+        );
 
     private void MeasurePackets()
     {
@@ -45,10 +60,18 @@ internal sealed class HostRequirements
             CarryOver(pseudowire.Group, from, pseudowire.ControlWord ? Pseudowires.ControlWordSize : 0);
         foreach (ServiceSettings service in _config.Services)
             CarryOver(service, service.Ingress, 0);
-        foreach (var (subdomain, neighbor) in _config.Subdomains.SelectMany(subdomain => subdomain.Neighbors.Select(neighbor => (subdomain, neighbor))))
+        foreach (
+            var (subdomain, neighbor) in _config.Subdomains.SelectMany(subdomain =>
+                subdomain.Neighbors.Select(neighbor => (subdomain, neighbor))
+            )
+        )
         {
             Carry(neighbor.Tunnel, subdomain.Interface, BierHeader.Size + subdomain.Length / 8);
-            foreach ((int from, int labels) in subdomain.Groups.Select(group => (group.Interface, group.Labels.Length)).Distinct())
+            foreach (
+                (int from, int labels) in subdomain
+                    .Groups.Select(group => (group.Interface, group.Labels.Length))
+                    .Distinct()
+            )
                 Carry(neighbor.Tunnel, from, BierHeader.Size + subdomain.Length / 8 + labels * LabelEntry.Size);
         }
     }
@@ -57,7 +80,10 @@ internal sealed class HostRequirements
     {
         foreach (Via via in _config.ViaGroups[group].Vias.Where(via => via.Next < _config.Tunnels.Count))
         {
-            int labels = _config.Tunnels[via.Next].Payload == Payload.Mpls ? Math.Max(via.Labels.Length, 1) + (via.EntropyLabel ? 2 : 0) : 0;
+            int labels =
+                _config.Tunnels[via.Next].Payload == Payload.Mpls
+                    ? Math.Max(via.Labels.Length, 1) + (via.EntropyLabel ? 2 : 0)
+                    : 0;
             Carry(via.Next, from, headers + labels * LabelEntry.Size);
         }
     }

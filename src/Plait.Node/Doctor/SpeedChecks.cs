@@ -10,7 +10,13 @@ internal static class SpeedChecks
 {
     public static IEnumerable<Finding> CheckBuffers(List<string> skipped)
     {
-        foreach ((string name, int wanted, string drop) in new[] { ("rmem_max", Listener.BufferBytes, "socket-drop"), ("wmem_max", SourcePorts.BufferBytes, "send-queue-full") })
+        foreach (
+            (string name, int wanted, string drop) in new[]
+            {
+                ("rmem_max", Listener.BufferBytes, "socket-drop"),
+                ("wmem_max", SourcePorts.BufferBytes, "send-queue-full"),
+            }
+        )
         {
             long? most = HostNetwork.Sysctl($"net/core/{name}");
             if (most is null)
@@ -23,7 +29,8 @@ internal static class SpeedChecks
                     Check.Buffers,
                     $"net.core.{name} cuts the socket buffers of a node without CAP_NET_ADMIN from {wanted} bytes to {most}, so bursts are lost as {drop}; "
                         + "set it outside any container, and restart the node",
-                    Shell.Sysctl($"net/core/{name}", wanted));
+                    Shell.Sysctl($"net/core/{name}", wanted)
+                );
             }
         }
     }
@@ -31,10 +38,20 @@ internal static class SpeedChecks
     public static IEnumerable<Finding> CheckKernel(Offloads wanted)
     {
         using var probe = new UdpSocket(v6: false);
-        foreach ((Offloads offload, SocketOption option, string since) in new[] { (Offloads.Gso, SocketOption.Segment, "4.18"), (Offloads.Gro, SocketOption.Gro, "5.0") })
+        foreach (
+            (Offloads offload, SocketOption option, string since) in new[]
+            {
+                (Offloads.Gso, SocketOption.Segment, "4.18"),
+                (Offloads.Gro, SocketOption.Gro, "5.0"),
+            }
+        )
         {
             if (wanted.HasFlag(offload) && !probe.TrySet(option, 1))
-                yield return new(Check.Offloads, $"the kernel refuses {offload.Names().Single()} for UDP, so each datagram is handled alone; it takes Linux {since}, and no sandbox that forbids it", null);
+                yield return new(
+                    Check.Offloads,
+                    $"the kernel refuses {offload.Names().Single()} for UDP, so each datagram is handled alone; it takes Linux {since}, and no sandbox that forbids it",
+                    null
+                );
         }
     }
 
@@ -47,14 +64,28 @@ internal static class SpeedChecks
         Dictionary<string, bool> features = host.Driver.Features(link.Name);
         (string Switch, string Name, bool Matters, string[] Features)[] offloads =
         [
-            ("tx", "transmit checksums", wanted.HasFlag(Offloads.Gso), ["tx-checksum-ip-generic", "tx-checksum-ipv4", "tx-checksum-ipv6"]),
+            (
+                "tx",
+                "transmit checksums",
+                wanted.HasFlag(Offloads.Gso),
+                ["tx-checksum-ip-generic", "tx-checksum-ipv4", "tx-checksum-ipv6"]
+            ),
             ("sg", "scatter-gather", wanted.HasFlag(Offloads.Gso), ["tx-scatter-gather"]),
             ("gro", "GRO", wanted.HasFlag(Offloads.Gro) && host.Driver.Name(link.Name) != "veth", ["rx-gro"]),
         ];
-        var off = offloads.Where(one => one.Matters && one.Features.Any(features.ContainsKey) && !one.Features.Any(features.GetValueOrDefault)).ToArray();
-        return off.Length == 0 ? null : new(
-            Check.Offloads,
-            $"the link {link.Name} has {string.Join(" and ", off.Select(one => one.Name))} switched off, so trains of datagrams cost more, or go one by one",
-            host.Fix(Shell.Command(["ethtool", "-K", link.Name, .. off.SelectMany(one => new[] { one.Switch, "on" })])));
+        var off = offloads
+            .Where(one =>
+                one.Matters && one.Features.Any(features.ContainsKey) && !one.Features.Any(features.GetValueOrDefault)
+            )
+            .ToArray();
+        return off.Length == 0
+            ? null
+            : new(
+                Check.Offloads,
+                $"the link {link.Name} has {string.Join(" and ", off.Select(one => one.Name))} switched off, so trains of datagrams cost more, or go one by one",
+                host.Fix(
+                    Shell.Command(["ethtool", "-K", link.Name, .. off.SelectMany(one => new[] { one.Switch, "on" })])
+                )
+            );
     }
 }

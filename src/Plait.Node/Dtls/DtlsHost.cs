@@ -11,7 +11,10 @@ using Plait.Wire;
 
 namespace Plait.Node.Dtls;
 
-/// <summary>Gives the handshakes their sockets, and tells the tunnels and the log what came of them. It runs on the control thread.</summary>
+/// <summary>
+/// Gives the handshakes their sockets, and tells the tunnels and the log what came of them. It runs on the control
+/// thread.
+/// </summary>
 internal sealed class DtlsHost : IDtlsHost, IDisposable
 {
     private static readonly TimeSpan BetweenLooks = TimeSpan.FromMilliseconds(250);
@@ -73,7 +76,8 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
         Bind(next);
 
         // The network decides how many learned tunnels there are, so they share a line.
-        IEnumerable<Tunnel> rekeyed = _handshakes.Adopt(next.Dtls!, Clock.Now)
+        IEnumerable<Tunnel> rekeyed = _handshakes
+            .Adopt(next.Dtls!, Clock.Now)
             .Select(tunnel => tunnel.Index < next.Fib.Tunnels.Length ? tunnel : next.Dtls!.Template!);
         foreach (Tunnel tunnel in rekeyed.Distinct())
             _log.KeysChanged(tunnel.Settings.Name);
@@ -127,7 +131,8 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
 
     public void Ended(Tunnel tunnel, string why) => _log.DtlsFailed(tunnel.Settings.Name, why);
 
-    public void KeysRefused(Tunnel tunnel, string why) => _log.DtlsFailed(tunnel.Settings.Name, $"the changed key files are not used: {why}");
+    public void KeysRefused(Tunnel tunnel, string why) =>
+        _log.DtlsFailed(tunnel.Settings.Name, $"the changed key files are not used: {why}");
 
     public void AwaitWorkers() => _awaitWorkers();
 
@@ -143,10 +148,13 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
             _answers.Remove(socket.Number);
         _current = next;
         _watched.Clear();
-        _listeners = next.Listeners.Values.Where(one => one.Key.Member is null).ToDictionary(one => (one.Key.Local, one.Key.Port));
+        _listeners = next
+            .Listeners.Values.Where(one => one.Key.Member is null)
+            .ToDictionary(one => (one.Key.Local, one.Key.Port));
     }
 
-    // A tunnel that only receives is bound to no link. One that sends to the same peer is, if a route into the node covers it.
+    // A tunnel that only receives is bound to no link. One that sends to the same peer is, if a route into the node
+    // covers it.
     private int LinkToward(Tunnel tunnel, Address peer)
     {
         int link = _current.Senders[tunnel.Index].Link;

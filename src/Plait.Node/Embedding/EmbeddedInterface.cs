@@ -3,7 +3,10 @@ using Plait.Wire;
 
 namespace Plait.Node.Embedding;
 
-/// <summary>The host's end of an interface in memory: IP packets for a <c>tun</c>, and otherwise Ethernet frames. Any thread may use it.</summary>
+/// <summary>
+/// The host's end of an interface in memory: IP packets for a <c>tun</c>, and otherwise Ethernet frames. Any thread may
+/// use it.
+/// </summary>
 public sealed class EmbeddedInterface
 {
     /// <summary>The most bytes that a packet or a frame can have.</summary>
@@ -13,11 +16,17 @@ public sealed class EmbeddedInterface
 
     internal EmbeddedInterface(MemoryInterface device, int mtu) => (_device, Mtu) = (device, mtu);
 
-    /// <summary>The configured <c>mtu</c>, or else the largest that fitted the interface's tunnels at the start.</summary>
+    /// <summary>
+    /// The configured <c>mtu</c>, or else the largest that fitted the interface's tunnels at the start.
+    /// </summary>
     public int Mtu { get; }
 
-    /// <summary>Gives the node a copy of a packet, and never waits. Returns false if the node's queue is full.</summary>
-    /// <exception cref="ArgumentOutOfRangeException">The packet has more than <see cref="MaxPacketSize"/> bytes.</exception>
+    /// <summary>
+    /// Gives the node a copy of a packet, and never waits. Returns false if the node's queue is full.
+    /// </summary>
+    /// <exception cref="ArgumentOutOfRangeException">
+    /// The packet has more than <see cref="MaxPacketSize"/> bytes.
+    /// </exception>
     /// <exception cref="ObjectDisposedException">The node has stopped.</exception>
     public bool TrySend(ReadOnlySpan<byte> packet) => _device.TrySend(packet);
 
@@ -26,7 +35,8 @@ public sealed class EmbeddedInterface
     /// <param name="cancellationToken">Ends the wait. No packet is lost by that.</param>
     /// <exception cref="ArgumentOutOfRangeException">The buffer is smaller.</exception>
     /// <exception cref="ObjectDisposedException">The node has stopped, before or during the wait.</exception>
-    public ValueTask<int> ReceiveAsync(Memory<byte> buffer, CancellationToken cancellationToken = default) => _device.ReceiveAsync(buffer, cancellationToken);
+    public ValueTask<int> ReceiveAsync(Memory<byte> buffer, CancellationToken cancellationToken = default) =>
+        _device.ReceiveAsync(buffer, cancellationToken);
 
     internal void Close() => _device.Dispose();
 }

@@ -7,7 +7,9 @@ using Plait.Node.Devices;
 
 namespace Plait.Node.Embedding;
 
-/// <summary>A node that forwards on threads of its own in this process, until it is disposed of. Any thread may use it.</summary>
+/// <summary>
+/// A node that forwards on threads of its own in this process, until it is disposed of. Any thread may use it.
+/// </summary>
 public sealed class EmbeddedNode : IDisposable
 {
     private readonly NodeRuntime _node;
@@ -20,7 +22,9 @@ public sealed class EmbeddedNode : IDisposable
     private EmbeddedNode(NodeRuntime node, Dictionary<string, MemoryInterface> devices, IReadOnlyList<string> warnings)
     {
         (_node, Warnings) = (node, warnings);
-        _interfaces = node.Fib.Interfaces.Where(one => devices.ContainsKey(one.Name)).ToDictionary(one => one.Name, one => new EmbeddedInterface(devices[one.Name], one.Mtu));
+        _interfaces = node
+            .Fib.Interfaces.Where(one => devices.ContainsKey(one.Name))
+            .ToDictionary(one => one.Name, one => new EmbeddedInterface(devices[one.Name], one.Mtu));
     }
 
     /// <summary>The interfaces that <see cref="EmbeddedNodeOptions.MemoryInterfaces"/> named.</summary>
@@ -32,7 +36,9 @@ public sealed class EmbeddedNode : IDisposable
     /// <summary>Starts a node, and returns once it forwards. A failure leaves nothing behind.</summary>
     /// <param name="configuration">The YAML or JSON text of a node's file.</param>
     /// <param name="options">What a file cannot say.</param>
-    /// <exception cref="PlaitException">The text has errors, or the node cannot have a port, a device or a privilege that it needs.</exception>
+    /// <exception cref="PlaitException">
+    /// The text has errors, or the node cannot have a port, a device or a privilege that it needs.
+    /// </exception>
     /// <exception cref="ArgumentException">The options name an interface that the text lacks.</exception>
     public static EmbeddedNode Start(string configuration, EmbeddedNodeOptions options)
     {
@@ -42,7 +48,10 @@ public sealed class EmbeddedNode : IDisposable
         string[] findings = [.. file.Diagnostics.Select(finding => finding.Format(options.Path))];
         NodeConfig config = file.Config ?? throw new PlaitException(string.Join('\n', findings));
         if (options.MemoryInterfaces.Except(config.Interfaces.Select(one => one.Name)).FirstOrDefault() is { } absent)
-            throw new ArgumentException($"The configuration has no interface named {UserText.Quote(absent)}.", nameof(options));
+            throw new ArgumentException(
+                $"The configuration has no interface named {UserText.Quote(absent)}.",
+                nameof(options)
+            );
 
         Dictionary<string, MemoryInterface> devices = [];
         EmbeddedNode? started = null;
@@ -50,7 +59,11 @@ public sealed class EmbeddedNode : IDisposable
         {
             foreach (string name in options.MemoryInterfaces.Distinct())
                 devices[name] = new MemoryInterface();
-            NodeRuntime node = NodeRuntime.Start(config, options.Logger, devices.ToDictionary(one => one.Key, IPacketDevice (one) => one.Value));
+            NodeRuntime node = NodeRuntime.Start(
+                config,
+                options.Logger,
+                devices.ToDictionary(one => one.Key, IPacketDevice (one) => one.Value)
+            );
             return started = new EmbeddedNode(node, devices, findings);
         }
         catch (Exception e) when (e is NodeException or SystemCallException)
@@ -64,14 +77,19 @@ public sealed class EmbeddedNode : IDisposable
         }
     }
 
-    /// <summary>The packets dropped so far, by reasons such as <c>unknown-label</c>. A reason that has not occurred is left out.</summary>
+    /// <summary>
+    /// The packets dropped so far, by reasons such as <c>unknown-label</c>. A reason that has not occurred is left out.
+    /// </summary>
     /// <exception cref="ObjectDisposedException">The node has stopped.</exception>
     public IReadOnlyDictionary<string, long> CountDrops()
     {
         lock (_lock)
         {
             ObjectDisposedException.ThrowIf(_disposed, this);
-            return Enum.GetValues<Drop>().Select(reason => (reason.Name(), Packets: _node.CountDrops(reason))).Where(one => one.Packets > 0).ToDictionary();
+            return Enum.GetValues<Drop>()
+                .Select(reason => (reason.Name(), Packets: _node.CountDrops(reason)))
+                .Where(one => one.Packets > 0)
+                .ToDictionary();
         }
     }
 
@@ -85,7 +103,9 @@ public sealed class EmbeddedNode : IDisposable
             using var json = new MemoryStream();
 
             // On the pool, since the writer's continuations must not wait for the caller's context.
-            Task.Run(() => StatusWriter.WriteAsync(_node, json, new Request("show"), CancellationToken.None)).GetAwaiter().GetResult();
+            Task.Run(() => StatusWriter.WriteAsync(_node, json, new Request("show"), CancellationToken.None))
+                .GetAwaiter()
+                .GetResult();
             return Encoding.UTF8.GetString(json.GetBuffer(), 0, (int)json.Length);
         }
     }

@@ -4,7 +4,5 @@ namespace Plait.Node.Embedding;
 public sealed class PlaitException : Exception
 {
     internal PlaitException(string message)
-        : base(message)
-    {
-    }
+        : base(message) { }
 }

@@ -27,23 +27,37 @@ internal sealed class MetricsServer : IDisposable
     {
         try
         {
-            return new MetricsServer(Descriptor.SetUp(new Socket(endpoint.AddressFamily, SocketType.Stream, ProtocolType.Tcp), socket =>
-            {
-                if (endpoint.Address.Equals(IPAddress.IPv6Any))
-                    socket.DualMode = true;
-                socket.SetRawSocketOption(SocketOption.FreeBind.Level, SocketOption.FreeBind.Name, BitConverter.GetBytes(1));
-                socket.Bind(endpoint);
-                socket.Listen();
-            }));
+            return new MetricsServer(
+                Descriptor.SetUp(new Socket(endpoint.AddressFamily, SocketType.Stream, ProtocolType.Tcp), socket =>
+                {
+                    if (endpoint.Address.Equals(IPAddress.IPv6Any))
+                        socket.DualMode = true;
+                    socket.SetRawSocketOption(
+                        SocketOption.FreeBind.Level,
+                        SocketOption.FreeBind.Name,
+                        BitConverter.GetBytes(1)
+                    );
+                    socket.Bind(endpoint);
+                    socket.Listen();
+                })
+            );
         }
         catch (SocketException e)
         {
             throw e.SocketErrorCode switch
             {
-                SocketError.AddressAlreadyInUse =>
-                    new NodeException($"TCP port {endpoint.Port} on {endpoint.Address} is in use; stop the program that has it ('ss -tlpn' names it), or change 'metrics'") { IsInUse = true },
-                SocketError.AccessDenied => new NodeException($"TCP port {endpoint.Port} needs the CAP_NET_BIND_SERVICE privilege; run as root, or give 'metrics' a port of 1024 or above"),
-                _ => new NodeException($"cannot serve metrics on {endpoint} ({e.Message.ToLowerInvariant()}); change 'metrics'"),
+                SocketError.AddressAlreadyInUse => new NodeException(
+                    $"TCP port {endpoint.Port} on {endpoint.Address} is in use; stop the program that has it ('ss -tlpn' names it), or change 'metrics'"
+                )
+                {
+                    IsInUse = true,
+                },
+                SocketError.AccessDenied => new NodeException(
+                    $"TCP port {endpoint.Port} needs the CAP_NET_BIND_SERVICE privilege; run as root, or give 'metrics' a port of 1024 or above"
+                ),
+                _ => new NodeException(
+                    $"cannot serve metrics on {endpoint} ({e.Message.ToLowerInvariant()}); change 'metrics'"
+                ),
             };
         }
     }

@@ -4,10 +4,15 @@ using System.Text;
 
 namespace Plait.Node.Metrics;
 
-/// <summary>The things that a family has a series for, and how each is labelled. <see cref="MetricsText.Bound"/> makes them for a table that can grow.</summary>
+/// <summary>
+/// The things that a family has a series for, and how each is labelled. <see cref="MetricsText.Bound"/> makes them for
+/// a table that can grow.
+/// </summary>
 internal sealed record Rows<T>(IEnumerable<T> Items, Action<MetricsText, T> Label);
 
-/// <summary>Writes one scrape in Prometheus's text format 0.0.4, a piece at a time, and allocates nothing for a series.</summary>
+/// <summary>
+/// Writes one scrape in Prometheus's text format 0.0.4, a piece at a time, and allocates nothing for a series.
+/// </summary>
 internal sealed class MetricsText(Func<ReadOnlyMemory<byte>, ValueTask> send) : IDisposable
 {
     // As much again is left for the line that crosses it. A name has at most 255 characters.
@@ -34,11 +39,14 @@ internal sealed class MetricsText(Func<ReadOnlyMemory<byte>, ValueTask> send) : 
     }
 
     /// <summary>A row whose value is null gets no series.</summary>
-    public Task Counter<T>(string name, string help, Rows<T> rows, Func<T, double?> value) => Family(name, "counter", help, rows, value);
+    public Task Counter<T>(string name, string help, Rows<T> rows, Func<T, double?> value) =>
+        Family(name, "counter", help, rows, value);
 
-    public Task Gauge<T>(string name, string help, Rows<T> rows, Func<T, double?> value) => Family(name, "gauge", help, rows, value);
+    public Task Gauge<T>(string name, string help, Rows<T> rows, Func<T, double?> value) =>
+        Family(name, "gauge", help, rows, value);
 
-    public Task Flag<T>(string name, string help, Rows<T> rows, Func<T, bool> holds) => Gauge(name, help, rows, row => holds(row) ? 1 : 0);
+    public Task Flag<T>(string name, string help, Rows<T> rows, Func<T, bool> holds) =>
+        Gauge(name, help, rows, row => holds(row) ? 1 : 0);
 
     public Task Counter(string name, string help, double value) => Counter(name, help, Single, _ => value);
 

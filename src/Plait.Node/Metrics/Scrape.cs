@@ -10,7 +10,8 @@ internal sealed class Scrape(NetworkStream stream, CancellationTokenSource limit
 {
     public const int LongestRequest = 8 * 1024;
 
-    private static readonly TimeSpan RequestTime = TimeSpan.FromSeconds(5), AnswerTime = TimeSpan.FromMinutes(1);
+    private static readonly TimeSpan RequestTime = TimeSpan.FromSeconds(5),
+        AnswerTime = TimeSpan.FromMinutes(1);
 
     private readonly byte[] _chunkHeader = new byte[16];
 
@@ -34,14 +35,22 @@ internal sealed class Scrape(NetworkStream stream, CancellationTokenSource limit
         limit.CancelAfter(RequestTime);
         string? line = await ReadRequestLineAsync(buffer);
         limit.CancelAfter(AnswerTime);
-        await (line?.Split(' ') switch
-        {
-            null => RefuseAsync("431 Request Header Fields Too Large"),
-            not [_, _, "HTTP/1.0" or "HTTP/1.1"] => RefuseAsync("400 Bad Request"),
-            [not ("GET" or "HEAD"), ..] => RefuseAsync("405 Method Not Allowed"),
-            [var method, var target, _] when target.Split('?')[0] != "/metrics" => RefuseAsync("404 Not Found", hasBody: method == "GET"),
-            [var method, _, var version] => SendMetricsAsync(method == "GET" ? write : null, chunked: version == "HTTP/1.1"),
-        });
+        await (
+            line?.Split(' ') switch
+            {
+                null => RefuseAsync("431 Request Header Fields Too Large"),
+                not [_, _, "HTTP/1.0" or "HTTP/1.1"] => RefuseAsync("400 Bad Request"),
+                [not ("GET" or "HEAD"), ..] => RefuseAsync("405 Method Not Allowed"),
+                [var method, var target, _] when target.Split('?')[0] != "/metrics" => RefuseAsync(
+                    "404 Not Found",
+                    hasBody: method == "GET"
+                ),
+                [var method, _, var version] => SendMetricsAsync(
+                    method == "GET" ? write : null,
+                    chunked: version == "HTTP/1.1"
+                ),
+            }
+        );
 
         // To close with something unread would reset the connection, and the client could lose the answer.
         stream.Socket.Shutdown(SocketShutdown.Send);
@@ -53,7 +62,7 @@ internal sealed class Scrape(NetworkStream stream, CancellationTokenSource limit
     /// <summary>Reads to the end of the headers, none of which matters. Null if they are too long.</summary>
     private async Task<string?> ReadRequestLineAsync(Memory<byte> buffer)
     {
-        for (int length = 0; length < buffer.Length;)
+        for (int length = 0; length < buffer.Length; )
         {
             length += await stream.ReadAtLeastAsync(buffer[length..], 1, throwOnEndOfStream: true, limit.Token);
             ReadOnlySpan<byte> head = buffer.Span[..length];
@@ -67,13 +76,17 @@ internal sealed class Scrape(NetworkStream stream, CancellationTokenSource limit
     private async Task RefuseAsync(string status, bool hasBody = true)
     {
         const string Body = "Plait answers GET /metrics.\n";
-        await SendAsync($"HTTP/1.1 {status}\r\nAllow: GET, HEAD\r\nContent-Type: text/plain\r\nContent-Length: {Body.Length}\r\nConnection: close\r\n\r\n{(hasBody ? Body : "")}");
+        await SendAsync(
+            $"HTTP/1.1 {status}\r\nAllow: GET, HEAD\r\nContent-Type: text/plain\r\nContent-Length: {Body.Length}\r\nConnection: close\r\n\r\n{(hasBody ? Body : "")}"
+        );
     }
 
     // With chunks, a scraper can tell an answer that was cut off from a whole one.
     private async Task SendMetricsAsync(Func<MetricsText, Task>? write, bool chunked)
     {
-        await SendAsync($"HTTP/1.1 200 OK\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\n{(chunked ? "Transfer-Encoding: chunked\r\n" : "")}Connection: close\r\n\r\n");
+        await SendAsync(
+            $"HTTP/1.1 200 OK\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\n{(chunked ? "Transfer-Encoding: chunked\r\n" : "")}Connection: close\r\n\r\n"
+        );
         if (write is null)
             return;
 

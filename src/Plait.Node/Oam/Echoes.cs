@@ -9,24 +9,34 @@ using Plait.Wire.Oam;
 
 namespace Plait.Node.Oam;
 
-internal sealed record EchoReply(Address From, EchoMessage Message, int Bytes, TimeSpan Delay, DownstreamMapping[] Mappings)
+internal sealed record EchoReply(
+    Address From,
+    EchoMessage Message,
+    int Bytes,
+    TimeSpan Delay,
+    DownstreamMapping[] Mappings
+)
 {
     public bool HasArrived => Message.Code == ReturnCode.Egress;
 
-    public string Meaning => Message.Code switch
-    {
-        ReturnCode.Egress => "egress",
-        ReturnCode.LabelSwitched => "label switched",
-        ReturnCode.NoForwarding => "label switched, but every via is down",
-        ReturnCode.NoLabelEntry => $"no label entry at depth {Message.Subcode}",
-        ReturnCode.NoMapping => "no mapping for the FEC",
-        ReturnCode.Malformed => "malformed request",
-        ReturnCode.TlvNotUnderstood => "a TLV was not understood",
-        var other => $"return code {(int)other}",
-    };
+    public string Meaning =>
+        Message.Code switch
+        {
+            ReturnCode.Egress => "egress",
+            ReturnCode.LabelSwitched => "label switched",
+            ReturnCode.NoForwarding => "label switched, but every via is down",
+            ReturnCode.NoLabelEntry => $"no label entry at depth {Message.Subcode}",
+            ReturnCode.NoMapping => "no mapping for the FEC",
+            ReturnCode.Malformed => "malformed request",
+            ReturnCode.TlvNotUnderstood => "a TLV was not understood",
+            var other => $"return code {(int)other}",
+        };
 }
 
-/// <summary>One command's echo requests and their replies. A request can have its reply come by any of a few ports, and so paths.</summary>
+/// <summary>
+/// One command's echo requests and their replies. A request can have its reply come by any of a few ports, and so
+/// paths.
+/// </summary>
 internal sealed class Echoes : IDisposable
 {
     public const int Ways = 8;
@@ -49,7 +59,10 @@ internal sealed class Echoes : IDisposable
     /// <summary>Sends a request to each target. Each task ends in null if no reply comes in time.</summary>
     public Task<EchoReply?>[] Send(IEnumerable<(PingTarget Target, int Way)> targets, byte ttl)
     {
-        (PingTarget Target, uint Sequence, byte[] Packet)[] requests = [.. targets.Select(one => (one.Target, ++_sequence, Build(one.Target, one.Way)))];
+        (PingTarget Target, uint Sequence, byte[] Packet)[] requests =
+        [
+            .. targets.Select(one => (one.Target, ++_sequence, Build(one.Target, one.Way))),
+        ];
         Task<EchoReply?>[] replies = [.. requests.Select(one => AwaitAsync(one.Sequence))];
         _node.Send(fib =>
         {
@@ -67,7 +80,10 @@ internal sealed class Echoes : IDisposable
         return replies;
     }
 
-    /// <summary>Waits for these, but once the client has asked for the end, only for a moment. What is still out then counts as lost.</summary>
+    /// <summary>
+    /// Waits for these, but once the client has asked for the end, only for a moment. What is still out then counts as
+    /// lost.
+    /// </summary>
     public async Task SettleAsync(Task replies, Reply client)
     {
         await Task.WhenAny(replies, client.PauseAsync(Timeout * 2));
@@ -98,12 +114,38 @@ internal sealed class Echoes : IDisposable
     {
         byte[] nil = new byte[LabelEntry.Size];
         new LabelEntry(target.Label, 0, isBottom: false, 0).Write(nil);
-        List<byte[]> tlvs = [new EchoTlv(EchoTlv.FecStack, new EchoTlv(EchoTlv.NilFec, nil).ToBytes()).ToBytes(), AsksForMappings ? DownstreamMapping.Query.ToBytes() : []];
-        if (Size - UdpPacket.HeaderSize(target.Source.IsV6, alert: true) - EchoMessage.Size - tlvs.Sum(tlv => tlv.Length) - 4 is var padding and > 0)
+        List<byte[]> tlvs =
+        [
+            new EchoTlv(EchoTlv.FecStack, new EchoTlv(EchoTlv.NilFec, nil).ToBytes()).ToBytes(),
+            AsksForMappings ? DownstreamMapping.Query.ToBytes() : [],
+        ];
+        if (
+            Size
+                - UdpPacket.HeaderSize(target.Source.IsV6, alert: true)
+                - EchoMessage.Size
+                - tlvs.Sum(tlv => tlv.Length)
+                - 4
+            is var padding
+                and > 0
+        )
             tlvs.Add(new EchoTlv(EchoTlv.Pad, [1, .. new byte[padding - 1]]).ToBytes()[..(4 + padding)]);
 
-        byte[] message = new EchoMessage(IsReply: false, target.Mode, _handle, _sequence, EchoMessage.NtpTime(_node.Oam.Host.UnixTime)).ToBytes(tlvs);
-        return UdpPacket.Build(target.Source, Listen(target.Source, way), OamChannel.Router(target.Source.IsV6), EchoMessage.Port, message, ttl: 1, alert: true);
+        byte[] message = new EchoMessage(
+            IsReply: false,
+            target.Mode,
+            _handle,
+            _sequence,
+            EchoMessage.NtpTime(_node.Oam.Host.UnixTime)
+        ).ToBytes(tlvs);
+        return UdpPacket.Build(
+            target.Source,
+            Listen(target.Source, way),
+            OamChannel.Router(target.Source.IsV6),
+            EchoMessage.Port,
+            message,
+            ttl: 1,
+            alert: true
+        );
     }
 
     private ushort Listen(Address source, int way)
@@ -112,8 +154,19 @@ internal sealed class Echoes : IDisposable
         {
             if (!_sockets.TryGetValue((source, way), out Socket? socket))
             {
-                socket = new Socket(source.IsV6 ? AddressFamily.InterNetworkV6 : AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp) { ReceiveBufferSize = 1 << 20 };
-                _ = ReceiveAsync(_sockets[(source, way)] = Descriptor.SetUp(socket, made => made.Bind(new IPEndPoint(source.ToIPAddress(), 0))));
+                socket = new Socket(
+                    source.IsV6 ? AddressFamily.InterNetworkV6 : AddressFamily.InterNetwork,
+                    SocketType.Dgram,
+                    ProtocolType.Udp
+                )
+                {
+                    ReceiveBufferSize = 1 << 20,
+                };
+                _ = ReceiveAsync(
+                    _sockets[(source, way)] = Descriptor.SetUp(socket, made =>
+                        made.Bind(new IPEndPoint(source.ToIPAddress(), 0))
+                    )
+                );
             }
 
             return (ushort)((IPEndPoint)socket.LocalEndPoint!).Port;
@@ -129,10 +182,13 @@ internal sealed class Echoes : IDisposable
         byte[] buffer = new byte[4096];
         try
         {
-            for (EndPoint anyone = socket.LocalEndPoint!; ;)
+            for (EndPoint anyone = socket.LocalEndPoint!; ; )
             {
                 SocketReceiveFromResult result = await socket.ReceiveFromAsync(buffer, anyone);
-                Take(Address.Read(((IPEndPoint)result.RemoteEndPoint).Address.GetAddressBytes()), buffer[..result.ReceivedBytes]);
+                Take(
+                    Address.Read(((IPEndPoint)result.RemoteEndPoint).Address.GetAddressBytes()),
+                    buffer[..result.ReceivedBytes]
+                );
             }
         }
         catch (Exception e) when (e is SocketException or ObjectDisposedException)
@@ -143,10 +199,25 @@ internal sealed class Echoes : IDisposable
 
     private void Take(Address from, byte[] bytes)
     {
-        if (!EchoMessage.TryParse(bytes, out EchoMessage message) || !message.IsReply || message.Handle != _handle || !_waiting.TryGetValue(message.Sequence, out var waiting))
+        if (
+            !EchoMessage.TryParse(bytes, out EchoMessage message)
+            || !message.IsReply
+            || message.Handle != _handle
+            || !_waiting.TryGetValue(message.Sequence, out var waiting)
+        )
             return;
-        IEnumerable<EchoTlv> mappings = EchoTlv.ReadAll(bytes.AsSpan(EchoMessage.Size))?.Where(tlv => tlv.Type == EchoTlv.Mapping) ?? [];
-        waiting.Reply.TrySetResult(new EchoReply(
-            from, message, bytes.Length, Clock.Now - new TimeSpan(waiting.SentAt), [.. mappings.Select(tlv => DownstreamMapping.Read(tlv.Value)).OfType<DownstreamMapping>()]));
+        IEnumerable<EchoTlv> mappings = EchoTlv
+            .ReadAll(bytes.AsSpan(EchoMessage.Size))
+            ?.Where(tlv => tlv.Type == EchoTlv.Mapping)
+            ?? [];
+        waiting.Reply.TrySetResult(
+            new EchoReply(
+                from,
+                message,
+                bytes.Length,
+                Clock.Now - new TimeSpan(waiting.SentAt),
+                [.. mappings.Select(tlv => DownstreamMapping.Read(tlv.Value)).OfType<DownstreamMapping>()]
+            )
+        );
     }
 }

@@ -24,7 +24,10 @@ internal sealed class OamHost(ILogger log) : IOamHost
     public void Tell(Tunnel tunnel, OamEvent news)
     {
         string name = tunnel.Settings.Name;
-        if (news is OamEvent.FlowsMoved or OamEvent.FlowsReturned && !_logThrottles.GetValue(tunnel.Oam, _ => new LogThrottle[(int)OamEvent.Closed])[(int)news].ShouldLog())
+        if (
+            news is OamEvent.FlowsMoved or OamEvent.FlowsReturned
+            && !_logThrottles.GetValue(tunnel.Oam, _ => new LogThrottle[(int)OamEvent.Closed])[(int)news].ShouldLog()
+        )
             return;
         switch (news)
         {
@@ -42,7 +45,10 @@ internal sealed class OamHost(ILogger log) : IOamHost
                 break;
             case OamEvent.FlowsMoved:
                 List<WatchedPort> ports = tunnel.Oam.Prober!.Set.Ports;
-                (int dead, int lossy) = (ports.Count(port => port.State == PortState.Dead), ports.Count(port => port.State == PortState.Lossy));
+                (int dead, int lossy) = (
+                    ports.Count(port => port.State == PortState.Dead),
+                    ports.Count(port => port.State == PortState.Lossy)
+                );
                 log.FlowsMoved(name, dead, lossy);
                 break;
             case OamEvent.FlowsReturned:
@@ -61,11 +67,26 @@ internal sealed class OamHost(ILogger log) : IOamHost
     }
 
     // Replies are few, so each has a socket of its own, and the node holds no port for them.
-    public bool TryReply(Address? local, Address to, ushort port, ReadOnlySpan<byte> message, TrafficClass marks, bool alert)
+    public bool TryReply(
+        Address? local,
+        Address to,
+        ushort port,
+        ReadOnlySpan<byte> message,
+        TrafficClass marks,
+        bool alert
+    )
     {
         try
         {
-            using var socket = new Socket(to.IsV6 ? AddressFamily.InterNetworkV6 : AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp) { Blocking = false, Ttl = byte.MaxValue };
+            using var socket = new Socket(
+                to.IsV6 ? AddressFamily.InterNetworkV6 : AddressFamily.InterNetwork,
+                SocketType.Dgram,
+                ProtocolType.Udp
+            )
+            {
+                Blocking = false,
+                Ttl = byte.MaxValue,
+            };
             Set(socket, SocketOption.ReuseAddress, BitConverter.GetBytes(1));
             Set(socket, SocketOption.TrafficClass(to.IsV6), BitConverter.GetBytes((int)marks.Byte));
             if (alert)
@@ -82,11 +103,15 @@ internal sealed class OamHost(ILogger log) : IOamHost
 
     public bool TryTakeReply(Address from, ReadOnlySpan<byte> message)
     {
-        if (!EchoMessage.TryParse(message, out EchoMessage reply) || !Pings.TryGetValue(reply.Handle, out Action<Address, byte[]>? take))
+        if (
+            !EchoMessage.TryParse(message, out EchoMessage reply)
+            || !Pings.TryGetValue(reply.Handle, out Action<Address, byte[]>? take)
+        )
             return false;
         take(from, message.ToArray());
         return true;
     }
 
-    private static void Set(Socket socket, SocketOption option, ReadOnlySpan<byte> value) => socket.SetRawSocketOption(option.Level, option.Name, value);
+    private static void Set(Socket socket, SocketOption option, ReadOnlySpan<byte> value) =>
+        socket.SetRawSocketOption(option.Level, option.Name, value);
 }

@@ -7,7 +7,10 @@ using Plait.Node.Workers;
 
 namespace Plait.Node.Oam;
 
-/// <summary>Runs probes and breakers, and answers peers. It is a thread of its own, so that neither a slow reload nor a busy worker makes a live node look dead.</summary>
+/// <summary>
+/// Runs probes and breakers, and answers peers. It is a thread of its own, so that neither a slow reload nor a busy
+/// worker makes a live node look dead.
+/// </summary>
 internal sealed class OamThread : IDisposable
 {
     private readonly Lock _gate = new();
@@ -15,7 +18,8 @@ internal sealed class OamThread : IDisposable
     private readonly TimerFd _timer = new();
     private readonly Thread _thread;
     private readonly Component _turns;
-    private OamEngine? _engine, _previous;
+    private OamEngine? _engine,
+        _previous;
     private volatile bool _stops;
 
     public OamThread(ILogger log)
@@ -83,7 +87,7 @@ internal sealed class OamThread : IDisposable
 
     private void Run()
     {
-        for (TimeSpan? due = null, armed = null; !_stops;)
+        for (TimeSpan? due = null, armed = null; !_stops; )
         {
             TimeSpan now = Clock.Now;
             if (due > now && due != armed)

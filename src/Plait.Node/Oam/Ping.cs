@@ -6,7 +6,9 @@ namespace Plait.Node.Oam;
 /// <summary><c>plait ping</c>: a request to each target in each round, a line for each reply, and the sums.</summary>
 internal sealed class Ping
 {
-    private const int SweepCount = 10, MaxPerSecond = 1000, Burst = 32;
+    private const int SweepCount = 10,
+        MaxPerSecond = 1000,
+        Burst = 32;
 
     private readonly NodeRuntime _node;
     private readonly Request _request;
@@ -22,7 +24,11 @@ internal sealed class Ping
 
     public async Task<int> RunAsync(Reply reply)
     {
-        using var echoes = new Echoes(_node) { Timeout = _request.Time("timeout") ?? TimeSpan.FromSeconds(1), Size = (int)(_request.Number("size", 1, 16_000) ?? 0) };
+        using var echoes = new Echoes(_node)
+        {
+            Timeout = _request.Time("timeout") ?? TimeSpan.FromSeconds(1),
+            Size = (int)(_request.Number("size", 1, 16_000) ?? 0),
+        };
         byte ttl = (byte)(_request.Number("ttl", 1, byte.MaxValue) ?? byte.MaxValue);
         long count = _request.Number("count", 1, int.MaxValue) ?? (_sweeps ? SweepCount : int.MaxValue);
 
@@ -36,14 +42,22 @@ internal sealed class Ping
         Task writing = report.WriteAsync(results.Reader);
         try
         {
-            TimeSpan roundAt = Clock.Now, burstAt = roundAt;
+            TimeSpan roundAt = Clock.Now,
+                burstAt = roundAt;
             List<Task<EchoReply?>> latest = [];
-            for (long round = 1; round <= count && !reply.IsStopped; round++, roundAt = (roundAt > Clock.Now - interval ? roundAt : Clock.Now) + interval)
+            for (
+                long round = 1;
+                round <= count && !reply.IsStopped;
+                round++, roundAt = (roundAt > Clock.Now - interval ? roundAt : Clock.Now) + interval
+            )
             {
                 await reply.PauseAsync(roundAt - Clock.Now);
 
                 // Silence may be the fault of the way back.
-                way = !_sweeps && round > 1 && !latest.Exists(task => task is { IsCompleted: true, Result: not null }) ? (way + 1) % Echoes.Ways : way;
+                way =
+                    !_sweeps && round > 1 && !latest.Exists(task => task is { IsCompleted: true, Result: not null })
+                        ? (way + 1) % Echoes.Ways
+                        : way;
                 latest.Clear();
                 waiting.RemoveAll(task => task.IsCompleted);
                 foreach (PingTarget[] some in _targets.Chunk(Burst))
@@ -69,14 +83,28 @@ internal sealed class Ping
         return await report.EndAsync(_sweeps) ? Reply.Success : Reply.Failure;
     }
 
-    private static async Task PassAsync(Task<EchoReply?> reply, int target, long round, ChannelWriter<(int, long, EchoReply?)> results) => results.TryWrite((target, round, await reply));
+    private static async Task PassAsync(
+        Task<EchoReply?> reply,
+        int target,
+        long round,
+        ChannelWriter<(int, long, EchoReply?)> results
+    ) => results.TryWrite((target, round, await reply));
 
     // A sweep's replies all come one way, and that must not be the path which is dead.
     private async Task<int> FindWayAsync(Echoes echoes, byte ttl, Reply client)
     {
         const int Each = 8;
-        Task<EchoReply?>[] replies = echoes.Send(Enumerable.Range(0, Echoes.Ways * Each).Select(i => (_targets[i % Each * _targets.Length / Each], i / Each)), ttl);
+        Task<EchoReply?>[] replies = echoes.Send(
+            Enumerable
+                .Range(0, Echoes.Ways * Each)
+                .Select(i => (_targets[i % Each * _targets.Length / Each], i / Each)),
+            ttl
+        );
         await echoes.SettleAsync(Task.WhenAll(replies), client);
-        return (await Task.WhenAll(replies)).Chunk(Each).Index().MaxBy(way => way.Item.Count(one => one is not null)).Index;
+        return (await Task.WhenAll(replies))
+            .Chunk(Each)
+            .Index()
+            .MaxBy(way => way.Item.Count(one => one is not null))
+            .Index;
     }
 }

@@ -9,7 +9,8 @@ namespace Plait.Node.Reloading;
 internal sealed class ConfigTransaction(ILogger log)
 {
     private readonly Stack<Action> _undo = new();
-    private readonly List<Action> _publish = [], _release = [];
+    private readonly List<Action> _publish = [],
+        _release = [];
 
     /// <summary>Takes a new resource, which is disposed of if the transaction fails.</summary>
     public T Acquire<T>(T resource)
@@ -33,7 +34,9 @@ internal sealed class ConfigTransaction(ILogger log)
 
     public void Release() => Run(_release);
 
-    /// <summary>Runs steps from which there is no way back. If one fails the rest go on, and self-repair sees to what is left.</summary>
+    /// <summary>
+    /// Runs steps from which there is no way back. If one fails the rest go on, and self-repair sees to what is left.
+    /// </summary>
     public void Run(params IEnumerable<Action> steps)
     {
         foreach (Action step in steps)

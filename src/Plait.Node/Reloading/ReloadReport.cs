@@ -5,7 +5,12 @@ using Plait.Node.Control;
 namespace Plait.Node.Reloading;
 
 /// <summary>What came of a reload. With no difference, nothing has changed, and <c>Failure</c> says why.</summary>
-internal sealed record ReloadReport(IReadOnlyList<string> Diagnostics, ConfigDiff? ConfigDiff, string? Failure = null, bool IsFileWrong = false)
+internal sealed record ReloadReport(
+    IReadOnlyList<string> Diagnostics,
+    ConfigDiff? ConfigDiff,
+    string? Failure = null,
+    bool IsFileWrong = false
+)
 {
     public static async Task<int> SendAsync(NodeHost node, Request request, Reply reply)
     {
@@ -14,21 +19,28 @@ internal sealed record ReloadReport(IReadOnlyList<string> Diagnostics, ConfigDif
         foreach (string diagnostic in report.Diagnostics)
             await reply.NoteAsync(diagnostic);
         if (report.Failure is not null)
-            await reply.NoteAsync($"plait: {(dryRun ? "a reload would be refused" : "not reloaded, so all stays as it was")}: {report.Failure}");
+            await reply.NoteAsync(
+                $"plait: {(dryRun ? "a reload would be refused" : "not reloaded, so all stays as it was")}: {report.Failure}"
+            );
 
         if (request.Has("json"))
         {
-            await reply.WriteAsync(new ArrayBufferWriter<byte>().WriteObject(json => report.Write(json, dryRun)).WrittenMemory);
+            await reply.WriteAsync(
+                new ArrayBufferWriter<byte>().WriteObject(json => report.Write(json, dryRun)).WrittenMemory
+            );
         }
         else if (report.ConfigDiff is { Total: var total, Changes: var changes })
         {
             foreach (Change change in changes)
                 await reply.WriteLineAsync(change.ToString());
-            string count = $"{(total == 0 ? "no" : total)} change{(total == 1 ? "" : "s")}{(total > changes.Count ? $", of which the first {changes.Count} are listed" : "")}";
+            string count =
+                $"{(total == 0 ? "no" : total)} change{(total == 1 ? "" : "s")}{(total > changes.Count ? $", of which the first {changes.Count} are listed" : "")}";
             await reply.WriteLineAsync(dryRun ? $"a reload would make {count}" : $"reloaded, with {count}");
         }
 
-        return report.Failure is null ? Reply.Success : report.IsFileWrong ? Reply.BadInput : Reply.Failure;
+        return report.Failure is null ? Reply.Success
+            : report.IsFileWrong ? Reply.BadInput
+            : Reply.Failure;
     }
 
     private void Write(Utf8JsonWriter json, bool dryRun)

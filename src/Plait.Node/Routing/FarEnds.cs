@@ -3,7 +3,9 @@ using Plait.Wire;
 
 namespace Plait.Node.Routing;
 
-/// <summary>The addresses that the node itself must reach over the underlay: its tunnels' far ends, and its reflectors.</summary>
+/// <summary>
+/// The addresses that the node itself must reach over the underlay: its tunnels' far ends, and its reflectors.
+/// </summary>
 internal sealed class FarEnds
 {
     private const int NoTunnel = -1;
@@ -24,11 +26,15 @@ internal sealed class FarEnds
 
     public IEnumerable<Address> Within(Prefix prefix) => View(prefix).Select(end => new Address(end.Bits, end.V6));
 
-    private static (bool, UInt128, int) KeyOf(Tunnel tunnel) => (tunnel.Settings.Local.IsV6, tunnel.Settings.Remote.Address.Bits, tunnel.Index);
+    private static (bool, UInt128, int) KeyOf(Tunnel tunnel) =>
+        (tunnel.Settings.Local.IsV6, tunnel.Settings.Remote.Address.Bits, tunnel.Index);
 
     private SortedSet<(bool V6, UInt128 Bits, int Tunnel)> View(Prefix prefix)
     {
         Address first = prefix.Address;
-        return _all.GetViewBetween((first.IsV6, first.Bits, NoTunnel), (first.IsV6, first.Bits | ~Prefix.Mask(prefix.Length), int.MaxValue));
+        return _all.GetViewBetween(
+            (first.IsV6, first.Bits, NoTunnel),
+            (first.IsV6, first.Bits | ~Prefix.Mask(prefix.Length), int.MaxValue)
+        );
     }
 }

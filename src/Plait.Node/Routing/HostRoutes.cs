@@ -6,8 +6,8 @@ using Plait.Wire;
 namespace Plait.Node.Routing;
 
 /// <summary>
-/// What the host has in one namespace, which no learned route may take: the prefixes of its main table, and its links' subnets.
-/// It passes the kernel's news on to that namespace's keepers. Make it on a thread of the namespace.
+/// What the host has in one namespace, which no learned route may take: the prefixes of its main table, and its links'
+/// subnets. It passes the kernel's news on to that namespace's keepers. Make it on a thread of the namespace.
 /// </summary>
 internal sealed class HostRoutes(Predicate<int> isOwnLink) : IDisposable
 {
@@ -35,7 +35,10 @@ internal sealed class HostRoutes(Predicate<int> isOwnLink) : IDisposable
     /// <summary>Takes the kernel's news, and tells each keeper what bears on it.</summary>
     public void Follow()
     {
-        (bool hasLinkNews, bool isWhole) = _news.Take(route => Note(route, isRemoved: false), route => Note(route, isRemoved: true));
+        (bool hasLinkNews, bool isWhole) = _news.Take(
+            route => Note(route, isRemoved: false),
+            route => Note(route, isRemoved: true)
+        );
         if (!isWhole || _doubts > MaxDoubts)
             _metrics = null;
         if (!hasLinkNews && isWhole)
@@ -63,16 +66,28 @@ internal sealed class HostRoutes(Predicate<int> isOwnLink) : IDisposable
         return [.. before.Select(one => one.Subnet).Distinct()];
     }
 
-    /// <summary>Whether an address is on a link of the host's whose subnet is longer than this, so that no route of this length bears on it.</summary>
-    public bool IsOnLink(Address address, int length) => _subnets.Covering(Prefix.Host(address))
-        .Any(subnet => subnet.Prefix.Length > length && _linksOfSubnets[subnet.Value].Any(link => !isOwnLink(link)));
+    /// <summary>
+    /// Whether an address is on a link of the host's whose subnet is longer than this, so that no route of this length
+    /// bears on it.
+    /// </summary>
+    public bool IsOnLink(Address address, int length) =>
+        _subnets
+            .Covering(Prefix.Host(address))
+            .Any(subnet =>
+                subnet.Prefix.Length > length && _linksOfSubnets[subnet.Value].Any(link => !isOwnLink(link))
+            );
 
-    /// <summary>The name of a link, other than this one, in whose subnet a prefix lies; null if there is none.</summary>
+    /// <summary>
+    /// The name of a link, other than this one, in whose subnet a prefix lies; null if there is none.
+    /// </summary>
     public string? FindSubnetOwner(Prefix prefix, int? ownLink)
     {
         if (_subnets.FindLength(prefix.Address) == LpmTrie.None)
             return null;
-        int link = _subnets.Covering(prefix).SelectMany(subnet => _linksOfSubnets[subnet.Value]).FirstOrDefault(link => link != ownLink);
+        int link = _subnets
+            .Covering(prefix)
+            .SelectMany(subnet => _linksOfSubnets[subnet.Value])
+            .FirstOrDefault(link => link != ownLink);
         return link == 0 ? null : Netlink.FindLink(link)?.Name;
     }
 
@@ -91,7 +106,8 @@ internal sealed class HostRoutes(Predicate<int> isOwnLink) : IDisposable
     }
 
     // An unreachable route or a black hole with a high metric is a last resort, which is there to be beaten.
-    private static bool Counts(RouteEntry route) => route.IsHosts && (route.IsUnicast || route.Metric < VpnSettings.DefaultMetric);
+    private static bool Counts(RouteEntry route) =>
+        route.IsHosts && (route.IsUnicast || route.Metric < VpnSettings.DefaultMetric);
 
     private static void Add(LpmTrie metrics, RouteEntry route)
     {

@@ -11,7 +11,8 @@ namespace Plait.Node.Routing;
 
 /// <summary>
 /// Gives each interface that needs one its <see cref="RouteKeeper"/>, and sends their changes to the kernel.
-/// Only the control thread calls it: <see cref="Follow"/> for each running configuration, and <see cref="Flush"/> after any change.
+/// Only the control thread calls it: <see cref="Follow"/> for each running configuration, and <see cref="Flush"/> after
+/// any change.
 /// </summary>
 /// <param name="control">The thread to wake for news of the host's routes.</param>
 /// <param name="isOwnLink">Whether a link of a namespace is a device of the node's making.</param>
@@ -24,15 +25,23 @@ internal sealed class KernelRouting(ControlThread control, Func<ulong?, int, boo
     private AttachedInterface[] _kept = [];
     private LogThrottle _refusals;
 
-    /// <summary>Is told of routes that are about to lead a far end into the node, so that BGP can keep its sessions outside.</summary>
+    /// <summary>
+    /// Is told of routes that are about to lead a far end into the node, so that BGP can keep its sessions outside.
+    /// </summary>
     public Action<IReadOnlyList<Prefix>>? Covering { get; set; }
 
     public void Follow(RunningConfig next)
     {
         RunningConfig? old = _current;
         _current = next;
-        _farEnds = new FarEnds(next.Fib.AllTunnels, (next.Settings.Bgp?.Reflectors ?? []).Select(reflector => reflector.Address));
-        var successors = next.Interfaces.Where(attached => attached.Plan is not null).DistinctBy(Place).ToDictionary(Place);
+        _farEnds = new FarEnds(
+            next.Fib.AllTunnels,
+            (next.Settings.Bgp?.Reflectors ?? []).Select(reflector => reflector.Address)
+        );
+        var successors = next
+            .Interfaces.Where(attached => attached.Plan is not null)
+            .DistinctBy(Place)
+            .ToDictionary(Place);
         foreach (AttachedInterface before in _kept)
             HandOn(before, successors.GetValueOrDefault(Place(before)));
 
@@ -45,12 +54,16 @@ internal sealed class KernelRouting(ControlThread control, Func<ulong?, int, boo
         }
     }
 
-    public void Changed(Interface target, Prefix prefix, RouteState before) => _current!.Interfaces[target.Index].Routes?.Changed(prefix, before);
+    public void Changed(Interface target, Prefix prefix, RouteState before) =>
+        _current!.Interfaces[target.Index].Routes?.Changed(prefix, before);
 
-    /// <summary>Why the host's packets for a learned prefix do not enter an interface; null if they do. Any thread may ask.</summary>
+    /// <summary>
+    /// Why the host's packets for a learned prefix do not enter an interface; null if they do. Any thread may ask.
+    /// </summary>
     public static string? Objection(AttachedInterface attached, Prefix prefix)
     {
-        bool isLeftOut = attached.Plan?.Install is { } install
+        bool isLeftOut =
+            attached.Plan?.Install is { } install
             && !install.Any(cover => cover.Covers(prefix) || prefix.Covers(cover))
             && attached.Interface.StaticRoutes.FindCover(prefix) == LpmTrie.None;
         return isLeftOut ? "no prefix of 'install' covers it" : attached.Routes?.Objection(prefix);

@@ -7,12 +7,14 @@ namespace Plait.Node.Routing;
 /// <summary>One batch of changes to an interface's learned and unreachable routes in the kernel.</summary>
 internal sealed class RouteChanges
 {
-    private readonly Dictionary<(RouteTarget Target, bool V6), List<Prefix>> _added = [], _removed = [];
+    private readonly Dictionary<(RouteTarget Target, bool V6), List<Prefix>> _added = [],
+        _removed = [];
 
     public IEnumerable<Prefix> Prefixes => _added.Values.Concat(_removed.Values).SelectMany(prefixes => prefixes);
 
     /// <summary>Those that are about to lead into the node.</summary>
-    public IEnumerable<Prefix> Coming => _added.Where(group => !group.Key.Target.IsUnreachable).SelectMany(group => group.Value);
+    public IEnumerable<Prefix> Coming =>
+        _added.Where(group => !group.Key.Target.IsUnreachable).SelectMany(group => group.Value);
 
     public void Set(RouteTarget target, Prefix prefix, bool isWanted)
     {
@@ -23,8 +25,8 @@ internal sealed class RouteChanges
     }
 
     /// <summary>
-    /// Adds before it removes, so that no prefix is left to a shorter route in between. Each refusal is passed on with one of its prefixes.
-    /// The node's own listeners hear nothing, since they would look at every route again.
+    /// Adds before it removes, so that no prefix is left to a shorter route in between. Each refusal is passed on with
+    /// one of its prefixes. The node's own listeners hear nothing, since they would look at every route again.
     /// </summary>
     public void Apply(RouteNetlink netlink, Action<Prefix, SystemCallException> refused)
     {

@@ -10,8 +10,8 @@ using Plait.Wire;
 namespace Plait.Node.Routing;
 
 /// <summary>
-/// Keeps the kernel's routes to one interface's learned prefixes, and its guards, as its <see cref="RoutePolicy"/> wants them.
-/// Guards outlive the device, and so does this.
+/// Keeps the kernel's routes to one interface's learned prefixes, and its guards, as its <see cref="RoutePolicy"/>
+/// wants them. Guards outlive the device, and so does this.
 /// </summary>
 internal sealed class RouteKeeper
 {
@@ -31,7 +31,8 @@ internal sealed class RouteKeeper
 
     public RouteKeeper(AttachedInterface attached, HostRoutes host, FarEnds? farEnds)
     {
-        // Routing daemons read the top byte as a distance, and never choose 255. The rest tells one interface's guards from another's.
+        // Routing daemons read the top byte as a distance, and never choose 255. The rest tells one interface's guards
+        // from another's.
         const uint LastResort = 0xff00_0000;
         Host = host;
         Namespace = attached.Plan!.Identity.Namespace;
@@ -49,7 +50,9 @@ internal sealed class RouteKeeper
 
     /// <summary>Where learned routes lead; null while the kernel would take none.</summary>
     private RouteTarget? Learned =>
-        Interface.IsUp && _attached is { Kernel: { } device, Plan.LearnedMetric: { } metric } ? new RouteTarget(device.Index, metric) : null;
+        Interface.IsUp && _attached is { Kernel: { } device, Plan.LearnedMetric: { } metric }
+            ? new RouteTarget(device.Index, metric)
+            : null;
 
     /// <summary>For new tables.</summary>
     public void Follow(AttachedInterface attached, FarEnds? farEnds)
@@ -59,7 +62,9 @@ internal sealed class RouteKeeper
         attached.MayLackRoutes = true;
     }
 
-    /// <summary>Why the host's packets for a learned prefix do not enter the interface; null if they do. Any thread may ask.</summary>
+    /// <summary>
+    /// Why the host's packets for a learned prefix do not enter the interface; null if they do. Any thread may ask.
+    /// </summary>
     public string? Objection(Prefix prefix)
     {
         if (!_policy.FitsMtu(prefix))
@@ -81,7 +86,9 @@ internal sealed class RouteKeeper
     /// <summary>For when a static route that covers dead prefixes may have started or stopped working.</summary>
     public void TouchUnreachable() => Touch(_policy.Learns ? Interface.Unreachable!.All : []);
 
-    /// <summary>For a far end that has come or gone. Only the first under a prefix, and the last, change its guard.</summary>
+    /// <summary>
+    /// For a far end that has come or gone. Only the first under a prefix, and the last, change its guard.
+    /// </summary>
     public void FarEndChanged(Address address)
     {
         foreach (Prefix prefix in Covering(Prefix.Host(address)).Where(prefix => _policy.Threatens(prefix, address)))
@@ -108,7 +115,9 @@ internal sealed class RouteKeeper
         Touch(_losses.Keys);
         foreach (Prefix subnet in subnets)
         {
-            Touch(_policy.Learns ? Interface.Routes.Within(subnet).Select(route => route.Prefix).Where(_policy.Knows) : []);
+            Touch(
+                _policy.Learns ? Interface.Routes.Within(subnet).Select(route => route.Prefix).Where(_policy.Knows) : []
+            );
             Touch(Interface.Unreachable?.Within(subnet).Where(_policy.Knows) ?? []);
             foreach (Prefix cover in Covering(subnet))
                 RouteChanged(cover);
@@ -141,7 +150,10 @@ internal sealed class RouteKeeper
         return Interlocked.Exchange(ref _news, null);
     }
 
-    /// <summary>Takes its guards away. If the device stays with an <paramref name="heir"/>, it takes the learned routes away too.</summary>
+    /// <summary>
+    /// Takes its guards away. If the device stays with an <paramref name="heir"/>, it takes the learned routes away
+    /// too.
+    /// </summary>
     public void Clear(AttachedInterface? heir)
     {
         var changes = new RouteChanges();
@@ -160,7 +172,10 @@ internal sealed class RouteKeeper
     }
 
     private IEnumerable<Prefix> Covering(Prefix inner) =>
-        Enumerable.Range(0, inner.Length + 1).Select(length => (inner with { Length = length }).Network).Where(_policy.Knows);
+        Enumerable
+            .Range(0, inner.Length + 1)
+            .Select(length => (inner with { Length = length }).Network)
+            .Where(_policy.Knows);
 
     // One route shows whether the kernel still refuses, so that a large table is not sent again and again.
     private void Retry()
@@ -186,7 +201,11 @@ internal sealed class RouteKeeper
             Verdict verdict = Decide(prefix);
             if (verdict.IsGuarded || mayHaveGuard)
                 changes.Set(_guard, prefix, verdict.IsGuarded);
-            if (learned is { } target && Interface.StaticRoutes.Get(prefix) == LpmTrie.None && !_policy.IsInInstall(prefix))
+            if (
+                learned is { } target
+                && Interface.StaticRoutes.Get(prefix) == LpmTrie.None
+                && !_policy.IsInInstall(prefix)
+            )
                 changes.Set(target, prefix, verdict.IsRouted);
         }
 
@@ -199,7 +218,8 @@ internal sealed class RouteKeeper
         RouteTarget? learned = Learned;
         _hasLearned |= _policy.Learns;
         HashSet<Prefix> guards = ReadGuards();
-        HashSet<Prefix> routes = _hasLearned && _attached.Kernel is not null ? ReadRoutes(_attached, changes, learned) : [];
+        HashSet<Prefix> routes =
+            _hasLearned && _attached.Kernel is not null ? ReadRoutes(_attached, changes, learned) : [];
         foreach (Prefix prefix in _losses.Keys.Where(prefix => !_policy.Knows(prefix)))
             _losses.TryRemove(prefix, out _);
 
@@ -211,7 +231,11 @@ internal sealed class RouteKeeper
                 changes.Set(_guard, prefix, isWanted: true);
             if (verdict.IsRouted && learned is { } target && !routes.Remove(prefix))
                 changes.Set(target, prefix, isWanted: true);
-            if (!Interface.IsUp && !verdict.IsGuarded && (verdict.IsRouted || !_policy.Learns || Interface.StateOf(prefix) == RouteState.None))
+            if (
+                !Interface.IsUp
+                && !verdict.IsGuarded
+                && (verdict.IsRouted || !_policy.Learns || Interface.StateOf(prefix) == RouteState.None)
+            )
                 parts.UnionWith(_policy.PartialGuards(prefix));
         }
 
@@ -234,7 +258,9 @@ internal sealed class RouteKeeper
         return guards;
     }
 
-    /// <summary>Returns the learned routes that the kernel has with the wanted metric, and has those with any other removed.</summary>
+    /// <summary>
+    /// Returns the learned routes that the kernel has with the wanted metric, and has those with any other removed.
+    /// </summary>
     private HashSet<Prefix> ReadRoutes(AttachedInterface attached, RouteChanges changes, RouteTarget? wanted)
     {
         HashSet<Prefix> routes = [];
@@ -266,12 +292,18 @@ internal sealed class RouteKeeper
         return verdict;
     }
 
-    // The host can send a prefix one way only. The VPN that had it first keeps it, so that no tenant's site can take another's packets.
+    // The host can send a prefix one way only. The VPN that had it first keeps it, so that no tenant's site can take
+    // another's packets.
     private string? FindRival(Prefix prefix)
     {
         foreach (RouteKeeper other in Host.Keepers)
         {
-            if (other == this || !other._policy.Learns || other._attached.Plan!.Install is not null || !other._policy.Knows(prefix))
+            if (
+                other == this
+                || !other._policy.Learns
+                || other._attached.Plan!.Install is not null
+                || !other._policy.Knows(prefix)
+            )
                 continue;
             if (other._losses.ContainsKey(prefix))
                 other.Touch(_policy.Knows(prefix) ? [] : [prefix]);

@@ -39,14 +39,18 @@ internal sealed class RoutePolicy
     public bool Learns => Plan.LearnedMetric is not null;
 
     /// <summary>Every prefix that it may want something for.</summary>
-    public IEnumerable<Prefix> Known => _fixedGuards.Entries().Select(guard => guard.Prefix)
-        .Concat(Learns ? Interface.LearnedPrefixes.Where(prefix => _fixedGuards.Get(prefix) == LpmTrie.None) : []);
+    public IEnumerable<Prefix> Known =>
+        _fixedGuards
+            .Entries()
+            .Select(guard => guard.Prefix)
+            .Concat(Learns ? Interface.LearnedPrefixes.Where(prefix => _fixedGuards.Get(prefix) == LpmTrie.None) : []);
 
     private DevicePlan Plan => _attached.Plan!;
 
     private Interface Interface => _attached.Interface;
 
-    public bool Knows(Prefix prefix) => _fixedGuards.Get(prefix) != LpmTrie.None || (Learns && Interface.StateOf(prefix) != RouteState.None);
+    public bool Knows(Prefix prefix) =>
+        _fixedGuards.Get(prefix) != LpmTrie.None || (Learns && Interface.StateOf(prefix) != RouteState.None);
 
     public bool IsInInstall(Prefix prefix) => _written.Get(prefix) != LpmTrie.None;
 
@@ -57,14 +61,21 @@ internal sealed class RoutePolicy
     {
         RouteState state = Learns ? Interface.StateOf(prefix) : RouteState.None;
         if (state == RouteState.None || IsInInstall(prefix))
-            return new Verdict(IsRouted: false, IsGuarded: _fixedGuards.Get(prefix) != LpmTrie.None && MayGuard(prefix));
+            return new Verdict(
+                IsRouted: false,
+                IsGuarded: _fixedGuards.Get(prefix) != LpmTrie.None && MayGuard(prefix)
+            );
         if (Plan.Install is not null && !NeedsOwnGuard(prefix))
             return default;
 
         if (_host.FindSubnetOwner(prefix, _attached.Kernel?.Index) is { } link)
             return new Verdict(IsRouted: false, IsGuarded: false, $"it lies in the subnet of the host's link {link}");
         if (rival is not null)
-            return new Verdict(IsRouted: false, IsGuarded: false, $"the interface {rival} has this prefix in the same namespace");
+            return new Verdict(
+                IsRouted: false,
+                IsGuarded: false,
+                $"the interface {rival} has this prefix in the same namespace"
+            );
 
         // Behind a lower metric, the route can wait in the kernel for the host's to go.
         int? hostMetric = _host.FindMetric(prefix);
@@ -79,8 +90,8 @@ internal sealed class RoutePolicy
     }
 
     /// <summary>
-    /// For a prefix that DTLS protects and that can have no guard, the parts of it that hold no far end and are not the host's.
-    /// They would beat its own route, so they are for while the device is down.
+    /// For a prefix that DTLS protects and that can have no guard, the parts of it that hold no far end and are not the
+    /// host's. They would beat its own route, so they are for while the device is down.
     /// </summary>
     public IEnumerable<Prefix> PartialGuards(Prefix prefix)
     {
@@ -90,15 +101,19 @@ internal sealed class RoutePolicy
 
     /// <summary>The far ends that a guard on this prefix would cut off.</summary>
     public IEnumerable<Address> Threatened(Prefix prefix) =>
-        prefix.Length > 0 && _farEnds?.AnyWithin(prefix) == true ? _farEnds.Within(prefix).Where(farEnd => Threatens(prefix, farEnd)) : [];
+        prefix.Length > 0 && _farEnds?.AnyWithin(prefix) == true
+            ? _farEnds.Within(prefix).Where(farEnd => Threatens(prefix, farEnd))
+            : [];
 
     // Nothing is shorter than a default route, and one with the highest metric takes nothing from another.
-    public bool Threatens(Prefix prefix, Address farEnd) => _farEnds is not null && prefix.Length > 0 && !_host.IsOnLink(farEnd, prefix.Length);
+    public bool Threatens(Prefix prefix, Address farEnd) =>
+        _farEnds is not null && prefix.Length > 0 && !_host.IsOnLink(farEnd, prefix.Length);
 
     // A socket that is bound to a link passes over a route into the node, but not over an unreachable one.
     private bool MayGuard(Prefix prefix) => !prefix.Address.IsMulticast && !Threatened(prefix).Any();
 
-    // A prefix of 'install' protects all within it, unless its own guard cannot stand, or stands behind a route of the host's.
+    // A prefix of 'install' protects all within it, unless its own guard cannot stand, or stands behind a route of the
+    // host's.
     private bool NeedsOwnGuard(Prefix prefix)
     {
         Prefix[] covers = [.. _written.Covering(prefix).Select(cover => cover.Prefix)];
@@ -115,7 +130,10 @@ internal sealed class RoutePolicy
             return [];
 
         var lower = new Prefix(prefix.Address, prefix.Length + 1);
-        Prefix upper = lower with { Address = prefix.Address with { Bits = prefix.Address.Bits | (UInt128.One << (127 - prefix.Length)) } };
+        Prefix upper = lower with
+        {
+            Address = prefix.Address with { Bits = prefix.Address.Bits | (UInt128.One << (127 - prefix.Length)) },
+        };
         return Parts(lower).Concat(Parts(upper));
     }
 }

@@ -10,13 +10,25 @@ namespace Plait.Node.Underlay;
 /// <summary>One of a listener's sockets. <c>ZeroChecksum</c> marks those that get IPv6 datagrams with none.</summary>
 internal readonly record struct ListenerSocket(UdpSocket Socket, int Worker, bool ZeroChecksum);
 
-/// <summary>What must stay the same for an endpoint to keep its sockets across a reload. The last three are a group's.</summary>
-internal readonly record struct ListenerKey(Address Local, ushort Port, string? Member, Address? Source, bool ZeroChecksum)
+/// <summary>
+/// What must stay the same for an endpoint to keep its sockets across a reload. The last three are a group's.
+/// </summary>
+internal readonly record struct ListenerKey(
+    Address Local,
+    ushort Port,
+    string? Member,
+    Address? Source,
+    bool ZeroChecksum
+)
 {
     public ListenerKey(Endpoint endpoint)
-        : this(endpoint.Local, endpoint.Port, endpoint.Member?.Settings.Name, endpoint.Member?.Settings.Source, endpoint.Member?.Settings.ZeroChecksum == true)
-    {
-    }
+        : this(
+            endpoint.Local,
+            endpoint.Port,
+            endpoint.Member?.Settings.Name,
+            endpoint.Member?.Settings.Source,
+            endpoint.Member?.Settings.ZeroChecksum == true
+        ) { }
 }
 
 /// <summary>
@@ -33,7 +45,8 @@ internal sealed class Listener : IDisposable
     private readonly KernelDrops _drops;
     private uint _lastDrops;
 
-    private Listener(ListenerKey key, BoundPorts bound, KernelDrops drops) => (Key, _bound, _drops) = (key, bound, drops);
+    private Listener(ListenerKey key, BoundPorts bound, KernelDrops drops) =>
+        (Key, _bound, _drops) = (key, bound, drops);
 
     public ListenerKey Key { get; }
 
@@ -44,9 +57,18 @@ internal sealed class Listener : IDisposable
     /// <summary>The link on which it has joined its group, or 0.</summary>
     public int JoinedLink { get; private set; }
 
-    public static int SocketCount(Endpoint endpoint, int workers) => endpoint.Member is not null ? 2 : endpoint.Local.IsV6 ? 2 * workers : workers;
+    public static int SocketCount(Endpoint endpoint, int workers) =>
+        endpoint.Member is not null ? 2
+        : endpoint.Local.IsV6 ? 2 * workers
+        : workers;
 
-    public static Listener Open(Endpoint endpoint, ListenerSteering steering, bool gro, BoundPorts bound, KernelDrops drops)
+    public static Listener Open(
+        Endpoint endpoint,
+        ListenerSteering steering,
+        bool gro,
+        BoundPorts bound,
+        KernelDrops drops
+    )
     {
         try
         {
@@ -57,13 +79,16 @@ internal sealed class Listener : IDisposable
                 listener.Adjust(steering, gro);
             });
         }
-        catch (SystemCallException e) when (PortProblem.Explain(e, endpoint.Local, endpoint.Port, "the tunnel's 'port'") is { } problem)
+        catch (SystemCallException e)
+            when (PortProblem.Explain(e, endpoint.Local, endpoint.Port, "the tunnel's 'port'") is { } problem)
         {
             throw problem;
         }
     }
 
-    /// <summary>Adds the sockets that are lacking, and steers to them. None is ever taken away, since datagrams may wait there.</summary>
+    /// <summary>
+    /// Adds the sockets that are lacking, and steers to them. None is ever taken away, since datagrams may wait there.
+    /// </summary>
     public void Adjust(ListenerSteering steering, bool gro)
     {
         if (Key.Member is null)
@@ -134,7 +159,8 @@ internal sealed class Listener : IDisposable
             _sockets.Add(new ListenerSocket(socket, worker, zeroChecksum));
     }
 
-    // Every socket of a group gets its own copy, so sharing the port takes nothing from anyone, and one worker reads it.
+    // Every socket of a group gets its own copy, so sharing the port takes nothing from anyone, and one worker reads
+    // it.
     private void BindGroup(Tunnel member, int workers)
     {
         foreach (bool zeros in Key is { ZeroChecksum: true, Local.IsV6: true } ? new[] { false, true } : [false])
@@ -145,10 +171,17 @@ internal sealed class Listener : IDisposable
                 socket.Set(SocketOption.AllGroups(socket.IsV6), 0);
                 if (zeros)
                 {
-                    // This one gets the other's datagrams too. They are cut to nothing, since to refuse them would count as drops.
+                    // This one gets the other's datagrams too. They are cut to nothing, since to refuse them would
+                    // count as drops.
                     socket.Attach(
                         SocketOption.AttachFilter,
-                        [BpfInstruction.LoadFrame(Udp.ChecksumOffset, 2), BpfInstruction.SkipUnlessEqual(0, 1), BpfInstruction.Return(-1), BpfInstruction.Return(Udp.Size)]);
+                        [
+                            BpfInstruction.LoadFrame(Udp.ChecksumOffset, 2),
+                            BpfInstruction.SkipUnlessEqual(0, 1),
+                            BpfInstruction.Return(-1),
+                            BpfInstruction.Return(Udp.Size),
+                        ]
+                    );
                     socket.Set(SocketOption.AcceptZeroChecksum, 1);
                 }
 

@@ -12,10 +12,21 @@ internal sealed class ListenerSetup(BoundPorts bound, int ordinaryWorkers, ILogg
 {
     public KernelDrops Drops { get; } = new();
 
-    public Dictionary<Endpoint, Listener> Acquire(Fib fib, bool gro, IEnumerable<Listener> old, ConfigTransaction change)
+    public Dictionary<Endpoint, Listener> Acquire(
+        Fib fib,
+        bool gro,
+        IEnumerable<Listener> old,
+        ConfigTransaction change
+    )
     {
-        ListenerSteering byLabel = new(ordinaryWorkers, fib.Services.ReceiverRules), byPort = new(ordinaryWorkers, []);
-        HashSet<(Address, ushort)> labelled = [.. fib.Planned.Where(tunnel => tunnel is { TakesLabels: true, Settings.Dtls: null }).Select(tunnel => (tunnel.Settings.Local, tunnel.Settings.Port))];
+        ListenerSteering byLabel = new(ordinaryWorkers, fib.Services.ReceiverRules),
+            byPort = new(ordinaryWorkers, []);
+        HashSet<(Address, ushort)> labelled =
+        [
+            .. fib
+                .Planned.Where(tunnel => tunnel is { TakesLabels: true, Settings.Dtls: null })
+                .Select(tunnel => (tunnel.Settings.Local, tunnel.Settings.Port)),
+        ];
         Dictionary<ListenerKey, Listener> unused = old.ToDictionary(listener => listener.Key);
         Dictionary<Endpoint, Listener> listeners = [];
         bool lacksGro = false;

@@ -18,7 +18,10 @@ internal sealed class PathMtus(Fib fib, ILogger log)
 
     public bool AnyLearned => _learned.Count > 0;
 
-    /// <summary>Takes note of a worker's news. With <paramref name="askKernel"/>, the kernel refused a datagram, and knows the size.</summary>
+    /// <summary>
+    /// Takes note of a worker's news. With <paramref name="askKernel"/>, the kernel refused a datagram, and knows the
+    /// size.
+    /// </summary>
     public void Learn(TunnelSender sender, bool askKernel)
     {
         Tunnel tunnel = sender.Tunnel;
@@ -31,7 +34,10 @@ internal sealed class PathMtus(Fib fib, ILogger log)
         _learned[sender] = kernel <= mtu;
         if (!sender.Logged.Mtu.ShouldLog())
             return;
-        if (tunnel.Limit < IpPacket.MinMtu(v6: true) + (tunnel.TakesLabels ? LabelEntry.Size : 0) && (_carriesIpv6 ??= CarriesIpv6()))
+        if (
+            tunnel.Limit < IpPacket.MinMtu(v6: true) + (tunnel.TakesLabels ? LabelEntry.Size : 0)
+            && (_carriesIpv6 ??= CarriesIpv6())
+        )
             log.MtuTooSmallForIpv6(tunnel.Settings.Name, mtu);
         else
             log.MtuLearned(tunnel.Settings.Name, mtu);
@@ -58,10 +64,17 @@ internal sealed class PathMtus(Fib fib, ILogger log)
         }
     }
 
-    private bool CarriesIpv6() => fib.Interfaces.SelectMany(one => one.Settings.Addresses.Concat(one.Routes.Entries().Select(route => route.Prefix)))
-        .Concat(fib.Services.All.SelectMany(service => service.Settings.Destinations))
-        .Concat(fib.Bier.Subdomains.SelectMany(subdomain => subdomain.Settings.Destinations.Select(one => one.Prefix)))
-        .Any(prefix => prefix.Address.IsV6);
+    private bool CarriesIpv6() =>
+        fib
+            .Interfaces.SelectMany(one =>
+                one.Settings.Addresses.Concat(one.Routes.Entries().Select(route => route.Prefix))
+            )
+            .Concat(fib.Services.All.SelectMany(service => service.Settings.Destinations))
+            .Concat(
+                fib.Bier.Subdomains.SelectMany(subdomain => subdomain.Settings.Destinations.Select(one => one.Prefix))
+            )
+            .Any(prefix => prefix.Address.IsV6);
 
-    private static int? KernelMtu(TunnelSender sender) => PathProbe.Mtu(UnderlayRouteResolver.KeyOf(sender.Tunnel.Settings), sender.Link);
+    private static int? KernelMtu(TunnelSender sender) =>
+        PathProbe.Mtu(UnderlayRouteResolver.KeyOf(sender.Tunnel.Settings), sender.Link);
 }

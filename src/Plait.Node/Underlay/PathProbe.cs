@@ -8,8 +8,12 @@ namespace Plait.Node.Underlay;
 /// <summary>Asks a connected socket what a route lookup cannot tell. Connecting sends nothing.</summary>
 internal static class PathProbe
 {
-    /// <summary>The kernel's MTU for the path, with what it has learned and what IPsec takes; null if there is no path.</summary>
-    /// <param name="key">The datagrams' headers. The source port cannot be had, as the tunnel's own socket has it.</param>
+    /// <summary>
+    /// The kernel's MTU for the path, with what it has learned and what IPsec takes; null if there is no path.
+    /// </summary>
+    /// <param name="key">
+    /// The datagrams' headers. The source port cannot be had, as the tunnel's own socket has it.
+    /// </param>
     /// <param name="link">The link that the tunnel's sockets are bound to, or 0.</param>
     public static int? Mtu(in RouteKey key, int link)
     {

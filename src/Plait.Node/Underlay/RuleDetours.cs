@@ -4,7 +4,10 @@ using Plait.Wire;
 
 namespace Plait.Node.Underlay;
 
-/// <summary>Finds the headers that one family's rules may route differently from a tunnel's usual ones. One serves for one look at the routes.</summary>
+/// <summary>
+/// Finds the headers that one family's rules may route differently from a tunnel's usual ones. One serves for one look
+/// at the routes.
+/// </summary>
 internal sealed class RuleDetours
 {
     private const int MainTable = 254;
@@ -31,9 +34,19 @@ internal sealed class RuleDetours
         // Of the marks that have the same rules, one stands for all.
         _detours =
         [
-            .. rules.Where(rule => rule.Selector.Mark == 0 || FirewallMayMark == true)
+            .. rules
+                .Where(rule => rule.Selector.Mark == 0 || FirewallMayMark == true)
                 .GroupBy(rule => rule.Selector)
-                .DistinctBy(same => (same.Key with { Mark = 0 }, same.Key.Mark == 0, string.Join(',', same.Select(rule => rule.Remainder))))
+                .DistinctBy(same =>
+                    (
+                        same.Key with
+                        {
+                            Mark = 0,
+                        },
+                        same.Key.Mark == 0,
+                        string.Join(',', same.Select(rule => rule.Remainder))
+                    )
+                )
                 .Select(same => same.ToArray())
                 .Take(MaxSelectors),
         ];
@@ -42,7 +55,9 @@ internal sealed class RuleDetours
     /// <summary>Null if no rule selects by a mark, so that it does not matter.</summary>
     public bool? FirewallMayMark { get; }
 
-    /// <summary>Whether a tunnel's path may be another now that this rule, which is not inverted, has come or gone.</summary>
+    /// <summary>
+    /// Whether a tunnel's path may be another now that this rule, which is not inverted, has come or gone.
+    /// </summary>
     public static bool MayBearOn(RoutingRule rule, TunnelSettings tunnel, bool lacksSurePath)
     {
         if (rule.Protocol is not (0 or IpProtocol.Udp) || (rule.IsForArrivals && tunnel.Device is null))
@@ -51,7 +66,8 @@ internal sealed class RuleDetours
             return false;
 
         // The second is the lookup that tells whether the host has the local address.
-        return rule.Covers(tunnel.Local, tunnel.Remote.Address) || rule.Covers(Address.Any(tunnel.Local.IsV6), tunnel.Local);
+        return rule.Covers(tunnel.Local, tunnel.Remote.Address)
+            || rule.Covers(Address.Any(tunnel.Local.IsV6), tunnel.Local);
     }
 
     /// <summary>What the rules select by, of all that the tunnel's settings leave open.</summary>
@@ -67,7 +83,10 @@ internal sealed class RuleDetours
             RouteKey key = usual with
             {
                 Dscp = tunnel.Dscp ?? selector.Dscp,
-                SourcePort = tunnel.SourcePort is null && selector.SourcePort >= PortPlan.Lowest ? selector.SourcePort : usual.SourcePort,
+                SourcePort =
+                    tunnel.SourcePort is null && selector.SourcePort >= PortPlan.Lowest
+                        ? selector.SourcePort
+                        : usual.SourcePort,
             };
             _tries++;
             if (key != usual)
@@ -75,7 +94,10 @@ internal sealed class RuleDetours
 
             // The firewall sees only what has found a route with no mark.
             if (selector.Mark != 0 && (key == usual ? hasUsualRoute ??= HasRoute(key) : HasRoute(key)))
-                yield return key with { Mark = selector.Mark };
+                yield return key with
+                {
+                    Mark = selector.Mark,
+                };
         }
     }
 

@@ -39,7 +39,10 @@ internal sealed class SourcePorts(BoundPorts bound, ILogger log) : IDisposable
         return Open(plan, kind, links, tunnel.Remote.Address, reserve);
     }
 
-    /// <summary>The socket for a DTLS tunnel's handshakes, which unlike the others hears answers. It has the port of the tunnel's data, and being connected, gets all that comes back.</summary>
+    /// <summary>
+    /// The socket for a DTLS tunnel's handshakes, which unlike the others hears answers. It has the port of the
+    /// tunnel's data, and being connected, gets all that comes back.
+    /// </summary>
     public PortPool OpenCalls(PortPlan plan, TunnelSettings tunnel, int[] links, ushort port, int reserve)
     {
         PoolKind kind = plan.KindOf(tunnel, links) with
@@ -56,7 +59,9 @@ internal sealed class SourcePorts(BoundPorts bound, ILogger log) : IDisposable
         return _pools[kind] = new PortPool([Bind(kind, links.FirstOrDefault(), port, reserve)], isMember: false);
     }
 
-    /// <summary>Closes the pools that are not in use, such as those of a link that is gone, once no worker can still hold one.</summary>
+    /// <summary>
+    /// Closes the pools that are not in use, such as those of a link that is gone, once no worker can still hold one.
+    /// </summary>
     public void CloseUnused(IEnumerable<PortPool?> inUse, Action awaitWorkers)
     {
         HashSet<PortPool?> kept = [.. inUse];
@@ -74,7 +79,12 @@ internal sealed class SourcePorts(BoundPorts bound, ILogger log) : IDisposable
     public void Dispose() => CloseUnused([], () => { });
 
     private static NodeException AllBusy(PoolKind kind) =>
-        new($"every UDP port from {Lowest} to {Highest} on {kind.Address} is in use; stop the program that has them, or lower its 'source-ports'") { IsInUse = true };
+        new(
+            $"every UDP port from {Lowest} to {Highest} on {kind.Address} is in use; stop the program that has them, or lower its 'source-ports'"
+        )
+        {
+            IsInUse = true,
+        };
 
     private static SystemCallException TooManyFiles() => new(Errno.EMFILE, "open a socket");
 
@@ -92,9 +102,10 @@ internal sealed class SourcePorts(BoundPorts bound, ILogger log) : IDisposable
     {
         if (_pools.TryGetValue(kind, out PortPool? pool))
             return pool;
-        UdpSocket[] sockets = kind.Count > 0
-            ? OpenPool(plan, kind, links, reserve)
-            : [OpenFixed(plan, kind, links.FirstOrDefault(), remote, reserve)];
+        UdpSocket[] sockets =
+            kind.Count > 0
+                ? OpenPool(plan, kind, links, reserve)
+                : [OpenFixed(plan, kind, links.FirstOrDefault(), remote, reserve)];
         return _pools[kind] = new PortPool(sockets, kind.IsMember);
     }
 
@@ -139,17 +150,35 @@ internal sealed class SourcePorts(BoundPorts bound, ILogger log) : IDisposable
         if (kind.Port is not { } port)
         {
             const int Range = Highest - Lowest + 1;
-            return Enumerable.Range(0, Range).Select(step => TryBind(plan, kind, link, Highest - (Highest - _randomPort + step) % Range, reserve))
-                .FirstOrDefault(socket => socket is not null) ?? throw AllBusy(kind);
+            return Enumerable
+                .Range(0, Range)
+                .Select(step => TryBind(plan, kind, link, Highest - (Highest - _randomPort + step) % Range, reserve))
+                .FirstOrDefault(socket => socket is not null)
+                ?? throw AllBusy(kind);
         }
 
         try
         {
-            // On a listener's port the newer socket would get the datagrams. Connected to the discard port, it gets none.
+            // On a listener's port the newer socket would get the datagrams. Connected to the discard port, it gets
+            // none.
             const ushort Discard = 9;
-            return Bind(bound.IsListenedOn(kind.Address, port) ? kind with { Calls = (remote, Discard) } : kind, link, port, reserve, hears: false);
+            return Bind(
+                bound.IsListenedOn(kind.Address, port) ? kind with { Calls = (remote, Discard) } : kind,
+                link,
+                port,
+                reserve,
+                hears: false
+            );
         }
-        catch (SystemCallException e) when (PortProblem.Explain(e, kind.Address, port, kind.IsMember ? "the member's 'source-port'" : "the tunnel's 'entropy'") is { } problem)
+        catch (SystemCallException e)
+            when (PortProblem.Explain(
+                    e,
+                    kind.Address,
+                    port,
+                    kind.IsMember ? "the member's 'source-port'" : "the tunnel's 'entropy'"
+                )
+                    is { } problem
+            )
         {
             throw problem;
         }
@@ -159,7 +188,9 @@ internal sealed class SourcePorts(BoundPorts bound, ILogger log) : IDisposable
     {
         try
         {
-            return plan.IsMembers(kind.Address, port) || bound.IsListenedOn(kind.Address, (ushort)port) ? null : Bind(kind, link, (ushort)port, reserve, hears: false);
+            return plan.IsMembers(kind.Address, port) || bound.IsListenedOn(kind.Address, (ushort)port)
+                ? null
+                : Bind(kind, link, (ushort)port, reserve, hears: false);
         }
         catch (SystemCallException e) when (e.Error == Errno.EADDRINUSE)
         {

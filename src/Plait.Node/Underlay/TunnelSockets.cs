@@ -12,10 +12,17 @@ namespace Plait.Node.Underlay;
 /// <param name="members">Each tunnel's DetNet members.</param>
 /// <param name="written">How many tunnels the file has. The rest are learned.</param>
 /// <param name="log">Is told of each tunnel that is bound to a link.</param>
-internal sealed class TunnelSockets(SourcePorts ports, PortPlan plan, ILookup<Tunnel, TunnelSender> members, int written, ILogger log)
+internal sealed class TunnelSockets(
+    SourcePorts ports,
+    PortPlan plan,
+    ILookup<Tunnel, TunnelSender> members,
+    int written,
+    ILogger log
+)
 {
     // Open files that tunnels leave for the control socket, BGP and reloads. The file's own tunnels come first.
-    private const int Reserve = 32, ReserveOfLearned = 128;
+    private const int Reserve = 32,
+        ReserveOfLearned = 128;
 
     // What a few labels, a control word and a frame's header take.
     private const int UsualHeaders = 32;
@@ -34,7 +41,9 @@ internal sealed class TunnelSockets(SourcePorts ports, PortPlan plan, ILookup<Tu
         AttachForFragments(sender, isNeeded: sender.FragmentPorts is not null);
     }
 
-    /// <summary>Lets a narrow tunnel carry <see cref="SmallIpv6"/> packets. Without these sockets it still carries the rest.</summary>
+    /// <summary>
+    /// Lets a narrow tunnel carry <see cref="SmallIpv6"/> packets. Without these sockets it still carries the rest.
+    /// </summary>
     /// <param name="sender">The tunnel.</param>
     /// <param name="isNeeded">Whether such a packet has come, whatever the tunnel's room.</param>
     public void AttachForFragments(TunnelSender sender, bool isNeeded)
@@ -47,7 +56,13 @@ internal sealed class TunnelSockets(SourcePorts ports, PortPlan plan, ILookup<Tu
         {
             try
             {
-                one.FragmentPorts = ports.OpenForFragments(plan, one.Settings, LinksOf(sender), one.Member is not null, ReserveOfLearned);
+                one.FragmentPorts = ports.OpenForFragments(
+                    plan,
+                    one.Settings,
+                    LinksOf(sender),
+                    one.Member is not null,
+                    ReserveOfLearned
+                );
                 Serve(one.FragmentPorts, sender);
             }
             catch (Exception e) when (e is NodeException or IOException)
@@ -65,7 +80,10 @@ internal sealed class TunnelSockets(SourcePorts ports, PortPlan plan, ILookup<Tu
     {
         return Math.Max(Mode("all"), Mode(device)) == '1';
 
-        static int Mode(string name) => $"/proc/sys/net/ipv4/conf/{name}/rp_filter" is var path && File.Exists(path) ? File.ReadAllBytes(path)[0] : '0';
+        static int Mode(string name) =>
+            $"/proc/sys/net/ipv4/conf/{name}/rp_filter" is var path && File.Exists(path)
+                ? File.ReadAllBytes(path)[0]
+                : '0';
     }
 
     /// <summary>The most that the kernel holds for a neighbor that has not answered, on any link.</summary>
@@ -114,9 +132,10 @@ internal sealed class TunnelSockets(SourcePorts ports, PortPlan plan, ILookup<Tu
 
         sender.Ports = pool;
         sender.Link = links.FirstOrDefault();
-        sender.Tunnel.SourcePorts = own.Length == 0
-            ? pool.SortedPorts
-            : [.. pool.SortedPorts.Concat(own.Select(member => member.Settings.SourcePort!.Value)).Order()];
+        sender.Tunnel.SourcePorts =
+            own.Length == 0
+                ? pool.SortedPorts
+                : [.. pool.SortedPorts.Concat(own.Select(member => member.Settings.SourcePort!.Value)).Order()];
     }
 
     private void LogBinding(TunnelSender sender, Link[] links)
@@ -125,7 +144,13 @@ internal sealed class TunnelSockets(SourcePorts ports, PortPlan plan, ILookup<Tu
         string names = string.Join(" and ", links.Select(link => link.Name));
         bool isNews = names != sender.Logged.Links;
         sender.Logged.Links = names;
-        if (!isNews || links.Length == 0 || settings.Device is not null || settings.IsMulticast || sender.Tunnel.Index >= written)
+        if (
+            !isNews
+            || links.Length == 0
+            || settings.Device is not null
+            || settings.IsMulticast
+            || sender.Tunnel.Index >= written
+        )
             return;
 
         Address remote = settings.Remote.Address;

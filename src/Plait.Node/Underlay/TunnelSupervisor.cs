@@ -10,7 +10,10 @@ using Plait.Wire;
 
 namespace Plait.Node.Underlay;
 
-/// <summary>Keeps each tunnel's state, MTU and sockets in step with the kernel's addresses and routes. Only the control thread calls it.</summary>
+/// <summary>
+/// Keeps each tunnel's state, MTU and sockets in step with the kernel's addresses and routes. Only the control thread
+/// calls it.
+/// </summary>
 internal sealed class TunnelSupervisor : IDisposable
 {
     private const int LoopbackIndex = 1;
@@ -24,7 +27,8 @@ internal sealed class TunnelSupervisor : IDisposable
     private readonly ILogger _log;
     private readonly Dictionary<Tunnel, Listener> _members;
     private readonly ILookup<Tunnel, TunnelSender> _sendersOfMembers;
-    private readonly bool _logEcn, _gso;
+    private readonly bool _logEcn,
+        _gso;
     private readonly int _written;
 
     // Tunnels that have a path but could not get their sockets or their join. No news says when they can.
@@ -36,17 +40,30 @@ internal sealed class TunnelSupervisor : IDisposable
     private TunnelsByAddress? _byAddress;
     private LogThrottle _learnedDown;
 
-    public TunnelSupervisor(Fib fib, NodeSettings node, SourcePorts ports, PortPlan plan, IReadOnlyDictionary<Endpoint, Listener> listeners, IReadOnlySet<int> ownLinks, ILogger log)
+    public TunnelSupervisor(
+        Fib fib,
+        NodeSettings node,
+        SourcePorts ports,
+        PortPlan plan,
+        IReadOnlyDictionary<Endpoint, Listener> listeners,
+        IReadOnlySet<int> ownLinks,
+        ILogger log
+    )
     {
         (_plan, _ownLinks, _log, _logEcn, PathMtus) = (plan, ownLinks, log, node.LogEcn, new PathMtus(fib, log));
-        _members = listeners.Where(one => one.Key.Member is not null).ToDictionary(one => one.Key.Member!, one => one.Value);
+        _members = listeners
+            .Where(one => one.Key.Member is not null)
+            .ToDictionary(one => one.Key.Member!, one => one.Value);
         bool gso = node.Offloads.HasFlag(Offloads.Gso);
         if (gso && !(gso = KernelHasGso()))
             log.OffloadRefused("gso", "this node");
 
         (_gso, _written) = (gso, fib.Tunnels.Length);
         Senders = new AppendList<TunnelSender>(fib.AllTunnels.Select(NewSender));
-        MemberSenders = [.. fib.Services.Senders.Select(member => new TunnelSender(Senders[member.Tunnel!.Index], member))];
+        MemberSenders =
+        [
+            .. fib.Services.Senders.Select(member => new TunnelSender(Senders[member.Tunnel!.Index], member)),
+        ];
         _sendersOfMembers = MemberSenders.ToLookup(member => member.Tunnel);
         _sockets = new TunnelSockets(ports, plan, _sendersOfMembers, _written, log);
     }
@@ -70,7 +87,10 @@ internal sealed class TunnelSupervisor : IDisposable
     public IEnumerable<PortPool?> Pools =>
         Live.Concat(MemberSenders).SelectMany(sender => new[] { sender.Ports, sender.FragmentPorts, sender.Calls });
 
-    /// <summary>Carries on the state of each tunnel that has the same name and ends as before a reload, so that nothing is logged twice.</summary>
+    /// <summary>
+    /// Carries on the state of each tunnel that has the same name and ends as before a reload, so that nothing is
+    /// logged twice.
+    /// </summary>
     public void Inherit(TunnelSupervisor old, Succession succession)
     {
         foreach ((TunnelSender sender, TunnelSender before) in Kept(old, succession))
@@ -82,7 +102,9 @@ internal sealed class TunnelSupervisor : IDisposable
         }
     }
 
-    /// <summary>For after the interfaces have their MTUs, which do not follow what a path has turned out to be.</summary>
+    /// <summary>
+    /// For after the interfaces have their MTUs, which do not follow what a path has turned out to be.
+    /// </summary>
     public void InheritMtus(TunnelSupervisor old, Succession succession)
     {
         foreach ((TunnelSender sender, TunnelSender before) in Kept(old, succession))
@@ -98,7 +120,9 @@ internal sealed class TunnelSupervisor : IDisposable
     }
 
     /// <summary>Looks at every tunnel's path again.</summary>
-    /// <param name="starting">Has a port that cannot be had throw, unless its tunnel was down before. Otherwise it stops only that tunnel.</param>
+    /// <param name="starting">
+    /// Has a port that cannot be had throw, unless its tunnel was down before. Otherwise it stops only that tunnel.
+    /// </param>
     /// <param name="coming">Routes that are about to lead into the node.</param>
     public void Refresh(bool starting = false, IReadOnlyList<Prefix>? coming = null)
     {
@@ -112,7 +136,10 @@ internal sealed class TunnelSupervisor : IDisposable
     public bool Follow(KernelNews news)
     {
         _finder = null;
-        Tunnel[] cutOff = [.. _members.Where(member => news.Removes(member.Value.JoinedLink)).Select(member => member.Key)];
+        Tunnel[] cutOff =
+        [
+            .. _members.Where(member => news.Removes(member.Value.JoinedLink)).Select(member => member.Key),
+        ];
         TunnelSender[] affected = [.. cutOff.Select(tunnel => Senders[tunnel.Index]).Union(AffectedBy(news))];
         if (affected.Length == 0)
             return false;
@@ -128,7 +155,9 @@ internal sealed class TunnelSupervisor : IDisposable
         return true;
     }
 
-    /// <summary>Follows the firewall, and gives the tunnels that lack their sockets another try, in turn, for a bounded time.</summary>
+    /// <summary>
+    /// Follows the firewall, and gives the tunnels that lack their sockets another try, in turn, for a bounded time.
+    /// </summary>
     public void Retry()
     {
         FollowFirewall();
@@ -157,10 +186,12 @@ internal sealed class TunnelSupervisor : IDisposable
     }
 
     /// <summary>The MTU of the path to an address, for a tunnel that is yet to be learned.</summary>
-    public int? MtuToward(TunnelSettings template, Address remote) => NewFinder().Find(template with { Remote = Prefix.Host(remote) }).Mtu;
+    public int? MtuToward(TunnelSettings template, Address remote) =>
+        NewFinder().Find(template with { Remote = Prefix.Host(remote) }).Mtu;
 
     /// <summary>For one look at the routes, which knows the node's own links and the tenants'.</summary>
-    public UnderlayRouteResolver NewFinder(IReadOnlyList<Prefix>? coming = null) => new(_netlink, _ownLinks, coming) { IsTenantLink = IsTenantLink };
+    public UnderlayRouteResolver NewFinder(IReadOnlyList<Prefix>? coming = null) =>
+        new(_netlink, _ownLinks, coming) { IsTenantLink = IsTenantLink };
 
     public bool HasPath(Tunnel tunnel) => Senders[tunnel.Index].Faults.Path is null;
 
@@ -173,7 +204,10 @@ internal sealed class TunnelSupervisor : IDisposable
         Publish(tunnel);
     }
 
-    /// <summary>Looks into what the workers met, and logs it: a refused offload once, and the rest once a minute for each tunnel.</summary>
+    /// <summary>
+    /// Looks into what the workers met, and logs it: a refused offload once, and the rest once a minute for each
+    /// tunnel.
+    /// </summary>
     public void TakeEvents()
     {
         foreach (TunnelSender sender in Live)
@@ -207,13 +241,16 @@ internal sealed class TunnelSupervisor : IDisposable
         return probe.TrySet(SocketOption.Segment, 1000);
     }
 
-    private static string Explain(Exception failure) => failure is SystemCallException { Error: Errno.EMFILE }
-        ? $"too few of the node's {DescriptorLimit.Current} open files are left for its sockets; raise the limit ('ulimit -n')"
-        : failure.Message;
+    private static string Explain(Exception failure) =>
+        failure is SystemCallException { Error: Errno.EMFILE }
+            ? $"too few of the node's {DescriptorLimit.Current} open files are left for its sockets; raise the limit ('ulimit -n')"
+            : failure.Message;
 
-    private static bool LacksSurePath(TunnelSender sender) => sender.Path is { DownReason: not null } or { IsUnsure: true };
+    private static bool LacksSurePath(TunnelSender sender) =>
+        sender.Path is { DownReason: not null } or { IsUnsure: true };
 
-    private static bool BearsOn(RoutingRule rule, TunnelSender sender) => RuleDetours.MayBearOn(rule, sender.Settings, LacksSurePath(sender));
+    private static bool BearsOn(RoutingRule rule, TunnelSender sender) =>
+        RuleDetours.MayBearOn(rule, sender.Settings, LacksSurePath(sender));
 
     private void FollowFirewall()
     {
@@ -235,7 +272,8 @@ internal sealed class TunnelSupervisor : IDisposable
         where before is not null
         select (sender, old.Senders[before.Index]);
 
-    private TunnelSender NewSender(Tunnel tunnel) => new(tunnel, _plan.IsShared(tunnel.Settings), _gso) { Logged = { Gso = _gso } };
+    private TunnelSender NewSender(Tunnel tunnel) =>
+        new(tunnel, _plan.IsShared(tunnel.Settings), _gso) { Logged = { Gso = _gso } };
 
     private IEnumerable<TunnelSender> AffectedBy(KernelNews news)
     {
@@ -249,7 +287,8 @@ internal sealed class TunnelSupervisor : IDisposable
             affected = affected.Union(Live.Where(sender => news.Rules.Exists(rule => BearsOn(rule, sender))));
         if (news.Links.Count == 0)
             return affected;
-        return affected.Union(index.Within(LinkRoutes.Destinations(news.Links)))
+        return affected
+            .Union(index.Within(LinkRoutes.Destinations(news.Links)))
             .Union(Live.Where(sender => sender.Path.DependsOn(news.Links)));
     }
 
@@ -259,7 +298,8 @@ internal sealed class TunnelSupervisor : IDisposable
         UnderlayPath path = finder.Find(sender.Tunnel.Settings);
         if (path.DownReason is null || path.LeadsToTenant)
             return path;
-        return _sendersOfMembers[sender.Tunnel].Select(member => finder.Find(member.Settings) with { DependsOnAnyLink = true, IsUnsure = true })
+        return _sendersOfMembers[sender.Tunnel]
+            .Select(member => finder.Find(member.Settings) with { DependsOnAnyLink = true, IsUnsure = true })
             .FirstOrDefault(other => other.DownReason is null, path);
     }
 

@@ -4,8 +4,13 @@ using Plait.Wire;
 namespace Plait.Node.Underlay;
 
 /// <summary>How a tunnel's datagrams reach the far end, or why they cannot.</summary>
-/// <param name="Mtu">The MTU of the route or its link, without what the kernel has learned; null if there is no path to ask about.</param>
-/// <param name="Links">The links that the tunnel's sockets must be bound to, if any: several where they are of equal cost. A group is joined on the one.</param>
+/// <param name="Mtu">
+/// The MTU of the route or its link, without what the kernel has learned; null if there is no path to ask about.
+/// </param>
+/// <param name="Links">
+/// The links that the tunnel's sockets must be bound to, if any: several where they are of equal cost. A group is
+/// joined on the one.
+/// </param>
 /// <param name="DownReason">Null if the tunnel can work.</param>
 internal readonly record struct UnderlayPath(int? Mtu = null, Link[]? Links = null, string? DownReason = null)
 {
@@ -15,7 +20,9 @@ internal readonly record struct UnderlayPath(int? Mtu = null, Link[]? Links = nu
     /// <summary>The router that the datagrams are sent to, or the far end itself.</summary>
     public Address? Neighbor { get; init; }
 
-    /// <summary>Whether it is down because the kernel would send over a tenant's link. No other path makes up for that.</summary>
+    /// <summary>
+    /// Whether it is down because the kernel would send over a tenant's link. No other path makes up for that.
+    /// </summary>
     public bool LeadsToTenant { get; init; }
 
     /// <summary>Whether it holds only for some of the datagrams, or only if the firewall marks them.</summary>
@@ -27,8 +34,11 @@ internal readonly record struct UnderlayPath(int? Mtu = null, Link[]? Links = nu
     /// <summary>Whether links that it does not name have a part in it, as in a route with several next hops.</summary>
     public bool DependsOnAnyLink { get; init; }
 
-    /// <summary>Whether it may be another now that these links have changed, even if no route over them is left.</summary>
-    public bool DependsOn(HashSet<int> changed) => DependsOnAnyLink
+    /// <summary>
+    /// Whether it may be another now that these links have changed, even if no route over them is left.
+    /// </summary>
+    public bool DependsOn(HashSet<int> changed) =>
+        DependsOnAnyLink
         || (Way is not null && changed.Contains(Way.Index))
         || (Links is not null && changed.Overlaps(Links.Select(link => link.Index)));
 }

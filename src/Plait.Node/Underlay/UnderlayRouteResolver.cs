@@ -4,18 +4,27 @@ using Plait.Wire;
 
 namespace Plait.Node.Underlay;
 
-/// <summary>Asks the kernel about tunnels' paths. It remembers the links and rules, so one serves for one look at the routes.</summary>
+/// <summary>
+/// Asks the kernel about tunnels' paths. It remembers the links and rules, so one serves for one look at the routes.
+/// </summary>
 /// <param name="netlink">The node's own namespace.</param>
 /// <param name="ownLinks">The node's devices there.</param>
 /// <param name="coming">Routes that a reload is about to lead into those.</param>
-internal sealed class UnderlayRouteResolver(RouteNetlink netlink, IReadOnlySet<int> ownLinks, IReadOnlyList<Prefix>? coming = null)
+internal sealed class UnderlayRouteResolver(
+    RouteNetlink netlink,
+    IReadOnlySet<int> ownLinks,
+    IReadOnlyList<Prefix>? coming = null
+)
 {
     private const int LoopbackIndex = 1;
 
     // The highest that a rule's range can have.
     private const ushort UsualSourcePort = PortPlan.Highest - 1;
 
-    private readonly Dictionary<int, Link> _links = netlink.Links().DistinctBy(link => link.Index).ToDictionary(link => link.Index);
+    private readonly Dictionary<int, Link> _links = netlink
+        .Links()
+        .DistinctBy(link => link.Index)
+        .ToDictionary(link => link.Index);
     private readonly HashSet<int> _shaped = netlink.LinksWithQdisc("tbf");
     private readonly Dictionary<Address, bool> _isLocal = [];
     private readonly Dictionary<bool, RuleDetours> _detours = [];
@@ -24,17 +33,20 @@ internal sealed class UnderlayRouteResolver(RouteNetlink netlink, IReadOnlySet<i
     /// <summary>Whether a link is a tenant's. A path leaves by one only if that is its <c>device</c>.</summary>
     public Func<int, bool> IsTenantLink { get; init; } = _ => false;
 
-    /// <summary>For each family whose paths have depended on it, whether the firewall may set a mark. The key is true for IPv6.</summary>
+    /// <summary>
+    /// For each family whose paths have depended on it, whether the firewall may set a mark. The key is true for IPv6.
+    /// </summary>
     public Dictionary<bool, bool> FirewallAnswers { get; } = [];
 
     /// <summary>The headers of a tunnel's datagrams. Where the source port varies, one stands for all.</summary>
-    public static RouteKey KeyOf(TunnelSettings tunnel) => new(tunnel.Remote.Address, tunnel.Local)
-    {
-        Protocol = IpProtocol.Udp,
-        SourcePort = tunnel.SourcePort ?? UsualSourcePort,
-        DestinationPort = tunnel.RemotePort,
-        Dscp = tunnel.Dscp ?? 0,
-    };
+    public static RouteKey KeyOf(TunnelSettings tunnel) =>
+        new(tunnel.Remote.Address, tunnel.Local)
+        {
+            Protocol = IpProtocol.Udp,
+            SourcePort = tunnel.SourcePort ?? UsualSourcePort,
+            DestinationPort = tunnel.RemotePort,
+            Dscp = tunnel.Dscp ?? 0,
+        };
 
     public UnderlayPath Find(TunnelSettings tunnel)
     {
@@ -52,7 +64,8 @@ internal sealed class UnderlayRouteResolver(RouteNetlink netlink, IReadOnlySet<i
 
         // The kernel routes each datagram by itself, so the tunnel works if a rule gives any of them a path.
         // A rule that leads to loopback is a transparent proxy's.
-        return DetoursOf(tunnel.Local.IsV6).OtherKeys(tunnel, key)
+        return DetoursOf(tunnel.Local.IsV6)
+            .OtherKeys(tunnel, key)
             .Select(other => Find(tunnel, other) with { DependsOnAnyLink = true, IsUnsure = true })
             .FirstOrDefault(other => other.DownReason is null && other.Way?.Index != LoopbackIndex, path);
     }
@@ -64,14 +77,22 @@ internal sealed class UnderlayRouteResolver(RouteNetlink netlink, IReadOnlySet<i
     public UnderlayPath FindForTcp(Address local, Address remote, int port)
     {
         const int Cs6 = 48;
-        var key = new RouteKey(remote, local) { Protocol = IpProtocol.Tcp, DestinationPort = (ushort)port, Dscp = Cs6 };
+        var key = new RouteKey(remote, local)
+        {
+            Protocol = IpProtocol.Tcp,
+            DestinationPort = (ushort)port,
+            Dscp = Cs6,
+        };
         return IsLocal(local) ? Routed(key) : LacksAddress(local);
     }
 
-    private static UnderlayPath LacksAddress(Address local) => new(DownReason: $"this host does not have the local address {local}");
+    private static UnderlayPath LacksAddress(Address local) =>
+        new(DownReason: $"this host does not have the local address {local}");
 
     private static UnderlayPath LeadsToTenant(Address remote, Link link) =>
-        new(DownReason: $"the route to {remote} leaves by {link.Name}, which is a tenant's link; if that is meant, set the tunnel's 'device' to it")
+        new(
+            DownReason: $"the route to {remote} leaves by {link.Name}, which is a tenant's link; if that is meant, set the tunnel's 'device' to it"
+        )
         {
             Way = link,
             LeadsToTenant = true,
@@ -89,7 +110,9 @@ internal sealed class UnderlayRouteResolver(RouteNetlink netlink, IReadOnlySet<i
         if (tunnel.Device is { } name)
         {
             Link? device = _links.Values.FirstOrDefault(link => link.Name == name);
-            UnderlayPath path = device is { IsUp: true } ? Over([device], key) : new(DownReason: $"the device {name} is missing, down, or has no carrier");
+            UnderlayPath path = device is { IsUp: true }
+                ? Over([device], key)
+                : new(DownReason: $"the device {name} is missing, down, or has no carrier");
             return path with { Way = device, DependsOnAnyLink = device is null };
         }
 
@@ -101,8 +124,12 @@ internal sealed class UnderlayRouteResolver(RouteNetlink netlink, IReadOnlySet<i
     {
         bool v6 = tunnel.Local.IsV6;
         if (!_selectsByPort.TryGetValue(v6, out bool selects))
-            _selectsByPort[v6] = selects = netlink.Rules(v6).Exists(rule => rule.Selector.SourcePort == UsualSourcePort);
-        return !selects || tunnel.SourcePort is not null || Find(tunnel, key with { SourcePort = PortPlan.Highest }).DownReason is null;
+            _selectsByPort[v6] = selects = netlink
+                .Rules(v6)
+                .Exists(rule => rule.Selector.SourcePort == UsualSourcePort);
+        return !selects
+            || tunnel.SourcePort is not null
+            || Find(tunnel, key with { SourcePort = PortPlan.Highest }).DownReason is null;
     }
 
     private RuleDetours DetoursOf(bool v6)
@@ -125,7 +152,8 @@ internal sealed class UnderlayRouteResolver(RouteNetlink netlink, IReadOnlySet<i
         Link[] hops = [way, .. entry.HopLinks.Select(_links.GetValueOrDefault).OfType<Link>()];
         var path = new UnderlayPath { Way = way, DependsOnAnyLink = hasSeveralHops };
 
-        // The kernel goes on using a link with no carrier. A group of next-hop objects need not list its links, but drops those.
+        // The kernel goes on using a link with no carrier. A group of next-hop objects need not list its links, but
+        // drops those.
         if (!hops.Any(link => link.IsUp))
             return path with { Mtu = way.Mtu, DownReason = $"the link {way.Name} has no carrier" };
         if (ownLinks.Contains(route.Link) || (!route.IsLocal && WillLeadBack(key.Destination, entry)))
@@ -145,7 +173,10 @@ internal sealed class UnderlayRouteResolver(RouteNetlink netlink, IReadOnlySet<i
     private bool WillLeadBack(Address remote, KernelRoute entry) =>
         coming?.Any(prefix => prefix.Covers(Prefix.Host(remote)) && prefix.Length >= entry.PrefixLength) == true;
 
-    /// <summary>For a route that leads into this node, as a default route may. A socket bound to a link sees only that link's routes.</summary>
+    /// <summary>
+    /// For a route that leads into this node, as a default route may. A socket bound to a link sees only that link's
+    /// routes.
+    /// </summary>
     private UnderlayPath Outside(RouteKey key, Link way)
     {
         Link[] usable = [.. _links.Values.Where(link => link.IsUp && !ownLinks.Contains(link.Index))];
@@ -167,8 +198,15 @@ internal sealed class UnderlayRouteResolver(RouteNetlink netlink, IReadOnlySet<i
 
         // What is left are the IPv6 routes that only the source selects. Their lengths and metrics cannot be had.
         if (routes.Count == 0)
-            return [.. links.Where(link => key.Destination.IsV6 && PathProbe.Mtu(key, link.Index) is not null).OrderBy(link => link.Index)];
-        var best = routes.GroupBy(route => (-route.Entry.PrefixLength, (uint)route.Entry.Metric)).MinBy(equal => equal.Key)!;
+            return
+            [
+                .. links
+                    .Where(link => key.Destination.IsV6 && PathProbe.Mtu(key, link.Index) is not null)
+                    .OrderBy(link => link.Index),
+            ];
+        var best = routes
+            .GroupBy(route => (-route.Entry.PrefixLength, (uint)route.Entry.Metric))
+            .MinBy(equal => equal.Key)!;
         return [.. best.Select(route => route.Link).OrderBy(link => link.Index)];
     }
 
@@ -184,13 +222,20 @@ internal sealed class UnderlayRouteResolver(RouteNetlink netlink, IReadOnlySet<i
         return tunnel.Sends ? Over([link], key) : new(link.Mtu, [link]);
     }
 
-    /// <summary>A route meant for the group; else the link that has the local address; else, for an address on loopback, any route.</summary>
+    /// <summary>
+    /// A route meant for the group; else the link that has the local address; else, for an address on loopback, any
+    /// route.
+    /// </summary>
     private Link? GroupLink(RouteKey key, Address local)
     {
-        KernelRoute? route = netlink.Lookup(key with { Source = null }, tableEntry: true) is { } found && !ownLinks.Contains(found.Link) ? found : null;
+        KernelRoute? route =
+            netlink.Lookup(key with { Source = null }, tableEntry: true) is { } found && !ownLinks.Contains(found.Link)
+                ? found
+                : null;
         Link? routed = _links.GetValueOrDefault(route?.Link ?? 0);
         Link? own = _links.GetValueOrDefault(netlink.Lookup(local, tableEntry: true)?.Link ?? 0);
-        bool meant = route?.PrefixLength >= (local.IsV6 ? 9 : 4), onLoopback = own?.Index == LoopbackIndex && !local.IsLoopback;
+        bool meant = route?.PrefixLength >= (local.IsV6 ? 9 : 4),
+            onLoopback = own?.Index == LoopbackIndex && !local.IsLoopback;
         return meant || onLoopback ? routed ?? own : own;
     }
 
@@ -217,8 +262,13 @@ internal sealed class UnderlayRouteResolver(RouteNetlink netlink, IReadOnlySet<i
         }
 
         if (route is not { } found)
-            return key.Destination.IsV6 && PathProbe.Mtu(key, link.Index) is { } probed ? (probed, key.Destination) : null;
-        int mtu = found.Mtu > 0 && netlink.Lookup(asked, link.Index, tableEntry: true) is { Mtu: > 0 } entry ? entry.Mtu : link.Mtu;
+            return key.Destination.IsV6 && PathProbe.Mtu(key, link.Index) is { } probed
+                ? (probed, key.Destination)
+                : null;
+        int mtu =
+            found.Mtu > 0 && netlink.Lookup(asked, link.Index, tableEntry: true) is { Mtu: > 0 } entry
+                ? entry.Mtu
+                : link.Mtu;
         return (mtu, found.Gateway ?? key.Destination);
     }
 }

@@ -13,7 +13,9 @@ namespace Plait.Node.Watching;
 /// <summary>Writes each packet that matches as pcapng, as it arrives and as it leaves.</summary>
 internal sealed class Capturer(NodeRuntime node, Request request) : TraceSession(node, request, long.MaxValue)
 {
-    private const int QueueBytes = 4 << 20, LongestName = 255 * sizeof(char), LongestPacket = IpPacket.MaxSize + 64;
+    private const int QueueBytes = 4 << 20,
+        LongestName = 255 * sizeof(char),
+        LongestPacket = IpPacket.MaxSize + 64;
 
     private readonly Lane[] _lanes = [.. Enumerable.Range(0, node.Threads).Select(_ => new Lane())];
     private readonly PcapngWriter _file = new();
@@ -27,8 +29,17 @@ internal sealed class Capturer(NodeRuntime node, Request request) : TraceSession
             return;
 
         Lane lane = _lanes[thread];
-        ReadOnlySpan<byte> name = MemoryMarshal.AsBytes((packet.Interface?.Name ?? packet.Tunnel?.Settings.Name).AsSpan());
-        var about = new About(packet.Outer, name.Length, packet.Leaves, packet.Interface?.Settings.CarriesFrames == true, packet.Tunnel?.Settings.Fragment == true, packet.Fate);
+        ReadOnlySpan<byte> name = MemoryMarshal.AsBytes(
+            (packet.Interface?.Name ?? packet.Tunnel?.Settings.Name).AsSpan()
+        );
+        var about = new About(
+            packet.Outer,
+            name.Length,
+            packet.Leaves,
+            packet.Interface?.Settings.CarriesFrames == true,
+            packet.Tunnel?.Settings.Fragment == true,
+            packet.Fate
+        );
         name.CopyTo(lane.Scratch);
         int length = name.Length;
         foreach (Pinned piece in bytes)
@@ -37,7 +48,13 @@ internal sealed class Capturer(NodeRuntime node, Request request) : TraceSession
             length += piece.Length;
         }
 
-        if (!lane.Queue.TryAdd(Clock.Now, MemoryMarshal.AsBytes(new ReadOnlySpan<About>(in about)), lane.Scratch.AsSpan(0, length)))
+        if (
+            !lane.Queue.TryAdd(
+                Clock.Now,
+                MemoryMarshal.AsBytes(new ReadOnlySpan<About>(in about)),
+                lane.Scratch.AsSpan(0, length)
+            )
+        )
         {
             Miss();
             return;
@@ -71,7 +88,8 @@ internal sealed class Capturer(NodeRuntime node, Request request) : TraceSession
     // A socket gives no outer headers, so they are made again from what it tells.
     private static byte[] Wrap(in Outer outer, bool mayFragment, ReadOnlySpan<byte> payload)
     {
-        const byte V4Flags = 6, DontFragment = 0x40;
+        const byte V4Flags = 6,
+            DontFragment = 0x40;
         byte[] packet = UdpPacket.Build(outer.Source, outer.SourcePort, outer.Destination, outer.Port, payload);
         var header = new IpHeader(packet);
         header.SetTrafficClass(outer.TrafficClass);
@@ -89,14 +107,35 @@ internal sealed class Capturer(NodeRuntime node, Request request) : TraceSession
     {
         About about = MemoryMarshal.Read<About>(record);
         record = record[Unsafe.SizeOf<About>()..];
-        string name = about.NameBytes == 0 ? "no tunnel" : $"{(about.Outer is null ? "interface" : "tunnel")} {MemoryMarshal.Cast<byte, char>(record[..about.NameBytes])}";
-        ReadOnlySpan<byte> packet = about.Outer is { } outer ? Wrap(outer, about.MayFragment, record[about.NameBytes..]) : record[about.NameBytes..];
+        string name =
+            about.NameBytes == 0
+                ? "no tunnel"
+                : $"{(about.Outer is null ? "interface" : "tunnel")} {MemoryMarshal.Cast<byte, char>(record[..about.NameBytes])}";
+        ReadOnlySpan<byte> packet = about.Outer is { } outer
+            ? Wrap(outer, about.MayFragment, record[about.NameBytes..])
+            : record[about.NameBytes..];
         long missed = Missed - _toldMissed;
         _toldMissed += missed;
-        _file.WritePacket(output, name, about.IsFrame, UnixTime(time), packet, about.Leaves, about.Fate is { } reason ? TraceFormatter.Dropped(reason, 1) : null, missed);
+        _file.WritePacket(
+            output,
+            name,
+            about.IsFrame,
+            UnixTime(time),
+            packet,
+            about.Leaves,
+            about.Fate is { } reason ? TraceFormatter.Dropped(reason, 1) : null,
+            missed
+        );
     }
 
-    private readonly record struct About(Outer? Outer, int NameBytes, bool Leaves, bool IsFrame, bool MayFragment, Drop? Fate);
+    private readonly record struct About(
+        Outer? Outer,
+        int NameBytes,
+        bool Leaves,
+        bool IsFrame,
+        bool MayFragment,
+        Drop? Fate
+    );
 
     private sealed class Lane
     {

@@ -6,15 +6,24 @@ using Plait.Wire;
 
 namespace Plait.Node.Watching;
 
-/// <summary>A trace or a capture for one client. Workers fill a bounded queue and never wake anyone; what does not fit is counted as missed.</summary>
+/// <summary>
+/// A trace or a capture for one client. Workers fill a bounded queue and never wake anyone; what does not fit is
+/// counted as missed.
+/// </summary>
 internal abstract class TraceSession(NodeRuntime node, Request request, long usualCount) : IObserver
 {
     private static readonly TimeSpan Poll = TimeSpan.FromMilliseconds(20);
 
     private readonly TimeSpan _limit = request.Time("duration") ?? TimeSpan.MaxValue;
-    private readonly long _count = request.Number("count", 0, long.MaxValue) switch { null => usualCount, 0 => long.MaxValue, { } count => count };
+    private readonly long _count = request.Number("count", 0, long.MaxValue) switch
+    {
+        null => usualCount,
+        0 => long.MaxValue,
+        { } count => count,
+    };
     private readonly TimeSpan _sinceEpoch = DateTime.UtcNow - DateTime.UnixEpoch - Clock.Now;
-    private long _taken, _missed;
+    private long _taken,
+        _missed;
 
     protected PacketFilter Filter { get; } = Filters.Read(request, node.Fib);
 
@@ -36,7 +45,9 @@ internal abstract class TraceSession(NodeRuntime node, Request request, long usu
         node.Attach(this);
         try
         {
-            await reply.NoteAsync($"{Doing} on {node.Current.Settings.Name}{(_count == long.MaxValue ? "" : $", for {TraceFormatter.Some(_count, "packet")}")}; Ctrl-C stops");
+            await reply.NoteAsync(
+                $"{Doing} on {node.Current.Settings.Name}{(_count == long.MaxValue ? "" : $", for {TraceFormatter.Some(_count, "packet")}")}; Ctrl-C stops"
+            );
             Begin(output);
             for (TimeSpan start = Clock.Now; Written < _count; output.ResetWrittenCount())
             {
@@ -58,21 +69,17 @@ internal abstract class TraceSession(NodeRuntime node, Request request, long usu
             Detach();
         }
 
-        await reply.NoteAsync($"{TraceFormatter.Some(Written, "packet")}{(Missed > 0 ? $"; {Missed} more missed, since they came faster than they were read" : "")}");
+        await reply.NoteAsync(
+            $"{TraceFormatter.Some(Written, "packet")}{(Missed > 0 ? $"; {Missed} more missed, since they came faster than they were read" : "")}"
+        );
         return Reply.Success;
     }
 
-    public virtual void Saw(int thread, PacketTrace packet, ReadOnlySpan<Pinned> bytes)
-    {
-    }
+    public virtual void Saw(int thread, PacketTrace packet, ReadOnlySpan<Pinned> bytes) { }
 
-    public virtual void Followed(int thread, PacketTrace packet)
-    {
-    }
+    public virtual void Followed(int thread, PacketTrace packet) { }
 
-    public virtual void Lost(Drop reason, int packets)
-    {
-    }
+    public virtual void Lost(Drop reason, int packets) { }
 
     protected long Take() => Interlocked.Increment(ref _taken);
 
@@ -80,9 +87,7 @@ internal abstract class TraceSession(NodeRuntime node, Request request, long usu
 
     protected TimeSpan UnixTime(TimeSpan monotonic) => monotonic + _sinceEpoch;
 
-    protected virtual void Begin(ArrayBufferWriter<byte> output)
-    {
-    }
+    protected virtual void Begin(ArrayBufferWriter<byte> output) { }
 
     /// <summary>Writes the next packet, if one waits.</summary>
     protected abstract bool TryWrite(ArrayBufferWriter<byte> output);

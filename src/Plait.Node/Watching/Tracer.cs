@@ -14,7 +14,8 @@ internal sealed class Tracer(NodeRuntime node, Request request) : TraceSession(n
 
     private const int MaxWaiting = 4096;
     private static readonly Drop[] Reasons = Enum.GetValues<Drop>();
-    private static readonly TimeSpan KernelPoll = TimeSpan.FromMilliseconds(250), Settling = TimeSpan.FromMilliseconds(20);
+    private static readonly TimeSpan KernelPoll = TimeSpan.FromMilliseconds(250),
+        Settling = TimeSpan.FromMilliseconds(20);
 
     private readonly NodeRuntime _node = node;
     private readonly bool _json = request.Has("json");
@@ -23,8 +24,12 @@ internal sealed class Tracer(NodeRuntime node, Request request) : TraceSession(n
     private readonly long[] _lost = new long[Reasons.Length];
 
     // The kernel's drops are known by their counts alone.
-    private readonly Dictionary<Drop, long> _kernel = new[] { Drop.SocketDrop, Drop.InterfaceQueueFull, Drop.OtherTenant }
-        .ToDictionary(reason => reason, node.CountDrops);
+    private readonly Dictionary<Drop, long> _kernel = new[]
+    {
+        Drop.SocketDrop,
+        Drop.InterfaceQueueFull,
+        Drop.OtherTenant,
+    }.ToDictionary(reason => reason, node.CountDrops);
     private TimeSpan _asksKernelAt;
     private int _waiting;
 
@@ -57,19 +62,36 @@ internal sealed class Tracer(NodeRuntime node, Request request) : TraceSession(n
         if (Array.FindIndex(_lost, packets => packets > 0) is var index and >= 0)
         {
             Drop reason = Reasons[index];
-            string rx = _kernel.ContainsKey(reason) ? "in the kernel, before Plait could read it" : "outside a packet's trace, as on the control thread or after a wait";
-            Write(output, Clock.Now, rx, "", [TraceFormatter.Dropped(reason, Interlocked.Exchange(ref _lost[index], 0))], reason);
+            string rx = _kernel.ContainsKey(reason)
+                ? "in the kernel, before Plait could read it"
+                : "outside a packet's trace, as on the control thread or after a wait";
+            Write(
+                output,
+                Clock.Now,
+                rx,
+                "",
+                [TraceFormatter.Dropped(reason, Interlocked.Exchange(ref _lost[index], 0))],
+                reason
+            );
             return true;
         }
 
-        // One worker can finish with the answer before another has with the question, so each waits a moment for earlier ones.
+        // One worker can finish with the answer before another has with the question, so each waits a moment for
+        // earlier ones.
         while (_traces.TryDequeue(out (PacketTrace Packet, long Turn) next))
             _byTime.Enqueue(next.Packet, (next.Packet.Time, next.Turn));
         if (!_byTime.TryPeek(out PacketTrace? packet, out _) || (!IsDetached && Clock.Now - packet.Time < Settling))
             return false;
         _byTime.Dequeue();
         Interlocked.Decrement(ref _waiting);
-        Write(output, packet.Time, TraceFormatter.RxMetadata(packet), TraceFormatter.Layers(packet.Contents), TraceFormatter.Steps(packet), packet.Fate);
+        Write(
+            output,
+            packet.Time,
+            TraceFormatter.RxMetadata(packet),
+            TraceFormatter.Layers(packet.Contents),
+            TraceFormatter.Steps(packet),
+            packet.Fate
+        );
         return true;
     }
 
@@ -80,12 +102,23 @@ internal sealed class Tracer(NodeRuntime node, Request request) : TraceSession(n
             Lost(reason, (int)Math.Min((_kernel[reason] = _node.CountDrops(reason)) - before, int.MaxValue));
     }
 
-    private void Write(ArrayBufferWriter<byte> output, TimeSpan when, string rx, string layers, IEnumerable<string> steps, Drop? fate)
+    private void Write(
+        ArrayBufferWriter<byte> output,
+        TimeSpan when,
+        string rx,
+        string layers,
+        IEnumerable<string> steps,
+        Drop? fate
+    )
     {
         DateTime time = DateTime.UnixEpoch + UnixTime(when);
         if (!_json)
         {
-            string[] lines = [$"#{Written + 1} {time:HH:mm:ss.ffffff} {rx}", .. steps.Prepend(layers).Where(line => line.Length > 0).Select(line => $"    {line}")];
+            string[] lines =
+            [
+                $"#{Written + 1} {time:HH:mm:ss.ffffff} {rx}",
+                .. steps.Prepend(layers).Where(line => line.Length > 0).Select(line => $"    {line}"),
+            ];
             output.Write(Encoding.UTF8.GetBytes(string.Concat(lines.Select(line => UserText.Escape(line) + "\n"))));
             return;
         }

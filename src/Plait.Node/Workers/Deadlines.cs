@@ -3,11 +3,14 @@ using Plait.Linux;
 
 namespace Plait.Node.Workers;
 
-/// <summary>Wakes a worker when a packet that is held for ordering has waited its time, and lets the packet go.</summary>
+/// <summary>
+/// Wakes a worker when a packet that is held for ordering has waited its time, and lets the packet go.
+/// </summary>
 internal sealed class Deadlines(Forwarder forwarder) : IDisposable
 {
     private readonly TimerFd _timer = new();
-    private TimeSpan? _armedFor, _readsUntil;
+    private TimeSpan? _armedFor,
+        _readsUntil;
 
     public int Timer => _timer.Number;
 
@@ -17,7 +20,9 @@ internal sealed class Deadlines(Forwarder forwarder) : IDisposable
         _armedFor = null;
     }
 
-    /// <summary>For after each round of turns. Returns whether the worker must look for input at once, and call again.</summary>
+    /// <summary>
+    /// For after each round of turns. Returns whether the worker must look for input at once, and call again.
+    /// </summary>
     public bool Keep(bool hadInput)
     {
         if (forwarder.Deadline is not { } due)

@@ -18,7 +18,10 @@ internal sealed class DeviceTransmitter(int worker, DropCounters drops, EventFd 
         IoResult result = target.Device.Write(pieces);
         if (run.Count == 1 || result.Error != Errno.EINVAL)
         {
-            Drop? fate = !result.Failed ? null : result.Error == Errno.EMSGSIZE ? Drop.TooBig : Drop.DeliveryFailed;
+            Drop? fate =
+                !result.Failed ? null
+                : result.Error == Errno.EMSGSIZE ? Drop.TooBig
+                : Drop.DeliveryFailed;
             if (fate is null)
                 target.Interface.Counters.CountSent(worker, run.Count, run.WireBytes);
             else

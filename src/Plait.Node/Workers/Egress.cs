@@ -11,7 +11,9 @@ internal sealed class Egress(int thread, DropCounters drops, EgressTargets targe
 {
     private readonly UdpTransmitter _trains = new(thread, drops, targets.Faults);
     private readonly DeviceTransmitter _runs = new(thread, drops, targets.Faults);
-    private readonly RecordEncryptor? _encryptor = targets.Dtls is { } table ? new RecordEncryptor(table, thread, drops) : null;
+    private readonly RecordEncryptor? _encryptor = targets.Dtls is { } table
+        ? new RecordEncryptor(table, thread, drops)
+        : null;
 
     public void Send(DatagramBatch batch)
     {
@@ -21,7 +23,14 @@ internal sealed class Egress(int thread, DropCounters drops, EgressTargets targe
             if (sender.Settings.Dtls is null || _encryptor!.TrySeal(batch, lane))
                 _trains.Send(batch, lane, sender);
             else
-                drops.TraceRecorder?.Sent(batch, lane.First, DatagramBatch.End, sender.Tunnel, sender.OuterFrom(0), Drop.NoSession);
+                drops.TraceRecorder?.Sent(
+                    batch,
+                    lane.First,
+                    DatagramBatch.End,
+                    sender.Tunnel,
+                    sender.OuterFrom(0),
+                    Drop.NoSession
+                );
         }
     }
 

@@ -14,4 +14,12 @@ namespace Plait.Node.Workers;
 /// <param name="Handovers">Wakes the worker that owns the DetNet services.</param>
 /// <param name="Oam">Wakes the OAM thread.</param>
 /// <param name="Dtls">Null on a node with no DTLS tunnel.</param>
-internal sealed record EgressTargets(AppendList<TunnelSender> Tunnels, TunnelSender[] Members, AttachedInterface[] Interfaces, EventFd Faults, EventFd Handovers, EventFd Oam, DtlsTable? Dtls);
+internal sealed record EgressTargets(
+    AppendList<TunnelSender> Tunnels,
+    TunnelSender[] Members,
+    AttachedInterface[] Interfaces,
+    EventFd Faults,
+    EventFd Handovers,
+    EventFd Oam,
+    DtlsTable? Dtls
+);

@@ -7,7 +7,9 @@ using Plait.Wire;
 
 namespace Plait.Node.Workers;
 
-/// <summary>Sends a lane in one system call, with each run of equal datagrams as one GSO train, and counts what became of them.</summary>
+/// <summary>
+/// Sends a lane in one system call, with each run of equal datagrams as one GSO train, and counts what became of them.
+/// </summary>
 internal sealed class UdpTransmitter
 {
     // With its link and outer headers, a train must stay under a device's usual gso_max_size of 65,536.
@@ -32,18 +34,31 @@ internal sealed class UdpTransmitter
     public void Send(DatagramBatch batch, in Lane lane, TunnelSender sender) =>
         Send(batch, lane.First, DatagramBatch.End, sender, Math.Max(lane.Slot, 0));
 
-    private static Drop ReasonFor(Errno error) => error switch
-    {
-        Errno.EAGAIN or Errno.ENOBUFS or Errno.ENOMEM => Drop.SendQueueFull,
-        Errno.EMSGSIZE => Drop.TooBig,
-        Errno.ENETUNREACH or Errno.EHOSTUNREACH or Errno.ENETDOWN or Errno.EADDRNOTAVAIL or Errno.ENODEV => Drop.TunnelDown,
-        _ => Drop.SendFailed,
-    };
+    private static Drop ReasonFor(Errno error) =>
+        error switch
+        {
+            Errno.EAGAIN or Errno.ENOBUFS or Errno.ENOMEM => Drop.SendQueueFull,
+            Errno.EMSGSIZE => Drop.TooBig,
+            Errno.ENETUNREACH or Errno.EHOSTUNREACH or Errno.ENETDOWN or Errno.EADDRNOTAVAIL or Errno.ENODEV =>
+                Drop.TunnelDown,
+            _ => Drop.SendFailed,
+        };
 
     private static bool MayBeFromIcmp(Errno error) =>
-        error is not (Errno.None or Errno.EAGAIN or Errno.ENOBUFS or Errno.ENOMEM or Errno.EPERM or Errno.EIO or Errno.EINVAL);
+        error
+            is not (
+                Errno.None
+                or Errno.EAGAIN
+                or Errno.ENOBUFS
+                or Errno.ENOMEM
+                or Errno.EPERM
+                or Errno.EIO
+                or Errno.EINVAL
+            );
 
-    /// <summary>Returns whether every datagram from <paramref name="next"/> up to <paramref name="end"/> went.</summary>
+    /// <summary>
+    /// Returns whether every datagram from <paramref name="next"/> up to <paramref name="end"/> went.
+    /// </summary>
     private bool Send(DatagramBatch batch, int next, int end, TunnelSender sender, int slot)
     {
         bool allSent = true;
@@ -57,13 +72,17 @@ internal sealed class UdpTransmitter
             bool isMarked = ports.TryMark(marks);
             if (mayFragment && ports == whole && sender.Tunnel.Raise(TunnelEvents.NeedsFragments))
                 _faults.Set();
-            while (next != end && _messages.Count < SendBatch.Capacity && batch[next].MayFragment == mayFragment
-                && (!isMarked || batch[next].TrafficClass == marks))
+            while (
+                next != end
+                && _messages.Count < SendBatch.Capacity
+                && batch[next].MayFragment == mayFragment
+                && (!isMarked || batch[next].TrafficClass == marks)
+            )
             {
                 next = AddTrain(batch, next, end, sender, isMarked);
             }
 
-            for (int done = 0; done < _messages.Count;)
+            for (int done = 0; done < _messages.Count; )
             {
                 IoResult result = SendMessages(ports.Sockets[slot], done);
                 if (result.Failed)
@@ -76,7 +95,14 @@ internal sealed class UdpTransmitter
                 foreach (ref Train train in _trains.AsSpan(done, result.Value))
                 {
                     sender.Tunnel.Counters.CountSent(_worker, train.Count, train.Bytes);
-                    _drops.TraceRecorder?.Sent(batch, train.First, train.End, sender.Tunnel, sender.OuterFrom(ports.Sockets[slot].Port), null);
+                    _drops.TraceRecorder?.Sent(
+                        batch,
+                        train.First,
+                        train.End,
+                        sender.Tunnel,
+                        sender.OuterFrom(ports.Sockets[slot].Port),
+                        null
+                    );
                 }
 
                 done += result.Value;
@@ -115,24 +141,34 @@ internal sealed class UdpTransmitter
     {
         ref readonly Datagram head = ref batch[first];
         int size = head.Length;
-        bool segments = _plain is not null && sender.Gso && !sender.IsShaped && !head.MayFragment && size <= sender.Room;
+        bool segments =
+            _plain is not null && sender.Gso && !sender.IsShaped && !head.MayFragment && size <= sender.Room;
         int most = segments ? SendBatch.MaxSegments : 1;
         var train = new Train { First = first, End = first };
         _messages.Start(sender.Destination);
         do
         {
             ref readonly Datagram datagram = ref batch[train.End];
-            if (datagram.Length > size || datagram.TrafficClass != head.TrafficClass || datagram.Ttl != head.Ttl
-                || (train.Count > 0 && train.Bytes + datagram.Length > MaxTrainBytes))
+            if (
+                datagram.Length > size
+                || datagram.TrafficClass != head.TrafficClass
+                || datagram.Ttl != head.Ttl
+                || (train.Count > 0 && train.Bytes + datagram.Length > MaxTrainBytes)
+            )
             {
                 break;
             }
 
             _messages.Append(datagram.Header, copies: size <= SmallDatagram);
             _messages.Append(datagram.Payload, copies: size <= SmallDatagram);
-            train = new Train { First = first, End = datagram.Next, Count = train.Count + 1, Bytes = train.Bytes + datagram.Length };
-        }
-        while (train.End != end && train.Count < most && train.Bytes == train.Count * size);
+            train = new Train
+            {
+                First = first,
+                End = datagram.Next,
+                Count = train.Count + 1,
+                Bytes = train.Bytes + datagram.Length,
+            };
+        } while (train.End != end && train.Count < most && train.Bytes == train.Count * size);
 
         if (train.Count > 1)
             _messages.SetSegmentSize(size);
@@ -147,13 +183,24 @@ internal sealed class UdpTransmitter
         return train.End;
     }
 
-    private void Recover(DatagramBatch batch, in Train train, Errno error, TunnelSender sender, PortPool ports, int slot)
+    private void Recover(
+        DatagramBatch batch,
+        in Train train,
+        Errno error,
+        TunnelSender sender,
+        PortPool ports,
+        int slot
+    )
     {
         if (train.Count > 1 && error is Errno.EIO or Errno.EINVAL or Errno.EMSGSIZE)
         {
-            // Older kernels also say EINVAL for segments that are too big. GSO is to blame only if they all pass whole without it.
-            if (_plain!.Send(batch, train.First, train.End, sender, slot) && error != Errno.EMSGSIZE
-                && (error == Errno.EIO || !sender.Tunnel.Settings.Fragment))
+            // Older kernels also say EINVAL for segments that are too big. GSO is to blame only if they all pass whole
+            // without it.
+            if (
+                _plain!.Send(batch, train.First, train.End, sender, slot)
+                && error != Errno.EMSGSIZE
+                && (error == Errno.EIO || !sender.Tunnel.Settings.Fragment)
+            )
             {
                 sender.GsoWorks = false;
                 _faults.Set();
@@ -164,11 +211,22 @@ internal sealed class UdpTransmitter
 
         Drop reason = ReasonFor(error);
         _drops.RecordAtEgress(reason, train.Count);
-        _drops.TraceRecorder?.Sent(batch, train.First, train.End, sender.Tunnel, sender.OuterFrom(ports.Sockets[slot].Port), reason);
+        _drops.TraceRecorder?.Sent(
+            batch,
+            train.First,
+            train.End,
+            sender.Tunnel,
+            sender.OuterFrom(ports.Sockets[slot].Port),
+            reason
+        );
         sender.Member?.Dropped += train.Count;
         if (reason == Drop.SendQueueFull)
             sender.Tunnel.Counters.CountRefused(_worker, train.Count);
-        if (reason == Drop.SendFailed ? sender.Report(error) : reason == Drop.TooBig && sender.Tunnel.Raise(TunnelEvents.MtuRefused))
+        if (
+            reason == Drop.SendFailed
+                ? sender.Report(error)
+                : reason == Drop.TooBig && sender.Tunnel.Raise(TunnelEvents.MtuRefused)
+        )
             _faults.Set();
     }
 

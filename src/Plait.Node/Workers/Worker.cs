@@ -5,7 +5,9 @@ using Plait.Linux;
 
 namespace Plait.Node.Workers;
 
-/// <summary>A forwarding thread. It runs one loop at a time, and between batches does what the control thread asks.</summary>
+/// <summary>
+/// A forwarding thread. It runs one loop at a time, and between batches does what the control thread asks.
+/// </summary>
 internal sealed class Worker(int index, string name) : IDisposable
 {
     private readonly EventFd _wakeupFd = new();
@@ -31,11 +33,15 @@ internal sealed class Worker(int index, string name) : IDisposable
 
     public DropCounters Drops { get; } = new();
 
-    /// <summary>The managed memory that its batches and the control thread's requests have ever allocated. Forwarding does not move it.</summary>
+    /// <summary>
+    /// The managed memory that its batches and the control thread's requests have ever allocated. Forwarding does not
+    /// move it.
+    /// </summary>
     public long AllocatedBytes => Volatile.Read(ref _allocatedBytes);
 
     /// <summary>From its next batch on.</summary>
-    public void Report(IObserver[] observers) => _recorder = observers.Length == 0 ? null : new TraceRecorder(index, observers);
+    public void Report(IObserver[] observers) =>
+        _recorder = observers.Length == 0 ? null : new TraceRecorder(index, observers);
 
     public void MoveTo(WorkerLoop next, Succession? succession)
     {
@@ -63,7 +69,10 @@ internal sealed class Worker(int index, string name) : IDisposable
         _done.Wait();
     }
 
-    /// <summary>Starts, stops or restarts the thread. A new one is the only sure way back to the process's own cores and priority.</summary>
+    /// <summary>
+    /// Starts, stops or restarts the thread. A new one is the only sure way back to the process's own cores and
+    /// priority.
+    /// </summary>
     public void Schedule(Scheduling? wanted)
     {
         if (wanted == Scheduling)
@@ -83,7 +92,7 @@ internal sealed class Worker(int index, string name) : IDisposable
     public void AwaitTurn()
     {
         Interlocked.MemoryBarrier();
-        for (long seen = Volatile.Read(ref _epoch); seen % 2 == 1 && Volatile.Read(ref _epoch) == seen;)
+        for (long seen = Volatile.Read(ref _epoch); seen % 2 == 1 && Volatile.Read(ref _epoch) == seen; )
             Thread.Sleep(1);
     }
 
@@ -101,7 +110,8 @@ internal sealed class Worker(int index, string name) : IDisposable
         {
             int ready = WorkerLoop!.Wait(polls);
 
-            // Counted from the wake-up: a background collection can charge a sleeping thread for the unused rest of its 8 KB block.
+            // Counted from the wake-up: a background collection can charge a sleeping thread for the unused rest of its
+            // 8 KB block.
             long before = GC.GetAllocatedBytesForCurrentThread();
             Interlocked.Increment(ref _epoch);
             Drops.TraceRecorder = _recorder;

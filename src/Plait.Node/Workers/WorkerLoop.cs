@@ -11,13 +11,19 @@ using Plait.Wire;
 
 namespace Plait.Node.Workers;
 
-/// <summary>One worker's inputs and engine, for one running configuration. It takes what waits at an input, and sends the result before it turns to the next.</summary>
+/// <summary>
+/// One worker's inputs and engine, for one running configuration. It takes what waits at an input, and sends the result
+/// before it turns to the next.
+/// </summary>
 internal sealed class WorkerLoop : IDisposable
 {
-    private const int WakeupToken = -1, TimerToken = -2;
+    private const int WakeupToken = -1,
+        TimerToken = -2;
 
     // An input's turn ends at either bound. The bytes are few enough to still be in the cache when they are sent.
-    private const int TurnPackets = 512, TurnBytes = 256 * 1024, LargestRead = VirtioNetHeader.Size + 65536 + 64;
+    private const int TurnPackets = 512,
+        TurnBytes = 256 * 1024,
+        LargestRead = VirtioNetHeader.Size + 65536 + 64;
     private readonly Epoll _epoll = new();
     private readonly List<Action> _turns = [];
     private readonly PinnedBuffer _reads;
@@ -31,14 +37,24 @@ internal sealed class WorkerLoop : IDisposable
     private readonly Deadlines? _deadlines;
     private bool _isOverdue = true;
 
-    /// <summary>It uses the buffers of the worker's <paramref name="previous"/> loop, as only one runs at a time.</summary>
+    /// <summary>
+    /// It uses the buffers of the worker's <paramref name="previous"/> loop, as only one runs at a time.
+    /// </summary>
     public WorkerLoop(Worker worker, Fib fib, EgressTargets targets, WorkerLoop? previous)
     {
         (_drops, _handovers) = (worker.Drops, targets.Handovers);
-        (_reads, _received) = previous is null ? (new PinnedBuffer(TurnBytes + LargestRead), new ReceiveBatch()) : (previous._reads, previous._received);
+        (_reads, _received) = previous is null
+            ? (new PinnedBuffer(TurnBytes + LargestRead), new ReceiveBatch())
+            : (previous._reads, previous._received);
         _tenantLinks = fib.TenantLinks;
         var egress = new Egress(worker.Index, _drops, targets);
-        _forwarder = new Forwarder(fib, worker.Index, _drops, egress, targets.Dtls is { } table ? new RecordDecryptor(table, worker.Index, _drops, egress) : null);
+        _forwarder = new Forwarder(
+            fib,
+            worker.Index,
+            _drops,
+            egress,
+            targets.Dtls is { } table ? new RecordDecryptor(table, worker.Index, _drops, egress) : null
+        );
         _epoll.Add(worker.WakeupFd, WakeupToken);
         if (worker.Index != fib.Services.Owner)
             return;
@@ -48,9 +64,11 @@ internal sealed class WorkerLoop : IDisposable
         Watch(_handovers.Number, ReadHandovers);
     }
 
-    public void Watch(Interface ingress, IPacketDevice device, int queue) => Watch(device.Queues[queue], () => ReadInterface(ingress, device, queue));
+    public void Watch(Interface ingress, IPacketDevice device, int queue) =>
+        Watch(device.Queues[queue], () => ReadInterface(ingress, device, queue));
 
-    public void Watch(Endpoint endpoint, ListenerSocket source) => Watch(source.Socket.Number, () => ReadNetwork(endpoint, source));
+    public void Watch(Endpoint endpoint, ListenerSocket source) =>
+        Watch(source.Socket.Number, () => ReadNetwork(endpoint, source));
 
     public void Watch(IcmpSocket source) => Watch(source.Number, () => ReadErrors(source));
 
@@ -135,7 +153,11 @@ internal sealed class WorkerLoop : IDisposable
                 return;
 
             int length = Math.Min(result.Value, LargestRead);
-            _forwarder.FromInterface(ingress, buffer.Slice(VirtioNetHeader.Size, length - VirtioNetHeader.Size), MemoryMarshal.Read<VirtioNetHeader>(buffer.Span));
+            _forwarder.FromInterface(
+                ingress,
+                buffer.Slice(VirtioNetHeader.Size, length - VirtioNetHeader.Size),
+                MemoryMarshal.Read<VirtioNetHeader>(buffer.Span)
+            );
             used += (length + 63) & ~63;
         }
     }
@@ -164,10 +186,13 @@ internal sealed class WorkerLoop : IDisposable
     /// </summary>
     private void ReadNetwork(Endpoint endpoint, ListenerSocket source)
     {
-        for (int packets = 0, used = 0; ;)
+        for (int packets = 0, used = 0; ; )
         {
             int count = _received.Receive(source.Socket);
-            bool readsOn = count == ReceiveBatch.Capacity && (packets += count) < TurnPackets && used + _received.Bytes <= TurnBytes;
+            bool readsOn =
+                count == ReceiveBatch.Capacity
+                && (packets += count) < TurnPackets
+                && used + _received.Bytes <= TurnBytes;
             for (int i = 0; i < count; i++)
             {
                 Received train = _received[i];
@@ -178,7 +203,13 @@ internal sealed class WorkerLoop : IDisposable
                 if (readsOn)
                     train.Bytes.Span.CopyTo(bytes.Span);
                 used += bytes.Length;
-                var outer = new OuterHeader(train.Source, train.SourcePort, train.TrafficClass, source.ZeroChecksum, train.Link);
+                var outer = new OuterHeader(
+                    train.Source,
+                    train.SourcePort,
+                    train.TrafficClass,
+                    source.ZeroChecksum,
+                    train.Link
+                );
                 _forwarder.FromNetwork(endpoint, outer, bytes, train.DatagramSize);
             }
 

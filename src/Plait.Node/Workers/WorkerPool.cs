@@ -17,7 +17,12 @@ internal sealed class WorkerPool(int ordinary) : IDisposable
 
     public int Ordinary => ordinary;
 
-    public Worker[] All { get; } = [.. Enumerable.Range(0, ordinary + 1).Select(index => new Worker(index, index < ordinary ? $"plait-worker-{index}" : "plait-detnet"))];
+    public Worker[] All { get; } =
+    [
+        .. Enumerable
+            .Range(0, ordinary + 1)
+            .Select(index => new Worker(index, index < ordinary ? $"plait-worker-{index}" : "plait-detnet")),
+    ];
 
     public Worker[] Running => _hasServices ? All : All[..ordinary];
 
@@ -25,7 +30,8 @@ internal sealed class WorkerPool(int ordinary) : IDisposable
     public EventFd Handovers { get; } = new();
 
     /// <summary>How many ordinary workers a file asks for.</summary>
-    public static int SizeFor(NodeSettings node) => node.Workers ?? (node.Cpus.IsEmpty ? Math.Min(Environment.ProcessorCount, DefaultMost) : node.Cpus.Length);
+    public static int SizeFor(NodeSettings node) =>
+        node.Workers ?? (node.Cpus.IsEmpty ? Math.Min(Environment.ProcessorCount, DefaultMost) : node.Cpus.Length);
 
     /// <summary>Makes each worker's next loop, and throws if one cannot have its core or its priority.</summary>
     public WorkerLoop[] Prepare(RunningConfig next, EgressTargets targets, ConfigTransaction change)
@@ -72,7 +78,11 @@ internal sealed class WorkerPool(int ordinary) : IDisposable
             worker.Do(() =>
             {
                 worker.WorkerLoop!.Forget(old);
-                foreach (int queue in Enumerable.Range(0, attached.Device.Queues.Count).Where(queue => Reader(queue) == worker.Index))
+                foreach (
+                    int queue in Enumerable
+                        .Range(0, attached.Device.Queues.Count)
+                        .Where(queue => Reader(queue) == worker.Index)
+                )
                     worker.WorkerLoop.Watch(attached.Interface, attached.Device, queue);
             });
         }
@@ -89,7 +99,13 @@ internal sealed class WorkerPool(int ordinary) : IDisposable
     // What is left in DetNet's queues after its last service has gone is the first worker's.
     private int Reader(int queue) => queue < ordinary || _hasServices ? queue : 0;
 
-    private Scheduling? SchedulingOf(Worker worker, RunningConfig next) => worker.Index == ordinary
-        ? next.HasServices ? next.Settings.DetNetWorker : null
-        : new Scheduling(next.Settings.Cpus.IsEmpty ? null : next.Settings.Cpus[worker.Index % next.Settings.Cpus.Length], next.Settings.BusyPoll);
+    private Scheduling? SchedulingOf(Worker worker, RunningConfig next) =>
+        worker.Index == ordinary
+            ? next.HasServices
+                ? next.Settings.DetNetWorker
+                : null
+            : new Scheduling(
+                next.Settings.Cpus.IsEmpty ? null : next.Settings.Cpus[worker.Index % next.Settings.Cpus.Length],
+                next.Settings.BusyPoll
+            );
 }

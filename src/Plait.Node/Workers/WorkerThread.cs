@@ -5,7 +5,10 @@ namespace Plait.Node.Workers;
 
 internal static class WorkerThread
 {
-    /// <summary>Returns once the thread has its core and its priority, or throws a <see cref="NodeException"/> if it cannot have them.</summary>
+    /// <summary>
+    /// Returns once the thread has its core and its priority, or throws a <see cref="NodeException"/> if it cannot have
+    /// them.
+    /// </summary>
     public static Thread Start(string name, Scheduling scheduling, Action run)
     {
         var refusal = new TaskCompletionSource<string?>();
@@ -16,7 +19,10 @@ internal static class WorkerThread
             if (why is null)
                 run();
         })
-        { Name = name, IsBackground = true };
+        {
+            Name = name,
+            IsBackground = true,
+        };
         thread.Start();
         return refusal.Task.Result is { } cause ? throw new NodeException(cause) : thread;
     }

@@ -5,7 +5,9 @@ namespace Plait.Wire.Captures;
 /// <summary>A bounded window on a stream that need not seek, with gzip undone.</summary>
 internal sealed class CaptureInput : IDisposable
 {
-    /// <summary>The most that can be looked at in one piece. tcpdump and dumpcap keep 256 KiB of a packet at most.</summary>
+    /// <summary>
+    /// The most that can be looked at in one piece. tcpdump and dumpcap keep 256 KiB of a packet at most.
+    /// </summary>
     public const int MaxPeek = 4 << 20;
 
     // Small enough to be still in the cache when it is parsed.
@@ -15,7 +17,8 @@ internal sealed class CaptureInput : IDisposable
     private readonly Stream _stream;
     private readonly Resumed? _compressed;
     private byte[] _buffer = [];
-    private int _start, _end;
+    private int _start,
+        _end;
 
     /// <param name="stream">Stays the caller's to dispose of.</param>
     /// <param name="beforeRead">Called before each read, any of which may block.</param>
@@ -77,7 +80,10 @@ internal sealed class CaptureInput : IDisposable
         }
         catch (InvalidDataException) when (_compressed is not null)
         {
-            throw new CaptureException($"the gzip data is {(_compressed.HasEnded ? "cut short" : "damaged")} after {Offset + _end} bytes of the capture", _compressed.HasEnded);
+            throw new CaptureException(
+                $"the gzip data is {(_compressed.HasEnded ? "cut short" : "damaged")} after {Offset + _end} bytes of the capture",
+                _compressed.HasEnded
+            );
         }
     }
 

@@ -2,7 +2,9 @@ using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Plait.Wire.Captures;
 
-/// <summary>Reads the packets of a capture in turn, in constant memory. What it cannot read is a <see cref="CaptureException"/>.</summary>
+/// <summary>
+/// Reads the packets of a capture in turn, in constant memory. What it cannot read is a <see cref="CaptureException"/>.
+/// </summary>
 internal abstract class CaptureReader(CaptureInput input) : IDisposable
 {
     protected CaptureInput Input { get; } = input;
@@ -38,7 +40,8 @@ internal abstract class CaptureReader(CaptureInput input) : IDisposable
             throw new CaptureException(e.Message);
         }
 
-        static CaptureException Compressed(string tool) => new($"it is compressed with {tool}; pipe it in with '{tool} -dc', and give - as the file");
+        static CaptureException Compressed(string tool) =>
+            new($"it is compressed with {tool}; pipe it in with '{tool} -dc', and give - as the file");
     }
 
     /// <summary>False at the end.</summary>
@@ -52,15 +55,21 @@ internal abstract class CaptureReader(CaptureInput input) : IDisposable
     /// <summary>Some writers leave the length on the wire at 0.</summary>
     protected static int WireLength(uint claimed, int captured) => (int)Math.Clamp(claimed, captured, 1 << 30);
 
-    protected ushort UInt16(ReadOnlySpan<byte> bytes) => IsBigEndian ? ReadUInt16BigEndian(bytes) : ReadUInt16LittleEndian(bytes);
+    protected ushort UInt16(ReadOnlySpan<byte> bytes) =>
+        IsBigEndian ? ReadUInt16BigEndian(bytes) : ReadUInt16LittleEndian(bytes);
 
-    protected uint UInt32(ReadOnlySpan<byte> bytes) => IsBigEndian ? ReadUInt32BigEndian(bytes) : ReadUInt32LittleEndian(bytes);
+    protected uint UInt32(ReadOnlySpan<byte> bytes) =>
+        IsBigEndian ? ReadUInt32BigEndian(bytes) : ReadUInt32LittleEndian(bytes);
 
     /// <summary>The next bytes, which have to be there.</summary>
-    protected ReadOnlySpan<byte> Expect(int count) => Input.Peek(count) is var bytes && bytes.Length == count ? bytes : throw CutShort(Input.Offset);
+    protected ReadOnlySpan<byte> Expect(int count) =>
+        Input.Peek(count) is var bytes && bytes.Length == count ? bytes : throw CutShort(Input.Offset);
 
     protected CaptureException CutShort(long offset) =>
-        new(offset == 0 ? "it is cut short in its header" : $"it is cut short in the record at byte {offset}, {Place}", isCutShort: true);
+        new(
+            offset == 0 ? "it is cut short in its header" : $"it is cut short in the record at byte {offset}, {Place}",
+            isCutShort: true
+        );
 
     protected CaptureException Damaged(string cause) => new($"it is damaged at byte {Input.Offset}, {Place}: {cause}");
 

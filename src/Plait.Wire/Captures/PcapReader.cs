@@ -3,10 +3,15 @@ namespace Plait.Wire.Captures;
 /// <summary>The classic format: a file header, then a record header before each packet.</summary>
 internal sealed class PcapReader : CaptureReader
 {
-    private const int FileHeaderSize = 24, UsualSnapLength = 262_144;
-    private const uint Microseconds = 0xa1b2c3d4, Nanoseconds = 0xa1b23c4d, Modified = 0xa1b2cd34;
+    private const int FileHeaderSize = 24,
+        UsualSnapLength = 262_144;
+    private const uint Microseconds = 0xa1b2c3d4,
+        Nanoseconds = 0xa1b23c4d,
+        Modified = 0xa1b2cd34;
 
-    private readonly int _recordHeaderSize, _nanosecondsPerTick, _longestPacket;
+    private readonly int _recordHeaderSize,
+        _nanosecondsPerTick,
+        _longestPacket;
     private readonly LinkHeader _link;
 
     public PcapReader(CaptureInput input)
@@ -24,8 +29,10 @@ internal sealed class PcapReader : CaptureReader
         if (UInt16(header[4..]) != 2)
             throw new CaptureException($"it is pcap version {UInt16(header[4..])}, and only version 2 is known");
 
-        // Some writers give a snap length that they do not keep to. Far beyond it, a length is damage and not a file cut short.
-        _longestPacket = (int)Math.Clamp(UInt32(header[16..]), UsualSnapLength, CaptureInput.MaxPeek - _recordHeaderSize);
+        // Some writers give a snap length that they do not keep to. Far beyond it, a length is damage and not a file
+        // cut short.
+        _longestPacket = (int)
+            Math.Clamp(UInt32(header[16..]), UsualSnapLength, CaptureInput.MaxPeek - _recordHeaderSize);
 
         // The high half tells of a frame check sequence, which the lengths in the packet leave out anyway.
         _link = (LinkHeader)(ushort)UInt32(header[20..]);

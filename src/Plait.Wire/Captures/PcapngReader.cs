@@ -4,14 +4,28 @@ using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Plait.Wire.Captures;
 
-/// <summary>The format of blocks. Each section has its own byte order and interfaces, and each interface its own link type and clock.</summary>
+/// <summary>
+/// The format of blocks. Each section has its own byte order and interfaces, and each interface its own link type and
+/// clock.
+/// </summary>
 internal sealed class PcapngReader : CaptureReader
 {
     public const int MaxInterfaces = 65536;
 
-    private const uint SectionHeader = 0x0a0d0d0a, InterfaceDescription = 1, ObsoletePacket = 2, SimplePacket = 3, EnhancedPacket = 6;
-    private const uint JournalEntry = 9, Custom = 0xbad, CustomNotCopied = 0x40000bad;
-    private const ushort EndOfOptions = 0, Comment = 1, PacketFlags = 2, InterfaceName = 2, TimeResolution = 9, TimeOffset = 14;
+    private const uint SectionHeader = 0x0a0d0d0a,
+        InterfaceDescription = 1,
+        ObsoletePacket = 2,
+        SimplePacket = 3,
+        EnhancedPacket = 6;
+    private const uint JournalEntry = 9,
+        Custom = 0xbad,
+        CustomNotCopied = 0x40000bad;
+    private const ushort EndOfOptions = 0,
+        Comment = 1,
+        PacketFlags = 2,
+        InterfaceName = 2,
+        TimeResolution = 9,
+        TimeOffset = 14;
 
     // The type and the length before the body, and the length again after it.
     private const int Framing = 12;
@@ -52,7 +66,14 @@ internal sealed class PcapngReader : CaptureReader
         }
 
         uint length = UInt32(start[4..]);
-        int fixedPart = type switch { SectionHeader => 16, InterfaceDescription => 8, SimplePacket => 4, ObsoletePacket or EnhancedPacket => 20, _ => 0 };
+        int fixedPart = type switch
+        {
+            SectionHeader => 16,
+            InterfaceDescription => 8,
+            SimplePacket => 4,
+            ObsoletePacket or EnhancedPacket => 20,
+            _ => 0,
+        };
         if (length % 4 != 0 || length < Framing + fixedPart)
             throw Damaged($"a block of type {type} cannot be {length} bytes long");
         if (fixedPart == 0)
@@ -63,14 +84,18 @@ internal sealed class PcapngReader : CaptureReader
 
         if (length > CaptureInput.MaxPeek)
             throw Damaged($"a block claims {length} bytes, and the limit is {CaptureInput.MaxPeek >> 20} MiB");
-        ReadOnlySpan<byte> block = Expect((int)length), body = block[8..^4];
+        ReadOnlySpan<byte> block = Expect((int)length),
+            body = block[8..^4];
         CheckEnd(block[^4..], length);
         if (type == SectionHeader)
             BeginSection(body);
         else if (type == InterfaceDescription)
             AddInterface(body);
         else
-            packet = type == SimplePacket ? ReadSimple(body) : ReadTimed(body, type == EnhancedPacket ? UInt32(body) : UInt16(body));
+            packet =
+                type == SimplePacket
+                    ? ReadSimple(body)
+                    : ReadTimed(body, type == EnhancedPacket ? UInt32(body) : UInt16(body));
 
         Input.TrySkip(length);
         return type is not (SectionHeader or InterfaceDescription);
@@ -99,7 +124,9 @@ internal sealed class PcapngReader : CaptureReader
     private void BeginSection(ReadOnlySpan<byte> body)
     {
         if (UInt16(body[4..]) != 1)
-            throw new CaptureException($"the section at byte {Input.Offset} is pcapng version {UInt16(body[4..])}, and only version 1 is known");
+            throw new CaptureException(
+                $"the section at byte {Input.Offset} is pcapng version {UInt16(body[4..])}, and only version 1 is known"
+            );
         _interfaces.Clear();
     }
 
@@ -109,13 +136,20 @@ internal sealed class PcapngReader : CaptureReader
             throw Damaged($"a section has more than {MaxInterfaces} interfaces");
 
         var added = new Interface((LinkHeader)UInt16(body), UInt32(body[4..]), null, 1_000_000, 0);
-        for (ReadOnlySpan<byte> options = body[8..]; TryTakeOption(ref options, out ushort code, out ReadOnlySpan<byte> value);)
+        for (
+            ReadOnlySpan<byte> options = body[8..];
+            TryTakeOption(ref options, out ushort code, out ReadOnlySpan<byte> value);
+
+        )
         {
             added = (code, value.Length) switch
             {
                 (InterfaceName, > 0) => added with { Name = Text(value[..Math.Min(value.Length, LongestName)]) },
                 (TimeResolution, 1) => added with { TicksPerSecond = TicksPerSecond(value[0]) },
-                (TimeOffset, 8) => added with { OffsetSeconds = IsBigEndian ? ReadInt64BigEndian(value) : ReadInt64LittleEndian(value) },
+                (TimeOffset, 8) => added with
+                {
+                    OffsetSeconds = IsBigEndian ? ReadInt64BigEndian(value) : ReadInt64LittleEndian(value),
+                },
                 _ => added,
             };
         }
@@ -124,19 +158,28 @@ internal sealed class PcapngReader : CaptureReader
     }
 
     /// <summary>A power of 2 if the high bit is set, else of 10. Zero for one too fine to count a second in.</summary>
-    private static ulong TicksPerSecond(byte resolution) => resolution switch
-    {
-        < 20 => Enumerable.Repeat(10UL, resolution).Aggregate(1UL, (product, ten) => product * ten),
-        >= 0x80 and < 0x80 + 64 => 1UL << (resolution - 0x80),
-        _ => 0,
-    };
+    private static ulong TicksPerSecond(byte resolution) =>
+        resolution switch
+        {
+            < 20 => Enumerable.Repeat(10UL, resolution).Aggregate(1UL, (product, ten) => product * ten),
+            >= 0x80 and < 0x80 + 64 => 1UL << (resolution - 0x80),
+            _ => 0,
+        };
 
     private CapturedPacket ReadSimple(ReadOnlySpan<byte> body)
     {
         Interface on = InterfaceAt(0);
         uint length = UInt32(body);
-        int captured = (int)Math.Min(Math.Min(length, on.SnapLength == 0 ? uint.MaxValue : on.SnapLength), body.Length - 4);
-        return new CapturedPacket { Number = ++Number, Link = on.Link, Bytes = body.Slice(4, captured), Length = WireLength(length, captured), InterfaceName = on.Name };
+        int captured = (int)
+            Math.Min(Math.Min(length, on.SnapLength == 0 ? uint.MaxValue : on.SnapLength), body.Length - 4);
+        return new CapturedPacket
+        {
+            Number = ++Number,
+            Link = on.Link,
+            Bytes = body.Slice(4, captured),
+            Length = WireLength(length, captured),
+            InterfaceName = on.Name,
+        };
     }
 
     private CapturedPacket ReadTimed(ReadOnlySpan<byte> body, uint index)
@@ -149,7 +192,11 @@ internal sealed class PcapngReader : CaptureReader
 
         Heading heading = Heading.Unknown;
         _comments.Clear();
-        for (ReadOnlySpan<byte> options = rest[Padded((int)captured)..]; TryTakeOption(ref options, out ushort code, out ReadOnlySpan<byte> value);)
+        for (
+            ReadOnlySpan<byte> options = rest[Padded((int)captured)..];
+            TryTakeOption(ref options, out ushort code, out ReadOnlySpan<byte> value);
+
+        )
         {
             if (code == Comment && !value.IsEmpty)
                 _comments.Add(Text(value));
@@ -172,7 +219,9 @@ internal sealed class PcapngReader : CaptureReader
     }
 
     private Interface InterfaceAt(uint index) =>
-        index < _interfaces.Count ? _interfaces[(int)index] : throw Damaged($"a packet is from interface {index}, which its section has not described");
+        index < _interfaces.Count
+            ? _interfaces[(int)index]
+            : throw Damaged($"a packet is from interface {index}, which its section has not described");
 
     private bool TryTakeOption(scoped ref ReadOnlySpan<byte> options, out ushort code, out ReadOnlySpan<byte> value)
     {
@@ -194,7 +243,13 @@ internal sealed class PcapngReader : CaptureReader
     // Some writers count a C string's terminator.
     private static string Text(ReadOnlySpan<byte> value) => Encoding.UTF8.GetString(value.TrimEnd((byte)0));
 
-    private readonly record struct Interface(LinkHeader Link, uint SnapLength, string? Name, ulong TicksPerSecond, long OffsetSeconds)
+    private readonly record struct Interface(
+        LinkHeader Link,
+        uint SnapLength,
+        string? Name,
+        ulong TicksPerSecond,
+        long OffsetSeconds
+    )
     {
         private const ulong Billion = 1_000_000_000;
 
@@ -203,7 +258,10 @@ internal sealed class PcapngReader : CaptureReader
         {
             if (TicksPerSecond == 0)
                 return null;
-            Int128 time = Billion % TicksPerSecond == 0 ? (Int128)ticks * (Billion / TicksPerSecond) : (Int128)ticks * Billion / TicksPerSecond;
+            Int128 time =
+                Billion % TicksPerSecond == 0
+                    ? (Int128)ticks * (Billion / TicksPerSecond)
+                    : (Int128)ticks * Billion / TicksPerSecond;
             time += (Int128)OffsetSeconds * Billion;
             return time >= 0 && time <= long.MaxValue ? (long)time : null;
         }

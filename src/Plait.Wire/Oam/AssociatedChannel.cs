@@ -20,7 +20,9 @@ internal static class AssociatedChannel
     public static ChannelType OfIp(bool v6) => v6 ? ChannelType.Ipv6 : ChannelType.Ipv4;
 
     /// <summary>Null if this is no such header. DetNet's longer one starts alike.</summary>
-    public static ChannelType? Read(ReadOnlySpan<byte> bytes) => bytes is [Version0, _, _, _, ..] ? (ChannelType)ReadUInt16BigEndian(bytes[2..]) : null;
+    public static ChannelType? Read(ReadOnlySpan<byte> bytes) =>
+        bytes is [Version0, _, _, _, ..] ? (ChannelType)ReadUInt16BigEndian(bytes[2..]) : null;
 
-    public static void Write(Span<byte> bytes, ChannelType type, byte sequence = 0) => WriteUInt32BigEndian(bytes, (uint)((Version0 << 24) | (sequence << 16) | (int)type));
+    public static void Write(Span<byte> bytes, ChannelType type, byte sequence = 0) =>
+        WriteUInt32BigEndian(bytes, (uint)((Version0 << 24) | (sequence << 16) | (int)type));
 }

@@ -27,7 +27,9 @@ internal enum ReplyMode : byte
 internal readonly record struct EchoMessage(bool IsReply, ReplyMode Mode, uint Handle, uint Sequence, ulong SentAt)
 {
     public const int Size = 32;
-    public const ushort Port = 3503, Validate = 1, OnlyIfExpired = 2;
+    public const ushort Port = 3503,
+        Validate = 1,
+        OnlyIfExpired = 2;
 
     public ushort Version { get; init; } = 1;
 
@@ -40,19 +42,31 @@ internal readonly record struct EchoMessage(bool IsReply, ReplyMode Mode, uint H
 
     public ulong ReceivedAt { get; init; }
 
-    public static ulong NtpTime(TimeSpan sinceUnixEpoch) => (ulong)(((UInt128)(ulong)(sinceUnixEpoch.Ticks + 2_208_988_800 * TimeSpan.TicksPerSecond) << 32) / TimeSpan.TicksPerSecond);
+    public static ulong NtpTime(TimeSpan sinceUnixEpoch) =>
+        (ulong)(
+            ((UInt128)(ulong)(sinceUnixEpoch.Ticks + 2_208_988_800 * TimeSpan.TicksPerSecond) << 32)
+            / TimeSpan.TicksPerSecond
+        );
 
     public static bool TryParse(ReadOnlySpan<byte> bytes, out EchoMessage message)
     {
         bool isOne = bytes.Length >= Size && bytes[4] is 1 or 2;
-        message = !isOne ? default : new(bytes[4] == 2, (ReplyMode)bytes[5], ReadUInt32BigEndian(bytes[8..]), ReadUInt32BigEndian(bytes[12..]), ReadUInt64BigEndian(bytes[16..]))
-        {
-            Version = ReadUInt16BigEndian(bytes),
-            Flags = ReadUInt16BigEndian(bytes[2..]),
-            Code = (ReturnCode)bytes[6],
-            Subcode = bytes[7],
-            ReceivedAt = ReadUInt64BigEndian(bytes[24..]),
-        };
+        message = !isOne
+            ? default
+            : new(
+                bytes[4] == 2,
+                (ReplyMode)bytes[5],
+                ReadUInt32BigEndian(bytes[8..]),
+                ReadUInt32BigEndian(bytes[12..]),
+                ReadUInt64BigEndian(bytes[16..])
+            )
+            {
+                Version = ReadUInt16BigEndian(bytes),
+                Flags = ReadUInt16BigEndian(bytes[2..]),
+                Code = (ReturnCode)bytes[6],
+                Subcode = bytes[7],
+                ReceivedAt = ReadUInt64BigEndian(bytes[24..]),
+            };
         return isOne;
     }
 

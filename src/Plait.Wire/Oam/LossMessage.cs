@@ -11,33 +11,71 @@ namespace Plait.Wire.Oam;
 /// <param name="Sent">Counter 1: what this message's sender had sent before it.</param>
 /// <param name="QuerierSent">Counter 3 of a response.</param>
 /// <param name="ResponderReceived">Counter 4 of a response.</param>
-internal readonly record struct LossMessage(byte Flags, byte Code, byte Format, uint Session, ulong Timestamp, long Sent, long QuerierSent = 0, long ResponderReceived = 0)
+internal readonly record struct LossMessage(
+    byte Flags,
+    byte Code,
+    byte Format,
+    uint Session,
+    ulong Timestamp,
+    long Sent,
+    long QuerierSent = 0,
+    long ResponderReceived = 0
+)
 {
     public const int Size = 52;
-    public const byte InBand = 0, NoResponse = 2;
-    public const byte Success = 1, UnsupportedVersion = 0x11, UnsupportedCode = 0x12, UnsupportedFormat = 0x13, UnsupportedTlv = 0x17, InvalidMessage = 0x1c;
+    public const byte InBand = 0,
+        NoResponse = 2;
+    public const byte Success = 1,
+        UnsupportedVersion = 0x11,
+        UnsupportedCode = 0x12,
+        UnsupportedFormat = 0x13,
+        UnsupportedTlv = 0x17,
+        InvalidMessage = 0x1c;
 
-    private const byte Response = 0x08, OfOneClass = 0x04, Extended = 0x80, Octets = 0x40, SequenceFormat = 1, CopiedPadding = 0, Padding = 128;
+    private const byte Response = 0x08,
+        OfOneClass = 0x04,
+        Extended = 0x80,
+        Octets = 0x40,
+        SequenceFormat = 1,
+        CopiedPadding = 0,
+        Padding = 128;
 
     public bool IsResponse => (Flags & Response) != 0;
 
     /// <summary>A query of 64-bit packet counts, with a sequence number for a timestamp.</summary>
-    public static LossMessage Query(uint session, ulong sequence, long sent) => new(0, InBand, Extended | SequenceFormat, session, sequence, sent);
+    public static LossMessage Query(uint session, ulong sequence, long sent) =>
+        new(0, InBand, Extended | SequenceFormat, session, sequence, sent);
 
     public static bool TryParse(ReadOnlySpan<byte> bytes, out LossMessage message)
     {
-        message = bytes.Length < Size ? default : new LossMessage(
-            bytes[0], bytes[1], bytes[4], ReadUInt32BigEndian(bytes[8..]), ReadUInt64BigEndian(bytes[12..]), ReadInt64BigEndian(bytes[20..]), ReadInt64BigEndian(bytes[36..]), ReadInt64BigEndian(bytes[44..]));
+        message =
+            bytes.Length < Size
+                ? default
+                : new LossMessage(
+                    bytes[0],
+                    bytes[1],
+                    bytes[4],
+                    ReadUInt32BigEndian(bytes[8..]),
+                    ReadUInt64BigEndian(bytes[12..]),
+                    ReadInt64BigEndian(bytes[20..]),
+                    ReadInt64BigEndian(bytes[36..]),
+                    ReadInt64BigEndian(bytes[44..])
+                );
         return bytes.Length >= Size;
     }
 
-    /// <summary>The code that answers this query, which is all of <paramref name="bytes"/>. <paramref name="copied"/> is the padding to send back.</summary>
+    /// <summary>
+    /// The code that answers this query, which is all of <paramref name="bytes"/>. <paramref name="copied"/> is the
+    /// padding to send back.
+    /// </summary>
     public byte Judge(ReadOnlySpan<byte> bytes, out ReadOnlySpan<byte> copied)
     {
         copied = [];
         int length = ReadUInt16BigEndian(bytes[2..]);
         if (Flags >> 4 != 0 || Code != InBand || (Flags & OfOneClass) != 0 || (Format & Octets) != 0)
-            return Flags >> 4 != 0 ? UnsupportedVersion : Code != InBand ? UnsupportedCode : UnsupportedFormat;
+            return Flags >> 4 != 0 ? UnsupportedVersion
+                : Code != InBand ? UnsupportedCode
+                : UnsupportedFormat;
         if (length < Size || length > bytes.Length)
             return InvalidMessage;
 
@@ -56,7 +94,8 @@ internal readonly record struct LossMessage(byte Flags, byte Code, byte Format, 
         return Success;
     }
 
-    public LossMessage Answer(byte code, long received, long sent) => new((byte)(Response | (Flags & OfOneClass)), code, Format, Session, Timestamp, sent, Sent, received);
+    public LossMessage Answer(byte code, long received, long sent) =>
+        new((byte)(Response | (Flags & OfOneClass)), code, Format, Session, Timestamp, sent, Sent, received);
 
     /// <summary>Fills all of <paramref name="bytes"/>: after the message, with padding that is not sent back.</summary>
     public void Write(Span<byte> bytes)

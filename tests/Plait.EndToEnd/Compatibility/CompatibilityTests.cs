@@ -33,7 +33,8 @@ public class CompatibilityTests : LabTest
         // The old source shows that the node has something to say under each name that the release can write.
         AssertKept(
             Literals(Path.Combine(source, "Plait.Node"), @"\b(?:json|line)\.Write\w+\(""([a-z-]+)"""),
-            oldFields.SelectMany(field => field.Split(' ', '.')));
+            oldFields.SelectMany(field => field.Split(' ', '.'))
+        );
         AssertKept(Literals(Path.Combine(source, "Plait.Node"), @"""((?:plait|process)_\w+)"""), oldMetrics);
 
         using var lab = new Lab();
@@ -51,7 +52,8 @@ public class CompatibilityTests : LabTest
         IEnumerable<byte[]> frames = packets.Select(packet => Frame(packet[0] >> 4 == 4 ? 0x0800 : 0x86dd, packet));
         string file = Path.Combine(Lab.Folder, "samples.pcap");
         File.WriteAllBytes(file, Little.Pcap(Ethernet, frames));
-        string[] Fields(string[] plait) => JsonFields.Of(command, Command.Run([.. plait, command, "--json", file]).Output);
+        string[] Fields(string[] plait) =>
+            JsonFields.Of(command, Command.Run([.. plait, command, "--json", file]).Output);
 
         string[] old = Fields(OldRelease.Plait());
 
@@ -67,13 +69,16 @@ public class CompatibilityTests : LabTest
     }
 
     private static string[] Literals(string folder, string pattern) =>
-    [
-        .. Directory.GetFiles(folder, "*.cs", SearchOption.AllDirectories)
-            .SelectMany(file => Regex.Matches(File.ReadAllText(file), pattern))
-            .Select(literal => literal.Groups[1].Value),
-    ];
+        [
+            .. Directory
+                .GetFiles(folder, "*.cs", SearchOption.AllDirectories)
+                .SelectMany(file => Regex.Matches(File.ReadAllText(file), pattern))
+                .Select(literal => literal.Groups[1].Value),
+        ];
 
-    /// <summary>A line for a command, for each of its options and choices, and likewise for the commands under it.</summary>
+    /// <summary>
+    /// A line for a command, for each of its options and choices, and likewise for the commands under it.
+    /// </summary>
     private static List<string> Usage(string[] plait, string[] command)
     {
         string help = Command.Check([.. plait, .. command, "--help"]);

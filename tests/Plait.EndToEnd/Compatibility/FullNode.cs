@@ -3,7 +3,9 @@ using System.Text.RegularExpressions;
 
 namespace Plait.EndToEnd.Compatibility;
 
-/// <summary>A node of either release that has one of everything, some of it broken, so that it reports all it can.</summary>
+/// <summary>
+/// A node of either release that has one of everything, some of it broken, so that it reports all it can.
+/// </summary>
 internal sealed class FullNode
 {
     private const string MetricsEndpoint = "127.0.0.1:9635";
@@ -13,7 +15,9 @@ internal sealed class FullNode
     private readonly string _yaml;
     private readonly PlaitNode _node;
 
-    /// <summary>The words in <c>plait</c> run the commands, and <c>start</c> starts a node of the same release.</summary>
+    /// <summary>
+    /// The words in <c>plait</c> run the commands, and <c>start</c> starts a node of the same release.
+    /// </summary>
     public FullNode(Lab lab, string[] plait, Func<Host, string, PlaitNode> start)
     {
         var fabric = new Fabric(lab, 2);
@@ -23,25 +27,31 @@ internal sealed class FullNode
         _yaml = Yaml(pki, lab.Host("blue"));
 
         fabric.Start("bird");
-        fabric.Sites[1].Node("""
-            source-ports: 4
-            interfaces: {red: {}, green: {}}
-            bgp:
-              as: 65000
-              local: 198.18.0.2
-              reflectors: 198.18.0.254
-              vpns:
-                - {interface: red, rd: "65000:2", export: "65000:1", announce: [198.19.2.0/24]}
-                - {interface: green, rd: "65000:3", export: "65000:3", announce: [198.19.3.0/24]}
-            """);
+        fabric
+            .Sites[1]
+            .Node(
+                """
+                source-ports: 4
+                interfaces: {red: {}, green: {}}
+                bgp:
+                  as: 65000
+                  local: 198.18.0.2
+                  reflectors: 198.18.0.254
+                  vpns:
+                    - {interface: red, rd: "65000:2", export: "65000:1", announce: [198.19.2.0/24]}
+                    - {interface: green, rd: "65000:3", export: "65000:3", announce: [198.19.3.0/24]}
+                """
+            );
         _host.Run("ip link add lan up type veth peer name lan-peer; ip link set lan-peer up");
-        _host.Node($$"""
+        _host.Node(
+            $$"""
             source-ports: 4
             tunnels:
               far: {local: 127.0.0.2, remote: 127.0.0.1}
               secure: {local: 127.0.0.4, remote: 127.0.0.3, direction: receive, dtls: {{pki.Certificate("b", "a")}} }
               refused: {local: 127.0.0.7, remote: 127.0.0.6, direction: receive, dtls: {{pki.Certificate("d", "c")}} }
-            """);
+            """
+        );
         _node = start(_host, _yaml);
         _host.Member("233.252.0.2", "red");
     }
@@ -70,7 +80,9 @@ internal sealed class FullNode
         return [.. fields];
     }
 
-    /// <summary>Each metric's name, and the same with its type, with each of its labels, and with each drop reason.</summary>
+    /// <summary>
+    /// Each metric's name, and the same with its type, with each of its labels, and with each drop reason.
+    /// </summary>
     public string[] Metrics()
     {
         string scrape = _host.Get($"http://{MetricsEndpoint}/metrics");
@@ -86,53 +98,54 @@ internal sealed class FullNode
         return [.. metrics.Distinct()];
     }
 
-    private static string Yaml(Pki pki, Host tenant) => $$"""
-        metrics: {{MetricsEndpoint}}
-        workers: 1
-        source-ports: 8
-        interfaces:
-          red: {addresses: [198.19.1.1/24]}
-          blue: {netns: {{tenant.Name}} }
-          lan: {type: ethernet, device: lan, vlan: 7, mpls: true}
-          frames: {type: tap}
-        tunnels:
-          far: {local: 127.0.0.1, remote: 127.0.0.2, probe: {ports: 2}, breaker: true}
-          dark: {local: "2001:db8:7::1", remote: "2001:db8:7::2", checksum: zero, port: 7000}
-          secure: {local: 127.0.0.3, remote: 127.0.0.4, dtls: {{pki.Certificate("a", "b")}} }
-          refused: {local: 127.0.0.6, remote: 127.0.0.7, dtls: {{pki.Certificate("c", "stranger")}} }
-          bits: {local: 127.0.0.1, remote: 127.0.0.5, payload: bier}
-          tree: {local: 198.18.0.1, remote: 233.252.0.9, source: 198.18.0.2, direction: receive, port: 7002}
-        routes:
-          - interface: red
-            prefix: 198.19.8.0/24
-            via: [{tunnel: far, labels: [200], tc: 5, entropy-label: true}, {tunnel: dark, labels: [200], backup: true}]
-        labels:
-          - {label: 100, from: far, via: {interface: lan, next-hop: 198.18.9.2, labels: [200]} }
-          - {label: 101, pop: true}
-          - {label: 102, deliver: red, replicate: [{tunnel: far, labels: [400]}]}
-        pseudowires: {interface: frames, label: 501, via: {tunnel: far, labels: [502]} }
-        bier:
-          bfr-id: 1
-          bift-id: 1000
-          label: 3000
-          interface: red
-          ingress: 2
-          neighbors: [{tunnel: bits, bfr-ids: [2]}, {tunnel: far, label: 3100, bfr-ids: [3]}]
-          groups: {group: 233.252.0.1, source: 198.19.1.1, bfr-ids: [2]}
-        detnet:
-          relay:
-            from: [{label: 2001, tunnel: far, source-port: 50001, dscp: ef}, {label: 2002}]
-            to: [{tunnel: far, labels: [1001], dscp: ef, tc: 5}, {tunnel: dark, labels: [1002]}]
-          feed: {from: {interface: red, match: {destination: 198.19.9.0/24} }, to: {service: trunk, labels: [301]} }
-          trunk: {to: {tunnel: far, labels: [2003]} }
-          end: {from: {label: 2004}, to: {lookup: true} }
-        bgp:
-          as: 65000
-          local: 198.18.0.1
-          reflectors: [198.18.0.254, 198.18.0.2]
-          tunnel: {dtls: {{pki.Psk()}} }
-          vpns: {interface: red, rd: "65000:1", import: "65000:1", export: "65000:1", announce: [198.19.1.0/24]}
-        """;
+    private static string Yaml(Pki pki, Host tenant) =>
+        $$"""
+            metrics: {{MetricsEndpoint}}
+            workers: 1
+            source-ports: 8
+            interfaces:
+              red: {addresses: [198.19.1.1/24]}
+              blue: {netns: {{tenant.Name}} }
+              lan: {type: ethernet, device: lan, vlan: 7, mpls: true}
+              frames: {type: tap}
+            tunnels:
+              far: {local: 127.0.0.1, remote: 127.0.0.2, probe: {ports: 2}, breaker: true}
+              dark: {local: "2001:db8:7::1", remote: "2001:db8:7::2", checksum: zero, port: 7000}
+              secure: {local: 127.0.0.3, remote: 127.0.0.4, dtls: {{pki.Certificate("a", "b")}} }
+              refused: {local: 127.0.0.6, remote: 127.0.0.7, dtls: {{pki.Certificate("c", "stranger")}} }
+              bits: {local: 127.0.0.1, remote: 127.0.0.5, payload: bier}
+              tree: {local: 198.18.0.1, remote: 233.252.0.9, source: 198.18.0.2, direction: receive, port: 7002}
+            routes:
+              - interface: red
+                prefix: 198.19.8.0/24
+                via: [{tunnel: far, labels: [200], tc: 5, entropy-label: true}, {tunnel: dark, labels: [200], backup: true}]
+            labels:
+              - {label: 100, from: far, via: {interface: lan, next-hop: 198.18.9.2, labels: [200]} }
+              - {label: 101, pop: true}
+              - {label: 102, deliver: red, replicate: [{tunnel: far, labels: [400]}]}
+            pseudowires: {interface: frames, label: 501, via: {tunnel: far, labels: [502]} }
+            bier:
+              bfr-id: 1
+              bift-id: 1000
+              label: 3000
+              interface: red
+              ingress: 2
+              neighbors: [{tunnel: bits, bfr-ids: [2]}, {tunnel: far, label: 3100, bfr-ids: [3]}]
+              groups: {group: 233.252.0.1, source: 198.19.1.1, bfr-ids: [2]}
+            detnet:
+              relay:
+                from: [{label: 2001, tunnel: far, source-port: 50001, dscp: ef}, {label: 2002}]
+                to: [{tunnel: far, labels: [1001], dscp: ef, tc: 5}, {tunnel: dark, labels: [1002]}]
+              feed: {from: {interface: red, match: {destination: 198.19.9.0/24} }, to: {service: trunk, labels: [301]} }
+              trunk: {to: {tunnel: far, labels: [2003]} }
+              end: {from: {label: 2004}, to: {lookup: true} }
+            bgp:
+              as: 65000
+              local: 198.18.0.1
+              reflectors: [198.18.0.254, 198.18.0.2]
+              tunnel: {dtls: {{pki.Psk()}} }
+              vpns: {interface: red, rd: "65000:1", import: "65000:1", export: "65000:1", announce: [198.19.1.0/24]}
+            """;
 
     private string Ask(params string[] words) =>
         Command.Run([.. _plait, .. words, "--json", "--control", _node.Control]).Output;
@@ -152,7 +165,8 @@ internal sealed class FullNode
                 Assert.Equal(2, status["bgp"]?["routes"]?.AsArray().Count);
                 Assert.NotNull(status["bier"]?[0]?["joins"]?.AsArray().FirstOrDefault());
             },
-            seconds: 60);
+            seconds: 60
+        );
         return status;
     }
 

@@ -14,15 +14,18 @@ internal static class JsonFields
         return [.. lines.SelectMany(line => Under($"{command} ", JsonNode.Parse(line))).Distinct()];
     }
 
-    private static IEnumerable<string> Under(string path, JsonNode? node) => node switch
-    {
-        JsonArray items => items.SelectMany(item => Under(path, item)),
+    private static IEnumerable<string> Under(string path, JsonNode? node) =>
+        node switch
+        {
+            JsonArray items => items.SelectMany(item => Under(path, item)),
 
-        // Each of a decoded packet's layers has fields of its own.
-        JsonObject fields when fields["layer"] is { } layer => fields.SelectMany(field => Field($"{path}({layer})", field)),
-        JsonObject fields => fields.SelectMany(field => Field(path, field)),
-        _ => [],
-    };
+            // Each of a decoded packet's layers has fields of its own.
+            JsonObject fields when fields["layer"] is { } layer => fields.SelectMany(field =>
+                Field($"{path}({layer})", field)
+            ),
+            JsonObject fields => fields.SelectMany(field => Field(path, field)),
+            _ => [],
+        };
 
     private static IEnumerable<string> Field(string parent, KeyValuePair<string, JsonNode?> field)
     {

@@ -16,8 +16,22 @@ internal sealed class Capture
         Lab.RequirePrograms("tcpdump", "tshark");
         _file = Path.Combine(host.Lab.Folder, $"{Guid.NewGuid():N}.pcap");
         _recorder = host.Spawn(
-            "tcpdump", "-n", "--immediate-mode", "--packet-buffered", "-Z", "root",
-            "-s", SnapshotBytes, "-B", RingKibibytes, "-i", link, "-w", _file, filter);
+            "tcpdump",
+            "-n",
+            "--immediate-mode",
+            "--packet-buffered",
+            "-Z",
+            "root",
+            "-s",
+            SnapshotBytes,
+            "-B",
+            RingKibibytes,
+            "-i",
+            link,
+            "-w",
+            _file,
+            filter
+        );
         _recorder.Await("listening on");
     }
 
@@ -39,8 +53,26 @@ internal sealed class Capture
             Eventually.Holds(() => Assert.Contains("State:\tS", File.ReadAllText($"/proc/{_recorder.Id}/status")));
         _recorder.Signal(Command.Terminate).Wait();
         string table = Command.Check([
-            "tshark", "-n", "-r", _file, "-d", "udp.port==6080,ip", "-o", "udp.check_checksum:TRUE", "-o", "tcp.check_checksum:TRUE", "-o", "ip.check_checksum:TRUE",
-            "-o", "ip.defragment:FALSE", "-Y", filter, "-T", "fields", .. fields.SelectMany(field => new[] { "-e", field })]);
+            "tshark",
+            "-n",
+            "-r",
+            _file,
+            "-d",
+            "udp.port==6080,ip",
+            "-o",
+            "udp.check_checksum:TRUE",
+            "-o",
+            "tcp.check_checksum:TRUE",
+            "-o",
+            "ip.check_checksum:TRUE",
+            "-o",
+            "ip.defragment:FALSE",
+            "-Y",
+            filter,
+            "-T",
+            "fields",
+            .. fields.SelectMany(field => new[] { "-e", field }),
+        ]);
         return [.. table.Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(line => line.Split('\t'))];
     }
 

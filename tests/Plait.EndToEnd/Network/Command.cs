@@ -7,15 +7,28 @@ namespace Plait.EndToEnd.Network;
 /// <summary>A process whose output is gathered as it comes. Disposing of it ends it.</summary>
 internal sealed class Command : IDisposable
 {
-    public const int Hangup = 1, Interrupt = 2, Kill = 9, Terminate = 15, Continue = 18, Pause = 19;
+    public const int Hangup = 1,
+        Interrupt = 2,
+        Kill = 9,
+        Terminate = 15,
+        Continue = 18,
+        Pause = 19;
 
     private readonly Process _process;
-    private readonly StringBuilder _output = new(), _errors = new();
+    private readonly StringBuilder _output = new(),
+        _errors = new();
     private readonly Thread[] _readers;
 
     public Command(params string[] words)
     {
-        _process = Process.Start(new ProcessStartInfo(words[0], words[1..]) { RedirectStandardInput = true, RedirectStandardOutput = true, RedirectStandardError = true })!;
+        _process = Process.Start(
+            new ProcessStartInfo(words[0], words[1..])
+            {
+                RedirectStandardInput = true,
+                RedirectStandardOutput = true,
+                RedirectStandardError = true,
+            }
+        )!;
         _readers = [Gather(_process.StandardOutput, _output), Gather(_process.StandardError, _errors)];
     }
 
@@ -52,7 +65,10 @@ internal sealed class Command : IDisposable
     /// <summary>Waits until either stream holds the text.</summary>
     public Command Await(string text, int seconds = 30)
     {
-        Eventually.Holds(() => Assert.True(HasExited || (Output + Errors).Contains(text), $"no '{text}' in:\n{Output}{Errors}"), seconds);
+        Eventually.Holds(
+            () => Assert.True(HasExited || (Output + Errors).Contains(text), $"no '{text}' in:\n{Output}{Errors}"),
+            seconds
+        );
         if (HasExited)
             Wait();
         Assert.True((Output + Errors).Contains(text), $"it ended with no '{text}':\n{Output}{Errors}");
@@ -87,13 +103,15 @@ internal sealed class Command : IDisposable
         var thread = new Thread(() =>
         {
             char[] buffer = new char[4096];
-            for (int read; (read = stream.Read(buffer)) > 0;)
+            for (int read; (read = stream.Read(buffer)) > 0; )
             {
                 lock (text)
                     text.Append(buffer, 0, read);
             }
         })
-        { IsBackground = true };
+        {
+            IsBackground = true,
+        };
         thread.Start();
         return thread;
     }

@@ -5,11 +5,16 @@ namespace Plait.EndToEnd.Network;
 
 internal static class Datagrams
 {
-    public static void SendTo(this Socket socket, byte[] bytes, string address, int port = 6635) => socket.SendTo(bytes, new IPEndPoint(IPAddress.Parse(address), port));
+    public static void SendTo(this Socket socket, byte[] bytes, string address, int port = 6635) =>
+        socket.SendTo(bytes, new IPEndPoint(IPAddress.Parse(address), port));
 
     public static Socket MulticastTimeToLive(this Socket socket, int ttl)
     {
-        socket.SetSocketOption(socket.AddressFamily == AddressFamily.InterNetwork ? SocketOptionLevel.IP : SocketOptionLevel.IPv6, SocketOptionName.MulticastTimeToLive, ttl);
+        socket.SetSocketOption(
+            socket.AddressFamily == AddressFamily.InterNetwork ? SocketOptionLevel.IP : SocketOptionLevel.IPv6,
+            SocketOptionName.MulticastTimeToLive,
+            ttl
+        );
         return socket;
     }
 

@@ -12,7 +12,9 @@ internal sealed class Example(Lab lab, string folder)
     /// <summary>Is given each file's place in the order of their names, its host and its text.</summary>
     public Func<int, Host, string, PlaitNode> StartNode { get; init; } = (_, host, yaml) => host.Node(yaml);
 
-    /// <summary>Interfaces of the same name must reach each other: by a group where one has a route to it, and else by ping.</summary>
+    /// <summary>
+    /// Interfaces of the same name must reach each other: by a group where one has a route to it, and else by ping.
+    /// </summary>
     public void CarriesTraffic()
     {
         End[] ends = Start();
@@ -32,24 +34,34 @@ internal sealed class Example(Lab lab, string folder)
             return;
         }
 
-        var pings = (from near in ends
-                     from far in ends
-                     where near != far && near.Interface.Name == far.Interface.Name
-                     from address in far.Interface.Addresses
-                     select (near.Host, Target: address.Address.ToString())).ToArray();
+        var pings = (
+            from near in ends
+            from far in ends
+            where near != far && near.Interface.Name == far.Interface.Name
+            from address in far.Interface.Addresses
+            select (near.Host, Target: address.Address.ToString())
+        ).ToArray();
         Assert.True(pings.Length >= 2);
         Assert.All(pings, ping => ping.Host.Pings(ping.Target, "-s 1472 -M dont"));
     }
 
-    /// <summary>Each tenant's last end sends its name until the others have it. All listen to the same group at once, and must hear no other name.</summary>
+    /// <summary>
+    /// Each tenant's last end sends its name until the others have it. All listen to the same group at once, and must
+    /// hear no other name.
+    /// </summary>
     private static void HearOnlyTheirOwnTenant(End[] ends)
     {
         End[] senders = [.. ends.GroupBy(end => end.Interface.Name).Select(tenant => tenant.Last())];
-        (string Tenant, Socket Socket)[] receivers = [.. ends.Except(senders).Select(end => (end.Interface.Name, end.Host.Member("233.252.0.1", end.Interface.Name)))];
+        (string Tenant, Socket Socket)[] receivers =
+        [
+            .. ends.Except(senders)
+                .Select(end => (end.Interface.Name, end.Host.Member("233.252.0.1", end.Interface.Name))),
+        ];
         Eventually.Holds(() =>
         {
             foreach (End end in senders)
-                end.Host.Udp(end.Interface.Addresses[0].Address.ToString()).SendTo(Encoding.UTF8.GetBytes(end.Interface.Name), "233.252.0.1", 5000);
+                end.Host.Udp(end.Interface.Addresses[0].Address.ToString())
+                    .SendTo(Encoding.UTF8.GetBytes(end.Interface.Name), "233.252.0.1", 5000);
             Assert.All(receivers, receiver => Assert.True(receiver.Socket.Available > 0));
         });
         foreach ((string tenant, Socket socket) in receivers)
@@ -59,19 +71,33 @@ internal sealed class Example(Lab lab, string folder)
         }
     }
 
-    /// <summary>Runs each file on a host of its own. All are on one bridge, and their devices "eth1" on another.</summary>
+    /// <summary>
+    /// Runs each file on a host of its own. All are on one bridge, and their devices "eth1" on another.
+    /// </summary>
     private End[] Start()
     {
         // Nodes run from the lab's folder, so that is where an example finds the key that its user is to make.
         Command.Check(Lab.Plait, "keygen", Path.Combine(lab.Folder, "tunnel.key"));
-        var sites = Directory.GetFiles(folder, "*.yaml").Order().Select(file =>
-        {
-            var loaded = ConfigFile.Parse(File.ReadAllBytes(file), Path.Combine(lab.Folder, Path.GetFileName(file)));
-            Assert.NotNull(loaded.Config);
-            return (Text: File.ReadAllText(file), Config: loaded.Config, Host: lab.Host(loaded.Config.Node.Name));
-        }).ToArray();
+        var sites = Directory
+            .GetFiles(folder, "*.yaml")
+            .Order()
+            .Select(file =>
+            {
+                var loaded = ConfigFile.Parse(
+                    File.ReadAllBytes(file),
+                    Path.Combine(lab.Folder, Path.GetFileName(file))
+                );
+                Assert.NotNull(loaded.Config);
+                return (Text: File.ReadAllText(file), Config: loaded.Config, Host: lab.Host(loaded.Config.Node.Name));
+            })
+            .ToArray();
         lab.Bridge("wire", sites.Select(site => site.Host));
-        lab.Bridge("eth1", sites.Where(site => site.Config.Interfaces.Any(one => one.Type == InterfaceType.Ethernet)).Select(site => site.Host));
+        lab.Bridge(
+            "eth1",
+            sites
+                .Where(site => site.Config.Interfaces.Any(one => one.Type == InterfaceType.Ethernet))
+                .Select(site => site.Host)
+        );
 
         List<End> ends = [];
         List<PlaitNode> nodes = [];
@@ -85,7 +111,13 @@ internal sealed class Example(Lab lab, string folder)
             string yaml = text;
             foreach ((int index, InterfaceSettings one) in config.Interfaces.Index())
             {
-                ends.Add(new End(one, one.Netns is null ? host : lab.Host(one.Netns), [.. config.Routes.Where(route => route.Interface == index).Select(route => route.Prefix)]));
+                ends.Add(
+                    new End(
+                        one,
+                        one.Netns is null ? host : lab.Host(one.Netns),
+                        [.. config.Routes.Where(route => route.Interface == index).Select(route => route.Prefix)]
+                    )
+                );
                 yaml = yaml.Replace($"netns: {one.Netns},", $"netns: {ends[^1].Host.Name},");
             }
 

@@ -36,12 +36,15 @@ internal sealed class Host : IDisposable
     public PlaitNode Node(string yaml) => new PlaitNode(Lab, yaml, Enter).Start();
 
     /// <summary>Sends exactly three requests, each of which must be answered.</summary>
-    public void Pings(string address, string options = "") => Run($"for i in 1 2 3; do ping -n -c 1 -W 20 {options} {address}; done");
+    public void Pings(string address, string options = "") =>
+        Run($"for i in 1 2 3; do ping -n -c 1 -W 20 {options} {address}; done");
 
     /// <summary>As <see cref="Pings"/>, where the first few are lost in finding the path's MTU.</summary>
-    public void PingsInTheEnd(string address, string options) => Eventually.Holds(() => Pings(address, $"-W 0.5 {options}"));
+    public void PingsInTheEnd(string address, string options) =>
+        Eventually.Holds(() => Pings(address, $"-W 0.5 {options}"));
 
-    public void Forward() => Run("echo 1 >/proc/sys/net/ipv4/ip_forward; echo 1 >/proc/sys/net/ipv6/conf/all/forwarding");
+    public void Forward() =>
+        Run("echo 1 >/proc/sys/net/ipv4/ip_forward; echo 1 >/proc/sys/net/ipv6/conf/all/forwarding");
 
     /// <summary>Makes a link carry what a wire would: packets of one MTU, with finished checksums.</summary>
     public void NoOffloads(string link)
@@ -50,7 +53,8 @@ internal sealed class Host : IDisposable
         Run($"ethtool -K {link} tx off");
     }
 
-    public long SentPackets(string link) => (long)JsonNode.Parse(Run($"ip -j -s link show {link}"))![0]!["stats64"]!["tx"]!["packets"]!;
+    public long SentPackets(string link) =>
+        (long)JsonNode.Parse(Run($"ip -j -s link show {link}"))![0]!["stats64"]!["tx"]!["packets"]!;
 
     public Socket Udp(string address, int port = 0) => Open(SocketType.Dgram, address, port);
 
@@ -58,20 +62,38 @@ internal sealed class Host : IDisposable
     public Socket Member(string group, string device)
     {
         var address = IPAddress.Parse(group);
-        Socket socket = Lab.Own(Namespace.Run(() => new Socket(address.AddressFamily, SocketType.Dgram, ProtocolType.Udp) { ReceiveTimeout = 30_000, ReceiveBufferSize = 4 << 20 }));
+        Socket socket = Lab.Own(
+            Namespace.Run(() =>
+                new Socket(address.AddressFamily, SocketType.Dgram, ProtocolType.Udp)
+                {
+                    ReceiveTimeout = 30_000,
+                    ReceiveBufferSize = 4 << 20,
+                }
+            )
+        );
         socket.SetRawSocketOption(1, 62, BitConverter.GetBytes(Index(device)));
         socket.Bind(new IPEndPoint(address, 5000));
         if (group.Contains(':'))
-            socket.SetSocketOption(SocketOptionLevel.IPv6, SocketOptionName.AddMembership, new IPv6MulticastOption(address, Index(device)));
+            socket.SetSocketOption(
+                SocketOptionLevel.IPv6,
+                SocketOptionName.AddMembership,
+                new IPv6MulticastOption(address, Index(device))
+            );
         else
-            socket.SetSocketOption(SocketOptionLevel.IP, SocketOptionName.AddMembership, new MulticastOption(address, Index(device)));
+            socket.SetSocketOption(
+                SocketOptionLevel.IP,
+                SocketOptionName.AddMembership,
+                new MulticastOption(address, Index(device))
+            );
         return socket;
     }
 
     public unsafe void SendFrames(string device, params byte[][] frames)
     {
         const byte Packet = 17;
-        using Descriptor socket = Namespace.Run(() => new Descriptor(Libc.Check(Libc.socket(Packet, 3, 0), "open a packet socket")));
+        using Descriptor socket = Namespace.Run(() =>
+            new Descriptor(Libc.Check(Libc.socket(Packet, 3, 0), "open a packet socket"))
+        );
         fixed (byte* address = (byte[])[Packet, 0, 0, 0, .. BitConverter.GetBytes(Index(device)), .. new byte[12]])
             Libc.Check(Libc.bind(socket.Number, address, 20), "bind it");
         foreach (byte[] frame in frames)
@@ -81,15 +103,21 @@ internal sealed class Host : IDisposable
         }
     }
 
-    /// <summary>Sends bytes over TCP to a listener on another host, and compares the hashes of what left and what came.</summary>
+    /// <summary>
+    /// Sends bytes over TCP to a listener on another host, and compares the hashes of what left and what came.
+    /// </summary>
     public void Transfers(long bytes, Host far, string address, Action? halfway = null)
     {
-        using Socket listener = far.Open(SocketType.Stream, address, 0), client = Open(SocketType.Stream, address.Contains(':') ? "::" : "0.0.0.0", 0);
+        using Socket listener = far.Open(SocketType.Stream, address, 0),
+            client = Open(SocketType.Stream, address.Contains(':') ? "::" : "0.0.0.0", 0);
         listener.Listen();
         client.Connect(listener.LocalEndPoint!);
         using Socket server = listener.Accept();
         server.ReceiveTimeout = client.SendTimeout;
-        Task<byte[]> received = Task.Factory.StartNew(() => SHA256.HashData(new BufferedStream(new NetworkStream(server), 1 << 20)), TaskCreationOptions.LongRunning);
+        Task<byte[]> received = Task.Factory.StartNew(
+            () => SHA256.HashData(new BufferedStream(new NetworkStream(server), 1 << 20)),
+            TaskCreationOptions.LongRunning
+        );
 
         // The block's odd size and its count make every segment differ from those near it.
         using var sent = IncrementalHash.CreateHash(HashAlgorithmName.SHA256);

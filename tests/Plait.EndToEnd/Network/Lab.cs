@@ -3,7 +3,9 @@ using Plait.TestNet;
 
 namespace Plait.EndToEnd.Network;
 
-/// <summary>A test's own network of namespaces, and a folder. All that was made in it goes when it is disposed of.</summary>
+/// <summary>
+/// A test's own network of namespaces, and a folder. All that was made in it goes when it is disposed of.
+/// </summary>
 internal sealed class Lab : IDisposable
 {
     private static int s_count;
@@ -18,11 +20,17 @@ internal sealed class Lab : IDisposable
         Command.Check("chmod", "1777", Folder);
     }
 
-    /// <summary>The program under test, built if need be. The variable PLAIT names another, such as a quicker build for the .NET runtime.</summary>
+    /// <summary>
+    /// The program under test, built if need be. The variable PLAIT names another, such as a quicker build for the .NET
+    /// runtime.
+    /// </summary>
     public static string Plait { get; } = Environment.GetEnvironmentVariable("PLAIT") ?? Build();
 
     /// <summary>The words that run a program as a user with no privileges.</summary>
-    public static string[] AsOrdinaryUser => Environment.IsPrivilegedProcess ? ["setpriv", "--reuid", "65534", "--regid", "65534", "--clear-groups"] : ["env"];
+    public static string[] AsOrdinaryUser =>
+        Environment.IsPrivilegedProcess
+            ? ["setpriv", "--reuid", "65534", "--regid", "65534", "--clear-groups"]
+            : ["env"];
 
     public string Folder { get; } = Directory.CreateTempSubdirectory("plait test ").FullName;
 
@@ -75,7 +83,9 @@ internal sealed class Lab : IDisposable
         return (west, east);
     }
 
-    /// <summary>A veth pair. The near end is host 1 of 198.18.SUBNET.0/24 and of 2001:db8:0:SUBNET::/64, and the far end host 2.</summary>
+    /// <summary>
+    /// A veth pair. The near end is host 1 of 198.18.SUBNET.0/24 and of 2001:db8:0:SUBNET::/64, and the far end host 2.
+    /// </summary>
     public static void Join(string link, int subnet, Host near, Host far)
     {
         near.Run($"ip link add {link} type veth peer name {link} netns {far.Name}");
@@ -90,8 +100,11 @@ internal sealed class Lab : IDisposable
         return lossy;
     }
 
-    /// <summary>The address of a host in a subnet that <see cref="Join(string, int, Network.Host, Network.Host)"/> made.</summary>
-    public static string At(int version, int subnet, int host) => version == 4 ? $"198.18.{subnet}.{host}" : $"2001:db8:0:{subnet}::{host}";
+    /// <summary>
+    /// The address of a host in a subnet that <see cref="Join(string, int, Network.Host, Network.Host)"/> made.
+    /// </summary>
+    public static string At(int version, int subnet, int host) =>
+        version == 4 ? $"198.18.{subnet}.{host}" : $"2001:db8:0:{subnet}::{host}";
 
     /// <summary>Makes these hosts 1, 2 and so on of subnet 0.</summary>
     public static void Number(string link, params Host[] hosts) => Address(link, 0, hosts);
@@ -118,7 +131,9 @@ internal sealed class Lab : IDisposable
     private static void Address(string link, int subnet, params Host[] hosts)
     {
         foreach ((int index, Host host) in hosts.Index())
-            host.Run($"ip addr add {At(4, subnet, index + 1)}/24 dev {link}; ip addr add {At(6, subnet, index + 1)}/64 dev {link} nodad; ip link set {link} up");
+            host.Run(
+                $"ip addr add {At(4, subnet, index + 1)}/24 dev {link}; ip addr add {At(6, subnet, index + 1)}/64 dev {link} nodad; ip link set {link} up"
+            );
 
         // Until the kernel has seen the carrier, IPv6 does not answer on the link.
         foreach (Host host in hosts)

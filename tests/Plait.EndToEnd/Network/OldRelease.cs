@@ -7,7 +7,8 @@ internal static class OldRelease
 {
     private const int NoHistory = 3;
 
-    private static string DotnetRoot => Path.GetFullPath(Path.Combine(RuntimeEnvironment.GetRuntimeDirectory(), "../../.."));
+    private static string DotnetRoot =>
+        Path.GetFullPath(Path.Combine(RuntimeEnvironment.GetRuntimeDirectory(), "../../.."));
 
     /// <summary>Unpacks its examples into the lab's folder, and returns where they are.</summary>
     public static string Examples(Lab lab) => Run("examples", lab.Folder);
@@ -20,7 +21,10 @@ internal static class OldRelease
 
     public static PlaitNode Node(Host host, string yaml)
     {
-        var node = new PlaitNode(host.Lab, yaml, [.. host.Enter, "env", $"DOTNET_ROOT={DotnetRoot}"]) { Program = Run("program") };
+        var node = new PlaitNode(host.Lab, yaml, [.. host.Enter, "env", $"DOTNET_ROOT={DotnetRoot}"])
+        {
+            Program = Run("program"),
+        };
         return node.Start();
     }
 

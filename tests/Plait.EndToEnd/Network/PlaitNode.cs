@@ -2,7 +2,9 @@ using System.Text.Json.Nodes;
 
 namespace Plait.EndToEnd.Network;
 
-/// <summary>A <c>plait run</c> of a file, which gets a control socket of its own, and a version if it has none.</summary>
+/// <summary>
+/// A <c>plait run</c> of a file, which gets a control socket of its own, and a version if it has none.
+/// </summary>
 internal sealed class PlaitNode
 {
     private readonly Lab _lab;
@@ -28,25 +30,35 @@ internal sealed class PlaitNode
 
     public JsonNode Status => JsonNode.Parse(Command.Check(Lab.Plait, "show", "--json", "--control", Control))!;
 
-    public Dictionary<string, long> Drops => Status["drops"]!.AsObject().Where(drop => drop.Key != "link-local").ToDictionary(drop => drop.Key, drop => (long)drop.Value!);
+    public Dictionary<string, long> Drops =>
+        Status["drops"]!
+            .AsObject()
+            .Where(drop => drop.Key != "link-local")
+            .ToDictionary(drop => drop.Key, drop => (long)drop.Value!);
 
     public JsonNode Tunnel(string name) => Status["tunnels"]![name]!;
 
-    public void Reaches(string tunnel, string state) => Eventually.Holds(() => Assert.Equal(state, (string?)Tunnel(tunnel)["state"]));
+    public void Reaches(string tunnel, string state) =>
+        Eventually.Holds(() => Assert.Equal(state, (string?)Tunnel(tunnel)["state"]));
 
     /// <summary>Waits until every tunnel is up and every next hop has answered.</summary>
     public void Settles() => Eventually.Holds(() => Assert.DoesNotMatch("\"down\"|:null", Status.ToJsonString()));
 
-    public void HasDropped(string reason, long packets) => Eventually.Holds(() => Assert.Equal(packets, Drops.GetValueOrDefault(reason)));
+    public void HasDropped(string reason, long packets) =>
+        Eventually.Holds(() => Assert.Equal(packets, Drops.GetValueOrDefault(reason)));
 
     public PlaitNode Rewrite(string yaml)
     {
-        System.IO.File.WriteAllText(File, $"{(yaml.Contains("version:") ? "" : "version: 1\n")}control: {Path.GetFileName(Control)}\n{yaml}");
+        System.IO.File.WriteAllText(
+            File,
+            $"{(yaml.Contains("version:") ? "" : "version: 1\n")}control: {Path.GetFileName(Control)}\n{yaml}"
+        );
         return this;
     }
 
     /// <summary>Runs a command that talks to this node.</summary>
-    public (int Code, string Output, string Errors) Ask(params string[] words) => Command.Run([Lab.Plait, .. words, "--control", Control]);
+    public (int Code, string Output, string Errors) Ask(params string[] words) =>
+        Command.Run([Lab.Plait, .. words, "--control", Control]);
 
     /// <summary>Moves to another file, which must work, and returns what <c>plait reload</c> printed.</summary>
     public string Reload(string yaml) => Command.Check(Lab.Plait, "reload", "--control", Rewrite(yaml).Control);

@@ -15,7 +15,11 @@ internal sealed class Reflector
     public Reflector(Host host, string address)
     {
         _lab = host.Lab;
-        _listener = _lab.Own(host.Namespace.Run(() => new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp) { ReceiveTimeout = 30_000 }));
+        _listener = _lab.Own(
+            host.Namespace.Run(() =>
+                new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp) { ReceiveTimeout = 30_000 }
+            )
+        );
         _listener.Bind(new IPEndPoint(IPAddress.Parse(address), 179));
         _listener.Listen();
     }
@@ -34,12 +38,13 @@ internal sealed class Reflector
     }
 
     /// <summary>Waits until the client has sent these bytes, and forgets all up to their end.</summary>
-    public void Hears(byte[] bytes) => Eventually.Holds(() =>
-    {
-        byte[] more = new byte[_session!.Available];
-        _received.AddRange(more.Length == 0 ? [] : more[.._session.Receive(more)]);
-        int at = _received.ToArray().AsSpan().IndexOf(bytes);
-        Assert.True(at >= 0, $"no {Convert.ToHexString(bytes)} in {Convert.ToHexString([.. _received])}");
-        _received.RemoveRange(0, at + bytes.Length);
-    });
+    public void Hears(byte[] bytes) =>
+        Eventually.Holds(() =>
+        {
+            byte[] more = new byte[_session!.Available];
+            _received.AddRange(more.Length == 0 ? [] : more[.._session.Receive(more)]);
+            int at = _received.ToArray().AsSpan().IndexOf(bytes);
+            Assert.True(at >= 0, $"no {Convert.ToHexString(bytes)} in {Convert.ToHexString([.. _received])}");
+            _received.RemoveRange(0, at + bytes.Length);
+        });
 }

@@ -3,41 +3,56 @@ using Plait.Wire;
 
 namespace Plait.EndToEnd;
 
-/// <summary>Numbered packets from site 1 to each destination, which share a rate, for as long as a test needs them.</summary>
+/// <summary>
+/// Numbered packets from site 1 to each destination, which share a rate, for as long as a test needs them.
+/// </summary>
 internal sealed class Streams : IDisposable
 {
     private readonly CancellationTokenSource _stop = new();
     private readonly (Sink Sink, Task<long> Sent)[] _all;
 
-    public Streams(Host west, Host east, int rate, params (string Address, ushort Port)[] destinations) => _all = [.. destinations.Select(to =>
-    {
-        Sink sink = east.Lab.Own(east.Namespace.Run(() => new Sink(v6: false, to.Port)));
+    public Streams(Host west, Host east, int rate, params (string Address, ushort Port)[] destinations) =>
+        _all = [
+            .. destinations.Select(to =>
+            {
+                Sink sink = east.Lab.Own(east.Namespace.Run(() => new Sink(v6: false, to.Port)));
 
-        // The window keeps a stalled machine from overflowing a queue. A lost packet still shows in the counts.
-        var generator = new Generator(Address.Parse("198.19.1.1"), Address.Parse(to.Address), to.Port)
-        {
-            Flows = 8,
-            Rate = rate / destinations.Length + 1,
-            Duration = TimeSpan.FromMinutes(3),
-            MayGoOn = sent => sent - sink.Packets < 1000,
-            Stop = _stop.Token,
-        };
-        return (sink, Task.Factory.StartNew(() => west.Namespace.Run(generator.Run), TaskCreationOptions.LongRunning));
-    })];
+                // The window keeps a stalled machine from overflowing a queue. A lost packet still shows in the counts.
+                var generator = new Generator(Address.Parse("198.19.1.1"), Address.Parse(to.Address), to.Port)
+                {
+                    Flows = 8,
+                    Rate = rate / destinations.Length + 1,
+                    Duration = TimeSpan.FromMinutes(3),
+                    MayGoOn = sent => sent - sink.Packets < 1000,
+                    Stop = _stop.Token,
+                };
+                return (
+                    sink,
+                    Task.Factory.StartNew(() => west.Namespace.Run(generator.Run), TaskCreationOptions.LongRunning)
+                );
+            }),
+        ];
 
     /// <summary>Waits until each stream has brought this many more.</summary>
     public void Flow(int packets = 100)
     {
         long[] before = [.. _all.Select(one => one.Sink.Packets)];
-        Eventually.Holds(() => Assert.All(_all, (one, index) => Assert.InRange(one.Sink.Packets, before[index] + packets, long.MaxValue)));
+        Eventually.Holds(() =>
+            Assert.All(_all, (one, index) => Assert.InRange(one.Sink.Packets, before[index] + packets, long.MaxValue))
+        );
     }
 
-    /// <summary>Stops, asserts that every packet came once and in order, and returns how many each stream had.</summary>
+    /// <summary>
+    /// Stops, asserts that every packet came once and in order, and returns how many each stream had.
+    /// </summary>
     public long[] LoseNothing()
     {
         Flow();
         _stop.Cancel();
-        Eventually.Holds(() => Assert.All(_all, one => Assert.Equal((one.Sent.Result, 0), (one.Sink.Packets, one.Sink.OutOfOrder))), seconds: 10);
+        Eventually.Holds(
+            () => Assert.All(_all, one => Assert.Equal((one.Sent.Result, 0), (one.Sink.Packets, one.Sink.OutOfOrder))),
+            seconds: 10
+        );
         return [.. _all.Select(one => one.Sent.Result)];
     }
 

@@ -1,6 +1,9 @@
 namespace Plait.EndToEnd.Network;
 
-/// <summary>The usual test VPN: site N has the interface red at 198.19.N.1 and 2001:db8:N::1, receives label N00, and has the tunnel far.</summary>
+/// <summary>
+/// The usual test VPN: site N has the interface red at 198.19.N.1 and 2001:db8:N::1, receives label N00, and has the
+/// tunnel far.
+/// </summary>
 internal sealed record Vpn
 {
     public string Payload { get; init; } = "mpls";
@@ -18,7 +21,14 @@ internal sealed record Vpn
 
     public static string Inner(int site, int version) => version == 4 ? $"198.19.{site}.1" : $"2001:db8:{site}::1";
 
-    public string End(int site) => Ends is var (west, east) ? site == 1 ? west : east : Outer == 4 ? $"198.18.0.{site}" : $"2001:db8::{site}";
+    public string End(int site) =>
+        Ends is var (west, east)
+            ? site == 1
+                ? west
+                : east
+            : Outer == 4
+                ? $"198.18.0.{site}"
+                : $"2001:db8::{site}";
 
     public string Yaml(int site)
     {
@@ -27,7 +37,9 @@ internal sealed record Vpn
         return $$$"""
             {{{NodeKeys}}}
             interfaces: {red: {addresses: [{{{Inner(site, 4)}}}/24, "{{{Inner(site, 6)}}}/64"]}}
-            tunnels: {far: {local: "{{{End(site)}}}", remote: "{{{End(far)}}}", payload: {{{Payload}}}, deliver: red{{{TunnelKeys}}}}}
+            tunnels: {far: {local: "{{{End(site)}}}", remote: "{{{End(
+                far
+            )}}}", payload: {{{Payload}}}, deliver: red{{{TunnelKeys}}}}}
             routes:
               - {interface: red, prefix: 198.19.{{{far}}}.0/24, via: {{{via}}}}
               - {interface: red, prefix: "2001:db8:{{{far}}}::/64", via: {{{via}}}}

@@ -35,7 +35,9 @@ public class HelpTests : LabTest
             commands.AddRange(inner.Select(name => $"{command} {name}"));
             string section = Regex.Match(page, $@"(?m)^   plait {command}\b.*\n(?:(?:    .*)?\n)*").Value;
             Assert.NotEmpty(section);
-            Assert.All(Listed("Options", command.Split(' ')).Except(["--help"]), option => Assert.Contains(option, section));
+            Assert.All(Listed("Options", command.Split(' ')).Except(["--help"]), option =>
+                Assert.Contains(option, section)
+            );
         }
 
         Assert.Contains("bier plan", commands);
@@ -57,7 +59,12 @@ public class HelpTests : LabTest
     {
         Directory.CreateDirectory(Path.Combine(Lab.Folder, "plait"));
         Lab.Write("plait/west.sock", "");
-        string[] words = [.. Words(Command.Check(["env", $"XDG_RUNTIME_DIR={Lab.Folder}", Lab.Plait, "complete", "--", .. Split(before)]))];
+        string[] words =
+        [
+            .. Words(
+                Command.Check(["env", $"XDG_RUNTIME_DIR={Lab.Folder}", Lab.Plait, "complete", "--", .. Split(before)])
+            ),
+        ];
         Assert.Equal(offered == "", words.Length == 0);
         Assert.Empty(Split(offered).Except(words).Concat(Split(withheld).Intersect(words)));
     }
@@ -73,21 +80,59 @@ public class HelpTests : LabTest
         Lab.Write("west.yaml", "");
         string script = shell switch
         {
-            "bash" => """. ./_plait; COMP_WORDS=($1); COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); _plait plait; printf '%s\n' "${COMPREPLY[@]}"; [[ $COMPREPLY || $(complete -p plait) != *default* ]] || compgen -f "${1##* }" """,
+            "bash" =>
+                """. ./_plait; COMP_WORDS=($1); COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); _plait plait; printf '%s\n' "${COMPREPLY[@]}"; [[ $COMPREPLY || $(complete -p plait) != *default* ]] || compgen -f "${1##* }" """,
             "zsh" => "rm -f hits\n" + Zsh,
             _ => "source ./_plait; complete -C $argv[2]",
         };
-        string Complete(string line) => string.Join(' ', Words(Command.Check(
-            "env", "-C", Lab.Folder, $"HOME={Lab.Folder}", "TERM=xterm", $"PATH={Path.GetDirectoryName(Lab.Plait)}:/usr/bin:/bin", shell, "-c", script, shell, line)).Distinct().Order());
+        string Complete(string line) =>
+            string.Join(
+                ' ',
+                Words(
+                        Command.Check(
+                            "env",
+                            "-C",
+                            Lab.Folder,
+                            $"HOME={Lab.Folder}",
+                            "TERM=xterm",
+                            $"PATH={Path.GetDirectoryName(Lab.Plait)}:/usr/bin:/bin",
+                            shell,
+                            "-c",
+                            script,
+                            shell,
+                            line
+                        )
+                    )
+                    .Distinct()
+                    .Order()
+            );
 
-        Assert.Equal(("keygen", "--output", "detnet dtls", "west.yaml"), (Complete("plait keyg"), Complete("plait bier plan --ou"), Complete("plait demo d"), Complete("plait run wes")));
+        Assert.Equal(
+            ("keygen", "--output", "detnet dtls", "west.yaml"),
+            (
+                Complete("plait keyg"),
+                Complete("plait bier plan --ou"),
+                Complete("plait demo d"),
+                Complete("plait run wes")
+            )
+        );
     }
 
     private static string[] Split(string words) => words.Split(' ', StringSplitOptions.RemoveEmptyEntries);
 
-    private static IEnumerable<string> Words(string lines) => lines.Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(line => line.Split('\t')[0]);
+    private static IEnumerable<string> Words(string lines) =>
+        lines.Split('\n', StringSplitOptions.RemoveEmptyEntries).Select(line => line.Split('\t')[0]);
 
     /// <summary>The names under a heading of a command's help.</summary>
     private static string[] Listed(string heading, params string[] command) =>
-        [.. Regex.Matches(Regex.Match(Command.Check([Lab.Plait, .. command, "--help"]), $"(?s)\n{heading}:\n.*?(\n\n|$)").Value, @"(?m)^  (?:-., )*([\w-]+)").Select(name => name.Groups[1].Value)];
+        [
+            .. Regex
+                .Matches(
+                    Regex
+                        .Match(Command.Check([Lab.Plait, .. command, "--help"]), $"(?s)\n{heading}:\n.*?(\n\n|$)")
+                        .Value,
+                    @"(?m)^  (?:-., )*([\w-]+)"
+                )
+                .Select(name => name.Groups[1].Value),
+        ];
 }

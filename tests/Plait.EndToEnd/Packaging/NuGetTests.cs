@@ -11,19 +11,41 @@ public class NuGetTests(NuGetTests.Feed feed) : LabTest, IClassFixture<NuGetTest
     {
         string tools = Path.Combine(Lab.Folder, "tools");
         Dotnet("tool", "install", "Plait.Tool", "--tool-path", tools, "--configfile", WriteSources());
-        Assert.Matches(@"(?s)MPLS +label 200.*Gbit/s", Command.Check("env", "-C", Lab.Folder, $"DOTNET_ROOT={DotnetRoot}", Path.Combine(tools, "plait"), "demo"));
+        Assert.Matches(
+            @"(?s)MPLS +label 200.*Gbit/s",
+            Command.Check("env", "-C", Lab.Folder, $"DOTNET_ROOT={DotnetRoot}", Path.Combine(tools, "plait"), "demo")
+        );
     }
 
     [Fact]
     public void The_samples_build_against_the_packages_and_run_with_no_privileges()
     {
-        Command.Check("sh", "-ec", "cd \"$0\"; tar -c --exclude=bin --exclude=obj samples | tar -x -C \"$1\"", Repository.Root, Lab.Folder);
+        Command.Check(
+            "sh",
+            "-ec",
+            "cd \"$0\"; tar -c --exclude=bin --exclude=obj samples | tar -x -C \"$1\"",
+            Repository.Root,
+            Lab.Folder
+        );
         WriteSources();
-        Lab.Write("samples.slnx", """<Solution><Project Path="samples/Packets/Packets.csproj" /><Project Path="samples/Embedded/Embedded.csproj" /></Solution>""");
+        Lab.Write(
+            "samples.slnx",
+            """<Solution><Project Path="samples/Packets/Packets.csproj" /><Project Path="samples/Embedded/Embedded.csproj" /></Solution>"""
+        );
         Dotnet("build", "--disable-build-servers", "-p:RestoreAdditionalProjectSources=", "-p:NuGetAudit=false");
-        string Run(string sample) => Command.Check([.. Lab.AsOrdinaryUser, Path.Combine(DotnetRoot, "dotnet"), Path.Combine(Lab.Folder, $"samples/{sample}/bin/Debug/net10.0/{sample}.dll")]);
+        string Run(string sample) =>
+            Command.Check([
+                .. Lab.AsOrdinaryUser,
+                Path.Combine(DotnetRoot, "dotnet"),
+                Path.Combine(Lab.Folder, $"samples/{sample}/bin/Debug/net10.0/{sample}.dll"),
+            ]);
 
-        byte[] labelled = [.. Label(16003, tc: 5, bottom: false), .. Label(200, tc: 5), .. Ip.V6.Udp(4000, 5000, [.. "hello"u8])];
+        byte[] labelled =
+        [
+            .. Label(16003, tc: 5, bottom: false),
+            .. Label(200, tc: 5),
+            .. Ip.V6.Udp(4000, 5000, [.. "hello"u8]),
+        ];
         Assert.Equal(
             $"""
             {Convert.ToHexStringLower(new Ip("198.18.0.1", "198.18.0.2") { Fragment = 0 }.Udp(49152, 6635, labelled))}
@@ -34,7 +56,8 @@ public class NuGetTests(NuGetTests.Feed feed) : LabTest, IClassFixture<NuGetTest
             data 'hello'
 
             """,
-            Run("Packets"));
+            Run("Packets")
+        );
         Assert.Equal(
             """
             east got 'ping' from 198.19.1.1:4000
@@ -44,13 +67,18 @@ public class NuGetTests(NuGetTests.Feed feed) : LabTest, IClassFixture<NuGetTest
             west's tunnel is up
 
             """,
-            Run("Embedded"));
+            Run("Embedded")
+        );
     }
 
     [Theory]
     [InlineData("Plait.Wire", "T:Plait.Wire.LabelStack", 0)]
     [InlineData("Plait.Node", "T:Plait.Node.Embedding.EmbeddedNode", 6)]
-    public void A_library_has_its_documentation_and_needs_the_same_version_of_its_parts(string name, string member, int parts)
+    public void A_library_has_its_documentation_and_needs_the_same_version_of_its_parts(
+        string name,
+        string member,
+        int parts
+    )
     {
         using ZipArchive package = ZipFile.OpenRead(Assert.Single(Directory.GetFiles(feed.Folder, $"{name}.*.nupkg")));
         XElement[] Read(string entry) => [.. XDocument.Load(package.GetEntry(entry)!.Open()).Descendants()];
@@ -59,41 +87,65 @@ public class NuGetTests(NuGetTests.Feed feed) : LabTest, IClassFixture<NuGetTest
         XElement[] manifest = Read($"{name}.nuspec");
         Assert.Equal(
             Enumerable.Repeat($"[{manifest.Single(element => element.Name.LocalName == "version").Value}]", parts),
-            manifest.Where(element => element.Attribute("id")?.Value.StartsWith("Plait.", StringComparison.Ordinal) == true).Select(element => element.Attribute("version")!.Value));
+            manifest
+                .Where(element => element.Attribute("id")?.Value.StartsWith("Plait.", StringComparison.Ordinal) == true)
+                .Select(element => element.Attribute("version")!.Value)
+        );
     }
 
-    private static string DotnetRoot => Path.GetFullPath(Path.Combine(System.Runtime.InteropServices.RuntimeEnvironment.GetRuntimeDirectory(), "../../.."));
+    private static string DotnetRoot =>
+        Path.GetFullPath(
+            Path.Combine(System.Runtime.InteropServices.RuntimeEnvironment.GetRuntimeDirectory(), "../../..")
+        );
 
     // With a cache of its own, since the user's would keep an older build of this version.
-    private void Dotnet(params string[] words) => Command.Check(["env", "-C", Lab.Folder, $"NUGET_PACKAGES={Lab.Folder}/cache", "dotnet", .. words]);
+    private void Dotnet(params string[] words) =>
+        Command.Check(["env", "-C", Lab.Folder, $"NUGET_PACKAGES={Lab.Folder}/cache", "dotnet", .. words]);
 
     // What Plait depends on comes from the user's cache, where the build left it, so no network is needed.
-    private string WriteSources() => Lab.Write("nuget.config", $"""
-        <configuration>
-          <packageSources>
-            <clear />
-            <add key="plait" value="{feed.Folder}" />
-            <add key="others" value="{feed.Cache}" />
-          </packageSources>
-          <packageSourceMapping>
-            <clear />
-            <packageSource key="plait"><package pattern="Plait.*" /></packageSource>
-            <packageSource key="others"><package pattern="*" /></packageSource>
-          </packageSourceMapping>
-        </configuration>
-        """);
+    private string WriteSources() =>
+        Lab.Write(
+            "nuget.config",
+            $"""
+            <configuration>
+              <packageSources>
+                <clear />
+                <add key="plait" value="{feed.Folder}" />
+                <add key="others" value="{feed.Cache}" />
+              </packageSources>
+              <packageSourceMapping>
+                <clear />
+                <packageSource key="plait"><package pattern="Plait.*" /></packageSource>
+                <packageSource key="others"><package pattern="*" /></packageSource>
+              </packageSourceMapping>
+            </configuration>
+            """
+        );
 
     public sealed class Feed : IDisposable
     {
         public Feed()
         {
-            using var pack = new Command("env", "-C", Repository.Root, "dotnet", "pack", "--disable-build-servers", "--output", Folder);
+            using var pack = new Command(
+                "env",
+                "-C",
+                Repository.Root,
+                "dotnet",
+                "pack",
+                "--disable-build-servers",
+                "--output",
+                Folder
+            );
             Assert.True(pack.Wait(seconds: 600) == 0, pack.Output + pack.Errors);
         }
 
         public string Folder { get; } = Directory.CreateTempSubdirectory("plait-feed-").FullName;
 
-        public string Cache { get; } = Command.Check("env", "-C", Repository.Root, "dotnet", "nuget", "locals", "global-packages", "--list").Split(": ", 2)[1].Trim();
+        public string Cache { get; } =
+            Command
+                .Check("env", "-C", Repository.Root, "dotnet", "nuget", "locals", "global-packages", "--list")
+                .Split(": ", 2)[1]
+                .Trim();
 
         public void Dispose() => Directory.Delete(Folder, recursive: true);
     }

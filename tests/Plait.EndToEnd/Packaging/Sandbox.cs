@@ -1,6 +1,9 @@
 namespace Plait.EndToEnd.Packaging;
 
-/// <summary>A copy of this machine's files with no checkout in it, in a mount namespace. What is written to it stays in memory, and goes with it.</summary>
+/// <summary>
+/// A copy of this machine's files with no checkout in it, in a mount namespace. What is written to it stays in memory,
+/// and goes with it.
+/// </summary>
 internal sealed class Sandbox
 {
     // With a /run of its own, nothing in it can reach the machine's systemd. The devices have udev's usual modes.
@@ -35,11 +38,23 @@ internal sealed class Sandbox
     {
         Lab.RequirePrograms("unshare", "nsenter", "pivot_root");
         _host = host;
-        _holder = host.Lab.Own(new Command("unshare", "--mount", "sh", "-ec", SetUp, "sandbox", host.Lab.Folder, Repository.Root)).Await("ready\n");
+        _holder = host
+            .Lab.Own(new Command("unshare", "--mount", "sh", "-ec", SetUp, "sandbox", host.Lab.Folder, Repository.Root))
+            .Await("ready\n");
     }
 
-    /// <summary>The words that run a program here, on the host's network, with the bare environment that sudo leaves.</summary>
-    public string[] Enter => ["nsenter", $"--net=/run/netns/{_host.Name}", $"--mount=/proc/{_holder.Id}/ns/mnt", "env", "-i", "PATH=/usr/sbin:/usr/bin:/sbin:/bin"];
+    /// <summary>
+    /// The words that run a program here, on the host's network, with the bare environment that sudo leaves.
+    /// </summary>
+    public string[] Enter =>
+        [
+            "nsenter",
+            $"--net=/run/netns/{_host.Name}",
+            $"--mount=/proc/{_holder.Id}/ns/mnt",
+            "env",
+            "-i",
+            "PATH=/usr/sbin:/usr/bin:/sbin:/bin",
+        ];
 
     /// <summary>Runs shell commands, which must all succeed.</summary>
     public string Run(string script) => Command.Check([.. Enter, "sh", "-ec", script]);

@@ -10,16 +10,26 @@ namespace Plait.Tests.Bgp;
 /// <summary>An engine and its speaker, with two reflectors that the test plays.</summary>
 internal sealed class Client
 {
-    public const string Red = "{interface: red, rd: '65000:1', import: '65000:1', export: '65000:1', announce: 198.19.1.0/24, label: 100}";
+    public const string Red =
+        "{interface: red, rd: '65000:1', import: '65000:1', export: '65000:1', announce: 198.19.1.0/24, label: 100}";
 
     private readonly Func<string, string> _file;
 
-    public Client(string keys = "", string vpns = Red, string more = "", string local = "198.18.0.1, '2001:db8::1'", IMemoryGauge? memory = null)
+    public Client(
+        string keys = "",
+        string vpns = Red,
+        string more = "",
+        string local = "198.18.0.1, '2001:db8::1'",
+        IMemoryGauge? memory = null
+    )
     {
         _file = list => File(keys, list, more, local);
         string file = _file(vpns);
         Rig = Rig.Of(file);
-        var importer = new Importer(ConfigFile.Parse(Encoding.UTF8.GetBytes(file), "node.yaml").Config!.Node.Bgp!, Rig.Fib);
+        var importer = new Importer(
+            ConfigFile.Parse(Encoding.UTF8.GetBytes(file), "node.yaml").Config!.Node.Bgp!,
+            Rig.Fib
+        );
         Speaker = new Speaker(importer, (_, _) => { }, memory);
         Speaker.Configure(importer, Now);
     }
@@ -64,7 +74,10 @@ internal sealed class Client
     public Client Reload(string vpns)
     {
         Rig = Rig.Of(_file(vpns));
-        var importer = new Importer(ConfigFile.Parse(Encoding.UTF8.GetBytes(_file(vpns)), "node.yaml").Config!.Node.Bgp!, Rig.Fib);
+        var importer = new Importer(
+            ConfigFile.Parse(Encoding.UTF8.GetBytes(_file(vpns)), "node.yaml").Config!.Node.Bgp!,
+            Rig.Fib
+        );
         importer.Load(Speaker.Table);
         Speaker.Configure(importer, Now);
         return Wait(0);
@@ -83,18 +96,38 @@ internal sealed class Client
     {
         Rig.Sent.Clear();
         for (int flow = 0; flow < 64; flow++)
-            Rig.FromHost(new Ip(address.Contains(':') ? "2001:db8:1::1" : "198.19.1.1", address).Udp(sourcePort: flow), ingress: ingress);
-        return [.. Rig.Sent.Select(sent => $"{sent.Tunnel.Replace("bgp-", "")} {(sent.Bytes[0] << 12) | (sent.Bytes[1] << 4) | (sent.Bytes[2] >> 4)}").Distinct().Order()];
+            Rig.FromHost(
+                new Ip(address.Contains(':') ? "2001:db8:1::1" : "198.19.1.1", address).Udp(sourcePort: flow),
+                ingress: ingress
+            );
+        return
+        [
+            .. Rig
+                .Sent.Select(sent =>
+                    $"{sent.Tunnel.Replace("bgp-", "")} {(sent.Bytes[0] << 12) | (sent.Bytes[1] << 4) | (sent.Bytes[2] >> 4)}"
+                )
+                .Distinct()
+                .Order(),
+        ];
     }
 
     /// <summary>What <c>show</c> would say of each route.</summary>
-    public string[] Verdicts() => [.. Enumerable.Range(1, Speaker.Table.Paths.Extent - 1).Where(at => Speaker.Table.Paths[at].Source != 0)
-        .Select(at => Speaker.Table.Importer.ProblemOf(Speaker.Table.Paths[at]) ?? Speaker.Table.Importer.Explain(Speaker.Table, at, 0))];
+    public string[] Verdicts() =>
+        [
+            .. Enumerable
+                .Range(1, Speaker.Table.Paths.Extent - 1)
+                .Where(at => Speaker.Table.Paths[at].Source != 0)
+                .Select(at =>
+                    Speaker.Table.Importer.ProblemOf(Speaker.Table.Paths[at])
+                    ?? Speaker.Table.Importer.Explain(Speaker.Table, at, 0)
+                ),
+        ];
 
-    private static string File(string keys, string vpns, string more, string local) => $$"""
-        version: 1
-        interfaces: {red: {}, blue: {netns: blue} }
-        bgp: {as: 65000, local: [{{local}}], reflectors: [198.18.0.253, 198.18.0.254], vpns: [{{vpns}}]{{keys}} }
-        {{more}}
-        """;
+    private static string File(string keys, string vpns, string more, string local) =>
+        $$"""
+            version: 1
+            interfaces: {red: {}, blue: {netns: blue} }
+            bgp: {as: 65000, local: [{{local}}], reflectors: [198.18.0.253, 198.18.0.254], vpns: [{{vpns}}]{{keys}} }
+            {{more}}
+            """;
 }

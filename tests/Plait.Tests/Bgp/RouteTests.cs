@@ -8,13 +8,17 @@ namespace Plait.Tests.Bgp;
 
 public class RouteTests
 {
-    private const string Far = "198.19.2.0/24", Host = "198.19.2.1";
+    private const string Far = "198.19.2.0/24",
+        Host = "198.19.2.1";
 
     [Fact]
     [Requirement("BGP-2", "BGP-3", "BGP-4")]
     public void Routes_enter_by_their_targets_alone_with_next_hops_of_either_family()
     {
-        Client client = new Client(vpns: Client.Red + ", {interface: blue, rd: '65000:2', import: ['65000:2', '198.18.0.9:7', '70000:7']}").Establish()
+        Client client = new Client(
+            vpns: Client.Red + ", {interface: blue, rd: '65000:2', import: ['65000:2', '198.18.0.9:7', '70000:7']}"
+        )
+            .Establish()
             .Take(Update(Reach("198.18.0.2", Route(Far, 201, rd: 2, low: 3)), Usual, Targets(1)))
             .Take(Update(Reach("2001:db8::3", Route(Far, 302, rd: 1, low: 0)), Usual, Targets(2)))
             .Take(Update(Reach("::ffff:198.18.0.2", Route("2001:db8:2::/64", 203), v6: true), Usual, Targets(1, 2)))
@@ -24,7 +28,10 @@ public class RouteTests
 
         string[] addresses = [Host, "2001:db8:2::1", "198.19.4.1", "198.19.5.1", "198.19.6.1"];
         Assert.Equal(["198.18.0.2 201", "198.18.0.2 203"], addresses.SelectMany(address => client.Ways(address)));
-        Assert.Equal(["2001:db8::3 302", "198.18.0.2 203", "198.18.0.4 404", "198.18.0.4 405"], addresses.SelectMany(address => client.Ways(address, "blue")));
+        Assert.Equal(
+            ["2001:db8::3 302", "198.18.0.2 203", "198.18.0.4 404", "198.18.0.4 405"],
+            addresses.SelectMany(address => client.Ways(address, "blue"))
+        );
         Assert.Equal(["198.18.0.2", "198.18.0.4", "2001:db8::3"], client.Tunnels);
     }
 
@@ -35,7 +42,11 @@ public class RouteTests
     [InlineData("80040400000005", "another has a lower MED")]
     public void Equal_paths_share_the_flows_and_a_worse_one_stands_by(string attribute, string why)
     {
-        Client client = new Client().Establish().Take(Announce(Far, "198.18.0.4", 400, attribute)).Take(Announce(Far, "198.18.0.2", 200)).Take(Announce(Far, "198.18.0.3", 300));
+        Client client = new Client()
+            .Establish()
+            .Take(Announce(Far, "198.18.0.4", 400, attribute))
+            .Take(Announce(Far, "198.18.0.2", 200))
+            .Take(Announce(Far, "198.18.0.3", 300));
         Assert.Equal(["198.18.0.2 200", "198.18.0.3 300"], client.Ways(Host));
         Assert.Equal([$"backup, as {why}", "used", "used"], client.Verdicts());
         foreach (Tunnel tunnel in client.Rig.Fib.LearnedTunnels.Skip(1))
@@ -44,24 +55,43 @@ public class RouteTests
     }
 
     [Fact]
-    public void MEDs_count_only_within_one_neighboring_AS() => Assert.Equal(["198.18.0.2 200", "198.18.0.4 400"], new Client().Establish()
-        .Take(Announce(Far, "198.18.0.2", 200, "400206 0201 0000fde9 80040400000009")).Take(Announce(Far, "198.18.0.3", 300, "400206 0201 0000fdea 80040400000002"))
-        .Take(Announce(Far, "198.18.0.4", 400, "400206 0201 0000fdea 80040400000001")).Ways(Host));
+    public void MEDs_count_only_within_one_neighboring_AS() =>
+        Assert.Equal(
+            ["198.18.0.2 200", "198.18.0.4 400"],
+            new Client()
+                .Establish()
+                .Take(Announce(Far, "198.18.0.2", 200, "400206 0201 0000fde9 80040400000009"))
+                .Take(Announce(Far, "198.18.0.3", 300, "400206 0201 0000fdea 80040400000002"))
+                .Take(Announce(Far, "198.18.0.4", 400, "400206 0201 0000fdea 80040400000001"))
+                .Ways(Host)
+        );
 
     [Theory]
     [InlineData("198.18.0.2", 200, "800904 c6120001", "it is this node's own")]
     [InlineData("198.18.0.1", 200, "", "it is this node's own")]
     [InlineData("198.18.0.2", 200, "400206 0201 0000fde8", "it has been through this AS")]
-    [InlineData("198.18.0.2", 200, "c01010 0002fde800000001 030c000000000008", "it names tunnels, and none is MPLS-in-UDP")]
+    [InlineData(
+        "198.18.0.2",
+        200,
+        "c01010 0002fde800000001 030c000000000008",
+        "it names tunnels, and none is MPLS-in-UDP"
+    )]
     [InlineData("198.18.0.2", 200, "c01008 0002fde800000002", "no VPN imports its route targets")]
-    [InlineData("198.18.0.2", 200, "c01710 000d000c 0606000000000000 080219ec", "its tunnel needs DTLS, and 'tunnel' has none")]
+    [InlineData(
+        "198.18.0.2",
+        200,
+        "c01710 000d000c 0606000000000000 080219ec",
+        "its tunnel needs DTLS, and 'tunnel' has none"
+    )]
     [InlineData("198.18.0.2", 3, "", "the label 3 is reserved")]
     [InlineData("127.0.0.1", 200, "", "its next hop is no address to send to")]
     [InlineData("233.252.0.1", 200, "", "its next hop is no address to send to")]
     [InlineData("198.19.0.2", 200, "", "its next hop is outside the underlay")]
     public void A_route_that_cannot_be_used_says_why(string nextHop, int label, string attribute, string why)
     {
-        Client client = new Client(more: "underlay: [198.18.0.0/16, '2001:db8::/48']").Establish().Take(Announce(Far, nextHop, label, attribute));
+        Client client = new Client(more: "underlay: [198.18.0.0/16, '2001:db8::/48']")
+            .Establish()
+            .Take(Announce(Far, nextHop, label, attribute));
         Assert.Equal([why], client.Verdicts());
         Assert.Empty(client.Ways(Host));
     }
@@ -73,18 +103,30 @@ public class RouteTests
     [InlineData("", "c01008 0002fde800000001", "198.18.0.2")]
     [InlineData(", use-encapsulation: false", "c01710 000d000c 060a000000000001c6120009", "198.18.0.2")]
     [Requirement("BGP-5", "BGP-6", "BGP-7", "BGP-8")]
-    public void The_encapsulation_attribute_gives_the_tunnels_end_port_and_class(string keys, string attribute, string tunnel)
+    public void The_encapsulation_attribute_gives_the_tunnels_end_port_and_class(
+        string keys,
+        string attribute,
+        string tunnel
+    )
     {
         Client client = new Client(keys).Establish().Take(Announce(Far, "198.18.0.2", 200, attribute));
         Assert.Equal([$"{tunnel} 200"], client.Ways(Host));
-        Assert.Equal(tunnel.EndsWith("46", StringComparison.Ordinal) ? (0xb8, 7000) : (0, 6635), (client.Rig.Sent[0].Tos, client.Rig.Fib.LearnedTunnels.Single().Settings.RemotePort));
+        Assert.Equal(
+            tunnel.EndsWith("46", StringComparison.Ordinal) ? (0xb8, 7000) : (0, 6635),
+            (client.Rig.Sent[0].Tos, client.Rig.Fib.LearnedTunnels.Single().Settings.RemotePort)
+        );
     }
 
     [Fact]
     public void The_files_routes_and_tunnels_win()
     {
-        Client client = new Client(more: "tunnels: {own: {local: 198.18.0.1, remote: 198.18.0.3}}\nroutes: {interface: red, prefix: 198.19.2.0/24, via: {tunnel: own, labels: [999]}}").Establish()
-            .Take(Announce(Far, "198.18.0.2", 200)).Take(Announce("198.19.2.128/25", "198.18.0.3", 300)).Take(Announce("198.19.1.0/24", "198.18.0.2", 201));
+        Client client = new Client(
+            more: "tunnels: {own: {local: 198.18.0.1, remote: 198.18.0.3}}\nroutes: {interface: red, prefix: 198.19.2.0/24, via: {tunnel: own, labels: [999]}}"
+        )
+            .Establish()
+            .Take(Announce(Far, "198.18.0.2", 200))
+            .Take(Announce("198.19.2.128/25", "198.18.0.3", 300))
+            .Take(Announce("198.19.1.0/24", "198.18.0.2", 201));
         Assert.Equal(["own 999", "own 300"], [.. client.Ways(Host), .. client.Ways("198.19.2.129")]);
         Assert.Equal(["a static route wins", "used", "the node has this prefix itself"], client.Verdicts());
         Assert.Equal(["own 999"], client.Take(Withdraw(Far, 200)).Wait(1).Ways(Host));
@@ -98,7 +140,9 @@ public class RouteTests
         int Delivered(string source)
         {
             client.Rig.Delivered.Clear();
-            return client.Rig.From("bgp-accept-198.18.9.0/24", [.. Label(100), .. Ip.V4.Udp()], source: source).Delivered.Count;
+            return client
+                .Rig.From("bgp-accept-198.18.9.0/24", [.. Label(100), .. Ip.V4.Udp()], source: source)
+                .Delivered.Count;
         }
 
         Assert.Equal([1, 1, 0], [Delivered("198.18.0.2"), Delivered("198.18.9.7"), Delivered("198.18.0.3")]);
@@ -109,10 +153,18 @@ public class RouteTests
     [Fact]
     public void A_lost_sessions_routes_serve_for_the_stale_time_whatever_its_reflector_says_on_its_return()
     {
-        Client client = new Client(", stale-time: 60s").Establish().Take(Announce(Far, "198.18.0.2", 200)).Take(Announce("198.19.3.0/24", "198.18.0.3", 300));
+        Client client = new Client(", stale-time: 60s")
+            .Establish()
+            .Take(Announce(Far, "198.18.0.2", 200))
+            .Take(Announce("198.19.3.0/24", "198.18.0.3", 300));
 
         // As it stops, it withdraws what the clients that it dropped first had sent.
-        client.Take([.. Withdraw(Far, 200), .. Message(3, [6, 2])]).Wait(50).Establish().Take(Update(Unreach([]))).Wait(20);
+        client
+            .Take([.. Withdraw(Far, 200), .. Message(3, [6, 2])])
+            .Wait(50)
+            .Establish()
+            .Take(Update(Unreach([])))
+            .Wait(20);
         Assert.Equal(["198.18.0.2", "198.18.0.3"], client.Tunnels);
         client.Take(Announce(Far, "198.18.0.2", 200)).Wait(10);
         Assert.Equal(["198.18.0.2 200"], [.. client.Ways(Host), .. client.Ways("198.19.3.1")]);
@@ -122,7 +174,11 @@ public class RouteTests
     [Fact]
     public void What_a_live_reflector_withdraws_is_gone_though_a_dead_one_had_it_too()
     {
-        Client client = new Client().Establish().Establish(1).Take(Announce(Far, "198.18.0.2", 200)).Take(Announce(Far, "198.18.0.2", 200), 1);
+        Client client = new Client()
+            .Establish()
+            .Establish(1)
+            .Take(Announce(Far, "198.18.0.2", 200))
+            .Take(Announce(Far, "198.18.0.2", 200), 1);
         Assert.Single(client.Take(Withdraw(Far, 200), 1).Wait(1).Ways(Host));
         client.Take(Announce(Far, "198.18.0.2", 200), 1).First.Lost("killed", client.Now);
         Assert.Empty(client.Take(Withdraw(Far, 200), 1).Wait(0.3).Ways(Host));
@@ -135,7 +191,10 @@ public class RouteTests
         for (int i = 0; i < 15; i++)
             client.Take(Announce($"198.19.2.{i}/32", "198.18.0.2", 200));
         client.Sent();
-        Assert.Equal((10, 5, ""), (client.Speaker.Table.Paths.Count, client.Speaker.Table.Limits.Refused, client.Wait(1).Sent()));
+        Assert.Equal(
+            (10, 5, ""),
+            (client.Speaker.Table.Paths.Count, client.Speaker.Table.Limits.Refused, client.Wait(1).Sent())
+        );
         client.Take([.. Withdraw("198.19.2.0/32", 200), .. Withdraw("198.19.2.1/32", 200)]).Wait(1).Wait(0);
         Assert.StartsWith(Convert.ToHexString(Message(5, Hex("00010080"))), client.Sent());
     }
@@ -154,7 +213,10 @@ public class RouteTests
     public void A_host_in_accept_gives_way_to_its_learned_tunnel_and_comes_back()
     {
         Client client = new Client(", accept: 198.18.0.2/32").Establish();
-        string Receiver() => client.Rig.Fib.TunnelAt(client.Rig.Fib.Endpoints[0].Remotes.Find(Address.Parse("198.18.0.2"))).Settings.Name;
+        string Receiver() =>
+            client
+                .Rig.Fib.TunnelAt(client.Rig.Fib.Endpoints[0].Remotes.Find(Address.Parse("198.18.0.2")))
+                .Settings.Name;
         client.Take(Announce("198.19.2.0/24", "198.18.0.2", 200));
         Assert.Equal("bgp-198.18.0.2", Receiver());
         client.Take(Withdraw("198.19.2.0/24", 200)).Wait(1);
@@ -162,8 +224,15 @@ public class RouteTests
     }
 
     [Fact]
-    public void A_node_with_a_port_of_its_own_sends_to_the_usual_one() => Assert.Equal(
-        6635, new Client(", tunnel: {port: 7000}").Establish().Take(Announce("198.19.2.0/24", "198.18.0.2", 200)).Rig.Fib.LearnedTunnels.Single().Settings.RemotePort);
+    public void A_node_with_a_port_of_its_own_sends_to_the_usual_one() =>
+        Assert.Equal(
+            6635,
+            new Client(", tunnel: {port: 7000}")
+                .Establish()
+                .Take(Announce("198.19.2.0/24", "198.18.0.2", 200))
+                .Rig.Fib.LearnedTunnels.Single()
+                .Settings.RemotePort
+        );
 
     [Fact]
     public void After_any_changes_and_reloads_the_table_agrees_with_a_simple_model_and_has_not_grown()
@@ -172,18 +241,35 @@ public class RouteTests
         Dictionary<(Prefix Prefix, int Rd), string> model = [];
         for (int step = 0; step < 6000; step++)
         {
-            (Prefix prefix, int hop) = (Prefix.Parse($"198.19.{2 + random.Next(2)}.{random.Next(256)}/{random.Next(23, 33)}").Network, 2 + random.Next(3));
+            (Prefix prefix, int hop) = (
+                Prefix.Parse($"198.19.{2 + random.Next(2)}.{random.Next(256)}/{random.Next(23, 33)}").Network,
+                2 + random.Next(3)
+            );
             if (model.Count > 60 || random.Next(4) == 0)
-                (prefix, hop) = model.Count == 0 ? (prefix, hop) : (model.Keys.ElementAt(random.Next(model.Count)) is var key ? (key.Prefix, key.Rd / 100) : default);
+                (prefix, hop) =
+                    model.Count == 0
+                        ? (prefix, hop)
+                        : (
+                            model.Keys.ElementAt(random.Next(model.Count)) is var key
+                                ? (key.Prefix, key.Rd / 100)
+                                : default
+                        );
             if (model.Remove((prefix, 100 * hop)))
                 client.Take(Withdraw($"{prefix}", 100 * hop)).Wait(0.3);
             else
-                (model[(prefix, 100 * hop)], _) = ($"198.18.0.{hop} {100 * hop}", client.Take(Announce($"{prefix}", $"198.18.0.{hop}", 100 * hop)));
+                (model[(prefix, 100 * hop)], _) = (
+                    $"198.18.0.{hop} {100 * hop}",
+                    client.Take(Announce($"{prefix}", $"198.18.0.{hop}", 100 * hop))
+                );
             if (step == 1000)
                 client.Reload(Client.Red);
 
             var probe = Prefix.Parse($"198.19.{2 + random.Next(2)}.{random.Next(256)}");
-            IEnumerable<string> expected = model.Where(one => one.Key.Prefix.Covers(probe)).GroupBy(one => one.Key.Prefix.Length, one => one.Value).MaxBy(same => same.Key) ?? Enumerable.Empty<string>();
+            IEnumerable<string> expected = model
+                .Where(one => one.Key.Prefix.Covers(probe))
+                .GroupBy(one => one.Key.Prefix.Length, one => one.Value)
+                .MaxBy(same => same.Key)
+                ?? Enumerable.Empty<string>();
             Assert.Equal(expected.Order(), client.Ways($"{probe.Address}"));
         }
 
@@ -200,7 +286,10 @@ public class RouteTests
         {
             before = i == 1000 ? GC.GetAllocatedBytesForCurrentThread() : before;
             table.Set(Prefix.Host(new Address((UInt128)(i * 2654435761L) << 96, false)), i);
-            Assert.True(i < 50 || table.Remove(Prefix.Host(new Address((UInt128)((i - 50) * 2654435761L) << 96, false))) == i - 50);
+            Assert.True(
+                i < 50
+                    || table.Remove(Prefix.Host(new Address((UInt128)((i - 50) * 2654435761L) << 96, false))) == i - 50
+            );
             table.Reclaim();
         }
 

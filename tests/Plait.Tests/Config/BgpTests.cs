@@ -30,9 +30,14 @@ public sealed class BgpTests : IDisposable
     [InlineData("rd: \"65000:1\"", "rd: \"70000:70000\"", "48 bits")]
     [InlineData("interface: red", "interface: wire", "type tun")]
     [InlineData("/24}", "/24}\n    - {interface: blue, rd: '65000:1'}", "has this rd too")]
-    [InlineData("/24}", "/24, label: 100}\nlabels: {label: 100, pop: true, from: t}\ntunnels: {t: {local: 198.18.0.1, remote: 198.18.0.2}}", "is also on line")]
+    [InlineData(
+        "/24}",
+        "/24, label: 100}\nlabels: {label: 100, pop: true, from: t}\ntunnels: {t: {local: 198.18.0.1, remote: 198.18.0.2}}",
+        "is also on line"
+    )]
     [InlineData("/24}", "/24}\ntunnels: {bgp-1: {local: 198.18.0.1, remote: 198.18.0.2}}", "are for learned tunnels")]
-    public void A_mistake_has_one_error(string before, string after, string message) => Assert.Contains(message, Assert.Single(Parse(Sound.Replace(before, after)).Diagnostics).Message);
+    public void A_mistake_has_one_error(string before, string after, string message) =>
+        Assert.Contains(message, Assert.Single(Parse(Sound.Replace(before, after)).Diagnostics).Message);
 
     [Fact]
     public void A_chosen_label_follows_from_the_rd_alone_and_avoids_the_files_own()
@@ -49,12 +54,15 @@ public sealed class BgpTests : IDisposable
     public void A_password_is_the_files_one_line_and_has_no_text(string content)
     {
         new Pki(_folder.FullName).Write("password", content);
-        Plait.Engine.Vpn.Reflector reflector = Parse(Sound.Replace("[198.18.0.254]", "{address: 198.18.0.254, password-file: password}")).Config!.Node.Bgp!.Reflectors[0];
+        Plait.Engine.Vpn.Reflector reflector = Parse(
+            Sound.Replace("[198.18.0.254]", "{address: 198.18.0.254, password-file: password}")
+        ).Config!.Node.Bgp!.Reflectors[0];
         Assert.Equal("s3cret é"u8, reflector.Password!.Bytes);
         Assert.DoesNotContain("s3cret", $"{reflector} {reflector.Password}");
     }
 
     public void Dispose() => _folder.Delete(recursive: true);
 
-    private ConfigFile Parse(string text) => ConfigFile.Parse(Encoding.UTF8.GetBytes(text), Path.Combine(_folder.FullName, "node.yaml"));
+    private ConfigFile Parse(string text) =>
+        ConfigFile.Parse(Encoding.UTF8.GetBytes(text), Path.Combine(_folder.FullName, "node.yaml"));
 }

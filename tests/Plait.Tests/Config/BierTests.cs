@@ -21,14 +21,29 @@ public class BierTests
     [InlineData("bier: {bift-id: 1, bfr-id: 1, ingress: ^2}", "add 'interface")]
     [InlineData("bier: {bift-id: 1, neighbors: ^{tunnel: pe2, bfr-ids: 1}}", "needs the key 'label'")]
     [InlineData("bier: {bift-id: 1, neighbors: {tunnel: x, bfr-ids: 1, label: ^16}}", "takes the subdomain's bift-id")]
-    [InlineData("bier: {bift-id: 1, neighbors: [{tunnel: x, bfr-ids: 1}, {tunnel: ^x, bfr-ids: 2}]}", "already a neighbor")]
+    [InlineData(
+        "bier: {bift-id: 1, neighbors: [{tunnel: x, bfr-ids: 1}, {tunnel: ^x, bfr-ids: 2}]}",
+        "already a neighbor"
+    )]
     [InlineData("bier: [{bift-id: 1, max-bfr-id: 600}, {subdomain: 1, bift-id: ^3}]", "the BIFT-id 3 too")]
-    [InlineData("bier: [{bift-id: 1, bfr-id: 1, interface: red, ingress: 2}, {subdomain: 1, bift-id: 3, bfr-id: 1, interface: red, ingress: ^2}]", "would come twice")]
+    [InlineData(
+        "bier: [{bift-id: 1, bfr-id: 1, interface: red, ingress: 2}, {subdomain: 1, bift-id: 3, bfr-id: 1, interface: red, ingress: ^2}]",
+        "would come twice"
+    )]
     [InlineData("bier: [{bift-id: 1}, ^{bift-id: 3}]", "is also on line")]
     [InlineData("labels: {label: 17, pop: true}\nbier: {label: ^16, max-bfr-id: 600}", "the label 17 is also")]
-    [InlineData("bier: {bift-id: 1, bfr-id: 1, interface: red, groups: {group: ^224.0.0.5, bfr-ids: 2}}", "wider than one link")]
-    [InlineData("bier: {bift-id: 1, bfr-id: 1, interface: red, groups: {group: 233.252.0.1, source: ^'2001:db8::1', bfr-ids: 2}}", "IPv4 address of one host")]
-    [InlineData("bier: {bift-id: 1, bfr-id: 1, interface: red, groups: [{group: 233.252.0.1, bfr-ids: 2}, {group: ^233.252.0.1, source: 198.19.0.1, labels: 16, bfr-ids: 2}]}", "other labels")]
+    [InlineData(
+        "bier: {bift-id: 1, bfr-id: 1, interface: red, groups: {group: ^224.0.0.5, bfr-ids: 2}}",
+        "wider than one link"
+    )]
+    [InlineData(
+        "bier: {bift-id: 1, bfr-id: 1, interface: red, groups: {group: 233.252.0.1, source: ^'2001:db8::1', bfr-ids: 2}}",
+        "IPv4 address of one host"
+    )]
+    [InlineData(
+        "bier: {bift-id: 1, bfr-id: 1, interface: red, groups: [{group: 233.252.0.1, bfr-ids: 2}, {group: ^233.252.0.1, source: 198.19.0.1, labels: 16, bfr-ids: 2}]}",
+        "other labels"
+    )]
     [InlineData("routes: {interface: red, prefix: 198.19.0.0/16, via: {tunnel: ^x}}", "carries BIER alone")]
     [InlineData("  y: {local: 198.18.0.1, remote: 198.18.0.3, payload: bier, fragment: ^true}", "never fragmented")]
     [InlineData("  y: {local: 198.18.0.1, remote: 198.18.0.3, payload: bier, port: ^6635}", "for MPLS alone")]
@@ -42,7 +57,11 @@ public class BierTests
     [InlineData(Two + "links: [{between: [a, b]}, {between: [b, a]}]", "2:38", "the same link")]
     [InlineData(Two + "links: {between: [a, b], cost: 0}", "2:32", "from 1 to")]
     [InlineData(Two + "links: []", "1:48", "no path leads")]
-    [InlineData("routers: {a: {address: 198.18.0.1}, b: {address: '2001:db8::1'}}\nlinks: {between: [a, b]}", "2:18", "one IP version")]
+    [InlineData(
+        "routers: {a: {address: 198.18.0.1}, b: {address: '2001:db8::1'}}\nlinks: {between: [a, b]}",
+        "2:18",
+        "one IP version"
+    )]
     [InlineData("routers: {a: {bfr-id: 1}, b: {bfr-id: 1}}\nlinks: []", "1:39", "the same bfr-id")]
     [InlineData("routers: {../a: {}}\nlinks: []", "1:11", "fit for a file")]
     public void So_does_an_error_in_a_topology(string text, string place, string message)
@@ -62,7 +81,8 @@ public class BierTests
     [Fact]
     public void A_plan_follows_the_costs_and_keeps_odd_names_as_they_are()
     {
-        Plan plan = Read("""
+        Plan plan = Read(
+            """
             routers:
               "it's #1: [x]": {address: "2001:db8::1", bfr-id: 1}
               "null": {address: "2001:db8::2", bfr-id: 2}
@@ -71,12 +91,18 @@ public class BierTests
               - {between: ["it's #1: [x]", "null"], cost: 5}
               - {between: ["it's #1: [x]", Zürich], cost: 2, addresses: [198.18.0.1, 198.18.0.2]}
               - {between: ["null", Zürich], cost: 3}
-            """);
+            """
+        );
         NodeConfig config = ConfigFile.Parse(Encoding.UTF8.GetBytes(plan.FileOf(0)), "x").Config!;
         Assert.Equal("it's #1: [x]", config.Node.Name);
         Assert.Equal(
             ["null 2001:db8::2/128 2", "Zürich 198.18.0.2/32 2,300"],
-            config.Subdomains[0].Neighbors.Select(one => $"{config.Tunnels[one.Tunnel].Name} {config.Tunnels[one.Tunnel].Remote} {string.Join(',', one.BfrIds)}"));
+            config
+                .Subdomains[0]
+                .Neighbors.Select(one =>
+                    $"{config.Tunnels[one.Tunnel].Name} {config.Tunnels[one.Tunnel].Remote} {string.Join(',', one.BfrIds)}"
+                )
+        );
     }
 
     [Theory]
@@ -85,11 +111,13 @@ public class BierTests
     [InlineData(4096, "2001:db8:1::1/64", 1280)]
     public void With_links_of_both_IP_versions_an_edge_leaves_room_for_IPv6(int length, string address, int mtu)
     {
-        Plan plan = Read($$$"""
+        Plan plan = Read(
+            $$$"""
             bitstring-length: {{{length}}}
             routers: {a: {address: 198.18.0.1, bfr-id: 1, addresses: "{{{address}}}"}, b: {address: 198.18.0.2}, c: {bfr-id: 2}}
             links: [{between: [a, b]}, {between: [b, c], addresses: ["2001:db8::2", "2001:db8::3"]}]
-            """);
+            """
+        );
         Assert.Equal(mtu, ConfigFile.Parse(Encoding.UTF8.GetBytes(plan.FileOf(0)), "x").Config!.Interfaces[0].Mtu);
     }
 
@@ -97,9 +125,16 @@ public class BierTests
     public void The_example_is_what_its_topology_plans_however_that_is_saved()
     {
         string text = File.ReadAllText(Repository.At("examples/bier/network.topology"));
-        Assert.All([text, "\ufeff" + text.ReplaceLineEndings("\r\n"), text.Replace("between: [a, b]", "BETWEEN: [A, B]")], saved =>
-            Assert.Equal("abcdef".Select(name => File.ReadAllText(Repository.At($"examples/bier/{name}.yaml"))), Enumerable.Range(0, 6).Select(Read(saved).FileOf)));
+        Assert.All(
+            [text, "\ufeff" + text.ReplaceLineEndings("\r\n"), text.Replace("between: [a, b]", "BETWEEN: [A, B]")],
+            saved =>
+                Assert.Equal(
+                    "abcdef".Select(name => File.ReadAllText(Repository.At($"examples/bier/{name}.yaml"))),
+                    Enumerable.Range(0, 6).Select(Read(saved).FileOf)
+                )
+        );
     }
 
-    private static Plan Read(string text) => new(TopologySection.Read(YamlFile.Parse(Encoding.UTF8.GetBytes(text), new Diagnostics())!.Value)!);
+    private static Plan Read(string text) =>
+        new(TopologySection.Read(YamlFile.Parse(Encoding.UTF8.GetBytes(text), new Diagnostics())!.Value)!);
 }

@@ -6,7 +6,8 @@ namespace Plait.Tests.Config;
 
 public class DetNetTests
 {
-    private const string Send = "from: {interface: red}, to: {tunnel: pe2, labels: 16}", Receive = "from: [{label: 16}, {label: 17}], to: {interface: red}";
+    private const string Send = "from: {interface: red}, to: {tunnel: pe2, labels: 16}",
+        Receive = "from: [{label: 16}, {label: 17}], to: {interface: red}";
 
     [Theory] // ^ marks the place of the one error in a service.
     [InlineData("sequence-bits: ^8, " + Send, "0, 16 or 28")]
@@ -25,37 +26,69 @@ public class DetNetTests
     [InlineData("from: {interface: red}, to: {interface: ^red}", "only a service that receives members")]
     [InlineData("from: {interface: red}, to: {service: ^s, labels: 16}", "has a from")]
     [InlineData("to: {service: ^s, labels: 16}", "nested in themselves")]
-    [InlineData("from: {interface: red}, to: [{tunnel: pe2, labels: 16, source-port: 50001}, {tunnel: pe2, labels: 17, source-port: ^50001}]", "the port names the flow")]
-    [InlineData("from: [{label: 16, tunnel: pe2}, {label: ^16, dscp: ef}], to: {interface: red}", "takes the label 16 too")]
+    [InlineData(
+        "from: {interface: red}, to: [{tunnel: pe2, labels: 16, source-port: 50001}, {tunnel: pe2, labels: 17, source-port: ^50001}]",
+        "the port names the flow"
+    )]
+    [InlineData(
+        "from: [{label: 16, tunnel: pe2}, {label: ^16, dscp: ef}], to: {interface: red}",
+        "takes the label 16 too"
+    )]
     [InlineData("from: ^{interface: red, label: 16}, to: {tunnel: pe2, labels: 16}", "keep one of the two")]
     [InlineData("from: {interface: red, match: {vlan: ^5}}, to: {tunnel: pe2, labels: 16}", "a tun interface has none")]
-    [InlineData("from: {interface: red, match: {source-port: ^9-5}}, to: {tunnel: pe2, labels: 16}", "source-port must be")]
-    [InlineData("from: {interface: red, match: ^{protocol: icmp, source-port: 5}}, to: {tunnel: pe2, labels: 16}", "no packet can match")]
-    [InlineData("from: {interface: red, match: ^{source: 198.19.0.0/16, destination: '::/0'}}, to: {tunnel: pe2, labels: 16}", "no packet can match")]
+    [InlineData(
+        "from: {interface: red, match: {source-port: ^9-5}}, to: {tunnel: pe2, labels: 16}",
+        "source-port must be"
+    )]
+    [InlineData(
+        "from: {interface: red, match: ^{protocol: icmp, source-port: 5}}, to: {tunnel: pe2, labels: 16}",
+        "no packet can match"
+    )]
+    [InlineData(
+        "from: {interface: red, match: ^{source: 198.19.0.0/16, destination: '::/0'}}, to: {tunnel: pe2, labels: 16}",
+        "no packet can match"
+    )]
     [Requirement("DN-3", "DN-12")]
-    public void An_error_in_a_service_names_its_place(string keys, string message) => ErrorTests.HasOneError($"{ErrorTests.Head}detnet: {{s: {{{keys}}}}}", message);
+    public void An_error_in_a_service_names_its_place(string keys, string message) =>
+        ErrorTests.HasOneError($"{ErrorTests.Head}detnet: {{s: {{{keys}}}}}", message);
 
     [Theory]
     [InlineData("labels: {label: 16, pop: true}\ndetnet: {s: {from: {label: ^16}, to: {interface: red}}}", "16")]
     [InlineData("cpus: [0, ^-1]", "from 0 to 1023")]
     [InlineData("detnet-worker: {busy-poll: true, priority: ^10}", "never gives up its core")]
-    public void So_does_one_that_involves_the_rest_of_the_file(string text, string message) => ErrorTests.HasOneError(ErrorTests.Head + text, message);
+    public void So_does_one_that_involves_the_rest_of_the_file(string text, string message) =>
+        ErrorTests.HasOneError(ErrorTests.Head + text, message);
 
     [Fact]
-    public void A_repeated_member_draws_a_warning() => ErrorTests.HasOneError(
-        ErrorTests.Head + "detnet: {s: {from: {interface: red}, to: [{tunnel: pe2, labels: 16}, {tunnel: pe2, labels: 17}, {tunnel: pe2, labels: 16, source-port: 50001}, ^{tunnel: pe2, labels: [16]}]}}",
-        "repeats an earlier one",
-        warning: true);
+    public void A_repeated_member_draws_a_warning() =>
+        ErrorTests.HasOneError(
+            ErrorTests.Head
+                + "detnet: {s: {from: {interface: red}, to: [{tunnel: pe2, labels: 16}, {tunnel: pe2, labels: 17}, {tunnel: pe2, labels: 16, source-port: 50001}, ^{tunnel: pe2, labels: [16]}]}}",
+            "repeats an earlier one",
+            warning: true
+        );
 
     [Fact]
     public void A_service_behind_one_that_takes_all_draws_a_warning() =>
-        ErrorTests.HasOneError($"{ErrorTests.Head}detnet:\n  all: {{{Send}}}\n  none: {{{Send.Replace("from: ", "from: ^")}}}", "gets none", warning: true);
+        ErrorTests.HasOneError(
+            $"{ErrorTests.Head}detnet:\n  all: {{{Send}}}\n  none: {{{Send.Replace("from: ", "from: ^")}}}",
+            "gets none",
+            warning: true
+        );
 
     [Fact]
     [Requirement("DN-3")]
     public void A_chosen_source_port_is_the_members_own_and_does_not_depend_on_the_other_services()
     {
-        static ushort[] Ports(IEnumerable<int> services) => [.. Read(services.Select(i => $"s{i}: {{from: {{interface: red}}, to: {{tunnel: pe2, labels: {16 + i}}}}}")).Select(one => one.To[0].SourcePort)];
+        static ushort[] Ports(IEnumerable<int> services) =>
+            [
+                .. Read(
+                        services.Select(i =>
+                            $"s{i}: {{from: {{interface: red}}, to: {{tunnel: pe2, labels: {16 + i}}}}}"
+                        )
+                    )
+                    .Select(one => one.To[0].SourcePort),
+            ];
 
         ushort[] many = Ports(Enumerable.Range(0, 5000));
         Assert.Distinct(many);
@@ -67,10 +100,17 @@ public class DetNetTests
     public void Any_service_that_receives_eliminates_by_default_and_nothing_orders()
     {
         ServiceSettings[] services = Read([$"two: {{{Receive}}}", "one: {from: {label: 18}, to: {interface: red}}"]);
-        Assert.True(services[0] is { SequenceBits: 28, Eliminates: true, History: 4096, ResetAfter.TotalSeconds: 2, MaxDelay: null });
+        Assert.True(
+            services[0]
+                is { SequenceBits: 28, Eliminates: true, History: 4096, ResetAfter.TotalSeconds: 2, MaxDelay: null }
+        );
         Assert.True(services[1].Eliminates);
     }
 
     private static ServiceSettings[] Read(IEnumerable<string> services) =>
-        [.. ConfigFile.Parse(Encoding.UTF8.GetBytes($"{ErrorTests.Head}detnet:\n  {string.Join("\n  ", services)}"), "x.yaml").Config!.Services];
+        [
+            .. ConfigFile
+                .Parse(Encoding.UTF8.GetBytes($"{ErrorTests.Head}detnet:\n  {string.Join("\n  ", services)}"), "x.yaml")
+                .Config!.Services,
+        ];
 }

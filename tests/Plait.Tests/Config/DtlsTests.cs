@@ -18,15 +18,27 @@ public sealed class DtlsTests : IDisposable
     [InlineData("x: {remote: 198.18.0.3, dtls: PSK, payload: bier, port: ^6636}", "for MPLS with DTLS alone")]
     [InlineData("x: ^{remote: 198.18.0.3, dtls: PSK, payload: bier}", "needs the key 'port'")]
     [InlineData("x: {remote: 198.18.0.3, dtls: PSK, entropy: ^6636}", "answers to handshakes")]
-    [InlineData("y: {remote: 198.18.0.4, payload: bier}\n  ^x: {remote: 198.18.0.3, dtls: PSK, payload: bier, port: 8138}", "a DTLS port carries nothing else")]
-    [InlineData("y: {remote: 198.18.0.3, dtls: PSK}\n  ^x: {remote: 198.18.0.3, dtls: PSK, direction: send}", "one DTLS session")]
+    [InlineData(
+        "y: {remote: 198.18.0.4, payload: bier}\n  ^x: {remote: 198.18.0.3, dtls: PSK, payload: bier, port: 8138}",
+        "a DTLS port carries nothing else"
+    )]
+    [InlineData(
+        "y: {remote: 198.18.0.3, dtls: PSK}\n  ^x: {remote: 198.18.0.3, dtls: PSK, direction: send}",
+        "one DTLS session"
+    )]
     [InlineData("x: {remote: 198.18.0.3, dtls: {psk-identity: a, psk-file: ^/absent/key}}", "does not exist")]
     [InlineData("x: {remote: 198.18.0.3, dtls: {psk-identity: a, psk-file: ^/dev/zero}}", "as hex digits")]
     [InlineData("x: {remote: 198.18.0.3, dtls: {psk-identity: a, psk-file: KEY, ca: ^KEY}}", "keep one of the two")]
     [InlineData("x: {remote: 198.18.0.3, dtls: {psk-identity: a, psk-file: KEY, renew: ^1ms}}", "from 500ms to 24h")]
     [InlineData("x: {remote: 198.18.0.3, dtls: ^{certificate: PEM, key: PEM, ca: PEM}}", "needs the key 'peer-name'")]
-    [InlineData("x: {remote: 198.18.0.3, dtls: {certificate: PEM, key: PEM, ca: ^KEY, peer-name: a}}", "not in PEM form")]
-    [InlineData("x: {remote: 198.18.0.3, dtls: {certificate: PEM, key: PEM, ca: PEM, peer-name: ^.example.net}}", "one DNS name")]
+    [InlineData(
+        "x: {remote: 198.18.0.3, dtls: {certificate: PEM, key: PEM, ca: ^KEY, peer-name: a}}",
+        "not in PEM form"
+    )]
+    [InlineData(
+        "x: {remote: 198.18.0.3, dtls: {certificate: PEM, key: PEM, ca: PEM, peer-name: ^.example.net}}",
+        "one DNS name"
+    )]
     [Requirement("DTLS-1", "DTLS-3")]
     public void An_error_names_its_place(string text, string message) => ErrorTests.HasOneError(Whole(text), message);
 
@@ -37,7 +49,10 @@ public sealed class DtlsTests : IDisposable
         File.WriteAllText(_pki.At("psk"), "c0ffee");
         File.SetUnixFileMode(_pki.At("psk"), (UnixFileMode)0b110_100_000);
         var read = ConfigFile.Parse(Encoding.UTF8.GetBytes(file), "x.yaml");
-        Assert.Matches("^other users can read or .*chmod 600.*\na key of under 16 bytes", string.Join('\n', read.Diagnostics.Select(one => one.Message)));
+        Assert.Matches(
+            "^other users can read or .*chmod 600.*\na key of under 16 bytes",
+            string.Join('\n', read.Diagnostics.Select(one => one.Message))
+        );
         Assert.DoesNotContain("c0ffee", string.Concat(read.Diagnostics) + read.Config!.Tunnels[1]);
         Assert.Equal((6636, 6636), (read.Config.Tunnels[1].Port, read.Config.Tunnels[1].RemotePort));
     }
@@ -49,11 +64,16 @@ public sealed class DtlsTests : IDisposable
     [InlineData("", "bier: {label: 17, neighbors: {tunnel: y, bfr-ids: 1, label: 17}}", null)]
     [InlineData(", direction: send", "", null)]
     [InlineData(", deliver: red", "", null)]
-    [InlineData(", payload: bier", "bier: {bift-id: 1, neighbors: {tunnel: x, bfr-ids: 1, label: 17}}", "no subdomain is open")]
+    [InlineData(
+        ", payload: bier",
+        "bier: {bift-id: 1, neighbors: {tunnel: x, bfr-ids: 1, label: 17}}",
+        "no subdomain is open"
+    )]
     [InlineData(", payload: bier", "bier: {bift-id: 1}", null)]
     public void A_plain_tunnel_that_DTLS_shuts_out_draws_a_warning(string keys, string rest, string? message)
     {
-        string text = Whole($"x: {{remote: 198.18.0.3, dtls: PSK}}\n  ^y: {{remote: 198.18.0.4{keys}}}\n{rest}").Replace("198.18.0.2}", "198.18.0.2, direction: send}");
+        string text = Whole($"x: {{remote: 198.18.0.3, dtls: PSK}}\n  ^y: {{remote: 198.18.0.4{keys}}}\n{rest}")
+            .Replace("198.18.0.2}", "198.18.0.2, direction: send}");
         if (message is null)
             Assert.Empty(ConfigFile.Parse(Encoding.UTF8.GetBytes(text.Replace("^", "")), "x.yaml").Diagnostics);
         else
@@ -66,8 +86,17 @@ public sealed class DtlsTests : IDisposable
     [InlineData(false, false, "^x:2:[0-9]+: warning: .*west.crt has no subject alternative name[^\n]*$")]
     public void An_own_certificate_that_peers_would_refuse_draws_a_warning(bool expired, bool named, string said)
     {
-        string text = $"version: 1\ntunnels: {{x: {{local: 198.18.0.1, remote: 198.18.0.2, dtls: {_pki.Certificate("west", "east", expired: expired, named: named)}}}}}";
-        Assert.Matches(said, string.Join('\n', ConfigFile.Load(_pki.Write("x.yaml", text), Credentials.Validate).Diagnostics.Select(one => one.Format("x"))));
+        string text =
+            $"version: 1\ntunnels: {{x: {{local: 198.18.0.1, remote: 198.18.0.2, dtls: {_pki.Certificate("west", "east", expired: expired, named: named)}}}}}";
+        Assert.Matches(
+            said,
+            string.Join(
+                '\n',
+                ConfigFile
+                    .Load(_pki.Write("x.yaml", text), Credentials.Validate)
+                    .Diagnostics.Select(one => one.Format("x"))
+            )
+        );
     }
 
     [Theory]
@@ -83,6 +112,12 @@ public sealed class DtlsTests : IDisposable
 
     public void Dispose() => _folder.Delete(recursive: true);
 
-    private string Whole(string tunnels) => ErrorTests.Head + "  " + tunnels.Replace("{remote", "{local: 198.18.0.1, remote")
-        .Replace("PEM", $"'{_pki.Write("pem", "-----BEGIN X-----")}'").Replace("KEY", $"'{_pki.At("psk")}'").Replace("PSK", _pki.Psk());
+    private string Whole(string tunnels) =>
+        ErrorTests.Head
+        + "  "
+        + tunnels
+            .Replace("{remote", "{local: 198.18.0.1, remote")
+            .Replace("PEM", $"'{_pki.Write("pem", "-----BEGIN X-----")}'")
+            .Replace("KEY", $"'{_pki.At("psk")}'")
+            .Replace("PSK", _pki.Psk());
 }

@@ -20,7 +20,10 @@ public class ErrorTests
     [InlineData("  x: {local: 198.18.0.1, ^remot: 198.18.0.3}", "did you mean 'remote'?")]
     [InlineData("  x: ^{local: 198.18.0.1}", "a tunnel needs the key 'remote'")]
     [InlineData("  ^pe2: {}", "the tunnel 'pe2' is repeated")]
-    [InlineData("  ^x: {local: 198.18.0.1, remote: 198.18.0.2}", "the tunnel 'pe2' has the same local, remote and port")]
+    [InlineData(
+        "  ^x: {local: 198.18.0.1, remote: 198.18.0.2}",
+        "the tunnel 'pe2' has the same local, remote and port"
+    )]
     [InlineData("  x: {local: ^198.18.0.256, remote: 198.18.0.3}", "local must be an IP address")]
     [InlineData("  x: {local: ^0.0.0.0, remote: 198.18.0.3}", "the address of one host")]
     [InlineData("  x: {local: 198.18.0.1, remote: ^'2001:db8::2'}", "remote must be IPv4, as local is")]
@@ -28,10 +31,16 @@ public class ErrorTests
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, port: ^6636}", "for MPLS with DTLS alone")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, payload: ip, port: ^6635}", "for MPLS alone")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, payload: ^gre}", "payload must be mpls, ip or bier")]
-    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, entropy: ^70000}", "flow, fixed, or a whole number from 1 to 65535")]
+    [InlineData(
+        "  x: {local: 198.18.0.1, remote: 198.18.0.3, entropy: ^70000}",
+        "flow, fixed, or a whole number from 1 to 65535"
+    )]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, checksum: ^off}", "on or zero")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, dscp: ^af44}", "a name such as ef")]
-    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, deliver: ^rde}", "no interface named 'rde'; did you mean 'red'?")]
+    [InlineData(
+        "  x: {local: 198.18.0.1, remote: 198.18.0.3, deliver: ^rde}",
+        "no interface named 'rde'; did you mean 'red'?"
+    )]
     [InlineData("workers: ^0", "from 1 to 64")]
     [InlineData("workers: ^[1]", "but is a list")]
     [InlineData("^workers:", "but is empty")]
@@ -41,7 +50,10 @@ public class ErrorTests
     [InlineData("routes: {interface: red, prefix: ^198.19.2.1/24, via: {tunnel: pe2}}", "such as 198.19.2.0/24")]
     [InlineData("routes: {interface: red, prefix: 198.19.2.0/24, via: ^[]}", "via is empty")]
     [InlineData("routes: {interface: red, prefix: 198.19.2.0/24, via: ^pe2}", "a via must be a mapping")]
-    [InlineData("routes: [{interface: red, prefix: 198.19.2.0/24, via: &v {tunnel: pe2}}, {interface: red, prefix: ^198.19.2.0/24, via: *v}]", "has a route to 198.19.2.0/24 on line 5")]
+    [InlineData(
+        "routes: [{interface: red, prefix: 198.19.2.0/24, via: &v {tunnel: pe2}}, {interface: red, prefix: ^198.19.2.0/24, via: *v}]",
+        "has a route to 198.19.2.0/24 on line 5"
+    )]
     [InlineData("labels: {label: ^15, pop: true}", "from 16 to 1048575")]
     [InlineData("labels: {label: ^1048576, pop: true}", "from 16 to 1048575")]
     [InlineData("labels: ^{label: 16}", "exactly one of")]
@@ -52,15 +64,27 @@ public class ErrorTests
     [InlineData("labels: [{label: 16, pop: true}, {label: ^16, pop: true, from: pe2}]", "also on line 5")]
     [InlineData("labels: [{label: 16, pop: true, from: pe2}, {label: ^16, pop: true}]", "also on line 5")]
     [InlineData("labels: {label: 16, pop: true, from: ^[]}", "from is empty")]
-    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.1.0/24}\nlabels: {label: 16, via: {tunnel: ^x}}", "only receives")]
-    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, payload: ip, deliver: red}\nlabels: {label: 16, via: {tunnel: x, labels: ^16}}", "carries no labels")]
+    [InlineData(
+        "  x: {local: 198.18.0.1, remote: 198.18.1.0/24}\nlabels: {label: 16, via: {tunnel: ^x}}",
+        "only receives"
+    )]
+    [InlineData(
+        "  x: {local: 198.18.0.1, remote: 198.18.0.3, payload: ip, deliver: red}\nlabels: {label: 16, via: {tunnel: x, labels: ^16}}",
+        "carries no labels"
+    )]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, rate: ^100}", "with its unit")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, rate: ^100Mbps}", "such as 100Mbit")]
-    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, source: ^198.18.0.4}", "whose remote is a multicast group")]
+    [InlineData(
+        "  x: {local: 198.18.0.1, remote: 198.18.0.3, source: ^198.18.0.4}",
+        "whose remote is a multicast group"
+    )]
     [InlineData("  x: {local: 198.18.0.1, remote: ^233.252.0.0/24}", "one group")]
     [InlineData("  x: {local: 198.18.0.1, remote: 233.252.0.1, direction: ^receive}", "add 'source: ROOT'")]
     [InlineData("  x: {local: 198.18.0.1, remote: 233.252.0.1, source: ^198.18.0.1}", "at the root itself")]
-    [InlineData("  x: {local: 198.18.0.1, remote: 233.252.0.1}\nlabels: {label: 16, pop: true, from: ^x}", "receives no labels")]
+    [InlineData(
+        "  x: {local: 198.18.0.1, remote: 233.252.0.1}\nlabels: {label: 16, pop: true, from: ^x}",
+        "receives no labels"
+    )]
     [InlineData("labels: {label: 16, deliver: ^link}", "IP is routed through tun only")]
     [InlineData("labels: {label: 16, pop: true, from: ^red}", "switches no labels")]
     [InlineData("labels: {label: 16, via: ^{interface: link}}", "needs the key 'next-hop'")]
@@ -69,7 +93,10 @@ public class ErrorTests
     [InlineData("labels: {label: 16, replicate: {tunnel: pe2, weight: ^2}}", "every via gets every packet")]
     [InlineData("pseudowires: {interface: ^red, label: 16}", "carries no frames")]
     [InlineData("pseudowires: {interface: link, label: 16, via: ^{tunnel: pe2}}", "must end in the label")]
-    [InlineData("pseudowires: [{interface: link, via: &v {tunnel: pe2, labels: 16}}, {interface: ^link, via: *v}]", "another pseudowire")]
+    [InlineData(
+        "pseudowires: [{interface: link, via: &v {tunnel: pe2, labels: 16}}, {interface: ^link, via: *v}]",
+        "another pseudowire"
+    )]
     [InlineData("labels: {label: 16, pop: true}\npseudowires: {interface: link, label: ^16}", "also on line 5")]
     [InlineData("name: a\n^\tworkers: 1", "cannot be indented with tabs")]
     [InlineData("name: ^*nowhere", "no anchor '&nowhere'")]
@@ -87,7 +114,10 @@ public class ErrorTests
     [InlineData("version: 1\ninterfaces: {^tun%d: {}}", "1 to 15 bytes")]
     [InlineData("version: 1\ninterfaces: {red: {vlan: ^5}}", "of type ethernet")]
     [InlineData("version: 1\ninterfaces: {red: {mpls: ^true}}", "of type tap or ethernet")]
-    [InlineData("version: 1\ninterfaces: {eth1: {type: ethernet}, ^again: {type: ethernet, device: eth1}}", "has the same device")]
+    [InlineData(
+        "version: 1\ninterfaces: {eth1: {type: ethernet}, ^again: {type: ethernet, device: eth1}}",
+        "has the same device"
+    )]
     [InlineData("version: 1\ninterfaces: {red: {netns: ^..}}", "as 'ip netns list' shows it")]
     [InlineData("version: 1\ninterfaces: {red: {reaches: [^blue]}, blue: {netns: blue}}", "is in another namespace")]
     [InlineData("version: 1\ninterfaces: {red: {reaches: [^bleu]}, blue: {}}", "did you mean 'blue'")]
@@ -95,8 +125,11 @@ public class ErrorTests
     [InlineData("version: 1\ninterfaces: {wire: {type: tap, mac: ^01-00-5e-00-00-01}}", "of one station")]
     [InlineData("version: 1\ninterfaces: {wire: {type: tap, split-horizon: ^false}}", "add 'bridge: NAME'")]
     [InlineData("version: 1\ninterfaces: {red: {addresses: '2001:db8::1/64', mtu: ^1279}}", "from 1280")]
-    [InlineData("version: 1\ninterfaces: {a: {}, b: {}}\ntunnels: {t: {local: 198.18.0.1, remote: 198.18.0.2}}\nroutes:\n"
-        + "- {interface: a, prefix: 0.0.0.0/0, via: {tunnel: t}}\n- {interface: b, prefix: ^0.0.0.0/0, via: {tunnel: t}}", "the interface 'a' installs 0.0.0.0/0")]
+    [InlineData(
+        "version: 1\ninterfaces: {a: {}, b: {}}\ntunnels: {t: {local: 198.18.0.1, remote: 198.18.0.2}}\nroutes:\n"
+            + "- {interface: a, prefix: 0.0.0.0/0, via: {tunnel: t}}\n- {interface: b, prefix: ^0.0.0.0/0, via: {tunnel: t}}",
+        "the interface 'a' installs 0.0.0.0/0"
+    )]
     public void So_has_an_error_in_a_file_of_its_own(string text, string message) => HasOneError(text, message);
 
     [Theory]
@@ -108,13 +141,19 @@ public class ErrorTests
     [InlineData("probe: {self-ping: ^{source: '2001:db8::1'}}", "of one IP version")]
     [InlineData("breaker: {loss: ^0.1}", "with its sign")]
     [InlineData("breaker: {hold: ^29s}", "make hold 30s or more")]
-    public void Probes_and_breakers_are_checked(string keys, string message) => HasOneError(Head + $"  x: {{local: 198.18.0.1, remote: 198.18.0.3, {keys}}}", message);
+    public void Probes_and_breakers_are_checked(string keys, string message) =>
+        HasOneError(Head + $"  x: {{local: 198.18.0.1, remote: 198.18.0.3, {keys}}}", message);
 
     [Fact]
     public void All_errors_come_at_once_in_the_files_order()
     {
-        ConfigFile file = Parse("labels: {label: 1, deliver: nowhere}\nworkers: many\ntunnels: {t: {local: here, remote: there}}");
-        Assert.Equal(["x.yaml:1:1", "x.yaml:1:17", "x.yaml:1:29", "x.yaml:2:10", "x.yaml:3:22", "x.yaml:3:36"], file.Diagnostics.Select(d => d.Format("x.yaml").Split(": ")[0]));
+        ConfigFile file = Parse(
+            "labels: {label: 1, deliver: nowhere}\nworkers: many\ntunnels: {t: {local: here, remote: there}}"
+        );
+        Assert.Equal(
+            ["x.yaml:1:1", "x.yaml:1:17", "x.yaml:1:29", "x.yaml:2:10", "x.yaml:3:22", "x.yaml:3:36"],
+            file.Diagnostics.Select(d => d.Format("x.yaml").Split(": ")[0])
+        );
     }
 
     [Fact]
@@ -122,7 +161,10 @@ public class ErrorTests
     {
         ConfigFile file = Parse("version: 1\ninterfaces: {red: {}, blue: {}}\nlabels: {label: 16, deliver: red}");
         Assert.NotNull(file.Config);
-        Assert.StartsWith("x.yaml:3:17: warning: this label is valid from every tunnel", Assert.Single(file.Diagnostics).Format("x.yaml"));
+        Assert.StartsWith(
+            "x.yaml:3:17: warning: this label is valid from every tunnel",
+            Assert.Single(file.Diagnostics).Format("x.yaml")
+        );
     }
 
     [Theory]
@@ -131,16 +173,24 @@ public class ErrorTests
     [InlineData("  x: {local: 198.18.0.1, remote: ^198.18.0.0/15}")]
     [InlineData("  x: {local: 198.18.0.1, remote: 233.252.0.1, source: ^198.19.0.1}")]
     [Requirement("CB-1", "CB-3", "ZCS-9")]
-    public void No_tunnel_leaves_the_underlay(string text) => HasOneError($"{Head}{text}\nunderlay: 198.18.0.0/16", "outside the underlay");
+    public void No_tunnel_leaves_the_underlay(string text) =>
+        HasOneError($"{Head}{text}\nunderlay: 198.18.0.0/16", "outside the underlay");
 
     [Theory]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, checksum: ^zero}", "into the wrong VPN")]
-    [InlineData("  x: {local: '2001:db8::1', remote: '2001:db8::2', checksum: zero, payload: ip, deliver: red}\n"
-        + "  y: {local: '2001:db8::1', remote: '2001:db8::3', checksum: ^zero, payload: ip, deliver: red}", "a 'local' of its own")]
-    [InlineData("  x: {local: '2001:db8::1', remote: '2001:db8::2', checksum: zero, payload: ip, deliver: red}\n"
-        + "  y: {local: '2001:db8::9', remote: '2001:db8::3', checksum: ^zero, payload: ip, deliver: red, port: 7000}", "on another port")]
+    [InlineData(
+        "  x: {local: '2001:db8::1', remote: '2001:db8::2', checksum: zero, payload: ip, deliver: red}\n"
+            + "  y: {local: '2001:db8::1', remote: '2001:db8::3', checksum: ^zero, payload: ip, deliver: red}",
+        "a 'local' of its own"
+    )]
+    [InlineData(
+        "  x: {local: '2001:db8::1', remote: '2001:db8::2', checksum: zero, payload: ip, deliver: red}\n"
+            + "  y: {local: '2001:db8::9', remote: '2001:db8::3', checksum: ^zero, payload: ip, deliver: red, port: 7000}",
+        "on another port"
+    )]
     [Requirement("ZCS-6", "ZCS-7", "OP-5")]
-    public void Unwise_zero_checksums_draw_a_warning(string text, string message) => HasOneError(Head + text, message, warning: true);
+    public void Unwise_zero_checksums_draw_a_warning(string text, string message) =>
+        HasOneError(Head + text, message, warning: true);
 
     [Theory]
     [InlineData("pseudowires: {interface: link, via: ^{tunnel: x, labels: 16}}")]
@@ -157,8 +207,14 @@ public class ErrorTests
 
     [Theory]
     [InlineData("routes: {interface: red, prefix: '2001:db8:2::/64', via: ^{tunnel: x, labels: 16}}", 1312)]
-    [InlineData("routes: {interface: red, prefix: '2001:db8:2::/64', via: ^{tunnel: x, labels: 16, entropy-label: true}}", 1320)]
-    [InlineData("detnet: {s: {from: {interface: red, match: {destination: '2001:db8:2::/64'}}, to: {tunnel: ^x, labels: 16}}}", 1316)]
+    [InlineData(
+        "routes: {interface: red, prefix: '2001:db8:2::/64', via: ^{tunnel: x, labels: 16, entropy-label: true}}",
+        1320
+    )]
+    [InlineData(
+        "detnet: {s: {from: {interface: red, match: {destination: '2001:db8:2::/64'}}, to: {tunnel: ^x, labels: 16}}}",
+        1316
+    )]
     public void IPv6_into_a_tunnel_too_small_for_it_draws_a_warning(string traffic, int needed)
     {
         string text = $"{Head}  x: {{local: 198.18.0.1, remote: 198.18.0.3, mtu: 1300}}\n{traffic}";
@@ -168,11 +224,16 @@ public class ErrorTests
     }
 
     [Fact]
-    public void A_tunnel_to_itself_draws_a_warning() => HasOneError(Head + "  x: {local: 198.18.0.1, remote: ^198.18.0.1}", "sends to itself", warning: true);
+    public void A_tunnel_to_itself_draws_a_warning() =>
+        HasOneError(Head + "  x: {local: 198.18.0.1, remote: ^198.18.0.1}", "sends to itself", warning: true);
 
     [Fact]
     public void A_leafs_label_with_no_from_draws_a_warning() =>
-        HasOneError("version: 1\ntunnels: {t: {local: 198.18.0.1, remote: 233.252.0.1, source: 198.18.0.2}}\nlabels: {label: ^700, pop: true}", "nothing can match", warning: true);
+        HasOneError(
+            "version: 1\ntunnels: {t: {local: 198.18.0.1, remote: 233.252.0.1, source: 198.18.0.2}}\nlabels: {label: ^700, pop: true}",
+            "nothing can match",
+            warning: true
+        );
 
     [Fact]
     public void An_unclosed_bracket_is_found_near_where_it_is() =>
@@ -181,7 +242,9 @@ public class ErrorTests
     [Fact]
     public void A_legacy_code_page_is_named_and_not_guessed()
     {
-        Diagnostic error = Assert.Single(ConfigFile.Parse(Encoding.Latin1.GetBytes("version: 1\nname: café"), "x.yaml").Diagnostics);
+        Diagnostic error = Assert.Single(
+            ConfigFile.Parse(Encoding.Latin1.GetBytes("version: 1\nname: café"), "x.yaml").Diagnostics
+        );
         Assert.Equal("x.yaml:2:10: this character is not valid UTF-8; save the file as UTF-8", error.Format("x.yaml"));
     }
 
@@ -189,29 +252,69 @@ public class ErrorTests
     public void Past_a_limit_the_refusal_gives_its_figure()
     {
         Assert.Contains("limit of 32", Assert.Single(Parse(new string('[', 100_000)).Diagnostics).Message);
-        Assert.Contains("limit of 32", Assert.Single(Parse("a0: &a0 []\n" + Lines(40, i => $"a{i}: &a{i} [*a{i - 1}]")).Diagnostics).Message);
-        Assert.Contains("limit of 64 MiB", Assert.Single(Parse("a0: &a0 [x]\n" + Lines(30, i => $"a{i}: &a{i} [*a{i - 1}, *a{i - 1}]")).Diagnostics).Message);
+        Assert.Contains(
+            "limit of 32",
+            Assert.Single(Parse("a0: &a0 []\n" + Lines(40, i => $"a{i}: &a{i} [*a{i - 1}]")).Diagnostics).Message
+        );
+        Assert.Contains(
+            "limit of 64 MiB",
+            Assert
+                .Single(Parse("a0: &a0 [x]\n" + Lines(30, i => $"a{i}: &a{i} [*a{i - 1}, *a{i - 1}]")).Diagnostics)
+                .Message
+        );
         Assert.Contains("limit of 64 MiB", Assert.Single(ConfigFile.Load("/dev/zero").Diagnostics).Message);
 
-        static string Lines(int count, Func<int, string> line) => string.Join('\n', Enumerable.Range(1, count).Select(line));
+        static string Lines(int count, Func<int, string> line) =>
+            string.Join('\n', Enumerable.Range(1, count).Select(line));
     }
 
     [Fact]
     public void A_damaged_file_gives_a_node_or_a_placed_error_and_never_throws()
     {
-        string[] files = [.. Repository.Files("examples", "*.yaml").Select(path => File.ReadAllText(Repository.At(path)))];
-        Gen<string> insert = Gen.OneOf("", "[", "]", "{", "}", ":", ",", "\n", " ", "\t", "'", "\"", "&a ", "*a", "<<: ", "? ", "- ", "!!x ", "|", "%", "\\", "-1", "~", "é", "\u0085");
-        Gen.Select(Gen.OneOf(files), Gen.Select(Gen.Double.Unit, Gen.Int[0, 6], insert).Array[1, 4]).Holds(5000, sample =>
-        {
-            string text = sample.Item1;
-            foreach ((double where, int cut, string put) in sample.Item2)
-                text = text.Remove((int)(where * (text.Length - 7)), cut).Insert((int)(where * (text.Length - 7)), put);
+        string[] files =
+        [
+            .. Repository.Files("examples", "*.yaml").Select(path => File.ReadAllText(Repository.At(path))),
+        ];
+        Gen<string> insert = Gen.OneOf(
+            "",
+            "[",
+            "]",
+            "{",
+            "}",
+            ":",
+            ",",
+            "\n",
+            " ",
+            "\t",
+            "'",
+            "\"",
+            "&a ",
+            "*a",
+            "<<: ",
+            "? ",
+            "- ",
+            "!!x ",
+            "|",
+            "%",
+            "\\",
+            "-1",
+            "~",
+            "é",
+            "\u0085"
+        );
+        Gen.Select(Gen.OneOf(files), Gen.Select(Gen.Double.Unit, Gen.Int[0, 6], insert).Array[1, 4])
+            .Holds(5000, sample =>
+            {
+                string text = sample.Item1;
+                foreach ((double where, int cut, string put) in sample.Item2)
+                    text = text.Remove((int)(where * (text.Length - 7)), cut)
+                        .Insert((int)(where * (text.Length - 7)), put);
 
-            ConfigFile file = Parse(text);
-            Assert.Equal(file.Config is null, file.Diagnostics.Any(d => !d.IsWarning));
-            Assert.All(file.Diagnostics, d => Assert.True(d.Place is { Line: > 0, Column: > 0 }));
-            Assert.Equal(file.Config?.Tunnels.Count, file.Config?.BuildFib(1).Tunnels.Length);
-        });
+                ConfigFile file = Parse(text);
+                Assert.Equal(file.Config is null, file.Diagnostics.Any(d => !d.IsWarning));
+                Assert.All(file.Diagnostics, d => Assert.True(d.Place is { Line: > 0, Column: > 0 }));
+                Assert.Equal(file.Config?.Tunnels.Count, file.Config?.BuildFib(1).Tunnels.Length);
+            });
     }
 
     private static ConfigFile Parse(string text) => ConfigFile.Parse(Encoding.UTF8.GetBytes(text), "x.yaml");

@@ -66,14 +66,27 @@ public class SchemaTests
     public void Each_mapping_has_the_parsers_keys_and_no_others()
     {
         JsonNode root = JsonNode.Parse(Text)!;
-        JsonNode[] mappings = [root, .. root["definitions"]!.AsObject().Select(one => one.Value!).Where(one => one["title"] is not null)];
-        IEnumerable<Keys> known = typeof(Keys).Assembly.GetTypes().Where(type => type.Namespace != "Plait.Config.Planning").SelectMany(type => type.GetFields())
-            .Where(field => field.IsStatic && field.FieldType == typeof(Keys)).Select(field => (Keys)field.GetValue(null)!);
+        JsonNode[] mappings =
+        [
+            root,
+            .. root["definitions"]!.AsObject().Select(one => one.Value!).Where(one => one["title"] is not null),
+        ];
+        IEnumerable<Keys> known = typeof(Keys)
+            .Assembly.GetTypes()
+            .Where(type => type.Namespace != "Plait.Config.Planning")
+            .SelectMany(type => type.GetFields())
+            .Where(field => field.IsStatic && field.FieldType == typeof(Keys))
+            .Select(field => (Keys)field.GetValue(null)!);
 
         // A mapping's title in the schema is its name in the parser's messages.
         Assert.Equal(
             known.SelectMany(keys => keys.Names.Select(key => $"{keys.What}: {key}")).Order(),
-            mappings.SelectMany(mapping => mapping["properties"]!.AsObject().Select(key => $"{mapping["title"]}: {key.Key}")).Order());
+            mappings
+                .SelectMany(mapping =>
+                    mapping["properties"]!.AsObject().Select(key => $"{mapping["title"]}: {key.Key}")
+                )
+                .Order()
+        );
         Assert.All(mappings, mapping => Assert.False((bool)mapping["additionalProperties"]!));
     }
 
@@ -81,8 +94,20 @@ public class SchemaTests
     public void Every_example_and_every_file_in_the_manual_is_valid()
     {
         string[] examples = [.. Repository.Files("examples", "*.yaml").Select(Read)];
-        string[] quoted = [.. Repository.Files("docs", "*.md").SelectMany(page => Regex.Matches(Read(page), "```yaml\n((version|tunnels): .*?|tunnels:\n.*?)```", RegexOptions.Singleline))
-            .Select(match => match.Groups[1].Value).Select(text => text.StartsWith('v') ? text : "version: 1\n" + text)];
+        string[] quoted =
+        [
+            .. Repository
+                .Files("docs", "*.md")
+                .SelectMany(page =>
+                    Regex.Matches(
+                        Read(page),
+                        "```yaml\n((version|tunnels): .*?|tunnels:\n.*?)```",
+                        RegexOptions.Singleline
+                    )
+                )
+                .Select(match => match.Groups[1].Value)
+                .Select(text => text.StartsWith('v') ? text : "version: 1\n" + text),
+        ];
         Assert.Contains(quoted, text => text.Contains("psk-file"));
         Assert.All([.. examples, .. quoted, ManyKeys], text => Assert.True(Accepts(FromYaml(text)), text));
 
@@ -101,8 +126,11 @@ public class SchemaTests
     [InlineData("{version: 1, labels: [{label: 100, via: []}]}")]
     [InlineData("{version: 1, labels: [{label: 100, via: {labels: [200]}}]}")]
     [InlineData("{version: 1, detnet: {a: {from: {label: 100}}}}")]
-    [InlineData("{version: 1, interfaces: {red: {}}, detnet: {a: {from: {label: 100}, to: {interface: red}, order: {max-delay: 20}}}}")]
-    public void A_wrong_file_is_refused_by_both(string text) => Assert.Equal((false, true), (Accepts(FromYaml(text)), Errors(text).Length > 0));
+    [InlineData(
+        "{version: 1, interfaces: {red: {}}, detnet: {a: {from: {label: 100}, to: {interface: red}, order: {max-delay: 20}}}}"
+    )]
+    public void A_wrong_file_is_refused_by_both(string text) =>
+        Assert.Equal((false, true), (Accepts(FromYaml(text)), Errors(text).Length > 0));
 
     [Fact]
     public void The_ranges_and_the_words_are_those_that_the_parser_asks_for()
@@ -120,7 +148,10 @@ public class SchemaTests
             {
                 current.ReplaceWith(value);
                 current = value;
-                return Errors(file.ToJsonString()).FirstOrDefault(error => Regex.IsMatch(error, $"must be .*, but is '{Regex.Escape(value.ToString())}'"));
+                return Errors(file.ToJsonString())
+                    .FirstOrDefault(error =>
+                        Regex.IsMatch(error, $"must be .*, but is '{Regex.Escape(value.ToString())}'")
+                    );
             }
 
             foreach (JsonNode probe in Demand("nonsense") is { } demand ? Probes(demand) : [])
@@ -140,24 +171,49 @@ public class SchemaTests
     /// <summary>The edges of the range that a message gives, and each word of its list.</summary>
     private static IEnumerable<JsonNode> Probes(string demand)
     {
-        long[] ends = [.. Regex.Match(demand, @"whole number from (\d+) to (\d+)").Groups.Values.Skip(1).Select(end => long.Parse(end.Value, CultureInfo.InvariantCulture))];
+        long[] ends =
+        [
+            .. Regex
+                .Match(demand, @"whole number from (\d+) to (\d+)")
+                .Groups.Values.Skip(1)
+                .Select(end => long.Parse(end.Value, CultureInfo.InvariantCulture)),
+        ];
         long[] edges = ends is [var low, var high] ? [low - 1, low, high, high + 1] : [];
-        IEnumerable<string> words = Regex.Match(demand, @"must be (?:(?<word>\w+), )*(?:(?<word>\w+) or (?<word>\w+), but)?").Groups["word"].Captures.Select(word => word.Value);
-        return ["nonsense", .. edges.Select(edge => (JsonNode)edge), .. words.Select(word => FromYaml($"[{word}]")[0]!.DeepClone())];
+        IEnumerable<string> words = Regex
+            .Match(demand, @"must be (?:(?<word>\w+), )*(?:(?<word>\w+) or (?<word>\w+), but)?")
+            .Groups["word"]
+            .Captures.Select(word => word.Value);
+        return
+        [
+            "nonsense",
+            .. edges.Select(edge => (JsonNode)edge),
+            .. words.Select(word => FromYaml($"[{word}]")[0]!.DeepClone()),
+        ];
     }
 
-    private static IEnumerable<JsonNode> Leaves(JsonNode? node) => node switch
-    {
-        JsonObject mapping => mapping.SelectMany(pair => Leaves(pair.Value)),
-        JsonArray list => list.SelectMany(Leaves),
-        _ => [node!],
-    };
+    private static IEnumerable<JsonNode> Leaves(JsonNode? node) =>
+        node switch
+        {
+            JsonObject mapping => mapping.SelectMany(pair => Leaves(pair.Value)),
+            JsonArray list => list.SelectMany(Leaves),
+            _ => [node!],
+        };
 
     private static JsonNode FromYaml(string text) =>
-        JsonSerializer.SerializeToNode(new DeserializerBuilder().WithAttemptingUnquotedStringTypeDeserialization().Build().Deserialize<object>(text))!;
+        JsonSerializer.SerializeToNode(
+            new DeserializerBuilder()
+                .WithAttemptingUnquotedStringTypeDeserialization()
+                .Build()
+                .Deserialize<object>(text)
+        )!;
 
     private static bool Accepts(JsonNode file) => Schema.Evaluate(file).IsValid;
 
     private static string[] Errors(string text) =>
-        [.. ConfigFile.Parse(Encoding.UTF8.GetBytes(text), "node.yaml").Diagnostics.Where(one => !one.IsWarning).Select(one => one.Message)];
+        [
+            .. ConfigFile
+                .Parse(Encoding.UTF8.GetBytes(text), "node.yaml")
+                .Diagnostics.Where(one => !one.IsWarning)
+                .Select(one => one.Message),
+        ];
 }

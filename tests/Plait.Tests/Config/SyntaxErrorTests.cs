@@ -30,7 +30,9 @@ public class SyntaxErrorTests
         string[] before = marked[..marked.IndexOf('^', StringComparison.Ordinal)].Split('\n');
         Assert.All(["\n", "\r\n", "\r"], ending =>
         {
-            byte[] bytes = Encoding.UTF8.GetBytes(marked.Replace("^", "", StringComparison.Ordinal).ReplaceLineEndings(ending));
+            byte[] bytes = Encoding.UTF8.GetBytes(
+                marked.Replace("^", "", StringComparison.Ordinal).ReplaceLineEndings(ending)
+            );
             Diagnostic error = Assert.Single(ConfigFile.Parse(bytes, "x.yaml").Diagnostics);
             Assert.True(error.Place == new Place(before.Length, before[^1].Length + 1), error.Format("x.yaml"));
             Assert.Contains(message, error.Message);

@@ -16,7 +16,11 @@ public sealed class CrowdTests : IDisposable
     [InlineData(31, 3, 2)]
     [InlineData(32, 29, 0)]
     [InlineData(32, 30, 2)]
-    public void A_server_holds_hints_back_after_each_peers_hello_and_for_longer_in_a_crowd(int others, int seconds, int hints)
+    public void A_server_holds_hints_back_after_each_peers_hello_and_for_longer_in_a_crowd(
+        int others,
+        int seconds,
+        int hints
+    )
     {
         End hub = Add(2, "receive", "198.18.1.0/24");
         Greet(hub, "198.18.1.201", flights: 1, Start);
@@ -43,7 +47,10 @@ public sealed class CrowdTests : IDisposable
         for (int peer = 0; peer <= 4096; peer++)
             Hello($"198.19.{peer / 256}.{peer % 256}", Start + TimeSpan.FromMilliseconds(peer / 4));
         Assert.Equal(4097, hub.Outbox.Count);
-        Assert.Equal([0, 1], new[] { "198.19.15.255", "198.19.16.0" }.Select(peer => Hints(hub, Start + TimeSpan.FromSeconds(1.5), peer)));
+        Assert.Equal(
+            [0, 1],
+            new[] { "198.19.15.255", "198.19.16.0" }.Select(peer => Hints(hub, Start + TimeSpan.FromSeconds(1.5), peer))
+        );
 
         Hello("198.19.16.0", Start + TimeSpan.FromSeconds(32));
         Assert.Equal(0, Hints(hub, Start + TimeSpan.FromSeconds(33), "198.19.16.0"));
@@ -52,7 +59,10 @@ public sealed class CrowdTests : IDisposable
     [Theory]
     [InlineData(31, true)]
     [InlineData(32, false)]
-    public void A_client_gives_a_silent_handshake_up_for_a_hint_unless_a_crowd_has_answered(int answered, bool startsAgain)
+    public void A_client_gives_a_silent_handshake_up_for_a_hint_unless_a_crowd_has_answered(
+        int answered,
+        bool startsAgain
+    )
     {
         End client = Add(1, "send", [.. Enumerable.Range(1, 40).Select(peer => $"198.18.1.{peer}")]);
         client.Run(Start);
@@ -61,7 +71,12 @@ public sealed class CrowdTests : IDisposable
 
         // A HelloVerifyRequest with a cookie of one byte (RFC 6347 section 4.2.1).
         for (int tunnel = 0; tunnel < answered; tunnel++)
-            client.Hear(End.CallingPort, Hex("16 feff 0000 000000000000 0010 03 000004 0000 000000 000004 feff 01 aa"), Start, tunnel);
+            client.Hear(
+                End.CallingPort,
+                Hex("16 feff 0000 000000000000 0010 03 000004 0000 000000 000004 feff 01 aa"),
+                Start,
+                tunnel
+            );
         client.Run(Start);
         client.Outbox.Clear();
         client.Rig.From("far", Hex("16 fefd 0000 000000000000 000c 000000000000000000000000"));
@@ -94,7 +109,10 @@ public sealed class CrowdTests : IDisposable
         return _ends[^1];
     }
 
-    /// <summary>Carries a new client's first flights to the hub, and the answers back. The third ends the handshake, so the hub has nothing left to resend.</summary>
+    /// <summary>
+    /// Carries a new client's first flights to the hub, and the answers back. The third ends the handshake, so the hub
+    /// has nothing left to resend.
+    /// </summary>
     private void Greet(End hub, string peer, int flights, TimeSpan now)
     {
         End client = Add(1, "send", "198.18.0.2");

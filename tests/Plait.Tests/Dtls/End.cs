@@ -8,7 +8,10 @@ using Plait.Wire;
 
 namespace Plait.Tests.Dtls;
 
-/// <summary>One end of a DTLS tunnel, with lists for its sockets. It swaps label 100 between that tunnel, "far", and a plain one.</summary>
+/// <summary>
+/// One end of a DTLS tunnel, with lists for its sockets. It swaps label 100 between that tunnel, "far", and a plain
+/// one.
+/// </summary>
 internal sealed class End : IDtlsHost, IDisposable
 {
     public const ushort CallingPort = 60000;
@@ -19,17 +22,24 @@ internal sealed class End : IDtlsHost, IDisposable
     {
         DtlsTable? table = null;
         IEnumerable<string> secured = (remotes ?? [$"198.18.0.{3 - host}"]).Select(
-            (remote, at) => $"far{(at == 0 ? "" : at)}: {{local: 198.18.0.{host}, remote: {remote}, direction: {direction}, dtls: {dtls}}}");
+            (remote, at) =>
+                $"far{(at == 0 ? "" : at)}: {{local: 198.18.0.{host}, remote: {remote}, direction: {direction}, dtls: {dtls}}}"
+        );
         Rig = Rig.Of(
             $$$"""
             version: 1
             tunnels:
               {{{string.Join("\n  ", secured)}}}
               plain: {local: 198.18.0.{{{host}}}, remote: 198.18.0.9}
-            labels: [{{{(direction == "send" ? "{label: 100, from: plain, via: {tunnel: far, labels: 100}}" : "{label: 100, via: {tunnel: plain, labels: 100}}")}}}]
+            labels: [{{{(
+                direction == "send"
+                    ? "{label: 100, from: plain, via: {tunnel: far, labels: 100}}"
+                    : "{label: 100, via: {tunnel: plain, labels: 100}}"
+            )}}}]
             """,
             egress,
-            (fib, drops, own) => new RecordDecryptor(table = new DtlsTable(fib), 0, drops, own));
+            (fib, drops, own) => new RecordDecryptor(table = new DtlsTable(fib), 0, drops, own)
+        );
         (Table, Secure) = (table!, table![0]);
         RecordEncryptor = new RecordEncryptor(table, 0, Rig.Counters);
         Rig.BeforeSending = (batch, lane) => lane.Tunnel != 0 || RecordEncryptor.TrySeal(batch, lane);
@@ -54,7 +64,9 @@ internal sealed class End : IDtlsHost, IDisposable
 
     /// <summary>The number of the packet that comes out of a datagram, if one does.</summary>
     public int? Open(byte[] datagram, ushort port = 50000) =>
-        Rig.From("far", datagram, sourcePort: port).Sent.Count == 0 ? null : Take(Rig)[4..].Aggregate(0, (sum, next) => (sum << 8) | next);
+        Rig.From("far", datagram, sourcePort: port).Sent.Count == 0
+            ? null
+            : Take(Rig)[4..].Aggregate(0, (sum, next) => (sum << 8) | next);
 
     public void Run(TimeSpan now) => _handshakes.Run(Rig.Forwarder.Now = now);
 
@@ -77,9 +89,7 @@ internal sealed class End : IDtlsHost, IDisposable
 
     void IDtlsHost.Answer(Tunnel tunnel, Address peer, ushort port, byte[] datagram) => Outbox.Add((port, datagram));
 
-    void IDtlsHost.Changed(SecureTunnel tunnel)
-    {
-    }
+    void IDtlsHost.Changed(SecureTunnel tunnel) { }
 
     void IDtlsHost.Failed(Tunnel tunnel, string why) => Log.Add(why);
 
@@ -87,9 +97,7 @@ internal sealed class End : IDtlsHost, IDisposable
 
     void IDtlsHost.KeysRefused(Tunnel tunnel, string why) => Log.Add(why);
 
-    void IDtlsHost.AwaitWorkers()
-    {
-    }
+    void IDtlsHost.AwaitWorkers() { }
 
     private static byte[] Take(Rig rig)
     {

@@ -4,9 +4,7 @@ namespace Plait.Tests.Dtls;
 internal sealed class Ends(End west, End east) : IDisposable
 {
     public Ends(string west, string east, string westDirection = "both", string eastDirection = "both")
-        : this(new End(1, west, westDirection), new End(2, east, eastDirection))
-    {
-    }
+        : this(new End(1, west, westDirection), new End(2, east, eastDirection)) { }
 
     public End West => west;
 

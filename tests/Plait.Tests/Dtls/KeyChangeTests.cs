@@ -42,7 +42,12 @@ public sealed class KeyChangeTests : IDisposable
 
         ends.Wait(reloads ? 0.02 : 1.3);
         Assert.Empty(ends.East.Secure.Sessions);
-        Assert.Contains(why, Assert.Single(ends.East.Log, line => line.StartsWith("the sessions with 198.18.0.1 have ended", StringComparison.Ordinal)));
+        Assert.Contains(
+            why,
+            Assert.Single(ends.East.Log, line =>
+                line.StartsWith("the sessions with 198.18.0.1 have ended", StringComparison.Ordinal)
+            )
+        );
         Assert.All([ends.West, ends.East], end => Assert.NotNull(end.Secure.DownReason));
     }
 
@@ -53,12 +58,15 @@ public sealed class KeyChangeTests : IDisposable
     public void A_list_that_does_not_name_the_peer_ends_nothing(string list)
     {
         using Ends ends = Connect("send", "receive");
-        _pki.Write("all.crl", list switch
-        {
-            "another" => _pki.List("middle", ["north"]),
-            "stale" => _pki.List("middle", from: -2, until: -1),
-            _ => _pki.List("middle")[..99],
-        });
+        _pki.Write(
+            "all.crl",
+            list switch
+            {
+                "another" => _pki.List("middle", ["north"]),
+                "stale" => _pki.List("middle", from: -2, until: -1),
+                _ => _pki.List("middle")[..99],
+            }
+        );
         long finished = ends.East.Secure.Finished;
         Assert.Equal(1, ends.Wait(3).East.Open(ends.West.Seal(1)));
         Assert.Equal((finished, list == "half written" ? 1 : 0), (ends.East.Secure.Finished, ends.East.Log.Count));
@@ -67,7 +75,12 @@ public sealed class KeyChangeTests : IDisposable
     [Fact]
     public void A_handshake_that_began_before_the_list_was_read_gains_nothing()
     {
-        using var ends = new Ends(_pki.Value("west", "east"), _pki.Value("east", "west", crl: "all.crl"), "receive", "send");
+        using var ends = new Ends(
+            _pki.Value("west", "east"),
+            _pki.Value("east", "west", crl: "all.crl"),
+            "receive",
+            "send"
+        );
         List<byte[]> held = [];
         ends.IsLost = datagram =>
         {
@@ -127,7 +140,11 @@ public sealed class KeyChangeTests : IDisposable
     [InlineData("west", "198.18.0.1", false)]
     [InlineData("east", "198.18.0.1", true)]
     [InlineData("west", "198.18.0.1", true)]
-    public void A_refused_sender_tries_again_as_soon_as_a_reload_corrects_a_key(string wrong, string remote, bool wasRightAtTheStart)
+    public void A_refused_sender_tries_again_as_soon_as_a_reload_corrects_a_key(
+        string wrong,
+        string remote,
+        bool wasRightAtTheStart
+    )
     {
         (string west, string east) = (_pki.Psk("west"), _pki.Psk("east"));
         if (!wasRightAtTheStart)
@@ -145,7 +162,9 @@ public sealed class KeyChangeTests : IDisposable
     [Theory]
     [InlineData("west")]
     [InlineData("east")]
-    public void A_key_that_changes_at_one_end_fails_handshakes_at_once_and_in_the_end_takes_the_sender_down(string changed)
+    public void A_key_that_changes_at_one_end_fails_handshakes_at_once_and_in_the_end_takes_the_sender_down(
+        string changed
+    )
     {
         using Ends ends = new Ends(_pki.Psk("west"), _pki.Psk("east"), "send", "receive").Wait(2);
         _pki.Psk(changed, OtherKey);

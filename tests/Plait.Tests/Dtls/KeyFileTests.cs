@@ -8,7 +8,8 @@ namespace Plait.Tests.Dtls;
 /// <summary>What <c>check</c> says of west's files, held to what then happens with east.</summary>
 public sealed class KeyFileTests : IDisposable
 {
-    private const string ServerAuth = "1.3.6.1.5.5.7.3.1", ClientAuth = "1.3.6.1.5.5.7.3.2";
+    private const string ServerAuth = "1.3.6.1.5.5.7.3.1",
+        ClientAuth = "1.3.6.1.5.5.7.3.2";
 
     private readonly DirectoryInfo _folder = Directory.CreateTempSubdirectory("plait test ");
     private readonly Pki _pki;
@@ -42,7 +43,12 @@ public sealed class KeyFileTests : IDisposable
     [InlineData("odd curve", "send", "certificate", "west.crt cannot finish a handshake as a client")]
     [InlineData("odd curve", "receive", "certificate", "west.crt cannot finish a handshake as a server")]
     [InlineData("unknown critical extension", "both", "certificate", "west.crt fails verification .unhandled critical")]
-    public void Files_that_cannot_work_draw_a_warning_at_the_one_at_fault(string files, string direction, string key, string message)
+    public void Files_that_cannot_work_draw_a_warning_at_the_one_at_fault(
+        string files,
+        string direction,
+        string key,
+        string message
+    )
     {
         (string west, string east) = Make(files);
         string text = Tunnel(west, direction);
@@ -101,14 +107,29 @@ public sealed class KeyFileTests : IDisposable
 
     private static long Handshakes(string west, string east, string direction)
     {
-        using var ends = new Ends(west, east, direction, direction switch { "send" => "receive", "receive" => "send", _ => direction });
+        using var ends = new Ends(
+            west,
+            east,
+            direction,
+            direction switch
+            {
+                "send" => "receive",
+                "receive" => "send",
+                _ => direction,
+            }
+        );
         return ends.Wait(0.2).West.Secure.Finished;
     }
 
     private static X509EnhancedKeyUsageExtension For(string usage) => new([new Oid(usage)], critical: false);
 
     private string Check(string text) =>
-        string.Join('\n', ConfigFile.Load(_pki.Write("x.yaml", text), Credentials.Validate).Diagnostics.Select(diagnostic => diagnostic.Format("x")));
+        string.Join(
+            '\n',
+            ConfigFile
+                .Load(_pki.Write("x.yaml", text), Credentials.Validate)
+                .Diagnostics.Select(diagnostic => diagnostic.Format("x"))
+        );
 
     private (string West, string East) Make(string files)
     {
@@ -126,26 +147,36 @@ public sealed class KeyFileTests : IDisposable
             _ => ((string?)"ca", (string?)"ca", "ca.crt", "ca.crt"),
         };
         _pki.Issue("east", eastIssuer);
-        _pki.Issue("west", westIssuer, from: files == "early" ? 0.5 : -2, key: KeyOf(files), extension: files switch
-        {
-            "for servers" => For(ServerAuth),
-            "for clients" => For(ClientAuth),
-            "cannot sign" => new X509KeyUsageExtension(X509KeyUsageFlags.KeyEncipherment, critical: true),
-            "unknown critical extension" => new X509Extension("2.999.1", [5, 0], critical: true),
-            _ => null,
-        });
+        _pki.Issue(
+            "west",
+            westIssuer,
+            from: files == "early" ? 0.5 : -2,
+            key: KeyOf(files),
+            extension: files switch
+            {
+                "for servers" => For(ServerAuth),
+                "for clients" => For(ClientAuth),
+                "cannot sign" => new X509KeyUsageExtension(X509KeyUsageFlags.KeyEncipherment, critical: true),
+                "unknown critical extension" => new X509Extension("2.999.1", [5, 0], critical: true),
+                _ => null,
+            }
+        );
 
         string? lists = files == "namesake's list" ? namesakes : ListsOf(files);
         string? crl = lists is null ? null : Path.GetFileName(_pki.Write("all.crl", lists));
-        return (_pki.Value("west", "east", westCa, crl), _pki.Value("east", "west", eastCa, files.StartsWith("revoked", StringComparison.Ordinal) ? crl : null));
+        return (
+            _pki.Value("west", "east", westCa, crl),
+            _pki.Value("east", "west", eastCa, files.StartsWith("revoked", StringComparison.Ordinal) ? crl : null)
+        );
 
-        static AsymmetricAlgorithm? KeyOf(string files) => files switch
-        {
-            "RSA" => RSA.Create(2048),
-            "P-521" => ECDsa.Create(ECCurve.NamedCurves.nistP521),
-            "odd curve" => ECDsa.Create(ECCurve.CreateFromValue("1.3.132.0.10")),
-            _ => null,
-        };
+        static AsymmetricAlgorithm? KeyOf(string files) =>
+            files switch
+            {
+                "RSA" => RSA.Create(2048),
+                "P-521" => ECDsa.Create(ECCurve.NamedCurves.nistP521),
+                "odd curve" => ECDsa.Create(ECCurve.CreateFromValue("1.3.132.0.10")),
+                _ => null,
+            };
     }
 
     private void MakeAuthorities(string files)
@@ -160,32 +191,39 @@ public sealed class KeyFileTests : IDisposable
                 "root may not sign lists" => new X509KeyUsageExtension(X509KeyUsageFlags.KeyCertSign, critical: true),
                 "root for servers" => For(ServerAuth),
                 _ => null,
-            });
+            }
+        );
         _pki.Authority(
             "middle",
             "ca",
             from: files == "early intermediate" ? 1 : -3,
             until: files == "expired intermediate" ? -1 : 3,
-            isAuthority: files != "intermediate is no authority");
-        _pki.Authority("other", files == "list of the peer's intermediate" ? "ca" : null, until: files == "expired root of the peer" ? -1 : 3);
+            isAuthority: files != "intermediate is no authority"
+        );
+        _pki.Authority(
+            "other",
+            files == "list of the peer's intermediate" ? "ca" : null,
+            until: files == "expired root of the peer" ? -1 : 3
+        );
         if (files == "expired root beside a sound one")
             _pki.Write("ca.crt", _pki.Authority("old", until: -1) + root);
     }
 
-    private string? ListsOf(string files) => files switch
-    {
-        "stale list" => _pki.List("ca", from: -2, until: -1),
-        "early list" => _pki.List("ca", from: 1, until: 2),
-        "stranger's list" => _pki.List("stranger"),
-        "sound" or "root may not sign lists" or "root's list alone" => _pki.List("ca"),
-        "revoked" => _pki.List("ca", ["west"]),
-        "revoked intermediate" => _pki.List("ca", ["middle"]) + _pki.List("middle"),
-        "both lists" => _pki.List("ca") + _pki.List("middle"),
-        "intermediate's list alone" => _pki.List("middle"),
-        "stale list of the root" => _pki.List("ca", from: -2, until: -1) + _pki.List("middle"),
-        "list of the peer's intermediate" or "a root each" => _pki.List("other"),
-        "stale list beside a fresh one" => _pki.List("ca", from: -2, until: -1) + _pki.List("ca"),
-        "root's serial on its list" => _pki.List("ca", ["ca"]),
-        _ => null,
-    };
+    private string? ListsOf(string files) =>
+        files switch
+        {
+            "stale list" => _pki.List("ca", from: -2, until: -1),
+            "early list" => _pki.List("ca", from: 1, until: 2),
+            "stranger's list" => _pki.List("stranger"),
+            "sound" or "root may not sign lists" or "root's list alone" => _pki.List("ca"),
+            "revoked" => _pki.List("ca", ["west"]),
+            "revoked intermediate" => _pki.List("ca", ["middle"]) + _pki.List("middle"),
+            "both lists" => _pki.List("ca") + _pki.List("middle"),
+            "intermediate's list alone" => _pki.List("middle"),
+            "stale list of the root" => _pki.List("ca", from: -2, until: -1) + _pki.List("middle"),
+            "list of the peer's intermediate" or "a root each" => _pki.List("other"),
+            "stale list beside a fresh one" => _pki.List("ca", from: -2, until: -1) + _pki.List("ca"),
+            "root's serial on its list" => _pki.List("ca", ["ca"]),
+            _ => null,
+        };
 }

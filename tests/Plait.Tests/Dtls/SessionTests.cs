@@ -12,7 +12,8 @@ public sealed class SessionTests : IDisposable
     private readonly List<End> _ends = [];
     private readonly List<byte[]> _fromClient = [];
     private readonly Pki _pki;
-    private End _client = null!, _server = null!;
+    private End _client = null!,
+        _server = null!;
     private Func<byte[], bool> _isLost = _ => false;
     private TimeSpan _now = TimeSpan.FromDays(400);
 
@@ -23,20 +24,34 @@ public sealed class SessionTests : IDisposable
     [InlineData("ecdsa", "ECDHE-ECDSA-AES128-GCM-SHA256", 37)]
     [InlineData("rsa", "ECDHE-RSA-AES128-GCM-SHA256", 37)]
     [Requirement("DTLS-2", "DTLS-5", "DTLS-6")]
-    public void Only_whole_new_records_pass_from_any_port_and_the_session_outlives_the_rest(string kind, string suite, int overhead)
+    public void Only_whole_new_records_pass_from_any_port_and_the_session_outlives_the_rest(
+        string kind,
+        string suite,
+        int overhead
+    )
     {
         Connect(kind);
         byte[][] records = [.. Enumerable.Range(0, 4).Select(_client.Seal)];
-        Assert.Equal((suite, 8 + overhead, 1500 - 28 - overhead), (_client.Secure.Outbound!.Suite, records[0].Length, _client.Secure.Tunnel.Room));
+        Assert.Equal(
+            (suite, 8 + overhead, 1500 - 28 - overhead),
+            (_client.Secure.Outbound!.Suite, records[0].Length, _client.Secure.Tunnel.Room)
+        );
         Assert.Equal([.. Hex("17 fefd 0001 000000000001"), .. Be16(8 + overhead - 13)], records[0][..13]);
 
         for (int bit = 0; bit < records[0].Length * 8; bit++)
-            Assert.Null(_server.Open([.. records[0].Select((value, at) => (byte)(at == bit / 8 ? value ^ (1 << (bit % 8)) : value))]));
+            Assert.Null(
+                _server.Open([
+                    .. records[0].Select((value, at) => (byte)(at == bit / 8 ? value ^ (1 << (bit % 8)) : value)),
+                ])
+            );
         Assert.Null(_server.Open([.. Label(100), .. Ip.V4.Udp()]));
         Wait(0.1);
         Assert.Equal(records[0].Length * 8 + 1, _server.Rig.Drops.Values.Sum());
 
-        Assert.Equal([1, 0, null], new[] { _server.Open(records[1], 49152), _server.Open(records[0], 65535), _server.Open(records[1], 7) });
+        Assert.Equal(
+            [1, 0, null],
+            new[] { _server.Open(records[1], 49152), _server.Open(records[0], 65535), _server.Open(records[1], 7) }
+        );
         Assert.Equal(1, _server.Rig.Drops[Drop.Replay]);
         Assert.Equal(2, _server.Rig.From("far", [.. records[2], .. records[3]]).Sent.Count);
     }
@@ -52,7 +67,11 @@ public sealed class SessionTests : IDisposable
     [InlineData("revoked", "revoked", "refused this end: certificate revoked")]
     [InlineData("server", "refused this end", "east is not among")]
     [Requirement("DTLS-4")]
-    public void A_peer_that_cannot_prove_itself_gets_no_session_and_both_ends_say_why(string fault, string atServer, string atClient)
+    public void A_peer_that_cannot_prove_itself_gets_no_session_and_both_ends_say_why(
+        string fault,
+        string atServer,
+        string atClient
+    )
     {
         (string client, string server) = fault switch
         {
@@ -60,14 +79,23 @@ public sealed class SessionTests : IDisposable
             "identity" => (_pki.Psk(identity: "other"), _pki.Psk()),
             "mode" => (_pki.Psk(), _pki.Certificate("east", "west")),
             _ => (
-                _pki.Certificate(fault == "name" ? "north" : "west", "east", fault == "authority" ? "stranger" : "ca", expired: fault == "expired", named: fault != "subject"),
-                _pki.Certificate(fault == "server" ? "south" : "east", "west", revokesPeer: fault == "revoked")),
+                _pki.Certificate(
+                    fault == "name" ? "north" : "west",
+                    "east",
+                    fault == "authority" ? "stranger" : "ca",
+                    expired: fault == "expired",
+                    named: fault != "subject"
+                ),
+                _pki.Certificate(fault == "server" ? "south" : "east", "west", revokesPeer: fault == "revoked")
+            ),
         };
         Connect(client, server);
 
         Assert.Contains(atServer, _server.Secure.LastFailure);
         Assert.Contains(atClient, _client.Secure.LastFailure);
-        Assert.All(_ends, end => Assert.Equal((true, 1), (end.Secure.DownReason is not null, end.Rig.Drops[Drop.HandshakeFailed])));
+        Assert.All(_ends, end =>
+            Assert.Equal((true, 1), (end.Secure.DownReason is not null, end.Rig.Drops[Drop.HandshakeFailed]))
+        );
         Assert.Empty(_client.Rig.From("plain", [.. Label(100), 1]).Sent);
         Assert.Equal(1, _client.Rig.Drops[Drop.NoSession]);
     }
@@ -89,7 +117,9 @@ public sealed class SessionTests : IDisposable
         // Under ChaCha20 the nonce is the record's number; under GCM it is the 8 bytes after the header.
         byte[][] sealedRecords = [.. _fromClient.Concat(data).SelectMany(Records).Where(record => record[4] == 1)];
         Assert.InRange(sealedRecords.Count(record => record[0] == 22), 2, 9);
-        Assert.Distinct(sealedRecords.Select(record => Convert.ToHexString(kind == "psk" ? record[3..11] : record[13..21])));
+        Assert.Distinct(
+            sealedRecords.Select(record => Convert.ToHexString(kind == "psk" ? record[3..11] : record[13..21]))
+        );
         Assert.Distinct(sealedRecords.Select(record => Convert.ToHexString(record[3..11])));
     }
 
@@ -123,9 +153,14 @@ public sealed class SessionTests : IDisposable
     [Fact]
     public void An_error_about_a_protected_IP_tunnel_never_reaches_the_tenant()
     {
-        var rig = new Rig($"  safe: {{local: 198.18.0.1, remote: 198.18.0.9, payload: ip, port: 7000, deliver: red, dtls: {_pki.Psk()}}}");
+        var rig = new Rig(
+            $"  safe: {{local: 198.18.0.1, remote: 198.18.0.9, payload: ip, port: 7000, deliver: red, dtls: {_pki.Psk()}}}"
+        );
         rig.Tunnel("safe").SourcePorts = [65000];
-        rig.Forwarder.FromIcmp(Ip.V4.Error(3, 1, new Ip("198.18.0.1", "198.18.0.9").Udp(65000, 7000, Ip.V4.Udp())).AsSpan(20), v6: false);
+        rig.Forwarder.FromIcmp(
+            Ip.V4.Error(3, 1, new Ip("198.18.0.1", "198.18.0.9").Udp(65000, 7000, Ip.V4.Udp())).AsSpan(20),
+            v6: false
+        );
         Assert.Empty(rig.Flush().Delivered);
     }
 
@@ -134,9 +169,19 @@ public sealed class SessionTests : IDisposable
     public void At_500000_records_a_second_paths_may_differ_by_10_ms()
     {
         Connect("ecdsa");
-        (TimeSpan At, int Number, byte[] Bytes)[] records = [.. Enumerable.Range(0, 100_000).Select(i => (TimeSpan.FromMicroseconds(2 * i + (i % 4 == 3 ? 10_000 : 0)), i, _client.Seal(i)))];
-        Assert.All(records.OrderBy(record => record.At), record => Assert.Equal(record.Number, _server.Open(record.Bytes)));
-        Assert.Equal([null, null], new[] { _server.Open(records[0].Bytes), _server.Open(records[^(ReplayWindow.Size - 16)].Bytes) });
+        (TimeSpan At, int Number, byte[] Bytes)[] records =
+        [
+            .. Enumerable
+                .Range(0, 100_000)
+                .Select(i => (TimeSpan.FromMicroseconds(2 * i + (i % 4 == 3 ? 10_000 : 0)), i, _client.Seal(i))),
+        ];
+        Assert.All(records.OrderBy(record => record.At), record =>
+            Assert.Equal(record.Number, _server.Open(record.Bytes))
+        );
+        Assert.Equal(
+            [null, null],
+            new[] { _server.Open(records[0].Bytes), _server.Open(records[^(ReplayWindow.Size - 16)].Bytes) }
+        );
         Assert.Equal(new() { [Drop.TooOld] = 1, [Drop.Replay] = 1 }, _server.Rig.Drops);
     }
 
@@ -146,7 +191,11 @@ public sealed class SessionTests : IDisposable
     {
         var window = new ReplayWindow();
         int[] taken = new int[ReplayWindow.Size];
-        Parallel.For(0, 4, _ => Array.ForEach([.. Enumerable.Range(0, taken.Length)], number => Interlocked.Add(ref taken[number], window.Take(number) is null ? 1 : 0)));
+        Parallel.For(0, 4, _ =>
+            Array.ForEach([.. Enumerable.Range(0, taken.Length)], number =>
+                Interlocked.Add(ref taken[number], window.Take(number) is null ? 1 : 0)
+            )
+        );
         Assert.All(taken, count => Assert.Equal(1, count));
     }
 
@@ -274,11 +323,21 @@ public sealed class SessionTests : IDisposable
     {
         Connect("psk");
         (byte[] hello, byte[] hint) = (_fromClient[0], Hex("16 fefd 0000 000000000000 000c 000000000000000000000000"));
-        byte[][] forged = [.. _fromClient, Hex("15 fefd 0000 000000000009 0002 0228"), Hex("15 fefd 0001 000000000099 0012 000000000000000000000000000000000000"), hint];
+        byte[][] forged =
+        [
+            .. _fromClient,
+            Hex("15 fefd 0000 000000000009 0002 0228"),
+            Hex("15 fefd 0001 000000000099 0012 000000000000000000000000000000000000"),
+            hint,
+        ];
         Wait(61);
         _server.Rig.From("far", hello, sourcePort: 50001);
         _server.Run(_now);
-        Assert.True(Assert.Single(_server.Outbox) is (50001, [22, .., _] request) && request[13] == 3 && request.Length < hello.Length);
+        Assert.True(
+            Assert.Single(_server.Outbox) is (50001, [22, .., _] request)
+                && request[13] == 3
+                && request.Length < hello.Length
+        );
 
         // The hints do start handshakes, a second apart at least.
         var random = new Random(6347);
@@ -308,7 +367,11 @@ public sealed class SessionTests : IDisposable
         var egress = new Counting();
         Connect(kind, egress: egress);
         (var batch, Pinned packet) = (new DatagramBatch(), _client.Rig.Pin([.. Label(100), .. Filler(1400)]));
-        (Endpoint endpoint, var outer, long allocated) = (_server.Rig.EndpointOf("far"), new OuterHeader(Address.Parse("198.18.0.1"), 50000), 0L);
+        (Endpoint endpoint, var outer, long allocated) = (
+            _server.Rig.EndpointOf("far"),
+            new OuterHeader(Address.Parse("198.18.0.1"), 50000),
+            0L
+        );
         for (int i = 0; i < 2000; i++)
         {
             long before = GC.GetAllocatedBytesForCurrentThread();
@@ -340,7 +403,13 @@ public sealed class SessionTests : IDisposable
     private void Connect(string client, string? server = null, IEgress? egress = null)
     {
         if (server is null)
-            (client, server) = client == "psk" ? (_pki.Psk(), _pki.Psk()) : (_pki.Certificate("west", "east", rsa: client == "rsa"), _pki.Certificate("east", "west", rsa: client == "rsa"));
+            (client, server) =
+                client == "psk"
+                    ? (_pki.Psk(), _pki.Psk())
+                    : (
+                        _pki.Certificate("west", "east", rsa: client == "rsa"),
+                        _pki.Certificate("east", "west", rsa: client == "rsa")
+                    );
         _ends.AddRange(_client = new End(1, client, "send"), _server = new End(2, server, "receive", egress));
 
         // Without the hint of a server that has just started, there is one handshake.
@@ -352,7 +421,11 @@ public sealed class SessionTests : IDisposable
     /// <summary>Runs both ends and carries their handshakes, each 10 ms of their clock. Returns the client.</summary>
     private End Wait(double seconds)
     {
-        for (TimeSpan end = _now + TimeSpan.FromSeconds(seconds); _now < end; _now += TimeSpan.FromSeconds(Math.Min(seconds, 0.01)))
+        for (
+            TimeSpan end = _now + TimeSpan.FromSeconds(seconds);
+            _now < end;
+            _now += TimeSpan.FromSeconds(Math.Min(seconds, 0.01))
+        )
         {
             foreach ((End near, End far) in new[] { (_client, _server), (_server, _client) })
             {
@@ -360,7 +433,11 @@ public sealed class SessionTests : IDisposable
                 (ushort Port, byte[] Bytes)[] sent = [.. near.Outbox];
                 near.Outbox.Clear();
                 _fromClient.AddRange(sent.Where(_ => near == _client).Select(one => one.Bytes));
-                foreach ((ushort port, byte[] bytes) in sent.Where(one => one.Port is End.CallingPort or 6636 && !_isLost(one.Bytes)))
+                foreach (
+                    (ushort port, byte[] bytes) in sent.Where(one =>
+                        one.Port is End.CallingPort or 6636 && !_isLost(one.Bytes)
+                    )
+                )
                     far.Hear(port, bytes, _now);
             }
         }

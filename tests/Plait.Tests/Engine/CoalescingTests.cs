@@ -9,23 +9,24 @@ public class CoalescingTests
     public static TheoryData<string> Differences => [.. Seconds.Keys];
 
     // Each would follow Ip.V4.Tcp(0, Data), but for one thing.
-    private static Dictionary<string, byte[]> Seconds => new()
-    {
-        ["a gap"] = Next.Tcp(1001, Data),
-        ["a longer payload"] = Next.Tcp(1000, Filler(1001)),
-        ["no payload"] = Next.Tcp(1000, []),
-        ["FIN"] = Next.Tcp(1000, Data, flags: 0x11),
-        ["CWR"] = Next.Tcp(1000, Data, flags: 0x90),
-        ["the acknowledgment"] = Next.Tcp(1000, Data, acknowledged: 78),
-        ["the window"] = Next.Tcp(1000, Data, window: 501),
-        ["an option"] = Next.Tcp(1000, Data, stamp: 2),
-        ["the port"] = Next.Tcp(1000, Data, sourcePort: 1001),
-        ["the TTL"] = (Next with { Ttl = 63 }).Tcp(1000, Data),
-        ["a congestion mark"] = (Next with { Tos = 3 }).Tcp(1000, Data),
-        ["the identification"] = (Next with { Id = 2 }).Tcp(1000, Data),
-        ["DF"] = (Next with { Fragment = 0 }).Tcp(1000, Data),
-        ["a wrong checksum"] = [.. Next.Tcp(1000, Data)[..^1], 0],
-    };
+    private static Dictionary<string, byte[]> Seconds =>
+        new()
+        {
+            ["a gap"] = Next.Tcp(1001, Data),
+            ["a longer payload"] = Next.Tcp(1000, Filler(1001)),
+            ["no payload"] = Next.Tcp(1000, []),
+            ["FIN"] = Next.Tcp(1000, Data, flags: 0x11),
+            ["CWR"] = Next.Tcp(1000, Data, flags: 0x90),
+            ["the acknowledgment"] = Next.Tcp(1000, Data, acknowledged: 78),
+            ["the window"] = Next.Tcp(1000, Data, window: 501),
+            ["an option"] = Next.Tcp(1000, Data, stamp: 2),
+            ["the port"] = Next.Tcp(1000, Data, sourcePort: 1001),
+            ["the TTL"] = (Next with { Ttl = 63 }).Tcp(1000, Data),
+            ["a congestion mark"] = (Next with { Tos = 3 }).Tcp(1000, Data),
+            ["the identification"] = (Next with { Id = 2 }).Tcp(1000, Data),
+            ["DF"] = (Next with { Fragment = 0 }).Tcp(1000, Data),
+            ["a wrong checksum"] = [.. Next.Tcp(1000, Data)[..^1], 0],
+        };
 
     private static Ip Next => Ip.V4 with { Id = 1 };
 
@@ -38,12 +39,30 @@ public class CoalescingTests
     {
         Ip ip = Ip.Of(version);
         byte[] data = Filler(3500);
-        byte[][] packets = [.. data.Chunk(1000).Select((chunk, i) => tcp ? (ip with { Id = i }).Tcp(i * 1000, chunk, i == 3 ? 0x18 : 0x10) : (ip with { Id = i }).Udp(data: chunk))];
+        byte[][] packets =
+        [
+            .. data.Chunk(1000)
+                .Select(
+                    (chunk, i) =>
+                        tcp
+                            ? (ip with { Id = i }).Tcp(i * 1000, chunk, i == 3 ? 0x18 : 0x10)
+                            : (ip with { Id = i }).Udp(data: chunk)
+                ),
+        ];
 
         DeliveredPacket merged = Assert.Single(Deliver(Offloads.All, packets));
         Assert.Equal(tcp ? ip.Tcp(0, data, 0x18, partial: true) : ip.Udp(data: data, partial: true), merged.Bytes);
-        Assert.Equal(SegmentationTests.Offload(ip, tcp, 1000) with { HeaderLength = (ushort)(packets[0].Length - 1000) }, merged.Offload);
-        Assert.Equal(packets, Deliver(Offloads.All & ~(tcp ? Offloads.Tso : Offloads.Uso), packets).Select(one => one.Bytes));
+        Assert.Equal(
+            SegmentationTests.Offload(ip, tcp, 1000) with
+            {
+                HeaderLength = (ushort)(packets[0].Length - 1000),
+            },
+            merged.Offload
+        );
+        Assert.Equal(
+            packets,
+            Deliver(Offloads.All & ~(tcp ? Offloads.Tso : Offloads.Uso), packets).Select(one => one.Bytes)
+        );
     }
 
     [Theory]
@@ -62,7 +81,10 @@ public class CoalescingTests
         rig.Interface("blue").Offloads = Offloads.All;
         for (int i = 0; i < 5; i++)
             rig.Queue("plain", (Ip.V4 with { Id = i, Tos = 2 }).Tcp(i * 1000, Data), tos: i == 2 ? 3 : 2);
-        Assert.Equal([(2, 2), (3, 1), (2, 2)], rig.Flush().Delivered.Select(run => ((int)run.Bytes[1], run.Bytes.Length / 1000)));
+        Assert.Equal(
+            [(2, 2), (3, 1), (2, 2)],
+            rig.Flush().Delivered.Select(run => ((int)run.Bytes[1], run.Bytes.Length / 1000))
+        );
     }
 
     [Fact]
@@ -85,7 +107,10 @@ public class CoalescingTests
     [InlineData("ffffffffffff", 2)]
     public void Frames_are_merged_only_for_one_host(string to, int writes)
     {
-        var rig = new Rig("pseudowires: {interface: lan, label: 500, control-word: false, via: {tunnel: a, labels: 501}}", interfaces: ", lan: {type: tap}");
+        var rig = new Rig(
+            "pseudowires: {interface: lan, label: 500, control-word: false, via: {tunnel: a, labels: 501}}",
+            interfaces: ", lan: {type: tap}"
+        );
         rig.Interface("lan").Offloads = Offloads.All;
         foreach (Ip ip in new[] { Ip.V4, Next })
             rig.Queue("a", [.. Label(500), .. Frame(0x0800, ip.Udp(data: Data), to)]);

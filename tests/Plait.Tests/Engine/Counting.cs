@@ -15,17 +15,11 @@ internal sealed class Counting : IEgress
 
     public int Pieces { get; private set; }
 
-    public void Notify()
-    {
-    }
+    public void Notify() { }
 
-    public void WakeOam()
-    {
-    }
+    public void WakeOam() { }
 
-    public void WakeOwner()
-    {
-    }
+    public void WakeOwner() { }
 
     public void Send(DatagramBatch batch) => Lanes += batch.Lanes.Length;
 

@@ -44,7 +44,8 @@ public class LabelSwitchTests
     [InlineData("00067020 123451ff cafe", "123451ff cafe")]
     [InlineData("00069020 000651ff cafe", "000c81fe cafe")]
     [Requirement("TTL-4")]
-    public void The_pipe_model_copies_no_TTL_between_labels(string input, string output) => Pipe.From("a", Hex(input)).Sends("b", Hex(output));
+    public void The_pipe_model_copies_no_TTL_between_labels(string input, string output) =>
+        Pipe.From("a", Hex(input)).Sends("b", Hex(output));
 
     [Theory]
     [InlineData("", "malformed")]
@@ -68,11 +69,13 @@ public class LabelSwitchTests
     [InlineData("00065100 cafe", "ttl-expired")]
     [InlineData("00069001 000651ff cafe", "ttl-expired")]
     [Requirement("MPLS-1", "MPLS-2", "MPLS-3", "MPLS-5", "MPLS-6", "TTL-1")]
-    public void Drops(string input, string reason) => Uniform.From("a", Hex(input)).DropsAs(Enum.GetValues<Drop>().Single(drop => drop.Name() == reason));
+    public void Drops(string input, string reason) =>
+        Uniform.From("a", Hex(input)).DropsAs(Enum.GetValues<Drop>().Single(drop => drop.Name() == reason));
 
     [Fact]
     [Requirement("MPLS-2")]
-    public void An_unknown_label_is_not_stripped_though_IP_follows() => Uniform.From("a", [.. Label(999), .. Ip.V4.Udp()]).DropsAs(Drop.UnknownLabel);
+    public void An_unknown_label_is_not_stripped_though_IP_follows() =>
+        Uniform.From("a", [.. Label(999), .. Ip.V4.Udp()]).DropsAs(Drop.UnknownLabel);
 
     [Theory]
     [InlineData(4, "00064140", 64)]
@@ -86,11 +89,14 @@ public class LabelSwitchTests
     [InlineData(4, "00064040 00007040 54321100", 64)]
     [Requirement("MPLS-3", "MPLS-4", "MPLS-6", "TTL-3")]
     public void Delivers_with_the_lesser_TTL(int version, string stack, int ttl) =>
-        Uniform.From("a", [.. Hex(stack), .. Ip.Of(version).Udp()]).Delivers("red", (Ip.Of(version) with { Ttl = ttl }).Udp());
+        Uniform
+            .From("a", [.. Hex(stack), .. Ip.Of(version).Udp()])
+            .Delivers("red", (Ip.Of(version) with { Ttl = ttl }).Udp());
 
     [Fact]
     [Requirement("TTL-4")]
-    public void The_pipe_model_delivers_the_packet_as_it_is() => Pipe.From("a", [.. Label(100, ttl: 5), .. Ip.V4.Udp()]).Delivers("red", Ip.V4.Udp());
+    public void The_pipe_model_delivers_the_packet_as_it_is() =>
+        Pipe.From("a", [.. Label(100, ttl: 5), .. Ip.V4.Udp()]).Delivers("red", Ip.V4.Udp());
 
     [Fact]
     [Requirement("MPLS-4")]
@@ -126,7 +132,12 @@ public class LabelSwitchTests
     [Fact]
     public void A_stack_of_32_is_read_and_one_of_33_is_not()
     {
-        static byte[] Stack(int depth) => [.. Enumerable.Repeat(Label(105, bottom: false), depth - 1).SelectMany(entry => entry), .. Label(100), .. Ip.V4.Udp()];
+        static byte[] Stack(int depth) =>
+            [
+                .. Enumerable.Repeat(Label(105, bottom: false), depth - 1).SelectMany(entry => entry),
+                .. Label(100),
+                .. Ip.V4.Udp(),
+            ];
         Uniform.From("a", Stack(32)).Delivers("red", Ip.V4.Udp());
         Uniform.From("a", Stack(33)).DropsAs(Drop.Malformed);
     }
@@ -136,7 +147,10 @@ public class LabelSwitchTests
     public void A_swap_carries_the_outer_marks_across_or_drops_what_it_cannot()
     {
         Assert.Equal(0xbb, Uniform.From("a", Hex("00065140 cafe"), tos: 0xbb).Sends("b", Hex("000c813f cafe")).Tos);
-        new Rig("  d: {local: 198.18.0.1, remote: 198.18.0.9, ecn: off}\nlabels: {label: 101, via: {tunnel: d, labels: 200}}")
-            .From("a", Hex("00065140 cafe"), tos: 3).DropsAs(Drop.Congestion);
+        new Rig(
+            "  d: {local: 198.18.0.1, remote: 198.18.0.9, ecn: off}\nlabels: {label: 101, via: {tunnel: d, labels: 200}}"
+        )
+            .From("a", Hex("00065140 cafe"), tos: 3)
+            .DropsAs(Drop.Congestion);
     }
 }

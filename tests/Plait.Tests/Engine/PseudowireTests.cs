@@ -10,13 +10,17 @@ public class PseudowireTests
     // Its first nibble is that of IPv4, and it has a customer's tag.
     private static readonly byte[] Tagged = Frame(0x88b5, Filler(46), to: "460000000001", vlan: 7);
 
-    private static Rig Node => new("""
-        pseudowires:
-          - {interface: wire, label: 500, via: {tunnel: a, labels: [16003, 501]}}
-          - {interface: bare, label: 600, via: {tunnel: a, labels: 601}, control-word: false, from: a}
-          - {interface: service, label: 700, from: a}
-          - {interface: rest, label: 800, via: {tunnel: a, labels: 801}}
-        """, interfaces: ", wire: {type: tap, mtu: 1400}, bare: {type: tap}, service: {type: ethernet, vlan: 100}, rest: {type: ethernet, device: service}");
+    private static Rig Node =>
+        new(
+            """
+            pseudowires:
+              - {interface: wire, label: 500, via: {tunnel: a, labels: [16003, 501]}}
+              - {interface: bare, label: 600, via: {tunnel: a, labels: 601}, control-word: false, from: a}
+              - {interface: service, label: 700, from: a}
+              - {interface: rest, label: 800, via: {tunnel: a, labels: 801}}
+            """,
+            interfaces: ", wire: {type: tap, mtu: 1400}, bare: {type: tap}, service: {type: ethernet, vlan: 100}, rest: {type: ethernet, device: service}"
+        );
 
     [Fact]
     [Requirement("PW-1", "PW-2", "PW-3", "PW-4")]
@@ -33,13 +37,15 @@ public class PseudowireTests
     [Fact]
     [Requirement("PW-1")]
     public void A_service_tag_goes_on_above_the_customers() =>
-        Node.From("a", [.. Label(700), .. ControlWord, .. Tagged]).Delivers("service", [.. Tagged[..12], .. Hex("81000064"), .. Tagged[12..]]);
+        Node.From("a", [.. Label(700), .. ControlWord, .. Tagged])
+            .Delivers("service", [.. Tagged[..12], .. Hex("81000064"), .. Tagged[12..]]);
 
     [Fact]
     public void The_rest_of_a_device_cannot_send_into_another_interfaces_VLAN_and_leaves_the_hosts_frames_alone()
     {
         Node.From("a", [.. Label(800), .. ControlWord, .. Tagged]).Delivers("rest", Tagged);
-        Node.From("a", [.. Label(800), .. ControlWord, .. Frame(0x88b5, Filler(46), vlan: 0xa000 + 100)]).DropsAs(Drop.ForeignVlan);
+        Node.From("a", [.. Label(800), .. ControlWord, .. Frame(0x88b5, Filler(46), vlan: 0xa000 + 100)])
+            .DropsAs(Drop.ForeignVlan);
 
         Rig rig = Node;
         rig.Interface("rest").Mac = MacAddress.Read(Tagged);
@@ -62,7 +68,9 @@ public class PseudowireTests
     {
         Assert.Single(Node.FromHost(Frame(0x88b5, Filler(1454)), ingress: "bare").Sent);
         Node.FromHost(Frame(0x88b5, Filler(1455)), ingress: "bare").DropsAs(Drop.TooBig);
-        Assert.Single(Node.From("a", [.. Label(500), .. ControlWord, .. Frame(0x88b5, Filler(1400), vlan: 7)]).Delivered);
+        Assert.Single(
+            Node.From("a", [.. Label(500), .. ControlWord, .. Frame(0x88b5, Filler(1400), vlan: 7)]).Delivered
+        );
         Node.From("a", [.. Label(500), .. ControlWord, .. Frame(0x88b5, Filler(1401))]).DropsAs(Drop.TooBig);
         Node.FromHost(Frame(0x8808, Hex("0001ffff"), to: "0180c2000001"), ingress: "wire").DropsAs(Drop.LinkLocal);
     }
@@ -82,7 +90,15 @@ public class PseudowireTests
     public void Entropy_is_the_inner_five_tuple_or_else_the_addresses()
     {
         Rig rig = Node;
-        byte[][] frames = [Frame(0x86dd, Ip.V6.Udp(1), vlan: 7), Frame(0x86dd, Ip.V6.Udp(2), vlan: 7), Frame(0x88b5, [1]), Frame(0x88b5, [1], from: "020000000008"), Frame(0x86dd, Ip.V6.Udp(1, data: [9]), vlan: 7), Frame(0x88b5, [2])];
+        byte[][] frames =
+        [
+            Frame(0x86dd, Ip.V6.Udp(1), vlan: 7),
+            Frame(0x86dd, Ip.V6.Udp(2), vlan: 7),
+            Frame(0x88b5, [1]),
+            Frame(0x88b5, [1], from: "020000000008"),
+            Frame(0x86dd, Ip.V6.Udp(1, data: [9]), vlan: 7),
+            Frame(0x88b5, [2]),
+        ];
         int[] slots = [.. frames.Select(frame => rig.FromHost(frame, ingress: "wire").Sent[^1].Slot)];
         Assert.Distinct(slots[..4]);
         Assert.Equal([slots[0], slots[2]], slots[4..]);
@@ -91,9 +107,18 @@ public class PseudowireTests
     [Fact]
     public void Large_TCP_frames_are_cut_and_merged_again()
     {
-        byte[] data = Filler(2500), large = Frame(0x0800, Ip.V4.Tcp(0, data, partial: true), vlan: 7);
-        VirtioNetHeader offload = SegmentationTests.Offload(Ip.V4, tcp: true, size: 1000) with { ChecksumStart = 38, HeaderLength = 70 };
-        byte[][] frames = [.. data.Chunk(1000).Select((chunk, i) => Frame(0x0800, (Ip.V4 with { Id = i }).Tcp(i * 1000, chunk), vlan: 7))];
+        byte[] data = Filler(2500),
+            large = Frame(0x0800, Ip.V4.Tcp(0, data, partial: true), vlan: 7);
+        VirtioNetHeader offload = SegmentationTests.Offload(Ip.V4, tcp: true, size: 1000) with
+        {
+            ChecksumStart = 38,
+            HeaderLength = 70,
+        };
+        byte[][] frames =
+        [
+            .. data.Chunk(1000)
+                .Select((chunk, i) => Frame(0x0800, (Ip.V4 with { Id = i }).Tcp(i * 1000, chunk), vlan: 7)),
+        ];
         Assert.Equal(frames, Node.FromHost(large, offload, "bare").Sent.Select(sent => sent.Bytes[4..]));
 
         Rig rig = Node;
@@ -103,7 +128,8 @@ public class PseudowireTests
         Assert.Equal(offload, rig.Delivered[0].Offload);
 
         // The same addresses and ports in another VLAN are another flow.
-        rig.Queue("a", [.. Label(600), .. frames[0]]).From("a", [.. Label(600), .. frames[1][..15], 8, .. frames[1][16..]]);
+        rig.Queue("a", [.. Label(600), .. frames[0]])
+            .From("a", [.. Label(600), .. frames[1][..15], 8, .. frames[1][16..]]);
         Assert.Equal(3, rig.Delivered.Count);
     }
 
@@ -111,7 +137,17 @@ public class PseudowireTests
     public void An_unfinished_SCTP_checksum_is_a_CRC()
     {
         // RFC 3720 appendix B.4: 32 zero bytes.
-        var offload = new VirtioNetHeader { Flags = VirtioNetHeader.NeedsChecksumFlag, ChecksumStart = 34, ChecksumOffset = 8 };
-        Assert.Equal(Hex("aa36918a"), Assert.Single(Node.FromHost(Frame(0x0800, Ip.V4.Packet(132, new byte[32])), offload, "bare").Sent).Bytes[46..50]);
+        var offload = new VirtioNetHeader
+        {
+            Flags = VirtioNetHeader.NeedsChecksumFlag,
+            ChecksumStart = 34,
+            ChecksumOffset = 8,
+        };
+        Assert.Equal(
+            Hex("aa36918a"),
+            Assert.Single(Node.FromHost(Frame(0x0800, Ip.V4.Packet(132, new byte[32])), offload, "bare").Sent).Bytes[
+                46..50
+            ]
+        );
     }
 }

@@ -5,18 +5,22 @@ namespace Plait.Tests.Engine;
 
 public class ReceivingTests
 {
-    private static Rig Node => new("""
-          anyone: {local: 198.18.0.1, remote: 198.18.0.0/24, deliver: blue}
-          outbound: {local: 198.18.0.1, remote: 198.18.1.1, direction: send}
-          zero: {local: "2001:db8::1", remote: "2001:db8::5", checksum: zero}
-        labels: [{label: 100, deliver: red}]
-        """);
+    private static Rig Node =>
+        new(
+            """
+              anyone: {local: 198.18.0.1, remote: 198.18.0.0/24, deliver: blue}
+              outbound: {local: 198.18.0.1, remote: 198.18.1.1, direction: send}
+              zero: {local: "2001:db8::1", remote: "2001:db8::5", checksum: zero}
+            labels: [{label: 100, deliver: red}]
+            """
+        );
 
     [Theory]
     [InlineData(4)]
     [InlineData(6)]
     [Requirement("IPU-1", "IPU-3", "TTL-6")]
-    public void An_IP_tunnel_delivers_either_version_unchanged(int version) => Node.From("plain", Ip.Of(version).Udp()).Delivers("blue", Ip.Of(version).Udp());
+    public void An_IP_tunnel_delivers_either_version_unchanged(int version) =>
+        Node.From("plain", Ip.Of(version).Udp()).Delivers("blue", Ip.Of(version).Udp());
 
     [Fact]
     [Requirement("IPU-1", "TTL-6")]
@@ -30,7 +34,8 @@ public class ReceivingTests
     }
 
     [Fact]
-    public void Padding_after_the_packet_is_left_behind() => Node.From("plain", [.. Ip.V4.Udp(), 0, 0, 0]).Delivers("blue", Ip.V4.Udp());
+    public void Padding_after_the_packet_is_left_behind() =>
+        Node.From("plain", [.. Ip.V4.Udp(), 0, 0, 0]).Delivers("blue", Ip.V4.Udp());
 
     [Fact]
     [Requirement("OP-4", "UDP-5")]
@@ -63,7 +68,11 @@ public class ReceivingTests
     [Requirement("ECN-3", "DS-3")]
     public void Decapsulation_merges_ECN_and_leaves_the_DSCP(int inner, params int[] results)
     {
-        foreach ((Ip ip, int outer) in new[] { Ip.V4, Ip.V6 }.SelectMany(ip => Enumerable.Range(0, 4).Select(outer => (ip, outer))))
+        foreach (
+            (Ip ip, int outer) in new[] { Ip.V4, Ip.V6 }.SelectMany(ip =>
+                Enumerable.Range(0, 4).Select(outer => (ip, outer))
+            )
+        )
         {
             Rig rig = Node.From("a", [.. Label(100), .. (ip with { Tos = 0x28 + inner }).Udp()], tos: 0xb8 + outer);
             if (results[outer] < 0)
@@ -77,11 +86,14 @@ public class ReceivingTests
     [Requirement("ECN-3")]
     public void The_pairs_of_marks_that_no_ingress_makes_are_reported_once()
     {
-        (int Inner, int Outer)[] reported = [.. from inner in Enumerable.Range(0, 4)
-                                                from outer in Enumerable.Range(0, 4)
-                                                let packet = (Ip.V4 with { Tos = inner }).Udp()
-                                                where Node.From("plain", packet, outer).From("plain", packet, outer).Notifications == 1
-                                                select (inner, outer)];
+        (int Inner, int Outer)[] reported =
+        [
+            .. from inner in Enumerable.Range(0, 4)
+            from outer in Enumerable.Range(0, 4)
+            let packet = (Ip.V4 with { Tos = inner }).Udp()
+            where Node.From("plain", packet, outer).From("plain", packet, outer).Notifications == 1
+            select (inner, outer),
+        ];
         Assert.Equal([(0, 1), (0, 2), (0, 3), (1, 2), (3, 1)], reported);
     }
 
@@ -89,8 +101,14 @@ public class ReceivingTests
     public void Each_datagram_of_a_train_is_classified_alone()
     {
         Rig rig = Node;
-        byte[] packet = Ip.V4.Udp(), train = [.. Label(100), .. packet, .. Label(999), .. packet, .. Label(100), .. packet, 1, 2];
-        rig.Forwarder.FromNetwork(rig.EndpointOf("a"), new OuterHeader(rig.Tunnel("a").Settings.Remote.Address, 1), rig.Pin(train), 4 + packet.Length);
+        byte[] packet = Ip.V4.Udp(),
+            train = [.. Label(100), .. packet, .. Label(999), .. packet, .. Label(100), .. packet, 1, 2];
+        rig.Forwarder.FromNetwork(
+            rig.EndpointOf("a"),
+            new OuterHeader(rig.Tunnel("a").Settings.Remote.Address, 1),
+            rig.Pin(train),
+            4 + packet.Length
+        );
         rig.Flush();
 
         Assert.Equal([packet, packet], rig.Delivered.Select(delivered => delivered.Bytes));

@@ -28,17 +28,23 @@ internal sealed class Rig : IEgress
 
         """;
 
-    private readonly PinnedBuffer _memory = new(1 << 20), _scratch = new(DeliveryBatch.MaxHeader);
+    private readonly PinnedBuffer _memory = new(1 << 20),
+        _scratch = new(DeliveryBatch.MaxHeader);
     private readonly DropCounters _drops = new();
     private int _used;
 
-    /// <summary>The text goes on from <see cref="Base"/>, so it may add tunnels first. More interfaces go each after a comma.</summary>
+    /// <summary>
+    /// The text goes on from <see cref="Base"/>, so it may add tunnels first. More interfaces go each after a comma.
+    /// </summary>
     public Rig(string yaml, IEgress? egress = null, string interfaces = "", bool handsOver = false)
-        : this(Base.Replace("false}}", $"false}}{interfaces}}}") + yaml, egress, handsOver)
-    {
-    }
+        : this(Base.Replace("false}}", $"false}}{interfaces}}}") + yaml, egress, handsOver) { }
 
-    private Rig(string whole, IEgress? egress, bool handsOver, Func<Fib, DropCounters, IEgress, IRecordInput>? records = null)
+    private Rig(
+        string whole,
+        IEgress? egress,
+        bool handsOver,
+        Func<Fib, DropCounters, IEgress, IRecordInput>? records = null
+    )
     {
         var file = ConfigFile.Parse(Encoding.UTF8.GetBytes(whole), "rig.yaml");
         Assert.DoesNotContain(file.Diagnostics, diagnostic => !diagnostic.IsWarning);
@@ -51,7 +57,9 @@ internal sealed class Rig : IEgress
 
     public Forwarder Forwarder { get; private set; }
 
-    /// <summary>The worker that owns the DetNet services. If it is another, it runs only when the test says so.</summary>
+    /// <summary>
+    /// The worker that owns the DetNet services. If it is another, it runs only when the test says so.
+    /// </summary>
     public Forwarder Owner { get; private set; }
 
     public DropCounters Counters => _drops;
@@ -67,12 +75,21 @@ internal sealed class Rig : IEgress
 
     public List<DeliveredPacket> Delivered { get; } = [];
 
-    public Dictionary<Drop, long> Drops => Enum.GetValues<Drop>().Where(reason => _drops[reason] > 0).ToDictionary(reason => reason, reason => _drops[reason]);
+    public Dictionary<Drop, long> Drops =>
+        Enum.GetValues<Drop>()
+            .Where(reason => _drops[reason] > 0)
+            .ToDictionary(reason => reason, reason => _drops[reason]);
 
     /// <summary>An engine from a whole file, with nothing of <see cref="Base"/>.</summary>
-    public static Rig Of(string file, IEgress? egress = null, Func<Fib, DropCounters, IEgress, IRecordInput>? records = null) => new(file, egress, handsOver: false, records);
+    public static Rig Of(
+        string file,
+        IEgress? egress = null,
+        Func<Fib, DropCounters, IEgress, IRecordInput>? records = null
+    ) => new(file, egress, handsOver: false, records);
 
-    /// <summary>For one worker with no DTLS. Only a reload hands the state on; the drop counters stay either way.</summary>
+    /// <summary>
+    /// For one worker with no DTLS. Only a reload hands the state on; the drop counters stay either way.
+    /// </summary>
     public void Change(NodeConfig next, bool isReload)
     {
         (var succession, Forwarder old) = (new Succession(Fib, next.BuildFib(workers: 1)), Forwarder);
@@ -90,9 +107,12 @@ internal sealed class Rig : IEgress
 
     public Interface Interface(string name) => Fib.Interfaces.Single(one => one.Name == name);
 
-    public Endpoint EndpointOf(string tunnel) => Fib.Endpoints.Single(endpoint => endpoint.Member is { } member
-        ? member == Tunnel(tunnel)
-        : (endpoint.Local, endpoint.Port) == (Tunnel(tunnel).Settings.Destination, Tunnel(tunnel).Settings.Port));
+    public Endpoint EndpointOf(string tunnel) =>
+        Fib.Endpoints.Single(endpoint =>
+            endpoint.Member is { } member
+                ? member == Tunnel(tunnel)
+                : (endpoint.Local, endpoint.Port) == (Tunnel(tunnel).Settings.Destination, Tunnel(tunnel).Settings.Port)
+        );
 
     public Pinned Pin(byte[] bytes)
     {
@@ -108,13 +128,31 @@ internal sealed class Rig : IEgress
         return Flush();
     }
 
-    public Rig From(string tunnel, byte[] datagram, int tos = 0, string? source = null, ushort sourcePort = 50000, bool zeroChecksum = false) =>
-        Queue(tunnel, datagram, tos, source, sourcePort, zeroChecksum).Flush();
+    public Rig From(
+        string tunnel,
+        byte[] datagram,
+        int tos = 0,
+        string? source = null,
+        ushort sourcePort = 50000,
+        bool zeroChecksum = false
+    ) => Queue(tunnel, datagram, tos, source, sourcePort, zeroChecksum).Flush();
 
     /// <summary>Adds a datagram to the batch, and leaves the batch open.</summary>
-    public Rig Queue(string tunnel, byte[] datagram, int tos = 0, string? source = null, ushort sourcePort = 50000, bool zeroChecksum = false)
+    public Rig Queue(
+        string tunnel,
+        byte[] datagram,
+        int tos = 0,
+        string? source = null,
+        ushort sourcePort = 50000,
+        bool zeroChecksum = false
+    )
     {
-        var outer = new OuterHeader(source is null ? Tunnel(tunnel).Settings.Senders.Address : Address.Parse(source), sourcePort, new TrafficClass((byte)tos), zeroChecksum);
+        var outer = new OuterHeader(
+            source is null ? Tunnel(tunnel).Settings.Senders.Address : Address.Parse(source),
+            sourcePort,
+            new TrafficClass((byte)tos),
+            zeroChecksum
+        );
         Forwarder.FromNetwork(EndpointOf(tunnel), outer, Pin(datagram), datagram.Length);
         return this;
     }
@@ -161,13 +199,26 @@ internal sealed class Rig : IEgress
     {
         foreach (Lane lane in batch.Lanes)
         {
-            for (int at = BeforeSending(batch, lane) ? lane.First : DatagramBatch.End; at != DatagramBatch.End; at = batch[at].Next)
+            for (
+                int at = BeforeSending(batch, lane) ? lane.First : DatagramBatch.End;
+                at != DatagramBatch.End;
+                at = batch[at].Next
+            )
             {
                 Datagram one = batch[at];
 
                 // Only OAM is all header.
-                Fib.TunnelAt(lane.Tunnel).Counters.CountSent(one.Payload.Length == 0 ? Fib.OamThread : 0, 1, one.Length);
-                Sent.Add(new(Fib.TunnelAt(lane.Tunnel).Settings.Name, lane.Slot, one.TrafficClass.Byte, one.Ttl, [.. one.Header.Span, .. one.Payload.Span]));
+                Fib.TunnelAt(lane.Tunnel)
+                    .Counters.CountSent(one.Payload.Length == 0 ? Fib.OamThread : 0, 1, one.Length);
+                Sent.Add(
+                    new(
+                        Fib.TunnelAt(lane.Tunnel).Settings.Name,
+                        lane.Slot,
+                        one.TrafficClass.Byte,
+                        one.Ttl,
+                        [.. one.Header.Span, .. one.Payload.Span]
+                    )
+                );
             }
         }
     }
@@ -177,8 +228,17 @@ internal sealed class Rig : IEgress
         var pieces = new Pinned[DeliveryBatch.MaxPieces];
         foreach (Run run in batch.Runs)
         {
-            byte[] frame = [.. pieces[..batch.Gather(run, _scratch.All, pieces)].SelectMany(piece => piece.Span.ToArray())];
-            Delivered.Add(new(Fib.Interfaces[run.Interface].Name, MemoryMarshal.Read<VirtioNetHeader>(frame), frame[VirtioNetHeader.Size..]));
+            byte[] frame =
+            [
+                .. pieces[..batch.Gather(run, _scratch.All, pieces)].SelectMany(piece => piece.Span.ToArray()),
+            ];
+            Delivered.Add(
+                new(
+                    Fib.Interfaces[run.Interface].Name,
+                    MemoryMarshal.Read<VirtioNetHeader>(frame),
+                    frame[VirtioNetHeader.Size..]
+                )
+            );
         }
     }
 }

@@ -4,12 +4,15 @@ namespace Plait.Tests.Engine;
 
 public class RoutingTests
 {
-    private static Rig Via(string via, string more = "") => new($$"""
-        {{more}}
-        routes:
-          - {interface: red, prefix: 0.0.0.0/0, via: {{via}}}
-          - {interface: red, prefix: "::/0", via: {{via}}}
-        """);
+    private static Rig Via(string via, string more = "") =>
+        new(
+            $$"""
+            {{more}}
+            routes:
+              - {interface: red, prefix: 0.0.0.0/0, via: {{via}}}
+              - {interface: red, prefix: "::/0", via: {{via}}}
+            """
+        );
 
     [Theory]
     [InlineData(4, "a")]
@@ -29,7 +32,9 @@ public class RoutingTests
     {
         byte[] packet = (Ip.V4 with { Tos = 46 << 2 }).Udp();
         Via("{tunnel: a, labels: [16003, 300]}").FromHost(packet).Sends("a", [.. Hex("03e83a40 0012cb40"), .. packet]);
-        Via("{tunnel: a, labels: [16003, 300], tc: 0}").FromHost(packet).Sends("a", [.. Hex("03e83040 0012c140"), .. packet]);
+        Via("{tunnel: a, labels: [16003, 300], tc: 0}")
+            .FromHost(packet)
+            .Sends("a", [.. Hex("03e83040 0012c140"), .. packet]);
     }
 
     [Theory]
@@ -39,7 +44,9 @@ public class RoutingTests
     [InlineData(4, "[2, 200]", "00002040 000c8140")]
     [Requirement("SR-2", "MPLS-4")]
     public void A_bare_packet_never_goes_to_the_MPLS_port(int version, string labels, string stack) =>
-        Via($"{{tunnel: a, labels: {labels}}}").FromHost(Ip.Of(version).Udp()).Sends("a", [.. Hex(stack), .. Ip.Of(version).Udp()]);
+        Via($"{{tunnel: a, labels: {labels}}}")
+            .FromHost(Ip.Of(version).Udp())
+            .Sends("a", [.. Hex(stack), .. Ip.Of(version).Udp()]);
 
     [Theory]
     [InlineData(4)]
@@ -67,7 +74,9 @@ public class RoutingTests
     [Fact]
     [Requirement("TTL-4")]
     public void The_pipe_model_pushes_TTL_255() =>
-        Via("{tunnel: a, labels: [200]}", "ttl-model: pipe").FromHost(Ip.V4.Udp()).Sends("a", [.. Hex("000c81ff"), .. Ip.V4.Udp()]);
+        Via("{tunnel: a, labels: [200]}", "ttl-model: pipe")
+            .FromHost(Ip.V4.Udp())
+            .Sends("a", [.. Hex("000c81ff"), .. Ip.V4.Udp()]);
 
     [Fact]
     [Requirement("MPLS-6")]
@@ -77,9 +86,14 @@ public class RoutingTests
         for (int port = 1; port <= 100; port++)
             rig.FromHost(Ip.V4.Udp(port));
 
-        Assert.All(rig.Sent, sent => Assert.Equal(Hex("03e83040 00007040 0012c140"), (byte[])[.. sent.Bytes[..8], .. sent.Bytes[12..16]]));
+        Assert.All(rig.Sent, sent =>
+            Assert.Equal(Hex("03e83040 00007040 0012c140"), (byte[])[.. sent.Bytes[..8], .. sent.Bytes[12..16]])
+        );
         Assert.All(rig.Sent, sent => Assert.Equal((0, 0), (sent.Bytes[10] & 1, sent.Bytes[11])));
-        int[] labels = [.. rig.Sent.Select(sent => (sent.Bytes[8] << 12) | (sent.Bytes[9] << 4) | (sent.Bytes[10] >> 4))];
+        int[] labels =
+        [
+            .. rig.Sent.Select(sent => (sent.Bytes[8] << 12) | (sent.Bytes[9] << 4) | (sent.Bytes[10] >> 4)),
+        ];
         Assert.True(labels.Min() > 15 && labels.Distinct().Count() > 95);
     }
 
@@ -93,13 +107,15 @@ public class RoutingTests
     public void The_longest_prefix_of_the_interface_wins(string ingress, string destination, int? label)
     {
         byte[] packet = (Ip.V4 with { Destination = destination }).Udp();
-        Rig rig = new Rig("""
+        Rig rig = new Rig(
+            """
             routes:
               - {interface: red, prefix: 198.19.2.0/24, via: {tunnel: a, labels: 202}}
               - {interface: red, prefix: 198.19.0.0/16, via: {tunnel: a, labels: 201}}
               - {interface: red, prefix: 198.19.2.1, via: {tunnel: a, labels: 203}}
               - {interface: blue, prefix: 198.19.2.0/24, via: {tunnel: a, labels: 300}}
-            """).FromHost(packet, ingress: ingress);
+            """
+        ).FromHost(packet, ingress: ingress);
 
         if (label is null)
             rig.DropsAs(Drop.NoRoute);
@@ -129,7 +145,10 @@ public class RoutingTests
     {
         byte[] fits = Ip.V4.Udp(data: Filler(room - 28));
         Via($"{{tunnel: {tunnel}, labels: 200}}").FromHost(fits).Sends(tunnel, [.. Label(200), .. fits]);
-        Assert.Equal(1, Via($"{{tunnel: {tunnel}, labels: 200}}").FromHost(Ip.V4.Udp(data: Filler(room - 27))).Drops[Drop.TooBig]);
+        Assert.Equal(
+            1,
+            Via($"{{tunnel: {tunnel}, labels: 200}}").FromHost(Ip.V4.Udp(data: Filler(room - 27))).Drops[Drop.TooBig]
+        );
     }
 
     [Theory]
@@ -144,7 +163,9 @@ public class RoutingTests
     {
         var underlay = new Ip("198.18.0.1", "198.18.0.2");
         Via("{tunnel: a, labels: 200}").FromHost(underlay.Udp(65000, 6635)).DropsAs(Drop.Loop);
-        Via("{tunnel: a, labels: 200}").FromHost(underlay.Udp(65000, 53)).Sends("a", [.. Label(200), .. underlay.Udp(65000, 53)]);
+        Via("{tunnel: a, labels: 200}")
+            .FromHost(underlay.Udp(65000, 53))
+            .Sends("a", [.. Label(200), .. underlay.Udp(65000, 53)]);
     }
 
     [Fact]
@@ -157,13 +178,22 @@ public class RoutingTests
             return [.. Enumerable.Range(1, 1200).Select(port => rig.FromHost(Ip.V4.Udp(port)).Sent[^1].Tunnel)];
         }
 
-        Assert.Equal(["b"], Without("a").Zip(Without("b")).Where(flow => flow.First != flow.Second).Select(flow => flow.First).Distinct());
+        Assert.Equal(
+            ["b"],
+            Without("a")
+                .Zip(Without("b"))
+                .Where(flow => flow.First != flow.Second)
+                .Select(flow => flow.First)
+                .Distinct()
+        );
     }
 
     [Fact]
     public void Vias_share_flows_by_weight_and_only_a_failed_tunnels_flows_move()
     {
-        Rig rig = Via("[{tunnel: a, weight: 5}, {tunnel: b, weight: 3}, {tunnel: c, weight: 2}, {tunnel: plain, backup: true}]");
+        Rig rig = Via(
+            "[{tunnel: a, weight: 5}, {tunnel: b, weight: 3}, {tunnel: c, weight: 2}, {tunnel: plain, backup: true}]"
+        );
         string[] Place()
         {
             rig.Sent.Clear();
@@ -173,7 +203,10 @@ public class RoutingTests
         }
 
         string[] before = Place();
-        Assert.Equal([50, 30, 20, 0], new[] { "a", "b", "c", "plain" }.Select(name => (int)Math.Round(before.Count(name.Equals) / 200.0) * 5));
+        Assert.Equal(
+            [50, 30, 20, 0],
+            new[] { "a", "b", "c", "plain" }.Select(name => (int)Math.Round(before.Count(name.Equals) / 200.0) * 5)
+        );
 
         rig.Tunnel("a").DownReason = "cut";
         (string Before, string After)[] moves = [.. before.Zip(Place()).Where(flow => flow.First != flow.Second)];

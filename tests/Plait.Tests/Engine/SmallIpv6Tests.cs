@@ -28,7 +28,11 @@ public class SmallIpv6Tests
         Node().From("a", [.. Label(102, 65), .. Packet(1280)]).Sends("narrow-ip", Packet(1280));
         byte[] frame = Frame(0x86dd, Packet(1280), vlan: 7);
         Node().FromHost(frame, ingress: "wire").Sends("narrow", [.. Hex("001f51ff 00000000"), .. frame]);
-        Node().FromHost(Ip.V6.Udp(data: Filler(2500), partial: true), SegmentationTests.Offload(Ip.V6, tcp: false, size: 1232));
+        Node()
+            .FromHost(
+                Ip.V6.Udp(data: Filler(2500), partial: true),
+                SegmentationTests.Offload(Ip.V6, tcp: false, size: 1232)
+            );
         Assert.Equal([true, true, true, true, false], _mayFragment);
     }
 
@@ -44,11 +48,16 @@ public class SmallIpv6Tests
     [Fact]
     public void A_DetNet_service_sends_it_on_its_narrow_member_too()
     {
-        var rig = new Rig("""
+        var rig = new Rig(
+            """
               narrow: {local: 198.18.0.1, remote: 198.18.0.9, mtu: 1280}
             detnet: {flow: {from: {interface: red}, to: [{tunnel: a, labels: 16}, {tunnel: narrow, labels: 17}]}}
-            """).FromHost(Packet(1280));
-        Assert.Equal([("a", 1288), ("narrow", 1288)], rig.Sent.Select(sent => (sent.Tunnel, sent.Bytes.Length)).Order());
+            """
+        ).FromHost(Packet(1280));
+        Assert.Equal(
+            [("a", 1288), ("narrow", 1288)],
+            rig.Sent.Select(sent => (sent.Tunnel, sent.Bytes.Length)).Order()
+        );
         Assert.Empty(rig.Delivered);
     }
 
@@ -59,19 +68,23 @@ public class SmallIpv6Tests
         Node().From("a", [.. Label(101), .. new byte[1270]]).DropsAs(Drop.TooBig);
     }
 
-    private Rig Node() => new("""
-          narrow: {local: "2001:db8::1", remote: "2001:db8::8", mtu: 1280}
-          narrow-ip: {local: 198.18.0.1, remote: 198.18.0.8, mtu: 1280, payload: ip}
-        routes: {interface: red, prefix: "::/0", via: {tunnel: narrow, labels: 200}}
-        labels: [{label: 101, via: {tunnel: narrow, labels: 200}}, {label: 102, via: {tunnel: narrow-ip}}]
-        pseudowires: {interface: wire, label: 500, via: {tunnel: narrow, labels: 501}}
-        """, interfaces: ", wire: {type: tap}")
-    {
-        BeforeSending = (batch, lane) =>
+    private Rig Node() =>
+        new(
+            """
+              narrow: {local: "2001:db8::1", remote: "2001:db8::8", mtu: 1280}
+              narrow-ip: {local: 198.18.0.1, remote: 198.18.0.8, mtu: 1280, payload: ip}
+            routes: {interface: red, prefix: "::/0", via: {tunnel: narrow, labels: 200}}
+            labels: [{label: 101, via: {tunnel: narrow, labels: 200}}, {label: 102, via: {tunnel: narrow-ip}}]
+            pseudowires: {interface: wire, label: 500, via: {tunnel: narrow, labels: 501}}
+            """,
+            interfaces: ", wire: {type: tap}"
+        )
         {
-            for (int i = lane.First; i != DatagramBatch.End; i = batch[i].Next)
-                _mayFragment.Add(batch[i].MayFragment);
-            return true;
-        },
-    };
+            BeforeSending = (batch, lane) =>
+            {
+                for (int i = lane.First; i != DatagramBatch.End; i = batch[i].Next)
+                    _mayFragment.Add(batch[i].MayFragment);
+                return true;
+            },
+        };
 }

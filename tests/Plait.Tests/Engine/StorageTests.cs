@@ -7,37 +7,50 @@ namespace Plait.Tests.Engine;
 public class StorageTests
 {
     // Few distinct bytes, so that prefixes nest and share branches.
-    private static readonly Gen<Address> Addresses = Gen.Bool.SelectMany(v6 => Gen.OneOf<byte>(0, 0, 0, 1, 128, 255).Array[v6 ? 16 : 4]).Select(bytes => Address.Read(bytes));
+    private static readonly Gen<Address> Addresses = Gen
+        .Bool.SelectMany(v6 => Gen.OneOf<byte>(0, 0, 0, 1, 128, 255).Array[v6 ? 16 : 4])
+        .Select(bytes => Address.Read(bytes));
 
     [Fact]
     public void The_trie_agrees_with_a_search_of_every_prefix() =>
-        Gen.Select(Addresses.SelectMany(address => Gen.Int[0, address.BitCount].Select(length => new Prefix(address, length))).Array[0, 80], Addresses.Array[40]).Holds(200, sample =>
-        {
-            (Prefix[] prefixes, Address[] probes) = sample;
-            var table = new LpmTrie();
-            Dictionary<Prefix, int> model = [];
-            foreach ((int i, Prefix prefix) in prefixes.Index())
+        Gen.Select(
+                Addresses
+                    .SelectMany(address => Gen.Int[0, address.BitCount].Select(length => new Prefix(address, length)))
+                    .Array[0, 80],
+                Addresses.Array[40]
+            )
+            .Holds(200, sample =>
             {
-                table.Set(prefix, model[prefix.Network] = i);
-                if (i % 7 == 6 && model.Remove(prefixes[i / 2].Network))
-                    table.Set(prefixes[i / 2], LpmTrie.None);
-                if (i % 5 == 4 && model.Remove(prefixes[i - i % 2].Network, out int value))
+                (Prefix[] prefixes, Address[] probes) = sample;
+                var table = new LpmTrie();
+                Dictionary<Prefix, int> model = [];
+                foreach ((int i, Prefix prefix) in prefixes.Index())
                 {
-                    Assert.Equal(value, table.Remove(prefixes[i - i % 2]));
-                    table.Reclaim();
+                    table.Set(prefix, model[prefix.Network] = i);
+                    if (i % 7 == 6 && model.Remove(prefixes[i / 2].Network))
+                        table.Set(prefixes[i / 2], LpmTrie.None);
+                    if (i % 5 == 4 && model.Remove(prefixes[i - i % 2].Network, out int value))
+                    {
+                        Assert.Equal(value, table.Remove(prefixes[i - i % 2]));
+                        table.Reclaim();
+                    }
                 }
-            }
 
-            foreach (Address probe in probes.Concat(prefixes.Select(prefix => prefix.Address)))
-            {
-                IEnumerable<int> covering = model.Where(entry => new System.Net.IPNetwork(entry.Key.Address.ToIPAddress(), entry.Key.Length) is var network
-                        && entry.Key.Address.IsV6 == probe.IsV6 && network.Contains(probe.ToIPAddress()))
-                    .OrderByDescending(entry => entry.Key.Length).Select(entry => entry.Value);
-                Assert.Equal(covering.FirstOrDefault(LpmTrie.None), table.Find(probe));
-            }
+                foreach (Address probe in probes.Concat(prefixes.Select(prefix => prefix.Address)))
+                {
+                    IEnumerable<int> covering = model
+                        .Where(entry =>
+                            new System.Net.IPNetwork(entry.Key.Address.ToIPAddress(), entry.Key.Length) is var network
+                            && entry.Key.Address.IsV6 == probe.IsV6
+                            && network.Contains(probe.ToIPAddress())
+                        )
+                        .OrderByDescending(entry => entry.Key.Length)
+                        .Select(entry => entry.Value);
+                    Assert.Equal(covering.FirstOrDefault(LpmTrie.None), table.Find(probe));
+                }
 
-            Assert.Equal(model, table.Entries().ToDictionary());
-        });
+                Assert.Equal(model, table.Entries().ToDictionary());
+            });
 
     [Fact]
     public async Task A_reader_finds_every_old_entry_while_the_tables_grow()
@@ -55,13 +68,16 @@ public class StorageTests
             }
         });
 
-        for (var random = new Random(1); !writer.IsCompleted;)
+        for (var random = new Random(1); !writer.IsCompleted; )
         {
             if (random.Next(Volatile.Read(ref added) + 1) is var i and > 0)
                 Assert.Equal((i, i), (prefixes.Find(Host(i)), keys.Find((ulong)i << 32)));
         }
 
         await writer;
-        Assert.Equal((100_000, 100_000, HashIndex.None), (prefixes.Entries().Count(), keys.Keys().Count(), keys.Find(5)));
+        Assert.Equal(
+            (100_000, 100_000, HashIndex.None),
+            (prefixes.Entries().Count(), keys.Keys().Count(), keys.Find(5))
+        );
     }
 }

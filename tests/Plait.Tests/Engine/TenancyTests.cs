@@ -31,21 +31,27 @@ public class TenancyTests
 
     private static readonly string[] Receivers = ["reds", "blues", "shared", "unused", "wires", "red-in"];
 
-    public static TheoryData<byte[], string> Datagrams => new()
-    {
-        { [.. Label(200), .. Ip.V4.Udp()], "blues shared unused" },
-        { [.. Label(201), .. Ip.V4.Udp()], "reds" },
-        { [.. Label(202), .. Ip.V4.Udp()], "blues shared unused" },
-        { [.. Label(203), 0, 0, 0, 1, .. Ip.V4.Udp()], "blues shared unused" },
-        { [.. Label(500), .. Hex("020000000001 020000000002 0800"), .. Ip.V4.Udp()], "unused wires" },
-
-        // RFC 8296: 64 bits, the proto for downstream labels, BFIR-id 2, and this router's bit.
-        { [.. Label(900), .. Hex("50100000 00010002 0000000000000001"), .. Label(200), .. Ip.V4.Udp()], "blues shared unused" },
-    };
+    public static TheoryData<byte[], string> Datagrams =>
+        new()
+        {
+            { [.. Label(200), .. Ip.V4.Udp()], "blues shared unused" },
+            { [.. Label(201), .. Ip.V4.Udp()], "reds" },
+            { [.. Label(202), .. Ip.V4.Udp()], "blues shared unused" },
+            { [.. Label(203), 0, 0, 0, 1, .. Ip.V4.Udp()], "blues shared unused" },
+            { [.. Label(500), .. Hex("020000000001 020000000002 0800"), .. Ip.V4.Udp()], "unused wires" },
+            // RFC 8296: 64 bits, the proto for downstream labels, BFIR-id 2, and this router's bit.
+            {
+                [.. Label(900), .. Hex("50100000 00010002 0000000000000001"), .. Label(200), .. Ip.V4.Udp()],
+                "blues shared unused"
+            },
+        };
 
     [Theory]
     [MemberData(nameof(Datagrams))]
-    public void A_label_with_no_from_is_not_valid_from_a_tunnel_that_only_other_tenants_use(byte[] datagram, string admitted)
+    public void A_label_with_no_from_is_not_valid_from_a_tunnel_that_only_other_tenants_use(
+        byte[] datagram,
+        string admitted
+    )
     {
         Rig[] rigs = [.. Receivers.Select(tunnel => Rig.Of(Node).From(tunnel, datagram))];
         Assert.Equal(admitted, string.Join(' ', Receivers.Where((_, index) => rigs[index].Delivered.Count == 1)));
@@ -57,20 +63,34 @@ public class TenancyTests
     [InlineData("blues", 7, false)]
     [InlineData("unused", 7, true)]
     [InlineData("unused", 8, false)]
-    public void A_datagram_from_a_tenants_link_is_no_tunnels_unless_that_is_its_device(string tunnel, int link, bool isTaken)
+    public void A_datagram_from_a_tenants_link_is_no_tunnels_unless_that_is_its_device(
+        string tunnel,
+        int link,
+        bool isTaken
+    )
     {
         var rig = Rig.Of(Node);
         rig.Fib.TenantLinks.Set(new() { [7] = "wire", [8] = "red" });
         byte[] datagram = [.. Label(200), .. Ip.V4.Udp()];
         Address source = rig.Tunnel(tunnel).Settings.Remote.Address;
-        rig.Forwarder.FromNetwork(rig.EndpointOf(tunnel), new OuterHeader(source, 50000, Link: link), rig.Pin(datagram), datagram.Length);
-        Assert.Equal((isTaken ? 1 : 0, isTaken ? 0 : 1), (rig.Flush().Delivered.Count, rig.Drops.GetValueOrDefault(Drop.TenantLink)));
+        rig.Forwarder.FromNetwork(
+            rig.EndpointOf(tunnel),
+            new OuterHeader(source, 50000, Link: link),
+            rig.Pin(datagram),
+            datagram.Length
+        );
+        Assert.Equal(
+            (isTaken ? 1 : 0, isTaken ? 0 : 1),
+            (rig.Flush().Delivered.Count, rig.Drops.GetValueOrDefault(Drop.TenantLink))
+        );
     }
 
     [Fact]
     public void A_via_that_has_never_answered_ranks_below_a_backup_that_has_and_serves_alone()
     {
-        var rig = new Rig("routes: {interface: red, prefix: 0.0.0.0/0, via: [{tunnel: a, labels: [200]}, {tunnel: b, labels: [300], backup: true}]}");
+        var rig = new Rig(
+            "routes: {interface: red, prefix: 0.0.0.0/0, via: [{tunnel: a, labels: [200]}, {tunnel: b, labels: [300], backup: true}]}"
+        );
         string Taken() => rig.FromHost(Ip.V4.Udp()).Sent[^1].Tunnel;
         rig.Tunnel("a").IsUnanswered = rig.Tunnel("b").IsUnanswered = true;
         Assert.Equal("a", Taken());

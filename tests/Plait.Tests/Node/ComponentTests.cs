@@ -9,7 +9,9 @@ using Plait.Node;
 
 namespace Plait.Tests.Node;
 
-/// <summary>Faults in the control and OAM threads of a real node, over loopback. A log that throws causes them.</summary>
+/// <summary>
+/// Faults in the control and OAM threads of a real node, over loopback. A log that throws causes them.
+/// </summary>
 public sealed class ComponentTests
 {
     [Fact]
@@ -18,23 +20,35 @@ public sealed class ComponentTests
         string subnet = $"127.{Random.Shared.Next(1, 255)}.{Random.Shared.Next(256)}";
         using var peer = new Socket(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp);
         peer.Bind(IPEndPoint.Parse($"{subnet}.2:6635"));
-        NodeConfig config = ConfigFile.Parse(Encoding.UTF8.GetBytes($$$"""
-            version: 1
-            source-ports: 1
-            tunnels:
-              peer: {local: {{{subnet}}}.1, remote: {{{subnet}}}.2}
-              silent: {local: {{{subnet}}}.1, remote: {{{subnet}}}.3, probe: {interval: 20ms}}
-            labels: [{label: 101, via: {tunnel: peer, labels: 200}}]
-            """), "node.yaml").Config!;
+        NodeConfig config = ConfigFile
+            .Parse(
+                Encoding.UTF8.GetBytes(
+                    $$$"""
+                    version: 1
+                    source-ports: 1
+                    tunnels:
+                      peer: {local: {{{subnet}}}.1, remote: {{{subnet}}}.2}
+                      silent: {local: {{{subnet}}}.1, remote: {{{subnet}}}.3, probe: {interval: 20ms}}
+                    labels: [{label: 101, via: {tunnel: peer, labels: 200}}]
+                    """
+                ),
+                "node.yaml"
+            )
+            .Config!;
         var log = new BrokenLog();
         using NodeRuntime node = NodeRuntime.Start(config, log);
 
         // The kernel refuses a train from this socket, and the control thread has that to say.
         node.Current.Senders[0].Ports!.Sockets[0].Set(SocketOption.SendZeroChecksum(v6: false), 1);
         peer.SetRawSocketOption(17, 103, BitConverter.GetBytes(8));
-        peer.SendTo([.. Enumerable.Range(0, 10).SelectMany(i => (byte[])[.. Label(101), .. Be32(i)])], IPEndPoint.Parse($"{subnet}.1:6635"));
+        peer.SendTo(
+            [.. Enumerable.Range(0, 10).SelectMany(i => (byte[])[.. Label(101), .. Be32(i)])],
+            IPEndPoint.Parse($"{subnet}.1:6635")
+        );
 
-        Eventually.Holds(() => Assert.Equal(["OAM", "the care of tunnels"], log.Errors.Select(line => line.Split(" failed")[0]).Order()));
+        Eventually.Holds(() =>
+            Assert.Equal(["OAM", "the care of tunnels"], log.Errors.Select(line => line.Split(" failed")[0]).Order())
+        );
         Assert.All(log.Errors, line => Assert.Contains("the log is broken", line));
         long probes = node.Fib.Tunnels[1].Counters.OamSent;
         Eventually.Holds(() => Assert.True(node.Fib.Tunnels[1].Counters.OamSent > probes));
@@ -50,7 +64,13 @@ public sealed class ComponentTests
 
         public bool IsEnabled(LogLevel logLevel) => true;
 
-        public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception? exception, Func<TState, Exception?, string> formatter)
+        public void Log<TState>(
+            LogLevel logLevel,
+            EventId eventId,
+            TState state,
+            Exception? exception,
+            Func<TState, Exception?, string> formatter
+        )
         {
             if (logLevel == LogLevel.Warning)
                 throw new InvalidOperationException("the log is broken");

@@ -28,7 +28,12 @@ public sealed class ConfigDiffTests : IDisposable
     private readonly MemoryInterface _host = new();
     private readonly NodeRuntime _node;
 
-    public ConfigDiffTests() => _node = NodeRuntime.Start(Parse(File), NullLogger.Instance, new Dictionary<string, IPacketDevice> { ["red"] = _host });
+    public ConfigDiffTests() =>
+        _node = NodeRuntime.Start(
+            Parse(File),
+            NullLogger.Instance,
+            new Dictionary<string, IPacketDevice> { ["red"] = _host }
+        );
 
     [Theory]
     [InlineData("source-ports: 2", "source-ports: 4", "~ node: source-ports: 2 -> 4")]
@@ -36,23 +41,43 @@ public sealed class ConfigDiffTests : IDisposable
     [InlineData("0.3}", "0.3, ttl: inherit}", "~ tunnel b: ttl: 64 -> inherit")]
     [InlineData("[200]", "[200], tc: 3", "~ route 198.19.0.0/16 of red: via a [200] -> via a [200] tc 3")]
     [InlineData("from: [a, b]", "from: [b]", "- label 100 from a")]
-    [InlineData("bfr-ids: [2]", "bfr-ids: [2, 3]", "~ BIER subdomain 0 of 256 bits: neighbors: [{tunnel: a, bfr-ids: [2], label: 4000}] -> [{tunnel: a, bfr-ids: [2-3], label: 4000}]")]
-    [InlineData("port: 5000}", "port: 5000-5009}", "~ service one: match: [{destination-port: 5000}] -> [{destination-port: 5000-5009}]")]
+    [InlineData(
+        "bfr-ids: [2]",
+        "bfr-ids: [2, 3]",
+        "~ BIER subdomain 0 of 256 bits: neighbors: [{tunnel: a, bfr-ids: [2], label: 4000}] -> [{tunnel: a, bfr-ids: [2-3], label: 4000}]"
+    )]
+    [InlineData(
+        "port: 5000}",
+        "port: 5000-5009}",
+        "~ service one: match: [{destination-port: 5000}] -> [{destination-port: 5000-5009}]"
+    )]
     [InlineData("{label: 302}", "{label: 302}, rate: 1Mbit", "~ service two: rate: none -> 1000000")]
-    public void One_change_is_one_line(string before, string after, string line) => Assert.Equal([line], Changes(File.Replace(before, after)));
+    public void One_change_is_one_line(string before, string after, string line) =>
+        Assert.Equal([line], Changes(File.Replace(before, after)));
 
     [Fact]
     public void Only_the_order_of_services_matters()
     {
         string[] lines = File.Split('\n');
         Assert.Empty(Changes(string.Join('\n', [.. lines[..4], lines[5], lines[4], .. lines[6..]])));
-        Assert.Equal(["~ detnet: the order of the services"], Changes(string.Join('\n', [.. lines[..^2], lines[^1], lines[^2]])));
+        Assert.Equal(
+            ["~ detnet: the order of the services"],
+            Changes(string.Join('\n', [.. lines[..^2], lines[^1], lines[^2]]))
+        );
     }
 
     [Fact]
     public void A_long_difference_is_counted_whole_and_listed_in_part()
     {
-        ConfigDiff difference = _node.Reload(Parse(File.Replace("labels: [{", $"labels: [{string.Concat(Enumerable.Range(10_000, 10_500).Select(label => $"{{label: {label}, pop: true}}, "))}{{")), dryRun: true);
+        ConfigDiff difference = _node.Reload(
+            Parse(
+                File.Replace(
+                    "labels: [{",
+                    $"labels: [{string.Concat(Enumerable.Range(10_000, 10_500).Select(label => $"{{label: {label}, pop: true}}, "))}{{"
+                )
+            ),
+            dryRun: true
+        );
         Assert.Equal((10_500, 10_000), (difference.Total, difference.Changes.Count));
     }
 
@@ -69,5 +94,6 @@ public sealed class ConfigDiffTests : IDisposable
         return file.Config!;
     }
 
-    private string[] Changes(string text) => [.. _node.Reload(Parse(text), dryRun: true).Changes.Select(change => change.ToString())];
+    private string[] Changes(string text) =>
+        [.. _node.Reload(Parse(text), dryRun: true).Changes.Select(change => change.ToString())];
 }

@@ -18,22 +18,36 @@ public sealed class FallbackTests : IDisposable
     private readonly string _subnet = $"127.{Random.Shared.Next(1, 255)}.{Random.Shared.Next(256)}";
     private readonly MemoryInterface _host = new();
     private readonly RecordedLog _log = new();
-    private readonly Socket _peer = new(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp) { ReceiveTimeout = 20_000 };
+    private readonly Socket _peer = new(AddressFamily.InterNetwork, SocketType.Dgram, ProtocolType.Udp)
+    {
+        ReceiveTimeout = 20_000,
+    };
     private readonly NodeRuntime _node;
 
     public FallbackTests()
     {
         _peer.Bind(IPEndPoint.Parse($"{_subnet}.2:6635"));
-        NodeConfig config = ConfigFile.Parse(Encoding.UTF8.GetBytes($$$"""
-            version: 1
-            source-ports: 1
-            interfaces: {red: {}}
-            tunnels:
-              peer: {local: {{{_subnet}}}.1, remote: {{{_subnet}}}.2}
-              other: {local: {{{_subnet}}}.1, remote: {{{_subnet}}}.3}
-            labels: [{label: 100, deliver: red}, {label: 101, via: {tunnel: peer, labels: 200}}]
-            """), "node.yaml").Config!;
-        _node = NodeRuntime.Start(config, _log, new Dictionary<string, IPacketDevice> { ["red"] = new RefusingRuns(_host) });
+        NodeConfig config = ConfigFile
+            .Parse(
+                Encoding.UTF8.GetBytes(
+                    $$$"""
+                    version: 1
+                    source-ports: 1
+                    interfaces: {red: {}}
+                    tunnels:
+                      peer: {local: {{{_subnet}}}.1, remote: {{{_subnet}}}.2}
+                      other: {local: {{{_subnet}}}.1, remote: {{{_subnet}}}.3}
+                    labels: [{label: 100, deliver: red}, {label: 101, via: {tunnel: peer, labels: 200}}]
+                    """
+                ),
+                "node.yaml"
+            )
+            .Config!;
+        _node = NodeRuntime.Start(
+            config,
+            _log,
+            new Dictionary<string, IPacketDevice> { ["red"] = new RefusingRuns(_host) }
+        );
     }
 
     [Fact]
@@ -44,7 +58,9 @@ public sealed class FallbackTests : IDisposable
         SendTrain(i => [.. Label(101), .. Be32(i)]);
 
         byte[] buffer = new byte[100];
-        Assert.All(Enumerable.Range(0, 10), i => Assert.Equal([.. Label(200, 63), .. Be32(i)], buffer[.._peer.Receive(buffer)]));
+        Assert.All(Enumerable.Range(0, 10), i =>
+            Assert.Equal([.. Label(200, 63), .. Be32(i)], buffer[.._peer.Receive(buffer)])
+        );
         Eventually.Holds(() => Assert.Single(_log.Lines, line => line.Contains("refuses gso for tunnel peer")));
         Assert.Equal([false, true], _node.Current.Tunnels.Live.Select(sender => sender.Gso));
         Assert.Equal(new Traffic(10, 80), _node.Fib.Tunnels[0].Counters.Sent);
@@ -56,7 +72,9 @@ public sealed class FallbackTests : IDisposable
         SendTrain(i => [.. Label(100), .. Ip.V6.Udp(data: Be32(i))]);
 
         byte[] buffer = new byte[65535];
-        Assert.All(Enumerable.Range(0, 10), i => Assert.Equal(Ip.V6.Udp(data: Be32(i)), buffer[.._host.Receive(buffer, TimeSpan.FromSeconds(20))]));
+        Assert.All(Enumerable.Range(0, 10), i =>
+            Assert.Equal(Ip.V6.Udp(data: Be32(i)), buffer[.._host.Receive(buffer, TimeSpan.FromSeconds(20))])
+        );
         Eventually.Holds(() => Assert.Single(_log.Lines, line => line.Contains("refuses uso for interface red")));
         Assert.Equal(Offloads.Checksum | Offloads.Tso, _node.Fib.Interfaces[0].Offloads);
     }
@@ -86,7 +104,8 @@ public sealed class FallbackTests : IDisposable
 
         public IoResult Read(int queue, Pinned buffer) => inner.Read(queue, buffer);
 
-        public IoResult Write(ReadOnlySpan<Pinned> pieces) => pieces[0].Span[1] != 0 ? IoResult.From(Errno.EINVAL) : inner.Write(pieces);
+        public IoResult Write(ReadOnlySpan<Pinned> pieces) =>
+            pieces[0].Span[1] != 0 ? IoResult.From(Errno.EINVAL) : inner.Write(pieces);
 
         public void Dispose() => inner.Dispose();
     }
@@ -100,7 +119,12 @@ public sealed class FallbackTests : IDisposable
 
         public bool IsEnabled(LogLevel logLevel) => true;
 
-        public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception? exception, Func<TState, Exception?, string> formatter) =>
-            Lines.Enqueue(formatter(state, exception));
+        public void Log<TState>(
+            LogLevel logLevel,
+            EventId eventId,
+            TState state,
+            Exception? exception,
+            Func<TState, Exception?, string> formatter
+        ) => Lines.Enqueue(formatter(state, exception));
     }
 }

@@ -10,7 +10,9 @@ public sealed class MetricsServerTests : IDisposable
 {
     private const string Answer = "# HELP one Help.\n# TYPE one gauge\none 1\n";
 
-    private readonly MetricsServer _server = MetricsServer.Open(new IPEndPoint(IPAddress.Parse($"127.{Random.Shared.Next(1, 255)}.{Random.Shared.Next(256)}.1"), 0));
+    private readonly MetricsServer _server = MetricsServer.Open(
+        new IPEndPoint(IPAddress.Parse($"127.{Random.Shared.Next(1, 255)}.{Random.Shared.Next(256)}.1"), 0)
+    );
     private readonly List<Socket> _clients = [];
 
     [Theory]
@@ -33,19 +35,27 @@ public sealed class MetricsServerTests : IDisposable
     public void Headers_without_end_are_refused()
     {
         _server.Serve(text => text.Gauge("one", "Help.", 1));
-        Assert.StartsWith("HTTP/1.1 431", ReadAll(Connect("GET /metrics HTTP/1.1\r\nA: " + new string('a', 2 * Scrape.LongestRequest))));
+        Assert.StartsWith(
+            "HTTP/1.1 431",
+            ReadAll(Connect("GET /metrics HTTP/1.1\r\nA: " + new string('a', 2 * Scrape.LongestRequest)))
+        );
     }
 
     [Fact]
     public void Clients_that_do_not_ask_or_do_not_read_keep_nobody_out()
     {
-        int scrapes = 0, ended = 0;
+        int scrapes = 0,
+            ended = 0;
         var endless = new Rows<int>(Enumerable.Range(0, int.MaxValue), (labels, row) => labels.Label("row", row));
         _server.Serve(async text =>
         {
             try
             {
-                await (Interlocked.Increment(ref scrapes) == 1 ? text.Gauge("many", "Help.", endless, row => row) : text.Gauge("one", "Help.", 1));
+                await (
+                    Interlocked.Increment(ref scrapes) == 1
+                        ? text.Gauge("many", "Help.", endless, row => row)
+                        : text.Gauge("one", "Help.", 1)
+                );
             }
             finally
             {
@@ -104,13 +114,21 @@ public sealed class MetricsServerTests : IDisposable
     {
         var written = new MemoryStream();
         using var text = new MetricsText(piece => written.WriteAsync(piece)) { Limit = 3 };
-        Rows<string> rows = text.Bound("names", ["é \"a\" \\", "b\nc", "", "past"], (labels, name) => labels.Label("name", name).Label("size", name.Length));
+        Rows<string> rows = text.Bound("names", ["é \"a\" \\", "b\nc", "", "past"], (labels, name) =>
+            labels.Label("name", name).Label("size", name.Length)
+        );
         await text.Counter("x_total", "Help.", rows, name => name == "" ? null : name.Length / 2.0);
         await text.Gauge("left", "Help.", text.Omitted, one => one.Rows);
         await text.FlushAsync();
         Assert.Equal(
-            ["""x_total{name="é \"a\" \\",size="7"} 3.5""", """x_total{name="b\nc",size="3"} 1.5""", """left{table="names"} 1""", ""],
-            Encoding.UTF8.GetString(written.ToArray()).Split('\n').Where(line => !line.StartsWith('#')));
+            [
+                """x_total{name="é \"a\" \\",size="7"} 3.5""",
+                """x_total{name="b\nc",size="3"} 1.5""",
+                """left{table="names"} 1""",
+                "",
+            ],
+            Encoding.UTF8.GetString(written.ToArray()).Split('\n').Where(line => !line.StartsWith('#'))
+        );
     }
 
     [Fact]
@@ -123,7 +141,9 @@ public sealed class MetricsServerTests : IDisposable
             return ValueTask.CompletedTask;
         });
         string name = new('語', 255);
-        Rows<int> rows = text.Bound("rows", Enumerable.Range(0, 20_000), (labels, row) => labels.Label("a", name).Label("b", name).Label("row", row));
+        Rows<int> rows = text.Bound("rows", Enumerable.Range(0, 20_000), (labels, row) =>
+            labels.Label("a", name).Label("b", name).Label("row", row)
+        );
         long before = GC.GetAllocatedBytesForCurrentThread();
         Assert.True(text.Counter("x_total", "Help.", rows, row => row * 1e9).IsCompletedSuccessfully);
         Assert.InRange(GC.GetAllocatedBytesForCurrentThread() - before, 0, 20_000);
@@ -141,7 +161,10 @@ public sealed class MetricsServerTests : IDisposable
 
     private Socket Connect(string request)
     {
-        var client = new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp) { ReceiveTimeout = 20_000 };
+        var client = new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp)
+        {
+            ReceiveTimeout = 20_000,
+        };
         _clients.Add(client);
         client.Connect(_server.Endpoint);
         client.Send(Encoding.UTF8.GetBytes(request));

@@ -14,7 +14,8 @@ public sealed class OldReleaseTests : IDisposable
 
     private static readonly Regex LogMethod = new(
         @"\[LoggerMessage\((?<attribute>.*?)\)\]\s+[\w\s]+ void (?<method>\w+)\(",
-        RegexOptions.Singleline);
+        RegexOptions.Singleline
+    );
 
     private readonly string _folder = Directory.CreateTempSubdirectory("plait-0.1.0-").FullName;
 
@@ -45,11 +46,15 @@ public sealed class OldReleaseTests : IDisposable
 
     public void Dispose() => Directory.Delete(_folder, recursive: true);
 
-    /// <summary>Each event's name, and the same with each of its fields, as <c>--log-format json</c> spells them.</summary>
+    /// <summary>
+    /// Each event's name, and the same with each of its fields, as <c>--log-format json</c> spells them.
+    /// </summary>
     private static string[] LogEvents(string source)
     {
         List<string> events = [];
-        IEnumerable<string> texts = Directory.GetFiles(source, "*.cs", SearchOption.AllDirectories).Select(File.ReadAllText);
+        IEnumerable<string> texts = Directory
+            .GetFiles(source, "*.cs", SearchOption.AllDirectories)
+            .Select(File.ReadAllText);
         foreach (Match declaration in texts.SelectMany(text => LogMethod.Matches(text)))
         {
             // An event has its method's name, unless the attribute gives it another.

@@ -5,7 +5,9 @@ using Plait.Tests.Engine;
 
 namespace Plait.Tests.Simulation;
 
-/// <summary>A packet from a host, and how many copies each node is owed, given what the links have lost and doubled.</summary>
+/// <summary>
+/// A packet from a host, and how many copies each node is owed, given what the links have lost and doubled.
+/// </summary>
 internal sealed record PacketTrace(int SentAt, string Interface, bool IsFeed, byte[] Packet, int[] Owed)
 {
     public int[] Delivered { get; } = new int[Owed.Length];
@@ -17,7 +19,10 @@ internal sealed record PacketTrace(int SentAt, string Interface, bool IsFeed, by
     public (int At, int Turn)? Left { get; set; }
 }
 
-/// <summary>A ring's engines on one clock in milliseconds. One seed decides the traffic, the links' faults, the reloads and the restarts.</summary>
+/// <summary>
+/// A ring's engines on one clock in milliseconds. One seed decides the traffic, the links' faults, the reloads and the
+/// restarts.
+/// </summary>
 internal sealed class Network
 {
     private const int LongestDelay = 12;
@@ -25,8 +30,11 @@ internal sealed class Network
     private readonly PriorityQueue<(int From, int To, byte[] Bytes), (int At, int Turn)> _flying = new();
     private readonly Random _random;
     private readonly NodeConfig[][] _files;
-    private readonly double _loss, _doubling;
-    private int _now, _turn, _delivered;
+    private readonly double _loss,
+        _doubling;
+    private int _now,
+        _turn,
+        _delivered;
 
     public Network(int seed)
     {
@@ -35,7 +43,10 @@ internal sealed class Network
         Ring = new Ring(size, _random.Next(1, size), _random.Next(2) == 0 ? 16 : 28, _random.Next(2) == 0);
         (_loss, _doubling) = (_random.Next(3) * 0.05, _random.Next(3) * 0.03);
         Nodes = [.. Enumerable.Range(0, size).Select(node => Rig.Of(Ring.File(node)))];
-        _files = [.. Enumerable.Range(0, size).Select(node => new[] { Ring.Config(node, false), Ring.Config(node, true) })];
+        _files =
+        [
+            .. Enumerable.Range(0, size).Select(node => new[] { Ring.Config(node, false), Ring.Config(node, true) }),
+        ];
         SeedSequence(0);
     }
 
@@ -47,13 +58,17 @@ internal sealed class Network
 
     public List<(int Node, int At)> Restarts { get; } = [];
 
-    /// <summary>The feed's copies that have reached the listener and are neither delivered nor counted as dropped.</summary>
+    /// <summary>
+    /// The feed's copies that have reached the listener and are neither delivered nor counted as dropped.
+    /// </summary>
     public long Held { get; private set; }
 
     /// <summary>The longest that a packet of the feed can be on its way.</summary>
     public int Flight => Ring.Size * LongestDelay + Ring.MaxDelay;
 
-    /// <summary>How long before a packet a restart can still affect it: a talker is heard again within reset-after.</summary>
+    /// <summary>
+    /// How long before a packet a restart can still affect it: a talker is heard again within reset-after.
+    /// </summary>
     public int Recovery => Ring.ResetAfter + 2 * Flight;
 
     /// <summary>Whether a node restarted during a packet's flight, or up to so long before it.</summary>
@@ -118,7 +133,15 @@ internal sealed class Network
     private void Send(int node, string ingress, string destination, int port, params int[] receivers)
     {
         byte[] packet = new Ip(Ring.Host(node), destination).Udp(1000 + _random.Next(8), port, Be32(Traces.Count));
-        Traces.Add(new PacketTrace(_now, ingress, port == Ring.FeedPort, packet, [.. Enumerable.Range(0, Ring.Size).Select(one => receivers.Count(receiver => receiver == one))]));
+        Traces.Add(
+            new PacketTrace(
+                _now,
+                ingress,
+                port == Ring.FeedPort,
+                packet,
+                [.. Enumerable.Range(0, Ring.Size).Select(one => receivers.Count(receiver => receiver == one))]
+            )
+        );
         Step(node, Traces[^1], () => Nodes[node].FromHost(packet, ingress: ingress));
     }
 
@@ -162,12 +185,16 @@ internal sealed class Network
 
     private void Carry(int from, int to, byte[] bytes)
     {
-        int copies = _random.NextDouble() < _loss ? 0 : _random.NextDouble() < _doubling ? 2 : 1;
+        int copies =
+            _random.NextDouble() < _loss ? 0
+            : _random.NextDouble() < _doubling ? 2
+            : 1;
         PacketTrace trace = TraceOf(bytes);
 
         // A BIER copy is for the routers in its bit string, which ends at the 20th byte (RFC 8296 section 2).
         for (int node = 0; node < Ring.Size; node++)
-            trace.Owed[node] += (trace.Interface == "tv" ? (bytes[19] >> node & 1) == 1 : node == trace.Packet[18]) ? copies - 1 : 0;
+            trace.Owed[node] +=
+                (trace.Interface == "tv" ? (bytes[19] >> node & 1) == 1 : node == trace.Packet[18]) ? copies - 1 : 0;
         for (int i = 0; i < copies; i++)
             _flying.Enqueue((from, to, bytes), (_now + _random.Next(1, LongestDelay + 1), _turn++));
     }

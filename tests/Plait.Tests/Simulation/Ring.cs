@@ -9,7 +9,9 @@ namespace Plait.Tests.Simulation;
 /// </summary>
 internal sealed record Ring(int Size, int Listener, int SequenceBits, bool Orders)
 {
-    public const int FeedPort = 7000, MaxDelay = 20, ResetAfter = 200;
+    public const int FeedPort = 7000,
+        MaxDelay = 20,
+        ResetAfter = 200;
 
     public const string Group = "233.252.0.1";
 
@@ -19,7 +21,8 @@ internal sealed record Ring(int Size, int Listener, int SequenceBits, bool Order
 
     public IEnumerable<int> Others(int node) => Enumerable.Range(0, Size).Where(other => other != node);
 
-    public NodeConfig Config(int node, bool isOther) => ConfigFile.Parse(Encoding.UTF8.GetBytes(File(node, isOther)), "node.yaml").Config!;
+    public NodeConfig Config(int node, bool isOther) =>
+        ConfigFile.Parse(Encoding.UTF8.GetBytes(File(node, isOther)), "node.yaml").Config!;
 
     /// <summary>The other form of a file lists everything in another order, and breaks ties the other way.</summary>
     public string File(int node, bool isOther = false)
@@ -29,10 +32,13 @@ internal sealed record Ring(int Size, int Listener, int SequenceBits, bool Order
         string List(params IEnumerable<string> items) => string.Join(", ", isOther ? items.Reverse() : items);
         string Ids(IEnumerable<int> nodes) => List(nodes.Select(one => $"{one + 1}"));
         string Via(int next, string labels) => $"{{tunnel: n{next}, labels: [{labels}]}}";
-        string Switch(int label, int end, int next) => $"{{label: {label}, {(end == node ? "pop: true" : $"via: {Via(next, $"{label}")}")}}}";
+        string Switch(int label, int end, int next) =>
+            $"{{label: {label}, {(end == node ? "pop: true" : $"via: {Via(next, $"{label}")}")}}}";
 
-        string service = node == 0 ? $"from: {{interface: red, match: {{destination-port: {FeedPort}}}}}, to: [{List(Via(after, "2000, 300"), Via(before, "2001, 301"))}]"
-            : $"from: [{List("{label: 300}", "{label: 301}")}], to: {{interface: red}}, eliminate: {{reset-after: {ResetAfter}ms}}{(Orders ? $", order: {{max-delay: {MaxDelay}ms}}" : "")}";
+        string service =
+            node == 0
+                ? $"from: {{interface: red, match: {{destination-port: {FeedPort}}}}}, to: [{List(Via(after, "2000, 300"), Via(before, "2001, 301"))}]"
+                : $"from: [{List("{label: 300}", "{label: 301}")}], to: {{interface: red}}, eliminate: {{reset-after: {ResetAfter}ms}}{(Orders ? $", order: {{max-delay: {MaxDelay}ms}}" : "")}";
         return $$"""
             version: 1
             source-ports: 16

@@ -10,12 +10,13 @@ public class ChecksumTests
 
     [Fact]
     public void Agrees_with_a_plain_sum_at_every_length_and_alignment() =>
-        Gen.Select(Gen.Byte.Array[0, 700], Gen.Int[0, 63]).Holds(1000, sample =>
-        {
-            (byte[] bytes, int shift) = sample;
-            byte[] shifted = [.. new byte[shift], .. bytes];
-            Assert.Equal(Be16(InternetChecksum(bytes)), Of(shifted.AsSpan(shift)));
-        });
+        Gen.Select(Gen.Byte.Array[0, 700], Gen.Int[0, 63])
+            .Holds(1000, sample =>
+            {
+                (byte[] bytes, int shift) = sample;
+                byte[] shifted = [.. new byte[shift], .. bytes];
+                Assert.Equal(Be16(InternetChecksum(bytes)), Of(shifted.AsSpan(shift)));
+            });
 
     [Theory]
     [InlineData(0xff)]
@@ -30,7 +31,13 @@ public class ChecksumTests
     [Requirement("UDP-6")]
     public void A_UDP_checksum_that_computes_to_zero_is_all_ones()
     {
-        byte[] packet = UdpPacket.Build(Address.Parse("2001:db8::1"), 0xc000, Address.Parse("2001:db8::2"), 6635, Hex("000c813f 00004922"));
+        byte[] packet = UdpPacket.Build(
+            Address.Parse("2001:db8::1"),
+            0xc000,
+            Address.Parse("2001:db8::2"),
+            6635,
+            Hex("000c813f 00004922")
+        );
         Assert.Equal(Hex("c00019eb 0010ffff 000c813f 00004922"), packet[40..]);
     }
 

@@ -21,26 +21,45 @@ public class HeaderTests
 
     [Fact]
     public void An_IP_packet_reads_back_the_fields_it_was_made_from() =>
-        Gen.Select(Gen.Bool, Gen.Byte, Gen.Byte, Gen.UShort, Gen.Int[0, 3], Gen.Byte.Array[0, 50]).Holds(500, sample =>
-        {
-            (bool v6, byte ttl, byte tos, ushort port, int options, byte[] data) = sample;
-            Ip ip = (v6 ? Ip.V6 : Ip.V4) with { Ttl = ttl, Tos = tos, Options = new byte[options == 0 ? 0 : v6 ? options * 8 - 2 : options * 4] };
-            byte[] bytes = ip.Udp(port, 53, data);
+        Gen.Select(Gen.Bool, Gen.Byte, Gen.Byte, Gen.UShort, Gen.Int[0, 3], Gen.Byte.Array[0, 50])
+            .Holds(500, sample =>
+            {
+                (bool v6, byte ttl, byte tos, ushort port, int options, byte[] data) = sample;
+                Ip ip = (v6 ? Ip.V6 : Ip.V4) with
+                {
+                    Ttl = ttl,
+                    Tos = tos,
+                    Options = new byte[
+                        options == 0 ? 0
+                        : v6 ? options * 8 - 2
+                        : options * 4
+                    ],
+                };
+                byte[] bytes = ip.Udp(port, 53, data);
 
-            Assert.True(IpPacket.TryParse([.. bytes, 0, 0], out IpPacket packet));
-            Assert.Equal((ip.Source, ip.Destination, ttl, tos), (packet.Source.ToString(), packet.Destination.ToString(), packet.Ttl, packet.TrafficClass.Byte));
-            Assert.Equal((17, ((uint)port << 16) + 53, bytes.Length), (packet.Protocol, packet.Ports, packet.Length));
-            Assert.All(Enumerable.Range(0, bytes.Length), length => Assert.False(IpPacket.TryParse(bytes.AsSpan(0, length), out _)));
-        });
+                Assert.True(IpPacket.TryParse([.. bytes, 0, 0], out IpPacket packet));
+                Assert.Equal(
+                    (ip.Source, ip.Destination, ttl, tos),
+                    (packet.Source.ToString(), packet.Destination.ToString(), packet.Ttl, packet.TrafficClass.Byte)
+                );
+                Assert.Equal(
+                    (17, ((uint)port << 16) + 53, bytes.Length),
+                    (packet.Protocol, packet.Ports, packet.Length)
+                );
+                Assert.All(Enumerable.Range(0, bytes.Length), length =>
+                    Assert.False(IpPacket.TryParse(bytes.AsSpan(0, length), out _))
+                );
+            });
 
     [Fact]
     public void Any_IPv6_header_chain_stays_within_the_packet() =>
-        Gen.Select(Gen.OneOf(0, 43, 44, 60), Gen.OneOf<byte>(0, 1, 6, 43, 44, 60, 255).Array[0, 60]).Holds(3000, sample =>
-        {
-            Assert.True(IpPacket.TryParse(Ip.V6.Packet(sample.Item1, sample.Item2), out IpPacket packet));
-            Assert.InRange(packet.TransportOffset, 40, packet.Length);
-            Assert.True(packet.Ports == 0 || packet.Transport.Length >= 4);
-        });
+        Gen.Select(Gen.OneOf(0, 43, 44, 60), Gen.OneOf<byte>(0, 1, 6, 43, 44, 60, 255).Array[0, 60])
+            .Holds(3000, sample =>
+            {
+                Assert.True(IpPacket.TryParse(Ip.V6.Packet(sample.Item1, sample.Item2), out IpPacket packet));
+                Assert.InRange(packet.TransportOffset, 40, packet.Length);
+                Assert.True(packet.Ports == 0 || packet.Transport.Length >= 4);
+            });
 
     [Theory]
     [InlineData("198.18.0")]

@@ -11,7 +11,10 @@ public class PublicViewTests
     public void A_datagram_is_built_and_read_as_the_RFCs_lay_it_out(int version)
     {
         Ip ip = Ip.Of(version) with { Fragment = 0 };
-        (IPEndPoint source, IPEndPoint destination) = (new(IPAddress.Parse(ip.Source), 1000), new(IPAddress.Parse(ip.Destination), 2000));
+        (IPEndPoint source, IPEndPoint destination) = (
+            new(IPAddress.Parse(ip.Source), 1000),
+            new(IPAddress.Parse(ip.Destination), 2000)
+        );
         Assert.Equal(ip.Udp(data: Filler(33)), UdpDatagram.Build(source, destination, Filler(33)));
 
         byte[] packet = [.. (ip with { Options = new byte[version == 4 ? 4 : 6] }).Udp(data: Filler(33)), 0xee];
@@ -26,9 +29,18 @@ public class PublicViewTests
     }
 
     [Fact]
-    public void What_is_not_one_whole_datagram_is_refused() => Assert.All(
-        [Ip.V4.Tcp(1, []), (Ip.V4 with { Fragment = 0x2000 }).Udp(), Ip.V4.Packet(17, Hex("0001 0002 0007 0000")), Ip.V6.Packet(17, Hex("0001 0002 0009 0000")), Ip.V4.Packet(17, [1]), []],
-        packet => Assert.False(UdpDatagram.TryParse(packet, out _)));
+    public void What_is_not_one_whole_datagram_is_refused() =>
+        Assert.All(
+            [
+                Ip.V4.Tcp(1, []),
+                (Ip.V4 with { Fragment = 0x2000 }).Udp(),
+                Ip.V4.Packet(17, Hex("0001 0002 0007 0000")),
+                Ip.V6.Packet(17, Hex("0001 0002 0009 0000")),
+                Ip.V4.Packet(17, [1]),
+                [],
+            ],
+            packet => Assert.False(UdpDatagram.TryParse(packet, out _))
+        );
 
     [Fact]
     public void No_member_of_a_datagram_that_was_accepted_can_fail()
@@ -55,10 +67,17 @@ public class PublicViewTests
         LabelEntry.Create(0xfffff, 7, isBottom: false, 1).Write(bytes);
         Assert.Equal(Hex("fffffe01"), bytes);
         Assert.Throws<ArgumentOutOfRangeException>("label", () => LabelEntry.Create(1 << 20, 0, true, 1));
-        Assert.All([-1, 8], wrong => Assert.Throws<ArgumentOutOfRangeException>("tc", () => LabelEntry.Create(16, wrong, true, 1)));
-        Assert.All([-1, 1], wrong => Assert.Throws<ArgumentOutOfRangeException>("index", () => LabelStack.TryParse([.. Label(16), .. Filler(8)], out LabelStack stack) ? stack[wrong] : default));
+        Assert.All([-1, 8], wrong =>
+            Assert.Throws<ArgumentOutOfRangeException>("tc", () => LabelEntry.Create(16, wrong, true, 1))
+        );
+        Assert.All([-1, 1], wrong =>
+            Assert.Throws<ArgumentOutOfRangeException>("index", () =>
+                LabelStack.TryParse([.. Label(16), .. Filler(8)], out LabelStack stack) ? stack[wrong] : default
+            )
+        );
 
-        IPEndPoint v4 = IPEndPoint.Parse("198.18.0.1:1"), v6 = IPEndPoint.Parse("[2001:db8::1]:1");
+        IPEndPoint v4 = IPEndPoint.Parse("198.18.0.1:1"),
+            v6 = IPEndPoint.Parse("[2001:db8::1]:1");
         Assert.Throws<ArgumentException>("destination", () => UdpDatagram.Build(v4, v6, []));
         Assert.Equal(65535, UdpDatagram.Build(v4, v4, new byte[65507]).Length);
         Assert.Throws<ArgumentOutOfRangeException>("payload", () => UdpDatagram.Build(v4, v4, new byte[65508]));

@@ -9,16 +9,35 @@ using Plait.Wire;
 
 namespace Plait.Cli.Demo.Bier;
 
-/// <summary>Hosts join a group across a network with no multicast, and one leaves. Each link's packets are drawn beside the cost of unicast copies.</summary>
+/// <summary>
+/// Hosts join a group across a network with no multicast, and one leaves. Each link's packets are drawn beside the cost
+/// of unicast copies.
+/// </summary>
 internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
 {
-    private const int Packets = 1000, Burst = 50, Scale = 200;
+    private const int Packets = 1000,
+        Burst = 50,
+        Scale = 200;
 
     private static readonly Address Group = Address.Parse("233.252.0.1");
 
     // Each router, and the one above it in the tree. The leaves have hosts.
-    private static readonly (string Name, int Parent)[] Routers = [("source", -1), ("core", 0), ("north", 1), ("oslo", 2), ("riga", 2), ("cork", 2), ("south", 1), ("rome", 6), ("faro", 6)];
-    private static readonly int[] Leaves = [.. Enumerable.Range(0, Routers.Length).Where(router => !Children(router).Any())];
+    private static readonly (string Name, int Parent)[] Routers =
+    [
+        ("source", -1),
+        ("core", 0),
+        ("north", 1),
+        ("oslo", 2),
+        ("riga", 2),
+        ("cork", 2),
+        ("south", 1),
+        ("rome", 6),
+        ("faro", 6),
+    ];
+    private static readonly int[] Leaves =
+    [
+        .. Enumerable.Range(0, Routers.Length).Where(router => !Children(router).Any()),
+    ];
 
     private readonly byte[] _buffer = new byte[IpPacket.MaxSize];
     private readonly List<MemoryInterface> _hosts = [];
@@ -26,12 +45,14 @@ internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
 
     public void Run()
     {
-        output.WriteLine($"""
+        output.WriteLine(
+            $"""
             BIER carries multicast over a network that has none (RFC 8279). The first router writes the
             receivers into each packet as bits, and no router after it keeps anything about the group.
 
             {Routers.Length} nodes from 'plait bier plan' run in this process, over loopback UDP, with hosts in memory.
-            """);
+            """
+        );
         try
         {
             Start();
@@ -44,22 +65,37 @@ internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
             _hosts.ForEach(host => host.Dispose());
         }
 
-        output.WriteLine($"\nEach # is {Scale} packets. All of it is gone again. To run BIER yourself, start from {Documents.Place("examples/bier")}.");
+        output.WriteLine(
+            $"\nEach # is {Scale} packets. All of it is gone again. To run BIER yourself, start from {Documents.Place("examples/bier")}."
+        );
     }
 
-    private static IEnumerable<int> Children(int router) => Enumerable.Range(0, Routers.Length).Where(child => Routers[child].Parent == router);
+    private static IEnumerable<int> Children(int router) =>
+        Enumerable.Range(0, Routers.Length).Where(child => Routers[child].Parent == router);
 
-    private static int Below(int router, int[] receivers) => (receivers.Contains(router) ? 1 : 0) + Children(router).Sum(child => Below(child, receivers));
+    private static int Below(int router, int[] receivers) =>
+        (receivers.Contains(router) ? 1 : 0) + Children(router).Sum(child => Below(child, receivers));
 
-    private static string Bar(long packets) => $"{packets,4} {new string('#', (int)(packets / Scale))}";
+    private static string Bar(long packets) => $"{packets, 4} {new string('#', (int)(packets / Scale))}";
 
     private void Start()
     {
         string subnet = LoopbackSites.NewSubnet();
-        string text = "interface: red\nrouters:\n"
-            + string.Concat(Routers.Select((router, at) => $"  {router.Name}: {{address: {subnet}.{at + 1}{(at == 0 || Leaves.Contains(at) ? $", bfr-id: {at + 1}, sends: {at == 0}" : "")}}}\n"))
-            + "links:\n" + string.Concat(Routers[1..].Select(router => $"  - between: [{Routers[router.Parent].Name}, {router.Name}]\n"));
-        var plan = new Plan(TopologySection.Read(YamlFile.Parse(Encoding.UTF8.GetBytes(text), new Diagnostics())!.Value)!);
+        string text =
+            "interface: red\nrouters:\n"
+            + string.Concat(
+                Routers.Select(
+                    (router, at) =>
+                        $"  {router.Name}: {{address: {subnet}.{at + 1}{(at == 0 || Leaves.Contains(at) ? $", bfr-id: {at + 1}, sends: {at == 0}" : "")}}}\n"
+                )
+            )
+            + "links:\n"
+            + string.Concat(
+                Routers[1..].Select(router => $"  - between: [{Routers[router.Parent].Name}, {router.Name}]\n")
+            );
+        var plan = new Plan(
+            TopologySection.Read(YamlFile.Parse(Encoding.UTF8.GetBytes(text), new Diagnostics())!.Value)!
+        );
         for (int router = 0; router < Routers.Length; router++)
         {
             _hosts.Add(new MemoryInterface());
@@ -72,23 +108,37 @@ internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
         foreach (int leaf in changing)
             _hosts[leaf].TrySend(Membership.Report([new GroupRecord(change, Group)]));
         FlowTable flows = _nodes[0].Fib.Bier.Subdomains[0].OwnFlows!;
-        if (!SpinWait.SpinUntil(() => cancel.IsCancellationRequested || flows.Find(new Join(Group))?.BfrIds.Count() == receivers.Length, Site.Patience))
-            throw new NodeException("the demo's joins did not get through; check that the loopback device is up, and that no firewall drops UDP on it");
+        if (
+            !SpinWait.SpinUntil(
+                () => cancel.IsCancellationRequested || flows.Find(new Join(Group))?.BfrIds.Count() == receivers.Length,
+                Site.Patience
+            )
+        )
+            throw new NodeException(
+                "the demo's joins did not get through; check that the loopback device is up, and that no firewall drops UDP on it"
+            );
 
         long[] before = Copies();
         int[] received = Send(receivers);
         long[] copies = [.. Copies().Zip(before, (after, start) => after - start)];
-        output.WriteLine($"\n{title}, and the source sends {Packets} packets\n\n   {"",-18}{"the host got",-14}{"on the link in",-16}as unicast copies\n   source");
+        output.WriteLine(
+            $"\n{title}, and the source sends {Packets} packets\n\n   {"", -18}{"the host got", -14}{"on the link in", -16}as unicast copies\n   source"
+        );
         Draw(0, "");
-        output.WriteLine($"   {"all links",-32}{copies.Sum(),-16}{Enumerable.Range(1, Routers.Length - 1).Sum(router => Packets * Below(router, receivers))}");
+        output.WriteLine(
+            $"   {"all links", -32}{copies.Sum(), -16}{Enumerable.Range(1, Routers.Length - 1).Sum(router => Packets * Below(router, receivers))}"
+        );
 
         void Draw(int parent, string indent)
         {
             foreach (int router in Children(parent))
             {
                 bool isLast = router == Children(parent).Last();
-                string name = $"{indent}{(isLast ? '`' : '|')}- {Routers[router].Name}", got = Leaves.Contains(router) ? $"{received[router],4}" : "";
-                output.WriteLine($"   {name,-18}{got,-14}{Bar(copies[router]),-16}{Bar(Packets * Below(router, receivers))}".TrimEnd());
+                string name = $"{indent}{(isLast ? '`' : '|')}- {Routers[router].Name}",
+                    got = Leaves.Contains(router) ? $"{received[router], 4}" : "";
+                output.WriteLine(
+                    $"   {name, -18}{got, -14}{Bar(copies[router]), -16}{Bar(Packets * Below(router, receivers))}".TrimEnd()
+                );
                 Draw(router, indent + (isLast ? "   " : "|  "));
             }
         }
@@ -98,7 +148,17 @@ internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
     private long[] Copies()
     {
         Array.ForEach([.. _nodes.SelectMany(node => node.Workers)], worker => worker.AwaitTurn());
-        return [0, .. Routers[1..].Select(router => _nodes[router.Parent].Fib.Bier.Subdomains[0].Neighbors.Single(one => one.Tunnel.Settings.Name == router.Name).Counters.Sent.Packets)];
+        return
+        [
+            0,
+            .. Routers[1..]
+                .Select(router =>
+                    _nodes[router.Parent]
+                        .Fib.Bier.Subdomains[0]
+                        .Neighbors.Single(one => one.Tunnel.Settings.Name == router.Name)
+                        .Counters.Sent.Packets
+                ),
+        ];
     }
 
     private int[] Send(int[] receivers)
@@ -114,7 +174,15 @@ internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
             // Hosts get queries too. One that should get no data is only looked at.
             foreach (int leaf in Leaves)
             {
-                while (_hosts[leaf].Receive(_buffer, receivers.Contains(leaf) && received[leaf] < sent ? TimeSpan.FromSeconds(1) : TimeSpan.Zero) is > 0 and var length)
+                while (
+                    _hosts[leaf]
+                        .Receive(
+                            _buffer,
+                            receivers.Contains(leaf) && received[leaf] < sent ? TimeSpan.FromSeconds(1) : TimeSpan.Zero
+                        )
+                        is > 0
+                            and var length
+                )
                     received[leaf] += length == packet.Length ? 1 : 0;
             }
         }

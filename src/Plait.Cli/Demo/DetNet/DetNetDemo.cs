@@ -7,34 +7,50 @@ namespace Plait.Cli.Demo.DetNet;
 /// <summary>A stream over two paths that are cut in turn, beside one that has a single path.</summary>
 internal sealed class DetNetDemo(TextWriter output, CancellationToken cancel)
 {
-    private const int Columns = 50, PerColumn = 60, Packets = Columns * PerColumn;
+    private const int Columns = 50,
+        PerColumn = 60,
+        Packets = Columns * PerColumn;
 
     // How often each packet of each stream has come.
     private readonly int[] _copies = new int[Streams.Count * Packets];
 
     public void Run()
     {
-        output.WriteLine("""
+        output.WriteLine(
+            """
             DetNet sends each packet over several paths, and keeps the first copy (RFC 9025).
 
                                    /-- north router --\
               host -- west node --+                    +-- east node -- host
                                    \-- south router --/
 
-            """);
-        using (ITwoPaths network = Namespaces.OrElse<ITwoPaths>(output, () => RoutedPaths.Build(cancel), () => new RelayedPaths()))
+            """
+        );
+        using (
+            ITwoPaths network = Namespaces.OrElse<ITwoPaths>(
+                output,
+                () => RoutedPaths.Build(cancel),
+                () => new RelayedPaths()
+            )
+        )
         {
             output.WriteLine(network.Description);
-            output.WriteLine($"\n1. Two streams of {Packets} packets, while each path in turn drops all that it gets\n");
+            output.WriteLine(
+                $"\n1. Two streams of {Packets} packets, while each path in turn drops all that it gets\n"
+            );
             Stream(network);
             Draw();
 
-            output.WriteLine("\n2. What 'plait show' says at the east node, where a member stays lossy for 5 seconds after its cut");
+            output.WriteLine(
+                "\n2. What 'plait show' says at the east node, where a member stays lossy for 5 seconds after its cut"
+            );
             using var status = JsonDocument.Parse(network.Status());
             ServiceText.Write(output, status.RootElement.GetProperty("detnet"), all: true);
         }
 
-        output.WriteLine($"\nAll of it is gone again. To run a service of your own, start from {Documents.Place("examples/detnet")}.");
+        output.WriteLine(
+            $"\nAll of it is gone again. To run a service of your own, start from {Documents.Place("examples/detnet")}."
+        );
     }
 
     private static bool IsCut(int path, int column) => column / (Columns / 5) == 1 + 2 * path;
@@ -53,7 +69,9 @@ internal sealed class DetNetDemo(TextWriter output, CancellationToken cancel)
 
         Collect(network, TimeSpan.FromMilliseconds(300));
         if (_copies.Sum() == 0)
-            throw new NodeException("the demo's traffic did not get through; a firewall on this host may be dropping it");
+            throw new NodeException(
+                "the demo's traffic did not get through; a firewall on this host may be dropping it"
+            );
     }
 
     private void Collect(ITwoPaths network, TimeSpan silence)
@@ -67,16 +85,28 @@ internal sealed class DetNetDemo(TextWriter output, CancellationToken cancel)
         foreach ((int path, string name) in Streams.Paths.Index())
             Row($"{name} path", column => IsCut(path, column) ? ' ' : '=', "");
         output.WriteLine();
-        foreach ((int stream, string name) in new[] { (Streams.Unprotected, "north alone"), (Streams.Protected, "DetNet") })
+        foreach (
+            (int stream, string name) in new[] { (Streams.Unprotected, "north alone"), (Streams.Protected, "DetNet") }
+        )
         {
             int[] copies = _copies[(stream * Packets)..((stream + 1) * Packets)];
             int[] lost = [.. copies.Chunk(PerColumn).Select(column => column.Count(count => count == 0))];
-            Row(name, column => lost[column] switch { 0 => '#', PerColumn => '.', _ => ':' }, $"{lost.Sum(),4} lost, {copies.Count(count => count > 1)} doubled");
+            Row(
+                name,
+                column =>
+                    lost[column] switch
+                    {
+                        0 => '#',
+                        PerColumn => '.',
+                        _ => ':',
+                    },
+                $"{lost.Sum(), 4} lost, {copies.Count(count => count > 1)} doubled"
+            );
         }
 
         output.WriteLine("\n   Time runs to the right. # all arrived, : some did, . none did.");
     }
 
     private void Row(string name, Func<int, char> cell, string note) =>
-        output.WriteLine($"   {name,-12}{string.Concat(Enumerable.Range(0, Columns).Select(cell))} {note}".TrimEnd());
+        output.WriteLine($"   {name, -12}{string.Concat(Enumerable.Range(0, Columns).Select(cell))} {note}".TrimEnd());
 }

@@ -12,22 +12,35 @@ internal sealed class RelayedPaths : ITwoPaths
 
     public RelayedPaths()
     {
-        _relays = [.. Streams.Paths.Select((_, path) => new LoopbackCore(_sites.Relay(path), _sites.WestEnd, _sites.EastEnd))];
+        _relays =
+        [
+            .. Streams.Paths.Select((_, path) => new LoopbackCore(_sites.Relay(path), _sites.WestEnd, _sites.EastEnd)),
+        ];
         _sites.StartNodes((site, local) => Streams.Configuration(site, path => (local, _sites.Relay(path))));
     }
 
-    public string Description => "So the same two nodes run in this process, over loopback UDP, with hosts in memory and a relay for each router.";
+    public string Description =>
+        "So the same two nodes run in this process, over loopback UDP, with hosts in memory and a relay for each router.";
 
     public void Cut(int path, bool isCut) => _relays[path].IsCut = isCut;
 
-    public void Send(int stream, byte[] message) => _sites.West.TrySend(UdpPacket.Build(Site.West.Host, Streams.Port(stream), Site.East.Host, Site.HostPort, message));
+    public void Send(int stream, byte[] message) =>
+        _sites.West.TrySend(
+            UdpPacket.Build(Site.West.Host, Streams.Port(stream), Site.East.Host, Site.HostPort, message)
+        );
 
-    public byte[]? Receive(TimeSpan timeout) => _sites.East.Receive(_buffer, timeout) is > 0 and var length ? _buffer[(IpHeader.Size(v6: false) + Udp.Size)..length] : null;
+    public byte[]? Receive(TimeSpan timeout) =>
+        _sites.East.Receive(_buffer, timeout) is > 0 and var length
+            ? _buffer[(IpHeader.Size(v6: false) + Udp.Size)..length]
+            : null;
 
     public byte[] Status()
     {
         using var status = new MemoryStream();
-        StatusWriter.WriteAsync(_sites.Nodes[^1], status, new Request("show"), CancellationToken.None).GetAwaiter().GetResult();
+        StatusWriter
+            .WriteAsync(_sites.Nodes[^1], status, new Request("show"), CancellationToken.None)
+            .GetAwaiter()
+            .GetResult();
         return status.ToArray();
     }
 

@@ -3,16 +3,21 @@ using Plait.Engine.Tunnels;
 
 namespace Plait.Cli.Demo.Ecmp;
 
-/// <summary>The main job in a few seconds: a packet on the wire, the throughput, and what entropy does for equal-cost paths; in the clear, or under DTLS.</summary>
+/// <summary>
+/// The main job in a few seconds: a packet on the wire, the throughput, and what entropy does for equal-cost paths; in
+/// the clear, or under DTLS.
+/// </summary>
 internal sealed class EcmpDemo(TextWriter output, bool dtls, CancellationToken cancel)
 {
-    private const int Flows = 2000, BarWidth = 48;
+    private const int Flows = 2000,
+        BarWidth = 48;
 
     private static readonly byte[] Greeting = "Hello from the west site"u8.ToArray();
 
     public void Run()
     {
-        output.WriteLine($"""
+        output.WriteLine(
+            $"""
             Plait carries a VPN between two sites, as MPLS in UDP{(dtls ? " under DTLS" : "")} (RFC 7510).
 
                                            /-- path 1 --\
@@ -20,8 +25,15 @@ internal sealed class EcmpDemo(TextWriter output, bool dtls, CancellationToken c
                                           +--- path 3 ---+
                                            \-- path 4 --/
 
-            """);
-        using (IDemoNetwork network = Namespaces.OrElse<IDemoNetwork>(output, () => NamespaceNetwork.Build(cancel), () => new LoopbackNetwork(dtls ? TunnelSettings.MplsDtlsPort : TunnelSettings.MplsPort, cancel)))
+            """
+        );
+        using (
+            IDemoNetwork network = Namespaces.OrElse<IDemoNetwork>(
+                output,
+                () => NamespaceNetwork.Build(cancel),
+                () => new LoopbackNetwork(dtls ? TunnelSettings.MplsDtlsPort : TunnelSettings.MplsPort, cancel)
+            )
+        )
         {
             output.WriteLine(network.Description);
             if (dtls)
@@ -30,7 +42,9 @@ internal sealed class EcmpDemo(TextWriter output, bool dtls, CancellationToken c
                 Show(network);
         }
 
-        output.WriteLine($"\nAll of it is gone again. To run a tunnel of your own, start from {Documents.Place(dtls ? "docs/security.md" : "examples/two-sites")}.");
+        output.WriteLine(
+            $"\nAll of it is gone again. To run a tunnel of your own, start from {Documents.Place(dtls ? "docs/security.md" : "examples/two-sites")}."
+        );
     }
 
     private void Show(IDemoNetwork network)
@@ -52,7 +66,9 @@ internal sealed class EcmpDemo(TextWriter output, bool dtls, CancellationToken c
         {
             string key = Path.Combine(folder.FullName, "tunnel.key");
             KeygenCommand.Write(key);
-            network.StartNodes(site => $"dtls: {{psk-identity: demo, psk-file: '{key.Replace("'", "''", StringComparison.Ordinal)}'}}");
+            network.StartNodes(site =>
+                $"dtls: {{psk-identity: demo, psk-file: '{key.Replace("'", "''", StringComparison.Ordinal)}'}}"
+            );
             output.WriteLine("\n1. What the core sees of 'Hello from the west site'\n");
             PacketLayers.WriteRecord(output, network.Capture(Greeting));
             Draw("One session, and yet every path is in use: IPsec would hide the ports.", Measure(network));
@@ -92,7 +108,7 @@ internal sealed class EcmpDemo(TextWriter output, bool dtls, CancellationToken c
         {
             double share = (double)packets[path] / packets.Sum();
             string bar = new string('#', (int)Math.Round(share * BarWidth)).PadRight(BarWidth, '.');
-            output.WriteLine($"   path {path + 1}  {bar} {share * 100,3:0}%  {packets[path],4} packets");
+            output.WriteLine($"   path {path + 1}  {bar} {share * 100, 3:0}%  {packets[path], 4} packets");
         }
     }
 }

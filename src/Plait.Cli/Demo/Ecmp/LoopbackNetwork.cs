@@ -18,10 +18,11 @@ internal sealed class LoopbackNetwork : IDemoNetwork
         _core = new LoopbackCore(CoreAddress, _sites.WestEnd, _sites.EastEnd, port);
     }
 
-    public string Description => """
-        So the same two nodes run in this process, over loopback UDP, with hosts in memory.
-        A relay that hashes the outer header stands in for the routers.
-        """;
+    public string Description =>
+        """
+            So the same two nodes run in this process, over loopback UDP, with hosts in memory.
+            A relay that hashes the outer header stands in for the routers.
+            """;
 
     private Address CoreAddress => _sites.Relay(0);
 
@@ -41,7 +42,8 @@ internal sealed class LoopbackNetwork : IDemoNetwork
     public (double BitsPerSecond, string Traffic) MeasureThroughput(TimeSpan duration)
     {
         // Bursts small enough for the smallest usual socket buffers, and each is awaited, so that nothing is lost.
-        const int Payload = 1400, Burst = 88;
+        const int Payload = 1400,
+            Burst = 88;
         byte[] packet = Packet(new byte[Payload], Site.HostPort);
         long arrived = 0;
         var clock = Stopwatch.StartNew();
@@ -54,7 +56,10 @@ internal sealed class LoopbackNetwork : IDemoNetwork
                 arrived++;
         }
 
-        return (arrived * Payload * 8 / clock.Elapsed.TotalSeconds, $"one flow of {Payload}-byte UDP datagrams from host to host");
+        return (
+            arrived * Payload * 8 / clock.Elapsed.TotalSeconds,
+            $"one flow of {Payload}-byte UDP datagrams from host to host"
+        );
     }
 
     public void SendFlow(int flow) => Exchange([0], (ushort)(Site.FirstFlowPort + flow));
@@ -67,11 +72,14 @@ internal sealed class LoopbackNetwork : IDemoNetwork
         _core.Dispose();
     }
 
-    private static byte[] Packet(byte[] payload, ushort sourcePort) => UdpPacket.Build(Site.West.Host, sourcePort, Site.East.Host, Site.HostPort, payload);
+    private static byte[] Packet(byte[] payload, ushort sourcePort) =>
+        UdpPacket.Build(Site.West.Host, sourcePort, Site.East.Host, Site.HostPort, payload);
 
     private void Exchange(byte[] message, ushort sourcePort)
     {
         if (!_sites.West.TrySend(Packet(message, sourcePort)) || _sites.East.Receive(_buffer, Site.Patience) == 0)
-            throw new NodeException("the demo's traffic did not get through; check that the loopback device is up, and that no firewall drops UDP on it");
+            throw new NodeException(
+                "the demo's traffic did not get through; check that the loopback device is up, and that no firewall drops UDP on it"
+            );
     }
 }

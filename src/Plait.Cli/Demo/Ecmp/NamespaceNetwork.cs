@@ -9,23 +9,35 @@ namespace Plait.Cli.Demo.Ecmp;
 /// <summary>The demo on Linux routers and <c>plait run</c> processes.</summary>
 internal sealed class NamespaceNetwork : IDemoNetwork
 {
-    private static readonly Address WestEnd = Address.Parse("198.18.1.1"), EastEnd = Address.Parse("198.18.2.1");
+    private static readonly Address WestEnd = Address.Parse("198.18.1.1"),
+        EastEnd = Address.Parse("198.18.2.1");
 
     private readonly Namespaces _lab = new();
     private readonly CancellationToken _cancel;
     private readonly byte[] _buffer = new byte[256 * 1024];
-    private Host _west = null!, _east = null!, _westRouter = null!, _eastRouter = null!;
+    private Host _west = null!,
+        _east = null!,
+        _westRouter = null!,
+        _eastRouter = null!;
     private Socket _receiver = null!;
 
     private NamespaceNetwork(CancellationToken cancel) => _cancel = cancel;
 
-    public string Description => "The nodes are 'plait run' processes and the routers are Linux, in four new namespaces.";
+    public string Description =>
+        "The nodes are 'plait run' processes and the routers are Linux, in four new namespaces.";
 
-    public static NamespaceNetwork Build(CancellationToken cancel) => Descriptor.SetUp(new NamespaceNetwork(cancel), network => network.Wire());
+    public static NamespaceNetwork Build(CancellationToken cancel) =>
+        Descriptor.SetUp(new NamespaceNetwork(cancel), network => network.Wire());
 
     public void StartNodes(Func<Site, string> keys)
     {
-        _lab.StartNodes([(_west, Site.West.Configuration(WestEnd, EastEnd, keys(Site.West))), (_east, Site.East.Configuration(EastEnd, WestEnd, keys(Site.East)))], _cancel);
+        _lab.StartNodes(
+            [
+                (_west, Site.West.Configuration(WestEnd, EastEnd, keys(Site.West))),
+                (_east, Site.East.Configuration(EastEnd, WestEnd, keys(Site.East))),
+            ],
+            _cancel
+        );
         Site.Await(() => _lab.Nodes.All(node => node.Status().AsSpan().IndexOf("\"down\""u8) < 0));
     }
 
@@ -33,7 +45,11 @@ internal sealed class NamespaceNetwork : IDemoNetwork
     {
         using Socket tap = _eastRouter.Namespace.Run(PacketTap.Open);
         Exchange(message, Site.HostPort);
-        return PacketTap.Read(tap, packet => packet.Length > message.Length && packet[9] == IpProtocol.Udp && (packet.AsSpan().EndsWith(message) || PacketLayers.IsRecord(packet)));
+        return PacketTap.Read(tap, packet =>
+            packet.Length > message.Length
+            && packet[9] == IpProtocol.Udp
+            && (packet.AsSpan().EndsWith(message) || PacketLayers.IsRecord(packet))
+        );
     }
 
     public (double BitsPerSecond, string Traffic) MeasureThroughput(TimeSpan duration)
@@ -48,7 +64,11 @@ internal sealed class NamespaceNetwork : IDemoNetwork
         var clock = Stopwatch.StartNew();
         Task sending = Task.Run(() =>
         {
-            for (byte[] block = new byte[_buffer.Length]; clock.Elapsed < duration && !_cancel.IsCancellationRequested;)
+            for (
+                byte[] block = new byte[_buffer.Length];
+                clock.Elapsed < duration && !_cancel.IsCancellationRequested;
+
+            )
                 client.Send(block);
             client.Shutdown(SocketShutdown.Send);
         });
@@ -62,7 +82,8 @@ internal sealed class NamespaceNetwork : IDemoNetwork
 
     public void SendFlow(int flow) => Exchange([0], Site.FirstFlowPort + flow);
 
-    public long[] CountPaths() => [.. Enumerable.Range(1, Site.Paths).Select(path => _westRouter.Netlink.FindLink($"path{path}")!.SentPackets)];
+    public long[] CountPaths() =>
+        [.. Enumerable.Range(1, Site.Paths).Select(path => _westRouter.Netlink.FindLink($"path{path}")!.SentPackets)];
 
     public void Dispose() => _lab.Dispose();
 
@@ -81,8 +102,14 @@ internal sealed class NamespaceNetwork : IDemoNetwork
 
         _west.Netlink.AddRoute(Prefix.Host(EastEnd), Address.Parse("198.18.1.2"));
         _east.Netlink.AddRoute(Prefix.Host(WestEnd), Address.Parse("198.18.2.2"));
-        _westRouter.Netlink.AddRoute(Prefix.Host(EastEnd), [.. paths.Select(path => Address.Parse($"198.18.1{path}.2"))]);
-        _eastRouter.Netlink.AddRoute(Prefix.Host(WestEnd), [.. paths.Select(path => Address.Parse($"198.18.1{path}.1"))]);
+        _westRouter.Netlink.AddRoute(
+            Prefix.Host(EastEnd),
+            [.. paths.Select(path => Address.Parse($"198.18.1{path}.2"))]
+        );
+        _eastRouter.Netlink.AddRoute(
+            Prefix.Host(WestEnd),
+            [.. paths.Select(path => Address.Parse($"198.18.1{path}.1"))]
+        );
         foreach (Host router in new[] { _westRouter, _eastRouter })
         {
             router.Namespace.SetSysctl("ipv4/ip_forward", "1");

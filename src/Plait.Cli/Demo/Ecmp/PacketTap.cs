@@ -10,17 +10,24 @@ internal static class PacketTap
 {
     public static Socket Open()
     {
-        const int Packet = 17, Datagram = 2;
+        const int Packet = 17,
+            Datagram = 2;
         const short Ipv4 = 0x0800;
-        int descriptor = Libc.Check(Libc.socket(Packet, Datagram | Libc.CloseOnExec, (ushort)IPAddress.HostToNetworkOrder(Ipv4)), "capture packets");
-        return new Socket(new SafeSocketHandle(descriptor, ownsHandle: true)) { ReceiveTimeout = (int)Site.Patience.TotalMilliseconds };
+        int descriptor = Libc.Check(
+            Libc.socket(Packet, Datagram | Libc.CloseOnExec, (ushort)IPAddress.HostToNetworkOrder(Ipv4)),
+            "capture packets"
+        );
+        return new Socket(new SafeSocketHandle(descriptor, ownsHandle: true))
+        {
+            ReceiveTimeout = (int)Site.Patience.TotalMilliseconds,
+        };
     }
 
     public static byte[] Read(Socket tap, Func<byte[], bool> wanted)
     {
-        byte[] buffer = new byte[IpPacket.MaxSize], packet;
-        do
-            packet = buffer[..tap.Receive(buffer)];
+        byte[] buffer = new byte[IpPacket.MaxSize],
+            packet;
+        do packet = buffer[..tap.Receive(buffer)];
         while (!wanted(packet));
         return packet;
     }

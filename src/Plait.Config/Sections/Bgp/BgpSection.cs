@@ -10,7 +10,22 @@ namespace Plait.Config.Sections.Bgp;
 internal sealed class BgpSection(string configFile, TunnelSection tunnels, TunnelChecks checks, Prefix[] underlay)
 {
     public static readonly Keys Keys = new(
-        "bgp", ["as", "router-id", "local", "reflectors", "tunnel", "accept", "vpns", "hold-time", "stale-time", "max-routes", "send-encapsulation", "use-encapsulation"]);
+        "bgp",
+        [
+            "as",
+            "router-id",
+            "local",
+            "reflectors",
+            "tunnel",
+            "accept",
+            "vpns",
+            "hold-time",
+            "stale-time",
+            "max-routes",
+            "send-encapsulation",
+            "use-encapsulation",
+        ]
+    );
 
     public static readonly Keys ReflectorKeys = new("a reflector", ["address", "port", "password-file"]);
 
@@ -26,12 +41,27 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
 
         Value? local = section.Required("local", "198.18.0.1");
         Address[] locals = ReadLocals(local);
-        var bgp = new BgpSettings(ReadAs(section.Required("as", "65000")), ReadRouterId(locals is [] || locals.Any(one => !one.IsV6) ? section["router-id"] : section.Required("router-id", "198.18.0.1"), locals));
+        var bgp = new BgpSettings(
+            ReadAs(section.Required("as", "65000")),
+            ReadRouterId(
+                locals is [] || locals.Any(one => !one.IsV6)
+                    ? section["router-id"]
+                    : section.Required("router-id", "198.18.0.1"),
+                locals
+            )
+        );
         bgp = bgp with
         {
-            Templates = [.. locals.Select(address => tunnels.ReadTemplate(section["tunnel"], local!.Value, address)).OfType<TunnelSettings>()],
+            Templates =
+            [
+                .. locals
+                    .Select(address => tunnels.ReadTemplate(section["tunnel"], local!.Value, address))
+                    .OfType<TunnelSettings>(),
+            ],
             Reflectors = ReadReflectors(section.Required("reflectors", "[198.18.0.254]"), locals),
-            Vpns = readVpns(section.Required("vpns", "[{interface: red, rd: '65000:1', import: '65000:1', export: '65000:1'}]")),
+            Vpns = readVpns(
+                section.Required("vpns", "[{interface: red, rd: '65000:1', import: '65000:1', export: '65000:1'}]")
+            ),
             Underlay = [.. underlay],
             HoldTime = section["hold-time"] is { } hold ? ReadHoldTime(hold) : bgp.HoldTime,
             StaleTime = section["stale-time"] is { } stale ? Duration.Read(stale) ?? default : bgp.StaleTime,
@@ -53,19 +83,34 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
     }
 
     // RFC 5396's dotted form is what some routers print.
-    private static uint ReadAs(Value? value) => value is not { } given ? 0
-        : (given.Text?.Split('.') is [var high, var low] && ushort.TryParse(high, out ushort upper) && ushort.TryParse(low, out ushort lower) ? (upper * 65536L) + lower : given.AsInteger())
-            is { } number and > 0 and < uint.MaxValue and not 23456 ? (uint)number : given.Expected<uint>("an AS number from 1 to 4294967294, and not 23456");
+    private static uint ReadAs(Value? value) =>
+        value is not { } given ? 0
+        : (
+            given.Text?.Split('.') is [var high, var low]
+            && ushort.TryParse(high, out ushort upper)
+            && ushort.TryParse(low, out ushort lower)
+                ? (upper * 65536L) + lower
+                : given.AsInteger()
+        )
+            is { } number
+                and > 0
+                and < uint.MaxValue
+                and not 23456
+            ? (uint)number
+        : given.Expected<uint>("an AS number from 1 to 4294967294, and not 23456");
 
-    private static uint ReadRouterId(Value? value, Address[] locals) => (value is null ? locals.FirstOrDefault(one => !one.IsV6) : value.Value.Address()) switch
-    {
-        { IsV6: false, IsAny: false } id => (uint)(id.Bits >> 96),
-        null => 0,
-        _ => value?.Expected<uint>("in the form of an IPv4 address, and not 0.0.0.0") ?? 0,
-    };
+    private static uint ReadRouterId(Value? value, Address[] locals) =>
+        (value is null ? locals.FirstOrDefault(one => !one.IsV6) : value.Value.Address()) switch
+        {
+            { IsV6: false, IsAny: false } id => (uint)(id.Bits >> 96),
+            null => 0,
+            _ => value?.Expected<uint>("in the form of an IPv4 address, and not 0.0.0.0") ?? 0,
+        };
 
     private static TimeSpan ReadHoldTime(Value value) =>
-        Duration.Parse(value.Text) is { TotalSeconds: >= 3, Milliseconds: 0 } time ? time : value.Expected<TimeSpan>("whole seconds from 3s to 1h, with the unit");
+        Duration.Parse(value.Text) is { TotalSeconds: >= 3, Milliseconds: 0 } time
+            ? time
+            : value.Expected<TimeSpan>("whole seconds from 3s to 1h, with the unit");
 
     private ImmutableArray<Reflector> ReadReflectors(Value? list, Address[] locals)
     {
@@ -75,9 +120,16 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
         foreach (Value item in (list?.Items() ?? []).Take(MaxReflectors))
         {
             Section? section = item.Text is null ? Section.Read(item, ReflectorKeys) : null;
-            if (TunnelSection.ReadLocal(item.Text is null ? section?.Required("address", "198.18.0.254") : item) is not { } address)
+            if (
+                TunnelSection.ReadLocal(item.Text is null ? section?.Required("address", "198.18.0.254") : item)
+                is not { } address
+            )
                 continue;
-            var reflector = new Reflector(address, section?["port"]?.Port() ?? Reflector.BgpPort, ReadPassword(section?["password-file"]));
+            var reflector = new Reflector(
+                address,
+                section?["port"]?.Port() ?? Reflector.BgpPort,
+                ReadPassword(section?["password-file"])
+            );
             if (locals.Length > 0 && locals.All(one => one.IsV6 != address.IsV6))
                 item.Error($"this reflector is {address.Family}, and local has no such address; add one to it");
             else if (all.Exists(other => (other.Address, other.Port) == (address, reflector.Port)))
@@ -98,13 +150,18 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
             DtlsSection.WarnIfShared(at, path, file);
             char[] start = new char[2 * Password.MaxLength];
             string text = new string(start, 0, file.ReadBlock(start)).TrimEnd('\r', '\n');
-            if (Encoding.UTF8.GetBytes(text) is { Length: > 0 and <= Password.MaxLength } bytes && !text.Any(char.IsControl))
+            if (
+                Encoding.UTF8.GetBytes(text) is { Length: > 0 and <= Password.MaxLength } bytes
+                && !text.Any(char.IsControl)
+            )
                 return new Password(bytes);
             at.Error($"{UserText.Escape(path)} must hold one line of 1 to {Password.MaxLength} bytes");
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException)
         {
-            at.Error($"{UserText.Escape(path)} {(e is FileNotFoundException or DirectoryNotFoundException ? "does not exist; correct the path" : "cannot be read; it must be a file that this user may read")}");
+            at.Error(
+                $"{UserText.Escape(path)} {(e is FileNotFoundException or DirectoryNotFoundException ? "does not exist; correct the path" : "cannot be read; it must be a file that this user may read")}"
+            );
         }
 
         return null;
@@ -120,7 +177,16 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
             return;
         }
 
-        Accepted.Add(template with { Name = BgpSettings.AcceptPrefix + prefix, Remote = prefix, Direction = Direction.Receive, Probe = null, Breaker = null });
+        Accepted.Add(
+            template with
+            {
+                Name = BgpSettings.AcceptPrefix + prefix,
+                Remote = prefix,
+                Direction = Direction.Receive,
+                Probe = null,
+                Breaker = null,
+            }
+        );
         checks.CheckAccepted(item, Accepted[^1]);
     }
 }

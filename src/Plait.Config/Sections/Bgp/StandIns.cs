@@ -7,8 +7,9 @@ namespace Plait.Config.Sections.Bgp;
 internal static class StandIns
 {
     /// <summary>
-    /// Returns the tunnel with what it leaves unsaid taken from the template. Its ends, <c>dtls</c> and <c>deliver</c> stay its own:
-    /// the file cannot tell whether its far end will ever be a next hop, and those would let a stranger in.
+    /// Returns the tunnel with what it leaves unsaid taken from the template. Its ends, <c>dtls</c> and <c>deliver</c>
+    /// stay its own: the file cannot tell whether its far end will ever be a next hop, and those would let a stranger
+    /// in.
     /// </summary>
     public static TunnelSettings Complete(TunnelSettings tunnel, Func<string, bool> hasKey, BgpSettings bgp)
     {

@@ -11,7 +11,9 @@ namespace Plait.Config.Sections.Bgp;
 internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSection routes, IncomingLabels incoming)
 {
     public static readonly Keys Keys = new(
-        "a VPN", ["interface", "rd", "import", "export", "announce", "label", "install", "local-preference", "metric", "from"]);
+        "a VPN",
+        ["interface", "rd", "import", "export", "announce", "label", "install", "local-preference", "metric", "from"]
+    );
 
     // The upper half of the labels, away from those that people write.
     private const uint FirstChosen = 1 << 19;
@@ -27,11 +29,15 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
             if (Section.Read(item, Keys) is not { } section || Read(section) is not { } vpn)
                 continue;
             if (!fib.TryAdd(vpn.Interface, item.Place.Line))
-                section["interface"]?.Error($"this interface is the VPN's on line {fib[vpn.Interface]} too; give each VPN its own");
+                section["interface"]
+                    ?.Error($"this interface is the VPN's on line {fib[vpn.Interface]} too; give each VPN its own");
             else if (!names.TryAdd(vpn.Rd, item.Place.Line))
                 section["rd"]?.Error($"the VPN on line {names[vpn.Rd]} has this rd too; give each its own");
 
-            ImmutableArray<int> from = [.. (section["from"]?.Items() ?? []).Select(incoming.ReadTunnel).OfType<int>().Distinct()];
+            ImmutableArray<int> from =
+            [
+                .. (section["from"]?.Items() ?? []).Select(incoming.ReadTunnel).OfType<int>().Distinct(),
+            ];
             all.Add(new Entry(section["label"] ?? item, from) { Vpn = vpn });
             if (!vpn.IsLabelChosen)
                 Give(all[^1], vpn.Label);
@@ -47,18 +53,34 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
         return FirstChosen + (uint)(draw == 0 ? hash : hash.With((ulong)draw)).Pick(FirstChosen);
     }
 
-    private static VpnId? ReadId(Value? value) => value is not { } given ? null : VpnId.Parse(given.Text) ?? given.Expected<VpnId?>("two numbers such as '65000:1', or an IPv4 address and a number, of 48 bits in all");
+    private static VpnId? ReadId(Value? value) =>
+        value is not { } given
+            ? null
+            : VpnId.Parse(given.Text)
+                ?? given.Expected<VpnId?>(
+                    "two numbers such as '65000:1', or an IPv4 address and a number, of 48 bits in all"
+                );
 
-    private static ImmutableArray<VpnId> ReadTargets(Value? list) => [.. (list?.Items() ?? []).Select(item => ReadId(item)).OfType<VpnId>().Distinct()];
+    private static ImmutableArray<VpnId> ReadTargets(Value? list) =>
+        [.. (list?.Items() ?? []).Select(item => ReadId(item)).OfType<VpnId>().Distinct()];
 
-    private static ImmutableArray<Prefix> ReadPrefixes(Value? list) => [.. (list?.Items() ?? []).Select(item => item.Network()).OfType<Prefix>().Distinct()];
+    private static ImmutableArray<Prefix> ReadPrefixes(Value? list) =>
+        [.. (list?.Items() ?? []).Select(item => item.Network()).OfType<Prefix>().Distinct()];
 
     private VpnSettings? Read(Section section)
     {
-        int? table = section.Required("interface", "NAME") is { } name ? InterfaceSection.Find(interfaces, name, forFrames: false) : null;
+        int? table = section.Required("interface", "NAME") is { } name
+            ? InterfaceSection.Find(interfaces, name, forFrames: false)
+            : null;
         VpnId? rd = ReadId(section.Required("rd", "'65000:1'"));
         var vpn = new VpnSettings(
-            table ?? 0, rd ?? default, ReadTargets(section["import"]), ReadTargets(section["export"]), ReadPrefixes(section["announce"]), (uint)(section["label"]?.Integer((int)Labels.First, (int)Labels.Last) ?? 0))
+            table ?? 0,
+            rd ?? default,
+            ReadTargets(section["import"]),
+            ReadTargets(section["export"]),
+            ReadPrefixes(section["announce"]),
+            (uint)(section["label"]?.Integer((int)Labels.First, (int)Labels.Last) ?? 0)
+        )
         {
             Install = section["install"] is { } install ? ReadPrefixes(install) : null,
             Preference = (uint?)section["local-preference"]?.Integer(0, int.MaxValue) ?? VpnSettings.DefaultPreference,
@@ -66,13 +88,21 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
             IsLabelChosen = section["label"] is null,
         };
         if (vpn.Export.Length > VpnSettings.MaxTargets)
-            section["export"]?.Error($"{vpn.Export.Length} route targets are more than the limit of {VpnSettings.MaxTargets}");
+            section["export"]
+                ?.Error($"{vpn.Export.Length} route targets are more than the limit of {VpnSettings.MaxTargets}");
         if (!vpn.Announce.IsEmpty && section["export"] is null && !section.HasRefusedKey)
             section["announce"]?.Warn("with no route target, no other node will import these prefixes; add 'export'");
         foreach (Prefix prefix in table is null ? [] : vpn.Install ?? [])
             routes.Install(section["install"]!.Value, table!.Value, prefix);
-        if (table is not null && interfaces[table.Value] is { InstallRoutes: true } settings && vpn is { Install: null, Import.IsEmpty: false } && routes.TryLearn(settings) is { } other)
-            section.Warn($"the interface {UserText.Quote(other.Name)} installs learned routes in the same namespace, so VPNs with the same addresses would mix; give one a netns, or 'install'");
+        if (
+            table is not null
+            && interfaces[table.Value] is { InstallRoutes: true } settings
+            && vpn is { Install: null, Import.IsEmpty: false }
+            && routes.TryLearn(settings) is { } other
+        )
+            section.Warn(
+                $"the interface {UserText.Quote(other.Name)} installs learned routes in the same namespace, so VPNs with the same addresses would mix; give one a netns, or 'install'"
+            );
         return table is null || rd is null ? null : vpn;
     }
 
@@ -85,7 +115,11 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
         {
             ILookup<uint, Entry> drawn = pending.ToLookup(entry => Draw(entry.Vpn.Rd, draw));
             contested.UnionWith(drawn.Where(same => same.Count() > 1).Select(same => same.Key));
-            foreach (IGrouping<uint, Entry> alone in drawn.Where(same => !contested.Contains(same.Key) && !incoming.IsTaken(same.Key)))
+            foreach (
+                IGrouping<uint, Entry> alone in drawn.Where(same =>
+                    !contested.Contains(same.Key) && !incoming.IsTaken(same.Key)
+                )
+            )
                 Give(alone.Single(), alone.Key);
             pending.RemoveAll(entry => entry.Vpn.Label != 0);
         }

@@ -8,12 +8,16 @@ internal sealed class BfrIds(int? max)
 {
     public int Highest { get; private set; } = max ?? 1;
 
-    public int? ReadOne(Value? value) => value?.Integer(1, SubdomainSettings.LastBfrId) is { } id ? Note(value.Value, id) : null;
+    public int? ReadOne(Value? value) =>
+        value?.Integer(1, SubdomainSettings.LastBfrId) is { } id ? Note(value.Value, id) : null;
 
-    /// <summary>Numbers and ranges, as the fewest ranges, so that a list which repeats itself costs nothing later.</summary>
+    /// <summary>
+    /// Numbers and ranges, as the fewest ranges, so that a list which repeats itself costs nothing later.
+    /// </summary>
     public ImmutableArray<IdRange> Read(Value? list)
     {
-        List<IdRange> given = [], merged = [];
+        List<IdRange> given = [],
+            merged = [];
         foreach (Value item in list?.Items() ?? [])
         {
             if (item.Range(1, SubdomainSettings.LastBfrId) is var (first, last))

@@ -10,16 +10,25 @@ internal static partial class Burst
     {
         if (Pattern().Match(value.Text ?? "") is { Success: true } size)
         {
-            int power = size.Groups["prefix"].Length == 0 ? 0 : 1 + "kmg".IndexOf(size.Groups["prefix"].Value, StringComparison.OrdinalIgnoreCase);
-            double bits = double.Parse(size.Groups["number"].ValueSpan, CultureInfo.InvariantCulture)
-                * Math.Pow(size.Groups["binary"].Success ? 1024 : 1000, power) * (size.Groups["bits"].Success ? 1 : 8);
+            int power =
+                size.Groups["prefix"].Length == 0
+                    ? 0
+                    : 1 + "kmg".IndexOf(size.Groups["prefix"].Value, StringComparison.OrdinalIgnoreCase);
+            double bits =
+                double.Parse(size.Groups["number"].ValueSpan, CultureInfo.InvariantCulture)
+                * Math.Pow(size.Groups["binary"].Success ? 1024 : 1000, power)
+                * (size.Groups["bits"].Success ? 1 : 8);
             if (bits is >= 8 and <= 8e9)
                 return new TimeSpan((long)Math.Ceiling(bits / rate * TimeSpan.TicksPerSecond));
         }
 
-        return Duration.Parse(value.Text) ?? value.Expected<TimeSpan?>("a size up to 1GB, such as 15000 or 64kB, or a time, such as 10ms");
+        return Duration.Parse(value.Text)
+            ?? value.Expected<TimeSpan?>("a size up to 1GB, such as 15000 or 64kB, or a time, such as 10ms");
     }
 
-    [GeneratedRegex(@"^(?<number>[0-9]{1,13}(\.[0-9]{1,9})?) *(?<prefix>[kmg]?)(?<binary>i)?(b|bytes?|(?<bits>bits?))?$", RegexOptions.IgnoreCase)]
+    [GeneratedRegex(
+        @"^(?<number>[0-9]{1,13}(\.[0-9]{1,9})?) *(?<prefix>[kmg]?)(?<binary>i)?(b|bytes?|(?<bits>bits?))?$",
+        RegexOptions.IgnoreCase
+    )]
     private static partial Regex Pattern();
 }

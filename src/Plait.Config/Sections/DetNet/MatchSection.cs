@@ -6,14 +6,31 @@ using Plait.Wire;
 
 namespace Plait.Config.Sections.DetNet;
 
-/// <summary>Reads which packets a service takes. A key with several values gives a list of conditions for each.</summary>
+/// <summary>
+/// Reads which packets a service takes. A key with several values gives a list of conditions for each.
+/// </summary>
 internal sealed class MatchSection(InterfaceSettings? ingress)
 {
     public const int MaxCombinations = 256;
 
     public static readonly Keys Keys = new(
         "a match",
-        ["destination", "source", "protocol", "source-port", "destination-port", "dscp", "flow-label", "spi", "vlan", "pcp", "ethertype", "source-mac", "destination-mac"]);
+        [
+            "destination",
+            "source",
+            "protocol",
+            "source-port",
+            "destination-port",
+            "dscp",
+            "flow-label",
+            "spi",
+            "vlan",
+            "pcp",
+            "ethertype",
+            "source-mac",
+            "destination-mac",
+        ]
+    );
 
     private static readonly Dictionary<string, uint> Protocols = new(StringComparer.OrdinalIgnoreCase)
     {
@@ -39,56 +56,95 @@ internal sealed class MatchSection(InterfaceSettings? ingress)
         ["mpls"] = EtherType.Mpls,
     };
 
-    private ImmutableArray<Condition>[] _combinations = [[]];
+    private ImmutableArray<Condition>[] _combinations =
+    [
+        [],
+    ];
 
     public List<(Value At, Prefix Prefix)> Destinations { get; } = [];
 
     public ImmutableArray<ImmutableArray<Condition>> Read(Value? value)
     {
         if (value is not { } given || Section.Read(given, Keys) is not { } section)
-            return [[]];
+            return
+            [
+                [],
+            ];
 
         int errors = given.Diagnostics.ErrorCount;
         Add(section["destination"], item => ReadPrefix(item, Field.Destination));
         Add(section["source"], item => ReadPrefix(item, Field.Source));
-        Add(section["protocol"], item => Range(item, Field.Protocol, 0, byte.MaxValue, Protocols, "a name such as udp or tcp, or "));
+        Add(section["protocol"], item =>
+            Range(item, Field.Protocol, 0, byte.MaxValue, Protocols, "a name such as udp or tcp, or ")
+        );
         Add(section["source-port"], item => Range(item, Field.SourcePort, 0, ushort.MaxValue));
         Add(section["destination-port"], item => Range(item, Field.DestinationPort, 0, ushort.MaxValue));
-        Add(section["dscp"], item => item.Text is [>= '0' and <= '9', ..] ? Range(item, Field.Dscp, 0, 63) : Dscp.Read(item) is { } dscp ? [new(Field.Dscp, dscp)] : []);
-        Add(section["flow-label"], item => Range(item, Field.FlowLabel, 0, 0xfffff).Append(new Condition(Field.IpVersion, 6)));
-        Add(section["spi"], item => Range(item, Field.Spi, 1, uint.MaxValue).SelectMany(spi => new[] { spi, new(Field.Protocol, IpProtocol.Esp, IpProtocol.Ah) }));
+        Add(section["dscp"], item => item.Text is [>= '0' and <= '9', ..] ? Range(item, Field.Dscp, 0, 63)
+            : Dscp.Read(item) is { } dscp ? [new(Field.Dscp, dscp)]
+            : []);
+        Add(section["flow-label"], item =>
+            Range(item, Field.FlowLabel, 0, 0xfffff).Append(new Condition(Field.IpVersion, 6))
+        );
+        Add(section["spi"], item =>
+            Range(item, Field.Spi, 1, uint.MaxValue)
+                .SelectMany(spi => new[] { spi, new(Field.Protocol, IpProtocol.Esp, IpProtocol.Ah) })
+        );
         Add(OfFrames(section["vlan"]), item => Range(item, Field.Vlan, 0, 4094));
         Add(OfFrames(section["pcp"]), item => Range(item, Field.Pcp, 0, 7));
-        Add(OfFrames(section["ethertype"]), item => Range(item, Field.EtherType, 0x600, ushort.MaxValue, EtherTypes, "ipv4, ipv6, arp, mpls, or "));
+        Add(OfFrames(section["ethertype"]), item =>
+            Range(item, Field.EtherType, 0x600, ushort.MaxValue, EtherTypes, "ipv4, ipv6, arp, mpls, or ")
+        );
         Add(OfFrames(section["source-mac"]), item => ReadMac(item, Field.SourceMac));
         Add(OfFrames(section["destination-mac"]), item => ReadMac(item, Field.DestinationMac));
 
         if (given.Diagnostics.ErrorCount == errors && !_combinations.Any(CanMatch))
-            given.Error("no packet can match all of this, since it mixes IP versions or names fields that the protocol lacks; remove a key, or write two services");
+            given.Error(
+                "no packet can match all of this, since it mixes IP versions or names fields that the protocol lacks; remove a key, or write two services"
+            );
         return [.. _combinations];
     }
 
     private static bool CanMatch(ImmutableArray<Condition> conditions)
     {
-        bool Allows(Field field, uint value) => conditions.All(one => one.Field != field || (one.Low <= value && value <= one.High));
+        bool Allows(Field field, uint value) =>
+            conditions.All(one => one.Field != field || (one.Low <= value && value <= one.High));
         return new Rule(0, conditions).CanMatch
-            && (!conditions.Any(one => one.Field is Field.SourcePort or Field.DestinationPort)
-                || Enumerable.Range(0, 256).Any(protocol => IpProtocol.HasPorts((byte)protocol) && Allows(Field.Protocol, (uint)protocol)))
-            && (!conditions.Any(one => one.Field >= Field.IpVersion)
-                || (Allows(Field.EtherType, EtherType.Ipv4) && Allows(Field.IpVersion, 4)) || (Allows(Field.EtherType, EtherType.Ipv6) && Allows(Field.IpVersion, 6)));
+            && (
+                !conditions.Any(one => one.Field is Field.SourcePort or Field.DestinationPort)
+                || Enumerable
+                    .Range(0, 256)
+                    .Any(protocol => IpProtocol.HasPorts((byte)protocol) && Allows(Field.Protocol, (uint)protocol))
+            )
+            && (
+                !conditions.Any(one => one.Field >= Field.IpVersion)
+                || (Allows(Field.EtherType, EtherType.Ipv4) && Allows(Field.IpVersion, 4))
+                || (Allows(Field.EtherType, EtherType.Ipv6) && Allows(Field.IpVersion, 6))
+            );
     }
 
-    private static Condition[] Range(Value item, Field field, uint min, uint max, Dictionary<string, uint>? names = null, string alternatives = "")
+    private static Condition[] Range(
+        Value item,
+        Field field,
+        uint min,
+        uint max,
+        Dictionary<string, uint>? names = null,
+        string alternatives = ""
+    )
     {
         if (names is not null && names.TryGetValue(item.Text ?? "", out uint named))
             return [new Condition(field, named)];
-        return item.Range(min, max, alternatives) is var (low, high) ? [new Condition(field, (uint)low, (uint)high)] : [];
+        return item.Range(min, max, alternatives) is var (low, high)
+            ? [new Condition(field, (uint)low, (uint)high)]
+            : [];
     }
 
     private static IEnumerable<Condition> ReadMac(Value item, Field field)
     {
         string[] pairs = (item.Text ?? "").Split(':', '-');
-        return pairs.Length == MacAddress.Size && pairs.All(pair => pair.Length == 2) && long.TryParse(string.Concat(pairs), NumberStyles.AllowHexSpecifier, null, out long bits)
+        return
+            pairs.Length == MacAddress.Size
+            && pairs.All(pair => pair.Length == 2)
+            && long.TryParse(string.Concat(pairs), NumberStyles.AllowHexSpecifier, null, out long bits)
             ? Condition.For(field, new MacAddress(bits))
             : item.Expected<Condition[]>("a MAC address, such as 02:00:00:00:00:01") ?? [];
     }
@@ -105,7 +161,9 @@ internal sealed class MatchSection(InterfaceSettings? ingress)
     private Value? OfFrames(Value? value)
     {
         if (ingress is { CarriesFrames: false })
-            value?.Error($"{value?.Key} is a field of frames, and a tun interface has none; remove it, or use an interface of type tap or ethernet");
+            value?.Error(
+                $"{value?.Key} is a field of frames, and a tun interface has none; remove it, or use an interface of type tap or ethernet"
+            );
         return value;
     }
 
@@ -118,8 +176,15 @@ internal sealed class MatchSection(InterfaceSettings? ingress)
         if (items.Length == 0)
             list.Error($"{list.Key} is empty, so nothing would match; give a value, or remove the key");
         else if ((long)items.Length * _combinations.Length > MaxCombinations)
-            list.Error($"the lists of this match make more than the limit of {MaxCombinations} combinations; use ranges and prefixes, or several services");
+            list.Error(
+                $"the lists of this match make more than the limit of {MaxCombinations} combinations; use ranges and prefixes, or several services"
+            );
         else
-            _combinations = [.. items.Select(item => read(item).ToArray()).SelectMany(more => _combinations.Select(before => before.AddRange(more)))];
+            _combinations =
+            [
+                .. items
+                    .Select(item => read(item).ToArray())
+                    .SelectMany(more => _combinations.Select(before => before.AddRange(more))),
+            ];
     }
 }

@@ -5,11 +5,17 @@ using Plait.Wire;
 
 namespace Plait.Config.Sections.DetNet;
 
-/// <summary>Keeps each member's source port its own (RFC 9025 section 4), and chooses those that the file leaves out.</summary>
+/// <summary>
+/// Keeps each member's source port its own (RFC 9025 section 4), and chooses those that the file leaves out.
+/// </summary>
 internal sealed class MemberPorts(Named<TunnelSettings> tunnels)
 {
-    // First the ports above the kernel's ephemeral ones and below the usual hashed ones and their stand-ins, which other programs seldom take.
-    private const int FirstQuiet = 61000, Quiet = 2488, FirstOther = 49152, Other = FirstQuiet - FirstOther;
+    // First the ports above the kernel's ephemeral ones and below the usual hashed ones and their stand-ins, which
+    // other programs seldom take.
+    private const int FirstQuiet = 61000,
+        Quiet = 2488,
+        FirstOther = 49152,
+        Other = FirstQuiet - FirstOther;
 
     private readonly Dictionary<(string Tunnel, ushort Port), int> _lines = [];
     private readonly Dictionary<(Address Local, Prefix Remote), Ports> _paths = [];
@@ -17,19 +23,36 @@ internal sealed class MemberPorts(Named<TunnelSettings> tunnels)
     public void Claim(Value at, TunnelSettings tunnel, ushort port)
     {
         if (port == tunnel.SourcePort)
-            at.Error($"the tunnel {UserText.Quote(tunnel.Name)} sends its other flows from port {port}; give this member a port of its own");
+            at.Error(
+                $"the tunnel {UserText.Quote(tunnel.Name)} sends its other flows from port {port}; give this member a port of its own"
+            );
         else if (!_lines.TryAdd((tunnel.Name, port), at.Place.Line))
-            at.Error($"the member on line {_lines[(tunnel.Name, port)]} has the source port {port} on this tunnel, and the port names the flow; give this one another");
+            at.Error(
+                $"the member on line {_lines[(tunnel.Name, port)]} has the source port {port} on this tunnel, and the port names the flow; give this one another"
+            );
         Between(tunnel).Take(port);
     }
 
-    /// <summary>For when every port in the file is claimed. A choice follows from the names and the S-label, so it outlasts a restart.</summary>
-    public ServiceSettings Complete(Section at, ServiceSettings service) => service with
-    {
-        To = [.. service.To.Select(member => member is { SourcePort: 0, Tunnel: { } index, Labels: [.., var label] } && tunnels[index] is { } tunnel
-            ? member with { SourcePort = Choose(at, tunnel, FlowHash.Of($"{service.Name}/{tunnel.Name}").With(label)) }
-            : member)],
-    };
+    /// <summary>
+    /// For when every port in the file is claimed. A choice follows from the names and the S-label, so it outlasts a
+    /// restart.
+    /// </summary>
+    public ServiceSettings Complete(Section at, ServiceSettings service) =>
+        service with
+        {
+            To =
+            [
+                .. service.To.Select(member =>
+                    member is { SourcePort: 0, Tunnel: { } index, Labels: [.., var label] }
+                    && tunnels[index] is { } tunnel
+                        ? member with
+                        {
+                            SourcePort = Choose(at, tunnel, FlowHash.Of($"{service.Name}/{tunnel.Name}").With(label)),
+                        }
+                        : member
+                ),
+            ],
+        };
 
     private ushort Choose(Section at, TunnelSettings tunnel, FlowHash hash)
     {
@@ -38,7 +61,9 @@ internal sealed class MemberPorts(Named<TunnelSettings> tunnels)
             ports.Take(fixedPort);
         if (ports.Taken.Count >= Quiet + Other)
         {
-            at.Error($"more than the limit of {Quiet + Other} members between these two addresses need a source port; give some a source-port below {FirstOther}, or aggregate them");
+            at.Error(
+                $"more than the limit of {Quiet + Other} members between these two addresses need a source port; give some a source-port below {FirstOther}, or aggregate them"
+            );
             return 0;
         }
 
@@ -49,7 +74,10 @@ internal sealed class MemberPorts(Named<TunnelSettings> tunnels)
         return (ushort)(first + step % count);
     }
 
-    private Ports Between(TunnelSettings tunnel) => _paths.TryGetValue((tunnel.Local, tunnel.Remote), out Ports? ports) ? ports : _paths[(tunnel.Local, tunnel.Remote)] = new Ports();
+    private Ports Between(TunnelSettings tunnel) =>
+        _paths.TryGetValue((tunnel.Local, tunnel.Remote), out Ports? ports)
+            ? ports
+            : _paths[(tunnel.Local, tunnel.Remote)] = new Ports();
 
     private sealed class Ports
     {

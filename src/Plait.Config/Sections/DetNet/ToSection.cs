@@ -8,30 +8,53 @@ using Plait.Wire;
 namespace Plait.Config.Sections.DetNet;
 
 /// <summary>Reads where a service's packets go: to members, to an interface, or to a lookup.</summary>
-internal sealed class ToSection(Named<InterfaceSettings> interfaces, Named<TunnelSettings> tunnels, Named<Section> services, TunnelChecks checks, MemberPorts ports)
+internal sealed class ToSection(
+    Named<InterfaceSettings> interfaces,
+    Named<TunnelSettings> tunnels,
+    Named<Section> services,
+    TunnelChecks checks,
+    MemberPorts ports
+)
 {
-    private static readonly string[] Kinds = ["tunnel", "service", "interface", "lookup"], OfMembers = ["labels", "tc"], OfTunnels = ["source-port", "remote-port", "dscp", "checksum"];
+    private static readonly string[] Kinds = ["tunnel", "service", "interface", "lookup"],
+        OfMembers = ["labels", "tc"],
+        OfTunnels = ["source-port", "remote-port", "dscp", "checksum"];
 
     public static readonly Keys Keys = new("a service's to", [.. Kinds, .. OfMembers, .. OfTunnels]);
 
     /// <summary>Each member that goes into an aggregate, with the service that it belongs to.</summary>
     public List<(Value At, int Inner, int Outer)> Aggregated { get; } = [];
 
-    /// <summary><paramref name="mayReceive"/> is false where the service is known to have no members to receive.</summary>
+    /// <summary>
+    /// <paramref name="mayReceive"/> is false where the service is known to have no members to receive.
+    /// </summary>
     public ServiceSettings Read(Value list, int index, ServiceSettings service, bool mayReceive)
     {
-        foreach (Section item in ServiceSection.Members(list, Keys, "{tunnel: NAME, labels: [1001]} or {interface: NAME}"))
+        foreach (
+            Section item in ServiceSection.Members(list, Keys, "{tunnel: NAME, labels: [1001]} or {interface: NAME}")
+        )
         {
             if (Kinds.Where(kind => item[kind] is not null).ToArray() is not [var kind])
             {
                 if (!item.HasRefusedKey)
-                    item.Error("each entry of to needs exactly one of 'tunnel: NAME', 'service: NAME', 'interface: NAME' and 'lookup: true'");
+                    item.Error(
+                        "each entry of to needs exactly one of 'tunnel: NAME', 'service: NAME', 'interface: NAME' and 'lookup: true'"
+                    );
                 continue;
             }
 
-            foreach (string stray in kind switch { "tunnel" => [], "service" => OfTunnels, _ => [.. OfMembers, .. OfTunnels] })
+            foreach (
+                string stray in kind switch
+                {
+                    "tunnel" => [],
+                    "service" => OfTunnels,
+                    _ => [.. OfMembers, .. OfTunnels],
+                }
+            )
                 item[stray]?.Error($"{stray} has no meaning beside {kind}; remove it");
-            service = kind is "tunnel" or "service" ? Add(item, service, ReadMember(item, index, service)) : ReadEnd(item[kind]!.Value, service, mayReceive);
+            service = kind is "tunnel" or "service"
+                ? Add(item, service, ReadMember(item, index, service))
+                : ReadEnd(item[kind]!.Value, service, mayReceive);
         }
 
         return service;
@@ -39,8 +62,15 @@ internal sealed class ToSection(Named<InterfaceSettings> interfaces, Named<Tunne
 
     private static ServiceSettings Add(Section at, ServiceSettings service, OutgoingSettings member)
     {
-        if ((member.Tunnel ?? member.Aggregate) is not null && service.To.Any(other => other.Labels.SequenceEqual(member.Labels) && other with { Labels = member.Labels } == member))
-            at.Warn("this member repeats an earlier one, so nothing keeps their copies apart; give it another tunnel or other labels, or remove it");
+        if (
+            (member.Tunnel ?? member.Aggregate) is not null
+            && service.To.Any(other =>
+                other.Labels.SequenceEqual(member.Labels) && other with { Labels = member.Labels } == member
+            )
+        )
+            at.Warn(
+                "this member repeats an earlier one, so nothing keeps their copies apart; give it another tunnel or other labels, or remove it"
+            );
         return service with { To = service.To.Add(member) };
     }
 
@@ -49,10 +79,18 @@ internal sealed class ToSection(Named<InterfaceSettings> interfaces, Named<Tunne
         if (service.Egress is not null || service.Lookup)
             value.Error("a service has at most one interface or lookup to deliver to; remove this one");
         else if (!mayReceive)
-            value.Error($"only a service that receives members has packets for {(value.Key == "lookup" ? "a lookup" : "an interface")}; send to a tunnel, or give from a label");
+            value.Error(
+                $"only a service that receives members has packets for {(value.Key == "lookup" ? "a lookup" : "an interface")}; send to a tunnel, or give from a label"
+            );
         return value.Key == "lookup"
-            ? service with { Lookup = value.AsBoolean() == true || value.Expected<bool>("true") }
-            : service with { Egress = interfaces.Find(value) ?? 0 };
+            ? service with
+            {
+                Lookup = value.AsBoolean() == true || value.Expected<bool>("true"),
+            }
+            : service with
+            {
+                Egress = interfaces.Find(value) ?? 0,
+            };
     }
 
     private OutgoingSettings ReadMember(Section section, int index, ServiceSettings service)
@@ -73,7 +111,14 @@ internal sealed class ToSection(Named<InterfaceSettings> interfaces, Named<Tunne
 
         Value name = section["tunnel"]!.Value;
         member = member with { Tunnel = ViaSection.FindSender(tunnels, name), Dscp = Dscp.ReadOuter(section["dscp"]) };
-        (ushort? sourcePort, ushort? remotePort) = (section["source-port"]?.Port(), TunnelSection.ReadPort(section["remote-port"], Payload.Mpls, member.Tunnel is { } at ? tunnels[at]?.Dtls : null));
+        (ushort? sourcePort, ushort? remotePort) = (
+            section["source-port"]?.Port(),
+            TunnelSection.ReadPort(
+                section["remote-port"],
+                Payload.Mpls,
+                member.Tunnel is { } at ? tunnels[at]?.Dtls : null
+            )
+        );
         bool? zeroChecksum = section["checksum"] is { } checksum ? TunnelSection.IsZero(checksum) : null;
         if (member.Tunnel is null || tunnels[member.Tunnel.Value] is not { } tunnel)
             return member;
@@ -81,7 +126,10 @@ internal sealed class ToSection(Named<InterfaceSettings> interfaces, Named<Tunne
         if (tunnel.Payload != Payload.Mpls)
             name.Error($"the tunnel {UserText.Quote(tunnel.Name)} carries no labels; name one with payload mpls");
         if (tunnel.Breaker is not null && remotePort is not null && remotePort != tunnel.RemotePort)
-            section["remote-port"]?.Error($"the breaker of the tunnel {UserText.Quote(tunnel.Name)} would count what goes to another port as lost; give this member a tunnel of its own");
+            section["remote-port"]
+                ?.Error(
+                    $"the breaker of the tunnel {UserText.Quote(tunnel.Name)} would count what goes to another port as lost; give this member a tunnel of its own"
+                );
         if (service.Rate is null)
             TunnelChecks.WarnOfUncontrolled(name, tunnel, "a DetNet service");
         if (service.Destinations.Any(prefix => prefix.Address.IsV6))
@@ -90,6 +138,11 @@ internal sealed class ToSection(Named<InterfaceSettings> interfaces, Named<Tunne
             checks.CheckZeroMode(section["checksum"]!.Value, tunnel with { Direction = Direction.Send });
         if (sourcePort is not null)
             ports.Claim(section["source-port"]!.Value, tunnel, sourcePort.Value);
-        return member with { SourcePort = sourcePort ?? 0, RemotePort = remotePort ?? tunnel.RemotePort, ZeroChecksum = zeroChecksum ?? tunnel.ZeroChecksum };
+        return member with
+        {
+            SourcePort = sourcePort ?? 0,
+            RemotePort = remotePort ?? tunnel.RemotePort,
+            ZeroChecksum = zeroChecksum ?? tunnel.ZeroChecksum,
+        };
     }
 }

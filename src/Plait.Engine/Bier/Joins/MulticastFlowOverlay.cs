@@ -4,7 +4,10 @@ using Plait.Wire;
 
 namespace Plait.Engine.Bier.Joins;
 
-/// <summary>BIER's multicast flow overlay (RFC 8279 section 4.3), which the control thread runs: joins in from hosts and routers, and queries and reports out.</summary>
+/// <summary>
+/// BIER's multicast flow overlay (RFC 8279 section 4.3), which the control thread runs: joins in from hosts and
+/// routers, and queries and reports out.
+/// </summary>
 internal sealed class MulticastFlowOverlay
 {
     private const int MaxBytes = 256 * 1024;
@@ -22,9 +25,18 @@ internal sealed class MulticastFlowOverlay
         (_bier, _drops, _output) = (fib.Bier, drops, new Output(drops, egress));
         _sender = new BierSender(fib.ControlThread, drops, _output);
         _remote = [.. _bier.Subdomains.Select(one => one.OwnFlows is { } flows ? new RemoteJoins(flows) : null)];
-        _local = [.. _bier.Subdomains.Select(one => one.TreeOf(one.Settings.Ingress) is { Sets.IsEmpty: false } ingress
-            ? new Reporter(one, query => Ask(one.OwnFlows!.Interface, query), report => Tell(one, ingress, report))
-            : null)];
+        _local =
+        [
+            .. _bier.Subdomains.Select(one =>
+                one.TreeOf(one.Settings.Ingress) is { Sets.IsEmpty: false } ingress
+                    ? new Reporter(
+                        one,
+                        query => Ask(one.OwnFlows!.Interface, query),
+                        report => Tell(one, ingress, report)
+                    )
+                    : null
+            ),
+        ];
     }
 
     /// <summary>What the hosts of a subdomain's interface have joined. Any thread may ask.</summary>
@@ -38,7 +50,10 @@ internal sealed class MulticastFlowOverlay
             if (succession.Before(next) is not { OwnFlows: not null } before || next.OwnFlows is null)
                 continue;
             _remote[next.Index]!.Inherit(old._remote[before.Index]!);
-            if (_local[next.Index] is { } reporter && succession.Before(next.OwnFlows.Interface) == before.OwnFlows.Interface)
+            if (
+                _local[next.Index] is { } reporter
+                && succession.Before(next.OwnFlows.Interface) == before.OwnFlows.Interface
+            )
                 _local[next.Index] = old._local[before.Index]?.InPlaceOf(reporter) ?? reporter;
         }
     }
@@ -66,14 +81,23 @@ internal sealed class MulticastFlowOverlay
             more |= Read(queue, now);
         Array.ForEach(_local, reporter => reporter?.Run(now));
         Array.ForEach(_remote, joins => joins?.Run(now));
-        return more ? now : _local.Select(reporter => reporter?.Due(now)).Append(_remote.Any(joins => joins is { Count: > 0 }) ? now + TimeSpan.FromSeconds(1) : null).Min();
+        return more
+            ? now
+            : _local
+                .Select(reporter => reporter?.Due(now))
+                .Append(_remote.Any(joins => joins is { Count: > 0 }) ? now + TimeSpan.FromSeconds(1) : null)
+                .Min();
     }
 
     /// <summary>Returns whether more may wait.</summary>
     private bool Read(SpscRing<ReportOrigin> queue, TimeSpan now)
     {
         int taken = 0;
-        for (; taken < MaxBytes && queue.TryTake(out ReportOrigin origin, out ReadOnlySpan<byte> bytes); taken += bytes.Length)
+        for (
+            ;
+            taken < MaxBytes && queue.TryTake(out ReportOrigin origin, out ReadOnlySpan<byte> bytes);
+            taken += bytes.Length
+        )
         {
             Take(origin, bytes, now);
             queue.Release();
@@ -84,7 +108,10 @@ internal sealed class MulticastFlowOverlay
 
     private void Take(ReportOrigin origin, ReadOnlySpan<byte> report, TimeSpan now)
     {
-        if (Take(origin, IpPacket.TryParse(report, out IpPacket packet) ? Membership.Read(packet) : null, now) is { } reason)
+        if (
+            Take(origin, IpPacket.TryParse(report, out IpPacket packet) ? Membership.Read(packet) : null, now) is
+            { } reason
+        )
             _drops.Record(reason);
     }
 
@@ -95,7 +122,11 @@ internal sealed class MulticastFlowOverlay
         if (origin.BfirId is { } sender && !_bier.Subdomains[origin.Subdomain].Reaches(sender))
             return Drop.NoRoute;
 
-        int refused = records.Count(record => origin.BfirId is { } bfrId ? !_remote[origin.Subdomain]!.Take(bfrId, record, now) : _local[origin.Subdomain]?.Querier.Take(record, now) == false);
+        int refused = records.Count(record =>
+            origin.BfirId is { } bfrId
+                ? !_remote[origin.Subdomain]!.Take(bfrId, record, now)
+                : _local[origin.Subdomain]?.Querier.Take(record, now) == false
+        );
         return refused > 0 ? Drop.JoinLimit : null;
     }
 
@@ -121,7 +152,14 @@ internal sealed class MulticastFlowOverlay
         // One entropy keeps a router's reports in order.
         IpPacket packet = Pin(report);
         (int id, int length) = (subdomain.Settings.BfrId!.Value, subdomain.Settings.Length);
-        var header = new BierHeader(length, (uint)id, packet.IsV6 ? BierProto.Ipv6 : BierProto.Ipv4, id, packet.TrafficClass.Dscp, subdomain.Settings.Ttl);
+        var header = new BierHeader(
+            length,
+            (uint)id,
+            packet.IsV6 ? BierProto.Ipv6 : BierProto.Ipv4,
+            id,
+            packet.TrafficClass.Dscp,
+            subdomain.Settings.Ttl
+        );
         _sender.Originate(subdomain, ingress, null, header, packet.TrafficClass, [], packet.Bytes);
         _output.Flush();
     }

@@ -15,7 +15,9 @@ internal sealed class Querier(Action<Join> changed, Action<byte[]> ask)
 
     private const byte Robustness = 2;
 
-    private static readonly TimeSpan Interval = TimeSpan.FromSeconds(60), Response = TimeSpan.FromSeconds(10), Lifetime = Robustness * Interval + Response;
+    private static readonly TimeSpan Interval = TimeSpan.FromSeconds(60),
+        Response = TimeSpan.FromSeconds(10),
+        Lifetime = Robustness * Interval + Response;
 
     // Short, so that a leave takes a second, and the joins are back as soon after a start.
     private static readonly TimeSpan Quickly = TimeSpan.FromMilliseconds(500);
@@ -28,9 +30,11 @@ internal sealed class Querier(Action<Join> changed, Action<byte[]> ask)
     // The IGMPv1 Host Present timers (RFC 3376 section 7.3.2).
     private readonly Dictionary<Address, TimeSpan> _igmpV1Until = [];
     private TimeSpan _generalAt = TimeSpan.MinValue;
-    private int _count, _generals;
+    private int _count,
+        _generals;
 
-    public IEnumerable<Join> Joins => _groups.SelectMany(group => group.Value.Keys.Select(source => new Join(group.Key, source)));
+    public IEnumerable<Join> Joins =>
+        _groups.SelectMany(group => group.Value.Keys.Select(source => new Join(group.Key, source)));
 
     /// <summary>Whether it has something to do within a second.</summary>
     public bool IsBusy => _doubted.Count > 0;
@@ -40,7 +44,8 @@ internal sealed class Querier(Action<Join> changed, Action<byte[]> ask)
     /// <summary>Returns false if a join was refused for lack of room.</summary>
     public bool Take(GroupRecord record, TimeSpan now)
     {
-        // A short record can put all of a group's sources in doubt, so that is done once a round, however many such records come.
+        // A short record can put all of a group's sources in doubt, so that is done once a round, however many such
+        // records come.
         if (record.Type == RecordType.ToInclude && _groups.ContainsKey(record.Group))
             _left.Add(record.Group);
         foreach (Join join in record.Type == RecordType.Block ? record.Ended().Where(Has) : [])
@@ -53,7 +58,11 @@ internal sealed class Querier(Action<Join> changed, Action<byte[]> ask)
 
     public void Run(TimeSpan now)
     {
-        foreach (Join join in _left.SelectMany(group => _groups[group].Keys.Select(source => new Join(group, source))).ToArray())
+        foreach (
+            Join join in _left
+                .SelectMany(group => _groups[group].Keys.Select(source => new Join(group, source)))
+                .ToArray()
+        )
             Doubt(join, now);
         _left.Clear();
 

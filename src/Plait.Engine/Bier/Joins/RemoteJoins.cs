@@ -2,7 +2,9 @@ using Plait.Wire;
 
 namespace Plait.Engine.Bier.Joins;
 
-/// <summary>An ingress's side of the overlay: which router has joined what, until it says otherwise or stops saying so.</summary>
+/// <summary>
+/// An ingress's side of the overlay: which router has joined what, until it says otherwise or stops saying so.
+/// </summary>
 internal sealed class RemoteJoins(FlowTable flows)
 {
     public const int MaxJoins = 262_144;
@@ -40,7 +42,11 @@ internal sealed class RemoteJoins(FlowTable flows)
     /// <summary>Takes the joins from before a reload, of the routers that can still be reached.</summary>
     public void Inherit(RemoteJoins old)
     {
-        foreach ((int bfrId, Dictionary<Join, TimeSpan> joins) in old._routers.Where(router => flows.Subdomain.Reaches(router.Key)))
+        foreach (
+            (int bfrId, Dictionary<Join, TimeSpan> joins) in old._routers.Where(router =>
+                flows.Subdomain.Reaches(router.Key)
+            )
+        )
         {
             _routers[bfrId] = joins;
             Count += joins.Count;

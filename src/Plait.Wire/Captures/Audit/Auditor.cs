@@ -9,9 +9,19 @@ namespace Plait.Wire.Captures.Audit;
 internal sealed record AuditLimits(int Tunnels = 16_384, int Flows = 131_072, int Members = 4096);
 
 /// <summary>Findings are in the order of their tunnels, and then of their first packets.</summary>
-internal sealed record AuditReport(long Packets, IReadOnlyList<TunnelRecord> Tunnels, IReadOnlyList<Member> Members, IReadOnlyList<Finding> Findings, IReadOnlyList<Finding> Notes, IReadOnlyList<Overflow> Overflows);
+internal sealed record AuditReport(
+    long Packets,
+    IReadOnlyList<TunnelRecord> Tunnels,
+    IReadOnlyList<Member> Members,
+    IReadOnlyList<Finding> Findings,
+    IReadOnlyList<Finding> Notes,
+    IReadOnlyList<Overflow> Overflows
+);
 
-/// <summary>Checks the outermost tunnel of each packet against the RFCs, or its labels if it is in none. A mirror's wrapping is no tunnel.</summary>
+/// <summary>
+/// Checks the outermost tunnel of each packet against the RFCs, or its labels if it is in none. A mirror's wrapping is
+/// no tunnel.
+/// </summary>
 internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits limits)
 {
     private const int FirstEntropyPort = 49152;
@@ -48,11 +58,22 @@ internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits 
     public AuditReport Finish()
     {
         List<Member> members = _members.Finish();
-        ILookup<bool, Finding> isNote = _tunnels.Values.SelectMany(tunnel => tunnel.Findings.Append(FlowAudit.JudgeEntropy(tunnel))).OfType<Finding>()
+        ILookup<bool, Finding> isNote = _tunnels
+            .Values.SelectMany(tunnel => tunnel.Findings.Append(FlowAudit.JudgeEntropy(tunnel)))
+            .OfType<Finding>()
             .Concat(members.SelectMany(member => member.Findings))
-            .OrderBy(finding => finding.Tunnel.Index).ThenBy(finding => finding.Evidence.Packets[0]).ToLookup(finding => finding.Rule.IsNote);
+            .OrderBy(finding => finding.Tunnel.Index)
+            .ThenBy(finding => finding.Evidence.Packets[0])
+            .ToLookup(finding => finding.Rule.IsNote);
         Overflow[] overflows = [_tunnels.Overflow, _flows.Overflow, _members.Overflow];
-        return new AuditReport(_packets, [.. _tunnels.Values], members, [.. isNote[false]], [.. isNote[true]], [.. overflows.Where(overflow => overflow.Missed.Count > 0)]);
+        return new AuditReport(
+            _packets,
+            [.. _tunnels.Values],
+            members,
+            [.. isNote[false]],
+            [.. isNote[true]],
+            [.. overflows.Where(overflow => overflow.Missed.Count > 0)]
+        );
     }
 
     private TunnelRecord? Find(TunnelKey key, long packet)
@@ -68,11 +89,18 @@ internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits 
         ReadOnlySpan<byte> udp = layers.Header(layers.Layers[at]);
         (ushort source, ushort destination) = (ReadUInt16BigEndian(udp), ReadUInt16BigEndian(udp[2..]));
 
-        // A DTLS handshake is the one thing that is answered at its source port. It belongs to the tunnel that it sets up.
+        // A DTLS handshake is the one thing that is answered at its source port. It belongs to the tunnel that it sets
+        // up.
         bool isAnswer = hints.OfPort(destination) == PortUse.None;
         if (isAnswer && layers.Tunnel == PortUse.Dtls)
             return;
-        if (Find(new TunnelKey(ip.Source, ip.Destination, isAnswer ? source : destination, layers.Tunnel), packet.Number) is not { } tunnel)
+        if (
+            Find(
+                new TunnelKey(ip.Source, ip.Destination, isAnswer ? source : destination, layers.Tunnel),
+                packet.Number
+            )
+            is not { } tunnel
+        )
             return;
 
         if (isAnswer && destination >= FirstEntropyPort)
@@ -85,8 +113,7 @@ internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits 
         do
         {
             AddPayload(tunnel, source, packet, layers, at + 1);
-        }
-        while (layers.TryMoveToSegment(++segment));
+        } while (layers.TryMoveToSegment(++segment));
     }
 
     private void CheckOuter(TunnelRecord tunnel, long packet, in IpPacket ip, in Dissection layers)
@@ -97,7 +124,11 @@ internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits 
             tunnel.Add(Rule.MayFragment, packet);
 
         // A host that leaves the header's checksum to a device writes zero.
-        if (!ip.IsV6 && ip.Bytes[10..12] is not [0, 0] && !Checksum.IsValid(Checksum.SumV4Header(ip.Bytes[..ip.HeaderLength])))
+        if (
+            !ip.IsV6
+            && ip.Bytes[10..12] is not [0, 0]
+            && !Checksum.IsValid(Checksum.SumV4Header(ip.Bytes[..ip.HeaderLength]))
+        )
             tunnel.Add(Rule.BadHeaderChecksum, packet);
 
         Rule? checksum = UdpChecksum.Of(layers, layers.TunnelAt) switch
@@ -119,13 +150,28 @@ internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits 
         _labels.Clear();
         bool isMember = false;
         int at = first;
-        for (; at < layers.Layers.Length && layers.Layers[at].Kind is LayerKind.Mpls or LayerKind.DetNet or LayerKind.ControlWord; at++)
+        for (
+            ;
+            at < layers.Layers.Length
+                && layers.Layers[at].Kind is LayerKind.Mpls or LayerKind.DetNet or LayerKind.ControlWord;
+            at++
+        )
         {
             Layer layer = layers.Layers[at];
             if (layer.Kind == LayerKind.Mpls)
                 AddLabels(layers.Header(layer));
-            else if (hints.OfLabel(Dissection.ServiceLabel(layers.Header(layers.Layers[at - 1]))) != LabelUse.Pseudowire)
-                isMember |= _members.TryAdd(tunnel, Vantage.Of(packet, layers, first), CollectionsMarshal.AsSpan(_labels), port, ReadUInt32BigEndian(layers.Header(layer)), layer.Kind == LayerKind.DetNet, packet);
+            else if (
+                hints.OfLabel(Dissection.ServiceLabel(layers.Header(layers.Layers[at - 1]))) != LabelUse.Pseudowire
+            )
+                isMember |= _members.TryAdd(
+                    tunnel,
+                    Vantage.Of(packet, layers, first),
+                    CollectionsMarshal.AsSpan(_labels),
+                    port,
+                    ReadUInt32BigEndian(layers.Header(layer)),
+                    layer.Kind == LayerKind.DetNet,
+                    packet
+                );
         }
 
         // What is wrong further in is the fault of the tunnel's user, and further out, of the mirror.
@@ -158,7 +204,13 @@ internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits 
         {
             var bier = BierHeader.Read(layers.Header(inner[0]));
             FlowHash entropy = default(FlowHash).With(bier.Entropy);
-            _flows.Add(tunnel, hash.With(entropy.Value).With(bier.BiftId).With(bier.BfirId), port, packet, family: entropy);
+            _flows.Add(
+                tunnel,
+                hash.With(entropy.Value).With(bier.BiftId).With(bier.BfirId),
+                port,
+                packet,
+                family: entropy
+            );
             return;
         }
 
@@ -167,8 +219,7 @@ internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits 
         {
             _ = EthernetFrame.TryParse(layers.Bytes(inner[0]), out EthernetFrame frame);
             hash = hash.With(FlowHash.Of(frame).Value).With((ulong)frame.Vlan);
-            do
-                inner = inner[1..];
+            do inner = inner[1..];
             while (inner is [{ Kind: LayerKind.Vlan }, ..]);
         }
 

@@ -21,7 +21,9 @@ internal sealed class BoundedTable<TKey, TValue>(string name, int limit)
 
     public bool Has(TKey key) => _entries.ContainsKey(key);
 
-    /// <summary>The entry, which has the default value if it is new. A null reference if there is no room for it.</summary>
+    /// <summary>
+    /// The entry, which has the default value if it is new. A null reference if there is no room for it.
+    /// </summary>
     public ref TValue? Find(TKey key, long packet, out bool isNew)
     {
         if (_entries.Count < limit)

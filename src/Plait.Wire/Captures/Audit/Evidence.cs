@@ -36,4 +36,10 @@ internal sealed class Evidence
 }
 
 /// <summary>A rule's evidence against a tunnel, or against one DetNet member in it.</summary>
-internal sealed record Finding(Rule Rule, TunnelRecord Tunnel, Member? Member, Evidence Evidence, string? Detail = null);
+internal sealed record Finding(
+    Rule Rule,
+    TunnelRecord Tunnel,
+    Member? Member,
+    Evidence Evidence,
+    string? Detail = null
+);

@@ -2,7 +2,9 @@ using System.Runtime.CompilerServices;
 
 namespace Plait.Wire.Captures.Audit;
 
-/// <summary>Judges the source ports that tunnels give to flows. A flow is known by a 64-bit hash, which keeps the table small.</summary>
+/// <summary>
+/// Judges the source ports that tunnels give to flows. A flow is known by a 64-bit hash, which keeps the table small.
+/// </summary>
 internal sealed class FlowAudit(int limit)
 {
     private const long SteadyFor = 30_000_000_000;
@@ -14,12 +16,17 @@ internal sealed class FlowAudit(int limit)
 
     public Overflow Overflow => _flows.Overflow;
 
-    /// <summary>A sound hash all but never gives so few ports, or so uneven a share. Fewer than eight flows prove nothing.</summary>
+    /// <summary>
+    /// A sound hash all but never gives so few ports, or so uneven a share. Fewer than eight flows prove nothing.
+    /// </summary>
     public static Finding? JudgeEntropy(TunnelRecord tunnel)
     {
         long flows = tunnel.Flows.Count;
-        string? detail = flows >= 8 && tunnel.Ports * 4 < Math.Min(flows, 64) ? $"{flows} flows use {tunnel.Ports} source port{(tunnel.Ports == 1 ? "" : "s")}"
-            : flows >= 32 && tunnel.BusiestPortFlows * 2 > flows ? $"{tunnel.BusiestPortFlows} of {flows} flows use one source port"
+        string? detail =
+            flows >= 8 && tunnel.Ports * 4 < Math.Min(flows, 64)
+                ? $"{flows} flows use {tunnel.Ports} source port{(tunnel.Ports == 1 ? "" : "s")}"
+            : flows >= 32 && tunnel.BusiestPortFlows * 2 > flows
+                ? $"{tunnel.BusiestPortFlows} of {flows} flows use one source port"
             : null;
         return detail is null ? null : new Finding(Rule.PoorEntropy, tunnel, null, tunnel.Flows, detail);
     }
@@ -51,7 +58,10 @@ internal sealed class FlowAudit(int limit)
         else if (!Unsafe.IsNullRef(ref flow) && flow.Port != port)
         {
             long now = packet.Time ?? 0;
-            tunnel.Add(flow.HasChanged && Math.Abs(now - flow.ChangedAt) < SteadyFor ? Rule.PortChange : Rule.PortMoved, packet.Number);
+            tunnel.Add(
+                flow.HasChanged && Math.Abs(now - flow.ChangedAt) < SteadyFor ? Rule.PortChange : Rule.PortMoved,
+                packet.Number
+            );
             flow = new Flow(now, port, HasChanged: true);
         }
     }

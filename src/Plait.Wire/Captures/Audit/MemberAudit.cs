@@ -2,8 +2,16 @@ using System.Runtime.CompilerServices;
 
 namespace Plait.Wire.Captures.Audit;
 
-/// <summary>A DetNet member flow, as seen at one place. It has no port if it is native, or does not keep to one.</summary>
-internal sealed record Member(TunnelRecord Tunnel, uint[] Labels, ushort? SourcePort, string? Interface, SequenceRecord Sequence)
+/// <summary>
+/// A DetNet member flow, as seen at one place. It has no port if it is native, or does not keep to one.
+/// </summary>
+internal sealed record Member(
+    TunnelRecord Tunnel,
+    uint[] Labels,
+    ushort? SourcePort,
+    string? Interface,
+    SequenceRecord Sequence
+)
 {
     /// <summary>For one that does not keep to a port, the first packet on each port after the first.</summary>
     public Evidence? PortChanges { get; init; }
@@ -11,15 +19,18 @@ internal sealed record Member(TunnelRecord Tunnel, uint[] Labels, ushort? Source
     /// <summary>Only where the capture may have seen one packet on several interfaces, and does not say so.</summary>
     public Sightings? Sightings { get; init; }
 
-    public IEnumerable<Finding> Findings => new (Rule Rule, Evidence? Evidence, string? Detail)[]
-    {
-        (Rule.DetNetLoss, Sequence.Lost, $"{Sequence.Lost.Count} lost; the packets listed follow the gaps"),
-        (Rule.DetNetDuplicate, Sequence.Duplicates, null),
-        (Rule.DetNetPort, PortChanges, null),
-        (Rule.DetNetLate, Sequence.Late, null),
-        (Rule.DetNetJump, Sequence.Jumps, null),
-        (Rule.Recaptured, Sightings?.Recaptured, null),
-    }.Where(one => one.Evidence?.Count > 0).Select(one => new Finding(one.Rule, Tunnel, this, one.Evidence!, one.Detail));
+    public IEnumerable<Finding> Findings =>
+        new (Rule Rule, Evidence? Evidence, string? Detail)[]
+        {
+            (Rule.DetNetLoss, Sequence.Lost, $"{Sequence.Lost.Count} lost; the packets listed follow the gaps"),
+            (Rule.DetNetDuplicate, Sequence.Duplicates, null),
+            (Rule.DetNetPort, PortChanges, null),
+            (Rule.DetNetLate, Sequence.Late, null),
+            (Rule.DetNetJump, Sequence.Jumps, null),
+            (Rule.Recaptured, Sightings?.Recaptured, null),
+        }
+            .Where(one => one.Evidence?.Count > 0)
+            .Select(one => new Finding(one.Rule, Tunnel, this, one.Evidence!, one.Detail));
 }
 
 /// <summary>
@@ -43,7 +54,15 @@ internal sealed class MemberAudit(int limit)
     /// <param name="isCertain">False for a control word that may be a pseudowire's.</param>
     /// <param name="packet">The packet.</param>
     /// <returns>False if the packet is taken for that of a pseudowire with no sequence numbers.</returns>
-    public bool TryAdd(TunnelRecord tunnel, Vantage vantage, ReadOnlySpan<uint> labels, ushort port, uint number, bool isCertain, in CapturedPacket packet)
+    public bool TryAdd(
+        TunnelRecord tunnel,
+        Vantage vantage,
+        ReadOnlySpan<uint> labels,
+        ushort port,
+        uint number,
+        bool isCertain,
+        in CapturedPacket packet
+    )
     {
         ulong key = vantage.Key.With((ulong)tunnel.Index).WithLabels(labels).Value;
         if (!isCertain && number == 0 && !_members.Has((key, port)))
@@ -57,7 +76,13 @@ internal sealed class MemberAudit(int limit)
             _streams.Add(key, stream = new Stream(new SequenceRecord(!isCertain), isCertain));
         if (isNew)
         {
-            member = new Member(tunnel, labels.ToArray(), tunnel.Key.IsNative ? null : port, packet.InterfaceName, new SequenceRecord(!isCertain))
+            member = new Member(
+                tunnel,
+                labels.ToArray(),
+                tunnel.Key.IsNative ? null : port,
+                packet.InterfaceName,
+                new SequenceRecord(!isCertain)
+            )
             {
                 Sightings = vantage.Crossing == 0 ? null : new Sightings(vantage.Crossing),
             };
@@ -95,7 +120,9 @@ internal sealed class MemberAudit(int limit)
             Members.ForEach(member => member.Sequence.Finish());
 
             long offBusiestPort = Sequence.Packets - Members.Max(member => member.Sequence.Packets);
-            bool isOne = Sequence.IsNumbered && Sequence.Duplicates.Count * 2 < offBusiestPort
+            bool isOne =
+                Sequence.IsNumbered
+                && Sequence.Duplicates.Count * 2 < offBusiestPort
                 && Sequence.Jumps.Count <= Members.Sum(member => member.Sequence.Jumps.Count)
                 && Sequence.Lost.Count <= Members.Sum(member => member.Sequence.Lost.Count + 1);
             foreach (Member member in Members)
@@ -104,7 +131,17 @@ internal sealed class MemberAudit(int limit)
                     (isOne ? Sequence : member.Sequence).AddDuplicates(duplicates);
             }
 
-            return isOne ? [Members[0] with { SourcePort = null, Sequence = Sequence, PortChanges = IsCertain ? PortChanges : null }] : Members;
+            return isOne
+                ?
+                [
+                    Members[0] with
+                    {
+                        SourcePort = null,
+                        Sequence = Sequence,
+                        PortChanges = IsCertain ? PortChanges : null,
+                    },
+                ]
+                : Members;
         }
     }
 }

@@ -10,12 +10,16 @@ internal sealed class SequenceRecord(bool maySkipZero)
     /// <summary>When there are more, the oldest is given up as lost.</summary>
     public const int MaxGaps = 127;
 
-    /// <summary>A number further behind than this, and in no gap, is not taken for a duplicate; nor one further ahead for loss.</summary>
-    public const int MaxBehind = 1024, MaxAhead = 1 << 22;
+    /// <summary>
+    /// A number further behind than this, and in no gap, is not taken for a duplicate; nor one further ahead for loss.
+    /// </summary>
+    public const int MaxBehind = 1024,
+        MaxAhead = 1 << 22;
 
     // Positions are numbers that do not wrap. The gaps are in their order.
     private readonly List<Gap> _gaps = [];
-    private long _highest, _givenUpBelow;
+    private long _highest,
+        _givenUpBelow;
     private int _bits = 16;
     private uint? _stray;
 

@@ -8,7 +8,8 @@ namespace Plait.Wire.Captures.Audit;
 /// <param name="crossing">How soon a sighting must follow the one before to be prompt, in nanoseconds.</param>
 internal sealed class Sightings(long crossing)
 {
-    private const int Remembered = 256, MaxRepeats = 32;
+    private const int Remembered = 256,
+        MaxRepeats = 32;
 
     private readonly Recent[] _recent = new Recent[Remembered];
 
@@ -16,7 +17,9 @@ internal sealed class Sightings(long crossing)
     private readonly List<Repeats> _repeats = [];
     private long _numbers;
 
-    /// <summary>Takes the packet if its number was seen lately. Otherwise the packet is the caller's to count.</summary>
+    /// <summary>
+    /// Takes the packet if its number was seen lately. Otherwise the packet is the caller's to count.
+    /// </summary>
     public bool TryTakeRepeat(uint number, in CapturedPacket packet)
     {
         ref Recent recent = ref _recent[number % Remembered];

@@ -3,7 +3,9 @@ using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Plait.Wire.Captures.Audit;
 
-/// <summary>Where a packet was seen. One that crosses a host is captured on each interface, and is no duplicate for that.</summary>
+/// <summary>
+/// Where a packet was seen. One that crosses a host is captured on each interface, and is no duplicate for that.
+/// </summary>
 /// <param name="Key">Tells apart the interfaces, directions, VLANs and mirror sessions that the capture names.</param>
 /// <param name="Crossing">
 /// Not 0 if the key may stand for several interfaces. Then it is how long a packet takes between them, in nanoseconds.
@@ -11,7 +13,8 @@ namespace Plait.Wire.Captures.Audit;
 internal readonly record struct Vantage(FlowHash Key, long Crossing)
 {
     // A host hands a packet up from a port to its bridge at once. On the way out, the port's queue lies between them.
-    private const long Direct = 1_000_000, Queued = 100_000_000;
+    private const long Direct = 1_000_000,
+        Queued = 100_000_000;
 
     /// <param name="packet">The packet.</param>
     /// <param name="layers">Its layers.</param>
@@ -44,7 +47,10 @@ internal readonly record struct Vantage(FlowHash Key, long Crossing)
                     break;
 
                 // One session may watch both the port that a packet enters by and the port that it leaves by.
-                case LayerKind.Gre or LayerKind.Erspan or LayerKind.Vxlan or LayerKind.Geneve when at == mirror:
+                case LayerKind.Gre
+                or LayerKind.Erspan
+                or LayerKind.Vxlan
+                or LayerKind.Geneve when at == mirror:
                     key = key.With(Dissection.SessionOf(layer.Kind, header));
                     crossing = Math.Max(crossing, Direct);
                     break;

@@ -36,7 +36,9 @@ internal ref partial struct Dissection
         int nibble = payload[0] >> 4;
         _labelUse = _hints.OfLabel(ServiceLabel(bytes[..size]));
         if (last.Label == Gal)
-            return nibble == 1 ? layer.Holding(LayerKind.Ach) : Refuse(layer.Holding(LayerKind.Ach), Flaw.NoChannelHeader);
+            return nibble == 1
+                ? layer.Holding(LayerKind.Ach)
+                : Refuse(layer.Holding(LayerKind.Ach), Flaw.NoChannelHeader);
         if (Labels.IsExplicitNull(last.Label) && nibble is 4 or 6 && last.Label != Labels.ExplicitNull(nibble == 6))
             Note(Flaw.WrongNull);
 
@@ -54,11 +56,14 @@ internal ref partial struct Dissection
         return kind == LayerKind.Bier ? new Layer(kind, layer.Body - LabelEntry.Size, layer.End) : layer.Holding(kind);
     }
 
-    /// <summary>The label that says what the payload is: the last, unless an entropy label and its indicator follow it.</summary>
+    /// <summary>
+    /// The label that says what the payload is: the last, unless an entropy label and its indicator follow it.
+    /// </summary>
     public static uint ServiceLabel(ReadOnlySpan<byte> stack)
     {
         const int Size = LabelEntry.Size;
-        bool endsInEntropy = stack.Length >= 3 * Size && LabelEntry.Read(stack[^(2 * Size)..]).Label == Labels.EntropyLabelIndicator;
+        bool endsInEntropy =
+            stack.Length >= 3 * Size && LabelEntry.Read(stack[^(2 * Size)..]).Label == Labels.EntropyLabelIndicator;
         return LabelEntry.Read(stack[^(endsInEntropy ? 3 * Size : Size)..]).Label;
     }
 
@@ -70,17 +75,27 @@ internal ref partial struct Dissection
             return default;
 
         Layer payload = layer.Holding(LayerKind.Ethernet);
-        return _labelUse == LabelUse.Pseudowire ? payload : layer.Holding(Guess.UnderControlWord(Peek(payload), payload.Length));
+        return _labelUse == LabelUse.Pseudowire
+            ? payload
+            : layer.Holding(Guess.UnderControlWord(Peek(payload), payload.Length));
     }
 
     // Channel types 0x21 and 0x57 are IPv4 and IPv6 (RFC 4385 section 6).
     private Layer ReadChannel(Layer layer, int size)
     {
         Layer payload = Fixed(layer, size, LayerKind.Data);
-        return Peek(layer) is [_, _, 0, 0x21 or 0x57, ..] && Guess.IsIp(Peek(payload), payload.Length) ? payload with { Kind = LayerKind.Ip } : payload;
+        return Peek(layer) is [_, _, 0, 0x21 or 0x57, ..] && Guess.IsIp(Peek(payload), payload.Length)
+            ? payload with
+            {
+                Kind = LayerKind.Ip,
+            }
+            : payload;
     }
 
-    /// <summary>A router takes the bit string's length from the BIFT-id. The BSL field is there for observers (RFC 8296 section 2.1.2).</summary>
+    /// <summary>
+    /// A router takes the bit string's length from the BIFT-id. The BSL field is there for observers (RFC 8296 section
+    /// 2.1.2).
+    /// </summary>
     private Layer ReadBier(Layer layer)
     {
         ReadOnlySpan<byte> bytes = Peek(layer);
@@ -94,23 +109,31 @@ internal ref partial struct Dissection
             return Fixed(layer, BierHeader.Size, LayerKind.Data);
         }
 
-        return Fixed(layer, BierHeader.Size + header.Length / 8, header.Proto switch
-        {
-            BierProto.MplsDownstream or BierProto.MplsUpstream => LayerKind.Mpls,
-            BierProto.Ethernet => LayerKind.Ethernet,
-            BierProto.Ipv4 or BierProto.Ipv6 => LayerKind.Ip,
-            _ => LayerKind.Data,
-        });
+        return Fixed(
+            layer,
+            BierHeader.Size + header.Length / 8,
+            header.Proto switch
+            {
+                BierProto.MplsDownstream or BierProto.MplsUpstream => LayerKind.Mpls,
+                BierProto.Ethernet => LayerKind.Ethernet,
+                BierProto.Ipv4 or BierProto.Ipv6 => LayerKind.Ip,
+                _ => LayerKind.Data,
+            }
+        );
     }
 
     /// <summary>One record; a datagram may hold several (RFC 6347 section 4.1.1).</summary>
     private Layer ReadDtls(Layer layer)
     {
-        const int Size = 13, WithConnectionId = 25;
+        const int Size = 13,
+            WithConnectionId = 25;
         ReadOnlySpan<byte> bytes = Peek(layer);
 
         // DTLS 1.3's short header, and a connection ID, have sizes that only the two ends know.
-        if (bytes is [WithConnectionId, 0xfe, ..] or [>= 0x20 and <= 0x3f, ..] || bytes.Length < Math.Min(Size, layer.Length))
+        if (
+            bytes is [WithConnectionId, 0xfe, ..] or [>= 0x20 and <= 0x3f, ..]
+            || bytes.Length < Math.Min(Size, layer.Length)
+        )
             return layer with { Kind = LayerKind.Data };
         if (bytes.Length < Size || !IsDtlsRecord(bytes) || Size + ReadUInt16BigEndian(bytes[11..]) > layer.Length)
             return Refuse(layer, Flaw.NotDtls);

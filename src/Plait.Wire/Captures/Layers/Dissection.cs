@@ -1,6 +1,8 @@
 namespace Plait.Wire.Captures.Layers;
 
-/// <summary>A captured packet taken apart into its layers, outermost first. Any bytes will do: nothing here throws or allocates.</summary>
+/// <summary>
+/// A captured packet taken apart into its layers, outermost first. Any bytes will do: nothing here throws or allocates.
+/// </summary>
 internal ref partial struct Dissection
 {
     public const int MaxLayers = 32;
@@ -10,12 +12,14 @@ internal ref partial struct Dissection
     private readonly Span<Layer> _layers;
     private int _count;
 
-    // Where the bytes that can be read end: at the end of the capture, of a first fragment, or of an ICMP error's quote.
+    // Where the bytes that can be read end: at the end of the capture, of a first fragment, or of an ICMP error's
+    // quote.
     private int _limit;
 
     // What the last bottom label is known to carry.
     private LabelUse _labelUse;
-    private bool _inQuote, _inFragment;
+    private bool _inQuote,
+        _inFragment;
 
     // From a mirror's header to the next IP header. A mirror may keep only the start of a frame, and need not say so.
     private bool _mayBeCut;
@@ -46,7 +50,10 @@ internal ref partial struct Dissection
 
     public PortUse Tunnel { get; private set; }
 
-    /// <summary>Not 0 for a train: datagrams of this size that an offload keeps joined inside a host. The layers are those of one of them.</summary>
+    /// <summary>
+    /// Not 0 for a train: datagrams of this size that an offload keeps joined inside a host. The layers are those of
+    /// one of them.
+    /// </summary>
     public int SegmentSize { get; }
 
     public static bool Knows(LinkHeader link) => FirstKind(link) != LayerKind.Data;
@@ -54,7 +61,8 @@ internal ref partial struct Dissection
     public readonly ReadOnlySpan<byte> Header(Layer layer) => _bytes[layer.Start..layer.Body];
 
     /// <summary>The header and the payload, as far as they were captured.</summary>
-    public readonly ReadOnlySpan<byte> Bytes(Layer layer) => _bytes[Math.Min(layer.Start, _bytes.Length)..Math.Min(layer.End, _bytes.Length)];
+    public readonly ReadOnlySpan<byte> Bytes(Layer layer) =>
+        _bytes[Math.Min(layer.Start, _bytes.Length)..Math.Min(layer.End, _bytes.Length)];
 
     public readonly IpPacket Ip(Layer layer)
     {
@@ -62,7 +70,9 @@ internal ref partial struct Dissection
         return packet;
     }
 
-    /// <summary>Replaces the layers inside the tunnel with those of a later datagram of the train. False past the last.</summary>
+    /// <summary>
+    /// Replaces the layers inside the tunnel with those of a later datagram of the train. False past the last.
+    /// </summary>
     public bool TryMoveToSegment(int index)
     {
         Layer udp = _layers[TunnelAt];
@@ -84,34 +94,36 @@ internal ref partial struct Dissection
     }
 
     /// <summary>Adds a layer, and returns the one inside it.</summary>
-    private Layer Read(Layer layer) => layer.Kind switch
-    {
-        LayerKind.Loopback => Fixed(layer, 4, LayerKind.Ip),
-        LayerKind.Ethernet => Typed(layer, EthernetFrame.HeaderSize, EthernetFrame.TypeOffset),
-        LayerKind.Vlan or LayerKind.CiscoHdlc => Typed(layer, 4, 2),
-        LayerKind.LinuxSll => Typed(layer, 16, 14),
-        LayerKind.LinuxSll2 => Typed(layer, 20, 0),
-        LayerKind.Ppp => ReadPpp(layer),
-        LayerKind.Arp => Fixed(layer, 8, LayerKind.None),
-        LayerKind.Ip => ReadIp(layer),
-        LayerKind.Gre => ReadGre(layer),
-        LayerKind.Erspan => ReadErspan(layer),
-        LayerKind.Vxlan => ReadVxlan(layer),
-        LayerKind.Geneve => ReadGeneve(layer),
-        LayerKind.Udp => ReadUdp(layer),
-        LayerKind.Tcp => Fixed(layer, Tcp.MinSize, LayerKind.None),
-        LayerKind.Icmp or LayerKind.Icmpv6 => ReadIcmp(layer),
-        LayerKind.Mpls => ReadLabels(layer),
-        LayerKind.ControlWord or LayerKind.DetNet => ReadControlWord(layer),
-        LayerKind.Ach => ReadChannel(layer, 4),
-        LayerKind.DetNetAch => ReadChannel(layer, DetNetHeader.ChannelHeaderSize),
-        LayerKind.Bier => ReadBier(layer),
-        LayerKind.Dtls => ReadDtls(layer),
-        LayerKind.LspPing when layer.Length >= 16 => Fixed(layer, 16, LayerKind.None),
-        _ => layer.Length > 0 ? Fixed(layer with { Kind = LayerKind.Data }, 0, LayerKind.None) : default,
-    };
+    private Layer Read(Layer layer) =>
+        layer.Kind switch
+        {
+            LayerKind.Loopback => Fixed(layer, 4, LayerKind.Ip),
+            LayerKind.Ethernet => Typed(layer, EthernetFrame.HeaderSize, EthernetFrame.TypeOffset),
+            LayerKind.Vlan or LayerKind.CiscoHdlc => Typed(layer, 4, 2),
+            LayerKind.LinuxSll => Typed(layer, 16, 14),
+            LayerKind.LinuxSll2 => Typed(layer, 20, 0),
+            LayerKind.Ppp => ReadPpp(layer),
+            LayerKind.Arp => Fixed(layer, 8, LayerKind.None),
+            LayerKind.Ip => ReadIp(layer),
+            LayerKind.Gre => ReadGre(layer),
+            LayerKind.Erspan => ReadErspan(layer),
+            LayerKind.Vxlan => ReadVxlan(layer),
+            LayerKind.Geneve => ReadGeneve(layer),
+            LayerKind.Udp => ReadUdp(layer),
+            LayerKind.Tcp => Fixed(layer, Tcp.MinSize, LayerKind.None),
+            LayerKind.Icmp or LayerKind.Icmpv6 => ReadIcmp(layer),
+            LayerKind.Mpls => ReadLabels(layer),
+            LayerKind.ControlWord or LayerKind.DetNet => ReadControlWord(layer),
+            LayerKind.Ach => ReadChannel(layer, 4),
+            LayerKind.DetNetAch => ReadChannel(layer, DetNetHeader.ChannelHeaderSize),
+            LayerKind.Bier => ReadBier(layer),
+            LayerKind.Dtls => ReadDtls(layer),
+            LayerKind.LspPing when layer.Length >= 16 => Fixed(layer, 16, LayerKind.None),
+            _ => layer.Length > 0 ? Fixed(layer with { Kind = LayerKind.Data }, 0, LayerKind.None) : default,
+        };
 
-    private Layer Fixed(Layer layer, int size, LayerKind payload) => TryAdd(ref layer, size) ? layer.Holding(payload) : default;
+    private Layer Fixed(Layer layer, int size, LayerKind payload) =>
+        TryAdd(ref layer, size) ? layer.Holding(payload) : default;
 
     /// <summary>Adds the layer if it has a header of this size, and that was captured.</summary>
     private bool TryAdd(ref Layer layer, int size)
@@ -126,9 +138,12 @@ internal ref partial struct Dissection
     }
 
     /// <summary>What can be read of a layer.</summary>
-    private readonly ReadOnlySpan<byte> Peek(Layer layer) => _bytes[Math.Min(layer.Start, _limit)..Math.Min(layer.End, _limit)];
+    private readonly ReadOnlySpan<byte> Peek(Layer layer) =>
+        _bytes[Math.Min(layer.Start, _limit)..Math.Min(layer.End, _limit)];
 
-    /// <summary>Notes a flaw of the layer about to be added. A quote is another packet, and may have been changed.</summary>
+    /// <summary>
+    /// Notes a flaw of the layer about to be added. A quote is another packet, and may have been changed.
+    /// </summary>
     private void Note(Flaw flaw)
     {
         if (Flaw is null && !_inQuote)

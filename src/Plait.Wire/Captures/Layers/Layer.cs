@@ -40,14 +40,15 @@ internal enum LayerKind : byte
     LspPing,
 }
 
-/// <summary>Where a header lies in a packet. The bytes from <c>Start</c> to <c>Body</c> were captured; <c>End</c> is where it ended on the wire.</summary>
+/// <summary>
+/// Where a header lies in a packet. The bytes from <c>Start</c> to <c>Body</c> were captured; <c>End</c> is where it
+/// ended on the wire.
+/// </summary>
 internal readonly record struct Layer(LayerKind Kind, int Start, int Body, int End)
 {
     /// <summary>A layer whose header is still to be read.</summary>
     public Layer(LayerKind kind, int start, int end)
-        : this(kind, start, start, end)
-    {
-    }
+        : this(kind, start, start, end) { }
 
     public int Length => End - Start;
 

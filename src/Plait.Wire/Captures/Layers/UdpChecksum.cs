@@ -20,7 +20,8 @@ internal static class UdpChecksum
     /// <summary>Judges the UDP layer with this index.</summary>
     public static ChecksumState Of(in Dissection packet, int index)
     {
-        Layer udp = packet.Layers[index], outer = packet.Layers[index - 1];
+        Layer udp = packet.Layers[index],
+            outer = packet.Layers[index - 1];
         IpPacket ip = packet.Ip(outer);
         ReadOnlySpan<byte> datagram = packet.Bytes(udp);
         ushort field = MemoryMarshal.Read<ushort>(datagram[Udp.ChecksumOffset..]);
@@ -33,15 +34,23 @@ internal static class UdpChecksum
             return ChecksumState.Good;
         if (field == Checksum.Fold(pseudoHeader) || (index == packet.TunnelAt && packet.SegmentSize != 0))
             return ChecksumState.Offloaded;
-        return isWhole && !IsSourceRouted(ip) && !IsQuoted(packet.Layers[..index]) ? ChecksumState.Bad : ChecksumState.Unverified;
+        return isWhole && !IsSourceRouted(ip) && !IsQuoted(packet.Layers[..index])
+            ? ChecksumState.Bad
+            : ChecksumState.Unverified;
     }
 
-    /// <summary>With segments left, the sum is over a destination that is not yet in the header (RFC 8200 section 8.1).</summary>
+    /// <summary>
+    /// With segments left, the sum is over a destination that is not yet in the header (RFC 8200 section 8.1).
+    /// </summary>
     private static bool IsSourceRouted(in IpPacket ip)
     {
         if (!ip.IsV6)
             return false;
-        for ((int at, byte type) = (IpHeader.V6Size, ip.Bytes[6]); at < ip.TransportOffset; (at, type) = (at + (ip.Bytes[at + 1] + 1) * 8, ip.Bytes[at]))
+        for (
+            (int at, byte type) = (IpHeader.V6Size, ip.Bytes[6]);
+            at < ip.TransportOffset;
+            (at, type) = (at + (ip.Bytes[at + 1] + 1) * 8, ip.Bytes[at])
+        )
         {
             if (type == IpProtocol.V6Routing && ip.Bytes[at + 3] > 0)
                 return true;

@@ -7,7 +7,9 @@ using Plait.Engine.Bier.Joins;
 
 namespace Plait.Tests.Engine.Bier;
 
-/// <summary>The engines of a planned topology, joined by their tunnels, with a clock. Each starts when it is first needed.</summary>
+/// <summary>
+/// The engines of a planned topology, joined by their tunnels, with a clock. Each starts when it is first needed.
+/// </summary>
 internal sealed class Domain
 {
     private readonly Topology _topology;
@@ -20,7 +22,9 @@ internal sealed class Domain
     public Domain(string topology, Dictionary<string, string>? more = null)
     {
         var diagnostics = new Diagnostics();
-        _topology = TopologySection.Read(YamlFile.Parse(Encoding.UTF8.GetBytes("interface: red\n" + topology), diagnostics)!.Value)!;
+        _topology = TopologySection.Read(
+            YamlFile.Parse(Encoding.UTF8.GetBytes("interface: red\n" + topology), diagnostics)!.Value
+        )!;
         Assert.Empty(diagnostics.InFileOrder());
         (_plan, _more) = (new Plan(_topology), more ?? []);
     }
@@ -42,7 +46,13 @@ internal sealed class Domain
         int before = Delivered.Count;
         this[router].FromHost(packet);
         Settle(router);
-        return [.. Delivered[before..].Where(one => one.Bytes.SequenceEqual(packet)).Select(one => one.Router).Order(StringComparer.Ordinal)];
+        return
+        [
+            .. Delivered[before..]
+                .Where(one => one.Bytes.SequenceEqual(packet))
+                .Select(one => one.Router)
+                .Order(StringComparer.Ordinal),
+        ];
     }
 
     public void Restart(string router) => _running.Remove(router);

@@ -28,16 +28,18 @@ public class ForwardingTests
 
         """;
 
-    private const string Router = Tunnels + """
-        bier:
-          - bfr-id: 4
-            bitstring-length: 64
-            bift-id: 1000
-            label: 2000
-            interface: red
-            neighbors: [{tunnel: x, bfr-ids: [1, 65]}, {tunnel: b, bfr-ids: 2, label: 3000}]
+    private const string Router =
+        Tunnels
+        + """
+            bier:
+              - bfr-id: 4
+                bitstring-length: 64
+                bift-id: 1000
+                label: 2000
+                interface: red
+                neighbors: [{tunnel: x, bfr-ids: [1, 65]}, {tunnel: b, bfr-ids: 2, label: 3000}]
 
-        """;
+            """;
 
     private static readonly byte[] Packet = Multicast.Udp();
 
@@ -47,14 +49,29 @@ public class ForwardingTests
     [Requirement("BIER-1", "BIER-6", "BIER-10", "BIER-12", "BIER-13", "BIER-14")]
     public void The_examples_of_RFC_8279_give_the_same_packets(string bits, string receivers, params string[] links)
     {
-        var domain = new Domain(Figure1, new() { ["A"] = $"groups: {{group: 233.252.0.1, bfr-ids: [1{(bits.EndsWith('5') ? ", 3" : "")}]}}" });
+        var domain = new Domain(
+            Figure1,
+            new() { ["A"] = $"groups: {{group: 233.252.0.1, bfr-ids: [1{(bits.EndsWith('5') ? ", 3" : "")}]}}" }
+        );
         Assert.Equal(receivers, string.Join(' ', domain.Send("A", Packet)));
 
         // The entropy is the ingress's own choice, and stays the same on every link.
         string entropy = Convert.ToHexString(domain.Links[0].Bytes)[11..16];
         Assert.Equal(
-            links.Select(link => link.Split(' ')).Select(link => (link[0], link[1], Convert.ToHexString([.. Hex($"{link[2]} 001{entropy} 00040004 00000000 0000000{link[3]}"), .. Packet]))),
-            domain.Links.Select(link => (link.From, link.To, Convert.ToHexString(link.Bytes))));
+            links
+                .Select(link => link.Split(' '))
+                .Select(link =>
+                    (
+                        link[0],
+                        link[1],
+                        Convert.ToHexString([
+                            .. Hex($"{link[2]} 001{entropy} 00040004 00000000 0000000{link[3]}"),
+                            .. Packet,
+                        ])
+                    )
+                ),
+            domain.Links.Select(link => (link.From, link.To, Convert.ToHexString(link.Bytes)))
+        );
         Assert.Empty(domain.Drops);
     }
 
@@ -64,8 +81,12 @@ public class ForwardingTests
     {
         Rig b = new Domain(Figure1)["B"].From("A", [.. Hex("003e8140 00112345 00040004 00000000 00000005"), .. Packet]);
         Assert.Equal(
-            [[.. Hex("003e813f 00112345 00040004 00000000 00000001"), .. Packet], [.. Hex("003e813f 00112345 00040004 00000000 00000004"), .. Packet]],
-            b.Sent.Select(one => one.Bytes));
+            [
+                [.. Hex("003e813f 00112345 00040004 00000000 00000001"), .. Packet],
+                [.. Hex("003e813f 00112345 00040004 00000000 00000004"), .. Packet],
+            ],
+            b.Sent.Select(one => one.Bytes)
+        );
     }
 
     [Theory]
@@ -76,22 +97,35 @@ public class ForwardingTests
     {
         Rig rig = new Rig(Router).From(tunnel, [.. Hex(header + "00000000 00000003"), .. Packet], tos: (10 << 2) | 2);
         Assert.Equal(
-            [("x", 0x2a, 64, "003E810800112345C28400070000000000000001"), ("b", 0x2a, 64, "00BB830850112345C00400070000000000000002")],
-            rig.Sent.Select(one => (one.Tunnel, one.Tos, one.Ttl, Convert.ToHexString(one.Bytes[..20]))));
+            [
+                ("x", 0x2a, 64, "003E810800112345C28400070000000000000001"),
+                ("b", 0x2a, 64, "00BB830850112345C00400070000000000000002"),
+            ],
+            rig.Sent.Select(one => (one.Tunnel, one.Tos, one.Ttl, Convert.ToHexString(one.Bytes[..20])))
+        );
     }
 
     [Fact]
     [Requirement("BIER-10", "BIER-11", "BIER-12")]
     public void The_ingress_makes_a_packet_for_each_set_that_has_receivers()
     {
-        Rig rig = new Rig(Tunnels + """
-            bier:
-              - {bfr-id: 9, bift-id: 1000, interface: red, neighbors: {tunnel: x, bfr-ids: 1-65535}, groups: [{group: "ff3e::1", bfr-ids: [27, 65535]}, {group: "ff3e::1", source: "2001:db8:1::1", bfr-ids: [27, 235, 497]}]}
-            """).FromHost((Ip.V6 with { Destination = "ff3e::1", Tos = 0xb8 }).Udp());
+        Rig rig = new Rig(
+            Tunnels
+                + """
+                bier:
+                  - {bfr-id: 9, bift-id: 1000, interface: red, neighbors: {tunnel: x, bfr-ids: 1-65535}, groups: [{group: "ff3e::1", bfr-ids: [27, 65535]}, {group: "ff3e::1", source: "2001:db8:1::1", bfr-ids: [27, 235, 497]}]}
+                """
+        ).FromHost((Ip.V6 with { Destination = "ff3e::1", Tos = 0xb8 }).Udp());
         Assert.Equal(
             ["003E8140 0B860009 2:04 28:04", "003E9140 0B860009 1:01", "004E7140 0B860009 0:40"],
-            rig.Sent.Select(one => $"{Convert.ToHexString(one.Bytes[..4])} {Convert.ToHexString(one.Bytes[8..12])} "
-                + string.Join(' ', one.Bytes[12..44].Index().Where(at => at.Item != 0).Select(at => $"{at.Index}:{at.Item:x2}"))));
+            rig.Sent.Select(one =>
+                $"{Convert.ToHexString(one.Bytes[..4])} {Convert.ToHexString(one.Bytes[8..12])} "
+                + string.Join(
+                    ' ',
+                    one.Bytes[12..44].Index().Where(at => at.Item != 0).Select(at => $"{at.Index}:{at.Item:x2}")
+                )
+            )
+        );
         Assert.All(rig.Sent, one => Assert.Equal((0, 3, 0xb8), (one.Bytes[4], one.Bytes[5] >> 4, one.Tos)));
     }
 
@@ -99,13 +133,40 @@ public class ForwardingTests
     [Requirement("BIER-7", "BIER-11")]
     public void Every_length_works_at_once_in_one_subdomain()
     {
-        var rig = new Rig(Tunnels + "bier:\n" + string.Concat(Enumerable.Range(1, 7).Select(code =>
-            $"- {{bitstring-length: {32 << code}, bift-id: {code}, neighbors: [{{tunnel: x, bfr-ids: 1}}, {{tunnel: y, bfr-ids: 2-{32 << code}}}]}}\n")));
+        var rig = new Rig(
+            Tunnels
+                + "bier:\n"
+                + string.Concat(
+                    Enumerable
+                        .Range(1, 7)
+                        .Select(code =>
+                            $"- {{bitstring-length: {32 << code}, bift-id: {code}, neighbors: [{{tunnel: x, bfr-ids: 1}}, {{tunnel: y, bfr-ids: 2-{32 << code}}}]}}\n"
+                        )
+                )
+        );
         for (int code = 1; code <= 7; code++)
         {
-            byte[] Bier(int ttl, byte first, byte last) => [.. Label(code, ttl), 0, (byte)(code << 4), 0, 0, 0, 4, 0, 1, first, .. new byte[(4 << code) - 2], last, .. Packet];
+            byte[] Bier(int ttl, byte first, byte last) =>
+                [
+                    .. Label(code, ttl),
+                    0,
+                    (byte)(code << 4),
+                    0,
+                    0,
+                    0,
+                    4,
+                    0,
+                    1,
+                    first,
+                    .. new byte[(4 << code) - 2],
+                    last,
+                    .. Packet,
+                ];
             rig.Sent.Clear();
-            Assert.Equal([Bier(8, 0, 1), Bier(8, 0x80, 2)], rig.From("x", Bier(9, 0x80, 3)).Sent.Select(one => one.Bytes));
+            Assert.Equal(
+                [Bier(8, 0, 1), Bier(8, 0x80, 2)],
+                rig.From("x", Bier(9, 0x80, 3)).Sent.Select(one => one.Bytes)
+            );
         }
     }
 
@@ -125,7 +186,10 @@ public class ForwardingTests
     {
         Rig rig = new Rig(Router).From(tunnel, [.. Hex(header), .. Packet]);
         rig.DropsAs(reason);
-        Assert.Equal(reason is Drop.BitstringLength or Drop.BierVersion or Drop.UnknownProto or Drop.TtlExpired ? 1 : 0, rig.Notifications);
+        Assert.Equal(
+            reason is Drop.BitstringLength or Drop.BierVersion or Drop.UnknownProto or Drop.TtlExpired ? 1 : 0,
+            rig.Notifications
+        );
     }
 
     [Theory]
@@ -133,7 +197,13 @@ public class ForwardingTests
     [InlineData(1, "0000000000000009", "", 0, Drop.TtlExpired)]
     [InlineData(64, "000000000000000b", "b", 1, Drop.TunnelDown)]
     [Requirement("BIER-13", "BIER-14")]
-    internal void Bits_that_cannot_be_served_are_counted_once_and_the_others_are_served(int ttl, string bits, string down, int copies, Drop reason)
+    internal void Bits_that_cannot_be_served_are_counted_once_and_the_others_are_served(
+        int ttl,
+        string bits,
+        string down,
+        int copies,
+        Drop reason
+    )
     {
         var rig = new Rig(Router);
         if (down != "")
@@ -141,7 +211,10 @@ public class ForwardingTests
         rig.From("x", [.. Label(1000, ttl), .. Hex("00100000 00040001" + bits), .. Packet]);
         Assert.Equal(new() { [reason] = 1 }, rig.Drops);
         Assert.Equal(Packet, Assert.Single(rig.Delivered).Bytes);
-        Assert.Equal(Enumerable.Repeat("0000000000000001", copies), rig.Sent.Select(one => Convert.ToHexString(one.Bytes[12..20])));
+        Assert.Equal(
+            Enumerable.Repeat("0000000000000001", copies),
+            rig.Sent.Select(one => Convert.ToHexString(one.Bytes[12..20]))
+        );
     }
 
     [Fact]
@@ -149,11 +222,23 @@ public class ForwardingTests
     public void The_entropy_picks_the_neighbor_and_the_port_and_the_mask_is_that_neighbors()
     {
         // Router B of RFC 8279 figure 6, and a packet for F and E.
-        var rig = new Rig(Tunnels + "bier: {bitstring-length: 64, bift-id: 1000, neighbors: [{tunnel: x, bfr-ids: [1, 2]}, {tunnel: y, bfr-ids: [2, 3]}]}");
+        var rig = new Rig(
+            Tunnels
+                + "bier: {bitstring-length: 64, bift-id: 1000, neighbors: [{tunnel: x, bfr-ids: [1, 2]}, {tunnel: y, bfr-ids: [2, 3]}]}"
+        );
         (string Copies, int Slot) Path(int entropy, ushort port = 50000)
         {
             rig.Sent.Clear();
-            rig.From("x", [.. Label(1000), .. Be32(0x100000 + entropy), .. Hex("00040004 0000000000000006"), .. Multicast.Udp(port)], sourcePort: port);
+            rig.From(
+                "x",
+                [
+                    .. Label(1000),
+                    .. Be32(0x100000 + entropy),
+                    .. Hex("00040004 0000000000000006"),
+                    .. Multicast.Udp(port),
+                ],
+                sourcePort: port
+            );
             return (string.Join(' ', rig.Sent.Select(one => $"{one.Tunnel}{one.Bytes[19]}")), rig.Sent[0].Slot);
         }
 
@@ -175,11 +260,25 @@ public class ForwardingTests
               loose: {local: 198.18.0.1, remote: 198.18.0.9, fragment: true}
             bier: {bfr-id: 4, bitstring-length: 64, label: 2000, interface: red, neighbors: {tunnel: loose, bfr-ids: 1, label: 16}, groups: [{group: 233.252.0.1, bfr-ids: 1}, {group: "ff3e::1", bfr-ids: 1}]}
             """;
-        new Rig(Small).From("a", [.. Hex("007d0140 50100000 00040002 0000000000000001"), .. Multicast.Udp(data: new byte[1425])]).DropsAs(Drop.TooBig);
+        new Rig(Small)
+            .From("a", [.. Hex("007d0140 50100000 00040002 0000000000000001"), .. Multicast.Udp(data: new byte[1425])])
+            .DropsAs(Drop.TooBig);
         new Rig(Small).FromHost(Multicast.Udp(data: new byte[1425])).DropsAs(Drop.TooBig);
-        Assert.Equal([1472], new Rig(Small).FromHost(Multicast.Udp(data: new byte[1424])).Sent.Select(one => one.Bytes.Length));
-        Assert.Equal([1472, 41], new Rig(Small).FromHost((Multicast with { Fragment = 0 }).Udp(data: new byte[1425])).Sent.Select(one => one.Bytes.Length));
-        byte[] error = Assert.Single(new Rig(Small).FromHost((Ip.V6 with { Destination = "ff3e::1" }).Udp(data: new byte[1425])).Delivered).Bytes;
+        Assert.Equal(
+            [1472],
+            new Rig(Small).FromHost(Multicast.Udp(data: new byte[1424])).Sent.Select(one => one.Bytes.Length)
+        );
+        Assert.Equal(
+            [1472, 41],
+            new Rig(Small)
+                .FromHost((Multicast with { Fragment = 0 }).Udp(data: new byte[1425]))
+                .Sent.Select(one => one.Bytes.Length)
+        );
+        byte[] error = Assert
+            .Single(
+                new Rig(Small).FromHost((Ip.V6 with { Destination = "ff3e::1" }).Udp(data: new byte[1425])).Delivered
+            )
+            .Bytes;
         Assert.Equal([2, .. Be32(1452)], (byte[])[error[40], .. error[44..48]]);
     }
 
@@ -191,10 +290,27 @@ public class ForwardingTests
     [InlineData(1, 5, 100, "blue")]
     [InlineData(1, 5, 700, null)]
     [Requirement("BIER-16")]
-    public void An_upstream_label_is_read_with_its_sender_and_a_downstream_one_is_the_nodes_own(int proto, int sender, int label, string? target)
+    public void An_upstream_label_is_read_with_its_sender_and_a_downstream_one_is_the_nodes_own(
+        int proto,
+        int sender,
+        int label,
+        string? target
+    )
     {
-        Rig rig = new Rig(Router + "    labels: [{label: 700, bfir-id: 5, deliver: blue}, {label: 700, bfir-id: 6, deliver: red}]\nlabels: {label: 100, deliver: blue}")
-            .From("x", [.. Hex("003e8140 00100000"), .. Be16(proto), .. Be16(sender), .. Hex("0000000000000008"), .. Label(label, 255), .. Packet]);
+        Rig rig = new Rig(
+            Router
+                + "    labels: [{label: 700, bfir-id: 5, deliver: blue}, {label: 700, bfir-id: 6, deliver: red}]\nlabels: {label: 100, deliver: blue}"
+        ).From(
+            "x",
+            [
+                .. Hex("003e8140 00100000"),
+                .. Be16(proto),
+                .. Be16(sender),
+                .. Hex("0000000000000008"),
+                .. Label(label, 255),
+                .. Packet,
+            ]
+        );
         if (target is null)
             rig.DropsAs(Drop.UnknownLabel);
         else
@@ -209,20 +325,32 @@ public class ForwardingTests
     [Requirement("BIER-12")]
     public void The_proto_names_what_follows(string keys, string ingress, string expected)
     {
-        var rig = new Rig(Router + $"    groups: {{group: 233.252.0.1, bfr-ids: 1, {keys}}}", interfaces: ", lan: {type: tap}");
-        byte[] sent = Assert.Single(rig.FromHost(ingress == "lan" ? Frame(0x0800, Packet, to: "01005e7c0001") : Packet, ingress: ingress).Sent).Bytes;
+        var rig = new Rig(
+            Router + $"    groups: {{group: 233.252.0.1, bfr-ids: 1, {keys}}}",
+            interfaces: ", lan: {type: tap}"
+        );
+        byte[] sent = Assert
+            .Single(
+                rig.FromHost(
+                    ingress == "lan" ? Frame(0x0800, Packet, to: "01005e7c0001") : Packet,
+                    ingress: ingress
+                ).Sent
+            )
+            .Bytes;
         Assert.Equal([.. Hex(expected), .. Packet], (byte[])[.. sent[8..10], .. sent[20..]]);
     }
 
     [Fact]
     public void A_frame_and_a_packet_each_come_out_of_the_other_kind_of_interface()
     {
-        byte[] Bier(int proto, byte[] payload) => [.. Hex("003e8140 00100000"), .. Be16(proto), .. Hex("0001 0000000000000008"), .. payload];
+        byte[] Bier(int proto, byte[] payload) =>
+            [.. Hex("003e8140 00100000"), .. Be16(proto), .. Hex("0001 0000000000000008"), .. payload];
         new Rig(Router).From("x", Bier(3, Frame(0x0800, Packet))).Delivers("red", Packet);
         var rig = new Rig(Router.Replace("interface: red", "interface: lan"), interfaces: ", lan: {type: tap}");
         rig.Interface("lan").Mac = new MacAddress(0x020000000009);
         rig.Interface("lan").Mtu = 100;
-        rig.From("x", Bier(4, (Multicast with { Tos = 2 }).Udp(data: Filler(200))), tos: 3).Delivers("lan", Frame(0x0800, (Multicast with { Tos = 3 }).Udp(data: Filler(200)), to: "01005e7c0001"));
+        rig.From("x", Bier(4, (Multicast with { Tos = 2 }).Udp(data: Filler(200))), tos: 3)
+            .Delivers("lan", Frame(0x0800, (Multicast with { Tos = 3 }).Udp(data: Filler(200)), to: "01005e7c0001"));
     }
 
     [Theory]
@@ -232,9 +360,21 @@ public class ForwardingTests
     [InlineData("lan", "224.0.0.5", Drop.LinkLocal)]
     internal void Only_multicast_that_may_be_routed_comes_out(string target, string destination, Drop reason)
     {
-        byte[] packet = (Multicast with { Destination = destination }).Udp(), frame = Frame(0x0800, packet);
-        var rig = new Rig(Router.Replace("interface: red", $"interface: {target}") + $"    labels: {{label: 700, bfir-id: 1, deliver: {target}}}", interfaces: ", lan: {type: tap}");
-        foreach ((int proto, byte[] payload) in new[] { (4, packet), (3, frame), (2, [.. Label(700), .. target == "lan" ? frame : packet]) })
+        byte[] packet = (Multicast with { Destination = destination }).Udp(),
+            frame = Frame(0x0800, packet);
+        var rig = new Rig(
+            Router.Replace("interface: red", $"interface: {target}")
+                + $"    labels: {{label: 700, bfir-id: 1, deliver: {target}}}",
+            interfaces: ", lan: {type: tap}"
+        );
+        foreach (
+            (int proto, byte[] payload) in new[]
+            {
+                (4, packet),
+                (3, frame),
+                (2, [.. Label(700), .. target == "lan" ? frame : packet]),
+            }
+        )
             rig.From("x", [.. Hex("003e8140 00100000"), .. Be16(proto), .. Hex("0001 0000000000000008"), .. payload]);
         rig.DropsAs(reason, 3);
     }
@@ -246,13 +386,22 @@ public class ForwardingTests
     [InlineData("bier", "[{tunnel: safe, bfr-ids: 1}, {tunnel: x, bfr-ids: 2}]", true)]
     [InlineData("bier", "{tunnel: x, bfr-ids: 2}", true)]
     [InlineData("mpls", "[]", true)]
-    public void A_plain_tunnel_is_no_way_into_a_subdomain_that_DTLS_protects(string payload, string neighbors, bool enters)
+    public void A_plain_tunnel_is_no_way_into_a_subdomain_that_DTLS_protects(
+        string payload,
+        string neighbors,
+        bool enters
+    )
     {
         DirectoryInfo folder = Directory.CreateTempSubdirectory("plait test ");
-        var rig = new Rig(Tunnels + $$"""
-              safe: {local: 198.18.0.1, remote: 198.18.1.3, payload: {{payload}}, port: {{(payload == "bier" ? 7000 : 6636)}}, dtls: {{new Pki(folder.FullName).Psk()}}}
-            bier: {bfr-id: 4, bitstring-length: 64, bift-id: 1000, interface: red, neighbors: {{neighbors}}}
-            """);
+        var rig = new Rig(
+            Tunnels
+                + $$"""
+                  safe: {local: 198.18.0.1, remote: 198.18.1.3, payload: {{payload}}, port: {{(
+                    payload == "bier" ? 7000 : 6636
+                )}}, dtls: {{new Pki(folder.FullName).Psk()}}}
+                bier: {bfr-id: 4, bitstring-length: 64, bift-id: 1000, interface: red, neighbors: {{neighbors}}}
+                """
+        );
         folder.Delete(recursive: true);
         rig.From("y", [.. Hex("003e8140 00100000 00040001 0000000000000008"), .. Packet]);
         if (enters)
@@ -265,51 +414,128 @@ public class ForwardingTests
     public void A_group_with_no_receivers_takes_a_route_if_there_is_one()
     {
         new Rig(Router).FromHost(Packet).DropsAs(Drop.NoReceivers);
-        new Rig(Router + "routes: {interface: red, prefix: 233.252.0.0/24, via: {tunnel: plain}}").FromHost(Packet).Sends("plain", Packet);
+        new Rig(Router + "routes: {interface: red, prefix: 233.252.0.0/24, via: {tunnel: plain}}")
+            .FromHost(Packet)
+            .Sends("plain", Packet);
     }
 
     [Fact]
     [Requirement("BIER-13", "BIER-15")]
     public void On_random_networks_each_addressed_router_gets_one_copy_by_a_shortest_path_and_no_other_gets_any() =>
-        Gen.Select(Gen.OneOf(64, 256), Gen.Int).Array[14].Holds(1, samples => Array.ForEach([.. samples.Index()], sample =>
-        {
-            (int length, int seed) = sample.Item;
-            var random = new Random(seed);
-            int count = sample.Index == 0 ? 1000 : random.Next(2, 120);
-            int[] ids = [.. Enumerable.Range(1, 4 * count).OrderBy(_ => random.Next()).Take(count).Select((id, router) => router < 2 || random.Next(4) > 0 ? id : 0)];
-            (int Near, int Far)[] links = [.. Enumerable.Range(1, count - 1).SelectMany(far => Enumerable.Range(0, random.Next(1, 4)).Select(_ => (random.Next(far), far))).Distinct()];
-            int[][] groups = [.. Enumerable.Range(0, 4).Select(share => Enumerable.Range(1, count - 1).Where(router => ids[router] > 0 && (router == 1 || random.Next(4) <= share)).ToArray())];
-            var domain = new Domain(
-                $"bitstring-length: {length}\nrouters:\n"
-                    + string.Concat(ids.Select((id, router) => $"  r{router}: {{address: '2001:db8::{router + 1:x}'{(id > 0 ? $", bfr-id: {id}, sends: false" : "")}}}\n"))
-                    + "links:\n" + string.Concat(links.Select(link => $"- {{between: [r{link.Near}, r{link.Far}], payload: {(random.Next(2) == 0 ? "bier" : "mpls")}}}\n")),
-                new() { ["r0"] = $"groups: [{string.Join(", ", groups.Select((group, at) => $"{{group: 233.252.0.{at}, bfr-ids: [{string.Join(',', group.Select(router => ids[router]))}]}}"))}]" });
+        Gen.Select(Gen.OneOf(64, 256), Gen.Int)
+            .Array[14]
+            .Holds(1, samples => Array.ForEach([.. samples.Index()], sample =>
+                {
+                    (int length, int seed) = sample.Item;
+                    var random = new Random(seed);
+                    int count = sample.Index == 0 ? 1000 : random.Next(2, 120);
+                    int[] ids =
+                    [
+                        .. Enumerable
+                            .Range(1, 4 * count)
+                            .OrderBy(_ => random.Next())
+                            .Take(count)
+                            .Select((id, router) => router < 2 || random.Next(4) > 0 ? id : 0),
+                    ];
+                    (int Near, int Far)[] links =
+                    [
+                        .. Enumerable
+                            .Range(1, count - 1)
+                            .SelectMany(far =>
+                                Enumerable.Range(0, random.Next(1, 4)).Select(_ => (random.Next(far), far))
+                            )
+                            .Distinct(),
+                    ];
+                    int[][] groups =
+                    [
+                        .. Enumerable
+                            .Range(0, 4)
+                            .Select(share =>
+                                Enumerable
+                                    .Range(1, count - 1)
+                                    .Where(router => ids[router] > 0 && (router == 1 || random.Next(4) <= share))
+                                    .ToArray()
+                            ),
+                    ];
+                    var domain = new Domain(
+                        $"bitstring-length: {length}\nrouters:\n"
+                            + string.Concat(
+                                ids.Select(
+                                    (id, router) =>
+                                        $"  r{router}: {{address: '2001:db8::{router + 1:x}'{(id > 0 ? $", bfr-id: {id}, sends: false" : "")}}}\n"
+                                )
+                            )
+                            + "links:\n"
+                            + string.Concat(
+                                links.Select(link =>
+                                    $"- {{between: [r{link.Near}, r{link.Far}], payload: {(random.Next(2) == 0 ? "bier" : "mpls")}}}\n"
+                                )
+                            ),
+                        new()
+                        {
+                            ["r0"] =
+                                $"groups: [{string.Join(", ", groups.Select((group, at) => $"{{group: 233.252.0.{at}, bfr-ids: [{string.Join(',', group.Select(router => ids[router]))}]}}"))}]",
+                        }
+                    );
 
-            int[] hops = [0, .. Enumerable.Repeat(count, count - 1)];
-            while (links.Any(link => Math.Abs(hops[link.Near] - hops[link.Far]) > 1))
-                Array.ForEach(links, link => (hops[link.Near], hops[link.Far]) = (Math.Min(hops[link.Near], hops[link.Far] + 1), Math.Min(hops[link.Far], hops[link.Near] + 1)));
-            for (int flow = 0; flow < 8; flow++)
-            {
-                Assert.Equal(groups[flow % 4].Select(router => $"r{router}").Order(StringComparer.Ordinal), domain.Send("r0", (Multicast with { Destination = $"233.252.0.{flow % 4}" }).Udp(flow)));
-                Assert.All(domain.Links, link => Assert.Equal(hops[int.Parse(link.To[1..], null)], Math.Clamp(count, 64, 255) + 1 - link.Bytes[3]));
-            }
+                    int[] hops = [0, .. Enumerable.Repeat(count, count - 1)];
+                    while (links.Any(link => Math.Abs(hops[link.Near] - hops[link.Far]) > 1))
+                        Array.ForEach(links, link =>
+                            (hops[link.Near], hops[link.Far]) = (
+                                Math.Min(hops[link.Near], hops[link.Far] + 1),
+                                Math.Min(hops[link.Far], hops[link.Near] + 1)
+                            )
+                        );
+                    for (int flow = 0; flow < 8; flow++)
+                    {
+                        Assert.Equal(
+                            groups[flow % 4].Select(router => $"r{router}").Order(StringComparer.Ordinal),
+                            domain.Send("r0", (Multicast with { Destination = $"233.252.0.{flow % 4}" }).Udp(flow))
+                        );
+                        Assert.All(domain.Links, link =>
+                            Assert.Equal(
+                                hops[int.Parse(link.To[1..], null)],
+                                Math.Clamp(count, 64, 255) + 1 - link.Bytes[3]
+                            )
+                        );
+                    }
 
-            Assert.Empty(domain.Drops);
-        }));
+                    Assert.Empty(domain.Drops);
+                }));
 
     [Fact]
     public void Garbled_packets_throw_nothing_and_no_packet_allocates()
     {
         var egress = new Counting();
-        var rig = new Rig(Router + "    labels: {label: 700, bfir-id: 1, deliver: blue}\n    groups: {group: 233.252.0.1, bfr-ids: [1, 2, 65]}\n    ingress: 1", egress);
-        byte[] Bier(int proto, byte[] payload) => [.. Hex("007d0140 50100000"), .. Be16(proto), .. Hex("0001 000000000000001b"), .. payload];
+        var rig = new Rig(
+            Router
+                + "    labels: {label: 700, bfir-id: 1, deliver: blue}\n    groups: {group: 233.252.0.1, bfr-ids: [1, 2, 65]}\n    ingress: 1",
+            egress
+        );
+        byte[] Bier(int proto, byte[] payload) =>
+            [.. Hex("007d0140 50100000"), .. Be16(proto), .. Hex("0001 000000000000001b"), .. payload];
         byte[] report = Multicast.Packet(2, Hex("1600 0002 e9fc0001"));
-        byte[][] datagrams = [Bier(4, Packet), Bier(4, report), Bier(3, Frame(0x0800, Packet)), Bier(2, [.. Label(700), .. Packet]), Bier(1, Bier(4, Packet))];
-        (var random, var outer, var red, Endpoint endpoint) = (new Random(8279), new OuterHeader(Address.Parse("198.18.0.2"), 50000), rig.Interface("red"), rig.EndpointOf("a"));
+        byte[][] datagrams =
+        [
+            Bier(4, Packet),
+            Bier(4, report),
+            Bier(3, Frame(0x0800, Packet)),
+            Bier(2, [.. Label(700), .. Packet]),
+            Bier(1, Bier(4, Packet)),
+        ];
+        (var random, var outer, var red, Endpoint endpoint) = (
+            new Random(8279),
+            new OuterHeader(Address.Parse("198.18.0.2"), 50000),
+            rig.Interface("red"),
+            rig.EndpointOf("a")
+        );
         long allocated = 0;
         for (int i = 0; i < 30_000; i++)
         {
-            (Pinned datagram, Pinned packet) = (rig.Pin(Garbled(random, datagrams)), rig.Pin(Garbled(random, [Packet, report])));
+            (Pinned datagram, Pinned packet) = (
+                rig.Pin(Garbled(random, datagrams)),
+                rig.Pin(Garbled(random, [Packet, report]))
+            );
             long before = GC.GetAllocatedBytesForCurrentThread();
             rig.Forwarder.FromNetwork(endpoint, outer, datagram, datagram.Length);
             rig.Forwarder.FromInterface(red, packet, default);

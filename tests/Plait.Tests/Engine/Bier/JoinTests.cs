@@ -7,21 +7,34 @@ namespace Plait.Tests.Engine.Bier;
 
 public class JoinTests
 {
-    private const int ToInclude = 3, ToExclude = 4, Allow = 5, Block = 6;
+    private const int ToInclude = 3,
+        ToExclude = 4,
+        Allow = 5,
+        Block = 6;
 
-    private static readonly Ip V4 = ForwardingTests.Multicast, V6 = Ip.V6 with { Destination = "ff3e::1" };
+    private static readonly Ip V4 = ForwardingTests.Multicast,
+        V6 = Ip.V6 with { Destination = "ff3e::1" };
 
     private readonly Domain _domain = new(ForwardingTests.Figure1);
 
-    public static TheoryData<string, byte[], byte[]> Versions => new()
-    {
-        { "IGMPv2", Igmp(V4.Destination, [0x16, 0, 0, 0, .. Bytes(V4.Destination)]), Igmp("224.0.0.2", [0x17, 0, 0, 0, .. Bytes(V4.Destination)]) },
-        { "IGMPv3", Report(V4, ToExclude), Report(V4, ToInclude) },
-        { "IGMPv3 with a source", Report(V4, Allow, V4.Source), Report(V4, Block, V4.Source) },
-        { "MLDv1", Mld(V6.Destination, [131, .. new byte[7], .. Bytes(V6.Destination)]), Mld("ff02::2", [132, .. new byte[7], .. Bytes(V6.Destination)]) },
-        { "MLDv2", Report(V6, ToExclude), Report(V6, ToInclude) },
-        { "MLDv2 with a source", Report(V6, Allow, V6.Source), Report(V6, Block, V6.Source) },
-    };
+    public static TheoryData<string, byte[], byte[]> Versions =>
+        new()
+        {
+            {
+                "IGMPv2",
+                Igmp(V4.Destination, [0x16, 0, 0, 0, .. Bytes(V4.Destination)]),
+                Igmp("224.0.0.2", [0x17, 0, 0, 0, .. Bytes(V4.Destination)])
+            },
+            { "IGMPv3", Report(V4, ToExclude), Report(V4, ToInclude) },
+            { "IGMPv3 with a source", Report(V4, Allow, V4.Source), Report(V4, Block, V4.Source) },
+            {
+                "MLDv1",
+                Mld(V6.Destination, [131, .. new byte[7], .. Bytes(V6.Destination)]),
+                Mld("ff02::2", [132, .. new byte[7], .. Bytes(V6.Destination)])
+            },
+            { "MLDv2", Report(V6, ToExclude), Report(V6, ToInclude) },
+            { "MLDv2 with a source", Report(V6, Allow, V6.Source), Report(V6, Block, V6.Source) },
+        };
 
     [Theory]
     [MemberData(nameof(Versions))]
@@ -32,7 +45,10 @@ public class JoinTests
         Assert.Empty(_domain.Send("D", join));
         Assert.Equal(["D"], _domain.Wait(0.03).Send("A", flow.Udp()));
         Assert.Equal(["D"], _domain.Wait(30).Send("F", flow.Udp()));
-        Assert.Equal(version.EndsWith("source", StringComparison.Ordinal) ? [] : ["D"], _domain.Send("A", (flow with { Source = flow.Source + "1" }).Udp()));
+        Assert.Equal(
+            version.EndsWith("source", StringComparison.Ordinal) ? [] : ["D"],
+            _domain.Send("A", (flow with { Source = flow.Source + "1" }).Udp())
+        );
 
         _domain.Send("D", leave);
         Assert.Empty(_domain.Wait(1.1).Send("A", flow.Udp()));
@@ -44,7 +60,15 @@ public class JoinTests
     {
         _domain.Send("D", Report(V4, ToExclude));
         _domain.Wait(0.01);
-        byte[] report = (new Ip("0.0.0.0", "224.0.0.22") { Ttl = 1, Tos = 0xc0, Fragment = 0, Options = Hex("94040000") }).Packet(2, Hex("2200 f000 0000 0001 04 00 0000 e9fc0001"));
+        byte[] report = (
+            new Ip("0.0.0.0", "224.0.0.22")
+            {
+                Ttl = 1,
+                Tos = 0xc0,
+                Fragment = 0,
+                Options = Hex("94040000"),
+            }
+        ).Packet(2, Hex("2200 f000 0000 0001 04 00 0000 e9fc0001"));
         Assert.Equal([.. Hex("003e8140 00100001 0c040001 000000000000000e"), .. report], _domain.Links[0].Bytes);
         Assert.DoesNotContain(_domain.Delivered, one => one.Bytes.SequenceEqual(report));
     }
@@ -68,7 +92,13 @@ public class JoinTests
         Ip other = V4 with { Destination = "233.252.0.2" };
         byte[] Message(byte type, Ip flow) => Igmp(flow.Destination, [type, 0, 0, 0, .. Bytes(flow.Destination)]);
         byte[][] joins = [Message(0x12, V4), Message(0x16, V4), Message(0x16, other)];
-        byte[][] leaves = [Message(0x17, V4), Report(V4, ToInclude), Report(V4, Block, V4.Source), Message(0x17, other)];
+        byte[][] leaves =
+        [
+            Message(0x17, V4),
+            Report(V4, ToInclude),
+            Report(V4, Block, V4.Source),
+            Message(0x17, other),
+        ];
         Array.ForEach(joins, join => _domain.Send("D", join));
         _domain.Wait(5);
         Array.ForEach(leaves, leave => _domain.Send("D", leave));
@@ -89,7 +119,12 @@ public class JoinTests
     {
         Ip flow = version == "MLDv1" ? V6 : V4;
         byte[] group = Bytes(flow.Destination);
-        _domain.Send("D", flow.IsV6 ? Mld(flow.Destination, [131, .. new byte[7], .. group]) : Igmp(flow.Destination, [0x16, 0, 0, 0, .. group]));
+        _domain.Send(
+            "D",
+            flow.IsV6
+                ? Mld(flow.Destination, [131, .. new byte[7], .. group])
+                : Igmp(flow.Destination, [0x16, 0, 0, 0, .. group])
+        );
         foreach (int type in new[] { Allow, Block, ToExclude, Block })
         {
             _domain.Send("D", Report(flow, type, flow.Source));
@@ -106,11 +141,15 @@ public class JoinTests
         Assert.Empty(_domain.Send("A", V4.Udp()));
         Assert.Equal(["D", "E"], _domain.Wait(2.1).Send("A", V4.Udp()));
 
-        // A router that has started again asks its hosts, in both IP versions. Until they answer it says nothing, and is forgotten.
+        // A router that has started again asks its hosts, in both IP versions. Until they answer it says nothing, and
+        // is forgotten.
         _domain.Restart("E");
         _domain.Delivered.Clear();
         Assert.Empty(_domain["E"].Drops);
-        Assert.Equal([0x11, 130], _domain.Wait(0.01).Delivered.Select(one => (int)one.Bytes[one.Bytes[0] >> 4 == 4 ? 24 : 48]));
+        Assert.Equal(
+            [0x11, 130],
+            _domain.Wait(0.01).Delivered.Select(one => (int)one.Bytes[one.Bytes[0] >> 4 == 4 ? 24 : 48])
+        );
         Assert.Equal(["D"], _domain.Wait(11).Send("A", V4.Udp()));
         Assert.Empty(_domain.Wait(120).Send("A", V4.Udp()));
     }
@@ -139,7 +178,14 @@ public class JoinTests
     [Fact]
     public void A_router_that_joins_a_labelled_group_gets_it_once_and_without_the_label()
     {
-        var domain = new Domain(ForwardingTests.Figure1, new() { ["A"] = "groups: {group: 233.252.0.1, bfr-ids: 1, labels: 700}", ["D"] = "labels: {label: 700, bfir-id: 4, deliver: red}" });
+        var domain = new Domain(
+            ForwardingTests.Figure1,
+            new()
+            {
+                ["A"] = "groups: {group: 233.252.0.1, bfr-ids: 1, labels: 700}",
+                ["D"] = "labels: {label: 700, bfir-id: 4, deliver: red}",
+            }
+        );
         domain.Send("D", Report(V4, ToExclude));
         domain.Send("E", Report(V4, ToExclude));
         Assert.Equal(["D", "E"], domain.Wait(0.1).Send("A", V4.Udp()));
@@ -150,7 +196,10 @@ public class JoinTests
     public void Joins_are_bounded_and_bad_reports_are_counted()
     {
         for (int block = 0; block < 65; block++)
-            _domain.Send("D", Report(V4, Allow, [.. Enumerable.Range(0, 256).Select(host => $"198.19.{block}.{host}")]));
+            _domain.Send(
+                "D",
+                Report(V4, Allow, [.. Enumerable.Range(0, 256).Select(host => $"198.19.{block}.{host}")])
+            );
         _domain.Send("D", [.. Report(V4, ToExclude)[..^1], 9]);
         _domain.Wait(0.03);
         Assert.Equal((1, 1), (_domain["D"].Drops[Drop.JoinLimit], _domain["D"].Drops[Drop.Malformed]));
@@ -161,8 +210,15 @@ public class JoinTests
     public void A_garbled_report_with_a_good_checksum_never_throws()
     {
         var random = new Random(3376);
-        byte[][] messages = [Report(V4, Allow, "198.19.1.1", "198.19.1.2")[24..], Report(V6, Block, "2001:db8::1")[48..]];
-        int read = Enumerable.Range(0, 20_000).Select(i => (byte[])[.. Garbled(random, [messages[i % 2]]), 0, 0, 0, 0]).Select((message, i) => i % 2 == 0 ? Igmp("224.0.0.22", message) : Mld("ff02::16", message))
+        byte[][] messages =
+        [
+            Report(V4, Allow, "198.19.1.1", "198.19.1.2")[24..],
+            Report(V6, Block, "2001:db8::1")[48..],
+        ];
+        int read = Enumerable
+            .Range(0, 20_000)
+            .Select(i => (byte[])[.. Garbled(random, [messages[i % 2]]), 0, 0, 0, 0])
+            .Select((message, i) => i % 2 == 0 ? Igmp("224.0.0.22", message) : Mld("ff02::16", message))
             .Count(bytes => IpPacket.TryParse(bytes, out IpPacket packet) && Membership.Read(packet) is [_, ..]);
         Assert.InRange(read, 5000, 15_000);
     }
@@ -171,13 +227,38 @@ public class JoinTests
 
     private static byte[] Report(Ip flow, int type, params string[] sources)
     {
-        byte[] rest = [0, 0, 0, 0, 0, 0, 1, (byte)type, 0, .. Be16(sources.Length), .. sources.Prepend(flow.Destination).SelectMany(Bytes)];
+        byte[] rest =
+        [
+            0,
+            0,
+            0,
+            0,
+            0,
+            0,
+            1,
+            (byte)type,
+            0,
+            .. Be16(sources.Length),
+            .. sources.Prepend(flow.Destination).SelectMany(Bytes),
+        ];
         return flow.IsV6 ? Mld("ff02::16", [143, .. rest]) : Igmp("224.0.0.22", [0x22, .. rest]);
     }
 
-    private static byte[] Igmp(string to, byte[] message) => (new Ip("198.19.2.1", to) { Ttl = 1, Options = Hex("94040000") })
-        .Packet(2, [.. message[..2], .. Be16(InternetChecksum([.. message[..2], .. message[4..]])), .. message[4..]]);
+    private static byte[] Igmp(string to, byte[] message) =>
+        (new Ip("198.19.2.1", to) { Ttl = 1, Options = Hex("94040000") }).Packet(
+            2,
+            [.. message[..2], .. Be16(InternetChecksum([.. message[..2], .. message[4..]])), .. message[4..]]
+        );
 
-    private static byte[] Mld(string to, byte[] message) => (new Ip("::", to) { Ttl = 1, Options = Hex("05020000 0100") })
-        .Packet(58, [.. message[..2], .. Be16(InternetChecksum([.. Bytes(to), 0, 58, .. Be16(message.Length), .. message[..2], .. message[4..]])), .. message[4..]]);
+    private static byte[] Mld(string to, byte[] message) =>
+        (new Ip("::", to) { Ttl = 1, Options = Hex("05020000 0100") }).Packet(
+            58,
+            [
+                .. message[..2],
+                .. Be16(
+                    InternetChecksum([.. Bytes(to), 0, 58, .. Be16(message.Length), .. message[..2], .. message[4..]])
+                ),
+                .. message[4..],
+            ]
+        );
 }

@@ -9,12 +9,16 @@ public class SharedLinkTests
 {
     private const int Far = 4;
 
-    private static readonly Ip V4 = ForwardingTests.Multicast, V6 = Ip.V6 with { Destination = "ff3e::1" };
+    private static readonly Ip V4 = ForwardingTests.Multicast,
+        V6 = Ip.V6 with { Destination = "ff3e::1" };
 
-    private readonly Dictionary<int, Rig> _edges = Enumerable.Range(1, Far).ToDictionary(id => id, id => Rig.Of(FileOf(id)));
+    private readonly Dictionary<int, Rig> _edges = Enumerable
+        .Range(1, Far)
+        .ToDictionary(id => id, id => Rig.Of(FileOf(id)));
     private readonly List<Action> _inFlight = [];
     private int[] _listeners = [1, 2, 3];
-    private int _sharedCopies, _farCopies;
+    private int _sharedCopies,
+        _farCopies;
 
     [Theory]
     [InlineData(4)]
@@ -42,7 +46,10 @@ public class SharedLinkTests
 
         Assert.InRange(_sharedCopies, 100, 300);
         Assert.Equal(0, _farCopies);
-        Assert.Equal([0, 0, 0], new[] { 1, 2, 3 }.Select(id => _edges[id].Fib.Bier.Subdomains[0].Originated.Sent.Packets));
+        Assert.Equal(
+            [0, 0, 0],
+            new[] { 1, 2, 3 }.Select(id => _edges[id].Fib.Bier.Subdomains[0].Originated.Sent.Packets)
+        );
     }
 
     [Fact]
@@ -84,19 +91,24 @@ public class SharedLinkTests
     [Fact]
     public void A_repeat_is_delivered_with_the_edges_mark_as_its_source_and_the_first_as_it_was()
     {
-        byte[] frame = Frame(0x0800, V4.Udp(), to: "01005e7c0001", vlan: 7), other = FrameOf(V6);
+        byte[] frame = Frame(0x0800, V4.Udp(), to: "01005e7c0001", vlan: 7),
+            other = FrameOf(V6);
         Rig rig = _edges[1];
         foreach (byte[] one in new[] { frame, other, frame, other, frame })
             rig.From("e2", FromEdge2(3, one));
 
         static byte[] Marked(byte[] one) => [.. one[..6], .. Hex("42494552 0001"), .. one[12..]];
-        Assert.Equal([frame, other, Marked(frame), Marked(other), Marked(frame)], rig.Delivered.Select(one => one.Bytes));
+        Assert.Equal(
+            [frame, other, Marked(frame), Marked(other), Marked(frame)],
+            rig.Delivered.Select(one => one.Bytes)
+        );
     }
 
     [Fact]
     public void A_tenants_interface_that_only_receives_marks_its_repeats_too()
     {
-        Rig rig = Rig.Of("""
+        Rig rig = Rig.Of(
+            """
             version: 1
             interfaces: {lan: {type: ethernet}}
             tunnels: {e2: {local: 198.18.0.1, remote: 198.18.0.2, payload: bier}}
@@ -106,8 +118,10 @@ public class SharedLinkTests
               bift-id: 1000
               neighbors: [{tunnel: e2, bfr-ids: 2}]
               labels: [{label: 700, bfir-id: 2, deliver: lan}]
-            """);
-        byte[] frame = FrameOf(V4), packet = FromEdge2(2, [.. Label(700, 255), .. frame]);
+            """
+        );
+        byte[] frame = FrameOf(V4),
+            packet = FromEdge2(2, [.. Label(700, 255), .. frame]);
         rig.From("e2", packet).From("e2", packet);
         Assert.Equal([frame[6..12], Hex("42494552 0001")], rig.Delivered.Select(one => one.Bytes[6..12]));
     }
@@ -137,11 +151,13 @@ public class SharedLinkTests
     private static byte[] FromEdge2(int proto, byte[] payload) =>
         [.. Hex("003e8140 00100000"), .. Be16(proto), .. Hex("0002 0000000000000001"), .. payload];
 
-    private static byte[] FrameOf(Ip ip) => Frame(ip.IsV6 ? 0x86dd : 0x0800, ip.Udp(), to: ip.IsV6 ? "333300000001" : "01005e7c0001");
+    private static byte[] FrameOf(Ip ip) =>
+        Frame(ip.IsV6 ? 0x86dd : 0x0800, ip.Udp(), to: ip.IsV6 ? "333300000001" : "01005e7c0001");
 
     private static string FileOf(int id)
     {
-        string Others(Func<int, string> write) => string.Join(", ", Enumerable.Range(1, Far).Except([id]).Select(write));
+        string Others(Func<int, string> write) =>
+            string.Join(", ", Enumerable.Range(1, Far).Except([id]).Select(write));
         return $$"""
             version: 1
             interfaces: {lan: {type: ethernet} }
@@ -152,7 +168,9 @@ public class SharedLinkTests
               bift-id: 1000
               interface: lan
               neighbors: [{{Others(far => $"{{tunnel: e{far}, bfr-ids: {far}}}")}}]
-              groups: [{group: 233.252.0.1, bfr-ids: [{{Others(far => $"{far}")}}]}, {group: "ff3e::1", bfr-ids: [{{Others(far => $"{far}")}}]}]
+              groups: [{group: 233.252.0.1, bfr-ids: [{{Others(far =>
+                $"{far}"
+            )}}]}, {group: "ff3e::1", bfr-ids: [{{Others(far => $"{far}")}}]}]
             """;
     }
 

@@ -13,7 +13,10 @@ public class EliminationTests
     public void The_first_copy_of_each_number_passes_across_the_wrap(int bits)
     {
         int last = (1 << bits) - 1;
-        Receiver edge = new Receiver($"sequence-bits: {bits}").TakeAll(0, last - 1, 0, 2).TakeAll(1, last - 1, last, 0, 1, 2).TakeAll(0, last, 1);
+        Receiver edge = new Receiver($"sequence-bits: {bits}")
+            .TakeAll(0, last - 1, 0, 2)
+            .TakeAll(1, last - 1, last, 0, 1, 2)
+            .TakeAll(0, last, 1);
         Assert.Equal([last - 1, 0, 2, last, 1], edge.Ids);
         Assert.Equal(new() { [Drop.Duplicate] = 5 }, edge.Rig.Drops);
     }
@@ -27,7 +30,9 @@ public class EliminationTests
     {
         // The fast path loses every third packet, and the slow one has them all.
         var edge = new Receiver($"sequence-bits: {bits}, eliminate: {{history: {history}}}");
-        int mask = (1 << bits) - 1, first = mask - 100, count = history + 3000;
+        int mask = (1 << bits) - 1,
+            first = mask - 100,
+            count = history + 3000;
         for (int i = 0; i < count + history; i++)
         {
             if (i < count && i % 3 != 1)
@@ -57,26 +62,32 @@ public class EliminationTests
     [Fact]
     [Requirement("DN-13")]
     public void After_a_restart_the_flow_resumes_within_the_reset_time_at_any_rate() =>
-        Gen.Select(Gen.Int[2, 400], Gen.OneOf(0.05, 0.3, 1, 7), Gen.Int[0, 3], Gen.OneOf(0.0, 0.1), Gen.Int).Holds(150, sample =>
-        {
-            // The old run ends inside the window or far from it, and may have left gaps for the new one to fall into.
-            (int before, double step, int lag, double loss, int seed) = sample;
-            var (edge, random) = (new Receiver("sequence-bits: 16, eliminate: {history: 100, reset-after: 50ms}"), new Random(seed));
-            edge.TakeAll(0, Enumerable.Range(0, before).Where(number => number < 2 || random.NextDouble() >= loss));
-
-            int settled = (int)(50 / step) + PacketElimination.RunLength + 1, count = settled + 300;
-            for (int i = 0; i < count + lag; i++)
+        Gen.Select(Gen.Int[2, 400], Gen.OneOf(0.05, 0.3, 1, 7), Gen.Int[0, 3], Gen.OneOf(0.0, 0.1), Gen.Int)
+            .Holds(150, sample =>
             {
-                edge.At(i * step);
-                if (i < count)
-                    edge.Take(0, i, id: 1000 + i);
-                if (i >= lag)
-                    edge.Take(1, i - lag, id: 1000 + i - lag);
-            }
+                // The old run ends inside the window or far from it, and may have left gaps for the new one to fall
+                // into.
+                (int before, double step, int lag, double loss, int seed) = sample;
+                var (edge, random) = (
+                    new Receiver("sequence-bits: 16, eliminate: {history: 100, reset-after: 50ms}"),
+                    new Random(seed)
+                );
+                edge.TakeAll(0, Enumerable.Range(0, before).Where(number => number < 2 || random.NextDouble() >= loss));
 
-            Assert.Equal(Enumerable.Range(1000 + settled, 300), edge.Ids.Where(id => id >= 1000 + settled));
-            Assert.Distinct(edge.Ids);
-        });
+                int settled = (int)(50 / step) + PacketElimination.RunLength + 1,
+                    count = settled + 300;
+                for (int i = 0; i < count + lag; i++)
+                {
+                    edge.At(i * step);
+                    if (i < count)
+                        edge.Take(0, i, id: 1000 + i);
+                    if (i >= lag)
+                        edge.Take(1, i - lag, id: 1000 + i - lag);
+                }
+
+                Assert.Equal(Enumerable.Range(1000 + settled, 300), edge.Ids.Where(id => id >= 1000 + settled));
+                Assert.Distinct(edge.Ids);
+            });
 
     [Theory]
     [InlineData(0)]
@@ -84,7 +95,11 @@ public class EliminationTests
     [InlineData(5)]
     public void One_wild_number_does_not_stall_the_flow(int after)
     {
-        Receiver edge = new Receiver().TakeAll(0, Enumerable.Range(0, after)).Take(0, 9_000_000).Take(1, 9_000_000).TakeAll(0, Enumerable.Range(after, 20));
+        Receiver edge = new Receiver()
+            .TakeAll(0, Enumerable.Range(0, after))
+            .Take(0, 9_000_000)
+            .Take(1, 9_000_000)
+            .TakeAll(0, Enumerable.Range(after, 20));
 
         // As the very first packet it has to be believed, and then a short run takes its place.
         Assert.Equal(after == 0 ? [9_000_000, .. Enumerable.Range(2, 18)] : Enumerable.Range(0, after + 20), edge.Ids);
@@ -96,7 +111,10 @@ public class EliminationTests
     [Requirement("DN-13")]
     public void After_an_outage_of_every_path_the_third_packet_passes(int bits, int gap)
     {
-        Receiver edge = new Receiver($"sequence-bits: {bits}").TakeAll(0, 0, 1).TakeAll(0, gap, gap + 1, gap + 3, gap + 4).TakeAll(1, gap + 1, gap + 2, gap + 3);
+        Receiver edge = new Receiver($"sequence-bits: {bits}")
+            .TakeAll(0, 0, 1)
+            .TakeAll(0, gap, gap + 1, gap + 3, gap + 4)
+            .TakeAll(1, gap + 1, gap + 2, gap + 3);
         Assert.Equal([0, 1, gap + 3, gap + 4, gap + 1, gap + 2], edge.Ids);
     }
 
@@ -114,7 +132,10 @@ public class EliminationTests
     [InlineData(500)]
     public void A_path_that_is_slower_than_the_reset_time_doubles_nothing_and_a_restart_still_resets(int backlog)
     {
-        Receiver edge = new Receiver("eliminate: {history: 64, reset-after: 100ms}").Take(0, 0).Take(1, 0).TakeAll(0, Enumerable.Range(1, backlog));
+        Receiver edge = new Receiver("eliminate: {history: 64, reset-after: 100ms}")
+            .Take(0, 0)
+            .Take(1, 0)
+            .TakeAll(0, Enumerable.Range(1, backlog));
         for (int i = 1; i < backlog - 5; i++)
             edge.At(150 + 10 * i).Take(1, i);
         Assert.Equal(Enumerable.Range(0, backlog + 1), edge.Ids);
@@ -149,7 +170,10 @@ public class EliminationTests
     [Fact]
     public void A_copy_that_can_go_no_further_does_not_use_up_its_number()
     {
-        Receiver edge = new Receiver().Take(0, [.. Be32(7), 0x45, 0, 0]).Take(1, [.. Be32(7), .. Ip.V4.Udp()], ttl: 0).Take(2, 7);
+        Receiver edge = new Receiver()
+            .Take(0, [.. Be32(7), 0x45, 0, 0])
+            .Take(1, [.. Be32(7), .. Ip.V4.Udp()], ttl: 0)
+            .Take(2, 7);
         Assert.Equal([7], edge.Ids);
         Assert.Equal(new() { [Drop.Malformed] = 1, [Drop.TtlExpired] = 1 }, edge.Rig.Drops);
     }
@@ -158,7 +182,8 @@ public class EliminationTests
     [InlineData("eliminate: false")]
     [InlineData("sequence-bits: 0")]
     [Requirement("DN-7", "DN-12")]
-    public void Without_elimination_every_copy_passes(string keys) => Assert.Equal([0, 0, 0], new Receiver(keys).TakeAll(0, 0, 0).Take(1, 0).Ids);
+    public void Without_elimination_every_copy_passes(string keys) =>
+        Assert.Equal([0, 0, 0], new Receiver(keys).TakeAll(0, 0, 0).Take(1, 0).Ids);
 
     [Fact]
     public void Each_member_has_its_counts_and_its_delay()
@@ -177,9 +202,15 @@ public class EliminationTests
         edge.Take(1, 500_000).At(5000);
         Assert.Equal(
             [(900, 0, 100, 0, 0), (90, 900, 10, 90, 1), (0, 0, 1000, 0, 0)],
-            edge.Service.From.Select(one => ((int)one.First, (int)one.Duplicate, (int)one.Lost(edge.Now), (int)one.Late, (int)one.OutOfWindow)));
+            edge.Service.From.Select(one =>
+                ((int)one.First, (int)one.Duplicate, (int)one.Lost(edge.Now), (int)one.Late, (int)one.OutOfWindow)
+            )
+        );
         Assert.Equal(10, edge.Service.Data!.Elimination.Expected - edge.Service.Data.Elimination.Accepted);
-        Assert.Equal((0, 10), (edge.Service.From[0].MaxDelay.TotalMilliseconds, edge.Service.From[1].MaxDelay.TotalMilliseconds));
+        Assert.Equal(
+            (0, 10),
+            (edge.Service.From[0].MaxDelay.TotalMilliseconds, edge.Service.From[1].MaxDelay.TotalMilliseconds)
+        );
         Assert.InRange(edge.Service.From[1].Delay.TotalMilliseconds, 8.5, 10);
     }
 

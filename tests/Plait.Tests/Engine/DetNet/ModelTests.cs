@@ -11,30 +11,45 @@ public class ModelTests
     public void Elimination_and_ordering_agree_with_a_simple_model()
     {
         var totals = new Dictionary<string, int>();
-        Gen.Select(Gen.OneOf(16, 28), Gen.OneOf(8, 30, 64, 1024), Gen.OneOf(0, 3, 12, 60), Gen.Int).Holds(400, sample =>
-        {
-            (int bits, int history, int maxDelay, int seed) = sample;
-            var edge = new Receiver($"sequence-bits: {bits}, eliminate: {{history: {history}, reset-after: {ResetAfter}ms}}" + (maxDelay > 0 ? $", order: {{max-delay: {maxDelay}ms}}" : ""));
-            var model = new Model(1L << bits, history, maxDelay, totals);
-            foreach ((double at, int member, long sequence, int id) in Arrivals(new Random(seed), 1L << bits).OrderBy(copy => copy.At))
+        Gen.Select(Gen.OneOf(16, 28), Gen.OneOf(8, 30, 64, 1024), Gen.OneOf(0, 3, 12, 60), Gen.Int)
+            .Holds(400, sample =>
             {
-                edge.At(at).Take(member, sequence, id);
-                model.Take(at, member, sequence, id);
-            }
+                (int bits, int history, int maxDelay, int seed) = sample;
+                var edge = new Receiver(
+                    $"sequence-bits: {bits}, eliminate: {{history: {history}, reset-after: {ResetAfter}ms}}"
+                        + (maxDelay > 0 ? $", order: {{max-delay: {maxDelay}ms}}" : "")
+                );
+                var model = new Model(1L << bits, history, maxDelay, totals);
+                foreach (
+                    (double at, int member, long sequence, int id) in Arrivals(new Random(seed), 1L << bits)
+                        .OrderBy(copy => copy.At)
+                )
+                {
+                    edge.At(at).Take(member, sequence, id);
+                    model.Take(at, member, sequence, id);
+                }
 
-            model.Wait(1e6);
-            Assert.Equal(model.Out, edge.At(1e6).Out);
-            if (history >= 30)
-                Assert.Distinct(edge.Ids);
-        });
+                model.Wait(1e6);
+                Assert.Equal(model.Out, edge.At(1e6).Out);
+                if (history >= 30)
+                    Assert.Distinct(edge.Ids);
+            });
 
-        Assert.All(["duplicate", "outside", "wrap", "reset", "restart", "jump", "timeout", "late", "full"], what => Assert.InRange(totals.GetValueOrDefault(what), 50, int.MaxValue));
+        Assert.All(["duplicate", "outside", "wrap", "reset", "restart", "jump", "timeout", "late", "full"], what =>
+            Assert.InRange(totals.GetValueOrDefault(what), 50, int.MaxValue)
+        );
     }
 
-    /// <summary>A packet each millisecond from near the wrap, over three bad paths, with a wild number or an outage now and then. The sender restarts twice, far ahead or far behind.</summary>
+    /// <summary>
+    /// A packet each millisecond from near the wrap, over three bad paths, with a wild number or an outage now and
+    /// then. The sender restarts twice, far ahead or far behind.
+    /// </summary>
     private static IEnumerable<(double At, int Member, long Sequence, int Id)> Arrivals(Random random, long space)
     {
-        (int Delay, int Jitter, double Loss)[] paths = [.. Enumerable.Range(0, 3).Select(_ => (random.Next(25), random.Next(1, 6), random.NextDouble() * 0.7))];
+        (int Delay, int Jitter, double Loss)[] paths =
+        [
+            .. Enumerable.Range(0, 3).Select(_ => (random.Next(25), random.Next(1, 6), random.NextDouble() * 0.7)),
+        ];
         (int time, long sequence, int id) = (0, space - random.Next(1, 200), 0);
         int direction = random.Next(2) == 0 ? -1 : 1;
         for (int run = 0; run < 3; run++)
@@ -46,8 +61,20 @@ public class ModelTests
                 sequence += outage;
                 for (int member = 0; member < paths.Length; member++)
                 {
-                    for (int copies = random.NextDouble() < paths[member].Loss ? 0 : random.Next(20) == 0 ? 2 : 1; copies > 0; copies--)
-                        yield return (time + paths[member].Delay + random.Next(paths[member].Jitter), member, sequence % space, id);
+                    for (
+                        int copies =
+                            random.NextDouble() < paths[member].Loss ? 0
+                            : random.Next(20) == 0 ? 2
+                            : 1;
+                        copies > 0;
+                        copies--
+                    )
+                        yield return (
+                            time + paths[member].Delay + random.Next(paths[member].Jitter),
+                            member,
+                            sequence % space,
+                            id
+                        );
                 }
 
                 if (random.Next(200) == 0)
@@ -64,22 +91,33 @@ public class ModelTests
     {
         private readonly HashSet<long> _seen = [];
         private readonly List<(long Number, int Id, double Until)> _held = [];
-        private readonly List<(long Sequence, bool IsAhead)>[] _refused = [[], [], []];
+        private readonly List<(long Sequence, bool IsAhead)>[] _refused =
+        [
+            [],
+            [],
+            [],
+        ];
         private readonly HashSet<int> _joined = [];
-        private double _acceptedAt = double.MinValue, _restartedAt = double.MinValue;
+        private double _acceptedAt = double.MinValue,
+            _restartedAt = double.MinValue;
         private bool _isConfirmed;
-        private long _highest, _lastSent;
+        private long _highest,
+            _lastSent;
 
         public List<(int Id, double At)> Out { get; } = [];
 
         public void Take(double now, int member, long sequence, int id)
         {
             Wait(now);
-            long ahead = ((sequence - _highest) % space + space + space / 2 - 1) % space - space / 2 + 1, number = _highest + ahead;
-            bool inside = -history <= ahead && ahead <= history + 1, fresh = now - _acceptedAt >= ResetAfter;
-            bool isNew = inside && !_seen.Contains(number), resets = fresh && (_seen.Count == 0 || !inside || ahead <= 0);
+            long ahead = ((sequence - _highest) % space + space + space / 2 - 1) % space - space / 2 + 1,
+                number = _highest + ahead;
+            bool inside = -history <= ahead && ahead <= history + 1,
+                fresh = now - _acceptedAt >= ResetAfter;
+            bool isNew = inside && !_seen.Contains(number),
+                resets = fresh && (_seen.Count == 0 || !inside || ahead <= 0);
             bool endsRun = !isNew && !resets && EndsRun(member, sequence, ahead > 0);
-            bool isFar = Math.Abs(ahead) > space / 16, mayLag = now - _restartedAt < ResetAfter;
+            bool isFar = Math.Abs(ahead) > space / 16,
+                mayLag = now - _restartedAt < ResetAfter;
             resets |= endsRun && !inside && !_isConfirmed;
             bool restarts = !resets && endsRun && isFar && (_joined.Contains(member) || (ahead > 0 && !mayLag));
             if (inside)
@@ -87,7 +125,9 @@ public class ModelTests
             if (resets || restarts)
             {
                 Note(resets ? "reset" : "restart");
-                long awaited = resets ? 0 : (sequence - _refused[member].Distinct().ToArray()[^3].Sequence + space) % space;
+                long awaited = resets
+                    ? 0
+                    : (sequence - _refused[member].Distinct().ToArray()[^3].Sequence + space) % space;
                 _restartedAt = restarts ? now : double.MinValue;
                 _joined.Clear();
                 _joined.Add(member);
@@ -101,7 +141,11 @@ public class ModelTests
                 return;
             }
 
-            Note(!inside && !fresh && !restarts ? "jump" : sequence == 0 ? "wrap" : "plain");
+            Note(
+                !inside && !fresh && !restarts ? "jump"
+                : sequence == 0 ? "wrap"
+                : "plain"
+            );
             if (number >= _highest)
                 _refused[member].Clear();
             _seen.Add(number);

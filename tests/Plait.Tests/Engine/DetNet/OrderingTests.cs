@@ -17,15 +17,19 @@ public class OrderingTests
 
     [Fact]
     [Requirement("DN-14")]
-    public void Packets_wait_for_a_gap_to_fill_across_the_wrap() => Assert.Equal(
-        [(65534, 0), (65535, 9), (0, 9), (1, 9)],
-        new Receiver($"sequence-bits: 16, {Order}").TakeAll(0, 65534, 1, 0).At(9).Take(1, 65535).At(100).Out);
+    public void Packets_wait_for_a_gap_to_fill_across_the_wrap() =>
+        Assert.Equal(
+            [(65534, 0), (65535, 9), (0, 9), (1, 9)],
+            new Receiver($"sequence-bits: 16, {Order}").TakeAll(0, 65534, 1, 0).At(9).Take(1, 65535).At(100).Out
+        );
 
     [Fact]
     [Requirement("DN-15")]
-    public void A_packet_waits_no_longer_than_the_limit_though_nothing_follows_and_lower_ones_leave_first() => Assert.Equal(
-        [(1, 0), (3, 25), (5, 25), (8, 35)],
-        new Receiver(Order).Take(0, 1).At(5).Take(0, 5).At(10).Take(1, 3).At(15).Take(0, 8).At(1000).Out);
+    public void A_packet_waits_no_longer_than_the_limit_though_nothing_follows_and_lower_ones_leave_first() =>
+        Assert.Equal(
+            [(1, 0), (3, 25), (5, 25), (8, 35)],
+            new Receiver(Order).Take(0, 1).At(5).Take(0, 5).At(10).Take(1, 3).At(15).Take(0, 8).At(1000).Out
+        );
 
     [Fact]
     [Requirement("DN-15")]
@@ -39,13 +43,18 @@ public class OrderingTests
     [Fact]
     [Requirement("DN-15")]
     public void The_first_packet_after_a_silence_is_taken_as_it_comes() =>
-        Assert.Equal([(1, 0), (9, 2000), (3, 4000)], new Receiver(Order).Take(0, 1).At(2000).Take(0, 9).At(4000).Take(0, 3).Out);
+        Assert.Equal(
+            [(1, 0), (9, 2000), (3, 4000)],
+            new Receiver(Order).Take(0, 1).At(2000).Take(0, 9).At(4000).Take(0, 3).Out
+        );
 
     [Fact]
     [Requirement("DN-14")]
-    public void No_more_than_the_history_is_held() => Assert.Equal(
-        [0, 2, 3, 4, 5, 6, 7],
-        new Receiver($"{Order}, eliminate: {{history: 4}}").TakeAll(0, 0, 2, 3, 4, 5, 6, 7).Ids);
+    public void No_more_than_the_history_is_held() =>
+        Assert.Equal(
+            [0, 2, 3, 4, 5, 6, 7],
+            new Receiver($"{Order}, eliminate: {{history: 4}}").TakeAll(0, 0, 2, 3, 4, 5, 6, 7).Ids
+        );
 
     [Fact]
     [Requirement("DN-14")]
@@ -66,7 +75,11 @@ public class OrderingTests
     [Fact]
     public void Nothing_waits_for_a_packet_that_was_policed()
     {
-        Receiver edge = new Receiver($"{Order}, rate: 8Mbit, burst: 1ms").Take(0, 0, size: 1400).Take(0, 1).At(5).Take(0, 2);
+        Receiver edge = new Receiver($"{Order}, rate: 8Mbit, burst: 1ms")
+            .Take(0, 0, size: 1400)
+            .Take(0, 1)
+            .At(5)
+            .Take(0, 2);
         Assert.Equal([(0, 0), (2, 5)], edge.Out);
         Assert.Equal(new() { [Drop.RateLimit] = 1 }, edge.Rig.Drops);
     }

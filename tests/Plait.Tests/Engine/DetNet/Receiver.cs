@@ -2,7 +2,9 @@ using Plait.Engine.DetNet;
 
 namespace Plait.Tests.Engine.DetNet;
 
-/// <summary>A receiving edge with members from label 1000 on, and a clock in milliseconds that keeps the engine's deadlines.</summary>
+/// <summary>
+/// A receiving edge with members from label 1000 on, and a clock in milliseconds that keeps the engine's deadlines.
+/// </summary>
 internal sealed class Receiver(string keys = "", int members = 3)
 {
     private static readonly TimeSpan Start = TimeSpan.FromDays(400);
@@ -30,7 +32,8 @@ internal sealed class Receiver(string keys = "", int members = 3)
         return Collect();
     }
 
-    public Receiver TakeAll(int member, params IEnumerable<int> sequences) => sequences.Aggregate(this, (_, sequence) => Take(member, sequence));
+    public Receiver TakeAll(int member, params IEnumerable<int> sequences) =>
+        sequences.Aggregate(this, (_, sequence) => Take(member, sequence));
 
     public Receiver At(double time)
     {
@@ -46,11 +49,14 @@ internal sealed class Receiver(string keys = "", int members = 3)
         return this;
     }
 
-    private static string From(int members) => string.Join(", ", Enumerable.Range(1000, members).Select(label => $"{{label: {label}}}"));
+    private static string From(int members) =>
+        string.Join(", ", Enumerable.Range(1000, members).Select(label => $"{{label: {label}}}"));
 
     private Receiver Collect()
     {
-        Out.AddRange(Rig.Delivered.Select(packet => (packet.Bytes[^4..].Aggregate(0, (id, next) => (id << 8) | next), Time)));
+        Out.AddRange(
+            Rig.Delivered.Select(packet => (packet.Bytes[^4..].Aggregate(0, (id, next) => (id << 8) | next), Time))
+        );
         Rig.Delivered.Clear();
         return this;
     }

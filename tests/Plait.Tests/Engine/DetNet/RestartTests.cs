@@ -19,16 +19,25 @@ public class RestartTests
     [InlineData(16, 30_000, 10_000, 5000, 700)]
     [InlineData(16, 30_000, 29_500, 3000, 0)]
     [Requirement("DN-13")]
-    public void A_restart_loses_a_few_packets_at_most_and_doubles_none(int bits, int first, int second, int life, int lag)
+    public void A_restart_loses_a_few_packets_at_most_and_doubles_none(
+        int bits,
+        int first,
+        int second,
+        int life,
+        int lag
+    )
     {
         foreach (string order in new[] { "", ", order: {max-delay: 1s}" })
         {
-            // The fast member loses every tenth packet, so the slow one's old copies are still needed after the restart.
+            // The fast member loses every tenth packet, so the slow one's old copies are still needed after the
+            // restart.
             var edge = new Receiver($"sequence-bits: {bits}{order}");
             int end = life + Down + 5000;
-            long? Number(int sent) => sent < 0 || sent >= end ? null
+            long? Number(int sent) =>
+                sent < 0 || sent >= end ? null
                 : sent < life ? first + sent
-                : sent >= life + Down ? second + sent - life - Down : null;
+                : sent >= life + Down ? second + sent - life - Down
+                : null;
             for (int now = 0; now < end + lag; now++)
             {
                 edge.At(now);
@@ -105,7 +114,8 @@ public class RestartTests
     public void A_member_that_was_cut_for_long_does_not_pass_for_a_slow_one(int second, int cut)
     {
         var edge = new Receiver();
-        int restart = 1000 + cut, mend = restart + 1200;
+        int restart = 1000 + cut,
+            mend = restart + 1200;
         for (int now = 0; now < restart; now++)
         {
             edge.At(now).Take(0, now);
@@ -137,7 +147,13 @@ public class RestartTests
     public void Two_quick_restarts_double_nothing_that_a_slow_member_still_brings()
     {
         var edge = new Receiver();
-        static int Number(int sent) => sent + (sent < 3000 ? 100_000_000 : sent < 3100 ? 50_000_000 : 10_000_000);
+        static int Number(int sent) =>
+            sent
+            + (
+                sent < 3000 ? 100_000_000
+                : sent < 3100 ? 50_000_000
+                : 10_000_000
+            );
         for (int now = 0; now < 6000; now++)
         {
             edge.At(now).Take(0, Number(now), id: now);

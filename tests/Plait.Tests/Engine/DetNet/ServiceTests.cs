@@ -7,7 +7,8 @@ namespace Plait.Tests.Engine.DetNet;
 
 public class ServiceTests
 {
-    private const string Relay = "detnet: {flow: {from: [{label: 1000}, {label: 1001}], to: [{tunnel: b, labels: [16002, 2000]}, {tunnel: c, labels: 2001}]}}";
+    private const string Relay =
+        "detnet: {flow: {from: [{label: 1000}, {label: 1001}], to: [{tunnel: b, labels: [16002, 2000]}, {tunnel: c, labels: 2001}]}}";
 
     private static readonly byte[] Packet = Ip.V4.Udp();
 
@@ -15,7 +16,9 @@ public class ServiceTests
     [Requirement("DN-1", "DN-2", "DN-3", "DN-9", "DN-10")]
     public void Each_member_gets_its_own_labels_and_marks_over_the_same_control_word()
     {
-        var rig = new Rig("detnet: {flow: {from: {interface: red}, to: [{tunnel: a, labels: 1001, dscp: ef, tc: 5}, {tunnel: c, labels: [16002, 1002]}]}}");
+        var rig = new Rig(
+            "detnet: {flow: {from: {interface: red}, to: [{tunnel: a, labels: 1001, dscp: ef, tc: 5}, {tunnel: c, labels: [16002, 1002]}]}}"
+        );
         byte[] other = (Ip.V6 with { Tos = 0x62 }).Udp(sourcePort: 9);
         FromZero(rig).FromHost(Packet).FromHost(other);
 
@@ -26,7 +29,8 @@ public class ServiceTests
                 ("a", -1, 0xba, "003E9B40" + "00000001" + Convert.ToHexString(other)),
                 ("c", -2, 0x62, "03E82640003EA740" + "00000001" + Convert.ToHexString(other)),
             ],
-            rig.Sent.Select(one => (one.Tunnel, one.Slot, one.Tos, Convert.ToHexString(one.Bytes))));
+            rig.Sent.Select(one => (one.Tunnel, one.Slot, one.Tos, Convert.ToHexString(one.Bytes)))
+        );
     }
 
     [Theory]
@@ -36,7 +40,9 @@ public class ServiceTests
     [Requirement("DN-7", "DN-8")]
     public void Each_service_counts_by_itself_within_its_bits(int bits, string words)
     {
-        var rig = new Rig($"detnet:\n  one: {{sequence-bits: {bits}, from: {{interface: red}}, to: {{tunnel: a, labels: 16}}}}\n  two: {{from: {{interface: blue}}, to: {{tunnel: a, labels: 17}}}}");
+        var rig = new Rig(
+            $"detnet:\n  one: {{sequence-bits: {bits}, from: {{interface: red}}, to: {{tunnel: a, labels: 16}}}}\n  two: {{from: {{interface: blue}}, to: {{tunnel: a, labels: 17}}}}"
+        );
         FromZero(rig);
         for (int i = 0; i < 65538; i++)
             rig.FromHost(Packet);
@@ -49,22 +55,37 @@ public class ServiceTests
     {
         var rig = new Rig("detnet: {flow: {from: {interface: red}, to: {tunnel: a, labels: 16}}}");
         byte[] data = Filler(250);
-        FromZero(rig).FromHost(Ip.V6.Udp(data: data, partial: true), SegmentationTests.Offload(Ip.V6, tcp: false, size: 100));
-        Assert.Equal(data.Chunk(100).Select((part, number) => (byte[])[.. Label(16), .. Be32(number), .. Ip.V6.Udp(data: part)]), rig.Sent.Select(one => one.Bytes));
+        FromZero(rig)
+            .FromHost(Ip.V6.Udp(data: data, partial: true), SegmentationTests.Offload(Ip.V6, tcp: false, size: 100));
+        Assert.Equal(
+            data.Chunk(100).Select((part, number) => (byte[])[.. Label(16), .. Be32(number), .. Ip.V6.Udp(data: part)]),
+            rig.Sent.Select(one => one.Bytes)
+        );
     }
 
     [Fact]
     public void A_packet_is_cut_for_the_smallest_member_before_it_is_numbered_or_else_goes_where_it_fits()
     {
-        var rig = new Rig("  small: {local: 198.18.0.1, remote: 198.18.0.9, mtu: 636}\ndetnet: {flow: {from: {interface: red}, to: [{tunnel: a, labels: 16}, {tunnel: small, labels: 17}]}}");
+        var rig = new Rig(
+            "  small: {local: 198.18.0.1, remote: 198.18.0.9, mtu: 636}\ndetnet: {flow: {from: {interface: red}, to: [{tunnel: a, labels: 16}, {tunnel: small, labels: 17}]}}"
+        );
         byte[] large = Ip.V4.Udp(data: Filler(900));
         FromZero(rig).FromHost(large);
-        Assert.Equal([3, 4, .. Be16(600)], (byte[])[.. Assert.Single(rig.Delivered).Bytes[20..22], .. rig.Delivered[0].Bytes[26..28]]);
-        Assert.Equal(("a", 8 + large.Length, 1), (Assert.Single(rig.Sent).Tunnel, rig.Sent[0].Bytes.Length, rig.Drops[Drop.TooBig]));
+        Assert.Equal(
+            [3, 4, .. Be16(600)],
+            (byte[])[.. Assert.Single(rig.Delivered).Bytes[20..22], .. rig.Delivered[0].Bytes[26..28]]
+        );
+        Assert.Equal(
+            ("a", 8 + large.Length, 1),
+            (Assert.Single(rig.Sent).Tunnel, rig.Sent[0].Bytes.Length, rig.Drops[Drop.TooBig])
+        );
         rig.Sent.Clear();
 
         rig.FromHost((Ip.V4 with { Fragment = 0, Id = 5 }).Udp(data: Filler(900)));
-        Assert.Equal([("a", 1, 596), ("a", 2, 352), ("small", 1, 596), ("small", 2, 352)], rig.Sent.Select(one => (one.Tunnel, (int)one.Bytes[7], one.Bytes.Length - 8)).Order());
+        Assert.Equal(
+            [("a", 1, 596), ("a", 2, 352), ("small", 1, 596), ("small", 2, 352)],
+            rig.Sent.Select(one => (one.Tunnel, (int)one.Bytes[7], one.Bytes.Length - 8)).Order()
+        );
     }
 
     [Theory] // The ingress, the size, the tunnel that is down, and then the copies and the drops.
@@ -76,7 +97,13 @@ public class ServiceTests
     [InlineData("lan", 1464, "a", "", "TooBig 1")]
     [InlineData("red", 1464, "small", "a", "TunnelDown 1")]
     [InlineData("red", 1464, "a small", "", "TunnelDown 2")]
-    public void A_small_member_costs_the_others_nothing(string ingress, int size, string down, string copies, string drops)
+    public void A_small_member_costs_the_others_nothing(
+        string ingress,
+        int size,
+        string down,
+        string copies,
+        string drops
+    )
     {
         var rig = new Rig(
             $$$"""
@@ -85,17 +112,31 @@ public class ServiceTests
               flow: {from: {interface: {{{ingress}}}}, to: [{tunnel: a, labels: 16}, {service: outer, labels: 17}]}
               outer: {to: {tunnel: small, labels: 18}}
             """,
-            interfaces: ", lan: {type: tap}");
-        Array.ForEach(down.Split(' ', StringSplitOptions.RemoveEmptyEntries), name => rig.Tunnel(name).DownReason = "no route");
-        rig.FromHost(ingress == "lan" ? Frame(0x88b5, Filler(size - 14)) : Ip.V4.Udp(data: Filler(size - 28)), ingress: ingress);
-        Assert.Equal((copies, drops), (string.Join(' ', rig.Sent.Select(one => one.Tunnel)), string.Join(' ', rig.Drops.Select(one => $"{one.Key} {one.Value}"))));
+            interfaces: ", lan: {type: tap}"
+        );
+        Array.ForEach(down.Split(' ', StringSplitOptions.RemoveEmptyEntries), name =>
+            rig.Tunnel(name).DownReason = "no route"
+        );
+        rig.FromHost(
+            ingress == "lan" ? Frame(0x88b5, Filler(size - 14)) : Ip.V4.Udp(data: Filler(size - 28)),
+            ingress: ingress
+        );
+        Assert.Equal(
+            (copies, drops),
+            (
+                string.Join(' ', rig.Sent.Select(one => one.Tunnel)),
+                string.Join(' ', rig.Drops.Select(one => $"{one.Key} {one.Value}"))
+            )
+        );
         Assert.Empty(rig.Delivered);
     }
 
     [Fact]
     public void A_member_whose_tunnel_is_down_costs_the_others_nothing()
     {
-        var rig = new Rig("detnet: {flow: {from: {interface: red}, to: [{tunnel: a, labels: 16}, {tunnel: b, labels: 17}]}}");
+        var rig = new Rig(
+            "detnet: {flow: {from: {interface: red}, to: [{tunnel: a, labels: 16}, {tunnel: b, labels: 17}]}}"
+        );
         rig.Tunnel("a").DownReason = "no route";
         Assert.Equal("b", Assert.Single(rig.FromHost(Packet).Sent).Tunnel);
         Assert.Equal(new() { [Drop.TunnelDown] = 1 }, rig.Drops);
@@ -108,11 +149,13 @@ public class ServiceTests
     [InlineData("probes breaker", "b")]
     public void A_probes_verdict_stops_no_copy(string faults, string copies)
     {
-        var rig = new Rig("""
+        var rig = new Rig(
+            """
             detnet:
               flow: {from: {interface: red}, to: [{tunnel: a, labels: 16}, {service: trunk, labels: 17}]}
               trunk: {to: {tunnel: b, labels: 18}}
-            """);
+            """
+        );
         rig.Tunnel("a").ProbeFault = rig.Tunnel("b").ProbeFault = "no answer";
         rig.Tunnel("a").PathFault = faults.Contains("path") ? "no route" : null;
         rig.Tunnel("a").BreakerFault = faults.Contains("breaker") ? "loss" : null;
@@ -131,7 +174,10 @@ public class ServiceTests
         rig.Interface("red").DownReason = "its device is deleted";
         Service service = rig.Fib.Services.All[0];
         Assert.Equal(state, service.State(rig.Forwarder.Now));
-        Assert.Equal(state == ServiceState.Down ? "interface red is down: its device is deleted" : null, service.DownReason());
+        Assert.Equal(
+            state == ServiceState.Down ? "interface red is down: its device is deleted" : null,
+            service.DownReason()
+        );
     }
 
     [Theory]
@@ -143,7 +189,9 @@ public class ServiceTests
     [InlineData("0.0.0.0/0", "224.0.0.5", false)]
     public void Only_a_match_that_names_link_local_groups_carries_them(string match, string group, bool carried)
     {
-        var rig = new Rig($"detnet: {{flow: {{from: {{interface: red, match: {{destination: '{match}'}}}}, to: {{tunnel: a, labels: 16}}}}}}");
+        var rig = new Rig(
+            $"detnet: {{flow: {{from: {{interface: red, match: {{destination: '{match}'}}}}, to: {{tunnel: a, labels: 16}}}}}}"
+        );
         byte[] hello = new Ip(group.Contains(':') ? "fe80::1" : "198.19.1.1", group).Udp();
         FromZero(rig).FromHost(hello);
         if (carried)
@@ -157,7 +205,12 @@ public class ServiceTests
     public void Each_start_numbers_from_another_place()
     {
         const string Edge = "detnet: {flow: {from: {interface: red}, to: {tunnel: a, labels: 16}}}";
-        string[] words = [.. Enumerable.Range(0, 4).Select(_ => Convert.ToHexString(new Rig(Edge).FromHost(Packet).Sent[0].Bytes[4..8]))];
+        string[] words =
+        [
+            .. Enumerable
+                .Range(0, 4)
+                .Select(_ => Convert.ToHexString(new Rig(Edge).FromHost(Packet).Sent[0].Bytes[4..8])),
+        ];
         Assert.Distinct(words);
         Assert.All(words, word => Assert.StartsWith("0", word));
     }
@@ -190,17 +243,24 @@ public class ServiceTests
 
     [Fact]
     public void A_members_own_datagram_does_not_enter_its_service() =>
-        new Rig("detnet: {flow: {from: {interface: red}, to: {tunnel: a, labels: 16, remote-port: 7000}}}").FromHost(new Ip("198.18.0.1", "198.18.0.2").Udp(61000, 7000)).DropsAs(Drop.Loop);
+        new Rig("detnet: {flow: {from: {interface: red}, to: {tunnel: a, labels: 16, remote-port: 7000}}}")
+            .FromHost(new Ip("198.18.0.1", "198.18.0.2").Udp(61000, 7000))
+            .DropsAs(Drop.Loop);
 
     [Fact]
     [Requirement("DN-9", "DN-11")]
     public void A_relay_keeps_the_number_and_replaces_the_labels()
     {
         Rig rig = new Rig(Relay + "\nlabels: {label: 16001, pop: true}")
-            .From("a", [.. Label(16001, 9, bottom: false), .. Label(1000, 9, tc: 3), .. Be32(0xabcdef1), .. Packet]).From("a", [.. Label(1001), .. Be32(0xabcdef1), .. Packet]);
+            .From("a", [.. Label(16001, 9, bottom: false), .. Label(1000, 9, tc: 3), .. Be32(0xabcdef1), .. Packet])
+            .From("a", [.. Label(1001), .. Be32(0xabcdef1), .. Packet]);
         Assert.Equal(
-            [[.. Label(16002, 8, 3, bottom: false), .. Label(2000, 8, 3), .. Be32(0xabcdef1), .. Packet], [.. Label(2001, 8, 3), .. Be32(0xabcdef1), .. Packet]],
-            rig.Sent.Select(one => one.Bytes));
+            [
+                [.. Label(16002, 8, 3, bottom: false), .. Label(2000, 8, 3), .. Be32(0xabcdef1), .. Packet],
+                [.. Label(2001, 8, 3), .. Be32(0xabcdef1), .. Packet],
+            ],
+            rig.Sent.Select(one => one.Bytes)
+        );
         Assert.Equal(new() { [Drop.Duplicate] = 1 }, rig.Drops);
     }
 
@@ -211,7 +271,8 @@ public class ServiceTests
     [InlineData("003e8140 45000014 00000000", Drop.Malformed)]
     [InlineData("003e8140 11000007 00001000", Drop.Malformed)]
     [Requirement("DN-1")]
-    internal void A_relay_drops_what_is_not_a_services_packet(string datagram, Drop reason) => new Rig(Relay).From("a", Hex(datagram)).DropsAs(reason);
+    internal void A_relay_drops_what_is_not_a_services_packet(string datagram, Drop reason) =>
+        new Rig(Relay).From("a", Hex(datagram)).DropsAs(reason);
 
     [Theory]
     [InlineData("a", 50001, 46, "red")]
@@ -220,13 +281,20 @@ public class ServiceTests
     [InlineData("b", 50001, 46, null)]
     [InlineData("a", 50003, 46, null)]
     [Requirement("DN-6")]
-    public void The_label_and_the_outer_headers_together_name_the_service(string tunnel, ushort port, int dscp, string? target)
+    public void The_label_and_the_outer_headers_together_name_the_service(
+        string tunnel,
+        ushort port,
+        int dscp,
+        string? target
+    )
     {
-        Rig rig = new Rig("""
+        Rig rig = new Rig(
+            """
             detnet:
               one: {from: {label: 1000, tunnel: a, source-port: 50001, dscp: ef}, to: {interface: red}}
               two: {from: {label: 1000, source-port: 50002}, to: {interface: blue}}
-            """).From(tunnel, [.. Label(1000), .. Be32(1), .. Packet], tos: dscp << 2, sourcePort: port);
+            """
+        ).From(tunnel, [.. Label(1000), .. Be32(1), .. Packet], tos: dscp << 2, sourcePort: port);
         if (target is null)
             rig.DropsAs(Drop.UnknownLabel);
         else
@@ -237,35 +305,50 @@ public class ServiceTests
     [Requirement("DN-1")]
     public void A_service_on_a_tap_carries_whole_frames()
     {
-        const string Services = "detnet:\n  out: {from: {interface: lan}, to: {tunnel: a, labels: 1000}}\n  in: {from: {label: 1000}, to: {interface: lan}}";
+        const string Services =
+            "detnet:\n  out: {from: {interface: lan}, to: {tunnel: a, labels: 1000}}\n  in: {from: {label: 1000}, to: {interface: lan}}";
         byte[] frame = Frame(0x88f7, Filler(50), vlan: 7);
-        FromZero(new Rig(Services, interfaces: ", lan: {type: tap}")).FromHost(frame, ingress: "lan").Sends("a", [.. Label(1000, 255), .. Be32(0), .. frame]);
-        new Rig(Services, interfaces: ", lan: {type: tap}").From("a", [.. Label(1000), .. Be32(9), .. frame]).Delivers("lan", frame);
+        FromZero(new Rig(Services, interfaces: ", lan: {type: tap}"))
+            .FromHost(frame, ingress: "lan")
+            .Sends("a", [.. Label(1000, 255), .. Be32(0), .. frame]);
+        new Rig(Services, interfaces: ", lan: {type: tap}")
+            .From("a", [.. Label(1000), .. Be32(9), .. frame])
+            .Delivers("lan", frame);
     }
 
     [Fact]
     [Requirement("DN-16")]
     public void An_aggregate_has_its_own_label_and_numbers_around_those_of_each_service()
     {
-        var rig = new Rig("""
+        var rig = new Rig(
+            """
             detnet:
               one: {from: {interface: red}, to: {service: trunk, labels: 301}}
               two: {from: {interface: blue}, to: {service: trunk, labels: 302}}
               trunk: {to: {tunnel: a, labels: [16002, 2000]}}
-            """);
+            """
+        );
         byte[] outer = [.. Label(16002, 255, bottom: false), .. Label(2000, 255)];
         Assert.Equal(
-            [[.. outer, .. Be32(0), .. Label(301), .. Be32(0), .. Packet], [.. outer, .. Be32(1), .. Label(302), .. Be32(0), .. Packet]],
-            FromZero(rig).FromHost(Packet).FromHost(Packet, ingress: "blue").Sent.Select(one => one.Bytes));
+            [
+                [.. outer, .. Be32(0), .. Label(301), .. Be32(0), .. Packet],
+                [.. outer, .. Be32(1), .. Label(302), .. Be32(0), .. Packet],
+            ],
+            FromZero(rig).FromHost(Packet).FromHost(Packet, ingress: "blue").Sent.Select(one => one.Bytes)
+        );
     }
 
     [Fact]
     [Requirement("DN-16")]
     public void The_end_of_an_aggregate_eliminates_and_then_looks_inside_but_never_into_itself()
     {
-        var rig = new Rig("detnet:\n  trunk: {from: [{label: 2000}, {label: 2001}], to: {lookup: true}}\n  one: {from: {label: 301}, to: {interface: red}}");
+        var rig = new Rig(
+            "detnet:\n  trunk: {from: [{label: 2000}, {label: 2001}], to: {lookup: true}}\n  one: {from: {label: 301}, to: {interface: red}}"
+        );
         byte[] inner = [.. Label(301), .. Be32(0), .. Packet];
-        rig.From("a", [.. Label(2000), .. Be32(5), .. inner]).From("b", [.. Label(2001), .. Be32(5), .. inner]).From("a", [.. Label(2000), .. Be32(6), .. Label(2000), .. Be32(7), .. inner]);
+        rig.From("a", [.. Label(2000), .. Be32(5), .. inner])
+            .From("b", [.. Label(2001), .. Be32(5), .. inner])
+            .From("a", [.. Label(2000), .. Be32(6), .. Label(2000), .. Be32(7), .. inner]);
         Assert.Equal(Packet, Assert.Single(rig.Delivered).Bytes);
         Assert.Equal(new() { [Drop.Duplicate] = 1, [Drop.Loop] = 1 }, rig.Drops);
     }
@@ -274,10 +357,24 @@ public class ServiceTests
     [Requirement("OAM-6", "OAM-7")]
     public void OAM_is_never_delivered_and_leaves_the_datas_numbers_alone()
     {
-        Receiver edge = new Receiver("order: {max-delay: 20ms}").Take(0, 1).Take(0, Oam(2)).Take(1, Oam(2)).Take(0, Oam(3)).Take(0, 2).Take(0, 3);
+        Receiver edge = new Receiver("order: {max-delay: 20ms}")
+            .Take(0, 1)
+            .Take(0, Oam(2))
+            .Take(1, Oam(2))
+            .Take(0, Oam(3))
+            .Take(0, 2)
+            .Take(0, 3);
         Assert.Equal([(1, 0), (2, 0), (3, 0)], edge.Out);
         Assert.Equal(new() { [Drop.AssociatedChannel] = 2, [Drop.Duplicate] = 1 }, edge.Rig.Drops);
-        Assert.Equal((3, 3, 3, 0), (edge.Service.Passed.Packets, edge.Service.OamPackets, edge.Service.Data!.Elimination.Expected, edge.Service.From[1].Duplicate));
+        Assert.Equal(
+            (3, 3, 3, 0),
+            (
+                edge.Service.Passed.Packets,
+                edge.Service.OamPackets,
+                edge.Service.Data!.Elimination.Expected,
+                edge.Service.From[1].Duplicate
+            )
+        );
     }
 
     [Fact]
@@ -287,7 +384,13 @@ public class ServiceTests
         var rig = new Rig(Relay);
         foreach ((int label, byte number) in new (int, byte)[] { (1000, 255), (1001, 255), (1001, 0), (1000, 0) })
             rig.From("a", [.. Label(label), .. Oam(number)]);
-        Assert.Equal([[.. Label(2001, 63), .. Oam(255)], [.. Label(2001, 63), .. Oam(0)]], rig.Sent.Where(one => one.Tunnel == "c").Select(one => one.Bytes));
+        Assert.Equal(
+            [
+                [.. Label(2001, 63), .. Oam(255)],
+                [.. Label(2001, 63), .. Oam(0)],
+            ],
+            rig.Sent.Where(one => one.Tunnel == "c").Select(one => one.Bytes)
+        );
     }
 
     [Theory]
@@ -297,7 +400,9 @@ public class ServiceTests
     [Requirement("DN-17")]
     public void A_service_is_held_to_its_rate_and_what_is_policed_takes_no_number(string burst, int passed)
     {
-        var rig = new Rig($"detnet: {{flow: {{from: {{interface: red}}, to: {{tunnel: a, labels: 16}}, rate: 8Mbit{burst}}}}}");
+        var rig = new Rig(
+            $"detnet: {{flow: {{from: {{interface: red}}, to: {{tunnel: a, labels: 16}}, rate: 8Mbit{burst}}}}}"
+        );
         byte[] packet = Ip.V4.Udp(data: new byte[972]);
         FromZero(rig);
         for (int i = 0; i < 6000; i++)
@@ -315,12 +420,15 @@ public class ServiceTests
     [Requirement("DN-17")]
     public void Other_traffic_cannot_use_up_a_members_share_of_a_tunnels_rate()
     {
-        var rig = new Rig("""
+        var rig = new Rig(
+            """
               slow: {local: 198.18.0.1, remote: 198.18.0.9, rate: 8Mbit}
             routes: {interface: red, prefix: 0.0.0.0/0, via: {tunnel: slow, labels: 200}}
             detnet: {flow: {from: {interface: red, match: {source-port: 7}}, to: {tunnel: slow, labels: 16}}}
-            """);
-        byte[] bulk = Ip.V4.Udp(data: new byte[940]), urgent = Ip.V4.Udp(7, data: new byte[436]);
+            """
+        );
+        byte[] bulk = Ip.V4.Udp(data: new byte[940]),
+            urgent = Ip.V4.Udp(7, data: new byte[436]);
         for (int i = 0; i < 2000; i++)
         {
             rig.Forwarder.Now = TimeSpan.FromMilliseconds(i);
@@ -335,12 +443,20 @@ public class ServiceTests
     [Requirement("DN-12")]
     public void Copies_that_reach_different_workers_meet_at_the_owner()
     {
-        var rig = new Rig(Relay[..^1] + ", edge: {from: {interface: red}, to: {tunnel: a, labels: 16}}}", handsOver: true);
+        var rig = new Rig(
+            Relay[..^1] + ", edge: {from: {interface: red}, to: {tunnel: a, labels: 16}}}",
+            handsOver: true
+        );
         byte[] copy = [.. Label(1001), .. Be32(5), .. Packet];
         rig.From("a", [.. Label(1000), .. Be32(5), .. Packet]).FromHost(Packet);
         Assert.Equal((0, 2), (rig.Sent.Count, rig.Wakings));
 
-        rig.Owner.FromNetwork(rig.EndpointOf("b"), new OuterHeader(Address.Parse("198.18.0.3"), 50000), rig.Pin(copy), copy.Length);
+        rig.Owner.FromNetwork(
+            rig.EndpointOf("b"),
+            new OuterHeader(Address.Parse("198.18.0.3"), 50000),
+            rig.Pin(copy),
+            copy.Length
+        );
         Assert.False(rig.Owner.FromWorkers(most: 10));
         Assert.Equal(["a", "b", "c"], rig.Sent.Select(one => one.Tunnel).Order());
         Assert.Equal(new() { [Drop.Duplicate] = 1 }, rig.Drops);
@@ -359,8 +475,14 @@ public class ServiceTests
             while (rig.Owner.FromWorkers(most: 7))
                 continue;
 
-            Assert.InRange(rig.Delivered.Sum(one => one.Bytes.Length), ServiceTable.HandoverBytes - 100_000, ServiceTable.HandoverBytes);
-            Assert.All(rig.Delivered, one => Assert.Contains(packets, packet => packet.AsSpan().SequenceEqual(one.Bytes)));
+            Assert.InRange(
+                rig.Delivered.Sum(one => one.Bytes.Length),
+                ServiceTable.HandoverBytes - 100_000,
+                ServiceTable.HandoverBytes
+            );
+            Assert.All(rig.Delivered, one =>
+                Assert.Contains(packets, packet => packet.AsSpan().SequenceEqual(one.Bytes))
+            );
             Assert.Equal(200, rig.Delivered.Count + rig.Drops[Drop.HandoverFull] - dropped);
             rig.Delivered.Clear();
         }
@@ -372,7 +494,8 @@ public class ServiceTests
     public void Garbled_packets_throw_nothing_and_no_packet_allocates(bool handsOver)
     {
         var egress = new Counting();
-        var rig = new Rig("""
+        var rig = new Rig(
+            """
             detnet:
               edge: {from: {interface: red, match: {protocol: udp}}, to: [{tunnel: a, labels: 16}, {service: trunk, labels: 17}]}
               frames: {from: {interface: lan}, to: {service: trunk, labels: 18}}
@@ -380,15 +503,31 @@ public class ServiceTests
               relay: {from: [{label: 100}, {label: 101}], order: {max-delay: 30ms}, to: [{tunnel: b, labels: 21}, {interface: red}]}
               end: {from: {label: 102}, order: {max-delay: 9ms}, sequence-bits: 16, to: {lookup: true}}
               lan: {from: {label: 103, tunnel: a}, to: {interface: lan}}
-            """, egress, ", lan: {type: tap}", handsOver);
+            """,
+            egress,
+            ", lan: {type: tap}",
+            handsOver
+        );
         var (random, outer) = (new Random(9025), new OuterHeader(Address.Parse("198.18.0.2"), 50000));
         (var red, var lan, Endpoint endpoint) = (rig.Interface("red"), rig.Interface("lan"), rig.EndpointOf("a"));
-        byte[][] packets = [Packet, Ip.V6.Udp(), (Ip.V4 with { Fragment = 0 }).Udp(data: Filler(2000))], frames = [Frame(0x0800, Packet, vlan: 3)];
+        byte[][] packets = [Packet, Ip.V6.Udp(), (Ip.V4 with { Fragment = 0 }).Udp(data: Filler(2000))],
+            frames = [Frame(0x0800, Packet, vlan: 3)];
         long allocated = 0;
         for (int i = 0; i < 20_000; i++)
         {
-            byte[] word = Be32(i / 4 + random.Next(4)), data = [.. Label(100 + i % 2), .. word, .. Packet];
-            Pinned datagram = rig.Pin(Garbled(random, [data, [.. Label(102), .. word, .. data], [.. Label(103), .. word, .. frames[0]], [.. Label(100), .. Oam((byte)(i / 9))]]));
+            byte[] word = Be32(i / 4 + random.Next(4)),
+                data = [.. Label(100 + i % 2), .. word, .. Packet];
+            Pinned datagram = rig.Pin(
+                Garbled(
+                    random,
+                    [
+                        data,
+                        [.. Label(102), .. word, .. data],
+                        [.. Label(103), .. word, .. frames[0]],
+                        [.. Label(100), .. Oam((byte)(i / 9))],
+                    ]
+                )
+            );
             (Pinned packet, Pinned frame) = (rig.Pin(Garbled(random, packets)), rig.Pin(Garbled(random, frames)));
 
             long before = GC.GetAllocatedBytesForCurrentThread();

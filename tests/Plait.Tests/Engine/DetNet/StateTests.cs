@@ -57,7 +57,8 @@ public class StateTests
     [Fact]
     public void Lag_reordering_and_loss_that_all_share_make_no_member_lossy()
     {
-        // The receiver starts in the middle of the flow, so the slow member begins with numbers that the fast one never brought.
+        // The receiver starts in the middle of the flow, so the slow member begins with numbers that the fast one never
+        // brought.
         var edge = new Receiver("eliminate: {history: 1000}");
         for (int now = 0; now < 9000; now++)
         {

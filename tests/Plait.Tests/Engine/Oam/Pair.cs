@@ -32,7 +32,14 @@ internal sealed class OamRig : IOamHost
 
     public void Tell(Tunnel tunnel, OamEvent news) => News.Add(news);
 
-    public bool TryReply(Address? local, Address to, ushort port, ReadOnlySpan<byte> message, TrafficClass marks, bool alert)
+    public bool TryReply(
+        Address? local,
+        Address to,
+        ushort port,
+        ReadOnlySpan<byte> message,
+        TrafficClass marks,
+        bool alert
+    )
     {
         Replies.Add(($"{local}", to.WithPort(port), marks.Byte, alert, message.ToArray()));
         return true;
@@ -41,7 +48,9 @@ internal sealed class OamRig : IOamHost
     public bool TryTakeReply(Address from, ReadOnlySpan<byte> message) => false;
 }
 
-/// <summary>Two nodes and four paths between them, on a clock that moves a millisecond at a time. West has the keys under test.</summary>
+/// <summary>
+/// Two nodes and four paths between them, on a clock that moves a millisecond at a time. West has the keys under test.
+/// </summary>
 internal sealed class Pair
 {
     private readonly PriorityQueue<(int To, byte[] Bytes), (int, long)> _flying = new();
@@ -51,14 +60,24 @@ internal sealed class Pair
 
     public Pair(string keys, int seed = 1, string payload = "mpls", string eastLabels = "{label: 200, deliver: red}")
     {
-        string Yaml(int site, string own, string labels) => $$"""
-            version: 1
-            interfaces: {red: {} }
-            tunnels: {far: {local: 198.18.0.{{site}}, remote: 198.18.0.{{3 - site}}, payload: {{payload}}{{own}} } }
-            labels: [{{labels}}]
-            """ + (payload == "mpls" ? "\nroutes: {interface: red, prefix: 198.19.2.0/24, via: {tunnel: far, labels: [200]}}" : "");
+        string Yaml(int site, string own, string labels) =>
+            $$"""
+                version: 1
+                interfaces: {red: {} }
+                tunnels: {far: {local: 198.18.0.{{site}}, remote: 198.18.0.{{3 - site}}, payload: {{payload}}{{own}} } }
+                labels: [{{labels}}]
+                """
+            + (
+                payload == "mpls"
+                    ? "\nroutes: {interface: red, prefix: 198.19.2.0/24, via: {tunnel: far, labels: [200]}}"
+                    : ""
+            );
         (_seed, Random) = (seed, new Random(seed));
-        _ends = [new OamRig(Rig.Of(Yaml(1, $", {keys}", "{label: 100, deliver: red}")), seed), new OamRig(Rig.Of(Yaml(2, "", eastLabels)), seed)];
+        _ends =
+        [
+            new OamRig(Rig.Of(Yaml(1, $", {keys}", "{label: 100, deliver: red}")), seed),
+            new OamRig(Rig.Of(Yaml(2, "", eastLabels)), seed),
+        ];
     }
 
     public Random Random { get; }
@@ -67,13 +86,19 @@ internal sealed class Pair
 
     public OamRig West => _ends[0];
 
-    public OamRig East { get => _ends[1]; set => _ends[1] = value; }
+    public OamRig East
+    {
+        get => _ends[1];
+        set => _ends[1] = value;
+    }
 
     public Tunnel Tunnel => West.Rig.Tunnel("far");
 
     public int[] Shares => [.. Tunnel.WorkingSet!];
 
-    /// <summary>Whether a datagram is lost, given whether it goes east, its path, and its size as an outer packet.</summary>
+    /// <summary>
+    /// Whether a datagram is lost, given whether it goes east, its path, and its size as an outer packet.
+    /// </summary>
     public Func<bool, int, int, bool> Drops { get; set; } = (_, _, _) => false;
 
     /// <summary>In milliseconds, by path.</summary>
@@ -82,7 +107,8 @@ internal sealed class Pair
     /// <summary>West's host sends a packet this often, in milliseconds; 0 for never.</summary>
     public int DataEvery { get; set; } = 50;
 
-    public int PathOf(int slot, bool eastward = true) => (int)new FlowHash((ulong)_seed).With((ulong)(slot * 2 + (eastward ? 1 : 0))).Pick(4);
+    public int PathOf(int slot, bool eastward = true) =>
+        (int)new FlowHash((ulong)_seed).With((ulong)(slot * 2 + (eastward ? 1 : 0))).Pick(4);
 
     public Pair Run(int milliseconds)
     {
@@ -97,7 +123,11 @@ internal sealed class Pair
             foreach ((int side, OamRig one) in _ends.Index())
             {
                 one.Engine.Run(now);
-                foreach (SentDatagram sent in one.Rig.Sent.Where(sent => !Drops(side == 0, PathOf(sent.Slot, side == 0), sent.Bytes.Length + 28)))
+                foreach (
+                    SentDatagram sent in one.Rig.Sent.Where(sent =>
+                        !Drops(side == 0, PathOf(sent.Slot, side == 0), sent.Bytes.Length + 28)
+                    )
+                )
                     _flying.Enqueue((1 - side, sent.Bytes), (Now + Delay(PathOf(sent.Slot, side == 0)), _count++));
                 one.Rig.Sent.Clear();
                 one.Rig.Delivered.Clear();
@@ -108,5 +138,11 @@ internal sealed class Pair
     }
 
     /// <summary>Asserts that no share is left on the path, and that no other has moved.</summary>
-    public void HasLeftOnly(int path) => Assert.All(Shares, (slot, share) => Assert.True(PathOf(share) == path ? PathOf(slot) != path : slot == share, $"Seed {_seed}: share {share} is on slot {slot}."));
+    public void HasLeftOnly(int path) =>
+        Assert.All(Shares, (slot, share) =>
+            Assert.True(
+                PathOf(share) == path ? PathOf(slot) != path : slot == share,
+                $"Seed {_seed}: share {share} is on slot {slot}."
+            )
+        );
 }

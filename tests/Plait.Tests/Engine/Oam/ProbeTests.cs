@@ -14,51 +14,55 @@ public class ProbeTests
     [InlineData("probe: true", 1000, true)]
     [InlineData(Fast, 100, false)]
     [InlineData(Fast, 100, true)]
-    public void Flows_leave_a_dead_path_in_time_and_no_others_move(string keys, int milliseconds, bool bothWays) => Assert.All(Enumerable.Range(0, 24), seed =>
-    {
-        Pair pair = new Pair(keys, seed).Run(5 * milliseconds + seed);
-        pair.Drops = (eastward, path, _) => path == seed % 4 && (eastward || bothWays);
-        pair.Run(milliseconds).HasLeftOnly(seed % 4);
+    public void Flows_leave_a_dead_path_in_time_and_no_others_move(string keys, int milliseconds, bool bothWays) =>
+        Assert.All(Enumerable.Range(0, 24), seed =>
+        {
+            Pair pair = new Pair(keys, seed).Run(5 * milliseconds + seed);
+            pair.Drops = (eastward, path, _) => path == seed % 4 && (eastward || bothWays);
+            pair.Run(milliseconds).HasLeftOnly(seed % 4);
 
-        int[] healed = pair.Shares;
-        Assert.Equal(healed, pair.Run(5 * milliseconds).Shares);
-        Assert.Equal([OamEvent.FlowsMoved], pair.West.News.Distinct());
-    });
+            int[] healed = pair.Shares;
+            Assert.Equal(healed, pair.Run(5 * milliseconds).Shares);
+            Assert.Equal([OamEvent.FlowsMoved], pair.West.News.Distinct());
+        });
 
     [Theory]
     [InlineData(1.0)]
     [InlineData(0.2)]
     public void A_bad_way_back_condemns_no_port(double loss) => Assert.All(Enumerable.Range(0, 16), seed =>
-    {
-        Pair pair = new Pair(Fast, seed).Run(200);
-        pair.Drops = (eastward, path, _) => !eastward && path != seed % 4 && pair.Random.NextDouble() < loss;
-        Assert.Equal(Homes, pair.Run(1500).Shares);
-        Assert.Empty(pair.West.News);
-    });
+        {
+            Pair pair = new Pair(Fast, seed).Run(200);
+            pair.Drops = (eastward, path, _) => !eastward && path != seed % 4 && pair.Random.NextDouble() < loss;
+            Assert.Equal(Homes, pair.Run(1500).Shares);
+            Assert.Empty(pair.West.News);
+        });
 
     [Theory]
     [InlineData(false)]
     [InlineData(true)]
-    public void Flows_leave_a_path_that_loses_a_fifth_within_ten_seconds(bool bothWays) => Assert.All(Enumerable.Range(0, 12), seed =>
-    {
-        Pair pair = new Pair("probe: true", seed).Run(1000);
-        pair.Drops = (eastward, path, _) => path == seed % 4 && (eastward || bothWays) && pair.Random.NextDouble() < 0.2;
-        pair.Run(10_000).HasLeftOnly(seed % 4);
-    });
+    public void Flows_leave_a_path_that_loses_a_fifth_within_ten_seconds(bool bothWays) =>
+        Assert.All(Enumerable.Range(0, 12), seed =>
+        {
+            Pair pair = new Pair("probe: true", seed).Run(1000);
+            pair.Drops = (eastward, path, _) =>
+                path == seed % 4 && (eastward || bothWays) && pair.Random.NextDouble() < 0.2;
+            pair.Run(10_000).HasLeftOnly(seed % 4);
+        });
 
     [Theory]
     [InlineData(0.01)]
     [InlineData(0.1)]
     [InlineData(0.4)]
-    public void Loss_on_every_path_moves_no_flow_for_good_and_takes_nothing_down(double loss) => Assert.All(Enumerable.Range(0, 4), seed =>
-    {
-        Pair pair = new Pair(Fast, seed).Run(200);
-        pair.Drops = (_, _, _) => pair.Random.NextDouble() < loss;
-        Assert.InRange(pair.Run(4000).Tunnel.Oam.Prober!.Set.Moves, 0, 8);
-        pair.Drops = (_, _, _) => false;
-        Assert.Equal(Homes, pair.Run(2500).Shares);
-        Assert.DoesNotContain(OamEvent.Down, pair.West.News);
-    });
+    public void Loss_on_every_path_moves_no_flow_for_good_and_takes_nothing_down(double loss) =>
+        Assert.All(Enumerable.Range(0, 4), seed =>
+        {
+            Pair pair = new Pair(Fast, seed).Run(200);
+            pair.Drops = (_, _, _) => pair.Random.NextDouble() < loss;
+            Assert.InRange(pair.Run(4000).Tunnel.Oam.Prober!.Set.Moves, 0, 8);
+            pair.Drops = (_, _, _) => false;
+            Assert.Equal(Homes, pair.Run(2500).Shares);
+            Assert.DoesNotContain(OamEvent.Down, pair.West.News);
+        });
 
     [Fact]
     public void Paths_that_are_slower_than_the_interval_are_not_dead()
@@ -102,12 +106,15 @@ public class ProbeTests
 
     [Fact]
     public void A_tunnel_whose_few_ports_are_all_dead_finds_another_path() => Assert.All(Enumerable.Range(0, 6), seed =>
-    {
-        Pair pair = new Pair("probe: {interval: 10ms, ports: 1}", seed).Run(300);
-        HashSet<int> dead = [.. Enumerable.Range(0, 4).Where(path => Enumerable.Range(0, 5).Any(slot => pair.PathOf(slot) == path))];
-        pair.Drops = (eastward, path, _) => eastward && dead.Contains(path);
-        Assert.Equal(dead.Count < 4, pair.Run(3000).Tunnel.IsUp && !dead.Contains(pair.PathOf(pair.Shares[0])));
-    });
+        {
+            Pair pair = new Pair("probe: {interval: 10ms, ports: 1}", seed).Run(300);
+            HashSet<int> dead =
+            [
+                .. Enumerable.Range(0, 4).Where(path => Enumerable.Range(0, 5).Any(slot => pair.PathOf(slot) == path)),
+            ];
+            pair.Drops = (eastward, path, _) => eastward && dead.Contains(path);
+            Assert.Equal(dead.Count < 4, pair.Run(3000).Tunnel.IsUp && !dead.Contains(pair.PathOf(pair.Shares[0])));
+        });
 
     [Fact]
     public void A_peer_that_never_answers_is_reported_and_its_traffic_flows()
@@ -146,7 +153,10 @@ public class ProbeTests
     [InlineData(1001, 0, "bier")]
     public void Padded_probes_find_the_smallest_paths_MTU_and_let_it_rise(int mtu, int narrow, string payload)
     {
-        Pair pair = new Pair("probe: true", payload: payload) { Drops = (_, path, size) => size > mtu && (narrow < 0 || path == narrow) };
+        Pair pair = new Pair("probe: true", payload: payload)
+        {
+            Drops = (_, path, size) => size > mtu && (narrow < 0 || path == narrow),
+        };
         Assert.Equal(mtu, pair.Run(6000).Tunnel.Mtu);
         Assert.Equal(mtu, pair.Run(40_000).Tunnel.Mtu);
         pair.Drops = (_, _, _) => false;
@@ -164,29 +174,60 @@ public class ProbeTests
 
     [Fact]
     public void A_self_ping_heals_through_a_peer_that_only_forwards() => Assert.All(Enumerable.Range(0, 8), seed =>
-    {
-        Pair pair = new Pair("probe: {interval: 10ms, self-ping: {labels: [300]}}", seed, eastLabels: "{label: 200, deliver: red}, {label: 300, via: {tunnel: far, labels: [100]}}").Run(300);
-        pair.Drops = (_, path, _) => path == seed % 4;
-        pair.Run(100).HasLeftOnly(seed % 4);
+        {
+            Pair pair = new Pair(
+                "probe: {interval: 10ms, self-ping: {labels: [300]}}",
+                seed,
+                eastLabels: "{label: 200, deliver: red}, {label: 300, via: {tunnel: far, labels: [100]}}"
+            ).Run(300);
+            pair.Drops = (_, path, _) => path == seed % 4;
+            pair.Run(100).HasLeftOnly(seed % 4);
 
-        // The peer's breaker counts them as data, so this end must too.
-        Assert.Equal((0, 0), (pair.East.Rig.Tunnel("far").Oam.Received, pair.Tunnel.Oam.Received));
-        Assert.Single(pair.West.Rig.From("far", [.. Label(100), .. new Ip("198.19.2.1", "198.18.0.1").Packet(6, [.. Be16(1000), .. Be16(8503), .. new byte[16]])]).Delivered);
-    });
+            // The peer's breaker counts them as data, so this end must too.
+            Assert.Equal((0, 0), (pair.East.Rig.Tunnel("far").Oam.Received, pair.Tunnel.Oam.Received));
+            Assert.Single(
+                pair.West.Rig.From(
+                    "far",
+                    [
+                        .. Label(100),
+                        .. new Ip("198.19.2.1", "198.18.0.1").Packet(
+                            6,
+                            [.. Be16(1000), .. Be16(8503), .. new byte[16]]
+                        ),
+                    ]
+                ).Delivered
+            );
+        });
 
     [Fact]
     [Requirement("OAM-5")]
     public void A_query_under_a_GAL_is_answered_as_RFC_6374_says_and_never_forwarded()
     {
         static byte[] Message(string start, long first, long third, long fourth, string tlvs = "") =>
-            [.. Label(13, ttl: 1), .. Hex($"1000000b {start} 83000000 abcdef00 0102030405060708 {first:x16} {0:x16} {third:x16} {fourth:x16} {tlvs}")];
+            [
+                .. Label(13, ttl: 1),
+                .. Hex(
+                    $"1000000b {start} 83000000 abcdef00 0102030405060708 {first:x16} {0:x16} {third:x16} {fourth:x16} {tlvs}"
+                ),
+            ];
         var node = new OamRig(new Rig(""));
-        node.From("a", Message("00000034", 7, 0, 0)).From("a", Message("0000003c", 8, 0, 0, "0002cafe 80020000")).From("a", Message("00020034", 9, 0, 0))
-            .From("a", Message("00000036", 10, 0, 0, "0300")).From("a", Message("10000034", 11, 0, 0)).From("a", Message("00000040", 12, 0, 0));
+        node.From("a", Message("00000034", 7, 0, 0))
+            .From("a", Message("0000003c", 8, 0, 0, "0002cafe 80020000"))
+            .From("a", Message("00020034", 9, 0, 0))
+            .From("a", Message("00000036", 10, 0, 0, "0300"))
+            .From("a", Message("10000034", 11, 0, 0))
+            .From("a", Message("00000040", 12, 0, 0));
 
         Assert.Equal(
-            [Message("08010034", 0, 7, 0), Message("08010038", 1, 8, 1, "0002cafe"), Message("08170034", 3, 10, 3), Message("08110034", 4, 11, 4), Message("081c0034", 5, 12, 5)],
-            node.Rig.Sent.Select(sent => sent.Bytes));
+            [
+                Message("08010034", 0, 7, 0),
+                Message("08010038", 1, 8, 1, "0002cafe"),
+                Message("08170034", 3, 10, 3),
+                Message("08110034", 4, 11, 4),
+                Message("081c0034", 5, 12, 5),
+            ],
+            node.Rig.Sent.Select(sent => sent.Bytes)
+        );
         Assert.Empty(node.Rig.Drops);
 
         new Rig("").From("a", [.. Label(13), .. Hex("10000007"), .. Filler(24)]).DropsAs(Drop.AssociatedChannel);
@@ -198,7 +239,10 @@ public class ProbeTests
     public void Probing_allocates_nothing_while_nothing_changes()
     {
         var egress = new Counting();
-        Rig rig = Rig.Of("version: 1\ntunnels: {far: {local: 198.18.0.1, remote: 198.18.0.2, probe: true, breaker: true}}", egress);
+        Rig rig = Rig.Of(
+            "version: 1\ntunnels: {far: {local: 198.18.0.1, remote: 198.18.0.2, probe: true, breaker: true}}",
+            egress
+        );
         var engine = new OamEngine(rig.Fib, rig.Counters, egress, new OamRig(new Rig("")), new Random(1));
         engine.Start(null, TimeSpan.Zero);
         long allocated = 0;
