@@ -47,13 +47,7 @@ public class MetricsTests : LabTest
             series[$"plait_tunnel_receive_bytes_total{OddLabel}"]
         );
         Assert.Equal((0, 1), (series["""plait_tunnel_up{tunnel="dark"}"""], series["""plait_tunnels{state="down"}"""]));
-        Assert.Equal(
-            (1, 1),
-            (
-                series["""plait_service_degraded{service="relay"}"""],
-                series["""plait_member_dropped_copies_total{service="relay",member="1",tunnel="dark"}"""]
-            )
-        );
+        Assert.Equal(1, series["""plait_member_dropped_copies_total{service="relay",member="1",tunnel="dark"}"""]);
         Assert.Equal(1, series[$"plait_member_first_packets_total{{service=\"relay\",member=\"0\",{OddLabel[1..]}"]);
         double expiry = DateTimeOffset
             .Parse((string)node.Tunnel("there")["dtls"]!["sessions"]![0]!["expires"]!, null)
@@ -78,6 +72,15 @@ public class MetricsTests : LabTest
             Assert.Empty(
                 Found(file, """reason[=!~]+\\?"([^"\\]+)""").SelectMany(list => list.Split('|')).Except(reasons)
             );
+        });
+
+        // Two seconds after its last packet a service is silent, not degraded, so each try sends one more.
+        Socket peer = host.Udp("127.0.0.2");
+        int sequence = 8;
+        Eventually.Holds(() =>
+        {
+            peer.SendTo([.. Label(2001), .. Be32(sequence++), .. Hex("cafe")], "127.0.0.1");
+            Assert.Equal(1, Series(host.Get(Url))["""plait_service_degraded{service="relay"}"""]);
         });
     }
 
@@ -255,9 +258,7 @@ public class MetricsTests : LabTest
                 line => double.Parse(line[line.LastIndexOf(' ')..], null)
             );
 
-    /// <summary>
-    /// A node with a row in every table, which has taken one packet of a service and one with an unknown label.
-    /// </summary>
+    /// <summary>A node with a row in every table, which has taken one packet of a service and one with an unknown label.</summary>
     private (Host Host, PlaitNode Node) StartWithEverything()
     {
         (Host host, var pki) = (Lab.Host("host"), new Pki(Lab.Folder));
