@@ -161,6 +161,7 @@ internal sealed class FullNode
                 Assert.Equal("up", (string?)status["tunnels"]?["far"]?["probe"]?["state"]);
                 Assert.Equal("up", (string?)status["tunnels"]?["secure"]?["state"]);
                 Assert.NotNull(status["tunnels"]?["refused"]?["dtls"]?["last-failure"]);
+                Assert.NotNull(status["tunnels"]?["bgp-198.18.0.2"]?["dtls"]?["last-failure"]);
                 Assert.NotNull(status["bgp"]?["sessions"]?["198.18.0.2"]?["last-error"]);
                 Assert.Equal(2, status["bgp"]?["routes"]?.AsArray().Count);
                 Assert.NotNull(status["bier"]?[0]?["joins"]?.AsArray().FirstOrDefault());
