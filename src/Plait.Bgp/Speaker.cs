@@ -17,6 +17,11 @@ internal enum BgpEvent
 /// <summary>
 /// A node's BGP: its sessions to the reflectors, and the routes that they bring. It passes none of those on.
 /// </summary>
+/// <remarks>
+/// This is the project's entry point. Each <c>Session</c> parses its bytes with the types in <c>Messages</c>, and puts
+/// routes into the <c>RouteTable</c>. The <c>Importer</c> asks <c>BestPathSelector</c> for each prefix's best paths,
+/// and writes them to the FIB. <c>AdjRibOut</c> announces the node's own prefixes.
+/// </remarks>
 internal sealed class Speaker
 {
     // A reflector that has restarted may say that it has sent all before its other clients are back.

@@ -11,6 +11,11 @@ namespace Plait.Config;
 internal delegate string? CertificateCheck(DtlsSettings settings, DtlsRoles roles, Action<string, string> warn);
 
 /// <summary>A file's description of a node, which is null if any of the diagnostics is an error.</summary>
+/// <remarks>
+/// This is the project's entry point. The folder <c>Yaml</c> turns bytes into a tree of values with their places.
+/// <c>NodeSection</c> passes each part of the tree to a class in <c>Sections</c>. Those put their errors in
+/// <c>Diagnostics</c> and go on, so that one run reports them all.
+/// </remarks>
 internal sealed record ConfigFile(NodeConfig? Config, IReadOnlyList<Diagnostic> Diagnostics)
 {
     public static ConfigFile Load(string path, CertificateCheck? validateCertificates = null)

@@ -14,6 +14,11 @@ internal readonly record struct Caller(UInt128 Address, int Tunnel, ushort Port)
 /// </summary>
 /// <param name="fib">The node's.</param>
 /// <param name="kept">After a reload, gives the sessions that a tunnel carries on, if any.</param>
+/// <remarks>
+/// This is the project's entry point. On the control thread, <c>HandshakeManager</c> runs handshakes through libssl,
+/// and puts each finished session in its <c>SecureTunnel</c>. Workers use those sessions in <c>RecordEncryptor</c> and
+/// <c>RecordDecryptor</c>.
+/// </remarks>
 internal sealed class DtlsTable(Fib fib, Func<Tunnel, SecureTunnel?>? kept = null)
 {
     private const int InboxBytes = 2 << 20;

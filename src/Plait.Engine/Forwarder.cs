@@ -22,6 +22,11 @@ namespace Plait.Engine;
 /// <see cref="Flush"/>, and its memory is borrowed until then. Only what is ordered or handed to another
 /// thread is kept for longer, as a copy. Nothing here allocates or throws.
 /// </summary>
+/// <remarks>
+/// This is the engine's entry point. From an interface, packets go by <c>PacketInput</c> or <c>FrameInput</c>. From a
+/// tunnel, they go by <c>LabelSwitch</c>, <c>BierReceiver</c> or <c>IpDelivery</c>. Every stage reads the <c>Fib</c>,
+/// and ends in <c>Output</c> or a <c>Drop</c>.
+/// </remarks>
 internal sealed class Forwarder
 {
     private readonly Fib _fib;

@@ -13,6 +13,11 @@ internal readonly record struct ReportOrigin(int Subdomain, int? BfirId);
 /// <summary>
 /// A node's BIER subdomains, and the queues that take membership reports from each worker to the control thread.
 /// </summary>
+/// <remarks>
+/// BIER (RFC 8279) starts here. <c>BierIngress</c> gives a group's packet its BitString, <c>BierSender</c> makes a copy
+/// for each neighbor that the <c>Bift</c> names, and <c>BierReceiver</c> takes packets from tunnels. The folder
+/// <c>Joins</c> learns which routers want a group.
+/// </remarks>
 internal sealed class BierTable
 {
     private const int SetBits = 10,

@@ -6,6 +6,11 @@ using Plait.Engine.Tunnels;
 namespace Plait.Engine.DetNet;
 
 /// <summary>A node's DetNet services. The last worker owns them all, and each other worker has a queue to it.</summary>
+/// <remarks>
+/// DetNet (RFC 8964) starts here. <c>ServiceIngress</c> numbers a flow's packets, and <c>PacketReplication</c> sends a
+/// copy on each member. <c>ServiceReceiver</c> passes what comes through <c>PacketElimination</c> and
+/// <c>PacketOrdering</c>, and then to <c>ServiceEgress</c>.
+/// </remarks>
 internal sealed class ServiceTable
 {
     public const int HandoverBytes = 4 << 20;

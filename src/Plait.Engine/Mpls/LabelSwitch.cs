@@ -14,6 +14,10 @@ namespace Plait.Engine.Mpls;
 internal delegate void Lookup(in RxMetadata rx, ReadOnlySpan<byte> bytes);
 
 /// <summary>Reads a label stack from the top until a label says where the packet goes (RFC 3032).</summary>
+/// <remarks>
+/// The <c>IncomingLabelMap</c> gives each label's action. <c>LabelSwap</c> sends a packet on, with the labels that
+/// <c>StackWriter</c> writes. The other actions pop the label, or hand the payload to IP, a pseudowire, BIER or DetNet.
+/// </remarks>
 internal sealed class LabelSwitch(
     int worker,
     Fib fib,

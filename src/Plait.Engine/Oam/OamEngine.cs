@@ -10,6 +10,11 @@ namespace Plait.Engine.Oam;
 /// The OAM thread's engine: it answers what the workers leave for it, and runs each tunnel's prober and breaker.
 /// Messages and the time go in.
 /// </summary>
+/// <remarks>
+/// Workers hand it OAM packets through <c>OamPunt</c>. A tunnel's <c>Prober</c> finds which source ports work, its
+/// <c>MtuSearch</c> finds the path's MTU, and its <c>Breaker</c> watches for loss. <c>EchoResponder</c> answers LSP
+/// pings (RFC 8029).
+/// </remarks>
 internal sealed class OamEngine
 {
     private const int TurnMessages = 512;
