@@ -12,9 +12,11 @@ internal static class TextTable
         if (lines.Length == 1)
             return;
 
-        int[] widths = [.. headings.Select((_, column) => lines.Max(line => line[column].Length))];
+        int[] widths = [.. headings.Select((_, column) => lines.Max(line => Cells.Width(line[column])))];
         output.WriteLine();
         foreach (string[] line in lines)
-            output.WriteLine(string.Join("  ", line.Select((cell, column) => cell.PadRight(widths[column]))).TrimEnd());
+            output.WriteLine(
+                string.Join("  ", line.Select((cell, column) => Cells.Fit(cell, widths[column]))).TrimEnd()
+            );
     }
 }

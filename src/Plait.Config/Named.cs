@@ -16,7 +16,7 @@ internal sealed class Named<T>(string kind, string? under = null)
     private readonly Dictionary<string, int> _exact = [];
     private readonly Dictionary<string, int> _anyCase = new(StringComparer.OrdinalIgnoreCase);
     private readonly List<(Value Name, T? Settings)> _entries = [];
-    private readonly Dictionary<string, string> _advice = [];
+    private readonly Dictionary<string, string?> _advice = [];
 
     public int Count => _entries.Count;
 
@@ -75,12 +75,13 @@ internal sealed class Named<T>(string kind, string? under = null)
     // Comparing every wrong name with every name would take quadratic time in a large file.
     private string Advise(string text)
     {
-        if (
-            !_advice.TryGetValue(text, out string? advice)
-            && _advice.Count < MaxCompared
-            && Spelling.Nearest(text, _exact.Keys) is { } nearest
-        )
-            _advice[text] = advice = $"did you mean {UserText.Quote(nearest)}?";
+        if (!_advice.TryGetValue(text, out string? advice) && _advice.Count < MaxCompared)
+        {
+            string? nearest = Spelling.Nearest(text, _exact.Keys);
+            advice = nearest is null ? null : $"did you mean {UserText.Quote(nearest)}?";
+            _advice[text] = advice;
+        }
+
         return advice ?? $"add it under '{under ?? kind + "s"}'";
     }
 }

@@ -84,8 +84,14 @@ internal sealed class Section
             return;
         }
 
-        string nearest = Spelling.Nearest(key.Text ?? "", _keys.Names)!;
+        string unknown = $"unknown key {UserText.Quote(key.Text ?? "")} in {_keys.What}";
+        if (Spelling.Nearest(key.Text ?? "", _keys.Names) is not { } nearest)
+        {
+            key.Error($"{unknown}; the keys there are {string.Join(", ", _keys.Names)}");
+            return;
+        }
+
         _excused.Add(nearest);
-        key.Error($"unknown key {UserText.Quote(key.Text ?? "")} in {_keys.What}; did you mean '{nearest}'?");
+        key.Error($"{unknown}; did you mean '{nearest}'?");
     }
 }

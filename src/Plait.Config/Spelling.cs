@@ -1,35 +1,28 @@
+using F23.StringSimilarity;
+
 namespace Plait.Config;
 
+/// <summary>Finds what a misspelled key or name was meant to be.</summary>
 internal static class Spelling
 {
-    private const int Compared = 40;
+    // The cost of a comparison is the product of the two lengths.
+    private const int MaxCompared = 40;
 
-    /// <summary>The candidate that takes the fewest edits to reach, a swap of neighbours counting as one.</summary>
-    public static string? Nearest(string word, IEnumerable<string> candidates) =>
-        candidates.MinBy(candidate => Distance(Fold(word), Fold(candidate)));
+    // It counts edits, and a swap of two neighbors is one edit.
+    private static readonly OptimalStringAlignment Edits = new();
 
-    private static string Fold(string word) => word[..Math.Min(word.Length, Compared)].ToLowerInvariant();
-
-    private static int Distance(string a, string b)
+    /// <summary>The most similar candidate, or null if each needs more than half of its letters changed.</summary>
+    public static string? Nearest(string word, IEnumerable<string> candidates)
     {
-        int width = b.Length + 1;
-        Span<int> cost = stackalloc int[(a.Length + 1) * width];
-        for (int i = 0, at = 0; i <= a.Length; i++)
-        {
-            for (int j = 0; j <= b.Length; j++, at++)
-            {
-                cost[at] =
-                    i == 0 || j == 0
-                        ? i + j
-                        : Math.Min(
-                            Math.Min(cost[at - width], cost[at - 1]) + 1,
-                            cost[at - width - 1] + (a[i - 1] == b[j - 1] ? 0 : 1)
-                        );
-                if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1])
-                    cost[at] = Math.Min(cost[at], cost[at - 2 * width - 2] + 1);
-            }
-        }
+        string typed = Fold(word);
+        string? nearest = candidates.MinBy(candidate => Edits.Distance(typed, Fold(candidate)));
+        if (nearest is null)
+            return null;
 
-        return cost[^1];
+        string meant = Fold(nearest);
+        int maxEdits = (Math.Max(typed.Length, meant.Length) + 1) / 2;
+        return Edits.Distance(typed, meant) <= maxEdits ? nearest : null;
     }
+
+    private static string Fold(string word) => word[..Math.Min(word.Length, MaxCompared)].ToLowerInvariant();
 }

@@ -48,6 +48,28 @@ public class CommandTests : LabTest
     }
 
     [Fact]
+    public void Show_lines_up_its_columns_after_a_name_of_wide_characters()
+    {
+        PlaitNode node = Lab.Host("alone")
+            .Node(
+                """
+                tunnels:
+                  東京: {local: 127.0.0.1, remote: 127.0.0.2}
+                  oslo: {local: 127.0.0.1, remote: 127.0.0.3}
+                """
+            );
+
+        string[] lines = Command.Check(Lab.Plait, "show", "--control", node.Control).Split('\n');
+        int AddressColumn(string name) =>
+            lines
+                .First(line => line.StartsWith(name, StringComparison.Ordinal))
+                .IndexOf("127.0.0.1", StringComparison.Ordinal);
+
+        // Each name takes four cells, so the one with two characters needs no more spaces than the other.
+        Assert.Equal(2, AddressColumn("oslo") - AddressColumn("東京"));
+    }
+
+    [Fact]
     public void The_launcher_works_from_anywhere_and_many_at_once()
     {
         File.CreateSymbolicLink(Path.Combine(Lab.Folder, "link"), Repository.At("plait"));

@@ -258,7 +258,9 @@ public class MetricsTests : LabTest
                 line => double.Parse(line[line.LastIndexOf(' ')..], null)
             );
 
-    /// <summary>A node with a row in every table, which has taken one packet of a service and one with an unknown label.</summary>
+    /// <summary>
+    /// A node with a row in every table, which has taken one packet of a service and one with an unknown label.
+    /// </summary>
     private (Host Host, PlaitNode Node) StartWithEverything()
     {
         (Host host, var pki) = (Lab.Host("host"), new Pki(Lab.Folder));

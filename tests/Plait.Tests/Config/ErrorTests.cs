@@ -15,6 +15,7 @@ public class ErrorTests
         """;
 
     [Theory] // The text goes on from Head. ^ marks the place of the one error.
+    [InlineData("^xylophone: {}", "unknown key 'xylophone' in the file; the keys there are version, ")]
     [InlineData("^tunels: {}", "unknown key 'tunels' in the file; did you mean 'tunnels'?")]
     [InlineData("^Version: 1", "the key 'version' is repeated; keep this one or the one on line 1")]
     [InlineData("  x: {local: 198.18.0.1, ^remot: 198.18.0.3}", "did you mean 'remote'?")]
