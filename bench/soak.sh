@@ -1,6 +1,8 @@
 #!/usr/bin/env bash
 # One node under mixed traffic, reloads, link flaps and killed peers; then under twice the load that it can carry, and junk besides.
 # Usage (as root): [MINUTES=30] bench/soak.sh    PLAIT and TESTNET name other binaries. Fails if a line says MISSED.
+# The peer brings 500 new prefixes at each restart, and a VPN with DTLS remembers up to max-routes withdrawn ones.
+# MAX_ROUTES=4000 sets that key, so that the limit is reached early and any later growth has another cause.
 # shellcheck disable=SC2317  # some functions are reached only through trap and await
 set -euo pipefail
 export LC_ALL=C
@@ -40,7 +42,7 @@ END
 
 # bgp HOST PREFIXES
 bgp() {
-    echo "bgp: {as: 65000, local: 198.18.0.$1, reflectors: 198.18.0.2, hold-time: 3s, stale-time: 5s, tunnel: {dtls: {psk-identity: soak, psk-file: key}},"
+    echo "bgp: {as: 65000, local: 198.18.0.$1, reflectors: 198.18.0.2, hold-time: 3s, stale-time: 5s, ${MAX_ROUTES:+max-routes: $MAX_ROUTES, }tunnel: {dtls: {psk-identity: soak, psk-file: key}},"
     echo "  vpns: {interface: blue, rd: '1:$1', import: '1:1', export: '1:1', announce: [$2]}}"
 }
 
@@ -153,7 +155,9 @@ sleep 3
 read -r came went dropped < <(show '[
     ([.interfaces[].rx.packets, .tunnels["plain", "source"].rx.packets, (.labels[] | select(.label == 102).packets), .["icmp-errors"], .drops["unknown-source"]] | add),
     ([.interfaces[].tx.packets, .tunnels["plain", "sink"].tx.packets] | add),
-    (.drops | del(.["socket-drop", "interface-queue-full", "associated-channel", "no-session", "bad-record", "replay"]) | add)] | @tsv')
+    (.drops | del(.["socket-drop", "interface-queue-full", "associated-channel", "oam-limit", "no-session", "bad-record", "replay",
+        "handshake-failed", "handshake-limit"]) | add)] | @tsv')
+echo "Drops: $(show '.drops | tojson')"
 verdict "$came packets came in, $went went out, and $dropped were counted as dropped" "came == went + dropped && went > came / 2"
 
 await bash -c "'$PLAIT' show --json --control '$dir/node.sock' | jq -e '.bgp.sessions[].state == \"established\" and .tunnels.probed.probe.state == \"up\"'"
