@@ -165,6 +165,11 @@ public class DetNetTests : LabTest
                 .Read("udp && !icmp && !icmpv6", "udp.srcport", "udp.dstport", dscp, "udp.checksum", "udp.payload")
                 .Select(row => row.Select(field => field.Split(',')[0]).ToArray()),
         ];
+
+        // After a failure, the whole capture tells a lost copy from one that came out of order.
+        foreach (string[] packet in packets)
+            TestContext.Current.TestOutputHelper!.WriteLine(string.Join(' ', packet));
+
         string[] Seen(string port, int bytes) =>
             [
                 .. packets
