@@ -1,9 +1,10 @@
 using System.Text;
 using BenchmarkDotNet.Attributes;
 using Plait.Config;
-using Plait.Engine;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Core;
+using Plait.Engine.Pipeline;
+using Plait.Engine.Tables;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Benchmarks;
@@ -88,7 +89,7 @@ public class EngineBenchmarks : IEgress
     [GlobalCleanup]
     public void CheckNothingWasDropped()
     {
-        if (Enum.GetValues<Drop>().Any(reason => _drops[reason] > 0))
+        if (Enum.GetValues<DropReason>().Any(reason => _drops[reason] > 0))
             throw new InvalidOperationException("The benchmark measured drops.");
     }
 

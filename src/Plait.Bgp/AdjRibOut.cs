@@ -1,7 +1,7 @@
 using System.Buffers;
 using Plait.Bgp.Messages;
-using Plait.Engine.Tunnels;
-using Plait.Engine.Vpn;
+using Plait.Engine.Tables.Vpn;
+using Plait.Model.Settings;
 using Plait.Wire;
 using static Plait.Bgp.Messages.Message;
 

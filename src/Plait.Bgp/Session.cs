@@ -1,7 +1,7 @@
 using System.Buffers;
 using Plait.Bgp.Messages;
 using Plait.Bgp.Routes;
-using Plait.Engine.Vpn;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Bgp;

@@ -1,6 +1,6 @@
 using Plait.Bgp.Messages;
 using Plait.Bgp.Routes;
-using Plait.Engine.Vpn;
+using Plait.Model.Settings;
 
 namespace Plait.Bgp;
 

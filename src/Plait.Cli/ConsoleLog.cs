@@ -8,9 +8,9 @@ using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Logging.Abstractions;
 using Microsoft.Extensions.Logging.Console;
-using Plait.Engine;
 using Plait.Linux;
-using Plait.Node;
+using Plait.Model;
+using Plait.Node.Core;
 
 namespace Plait.Cli;
 

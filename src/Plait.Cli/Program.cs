@@ -2,9 +2,9 @@ using System.CommandLine;
 using System.CommandLine.Parsing;
 using Plait.Cli;
 using Plait.Cli.Commands;
-using Plait.Engine;
-using Plait.Node;
-using Plait.Node.Control;
+using Plait.Model;
+using Plait.Node.Core;
+using Plait.Node.Management.Control;
 
 var root = new RootCommand("Plait routes MPLS, IP, BIER and DetNet traffic through UDP tunnels.")
 {

@@ -1,7 +1,7 @@
 using System.Net.Sockets;
 using System.Text;
-using Plait.Engine;
-using Plait.Node;
+using Plait.Model;
+using Plait.Node.Core;
 
 namespace Plait.Cli;
 

@@ -1,4 +1,4 @@
-using Plait.Engine;
+using Plait.Model;
 
 namespace Plait.Cli;
 

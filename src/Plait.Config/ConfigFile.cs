@@ -1,6 +1,6 @@
 using Plait.Config.Sections;
 using Plait.Config.Yaml;
-using Plait.Engine.Tunnels;
+using Plait.Model.Settings;
 
 namespace Plait.Config;
 

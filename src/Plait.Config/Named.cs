@@ -1,5 +1,5 @@
 using Plait.Config.Yaml;
-using Plait.Engine;
+using Plait.Model;
 
 namespace Plait.Config;
 

@@ -1,13 +1,9 @@
 using System.Collections.Immutable;
 using System.Net;
-using Plait.Engine;
-using Plait.Engine.Bier;
-using Plait.Engine.DetNet;
-using Plait.Engine.Ethernet;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Mpls;
-using Plait.Engine.Tunnels;
-using Plait.Engine.Vpn;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.Bier;
+using Plait.Engine.Tables.DetNet;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config;

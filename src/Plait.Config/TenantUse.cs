@@ -1,10 +1,6 @@
-using Plait.Engine;
-using Plait.Engine.Bier;
-using Plait.Engine.DetNet;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Mpls;
-using Plait.Engine.Tunnels;
-using Plait.Engine.Vpn;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.DetNet;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config;

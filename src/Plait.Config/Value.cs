@@ -1,6 +1,6 @@
 using System.Globalization;
 using Plait.Config.Yaml;
-using Plait.Engine;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Config;

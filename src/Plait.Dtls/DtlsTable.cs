@@ -1,7 +1,6 @@
 using System.Runtime.InteropServices;
-using Plait.Engine;
 using Plait.Engine.Storage;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables;
 
 namespace Plait.Dtls;
 

@@ -1,7 +1,7 @@
 using System.Collections.Concurrent;
 using Plait.Dtls.Records;
-using Plait.Engine;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Dtls;

@@ -2,7 +2,7 @@ using System.Net;
 using System.Net.Sockets;
 using System.Text.Json.Nodes;
 using System.Text.RegularExpressions;
-using Plait.Engine;
+using Plait.Model;
 using Plait.TestNet;
 using Plait.Wire;
 
@@ -147,7 +147,7 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
 
     [Fact]
     public void Every_reason_has_a_scenario() =>
-        Assert.Equal(Enum.GetValues<Drop>().Select(reason => reason.Name()).Order(), Scenarios.Keys.Order());
+        Assert.Equal(Enum.GetValues<DropReason>().Select(reason => reason.Name()).Order(), Scenarios.Keys.Order());
 
     [Theory]
     [MemberData(nameof(Reasons))]

@@ -1,7 +1,7 @@
 using System.Net.Sockets;
 using System.Text.Json.Nodes;
 using System.Text.RegularExpressions;
-using Plait.Engine;
+using Plait.Model;
 
 namespace Plait.EndToEnd;
 
@@ -58,7 +58,7 @@ public class MetricsTests : LabTest
             tolerance: 60
         );
 
-        string[] reasons = [.. Enum.GetValues<Drop>().Select(reason => reason.Name())],
+        string[] reasons = [.. Enum.GetValues<DropReason>().Select(reason => reason.Name())],
             names = [.. series.Keys.Select(key => key.Split('{')[0]).Distinct().Order()];
         Assert.Equal(
             reasons.Select(reason => $"plait_drops_total{{reason=\"{reason}\"}}"),

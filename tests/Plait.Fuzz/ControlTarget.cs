@@ -2,8 +2,8 @@ using System.Net.Sockets;
 using System.Text;
 using Microsoft.Extensions.Logging.Abstractions;
 using Plait.Config;
-using Plait.Node;
-using Plait.Node.Control;
+using Plait.Node.Hosting;
+using Plait.Node.Management.Control;
 
 namespace Plait.Fuzz;
 

@@ -1,5 +1,5 @@
 using System.Net;
-using Plait.Engine.Bier.Joins;
+using Plait.Engine.Protocols.Joins;
 using Plait.Tests.Engine;
 
 namespace Plait.Fuzz;

@@ -1,4 +1,4 @@
-using Plait.Engine.Vpn;
+using Plait.Engine.Tables.Vpn;
 using Plait.Wire;
 using static System.Buffers.Binary.BinaryPrimitives;
 using static Plait.Bgp.Messages.Message;

@@ -1,4 +1,4 @@
-using Plait.Engine.Vpn;
+using Plait.Model.Settings;
 using Plait.Wire;
 using static System.Buffers.Binary.BinaryPrimitives;
 

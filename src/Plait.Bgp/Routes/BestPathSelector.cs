@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
 using Plait.Bgp.Messages;
-using Plait.Engine.Vpn;
+using Plait.Engine.Tables.Vpn;
 
 namespace Plait.Bgp.Routes;
 

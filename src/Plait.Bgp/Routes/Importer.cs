@@ -1,9 +1,8 @@
 using Plait.Bgp.Messages;
-using Plait.Engine;
-using Plait.Engine.Interfaces;
 using Plait.Engine.Storage;
-using Plait.Engine.Tunnels;
-using Plait.Engine.Vpn;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.Vpn;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Bgp.Routes;

@@ -1,6 +1,5 @@
 using System.Runtime.InteropServices;
-using Plait.Engine;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables;
 
 namespace Plait.Bgp.Routes;
 

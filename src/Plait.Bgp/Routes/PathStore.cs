@@ -1,6 +1,6 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
-using Plait.Engine.Vpn;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Bgp.Routes;

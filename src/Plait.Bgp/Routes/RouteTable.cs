@@ -1,5 +1,5 @@
 using Plait.Bgp.Messages;
-using Plait.Engine.Vpn;
+using Plait.Model.Settings;
 
 namespace Plait.Bgp.Routes;
 

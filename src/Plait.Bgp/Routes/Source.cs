@@ -1,4 +1,4 @@
-using Plait.Engine.Vpn;
+using Plait.Model.Settings;
 
 namespace Plait.Bgp.Routes;
 

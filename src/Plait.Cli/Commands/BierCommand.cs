@@ -2,8 +2,8 @@ using System.CommandLine;
 using Plait.Config;
 using Plait.Config.Planning;
 using Plait.Config.Yaml;
-using Plait.Engine;
-using Plait.Node;
+using Plait.Model;
+using Plait.Node.Core;
 
 namespace Plait.Cli.Commands;
 

@@ -1,7 +1,7 @@
 using System.CommandLine;
 using Plait.Config;
 using Plait.Dtls.OpenSsl;
-using Plait.Engine;
+using Plait.Model;
 
 namespace Plait.Cli.Commands;
 

@@ -4,7 +4,7 @@ using Plait.Cli.Demo;
 using Plait.Cli.Demo.Bier;
 using Plait.Cli.Demo.DetNet;
 using Plait.Cli.Demo.Ecmp;
-using Plait.Node;
+using Plait.Node.Core;
 
 namespace Plait.Cli.Commands;
 

@@ -2,7 +2,7 @@ using System.CommandLine;
 using System.Text.Encodings.Web;
 using System.Text.Json;
 using Plait.Config;
-using Plait.Engine;
+using Plait.Model;
 using Plait.Node.Doctor;
 
 namespace Plait.Cli.Commands;

@@ -1,6 +1,6 @@
 using System.CommandLine;
-using Plait.Engine;
-using Plait.Node;
+using Plait.Model;
+using Plait.Node.Core;
 
 namespace Plait.Cli.Commands;
 

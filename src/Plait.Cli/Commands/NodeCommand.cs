@@ -2,8 +2,8 @@ using System.CommandLine;
 using System.CommandLine.Parsing;
 using Plait.Cli.Decoding;
 using Plait.Config.Sections;
-using Plait.Engine;
-using Plait.Node.Control;
+using Plait.Model;
+using Plait.Node.Management.Control;
 
 namespace Plait.Cli.Commands;
 

@@ -2,7 +2,8 @@ using System.CommandLine;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using Microsoft.Extensions.Logging;
-using Plait.Node;
+using Plait.Node.Core;
+using Plait.Node.Hosting;
 
 namespace Plait.Cli.Commands;
 

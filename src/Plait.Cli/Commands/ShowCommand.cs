@@ -1,6 +1,6 @@
 using System.CommandLine;
 using System.Text.Json;
-using Plait.Node.Control;
+using Plait.Node.Management.Control;
 
 namespace Plait.Cli.Commands;
 

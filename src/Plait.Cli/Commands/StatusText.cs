@@ -1,5 +1,5 @@
 using System.Text.Json;
-using Plait.Engine;
+using Plait.Model;
 using static Plait.Cli.Commands.Json;
 
 namespace Plait.Cli.Commands;
@@ -96,7 +96,7 @@ internal static class StatusText
         BierText.Write(output, status.GetProperty("bier"), all);
         ServiceText.Write(output, status.GetProperty("detnet"), all);
 
-        Dictionary<string, string> advice = Enum.GetValues<Drop>()
+        Dictionary<string, string> advice = Enum.GetValues<DropReason>()
             .ToDictionary(reason => reason.Name(), reason => reason.Advice());
         TextTable.Write(
             output,

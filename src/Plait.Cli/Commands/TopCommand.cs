@@ -4,9 +4,9 @@ using System.Globalization;
 using System.Text.Json;
 using Plait.Cli.Top;
 using Plait.Config.Sections;
-using Plait.Engine;
-using Plait.Node;
-using Plait.Node.Control;
+using Plait.Model;
+using Plait.Node.Core;
+using Plait.Node.Management.Control;
 
 namespace Plait.Cli.Commands;
 

@@ -1,7 +1,7 @@
 using System.CommandLine;
-using Plait.Node;
-using Plait.Node.Control;
-using Plait.Node.Watching;
+using Plait.Node.Core;
+using Plait.Node.Management.Control;
+using Plait.Node.Management.Watching;
 
 namespace Plait.Cli.Commands;
 

@@ -1,5 +1,5 @@
 using System.CommandLine;
-using Plait.Node.Control;
+using Plait.Node.Management.Control;
 
 namespace Plait.Cli.Commands;
 

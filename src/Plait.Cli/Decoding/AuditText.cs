@@ -1,5 +1,5 @@
 using System.Text;
-using Plait.Engine;
+using Plait.Model;
 using Plait.Wire.Captures.Audit;
 
 namespace Plait.Cli.Decoding;

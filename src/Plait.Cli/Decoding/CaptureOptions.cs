@@ -1,7 +1,7 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
 using System.Globalization;
-using Plait.Engine;
+using Plait.Model;
 using Plait.Wire;
 using Plait.Wire.Captures.Layers;
 

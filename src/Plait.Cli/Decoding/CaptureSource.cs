@@ -1,5 +1,5 @@
-using Plait.Engine;
 using Plait.Linux;
+using Plait.Model;
 using Plait.Wire.Captures;
 using Plait.Wire.Captures.Layers;
 

@@ -1,5 +1,5 @@
 using System.Buffers.Text;
-using Plait.Engine;
+using Plait.Model;
 using Plait.Wire;
 using Plait.Wire.Captures;
 using Plait.Wire.Captures.Layers;

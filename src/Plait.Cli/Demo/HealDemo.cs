@@ -1,6 +1,6 @@
 using System.Diagnostics;
-using Plait.Node;
-using Plait.Node.Devices;
+using Plait.Node.Core;
+using Plait.Node.Datapath.Devices;
 using Plait.Wire;
 
 namespace Plait.Cli.Demo;

@@ -1,6 +1,6 @@
-using Plait.Engine.Tunnels;
 using Plait.Linux;
 using Plait.Linux.Sockets;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Cli.Demo;

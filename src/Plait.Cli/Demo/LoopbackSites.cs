@@ -2,8 +2,8 @@ using System.Text;
 using Microsoft.Extensions.Logging.Abstractions;
 using Plait.Config;
 using Plait.Linux;
-using Plait.Node;
-using Plait.Node.Devices;
+using Plait.Node.Components;
+using Plait.Node.Datapath.Devices;
 using Plait.Wire;
 
 namespace Plait.Cli.Demo;

@@ -1,8 +1,8 @@
 using System.Diagnostics;
 using Plait.Cli.Commands;
 using Plait.Linux;
-using Plait.Node;
-using Plait.Node.Control;
+using Plait.Node.Core;
+using Plait.Node.Management.Control;
 
 namespace Plait.Cli.Demo;
 

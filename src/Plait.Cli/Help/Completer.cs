@@ -1,6 +1,6 @@
 using System.CommandLine;
-using Plait.Engine;
-using Plait.Node.Control;
+using Plait.Model;
+using Plait.Node.Management.Control;
 
 namespace Plait.Cli.Help;
 

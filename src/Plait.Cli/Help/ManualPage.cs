@@ -1,7 +1,7 @@
 using System.CommandLine;
 using System.Globalization;
 using System.Text.RegularExpressions;
-using Plait.Engine;
+using Plait.Model;
 
 namespace Plait.Cli.Help;
 
@@ -45,7 +45,7 @@ internal sealed partial class ManualPage(TextWriter output)
         output.WriteLine(".SH COMMANDS");
         foreach (Command command in root.Subcommands.Shown())
             WriteCommand("plait", command);
-        WriteSection("DROPS", Enum.GetValues<Drop>().Select(reason => (reason.Name(), (string?)reason.Advice())));
+        WriteSection("DROPS", Enum.GetValues<DropReason>().Select(reason => (reason.Name(), (string?)reason.Advice())));
         WriteSection("EXIT STATUS", ExitCodes);
         WriteSection("FILES", Files);
         output.WriteLine(".SH SEE ALSO\n\\fBsystemctl\\fR(1), \\fBip\\fR(8), \\fBnft\\fR(8)");

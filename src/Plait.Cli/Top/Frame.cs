@@ -1,5 +1,5 @@
 using System.Globalization;
-using Plait.Engine;
+using Plait.Model;
 
 namespace Plait.Cli.Top;
 

@@ -1,7 +1,7 @@
 using System.Text;
 using System.Text.RegularExpressions;
-using Plait.Engine.Bier;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config.Planning;

@@ -1,4 +1,4 @@
-using Plait.Engine.Bier;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config.Planning;

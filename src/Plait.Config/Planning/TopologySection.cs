@@ -1,8 +1,7 @@
 using Plait.Config.Sections;
 using Plait.Config.Sections.Bier;
-using Plait.Engine;
-using Plait.Engine.Bier;
-using Plait.Engine.Tunnels;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config.Planning;

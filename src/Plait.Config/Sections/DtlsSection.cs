@@ -1,5 +1,5 @@
-using Plait.Engine;
-using Plait.Engine.Tunnels;
+using Plait.Model;
+using Plait.Model.Settings;
 
 namespace Plait.Config.Sections;
 

@@ -1,5 +1,5 @@
-using Plait.Engine.Interfaces;
-using Plait.Engine.Mpls;
+using Plait.Engine.Tables;
+using Plait.Model.Settings;
 
 namespace Plait.Config.Sections;
 

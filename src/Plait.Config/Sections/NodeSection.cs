@@ -3,13 +3,10 @@ using System.Net;
 using Plait.Config.Sections.Bgp;
 using Plait.Config.Sections.Bier;
 using Plait.Config.Sections.DetNet;
-using Plait.Engine;
-using Plait.Engine.Bier;
-using Plait.Engine.DetNet;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Mpls;
-using Plait.Engine.Tunnels;
-using Plait.Engine.Vpn;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.DetNet;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config.Sections;

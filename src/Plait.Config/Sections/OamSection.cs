@@ -1,6 +1,5 @@
 using System.Globalization;
-using Plait.Engine.Oam;
-using Plait.Engine.Tunnels;
+using Plait.Model.Settings;
 
 namespace Plait.Config.Sections;
 

@@ -1,6 +1,5 @@
-using Plait.Engine;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Mpls;
+using Plait.Engine.Tables;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config.Sections;

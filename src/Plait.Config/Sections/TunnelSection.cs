@@ -1,5 +1,4 @@
-using Plait.Engine.Interfaces;
-using Plait.Engine.Tunnels;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config.Sections;

@@ -1,7 +1,6 @@
 using System.Collections.Immutable;
-using Plait.Engine;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Tunnels;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config.Sections;

@@ -1,4 +1,4 @@
-using Plait.Engine;
+using Plait.Model;
 using YamlDotNet.Core;
 using YamlDotNet.Core.Events;
 

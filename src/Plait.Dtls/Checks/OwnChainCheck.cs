@@ -1,5 +1,5 @@
 using Plait.Dtls.OpenSsl;
-using Plait.Engine.Tunnels;
+using Plait.Model.Settings;
 using static Plait.Dtls.OpenSsl.LibCrypto;
 
 namespace Plait.Dtls.Checks;

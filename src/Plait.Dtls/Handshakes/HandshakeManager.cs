@@ -1,7 +1,9 @@
 using Plait.Dtls.Records;
-using Plait.Engine;
+using Plait.Engine.Core;
 using Plait.Engine.Storage;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Dtls.Handshakes;
@@ -248,17 +250,19 @@ internal sealed class HandshakeManager : IDisposable
             SecureTunnel secure = _table[caller.Tunnel];
             TunnelSettings tunnel = secure.Tunnel.Settings;
             var peer = new Address(caller.Address, tunnel.Local.IsV6);
-            Drop? reason = null;
+            DropReason? reason = null;
             if (secure.Tunnel.IsRemoved)
-                reason = Drop.UnknownSource;
+                reason = DropReason.UnknownSource;
             else if (datagram.SequenceEqual(Hint))
                 Array.ForEach([.. ByEnds[(tunnel.Local, peer, tunnel.Port)]], client => client.Hint(now, _hasCrowd));
             else if (!datagram.IsEmpty)
-                reason = tunnel.Receives ? _server.Take(secure, peer, caller.Port, datagram, now) : Drop.UnknownSource;
+                reason = tunnel.Receives
+                    ? _server.Take(secure, peer, caller.Port, datagram, now)
+                    : DropReason.UnknownSource;
 
             if (reason is not null)
                 _drops.Record(reason.Value);
-            if ((datagram.IsEmpty && reason is null) || reason == Drop.NoSession)
+            if ((datagram.IsEmpty && reason is null) || reason == DropReason.NoSession)
                 SendHint(secure, peer, now);
             inbox.Release();
         }

@@ -1,4 +1,4 @@
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables;
 using Plait.Wire;
 
 namespace Plait.Dtls.Handshakes;

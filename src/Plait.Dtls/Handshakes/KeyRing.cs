@@ -1,6 +1,7 @@
 using System.IO.Hashing;
 using Plait.Dtls.OpenSsl;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables;
+using Plait.Model.Settings;
 
 namespace Plait.Dtls.Handshakes;
 

@@ -1,6 +1,7 @@
 using Plait.Dtls.OpenSsl;
 using Plait.Dtls.Records;
-using Plait.Engine;
+using Plait.Engine.Core;
+using Plait.Model;
 
 namespace Plait.Dtls.Handshakes;
 
@@ -28,7 +29,7 @@ internal sealed class Outcomes(int threads, DropCounters drops, IDtlsHost host)
         }
         catch (DtlsException e)
         {
-            drops.Record(Drop.HandshakeFailed);
+            drops.Record(DropReason.HandshakeFailed);
             Fail(secure, e.Message, now);
             return null;
         }

@@ -2,7 +2,7 @@ using System.Security.Cryptography;
 using System.Text;
 using Plait.Dtls.OpenSsl;
 using Plait.Dtls.Records;
-using Plait.Engine;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Dtls.Handshakes;
@@ -53,17 +53,17 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
             && now - at < (_attempts.Count >= Client.Crowd ? Client.LongestHandshake : Grace)
         );
 
-    public Drop? Take(SecureTunnel secure, Address peer, ushort port, ReadOnlySpan<byte> datagram, TimeSpan now)
+    public DropReason? Take(SecureTunnel secure, Address peer, ushort port, ReadOnlySpan<byte> datagram, TimeSpan now)
     {
         Attempt? attempt = _attempts.GetValueOrDefault((secure, peer));
         if (Handshake.RandomOf(datagram) is { } random && attempt?.Random != random)
             return Begin(secure, peer, port, datagram, random, now);
         if (attempt is null || attempt.Port != port)
-            return secure.Inbound.ContainsKey(peer) ? Drop.BadRecord : Drop.NoSession;
+            return secure.Inbound.ContainsKey(peer) ? DropReason.BadRecord : DropReason.NoSession;
 
         bool wasFinished = attempt.Handshake.IsFinished;
         attempt.Handshake.Take(datagram);
-        return Proceed(secure, peer, attempt, wasFinished, now) || !wasFinished ? null : Drop.BadRecord;
+        return Proceed(secure, peer, attempt, wasFinished, now) || !wasFinished ? null : DropReason.BadRecord;
     }
 
     public void Run(TimeSpan now)
@@ -169,7 +169,7 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
         }
     }
 
-    private Drop? Begin(
+    private DropReason? Begin(
         SecureTunnel secure,
         Address peer,
         ushort port,
@@ -197,7 +197,7 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
             (_attempts.Count == MaxHandshakes && !_attempts.ContainsKey((secure, peer)))
             || (secure.Inbound.Count >= MaxSessions && !secure.Inbound.ContainsKey(peer))
         )
-            return Drop.HandshakeLimit;
+            return DropReason.HandshakeLimit;
 
         if (_hellos.Count < MaxHellos || _hellos.ContainsKey((secure, peer)))
             _hellos[(secure, peer)] = now;
@@ -212,7 +212,7 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
             List<byte[]> request = handshake.TakeOutput();
             handshake.Dispose();
             request.ForEach(datagram => host.Answer(secure.Tunnel, peer, port, datagram));
-            return request.Count == 0 ? Drop.BadRecord : null;
+            return request.Count == 0 ? DropReason.BadRecord : null;
         }
 
         Forget(secure, peer);

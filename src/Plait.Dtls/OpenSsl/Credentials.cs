@@ -1,7 +1,7 @@
 using System.Runtime.InteropServices;
 using System.Text;
 using Plait.Dtls.Checks;
-using Plait.Engine.Tunnels;
+using Plait.Model.Settings;
 using static Plait.Dtls.OpenSsl.LibCrypto;
 using static Plait.Dtls.OpenSsl.LibSsl;
 

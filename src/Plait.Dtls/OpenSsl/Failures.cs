@@ -1,4 +1,4 @@
-using Plait.Engine.Tunnels;
+using Plait.Model.Settings;
 
 namespace Plait.Dtls.OpenSsl;
 

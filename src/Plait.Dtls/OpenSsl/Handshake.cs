@@ -1,6 +1,6 @@
 using System.Buffers.Binary;
 using Plait.Dtls.Records;
-using Plait.Engine.Tunnels;
+using Plait.Model.Settings;
 using static Plait.Dtls.OpenSsl.LibCrypto;
 using static Plait.Dtls.OpenSsl.LibSsl;
 

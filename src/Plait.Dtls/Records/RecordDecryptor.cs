@@ -1,7 +1,9 @@
-using Plait.Engine;
+using Plait.Engine.Core;
+using Plait.Engine.Core.Tracing;
+using Plait.Engine.Pipeline;
 using Plait.Engine.Storage;
-using Plait.Engine.Tracing;
-using Plait.Engine.Tunnels;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Dtls.Records;
@@ -25,26 +27,26 @@ internal sealed class RecordDecryptor(DtlsTable table, int worker, DropCounters 
         {
             if (!RecordHeader.TryRead(datagram, out RecordHeader header))
             {
-                drops.Record(Drop.NotDtls);
+                drops.Record(DropReason.NotDtls);
                 return;
             }
 
             if (header.Type != ContentType.ApplicationData && (header.Type, header.Epoch) != (ContentType.Alert, 1))
             {
                 if (!secure.Handshakes.TryTake(1, forwarder.Now) || !_inbox.TryAdd(caller, [], datagram))
-                    drops.Record(Drop.HandshakeLimit);
+                    drops.Record(DropReason.HandshakeLimit);
                 else
                     drops.TraceRecorder?.Note(Decision.ToControlThread);
                 return;
             }
 
             ReadOnlySpan<byte> record = datagram[..(RecordHeader.Size + header.Length)];
-            Drop? reason = secure.Inbound.TryGetValue(source, out Inbound? sessions)
+            DropReason? reason = secure.Inbound.TryGetValue(source, out Inbound? sessions)
                 ? Open(forwarder, rx, sessions, header, record)
-                : Drop.NoSession;
+                : DropReason.NoSession;
             if (reason is not null)
                 drops.Record(reason.Value);
-            if (reason == Drop.BadRecord)
+            if (reason == DropReason.BadRecord)
                 sessions!.Current.NoteFailure();
 
             // An empty message asks for a hint to be sent.
@@ -52,7 +54,7 @@ internal sealed class RecordDecryptor(DtlsTable table, int worker, DropCounters 
                 _inbox.TryAdd(caller, [], []);
 
             // After a record that is not the peer's, the rest is not worth opening.
-            datagram = reason is Drop.BadRecord or Drop.NoSession ? [] : datagram[record.Length..];
+            datagram = reason is DropReason.BadRecord or DropReason.NoSession ? [] : datagram[record.Length..];
         } while (!datagram.IsEmpty);
     }
 
@@ -63,7 +65,7 @@ internal sealed class RecordDecryptor(DtlsTable table, int worker, DropCounters 
     }
 
     // Both sessions of a renewal are in epoch 1, so only the keys tell them apart.
-    private Drop? Open(
+    private DropReason? Open(
         Forwarder forwarder,
         in RxMetadata rx,
         Inbound sessions,
@@ -71,17 +73,17 @@ internal sealed class RecordDecryptor(DtlsTable table, int worker, DropCounters 
         ReadOnlySpan<byte> record
     )
     {
-        Drop? reason = Open(forwarder, rx, sessions.Current, header, record);
+        DropReason? reason = Open(forwarder, rx, sessions.Current, header, record);
         if (reason is null || sessions.Previous is not { } previous)
             return reason;
         return Open(forwarder, rx, previous, header, record) is { } second
-            ? reason == Drop.BadRecord
+            ? reason == DropReason.BadRecord
                 ? second
                 : reason
             : null;
     }
 
-    private Drop? Open(
+    private DropReason? Open(
         Forwarder forwarder,
         in RxMetadata rx,
         Session session,
@@ -91,7 +93,7 @@ internal sealed class RecordDecryptor(DtlsTable table, int worker, DropCounters 
     {
         int length = record.Length - session.Cipher.Overhead;
         if (header.Epoch != 1 || length is < 0 or > DtlsSettings.MaxContent)
-            return Drop.BadRecord;
+            return DropReason.BadRecord;
         if (session.Window!.Check(header.Sequence) is { } seen)
             return seen;
         if (_used + length >= _contents.All.Length)
@@ -101,7 +103,7 @@ internal sealed class RecordDecryptor(DtlsTable table, int worker, DropCounters 
         }
 
         if (!session.Cipher.TryOpen(worker, header.Number, record, _contents.All.Span[_used..]))
-            return Drop.BadRecord;
+            return DropReason.BadRecord;
         if (session.Window.Take(header.Sequence) is { } raced)
             return raced;
         session.NoteOpened();

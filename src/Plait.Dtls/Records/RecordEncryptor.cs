@@ -1,5 +1,6 @@
-using Plait.Engine;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Core;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Dtls.Records;
@@ -27,7 +28,7 @@ internal sealed class RecordEncryptor(DtlsTable table, int thread, DropCounters 
             && TrySeal(batch, lane.First, session.Cipher, first)
         )
             return true;
-        drops.RecordAtEgress(Drop.NoSession, count);
+        drops.RecordAtEgress(DropReason.NoSession, count);
         return false;
     }
 

@@ -1,4 +1,4 @@
-using Plait.Engine;
+using Plait.Model;
 
 namespace Plait.Dtls.Records;
 
@@ -17,10 +17,10 @@ internal sealed class ReplayWindow
     private readonly long[] _words = new long[Size / Bits];
 
     /// <summary>Why this number would be refused.</summary>
-    public Drop? Check(long sequence) => Check(sequence, Volatile.Read(ref WordOf(sequence)));
+    public DropReason? Check(long sequence) => Check(sequence, Volatile.Read(ref WordOf(sequence)));
 
     /// <summary>For a record that has been authenticated.</summary>
-    public Drop? Take(long sequence)
+    public DropReason? Take(long sequence)
     {
         ref long word = ref WordOf(sequence);
         for (long block = sequence / Bits << Bits; ; )
@@ -36,9 +36,9 @@ internal sealed class ReplayWindow
         }
     }
 
-    private static Drop? Check(long sequence, long word) =>
-        word >> Bits > sequence / Bits ? Drop.TooOld
-        : word >> Bits == sequence / Bits && (word & (1L << (int)(sequence % Bits))) != 0 ? Drop.Replay
+    private static DropReason? Check(long sequence, long word) =>
+        word >> Bits > sequence / Bits ? DropReason.TooOld
+        : word >> Bits == sequence / Bits && (word & (1L << (int)(sequence % Bits))) != 0 ? DropReason.Replay
         : null;
 
     private ref long WordOf(long sequence) => ref _words[sequence / Bits % _words.Length];

@@ -1,9 +1,13 @@
 using System.Diagnostics.CodeAnalysis;
-using Plait.Engine.Interfaces;
+using Plait.Engine.Core;
+using Plait.Engine.Core.Offload;
+using Plait.Engine.Core.Tracing;
 using Plait.Engine.Ip;
-using Plait.Engine.Offload;
 using Plait.Engine.Storage;
-using Plait.Engine.Tracing;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.Bier;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Engine.Bier;
@@ -74,7 +78,7 @@ internal sealed class BierIngress(
                     continue;
                 if (isLooping)
                 {
-                    drops.Record(Drop.Loop, segments.Count);
+                    drops.Record(DropReason.Loop, segments.Count);
                     return true;
                 }
 
@@ -90,7 +94,7 @@ internal sealed class BierIngress(
 
         if (taken || ingress.Pseudowire is not null || (!isReport && ingress.Routes.Find(group) != LpmTrie.None))
             return taken;
-        drops.Record(isReport || group.IsLinkMulticast ? Drop.LinkLocal : Drop.NoReceivers, segments.Count);
+        drops.Record(isReport || group.IsLinkMulticast ? DropReason.LinkLocal : DropReason.NoReceivers, segments.Count);
         return true;
     }
 
@@ -149,7 +153,7 @@ internal sealed class BierIngress(
         else if (link.IsEmpty)
             oversize.Send(entry, flows.Interface, packet, segments, limit);
         else
-            drops.Record(Drop.TooBig, segments.Count);
+            drops.Record(DropReason.TooBig, segments.Count);
     }
 
     private readonly ref struct Entry(

@@ -1,12 +1,15 @@
+using Plait.Engine.Core;
+using Plait.Engine.Core.Offload;
+using Plait.Engine.Core.Tracing;
 using Plait.Engine.Ethernet;
-using Plait.Engine.Interfaces;
 using Plait.Engine.Ip;
 using Plait.Engine.Mpls;
-using Plait.Engine.Oam;
-using Plait.Engine.Offload;
+using Plait.Engine.Pipeline;
+using Plait.Engine.Protocols.Oam;
 using Plait.Engine.Storage;
-using Plait.Engine.Tracing;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.Bier;
+using Plait.Model;
 using Plait.Wire;
 using Plait.Wire.Oam;
 
@@ -31,16 +34,16 @@ internal sealed class BierReceiver(
     private bool _isLookingUp;
 
     /// <summary>Takes the non-MPLS form. Like a label, a BIFT-id is unknown to a tunnel that may not use it.</summary>
-    public Drop? Receive(in RxMetadata rx, ReadOnlySpan<byte> bytes) =>
-        bytes.Length < BierHeader.Size ? Drop.Malformed
+    public DropReason? Receive(in RxMetadata rx, ReadOnlySpan<byte> bytes) =>
+        bytes.Length < BierHeader.Size ? DropReason.Malformed
         : OamChannel.TryUnwrapBier(bytes, out IpPacket packet) ? oam.Take(rx.Tunnel, packet)
         : fib.Bier.Find(LabelEntry.Read(bytes).Label) is { } bift
         && (!bift.Subdomain.IsProtected || rx.Tunnel?.Settings.Dtls is not null)
             ? Receive(rx, bift, bytes, mpls: false)
-        : Drop.UnknownBiftId;
+        : DropReason.UnknownBiftId;
 
     /// <summary>Takes a packet from its BIFT-id or its label on. It counts the drops of copies itself.</summary>
-    public Drop? Receive(in RxMetadata rx, Bift bift, ReadOnlySpan<byte> bytes, bool mpls)
+    public DropReason? Receive(in RxMetadata rx, Bift bift, ReadOnlySpan<byte> bytes, bool mpls)
     {
         if (Check(bift.Subdomain, bytes, mpls, out BierHeader header) is { } reason)
             return Logged(rx, reason);
@@ -57,7 +60,7 @@ internal sealed class BierReceiver(
         // A form that has no place for a class takes it from the outer header.
         int dscp = rx.TrafficClass.Dscp;
         if (BitString.Lowest(bits) == BitString.None)
-            drops.Record(Drop.EmptyBitstring, isOwn ? 0 : 1);
+            drops.Record(DropReason.EmptyBitstring, isOwn ? 0 : 1);
         else if (header.Ttl > 1)
             sender.Forward(
                 bift,
@@ -70,8 +73,8 @@ internal sealed class BierReceiver(
         else
             drops.Record(
                 !isOwn && oam.TryAnswer(rx.Tunnel, payload, ReturnCode.LabelSwitched, expired: true)
-                    ? Drop.TtlExpired
-                    : Logged(rx, Drop.TtlExpired)
+                    ? DropReason.TtlExpired
+                    : Logged(rx, DropReason.TtlExpired)
             );
 
         if (!isOwn)
@@ -81,36 +84,37 @@ internal sealed class BierReceiver(
     }
 
     // Only what an ingress would take comes out, or BIER would be a way around the labels that keep a tenant's unicast.
-    private static Drop? Validate(in IpPacket packet) =>
-        !packet.Destination.IsMulticast ? Drop.NoRoute
-        : packet.Destination.IsLinkMulticast ? Drop.LinkLocal
+    private static DropReason? Validate(in IpPacket packet) =>
+        !packet.Destination.IsMulticast ? DropReason.NoRoute
+        : packet.Destination.IsLinkMulticast ? DropReason.LinkLocal
         : null;
 
-    private Drop? Check(Subdomain subdomain, ReadOnlySpan<byte> bytes, bool mpls, out BierHeader header)
+    private DropReason? Check(Subdomain subdomain, ReadOnlySpan<byte> bytes, bool mpls, out BierHeader header)
     {
         header = bytes.Length < BierHeader.Size ? default : BierHeader.Read(bytes);
-        return bytes.Length < BierHeader.Size ? Drop.Malformed
-            : header.Version != 0 || (mpls && header.Nibble != BierHeader.MplsNibble) ? Drop.BierVersion
-            : header.Length != subdomain.Settings.Length ? Drop.BitstringLength
-            : bytes.Length <= subdomain.HeaderSize ? Drop.Malformed
-            : header.Ttl == 0 ? Drop.TtlExpired
-            : _isLookingUp ? Drop.Loop
+        return bytes.Length < BierHeader.Size ? DropReason.Malformed
+            : header.Version != 0 || (mpls && header.Nibble != BierHeader.MplsNibble) ? DropReason.BierVersion
+            : header.Length != subdomain.Settings.Length ? DropReason.BitstringLength
+            : bytes.Length <= subdomain.HeaderSize ? DropReason.Malformed
+            : header.Ttl == 0 ? DropReason.TtlExpired
+            : _isLookingUp ? DropReason.Loop
             : null;
     }
 
     // RFC 8296 section 2.1 asks for these to be logged.
-    private Drop Logged(in RxMetadata rx, Drop reason)
+    private DropReason Logged(in RxMetadata rx, DropReason reason)
     {
         TunnelEvents news =
-            reason is Drop.BierVersion or Drop.BitstringLength or Drop.UnknownProto ? TunnelEvents.BierRefused
-            : reason == Drop.TtlExpired ? TunnelEvents.BierExpired
+            reason is DropReason.BierVersion or DropReason.BitstringLength or DropReason.UnknownProto
+                ? TunnelEvents.BierRefused
+            : reason == DropReason.TtlExpired ? TunnelEvents.BierExpired
             : default;
         if (news != default && rx.Tunnel is { } tunnel)
             output.Report(tunnel, news);
         return reason;
     }
 
-    private Drop? Deliver(in RxMetadata rx, Subdomain subdomain, BierHeader header, ReadOnlySpan<byte> payload)
+    private DropReason? Deliver(in RxMetadata rx, Subdomain subdomain, BierHeader header, ReadOnlySpan<byte> payload)
     {
         Interface? target = subdomain.OwnFlows?.Interface;
         int ownId = subdomain.Settings.BfrId!.Value;
@@ -118,7 +122,7 @@ internal sealed class BierReceiver(
         {
             case BierProto.Ipv4 or BierProto.Ipv6:
                 if (!IpPacket.TryParse(payload, out IpPacket packet) || packet.IsV6 != (header.Proto == BierProto.Ipv6))
-                    return Drop.Malformed;
+                    return DropReason.Malformed;
                 if (packet.IsForRouter)
                     return oam.Take(rx.Tunnel, packet, header.Ttl == 1);
                 if (target is null || !Membership.Is(packet))
@@ -129,7 +133,7 @@ internal sealed class BierReceiver(
                 return DeliverFrame(rx, header.BfirId, ownId, target, payload);
             case BierProto.MplsUpstream:
                 if (!LabelStack.TryParse(payload, out LabelStack stack))
-                    return Drop.Malformed;
+                    return DropReason.Malformed;
                 return Deliver(rx, header.BfirId, ownId, subdomain.FindUpstream(header.BfirId, stack[0].Label), stack);
             case BierProto.MplsDownstream:
                 _isLookingUp = true;
@@ -137,26 +141,32 @@ internal sealed class BierReceiver(
                 _isLookingUp = false;
                 return null;
             default:
-                return Logged(rx, Drop.UnknownProto);
+                return Logged(rx, DropReason.UnknownProto);
         }
     }
 
-    private Drop? Deliver(in RxMetadata rx, int bfirId, int ownId, int index, in LabelStack stack)
+    private DropReason? Deliver(in RxMetadata rx, int bfirId, int ownId, int index, in LabelStack stack)
     {
         if (index == HashIndex.None)
-            return Drop.UnknownLabel;
+            return DropReason.UnknownLabel;
         Interface target = fib.Interfaces[index];
         return target.Settings.CarriesFrames
             ? stack.CheckEnd(1, allowNulls: false) ?? DeliverFrame(rx, bfirId, ownId, target, stack.Payload)
             : stack.ExposeIp(1, out IpPacket packet) ?? Deliver(rx, bfirId, target, packet);
     }
 
-    private Drop? DeliverFrame(in RxMetadata rx, int bfirId, int ownId, Interface? target, ReadOnlySpan<byte> bytes)
+    private DropReason? DeliverFrame(
+        in RxMetadata rx,
+        int bfirId,
+        int ownId,
+        Interface? target,
+        ReadOnlySpan<byte> bytes
+    )
     {
         if (!EthernetFrame.TryParse(bytes, out EthernetFrame frame))
-            return Drop.Malformed;
+            return DropReason.Malformed;
         if (!frame.TryGetIp(out IpPacket packet))
-            return Drop.NoRoute;
+            return DropReason.NoRoute;
         if (target is not { Settings.CarriesFrames: true })
             return Deliver(rx, bfirId, target, packet);
         if (Validate(packet) is { } reason)
@@ -165,7 +175,7 @@ internal sealed class BierReceiver(
         {
             Sighting.First => frames.Receive(target, controlWord: false, bytes, rx.TrafficClass),
             Sighting.Repeat => _repeats.Deliver(target, ownId, bytes, packet, rx.TrafficClass),
-            _ => Drop.Loop,
+            _ => DropReason.Loop,
         };
     }
 
@@ -176,16 +186,16 @@ internal sealed class BierReceiver(
     }
 
     // The TTL is left alone: the domain is one link to the hosts, and most programs send with a TTL of 1.
-    private Drop? Deliver(in RxMetadata rx, int bfirId, Interface? target, in IpPacket packet)
+    private DropReason? Deliver(in RxMetadata rx, int bfirId, Interface? target, in IpPacket packet)
     {
         if (Validate(packet) is { } reason)
             return reason;
         if (target is not { Settings.CarriesFrames: true })
             return delivery.Deliver(target?.Index, rx, packet, packet.Ttl);
         if (!Decapsulation.TryMerge(output, rx, packet.TrafficClass, out TrafficClass marks))
-            return Drop.Congestion;
+            return DropReason.Congestion;
         if (See(bfirId, target, vlan: 0, packet) == Sighting.Loop)
-            return Drop.Loop;
+            return DropReason.Loop;
 
         // A tap takes a packet past its MTU, which a far tun's is. A real link refuses one itself.
         output.DeliverMulticast(target, packet, marks);

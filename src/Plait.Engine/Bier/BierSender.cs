@@ -1,4 +1,7 @@
-using Plait.Engine.Tunnels;
+using Plait.Engine.Core;
+using Plait.Engine.Tables.Bier;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Engine.Bier;
@@ -58,12 +61,12 @@ internal sealed class BierSender(int worker, DropCounters drops, Output output)
             BitString.Split(bits, branch?.Mask ?? entry.Bits, copy.Slice(BierHeader.Size, bits.Length));
             if (branch?.Neighbor is not { Tunnel: var tunnel } neighbor)
             {
-                drops.Record(entry.Branches.Length == 0 ? Drop.NoRoute : Drop.TunnelDown);
+                drops.Record(entry.Branches.Length == 0 ? DropReason.NoRoute : DropReason.TunnelDown);
             }
             else if (copy.Length + payload.Length > tunnel.Room || (marks.Ecn == Ecn.Ce && !tunnel.Settings.Ecn))
             {
                 // BIER is never fragmented, whatever the tunnel allows its other packets.
-                drops.Record(copy.Length + payload.Length > tunnel.Room ? Drop.TooBig : Drop.Congestion);
+                drops.Record(copy.Length + payload.Length > tunnel.Room ? DropReason.TooBig : DropReason.Congestion);
             }
             else
             {

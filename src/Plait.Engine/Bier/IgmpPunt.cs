@@ -1,5 +1,8 @@
+using Plait.Engine.Core;
+using Plait.Engine.Core.Tracing;
 using Plait.Engine.Storage;
-using Plait.Engine.Tracing;
+using Plait.Engine.Tables.Bier;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Engine.Bier;
@@ -12,7 +15,7 @@ internal sealed class IgmpPunt(SpscRing<ReportOrigin>? queue, DropCounters drops
         if (queue!.TryAdd(origin, [], report.Bytes))
             drops.TraceRecorder?.Note(Decision.ToControlThread);
         else
-            drops.Record(Drop.JoinLimit);
+            drops.Record(DropReason.JoinLimit);
     }
 
     public void Flush()

@@ -1,5 +1,7 @@
+using Plait.Engine.Core;
 using Plait.Engine.Ethernet;
-using Plait.Engine.Interfaces;
+using Plait.Engine.Tables;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Engine.Bier;
@@ -19,7 +21,13 @@ internal sealed class RepeatMark(Output output)
 
     public static bool IsOn(in EthernetFrame frame) => frame.Source.Bits >> BfrIdBits == Prefix;
 
-    public Drop? Deliver(Interface target, int bfrId, ReadOnlySpan<byte> bytes, in IpPacket packet, TrafficClass outer)
+    public DropReason? Deliver(
+        Interface target,
+        int bfrId,
+        ReadOnlySpan<byte> bytes,
+        in IpPacket packet,
+        TrafficClass outer
+    )
     {
         if (Pseudowires.Validate(target, bytes, outer, out EthernetFrame frame) is { } reason)
             return reason;

@@ -1,6 +1,9 @@
-using Plait.Engine.Mpls;
-using Plait.Engine.Tracing;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Core;
+using Plait.Engine.Core.Tracing;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.DetNet;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Engine.DetNet;
@@ -26,7 +29,7 @@ internal sealed class PacketReplication(Fib fib, DropCounters drops, Output outp
     {
         if (!service.Admit(buffer.Length - start + payload.Length, output.Now))
         {
-            drops.Record(Drop.RateLimit);
+            drops.Record(DropReason.RateLimit);
             return;
         }
 
@@ -87,7 +90,7 @@ internal sealed class PacketReplication(Fib fib, DropCounters drops, Output outp
     {
         if (!member.Sends || (marks.Ecn == Ecn.Ce && !tunnel.Settings.Ecn))
         {
-            drops.Record(member.Sends ? Drop.Congestion : Drop.TunnelDown);
+            drops.Record(member.Sends ? DropReason.Congestion : DropReason.TunnelDown);
             return false;
         }
 

@@ -1,7 +1,11 @@
+using Plait.Engine.Core;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Ip;
-using Plait.Engine.Mpls;
-using Plait.Engine.Oam;
+using Plait.Engine.Pipeline;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.DetNet;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 using Plait.Wire.Oam;
 
@@ -24,7 +28,12 @@ internal sealed class ServiceEgress(
     private int _nesting;
 
     /// <summary>Why <see cref="Forward"/> could do nothing with this packet.</summary>
-    public Drop? Validate(Service service, in DetNetMetadata metadata, DetNetHeader header, ReadOnlySpan<byte> bytes)
+    public DropReason? Validate(
+        Service service,
+        in DetNetMetadata metadata,
+        DetNetHeader header,
+        ReadOnlySpan<byte> bytes
+    )
     {
         bool ends = service.Egress is not null || service.Settings.Lookup;
         if (metadata.Ttl <= (ends ? 0 : 1))
@@ -36,22 +45,24 @@ internal sealed class ServiceEgress(
                     ReturnCode.LabelSwitched,
                     expired: true
                 );
-            return Drop.TtlExpired;
+            return DropReason.TtlExpired;
         }
 
         if (service.IsLookingUp || _nesting == ServiceSettings.MaxNesting)
-            return Drop.Loop;
+            return DropReason.Loop;
         if (header.IsOam || !ends)
             return null;
 
         ReadOnlySpan<byte> payload = bytes[DetNetHeader.ControlWordSize..];
         if (service.Egress is null)
-            return LabelStack.TryParse(payload, out _) ? null : Drop.Malformed;
+            return LabelStack.TryParse(payload, out _) ? null : DropReason.Malformed;
         if (service.Egress.Settings.CarriesFrames)
             return Pseudowires.Validate(service.Egress, payload, metadata.TrafficClass, out _);
         if (!IpPacket.TryParse(payload, out IpPacket packet))
-            return Drop.Malformed;
-        return (packet.TrafficClass.Ecn, metadata.TrafficClass.Ecn) is (Ecn.NotEct, Ecn.Ce) ? Drop.Congestion : null;
+            return DropReason.Malformed;
+        return (packet.TrafficClass.Ecn, metadata.TrafficClass.Ecn) is (Ecn.NotEct, Ecn.Ce)
+            ? DropReason.Congestion
+            : null;
     }
 
     /// <summary>Takes a packet that was vetted, from its control word or channel header on.</summary>
@@ -69,13 +80,13 @@ internal sealed class ServiceEgress(
                 bytes
             );
         else
-            drops.Record(Drop.TtlExpired, service.To.Length);
+            drops.Record(DropReason.TtlExpired, service.To.Length);
 
         if ((service.Egress is not null || service.Settings.Lookup) && End(service, metadata, bytes) is { } reason)
             drops.Record(reason);
     }
 
-    private Drop? End(Service service, in DetNetMetadata metadata, ReadOnlySpan<byte> bytes)
+    private DropReason? End(Service service, in DetNetMetadata metadata, ReadOnlySpan<byte> bytes)
     {
         if (!DetNetHeader.TryParse(bytes, out DetNetHeader header) || header.IsOam)
             return oam.TakeChannel(fib.TunnelAt(metadata.Tunnel), bytes, DetNetHeader.ChannelHeaderSize);
@@ -92,7 +103,7 @@ internal sealed class ServiceEgress(
         if (service.Egress is not null)
             return IpPacket.TryParse(payload, out IpPacket packet)
                 ? delivery.Deliver(service.Egress.Index, rx, packet, fib.TtlModel.Exposed(metadata.Ttl, packet.Ttl))
-                : Drop.Malformed;
+                : DropReason.Malformed;
 
         (service.IsLookingUp, _nesting) = (true, _nesting + 1);
         lookup(rx, payload);

@@ -1,12 +1,14 @@
+using Plait.Engine.Core;
+using Plait.Engine.Core.Offload;
+using Plait.Engine.Core.Tracing;
 using Plait.Engine.Icmp;
-using Plait.Engine.Interfaces;
 using Plait.Engine.Ip;
-using Plait.Engine.Matching;
-using Plait.Engine.Mpls;
-using Plait.Engine.Offload;
 using Plait.Engine.Storage;
-using Plait.Engine.Tracing;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.DetNet;
+using Plait.Engine.Tables.Matching;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Engine.DetNet;
@@ -42,7 +44,7 @@ internal sealed class ServiceIngress(
         drops.TraceRecorder?.Note(Decision.Matched, service);
         if (packet.Ttl == 0 || WouldLoop(service, packet))
         {
-            drops.Record(packet.Ttl == 0 ? Drop.TtlExpired : Drop.Loop, segments.Count);
+            drops.Record(packet.Ttl == 0 ? DropReason.TtlExpired : DropReason.Loop, segments.Count);
             if (packet.Ttl == 0)
                 errors.TellHost(ingress, packet, IcmpKind.TimeExceeded);
             return true;
@@ -96,7 +98,7 @@ internal sealed class ServiceIngress(
         int dscp = isIp ? packet.TrafficClass.Dscp : 0;
         bool isSmallIpv6 = isIp && packet.IsV6 && payloads.Largest <= SmallIpv6.MaxBytes;
         if (!isSmallIpv6 && frame.HeaderLength + payloads.Largest > service.Limits()?.Any)
-            drops.Record(Drop.TooBig, payloads.Count);
+            drops.Record(DropReason.TooBig, payloads.Count);
         else
             Onward.Send(
                 new Entry(
@@ -129,7 +131,7 @@ internal sealed class ServiceIngress(
         )
             drops.TraceRecorder?.Note(Decision.HandedOver);
         else
-            drops.Record(Drop.HandoverFull);
+            drops.Record(DropReason.HandoverFull);
     }
 
     /// <summary>Keeps a datagram's fragments together across a reload.</summary>

@@ -1,6 +1,10 @@
-using Plait.Engine.Matching;
+using Plait.Engine.Core;
+using Plait.Engine.Core.Tracing;
 using Plait.Engine.Storage;
-using Plait.Engine.Tracing;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.DetNet;
+using Plait.Engine.Tables.Matching;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Engine.DetNet;
@@ -34,24 +38,24 @@ internal sealed class ServiceReceiver
     /// <summary>When <see cref="Expire"/> should next be called.</summary>
     public TimeSpan? Deadline => _deadlines.TryPeek(out _, out long ticks) ? new TimeSpan(ticks) : null;
 
-    public Drop? Receive(in RxMetadata rx, LabelEntry label, byte ttl, ReadOnlySpan<byte> bytes)
+    public DropReason? Receive(in RxMetadata rx, LabelEntry label, byte ttl, ReadOnlySpan<byte> bytes)
     {
         int member = _services.FindReceiver(label.Label, rx);
         if (member == Classifier.None)
-            return Drop.UnknownLabel;
+            return DropReason.UnknownLabel;
 
         var metadata = new DetNetMetadata(rx.TrafficClass, ttl, (byte)label.Tc, rx.SourcePort, rx.Source);
         if (_handover is null)
             return Receive(_services.Receivers[member], metadata, bytes);
         _output.TraceRecorder?.Note(Decision.HandedOver);
-        return _handover.TryAdd(new DetNetHandoff(member, metadata), [], bytes) ? null : Drop.HandoverFull;
+        return _handover.TryAdd(new DetNetHandoff(member, metadata), [], bytes) ? null : DropReason.HandoverFull;
     }
 
-    public Drop? Receive(IncomingMember member, in DetNetMetadata metadata, ReadOnlySpan<byte> bytes)
+    public DropReason? Receive(IncomingMember member, in DetNetMetadata metadata, ReadOnlySpan<byte> bytes)
     {
         Service service = member.Service;
         if (!DetNetHeader.TryParse(bytes, out DetNetHeader header))
-            return Drop.Malformed;
+            return DropReason.Malformed;
 
         // A copy that could go no further must not use up its number, or a sound copy would be eliminated.
         if (_egress.Validate(service, metadata, header, bytes) is { } reason)
@@ -68,7 +72,7 @@ internal sealed class ServiceReceiver
             if (service.LacksNumbers)
             {
                 member.CountUnnumbered();
-                return Drop.Duplicate;
+                return DropReason.Duplicate;
             }
 
             space = null;
@@ -82,7 +86,7 @@ internal sealed class ServiceReceiver
         else
             member.Count(copy, _output.Now);
         if (copy.Verdict != Verdict.First && service.Settings.Eliminates)
-            return copy.Verdict == Verdict.Duplicate ? Drop.Duplicate : Drop.OutOfWindow;
+            return copy.Verdict == Verdict.Duplicate ? DropReason.Duplicate : DropReason.OutOfWindow;
 
         // A policed packet still takes its turn, as an empty one, so that nothing waits for it.
         bool admitted = service.Admit(bytes.Length - DetNetHeader.ControlWordSize, _output.Now, header.IsOam);
@@ -92,7 +96,7 @@ internal sealed class ServiceReceiver
         else if (admitted)
             _egress.Forward(service, metadata, bytes);
         member.Late += late && !header.IsOam ? 1 : 0;
-        return admitted ? null : Drop.RateLimit;
+        return admitted ? null : DropReason.RateLimit;
     }
 
     /// <summary>Lets go of every packet that has waited its time.</summary>

@@ -1,4 +1,4 @@
-using Plait.Engine.Offload;
+using Plait.Engine.Core.Offload;
 using Plait.Wire;
 
 namespace Plait.Engine.Ethernet;

@@ -1,5 +1,7 @@
-using Plait.Engine.Interfaces;
-using Plait.Engine.Mpls;
+using Plait.Engine.Core;
+using Plait.Engine.Tables;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Engine.Ethernet;
@@ -10,7 +12,7 @@ internal sealed class Pseudowires(Fib fib, DropCounters drops, Output output)
     public const int ControlWordSize = 4;
 
     /// <summary>Why a frame from a tunnel may not go out of this interface.</summary>
-    public static Drop? Validate(
+    public static DropReason? Validate(
         Interface target,
         ReadOnlySpan<byte> bytes,
         TrafficClass outer,
@@ -18,18 +20,18 @@ internal sealed class Pseudowires(Fib fib, DropCounters drops, Output output)
     )
     {
         if (!EthernetFrame.TryParse(bytes, out frame))
-            return Drop.Malformed;
+            return DropReason.Malformed;
         if (frame.Type == EtherType.MacControl)
-            return Drop.LinkLocal;
+            return DropReason.LinkLocal;
         if (target.OtherVlans.AsSpan().Contains(frame.Vlan))
-            return Drop.ForeignVlan;
+            return DropReason.ForeignVlan;
         if (outer.Ecn == Ecn.Ce)
-            return Drop.Congestion;
+            return DropReason.Congestion;
 
         // A tap takes a frame of any size. One with no 'mtu' has only what this node can send, and the far end may be
         // able to send more.
         bool hasLimit = target.Settings is not { Type: InterfaceType.Tap, Mtu: null };
-        return hasLimit && frame.Payload.Length > target.Mtu ? Drop.TooBig : null;
+        return hasLimit && frame.Payload.Length > target.Mtu ? DropReason.TooBig : null;
     }
 
     public void Send(Pseudowire pseudowire, in EthernetFrame frame, in FrameSegments segments)
@@ -64,12 +66,12 @@ internal sealed class Pseudowires(Fib fib, DropCounters drops, Output output)
     }
 
     /// <summary>Takes what follows a pseudowire's label.</summary>
-    public Drop? Receive(Interface target, bool controlWord, ReadOnlySpan<byte> payload, TrafficClass outer)
+    public DropReason? Receive(Interface target, bool controlWord, ReadOnlySpan<byte> payload, TrafficClass outer)
     {
         if (controlWord)
         {
             if (payload.Length < ControlWordSize || payload[0] >> 4 != 0)
-                return Drop.Malformed;
+                return DropReason.Malformed;
             payload = payload[ControlWordSize..];
         }
 

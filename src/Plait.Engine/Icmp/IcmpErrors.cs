@@ -1,6 +1,6 @@
-using Plait.Engine.Interfaces;
-using Plait.Engine.Tracing;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Core;
+using Plait.Engine.Core.Tracing;
+using Plait.Engine.Tables;
 using Plait.Wire;
 
 namespace Plait.Engine.Icmp;

@@ -1,4 +1,6 @@
-using Plait.Engine.Tunnels;
+using Plait.Engine.Core;
+using Plait.Engine.Tables;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Engine.Icmp;

@@ -1,4 +1,5 @@
-using Plait.Engine.Tunnels;
+using Plait.Engine.Core;
+using Plait.Engine.Tables;
 using Plait.Wire;
 
 namespace Plait.Engine.Ip;

@@ -1,8 +1,8 @@
-using Plait.Engine.Interfaces;
-using Plait.Engine.Oam;
-using Plait.Engine.Offload;
+using Plait.Engine.Core;
+using Plait.Engine.Core.Offload;
 using Plait.Engine.Storage;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Engine.Ip;
@@ -13,16 +13,16 @@ internal sealed class IpDelivery(Fib fib, Output output, IpRouter router, OamPun
     private readonly PinnedBuffer _turned = new(IcmpError.MaxSize(v6: true));
 
     /// <summary>Delivers a packet with this TTL to the interface with this index, if there is one.</summary>
-    public Drop? Deliver(int? index, in RxMetadata rx, in IpPacket packet, byte ttl)
+    public DropReason? Deliver(int? index, in RxMetadata rx, in IpPacket packet, byte ttl)
     {
         if (fib.Oam.Takes(packet))
             return oam.Take(rx.Tunnel, packet);
         if (index is null)
-            return Drop.NoRoute;
+            return DropReason.NoRoute;
         if (ttl == 0)
-            return Drop.TtlExpired;
+            return DropReason.TtlExpired;
         if (!Decapsulation.TryMerge(output, rx, packet.TrafficClass, out TrafficClass marks))
-            return Drop.Congestion;
+            return DropReason.Congestion;
 
         Interface target = fib.Interfaces[index.Value];
         if (packet.IsTcpSyn && target.Settings.ClampMss)

@@ -1,9 +1,10 @@
+using Plait.Engine.Core;
+using Plait.Engine.Core.Offload;
 using Plait.Engine.Icmp;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Mpls;
-using Plait.Engine.Offload;
 using Plait.Engine.Storage;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Engine.Ip;
@@ -25,14 +26,14 @@ internal sealed class IpRouter(Fib fib, DropCounters drops, Output output, IcmpE
 
         if (group == LpmTrie.None || StaysOnLink(ingress, destination))
         {
-            drops.Record(destination.IsLinkMulticast ? Drop.LinkLocal : Drop.NoRoute, segments.Count);
+            drops.Record(destination.IsLinkMulticast ? DropReason.LinkLocal : DropReason.NoRoute, segments.Count);
             return;
         }
 
         drops.TraceRecorder?.Routed(ingress, destination);
         if (packet.Ttl == 0)
         {
-            drops.Record(Drop.TtlExpired, segments.Count);
+            drops.Record(DropReason.TtlExpired, segments.Count);
             errors.TellHost(ingress, packet, IcmpKind.TimeExceeded);
             return;
         }
@@ -43,7 +44,7 @@ internal sealed class IpRouter(Fib fib, DropCounters drops, Output output, IcmpE
             if (!fib.NextHops.TrySelect(group, copy, flow, out NextHop hop))
                 drops.Record(hop.DownDrop, segments.Count);
             else if (LoopGuard.WouldLoop(hop.Next, packet))
-                drops.Record(Drop.Loop, segments.Count);
+                drops.Record(DropReason.Loop, segments.Count);
             else
                 Send(ingress, hop, flow, packet, segments);
         }

@@ -1,4 +1,5 @@
-using Plait.Engine.Offload;
+using Plait.Engine.Core;
+using Plait.Engine.Core.Offload;
 
 namespace Plait.Engine.Ip;
 

@@ -1,7 +1,9 @@
+using Plait.Engine.Core;
+using Plait.Engine.Core.Offload;
+using Plait.Engine.Core.Tracing;
 using Plait.Engine.Icmp;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Offload;
-using Plait.Engine.Tracing;
+using Plait.Engine.Tables;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Engine.Ip;
@@ -33,7 +35,7 @@ internal sealed class Oversize(DropCounters drops, Output output, IcmpErrors err
             }
             else if (!Fragmenter.TrySend(onward, packet.Bytes[..packet.HeaderLength], packet, limit))
             {
-                drops.Record(Drop.TooBig);
+                drops.Record(DropReason.TooBig);
                 if (i == 0)
                     errors.TellHost(ingress, packet, IcmpKind.TooBig, limit);
             }

@@ -1,5 +1,8 @@
+using Plait.Engine.Core;
 using Plait.Engine.Ip;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Engine.Mpls;
@@ -17,7 +20,7 @@ internal sealed class LabelSwap(Fib fib, Output output)
     /// Returns why the packet was not sent. If it was too big, <paramref name="room"/> is the size of payload that
     /// would fit.
     /// </summary>
-    public Drop? Send(
+    public DropReason? Send(
         in NextHop hop,
         FlowHash flow,
         in RxMetadata rx,
@@ -40,7 +43,7 @@ internal sealed class LabelSwap(Fib fib, Output output)
 
         // Only an outer header that may be marked has a place for a congestion mark.
         if (rx.TrafficClass.Ecn == Ecn.Ce && hop.Next is not Tunnel { Settings.Ecn: true })
-            return Drop.Congestion;
+            return DropReason.Congestion;
 
         var header = new StackWriter(stackalloc byte[StackWriter.MaxWithRest]);
         if (position.HadAlert)
@@ -50,9 +53,9 @@ internal sealed class LabelSwap(Fib fib, Output output)
         {
             LabelEntry exposed = stack[rest++];
             if (exposed.IsMisplaced || exposed.Label == Labels.ImplicitNull)
-                return Drop.Malformed;
+                return DropReason.Malformed;
             if (exposed.Ttl == 0)
-                return Drop.TtlExpired;
+                return DropReason.TtlExpired;
             header.Add(
                 new LabelEntry(
                     exposed.Label,
@@ -66,7 +69,7 @@ internal sealed class LabelSwap(Fib fib, Output output)
         {
             header.Push(hop, flow, tc, fib.TtlModel.Pushed(ttl), ttl);
             if (isBottom && !TryEnd(header, stack.Payload))
-                return Drop.Malformed;
+                return DropReason.Malformed;
         }
 
         TxMetadata tx = TxMetadata.To(
@@ -89,10 +92,10 @@ internal sealed class LabelSwap(Fib fib, Output output)
         header.Append(stack.Entries[(rest * LabelEntry.Size)..]);
         room = hop.Next.Limit - header.Written.Length;
         if (!IpPacket.TryParse(stack.Payload, out IpPacket packet))
-            return Drop.TooBig;
+            return DropReason.TooBig;
         room = Fragmenter.Limit(hop.Next, header.Written.Length, packet);
         var onward = new Labelled(output, tx, header.Written);
-        return Fragmenter.TrySend(onward, packet.Bytes[..packet.HeaderLength], packet, room) ? null : Drop.TooBig;
+        return Fragmenter.TrySend(onward, packet.Bytes[..packet.HeaderLength], packet, room) ? null : DropReason.TooBig;
     }
 
     private static bool TryEnd(in StackWriter header, ReadOnlySpan<byte> payload)
@@ -106,7 +109,7 @@ internal sealed class LabelSwap(Fib fib, Output output)
         return true;
     }
 
-    private Drop? SendAsIp(
+    private DropReason? SendAsIp(
         Adjacency next,
         FlowHash flow,
         in RxMetadata rx,
@@ -120,13 +123,13 @@ internal sealed class LabelSwap(Fib fib, Output output)
         if (stack.ExposeIp(rest, out IpPacket packet) is { } reason)
             return reason;
         if (!Decapsulation.TryMerge(output, rx, packet.TrafficClass, out TrafficClass marks))
-            return Drop.Congestion;
+            return DropReason.Congestion;
         if (LoopGuard.WouldLoop(next, packet))
-            return Drop.Loop;
+            return DropReason.Loop;
 
         ttl = fib.TtlModel.Exposed(ttl, packet.Ttl);
         if (ttl == 0)
-            return Drop.TtlExpired;
+            return DropReason.TtlExpired;
 
         Span<byte> header = stackalloc byte[packet.HeaderLength];
         packet.Bytes[..header.Length].CopyTo(header);
@@ -144,7 +147,7 @@ internal sealed class LabelSwap(Fib fib, Output output)
         );
         room = Fragmenter.Limit(next, 0, packet);
         if (packet.Length > room)
-            return Fragmenter.TrySend(new Labelled(output, tx, []), header, packet, room) ? null : Drop.TooBig;
+            return Fragmenter.TrySend(new Labelled(output, tx, []), header, packet, room) ? null : DropReason.TooBig;
         output.Send(tx, header, packet.Bytes[header.Length..]);
         return null;
     }

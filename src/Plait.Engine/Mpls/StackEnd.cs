@@ -1,3 +1,4 @@
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Engine.Mpls;
@@ -6,21 +7,21 @@ namespace Plait.Engine.Mpls;
 internal static class StackEnd
 {
     /// <summary>From <paramref name="rest"/> on, only entropy pairs, and maybe explicit nulls, may remain.</summary>
-    public static Drop? CheckEnd(this in LabelStack stack, int rest, bool allowNulls)
+    public static DropReason? CheckEnd(this in LabelStack stack, int rest, bool allowNulls)
     {
         for (; rest < stack.Depth; rest++)
         {
             if (stack[rest].Label == Labels.EntropyLabelIndicator)
                 rest++;
             else if (!allowNulls || !Labels.IsExplicitNull(stack[rest].Label))
-                return Drop.NotBottom;
+                return DropReason.NotBottom;
         }
 
-        return rest > stack.Depth ? Drop.Malformed : null;
+        return rest > stack.Depth ? DropReason.Malformed : null;
     }
 
     /// <summary>Finds the IP packet under a label that means "IP".</summary>
-    public static Drop? ExposeIp(this scoped in LabelStack stack, int rest, out IpPacket packet)
+    public static DropReason? ExposeIp(this scoped in LabelStack stack, int rest, out IpPacket packet)
     {
         packet = default;
         if (stack.CheckEnd(rest, allowNulls: true) is { } reason)
@@ -31,6 +32,6 @@ internal static class StackEnd
             IpPacket.TryParse(stack.Payload, out packet)
             && (!Labels.IsExplicitNull(bottom) || bottom == Labels.ExplicitNull(packet.IsV6))
             ? null
-            : Drop.Malformed;
+            : DropReason.Malformed;
     }
 }

@@ -1,11 +1,11 @@
 using System.Collections.Immutable;
 using System.Text.Json;
 using Plait.Config;
-using Plait.Engine;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Tunnels;
-using Plait.Engine.Vpn;
-using Plait.Node.Control;
+using Plait.Engine.Tables;
+using Plait.Model;
+using Plait.Model.Settings;
+using Plait.Node.Core;
+using Plait.Node.Management.Control;
 using Plait.Wire;
 
 namespace Plait.Node.Doctor;

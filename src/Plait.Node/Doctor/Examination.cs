@@ -1,8 +1,8 @@
 using Plait.Config;
-using Plait.Engine;
-using Plait.Engine.Interfaces;
 using Plait.Linux;
 using Plait.Linux.Netlink;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Node.Doctor;

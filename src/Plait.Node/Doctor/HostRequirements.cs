@@ -1,10 +1,9 @@
 using Plait.Config;
-using Plait.Engine;
-using Plait.Engine.DetNet;
 using Plait.Engine.Ethernet;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.DetNet;
 using Plait.Linux;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Node.Doctor;

@@ -1,5 +1,5 @@
-using Plait.Engine;
-using Plait.Engine.Interfaces;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Node.Doctor;

@@ -1,5 +1,5 @@
 using System.Text;
-using Plait.Engine;
+using Plait.Model;
 
 namespace Plait.Node.Doctor;
 

@@ -1,6 +1,6 @@
 using Plait.Linux.Netlink;
 using Plait.Linux.Sockets;
-using Plait.Node.Underlay;
+using Plait.Node.Datapath.Underlay;
 using Plait.Wire;
 
 namespace Plait.Node.Doctor;

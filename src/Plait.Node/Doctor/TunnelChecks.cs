@@ -1,9 +1,8 @@
 using Plait.Config;
-using Plait.Engine;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Tunnels;
 using Plait.Linux.Netlink;
-using Plait.Node.Underlay;
+using Plait.Model;
+using Plait.Model.Settings;
+using Plait.Node.Datapath.Underlay;
 using Plait.Wire;
 
 namespace Plait.Node.Doctor;

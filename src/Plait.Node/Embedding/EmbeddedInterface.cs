@@ -1,4 +1,4 @@
-using Plait.Node.Devices;
+using Plait.Node.Datapath.Devices;
 using Plait.Wire;
 
 namespace Plait.Node.Embedding;

@@ -1,9 +1,12 @@
 using System.Text;
 using Plait.Config;
-using Plait.Engine;
 using Plait.Linux;
-using Plait.Node.Control;
-using Plait.Node.Devices;
+using Plait.Model;
+using Plait.Node.Components;
+using Plait.Node.Core;
+using Plait.Node.Datapath.Devices;
+using Plait.Node.Management.Control;
+using Plait.Node.Management.Status;
 
 namespace Plait.Node.Embedding;
 
@@ -86,7 +89,7 @@ public sealed class EmbeddedNode : IDisposable
         lock (_lock)
         {
             ObjectDisposedException.ThrowIf(_disposed, this);
-            return Enum.GetValues<Drop>()
+            return Enum.GetValues<DropReason>()
                 .Select(reason => (reason.Name(), Packets: _node.CountDrops(reason)))
                 .Where(one => one.Packets > 0)
                 .ToDictionary();

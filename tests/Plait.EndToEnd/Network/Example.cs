@@ -1,7 +1,7 @@
 using System.Net.Sockets;
 using System.Text;
 using Plait.Config;
-using Plait.Engine.Interfaces;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.EndToEnd.Network;

@@ -1,5 +1,5 @@
 using Plait.Bgp;
-using Plait.Engine.Vpn;
+using Plait.Model.Settings;
 using static Plait.Testing.BgpBytes;
 
 namespace Plait.Tests.Bgp;

@@ -1,6 +1,6 @@
 using System.Text;
 using Plait.Config;
-using Plait.Node.Bgp;
+using Plait.Node.Components.Bgp;
 
 namespace Plait.Tests.Bgp;
 

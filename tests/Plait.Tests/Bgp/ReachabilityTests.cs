@@ -1,7 +1,7 @@
 using Plait.Bgp.Routes;
-using Plait.Engine;
-using Plait.Engine.Tunnels;
-using Plait.Engine.Vpn;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.Vpn;
+using Plait.Model;
 using Plait.Wire;
 using static Plait.Testing.BgpBytes;
 
@@ -56,7 +56,7 @@ public sealed class ReachabilityTests : IDisposable
         );
         Assert.True(client.Rig.Interface("red").Unreachable!.HasWorkingCover(Prefix.Parse(Far)));
         Assert.Empty(Without("198.18.0.5"));
-        Assert.Equal(new() { [Drop.TunnelDown] = 64 }, client.Rig.Drops);
+        Assert.Equal(new() { [DropReason.TunnelDown] = 64 }, client.Rig.Drops);
         Assert.All(client.Verdicts(), verdict =>
             Assert.Equal("unreachable, as its tunnel is down: it is silent", verdict)
         );
@@ -179,7 +179,7 @@ public sealed class ReachabilityTests : IDisposable
         To(client, "198.18.0.2").PathFault = "it has no session";
         Assert.Empty(client.Wait(0.1).Ways(Host));
         Assert.Empty(client.Take(Withdraw(Far, 200)).Wait(1).Ways(Host));
-        Assert.Equal(new() { [Drop.TunnelDown] = 64, [Drop.NoRoute] = 64 }, client.Rig.Drops);
+        Assert.Equal(new() { [DropReason.TunnelDown] = 64, [DropReason.NoRoute] = 64 }, client.Rig.Drops);
         Assert.Empty(client.Reload(Client.Red).Ways(Host));
         Assert.Equal(["plain 700"], client.Ways("198.19.9.1"));
 

@@ -1,6 +1,6 @@
-using Plait.Engine;
 using Plait.Engine.Storage;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables;
+using Plait.Model;
 using Plait.Wire;
 using static Plait.Testing.BgpBytes;
 
@@ -147,7 +147,7 @@ public class RouteTests
 
         Assert.Equal([1, 1, 0], [Delivered("198.18.0.2"), Delivered("198.18.9.7"), Delivered("198.18.0.3")]);
         client.Take(Withdraw(Far, 200)).Wait(0.3);
-        Assert.Equal((0, 2), (Delivered("198.18.0.2"), client.Rig.Drops[Drop.UnknownSource]));
+        Assert.Equal((0, 2), (Delivered("198.18.0.2"), client.Rig.Drops[DropReason.UnknownSource]));
     }
 
     [Fact]

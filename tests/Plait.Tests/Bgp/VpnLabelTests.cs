@@ -1,7 +1,9 @@
 using System.Text;
 using Plait.Config;
-using Plait.Engine.Tunnels;
-using Plait.Node.Bgp;
+using Plait.Engine.Core;
+using Plait.Engine.Tables;
+using Plait.Model.Settings;
+using Plait.Node.Components.Bgp;
 using Plait.Wire;
 using static Plait.Testing.BgpBytes;
 

@@ -73,7 +73,10 @@ public class DissectionTests
         Assert.Equal("Ip Udp Mpls Ethernet Data", Kinds(Mpls([.. Label(200), .. frame])));
         Assert.Equal("Ip Udp Mpls ControlWord Ethernet Data", Kinds(Mpls([.. Label(200), .. Be32(7), .. frame])));
 
-        var traced = new Plait.Engine.Tracing.Contents(Plait.Engine.Tracing.Form.Mpls, [.. Label(200), .. frame]);
+        var traced = new Plait.Engine.Core.Tracing.Contents(
+            Plait.Engine.Core.Tracing.Form.Mpls,
+            [.. Label(200), .. frame]
+        );
         Assert.Equal("02:00:00:00:01:09", traced.Macs?.Source.ToString());
     }
 

@@ -1,6 +1,6 @@
 using System.Text;
 using Plait.Config;
-using Plait.Engine.DetNet;
+using Plait.Engine.Tables.DetNet;
 
 namespace Plait.Tests.Config;
 

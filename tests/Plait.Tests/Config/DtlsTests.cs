@@ -1,7 +1,7 @@
 using System.Text;
 using Plait.Config;
 using Plait.Dtls.OpenSsl;
-using Plait.Engine.Tunnels;
+using Plait.Model.Settings;
 
 namespace Plait.Tests.Config;
 

@@ -1,7 +1,7 @@
 using System.Text;
 using System.Text.RegularExpressions;
 using Plait.Config;
-using Plait.Engine.Tunnels;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Tests.Config;
@@ -140,7 +140,7 @@ public class ReadingTests
             {{{Lines(100_000, i => $"- {{label: {16 + i}, deliver: red, from: t{i % 10_000}}}")}}}
             """
         );
-        Plait.Engine.Fib fib = config.BuildFib(2);
+        Plait.Engine.Tables.Fib fib = config.BuildFib(2);
 
         Assert.Equal(10_000, config.ViaGroups.Count);
         Assert.Equal(

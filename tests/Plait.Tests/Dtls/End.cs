@@ -1,8 +1,9 @@
 using Plait.Dtls;
 using Plait.Dtls.Handshakes;
 using Plait.Dtls.Records;
-using Plait.Engine;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Core;
+using Plait.Engine.Tables;
+using Plait.Model.Settings;
 using Plait.Tests.Engine;
 using Plait.Wire;
 

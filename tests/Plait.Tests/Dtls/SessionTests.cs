@@ -1,6 +1,7 @@
 using Plait.Dtls.Records;
-using Plait.Engine;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Core;
+using Plait.Engine.Tables;
+using Plait.Model;
 using Plait.Tests.Engine;
 using Plait.Wire;
 
@@ -52,7 +53,7 @@ public sealed class SessionTests : IDisposable
             [1, 0, null],
             new[] { _server.Open(records[1], 49152), _server.Open(records[0], 65535), _server.Open(records[1], 7) }
         );
-        Assert.Equal(1, _server.Rig.Drops[Drop.Replay]);
+        Assert.Equal(1, _server.Rig.Drops[DropReason.Replay]);
         Assert.Equal(2, _server.Rig.From("far", [.. records[2], .. records[3]]).Sent.Count);
     }
 
@@ -94,10 +95,10 @@ public sealed class SessionTests : IDisposable
         Assert.Contains(atServer, _server.Secure.LastFailure);
         Assert.Contains(atClient, _client.Secure.LastFailure);
         Assert.All(_ends, end =>
-            Assert.Equal((true, 1), (end.Secure.DownReason is not null, end.Rig.Drops[Drop.HandshakeFailed]))
+            Assert.Equal((true, 1), (end.Secure.DownReason is not null, end.Rig.Drops[DropReason.HandshakeFailed]))
         );
         Assert.Empty(_client.Rig.From("plain", [.. Label(100), 1]).Sent);
-        Assert.Equal(1, _client.Rig.Drops[Drop.NoSession]);
+        Assert.Equal(1, _client.Rig.Drops[DropReason.NoSession]);
     }
 
     [Theory]
@@ -182,7 +183,7 @@ public sealed class SessionTests : IDisposable
             [null, null],
             new[] { _server.Open(records[0].Bytes), _server.Open(records[^(ReplayWindow.Size - 16)].Bytes) }
         );
-        Assert.Equal(new() { [Drop.TooOld] = 1, [Drop.Replay] = 1 }, _server.Rig.Drops);
+        Assert.Equal(new() { [DropReason.TooOld] = 1, [DropReason.Replay] = 1 }, _server.Rig.Drops);
     }
 
     [Fact]
@@ -356,7 +357,7 @@ public sealed class SessionTests : IDisposable
     public void Beside_a_DTLS_tunnel_a_plain_one_reaches_only_labels_that_name_it()
     {
         Connect("psk");
-        _server.Rig.From("plain", [.. Label(100), 1]).DropsAs(Drop.UnknownLabel);
+        _server.Rig.From("plain", [.. Label(100), 1]).DropsAs(DropReason.UnknownLabel);
     }
 
     [Theory]
@@ -385,7 +386,7 @@ public sealed class SessionTests : IDisposable
         }
 
         Assert.Equal(0, allocated);
-        Assert.Equal((1000, 1000), (egress.Lanes, _server.Rig.Drops[Drop.BadRecord]));
+        Assert.Equal((1000, 1000), (egress.Lanes, _server.Rig.Drops[DropReason.BadRecord]));
     }
 
     public void Dispose()

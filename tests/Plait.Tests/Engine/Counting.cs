@@ -1,6 +1,4 @@
-using Plait.Engine;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Core;
 using Plait.Wire;
 
 namespace Plait.Tests.Engine;

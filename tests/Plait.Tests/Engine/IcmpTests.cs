@@ -1,5 +1,5 @@
-using Plait.Engine;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Tests.Engine;
@@ -42,7 +42,7 @@ public class IcmpTests
             packet = ip.Udp(data: Filler(version == 4 ? 10 : 300));
         _rig.From(from, [.. stack, .. packet]);
 
-        Assert.Equal(1, _rig.Drops[Drop.TtlExpired]);
+        Assert.Equal(1, _rig.Drops[DropReason.TtlExpired]);
         byte[] error = new Ip(source, ip.Source).Error(version == 4 ? 11 : 3, 0, packet, labels: stack);
         Assert.Equal(
             [.. Label(200, 254, 5, bottom: false), .. Label(300, 255), .. error],
@@ -61,7 +61,7 @@ public class IcmpTests
             .From("c", [.. Label(101), .. v6])
             .From("a", [.. Label(101), .. Filler(1400)]);
 
-        Assert.Equal(3, _rig.Drops[Drop.TooBig]);
+        Assert.Equal(3, _rig.Drops[DropReason.TooBig]);
         Assert.Equal(
             [
                 [.. Label(200, 254), .. new Ip("198.18.0.1", Ip.V4.Source).Error(3, 4, v4, 1368, Label(101))],
@@ -118,7 +118,7 @@ public class IcmpTests
             [.. Ip.V4.Udp()[..10], 0, 0, .. Ip.V4.Udp()[12..]],
         ];
         Array.ForEach(packets, packet => _rig.From("a", [.. Label(101, ttl: 1), .. packet]));
-        _rig.From("a", [.. Label(102, ttl: 1), .. Ip.V4.Udp()]).DropsAs(Drop.TtlExpired, packets.Length + 1);
+        _rig.From("a", [.. Label(102, ttl: 1), .. Ip.V4.Udp()]).DropsAs(DropReason.TtlExpired, packets.Length + 1);
     }
 
     [Fact]

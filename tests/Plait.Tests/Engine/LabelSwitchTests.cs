@@ -1,4 +1,4 @@
-using Plait.Engine;
+using Plait.Model;
 
 namespace Plait.Tests.Engine;
 
@@ -70,12 +70,12 @@ public class LabelSwitchTests
     [InlineData("00069001 000651ff cafe", "ttl-expired")]
     [Requirement("MPLS-1", "MPLS-2", "MPLS-3", "MPLS-5", "MPLS-6", "TTL-1")]
     public void Drops(string input, string reason) =>
-        Uniform.From("a", Hex(input)).DropsAs(Enum.GetValues<Drop>().Single(drop => drop.Name() == reason));
+        Uniform.From("a", Hex(input)).DropsAs(Enum.GetValues<DropReason>().Single(drop => drop.Name() == reason));
 
     [Fact]
     [Requirement("MPLS-2")]
     public void An_unknown_label_is_not_stripped_though_IP_follows() =>
-        Uniform.From("a", [.. Label(999), .. Ip.V4.Udp()]).DropsAs(Drop.UnknownLabel);
+        Uniform.From("a", [.. Label(999), .. Ip.V4.Udp()]).DropsAs(DropReason.UnknownLabel);
 
     [Theory]
     [InlineData(4, "00064140", 64)]
@@ -102,9 +102,9 @@ public class LabelSwitchTests
     [Requirement("MPLS-4")]
     public void An_explicit_null_must_name_the_version_and_needs_a_tunnel_that_delivers()
     {
-        Uniform.From("a", [.. Label(0), .. Ip.V6.Udp()]).DropsAs(Drop.Malformed);
-        Uniform.From("a", [.. Label(2), .. Ip.V4.Udp()]).DropsAs(Drop.Malformed);
-        Uniform.From("b", [.. Label(0), .. Ip.V4.Udp()]).DropsAs(Drop.NoRoute);
+        Uniform.From("a", [.. Label(0), .. Ip.V6.Udp()]).DropsAs(DropReason.Malformed);
+        Uniform.From("a", [.. Label(2), .. Ip.V4.Udp()]).DropsAs(DropReason.Malformed);
+        Uniform.From("b", [.. Label(0), .. Ip.V4.Udp()]).DropsAs(DropReason.NoRoute);
     }
 
     [Theory]
@@ -125,8 +125,8 @@ public class LabelSwitchTests
         byte[] datagram = [.. Label(400), .. Ip.V4.Udp()];
         Uniform.From("a", datagram).Delivers("red", Ip.V4.Udp());
         Uniform.From("c", datagram).Delivers("blue", Ip.V4.Udp());
-        Uniform.From("b", datagram).DropsAs(Drop.UnknownLabel);
-        Uniform.From("b", [.. Label(105, bottom: false), .. datagram]).DropsAs(Drop.UnknownLabel);
+        Uniform.From("b", datagram).DropsAs(DropReason.UnknownLabel);
+        Uniform.From("b", [.. Label(105, bottom: false), .. datagram]).DropsAs(DropReason.UnknownLabel);
     }
 
     [Fact]
@@ -139,7 +139,7 @@ public class LabelSwitchTests
                 .. Ip.V4.Udp(),
             ];
         Uniform.From("a", Stack(32)).Delivers("red", Ip.V4.Udp());
-        Uniform.From("a", Stack(33)).DropsAs(Drop.Malformed);
+        Uniform.From("a", Stack(33)).DropsAs(DropReason.Malformed);
     }
 
     [Fact]
@@ -151,6 +151,6 @@ public class LabelSwitchTests
             "  d: {local: 198.18.0.1, remote: 198.18.0.9, ecn: off}\nlabels: {label: 101, via: {tunnel: d, labels: 200}}"
         )
             .From("a", Hex("00065140 cafe"), tos: 3)
-            .DropsAs(Drop.Congestion);
+            .DropsAs(DropReason.Congestion);
     }
 }

@@ -1,5 +1,5 @@
 using CsCheck;
-using Plait.Engine;
+using Plait.Model;
 
 namespace Plait.Tests.Engine;
 
@@ -31,7 +31,7 @@ public class MtuTests
         byte[] packet = ip.Udp(data: Filler(room + 1 - ip.HeaderLength - 8));
         Rig rig = Via(via).FromHost(packet);
 
-        Assert.Equal((0, 1), (rig.Sent.Count, rig.Drops[Drop.TooBig]));
+        Assert.Equal((0, 1), (rig.Sent.Count, rig.Drops[DropReason.TooBig]));
         Assert.Equal(
             version == 4 ? ip.Reversed.Error(3, 4, packet[..548], room) : ip.Reversed.Error(2, 0, packet[..1232], room),
             Assert.Single(rig.Delivered).Bytes
@@ -47,7 +47,7 @@ public class MtuTests
         Rig rig = Via("{tunnel: small}")
             .FromHost(Ip.V4.Tcp(0, data, partial: true), SegmentationTests.Offload(Ip.V4, tcp: true, size: 1000));
 
-        Assert.Equal(2, rig.Drops[Drop.TooBig]);
+        Assert.Equal(2, rig.Drops[DropReason.TooBig]);
         Assert.Equal(
             Ip.V4.Reversed.Error(3, 4, Ip.V4.Tcp(0, data[..1000])[..548], 568),
             Assert.Single(rig.Delivered).Bytes
@@ -112,7 +112,7 @@ public class MtuTests
     public void A_fragment_that_reaches_past_the_largest_packet_is_not_cut() =>
         Via("{tunnel: small}")
             .FromHost((Ip.V4 with { Fragment = 0x1fff }).Packet(17, Filler(1000)))
-            .DropsAs(Drop.TooBig);
+            .DropsAs(DropReason.TooBig);
 
     [Theory]
     [InlineData(4)]

@@ -1,4 +1,4 @@
-using Plait.Engine;
+using Plait.Model;
 
 namespace Plait.Tests.Engine;
 
@@ -31,7 +31,7 @@ public class MulticastTests
         Node.From("north", [.. Label(700), .. Packet]).Delivers("red", Packet);
         Node.From("south", [.. Label(700), .. Packet]).Delivers("blue", Packet);
         Node.From("a", [.. Label(700), .. Packet]).Sends("b", [.. Label(200, 63), .. Packet]);
-        Node.From("north", [.. Label(100), .. Packet]).DropsAs(Drop.UnknownLabel);
+        Node.From("north", [.. Label(100), .. Packet]).DropsAs(DropReason.UnknownLabel);
     }
 
     [Fact]
@@ -55,7 +55,7 @@ public class MulticastTests
             [("tree", Convert.ToHexString([.. Label(700), .. Packet])), ("plain", Convert.ToHexString(Packet))],
             rig.Sent.Select(sent => (sent.Tunnel, Convert.ToHexString(sent.Bytes)))
         );
-        Assert.Equal(1, rig.Drops[Drop.TunnelDown]);
+        Assert.Equal(1, rig.Drops[DropReason.TunnelDown]);
     }
 
     [Fact]
@@ -73,7 +73,7 @@ public class MulticastTests
         Assert.Equal((ip with { Ttl = 9, Tos = 3 }).Udp(), Assert.Single(rig.Delivered).Bytes);
 
         rig = Node.From("a", [.. Label(101, ttl: 1), .. Packet]);
-        Assert.Equal((0, 1, 2), (rig.Sent.Count, rig.Delivered.Count, rig.Drops[Drop.TtlExpired]));
+        Assert.Equal((0, 1, 2), (rig.Sent.Count, rig.Delivered.Count, rig.Drops[DropReason.TtlExpired]));
     }
 
     [Theory]
@@ -95,7 +95,7 @@ public class MulticastTests
         if (isCarried)
             new Rig(file).From("a", rig.Sends("a", [.. Label(100, ttl: 1), .. hello]).Bytes).Delivers("red", hello);
         else
-            rig.DropsAs(Drop.LinkLocal);
+            rig.DropsAs(DropReason.LinkLocal);
     }
 
     [Fact]

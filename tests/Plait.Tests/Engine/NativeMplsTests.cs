@@ -1,5 +1,5 @@
-using Plait.Engine;
-using Plait.Engine.Ethernet;
+using Plait.Engine.Tables;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Tests.Engine;
@@ -71,7 +71,7 @@ public class NativeMplsTests
 
         _rig.FromHost(Frame(0x8847, Hex("00065140 cafe")), ingress: "lan")
             .FromHost(Frame(0x8847, Hex("00064140 cafe"), to: "020000000005"), ingress: "lan");
-        Assert.Equal(new() { [Drop.UnknownLabel] = 1, [Drop.NoRoute] = 1 }, _rig.Drops);
+        Assert.Equal(new() { [DropReason.UnknownLabel] = 1, [DropReason.NoRoute] = 1 }, _rig.Drops);
     }
 
     [Fact]
@@ -80,13 +80,13 @@ public class NativeMplsTests
     {
         Ip ip = Ip.V4 with { Tos = 2 };
         Hear().From("a", [.. Label(100), .. ip.Udp()], tos: 3).From("a", [.. Label(101), .. ip.Udp()], tos: 3);
-        Assert.Equal((1L, 3), (_rig.Drops[Drop.Congestion], (int)Assert.Single(_rig.Delivered).Bytes[15]));
+        Assert.Equal((1L, 3), (_rig.Drops[DropReason.Congestion], (int)Assert.Single(_rig.Delivered).Bytes[15]));
     }
 
     [Fact]
     public void A_neighbor_is_down_until_it_is_heard_and_again_when_it_falls_silent()
     {
-        _rig.From("a", Hex("00066140 cafe")).DropsAs(Drop.NoNeighbor);
+        _rig.From("a", Hex("00066140 cafe")).DropsAs(DropReason.NoNeighbor);
 
         // An advertisement has an error's layout: flags, the target, and here its link-layer address.
         Ip answer = new("2001:db8:9::2", "fe80::1");

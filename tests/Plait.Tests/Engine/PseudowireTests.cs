@@ -1,4 +1,4 @@
-using Plait.Engine;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Tests.Engine;
@@ -31,7 +31,7 @@ public class PseudowireTests
         Node.From("a", [.. Label(500), .. ControlWord, .. Tagged]).Delivers("wire", Tagged);
         Node.From("a", [.. Label(600), .. Tagged]).Delivers("bare", Tagged);
         Node.From("a", [.. Label(600), .. ControlWord, .. Tagged]).Delivers("bare", [.. ControlWord, .. Tagged]);
-        Node.From("b", [.. Label(600), .. Tagged]).DropsAs(Drop.UnknownLabel);
+        Node.From("b", [.. Label(600), .. Tagged]).DropsAs(DropReason.UnknownLabel);
     }
 
     [Fact]
@@ -45,11 +45,11 @@ public class PseudowireTests
     {
         Node.From("a", [.. Label(800), .. ControlWord, .. Tagged]).Delivers("rest", Tagged);
         Node.From("a", [.. Label(800), .. ControlWord, .. Frame(0x88b5, Filler(46), vlan: 0xa000 + 100)])
-            .DropsAs(Drop.ForeignVlan);
+            .DropsAs(DropReason.ForeignVlan);
 
         Rig rig = Node;
         rig.Interface("rest").Mac = MacAddress.Read(Tagged);
-        rig.FromHost(Tagged, ingress: "rest").DropsAs(Drop.LinkLocal);
+        rig.FromHost(Tagged, ingress: "rest").DropsAs(DropReason.LinkLocal);
     }
 
     [Fact]
@@ -57,9 +57,9 @@ public class PseudowireTests
     public void The_control_words_flags_and_number_are_ignored_and_its_channel_is_no_frame()
     {
         Node.From("a", [.. Label(500), .. Hex("0fff8001"), .. Tagged]).Delivers("wire", Tagged);
-        Node.From("a", [.. Label(500), .. Hex("10000021"), .. Tagged]).DropsAs(Drop.AssociatedChannel);
-        Node.From("a", [.. Label(500), .. Tagged]).DropsAs(Drop.Malformed);
-        Node.From("a", [.. Label(500), .. ControlWord, .. Tagged[..13]]).DropsAs(Drop.Malformed);
+        Node.From("a", [.. Label(500), .. Hex("10000021"), .. Tagged]).DropsAs(DropReason.AssociatedChannel);
+        Node.From("a", [.. Label(500), .. Tagged]).DropsAs(DropReason.Malformed);
+        Node.From("a", [.. Label(500), .. ControlWord, .. Tagged[..13]]).DropsAs(DropReason.Malformed);
     }
 
     [Fact]
@@ -67,12 +67,13 @@ public class PseudowireTests
     public void Frames_that_are_too_big_and_PAUSE_frames_are_dropped()
     {
         Assert.Single(Node.FromHost(Frame(0x88b5, Filler(1454)), ingress: "bare").Sent);
-        Node.FromHost(Frame(0x88b5, Filler(1455)), ingress: "bare").DropsAs(Drop.TooBig);
+        Node.FromHost(Frame(0x88b5, Filler(1455)), ingress: "bare").DropsAs(DropReason.TooBig);
         Assert.Single(
             Node.From("a", [.. Label(500), .. ControlWord, .. Frame(0x88b5, Filler(1400), vlan: 7)]).Delivered
         );
-        Node.From("a", [.. Label(500), .. ControlWord, .. Frame(0x88b5, Filler(1401))]).DropsAs(Drop.TooBig);
-        Node.FromHost(Frame(0x8808, Hex("0001ffff"), to: "0180c2000001"), ingress: "wire").DropsAs(Drop.LinkLocal);
+        Node.From("a", [.. Label(500), .. ControlWord, .. Frame(0x88b5, Filler(1401))]).DropsAs(DropReason.TooBig);
+        Node.FromHost(Frame(0x8808, Hex("0001ffff"), to: "0180c2000001"), ingress: "wire")
+            .DropsAs(DropReason.LinkLocal);
     }
 
     [Fact]
@@ -82,7 +83,7 @@ public class PseudowireTests
         byte[] frame = Frame(0x0800, (Ip.V4 with { Tos = 0xba, Ttl = 1 }).Udp());
         Assert.Equal(0xb8, Node.FromHost(frame, ingress: "bare").Sends("a", [.. Label(601, 255, tc: 5), .. frame]).Tos);
         Node.From("a", [.. Label(600, ttl: 9), .. frame], tos: 1).Delivers("bare", frame);
-        Node.From("a", [.. Label(600), .. frame], tos: 3).DropsAs(Drop.Congestion);
+        Node.From("a", [.. Label(600), .. frame], tos: 3).DropsAs(DropReason.Congestion);
     }
 
     [Fact]

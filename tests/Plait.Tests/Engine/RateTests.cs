@@ -1,4 +1,4 @@
-using Plait.Engine;
+using Plait.Model;
 
 namespace Plait.Tests.Engine;
 
@@ -29,6 +29,6 @@ public class RateTests
             rig.Sent.Count * Outer * 8.0 / Seconds / 1e6,
             tolerance: 0.01
         );
-        Assert.Equal(count - rig.Sent.Count, rig.Drops.GetValueOrDefault(Drop.RateLimit));
+        Assert.Equal(count - rig.Sent.Count, rig.Drops.GetValueOrDefault(DropReason.RateLimit));
     }
 }

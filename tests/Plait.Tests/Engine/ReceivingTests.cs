@@ -1,5 +1,6 @@
-using Plait.Engine;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Core;
+using Plait.Engine.Tables;
+using Plait.Model;
 
 namespace Plait.Tests.Engine;
 
@@ -27,10 +28,10 @@ public class ReceivingTests
     public void An_IP_tunnel_drops_another_nibble_a_bad_header_and_TTL_0()
     {
         byte[] packet = Ip.V4.Udp();
-        Node.From("plain", [0x55, .. packet[1..]]).DropsAs(Drop.Malformed);
-        Node.From("plain", [0, 4, 0, 0, .. packet]).DropsAs(Drop.Malformed);
-        Node.From("plain", [.. packet[..10], 0, 1, .. packet[12..]]).DropsAs(Drop.Malformed);
-        Node.From("plain", (Ip.V6 with { Ttl = 0 }).Udp()).DropsAs(Drop.TtlExpired);
+        Node.From("plain", [0x55, .. packet[1..]]).DropsAs(DropReason.Malformed);
+        Node.From("plain", [0, 4, 0, 0, .. packet]).DropsAs(DropReason.Malformed);
+        Node.From("plain", [.. packet[..10], 0, 1, .. packet[12..]]).DropsAs(DropReason.Malformed);
+        Node.From("plain", (Ip.V6 with { Ttl = 0 }).Udp()).DropsAs(DropReason.TtlExpired);
     }
 
     [Fact]
@@ -44,9 +45,9 @@ public class ReceivingTests
         byte[] datagram = [.. Label(0), .. Ip.V4.Udp()];
         Node.From("a", datagram, sourcePort: 1).Delivers("red", Ip.V4.Udp());
         Node.From("a", datagram, source: "198.18.0.77").Delivers("blue", Ip.V4.Udp());
-        Node.From("a", datagram, source: "198.18.2.2").DropsAs(Drop.UnknownSource);
-        Node.From("a", datagram, source: "198.18.1.1").DropsAs(Drop.UnknownSource);
-        Node.From("plain", Ip.V4.Udp(), source: "198.18.0.2").DropsAs(Drop.UnknownSource);
+        Node.From("a", datagram, source: "198.18.2.2").DropsAs(DropReason.UnknownSource);
+        Node.From("a", datagram, source: "198.18.1.1").DropsAs(DropReason.UnknownSource);
+        Node.From("plain", Ip.V4.Udp(), source: "198.18.0.2").DropsAs(DropReason.UnknownSource);
     }
 
     [Fact]
@@ -57,7 +58,7 @@ public class ReceivingTests
         Rig rig = Node.From("zero", datagram, zeroChecksum: true);
         rig.Delivers("red", Ip.V4.Udp());
         Assert.Equal(1, rig.From("zero", datagram).Tunnel("zero").Counters.ZeroChecksums);
-        Node.From("c", datagram, zeroChecksum: true).DropsAs(Drop.ZeroChecksum);
+        Node.From("c", datagram, zeroChecksum: true).DropsAs(DropReason.ZeroChecksum);
     }
 
     [Theory] // RFC 6040 figure 4: for one inner codepoint, the result under Not-ECT, ECT(1), ECT(0) and CE. -1 is a drop.
@@ -76,7 +77,7 @@ public class ReceivingTests
         {
             Rig rig = Node.From("a", [.. Label(100), .. (ip with { Tos = 0x28 + inner }).Udp()], tos: 0xb8 + outer);
             if (results[outer] < 0)
-                rig.DropsAs(Drop.Congestion);
+                rig.DropsAs(DropReason.Congestion);
             else
                 rig.Delivers("red", (ip with { Tos = 0x28 + results[outer] }).Udp());
         }
@@ -112,7 +113,7 @@ public class ReceivingTests
         rig.Flush();
 
         Assert.Equal([packet, packet], rig.Delivered.Select(delivered => delivered.Bytes));
-        Assert.Equal(new() { [Drop.UnknownLabel] = 1, [Drop.Malformed] = 1 }, rig.Drops);
+        Assert.Equal(new() { [DropReason.UnknownLabel] = 1, [DropReason.Malformed] = 1 }, rig.Drops);
         Assert.Equal(new Traffic(4, train.Length), rig.Tunnel("a").Counters.Received);
     }
 
@@ -137,6 +138,6 @@ public class ReceivingTests
         }
 
         Assert.Equal(count, rig.Delivered.Count);
-        Assert.Equal([Drop.UnknownLabel], rig.Drops.Keys);
+        Assert.Equal([DropReason.UnknownLabel], rig.Drops.Keys);
     }
 }

@@ -1,10 +1,11 @@
 using System.Runtime.InteropServices;
 using System.Text;
 using Plait.Config;
-using Plait.Engine;
-using Plait.Engine.Bier.Joins;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Core;
+using Plait.Engine.Pipeline;
+using Plait.Engine.Protocols.Joins;
+using Plait.Engine.Tables;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Tests.Engine;
@@ -75,8 +76,8 @@ internal sealed class Rig : IEgress
 
     public List<DeliveredPacket> Delivered { get; } = [];
 
-    public Dictionary<Drop, long> Drops =>
-        Enum.GetValues<Drop>()
+    public Dictionary<DropReason, long> Drops =>
+        Enum.GetValues<DropReason>()
             .Where(reason => _drops[reason] > 0)
             .ToDictionary(reason => reason, reason => _drops[reason]);
 
@@ -182,7 +183,7 @@ internal sealed class Rig : IEgress
         Assert.Equal((target, Convert.ToHexString(bytes)), (delivered.Interface, Convert.ToHexString(delivered.Bytes)));
     }
 
-    public void DropsAs(Drop reason, int packets = 1)
+    public void DropsAs(DropReason reason, int packets = 1)
     {
         Assert.Equal(new() { [reason] = packets }, Drops);
         Assert.Empty(Sent);

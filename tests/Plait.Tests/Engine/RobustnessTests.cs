@@ -1,5 +1,5 @@
-using Plait.Engine.Interfaces;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Core;
+using Plait.Engine.Tables;
 using Plait.Wire;
 
 namespace Plait.Tests.Engine;

@@ -1,4 +1,4 @@
-using Plait.Engine;
+using Plait.Model;
 
 namespace Plait.Tests.Engine;
 
@@ -118,7 +118,7 @@ public class RoutingTests
         ).FromHost(packet, ingress: ingress);
 
         if (label is null)
-            rig.DropsAs(Drop.NoRoute);
+            rig.DropsAs(DropReason.NoRoute);
         else
             rig.Sends("a", [.. Label(label.Value), .. packet]);
     }
@@ -129,13 +129,13 @@ public class RoutingTests
     {
         byte[] packet = (Ip.V4 with { Ttl = 0 }).Udp();
         Rig rig = Via("{tunnel: plain}").FromHost(packet);
-        Assert.Equal((0, 1), (rig.Sent.Count, rig.Drops[Drop.TtlExpired]));
+        Assert.Equal((0, 1), (rig.Sent.Count, rig.Drops[DropReason.TtlExpired]));
         Assert.Equal(Ip.V4.Reversed.Error(11, 0, packet), Assert.Single(rig.Delivered).Bytes);
     }
 
     [Fact]
     public void A_default_route_does_not_take_the_links_own_multicast() =>
-        Via("{tunnel: a}").FromHost(new Ip("::", "ff02::16").Udp()).DropsAs(Drop.LinkLocal);
+        Via("{tunnel: a}").FromHost(new Ip("::", "ff02::16").Udp()).DropsAs(DropReason.LinkLocal);
 
     [Theory]
     [InlineData("a", 1468)]
@@ -147,7 +147,9 @@ public class RoutingTests
         Via($"{{tunnel: {tunnel}, labels: 200}}").FromHost(fits).Sends(tunnel, [.. Label(200), .. fits]);
         Assert.Equal(
             1,
-            Via($"{{tunnel: {tunnel}, labels: 200}}").FromHost(Ip.V4.Udp(data: Filler(room - 27))).Drops[Drop.TooBig]
+            Via($"{{tunnel: {tunnel}, labels: 200}}").FromHost(Ip.V4.Udp(data: Filler(room - 27))).Drops[
+                DropReason.TooBig
+            ]
         );
     }
 
@@ -156,13 +158,13 @@ public class RoutingTests
     [InlineData("198.18.0.5")]
     [Requirement("IPU-6")]
     public void A_packet_from_either_end_of_an_IP_tunnel_is_looping(string source) =>
-        Via("{tunnel: plain}").FromHost((Ip.V4 with { Source = source }).Udp()).DropsAs(Drop.Loop);
+        Via("{tunnel: plain}").FromHost((Ip.V4 with { Source = source }).Udp()).DropsAs(DropReason.Loop);
 
     [Fact]
     public void An_MPLS_tunnel_refuses_its_own_datagrams_but_not_a_tenant_with_its_addresses()
     {
         var underlay = new Ip("198.18.0.1", "198.18.0.2");
-        Via("{tunnel: a, labels: 200}").FromHost(underlay.Udp(65000, 6635)).DropsAs(Drop.Loop);
+        Via("{tunnel: a, labels: 200}").FromHost(underlay.Udp(65000, 6635)).DropsAs(DropReason.Loop);
         Via("{tunnel: a, labels: 200}")
             .FromHost(underlay.Udp(65000, 53))
             .Sends("a", [.. Label(200), .. underlay.Udp(65000, 53)]);
@@ -219,7 +221,7 @@ public class RoutingTests
 
         rig.Tunnel("plain").DownReason = "cut";
         Assert.Empty(Place());
-        Assert.Equal(4000, rig.Drops[Drop.TunnelDown]);
+        Assert.Equal(4000, rig.Drops[DropReason.TunnelDown]);
 
         Array.ForEach(rig.Fib.Tunnels, tunnel => tunnel.DownReason = null);
         Assert.Equal(before, Place());

@@ -1,5 +1,6 @@
 using CsCheck;
-using Plait.Engine;
+using Plait.Engine.Tables;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Tests.Engine;
@@ -114,6 +115,6 @@ public class SegmentationTests
     {
         Ip lost = Ip.V4 with { Destination = "198.18.77.1" };
         Node.FromHost(lost.Tcp(0, Filler(4500), partial: true), Offload(lost, tcp: true, size: 1000))
-            .DropsAs(Drop.NoRoute, 5);
+            .DropsAs(DropReason.NoRoute, 5);
     }
 }

@@ -1,5 +1,5 @@
-using Plait.Engine;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Core;
+using Plait.Model;
 
 namespace Plait.Tests.Engine;
 
@@ -41,7 +41,7 @@ public class SmallIpv6Tests
     public void The_sender_of_a_larger_packet_is_told_1280()
     {
         Rig rig = Node().FromHost(Packet(1281));
-        Assert.Equal((0, 1), (rig.Sent.Count, rig.Drops[Drop.TooBig]));
+        Assert.Equal((0, 1), (rig.Sent.Count, rig.Drops[DropReason.TooBig]));
         Assert.Equal(Ip.V6.Reversed.Error(2, 0, Packet(1281)[..1232], 1280), Assert.Single(rig.Delivered).Bytes);
     }
 
@@ -64,8 +64,8 @@ public class SmallIpv6Tests
     [Fact]
     public void Nothing_else_of_that_size_is_sent()
     {
-        Node().FromHost(Frame(0x0800, Ip.V4.Udp(data: Filler(1230))), ingress: "wire").DropsAs(Drop.TooBig);
-        Node().From("a", [.. Label(101), .. new byte[1270]]).DropsAs(Drop.TooBig);
+        Node().FromHost(Frame(0x0800, Ip.V4.Udp(data: Filler(1230))), ingress: "wire").DropsAs(DropReason.TooBig);
+        Node().From("a", [.. Label(101), .. new byte[1270]]).DropsAs(DropReason.TooBig);
     }
 
     private Rig Node() =>

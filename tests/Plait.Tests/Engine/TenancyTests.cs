@@ -1,5 +1,5 @@
-using Plait.Engine;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Core;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Tests.Engine;
@@ -55,7 +55,7 @@ public class TenancyTests
     {
         Rig[] rigs = [.. Receivers.Select(tunnel => Rig.Of(Node).From(tunnel, datagram))];
         Assert.Equal(admitted, string.Join(' ', Receivers.Where((_, index) => rigs[index].Delivered.Count == 1)));
-        Assert.All(rigs.Where(rig => rig.Delivered.Count == 0), rig => rig.DropsAs(Drop.UnknownLabel));
+        Assert.All(rigs.Where(rig => rig.Delivered.Count == 0), rig => rig.DropsAs(DropReason.UnknownLabel));
     }
 
     [Theory]
@@ -81,7 +81,7 @@ public class TenancyTests
         );
         Assert.Equal(
             (isTaken ? 1 : 0, isTaken ? 0 : 1),
-            (rig.Flush().Delivered.Count, rig.Drops.GetValueOrDefault(Drop.TenantLink))
+            (rig.Flush().Delivered.Count, rig.Drops.GetValueOrDefault(DropReason.TenantLink))
         );
     }
 

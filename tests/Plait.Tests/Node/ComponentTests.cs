@@ -5,7 +5,7 @@ using System.Text;
 using Microsoft.Extensions.Logging;
 using Plait.Config;
 using Plait.Linux.Sockets;
-using Plait.Node;
+using Plait.Node.Components;
 
 namespace Plait.Tests.Node;
 

@@ -2,9 +2,8 @@ using System.Text;
 using Microsoft.Extensions.Logging.Abstractions;
 using Plait.Config;
 using Plait.Linux;
-using Plait.Node;
-using Plait.Node.Devices;
-using Plait.Node.Reloading;
+using Plait.Node.Components;
+using Plait.Node.Datapath.Devices;
 
 namespace Plait.Tests.Node;
 

@@ -3,11 +3,11 @@ using System.Net.Sockets;
 using System.Text;
 using Microsoft.Extensions.Logging;
 using Plait.Config;
-using Plait.Engine;
+using Plait.Engine.Tables;
 using Plait.Linux;
 using Plait.Linux.Sockets;
-using Plait.Node;
-using Plait.Node.Devices;
+using Plait.Node.Components;
+using Plait.Node.Datapath.Devices;
 using Plait.Wire;
 
 namespace Plait.Tests.Node;

@@ -1,8 +1,8 @@
 using System.Net;
 using System.Net.Sockets;
 using System.Text;
-using Plait.Node;
-using Plait.Node.Metrics;
+using Plait.Node.Core;
+using Plait.Node.Management.Metrics;
 
 namespace Plait.Tests.Node;
 

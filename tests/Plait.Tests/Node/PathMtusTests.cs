@@ -1,5 +1,5 @@
 using Microsoft.Extensions.Logging;
-using Plait.Node.Underlay;
+using Plait.Node.Datapath.Underlay;
 using Plait.Tests.Engine;
 
 namespace Plait.Tests.Node;

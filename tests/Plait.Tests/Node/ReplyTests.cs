@@ -1,5 +1,5 @@
 using System.Diagnostics;
-using Plait.Node.Control;
+using Plait.Node.Management.Control;
 
 namespace Plait.Tests.Node;
 

@@ -1,8 +1,8 @@
 using System.Diagnostics;
-using Plait.Engine.Tunnels;
 using Plait.Linux;
 using Plait.Linux.Netlink;
-using Plait.Node.Underlay;
+using Plait.Model.Settings;
+using Plait.Node.Datapath.Underlay;
 using Plait.Wire;
 
 namespace Plait.Tests.Node;

@@ -9,13 +9,14 @@ public class ArchitectureTests
     private static readonly Dictionary<string, string[]> MayUse = new()
     {
         ["Wire"] = [],
-        ["Engine"] = ["Wire"],
-        ["Config"] = ["Wire", "Engine"],
-        ["Dtls"] = ["Wire", "Engine"],
-        ["Bgp"] = ["Wire", "Engine"],
+        ["Model"] = ["Wire"],
+        ["Engine"] = ["Wire", "Model"],
+        ["Config"] = ["Wire", "Model", "Engine"],
+        ["Dtls"] = ["Wire", "Model", "Engine"],
+        ["Bgp"] = ["Wire", "Model", "Engine"],
         ["Linux"] = ["Wire"],
-        ["Node"] = ["Wire", "Engine", "Config", "Dtls", "Bgp", "Linux"],
-        ["Cli"] = ["Wire", "Engine", "Config", "Dtls", "Bgp", "Linux", "Node"],
+        ["Node"] = ["Wire", "Model", "Engine", "Config", "Dtls", "Bgp", "Linux"],
+        ["Cli"] = ["Wire", "Model", "Engine", "Config", "Dtls", "Bgp", "Linux", "Node"],
     };
 
     [Fact]

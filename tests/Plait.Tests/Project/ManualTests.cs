@@ -1,7 +1,7 @@
 using System.Text;
 using System.Text.RegularExpressions;
 using Plait.Config;
-using Plait.Engine;
+using Plait.Model;
 
 namespace Plait.Tests.Project;
 
@@ -13,7 +13,9 @@ public class ManualTests
     [Fact]
     public void The_table_of_drops_is_the_engines_own_list() =>
         Assert.Contains(
-            string.Concat(Enum.GetValues<Drop>().Select(reason => $"| `{reason.Name()}` | {reason.Advice()} |\n")),
+            string.Concat(
+                Enum.GetValues<DropReason>().Select(reason => $"| `{reason.Name()}` | {reason.Advice()} |\n")
+            ),
             Read("docs/operating.md")
         );
 

@@ -1,6 +1,6 @@
 using System.Buffers.Binary;
 using Plait.Config;
-using Plait.Engine;
+using Plait.Model;
 using Plait.Tests.Engine;
 
 namespace Plait.Tests.Simulation;
@@ -178,7 +178,7 @@ internal sealed class Network
     private static long Dropped(Rig rig)
     {
         long sum = 0;
-        for (Drop reason = 0; reason <= Drop.InterfaceQueueFull; reason++)
+        for (DropReason reason = 0; reason <= DropReason.InterfaceQueueFull; reason++)
             sum += rig.Counters[reason];
         return sum;
     }

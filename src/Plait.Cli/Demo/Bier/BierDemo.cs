@@ -2,9 +2,11 @@ using System.Text;
 using Plait.Config;
 using Plait.Config.Planning;
 using Plait.Config.Yaml;
-using Plait.Engine.Bier;
-using Plait.Node;
-using Plait.Node.Devices;
+using Plait.Engine.Tables.Bier;
+using Plait.Model.Settings;
+using Plait.Node.Components;
+using Plait.Node.Core;
+using Plait.Node.Datapath.Devices;
 using Plait.Wire;
 
 namespace Plait.Cli.Demo.Bier;

@@ -1,6 +1,6 @@
 using System.Text.Json;
 using Plait.Cli.Commands;
-using Plait.Node;
+using Plait.Node.Core;
 
 namespace Plait.Cli.Demo.DetNet;
 

@@ -1,4 +1,5 @@
-using Plait.Node.Control;
+using Plait.Node.Management.Control;
+using Plait.Node.Management.Status;
 using Plait.Wire;
 
 namespace Plait.Cli.Demo.DetNet;

@@ -1,5 +1,5 @@
 using Plait.Cli.Commands;
-using Plait.Engine.Tunnels;
+using Plait.Model.Settings;
 
 namespace Plait.Cli.Demo.Ecmp;
 

@@ -1,5 +1,5 @@
 using System.Diagnostics;
-using Plait.Node;
+using Plait.Node.Core;
 using Plait.Wire;
 
 namespace Plait.Cli.Demo.Ecmp;

@@ -1,7 +1,7 @@
 using System.Text;
 using Plait.Dtls.Records;
-using Plait.Engine;
-using Plait.Node;
+using Plait.Model;
+using Plait.Node.Core;
 using Plait.Wire;
 
 namespace Plait.Cli.Demo.Ecmp;

@@ -1,8 +1,7 @@
 using System.Collections.Immutable;
 using System.Text;
-using Plait.Engine;
-using Plait.Engine.Tunnels;
-using Plait.Engine.Vpn;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config.Sections.Bgp;

@@ -1,5 +1,4 @@
-using Plait.Engine.Tunnels;
-using Plait.Engine.Vpn;
+using Plait.Model.Settings;
 
 namespace Plait.Config.Sections.Bgp;
 

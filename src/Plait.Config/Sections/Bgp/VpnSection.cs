@@ -1,8 +1,7 @@
 using System.Collections.Immutable;
-using Plait.Engine;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Mpls;
-using Plait.Engine.Vpn;
+using Plait.Engine.Tables;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config.Sections.Bgp;

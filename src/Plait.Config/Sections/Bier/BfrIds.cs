@@ -1,5 +1,5 @@
 using System.Collections.Immutable;
-using Plait.Engine.Bier;
+using Plait.Model.Settings;
 
 namespace Plait.Config.Sections.Bier;
 

@@ -1,6 +1,4 @@
-using Plait.Engine.Bier;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Tunnels;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config.Sections.Bier;

@@ -1,10 +1,9 @@
 using System.Collections.Immutable;
 using System.Numerics;
-using Plait.Engine;
-using Plait.Engine.Bier;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Mpls;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.Bier;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config.Sections.Bier;

@@ -1,6 +1,6 @@
-using Plait.Engine.DetNet;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Mpls;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.DetNet;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config.Sections.DetNet;

@@ -1,7 +1,7 @@
 using System.Collections.Immutable;
 using System.Globalization;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Matching;
+using Plait.Engine.Tables.Matching;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config.Sections.DetNet;

@@ -1,6 +1,6 @@
-using Plait.Engine;
-using Plait.Engine.DetNet;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables.DetNet;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config.Sections.DetNet;

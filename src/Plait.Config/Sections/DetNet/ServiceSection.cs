@@ -1,7 +1,6 @@
-using Plait.Engine;
-using Plait.Engine.DetNet;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables.DetNet;
+using Plait.Model;
+using Plait.Model.Settings;
 
 namespace Plait.Config.Sections.DetNet;
 

@@ -1,8 +1,7 @@
 using System.Collections.Immutable;
-using Plait.Engine;
-using Plait.Engine.DetNet;
-using Plait.Engine.Interfaces;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Tables.DetNet;
+using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config.Sections.DetNet;

@@ -2,8 +2,8 @@ using System.Text;
 using Plait.Config;
 using Plait.Config.Planning;
 using Plait.Config.Yaml;
-using Plait.Engine;
-using Plait.Engine.Bier.Joins;
+using Plait.Engine.Protocols.Joins;
+using Plait.Model;
 
 namespace Plait.Tests.Engine.Bier;
 
@@ -37,7 +37,7 @@ internal sealed class Domain
 
     public Rig this[string router] => Start(router).Rig;
 
-    public IEnumerable<Drop> Drops => _running.Values.SelectMany(one => one.Rig.Drops.Keys).Distinct();
+    public IEnumerable<DropReason> Drops => _running.Values.SelectMany(one => one.Rig.Drops.Keys).Distinct();
 
     /// <summary>Who gets this packet from the router's host.</summary>
     public string[] Send(string router, byte[] packet)

@@ -1,6 +1,7 @@
 using CsCheck;
-using Plait.Engine;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Core;
+using Plait.Engine.Tables;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Tests.Engine.Bier;
@@ -171,38 +172,44 @@ public class ForwardingTests
     }
 
     [Theory]
-    [InlineData("x", "003ea140 00100000 00040001 0000000000000009", Drop.UnknownBiftId)]
-    [InlineData("x", "003e8140 00000000 00040001 0000000000000009", Drop.BitstringLength)]
-    [InlineData("x", "003e8140 00200000 00040001 0000000000000009", Drop.BitstringLength)]
-    [InlineData("x", "003e8140 01100000 00040001 0000000000000009", Drop.BierVersion)]
-    [InlineData("a", "007d0140 00100000 00040001 0000000000000009", Drop.BierVersion)]
-    [InlineData("a", "007d0040 00064140 00040001 0000000000000009", Drop.NotBottom)]
-    [InlineData("x", "003e8140 00100000 00040001 0000000000000000", Drop.EmptyBitstring)]
-    [InlineData("x", "003e8100 00100000 00040001 0000000000000009", Drop.TtlExpired)]
-    [InlineData("x", "003e8140 00100000 00050001 0000000000000008", Drop.UnknownProto)]
-    [InlineData("x", "003e8140 00100000 00060001 0000000000000008", Drop.Malformed)]
+    [InlineData("x", "003ea140 00100000 00040001 0000000000000009", DropReason.UnknownBiftId)]
+    [InlineData("x", "003e8140 00000000 00040001 0000000000000009", DropReason.BitstringLength)]
+    [InlineData("x", "003e8140 00200000 00040001 0000000000000009", DropReason.BitstringLength)]
+    [InlineData("x", "003e8140 01100000 00040001 0000000000000009", DropReason.BierVersion)]
+    [InlineData("a", "007d0140 00100000 00040001 0000000000000009", DropReason.BierVersion)]
+    [InlineData("a", "007d0040 00064140 00040001 0000000000000009", DropReason.NotBottom)]
+    [InlineData("x", "003e8140 00100000 00040001 0000000000000000", DropReason.EmptyBitstring)]
+    [InlineData("x", "003e8100 00100000 00040001 0000000000000009", DropReason.TtlExpired)]
+    [InlineData("x", "003e8140 00100000 00050001 0000000000000008", DropReason.UnknownProto)]
+    [InlineData("x", "003e8140 00100000 00060001 0000000000000008", DropReason.Malformed)]
     [Requirement("BIER-7", "BIER-8", "BIER-13", "BIER-14", "BIER-16")]
-    internal void A_bad_header_is_counted_under_its_reason(string tunnel, string header, Drop reason)
+    internal void A_bad_header_is_counted_under_its_reason(string tunnel, string header, DropReason reason)
     {
         Rig rig = new Rig(Router).From(tunnel, [.. Hex(header), .. Packet]);
         rig.DropsAs(reason);
         Assert.Equal(
-            reason is Drop.BitstringLength or Drop.BierVersion or Drop.UnknownProto or Drop.TtlExpired ? 1 : 0,
+            reason
+                is DropReason.BitstringLength
+                    or DropReason.BierVersion
+                    or DropReason.UnknownProto
+                    or DropReason.TtlExpired
+                ? 1
+                : 0,
             rig.Notifications
         );
     }
 
     [Theory]
-    [InlineData(64, "80000000000000f9", "", 1, Drop.NoRoute)]
-    [InlineData(1, "0000000000000009", "", 0, Drop.TtlExpired)]
-    [InlineData(64, "000000000000000b", "b", 1, Drop.TunnelDown)]
+    [InlineData(64, "80000000000000f9", "", 1, DropReason.NoRoute)]
+    [InlineData(1, "0000000000000009", "", 0, DropReason.TtlExpired)]
+    [InlineData(64, "000000000000000b", "b", 1, DropReason.TunnelDown)]
     [Requirement("BIER-13", "BIER-14")]
     internal void Bits_that_cannot_be_served_are_counted_once_and_the_others_are_served(
         int ttl,
         string bits,
         string down,
         int copies,
-        Drop reason
+        DropReason reason
     )
     {
         var rig = new Rig(Router);
@@ -262,8 +269,8 @@ public class ForwardingTests
             """;
         new Rig(Small)
             .From("a", [.. Hex("007d0140 50100000 00040002 0000000000000001"), .. Multicast.Udp(data: new byte[1425])])
-            .DropsAs(Drop.TooBig);
-        new Rig(Small).FromHost(Multicast.Udp(data: new byte[1425])).DropsAs(Drop.TooBig);
+            .DropsAs(DropReason.TooBig);
+        new Rig(Small).FromHost(Multicast.Udp(data: new byte[1425])).DropsAs(DropReason.TooBig);
         Assert.Equal(
             [1472],
             new Rig(Small).FromHost(Multicast.Udp(data: new byte[1424])).Sent.Select(one => one.Bytes.Length)
@@ -312,7 +319,7 @@ public class ForwardingTests
             ]
         );
         if (target is null)
-            rig.DropsAs(Drop.UnknownLabel);
+            rig.DropsAs(DropReason.UnknownLabel);
         else
             rig.Delivers(target, Packet);
     }
@@ -354,11 +361,11 @@ public class ForwardingTests
     }
 
     [Theory]
-    [InlineData("red", "198.19.2.1", Drop.NoRoute)]
-    [InlineData("lan", "198.19.2.1", Drop.NoRoute)]
-    [InlineData("red", "224.0.0.5", Drop.LinkLocal)]
-    [InlineData("lan", "224.0.0.5", Drop.LinkLocal)]
-    internal void Only_multicast_that_may_be_routed_comes_out(string target, string destination, Drop reason)
+    [InlineData("red", "198.19.2.1", DropReason.NoRoute)]
+    [InlineData("lan", "198.19.2.1", DropReason.NoRoute)]
+    [InlineData("red", "224.0.0.5", DropReason.LinkLocal)]
+    [InlineData("lan", "224.0.0.5", DropReason.LinkLocal)]
+    internal void Only_multicast_that_may_be_routed_comes_out(string target, string destination, DropReason reason)
     {
         byte[] packet = (Multicast with { Destination = destination }).Udp(),
             frame = Frame(0x0800, packet);
@@ -407,13 +414,13 @@ public class ForwardingTests
         if (enters)
             rig.Delivers("red", Packet);
         else
-            rig.DropsAs(Drop.UnknownBiftId);
+            rig.DropsAs(DropReason.UnknownBiftId);
     }
 
     [Fact]
     public void A_group_with_no_receivers_takes_a_route_if_there_is_one()
     {
-        new Rig(Router).FromHost(Packet).DropsAs(Drop.NoReceivers);
+        new Rig(Router).FromHost(Packet).DropsAs(DropReason.NoReceivers);
         new Rig(Router + "routes: {interface: red, prefix: 233.252.0.0/24, via: {tunnel: plain}}")
             .FromHost(Packet)
             .Sends("plain", Packet);
@@ -544,6 +551,6 @@ public class ForwardingTests
         }
 
         Assert.Equal(0, allocated);
-        Assert.True(egress.Lanes > 20_000 && egress.Pieces > 5000 && rig.Drops[Drop.Loop] > 1000);
+        Assert.True(egress.Lanes > 20_000 && egress.Pieces > 5000 && rig.Drops[DropReason.Loop] > 1000);
     }
 }

@@ -1,6 +1,6 @@
 using System.Net;
-using Plait.Engine;
-using Plait.Engine.Bier.Joins;
+using Plait.Engine.Protocols.Joins;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Tests.Engine.Bier;
@@ -202,7 +202,7 @@ public class JoinTests
             );
         _domain.Send("D", [.. Report(V4, ToExclude)[..^1], 9]);
         _domain.Wait(0.03);
-        Assert.Equal((1, 1), (_domain["D"].Drops[Drop.JoinLimit], _domain["D"].Drops[Drop.Malformed]));
+        Assert.Equal((1, 1), (_domain["D"].Drops[DropReason.JoinLimit], _domain["D"].Drops[DropReason.Malformed]));
         Assert.Equal(Querier.MaxJoins, _domain["A"].Fib.Bier.Subdomains[0].OwnFlows!.Trees.Count());
     }
 

@@ -1,6 +1,6 @@
 using System.Text;
 using Plait.Config;
-using Plait.Engine;
+using Plait.Model;
 
 namespace Plait.Tests.Engine.Bier;
 
@@ -32,7 +32,7 @@ public class SharedLinkTests
         }
 
         Assert.Equal((0, 100), (_sharedCopies, _farCopies));
-        Assert.Equal(200, _edges[1].Drops[Drop.Loop]);
+        Assert.Equal(200, _edges[1].Drops[DropReason.Loop]);
     }
 
     [Fact]
@@ -135,7 +135,7 @@ public class SharedLinkTests
         rig.FromHost(Frame(0x0800, V4.Udp(data: data, partial: true), to: "01005e7c0001"), offload, "lan");
         rig.Change(ConfigFile.Parse(Encoding.UTF8.GetBytes(FileOf(1)), "rig.yaml").Config!, isReload: true);
         rig.Sent.Clear();
-        rig.From("e2", FromEdge2(4, (V4 with { Id = 1, Tos = 0xb8 }).Udp(data: data[100..]))).DropsAs(Drop.Loop);
+        rig.From("e2", FromEdge2(4, (V4 with { Id = 1, Tos = 0xb8 }).Udp(data: data[100..]))).DropsAs(DropReason.Loop);
     }
 
     [Fact]

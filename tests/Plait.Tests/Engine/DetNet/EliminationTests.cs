@@ -1,6 +1,6 @@
 using CsCheck;
-using Plait.Engine;
-using Plait.Engine.DetNet;
+using Plait.Engine.Tables.DetNet;
+using Plait.Model;
 
 namespace Plait.Tests.Engine.DetNet;
 
@@ -18,7 +18,7 @@ public class EliminationTests
             .TakeAll(1, last - 1, last, 0, 1, 2)
             .TakeAll(0, last, 1);
         Assert.Equal([last - 1, 0, 2, last, 1], edge.Ids);
-        Assert.Equal(new() { [Drop.Duplicate] = 5 }, edge.Rig.Drops);
+        Assert.Equal(new() { [DropReason.Duplicate] = 5 }, edge.Rig.Drops);
     }
 
     [Theory]
@@ -42,9 +42,9 @@ public class EliminationTests
         }
 
         Assert.Equal(Enumerable.Range(0, count), edge.Ids.Order());
-        Assert.Equal([Drop.Duplicate], edge.Rig.Drops.Keys);
+        Assert.Equal([DropReason.Duplicate], edge.Rig.Drops.Keys);
         if (bits == 28)
-            Assert.Equal(1, edge.Take(2, (first + count - history - 2) & mask).Rig.Drops[Drop.OutOfWindow]);
+            Assert.Equal(1, edge.Take(2, (first + count - history - 2) & mask).Rig.Drops[DropReason.OutOfWindow]);
     }
 
     [Fact]
@@ -56,7 +56,7 @@ public class EliminationTests
             edge.At(i).Take(0, i).Take(1, i);
 
         Assert.Equal([50_000, 50_001, .. Enumerable.Range(100, 20)], edge.Ids);
-        Assert.Equal((200, 1), (edge.Rig.Drops[Drop.OutOfWindow], edge.Service.Data!.Elimination.Resets));
+        Assert.Equal((200, 1), (edge.Rig.Drops[DropReason.OutOfWindow], edge.Service.Data!.Elimination.Resets));
     }
 
     [Fact]
@@ -175,7 +175,7 @@ public class EliminationTests
             .Take(1, [.. Be32(7), .. Ip.V4.Udp()], ttl: 0)
             .Take(2, 7);
         Assert.Equal([7], edge.Ids);
-        Assert.Equal(new() { [Drop.Malformed] = 1, [Drop.TtlExpired] = 1 }, edge.Rig.Drops);
+        Assert.Equal(new() { [DropReason.Malformed] = 1, [DropReason.TtlExpired] = 1 }, edge.Rig.Drops);
     }
 
     [Theory]

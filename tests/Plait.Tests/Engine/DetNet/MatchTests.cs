@@ -1,5 +1,5 @@
 using CsCheck;
-using Plait.Engine.Matching;
+using Plait.Engine.Tables.Matching;
 
 namespace Plait.Tests.Engine.DetNet;
 

@@ -1,4 +1,4 @@
-using Plait.Engine;
+using Plait.Model;
 
 namespace Plait.Tests.Engine.DetNet;
 
@@ -81,6 +81,6 @@ public class OrderingTests
             .At(5)
             .Take(0, 2);
         Assert.Equal([(0, 0), (2, 5)], edge.Out);
-        Assert.Equal(new() { [Drop.RateLimit] = 1 }, edge.Rig.Drops);
+        Assert.Equal(new() { [DropReason.RateLimit] = 1 }, edge.Rig.Drops);
     }
 }

@@ -1,4 +1,4 @@
-using Plait.Engine.DetNet;
+using Plait.Engine.Tables.DetNet;
 
 namespace Plait.Tests.Engine.DetNet;
 

@@ -1,6 +1,7 @@
-using Plait.Engine;
-using Plait.Engine.DetNet;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Core;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.DetNet;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Tests.Engine.DetNet;
@@ -77,7 +78,7 @@ public class ServiceTests
         );
         Assert.Equal(
             ("a", 8 + large.Length, 1),
-            (Assert.Single(rig.Sent).Tunnel, rig.Sent[0].Bytes.Length, rig.Drops[Drop.TooBig])
+            (Assert.Single(rig.Sent).Tunnel, rig.Sent[0].Bytes.Length, rig.Drops[DropReason.TooBig])
         );
         rig.Sent.Clear();
 
@@ -139,7 +140,7 @@ public class ServiceTests
         );
         rig.Tunnel("a").DownReason = "no route";
         Assert.Equal("b", Assert.Single(rig.FromHost(Packet).Sent).Tunnel);
-        Assert.Equal(new() { [Drop.TunnelDown] = 1 }, rig.Drops);
+        Assert.Equal(new() { [DropReason.TunnelDown] = 1 }, rig.Drops);
         Assert.Equal([1, 0], rig.Fib.Services.Senders.Select(member => member.Dropped));
     }
 
@@ -197,7 +198,7 @@ public class ServiceTests
         if (carried)
             rig.Sends("a", [.. Label(16), .. Be32(0), .. hello]);
         else
-            rig.DropsAs(Drop.LinkLocal);
+            rig.DropsAs(DropReason.LinkLocal);
     }
 
     [Fact]
@@ -230,14 +231,14 @@ public class ServiceTests
         }
 
         Assert.Equal(6000, rig.Delivered.Count);
-        Assert.Equal(new() { [Drop.Duplicate] = 6000 }, rig.Drops);
+        Assert.Equal(new() { [DropReason.Duplicate] = 6000 }, rig.Drops);
     }
 
     [Fact]
     public void OAM_waits_for_no_number_before_it()
     {
         Receiver edge = new Receiver("order: {max-delay: 100ms}").Take(0, Oam(1)).Take(0, Oam(3));
-        Assert.Equal(new() { [Drop.AssociatedChannel] = 2 }, edge.Rig.Drops);
+        Assert.Equal(new() { [DropReason.AssociatedChannel] = 2 }, edge.Rig.Drops);
         Assert.Null(edge.Rig.Forwarder.Deadline);
     }
 
@@ -245,7 +246,7 @@ public class ServiceTests
     public void A_members_own_datagram_does_not_enter_its_service() =>
         new Rig("detnet: {flow: {from: {interface: red}, to: {tunnel: a, labels: 16, remote-port: 7000}}}")
             .FromHost(new Ip("198.18.0.1", "198.18.0.2").Udp(61000, 7000))
-            .DropsAs(Drop.Loop);
+            .DropsAs(DropReason.Loop);
 
     [Fact]
     [Requirement("DN-9", "DN-11")]
@@ -261,17 +262,17 @@ public class ServiceTests
             ],
             rig.Sent.Select(one => one.Bytes)
         );
-        Assert.Equal(new() { [Drop.Duplicate] = 1 }, rig.Drops);
+        Assert.Equal(new() { [DropReason.Duplicate] = 1 }, rig.Drops);
     }
 
     [Theory]
-    [InlineData("003e8101 00000001 45", Drop.TtlExpired)]
-    [InlineData("003e8040 003e9140 00000001 45", Drop.NotBottom)]
-    [InlineData("003e8140 00000001", Drop.Malformed)]
-    [InlineData("003e8140 45000014 00000000", Drop.Malformed)]
-    [InlineData("003e8140 11000007 00001000", Drop.Malformed)]
+    [InlineData("003e8101 00000001 45", DropReason.TtlExpired)]
+    [InlineData("003e8040 003e9140 00000001 45", DropReason.NotBottom)]
+    [InlineData("003e8140 00000001", DropReason.Malformed)]
+    [InlineData("003e8140 45000014 00000000", DropReason.Malformed)]
+    [InlineData("003e8140 11000007 00001000", DropReason.Malformed)]
     [Requirement("DN-1")]
-    internal void A_relay_drops_what_is_not_a_services_packet(string datagram, Drop reason) =>
+    internal void A_relay_drops_what_is_not_a_services_packet(string datagram, DropReason reason) =>
         new Rig(Relay).From("a", Hex(datagram)).DropsAs(reason);
 
     [Theory]
@@ -296,7 +297,7 @@ public class ServiceTests
             """
         ).From(tunnel, [.. Label(1000), .. Be32(1), .. Packet], tos: dscp << 2, sourcePort: port);
         if (target is null)
-            rig.DropsAs(Drop.UnknownLabel);
+            rig.DropsAs(DropReason.UnknownLabel);
         else
             rig.Delivers(target, Packet);
     }
@@ -350,7 +351,7 @@ public class ServiceTests
             .From("b", [.. Label(2001), .. Be32(5), .. inner])
             .From("a", [.. Label(2000), .. Be32(6), .. Label(2000), .. Be32(7), .. inner]);
         Assert.Equal(Packet, Assert.Single(rig.Delivered).Bytes);
-        Assert.Equal(new() { [Drop.Duplicate] = 1, [Drop.Loop] = 1 }, rig.Drops);
+        Assert.Equal(new() { [DropReason.Duplicate] = 1, [DropReason.Loop] = 1 }, rig.Drops);
     }
 
     [Fact]
@@ -365,7 +366,7 @@ public class ServiceTests
             .Take(0, 2)
             .Take(0, 3);
         Assert.Equal([(1, 0), (2, 0), (3, 0)], edge.Out);
-        Assert.Equal(new() { [Drop.AssociatedChannel] = 2, [Drop.Duplicate] = 1 }, edge.Rig.Drops);
+        Assert.Equal(new() { [DropReason.AssociatedChannel] = 2, [DropReason.Duplicate] = 1 }, edge.Rig.Drops);
         Assert.Equal(
             (3, 3, 3, 0),
             (
@@ -413,7 +414,7 @@ public class ServiceTests
 
         Assert.InRange(rig.Sent.Count, passed - 1, passed + 1);
         Assert.Equal(Be32(rig.Sent.Count - 1), rig.Sent[^1].Bytes[4..8]);
-        Assert.Equal(6000 - rig.Sent.Count, rig.Drops[Drop.RateLimit]);
+        Assert.Equal(6000 - rig.Sent.Count, rig.Drops[DropReason.RateLimit]);
     }
 
     [Fact]
@@ -459,7 +460,7 @@ public class ServiceTests
         );
         Assert.False(rig.Owner.FromWorkers(most: 10));
         Assert.Equal(["a", "b", "c"], rig.Sent.Select(one => one.Tunnel).Order());
-        Assert.Equal(new() { [Drop.Duplicate] = 1 }, rig.Drops);
+        Assert.Equal(new() { [DropReason.Duplicate] = 1 }, rig.Drops);
     }
 
     [Fact]
@@ -469,7 +470,7 @@ public class ServiceTests
         byte[][] packets = [Ip.V4.Udp(data: Filler(60_001)), Ip.V6.Udp(data: Filler(777))];
         for (int round = 0; round < 3; round++)
         {
-            long dropped = rig.Drops.GetValueOrDefault(Drop.HandoverFull);
+            long dropped = rig.Drops.GetValueOrDefault(DropReason.HandoverFull);
             for (int i = 0; i < 200; i++)
                 rig.From("a", [.. Label(1000), .. Be32(200 * round + i), .. packets[i % 2]]);
             while (rig.Owner.FromWorkers(most: 7))
@@ -483,7 +484,7 @@ public class ServiceTests
             Assert.All(rig.Delivered, one =>
                 Assert.Contains(packets, packet => packet.AsSpan().SequenceEqual(one.Bytes))
             );
-            Assert.Equal(200, rig.Delivered.Count + rig.Drops[Drop.HandoverFull] - dropped);
+            Assert.Equal(200, rig.Delivered.Count + rig.Drops[DropReason.HandoverFull] - dropped);
             rig.Delivered.Clear();
         }
     }

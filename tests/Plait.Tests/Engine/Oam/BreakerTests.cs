@@ -1,5 +1,5 @@
-using Plait.Engine;
-using Plait.Engine.Oam;
+using Plait.Engine.Protocols.Oam;
+using Plait.Model;
 
 namespace Plait.Tests.Engine.Oam;
 
@@ -23,7 +23,7 @@ public class BreakerTests
 
             (pair.Drops, long sent) = ((_, _, _) => false, pair.Tunnel.DataSent);
             Assert.Equal(("tripped", sent), (pair.Run(10_000).Tunnel.State, pair.Tunnel.DataSent));
-            Assert.InRange(pair.West.Rig.Drops[Drop.TunnelDown], 5000, 5300);
+            Assert.InRange(pair.West.Rig.Drops[DropReason.TunnelDown], 5000, 5300);
             Assert.True(pair.Tunnel.Oam.Breaker!.Close(pair.West));
             Assert.Equal([OamEvent.Tripped, OamEvent.Closed], pair.Run(5000).West.News);
         });
@@ -68,7 +68,7 @@ public class BreakerTests
                     ]
                 );
         Assert.EndsWith("no report came back", pair.Tunnel.DownReason);
-        Assert.Equal(45, pair.West.Rig.Drops[Drop.AssociatedChannel]);
+        Assert.Equal(45, pair.West.Rig.Drops[DropReason.AssociatedChannel]);
     }
 
     [Fact]

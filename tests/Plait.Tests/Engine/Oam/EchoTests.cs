@@ -1,4 +1,4 @@
-using Plait.Engine;
+using Plait.Model;
 
 namespace Plait.Tests.Engine.Oam;
 
@@ -128,7 +128,7 @@ public class EchoTests
             );
         Node()
             .From("a", [.. Label(100), .. new Ip("198.18.0.9", "127.0.0.1").Udp(3503, 3503, Reply(3, 1))])
-            .Rig.DropsAs(Drop.AssociatedChannel);
+            .Rig.DropsAs(DropReason.AssociatedChannel);
     }
 
     [Fact]
@@ -143,17 +143,17 @@ public class EchoTests
                 "underlay: [198.18.0.0/29, '2001:db8::/64']",
             }
         )
-            Node(keys).From("a", [.. Label(100), .. Request()]).Rig.DropsAs(Drop.Loopback);
-        Node().From("a", [.. Label(100), .. Request(source: "127.0.0.1")]).Rig.DropsAs(Drop.Loopback);
-        Node().From("a", [.. Label(100), .. new Ip("198.19.2.1", "127.0.0.1").Udp()]).Rig.DropsAs(Drop.Loopback);
+            Node(keys).From("a", [.. Label(100), .. Request()]).Rig.DropsAs(DropReason.Loopback);
+        Node().From("a", [.. Label(100), .. Request(source: "127.0.0.1")]).Rig.DropsAs(DropReason.Loopback);
+        Node().From("a", [.. Label(100), .. new Ip("198.19.2.1", "127.0.0.1").Udp()]).Rig.DropsAs(DropReason.Loopback);
         Node("routes: {interface: red, prefix: '::/0', via: {tunnel: a, labels: [200]}}")
             .Rig.FromHost(Request(source: "2001:db8::9"))
-            .DropsAs(Drop.Loopback);
+            .DropsAs(DropReason.Loopback);
 
         OamRig node = Node();
         for (int i = 0; i < 1500; i++)
             node.From("a", [.. Label(100), .. Request()]);
-        Assert.Equal((1000, 500), (node.Replies.Count, node.Rig.Drops[Drop.OamLimit]));
+        Assert.Equal((1000, 500), (node.Replies.Count, node.Rig.Drops[DropReason.OamLimit]));
     }
 
     [Fact]

@@ -1,5 +1,5 @@
-using Plait.Engine.Oam;
-using Plait.Engine.Tunnels;
+using Plait.Engine.Protocols.Oam;
+using Plait.Engine.Tables;
 using Plait.Wire;
 
 namespace Plait.Tests.Engine.Oam;

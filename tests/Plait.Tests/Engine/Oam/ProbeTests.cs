@@ -1,5 +1,5 @@
-using Plait.Engine;
-using Plait.Engine.Oam;
+using Plait.Engine.Protocols.Oam;
+using Plait.Model;
 
 namespace Plait.Tests.Engine.Oam;
 
@@ -230,9 +230,9 @@ public class ProbeTests
         );
         Assert.Empty(node.Rig.Drops);
 
-        new Rig("").From("a", [.. Label(13), .. Hex("10000007"), .. Filler(24)]).DropsAs(Drop.AssociatedChannel);
-        new Rig("").From("a", [.. Label(13), .. Ip.V4.Udp()]).DropsAs(Drop.Malformed);
-        new Rig("").From("a", [.. Label(13, bottom: false), .. Label(0), .. Ip.V4.Udp()]).DropsAs(Drop.Malformed);
+        new Rig("").From("a", [.. Label(13), .. Hex("10000007"), .. Filler(24)]).DropsAs(DropReason.AssociatedChannel);
+        new Rig("").From("a", [.. Label(13), .. Ip.V4.Udp()]).DropsAs(DropReason.Malformed);
+        new Rig("").From("a", [.. Label(13, bottom: false), .. Label(0), .. Ip.V4.Udp()]).DropsAs(DropReason.Malformed);
     }
 
     [Fact]

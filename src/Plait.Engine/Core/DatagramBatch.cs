@@ -1,0 +1,107 @@
+using Plait.Wire;
+
+namespace Plait.Engine.Core;
+
+/// <summary>A UDP payload to send: a private header, then bytes that are only read.</summary>
+internal struct Datagram
+{
+    public Pinned Header;
+    public Pinned Payload;
+    public TrafficClass TrafficClass;
+    public byte Ttl;
+
+    /// <summary>Whether it exceeds the MTU of a tunnel with no <c>fragment</c>, and must cross all the same.</summary>
+    public bool MayFragment;
+
+    /// <summary>The next datagram of the same lane, or <see cref="DatagramBatch.End"/>.</summary>
+    public int Next;
+
+    public readonly int Length => Header.Length + Payload.Length;
+}
+
+/// <summary>The datagrams for one source port of one tunnel, in the order they came.</summary>
+internal struct Lane
+{
+    public int Tunnel;
+
+    /// <summary>Which of the tunnel's source ports.</summary>
+    public int Slot;
+    public int First;
+    public int Last;
+}
+
+/// <summary>
+/// Datagrams that wait for the end of the batch, sorted into lanes so that interleaved flows still leave
+/// in trains. A flow keeps to one source port, so sorting never reorders it.
+/// </summary>
+internal sealed class DatagramBatch
+{
+    public const int End = -1;
+    public const int Capacity = 1024;
+
+    private const int HeaderSpace = 128 * 1024,
+        Buckets = 2048;
+
+    private readonly Datagram[] _datagrams = new Datagram[Capacity];
+    private readonly Lane[] _lanes = new Lane[Capacity];
+    private readonly PinnedBuffer _headers = new(HeaderSpace);
+
+    // The latest lane of each bucket. Stale values are harmless: the lane is compared before use.
+    private readonly ushort[] _latest = new ushort[Buckets];
+    private int _count,
+        _laneCount,
+        _headerBytes;
+
+    public int Count => _count;
+
+    public ReadOnlySpan<Lane> Lanes => _lanes.AsSpan(0, _laneCount);
+
+    public ref readonly Datagram this[int index] => ref _datagrams[index];
+
+    public bool HasRoom(int headerLength) => _count < Capacity && _headerBytes + headerLength <= HeaderSpace;
+
+    /// <summary>Adds a datagram, and returns its header for the caller to fill.</summary>
+    public Span<byte> Add(int tunnel, in TxMetadata tx, int headerLength, Pinned payload)
+    {
+        Pinned header = _headers.All.Slice(_headerBytes, headerLength);
+        _headerBytes += headerLength;
+        int index = _count++;
+        _datagrams[index] = new Datagram
+        {
+            Header = header,
+            Payload = payload,
+            TrafficClass = tx.TrafficClass,
+            Ttl = tx.Ttl,
+            Next = End,
+        };
+
+        ref ushort latest = ref _latest[(tx.Slot + tunnel * 1021) & (Buckets - 1)];
+        ref Lane lane = ref _lanes[latest];
+        if (latest < _laneCount && lane.Tunnel == tunnel && lane.Slot == tx.Slot)
+        {
+            _datagrams[lane.Last].Next = index;
+            lane.Last = index;
+        }
+        else
+        {
+            latest = (ushort)_laneCount++;
+            _lanes[latest] = new Lane
+            {
+                Tunnel = tunnel,
+                Slot = tx.Slot,
+                First = index,
+                Last = index,
+            };
+        }
+
+        return header.Span;
+    }
+
+    public void AllowFragments(int index) => _datagrams[index].MayFragment = true;
+
+    /// <summary>Puts these bytes in a datagram's place.</summary>
+    public void Replace(int index, Pinned whole) =>
+        (_datagrams[index].Header, _datagrams[index].Payload) = (whole, default);
+
+    public void Clear() => _count = _laneCount = _headerBytes = 0;
+}

@@ -1,0 +1,224 @@
+using Plait.Engine.Tables;
+using Plait.Model;
+using Plait.Model.Settings;
+using Plait.Wire;
+
+namespace Plait.Engine.Core.Tracing;
+
+/// <summary>
+/// Notes what one thread does with each packet while someone is looking. Batches go on as ever, so a packet's trace
+/// stays open until the batch is flushed, and the egress has said what became of each datagram.
+/// </summary>
+internal sealed class TraceRecorder(int thread, IObserver[] observers)
+{
+    private readonly PacketTrace[] _traces = [.. Enumerable.Range(0, 128).Select(_ => new PacketTrace())];
+    private readonly PacketTrace _leaving = new();
+
+    // The engine changes a SYN's MSS and an unfinished checksum in place, and a capture is to have what came.
+    private readonly PinnedBuffer _front = new(PacketTrace.HeadSize);
+
+    // By a packet's place in its batch, the step that put it there.
+    private readonly (PacketTrace? PacketTrace, int Step)[] _datagrams =
+            new (PacketTrace?, int)[DatagramBatch.Capacity],
+        _deliveries = new (PacketTrace?, int)[DeliveryBatch.Capacity];
+    private PacketTrace? _current;
+    private Pinned _arrived,
+        _content;
+    private int _open;
+
+    public TimeSpan Now { get; set; }
+
+    /// <summary>Whether the batch must be flushed before another packet begins.</summary>
+    public bool IsFull => _open == _traces.Length;
+
+    public void Begin(Interface? link, Tunnel? tunnel, Outer? outer, Form form, Pinned bytes, bool isResumed = false)
+    {
+        (_current, _arrived, _content) = (_traces[_open++], bytes, bytes);
+        bytes.Span[..Math.Min(bytes.Length, PacketTrace.HeadSize)].CopyTo(_front.All.Span);
+        _current.Start(Now, link, tunnel, outer, form, [bytes]);
+        _current.IsResumed = isResumed;
+    }
+
+    public void End()
+    {
+        int front = Math.Min(_arrived.Length, PacketTrace.HeadSize);
+        _current!.Compare(_content.Span);
+
+        // A datagram that is another socket's to read has had no decision.
+        if (_current.Steps.IsEmpty)
+            _open--;
+        else if (!_current.IsResumed)
+            Tell(_current, [_front.All.Slice(0, front), _arrived.Slice(front)]);
+        _current = null;
+    }
+
+    public void Note(Decision decision, object? subject = null, long number = 0, int detail = 0) =>
+        _current?.Add(
+            new Step
+            {
+                Decision = decision,
+                Subject = subject,
+                Number = number,
+                Detail = detail,
+                Count = 1,
+            }
+        );
+
+    public void Routed(Interface ingress, Address destination) =>
+        Note(Decision.Route, ingress, ingress.Routes.FindLength(destination));
+
+    public void Opened(Payload payload, ReadOnlySpan<byte> content)
+    {
+        _current?.Show(Contents.FormOf(payload), [_content = Pinned.Within(content)]);
+        Note(Decision.Opened, number: content.Length);
+    }
+
+    public void Dropped(DropReason reason, int packets)
+    {
+        if (packets > 0 && _current?.Add(Dropping(reason, packets)) is null)
+            Lose(reason, packets);
+    }
+
+    /// <summary>
+    /// A packet has taken this place in the batch of datagrams, or for a neighbor, in that of deliveries.
+    /// </summary>
+    public void Queued(int place, in TxMetadata tx, ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload, int length)
+    {
+        bool labelled = tx.Next.TakesLabels && tx.EtherType is not (EtherType.Ipv4 or EtherType.Ipv6);
+        var step = new Step
+        {
+            Decision = Decision.Send,
+            Subject = tx.Next,
+            Number = length,
+            Detail = labelled ? EtherType.Mpls : 0,
+            Count = 1,
+        };
+        Span<byte> front = step.Sent;
+        header = header[..Math.Min(header.Length, front.Length)];
+        header.CopyTo(front);
+        payload[..Math.Min(payload.Length, front.Length - header.Length)].CopyTo(front[header.Length..]);
+        (tx.Next is Tunnel ? _datagrams : _deliveries)[place] = Add(step);
+    }
+
+    public void Queued(int place, Interface target, int length) =>
+        _deliveries[place] = Add(
+            new Step
+            {
+                Decision = Decision.Deliver,
+                Subject = target,
+                Number = length,
+                Count = 1,
+            }
+        );
+
+    /// <summary>
+    /// For the egress: a lane's datagrams, from <paramref name="first"/> up to <paramref name="end"/>, have gone, or
+    /// have this fate.
+    /// </summary>
+    public void Sent(DatagramBatch batch, int first, int end, Tunnel tunnel, Outer outer, DropReason? fate)
+    {
+        for (int at = first; at != end; at = batch[at].Next)
+        {
+            Datagram datagram = batch[at];
+            Settle(_datagrams[at], fate, outer.SourcePort);
+            Form form = tunnel.Settings.Dtls is null ? Contents.FormOf(tunnel.Settings.Payload) : Form.Opaque;
+            Leave(
+                null,
+                tunnel,
+                outer with
+                {
+                    TrafficClass = datagram.TrafficClass,
+                    Ttl = datagram.Ttl,
+                },
+                form,
+                [datagram.Header, datagram.Payload],
+                fate
+            );
+        }
+    }
+
+    /// <summary>For the egress: a run, laid out in these pieces, has been written, or has this fate.</summary>
+    public void Delivered(
+        DeliveryBatch batch,
+        in Run run,
+        Interface target,
+        ReadOnlySpan<Pinned> pieces,
+        DropReason? fate
+    )
+    {
+        for (int i = 0, packet = run.First; i < run.Count; i++, packet = batch.Next(packet))
+            Settle(_deliveries[packet], fate, 0);
+        Leave(target, null, null, Contents.FormOf(target), pieces, fate);
+    }
+
+    /// <summary>For after a flush. One in the middle of a packet closes nothing.</summary>
+    public void Close()
+    {
+        if (_current is not null)
+            return;
+        foreach (PacketTrace trace in _traces.AsSpan(0, _open))
+        {
+            foreach (IObserver observer in observers)
+                observer.Followed(thread, trace);
+        }
+
+        _open = 0;
+    }
+
+    private static Step Dropping(DropReason reason, int packets) =>
+        new()
+        {
+            Decision = Decision.Drop,
+            Fate = reason,
+            Count = packets,
+            Lost = packets,
+        };
+
+    private (PacketTrace?, int) Add(in Step step) =>
+        _current?.Add(step) is { } index and >= 0 ? (_current, index) : default;
+
+    private void Settle((PacketTrace? PacketTrace, int Step) origin, DropReason? fate, ushort sourcePort)
+    {
+        if (origin.PacketTrace is not null)
+        {
+            ref Step step = ref origin.PacketTrace.Steps[origin.Step];
+            (step.SourcePort, step.Fate, step.Lost) = (
+                sourcePort,
+                fate ?? step.Fate,
+                step.Lost + (fate is null ? 0 : 1)
+            );
+        }
+        else if (fate is not null)
+        {
+            Lose(fate.Value, 1);
+        }
+    }
+
+    private void Leave(
+        Interface? link,
+        Tunnel? tunnel,
+        Outer? outer,
+        Form form,
+        ReadOnlySpan<Pinned> pieces,
+        DropReason? fate
+    )
+    {
+        _leaving.Start(Now, link, tunnel, outer, form, pieces);
+        _leaving.Leaves = true;
+        if (fate is not null)
+            _leaving.Add(Dropping(fate.Value, 1));
+        Tell(_leaving, pieces);
+    }
+
+    private void Tell(PacketTrace packet, ReadOnlySpan<Pinned> bytes)
+    {
+        foreach (IObserver observer in observers)
+            observer.Saw(thread, packet, bytes);
+    }
+
+    private void Lose(DropReason reason, int packets)
+    {
+        foreach (IObserver observer in observers)
+            observer.Lost(reason, packets);
+    }
+}

@@ -1,0 +1,87 @@
+using Plait.Engine.Tables.Bier;
+using Plait.Model.Settings;
+using Plait.Wire;
+
+namespace Plait.Engine.Protocols.Joins;
+
+/// <summary>
+/// An egress's side of the overlay: it tells the ingress routers of each change at once and twice more, and of all its
+/// joins again and again.
+/// </summary>
+internal sealed class Reporter
+{
+    public static readonly TimeSpan Refresh = TimeSpan.FromSeconds(2);
+
+    private const int Repeats = 3,
+        MaxBytes = 1200;
+
+    private static readonly TimeSpan RepeatAfter = TimeSpan.FromMilliseconds(200);
+
+    private readonly Dictionary<Join, (int Left, TimeSpan At)> _changes = [];
+    private Subdomain _subdomain;
+    private Action<byte[]> _ask,
+        _tell;
+    private volatile Join[] _joins = [];
+    private TimeSpan _refreshAt = TimeSpan.MinValue;
+
+    public Reporter(Subdomain subdomain, Action<byte[]> ask, Action<byte[]> tell) =>
+        (_subdomain, _ask, _tell, Querier) = (
+            subdomain,
+            ask,
+            tell,
+            new Querier(join => _changes[join] = (Repeats, TimeSpan.MinValue), query => _ask!(query))
+        );
+
+    public Querier Querier { get; }
+
+    /// <summary>For any thread.</summary>
+    public IReadOnlyList<Join> Joins => _joins;
+
+    /// <summary>
+    /// Goes on in the place of a reporter that a reload has made, and tells its routers of all joins at once, as some
+    /// may be new.
+    /// </summary>
+    public Reporter InPlaceOf(Reporter next)
+    {
+        (_subdomain, _ask, _tell, _refreshAt) = (next._subdomain, next._ask, next._tell, TimeSpan.MinValue);
+        return this;
+    }
+
+    /// <summary>When it should next run, after a run at this time.</summary>
+    public TimeSpan Due(TimeSpan now) =>
+        now + TimeSpan.FromMilliseconds(_changes.Count > 0 || Querier.IsBusy ? 50 : 500) is var soon
+        && soon < _refreshAt
+            ? soon
+            : _refreshAt;
+
+    public void Run(TimeSpan now)
+    {
+        Querier.Run(now);
+        Join[] due = [.. _changes.Where(change => change.Value.At <= now).Select(change => change.Key)];
+        Send(due.Select(join => Records.About(join, begins: Querier.Has(join))));
+        foreach (Join join in due)
+        {
+            if ((_changes[join] = (_changes[join].Left - 1, now + RepeatAfter)).Left == 0)
+                _changes.Remove(join);
+        }
+
+        if (due.Length > 0)
+            _joins = [.. Querier.Joins];
+        if (now < _refreshAt)
+            return;
+        _refreshAt = now + Refresh;
+        Send(_joins.Select(join => Records.About(join, begins: null)));
+    }
+
+    private void Send(IEnumerable<GroupRecord> records)
+    {
+        int each = Math.Max(
+            1,
+            (Math.Min(_subdomain.Room, MaxBytes) - Membership.ReportOverhead) / Membership.RecordSize
+        );
+        foreach (
+            GroupRecord[] some in records.GroupBy(record => record.Group.IsV6).SelectMany(family => family.Chunk(each))
+        )
+            _tell(Membership.Report(some));
+    }
+}

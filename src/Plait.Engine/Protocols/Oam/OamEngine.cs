@@ -1,0 +1,206 @@
+using System.Buffers.Binary;
+using Plait.Engine.Core;
+using Plait.Engine.Storage;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.Oam;
+using Plait.Model;
+using Plait.Model.Settings;
+using Plait.Wire;
+using Plait.Wire.Oam;
+
+namespace Plait.Engine.Protocols.Oam;
+
+/// <summary>
+/// The OAM thread's engine: it answers what the workers leave for it, and runs each tunnel's prober and breaker.
+/// Messages and the time go in.
+/// </summary>
+/// <remarks>
+/// Workers hand it OAM packets through <c>OamPunt</c>. A tunnel's <c>Prober</c> finds which source ports work, its
+/// <c>MtuSearch</c> finds the path's MTU, and its <c>Breaker</c> watches for loss. <c>EchoResponder</c> answers LSP
+/// pings (RFC 8029).
+/// </remarks>
+internal sealed class OamEngine
+{
+    private const int TurnMessages = 512;
+
+    private readonly Dictionary<uint, Querier> _queriers = [];
+    private readonly PriorityQueue<Querier, TimeSpan> _due = new();
+    private readonly Fib _fib;
+    private readonly DropCounters _drops;
+    private readonly IOamHost _host;
+    private readonly Random _random;
+    private readonly Output _output;
+    private readonly OamChannel _channel;
+    private readonly EchoResponder _echoes;
+
+    public OamEngine(Fib fib, DropCounters drops, IEgress egress, IOamHost host, Random random)
+    {
+        (_fib, _drops, _host, _random, _output) = (fib, drops, host, random, new Output(drops, egress));
+        _channel = new OamChannel(_output);
+        _echoes = new EchoResponder(fib, _channel, host);
+    }
+
+    /// <summary>
+    /// Takes on the tunnels. One that a reload has left on its path, with the same settings, goes on from what was
+    /// known.
+    /// </summary>
+    public void Start(Succession? succession, TimeSpan now)
+    {
+        foreach (Tunnel tunnel in _fib.AllTunnels)
+        {
+            (TunnelOam oam, TunnelSettings next, TunnelSettings? old) = (
+                tunnel.Oam,
+                tunnel.Settings,
+                succession?.OnSamePath(tunnel)?.Settings
+            );
+            bool samePorts =
+                old is not null
+                && (old.Entropy, old.Payload, succession!.Old.SourcePorts)
+                    == (next.Entropy, next.Payload, _fib.SourcePorts);
+            Prober? before = old is not null && next.Probe is not null ? oam.Prober : null;
+            oam.Prober =
+                before is null || (samePorts && old!.Probe == next.Probe) ? before : new Prober(tunnel, before);
+            oam.Breaker = old is not null && next.Breaker is not null ? oam.Breaker : null;
+            Add(oam.Prober, tunnel);
+            Add(oam.Breaker, tunnel);
+        }
+
+        foreach (Tunnel tunnel in _fib.AllTunnels)
+            Watch(tunnel, now);
+    }
+
+    /// <summary>Starts what a tunnel's settings ask for and it does not have.</summary>
+    public void Watch(Tunnel tunnel, TimeSpan now)
+    {
+        if (tunnel is { Settings.Probe: not null, Oam.Prober: null })
+            Add(tunnel.Oam.Prober = new Prober(tunnel, NewId(), _random), tunnel, now);
+        if (tunnel is { Settings.Breaker: not null, Oam.Breaker: null })
+            Add(tunnel.Oam.Breaker = new Breaker(tunnel, NewId(), _random), tunnel, now);
+    }
+
+    /// <summary>Returns when to be called again at the latest.</summary>
+    public TimeSpan? Run(TimeSpan now)
+    {
+        // Answers come first, and no round is judged while some of them wait.
+        bool more = Read(now);
+        if (more && _due.TryPeek(out Querier? first, out TimeSpan late) && now - late < first.Interval / 2)
+            return now;
+        for (int turns = 0; turns < 8 && _due.TryPeek(out Querier? querier, out TimeSpan due) && due <= now; turns++)
+        {
+            if (querier.Tunnel.IsRemoved)
+            {
+                _queriers.Remove(_due.Dequeue().Id);
+                continue;
+            }
+
+            querier.Run(_channel, _host, now);
+            _output.Flush();
+
+            // Rounds that were missed are not made up for.
+            querier.Due =
+                due + querier.Interval > now + querier.Interval / 2 ? due + querier.Interval : now + querier.Interval;
+            _due.DequeueEnqueue(querier, querier.Due);
+        }
+
+        return more ? now
+            : _due.TryPeek(out _, out TimeSpan next) ? next
+            : null;
+    }
+
+    /// <summary>Takes a turn at each worker's queue, and returns whether more may wait.</summary>
+    public bool Read(TimeSpan now)
+    {
+        _output.Now = now;
+        bool more = false;
+        foreach (SpscRing<OamNote> inbox in _fib.Oam.Inboxes)
+        {
+            int taken = 0;
+            for (; taken < TurnMessages && inbox.TryTake(out OamNote note, out ReadOnlySpan<byte> bytes); taken++)
+            {
+                if (Take(note, bytes) is { } reason)
+                    _drops.Record(reason);
+            }
+
+            inbox.Release();
+            more |= taken == TurnMessages;
+        }
+
+        _output.Flush();
+        return more;
+    }
+
+    private uint NewId()
+    {
+        uint id;
+        do id = (uint)_random.Next(1 << (32 - Querier.SessionBits));
+        while (_queriers.ContainsKey(id));
+        return id;
+    }
+
+    // Tunnels start at times of their own, so that their rounds do not come all at once.
+    private void Add(Querier? querier, Tunnel tunnel, TimeSpan? now = null)
+    {
+        if (querier is null)
+            return;
+        querier.Attach(tunnel);
+        querier.Due = now + querier.Interval * _random.NextDouble() ?? querier.Due;
+        _queriers[querier.Id] = querier;
+        _due.Enqueue(querier, querier.Due);
+    }
+
+    private DropReason? Take(in OamNote note, ReadOnlySpan<byte> bytes)
+    {
+        Tunnel? from = note.Tunnel < 0 ? null : _fib.TunnelAt(note.Tunnel);
+        if (note.Channel is ChannelType.DirectLoss or ChannelType.InferredLoss)
+            return Take(from!, note.Channel, bytes);
+
+        _ = IpPacket.TryParse(bytes[note.Stack..], out IpPacket packet);
+        if (packet.IsForRouter)
+        {
+            // The worker has counted a request that did not end here.
+            DropReason? reason = _echoes.Take(from, note, bytes[..note.Stack], packet);
+            return note.Found == ReturnCode.Egress ? reason : null;
+        }
+
+        // To the peer that sent it back, a self-ping is data, so it counts as that here too.
+        return packet.UdpPayload is { Length: >= sizeof(ulong) } id
+            ? Answered(Stamp.OfSelfPing(BinaryPrimitives.ReadUInt64BigEndian(id), (int)(packet.Ports >> 16)), null)
+            : DropReason.Malformed;
+    }
+
+    private DropReason? Take(Tunnel from, ChannelType type, ReadOnlySpan<byte> bytes)
+    {
+        from.Oam.Received++;
+        if (!LossMessage.TryParse(bytes, out LossMessage message))
+            return DropReason.Malformed;
+        if (message.IsResponse)
+            return message.Code == LossMessage.Success
+                ? Answered(Stamp.Of(message), (message.QuerierSent, message.ResponderReceived))
+                : DropReason.AssociatedChannel;
+
+        long received =
+            type == ChannelType.DirectLoss
+                ? from.Counters.Received.Packets - from.Oam.Received
+                : from.Oam.CountProbe(message.Session);
+        if (message.Code == LossMessage.NoResponse)
+            return null;
+        if (_fib.WayBack(from) is not { CanSend: true } back)
+            return DropReason.TunnelDown;
+
+        // The querier chooses the way back, and a round's answers leave as one train.
+        byte code = message.Judge(bytes, out ReadOnlySpan<byte> padding);
+        _channel.Send(
+            back,
+            back.SlotOf(default(FlowHash).With(message.Timestamp >> 32)),
+            type,
+            message.Answer(code, received, type == ChannelType.DirectLoss ? back.DataSent : received),
+            padding
+        );
+        return null;
+    }
+
+    private DropReason? Answered(Stamp stamp, (long, long)? counts) =>
+        _queriers.GetValueOrDefault(stamp.Session >> Querier.SessionBits)?.TryTake(stamp, counts, _output.Now) == true
+            ? null
+            : DropReason.AssociatedChannel;
+}

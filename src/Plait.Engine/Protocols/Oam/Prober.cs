@@ -1,0 +1,304 @@
+using System.Numerics;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.Oam;
+using Plait.Model.Settings;
+
+namespace Plait.Engine.Protocols.Oam;
+
+internal enum ProbeState
+{
+    /// <summary>The peer has never answered.</summary>
+    Waiting,
+    Up,
+    Down,
+}
+
+/// <summary>
+/// Probes a tunnel's ports in rounds. All the answers of a round come back one way, which the prober chooses. So a dead
+/// return path silences a whole round, which then says nothing of any port; and a port that is silent while others
+/// answer has a dead path of its own.
+/// </summary>
+internal sealed class Prober : Querier
+{
+    private const int Remembered = 64,
+        Recent = 8,
+        MinMisses = 3,
+        SilentRounds = 5,
+        IdleShare = 8,
+        AlertRounds = 128,
+        SizeSession = 1 << 14;
+
+    // A miss puts an idle tunnel on the full rate only briefly and seldom. Else many tunnels could keep a node too busy
+    // to answer, and so themselves alarmed.
+    private const int AlarmRounds = 32;
+
+    // The odds that chance loss alone condemns a port in a round.
+    private static readonly double LogOdds = Math.Log(1e-7);
+    private static readonly TimeSpan MinSilence = TimeSpan.FromMilliseconds(300),
+        Patience = TimeSpan.FromSeconds(5),
+        Calm = TimeSpan.FromMinutes(1);
+
+    private readonly TimeSpan[] _sentAt = new TimeSpan[Remembered];
+    private readonly MtuSearch _mtu = new();
+    private ulong _heard,
+        _scattered;
+    private uint _round;
+    private int _way,
+        _alertFor = AlertRounds,
+        _restFor,
+        _busyFor,
+        _silentFor,
+        _heardFor,
+        _flaps;
+    private long _dataSent;
+    private bool _changesWay,
+        _isReported;
+    private TimeSpan _slowest,
+        _heardAt,
+        _wentDownAt;
+
+    public Prober(Tunnel tunnel, uint id, Random random)
+        : base(tunnel, id, random) =>
+        (Set, _round, _way) = (new WorkingSet(Settings, tunnel.Slots), (uint)random.Next(), random.Next(Stamp.Ways));
+
+    /// <summary>
+    /// For new settings on the same path: the ports start afresh, but a tunnel that is down stays so, and keeps its
+    /// MTU.
+    /// </summary>
+    public Prober(Tunnel tunnel, Prober before)
+        : this(tunnel, before.Id, before.Random) =>
+        (State, _isReported, _mtu, Due) = (
+            before.State,
+            before._isReported,
+            new MtuSearch { Found = before._mtu.Found },
+            before.Due
+        );
+
+    public WorkingSet Set { get; }
+
+    public ProbeState State { get; private set; }
+
+    /// <summary>The round trip, smoothed.</summary>
+    public TimeSpan Delay { get; private set; }
+
+    public long Sent { get; private set; }
+
+    public long Answers { get; private set; }
+
+    public override TimeSpan Interval => Settings.Interval;
+
+    private ProbeSettings Settings => Tunnel.Settings.Probe!;
+
+    // An idle tunnel whose ports all answer has only some of them probed in each round.
+    private bool IsBusy => _busyFor > 0 || _alertFor > 0;
+
+    public override void Attach(Tunnel tunnel)
+    {
+        (Tunnel, tunnel.WorkingSet, tunnel.ProbeFault) = (
+            tunnel,
+            Set.Shares,
+            State == ProbeState.Down ? "no probe is answered on any source port" : null
+        );
+        tunnel.IsUnanswered = State == ProbeState.Waiting;
+        tunnel.SetProbedMtu(_mtu.Found);
+    }
+
+    public override void Run(OamChannel channel, IOamHost host, TimeSpan now)
+    {
+        if (!Tunnel.CanSend)
+            return;
+        (_round, _heard, _scattered) = (_round + 1, _heard << 1, _scattered << 1);
+        _sentAt[_round % Remembered] = now;
+        foreach (WatchedPort port in Set.Ports)
+            (port.Probed, port.Answered) = (port.Probed << 1, port.Answered << 1);
+
+        // A round is judged once the slowest path has had time to answer.
+        int lag = (int)Math.Min(1 + 1.25 * (_slowest / Interval), Remembered / 2);
+        _slowest *= 0.9;
+        bool isSilent = _heard << (Remembered - 1 - lag) == 0;
+        JudgeTunnel(isSilent, host, now);
+        if (State == ProbeState.Up)
+            JudgePorts(lag, isSilent, host, now);
+        else if (!isSilent)
+            _alertFor = AlertRounds;
+        else if (_silentFor % (2 * IdleShare + lag) == 0)
+            Set.TryOtherSpares();
+
+        (_busyFor, _alertFor, _dataSent) = (
+            Tunnel.DataSent != _dataSent ? AlertRounds : Math.Max(_busyFor - 1, 0),
+            Math.Max(_alertFor - 1, 0),
+            Tunnel.DataSent
+        );
+        _restFor = Math.Max(_restFor - 1, 0);
+        Send(channel, scatters: isSilent && Set.Ports.Count > 1, changesWay: isSilent || _changesWay);
+        if (State == ProbeState.Up && (_mtu.IsBusy || IsBusy || _round % IdleShare == 0))
+            Measure(channel, lag, host, now);
+    }
+
+    public override bool TryTake(Stamp stamp, (long Sent, long Received)? counts, TimeSpan now)
+    {
+        (int age, int session) = (
+            (int)((_round - stamp.Round) % Stamp.Ways),
+            (int)(stamp.Session % (1 << SessionBits))
+        );
+        if (stamp.Secret != Secret || age >= Remembered)
+            return false;
+        if (session >= SizeSession)
+            _mtu.Passed(session - SizeSession);
+        else if (Set.Find(session) is { } port && ((port.Probed & ~port.Answered) >> age & 1) == 1)
+            Take(port, age, stamp.Way, counts, now);
+        return true;
+    }
+
+    private void Take(WatchedPort port, int age, int way, (long Sent, long Received)? counts, TimeSpan now)
+    {
+        // A self-ping has no counts, so what it lost either way is laid to the port, and the way back is changed in
+        // case that was the cause.
+        ulong before = port.Answered >> age,
+            missed = (port.Probed & _heard & ~_scattered) >> age & (before - 1) & ~before & ~1ul;
+        if (counts is null)
+            port.Record(BitOperations.PopCount(missed), 1);
+        _changesWay |= counts is var (sent, received) ? port.Count(sent, received) && missed != 0 : missed != 0;
+
+        if ((_scattered >> age & ~(_heard >> age) & 1) == 1)
+            (_way, _changesWay) = (way, false);
+        TimeSpan delay = now - _sentAt[(_round - (uint)age) % Remembered];
+        (port.Answered, _heard, _heardAt) = (port.Answered | (1ul << age), _heard | (1ul << age), now);
+        (_slowest, Delay) = (
+            delay > _slowest ? delay : _slowest,
+            Answers++ == 0 ? delay : Delay + (delay - Delay) / 16
+        );
+    }
+
+    private void JudgeTunnel(bool isSilent, IOamHost host, TimeSpan now)
+    {
+        (_silentFor, _heardFor) = isSilent ? (_silentFor + 1, 0) : (0, _heardFor + 1);
+        OamEvent news;
+        if (State == ProbeState.Waiting && !isSilent)
+        {
+            (State, news, _alertFor) = (ProbeState.Up, OamEvent.Answered, AlertRounds);
+            Tunnel.IsUnanswered = false;
+            if (!_isReported)
+                return;
+        }
+        else if (
+            State == ProbeState.Waiting
+            && !_isReported
+            && _silentFor > SilentRounds
+            && _silentFor * Interval >= Patience
+        )
+        {
+            (_isReported, news) = (true, OamEvent.Unanswered);
+        }
+        else if (
+            State == ProbeState.Up
+            && _silentFor >= SilentRounds
+            && _silentFor * Interval >= MinSilence
+            && now - _heardAt >= MinSilence
+        )
+        {
+            (State, news, _flaps, _wentDownAt) = (
+                ProbeState.Down,
+                OamEvent.Down,
+                _wentDownAt != default && now - _wentDownAt < Calm ? Math.Min(_flaps + 1, 4) : 0,
+                now
+            );
+        }
+        else if (State == ProbeState.Down && _heardFor >= MinMisses << _flaps)
+        {
+            (State, news) = (ProbeState.Up, OamEvent.Up);
+        }
+        else
+        {
+            return;
+        }
+
+        Attach(Tunnel);
+        host.Tell(Tunnel, news);
+    }
+
+    private void JudgePorts(int lag, bool isSilent, IOamHost host, TimeSpan now)
+    {
+        ulong telling = _heard & ~_scattered & (ulong.MaxValue << lag),
+            recent = ((1ul << Recent) - 1) << lag;
+        (int holes, int samples) = (0, 0);
+        foreach (WatchedPort port in Set.Ports)
+        {
+            if (isSilent)
+                port.Excuse();
+            int own = port.Judge(telling, recent);
+            if (port.State != PortState.Good)
+                continue;
+            (holes, samples) = (holes + own, samples + BitOperations.PopCount(port.Probed & telling & recent));
+            if ((port.Misses > 0 || isSilent) && _restFor == 0)
+                (_alertFor, _restFor) = (Math.Max(_alertFor, AlarmRounds), AlarmRounds * IdleShare);
+        }
+
+        // The more probes are lost by chance, the more in a row it takes to show a dead path.
+        int fatal =
+            holes == 0
+                ? MinMisses
+                : (int)
+                    Math.Clamp(
+                        Math.Ceiling(LogOdds / Math.Log(Math.Min(0.9, (double)holes / samples))),
+                        MinMisses,
+                        Remembered / 2
+                    );
+        (int moved, int returned) = Set.Review(fatal, now);
+        if (moved + returned > 0)
+            host.Tell(Tunnel, moved > 0 ? OamEvent.FlowsMoved : OamEvent.FlowsReturned);
+    }
+
+    /// <summary>With <paramref name="scatters"/> each answer comes its own way, to find one that works.</summary>
+    private void Send(OamChannel channel, bool scatters, bool changesWay)
+    {
+        (_scattered, _way, _changesWay) = (
+            _scattered | (scatters ? 1ul : 0),
+            changesWay ? Random.Next(Stamp.Ways) : _way,
+            false
+        );
+        bool sendsAll = IsBusy && (State == ProbeState.Up || !scatters);
+
+        // A queue that overflows cuts off a round's end, so each starts somewhere else.
+        for (int count = Set.Ports.Count, first = Random.Next(count), i = 0; i < count; i++)
+        {
+            int index = (first + i) % count;
+            WatchedPort port = Set.Ports[index];
+            bool isWanted =
+                port.State == PortState.Good ? sendsAll || port.Misses > 0 : port.Misses == 0 || port.Shares > 0;
+            if (!isWanted && count > IdleShare && (index + _round) % IdleShare != 0)
+                continue;
+            port.Probed |= 1;
+            channel.Probe(
+                Tunnel,
+                port.Slot,
+                StampOf(port.Slot, scatters ? Random.Next(Stamp.Ways) : _way, _round),
+                port.Sent++
+            );
+            Sent++;
+        }
+    }
+
+    private void Measure(OamChannel channel, int lag, IOamHost host, TimeSpan now)
+    {
+        int? before = _mtu.Found;
+        Span<int> sizes = stackalloc int[MtuSearch.Sizes];
+        if (_mtu.Step(Tunnel, Set, lag, now, sizes, out int trial) is { } port)
+        {
+            // A small probe beside them shows that the port and the way back worked just then.
+            if ((port.Probed & 1) == 0)
+            {
+                port.Probed |= 1;
+                channel.Probe(Tunnel, port.Slot, StampOf(port.Slot, _way, _round), port.Sent++);
+            }
+
+            for (int i = 0; i < sizes.Length && sizes[i] > 0; i++)
+                channel.Probe(Tunnel, port.Slot, StampOf(SizeSession + trial + i, _way, _round), 0, sizes[i]);
+        }
+
+        if (_mtu.Found == before)
+            return;
+        Tunnel.SetProbedMtu(_mtu.Found);
+        host.Tell(Tunnel, OamEvent.MtuFound);
+    }
+}

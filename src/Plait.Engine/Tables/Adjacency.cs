@@ -1,0 +1,51 @@
+namespace Plait.Engine.Tables;
+
+/// <summary>
+/// What a via leads to: a tunnel, or a neighbor on Ethernet. Its state outlives any table that points to it.
+/// </summary>
+internal abstract class Adjacency(bool takesLabels, bool takesIp)
+{
+    private volatile string? _downReason;
+    private volatile int _room;
+
+    public bool TakesLabels { get; } = takesLabels;
+
+    /// <summary>Whether an IP packet can go with no label.</summary>
+    public bool TakesIp { get; } = takesIp;
+
+    /// <summary>Why nothing can be sent, in words; null while it is up.</summary>
+    public string? DownReason
+    {
+        get => _downReason;
+        set => _downReason = value;
+    }
+
+    public bool IsUp => _downReason is null;
+
+    /// <summary>Whether it is probed, and has never answered. It then ranks below those that have.</summary>
+    public bool IsUnanswered { get; set; }
+
+    /// <summary>
+    /// Whether its path may hold for only some of its packets, or for none. It then ranks below all that have a sure
+    /// one.
+    /// </summary>
+    public bool HasUnsurePath { get; set; }
+
+    /// <summary>From 0 to 3. Of those that are up, one with less is preferred.</summary>
+    public int Doubt => (HasUnsurePath ? 2 : 0) + (IsUnanswered ? 1 : 0);
+
+    /// <summary>The most bytes, labels included, that cross in one piece.</summary>
+    public int Room
+    {
+        get => _room;
+        protected set => _room = value;
+    }
+
+    /// <summary>
+    /// The most that can be sent at all, which is more only where the outer packet may be fragmented. See also
+    /// <c>SmallIpv6</c>.
+    /// </summary>
+    public int Limit => Math.Max(_room, FragmentedRoom);
+
+    protected int FragmentedRoom { get; init; }
+}

@@ -1,0 +1,88 @@
+using Plait.Engine.Storage;
+using Plait.Model.Settings;
+using Plait.Wire;
+
+namespace Plait.Engine.Tables.Bier;
+
+/// <summary>
+/// Where an IGMP or MLD message came from: a subdomain's interface, or with a BFIR-id, another router.
+/// </summary>
+internal readonly record struct ReportOrigin(int Subdomain, int? BfirId);
+
+/// <summary>
+/// A node's BIER subdomains, and the queues that take membership reports from each worker to the control thread.
+/// </summary>
+/// <remarks>
+/// BIER (RFC 8279) starts here. <c>BierIngress</c> gives a group's packet its BitString, <c>BierSender</c> makes a copy
+/// for each neighbor that the <c>Bift</c> names, and <c>BierReceiver</c> takes packets from tunnels. The folder
+/// <c>Joins</c> learns which routers want a group.
+/// </remarks>
+internal sealed class BierTable
+{
+    private const int SetBits = 10,
+        ReportBytes = 1 << 20;
+
+    private readonly HashIndex _biftIds = new();
+    private readonly ulong[] _linkHashes;
+
+    public BierTable(IReadOnlyList<SubdomainSettings> settings, Interface[] interfaces, Tunnel[] tunnels, int workers)
+    {
+        Subdomains = [.. settings.Select((one, index) => new Subdomain(index, one, interfaces, tunnels, workers))];
+        Reports =
+        [
+            .. Enumerable
+                .Range(0, Subdomains.Any(one => one.OwnFlows is not null) ? workers : 0)
+                .Select(_ => new SpscRing<ReportOrigin>(ReportBytes)),
+        ];
+        foreach (Bift bift in Subdomains.Where(one => one.Settings.BiftId is not null).SelectMany(one => one.Sets))
+            _biftIds.Set(
+                1 + bift.Subdomain.Settings.BiftId!.Value + (ulong)bift.Set,
+                Target(bift.Subdomain.Index, bift.Set)
+            );
+        foreach (
+            IGrouping<Interface, FlowTable> edge in Subdomains
+                .SelectMany(one => one.Flows)
+                .GroupBy(flows => flows.Interface)
+        )
+            edge.Key.Flows = [.. edge];
+        _linkHashes = [.. interfaces.Select(one => FlowHash.Of(one.Name).Value)];
+        if (Subdomains.Length > 0 && interfaces.Any(one => one.Settings.CarriesFrames))
+            FilterLoops(new LoopFilter());
+    }
+
+    public Subdomain[] Subdomains { get; }
+
+    /// <summary>Null where no interface carries frames, since no other edge can share a <c>tun</c>'s link.</summary>
+    public LoopFilter? Loops { get; private set; }
+
+    /// <summary>By the worker's index.</summary>
+    public SpscRing<ReportOrigin>[] Reports { get; }
+
+    public Bift this[int target] => Subdomains[target >> SetBits].Sets[target & ((1 << SetBits) - 1)];
+
+    /// <summary>A set's number in the label table.</summary>
+    public static int Target(int subdomain, int set) => (subdomain << SetBits) | set;
+
+    public Bift? Find(uint biftId) =>
+        _biftIds.Find(1 + (ulong)biftId) is var target and not HashIndex.None ? this[target] : null;
+
+    /// <summary>Tells the interface from the others, in the same way after a reload.</summary>
+    public ulong LinkHash(Interface link) => _linkHashes[link.Index];
+
+    /// <summary>For before any worker has it.</summary>
+    public void Inherit(BierTable old)
+    {
+        if (Loops is not null && old.Loops is not null)
+            FilterLoops(old.Loops);
+    }
+
+    private void FilterLoops(LoopFilter loops)
+    {
+        Loops = loops;
+        foreach (FlowTable flows in Subdomains.SelectMany(subdomain => subdomain.Flows))
+        {
+            if (flows.Interface.Settings.CarriesFrames)
+                (flows.Loops, flows.LinkHash) = (loops, LinkHash(flows.Interface));
+        }
+    }
+}

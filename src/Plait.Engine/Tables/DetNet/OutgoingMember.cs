@@ -1,0 +1,48 @@
+using Plait.Engine.Core;
+using Plait.Wire;
+
+namespace Plait.Engine.Tables.DetNet;
+
+/// <summary>A member that a service sends. It has a tunnel or an aggregate.</summary>
+internal sealed class OutgoingMember(
+    Service service,
+    OutgoingSettings settings,
+    Tunnel? tunnel,
+    Service? aggregate,
+    int slot
+)
+{
+    public Service Service { get; } = service;
+
+    public OutgoingSettings Settings { get; } = settings;
+
+    public Tunnel? Tunnel { get; } = tunnel;
+
+    public Service? Aggregate { get; } = aggregate;
+
+    /// <summary>
+    /// Stands for its source port in a <see cref="TxMetadata"/>: the complement of its index in
+    /// <see cref="ServiceTable.Senders"/>.
+    /// </summary>
+    public int Slot { get; } = slot;
+
+    public int StackSize { get; } = settings.Labels.Length * LabelEntry.Size;
+
+    /// <summary>Whether nothing is known against its path.</summary>
+    public bool IsUp => Tunnel?.IsUp ?? Array.Exists(Aggregate!.To, member => member.IsUp);
+
+    /// <summary>
+    /// Whether its copies leave. Probes that go unanswered do not stop them: the fault may be on the way back,
+    /// and a copy has no other way to take.
+    /// </summary>
+    public bool Sends =>
+        Tunnel is { } tunnel
+            ? tunnel is { IsUp: true } or { ProbeFault: not null, PathFault: null, BreakerFault: null }
+            : Array.Exists(Aggregate!.To, member => member.Sends);
+
+    /// <summary>The copies that were made for it.</summary>
+    public long Copies { get; set; }
+
+    /// <summary>Of those, the ones that its tunnel or its socket would not take.</summary>
+    public long Dropped { get; set; }
+}

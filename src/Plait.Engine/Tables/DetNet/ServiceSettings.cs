@@ -1,0 +1,76 @@
+using System.Collections.Immutable;
+using Plait.Engine.Tables.Matching;
+using Plait.Wire;
+
+namespace Plait.Engine.Tables.DetNet;
+
+/// <summary>A member that a service receives: an S-label, and the outer fields that must match too.</summary>
+internal sealed record IncomingSettings(uint Label, int? Tunnel, ushort? SourcePort, byte? Dscp);
+
+/// <summary>A member that a service sends: through a tunnel, or into an aggregate. The S-label is the last.</summary>
+internal sealed record OutgoingSettings(int? Tunnel, int? Aggregate, ImmutableArray<uint> Labels)
+{
+    public ushort SourcePort { get; init; }
+
+    public ushort RemotePort { get; init; }
+
+    public bool ZeroChecksum { get; init; }
+
+    /// <summary>Null leaves it to the tunnel.</summary>
+    public byte? Dscp { get; init; }
+
+    public byte? Tc { get; init; }
+}
+
+/// <summary>
+/// What the configuration says of a DetNet service. Interfaces, tunnels and services are named by their indexes.
+/// </summary>
+internal sealed record ServiceSettings(string Name)
+{
+    public const int DefaultSequenceBits = 28,
+        DefaultHistory = 4096,
+        MaxHistory = 65536,
+        MaxMembers = 16;
+
+    /// <summary>How many control words a packet may have, its own included.</summary>
+    public const int MaxNesting = 4;
+
+    public static readonly TimeSpan DefaultResetAfter = TimeSpan.FromSeconds(2);
+
+    public int SequenceBits { get; init; } = DefaultSequenceBits;
+
+    /// <summary>The interface that an edge takes packets from.</summary>
+    public int? Ingress { get; init; }
+
+    /// <summary>Which packets: those that meet all the conditions of any one list.</summary>
+    public ImmutableArray<ImmutableArray<Condition>> Match { get; init; } = [];
+
+    /// <summary>The destinations that the match names, for the kernel's routes.</summary>
+    public ImmutableArray<Prefix> Destinations { get; init; } = [];
+
+    public ImmutableArray<IncomingSettings> From { get; init; } = [];
+
+    public ImmutableArray<OutgoingSettings> To { get; init; } = [];
+
+    /// <summary>The interface that an edge delivers to.</summary>
+    public int? Egress { get; init; }
+
+    /// <summary>Whether a label stack follows the control word, as at the end of an aggregate.</summary>
+    public bool Lookup { get; init; }
+
+    /// <summary>Without it, copies are counted and all pass.</summary>
+    public bool Eliminates { get; init; }
+
+    public int History { get; init; } = DefaultHistory;
+
+    public TimeSpan ResetAfter { get; init; } = DefaultResetAfter;
+
+    /// <summary>Null does not order.</summary>
+    public TimeSpan? MaxDelay { get; init; }
+
+    /// <summary>In bits a second.</summary>
+    public long? Rate { get; init; }
+
+    /// <summary>How far ahead of its rate the service may run.</summary>
+    public TimeSpan Burst { get; init; } = TokenBucket.UsualBurst;
+}

@@ -1,0 +1,94 @@
+using Plait.Engine.Core;
+using Plait.Engine.Storage;
+using Plait.Engine.Tables.Matching;
+
+namespace Plait.Engine.Tables.DetNet;
+
+/// <summary>A node's DetNet services. The last worker owns them all, and each other worker has a queue to it.</summary>
+/// <remarks>
+/// DetNet (RFC 8964) starts here. <c>ServiceIngress</c> numbers a flow's packets, and <c>PacketReplication</c> sends a
+/// copy on each member. <c>ServiceReceiver</c> passes what comes through <c>PacketElimination</c> and
+/// <c>PacketOrdering</c>, and then to <c>ServiceEgress</c>.
+/// </remarks>
+internal sealed class ServiceTable
+{
+    public const int HandoverBytes = 4 << 20;
+
+    private readonly Classifier _members;
+
+    public ServiceTable(IReadOnlyList<ServiceSettings> settings, Interface[] interfaces, Tunnel[] tunnels, int workers)
+    {
+        All = [.. settings.Select((one, index) => new Service(index, one, interfaces, tunnels))];
+        Receivers = [.. All.SelectMany(service => service.From)];
+        _members = new Classifier(Receivers.Select((member, index) => new Rule(index, Conditions(member.Settings))));
+        Owner = workers - 1;
+        Handovers =
+        [
+            .. Enumerable.Range(0, All.Length == 0 ? 0 : Owner).Select(_ => new SpscRing<DetNetHandoff>(HandoverBytes)),
+        ];
+
+        List<OutgoingMember> senders = [];
+        foreach (Service service in All)
+        {
+            service.To =
+            [
+                .. service.Settings.To.Select(member =>
+                {
+                    if (member.Tunnel is not { } tunnel)
+                        return new OutgoingMember(service, member, null, All[member.Aggregate!.Value], 0);
+                    senders.Add(new OutgoingMember(service, member, tunnels[tunnel], null, ~senders.Count));
+                    return senders[^1];
+                }),
+            ];
+        }
+
+        Senders = [.. senders];
+        foreach (
+            IGrouping<int?, Service> edge in All.Where(service => service.Settings.Ingress is not null)
+                .GroupBy(service => service.Settings.Ingress)
+        )
+            interfaces[edge.Key!.Value].Services = new Classifier(
+                edge.SelectMany(service => service.Settings.Match.Select(match => new Rule(service.Index, match)))
+            );
+    }
+
+    public Service[] All { get; }
+
+    public IncomingMember[] Receivers { get; }
+
+    /// <summary>The members that have a tunnel, and so a source port.</summary>
+    public OutgoingMember[] Senders { get; }
+
+    /// <summary>What each of <see cref="Receivers"/> matches.</summary>
+    public IReadOnlyList<Rule> ReceiverRules => _members.Rules;
+
+    public int Owner { get; }
+
+    /// <summary>By the index of the worker that gives.</summary>
+    public SpscRing<DetNetHandoff>[] Handovers { get; }
+
+    /// <summary>Null where no service orders.</summary>
+    public HoldPool? Held { get; set; }
+
+    /// <summary>An index of <see cref="Receivers"/>, or <see cref="Classifier.None"/> (RFC 9025 section 4).</summary>
+    public int FindReceiver(uint label, in RxMetadata rx)
+    {
+        FlowKey key = FlowKey.Empty;
+        key.Set(Field.Label, label);
+        key.Set(Field.Tunnel, (uint)rx.Source);
+        key.Set(Field.SourcePort, rx.SourcePort);
+        key.Set(Field.Dscp, (uint)rx.TrafficClass.Dscp);
+        return _members.Find(key);
+    }
+
+    private static IEnumerable<Condition> Conditions(IncomingSettings member) =>
+        new (Field Field, long? Value)[]
+        {
+            (Field.Label, member.Label),
+            (Field.Tunnel, member.Tunnel),
+            (Field.SourcePort, member.SourcePort),
+            (Field.Dscp, member.Dscp),
+        }
+            .Where(one => one.Value is not null)
+            .Select(one => new Condition(one.Field, (uint)one.Value!));
+}

@@ -1,0 +1,195 @@
+using System.Collections.Concurrent;
+using Plait.Engine.Storage;
+using Plait.Engine.Tables.Bier;
+using Plait.Engine.Tables.DetNet;
+using Plait.Engine.Tables.Oam;
+using Plait.Model.Settings;
+using Plait.Wire;
+
+namespace Plait.Engine.Tables;
+
+/// <summary>
+/// The forwarding information base (FIB): every table that the workers read. Each <see cref="Interface"/> has the
+/// routes of one VRF, and <see cref="Labels"/> is the ILM. Both lead to groups of vias in <see cref="NextHops"/>, and a
+/// via leads to a tunnel or a neighbor. Only the control thread writes the tables, one entry at a time.
+/// </summary>
+internal sealed class Fib
+{
+    public const int DefaultSourcePorts = 1024;
+
+    private readonly AppendList<Tunnel> _tunnels;
+    private readonly FreeList _freeTunnels = new();
+    private readonly ConcurrentDictionary<(Address Local, Address Remote, ushort Port), Tunnel[]> _senders;
+    private readonly Dictionary<(Prefix, Payload, bool), Tunnel> _waysBack;
+    private readonly int _neighbors;
+
+    public Fib(
+        Interface[] interfaces,
+        Tunnel[] tunnels,
+        Tunnel[] templates,
+        Neighbor[] neighbors,
+        ServiceTable services,
+        BierTable bier,
+        int workers
+    )
+    {
+        (Interfaces, Tunnels, Templates, Services, Bier, ControlThread, _neighbors) = (
+            interfaces,
+            tunnels,
+            templates,
+            services,
+            bier,
+            workers,
+            neighbors.Length
+        );
+        (_tunnels, Oam, Endpoints) = (
+            new AppendList<Tunnel>(tunnels),
+            new OamTable(Planned, workers),
+            [.. Endpoint.For(Planned)]
+        );
+
+        // Where any tunnel is protected, a plain one must not be a way to the same labels.
+        HasDtls = Planned.Any(tunnel => tunnel.Settings.Dtls is not null);
+        foreach (Tunnel tunnel in Planned)
+            tunnel.HasOwnLabels = HasDtls ? tunnel.Settings.Dtls is not null : !tunnel.Settings.HasUpstreamLabels;
+        NextHops = new NextHopTable([.. tunnels, .. neighbors]);
+        Tenancy = new Tenancy(interfaces.Length, tunnels, NextHops);
+        foreach (Neighbor neighbor in neighbors)
+            neighbor.Interface.Neighbors.Add(neighbor.Address, neighbor);
+        _waysBack = tunnels
+            .Where(tunnel => tunnel.Settings.Sends)
+            .OrderBy(tunnel => tunnel.Settings.Receives)
+            .DistinctBy(tunnel => Peer(tunnel.Settings))
+            .ToDictionary(tunnel => Peer(tunnel.Settings));
+        _senders = new(
+            concurrencyLevel: 1,
+            tunnels
+                .Where(tunnel => tunnel.Settings.Sends)
+                .Select(tunnel => (Tunnel: tunnel, tunnel.Settings.RemotePort))
+                .Union(services.Senders.Select(member => (Tunnel: member.Tunnel!, member.Settings.RemotePort)))
+                .GroupBy(
+                    one => (one.Tunnel.Settings.Local, one.Tunnel.Settings.Remote.Address, one.RemotePort),
+                    one => one.Tunnel
+                )
+                .Select(same => KeyValuePair.Create(same.Key, same.ToArray())),
+            null
+        );
+    }
+
+    public Interface[] Interfaces { get; }
+
+    /// <summary>Those of the file.</summary>
+    public Tunnel[] Tunnels { get; }
+
+    /// <summary>What learned tunnels are made from, one for each IP version. They carry nothing themselves.</summary>
+    public Tunnel[] Templates { get; }
+
+    /// <summary>All that sockets and keys must be ready for.</summary>
+    public IEnumerable<Tunnel> Planned => Tunnels.Concat(Templates);
+
+    public IEnumerable<Tunnel> LearnedTunnels => AllTunnels.Skip(Tunnels.Length);
+
+    /// <summary>Those that the node has now. Any thread may go through them.</summary>
+    public IEnumerable<Tunnel> AllTunnels => _tunnels.All().Where(tunnel => !tunnel.IsRemoved);
+
+    public IReadOnlyList<Endpoint> Endpoints { get; }
+
+    public bool HasDtls { get; }
+
+    public required IncomingLabelMap Labels { get; init; }
+
+    public Tenancy Tenancy { get; }
+
+    public NextHopTable NextHops { get; }
+
+    public ServiceTable Services { get; }
+
+    public BierTable Bier { get; }
+
+    /// <summary>The index under which the control thread counts what it sends: the one after the workers'.</summary>
+    public int ControlThread { get; }
+
+    public int OamThread => ControlThread + 1;
+
+    public OamTable Oam { get; }
+
+    public TenantLinks TenantLinks { get; set; } = new();
+
+    public IcmpLimits IcmpLimits { get; set; } = new();
+
+    public LastHopLabels LastHopLabels { get; set; } = new();
+
+    /// <summary>How many source ports flows are hashed to.</summary>
+    public int SourcePorts { get; init; } = DefaultSourcePorts;
+
+    public TtlModel TtlModel { get; init; }
+
+    /// <summary>A tunnel that is removed stays in its place until another takes that.</summary>
+    public Tunnel TunnelAt(int index) => _tunnels[index];
+
+    /// <summary>A tunnel's place among the <see cref="NextHopTable.Adjacencies"/>.</summary>
+    public int AdjacencyOf(Tunnel tunnel) => tunnel.Index < Tunnels.Length ? tunnel.Index : tunnel.Index + _neighbors;
+
+    /// <summary>Adds a learned tunnel, from which nothing is received yet.</summary>
+    public Tunnel Add(Tunnel template, TunnelSettings settings)
+    {
+        var tunnel = new Tunnel(_freeTunnels.Take() ?? _tunnels.Count, settings, ControlThread, SourcePorts)
+        {
+            HasOwnLabels = template.HasOwnLabels,
+            IsUnanswered = settings.Probe is not null,
+        };
+        Tenancy.Add(tunnel);
+        _tunnels.Put(tunnel.Index, tunnel);
+        NextHops.Adjacencies.Put(AdjacencyOf(tunnel), tunnel);
+        if (settings.Sends)
+            _senders[(settings.Local, settings.Remote.Address, settings.RemotePort)] =
+            [
+                .. SendingTo(settings.Local, settings.Remote.Address, settings.RemotePort),
+                tunnel,
+            ];
+        return tunnel;
+    }
+
+    public void Remove(Tunnel tunnel)
+    {
+        (Address, Address, ushort) ends = (
+            tunnel.Settings.Local,
+            tunnel.Settings.Remote.Address,
+            tunnel.Settings.RemotePort
+        );
+        (tunnel.IsRemoved, tunnel.PathFault) = (true, "no route has it as its next hop any more");
+        if (tunnel.Settings.Sends && (_senders[ends] = [.. _senders[ends].Where(other => other != tunnel)]).Length == 0)
+            _senders.TryRemove(ends, out _);
+        _freeTunnels.Retire(tunnel.Index);
+    }
+
+    /// <summary>Lets what was removed be used again. For once every worker has finished its turn.</summary>
+    public void Reclaim()
+    {
+        _freeTunnels.Reclaim();
+        NextHops.Reclaim();
+        foreach (
+            LpmTrie table in Interfaces.Select(one => one.Routes).Concat(Endpoints.Select(endpoint => endpoint.Remotes))
+        )
+            table.Reclaim();
+        foreach (Interface vpn in Interfaces)
+            vpn.Unreachable?.Reclaim();
+    }
+
+    /// <summary>The tunnels whose datagrams have these outer fields.</summary>
+    public ReadOnlySpan<Tunnel> SendingTo(Address local, Address remote, ushort port) =>
+        _senders.TryGetValue((local, remote, port), out Tunnel[]? found) ? found : [];
+
+    /// <summary>
+    /// The tunnel for answers to what came by this one: itself, or if it only receives, one like it to the same peer.
+    /// </summary>
+    public Tunnel? WayBack(Tunnel from)
+    {
+        if (from.Settings is { IsMulticast: true } or { Remote.IsHost: false })
+            return null;
+        return from.Settings.Sends ? from : _waysBack.GetValueOrDefault(Peer(from.Settings));
+    }
+
+    private static (Prefix, Payload, bool) Peer(TunnelSettings tunnel) =>
+        (tunnel.Remote, tunnel.Payload, tunnel.Dtls is null);
+}

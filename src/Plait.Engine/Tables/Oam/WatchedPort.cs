@@ -1,0 +1,108 @@
+using System.Numerics;
+
+namespace Plait.Engine.Tables.Oam;
+
+internal enum PortState
+{
+    Good,
+    Dead,
+    Lossy,
+}
+
+/// <summary>
+/// What the probes have shown of one source port's path. In a mask of rounds, the lowest bit is the latest.
+/// </summary>
+internal sealed class WatchedPort
+{
+    /// <summary>How many probes in a row must get through for a port to have proved itself.</summary>
+    public const int Proof = 32;
+
+    private UInt128 _lost;
+    private (long Sent, long Received)? _counts;
+
+    public int Slot { get; private set; }
+
+    public PortState State { get; set; }
+
+    /// <summary>How many shares of the flows it carries.</summary>
+    public int Shares { get; set; }
+
+    public long Sent { get; set; }
+
+    public ulong Probed { get; set; }
+
+    public ulong Answered { get; set; }
+
+    /// <summary>
+    /// The probes since its last answer that have had their time, in rounds when other ports were answered.
+    /// </summary>
+    public int Misses { get; private set; }
+
+    /// <summary>Of its last 128 probes, those that did not reach the far end.</summary>
+    public int Losses { get; private set; }
+
+    /// <summary>The probes that have got through since one did not.</summary>
+    public int Streak { get; private set; }
+
+    /// <summary>While it is good, since when; otherwise when it last failed.</summary>
+    public TimeSpan Since { get; set; }
+
+    public int Flaps { get; set; }
+
+    /// <summary>Returns how many of these rounds it missed and has been answered after.</summary>
+    public int Judge(ulong telling, ulong recent)
+    {
+        ulong missed = Probed & ~Answered & telling,
+            sinceAnswer = (Answered - 1) & ~Answered;
+        Misses = BitOperations.PopCount(missed & sinceAnswer);
+        if (Misses > 0 && State != PortState.Good)
+            Streak = 0;
+        return BitOperations.PopCount(missed & ~sinceAnswer & recent);
+    }
+
+    /// <summary>Takes the counts in an answer, and returns whether answers were lost on their way back.</summary>
+    public bool Count(long sent, long received)
+    {
+        if (sent <= _counts?.Sent)
+            return false;
+
+        // A count that has not risen is that of a peer which restarted.
+        (long gap, long lost) =
+            _counts is var (sentBefore, receivedBefore) && received > receivedBefore
+                ? (sent - sentBefore - 1, Math.Max(0, sent - sentBefore - (received - receivedBefore)))
+                : default;
+        _counts = (sent, received);
+        Record((int)Math.Min(lost, 127), (int)Math.Min(gap - lost + 1, 127));
+        return gap > lost;
+    }
+
+    public void Record(int lost, int arrived)
+    {
+        _lost = ((_lost << lost) | ((UInt128.One << lost) - 1)) << arrived;
+        (Losses, Streak) = ((int)UInt128.PopCount(_lost), Math.Min((lost > 0 ? 0 : Streak) + arrived, 1 << 20));
+    }
+
+    /// <summary>Leaves out what was lost since the last answer, as when every path was out.</summary>
+    public void Excuse() => _counts = null;
+
+    public void Clear() => (_lost, Losses, State) = (0, 0, PortState.Good);
+
+    /// <summary>Starts afresh, on this slot.</summary>
+    public WatchedPort On(int slot)
+    {
+        Clear();
+        (Slot, Shares, Sent, Probed, Answered, Misses, Streak, Since, Flaps, _counts) = (
+            slot,
+            0,
+            0,
+            0,
+            0,
+            0,
+            0,
+            default,
+            0,
+            null
+        );
+        return this;
+    }
+}

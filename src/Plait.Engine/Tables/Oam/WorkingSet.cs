@@ -1,0 +1,187 @@
+using Plait.Model.Settings;
+
+namespace Plait.Engine.Tables.Oam;
+
+/// <summary>
+/// The source ports that a probed tunnel's flows use, and a few spares. Flows are hashed to shares, and share N is at
+/// home on slot N. Only the shares of a port that has failed ever leave it.
+/// </summary>
+internal sealed class WorkingSet
+{
+    private const int MinLosses = 7,
+        MaxDoublings = 5;
+
+    private readonly Dictionary<int, WatchedPort> _bySlot = [];
+    private readonly Stack<WatchedPort> _unused = [];
+    private readonly int _slots,
+        _spares;
+    private readonly TimeSpan _holdDown;
+    private int _untried;
+
+    public WorkingSet(ProbeSettings settings, int slots)
+    {
+        Shares = [.. Enumerable.Range(0, Math.Min(settings.Ports, slots))];
+        (_slots, _holdDown, _untried) = (slots, settings.HoldDown, Shares.Length);
+        _spares = Math.Min(Math.Max(4, Shares.Length / 8), slots - Shares.Length);
+        Array.ForEach(Shares, slot => Watch(slot).Shares = 1);
+        KeepSpares();
+    }
+
+    /// <summary>Each share's slot. Workers read it.</summary>
+    public int[] Shares { get; }
+
+    /// <summary>The homes first, in order.</summary>
+    public List<WatchedPort> Ports { get; } = [];
+
+    public long Moves { get; private set; }
+
+    public WatchedPort? Find(int slot) => _bySlot.GetValueOrDefault(slot);
+
+    /// <summary>
+    /// Condemns and pardons ports, and returns how many shares have left their ports, and how many have come home.
+    /// </summary>
+    /// <param name="fatalMisses">How many make a port dead.</param>
+    /// <param name="now">The time.</param>
+    public (int Moved, int Returned) Review(int fatalMisses, TimeSpan now)
+    {
+        // Loss that all ports have, as under overload, is no path's fault.
+        int fatalLosses = MinLosses + 4 * CommonLosses();
+        bool anyBad = false;
+        foreach (WatchedPort port in Ports)
+        {
+            anyBad |= port.State != PortState.Good;
+            Review(
+                port,
+                port.Misses >= fatalMisses ? PortState.Dead
+                    : port.Losses >= fatalLosses ? PortState.Lossy
+                    : PortState.Good,
+                now
+            );
+            anyBad |= port.State != PortState.Good;
+        }
+
+        return anyBad ? Place() : default;
+    }
+
+    /// <summary>
+    /// For while no port is answered: a path that works may lie among the slots that are not watched.
+    /// </summary>
+    public void TryOtherSpares()
+    {
+        for (int i = Shares.Length; i < Ports.Count && Ports.Count < _slots; i++)
+            Ports[i].State = Ports[i].Shares == 0 ? PortState.Dead : Ports[i].State;
+        KeepSpares();
+    }
+
+    private void Review(WatchedPort port, PortState found, TimeSpan now)
+    {
+        if (port.State == PortState.Good)
+        {
+            if (found != PortState.Good)
+                (port.State, port.Flaps, port.Since) = (
+                    found,
+                    now - port.Since > _holdDown * (1 << MaxDoublings) ? 1 : port.Flaps + 1,
+                    now
+                );
+        }
+        else if (port.Streak < WatchedPort.Proof / 4 || found == PortState.Dead)
+        {
+            (port.State, port.Since) = (found == PortState.Dead ? found : port.State, now);
+        }
+        else if (
+            port.Streak >= WatchedPort.Proof
+            && now - port.Since >= _holdDown * (1 << Math.Min(port.Flaps - 1, MaxDoublings))
+        )
+        {
+            port.Clear();
+            port.Since = now;
+        }
+    }
+
+    private int CommonLosses()
+    {
+        Span<int> losses = stackalloc int[Ports.Count];
+        int count = 0;
+        foreach (WatchedPort port in Ports)
+        {
+            if (port is { State: PortState.Good, Answered: not 0, Misses: 0 })
+                losses[count++] = port.Losses;
+        }
+
+        losses[..count].Sort();
+        return count == 0 ? 0 : losses[count / 4];
+    }
+
+    private (int Moved, int Returned) Place()
+    {
+        (int moved, int returned) = (0, 0);
+        for (int share = 0; share < Shares.Length; share++)
+        {
+            WatchedPort home = Ports[share],
+                current = _bySlot[Shares[share]];
+            WatchedPort next =
+                home.State == PortState.Good ? home
+                : current.State == PortState.Good ? current
+                : Refuge(current);
+            if (next == current)
+                continue;
+            (current.Shares, next.Shares, Shares[share]) = (current.Shares - 1, next.Shares + 1, next.Slot);
+            _ = next == home && home.State == PortState.Good ? returned++ : moved++;
+        }
+
+        Moves += moved;
+        KeepSpares();
+        return (moved, returned);
+    }
+
+    // The cleanest port that answers, and of those, one with a record and the least to carry. A port that is held down
+    // serves only in place of a silent one.
+    private WatchedPort Refuge(WatchedPort current)
+    {
+        WatchedPort? best = null;
+        foreach (WatchedPort port in Ports)
+        {
+            if (
+                port is { Answered: not 0, Misses: 0 }
+                && (port.State == PortState.Good || current.Misses > 1)
+                && (best is null || Rank(port).CompareTo(Rank(best)) < 0)
+            )
+                best = port;
+        }
+
+        return best ?? current;
+
+        static (bool, int, bool, int) Rank(WatchedPort port) =>
+            (port.State != PortState.Good, port.Losses, port.Sent < WatchedPort.Proof, port.Shares);
+    }
+
+    private void KeepSpares()
+    {
+        int spares = 0;
+        for (int i = Shares.Length; i < Ports.Count; i++)
+        {
+            // With no other slot to try, a bad spare stays watched, and so held down.
+            if (Ports[i].Shares > 0 || (Ports[i].State == PortState.Good ? ++spares <= _spares : Ports.Count == _slots))
+                continue;
+            _bySlot.Remove(Ports[i].Slot);
+            _unused.Push(Ports[i]);
+            Ports.RemoveAt(i--);
+        }
+
+        for (
+            ;
+            spares < _spares && Ports.Count < _slots;
+            _untried = _untried + 1 < _slots ? _untried + 1 : Shares.Length
+        )
+        {
+            if (!_bySlot.ContainsKey(_untried) && Watch(_untried).Shares == 0)
+                spares++;
+        }
+    }
+
+    private WatchedPort Watch(int slot)
+    {
+        Ports.Add(_bySlot[slot] = (_unused.TryPop(out WatchedPort? port) ? port : new()).On(slot));
+        return Ports[^1];
+    }
+}

@@ -1,0 +1,218 @@
+using Plait.Engine.Tables.Oam;
+using Plait.Model.Settings;
+using Plait.Wire;
+
+namespace Plait.Engine.Tables;
+
+/// <summary>What a worker leaves for the control thread to look into.</summary>
+[Flags]
+internal enum TunnelEvents
+{
+    None = 0,
+    MtuLearned = 1,
+
+    /// <summary>The kernel refused a datagram that the tunnel's MTU allows.</summary>
+    MtuRefused = 2,
+    EcnAnomaly = 4,
+
+    /// <summary>A BIER header had a version, a length or a proto that this router does not take.</summary>
+    BierRefused = 8,
+    BierExpired = 16,
+
+    /// <summary>A datagram had to go in fragments, and the tunnel has no sockets for that.</summary>
+    NeedsFragments = 32,
+}
+
+/// <summary>A tunnel's settings and state.</summary>
+internal sealed class Tunnel : Adjacency
+{
+    /// <summary>Assumed until the kernel's route tells.</summary>
+    public const int DefaultMtu = 1500;
+
+    /// <summary>An error cannot take an IPv4 path's MTU below this. IPv6 has a floor of its own.</summary>
+    public const int MinLearnedMtu = 576;
+
+    /// <summary>
+    /// After this a learned MTU is forgotten, to find out if the path has grown (RFC 1191 section 6.3).
+    /// </summary>
+    public static readonly TimeSpan LearnedMtuLifetime = TimeSpan.FromMinutes(10);
+
+    private readonly Lock _lock = new();
+    private volatile ushort[] _sourcePorts = [];
+    private int _routeMtu,
+        _events;
+    private int? _probedMtu;
+    private TimeSpan _learnedAt;
+
+    public Tunnel(int index, TunnelSettings settings, int workers, int sourcePorts)
+        : base(takesLabels: settings.Payload == Payload.Mpls, takesIp: settings.Payload == Payload.Ip)
+    {
+        (Index, Settings, Counters) = (index, settings, new TrafficCounters(workers));
+        Slots = settings.Entropy == Entropy.Flow ? sourcePorts : 1;
+        FragmentedRoom = settings.Fragment ? settings.MaxDatagramPayload : 0;
+        Policer = settings.Rate is { } bits ? new TokenBucket(bits / 8.0, TokenBucket.UsualBurst) : null;
+        SetRouteMtu(settings.Mtu ?? DefaultMtu);
+    }
+
+    public int Index { get; }
+
+    public TunnelSettings Settings { get; }
+
+    public bool IsTemplate => Index < 0;
+
+    public bool IsRemoved { get; set; }
+
+    /// <summary>Whether the labels with no <c>from</c> are valid from it.</summary>
+    public bool HasOwnLabels { get; set; }
+
+    /// <summary>Counts UDP payload.</summary>
+    public TrafficCounters Counters { get; private set; }
+
+    /// <summary>In bytes of outer packets.</summary>
+    public TokenBucket? Policer { get; private set; }
+
+    /// <summary>The ports that it sends from, in order. An ICMP error must quote one of them.</summary>
+    public ushort[] SourcePorts
+    {
+        get => _sourcePorts;
+        set => _sourcePorts = value;
+    }
+
+    /// <summary>How many source ports it has.</summary>
+    public int Slots { get; }
+
+    /// <summary>With probes, the slots that its flows are spread over.</summary>
+    public int[]? WorkingSet { get; set; }
+
+    public TunnelOam Oam { get; private set; } = new();
+
+    /// <summary>
+    /// Why it has no path or no session. This and the next two make up its <see cref="Adjacency.DownReason"/>.
+    /// </summary>
+    public string? PathFault
+    {
+        get;
+        set => SetFault(ref field, value);
+    }
+
+    public string? ProbeFault
+    {
+        get;
+        set => SetFault(ref field, value);
+    }
+
+    public string? BreakerFault
+    {
+        get;
+        set => SetFault(ref field, value);
+    }
+
+    /// <summary>Whether OAM can go, as it must while the data is stopped.</summary>
+    public bool CanSend => Settings.Sends && PathFault is null;
+
+    public string State =>
+        BreakerFault is not null ? "tripped"
+        : IsUp ? "up"
+        : "down";
+
+    public long DataSent => Counters.Sent.Packets - Counters.OamSent;
+
+    /// <summary>With what the host's own full link has lost.</summary>
+    public long DataOffered => DataSent + Counters.Refused;
+
+    /// <summary>The largest outer IP packet now in force.</summary>
+    public int Mtu => Room + Settings.Overhead;
+
+    public int RouteMtu => _routeMtu;
+
+    /// <summary>What the MTU would be if probes had found no limit.</summary>
+    public int UnprobedMtu =>
+        Math.Min(
+            Math.Min(Math.Min(_routeMtu, Settings.Mtu ?? IpPacket.MaxSize), LearnedMtu ?? IpPacket.MaxSize),
+            Settings.MaxDatagramPayload + Settings.Overhead
+        );
+
+    /// <summary>What an error from the path said, while that holds.</summary>
+    public int? LearnedMtu { get; private set; }
+
+    public int SlotOf(FlowHash flow) => WorkingSet is { } set ? set[flow.Pick(set.Length)] : (int)flow.Pick(Slots);
+
+    /// <summary>Carries on from the tunnel that had its name before a reload.</summary>
+    public void Inherit(Tunnel old)
+    {
+        (Counters, Oam) = (old.Counters, old.Oam);
+        if (Settings.Rate == old.Settings.Rate)
+            Policer = old.Policer;
+    }
+
+    /// <summary>Takes what the old tunnel with the same ends has learned of their path.</summary>
+    public void InheritMtu(Tunnel old)
+    {
+        lock (old._lock)
+            (LearnedMtu, _learnedAt) = (old.LearnedMtu, old._learnedAt);
+        SetRouteMtu(null);
+    }
+
+    /// <summary>Null, for a path that is not known, keeps the last.</summary>
+    public void SetRouteMtu(int? mtu)
+    {
+        lock (_lock)
+        {
+            _routeMtu = mtu ?? _routeMtu;
+            Settle();
+        }
+    }
+
+    public void SetProbedMtu(int? mtu)
+    {
+        lock (_lock)
+        {
+            _probedMtu = mtu;
+            Settle();
+        }
+    }
+
+    /// <summary>Takes the word of the path, and says whether that lowered the MTU. An error never raises it.</summary>
+    public bool LearnMtu(int reported, TimeSpan now)
+    {
+        // RFC 8201 section 4 discards what is too small for IPv6; RFC 1191 section 3 holds IPv4 at a floor.
+        int mtu = Math.Max(reported, MinLearnedMtu);
+        lock (_lock)
+        {
+            if (mtu >= Mtu || mtu < IpPacket.MinMtu(Settings.Local.IsV6))
+                return false;
+            (LearnedMtu, _learnedAt) = (mtu, now);
+            Settle();
+            return true;
+        }
+    }
+
+    /// <summary>Forgets a learned MTU that has had its time, or with <paramref name="outdated"/>, any.</summary>
+    public void AgeMtu(TimeSpan now, bool outdated = false)
+    {
+        lock (_lock)
+        {
+            if (outdated || now - _learnedAt >= LearnedMtuLifetime)
+                LearnedMtu = null;
+            Settle();
+        }
+    }
+
+    /// <summary>Returns whether this is news, so that the control thread is woken once.</summary>
+    public bool Raise(TunnelEvents news) =>
+        (_events & (int)news) == 0 && (Interlocked.Or(ref _events, (int)news) & (int)news) == 0;
+
+    public TunnelEvents TakeEvents() => (TunnelEvents)Interlocked.Exchange(ref _events, 0);
+
+    private void Settle() => Room = Math.Min(UnprobedMtu, _probedMtu ?? IpPacket.MaxSize) - Settings.Overhead;
+
+    // Two threads set them.
+    private void SetFault(ref string? fault, string? reason)
+    {
+        lock (_lock)
+        {
+            fault = reason;
+            DownReason = BreakerFault ?? PathFault ?? ProbeFault;
+        }
+    }
+}

@@ -1,0 +1,50 @@
+using System.Collections.Immutable;
+using Plait.Wire;
+
+namespace Plait.Model.Settings;
+
+/// <summary>A tunnel's <c>probe</c>.</summary>
+internal sealed record ProbeSettings
+{
+    public const int DefaultPorts = 64,
+        MaxPorts = 1024,
+        MaxPerSecond = 32_000;
+
+    public TimeSpan Interval { get; init; } = TimeSpan.FromMilliseconds(100);
+
+    /// <summary>How many source ports carry flows.</summary>
+    public int Ports { get; init; } = DefaultPorts;
+
+    /// <summary>How long a port must work again before its flows return to it.</summary>
+    public TimeSpan HoldDown { get; init; } = TimeSpan.FromSeconds(30);
+
+    /// <summary>Null for a peer that answers queries.</summary>
+    public SelfPing? SelfPing { get; init; }
+}
+
+/// <summary>A probe that the peer simply forwards back (RFC 7746): an IP packet under these labels.</summary>
+internal sealed record SelfPing(Address Source, Address Destination, ImmutableArray<uint> Labels)
+{
+    public const ushort Port = 8503;
+
+    public bool Equals(SelfPing? other) =>
+        other is not null
+        && (Source, Destination) == (other.Source, other.Destination)
+        && Labels.SequenceEqual(other.Labels);
+
+    public override int GetHashCode() => HashCode.Combine(Source, Destination);
+}
+
+/// <summary>A tunnel's <c>breaker</c> (RFC 8084).</summary>
+internal sealed record BreakerSettings
+{
+    /// <summary>The share of a period's packets above which the period counts as congested.</summary>
+    public double Loss { get; init; } = 0.1;
+
+    public TimeSpan Period { get; init; } = TimeSpan.FromSeconds(10);
+
+    public int Periods { get; init; } = 3;
+
+    /// <summary>Null waits for the operator.</summary>
+    public TimeSpan? Hold { get; init; }
+}

@@ -1,0 +1,100 @@
+using System.Collections.Immutable;
+using Plait.Wire;
+
+namespace Plait.Model.Settings;
+
+/// <summary>BFR-ids from one to another.</summary>
+internal readonly record struct IdRange(int First, int Last)
+{
+    public IEnumerable<int> Ids => Enumerable.Range(First, Last - First + 1);
+
+    /// <summary>The fewest ranges that hold these ids, which come in order.</summary>
+    public static List<IdRange> Of(IEnumerable<int> ids)
+    {
+        List<IdRange> ranges = [];
+        foreach (int id in ids)
+            Append(ranges, id);
+        return ranges;
+    }
+
+    public static void Append(List<IdRange> ranges, int id)
+    {
+        if (ranges is [.., var last] && last.Last == id - 1)
+            ranges[^1] = last with { Last = id };
+        else
+            ranges.Add(new IdRange(id, id));
+    }
+
+    public override string ToString() => First == Last ? $"{First}" : $"{First}-{Last}";
+}
+
+/// <summary>A group from one source, or with the unspecified address, from any.</summary>
+internal readonly record struct Join(Address Group, Address Source)
+{
+    public Join(Address group)
+        : this(group, Address.Any(group.IsV6)) { }
+
+    /// <summary>Whether a router carries it at all.</summary>
+    public bool IsRoutable =>
+        Group is { IsMulticast: true, IsLinkMulticast: false } && (Source.IsAny || Source.IsUnicast);
+}
+
+/// <summary>A neighbor and the routers behind it. <c>Label</c> is its first, in the MPLS form.</summary>
+internal sealed record BierNeighborSettings(int Tunnel, ImmutableArray<IdRange> BfrIds, uint? Label);
+
+/// <summary>Fixed receivers of what comes from an interface, and the labels to put under the BIER header.</summary>
+internal sealed record GroupSettings(
+    int Interface,
+    Join Join,
+    ImmutableArray<IdRange> BfrIds,
+    ImmutableArray<uint> Labels,
+    bool IsDownstream
+);
+
+internal readonly record struct UpstreamLabel(uint Label, int BfirId, int Interface);
+
+/// <summary>What the configuration says of a BIER subdomain at one bit string length.</summary>
+internal sealed record SubdomainSettings(int Id, int Length)
+{
+    public const int DefaultLength = 256,
+        LastBfrId = 65535;
+    public const byte DefaultTtl = 64;
+
+    /// <summary>A transit router has none.</summary>
+    public int? BfrId { get; init; }
+
+    public int MaxBfrId { get; init; } = 1;
+
+    public int Sets => (MaxBfrId - 1) / Length + 1;
+
+    /// <summary>That of set 0 in the non-MPLS form.</summary>
+    public uint? BiftId { get; init; }
+
+    /// <summary>The label that set 0 is received with.</summary>
+    public uint? Label { get; init; }
+
+    public byte Ttl { get; init; } = DefaultTtl;
+
+    public int? Interface { get; init; }
+
+    public ImmutableArray<BierNeighborSettings> Neighbors { get; init; } = [];
+
+    public ImmutableArray<GroupSettings> Groups { get; init; } = [];
+
+    public ImmutableArray<UpstreamLabel> Labels { get; init; } = [];
+
+    /// <summary>The routers that are told of joins.</summary>
+    public ImmutableArray<IdRange> Ingress { get; init; } = [];
+
+    /// <summary>The groups that the kernel is to route into each interface.</summary>
+    public ImmutableArray<(int Interface, Prefix Prefix)> Destinations { get; init; } = [];
+
+    /// <summary>
+    /// Whether it takes only what comes under DTLS: all its neighbors have that, or it has none and a bier tunnel that
+    /// receives does.
+    /// </summary>
+    public bool IsProtected(IReadOnlyList<TunnelSettings> tunnels) =>
+        Neighbors.IsEmpty
+            ? tunnels.Any(tunnel => tunnel is { Payload: Payload.Bier, Receives: true, Dtls: not null })
+            : Neighbors.All(neighbor => tunnels[neighbor.Tunnel].Dtls is not null);
+}

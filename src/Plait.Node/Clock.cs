@@ -1,9 +1,0 @@
-using System.Diagnostics;
-
-namespace Plait.Node;
-
-internal static class Clock
-{
-    /// <summary>The monotonic time that the engine is given.</summary>
-    public static TimeSpan Now => Stopwatch.GetElapsedTime(0);
-}

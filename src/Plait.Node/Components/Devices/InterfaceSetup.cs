@@ -1,0 +1,252 @@
+using Microsoft.Extensions.Logging;
+using Plait.Config;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.DetNet;
+using Plait.Linux;
+using Plait.Model.Settings;
+using Plait.Node.Core;
+using Plait.Node.Datapath.Devices;
+using Plait.Node.Datapath.Underlay;
+using Plait.Wire;
+
+namespace Plait.Node.Components.Devices;
+
+/// <summary>Gives each interface its MTU and its device: the one that it had, or a new one.</summary>
+internal sealed class InterfaceSetup(
+    NodeSettings node,
+    Fib fib,
+    TunnelSupervisor tunnels,
+    int workers,
+    DeviceReconciler keeper,
+    ConfigTransaction change,
+    ILogger log
+)
+{
+    private readonly ILookup<int?, Service> _services = fib.Services.All.ToLookup(service => service.Settings.Ingress);
+    private readonly ILookup<int, Prefix> _groups = fib
+        .Bier.Subdomains.SelectMany(subdomain => subdomain.Settings.Destinations)
+        .ToLookup(one => one.Interface, one => one.Prefix);
+    private readonly Dictionary<int, VpnSettings> _vpns = (node.Bgp?.Vpns ?? []).ToDictionary(vpn => vpn.Interface);
+    private readonly UInt128[][] _remotes = [Remotes(node, fib, v6: false), Remotes(node, fib, v6: true)];
+    private readonly InterfaceRoom _room = new(node, fib, tunnels);
+
+    /// <summary>
+    /// New routes that cover a far end. They are added only once its tunnel or session is bound to a link, or what that
+    /// sends would loop.
+    /// </summary>
+    public List<Prefix> ComingRoutes { get; } = [];
+
+    /// <summary>An interface named in <paramref name="given"/> gets that device, and none of the kernel's.</summary>
+    public AttachedInterface[] AttachAll(IReadOnlyDictionary<string, IPacketDevice>? given, AttachedInterface[] old)
+    {
+        // Links come first, since the MTU of what is routed over them depends on theirs.
+        List<AttachedInterface> unused = [.. old];
+        Dictionary<string, AttachedInterface> namesakes = old.ToDictionary(one => one.Interface.Name);
+        AttachedInterface[] all =
+        [
+            .. fib
+                .Interfaces.OrderByDescending(one => one.Settings.Type)
+                .Select(one =>
+                    Attach(one, given?.GetValueOrDefault(one.Name), unused, namesakes.GetValueOrDefault(one.Name))
+                )
+                .OrderBy(one => one.Interface.Index),
+        ];
+        keeper.Isolation.Follow(all, change);
+        keeper.FindTenantLinks(old.Concat(all));
+        change.OnUndo(() => keeper.FindTenantLinks(old));
+        foreach (
+            KernelDevice device in old.Select(one => one.Kernel)
+                .Except(all.Select(one => one.Kernel))
+                .OfType<KernelDevice>()
+        )
+            change.OnRelease(() => keeper.Close(device));
+        return all;
+    }
+
+    private static UInt128[] Remotes(NodeSettings node, Fib fib, bool v6) =>
+        [
+            .. fib
+                .AllTunnels.Where(tunnel => tunnel.Settings.Sends)
+                .Select(tunnel => tunnel.Settings.Remote.Address)
+                .Concat((node.Bgp?.Reflectors ?? []).Select(reflector => reflector.Address))
+                .Where(address => address.IsV6 == v6)
+                .Select(address => address.Bits)
+                .Order(),
+        ];
+
+    private AttachedInterface Attach(
+        Interface engine,
+        IPacketDevice? given,
+        List<AttachedInterface> unused,
+        AttachedInterface? namesake
+    )
+    {
+        InterfaceSettings settings = engine.Settings;
+        int? room = _room.Of(engine, ifFragmented: Tunnel.DefaultMtu);
+        engine.Mtu = settings.Mtu ?? Fit(engine, room);
+        engine.Mac = TapAddress.OfPlait(node, engine);
+        engine.Offloads = given?.Offloads ?? Offloads.None;
+
+        var attached = new AttachedInterface(engine, given is null ? PlanFor(engine) : null, given ?? new NoDevice());
+        AttachedInterface? before = unused.Find(one =>
+            given is null ? one.Plan?.Identity == attached.Plan!.Identity : one.Device == given
+        );
+        if (before is not null)
+            unused.Remove(before);
+        if (given is null)
+            ConnectOrWait(attached, before, unused, mayWait: namesake?.Kernel?.Link is null);
+        if (before?.Device == attached.Device)
+            change.OnPublish(() => attached.Inherit(before));
+        if (namesake is not null)
+            attached.InheritState(namesake);
+        engine.DownReason = attached.FindFault();
+        if (settings.CarriesFrames)
+            attached.Tend();
+
+        if (before?.Plan?.Mtu is { } mtu && mtu == attached.Plan!.Mtu)
+            return attached;
+        if (settings.CarriesFrames && _room.Of(engine, ifFragmented: engine.Mtu) is { } carried && carried < engine.Mtu)
+            log.FramesTooLarge(engine.Name, engine.Mtu, carried);
+        else if (UsesIpv6(engine) && room < IpPacket.MinMtu(v6: true))
+            log.MtuRaised(engine.Name, room.Value);
+        return attached;
+    }
+
+    private int Fit(Interface engine, int? room) =>
+        Math.Max(room ?? Tunnel.DefaultMtu, IpPacket.MinMtu(UsesIpv6(engine)));
+
+    private DevicePlan PlanFor(Interface engine)
+    {
+        InterfaceSettings settings = engine.Settings;
+        var frames = new FrameSelection(
+            settings.Vlan,
+            engine.OtherVlans,
+            EveryFrame: engine.Pseudowire is not null || engine.Services is not null,
+            Multicast: engine.Flows is not null
+        );
+        bool installs = settings is { InstallRoutes: true, Type: not InterfaceType.Ethernet };
+        VpnSettings? vpn = installs ? VpnOf(engine) : null;
+        bool isTap = settings.Type == InterfaceType.Tap;
+        return new DevicePlan(
+            settings,
+            frames,
+            engine.Mtu,
+            workers,
+            engine.Services?.Rules,
+            node.Offloads,
+            installs ? Destinations(engine) : []
+        )
+        {
+            LearnedMetric = vpn is not null && (vpn.Install is null || node.Bgp!.HasDtls) ? (uint)vpn.Metric : null,
+            Install = vpn?.Install,
+            Guards = installs && fib.HasDtls ? Protected(engine) : [],
+            DefaultMac = isTap ? TapAddress.OfDevice(node, fib, engine) : default,
+            FittingMtu = isTap && settings.Mtu is null ? FittingMtu(_room, engine, Fit(engine, room: 0)) : null,
+            IsTenants = engine.HasTenant,
+        };
+    }
+
+    // Static, so that the plan does not keep this setup alive, and with it the configuration before.
+    private static Func<int> FittingMtu(InterfaceRoom room, Interface engine, int least) =>
+        () => Math.Max(room.Of(engine, ifFragmented: Tunnel.DefaultMtu) ?? Tunnel.DefaultMtu, least);
+
+    private IEnumerable<Prefix> Protected(Interface engine)
+    {
+        NextHopTable nextHops = fib.NextHops;
+        return engine
+            .StaticRoutes.Entries()
+            .Where(route => nextHops.HasDtls(route.Value))
+            .Select(route => route.Prefix)
+            .Concat(node.Bgp?.HasDtls == true ? VpnOf(engine)?.Install ?? [] : []);
+    }
+
+    /// <summary>
+    /// An interface whose namespace or device is missing is left down, for the keeper to make later, unless it works
+    /// now.
+    /// </summary>
+    private void ConnectOrWait(
+        AttachedInterface attached,
+        AttachedInterface? before,
+        List<AttachedInterface> unused,
+        bool mayWait
+    )
+    {
+        try
+        {
+            Connect(attached, before, unused);
+        }
+        catch (NodeException e) when (e.IsMissing && mayWait)
+        {
+            // The keeper meets the same, and logs it.
+        }
+    }
+
+    private void Connect(AttachedInterface attached, AttachedInterface? before, List<AttachedInterface> unused)
+    {
+        DevicePlan plan = attached.Plan!;
+        bool Waits(Prefix prefix) => plan.IsInOwnNamespace && CoversRemote(prefix);
+        if (before?.Kernel is { Link: not null } kept)
+        {
+            ComingRoutes.AddRange(kept.Change(plan, change, Waits));
+            attached.Use(kept);
+            return;
+        }
+
+        // One that is broken already is the reconciler's to make, after the transaction.
+        if (before is not null)
+            return;
+
+        // So is one whose name a device of another type still has. A trial under another name shows that it can be
+        // made.
+        if (
+            unused.Any(one =>
+                one.Plan is { IsOwn: true, Identity: var old }
+                && (old.Namespace, old.Name) == (plan.Identity.Namespace, plan.Identity.Name)
+            )
+        )
+        {
+            if (!plan.IsOwn)
+                throw new NodeException(
+                    $"interface {plan.Settings.Name} would attach to the node's own device {plan.Settings.Device}, which this reload removes; name another 'device'"
+                );
+            keeper.Close(
+                keeper.Open(
+                    plan with
+                    {
+                        Settings = plan.Settings with { Device = $"plait{Environment.ProcessId}", Bridge = null },
+                        Routes = [],
+                    }
+                )
+            );
+            return;
+        }
+
+        KernelDevice opened = keeper.Open(
+            plan.Routes.Any(Waits) ? plan with { Routes = plan.Routes.Where(prefix => !Waits(prefix)) } : plan
+        );
+        change.OnUndo(() => keeper.Close(opened));
+        if (opened.Plan != plan)
+            ComingRoutes.AddRange(opened.Change(plan, change, Waits));
+        attached.Use(opened);
+    }
+
+    private bool CoversRemote(Prefix prefix)
+    {
+        UInt128[] remotes = _remotes[prefix.Address.IsV6 ? 1 : 0];
+        int at = Array.BinarySearch(remotes, prefix.Address.Bits);
+        return at >= 0 || (~at < remotes.Length && (remotes[~at] & Prefix.Mask(prefix.Length)) == prefix.Address.Bits);
+    }
+
+    private VpnSettings? VpnOf(Interface engine) => _vpns.GetValueOrDefault(engine.Index);
+
+    private IEnumerable<Prefix> Destinations(Interface engine) =>
+        engine
+            .StaticRoutes.Entries()
+            .Select(route => route.Prefix)
+            .Concat(VpnOf(engine)?.Install ?? [])
+            .Concat(_services[engine.Index].SelectMany(service => service.Settings.Destinations))
+            .Concat(_groups[engine.Index]);
+
+    private bool UsesIpv6(Interface engine) =>
+        engine.Settings.Addresses.Concat(Destinations(engine)).Any(prefix => prefix.Address.IsV6);
+}

@@ -1,0 +1,139 @@
+using Plait.Engine.Storage;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.Vpn;
+using Plait.Node.Datapath.Devices;
+using Plait.Wire;
+
+namespace Plait.Node.Components.Routing;
+
+/// <summary>What the kernel is to have for a prefix.</summary>
+/// <param name="IsRouted">A learned route into the interface.</param>
+/// <param name="IsGuarded">An unreachable route behind all others to the prefix.</param>
+/// <param name="Loss">Why the host's packets go elsewhere, if they do.</param>
+internal readonly record struct Verdict(bool IsRouted, bool IsGuarded, string? Loss = null);
+
+/// <summary>
+/// Decides on the kernel's routes for one interface, under one FIB. A guard stands for a prefix that is dead,
+/// and under one that DTLS protects, so that its packets never fall to a shorter route.
+/// </summary>
+internal sealed class RoutePolicy
+{
+    private readonly AttachedInterface _attached;
+    private readonly HostRoutes _host;
+    private readonly FarEnds? _farEnds;
+    private readonly LpmTrie _fixedGuards = new();
+    private readonly LpmTrie _written = new();
+
+    /// <summary><paramref name="farEnds"/> is null outside the node's own namespace.</summary>
+    public RoutePolicy(AttachedInterface attached, HostRoutes host, FarEnds? farEnds)
+    {
+        _attached = attached;
+        _host = host;
+        _farEnds = farEnds;
+        foreach (Prefix prefix in Plan.Guards)
+            _fixedGuards.Set(prefix, 0);
+        foreach (Prefix prefix in Plan.Install ?? [])
+            _written.Set(prefix, 0);
+    }
+
+    public bool Learns => Plan.LearnedMetric is not null;
+
+    /// <summary>Every prefix that it may want something for.</summary>
+    public IEnumerable<Prefix> Known =>
+        _fixedGuards
+            .Entries()
+            .Select(guard => guard.Prefix)
+            .Concat(Learns ? Interface.LearnedPrefixes.Where(prefix => _fixedGuards.Get(prefix) == LpmTrie.None) : []);
+
+    private DevicePlan Plan => _attached.Plan!;
+
+    private Interface Interface => _attached.Interface;
+
+    public bool Knows(Prefix prefix) =>
+        _fixedGuards.Get(prefix) != LpmTrie.None || (Learns && Interface.StateOf(prefix) != RouteState.None);
+
+    public bool IsInInstall(Prefix prefix) => _written.Get(prefix) != LpmTrie.None;
+
+    public bool FitsMtu(Prefix prefix) => Interface.Mtu >= IpPacket.MinMtu(prefix.Address.IsV6);
+
+    /// <summary><paramref name="rival"/> is another interface of the namespace that has the prefix already.</summary>
+    public Verdict Decide(Prefix prefix, string? rival)
+    {
+        RouteState state = Learns ? Interface.StateOf(prefix) : RouteState.None;
+        if (state == RouteState.None || IsInInstall(prefix))
+            return new Verdict(
+                IsRouted: false,
+                IsGuarded: _fixedGuards.Get(prefix) != LpmTrie.None && MayGuard(prefix)
+            );
+        if (Plan.Install is not null && !NeedsOwnGuard(prefix))
+            return default;
+
+        if (_host.FindSubnetOwner(prefix, _attached.Kernel?.Index) is { } link)
+            return new Verdict(IsRouted: false, IsGuarded: false, $"it lies in the subnet of the host's link {link}");
+        if (rival is not null)
+            return new Verdict(
+                IsRouted: false,
+                IsGuarded: false,
+                $"the interface {rival} has this prefix in the same namespace"
+            );
+
+        // Behind a lower metric, the route can wait in the kernel for the host's to go.
+        int? hostMetric = _host.FindMetric(prefix);
+        string? loss = hostMetric is null ? null : "the host has its own route to this prefix";
+        if (hostMetric >= Plan.LearnedMetric)
+            return new Verdict(IsRouted: false, IsGuarded: false, loss);
+
+        // Where a guard cannot stand, the route stays, and the engine drops its packets.
+        bool isCarried = state == RouteState.Working || Interface.Unreachable!.HasWorkingCover(prefix);
+        bool isGuarded = (!isCarried || Interface.Unreachable!.IsProtected) && MayGuard(prefix);
+        return new Verdict((isCarried || !isGuarded) && FitsMtu(prefix), isGuarded, loss);
+    }
+
+    /// <summary>
+    /// For a prefix that DTLS protects and that can have no guard, the parts of it that hold no far end and are not the
+    /// host's. They would beat its own route, so they are for while the device is down.
+    /// </summary>
+    public IEnumerable<Prefix> PartialGuards(Prefix prefix)
+    {
+        bool isProtected = _fixedGuards.Get(prefix) != LpmTrie.None || Interface.Unreachable?.IsProtected == true;
+        return isProtected && Threatened(prefix).Any() ? Parts(prefix) : [];
+    }
+
+    /// <summary>The far ends that a guard on this prefix would cut off.</summary>
+    public IEnumerable<Address> Threatened(Prefix prefix) =>
+        prefix.Length > 0 && _farEnds?.AnyWithin(prefix) == true
+            ? _farEnds.Within(prefix).Where(farEnd => Threatens(prefix, farEnd))
+            : [];
+
+    // Nothing is shorter than a default route, and one with the highest metric takes nothing from another.
+    public bool Threatens(Prefix prefix, Address farEnd) =>
+        _farEnds is not null && prefix.Length > 0 && !_host.IsOnLink(farEnd, prefix.Length);
+
+    // A socket that is bound to a link passes over a route into the node, but not over an unreachable one.
+    private bool MayGuard(Prefix prefix) => !prefix.Address.IsMulticast && !Threatened(prefix).Any();
+
+    // A prefix of 'install' protects all within it, unless its own guard cannot stand, or stands behind a route of the
+    // host's.
+    private bool NeedsOwnGuard(Prefix prefix)
+    {
+        Prefix[] covers = [.. _written.Covering(prefix).Select(cover => cover.Prefix)];
+        return covers.Length > 0 && covers.All(cover => !MayGuard(cover) || _host.FindMetric(cover) is not null);
+    }
+
+    private IEnumerable<Prefix> Parts(Prefix prefix)
+    {
+        if (_host.FindMetric(prefix) is not null || _host.FindSubnetOwner(prefix, _attached.Kernel?.Index) is not null)
+            return [];
+        if (!Threatened(prefix).Any())
+            return [prefix];
+        if (prefix.IsHost)
+            return [];
+
+        var lower = new Prefix(prefix.Address, prefix.Length + 1);
+        Prefix upper = lower with
+        {
+            Address = prefix.Address with { Bits = prefix.Address.Bits | (UInt128.One << (127 - prefix.Length)) },
+        };
+        return Parts(lower).Concat(Parts(upper));
+    }
+}

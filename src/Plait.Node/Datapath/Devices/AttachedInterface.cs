@@ -1,0 +1,217 @@
+using Microsoft.Extensions.Logging;
+using Plait.Engine.Tables;
+using Plait.Linux;
+using Plait.Model.Settings;
+using Plait.Node.Components.Routing;
+using Plait.Node.Core;
+using Plait.Wire;
+
+namespace Plait.Node.Datapath.Devices;
+
+/// <summary>
+/// An interface of the engine, and the device that it meets the host through. <c>plan</c> is null for a device in
+/// memory.
+/// </summary>
+internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, IPacketDevice device)
+{
+    private const Offloads DevicesOwn = Offloads.Checksum | Offloads.Tso | Offloads.Uso;
+    private readonly PinnedBuffer _request = new(
+        VirtioNetHeader.Size + EthernetFrame.TagSize + NeighborDiscovery.MaxRequestSize
+    );
+    private readonly HashSet<Neighbor> _loggedDown = [];
+    private volatile IPacketDevice _device = device;
+    private Offloads _expected = (plan?.Offloads ?? device.Offloads) & DevicesOwn;
+    private bool _loggedSteering;
+    private string? _loggedFault;
+
+    public Interface Interface { get; } = @interface;
+
+    public DevicePlan? Plan { get; private set; } = plan;
+
+    /// <summary>One that is replaced stays open until every worker has let go of it.</summary>
+    public IPacketDevice Device => _device;
+
+    /// <summary>Null in memory, and while the device is yet to be made.</summary>
+    public KernelDevice? Kernel { get; private set; }
+
+    /// <summary>Why the device cannot be as the file has it, while that lasts.</summary>
+    public string? Problem { get; set; }
+
+    /// <summary>Null unless it has learned routes or guards in the kernel.</summary>
+    public RouteKeeper? Routes { get; set; }
+
+    /// <summary>
+    /// Whether its device has had news since <see cref="Routes"/> last compared the kernel's routes with its own.
+    /// </summary>
+    public bool MayLackRoutes { get; set; }
+
+    /// <summary>Whether its namespace's name has been deleted, made, or given to another.</summary>
+    public bool HasLostNamespace =>
+        Plan?.Settings.Netns is { } name && NetworkNamespace.Identify(name) != Plan.Identity.Namespace;
+
+    public void Use(KernelDevice kernel) =>
+        (Kernel, _device, Interface.Offloads) = (kernel, kernel.Packets, kernel.Packets.Offloads);
+
+    /// <summary>
+    /// Turns to the namespace that has the name now, and returns the device that it had in the other.
+    /// </summary>
+    public KernelDevice? FollowNamespace()
+    {
+        ulong? now = NetworkNamespace.Identify(Plan!.Settings.Netns);
+        KernelDevice? left = Kernel;
+        (Plan, Kernel, _device) = (
+            Plan with
+            {
+                Identity = Plan.Identity with { Namespace = now },
+            },
+            null,
+            new NoDevice()
+        );
+        return left;
+    }
+
+    /// <summary>
+    /// For the device that an interface had before a reload: what it has refused is not tried or logged again.
+    /// </summary>
+    public void Inherit(AttachedInterface old)
+    {
+        Offloads refused = (old.Plan?.Offloads ?? old.Device.Offloads) & ~old.Interface.Offloads;
+        (Interface.Offloads, _expected, _loggedSteering) = (
+            Device.Offloads & ~refused,
+            _expected & ~refused,
+            old._loggedSteering
+        );
+    }
+
+    /// <summary>For an interface that had this name before a reload, so that its state is not logged again.</summary>
+    public void InheritState(AttachedInterface old)
+    {
+        _loggedFault = old._loggedFault;
+        if (old.Plan?.Identity == Plan?.Identity)
+            Problem ??= old.Problem;
+    }
+
+    /// <summary>Why it carries nothing, as the kernel has it now; null if it is up.</summary>
+    public string? FindFault() =>
+        Plan is null ? null
+        : Kernel?.Link is null ? Problem ?? "its device is deleted"
+        : Kernel?.FindFault();
+
+    /// <summary>The device as the kernel has it now, whatever others have done to it.</summary>
+    public (string State, int Mtu) Inspect()
+    {
+        if (Plan is null)
+            return ("up", Interface.Mtu);
+        if (Kernel?.Link is not { } link)
+            return (Problem is null ? "deleted" : "down", Interface.Mtu);
+        return (FindFault() is null ? "up" : "down", Plan.IsOwn ? link.Mtu : Interface.Mtu);
+    }
+
+    /// <summary>Logs, once each, what has stopped working since the last call.</summary>
+    public void ReportFaults(ILogger log)
+    {
+        ReportState(log);
+        if (
+            Device is not NoDevice
+            && (_expected & ~Interface.Offloads) is var lost and not Offloads.None
+            && (Plan is null || Kernel?.Link is not null)
+        )
+        {
+            _expected &= ~lost;
+            log.OffloadRefused(string.Join(", ", lost.Names()), $"interface {Interface.Name}");
+        }
+
+        foreach (Neighbor neighbor in Interface.Neighbors.Values)
+        {
+            if (neighbor.DownReason is not { } reason)
+                _loggedDown.Remove(neighbor);
+            else if (neighbor.Mac.IsUnicast && _loggedDown.Add(neighbor))
+                log.NeighborDown(neighbor.Address, Interface.Name, reason);
+        }
+
+        if (Kernel?.SteeringFailure is { } error && !_loggedSteering)
+        {
+            _loggedSteering = true;
+            log.NotSteered(Interface.Name, error);
+        }
+    }
+
+    /// <summary>
+    /// For an interface of frames, each second and when links change: follows the device's MTU and address, and asks
+    /// for neighbors.
+    /// </summary>
+    public void Tend()
+    {
+        FitTunnels();
+        Interface.DownReason = FindFault();
+        if (Kernel is not { Link: { } link } kernel)
+        {
+            LoseNeighbors();
+            return;
+        }
+
+        // On a tap, the device's own address is the host's, and the host is across the link.
+        bool tap = Interface.Settings.Type == InterfaceType.Tap;
+        Interface.Mtu = tap ? link.Mtu : Math.Min(link.Mtu, Interface.Settings.Mtu ?? link.Mtu);
+        if (!tap)
+            Interface.Mac = link.Mac;
+
+        if (!link.IsUp)
+        {
+            LoseNeighbors();
+            return;
+        }
+
+        foreach (Neighbor neighbor in Interface.Neighbors.Values)
+        {
+            if (Interface.Settings.Vlan == 0)
+                neighbor.Hear(kernel.Netlink.FindNeighbor(kernel.Index, neighbor.Address), Clock.Now);
+            if (neighbor.Age(Clock.Now))
+                Solicit(neighbor.Address);
+        }
+    }
+
+    private void ReportState(ILogger log)
+    {
+        string? fault = Interface.DownReason;
+        if (fault is null && _loggedFault is not null)
+            log.InterfaceUp(Interface.Name);
+        else if (fault is not null && _loggedFault is null && fault != Problem)
+            log.InterfaceDown(Interface.Name, fault);
+        _loggedFault = fault;
+    }
+
+    // Hosts hear nothing of a frame that is too large, so the tap itself must be small enough. An MTU set by hand stays
+    // until the tunnel's changes.
+    private void FitTunnels()
+    {
+        if (Plan?.FittingMtu?.Invoke() is not { } mtu || mtu == Plan.Mtu || Kernel?.Link is null)
+            return;
+        try
+        {
+            Kernel.Resize(mtu);
+            Plan = Plan with { Mtu = mtu };
+        }
+        catch (NodeException e)
+        {
+            Problem = e.Message;
+        }
+    }
+
+    private void LoseNeighbors()
+    {
+        foreach (Neighbor neighbor in Interface.Neighbors.Values)
+            neighbor.LoseLink();
+    }
+
+    private void Solicit(Address address)
+    {
+        Pinned offload = _request.All.Slice(0, VirtioNetHeader.Size),
+            tag = _request.All.Slice(VirtioNetHeader.Size, EthernetFrame.TagSize);
+        Pinned frame = _request.All.Slice(VirtioNetHeader.Size + EthernetFrame.TagSize);
+        offload.Span.Clear();
+        tag = tag.Slice(0, EthernetFrame.WriteTag(tag.Span, Interface.Settings.Vlan));
+        frame = frame.Slice(0, NeighborDiscovery.WriteRequest(frame.Span, Interface.Mac, address));
+        Device.Write([offload, frame.Slice(0, EthernetFrame.TypeOffset), tag, frame.Slice(EthernetFrame.TypeOffset)]);
+    }
+}

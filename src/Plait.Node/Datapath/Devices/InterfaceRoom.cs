@@ -1,0 +1,52 @@
+using Plait.Config;
+using Plait.Engine.Ethernet;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.DetNet;
+using Plait.Model.Settings;
+using Plait.Node.Datapath.Underlay;
+using Plait.Wire;
+
+namespace Plait.Node.Datapath.Devices;
+
+/// <summary>Works out how large an interface's packets may be, from what its tunnels can carry now.</summary>
+internal sealed class InterfaceRoom(NodeSettings node, Fib fib, TunnelSupervisor tunnels)
+{
+    private readonly ILookup<int?, Service> _services = fib.Services.All.ToLookup(service => service.Settings.Ingress);
+
+    /// <summary>
+    /// The largest MTU that fits every via, service and BIER neighbor of the interface; null if it sends nothing.
+    /// </summary>
+    /// <param name="engine">The interface.</param>
+    /// <param name="ifFragmented">The least that counts for a tunnel which may fragment.</param>
+    public int? Of(Interface engine, int ifFragmented)
+    {
+        int header = engine.Settings.CarriesFrames ? EthernetFrame.HeaderSize : 0;
+        int overhead = header + (engine.Pseudowire is { ControlWord: true } ? Pseudowires.ControlWordSize : 0);
+        IEnumerable<int> groups = engine.Pseudowire is { } pseudowire
+            ? [pseudowire.Group]
+            : engine.StaticRoutes.Entries().Select(route => route.Value);
+        return groups
+            .Select(group => fib.NextHops.MinRoom(group, ifFragmented + overhead) - overhead)
+            .Concat(_services[engine.Index].Select(service => service.Room(ifFragmented + header) - header))
+            .Concat(
+                (engine.Flows ?? []).Select(flows => flows.Subdomain.Room - flows.MaxLabels * LabelEntry.Size - header)
+            )
+            .Concat(
+                engine.Unreachable is null
+                    ? []
+                    : fib.Templates.Select(template => LearnedRoom(template.Settings, ifFragmented))
+            )
+            .Min(room => (int?)room);
+    }
+
+    // The next hops are not known yet, so the path to a reflector stands for theirs.
+    private int LearnedRoom(TunnelSettings template, int ifFragmented)
+    {
+        int pathMtu = node.Bgp!.Reflectors.Where(reflector => reflector.Address.IsV6 == template.Local.IsV6)
+            .Min(reflector => tunnels.MtuToward(template, reflector.Address))
+            ?? Tunnel.DefaultMtu;
+        int mtu = Math.Min(pathMtu, template.Mtu ?? pathMtu);
+        int room = Math.Min(mtu - template.Overhead, template.MaxDatagramPayload) - LabelEntry.Size;
+        return template.Fragment ? Math.Max(room, ifFragmented) : room;
+    }
+}

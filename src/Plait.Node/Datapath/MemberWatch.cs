@@ -1,0 +1,130 @@
+using Microsoft.Extensions.Logging;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.DetNet;
+using Plait.Node.Core;
+
+namespace Plait.Node.Datapath;
+
+/// <summary>
+/// Logs what befalls the DetNet services that the node receives, and their members, since protection hides it from the
+/// flow.
+/// </summary>
+internal sealed class MemberWatch(Fib fib, ILogger log)
+{
+    private readonly Dictionary<Service, LoggedService> _services = fib
+        .Services.All.Where(service => service.From.Length > 0)
+        .ToDictionary(service => service, _ => new LoggedService());
+
+    private readonly Dictionary<IncomingMember, LoggedMember> _members = fib.Services.Receivers.ToDictionary(
+        member => member,
+        _ => new LoggedMember()
+    );
+
+    public bool WatchesAny => _services.Count > 0;
+
+    public void Inherit(MemberWatch old, Succession succession)
+    {
+        foreach ((Service before, LoggedService logged) in old._services)
+        {
+            if (succession.After(before) is { From.Length: > 0 } service)
+                _services[service] = logged;
+        }
+
+        foreach ((IncomingMember before, LoggedMember logged) in old._members)
+        {
+            if (succession.After(before) is { } member)
+                _members[member] = logged;
+        }
+    }
+
+    public void Report()
+    {
+        TimeSpan now = Clock.Now;
+        foreach ((Service service, LoggedService logged) in _services)
+            Report(service, logged, now);
+        foreach ((IncomingMember member, LoggedMember logged) in _members)
+            Report(member, logged, now);
+    }
+
+    private void Report(Service service, LoggedService logged, TimeSpan now)
+    {
+        string name = service.Settings.Name;
+        if (service.LacksNumbers)
+        {
+            if (!logged.LacksNumbers)
+                log.ServiceUnnumbered(name);
+            logged.LacksNumbers = logged.IsSilent = true;
+            return;
+        }
+
+        // A silence may have begun and ended since the last look.
+        long recoveries = service.Recoveries;
+        bool recovered = recoveries > logged.Recoveries || logged.LacksNumbers;
+        logged.LacksNumbers = false;
+        bool silent = !recovered && service.IsSilent(now);
+        if (!logged.IsSilent && (recovered || silent))
+            log.ServiceSilent(name);
+        if (recovered)
+            log.ServiceResumed(name);
+        logged.IsSilent = !recovered && (logged.IsSilent || silent);
+        logged.Recoveries = recoveries;
+
+        long restarts = service.Data?.Elimination.Restarts ?? 0;
+        if (restarts > logged.Restarts)
+            log.SenderRestarted(name);
+        logged.Restarts = restarts;
+    }
+
+    private void Report(IncomingMember member, LoggedMember logged, TimeSpan now)
+    {
+        long recoveries = member.Recoveries;
+        if (recoveries > logged.Recoveries)
+            Change(member, logged, MemberState.Silent, now);
+        logged.Recoveries = recoveries;
+
+        // Members that fall silent together get no line each, since their service has one.
+        MemberState state = member.State(now);
+        if (state != MemberState.Idle && (state != MemberState.Silent || member.IsLeftOut(now)))
+            Change(member, logged, state, now);
+    }
+
+    private void Change(IncomingMember member, LoggedMember logged, MemberState state, TimeSpan now)
+    {
+        if (state == logged.State)
+            return;
+
+        logged.State = state;
+        string service = member.Service.Settings.Name;
+        string description = Describe(member.Settings);
+        if (state == MemberState.Silent)
+            log.MemberSilent(service, description);
+        else if (state == MemberState.Lossy)
+            log.MemberLossy(service, description, (int)Math.Ceiling(100 * member.Loss(now)));
+        else
+            log.MemberUp(service, description);
+    }
+
+    private string Describe(IncomingSettings member) =>
+        $"label {member.Label}"
+        + (member.Tunnel is { } tunnel ? $" on tunnel {fib.Tunnels[tunnel].Settings.Name}" : "")
+        + (member.SourcePort is { } port ? $" from port {port}" : "")
+        + (member.Dscp is { } dscp ? $" and DSCP {dscp}" : "");
+
+    private sealed class LoggedService
+    {
+        public bool IsSilent { get; set; }
+
+        public bool LacksNumbers { get; set; }
+
+        public long Recoveries { get; set; }
+
+        public long Restarts { get; set; }
+    }
+
+    private sealed class LoggedMember
+    {
+        public MemberState State { get; set; } = MemberState.Up;
+
+        public long Recoveries { get; set; }
+    }
+}

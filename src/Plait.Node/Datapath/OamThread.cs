@@ -1,0 +1,120 @@
+using Microsoft.Extensions.Logging;
+using Plait.Engine.Core;
+using Plait.Engine.Protocols.Oam;
+using Plait.Engine.Tables;
+using Plait.Linux;
+using Plait.Node.Core;
+using Plait.Node.Datapath.Workers;
+
+namespace Plait.Node.Datapath;
+
+/// <summary>
+/// Runs probes and breakers, and answers peers. It is a thread of its own, so that neither a slow reload nor a busy
+/// worker makes a live node look dead.
+/// </summary>
+internal sealed class OamThread : IDisposable
+{
+    private readonly Lock _gate = new();
+    private readonly Epoll _epoll = new();
+    private readonly TimerFd _timer = new();
+    private readonly Thread _thread;
+    private readonly Component _turns;
+    private OamEngine? _engine,
+        _previous;
+    private volatile bool _stops;
+
+    public OamThread(ILogger log)
+    {
+        Host = new OamHost(log);
+        _turns = new Component("OAM", log);
+        _epoll.Add(WakeupFd.Number, 0);
+        _epoll.Add(_timer.Number, 1);
+        _thread = new Thread(Run) { Name = "plait-oam", IsBackground = true };
+        _thread.Start();
+    }
+
+    public EventFd WakeupFd { get; } = new();
+
+    public DropCounters Drops { get; } = new();
+
+    public OamHost Host { get; }
+
+    /// <summary>For just before the workers move to these tables.</summary>
+    public void MoveTo(Fib fib, EgressTargets targets, Succession? succession)
+    {
+        var next = new OamEngine(fib, Drops, new Egress(fib.OamThread, Drops, targets), Host, Random.Shared);
+        lock (_gate)
+        {
+            next.Start(succession, Clock.Now);
+            (_previous, _engine) = (_engine, next);
+        }
+
+        WakeupFd.Set();
+    }
+
+    /// <summary>For once they have, while the old sockets are still open.</summary>
+    public void ReadLeftovers()
+    {
+        lock (_gate)
+        {
+            while (_previous?.Read(Clock.Now) == true)
+                continue;
+            _previous = null;
+        }
+    }
+
+    public void Watch(Tunnel learned)
+    {
+        lock (_gate)
+            _engine!.Watch(learned, Clock.Now);
+        WakeupFd.Set();
+    }
+
+    /// <summary>Runs a function between two of the thread's turns.</summary>
+    public T Between<T>(Func<OamEngine, T> action)
+    {
+        lock (_gate)
+            return action(_engine!);
+    }
+
+    public void Stop()
+    {
+        _stops = true;
+        WakeupFd.Set();
+        _thread.Join();
+    }
+
+    public void Dispose() => Array.ForEach<IDisposable>([_epoll, _timer, WakeupFd], resource => resource.Dispose());
+
+    private void Run()
+    {
+        for (TimeSpan? due = null, armed = null; !_stops; )
+        {
+            TimeSpan now = Clock.Now;
+            if (due > now && due != armed)
+                _timer.Set((armed = due).Value - now);
+            for (int i = _epoll.Wait(due <= now ? 0 : -1) - 1; i >= 0; i--)
+            {
+                if (_epoll.Token(i) == 0)
+                {
+                    WakeupFd.Clear();
+                    continue;
+                }
+
+                _timer.Clear();
+                armed = null;
+            }
+
+            due = _turns.Run(this, static thread => thread.TakeTurn());
+        }
+    }
+
+    private TimeSpan? TakeTurn()
+    {
+        lock (_gate)
+        {
+            _previous?.Read(Clock.Now);
+            return _engine?.Run(Clock.Now);
+        }
+    }
+}

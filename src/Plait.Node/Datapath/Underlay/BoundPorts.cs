@@ -1,0 +1,55 @@
+using Plait.Linux.Sockets;
+using Plait.Wire;
+
+namespace Plait.Node.Datapath.Underlay;
+
+/// <summary>The node's UDP sockets by port. Its own may share a port, and no other program's may join them.</summary>
+internal sealed class BoundPorts
+{
+    private readonly Dictionary<
+        (bool V6, ushort Port),
+        List<(Address Address, UdpSocket Socket, bool Listens)>
+    > _bound = [];
+
+    public bool IsListenedOn(Address address, ushort port) => Siblings(address, port).Any(one => one.Listens);
+
+    /// <summary>
+    /// The port is open to sharing only while this socket binds. Listeners share with each other by their own option.
+    /// </summary>
+    public void Bind(UdpSocket socket, Address address, ushort port, bool listens)
+    {
+        UdpSocket[] siblings =
+        [
+            .. Siblings(address, port).Where(one => !(listens && one.Listens)).Select(one => one.Socket),
+        ];
+        UdpSocket[] sharing = siblings.Length > 0 ? [socket, .. siblings] : [];
+        Array.ForEach(sharing, one => one.Set(SocketOption.ReuseAddress, 1));
+        try
+        {
+            socket.Bind(address, port);
+        }
+        finally
+        {
+            Array.ForEach(sharing, one => one.Set(SocketOption.ReuseAddress, 0));
+        }
+
+        _bound.TryAdd((address.IsV6, port), []);
+        _bound[(address.IsV6, port)].Add((address, socket, listens));
+    }
+
+    public void Close(UdpSocket socket)
+    {
+        if (
+            _bound.TryGetValue((socket.IsV6, socket.Port), out var sharing)
+            && sharing.RemoveAll(one => one.Socket == socket) > 0
+            && sharing.Count == 0
+        )
+            _bound.Remove((socket.IsV6, socket.Port));
+        socket.Dispose();
+    }
+
+    private IEnumerable<(Address Address, UdpSocket Socket, bool Listens)> Siblings(Address address, ushort port) =>
+        (_bound.GetValueOrDefault((address.IsV6, port)) ?? []).Where(one =>
+            one.Address == address || one.Address.IsAny || address.IsAny
+        );
+}

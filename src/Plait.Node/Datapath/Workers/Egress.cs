@@ -1,0 +1,47 @@
+using Plait.Dtls.Records;
+using Plait.Engine.Core;
+using Plait.Model;
+using Plait.Node.Datapath.Underlay;
+
+namespace Plait.Node.Datapath.Workers;
+
+/// <summary>One thread's way from the engine to the sockets and devices.</summary>
+internal sealed class Egress(int thread, DropCounters drops, EgressTargets targets) : IEgress
+{
+    private readonly UdpTransmitter _trains = new(thread, drops, targets.Faults);
+    private readonly DeviceTransmitter _runs = new(thread, drops, targets.Faults);
+    private readonly RecordEncryptor? _encryptor = targets.Dtls is { } table
+        ? new RecordEncryptor(table, thread, drops)
+        : null;
+
+    public void Send(DatagramBatch batch)
+    {
+        foreach (ref readonly Lane lane in batch.Lanes)
+        {
+            TunnelSender sender = lane.Slot < 0 ? targets.Members[~lane.Slot] : targets.Tunnels[lane.Tunnel];
+            if (sender.Settings.Dtls is null || _encryptor!.TrySeal(batch, lane))
+                _trains.Send(batch, lane, sender);
+            else
+                drops.TraceRecorder?.Sent(
+                    batch,
+                    lane.First,
+                    DatagramBatch.End,
+                    sender.Tunnel,
+                    sender.OuterFrom(0),
+                    DropReason.NoSession
+                );
+        }
+    }
+
+    public void Deliver(DeliveryBatch batch)
+    {
+        foreach (ref readonly Run run in batch.Runs)
+            _runs.Write(batch, run, targets.Interfaces[run.Interface]);
+    }
+
+    public void Notify() => targets.Faults.Set();
+
+    public void WakeOwner() => targets.Handovers.Set();
+
+    public void WakeOam() => targets.Oam.Set();
+}

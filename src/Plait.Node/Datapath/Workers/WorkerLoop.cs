@@ -1,0 +1,221 @@
+using System.Runtime.InteropServices;
+using Plait.Dtls.Records;
+using Plait.Engine.Core;
+using Plait.Engine.Pipeline;
+using Plait.Engine.Tables;
+using Plait.Linux;
+using Plait.Linux.Sockets;
+using Plait.Model;
+using Plait.Node.Core;
+using Plait.Node.Datapath.Underlay;
+using Plait.Wire;
+
+namespace Plait.Node.Datapath.Workers;
+
+/// <summary>
+/// One worker's inputs and engine, for one running configuration. It takes what waits at an input, and sends the result
+/// before it turns to the next.
+/// </summary>
+internal sealed class WorkerLoop : IDisposable
+{
+    private const int WakeupToken = -1,
+        TimerToken = -2;
+
+    // An input's turn ends at either bound. The bytes are few enough to still be in the cache when they are sent.
+    private const int TurnPackets = 512,
+        TurnBytes = 256 * 1024,
+        LargestRead = VirtioNetHeader.Size + 65536 + 64;
+    private readonly Epoll _epoll = new();
+    private readonly List<Action> _turns = [];
+    private readonly PinnedBuffer _reads;
+    private readonly ReceiveBatch _received;
+    private readonly DropCounters _drops;
+    private readonly Forwarder _forwarder;
+    private readonly EventFd _handovers;
+    private readonly TenantLinks _tenantLinks;
+
+    // Only the worker that owns the DetNet services has deadlines.
+    private readonly Deadlines? _deadlines;
+    private bool _isOverdue = true;
+
+    /// <summary>
+    /// It uses the buffers of the worker's <paramref name="previous"/> loop, as only one runs at a time.
+    /// </summary>
+    public WorkerLoop(Worker worker, Fib fib, EgressTargets targets, WorkerLoop? previous)
+    {
+        (_drops, _handovers) = (worker.Drops, targets.Handovers);
+        (_reads, _received) = previous is null
+            ? (new PinnedBuffer(TurnBytes + LargestRead), new ReceiveBatch())
+            : (previous._reads, previous._received);
+        _tenantLinks = fib.TenantLinks;
+        var egress = new Egress(worker.Index, _drops, targets);
+        _forwarder = new Forwarder(
+            fib,
+            worker.Index,
+            _drops,
+            egress,
+            targets.Dtls is { } table ? new RecordDecryptor(table, worker.Index, _drops, egress) : null
+        );
+        _epoll.Add(worker.WakeupFd, WakeupToken);
+        if (worker.Index != fib.Services.Owner)
+            return;
+
+        _deadlines = new Deadlines(_forwarder);
+        _epoll.Add(_deadlines.Timer, TimerToken);
+        Watch(_handovers.Number, ReadHandovers);
+    }
+
+    public void Watch(Interface ingress, IPacketDevice device, int queue) =>
+        Watch(device.Queues[queue], () => ReadInterface(ingress, device, queue));
+
+    public void Watch(Endpoint endpoint, ListenerSocket source) =>
+        Watch(source.Socket.Number, () => ReadNetwork(endpoint, source));
+
+    public void Watch(IcmpSocket source) => Watch(source.Number, () => ReadErrors(source));
+
+    public void Forget(IPacketDevice device)
+    {
+        foreach (int queue in device.Queues)
+            _epoll.Remove(queue);
+    }
+
+    /// <summary>For the worker's own thread, between batches.</summary>
+    public void TakeOver(WorkerLoop old, Succession succession)
+    {
+        _forwarder.Now = old._forwarder.Now = Clock.Now;
+        _forwarder.TakeOver(old._forwarder, succession);
+
+        // The old loop may have answered a call that was about this one's queues.
+        if (_deadlines is not null)
+            _handovers.Set();
+    }
+
+    /// <summary>For the worker's own thread, between batches.</summary>
+    public void Send(Action<EchoSender> requests)
+    {
+        _forwarder.Now = Clock.Now;
+        requests(_forwarder.Echoes!);
+        _forwarder.Flush();
+    }
+
+    /// <summary>Returns how many inputs are ready.</summary>
+    public int Wait(bool polls) => _epoll.Wait(polls || _isOverdue ? 0 : -1);
+
+    /// <summary>Gives each ready input its turn, and returns whether the control thread woke the worker.</summary>
+    public bool Work(int ready)
+    {
+        (bool rang, int turns) = (false, 0);
+        for (int i = 0; i < ready; i++)
+        {
+            int token = _epoll.Token(i);
+            rang |= token == WakeupToken;
+            if (token == TimerToken)
+                _deadlines!.ClearTimer();
+            if (token < 0)
+                continue;
+
+            _forwarder.Now = Clock.Now;
+            _turns[token]();
+            _forwarder.Flush();
+            turns++;
+        }
+
+        _isOverdue = _deadlines?.Keep(hadInput: turns > 0) == true;
+        return rang;
+    }
+
+    public void Dispose()
+    {
+        _deadlines?.Dispose();
+        _epoll.Dispose();
+    }
+
+    private void Watch(int descriptor, Action turn)
+    {
+        _epoll.Add(descriptor, _turns.Count);
+        _turns.Add(turn);
+    }
+
+    private void ReadInterface(Interface ingress, IPacketDevice device, int queue)
+    {
+        for (int packets = 0, used = 0; packets < TurnPackets && used < TurnBytes; packets++)
+        {
+            Pinned buffer = _reads.All.Slice(used, LargestRead);
+            IoResult result = device.Read(queue, buffer);
+
+            // A deleted device stays readable for ever.
+            if (result.Error == Errno.EBADFD)
+                _epoll.Remove(device.Queues[queue]);
+
+            // The kernel took a packet that it could not describe, or that was too large to read.
+            if (result.Error == Errno.EINVAL)
+                _drops.Record(DropReason.Malformed);
+            if (result.Value < VirtioNetHeader.Size)
+                return;
+
+            int length = Math.Min(result.Value, LargestRead);
+            _forwarder.FromInterface(
+                ingress,
+                buffer.Slice(VirtioNetHeader.Size, length - VirtioNetHeader.Size),
+                MemoryMarshal.Read<VirtioNetHeader>(buffer.Span)
+            );
+            used += (length + 63) & ~63;
+        }
+    }
+
+    private void ReadHandovers()
+    {
+        _handovers.Clear();
+        if (_forwarder.FromWorkers(TurnPackets))
+            _handovers.Set();
+    }
+
+    private void ReadErrors(IcmpSocket source)
+    {
+        int count = _received.Receive(source);
+        for (int i = 0; i < count; i++)
+        {
+            // A tenant could forge an error about a tunnel as easily as one of its datagrams.
+            if (!_tenantLinks.Contains(_received[i].Link))
+                _forwarder.FromIcmp(source.Message(_received[i].Bytes.Span), source.IsV6);
+        }
+    }
+
+    /// <summary>
+    /// While more wait, small datagrams are moved aside, so that the turn can read on before it sends.
+    /// The more it has read, the more of them share a source port, and so a system call.
+    /// </summary>
+    private void ReadNetwork(Endpoint endpoint, ListenerSocket source)
+    {
+        for (int packets = 0, used = 0; ; )
+        {
+            int count = _received.Receive(source.Socket);
+            bool readsOn =
+                count == ReceiveBatch.Capacity
+                && (packets += count) < TurnPackets
+                && used + _received.Bytes <= TurnBytes;
+            for (int i = 0; i < count; i++)
+            {
+                Received train = _received[i];
+                if (train.Bytes.Length == 0 && source.ZeroChecksum && endpoint.Member is not null)
+                    continue;
+
+                Pinned bytes = readsOn ? _reads.All.Slice(used, train.Bytes.Length) : train.Bytes;
+                if (readsOn)
+                    train.Bytes.Span.CopyTo(bytes.Span);
+                used += bytes.Length;
+                var outer = new OuterHeader(
+                    train.Source,
+                    train.SourcePort,
+                    train.TrafficClass,
+                    source.ZeroChecksum,
+                    train.Link
+                );
+                _forwarder.FromNetwork(endpoint, outer, bytes, train.DatagramSize);
+            }
+
+            if (!readsOn)
+                return;
+        }
+    }
+}
