@@ -4,8 +4,6 @@ using Plait.Engine.Core.Tracing;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Ip;
 using Plait.Engine.Mpls;
-using Plait.Engine.Pipeline;
-using Plait.Engine.Protocols.Oam;
 using Plait.Engine.Storage;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.Bier;

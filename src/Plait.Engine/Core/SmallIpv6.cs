@@ -1,5 +1,4 @@
 using Plait.Engine.Core.Offload;
-using Plait.Engine.Ethernet;
 using Plait.Engine.Tables;
 using Plait.Model.Settings;
 using Plait.Wire;
@@ -59,9 +58,11 @@ internal static class SmallIpv6
 
         if (IsPacket(bytes) || IsInFrame(bytes))
             return true;
-        if (bytes.Length < Pseudowires.ControlWordSize || bytes[0] >> 4 != 0)
+
+        // A pseudowire's control word is as long as DetNet's, and starts alike (RFC 4385).
+        if (bytes.Length < DetNetHeader.ControlWordSize || bytes[0] >> 4 != 0)
             return false;
-        bytes = bytes[Pseudowires.ControlWordSize..];
+        bytes = bytes[DetNetHeader.ControlWordSize..];
         return IsPacket(bytes) || IsInFrame(bytes);
     }
 

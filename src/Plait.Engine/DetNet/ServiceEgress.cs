@@ -1,7 +1,6 @@
 using Plait.Engine.Core;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Ip;
-using Plait.Engine.Pipeline;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.DetNet;
 using Plait.Model;

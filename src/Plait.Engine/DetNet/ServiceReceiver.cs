@@ -40,7 +40,7 @@ internal sealed class ServiceReceiver
 
     public DropReason? Receive(in RxMetadata rx, LabelEntry label, byte ttl, ReadOnlySpan<byte> bytes)
     {
-        int member = _services.FindReceiver(label.Label, rx);
+        int member = _services.FindReceiver(label.Label, rx.Source, rx.SourcePort, rx.TrafficClass.Dscp);
         if (member == Classifier.None)
             return DropReason.UnknownLabel;
 

@@ -48,7 +48,7 @@ internal sealed class IcmpErrors(Fib fib, Output output)
         labelled = default;
         if (
             !IpPacket.TryParse(stack.Payload, out IpPacket cause)
-            || !MayAnswer(cause, kind, fib.IcmpLimits.Of(rx, stack))
+            || !MayAnswer(cause, kind, fib.IcmpLimits.Of(rx.Source, stack))
         )
             return false;
 

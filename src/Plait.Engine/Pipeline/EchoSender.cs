@@ -2,7 +2,6 @@ using System.Buffers.Binary;
 using Plait.Engine.Bier;
 using Plait.Engine.Core;
 using Plait.Engine.DetNet;
-using Plait.Engine.Protocols.Oam;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.Bier;
 using Plait.Engine.Tables.DetNet;

@@ -14,9 +14,6 @@ using Plait.Wire.Oam;
 
 namespace Plait.Engine.Pipeline;
 
-/// <summary>Switches the label stack inside another packet, such as a DetNet aggregate's.</summary>
-internal delegate void Lookup(in RxMetadata rx, ReadOnlySpan<byte> bytes);
-
 /// <summary>Reads a label stack from the top until a label says where the packet goes (RFC 3032).</summary>
 /// <remarks>
 /// The <c>IncomingLabelMap</c> gives each label's action. <c>LabelSwap</c> sends a packet on, with the labels that

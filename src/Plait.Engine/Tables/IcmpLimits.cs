@@ -1,4 +1,3 @@
-using Plait.Engine.Core;
 using Plait.Wire;
 
 namespace Plait.Engine.Tables;
@@ -47,9 +46,9 @@ internal sealed class IcmpLimits
     }
 
     /// <summary>A transit node knows a tenant only by its labels, and by where they came from.</summary>
-    public IcmpAllowance Of(in RxMetadata rx, in LabelStack stack)
+    public IcmpAllowance Of(int source, in LabelStack stack)
     {
-        FlowHash path = default(FlowHash).With((uint)rx.Source);
+        FlowHash path = default(FlowHash).With((uint)source);
         for (int i = 0; i < stack.Depth; i++)
         {
             if (i == 0 || stack[i - 1].Label != Labels.EntropyLabelIndicator)

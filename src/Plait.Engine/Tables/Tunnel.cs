@@ -1,4 +1,5 @@
 using Plait.Engine.Tables.Oam;
+using Plait.Engine.Tables.State;
 using Plait.Model.Settings;
 using Plait.Wire;
 
@@ -86,6 +87,8 @@ internal sealed class Tunnel : Adjacency
 
     public TunnelOam Oam { get; private set; } = new();
 
+    public LastingState Lasting { get; private set; } = new();
+
     /// <summary>
     /// Why it has no path or no session. This and the next two make up its <see cref="Adjacency.DownReason"/>.
     /// </summary>
@@ -141,6 +144,7 @@ internal sealed class Tunnel : Adjacency
     public void Inherit(Tunnel old)
     {
         (Counters, Oam) = (old.Counters, old.Oam);
+        Lasting = old.Lasting;
         if (Settings.Rate == old.Settings.Rate)
             Policer = old.Policer;
     }

@@ -46,7 +46,7 @@ internal sealed class OamHost(ILogger log) : IOamHost
                 log.TunnelUp(name);
                 break;
             case OamEvent.FlowsMoved:
-                List<WatchedPort> ports = tunnel.Oam.Prober!.Set.Ports;
+                List<WatchedPort> ports = tunnel.FindProber()!.Set.Ports;
                 (int dead, int lossy) = (
                     ports.Count(port => port.State == PortState.Dead),
                     ports.Count(port => port.State == PortState.Lossy)

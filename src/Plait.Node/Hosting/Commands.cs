@@ -57,7 +57,7 @@ internal sealed class Commands(NodeHost served)
         Tunnel[] tunnels = [.. node.Fib.AllTunnels];
         string name = Filters.Known(request, "tunnel", tunnels.Select(tunnel => tunnel.Settings.Name))
             ?? throw new UsageException("name a tunnel");
-        Breaker breaker = tunnels.First(tunnel => tunnel.Settings.Name == name).Oam.Breaker
+        Breaker breaker = tunnels.First(tunnel => tunnel.Settings.Name == name).FindBreaker()
             ?? throw new UsageException($"the tunnel {UserText.Quote(name)} has no breaker");
         await reply.WriteLineAsync(
             $"the breaker of tunnel {name} {(node.Oam.Between(_ => breaker.Close(node.Oam.Host)) ? "is closed again" : "had not tripped")}"

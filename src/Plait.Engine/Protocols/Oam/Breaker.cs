@@ -1,5 +1,5 @@
+using Plait.Engine.Core;
 using Plait.Engine.Tables;
-using Plait.Engine.Tables.Oam;
 using Plait.Model.Settings;
 using Plait.Wire;
 using Plait.Wire.Oam;
@@ -10,7 +10,7 @@ namespace Plait.Engine.Protocols.Oam;
 /// The circuit breaker of RFC 8084: it asks the far end how much of what was sent has come, and stops the tunnel under
 /// lasting loss.
 /// </summary>
-internal sealed class Breaker(Tunnel tunnel, uint id, Random random) : Querier(tunnel, id, random)
+internal sealed class Breaker(Tunnel tunnel, uint id, Random random) : PeriodicQuery(tunnel, id, random)
 {
     /// <summary>Less in a period congests nothing.</summary>
     public const int MinPackets = 100;

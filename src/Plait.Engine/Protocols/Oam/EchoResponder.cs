@@ -1,3 +1,4 @@
+using Plait.Engine.Core;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.Oam;
 using Plait.Model;

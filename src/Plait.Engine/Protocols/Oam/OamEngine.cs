@@ -23,8 +23,8 @@ internal sealed class OamEngine
 {
     private const int TurnMessages = 512;
 
-    private readonly Dictionary<uint, Querier> _queriers = [];
-    private readonly PriorityQueue<Querier, TimeSpan> _due = new();
+    private readonly Dictionary<uint, PeriodicQuery> _queries = [];
+    private readonly PriorityQueue<PeriodicQuery, TimeSpan> _due = new();
     private readonly Fib _fib;
     private readonly DropCounters _drops;
     private readonly IOamHost _host;
@@ -48,8 +48,8 @@ internal sealed class OamEngine
     {
         foreach (Tunnel tunnel in _fib.AllTunnels)
         {
-            (TunnelOam oam, TunnelSettings next, TunnelSettings? old) = (
-                tunnel.Oam,
+            (TunnelQueries oam, TunnelSettings next, TunnelSettings? old) = (
+                tunnel.Lasting.Get(() => new TunnelQueries()),
                 tunnel.Settings,
                 succession?.OnSamePath(tunnel)?.Settings
             );
@@ -72,10 +72,11 @@ internal sealed class OamEngine
     /// <summary>Starts what a tunnel's settings ask for and it does not have.</summary>
     public void Watch(Tunnel tunnel, TimeSpan now)
     {
-        if (tunnel is { Settings.Probe: not null, Oam.Prober: null })
-            Add(tunnel.Oam.Prober = new Prober(tunnel, NewId(), _random), tunnel, now);
-        if (tunnel is { Settings.Breaker: not null, Oam.Breaker: null })
-            Add(tunnel.Oam.Breaker = new Breaker(tunnel, NewId(), _random), tunnel, now);
+        TunnelQueries queries = tunnel.Lasting.Get(() => new TunnelQueries());
+        if (tunnel.Settings.Probe is not null && queries.Prober is null)
+            Add(queries.Prober = new Prober(tunnel, NewId(), _random), tunnel, now);
+        if (tunnel.Settings.Breaker is not null && queries.Breaker is null)
+            Add(queries.Breaker = new Breaker(tunnel, NewId(), _random), tunnel, now);
     }
 
     /// <summary>Returns when to be called again at the latest.</summary>
@@ -83,23 +84,26 @@ internal sealed class OamEngine
     {
         // Answers come first, and no round is judged while some of them wait.
         bool more = Read(now);
-        if (more && _due.TryPeek(out Querier? first, out TimeSpan late) && now - late < first.Interval / 2)
+        if (more && _due.TryPeek(out PeriodicQuery? first, out TimeSpan late) && now - late < first.Interval / 2)
             return now;
-        for (int turns = 0; turns < 8 && _due.TryPeek(out Querier? querier, out TimeSpan due) && due <= now; turns++)
+        for (
+            int turns = 0;
+            turns < 8 && _due.TryPeek(out PeriodicQuery? query, out TimeSpan due) && due <= now;
+            turns++
+        )
         {
-            if (querier.Tunnel.IsRemoved)
+            if (query.Tunnel.IsRemoved)
             {
-                _queriers.Remove(_due.Dequeue().Id);
+                _queries.Remove(_due.Dequeue().Id);
                 continue;
             }
 
-            querier.Run(_channel, _host, now);
+            query.Run(_channel, _host, now);
             _output.Flush();
 
             // Rounds that were missed are not made up for.
-            querier.Due =
-                due + querier.Interval > now + querier.Interval / 2 ? due + querier.Interval : now + querier.Interval;
-            _due.DequeueEnqueue(querier, querier.Due);
+            query.Due = due + query.Interval > now + query.Interval / 2 ? due + query.Interval : now + query.Interval;
+            _due.DequeueEnqueue(query, query.Due);
         }
 
         return more ? now
@@ -132,20 +136,20 @@ internal sealed class OamEngine
     private uint NewId()
     {
         uint id;
-        do id = (uint)_random.Next(1 << (32 - Querier.SessionBits));
-        while (_queriers.ContainsKey(id));
+        do id = (uint)_random.Next(1 << (32 - PeriodicQuery.SessionBits));
+        while (_queries.ContainsKey(id));
         return id;
     }
 
     // Tunnels start at times of their own, so that their rounds do not come all at once.
-    private void Add(Querier? querier, Tunnel tunnel, TimeSpan? now = null)
+    private void Add(PeriodicQuery? query, Tunnel tunnel, TimeSpan? now = null)
     {
-        if (querier is null)
+        if (query is null)
             return;
-        querier.Attach(tunnel);
-        querier.Due = now + querier.Interval * _random.NextDouble() ?? querier.Due;
-        _queriers[querier.Id] = querier;
-        _due.Enqueue(querier, querier.Due);
+        query.Attach(tunnel);
+        query.Due = now + query.Interval * _random.NextDouble() ?? query.Due;
+        _queries[query.Id] = query;
+        _due.Enqueue(query, query.Due);
     }
 
     private DropReason? Take(in OamNote note, ReadOnlySpan<byte> bytes)
@@ -200,7 +204,8 @@ internal sealed class OamEngine
     }
 
     private DropReason? Answered(Stamp stamp, (long, long)? counts) =>
-        _queriers.GetValueOrDefault(stamp.Session >> Querier.SessionBits)?.TryTake(stamp, counts, _output.Now) == true
+        _queries.GetValueOrDefault(stamp.Session >> PeriodicQuery.SessionBits)?.TryTake(stamp, counts, _output.Now)
+        == true
             ? null
             : DropReason.AssociatedChannel;
 }

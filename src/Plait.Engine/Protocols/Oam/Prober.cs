@@ -1,4 +1,5 @@
 using System.Numerics;
+using Plait.Engine.Core;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.Oam;
 using Plait.Model.Settings;
@@ -18,7 +19,7 @@ internal enum ProbeState
 /// return path silences a whole round, which then says nothing of any port; and a port that is silent while others
 /// answer has a dead path of its own.
 /// </summary>
-internal sealed class Prober : Querier
+internal sealed class Prober : PeriodicQuery
 {
     private const int Remembered = 64,
         Recent = 8,

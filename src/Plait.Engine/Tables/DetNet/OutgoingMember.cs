@@ -1,4 +1,3 @@
-using Plait.Engine.Core;
 using Plait.Wire;
 
 namespace Plait.Engine.Tables.DetNet;
@@ -21,7 +20,7 @@ internal sealed class OutgoingMember(
     public Service? Aggregate { get; } = aggregate;
 
     /// <summary>
-    /// Stands for its source port in a <see cref="TxMetadata"/>: the complement of its index in
+    /// Stands for its source port in a <c>TxMetadata</c>: the complement of its index in
     /// <see cref="ServiceTable.Senders"/>.
     /// </summary>
     public int Slot { get; } = slot;

@@ -1,4 +1,3 @@
-using Plait.Engine.Core;
 using Plait.Engine.Storage;
 using Plait.Engine.Tables.Matching;
 
@@ -71,13 +70,13 @@ internal sealed class ServiceTable
     public HoldPool? Held { get; set; }
 
     /// <summary>An index of <see cref="Receivers"/>, or <see cref="Classifier.None"/> (RFC 9025 section 4).</summary>
-    public int FindReceiver(uint label, in RxMetadata rx)
+    public int FindReceiver(uint label, int source, ushort sourcePort, int dscp)
     {
         FlowKey key = FlowKey.Empty;
         key.Set(Field.Label, label);
-        key.Set(Field.Tunnel, (uint)rx.Source);
-        key.Set(Field.SourcePort, rx.SourcePort);
-        key.Set(Field.Dscp, (uint)rx.TrafficClass.Dscp);
+        key.Set(Field.Tunnel, (uint)source);
+        key.Set(Field.SourcePort, sourcePort);
+        key.Set(Field.Dscp, (uint)dscp);
         return _members.Find(key);
     }
 

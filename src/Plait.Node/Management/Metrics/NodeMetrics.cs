@@ -218,10 +218,10 @@ internal sealed class NodeMetrics(MetricsText text)
             one.BreakerFault is not null
         );
         await text.Counter("plait_breaker_trips_total", "Times that it has tripped.", guarded, one =>
-            one.Oam.Breaker?.Trips
+            one.FindBreaker()?.Trips
         );
         await text.Gauge("plait_breaker_loss_ratio", "The share of packets lost, as last measured.", guarded, one =>
-            one.Oam.Breaker?.Loss
+            one.FindBreaker()?.Loss
         );
     }
 

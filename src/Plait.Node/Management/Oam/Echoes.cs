@@ -1,7 +1,7 @@
 using System.Collections.Concurrent;
 using System.Net;
 using System.Net.Sockets;
-using Plait.Engine.Protocols.Oam;
+using Plait.Engine.Core;
 using Plait.Linux;
 using Plait.Node.Components;
 using Plait.Node.Core;

@@ -26,7 +26,7 @@ internal sealed record ProbeStatus(
         tunnel.Settings.Probe is null
             ? null
             : oam.Between(_ =>
-                tunnel.Oam.Prober is not { Set: var set } prober
+                tunnel.FindProber() is not { Set: var set } prober
                     ? null
                     : new ProbeStatus(
                         prober.State,
@@ -71,7 +71,7 @@ internal static class OamStatus
             json.WriteEndObject();
         }
 
-        if (sender.Settings.Breaker is not null && sender.Tunnel.Oam.Breaker is { } breaker)
+        if (sender.Settings.Breaker is not null && sender.Tunnel.FindBreaker() is { } breaker)
         {
             json.WriteStartObject("breaker");
             json.WriteString(

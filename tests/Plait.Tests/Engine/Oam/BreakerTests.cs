@@ -24,7 +24,7 @@ public class BreakerTests
             (pair.Drops, long sent) = ((_, _, _) => false, pair.Tunnel.DataSent);
             Assert.Equal(("tripped", sent), (pair.Run(10_000).Tunnel.State, pair.Tunnel.DataSent));
             Assert.InRange(pair.West.Rig.Drops[DropReason.TunnelDown], 5000, 5300);
-            Assert.True(pair.Tunnel.Oam.Breaker!.Close(pair.West));
+            Assert.True(pair.Tunnel.FindBreaker()!.Close(pair.West));
             Assert.Equal([OamEvent.Tripped, OamEvent.Closed], pair.Run(5000).West.News);
         });
 
@@ -55,7 +55,7 @@ public class BreakerTests
 
         Pair pair = new Pair(Keys) { DataEvery = 2 }.Run(1000);
         pair.Drops = (_, _, _) => true;
-        uint session = pair.Tunnel.Oam.Breaker!.Id << 15;
+        uint session = pair.Tunnel.FindBreaker()!.Id << 15;
         for (int guess = 0; guess < 45; guess++)
             pair.Run(100)
                 .West.From(

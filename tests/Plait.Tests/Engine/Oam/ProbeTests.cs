@@ -58,7 +58,7 @@ public class ProbeTests
         {
             Pair pair = new Pair(Fast, seed).Run(200);
             pair.Drops = (_, _, _) => pair.Random.NextDouble() < loss;
-            Assert.InRange(pair.Run(4000).Tunnel.Oam.Prober!.Set.Moves, 0, 8);
+            Assert.InRange(pair.Run(4000).Tunnel.FindProber()!.Set.Moves, 0, 8);
             pair.Drops = (_, _, _) => false;
             Assert.Equal(Homes, pair.Run(2500).Shares);
             Assert.DoesNotContain(OamEvent.Down, pair.West.News);
@@ -95,7 +95,7 @@ public class ProbeTests
     public void A_tunnel_with_no_live_port_is_down_until_one_answers(string payload, string keys)
     {
         Pair pair = new Pair("probe: true" + keys, payload: payload).Run(1000);
-        Assert.Equal(ProbeState.Up, pair.Tunnel.Oam.Prober!.State);
+        Assert.Equal(ProbeState.Up, pair.Tunnel.FindProber()!.State);
         pair.Drops = (_, _, _) => true;
         Assert.True(pair.Run(300).Tunnel.IsUp);
         Assert.Equal("down", pair.Run(500).Tunnel.State);
@@ -129,8 +129,8 @@ public class ProbeTests
     public void An_idle_tunnel_sends_an_eighth_of_the_probes_and_still_finds_a_dead_path()
     {
         Pair pair = new Pair(Fast) { DataEvery = 0 }.Run(2000);
-        long before = pair.Tunnel.Oam.Prober!.Sent;
-        Assert.InRange(pair.Run(1000).Tunnel.Oam.Prober!.Sent - before, 850, 950);
+        long before = pair.Tunnel.FindProber()!.Sent;
+        Assert.InRange(pair.Run(1000).Tunnel.FindProber()!.Sent - before, 850, 950);
         pair.Drops = (_, path, _) => path == 3;
         pair.Run(150).HasLeftOnly(3);
     }
@@ -139,11 +139,11 @@ public class ProbeTests
     public void Loss_on_every_path_as_under_overload_does_not_keep_an_idle_tunnel_at_the_full_rate()
     {
         Pair pair = new Pair(Fast) { DataEvery = 0 }.Run(2000);
-        long before = pair.Tunnel.Oam.Prober!.Sent;
+        long before = pair.Tunnel.FindProber()!.Sent;
         pair.Drops = (_, _, _) => pair.Random.NextDouble() < 0.03;
 
         // The full rate would be 72 in each of the 1,000 rounds.
-        Assert.InRange(pair.Run(10_000).Tunnel.Oam.Prober!.Sent - before, 9000, 24_000);
+        Assert.InRange(pair.Run(10_000).Tunnel.FindProber()!.Sent - before, 9000, 24_000);
     }
 
     [Theory]
