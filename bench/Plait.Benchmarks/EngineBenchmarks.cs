@@ -60,7 +60,7 @@ public class EngineBenchmarks : IEgress
                 all.Select(i => $"- {{label: {FirstLabel + i}, via: {{tunnel: far, labels: {200_000 + i}}}}}")
             )}}}
             """;
-        _fib = ConfigFile.Parse(Encoding.UTF8.GetBytes(yaml), "bench.yaml").Config!.BuildFib(workers: 1);
+        _fib = FibBuilder.Build(ConfigFile.Parse(Encoding.UTF8.GetBytes(yaml), "bench.yaml").Config!, workers: 1);
         _fib.Interfaces[0].Offloads = Offloads.All;
         _forwarder = new Forwarder(_fib, 0, _drops, this);
 

@@ -2,6 +2,7 @@ using System.Text;
 using Plait.Config;
 using Plait.Config.Planning;
 using Plait.Config.Yaml;
+using Plait.Engine.Tables;
 using Plait.Tests.Bgp;
 
 namespace Plait.Fuzz;
@@ -39,6 +40,7 @@ internal sealed class FileTarget : ITarget
         var file = ConfigFile.Parse(input, "node.yaml");
         Assert.Equal(file.Config is null, file.Diagnostics.Any(one => !one.IsWarning));
         Assert.DoesNotContain(file.Diagnostics.SelectMany(one => one.Format("node.yaml")), char.IsControl);
-        file.Config?.BuildFib(workers: 1);
+        if (file.Config is { } config)
+            FibBuilder.Build(config, workers: 1);
     }
 }

@@ -2,6 +2,7 @@ using System.CommandLine;
 using Plait.Config;
 using Plait.Dtls.OpenSsl;
 using Plait.Model;
+using Plait.Model.Settings;
 
 namespace Plait.Cli.Commands;
 

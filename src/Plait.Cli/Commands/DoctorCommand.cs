@@ -1,8 +1,8 @@
 using System.CommandLine;
 using System.Text.Encodings.Web;
 using System.Text.Json;
-using Plait.Config;
 using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Node.Doctor;
 
 namespace Plait.Cli.Commands;

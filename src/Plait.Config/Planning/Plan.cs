@@ -1,6 +1,5 @@
 using System.Text;
 using System.Text.RegularExpressions;
-using Plait.Engine.Tables;
 using Plait.Model.Settings;
 using Plait.Wire;
 
@@ -12,6 +11,8 @@ internal sealed partial class Plan(Topology topology)
     /// <summary>The first line of each file.</summary>
     public const string Mark =
         "# Written by 'plait bier plan', which replaces this file while it starts with this line.";
+
+    private const int LinkMtu = 1500;
 
     private readonly List<IdRange>[][] _behind = topology.Behind();
     private readonly List<IdRange> _ingress = IdRange.Of(
@@ -74,7 +75,7 @@ internal sealed partial class Plan(Topology topology)
     // An edge would size its interface for its own links, and an IPv6 link further on has less room.
     private int Mtu(Router router) =>
         Math.Max(
-            Tunnel.DefaultMtu - IpHeader.Size(v6: true) - Udp.Size - BierHeader.Size - topology.Subdomain.Length / 8,
+            LinkMtu - IpHeader.Size(v6: true) - Udp.Size - BierHeader.Size - topology.Subdomain.Length / 8,
             IpPacket.MinMtu(router.Addresses.Any(address => address.Address.IsV6))
         );
 

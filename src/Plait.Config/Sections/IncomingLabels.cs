@@ -1,5 +1,4 @@
 using System.Collections.Immutable;
-using Plait.Engine.Tables;
 using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Wire;
@@ -23,14 +22,14 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
     private bool _firstIsMember;
     private int _open;
 
-    public void Add(Value? number, Value? sources, LabelAction action)
+    public void Add(Value? number, Value? sources, LabelActionSettings action)
     {
         ImmutableArray<int>? from = ReadFrom(sources);
         if ((uint?)number?.Integer((int)Labels.First, (int)Labels.Last) is { } label && from is not null)
             Add(number!.Value, label, from.Value, action);
     }
 
-    public void Add(Value at, uint label, ImmutableArray<int> from, LabelAction action)
+    public void Add(Value at, uint label, ImmutableArray<int> from, LabelActionSettings action)
     {
         Claim(at, label, from);
         _entries.Add(new LabelSetting(label, from, action));
@@ -42,7 +41,7 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
     /// A VPN's label is valid from its next hops by design, and so draws no warning. <paramref name="from"/> has more
     /// tunnels.
     /// </summary>
-    public void AddVpn(Value at, uint label, ImmutableArray<int> from, LabelAction action)
+    public void AddVpn(Value at, uint label, ImmutableArray<int> from, LabelActionSettings action)
     {
         Claim(at, label, []);
         _entries.Add(new LabelSetting(label, [], action));
@@ -146,7 +145,7 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
                 name.Error(
                     $"the interface {UserText.Quote(name.Text!)} switches no labels; name a tunnel, or a tap or ethernet interface with 'mpls: true'"
                 );
-            return IncomingLabelMap.InterfaceSource(link);
+            return ~link;
         }
 
         return ReadTunnel(name);

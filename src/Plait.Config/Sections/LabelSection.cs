@@ -1,4 +1,3 @@
-using Plait.Engine.Tables;
 using Plait.Model.Settings;
 
 namespace Plait.Config.Sections;
@@ -16,19 +15,19 @@ internal sealed class LabelSection(Named<InterfaceSettings> interfaces, ViaSecti
         }
     }
 
-    private LabelAction ReadAction(Section section)
+    private LabelActionSettings ReadAction(Section section)
     {
-        List<LabelAction> actions = [];
+        List<LabelActionSettings> actions = [];
         int? deliver = section["deliver"] is { } name
             ? InterfaceSection.Find(interfaces, name, forFrames: false) ?? 0
             : null;
         bool isBud = section["replicate"] is not null;
         if (deliver is not null && !isBud)
-            actions.Add(new LabelAction(LabelOperation.Deliver, deliver.Value));
+            actions.Add(new LabelActionSettings(LabelOperation.Deliver, deliver.Value));
         if (vias.Read(section, isBud ? deliver : null) is { } group)
-            actions.Add(new LabelAction(LabelOperation.Forward, group));
+            actions.Add(new LabelActionSettings(LabelOperation.Forward, group));
         if (section["pop"] is { } pop && pop.Boolean() != false)
-            actions.Add(new LabelAction(LabelOperation.Pop));
+            actions.Add(new LabelActionSettings(LabelOperation.Pop));
 
         if (actions.Count > 1 || (actions.Count == 0 && !section.HasRefusedKey))
             section.Error(

@@ -3,8 +3,6 @@ using System.Net;
 using Plait.Config.Sections.Bgp;
 using Plait.Config.Sections.Bier;
 using Plait.Config.Sections.DetNet;
-using Plait.Engine.Tables;
-using Plait.Engine.Tables.DetNet;
 using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Wire;
@@ -69,7 +67,7 @@ internal static class NodeSection
             MetricsLimit = file["metrics-limit"]?.Integer(0, MaxMetricsLimit) ?? NodeSettings.DefaultMetricsLimit,
             Workers = file["workers"]?.Integer(1, NodeSettings.MaxWorkers),
             Offloads = ReadOffloads(file["offloads"]),
-            SourcePorts = file["source-ports"]?.Integer(1, MaxSourcePorts) ?? Fib.DefaultSourcePorts,
+            SourcePorts = file["source-ports"]?.Integer(1, MaxSourcePorts) ?? NodeSettings.DefaultSourcePorts,
             TtlModel = file["ttl-model"]?.Choice(TtlModel.Uniform, TtlModel.Pipe) ?? TtlModel.Uniform,
             EchoSources = ReadEchoSources(file["lsp-ping"], underlay),
             LogEcn = file["log-ecn"]?.Boolean() ?? true,
@@ -88,7 +86,7 @@ internal static class NodeSection
         var routing = new RouteSection(interfaces, vias);
         List<RouteSetting> routes = routing.Read(file["routes"]);
         new LabelSection(interfaces, vias, incoming).Read(file["labels"]);
-        Dictionary<int, Pseudowire> pseudowires = new PseudowireSection(interfaces, vias, incoming).Read(
+        Dictionary<int, PseudowireSettings> pseudowires = new PseudowireSection(interfaces, vias, incoming).Read(
             file["pseudowires"]
         );
         ServiceSettings[] services = ServiceSection.Read(

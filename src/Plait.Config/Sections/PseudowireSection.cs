@@ -1,4 +1,3 @@
-using Plait.Engine.Tables;
 using Plait.Model.Settings;
 using Plait.Wire;
 
@@ -12,9 +11,9 @@ internal sealed class PseudowireSection(Named<InterfaceSettings> interfaces, Via
     );
 
     /// <summary>Returns the sending halves, by interface. The receiving halves are labels.</summary>
-    public Dictionary<int, Pseudowire> Read(Value? list)
+    public Dictionary<int, PseudowireSettings> Read(Value? list)
     {
-        Dictionary<int, Pseudowire> senders = [];
+        Dictionary<int, PseudowireSettings> senders = [];
         foreach (Value item in list?.Items() ?? [])
         {
             if (Section.Read(item, Keys) is not { } section)
@@ -25,7 +24,7 @@ internal sealed class PseudowireSection(Named<InterfaceSettings> interfaces, Via
             bool controlWord = section["control-word"]?.Boolean() ?? true;
             if (section["label"] is not null || section["from"] is not null || !ViaSection.IsIn(section))
             {
-                var action = new LabelAction(
+                var action = new LabelActionSettings(
                     controlWord ? LabelOperation.PseudowireWithControlWord : LabelOperation.Pseudowire,
                     link ?? 0
                 );
@@ -35,7 +34,7 @@ internal sealed class PseudowireSection(Named<InterfaceSettings> interfaces, Via
             if (
                 vias.Read(section, uncontrolled: "a pseudowire", check: CheckVia) is { } group
                 && link is not null
-                && !senders.TryAdd(link.Value, new Pseudowire(group, controlWord))
+                && !senders.TryAdd(link.Value, new PseudowireSettings(group, controlWord))
             )
                 name?.Error(
                     "another pseudowire already sends this interface's frames; to send them to several places, use replicate"

@@ -1,3 +1,5 @@
+using Plait.Model.Settings;
+
 namespace Plait.Config.Sections;
 
 /// <summary>Reads how the workers are scheduled.</summary>

@@ -15,8 +15,6 @@ namespace Plait.Engine.Tables;
 /// </summary>
 internal sealed class Fib
 {
-    public const int DefaultSourcePorts = 1024;
-
     private readonly AppendList<Tunnel> _tunnels;
     private readonly FreeList _freeTunnels = new();
     private readonly ConcurrentDictionary<(Address Local, Address Remote, ushort Port), Tunnel[]> _senders;
@@ -120,7 +118,7 @@ internal sealed class Fib
     public LastHopLabels LastHopLabels { get; set; } = new();
 
     /// <summary>How many source ports flows are hashed to.</summary>
-    public int SourcePorts { get; init; } = DefaultSourcePorts;
+    public int SourcePorts { get; init; } = NodeSettings.DefaultSourcePorts;
 
     public TtlModel TtlModel { get; init; }
 

@@ -1,28 +1,7 @@
 using Plait.Engine.Storage;
+using Plait.Model.Settings;
 
 namespace Plait.Engine.Tables;
-
-internal enum LabelOperation
-{
-    /// <summary>Pop, and look up the next label.</summary>
-    Pop,
-
-    /// <summary>Hand the IP packet to the interface that is the target.</summary>
-    Deliver,
-
-    /// <summary>Replace the label with those of the vias in the group that is the target.</summary>
-    Forward,
-
-    /// <summary>Hand the frame to the interface that is the target.</summary>
-    Pseudowire,
-    PseudowireWithControlWord,
-
-    /// <summary>An S-label or an A-label. The outer headers help to tell its member.</summary>
-    Service,
-
-    /// <summary>The label starts a BIER header, for the set that is the target.</summary>
-    Bier,
-}
 
 internal readonly record struct LabelAction(LabelOperation Operation, int Target = 0)
 {

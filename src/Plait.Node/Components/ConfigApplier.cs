@@ -1,6 +1,5 @@
 using Microsoft.Extensions.Logging;
 using Plait.Bgp.Routes;
-using Plait.Config;
 using Plait.Dtls;
 using Plait.Engine.Core;
 using Plait.Engine.Protocols.Joins;
@@ -8,6 +7,7 @@ using Plait.Engine.Tables;
 using Plait.Engine.Tables.Vpn;
 using Plait.Linux;
 using Plait.Linux.Sockets;
+using Plait.Model.Settings;
 using Plait.Node.Components.Bgp;
 using Plait.Node.Components.Devices;
 using Plait.Node.Core;

@@ -1,4 +1,3 @@
-using Plait.Config;
 using Plait.Dtls;
 using Plait.Dtls.Handshakes;
 using Plait.Engine.Tables;

@@ -1,10 +1,10 @@
 using Microsoft.Extensions.Logging;
-using Plait.Config;
 using Plait.Engine.Core.Tracing;
 using Plait.Engine.Pipeline;
 using Plait.Engine.Tables;
 using Plait.Linux;
 using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Node.Components.Bgp;
 using Plait.Node.Core;
 using Plait.Node.Datapath;
@@ -64,7 +64,7 @@ internal sealed class NodeRuntime : IDisposable
                 applier =>
                     applier.Apply(
                         config.Node,
-                        config.BuildFib(applier.WorkerPool.All.Length),
+                        FibBuilder.Build(config, applier.WorkerPool.All.Length),
                         null,
                         new ConfigTransaction(log)
                     )
@@ -102,7 +102,7 @@ internal sealed class NodeRuntime : IDisposable
                 throw new NodeException(objection);
 
             // The slow part is done here, so that the control thread is free for its own work meanwhile.
-            var succession = new Succession(Fib, config.BuildFib(workerPool.All.Length));
+            var succession = new Succession(Fib, FibBuilder.Build(config, workerPool.All.Length));
             var difference = new ConfigDiff(Current, config.Node, succession);
             if (dryRun)
                 return difference;

@@ -1,8 +1,6 @@
 using System.Globalization;
 using System.Text.Json;
-using Plait.Config;
 using Plait.Engine.Tables;
-using Plait.Engine.Tables.DetNet;
 using Plait.Model.Settings;
 using Plait.Wire;
 

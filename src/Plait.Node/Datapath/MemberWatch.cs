@@ -1,6 +1,7 @@
 using Microsoft.Extensions.Logging;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.DetNet;
+using Plait.Model.Settings;
 using Plait.Node.Core;
 
 namespace Plait.Node.Datapath;

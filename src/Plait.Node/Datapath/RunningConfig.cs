@@ -1,9 +1,9 @@
 using Plait.Bgp.Routes;
-using Plait.Config;
 using Plait.Dtls;
 using Plait.Engine.Protocols.Joins;
 using Plait.Engine.Storage;
 using Plait.Engine.Tables;
+using Plait.Model.Settings;
 using Plait.Node.Datapath.Devices;
 using Plait.Node.Datapath.Underlay;
 

@@ -1,7 +1,5 @@
 using System.Collections.Immutable;
 using System.Text.Json;
-using Plait.Config;
-using Plait.Engine.Tables;
 using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Node.Core;
@@ -126,7 +124,7 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
                     ViaGroup: 0
                 )),
             ],
-            Pseudowires = ImmutableDictionary<int, Pseudowire>.Empty,
+            Pseudowires = ImmutableDictionary<int, PseudowireSettings>.Empty,
             Services = [],
             Subdomains = [],
         };

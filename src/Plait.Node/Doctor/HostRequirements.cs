@@ -1,7 +1,5 @@
-using Plait.Config;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Tables;
-using Plait.Engine.Tables.DetNet;
 using Plait.Linux;
 using Plait.Model.Settings;
 using Plait.Wire;
@@ -55,7 +53,7 @@ internal sealed class HostRequirements
     {
         foreach ((int from, int group) in _config.Routes.Select(route => (route.Interface, route.ViaGroup)).Distinct())
             CarryOver(group, from, 0);
-        foreach ((int from, Pseudowire pseudowire) in _config.Pseudowires)
+        foreach ((int from, PseudowireSettings pseudowire) in _config.Pseudowires)
             CarryOver(pseudowire.Group, from, pseudowire.ControlWord ? Pseudowires.ControlWordSize : 0);
         foreach (ServiceSettings service in _config.Services)
             CarryOver(service, service.Ingress, 0);

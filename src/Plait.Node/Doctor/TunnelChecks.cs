@@ -1,4 +1,3 @@
-using Plait.Config;
 using Plait.Linux.Netlink;
 using Plait.Model;
 using Plait.Model.Settings;

@@ -2,6 +2,7 @@ using System.Text;
 using Plait.Config;
 using Plait.Linux;
 using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Node.Components;
 using Plait.Node.Core;
 using Plait.Node.Datapath.Devices;

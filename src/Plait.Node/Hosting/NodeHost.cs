@@ -5,6 +5,7 @@ using Microsoft.Extensions.Logging;
 using Plait.Config;
 using Plait.Dtls.OpenSsl;
 using Plait.Linux;
+using Plait.Model.Settings;
 using Plait.Node.Components;
 using Plait.Node.Core;
 using Plait.Node.Management.Control;

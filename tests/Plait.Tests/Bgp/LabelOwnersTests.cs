@@ -1,5 +1,6 @@
 using System.Text;
 using Plait.Config;
+using Plait.Model.Settings;
 using Plait.Node.Components.Bgp;
 
 namespace Plait.Tests.Bgp;

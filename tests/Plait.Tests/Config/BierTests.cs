@@ -2,6 +2,7 @@ using System.Text;
 using Plait.Config;
 using Plait.Config.Planning;
 using Plait.Config.Yaml;
+using Plait.Model.Settings;
 
 namespace Plait.Tests.Config;
 

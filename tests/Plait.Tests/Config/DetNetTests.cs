@@ -1,6 +1,6 @@
 using System.Text;
 using Plait.Config;
-using Plait.Engine.Tables.DetNet;
+using Plait.Model.Settings;
 
 namespace Plait.Tests.Config;
 

@@ -1,6 +1,7 @@
 using System.Text;
 using CsCheck;
 using Plait.Config;
+using Plait.Engine.Tables;
 
 namespace Plait.Tests.Config;
 
@@ -314,7 +315,8 @@ public class ErrorTests
                 ConfigFile file = Parse(text);
                 Assert.Equal(file.Config is null, file.Diagnostics.Any(d => !d.IsWarning));
                 Assert.All(file.Diagnostics, d => Assert.True(d.Place is { Line: > 0, Column: > 0 }));
-                Assert.Equal(file.Config?.Tunnels.Count, file.Config?.BuildFib(1).Tunnels.Length);
+                if (file.Config is { } config)
+                    Assert.Equal(config.Tunnels.Count, FibBuilder.Build(config, 1).Tunnels.Length);
             });
     }
 

@@ -1,6 +1,7 @@
 using System.Text;
 using System.Text.RegularExpressions;
 using Plait.Config;
+using Plait.Engine.Tables;
 using Plait.Model.Settings;
 using Plait.Wire;
 
@@ -140,7 +141,7 @@ public class ReadingTests
             {{{Lines(100_000, i => $"- {{label: {16 + i}, deliver: red, from: t{i % 10_000}}}")}}}
             """
         );
-        Plait.Engine.Tables.Fib fib = config.BuildFib(2);
+        Fib fib = FibBuilder.Build(config, 2);
 
         Assert.Equal(10_000, config.ViaGroups.Count);
         Assert.Equal(

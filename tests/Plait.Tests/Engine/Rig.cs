@@ -6,6 +6,7 @@ using Plait.Engine.Pipeline;
 using Plait.Engine.Protocols.Joins;
 using Plait.Engine.Tables;
 using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Tests.Engine;
@@ -49,7 +50,7 @@ internal sealed class Rig : IEgress
     {
         var file = ConfigFile.Parse(Encoding.UTF8.GetBytes(whole), "rig.yaml");
         Assert.DoesNotContain(file.Diagnostics, diagnostic => !diagnostic.IsWarning);
-        Fib = file.Config!.BuildFib(workers: handsOver ? 2 : 1);
+        Fib = FibBuilder.Build(file.Config!, workers: handsOver ? 2 : 1);
         Forwarder = new Forwarder(Fib, 0, _drops, egress ?? this, records?.Invoke(Fib, _drops, egress ?? this));
         Owner = handsOver ? new Forwarder(Fib, 1, _drops, egress ?? this) : Forwarder;
     }
@@ -93,7 +94,7 @@ internal sealed class Rig : IEgress
     /// </summary>
     public void Change(NodeConfig next, bool isReload)
     {
-        (var succession, Forwarder old) = (new Succession(Fib, next.BuildFib(workers: 1)), Forwarder);
+        (var succession, Forwarder old) = (new Succession(Fib, FibBuilder.Build(next, workers: 1)), Forwarder);
         if (isReload)
             succession.Share();
         Owner = Forwarder = new Forwarder(succession.Next, 0, _drops, this) { Now = old.Now };

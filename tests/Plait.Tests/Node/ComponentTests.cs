@@ -5,6 +5,7 @@ using System.Text;
 using Microsoft.Extensions.Logging;
 using Plait.Config;
 using Plait.Linux.Sockets;
+using Plait.Model.Settings;
 using Plait.Node.Components;
 
 namespace Plait.Tests.Node;

@@ -2,6 +2,7 @@ using System.Text;
 using Microsoft.Extensions.Logging.Abstractions;
 using Plait.Config;
 using Plait.Linux;
+using Plait.Model.Settings;
 using Plait.Node.Components;
 using Plait.Node.Datapath.Devices;
 

@@ -6,6 +6,7 @@ using Plait.Config;
 using Plait.Engine.Tables;
 using Plait.Linux;
 using Plait.Linux.Sockets;
+using Plait.Model.Settings;
 using Plait.Node.Components;
 using Plait.Node.Datapath.Devices;
 using Plait.Wire;

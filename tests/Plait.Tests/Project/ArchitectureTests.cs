@@ -11,7 +11,7 @@ public class ArchitectureTests
         ["Wire"] = [],
         ["Model"] = ["Wire"],
         ["Engine"] = ["Wire", "Model"],
-        ["Config"] = ["Wire", "Model", "Engine"],
+        ["Config"] = ["Wire", "Model"],
         ["Dtls"] = ["Wire", "Model", "Engine"],
         ["Bgp"] = ["Wire", "Model", "Engine"],
         ["Linux"] = ["Wire"],

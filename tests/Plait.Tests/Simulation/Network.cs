@@ -1,6 +1,6 @@
 using System.Buffers.Binary;
-using Plait.Config;
 using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Tests.Engine;
 
 namespace Plait.Tests.Simulation;

@@ -1,5 +1,6 @@
 using System.Text;
 using Plait.Config;
+using Plait.Model.Settings;
 
 namespace Plait.Tests.Simulation;
 

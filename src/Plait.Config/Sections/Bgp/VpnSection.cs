@@ -1,5 +1,4 @@
 using System.Collections.Immutable;
-using Plait.Engine.Tables;
 using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Wire;
@@ -130,7 +129,12 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
     {
         entry.Vpn = entry.Vpn with { Label = label };
         if (label != 0)
-            incoming.AddVpn(entry.At, label, entry.From, new LabelAction(LabelOperation.Deliver, entry.Vpn.Interface));
+            incoming.AddVpn(
+                entry.At,
+                label,
+                entry.From,
+                new LabelActionSettings(LabelOperation.Deliver, entry.Vpn.Interface)
+            );
     }
 
     private sealed record Entry(Value At, ImmutableArray<int> From)

@@ -1,7 +1,5 @@
 using System.Collections.Immutable;
 using System.Numerics;
-using Plait.Engine.Tables;
-using Plait.Engine.Tables.Bier;
 using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Wire;
@@ -169,7 +167,7 @@ internal sealed class SubdomainSection(
                     section["label"]!.Value,
                     label + (uint)set,
                     from,
-                    new LabelAction(LabelOperation.Bier, BierTable.Target(index, set))
+                    new LabelActionSettings(LabelOperation.Bier, index, set)
                 );
         }
 

@@ -1,5 +1,3 @@
-using Plait.Engine.Tables;
-using Plait.Engine.Tables.DetNet;
 using Plait.Model.Settings;
 using Plait.Wire;
 
@@ -58,7 +56,7 @@ internal sealed class FromSection(Named<InterfaceSettings> interfaces, RouteSect
                 same.First().At,
                 same.Key,
                 from.Contains(null) ? [] : [.. from.OfType<int>()],
-                new LabelAction(LabelOperation.Service)
+                new LabelActionSettings(LabelOperation.Service)
             );
         }
     }

@@ -1,6 +1,5 @@
 using System.Collections.Immutable;
 using System.Globalization;
-using Plait.Engine.Tables.Matching;
 using Plait.Model.Settings;
 using Plait.Wire;
 
@@ -108,7 +107,7 @@ internal sealed class MatchSection(InterfaceSettings? ingress)
     {
         bool Allows(Field field, uint value) =>
             conditions.All(one => one.Field != field || (one.Low <= value && value <= one.High));
-        return new Rule(0, conditions).CanMatch
+        return conditions.GroupBy(one => one.Field).All(same => same.Max(one => one.Low) <= same.Min(one => one.High))
             && (
                 !conditions.Any(one => one.Field is Field.SourcePort or Field.DestinationPort)
                 || Enumerable

@@ -1,4 +1,3 @@
-using Plait.Engine.Tables.DetNet;
 using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Wire;

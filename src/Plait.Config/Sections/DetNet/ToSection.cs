@@ -1,5 +1,4 @@
 using System.Collections.Immutable;
-using Plait.Engine.Tables.DetNet;
 using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Wire;

@@ -2,6 +2,7 @@ using Plait.Engine.Tables;
 using Plait.Engine.Tables.Bier;
 using Plait.Engine.Tables.DetNet;
 using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 using Plait.Wire.Oam;
 

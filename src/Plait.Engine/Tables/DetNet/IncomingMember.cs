@@ -1,4 +1,5 @@
 using System.Numerics;
+using Plait.Model.Settings;
 
 namespace Plait.Engine.Tables.DetNet;
 

@@ -1,3 +1,5 @@
+using Plait.Model.Settings;
+
 namespace Plait.Engine.Tables.DetNet;
 
 /// <summary>

@@ -1,3 +1,4 @@
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Engine.Tables.DetNet;

@@ -1,5 +1,6 @@
 using Plait.Engine.Storage;
 using Plait.Engine.Tables.Matching;
+using Plait.Model.Settings;
 
 namespace Plait.Engine.Tables.DetNet;
 

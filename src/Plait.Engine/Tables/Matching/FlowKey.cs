@@ -1,34 +1,9 @@
 using System.Runtime.CompilerServices;
+using Plait.Model.Settings;
 using Plait.Wire;
 using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Plait.Engine.Tables.Matching;
-
-/// <summary>
-/// The 32-bit words that a <see cref="Rule"/> can test. An address takes four, left-aligned, and a MAC address two.
-/// </summary>
-internal enum Field : byte
-{
-    Label,
-    Tunnel,
-    DestinationMac,
-    SourceMac = DestinationMac + 2,
-    Vlan = SourceMac + 2,
-    Pcp,
-    EtherType,
-    IpVersion,
-    Destination,
-    Source = Destination + 4,
-    Dscp = Source + 4,
-    FlowLabel,
-
-    // From here on, fragments and extension headers can hide the field.
-    Protocol,
-    DestinationPort,
-    SourcePort,
-    Spi,
-    Count,
-}
 
 /// <summary>A packet's value for each <see cref="Field"/> (RFC 8939 section 5.1).</summary>
 [InlineArray((int)Field.Count)]

@@ -1,30 +1,6 @@
-using Plait.Wire;
+using Plait.Model.Settings;
 
 namespace Plait.Engine.Tables.Matching;
-
-/// <summary>Holds while a field lies from <c>Low</c> to <c>High</c>.</summary>
-internal readonly record struct Condition(Field Field, uint Low, uint High)
-{
-    public Condition(Field field, uint value)
-        : this(field, value, value) { }
-
-    public static IEnumerable<Condition> For(Field field, Prefix prefix)
-    {
-        yield return new Condition(Field.IpVersion, prefix.Address.IsV6 ? 6u : 4);
-        for (int word = 0; word * 32 < prefix.Length; word++)
-        {
-            int shift = 96 - word * 32;
-            yield return new Condition(
-                field + (byte)word,
-                (uint)(prefix.Address.Bits >> shift),
-                (uint)((prefix.Address.Bits | ~Prefix.Mask(prefix.Length)) >> shift)
-            );
-        }
-    }
-
-    public static IEnumerable<Condition> For(Field field, MacAddress mac) =>
-        [new(field, (uint)(mac.Bits >> 32)), new(field + 1, (uint)mac.Bits)];
-}
 
 /// <summary>Conditions that must all hold, and what they pick.</summary>
 internal sealed class Rule

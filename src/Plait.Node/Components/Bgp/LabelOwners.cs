@@ -1,5 +1,3 @@
-using Plait.Config;
-using Plait.Engine.Tables;
 using Plait.Model.Settings;
 
 namespace Plait.Node.Components.Bgp;

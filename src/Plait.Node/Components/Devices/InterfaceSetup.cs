@@ -1,5 +1,4 @@
 using Microsoft.Extensions.Logging;
-using Plait.Config;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.DetNet;
 using Plait.Linux;

@@ -1,4 +1,3 @@
-using Plait.Config;
 using Plait.Engine.Ethernet;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.DetNet;

@@ -1,4 +1,3 @@
-using Plait.Config;
 using Plait.Engine.Tables;
 using Plait.Model.Settings;
 using Plait.Wire;

@@ -1,5 +1,6 @@
 using Plait.Engine.Tables.Matching;
 using Plait.Linux.Bpf;
+using Plait.Model.Settings;
 using static Plait.Linux.Bpf.BpfInstruction;
 
 namespace Plait.Node.Datapath.Steering;

@@ -1,8 +1,8 @@
-using Plait.Config;
 using Plait.Engine.Core;
 using Plait.Engine.Core.Tracing;
 using Plait.Engine.Tables;
 using Plait.Linux;
+using Plait.Model.Settings;
 
 namespace Plait.Node.Datapath.Workers;
 

@@ -1,7 +1,7 @@
-using Plait.Config;
 using Plait.Engine.Tables;
 using Plait.Linux;
 using Plait.Linux.Sockets;
+using Plait.Model.Settings;
 using Plait.Node.Core;
 using Plait.Node.Datapath.Devices;
 using Plait.Node.Datapath.Underlay;

@@ -1,5 +1,5 @@
-using Plait.Config;
 using Plait.Linux;
+using Plait.Model.Settings;
 using Plait.Node.Core;
 
 namespace Plait.Node.Datapath.Workers;

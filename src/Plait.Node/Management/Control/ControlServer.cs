@@ -1,6 +1,6 @@
 using System.Net.Sockets;
-using Plait.Config;
 using Plait.Linux;
+using Plait.Model.Settings;
 using Plait.Node.Core;
 
 namespace Plait.Node.Management.Control;

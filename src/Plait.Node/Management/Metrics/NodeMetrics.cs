@@ -1,5 +1,4 @@
 using System.Diagnostics;
-using Plait.Config;
 using Plait.Dtls;
 using Plait.Dtls.Records;
 using Plait.Engine.Protocols.Oam;
@@ -7,6 +6,7 @@ using Plait.Engine.Tables;
 using Plait.Engine.Tables.Bier;
 using Plait.Engine.Tables.DetNet;
 using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Node.Components;
 using Plait.Node.Components.Bgp;
 using Plait.Node.Core;

@@ -1,5 +1,6 @@
 using CsCheck;
 using Plait.Engine.Tables.Matching;
+using Plait.Model.Settings;
 
 namespace Plait.Tests.Engine.DetNet;
 

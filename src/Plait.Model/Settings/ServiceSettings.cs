@@ -1,8 +1,7 @@
 using System.Collections.Immutable;
-using Plait.Engine.Tables.Matching;
 using Plait.Wire;
 
-namespace Plait.Engine.Tables.DetNet;
+namespace Plait.Model.Settings;
 
 /// <summary>A member that a service receives: an S-label, and the outer fields that must match too.</summary>
 internal sealed record IncomingSettings(uint Label, int? Tunnel, ushort? SourcePort, byte? Dscp);
@@ -36,6 +35,7 @@ internal sealed record ServiceSettings(string Name)
     public const int MaxNesting = 4;
 
     public static readonly TimeSpan DefaultResetAfter = TimeSpan.FromSeconds(2);
+    public static readonly TimeSpan DefaultBurst = TimeSpan.FromMilliseconds(50);
 
     public int SequenceBits { get; init; } = DefaultSequenceBits;
 
@@ -72,5 +72,5 @@ internal sealed record ServiceSettings(string Name)
     public long? Rate { get; init; }
 
     /// <summary>How far ahead of its rate the service may run.</summary>
-    public TimeSpan Burst { get; init; } = TokenBucket.UsualBurst;
+    public TimeSpan Burst { get; init; } = DefaultBurst;
 }

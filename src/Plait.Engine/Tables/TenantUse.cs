@@ -1,9 +1,7 @@
-using Plait.Engine.Tables;
-using Plait.Engine.Tables.DetNet;
 using Plait.Model.Settings;
 using Plait.Wire;
 
-namespace Plait.Config;
+namespace Plait.Engine.Tables;
 
 /// <summary>Finds which tenants use each of a file's tunnels.</summary>
 internal sealed class TenantUse(NodeConfig config, Tenancy tenancy)
@@ -18,7 +16,7 @@ internal sealed class TenantUse(NodeConfig config, Tenancy tenancy)
     {
         foreach ((int tenant, int group) in config.Routes.Select(route => (route.Interface, route.ViaGroup)).Distinct())
             UseGroup(group, tenant);
-        foreach ((int tenant, Pseudowire pseudowire) in config.Pseudowires)
+        foreach ((int tenant, PseudowireSettings pseudowire) in config.Pseudowires)
             UseGroup(pseudowire.Group, tenant);
         foreach (ServiceSettings service in config.Services.Where(service => service.Ingress is not null))
             UseMembers(service, service.Ingress!.Value);
