@@ -1,11 +1,71 @@
+using System.CommandLine;
 using BenchmarkDotNet.Configs;
 using BenchmarkDotNet.Jobs;
 using BenchmarkDotNet.Running;
 using BenchmarkDotNet.Toolchains.InProcess.Emit;
 using Plait.Benchmarks;
+using Plait.Benchmarks.Report;
+using Plait.Benchmarks.Scale;
 
-// In process, since a generated project would take on this repository's build rules.
-IConfig config = DefaultConfig
-    .Instance.AddJob(Job.ShortRun.WithToolchain(InProcessEmitToolchain.Instance))
-    .WithArtifactsPath(Path.Combine(AppContext.BaseDirectory, "results"));
-BenchmarkRunner.Run<EngineBenchmarks>(config, args);
+// bench/run.sh builds and runs this program. Each command but "engine" prints its figures on a Scorecard, and exits 1
+// if one is missing or misses its floor. Those that run a node take it from PLAIT, and put it in the tests' Lab.
+var card = new Scorecard(Console.Out);
+return new RootCommand("Plait's benchmarks.") { Engine(), Scale() }
+    .Parse(args)
+    .Invoke();
+
+Command Engine()
+{
+    var command = new Command("engine", "Time the engine alone. Other arguments go to BenchmarkDotNet.")
+    {
+        TreatUnmatchedTokensAsErrors = false,
+    };
+    command.SetAction(parsed =>
+    {
+        // In process, since a generated project would take on this repository's build rules.
+        IConfig config = DefaultConfig
+            .Instance.AddJob(Job.ShortRun.WithToolchain(InProcessEmitToolchain.Instance))
+            .WithArtifactsPath(Path.Combine(AppContext.BaseDirectory, "results"));
+        BenchmarkRunner.Run<EngineBenchmarks>(config, [.. parsed.UnmatchedTokens]);
+    });
+    return command;
+}
+
+Command Scale()
+{
+    var parts = new Argument<string[]>("PART") { Description = "The parts to run. The default is all." };
+    parts.AcceptOnlyFromAmong(ScaleBenchmark.PartNames);
+    Option<int> routes = Number("--routes", "Routes in the large table.", usual: 1_000_000, min: 1000, max: 1_000_000);
+    Option<int> vpns = Number("--vpns", "VPNs in the large file.", usual: 500, min: 10, max: 1000);
+    Option<int> sites = Number("--sites", "Sites with one prefix.", usual: 2000, min: 1, max: Updates.MaxNextHops);
+    var command = new Command("scale", "Check keepalives, scrapes and reloads with large tables and many VPNs.")
+    {
+        parts,
+        routes,
+        vpns,
+        sites,
+    };
+    command.SetAction(parsed =>
+    {
+        using var scale = new ScaleBenchmark(
+            card,
+            parsed.GetValue(routes),
+            parsed.GetValue(vpns),
+            parsed.GetValue(sites)
+        );
+        scale.Run(parsed.GetValue(parts) ?? []);
+        return card.Finish();
+    });
+    return command;
+}
+
+static Option<int> Number(string name, string description, int usual, int min, int max)
+{
+    var option = new Option<int>(name) { Description = description, DefaultValueFactory = _ => usual };
+    option.Validators.Add(result =>
+    {
+        if (result.Tokens is [var token] && int.TryParse(token.Value, out int value) && (value < min || value > max))
+            result.AddError($"{name} must be from {min} to {max}, but is {value}.");
+    });
+    return option;
+}

@@ -24,11 +24,14 @@ internal sealed class Reflector
         _listener.Listen();
     }
 
-    /// <summary>Takes the client's next connection, and opens a session with no hold timer.</summary>
-    public Reflector Accept()
+    /// <summary>The connection that <see cref="Accept"/> took last.</summary>
+    public Socket Connection => _session!;
+
+    /// <summary>Takes the client's next connection, and opens a session, which by default has no hold timer.</summary>
+    public Reflector Accept(int holdSeconds = 0)
     {
         _session = _lab.Own(_listener.Accept());
-        return Send(Open(hold: 0), Keepalive);
+        return Send(Open(hold: holdSeconds), Keepalive);
     }
 
     public Reflector Send(params byte[][] messages)
