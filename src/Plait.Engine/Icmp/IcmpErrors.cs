@@ -14,7 +14,10 @@ internal sealed class IcmpErrors(Fib fib, Output output)
     private static readonly Address DummyV4 = Address.Parse("192.0.0.8");
 
     private readonly PinnedBuffer _buffer = new(StackRoom + IcmpError.MaxSize(v6: true));
-    private readonly IcmpAllowance[] _allowances = fib.IcmpLimits.Of(fib.Interfaces);
+    private readonly IcmpAllowance[] _allowances = 
+    [
+        .. fib.Interfaces.Select(link => fib.State.Claim(link.Id).Get(() => new IcmpAllowance())),
+    ];
 
     /// <summary>Answers a packet from an interface.</summary>
     public void TellHost(Interface ingress, in IpPacket cause, IcmpKind kind, int mtu = 0)

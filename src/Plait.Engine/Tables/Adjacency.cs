@@ -1,8 +1,6 @@
 namespace Plait.Engine.Tables;
 
-/// <summary>
-/// What a via leads to: a tunnel, or a neighbor on Ethernet. Its state outlives any table that points to it.
-/// </summary>
+/// <summary>What a via leads to: a tunnel, or a neighbor on Ethernet.</summary>
 internal abstract class Adjacency(bool takesLabels, bool takesIp)
 {
     private volatile string? _downReason;

@@ -3,6 +3,7 @@ using Plait.Engine.Storage;
 using Plait.Engine.Tables.Bier;
 using Plait.Engine.Tables.DetNet;
 using Plait.Engine.Tables.Oam;
+using Plait.Engine.Tables.State;
 using Plait.Model.Settings;
 using Plait.Wire;
 
@@ -16,6 +17,7 @@ namespace Plait.Engine.Tables;
 internal sealed class Fib
 {
     private readonly AppendList<Tunnel> _tunnels;
+    private readonly ConcurrentDictionary<TunnelId, Tunnel> _tunnelsById;
     private readonly FreeList _freeTunnels = new();
     private readonly ConcurrentDictionary<(Address Local, Address Remote, ushort Port), Tunnel[]> _senders;
     private readonly Dictionary<(Prefix, Payload, bool), Tunnel> _waysBack;
@@ -28,9 +30,14 @@ internal sealed class Fib
         Neighbor[] neighbors,
         ServiceTable services,
         BierTable bier,
-        int workers
+        StateStore state
     )
     {
+        int workers = state.Workers;
+        State = state;
+        IcmpLimits = state.Node.Get(() => new IcmpLimits());
+        LastHopLabels = state.Node.Get(() => new LastHopLabels());
+        _tunnelsById = new(concurrencyLevel: 1, tunnels.Select(tunnel => KeyValuePair.Create(tunnel.Id, tunnel)), null);
         (Interfaces, Tunnels, Templates, Services, Bier, ControlThread, _neighbors) = (
             interfaces,
             tunnels,
@@ -74,6 +81,9 @@ internal sealed class Fib
         );
     }
 
+    /// <summary>What outlives these tables: counters, sessions and all else that the node has learned.</summary>
+    public StateStore State { get; }
+
     public Interface[] Interfaces { get; }
 
     /// <summary>Those of the file.</summary>
@@ -113,9 +123,9 @@ internal sealed class Fib
 
     public TenantLinks TenantLinks { get; set; } = new();
 
-    public IcmpLimits IcmpLimits { get; set; } = new();
+    public IcmpLimits IcmpLimits { get; }
 
-    public LastHopLabels LastHopLabels { get; set; } = new();
+    public LastHopLabels LastHopLabels { get; }
 
     /// <summary>How many source ports flows are hashed to.</summary>
     public int SourcePorts { get; init; } = NodeSettings.DefaultSourcePorts;
@@ -125,19 +135,22 @@ internal sealed class Fib
     /// <summary>A tunnel that is removed stays in its place until another takes that.</summary>
     public Tunnel TunnelAt(int index) => _tunnels[index];
 
+    public Tunnel? FindTunnel(TunnelId id) => _tunnelsById.GetValueOrDefault(id);
+
     /// <summary>A tunnel's place among the <see cref="NextHopTable.Adjacencies"/>.</summary>
     public int AdjacencyOf(Tunnel tunnel) => tunnel.Index < Tunnels.Length ? tunnel.Index : tunnel.Index + _neighbors;
 
-    /// <summary>Adds a learned tunnel, from which nothing is received yet.</summary>
+    /// <summary>Adds a learned tunnel, from which nothing is received yet. In a reload it finds its state.</summary>
     public Tunnel Add(Tunnel template, TunnelSettings settings)
     {
-        var tunnel = new Tunnel(_freeTunnels.Take() ?? _tunnels.Count, settings, ControlThread, SourcePorts)
+        var tunnel = new Tunnel(_freeTunnels.Take() ?? _tunnels.Count, settings, State, SourcePorts)
         {
             HasOwnLabels = template.HasOwnLabels,
             IsUnanswered = settings.Probe is not null,
         };
         Tenancy.Add(tunnel);
         _tunnels.Put(tunnel.Index, tunnel);
+        _tunnelsById[tunnel.Id] = tunnel;
         NextHops.Adjacencies.Put(AdjacencyOf(tunnel), tunnel);
         if (settings.Sends)
             _senders[(settings.Local, settings.Remote.Address, settings.RemotePort)] =
@@ -159,6 +172,28 @@ internal sealed class Fib
         if (tunnel.Settings.Sends && (_senders[ends] = [.. _senders[ends].Where(other => other != tunnel)]).Length == 0)
             _senders.TryRemove(ends, out _);
         _freeTunnels.Retire(tunnel.Index);
+        _tunnelsById.TryRemove(tunnel.Id, out _);
+        State.Release(tunnel.Id);
+    }
+
+    /// <summary>
+    /// Ends a reload, and drops the state that these tables do not name. Call it once no worker has the old tables.
+    /// </summary>
+    public void Commit(Fib old)
+    {
+        State.Commit();
+
+        // Labels are too many to have an object each in the store, so their counts are added up instead.
+        var interfaces = Interfaces.ToDictionary(link => link.Id);
+        Labels.AddCounts(old.Labels, Renumber);
+
+        int? Renumber(int source)
+        {
+            if (source >= 0)
+                return FindTunnel(old.Tunnels[source].Id)?.Index;
+            InterfaceId id = old.Interfaces[IncomingLabelMap.InterfaceSource(source)].Id;
+            return interfaces.TryGetValue(id, out Interface? link) ? IncomingLabelMap.Source(link) : null;
+        }
     }
 
     /// <summary>Lets what was removed be used again. For once every worker has finished its turn.</summary>

@@ -1,5 +1,6 @@
 using Plait.Engine.Tables.Bier;
 using Plait.Engine.Tables.DetNet;
+using Plait.Engine.Tables.State;
 using Plait.Model.Settings;
 
 namespace Plait.Engine.Tables;
@@ -8,16 +9,21 @@ namespace Plait.Engine.Tables;
 internal sealed class FibBuilder
 {
     private readonly NodeConfig _config;
-    private readonly int _workers;
+    private readonly StateStore _state;
 
-    private FibBuilder(NodeConfig config, int workers)
+    private FibBuilder(NodeConfig config, StateStore state)
     {
         _config = config;
-        _workers = workers;
+        _state = state;
     }
 
-    /// <summary>The last of the workers owns the DetNet services.</summary>
-    public static Fib Build(NodeConfig config, int workers) => new FibBuilder(config, workers).Build();
+    /// <summary>Builds the tables of a node that starts. The last of the workers owns the DetNet services.</summary>
+    public static Fib Build(NodeConfig config, int workers) => new FibBuilder(config, new StateStore(workers)).Build();
+
+    /// <summary>
+    /// Builds the tables for a reload, which share their state with the running ones and leave those as they are.
+    /// </summary>
+    public static Fib Build(NodeConfig config, Fib running) => new FibBuilder(config, running.State.Fork()).Build();
 
     private Fib Build()
     {
@@ -39,7 +45,7 @@ internal sealed class FibBuilder
         var interfaces = new Interface[_config.Interfaces.Count];
         foreach ((int index, InterfaceSettings settings) in _config.Interfaces.Index())
         {
-            interfaces[index] = new Interface(index, settings, _workers)
+            interfaces[index] = new Interface(index, settings, _state)
             {
                 HasTenant = tenants.Contains(index),
                 OtherVlans = settings.Vlan == 0 ? [.. vlans[(settings.Netns, settings.Device)]] : [],
@@ -52,23 +58,27 @@ internal sealed class FibBuilder
     private Tunnel[] CreateTunnels() => [.. _config.Tunnels.Select((settings, index) => CreateTunnel(index, settings))];
 
     private Tunnel CreateTunnel(int index, TunnelSettings settings) =>
-        new(index, settings, _workers, _config.Node.SourcePorts);
+        new(index, settings, _state, _config.Node.SourcePorts);
+
+    // A template carries nothing, so it has no place in the node's store.
+    private Tunnel CreateTemplate(TunnelSettings settings) =>
+        new(-1, settings, new StateStore(_state.Workers), _config.Node.SourcePorts);
 
     private Fib CreateFib(Interface[] interfaces, Tunnel[] tunnels)
     {
         NodeSettings node = _config.Node;
-        Tunnel[] templates = [.. (node.Bgp?.Templates ?? []).Select(template => CreateTunnel(-1, template))];
+        Tunnel[] templates = [.. (node.Bgp?.Templates ?? []).Select(CreateTemplate)];
         Neighbor[] neighbors =
         [
-            .. _config.Neighbors.Select(next => new Neighbor(interfaces[next.Interface], next.Address)),
+            .. _config.Neighbors.Select(next => new Neighbor(interfaces[next.Interface], next.Address, _state)),
         ];
-        var services = new ServiceTable(_config.Services, interfaces, tunnels, _workers);
-        var bier = new BierTable(_config.Subdomains, interfaces, tunnels, _workers);
+        var services = new ServiceTable(_config.Services, interfaces, tunnels, _state.Workers);
+        var bier = new BierTable(_config.Subdomains, interfaces, tunnels, _state);
         int labelEntries = _config.Labels.Sum(label => Math.Max(label.From.Length, 1));
-        return new Fib(interfaces, tunnels, templates, neighbors, services, bier, _workers)
+        return new Fib(interfaces, tunnels, templates, neighbors, services, bier, _state)
         {
             Oam = { EchoSources = node.EchoSources },
-            Labels = new IncomingLabelMap(labelEntries, _workers),
+            Labels = new IncomingLabelMap(labelEntries, _state.Workers),
             SourcePorts = node.SourcePorts,
             TtlModel = node.TtlModel,
         };

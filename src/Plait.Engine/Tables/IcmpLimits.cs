@@ -27,23 +27,10 @@ internal sealed class IcmpLimits
     [
         .. Enumerable.Range(0, TransitAllowances).Select(_ => new IcmpAllowance()),
     ];
-    private Dictionary<string, IcmpAllowance> _interfaces = [];
     private long _made;
 
     /// <summary>How many errors the node has made.</summary>
     public long Made => Volatile.Read(ref _made);
-
-    /// <summary>
-    /// The allowances of all of a node's interfaces, by index. Each follows its name across reloads. Not for workers.
-    /// </summary>
-    public IcmpAllowance[] Of(Interface[] interfaces)
-    {
-        _interfaces = interfaces.ToDictionary(
-            tenant => tenant.Name,
-            tenant => _interfaces.GetValueOrDefault(tenant.Name) ?? new()
-        );
-        return [.. interfaces.Select(tenant => _interfaces[tenant.Name])];
-    }
 
     /// <summary>A transit node knows a tenant only by its labels, and by where they came from.</summary>
     public IcmpAllowance Of(int source, in LabelStack stack)

@@ -26,7 +26,7 @@ internal sealed class IncomingLabelMap(int capacity, int workers)
 
     // A row for each worker. The spare cells keep two short rows out of one cache line.
     private readonly Traffic[][] _counts = [.. Enumerable.Range(0, workers).Select(_ => new Traffic[capacity + 4])];
-    private Traffic[]? _inherited;
+    private Traffic[]? _earlier;
 
     // Kept, since every scrape asks.
     private ulong[]? _sorted;
@@ -80,23 +80,23 @@ internal sealed class IncomingLabelMap(int capacity, int workers)
     }
 
     /// <summary>
-    /// Adds the counts of a table that is no longer used. <paramref name="successor"/> turns its sources into this
+    /// Adds the counts of a table that is no longer used. <paramref name="renumber"/> turns its sources into this
     /// one's.
     /// </summary>
-    public void AddCounts(IncomingLabelMap old, Func<int, int?> successor)
+    public void AddCounts(IncomingLabelMap old, Func<int, int?> renumber)
     {
-        var inherited = new Traffic[capacity];
+        var earlier = new Traffic[capacity];
         foreach (ulong key in old._entries.Keys())
         {
             _ = old._entries.Find(key, out int before);
             if (
-                ((int)key == AnySource ? AnySource : successor((int)key)) is { } source
+                ((int)key == AnySource ? AnySource : renumber((int)key)) is { } source
                 && _entries.Find(Key((uint)(key >> 32), source), out int ordinal) != HashIndex.None
             )
-                inherited[ordinal] = old.Total(before);
+                earlier[ordinal] = old.Total(before);
         }
 
-        _inherited = inherited;
+        _earlier = earlier;
     }
 
     private static LabelAction Unpack(int value) =>
@@ -106,7 +106,7 @@ internal sealed class IncomingLabelMap(int capacity, int workers)
 
     private Traffic Total(int ordinal)
     {
-        Traffic total = _inherited?[ordinal] ?? default;
+        Traffic total = _earlier?[ordinal] ?? default;
         foreach (Traffic[] row in _counts)
             total += row[ordinal];
         return total;

@@ -1,6 +1,7 @@
 using Plait.Engine.Storage;
 using Plait.Engine.Tables.Bier;
 using Plait.Engine.Tables.Matching;
+using Plait.Engine.Tables.State;
 using Plait.Engine.Tables.Vpn;
 using Plait.Model.Settings;
 using Plait.Wire;
@@ -13,7 +14,7 @@ internal sealed record Pseudowire(int Group, bool ControlWord);
 /// <summary>
 /// Where plain traffic enters and leaves: IP packets, with a routing table of its own (a VRF), or frames.
 /// </summary>
-internal sealed class Interface(int index, InterfaceSettings settings, int workers)
+internal sealed class Interface(int index, InterfaceSettings settings, StateStore state)
 {
     private volatile Offloads _offloads;
     private volatile int _mtu = settings.Mtu ?? Tunnel.DefaultMtu;
@@ -23,6 +24,8 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
     public InterfaceSettings Settings { get; } = settings;
 
     public string Name => Settings.Name;
+
+    public InterfaceId Id => new(Name);
 
     /// <summary>From prefixes to groups of the <see cref="NextHopTable"/>.</summary>
     public LpmTrie Routes { get; private set; } = new();
@@ -73,7 +76,8 @@ internal sealed class Interface(int index, InterfaceSettings settings, int worke
     public Dictionary<Address, Neighbor> Neighbors { get; } = [];
 
     /// <summary>Counts packets or frames: received from the device, and sent to it.</summary>
-    public TrafficCounters Counters { get; set; } = new(workers);
+    public TrafficCounters Counters { get; } =
+        state.Claim(new InterfaceId(settings.Name)).Get(() => new TrafficCounters(state.Workers));
 
     /// <summary>The source of the frames that Plait makes here.</summary>
     public MacAddress Mac { get; set; }

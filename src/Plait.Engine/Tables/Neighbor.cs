@@ -1,3 +1,5 @@
+using Plait.Engine.Tables.State;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Engine.Tables;
@@ -9,13 +11,18 @@ internal sealed class Neighbor : Adjacency
     private static readonly TimeSpan AskAfter = TimeSpan.FromSeconds(10),
         GiveUpAfter = TimeSpan.FromSeconds(15);
 
-    private long _mac,
-        _heardAt;
+    private readonly CacheEntry _entry;
 
-    public Neighbor(Interface link, Address address)
+    public Neighbor(Interface link, Address address, StateStore state)
         : base(takesLabels: true, takesIp: true)
     {
-        (Interface, Address, DownReason) = (link, address, Silent);
+        Interface = link;
+        Address = address;
+        InterfaceSettings settings = link.Settings;
+        _entry = state
+            .Claim(new NeighborId(link.Id, address))
+            .Get(() => new CacheEntry(), validFor: (settings.Type, settings.Netns, settings.Device, settings.Vlan));
+        DownReason = _entry.DownReason;
         FitLink();
     }
 
@@ -23,7 +30,7 @@ internal sealed class Neighbor : Adjacency
 
     public Address Address { get; }
 
-    public MacAddress Mac => new(Volatile.Read(ref _mac));
+    public MacAddress Mac => new(Volatile.Read(ref _entry.Mac));
 
     public void FitLink() => Room = Interface.Mtu;
 
@@ -31,22 +38,29 @@ internal sealed class Neighbor : Adjacency
     {
         if (!mac.IsUnicast)
             return;
-        Volatile.Write(ref _mac, mac.Bits);
-        Volatile.Write(ref _heardAt, now.Ticks);
-        DownReason = null;
+        Volatile.Write(ref _entry.Mac, mac.Bits);
+        Volatile.Write(ref _entry.HeardAt, now.Ticks);
+        DownReason = _entry.DownReason = null;
     }
 
-    public void Inherit(Neighbor old) =>
-        (_mac, _heardAt, DownReason) = (Volatile.Read(ref old._mac), Volatile.Read(ref old._heardAt), old.DownReason);
-
-    public void LoseLink() => DownReason = "its link is down";
+    public void LoseLink() => DownReason = _entry.DownReason = "its link is down";
 
     /// <summary>Takes a neighbor that has been silent too long as down, and says whether to ask for it now.</summary>
     public bool Age(TimeSpan now)
     {
-        TimeSpan silence = now - new TimeSpan(Volatile.Read(ref _heardAt));
+        TimeSpan silence = now - new TimeSpan(Volatile.Read(ref _entry.HeardAt));
         if (silence >= GiveUpAfter)
-            DownReason = Silent;
+            _entry.DownReason = Silent;
+
+        // During a reload, the running tables may have heard it since these were built.
+        DownReason = _entry.DownReason;
         return !IsUp || silence >= AskAfter;
+    }
+
+    private sealed class CacheEntry
+    {
+        public long Mac;
+        public long HeardAt;
+        public volatile string? DownReason = Silent;
     }
 }

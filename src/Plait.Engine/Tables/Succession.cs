@@ -17,11 +17,6 @@ internal sealed class Succession
         (Old, Next) = (old, next);
         Pair(old.Tunnels, next.Tunnels, tunnel => tunnel.Settings.Name);
         Pair(old.Interfaces, next.Interfaces, one => one.Name);
-        Pair(
-            old.NextHops.Adjacencies.All().OfType<Neighbor>(),
-            next.NextHops.Adjacencies.All().OfType<Neighbor>(),
-            one => (one.Interface.Name, one.Interface.Settings.Device, one.Address)
-        );
         Pair(old.Services.All, next.Services.All, service => service.Settings.Name);
         Pair(old.Services.Receivers, next.Services.Receivers, member =>
             (member.Service.Settings.Name, member.Settings with { Tunnel = null }, member.Tunnel?.Settings.Name)
@@ -61,29 +56,14 @@ internal sealed class Succession
     /// <summary>For before any worker has the new tables. It leaves the old ones as they are.</summary>
     public void Share()
     {
-        (Next.IcmpLimits, Next.LastHopLabels) = (Old.IcmpLimits, Old.LastHopLabels);
         Next.Services.Held = Next.Services.All.Any(service => service.Settings.MaxDelay is not null)
             ? Old.Services.Held
             : null;
         Pair(Old.LearnedTunnels, Next.LearnedTunnels, tunnel => tunnel.Settings.Name);
-        Each(Next.AllTunnels, (next, old) => next.Inherit(old));
-        Each(Next.Interfaces, (next, old) => next.Counters = old.Counters);
-        Each(Next.NextHops.Adjacencies.All().OfType<Neighbor>(), (next, old) => next.Inherit(old));
-        Each<Subdomain>(Next.Bier.Subdomains, (next, old) => next.Inherit(old));
-        Next.Bier.Inherit(Old.Bier);
     }
 
     /// <summary>For the worker that owns the services, as it moves over.</summary>
     public void HandOnServices() => Each<Service>(Next.Services.All, (next, old) => next.Inherit(old, this));
-
-    /// <summary>
-    /// For once no worker has the old tables. Labels are too many to have an object each, so their counts are added up.
-    /// </summary>
-    public void AddLabelCounts() => Next.Labels.AddCounts(Old.Labels, source => source >= 0
-                ? After(Old.Tunnels[source])?.Index
-            : After(Old.Interfaces[IncomingLabelMap.InterfaceSource(source)]) is Interface link
-                ? IncomingLabelMap.Source(link)
-            : null);
 
     private void Each<T>(IEnumerable<T> parts, Action<T, T> inherit)
         where T : class

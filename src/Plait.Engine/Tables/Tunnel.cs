@@ -45,19 +45,28 @@ internal sealed class Tunnel : Adjacency
     private int? _probedMtu;
     private TimeSpan _learnedAt;
 
-    public Tunnel(int index, TunnelSettings settings, int workers, int sourcePorts)
+    public Tunnel(int index, TunnelSettings settings, StateStore state, int sourcePorts)
         : base(takesLabels: settings.Payload == Payload.Mpls, takesIp: settings.Payload == Payload.Ip)
     {
-        (Index, Settings, Counters) = (index, settings, new TrafficCounters(workers));
+        Index = index;
+        Settings = settings;
+        Lasting = state.Claim(Id);
+        Counters = Lasting.Get(() => new TrafficCounters(state.Workers));
+        Oam = Lasting.Get(() => new TunnelOam());
+        if (settings.Rate is { } bits)
+            Policer = Lasting.Get(() => new TokenBucket(bits / 8.0, TokenBucket.UsualBurst), validFor: bits);
         Slots = settings.Entropy == Entropy.Flow ? sourcePorts : 1;
         FragmentedRoom = settings.Fragment ? settings.MaxDatagramPayload : 0;
-        Policer = settings.Rate is { } bits ? new TokenBucket(bits / 8.0, TokenBucket.UsualBurst) : null;
         SetRouteMtu(settings.Mtu ?? DefaultMtu);
     }
 
     public int Index { get; }
 
     public TunnelSettings Settings { get; }
+
+    public TunnelId Id => new(Settings.Name);
+
+    public LastingState Lasting { get; }
 
     public bool IsTemplate => Index < 0;
 
@@ -67,10 +76,10 @@ internal sealed class Tunnel : Adjacency
     public bool HasOwnLabels { get; set; }
 
     /// <summary>Counts UDP payload.</summary>
-    public TrafficCounters Counters { get; private set; }
+    public TrafficCounters Counters { get; }
 
     /// <summary>In bytes of outer packets.</summary>
-    public TokenBucket? Policer { get; private set; }
+    public TokenBucket? Policer { get; }
 
     /// <summary>The ports that it sends from, in order. An ICMP error must quote one of them.</summary>
     public ushort[] SourcePorts
@@ -85,9 +94,7 @@ internal sealed class Tunnel : Adjacency
     /// <summary>With probes, the slots that its flows are spread over.</summary>
     public int[]? WorkingSet { get; set; }
 
-    public TunnelOam Oam { get; private set; } = new();
-
-    public LastingState Lasting { get; private set; } = new();
+    public TunnelOam Oam { get; }
 
     /// <summary>
     /// Why it has no path or no session. This and the next two make up its <see cref="Adjacency.DownReason"/>.
@@ -139,15 +146,6 @@ internal sealed class Tunnel : Adjacency
     public int? LearnedMtu { get; private set; }
 
     public int SlotOf(FlowHash flow) => WorkingSet is { } set ? set[flow.Pick(set.Length)] : (int)flow.Pick(Slots);
-
-    /// <summary>Carries on from the tunnel that had its name before a reload.</summary>
-    public void Inherit(Tunnel old)
-    {
-        (Counters, Oam) = (old.Counters, old.Oam);
-        Lasting = old.Lasting;
-        if (Settings.Rate == old.Settings.Rate)
-            Policer = old.Policer;
-    }
 
     /// <summary>Takes what the old tunnel with the same ends has learned of their path.</summary>
     public void InheritMtu(Tunnel old)

@@ -237,7 +237,7 @@ internal sealed class ConfigApplier : IDisposable
             change.Run(() => Bgp?.Settle(importer));
         WorkerPool.Move(loops, next, _errors.Values.OfType<IcmpSocket>(), succession);
         if (succession is not null)
-            change.Run(Oam.ReadLeftovers, succession.AddLabelCounts, () =>
+            change.Run(Oam.ReadLeftovers, () => next.Fib.Commit(old!.Fib), () =>
                 next.MulticastFlowOverlay?.ReadLeftovers(succession, Clock.Now)
             );
 

@@ -102,7 +102,7 @@ internal sealed class NodeRuntime : IDisposable
                 throw new NodeException(objection);
 
             // The slow part is done here, so that the control thread is free for its own work meanwhile.
-            var succession = new Succession(Fib, FibBuilder.Build(config, workerPool.All.Length));
+            var succession = new Succession(Fib, FibBuilder.Build(config, Fib));
             var difference = new ConfigDiff(Current, config.Node, succession);
             if (dryRun)
                 return difference;

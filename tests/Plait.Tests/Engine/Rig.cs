@@ -94,12 +94,14 @@ internal sealed class Rig : IEgress
     /// </summary>
     public void Change(NodeConfig next, bool isReload)
     {
-        (var succession, Forwarder old) = (new Succession(Fib, FibBuilder.Build(next, workers: 1)), Forwarder);
+        (var succession, Forwarder old) = (new Succession(Fib, isReload ? FibBuilder.Build(next, Fib) : FibBuilder.Build(next, workers: 1)), Forwarder);
         if (isReload)
             succession.Share();
         Owner = Forwarder = new Forwarder(succession.Next, 0, _drops, this) { Now = old.Now };
         if (isReload)
             Forwarder.TakeOver(old, succession);
+        if (isReload)
+            succession.Next.Commit(Fib);
         Fib = succession.Next;
     }
 

@@ -1,4 +1,5 @@
 using Plait.Engine.Storage;
+using Plait.Engine.Tables.State;
 using Plait.Model.Settings;
 using Plait.Wire;
 
@@ -25,13 +26,13 @@ internal sealed class BierTable
     private readonly HashIndex _biftIds = new();
     private readonly ulong[] _linkHashes;
 
-    public BierTable(IReadOnlyList<SubdomainSettings> settings, Interface[] interfaces, Tunnel[] tunnels, int workers)
+    public BierTable(IReadOnlyList<SubdomainSettings> settings, Interface[] interfaces, Tunnel[] tunnels, StateStore state)
     {
-        Subdomains = [.. settings.Select((one, index) => new Subdomain(index, one, interfaces, tunnels, workers))];
+        Subdomains = [.. settings.Select((one, index) => new Subdomain(index, one, interfaces, tunnels, state))];
         Reports =
         [
             .. Enumerable
-                .Range(0, Subdomains.Any(one => one.OwnFlows is not null) ? workers : 0)
+                .Range(0, Subdomains.Any(one => one.OwnFlows is not null) ? state.Workers : 0)
                 .Select(_ => new SpscRing<ReportOrigin>(ReportBytes)),
         ];
         foreach (Bift bift in Subdomains.Where(one => one.Settings.BiftId is not null).SelectMany(one => one.Sets))
@@ -47,7 +48,7 @@ internal sealed class BierTable
             edge.Key.Flows = [.. edge];
         _linkHashes = [.. interfaces.Select(one => FlowHash.Of(one.Name).Value)];
         if (Subdomains.Length > 0 && interfaces.Any(one => one.Settings.CarriesFrames))
-            FilterLoops(new LoopFilter());
+            FilterLoops(state.Node.Get(() => new LoopFilter()));
     }
 
     public Subdomain[] Subdomains { get; }
@@ -68,13 +69,6 @@ internal sealed class BierTable
 
     /// <summary>Tells the interface from the others, in the same way after a reload.</summary>
     public ulong LinkHash(Interface link) => _linkHashes[link.Index];
-
-    /// <summary>For before any worker has it.</summary>
-    public void Inherit(BierTable old)
-    {
-        if (Loops is not null && old.Loops is not null)
-            FilterLoops(old.Loops);
-    }
 
     private void FilterLoops(LoopFilter loops)
     {

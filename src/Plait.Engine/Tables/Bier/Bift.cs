@@ -4,7 +4,7 @@ using Plait.Wire;
 namespace Plait.Engine.Tables.Bier;
 
 /// <summary>A neighbor in one subdomain. <c>Counters</c> has the copies that it was sent.</summary>
-internal sealed class BierNeighbor(BierNeighborSettings settings, Tunnel tunnel, uint firstId, int workers)
+internal sealed class BierNeighbor(BierNeighborSettings settings, Tunnel tunnel, uint firstId, TrafficCounters counters)
 {
     public BierNeighborSettings Settings { get; } = settings;
 
@@ -13,7 +13,7 @@ internal sealed class BierNeighbor(BierNeighborSettings settings, Tunnel tunnel,
     /// <summary>The BIFT-id or the label that it takes set 0 with.</summary>
     public uint FirstId { get; } = firstId;
 
-    public TrafficCounters Counters { get; set; } = new(workers);
+    public TrafficCounters Counters { get; } = counters;
 
     /// <summary>Differs on each link, so that routers in a row do not all split flows the same way.</summary>
     public ulong Salt { get; } =

@@ -1,4 +1,5 @@
 using Plait.Engine.Storage;
+using Plait.Engine.Tables.State;
 using Plait.Model.Settings;
 using Plait.Wire;
 
@@ -10,23 +11,13 @@ internal sealed class Subdomain
     private readonly HashIndex _upstream = new();
     private volatile int _room;
 
-    public Subdomain(int index, SubdomainSettings settings, Interface[] interfaces, Tunnel[] tunnels, int workers)
+    public Subdomain(int index, SubdomainSettings settings, Interface[] interfaces, Tunnel[] tunnels, StateStore state)
     {
-        (Index, Settings, Counters, Originated) = (
-            index,
-            settings,
-            new TrafficCounters(workers),
-            new TrafficCounters(workers)
-        );
-        Neighbors =
-        [
-            .. settings.Neighbors.Select(one => new BierNeighbor(
-                one,
-                tunnels[one.Tunnel],
-                one.Label ?? settings.BiftId!.Value,
-                workers
-            )),
-        ];
+        Index = index;
+        Settings = settings;
+        Lasting = state.Claim(Id);
+        (Counters, Originated) = Lasting.Get(() => new Totals(new(state.Workers), new(state.Workers)));
+        Neighbors = [.. settings.Neighbors.Select(neighbor => NewNeighbor(neighbor, tunnels[neighbor.Tunnel], state))];
         IsProtected = settings.IsProtected(Array.ConvertAll(tunnels, tunnel => tunnel.Settings));
         ILookup<int, Branch> branches = Neighbors
             .SelectMany(neighbor =>
@@ -57,6 +48,10 @@ internal sealed class Subdomain
 
     public SubdomainSettings Settings { get; }
 
+    public SubdomainId Id => new(Settings.Id, Settings.Length);
+
+    public LastingState Lasting { get; }
+
     public BierNeighbor[] Neighbors { get; }
 
     /// <summary>Whether plain tunnels are kept out.</summary>
@@ -73,10 +68,10 @@ internal sealed class Subdomain
     public FlowTable? OwnFlows => Settings.Interface is null ? null : Flows[0];
 
     /// <summary>BIER packets received with a sound header, and as sent, those that had this router's bit.</summary>
-    public TrafficCounters Counters { get; private set; }
+    public TrafficCounters Counters { get; }
 
     /// <summary>As sent, the payloads that entered here.</summary>
-    public TrafficCounters Originated { get; private set; }
+    public TrafficCounters Originated { get; }
 
     public int HeaderSize => BierHeader.Size + Settings.Length / 8;
 
@@ -84,14 +79,6 @@ internal sealed class Subdomain
     /// The largest payload that every neighbor takes: RFC 8296's BIER-MTU, as far as this router can see.
     /// </summary>
     public int Room => _room;
-
-    public void Inherit(Subdomain old)
-    {
-        (Counters, Originated) = (old.Counters, old.Originated);
-        ILookup<string, BierNeighbor> before = old.Neighbors.ToLookup(neighbor => neighbor.Tunnel.Settings.Name);
-        foreach (BierNeighbor neighbor in Neighbors)
-            neighbor.Counters = before[neighbor.Tunnel.Settings.Name].FirstOrDefault()?.Counters ?? neighbor.Counters;
-    }
 
     /// <summary>
     /// For when a tunnel's MTU may have changed. An ingress must not ask every neighbor about each packet.
@@ -115,4 +102,13 @@ internal sealed class Subdomain
         label < Labels.First ? HashIndex.None : _upstream.Find(Key(bfirId, label));
 
     private static ulong Key(int bfirId, uint label) => ((ulong)label << 32) | (uint)bfirId;
+
+    private BierNeighbor NewNeighbor(BierNeighborSettings neighbor, Tunnel tunnel, StateStore state)
+    {
+        LastingState lasting = state.Claim(new BierNeighborId(Id, tunnel.Id));
+        TrafficCounters counters = lasting.Get(() => new TrafficCounters(state.Workers));
+        return new BierNeighbor(neighbor, tunnel, neighbor.Label ?? Settings.BiftId!.Value, counters);
+    }
+
+    private sealed record Totals(TrafficCounters Counters, TrafficCounters Originated);
 }
