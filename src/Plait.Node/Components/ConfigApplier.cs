@@ -85,7 +85,7 @@ internal sealed class ConfigApplier : IDisposable
                 next.Dtls
             );
             loops = WorkerPool.Prepare(next, targets, change);
-            change.OnPublish(() => Oam.MoveTo(fib, targets, succession));
+            change.OnPublish(() => Oam.MoveTo(fib, targets));
             if (fib.Bier.Subdomains.Length > 0)
                 next.MulticastFlowOverlay = new MulticastFlowOverlay(
                     fib,

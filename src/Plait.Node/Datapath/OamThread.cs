@@ -40,12 +40,12 @@ internal sealed class OamThread : IDisposable
     public OamHost Host { get; }
 
     /// <summary>For just before the workers move to these tables.</summary>
-    public void MoveTo(Fib fib, EgressTargets targets, Succession? succession)
+    public void MoveTo(Fib fib, EgressTargets targets)
     {
         var next = new OamEngine(fib, Drops, new Egress(fib.OamThread, Drops, targets), Host, Random.Shared);
         lock (_gate)
         {
-            next.Start(succession, Clock.Now);
+            next.Start(Clock.Now);
             (_previous, _engine) = (_engine, next);
         }
 

@@ -42,42 +42,21 @@ internal sealed class OamEngine
 
     /// <summary>
     /// Takes on the tunnels. One that a reload has left on its path, with the same settings, goes on from what was
-    /// known.
+    /// known, so the engine of the old tables must not run again.
     /// </summary>
-    public void Start(Succession? succession, TimeSpan now)
+    public void Start(TimeSpan now)
     {
         foreach (Tunnel tunnel in _fib.AllTunnels)
-        {
-            (TunnelQueries oam, TunnelSettings next, TunnelSettings? old) = (
-                tunnel.Lasting.Get(() => new TunnelQueries()),
-                tunnel.Settings,
-                succession?.OnSamePath(tunnel)?.Settings
-            );
-            bool samePorts =
-                old is not null
-                && (old.Entropy, old.Payload, succession!.Old.SourcePorts)
-                    == (next.Entropy, next.Payload, _fib.SourcePorts);
-            Prober? before = old is not null && next.Probe is not null ? oam.Prober : null;
-            oam.Prober =
-                before is null || (samePorts && old!.Probe == next.Probe) ? before : new Prober(tunnel, before);
-            oam.Breaker = old is not null && next.Breaker is not null ? oam.Breaker : null;
-            Add(oam.Prober, tunnel);
-            Add(oam.Breaker, tunnel);
-        }
+            Resume(tunnel, tunnel.Lasting.Get(() => new TunnelQueries(), validFor: tunnel.Settings.Ends));
 
+        // New queries come second, since their ids must differ from those that are kept.
         foreach (Tunnel tunnel in _fib.AllTunnels)
-            Watch(tunnel, now);
+            StartMissing(tunnel, tunnel.Lasting.Find<TunnelQueries>()!, now);
     }
 
-    /// <summary>Starts what a tunnel's settings ask for and it does not have.</summary>
-    public void Watch(Tunnel tunnel, TimeSpan now)
-    {
-        TunnelQueries queries = tunnel.Lasting.Get(() => new TunnelQueries());
-        if (tunnel.Settings.Probe is not null && queries.Prober is null)
-            Add(queries.Prober = new Prober(tunnel, NewId(), _random), tunnel, now);
-        if (tunnel.Settings.Breaker is not null && queries.Breaker is null)
-            Add(queries.Breaker = new Breaker(tunnel, NewId(), _random), tunnel, now);
-    }
+    /// <summary>Takes on a tunnel that has just been learned.</summary>
+    public void Watch(Tunnel tunnel, TimeSpan now) =>
+        StartMissing(tunnel, tunnel.Lasting.Set(new TunnelQueries(), validFor: tunnel.Settings.Ends), now);
 
     /// <summary>Returns when to be called again at the latest.</summary>
     public TimeSpan? Run(TimeSpan now)
@@ -141,13 +120,50 @@ internal sealed class OamEngine
         return id;
     }
 
-    // Tunnels start at times of their own, so that their rounds do not come all at once.
-    private void Add(PeriodicQuery? query, Tunnel tunnel, TimeSpan? now = null)
+    private void Resume(Tunnel tunnel, TunnelQueries queries)
     {
-        if (query is null)
-            return;
+        if (tunnel.Settings.Probe is null)
+            queries.Prober = null;
+        if (tunnel.Settings.Breaker is null)
+            queries.Breaker = null;
+
+        if (queries.Prober is { } prober)
+        {
+            if (!prober.Fits(tunnel) || queries.SourcePorts != _fib.SourcePorts)
+                queries.Prober = new Prober(tunnel, prober);
+            Schedule(queries.Prober, tunnel);
+        }
+
+        if (queries.Breaker is { } breaker)
+            Schedule(breaker, tunnel);
+    }
+
+    private void StartMissing(Tunnel tunnel, TunnelQueries queries, TimeSpan now)
+    {
+        queries.SourcePorts = _fib.SourcePorts;
+        if (tunnel.Settings.Probe is not null && queries.Prober is null)
+        {
+            queries.Prober = new Prober(tunnel, NewId(), _random);
+            ScheduleFirst(queries.Prober, now);
+        }
+
+        if (tunnel.Settings.Breaker is not null && queries.Breaker is null)
+        {
+            queries.Breaker = new Breaker(tunnel, NewId(), _random);
+            ScheduleFirst(queries.Breaker, now);
+        }
+    }
+
+    // Tunnels start at times of their own, so that their rounds do not come all at once.
+    private void ScheduleFirst(PeriodicQuery query, TimeSpan now)
+    {
+        query.Due = now + query.Interval * _random.NextDouble();
+        Schedule(query, query.Tunnel);
+    }
+
+    private void Schedule(PeriodicQuery query, Tunnel tunnel)
+    {
         query.Attach(tunnel);
-        query.Due = now + query.Interval * _random.NextDouble() ?? query.Due;
         _queries[query.Id] = query;
         _due.Enqueue(query, query.Due);
     }

@@ -93,6 +93,12 @@ internal sealed class Prober : PeriodicQuery
     // An idle tunnel whose ports all answer has only some of them probed in each round.
     private bool IsBusy => _busyFor > 0 || _alertFor > 0;
 
+    /// <summary>Whether what it knows of the ports holds for this tunnel, which a reload has made.</summary>
+    public bool Fits(Tunnel tunnel) =>
+        tunnel.Settings.Probe == Settings
+        && tunnel.Settings.Entropy == Tunnel.Settings.Entropy
+        && tunnel.Settings.Payload == Tunnel.Settings.Payload;
+
     public override void Attach(Tunnel tunnel)
     {
         (Tunnel, tunnel.WorkingSet, tunnel.ProbeFault) = (

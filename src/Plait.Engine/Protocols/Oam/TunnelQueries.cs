@@ -2,12 +2,15 @@ using Plait.Engine.Tables;
 
 namespace Plait.Engine.Protocols.Oam;
 
-/// <summary>A tunnel's prober and breaker. Only the OAM engine sets them.</summary>
+/// <summary>A tunnel's prober and breaker, which last while it has the same ends. The OAM engine sets them.</summary>
 internal sealed class TunnelQueries
 {
     public Prober? Prober { get; set; }
 
     public Breaker? Breaker { get; set; }
+
+    /// <summary>How many source ports the node had when the prober was last started.</summary>
+    public int SourcePorts { get; set; }
 }
 
 internal static class TunnelQueriesLookup

@@ -10,7 +10,7 @@ internal sealed class OamRig : IOamHost
     public OamRig(Rig rig, int seed = 1)
     {
         (Rig, Engine) = (rig, new OamEngine(rig.Fib, rig.Counters, rig, this, new Random(seed)));
-        Engine.Start(null, TimeSpan.Zero);
+        Engine.Start(TimeSpan.Zero);
     }
 
     public Rig Rig { get; }

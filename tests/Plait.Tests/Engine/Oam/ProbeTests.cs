@@ -244,7 +244,7 @@ public class ProbeTests
             egress
         );
         var engine = new OamEngine(rig.Fib, rig.Counters, egress, new OamRig(new Rig("")), new Random(1));
-        engine.Start(null, TimeSpan.Zero);
+        engine.Start(TimeSpan.Zero);
         long allocated = 0;
         for (int round = 0; round < 400; round++)
         {
