@@ -11,20 +11,18 @@ internal readonly record struct Caller(UInt128 Address, int Tunnel, ushort Port)
 /// <summary>
 /// A node's DTLS tunnels, and the queues that take handshakes from each worker to the control thread.
 /// </summary>
-/// <param name="fib">The node's.</param>
-/// <param name="kept">After a reload, gives the sessions that a tunnel carries on, if any.</param>
 /// <remarks>
 /// This is the project's entry point. On the control thread, <c>HandshakeManager</c> runs handshakes through libssl,
 /// and puts each finished session in its <c>SecureTunnel</c>. Workers use those sessions in <c>RecordEncryptor</c> and
 /// <c>RecordDecryptor</c>.
 /// </remarks>
-internal sealed class DtlsTable(Fib fib, Func<Tunnel, SecureTunnel?>? kept = null)
+internal sealed class DtlsTable(Fib fib)
 {
     private const int InboxBytes = 2 << 20;
 
     private readonly AppendList<SecureTunnel?> _tunnels = new(
         fib.AllTunnels.Select(tunnel =>
-            tunnel.Settings.Dtls is null ? null : kept?.Invoke(tunnel) ?? new SecureTunnel(tunnel)
+            tunnel.Settings.Dtls is null ? null : tunnel.Lasting.Get(() => new SecureTunnel(tunnel), PathAndKeys(tunnel))
         )
     );
 
@@ -55,18 +53,10 @@ internal sealed class DtlsTable(Fib fib, Func<Tunnel, SecureTunnel?>? kept = nul
     /// <summary>The workers, the control thread and the OAM thread.</summary>
     public int Threads => Inboxes.Length + 2;
 
-    /// <summary>
-    /// The table for reloaded tables. A tunnel keeps its sessions while it has the same name, ends and kind of keys.
-    /// </summary>
-    public DtlsTable Succeed(Succession succession) =>
-        new(succession.Next, next =>
-            succession.OnSamePath(next) is { Settings.Dtls: { } keys } old
-            && keys.Overhead == next.Settings.Dtls!.Overhead
-                ? this[old.Index]
-                : null
-        );
-
     public SecureTunnel this[int tunnel] => _tunnels[tunnel]!;
 
-    public void Add(Tunnel learned) => _tunnels.Put(learned.Index, new SecureTunnel(learned));
+    public void Add(Tunnel learned) => _tunnels.Put(learned.Index, learned.Lasting.Set(new SecureTunnel(learned), PathAndKeys(learned)));
+
+    // A tunnel keeps its sessions through a reload while it has the same ends and kind of keys.
+    private static object PathAndKeys(Tunnel tunnel) => (tunnel.Settings.Ends, tunnel.Settings.Dtls!.Overhead);
 }

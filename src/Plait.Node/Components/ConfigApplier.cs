@@ -184,7 +184,7 @@ internal sealed class ConfigApplier : IDisposable
             Settings = settings,
             Fib = fib,
             Importer = importer,
-            Dtls = !fib.HasDtls ? null : old?.Dtls?.Succeed(succession!) ?? new DtlsTable(fib),
+            Dtls = fib.HasDtls ? new DtlsTable(fib) : null,
             Listeners = listeners,
             Tunnels = tunnels,
             Interfaces = interfaces.AttachAll(_given, old?.Interfaces ?? []),
