@@ -87,7 +87,7 @@ internal sealed class BierIngress(
             }
             else if (flows == flows.Subdomain.OwnFlows && !flows.Subdomain.Settings.Ingress.IsEmpty)
             {
-                reports.Post(new ReportOrigin(flows.Subdomain.Index, null), packet);
+                reports.Post(new ReportOrigin(flows.Subdomain.Id, null), packet);
                 taken = ingress.Pseudowire is null;
             }
         }

@@ -125,7 +125,7 @@ internal sealed class BierReceiver(
                     return oam.Take(rx.Tunnel, packet, header.Ttl == 1);
                 if (target is null || !Membership.Is(packet))
                     return Deliver(rx, header.BfirId, target, packet);
-                reports.Post(new ReportOrigin(subdomain.Index, header.BfirId), packet);
+                reports.Post(new ReportOrigin(subdomain.Id, header.BfirId), packet);
                 return null;
             case BierProto.Ethernet:
                 return DeliverFrame(rx, header.BfirId, ownId, target, payload);

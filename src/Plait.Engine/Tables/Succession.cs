@@ -1,4 +1,3 @@
-using Plait.Engine.Tables.Bier;
 using Plait.Engine.Tables.DetNet;
 
 namespace Plait.Engine.Tables;
@@ -16,7 +15,6 @@ internal sealed class Succession
     {
         (Old, Next) = (old, next);
         Pair(old.Tunnels, next.Tunnels, tunnel => tunnel.Settings.Name);
-        Pair(old.Interfaces, next.Interfaces, one => one.Name);
         Pair(old.Services.All, next.Services.All, service => service.Settings.Name);
         Pair(old.Services.Receivers, next.Services.Receivers, member =>
             (member.Service.Settings.Name, member.Settings with { Tunnel = null }, member.Tunnel?.Settings.Name)
@@ -31,9 +29,6 @@ internal sealed class Succession
                     member.Aggregate?.Settings.Name,
                     string.Join(' ', member.Settings.Labels)
                 )
-        );
-        Pair(old.Bier.Subdomains, next.Bier.Subdomains, subdomain =>
-            (subdomain.Settings.Id, subdomain.Settings.Length)
         );
     }
 

@@ -92,6 +92,7 @@ internal sealed class ConfigApplier : IDisposable
                     ControlDrops,
                     new Egress(fib.ControlThread, ControlDrops, targets)
                 );
+            change.OnPublish(() => next.MulticastFlowOverlay?.Resume());
             HandOn(next, succession);
         }
         catch (Exception e)
@@ -219,8 +220,6 @@ internal sealed class ConfigApplier : IDisposable
         old.Tunnels.TakeEvents();
         next.Tunnels.InheritMtus(old.Tunnels, succession!);
         next.Members.Inherit(old.Members, succession!);
-        if (old.MulticastFlowOverlay is not null)
-            next.MulticastFlowOverlay?.Inherit(old.MulticastFlowOverlay, succession!);
     }
 
     private void Publish(
@@ -236,10 +235,8 @@ internal sealed class ConfigApplier : IDisposable
         if (next.Importer is { } importer)
             change.Run(() => Bgp?.Settle(importer));
         WorkerPool.Move(loops, next, _errors.Values.OfType<IcmpSocket>(), succession);
-        if (succession is not null)
-            change.Run(Oam.ReadLeftovers, () => next.Fib.Commit(old!.Fib), () =>
-                next.MulticastFlowOverlay?.ReadLeftovers(succession, Clock.Now)
-            );
+        if (old is not null)
+            change.Run(Oam.ReadLeftovers, () => next.Fib.Commit(old.Fib));
 
         change.Run(dtls is null ? () => Dtls?.Dispose() : () => dtls.Follow(next));
         _current = next;

@@ -27,52 +27,27 @@ internal sealed class MulticastFlowOverlay
 
     public MulticastFlowOverlay(Fib fib, DropCounters drops, IEgress egress)
     {
-        (_bier, _drops, _output) = (fib.Bier, drops, new Output(drops, egress));
+        _bier = fib.Bier;
+        _drops = drops;
+        _output = new Output(drops, egress);
         _sender = new BierSender(fib.ControlThread, drops, _output);
-        _remote = [.. _bier.Subdomains.Select(one => one.OwnFlows is { } flows ? new RemoteJoins(flows) : null)];
-        _local =
-        [
-            .. _bier.Subdomains.Select(one =>
-                one.TreeOf(one.Settings.Ingress) is { Sets.IsEmpty: false } ingress
-                    ? new Reporter(
-                        one,
-                        query => Ask(one.OwnFlows!.Interface, query),
-                        report => Tell(one, ingress, report)
-                    )
-                    : null
-            ),
-        ];
+        _remote = Array.ConvertAll(_bier.Subdomains, RemoteJoinsOf);
+        _local = Array.ConvertAll(_bier.Subdomains, ReporterOf);
     }
 
     /// <summary>What the hosts of a subdomain's interface have joined. Any thread may ask.</summary>
     public IReadOnlyList<Join> LocalJoins(Subdomain subdomain) => _local[subdomain.Index]?.Joins ?? [];
 
-    /// <summary>Takes the joins from before a reload. The old overlay must not run again.</summary>
-    public void Inherit(MulticastFlowOverlay old, Succession succession)
+    /// <summary>
+    /// Enters the joins that the node already knows in its tables. In a reload, call it just before the workers move to
+    /// them. The old overlay must not run again.
+    /// </summary>
+    public void Resume()
     {
-        foreach (Subdomain next in _bier.Subdomains)
+        foreach (Subdomain subdomain in _bier.Subdomains)
         {
-            if (succession.Before(next) is not { OwnFlows: not null } before || next.OwnFlows is null)
-                continue;
-            _remote[next.Index]!.Inherit(old._remote[before.Index]!);
-            if (
-                _local[next.Index] is { } reporter
-                && succession.Before(next.OwnFlows.Interface) == before.OwnFlows.Interface
-            )
-                _local[next.Index] = old._local[before.Index]?.InPlaceOf(reporter) ?? reporter;
-        }
-    }
-
-    /// <summary>Reads the reports that workers left in the old tables' queues before they moved over.</summary>
-    public void ReadLeftovers(Succession succession, TimeSpan now)
-    {
-        foreach (SpscRing<ReportOrigin> queue in succession.Old.Bier.Reports)
-        {
-            while (queue.TryTake(out ReportOrigin origin, out ReadOnlySpan<byte> bytes))
-            {
-                if (succession.After(succession.Old.Bier.Subdomains[origin.Subdomain]) is { OwnFlows: not null } next)
-                    Take(origin with { Subdomain = next.Index }, bytes, now);
-            }
+            _remote[subdomain.Index]?.Attach(subdomain.OwnFlows!);
+            _local[subdomain.Index]?.Attach(ChannelOf(subdomain));
         }
     }
 
@@ -94,6 +69,9 @@ internal sealed class MulticastFlowOverlay
                 .Min();
     }
 
+    private static RemoteJoins? RemoteJoinsOf(Subdomain subdomain) =>
+        subdomain.OwnFlows is { } flows ? subdomain.Lasting.Get(() => new RemoteJoins(flows)) : null;
+
     /// <summary>Returns whether more may wait.</summary>
     private bool Read(SpscRing<ReportOrigin> queue, TimeSpan now)
     {
@@ -113,26 +91,46 @@ internal sealed class MulticastFlowOverlay
 
     private void Take(ReportOrigin origin, ReadOnlySpan<byte> report, TimeSpan now)
     {
-        if (
-            Take(origin, IpPacket.TryParse(report, out IpPacket packet) ? Membership.Read(packet) : null, now) is
-            { } reason
-        )
+        // A reload may have removed the subdomain, or its interface, since the report came.
+        if (_bier.Find(origin.Subdomain) is not { OwnFlows: not null } subdomain)
+            return;
+
+        List<GroupRecord>? records = IpPacket.TryParse(report, out IpPacket packet) ? Membership.Read(packet) : null;
+        if (Take(subdomain, origin.BfirId, records, now) is { } reason)
             _drops.Record(reason);
     }
 
-    private DropReason? Take(ReportOrigin origin, List<GroupRecord>? records, TimeSpan now)
+    private DropReason? Take(Subdomain subdomain, int? bfirId, List<GroupRecord>? records, TimeSpan now)
     {
         if (records is null)
             return DropReason.Malformed;
-        if (origin.BfirId is { } sender && !_bier.Subdomains[origin.Subdomain].Reaches(sender))
+        if (bfirId is { } sender && !subdomain.Reaches(sender))
             return DropReason.NoRoute;
 
         int refused = records.Count(record =>
-            origin.BfirId is { } bfrId
-                ? !_remote[origin.Subdomain]!.Take(bfrId, record, now)
-                : _local[origin.Subdomain]?.Querier.Take(record, now) == false
+            bfirId is { } bfrId
+                ? !_remote[subdomain.Index]!.Take(bfrId, record, now)
+                : _local[subdomain.Index]?.Querier.Take(record, now) == false
         );
         return refused > 0 ? DropReason.JoinLimit : null;
+    }
+
+    // What hosts have joined holds while the subdomain has the same interface.
+    private Reporter? ReporterOf(Subdomain subdomain)
+    {
+        if (subdomain.TreeOf(subdomain.Settings.Ingress).Sets.IsEmpty)
+            return null;
+        return subdomain.Lasting.Get(() => new Reporter(ChannelOf(subdomain)), subdomain.OwnFlows?.Interface.Id);
+    }
+
+    private ReporterChannel ChannelOf(Subdomain subdomain)
+    {
+        Tree ingress = subdomain.TreeOf(subdomain.Settings.Ingress);
+        return new ReporterChannel(
+            subdomain,
+            Ask: query => Ask(subdomain.OwnFlows!.Interface, query),
+            Tell: report => Tell(subdomain, ingress, report)
+        );
     }
 
     private IpPacket Pin(byte[] bytes)

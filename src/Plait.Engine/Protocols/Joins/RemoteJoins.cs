@@ -14,6 +14,7 @@ internal sealed class RemoteJoins(FlowTable flows)
     public static readonly TimeSpan Lifetime = 5 * Reporter.Refresh;
 
     private readonly Dictionary<int, Dictionary<Join, TimeSpan>> _routers = [];
+    private FlowTable _flows = flows;
     private TimeSpan _sweepAt;
 
     public int Count { get; private set; }
@@ -29,10 +30,10 @@ internal sealed class RemoteJoins(FlowTable flows)
         {
             if (!joins.ContainsKey(join))
             {
-                if (Count == MaxJoins || joins.Count == Querier.MaxJoins)
+                if (Count == MaxJoins || joins.Count == IgmpMldQuerier.MaxJoins)
                     return false;
                 Count++;
-                flows.Set(join, bfrId, receives: true);
+                _flows.Set(join, bfrId, receives: true);
             }
 
             joins[join] = now + Lifetime;
@@ -41,19 +42,21 @@ internal sealed class RemoteJoins(FlowTable flows)
         return true;
     }
 
-    /// <summary>Takes the joins from before a reload, of the routers that can still be reached.</summary>
-    public void Inherit(RemoteJoins old)
+    /// <summary>Enters its joins in the table that a reload has made, and forgets routers that are out of reach.</summary>
+    public void Attach(FlowTable table)
     {
-        foreach (
-            (int bfrId, Dictionary<Join, TimeSpan> joins) in old._routers.Where(router =>
-                flows.Subdomain.Reaches(router.Key)
-            )
-        )
+        _flows = table;
+        foreach ((int bfrId, Dictionary<Join, TimeSpan> joins) in _routers)
         {
-            _routers[bfrId] = joins;
-            Count += joins.Count;
+            if (!table.Subdomain.Reaches(bfrId))
+            {
+                _routers.Remove(bfrId);
+                Count -= joins.Count;
+                continue;
+            }
+
             foreach (Join join in joins.Keys)
-                flows.Set(join, bfrId, receives: true);
+                table.Set(join, bfrId, receives: true);
         }
     }
 
@@ -76,6 +79,6 @@ internal sealed class RemoteJoins(FlowTable flows)
         if (!_routers[bfrId].Remove(join))
             return;
         Count--;
-        flows.Set(join, bfrId, receives: false);
+        _flows.Set(join, bfrId, receives: false);
     }
 }

@@ -4,6 +4,12 @@ using Plait.Wire;
 
 namespace Plait.Engine.Protocols.Joins;
 
+/// <summary>How a reporter reaches its hosts and its ingress routers in one set of tables.</summary>
+/// <param name="Subdomain">The subdomain whose joins it reports.</param>
+/// <param name="Ask">Sends a query to the hosts.</param>
+/// <param name="Tell">Sends a report to the ingress routers.</param>
+internal sealed record ReporterChannel(Subdomain Subdomain, Action<byte[]> Ask, Action<byte[]> Tell);
+
 /// <summary>
 /// An egress's side of the overlay: it tells the ingress routers of each change at once and twice more, and of all its
 /// joins again and again.
@@ -18,33 +24,28 @@ internal sealed class Reporter
     private static readonly TimeSpan RepeatAfter = TimeSpan.FromMilliseconds(200);
 
     private readonly Dictionary<Join, (int Left, TimeSpan At)> _changes = [];
-    private Subdomain _subdomain;
-    private Action<byte[]> _ask,
-        _tell;
+    private ReporterChannel _channel;
     private volatile Join[] _joins = [];
     private TimeSpan _refreshAt = TimeSpan.MinValue;
 
-    public Reporter(Subdomain subdomain, Action<byte[]> ask, Action<byte[]> tell) =>
-        (_subdomain, _ask, _tell, Querier) = (
-            subdomain,
-            ask,
-            tell,
-            new Querier(join => _changes[join] = (Repeats, TimeSpan.MinValue), query => _ask!(query))
-        );
+    public Reporter(ReporterChannel channel)
+    {
+        _channel = channel;
+        Querier = new IgmpMldQuerier(join => _changes[join] = (Repeats, TimeSpan.MinValue), query => _channel.Ask(query));
+    }
 
-    public Querier Querier { get; }
+    public IgmpMldQuerier Querier { get; }
 
     /// <summary>For any thread.</summary>
     public IReadOnlyList<Join> Joins => _joins;
 
     /// <summary>
-    /// Goes on in the place of a reporter that a reload has made, and tells its routers of all joins at once, as some
-    /// may be new.
+    /// Goes on in the tables that a reload has made. It reports all joins at once, since some routers may be new.
     /// </summary>
-    public Reporter InPlaceOf(Reporter next)
+    public void Attach(ReporterChannel channel)
     {
-        (_subdomain, _ask, _tell, _refreshAt) = (next._subdomain, next._ask, next._tell, TimeSpan.MinValue);
-        return this;
+        _channel = channel;
+        _refreshAt = TimeSpan.MinValue;
     }
 
     /// <summary>When it should next run, after a run at this time.</summary>
@@ -77,11 +78,11 @@ internal sealed class Reporter
     {
         int each = Math.Max(
             1,
-            (Math.Min(_subdomain.Room, MaxBytes) - Membership.ReportOverhead) / Membership.RecordSize
+            (Math.Min(_channel.Subdomain.Room, MaxBytes) - Membership.ReportOverhead) / Membership.RecordSize
         );
         foreach (
             GroupRecord[] some in records.GroupBy(record => record.Group.IsV6).SelectMany(family => family.Chunk(each))
         )
-            _tell(Membership.Report(some));
+            _channel.Tell(Membership.Report(some));
     }
 }

@@ -8,7 +8,7 @@ namespace Plait.Engine.Tables.Bier;
 /// <summary>
 /// Where an IGMP or MLD message came from: a subdomain's interface, or with a BFIR-id, another router.
 /// </summary>
-internal readonly record struct ReportOrigin(int Subdomain, int? BfirId);
+internal readonly record struct ReportOrigin(SubdomainId Subdomain, int? BfirId);
 
 /// <summary>
 /// A node's BIER subdomains, and the queues that take membership reports from each worker to the control thread.
@@ -24,17 +24,15 @@ internal sealed class BierTable
         ReportBytes = 1 << 20;
 
     private readonly HashIndex _biftIds = new();
+    private readonly Dictionary<SubdomainId, Subdomain> _byId;
     private readonly ulong[] _linkHashes;
 
     public BierTable(IReadOnlyList<SubdomainSettings> settings, Interface[] interfaces, Tunnel[] tunnels, StateStore state)
     {
         Subdomains = [.. settings.Select((one, index) => new Subdomain(index, one, interfaces, tunnels, state))];
-        Reports =
-        [
-            .. Enumerable
-                .Range(0, Subdomains.Any(one => one.OwnFlows is not null) ? state.Workers : 0)
-                .Select(_ => new SpscRing<ReportOrigin>(ReportBytes)),
-        ];
+        _byId = Subdomains.ToDictionary(subdomain => subdomain.Id);
+        bool takesJoins = Subdomains.Any(subdomain => subdomain.OwnFlows is not null);
+        Reports = takesJoins ? state.Node.Get(() => NewQueues(state.Workers)) : [];
         foreach (Bift bift in Subdomains.Where(one => one.Settings.BiftId is not null).SelectMany(one => one.Sets))
             _biftIds.Set(
                 1 + bift.Subdomain.Settings.BiftId!.Value + (ulong)bift.Set,
@@ -56,7 +54,7 @@ internal sealed class BierTable
     /// <summary>Null where no interface carries frames, since no other edge can share a <c>tun</c>'s link.</summary>
     public LoopFilter? Loops { get; private set; }
 
-    /// <summary>By the worker's index.</summary>
+    /// <summary>By the worker's index. They outlive reloads, so a report that waits in one is not lost.</summary>
     public SpscRing<ReportOrigin>[] Reports { get; }
 
     public Bift this[int target] => Subdomains[target >> SetBits].Sets[target & ((1 << SetBits) - 1)];
@@ -67,8 +65,13 @@ internal sealed class BierTable
     public Bift? Find(uint biftId) =>
         _biftIds.Find(1 + (ulong)biftId) is var target and not HashIndex.None ? this[target] : null;
 
+    public Subdomain? Find(SubdomainId id) => _byId.GetValueOrDefault(id);
+
     /// <summary>Tells the interface from the others, in the same way after a reload.</summary>
     public ulong LinkHash(Interface link) => _linkHashes[link.Index];
+
+    private static SpscRing<ReportOrigin>[] NewQueues(int workers) =>
+        [.. Enumerable.Range(0, workers).Select(_ => new SpscRing<ReportOrigin>(ReportBytes))];
 
     private void FilterLoops(LoopFilter loops)
     {

@@ -10,7 +10,7 @@ namespace Plait.Engine.Protocols.Joins;
 /// </summary>
 /// <param name="changed">Is told of each join that begins or ends.</param>
 /// <param name="ask">Sends a query.</param>
-internal sealed class Querier(Action<Join> changed, Action<byte[]> ask)
+internal sealed class IgmpMldQuerier(Action<Join> changed, Action<byte[]> ask)
 {
     public const int MaxJoins = 16384;
 
