@@ -134,19 +134,16 @@ internal sealed class ServiceIngress(
             drops.Record(DropReason.HandoverFull);
     }
 
-    /// <summary>Keeps a datagram's fragments together across a reload.</summary>
-    public void Inherit(ServiceIngress old, Succession succession)
+    /// <summary>Keeps a datagram's fragments together across a reload, which may renumber the services.</summary>
+    public void FollowFragments(ServiceIngress old)
     {
         for (int i = 0; i < _firstFragments.Length; i++)
         {
-            (FlowHash datagram, int service) = old._firstFragments[i];
-            if (datagram != default)
-                _firstFragments[i] = (
-                    datagram,
-                    service == Classifier.None
-                        ? service
-                        : succession.After(succession.Old.Services.All[service])?.Index ?? Classifier.None
-                );
+            (FlowHash datagram, int index) = old._firstFragments[i];
+            if (datagram == default)
+                continue;
+            Service? service = old.ServiceAt(index) is { } before ? fib.Services.Find(before.Id) : null;
+            _firstFragments[i] = (datagram, service?.Index ?? Classifier.None);
         }
     }
 

@@ -12,6 +12,7 @@ namespace Plait.Engine.DetNet;
 /// <summary>Takes what comes under an S-label through elimination, policing and ordering.</summary>
 internal sealed class ServiceReceiver
 {
+    private readonly Fib _fib;
     private readonly ServiceTable _services;
     private readonly Output _output;
     private readonly ServiceEgress _egress;
@@ -23,15 +24,19 @@ internal sealed class ServiceReceiver
 
     /// <summary><paramref name="handover"/> is null on the worker that owns the services.</summary>
     public ServiceReceiver(
-        ServiceTable services,
+        Fib fib,
         Output output,
         ServiceEgress egress,
         SpscRing<DetNetHandoff>? handover
     )
     {
-        (_services, _output, _egress, _handover) = (services, output, egress, handover);
-        int ordering = handover is null ? services.All.Count(service => service.Settings.MaxDelay is not null) : 0;
-        _pool = ordering > 0 ? services.Held ??= new HoldPool(HoldPool.UsualSize) : null;
+        _fib = fib;
+        _services = fib.Services;
+        _output = output;
+        _egress = egress;
+        _handover = handover;
+        int ordering = handover is null ? _services.All.Count(service => service.Settings.MaxDelay is not null) : 0;
+        _pool = ordering > 0 ? fib.State.Node.Get(() => new HoldPool(HoldPool.UsualSize)) : null;
         _deadlines = new PriorityQueue<SequenceSpace, long>(ordering);
     }
 
@@ -82,7 +87,7 @@ internal sealed class ServiceReceiver
             ?? new Judgement(Verdict.First);
         _output.TraceRecorder?.Note(Decision.Judged, member, header.Sequence, (int)copy.Verdict);
         if (header.IsOam)
-            service.OamPackets++;
+            service.CountOam();
         else
             member.Count(copy, _output.Now);
         if (copy.Verdict != Verdict.First && service.Settings.Eliminates)
@@ -95,7 +100,8 @@ internal sealed class ServiceReceiver
             late = Order(space, ordering, copy, metadata, admitted ? bytes : []);
         else if (admitted)
             _egress.Forward(service, metadata, bytes);
-        member.Late += late && !header.IsOam ? 1 : 0;
+        if (late && !header.IsOam)
+            member.CountLate();
         return admitted ? null : DropReason.RateLimit;
     }
 
@@ -116,13 +122,13 @@ internal sealed class ServiceReceiver
     /// Before a reload's tables take over: renumbers the held packets for them, and lets go of those that they cannot
     /// hold.
     /// </summary>
-    public void Leave(Succession succession)
+    public void Leave(Fib next)
     {
         while (_deadlines.TryDequeue(out SequenceSpace? space, out _))
         {
             space.IsScheduled = false;
             if (
-                succession.After(space.Service)?.OrdersAs(space.Service) == true
+                next.Services.Find(space.Service.Id)?.Data?.Ordering == space.Ordering
                 && space.Ordering!.Handles().All(handle => TunnelAfter(handle) is not null)
             )
             {
@@ -136,14 +142,15 @@ internal sealed class ServiceReceiver
         }
 
         int? TunnelAfter(int handle) =>
-            succession.After(succession.Old.TunnelAt(_pool!.MetadataOf(handle).Tunnel))?.Index;
+            next.FindTunnel(_fib.TunnelAt(_pool!.MetadataOf(handle).Tunnel).Id)?.Index;
     }
 
-    /// <summary>Takes on the deadlines of whatever the services hold already.</summary>
+    /// <summary>After a reload, takes on the services, and the deadlines of whatever they hold already.</summary>
     public void Resume()
     {
         foreach (Service service in _services.All)
         {
+            service.Resume();
             if (service.Data?.Ordering is not null)
                 Schedule(service.Data);
         }

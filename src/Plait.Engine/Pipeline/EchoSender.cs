@@ -46,7 +46,7 @@ internal sealed class EchoSender(Output output, PacketReplication replication, B
         AssociatedChannel.Write(
             whole[PacketReplication.HeadRoom..],
             AssociatedChannel.OfIp(packet[0] >> 4 == 6),
-            member.Service.NextOam++
+            member.Service.TakeOamSequence()
         );
         BinaryPrimitives.WriteUInt32BigEndian(
             whole[(PacketReplication.HeadRoom + AssociatedChannel.HeaderSize)..],

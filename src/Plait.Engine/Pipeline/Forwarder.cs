@@ -64,7 +64,7 @@ internal sealed class Forwarder
         _handover = fib.Services.Handovers.ElementAtOrDefault(worker);
         _edge = new ServiceIngress(fib, drops, errors, oversize, replication, _handover);
         var onward = new ServiceEgress(fib, drops, replication, _delivery, pseudowires, _oam, lookup);
-        _services = new ServiceReceiver(fib.Services, _output, onward, _handover);
+        _services = new ServiceReceiver(fib, _output, onward, _handover);
 
         var copies = new BierSender(worker, drops, _output);
         _reports = new IgmpPunt(fib.Bier.Reports.ElementAtOrDefault(worker), drops, egress);
@@ -153,16 +153,15 @@ internal sealed class Forwarder
     /// Takes over from the same worker's forwarder of the tables before a reload. The worker that owns the services
     /// goes last, since it first has to finish what the others handed it.
     /// </summary>
-    public void TakeOver(Forwarder old, Succession succession)
+    public void TakeOver(Forwarder old)
     {
-        _edge.Inherit(old._edge, succession);
+        _edge.FollowFragments(old._edge);
         if (_worker != _fib.Services.Owner)
             return;
 
         old.FromWorkers(int.MaxValue);
-        old._services.Leave(succession);
+        old._services.Leave(_fib);
         old.Flush();
-        succession.HandOnServices();
         _services.Resume();
     }
 

@@ -72,7 +72,7 @@ internal sealed class FibBuilder
         [
             .. _config.Neighbors.Select(next => new Neighbor(interfaces[next.Interface], next.Address, _state)),
         ];
-        var services = new ServiceTable(_config.Services, interfaces, tunnels, _state.Workers);
+        var services = new ServiceTable(_config.Services, interfaces, tunnels, _state);
         var bier = new BierTable(_config.Subdomains, interfaces, tunnels, _state);
         int labelEntries = _config.Labels.Sum(label => Math.Max(label.From.Length, 1));
         return new Fib(interfaces, tunnels, templates, neighbors, services, bier, _state)

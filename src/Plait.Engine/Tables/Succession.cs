@@ -16,20 +16,6 @@ internal sealed class Succession
         (Old, Next) = (old, next);
         Pair(old.Tunnels, next.Tunnels, tunnel => tunnel.Settings.Name);
         Pair(old.Services.All, next.Services.All, service => service.Settings.Name);
-        Pair(old.Services.Receivers, next.Services.Receivers, member =>
-            (member.Service.Settings.Name, member.Settings with { Tunnel = null }, member.Tunnel?.Settings.Name)
-        );
-        Pair(
-            old.Services.All.SelectMany(service => service.To),
-            next.Services.All.SelectMany(service => service.To),
-            member =>
-                (
-                    member.Service.Settings.Name,
-                    member.Tunnel?.Settings.Name,
-                    member.Aggregate?.Settings.Name,
-                    string.Join(' ', member.Settings.Labels)
-                )
-        );
     }
 
     public Fib Old { get; }
@@ -51,23 +37,7 @@ internal sealed class Succession
     /// <summary>For before any worker has the new tables. It leaves the old ones as they are.</summary>
     public void Share()
     {
-        Next.Services.Held = Next.Services.All.Any(service => service.Settings.MaxDelay is not null)
-            ? Old.Services.Held
-            : null;
         Pair(Old.LearnedTunnels, Next.LearnedTunnels, tunnel => tunnel.Settings.Name);
-    }
-
-    /// <summary>For the worker that owns the services, as it moves over.</summary>
-    public void HandOnServices() => Each<Service>(Next.Services.All, (next, old) => next.Inherit(old, this));
-
-    private void Each<T>(IEnumerable<T> parts, Action<T, T> inherit)
-        where T : class
-    {
-        foreach (T next in parts)
-        {
-            if (Before(next) is { } old)
-                inherit(next, old);
-        }
     }
 
     private void Pair<T, TKey>(IEnumerable<T> old, IEnumerable<T> next, Func<T, TKey> key)

@@ -109,7 +109,7 @@ internal sealed class ConfigApplier : IDisposable
             );
         }
 
-        Publish(next, loops, dtls, succession, change);
+        Publish(next, loops, dtls, change);
     }
 
     public void CloseUnusedPorts() => _ports.CloseUnused(_current?.Tunnels.Pools ?? [], AwaitTurns);
@@ -219,14 +219,12 @@ internal sealed class ConfigApplier : IDisposable
             return;
         old.Tunnels.TakeEvents();
         next.Tunnels.InheritMtus(old.Tunnels, succession!);
-        next.Members.Inherit(old.Members, succession!);
     }
 
     private void Publish(
         RunningConfig next,
         WorkerLoop[] loops,
         DtlsHost? dtls,
-        Succession? succession,
         ConfigTransaction change
     )
     {
@@ -234,7 +232,7 @@ internal sealed class ConfigApplier : IDisposable
         change.Publish();
         if (next.Importer is { } importer)
             change.Run(() => Bgp?.Settle(importer));
-        WorkerPool.Move(loops, next, _errors.Values.OfType<IcmpSocket>(), succession);
+        WorkerPool.Move(loops, next, _errors.Values.OfType<IcmpSocket>());
         if (old is not null)
             change.Run(Oam.ReadLeftovers, () => next.Fib.Commit(old.Fib));
 

@@ -14,29 +14,14 @@ internal sealed class MemberWatch(Fib fib, ILogger log)
 {
     private readonly Dictionary<Service, LoggedService> _services = fib
         .Services.All.Where(service => service.From.Length > 0)
-        .ToDictionary(service => service, _ => new LoggedService());
+        .ToDictionary(service => service, service => service.Lasting.Get(() => new LoggedService()));
 
     private readonly Dictionary<IncomingMember, LoggedMember> _members = fib.Services.Receivers.ToDictionary(
         member => member,
-        _ => new LoggedMember()
+        member => member.Lasting.Get(() => new LoggedMember())
     );
 
     public bool WatchesAny => _services.Count > 0;
-
-    public void Inherit(MemberWatch old, Succession succession)
-    {
-        foreach ((Service before, LoggedService logged) in old._services)
-        {
-            if (succession.After(before) is { From.Length: > 0 } service)
-                _services[service] = logged;
-        }
-
-        foreach ((IncomingMember before, LoggedMember logged) in old._members)
-        {
-            if (succession.After(before) is { } member)
-                _members[member] = logged;
-        }
-    }
 
     public void Report()
     {

@@ -90,19 +90,20 @@ internal sealed class Rig : IEgress
     ) => new(file, egress, handsOver: false, records);
 
     /// <summary>
-    /// For one worker with no DTLS. Only a reload hands the state on; the drop counters stay either way.
+    /// For one worker with no DTLS. Only a reload keeps the state; the drop counters stay either way.
     /// </summary>
     public void Change(NodeConfig next, bool isReload)
     {
-        (var succession, Forwarder old) = (new Succession(Fib, isReload ? FibBuilder.Build(next, Fib) : FibBuilder.Build(next, workers: 1)), Forwarder);
+        Fib fib = isReload ? FibBuilder.Build(next, running: Fib) : FibBuilder.Build(next, workers: 1);
+        var forwarder = new Forwarder(fib, 0, _drops, this) { Now = Forwarder.Now };
         if (isReload)
-            succession.Share();
-        Owner = Forwarder = new Forwarder(succession.Next, 0, _drops, this) { Now = old.Now };
-        if (isReload)
-            Forwarder.TakeOver(old, succession);
-        if (isReload)
-            succession.Next.Commit(Fib);
-        Fib = succession.Next;
+        {
+            forwarder.TakeOver(Forwarder);
+            fib.Commit(Fib);
+        }
+
+        Fib = fib;
+        Owner = Forwarder = forwarder;
     }
 
     public MulticastFlowOverlay NewOverlay() => new(Fib, _drops, this);

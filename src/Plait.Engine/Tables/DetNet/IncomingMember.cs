@@ -1,4 +1,5 @@
 using System.Numerics;
+using Plait.Engine.Tables.State;
 using Plait.Model.Settings;
 
 namespace Plait.Engine.Tables.DetNet;
@@ -22,7 +23,7 @@ internal enum MemberState
 /// A member that a service receives, and what is known of its path. The service's worker writes it, and any thread may
 /// read.
 /// </summary>
-internal sealed class IncomingMember(Service service, int place, IncomingSettings settings, Tunnel? tunnel)
+internal sealed class IncomingMember
 {
     /// <summary>
     /// A member is silent once it has missed this many packets in a row, the first of them this long ago.
@@ -35,43 +36,52 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
 
     private static readonly TimeSpan Jitter = TimeSpan.FromMilliseconds(50);
 
-    private long _distinct,
-        _highest,
-        _missed,
-        _lagTicks;
+    private readonly Totals _totals;
+    private readonly Position _position;
+    private readonly bool _isNewToWindow;
 
-    // The first number that it brought in this window. What came before may have passed while nobody listened.
-    private long _since;
-    private TimeSpan _missedSince,
-        _heardAt;
-    private LossWindow _recent = new();
+    public IncomingMember(Service service, int place, IncomingSettings settings, Tunnel? tunnel, StateStore state)
+    {
+        Service = service;
+        Place = place;
+        Settings = settings;
+        Tunnel = tunnel;
+        Lasting = state.Claim(Id);
+        _totals = Lasting.Get(() => new Totals());
+        _position = Lasting.Get(() => new Position(), validFor: service.Settings.SequenceBits);
+        _isNewToWindow = _position != Lasting.FindRunning<Position>();
+    }
 
-    public Service Service { get; } = service;
+    public Service Service { get; }
 
     /// <summary>Its index among the service's members.</summary>
-    public int Place { get; } = place;
+    public int Place { get; }
 
-    public IncomingSettings Settings { get; } = settings;
+    public IncomingSettings Settings { get; }
 
     /// <summary>The one that it must come through, if any.</summary>
-    public Tunnel? Tunnel { get; } = tunnel;
+    public Tunnel? Tunnel { get; }
 
-    public long First { get; private set; }
+    public IncomingMemberId Id => new(Service.Id, Settings.Label, Tunnel?.Id, Settings.SourcePort, Settings.Dscp);
 
-    public long Duplicate { get; private set; }
+    public LastingState Lasting { get; }
 
-    public long OutOfWindow { get; private set; }
+    public long First => _totals.First;
+
+    public long Duplicate => _totals.Duplicate;
+
+    public long OutOfWindow => _totals.OutOfWindow;
 
     /// <summary>Of its first copies, those that left after a higher number.</summary>
-    public long Late { get; set; }
+    public long Late => _totals.Late;
 
     /// <summary>How far its copies come behind the first, smoothed over the last few dozen.</summary>
-    public TimeSpan Delay => new(_lagTicks >> 4);
+    public TimeSpan Delay => new(_totals.LagTicks >> 4);
 
-    public TimeSpan MaxDelay { get; private set; }
+    public TimeSpan MaxDelay => _totals.MaxDelay;
 
     /// <summary>How often it has come back after being left out.</summary>
-    public long Recoveries { get; private set; }
+    public long Recoveries => _totals.Recoveries;
 
     public MemberState State(TimeSpan now)
     {
@@ -79,86 +89,77 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
             return MemberState.Silent;
         if (First + Duplicate == 0)
             return MemberState.Idle;
-        if (now - _heardAt >= Service.SilentAfter)
+        if (now - _totals.HeardAt >= Service.SilentAfter)
             return MemberState.Silent;
         return Loss(now) > LossyAbove ? MemberState.Lossy : MemberState.Up;
     }
 
     /// <summary>Whether the others have gone on without it.</summary>
-    public bool IsLeftOut(TimeSpan now) => _missed >= SilentAfterPackets && now - _missedSince >= SilentAfter;
+    public bool IsLeftOut(TimeSpan now) => _position.Missed >= SilentAfterPackets && now - _position.MissedSince >= SilentAfter;
 
     /// <summary>
     /// The share that it has missed lately: of what the others brought, or if it is alone, of the numbers. What may
     /// still be on its way is left out.
     /// </summary>
-    public double Loss(TimeSpan now) => _recent.Loss(now);
+    public double Loss(TimeSpan now) => _totals.Recent.Loss(now);
 
     /// <summary>The numbers that it has not brought, less those that may still be on their way.</summary>
     public long Lost(TimeSpan now)
     {
         if (Service.Data?.Elimination is not { } elimination)
             return 0;
-        bool overdue = _missed > 0 && now - _missedSince > 2 * Delay + Jitter;
-        return Math.Max(0, elimination.Expected - _distinct - (overdue ? 0 : elimination.Highest - _highest));
+        bool overdue = _position.Missed > 0 && now - _position.MissedSince > 2 * Delay + Jitter;
+        return Math.Max(0, elimination.Expected - _position.Distinct - (overdue ? 0 : elimination.Highest - _position.Highest));
     }
 
-    /// <summary>
-    /// A member with no <paramref name="old"/> is new to its service, and has lost nothing of what came before.
-    /// </summary>
-    public void Inherit(IncomingMember? old, PacketElimination? elimination)
+    /// <summary>Starts a member that a reload has added at the window's edge, so that it has lost nothing yet.</summary>
+    public void Resume()
     {
-        if (old is not null)
-        {
-            (First, Duplicate, OutOfWindow, Late) = (old.First, old.Duplicate, old.OutOfWindow, old.Late);
-            (MaxDelay, _lagTicks) = (old.MaxDelay, old._lagTicks);
-            (Recoveries, _heardAt, _recent) = (old.Recoveries, old._heardAt, old._recent);
-        }
-
-        if (elimination is null)
+        if (!_isNewToWindow || Service.Data?.Elimination is not { } elimination)
             return;
-        _distinct = old?._distinct ?? elimination.Expected;
-        _highest = old?._highest ?? elimination.Highest;
-        _since = old?._since ?? elimination.Highest;
-        _missed = old?._missed ?? 0;
-        _missedSince = old?._missedSince ?? default;
+        _position.Distinct = elimination.Expected;
+        _position.Highest = elimination.Highest;
+        _position.Since = elimination.Highest;
     }
+
+    public void CountLate() => _totals.Late++;
 
     public void Count(in Judgement copy, TimeSpan now)
     {
         if (copy.Verdict == Verdict.OutOfWindow)
         {
             // Such a copy protects nothing, so it ends no silence.
-            OutOfWindow++;
+            _totals.OutOfWindow++;
             return;
         }
 
         if (IsLeftOut(now))
-            Recoveries++;
+            _totals.Recoveries++;
         Service.Hear(now);
-        _heardAt = now;
+        _totals.HeardAt = now;
         if (copy.IsNewOnMember)
         {
             CountLoss(copy, now);
             Measure(copy);
         }
 
-        _missed = 0;
+        _position.Missed = 0;
         if (copy.Verdict == Verdict.Duplicate)
         {
-            Duplicate++;
+            _totals.Duplicate++;
             return;
         }
 
-        First++;
+        _totals.First++;
         foreach (IncomingMember other in Service.From)
         {
-            if (other != this && other._missed++ == 0)
-                other._missedSince = now;
+            if (other != this && other._position.Missed++ == 0)
+                other._position.MissedSince = now;
         }
     }
 
     /// <summary>Counts a copy that was dropped for want of a number. It ends no silence.</summary>
-    public void CountUnnumbered() => Duplicate++;
+    public void CountUnnumbered() => _totals.Duplicate++;
 
     // A number is missed once another member has brought it, and this one has brought a higher.
     private void CountLoss(in Judgement copy, TimeSpan now)
@@ -172,15 +173,15 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
             return;
         }
 
-        if (_highest < elimination.Start)
+        if (_position.Highest < elimination.Start)
         {
-            _since = copy.Number;
+            _position.Since = copy.Number;
         }
-        else if (copy.Number > _highest + 1)
+        else if (copy.Number > _position.Highest + 1)
         {
             // What the others brought since its last copy, less what it may still bring.
-            long estimate = _missed - (elimination.Highest - copy.Number);
-            _recent.AddMissed(elimination.CountBetween(_highest, copy.Number, now, LossWindow.Span, estimate), now);
+            long estimate = _position.Missed - (elimination.Highest - copy.Number);
+            _totals.Recent.AddMissed(elimination.CountBetween(_position.Highest, copy.Number, now, LossWindow.Span, estimate), now);
         }
 
         if (copy.Verdict == Verdict.First)
@@ -188,39 +189,66 @@ internal sealed class IncomingMember(Service service, int place, IncomingSetting
             foreach (IncomingMember other in Service.From)
             {
                 if (other != this && other.HasPassed(copy.Number))
-                    other._recent.AddMissed(1, now);
+                    other._totals.Recent.AddMissed(1, now);
             }
 
             return;
         }
 
-        _recent.AddShared(now);
+        _totals.Recent.AddShared(now);
         if (HasPassed(copy.Number))
-            _recent.AddMissed(-1, now);
+            _totals.Recent.AddMissed(-1, now);
         if (BitOperations.IsPow2((uint)copy.Earlier))
-            Service.From[BitOperations.Log2(copy.Earlier)]._recent.AddShared(now);
+            Service.From[BitOperations.Log2(copy.Earlier)]._totals.Recent.AddShared(now);
     }
 
     // With no other member to compare it with, each number that it skips is missed.
     private void CountGaps(long number, long start, TimeSpan now)
     {
-        _recent.AddShared(now);
-        if (_highest < start)
-            _since = number;
-        else if (number > _highest)
-            _recent.AddMissed(number - _highest - 1, now);
+        _totals.Recent.AddShared(now);
+        if (_position.Highest < start)
+            _position.Since = number;
+        else if (number > _position.Highest)
+            _totals.Recent.AddMissed(number - _position.Highest - 1, now);
         else if (HasPassed(number))
-            _recent.AddMissed(-1, now);
+            _totals.Recent.AddMissed(-1, now);
     }
 
-    private bool HasPassed(long number) => _since < number && number < _highest;
+    private bool HasPassed(long number) => _position.Since < number && number < _position.Highest;
 
     private void Measure(in Judgement copy)
     {
         var lag = new TimeSpan(copy.Lag * TimeSpan.TicksPerMicrosecond);
-        _lagTicks += _distinct++ == 0 ? lag.Ticks << 4 : lag.Ticks - (_lagTicks >> 4);
-        _highest = Math.Max(_highest, copy.Number);
+        _totals.LagTicks += _position.Distinct++ == 0 ? lag.Ticks << 4 : lag.Ticks - (_totals.LagTicks >> 4);
+        _position.Highest = Math.Max(_position.Highest, copy.Number);
         if (lag > MaxDelay)
-            MaxDelay = lag;
+            _totals.MaxDelay = lag;
+    }
+
+    private sealed class Totals
+    {
+        public readonly LossWindow Recent = new();
+        public long First;
+        public long Duplicate;
+        public long OutOfWindow;
+        public long Late;
+        public long Recoveries;
+        public long LagTicks;
+        public TimeSpan MaxDelay;
+        public TimeSpan HeardAt;
+    }
+
+    /// <summary>Where it stands in its service's numbers.</summary>
+    private sealed class Position
+    {
+        public long Distinct;
+        public long Highest;
+
+        // The first number that it brought in this window. What came before may have passed while nobody listened.
+        public long Since;
+
+        // How many packets in a row the others have brought without it, and when the first of those came.
+        public long Missed;
+        public TimeSpan MissedSince;
     }
 }

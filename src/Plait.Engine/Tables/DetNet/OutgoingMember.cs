@@ -3,13 +3,22 @@ using Plait.Wire;
 
 namespace Plait.Engine.Tables.DetNet;
 
+/// <summary>What a member that a service sends has counted.</summary>
+internal sealed class CopyCounters
+{
+    public long Copies { get; set; }
+
+    public long Dropped { get; set; }
+}
+
 /// <summary>A member that a service sends. It has a tunnel or an aggregate.</summary>
 internal sealed class OutgoingMember(
     Service service,
     OutgoingSettings settings,
     Tunnel? tunnel,
     Service? aggregate,
-    int slot
+    int slot,
+    CopyCounters counters
 )
 {
     public Service Service { get; } = service;
@@ -41,8 +50,16 @@ internal sealed class OutgoingMember(
             : Array.Exists(Aggregate!.To, member => member.Sends);
 
     /// <summary>The copies that were made for it.</summary>
-    public long Copies { get; set; }
+    public long Copies
+    {
+        get => counters.Copies;
+        set => counters.Copies = value;
+    }
 
     /// <summary>Of those, the ones that its tunnel or its socket would not take.</summary>
-    public long Dropped { get; set; }
+    public long Dropped
+    {
+        get => counters.Dropped;
+        set => counters.Dropped = value;
+    }
 }

@@ -63,8 +63,6 @@ internal sealed class PacketElimination(int bits, int length, TimeSpan resetAfte
     /// <summary>Of the resets, those that no loss on the way explains.</summary>
     public long Restarts { get; private set; }
 
-    private TimeSpan ResetAfter => resetAfter;
-
     public Judgement Judge(uint sequence, int member, TimeSpan now)
     {
         int ahead = Distance(_highestSequence, sequence);
@@ -137,35 +135,33 @@ internal sealed class PacketElimination(int bits, int length, TimeSpan resetAfte
         return count;
     }
 
-    /// <summary>
-    /// The window that goes on from an old one of as many bits: that one itself if nothing differs, and else this,
-    /// filled from it.
-    /// </summary>
-    /// <param name="old">The window before a reload.</param>
+    /// <summary>Goes on from a window of as many bits, whose size or members a reload has changed.</summary>
+    /// <param name="old">The window before the reload.</param>
     /// <param name="places">Each member's place in it, or -1.</param>
-    public PacketElimination Continue(PacketElimination old, ReadOnlySpan<int> places)
+    public void FillFrom(PacketElimination old, ReadOnlySpan<int> places)
     {
-        bool same = (_slots.Length, ResetAfter, _runs.Length) == (old._slots.Length, old.ResetAfter, old._runs.Length);
         for (int member = 0; member < places.Length; member++)
         {
-            same &= places[member] == member;
-            if (places[member] >= 0)
-                (_runs[member], _trails[member]) = (old._runs[places[member]], old._trails[places[member]]);
+            if (places[member] < 0)
+                continue;
+            _runs[member] = old._runs[places[member]];
+            _trails[member] = old._trails[places[member]];
         }
 
-        if (same)
-            return old;
-
-        (_acceptedAt, _acceptedSequence, _highestSequence) = (
-            old._acceptedAt,
-            old._acceptedSequence,
-            old._highestSequence
-        );
-        (_unconfirmedGap, _confirmed) = (old._unconfirmedGap, old._confirmed);
-        (_lowest, Start, Highest) = (old._lowest, old.Start, old.Highest);
-        (Expected, Accepted, Resets, Restarts) = (old.Expected, old.Accepted, old.Resets, old.Restarts);
+        _acceptedAt = old._acceptedAt;
+        _acceptedSequence = old._acceptedSequence;
+        _highestSequence = old._highestSequence;
+        _unconfirmedGap = old._unconfirmedGap;
+        _confirmed = old._confirmed;
+        _lowest = old._lowest;
         _progress = old._progress;
-        _past.Inherit(old._past);
+        Start = old.Start;
+        Highest = old.Highest;
+        Expected = old.Expected;
+        Accepted = old.Accepted;
+        Resets = old.Resets;
+        Restarts = old.Restarts;
+        _past.FillFrom(old._past);
         for (int behind = 0; behind <= length; behind++)
         {
             // What the old window had passed, or a member that is gone has brought, stays seen.
@@ -175,8 +171,6 @@ internal sealed class PacketElimination(int bits, int length, TimeSpan resetAfte
                 brought |= places[member] >= 0 ? ((slot.Members >> places[member]) & 1) << member : 0;
             SlotAt(-behind) = slot with { Members = brought == 0 && slot.Members != 0 ? Orphaned : brought };
         }
-
-        return this;
     }
 
     private static uint Microseconds(TimeSpan time) => (uint)(time.Ticks / TimeSpan.TicksPerMicrosecond);

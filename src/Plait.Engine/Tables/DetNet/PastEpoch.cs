@@ -30,7 +30,7 @@ internal sealed class PastEpoch(int length)
     }
 
     /// <summary>Takes over from a window of another shape. Every number counts as seen, so none is doubled.</summary>
-    public void Inherit(PastEpoch old)
+    public void FillFrom(PastEpoch old)
     {
         Begin(old.HighestSequence, old._reach, old._endedAt, TimeSpan.Zero);
         _seen.SetAll(true);

@@ -1,3 +1,4 @@
+using Plait.Engine.Tables.State;
 using Plait.Model.Settings;
 using Plait.Wire;
 
@@ -9,36 +10,45 @@ internal sealed class Service
     /// <summary>A service or a member that has had packets is silent after this long with none.</summary>
     public static readonly TimeSpan SilentAfter = TimeSpan.FromSeconds(2);
 
-    private const int OamHistory = 64;
+    private readonly Totals _totals;
+    private readonly Reception _reception;
+    private readonly TokenBucket? _policer;
 
-    private TokenBucket? _policer;
-    private TimeSpan _heardAt = TimeSpan.MaxValue;
-
-    public Service(int index, ServiceSettings settings, Interface[] interfaces, Tunnel[] tunnels)
+    public Service(int index, ServiceSettings settings, Interface[] interfaces, Tunnel[] tunnels, StateStore state)
     {
-        (Index, Settings) = (index, settings);
+        Index = index;
+        Settings = settings;
         Ingress = settings.Ingress is { } ingress ? interfaces[ingress] : null;
         Egress = settings.Egress is { } egress ? interfaces[egress] : null;
-        _policer = settings.Rate is { } bits ? new TokenBucket(bits / 8.0, settings.Burst) : null;
         From =
         [
             .. settings.From.Select(
                 (member, place) =>
-                    new IncomingMember(this, place, member, member.Tunnel is { } tunnel ? tunnels[tunnel] : null)
+                    new IncomingMember(this, place, member, member.Tunnel is { } tunnel ? tunnels[tunnel] : null, state)
             ),
         ];
-        if (From.Length > 0 && settings.SequenceBits > 0)
-        {
-            Data = new SequenceSpace(this, settings.SequenceBits, settings.History, settings.MaxDelay);
 
-            // A ping takes one member alone, so waiting for the numbers before it would falsify its round trip.
-            Oam = new SequenceSpace(this, DetNetHeader.OamSequenceBits, OamHistory, maxDelay: null);
+        bool receives = From.Length > 0;
+        Lasting = state.Claim(Id);
+        _totals = Lasting.Get(() => new Totals());
+        _reception = Lasting.Get(() => new Reception(), validFor: receives);
+        Numbering = Lasting.Get(() => new Numbering(), validFor: (receives, settings.SequenceBits));
+        if (settings.Rate is { } bits)
+            _policer = Lasting.Get(() => new TokenBucket(bits / 8.0, settings.Burst), validFor: (bits, settings.Burst));
+        if (receives && settings.SequenceBits > 0)
+        {
+            Data = new SequenceSpace(this, isOam: false, state);
+            Oam = new SequenceSpace(this, isOam: true, state);
         }
     }
 
     public int Index { get; }
 
     public ServiceSettings Settings { get; }
+
+    public ServiceId Id => new(Settings.Name);
+
+    public LastingState Lasting { get; }
 
     public IncomingMember[] From { get; }
 
@@ -53,91 +63,62 @@ internal sealed class Service
 
     public SequenceSpace? Oam { get; }
 
-    public Numbering Numbering { get; private set; } = new();
+    public Numbering Numbering { get; }
 
     /// <summary>Whether it has copies to eliminate, and their sender gives it no numbers to do that by.</summary>
     public bool LacksNumbers => Numbering.IsAbsent && Settings.Eliminates && From.Length > 1;
 
     /// <summary>What it has sent on or delivered, each packet once.</summary>
-    public Traffic Passed { get; private set; }
+    public Traffic Passed => _totals.Passed;
 
-    public long Policed { get; private set; }
+    public long Policed => _totals.Policed;
 
     /// <summary>The OAM packets that have come, each copy counted.</summary>
-    public long OamPackets { get; set; }
+    public long OamPackets => _totals.OamPackets;
 
     /// <summary>How many silences have ended.</summary>
-    public long Recoveries { get; private set; }
+    public long Recoveries => _reception.Recoveries;
 
     /// <summary>
     /// Its low bits number the next packet that starts here. It starts at random (RFC 8964 section 4.2.1),
     /// so that after a restart the receiver does not take new packets for copies of old ones.
     /// </summary>
-    public uint NextSequence { get; set; } = (uint)Random.Shared.Next();
-
-    /// <summary>The number for the next OAM packet that starts here.</summary>
-    public byte NextOam { get; set; } = (byte)Random.Shared.Next();
+    public uint NextSequence
+    {
+        get => _totals.NextSequence;
+        set => _totals.NextSequence = value;
+    }
 
     /// <summary>Set while the labels inside one of its packets are being switched.</summary>
     public bool IsLookingUp { get; set; }
 
     /// <summary>
-    /// Carries on the numbers, the window and the counts of the service that had its name before a reload.
+    /// Brings its sequence state into line with the settings of a reload. Runs on the service's worker, once that has
+    /// left the old tables.
     /// </summary>
-    public void Inherit(Service old, Succession succession)
+    public void Resume()
     {
-        (NextSequence, NextOam) = (old.NextSequence, old.NextOam);
-        (Passed, Policed, OamPackets) = (old.Passed, old.Policed, old.OamPackets);
-        if (From.Length > 0)
-            (_heardAt, Recoveries) = (old._heardAt, old.Recoveries);
-        if ((Settings.Rate, Settings.Burst) == (old.Settings.Rate, old.Settings.Burst))
-            _policer = old._policer;
-
-        bool continues = Data is not null && old.Data is not null && Settings.SequenceBits == old.Settings.SequenceBits;
-        Span<int> places = stackalloc int[From.Length];
+        Data?.Resume();
+        Oam?.Resume();
         foreach (IncomingMember member in From)
-        {
-            places[member.Place] = succession.Before(member)?.Place ?? -1;
-            member.Inherit(succession.Before(member), continues ? old.Data!.Elimination : null);
-        }
-
-        if (continues)
-        {
-            Numbering = old.Numbering;
-            Data!.Inherit(old.Data!, places);
-            Oam!.Inherit(old.Oam!, places);
-        }
-
-        foreach (OutgoingMember member in To)
-        {
-            if (succession.Before(member) is { } before)
-                (member.Copies, member.Dropped) = (before.Copies, before.Dropped);
-        }
+            member.Resume();
     }
 
-    /// <summary>Whether this can go on holding what the old service holds for ordering.</summary>
-    public bool OrdersAs(Service old) =>
-        Data is not null
-        && Settings.MaxDelay is not null
-        && (Settings.SequenceBits, Settings.History, Settings.MaxDelay, Settings.Lookup, Egress?.Settings.Type)
-            == (
-                old.Settings.SequenceBits,
-                old.Settings.History,
-                old.Settings.MaxDelay,
-                old.Settings.Lookup,
-                old.Egress?.Settings.Type
-            );
+    public uint TakeSequence() => _totals.NextSequence++ & ((1u << Settings.SequenceBits) - 1);
 
-    public uint TakeSequence() => NextSequence++ & ((1u << Settings.SequenceBits) - 1);
+    /// <summary>Returns the number for the next OAM packet that starts here.</summary>
+    public byte TakeOamSequence() => _totals.NextOam++;
 
-    public bool IsSilent(TimeSpan now) => _heardAt <= now - SilentAfter;
+    public void CountOam() => _totals.OamPackets++;
+
+    public bool IsSilent(TimeSpan now) => _reception.HeardAt <= now - SilentAfter;
 
     /// <summary>Notes that a member has brought a packet.</summary>
     public void Hear(TimeSpan now)
     {
         if (IsSilent(now))
-            Recoveries++;
-        _heardAt = now;
+            _reception.Recoveries++;
+        _reception.HeardAt = now;
     }
 
     /// <summary>
@@ -147,9 +128,9 @@ internal sealed class Service
     {
         bool passes = _policer?.TryTake(bytes, now) != false;
         if (!passes)
-            Policed++;
+            _totals.Policed++;
         else if (!isOam)
-            Passed = new Traffic(Passed.Packets + 1, Passed.Bytes + bytes);
+            _totals.Passed += new Traffic(1, bytes);
         return passes;
     }
 
@@ -196,5 +177,20 @@ internal sealed class Service
         }
 
         return limits;
+    }
+
+    private sealed class Totals
+    {
+        public uint NextSequence = (uint)Random.Shared.Next();
+        public byte NextOam = (byte)Random.Shared.Next();
+        public Traffic Passed;
+        public long Policed;
+        public long OamPackets;
+    }
+
+    private sealed class Reception
+    {
+        public TimeSpan HeardAt = TimeSpan.MaxValue;
+        public long Recoveries;
     }
 }

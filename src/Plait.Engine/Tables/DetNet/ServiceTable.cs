@@ -1,5 +1,6 @@
 using Plait.Engine.Storage;
 using Plait.Engine.Tables.Matching;
+using Plait.Engine.Tables.State;
 using Plait.Model.Settings;
 
 namespace Plait.Engine.Tables.DetNet;
@@ -15,13 +16,15 @@ internal sealed class ServiceTable
     public const int HandoverBytes = 4 << 20;
 
     private readonly Classifier _members;
+    private readonly Dictionary<ServiceId, Service> _byId;
 
-    public ServiceTable(IReadOnlyList<ServiceSettings> settings, Interface[] interfaces, Tunnel[] tunnels, int workers)
+    public ServiceTable(IReadOnlyList<ServiceSettings> settings, Interface[] interfaces, Tunnel[] tunnels, StateStore state)
     {
-        All = [.. settings.Select((one, index) => new Service(index, one, interfaces, tunnels))];
+        All = [.. settings.Select((one, index) => new Service(index, one, interfaces, tunnels, state))];
+        _byId = All.ToDictionary(service => service.Id);
         Receivers = [.. All.SelectMany(service => service.From)];
         _members = new Classifier(Receivers.Select((member, index) => new Rule(index, Conditions(member.Settings))));
-        Owner = workers - 1;
+        Owner = state.Workers - 1;
         Handovers =
         [
             .. Enumerable.Range(0, All.Length == 0 ? 0 : Owner).Select(_ => new SpscRing<DetNetHandoff>(HandoverBytes)),
@@ -29,19 +32,7 @@ internal sealed class ServiceTable
 
         List<OutgoingMember> senders = [];
         foreach (Service service in All)
-        {
-            service.To =
-            [
-                .. service.Settings.To.Select(member =>
-                {
-                    if (member.Tunnel is not { } tunnel)
-                        return new OutgoingMember(service, member, null, All[member.Aggregate!.Value], 0);
-                    senders.Add(new OutgoingMember(service, member, tunnels[tunnel], null, ~senders.Count));
-                    return senders[^1];
-                }),
-            ];
-        }
-
+            service.To = NewMembers(service, tunnels, senders, state);
         Senders = [.. senders];
         foreach (
             IGrouping<int?, Service> edge in All.Where(service => service.Settings.Ingress is not null)
@@ -67,8 +58,7 @@ internal sealed class ServiceTable
     /// <summary>By the index of the worker that gives.</summary>
     public SpscRing<DetNetHandoff>[] Handovers { get; }
 
-    /// <summary>Null where no service orders.</summary>
-    public HoldPool? Held { get; set; }
+    public Service? Find(ServiceId id) => _byId.GetValueOrDefault(id);
 
     /// <summary>An index of <see cref="Receivers"/>, or <see cref="Classifier.None"/> (RFC 9025 section 4).</summary>
     public int FindReceiver(uint label, int source, ushort sourcePort, int dscp)
@@ -91,4 +81,28 @@ internal sealed class ServiceTable
         }
             .Where(one => one.Value is not null)
             .Select(one => new Condition(one.Field, (uint)one.Value!));
+
+    /// <summary>Makes the members that a service sends, and adds those with a tunnel to the senders.</summary>
+    private OutgoingMember[] NewMembers(Service service, Tunnel[] tunnels, List<OutgoingMember> senders, StateStore state)
+    {
+        List<OutgoingMember> members = [];
+        HashSet<OutgoingMemberId> ids = [];
+        foreach (OutgoingSettings settings in service.Settings.To)
+        {
+            Tunnel? tunnel = settings.Tunnel is { } index ? tunnels[index] : null;
+            Service? aggregate = tunnel is null ? All[settings.Aggregate!.Value] : null;
+            var id = new OutgoingMemberId(service.Id, tunnel?.Id, aggregate?.Id, string.Join(' ', settings.Labels));
+            while (!ids.Add(id))
+                id = id with { Occurrence = id.Occurrence + 1 };
+
+            CopyCounters counters = state.Claim(id).Get(() => new CopyCounters());
+            int slot = tunnel is null ? 0 : ~senders.Count;
+            var member = new OutgoingMember(service, settings, tunnel, aggregate, slot, counters);
+            members.Add(member);
+            if (tunnel is not null)
+                senders.Add(member);
+        }
+
+        return [.. members];
+    }
 }

@@ -44,13 +44,13 @@ internal sealed class Worker(int index, string name) : IDisposable
     public void Report(IObserver[] observers) =>
         _recorder = observers.Length == 0 ? null : new TraceRecorder(index, observers);
 
-    public void MoveTo(WorkerLoop next, Succession? succession)
+    public void MoveTo(WorkerLoop next)
     {
         WorkerLoop? old = WorkerLoop;
         Do(() =>
         {
             if (old is not null)
-                next.TakeOver(old, succession!);
+                next.TakeOver(old);
             WorkerLoop = next;
         });
         old?.Dispose();

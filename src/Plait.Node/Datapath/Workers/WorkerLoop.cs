@@ -80,10 +80,10 @@ internal sealed class WorkerLoop : IDisposable
     }
 
     /// <summary>For the worker's own thread, between batches.</summary>
-    public void TakeOver(WorkerLoop old, Succession succession)
+    public void TakeOver(WorkerLoop old)
     {
         _forwarder.Now = old._forwarder.Now = Clock.Now;
-        _forwarder.TakeOver(old._forwarder, succession);
+        _forwarder.TakeOver(old._forwarder);
 
         // The old loop may have answered a call that was about this one's queues.
         if (_deadlines is not null)

@@ -45,7 +45,7 @@ internal sealed class WorkerPool(int ordinary) : IDisposable
     }
 
     /// <summary>Each worker moves between two of its batches, and none waits for another.</summary>
-    public void Move(WorkerLoop[] loops, RunningConfig next, IEnumerable<IcmpSocket> errors, Succession? succession)
+    public void Move(WorkerLoop[] loops, RunningConfig next, IEnumerable<IcmpSocket> errors)
     {
         _hasServices = next.HasServices;
         foreach ((Endpoint endpoint, Listener listener) in next.Listeners)
@@ -64,7 +64,7 @@ internal sealed class WorkerPool(int ordinary) : IDisposable
             loops[0].Watch(socket);
         foreach (Worker worker in All)
         {
-            worker.MoveTo(loops[worker.Index], succession);
+            worker.MoveTo(loops[worker.Index]);
             worker.Schedule(SchedulingOf(worker, next));
         }
     }
