@@ -22,7 +22,9 @@ internal sealed class DtlsTable(Fib fib)
 
     private readonly AppendList<SecureTunnel?> _tunnels = new(
         fib.AllTunnels.Select(tunnel =>
-            tunnel.Settings.Dtls is null ? null : tunnel.Lasting.Get(() => new SecureTunnel(tunnel), PathAndKeys(tunnel))
+            tunnel.Settings.Dtls is null
+                ? null
+                : tunnel.Lasting.Get(() => new SecureTunnel(tunnel), PathAndKeys(tunnel))
         )
     );
 
@@ -55,7 +57,8 @@ internal sealed class DtlsTable(Fib fib)
 
     public SecureTunnel this[int tunnel] => _tunnels[tunnel]!;
 
-    public void Add(Tunnel learned) => _tunnels.Put(learned.Index, learned.Lasting.Set(new SecureTunnel(learned), PathAndKeys(learned)));
+    public void Add(Tunnel learned) =>
+        _tunnels.Put(learned.Index, learned.Lasting.Set(new SecureTunnel(learned), PathAndKeys(learned)));
 
     // A tunnel keeps its sessions through a reload while it has the same ends and kind of keys.
     private static object PathAndKeys(Tunnel tunnel) => (tunnel.Settings.Ends, tunnel.Settings.Dtls!.Overhead);

@@ -23,12 +23,7 @@ internal sealed class ServiceReceiver
     private readonly PriorityQueue<SequenceSpace, long> _deadlines;
 
     /// <summary><paramref name="handover"/> is null on the worker that owns the services.</summary>
-    public ServiceReceiver(
-        Fib fib,
-        Output output,
-        ServiceEgress egress,
-        SpscRing<DetNetHandoff>? handover
-    )
+    public ServiceReceiver(Fib fib, Output output, ServiceEgress egress, SpscRing<DetNetHandoff>? handover)
     {
         _fib = fib;
         _services = fib.Services;
@@ -141,8 +136,7 @@ internal sealed class ServiceReceiver
             Release(space);
         }
 
-        int? TunnelAfter(int handle) =>
-            next.FindTunnel(_fib.TunnelAt(_pool!.MetadataOf(handle).Tunnel).Id)?.Index;
+        int? TunnelAfter(int handle) => next.FindTunnel(_fib.TunnelAt(_pool!.MetadataOf(handle).Tunnel).Id)?.Index;
     }
 
     /// <summary>After a reload, takes on the services, and the deadlines of whatever they hold already.</summary>

@@ -14,7 +14,7 @@ internal sealed class IcmpErrors(Fib fib, Output output)
     private static readonly Address DummyV4 = Address.Parse("192.0.0.8");
 
     private readonly PinnedBuffer _buffer = new(StackRoom + IcmpError.MaxSize(v6: true));
-    private readonly IcmpAllowance[] _allowances = 
+    private readonly IcmpAllowance[] _allowances =
     [
         .. fib.Interfaces.Select(link => fib.State.Claim(link.Id).Get(() => new IcmpAllowance())),
     ];

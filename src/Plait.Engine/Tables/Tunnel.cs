@@ -38,12 +38,12 @@ internal sealed class Tunnel : Adjacency
     /// </summary>
     public static readonly TimeSpan LearnedMtuLifetime = TimeSpan.FromMinutes(10);
 
-    private readonly Lock _lock = new();
+    private readonly MtuReport _report;
+    private readonly Lock _lock;
     private volatile ushort[] _sourcePorts = [];
     private int _routeMtu,
         _events;
     private int? _probedMtu;
-    private TimeSpan _learnedAt;
 
     public Tunnel(int index, TunnelSettings settings, StateStore state, int sourcePorts)
         : base(takesLabels: settings.Payload == Payload.Mpls, takesIp: settings.Payload == Payload.Ip)
@@ -53,6 +53,8 @@ internal sealed class Tunnel : Adjacency
         Lasting = state.Claim(Id);
         Counters = Lasting.Get(() => new TrafficCounters(state.Workers));
         Oam = Lasting.Get(() => new TunnelOam());
+        _report = Lasting.Get(() => new MtuReport(), validFor: settings.Ends);
+        _lock = _report.Lock;
         if (settings.Rate is { } bits)
             Policer = Lasting.Get(() => new TokenBucket(bits / 8.0, TokenBucket.UsualBurst), validFor: bits);
         Slots = settings.Entropy == Entropy.Flow ? sourcePorts : 1;
@@ -147,12 +149,17 @@ internal sealed class Tunnel : Adjacency
 
     public int SlotOf(FlowHash flow) => WorkingSet is { } set ? set[flow.Pick(set.Length)] : (int)flow.Pick(Slots);
 
-    /// <summary>Takes what the old tunnel with the same ends has learned of their path.</summary>
-    public void InheritMtu(Tunnel old)
+    /// <summary>
+    /// Puts in force the MTU that the path reported before a reload. It is not in force from the start, since the MTUs
+    /// of interfaces must not follow what a path has turned out to be.
+    /// </summary>
+    public void RecallLearnedMtu()
     {
-        lock (old._lock)
-            (LearnedMtu, _learnedAt) = (old.LearnedMtu, old._learnedAt);
-        SetRouteMtu(null);
+        lock (_lock)
+        {
+            LearnedMtu = _report.Mtu;
+            Settle();
+        }
     }
 
     /// <summary>Null, for a path that is not known, keeps the last.</summary>
@@ -183,7 +190,8 @@ internal sealed class Tunnel : Adjacency
         {
             if (mtu >= Mtu || mtu < IpPacket.MinMtu(Settings.Local.IsV6))
                 return false;
-            (LearnedMtu, _learnedAt) = (mtu, now);
+            LearnedMtu = _report.Mtu = mtu;
+            _report.At = now;
             Settle();
             return true;
         }
@@ -194,8 +202,8 @@ internal sealed class Tunnel : Adjacency
     {
         lock (_lock)
         {
-            if (outdated || now - _learnedAt >= LearnedMtuLifetime)
-                LearnedMtu = null;
+            if (outdated || now - _report.At >= LearnedMtuLifetime)
+                LearnedMtu = _report.Mtu = null;
             Settle();
         }
     }
@@ -216,5 +224,16 @@ internal sealed class Tunnel : Adjacency
             fault = reason;
             DownReason = BreakerFault ?? PathFault ?? ProbeFault;
         }
+    }
+
+    /// <summary>What an error from the path last said, and when.</summary>
+    private sealed class MtuReport
+    {
+        // The tunnels before and after a reload share it, and so its lock.
+        public Lock Lock { get; } = new();
+
+        public int? Mtu { get; set; }
+
+        public TimeSpan At { get; set; }
     }
 }

@@ -67,14 +67,14 @@ internal sealed class ConfigApplier : IDisposable
     /// <summary>
     /// Puts these tables in force, or throws and leaves all as it was. After the start, it is for the control thread.
     /// </summary>
-    public void Apply(NodeSettings settings, Fib fib, Succession? succession, ConfigTransaction change)
+    public void Apply(NodeSettings settings, Fib fib, ConfigTransaction change)
     {
         RunningConfig next;
         WorkerLoop[] loops;
         DtlsHost? dtls;
         try
         {
-            (next, dtls) = Acquire(settings, fib, succession, change);
+            (next, dtls) = Acquire(settings, fib, change);
             var targets = new EgressTargets(
                 next.Senders,
                 next.Tunnels.MemberSenders,
@@ -93,7 +93,8 @@ internal sealed class ConfigApplier : IDisposable
                     new Egress(fib.ControlThread, ControlDrops, targets)
                 );
             change.OnPublish(() => next.MulticastFlowOverlay?.Resume());
-            HandOn(next, succession);
+            _current?.Tunnels.TakeEvents();
+            next.Tunnels.PathMtus.Recall(next.Tunnels.Live);
         }
         catch (Exception e)
         {
@@ -141,18 +142,12 @@ internal sealed class ConfigApplier : IDisposable
         Array.ForEach(resources, resource => resource?.Dispose());
     }
 
-    private (RunningConfig Next, DtlsHost? Dtls) Acquire(
-        NodeSettings settings,
-        Fib fib,
-        Succession? succession,
-        ConfigTransaction change
-    )
+    private (RunningConfig Next, DtlsHost? Dtls) Acquire(NodeSettings settings, Fib fib, ConfigTransaction change)
     {
         RunningConfig? old = _current;
         Importer? importer = settings.Bgp is null ? null : new Importer(settings.Bgp, fib);
         if (importer is not null)
             Bgp?.Load(importer);
-        succession?.Share();
         fib.TenantLinks = Devices.TenantLinks;
         foreach (
             bool v6 in fib
@@ -174,8 +169,6 @@ internal sealed class ConfigApplier : IDisposable
             new TunnelSupervisor(fib, settings, _ports, plan, listeners, Devices.OwnLinks, _log)
         );
         tunnels.IsTenantLink = Devices.TenantLinks.Contains;
-        if (old is not null)
-            tunnels.Inherit(old.Tunnels, succession!);
         tunnels.MeasurePaths();
         Array.ForEach(fib.Bier.Subdomains, subdomain => subdomain.MeasureRoom());
 
@@ -212,21 +205,7 @@ internal sealed class ConfigApplier : IDisposable
         return host;
     }
 
-    /// <summary>Has the next running configuration carry on from this one. Only the new one is changed.</summary>
-    private void HandOn(RunningConfig next, Succession? succession)
-    {
-        if (_current is not { } old)
-            return;
-        old.Tunnels.TakeEvents();
-        next.Tunnels.InheritMtus(old.Tunnels, succession!);
-    }
-
-    private void Publish(
-        RunningConfig next,
-        WorkerLoop[] loops,
-        DtlsHost? dtls,
-        ConfigTransaction change
-    )
+    private void Publish(RunningConfig next, WorkerLoop[] loops, DtlsHost? dtls, ConfigTransaction change)
     {
         RunningConfig? old = _current;
         change.Publish();

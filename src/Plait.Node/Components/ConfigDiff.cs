@@ -1,6 +1,7 @@
 using Plait.Dtls;
 using Plait.Dtls.Handshakes;
 using Plait.Engine.Tables;
+using Plait.Engine.Tables.State;
 using Plait.Model.Settings;
 using Plait.Node.Datapath;
 using Plait.Wire;
@@ -28,28 +29,24 @@ internal sealed class ConfigDiff
     private readonly Outline _old,
         _next;
 
-    public ConfigDiff(RunningConfig current, NodeSettings node, Succession succession)
+    public ConfigDiff(RunningConfig current, NodeSettings node, Fib fib)
     {
-        (_old, _next) = (new Outline(current.Settings, succession.Old), new Outline(node, succession.Next));
+        Fib running = current.Fib;
+        (_old, _next) = (new Outline(current.Settings, running), new Outline(node, fib));
         CompareParts();
-        CompareKeys(current.Dtls, succession);
-        CompareOrder(succession);
+        CompareKeys(current.Dtls, running, fib);
+        CompareOrder(running, fib);
         foreach (Reflector next in node.Bgp?.Reflectors ?? [])
         {
             if (current.Settings.Bgp?.Reflectors.Any(old => old.ToString() == next.ToString() && old != next) == true)
                 Add(ChangeKind.Changed, "bgp", $"the password of {next}");
         }
 
-        foreach (
-            string name in succession
-                .Old.Interfaces.Concat(succession.Next.Interfaces)
-                .Select(one => one.Name)
-                .Distinct()
-        )
-            CompareRoutes(name, Routes(succession.Old, name), Routes(succession.Next, name));
+        foreach (string name in running.Interfaces.Concat(fib.Interfaces).Select(one => one.Name).Distinct())
+            CompareRoutes(name, Routes(running, name), Routes(fib, name));
         Merge(
-            Labels(succession.Old, _old),
-            Labels(succession.Next, _next),
+            Labels(running, _old),
+            Labels(fib, _next),
             key => $"label {key.Label}{(key.From is null ? "" : $" from {key.From}")}",
             _old.Action,
             _next.Action
@@ -105,21 +102,21 @@ internal sealed class ConfigDiff
             Add(ChangeKind.Removed, name);
     }
 
-    private void CompareKeys(DtlsTable? sessions, Succession succession)
+    private void CompareKeys(DtlsTable? sessions, Fib running, Fib fib)
     {
         if (sessions is null)
             return;
 
         Dictionary<string, string> seen = [];
-        foreach (Tunnel tunnel in succession.Old.Tunnels.Where(tunnel => tunnel.Settings.Dtls is not null))
+        foreach (Tunnel tunnel in running.Tunnels.Where(tunnel => tunnel.Settings.Dtls is not null))
             Compare(
                 $"tunnel {tunnel.Settings.Name}",
                 tunnel,
-                succession.After(tunnel),
+                fib.FindTunnel(tunnel.Id),
                 sessions[tunnel.Index].KeyStamp
             );
         if (sessions.Template is { } template)
-            Compare(Outline.Template, template, succession.Next.Templates.FirstOrDefault(), sessions.TemplateKeyStamp);
+            Compare(Outline.Template, template, fib.Templates.FirstOrDefault(), sessions.TemplateKeyStamp);
 
         // Where a path has changed, that is what is listed.
         void Compare(string part, Tunnel old, Tunnel? next, string? stamp)
@@ -131,14 +128,11 @@ internal sealed class ConfigDiff
     }
 
     // The first service that matches takes a packet.
-    private void CompareOrder(Succession succession)
+    private void CompareOrder(Fib running, Fib fib)
     {
-        if (
-            !succession
-                .Old.Services.All.Select(succession.After)
-                .Where(kept => kept is not null)
-                .SequenceEqual(succession.Next.Services.All.Where(one => succession.Before(one) is not null))
-        )
+        ServiceId[] before = Array.ConvertAll(running.Services.All, service => service.Id);
+        ServiceId[] after = Array.ConvertAll(fib.Services.All, service => service.Id);
+        if (!before.Intersect(after).SequenceEqual(after.Intersect(before)))
             Add(ChangeKind.Changed, "detnet", "the order of the services");
     }
 

@@ -65,7 +65,6 @@ internal sealed class NodeRuntime : IDisposable
                     applier.Apply(
                         config.Node,
                         FibBuilder.Build(config, applier.WorkerPool.All.Length),
-                        null,
                         new ConfigTransaction(log)
                     )
             );
@@ -102,8 +101,8 @@ internal sealed class NodeRuntime : IDisposable
                 throw new NodeException(objection);
 
             // The slow part is done here, so that the control thread is free for its own work meanwhile.
-            var succession = new Succession(Fib, FibBuilder.Build(config, Fib));
-            var difference = new ConfigDiff(Current, config.Node, succession);
+            Fib next = FibBuilder.Build(config, running: Fib);
+            var difference = new ConfigDiff(Current, config.Node, next);
             if (dryRun)
                 return difference;
 
@@ -118,7 +117,7 @@ internal sealed class NodeRuntime : IDisposable
                 throw;
             }
 
-            _applier.Control.Invoke(() => _applier.Apply(config.Node, succession.Next, succession, change));
+            _applier.Control.Invoke(() => _applier.Apply(config.Node, next, change));
             _labels.Follow(config, Clock.Now);
             return difference;
         }

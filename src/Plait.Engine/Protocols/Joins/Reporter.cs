@@ -31,7 +31,10 @@ internal sealed class Reporter
     public Reporter(ReporterChannel channel)
     {
         _channel = channel;
-        Querier = new IgmpMldQuerier(join => _changes[join] = (Repeats, TimeSpan.MinValue), query => _channel.Ask(query));
+        Querier = new IgmpMldQuerier(
+            join => _changes[join] = (Repeats, TimeSpan.MinValue),
+            query => _channel.Ask(query)
+        );
     }
 
     public IgmpMldQuerier Querier { get; }

@@ -4,7 +4,6 @@ using Plait.Engine.Storage;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.Oam;
 using Plait.Model;
-using Plait.Model.Settings;
 using Plait.Wire;
 using Plait.Wire.Oam;
 

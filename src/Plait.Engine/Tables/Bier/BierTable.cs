@@ -27,7 +27,12 @@ internal sealed class BierTable
     private readonly Dictionary<SubdomainId, Subdomain> _byId;
     private readonly ulong[] _linkHashes;
 
-    public BierTable(IReadOnlyList<SubdomainSettings> settings, Interface[] interfaces, Tunnel[] tunnels, StateStore state)
+    public BierTable(
+        IReadOnlyList<SubdomainSettings> settings,
+        Interface[] interfaces,
+        Tunnel[] tunnels,
+        StateStore state
+    )
     {
         Subdomains = [.. settings.Select((one, index) => new Subdomain(index, one, interfaces, tunnels, state))];
         _byId = Subdomains.ToDictionary(subdomain => subdomain.Id);

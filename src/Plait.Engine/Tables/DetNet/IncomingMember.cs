@@ -95,7 +95,8 @@ internal sealed class IncomingMember
     }
 
     /// <summary>Whether the others have gone on without it.</summary>
-    public bool IsLeftOut(TimeSpan now) => _position.Missed >= SilentAfterPackets && now - _position.MissedSince >= SilentAfter;
+    public bool IsLeftOut(TimeSpan now) =>
+        _position.Missed >= SilentAfterPackets && now - _position.MissedSince >= SilentAfter;
 
     /// <summary>
     /// The share that it has missed lately: of what the others brought, or if it is alone, of the numbers. What may
@@ -109,7 +110,10 @@ internal sealed class IncomingMember
         if (Service.Data?.Elimination is not { } elimination)
             return 0;
         bool overdue = _position.Missed > 0 && now - _position.MissedSince > 2 * Delay + Jitter;
-        return Math.Max(0, elimination.Expected - _position.Distinct - (overdue ? 0 : elimination.Highest - _position.Highest));
+        return Math.Max(
+            0,
+            elimination.Expected - _position.Distinct - (overdue ? 0 : elimination.Highest - _position.Highest)
+        );
     }
 
     /// <summary>Starts a member that a reload has added at the window's edge, so that it has lost nothing yet.</summary>
@@ -181,7 +185,10 @@ internal sealed class IncomingMember
         {
             // What the others brought since its last copy, less what it may still bring.
             long estimate = _position.Missed - (elimination.Highest - copy.Number);
-            _totals.Recent.AddMissed(elimination.CountBetween(_position.Highest, copy.Number, now, LossWindow.Span, estimate), now);
+            _totals.Recent.AddMissed(
+                elimination.CountBetween(_position.Highest, copy.Number, now, LossWindow.Span, estimate),
+                now
+            );
         }
 
         if (copy.Verdict == Verdict.First)

@@ -18,7 +18,12 @@ internal sealed class ServiceTable
     private readonly Classifier _members;
     private readonly Dictionary<ServiceId, Service> _byId;
 
-    public ServiceTable(IReadOnlyList<ServiceSettings> settings, Interface[] interfaces, Tunnel[] tunnels, StateStore state)
+    public ServiceTable(
+        IReadOnlyList<ServiceSettings> settings,
+        Interface[] interfaces,
+        Tunnel[] tunnels,
+        StateStore state
+    )
     {
         All = [.. settings.Select((one, index) => new Service(index, one, interfaces, tunnels, state))];
         _byId = All.ToDictionary(service => service.Id);
@@ -83,7 +88,12 @@ internal sealed class ServiceTable
             .Select(one => new Condition(one.Field, (uint)one.Value!));
 
     /// <summary>Makes the members that a service sends, and adds those with a tunnel to the senders.</summary>
-    private OutgoingMember[] NewMembers(Service service, Tunnel[] tunnels, List<OutgoingMember> senders, StateStore state)
+    private OutgoingMember[] NewMembers(
+        Service service,
+        Tunnel[] tunnels,
+        List<OutgoingMember> senders,
+        StateStore state
+    )
     {
         List<OutgoingMember> members = [];
         HashSet<OutgoingMemberId> ids = [];

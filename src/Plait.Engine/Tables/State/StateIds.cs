@@ -26,9 +26,21 @@ internal readonly record struct ServiceId(string Name) : IStateId;
 internal readonly record struct SequenceSpaceId(ServiceId Service, int SequenceBits, bool IsOam) : IStateId;
 
 /// <summary>A member that a service receives, by all that it matches.</summary>
-internal readonly record struct IncomingMemberId(ServiceId Service, uint Label, TunnelId? Tunnel, ushort? SourcePort, byte? Dscp) : IStateId;
+internal readonly record struct IncomingMemberId(
+    ServiceId Service,
+    uint Label,
+    TunnelId? Tunnel,
+    ushort? SourcePort,
+    byte? Dscp
+) : IStateId;
 
 /// <summary>
 /// A member that a service sends. <c>Occurrence</c> tells apart those that have the same way and the same labels.
 /// </summary>
-internal readonly record struct OutgoingMemberId(ServiceId Service, TunnelId? Tunnel, ServiceId? Aggregate, string Labels, int Occurrence = 0) : IStateId;
+internal readonly record struct OutgoingMemberId(
+    ServiceId Service,
+    TunnelId? Tunnel,
+    ServiceId? Aggregate,
+    string Labels,
+    int Occurrence = 0
+) : IStateId;

@@ -11,8 +11,8 @@ namespace Plait.Node.Datapath.Underlay;
 /// </summary>
 internal sealed class PathMtus(Fib fib, ILogger log)
 {
-    // For each tunnel with a learned MTU, whether the kernel has been seen to know it.
-    private readonly Dictionary<TunnelSender, bool> _learned = [];
+    // The tunnels that have a learned MTU.
+    private readonly Dictionary<TunnelSender, KernelView> _learned = [];
 
     private bool? _carriesIpv6;
 
@@ -31,7 +31,7 @@ internal sealed class PathMtus(Fib fib, ILogger log)
         if (tunnel.LearnedMtu is not { } mtu)
             return;
 
-        _learned[sender] = kernel <= mtu;
+        Watch(sender).HasKnown = kernel <= mtu;
         if (!sender.Logged.Mtu.ShouldLog())
             return;
         if (
@@ -43,26 +43,34 @@ internal sealed class PathMtus(Fib fib, ILogger log)
             log.MtuLearned(tunnel.Settings.Name, mtu);
     }
 
-    public void Inherit(TunnelSender sender, PathMtus old, TunnelSender before)
+    /// <summary>Puts in force what these tunnels learned before a reload. Call it once the interfaces have their MTUs.</summary>
+    public void Recall(IEnumerable<TunnelSender> senders)
     {
-        sender.Tunnel.InheritMtu(before.Tunnel);
-        if (sender.Tunnel.LearnedMtu is not null)
-            _learned[sender] = old._learned.GetValueOrDefault(before);
+        foreach (TunnelSender sender in senders)
+        {
+            sender.Tunnel.RecallLearnedMtu();
+            if (sender.Tunnel.LearnedMtu is not null)
+                Watch(sender);
+        }
     }
 
     public void Forget(TunnelSender sender) => _learned.Remove(sender);
 
     public void Age()
     {
-        foreach ((TunnelSender sender, bool knew) in _learned.ToArray())
+        foreach ((TunnelSender sender, KernelView view) in _learned.ToArray())
         {
             int? kernel = KernelMtu(sender);
-            _learned[sender] = knew || kernel <= sender.Tunnel.LearnedMtu;
+            bool knew = view.HasKnown;
+            view.HasKnown = knew || kernel <= sender.Tunnel.LearnedMtu;
             sender.Tunnel.AgeMtu(Clock.Now, outdated: knew && kernel > sender.Tunnel.LearnedMtu);
             if (sender.Tunnel.LearnedMtu is null)
                 _learned.Remove(sender);
         }
     }
+
+    private KernelView Watch(TunnelSender sender) =>
+        _learned[sender] = sender.Tunnel.Lasting.Get(() => new KernelView(), validFor: sender.Settings.Ends);
 
     private bool CarriesIpv6() =>
         fib
@@ -77,4 +85,10 @@ internal sealed class PathMtus(Fib fib, ILogger log)
 
     private static int? KernelMtu(TunnelSender sender) =>
         PathProbe.Mtu(UnderlayRouteResolver.KeyOf(sender.Tunnel.Settings), sender.Link);
+
+    private sealed class KernelView
+    {
+        /// <summary>Whether the kernel has been seen to know the MTU that the tunnel has learned.</summary>
+        public bool HasKnown { get; set; }
+    }
 }

@@ -24,6 +24,7 @@ internal sealed class TunnelSender
 
     // A member's news is its tunnel's.
     private readonly TunnelSender _whole;
+    private readonly bool _wantsGso;
     private volatile PortPool? _ports,
         _fragmentPorts;
     private volatile bool _gsoWorks,
@@ -31,7 +32,11 @@ internal sealed class TunnelSender
     private Errno _error;
 
     public TunnelSender(Tunnel tunnel, bool namesSource, bool gso)
-        : this(tunnel, tunnel.Settings, null) => (NamesSource, _gsoWorks) = (namesSource, gso);
+        : this(tunnel, tunnel.Settings, null)
+    {
+        NamesSource = namesSource;
+        _gsoWorks = _wantsGso = gso;
+    }
 
     public TunnelSender(TunnelSender whole, OutgoingMember member)
         : this(whole.Tunnel, Merge(whole.Settings, member.Settings), whole) => Member = member;
@@ -91,6 +96,8 @@ internal sealed class TunnelSender
         get => _whole._gsoWorks;
         set => _whole._gsoWorks = value;
     }
+
+    public bool IsGsoRefused => _whole._wantsGso && !GsoWorks;
 
     /// <summary>
     /// Whether its link has a tbf, which cuts a train up and reports success if any piece finds room.

@@ -59,7 +59,7 @@ internal sealed class TunnelSupervisor : IDisposable
             log.OffloadRefused("gso", "this node");
 
         (_gso, _written) = (gso, fib.Tunnels.Length);
-        Senders = new AppendList<TunnelSender>(fib.AllTunnels.Select(NewSender));
+        Senders = new AppendList<TunnelSender>(fib.AllTunnels.Select(NewSenderFromRunning));
         MemberSenders =
         [
             .. fib.Services.Senders.Select(member => new TunnelSender(Senders[member.Tunnel!.Index], member)),
@@ -86,30 +86,6 @@ internal sealed class TunnelSupervisor : IDisposable
 
     public IEnumerable<PortPool?> Pools =>
         Live.Concat(MemberSenders).SelectMany(sender => new[] { sender.Ports, sender.FragmentPorts, sender.Calls });
-
-    /// <summary>
-    /// Carries on the state of each tunnel that has the same name and ends as before a reload, so that nothing is
-    /// logged twice.
-    /// </summary>
-    public void Inherit(TunnelSupervisor old, Succession succession)
-    {
-        foreach ((TunnelSender sender, TunnelSender before) in Kept(old, succession))
-        {
-            sender.Tunnel.SetRouteMtu(before.Tunnel.RouteMtu);
-            (sender.Tunnel.PathFault, sender.Faults.Path) = (before.Tunnel.PathFault, before.Faults.Path);
-            sender.GsoWorks &= before.GsoWorks || !old._gso;
-            sender.Logged = before.Logged with { Gso = sender.GsoWorks };
-        }
-    }
-
-    /// <summary>
-    /// For after the interfaces have their MTUs, which do not follow what a path has turned out to be.
-    /// </summary>
-    public void InheritMtus(TunnelSupervisor old, Succession succession)
-    {
-        foreach ((TunnelSender sender, TunnelSender before) in Kept(old, succession))
-            PathMtus.Inherit(sender, old.PathMtus, before);
-    }
 
     /// <summary>Learns the MTUs alone, which interfaces need before they are made.</summary>
     public void MeasurePaths()
@@ -266,14 +242,26 @@ internal sealed class TunnelSupervisor : IDisposable
             Refresh(sender, finder, throws: false);
     }
 
-    private IEnumerable<(TunnelSender Sender, TunnelSender Before)> Kept(TunnelSupervisor old, Succession succession) =>
-        from sender in Live
-        let before = succession.OnSamePath(sender.Tunnel)
-        where before is not null
-        select (sender, old.Senders[before.Index]);
-
     private TunnelSender NewSender(Tunnel tunnel) =>
-        new(tunnel, _plan.IsShared(tunnel.Settings), _gso) { Logged = { Gso = _gso } };
+        tunnel.Lasting.Set(new TunnelSender(tunnel, _plan.IsShared(tunnel.Settings), _gso) { Logged = { Gso = _gso } });
+
+    // A reload looks at each path before it commits, so it works on a copy of what is known, and logs nothing twice.
+    private TunnelSender NewSenderFromRunning(Tunnel tunnel)
+    {
+        TunnelSender sender = NewSender(tunnel);
+        if (
+            tunnel.Lasting.FindRunning<TunnelSender>() is not { } running
+            || running.Settings.Ends != tunnel.Settings.Ends
+        )
+            return sender;
+
+        tunnel.SetRouteMtu(running.Tunnel.RouteMtu);
+        tunnel.PathFault = running.Tunnel.PathFault;
+        sender.Faults.Path = running.Faults.Path;
+        sender.GsoWorks &= !running.IsGsoRefused;
+        sender.Logged = running.Logged with { Gso = sender.GsoWorks };
+        return sender;
+    }
 
     private IEnumerable<TunnelSender> AffectedBy(KernelNews news)
     {

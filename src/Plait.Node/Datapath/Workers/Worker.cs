@@ -1,6 +1,5 @@
 using Plait.Engine.Core;
 using Plait.Engine.Core.Tracing;
-using Plait.Engine.Tables;
 using Plait.Linux;
 using Plait.Model.Settings;
 
