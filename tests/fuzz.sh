@@ -12,7 +12,7 @@ dotnet build tests/Plait.Fuzz --configuration Release --disable-build-servers --
 rm -rf "${work:?}/bin"
 mkdir -p "$work"
 cp -r "$built" "$work/bin"
-"$built/Plait.Fuzz" instrument "$work"/bin/{Plait.{Wire,Engine,Config,Dtls,Bgp,Node},plait}.dll
+"$built/Plait.Fuzz" instrument "$work"/bin/{Plait.{Wire,Capture,Model,Engine,Config,Dtls,Bgp,Node},plait}.dll
 jq '[.. | objects | .properties // empty | keys[]] | unique[]' packaging/plait.schema.json >"$work/words"
 
 # fuzz TARGET: in a network namespace that has only loopback.

@@ -102,6 +102,10 @@ internal readonly ref struct IpPacket
     public uint Ports =>
         !IsFragment && IpProtocol.HasPorts(Protocol) && Transport.Length >= 4 ? ReadUInt32BigEndian(Transport) : 0;
 
+    public ushort SourcePort => (ushort)(Ports >> 16);
+
+    public ushort DestinationPort => (ushort)Ports;
+
     /// <summary>The sum of the TCP or UDP pseudo-header, less its length.</summary>
     public ulong PseudoHeaderSum => Checksum.Sum(Addresses) + Checksum.Word(Protocol);
 

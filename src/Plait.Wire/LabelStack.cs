@@ -53,6 +53,20 @@ public readonly ref struct LabelStack
         return false;
     }
 
+    /// <summary>The entries down to the bottom one, or to where the bytes end.</summary>
+    internal static ReadOnlySpan<byte> EntriesAtStart(ReadOnlySpan<byte> bytes)
+    {
+        int size = 0;
+        bool isBottom = false;
+        while (!isBottom && size + LabelEntry.Size <= bytes.Length)
+        {
+            isBottom = LabelEntry.Read(bytes[size..]).IsBottom;
+            size += LabelEntry.Size;
+        }
+
+        return bytes[..size];
+    }
+
     /// <summary>The packet from this entry on.</summary>
     internal ReadOnlySpan<byte> From(int index) => _bytes[(index * LabelEntry.Size)..];
 }

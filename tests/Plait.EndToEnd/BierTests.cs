@@ -26,7 +26,7 @@ public class BierTests : LabTest
                 host.Node(File.ReadAllText(Repository.At($"examples/bier/{name}.yaml")))
             ),
         ];
-        Capture[] captures = forced == 0 ? [.. hosts[3..].Select(host => new Capture(host, "red"))] : [];
+        Tcpdump[] captures = forced == 0 ? [.. hosts[3..].Select(host => new Tcpdump(host, "red"))] : [];
         (string group, string join) =
             version == 4
                 ? (Group, $"ip-add-membership={Group}:0.0.0.0")
@@ -103,10 +103,10 @@ public class BierTests : LabTest
     public void Frames_cross_between_taps_with_DF_set_and_a_port_for_each_flow()
     {
         (Host west, Host east) = Lab.Pair();
-        var wire = new Capture(east, "wire");
+        var wire = new Tcpdump(east, "wire");
         west.Node(Edge(1, "lan: {type: tap}", "lan") + $", groups: {{group: {Group}, bfr-ids: 2}}}}");
         east.Node(Edge(2, "lan: {type: tap}", "lan") + "}");
-        var lan = new Capture(east, "lan", "vlan");
+        var lan = new Tcpdump(east, "lan", "vlan");
         west.SendFrames(
             "lan",
             [

@@ -24,7 +24,7 @@ public class CaptureCommandTests : LabTest
         };
         (PlaitNode near, PlaitNode far) = vpn.Start(west, east);
         Array.ForEach([near, far], node => node.Reaches("far", "up"));
-        var wire = new Network.Capture(east, "wire");
+        var wire = new Tcpdump(east, "wire");
         using Command capture = far.Capture("--tunnel", "far", "-w", Saved);
         west.Pings(Vpn.Inner(2, 6));
         west.Transfers(1, east, Vpn.Inner(2, 4));

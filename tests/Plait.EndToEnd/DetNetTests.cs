@@ -136,7 +136,7 @@ public class DetNetTests : LabTest
             }
         )
             west.Run($"nft 'add rule inet t c {rule} counter accept'");
-        var capture = new Capture(east, "wire");
+        var capture = new Tcpdump(east, "wire");
         PlaitNode node = west.Node(
             new Vpn { Outer = version, NodeKeys = "source-ports: 2" }.Yaml(1)
                 + """

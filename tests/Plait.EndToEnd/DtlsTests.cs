@@ -117,7 +117,7 @@ public class DtlsTests : LabTest
     public void TCP_crosses_in_full_size_records_and_nothing_is_in_the_clear(string payload, int outer, string suite)
     {
         (Host west, Host east) = Lab.Pair();
-        var wire = new Capture(east, "wire", "udp and less 300");
+        var wire = new Tcpdump(east, "wire", "udp and less 300");
         var vpn = new Vpn
         {
             Payload = payload,
@@ -140,7 +140,7 @@ public class DtlsTests : LabTest
     public void BIER_and_DetNet_cross_too_and_a_member_keeps_its_port()
     {
         (Host west, Host east) = Lab.Pair();
-        var wire = new Capture(east, "wire", "udp dst port 6636 and udp[8] == 23");
+        var wire = new Tcpdump(east, "wire", "udp dst port 6636 and udp[8] == 23");
         string Yaml(int site) =>
             $$$"""
                 interfaces: {red: {addresses: [198.19.{{{site}}}.1/24]}}

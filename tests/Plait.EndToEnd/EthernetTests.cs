@@ -18,7 +18,7 @@ public class EthernetTests : LabTest
             node: $"offloads: {offloads}"
         );
         Array.ForEach(hosts, host => host.Run("ip link set lan mtu 1400"));
-        var capture = new Capture(sites[1], "wire");
+        var capture = new Tcpdump(sites[1], "wire");
         hosts[0].Pings("198.19.1.2");
         Assert.Contains(capture.Read("mpls", "udp.payload"), packet =>
             packet[0].StartsWith($"001f61ff{(controlWord ? "00000000" : "")}ffffffffffff", StringComparison.Ordinal)
@@ -162,7 +162,7 @@ public class EthernetTests : LabTest
 
     private static string[][] Cross(Host from, Host to, byte[][] frames, int arriving, params string[] fields)
     {
-        var capture = new Capture(to, "lan", "ether src 02:00:00:00:00:09");
+        var capture = new Tcpdump(to, "lan", "ether src 02:00:00:00:00:09");
         from.SendFrames("lan", frames);
         return capture.Await(arriving).Read("frame", fields);
     }

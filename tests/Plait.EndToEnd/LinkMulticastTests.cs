@@ -28,7 +28,7 @@ public class LinkMulticastTests : LabTest
                     )
             ),
         ];
-        var link = new Capture(sender, "lan");
+        var link = new Tcpdump(sender, "lan");
         Ip flow = Ip.V4 with { Destination = "233.252.0.1" };
         sender.SendFrames(
             "lan",

@@ -105,7 +105,7 @@ public class MulticastTests : LabTest
                     )
             ),
         ];
-        var capture = new Capture(hosts[2], "wire");
+        var capture = new Tcpdump(hosts[2], "wire");
 
         hosts[0].Pings("198.19.2.1");
         Eventually.Holds(() =>

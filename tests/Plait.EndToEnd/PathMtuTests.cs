@@ -24,7 +24,7 @@ public class PathMtuTests : LabTest
     )
     {
         (PlaitNode west, PlaitNode east) = (Core(outer, mtu) with { Payload = payload }).Start(_west, _east);
-        var fragments = new Capture(
+        var fragments = new Tcpdump(
             _router,
             "middle",
             "(ip[6:2] & 0x3fff != 0) or (ip6[6] == 44) or (ip and udp and ip[6] & 0x40 == 0)"

@@ -1,7 +1,6 @@
 using System.Net.Sockets;
 using System.Text.Json.Nodes;
 using System.Text.RegularExpressions;
-using Capture = Plait.EndToEnd.Network.Capture;
 
 namespace Plait.EndToEnd;
 
@@ -54,7 +53,7 @@ public class PingTests : LabTest
     {
         (Host[] hosts, PlaitNode[] nodes) = Start("label-switching", "west", "transit", "east");
         Array.ForEach(hosts, host => host.NoOffloads("wire"));
-        var capture = new Capture(hosts[0], "wire");
+        var capture = new Tcpdump(hosts[0], "wire");
         JsonNode via = nodes[0].Status["routes"]![0]!["via"]![0]!;
         string[] path = [(string)via["tunnel"]!, "--labels", string.Join(',', via["labels"]!.AsArray())];
 
@@ -118,7 +117,7 @@ public class PingTests : LabTest
     {
         (Host[] hosts, PlaitNode[] nodes) = Start("detnet-ladder", "west", "east", "north", "south");
         hosts[0].NoOffloads("wire");
-        var capture = new Capture(hosts[0], "wire", "udp dst port 6635");
+        var capture = new Tcpdump(hosts[0], "wire", "udp dst port 6635");
         Assert.Equal([2, 2], Received(nodes[0], ["--service", "feed", .. Quick]));
 
         // At the second and third hops, a copy that crosses the rung may expire, and be answered, before the edge

@@ -4,7 +4,6 @@ using System.Text.Json.Nodes;
 using System.Text.RegularExpressions;
 using Plait.TestNet;
 using Plait.Wire;
-using Capture = Plait.EndToEnd.Network.Capture;
 
 namespace Plait.EndToEnd;
 
@@ -89,7 +88,7 @@ public class ProbeTests(ITestOutputHelper output) : LabTest
                 "deliver: red"
             );
         east.Node(Yaml(2, ""));
-        var capture = new Capture(east, "wire", "udp and not port 7000");
+        var capture = new Tcpdump(east, "wire", "udp and not port 7000");
         PlaitNode node = west.Node(Yaml(1, ", probe: {ports: 4}, breaker: {period: 1s}"));
         Eventually.Holds(() =>
             Assert.Equal(
@@ -229,7 +228,7 @@ public class ProbeTests(ITestOutputHelper output) : LabTest
             .DistinctBy(flow => flow.Item1)
             .ToDictionary();
 
-    private string[][] ReadUnder(Capture capture, int bytes)
+    private string[][] ReadUnder(Tcpdump capture, int bytes)
     {
         string dump = Lab.Write(
             "inner.txt",

@@ -20,7 +20,7 @@ public class TransitTests : LabTest
     {
         Lab.RequirePrograms("traceroute");
         Start();
-        var capture = new Capture(_west, "red", "icmp or icmp6");
+        var capture = new Tcpdump(_west, "red", "icmp or icmp6");
         string[] hops = _west
             .Run($"traceroute -n -e -q 1 -N 1 -m 5 {Vpn.Inner(2, inner)}")
             .Split('\n', StringSplitOptions.RemoveEmptyEntries)[1..];
@@ -66,7 +66,7 @@ public class TransitTests : LabTest
     {
         Start();
         _transit.NoOffloads("wire");
-        var capture = new Capture(_east, "wire", "udp and dst 198.18.0.2");
+        var capture = new Tcpdump(_east, "wire", "udp and dst 198.18.0.2");
         Socket sender = _west.Udp(Vpn.Inner(1, 4));
         int[] marks = [.. Enumerable.Range(0, 300).Select(i => new[] { 0x02, 0x02, 0xb9, 0x03, 0x28 }[i % 5])];
         _east.Udp(Vpn.Inner(2, 4), 5000);

@@ -20,7 +20,7 @@ public class WireTests : LabTest
             Outer = outer,
             NodeKeys = $"offloads: {offloads}",
         }.Start(west, east);
-        var capture = new Capture(east, "wire");
+        var capture = new Tcpdump(east, "wire");
         foreach (int inner in new[] { 4, 6 })
         {
             west.Pings(Vpn.Inner(2, inner));
@@ -84,7 +84,7 @@ public class WireTests : LabTest
         (Host west, Host east) = Lab.Pair();
         var vpn = new Vpn { Outer = outer, TunnelKeys = ", ttl: inherit" };
         vpn.Start(west, east);
-        var (outside, inside) = (new Capture(east, "wire"), new Capture(east, "red"));
+        var (outside, inside) = (new Tcpdump(east, "wire"), new Tcpdump(east, "red"));
 
         west.Pings(Vpn.Inner(2, 4), "-Q 0xba -t 9");
         Socket marker = west.Udp(vpn.End(1));
@@ -114,7 +114,7 @@ public class WireTests : LabTest
         west.NoOffloads("wire");
         var vpn = new Vpn { Outer = outer, TunnelKeys = ", checksum: zero" };
         (_, PlaitNode far) = vpn.Start(west, east);
-        var capture = new Capture(east, "wire");
+        var capture = new Tcpdump(east, "wire");
         west.Transfers(1, east, Vpn.Inner(2, 4));
         Assert.Equal(["0x0000"], capture.Read("udp", "udp.checksum").Select(packet => packet[0]).Distinct());
 

@@ -1,7 +1,7 @@
+using Plait.Capture;
+using Plait.Capture.Audit;
+using Plait.Capture.Layers;
 using Plait.Cli.Decoding;
-using Plait.Wire.Captures;
-using Plait.Wire.Captures.Audit;
-using Plait.Wire.Captures.Layers;
 
 namespace Plait.Fuzz;
 

@@ -1,7 +1,7 @@
 using System.CommandLine;
 using System.Runtime.InteropServices;
+using Plait.Capture.Audit;
 using Plait.Cli.Decoding;
-using Plait.Wire.Captures.Audit;
 
 namespace Plait.Cli.Commands;
 

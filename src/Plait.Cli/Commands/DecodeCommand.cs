@@ -1,7 +1,7 @@
 using System.CommandLine;
+using Plait.Capture;
+using Plait.Capture.Layers;
 using Plait.Cli.Decoding;
-using Plait.Wire.Captures;
-using Plait.Wire.Captures.Layers;
 
 namespace Plait.Cli.Commands;
 

@@ -1,9 +1,9 @@
 using System.CommandLine;
 using System.Text.Encodings.Web;
 using System.Text.Json;
+using Plait.Cli.Diagnosis;
 using Plait.Model;
 using Plait.Model.Settings;
-using Plait.Node.Doctor;
 
 namespace Plait.Cli.Commands;
 
@@ -36,16 +36,16 @@ internal static class DoctorCommand
             if (parsed.GetValue(file) is { } path && (config = CheckCommand.Load(path)) is null)
                 return ExitCode.BadInput;
 
-            var examination = Examination.Of(config);
+            var doctor = Doctor.Examine(config);
             Finding[] findings =
             [
-                .. examination.Findings.Where(finding => parsed.GetValue(skip)?.Contains(Name(finding.Check)) != true),
+                .. doctor.Findings.Where(finding => parsed.GetValue(skip)?.Contains(Name(finding.Check)) != true),
             ];
             using Stream output = Console.OpenStandardOutput();
             if (parsed.GetValue(json))
-                WriteJson(output, findings, examination.Unchecked);
+                WriteJson(output, findings, doctor.Unchecked);
             else
-                WriteText(output, findings, examination.Unchecked);
+                WriteText(output, findings, doctor.Unchecked);
             return findings.Length == 0 ? ExitCode.Success : ExitCode.Failure;
         });
         return command;

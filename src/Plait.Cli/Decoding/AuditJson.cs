@@ -1,5 +1,5 @@
 using System.Text.Json;
-using Plait.Wire.Captures.Audit;
+using Plait.Capture.Audit;
 
 namespace Plait.Cli.Decoding;
 

@@ -1,6 +1,6 @@
 using System.Text;
+using Plait.Capture.Audit;
 using Plait.Model;
-using Plait.Wire.Captures.Audit;
 
 namespace Plait.Cli.Decoding;
 

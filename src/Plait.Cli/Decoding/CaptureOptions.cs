@@ -1,9 +1,9 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
 using System.Globalization;
+using Plait.Capture.Layers;
 using Plait.Model;
 using Plait.Wire;
-using Plait.Wire.Captures.Layers;
 
 namespace Plait.Cli.Decoding;
 

@@ -1,7 +1,7 @@
+using Plait.Capture;
+using Plait.Capture.Layers;
 using Plait.Linux;
 using Plait.Model;
-using Plait.Wire.Captures;
-using Plait.Wire.Captures.Layers;
 
 namespace Plait.Cli.Decoding;
 

@@ -1,7 +1,7 @@
 using System.Text.Json;
+using Plait.Capture;
+using Plait.Capture.Layers;
 using Plait.Wire;
-using Plait.Wire.Captures;
-using Plait.Wire.Captures.Layers;
 
 namespace Plait.Cli.Decoding;
 

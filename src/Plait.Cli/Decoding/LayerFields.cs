@@ -1,6 +1,6 @@
+using Plait.Capture.Layers;
 using Plait.Dtls.Records;
 using Plait.Wire;
-using Plait.Wire.Captures.Layers;
 using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Plait.Cli.Decoding;

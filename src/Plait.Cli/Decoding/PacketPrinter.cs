@@ -1,8 +1,8 @@
 using System.Buffers.Text;
 using System.Globalization;
+using Plait.Capture;
+using Plait.Capture.Layers;
 using Plait.Wire;
-using Plait.Wire.Captures;
-using Plait.Wire.Captures.Layers;
 
 namespace Plait.Cli.Decoding;
 

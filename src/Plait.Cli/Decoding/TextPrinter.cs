@@ -1,8 +1,8 @@
 using System.Buffers.Text;
+using Plait.Capture;
+using Plait.Capture.Layers;
 using Plait.Model;
 using Plait.Wire;
-using Plait.Wire.Captures;
-using Plait.Wire.Captures.Layers;
 
 namespace Plait.Cli.Decoding;
 

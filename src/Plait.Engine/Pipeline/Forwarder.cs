@@ -95,7 +95,7 @@ internal sealed class Forwarder
     public void FromInterface(Interface ingress, Pinned bytes, in VirtioNetHeader offload)
     {
         TraceRecorder? recorder = PrepareRecorder();
-        recorder?.Begin(ingress, null, null, Contents.FormOf(ingress), bytes);
+        recorder?.Begin(ingress, null, null, Forms.Of(ingress), bytes);
         if (ingress.Settings.CarriesFrames)
             _frames.Take(ingress, bytes.Span, offload);
         else
@@ -223,7 +223,7 @@ internal sealed class Forwarder
         Tunnel? tunnel = endpoint.Remotes.Find(outer.Source) is var index and not (LpmTrie.None or Endpoint.Elsewhere)
             ? _fib.TunnelAt(index)
             : null;
-        Form form = tunnel is { Settings.Dtls: null } ? Contents.FormOf(tunnel.Settings.Payload) : Form.Opaque;
+        Form form = tunnel is { Settings.Dtls: null } ? Forms.Of(tunnel.Settings.Payload) : Form.Opaque;
         do
         {
             Pinned datagram = train.Slice(0, Math.Min(datagramSize, train.Length));
@@ -256,7 +256,7 @@ internal sealed class Forwarder
         {
             Service service = _fib.Services.All[~target];
             Interface ingress = _fib.Interfaces[service.Settings.Ingress!.Value];
-            recorder?.Begin(ingress, null, null, Contents.FormOf(ingress), Pinned.Within(bytes), isResumed: true);
+            recorder?.Begin(ingress, null, null, Forms.Of(ingress), Pinned.Within(bytes), isResumed: true);
             _edge.Enter(service, metadata, [], [], bytes);
         }
         else

@@ -73,7 +73,7 @@ public class NuGetTests(NuGetTests.Feed feed) : LabTest, IClassFixture<NuGetTest
 
     [Theory]
     [InlineData("Plait.Wire", "T:Plait.Wire.LabelStack", 0)]
-    [InlineData("Plait.Node", "T:Plait.Node.Embedding.EmbeddedNode", 6)]
+    [InlineData("Plait.Node", "T:Plait.Node.Embedding.EmbeddedNode", 8)]
     public void A_library_has_its_documentation_and_needs_the_same_version_of_its_parts(
         string name,
         string member,

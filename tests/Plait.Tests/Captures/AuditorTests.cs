@@ -1,6 +1,6 @@
-using Plait.Wire.Captures;
-using Plait.Wire.Captures.Audit;
-using Plait.Wire.Captures.Layers;
+using Plait.Capture;
+using Plait.Capture.Audit;
+using Plait.Capture.Layers;
 using static Plait.Testing.Tunnelled;
 
 namespace Plait.Tests.Captures;

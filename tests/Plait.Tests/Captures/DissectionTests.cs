@@ -1,5 +1,5 @@
-using Plait.Wire.Captures;
-using Plait.Wire.Captures.Layers;
+using Plait.Capture;
+using Plait.Capture.Layers;
 using static Plait.Testing.Tunnelled;
 
 namespace Plait.Tests.Captures;
@@ -72,12 +72,6 @@ public class DissectionTests
         byte[] frame = [.. Hex(start), .. new byte[rest]];
         Assert.Equal("Ip Udp Mpls Ethernet Data", Kinds(Mpls([.. Label(200), .. frame])));
         Assert.Equal("Ip Udp Mpls ControlWord Ethernet Data", Kinds(Mpls([.. Label(200), .. Be32(7), .. frame])));
-
-        var traced = new Plait.Engine.Core.Tracing.Contents(
-            Plait.Engine.Core.Tracing.Form.Mpls,
-            [.. Label(200), .. frame]
-        );
-        Assert.Equal("02:00:00:00:01:09", traced.Macs?.Source.ToString());
     }
 
     [Theory]

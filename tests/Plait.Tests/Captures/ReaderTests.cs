@@ -1,5 +1,5 @@
 using CsCheck;
-using Plait.Wire.Captures;
+using Plait.Capture;
 using static Plait.Testing.CaptureFiles;
 
 namespace Plait.Tests.Captures;

@@ -9,14 +9,15 @@ public class ArchitectureTests
     private static readonly Dictionary<string, string[]> MayUse = new()
     {
         ["Wire"] = [],
+        ["Capture"] = ["Wire"],
         ["Model"] = ["Wire"],
         ["Engine"] = ["Wire", "Model"],
         ["Config"] = ["Wire", "Model"],
         ["Dtls"] = ["Wire", "Model", "Engine"],
         ["Bgp"] = ["Wire", "Model", "Engine"],
         ["Linux"] = ["Wire"],
-        ["Node"] = ["Wire", "Model", "Engine", "Config", "Dtls", "Bgp", "Linux"],
-        ["Cli"] = ["Wire", "Model", "Engine", "Config", "Dtls", "Bgp", "Linux", "Node"],
+        ["Node"] = ["Wire", "Capture", "Model", "Engine", "Config", "Dtls", "Bgp", "Linux"],
+        ["Cli"] = ["Wire", "Capture", "Model", "Engine", "Config", "Dtls", "Bgp", "Linux", "Node"],
     };
 
     [Fact]

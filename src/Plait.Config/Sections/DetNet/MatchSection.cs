@@ -31,21 +31,11 @@ internal sealed class MatchSection(InterfaceSettings? ingress)
         ]
     );
 
-    private static readonly Dictionary<string, uint> Protocols = new(StringComparer.OrdinalIgnoreCase)
-    {
-        ["icmp"] = IpProtocol.Icmp,
-        ["igmp"] = IpProtocol.Igmp,
-        ["tcp"] = IpProtocol.Tcp,
-        ["udp"] = IpProtocol.Udp,
-        ["dccp"] = IpProtocol.Dccp,
-        ["gre"] = 47,
-        ["esp"] = IpProtocol.Esp,
-        ["ah"] = IpProtocol.Ah,
-        ["icmpv6"] = IpProtocol.V6Icmp,
-        ["icmp6"] = IpProtocol.V6Icmp,
-        ["sctp"] = IpProtocol.Sctp,
-        ["udplite"] = IpProtocol.UdpLite,
-    };
+    private static readonly Dictionary<string, uint> Protocols = ProtocolNames.All.ToDictionary(
+        protocol => protocol.Name,
+        protocol => (uint)protocol.Number,
+        StringComparer.OrdinalIgnoreCase
+    );
 
     private static readonly Dictionary<string, uint> EtherTypes = new(StringComparer.OrdinalIgnoreCase)
     {

@@ -25,8 +25,10 @@ internal sealed class PacketTrace
 
     private const int MaxSteps = 32;
     private byte[] _head = new byte[HeadSize];
+    private byte[] _changedHead = new byte[HeadSize];
     private Step[] _steps = new Step[MaxSteps];
     private int _headLength,
+        _changedLength,
         _stepCount;
 
     public TimeSpan Time { get; private set; }
@@ -47,16 +49,21 @@ internal sealed class PacketTrace
 
     public Form Form { get; private set; }
 
-    /// <summary>Under DTLS, that of the record's content once it has been opened.</summary>
-    public Contents Contents => new(Form, _head.AsSpan(0, _headLength));
+    /// <summary>The packet's first bytes as they came. Under DTLS, those of the record's content once it is opened.</summary>
+    public ReadOnlySpan<byte> Head => _head.AsSpan(0, _headLength);
+
+    /// <summary>The same bytes after the engine changed them in place, as it does a SYN's MSS; otherwise empty.</summary>
+    public ReadOnlySpan<byte> ChangedHead => _changedHead.AsSpan(0, _changedLength);
+
+    /// <summary>The length of all that <see cref="Head"/> is the start of.</summary>
+    public int ContentLength { get; private set; }
 
     public Span<Step> Steps => _steps.AsSpan(0, _stepCount);
 
     /// <summary>Whether there were more steps than it has room for.</summary>
     public bool IsCut { get; private set; }
 
-    /// <summary>For a SYN whose MSS was lowered.</summary>
-    public (ushort From, ushort To)? Clamp { get; private set; }
+
 
     /// <summary>The first reason for which it, or a copy of it, was dropped.</summary>
     public DropReason? Fate
@@ -82,36 +89,44 @@ internal sealed class PacketTrace
         ReadOnlySpan<Pinned> pieces
     )
     {
-        (Time, Interface, Tunnel, Outer, Leaves, IsResumed, IsCut, Length, _stepCount) = (
-            now,
-            link,
-            tunnel,
-            outer,
-            false,
-            false,
-            false,
-            0,
-            0
-        );
-        foreach (Pinned piece in pieces)
-            Length += piece.Length;
+        Time = now;
+        Interface = link;
+        Tunnel = tunnel;
+        Outer = outer;
+        Leaves = false;
+        IsResumed = false;
+        IsCut = false;
+        _stepCount = 0;
         Show(form, pieces);
+        Length = ContentLength;
     }
 
+    /// <summary>Copies the start of these bytes to <see cref="Head"/>.</summary>
     public void Show(Form form, ReadOnlySpan<Pinned> pieces)
     {
-        (Form, _headLength) = (form, 0);
+        Form = form;
+        ContentLength = 0;
+        _headLength = 0;
+        _changedLength = 0;
         foreach (Pinned piece in pieces)
         {
             int length = Math.Min(piece.Length, HeadSize - _headLength);
             piece.Span[..length].CopyTo(_head.AsSpan(_headLength));
             _headLength += length;
+            ContentLength += piece.Length;
         }
     }
 
-    /// <summary>Finds what the engine has changed in the bytes that were last shown.</summary>
-    public void Compare(ReadOnlySpan<byte> now) =>
-        Clamp = Contents.Mss is { } from && new Contents(Form, now).Mss is { } to && to != from ? (from, to) : null;
+    /// <summary>Sets <see cref="ChangedHead"/>, given the bytes that were last shown as they are now.</summary>
+    public void KeepChanges(ReadOnlySpan<byte> now)
+    {
+        ReadOnlySpan<byte> head = now[.._headLength];
+        if (head.SequenceEqual(Head))
+            return;
+
+        head.CopyTo(_changedHead);
+        _changedLength = head.Length;
+    }
 
     /// <summary>
     /// Adds a step, or counts it into the last if that is the same. With no room left, only a drop replaces the last.
@@ -126,7 +141,8 @@ internal sealed class PacketTrace
         )
         {
             ref Step same = ref _steps[_stepCount - 1];
-            (same.Count, same.Lost) = (same.Count + step.Count, same.Lost + step.Lost);
+            same.Count += step.Count;
+            same.Lost += step.Lost;
             same.Number += step.Decision == Decision.Numbered ? 0 : step.Number;
         }
         else if (_stepCount < MaxSteps)
@@ -147,7 +163,9 @@ internal sealed class PacketTrace
     public PacketTrace Copy()
     {
         var copy = (PacketTrace)MemberwiseClone();
-        (copy._head, copy._steps) = (_head[.._headLength], _steps[.._stepCount]);
+        copy._head = Head.ToArray();
+        copy._changedHead = ChangedHead.ToArray();
+        copy._steps = Steps.ToArray();
         return copy;
     }
 

@@ -1,5 +1,7 @@
+using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
 using Plait.Model;
+using Plait.Wire;
 
 namespace Plait.Engine.Core.Tracing;
 
@@ -82,6 +84,11 @@ internal struct Step
 
     /// <summary>The start of what was sent.</summary>
     public Front Sent;
+
+    /// <summary>The label stack that was sent, as far as it was kept; empty if there was none.</summary>
+    [UnscopedRef]
+    public readonly ReadOnlySpan<byte> SentLabels =>
+        Decision == Decision.Send && Detail == EtherType.Mpls ? LabelStack.EntriesAtStart(Sent) : [];
 
     [InlineArray(Size)]
     public struct Front

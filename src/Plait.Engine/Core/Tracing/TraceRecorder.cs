@@ -11,7 +11,9 @@ namespace Plait.Engine.Core.Tracing;
 /// </summary>
 internal sealed class TraceRecorder(int thread, IObserver[] observers)
 {
-    private readonly PacketTrace[] _traces = [.. Enumerable.Range(0, 128).Select(_ => new PacketTrace())];
+    private const int MaxOpenTraces = 128;
+
+    private readonly PacketTrace[] _traces = [.. Enumerable.Range(0, MaxOpenTraces).Select(_ => new PacketTrace())];
     private readonly PacketTrace _leaving = new();
 
     // The engine changes a SYN's MSS and an unfinished checksum in place, and a capture is to have what came.
@@ -33,7 +35,9 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
 
     public void Begin(Interface? link, Tunnel? tunnel, Outer? outer, Form form, Pinned bytes, bool isResumed = false)
     {
-        (_current, _arrived, _content) = (_traces[_open++], bytes, bytes);
+        _current = _traces[_open++];
+        _arrived = bytes;
+        _content = bytes;
         bytes.Span[..Math.Min(bytes.Length, PacketTrace.HeadSize)].CopyTo(_front.All.Span);
         _current.Start(Now, link, tunnel, outer, form, [bytes]);
         _current.IsResumed = isResumed;
@@ -42,7 +46,7 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
     public void End()
     {
         int front = Math.Min(_arrived.Length, PacketTrace.HeadSize);
-        _current!.Compare(_content.Span);
+        _current!.KeepChanges(_content.Span);
 
         // A datagram that is another socket's to read has had no decision.
         if (_current.Steps.IsEmpty)
@@ -69,7 +73,8 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
 
     public void Opened(Payload payload, ReadOnlySpan<byte> content)
     {
-        _current?.Show(Contents.FormOf(payload), [_content = Pinned.Within(content)]);
+        _content = Pinned.Within(content);
+        _current?.Show(Forms.Of(payload), [_content]);
         Note(Decision.Opened, number: content.Length);
     }
 
@@ -121,7 +126,7 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
         {
             Datagram datagram = batch[at];
             Settle(_datagrams[at], fate, outer.SourcePort);
-            Form form = tunnel.Settings.Dtls is null ? Contents.FormOf(tunnel.Settings.Payload) : Form.Opaque;
+            Form form = tunnel.Settings.Dtls is null ? Forms.Of(tunnel.Settings.Payload) : Form.Opaque;
             Leave(
                 null,
                 tunnel,
@@ -148,7 +153,7 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
     {
         for (int i = 0, packet = run.First; i < run.Count; i++, packet = batch.Next(packet))
             Settle(_deliveries[packet], fate, 0);
-        Leave(target, null, null, Contents.FormOf(target), pieces, fate);
+        Leave(target, null, null, Forms.Of(target), pieces, fate);
     }
 
     /// <summary>For after a flush. One in the middle of a packet closes nothing.</summary>
@@ -182,11 +187,12 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
         if (origin.PacketTrace is not null)
         {
             ref Step step = ref origin.PacketTrace.Steps[origin.Step];
-            (step.SourcePort, step.Fate, step.Lost) = (
-                sourcePort,
-                fate ?? step.Fate,
-                step.Lost + (fate is null ? 0 : 1)
-            );
+            step.SourcePort = sourcePort;
+            if (fate is not null)
+            {
+                step.Fate = fate;
+                step.Lost++;
+            }
         }
         else if (fate is not null)
         {

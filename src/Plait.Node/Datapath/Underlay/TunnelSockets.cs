@@ -1,6 +1,7 @@
 using Microsoft.Extensions.Logging;
 using Plait.Engine.Core;
 using Plait.Engine.Tables;
+using Plait.Linux;
 using Plait.Linux.Netlink;
 using Plait.Model.Settings;
 using Plait.Node.Core;
@@ -78,15 +79,7 @@ internal sealed class TunnelSockets(
 
     private static int[] LinksOf(TunnelSender sender) => [.. (sender.Path.Links ?? []).Select(link => link.Index)];
 
-    private static bool FiltersStrictly(string device)
-    {
-        return Math.Max(Mode("all"), Mode(device)) == '1';
-
-        static int Mode(string name) =>
-            $"/proc/sys/net/ipv4/conf/{name}/rp_filter" is var path && File.Exists(path)
-                ? File.ReadAllBytes(path)[0]
-                : '0';
-    }
+    private static bool FiltersStrictly(string device) => ReversePathFilter.Mode(device) == ReversePathFilter.Strict;
 
     /// <summary>The most that the kernel holds for a neighbor that has not answered, on any link.</summary>
     private static int ReadNeighborQueueBytes()

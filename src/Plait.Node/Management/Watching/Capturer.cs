@@ -1,6 +1,7 @@
 using System.Buffers;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using Plait.Capture;
 using Plait.Engine.Core.Tracing;
 using Plait.Engine.Storage;
 using Plait.Model;
@@ -8,7 +9,6 @@ using Plait.Node.Components;
 using Plait.Node.Core;
 using Plait.Node.Management.Control;
 using Plait.Wire;
-using Plait.Wire.Captures;
 
 namespace Plait.Node.Management.Watching;
 

@@ -1,5 +1,4 @@
 using Plait.Config;
-using Plait.Engine.Core.Tracing;
 using Plait.Engine.Tables;
 using Plait.Model;
 using Plait.Node.Management.Control;

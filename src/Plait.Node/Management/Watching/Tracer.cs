@@ -89,8 +89,8 @@ internal sealed class Tracer(NodeRuntime node, Request request) : TraceSession(n
         Write(
             output,
             packet.Time,
-            TraceFormatter.RxMetadata(packet),
-            TraceFormatter.Layers(packet.Contents),
+            TraceFormatter.Arrival(packet),
+            TraceFormatter.Layers(packet),
             TraceFormatter.Steps(packet),
             packet.Fate
         );

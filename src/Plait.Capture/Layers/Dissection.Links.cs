@@ -1,0 +1,67 @@
+using Plait.Wire;
+using static System.Buffers.Binary.BinaryPrimitives;
+
+namespace Plait.Capture.Layers;
+
+// The headers before IP.
+internal ref partial struct Dissection
+{
+    private static LayerKind FirstKind(LinkHeader link) =>
+        link switch
+        {
+            LinkHeader.Null or LinkHeader.Loop => LayerKind.Loopback,
+            LinkHeader.Ethernet => LayerKind.Ethernet,
+            LinkHeader.Ppp or LinkHeader.PppHdlc => LayerKind.Ppp,
+            LinkHeader.CiscoHdlc => LayerKind.CiscoHdlc,
+            LinkHeader.Raw or LinkHeader.RawOfLinux or LinkHeader.RawOfOpenBsd or LinkHeader.Ipv4 or LinkHeader.Ipv6 =>
+                LayerKind.Ip,
+            LinkHeader.LinuxSll => LayerKind.LinuxSll,
+            LinkHeader.LinuxSll2 => LayerKind.LinuxSll2,
+            LinkHeader.Mpls => LayerKind.Mpls,
+            _ => LayerKind.Data,
+        };
+
+    private static LayerKind OfEtherType(ushort type)
+    {
+        const ushort MplsUpstream = 0x8848,
+            Bier = 0xab37;
+        return type switch
+        {
+            EtherType.Ipv4 or EtherType.Ipv6 => LayerKind.Ip,
+            EtherType.Mpls or MplsUpstream => LayerKind.Mpls,
+            EtherType.Arp => LayerKind.Arp,
+            BridgedEthernet => LayerKind.Ethernet,
+            Bier => LayerKind.Bier,
+            _ => Guess.IsTag(type) ? LayerKind.Vlan : LayerKind.Data,
+        };
+    }
+
+    /// <summary>A header that names its payload by an EtherType.</summary>
+    private Layer Typed(Layer layer, int size, int typeOffset) =>
+        TryAdd(ref layer, size)
+            ? layer.Holding(OfEtherType(ReadUInt16BigEndian(Header(layer)[typeOffset..])))
+            : default;
+
+    private Layer ReadPpp(Layer layer)
+    {
+        ReadOnlySpan<byte> bytes = Peek(layer);
+        if (bytes is [0x0f or 0x8f, 0, ..])
+            return layer with { Kind = LayerKind.CiscoHdlc };
+
+        // The address and control bytes may be left out, and so may a protocol's leading zero (RFC 1661 sections 6.5
+        // and 6.6).
+        int at = bytes is [0xff, 0x03, ..] ? 2 : 0;
+        bool isShort = at < bytes.Length && bytes[at] % 2 == 1;
+        if (!TryAdd(ref layer, at + (isShort ? 1 : 2)))
+            return default;
+
+        return layer.Holding(
+            (isShort ? bytes[at] : ReadUInt16BigEndian(bytes[at..])) switch
+            {
+                0x0021 or 0x0057 => LayerKind.Ip,
+                0x0281 or 0x0283 => LayerKind.Mpls,
+                _ => LayerKind.Data,
+            }
+        );
+    }
+}

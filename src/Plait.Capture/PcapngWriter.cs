@@ -1,0 +1,108 @@
+using System.Buffers;
+using System.Runtime.InteropServices;
+using System.Text;
+
+namespace Plait.Capture;
+
+/// <summary>
+/// Writes one section of pcapng (draft-ietf-opsawg-pcapng), in this machine's byte order. An interface is described
+/// when its first packet comes.
+/// </summary>
+internal sealed class PcapngWriter
+{
+    private const uint SectionHeader = 0x0a0d0d0a,
+        InterfaceDescription = 1,
+        EnhancedPacket = 6,
+        ByteOrderMagic = 0x1a2b3c4d;
+    private const ushort Comment = 1,
+        UserApplication = 4,
+        InterfaceName = 2,
+        TimeResolution = 9,
+        Flags = 2,
+        DropCount = 4,
+        Ethernet = 1,
+        RawIp = 101;
+
+    private readonly Dictionary<(string Name, bool HasFrames), int> _interfaces = [];
+    private readonly ArrayBufferWriter<byte> _body = new();
+
+    public static void WriteSection(IBufferWriter<byte> output, string application)
+    {
+        var writer = new PcapngWriter();
+        writer
+            .Add(ByteOrderMagic)
+            .Add<ushort>(1)
+            .Add<ushort>(0)
+            .Add(-1L)
+            .Option(UserApplication, Encoding.UTF8.GetBytes(application));
+        writer.Finish(output, SectionHeader);
+    }
+
+    /// <summary><paramref name="missed"/> is how many packets the capture has lost since the one before.</summary>
+    public void WritePacket(
+        IBufferWriter<byte> output,
+        string name,
+        bool isFrame,
+        TimeSpan sinceEpoch,
+        ReadOnlySpan<byte> packet,
+        bool leaves,
+        string? comment,
+        long missed
+    )
+    {
+        if (_interfaces.TryAdd((name, isFrame), _interfaces.Count))
+        {
+            Add(isFrame ? Ethernet : RawIp)
+                .Add<ushort>(0)
+                .Add(0u)
+                .Option(InterfaceName, Encoding.UTF8.GetBytes(name))
+                .Option(TimeResolution, [9]);
+            Finish(output, InterfaceDescription);
+        }
+
+        long nanoseconds = sinceEpoch.Ticks * TimeSpan.NanosecondsPerTick;
+        Add(_interfaces[(name, isFrame)])
+            .Add((uint)(nanoseconds >> 32))
+            .Add((uint)nanoseconds)
+            .Add(packet.Length)
+            .Add(packet.Length)
+            .Padded(packet);
+        Add(Flags).Add<ushort>(sizeof(uint)).Add(leaves ? 2u : 1u);
+        if (comment is not null)
+            Option(Comment, Encoding.UTF8.GetBytes(comment));
+        if (missed > 0)
+            Add(DropCount).Add<ushort>(sizeof(long)).Add(missed);
+        Finish(output, EnhancedPacket);
+    }
+
+    private static void Write<T>(IBufferWriter<byte> output, T value)
+        where T : unmanaged => output.Write(MemoryMarshal.AsBytes(new ReadOnlySpan<T>(in value)));
+
+    private PcapngWriter Add<T>(T value)
+        where T : unmanaged
+    {
+        Write(_body, value);
+        return this;
+    }
+
+    private PcapngWriter Option(ushort code, ReadOnlySpan<byte> value) =>
+        Add(code).Add((ushort)value.Length).Padded(value);
+
+    private PcapngWriter Padded(ReadOnlySpan<byte> bytes)
+    {
+        _body.Write(bytes);
+        _body.Write("\0\0\0"u8[..(-bytes.Length & 3)]);
+        return this;
+    }
+
+    private void Finish(IBufferWriter<byte> output, uint type)
+    {
+        // The end of the options.
+        int length = Add(0u)._body.WrittenCount + 3 * sizeof(uint);
+        Write(output, type);
+        Write(output, length);
+        output.Write(_body.WrittenSpan);
+        Write(output, length);
+        _body.ResetWrittenCount();
+    }
+}

@@ -1,0 +1,145 @@
+using System.Collections.Immutable;
+using System.Text.Json;
+using Plait.Model;
+using Plait.Model.Settings;
+using Plait.Node.Core;
+using Plait.Node.Management.Control;
+using Plait.Wire;
+
+namespace Plait.Cli.Diagnosis;
+
+/// <summary>
+/// Checks a BGP node's way to its reflectors, and asks the node itself about its sessions and its learned tunnels.
+/// </summary>
+internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork host)
+{
+    /// <summary>Whether the node was running, and answered.</summary>
+    public bool HasAsked { get; private set; }
+
+    public List<Finding> Run()
+    {
+        List<Finding> found = [.. bgp.Reflectors.Select(CheckWay).OfType<Finding>()];
+        using JsonDocument? status = Ask();
+        if (status is null || !status.RootElement.TryGetProperty("bgp", out JsonElement speaker))
+            return found;
+
+        HasAsked = true;
+        found.AddRange(speaker.GetProperty("sessions").EnumerateObject().Select(CheckSession).OfType<Finding>());
+        JsonProperty[] learned = [.. status.RootElement.GetProperty("tunnels").EnumerateObject().Where(IsLearned)];
+        TunnelSettings[] settings = [.. learned.Select(SettingsOf).OfType<TunnelSettings>()];
+        found.AddRange(CheckPaths(settings));
+        found.AddRange(learned.Select(CheckState).OfType<Finding>());
+        found.AddRange(CheckClear(settings));
+        return found;
+    }
+
+    private static bool IsLearned(JsonProperty tunnel) =>
+        tunnel.Name.StartsWith(BgpSettings.TunnelPrefix, StringComparison.Ordinal)
+        && !tunnel.Name.StartsWith(BgpSettings.AcceptPrefix, StringComparison.Ordinal);
+
+    private static string? Text(JsonProperty owner, string field) =>
+        owner.Value.TryGetProperty(field, out JsonElement value) ? value.GetString() : null;
+
+    private static Finding? CheckSession(JsonProperty session)
+    {
+        if (Text(session, "state") == "established")
+            return null;
+        string why = Text(session, "last-error")
+            ?? "it has not answered yet; check the route, any firewall, and the password";
+        return new Finding(Check.Bgp, $"the session with {session.Name} is not established: {why}", null);
+    }
+
+    private static Finding? CheckState(JsonProperty tunnel) =>
+        Text(tunnel, "reason") is { } why
+            ? new Finding(
+                Check.Bgp,
+                $"the learned tunnel {UserText.Quote(tunnel.Name)} is {Text(tunnel, "state")}: {why}",
+                null
+            )
+            : null;
+
+    private JsonDocument? Ask()
+    {
+        try
+        {
+            return JsonDocument.Parse(ControlClient.Show(ControlServer.FileOf(config.Node), brief: true));
+        }
+        catch (NodeException)
+        {
+            return null;
+        }
+    }
+
+    private Finding? CheckWay(Reflector reflector)
+    {
+        Address local = bgp.Local(reflector.Address.IsV6)!.Value;
+        if (host.Netlink.Lookup(local) is not { IsLocal: true })
+        {
+            string link = host.Links.GetValueOrDefault(host.Netlink.Lookup(reflector.Address)?.Link ?? 0)?.Name
+                ?? host.Links[HostNetwork.Loopback].Name;
+            string fix = Shell.Command("ip", "address", "add", Prefix.Host(local), "dev", link);
+            return new Finding(
+                Check.Address,
+                $"BGP cannot start: this host does not have its local address {local}; add it, or correct 'local'",
+                fix
+            );
+        }
+
+        return host.Netlink.Lookup(reflector.Address, local) is null
+            ? new Finding(
+                Check.Route,
+                $"there is no route to the reflector {reflector}; add one, or correct 'reflectors'",
+                null
+            )
+            : null;
+    }
+
+    private TunnelSettings? SettingsOf(JsonProperty tunnel)
+    {
+        Prefix remote = Prefix.Parse(Text(tunnel, "remote")!);
+        return bgp.Templates.FirstOrDefault(template => template.Local.IsV6 == remote.Address.IsV6) is { } template
+            ? template with
+            {
+                Name = tunnel.Name,
+                Remote = remote,
+            }
+            : null;
+    }
+
+    // Any VPN may send through any learned tunnel, so each is examined as if all of them did.
+    private List<Finding> CheckPaths(TunnelSettings[] learned)
+    {
+        if (learned.Length == 0)
+            return [];
+        var everyTunnel = new ViaGroup([.. learned.Select((_, index) => new Via(index, []))]);
+        NodeConfig asWritten = config with
+        {
+            Tunnels = learned,
+            ViaGroups = [everyTunnel],
+            Routes =
+            [
+                .. bgp.Vpns.Select(vpn => new RouteSetting(
+                    vpn.Interface,
+                    Prefix.Host(Address.Any(v6: false)),
+                    ViaGroup: 0
+                )),
+            ],
+            Pseudowires = ImmutableDictionary<int, PseudowireSettings>.Empty,
+            Services = [],
+            Subdomains = [],
+        };
+        return new TunnelChecks(asWritten, new HostRequirements(asWritten), host).Run();
+    }
+
+    private IEnumerable<Finding> CheckClear(TunnelSettings[] learned)
+    {
+        HashSet<Prefix> secured = [.. learned.Where(tunnel => tunnel.Dtls is not null).Select(tunnel => tunnel.Remote)];
+        return config
+            .Tunnels.Where(tunnel => tunnel.Dtls is null && secured.Contains(tunnel.Remote))
+            .Select(tunnel => new Finding(
+                Check.Bgp,
+                $"tunnel {UserText.Quote(tunnel.Name)} is in the clear, though BGP reaches its far end {tunnel.Remote.Address} with DTLS; give it dtls, or remove it",
+                null
+            ));
+    }
+}
