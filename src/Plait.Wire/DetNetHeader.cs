@@ -1,5 +1,3 @@
-using System.Buffers.Binary;
-
 namespace Plait.Wire;
 
 /// <summary>
@@ -8,7 +6,7 @@ namespace Plait.Wire;
 /// </summary>
 internal readonly record struct DetNetHeader(bool IsOam, uint Sequence)
 {
-    public const int ControlWordSize = 4,
+    public const int ControlWordSize = DetNetControlWord.Size,
         ChannelHeaderSize = 8,
         OamSequenceBits = 8;
 
@@ -18,16 +16,14 @@ internal readonly record struct DetNetHeader(bool IsOam, uint Sequence)
     public static bool TryParse(ReadOnlySpan<byte> bytes, out DetNetHeader header)
     {
         const byte ChannelVersion0 = 0x10;
-        header = default;
-        if (bytes.Length > ControlWordSize && bytes[0] >> 4 == 0)
-            header = new DetNetHeader(false, BinaryPrimitives.ReadUInt32BigEndian(bytes));
-        else if (bytes.Length >= ChannelHeaderSize && bytes[0] == ChannelVersion0)
-            header = new DetNetHeader(true, bytes[1]);
-        else
-            return false;
-        return true;
-    }
+        if (bytes.Length > DetNetControlWord.Size && DetNetControlWord.TryParse(bytes, out DetNetControlWord word))
+        {
+            header = new DetNetHeader(IsOam: false, word.Sequence);
+            return true;
+        }
 
-    public static void WriteControlWord(Span<byte> bytes, uint sequence) =>
-        BinaryPrimitives.WriteUInt32BigEndian(bytes, sequence);
+        bool isOam = bytes.Length >= ChannelHeaderSize && bytes[0] == ChannelVersion0;
+        header = isOam ? new DetNetHeader(IsOam: true, Sequence: bytes[1]) : default;
+        return isOam;
+    }
 }

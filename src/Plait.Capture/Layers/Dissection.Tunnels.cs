@@ -103,8 +103,7 @@ internal ref partial struct Dissection
         if (bytes.Length < BierHeader.Size)
             return Fixed(layer, BierHeader.Size, LayerKind.None);
 
-        var header = BierHeader.Read(bytes);
-        if (header.Version != 0 || header.Length is < BierHeader.MinLength or > BierHeader.MaxLength)
+        if (!BierHeader.TryParse(bytes, out BierHeader header))
         {
             Note(Flaw.BierFields);
             return Fixed(layer, BierHeader.Size, LayerKind.Data);
@@ -112,7 +111,7 @@ internal ref partial struct Dissection
 
         return Fixed(
             layer,
-            BierHeader.Size + header.Length / 8,
+            BierHeader.SizeWith(header.BitStringLength),
             header.Proto switch
             {
                 BierProto.MplsDownstream or BierProto.MplsUpstream => LayerKind.Mpls,

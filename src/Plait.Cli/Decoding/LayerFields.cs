@@ -239,9 +239,9 @@ internal static class LayerFields
         to.Number("bift-id"u8, bier.BiftId);
         to.Number("ttl"u8, bier.Ttl);
         to.Rare("version"u8, bier.Version);
-        to.Number("length"u8, bier.Length);
+        to.Number("length"u8, bier.BitStringLength);
         to.Number("entropy"u8, bier.Entropy);
-        to.Rare("oam"u8, bier.Third >> 30);
+        to.Rare("oam"u8, bier.Oam);
         to.Rare("dscp"u8, bier.Dscp);
         to.Number("proto"u8, (int)bier.Proto);
         to.Number("bfir-id"u8, bier.BfirId);

@@ -48,7 +48,7 @@ internal sealed class BierReceiver(
 
         bift.Subdomain.Counters.CountReceived(worker, 1, bytes.Length);
         ReadOnlySpan<byte> payload = bytes[bift.Subdomain.HeaderSize..];
-        Span<byte> bits = stackalloc byte[header.Length / 8];
+        Span<byte> bits = stackalloc byte[header.BitStringLength / 8];
         bytes.Slice(BierHeader.Size, bits.Length).CopyTo(bits);
         bool isOwn = bift.OwnPosition is { } own && BitString.Has(bits, own);
         drops.TraceRecorder?.Note(Decision.BierReceived, bift, header.BfirId, isOwn ? 1 : 0);
@@ -62,7 +62,7 @@ internal sealed class BierReceiver(
         else if (header.Ttl > 1)
             sender.Forward(
                 bift,
-                header.Forwarded(mpls ? header.First.Tc : dscp >> 3, mpls ? dscp : header.Dscp),
+                header.Forwarded(mpls ? header.Tc : dscp >> 3, mpls ? dscp : header.Dscp),
                 rx.TrafficClass,
                 bits,
                 [],
@@ -91,8 +91,8 @@ internal sealed class BierReceiver(
     {
         header = bytes.Length < BierHeader.Size ? default : BierHeader.Read(bytes);
         return bytes.Length < BierHeader.Size ? DropReason.Malformed
-            : header.Version != 0 || (mpls && header.Nibble != BierHeader.MplsNibble) ? DropReason.BierVersion
-            : header.Length != subdomain.Settings.Length ? DropReason.BitstringLength
+            : header.Version != 0 || (mpls && !header.HasMplsNibble) ? DropReason.BierVersion
+            : header.BitStringLength != subdomain.Settings.Length ? DropReason.BitstringLength
             : bytes.Length <= subdomain.HeaderSize ? DropReason.Malformed
             : header.Ttl == 0 ? DropReason.TtlExpired
             : _isLookingUp ? DropReason.Loop

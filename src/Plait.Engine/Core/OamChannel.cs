@@ -30,7 +30,7 @@ internal sealed class OamChannel(Output output)
     {
         packet = default;
         return bytes.Length > BierSize
-            && BierHeader.Read(bytes) is { BiftId: 0, Ttl: 1, Length: BierHeader.MinLength }
+            && BierHeader.Read(bytes) is { BiftId: 0, Ttl: 1, BitStringLength: BierHeader.MinLength }
             && !bytes[BierHeader.Size..BierSize].ContainsAnyExcept((byte)0)
             && IpPacket.TryParse(bytes[BierSize..], out packet)
             && packet.IsForRouter;

@@ -35,7 +35,7 @@ internal sealed class PacketReplication(Fib fib, DropCounters drops, Output outp
 
         start -= DetNetHeader.ControlWordSize;
         uint sequence = service.TakeSequence();
-        DetNetHeader.WriteControlWord(buffer[start..], sequence);
+        new DetNetControlWord(sequence).Write(buffer[start..]);
         drops.TraceRecorder?.Note(Decision.Numbered, service, sequence);
         Replicate(service, metadata, buffer, start, payload);
     }
