@@ -24,8 +24,9 @@ internal sealed class CaptureInput : IDisposable
     /// <param name="beforeRead">Called before each read, any of which may block.</param>
     public CaptureInput(Stream stream, Action? beforeRead)
     {
-        (_stream, _beforeRead) = (stream, beforeRead);
-        if (Peek(2) is not [0x1f, 0x8b])
+        _stream = stream;
+        _beforeRead = beforeRead;
+        if (!Peek(GzipMagic.Length).SequenceEqual(GzipMagic))
             return;
 
         _compressed = new Resumed(_buffer[.._end], stream);
@@ -35,6 +36,8 @@ internal sealed class CaptureInput : IDisposable
 
     /// <summary>How many bytes have been skipped, counted after decompression.</summary>
     public long Offset { get; private set; }
+
+    private static ReadOnlySpan<byte> GzipMagic => [0x1f, 0x8b];
 
     /// <summary>The next bytes; fewer than asked for only at the end. Earlier spans become invalid.</summary>
     public ReadOnlySpan<byte> Peek(int count)
@@ -52,7 +55,9 @@ internal sealed class CaptureInput : IDisposable
             if (Peek(1).IsEmpty)
                 return false;
             int step = (int)Math.Min(count, _end - _start);
-            (_start, Offset, count) = (_start + step, Offset + step, count - step);
+            _start += step;
+            Offset += step;
+            count -= step;
         }
 
         return true;
@@ -67,22 +72,27 @@ internal sealed class CaptureInput : IDisposable
     private void Fill(int count)
     {
         _buffer.AsSpan(_start.._end).CopyTo(_buffer);
-        (_start, _end) = (0, _end - _start);
+        _end -= _start;
+        _start = 0;
         if (_buffer.Length < count + ReadSize)
             Array.Resize(ref _buffer, Math.Max(2 * count, 4096) + ReadSize);
         try
         {
-            for (int read = 1; read > 0 && _end < count; _end += read)
+            while (_end < count)
             {
                 _beforeRead?.Invoke();
-                read = _stream.Read(_buffer, _end, ReadSize);
+                int read = _stream.Read(_buffer, _end, ReadSize);
+                if (read == 0)
+                    return;
+                _end += read;
             }
         }
         catch (InvalidDataException) when (_compressed is not null)
         {
+            string fault = _compressed.HasEnded ? "cut short" : "damaged";
             throw new CaptureException(
-                $"the gzip data is {(_compressed.HasEnded ? "cut short" : "damaged")} after {Offset + _end} bytes of the capture",
-                _compressed.HasEnded
+                $"the gzip data is {fault} after {Offset + _end} bytes of the capture",
+                isCutShort: _compressed.HasEnded
             );
         }
     }

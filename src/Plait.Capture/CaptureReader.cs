@@ -5,6 +5,12 @@ namespace Plait.Capture;
 /// <summary>
 /// Reads the packets of a capture in turn, in constant memory. What it cannot read is a <see cref="CaptureException"/>.
 /// </summary>
+/// <remarks>
+/// This is the place to start reading Plait.Capture. <see cref="Open"/> picks <see cref="PcapReader"/> or
+/// <see cref="PcapngReader"/>, which give one <see cref="CapturedPacket"/> at a time. <see cref="Layers.Dissection"/>
+/// finds a packet's headers, for <c>plait decode</c> and <c>plait trace</c>. <see cref="Audit.Auditor"/> checks them
+/// against the RFCs, for <c>plait audit</c>. <see cref="PcapngWriter"/> writes the files of <c>plait capture</c>.
+/// </remarks>
 internal abstract class CaptureReader(CaptureInput input) : IDisposable
 {
     protected CaptureInput Input { get; } = input;
@@ -62,8 +68,11 @@ internal abstract class CaptureReader(CaptureInput input) : IDisposable
         IsBigEndian ? ReadUInt32BigEndian(bytes) : ReadUInt32LittleEndian(bytes);
 
     /// <summary>The next bytes, which have to be there.</summary>
-    protected ReadOnlySpan<byte> Expect(int count) =>
-        Input.Peek(count) is var bytes && bytes.Length == count ? bytes : throw CutShort(Input.Offset);
+    protected ReadOnlySpan<byte> Expect(int count)
+    {
+        ReadOnlySpan<byte> bytes = Input.Peek(count);
+        return bytes.Length == count ? bytes : throw CutShort(Input.Offset);
+    }
 
     protected CaptureException CutShort(long offset) =>
         new(

@@ -87,15 +87,24 @@ internal sealed class PcapngReader : CaptureReader
         ReadOnlySpan<byte> block = Expect((int)length),
             body = block[8..^4];
         CheckEnd(block[^4..], length);
-        if (type == SectionHeader)
-            BeginSection(body);
-        else if (type == InterfaceDescription)
-            AddInterface(body);
-        else
-            packet =
-                type == SimplePacket
-                    ? ReadSimple(body)
-                    : ReadTimed(body, type == EnhancedPacket ? UInt32(body) : UInt16(body));
+        switch (type)
+        {
+            case SectionHeader:
+                BeginSection(body);
+                break;
+            case InterfaceDescription:
+                AddInterface(body);
+                break;
+            case SimplePacket:
+                packet = ReadSimple(body);
+                break;
+            case EnhancedPacket:
+                packet = ReadTimed(body, index: UInt32(body));
+                break;
+            case ObsoletePacket:
+                packet = ReadTimed(body, index: UInt16(body));
+                break;
+        }
 
         Input.TrySkip(length);
         return type is not (SectionHeader or InterfaceDescription);
@@ -135,12 +144,15 @@ internal sealed class PcapngReader : CaptureReader
         if (_interfaces.Count == MaxInterfaces)
             throw Damaged($"a section has more than {MaxInterfaces} interfaces");
 
-        var added = new Interface((LinkHeader)UInt16(body), UInt32(body[4..]), null, 1_000_000, 0);
-        for (
-            ReadOnlySpan<byte> options = body[8..];
-            TryTakeOption(ref options, out ushort code, out ReadOnlySpan<byte> value);
-
-        )
+        var added = new Interface(
+            Link: (LinkHeader)UInt16(body),
+            SnapLength: UInt32(body[4..]),
+            Name: null,
+            TicksPerSecond: 1_000_000,
+            OffsetSeconds: 0
+        );
+        ReadOnlySpan<byte> options = body[8..];
+        while (TryTakeOption(ref options, out ushort code, out ReadOnlySpan<byte> value))
         {
             added = (code, value.Length) switch
             {
@@ -170,8 +182,8 @@ internal sealed class PcapngReader : CaptureReader
     {
         Interface on = InterfaceAt(0);
         uint length = UInt32(body);
-        int captured = (int)
-            Math.Min(Math.Min(length, on.SnapLength == 0 ? uint.MaxValue : on.SnapLength), body.Length - 4);
+        uint snapLength = on.SnapLength == 0 ? uint.MaxValue : on.SnapLength;
+        int captured = (int)Math.Min(Math.Min(length, snapLength), body.Length - 4);
         return new CapturedPacket
         {
             Number = ++Number,
@@ -192,16 +204,13 @@ internal sealed class PcapngReader : CaptureReader
 
         Heading heading = Heading.Unknown;
         _comments.Clear();
-        for (
-            ReadOnlySpan<byte> options = rest[Padded((int)captured)..];
-            TryTakeOption(ref options, out ushort code, out ReadOnlySpan<byte> value);
-
-        )
+        ReadOnlySpan<byte> options = rest[Padded((int)captured)..];
+        while (TryTakeOption(ref options, out ushort code, out ReadOnlySpan<byte> value))
         {
             if (code == Comment && !value.IsEmpty)
                 _comments.Add(Text(value));
-            else if (code == PacketFlags && value.Length == 4 && (UInt32(value) & 3) is < 3 and var bits)
-                heading = (Heading)bits;
+            else if (code == PacketFlags && value.Length == 4)
+                heading = HeadingOf(UInt32(value));
         }
 
         return new CapturedPacket
@@ -236,6 +245,12 @@ internal sealed class PcapngReader : CaptureReader
         value = options.Slice(4, length);
         options = options[(4 + Padded(length))..];
         return true;
+    }
+
+    private static Heading HeadingOf(uint flags)
+    {
+        var heading = (Heading)(flags & 0b11);
+        return heading is Heading.Inbound or Heading.Outbound ? heading : Heading.Unknown;
     }
 
     private static int Padded(int length) => (length + 3) & ~3;

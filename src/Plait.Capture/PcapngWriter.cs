@@ -19,9 +19,19 @@ internal sealed class PcapngWriter
         InterfaceName = 2,
         TimeResolution = 9,
         Flags = 2,
-        DropCount = 4,
-        Ethernet = 1,
-        RawIp = 101;
+        DropCount = 4;
+    private const ushort MajorVersion = 1,
+        MinorVersion = 0,
+        Reserved = 0;
+    private const long UnknownSectionLength = -1;
+    private const uint NoSnapLength = 0,
+        EndOfOptions = 0;
+
+    // The resolution, as a negative power of ten.
+    private const byte Nanoseconds = 9;
+
+    // The type and the length before the body, and the length again after it.
+    private const int Framing = 3 * sizeof(uint);
 
     private readonly Dictionary<(string Name, bool HasFrames), int> _interfaces = [];
     private readonly ArrayBufferWriter<byte> _body = new();
@@ -31,9 +41,9 @@ internal sealed class PcapngWriter
         var writer = new PcapngWriter();
         writer
             .Add(ByteOrderMagic)
-            .Add<ushort>(1)
-            .Add<ushort>(0)
-            .Add(-1L)
+            .Add(MajorVersion)
+            .Add(MinorVersion)
+            .Add(UnknownSectionLength)
             .Option(UserApplication, Encoding.UTF8.GetBytes(application));
         writer.Finish(output, SectionHeader);
     }
@@ -52,11 +62,11 @@ internal sealed class PcapngWriter
     {
         if (_interfaces.TryAdd((name, isFrame), _interfaces.Count))
         {
-            Add(isFrame ? Ethernet : RawIp)
-                .Add<ushort>(0)
-                .Add(0u)
+            Add(isFrame ? LinkHeader.Ethernet : LinkHeader.Raw)
+                .Add(Reserved)
+                .Add(NoSnapLength)
                 .Option(InterfaceName, Encoding.UTF8.GetBytes(name))
-                .Option(TimeResolution, [9]);
+                .Option(TimeResolution, [Nanoseconds]);
             Finish(output, InterfaceDescription);
         }
 
@@ -67,7 +77,7 @@ internal sealed class PcapngWriter
             .Add(packet.Length)
             .Add(packet.Length)
             .Padded(packet);
-        Add(Flags).Add<ushort>(sizeof(uint)).Add(leaves ? 2u : 1u);
+        Add(Flags).Add<ushort>(sizeof(uint)).Add((uint)(leaves ? Heading.Outbound : Heading.Inbound));
         if (comment is not null)
             Option(Comment, Encoding.UTF8.GetBytes(comment));
         if (missed > 0)
@@ -97,8 +107,8 @@ internal sealed class PcapngWriter
 
     private void Finish(IBufferWriter<byte> output, uint type)
     {
-        // The end of the options.
-        int length = Add(0u)._body.WrittenCount + 3 * sizeof(uint);
+        Add(EndOfOptions);
+        int length = _body.WrittenCount + Framing;
         Write(output, type);
         Write(output, length);
         output.Write(_body.WrittenSpan);

@@ -7,6 +7,19 @@ namespace Plait.Linux;
 /// <summary>
 /// The C library's calls, under their own names. Constants here and elsewhere are those of x86-64 and arm64.
 /// </summary>
+/// <remarks>
+/// This is the place to start reading Plait.Linux, which wraps the kernel's interfaces and knows nothing of a node.
+/// <list type="bullet">
+/// <item>
+/// A call that sets something up throws <see cref="SystemCallException"/>. One on the packet path returns an
+/// <see cref="IoResult"/>. A <see cref="Descriptor"/> owns each open file.
+/// </item>
+/// <item><c>Sockets</c> has the underlay's UDP sockets, and the batches that they send and receive.</item>
+/// <item><c>Netlink</c> reads and changes links, addresses, routes and filters, and hears of their changes.</item>
+/// <item><c>Bpf</c> assembles and loads the programs that steer and filter packets.</item>
+/// <item><see cref="TunDevice"/> and <see cref="EthernetDevice"/> are an interface's two kinds of device.</item>
+/// </list>
+/// </remarks>
 internal static unsafe partial class Libc
 {
     public const int ReadOnly = 0,

@@ -14,16 +14,21 @@ internal static class BitString
     public static bool Has(ReadOnlySpan<byte> bits, int position) =>
         (bits[^(1 + position / 8)] & (1 << (position % 8))) != 0;
 
-    public static void Set(Span<byte> bits, int position, bool value = true) =>
-        bits[^(1 + position / 8)] = (byte)(
-            (bits[^(1 + position / 8)] & ~(1 << (position % 8))) | ((value ? 1 : 0) << (position % 8))
-        );
+    public static void Set(Span<byte> bits, int position, bool value = true)
+    {
+        ref byte holder = ref bits[^(1 + position / 8)];
+        int bit = 1 << (position % 8);
+        holder = (byte)(value ? holder | bit : holder & ~bit);
+    }
 
     /// <summary>The lowest position that is set, or <see cref="None"/>.</summary>
-    public static int Lowest(ReadOnlySpan<byte> bits) =>
-        bits.LastIndexOfAnyExcept((byte)0) is >= 0 and var last
-            ? (bits.Length - 1 - last) * 8 + BitOperations.TrailingZeroCount(bits[last])
-            : None;
+    public static int Lowest(ReadOnlySpan<byte> bits)
+    {
+        int last = bits.LastIndexOfAnyExcept((byte)0);
+        if (last < 0)
+            return None;
+        return (bits.Length - 1 - last) * 8 + BitOperations.TrailingZeroCount(bits[last]);
+    }
 
     /// <summary>Moves the bits of <paramref name="rest"/> that are in the mask to <paramref name="taken"/>.</summary>
     public static void Split(Span<byte> rest, ReadOnlySpan<byte> mask, Span<byte> taken)
@@ -50,12 +55,13 @@ internal static class BitString
         }
     }
 
+    /// <summary>Sets the bits that are set in <paramref name="more"/>.</summary>
     public static void Add(Span<byte> bits, ReadOnlySpan<byte> more)
     {
         for (int at = 0; at < bits.Length; at += sizeof(ulong))
-            MemoryMarshal.Write(
-                bits[at..],
-                MemoryMarshal.Read<ulong>(bits[at..]) | MemoryMarshal.Read<ulong>(more[at..])
-            );
+        {
+            ulong union = MemoryMarshal.Read<ulong>(bits[at..]) | MemoryMarshal.Read<ulong>(more[at..]);
+            MemoryMarshal.Write(bits[at..], union);
+        }
     }
 }

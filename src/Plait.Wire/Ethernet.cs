@@ -11,6 +11,7 @@ internal static class EtherType
     public const ushort Ipv6 = 0x86dd;
     public const ushort MacControl = 0x8808;
     public const ushort Mpls = 0x8847;
+    public const ushort MplsUpstream = 0x8848;
     public const ushort ServiceTag = 0x88a8;
 
     public static ushort Ip(bool v6) => v6 ? Ipv6 : Ipv4;
@@ -21,15 +22,21 @@ internal readonly record struct MacAddress(long Bits)
 {
     public const int Size = 6;
 
+    private const long GroupBit = 0x0100_0000_0000;
+
     public static MacAddress Broadcast => new(0xffff_ffff_ffff);
 
-    public bool IsUnicast => Bits != 0 && (Bits & (1L << 40)) == 0;
+    public bool IsUnicast => Bits != 0 && (Bits & GroupBit) == 0;
 
     /// <summary>RFC 1112 section 6.4, and RFC 2464 section 7.</summary>
-    public static MacAddress OfGroup(Address group) =>
-        new(
-            group.IsV6 ? 0x3333_0000_0000 | (uint)group.Bits : 0x0100_5e00_0000 | ((uint)(group.Bits >> 96) & 0x7f_ffff)
-        );
+    public static MacAddress OfGroup(Address group)
+    {
+        if (group.IsV6)
+            return new(0x3333_0000_0000 | (uint)group.Bits);
+
+        uint low23Bits = (uint)(group.Bits >> 96) & 0x7f_ffff;
+        return new(0x0100_5e00_0000 | low23Bits);
+    }
 
     public static MacAddress Read(ReadOnlySpan<byte> bytes) =>
         new(((long)ReadUInt16BigEndian(bytes) << 32) | ReadUInt32BigEndian(bytes[2..]));
@@ -57,6 +64,9 @@ internal readonly ref struct EthernetFrame
         TagSize = 4,
         TypeOffset = 12;
 
+    /// <summary>The VLAN's bits in the word after a tag's type.</summary>
+    public const ushort VlanIdMask = 0xfff;
+
     /// <summary>Tags past the fourth count as payload.</summary>
     public const int MaxHeaderSize = HeaderSize + 4 * TagSize;
 
@@ -81,7 +91,7 @@ internal readonly ref struct EthernetFrame
     /// <summary>The VLAN of an outer 802.1Q tag; 0 if there is none.</summary>
     public int Vlan =>
         HeaderLength > HeaderSize && ReadUInt16BigEndian(Bytes[TypeOffset..]) == EtherType.CustomerTag
-            ? ReadUInt16BigEndian(Bytes[HeaderSize..]) & 0xfff
+            ? ReadUInt16BigEndian(Bytes[HeaderSize..]) & VlanIdMask
             : 0;
 
     public ReadOnlySpan<byte> Header => Bytes[..HeaderLength];

@@ -16,9 +16,19 @@ internal readonly ref struct IcmpError
 {
     public const int HeaderSize = 8;
 
-    // RFC 4884 allows a longer quote, but readers from before it look for the extension here.
-    private const int QuoteBeforeExtension = 128,
-        ExtensionHeaders = 8;
+    /// <summary>RFC 4884 allows a longer quote, but readers from before it look for the extension here.</summary>
+    public const int QuoteBeforeExtension = 128;
+
+    /// <summary>An extension has a header, and then objects, each with a header (RFC 4884 section 7).</summary>
+    public const int ExtensionHeaderSize = 4,
+        ObjectHeaderSize = 4;
+    public const byte ExtensionVersion2 = 0x20;
+
+    /// <summary>The class and the type of the object that holds a label stack (RFC 4950 section 5).</summary>
+    public const byte LabelStackClass = 1,
+        IncomingStackType = 1;
+
+    private const int ChecksumOffset = 2;
 
     private readonly ReadOnlySpan<byte> _message;
     private readonly bool _v6;
@@ -35,14 +45,7 @@ internal readonly ref struct IcmpError
 
     public (byte Type, byte Code) TypeAndCode => (_message[0], _message[1]);
 
-    public IcmpKind Kind =>
-        (_v6, _message[0], _message[1]) switch
-        {
-            (false, 3, 4) or (true, 2, _) => IcmpKind.TooBig,
-            (false, 11, 0) or (true, 3, 0) => IcmpKind.TimeExceeded,
-            (false, 3, not 5) or (true, 1, _) => IcmpKind.Unreachable,
-            _ => IcmpKind.Other,
-        };
+    public IcmpKind Kind => _v6 ? KindInV6(_message[0], _message[1]) : KindInV4(_message[0], _message[1]);
 
     public int Mtu =>
         _v6 ? (int)Math.Min(ReadUInt32BigEndian(_message[4..]), int.MaxValue) : ReadUInt16BigEndian(_message[6..]);
@@ -56,20 +59,28 @@ internal readonly ref struct IcmpError
     public static (byte Type, byte Code) TypeAndCodeOf(IcmpKind kind, bool v6) =>
         (kind, v6) switch
         {
-            (IcmpKind.TooBig, false) => (3, 4),
-            (IcmpKind.TooBig, true) => (2, 0),
-            (IcmpKind.TimeExceeded, false) => (11, 0),
-            (IcmpKind.TimeExceeded, true) => (3, 0),
-            (_, false) => (3, 1),
-            (_, true) => (1, 3),
+            (IcmpKind.TooBig, false) => (IcmpType.Unreachable, IcmpType.FragmentationNeededCode),
+            (IcmpKind.TooBig, true) => (Icmpv6Type.PacketTooBig, 0),
+            (IcmpKind.TimeExceeded, false) => (IcmpType.TimeExceeded, IcmpType.InTransitCode),
+            (IcmpKind.TimeExceeded, true) => (Icmpv6Type.TimeExceeded, Icmpv6Type.InTransitCode),
+            (_, false) => (IcmpType.Unreachable, IcmpType.HostUnreachableCode),
+            (_, true) => (Icmpv6Type.Unreachable, Icmpv6Type.AddressUnreachableCode),
         };
 
     /// <summary>Whether a packet is an error, or a redirect, which no error may answer.</summary>
-    public static bool IsError(in IpPacket packet) =>
-        packet.Protocol == Protocol(packet.IsV6)
-        && packet.IsFirstFragment
-        && packet.Transport is [var type, ..]
-        && (packet.IsV6 ? type is < 128 or 137 : type is 3 or 4 or 5 or 11 or 12);
+    public static bool IsError(in IpPacket packet)
+    {
+        if (packet.Protocol != Protocol(packet.IsV6) || !packet.IsFirstFragment || packet.Transport.IsEmpty)
+            return false;
+
+        byte type = packet.Transport[0];
+        if (packet.IsV6)
+            return type is < Icmpv6Type.EchoRequest or Icmpv6Type.Redirect;
+        return type is IcmpType.Unreachable or IcmpType.SourceQuench or IcmpType.Redirect or IcmpType.TimeExceeded or IcmpType.ParameterProblem;
+    }
+
+    /// <summary>The bytes of the quote, by the header's length field; 0 if it gives none (RFC 4884 section 4).</summary>
+    public static int QuoteLength(ReadOnlySpan<byte> header, bool v6) => header[LengthOffset(v6)] * LengthUnit(v6);
 
     /// <summary>
     /// Reads a message, whose checksum is the caller's to check. Fails if it quotes no header of its own version.
@@ -80,16 +91,12 @@ internal readonly ref struct IcmpError
         if (message.Length < HeaderSize)
             return false;
 
-        // With an extension, the header says where the quote ends (RFC 4884).
+        // With an extension, the header says where the quote ends. ICMPv6's "too big" has its MTU in that place.
         ReadOnlySpan<byte> quote = message[HeaderSize..];
-        int length =
-            !v6 ? message[5] * 4
-            : message[0] != 2 ? message[4] * 8
-            : 0;
-        if (
-            !IpPacket.TryParseQuoted(length > 0 && length < quote.Length ? quote[..length] : quote, out IpPacket quoted)
-            || quoted.IsV6 != v6
-        )
+        int length = v6 && message[0] == Icmpv6Type.PacketTooBig ? 0 : QuoteLength(message, v6);
+        if (length > 0 && length < quote.Length)
+            quote = quote[..length];
+        if (!IpPacket.TryParseQuoted(quote, out IpPacket quoted) || quoted.IsV6 != v6)
             return false;
 
         error = new IcmpError(message, v6, quoted);
@@ -124,25 +131,23 @@ internal readonly ref struct IcmpError
         ReadOnlySpan<byte> labels
     )
     {
-        bool v6 = cause.IsV6,
-            extended = !labels.IsEmpty && !(v6 && mtu != 0);
+        bool v6 = cause.IsV6;
+        bool isExtended = !labels.IsEmpty && !(v6 && mtu != 0);
         int at = IpHeader.Size(v6);
-        int quote = extended
-            ? QuoteBeforeExtension
-            : Math.Min(cause.Length, Math.Min(buffer.Length, MaxSize(v6)) - at - HeaderSize);
-        Span<byte> message = buffer.Slice(at, HeaderSize + quote + (extended ? ExtensionHeaders + labels.Length : 0));
+        int room = Math.Min(buffer.Length, MaxSize(v6)) - at - HeaderSize;
+        int quote = isExtended ? QuoteBeforeExtension : Math.Min(cause.Length, room);
+        int extension = isExtended ? ExtensionHeaderSize + ObjectHeaderSize + labels.Length : 0;
+
+        Span<byte> message = buffer.Slice(at, HeaderSize + quote + extension);
         message.Clear();
-        (message[0], message[1]) = typeAndCode;
+        message[0] = typeAndCode.Type;
+        message[1] = typeAndCode.Code;
         WriteUInt16BigEndian(message[6..], (ushort)mtu);
         cause.Bytes[..Math.Min(cause.Length, quote)].CopyTo(message[HeaderSize..]);
-        if (extended)
+        if (isExtended)
         {
-            message[v6 ? 4 : 5] = (byte)(quote / (v6 ? 8 : 4));
-            Span<byte> extension = message[(HeaderSize + quote)..];
-            (extension[0], extension[6], extension[7]) = (0x20, 1, 1);
-            WriteUInt16BigEndian(extension[4..], (ushort)(4 + labels.Length));
-            labels.CopyTo(extension[ExtensionHeaders..]);
-            Checksum.Write(extension[2..], Checksum.Sum(extension));
+            message[LengthOffset(v6)] = (byte)(quote / LengthUnit(v6));
+            WriteExtension(message[(HeaderSize + quote)..], labels);
         }
 
         IpHeader.Write(buffer, source, cause.Source, Protocol(v6), message.Length);
@@ -154,11 +159,46 @@ internal readonly ref struct IcmpError
     public static void Seal(Span<byte> packet, bool v6)
     {
         Span<byte> message = packet[IpHeader.Size(v6)..];
-        ulong pseudoHeader = v6
-            ? Checksum.Sum(packet[8..IpHeader.V6Size])
-                + Checksum.Word(IpProtocol.V6Icmp)
-                + Checksum.Word(message.Length)
-            : 0;
-        Checksum.Write(message[2..], pseudoHeader + Checksum.Sum(message));
+        ulong sum = Checksum.Sum(message);
+        if (v6)
+        {
+            sum += Checksum.Sum(packet[IpHeader.V6SourceOffset..IpHeader.V6Size]);
+            sum += Checksum.Word(IpProtocol.V6Icmp) + Checksum.Word(message.Length);
+        }
+
+        Checksum.Write(message[ChecksumOffset..], sum);
+    }
+
+    private static IcmpKind KindInV4(byte type, byte code) =>
+        (type, code) switch
+        {
+            (IcmpType.Unreachable, IcmpType.FragmentationNeededCode) => IcmpKind.TooBig,
+            (IcmpType.Unreachable, not IcmpType.SourceRouteFailedCode) => IcmpKind.Unreachable,
+            (IcmpType.TimeExceeded, IcmpType.InTransitCode) => IcmpKind.TimeExceeded,
+            _ => IcmpKind.Other,
+        };
+
+    private static IcmpKind KindInV6(byte type, byte code) =>
+        (type, code) switch
+        {
+            (Icmpv6Type.PacketTooBig, _) => IcmpKind.TooBig,
+            (Icmpv6Type.Unreachable, _) => IcmpKind.Unreachable,
+            (Icmpv6Type.TimeExceeded, Icmpv6Type.InTransitCode) => IcmpKind.TimeExceeded,
+            _ => IcmpKind.Other,
+        };
+
+    private static int LengthOffset(bool v6) => v6 ? 4 : 5;
+
+    private static int LengthUnit(bool v6) => v6 ? sizeof(ulong) : sizeof(uint);
+
+    private static void WriteExtension(Span<byte> extension, ReadOnlySpan<byte> labels)
+    {
+        extension[0] = ExtensionVersion2;
+        Span<byte> stackObject = extension[ExtensionHeaderSize..];
+        WriteUInt16BigEndian(stackObject, (ushort)stackObject.Length);
+        stackObject[2] = LabelStackClass;
+        stackObject[3] = IncomingStackType;
+        labels.CopyTo(stackObject[ObjectHeaderSize..]);
+        Checksum.Write(extension[ChecksumOffset..], Checksum.Sum(extension));
     }
 }

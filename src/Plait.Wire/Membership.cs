@@ -40,15 +40,31 @@ internal static class Membership
         MldDone = 132,
         MldV2Report = 143;
 
-    public static bool Is(in IpPacket packet) =>
-        packet.IsV6
-            ? packet
-                is {
-                    Protocol: IpProtocol.V6Icmp,
-                    IsFragment: false,
-                    Transport: [MldQuery or MldV1Report or MldDone or MldV2Report, ..]
-                }
-            : packet.Protocol == IpProtocol.Igmp;
+    // The newest reports: a header that ends with the number of records, and then the records.
+    private const int ReportHeaderSize = 8,
+        RecordCountOffset = 6,
+        RecordHeaderSize = 4,
+        ChecksumOffset = 2;
+
+    // Where the older reports have their one group.
+    private const int IgmpGroupOffset = 4,
+        MldGroupOffset = 8;
+
+    /// <summary>The Router Alert option of RFC 2113.</summary>
+    private static ReadOnlySpan<byte> IgmpRouterAlert => [0x94, 4, 0, 0];
+
+    /// <summary>A hop-by-hop header before ICMPv6, with the Router Alert option of RFC 2711, and padding.</summary>
+    private static ReadOnlySpan<byte> MldRouterAlert => [IpProtocol.V6Icmp, 0, 5, 2, 0, 0, 1, 0];
+
+    /// <summary>Whether a packet is an IGMP or an MLD message.</summary>
+    public static bool Is(in IpPacket packet)
+    {
+        if (!packet.IsV6)
+            return packet.Protocol == IpProtocol.Igmp;
+        return packet.Protocol == IpProtocol.V6Icmp
+            && !packet.IsFragment
+            && packet.Transport is [MldQuery or MldV1Report or MldDone or MldV2Report, ..];
+    }
 
     /// <summary>
     /// A report's records, with the older versions' put in the newest form (RFC 3376 section 7.3.2). A query has none;
@@ -57,55 +73,29 @@ internal static class Membership
     public static List<GroupRecord>? Read(in IpPacket packet)
     {
         ReadOnlySpan<byte> message = packet.Transport;
-        (int size, int groupAt) = packet.IsV6 ? (16, 8) : (4, 4);
-        if (packet.IsFragment || message.Length < 8 || !Checksum.IsValid(Sum(packet)))
+        if (packet.IsFragment || message.Length < ReportHeaderSize || !Checksum.IsValid(Sum(packet)))
             return null;
 
-        switch (message[0], packet.IsV6)
+        bool v6 = packet.IsV6;
+        return (message[0], v6) switch
         {
-            case (IgmpV3Report, false) or (MldV2Report, true):
-                return ReadRecords(message[8..], ReadUInt16BigEndian(message[6..]), size);
-            case (IgmpV1Report or IgmpV2Report or IgmpLeave, false) or (MldV1Report or MldDone, true):
-                RecordType type = message[0] is IgmpLeave or MldDone ? RecordType.ToInclude : RecordType.IsExclude;
-                if (message.Length < groupAt + size)
-                    return null;
-                return
-                [
-                    new GroupRecord(type, Address.Read(message.Slice(groupAt, size)))
-                    {
-                        IsIgmpV1 = message[0] == IgmpV1Report,
-                    },
-                ];
-            default:
-                return [];
-        }
+            (IgmpV3Report, false) or (MldV2Report, true) => ReadRecords(message, v6),
+            (IgmpV1Report or IgmpV2Report, false) or (MldV1Report, true) => ReadOld(message, v6, RecordType.IsExclude),
+            (IgmpLeave, false) or (MldDone, true) => ReadOld(message, v6, RecordType.ToInclude),
+            _ => [],
+        };
     }
 
     /// <summary>An IGMPv3 or MLDv2 report, for records of one IP version.</summary>
     public static byte[] Report(IReadOnlyList<GroupRecord> records)
     {
         bool v6 = records[0].Group.IsV6;
-        return Packet(
-            Address.Parse(v6 ? "ff02::16" : "224.0.0.22"),
-            [
-                v6 ? MldV2Report : IgmpV3Report,
-                0,
-                0,
-                0,
-                0,
-                0,
-                .. Word(records.Count),
-                .. records.SelectMany(record =>
-                    (byte[])
-                        [
-                            (byte)record.Type,
-                            0,
-                            .. Word(record.Sources.Length),
-                            .. record.Sources.Prepend(record.Group).SelectMany(Bytes),
-                        ]
-                ),
-            ]
-        );
+        byte[] header = new byte[ReportHeaderSize];
+        header[0] = v6 ? MldV2Report : IgmpV3Report;
+        WriteUInt16BigEndian(header.AsSpan(RecordCountOffset), (ushort)records.Count);
+
+        Address allRouters = Address.Parse(v6 ? "ff02::16" : "224.0.0.22");
+        return Packet(allRouters, [.. header, .. records.SelectMany(RecordBytes)]);
     }
 
     /// <summary>
@@ -117,33 +107,62 @@ internal static class Membership
         byte[] start = group.IsV6
             ? [MldQuery, 0, 0, 0, .. Word((int)response.TotalMilliseconds), 0, 0]
             : [IgmpQuery, (byte)(response.TotalMilliseconds / 100), 0, 0];
-        return Packet(
-            group.IsAny ? Address.Parse(group.IsV6 ? "ff02::1" : "224.0.0.1") : group,
-            [.. start, .. Bytes(group), robustness, (byte)interval.TotalSeconds, 0, 0]
-        );
+        byte[] noSources = Word(0);
+        byte[] message = [.. start, .. Bytes(group), robustness, (byte)interval.TotalSeconds, .. noSources];
+
+        Address allHosts = Address.Parse(group.IsV6 ? "ff02::1" : "224.0.0.1");
+        return Packet(group.IsAny ? allHosts : group, message);
     }
 
     private static byte[] Word(int value) => [(byte)(value >> 8), (byte)value];
 
     private static byte[] Bytes(Address address) => address.ToIPAddress().GetAddressBytes();
 
-    private static ulong Sum(in IpPacket packet) =>
-        Checksum.Sum(packet.Transport)
-        + (packet.IsV6 ? packet.PseudoHeaderSum + Checksum.Word(packet.Transport.Length) : 0);
-
-    private static List<GroupRecord>? ReadRecords(ReadOnlySpan<byte> bytes, int count, int size)
+    private static byte[] RecordBytes(GroupRecord record)
     {
+        const byte NoAuxiliaryData = 0;
+        byte[] header = [(byte)record.Type, NoAuxiliaryData, .. Word(record.Sources.Length)];
+        return [.. header, .. Bytes(record.Group), .. record.Sources.SelectMany(Bytes)];
+    }
+
+    // IGMP has no pseudo-header.
+    private static ulong Sum(in IpPacket packet) =>
+        packet.IsV6 ? packet.SumWithPseudoHeader(packet.Transport) : Checksum.Sum(packet.Transport);
+
+    private static List<GroupRecord>? ReadOld(ReadOnlySpan<byte> message, bool v6, RecordType type)
+    {
+        int groupAt = v6 ? MldGroupOffset : IgmpGroupOffset;
+        int addressSize = Address.Any(v6).Size;
+        if (message.Length < groupAt + addressSize)
+            return null;
+
+        Address group = Address.Read(message.Slice(groupAt, addressSize));
+        return [new GroupRecord(type, group) { IsIgmpV1 = message[0] == IgmpV1Report }];
+    }
+
+    private static List<GroupRecord>? ReadRecords(ReadOnlySpan<byte> report, bool v6)
+    {
+        int count = ReadUInt16BigEndian(report[RecordCountOffset..]);
+        int addressSize = Address.Any(v6).Size;
+        ReadOnlySpan<byte> rest = report[ReportHeaderSize..];
         List<GroupRecord> records = [];
         while (records.Count < count)
         {
-            int sources = bytes.Length < 4 ? 0 : ReadUInt16BigEndian(bytes[2..]),
-                end = 4 + (1 + sources) * size;
-            if (bytes.Length < end || bytes.Length < end + bytes[1] * 4)
+            if (rest.Length < RecordHeaderSize)
                 return null;
 
-            Address[] addresses = [.. bytes[4..end].ToArray().Chunk(size).Select(one => Address.Read(one))];
-            records.Add(new GroupRecord((RecordType)bytes[0], addresses[0], addresses[1..]));
-            bytes = bytes[(end + bytes[1] * 4)..];
+            int auxiliarySize = rest[1] * sizeof(uint);
+            int sources = ReadUInt16BigEndian(rest[2..]);
+            int end = RecordHeaderSize + (1 + sources) * addressSize;
+            if (rest.Length < end + auxiliarySize)
+                return null;
+
+            // The group, and then its sources.
+            var addresses = new Address[1 + sources];
+            for (int i = 0; i < addresses.Length; i++)
+                addresses[i] = Address.Read(rest.Slice(RecordHeaderSize + i * addressSize, addressSize));
+            records.Add(new GroupRecord((RecordType)rest[0], addresses[0], addresses[1..]));
+            rest = rest[(end + auxiliarySize)..];
         }
 
         return records;
@@ -157,7 +176,7 @@ internal static class Membership
     {
         const int NetworkControl = 48;
         bool v6 = destination.IsV6;
-        byte[] alert = v6 ? [IpProtocol.V6Icmp, 0, 5, 2, 0, 0, 1, 0] : [0x94, 4, 0, 0];
+        ReadOnlySpan<byte> alert = v6 ? MldRouterAlert : IgmpRouterAlert;
         byte[] bytes = [.. new byte[IpHeader.Size(v6)], .. alert, .. message];
         IpHeader.Write(
             bytes,
@@ -167,13 +186,16 @@ internal static class Membership
             alert.Length + message.Length,
             ttl: 1
         );
-        bytes[0] += (byte)(v6 ? 0 : alert.Length / 4);
+
+        // IPv4 counts its options in the header's length.
+        if (!v6)
+            bytes[0] += (byte)(alert.Length / sizeof(uint));
         var header = new IpHeader(bytes);
         header.SetTrafficClass(new TrafficClass(NetworkControl, Ecn.NotEct));
         header.Seal();
 
         _ = IpPacket.TryParse(bytes, out IpPacket packet);
-        Checksum.Write(bytes.AsSpan(packet.TransportOffset + 2), Sum(packet));
+        Checksum.Write(bytes.AsSpan(packet.TransportOffset + ChecksumOffset), Sum(packet));
         return bytes;
     }
 }

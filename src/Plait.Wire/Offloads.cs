@@ -31,6 +31,6 @@ internal static class OffloadText
     /// <summary>The offloads under the names that the <c>offloads</c> key takes.</summary>
     public static IEnumerable<string> Names(this Offloads offloads) =>
         Enum.GetValues<Offloads>()
-            .Where(one => int.IsPow2((int)one) && offloads.HasFlag(one))
-            .Select(one => one.ToString().ToLowerInvariant());
+            .Where(offload => int.IsPow2((int)offload) && offloads.HasFlag(offload))
+            .Select(offload => offload.ToString().ToLowerInvariant());
 }

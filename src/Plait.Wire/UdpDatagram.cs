@@ -19,7 +19,7 @@ public readonly ref struct UdpDatagram
     public int SourcePort => ReadUInt16BigEndian(_udp);
 
     /// <summary>The port that the datagram goes to.</summary>
-    public int DestinationPort => ReadUInt16BigEndian(_udp[2..]);
+    public int DestinationPort => ReadUInt16BigEndian(_udp[Udp.DestinationPortOffset..]);
 
     /// <summary>What follows the UDP header.</summary>
     public ReadOnlySpan<byte> Payload => _udp[Udp.Size..];
@@ -52,10 +52,8 @@ public readonly ref struct UdpDatagram
     {
         ArgumentNullException.ThrowIfNull(source);
         ArgumentNullException.ThrowIfNull(destination);
-        (Address from, Address to) = (
-            Address.Read(source.Address.GetAddressBytes()),
-            Address.Read(destination.Address.GetAddressBytes())
-        );
+        Address from = Address.Read(source.Address.GetAddressBytes());
+        Address to = Address.Read(destination.Address.GetAddressBytes());
         if (from.IsV6 != to.IsV6)
             throw new ArgumentException(
                 $"The destination must be {from.Family}, as the source is.",
@@ -79,5 +77,5 @@ public readonly ref struct UdpDatagram
     public bool? VerifyChecksum() =>
         ReadUInt16BigEndian(_udp[Udp.ChecksumOffset..]) == 0
             ? null
-            : Checksum.IsValid(_packet.PseudoHeaderSum + Checksum.Word(_udp.Length) + Checksum.Sum(_udp));
+            : Checksum.IsValid(_packet.SumWithPseudoHeader(_udp));
 }

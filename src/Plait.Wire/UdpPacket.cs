@@ -5,6 +5,8 @@ namespace Plait.Wire;
 /// <summary>Makes whole IP packets that hold one UDP datagram.</summary>
 internal static class UdpPacket
 {
+    private const byte V4WithOneWordOfOptions = 0x46;
+
     /// <summary>The option of RFC 2113; or a hop-by-hop header before UDP, with that of RFC 7506.</summary>
     public static ReadOnlySpan<byte> RouterAlert(bool v6) =>
         v6 ? [IpProtocol.Udp, 0, 5, 2, 0, 69, 1, 0] : [0x94, 4, 0, 0];
@@ -45,7 +47,10 @@ internal static class UdpPacket
         if (alert)
         {
             RouterAlert(v6).CopyTo(packet[at..]);
-            packet[v6 ? 6 : 0] = (byte)(v6 ? 0 : 0x46);
+            if (v6)
+                packet[IpHeader.V6NextHeaderOffset] = IpProtocol.V6HopByHop;
+            else
+                packet[0] = V4WithOneWordOfOptions;
         }
 
         var header = new IpHeader(packet);
@@ -54,8 +59,9 @@ internal static class UdpPacket
 
         Span<byte> udp = packet[(HeaderSize(v6, alert) - Udp.Size)..];
         WriteUInt16BigEndian(udp, sourcePort);
-        WriteUInt16BigEndian(udp[2..], destinationPort);
-        WriteUInt32BigEndian(udp[Udp.LengthOffset..], (uint)udp.Length << 16);
+        WriteUInt16BigEndian(udp[Udp.DestinationPortOffset..], destinationPort);
+        WriteUInt16BigEndian(udp[Udp.LengthOffset..], (ushort)udp.Length);
+        WriteUInt16BigEndian(udp[Udp.ChecksumOffset..], 0);
         ulong pseudoHeader =
             Checksum.Sum(packet[(at - 2 * source.Size)..at])
             + Checksum.Word(IpProtocol.Udp)

@@ -80,7 +80,11 @@ internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits 
     private TunnelRecord? Find(TunnelKey key, long packet)
     {
         ref TunnelRecord? tunnel = ref _tunnels.Find(key, packet, out _);
-        return Unsafe.IsNullRef(ref tunnel) ? null : tunnel ??= new TunnelRecord(key, _tunnels.Count - 1);
+        if (Unsafe.IsNullRef(ref tunnel))
+            return null;
+
+        tunnel ??= new TunnelRecord(key, index: _tunnels.Count - 1);
+        return tunnel;
     }
 
     private void AddTunnelled(in CapturedPacket packet, ref Dissection layers)
@@ -88,20 +92,17 @@ internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits 
         int at = layers.TunnelAt;
         IpPacket ip = layers.Ip(layers.Layers[at - 1]);
         ReadOnlySpan<byte> udp = layers.Header(layers.Layers[at]);
-        (ushort source, ushort destination) = (ReadUInt16BigEndian(udp), ReadUInt16BigEndian(udp[2..]));
+        ushort source = ReadUInt16BigEndian(udp);
+        ushort destination = ReadUInt16BigEndian(udp[Udp.DestinationPortOffset..]);
 
         // A DTLS handshake is the one thing that is answered at its source port. It belongs to the tunnel that it sets
         // up.
         bool isAnswer = hints.OfPort(destination) == PortUse.None;
         if (isAnswer && layers.Tunnel == PortUse.Dtls)
             return;
-        if (
-            Find(
-                new TunnelKey(ip.Source, ip.Destination, isAnswer ? source : destination, layers.Tunnel),
-                packet.Number
-            )
-            is not { } tunnel
-        )
+
+        var key = new TunnelKey(ip.Source, ip.Destination, isAnswer ? source : destination, layers.Tunnel);
+        if (Find(key, packet.Number) is not { } tunnel)
             return;
 
         if (isAnswer && destination >= FirstEntropyPort)
@@ -124,12 +125,7 @@ internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits 
         else if (ip.MayFragment)
             tunnel.Add(Rule.MayFragment, packet);
 
-        // A host that leaves the header's checksum to a device writes zero.
-        if (
-            !ip.IsV6
-            && ip.Bytes[10..12] is not [0, 0]
-            && !Checksum.IsValid(Checksum.SumV4Header(ip.Bytes[..ip.HeaderLength]))
-        )
+        if (HasBadHeaderChecksum(ip))
             tunnel.Add(Rule.BadHeaderChecksum, packet);
 
         Rule? checksum = UdpChecksum.Of(layers, layers.TunnelAt) switch
@@ -144,6 +140,14 @@ internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits 
             tunnel.Add(checksum, packet);
     }
 
+    private static bool HasBadHeaderChecksum(in IpPacket ip)
+    {
+        // A host that leaves the checksum to a device writes zero.
+        if (ip.IsV6 || ReadUInt16BigEndian(ip.Bytes[IpHeader.V4ChecksumOffset..]) == 0)
+            return false;
+        return !Checksum.IsValid(Checksum.SumV4Header(ip.Bytes[..ip.HeaderLength]));
+    }
+
     /// <summary>Checks one datagram's payload, which starts at the layer with this index.</summary>
     private void AddPayload(TunnelRecord tunnel, ushort port, in CapturedPacket packet, in Dissection layers, int first)
     {
@@ -151,37 +155,42 @@ internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits 
         _labels.Clear();
         bool isMember = false;
         int at = first;
-        for (
-            ;
-            at < layers.Layers.Length
-                && layers.Layers[at].Kind is LayerKind.Mpls or LayerKind.DetNet or LayerKind.ControlWord;
-            at++
-        )
+        while (KindAt(layers, at) is LayerKind.Mpls or LayerKind.DetNet or LayerKind.ControlWord)
         {
             Layer layer = layers.Layers[at];
             if (layer.Kind == LayerKind.Mpls)
+            {
                 AddLabels(layers.Header(layer));
-            else if (
-                hints.OfLabel(Dissection.ServiceLabel(layers.Header(layers.Layers[at - 1]))) != LabelUse.Pseudowire
-            )
+            }
+            else if (!IsPseudowire(layers.Header(layers.Layers[at - 1])))
+            {
                 isMember |= _members.TryAdd(
                     tunnel,
                     Vantage.Of(packet, layers, first),
                     CollectionsMarshal.AsSpan(_labels),
                     port,
-                    ReadUInt32BigEndian(layers.Header(layer)),
-                    layer.Kind == LayerKind.DetNet,
+                    number: ReadUInt32BigEndian(layers.Header(layer)),
+                    isCertain: layer.Kind == LayerKind.DetNet,
                     packet
                 );
+            }
+
+            at++;
         }
 
         // What is wrong further in is the fault of the tunnel's user, and further out, of the mirror.
-        int last = at < layers.Layers.Length && layers.Layers[at].Kind == LayerKind.Bier ? at + 1 : at;
+        int last = KindAt(layers, at) == LayerKind.Bier ? at + 1 : at;
         if (layers.Flaw is { } flaw && layers.FlawAt <= last && layers.FlawAt > layers.MirrorBefore(first))
             tunnel.Add(Rule.Malformed(flaw), packet.Number);
         else if (!isMember && !tunnel.Key.IsNative && at < layers.Layers.Length)
             AddFlow(tunnel, port, packet, layers, at);
     }
+
+    private static LayerKind KindAt(in Dissection layers, int index) =>
+        index < layers.Layers.Length ? layers.Layers[index].Kind : LayerKind.None;
+
+    private bool IsPseudowire(ReadOnlySpan<byte> stack) =>
+        hints.OfLabel(Dissection.ServiceLabel(stack)) == LabelUse.Pseudowire;
 
     /// <summary>Reserved labels come and go within a flow, and an entropy label names none of its own.</summary>
     private void AddLabels(ReadOnlySpan<byte> stack)
@@ -220,8 +229,9 @@ internal sealed class Auditor(Hints hints, bool allowsZeroChecksum, AuditLimits 
         {
             _ = EthernetFrame.TryParse(layers.Bytes(inner[0]), out EthernetFrame frame);
             hash = hash.With(FlowHash.Of(frame).Value).With((ulong)frame.Vlan);
-            do inner = inner[1..];
-            while (inner is [{ Kind: LayerKind.Vlan }, ..]);
+            inner = inner[1..];
+            while (inner is [{ Kind: LayerKind.Vlan }, ..])
+                inner = inner[1..];
         }
 
         if (inner is not [{ Kind: LayerKind.Ip } layer, ..])

@@ -8,7 +8,13 @@ namespace Plait.Capture.Audit;
 /// </summary>
 internal sealed class FlowAudit(int limit)
 {
+    // How long a flow has to keep a port, in nanoseconds.
     private const long SteadyFor = 30_000_000_000;
+
+    // The fewest flows that can show too few ports, or an uneven share; and the most that are expected to add ports.
+    private const int MinFlowsForPorts = 8,
+        MinFlowsForShare = 32,
+        MaxFlowsForPorts = 64;
 
     private readonly BoundedTable<ulong, Flow> _flows = new("flows", limit);
 
@@ -23,13 +29,13 @@ internal sealed class FlowAudit(int limit)
     public static Finding? JudgeEntropy(TunnelRecord tunnel)
     {
         long flows = tunnel.Flows.Count;
-        string? detail =
-            flows >= 8 && tunnel.Ports * 4 < Math.Min(flows, 64)
-                ? $"{flows} flows use {tunnel.Ports} source port{(tunnel.Ports == 1 ? "" : "s")}"
-            : flows >= 32 && tunnel.BusiestPortFlows * 2 > flows
-                ? $"{tunnel.BusiestPortFlows} of {flows} flows use one source port"
-            : null;
-        return detail is null ? null : new Finding(Rule.PoorEntropy, tunnel, null, tunnel.Flows, detail);
+        if (flows >= MinFlowsForPorts && tunnel.Ports * 4 < Math.Min(flows, MaxFlowsForPorts))
+            return Poor($"{flows} flows use {tunnel.Ports} source port{(tunnel.Ports == 1 ? "" : "s")}");
+        if (flows >= MinFlowsForShare && tunnel.BusiestPortFlows * 2 > flows)
+            return Poor($"{tunnel.BusiestPortFlows} of {flows} flows use one source port");
+        return null;
+
+        Finding Poor(string detail) => new(Rule.PoorEntropy, tunnel, Member: null, tunnel.Flows, detail);
     }
 
     /// <summary>Fragments have no ports to tell their flow by, but those of one packet come together.</summary>
@@ -59,10 +65,8 @@ internal sealed class FlowAudit(int limit)
         else if (!Unsafe.IsNullRef(ref flow) && flow.Port != port)
         {
             long now = packet.Time ?? 0;
-            tunnel.Add(
-                flow.HasChanged && Math.Abs(now - flow.ChangedAt) < SteadyFor ? Rule.PortChange : Rule.PortMoved,
-                packet.Number
-            );
+            bool isTooSoon = flow.HasChanged && Math.Abs(now - flow.ChangedAt) < SteadyFor;
+            tunnel.Add(isTooSoon ? Rule.PortChange : Rule.PortMoved, packet.Number);
             flow = new Flow(now, port, HasChanged: true);
         }
     }
@@ -70,8 +74,10 @@ internal sealed class FlowAudit(int limit)
     private void Count(TunnelRecord tunnel, ushort port, long packet)
     {
         tunnel.Flows.Add(packet);
-        int sharing = _flowsOnPort[(tunnel.Index, port)] = _flowsOnPort.GetValueOrDefault((tunnel.Index, port)) + 1;
-        tunnel.Ports += sharing == 1 ? 1 : 0;
+        int sharing = _flowsOnPort.GetValueOrDefault((tunnel.Index, port)) + 1;
+        _flowsOnPort[(tunnel.Index, port)] = sharing;
+        if (sharing == 1)
+            tunnel.Ports++;
         tunnel.BusiestPortFlows = Math.Max(tunnel.BusiestPortFlows, sharing);
     }
 

@@ -30,8 +30,8 @@ internal sealed record Member(
             (Rule.DetNetJump, Sequence.Jumps, null),
             (Rule.Recaptured, Sightings?.Recaptured, null),
         }
-            .Where(one => one.Evidence?.Count > 0)
-            .Select(one => new Finding(one.Rule, Tunnel, this, one.Evidence!, one.Detail));
+            .Where(candidate => candidate.Evidence?.Count > 0)
+            .Select(found => new Finding(found.Rule, Tunnel, this, found.Evidence!, found.Detail));
 }
 
 /// <summary>
@@ -74,7 +74,11 @@ internal sealed class MemberAudit(int limit)
             return true;
 
         if (!_streams.TryGetValue(key, out Stream? stream))
-            _streams.Add(key, stream = new Stream(new SequenceRecord(!isCertain), isCertain));
+        {
+            stream = new Stream(new SequenceRecord(maySkipZero: !isCertain), isCertain);
+            _streams.Add(key, stream);
+        }
+
         if (isNew)
         {
             member = new Member(
@@ -82,7 +86,7 @@ internal sealed class MemberAudit(int limit)
                 labels.ToArray(),
                 tunnel.Key.IsNative ? null : port,
                 packet.InterfaceName,
-                new SequenceRecord(!isCertain)
+                new SequenceRecord(maySkipZero: !isCertain)
             )
             {
                 Sightings = vantage.Crossing == 0 ? null : new Sightings(vantage.Crossing),
@@ -120,29 +124,34 @@ internal sealed class MemberAudit(int limit)
             Sequence.Finish();
             Members.ForEach(member => member.Sequence.Finish());
 
+            bool isOne = IsOneMember();
+            foreach (Member member in Members)
+            {
+                SequenceRecord counted = isOne ? Sequence : member.Sequence;
+                foreach (Evidence duplicates in member.Sightings?.Duplicates ?? [])
+                    counted.AddDuplicates(duplicates);
+            }
+
+            if (!isOne)
+                return Members;
+
+            Member merged = Members[0] with
+            {
+                SourcePort = null,
+                Sequence = Sequence,
+                PortChanges = IsCertain ? PortChanges : null,
+            };
+            return [merged];
+        }
+
+        /// <summary>Whether the ports share the numbers out: read as one, they repeat few, and lose or jump no more.</summary>
+        private bool IsOneMember()
+        {
             long offBusiestPort = Sequence.Packets - Members.Max(member => member.Sequence.Packets);
-            bool isOne =
-                Sequence.IsNumbered
+            return Sequence.IsNumbered
                 && Sequence.Duplicates.Count * 2 < offBusiestPort
                 && Sequence.Jumps.Count <= Members.Sum(member => member.Sequence.Jumps.Count)
                 && Sequence.Lost.Count <= Members.Sum(member => member.Sequence.Lost.Count + 1);
-            foreach (Member member in Members)
-            {
-                foreach (Evidence duplicates in member.Sightings?.Duplicates ?? [])
-                    (isOne ? Sequence : member.Sequence).AddDuplicates(duplicates);
-            }
-
-            return isOne
-                ?
-                [
-                    Members[0] with
-                    {
-                        SourcePort = null,
-                        Sequence = Sequence,
-                        PortChanges = IsCertain ? PortChanges : null,
-                    },
-                ]
-                : Members;
         }
     }
 }

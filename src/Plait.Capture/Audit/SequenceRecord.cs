@@ -52,7 +52,8 @@ internal sealed class SequenceRecord(bool maySkipZero)
             _bits = 28;
         if (Packets++ == 0)
         {
-            Restart(First = number);
+            First = number;
+            Restart(number);
             return;
         }
 
@@ -92,7 +93,9 @@ internal sealed class SequenceRecord(bool maySkipZero)
     private void Restart(uint number)
     {
         Finish();
-        (Last, _highest, _givenUpBelow) = (number, 0, long.MinValue);
+        Last = number;
+        _highest = 0;
+        _givenUpBelow = long.MinValue;
 
         // What lies before the first number may still come, or may have passed before the capture began.
         _gaps.Add(new Gap(-MaxBehind, MaxBehind, Packet: 0));
@@ -111,7 +114,8 @@ internal sealed class SequenceRecord(bool maySkipZero)
                 Steps++;
             else
                 _gaps.Add(new Gap(_highest + 1, distance - 1, packet));
-            (Last, _highest) = (number, position);
+            Last = number;
+            _highest = position;
         }
         else if (TryFill(position) || (distance >= -MaxBehind && position < _givenUpBelow))
         {
@@ -157,7 +161,12 @@ internal sealed class SequenceRecord(bool maySkipZero)
     }
 
     /// <summary>The shorter way round, with its sign.</summary>
-    private int Distance(uint from, uint to) => (int)((to - from) << (32 - _bits)) >> (32 - _bits);
+    private int Distance(uint from, uint to)
+    {
+        // Shifting up and back down extends the sign of the numbers' highest bit.
+        int unusedBits = 32 - _bits;
+        return (int)((to - from) << unusedBits) >> unusedBits;
+    }
 
     private readonly record struct Gap(long Start, int Count, long Packet)
     {

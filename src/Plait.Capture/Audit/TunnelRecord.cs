@@ -36,7 +36,7 @@ internal sealed class TunnelRecord(TunnelKey key, int index)
     /// <summary>The inner packet that the last fragment belonged to, and the port it came from.</summary>
     public (FlowHash Packet, ushort Port) LastFragment { get; set; }
 
-    public IEnumerable<Finding> Findings => _seen.Select(one => new Finding(one.Rule, this, null, one.Evidence));
+    public IEnumerable<Finding> Findings => _seen.Select(seen => new Finding(seen.Rule, this, null, seen.Evidence));
 
     public void Add(Rule rule, long packet)
     {

@@ -22,7 +22,6 @@ internal readonly record struct Vantage(FlowHash Key, long Crossing)
     /// <param name="payload">The index of the first layer in its tunnel.</param>
     public static Vantage Of(in CapturedPacket packet, in Dissection layers, int payload)
     {
-        const byte Outgoing = 4;
         FlowHash key = default(FlowHash).With((ulong)packet.Interface).With((ulong)packet.Heading);
         long crossing = 0;
         int mirror = layers.MirrorBefore(payload);
@@ -34,14 +33,15 @@ internal readonly record struct Vantage(FlowHash Key, long Crossing)
             {
                 // The first version of this header does not name the interface.
                 case LayerKind.LinuxSll:
-                    key = key.With(header[1]);
-                    crossing = header[1] == Outgoing ? Queued : Direct;
+                    byte packetType = LinuxCooked.PacketType(layer.Kind, header);
+                    key = key.With(packetType);
+                    crossing = packetType == LinuxCooked.Outgoing ? Queued : Direct;
                     break;
                 case LayerKind.LinuxSll2:
-                    key = key.With(ReadUInt32BigEndian(header[4..])).With(header[10]);
+                    key = key.With(LinuxCooked.InterfaceIndex(header)).With(LinuxCooked.PacketType(layer.Kind, header));
                     break;
                 case LayerKind.Vlan:
-                    key = key.With(ReadUInt16BigEndian(header) & 0xfffu);
+                    key = key.With((ushort)(ReadUInt16BigEndian(header) & EthernetFrame.VlanIdMask));
                     break;
                 case LayerKind.Ip when at < mirror:
                     key = key.With((ulong)layers.Ip(layer).Source.GetHashCode());

@@ -1,4 +1,5 @@
 using Plait.Wire;
+using Plait.Wire.Oam;
 using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Plait.Capture.Layers;
@@ -20,21 +21,9 @@ internal ref partial struct Dissection
 
     private Layer ReadIp(Layer layer)
     {
-        const byte Ipv4InIp = 4,
-            Ipv6InIp = 41,
-            Gre = 47,
-            MplsInIp = 137;
         ReadOnlySpan<byte> bytes = Peek(layer);
         if (!IpPacket.TryParseQuoted(bytes, out IpPacket ip))
-        {
-            // Neither a header that the capture cut is a flaw, nor the length 0 that segmentation offload may leave.
-            bool isExcused =
-                (
-                    bytes.Length < Math.Min(layer.Length, IpHeader.MaxSize)
-                    && bytes is [] or [>= 0x45 and <= 0x4f or >= 0x60 and <= 0x6f, ..]
-                ) || bytes is [0x45, _, 0, 0, ..];
-            return isExcused ? layer with { Kind = LayerKind.Data } : Refuse(layer, Flaw.NotIp);
-        }
+            return IsCapturesFault(bytes, layer.Length) ? layer.AsData() : Refuse(layer, Flaw.NotIp);
 
         int length = Guess.IpLength(bytes);
         if (_mayBeCut)
@@ -46,28 +35,39 @@ internal ref partial struct Dissection
         _mayBeCut = false;
         TryAdd(ref layer, ip.TransportOffset);
         if (ip.IsFragment)
-            (_inFragment, _limit) = (true, Math.Min(_limit, layer.End));
+        {
+            _inFragment = true;
+            _limit = Math.Min(_limit, layer.End);
+        }
 
-        return layer.Holding(
-            !ip.IsFirstFragment
-                ? LayerKind.Data
-                : ip.Protocol switch
-                {
-                    IpProtocol.Udp => LayerKind.Udp,
-                    IpProtocol.Tcp => LayerKind.Tcp,
-                    IpProtocol.Icmp => LayerKind.Icmp,
-                    IpProtocol.V6Icmp => LayerKind.Icmpv6,
-                    Ipv4InIp or Ipv6InIp when !ip.IsFragment => LayerKind.Ip,
-                    Gre when !ip.IsFragment || IsMirrorGre(ip.Transport) => LayerKind.Gre,
-                    MplsInIp when !ip.IsFragment => LayerKind.Mpls,
-                    _ => LayerKind.Data,
-                }
-        );
+        return layer.Holding(ip.IsFirstFragment ? PayloadKind(ip) : LayerKind.Data);
     }
+
+    /// <summary>
+    /// Neither a header that the capture cut is a flaw, nor the IPv4 length 0 that segmentation offload may leave.
+    /// </summary>
+    private static bool IsCapturesFault(ReadOnlySpan<byte> bytes, int length)
+    {
+        bool isCut = bytes.Length < Math.Min(length, IpHeader.MaxSize);
+        bool hasZeroLength = bytes is [0x45, _, 0, 0, ..];
+        return hasZeroLength || (isCut && (bytes.IsEmpty || Guess.StartsIp(bytes[0])));
+    }
+
+    private static LayerKind PayloadKind(in IpPacket ip) =>
+        ip.Protocol switch
+        {
+            IpProtocol.Udp => LayerKind.Udp,
+            IpProtocol.Tcp => LayerKind.Tcp,
+            IpProtocol.Icmp => LayerKind.Icmp,
+            IpProtocol.V6Icmp => LayerKind.Icmpv6,
+            IpProtocol.Ipv4InIp or IpProtocol.Ipv6InIp when !ip.IsFragment => LayerKind.Ip,
+            IpProtocol.Gre when !ip.IsFragment || IsMirrorGre(ip.Transport) => LayerKind.Gre,
+            IpProtocol.MplsInIp when !ip.IsFragment => LayerKind.Mpls,
+            _ => LayerKind.Data,
+        };
 
     private Layer ReadUdp(Layer layer)
     {
-        const ushort LspPingPort = 3503;
         ReadOnlySpan<byte> bytes = Peek(layer);
         if (bytes.Length >= Udp.Size)
         {
@@ -81,17 +81,22 @@ internal ref partial struct Dissection
         if (!TryAdd(ref layer, Udp.Size))
             return default;
 
-        (ushort source, ushort destination) = (ReadUInt16BigEndian(bytes), ReadUInt16BigEndian(bytes[2..]));
+        ushort source = ReadUInt16BigEndian(bytes);
+        ushort destination = ReadUInt16BigEndian(bytes[Udp.DestinationPortOffset..]);
         PortUse use = _hints.OfPort(destination);
         if (use == PortUse.None && IsAnswer(_hints.OfPort(source), layer.Holding(LayerKind.Data)))
             use = _hints.OfPort(source);
         if (use == PortUse.None)
             return layer.Holding(
-                source == LspPingPort || destination == LspPingPort ? LayerKind.LspPing : LayerKind.Data
+                source == EchoMessage.Port || destination == EchoMessage.Port ? LayerKind.LspPing : LayerKind.Data
             );
 
         if (TunnelAt < 0 && !_inQuote && use is not (PortUse.Vxlan or PortUse.Geneve))
-            (TunnelAt, Tunnel) = (_count - 1, use);
+        {
+            TunnelAt = _count - 1;
+            Tunnel = use;
+        }
+
         return layer.Holding(KindOf(use));
     }
 
@@ -109,53 +114,60 @@ internal ref partial struct Dissection
 
     private Layer ReadIcmp(Layer layer)
     {
-        const int Size = 8,
-            ClassicQuote = 128;
-        if (!TryAdd(ref layer, Size))
+        if (!TryAdd(ref layer, IcmpError.HeaderSize))
             return default;
 
         ReadOnlySpan<byte> header = Header(layer);
         bool v6 = layer.Kind == LayerKind.Icmpv6;
-        if (_inQuote || !(v6 ? header[0] is >= 1 and <= 4 : header[0] is 3 or 11 or 12))
+        if (_inQuote || !QuotesPacket(header[0], v6))
             return default;
 
         // Routers older than RFC 4884 give no length, and put the extension after 128 bytes (its section 5.5).
-        int quoted = v6 ? header[4] * 8 : header[5] * 4;
-        int end = layer.Body + (quoted == 0 ? ClassicQuote : quoted);
+        int quoted = IcmpError.QuoteLength(header, v6);
+        int end = layer.Body + (quoted == 0 ? IcmpError.QuoteBeforeExtension : quoted);
         bool isExtended = end < layer.End && TryReadExtension(new Layer(LayerKind.IcmpLabels, end, layer.End));
-        (_inQuote, _limit) = (true, Math.Min(_limit, isExtended ? end : layer.End));
+        _inQuote = true;
+        _limit = Math.Min(_limit, isExtended ? end : layer.End);
+
+        Layer quote = layer.Holding(LayerKind.Ip);
+        if (!IpPacket.TryParseQuoted(Peek(quote), out _))
+            return quote.AsData();
 
         // The quoted packet was longer than its quote; its own header says by how much.
-        Layer quote = layer.Holding(LayerKind.Ip);
-        return IpPacket.TryParseQuoted(Peek(quote), out _)
-            ? quote with
-            {
-                End = quote.Start + Guess.IpLength(Peek(quote)),
-            }
-            : layer.Holding(LayerKind.Data);
+        int length = Guess.IpLength(Peek(quote));
+        return new Layer(LayerKind.Ip, quote.Start, quote.Start + length);
     }
+
+    private static bool QuotesPacket(byte type, bool v6) =>
+        v6
+            ? type is >= Icmpv6Type.Unreachable and <= Icmpv6Type.ParameterProblem
+            : type is IcmpType.Unreachable or IcmpType.TimeExceeded or IcmpType.ParameterProblem;
 
     /// <summary>Adds the label stack, if the extension has one (RFC 4884 section 7, RFC 4950 section 5).</summary>
     private bool TryReadExtension(Layer extension)
     {
         ReadOnlySpan<byte> bytes = Peek(extension);
-        if (
-            bytes is not [0x20, _, var high, var low, ..]
-            || ((high | low) != 0 && !Checksum.IsValid(Checksum.Sum(bytes)))
-        )
+        if (bytes.Length < IcmpError.ExtensionHeaderSize || bytes[0] != IcmpError.ExtensionVersion2)
+            return false;
+        bool hasChecksum = ReadUInt16BigEndian(bytes[2..]) != 0;
+        if (hasChecksum && !Checksum.IsValid(Checksum.Sum(bytes)))
             return false;
 
-        for (
-            int at = 4, size;
-            at + 4 <= bytes.Length && (size = ReadUInt16BigEndian(bytes[at..])) >= 4 && at + size <= bytes.Length;
-            at += size
-        )
+        int at = IcmpError.ExtensionHeaderSize;
+        while (at + IcmpError.ObjectHeaderSize <= bytes.Length)
         {
-            if (bytes[at + 2] == 1 && bytes[at + 3] == 1)
+            int size = ReadUInt16BigEndian(bytes[at..]);
+            if (size < IcmpError.ObjectHeaderSize || at + size > bytes.Length)
+                break;
+            if (bytes[at + 2] == IcmpError.LabelStackClass && bytes[at + 3] == IcmpError.IncomingStackType)
             {
-                Fixed(extension with { Start = extension.Start + at + 4 }, (size - 4) & ~3, LayerKind.None);
+                int start = extension.Start + at + IcmpError.ObjectHeaderSize;
+                int entries = (size - IcmpError.ObjectHeaderSize) / LabelEntry.Size;
+                Fixed(extension with { Start = start }, entries * LabelEntry.Size, LayerKind.None);
                 break;
             }
+
+            at += size;
         }
 
         return true;

@@ -23,12 +23,11 @@ internal ref partial struct Dissection
 
     private static LayerKind OfEtherType(ushort type)
     {
-        const ushort MplsUpstream = 0x8848,
-            Bier = 0xab37;
+        const ushort Bier = 0xab37;
         return type switch
         {
             EtherType.Ipv4 or EtherType.Ipv6 => LayerKind.Ip,
-            EtherType.Mpls or MplsUpstream => LayerKind.Mpls,
+            EtherType.Mpls or EtherType.MplsUpstream => LayerKind.Mpls,
             EtherType.Arp => LayerKind.Arp,
             BridgedEthernet => LayerKind.Ethernet,
             Bier => LayerKind.Bier,
@@ -44,24 +43,31 @@ internal ref partial struct Dissection
 
     private Layer ReadPpp(Layer layer)
     {
+        const byte CiscoUnicast = 0x0f,
+            CiscoBroadcast = 0x8f,
+            AllStations = 0xff,
+            UnnumberedInformation = 0x03;
+        const ushort Ipv4 = 0x0021,
+            Ipv6 = 0x0057,
+            MplsUnicast = 0x0281,
+            MplsMulticast = 0x0283;
         ReadOnlySpan<byte> bytes = Peek(layer);
-        if (bytes is [0x0f or 0x8f, 0, ..])
+        if (bytes is [CiscoUnicast or CiscoBroadcast, 0, ..])
             return layer with { Kind = LayerKind.CiscoHdlc };
 
         // The address and control bytes may be left out, and so may a protocol's leading zero (RFC 1661 sections 6.5
         // and 6.6).
-        int at = bytes is [0xff, 0x03, ..] ? 2 : 0;
+        int at = bytes is [AllStations, UnnumberedInformation, ..] ? 2 : 0;
         bool isShort = at < bytes.Length && bytes[at] % 2 == 1;
         if (!TryAdd(ref layer, at + (isShort ? 1 : 2)))
             return default;
 
-        return layer.Holding(
-            (isShort ? bytes[at] : ReadUInt16BigEndian(bytes[at..])) switch
-            {
-                0x0021 or 0x0057 => LayerKind.Ip,
-                0x0281 or 0x0283 => LayerKind.Mpls,
-                _ => LayerKind.Data,
-            }
-        );
+        ushort protocol = isShort ? bytes[at] : ReadUInt16BigEndian(bytes[at..]);
+        return protocol switch
+        {
+            Ipv4 or Ipv6 => layer.Holding(LayerKind.Ip),
+            MplsUnicast or MplsMulticast => layer.Holding(LayerKind.Mpls),
+            _ => layer.Holding(LayerKind.Data),
+        };
     }
 }

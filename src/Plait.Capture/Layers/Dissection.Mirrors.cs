@@ -13,22 +13,30 @@ internal ref partial struct Dissection
         ErspanThree = 0x22eb,
         BridgedEthernet = 0x6558;
 
+    // GRE has one word, and one more for each of these flags, in this order.
+    private const int GreWord = 4;
+    private const byte GreHasChecksum = 0x80,
+        GreHasKey = 0x20,
+        GreHasSequence = 0x10;
+
     /// <summary>
     /// The number of a mirror's session: an ERSPAN session id, a VNI, or a GRE key. 0 if it has none.
     /// </summary>
     public static uint SessionOf(LayerKind kind, ReadOnlySpan<byte> header)
     {
-        const byte HasChecksum = 0x80,
-            HasKey = 0x20;
-        return kind switch
+        const uint ErspanSessionMask = 0x3ff;
+        switch (kind)
         {
-            LayerKind.Erspan when !header.IsEmpty => ReadUInt16BigEndian(header[2..]) & 0x3ffu,
-            LayerKind.Vxlan or LayerKind.Geneve => ReadUInt32BigEndian(header[4..]) >> 8,
-            LayerKind.Gre when (header[0] & HasKey) != 0 => ReadUInt32BigEndian(
-                header[((header[0] & HasChecksum) != 0 ? 8 : 4)..]
-            ),
-            _ => 0,
-        };
+            case LayerKind.Erspan when !header.IsEmpty:
+                return ReadUInt16BigEndian(header[2..]) & ErspanSessionMask;
+            case LayerKind.Vxlan or LayerKind.Geneve:
+                return ReadUInt32BigEndian(header[4..]) >> 8;
+            case LayerKind.Gre when (header[0] & GreHasKey) != 0:
+                int keyOffset = (header[0] & GreHasChecksum) != 0 ? 2 * GreWord : GreWord;
+                return ReadUInt32BigEndian(header[keyOffset..]);
+            default:
+                return 0;
+        }
     }
 
     /// <summary>The index of the innermost mirror's header before this layer, or -1.</summary>
@@ -51,9 +59,9 @@ internal ref partial struct Dissection
 
     private Layer ReadGre(Layer layer)
     {
-        // The flags for a checksum, a key and a sequence number add a word each.
-        int size = 4 + (Peek(layer) is [var flags, ..] ? 4 * BitOperations.PopCount(flags & 0xb0u) : 0);
-        if (!TryAdd(ref layer, size))
+        uint flags = Peek(layer) is [var first, ..] ? first : 0u;
+        int optionalWords = BitOperations.PopCount(flags & (GreHasChecksum | GreHasKey | GreHasSequence));
+        if (!TryAdd(ref layer, GreWord * (1 + optionalWords)))
             return default;
 
         ushort type = ReadUInt16BigEndian(Header(layer)[2..]);
@@ -64,15 +72,14 @@ internal ref partial struct Dissection
     /// <summary>draft-foschiano-erspan section 4.</summary>
     private Layer ReadErspan(Layer layer)
     {
-        const byte HasSequence = 0x10,
-            HasSubheader = 0x01;
+        const byte HasSubheader = 0x01;
         const int TypeTwoSize = 8,
             TypeThreeSize = 12,
             SubheaderSize = 8,
             EthernetFrameType = 0,
             IpFrameType = 2;
         ReadOnlySpan<byte> gre = Header(_layers[_count - 1]);
-        if (ReadUInt16BigEndian(gre[2..]) == ErspanOneOrTwo && (gre[0] & HasSequence) == 0)
+        if (ReadUInt16BigEndian(gre[2..]) == ErspanOneOrTwo && (gre[0] & GreHasSequence) == 0)
             return Fixed(layer, 0, LayerKind.Ethernet);
 
         // The version is one less than the type.
@@ -80,19 +87,17 @@ internal ref partial struct Dissection
         if (bytes.Length >= TypeTwoSize && bytes[0] >> 4 == 1)
             return Fixed(layer, TypeTwoSize, LayerKind.Ethernet);
         if (bytes.Length < TypeThreeSize || bytes[0] >> 4 != 2)
-            return layer with { Kind = LayerKind.Data };
+            return layer.AsData();
 
         int size = TypeThreeSize + ((bytes[11] & HasSubheader) != 0 ? SubheaderSize : 0);
-        return Fixed(
-            layer,
-            size,
-            ((bytes[10] >> 2) & 0x1f) switch
+        int frameType = (bytes[10] >> 2) & 0x1f;
+        LayerKind payload = frameType switch
             {
                 EthernetFrameType => LayerKind.Ethernet,
                 IpFrameType => LayerKind.Ip,
                 _ => LayerKind.Data,
-            }
-        );
+            };
+        return Fixed(layer, size, payload);
     }
 
     /// <summary>RFC 7348 section 5, and draft-ietf-nvo3-vxlan-gpe section 3.</summary>
@@ -106,20 +111,18 @@ internal ref partial struct Dissection
             Mpls = 5;
         ReadOnlySpan<byte> bytes = Peek(layer);
         if (bytes.Length < Size || (bytes[0] & (HasVni | VxlanNextProtocol)) == 0)
-            return layer with { Kind = LayerKind.Data };
+            return layer.AsData();
 
         _mayBeCut = true;
-        return Fixed(
-            layer,
-            Size,
-            ((bytes[0] & VxlanNextProtocol) == 0 ? Ethernet : bytes[3]) switch
+        byte nextProtocol = (bytes[0] & VxlanNextProtocol) == 0 ? Ethernet : bytes[3];
+        LayerKind payload = nextProtocol switch
             {
                 Ipv4 or Ipv6 => LayerKind.Ip,
                 Ethernet => LayerKind.Ethernet,
                 Mpls => LayerKind.Mpls,
                 _ => LayerKind.Data,
-            }
-        );
+            };
+        return Fixed(layer, Size, payload);
     }
 
     /// <summary>RFC 8926 section 3.4. The first byte has the version, which is 0, and the words of options.</summary>
@@ -128,9 +131,9 @@ internal ref partial struct Dissection
         const int Size = 8;
         ReadOnlySpan<byte> bytes = Peek(layer);
         if (bytes.Length < Size || bytes[0] >> 6 != 0 || Size + 4 * bytes[0] > layer.Length)
-            return layer with { Kind = LayerKind.Data };
+            return layer.AsData();
 
         _mayBeCut = true;
-        return Typed(layer, Size + 4 * bytes[0], 2);
+        return Typed(layer, Size + 4 * bytes[0], typeOffset: 2);
     }
 }

@@ -1,4 +1,5 @@
 using Plait.Wire;
+using Plait.Wire.Oam;
 using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Plait.Capture.Layers;
@@ -6,55 +7,77 @@ namespace Plait.Capture.Layers;
 // Labels and what lies under them, BIER, and DTLS.
 internal ref partial struct Dissection
 {
-    /// <summary>The label above an associated channel header (RFC 5586 section 4).</summary>
-    public const uint Gal = 13;
+    // The first four bits under a label.
+    private const int ChannelNibble = 1,
+        Ipv4Nibble = 4,
+        Ipv6Nibble = 6;
 
-    private static bool IsDtlsRecord(ReadOnlySpan<byte> bytes) => bytes is [>= 20 and <= 26, 0xfe, 0xfd or 0xff, ..];
+    // A DTLS record starts with its type and its version (RFC 6347 section 4.1).
+    private const byte FirstDtlsType = 20,
+        LastDtlsType = 26,
+        DtlsMajor = 0xfe,
+        Dtls12Minor = 0xfd,
+        Dtls10Minor = 0xff;
+
+    private static bool IsDtlsRecord(ReadOnlySpan<byte> bytes) =>
+        bytes is [>= FirstDtlsType and <= LastDtlsType, DtlsMajor, Dtls12Minor or Dtls10Minor, ..];
 
     private Layer ReadLabels(Layer layer)
     {
         ReadOnlySpan<byte> bytes = Peek(layer);
-        LabelEntry last = default;
-        int size = 0;
-        for (bool isEntropy = false; !last.IsBottom && size + LabelEntry.Size <= bytes.Length; size += LabelEntry.Size)
-        {
-            last = LabelEntry.Read(bytes[size..]);
-            if (last.Label == Labels.ImplicitNull && !isEntropy)
-                Note(Flaw.ImplicitNull);
-            isEntropy = last.Label == Labels.EntropyLabelIndicator;
-        }
-
-        if (!last.IsBottom && size + LabelEntry.Size > layer.Length)
-            Note(Flaw.NoBottom);
-        else if (last.IsMisplaced)
-            Note(last.Label == Labels.RouterAlert ? Flaw.RouterAlertAtBottom : Flaw.NoEntropyLabel);
-        else if (size == layer.Length)
-            Note(Flaw.NoPayload);
-        if (size == 0 || !TryAdd(ref layer, size) || !last.IsBottom || size == bytes.Length)
+        ReadOnlySpan<byte> stack = LabelStack.EntriesAtStart(bytes);
+        LabelEntry last = stack.IsEmpty ? default : LabelEntry.Read(stack[^LabelEntry.Size..]);
+        CheckStack(stack, last, layer.Length);
+        if (stack.IsEmpty || !TryAdd(ref layer, stack.Length) || !last.IsBottom || stack.Length == bytes.Length)
             return default;
 
-        ReadOnlySpan<byte> payload = bytes[size..];
+        _labelUse = _underNextStack == LabelUse.Unknown ? _hints.OfLabel(ServiceLabel(stack)) : _underNextStack;
+        _underNextStack = LabelUse.Unknown;
+
+        ReadOnlySpan<byte> payload = bytes[stack.Length..];
         int nibble = payload[0] >> 4;
-        _labelUse = _hints.OfLabel(ServiceLabel(bytes[..size]));
-        if (last.Label == Gal)
-            return nibble == 1
-                ? layer.Holding(LayerKind.Ach)
-                : Refuse(layer.Holding(LayerKind.Ach), Flaw.NoChannelHeader);
-        if (Labels.IsExplicitNull(last.Label) && nibble is 4 or 6 && last.Label != Labels.ExplicitNull(nibble == 6))
+        bool isChannel = nibble == ChannelNibble;
+        if (last.Label == Labels.Gal)
+        {
+            Layer channel = layer.Holding(LayerKind.Ach);
+            return isChannel ? channel : Refuse(channel, Flaw.NoChannelHeader);
+        }
+
+        if ((last.Label, nibble) is (Labels.Ipv4ExplicitNull, Ipv6Nibble) or (Labels.Ipv6ExplicitNull, Ipv4Nibble))
             Note(Flaw.WrongNull);
 
         LayerKind kind = _labelUse switch
         {
             LabelUse.Ip => LayerKind.Ip,
             LabelUse.Ethernet => LayerKind.Ethernet,
-            LabelUse.Pseudowire => nibble == 1 ? LayerKind.Ach : LayerKind.ControlWord,
-            LabelUse.DetNet => nibble == 1 ? LayerKind.DetNetAch : LayerKind.DetNet,
+            LabelUse.Pseudowire => isChannel ? LayerKind.Ach : LayerKind.ControlWord,
+            LabelUse.DetNet => isChannel ? LayerKind.DetNetAch : LayerKind.DetNet,
             LabelUse.Bier => LayerKind.Bier,
-            _ => Guess.UnderLabel(payload, layer.Length - size),
+            _ => Guess.UnderLabel(payload, layer.Length - stack.Length),
         };
 
         // The bottom label is the BIER header's first word too (RFC 8296 section 2.1.1).
         return kind == LayerKind.Bier ? new Layer(kind, layer.Body - LabelEntry.Size, layer.End) : layer.Holding(kind);
+    }
+
+    /// <summary>Notes a stack's flaws. <paramref name="length"/> is that of the stack and its payload on the wire.</summary>
+    private void CheckStack(ReadOnlySpan<byte> stack, LabelEntry last, int length)
+    {
+        bool isEntropyLabel = false;
+        for (int at = 0; at < stack.Length; at += LabelEntry.Size)
+        {
+            uint label = LabelEntry.Read(stack[at..]).Label;
+            if (label == Labels.ImplicitNull && !isEntropyLabel)
+                Note(Flaw.ImplicitNull);
+            isEntropyLabel = label == Labels.EntropyLabelIndicator;
+        }
+
+        if (!last.IsBottom && stack.Length + LabelEntry.Size > length)
+            Note(Flaw.NoBottom);
+        else if (last.IsMisplaced)
+            Note(last.Label == Labels.RouterAlert ? Flaw.RouterAlertAtBottom : Flaw.NoEntropyLabel);
+        else if (stack.Length == length)
+            Note(Flaw.NoPayload);
     }
 
     /// <summary>
@@ -70,7 +93,7 @@ internal ref partial struct Dissection
 
     private Layer ReadControlWord(Layer layer)
     {
-        if (Peek(layer) is [>= 0x10, ..])
+        if (Peek(layer) is [var first, ..] && first >> 4 != 0)
             return Refuse(layer, Flaw.NoControlWord);
         if (!TryAdd(ref layer, DetNetHeader.ControlWordSize))
             return default;
@@ -81,16 +104,14 @@ internal ref partial struct Dissection
             : layer.Holding(Guess.UnderControlWord(Peek(payload), payload.Length));
     }
 
-    // Channel types 0x21 and 0x57 are IPv4 and IPv6 (RFC 4385 section 6).
+    /// <summary>An associated channel, which may carry IP (RFC 4385 section 6).</summary>
     private Layer ReadChannel(Layer layer, int size)
     {
         Layer payload = Fixed(layer, size, LayerKind.Data);
-        return Peek(layer) is [_, _, 0, 0x21 or 0x57, ..] && Guess.IsIp(Peek(payload), payload.Length)
-            ? payload with
-            {
-                Kind = LayerKind.Ip,
-            }
-            : payload;
+        bool namesIp = Peek(layer) is [_, _, 0, (byte)ChannelType.Ipv4 or (byte)ChannelType.Ipv6, ..];
+        if (namesIp && Guess.IsIp(Peek(payload), payload.Length))
+            return payload with { Kind = LayerKind.Ip };
+        return payload;
     }
 
     /// <summary>
@@ -109,36 +130,37 @@ internal ref partial struct Dissection
             return Fixed(layer, BierHeader.Size, LayerKind.Data);
         }
 
-        return Fixed(
-            layer,
-            BierHeader.SizeWith(header.BitStringLength),
-            header.Proto switch
+        LayerKind payload = header.Proto switch
             {
                 BierProto.MplsDownstream or BierProto.MplsUpstream => LayerKind.Mpls,
                 BierProto.Ethernet => LayerKind.Ethernet,
                 BierProto.Ipv4 or BierProto.Ipv6 => LayerKind.Ip,
                 _ => LayerKind.Data,
-            }
-        );
+            };
+        return Fixed(layer, BierHeader.SizeWith(header.BitStringLength), payload);
     }
 
     /// <summary>One record; a datagram may hold several (RFC 6347 section 4.1.1).</summary>
     private Layer ReadDtls(Layer layer)
     {
         const int Size = 13,
+            LengthOffset = 11,
             WithConnectionId = 25;
         ReadOnlySpan<byte> bytes = Peek(layer);
 
         // DTLS 1.3's short header, and a connection ID, have sizes that only the two ends know.
-        if (
-            bytes is [WithConnectionId, 0xfe, ..] or [>= 0x20 and <= 0x3f, ..]
-            || bytes.Length < Math.Min(Size, layer.Length)
-        )
-            return layer with { Kind = LayerKind.Data };
-        if (bytes.Length < Size || !IsDtlsRecord(bytes) || Size + ReadUInt16BigEndian(bytes[11..]) > layer.Length)
+        bool isShortHeader = bytes is [>= 0x20 and <= 0x3f, ..];
+        bool hasConnectionId = bytes is [WithConnectionId, DtlsMajor, ..];
+        bool isCut = bytes.Length < Math.Min(Size, layer.Length);
+        if (isShortHeader || hasConnectionId || isCut)
+            return layer.AsData();
+        if (bytes.Length < Size || !IsDtlsRecord(bytes))
             return Refuse(layer, Flaw.NotDtls);
 
-        int end = layer.Start + Size + ReadUInt16BigEndian(bytes[11..]);
+        int end = layer.Start + Size + ReadUInt16BigEndian(bytes[LengthOffset..]);
+        if (end > layer.End)
+            return Refuse(layer, Flaw.NotDtls);
+
         Fixed(layer with { End = end }, Size, LayerKind.None);
         return end < layer.End ? new Layer(LayerKind.Dtls, end, layer.End) : default;
     }

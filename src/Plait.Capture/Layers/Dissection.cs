@@ -179,7 +179,7 @@ internal ref partial struct Dissection
             LayerKind.Bier => ReadBier(layer),
             LayerKind.Dtls => ReadDtls(layer),
             LayerKind.LspPing when layer.Length >= LspPingStartSize => Fixed(layer, LspPingStartSize, LayerKind.None),
-            _ => layer.Length > 0 ? Fixed(layer with { Kind = LayerKind.Data }, 0, LayerKind.None) : default,
+            _ => layer.Length > 0 ? Fixed(layer.AsData(), 0, LayerKind.None) : default,
         };
 
     /// <summary>Adds a header of a known size, and returns its payload.</summary>
@@ -218,7 +218,7 @@ internal ref partial struct Dissection
     private Layer Refuse(Layer layer, Flaw flaw)
     {
         Note(flaw);
-        return layer with { Kind = LayerKind.Data };
+        return layer.AsData();
     }
 
     /// <summary>A train shows as a datagram whose IP packet ends early, with another as far into the rest.</summary>

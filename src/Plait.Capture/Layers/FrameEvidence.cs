@@ -95,55 +95,57 @@ internal static class FrameEvidence
                 or [0x01, 0x80, 0xc2, 0x00, 0x00, ..] // IEEE 802.1
                 or [0x01, 0x00, 0x0c, 0xcc, 0xcc, ..]; // Cisco
 
-    private static bool IsCommon(ushort type) =>
-        Guess.IsTag(type)
-        || type
-            is EtherType.Ipv4
-                or EtherType.Ipv6
-                or EtherType.Arp
-                or EtherType.Mpls
-                or EtherType.MacControl
-                or 0x0842 // Wake-on-LAN
-                or 0x22ea
-                or 0x22f0
-                or 0x88f5
-                or 0x88f6 // MSRP, AVTP, MVRP, MMRP
-                or 0x22f3
-                or 0x22f4 // TRILL and its IS-IS
-                or 0x6002
-                or 0x9000 // MOP and loopback, which routers send
-                or 0x8035 // RARP, by which a virtual machine says that it has moved
-                or 0x809b
-                or 0x80f3
-                or 0x8137 // AppleTalk, its ARP, and IPX
-                or 0x8809 // LACP and the other slow protocols
-                or 0x8848 // MPLS with an upstream label
-                or 0x8863
-                or 0x8864 // PPPoE
-                or 0x8870 // LLC in a jumbo frame
-                or 0x888e
-                or 0x88e5 // EAPOL and MACsec
-                or 0x8892
-                or 0x88a4
-                or 0x88ab
-                or 0x88cd // PROFINET, EtherCAT, POWERLINK, SERCOS
-                or 0x8899 // Realtek's loop detection
-                or 0x88a2
-                or 0x8906
-                or 0x8914
-                or 0x8915 // ATA over Ethernet, FCoE, FIP, RoCE
-                or 0x88b8
-                or 0x88b9
-                or 0x88ba // IEC 61850
-                or 0x88cc
-                or 0x88d9 // LLDP and LLTD
-                or 0x88e1
-                or 0x893a // HomePlug and IEEE 1905
-                or 0x88e3
-                or 0x88fb
-                or 0x892f
-                or 0xf1c1 // MRP, PRP, HSR, and the R-TAG of IEEE 802.1CB
-                or 0x88e7 // Provider backbone bridges
-                or 0x88f7 // PTP
-                or 0x8902; // Connectivity fault management
+    private static bool IsCommon(ushort type) => Guess.IsTag(type) || CommonTypes.AsSpan().Contains(type);
+
+    private static readonly ushort[] CommonTypes =
+        [
+            EtherType.Ipv4,
+            EtherType.Ipv6,
+            EtherType.Arp,
+            EtherType.Mpls,
+            EtherType.MplsUpstream,
+            EtherType.MacControl,
+            0x0842, // Wake-on-LAN
+            0x22ea, // MSRP
+            0x22f0, // AVTP
+            0x22f3, // TRILL
+            0x22f4, // TRILL's IS-IS
+            0x6002, // MOP, which routers send
+            0x8035, // RARP, by which a virtual machine says that it has moved
+            0x809b, // AppleTalk
+            0x80f3, // AppleTalk's ARP
+            0x8137, // IPX
+            0x8809, // LACP and the other slow protocols
+            0x8863, // PPPoE discovery
+            0x8864, // PPPoE session
+            0x8870, // LLC in a jumbo frame
+            0x888e, // EAPOL
+            0x8892, // PROFINET
+            0x8899, // Realtek's loop detection
+            0x88a2, // ATA over Ethernet
+            0x88a4, // EtherCAT
+            0x88ab, // POWERLINK
+            0x88b8, // IEC 61850 GOOSE
+            0x88b9, // IEC 61850 management
+            0x88ba, // IEC 61850 sampled values
+            0x88cc, // LLDP
+            0x88cd, // SERCOS
+            0x88d9, // LLTD
+            0x88e1, // HomePlug
+            0x88e3, // MRP
+            0x88e5, // MACsec
+            0x88e7, // Provider backbone bridges
+            0x88f5, // MVRP
+            0x88f6, // MMRP
+            0x88f7, // PTP
+            0x88fb, // PRP
+            0x8902, // Connectivity fault management
+            0x8906, // FCoE
+            0x8914, // FIP
+            0x8915, // RoCE
+            0x892f, // HSR
+            0x893a, // IEEE 1905
+            0x9000, // Loopback, which routers send
+            0xf1c1, // The R-TAG of IEEE 802.1CB
+        ];
 }

@@ -44,7 +44,9 @@ internal sealed class Hints
         _ports[6081] = PortUse.Geneve;
 
         // IANA's ports for VXLAN and VXLAN-GPE, and Linux's default.
-        _ports[4789] = _ports[4790] = _ports[8472] = PortUse.Vxlan;
+        _ports[4789] = PortUse.Vxlan;
+        _ports[4790] = PortUse.Vxlan;
+        _ports[8472] = PortUse.Vxlan;
     }
 
     public PortUse OfPort(ushort port) => _ports[port];

@@ -56,4 +56,7 @@ internal readonly record struct Layer(LayerKind Kind, int Start, int Body, int E
 
     /// <summary>The payload, taken to be of this kind.</summary>
     public Layer Holding(LayerKind kind) => new(kind, Body, End);
+
+    /// <summary>The same bytes, given up as unreadable.</summary>
+    public Layer AsData() => this with { Kind = LayerKind.Data };
 }

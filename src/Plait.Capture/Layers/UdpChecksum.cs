@@ -47,14 +47,16 @@ internal static class UdpChecksum
     {
         if (!ip.IsV6)
             return false;
-        for (
-            (int at, byte type) = (IpHeader.V6Size, ip.Bytes[6]);
-            at < ip.TransportOffset;
-            (at, type) = (at + (ip.Bytes[at + 1] + 1) * 8, ip.Bytes[at])
-        )
+
+        const int SegmentsLeftOffset = 3;
+        byte type = ip.Bytes[IpHeader.V6NextHeaderOffset];
+        int at = IpHeader.V6Size;
+        while (at < ip.TransportOffset)
         {
-            if (type == IpProtocol.V6Routing && ip.Bytes[at + 3] > 0)
+            if (type == IpProtocol.V6Routing && ip.Bytes[at + SegmentsLeftOffset] > 0)
                 return true;
+            type = ip.Bytes[at];
+            at += IpPacket.V6ExtensionSize(ip.Bytes[at + 1]);
         }
 
         return false;

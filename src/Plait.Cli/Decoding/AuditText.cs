@@ -11,68 +11,24 @@ internal static class AuditText
     {
         using var text = new Forwarding(output);
         text.WriteLine($"{Count(report.Packets, "packet")} read");
-        TextTable.Write(
-            text,
-            ["TUNNEL", "PAYLOAD", "PACKETS", "FLOWS", "PORTS"],
-            report.Tunnels.Select(tunnel =>
-                tunnel.Key.IsNative
-                    ? [$"{tunnel.Key}", "mpls", $"{tunnel.Packets}", "-", "-"]
-                    : new[]
-                    {
-                        $"{tunnel.Key}",
-                        CaptureOptions.Name(tunnel.Key.Payload),
-                        $"{tunnel.Packets}",
-                        $"{tunnel.Flows.Count}",
-                        $"{tunnel.Ports}",
-                    }
-            )
-        );
+        TextTable.Write(text, ["TUNNEL", "PAYLOAD", "PACKETS", "FLOWS", "PORTS"], report.Tunnels.Select(TunnelRow));
         TextTable.Write(
             text,
             ["DETNET MEMBER", "TUNNEL", "PACKETS", "NUMBERS", "LOST", "DUPLICATES", "LATE"],
-            report.Members.Select(member =>
-                member.Sequence is { IsNumbered: true } seen
-                    ?
-                    [
-                        Name(member),
-                        $"{member.Tunnel.Key}",
-                        $"{seen.Packets}",
-                        $"{seen.First}-{seen.Last}",
-                        $"{seen.Lost.Count}",
-                        $"{seen.Duplicates.Count}",
-                        $"{seen.Late.Count}",
-                    ]
-                    : new[]
-                    {
-                        Name(member),
-                        $"{member.Tunnel.Key}",
-                        $"{member.Sequence.Packets}",
-                        "none",
-                        "-",
-                        "-",
-                        "-",
-                    }
-            )
+            report.Members.Select(MemberRow)
         );
-
         foreach (Finding finding in report.Findings.Concat(report.Notes))
-        {
-            text.WriteLine();
-            text.WriteLine(
-                UserText.Escape(
-                    $"{(finding.Rule.IsNote ? "note" : "finding")}: {finding.Rule.Name}: {finding.Tunnel.Key}{(finding.Member is { } member ? $", {Name(member)}" : "")}"
-                )
-            );
-            text.WriteLine($"  {Message(finding)}");
-            text.WriteLine($"  {Packets(finding.Evidence)}");
-            text.WriteLine($"  see {finding.Rule.Source}");
-        }
+            WriteFinding(text, finding);
 
         text.WriteLine();
         foreach (Overflow overflow in report.Overflows)
+        {
             text.WriteLine(
-                $"incomplete: only the first {overflow.Limit} {overflow.Table} were followed, which left out {Count(overflow.Missed.Count, "packet")} from packet {overflow.Missed.Packets[0]} on"
+                $"incomplete: only the first {overflow.Limit} {overflow.Table} were followed, which left out "
+                    + $"{Count(overflow.Missed.Count, "packet")} from packet {overflow.Missed.Packets[0]} on"
             );
+        }
+
         text.WriteLine(
             report.Tunnels.Count == 0
                 ? "no tunnel or labelled packet found; for a tunnel on another port, give --port"
@@ -83,11 +39,48 @@ internal static class AuditText
     public static string Message(Finding finding) =>
         finding.Detail is null ? finding.Rule.Text : $"{finding.Rule.Text}: {finding.Detail}";
 
-    private static string Name(Member member) =>
-        $"label {string.Join('/', member.Labels)}{(member.SourcePort is { } port ? $" from port {port}" : "")}{(member.Interface is { } name ? $" on {name}" : "")}";
+    private static string[] TunnelRow(TunnelRecord tunnel)
+    {
+        if (tunnel.Key.IsNative)
+            return [$"{tunnel.Key}", "mpls", $"{tunnel.Packets}", "-", "-"];
 
-    private static string Packets(Evidence evidence) =>
-        $"packet{(evidence.Packets.Count == 1 ? "" : "s")} {string.Join(", ", evidence.Packets)}{(evidence.HasMore ? $", ... ({evidence.Count} in all)" : "")}";
+        string payload = CaptureOptions.Name(tunnel.Key.Payload);
+        return [$"{tunnel.Key}", payload, $"{tunnel.Packets}", $"{tunnel.Flows.Count}", $"{tunnel.Ports}"];
+    }
+
+    private static string[] MemberRow(Member member)
+    {
+        SequenceRecord seen = member.Sequence;
+        string[] numbers = seen.IsNumbered
+            ? [$"{seen.First}-{seen.Last}", $"{seen.Lost.Count}", $"{seen.Duplicates.Count}", $"{seen.Late.Count}"]
+            : ["none", "-", "-", "-"];
+        return [Name(member), $"{member.Tunnel.Key}", $"{seen.Packets}", .. numbers];
+    }
+
+    private static void WriteFinding(TextWriter text, Finding finding)
+    {
+        string kind = finding.Rule.IsNote ? "note" : "finding";
+        string member = finding.Member is null ? "" : $", {Name(finding.Member)}";
+        text.WriteLine();
+        text.WriteLine(UserText.Escape($"{kind}: {finding.Rule.Name}: {finding.Tunnel.Key}{member}"));
+        text.WriteLine($"  {Message(finding)}");
+        text.WriteLine($"  {Packets(finding.Evidence)}");
+        text.WriteLine($"  see {finding.Rule.Source}");
+    }
+
+    private static string Name(Member member)
+    {
+        string port = member.SourcePort is null ? "" : $" from port {member.SourcePort}";
+        string link = member.Interface is null ? "" : $" on {member.Interface}";
+        return $"label {string.Join('/', member.Labels)}{port}{link}";
+    }
+
+    private static string Packets(Evidence evidence)
+    {
+        string noun = evidence.Packets.Count == 1 ? "packet" : "packets";
+        string more = evidence.HasMore ? $", ... ({evidence.Count} in all)" : "";
+        return $"{noun} {string.Join(", ", evidence.Packets)}{more}";
+    }
 
     private static string Count(long count, string noun) => $"{count} {noun}{(count == 1 ? "" : "s")}";
 

@@ -64,26 +64,24 @@ internal sealed class CaptureOptions
         foreach (Token token in result.Tokens)
         {
             string[] parts = token.Value.Split('=', 2);
-            T? use =
-                parts.Length == 1 ? usual
-                : Array.FindIndex(uses, one => Name(one) == parts[1]) is >= 0 and var at ? uses[at]
-                : null;
-            if (
-                !uint.TryParse(parts[0], NumberStyles.None, CultureInfo.InvariantCulture, out uint number)
-                || number < least
-                || number > most
-            )
-                result.AddError(
-                    $"--{noun} {UserText.Quote(token.Value)}: a {noun} is a number from {least} to {most}."
-                );
+            T? use = parts.Length == 1 ? usual : Find(uses, parts[1]);
+            bool isNumber = uint.TryParse(parts[0], NumberStyles.None, CultureInfo.InvariantCulture, out uint number);
+            string given = $"--{noun} {UserText.Quote(token.Value)}";
+            if (!isNumber || number < least || number > most)
+                result.AddError($"{given}: a {noun} is a number from {least} to {most}.");
             else if (use is null)
-                result.AddError(
-                    $"--{noun} {UserText.Quote(token.Value)}: write {number}=PAYLOAD, with one of: {string.Join(", ", uses.Select(Name))}."
-                );
+                result.AddError($"{given}: write {number}=PAYLOAD, with one of: {string.Join(", ", uses.Select(Name))}.");
             else
                 parsed.Add((number, use.Value));
         }
 
         return [.. parsed];
+    }
+
+    private static T? Find<T>(T[] uses, string name)
+        where T : struct, Enum
+    {
+        int at = Array.FindIndex(uses, use => Name(use) == name);
+        return at < 0 ? null : uses[at];
     }
 }

@@ -31,7 +31,8 @@ internal sealed class JsonPrinter(StandardOutput output) : PacketPrinter(output)
             Text(",\"interface\":"u8, name);
         for (int i = 0; i < packet.Comments.Length; i++)
             Text(i == 0 ? ",\"comments\":["u8 : ","u8, packet.Comments[i]);
-        Output.Write(packet.Comments.IsEmpty ? default : "]"u8);
+        if (!packet.Comments.IsEmpty)
+            Output.Write("]"u8);
         if (layers.Flaw is { } flaw)
             Text(",\"malformed\":"u8, flaw.Text);
 
@@ -103,7 +104,7 @@ internal sealed class JsonPrinter(StandardOutput output) : PacketPrinter(output)
 
     private void WriteEntries(ReadOnlySpan<byte> stack, ref bool isFirst)
     {
-        for (int at = 0; at < stack.Length; at += LabelEntry.Size, isFirst = false)
+        for (int at = 0; at < stack.Length; at += LabelEntry.Size)
         {
             var entry = LabelEntry.Read(stack[at..]);
             Output.Write(isFirst ? "{\"label\":"u8 : ",{\"label\":"u8);
@@ -111,6 +112,7 @@ internal sealed class JsonPrinter(StandardOutput output) : PacketPrinter(output)
             Number("tc"u8, entry.Tc);
             Number("ttl"u8, entry.Ttl);
             Output.Write("}"u8);
+            isFirst = false;
         }
     }
 

@@ -26,16 +26,12 @@ internal static class LayerFields
                 to.Code("type"u8, ReadUInt16BigEndian(header[EthernetFrame.TypeOffset..]));
                 break;
             case LayerKind.Vlan:
-                to.Number("id"u8, ReadUInt16BigEndian(header) & 0xfff);
+                to.Number("id"u8, ReadUInt16BigEndian(header) & EthernetFrame.VlanIdMask);
                 to.Rare("pcp"u8, header[0] >> 5);
                 to.Code("type"u8, ReadUInt16BigEndian(header[2..]));
                 break;
-            case LayerKind.LinuxSll:
-                Cooked(header[1], header[14..], to);
-                break;
-            case LayerKind.LinuxSll2:
-                to.Number("ifindex"u8, ReadUInt32BigEndian(header[4..]));
-                Cooked(header[10], header, to);
+            case LayerKind.LinuxSll or LayerKind.LinuxSll2:
+                Cooked(layer.Kind, header, to);
                 break;
             case LayerKind.Ppp:
                 to.Code("protocol"u8, header.Length % 2 == 1 ? header[^1] : ReadUInt16BigEndian(header[^2..]));
@@ -131,11 +127,13 @@ internal static class LayerFields
             AddressText.Format(destination, stackalloc byte[AddressText.MaxLength])
         );
 
-    private static void Cooked(byte packetType, ReadOnlySpan<byte> type, PacketPrinter to)
+    private static void Cooked(LayerKind kind, ReadOnlySpan<byte> header, PacketPrinter to)
     {
-        const byte Outgoing = 4;
-        to.Word("direction"u8, packetType == Outgoing ? "out"u8 : "in"u8);
-        to.Code("type"u8, ReadUInt16BigEndian(type));
+        if (kind == LayerKind.LinuxSll2)
+            to.Number("ifindex"u8, LinuxCooked.InterfaceIndex(header));
+        bool isOutgoing = LinuxCooked.PacketType(kind, header) == LinuxCooked.Outgoing;
+        to.Word("direction"u8, isOutgoing ? "out"u8 : "in"u8);
+        to.Code("type"u8, LinuxCooked.Protocol(kind, header));
     }
 
     private static void Erspan(ReadOnlySpan<byte> header, PacketPrinter to)
@@ -146,7 +144,7 @@ internal static class LayerFields
             return;
 
         to.Number("session"u8, Dissection.SessionOf(LayerKind.Erspan, header));
-        to.Rare("vlan"u8, ReadUInt16BigEndian(header) & 0xfff);
+        to.Rare("vlan"u8, ReadUInt16BigEndian(header) & EthernetFrame.VlanIdMask);
         to.Flag("truncated"u8, (header[2] & Truncated) != 0);
     }
 
@@ -168,7 +166,7 @@ internal static class LayerFields
 
         to.Number("fragment-id"u8, ip.FragmentId);
         to.Number("fragment-offset"u8, ip.FragmentOffset);
-        to.Flag("more-fragments"u8, (ip.IsV6 ? ip.Bytes[ip.TransportOffset - 5] & 1 : ip.Bytes[6] & 0x20) != 0);
+        to.Flag("more-fragments"u8, ip.HasMoreFragments);
     }
 
     private static void Udp(in Dissection packet, int index, PacketPrinter to)
@@ -211,9 +209,14 @@ internal static class LayerFields
     {
         to.Number("type"u8, header[0]);
         to.Number("code"u8, header[1]);
-        if (v6 ? header[0] == 2 : header is [3, 4, ..])
-            to.Number("mtu"u8, v6 ? ReadUInt32BigEndian(header[4..]) : ReadUInt16BigEndian(header[6..]));
-        else if (v6 ? header[0] is 128 or 129 : header[0] is 0 or 8)
+        bool isEcho = v6
+            ? header[0] is Icmpv6Type.EchoRequest or Icmpv6Type.EchoReply
+            : header[0] is IcmpType.EchoRequest or IcmpType.EchoReply;
+        if (v6 && header[0] == Icmpv6Type.PacketTooBig)
+            to.Number("mtu"u8, ReadUInt32BigEndian(header[4..]));
+        else if (!v6 && header is [IcmpType.Unreachable, IcmpType.FragmentationNeededCode, ..])
+            to.Number("mtu"u8, ReadUInt16BigEndian(header[6..]));
+        else if (isEcho)
             to.Number("sequence"u8, ReadUInt16BigEndian(header[6..]));
     }
 

@@ -58,14 +58,14 @@ internal abstract class PacketPrinter(StandardOutput output)
     {
         Span<byte> rest = stackalloc byte[bits.Length];
         bits.CopyTo(rest);
-        for (
-            int position, count = 0;
-            (position = BitString.Lowest(rest)) != BitString.None;
-            BitString.Set(rest, position, false)
-        )
+        bool isFirst = true;
+        for (int position = BitString.Lowest(rest); position != BitString.None; position = BitString.Lowest(rest))
         {
-            Output.Write(count++ == 0 ? default : ","u8);
+            if (!isFirst)
+                Output.Write(","u8);
             Output.Write(position + 1);
+            BitString.Set(rest, position, false);
+            isFirst = false;
         }
     }
 }

@@ -119,15 +119,16 @@ internal sealed class TextPrinter(StandardOutput output) : PacketPrinter(output)
             Wire.Labels.Ipv6ExplicitNull => " (IPv6 explicit null)"u8,
             Wire.Labels.ImplicitNull => " (implicit null)"u8,
             Wire.Labels.EntropyLabelIndicator => " (ELI)"u8,
-            Dissection.Gal => " (GAL)"u8,
+            Wire.Labels.Gal => " (GAL)"u8,
             _ => default,
         };
 
     private void Key(ReadOnlySpan<byte> name)
     {
         Span<byte> room = Output.GetSpan(name.Length + 2);
-        room[0] = room[name.Length + 1] = (byte)' ';
+        room[0] = (byte)' ';
         name.CopyTo(room[1..]);
+        room[name.Length + 1] = (byte)' ';
         Output.Advance(name.Length + 2);
     }
 

@@ -12,61 +12,63 @@ internal sealed record DownstreamMapping(int Mtu, Address Address, uint[] Labels
         Static = 1;
     private const ushort LabelStack = 2;
 
+    // Before the two addresses: the MTU, their type, and flags. After them: two codes, and the sub-TLVs' length.
+    private const int AddressTypeOffset = 2,
+        AddressOffset = 4,
+        TrailerSize = 4;
+
     /// <summary>
     /// For a request: asks for the mappings, and has nothing checked. The all-routers address says so; tshark 4.0
     /// cannot read it as unnumbered.
     /// </summary>
     public static EchoTlv Query { get; } = new(EchoTlv.Mapping, [0, 0, Ipv4, 0, 224, 0, 0, 2, .. new byte[8]]);
 
+    /// <summary>Null if the TLV's value is damaged, or has a type of address that is not IP.</summary>
     public static DownstreamMapping? Read(ReadOnlySpan<byte> value)
     {
-        (int size, int link) =
-            value.Length < 4
-                ? default
-                : value[2] switch
-                {
-                    Ipv4 or Ipv4Unnumbered => (4, 4),
-                    Ipv6 => (16, 16),
-                    Ipv6Unnumbered => (16, 4),
-                    _ => default,
-                };
-        if (size == 0 || value.Length < 8 + size + link || EchoTlv.ReadAll(value[(8 + size + link)..]) is not { } inner)
+        if (value.Length < AddressOffset)
             return null;
-        byte[] stack = inner.Find(tlv => tlv.Type == LabelStack)?.Value ?? [];
-        return new DownstreamMapping(
-            ReadUInt16BigEndian(value),
-            Address.Read(value.Slice(4, size)),
-            [
-                .. stack
-                    .Chunk(LabelEntry.Size)
-                    .Where(entry => entry.Length == LabelEntry.Size)
-                    .Select(entry => LabelEntry.Read(entry).Label),
-            ]
-        );
+
+        // An unnumbered interface has an index in place of its address.
+        (int addressSize, int interfaceSize) = value[AddressTypeOffset] switch
+        {
+            Ipv4 or Ipv4Unnumbered => (4, 4),
+            Ipv6 => (16, 16),
+            Ipv6Unnumbered => (16, 4),
+            _ => (0, 0),
+        };
+        int fixedSize = AddressOffset + addressSize + interfaceSize + TrailerSize;
+        if (addressSize == 0 || value.Length < fixedSize)
+            return null;
+        if (EchoTlv.ReadAll(value[fixedSize..]) is not { } subTlvs)
+            return null;
+
+        byte[] stack = subTlvs.Find(tlv => tlv.Type == LabelStack)?.Value ?? [];
+        uint[] labels = new uint[stack.Length / LabelEntry.Size];
+        for (int i = 0; i < labels.Length; i++)
+            labels[i] = LabelEntry.Read(stack.AsSpan(i * LabelEntry.Size)).Label;
+
+        Address address = Address.Read(value.Slice(AddressOffset, addressSize));
+        return new DownstreamMapping(ReadUInt16BigEndian(value), address, labels);
     }
 
     public EchoTlv ToTlv()
     {
-        byte[] stack = new byte[Labels.Length * LabelEntry.Size],
-            address = Address.ToIPAddress().GetAddressBytes();
+        // Each entry has the protocol that gave its label where a stack has the TTL.
+        byte[] stack = new byte[Labels.Length * LabelEntry.Size];
         for (int i = 0; i < Labels.Length; i++)
-            new LabelEntry(Labels[i], 0, i == Labels.Length - 1, Static).Write(stack.AsSpan(i * LabelEntry.Size));
-        byte[] inner = new EchoTlv(LabelStack, stack).ToBytes();
-        return new EchoTlv(
-            EchoTlv.Mapping,
-            [
-                (byte)(Mtu >> 8),
-                (byte)Mtu,
-                Address.IsV6 ? Ipv6 : Ipv4,
-                0,
-                .. address,
-                .. address,
-                0,
-                0,
-                (byte)(inner.Length >> 8),
-                (byte)inner.Length,
-                .. inner,
-            ]
-        );
+        {
+            var entry = new LabelEntry(Labels[i], tc: 0, isBottom: i == Labels.Length - 1, Static);
+            entry.Write(stack.AsSpan(i * LabelEntry.Size));
+        }
+
+        byte[] subTlvs = new EchoTlv(LabelStack, stack).ToBytes();
+        byte[] fixedPart = new byte[AddressOffset + 2 * Address.Size + TrailerSize];
+        WriteUInt16BigEndian(fixedPart, (ushort)Mtu);
+        fixedPart[AddressTypeOffset] = Address.IsV6 ? Ipv6 : Ipv4;
+        Address.Write(fixedPart.AsSpan(AddressOffset));
+        Address.Write(fixedPart.AsSpan(AddressOffset + Address.Size));
+        WriteUInt16BigEndian(fixedPart.AsSpan(^sizeof(ushort)), (ushort)subTlvs.Length);
+        return new EchoTlv(EchoTlv.Mapping, [.. fixedPart, .. subTlvs]);
     }
 }

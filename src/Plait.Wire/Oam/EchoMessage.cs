@@ -31,6 +31,10 @@ internal readonly record struct EchoMessage(bool IsReply, ReplyMode Mode, uint H
         Validate = 1,
         OnlyIfExpired = 2;
 
+    private const byte RequestType = 1,
+        ReplyType = 2;
+    private const long SecondsFrom1900To1970 = 2_208_988_800;
+
     public ushort Version { get; init; } = 1;
 
     public ushort Flags { get; init; }
@@ -42,32 +46,33 @@ internal readonly record struct EchoMessage(bool IsReply, ReplyMode Mode, uint H
 
     public ulong ReceivedAt { get; init; }
 
-    public static ulong NtpTime(TimeSpan sinceUnixEpoch) =>
-        (ulong)(
-            ((UInt128)(ulong)(sinceUnixEpoch.Ticks + 2_208_988_800 * TimeSpan.TicksPerSecond) << 32)
-            / TimeSpan.TicksPerSecond
-        );
+    /// <summary>Seconds since 1900 in the high 32 bits, and their fraction in the low.</summary>
+    public static ulong NtpTime(TimeSpan sinceUnixEpoch)
+    {
+        UInt128 ticks = (ulong)(sinceUnixEpoch.Ticks + SecondsFrom1900To1970 * TimeSpan.TicksPerSecond);
+        return (ulong)((ticks << 32) / TimeSpan.TicksPerSecond);
+    }
 
     public static bool TryParse(ReadOnlySpan<byte> bytes, out EchoMessage message)
     {
-        bool isOne = bytes.Length >= Size && bytes[4] is 1 or 2;
-        message = !isOne
-            ? default
-            : new(
-                bytes[4] == 2,
-                (ReplyMode)bytes[5],
-                ReadUInt32BigEndian(bytes[8..]),
-                ReadUInt32BigEndian(bytes[12..]),
-                ReadUInt64BigEndian(bytes[16..])
-            )
-            {
-                Version = ReadUInt16BigEndian(bytes),
-                Flags = ReadUInt16BigEndian(bytes[2..]),
-                Code = (ReturnCode)bytes[6],
-                Subcode = bytes[7],
-                ReceivedAt = ReadUInt64BigEndian(bytes[24..]),
-            };
-        return isOne;
+        message = default;
+        if (bytes.Length < Size || bytes[4] is not (RequestType or ReplyType))
+            return false;
+
+        message = new EchoMessage
+        {
+            Version = ReadUInt16BigEndian(bytes),
+            Flags = ReadUInt16BigEndian(bytes[2..]),
+            IsReply = bytes[4] == ReplyType,
+            Mode = (ReplyMode)bytes[5],
+            Code = (ReturnCode)bytes[6],
+            Subcode = bytes[7],
+            Handle = ReadUInt32BigEndian(bytes[8..]),
+            Sequence = ReadUInt32BigEndian(bytes[12..]),
+            SentAt = ReadUInt64BigEndian(bytes[16..]),
+            ReceivedAt = ReadUInt64BigEndian(bytes[24..]),
+        };
+        return true;
     }
 
     /// <summary>The message, and then these TLVs.</summary>
@@ -76,7 +81,10 @@ internal readonly record struct EchoMessage(bool IsReply, ReplyMode Mode, uint H
         byte[] bytes = [.. new byte[Size], .. tlvs.SelectMany(tlv => tlv)];
         WriteUInt16BigEndian(bytes, Version);
         WriteUInt16BigEndian(bytes.AsSpan(2), Flags);
-        (bytes[4], bytes[5], bytes[6], bytes[7]) = ((byte)(IsReply ? 2 : 1), (byte)Mode, (byte)Code, Subcode);
+        bytes[4] = IsReply ? ReplyType : RequestType;
+        bytes[5] = (byte)Mode;
+        bytes[6] = (byte)Code;
+        bytes[7] = Subcode;
         WriteUInt32BigEndian(bytes.AsSpan(8), Handle);
         WriteUInt32BigEndian(bytes.AsSpan(12), Sequence);
         WriteUInt64BigEndian(bytes.AsSpan(16), SentAt);

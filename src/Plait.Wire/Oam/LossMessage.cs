@@ -39,6 +39,7 @@ internal readonly record struct LossMessage(
         SequenceFormat = 1,
         CopiedPadding = 0,
         Padding = 128;
+    private const int TlvHeaderSize = 2;
 
     public bool IsResponse => (Flags & Response) != 0;
 
@@ -48,20 +49,21 @@ internal readonly record struct LossMessage(
 
     public static bool TryParse(ReadOnlySpan<byte> bytes, out LossMessage message)
     {
-        message =
-            bytes.Length < Size
-                ? default
-                : new LossMessage(
-                    bytes[0],
-                    bytes[1],
-                    bytes[4],
-                    ReadUInt32BigEndian(bytes[8..]),
-                    ReadUInt64BigEndian(bytes[12..]),
-                    ReadInt64BigEndian(bytes[20..]),
-                    ReadInt64BigEndian(bytes[36..]),
-                    ReadInt64BigEndian(bytes[44..])
-                );
-        return bytes.Length >= Size;
+        message = default;
+        if (bytes.Length < Size)
+            return false;
+
+        message = new LossMessage(
+            Flags: bytes[0],
+            Code: bytes[1],
+            Format: bytes[4],
+            Session: ReadUInt32BigEndian(bytes[8..]),
+            Timestamp: ReadUInt64BigEndian(bytes[12..]),
+            Sent: ReadInt64BigEndian(bytes[20..]),
+            QuerierSent: ReadInt64BigEndian(bytes[36..]),
+            ResponderReceived: ReadInt64BigEndian(bytes[44..])
+        );
+        return true;
     }
 
     /// <summary>
@@ -71,27 +73,18 @@ internal readonly record struct LossMessage(
     public byte Judge(ReadOnlySpan<byte> bytes, out ReadOnlySpan<byte> copied)
     {
         copied = [];
+        int version = Flags >> 4;
+        if (version != 0)
+            return UnsupportedVersion;
+        if (Code != InBand)
+            return UnsupportedCode;
+        if ((Flags & OfOneClass) != 0 || (Format & Octets) != 0)
+            return UnsupportedFormat;
+
         int length = ReadUInt16BigEndian(bytes[2..]);
-        if (Flags >> 4 != 0 || Code != InBand || (Flags & OfOneClass) != 0 || (Format & Octets) != 0)
-            return Flags >> 4 != 0 ? UnsupportedVersion
-                : Code != InBand ? UnsupportedCode
-                : UnsupportedFormat;
         if (length < Size || length > bytes.Length)
             return InvalidMessage;
-
-        (int first, int end) = (-1, 0);
-        for (int at = Size; at < length; at += 2 + bytes[at + 1])
-        {
-            if (at + 2 > length || at + 2 + bytes[at + 1] > length)
-                return InvalidMessage;
-            if (bytes[at] is > CopiedPadding and < Padding)
-                return UnsupportedTlv;
-            if (bytes[at] == CopiedPadding && (first < 0 || end == at))
-                (first, end) = (first < 0 ? at : first, at + 2 + bytes[at + 1]);
-        }
-
-        copied = first < 0 ? [] : bytes[first..end];
-        return Success;
+        return JudgeTlvs(bytes[Size..length], out copied);
     }
 
     public LossMessage Answer(byte code, long received, long sent) =>
@@ -101,16 +94,59 @@ internal readonly record struct LossMessage(
     public void Write(Span<byte> bytes)
     {
         bytes.Clear();
-        (bytes[0], bytes[1], bytes[4]) = (Flags, Code, Format);
+        bytes[0] = Flags;
+        bytes[1] = Code;
         WriteUInt16BigEndian(bytes[2..], (ushort)bytes.Length);
+        bytes[4] = Format;
         WriteUInt32BigEndian(bytes[8..], Session);
         WriteUInt64BigEndian(bytes[12..], Timestamp);
         WriteInt64BigEndian(bytes[20..], Sent);
         WriteInt64BigEndian(bytes[36..], QuerierSent);
         WriteInt64BigEndian(bytes[44..], ResponderReceived);
+        WritePadding(bytes[Size..]);
+    }
 
-        // A TLV takes at least two bytes, so none may leave one over.
-        for (Span<byte> rest = bytes[Size..]; rest.Length >= 2; rest = rest[(2 + rest[1])..])
-            (rest[0], rest[1]) = (Padding, (byte)(rest.Length <= 257 ? rest.Length - 2 : 254));
+    /// <summary><paramref name="copied"/> is the first run of TLVs whose padding is to be sent back.</summary>
+    private static byte JudgeTlvs(ReadOnlySpan<byte> tlvs, out ReadOnlySpan<byte> copied)
+    {
+        copied = [];
+        int runStart = 0;
+        int runLength = 0;
+        int at = 0;
+        while (at < tlvs.Length)
+        {
+            if (at + TlvHeaderSize > tlvs.Length)
+                return InvalidMessage;
+            int size = TlvHeaderSize + tlvs[at + 1];
+            if (at + size > tlvs.Length)
+                return InvalidMessage;
+
+            // The types below 128 are mandatory.
+            byte type = tlvs[at];
+            if (type is > CopiedPadding and < Padding)
+                return UnsupportedTlv;
+
+            if (runLength == 0)
+                runStart = at;
+            if (type == CopiedPadding && at == runStart + runLength)
+                runLength += size;
+            at += size;
+        }
+
+        copied = tlvs.Slice(runStart, runLength);
+        return Success;
+    }
+
+    private static void WritePadding(Span<byte> rest)
+    {
+        while (rest.Length >= TlvHeaderSize)
+        {
+            // A TLV takes at least two bytes, so one that is not the last stops short of leaving just one over.
+            bool isLast = rest.Length <= TlvHeaderSize + byte.MaxValue;
+            int length = isLast ? rest.Length - TlvHeaderSize : byte.MaxValue - 1;
+            rest[0] = Padding;
+            rest[1] = (byte)length;
+            rest = rest[(TlvHeaderSize + length)..];
+        }
     }
 }
