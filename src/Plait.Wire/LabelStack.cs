@@ -53,6 +53,12 @@ public readonly ref struct LabelStack
         return false;
     }
 
+    /// <summary>
+    /// The bytes that a via pushes. With no labels it pushes an explicit null, and an entropy label brings its indicator.
+    /// </summary>
+    internal static int SizeOfPush(int labels, bool entropyLabel) =>
+        (Math.Max(labels, 1) + (entropyLabel ? 2 : 0)) * LabelEntry.Size;
+
     /// <summary>The entries down to the bottom one, or to where the bytes end.</summary>
     internal static ReadOnlySpan<byte> EntriesAtStart(ReadOnlySpan<byte> bytes)
     {

@@ -14,62 +14,57 @@ internal sealed class HostRequirements
 
     private readonly NodeConfig _config;
     private readonly ILookup<int, Prefix> _destinations;
+
+    // By tunnel, the packet that makes its largest datagram, and the headers between the two.
     private readonly (int Packet, int Headers)[] _largest;
 
     public HostRequirements(NodeConfig config)
     {
         _config = config;
-        _destinations = config
-            .Routes.Select(route => (route.Interface, route.Prefix))
-            .Concat(
-                config
-                    .Services.Where(service => service.Ingress is not null)
-                    .SelectMany(service =>
-                        service.Destinations.Select(prefix => (Interface: service.Ingress!.Value, Prefix: prefix))
-                    )
-            )
-            .Concat(config.Subdomains.SelectMany(subdomain => subdomain.Destinations))
-            .ToLookup(one => one.Interface, one => one.Prefix);
-        _largest =
-        [
-            .. config.Tunnels.Select(tunnel => (MinPacket, tunnel.Payload == Payload.Mpls ? LabelEntry.Size : 0)),
-        ];
+        _destinations = config.FindDestinations();
+        _largest = [.. config.Tunnels.Select(tunnel => (MinPacket, LeastHeaders(tunnel)))];
         MeasurePackets();
     }
 
-    public static bool IsHere(InterfaceSettings one) => one.Netns is null || NetworkNamespace.IsCurrent(one.Netns);
+    /// <summary>Whether an interface is in the doctor's own network namespace.</summary>
+    public static bool IsHere(InterfaceSettings settings) =>
+        settings.Netns is null || NetworkNamespace.IsCurrent(settings.Netns);
 
     /// <summary>The prefixes that the file sends on from an interface.</summary>
     public IEnumerable<Prefix> Destinations(int @interface) => _destinations[@interface];
 
     /// <summary>The largest packet that a tunnel should carry, and the outer IP packet that this makes.</summary>
-    public (int Packet, int Outer) Largest(int tunnel) =>
-        (
-            _largest[tunnel].Packet,
-            _largest[tunnel].Packet + _largest[tunnel].Headers + _config.Tunnels[tunnel].Overhead
-        );
+    public (int Packet, int Outer) Largest(int tunnel)
+    {
+        (int packet, int headers) = _largest[tunnel];
+        return (packet, packet + headers + _config.Tunnels[tunnel].Overhead);
+    }
+
+    private static int LeastHeaders(TunnelSettings tunnel) => tunnel.Payload == Payload.Mpls ? LabelEntry.Size : 0;
 
     private void MeasurePackets()
     {
         foreach ((int from, int group) in _config.Routes.Select(route => (route.Interface, route.ViaGroup)).Distinct())
             CarryOver(group, from, 0);
         foreach ((int from, PseudowireSettings pseudowire) in _config.Pseudowires)
-            CarryOver(pseudowire.Group, from, pseudowire.ControlWord ? Pseudowires.ControlWordSize : 0);
+            CarryOver(pseudowire.Group, from, pseudowire.Overhead);
         foreach (ServiceSettings service in _config.Services)
             CarryOver(service, service.Ingress, 0);
-        foreach (
-            var (subdomain, neighbor) in _config.Subdomains.SelectMany(subdomain =>
-                subdomain.Neighbors.Select(neighbor => (subdomain, neighbor))
-            )
-        )
+        foreach (SubdomainSettings subdomain in _config.Subdomains)
+            CarryOver(subdomain);
+    }
+
+    private void CarryOver(SubdomainSettings subdomain)
+    {
+        (int From, int Labels)[] groups =
+        [
+            .. subdomain.Groups.Select(group => (group.Interface, group.Labels.Length)).Distinct(),
+        ];
+        foreach (BierNeighborSettings neighbor in subdomain.Neighbors)
         {
-            Carry(neighbor.Tunnel, subdomain.Interface, BierHeader.Size + subdomain.Length / 8);
-            foreach (
-                (int from, int labels) in subdomain
-                    .Groups.Select(group => (group.Interface, group.Labels.Length))
-                    .Distinct()
-            )
-                Carry(neighbor.Tunnel, from, BierHeader.Size + subdomain.Length / 8 + labels * LabelEntry.Size);
+            Carry(neighbor.Tunnel, subdomain.Interface, subdomain.HeaderSize);
+            foreach ((int from, int labels) in groups)
+                Carry(neighbor.Tunnel, from, subdomain.HeaderSize + labels * LabelEntry.Size);
         }
     }
 
@@ -77,11 +72,9 @@ internal sealed class HostRequirements
     {
         foreach (Via via in _config.ViaGroups[group].Vias.Where(via => via.Next < _config.Tunnels.Count))
         {
-            int labels =
-                _config.Tunnels[via.Next].Payload == Payload.Mpls
-                    ? Math.Max(via.Labels.Length, 1) + (via.EntropyLabel ? 2 : 0)
-                    : 0;
-            Carry(via.Next, from, headers + labels * LabelEntry.Size);
+            bool takesLabels = _config.Tunnels[via.Next].Payload == Payload.Mpls;
+            int stack = takesLabels ? LabelStack.SizeOfPush(via.Labels.Length, via.EntropyLabel) : 0;
+            Carry(via.Next, from, headers + stack);
         }
     }
 
@@ -89,7 +82,7 @@ internal sealed class HostRequirements
     {
         foreach (OutgoingSettings member in service.To)
         {
-            int more = headers + DetNetHeader.ControlWordSize + member.Labels.Length * LabelEntry.Size;
+            int more = headers + member.Overhead;
             if (member.Tunnel is { } tunnel)
                 Carry(tunnel, from, more);
             else
@@ -102,7 +95,7 @@ internal sealed class HostRequirements
     {
         InterfaceSettings? source = from is { } index ? _config.Interfaces[index] : null;
         int packet = source?.Mtu ?? (source?.Type == InterfaceType.Ethernet ? Tunnel.DefaultMtu : MinPacket);
-        headers += source?.CarriesFrames == true ? EthernetFrame.HeaderSize : 0;
+        headers += source?.FrameHeaderSize ?? 0;
         if (packet + headers > _largest[tunnel].Packet + _largest[tunnel].Headers)
             _largest[tunnel] = (packet, headers);
     }

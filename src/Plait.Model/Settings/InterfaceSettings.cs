@@ -47,4 +47,7 @@ internal sealed record InterfaceSettings(string Name, InterfaceType Type, Immuta
     public bool IsTenant => !Mpls;
 
     public bool CarriesFrames => Type != InterfaceType.Tun;
+
+    /// <summary>The bytes that its frames have beyond its MTU.</summary>
+    public int FrameHeaderSize => CarriesFrames ? EthernetFrame.HeaderSize : 0;
 }

@@ -19,6 +19,9 @@ internal sealed record OutgoingSettings(int? Tunnel, int? Aggregate, ImmutableAr
     public byte? Dscp { get; init; }
 
     public byte? Tc { get; init; }
+
+    /// <summary>The bytes that it puts before a packet: its labels, and the control word.</summary>
+    public int Overhead => Labels.Length * LabelEntry.Size + DetNetControlWord.Size;
 }
 
 /// <summary>

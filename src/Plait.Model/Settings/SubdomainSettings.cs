@@ -67,6 +67,9 @@ internal sealed record SubdomainSettings(int Id, int Length)
 
     public int Sets => (MaxBfrId - 1) / Length + 1;
 
+    /// <summary>The bytes of its BIER header, with the bit string.</summary>
+    public int HeaderSize => BierHeader.SizeWith(Length);
+
     /// <summary>That of set 0 in the non-MPLS form.</summary>
     public uint? BiftId { get; init; }
 
