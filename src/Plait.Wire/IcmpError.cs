@@ -76,7 +76,12 @@ internal readonly ref struct IcmpError
         byte type = packet.Transport[0];
         if (packet.IsV6)
             return type is < Icmpv6Type.EchoRequest or Icmpv6Type.Redirect;
-        return type is IcmpType.Unreachable or IcmpType.SourceQuench or IcmpType.Redirect or IcmpType.TimeExceeded or IcmpType.ParameterProblem;
+        return type
+            is IcmpType.Unreachable
+                or IcmpType.SourceQuench
+                or IcmpType.Redirect
+                or IcmpType.TimeExceeded
+                or IcmpType.ParameterProblem;
     }
 
     /// <summary>The bytes of the quote, by the header's length field; 0 if it gives none (RFC 4884 section 4).</summary>

@@ -95,11 +95,16 @@ internal readonly ref struct IpPacket
     public TrafficClass TrafficClass => new(IsV6 ? (byte)(ReadUInt16BigEndian(Bytes) >> 4) : Bytes[1]);
 
     /// <summary>The source address, then the destination.</summary>
-    public ReadOnlySpan<byte> Addresses => IsV6 ? Bytes.Slice(IpHeader.V6SourceOffset, 32) : Bytes.Slice(IpHeader.V4SourceOffset, 8);
+    public ReadOnlySpan<byte> Addresses =>
+        IsV6 ? Bytes.Slice(IpHeader.V6SourceOffset, 32) : Bytes.Slice(IpHeader.V4SourceOffset, 8);
 
-    public Address Source => Address.Read(IsV6 ? Bytes.Slice(IpHeader.V6SourceOffset, 16) : Bytes.Slice(IpHeader.V4SourceOffset, 4));
+    public Address Source =>
+        Address.Read(IsV6 ? Bytes.Slice(IpHeader.V6SourceOffset, 16) : Bytes.Slice(IpHeader.V4SourceOffset, 4));
 
-    public Address Destination => Address.Read(IsV6 ? Bytes.Slice(IpHeader.V6DestinationOffset, 16) : Bytes.Slice(IpHeader.V4DestinationOffset, 4));
+    public Address Destination =>
+        Address.Read(
+            IsV6 ? Bytes.Slice(IpHeader.V6DestinationOffset, 16) : Bytes.Slice(IpHeader.V4DestinationOffset, 4)
+        );
 
     /// <summary>
     /// Whether it is addressed within 127/8, plain or mapped, which no host's packet on a wire is. OAM uses that (RFC
@@ -149,14 +154,14 @@ internal readonly ref struct IpPacket
     /// <summary>The sum of the TCP or UDP pseudo-header, less its length.</summary>
     public ulong PseudoHeaderSum => Checksum.Sum(Addresses) + Checksum.Word(Protocol);
 
-    private static ReadOnlySpan<byte> MappedLoopbackNetwork => [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff, LoopbackNetwork];
+    private static ReadOnlySpan<byte> MappedLoopbackNetwork =>
+        [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff, LoopbackNetwork];
 
     // Reading stops at a fragment header, so it is the last before the transport.
     private ReadOnlySpan<byte> V6FragmentHeader => Bytes[(TransportOffset - ExtensionUnit)..];
 
     /// <summary>The word with a fragment's offset and flags.</summary>
-    private int FragmentField =>
-        ReadUInt16BigEndian(IsV6 ? V6FragmentHeader[2..] : Bytes[IpHeader.V4FragmentOffset..]);
+    private int FragmentField => ReadUInt16BigEndian(IsV6 ? V6FragmentHeader[2..] : Bytes[IpHeader.V4FragmentOffset..]);
 
     /// <summary>The size of an IPv6 extension header other than the fragment header, by its length field.</summary>
     public static int V6ExtensionSize(byte lengthField) => (lengthField + 1) * ExtensionUnit;

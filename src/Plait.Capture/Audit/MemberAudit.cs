@@ -1,5 +1,4 @@
 using System.Runtime.CompilerServices;
-using Plait.Wire;
 
 namespace Plait.Capture.Audit;
 

@@ -92,11 +92,11 @@ internal ref partial struct Dissection
         int size = TypeThreeSize + ((bytes[11] & HasSubheader) != 0 ? SubheaderSize : 0);
         int frameType = (bytes[10] >> 2) & 0x1f;
         LayerKind payload = frameType switch
-            {
-                EthernetFrameType => LayerKind.Ethernet,
-                IpFrameType => LayerKind.Ip,
-                _ => LayerKind.Data,
-            };
+        {
+            EthernetFrameType => LayerKind.Ethernet,
+            IpFrameType => LayerKind.Ip,
+            _ => LayerKind.Data,
+        };
         return Fixed(layer, size, payload);
     }
 
@@ -116,12 +116,12 @@ internal ref partial struct Dissection
         _mayBeCut = true;
         byte nextProtocol = (bytes[0] & VxlanNextProtocol) == 0 ? Ethernet : bytes[3];
         LayerKind payload = nextProtocol switch
-            {
-                Ipv4 or Ipv6 => LayerKind.Ip,
-                Ethernet => LayerKind.Ethernet,
-                Mpls => LayerKind.Mpls,
-                _ => LayerKind.Data,
-            };
+        {
+            Ipv4 or Ipv6 => LayerKind.Ip,
+            Ethernet => LayerKind.Ethernet,
+            Mpls => LayerKind.Mpls,
+            _ => LayerKind.Data,
+        };
         return Fixed(layer, Size, payload);
     }
 

@@ -131,12 +131,12 @@ internal ref partial struct Dissection
         }
 
         LayerKind payload = header.Proto switch
-            {
-                BierProto.MplsDownstream or BierProto.MplsUpstream => LayerKind.Mpls,
-                BierProto.Ethernet => LayerKind.Ethernet,
-                BierProto.Ipv4 or BierProto.Ipv6 => LayerKind.Ip,
-                _ => LayerKind.Data,
-            };
+        {
+            BierProto.MplsDownstream or BierProto.MplsUpstream => LayerKind.Mpls,
+            BierProto.Ethernet => LayerKind.Ethernet,
+            BierProto.Ipv4 or BierProto.Ipv6 => LayerKind.Ip,
+            _ => LayerKind.Data,
+        };
         return Fixed(layer, BierHeader.SizeWith(header.BitStringLength), payload);
     }
 

@@ -98,54 +98,54 @@ internal static class FrameEvidence
     private static bool IsCommon(ushort type) => Guess.IsTag(type) || CommonTypes.AsSpan().Contains(type);
 
     private static readonly ushort[] CommonTypes =
-        [
-            EtherType.Ipv4,
-            EtherType.Ipv6,
-            EtherType.Arp,
-            EtherType.Mpls,
-            EtherType.MplsUpstream,
-            EtherType.MacControl,
-            0x0842, // Wake-on-LAN
-            0x22ea, // MSRP
-            0x22f0, // AVTP
-            0x22f3, // TRILL
-            0x22f4, // TRILL's IS-IS
-            0x6002, // MOP, which routers send
-            0x8035, // RARP, by which a virtual machine says that it has moved
-            0x809b, // AppleTalk
-            0x80f3, // AppleTalk's ARP
-            0x8137, // IPX
-            0x8809, // LACP and the other slow protocols
-            0x8863, // PPPoE discovery
-            0x8864, // PPPoE session
-            0x8870, // LLC in a jumbo frame
-            0x888e, // EAPOL
-            0x8892, // PROFINET
-            0x8899, // Realtek's loop detection
-            0x88a2, // ATA over Ethernet
-            0x88a4, // EtherCAT
-            0x88ab, // POWERLINK
-            0x88b8, // IEC 61850 GOOSE
-            0x88b9, // IEC 61850 management
-            0x88ba, // IEC 61850 sampled values
-            0x88cc, // LLDP
-            0x88cd, // SERCOS
-            0x88d9, // LLTD
-            0x88e1, // HomePlug
-            0x88e3, // MRP
-            0x88e5, // MACsec
-            0x88e7, // Provider backbone bridges
-            0x88f5, // MVRP
-            0x88f6, // MMRP
-            0x88f7, // PTP
-            0x88fb, // PRP
-            0x8902, // Connectivity fault management
-            0x8906, // FCoE
-            0x8914, // FIP
-            0x8915, // RoCE
-            0x892f, // HSR
-            0x893a, // IEEE 1905
-            0x9000, // Loopback, which routers send
-            0xf1c1, // The R-TAG of IEEE 802.1CB
-        ];
+    [
+        EtherType.Ipv4,
+        EtherType.Ipv6,
+        EtherType.Arp,
+        EtherType.Mpls,
+        EtherType.MplsUpstream,
+        EtherType.MacControl,
+        0x0842, // Wake-on-LAN
+        0x22ea, // MSRP
+        0x22f0, // AVTP
+        0x22f3, // TRILL
+        0x22f4, // TRILL's IS-IS
+        0x6002, // MOP, which routers send
+        0x8035, // RARP, by which a virtual machine says that it has moved
+        0x809b, // AppleTalk
+        0x80f3, // AppleTalk's ARP
+        0x8137, // IPX
+        0x8809, // LACP and the other slow protocols
+        0x8863, // PPPoE discovery
+        0x8864, // PPPoE session
+        0x8870, // LLC in a jumbo frame
+        0x888e, // EAPOL
+        0x8892, // PROFINET
+        0x8899, // Realtek's loop detection
+        0x88a2, // ATA over Ethernet
+        0x88a4, // EtherCAT
+        0x88ab, // POWERLINK
+        0x88b8, // IEC 61850 GOOSE
+        0x88b9, // IEC 61850 management
+        0x88ba, // IEC 61850 sampled values
+        0x88cc, // LLDP
+        0x88cd, // SERCOS
+        0x88d9, // LLTD
+        0x88e1, // HomePlug
+        0x88e3, // MRP
+        0x88e5, // MACsec
+        0x88e7, // Provider backbone bridges
+        0x88f5, // MVRP
+        0x88f6, // MMRP
+        0x88f7, // PTP
+        0x88fb, // PRP
+        0x8902, // Connectivity fault management
+        0x8906, // FCoE
+        0x8914, // FIP
+        0x8915, // RoCE
+        0x892f, // HSR
+        0x893a, // IEEE 1905
+        0x9000, // Loopback, which routers send
+        0xf1c1, // The R-TAG of IEEE 802.1CB
+    ];
 }

@@ -85,7 +85,9 @@ internal static class Guess
 
     /// <summary>The length of the whole packet, by the first six bytes of its header.</summary>
     public static int IpLength(ReadOnlySpan<byte> bytes) =>
-        bytes[0] >> 4 == 6 ? IpHeader.V6Size + ReadUInt16BigEndian(bytes[IpHeader.V6PayloadLengthOffset..]) : ReadUInt16BigEndian(bytes[IpHeader.V4LengthOffset..]);
+        bytes[0] >> 4 == 6
+            ? IpHeader.V6Size + ReadUInt16BigEndian(bytes[IpHeader.V6PayloadLengthOffset..])
+            : ReadUInt16BigEndian(bytes[IpHeader.V4LengthOffset..]);
 
     /// <summary>0x9100 is the outer tag of switches older than IEEE 802.1ad.</summary>
     public static bool IsTag(ushort type) => type is EtherType.CustomerTag or EtherType.ServiceTag or 0x9100;

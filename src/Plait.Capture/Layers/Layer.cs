@@ -1,5 +1,3 @@
-using Plait.Wire;
-
 namespace Plait.Capture.Layers;
 
 internal enum LayerKind : byte

@@ -70,7 +70,9 @@ internal sealed class CaptureOptions
             if (!isNumber || number < least || number > most)
                 result.AddError($"{given}: a {noun} is a number from {least} to {most}.");
             else if (use is null)
-                result.AddError($"{given}: write {number}=PAYLOAD, with one of: {string.Join(", ", uses.Select(Name))}.");
+                result.AddError(
+                    $"{given}: write {number}=PAYLOAD, with one of: {string.Join(", ", uses.Select(Name))}."
+                );
             else
                 parsed.Add((number, use.Value));
         }

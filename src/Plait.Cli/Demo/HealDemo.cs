@@ -83,7 +83,8 @@ internal sealed class HealDemo(TextWriter output, CancellationToken cancel)
 
     private void Collect(MemoryInterface host, bool[][] arrived, TimeSpan limit, Func<bool> isDone)
     {
-        for (var clock = Stopwatch.StartNew(); !isDone(); )
+        var clock = Stopwatch.StartNew();
+        while (!isDone())
         {
             cancel.ThrowIfCancellationRequested();
             TimeSpan left = limit - clock.Elapsed;
@@ -99,12 +100,13 @@ internal sealed class HealDemo(TextWriter output, CancellationToken cancel)
     {
         foreach ((int flow, bool[] row) in arrived.Index())
             output.WriteLine($"   {$"flow {flow + 1}", -9}{string.Concat(row.Select(came => came ? '#' : '.'))}");
-        int hanging = arrived.Count(flow => !flow[^1]),
-            lastLoss = arrived.Max(flow => Array.LastIndexOf(flow, false));
+        int hanging = arrived.Count(flow => !flow[^1]);
+        int lastLoss = arrived.Max(flow => Array.LastIndexOf(flow, false));
+        double healedAfter = Math.Max(0, lastLoss + 1 - DeadFrom) * Column.TotalMilliseconds;
         output.WriteLine(
             hanging > 0
                 ? $"\n   {hanging} of {Flows} flows hang."
-                : $"\n   All flows work again within {Math.Max(0, lastLoss + 1 - DeadFrom) * Column.TotalMilliseconds} ms, and the others never moved."
+                : $"\n   All flows work again within {healedAfter} ms, and the others never moved."
         );
     }
 }

@@ -16,6 +16,9 @@ internal sealed class LoopbackCore : IDisposable
     private readonly long[] _packets = new long[Site.Paths];
     private readonly Address _own;
     private readonly SocketAddress[] _ends;
+
+    // For each end, the address and the source port that it last sent from.
+    private readonly SocketAddress[] _callers;
     private readonly Thread _thread;
     private volatile bool _stopping,
         _isCut;
@@ -24,12 +27,14 @@ internal sealed class LoopbackCore : IDisposable
 
     public LoopbackCore(Address own, Address west, Address east, ushort port = TunnelSettings.MplsPort)
     {
-        (_own, _ends) = (own, [new SocketAddress(west, port), new SocketAddress(east, port)]);
+        _own = own;
+        _ends = [new SocketAddress(west, port), new SocketAddress(east, port)];
+        _callers = [.. _ends];
         _socket.SetReceiveBuffer(4 << 20);
         _socket.TrySet(SocketOption.Gro, 1);
         _socket.Bind(own, port);
         _epoll.Add(_socket.Number, 0);
-        _thread = new Thread(Relay) { IsBackground = true };
+        _thread = new Thread(Run) { IsBackground = true };
         _thread.Start();
     }
 
@@ -64,39 +69,45 @@ internal sealed class LoopbackCore : IDisposable
     private static bool IsProbe(ReadOnlySpan<byte> datagram) =>
         datagram.Length >= LabelEntry.Size && LabelEntry.Read(datagram).Label == Labels.Gal;
 
-    private void Relay()
+    private void Run()
     {
-        var (received, sent) = (new ReceiveBatch(), new SendBatch());
-        SocketAddress[] callers = [.. _ends];
+        var received = new ReceiveBatch();
+        var sent = new SendBatch();
         while (!_stopping)
         {
             _epoll.Wait(20);
             sent.Clear();
-            for (int i = 0, count = received.Receive(_socket); i < count; i++)
-            {
-                Received train = received[i];
-
-                // What comes from the tunnel's own port answers a handshake, and goes back to where that came from.
-                (int from, bool answers) = (train.Source == _ends[0].Address ? 0 : 1, train.SourcePort == _socket.Port);
-                callers[from] = answers ? callers[from] : new SocketAddress(train.Source, train.SourcePort);
-                long path = new FlowHash((ulong)(train.Source.Bits >> 64)).With(train.SourcePort).Pick(Site.Paths);
-                if (path == _deadPath)
-                    continue;
-                if (!IsProbe(train.Bytes.Span))
-                    _packets[path] += (train.Bytes.Length + train.DatagramSize - 1) / Math.Max(train.DatagramSize, 1);
-                if (_capture is { Task.IsCompleted: false } capture)
-                    capture.SetResult(
-                        UdpPacket.Build(train.Source, train.SourcePort, _own, _socket.Port, train.Bytes.Span)
-                    );
-
-                sent.Start((answers ? callers : _ends)[1 - from]);
-                sent.Append(train.Bytes);
-                if (train.Bytes.Length > train.DatagramSize)
-                    sent.SetSegmentSize(train.DatagramSize);
-            }
-
+            int count = received.Receive(_socket);
+            for (int i = 0; i < count; i++)
+                Relay(received[i], sent);
             if (sent.Count > 0 && !IsCut)
                 sent.Send(_socket);
         }
+    }
+
+    private void Relay(Received train, SendBatch sent)
+    {
+        int from = train.Source == _ends[0].Address ? 0 : 1;
+        int to = 1 - from;
+
+        // What comes from the tunnel's own port answers a handshake, and goes back to where that came from.
+        bool isAnswer = train.SourcePort == _socket.Port;
+        if (!isAnswer)
+            _callers[from] = new SocketAddress(train.Source, train.SourcePort);
+
+        long path = new FlowHash((ulong)(train.Source.Bits >> 64)).With(train.SourcePort).Pick(Site.Paths);
+        if (path == _deadPath)
+            return;
+
+        int datagrams = (train.Bytes.Length + train.DatagramSize - 1) / Math.Max(train.DatagramSize, 1);
+        if (!IsProbe(train.Bytes.Span))
+            _packets[path] += datagrams;
+        if (_capture is { Task.IsCompleted: false } capture)
+            capture.SetResult(UdpPacket.Build(train.Source, train.SourcePort, _own, _socket.Port, train.Bytes.Span));
+
+        sent.Start(isAnswer ? _callers[to] : _ends[to]);
+        sent.Append(train.Bytes);
+        if (train.Bytes.Length > train.DatagramSize)
+            sent.SetSegmentSize(train.DatagramSize);
     }
 }

@@ -45,14 +45,8 @@ internal sealed class LoopbackSites : IDisposable
     public void StartNodes(Func<Site, Address, string> configuration)
     {
         StopNodes();
-        foreach (
-            (Site site, MemoryInterface host, Address local) in new[]
-            {
-                (Site.West, West, WestEnd),
-                (Site.East, East, EastEnd),
-            }
-        )
-            Nodes.Add(Start(configuration(site, local), host, sourcePorts: 256));
+        Nodes.Add(Start(configuration(Site.West, WestEnd), West, sourcePorts: 256));
+        Nodes.Add(Start(configuration(Site.East, EastEnd), East, sourcePorts: 256));
     }
 
     public void Dispose()

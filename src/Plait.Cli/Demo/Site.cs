@@ -19,6 +19,8 @@ internal sealed record Site(string Name, Address Host, int Label)
 
     public Site Far => this == West ? East : West;
 
+    private Prefix Subnet => new Prefix(Host, 24).Network;
+
     public static void Await(Func<bool> isUp)
     {
         if (!SpinWait.SpinUntil(isUp, Patience))
@@ -38,10 +40,7 @@ internal sealed record Site(string Name, Address Host, int Label)
             tunnels:
               {{{Far.Name}}}: {local: {{{local}}}, remote: {{{remote}}}, {{{keys}}}, mtu: 1500}
             routes:
-              - {interface: red, prefix: {{{new Prefix(
-                Far.Host,
-                24
-            ).Network}}}, via: {tunnel: {{{Far.Name}}}, labels: [{{{Far.Label}}}]}}
+              - {interface: red, prefix: {{{Far.Subnet}}}, via: {tunnel: {{{Far.Name}}}, labels: [{{{Far.Label}}}]}}
             labels:
               - {label: {{{Label}}}, deliver: red}
             """;

@@ -7,6 +7,10 @@ using Plait.Wire;
 namespace Plait.Cli.Diagnosis;
 
 /// <summary>One run of <c>plait doctor</c>. It only reads, and sends no packet.</summary>
+/// <remarks>
+/// <see cref="HostRequirements"/> works out what a file asks of its host, and <see cref="HostNetwork"/> reads what the
+/// host has. Each of the <c>Checks</c> classes compares the two, and gives a <see cref="Finding"/> with its fix.
+/// </remarks>
 internal sealed class Doctor
 {
     private readonly List<Finding> _found = [];
@@ -17,16 +21,9 @@ internal sealed class Doctor
     public IEnumerable<Finding> Findings =>
         _found
             .Distinct()
-            .GroupBy(one => (one.Check, one.Fix ?? one.Cause))
-            .Select(same =>
-                same.Count() == 1
-                    ? same.First()
-                    : same.First() with
-                    {
-                        Cause = $"{same.First().Cause} (and {same.Count() - 1} more with this fix)",
-                    }
-            )
-            .OrderBy(one => one.Check);
+            .GroupBy(finding => (finding.Check, finding.Fix ?? finding.Cause))
+            .Select(same => Merge([.. same]))
+            .OrderBy(finding => finding.Check);
 
     /// <summary>What could not be looked at, and why.</summary>
     public List<string> Unchecked { get; } = [];
@@ -37,18 +34,22 @@ internal sealed class Doctor
         var doctor = new Doctor();
         using var host = new HostNetwork();
         Offloads offloads = config?.Node.Offloads ?? Offloads.All;
-        IEnumerable<Link> links = config is null
-            ? doctor.ExamineHost(host)
-            : doctor.ExamineNode(config, host);
-        doctor._found.AddRange([
-            .. SpeedChecks.CheckKernel(offloads),
-            .. links.Select(link => SpeedChecks.CheckLink(host, link, offloads)).OfType<Finding>(),
-        ]);
+        IEnumerable<Link> links = config is null ? doctor.ExamineHost(host) : doctor.ExamineNode(config, host);
+        doctor._found.AddRange(SpeedChecks.CheckKernel(offloads));
+        doctor._found.AddRange(links.Select(link => SpeedChecks.CheckLink(host, link, offloads)).OfType<Finding>());
 
         // A node that makes devices has CAP_NET_ADMIN, which lifts the limit, except inside a user namespace.
-        if (config?.Interfaces.Any(one => one.Type != InterfaceType.Ethernet) != true || IsInUserNamespace())
+        bool makesDevices = config is not null && config.Interfaces.Any(link => link.Type != InterfaceType.Ethernet);
+        if (!makesDevices || IsInUserNamespace())
             doctor._found.AddRange(SpeedChecks.CheckBuffers(doctor.Unchecked));
         return doctor;
+    }
+
+    private static Finding Merge(Finding[] same)
+    {
+        if (same.Length == 1)
+            return same[0];
+        return same[0] with { Cause = $"{same[0].Cause} (and {same.Length - 1} more with this fix)" };
     }
 
     private static bool IsInUserNamespace() =>
@@ -59,21 +60,20 @@ internal sealed class Doctor
     {
         Unchecked.Add("addresses, routes and each tunnel's MTU, which take a configuration file");
         if (Sysctl.Read("net/ipv4/ip_forward") == 0)
-            _found.Add(
-                new(
-                    Check.Forwarding,
-                    "IPv4 forwarding is off, so a node's interfaces serve this host alone, and none behind it",
-                    Shell.Sysctl("net/ipv4/ip_forward", 1)
-                )
+        {
+            Report(
+                Check.Forwarding,
+                "IPv4 forwarding is off, so a node's interfaces serve this host alone, and none behind it",
+                Shell.Sysctl("net/ipv4/ip_forward", 1)
             );
+        }
+
         if (ReversePathFilter.Mode("default") == ReversePathFilter.Strict)
         {
-            _found.Add(
-                new(
-                    Check.ReversePath,
-                    "new devices get a strict reverse-path filter, which drops one-way traffic and the errors of transit nodes",
-                    host.LoosenFilters(hasAddress: true, "default")
-                )
+            Report(
+                Check.ReversePath,
+                "new devices get a strict reverse-path filter, which drops one-way traffic and the errors of transit nodes",
+                host.LoosenFilters(hasAddress: true, "default")
             );
         }
 
@@ -84,33 +84,33 @@ internal sealed class Doctor
                 link.IsUp && link.Index != HostNetwork.Loopback && host.Driver.Name(link.Name) != "tun"
             ),
         ];
-        int least = HostRequirements.MinPacket + LabelEntry.Size + Udp.Size + IpHeader.Size(v6: true);
         foreach (Link link in links)
-        {
-            if (ReversePathFilter.Mode(link.Name) == ReversePathFilter.Strict && host.Driver.HasIpv4Address(link.Name))
-            {
-                _found.Add(
-                    new(
-                        Check.ReversePath,
-                        $"the reverse-path filter on {link.Name} is strict, and drops a tunnel's datagrams if the route back to their sender leads elsewhere",
-                        host.LoosenFilters(hasAddress: true, link.Name)
-                    )
-                );
-            }
+            ExamineLink(host, link);
+        return links;
+    }
 
-            if (link.Mtu < least)
-            {
-                _found.Add(
-                    new(
-                        Check.Mtu,
-                        $"the link {link.Name} has an MTU of {link.Mtu}, but a tunnel may need {least} to carry packets of {HostRequirements.MinPacket} bytes whole; raise it if the whole path allows that",
-                        Shell.Command("ip", "link", "set", "dev", link.Name, "mtu", least)
-                    )
-                );
-            }
+    private void ExamineLink(HostNetwork host, Link link)
+    {
+        if (ReversePathFilter.Mode(link.Name) == ReversePathFilter.Strict && host.Driver.HasIpv4Address(link.Name))
+        {
+            Report(
+                Check.ReversePath,
+                $"the reverse-path filter on {link.Name} is strict, "
+                    + "and drops a tunnel's datagrams if the route back to their sender leads elsewhere",
+                host.LoosenFilters(hasAddress: true, link.Name)
+            );
         }
 
-        return links;
+        int least = HostRequirements.MinPacket + LabelEntry.Size + Udp.Size + IpHeader.Size(v6: true);
+        if (link.Mtu < least)
+        {
+            Report(
+                Check.Mtu,
+                $"the link {link.Name} has an MTU of {link.Mtu}, but a tunnel may need {least} to carry packets of "
+                    + $"{HostRequirements.MinPacket} bytes whole; raise it if the whole path allows that",
+                Shell.Command("ip", "link", "set", "dev", link.Name, "mtu", least)
+            );
+        }
     }
 
     private HashSet<Link> ExamineNode(NodeConfig config, HostNetwork host)
@@ -120,41 +120,47 @@ internal sealed class Doctor
         _found.AddRange(tunnels.Run());
         if (config.Node.Bgp is { } bgp)
             ExamineBgp(new BgpChecks(config, bgp, host));
-        foreach (
-            IGrouping<string?, (int Index, InterfaceSettings Settings)> together in config
-                .Interfaces.Index()
-                .GroupBy(one => HostRequirements.IsHere(one.Item) ? null : one.Item.Netns)
-        )
-        {
-            void Examine(HostNetwork network) =>
-                _found.AddRange(
-                    together.SelectMany(one =>
-                        new InterfaceChecks(
-                            one.Settings,
-                            needs.Destinations(one.Index),
-                            network,
-                            hasSibling: together.Count() > 1
-                        ).Run()
-                    )
-                );
 
+        // The doctor's own namespace has no name here.
+        IEnumerable<IGrouping<string?, int>> byNamespace = Enumerable
+            .Range(0, config.Interfaces.Count)
+            .GroupBy(index =>
+                HostRequirements.IsHere(config.Interfaces[index]) ? null : config.Interfaces[index].Netns
+            );
+        foreach (IGrouping<string?, int> together in byNamespace)
+        {
             if (together.Key is { } netns)
-                Visit(netns, Examine);
+                Visit(netns, network => ExamineInterfaces(config, needs, [.. together], network));
             else
-                Examine(host);
+                ExamineInterfaces(config, needs, [.. together], host);
         }
 
         return tunnels.Used;
     }
 
-    private void ExamineBgp(BgpChecks exam)
+    private void ExamineInterfaces(NodeConfig config, HostRequirements needs, int[] indexes, HostNetwork network)
     {
-        _found.AddRange(exam.Run());
-        if (!exam.HasAsked)
-            Unchecked.Add(
-                "BGP's sessions, and the tunnels that they bring, since the node does not answer; run this as its user while it runs"
-            );
+        bool hasSibling = indexes.Length > 1;
+        foreach (int index in indexes)
+        {
+            var checks = new InterfaceChecks(config.Interfaces[index], needs.Destinations(index), network, hasSibling);
+            _found.AddRange(checks.Run());
+        }
     }
+
+    private void ExamineBgp(BgpChecks checks)
+    {
+        _found.AddRange(checks.Run());
+        if (!checks.HasAsked)
+        {
+            Unchecked.Add(
+                "BGP's sessions, and the tunnels that they bring, since the node does not answer; "
+                    + "run this as its user while it runs"
+            );
+        }
+    }
+
+    private void Report(Check check, string cause, string? fix) => _found.Add(new Finding(check, cause, fix));
 
     private void Visit(string name, Action<HostNetwork> examine)
     {
@@ -170,19 +176,16 @@ internal sealed class Doctor
         catch (SystemCallException e) when (e.Error == Errno.ENOENT)
         {
             string? fix = NetworkNamespace.IsPath(name) ? null : Shell.Command("ip", "netns", "add", name);
-            _found.Add(
-                new(
-                    Check.Namespace,
-                    $"the network namespace {UserText.Quote(name)} does not exist, so its interfaces are down",
-                    fix
-                )
+            Report(
+                Check.Namespace,
+                $"the network namespace {UserText.Quote(name)} does not exist, so its interfaces are down",
+                fix
             );
         }
         catch (SystemCallException e)
         {
-            Unchecked.Add(
-                $"the network namespace {UserText.Quote(name)}, since plait {e.Message}{(e.IsDenied ? "; run as root" : "")}"
-            );
+            string remedy = e.IsDenied ? "; run as root" : "";
+            Unchecked.Add($"the network namespace {UserText.Quote(name)}, since plait {e.Message}{remedy}");
         }
     }
 }

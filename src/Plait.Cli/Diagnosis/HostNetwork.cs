@@ -1,4 +1,3 @@
-using System.Globalization;
 using Plait.Linux;
 using Plait.Linux.Netlink;
 
@@ -26,8 +25,6 @@ internal sealed class HostNetwork : IDisposable
 
     /// <summary>By index.</summary>
     public Dictionary<int, Link> Links { get; }
-
-
 
     public Link? Find(string name) => Links.Values.FirstOrDefault(link => link.Name == name);
 

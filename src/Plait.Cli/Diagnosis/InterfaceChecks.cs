@@ -1,4 +1,5 @@
 using Plait.Linux;
+using Plait.Linux.Netlink;
 using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Wire;
@@ -16,6 +17,8 @@ internal sealed class InterfaceChecks(
 )
 {
     private readonly string _named = $"interface {UserText.Quote(settings.Name)}";
+
+    // Whether each IP version in use is IPv6. With no prefix to tell by, it is IPv4.
     private readonly bool[] _families =
     [
         .. settings
@@ -29,10 +32,8 @@ internal sealed class InterfaceChecks(
     public IEnumerable<Finding> Run()
     {
         // A tun or tap is there only while the node runs.
-        if (
-            (settings.Type == InterfaceType.Ethernet || host.Find(settings.Device) is not null)
-            && host.CheckLink(settings.Device, _named) is { } down
-        )
+        bool shouldExist = settings.Type == InterfaceType.Ethernet || host.Find(settings.Device) is not null;
+        if (shouldExist && host.CheckLink(settings.Device, _named) is { } down)
             yield return down;
         if (settings.Bridge is { } bridge && host.Find(bridge) is not { IsEnabled: true })
             yield return LacksBridge(bridge);
@@ -43,17 +44,14 @@ internal sealed class InterfaceChecks(
             yield return filtered;
 
         // With no other link, there is nobody to forward for.
-        if (
-            hasSibling
-            || host.Links.Values.Any(link =>
-                link.Index != HostNetwork.Loopback && link.IsUp && link.Name != settings.Device
-            )
-        )
-        {
-            foreach (Finding off in _families.Select(CheckForwarding).OfType<Finding>())
-                yield return off;
-        }
+        if (!hasSibling && !host.Links.Values.Any(IsOtherLink))
+            yield break;
+        foreach (Finding off in _families.Select(CheckForwarding).OfType<Finding>())
+            yield return off;
     }
+
+    private bool IsOtherLink(Link link) =>
+        link.IsUp && link.Index != HostNetwork.Loopback && link.Name != settings.Device;
 
     private Finding LacksBridge(string bridge) =>
         host.Find(bridge) is null
@@ -80,7 +78,8 @@ internal sealed class InterfaceChecks(
         // The device is made anew at each start, from the default.
         return new(
             Check.ReversePath,
-            $"the reverse-path filter drops what {_named} delivers from any source that is not routed back into it, as with one-way traffic and the errors of transit nodes",
+            $"the reverse-path filter drops what {_named} delivers from any source that is not routed back into it, "
+                + "as with one-way traffic and the errors of transit nodes",
             host.LoosenFilters(hasAddress, "default", settings.Device)
         );
     }
@@ -91,13 +90,15 @@ internal sealed class InterfaceChecks(
         string[] switches = v6
             ? ["net/ipv6/conf/all/forwarding"]
             : ["net/ipv4/ip_forward", $"net/ipv4/conf/{settings.Device}/forwarding"];
-        return switches.FirstOrDefault(path => Sysctl.Read(path) == 0) is not { } off
-            ? null
-            : new(
-                Check.Forwarding,
-                $"IPv{(v6 ? 6 : 4)} forwarding is off, so {_named} serves this host alone, and none behind it"
-                    + (v6 ? "; a host that forwards heeds router advertisements only where accept_ra is 2" : ""),
-                host.Fix(Shell.Sysctl(off, 1))
-            );
+        if (switches.FirstOrDefault(path => Sysctl.Read(path) == 0) is not { } off)
+            return null;
+
+        string family = v6 ? "IPv6" : "IPv4";
+        string warning = v6 ? "; a host that forwards heeds router advertisements only where accept_ra is 2" : "";
+        return new(
+            Check.Forwarding,
+            $"{family} forwarding is off, so {_named} serves this host alone, and none behind it{warning}",
+            host.Fix(Shell.Sysctl(off, 1))
+        );
     }
 }

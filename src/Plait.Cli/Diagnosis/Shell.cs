@@ -10,19 +10,32 @@ internal static class Shell
         string.Join(' ', words.Select(word => Quote(word.ToString()!)));
 
     /// <summary>Sets the sysctl with this path under <c>/proc/sys</c>.</summary>
-    public static string Sysctl(string path, long value) =>
-        // sysctl(8) reads = as the name's end, and * ? [ as a pattern. It takes slashes for a name with dots of its
-        // own.
-        path.AsSpan().ContainsAny("=*?[\\")
-            ? Command("sh", "-c", $"echo {value} >\"$0\"", $"/proc/sys/{path}")
-            : Command("sysctl", "-w", $"{(path.Contains('.') ? path : path.Replace('/', '.'))}={value}");
+    public static string Sysctl(string path, long value)
+    {
+        // sysctl(8) reads = as the name's end, and * ? [ as a pattern.
+        if (path.AsSpan().ContainsAny("=*?[\\"))
+            return Command("sh", "-c", $"echo {value} >\"$0\"", $"/proc/sys/{path}");
 
-    private static string Quote(string word) =>
-        word.Length > 0 && word.All(c => char.IsAsciiLetterOrDigit(c) || "-_./:=".Contains(c))
-            ? word
-            : $"'{string.Concat(word.Select(c => c == '\'' ? @"'\''" : UserText.IsControl(c) ? $"'\"$(printf '{Octal(c)}')\"'" : c.ToString()))}'";
+        // It takes slashes for a name with dots of its own.
+        string name = path.Contains('.') ? path : path.Replace('/', '.');
+        return Command("sysctl", "-w", $"{name}={value}");
+    }
 
-    // Linux allows an escape character in a link's name, and no terminal should be sent one.
-    private static string Octal(char c) =>
-        string.Concat(Encoding.UTF8.GetBytes([c]).Select(one => $"\\{Convert.ToString(one, 8)}"));
+    private static string Quote(string word)
+    {
+        bool isPlain = word.Length > 0 && word.All(c => char.IsAsciiLetterOrDigit(c) || "-_./:=".Contains(c));
+        return isPlain ? word : $"'{string.Concat(word.Select(InsideQuotes))}'";
+    }
+
+    private static string InsideQuotes(char c)
+    {
+        if (c == '\'')
+            return @"'\''";
+        if (!UserText.IsControl(c))
+            return c.ToString();
+
+        // Linux allows an escape character in a link's name, and no terminal should be sent one.
+        string octal = string.Concat(Encoding.UTF8.GetBytes([c]).Select(part => $"\\{Convert.ToString(part, 8)}"));
+        return $"'\"$(printf '{octal}')\"'";
+    }
 }

@@ -21,19 +21,19 @@ internal sealed class TunnelChecks
 
     public TunnelChecks(NodeConfig config, HostRequirements needs, HostNetwork host)
     {
-        (_config, _needs, _host) = (config, needs, host);
+        _config = config;
+        _needs = needs;
+        _host = host;
         (int Index, InterfaceSettings Settings)[] made =
         [
-            .. config
-                .Interfaces.Index()
-                .Where(one => one.Item.Type != InterfaceType.Ethernet && HostRequirements.IsHere(one.Item)),
+            .. config.Interfaces.Index().Where(own => IsMadeHere(own.Item)),
         ];
-        _ownLinks = [.. made.Select(one => host.Find(one.Settings.Device)?.Index).OfType<int>()];
+        _ownLinks = [.. made.Select(own => host.Find(own.Settings.Device)?.Index).OfType<int>()];
         _paths = new UnderlayRouteResolver(host.Netlink, _ownLinks)
         {
             IsTenantLink = FindTenantLinks(config, host).Contains,
         };
-        foreach ((int index, InterfaceSettings settings) in made.Where(one => one.Settings.InstallRoutes))
+        foreach ((int index, InterfaceSettings settings) in made.Where(own => own.Settings.InstallRoutes))
         {
             foreach (Prefix prefix in needs.Destinations(index))
                 _installed[prefix] = settings.Name;
@@ -43,11 +43,15 @@ internal sealed class TunnelChecks
     /// <summary>The links that the tunnels use, once <see cref="Run"/> has ended.</summary>
     public HashSet<Link> Used { get; } = [];
 
-    public List<Finding> Run() =>
-        [
-            .. _config.Tunnels.SelectMany(Examine).OfType<Finding>().ToArray(),
-            .. _narrow.Values.Select(one => one.Finding),
-        ];
+    public List<Finding> Run()
+    {
+        List<Finding> found = [.. _config.Tunnels.SelectMany(Examine).OfType<Finding>()];
+        found.AddRange(_narrow.Values.Select(narrow => narrow.Finding));
+        return found;
+    }
+
+    private static bool IsMadeHere(InterfaceSettings settings) =>
+        settings.Type != InterfaceType.Ethernet && HostRequirements.IsHere(settings);
 
     private static HashSet<int> FindTenantLinks(NodeConfig config, HostNetwork host)
     {
@@ -56,13 +60,13 @@ internal sealed class TunnelChecks
             .. config
                 .FindTenants()
                 .Select(index => config.Interfaces[index])
-                .Where(one => one.Vlan == 0 && HostRequirements.IsHere(one)),
+                .Where(tenant => tenant.Vlan == 0 && HostRequirements.IsHere(tenant)),
         ];
         Link[] links =
         [
             .. tenants
-                .Select(one => one.Device)
-                .Concat(tenants.Select(one => one.Bridge).OfType<string>())
+                .Select(tenant => tenant.Device)
+                .Concat(tenants.Select(tenant => tenant.Bridge).OfType<string>())
                 .Select(host.Find)
                 .OfType<Link>(),
         ];
@@ -79,43 +83,42 @@ internal sealed class TunnelChecks
             ? _host.Links.GetValueOrDefault(route.Link)
             : null;
 
-    private IEnumerable<Finding?> Examine(TunnelSettings tunnel, int index)
+    private List<Finding?> Examine(TunnelSettings tunnel, int index)
     {
         if (tunnel.Device is { } device && _host.CheckLink(device, Named(tunnel)) is { } unusable)
             return [unusable];
         if (_host.Netlink.Lookup(tunnel.Local) is not { IsLocal: true })
             return [LacksAddress(tunnel)];
 
-        // Where the far end's datagrams are expected: an address on loopback may be reached by any link.
-        Link? home =
-            tunnel.Device is { } name ? _host.Find(name)
-            : LinkTo(tunnel.Local) is { Index: not HostNetwork.Loopback } owner ? owner
-            : null;
+        Link? home = HomeLink(tunnel);
         UnderlayPath path = _paths.Find(tunnel);
         if (path.LeadsToTenant)
             return [new Finding(Check.Link, $"{Named(tunnel)} is down: {path.DownReason}", null)];
         if (path.DownReason is { } reason)
         {
             Link? way = (tunnel.Device is null && !tunnel.IsMulticast ? LinkTo(tunnel.Remote.Address) : null) ?? home;
-            return
-            [
-                (way is null ? null : _host.CheckLink(way.Name, Named(tunnel)))
-                    ?? LacksRoute(tunnel, tunnel.Remote, home, $"is down: {reason}"),
-            ];
+            Finding? linkDown = way is null ? null : _host.CheckLink(way.Name, Named(tunnel));
+            return [linkDown ?? LacksRoute(tunnel, tunnel.Remote, home, $"is down: {reason}")];
         }
 
         Link[] links = path.Links ?? (path.Way is { } routed ? [routed] : []);
         Link[] arrivals = home is not null && !tunnel.IsMulticast ? [home] : links;
         Used.UnionWith([.. links, .. arrivals]);
-        return
-        [
-            .. tunnel is { Receives: true, Local.IsV6: false }
-                ? arrivals.Select(link => CheckArrival(tunnel, link))
-                : [],
-            .. tunnel is { Sends: true, Fragment: false } && path.Mtu is { } mtu
-                ? links.Select(link => CheckMtu(tunnel, index, link, mtu))
-                : [],
-        ];
+
+        List<Finding?> found = [];
+        if (tunnel.Receives && !tunnel.Local.IsV6)
+            found.AddRange(arrivals.Select(link => CheckArrival(tunnel, link)));
+        if (tunnel.Sends && !tunnel.Fragment && path.Mtu is { } mtu)
+            found.AddRange(links.Select(link => CheckMtu(tunnel, index, link, mtu)));
+        return found;
+    }
+
+    /// <summary>Where the far end's datagrams are expected. Null for an address on loopback, which any link reaches.</summary>
+    private Link? HomeLink(TunnelSettings tunnel)
+    {
+        if (tunnel.Device is { } name)
+            return _host.Find(name);
+        return LinkTo(tunnel.Local) is { Index: not HostNetwork.Loopback } owner ? owner : null;
     }
 
     private Finding LacksAddress(TunnelSettings tunnel)
@@ -127,50 +130,52 @@ internal sealed class TunnelChecks
         return _host.CheckLink(link, Named(tunnel))
             ?? new(
                 Check.Address,
-                $"{Named(tunnel)} is down: this host does not have its local address {tunnel.Local}; add it, or correct 'local'",
+                $"{Named(tunnel)} is down: this host does not have its local address {tunnel.Local}; "
+                    + "add it, or correct 'local'",
                 Shell.Command("ip", "address", "add", Prefix.Host(tunnel.Local), "dev", link)
             );
     }
 
     private Finding LacksRoute(TunnelSettings tunnel, Prefix far, Link? home, string effect)
     {
-        bool v6 = far.Address.IsV6;
-        if (!_gateways.TryGetValue(v6, out IReadOnlyCollection<(int Link, Address Gateway)>? gateways))
-            _gateways[v6] = gateways = Gateways.All(v6);
+        IReadOnlyCollection<(int Link, Address Gateway)> gateways = AllGateways(far.Address.IsV6);
+        Address? GatewayOn(Link link) =>
+            gateways.Where(known => known.Link == link.Index).Select(known => (Address?)known.Gateway).FirstOrDefault();
 
-        Link[] usable =
-        [
-            .. _host.Links.Values.Where(link =>
-                link.IsUp && link.Index != HostNetwork.Loopback && !_ownLinks.Contains(link.Index)
-            ),
-        ];
-        if (
-            (home ?? usable.OrderBy(link => !gateways.Any(one => one.Link == link.Index)).FirstOrDefault())
-            is not { } way
-        )
+        // A link with a router on it is the better guess.
+        List<Link> usable = [.. _host.Links.Values.Where(IsUnderlayLink)];
+        Link? way = home ?? usable.Find(link => GatewayOn(link) is not null) ?? usable.FirstOrDefault();
+        if (way is null)
             return new(Check.Route, $"{Named(tunnel)} {effect}; bring up a link that leads there", null);
 
-        Address? gateway =
-            tunnel.IsMulticast && far == tunnel.Remote
-                ? null
-                : gateways.Where(one => one.Link == way.Index).Select(one => (Address?)one.Gateway).FirstOrDefault();
-        string guess = gateway is not null
-            ? $"the fix takes {gateway}, a router on {way.Name}, to lead there"
-            : $"the fix takes it to be on {way.Name}{(far.Address.IsMulticast ? "" : ", so add 'via ROUTER' if it is not")}";
+        bool isGroup = tunnel.IsMulticast && far == tunnel.Remote;
+        Address? gateway = isGroup ? null : GatewayOn(way);
+        string otherwise = far.Address.IsMulticast ? "" : ", so add 'via ROUTER' if it is not";
+        string guess = gateway is null
+            ? $"the fix takes it to be on {way.Name}{otherwise}"
+            : $"the fix takes {gateway}, a router on {way.Name}, to lead there";
         return new(Check.Route, $"{Named(tunnel)} {effect}; {guess}", RouteCommand(far, gateway, way));
     }
 
-    private static string RouteCommand(Prefix far, Address? gateway, Link link, params object[] more) =>
-        Shell.Command([
-            "ip",
-            "route",
-            "replace",
-            far,
-            .. gateway is null ? [] : new object[] { "via", gateway },
-            "dev",
-            link.Name,
-            .. more,
-        ]);
+    private bool IsUnderlayLink(Link link) =>
+        link.IsUp && link.Index != HostNetwork.Loopback && !_ownLinks.Contains(link.Index);
+
+    private IReadOnlyCollection<(int Link, Address Gateway)> AllGateways(bool v6)
+    {
+        if (!_gateways.TryGetValue(v6, out IReadOnlyCollection<(int Link, Address Gateway)>? gateways))
+        {
+            gateways = Gateways.All(v6);
+            _gateways[v6] = gateways;
+        }
+
+        return gateways;
+    }
+
+    private static string RouteCommand(Prefix far, Address? gateway, Link link, params object[] more)
+    {
+        object[] via = gateway is null ? [] : ["via", gateway];
+        return Shell.Command(["ip", "route", "replace", far, .. via, "dev", link.Name, .. more]);
+    }
 
     private Finding? CheckArrival(TunnelSettings tunnel, Link link)
     {
@@ -190,7 +195,8 @@ internal sealed class TunnelChecks
                 tunnel,
                 senders,
                 link,
-                $"receives nothing: there is no route to {senders}, so the reverse-path filter drops what comes from there"
+                $"receives nothing: there is no route to {senders}, "
+                    + "so the reverse-path filter drops what comes from there"
             );
 
         // A route that the node will install goes before an equal one. One of several next hops has no link of its own.
@@ -200,13 +206,15 @@ internal sealed class TunnelChecks
             .LastOrDefault(name => name is not null);
         string? other = own ?? (back.Link == link.Index ? null : _host.Links.GetValueOrDefault(back.Link)?.Name);
         bool hasAddress = _host.Driver.HasIpv4Address(link.Name);
-        return other is null || back.IsLocal || !ReversePathFilter.IsStrict(link.Name, hasAddress)
-            ? null
-            : new(
-                Check.ReversePath,
-                $"the reverse-path filter drops what {Named(tunnel)} receives on {link.Name}, since the route back to {senders} leads into {other}",
-                _host.LoosenFilters(hasAddress, link.Name)
-            );
+        if (other is null || back.IsLocal || !ReversePathFilter.IsStrict(link.Name, hasAddress))
+            return null;
+
+        return new(
+            Check.ReversePath,
+            $"the reverse-path filter drops what {Named(tunnel)} receives on {link.Name}, "
+                + $"since the route back to {senders} leads into {other}",
+            _host.LoosenFilters(hasAddress, link.Name)
+        );
     }
 
     private Finding? CheckMtu(TunnelSettings tunnel, int index, Link link, int mtu)
@@ -222,39 +230,20 @@ internal sealed class TunnelChecks
 
         // One command for each link, or a later one could undo an earlier.
         if (link.Mtu < wanted && wanted > _narrow.GetValueOrDefault(link).Mtu)
-            _narrow[link] = (
-                wanted,
-                new(
-                    Check.Mtu,
-                    Cause($"the link {link.Name}", link.Mtu),
-                    Shell.Command("ip", "link", "set", "dev", link.Name, "mtu", wanted)
-                )
-            );
+        {
+            string raise = Shell.Command("ip", "link", "set", "dev", link.Name, "mtu", wanted);
+            _narrow[link] = (wanted, new Finding(Check.Mtu, Cause($"the link {link.Name}", link.Mtu), raise));
+        }
+
+        // A route may have an MTU of its own.
+        RouteKey key = UnderlayRouteResolver.KeyOf(tunnel) with { Source = null };
+        if (_host.Netlink.Lookup(key, link.Index, tableEntry: true) is not { Mtu: > 0 } entry || entry.Mtu >= wanted)
+            return null;
 
         Address remote = tunnel.Remote.Address;
-        if (
-            _host.Netlink.Lookup(
-                UnderlayRouteResolver.KeyOf(tunnel) with
-                {
-                    Source = null,
-                },
-                link.Index,
-                tableEntry: true
-            )
-                is not { Mtu: > 0 } entry
-            || entry.Mtu >= wanted
-        )
-            return null;
         object[] metric = entry.PrefixLength == remote.BitCount ? ["metric", (uint)entry.Metric] : [];
-        return new(
-            Check.Mtu,
-            Cause($"the route to {remote}", entry.Mtu),
-            RouteCommand(
-                tunnel.Remote,
-                Gateways.To(remote, link.Index),
-                link,
-                [.. metric, "mtu", Math.Max(wanted, link.Mtu)]
-            )
-        );
+        object[] options = [.. metric, "mtu", Math.Max(wanted, link.Mtu)];
+        string fix = RouteCommand(tunnel.Remote, Gateways.To(remote, link.Index), link, options);
+        return new(Check.Mtu, Cause($"the route to {remote}", entry.Mtu), fix);
     }
 }

@@ -17,7 +17,11 @@ internal static class MssClamp
         Span<byte> header = tcp[..Tcp.HeaderLength(tcp)];
         int most = Math.Max(MinMss, room - IpHeader.Size(syn.IsV6) - Tcp.MinSize);
         int at = Tcp.FindOption(header, Tcp.MssOption);
-        if (at == Tcp.NoOption || header[at + 1] != Tcp.MssOptionSize || ReadUInt16BigEndian(header[(at + 2)..]) <= most)
+        if (
+            at == Tcp.NoOption
+            || header[at + 1] != Tcp.MssOptionSize
+            || ReadUInt16BigEndian(header[(at + 2)..]) <= most
+        )
             return;
 
         // TCP-AO signs the options (RFC 5925). An MD5 signature leaves them out (RFC 2385 section 2.0).
@@ -31,6 +35,4 @@ internal static class MssClamp
         WriteUInt16BigEndian(header[(at + 2)..], (ushort)most);
         Checksum.Write(field, before + Checksum.Sum(header));
     }
-
-
 }

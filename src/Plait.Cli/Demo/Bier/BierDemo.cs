@@ -1,3 +1,4 @@
+using System.Globalization;
 using System.Text;
 using Plait.Config;
 using Plait.Config.Planning;
@@ -80,24 +81,27 @@ internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
 
     private static string Bar(long packets) => $"{packets, 4} {new string('#', (int)(packets / Scale))}";
 
+    /// <summary>A router's line in the topology. Only the source and the leaves have BFR-ids.</summary>
+    private static string RouterEntry(int router, string subnet)
+    {
+        bool isSource = router == 0;
+        int number = router + 1;
+        string edge = isSource || Leaves.Contains(router) ? $", bfr-id: {number}, sends: {isSource}" : "";
+        return $"  {Routers[router].Name}: {{address: {subnet}.{number}{edge}}}";
+    }
+
     private void Start()
     {
         string subnet = LoopbackSites.NewSubnet();
-        string text =
-            "interface: red\nrouters:\n"
-            + string.Concat(
-                Routers.Select(
-                    (router, at) =>
-                        $"  {router.Name}: {{address: {subnet}.{at + 1}{(at == 0 || Leaves.Contains(at) ? $", bfr-id: {at + 1}, sends: {at == 0}" : "")}}}\n"
-                )
-            )
-            + "links:\n"
-            + string.Concat(
-                Routers[1..].Select(router => $"  - between: [{Routers[router.Parent].Name}, {router.Name}]\n")
-            );
-        var plan = new Plan(
-            TopologySection.Read(YamlFile.Parse(Encoding.UTF8.GetBytes(text), new Diagnostics())!.Value)!
-        );
+        var text = new StringBuilder("interface: red\nrouters:\n");
+        for (int router = 0; router < Routers.Length; router++)
+            text.AppendLine(RouterEntry(router, subnet));
+        text.AppendLine("links:");
+        foreach ((string name, int parent) in Routers[1..])
+            text.AppendLine(CultureInfo.InvariantCulture, $"  - between: [{Routers[parent].Name}, {name}]");
+
+        byte[] topology = Encoding.UTF8.GetBytes(text.ToString());
+        var plan = new Plan(TopologySection.Read(YamlFile.Parse(topology, new Diagnostics())!.Value)!);
         for (int router = 0; router < Routers.Length; router++)
         {
             _hosts.Add(new MemoryInterface());
@@ -110,12 +114,8 @@ internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
         foreach (int leaf in changing)
             _hosts[leaf].TrySend(Membership.Report([new GroupRecord(change, Group)]));
         FlowTable flows = _nodes[0].Fib.Bier.Subdomains[0].OwnFlows!;
-        if (
-            !SpinWait.SpinUntil(
-                () => cancel.IsCancellationRequested || flows.Find(new Join(Group))?.BfrIds.Count() == receivers.Length,
-                Site.Patience
-            )
-        )
+        bool HasJoined() => flows.Find(new Join(Group))?.BfrIds.Count() == receivers.Length;
+        if (!SpinWait.SpinUntil(() => cancel.IsCancellationRequested || HasJoined(), Site.Patience))
             throw new NodeException(
                 "the demo's joins did not get through; check that the loopback device is up, and that no firewall drops UDP on it"
             );
@@ -123,13 +123,12 @@ internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
         long[] before = Copies();
         int[] received = Send(receivers);
         long[] copies = [.. Copies().Zip(before, (after, start) => after - start)];
-        output.WriteLine(
-            $"\n{title}, and the source sends {Packets} packets\n\n   {"", -18}{"the host got", -14}{"on the link in", -16}as unicast copies\n   source"
-        );
+        int unicastCopies = Enumerable.Range(1, Routers.Length - 1).Sum(router => Packets * Below(router, receivers));
+        output.WriteLine($"\n{title}, and the source sends {Packets} packets\n");
+        output.WriteLine($"   {"", -18}{"the host got", -14}{"on the link in", -16}as unicast copies");
+        output.WriteLine("   source");
         Draw(0, "");
-        output.WriteLine(
-            $"   {"all links", -32}{copies.Sum(), -16}{Enumerable.Range(1, Routers.Length - 1).Sum(router => Packets * Below(router, receivers))}"
-        );
+        output.WriteLine($"   {"all links", -32}{copies.Sum(), -16}{unicastCopies}");
 
         void Draw(int parent, string indent)
         {
@@ -157,7 +156,7 @@ internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
                 .Select(router =>
                     _nodes[router.Parent]
                         .Fib.Bier.Subdomains[0]
-                        .Neighbors.Single(one => one.Tunnel.Settings.Name == router.Name)
+                        .Neighbors.Single(neighbor => neighbor.Tunnel.Settings.Name == router.Name)
                         .Counters.Sent.Packets
                 ),
         ];
@@ -173,22 +172,29 @@ internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
             for (int i = 0; i < Burst; i++)
                 _hosts[0].TrySend(packet);
 
-            // Hosts get queries too. One that should get no data is only looked at.
             foreach (int leaf in Leaves)
             {
-                while (
-                    _hosts[leaf]
-                        .Receive(
-                            _buffer,
-                            receivers.Contains(leaf) && received[leaf] < sent ? TimeSpan.FromSeconds(1) : TimeSpan.Zero
-                        )
-                        is > 0
-                            and var length
-                )
-                    received[leaf] += length == packet.Length ? 1 : 0;
+                int expected = receivers.Contains(leaf) ? sent - received[leaf] : 0;
+                received[leaf] += Receive(_hosts[leaf], expected, packet.Length);
             }
         }
 
         return received;
+    }
+
+    /// <summary>Counts the packets of this size that a host has, and waits only while it has fewer than expected.</summary>
+    private int Receive(MemoryInterface host, int expected, int size)
+    {
+        int count = 0;
+        while (true)
+        {
+            int length = host.Receive(_buffer, count < expected ? TimeSpan.FromSeconds(1) : TimeSpan.Zero);
+            if (length <= 0)
+                return count;
+
+            // Hosts get queries too.
+            if (length == size)
+                count++;
+        }
     }
 }

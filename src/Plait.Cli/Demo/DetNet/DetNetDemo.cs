@@ -53,15 +53,30 @@ internal sealed class DetNetDemo(TextWriter output, CancellationToken cancel)
         );
     }
 
+    /// <summary>The run has five equal parts. The first path is cut in the second, and the other in the fourth.</summary>
     private static bool IsCut(int path, int column) => column / (Columns / 5) == 1 + 2 * path;
+
+    private static void CutPaths(ITwoPaths network, int column)
+    {
+        for (int path = 0; path < Streams.Paths.Length; path++)
+            network.Cut(path, IsCut(path, column));
+    }
+
+    private static char Mark(int lostInColumn) =>
+        lostInColumn switch
+        {
+            0 => '#',
+            PerColumn => '.',
+            _ => ':',
+        };
 
     private void Stream(ITwoPaths network)
     {
         for (int packet = 0; packet < Packets; packet++)
         {
             cancel.ThrowIfCancellationRequested();
-            for (int path = 0; path < Streams.Paths.Length && packet % PerColumn == 0; path++)
-                network.Cut(path, IsCut(path, packet / PerColumn));
+            if (packet % PerColumn == 0)
+                CutPaths(network, column: packet / PerColumn);
             for (int stream = 0; stream < Streams.Count; stream++)
                 network.Send(stream, BitConverter.GetBytes(stream * Packets + packet));
             Collect(network, TimeSpan.FromMilliseconds(1));
@@ -85,26 +100,17 @@ internal sealed class DetNetDemo(TextWriter output, CancellationToken cancel)
         foreach ((int path, string name) in Streams.Paths.Index())
             Row($"{name} path", column => IsCut(path, column) ? ' ' : '=', "");
         output.WriteLine();
-        foreach (
-            (int stream, string name) in new[] { (Streams.Unprotected, "north alone"), (Streams.Protected, "DetNet") }
-        )
-        {
-            int[] copies = _copies[(stream * Packets)..((stream + 1) * Packets)];
-            int[] lost = [.. copies.Chunk(PerColumn).Select(column => column.Count(count => count == 0))];
-            Row(
-                name,
-                column =>
-                    lost[column] switch
-                    {
-                        0 => '#',
-                        PerColumn => '.',
-                        _ => ':',
-                    },
-                $"{lost.Sum(), 4} lost, {copies.Count(count => count > 1)} doubled"
-            );
-        }
-
+        DrawStream(Streams.Unprotected, "north alone");
+        DrawStream(Streams.Protected, "DetNet");
         output.WriteLine("\n   Time runs to the right. # all arrived, : some did, . none did.");
+    }
+
+    private void DrawStream(int stream, string name)
+    {
+        int[] copies = _copies[(stream * Packets)..((stream + 1) * Packets)];
+        int[] lost = [.. copies.Chunk(PerColumn).Select(column => column.Count(count => count == 0))];
+        int doubled = copies.Count(count => count > 1);
+        Row(name, column => Mark(lost[column]), $"{lost.Sum(), 4} lost, {doubled} doubled");
     }
 
     private void Row(string name, Func<int, char> cell, string note) =>

@@ -47,7 +47,7 @@ internal sealed class NamespaceNetwork : IDemoNetwork
         Exchange(message, Site.HostPort);
         return PacketTap.Read(tap, packet =>
             packet.Length > message.Length
-            && packet[9] == IpProtocol.Udp
+            && packet[IpHeader.V4ProtocolOffset] == IpProtocol.Udp
             && (packet.AsSpan().EndsWith(message) || PacketLayers.IsRecord(packet))
         );
     }
@@ -64,18 +64,19 @@ internal sealed class NamespaceNetwork : IDemoNetwork
         var clock = Stopwatch.StartNew();
         Task sending = Task.Run(() =>
         {
-            for (
-                byte[] block = new byte[_buffer.Length];
-                clock.Elapsed < duration && !_cancel.IsCancellationRequested;
-
-            )
+            byte[] block = new byte[_buffer.Length];
+            while (clock.Elapsed < duration && !_cancel.IsCancellationRequested)
                 client.Send(block);
             client.Shutdown(SocketShutdown.Send);
         });
 
         long bytes = 0;
-        for (int read; (read = server.Receive(_buffer)) > 0; bytes += read)
+        for (int read = server.Receive(_buffer); read > 0; read = server.Receive(_buffer))
+        {
             _cancel.ThrowIfCancellationRequested();
+            bytes += read;
+        }
+
         sending.GetAwaiter().GetResult();
         return (bytes * 8 / clock.Elapsed.TotalSeconds, "one TCP stream from host to host");
     }
@@ -89,7 +90,10 @@ internal sealed class NamespaceNetwork : IDemoNetwork
 
     private void Wire()
     {
-        (_west, _westRouter, _eastRouter, _east) = (_lab.AddHost(), _lab.AddHost(), _lab.AddHost(), _lab.AddHost());
+        _west = _lab.AddHost();
+        _westRouter = _lab.AddHost();
+        _eastRouter = _lab.AddHost();
+        _east = _lab.AddHost();
 
         // Whatever would stop the capture shows here, while the demo can still take the other way.
         _west.Namespace.Run(() => PacketTap.Open().Dispose());

@@ -67,7 +67,7 @@ internal static class PacketLayers
             packet.TransportOffset,
             who
         );
-        Line(output, "UDP", $"port {packet.Ports >> 16} > {(ushort)packet.Ports}", Udp.Size, ports);
+        Line(output, "UDP", $"port {packet.SourcePort} > {packet.DestinationPort}", Udp.Size, ports);
     }
 
     private static void Line(TextWriter output, string layer, string fields, int size, string note) =>

@@ -25,10 +25,12 @@ internal static class PacketTap
 
     public static byte[] Read(Socket tap, Func<byte[], bool> wanted)
     {
-        byte[] buffer = new byte[IpPacket.MaxSize],
-            packet;
-        do packet = buffer[..tap.Receive(buffer)];
-        while (!wanted(packet));
-        return packet;
+        byte[] buffer = new byte[IpPacket.MaxSize];
+        while (true)
+        {
+            byte[] packet = buffer[..tap.Receive(buffer)];
+            if (wanted(packet))
+                return packet;
+        }
     }
 }

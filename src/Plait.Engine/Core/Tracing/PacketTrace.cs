@@ -63,8 +63,6 @@ internal sealed class PacketTrace
     /// <summary>Whether there were more steps than it has room for.</summary>
     public bool IsCut { get; private set; }
 
-
-
     /// <summary>The first reason for which it, or a copy of it, was dropped.</summary>
     public DropReason? Fate
     {

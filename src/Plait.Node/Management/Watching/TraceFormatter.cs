@@ -1,5 +1,4 @@
 using Plait.Capture.Layers;
-using Plait.Engine.Core;
 using Plait.Engine.Core.Tracing;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.Bier;
@@ -55,7 +54,9 @@ internal static class TraceFormatter
     /// <summary>Gives a line for each decision, and for each drop.</summary>
     public static IEnumerable<string> Steps(PacketTrace packet)
     {
-        string? clamp = TraceDissector.FindClampedMss(packet) is var (from, to) ? $"lower the MSS from {from} to {to}" : null;
+        string? clamp = TraceDissector.FindClampedMss(packet) is var (from, to)
+            ? $"lower the MSS from {from} to {to}"
+            : null;
         foreach (Step step in packet.Steps.ToArray())
         {
             if (clamp is not null && step.Decision is Decision.Send or Decision.Deliver or Decision.HandedOver)
