@@ -9,6 +9,7 @@ usage() {
     cat <<'END'
 Usage (as root): bench/run.sh [GROUP...]
        bench/run.sh --report [GROUP...]    runs nothing, and judges the samples of an earlier run
+       bench/run.sh scale|soak|limits|engine [ARGUMENT...]    one of the other checks; each has a --help
 
 It exits 1 if a test fails, a figure is missing, or a figure misses its floor. A goal that is not reached is only shown.
 
@@ -22,13 +23,15 @@ Groups (default: all)
   detnet  a two-member service beside a plain tunnel: rate, delay, delay under load, 1,000 services
   bier    one node alone: copies to 8 neighbors, beside label swapping
   dtls    TCP with a shared key and with certificates, beside OpenVPN with AES-GCM and a plain tunnel
-  pause   the longest pause in forwarding, during a reload of 100,000 routes and during scrapes
+  pause   the longest pause in forwarding, during a reload of 100,000 routes and during scrapes;
+          if BASELINE is set, beside that binary's
   probes  their CPU time on a busy tunnel, and on 100 idle ones
   bgp     1,000,000 routes beside BIRD, and forwarding under 1,000 changes a second
   change  only when named: CPU time beside the binary BASELINE, in pairs of runs
 
 Environment: ROUNDS=5, DURATION=3 (seconds a test), PLAIT (a binary; default: this checkout's),
-SAMPLES (where every sample is kept; default: artifacts/bench.tsv).
+SAMPLES (where every sample is kept; default: artifacts/bench.tsv), BUILD=0 (leaves the benchmark's own
+programs as they were last built).
 END
 }
 
@@ -64,6 +67,14 @@ change() {
     done
 }
 
+# With a baseline, the two binaries take turns to go first.
+pause() {
+    local turn names=(baseline/pause pause) binaries=("${BASELINE:-}" "$PLAIT")
+    for turn in $((number % 2)) $((1 - number % 2)); do
+        [[ -z ${binaries[turn]} ]] || PLAIT=${binaries[turn]} "$bench/pause.sh" | samples "${names[turn]}" || failed=1
+    done
+}
+
 round() {
     case $1 in
         peers) TESTS='tcp1 tcp8 udp' peers '' plait openvpn fastd socat ;;
@@ -86,7 +97,7 @@ round() {
         dtls)
             TESTS=tcp1 peers /dtls plait openvpn-gcm
             TESTS='tcp1 flood' peers /dtls plait-psk plait-certificates ;;
-        pause) "$bench/pause.sh" | samples pause || failed=1 ;;
+        pause) pause ;;
         probes) "$bench/probes.sh" | samples probes || failed=1 ;;
         bgp) for client in plait bird forwarding; do "$bench/bgp.sh" "$client" | samples "bgp/$client" || failed=1; done ;;
         change) change ;;
@@ -101,7 +112,27 @@ round() {
     esac
 }
 
-report() { awk -F '\t' -v groups="${groups[*]}" -v rounds="$rounds" -f "$bench/report.awk" "$SAMPLES"; }
+# Builds Plait.Benchmarks, and with it Plait.TestNet.
+build() {
+    [[ ${BUILD:-1} == 0 ]] ||
+        dotnet build "$bench/Plait.Benchmarks" --configuration Release --disable-build-servers --verbosity quiet >&2
+}
+
+report() { "$benchmarks" report "$SAMPLES" "${groups[@]}" --rounds "$rounds" ${BASELINE:+--baseline}; }
+
+# kind BINARY: how it was built.
+kind() { if [[ -e $(readlink -f "$1").dll ]]; then echo "for the .NET runtime"; else echo "with Native AOT"; fi; }
+
+benchmarks=$root/artifacts/bin/Plait.Benchmarks/release/Plait.Benchmarks
+export DOTNET_ROOT=${DOTNET_ROOT:-$(dirname "$(readlink -f "$(command -v dotnet)")")} PATH=$PATH:/usr/sbin:/sbin
+case ${1:-} in
+    scale) "$root/tests/install.sh" ip:iproute2 tcpdump ;;&
+    soak) "$root/tests/install.sh" ip:iproute2 ethtool iperf3 bird:bird2 ;;&
+    limits) "$root/tests/install.sh" /usr/bin/time:time ;;&
+    scale | soak | limits | engine)
+        build
+        exec "$benchmarks" "$@" ;;
+esac
 
 SAMPLES=${SAMPLES:-$root/artifacts/bench.tsv} rounds=${ROUNDS:-5} only_report=0
 if [[ ${1:-} == --report ]]; then
@@ -119,6 +150,7 @@ for group in "${groups[@]}"; do
 done
 [[ $rounds =~ ^[1-9][0-9]*$ ]] || { echo "run.sh: ROUNDS must be a whole number from 1 up, but is '$rounds'" >&2; exit 2; }
 if ((only_report)); then
+    build
     report
     exit
 fi
@@ -129,7 +161,11 @@ if [[ -z ${PLAIT:-} ]]; then
     "$root/plait" --version >/dev/null
     PLAIT=$(readlink -f "$root/artifacts/release/plait")
 fi
-dotnet build "$root/tests/Plait.TestNet" --configuration Release --disable-build-servers --verbosity quiet >&2
+if [[ -n ${BASELINE:-} && $(kind "$BASELINE") != "$(kind "$PLAIT")" ]]; then
+    echo "run.sh: BASELINE is built $(kind "$BASELINE") and PLAIT $(kind "$PLAIT"); build both the same way" >&2
+    exit 2
+fi
+build
 export PLAIT TESTNET=$root/artifacts/bin/Plait.TestNet/release/Plait.TestNet
 : >"$SAMPLES"
 

@@ -6,11 +6,12 @@ using BenchmarkDotNet.Toolchains.InProcess.Emit;
 using Plait.Benchmarks;
 using Plait.Benchmarks.Report;
 using Plait.Benchmarks.Scale;
+using Plait.Benchmarks.Soak;
 
 // bench/run.sh builds and runs this program. Each command but "engine" prints its figures on a Scorecard, and exits 1
 // if one is missing or misses its floor. Those that run a node take it from PLAIT, and put it in the tests' Lab.
 var card = new Scorecard(Console.Out);
-return new RootCommand("Plait's benchmarks.") { Engine(), Scale() }
+return new RootCommand("Plait's benchmarks.") { Engine(), Report(), Scale(), Soak(), Limits() }
     .Parse(args)
     .Invoke();
 
@@ -27,6 +28,35 @@ Command Engine()
             .Instance.AddJob(Job.ShortRun.WithToolchain(InProcessEmitToolchain.Instance))
             .WithArtifactsPath(Path.Combine(AppContext.BaseDirectory, "results"));
         BenchmarkRunner.Run<EngineBenchmarks>(config, [.. parsed.UnmatchedTokens]);
+    });
+    return command;
+}
+
+Command Report()
+{
+    var file = new Argument<FileInfo>("SAMPLES").AcceptExistingOnly();
+    var groups = new Argument<string[]>("GROUP") { Arity = ArgumentArity.OneOrMore };
+    Option<int> rounds = Number("--rounds", "How many rounds were run.", usual: 5, min: 1, max: int.MaxValue);
+    var baseline = new Option<bool>("--baseline") { Description = "The group 'pause' also ran on a baseline." };
+    var command = new Command("report", "Judge the samples of bench/run.sh.") { file, groups, rounds, baseline };
+    command.SetAction(parsed =>
+    {
+        Samples samples;
+        try
+        {
+            samples = new Samples(File.ReadLines(parsed.GetRequiredValue(file).FullName));
+        }
+        catch (FormatException e)
+        {
+            Console.Error.WriteLine(e.Message);
+            return 1;
+        }
+
+        var report = new BenchmarkReport(samples, parsed.GetValue(rounds), Console.Out)
+        {
+            HasBaseline = parsed.GetValue(baseline),
+        };
+        return report.Print(parsed.GetRequiredValue(groups));
     });
     return command;
 }
@@ -54,6 +84,39 @@ Command Scale()
             parsed.GetValue(sites)
         );
         scale.Run(parsed.GetValue(parts) ?? []);
+        return card.Finish();
+    });
+    return command;
+}
+
+Command Soak()
+{
+    Option<int> minutes = Number("--minutes", "How long the mixed traffic lasts.", usual: 30, min: 1, max: 10_000);
+    var command = new Command("soak", "Run a node under mixed traffic and faults, and then overload it.") { minutes };
+    command.SetAction(parsed =>
+    {
+        card.Attempt("soak", () =>
+        {
+            using var lab = new InterruptibleLab();
+            var network = new SoakNetwork(lab.Lab);
+            new MixedTraffic(network, card).Run(TimeSpan.FromMinutes(parsed.GetValue(minutes)));
+            new Overload(network, card).Run();
+        });
+        return card.Finish();
+    });
+    return command;
+}
+
+Command Limits()
+{
+    var command = new Command("limits", "Check that a file past each limit is refused in little time and memory.");
+    command.SetAction(_ =>
+    {
+        card.Attempt("limits", () =>
+        {
+            using var lab = new InterruptibleLab();
+            new FileLimits(lab.Lab, card).Run();
+        });
         return card.Finish();
     });
     return command;

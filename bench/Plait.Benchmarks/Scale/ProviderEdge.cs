@@ -15,18 +15,18 @@ internal sealed class ProviderEdge : IDisposable
     private static readonly TimeSpan PollInterval = TimeSpan.FromMilliseconds(100);
     private static readonly TimeSpan Patience = TimeSpan.FromMinutes(2);
 
-    private readonly Lab _lab = new();
+    private readonly InterruptibleLab _lab = new();
 
     public ProviderEdge(int vpns)
     {
         try
         {
-            (Host, Host far) = _lab.Pair();
+            (Host, Host far) = _lab.Lab.Pair();
             Host.Run($"ip route add {Updates.NextHops} via 198.18.0.2");
             var reflector = new Reflector(far, "198.18.0.2");
             Node = Host.Node(Yaml(vpns));
             Meter = new ProcessMeter(Node.Process.Id);
-            Session = _lab.Own(new TimedSession(reflector));
+            Session = _lab.Lab.Own(new TimedSession(reflector));
         }
         catch
         {

@@ -1,8 +1,11 @@
-namespace Plait.EndToEnd;
+using Plait.Benchmarks.Report;
 
-/// <summary>How bench/run.sh judges its samples. They are made up here, so nothing is timed.</summary>
-public class BenchmarkReportTests : LabTest
+namespace Plait.Tests.Project;
+
+/// <summary>How the benchmark judges its samples. They are made up here, so nothing is timed.</summary>
+public class BenchmarkReportTests
 {
+    private const int Rounds = 3;
     private const string Vxlan = "vxlan/wire tcp1_gbps 10 10 10";
 
     [Theory]
@@ -65,23 +68,57 @@ public class BenchmarkReportTests : LabTest
         Assert.All(groups, group => Reports(1, "MISSING", group));
     }
 
-    /// <summary>Each series is a case, a metric, and its value in each of three rounds.</summary>
-    private void Reports(int code, string line, string group, params string[] series)
+    [Theory]
+    [InlineData("8 9 10", 0, @"over the baseline +1 +floor <= 1 +met")]
+    [InlineData("6.4 7.2 11", 1, @"over the baseline +1\.25 +floor <= 1 +MISSED")]
+    [InlineData("", 1, "over the baseline +MISSING")]
+    public void A_reloads_pause_may_not_be_longer_than_the_baselines(string baseline, int code, string line)
     {
-        IEnumerable<string> samples = series
-            .Select(one => one.Split(' ', StringSplitOptions.RemoveEmptyEntries))
-            .SelectMany(words => words[2..].Select(value => $"{words[0]}\t{words[1]}\t{value}\n"));
-        string file = Lab.Write("samples.tsv", string.Concat(samples));
-
-        (int actual, string output, string errors) = Command.Run(
-            "env",
-            $"SAMPLES={file}",
-            "ROUNDS=3",
-            Repository.At("bench/run.sh"),
-            "--report",
-            group
+        Samples samples = Parse(
+            "pause reload_ms 8 9 10",
+            "pause scrape_ms 2 2 2",
+            "pause pause_lost 0 0 0",
+            $"baseline/pause reload_ms {baseline}"
         );
-        Assert.Equal((code, ""), (actual, errors));
-        Assert.Matches(line, output);
+        using var output = new StringWriter();
+        Assert.Equal(code, new BenchmarkReport(samples, Rounds, output) { HasBaseline = true }.Print("pause"));
+        Assert.Matches(line, output.ToString());
     }
+
+    [Fact]
+    public void A_delay_is_judged_against_the_quickest_rival() =>
+        Reports(
+            1,
+            @"Idle round trip.* 1\.2 +floor <= 1\.15 +MISSED",
+            "rtt",
+            "plait rtt_p50_us 120 120 120",
+            "openvpn rtt_p50_us 150 150 150",
+            "fastd rtt_p50_us 100 100 100",
+            "socat rtt_p50_us 200 200 200"
+        );
+
+    [Fact]
+    public void A_measurement_that_breaks_off_fails_and_says_why()
+    {
+        using var output = new StringWriter();
+        var card = new Scorecard(output);
+        Assert.False(card.Attempt("flap", () => throw new IOException("The session ended.")));
+        Assert.Equal(1, card.Finish());
+        Assert.Matches(@"'flap' +MISSING\s+The session ended", output.ToString());
+    }
+
+    private static void Reports(int code, string line, string group, params string[] series)
+    {
+        using var output = new StringWriter();
+        Assert.Equal(code, new BenchmarkReport(Parse(series), Rounds, output).Print(group));
+        Assert.Matches(line, output.ToString());
+    }
+
+    /// <summary>Each series is a case, a metric, and its value in each round.</summary>
+    private static Samples Parse(params string[] series) =>
+        new(
+            series
+                .Select(text => text.Split(' ', StringSplitOptions.RemoveEmptyEntries))
+                .SelectMany(words => words[2..].Select(value => $"{words[0]}\t{words[1]}\t{value}"))
+        );
 }
