@@ -32,11 +32,14 @@ internal sealed class SoakNetwork
         Lab.RequirePrograms("ethtool", "iperf3", "bird");
         _lab = lab;
         _nodeHost = lab.Host("node");
-        _peerHost = lab.Host("peer");
-        Lab.Join(PeerLink, 0, _nodeHost, _peerHost);
         _source = AddNeighbor("source", subnet: 1);
         AddNeighbor("sink", subnet: 2);
         _stranger = AddNeighbor("stranger", subnet: 3);
+
+        // This link comes last, so that its two ends have different indexes. Otherwise the kernel may take a second to
+        // report a flap, and meanwhile refuses probes, whose drops the accounts cannot tell from those of traffic.
+        _peerHost = lab.Host("peer");
+        Lab.Join(PeerLink, 0, _nodeHost, _peerHost);
 
         // The generator's trains are cut up before the link, so the node gets each datagram on its own.
         _source.Run("ethtool -K source tx-udp-segmentation off");
