@@ -48,31 +48,62 @@ internal sealed class BenchmarkReport(Samples samples, int rounds, TextWriter ou
 
     private void JudgePeers()
     {
-        _card.Judge("One TCP stream, over the best of the three", _figures.OverHighest("tcp1_gbps", "plait", Peers), AtLeast(7), goal: AtLeast(10));
-        _card.Judge("64 bytes, one flow, over the best of the three", _figures.OverHighest("udp_kpps", "plait", Peers), AtLeast(2));
+        _card.Judge(
+            "One TCP stream, over the best of the three",
+            _figures.OverHighest("tcp1_gbps", "plait", Peers),
+            AtLeast(7),
+            goal: AtLeast(10)
+        );
+        _card.Judge(
+            "64 bytes, one flow, over the best of the three",
+            _figures.OverHighest("udp_kpps", "plait", Peers),
+            AtLeast(2)
+        );
     }
 
     private void JudgeWire()
     {
-        _card.Judge("One TCP stream on the wire, over VXLAN", _figures.OverHighest("tcp1_gbps", "plait/wire", "vxlan/wire"), AtLeast(0.7), goal: AtLeast(0.9));
+        _card.Judge(
+            "One TCP stream on the wire, over VXLAN",
+            _figures.OverHighest("tcp1_gbps", "plait/wire", "vxlan/wire"),
+            AtLeast(0.7),
+            goal: AtLeast(0.9)
+        );
     }
 
     private void JudgeFlows()
     {
         string[] rivals = [.. Peers.Select(peer => $"{peer}/32-flows")];
-        _card.Judge("64 bytes, 32 flows, over the best of the three", _figures.OverHighest("udp_kpps", "plait/32-flows", rivals), AtLeast(1.5));
+        _card.Judge(
+            "64 bytes, 32 flows, over the best of the three",
+            _figures.OverHighest("udp_kpps", "plait/32-flows", rivals),
+            AtLeast(1.5)
+        );
     }
 
     private void JudgeRoundTrip()
     {
-        _card.Judge("Idle round trip, over the best of the three", _figures.OverLowest("rtt_p50_us", "plait", Peers), AtMost(1.15));
+        _card.Judge(
+            "Idle round trip, over the best of the three",
+            _figures.OverLowest("rtt_p50_us", "plait", Peers),
+            AtMost(1.15)
+        );
     }
 
     private void JudgeModesBesidePeers()
     {
-        _card.Judge("One TCP stream over IPv6, over the best of the three", _figures.OverHighest("tcp1_gbps", "plait-ipv6", Peers));
-        _card.Judge("One TCP stream with zero checksums, over the best of the three", _figures.OverHighest("tcp1_gbps", "plait-zero", Peers));
-        _card.Judge("One TCP stream on a pseudowire, over a plain tunnel", _figures.OverHighest("tcp1_gbps", "plait-pseudowire", "plait"));
+        _card.Judge(
+            "One TCP stream over IPv6, over the best of the three",
+            _figures.OverHighest("tcp1_gbps", "plait-ipv6", Peers)
+        );
+        _card.Judge(
+            "One TCP stream with zero checksums, over the best of the three",
+            _figures.OverHighest("tcp1_gbps", "plait-zero", Peers)
+        );
+        _card.Judge(
+            "One TCP stream on a pseudowire, over a plain tunnel",
+            _figures.OverHighest("tcp1_gbps", "plait-pseudowire", "plait")
+        );
     }
 
     private void JudgeModes()
@@ -108,10 +139,26 @@ internal sealed class BenchmarkReport(Samples samples, int rounds, TextWriter ou
         const string ManyRoutes = "route/100000-flows/100000-entries";
         string[] nodes = ["swap/1-flows/1-entries", FewFlows, OneLabel, ManyLabels, OneRoute, ManyRoutes];
 
-        _card.Judge("Swapping 32 flows, over a plain relay", _figures.OverHighest("kpps", FewFlows, "relay/32-flows/1-entries"), AtLeast(1.5));
-        _card.Judge("Swapping with 100,000 labels, over one", _figures.OverHighest("kpps", ManyLabels, OneLabel), AtLeast(0.8));
-        _card.Judge("Routing with 100,000 routes, over one", _figures.OverHighest("kpps", ManyRoutes, OneRoute), AtLeast(0.8));
-        _card.Judge("Seconds to load 100,000 routes and 100,000 labels", _figures.Highest("load_s", ManyLabels, ManyRoutes), AtMost(5));
+        _card.Judge(
+            "Swapping 32 flows, over a plain relay",
+            _figures.OverHighest("kpps", FewFlows, "relay/32-flows/1-entries"),
+            AtLeast(1.5)
+        );
+        _card.Judge(
+            "Swapping with 100,000 labels, over one",
+            _figures.OverHighest("kpps", ManyLabels, OneLabel),
+            AtLeast(0.8)
+        );
+        _card.Judge(
+            "Routing with 100,000 routes, over one",
+            _figures.OverHighest("kpps", ManyRoutes, OneRoute),
+            AtLeast(0.8)
+        );
+        _card.Judge(
+            "Seconds to load 100,000 routes and 100,000 labels",
+            _figures.Highest("load_s", ManyLabels, ManyRoutes),
+            AtMost(5)
+        );
         _card.Judge("Packets out of order", _figures.Highest("out_of_order", nodes), AtMost(0));
         JudgeFootprint("swapping or routing", nodes);
     }
@@ -125,15 +172,51 @@ internal sealed class BenchmarkReport(Samples samples, int rounds, TextWriter ou
         const string AllBusy = "plait-detnet/1000-services/all-busy";
         const string Aggregated = "plait-detnet/1000-services/aggregated";
 
-        _card.Judge("A two-member service, iperf3's packets, over a plain tunnel", _figures.OverHighest("udp_kpps", Service, Tunnel), AtLeast(0.45));
-        _card.Judge("A two-member service, batched packets, over a plain tunnel", _figures.OverHighest("flood_kpps", Service, Tunnel), AtLeast(0.45));
-        _card.Judge("Its idle round trip, over a plain tunnel", _figures.OverLowest("rtt_p50_us", Service, Tunnel), AtMost(1.3));
-        _card.Judge("Its 99th percentile under load, over a plain tunnel", _figures.OverLowest("loaded_p99_us", Service, Tunnel));
-        _card.Judge("1,000 services with one busy, over one service", _figures.OverHighest("flood_kpps", OneBusy, Service), AtLeast(0.8));
-        _card.Judge("1,000 busy services, over one with 1,000 flows", _figures.OverHighest("flood_kpps", AllBusy, ManyFlows), AtLeast(0.14), goal: AtLeast(0.8));
-        _card.Judge("The same in an aggregate", _figures.OverHighest("flood_kpps", Aggregated, ManyFlows), AtLeast(0.8));
-        _card.Judge("DetNet packets lost under load", _figures.Highest("loaded_lost", Service, "plait-detnet/priority"), AtMost(0));
-        _card.Judge("Bytes allocated while DetNet forwards", _figures.Highest("flood_allocated", Service, ManyFlows, OneBusy, AllBusy, Aggregated), AtMost(0));
+        _card.Judge(
+            "A two-member service, iperf3's packets, over a plain tunnel",
+            _figures.OverHighest("udp_kpps", Service, Tunnel),
+            AtLeast(0.45)
+        );
+        _card.Judge(
+            "A two-member service, batched packets, over a plain tunnel",
+            _figures.OverHighest("flood_kpps", Service, Tunnel),
+            AtLeast(0.45)
+        );
+        _card.Judge(
+            "Its idle round trip, over a plain tunnel",
+            _figures.OverLowest("rtt_p50_us", Service, Tunnel),
+            AtMost(1.3)
+        );
+        _card.Judge(
+            "Its 99th percentile under load, over a plain tunnel",
+            _figures.OverLowest("loaded_p99_us", Service, Tunnel)
+        );
+        _card.Judge(
+            "1,000 services with one busy, over one service",
+            _figures.OverHighest("flood_kpps", OneBusy, Service),
+            AtLeast(0.8)
+        );
+        _card.Judge(
+            "1,000 busy services, over one with 1,000 flows",
+            _figures.OverHighest("flood_kpps", AllBusy, ManyFlows),
+            AtLeast(0.14),
+            goal: AtLeast(0.8)
+        );
+        _card.Judge(
+            "The same in an aggregate",
+            _figures.OverHighest("flood_kpps", Aggregated, ManyFlows),
+            AtLeast(0.8)
+        );
+        _card.Judge(
+            "DetNet packets lost under load",
+            _figures.Highest("loaded_lost", Service, "plait-detnet/priority"),
+            AtMost(0)
+        );
+        _card.Judge(
+            "Bytes allocated while DetNet forwards",
+            _figures.Highest("flood_allocated", Service, ManyFlows, OneBusy, AllBusy, Aggregated),
+            AtMost(0)
+        );
     }
 
     private void JudgeBier()
@@ -141,7 +224,11 @@ internal sealed class BenchmarkReport(Samples samples, int rounds, TextWriter ou
         const string FewBits = "bier/1-flows/64-entries";
         const string ManyBits = "bier/1-flows/4096-entries";
 
-        _card.Judge("BIER copies to 8 neighbors, over label swaps", _figures.OverHighest("kpps", FewBits, "swap/1-flows/1-entries"), AtLeast(0.9));
+        _card.Judge(
+            "BIER copies to 8 neighbors, over label swaps",
+            _figures.OverHighest("kpps", FewBits, "swap/1-flows/1-entries"),
+            AtLeast(0.9)
+        );
         _card.Judge("BIER with 4,096 bits set, over 64", _figures.OverHighest("kpps", ManyBits, FewBits), AtLeast(0.5));
         JudgeFootprint("forwarding BIER", FewBits, ManyBits);
     }
@@ -153,18 +240,47 @@ internal sealed class BenchmarkReport(Samples samples, int rounds, TextWriter ou
         const string OpenVpn = "openvpn-gcm/dtls";
         const string Plain = "plait/dtls";
 
-        _card.Judge("DTLS with a key, over OpenVPN with AES-GCM", _figures.OverHighest("tcp1_gbps", Key, OpenVpn), AtLeast(6));
-        _card.Judge("DTLS with certificates, over OpenVPN with AES-GCM", _figures.OverHighest("tcp1_gbps", Certificates, OpenVpn), AtLeast(6));
-        _card.Judge("DTLS with a key, over a plain tunnel", _figures.OverHighest("tcp1_gbps", Key, Plain), AtLeast(0.5));
-        _card.Judge("DTLS with certificates, over a plain tunnel", _figures.OverHighest("tcp1_gbps", Certificates, Plain), AtLeast(0.5));
-        _card.Judge("Bytes allocated while DTLS forwards", _figures.Highest("flood_allocated", Key, Certificates), AtMost(0));
+        _card.Judge(
+            "DTLS with a key, over OpenVPN with AES-GCM",
+            _figures.OverHighest("tcp1_gbps", Key, OpenVpn),
+            AtLeast(6)
+        );
+        _card.Judge(
+            "DTLS with certificates, over OpenVPN with AES-GCM",
+            _figures.OverHighest("tcp1_gbps", Certificates, OpenVpn),
+            AtLeast(6)
+        );
+        _card.Judge(
+            "DTLS with a key, over a plain tunnel",
+            _figures.OverHighest("tcp1_gbps", Key, Plain),
+            AtLeast(0.5)
+        );
+        _card.Judge(
+            "DTLS with certificates, over a plain tunnel",
+            _figures.OverHighest("tcp1_gbps", Certificates, Plain),
+            AtLeast(0.5)
+        );
+        _card.Judge(
+            "Bytes allocated while DTLS forwards",
+            _figures.Highest("flood_allocated", Key, Certificates),
+            AtMost(0)
+        );
     }
 
     private void JudgePause()
     {
-        _card.Judge("Longest pause in a reload of 100,000 routes, ms", _figures.Highest("reload_ms", "pause"), AtMost(12), goal: AtMost(5));
+        _card.Judge(
+            "Longest pause in a reload of 100,000 routes, ms",
+            _figures.Highest("reload_ms", "pause"),
+            AtMost(12),
+            goal: AtMost(5)
+        );
         if (HasBaseline)
-            _card.Judge("That pause, over the baseline", _figures.Paired("reload_ms", "pause", "baseline/pause"), AtMost(1));
+            _card.Judge(
+                "That pause, over the baseline",
+                _figures.Paired("reload_ms", "pause", "baseline/pause"),
+                AtMost(1)
+            );
         _card.Judge("Longest pause in 100 scrapes, ms", _figures.Highest("scrape_ms", "pause"), AtMost(5));
         _card.Judge("Packets lost in reloads and scrapes", _figures.Highest("pause_lost", "pause"), AtMost(0));
     }
@@ -176,9 +292,19 @@ internal sealed class BenchmarkReport(Samples samples, int rounds, TextWriter ou
 
     private void JudgeBgp()
     {
-        _card.Judge("Time to learn 1,000,000 routes, over BIRD", _figures.OverLowest("learn_s", "bgp/plait", "bgp/bird"), AtMost(1.4), goal: AtMost(1));
+        _card.Judge(
+            "Time to learn 1,000,000 routes, over BIRD",
+            _figures.OverLowest("learn_s", "bgp/plait", "bgp/bird"),
+            AtMost(1.4),
+            goal: AtMost(1)
+        );
         _card.Judge("Bytes for each learned route", _figures.Highest("route_bytes", "bgp/plait"), AtMost(400));
-        _card.Judge("CPU for a packet under 1,000 changes a second, over none", _figures.Highest("churn_ratio", "bgp/forwarding"), AtMost(1.15), goal: AtMost(1.05));
+        _card.Judge(
+            "CPU for a packet under 1,000 changes a second, over none",
+            _figures.Highest("churn_ratio", "bgp/forwarding"),
+            AtMost(1.15),
+            goal: AtMost(1.05)
+        );
         _card.Judge("Packets lost under those changes", _figures.Highest("churn_lost", "bgp/forwarding"), AtMost(0));
         _card.Judge("Packets lost while learning", _figures.Highest("learn_lost", "bgp/forwarding"), AtMost(0));
     }
