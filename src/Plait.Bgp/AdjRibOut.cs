@@ -1,6 +1,6 @@
 using System.Buffers;
 using Plait.Bgp.Messages;
-using Plait.Engine.Tables.Vpn;
+using Plait.Model.Routes;
 using Plait.Model.Settings;
 using Plait.Wire;
 using static Plait.Bgp.Messages.Message;

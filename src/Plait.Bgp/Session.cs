@@ -121,6 +121,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
             End(e.Message, now, isFault: true, keepsRoutes: false);
         }
 
+        speaker.Table.Importer.Finish();
         return bytes.Length - rest.Length;
     }
 

@@ -1,5 +1,6 @@
 using Plait.Bgp.Messages;
 using Plait.Bgp.Routes;
+using Plait.Model.Routes;
 using Plait.Model.Settings;
 
 namespace Plait.Bgp;
@@ -19,8 +20,8 @@ internal enum BgpEvent
 /// </summary>
 /// <remarks>
 /// This is the project's entry point. Each <c>Session</c> parses its bytes with the types in <c>Messages</c>, and puts
-/// routes into the <c>RouteTable</c>. The <c>Importer</c> asks <c>BestPathSelector</c> for each prefix's best paths,
-/// and writes them to the FIB. <c>AdjRibOut</c> announces the node's own prefixes.
+/// routes into the <c>AdjRibIn</c>. The <c>Importer</c> asks <c>BestPathSelector</c> for each prefix's best paths,
+/// and hands them to an <c>IRouteSink</c>. <c>AdjRibOut</c> announces the node's own prefixes.
 /// </remarks>
 internal sealed class Speaker
 {
@@ -30,16 +31,16 @@ internal sealed class Speaker
     private readonly Action<Session, BgpEvent> _tell;
     private VpnSettings[] _working = [];
 
-    public Speaker(Importer importer, Action<Session, BgpEvent> tell, IMemoryGauge? memory = null)
+    public Speaker(BgpSettings settings, IRouteSink sink, Action<Session, BgpEvent> tell, IMemoryGauge? memory = null)
     {
         _tell = tell;
-        Table = new RouteTable(importer, memory);
+        Table = new AdjRibIn(settings, sink, memory);
         Review = new Review(Table);
     }
 
-    public BgpSettings Settings => Table.Importer.Settings;
+    public BgpSettings Settings => Table.Importer.Policy.Settings;
 
-    public RouteTable Table { get; }
+    public AdjRibIn Table { get; }
 
     public Review Review { get; }
 
@@ -48,10 +49,11 @@ internal sealed class Speaker
     /// <summary>
     /// Starts the sessions that the settings ask for, and closes and returns those that they no longer do.
     /// </summary>
-    public Session[] Configure(Importer next, TimeSpan now)
+    public Session[] Configure(BgpSettings next, TimeSpan now)
     {
-        bool wantsMore = next.WantsMoreThan(Table.Importer);
-        Table.Serve(next);
+        ImportPolicy old = Table.Importer.Policy;
+        Table.Configure(next);
+        bool wantsMore = Table.Importer.Policy.WantsMoreThan(old);
         SessionSettings[] wanted =
         [
             .. Settings.Reflectors.Select(one => new SessionSettings(
@@ -94,6 +96,7 @@ internal sealed class Speaker
         if (Table.Limits.TakeRoomAgain())
             Sessions.ForEach(session => session.Refresh(now));
         TimeSpan reviewsAt = Review.Run(now);
+        Table.Importer.Finish();
         return expiresAt < reviewsAt ? expiresAt : reviewsAt;
     }
 

@@ -1,4 +1,4 @@
-using Plait.Engine.Tables.Vpn;
+using Plait.Model.Routes;
 using Plait.Wire;
 using static System.Buffers.Binary.BinaryPrimitives;
 using static Plait.Bgp.Messages.Message;

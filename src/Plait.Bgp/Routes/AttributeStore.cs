@@ -13,6 +13,9 @@ internal sealed class AttributeStore
 
     public PathAttributes this[int id] => _all[id].Attributes!;
 
+    /// <summary>Between two updates, this is how many paths have them.</summary>
+    public int HoldsOf(int id) => _all[id].Holds;
+
     /// <summary>Holds them once, and says whether they are new.</summary>
     public (int Id, bool IsNew) Intern(PathAttributes attributes)
     {

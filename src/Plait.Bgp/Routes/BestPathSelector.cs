@@ -1,18 +1,8 @@
 using System.Runtime.InteropServices;
 using Plait.Bgp.Messages;
-using Plait.Engine.Tables.Vpn;
+using Plait.Model.Routes;
 
 namespace Plait.Bgp.Routes;
-
-/// <summary>What the node knows of a next hop's tunnel, from the best to the worst.</summary>
-internal enum Reachability : byte
-{
-    Up,
-
-    /// <summary>It is probed and has never answered, or its path rests on a policy rule that may not match.</summary>
-    Unanswered,
-    Down,
-}
 
 /// <summary>One path to a prefix, as the decision sees it.</summary>
 internal readonly record struct Candidate(
@@ -52,7 +42,7 @@ internal sealed class BestPathSelector
 
     private readonly List<Candidate> _all = [];
     private readonly List<Candidate> _chosenTenant = [];
-    private readonly LearnedHop[] _hops = new LearnedHop[LearnedRoutes.MaxHops];
+    private readonly LearnedHop[] _hops = new LearnedHop[LearnedHop.MaxPerRoute];
     private int _count;
 
     public ReadOnlySpan<LearnedHop> Hops => _hops.AsSpan(0, _count);
@@ -72,20 +62,19 @@ internal sealed class BestPathSelector
 
     public void Add(Candidate candidate) => _all.Add(candidate);
 
-    public BestPathSelector Decide()
+    public void Decide()
     {
         if (_all is [var only])
         {
             if (only.IsUsable)
                 _hops[_count++] = only.Hop;
-            return this;
+            return;
         }
 
         FindRivals();
         _all.Sort(static (one, other) => (one.Rank, one.TieBreak).CompareTo((other.Rank, other.TieBreak)));
         TakeBest();
         TakeBackups();
-        return this;
     }
 
     /// <summary>What becomes of a path. Null if it would serve, but its tunnel is down.</summary>
@@ -188,6 +177,6 @@ internal sealed class BestPathSelector
             other.Rank == own.Rank
             && other.Attributes.NeighborAs == own.Attributes.NeighborAs
             && other.Attributes.Med < own.Attributes.Med;
-        return _all.Exists(HasLowerMed) ? "another has a lower MED" : $"{LearnedRoutes.MaxHops} others share the flows";
+        return _all.Exists(HasLowerMed) ? "another has a lower MED" : $"{LearnedHop.MaxPerRoute} others share the flows";
     }
 }

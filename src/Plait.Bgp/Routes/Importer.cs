@@ -1,276 +1,283 @@
 using Plait.Bgp.Messages;
-using Plait.Engine.Storage;
-using Plait.Engine.Tables;
-using Plait.Engine.Tables.Vpn;
+using Plait.Model.Routes;
 using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Bgp.Routes;
 
 /// <summary>
-/// Takes routes into the VPNs of one FIB: by route target, the best of each prefix, through tunnels that it has made.
+/// Takes the paths of the Adj-RIB-In into the VPNs: by route target, and the best of each prefix. It hands the result to
+/// the sink, and outlives reloads.
 /// </summary>
-internal sealed class Importer
+/// <remarks>
+/// <see cref="Hold"/> new attributes before a path has them, <see cref="Select(in PrefixKey, int)"/> after each change
+/// of a path, and <see cref="Release(int)"/> attributes after the last. End each batch with <see cref="Finish"/>.
+/// </remarks>
+internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink sink)
 {
-    private readonly Fib _fib;
-    private readonly Dictionary<VpnId, int[]> _byTarget;
-    private readonly HashSet<Prefix>[] _own;
+    // A prefix with more paths than this is ranked once for a batch, and not once for each path that changes.
+    private const int FewPaths = 8;
+
+    // By the attributes' numbers.
     private readonly List<Import> _imports = [];
-    private readonly Dictionary<(int Vpn, Prefix Prefix), (Address Chosen, Address Other)> _conflicts = [];
+    private readonly HashSet<(PrefixKey Key, int Vpn)> _unranked = [];
+    private readonly List<Import> _released = [];
+    private readonly HashSet<(VrfId Vrf, Prefix Prefix)> _conflicts = [];
     private readonly BestPathSelector _bestPaths = new();
 
-    public Importer(BgpSettings settings, Fib fib)
-    {
-        Settings = settings;
-        _fib = fib;
-        Tunnels = new LearnedTunnels(fib);
-        Routes = new LearnedRoutes(fib, maxRemembered: settings.MaxRoutes);
-        NextHops = new NextHopWatch(fib);
-        _byTarget = settings
-            .Vpns.Index()
-            .SelectMany(vpn => vpn.Item.Import.Select(target => (Target: target, Vpn: vpn.Index)))
-            .GroupBy(import => import.Target, import => import.Vpn)
-            .ToDictionary(same => same.Key, same => same.ToArray());
-        _own = [.. settings.Vpns.Select(OwnPrefixes)];
-    }
+    // What the selector holds, as long as nothing has changed since. Listing a prefix's paths then ranks it once.
+    private (PrefixKey Key, int Vpn)? _explained;
 
-    public BgpSettings Settings { get; }
+    /// <summary>It imports nothing until <see cref="Configure"/> is called.</summary>
+    public ImportPolicy Policy { get; private set; } = new(settings with { Vpns = [] }, sink);
 
-    public LearnedTunnels Tunnels { get; }
-
-    public LearnedRoutes Routes { get; }
-
-    public NextHopWatch NextHops { get; }
+    public NextHopWatch NextHops { get; } = new(sink);
 
     /// <summary>
-    /// Is told of each new conflict: the VPN, the prefix, the next hop that is chosen, and the one that is not.
+    /// Is told of each new conflict: the VRF, the prefix, the next hop that is chosen, and the one that is not.
     /// </summary>
-    public Action<Interface, Prefix, Address, Address>? Conflicted { get; set; }
+    public Action<VrfId, Prefix, Address, Address>? Conflicted { get; set; }
 
-    /// <summary>How many prefixes have equal routes with no route target in common.</summary>
-    public int Conflicts => _conflicts.Count;
+    /// <summary>How many prefixes have equal routes with no route target in common, and no static route.</summary>
+    public int Conflicts => _conflicts.Count(conflict => !sink.HasStaticRoute(conflict.Vrf, conflict.Prefix));
 
     /// <summary>The VPNs whose interfaces are up, and so may be announced.</summary>
-    public IEnumerable<VpnSettings> WorkingVpns => Settings.Vpns.Where(vpn => _fib.Interfaces[vpn.Interface].IsUp);
+    public IEnumerable<VpnSettings> WorkingVpns => Policy.Settings.Vpns.Where((_, vpn) => sink.IsUp(Policy.VrfOf(vpn)));
 
-    public Interface InterfaceOf(int vpn) => _fib.Interfaces[Settings.Vpns[vpn].Interface];
-
-    /// <summary>Whether it may use routes that were not kept under the old settings.</summary>
-    public bool WantsMoreThan(Importer old) =>
-        !_byTarget.Keys.All(old._byTarget.ContainsKey) || Settings.UsesEncapsulation != old.Settings.UsesEncapsulation;
-
-    /// <summary>
-    /// Fills new tables, which no worker has yet, with all that is known. It leaves the table as it is.
-    /// </summary>
-    public void Load(RouteTable table)
+    /// <summary>Follows a start or a reload. Only the prefixes on which the new policy differs are ranked again.</summary>
+    public void Configure(BgpSettings next)
     {
+        ImportPolicy old = Policy;
+        Policy = new ImportPolicy(next, sink);
+        _explained = null;
+        _conflicts.RemoveWhere(conflict => Policy.VpnOf(conflict.Vrf) is null);
+
+        Import[] before = [.. _imports];
+        var changed = new bool[before.Length];
         foreach (int id in table.Attributes.Ids)
+        {
             Hold(id, table.Attributes[id]);
-        SelectAll(table, _ => true);
-        Routes.Inherit(table.Importer._fib);
-    }
+            changed[id] = !_imports[id].HasSameEffect(before[id]);
+            _released.Add(before[id]);
+        }
 
-    /// <summary>Ranks again what was loaded before the new tunnels had their states.</summary>
-    public void Settle(RouteTable table)
-    {
-        if (NextHops.Look())
-            SelectAll(table, HasChanged);
-    }
-
-    /// <summary>Tells of the conflicts that were found while it was loaded.</summary>
-    public void ReportConflicts()
-    {
-        foreach (((int vpn, Prefix prefix), (Address chosen, Address other)) in _conflicts)
-            Conflicted?.Invoke(InterfaceOf(vpn), prefix, chosen, other);
+        if (changed.Contains(true))
+            SelectChanged(changed, before);
+        SelectOwnPrefixes(old);
+        Finish();
     }
 
     public void Hold(int id, PathAttributes attributes)
     {
         while (_imports.Count <= id)
-            _imports.Add(default);
-        int[] vpns = attributes.Targets is [var only]
-            ? _byTarget.GetValueOrDefault(only, [])
-            : [.. attributes.Targets.SelectMany(target => _byTarget.GetValueOrDefault(target, [])).Distinct()];
-        (Tunnel? tunnel, string? problem) = Problem(attributes) is { } refusal
-            ? (null, refusal)
-            : HoldFeasible(attributes, vpns);
-        _imports[id] = new Import(vpns, tunnel, problem);
-        CountImport(_imports[id], 1);
+            _imports.Add(Import.None);
+        _imports[id] = HoldNextHop(attributes);
     }
 
     public void Release(int id)
     {
-        CountImport(_imports[id], -1);
-        if (_imports[id].Tunnel is { } tunnel)
-            Tunnels.Release(tunnel);
-        _imports[id] = default;
+        // A next hop goes only once no route points to it.
+        if (_unranked.Count > 0)
+            _released.Add(_imports[id]);
+        else
+            Release(_imports[id]);
+        _imports[id] = Import.None;
     }
-
-    /// <summary>Those that import routes with these attributes.</summary>
-    public int[] VpnsOf(int id) => _imports[id].Vpns;
-
-    public Tunnel? TunnelOf(int id) => _imports[id].Tunnel;
-
-    /// <summary>Whether the last look at the next hops found a change in that of these attributes.</summary>
-    public bool HasChanged(int id) => _imports[id].Tunnel is { } tunnel && NextHops.HasChanged(tunnel);
 
     /// <summary>Chooses anew for a prefix, in each VPN that imports these attributes.</summary>
-    public void Select(RouteTable table, in PrefixKey key, int attributes)
+    public void Select(in PrefixKey key, int attributes)
     {
-        Prefix prefix = key.Prefix;
         foreach (int vpn in VpnsOf(attributes))
-        {
-            if (Outranked(vpn, prefix) is not null)
-                continue;
-            BestPathSelector ranking = Rank(table, key, vpn);
-            Routes.Set(InterfaceOf(vpn), prefix, ranking.Hops, ranking.IsDead);
-            NoteConflict(vpn, prefix, ranking.Conflict);
-        }
+            SelectIn(key, vpn);
     }
+
+    /// <summary>Ranks the prefixes that were put off, and lets go of the next hops that waited for that.</summary>
+    public void Finish()
+    {
+        foreach ((PrefixKey key, int vpn) in _unranked)
+            Install(key, vpn);
+        _unranked.Clear();
+        _released.ForEach(Release);
+        _released.Clear();
+        _explained = null;
+    }
+
+    /// <summary>The places in the settings of the VPNs that import routes with these attributes.</summary>
+    public int[] VpnsOf(int id) => _imports[id].Importers.Vpns;
+
+    /// <summary>The name of the tunnel that routes with these attributes take; null if they have a problem.</summary>
+    public string? TunnelOf(int id) => _imports[id].NextHop is { } nextHop ? sink.StateOf(nextHop).Tunnel : null;
+
+    /// <summary>Whether the last look at the next hops found a change in that of these attributes.</summary>
+    public bool HasChanged(int id) => _imports[id].NextHop is { } nextHop && NextHops.HasChanged(nextHop);
 
     /// <summary>Why no VPN can use a path; null if one may.</summary>
-    public string? ProblemOf(in VpnPath path) =>
-        _imports[path.Attributes].Problem
-        ?? (
-            path.Label switch
-            {
-                >= VpnPath.SeveralLabels => "it has more than one label",
-                var label when !Labels.IsSendable(label) => $"the label {label} is reserved",
-                _ => null,
-            }
-        );
+    public string? ProblemOf(in VpnPath path)
+    {
+        if (_imports[path.Attributes].Problem is { } problem)
+            return problem;
+        if (path.Label >= VpnPath.SeveralLabels)
+            return "it has more than one label";
+        return Labels.IsSendable(path.Label) ? null : $"the label {path.Label} is reserved";
+    }
 
     /// <summary>What a VPN that imports a path with no problem makes of it.</summary>
-    public string Explain(RouteTable table, int path, int vpn)
+    public string Explain(int path, int vpn)
     {
         ref VpnPath own = ref table.Paths[path];
-        return Outranked(vpn, own.Key.Prefix)
-            ?? Rank(table, own.Key, vpn).Explain(path)
-            ?? $"unreachable, as its tunnel is down: {TunnelOf(own.Attributes)!.DownReason ?? "it is only now coming up"}";
-    }
-
-    private HashSet<Prefix> OwnPrefixes(VpnSettings vpn) =>
-        [.. vpn.Announce, .. _fib.Interfaces[vpn.Interface].Settings.Addresses.Select(address => address.Network)];
-
-    private void SelectAll(RouteTable table, Predicate<int> hasAttributes)
-    {
-        for (int at = 1; at < table.Paths.Extent; at++)
-        {
-            ref VpnPath path = ref table.Paths[at];
-            if (path.Source != 0 && hasAttributes(path.Attributes))
-                Select(table, path.Key, path.Attributes);
-        }
-    }
-
-    private string? Outranked(int vpn, Prefix prefix)
-    {
-        if (InterfaceOf(vpn).StaticRoutes.Get(prefix) != LpmTrie.None)
+        if (sink.HasStaticRoute(Policy.VrfOf(vpn), own.Key.Prefix))
             return "a static route wins";
-        return _own[vpn].Contains(prefix) ? "the node has this prefix itself" : null;
-    }
+        if (Policy.OwnPrefixes(vpn).Contains(own.Key.Prefix))
+            return "the node has this prefix itself";
 
-    private string? Problem(PathAttributes attributes)
-    {
-        if (attributes.Originator == Settings.RouterId)
-            return "it is this node's own";
-        if (attributes.HasOwnAs)
-            return "it has been through this AS";
-        if (attributes.HasSrv6Service)
-            return "it is an SRv6 route, whose label field holds no MPLS label";
-        return attributes is { NamesTunnels: true, Tunnels: [] } ? "it names tunnels, and none is MPLS-in-UDP" : null;
+        if (_explained != (own.Key, vpn))
+            Rank(own.Key, vpn);
+        _explained = (own.Key, vpn);
+        if (_bestPaths.Explain(path) is { } verdict)
+            return verdict;
+        string? reason = sink.StateOf(_imports[own.Attributes].NextHop!.Value).DownReason;
+        return $"unreachable, as its tunnel is down: {reason ?? "it is only now coming up"}";
     }
 
     /// <summary>
     /// Any tunnel that is feasible will do (RFC 9012 section 6). With none, the first one's problem is given.
     /// </summary>
-    private (Tunnel? Tunnel, string? Problem) HoldFeasible(PathAttributes attributes, int[] vpns)
+    private Import HoldNextHop(PathAttributes attributes)
     {
-        TunnelEnd[] ends =
-        [
-            .. attributes.Tunnels.DefaultIfEmpty().SelectMany(offer => EndsOf(offer, attributes.NextHop)),
-        ];
-        if (Array.Exists(ends, end => Settings.Local(end.Address.IsV6) == end.Address))
-            return (null, "it is this node's own");
+        Importers importers = Policy.ImportersOf(attributes);
+        TunnelEnd[] ends = Policy.EndsOf(attributes);
+        if (Policy.ProblemOf(attributes, ends) is { } refusal)
+            return new Import(importers, NextHop: null, refusal);
 
         string? firstProblem = null;
         foreach (TunnelEnd end in ends)
         {
-            string? problem = Problem(end.Address) ?? (vpns.Length == 0 ? "no VPN imports its route targets" : null);
-            (Tunnel? tunnel, problem) = problem is null ? Tunnels.Hold(end) : (null, problem);
-            if (tunnel is not null)
-                return (tunnel, null);
+            (NextHopId? nextHop, string? problem) = HoldNextHop(end, importers);
+            if (nextHop is { } held)
+            {
+                NextHops.Hold(held);
+                return new Import(importers, held, Problem: null) { FarEnd = end.Address.Bits };
+            }
+
             firstProblem ??= problem;
         }
 
-        return (null, firstProblem);
+        return new Import(importers, NextHop: null, firstProblem);
     }
 
-    // Two nodes must pick the same IP version, or neither would know the other's source. Where their first choices
-    // differ, both take IPv4.
-    private TunnelEnd[] EndsOf(TunnelOffer offer, Address nextHop)
+    private (NextHopId? NextHop, string? Problem) HoldNextHop(TunnelEnd end, Importers importers)
     {
-        TunnelEnd first = offer.End.Address.IsAny ? offer.End with { Address = nextHop } : offer.End;
-        if (offer.OtherAddress is not { } address)
-            return [first];
-        TunnelEnd other = first with { Address = address };
-        return first.Address.IsV6 && !Settings.Templates[0].Local.IsV6 ? [other, first] : [first, other];
+        if (Policy.ProblemOf(end.Address) is { } problem)
+            return (null, problem);
+        if (importers.Vrfs is [])
+            return (null, "no VPN imports its route targets");
+        return sink.HoldNextHop(end, importers.Vrfs);
     }
 
-    private string? Problem(Address end)
+    private void Release(Import import)
     {
-        bool isForeignLoopback = end.IsLoopback && Settings.Local(end.IsV6)?.IsLoopback != true;
-        if (!end.IsUnicast || end.IsV6LinkLocal || isForeignLoopback)
-            return "its next hop is no address to send to";
-        bool isManaged =
-            Settings.Underlay.IsEmpty || Settings.Underlay.Any(managed => managed.Covers(Prefix.Host(end)));
-        return isManaged ? null : "its next hop is outside the underlay";
+        if (import.NextHop is not { } nextHop)
+            return;
+        NextHops.Release(nextHop);
+        sink.ReleaseNextHop(nextHop, import.Importers.Vrfs);
     }
 
-    private void CountImport(Import import, int change)
+    private void SelectChanged(bool[] changed, Import[] before)
     {
-        foreach (int vpn in import.Tunnel is null ? [] : import.Vpns)
-            _fib.Tenancy.CountImport(import.Tunnel!.Settings.Remote.Address, Settings.Vpns[vpn].Interface, change);
+        for (int at = 1; at < table.Paths.Extent; at++)
+        {
+            ref VpnPath path = ref table.Paths[at];
+            if (path.Source == 0 || !changed[path.Attributes])
+                continue;
+            Select(path.Key, path.Attributes);
+            foreach (VrfId former in before[path.Attributes].Importers.Vrfs)
+            {
+                if (Policy.VpnOf(former) is { } vpn && !VpnsOf(path.Attributes).Contains(vpn))
+                    SelectIn(path.Key, vpn);
+            }
+        }
     }
 
-    private void NoteConflict(int vpn, Prefix prefix, Candidate? loser)
+    private void SelectOwnPrefixes(ImportPolicy old)
     {
-        if (loser is null && _conflicts.Count > 0)
-            _conflicts.Remove((vpn, prefix));
-        else if (
-            loser is { Rival: { } chosen, Attributes: var other }
-            && _conflicts.TryAdd((vpn, prefix), (chosen.NextHop, other.NextHop))
-        )
-            Conflicted?.Invoke(InterfaceOf(vpn), prefix, chosen.NextHop, other.NextHop);
+        for (int vpn = 0; vpn < Policy.Settings.Vpns.Length; vpn++)
+        {
+            if (old.VpnOf(Policy.VrfOf(vpn)) is not { } oldVpn)
+                continue;
+            HashSet<Prefix> differing = [.. Policy.OwnPrefixes(vpn)];
+            differing.SymmetricExceptWith(old.OwnPrefixes(oldVpn));
+            foreach (Prefix prefix in differing)
+                SelectIn(new PrefixKey(prefix), vpn);
+        }
     }
 
-    private BestPathSelector Rank(RouteTable table, in PrefixKey key, int vpn)
+    private void SelectIn(in PrefixKey key, int vpn)
+    {
+        if (table.Paths.HasMoreThan(FewPaths, key))
+            _unranked.Add((key, vpn));
+        else
+            Install(key, vpn);
+    }
+
+    private void Install(in PrefixKey key, int vpn)
+    {
+        VrfId vrf = Policy.VrfOf(vpn);
+        Prefix prefix = key.Prefix;
+        if (Policy.OwnPrefixes(vpn).Contains(prefix))
+            _bestPaths.Clear();
+        else
+            Rank(key, vpn);
+        _explained = null;
+        sink.SetRoute(vrf, prefix, _bestPaths.Hops, _bestPaths.IsDead);
+        NoteConflict(vrf, prefix, _bestPaths.Conflict);
+    }
+
+    private void NoteConflict(VrfId vrf, Prefix prefix, Candidate? loser)
+    {
+        if (loser is not { Rival: { } chosen, Attributes: var other })
+        {
+            if (_conflicts.Count > 0)
+                _conflicts.Remove((vrf, prefix));
+            return;
+        }
+
+        if (_conflicts.Add((vrf, prefix)) && !sink.HasStaticRoute(vrf, prefix))
+            Conflicted?.Invoke(vrf, prefix, chosen.NextHop, other.NextHop);
+    }
+
+    private void Rank(in PrefixKey key, int vpn)
     {
         _bestPaths.Clear();
         for (int at = table.Paths.First(key); at != PathStore.End; at = table.Paths.Next(at))
         {
             ref VpnPath path = ref table.Paths[at];
-            if (
-                _imports[path.Attributes] is not { Tunnel: { } tunnel } import
-                || !Labels.IsSendable(path.Label)
-                || !import.Vpns.AsSpan().Contains(vpn)
-            )
+            Import import = _imports[path.Attributes];
+            if (import.NextHop is not { } nextHop || !Labels.IsSendable(path.Label) || !import.Importers.Vpns.Contains(vpn))
                 continue;
-            var hop = new LearnedHop(_fib.AdjacencyOf(tunnel), path.Label);
-            UInt128 address = tunnel.Settings.Remote.Address.Bits;
             _bestPaths.Add(
                 new Candidate(
                     at,
                     table.Attributes[path.Attributes],
-                    address,
-                    hop,
-                    NextHops.Of(tunnel),
+                    import.FarEnd,
+                    new LearnedHop(nextHop, path.Label),
+                    NextHops.Of(nextHop),
                     table.SourceOf(path).IsStale
                 )
             );
         }
 
-        return _bestPaths.Decide();
+        _bestPaths.Decide();
     }
 
-    private readonly record struct Import(int[] Vpns, Tunnel? Tunnel, string? Problem);
+    /// <summary>What the policy makes of one set of attributes. It has a next hop, or a problem.</summary>
+    private readonly record struct Import(Importers Importers, NextHopId? NextHop, string? Problem)
+    {
+        public static readonly Import None = new(Importers.None, null, null);
+
+        /// <summary>The next hop's address, which breaks ties.</summary>
+        public UInt128 FarEnd { get; init; }
+
+        public bool HasSameEffect(Import other) =>
+            NextHop == other.NextHop && Importers.Vrfs.AsSpan().SequenceEqual(other.Importers.Vrfs);
+    }
 }

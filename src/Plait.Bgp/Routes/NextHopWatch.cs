@@ -1,55 +1,58 @@
-using System.Runtime.InteropServices;
-using Plait.Engine.Tables;
+using Plait.Model.Routes;
 
 namespace Plait.Bgp.Routes;
 
 /// <summary>
-/// The state of each tunnel as routes were last ranked with it. Other threads change the real one at any time,
+/// The state of each next hop as routes were last ranked with it. Other threads change the real one at any time,
 /// so rankings read this copy, and <see cref="Look"/> finds what has to be ranked again.
 /// </summary>
-internal sealed class NextHopWatch(Fib fib)
+internal sealed class NextHopWatch(IRouteSink sink)
 {
+    // By the next hops' numbers.
     private readonly List<Entry> _entries = [];
 
-    /// <summary>Whether the last look found a change in one of the file's tunnels.</summary>
-    public bool HasFileChanged { get; private set; }
+    public Reachability Of(NextHopId nextHop) => _entries[nextHop.Number].Reachability;
 
-    public Reachability Of(Tunnel tunnel) => EntryOf(tunnel).Reachability;
+    /// <summary>Whether the last look found this next hop changed.</summary>
+    public bool HasChanged(NextHopId nextHop) => _entries[nextHop.Number].HasChanged;
 
-    /// <summary>Whether the last look found this tunnel changed.</summary>
-    public bool HasChanged(Tunnel tunnel) => EntryOf(tunnel).HasChanged;
+    public void Hold(NextHopId nextHop)
+    {
+        while (_entries.Count <= nextHop.Number)
+            _entries.Add(new Entry());
+        Entry entry = _entries[nextHop.Number];
+        if (entry.Holds++ > 0)
+            return;
+        entry.Reachability = sink.StateOf(nextHop).Reachability;
+        entry.HasChanged = false;
+    }
 
-    /// <summary>Takes every tunnel's state anew, and returns whether any has changed.</summary>
+    public void Release(NextHopId nextHop) => _entries[nextHop.Number].Holds--;
+
+    /// <summary>Takes every next hop's state anew, and returns whether any has changed.</summary>
     public bool Look()
     {
-        bool any = false;
-        HasFileChanged = false;
-        foreach (Tunnel tunnel in fib.AllTunnels)
+        bool hasAnyChanged = false;
+        for (int number = 0; number < _entries.Count; number++)
         {
-            ref Entry entry = ref EntryOf(tunnel);
-            Reachability now = Measure(tunnel);
-            entry = new Entry(tunnel, now, HasChanged: now != entry.Reachability);
-            any |= entry.HasChanged;
-            HasFileChanged |= entry.HasChanged && tunnel.Index < fib.Tunnels.Length;
+            Entry entry = _entries[number];
+            if (entry.Holds == 0)
+                continue;
+            Reachability now = sink.StateOf(new NextHopId(number)).Reachability;
+            entry.HasChanged = now != entry.Reachability;
+            entry.Reachability = now;
+            hasAnyChanged |= entry.HasChanged;
         }
 
-        return any;
+        return hasAnyChanged;
     }
 
-    private static Reachability Measure(Tunnel tunnel) =>
-        !tunnel.IsUp ? Reachability.Down
-        : tunnel.Doubt > 0 ? Reachability.Unanswered
-        : Reachability.Up;
-
-    private ref Entry EntryOf(Tunnel tunnel)
+    private sealed class Entry
     {
-        while (_entries.Count <= tunnel.Index)
-            _entries.Add(default);
-        ref Entry entry = ref CollectionsMarshal.AsSpan(_entries)[tunnel.Index];
-        if (entry.Tunnel != tunnel)
-            entry = new Entry(tunnel, Measure(tunnel), HasChanged: false);
-        return ref entry;
-    }
+        public int Holds { get; set; }
 
-    private readonly record struct Entry(Tunnel? Tunnel, Reachability Reachability, bool HasChanged);
+        public Reachability Reachability { get; set; }
+
+        public bool HasChanged { get; set; }
+    }
 }

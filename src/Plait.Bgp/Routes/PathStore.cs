@@ -77,6 +77,18 @@ internal sealed class PathStore
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public int Next(int index) => Match(this[index].Next, this[index].Key);
 
+    /// <summary>Whether a prefix has more paths than this. It looks no further.</summary>
+    public bool HasMoreThan(int count, in PrefixKey key)
+    {
+        for (int at = First(key); at != End; at = Next(at))
+        {
+            if (--count < 0)
+                return true;
+        }
+
+        return false;
+    }
+
     /// <summary>
     /// Brings the paths to these routes' prefixes into the cache. Walked side by side, their chains wait for memory
     /// together.

@@ -4,7 +4,7 @@ namespace Plait.Bgp.Routes;
 /// Ranks prefixes again when a tunnel of theirs has changed its state, or a session has left its routes stale. It works
 /// a slice at a time.
 /// </summary>
-internal sealed class Review(RouteTable table)
+internal sealed class Review(AdjRibIn table)
 {
     /// <summary>
     /// How often the tunnels are looked at. Workers leave one that is down at once, so this only bounds what follows
@@ -17,9 +17,6 @@ internal sealed class Review(RouteTable table)
     private readonly HashSet<int> _staleSources = [];
     private TimeSpan _looksAt;
     private int? _next;
-
-    /// <summary>Is told when a tunnel of the file has changed, which may be one that a static route needs.</summary>
-    public Action? FileTunnelChanged { get; set; }
 
     /// <summary>Returns when to be called again.</summary>
     public TimeSpan Run(TimeSpan now)
@@ -37,7 +34,7 @@ internal sealed class Review(RouteTable table)
                 || !(table.Importer.HasChanged(path.Attributes) || _staleSources.Contains(path.Source))
             )
                 continue;
-            table.Importer.Select(table, path.Key, path.Attributes);
+            table.Importer.Select(path.Key, path.Attributes);
             budget--;
         }
 
@@ -51,10 +48,7 @@ internal sealed class Review(RouteTable table)
         _staleSources.Clear();
         _staleSources.UnionWith(table.Sources.Where(source => source.TakeStaleness()).Select(source => source.Id));
 
-        NextHopWatch nextHops = table.Importer.NextHops;
-        if (nextHops.Look() || _staleSources.Count > 0)
+        if (table.Importer.NextHops.Look() || _staleSources.Count > 0)
             _next = 1;
-        if (nextHops.HasFileChanged)
-            FileTunnelChanged?.Invoke();
     }
 }

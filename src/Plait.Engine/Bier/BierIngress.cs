@@ -92,7 +92,7 @@ internal sealed class BierIngress(
             }
         }
 
-        if (taken || ingress.Pseudowire is not null || (!isReport && ingress.Routes.Find(group) != LpmTrie.None))
+        if (taken || ingress.Pseudowire is not null || (!isReport && ingress.HasRouteTo(group)))
             return taken;
         drops.Record(isReport || group.IsLinkMulticast ? DropReason.LinkLocal : DropReason.NoReceivers, segments.Count);
         return true;

@@ -35,8 +35,8 @@ internal sealed class IpDelivery(Fib fib, Output output, IpRouter router, OamPun
     // This SYN tells the host what to send, and that will leave by this node's own tunnels.
     private void ClampToWayBack(Interface target, in IpPacket syn)
     {
-        if (target.Routes.Find(syn.Source) is var group and not LpmTrie.None)
-            MssClamp.Apply(syn, fib.NextHops.MinRoom(group));
+        if (fib.FindRoute(target, syn.Source) is { Exists: true } route)
+            MssClamp.Apply(syn, route.NextHops.MinRoom(route.Group));
     }
 
     /// <summary>
@@ -49,8 +49,8 @@ internal sealed class IpDelivery(Fib fib, Output output, IpRouter router, OamPun
             ttl == 1
             || packet.Length > _turned.All.Length
             || !IcmpError.TryParse(packet, out IcmpError error)
-            || target.Routes.Find(packet.Destination) == LpmTrie.None
-            || target.Routes.Find(error.Quoted.Destination) != LpmTrie.None
+            || !target.HasRouteTo(packet.Destination)
+            || target.HasRouteTo(error.Quoted.Destination)
         )
         {
             return false;

@@ -17,14 +17,14 @@ internal sealed class IpRouter(Fib fib, DropCounters drops, Output output, IcmpE
     public void Route(Interface ingress, in IpPacket packet, in Segments segments)
     {
         Address destination = packet.Destination;
-        int group = ingress.Routes.Find(destination);
-        if (ingress.Unreachable?.Check(destination, ref group) is { } blocked)
+        Route route = fib.FindRoute(ingress, destination);
+        if (route.IsDead)
         {
-            drops.Record(blocked, segments.Count);
+            drops.Record(DropReason.TunnelDown, segments.Count);
             return;
         }
 
-        if (group == LpmTrie.None || StaysOnLink(ingress, destination))
+        if (!route.Exists || StaysOnLink(ingress, destination))
         {
             drops.Record(destination.IsLinkMulticast ? DropReason.LinkLocal : DropReason.NoRoute, segments.Count);
             return;
@@ -39,9 +39,9 @@ internal sealed class IpRouter(Fib fib, DropCounters drops, Output output, IcmpE
         }
 
         FlowHash flow = FlowHash.Of(packet);
-        for (int copy = 0, copies = fib.NextHops.Copies(group); copy < copies; copy++)
+        for (int copy = 0, copies = route.NextHops.Copies(route.Group); copy < copies; copy++)
         {
-            if (!fib.NextHops.TrySelect(group, copy, flow, out NextHop hop))
+            if (!route.NextHops.TrySelect(route.Group, copy, flow, out NextHop hop))
                 drops.Record(hop.DownDrop, segments.Count);
             else if (LoopGuard.WouldLoop(hop.Next, packet))
                 drops.Record(DropReason.Loop, segments.Count);

@@ -29,40 +29,49 @@ internal sealed class LpmTrie
     }
 
     /// <summary>The value of the longest prefix that covers the address, or <see cref="None"/>.</summary>
-    public int Find(Address address)
+    public int Find(Address address) => Find(address, out _);
+
+    /// <summary>The same, with that prefix's length, which is <see cref="None"/> too if there is none.</summary>
+    public int Find(Address address, out int length)
     {
         Node[] nodes = _nodes.Items;
-        int best = None,
-            at = address.IsV6 ? V6Root : V4Root;
+        int best = None;
+        int bestLength = None;
+        int at = address.IsV6 ? V6Root : V4Root;
         do
         {
             ref Node node = ref nodes[at];
             if (CommonLength(node.Bits, address.Bits) < node.Length)
                 break;
             if (node.Value is var value and not None)
+            {
                 best = value;
+                bestLength = node.Length;
+            }
+
             at = Volatile.Read(ref node.Child(address.Bits));
         } while (at != NoChild);
+        length = bestLength;
         return best;
     }
 
-    /// <summary>The length of the prefix that <see cref="Find"/> finds.</summary>
+    /// <summary>The length of the longest prefix that covers the address, or <see cref="None"/>.</summary>
     public int FindLength(Address address)
     {
-        int best = None,
-            at = address.IsV6 ? V6Root : V4Root;
-        do
-        {
-            Node node = _nodes[at];
-            if (CommonLength(node.Bits, address.Bits) < node.Length)
-                break;
-            (best, at) = (node.Value == None ? best : node.Length, node.Child(address.Bits));
-        } while (at != NoChild);
-        return best;
+        Find(address, out int length);
+        return length;
     }
 
     /// <summary>The value of the longest prefix that covers all of this one, or <see cref="None"/>.</summary>
-    public int FindCover(Prefix prefix) => Covering(prefix).Select(entry => entry.Value).LastOrDefault(None);
+    public int FindCover(Prefix prefix) => FindCover(prefix, out _);
+
+    /// <summary>The same, with that prefix's length, which is <see cref="None"/> too if there is none.</summary>
+    public int FindCover(Prefix prefix, out int length)
+    {
+        (Prefix cover, int value) = Covering(prefix).LastOrDefault((default, None));
+        length = value == None ? None : cover.Length;
+        return value;
+    }
 
     /// <summary>The entries that cover all of a prefix, from the shortest.</summary>
     public IEnumerable<(Prefix Prefix, int Value)> Covering(Prefix prefix)
@@ -145,15 +154,41 @@ internal sealed class LpmTrie
     public IEnumerable<(Prefix Prefix, int Value)> Entries() =>
         Below(V4Root, v6: false).Concat(Below(V6Root, v6: true));
 
+    /// <summary>
+    /// Every prefix, in the same order. The table may change while the walk is paused. A prefix that stays all along
+    /// comes exactly once, and one that comes or goes meanwhile may or may not.
+    /// </summary>
+    public IEnumerable<Prefix> Prefixes() => Walk(V4Root, v6: false).Concat(Walk(V6Root, v6: true));
+
     private static int CommonLength(UInt128 a, UInt128 b) => (int)UInt128.LeadingZeroCount(a ^ b);
 
-    private IEnumerable<(Prefix Prefix, int Value)> Below(int top, bool v6)
+    // A node's index may be given to another prefix during a pause, so each batch finds its place by the last prefix.
+    private IEnumerable<Prefix> Walk(int root, bool v6)
+    {
+        const int BatchSize = 256;
+        List<Prefix> batch = [];
+        Prefix? last = null;
+        do
+        {
+            batch.Clear();
+            batch.AddRange(Below(root, v6, after: last).Take(BatchSize).Select(entry => entry.Prefix));
+            foreach (Prefix prefix in batch)
+            {
+                last = prefix;
+                yield return prefix;
+            }
+        } while (batch.Count == BatchSize);
+    }
+
+    private IEnumerable<(Prefix Prefix, int Value)> Below(int top, bool v6, Prefix? after = null)
     {
         var pending = new Stack<int>([top]);
         while (pending.TryPop(out int next))
         {
             Node node = _nodes[next];
-            if (node.Value != None)
+            if (after is { } passed && node.LastAddress < passed.Address.Bits)
+                continue;
+            if (node.Value != None && (after is null || node.ComesAfter(after.Value)))
                 yield return (new Prefix(new Address(node.Bits, v6), node.Length), node.Value);
             if (node.One != NoChild)
                 pending.Push(node.One);
@@ -211,6 +246,11 @@ internal sealed class LpmTrie
         public int Value;
         public int Zero;
         public int One;
+
+        public readonly UInt128 LastAddress => Bits | ~Prefix.Mask(Length);
+
+        public readonly bool ComesAfter(Prefix other) =>
+            Bits > other.Address.Bits || (Bits == other.Address.Bits && Length > other.Length);
 
         /// <summary>
         /// The branch for the bit after this node's prefix. A /128 has no children, so any bit will do.

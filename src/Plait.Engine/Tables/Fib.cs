@@ -4,6 +4,7 @@ using Plait.Engine.Tables.Bier;
 using Plait.Engine.Tables.DetNet;
 using Plait.Engine.Tables.Oam;
 using Plait.Engine.Tables.State;
+using Plait.Engine.Tables.Vpn;
 using Plait.Model.Settings;
 using Plait.Wire;
 
@@ -12,7 +13,8 @@ namespace Plait.Engine.Tables;
 /// <summary>
 /// The forwarding information base (FIB): every table that the workers read. Each <see cref="Interface"/> has the
 /// routes of one VRF, and <see cref="Labels"/> is the ILM. Both lead to groups of vias in <see cref="NextHops"/>, and a
-/// via leads to a tunnel or a neighbor. Only the control thread writes the tables, one entry at a time.
+/// via leads to a tunnel or a neighbor. It is a snapshot of one file. What the node learns while it runs outlives it,
+/// and is written by the <see cref="FibWriter"/>.
 /// </summary>
 internal sealed class Fib
 {
@@ -21,7 +23,6 @@ internal sealed class Fib
     private readonly FreeList _freeTunnels = new();
     private readonly ConcurrentDictionary<(Address Local, Address Remote, ushort Port), Tunnel[]> _senders;
     private readonly Dictionary<(Prefix, Payload, bool), Tunnel> _waysBack;
-    private readonly int _neighbors;
 
     public Fib(
         Interface[] interfaces,
@@ -38,14 +39,13 @@ internal sealed class Fib
         IcmpLimits = state.Node.Get(() => new IcmpLimits());
         LastHopLabels = state.Node.Get(() => new LastHopLabels());
         _tunnelsById = new(concurrencyLevel: 1, tunnels.Select(tunnel => KeyValuePair.Create(tunnel.Id, tunnel)), null);
-        (Interfaces, Tunnels, Templates, Services, Bier, ControlThread, _neighbors) = (
+        (Interfaces, Tunnels, Templates, Services, Bier, ControlThread) = (
             interfaces,
             tunnels,
             templates,
             services,
             bier,
-            workers,
-            neighbors.Length
+            workers
         );
         (_tunnels, Oam, Endpoints) = (
             new AppendList<Tunnel>(tunnels),
@@ -110,6 +110,9 @@ internal sealed class Fib
 
     public NextHopTable NextHops { get; }
 
+    /// <summary>The tunnels of the learned next hops; null without BGP. The <see cref="FibWriter"/> sets it.</summary>
+    public NextHopBindings? Learned { get; set; }
+
     public ServiceTable Services { get; }
 
     public BierTable Bier { get; }
@@ -137,8 +140,9 @@ internal sealed class Fib
 
     public Tunnel? FindTunnel(TunnelId id) => _tunnelsById.GetValueOrDefault(id);
 
-    /// <summary>A tunnel's place among the <see cref="NextHopTable.Adjacencies"/>.</summary>
-    public int AdjacencyOf(Tunnel tunnel) => tunnel.Index < Tunnels.Length ? tunnel.Index : tunnel.Index + _neighbors;
+    /// <summary>The route that a packet from this interface takes.</summary>
+    public Route FindRoute(Interface ingress, Address destination) =>
+        ingress.Learned?.Find(destination) ?? new Route(NextHops, ingress.StaticRoutes.Find(destination));
 
     /// <summary>Adds a learned tunnel, from which nothing is received yet. In a reload it finds its state.</summary>
     public Tunnel Add(Tunnel template, TunnelSettings settings)
@@ -151,7 +155,6 @@ internal sealed class Fib
         Tenancy.Add(tunnel);
         _tunnels.Put(tunnel.Index, tunnel);
         _tunnelsById[tunnel.Id] = tunnel;
-        NextHops.Adjacencies.Put(AdjacencyOf(tunnel), tunnel);
         if (settings.Sends)
             _senders[(settings.Local, settings.Remote.Address, settings.RemotePort)] =
             [
@@ -200,13 +203,8 @@ internal sealed class Fib
     public void Reclaim()
     {
         _freeTunnels.Reclaim();
-        NextHops.Reclaim();
-        foreach (
-            LpmTrie table in Interfaces.Select(one => one.Routes).Concat(Endpoints.Select(endpoint => endpoint.Remotes))
-        )
-            table.Reclaim();
-        foreach (Interface vpn in Interfaces)
-            vpn.Unreachable?.Reclaim();
+        foreach (Endpoint endpoint in Endpoints)
+            endpoint.Remotes.Reclaim();
     }
 
     /// <summary>The tunnels whose datagrams have these outer fields.</summary>

@@ -29,8 +29,6 @@ internal sealed class FibBuilder
     {
         Fib fib = CreateFib(CreateInterfaces(), CreateTunnels());
         AddRoutes(fib);
-        foreach (VpnSettings vpn in _config.Node.Bgp?.Vpns ?? [])
-            fib.Interfaces[vpn.Interface].MakeRoomToLearn(fib.NextHops, _config.Node.Bgp!.HasDtls);
         new TenantUse(_config, fib.Tenancy).Enter();
         AddLabels(fib);
         return fib;
@@ -89,7 +87,7 @@ internal sealed class FibBuilder
         foreach (ViaGroup group in _config.ViaGroups)
             fib.NextHops.Add(group);
         foreach (RouteSetting route in _config.Routes)
-            fib.Interfaces[route.Interface].Routes.Set(route.Prefix, route.ViaGroup);
+            fib.Interfaces[route.Interface].StaticRoutes.Set(route.Prefix, route.ViaGroup);
         foreach ((int link, PseudowireSettings pseudowire) in _config.Pseudowires)
             fib.Interfaces[link].Pseudowire = new Pseudowire(pseudowire.Group, pseudowire.ControlWord);
     }

@@ -27,26 +27,11 @@ internal sealed class Interface(int index, InterfaceSettings settings, StateStor
 
     public InterfaceId Id => new(Name);
 
-    /// <summary>From prefixes to groups of the <see cref="NextHopTable"/>.</summary>
-    public LpmTrie Routes { get; private set; } = new();
+    /// <summary>The file's routes: from prefixes to groups of the <see cref="NextHopTable"/>.</summary>
+    public LpmTrie StaticRoutes { get; } = new();
 
-    /// <summary>Those of the file. Where routes are learned too, this is a table apart, which never changes.</summary>
-    public LpmTrie StaticRoutes
-    {
-        get => field ?? Routes;
-        private set;
-    }
-
-    /// <summary>The learned prefixes that lead nowhere now; null unless it is a BGP VPN's.</summary>
-    public UnreachableRoutes? Unreachable { get; private set; }
-
-    /// <summary>Every prefix that it has learned and not forgotten.</summary>
-    public IEnumerable<Prefix> LearnedPrefixes =>
-        Routes
-            .Entries()
-            .Select(route => route.Prefix)
-            .Where(prefix => StaticRoutes.Get(prefix) == LpmTrie.None)
-            .Concat(Unreachable?.All ?? []);
+    /// <summary>Null unless it is a BGP VPN's. The <see cref="FibWriter"/> sets it before any worker has it.</summary>
+    public LearnedRoutes? Learned { get; set; }
 
     /// <summary>Why its device carries nothing, in words; null while it is up. The control thread sets it.</summary>
     public string? DownReason { get; set; }
@@ -100,20 +85,9 @@ internal sealed class Interface(int index, InterfaceSettings settings, StateStor
         }
     }
 
-    /// <summary>What it has learned of this very prefix.</summary>
-    public RouteState StateOf(Prefix prefix)
-    {
-        if (Routes.Get(prefix) == LpmTrie.None)
-            return Unreachable?.StateOf(prefix) ?? RouteState.None;
-        return StaticRoutes.Get(prefix) == LpmTrie.None ? RouteState.Working : RouteState.None;
-    }
+    /// <summary>The length of the longest static or working learned prefix that covers an address; -1 if none does.</summary>
+    public int FindRouteLength(Address address) =>
+        Math.Max(StaticRoutes.FindLength(address), Learned?.Vrf.Routes.FindLength(address) ?? LpmTrie.None);
 
-    /// <summary>For before any worker has it.</summary>
-    public void MakeRoomToLearn(NextHopTable nextHops, bool hasDtls)
-    {
-        Unreachable = new UnreachableRoutes(this, nextHops, hasDtls);
-        (StaticRoutes, Routes) = (Routes, new LpmTrie());
-        foreach ((Prefix prefix, int group) in StaticRoutes.Entries())
-            Routes.Set(prefix, group);
-    }
+    public bool HasRouteTo(Address address) => FindRouteLength(address) != LpmTrie.None;
 }

@@ -22,5 +22,5 @@ internal readonly ref struct NextHop(Adjacency next, ReadOnlySpan<uint> labels, 
     /// <summary>The bytes that this via puts before an IP packet.</summary>
     public int StackSize => LeavesBareIp ? 0 : (Math.Max(Labels.Length, 1) + (EntropyLabel ? 2 : 0)) * LabelEntry.Size;
 
-    public DropReason DownDrop => Next is Tunnel ? DropReason.TunnelDown : DropReason.NoNeighbor;
+    public DropReason DownDrop => Next is Neighbor ? DropReason.NoNeighbor : DropReason.TunnelDown;
 }

@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
 using Plait.Engine.Storage;
-using Plait.Engine.Tables.Vpn;
+using Plait.Model.Routes;
 using Plait.Model.Settings;
 using Plait.Wire;
 
@@ -10,7 +10,7 @@ namespace Plait.Engine.Tables;
 /// The groups of vias that routes and labels point to. A tunnel's state is read as the flow is placed,
 /// so a tunnel that goes down changes no table.
 /// </summary>
-internal sealed class NextHopTable(IEnumerable<Adjacency> first)
+internal sealed class NextHopTable
 {
     private readonly AppendList<Group> _groups = new();
     private readonly AppendList<Member> _members = new();
@@ -19,8 +19,22 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
     // By how many vias they have.
     private readonly Dictionary<int, FreeList> _free = [];
 
-    /// <summary>The file's tunnels, its neighbors, and then the tunnels that are learned.</summary>
-    public AppendList<Adjacency> Adjacencies { get; } = new(first);
+    public NextHopTable(IEnumerable<Adjacency> adjacencies) => Adjacencies = new(adjacencies);
+
+    private NextHopTable(NextHopTable other)
+        : this([])
+    {
+        _groups = other._groups;
+        _members = other._members;
+        _labels = other._labels;
+        _free = other._free;
+    }
+
+    /// <summary>What the vias lead to.</summary>
+    public AppendList<Adjacency> Adjacencies { get; }
+
+    /// <summary>A table that shares this one's groups, and has no adjacencies yet.</summary>
+    public NextHopTable WithSameGroups() => new(this);
 
     /// <summary>Returns the new group's index.</summary>
     public int Add(ViaGroup group)
@@ -60,11 +74,11 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
                 _members.Add(new Member(0, 1, _labels.Add(0), 1, null, false, false, Seed: 0));
         }
 
-        _groups[index] = _groups[index] with { Salt = Salt(hops[0].Next) };
+        _groups[index] = _groups[index] with { Salt = Salt(hops[0].NextHop.Number) };
         for (int i = 0; i < hops.Length; i++)
         {
             ref Member member = ref _members[_groups[index].Start + i];
-            member = member with { Next = hops[i].Next, Backup = hops[i].IsBackup, Seed = SeedOf(hops[i]) };
+            member = member with { Next = hops[i].NextHop.Number, Backup = hops[i].IsBackup, Seed = SeedOf(hops[i]) };
             _labels[member.LabelStart] = hops[i].Label;
         }
 
@@ -76,7 +90,7 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
     {
         ReadOnlySpan<Member> members = _members.Slice(_groups[group].Start, _groups[group].Count);
         for (int i = 0; i < members.Length; i++)
-            hops[i] = new LearnedHop(members[i].Next, _labels[members[i].LabelStart], members[i].Backup);
+            hops[i] = new LearnedHop(new NextHopId(members[i].Next), _labels[members[i].LabelStart], members[i].Backup);
         return hops[..members.Length];
     }
 
@@ -160,7 +174,7 @@ internal sealed class NextHopTable(IEnumerable<Adjacency> first)
     // It follows from the hop alone, so that a flow stays where it is when other hops come and go.
     private int SeedOf(LearnedHop hop)
     {
-        UInt128 remote = ((Tunnel)Adjacencies[hop.Next]).Settings.Remote.Address.Bits;
+        UInt128 remote = ((Tunnel)Adjacencies[hop.NextHop.Number]).Settings.Remote.Address.Bits;
         return (int)new FlowHash((ulong)remote).With((ulong)(remote >> 64) ^ hop.Label).Value;
     }
 

@@ -115,9 +115,11 @@ internal sealed partial class RouteNetlink
         return subnets;
     }
 
-    /// <summary>Goes through Plait's routes into a link, or with the link 0, its unreachable ones.</summary>
-    public void EachOwnRoute(int link, Action<RouteEntry> take) =>
-        DumpRoutes(PlaitProtocol, link == 0 ? UnreachableType : UnicastType, link, take);
+    /// <summary>Goes through Plait's routes into a link, or with null, into any link.</summary>
+    public void EachOwnRoute(int? link, Action<RouteEntry> take) => DumpRoutes(PlaitProtocol, UnicastType, link ?? 0, take);
+
+    /// <summary>Goes through Plait's unreachable routes.</summary>
+    public void EachOwnGuard(Action<RouteEntry> take) => DumpRoutes(PlaitProtocol, UnreachableType, link: 0, take);
 
     public void EachRoute(Action<RouteEntry> take) => DumpRoutes(protocol: 0, type: 0, link: 0, take);
 

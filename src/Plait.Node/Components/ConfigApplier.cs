@@ -1,5 +1,4 @@
 using Microsoft.Extensions.Logging;
-using Plait.Bgp.Routes;
 using Plait.Dtls;
 using Plait.Engine.Core;
 using Plait.Engine.Protocols.Joins;
@@ -59,6 +58,8 @@ internal sealed class ConfigApplier : IDisposable
     public ListenerSetup Listeners { get; }
 
     public DeviceReconciler Devices { get; }
+
+    public FibWriter FibWriter { get; private set; } = new();
 
     public DtlsHost? Dtls { get; private set; }
 
@@ -145,9 +146,8 @@ internal sealed class ConfigApplier : IDisposable
     private (RunningConfig Next, DtlsHost? Dtls) Acquire(NodeSettings settings, Fib fib, ConfigTransaction change)
     {
         RunningConfig? old = _current;
-        Importer? importer = settings.Bgp is null ? null : new Importer(settings.Bgp, fib);
-        if (importer is not null)
-            Bgp?.Load(importer);
+        if (settings.Bgp is not null)
+            FibWriter.Prepare(fib, settings.Bgp);
         fib.TenantLinks = Devices.TenantLinks;
         foreach (
             bool v6 in fib
@@ -177,7 +177,6 @@ internal sealed class ConfigApplier : IDisposable
         {
             Settings = settings,
             Fib = fib,
-            Importer = importer,
             Dtls = fib.HasDtls ? new DtlsTable(fib) : null,
             Listeners = listeners,
             Tunnels = tunnels,
@@ -209,8 +208,6 @@ internal sealed class ConfigApplier : IDisposable
     {
         RunningConfig? old = _current;
         change.Publish();
-        if (next.Importer is { } importer)
-            change.Run(() => Bgp?.Settle(importer));
         WorkerPool.Move(loops, next, _errors.Values.OfType<IcmpSocket>());
         if (old is not null)
             change.Run(Oam.ReadLeftovers, () => next.Fib.Commit(old.Fib));
@@ -227,15 +224,16 @@ internal sealed class ConfigApplier : IDisposable
 
     private void FollowBgp(RunningConfig next)
     {
-        if (next.Importer is null)
+        if (next.Settings.Bgp is not { } settings)
         {
             Bgp?.Dispose();
             Bgp = null;
+            FibWriter = new FibWriter();
             return;
         }
 
         if (Bgp is null)
-            Control.Watch((Bgp = new BgpHost(this, next.Importer, _log)).Descriptor);
+            Control.Watch((Bgp = new BgpHost(this, settings, _log)).Descriptor);
         Bgp.Follow(next);
     }
 

@@ -1,6 +1,7 @@
 using Microsoft.Extensions.Logging;
 using Plait.Linux.Netlink;
 using Plait.Node.Components.Devices;
+using Plait.Node.Components.Routing;
 using Plait.Node.Core;
 using Plait.Node.Datapath;
 using Plait.Node.Datapath.Devices;
@@ -66,7 +67,15 @@ internal sealed class Upkeep(ConfigApplier node, ILogger log)
         TimeSpan? bgp = _bgp.Run(node, static node => node.Bgp?.Run());
         TimeSpan? dtls = _dtls.Run(node, static node => node.Dtls?.Run());
         TimeSpan? overlay = _overlay.Run(Current, static current => current.MulticastFlowOverlay?.Run(Clock.Now));
-        return Earlier(Earlier(bgp, dtls), overlay);
+        TimeSpan? routing = _devices.Run(node.Devices.Routing, Flush);
+        return Earlier(Earlier(bgp, dtls), Earlier(overlay, routing));
+    }
+
+    private static TimeSpan? Flush(KernelRouting routing)
+    {
+        if (routing.HasWork)
+            routing.Flush();
+        return routing.HasWork ? Clock.Now : null;
     }
 
     private static TimeSpan? Earlier(TimeSpan? first, TimeSpan? second) =>

@@ -1,4 +1,3 @@
-using Plait.Bgp.Routes;
 using Plait.Dtls;
 using Plait.Engine.Protocols.Joins;
 using Plait.Engine.Storage;
@@ -32,9 +31,6 @@ internal sealed class RunningConfig
 
     /// <summary>Null with no BIER.</summary>
     public MulticastFlowOverlay? MulticastFlowOverlay { get; set; }
-
-    /// <summary>Null with no BGP.</summary>
-    public required Importer? Importer { get; init; }
 
     public AppendList<TunnelSender> Senders => Tunnels.Senders;
 

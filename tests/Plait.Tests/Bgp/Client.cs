@@ -2,6 +2,8 @@ using System.Text;
 using Plait.Bgp;
 using Plait.Bgp.Routes;
 using Plait.Config;
+using Plait.Engine.Tables.Vpn;
+using Plait.Model.Settings;
 using Plait.Tests.Engine;
 using static Plait.Testing.BgpBytes;
 
@@ -24,21 +26,19 @@ internal sealed class Client
     )
     {
         _file = list => File(keys, list, more, local);
-        string file = _file(vpns);
-        Rig = Rig.Of(file);
-        var importer = new Importer(
-            ConfigFile.Parse(Encoding.UTF8.GetBytes(file), "node.yaml").Config!.Node.Bgp!,
-            Rig.Fib
-        );
-        Speaker = new Speaker(importer, (_, _) => { }, memory);
-        Speaker.Configure(importer, Now);
+        Speaker = new Speaker(Read(vpns).Settings, FibWriter, (_, _) => { }, memory);
+        Speaker.Configure(Load(vpns), Now);
     }
 
-    public Rig Rig { get; private set; }
+    public Rig Rig { get; private set; } = null!;
+
+    public Vrf RedVrf => Rig.Interface("red").Learned!.Vrf;
 
     public Speaker Speaker { get; }
 
     public TimeSpan Now { get; private set; }
+
+    public FibWriter FibWriter { get; } = new();
 
     public Session First => Speaker.Sessions[0];
 
@@ -67,21 +67,19 @@ internal sealed class Client
         while (Speaker.Run(Now) <= Now)
             continue;
         Speaker.Sessions.ForEach(session => session.Run(Now));
-        Rig.Fib.Reclaim();
+        FibWriter.Reclaim();
         return this;
     }
 
     public Client Reload(string vpns)
     {
-        Rig = Rig.Of(_file(vpns));
-        var importer = new Importer(
-            ConfigFile.Parse(Encoding.UTF8.GetBytes(_file(vpns)), "node.yaml").Config!.Node.Bgp!,
-            Rig.Fib
-        );
-        importer.Load(Speaker.Table);
-        Speaker.Configure(importer, Now);
+        Speaker.Configure(Load(vpns), Now);
         return Wait(0);
     }
+
+    /// <summary>The tables and the settings of the file with these VPNs.</summary>
+    public (Rig Rig, BgpSettings Settings) Read(string vpns) =>
+        (Rig.Of(_file(vpns)), ConfigFile.Parse(Encoding.UTF8.GetBytes(_file(vpns)), "node.yaml").Config!.Node.Bgp!);
 
     /// <summary>What the first session has sent since the last call.</summary>
     public string Sent()
@@ -119,9 +117,17 @@ internal sealed class Client
                 .Where(at => Speaker.Table.Paths[at].Source != 0)
                 .Select(at =>
                     Speaker.Table.Importer.ProblemOf(Speaker.Table.Paths[at])
-                    ?? Speaker.Table.Importer.Explain(Speaker.Table, at, 0)
+                    ?? Speaker.Table.Importer.Explain(at, 0)
                 ),
         ];
+
+    private BgpSettings Load(string vpns)
+    {
+        (Rig, BgpSettings settings) = Read(vpns);
+        FibWriter.Prepare(Rig.Fib, settings);
+        FibWriter.Commit(Rig.Fib, settings);
+        return settings;
+    }
 
     private static string File(string keys, string vpns, string more, string local) =>
         $$"""

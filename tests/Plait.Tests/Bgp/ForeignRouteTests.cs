@@ -38,7 +38,7 @@ public class ForeignRouteTests
         Assert.Equal(SessionState.Established, client.First.State);
         Assert.Equal([Far, prefix], Prefixes(client));
         Assert.Equal(["used", "it has more than one label"], client.Verdicts());
-        Assert.Single(client.Rig.Interface("red").Routes.Entries());
+        Assert.Single(client.RedVrf.Routes.Entries());
 
         Assert.Equal([Far], Prefixes(client.Take(Update(Unreach(Hex(route), v6))).Wait(1)));
     }

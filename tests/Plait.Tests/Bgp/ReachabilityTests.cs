@@ -54,7 +54,7 @@ public sealed class ReachabilityTests : IDisposable
             ["198.18.0.3 300", "198.18.0.4 400", "198.18.0.5 500"],
             [.. Without("198.18.0.2"), .. Without("198.18.0.3"), .. Without("198.18.0.4")]
         );
-        Assert.True(client.Rig.Interface("red").Unreachable!.HasWorkingCover(Prefix.Parse(Far)));
+        Assert.True(client.Rig.Interface("red").Learned!.HasWorkingCover(Prefix.Parse(Far)));
         Assert.Empty(Without("198.18.0.5"));
         Assert.Equal(new() { [DropReason.TunnelDown] = 64 }, client.Rig.Drops);
         Assert.All(client.Verdicts(), verdict =>
@@ -63,7 +63,7 @@ public sealed class ReachabilityTests : IDisposable
 
         To(client, "198.18.0.3").ProbeFault = null;
         Assert.Equal(["198.18.0.3 300"], client.Wait(0.1).Ways(Host));
-        Assert.Equal(1, client.Rig.Interface("red").Unreachable!.DeadCount);
+        Assert.Equal(1, client.Rig.Interface("red").Learned!.DeadCount);
     }
 
     [Fact]
@@ -122,7 +122,7 @@ public sealed class ReachabilityTests : IDisposable
         ).Establish();
         List<string> conflicts = [];
         client.Speaker.Table.Importer.Conflicted = (vpn, prefix, chosen, other) =>
-            conflicts.Add($"{vpn.Name} {prefix} {chosen} {other}");
+            conflicts.Add($"{vpn.Interface} {prefix} {chosen} {other}");
         client
             .Take(OfTenant("198.18.0.2", 200, 1, 2))
             .Take(OfTenant("198.18.0.3", 300, 1))
@@ -187,9 +187,9 @@ public sealed class ReachabilityTests : IDisposable
             client.Take(Announce(prefix, "198.18.0.2", 200)).Take(Withdraw(prefix, 200)).Wait(1);
         Assert.Equal(
             ["198.19.3.0/24", "198.19.4.0/24"],
-            client.Rig.Interface("red").Unreachable!.Withdrawn.Select(prefix => $"{prefix}")
+            client.RedVrf.Unreachable.Prefixes.Select(prefix => $"{prefix}")
         );
-        Assert.Equal(RouteState.None, client.Rig.Interface("red").StateOf(Prefix.Parse(Far)));
+        Assert.Equal(RouteState.None, client.RedVrf.StateOf(Prefix.Parse(Far)));
     }
 
     [Theory]
@@ -224,7 +224,7 @@ public sealed class ReachabilityTests : IDisposable
             .Take(Flood(1000, 20, target: 2));
         for (int i = 0; i < 8; i++)
             client.Take(Announce($"198.19.2.{i}/32", "198.18.0.2", 200));
-        Assert.Equal((10, 5), (client.Speaker.Table.Paths.Count, client.Rig.Interface("red").Routes.Entries().Count()));
+        Assert.Equal((10, 5), (client.Speaker.Table.Paths.Count, client.RedVrf.Routes.Entries().Count()));
     }
 
     [Fact]

@@ -274,7 +274,7 @@ public class RouteTests
         }
 
         Assert.InRange(client.Speaker.Table.Paths.Extent, 1, 70);
-        Assert.All(client.Rig.Interface("red").Routes.Entries(), route => Assert.InRange(route.Value, 0, 30));
+        Assert.All(client.RedVrf.Routes.Entries(), route => Assert.InRange(route.Value, 0, 30));
     }
 
     [Fact]

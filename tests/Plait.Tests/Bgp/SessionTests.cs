@@ -259,7 +259,7 @@ public class SessionTests
             (
                 client.Wait(200).Speaker.Table.Paths.Count,
                 client.Tunnels.Length,
-                client.Rig.Interface("red").Routes.Entries().Count()
+                client.RedVrf.Routes.Entries().Count()
             )
         );
     }

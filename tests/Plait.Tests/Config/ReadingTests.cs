@@ -146,7 +146,7 @@ public class ReadingTests
         Assert.Equal(10_000, config.ViaGroups.Count);
         Assert.Equal(
             9_999,
-            fib.NextHops.Vias(fib.Interfaces[0].Routes.Find(Address.Parse("2001:db8:1:869f::5"))).Single().Next
+            fib.NextHops.Vias(fib.Interfaces[0].StaticRoutes.Find(Address.Parse("2001:db8:1:869f::5"))).Single().Next
         );
         Assert.Equal(
             (true, false),

@@ -53,6 +53,32 @@ public class StorageTests
             });
 
     [Fact]
+    public void A_walk_meets_each_lasting_prefix_once_while_others_come_and_go() =>
+        Addresses
+            .SelectMany(address => Gen.Int[0, address.BitCount].Select(length => new Prefix(address, length).Network))
+            .Array[2000, 3000]
+            .Holds(10, sample =>
+            {
+                Prefix[] prefixes = [.. sample.Distinct()];
+                Prefix[] lasting = prefixes[..(prefixes.Length / 2)];
+                Prefix[] passing = prefixes[lasting.Length..];
+                var table = new LpmTrie();
+                Array.ForEach(prefixes, prefix => table.Set(prefix, 0));
+
+                List<Prefix> met = [];
+                foreach (Prefix prefix in table.Prefixes())
+                {
+                    met.Add(prefix);
+                    table.Remove(passing[met.Count % passing.Length]);
+                    table.Reclaim();
+                    table.Set(passing[met.Count / 2 % passing.Length], 0);
+                }
+
+                Assert.Equal(table.Entries().Select(entry => entry.Prefix).Intersect(lasting), met.Except(passing));
+                Assert.Distinct(met);
+            });
+
+    [Fact]
     public async Task A_reader_finds_every_old_entry_while_the_tables_grow()
     {
         var (prefixes, keys) = (new LpmTrie(), new HashIndex());

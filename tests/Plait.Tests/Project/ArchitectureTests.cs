@@ -14,7 +14,7 @@ public class ArchitectureTests
         ["Engine"] = ["Wire", "Model"],
         ["Config"] = ["Wire", "Model"],
         ["Dtls"] = ["Wire", "Model", "Engine"],
-        ["Bgp"] = ["Wire", "Model", "Engine"],
+        ["Bgp"] = ["Wire", "Model"],
         ["Linux"] = ["Wire"],
         ["Node"] = ["Wire", "Capture", "Model", "Engine", "Config", "Dtls", "Bgp", "Linux"],
         ["Cli"] = ["Wire", "Capture", "Model", "Engine", "Config", "Dtls", "Bgp", "Linux", "Node"],

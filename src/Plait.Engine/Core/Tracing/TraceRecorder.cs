@@ -69,7 +69,7 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
         );
 
     public void Routed(Interface ingress, Address destination) =>
-        Note(Decision.Route, ingress, ingress.Routes.FindLength(destination));
+        Note(Decision.Route, ingress, ingress.FindRouteLength(destination));
 
     public void Opened(Payload payload, ReadOnlySpan<byte> content)
     {

@@ -1,19 +1,9 @@
 using Plait.Engine.Storage;
+using Plait.Model.Routes;
 using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Engine.Tables.Vpn;
-
-/// <summary>Where a route says to send. What is null is left to the template.</summary>
-internal readonly record struct TunnelEnd(Address Address, ushort? Port = null, byte? Dscp = null);
-
-/// <summary>Gives learned tunnels what the engine does not have: sockets, sessions and probes.</summary>
-internal interface ITunnelHost
-{
-    void Added(Tunnel tunnel);
-
-    void Removed(Tunnel tunnel);
-}
 
 /// <summary>Keeps a tunnel to each next hop for as long as something holds it.</summary>
 internal sealed class LearnedTunnels(Fib fib)
@@ -30,8 +20,8 @@ internal sealed class LearnedTunnels(Fib fib)
     // sends.
     private readonly Dictionary<Address, int> _displaced = [];
 
-    /// <summary>Null while the tables are being made.</summary>
-    public ITunnelHost? Host { get; set; }
+    /// <summary>Empty until the snapshot is in force.</summary>
+    public List<IFibListener> Listeners { get; set; } = [];
 
     /// <summary>The tunnel for this end, or why there can be none.</summary>
     public (Tunnel? Tunnel, string? Problem) Hold(TunnelEnd end)
@@ -103,7 +93,7 @@ internal sealed class LearnedTunnels(Fib fib)
         }
 
         fib.Remove(tunnel);
-        Host?.Removed(tunnel);
+        Listeners.ForEach(listener => listener.TunnelRemoved(tunnel));
     }
 
     private bool IsInFile(Tunnel tunnel) => tunnel.Index < fib.Tunnels.Length;
@@ -152,7 +142,7 @@ internal sealed class LearnedTunnels(Fib fib)
         _byAddress[remote].Add(tunnel);
 
         // Workers may meet it only once it is whole.
-        Host?.Added(tunnel);
+        Listeners.ForEach(listener => listener.TunnelAdded(tunnel));
         LpmTrie remotes = Remotes(tunnel);
         if (
             isFirst

@@ -3,9 +3,13 @@ using Microsoft.Extensions.Logging;
 using Plait.Bgp;
 using Plait.Bgp.Messages;
 using Plait.Bgp.Routes;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.Vpn;
 using Plait.Linux;
+using Plait.Model.Settings;
 using Plait.Node.Core;
 using Plait.Node.Datapath;
+using Plait.Node.Datapath.Devices;
 using Plait.Wire;
 
 namespace Plait.Node.Components.Bgp;
@@ -23,30 +27,28 @@ internal sealed class BgpHost : IDisposable
     private readonly Dictionary<Session, Connection> _connections = [];
     private readonly ConditionalWeakTable<Session, List<(string Text, TimeSpan At)>> _troubles = [];
     private readonly Speaker _speaker;
+    private readonly FibWriter _fibWriter;
     private readonly LearnedRouteInstaller _installer;
     private readonly ConfigApplier _node;
     private readonly ILogger _log;
+    private AttachedInterface[] _interfaces = [];
     private TimeSpan _looksAt;
     private long _refused;
     private LogThrottle _full;
 
-    public BgpHost(ConfigApplier node, Importer importer, ILogger log)
+    public BgpHost(ConfigApplier node, BgpSettings settings, ILogger log)
     {
         _node = node;
         _log = log;
-        _speaker = new Speaker(importer, Tell, new HeapGauge());
-        _speaker.Review.FileTunnelChanged = node.Devices.Routing.TouchUnreachable;
+        _fibWriter = node.FibWriter;
+        _speaker = new Speaker(settings, _fibWriter, Tell, new HeapGauge());
         _installer = new LearnedRouteInstaller(node, log);
+        _speaker.Table.Importer.Conflicted = _installer.Conflicted;
+        _fibWriter.Listeners.AddRange([node.Devices.Routing, _installer]);
     }
 
     /// <summary>Readable while a reflector's bytes wait.</summary>
     public int Descriptor => _epoll.Number;
-
-    /// <summary>For a reload: fills its tables with what is known.</summary>
-    public void Load(Importer next) => next.Load(_speaker.Table);
-
-    /// <summary>For a reload, once its tunnels have their states, and before the workers have its tables.</summary>
-    public void Settle(Importer next) => next.Settle(_speaker.Table);
 
     /// <summary>
     /// Keeps outside each session that a route into the node covers, or that one of these is about to.
@@ -65,8 +67,10 @@ internal sealed class BgpHost : IDisposable
     {
         lock (_gate)
         {
+            _interfaces = next.Interfaces;
             _installer.Follow(next);
-            foreach (Session closed in _speaker.Configure(next.Importer!, Clock.Now))
+            _fibWriter.Commit(next.Fib, next.Settings.Bgp!);
+            foreach (Session closed in _speaker.Configure(next.Settings.Bgp!, Clock.Now))
             {
                 _connections.Remove(closed, out Connection? connection);
                 connection!.Dispose();
@@ -84,6 +88,10 @@ internal sealed class BgpHost : IDisposable
             start = Clock.Now;
         if (start >= _looksAt)
             Look();
+
+        // Routes are learned no faster than the kernel takes them.
+        if (_node.Devices.Routing.HasBacklog)
+            return start;
         do
         {
             lock (_gate)
@@ -101,6 +109,25 @@ internal sealed class BgpHost : IDisposable
     {
         lock (_gate)
             return reader(_speaker);
+    }
+
+    /// <summary>A VPN's interface, by its place in the speaker's settings. Call it within <see cref="Read"/>.</summary>
+    public Interface InterfaceOf(int vpn) => _fibWriter.InterfaceOf(_speaker.Table.Importer.Policy.VrfOf(vpn));
+
+    /// <summary>
+    /// What becomes of a path in a VPN that imports it. It is "used" only if the host's packets take it. Call it within
+    /// <see cref="Read"/>.
+    /// </summary>
+    public string Explain(int path, int vpn)
+    {
+        string verdict = _speaker.Table.Importer.Explain(path, vpn);
+        if (verdict != BestPathSelector.Used)
+            return verdict;
+        Interface target = InterfaceOf(vpn);
+        if (!target.IsUp)
+            return "not used, as the interface is down";
+        string? objection = _node.Devices.Routing.Objection(_interfaces[target.Index], _speaker.Table.Paths[path].Key.Prefix);
+        return objection is null ? verdict : $"not used by the host, as {objection}";
     }
 
     public void Dispose()

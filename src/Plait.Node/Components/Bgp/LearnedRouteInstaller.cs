@@ -1,6 +1,7 @@
 using Microsoft.Extensions.Logging;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.Vpn;
+using Plait.Model.Routes;
 using Plait.Node.Components.Routing;
 using Plait.Node.Core;
 using Plait.Node.Datapath;
@@ -9,9 +10,10 @@ using Plait.Wire;
 namespace Plait.Node.Components.Bgp;
 
 /// <summary>
-/// Does outside the engine what learned routes and tunnels need: kernel routes, sockets, DTLS sessions and probes.
+/// Does outside the engine what learned tunnels need: sockets, DTLS sessions and probes. It logs what goes wrong
+/// with learned routes, and frees what was removed.
 /// </summary>
-internal sealed class LearnedRouteInstaller(ConfigApplier node, ILogger log) : ITunnelHost
+internal sealed class LearnedRouteInstaller(ConfigApplier node, ILogger log) : IFibListener
 {
     private static readonly TimeSpan TidyEvery = TimeSpan.FromSeconds(1);
 
@@ -20,6 +22,7 @@ internal sealed class LearnedRouteInstaller(ConfigApplier node, ILogger log) : I
     private ILookup<Address, Tunnel> _clearTunnels = null!;
     private RunningConfig _current = null!;
     private TimeSpan? _tidiesAt;
+    private bool[] _fileTunnelsUp = [];
     private bool _lostTunnel;
 
     private enum Trouble
@@ -33,11 +36,8 @@ internal sealed class LearnedRouteInstaller(ConfigApplier node, ILogger log) : I
     public void Follow(RunningConfig next)
     {
         _current = next;
-        next.Importer!.Tunnels.Host = this;
-        next.Importer.Routes.Changed = Changed;
-        next.Importer.Conflicted = Conflicted;
         _logThrottles.Clear();
-        next.Importer.ReportConflicts();
+        _fileTunnelsUp = [.. next.Fib.Tunnels.Select(tunnel => tunnel.IsUp)];
 
         _clearTunnels = next
             .Fib.Tunnels.Where(tunnel => tunnel.Settings is { Dtls: null, Remote.IsHost: true })
@@ -47,10 +47,8 @@ internal sealed class LearnedRouteInstaller(ConfigApplier node, ILogger log) : I
             ReportClear(tunnel);
     }
 
-    public void Added(Tunnel tunnel)
+    public void TunnelAdded(Tunnel tunnel)
     {
-        if (tunnel.Settings.Sends)
-            Routing.AddFarEnd(tunnel);
         if (tunnel.Settings.Dtls is not null)
             node.Dtls!.Add(tunnel);
         _current.Tunnels.Add(tunnel, tunnel.Settings.Dtls is null ? null : _current.Dtls![tunnel.Index].DownReason);
@@ -59,10 +57,8 @@ internal sealed class LearnedRouteInstaller(ConfigApplier node, ILogger log) : I
         ReportClear(tunnel);
     }
 
-    public void Removed(Tunnel tunnel)
+    public void TunnelRemoved(Tunnel tunnel)
     {
-        if (tunnel.Settings.Sends)
-            Routing.RemoveFarEnd(tunnel);
         _current.Tunnels.PathMtus.Forget(_current.Senders[tunnel.Index]);
         if (tunnel.Settings.Dtls is not null)
             node.Dtls!.Remove(tunnel);
@@ -74,35 +70,50 @@ internal sealed class LearnedRouteInstaller(ConfigApplier node, ILogger log) : I
     /// </summary>
     public TimeSpan? Flush()
     {
+        if (HasFileTunnelChanged())
+            Routing.CoversChanged();
         Routing.Flush();
-        if (_current.Importer!.Routes.TakeChange() || _lostTunnel)
+        if (node.FibWriter.HasGarbage)
             _tidiesAt ??= Clock.Now + TidyEvery;
         if (_tidiesAt is null || Clock.Now < _tidiesAt)
             return _tidiesAt;
 
         node.AwaitTurns();
-        _current.Fib.Reclaim();
+        node.FibWriter.Reclaim();
         if (_lostTunnel)
             node.CloseUnusedPorts();
         _lostTunnel = false;
         return _tidiesAt = null;
     }
 
-    private void Changed(Interface target, Prefix prefix, RouteState before)
+    public void RouteChanged(Interface target, Prefix prefix, RouteState before)
     {
-        Routing.Changed(target, prefix, before);
         if (
             before == RouteState.Working
-            && target.StateOf(prefix) == RouteState.Dead
+            && target.Learned!.StateOf(prefix) == RouteState.Dead
             && MaySay(target, Trouble.Unreachable)
         )
             log.PrefixUnreachable(target.Name, prefix);
     }
 
-    private void Conflicted(Interface target, Prefix prefix, Address chosen, Address other)
+    public void Conflicted(VrfId vrf, Prefix prefix, Address chosen, Address other)
     {
+        Interface target = node.FibWriter.InterfaceOf(vrf);
         if (MaySay(target, Trouble.Conflict))
             log.RouteConflict(target.Name, prefix, chosen, other);
+    }
+
+    private bool HasFileTunnelChanged()
+    {
+        bool hasChanged = false;
+        foreach (Tunnel tunnel in _current.Fib.Tunnels)
+        {
+            bool isUp = tunnel.IsUp;
+            hasChanged |= isUp != _fileTunnelsUp[tunnel.Index];
+            _fileTunnelsUp[tunnel.Index] = isUp;
+        }
+
+        return hasChanged;
     }
 
     private bool MaySay(Interface target, Trouble trouble)

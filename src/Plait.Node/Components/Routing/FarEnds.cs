@@ -8,33 +8,50 @@ namespace Plait.Node.Components.Routing;
 /// </summary>
 internal sealed class FarEnds
 {
-    private const int NoTunnel = -1;
+    private readonly Dictionary<Address, int> _users = [];
 
-    private readonly SortedSet<(bool V6, UInt128 Bits, int Tunnel)> _all = [];
+    // The same addresses, for finding those within a prefix.
+    private readonly SortedSet<(bool V6, UInt128 Bits)> _sorted = [];
 
     public FarEnds(IEnumerable<Tunnel> tunnels, IEnumerable<Address> reflectors)
     {
-        _all.UnionWith(tunnels.Where(tunnel => tunnel.Settings.Sends).Select(KeyOf));
-        _all.UnionWith(reflectors.Select(address => (address.IsV6, address.Bits, NoTunnel)));
+        foreach (Tunnel tunnel in tunnels.Where(tunnel => tunnel.Settings.Sends))
+            Add(tunnel);
+        foreach (Address reflector in reflectors)
+            Add(reflector);
     }
 
-    public void Add(Tunnel tunnel) => _all.Add(KeyOf(tunnel));
+    public IEnumerable<Address> All => _users.Keys;
 
-    public void Remove(Tunnel tunnel) => _all.Remove(KeyOf(tunnel));
+    /// <summary>Returns whether the tunnel's far end is new.</summary>
+    public bool Add(Tunnel tunnel) => Add(tunnel.Settings.Remote.Address);
+
+    /// <summary>Returns whether the tunnel's far end has gone with it.</summary>
+    public bool Remove(Tunnel tunnel)
+    {
+        Address address = tunnel.Settings.Remote.Address;
+        if (--_users[address] > 0)
+            return false;
+        _users.Remove(address);
+        return _sorted.Remove((address.IsV6, address.Bits));
+    }
+
+    /// <summary>The addresses that only one of the two has.</summary>
+    public Address[] DifferenceFrom(FarEnds other) => [.. All.Except(other.All), .. other.All.Except(All)];
 
     public bool AnyWithin(Prefix prefix) => View(prefix).Min != default;
 
     public IEnumerable<Address> Within(Prefix prefix) => View(prefix).Select(end => new Address(end.Bits, end.V6));
 
-    private static (bool, UInt128, int) KeyOf(Tunnel tunnel) =>
-        (tunnel.Settings.Local.IsV6, tunnel.Settings.Remote.Address.Bits, tunnel.Index);
+    private bool Add(Address address)
+    {
+        _users[address] = _users.GetValueOrDefault(address) + 1;
+        return _sorted.Add((address.IsV6, address.Bits));
+    }
 
-    private SortedSet<(bool V6, UInt128 Bits, int Tunnel)> View(Prefix prefix)
+    private SortedSet<(bool V6, UInt128 Bits)> View(Prefix prefix)
     {
         Address first = prefix.Address;
-        return _all.GetViewBetween(
-            (first.IsV6, first.Bits, NoTunnel),
-            (first.IsV6, first.Bits | ~Prefix.Mask(prefix.Length), int.MaxValue)
-        );
+        return _sorted.GetViewBetween((first.IsV6, first.Bits), (first.IsV6, first.Bits | ~Prefix.Mask(prefix.Length)));
     }
 }

@@ -9,11 +9,12 @@ namespace Plait.Node.Components.Routing;
 /// What the host has in one namespace, which no learned route may take: the prefixes of its main table, and its links'
 /// subnets. It passes the kernel's news on to that namespace's keepers. Make it on a thread of the namespace.
 /// </summary>
-internal sealed class HostRoutes(Predicate<int> isOwnLink) : IDisposable
+internal sealed class HostRoutes : IDisposable
 {
     private const int MaxDoubts = 100_000;
 
     private readonly RouteNews _news = new();
+    private readonly Predicate<int> _isOwnLink;
     private HashSet<(Prefix Subnet, int Link)> _links = [];
 
     // To places in the list beside it.
@@ -25,7 +26,24 @@ internal sealed class HostRoutes(Predicate<int> isOwnLink) : IDisposable
     private LpmTrie? _metrics;
     private int _doubts;
 
+    public HostRoutes(bool isOwnNamespace, Predicate<int> isOwnLink)
+    {
+        IsOwnNamespace = isOwnNamespace;
+        _isOwnLink = isOwnLink;
+        Stale = new StaleRoutes(Netlink, Keepers);
+    }
+
+    /// <summary>Whether this is the namespace of the node's tunnels.</summary>
+    public bool IsOwnNamespace { get; }
+
     public RouteNetlink Netlink { get; } = new();
+
+    public StaleRoutes Stale { get; }
+
+    /// <summary>Whether a keeper may have given up prefixes that another is waiting for.</summary>
+    public bool HasFreedPrefixes { get; set; }
+
+    public bool IsResyncing => Keepers.Exists(keeper => keeper.IsResyncing || keeper.Attached.MayLackRoutes);
 
     public List<RouteKeeper> Keepers { get; } = [];
 
@@ -47,6 +65,28 @@ internal sealed class HostRoutes(Predicate<int> isOwnLink) : IDisposable
         _doubts++;
         Prefix[] subnets = ReadSubnets();
         Keepers.ForEach(keeper => keeper.LinksChanged(subnets, hasMissedNews: !isWhole));
+    }
+
+    /// <summary>Starts the resync of each keeper that needs one, and has its routes searched for stale ones.</summary>
+    public void StartResyncs()
+    {
+        foreach (RouteKeeper keeper in Keepers)
+        {
+            if (!keeper.TryStartResync())
+                continue;
+            HasFreedPrefixes = true;
+            Stale.DoubtGuards(keeper.GuardMetric);
+            if (keeper is { HasLearned: true, Attached.Kernel: { } device })
+                Stale.DoubtRoutes(device.Index);
+        }
+    }
+
+    /// <summary>Lets the keepers that have lost prefixes try again, if any may be free now.</summary>
+    public void OfferFreedPrefixes()
+    {
+        if (HasFreedPrefixes)
+            Keepers.ForEach(keeper => keeper.RetryLosses());
+        HasFreedPrefixes = false;
     }
 
     /// <summary>Reads the links' subnets, and returns those that have come or gone.</summary>
@@ -74,7 +114,7 @@ internal sealed class HostRoutes(Predicate<int> isOwnLink) : IDisposable
         _subnets
             .Covering(Prefix.Host(address))
             .Any(subnet =>
-                subnet.Prefix.Length > length && _linksOfSubnets[subnet.Value].Any(link => !isOwnLink(link))
+                subnet.Prefix.Length > length && _linksOfSubnets[subnet.Value].Any(link => !_isOwnLink(link))
             );
 
     /// <summary>

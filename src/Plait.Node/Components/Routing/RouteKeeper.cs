@@ -2,9 +2,7 @@ using System.Collections.Concurrent;
 using Plait.Engine.Storage;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.Vpn;
-using Plait.Linux;
 using Plait.Linux.Netlink;
-using Plait.Node.Core;
 using Plait.Node.Datapath.Devices;
 using Plait.Wire;
 
@@ -14,53 +12,78 @@ namespace Plait.Node.Components.Routing;
 /// Keeps the kernel's routes to one interface's learned prefixes, and its guards, as its <see cref="RoutePolicy"/>
 /// wants them. Guards outlive the device, and so does this.
 /// </summary>
+/// <remarks>
+/// It keeps no copy of what it has installed. It notes each prefix that has news, for <see cref="TakeNews"/>. When the
+/// kernel may differ anywhere, a resync adds every route again, through <see cref="TakeResync"/>, and
+/// <see cref="StaleRoutes"/> removes what is too much. All of that goes in slices.
+/// </remarks>
 internal sealed class RouteKeeper
 {
-    private static readonly TimeSpan RetryAfter = TimeSpan.FromSeconds(5);
-
-    private readonly RouteTarget _guard;
+    // Past this, a resync is cheaper than the list.
+    private const int MaxNews = 100_000;
 
     // The prefixes to look at, and whether each may have a guard that it should not.
-    private readonly Dictionary<Prefix, bool> _touched = [];
+    private readonly Dictionary<Prefix, bool> _news = [];
     private readonly ConcurrentDictionary<Prefix, string> _losses = [];
-    private readonly ConcurrentDictionary<bool, Refusal> _refusals = [];
-    private AttachedInterface _attached;
+    private readonly RouteRefusals _refusals = new();
+    private readonly RouteTarget _guard;
     private RoutePolicy _policy;
-    private TimeSpan _retriesAt;
-    private bool _hasLearned;
-    private string? _news;
+    private IEnumerator<Prefix>? _resync;
+    private HashSet<Prefix> _partialGuards = [];
+    private bool _hasOutdatedParts;
+    private bool _wasUp;
+    private bool _isNew = true;
+    private string? _trouble;
 
     public RouteKeeper(AttachedInterface attached, HostRoutes host, FarEnds? farEnds)
     {
-        // Routing daemons read the top byte as a distance, and never choose 255. The rest tells one interface's guards
-        // from another's.
-        const uint LastResort = 0xff00_0000;
         Host = host;
+        Attached = attached;
         Namespace = attached.Plan!.Identity.Namespace;
-        _guard = new RouteTarget(0, LastResort + (uint)FlowHash.Of(attached.Plan.Settings.Device).Pick(0xff_ffff));
-        _attached = attached;
+        _guard = new RouteTarget(0, GuardMetricOf(attached));
         _policy = new RoutePolicy(attached, host, farEnds);
         attached.MayLackRoutes = true;
     }
 
     public HostRoutes Host { get; }
 
+    public AttachedInterface Attached { get; private set; }
+
     public ulong? Namespace { get; }
 
-    private Interface Interface => _attached.Interface;
+    public uint GuardMetric => _guard.Metric;
+
+    /// <summary>Whether its device may have learned routes, which it has if any file so far has asked for them.</summary>
+    public bool HasLearned { get; private set; }
+
+    public bool HasNews => _news.Count > 0 || _hasOutdatedParts;
+
+    public bool IsResyncing => _resync is not null;
+
+    private Interface Interface => Attached.Interface;
 
     /// <summary>Where learned routes lead; null while the kernel would take none.</summary>
     private RouteTarget? Learned =>
-        Interface.IsUp && _attached is { Kernel: { } device, Plan.LearnedMetric: { } metric }
+        Interface.IsUp && Attached is { Kernel: { } device, Plan.LearnedMetric: { } metric }
             ? new RouteTarget(device.Index, metric)
             : null;
 
-    /// <summary>For new tables.</summary>
+    /// <summary>The metric that tells one interface's guards from another's.</summary>
+    public static uint GuardMetricOf(AttachedInterface attached)
+    {
+        // Routing daemons read the top byte as a distance, and never choose 255.
+        const uint LastResort = 0xff00_0000;
+        return LastResort + (uint)FlowHash.Of(attached.Plan!.Settings.Device).Pick(0xff_ffff);
+    }
+
+    /// <summary>Follows a reload. One that changes nothing for this interface costs nothing for each learned route.</summary>
     public void Follow(AttachedInterface attached, FarEnds? farEnds)
     {
-        _attached = attached;
-        _policy = new RoutePolicy(attached, Host, farEnds);
-        attached.MayLackRoutes = true;
+        var policy = new RoutePolicy(attached, Host, farEnds);
+        attached.MayLackRoutes |= Attached.MayLackRoutes || Attached.Kernel != attached.Kernel || !policy.IsLike(_policy);
+        Attached = attached;
+        _policy = policy;
+        CoversChanged();
     }
 
     /// <summary>
@@ -70,213 +93,205 @@ internal sealed class RouteKeeper
     {
         if (!_policy.FitsMtu(prefix))
             return $"IPv6 needs an mtu of {IpPacket.MinMtu(v6: true)} or more";
-        return _losses.GetValueOrDefault(prefix) ?? _refusals.GetValueOrDefault(prefix.Address.IsV6)?.For(prefix);
+        return _losses.GetValueOrDefault(prefix) ?? _refusals.For(prefix);
     }
 
-    /// <summary>For a learned prefix whose state has changed from this one.</summary>
+    /// <summary>Notes that a learned prefix has left this state.</summary>
     public void Changed(Prefix prefix, RouteState before)
     {
-        if (!_policy.Learns)
+        if (_policy.Learned is not { } learned)
             return;
-        bool mayHaveGuard = Interface.Unreachable!.IsProtected || before is RouteState.Dead or RouteState.Withdrawn;
-        _touched[prefix] = mayHaveGuard || _touched.GetValueOrDefault(prefix);
-        if (!Interface.Unreachable.IsEmpty)
-            Touch(Interface.Unreachable.Within(prefix));
+        Note(prefix, mayHaveGuard: learned.IsProtected || before is RouteState.Dead or RouteState.Withdrawn);
+        if (!learned.Vrf.Unreachable.IsEmpty)
+            Note(learned.Vrf.Unreachable.Within(prefix));
     }
 
-    /// <summary>For when a static route that covers dead prefixes may have started or stopped working.</summary>
-    public void TouchUnreachable() => Touch(_policy.Learns ? Interface.Unreachable!.All : []);
+    /// <summary>Notes that the static routes, which may cover dead prefixes, may have started or stopped working.</summary>
+    public void CoversChanged()
+    {
+        if (_policy.Learned is not { Vrf.Unreachable: { IsEmpty: false } unreachable })
+            return;
+        Note(Interface.StaticRoutes.Entries().SelectMany(cover => unreachable.Within(cover.Prefix)));
+    }
 
     /// <summary>
-    /// For a far end that has come or gone. Only the first under a prefix, and the last, change its guard.
+    /// Notes a far end that has come or gone. Only the first under a prefix, and the last, change its guard.
     /// </summary>
-    public void FarEndChanged(Address address)
+    public void FarEndChanged(Address address, int changesAtOnce = 1)
     {
-        foreach (Prefix prefix in Covering(Prefix.Host(address)).Where(prefix => _policy.Threatens(prefix, address)))
+        foreach (Prefix prefix in _policy.Covering(Prefix.Host(address)))
         {
-            if (!Interface.IsUp || !_policy.Threatened(prefix).Skip(1).Any())
+            if (!_policy.Threatens(prefix, address))
+                continue;
+            if (!Interface.IsUp || !_policy.Threatened(prefix).Skip(changesAtOnce).Any())
                 RouteChanged(prefix);
         }
     }
 
-    /// <summary>For a prefix whose routes another hand has changed.</summary>
+    /// <summary>Notes a prefix whose routes another hand has changed.</summary>
     public void RouteChanged(Prefix prefix)
     {
-        // All within a prefix of 'install' depend on it. Parts of a prefix may be guarded while the device is down.
-        if (_policy.IsInInstall(prefix) || (!Interface.IsUp && Covering(prefix).Any()))
-            _attached.MayLackRoutes = true;
+        // All within a prefix of 'install' depend on it.
+        if (_policy.IsInInstall(prefix))
+            Attached.MayLackRoutes = true;
         else if (_policy.Knows(prefix))
-            _touched[prefix] = true;
+            Note(prefix, mayHaveGuard: true);
+        _hasOutdatedParts |= !Interface.IsUp && _policy.Covering(prefix).Any();
     }
 
-    /// <summary>For news of links or addresses, which may have taken routes of the host's with them.</summary>
+    /// <summary>Notes news of links or addresses, which may have taken routes of the host's with them.</summary>
     public void LinksChanged(Prefix[] subnets, bool hasMissedNews)
     {
-        _attached.MayLackRoutes |= hasMissedNews;
-        Touch(_losses.Keys);
+        Attached.MayLackRoutes |= hasMissedNews;
+        RetryLosses();
         foreach (Prefix subnet in subnets)
         {
-            Touch(
-                _policy.Learns ? Interface.Routes.Within(subnet).Select(route => route.Prefix).Where(_policy.Knows) : []
-            );
-            Touch(Interface.Unreachable?.Within(subnet).Where(_policy.Knows) ?? []);
-            foreach (Prefix cover in Covering(subnet))
+            Note(_policy.Learned?.Vrf.Within(subnet).Where(_policy.Knows) ?? []);
+            foreach (Prefix cover in _policy.Covering(subnet))
                 RouteChanged(cover);
         }
     }
 
-    /// <summary>What has to change in the kernel since the last call; null if nothing.</summary>
-    public RouteChanges? TakeChanges()
+    /// <summary>Has each prefix that has lost to the host or to another VPN decided again.</summary>
+    public void RetryLosses()
     {
-        if (Clock.Now >= _retriesAt && !_refusals.IsEmpty)
-            Retry();
-        if (!_attached.MayLackRoutes && _touched.Count == 0)
-            return null;
+        if (!_losses.IsEmpty)
+            Note(_losses.Keys);
+    }
 
-        bool needsParts = !Interface.IsUp && _touched.Keys.Any(prefix => _policy.Threatened(prefix).Any());
-        RouteChanges changes = _attached.MayLackRoutes || needsParts ? Compare() : Revise();
-        _attached.MayLackRoutes = false;
-        _touched.Clear();
+    /// <summary>Looks at the interface's state and at the kernel's refusals. Call it before each slice.</summary>
+    public void Look()
+    {
+        if (_refusals.HasEnded(IsStillRefused) || Interface.IsUp != _wasUp)
+            Attached.MayLackRoutes = true;
+        _wasUp = Interface.IsUp;
+        _hasOutdatedParts |= Attached.MayLackRoutes;
+        HasLearned |= _policy.Learned is not null;
+    }
+
+    /// <summary>What has to change in the kernel for up to this many prefixes that have news.</summary>
+    public RouteChanges TakeNews(int count)
+    {
+        var changes = new RouteChanges();
+        RouteTarget? learned = Learned;
+        foreach ((Prefix prefix, bool mayHaveGuard) in _news.Take(count).ToArray())
+        {
+            _news.Remove(prefix);
+            Verdict verdict = Decide(prefix);
+            if (verdict.IsGuarded || (mayHaveGuard && !_partialGuards.Contains(prefix)))
+                changes.Set(_guard, prefix, verdict.IsGuarded);
+            bool isWritten = Interface.StaticRoutes.Get(prefix) != LpmTrie.None || _policy.IsInInstall(prefix);
+            if (learned is { } target && !isWritten)
+                changes.Set(target, prefix, verdict.IsRouted);
+            _hasOutdatedParts |= !Interface.IsUp && _policy.Threatened(prefix).Any();
+        }
+
+        if (_news.Count == 0)
+            _news.Clear();
+        if (_hasOutdatedParts)
+            RevisePartialGuards(changes);
         return changes;
     }
+
+    /// <summary>Starts a resync from the first prefix, if one is called for. Returns whether it has.</summary>
+    public bool TryStartResync()
+    {
+        if (!Attached.MayLackRoutes || HasNews)
+            return false;
+        Attached.MayLackRoutes = false;
+        foreach (Prefix prefix in _losses.Keys.Where(prefix => !_policy.Knows(prefix)))
+            _losses.TryRemove(prefix, out _);
+        _resync = _policy.Known.GetEnumerator();
+        return true;
+    }
+
+    /// <summary>The routes and guards of the resync's next prefixes. The kernel passes over those that it has.</summary>
+    public RouteChanges TakeResync(int count)
+    {
+        var changes = new RouteChanges();
+        RouteTarget? learned = Learned;
+        for (; count > 0 && _resync!.MoveNext(); count--)
+        {
+            Prefix prefix = _resync.Current;
+            Verdict verdict = Decide(prefix);
+            if (verdict.IsGuarded)
+                changes.Set(_guard, prefix, isWanted: true);
+            if (verdict.IsRouted && learned is { } target)
+                changes.Set(target, prefix, isWanted: true);
+        }
+
+        if (count > 0)
+        {
+            _resync = null;
+            _isNew = false;
+        }
+
+        return changes;
+    }
+
+    public bool WantsGuard(Prefix prefix) => _partialGuards.Contains(prefix) || Decide(prefix).IsGuarded;
+
+    /// <summary>Whether the kernel is to have this route into the device, as a learned one.</summary>
+    public bool WantsRoute(RouteEntry route) =>
+        route.Metric == Learned?.MetricFor(route.Prefix) && Decide(route.Prefix).IsRouted;
 
     /// <summary>Returns what is new to tell of a route that the kernel lacks, if anything is.</summary>
     public string? Apply(RouteChanges changes)
     {
-        changes.Apply(Host.Netlink, (prefix, error) =>
-        {
-            if (_refusals.TryAdd(prefix.Address.IsV6, new Refusal(prefix, error)))
-                _news = _refusals[prefix.Address.IsV6].For(prefix);
-        });
-        return Interlocked.Exchange(ref _news, null);
+        changes.Apply(Host.Netlink, (prefix, error) => _trouble = _refusals.Add(prefix, error) ?? _trouble);
+        return Interlocked.Exchange(ref _trouble, null);
     }
 
-    /// <summary>
-    /// Takes its guards away. If the device stays with an <paramref name="heir"/>, it takes the learned routes away
-    /// too.
-    /// </summary>
-    public void Clear(AttachedInterface? heir)
-    {
-        var changes = new RouteChanges();
-        foreach (Prefix prefix in ReadGuards())
-            changes.Set(_guard, prefix, isWanted: false);
-        if (_hasLearned && heir?.Kernel is not null)
-            ReadRoutes(heir, changes, wanted: null);
-        Apply(changes);
-        Host.Keepers.ForEach(other => other.Touch(other._losses.Keys));
-    }
-
-    private void Touch(IEnumerable<Prefix> prefixes)
+    private void Note(IEnumerable<Prefix> prefixes)
     {
         foreach (Prefix prefix in prefixes)
-            _touched[prefix] = true;
-    }
-
-    private IEnumerable<Prefix> Covering(Prefix inner) =>
-        Enumerable
-            .Range(0, inner.Length + 1)
-            .Select(length => (inner with { Length = length }).Network)
-            .Where(_policy.Knows);
-
-    // One route shows whether the kernel still refuses, so that a large table is not sent again and again.
-    private void Retry()
-    {
-        _retriesAt = Clock.Now + RetryAfter;
-        foreach ((bool v6, Refusal refusal) in _refusals)
         {
-            bool isStillRefused = false;
-            var trial = new RouteChanges();
-            if (Decide(refusal.Prefix).IsRouted && Learned is { } target)
-                trial.Set(target, refusal.Prefix, isWanted: true);
-            trial.Apply(Host.Netlink, (_, _) => isStillRefused = true);
-            _attached.MayLackRoutes |= !isStillRefused && _refusals.TryRemove(v6, out _);
-        }
-    }
-
-    private RouteChanges Revise()
-    {
-        var changes = new RouteChanges();
-        RouteTarget? learned = Learned;
-        foreach ((Prefix prefix, bool mayHaveGuard) in _touched)
-        {
-            Verdict verdict = Decide(prefix);
-            if (verdict.IsGuarded || mayHaveGuard)
-                changes.Set(_guard, prefix, verdict.IsGuarded);
-            if (
-                learned is { } target
-                && Interface.StaticRoutes.Get(prefix) == LpmTrie.None
-                && !_policy.IsInInstall(prefix)
-            )
-                changes.Set(target, prefix, verdict.IsRouted);
-        }
-
-        return changes;
-    }
-
-    private RouteChanges Compare()
-    {
-        var changes = new RouteChanges();
-        RouteTarget? learned = Learned;
-        _hasLearned |= _policy.Learns;
-        HashSet<Prefix> guards = ReadGuards();
-        HashSet<Prefix> routes =
-            _hasLearned && _attached.Kernel is not null ? ReadRoutes(_attached, changes, learned) : [];
-        foreach (Prefix prefix in _losses.Keys.Where(prefix => !_policy.Knows(prefix)))
-            _losses.TryRemove(prefix, out _);
-
-        HashSet<Prefix> parts = [];
-        foreach (Prefix prefix in _policy.Known)
-        {
-            Verdict verdict = Decide(prefix);
-            if (verdict.IsGuarded && !guards.Remove(prefix))
-                changes.Set(_guard, prefix, isWanted: true);
-            if (verdict.IsRouted && learned is { } target && !routes.Remove(prefix))
-                changes.Set(target, prefix, isWanted: true);
-            if (
-                !Interface.IsUp
-                && !verdict.IsGuarded
-                && (verdict.IsRouted || !_policy.Learns || Interface.StateOf(prefix) == RouteState.None)
-            )
-                parts.UnionWith(_policy.PartialGuards(prefix));
-        }
-
-        foreach (Prefix prefix in guards.Union(parts))
-            changes.Set(_guard, prefix, isWanted: parts.Contains(prefix));
-        foreach (Prefix prefix in routes)
-            changes.Set(learned!.Value, prefix, isWanted: false);
-        Host.Keepers.ForEach(other => other.Touch(other == this ? [] : other._losses.Keys));
-        return changes;
-    }
-
-    private HashSet<Prefix> ReadGuards()
-    {
-        HashSet<Prefix> guards = [];
-        Host.Netlink.EachOwnRoute(link: 0, route =>
-        {
-            if (route.Metric == _guard.Metric)
-                guards.Add(route.Prefix);
-        });
-        return guards;
-    }
-
-    /// <summary>
-    /// Returns the learned routes that the kernel has with the wanted metric, and has those with any other removed.
-    /// </summary>
-    private HashSet<Prefix> ReadRoutes(AttachedInterface attached, RouteChanges changes, RouteTarget? wanted)
-    {
-        HashSet<Prefix> routes = [];
-        HashSet<Prefix> written = [.. attached.Plan!.Routes];
-        RouteTarget ofFile = attached.Kernel!.Target;
-        Host.Netlink.EachOwnRoute(ofFile.Link, route =>
-        {
-            if (route.Metric == ofFile.MetricFor(route.Prefix) && written.Contains(route.Prefix))
+            if (!Note(prefix, mayHaveGuard: true))
                 return;
-            if (route.Metric == wanted?.MetricFor(route.Prefix))
-                routes.Add(route.Prefix);
-            else
-                changes.Set(ofFile with { Metric = route.Metric }, route.Prefix, isWanted: false);
-        });
-        return routes;
+        }
+    }
+
+    /// <summary>Returns false if the list is full, so that a resync will find the prefix.</summary>
+    private bool Note(Prefix prefix, bool mayHaveGuard)
+    {
+        if (_news.Count >= MaxNews)
+        {
+            Attached.MayLackRoutes = true;
+            return false;
+        }
+
+        _news[prefix] = mayHaveGuard || _news.GetValueOrDefault(prefix);
+        return true;
+    }
+
+    private void RevisePartialGuards(RouteChanges changes)
+    {
+        HashSet<Prefix> before = _partialGuards;
+        _hasOutdatedParts = false;
+        _partialGuards = Interface.IsUp ? [] : [.. _policy.CoversOfFarEnds.Where(LacksGuard).SelectMany(_policy.PartialGuards)];
+
+        // Once the device is up, the old ones stay until its resync has brought the routes back.
+        if (Interface.IsUp)
+            return;
+        foreach (Prefix part in _partialGuards.Union(before))
+            changes.Set(_guard, part, WantsGuard(part));
+    }
+
+    /// <summary>Whether a prefix leads into the device while that is up, and has no guard of its own behind it.</summary>
+    private bool LacksGuard(Prefix prefix)
+    {
+        Verdict verdict = Decide(prefix);
+        return !verdict.IsGuarded && (verdict.IsRouted || _policy.StateOf(prefix) == RouteState.None);
+    }
+
+    private bool IsStillRefused(Prefix prefix)
+    {
+        bool isRefused = false;
+        var trial = new RouteChanges();
+        if (Decide(prefix).IsRouted && Learned is { } target)
+            trial.Set(target, prefix, isWanted: true);
+        trial.Apply(Host.Netlink, (_, _) => isRefused = true);
+        return isRefused;
     }
 
     private Verdict Decide(Prefix prefix)
@@ -288,7 +303,7 @@ internal sealed class RouteKeeper
             return verdict;
 
         if (!_losses.ContainsKey(prefix))
-            _news = $"{prefix} is not used, as {why}";
+            _trouble = $"{prefix} is not used, as {why}";
         _losses[prefix] = why;
         return verdict;
     }
@@ -299,29 +314,15 @@ internal sealed class RouteKeeper
     {
         foreach (RouteKeeper other in Host.Keepers)
         {
-            if (
-                other == this
-                || !other._policy.Learns
-                || other._attached.Plan!.Install is not null
-                || !other._policy.Knows(prefix)
-            )
+            bool cameLater = other._isNew && !_isNew;
+            if (other == this || cameLater || !other._policy.Claims(prefix))
                 continue;
-            if (other._losses.ContainsKey(prefix))
-                other.Touch(_policy.Knows(prefix) ? [] : [prefix]);
-            else
+            if (!other._losses.ContainsKey(prefix))
                 return other.Interface.Name;
+            if (!_policy.Knows(prefix))
+                other.Note(prefix, mayHaveGuard: true);
         }
 
         return null;
-    }
-
-    private sealed record Refusal(Prefix Prefix, SystemCallException Error)
-    {
-        public string? For(Prefix other)
-        {
-            if (Prefix.Address.IsV6 && Error.Error is Errno.EACCES or Errno.EAFNOSUPPORT)
-                return "IPv6 is disabled on its device";
-            return other == Prefix ? $"plait {Error.Message}" : null;
-        }
     }
 }

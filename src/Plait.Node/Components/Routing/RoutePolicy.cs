@@ -30,36 +30,57 @@ internal sealed class RoutePolicy
         _attached = attached;
         _host = host;
         _farEnds = farEnds;
+        Learned = Plan.LearnedMetric is null ? null : Interface.Learned;
         foreach (Prefix prefix in Plan.Guards)
             _fixedGuards.Set(prefix, 0);
         foreach (Prefix prefix in Plan.Install ?? [])
             _written.Set(prefix, 0);
     }
 
-    public bool Learns => Plan.LearnedMetric is not null;
+    /// <summary>What the interface has learned; null if none of that gets a route in the kernel.</summary>
+    public LearnedRoutes? Learned { get; }
 
-    /// <summary>Every prefix that it may want something for.</summary>
-    public IEnumerable<Prefix> Known =>
-        _fixedGuards
-            .Entries()
-            .Select(guard => guard.Prefix)
-            .Concat(Learns ? Interface.LearnedPrefixes.Where(prefix => _fixedGuards.Get(prefix) == LpmTrie.None) : []);
+    /// <summary>Every prefix that it may want something for. The walk may be paused while they change.</summary>
+    public IEnumerable<Prefix> Known => _fixedGuards.Prefixes().Concat(Learned?.Vrf.Prefixes ?? []);
+
+    /// <summary>The known prefixes that have a far end within them.</summary>
+    public IEnumerable<Prefix> CoversOfFarEnds =>
+        (_farEnds?.All ?? []).SelectMany(farEnd => Covering(Prefix.Host(farEnd))).Distinct();
 
     private DevicePlan Plan => _attached.Plan!;
 
     private Interface Interface => _attached.Interface;
 
-    public bool Knows(Prefix prefix) =>
-        _fixedGuards.Get(prefix) != LpmTrie.None || (Learns && Interface.StateOf(prefix) != RouteState.None);
+    /// <summary>Whether it decides as another does, given the same learned routes, host and far ends.</summary>
+    public bool IsLike(RoutePolicy other) =>
+        Learned?.Vrf == other.Learned?.Vrf
+        && Interface.Learned?.IsProtected == other.Interface.Learned?.IsProtected
+        && Plan.LearnedMetric == other.Plan.LearnedMetric
+        && (Plan.Install is null) == (other.Plan.Install is null)
+        && FitsMtu(v6: true) == other.FitsMtu(v6: true)
+        && _written.Prefixes().SequenceEqual(other._written.Prefixes())
+        && _fixedGuards.Prefixes().SequenceEqual(other._fixedGuards.Prefixes())
+        && Interface.StaticRoutes.Prefixes().SequenceEqual(other.Interface.StaticRoutes.Prefixes());
+
+    public RouteState StateOf(Prefix prefix) => Learned?.StateOf(prefix) ?? RouteState.None;
+
+    public bool Knows(Prefix prefix) => _fixedGuards.Get(prefix) != LpmTrie.None || StateOf(prefix) != RouteState.None;
+
+    /// <summary>Whether it wants the host's packets for this very prefix, as another VPN of the namespace may.</summary>
+    public bool Claims(Prefix prefix) => Learned is not null && Plan.Install is null && Knows(prefix);
+
+    /// <summary>The known prefixes that cover all of this one.</summary>
+    public IEnumerable<Prefix> Covering(Prefix inner) =>
+        _fixedGuards.Covering(inner).Select(guard => guard.Prefix).Concat(Learned?.Vrf.Covering(inner).Where(Knows) ?? []);
 
     public bool IsInInstall(Prefix prefix) => _written.Get(prefix) != LpmTrie.None;
 
-    public bool FitsMtu(Prefix prefix) => Interface.Mtu >= IpPacket.MinMtu(prefix.Address.IsV6);
+    public bool FitsMtu(Prefix prefix) => FitsMtu(prefix.Address.IsV6);
 
     /// <summary><paramref name="rival"/> is another interface of the namespace that has the prefix already.</summary>
     public Verdict Decide(Prefix prefix, string? rival)
     {
-        RouteState state = Learns ? Interface.StateOf(prefix) : RouteState.None;
+        RouteState state = StateOf(prefix);
         if (state == RouteState.None || IsInInstall(prefix))
             return new Verdict(
                 IsRouted: false,
@@ -84,8 +105,8 @@ internal sealed class RoutePolicy
             return new Verdict(IsRouted: false, IsGuarded: false, loss);
 
         // Where a guard cannot stand, the route stays, and the engine drops its packets.
-        bool isCarried = state == RouteState.Working || Interface.Unreachable!.HasWorkingCover(prefix);
-        bool isGuarded = (!isCarried || Interface.Unreachable!.IsProtected) && MayGuard(prefix);
+        bool isCarried = state == RouteState.Working || Learned!.HasWorkingCover(prefix);
+        bool isGuarded = (!isCarried || Learned!.IsProtected) && MayGuard(prefix);
         return new Verdict((isCarried || !isGuarded) && FitsMtu(prefix), isGuarded, loss);
     }
 
@@ -95,7 +116,7 @@ internal sealed class RoutePolicy
     /// </summary>
     public IEnumerable<Prefix> PartialGuards(Prefix prefix)
     {
-        bool isProtected = _fixedGuards.Get(prefix) != LpmTrie.None || Interface.Unreachable?.IsProtected == true;
+        bool isProtected = _fixedGuards.Get(prefix) != LpmTrie.None || Interface.Learned?.IsProtected == true;
         return isProtected && Threatened(prefix).Any() ? Parts(prefix) : [];
     }
 
@@ -108,6 +129,8 @@ internal sealed class RoutePolicy
     // Nothing is shorter than a default route, and one with the highest metric takes nothing from another.
     public bool Threatens(Prefix prefix, Address farEnd) =>
         _farEnds is not null && prefix.Length > 0 && !_host.IsOnLink(farEnd, prefix.Length);
+
+    private bool FitsMtu(bool v6) => Interface.Mtu >= IpPacket.MinMtu(v6);
 
     // A socket that is bound to a link passes over a route into the node, but not over an unreachable one.
     private bool MayGuard(Prefix prefix) => !prefix.Address.IsMulticast && !Threatened(prefix).Any();

@@ -2,7 +2,6 @@ using Microsoft.Extensions.Logging;
 using Plait.Engine.Tables;
 using Plait.Linux;
 using Plait.Model.Settings;
-using Plait.Node.Components.Routing;
 using Plait.Node.Core;
 using Plait.Wire;
 
@@ -37,12 +36,7 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
     /// <summary>Why the device cannot be as the file has it, while that lasts.</summary>
     public string? Problem { get; set; }
 
-    /// <summary>Null unless it has learned routes or guards in the kernel.</summary>
-    public RouteKeeper? Routes { get; set; }
-
-    /// <summary>
-    /// Whether its device has had news since <see cref="Routes"/> last compared the kernel's routes with its own.
-    /// </summary>
+    /// <summary>Whether the kernel's routes to its learned prefixes may differ from the FIB's, and need a resync.</summary>
     public bool MayLackRoutes { get; set; }
 
     /// <summary>Whether its namespace's name has been deleted, made, or given to another.</summary>

@@ -31,7 +31,7 @@ internal sealed class InterfaceRoom(NodeSettings node, Fib fib, TunnelSupervisor
                 (engine.Flows ?? []).Select(flows => flows.Subdomain.Room - flows.MaxLabels * LabelEntry.Size - header)
             )
             .Concat(
-                engine.Unreachable is null
+                engine.Learned is null
                     ? []
                     : fib.Templates.Select(template => LearnedRoom(template.Settings, ifFragmented))
             )

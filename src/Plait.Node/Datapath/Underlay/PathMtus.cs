@@ -69,13 +69,15 @@ internal sealed class PathMtus(Fib fib, ILogger log)
         }
     }
 
+    private static Prefix AllIpv6 => new(Address.Any(v6: true), 0);
+
     private KernelView Watch(TunnelSender sender) =>
         _learned[sender] = sender.Tunnel.Lasting.Get(() => new KernelView(), validFor: sender.Settings.Ends);
 
     private bool CarriesIpv6() =>
         fib
             .Interfaces.SelectMany(one =>
-                one.Settings.Addresses.Concat(one.Routes.Entries().Select(route => route.Prefix))
+                one.Settings.Addresses.Concat(one.StaticRoutes.Prefixes()).Concat(one.Learned?.Vrf.Routes.Within(AllIpv6).Select(route => route.Prefix) ?? [])
             )
             .Concat(fib.Services.All.SelectMany(service => service.Settings.Destinations))
             .Concat(

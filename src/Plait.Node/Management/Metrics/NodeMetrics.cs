@@ -279,11 +279,11 @@ internal sealed class NodeMetrics(MetricsText text)
             "Prefixes that have equal routes with no route target in common.",
             conflicts
         );
-        Rows<Interface> vpns = text.Bound("vpns", interfaces.Where(one => one.Unreachable is not null), (labels, vpn) =>
+        Rows<Interface> vpns = text.Bound("vpns", interfaces.Where(one => one.Learned is not null), (labels, vpn) =>
             labels.Label("interface", vpn.Name)
         );
         await text.Gauge("plait_bgp_unreachable_prefixes", "Learned prefixes whose tunnels are all down.", vpns, vpn =>
-            vpn.Unreachable!.DeadCount
+            vpn.Learned!.DeadCount
         );
     }
 

@@ -17,7 +17,7 @@ namespace Plait.Node.Management.Status;
 /// <summary>
 /// Writes <c>bgp</c> into <c>plait show --json</c>, in steps that each hold the speaker up only briefly.
 /// </summary>
-internal sealed class BgpStatus(BgpHost host, RunningConfig now, Utf8JsonWriter json, long maxRoutes)
+internal sealed class BgpStatus(BgpHost host, Utf8JsonWriter json, long maxRoutes)
 {
     private const int StepPaths = 64;
 
@@ -48,10 +48,10 @@ internal sealed class BgpStatus(BgpHost host, RunningConfig now, Utf8JsonWriter 
         json.WriteStartObject("vpns");
         foreach ((int index, VpnSettings vpn) in speaker.Settings.Vpns.Index())
         {
-            Interface target = speaker.Table.Importer.InterfaceOf(index);
+            Interface target = host.InterfaceOf(index);
             json.WriteStartObject(target.Name);
             json.WriteString("state", target.IsUp ? "up" : "down");
-            json.WriteNumber("unreachable", target.Unreachable!.DeadCount);
+            json.WriteNumber("unreachable", target.Learned!.DeadCount);
             json.WriteString("rd", vpn.Rd.ToString());
             json.WriteNumber("label", vpn.Label);
             json.WriteStrings("import", vpn.Import.Select(target => target.ToString()));
@@ -68,7 +68,7 @@ internal sealed class BgpStatus(BgpHost host, RunningConfig now, Utf8JsonWriter 
         return true;
     }
 
-    private void Write(Session session, RouteTable table)
+    private void Write(Session session, AdjRibIn table)
     {
         json.WriteStartObject(session.Settings.Reflector.ToString());
         json.WriteString("state", Part.Word(session.State));
@@ -89,7 +89,7 @@ internal sealed class BgpStatus(BgpHost host, RunningConfig now, Utf8JsonWriter 
         json.WriteEndObject();
     }
 
-    private bool WriteRoutes(RouteTable table, int first)
+    private bool WriteRoutes(AdjRibIn table, int first)
     {
         for (int at = first; at < Math.Min(first + StepPaths, table.Paths.Extent); at++)
         {
@@ -100,25 +100,7 @@ internal sealed class BgpStatus(BgpHost host, RunningConfig now, Utf8JsonWriter 
         return true;
     }
 
-    // "used" is said only of a route that the host's packets take.
-    private string Explain(RouteTable table, int at, int vpn)
-    {
-        string verdict = table.Importer.Explain(table, at, vpn);
-        if (verdict != BestPathSelector.Used)
-            return verdict;
-        Interface target = table.Importer.InterfaceOf(vpn);
-        if (!target.IsUp)
-            return "not used, as the interface is down";
-
-        // After a reload in the midst of this listing, the interfaces are others.
-        string? objection =
-            table.Importer == now.Importer
-                ? KernelRouting.Objection(now.Interfaces[target.Index], table.Paths[at].Key.Prefix)
-                : null;
-        return objection is null ? verdict : $"not used by the host, as {objection}";
-    }
-
-    private void Write(RouteTable table, int at)
+    private void Write(AdjRibIn table, int at)
     {
         (VpnPath path, Importer importer) = (table.Paths[at], table.Importer);
         PathAttributes attributes = table.Attributes[path.Attributes];
@@ -137,10 +119,10 @@ internal sealed class BgpStatus(BgpHost host, RunningConfig now, Utf8JsonWriter 
         }
         else
         {
-            json.WriteString("tunnel", importer.TunnelOf(path.Attributes)!.Settings.Name);
+            json.WriteString("tunnel", importer.TunnelOf(path.Attributes));
             json.WriteStartObject("vpns");
             foreach (int vpn in importer.VpnsOf(path.Attributes))
-                json.WriteString(importer.InterfaceOf(vpn).Name, Explain(table, at, vpn));
+                json.WriteString(host.InterfaceOf(vpn).Name, host.Explain(at, vpn));
             json.WriteEndObject();
         }
 

@@ -90,7 +90,6 @@ internal sealed class StatusWriter(NodeRuntime node, Utf8JsonWriter json, Reques
             await EachAsync(
                 new BgpStatus(
                     bgp,
-                    _now,
                     json,
                     brief ? 0
                         : request.Has("some") ? SomeRoutes

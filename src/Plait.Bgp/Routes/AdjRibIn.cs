@@ -1,4 +1,5 @@
 using Plait.Bgp.Messages;
+using Plait.Model.Routes;
 using Plait.Model.Settings;
 
 namespace Plait.Bgp.Routes;
@@ -7,7 +8,7 @@ namespace Plait.Bgp.Routes;
 /// The routes that the reflectors have sent (the Adj-RIB-In). Each change is handed to the importer for its one prefix,
 /// so its cost does not grow with the table.
 /// </summary>
-internal sealed class RouteTable(Importer importer, IMemoryGauge? memory)
+internal sealed class AdjRibIn
 {
     /// <summary>
     /// Routes that no VPN imports are kept, so that <c>show</c> can say why, while the table has fewer than this.
@@ -18,7 +19,7 @@ internal sealed class RouteTable(Importer importer, IMemoryGauge? memory)
 
     // A reflector that is stopping drops its clients one by one, and withdraws their routes from those that are left.
     // So a withdrawal waits to see if its session lasts.
-    private static readonly TimeSpan Doubt = TimeSpan.FromMilliseconds(300);
+    private static readonly TimeSpan WithdrawDelay = TimeSpan.FromMilliseconds(300);
 
     private readonly Dictionary<int, Source> _sources = [];
     private readonly Queue<(int Path, int Number, TimeSpan At)> _withdrawals = new();
@@ -28,13 +29,19 @@ internal sealed class RouteTable(Importer importer, IMemoryGauge? memory)
         _evictedAt;
     private Source? _swept;
 
-    public Importer Importer { get; private set; } = importer;
+    public AdjRibIn(BgpSettings settings, IRouteSink sink, IMemoryGauge? memory)
+    {
+        Importer = new Importer(this, settings, sink);
+        Limits = new RouteLimits(memory);
+    }
+
+    public Importer Importer { get; }
 
     public PathStore Paths { get; } = new();
 
     public AttributeStore Attributes { get; } = new();
 
-    public RouteLimits Limits { get; } = new(memory);
+    public RouteLimits Limits { get; }
 
     public IEnumerable<Source> Sources => _sources.Values;
 
@@ -45,16 +52,13 @@ internal sealed class RouteTable(Importer importer, IMemoryGauge? memory)
             .Where(source => source.IsStale && source.Reflector.Address == reflector.Address)
             .Sum(source => source.Routes);
 
-    /// <summary>Hands changes to this importer from now on. It must have loaded the table.</summary>
-    public void Serve(Importer next)
+    /// <summary>Follows a start or a reload.</summary>
+    public void Configure(BgpSettings settings)
     {
-        Importer = next;
-        Limits.Reset(next.Settings.MaxRoutes, next.Settings.Vpns.Length);
-        for (int at = 1; at < Paths.Extent; at++)
-        {
-            if (Paths[at].Source != 0)
-                Limits.Count(next.VpnsOf(Paths[at].Attributes), 1);
-        }
+        Importer.Configure(settings);
+        Limits.Reset(settings.MaxRoutes, settings.Vpns.Length);
+        foreach (int id in Attributes.Ids)
+            Limits.Count(Importer.VpnsOf(id), Attributes.HoldsOf(id));
     }
 
     public Source Begin(Reflector reflector, TimeSpan keepsStaleUntil)
@@ -107,7 +111,7 @@ internal sealed class RouteTable(Importer importer, IMemoryGauge? memory)
                 ref VpnPath path = ref Paths[at];
                 if (path.Rd == route.Rd && path.Source == source.Id && path.Withdrawal == 0)
                     _withdrawals.Enqueue(
-                        (at, path.Withdrawal = _lastWithdrawal = _lastWithdrawal % int.MaxValue + 1, now + Doubt)
+                        (at, path.Withdrawal = _lastWithdrawal = _lastWithdrawal % int.MaxValue + 1, now + WithdrawDelay)
                     );
             }
         }
@@ -194,14 +198,13 @@ internal sealed class RouteTable(Importer importer, IMemoryGauge? memory)
             Limits.Count(vpns, 1);
             SourceOf(next).Routes++;
             Paths.Add(next);
-            Importer.Select(this, next.Key, next.Attributes);
+            Importer.Select(next.Key, next.Attributes);
         }
 
-        // A tunnel goes only once no route points to it.
         foreach (int attributes in replaced[..count])
         {
             if (!adds || attributes != next.Attributes)
-                Importer.Select(this, next.Key, attributes);
+                Importer.Select(next.Key, attributes);
             Release(attributes);
         }
     }

@@ -1,0 +1,204 @@
+using Plait.Engine.Storage;
+using Plait.Model.Routes;
+using Plait.Model.Settings;
+using Plait.Wire;
+
+namespace Plait.Engine.Tables.Vpn;
+
+/// <summary>
+/// The one writer of what the node learns while it runs: the routes of each <see cref="Vrf"/>, their groups of hops,
+/// and the tunnels to their next hops. It changes them while workers read, and tells its listeners.
+/// </summary>
+/// <remarks>
+/// Only the control thread calls it. For a start or a reload, call <see cref="Prepare"/> before any worker has the new
+/// snapshot, and <see cref="Commit"/> once all have it. Set no route between the two. A reload that fails leaves out
+/// <see cref="Commit"/>, and has then changed nothing.
+/// </remarks>
+internal sealed class FibWriter : IRouteSink
+{
+    private readonly LearnedNextHops _nextHops = new();
+    private readonly LearnedGroups _groups = new();
+    private Fib? _fib;
+    private int _maxWithdrawn;
+
+    public List<IFibListener> Listeners { get; } = [];
+
+    /// <summary>Whether something has been removed, and waits for <see cref="Reclaim"/>.</summary>
+    public bool HasGarbage { get; private set; }
+
+    private NextHopBindings Bindings => _fib!.Learned!;
+
+    /// <summary>Gives a new snapshot its VRFs, and a tunnel for each next hop. The cost does not depend on the routes.</summary>
+    public void Prepare(Fib next, BgpSettings bgp)
+    {
+        NextHopBindings? running = _fib?.Learned;
+        NextHopTable table = running?.Table.WithSameGroups() ?? new NextHopTable([]);
+        Dictionary<VrfId, Interface> interfaces = [];
+        foreach (VpnSettings vpn in bgp.Vpns)
+        {
+            Interface target = next.Interfaces[vpn.Interface];
+            var id = new VrfId(target.Name);
+            Vrf vrf = running?.Interfaces.GetValueOrDefault(id)?.Learned!.Vrf ?? new Vrf();
+            target.Learned = new LearnedRoutes(vrf, target.StaticRoutes, next.NextHops, table, bgp.HasDtls);
+            interfaces[id] = target;
+        }
+
+        next.Learned = new NextHopBindings(next, table, interfaces);
+        foreach (LearnedNextHop nextHop in _nextHops.All)
+            next.Learned.Carry(nextHop);
+    }
+
+    /// <summary>Writes to this snapshot from now on, and lets go of what its file has no more use for.</summary>
+    public void Commit(Fib next, BgpSettings bgp)
+    {
+        NextHopBindings? old = _fib?.Learned;
+        _fib = next;
+        Bindings.Tunnels.Listeners = Listeners;
+        _maxWithdrawn = bgp.HasDtls ? bgp.MaxRoutes : 0;
+        foreach (Interface target in Bindings.Interfaces.Values)
+            ForgetOldest(target);
+        if (old is not null)
+            ReleaseRemovedVrfs(old);
+    }
+
+    /// <summary>Lets what was removed be used again. Call it once every worker has finished the burst that it was in.</summary>
+    public void Reclaim()
+    {
+        _fib!.Reclaim();
+        _nextHops.Reclaim();
+        Bindings.Table.Reclaim();
+        foreach (Interface target in Bindings.Interfaces.Values)
+            target.Learned!.Vrf.Reclaim();
+        HasGarbage = false;
+    }
+
+    public Interface InterfaceOf(VrfId vrf) => Bindings.Interfaces[vrf];
+
+    public VrfId VrfOf(VpnSettings vpn) => new(_fib!.Interfaces[vpn.Interface].Name);
+
+    public IEnumerable<Prefix> SubnetsOf(VrfId vrf) => InterfaceOf(vrf).Settings.Addresses.Select(address => address.Network);
+
+    public bool IsUp(VrfId vrf) => InterfaceOf(vrf).IsUp;
+
+    public bool HasStaticRoute(VrfId vrf, Prefix prefix) => InterfaceOf(vrf).StaticRoutes.Get(prefix) != LpmTrie.None;
+
+    public (NextHopId? NextHop, string? Problem) HoldNextHop(TunnelEnd end, ReadOnlySpan<VrfId> vrfs)
+    {
+        // The tenancy comes first, so that a new tunnel is never open to every tenant.
+        LearnedNextHop nextHop = _nextHops.FindOrAdd(end);
+        nextHop.CountHolds(vrfs, 1);
+        Bindings.CountImports(nextHop, vrfs, 1);
+        if (Bindings.Bind(nextHop) is not { } problem)
+            return (nextHop.Id, null);
+        ReleaseNextHop(nextHop.Id, vrfs);
+        return (null, problem);
+    }
+
+    public void ReleaseNextHop(NextHopId nextHop, ReadOnlySpan<VrfId> vrfs)
+    {
+        LearnedNextHop held = _nextHops[nextHop];
+        held.CountHolds(vrfs, -1);
+        if (held.Holds.Count == 0)
+        {
+            Bindings.Unbind(held);
+            _nextHops.Remove(held);
+            HasGarbage = true;
+        }
+
+        Bindings.CountImports(held, vrfs, -1);
+    }
+
+    public NextHopState StateOf(NextHopId nextHop)
+    {
+        if (Bindings.TunnelOf(nextHop) is not { } tunnel)
+            return new NextHopState("", Reachability.Down, Bindings.Table.Adjacencies[nextHop.Number].DownReason);
+        if (tunnel.DownReason is { } reason)
+            return new NextHopState(tunnel.Settings.Name, Reachability.Down, reason);
+        return new NextHopState(tunnel.Settings.Name, tunnel.Doubt > 0 ? Reachability.Unanswered : Reachability.Up, null);
+    }
+
+    public void SetRoute(VrfId vrf, Prefix prefix, ReadOnlySpan<LearnedHop> hops, bool isDead)
+    {
+        if (!Bindings.Interfaces.TryGetValue(vrf, out Interface? target))
+            return;
+        if (hops.IsEmpty)
+            RemoveRoute(target, prefix, isDead);
+        else
+            AddRoute(target, prefix, hops);
+    }
+
+    private void AddRoute(Interface target, Prefix prefix, ReadOnlySpan<LearnedHop> hops)
+    {
+        Vrf vrf = target.Learned!.Vrf;
+        int replaced = vrf.Routes.Set(prefix, _groups.Hold(Bindings.Table, hops));
+        if (replaced != LpmTrie.None)
+        {
+            ReleaseGroup(replaced);
+            return;
+        }
+
+        RouteState before = vrf.Unreachable.IsEmpty ? RouteState.None : vrf.Unreachable.Set(prefix, RouteState.Working);
+        HasGarbage |= before != RouteState.None;
+        Tell(target, prefix, before);
+    }
+
+    private void RemoveRoute(Interface target, Prefix prefix, bool isDead)
+    {
+        Vrf vrf = target.Learned!.Vrf;
+        RouteState before = vrf.StateOf(prefix);
+        RouteState after = RouteState.None;
+        if (isDead)
+            after = RouteState.Dead;
+        else if (target.Learned.IsProtected && before != RouteState.None)
+            after = RouteState.Withdrawn;
+        if (after == before)
+            return;
+
+        // In this order, no packet slips through to a shorter prefix in the clear.
+        vrf.Unreachable.Set(prefix, after);
+        if (before == RouteState.Working)
+            ReleaseGroup(vrf.Routes.Remove(prefix));
+        HasGarbage = true;
+        Tell(target, prefix, before);
+        ForgetOldest(target);
+    }
+
+    // A tenth goes at a time, since finding the oldest takes a look at all.
+    private void ForgetOldest(Interface target)
+    {
+        UnreachableRoutes unreachable = target.Learned!.Vrf.Unreachable;
+        int excess = unreachable.WithdrawnCount - _maxWithdrawn;
+        if (excess <= 0)
+            return;
+        foreach (Prefix prefix in unreachable.OldestWithdrawn(excess + _maxWithdrawn / 10))
+        {
+            unreachable.Set(prefix, RouteState.None);
+            Tell(target, prefix, RouteState.Withdrawn);
+        }
+
+        HasGarbage = true;
+    }
+
+    private void ReleaseRemovedVrfs(NextHopBindings old)
+    {
+        foreach ((VrfId id, Interface target) in old.Interfaces)
+        {
+            if (Bindings.Interfaces.ContainsKey(id))
+                continue;
+            foreach ((_, int group) in target.Learned!.Vrf.Routes.Entries())
+                ReleaseGroup(group);
+        }
+    }
+
+    private void ReleaseGroup(int group)
+    {
+        _groups.Release(Bindings.Table, group);
+        HasGarbage = true;
+    }
+
+    private void Tell(Interface target, Prefix prefix, RouteState before)
+    {
+        foreach (IFibListener listener in Listeners)
+            listener.RouteChanged(target, prefix, before);
+    }
+}
