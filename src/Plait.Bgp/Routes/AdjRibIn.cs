@@ -111,7 +111,11 @@ internal sealed class AdjRibIn
                 ref VpnPath path = ref Paths[at];
                 if (path.Rd == route.Rd && path.Source == source.Id && path.Withdrawal == 0)
                     _withdrawals.Enqueue(
-                        (at, path.Withdrawal = _lastWithdrawal = _lastWithdrawal % int.MaxValue + 1, now + WithdrawDelay)
+                        (
+                            at,
+                            path.Withdrawal = _lastWithdrawal = _lastWithdrawal % int.MaxValue + 1,
+                            now + WithdrawDelay
+                        )
                     );
             }
         }

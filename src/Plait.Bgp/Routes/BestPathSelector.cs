@@ -177,6 +177,8 @@ internal sealed class BestPathSelector
             other.Rank == own.Rank
             && other.Attributes.NeighborAs == own.Attributes.NeighborAs
             && other.Attributes.Med < own.Attributes.Med;
-        return _all.Exists(HasLowerMed) ? "another has a lower MED" : $"{LearnedHop.MaxPerRoute} others share the flows";
+        return _all.Exists(HasLowerMed)
+            ? "another has a lower MED"
+            : $"{LearnedHop.MaxPerRoute} others share the flows";
     }
 }

@@ -31,7 +31,10 @@ internal sealed class ImportPolicy
             .SelectMany(vpn => vpn.Item.Import.Select(target => (Target: target, Vpn: vpn.Index)))
             .GroupBy(import => import.Target, import => import.Vpn)
             .ToDictionary(same => same.Key, ToImporters);
-        _ownPrefixes = [.. settings.Vpns.Select((vpn, index) => vpn.Announce.Concat(sink.SubnetsOf(_vrfs[index])).ToHashSet())];
+        _ownPrefixes =
+        [
+            .. settings.Vpns.Select((vpn, index) => vpn.Announce.Concat(sink.SubnetsOf(_vrfs[index])).ToHashSet()),
+        ];
     }
 
     public BgpSettings Settings { get; }
@@ -79,7 +82,8 @@ internal sealed class ImportPolicy
         bool isForeignLoopback = end.IsLoopback && Settings.Local(end.IsV6)?.IsLoopback != true;
         if (!end.IsUnicast || end.IsV6LinkLocal || isForeignLoopback)
             return "its next hop is no address to send to";
-        bool isManaged = Settings.Underlay.IsEmpty || Settings.Underlay.Any(managed => managed.Covers(Prefix.Host(end)));
+        bool isManaged =
+            Settings.Underlay.IsEmpty || Settings.Underlay.Any(managed => managed.Covers(Prefix.Host(end)));
         return isManaged ? null : "its next hop is outside the underlay";
     }
 

@@ -252,7 +252,11 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
         {
             ref VpnPath path = ref table.Paths[at];
             Import import = _imports[path.Attributes];
-            if (import.NextHop is not { } nextHop || !Labels.IsSendable(path.Label) || !import.Importers.Vpns.Contains(vpn))
+            if (
+                import.NextHop is not { } nextHop
+                || !Labels.IsSendable(path.Label)
+                || !import.Importers.Vpns.Contains(vpn)
+            )
                 continue;
             _bestPaths.Add(
                 new Candidate(

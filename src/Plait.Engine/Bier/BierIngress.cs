@@ -3,7 +3,6 @@ using Plait.Engine.Core;
 using Plait.Engine.Core.Offload;
 using Plait.Engine.Core.Tracing;
 using Plait.Engine.Ip;
-using Plait.Engine.Storage;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.Bier;
 using Plait.Model;

@@ -1,6 +1,5 @@
 using Plait.Engine.Core;
 using Plait.Engine.Core.Offload;
-using Plait.Engine.Storage;
 using Plait.Engine.Tables;
 using Plait.Model;
 using Plait.Wire;

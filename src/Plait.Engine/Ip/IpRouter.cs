@@ -1,7 +1,6 @@
 using Plait.Engine.Core;
 using Plait.Engine.Core.Offload;
 using Plait.Engine.Icmp;
-using Plait.Engine.Storage;
 using Plait.Engine.Tables;
 using Plait.Model;
 using Plait.Model.Settings;

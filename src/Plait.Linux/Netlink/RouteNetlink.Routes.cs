@@ -116,7 +116,8 @@ internal sealed partial class RouteNetlink
     }
 
     /// <summary>Goes through Plait's routes into a link, or with null, into any link.</summary>
-    public void EachOwnRoute(int? link, Action<RouteEntry> take) => DumpRoutes(PlaitProtocol, UnicastType, link ?? 0, take);
+    public void EachOwnRoute(int? link, Action<RouteEntry> take) =>
+        DumpRoutes(PlaitProtocol, UnicastType, link ?? 0, take);
 
     /// <summary>Goes through Plait's unreachable routes.</summary>
     public void EachOwnGuard(Action<RouteEntry> take) => DumpRoutes(PlaitProtocol, UnreachableType, link: 0, take);

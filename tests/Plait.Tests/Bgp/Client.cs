@@ -116,8 +116,7 @@ internal sealed class Client
                 .Range(1, Speaker.Table.Paths.Extent - 1)
                 .Where(at => Speaker.Table.Paths[at].Source != 0)
                 .Select(at =>
-                    Speaker.Table.Importer.ProblemOf(Speaker.Table.Paths[at])
-                    ?? Speaker.Table.Importer.Explain(at, 0)
+                    Speaker.Table.Importer.ProblemOf(Speaker.Table.Paths[at]) ?? Speaker.Table.Importer.Explain(at, 0)
                 ),
         ];
 

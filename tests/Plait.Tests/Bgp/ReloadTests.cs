@@ -75,7 +75,8 @@ public class ReloadTests
     {
         const int Sites = 200;
         (Client client, List<string> changes) = Watched();
-        byte[] Site(int site) => Update(Reach($"198.18.1.{site}", Route("198.19.3.0/24", 300, site)), Usual, Targets(1));
+        byte[] Site(int site) =>
+            Update(Reach($"198.18.1.{site}", Route("198.19.3.0/24", 300, site)), Usual, Targets(1));
         client.Take([.. Enumerable.Range(1, Sites).SelectMany(Site)]);
         Assert.Equal(16, client.Verdicts().Skip(1).Count(verdict => verdict == "used"));
 

@@ -256,11 +256,7 @@ public class SessionTests
         client.First.Lost("the end", client.Now);
         Assert.Equal(
             (0, 0, 0),
-            (
-                client.Wait(200).Speaker.Table.Paths.Count,
-                client.Tunnels.Length,
-                client.RedVrf.Routes.Entries().Count()
-            )
+            (client.Wait(200).Speaker.Table.Paths.Count, client.Tunnels.Length, client.RedVrf.Routes.Entries().Count())
         );
     }
 }

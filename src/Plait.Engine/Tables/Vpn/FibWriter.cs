@@ -76,7 +76,8 @@ internal sealed class FibWriter : IRouteSink
 
     public VrfId VrfOf(VpnSettings vpn) => new(_fib!.Interfaces[vpn.Interface].Name);
 
-    public IEnumerable<Prefix> SubnetsOf(VrfId vrf) => InterfaceOf(vrf).Settings.Addresses.Select(address => address.Network);
+    public IEnumerable<Prefix> SubnetsOf(VrfId vrf) =>
+        InterfaceOf(vrf).Settings.Addresses.Select(address => address.Network);
 
     public bool IsUp(VrfId vrf) => InterfaceOf(vrf).IsUp;
 
@@ -114,7 +115,11 @@ internal sealed class FibWriter : IRouteSink
             return new NextHopState("", Reachability.Down, Bindings.Table.Adjacencies[nextHop.Number].DownReason);
         if (tunnel.DownReason is { } reason)
             return new NextHopState(tunnel.Settings.Name, Reachability.Down, reason);
-        return new NextHopState(tunnel.Settings.Name, tunnel.Doubt > 0 ? Reachability.Unanswered : Reachability.Up, null);
+        return new NextHopState(
+            tunnel.Settings.Name,
+            tunnel.Doubt > 0 ? Reachability.Unanswered : Reachability.Up,
+            null
+        );
     }
 
     public void SetRoute(VrfId vrf, Prefix prefix, ReadOnlySpan<LearnedHop> hops, bool isDead)

@@ -13,7 +13,11 @@ internal sealed class LearnedGroups
     /// <summary>Returns the group of these hops for one more route.</summary>
     public int Hold(NextHopTable table, ReadOnlySpan<LearnedHop> hops)
     {
-        ref (int Group, int Routes) shared = ref CollectionsMarshal.GetValueRefOrAddDefault(_shared, Hash(hops), out bool exists);
+        ref (int Group, int Routes) shared = ref CollectionsMarshal.GetValueRefOrAddDefault(
+            _shared,
+            Hash(hops),
+            out bool exists
+        );
         if (!exists)
             shared.Group = table.Add(hops);
         else if (!table.Read(shared.Group, stackalloc LearnedHop[LearnedHop.MaxPerRoute]).SequenceEqual(hops))

@@ -32,7 +32,9 @@ internal sealed class LearnedRoutes(
             int dead = vrf.Unreachable.DeadCount;
             if (dead == 0)
                 return 0;
-            int replaced = staticRoutes.Entries().Count(route => vrf.Unreachable.StateOf(route.Prefix) == RouteState.Dead);
+            int replaced = staticRoutes
+                .Entries()
+                .Count(route => vrf.Unreachable.StateOf(route.Prefix) == RouteState.Dead);
             return Math.Max(dead - replaced, 0);
         }
     }

@@ -19,7 +19,8 @@ internal sealed class NextHopBindings(Fib fib, NextHopTable table, Dictionary<Vr
     public IReadOnlyDictionary<VrfId, Interface> Interfaces => interfaces;
 
     /// <summary>Null for a next hop that this snapshot's file allows no tunnel.</summary>
-    public Tunnel? TunnelOf(NextHopId id) => id.Number < table.Adjacencies.Count ? table.Adjacencies[id.Number] as Tunnel : null;
+    public Tunnel? TunnelOf(NextHopId id) =>
+        id.Number < table.Adjacencies.Count ? table.Adjacencies[id.Number] as Tunnel : null;
 
     /// <summary>Binds a next hop that was held before this snapshot was made.</summary>
     public void Carry(LearnedNextHop nextHop)

@@ -24,7 +24,8 @@ internal sealed class UnreachableRoutes
     /// <summary>All of them. The walk may be paused while they change.</summary>
     public IEnumerable<Prefix> Prefixes => _prefixes.Prefixes();
 
-    private IEnumerable<(Prefix Prefix, int Serial)> Withdrawals => _prefixes.Entries().Where(entry => entry.Value != Dead);
+    private IEnumerable<(Prefix Prefix, int Serial)> Withdrawals =>
+        _prefixes.Entries().Where(entry => entry.Value != Dead);
 
     public IEnumerable<Prefix> Within(Prefix outer) => _prefixes.Within(outer).Select(entry => entry.Prefix);
 

@@ -126,7 +126,10 @@ internal sealed class BgpHost : IDisposable
         Interface target = InterfaceOf(vpn);
         if (!target.IsUp)
             return "not used, as the interface is down";
-        string? objection = _node.Devices.Routing.Objection(_interfaces[target.Index], _speaker.Table.Paths[path].Key.Prefix);
+        string? objection = _node.Devices.Routing.Objection(
+            _interfaces[target.Index],
+            _speaker.Table.Paths[path].Key.Prefix
+        );
         return objection is null ? verdict : $"not used by the host, as {objection}";
     }
 

@@ -23,7 +23,8 @@ namespace Plait.Node.Components.Routing;
 /// <param name="isOwnLink">Whether a link of a namespace is a device of the node's making.</param>
 /// <param name="log">The node's log.</param>
 internal sealed class KernelRouting(ControlThread control, Func<ulong?, int, bool> isOwnLink, ILogger log)
-    : IFibListener, IDisposable
+    : IFibListener,
+        IDisposable
 {
     // One step of a flush looks at about this many prefixes, which the kernel takes in some 30 ms.
     private const int SlicePrefixes = 4096;
@@ -56,7 +57,10 @@ internal sealed class KernelRouting(ControlThread control, Func<ulong?, int, boo
         bool isStart = _current is null;
         FarEnds oldFarEnds = _farEnds;
         _current = next;
-        _farEnds = new FarEnds(next.Fib.AllTunnels, (next.Settings.Bgp?.Reflectors ?? []).Select(reflector => reflector.Address));
+        _farEnds = new FarEnds(
+            next.Fib.AllTunnels,
+            (next.Settings.Bgp?.Reflectors ?? []).Select(reflector => reflector.Address)
+        );
         _needKeepers = [.. next.Interfaces.Where(attached => attached.Plan?.NeedsRouteKeeper == true)];
         HandOnKeepers(next);
 
@@ -215,7 +219,9 @@ internal sealed class KernelRouting(ControlThread control, Func<ulong?, int, boo
             return known;
         try
         {
-            HostRoutes host = plan.InNamespace(() => new HostRoutes(plan.IsInOwnNamespace, link => isOwnLink(netns, link)));
+            HostRoutes host = plan.InNamespace(() =>
+                new HostRoutes(plan.IsInOwnNamespace, link => isOwnLink(netns, link))
+            );
             _hosts[netns] = host;
             host.ReadSubnets();
             control.WatchTenant(host.Descriptor);
@@ -286,7 +292,11 @@ internal sealed class KernelRouting(ControlThread control, Func<ulong?, int, boo
 
     private void CloseUnusedHosts()
     {
-        foreach ((ulong netns, HostRoutes host) in _hosts.Where(entry => entry.Value is { Keepers: [], Stale.HasWork: false }))
+        foreach (
+            (ulong netns, HostRoutes host) in _hosts.Where(entry =>
+                entry.Value is { Keepers: [], Stale.HasWork: false }
+            )
+        )
         {
             host.Dispose();
             _hosts.Remove(netns);

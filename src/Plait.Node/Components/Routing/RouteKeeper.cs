@@ -80,7 +80,8 @@ internal sealed class RouteKeeper
     public void Follow(AttachedInterface attached, FarEnds? farEnds)
     {
         var policy = new RoutePolicy(attached, Host, farEnds);
-        attached.MayLackRoutes |= Attached.MayLackRoutes || Attached.Kernel != attached.Kernel || !policy.IsLike(_policy);
+        attached.MayLackRoutes |=
+            Attached.MayLackRoutes || Attached.Kernel != attached.Kernel || !policy.IsLike(_policy);
         Attached = attached;
         _policy = policy;
         CoversChanged();
@@ -268,7 +269,9 @@ internal sealed class RouteKeeper
     {
         HashSet<Prefix> before = _partialGuards;
         _hasOutdatedParts = false;
-        _partialGuards = Interface.IsUp ? [] : [.. _policy.CoversOfFarEnds.Where(LacksGuard).SelectMany(_policy.PartialGuards)];
+        _partialGuards = Interface.IsUp
+            ? []
+            : [.. _policy.CoversOfFarEnds.Where(LacksGuard).SelectMany(_policy.PartialGuards)];
 
         // Once the device is up, the old ones stay until its resync has brought the routes back.
         if (Interface.IsUp)

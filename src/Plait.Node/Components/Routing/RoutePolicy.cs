@@ -71,7 +71,10 @@ internal sealed class RoutePolicy
 
     /// <summary>The known prefixes that cover all of this one.</summary>
     public IEnumerable<Prefix> Covering(Prefix inner) =>
-        _fixedGuards.Covering(inner).Select(guard => guard.Prefix).Concat(Learned?.Vrf.Covering(inner).Where(Knows) ?? []);
+        _fixedGuards
+            .Covering(inner)
+            .Select(guard => guard.Prefix)
+            .Concat(Learned?.Vrf.Covering(inner).Where(Knows) ?? []);
 
     public bool IsInInstall(Prefix prefix) => _written.Get(prefix) != LpmTrie.None;
 

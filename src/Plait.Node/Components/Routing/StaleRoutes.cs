@@ -34,7 +34,9 @@ internal sealed class StaleRoutes(RouteNetlink netlink, List<RouteKeeper> keeper
         var owners = new Owners(keepers, interfaces);
         void Examine(RouteEntry route)
         {
-            bool isInDoubt = route.IsUnicast ? _linksToSearch.Contains(route.Link) : _guardsToSearch.Contains(route.Metric);
+            bool isInDoubt = route.IsUnicast
+                ? _linksToSearch.Contains(route.Link)
+                : _guardsToSearch.Contains(route.Metric);
             if (isInDoubt && !owners.Want(route))
                 _found.Enqueue(route);
         }
@@ -63,7 +65,11 @@ internal sealed class StaleRoutes(RouteNetlink netlink, List<RouteKeeper> keeper
         for (; count > 0 && _found.TryDequeue(out RouteEntry route); count--)
         {
             if (!owners.Want(route))
-                changes.Set(new RouteTarget(route.IsUnicast ? route.Link : 0, route.Metric), route.Prefix, isWanted: false);
+                changes.Set(
+                    new RouteTarget(route.IsUnicast ? route.Link : 0, route.Metric),
+                    route.Prefix,
+                    isWanted: false
+                );
         }
 
         if (_found.Count == 0)
@@ -75,7 +81,9 @@ internal sealed class StaleRoutes(RouteNetlink netlink, List<RouteKeeper> keeper
     private sealed class Owners(List<RouteKeeper> keepers, IEnumerable<AttachedInterface> interfaces)
     {
         private readonly ILookup<uint, RouteKeeper> _byGuardMetric = keepers.ToLookup(keeper => keeper.GuardMetric);
-        private readonly Dictionary<AttachedInterface, RouteKeeper> _byInterface = keepers.ToDictionary(keeper => keeper.Attached);
+        private readonly Dictionary<AttachedInterface, RouteKeeper> _byInterface = keepers.ToDictionary(keeper =>
+            keeper.Attached
+        );
         private readonly Dictionary<int, AttachedInterface> _byLink = interfaces
             .Where(attached => attached.Kernel is not null)
             .DistinctBy(attached => attached.Kernel!.Index)

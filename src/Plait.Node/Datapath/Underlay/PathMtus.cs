@@ -77,7 +77,8 @@ internal sealed class PathMtus(Fib fib, ILogger log)
     private bool CarriesIpv6() =>
         fib
             .Interfaces.SelectMany(one =>
-                one.Settings.Addresses.Concat(one.StaticRoutes.Prefixes()).Concat(one.Learned?.Vrf.Routes.Within(AllIpv6).Select(route => route.Prefix) ?? [])
+                one.Settings.Addresses.Concat(one.StaticRoutes.Prefixes())
+                    .Concat(one.Learned?.Vrf.Routes.Within(AllIpv6).Select(route => route.Prefix) ?? [])
             )
             .Concat(fib.Services.All.SelectMany(service => service.Settings.Destinations))
             .Concat(

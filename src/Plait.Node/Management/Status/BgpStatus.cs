@@ -6,9 +6,7 @@ using Plait.Engine.Tables;
 using Plait.Model.Settings;
 using Plait.Node.Components;
 using Plait.Node.Components.Bgp;
-using Plait.Node.Components.Routing;
 using Plait.Node.Core;
-using Plait.Node.Datapath;
 using Plait.Node.Management.Control;
 using Plait.Wire;
 
