@@ -21,7 +21,8 @@ internal sealed record SessionSettings(Reflector Reflector, Address Local, uint 
 
 /// <summary>
 /// The state machine of one session. Bytes and the time go in. Its owner keeps a connection while the state is not
-/// <see cref="SessionState.Idle"/>, and sends it the <see cref="Output"/>.
+/// <see cref="SessionState.Idle"/>, and sends it the <see cref="Output"/>. The owner also sends the periodic
+/// keepalives, which must not wait for this machine's turn.
 /// </summary>
 internal sealed class Session(SessionSettings settings, Speaker speaker)
 {
@@ -34,7 +35,6 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
     private AdjRibOut? _adjRibOut;
     private TimeSpan _hold,
         _expiresAt,
-        _keepaliveAt = TimeSpan.MaxValue,
         _tellsAt = TimeSpan.MaxValue;
     private bool _repeatsAll;
     private int _failures;
@@ -45,6 +45,9 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
     /// <summary>When it last became established, or stopped being so.</summary>
     public TimeSpan Since { get; private set; }
+
+    /// <summary>What both ends have agreed on, from <see cref="SessionState.OpenConfirm"/> on. Zero is none.</summary>
+    public TimeSpan HoldTime => _hold;
 
     public ArrayBufferWriter<byte> Output { get; } = new();
 
@@ -64,7 +67,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
     public int Announced => _adjRibOut?.Count ?? 0;
 
-    public TimeSpan Due => new(Math.Min(_expiresAt.Ticks, Math.Min(_keepaliveAt.Ticks, _tellsAt.Ticks)));
+    public TimeSpan Due => new(Math.Min(_expiresAt.Ticks, _tellsAt.Ticks));
 
     private IEnumerable<bool> Families => ((bool[])[false, true]).Where(_peer!.Has);
 
@@ -77,14 +80,6 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
             Lost("it does not answer; check the route, any firewall, and the password", now);
         else if (now >= _expiresAt)
             Close(Notification.HoldTimerExpired, now);
-
-        // A peer that does not read gets nothing more to hold.
-        if (now >= _keepaliveAt)
-        {
-            _keepaliveAt = now + _hold / 3;
-            if (!isBacklogged)
-                Message.Write(Output, MessageType.Keepalive, []);
-        }
 
         if (now >= _tellsAt)
             (_tellsAt, _repeatsAll) = (
@@ -163,7 +158,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
                 );
                 return;
             case (SessionState.OpenSent, MessageType.Open):
-                Confirm(Open.Parse(body), now);
+                Confirm(Open.Parse(body));
                 break;
             case (SessionState.OpenConfirm, MessageType.Keepalive):
                 Establish(now);
@@ -184,7 +179,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         _expiresAt = _hold == TimeSpan.Zero ? TimeSpan.MaxValue : now + _hold;
     }
 
-    private void Confirm(Open peer, TimeSpan now)
+    private void Confirm(Open peer)
     {
         if (peer.As != settings.As)
             throw new BgpException(new Notification(2, 2), $"it is in AS {peer.As}");
@@ -207,7 +202,6 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
             peer,
             TimeSpan.FromSeconds(Math.Min(peer.HoldSeconds, settings.HoldTime.TotalSeconds))
         );
-        _keepaliveAt = _hold == TimeSpan.Zero ? TimeSpan.MaxValue : now + _hold / 3;
         Message.Write(Output, MessageType.Keepalive, []);
     }
 
@@ -264,11 +258,8 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
             null
         );
         LastErrorAt = now;
-        (_expiresAt, _keepaliveAt, _tellsAt) = (
-            now + TimeSpan.FromSeconds(isFault ? 1 << _failures : Math.Min(0.25 * (1 << _failures), 4)),
-            TimeSpan.MaxValue,
-            TimeSpan.MaxValue
-        );
+        _expiresAt = now + TimeSpan.FromSeconds(isFault ? 1 << _failures : Math.Min(0.25 * (1 << _failures), 4));
+        _tellsAt = TimeSpan.MaxValue;
         source?.End(keepsRoutes ? now + speaker.Settings.StaleTime : now, isFinal: !keepsRoutes);
         speaker.Tell(this, source is null ? BgpEvent.Failed : BgpEvent.Down);
     }

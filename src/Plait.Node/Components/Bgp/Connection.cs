@@ -7,7 +7,10 @@ using Plait.Wire;
 
 namespace Plait.Node.Components.Bgp;
 
-/// <summary>Keeps a TCP connection for one session while that wants one, and moves the bytes between them.</summary>
+/// <summary>
+/// Keeps a TCP connection for one session while that wants one, and moves the bytes between them. It runs on the
+/// control thread, but its keepalives come from a <see cref="KeepaliveThread"/>.
+/// </summary>
 internal sealed class Connection(Session session, Epoll epoll, SessionPath path) : IDisposable
 {
     private const int Cs6 = 48;
@@ -17,22 +20,28 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
 
     private readonly byte[] _input = new byte[64 * 1024];
     private TcpSocket? _socket;
-    private int _received,
-        _sent;
+    private SessionWriter? _writer;
+    private KeepaliveThread? _keepalives;
+    private int _received;
+
+    private bool IsBacklogged => _writer is { IsBacklogged: true };
 
     /// <summary>Takes a bounded turn, and returns when to be called again at the latest.</summary>
     public TimeSpan Run()
     {
-        // What has come is read before the hold timer is looked at.
-        bool more = _socket is not null && Read();
+        // The timers go by the time before the read. So the hold timer expires only if the socket had no message at
+        // its deadline, however late this turn comes and however long it takes.
+        TimeSpan beforeReading = Clock.Now;
+        bool mayHaveMore = _socket is not null && Read();
         Write();
-        session.Run(Clock.Now, isBacklogged: session.Output.WrittenCount > 0);
+        session.Run(beforeReading, IsBacklogged);
         Write();
         if (session.State == SessionState.Connect && _socket is null)
             Connect();
-        return more ? Clock.Now
-            : session.State == SessionState.Connect || session.Output.WrittenCount > 0 ? Clock.Now + Poll
-            : session.Due;
+
+        if (mayHaveMore)
+            return Clock.Now;
+        return session.State == SessionState.Connect || IsBacklogged ? Clock.Now + Poll : session.Due;
     }
 
     /// <summary>Keeps the connection from following a route into the node, also one of those that are coming.</summary>
@@ -53,6 +62,7 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
     public void Dispose()
     {
         Write();
+        Disconnect();
         path.Dispose();
     }
 
@@ -73,11 +83,13 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
                     new TrafficClass(Cs6, Ecn.NotEct)
                 );
             });
+            _writer = new SessionWriter(_socket.Write);
             epoll.Add(_socket.Number, 0);
         }
         catch (Exception e) when (e is SystemCallException or NodeException)
         {
             session.Lost(e.Message, Clock.Now);
+            Disconnect();
         }
     }
 
@@ -87,15 +99,12 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
         if (session.State == SessionState.Connect && _socket!.IsConnected)
             session.Connected(Clock.Now);
         IoResult result = _socket!.Read(_input.AsSpan(_received));
+        if (result.Error == Errno.EAGAIN)
+            return false;
         if (result.Value <= 0)
         {
-            if (result.Error != Errno.EAGAIN)
-                session.Lost(
-                    result.Failed
-                        ? SystemCallException.Describe(result.Error)
-                        : "the reflector has closed the connection",
-                    Clock.Now
-                );
+            string why = result.Failed ? SystemCallException.Describe(result.Error) : "the reflector has closed the connection";
+            session.Lost(why, Clock.Now);
             return false;
         }
 
@@ -108,17 +117,21 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
 
     private void Write()
     {
-        if (_socket is not null && _sent < session.Output.WrittenCount)
-            _sent += Math.Max(0, _socket.Write(session.Output.WrittenSpan[_sent..]).Value);
-        if (session.State == SessionState.Idle)
-        {
-            _socket?.Dispose();
-            (_socket, _received, _sent) = (null, 0, session.Output.WrittenCount);
-        }
-
-        if (_sent < session.Output.WrittenCount)
-            return;
+        _writer?.Send(session.Output.WrittenSpan, Clock.Now);
         session.Output.ResetWrittenCount();
-        _sent = 0;
+        if (session.State == SessionState.Idle)
+            Disconnect();
+        else if (session.State >= SessionState.OpenConfirm && session.HoldTime > TimeSpan.Zero)
+            _keepalives ??= new KeepaliveThread(_writer!, session.HoldTime);
+    }
+
+    private void Disconnect()
+    {
+        _keepalives?.Dispose();
+        _keepalives = null;
+        _writer = null;
+        _socket?.Dispose();
+        _socket = null;
+        _received = 0;
     }
 }
