@@ -12,6 +12,9 @@ internal sealed class InterfaceRoom(NodeSettings node, Fib fib, TunnelSupervisor
 {
     private readonly ILookup<int?, Service> _services = fib.Services.All.ToLookup(service => service.Settings.Ingress);
 
+    // Every VPN asks the same of each template.
+    private readonly Dictionary<TunnelSettings, int> _pathMtus = new(ReferenceEqualityComparer.Instance);
+
     /// <summary>
     /// The largest MTU that fits every via, service and BIER neighbor of the interface; null if it sends nothing.
     /// </summary>
@@ -39,11 +42,15 @@ internal sealed class InterfaceRoom(NodeSettings node, Fib fib, TunnelSupervisor
     }
 
     // The next hops are not known yet, so the path to a reflector stands for theirs.
+    private int MeasurePath(TunnelSettings template) =>
+        node.Bgp!.Reflectors.Where(reflector => reflector.Address.IsV6 == template.Local.IsV6)
+            .Min(reflector => tunnels.MtuToward(template, reflector.Address))
+        ?? Tunnel.DefaultMtu;
+
     private int LearnedRoom(TunnelSettings template, int ifFragmented)
     {
-        int pathMtu = node.Bgp!.Reflectors.Where(reflector => reflector.Address.IsV6 == template.Local.IsV6)
-            .Min(reflector => tunnels.MtuToward(template, reflector.Address))
-            ?? Tunnel.DefaultMtu;
+        if (!_pathMtus.TryGetValue(template, out int pathMtu))
+            _pathMtus[template] = pathMtu = MeasurePath(template);
         int mtu = Math.Min(pathMtu, template.Mtu ?? pathMtu);
         int room = Math.Min(mtu - template.Overhead, template.MaxDatagramPayload) - LabelEntry.Size;
         return template.Fragment ? Math.Max(room, ifFragmented) : room;

@@ -18,6 +18,10 @@ internal sealed class TunnelSupervisor : IDisposable
 {
     private const int LoopbackIndex = 1;
 
+    // To list a link's routes the kernel walks all of the host's, however many. For each link that has changed, this
+    // many tunnels are rather looked up one by one.
+    private const int TunnelsPerWalk = 32;
+
     private static readonly TimeSpan RetryTurn = TimeSpan.FromMilliseconds(10);
 
     private readonly RouteNetlink _netlink = new();
@@ -120,7 +124,6 @@ internal sealed class TunnelSupervisor : IDisposable
         if (affected.Length == 0)
             return false;
 
-        // The kernel tells of a change before it has made it. The finder's list of links waits for the kernel's lock.
         UnderlayRouteResolver finder = NewFinder();
 
         // A leave on a reused index ends the join of another socket there, so all leave before any joins.
@@ -268,6 +271,8 @@ internal sealed class TunnelSupervisor : IDisposable
         // Every local address is reached over loopback, and the node's own links have routes of which there is no news.
         if (news.IsGeneral || news.Links.Contains(LoopbackIndex) || news.Links.Any(_ownLinks.Contains))
             return Live;
+        if (!Live.Skip(TunnelsPerWalk * news.Links.Count).Any())
+            return Live;
 
         TunnelsByAddress index = _byAddress ??= new TunnelsByAddress(Live);
         IEnumerable<TunnelSender> affected = index.Within(news.Prefixes);
@@ -275,8 +280,11 @@ internal sealed class TunnelSupervisor : IDisposable
             affected = affected.Union(Live.Where(sender => news.Rules.Exists(rule => BearsOn(rule, sender))));
         if (news.Links.Count == 0)
             return affected;
+
+        // A link that is set down has no routes left.
+        IEnumerable<int> enabled = news.Links.Where(link => _netlink.FindLink(link) is { IsEnabled: true });
         return affected
-            .Union(index.Within(LinkRoutes.Destinations(news.Links)))
+            .Union(index.Within(LinkRoutes.Destinations(enabled)))
             .Union(Live.Where(sender => sender.Path.DependsOn(news.Links)));
     }
 

@@ -21,14 +21,15 @@ internal sealed class UnderlayRouteResolver(
     // The highest that a rule's range can have.
     private const ushort UsualSourcePort = PortPlan.Highest - 1;
 
-    private readonly Dictionary<int, Link> _links = netlink
-        .Links()
-        .DistinctBy(link => link.Index)
-        .ToDictionary(link => link.Index);
-    private readonly HashSet<int> _shaped = netlink.LinksWithQdisc("tbf");
+    // The kernel tells of a change before it has made it. Asking for a link waits for the kernel's lock, so one is asked
+    // for at once, and the others only when a path needs them.
+    private readonly Dictionary<int, Link?> _links = new() { [LoopbackIndex] = netlink.FindLink(LoopbackIndex) };
+    private readonly Dictionary<string, Link?> _namedLinks = [];
     private readonly Dictionary<Address, bool> _isLocal = [];
     private readonly Dictionary<bool, RuleDetours> _detours = [];
     private readonly Dictionary<bool, bool> _selectsByPort = [];
+    private Link[]? _outsideLinks;
+    private HashSet<int>? _shapedLinks;
 
     /// <summary>Whether a link is a tenant's. A path leaves by one only if that is its <c>device</c>.</summary>
     public Func<int, bool> IsTenantLink { get; init; } = _ => false;
@@ -98,6 +99,24 @@ internal sealed class UnderlayRouteResolver(
             LeadsToTenant = true,
         };
 
+    private Link? FindLink(int index)
+    {
+        if (!_links.TryGetValue(index, out Link? link))
+            _links[index] = link = netlink.FindLink(index);
+        return link;
+    }
+
+    private Link? FindLink(string name)
+    {
+        if (!_namedLinks.TryGetValue(name, out Link? link))
+            _namedLinks[name] = link = netlink.FindLink(name);
+        return link;
+    }
+
+    // The kernel can only list the qdiscs of all links, so it is not asked about a link that has none.
+    private bool IsShaped(Link link) =>
+        link.Qdisc != "noqueue" && (_shapedLinks ??= netlink.LinksWithQdisc("tbf")).Contains(link.Index);
+
     private bool IsLocal(Address address)
     {
         if (!_isLocal.TryGetValue(address, out bool isLocal))
@@ -109,7 +128,7 @@ internal sealed class UnderlayRouteResolver(
     {
         if (tunnel.Device is { } name)
         {
-            Link? device = _links.Values.FirstOrDefault(link => link.Name == name);
+            Link? device = FindLink(name);
             UnderlayPath path = device is { IsUp: true }
                 ? Over([device], key)
                 : new(DownReason: $"the device {name} is missing, down, or has no carrier");
@@ -136,7 +155,7 @@ internal sealed class UnderlayRouteResolver(
     {
         if (_detours.TryGetValue(v6, out RuleDetours? detours))
             return detours;
-        _detours[v6] = detours = new RuleDetours(netlink, v6, link => _links.GetValueOrDefault(link) is { IsUp: true });
+        _detours[v6] = detours = new RuleDetours(netlink, v6, link => FindLink(link) is { IsUp: true });
         if (detours.FirewallMayMark is { } mayMark)
             FirewallAnswers[v6] = mayMark;
         return detours;
@@ -144,12 +163,12 @@ internal sealed class UnderlayRouteResolver(
 
     private UnderlayPath Routed(RouteKey key)
     {
-        if (netlink.Lookup(key) is not { } route || !_links.TryGetValue(route.Link, out Link? way))
+        if (netlink.Lookup(key) is not { } route || FindLink(route.Link) is not { } way)
             return new(DownReason: $"there is no route to {key.Destination}");
 
         KernelRoute entry = netlink.Lookup(key, tableEntry: true) ?? route;
         bool hasSeveralHops = entry.Link == 0;
-        Link[] hops = [way, .. entry.HopLinks.Select(_links.GetValueOrDefault).OfType<Link>()];
+        Link[] hops = [way, .. entry.HopLinks.Select(FindLink).OfType<Link>()];
         var path = new UnderlayPath { Way = way, DependsOnAnyLink = hasSeveralHops };
 
         // The kernel goes on using a link with no carrier. A group of next-hop objects need not list its links, but
@@ -166,7 +185,7 @@ internal sealed class UnderlayRouteResolver(
         {
             Mtu = route.Mtu > 0 && entry.Mtu > 0 ? entry.Mtu : way.Mtu,
             Neighbor = route.Gateway ?? key.Destination,
-            IsShaped = hops.Any(link => _shaped.Contains(link.Index)),
+            IsShaped = hops.Any(IsShaped),
         };
     }
 
@@ -179,7 +198,7 @@ internal sealed class UnderlayRouteResolver(
     /// </summary>
     private UnderlayPath Outside(RouteKey key, Link way)
     {
-        Link[] usable = [.. _links.Values.Where(link => link.IsUp && !ownLinks.Contains(link.Index))];
+        Link[] usable = _outsideLinks ??= [.. netlink.Links().DistinctBy(link => link.Index).Where(link => link.IsUp && !ownLinks.Contains(link.Index))];
         if (BestLinks(key, usable.Where(link => !IsTenantLink(link.Index))) is [_, ..] best)
             return Over(best, key);
         if (BestLinks(key, usable.Where(link => IsTenantLink(link.Index))) is [var tenants, ..])
@@ -232,8 +251,8 @@ internal sealed class UnderlayRouteResolver(
             netlink.Lookup(key with { Source = null }, tableEntry: true) is { } found && !ownLinks.Contains(found.Link)
                 ? found
                 : null;
-        Link? routed = _links.GetValueOrDefault(route?.Link ?? 0);
-        Link? own = _links.GetValueOrDefault(netlink.Lookup(local, tableEntry: true)?.Link ?? 0);
+        Link? routed = FindLink(route?.Link ?? 0);
+        Link? own = FindLink(netlink.Lookup(local, tableEntry: true)?.Link ?? 0);
         bool meant = route?.PrefixLength >= (local.IsV6 ? 9 : 4),
             onLoopback = own?.Index == LoopbackIndex && !local.IsLoopback;
         return meant || onLoopback ? routed ?? own : own;
@@ -247,7 +266,7 @@ internal sealed class UnderlayRouteResolver(
         return new(hops.Min(hop => hop.Mtu), links)
         {
             Neighbor = hops[0].Neighbor,
-            IsShaped = links.Any(link => _shaped.Contains(link.Index)),
+            IsShaped = links.Any(IsShaped),
         };
     }
 
