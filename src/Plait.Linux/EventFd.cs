@@ -10,9 +10,12 @@ internal sealed unsafe class EventFd()
         _ = Libc.write(Number, &one, sizeof(ulong));
     }
 
-    public void Clear()
+    public void Clear() => Take();
+
+    /// <summary>Clears it, and returns whether it was set.</summary>
+    public bool Take()
     {
         ulong count;
-        _ = Libc.read(Number, &count, sizeof(ulong));
+        return Libc.read(Number, &count, sizeof(ulong)) > 0;
     }
 }

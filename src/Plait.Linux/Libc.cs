@@ -129,6 +129,9 @@ internal static unsafe partial class Libc
     public static partial nint signal(int signal, nint handler);
 
     [LibraryImport(Library)]
+    public static partial int clock_gettime(int clock, long* time);
+
+    [LibraryImport(Library)]
     public static partial uint geteuid();
 
     /// <summary>For set-up: a failure throws.</summary>

@@ -5,6 +5,18 @@ namespace Plait.Linux;
 /// <summary>Where and when the calling thread runs.</summary>
 internal static unsafe class Scheduler
 {
+    /// <summary>The processor time that the calling thread has used, in the kernel too.</summary>
+    public static TimeSpan ThreadTime
+    {
+        get
+        {
+            const int ThreadCpuClock = 3;
+            long* time = stackalloc long[2];
+            _ = Libc.clock_gettime(ThreadCpuClock, time);
+            return TimeSpan.FromSeconds(time[0]) + TimeSpan.FromTicks(time[1] / TimeSpan.NanosecondsPerTick);
+        }
+    }
+
     private const uint Fifo = 1;
 
     public static bool TryPin(int cpu)

@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using System.Text;
 using Plait.Linux.Netlink;
 using Plait.Wire;
@@ -14,6 +15,7 @@ internal sealed unsafe class TunDevice : IPacketDevice
 
     private const uint SetInterface = 0x400454ca,
         SetOffload = 0x400454d0,
+        GetInterface = 0x800454d2,
         SetHeaderSize = 0x400454d8,
         SetQueue = 0x400454d9,
         SetSteering = 0x800454e0;
@@ -87,6 +89,18 @@ internal sealed unsafe class TunDevice : IPacketDevice
                 ?? throw new SystemCallException(Errno.ENODEV, $"find the device {name}");
         });
 
+    /// <summary>
+    /// Deletes devices of one namespace, far sooner than closing each would. They must still be disposed of, which
+    /// also removes any that this could not.
+    /// </summary>
+    public static void DeleteTogether(IReadOnlyList<TunDevice> devices)
+    {
+        // Another's link may have the index of a device that was deleted or moved away, so the name must match too.
+        HashSet<(int Index, string? Name)> own = [.. devices.Select(device => (device.Index, device.ReadName()))];
+        devices[0]
+            .Netlink.DeleteLinks(link => link.Tun is { IsPersistent: false } && own.Contains((link.Index, link.Name)));
+    }
+
     public void Offer(Offloads wanted) => Offloads = Negotiate(_queues[0], wanted);
 
     /// <summary>For a thread in the device's namespace.</summary>
@@ -158,6 +172,13 @@ internal sealed unsafe class TunDevice : IPacketDevice
         Encoding.UTF8.GetBytes(name, new Span<byte>(ifreq, 15));
         *(ushort*)(ifreq + 16) = (ushort)flags;
         Libc.Check(Libc.ioctl(descriptor, request, (nint)ifreq), $"create the device {name}");
+    }
+
+    /// <summary>The name that the device has now; null if it is deleted.</summary>
+    private string? ReadName()
+    {
+        byte* ifreq = stackalloc byte[40];
+        return Libc.ioctl(_queues[0], GetInterface, (nint)ifreq) == 0 ? Marshal.PtrToStringUTF8((nint)ifreq) : null;
     }
 
     private int Set(uint request, int value) => Libc.ioctl(_queues[0], request, (nint)(&value));

@@ -154,6 +154,39 @@ public class DeviceTests : LabTest
     }
 
     [Fact]
+    public void A_reload_removes_many_devices_and_no_other_and_the_next_has_their_names_at_once()
+    {
+        Host host = Lab.Host("host");
+        Host tenant = Lab.Host("tenant");
+        string Yaml(int count)
+        {
+            IEnumerable<string> interfaces = Enumerable
+                .Range(0, count)
+                .Select(number => $"own{number}: {{}}, far{number}: {{netns: {tenant.Name}}}");
+            return $"workers: 1\ninterfaces: {{{string.Join(", ", interfaces)}}}";
+        }
+
+        static string[] Links(Host where) =>
+            [.. JsonNode.Parse(where.Run("ip -j link"))!.AsArray().Select(link => (string)link!["ifname"]!).Order()];
+
+        host.Run("ip tuntap add mode tun name hosts; ip tuntap add mode tun name own7; ip link set hosts group 1");
+        PlaitNode node = host.Node(Yaml(40));
+
+        node.Reload(Yaml(1));
+        Assert.Equal(["hosts", "lo", "own0", "own7"], Links(host));
+        Assert.Equal(["far0", "lo"], Links(tenant));
+
+        node.Reload(Yaml(40));
+        Assert.Equal(80, node.Status["interfaces"]!.AsObject().Count(tun => (string?)tun.Value!["state"] == "up"));
+        tenant.Run("ip link del far39");
+        node.Process.Await("interface far39 was deleted");
+
+        Assert.Equal(0, node.Process.Signal(Command.Terminate).Wait());
+        Assert.Equal(["hosts", "lo", "own7"], Links(host));
+        Assert.Equal(["lo"], Links(tenant));
+    }
+
+    [Fact]
     public void The_host_keeps_its_own_addresses_and_a_start_takes_a_killed_nodes_back()
     {
         (Host west, _) = Lab.Pair();

@@ -1,4 +1,6 @@
 using System.Text.Json.Nodes;
+using Plait.Linux.Netlink;
+using Plait.Wire;
 using static Plait.Testing.BgpBytes;
 
 namespace Plait.EndToEnd;
@@ -252,6 +254,28 @@ public class LearnedRouteTests : LabTest
         Command.Check("ip", "netns", "add", tenant.Name);
         _reflector.Hears(OwnRoute);
         Routes(tenant, "198.19.2.1", "dev red");
+    }
+
+    [Fact]
+    public void Learned_routes_are_compared_with_the_kernels_only_after_news_that_may_have_cost_some()
+    {
+        PlaitNode node = _west.Node(Yaml().Replace("interfaces: {", "interfaces: {blue: {}, "));
+        _reflector.Accept().Send(Announce(Far, "198.18.0.2", 200));
+        Routes(_west, "198.19.2.1", "dev red");
+
+        // The node hears nothing of a quiet request, so only a comparison would put this route back.
+        using RouteNetlink netlink = _west.Namespace.Run(() => new RouteNetlink());
+        netlink.RemoveRoutes(new RouteTarget(netlink.FindLink("red")!.Index, 2000), [Prefix.Parse(Far)], quietly: true);
+        _west.Run("ip link set red promisc on alias tenant; ip link set blue down");
+        node.Process.Await("interface blue is down");
+        _west.Run("ip link set blue up");
+        node.Process.Await("interface blue is up");
+        Assert.Equal("", _west.Run("ip route show dev red proto 113"));
+
+        node.Process.Signal(Command.Pause);
+        _west.Run("ip link set red down; ip link set red up");
+        node.Process.Signal(Command.Continue);
+        Routes(_west, "198.19.2.1", "dev red");
     }
 
     [Fact]

@@ -18,12 +18,10 @@ internal sealed class KernelChanges : IDisposable
     /// <summary>Readable while there is news.</summary>
     public int Descriptor => _socket.Number;
 
-    /// <summary>
-    /// Takes the news, and returns a test for the links that have changed, or have lost an address or a route.
-    /// </summary>
-    public Predicate<int> Take() => Drain(new KernelNews()).Touches;
+    /// <summary>Takes the news, on any thread. What a notification does not say, it assumes the worst of.</summary>
+    public KernelNews Take() => Drain(new KernelNews());
 
-    /// <summary>For a thread in the same namespace.</summary>
+    /// <summary>Takes the news with a <see cref="KernelMemory"/>, which needs a thread in the same namespace.</summary>
     public KernelNews TakeNews()
     {
         // What is read now may be ahead of the news that waits, so it is trusted only from the next time.

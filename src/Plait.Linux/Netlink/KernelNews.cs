@@ -25,8 +25,11 @@ internal sealed class KernelNews
     // Older kernels say nothing of the IPv4 routes that go with their preferred source.
     private static readonly bool TellsOfLostSources = Environment.OSVersion.Version >= new Version(6, 7);
 
-    private readonly HashSet<int> _touched = [],
-        _removed = [];
+    private readonly Dictionary<int, LinkChange> _changes = [];
+    private readonly HashSet<int> _removed = [];
+
+    /// <summary>Stands for news that was lost, after which anything may have changed.</summary>
+    public static KernelNews Missed { get; } = new() { IsIncomplete = true };
 
     /// <summary>Is kept in step with the news.</summary>
     public KernelMemory Memory { private get; init; } = new();
@@ -56,8 +59,8 @@ internal sealed class KernelNews
     /// <summary>Those that have come or gone.</summary>
     public List<RoutingRule> Rules { get; } = [];
 
-    /// <summary>Whether the link has changed, or has lost an address or a route.</summary>
-    public bool Touches(int link) => IsIncomplete || _touched.Contains(link);
+    /// <summary>The worst that has befallen a link, also if it has been put right since.</summary>
+    public LinkChange ChangeOf(int link) => IsIncomplete ? LinkChange.LostOwnRoutes : _changes.GetValueOrDefault(link);
 
     /// <summary>Whether the link may have gone, or lost IPv4 or IPv6. Another may have its index by now.</summary>
     public bool Removes(int link) => IsIncomplete || _removed.Contains(link);
@@ -67,9 +70,7 @@ internal sealed class KernelNews
         switch (type)
         {
             case NewLink or DeleteLink:
-                int link = MemoryMarshal.Read<LinkHeader>(message).Index;
-                _touched.Add(link);
-                AddLink(link, isRemoved: type == DeleteLink);
+                AddLinkState(MemoryMarshal.Read<LinkHeader>(message), isRemoved: type == DeleteLink);
                 break;
             case NewQdisc or DeleteQdisc:
                 AddLink(MemoryMarshal.Read<QdiscHeader>(message).Link, isRemoved: false);
@@ -92,6 +93,28 @@ internal sealed class KernelNews
         }
     }
 
+    private void Note(int link, LinkChange change)
+    {
+        if (change > _changes.GetValueOrDefault(link))
+            _changes[link] = change;
+    }
+
+    private void AddLinkState(LinkHeader header, bool isRemoved)
+    {
+        const uint Up = 0x1;
+        const uint Promiscuous = 0x100;
+        const uint AllMulticast = 0x200;
+
+        // A capture that starts or stops changes only what the link receives.
+        if (header.Change != 0 && (header.Change & ~(Promiscuous | AllMulticast)) == 0)
+            return;
+
+        // A link that is set down loses its IPv4 routes with no news of them.
+        bool wasSetUpOrDown = (header.Change & Up) != 0;
+        Note(header.Index, isRemoved || wasSetUpOrDown ? LinkChange.LostOwnRoutes : LinkChange.Settings);
+        AddLink(header.Index, isRemoved);
+    }
+
     private void AddLink(int link, bool isRemoved)
     {
         Links.Add(link);
@@ -109,6 +132,10 @@ internal sealed class KernelNews
             AddLink(link, isRemoved);
         else
             IsGeneral = true;
+
+        // A link's IPv6 settings go with its routes, as under an MTU below 1,280.
+        if (isRemoved)
+            Note(link, LinkChange.LostOwnRoutes);
     }
 
     private void AddAddress(ReadOnlySpan<byte> message, bool isRemoved)
@@ -123,14 +150,20 @@ internal sealed class KernelNews
         }
 
         AddressHeader header = MemoryMarshal.Read<AddressHeader>(message);
-        if (isRemoved)
-            _touched.Add(header.Index);
         if (header.Family == SocketAddress.Inet6)
+        {
+            // Under skip_notify_on_dev_down, this is the only sign that IPv6 has been disabled.
+            if (isRemoved)
+                Note(header.Index, LinkChange.LostOwnRoutes);
             return;
+        }
 
         // A link's IPv4 routes go with its last address, and its dead next hops come back with its first.
-        if (Memory.IsOnlyAddress(message, isRemoved) || !TrustsMemory)
+        bool mayBeOnly = Memory.IsOnlyAddress(message, isRemoved) || !TrustsMemory;
+        if (mayBeOnly)
             Links.Add(header.Index);
+        if (isRemoved)
+            Note(header.Index, mayBeOnly ? LinkChange.LostOwnRoutes : LinkChange.LostAddressOrRoute);
         IsGeneral |= isRemoved && !TellsOfLostSources;
     }
 
@@ -138,10 +171,15 @@ internal sealed class KernelNews
     {
         const ushort Link = 4;
         Prefixes.Add(RouteMessage.Destination(message));
-        if (isRemoved)
-            _touched.Add(AttributeHeader.FindInt(message[RouteHeader.Size..], Link));
-        else
+        if (!isRemoved)
+        {
             Memory.AddRoute(message);
+            return;
+        }
+
+        int link = AttributeHeader.FindInt(message[RouteHeader.Size..], Link);
+        bool isOwn = MemoryMarshal.Read<RouteHeader>(message).Protocol == RouteNetlink.PlaitProtocol;
+        Note(link, isOwn ? LinkChange.LostOwnRoutes : LinkChange.LostAddressOrRoute);
     }
 
     private void AddRule(ReadOnlySpan<byte> message)

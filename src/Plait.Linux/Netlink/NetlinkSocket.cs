@@ -13,6 +13,10 @@ internal sealed unsafe class NetlinkSocket : SocketDescriptor
     private const ushort Error = 2,
         Done = 3;
 
+    // News that overflows costs a look at everything. This holds that of some hundred devices that come or go at once.
+    private const int NewsBytes = 4 << 20;
+    private const int MaxDrainReads = 16_384;
+
     private readonly byte[] _buffer = new byte[32 * 1024];
     private readonly Lock _exchange = new();
     private ushort _sequence;
@@ -23,6 +27,7 @@ internal sealed unsafe class NetlinkSocket : SocketDescriptor
     {
         // Notifications of quiet requests are dropped in the kernel, so that they cannot overflow the socket.
         if (groups != 0)
+        {
             Attach(
                 SocketOption.AttachFilter,
                 [
@@ -31,6 +36,9 @@ internal sealed unsafe class NetlinkSocket : SocketDescriptor
                     BpfInstruction.Return(-1),
                 ]
             );
+            SetReceiveBuffer(NewsBytes);
+        }
+
         uint* address = stackalloc uint[] { Family, 0, groups };
         Libc.Check(Libc.bind(Number, address, 12), "bind a netlink socket");
     }
@@ -83,7 +91,7 @@ internal sealed unsafe class NetlinkSocket : SocketDescriptor
     public bool Drain(Action<ushort, ReadOnlySpan<byte>> onNews)
     {
         bool isWhole = true;
-        for (int i = 0; i < 4096; i++)
+        for (int i = 0; i < MaxDrainReads; i++)
         {
             IoResult result;
             fixed (byte* buffer = _buffer)

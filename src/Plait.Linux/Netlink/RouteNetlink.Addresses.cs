@@ -51,28 +51,31 @@ internal sealed partial class RouteNetlink
             SetPromotion(link, false);
     }
 
-    /// <summary>Those of every link.</summary>
-    public List<HostAddress> Addresses()
+    /// <summary>Those of one link, or with 0, of every link.</summary>
+    public List<HostAddress> Addresses(int link = 0)
     {
         const int HeaderSize = 8;
         List<HostAddress> all = [];
-        _socket.Exchange(new NetlinkWriter().Start(GetAddress, NetlinkWriter.Dump, default(AddressHeader)), answer =>
-        {
-            AddressHeader header = MemoryMarshal.Read<AddressHeader>(answer);
-            ReadOnlySpan<byte> attributes = answer[HeaderSize..];
-            ReadOnlySpan<byte> peer = AttributeHeader.Find(attributes, PeerAddress);
-            ReadOnlySpan<byte> local = AttributeHeader.Find(attributes, LocalAddress);
-            if (peer.Length is not (4 or 16))
-                return;
-            all.Add(
-                new HostAddress(
-                    header.Index,
-                    new Prefix(Address.Read(local.IsEmpty ? peer : local), header.Length),
-                    new Prefix(Address.Read(peer), header.Length).Network,
-                    AttributeHeader.Find(attributes, AddressProtocol) is [PlaitProtocol, ..]
-                )
-            );
-        });
+        DumpFiltered(
+            new NetlinkWriter().Start(GetAddress, NetlinkWriter.Dump, new AddressHeader { Index = link }),
+            answer =>
+            {
+                AddressHeader header = MemoryMarshal.Read<AddressHeader>(answer);
+                ReadOnlySpan<byte> attributes = answer[HeaderSize..];
+                ReadOnlySpan<byte> peer = AttributeHeader.Find(attributes, PeerAddress);
+                ReadOnlySpan<byte> local = AttributeHeader.Find(attributes, LocalAddress);
+                if (peer.Length is not (4 or 16))
+                    return;
+                all.Add(
+                    new HostAddress(
+                        header.Index,
+                        new Prefix(Address.Read(local.IsEmpty ? peer : local), header.Length),
+                        new Prefix(Address.Read(peer), header.Length).Network,
+                        AttributeHeader.Find(attributes, AddressProtocol) is [PlaitProtocol, ..]
+                    )
+                );
+            }
+        );
         return all;
     }
 

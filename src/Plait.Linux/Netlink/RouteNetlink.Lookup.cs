@@ -29,6 +29,9 @@ internal readonly record struct KernelRoute(bool IsLocal, int Link, int Mtu, int
     /// <summary>Null for a destination on the link itself.</summary>
     public Address? Gateway { get; init; }
 
+    /// <summary>Of a table's entry: who made it.</summary>
+    public byte Protocol { get; init; }
+
     /// <summary>Of a table's entry: the links of its next hops, if it lists several.</summary>
     public int[] HopLinks { get; init; } = [];
 }
@@ -64,6 +67,7 @@ internal sealed partial class RouteNetlink
             )
             {
                 Gateway = RouteMessage.Gateway(answer),
+                Protocol = found.Protocol,
                 HopLinks = RouteMessage.HopLinks(answer),
             };
         });

@@ -107,12 +107,17 @@ internal sealed partial class RouteNetlink
         );
     }
 
-    /// <summary>The subnets that the kernel has routed to a link for its addresses.</summary>
-    public HashSet<Prefix> SubnetRoutes(int link)
+    /// <summary>Those of a link's addresses whose subnets the kernel does not route to it.</summary>
+    public Prefix[] LackingSubnetRoutes(int link, IEnumerable<Prefix> addresses)
     {
-        HashSet<Prefix> subnets = [];
-        DumpRoutes(KernelProtocol, UnicastType, link, route => subnets.Add(route.Prefix));
-        return subnets;
+        // A dump walks every route of the namespace, so it only settles what a lookup leaves in doubt.
+        Prefix[] doubtful = [.. addresses.Where(address => !FindsSubnetRoute(link, address))];
+        if (doubtful.Length == 0)
+            return [];
+
+        HashSet<Prefix> routed = [];
+        DumpRoutes(KernelProtocol, UnicastType, link, route => routed.Add(route.Prefix));
+        return Array.FindAll(doubtful, address => !routed.Contains(address.Network));
     }
 
     /// <summary>Goes through Plait's routes into a link, or with null, into any link.</summary>
@@ -146,6 +151,21 @@ internal sealed partial class RouteNetlink
         return request
             .Start(message, message == NewRoute ? NetlinkWriter.Create : 0, header)
             .Add(RouteDestination, prefix.Address);
+    }
+
+    private bool FindsSubnetRoute(int link, Prefix address)
+    {
+        // The subnet's first address may be a broadcast or an anycast address, and the link's own is local.
+        UInt128 one = UInt128.One << (128 - address.Address.BitCount);
+        Address first = address.Network.Address;
+        Address neighbor = first with { Bits = first.Bits + one };
+        if (neighbor == address.Address)
+            neighbor = first with { Bits = neighbor.Bits + one };
+
+        return Lookup(neighbor, link: link, tableEntry: true) is { Protocol: KernelProtocol, IsLocal: false } entry
+            && entry.Link == link
+            && entry.PrefixLength == address.Length
+            && address.Network.Covers(Prefix.Host(neighbor));
     }
 
     private int ChangeRoutes(
@@ -183,23 +203,26 @@ internal sealed partial class RouteNetlink
         return refusal is null ? changed : throw refusal;
     }
 
-    /// <summary>
-    /// A protocol, a type or a link of 0 matches any. The kernel leaves the others out only under strict checking.
-    /// </summary>
+    /// <summary>A protocol, a type or a link of 0 matches any.</summary>
     private void DumpRoutes(byte protocol, byte type, int link, Action<RouteEntry> take)
     {
-        _socket.Set(SocketOption.NetlinkStrictCheck, 1);
         foreach (bool v6 in (bool[])[false, true])
         {
             var header = new RouteHeader((byte)SocketAddress.Family(v6), 0, Protocol: protocol, Type: type);
             NetlinkWriter request = new NetlinkWriter().Start(GetRoute, NetlinkWriter.Dump, header);
-            _socket.Exchange(link == 0 ? request : request.Add(RouteLink, link), answer =>
+            DumpFiltered(link == 0 ? request : request.Add(RouteLink, link), answer =>
             {
                 if (RouteEntry.Read(answer) is { } route && route.Prefix.Address.IsV6 == v6)
                     take(route);
             });
         }
+    }
 
+    // The kernel heeds a dump's filter only under strict checking.
+    private void DumpFiltered(NetlinkWriter request, Action<ReadOnlySpan<byte>> onAnswer)
+    {
+        _socket.Set(SocketOption.NetlinkStrictCheck, 1);
+        _socket.Exchange(request, onAnswer);
         _socket.Set(SocketOption.NetlinkStrictCheck, 0);
     }
 }

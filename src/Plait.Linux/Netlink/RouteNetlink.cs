@@ -27,6 +27,9 @@ internal sealed record Link(
     /// <summary>The bridge or the bond that it is a port of; 0 for none.</summary>
     public int Master { get; init; }
 
+    /// <summary>As in <c>ip link set group</c>.</summary>
+    public int Group { get; init; }
+
     /// <summary>Whether it is an isolated port of a bridge.</summary>
     public bool IsIsolated { get; init; }
 
@@ -247,6 +250,7 @@ internal sealed partial class RouteNetlink : IDisposable
                     IsEnabled = (header.Flags & Up) != 0,
                     IsBridge = kind == "bridge",
                     Master = AttributeHeader.FindInt(attributes, LinkMaster),
+                    Group = AttributeHeader.FindInt(attributes, LinkGroup),
                     IsIsolated =
                         FindText(info, PortKind) == "bridge"
                         && AttributeHeader.Find(AttributeHeader.Find(info, PortData), PortIsolated) is [1],

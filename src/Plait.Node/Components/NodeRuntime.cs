@@ -62,13 +62,12 @@ internal sealed class NodeRuntime : IDisposable
             ConfigApplier applier = Descriptor.SetUp(
                 new ConfigApplier(WorkerPool.SizeFor(config.Node), devices, log),
                 applier =>
-                    applier.Apply(
+                    applier.Start(
                         config.Node,
                         FibBuilder.Build(config, applier.WorkerPool.All.Length),
                         new ConfigTransaction(log)
                     )
             );
-            applier.Control.Start(new Upkeep(applier, log));
             log.Started(config.Node.Name, applier.WorkerPool.Running.Length);
             return new NodeRuntime(applier, config, log);
         }
@@ -117,7 +116,7 @@ internal sealed class NodeRuntime : IDisposable
                 throw;
             }
 
-            _applier.Control.Invoke(() => _applier.Apply(config.Node, next, change));
+            _applier.Reload(config.Node, next, change);
             _labels.Follow(config, Clock.Now);
             return difference;
         }

@@ -9,5 +9,7 @@ internal static class Clock
 
     /// <summary>How long to wait for a deadline, rounded up so that it has passed when the wait ends.</summary>
     public static int MillisecondsUntil(TimeSpan? deadline) =>
-        deadline is { } due ? (int)Math.Clamp(Math.Ceiling((due - Now).TotalMilliseconds), 0, int.MaxValue) : Timeout.Infinite;
+        deadline is { } due
+            ? (int)Math.Clamp(Math.Ceiling((due - Now).TotalMilliseconds), 0, int.MaxValue)
+            : Timeout.Infinite;
 }

@@ -22,10 +22,10 @@ internal sealed class ConfigTransaction(ILogger log)
 
     public void OnUndo(Action step) => _undo.Push(step);
 
-    /// <summary>For a change to something in use, made just before the workers move over.</summary>
+    /// <summary>Adds a step that changes something in use. It runs just before the workers move over.</summary>
     public void OnPublish(Action step) => _publish.Add(step);
 
-    /// <summary>For once no worker has the old tables.</summary>
+    /// <summary>Adds a step that runs last, once no worker has the old FIB.</summary>
     public void OnRelease(Action step) => _release.Add(step);
 
     public void Undo() => Run(_undo);

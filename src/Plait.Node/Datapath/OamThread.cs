@@ -18,7 +18,7 @@ internal sealed class OamThread : IDisposable
     private readonly Epoll _epoll = new();
     private readonly TimerFd _timer = new();
     private readonly Thread _thread;
-    private readonly Component _turns;
+    private readonly FaultBarrier _turns;
     private OamEngine? _engine,
         _previous;
     private volatile bool _stops;
@@ -26,7 +26,7 @@ internal sealed class OamThread : IDisposable
     public OamThread(ILogger log)
     {
         Host = new OamHost(log);
-        _turns = new Component("OAM", log);
+        _turns = new FaultBarrier("OAM", log);
         _epoll.Add(WakeupFd.Number, 0);
         _epoll.Add(_timer.Number, 1);
         _thread = new Thread(Run) { Name = "plait-oam", IsBackground = true };
@@ -39,7 +39,7 @@ internal sealed class OamThread : IDisposable
 
     public OamHost Host { get; }
 
-    /// <summary>For just before the workers move to these tables.</summary>
+    /// <summary>Turns to a new FIB. Call it just before the workers do.</summary>
     public void MoveTo(Fib fib, EgressTargets targets)
     {
         var next = new OamEngine(fib, Drops, new Egress(fib.OamThread, Drops, targets), Host, Random.Shared);
@@ -52,7 +52,7 @@ internal sealed class OamThread : IDisposable
         WakeupFd.Set();
     }
 
-    /// <summary>For once they have, while the old sockets are still open.</summary>
+    /// <summary>Reads what the workers left in the old queues. Call it after they have moved, while the old sockets are open.</summary>
     public void ReadLeftovers()
     {
         lock (_gate)

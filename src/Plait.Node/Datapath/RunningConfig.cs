@@ -10,7 +10,7 @@ namespace Plait.Node.Datapath;
 
 /// <summary>
 /// All that a node has made of one reading of its file. A reload makes another, so a reader takes this once and keeps
-/// to it.
+/// to it. The components fill it in as they prepare, before any other thread sees it.
 /// </summary>
 internal sealed class RunningConfig
 {
@@ -19,15 +19,15 @@ internal sealed class RunningConfig
     public required Fib Fib { get; init; }
 
     /// <summary>Null with no DTLS tunnel.</summary>
-    public required DtlsTable? Dtls { get; init; }
+    public DtlsTable? Dtls { get; set; }
 
-    public required IReadOnlyDictionary<Endpoint, Listener> Listeners { get; init; }
+    public IReadOnlyDictionary<Endpoint, Listener> Listeners { get; set; } = null!;
 
-    public required TunnelSupervisor Tunnels { get; init; }
+    public TunnelSupervisor Tunnels { get; set; } = null!;
 
-    public required AttachedInterface[] Interfaces { get; init; }
+    public AttachedInterface[] Interfaces { get; set; } = null!;
 
-    public required MemberWatch Members { get; init; }
+    public MemberWatch Members { get; set; } = null!;
 
     /// <summary>Null with no BIER.</summary>
     public MulticastFlowOverlay? MulticastFlowOverlay { get; set; }

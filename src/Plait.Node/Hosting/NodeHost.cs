@@ -16,7 +16,7 @@ namespace Plait.Node.Hosting;
 /// <summary>A node that runs from a file, with its control socket and its metrics.</summary>
 /// <remarks>
 /// This is the project's entry point. Its <c>NodeRuntime</c> runs the control thread. There, <c>ConfigApplier</c> turns
-/// a file into devices, sockets and a <c>RunningConfig</c>, which the <c>WorkerPool</c> forwards with. <c>Upkeep</c>
+/// a file into devices, sockets and a <c>RunningConfig</c>, which the <c>WorkerPool</c> forwards with. <c>ControlLoop</c>
 /// follows the host and the protocols between reloads.
 /// </remarks>
 internal sealed class NodeHost : IDisposable

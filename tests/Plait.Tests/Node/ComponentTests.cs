@@ -3,10 +3,13 @@ using System.Net;
 using System.Net.Sockets;
 using System.Text;
 using Microsoft.Extensions.Logging;
+using Microsoft.Extensions.Logging.Abstractions;
 using Plait.Config;
+using Plait.Linux;
 using Plait.Linux.Sockets;
 using Plait.Model.Settings;
 using Plait.Node.Components;
+using Plait.Node.Core;
 
 namespace Plait.Tests.Node;
 
@@ -54,6 +57,47 @@ public sealed class ComponentTests
         long probes = node.Fib.Tunnels[1].Counters.OamSent;
         Eventually.Holds(() => Assert.True(node.Fib.Tunnels[1].Counters.OamSent > probes));
         node.Reload(config);
+    }
+
+    [Fact]
+    public void An_urgent_component_is_polled_while_a_costly_one_rests()
+    {
+        using var costly = new Counted(isUrgent: false, cost: TimeSpan.FromMilliseconds(50));
+        using var urgent = new Counted(isUrgent: true, cost: TimeSpan.Zero);
+        using var loop = new ControlLoop(NullLogger.Instance);
+        loop.Start([costly, urgent]);
+        try
+        {
+            Eventually.Holds(() => Assert.True(costly.Polls >= 2 && urgent.Polls > 3 * costly.Polls));
+        }
+        finally
+        {
+            loop.Stop();
+        }
+    }
+
+    /// <summary>Wants to be polled again at once, and uses this much processor time for each poll.</summary>
+    private sealed class Counted(bool isUrgent, TimeSpan cost) : Component
+    {
+        private int _polls;
+
+        public int Polls => Volatile.Read(ref _polls);
+
+        public override string Name => "a test";
+
+        public override bool IsUrgent => isUrgent;
+
+        public override TimeSpan? Deadline => isUrgent ? Clock.Now + TimeSpan.FromMilliseconds(1) : TimeSpan.Zero;
+
+        public override void Poll(ControlEvents events)
+        {
+            TimeSpan end = Scheduler.ThreadTime + cost;
+            while (Scheduler.ThreadTime < end)
+                continue;
+            Interlocked.Increment(ref _polls);
+        }
+
+        public override void Dispose() { }
     }
 
     private sealed class BrokenLog : ILogger

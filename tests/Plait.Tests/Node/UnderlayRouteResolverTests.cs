@@ -94,6 +94,38 @@ public sealed class UnderlayRouteResolverTests
             Assert.True(After("ip nexthop replace id 9 dev two").IsGeneral);
         });
 
+    [Theory]
+    [InlineData("ip link set red promisc on; ip link set red promisc off allmulticast on", "None")]
+    [InlineData("ip addr add 198.19.3.1/24 dev red; ip route add 198.19.4.0/24 dev red", "None")]
+    [InlineData("ip link set red mtu 1280 alias tenant", "Settings")]
+    [InlineData("ip addr del 198.19.2.1/24 dev red", "LostAddressOrRoute")]
+    [InlineData("ip route del 198.19.1.0/24", "LostAddressOrRoute")]
+    [InlineData("ip route del 198.19.9.0/24", "LostOwnRoutes")]
+    [InlineData("ip link set red down; ip link set red up", "LostOwnRoutes")]
+    [InlineData("ip link set red mtu 1279; ip link set red mtu 1500", "LostOwnRoutes")]
+    [InlineData("ip -4 addr flush dev red; ip addr add 198.19.1.1/24 dev red", "LostOwnRoutes")]
+    [InlineData("echo 1 >/proc/sys/net/ipv6/conf/red/disable_ipv6", "LostOwnRoutes")]
+    [InlineData("ip link del red", "LostOwnRoutes")]
+    public void News_of_a_link_says_whether_the_kernel_may_have_dropped_its_routes(string script, string change) =>
+        InNetwork(() =>
+        {
+            using var red = TunDevice.Create("red", queues: 1, Offloads.None);
+            Run(
+                """
+                ip link set red addrgenmode none; ip link set red up
+                ip addr add 198.19.1.1/24 dev red; ip addr add 198.19.2.1/24 dev red
+                ip route add 198.19.9.0/24 dev red proto 113; ip route add 2001:db8:9::/64 dev red proto 113
+                ip link show red >/dev/null
+                """
+            );
+            using var changes = new KernelChanges();
+            changes.TakeNews();
+
+            Run(script);
+
+            Assert.Equal(change, changes.TakeNews().ChangeOf(red.Index).ToString());
+        });
+
     [Fact]
     public void Rules_that_are_alike_or_lead_nowhere_cost_no_lookups_of_their_own() =>
         InNetwork(() =>

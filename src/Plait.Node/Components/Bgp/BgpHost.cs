@@ -158,7 +158,7 @@ internal sealed class BgpHost : IDisposable
     {
         _looksAt = Clock.Now + LookEvery;
         if (_node.Current.Interfaces.Any(attached => attached.HasLostNamespace))
-            _node.Devices.Tend(_node.Current, _ => false);
+            _node.Devices.Tend(_node.Current);
         KeepOutside();
     }
 

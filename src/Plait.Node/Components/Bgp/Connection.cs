@@ -103,7 +103,9 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
             return false;
         if (result.Value <= 0)
         {
-            string why = result.Failed ? SystemCallException.Describe(result.Error) : "the reflector has closed the connection";
+            string why = result.Failed
+                ? SystemCallException.Describe(result.Error)
+                : "the reflector has closed the connection";
             session.Lost(why, Clock.Now);
             return false;
         }

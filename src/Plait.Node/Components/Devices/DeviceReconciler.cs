@@ -1,6 +1,7 @@
 using Microsoft.Extensions.Logging;
 using Plait.Engine.Tables;
 using Plait.Linux;
+using Plait.Linux.Netlink;
 using Plait.Node.Components.Routing;
 using Plait.Node.Core;
 using Plait.Node.Datapath;
@@ -11,21 +12,25 @@ namespace Plait.Node.Components.Devices;
 
 /// <summary>
 /// Owns the node's devices in the kernel, and puts back what others take away from them. Only the control thread calls
-/// it.
+/// it, but for <see cref="CloseRetired"/>.
 /// </summary>
 internal sealed class DeviceReconciler : IDisposable
 {
     private readonly HashSet<KernelDevice> _open = [];
     private readonly HashSet<int> _ownLinks = [];
-    private readonly ControlThread _control;
+    private readonly HashSet<(ulong? Namespace, int Link)> _ownLinksAnywhere = [];
+    private readonly List<KernelDevice> _retired = [];
+    private readonly TenantNews _tenantNews;
+    private readonly ControlLoop _control;
     private readonly WorkerPool _workerPool;
     private readonly ILogger _log;
 
-    public DeviceReconciler(ControlThread control, WorkerPool workerPool, ILogger log)
+    public DeviceReconciler(ControlLoop control, WorkerPool workerPool, ILogger log)
     {
         _control = control;
         _workerPool = workerPool;
         _log = log;
+        _tenantNews = new TenantNews(control);
         Routing = new KernelRouting(control, IsOwnLink, log);
     }
 
@@ -48,20 +53,65 @@ internal sealed class DeviceReconciler : IDisposable
 
     public KernelDevice Open(DevicePlan plan)
     {
-        var device = KernelDevice.Open(plan, Drops);
+        KernelDevice device;
+        _tenantNews.Subscribe(plan);
+        try
+        {
+            device = KernelDevice.Open(plan, Drops);
+        }
+        catch
+        {
+            _tenantNews.Unsubscribe(plan);
+            throw;
+        }
+
         _open.Add(device);
-        if (device.Changes is { } changes)
-            _control.WatchTenant(changes.Descriptor);
+        if (plan.IsOwn)
+            _ownLinksAnywhere.Add((plan.Identity.Namespace, device.Index));
         if (plan is { IsOwn: true, IsInOwnNamespace: true })
             _ownLinks.Add(device.Index);
         return device;
     }
 
-    public void Close(KernelDevice device)
+    /// <summary>Closes devices that no worker reads, and waits for the kernel to do so.</summary>
+    public void Close(params IReadOnlyCollection<KernelDevice> devices)
     {
-        if (_open.Remove(device) && device.Plan is { IsOwn: true, IsInOwnNamespace: true })
-            _ownLinks.Remove(device.Index);
-        device.Dispose();
+        foreach (KernelDevice device in devices)
+        {
+            StopTending(device);
+            ForgetLink(device);
+        }
+
+        DeviceCloser.Close(devices, _log);
+    }
+
+    /// <summary>Leaves devices that a reload has no use for to <see cref="CloseRetired"/>.</summary>
+    public void Retire(params IEnumerable<KernelDevice> devices)
+    {
+        foreach (KernelDevice device in devices)
+        {
+            StopTending(device);
+            _retired.Add(device);
+        }
+    }
+
+    /// <summary>
+    /// Closes what a reload has retired, on the thread that asked for that reload, while the control thread goes on.
+    /// If there was any, <paramref name="onClosed"/> then runs on the control thread.
+    /// </summary>
+    public void CloseRetired(Action onClosed)
+    {
+        if (_retired.Count == 0)
+            return;
+
+        DeviceCloser.Close(_retired, _log);
+        _control.Invoke(() =>
+        {
+            // Until now their routes led into the node, so no tunnel could take them for a way out.
+            _retired.ForEach(ForgetLink);
+            _retired.Clear();
+            onClosed();
+        });
     }
 
     /// <summary>Notes which links are tenants' among these interfaces, and returns whether that has changed.</summary>
@@ -85,17 +135,31 @@ internal sealed class DeviceReconciler : IDisposable
         return TenantLinks.Set(names);
     }
 
-    /// <summary>
-    /// Mends the interfaces, follows their links, and logs what has changed. <paramref name="touched"/> has the news of
-    /// the node's own namespace.
-    /// </summary>
-    public void Tend(RunningConfig current, Predicate<int> touched)
+    /// <summary>Mends the interfaces, follows their links, and logs what has changed.</summary>
+    /// <param name="current">Has the interfaces.</param>
+    /// <param name="news">That of the node's own namespace, if there is any.</param>
+    public void Tend(RunningConfig current, KernelNews? news = null)
     {
+        NoteNews(news);
         LeaveLostNamespaces(current.Interfaces);
+        List<AttachedInterface> deviceless = [];
+        foreach (AttachedInterface attached in current.Interfaces.Where(NeedsReconciling))
+        {
+            if (attached.Kernel is { Link: { } link } device)
+                Reconcile(attached, device, link);
+            else
+                deviceless.Add(attached);
+        }
+
+        foreach (
+            IGrouping<ulong?, AttachedInterface> together in deviceless.GroupBy(attached =>
+                attached.Plan!.Identity.Namespace
+            )
+        )
+            Replace([.. together], current.Interfaces);
+
         foreach (AttachedInterface attached in current.Interfaces)
         {
-            if (attached.Plan is not null && NeedsReconciling(attached, touched))
-                Reconcile(attached, current.Interfaces);
             if (attached.Interface.Settings.CarriesFrames)
                 attached.Tend();
             attached.ReportFaults(_log);
@@ -108,79 +172,159 @@ internal sealed class DeviceReconciler : IDisposable
 
     public void Dispose()
     {
-        Array.ForEach([.. _open], Close);
+        Close([.. _open, .. _retired]);
         Routing.Dispose();
         Isolation.Dispose();
     }
 
-    private static bool NeedsReconciling(AttachedInterface attached, Predicate<int> touched)
+    private static bool NeedsReconciling(AttachedInterface attached)
     {
-        bool hasNews = attached.Kernel is not { } device || (device.Changes?.Take() ?? touched)(device.Index);
+        if (attached.Plan is null)
+            return false;
+        bool hasNews = attached.Kernel is not { Pending: LinkChange.None };
         bool awaitsBridge = attached.Interface is { IsUp: false, Settings.Bridge: not null };
         return hasNews || awaitsBridge || attached.Problem is not null;
     }
 
-    private bool IsOwnLink(ulong? netns, int link) =>
-        _open.Any(device => device.Index == link && device.Plan.IsOwn && device.Plan.Identity.Namespace == netns);
+    // While an interface is down, its learned routes are not kept up, and it may have more guards.
+    private static void FollowState(AttachedInterface attached)
+    {
+        bool wasUp = attached.Interface.IsUp;
+        attached.Interface.DownReason = attached.FindFault();
+        attached.MayLackRoutes |= attached.Interface.IsUp != wasUp;
+    }
+
+    private bool IsOwnLink(ulong? netns, int link) => _ownLinksAnywhere.Contains((netns, link));
+
+    private void StopTending(KernelDevice device)
+    {
+        if (_open.Remove(device))
+            _tenantNews.Unsubscribe(device.Plan);
+    }
+
+    private void ForgetLink(KernelDevice device)
+    {
+        if (device.Plan.IsOwn)
+            _ownLinksAnywhere.Remove((device.Plan.Identity.Namespace, device.Index));
+        if (device.Plan is { IsOwn: true, IsInOwnNamespace: true })
+            _ownLinks.Remove(device.Index);
+    }
+
+    // Each device keeps its news until it is mended, so a failure on the way loses none.
+    private void NoteNews(KernelNews? own)
+    {
+        Dictionary<ulong, KernelNews> tenants = _tenantNews.Take();
+        foreach (KernelDevice device in _open)
+        {
+            KernelNews? news = device.Plan.IsInOwnNamespace ? own : tenants[TenantNews.KeyOf(device.Plan)];
+            device.Note(news?.ChangeOf(device.Index) ?? LinkChange.None);
+        }
+    }
 
     // The node's sockets would keep such a namespace alive, with no name.
     private void LeaveLostNamespaces(AttachedInterface[] interfaces)
     {
         AttachedInterface[] moved = Array.FindAll(interfaces, attached => attached.HasLostNamespace);
+        if (moved.Length == 0)
+            return;
+
+        List<KernelDevice> left = [];
         foreach (AttachedInterface attached in moved)
         {
-            if (attached.FollowNamespace() is not { } left)
+            if (attached.FollowNamespace() is not { } device)
                 continue;
-            _workerPool.Replace(left.Packets, attached);
-            Close(left);
+            _workerPool.Replace(device.Packets, attached);
+            left.Add(device);
         }
 
-        if (moved.Length > 0)
-            Isolate(interfaces.Where(attached => attached.Kernel is not null));
+        Close(left);
+        Isolate(interfaces.Where(attached => attached.Kernel is not null));
     }
 
-    private void Reconcile(AttachedInterface attached, AttachedInterface[] all)
+    private void Reconcile(AttachedInterface attached, KernelDevice device, Link link)
     {
+        device.Note(link);
+        attached.MayLackRoutes |= device.Pending == LinkChange.LostOwnRoutes;
         try
         {
-            if (attached.Kernel?.Link is null)
-                Replace(attached, all);
-            else if (attached.Kernel.Reconcile() is var count and > 0)
-                _log.InterfaceMended(attached.Interface.Name, count);
+            int missing = device.Reconcile(link);
+            if (missing > 0)
+                _log.InterfaceMended(attached.Interface.Name, missing);
+
+            // What kept the file's routes out, such as disabled IPv6, has kept the learned ones out too.
+            attached.MayLackRoutes |= attached.Problem is not null;
             attached.Problem = null;
         }
         catch (NodeException e)
         {
-            if (e.Message != attached.Problem)
-                _log.InterfaceBroken(attached.Problem = e.Message);
+            ReportProblem(attached, e);
         }
 
-        attached.Interface.DownReason = attached.FindFault();
-        attached.MayLackRoutes = true;
+        FollowState(attached);
     }
 
-    private void Replace(AttachedInterface attached, AttachedInterface[] all)
+    /// <summary>Gives interfaces of one namespace new devices. Their filter is made once, before any is read.</summary>
+    private void Replace(AttachedInterface[] deviceless, AttachedInterface[] all)
     {
-        KernelDevice? gone = attached.Kernel;
-        IPacketDevice before = attached.Device;
-        KernelDevice opened = Open(attached.Plan!);
-        try
+        Dictionary<AttachedInterface, KernelDevice> opened = [];
+        foreach (AttachedInterface attached in deviceless)
         {
-            Isolate(all.Where(other => other == attached || other.Kernel is not null));
-        }
-        catch (NodeException)
-        {
-            Close(opened);
-            throw;
+            try
+            {
+                opened[attached] = Open(attached.Plan!);
+            }
+            catch (NodeException e)
+            {
+                ReportProblem(attached, e);
+            }
         }
 
-        attached.Use(opened);
+        if (opened.Count > 0 && TryIsolate(opened, all))
+            Use(opened, all);
+        Array.ForEach(deviceless, FollowState);
+    }
+
+    private bool TryIsolate(Dictionary<AttachedInterface, KernelDevice> opened, AttachedInterface[] all)
+    {
+        try
+        {
+            Isolate(all.Where(attached => attached.Kernel is not null || opened.ContainsKey(attached)));
+            return true;
+        }
+        catch (NodeException e)
+        {
+            Close(opened.Values);
+            foreach (AttachedInterface attached in opened.Keys)
+                ReportProblem(attached, e);
+            return false;
+        }
+    }
+
+    private void Use(Dictionary<AttachedInterface, KernelDevice> opened, AttachedInterface[] all)
+    {
+        List<(AttachedInterface Attached, IPacketDevice Packets, KernelDevice? Kernel)> replaced = [];
+        foreach ((AttachedInterface attached, KernelDevice device) in opened)
+        {
+            replaced.Add((attached, attached.Device, attached.Kernel));
+            attached.Use(device);
+            attached.Problem = null;
+            attached.MayLackRoutes = true;
+        }
+
         FindTenantLinks(all);
-        _workerPool.Replace(before, attached);
-        if (gone is null)
+        foreach (var old in replaced)
+            _workerPool.Replace(old.Packets, old.Attached);
+        Close([.. replaced.Select(old => old.Kernel).OfType<KernelDevice>()]);
+        foreach (var old in replaced.Where(old => old.Kernel is not null))
+            _log.InterfaceReplaced(old.Attached.Interface.Name);
+    }
+
+    private void ReportProblem(AttachedInterface attached, NodeException problem)
+    {
+        if (problem.Message == attached.Problem)
             return;
-        Close(gone);
-        _log.InterfaceReplaced(attached.Interface.Name);
+        attached.Problem = problem.Message;
+        _log.InterfaceBroken(problem.Message);
     }
 
     private void Isolate(IEnumerable<AttachedInterface> interfaces)

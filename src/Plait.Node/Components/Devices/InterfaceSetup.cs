@@ -29,6 +29,9 @@ internal sealed class InterfaceSetup(
     private readonly UInt128[][] _remotes = [Remotes(node, fib, v6: false), Remotes(node, fib, v6: true)];
     private readonly InterfaceRoom _room = new(node, fib, tunnels);
 
+    // Old devices whose names new ones are waiting for.
+    private readonly HashSet<KernelDevice> _inTheWay = [];
+
     /// <summary>
     /// New routes that cover a far end. They are added only once its tunnel or session is bound to a link, or what that
     /// sends would loop.
@@ -38,9 +41,10 @@ internal sealed class InterfaceSetup(
     /// <summary>An interface named in <paramref name="given"/> gets that device, and none of the kernel's.</summary>
     public AttachedInterface[] AttachAll(IReadOnlyDictionary<string, IPacketDevice>? given, AttachedInterface[] old)
     {
-        // Links come first, since the MTU of what is routed over them depends on theirs.
-        List<AttachedInterface> unused = [.. old];
+        var unused = new OldInterfaces(old);
         Dictionary<string, AttachedInterface> namesakes = old.ToDictionary(one => one.Interface.Name);
+
+        // Links come first, since the MTU of what is routed over them depends on theirs.
         AttachedInterface[] all =
         [
             .. fib
@@ -53,12 +57,13 @@ internal sealed class InterfaceSetup(
         keeper.Isolation.Follow(all, change);
         keeper.FindTenantLinks(old.Concat(all));
         change.OnUndo(() => keeper.FindTenantLinks(old));
-        foreach (
-            KernelDevice device in old.Select(one => one.Kernel)
-                .Except(all.Select(one => one.Kernel))
-                .OfType<KernelDevice>()
-        )
-            change.OnRelease(() => keeper.Close(device));
+
+        KernelDevice[] removed =
+        [
+            .. old.Select(one => one.Kernel).Except(all.Select(one => one.Kernel)).OfType<KernelDevice>(),
+        ];
+        change.OnRelease(() => keeper.Retire(removed.Except(_inTheWay)));
+        change.OnRelease(() => keeper.Close(_inTheWay));
         return all;
     }
 
@@ -76,7 +81,7 @@ internal sealed class InterfaceSetup(
     private AttachedInterface Attach(
         Interface engine,
         IPacketDevice? given,
-        List<AttachedInterface> unused,
+        OldInterfaces unused,
         AttachedInterface? namesake
     )
     {
@@ -86,12 +91,8 @@ internal sealed class InterfaceSetup(
         engine.Mac = TapAddress.OfPlait(node, engine);
         engine.Offloads = given?.Offloads ?? Offloads.None;
 
-        var attached = new AttachedInterface(engine, given is null ? PlanFor(engine) : null, given ?? new NoDevice());
-        AttachedInterface? before = unused.Find(one =>
-            given is null ? one.Plan?.Identity == attached.Plan!.Identity : one.Device == given
-        );
-        if (before is not null)
-            unused.Remove(before);
+        var attached = new AttachedInterface(engine, given is null ? PlanFor(engine) : null, given ?? NoDevice.Instance);
+        AttachedInterface? before = unused.Claim(attached);
         if (given is null)
             ConnectOrWait(attached, before, unused, mayWait: namesake?.Kernel?.Link is null);
         if (before?.Device == attached.Device)
@@ -166,7 +167,7 @@ internal sealed class InterfaceSetup(
     private void ConnectOrWait(
         AttachedInterface attached,
         AttachedInterface? before,
-        List<AttachedInterface> unused,
+        OldInterfaces unused,
         bool mayWait
     )
     {
@@ -180,7 +181,7 @@ internal sealed class InterfaceSetup(
         }
     }
 
-    private void Connect(AttachedInterface attached, AttachedInterface? before, List<AttachedInterface> unused)
+    private void Connect(AttachedInterface attached, AttachedInterface? before, OldInterfaces unused)
     {
         DevicePlan plan = attached.Plan!;
         bool Waits(Prefix prefix) => plan.IsInOwnNamespace && CoversRemote(prefix);
@@ -197,33 +198,23 @@ internal sealed class InterfaceSetup(
 
         // So is one whose name a device of another type still has. A trial under another name shows that it can be
         // made.
-        if (
-            unused.Any(one =>
-                one.Plan is { IsOwn: true, Identity: var old }
-                && (old.Namespace, old.Name) == (plan.Identity.Namespace, plan.Identity.Name)
-            )
-        )
+        if (unused.FindOwnerOfName(plan) is { } owner)
         {
             if (!plan.IsOwn)
                 throw new NodeException(
                     $"interface {plan.Settings.Name} would attach to the node's own device {plan.Settings.Device}, which this reload removes; name another 'device'"
                 );
-            keeper.Close(
-                keeper.Open(
-                    plan with
-                    {
-                        Settings = plan.Settings with { Device = $"plait{Environment.ProcessId}", Bridge = null },
-                        Routes = [],
-                    }
-                )
-            );
+            InterfaceSettings trial = plan.Settings with { Device = $"plait{Environment.ProcessId}", Bridge = null };
+            keeper.Close(keeper.Open(plan with { Settings = trial, Routes = [] }));
+            if (owner.Kernel is { } device)
+                _inTheWay.Add(device);
             return;
         }
 
         KernelDevice opened = keeper.Open(
             plan.Routes.Any(Waits) ? plan with { Routes = plan.Routes.Where(prefix => !Waits(prefix)) } : plan
         );
-        change.OnUndo(() => keeper.Close(opened));
+        change.OnUndo(() => keeper.Retire(opened));
         if (opened.Plan != plan)
             ComingRoutes.AddRange(opened.Change(plan, change, Waits));
         attached.Use(opened);

@@ -22,7 +22,7 @@ namespace Plait.Node.Components.Routing;
 /// <param name="control">The thread to wake for news of the host's routes.</param>
 /// <param name="isOwnLink">Whether a link of a namespace is a device of the node's making.</param>
 /// <param name="log">The node's log.</param>
-internal sealed class KernelRouting(ControlThread control, Func<ulong?, int, bool> isOwnLink, ILogger log)
+internal sealed class KernelRouting(ControlLoop control, Func<ulong?, int, bool> isOwnLink, ILogger log)
     : IFibListener,
         IDisposable
 {

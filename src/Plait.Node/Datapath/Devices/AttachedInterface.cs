@@ -14,12 +14,10 @@ namespace Plait.Node.Datapath.Devices;
 internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, IPacketDevice device)
 {
     private const Offloads DevicesOwn = Offloads.Checksum | Offloads.Tso | Offloads.Uso;
-    private readonly PinnedBuffer _request = new(
-        VirtioNetHeader.Size + EthernetFrame.TagSize + NeighborDiscovery.MaxRequestSize
-    );
     private readonly HashSet<Neighbor> _loggedDown = [];
     private volatile IPacketDevice _device = device;
     private Offloads _expected = (plan?.Offloads ?? device.Offloads) & DevicesOwn;
+    private PinnedBuffer? _request;
     private bool _loggedSteering;
     private string? _loggedFault;
 
@@ -43,8 +41,12 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
     public bool HasLostNamespace =>
         Plan?.Settings.Netns is { } name && NetworkNamespace.Identify(name) != Plan.Identity.Namespace;
 
-    public void Use(KernelDevice kernel) =>
-        (Kernel, _device, Interface.Offloads) = (kernel, kernel.Packets, kernel.Packets.Offloads);
+    public void Use(KernelDevice kernel)
+    {
+        Kernel = kernel;
+        _device = kernel.Packets;
+        Interface.Offloads = kernel.Packets.Offloads;
+    }
 
     /// <summary>
     /// Turns to the namespace that has the name now, and returns the device that it had in the other.
@@ -53,14 +55,9 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
     {
         ulong? now = NetworkNamespace.Identify(Plan!.Settings.Netns);
         KernelDevice? left = Kernel;
-        (Plan, Kernel, _device) = (
-            Plan with
-            {
-                Identity = Plan.Identity with { Namespace = now },
-            },
-            null,
-            new NoDevice()
-        );
+        Plan = Plan with { Identity = Plan.Identity with { Namespace = now } };
+        Kernel = null;
+        _device = NoDevice.Instance;
         return left;
     }
 
@@ -70,11 +67,10 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
     public void Inherit(AttachedInterface old)
     {
         Offloads refused = (old.Plan?.Offloads ?? old.Device.Offloads) & ~old.Interface.Offloads;
-        (Interface.Offloads, _expected, _loggedSteering) = (
-            Device.Offloads & ~refused,
-            _expected & ~refused,
-            old._loggedSteering
-        );
+        Interface.Offloads = Device.Offloads & ~refused;
+        _expected &= ~refused;
+        _loggedSteering = old._loggedSteering;
+        MayLackRoutes |= old.MayLackRoutes || old.Interface.IsUp != Interface.IsUp;
     }
 
     /// <summary>For an interface that had this name before a reload, so that its state is not logged again.</summary>
@@ -86,19 +82,21 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
     }
 
     /// <summary>Why it carries nothing, as the kernel has it now; null if it is up.</summary>
-    public string? FindFault() =>
-        Plan is null ? null
-        : Kernel?.Link is null ? Problem ?? "its device is deleted"
-        : Kernel?.FindFault();
+    public string? FindFault()
+    {
+        if (Plan is null)
+            return null;
+        return Kernel is { Link: { } link } kernel ? kernel.FindFault(link) : Problem ?? KernelDevice.Deleted;
+    }
 
     /// <summary>The device as the kernel has it now, whatever others have done to it.</summary>
     public (string State, int Mtu) Inspect()
     {
         if (Plan is null)
             return ("up", Interface.Mtu);
-        if (Kernel?.Link is not { } link)
+        if (Kernel is not { Link: { } link } kernel)
             return (Problem is null ? "deleted" : "down", Interface.Mtu);
-        return (FindFault() is null ? "up" : "down", Plan.IsOwn ? link.Mtu : Interface.Mtu);
+        return (kernel.FindFault(link) is null ? "up" : "down", Plan.IsOwn ? link.Mtu : Interface.Mtu);
     }
 
     /// <summary>Logs, once each, what has stopped working since the last call.</summary>
@@ -200,6 +198,7 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
 
     private void Solicit(Address address)
     {
+        _request ??= new PinnedBuffer(VirtioNetHeader.Size + EthernetFrame.TagSize + NeighborDiscovery.MaxRequestSize);
         Pinned offload = _request.All.Slice(0, VirtioNetHeader.Size),
             tag = _request.All.Slice(VirtioNetHeader.Size, EthernetFrame.TagSize);
         Pinned frame = _request.All.Slice(VirtioNetHeader.Size + EthernetFrame.TagSize);

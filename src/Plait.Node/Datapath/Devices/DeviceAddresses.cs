@@ -15,7 +15,7 @@ internal sealed class DeviceAddresses(RouteNetlink netlink, int link)
     {
         _added.UnionWith(
             netlink
-                .Addresses()
+                .Addresses(link)
                 .Where(address => address.Link == link && address.IsPlaits)
                 .Select(address => address.Address)
         );
@@ -47,8 +47,7 @@ internal sealed class DeviceAddresses(RouteNetlink netlink, int link)
                 .Where(address => !address.IsHost && address.Length > 0 && _added.Contains(address))
                 .DistinctBy(address => address.Network),
         ];
-        HashSet<Prefix> routed = own.Length == 0 ? [] : netlink.SubnetRoutes(link);
-        Prefix[] missing = Array.FindAll(own, address => !routed.Contains(address.Network));
+        Prefix[] missing = netlink.LackingSubnetRoutes(link, own);
         Array.ForEach(missing, address => netlink.AddSubnetRoute(link, address));
         return missing.Length;
     }

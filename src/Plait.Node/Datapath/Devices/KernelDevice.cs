@@ -12,6 +12,8 @@ namespace Plait.Node.Datapath.Devices;
 /// </summary>
 internal sealed class KernelDevice : IDisposable
 {
+    public const string Deleted = "its device is deleted";
+
     // The default of 500 overflows while a sender has the core that the worker needs.
     private const int QueueLength = 4096;
 
@@ -22,6 +24,9 @@ internal sealed class KernelDevice : IDisposable
     private DeviceAddresses? _addresses;
     private long _countedDrops;
 
+    // The families whose routes the link took when it was last looked at.
+    private (bool V4, bool V6) _routable;
+
     private KernelDevice(DevicePlan plan, KernelDrops drops) => (Plan, _drops) = (plan, drops);
 
     public DevicePlan Plan { get; private set; }
@@ -29,8 +34,8 @@ internal sealed class KernelDevice : IDisposable
     /// <summary>A netlink socket in the device's namespace.</summary>
     public RouteNetlink Netlink { get; } = new();
 
-    /// <summary>The news of that namespace, if the interface names one.</summary>
-    public KernelChanges? Changes { get; private set; }
+    /// <summary>The worst that has befallen it since it was last reconciled.</summary>
+    public LinkChange Pending { get; private set; }
 
     public IPacketDevice Packets => _packets!;
 
@@ -55,17 +60,20 @@ internal sealed class KernelDevice : IDisposable
         }
     }
 
+    /// <summary>Whether the kernel removes it when it is closed.</summary>
+    public bool GoesWhenClosed => _packets is TunDevice { IsPersistent: false };
+
     private bool IsPersistent => _packets is TunDevice { IsPersistent: true };
 
     /// <summary>Sets the device up, or says in one sentence why it cannot.</summary>
     public static KernelDevice Open(DevicePlan plan, KernelDrops drops) =>
         Explained(plan, () => plan.InNamespace(() => Descriptor.SetUp(new KernelDevice(plan, drops), device =>
                 {
-                    device.Changes = plan.Settings.Netns is null ? null : new KernelChanges();
                     if (plan.IsOwn)
                         device.Create();
                     else
                         device.Attach();
+                    device._routable = RoutableOver(device.Link);
                 })));
 
     /// <summary>
@@ -91,38 +99,59 @@ internal sealed class KernelDevice : IDisposable
             change.OnPublish(() => Select(next));
             change.OnRelease(() =>
             {
+                // If a step fails, the next repair sees to what is missing.
+                LinkChange pending = Pending;
+                Note(LinkChange.LostAddressOrRoute);
                 Install(late, []);
                 Withdraw(removed, old.Settings.Addresses.Except(next.Settings.Addresses));
                 Resize(next.Mtu < old.Mtu, next);
                 ChangeTap(old.Settings, next);
+                Pending = pending;
             });
             return late;
         });
 
+    /// <summary>Adds news to what is <see cref="Pending"/>.</summary>
+    public void Note(LinkChange change) => Pending = change > Pending ? change : Pending;
+
+    /// <summary>Notes what the news does not say: that the link has started or stopped taking a family's routes.</summary>
+    public void Note(Link now)
+    {
+        if (RoutableOver(now) != _routable)
+            Note(LinkChange.LostOwnRoutes);
+        _routable = RoutableOver(now);
+    }
+
     /// <summary>
-    /// Puts back the addresses, the routes and the place in a bridge that are missing, and returns how many were.
+    /// Puts back its place in a bridge, and the addresses and routes that <see cref="Pending"/> puts in doubt. Returns
+    /// how many were missing. If it throws, they stay in doubt.
     /// </summary>
-    public int Reconcile() => Explained(Plan, () =>
+    public int Reconcile(Link now) => Explained(Plan, () =>
         {
-            int joined =
-                Link is { } link && BridgePort.Join(Netlink, link, Plan.Settings) && Bridge is not null ? 1 : 0;
+            // The caller sees to the learned routes, once.
+            if (Pending == LinkChange.LostOwnRoutes)
+                Pending = LinkChange.LostAddressOrRoute;
+            bool hasRejoined = BridgePort.Join(Netlink, now, Plan.Settings) && Bridge is not null;
             FindBridge();
-            int count = joined + Install(Plan.Routes, Plan.Settings.Addresses);
-            return count + (Link is { IsEnabled: true } ? _addresses!.RouteSubnets(Plan.Settings.Addresses) : 0);
+            int count = Pending == LinkChange.LostAddressOrRoute ? PutBack() : 0;
+            Pending = LinkChange.None;
+            return hasRejoined ? count + 1 : count;
         });
 
-    /// <summary>Why it carries nothing now; null if it does. Any thread may ask.</summary>
-    public string? FindFault()
+    /// <summary>Why it carries nothing while its link is in this state; null if it does. Any thread may ask.</summary>
+    public string? FindFault(Link? link)
     {
         lock (_asking)
         {
-            return Link switch
-            {
-                null => "its device is deleted",
-                { IsEnabled: false } => "its device is set down",
-                { IsUp: false } => "its device has no carrier",
-                var link => BridgePort.FindFault(Netlink, link, Plan.Settings),
-            };
+            return _packets is null
+                ? Deleted
+                : link switch
+                {
+                    null => Deleted,
+                    { IsEnabled: false } => "its device is set down",
+                    { IsUp: false } => "its device has no carrier",
+                    _ => BridgePort.FindFault(Netlink, link, Plan.Settings),
+                };
         }
     }
 
@@ -155,10 +184,12 @@ internal sealed class KernelDevice : IDisposable
                 _addresses?.RemoveAll();
             _packets?.Dispose();
             _packets = null;
-            Changes?.Dispose();
             Netlink.Dispose();
         }
     }
+
+    private static (bool V4, bool V6) RoutableOver(Link? link) =>
+        link is { IsUp: true } ? (true, link.Mtu >= IpPacket.MinMtu(v6: true)) : (false, false);
 
     private static T Explained<T>(DevicePlan plan, Func<T> action)
     {
@@ -170,6 +201,12 @@ internal sealed class KernelDevice : IDisposable
         {
             throw DeviceProblem.Explain(e, plan.Settings);
         }
+    }
+
+    private int PutBack()
+    {
+        int count = Install(Plan.Routes, Plan.Settings.Addresses);
+        return count + (Link is { IsEnabled: true } ? _addresses!.RouteSubnets(Plan.Settings.Addresses) : 0);
     }
 
     private void Create()
@@ -307,8 +344,14 @@ internal sealed class KernelDevice : IDisposable
     }
 
     // A link that someone has taken down takes no routes. They are put back when it is up again.
-    private int Install(IEnumerable<Prefix> routes, IEnumerable<Prefix> addresses) =>
-        _addresses!.Add(addresses) + (Link is { IsUp: true } ? Netlink.AddRoutes(Target, routes) : 0);
+    private int Install(IEnumerable<Prefix> routes, IEnumerable<Prefix> addresses)
+    {
+        int count = _addresses!.Add(addresses);
+        if (Link is { IsUp: true })
+            return count + Netlink.AddRoutes(Target, routes);
+        _routable = default;
+        return count;
+    }
 
     private void Withdraw(Prefix[] routes, IEnumerable<Prefix> addresses)
     {
@@ -323,6 +366,6 @@ internal sealed class KernelDevice : IDisposable
 
         // With the last address the kernel removes the routes.
         if (removed.Length > 0)
-            Reconcile();
+            PutBack();
     }
 }

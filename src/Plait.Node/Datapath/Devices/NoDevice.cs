@@ -6,6 +6,10 @@ namespace Plait.Node.Datapath.Devices;
 /// <summary>Stands in for a device that cannot be made yet.</summary>
 internal sealed class NoDevice : IPacketDevice
 {
+    private NoDevice() { }
+
+    public static NoDevice Instance { get; } = new();
+
     public Offloads Offloads => Offloads.None;
 
     public long QueueDrops => 0;

@@ -198,7 +198,12 @@ internal sealed class UnderlayRouteResolver(
     /// </summary>
     private UnderlayPath Outside(RouteKey key, Link way)
     {
-        Link[] usable = _outsideLinks ??= [.. netlink.Links().DistinctBy(link => link.Index).Where(link => link.IsUp && !ownLinks.Contains(link.Index))];
+        Link[] usable = _outsideLinks ??= [
+            .. netlink
+                .Links()
+                .DistinctBy(link => link.Index)
+                .Where(link => link.IsUp && !ownLinks.Contains(link.Index)),
+        ];
         if (BestLinks(key, usable.Where(link => !IsTenantLink(link.Index))) is [_, ..] best)
             return Over(best, key);
         if (BestLinks(key, usable.Where(link => IsTenantLink(link.Index))) is [var tenants, ..])
@@ -263,11 +268,7 @@ internal sealed class UnderlayRouteResolver(
         (int Mtu, Address Neighbor)[] hops = [.. links.Select(link => HopOver(link, key)).OfType<(int, Address)>()];
         if (hops.Length < links.Length)
             return new(DownReason: $"there is no route to {key.Destination} over {links[0].Name}");
-        return new(hops.Min(hop => hop.Mtu), links)
-        {
-            Neighbor = hops[0].Neighbor,
-            IsShaped = links.Any(IsShaped),
-        };
+        return new(hops.Min(hop => hop.Mtu), links) { Neighbor = hops[0].Neighbor, IsShaped = links.Any(IsShaped) };
     }
 
     private (int Mtu, Address Neighbor)? HopOver(Link link, RouteKey key)

@@ -3,11 +3,11 @@ using Microsoft.Extensions.Logging;
 namespace Plait.Node.Core;
 
 /// <summary>
-/// One part of a thread's work. If it throws, that is logged once a minute, and the other parts go on.
+/// Stands around one part of a thread's work. If that throws, it is logged once a minute, and the other parts go on.
 /// </summary>
-internal sealed partial class Component(string name, ILogger log)
+internal sealed partial class FaultBarrier(string name, ILogger log)
 {
-    private static readonly TimeSpan RetryAfter = TimeSpan.FromMilliseconds(100);
+    public static readonly TimeSpan RetryAfter = TimeSpan.FromMilliseconds(100);
 
     private LogThrottle _failures;
 

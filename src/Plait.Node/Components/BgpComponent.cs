@@ -1,0 +1,47 @@
+using Microsoft.Extensions.Logging;
+using Plait.Engine.Tables.Vpn;
+using Plait.Node.Components.Bgp;
+
+namespace Plait.Node.Components;
+
+/// <summary>Runs a <see cref="BgpHost"/> while the file has a <c>bgp</c> section.</summary>
+internal sealed class BgpComponent(ConfigApplier node, ILogger log) : Component
+{
+    private TimeSpan? _deadline;
+
+    public override string Name => "BGP";
+
+    public override bool IsUrgent => true;
+
+    public override TimeSpan? Deadline => _deadline;
+
+    public BgpHost? Host { get; private set; }
+
+    /// <summary>Holds what has been learned, for as long as BGP runs.</summary>
+    public FibWriter FibWriter { get; private set; } = new();
+
+    public override void Prepare(ConfigChange change) => Host?.KeepOutside(change.ComingRoutes);
+
+    public override void Commit(ConfigChange change)
+    {
+        if (change.Next.Settings.Bgp is not { } settings)
+        {
+            Host?.Dispose();
+            Host = null;
+            FibWriter = new FibWriter();
+            return;
+        }
+
+        if (Host is null)
+        {
+            Host = new BgpHost(node, settings, log);
+            node.Control.Watch(Host.Descriptor);
+        }
+
+        Host.Follow(change.Next);
+    }
+
+    public override void Poll(ControlEvents events) => _deadline = Host?.Run();
+
+    public override void Dispose() => Host?.Dispose();
+}
