@@ -5,7 +5,7 @@ using Plait.Wire;
 
 namespace Plait.Dtls.Records;
 
-/// <summary>One thread's last step before the socket: it puts each datagram of a lane into a record.</summary>
+/// <summary>One thread's last step before the socket: it puts each datagram of a queue into a record.</summary>
 internal sealed class RecordEncryptor(DtlsTable table, int thread, DropCounters drops)
 {
     private readonly PinnedBuffer _records = new(
@@ -13,19 +13,19 @@ internal sealed class RecordEncryptor(DtlsTable table, int thread, DropCounters 
     );
 
     /// <summary>
-    /// Replaces the lane's datagrams, which are then good until the next call. If it fails, they are counted and none
+    /// Replaces the queue's datagrams, which are then good until the next call. If it fails, they are counted and none
     /// may be sent.
     /// </summary>
-    public bool TrySeal(DatagramBatch batch, in Lane lane)
+    public bool TrySeal(DatagramBatch batch, in PortQueue queue)
     {
         (int count, long bytes) = (0, 0);
-        for (int at = lane.First; at != DatagramBatch.End; at = batch[at].Next)
+        for (int at = queue.First; at != DatagramBatch.End; at = batch[at].Next)
             (count, bytes) = (count + 1, bytes + batch[at].Length + DtlsSettings.MaxOverhead);
 
         if (
-            table[lane.Tunnel].Outbound is { } session
+            table[queue.Tunnel].Outbound is { } session
             && session.TryReserve(count, bytes, out ulong first)
-            && TrySeal(batch, lane.First, session.Cipher, first)
+            && TrySeal(batch, queue.First, session.Cipher, first)
         )
             return true;
         drops.RecordAtEgress(DropReason.NoSession, count);

@@ -13,14 +13,14 @@ internal struct Datagram
     /// <summary>Whether it exceeds the MTU of a tunnel with no <c>fragment</c>, and must cross all the same.</summary>
     public bool MayFragment;
 
-    /// <summary>The next datagram of the same lane, or <see cref="DatagramBatch.End"/>.</summary>
+    /// <summary>The next datagram of the same queue, or <see cref="DatagramBatch.End"/>.</summary>
     public int Next;
 
     public readonly int Length => Header.Length + Payload.Length;
 }
 
 /// <summary>The datagrams for one source port of one tunnel, in the order they came.</summary>
-internal struct Lane
+internal struct PortQueue
 {
     public int Tunnel;
 
@@ -31,7 +31,7 @@ internal struct Lane
 }
 
 /// <summary>
-/// Datagrams that wait for the end of the batch, sorted into lanes so that interleaved flows still leave
+/// Datagrams that wait for the end of the batch, sorted into queues so that interleaved flows still leave
 /// in trains. A flow keeps to one source port, so sorting never reorders it.
 /// </summary>
 internal sealed class DatagramBatch
@@ -43,18 +43,18 @@ internal sealed class DatagramBatch
         Buckets = 2048;
 
     private readonly Datagram[] _datagrams = new Datagram[Capacity];
-    private readonly Lane[] _lanes = new Lane[Capacity];
+    private readonly PortQueue[] _queues = new PortQueue[Capacity];
     private readonly PinnedBuffer _headers = new(HeaderSpace);
 
-    // The latest lane of each bucket. Stale values are harmless: the lane is compared before use.
+    // The latest queue of each bucket. Stale values are harmless: the queue is compared before use.
     private readonly ushort[] _latest = new ushort[Buckets];
     private int _count,
-        _laneCount,
+        _queueCount,
         _headerBytes;
 
     public int Count => _count;
 
-    public ReadOnlySpan<Lane> Lanes => _lanes.AsSpan(0, _laneCount);
+    public ReadOnlySpan<PortQueue> PortQueues => _queues.AsSpan(0, _queueCount);
 
     public ref readonly Datagram this[int index] => ref _datagrams[index];
 
@@ -76,16 +76,16 @@ internal sealed class DatagramBatch
         };
 
         ref ushort latest = ref _latest[(tx.Slot + tunnel * 1021) & (Buckets - 1)];
-        ref Lane lane = ref _lanes[latest];
-        if (latest < _laneCount && lane.Tunnel == tunnel && lane.Slot == tx.Slot)
+        ref PortQueue queue = ref _queues[latest];
+        if (latest < _queueCount && queue.Tunnel == tunnel && queue.Slot == tx.Slot)
         {
-            _datagrams[lane.Last].Next = index;
-            lane.Last = index;
+            _datagrams[queue.Last].Next = index;
+            queue.Last = index;
         }
         else
         {
-            latest = (ushort)_laneCount++;
-            _lanes[latest] = new Lane
+            latest = (ushort)_queueCount++;
+            _queues[latest] = new PortQueue
             {
                 Tunnel = tunnel,
                 Slot = tx.Slot,
@@ -103,5 +103,5 @@ internal sealed class DatagramBatch
     public void Replace(int index, Pinned whole) =>
         (_datagrams[index].Header, _datagrams[index].Payload) = (whole, default);
 
-    public void Clear() => _count = _laneCount = _headerBytes = 0;
+    public void Clear() => _count = _queueCount = _headerBytes = 0;
 }

@@ -109,7 +109,7 @@ internal sealed class Output(DropCounters drops, IEgress egress)
 
     public void Flush()
     {
-        if (!_datagrams.Lanes.IsEmpty)
+        if (!_datagrams.PortQueues.IsEmpty)
         {
             egress.Send(_datagrams);
             _datagrams.Clear();

@@ -43,7 +43,7 @@ internal sealed class End : IDtlsHost, IDisposable
         );
         (Table, Secure) = (table!, table![0]);
         RecordEncryptor = new RecordEncryptor(table, 0, Rig.Counters);
-        Rig.BeforeSending = (batch, lane) => lane.Tunnel != 0 || RecordEncryptor.TrySeal(batch, lane);
+        Rig.BeforeSending = (batch, queue) => queue.Tunnel != 0 || RecordEncryptor.TrySeal(batch, queue);
         _handshakes = new HandshakeManager(table, Rig.Counters, this, default);
     }
 

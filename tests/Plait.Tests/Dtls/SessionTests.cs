@@ -378,7 +378,7 @@ public sealed class SessionTests : IDisposable
             long before = GC.GetAllocatedBytesForCurrentThread();
             batch.Clear();
             batch.Add(0, default, 0, packet);
-            _client.RecordEncryptor.TrySeal(batch, batch.Lanes[0]);
+            _client.RecordEncryptor.TrySeal(batch, batch.PortQueues[0]);
             batch[0].Header.Span[^1] ^= (byte)(i % 2);
             _server.Rig.Forwarder.FromNetwork(endpoint, outer, batch[0].Header, batch[0].Length);
             _server.Rig.Forwarder.Flush();
@@ -386,7 +386,7 @@ public sealed class SessionTests : IDisposable
         }
 
         Assert.Equal(0, allocated);
-        Assert.Equal((1000, 1000), (egress.Lanes, _server.Rig.Drops[DropReason.BadRecord]));
+        Assert.Equal((1000, 1000), (egress.PortQueues, _server.Rig.Drops[DropReason.BadRecord]));
     }
 
     public void Dispose()

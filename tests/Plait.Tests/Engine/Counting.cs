@@ -9,7 +9,7 @@ internal sealed class Counting : IEgress
     private readonly PinnedBuffer _scratch = new(DeliveryBatch.MaxHeader);
     private readonly Pinned[] _pieces = new Pinned[DeliveryBatch.MaxPieces];
 
-    public int Lanes { get; private set; }
+    public int PortQueues { get; private set; }
 
     public int Pieces { get; private set; }
 
@@ -19,7 +19,7 @@ internal sealed class Counting : IEgress
 
     public void WakeOwner() { }
 
-    public void Send(DatagramBatch batch) => Lanes += batch.Lanes.Length;
+    public void Send(DatagramBatch batch) => PortQueues += batch.PortQueues.Length;
 
     public void Deliver(DeliveryBatch batch)
     {

@@ -66,8 +66,8 @@ internal sealed class Rig : IEgress
 
     public DropCounters Counters => _drops;
 
-    /// <summary>May change a lane, or hold it back.</summary>
-    public Func<DatagramBatch, Lane, bool> BeforeSending { get; set; } = (_, _) => true;
+    /// <summary>May change a queue, or hold it back.</summary>
+    public Func<DatagramBatch, PortQueue, bool> BeforeSending { get; set; } = (_, _) => true;
 
     public int Notifications { get; private set; }
 
@@ -202,10 +202,10 @@ internal sealed class Rig : IEgress
 
     void IEgress.Send(DatagramBatch batch)
     {
-        foreach (Lane lane in batch.Lanes)
+        foreach (PortQueue queue in batch.PortQueues)
         {
             for (
-                int at = BeforeSending(batch, lane) ? lane.First : DatagramBatch.End;
+                int at = BeforeSending(batch, queue) ? queue.First : DatagramBatch.End;
                 at != DatagramBatch.End;
                 at = batch[at].Next
             )
@@ -213,12 +213,12 @@ internal sealed class Rig : IEgress
                 Datagram one = batch[at];
 
                 // Only OAM is all header.
-                Fib.TunnelAt(lane.Tunnel)
+                Fib.TunnelAt(queue.Tunnel)
                     .Counters.CountSent(one.Payload.Length == 0 ? Fib.OamThread : 0, 1, one.Length);
                 Sent.Add(
                     new(
-                        Fib.TunnelAt(lane.Tunnel).Settings.Name,
-                        lane.Slot,
+                        Fib.TunnelAt(queue.Tunnel).Settings.Name,
+                        queue.Slot,
                         one.TrafficClass.Byte,
                         one.Ttl,
                         [.. one.Header.Span, .. one.Payload.Span]

@@ -164,8 +164,8 @@ public class RobustnessTests
 
         Assert.Equal(0, allocated);
         Assert.True(
-            rig.Fib.IcmpLimits.Made > 5000 && egress.Lanes > 5000 && rig.Tunnel("plain").Mtu <= 600,
-            $"{rig.Fib.IcmpLimits.Made} errors, {egress.Lanes} lanes"
+            rig.Fib.IcmpLimits.Made > 5000 && egress.PortQueues > 5000 && rig.Tunnel("plain").Mtu <= 600,
+            $"{rig.Fib.IcmpLimits.Made} errors, {egress.PortQueues} queues"
         );
     }
 
@@ -197,6 +197,6 @@ public class RobustnessTests
 
         Round();
         Assert.Equal(0, Round());
-        Assert.True(egress.Lanes > 0 && egress.Pieces > 0);
+        Assert.True(egress.PortQueues > 0 && egress.Pieces > 0);
     }
 }

@@ -80,9 +80,9 @@ public class SmallIpv6Tests
             interfaces: ", wire: {type: tap}"
         )
         {
-            BeforeSending = (batch, lane) =>
+            BeforeSending = (batch, queue) =>
             {
-                for (int i = lane.First; i != DatagramBatch.End; i = batch[i].Next)
+                for (int i = queue.First; i != DatagramBatch.End; i = batch[i].Next)
                     _mayFragment.Add(batch[i].MayFragment);
                 return true;
             },

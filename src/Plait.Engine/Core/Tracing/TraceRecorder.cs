@@ -117,7 +117,7 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
         );
 
     /// <summary>
-    /// For the egress: a lane's datagrams, from <paramref name="first"/> up to <paramref name="end"/>, have gone, or
+    /// For the egress: a queue's datagrams, from <paramref name="first"/> up to <paramref name="end"/>, have gone, or
     /// have this fate.
     /// </summary>
     public void Sent(DatagramBatch batch, int first, int end, Tunnel tunnel, Outer outer, DropReason? fate)

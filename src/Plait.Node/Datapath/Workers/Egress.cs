@@ -16,15 +16,15 @@ internal sealed class Egress(int thread, DropCounters drops, EgressTargets targe
 
     public void Send(DatagramBatch batch)
     {
-        foreach (ref readonly Lane lane in batch.Lanes)
+        foreach (ref readonly PortQueue queue in batch.PortQueues)
         {
-            TunnelSender sender = lane.Slot < 0 ? targets.Members[~lane.Slot] : targets.Tunnels[lane.Tunnel];
-            if (sender.Settings.Dtls is null || _encryptor!.TrySeal(batch, lane))
-                _trains.Send(batch, lane, sender);
+            TunnelSender sender = queue.Slot < 0 ? targets.Members[~queue.Slot] : targets.Tunnels[queue.Tunnel];
+            if (sender.Settings.Dtls is null || _encryptor!.TrySeal(batch, queue))
+                _trains.Send(batch, queue, sender);
             else
                 drops.TraceRecorder?.Sent(
                     batch,
-                    lane.First,
+                    queue.First,
                     DatagramBatch.End,
                     sender.Tunnel,
                     sender.OuterFrom(0),

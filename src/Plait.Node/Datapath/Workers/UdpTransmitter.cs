@@ -10,7 +10,7 @@ using Plait.Wire;
 namespace Plait.Node.Datapath.Workers;
 
 /// <summary>
-/// Sends a lane in one system call, with each run of equal datagrams as one GSO train, and counts what became of them.
+/// Sends a queue in one system call, with each run of equal datagrams as one GSO train, and counts what became of them.
 /// </summary>
 internal sealed class UdpTransmitter
 {
@@ -33,8 +33,8 @@ internal sealed class UdpTransmitter
         _plain = segments ? new UdpTransmitter(worker, drops, faults, segments: false) : null;
     }
 
-    public void Send(DatagramBatch batch, in Lane lane, TunnelSender sender) =>
-        Send(batch, lane.First, DatagramBatch.End, sender, Math.Max(lane.Slot, 0));
+    public void Send(DatagramBatch batch, in PortQueue queue, TunnelSender sender) =>
+        Send(batch, queue.First, DatagramBatch.End, sender, Math.Max(queue.Slot, 0));
 
     private static DropReason ReasonFor(Errno error) =>
         error switch

@@ -19,7 +19,7 @@ internal sealed class Capturer(NodeRuntime node, Request request) : TraceSession
         LongestName = 255 * sizeof(char),
         LongestPacket = IpPacket.MaxSize + 64;
 
-    private readonly Lane[] _lanes = [.. Enumerable.Range(0, node.Threads).Select(_ => new Lane())];
+    private readonly CaptureRing[] _rings = [.. Enumerable.Range(0, node.Threads).Select(_ => new CaptureRing())];
     private readonly PcapngWriter _file = new();
     private long _toldMissed;
 
@@ -30,7 +30,7 @@ internal sealed class Capturer(NodeRuntime node, Request request) : TraceSession
         if (!WantsMore || !Filter.Matches(packet, onward: false))
             return;
 
-        Lane lane = _lanes[thread];
+        CaptureRing ring = _rings[thread];
         ReadOnlySpan<byte> name = MemoryMarshal.AsBytes(
             (packet.Interface?.Name ?? packet.Tunnel?.Settings.Name).AsSpan()
         );
@@ -42,19 +42,19 @@ internal sealed class Capturer(NodeRuntime node, Request request) : TraceSession
             packet.Tunnel?.Settings.Fragment == true,
             packet.Fate
         );
-        name.CopyTo(lane.Scratch);
+        name.CopyTo(ring.Scratch);
         int length = name.Length;
         foreach (Pinned piece in bytes)
         {
-            piece.Span.CopyTo(lane.Scratch.AsSpan(length));
+            piece.Span.CopyTo(ring.Scratch.AsSpan(length));
             length += piece.Length;
         }
 
         if (
-            !lane.Queue.TryAdd(
+            !ring.Queue.TryAdd(
                 Clock.Now,
                 MemoryMarshal.AsBytes(new ReadOnlySpan<About>(in about)),
-                lane.Scratch.AsSpan(0, length)
+                ring.Scratch.AsSpan(0, length)
             )
         )
         {
@@ -62,7 +62,7 @@ internal sealed class Capturer(NodeRuntime node, Request request) : TraceSession
             return;
         }
 
-        lane.Queue.TryPublish();
+        ring.Queue.TryPublish();
         Take();
     }
 
@@ -70,13 +70,13 @@ internal sealed class Capturer(NodeRuntime node, Request request) : TraceSession
 
     protected override bool TryWrite(ArrayBufferWriter<byte> output)
     {
-        Lane? first = null;
-        foreach (Lane lane in _lanes)
+        CaptureRing? first = null;
+        foreach (CaptureRing ring in _rings)
         {
-            if (lane.Head is null && lane.Queue.TryTake(out TimeSpan time, out ReadOnlySpan<byte> record))
-                lane.Head = (time, Pinned.Within(record));
-            if (lane.Head is { } head && !(first?.Head?.Time <= head.Time))
-                first = lane;
+            if (ring.Head is null && ring.Queue.TryTake(out TimeSpan time, out ReadOnlySpan<byte> record))
+                ring.Head = (time, Pinned.Within(record));
+            if (ring.Head is { } head && !(first?.Head?.Time <= head.Time))
+                first = ring;
         }
 
         if (first is null)
@@ -139,13 +139,13 @@ internal sealed class Capturer(NodeRuntime node, Request request) : TraceSession
         DropReason? Fate
     );
 
-    private sealed class Lane
+    private sealed class CaptureRing
     {
         public SpscRing<TimeSpan> Queue { get; } = new(QueueBytes);
 
         public byte[] Scratch { get; } = GC.AllocateUninitializedArray<byte>(LongestName + LongestPacket);
 
-        /// <summary>Taken, and waiting for the other lanes' earlier packets.</summary>
+        /// <summary>Taken, and waiting for the other rings' earlier packets.</summary>
         public (TimeSpan Time, Pinned Record)? Head { get; set; }
     }
 }

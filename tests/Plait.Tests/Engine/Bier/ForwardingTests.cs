@@ -551,6 +551,6 @@ public class ForwardingTests
         }
 
         Assert.Equal(0, allocated);
-        Assert.True(egress.Lanes > 20_000 && egress.Pieces > 5000 && rig.Drops[DropReason.Loop] > 1000);
+        Assert.True(egress.PortQueues > 20_000 && egress.Pieces > 5000 && rig.Drops[DropReason.Loop] > 1000);
     }
 }
