@@ -136,6 +136,10 @@ public class DetNetTests : LabTest
             }
         )
             west.Run($"nft 'add rule inet t c {rule} counter accept'");
+
+        // Linux marks a neighbor reachable before it has sent what waited for ARP (__neigh_update), so a datagram from
+        // another core can overtake those. The far end is therefore resolved first.
+        west.Pings(Lab.At(version, subnet: 0, host: 2));
         var capture = new Tcpdump(east, "wire");
         PlaitNode node = west.Node(
             new Vpn { Outer = version, NodeKeys = "source-ports: 2" }.Yaml(1)

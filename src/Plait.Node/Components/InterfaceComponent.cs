@@ -50,7 +50,8 @@ internal sealed class InterfaceComponent(
         next.Tunnels.Refresh(starting: true, change.ComingRoutes);
     }
 
-    public override void Commit(ConfigChange change) => change.Transaction.OnRelease(() => node.Devices.Tend(change.Next));
+    public override void Commit(ConfigChange change) =>
+        change.Transaction.OnRelease(() => node.Devices.Tend(change.Next));
 
     public override void Poll(ControlEvents events)
     {

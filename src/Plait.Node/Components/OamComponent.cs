@@ -8,9 +8,7 @@ internal sealed class OamComponent(ConfigApplier node) : Component
     public override string Name => "OAM";
 
     public override void Prepare(ConfigChange change) =>
-        change.Transaction.OnPublish(() =>
-            node.Oam.MoveTo(change.Next.Fib, node.TargetsOf(change.Next))
-        );
+        change.Transaction.OnPublish(() => node.Oam.MoveTo(change.Next.Fib, node.TargetsOf(change.Next)));
 
     public override void Commit(ConfigChange change) => node.Oam.ReadLeftovers();
 

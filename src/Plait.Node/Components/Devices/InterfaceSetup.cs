@@ -91,7 +91,11 @@ internal sealed class InterfaceSetup(
         engine.Mac = TapAddress.OfPlait(node, engine);
         engine.Offloads = given?.Offloads ?? Offloads.None;
 
-        var attached = new AttachedInterface(engine, given is null ? PlanFor(engine) : null, given ?? NoDevice.Instance);
+        var attached = new AttachedInterface(
+            engine,
+            given is null ? PlanFor(engine) : null,
+            given ?? NoDevice.Instance
+        );
         AttachedInterface? before = unused.Claim(attached);
         if (given is null)
             ConnectOrWait(attached, before, unused, mayWait: namesake?.Kernel?.Link is null);
