@@ -2,7 +2,6 @@
 using System.Net;
 using System.Runtime.Versioning;
 using System.Text;
-using System.Text.Json.Nodes;
 using Plait.Node.Embedding;
 using Plait.Wire;
 
@@ -27,7 +26,7 @@ Send(west, UdpDatagram.Build(client, server, "bye"u8));
 Console.WriteLine($"east got {await ReceiveAsync(east)}");
 foreach ((string reason, long packets) in west.CountDrops())
     Console.WriteLine($"west dropped {packets} as {reason}");
-Console.WriteLine($"west's tunnel is {JsonNode.Parse(west.GetStatusJson())!["tunnels"]!["far"]!["state"]}");
+Console.WriteLine($"west's tunnel is {(west.GetStatus().Tunnels["far"].IsUp ? "up" : "down")}");
 
 EmbeddedNode Start(int site, int far) =>
     EmbeddedNode.Start(

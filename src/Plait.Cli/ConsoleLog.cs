@@ -1,14 +1,10 @@
-using System.Buffers;
 using System.CommandLine;
 using System.Globalization;
-using System.Text;
-using System.Text.Encodings.Web;
 using System.Text.Json;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Logging.Abstractions;
 using Microsoft.Extensions.Logging.Console;
-using Plait.Linux;
 using Plait.Model;
 using Plait.Node.Core;
 
@@ -24,13 +20,13 @@ internal sealed partial class ConsoleLog(string format) : ConsoleFormatter(nameo
     public static Option<string> FormatOption() =>
         new Option<string>("--log-format")
         {
-            Description = "How log lines look. The default is journal under journald, and otherwise text.",
+            Description = "How log lines look. Under journald, choose journal.",
+            DefaultValueFactory = _ => Text,
         }.AcceptOnlyFromAmong(Text, Journal, Json);
 
-    /// <summary>Runs a command with a log in this format, or with null, in the one that suits standard error.</summary>
-    public static int Run(string? format, Func<ILogger, int> command)
+    /// <summary>Runs a command with a log in this format.</summary>
+    public static int Run(string format, Func<ILogger, int> command)
     {
-        format ??= WritesToJournal() ? Journal : Text;
         using ILoggerFactory factory = LoggerFactory.Create(builder =>
             builder
                 .AddConsole(options =>
@@ -85,11 +81,6 @@ internal sealed partial class ConsoleLog(string format) : ConsoleFormatter(nameo
     [LoggerMessage(LogLevel.Error, "{Error}")]
     private static partial void Failed(ILogger log, string error);
 
-    // The variable holds DEVICE:INODE, and is inherited also by programs whose output goes elsewhere (systemd.exec(5)).
-    private static bool WritesToJournal() =>
-        Environment.GetEnvironmentVariable("JOURNAL_STREAM")?.Split(':') is [_, var inode]
-        && inode == FileStatus.Of("/proc/self/fd/2", followLinks: true)?.Inode.ToString(CultureInfo.InvariantCulture);
-
     private static string ToJson(
         string level,
         string? kind,
@@ -97,29 +88,22 @@ internal sealed partial class ConsoleLog(string format) : ConsoleFormatter(nameo
         IEnumerable<KeyValuePair<string, object?>>? fields
     )
     {
-        var line = new ArrayBufferWriter<byte>();
-        using var json = new Utf8JsonWriter(
-            line,
-            new JsonWriterOptions { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping }
-        );
-        json.WriteStartObject();
-        json.WriteString("time", $"{DateTime.UtcNow:yyyy-MM-dd'T'HH:mm:ss.fff'Z'}");
-        json.WriteString("level", level);
-        json.WriteString("event", JsonNamingPolicy.KebabCaseLower.ConvertName(kind ?? ""));
-        json.WriteString("message", message);
-        json.WriteStartObject("fields");
+        Dictionary<string, object?> values = [];
         foreach ((string name, object? value) in (fields ?? []).Where(field => field.Key != "{OriginalFormat}"))
         {
-            json.WritePropertyName(JsonNamingPolicy.KebabCaseLower.ConvertName(name));
-            if (value is int or uint or long or ushort)
-                json.WriteNumberValue(Convert.ToInt64(value, CultureInfo.InvariantCulture));
-            else
-                json.WriteStringValue(value?.ToString());
+            bool isNumber = value is int or uint or long or ushort;
+            values[Kebab(name)] = isNumber ? Convert.ToInt64(value, CultureInfo.InvariantCulture) : value?.ToString();
         }
 
-        json.WriteEndObject();
-        json.WriteEndObject();
-        json.Flush();
-        return UserText.Escape(Encoding.UTF8.GetString(line.WrittenSpan));
+        var line = new LogLine(
+            $"{DateTime.UtcNow:yyyy-MM-dd'T'HH:mm:ss.fff'Z'}",
+            level,
+            Kebab(kind ?? ""),
+            message,
+            values
+        );
+        return UserText.Escape(JsonSerializer.Serialize(line, LogJson.Plain.LogLine));
     }
+
+    private static string Kebab(string name) => JsonNamingPolicy.KebabCaseLower.ConvertName(name);
 }

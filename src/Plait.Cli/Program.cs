@@ -1,11 +1,18 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
-using Plait.Cli;
 using Plait.Cli.Commands;
 using Plait.Model;
 using Plait.Node.Core;
 using Plait.Node.Management.Control;
 
+// The entry point of the plait command. Each class in Commands defines a command, with its options.
+//
+// - "run" starts a NodeHost, and gives it a log (ConsoleLog) and an endpoint for its metrics (the folder Metrics).
+// - "show" and "top" get a running node's status records through ControlClient. The folders Show and Top lay them out.
+// - "reload", "trace", "ping" and the like are NodeCommands, which send a Request and print what the node replies.
+// - The other commands need no node: they read a file, a capture or the host, or start nodes of their own (Demo).
+//
+// A command returns an ExitCode, or throws one of the exceptions that are turned into a line at the end of this file.
 var root = new RootCommand("Plait routes MPLS, IP, BIER and DetNet traffic through UDP tunnels.")
 {
     DemoCommand.Create(),

@@ -9,21 +9,14 @@ public class LogTests : LabTest
 
     private readonly string _subnet = $"127.{Random.Shared.Next(1, 255)}.{Random.Shared.Next(256)}";
 
-    [Theory] // The first column is the shell's, and sets the variable as journald does.
-    [InlineData("$(stat -Lc %d:%i /proc/$$/fd/2)", "", $"<4>{Down}\n<6>{Started}\n")]
-    [InlineData("$(stat -Lc %d:%i /proc/$$/fd/2)", "--log-format text", $"plait: warning: {Down}\nplait: {Started}\n")]
-    [InlineData("$(stat -Lc %d:%i /proc/$$/fd/0)", "", $"plait: warning: {Down}\nplait: {Started}\n")]
-    [InlineData("", "--log-format journal", $"<4>{Down}\n<6>{Started}\n")]
-    public void Lines_have_priorities_if_standard_error_is_the_journal(string stream, string option, string log) =>
+    [Theory]
+    [InlineData("", $"plait: warning: {Down}\nplait: {Started}\n")]
+    [InlineData("--log-format text", $"plait: warning: {Down}\nplait: {Started}\n")]
+    [InlineData("--log-format journal", $"<4>{Down}\n<6>{Started}\n")]
+    public void Lines_have_priorities_in_the_journals_format(string option, string log) =>
         Assert.Equal(
             (0, "ready\n", log),
-            Command.Run(
-                "sh",
-                "-c",
-                $"export JOURNAL_STREAM={stream}; exec \"$0\" run --until-eof {option} \"$1\" </dev/null",
-                Lab.Plait,
-                Node().File
-            )
+            Command.Run("sh", "-c", $"exec \"$0\" run --until-eof {option} \"$1\" </dev/null", Lab.Plait, Node().File)
         );
 
     [Fact]

@@ -56,7 +56,7 @@ public class SurvivalTests : LabTest
         {
             client.ReceiveTimeout = 30_000;
             client.Connect(new UnixDomainSocketEndPoint(node.Control));
-            client.Send("show\n"u8);
+            client.Send("{\"command\":\"show\"}\n"u8);
         }
 
         node.Process.Signal(Command.Continue);

@@ -1,6 +1,7 @@
 using Plait.Capture;
 using Plait.Capture.Audit;
 using Plait.Capture.Layers;
+using Plait.Cli;
 using Plait.Cli.Decoding;
 
 namespace Plait.Fuzz;

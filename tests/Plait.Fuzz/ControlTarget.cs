@@ -1,7 +1,8 @@
 using System.Net.Sockets;
-using System.Text;
 using Microsoft.Extensions.Logging.Abstractions;
+using Plait.Cli.Metrics;
 using Plait.Config;
+using Plait.Model.Status;
 using Plait.Node.Hosting;
 using Plait.Node.Management.Control;
 
@@ -35,28 +36,64 @@ internal sealed class ControlTarget : ITarget, IDisposable
         _node = NodeHost.Start(
             $"{folder}/node.yaml",
             ConfigFile.Load($"{folder}/node.yaml").Config!,
-            NullLogger.Instance
+            NullLogger.Instance,
+            MetricsServer.Open
         );
         _listener.Bind(new UnixDomainSocketEndPoint($"\0plait-fuzz-{Environment.ProcessId}"));
         _listener.Listen();
     }
 
-    public IEnumerable<byte[]> Seeds =>
-        (
-            (string[])
-                [
-                    "show rows=5",
-                    "reload dry-run=True json=True",
-                    "reset tunnel=a",
-                    "trace tunnel=a label=100 host=198.19.0.0%2F24 protocol=udp port=5 count=1 json=True",
-                    "capture interface=red dropped=True reason=no-route",
-                    "ping tunnel=a labels=100,200 size=100 ttl=3 count=1 interval=10 timeout=10 quiet=True",
-                    "ping tunnel=a ports=2 paths=True timeout=10",
-                    "ping service=feed",
-                    "ping bier=2-3 subdomain=0",
-                    "traceroute tunnel=a labels=100 timeout=10",
-                ]
-        ).Select(line => Encoding.UTF8.GetBytes($"{line}\n"));
+    public IEnumerable<byte[]> Seeds
+    {
+        get
+        {
+            var brief = new EchoPath { Timeout = TimeSpan.FromMicroseconds(1) };
+            EchoPath labelled = brief with { Tunnel = "a", Labels = "100,200" };
+            var packets = new PacketSelection
+            {
+                Tunnel = "a",
+                Label = 100,
+                Host = "198.19.0.0/24",
+                Protocol = "udp",
+                Port = 5,
+                Count = 1,
+            };
+            Request[] requests =
+            [
+                new ShowRequest(TableRows.First),
+                new ReloadRequest(DryRun: true, Json: true),
+                new ResetRequest("a"),
+                new TraceRequest(packets, Json: true),
+                new CaptureRequest(
+                    new PacketSelection
+                    {
+                        Interface = "red",
+                        Dropped = true,
+                        Reason = "no-route",
+                    }
+                ),
+                new PingRequest
+                {
+                    Path = labelled,
+                    Size = 100,
+                    Ttl = 3,
+                    Count = 1,
+                    Interval = brief.Timeout,
+                    Quiet = true,
+                },
+                new PingRequest
+                {
+                    Path = brief with { Tunnel = "a" },
+                    Ports = 2,
+                    Paths = true,
+                },
+                new PingRequest { Path = brief with { Service = "feed" } },
+                new PingRequest { Path = brief with { Bier = "2-3", Subdomain = 0 } },
+                new TracerouteRequest(labelled, MaxHops: 3, Json: false),
+            ];
+            return requests.Select(RequestLine.Of);
+        }
+    }
 
     public void Run(byte[] input)
     {
@@ -70,9 +107,8 @@ internal sealed class ControlTarget : ITarget, IDisposable
             client.Shutdown(SocketShutdown.Send);
         try
         {
-            if (Request.ReadAsync(stream).GetAwaiter().GetResult() is not { } request)
-                return;
-            Task answer = new Commands(_node).AnswerAsync(request, stream);
+            Request? request = RequestLine.ReadAsync(stream).GetAwaiter().GetResult();
+            Task answer = _node.Commands.AnswerAsync(request, stream);
             client.Shutdown(SocketShutdown.Send);
             answer.GetAwaiter().GetResult();
         }

@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Plait.Cli.Help;
+using Plait.Model;
 
 namespace Plait.Cli.Commands;
 

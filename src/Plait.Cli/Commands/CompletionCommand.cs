@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Plait.Model;
 
 namespace Plait.Cli.Commands;
 

@@ -4,6 +4,7 @@ using Plait.Cli.Demo;
 using Plait.Cli.Demo.Bier;
 using Plait.Cli.Demo.DetNet;
 using Plait.Cli.Demo.Ecmp;
+using Plait.Model;
 using Plait.Node.Core;
 
 namespace Plait.Cli.Commands;

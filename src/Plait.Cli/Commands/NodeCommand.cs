@@ -1,44 +1,47 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
-using Plait.Cli.Decoding;
+using System.Globalization;
 using Plait.Config.Sections;
 using Plait.Model;
+using Plait.Model.Status;
 using Plait.Node.Management.Control;
 
 namespace Plait.Cli.Commands;
 
 /// <summary>
-/// A command that a running node carries out. Its options go into the request under their own names, and the node
-/// checks them.
+/// A command that a running node carries out. Its options make a <see cref="Request"/>, whose values the node checks.
 /// </summary>
 internal sealed class NodeCommand
 {
+    private const int MaxHours = 24;
+
     private readonly WhichNode _node;
-    private readonly List<Action<ParseResult, Request>> _values = [];
 
     public NodeCommand(string name, string description)
     {
-        _node = new WhichNode(Command = new Command(name, description));
-        Command.SetAction(parsed => Run(parsed, Print));
+        Command = new Command(name, description);
+        _node = new WhichNode(Command);
     }
 
     public Command Command { get; }
 
-    public static bool Print(byte[] bytes)
-    {
-        var output = new StandardOutput();
-        output.Write(bytes);
-        output.Flush();
-        return !output.IsClosed;
-    }
-
-    public NodeCommand Flag(string name, string description, params string[] aliases) =>
+    public Option<bool> Flag(string name, string description, params string[] aliases) =>
         Add(new Option<bool>($"--{name}", aliases) { Description = description });
 
-    public NodeCommand Value(string name, string kind, string description, params string[] aliases) =>
+    public Option<string> Text(string name, string kind, string description, params string[] aliases) =>
         Add(new Option<string>($"--{name}", aliases) { Description = description, HelpName = kind });
 
-    public NodeCommand Time(string name, string description, params string[] aliases) =>
+    public Option<long?> Number(string name, string kind, string description, params string[] aliases) =>
+        Add(
+            new Option<long?>($"--{name}", aliases)
+            {
+                Description = description,
+                HelpName = kind,
+                CustomParser = result => ParseNumber(name, result),
+            }
+        );
+
+    public Option<TimeSpan?> Time(string name, string description, params string[] aliases) =>
         Add(
             new Option<TimeSpan?>($"--{name}", aliases)
             {
@@ -48,45 +51,53 @@ internal sealed class NodeCommand
             }
         );
 
-    public NodeCommand Argument(string name, string description, bool isOptional = false)
+    public Argument<string> Argument(string name, string description, ArgumentArity arity)
     {
-        var argument = new Argument<string>(name.ToUpperInvariant())
-        {
-            Description = description,
-            Arity = isOptional ? ArgumentArity.ZeroOrOne : ArgumentArity.ExactlyOne,
-        };
+        var argument = new Argument<string>(name) { Description = description, Arity = arity };
         Command.Arguments.Add(argument);
-        _values.Add((parsed, request) => request.With(name, parsed.GetValue(argument)));
-        return this;
+        return argument;
     }
 
-    public int Run(ParseResult parsed, Func<byte[], bool> output)
+    /// <summary>Has the command send this request, and print the reply.</summary>
+    public Command Sending(Func<ParseResult, Request> request)
     {
-        var request = new Request(Command.Name);
-        _values.ForEach(add => add(parsed, request));
-        if (request.ToString().Length >= Request.Longest)
-            throw new UsageException($"the options are longer than the limit of {Request.Longest} characters");
+        Command.SetAction(parsed => Send(parsed, request(parsed), StandardOutput.TryWrite));
+        return Command;
+    }
+
+    /// <summary>Asks the node that the options choose, and returns the reply's exit code.</summary>
+    public int Send(ParseResult parsed, Request request, Func<ReadOnlySpan<byte>, bool> output)
+    {
         using var stop = new StopSignal();
         using Stream errors = Console.OpenStandardError();
-        return ControlClient.Relay(_node.Socket(parsed), request, output, line => errors.Write(line), stop.Token);
+        return ControlClient.Relay(_node.Socket(parsed), request, output, errors.Write, stop.Token);
+    }
+
+    private static long? ParseNumber(string name, ArgumentResult result)
+    {
+        string text = result.Tokens[0].Value;
+        if (long.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out long number))
+            return number;
+
+        result.AddError($"--{name} must be a whole number, but is {UserText.Quote(text)}.");
+        return null;
     }
 
     private static TimeSpan? ParseTime(string name, ArgumentResult result)
     {
         // A bare number is seconds, as ping takes it.
-        TimeSpan? time = Duration.Parse(result.Tokens[0].Value, hours: 24)
-            ?? Duration.Parse($"{result.Tokens[0].Value}s", hours: 24);
+        string text = result.Tokens[0].Value;
+        TimeSpan? time = Duration.Parse(text, MaxHours) ?? Duration.Parse($"{text}s", MaxHours);
         if (time is null)
             result.AddError(
-                $"--{name} must be a time of up to 24h with its unit, such as 200ms or 5s, but is {UserText.Quote(result.Tokens[0].Value)}."
+                $"--{name} must be a time of up to {MaxHours}h with its unit, such as 200ms or 5s, but is {UserText.Quote(text)}."
             );
         return time;
     }
 
-    private NodeCommand Add<T>(Option<T> option)
+    private Option<T> Add<T>(Option<T> option)
     {
         Command.Options.Add(option);
-        _values.Add((parsed, request) => request.With(option.Name[2..], parsed.GetValue(option)));
-        return this;
+        return option;
     }
 }

@@ -1,7 +1,12 @@
 using System.CommandLine;
+using System.Net.Sockets;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using Microsoft.Extensions.Hosting.Systemd;
 using Microsoft.Extensions.Logging;
+using Plait.Cli.Metrics;
+using Plait.Linux;
+using Plait.Model;
 using Plait.Node.Core;
 using Plait.Node.Hosting;
 
@@ -30,7 +35,7 @@ internal static class RunCommand
             format,
         };
         command.SetAction(parsed =>
-            ConsoleLog.Run(parsed.GetValue(format), log =>
+            ConsoleLog.Run(parsed.GetRequiredValue(format), log =>
                 Run(parsed.GetRequiredValue(file), parsed.GetValue(untilEof), log)
             )
         );
@@ -51,32 +56,55 @@ internal static class RunCommand
         if (untilEof)
             new Thread(() => StopAtEndOfInput(stop)) { IsBackground = true }.Start();
         WriteReady();
-        ServiceManager.Ready("forwarding");
-        while (WaitHandle.WaitAny([stop.Token.WaitHandle, hangup]) == 1)
-        {
-            ServiceManager.Reloading();
-            ServiceManager.Ready(
-                node.ReloadAsync(dryRun: false).GetAwaiter().GetResult().Failure is { } why
-                    ? $"forwarding, but not reloaded: {why}"
-                    : "forwarding"
-            );
-        }
 
-        ServiceManager.Stopping();
+        var systemd = new SystemdNotifier();
+        Notify(systemd, "READY=1\nSTATUS=forwarding");
+        WaitHandle[] signals = [stop.Token.WaitHandle, hangup];
+        while (signals[WaitHandle.WaitAny(signals)] == hangup)
+            Reload(node, systemd);
+
+        Notify(systemd, "STOPPING=1");
         return ExitCode.Success;
     }
 
     // Not inlined, so that the description of the node is garbage once it returns.
     [MethodImpl(MethodImplOptions.NoInlining)]
     private static NodeHost? Start(string path, ILogger log) =>
-        CheckCommand.Load(path) is { } config ? NodeHost.Start(path, config, log) : null;
+        CheckCommand.Load(path) is { } config ? NodeHost.Start(path, config, log, MetricsServer.Open) : null;
 
-    // Console's writers share one lock, which a log line holds for as long as standard error is blocked.
-    private static unsafe void WriteReady()
+    private static void Reload(NodeHost node, SystemdNotifier systemd)
     {
-        ReadOnlySpan<byte> line = "ready\n"u8;
-        fixed (byte* bytes = line)
-            _ = Linux.Libc.write(1, bytes, line.Length);
+        // The clock is CLOCK_MONOTONIC, by which systemd tells this answer from an earlier one.
+        Notify(systemd, $"RELOADING=1\nMONOTONIC_USEC={Clock.Now.Ticks / TimeSpan.TicksPerMicrosecond}");
+        ReloadReport report = node.ReloadAsync(dryRun: false).GetAwaiter().GetResult();
+        string status = report.Failure is { } why ? $"forwarding, but not reloaded: {why}" : "forwarding";
+        Notify(systemd, $"READY=1\nSTATUS={UserText.Escape(status)}");
+    }
+
+    /// <summary>Tells systemd how the node is, if it asked (sd_notify(3)).</summary>
+    private static void Notify(SystemdNotifier systemd, string state)
+    {
+        try
+        {
+            systemd.Notify(new ServiceState(state));
+        }
+        catch (Exception e) when (e is SocketException or ArgumentException)
+        {
+            // The node forwards whether or not anyone listens.
+        }
+    }
+
+    private static void WriteReady()
+    {
+        try
+        {
+            // Console's writers share one lock, which a log line holds for as long as standard error is blocked.
+            StandardOutput.TryWrite("ready\n"u8);
+        }
+        catch (SystemCallException)
+        {
+            // Standard output is closed or full, which need not stop the node.
+        }
     }
 
     private static void StopAtEndOfInput(StopSignal stop)

@@ -1,5 +1,7 @@
 using System.CommandLine;
-using System.Text.Json;
+using Plait.Cli.Show;
+using Plait.Model;
+using Plait.Model.Status;
 using Plait.Node.Management.Control;
 
 namespace Plait.Cli.Commands;
@@ -11,28 +13,25 @@ internal static class ShowCommand
         var json = new Option<bool>("--json") { Description = "Print one JSON object, with every table whole." };
         var all = new Option<bool>("--all")
         {
-            Description = $"List every route, label and service, not just the first {StatusText.FirstRows} of each.",
+            Description = $"List every route, label and service, not just the first {ShowRequest.FirstRows} of each.",
         };
         var command = new Command("show", "Show a running node's state, counters, drops and tables.") { json, all };
         var node = new WhichNode(command);
         command.SetAction(parsed =>
         {
-            byte[] status = ControlClient.Show(
-                node.Socket(parsed),
-                some: !parsed.GetValue(json) && !parsed.GetValue(all)
-            );
-            using Stream output = Console.OpenStandardOutput();
             if (parsed.GetValue(json))
-            {
-                output.Write(status);
-                return ExitCode.Success;
-            }
-
-            using var document = JsonDocument.Parse(status);
-            using var text = new StreamWriter(output);
-            StatusText.Write(text, document.RootElement, parsed.GetValue(all));
+                ControlClient.ShowJson(node.Socket(parsed), StandardOutput.TryWrite);
+            else
+                WriteText(node.Socket(parsed), parsed.GetValue(all));
             return ExitCode.Success;
         });
         return command;
+    }
+
+    private static void WriteText(string socket, bool all)
+    {
+        NodeStatus status = ControlClient.Show(socket, all ? TableRows.All : TableRows.First);
+        using var output = new StreamWriter(Console.OpenStandardOutput());
+        StatusText.Write(new ShowWriter(output, all), status);
     }
 }

@@ -1,10 +1,10 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
 using System.Globalization;
-using System.Text.Json;
 using Plait.Cli.Top;
 using Plait.Config.Sections;
 using Plait.Model;
+using Plait.Model.Status;
 using Plait.Node.Core;
 using Plait.Node.Management.Control;
 
@@ -12,8 +12,8 @@ namespace Plait.Cli.Commands;
 
 internal static class TopCommand
 {
-    private static readonly TimeSpan Shortest = TimeSpan.FromMilliseconds(10),
-        KeyPoll = TimeSpan.FromMilliseconds(100);
+    private static readonly TimeSpan MinInterval = TimeSpan.FromMilliseconds(10);
+    private static readonly TimeSpan KeyPoll = TimeSpan.FromMilliseconds(100);
 
     public static Command Create()
     {
@@ -55,29 +55,11 @@ internal static class TopCommand
             for (long frames = 0; ; frames++)
             {
                 TimeSpan asked = Clock.Now;
-
-                // On another thread, so that a node which hangs cannot keep Ctrl-C from working.
-                using (
-                    var status = JsonDocument.Parse(
-                        Task.Run(() => ControlClient.Show(socket, brief: true))
-                            .WaitAsync(stop.Token)
-                            .GetAwaiter()
-                            .GetResult()
-                    )
-                )
-                    rates.Take(status.RootElement, asked);
-                if (((frames > 0 || screen.IsTerminal) && !screen.Draw(rates)) || frames == count)
+                rates.Take(Ask(socket, stop.Token), asked);
+                if ((frames > 0 || screen.IsTerminal) && !screen.Draw(rates))
                     return ExitCode.Success;
-
-                for (TimeSpan left; (left = asked + interval - Clock.Now) > TimeSpan.Zero; )
-                {
-                    if (
-                        stop.Token.WaitHandle.WaitOne(
-                            screen.IsTerminal && left > KeyPoll ? KeyPoll : left + TimeSpan.FromMilliseconds(1)
-                        ) || !screen.Tend(rates)
-                    )
-                        return ExitCode.Success;
-                }
+                if (frames == count || !WaitUntil(asked + interval, screen, rates, stop.Token))
+                    return ExitCode.Success;
             }
         }
         catch (OperationCanceledException)
@@ -86,8 +68,26 @@ internal static class TopCommand
         }
     }
 
+    // On another thread, so that a node which hangs cannot keep Ctrl-C from working.
+    private static NodeStatus Ask(string socket, CancellationToken stop) =>
+        Task.Run(() => ControlClient.Show(socket, TableRows.None)).WaitAsync(stop).GetAwaiter().GetResult();
+
+    /// <summary>Returns false if the user asks to quit before then.</summary>
+    private static bool WaitUntil(TimeSpan due, Screen screen, Rates rates, CancellationToken stop)
+    {
+        for (TimeSpan left = due - Clock.Now; left > TimeSpan.Zero; left = due - Clock.Now)
+        {
+            // A wait is rounded down to whole milliseconds.
+            TimeSpan wait = screen.IsTerminal && left > KeyPoll ? KeyPoll : left + TimeSpan.FromMilliseconds(1);
+            if (stop.WaitHandle.WaitOne(wait) || !screen.Tend(rates))
+                return false;
+        }
+
+        return true;
+    }
+
     private static TimeSpan? ParseInterval(ArgumentResult result) =>
-        Duration.Parse(result.Tokens[0].Value) is { } time && time >= Shortest
+        Duration.Parse(result.Tokens[0].Value) is { } time && time >= MinInterval
             ? time
             : Refuse<TimeSpan>(result, "--interval must be a time from 10ms to 1h with its unit, such as 2s");
 

@@ -1,7 +1,8 @@
 using System.CommandLine;
+using Plait.Model;
+using Plait.Model.Status;
 using Plait.Node.Core;
 using Plait.Node.Management.Control;
-using Plait.Node.Management.Watching;
 
 namespace Plait.Cli.Commands;
 
@@ -12,23 +13,27 @@ internal static class WatchCommands
 
     public static Command Trace()
     {
-        NodeCommand trace = Filtered(
-                "trace",
-                "Tell each decision that a running node takes on the next packets that match.",
-                $"The default is {Tracer.UsualCount}; 0 is no limit."
-            )
-            .Flag("json", "Print one JSON object for each packet.");
-        trace.Command.SetAction(parsed => Run(trace, parsed, NodeCommand.Print));
+        var trace = new NodeCommand(
+            "trace",
+            "Tell each decision that a running node takes on the next packets that match."
+        );
+        var selection = AddSelectionOptions(trace, $"The default is {TraceRequest.DefaultCount}; 0 is no limit.");
+        var json = trace.Flag("json", "Print one JSON object for each packet.");
+        trace.Command.SetAction(parsed =>
+        {
+            var request = new TraceRequest(selection(parsed), parsed.GetValue(json));
+            return Run(trace, parsed, request, StandardOutput.TryWrite);
+        });
         return trace.Command;
     }
 
     public static Command Capture()
     {
-        NodeCommand capture = Filtered(
+        var capture = new NodeCommand(
             "capture",
-            "Write a running node's packets as pcapng, with the reason on each one that is dropped.",
-            "The default is no limit."
+            "Write a running node's packets as pcapng, with the reason on each one that is dropped."
         );
+        var selection = AddSelectionOptions(capture, "The default is no limit.");
         var path = new Option<string>("--output", "-w")
         {
             Description = "The file to write. The default, -, is standard output.",
@@ -36,46 +41,78 @@ internal static class WatchCommands
         };
         capture.Command.Options.Add(path);
         capture.Command.SetAction(parsed =>
-            parsed.GetValue(path) is { } file and not "-" ? ToFile(capture, parsed, file)
-            : Console.IsOutputRedirected ? Run(capture, parsed, NodeCommand.Print)
-            : throw new UsageException(
-                "a capture is no text; give --output FILE, or pipe it, as in 'plait capture | wireshark -k -i -'"
-            )
-        );
+        {
+            var request = new CaptureRequest(selection(parsed));
+            if (parsed.GetValue(path) is { } file and not "-")
+                return ToFile(capture, parsed, request, file);
+            if (!Console.IsOutputRedirected)
+                throw new UsageException(
+                    "a capture is no text; give --output FILE, or pipe it, as in 'plait capture | wireshark -k -i -'"
+                );
+            return Run(capture, parsed, request, StandardOutput.TryWrite);
+        });
         return capture.Command;
     }
 
-    private static NodeCommand Filtered(string name, string description, string usualCount) =>
-        new NodeCommand(name, description)
-            .Value("tunnel", "NAME", "Only packets of this tunnel.")
-            .Value("interface", "NAME", "Only packets of this interface.")
-            .Value("label", "LABEL", "Only packets with this label in their stack.")
-            .Value("host", "ADDRESS", "Only packets from or to this address or prefix, inner or outer.")
-            .Value("protocol", "PROTOCOL", "Only packets of this inner protocol: a name such as tcp, or a number.")
-            .Value("port", "PORT", "Only packets from or to this inner port.")
-            .Flag("dropped", "Only packets that are dropped.")
-            .Value("reason", "REASON", "Only packets that are dropped for this reason, such as no-route.")
-            .Value("count", "N", $"Stop after this many packets. {usualCount}", "-c")
-            .Time("duration", "Stop after this time, such as 10s.");
+    /// <summary>Adds the options that choose packets, and returns what reads them.</summary>
+    private static Func<ParseResult, PacketSelection> AddSelectionOptions(NodeCommand command, string defaultCount)
+    {
+        var tunnel = command.Text("tunnel", "NAME", "Only packets of this tunnel.");
+        var link = command.Text("interface", "NAME", "Only packets of this interface.");
+        var label = command.Number("label", "LABEL", "Only packets with this label in their stack.");
+        var host = command.Text("host", "ADDRESS", "Only packets from or to this address or prefix, inner or outer.");
+        var protocol = command.Text(
+            "protocol",
+            "PROTOCOL",
+            "Only packets of this inner protocol: a name such as tcp, or a number."
+        );
+        var port = command.Number("port", "PORT", "Only packets from or to this inner port.");
+        var dropped = command.Flag("dropped", "Only packets that are dropped.");
+        var reason = command.Text(
+            "reason",
+            "REASON",
+            "Only packets that are dropped for this reason, such as no-route."
+        );
+        var count = command.Number("count", "N", $"Stop after this many packets. {defaultCount}", "-c");
+        var duration = command.Time("duration", "Stop after this time, such as 10s.");
+        return parsed => new PacketSelection
+        {
+            Tunnel = parsed.GetValue(tunnel),
+            Interface = parsed.GetValue(link),
+            Label = parsed.GetValue(label),
+            Host = parsed.GetValue(host),
+            Protocol = parsed.GetValue(protocol),
+            Port = parsed.GetValue(port),
+            Dropped = parsed.GetValue(dropped),
+            Reason = parsed.GetValue(reason),
+            Count = parsed.GetValue(count),
+            Duration = parsed.GetValue(duration),
+        };
+    }
 
     // A write to a reader that has stopped never returns, and Ctrl-C must still work.
-    private static int Run(NodeCommand command, ParseResult parsed, Func<byte[], bool> output)
+    private static int Run(
+        NodeCommand command,
+        ParseResult parsed,
+        Request request,
+        Func<ReadOnlySpan<byte>, bool> output
+    )
     {
         using var stop = new StopSignal();
         using var giveUp = new Timer(_ => Environment.Exit(ExitCode.Interrupted));
         using CancellationTokenRegistration stopping = stop.Token.Register(() =>
             giveUp.Change(Patience, Timeout.InfiniteTimeSpan)
         );
-        return command.Run(parsed, output);
+        return command.Send(parsed, request, output);
     }
 
     // The file is made only once the node has taken the request, so that a mistake costs no earlier capture.
-    private static int ToFile(NodeCommand capture, ParseResult parsed, string path)
+    private static int ToFile(NodeCommand capture, ParseResult parsed, Request request, string path)
     {
         FileStream? file = null;
         try
         {
-            return Run(capture, parsed, bytes =>
+            return Run(capture, parsed, request, bytes =>
             {
                 file ??= new FileStream(
                     path,

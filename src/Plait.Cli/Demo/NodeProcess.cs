@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using Plait.Cli.Commands;
 using Plait.Linux;
+using Plait.Model.Status;
 using Plait.Node.Core;
 using Plait.Node.Management.Control;
 
@@ -43,7 +44,7 @@ internal sealed class NodeProcess : IDisposable
             throw new NodeException($"a node of the demo did not start: {_process.StandardError.ReadToEnd().Trim()}");
     }
 
-    public byte[] Status() => ControlClient.Show(Path.Combine(_folder.FullName, Socket));
+    public NodeStatus Status() => ControlClient.Show(Path.Combine(_folder.FullName, Socket), TableRows.None);
 
     public void Dispose()
     {

@@ -1,7 +1,7 @@
 using System.Collections.Immutable;
-using System.Text.Json;
 using Plait.Model;
 using Plait.Model.Settings;
+using Plait.Model.Status;
 using Plait.Node.Core;
 using Plait.Node.Management.Control;
 using Plait.Wire;
@@ -19,13 +19,12 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
     public List<Finding> Run()
     {
         List<Finding> found = [.. bgp.Reflectors.Select(CheckWay).OfType<Finding>()];
-        using JsonDocument? status = Ask();
-        if (status is null || !status.RootElement.TryGetProperty("bgp", out JsonElement speaker))
+        if (Ask() is not { Bgp: { } speaker } status)
             return found;
 
         HasAsked = true;
-        found.AddRange(speaker.GetProperty("sessions").EnumerateObject().Select(CheckSession).OfType<Finding>());
-        JsonProperty[] learned = [.. status.RootElement.GetProperty("tunnels").EnumerateObject().Where(IsLearned)];
+        found.AddRange(speaker.Sessions.Select(CheckSession).OfType<Finding>());
+        KeyValuePair<string, TunnelStatus>[] learned = [.. status.Tunnels.Where(IsLearned)];
         TunnelSettings[] settings = [.. learned.Select(SettingsOf).OfType<TunnelSettings>()];
         found.AddRange(CheckPaths(settings));
         found.AddRange(learned.Select(CheckState).OfType<Finding>());
@@ -33,36 +32,33 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
         return found;
     }
 
-    private static bool IsLearned(JsonProperty tunnel) =>
-        tunnel.Name.StartsWith(BgpSettings.TunnelPrefix, StringComparison.Ordinal)
-        && !tunnel.Name.StartsWith(BgpSettings.AcceptPrefix, StringComparison.Ordinal);
+    private static bool IsLearned(KeyValuePair<string, TunnelStatus> tunnel) =>
+        tunnel.Key.StartsWith(BgpSettings.TunnelPrefix, StringComparison.Ordinal)
+        && !tunnel.Key.StartsWith(BgpSettings.AcceptPrefix, StringComparison.Ordinal);
 
-    private static string? Text(JsonProperty owner, string field) =>
-        owner.Value.TryGetProperty(field, out JsonElement value) ? value.GetString() : null;
-
-    private static Finding? CheckSession(JsonProperty session)
+    private static Finding? CheckSession(KeyValuePair<string, BgpSessionStatus> session)
     {
-        if (Text(session, "state") == "established")
+        if (session.Value.State == BgpState.Established)
             return null;
-        string why = Text(session, "last-error")
+        string why = session.Value.LastError
             ?? "it has not answered yet; check the route, any firewall, and the password";
-        return new Finding(Check.Bgp, $"the session with {session.Name} is not established: {why}", null);
+        return new Finding(Check.Bgp, $"the session with {session.Key} is not established: {why}", null);
     }
 
-    private static Finding? CheckState(JsonProperty tunnel) =>
-        Text(tunnel, "reason") is { } why
+    private static Finding? CheckState(KeyValuePair<string, TunnelStatus> tunnel) =>
+        tunnel.Value.Reason is { } why
             ? new Finding(
                 Check.Bgp,
-                $"the learned tunnel {UserText.Quote(tunnel.Name)} is {Text(tunnel, "state")}: {why}",
+                $"the learned tunnel {UserText.Quote(tunnel.Key)} is {StatusJson.Word(tunnel.Value.State)}: {why}",
                 null
             )
             : null;
 
-    private JsonDocument? Ask()
+    private NodeStatus? Ask()
     {
         try
         {
-            return JsonDocument.Parse(ControlClient.Show(ControlServer.FileOf(config.Node), brief: true));
+            return ControlClient.Show(ControlServer.FileOf(config.Node), TableRows.None);
         }
         catch (NodeException)
         {
@@ -94,13 +90,13 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
             : null;
     }
 
-    private TunnelSettings? SettingsOf(JsonProperty tunnel)
+    private TunnelSettings? SettingsOf(KeyValuePair<string, TunnelStatus> tunnel)
     {
-        Prefix remote = Prefix.Parse(Text(tunnel, "remote")!);
+        Prefix remote = Prefix.Parse(tunnel.Value.Remote!);
         return bgp.Templates.FirstOrDefault(template => template.Local.IsV6 == remote.Address.IsV6) is { } template
             ? template with
             {
-                Name = tunnel.Name,
+                Name = tunnel.Key,
                 Remote = remote,
             }
             : null;

@@ -32,13 +32,11 @@ internal sealed class Screen : IDisposable
     public bool Draw(Rates rates)
     {
         if (!IsTerminal)
-            return Write(string.Join('\n', Frame.Lines(rates, UsualWidth, int.MaxValue, "")) + "\n\n");
+            return Write(string.Join('\n', new Frame(rates, UsualWidth).Lines(int.MaxValue, "")) + "\n\n");
 
         _size = Size;
-        string[] lines =
-        [
-            .. Frame.Lines(rates, _size.Width, _size.Height, Console.IsInputRedirected ? "" : "q quits  "),
-        ];
+        string hint = Console.IsInputRedirected ? "" : "q quits  ";
+        string[] lines = [.. new Frame(rates, _size.Width).Lines(_size.Height, hint)];
         string start = _last is null ? Enter + Home : Home;
         _last = string.Join('\n', lines);
         return Write(start + string.Join(ClearLine + "\r\n", lines) + ClearRest);
@@ -63,29 +61,16 @@ internal sealed class Screen : IDisposable
             Write($"{Leave}{_last}\n");
     }
 
-    // Console hides a broken pipe, and 'plait top | head' would never end.
-    private static unsafe bool Write(string text)
+    private static bool Write(string text)
     {
-        const Errno BrokenPipe = (Errno)32;
-        for (ReadOnlySpan<byte> rest = Encoding.UTF8.GetBytes(text); !rest.IsEmpty; )
+        try
         {
-            IoResult result;
-            fixed (byte* bytes = rest)
-                result = Libc.Result(Libc.write(1, bytes, rest.Length));
-            if (result.Error is BrokenPipe or Errno.EIO)
-                return false;
-            if (result.Error is Errno.EAGAIN or Errno.EINTR)
-                Thread.Sleep(10);
-            else
-                rest = rest[
-                    (
-                        result.Failed
-                            ? throw new SystemCallException(result.Error, "write to standard output")
-                            : result.Value
-                    )..
-                ];
+            return StandardOutput.TryWrite(Encoding.UTF8.GetBytes(text));
         }
-
-        return true;
+        catch (SystemCallException e) when (e.Error == Errno.EIO)
+        {
+            // The terminal has hung up.
+            return false;
+        }
     }
 }

@@ -35,8 +35,6 @@ internal sealed class NodeRuntime : IDisposable
 
     public Fib Fib => Current.Fib;
 
-    public ReloadCounts Reloads { get; set; } = new();
-
     /// <summary>Those that run. On a node with DetNet services, the last is theirs alone.</summary>
     public Worker[] Workers => _applier.WorkerPool.Running;
 

@@ -2,6 +2,7 @@ using Microsoft.Extensions.Logging;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.DetNet;
 using Plait.Model.Settings;
+using Plait.Model.Status;
 using Plait.Node.Core;
 
 namespace Plait.Node.Datapath;

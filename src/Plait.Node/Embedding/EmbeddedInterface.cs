@@ -14,12 +14,12 @@ public sealed class EmbeddedInterface
 
     private readonly MemoryInterface _device;
 
-    internal EmbeddedInterface(MemoryInterface device, int mtu) => (_device, Mtu) = (device, mtu);
+    internal EmbeddedInterface(MemoryInterface device) => _device = device;
 
     /// <summary>
-    /// The configured <c>mtu</c>, or else the largest that fitted the interface's tunnels at the start.
+    /// The configured <c>mtu</c>, or else the largest that fitted the interface's tunnels at the start or the last reload.
     /// </summary>
-    public int Mtu { get; }
+    public int Mtu { get; internal set; }
 
     /// <summary>
     /// Gives the node a copy of a packet, and never waits. Returns false if the node's queue is full.

@@ -1,7 +1,8 @@
-using System.Net.Sockets;
+using System.Text.Json;
 using Plait.Engine.Protocols.Oam;
 using Plait.Engine.Tables;
 using Plait.Model;
+using Plait.Model.Status;
 using Plait.Node.Components;
 using Plait.Node.Core;
 using Plait.Node.Management.Control;
@@ -12,22 +13,43 @@ using Plait.Node.Management.Watching;
 namespace Plait.Node.Hosting;
 
 /// <summary>What a node does for each request on its control socket.</summary>
-internal sealed class Commands(NodeHost served)
+/// <param name="node">The node.</param>
+/// <param name="status">Its status.</param>
+/// <param name="reload">Reloads it, or given true, makes a dry run.</param>
+internal sealed class Commands(NodeRuntime node, StatusSource status, Func<bool, Task<ReloadReport>> reload)
 {
     private static readonly TimeSpan ShowTime = TimeSpan.FromMinutes(2);
 
-    public async Task AnswerAsync(Request request, NetworkStream stream)
+    /// <summary>Null stands for a request that the node could not read.</summary>
+    public Task AnswerAsync(Request? request, Stream client) =>
+        request is ShowRequest show ? ShowAsync(show, client) : ReplyAsync(request, client);
+
+    /// <summary>A client asks for the end of a command by closing its side.</summary>
+    private static async Task AwaitCloseAsync(Stream client, CancellationTokenSource ending)
+    {
+        Task reading = client.ReadAsync(new byte[1], ending.Token).AsTask();
+        await reading.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await ending.CancelAsync();
+    }
+
+    private async Task ShowAsync(ShowRequest request, Stream client)
+    {
+        using var limit = new CancellationTokenSource(ShowTime);
+        StatusReader reader = await status.OpenAsync();
+        await JsonSerializer.SerializeAsync(
+            client,
+            reader.Read(request.Rows),
+            StatusJson.Plain.NodeStatus,
+            limit.Token
+        );
+        await client.WriteAsync("\n"u8.ToArray(), limit.Token);
+    }
+
+    private async Task ReplyAsync(Request? request, Stream client)
     {
         using var ending = new CancellationTokenSource();
-        if (request.Verb == "show")
-        {
-            ending.CancelAfter(ShowTime);
-            await StatusWriter.WriteAsync(served.Node, stream, request, ending.Token);
-            return;
-        }
-
-        var reply = new Reply(stream, ending.Token);
-        Task listening = AwaitCloseAsync(stream, ending);
+        var reply = new Reply(client, ending.Token);
+        Task listening = AwaitCloseAsync(client, ending);
         try
         {
             await reply.EndAsync(await RunAsync(request, reply));
@@ -35,7 +57,7 @@ internal sealed class Commands(NodeHost served)
         catch (Exception e) when (e is NodeException or UsageException)
         {
             await reply.NoteAsync($"plait: {e.Message}");
-            await reply.EndAsync(e is UsageException ? Reply.BadInput : Reply.Failure);
+            await reply.EndAsync(e is UsageException ? ExitCode.BadInput : ExitCode.Failure);
         }
         finally
         {
@@ -44,36 +66,38 @@ internal sealed class Commands(NodeHost served)
         }
     }
 
-    private static async Task AwaitCloseAsync(NetworkStream stream, CancellationTokenSource ending)
+    private Task<int> RunAsync(Request? request, Reply reply) =>
+        request switch
+        {
+            ReloadRequest asked => ReloadAsync(asked, reply),
+            ResetRequest asked => ResetAsync(asked, reply),
+            TraceRequest asked => new Tracer(node, asked).RunAsync(reply),
+            CaptureRequest asked => new Capturer(node, asked).RunAsync(reply),
+            PingRequest asked => new Ping(node, asked).RunAsync(reply),
+            TracerouteRequest asked => new Traceroute(node, asked, reply).RunAsync(),
+            _ => throw new UsageException(
+                "the node does not know this command; if it is of another release than this plait, restart it"
+            ),
+        };
+
+    private async Task<int> ReloadAsync(ReloadRequest request, Reply reply)
     {
-        await ((Task)stream.ReadAsync(new byte[1], ending.Token).AsTask()).ConfigureAwait(
-            ConfigureAwaitOptions.SuppressThrowing
-        );
-        await ending.CancelAsync();
+        ReloadReport report = await reload(request.DryRun);
+        return await report.SendAsync(request, reply);
     }
 
-    private static async Task<int> ResetAsync(NodeRuntime node, Request request, Reply reply)
+    private async Task<int> ResetAsync(ResetRequest request, Reply reply)
     {
         Tunnel[] tunnels = [.. node.Fib.AllTunnels];
-        string name = Filters.Known(request, "tunnel", tunnels.Select(tunnel => tunnel.Settings.Name))
+        string name = OptionCheck.Name("tunnel", request.Tunnel, tunnels.Select(tunnel => tunnel.Settings.Name))
             ?? throw new UsageException("name a tunnel");
         Breaker breaker = tunnels.First(tunnel => tunnel.Settings.Name == name).FindBreaker()
             ?? throw new UsageException($"the tunnel {UserText.Quote(name)} has no breaker");
-        await reply.WriteLineAsync(
-            $"the breaker of tunnel {name} {(node.Oam.Between(_ => breaker.Close(node.Oam.Host)) ? "is closed again" : "had not tripped")}"
-        );
-        return Reply.Success;
-    }
 
-    private Task<int> RunAsync(Request request, Reply reply) =>
-        request.Verb switch
-        {
-            "reload" => ReloadReport.SendAsync(served, request, reply),
-            "trace" => new Tracer(served.Node, request).RunAsync(reply),
-            "capture" => new Capturer(served.Node, request).RunAsync(reply),
-            "ping" => new Ping(served.Node, request).RunAsync(reply),
-            "traceroute" => Traceroute.RunAsync(served.Node, request, reply),
-            "reset" => ResetAsync(served.Node, request, reply),
-            _ => throw new UsageException("the node does not know this command; it may be older than this plait"),
-        };
+        bool hadTripped = node.Oam.Between(_ => breaker.Close(node.Oam.Host));
+        await reply.WriteLineAsync(
+            $"the breaker of tunnel {name} {(hadTripped ? "is closed again" : "had not tripped")}"
+        );
+        return ExitCode.Success;
+    }
 }

@@ -1,6 +1,5 @@
 using System.Diagnostics;
 using System.Net;
-using System.Runtime.CompilerServices;
 using Microsoft.Extensions.Logging;
 using Plait.Config;
 using Plait.Dtls.OpenSsl;
@@ -9,7 +8,7 @@ using Plait.Model.Settings;
 using Plait.Node.Components;
 using Plait.Node.Core;
 using Plait.Node.Management.Control;
-using Plait.Node.Management.Metrics;
+using Plait.Node.Management.Status;
 
 namespace Plait.Node.Hosting;
 
@@ -21,51 +20,47 @@ namespace Plait.Node.Hosting;
 /// </remarks>
 internal sealed class NodeHost : IDisposable
 {
-    private const int MaxLoggedDiagnostics = 20;
-
     // A killed node keeps its sockets and devices while the kernel closes them, and its control socket usually goes
     // last.
-    private static readonly TimeSpan LongestExit = TimeSpan.FromMinutes(1);
-    private static readonly TimeSpan Grace = TimeSpan.FromSeconds(1),
-        GraceAfterKill = TimeSpan.FromSeconds(10);
+    private static readonly TimeSpan MaxExitTime = TimeSpan.FromMinutes(1);
+    private static readonly TimeSpan Grace = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan GraceAfterKill = TimeSpan.FromSeconds(10);
+    private static readonly TimeSpan RetryInterval = TimeSpan.FromMilliseconds(50);
 
-    private readonly SemaphoreSlim _turn = new(1);
+    private readonly SemaphoreSlim _reloading = new(1);
     private readonly string _path;
     private readonly ILogger _log;
+    private readonly Func<IPEndPoint, IMetricsEndpoint> _openMetrics;
     private NodeRuntime? _node;
+    private StatusSource? _status;
     private ControlServer? _control;
-    private MetricsServer? _metrics;
+    private IMetricsEndpoint? _metrics;
 
-    private NodeHost(string path, ILogger log) => (_path, _log) = (Path.GetFullPath(path), log);
+    private NodeHost(string path, ILogger log, Func<IPEndPoint, IMetricsEndpoint> openMetrics)
+    {
+        _path = Path.GetFullPath(path);
+        _log = log;
+        _openMetrics = openMetrics;
+    }
 
-    public NodeRuntime Node => _node!;
+    /// <summary>What the control socket's requests are given to.</summary>
+    public Commands Commands => new(_node!, _status!, ReloadAsync);
 
-    /// <summary>
-    /// Starts what was read from this path, or throws and leaves nothing behind. Clients wait until <see cref="Serve"/>
-    /// is called.
-    /// </summary>
-    public static NodeHost Start(string path, NodeConfig config, ILogger log) =>
-        Descriptor.SetUp(new NodeHost(path, log), served =>
-        {
-            // A node that stops in good order removes its socket, so one that can be claimed was left by a killed node.
-            bool hadPredecessor = false;
-            served._control = RetryWhileInUse(Grace, () =>
-            {
-                hadPredecessor = ControlServer.AwaitPredecessor(config.Node, LongestExit);
-                return ControlServer.Claim(config.Node);
-            });
-            served._control.List(config.Node);
-
-            TimeSpan grace = hadPredecessor ? GraceAfterKill : Grace;
-            served._metrics = config.Node.Metrics is { } endpoint
-                ? RetryWhileInUse(grace, () => MetricsServer.Open(endpoint))
-                : null;
-            served._node = RetryWhileInUse(grace, () => NodeRuntime.Start(config, log));
-        });
+    /// <summary>Starts a node, or throws and leaves nothing behind. Clients wait until <see cref="Serve"/>.</summary>
+    /// <param name="path">The file, which each reload reads again.</param>
+    /// <param name="config">What was read from it.</param>
+    /// <param name="log">Where the log goes. It must not block.</param>
+    /// <param name="openMetrics">Takes a port for the metrics, or throws a <see cref="NodeException"/>.</param>
+    public static NodeHost Start(
+        string path,
+        NodeConfig config,
+        ILogger log,
+        Func<IPEndPoint, IMetricsEndpoint> openMetrics
+    ) => Descriptor.SetUp(new NodeHost(path, log, openMetrics), host => host.Acquire(config));
 
     public void Serve()
     {
-        _control!.Serve(new Commands(this).AnswerAsync);
+        _control!.Serve(Commands.AnswerAsync);
         ServeMetrics(_metrics);
     }
 
@@ -75,11 +70,12 @@ internal sealed class NodeHost : IDisposable
     /// </summary>
     public async Task<ReloadReport> ReloadAsync(bool dryRun)
     {
-        await _turn.WaitAsync();
+        await _reloading.WaitAsync();
         try
         {
+            var reloader = new Reloader(_node!, _status!, _path, _log);
             return await Task.Factory.StartNew(
-                () => Reload(dryRun),
+                () => reloader.Reload(ReadFile, dryRun, MoveSockets),
                 CancellationToken.None,
                 TaskCreationOptions.LongRunning,
                 TaskScheduler.Default
@@ -87,104 +83,65 @@ internal sealed class NodeHost : IDisposable
         }
         finally
         {
-            _turn.Release();
+            _reloading.Release();
         }
     }
 
     public void Dispose()
     {
-        _turn.Wait();
-        Array.ForEach<IDisposable?>([_metrics, _node, _control], resource => resource?.Dispose());
+        _reloading.Wait();
+        _metrics?.Dispose();
+        _status?.Dispose();
+        _node?.Dispose();
+        _control?.Dispose();
     }
 
     private static T RetryWhileInUse<T>(TimeSpan grace, Func<T> acquire)
     {
-        for (var waited = Stopwatch.StartNew(); ; Thread.Sleep(50))
+        var waited = Stopwatch.StartNew();
+        while (true)
         {
             try
             {
                 return acquire();
             }
-            catch (NodeException e) when (e.IsInUse && waited.Elapsed < grace) { }
+            catch (NodeException e) when (e.IsInUse && waited.Elapsed < grace)
+            {
+                Thread.Sleep(RetryInterval);
+            }
         }
     }
 
-    private ReloadReport Reload(bool dryRun)
+    private void Acquire(NodeConfig config)
     {
-        ReloadReport report = TryReload(dryRun);
-        GcPolicy.Release();
-        if (dryRun)
-            return report;
+        // A node that stops in good order removes its socket, so one that can be claimed was left by a killed node.
+        bool hadPredecessor = false;
+        _control = RetryWhileInUse(Grace, () =>
+        {
+            hadPredecessor = ControlServer.AwaitPredecessor(config.Node, MaxExitTime);
+            return ControlServer.Claim(config.Node);
+        });
+        _control.List(config.Node);
 
-        foreach (string diagnostic in report.Diagnostics.Take(MaxLoggedDiagnostics))
-            _log.FileDiagnostic(report.IsFileWrong ? LogLevel.Error : LogLevel.Warning, diagnostic);
-        if (report.Failure is null)
-            _log.Reloaded(report.ConfigDiff!.Total);
-        else
-            _log.NotReloaded(report.Failure);
-
-        ReloadCounts counts = Node.Reloads;
-        Node.Reloads = report.Failure is null
-            ? new(counts.Applied + 1, counts.Failed)
-            : new(counts.Applied, counts.Failed + 1, report.Failure);
-        return report;
+        TimeSpan grace = hadPredecessor ? GraceAfterKill : Grace;
+        if (config.Node.Metrics is { } endpoint)
+            _metrics = RetryWhileInUse(grace, () => _openMetrics(endpoint));
+        _node = RetryWhileInUse(grace, () => NodeRuntime.Start(config, _log));
+        _status = new StatusSource(_node);
     }
 
-    // Whatever goes wrong with the new tables, the old ones still forward.
-    private ReloadReport TryReload(bool dryRun)
-    {
-        try
-        {
-            return Read(dryRun);
-        }
-        catch (Exception e) when (e.GetBaseException() is OutOfMemoryException)
-        {
-            return new(
-                [],
-                null,
-                "there is not enough memory to load the file beside the running tables; raise the limit, or load fewer routes"
-            );
-        }
-        catch (Exception e)
-        {
-            return new([], null, $"an internal error stopped it ({e.GetType().Name}: {e.Message})");
-        }
-    }
-
-    // Not inlined, so that the description of the node is garbage once it returns.
-    [MethodImpl(MethodImplOptions.NoInlining)]
-    private ReloadReport Read(bool dryRun)
+    private ConfigFile ReadFile()
     {
         if (FileStatus.Of(_path, followLinks: true) is { IsFolder: false, IsRegular: false })
-            return new(
-                [],
-                null,
-                $"{_path} is no ordinary file, and cannot be read again; restart the node",
-                IsFileWrong: true
-            );
+            throw new NodeException($"{_path} is no ordinary file, and cannot be read again; restart the node");
+        return ConfigFile.Load(_path, Credentials.Validate);
+    }
 
-        var file = ConfigFile.Load(_path, Credentials.Validate);
-        string[] diagnostics = [.. file.Diagnostics.Select(diagnostic => diagnostic.Format(_path))];
-        if (file.Config is not { } config)
-            return new(
-                diagnostics,
-                null,
-                $"{_path} has {file.Diagnostics.Count(one => !one.IsWarning)} error(s)",
-                IsFileWrong: true
-            );
-        try
-        {
-            NodeSettings old = Node.Current.Settings;
-            return new(diagnostics, Node.Reload(config, dryRun, change =>
-                {
-                    MoveControl(old, config.Node, change);
-                    MoveMetrics(old.Metrics, config.Node.Metrics, change);
-                }));
-        }
-        catch (NodeException e)
-        {
-            return new(diagnostics, null, e.Message);
-        }
+    private void MoveSockets(NodeSettings next, ConfigTransaction change)
+    {
+        NodeSettings old = _node!.Current.Settings;
+        MoveControl(old, next, change);
+        MoveMetrics(old.Metrics, next.Metrics, change);
     }
 
     private void MoveControl(NodeSettings old, NodeSettings next, ConfigTransaction change)
@@ -200,7 +157,8 @@ internal sealed class NodeHost : IDisposable
             if (server != _control)
             {
                 _control.Dispose();
-                (_control = server).Serve(new Commands(this).AnswerAsync);
+                _control = server;
+                server.Serve(Commands.AnswerAsync);
             }
 
             server.List(next);
@@ -216,17 +174,18 @@ internal sealed class NodeHost : IDisposable
         if (old is not null && old.Port == next?.Port)
         {
             ServeMetrics(null);
-            change.OnUndo(() => ServeMetrics(MetricsServer.Open(old)));
+            change.OnUndo(() => ServeMetrics(_openMetrics(old)));
         }
 
-        MetricsServer? server = next is null ? null : change.Acquire(MetricsServer.Open(next));
-        change.OnRelease(() => ServeMetrics(server));
+        IMetricsEndpoint? endpoint = next is null ? null : change.Acquire(_openMetrics(next));
+        change.OnRelease(() => ServeMetrics(endpoint));
     }
 
-    private void ServeMetrics(MetricsServer? server)
+    private void ServeMetrics(IMetricsEndpoint? endpoint)
     {
-        if (server != _metrics)
+        if (endpoint != _metrics)
             _metrics?.Dispose();
-        (_metrics = server)?.Serve(text => NodeMetrics.WriteAsync(Node, text));
+        _metrics = endpoint;
+        endpoint?.Serve(_status!);
     }
 }

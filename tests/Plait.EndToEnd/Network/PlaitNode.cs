@@ -28,7 +28,7 @@ internal sealed class PlaitNode
 
     public Command Process { get; private set; } = null!;
 
-    public JsonNode Status => JsonNode.Parse(Command.Check(Lab.Plait, "show", "--json", "--control", Control))!;
+    public JsonNode Status => JsonNode.Parse(Command.Check(Program, "show", "--json", "--control", Control))!;
 
     public Dictionary<string, long> Drops =>
         Status["drops"]!
@@ -58,10 +58,10 @@ internal sealed class PlaitNode
 
     /// <summary>Runs a command that talks to this node.</summary>
     public (int Code, string Output, string Errors) Ask(params string[] words) =>
-        Command.Run([Lab.Plait, .. words, "--control", Control]);
+        Command.Run([Program, .. words, "--control", Control]);
 
     /// <summary>Moves to another file, which must work, and returns what <c>plait reload</c> printed.</summary>
-    public string Reload(string yaml) => Command.Check(Lab.Plait, "reload", "--control", Rewrite(yaml).Control);
+    public string Reload(string yaml) => Command.Check(Program, "reload", "--control", Rewrite(yaml).Control);
 
     public PlaitNode Start()
     {

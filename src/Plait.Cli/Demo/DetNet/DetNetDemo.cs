@@ -1,5 +1,4 @@
-using System.Text.Json;
-using Plait.Cli.Commands;
+using Plait.Cli.Show;
 using Plait.Node.Core;
 
 namespace Plait.Cli.Demo.DetNet;
@@ -44,8 +43,7 @@ internal sealed class DetNetDemo(TextWriter output, CancellationToken cancel)
             output.WriteLine(
                 "\n2. What 'plait show' says at the east node, where a member stays lossy for 5 seconds after its cut"
             );
-            using var status = JsonDocument.Parse(network.Status());
-            ServiceText.Write(output, status.RootElement.GetProperty("detnet"), all: true);
+            ServiceText.Write(new ShowWriter(output, all: true), network.Status().Services);
         }
 
         output.WriteLine(

@@ -1,3 +1,5 @@
+using Plait.Model.Status;
+
 namespace Plait.Cli.Demo.DetNet;
 
 /// <summary>Two sites whose nodes run, and two paths between them.</summary>
@@ -15,6 +17,6 @@ internal interface ITwoPaths : IDisposable
     /// <summary>The next message to reach the east host, or null if none does in time.</summary>
     byte[]? Receive(TimeSpan timeout);
 
-    /// <summary>What <c>plait show --json</c> says of the east node.</summary>
-    byte[] Status();
+    /// <summary>What <c>plait show</c> says of the east node.</summary>
+    NodeStatus Status();
 }

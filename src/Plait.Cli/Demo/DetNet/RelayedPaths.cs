@@ -1,4 +1,4 @@
-using Plait.Node.Management.Control;
+using Plait.Model.Status;
 using Plait.Node.Management.Status;
 using Plait.Wire;
 
@@ -35,14 +35,10 @@ internal sealed class RelayedPaths : ITwoPaths
             ? _buffer[(IpHeader.Size(v6: false) + Udp.Size)..length]
             : null;
 
-    public byte[] Status()
+    public NodeStatus Status()
     {
-        using var status = new MemoryStream();
-        StatusWriter
-            .WriteAsync(_sites.Nodes[^1], status, new Request("show"), CancellationToken.None)
-            .GetAwaiter()
-            .GetResult();
-        return status.ToArray();
+        using var source = new StatusSource(_sites.Nodes[^1]);
+        return source.OpenAsync().GetAwaiter().GetResult().Read(TableRows.None);
     }
 
     public void Dispose()

@@ -1,5 +1,6 @@
 using System.Net.Sockets;
 using Plait.Linux;
+using Plait.Model.Status;
 using Plait.Wire;
 
 namespace Plait.Cli.Demo.DetNet;
@@ -26,7 +27,7 @@ internal sealed class RoutedPaths : ITwoPaths
     public byte[]? Receive(TimeSpan timeout) =>
         _receiver.Poll(timeout, SelectMode.SelectRead) ? _buffer[.._receiver.Receive(_buffer)] : null;
 
-    public byte[] Status() => _lab.Nodes[^1].Status();
+    public NodeStatus Status() => _lab.Nodes[^1].Status();
 
     public void Dispose() => _lab.Dispose();
 

@@ -2,6 +2,7 @@ using System.Diagnostics;
 using System.Net;
 using System.Net.Sockets;
 using Plait.Linux;
+using Plait.Model.Status;
 using Plait.Wire;
 
 namespace Plait.Cli.Demo.Ecmp;
@@ -38,7 +39,11 @@ internal sealed class NamespaceNetwork : IDemoNetwork
             ],
             _cancel
         );
-        Site.Await(() => _lab.Nodes.All(node => node.Status().AsSpan().IndexOf("\"down\""u8) < 0));
+        Site.Await(() => _lab.Nodes.All(node => IsUp(node.Status())));
+
+        static bool IsUp(NodeStatus node) =>
+            node.Interfaces.Values.All(link => link.State == InterfaceState.Up)
+            && node.Tunnels.Values.All(tunnel => tunnel.State == TunnelState.Up);
     }
 
     public byte[] Capture(byte[] message)

@@ -1,23 +1,9 @@
 using System.Numerics;
 using Plait.Engine.Tables.State;
 using Plait.Model.Settings;
+using Plait.Model.Status;
 
 namespace Plait.Engine.Tables.DetNet;
-
-internal enum MemberState
-{
-    /// <summary>Nothing has come on it yet, and little or nothing on the others.</summary>
-    Idle,
-    Up,
-
-    /// <summary>It brings no packet inside the window, though it did before or the others do.</summary>
-    Silent,
-
-    /// <summary>
-    /// It misses more than a few of the packets that the others bring, or if it is alone, of the numbers.
-    /// </summary>
-    Lossy,
-}
 
 /// <summary>
 /// A member that a service receives, and what is known of its path. The service's worker writes it, and any thread may

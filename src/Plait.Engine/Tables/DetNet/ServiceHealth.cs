@@ -1,20 +1,6 @@
+using Plait.Model.Status;
+
 namespace Plait.Engine.Tables.DetNet;
-
-internal enum ServiceState
-{
-    /// <summary>It has had no packet yet.</summary>
-    Idle,
-    Up,
-
-    /// <summary>A member or an output has a fault, which need not stop the flow.</summary>
-    Degraded,
-
-    /// <summary>It receives members, and their packets have stopped.</summary>
-    Silent,
-
-    /// <summary>It can take no packet, or can send none anywhere.</summary>
-    Down,
-}
 
 /// <summary>Tells a service's state from its interfaces and members. Any thread may ask.</summary>
 internal static class ServiceHealth

@@ -89,16 +89,6 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
         return Kernel is { Link: { } link } kernel ? kernel.FindFault(link) : Problem ?? KernelDevice.Deleted;
     }
 
-    /// <summary>The device as the kernel has it now, whatever others have done to it.</summary>
-    public (string State, int Mtu) Inspect()
-    {
-        if (Plan is null)
-            return ("up", Interface.Mtu);
-        if (Kernel is not { Link: { } link } kernel)
-            return (Problem is null ? "deleted" : "down", Interface.Mtu);
-        return (kernel.FindFault(link) is null ? "up" : "down", Plan.IsOwn ? link.Mtu : Interface.Mtu);
-    }
-
     /// <summary>Logs, once each, what has stopped working since the last call.</summary>
     public void ReportFaults(ILogger log)
     {

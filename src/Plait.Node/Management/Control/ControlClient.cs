@@ -1,14 +1,18 @@
 using System.Buffers.Binary;
 using System.Net.Sockets;
-using System.Text;
+using System.Text.Json;
 using Plait.Linux;
 using Plait.Model;
+using Plait.Model.Status;
 using Plait.Node.Core;
 
 namespace Plait.Node.Management.Control;
 
+/// <summary>A command's end of a node's control socket.</summary>
 internal static class ControlClient
 {
+    private static readonly TimeSpan FinishTime = TimeSpan.FromSeconds(2);
+
     /// <summary>The socket of the running node of this name, or with no name, of the only one.</summary>
     public static string Find(string? name)
     {
@@ -17,34 +21,50 @@ internal static class ControlClient
             .. RuntimeFolder.Entries().Where(entry => IsLive(entry.Socket)).Distinct(),
         ];
         (string Node, string Socket)[] matches = [.. running.Where(entry => name is null || entry.Node == name)];
-        string names = string.Join(", ", running.Select(entry => UserText.Quote(entry.Node)));
-        return (matches.Length, name) switch
-        {
-            (1, _) => matches[0].Socket,
-            (0, _) when running.Length == 0 => throw new NodeException(
+        if (matches.Length == 1)
+            return matches[0].Socket;
+
+        if (running.Length == 0)
+            throw new NodeException(
                 "this user has no node running; start one with 'plait run CONFIG', or ask as the user who did"
-            ),
-            (0, _) => throw new NodeException($"no node named {UserText.Quote(name!)} is running; there is {names}"),
-            (_, null) => throw new NodeException($"several nodes are running ({names}); choose one with --node NAME"),
-            _ => throw new NodeException(
-                $"several nodes are named {UserText.Quote(name)}; choose one with --control PATH"
-            ),
-        };
+            );
+        string names = string.Join(", ", running.Select(entry => UserText.Quote(entry.Node)));
+        if (name is null)
+            throw new NodeException($"several nodes are running ({names}); choose one with --node NAME");
+        if (matches.Length == 0)
+            throw new NodeException($"no node named {UserText.Quote(name)} is running; there is {names}");
+        throw new NodeException($"several nodes are named {UserText.Quote(name)}; choose one with --control PATH");
     }
 
-    /// <summary>
-    /// The node's status as JSON. A brief one leaves out the routes and labels; <paramref name="some"/> has only the
-    /// first learned routes.
-    /// </summary>
-    public static byte[] Show(string socket, bool brief = false, bool some = false)
+    public static NodeStatus Show(string socket, TableRows rows)
     {
-        using NetworkStream stream = Send(socket, new Request("show").With("brief", brief).With("some", some));
-        using var answer = new MemoryStream();
-        return Explained(socket, () =>
+        using NetworkStream stream = AskForStatus(socket, rows);
+        try
         {
-            stream.CopyTo(answer);
-            return answer.ToArray() is [.., (byte)'}', (byte)'\n'] whole ? whole : throw new IOException();
-        });
+            return JsonSerializer.Deserialize(stream, StatusJson.Plain.NodeStatus) ?? throw WentAway(socket);
+        }
+        catch (Exception e) when (e is IOException or JsonException)
+        {
+            throw WentAway(socket);
+        }
+    }
+
+    /// <summary>Passes on the whole status as JSON, a piece at a time.</summary>
+    /// <param name="socket">The node's.</param>
+    /// <param name="output">Takes each piece, and returns false once nobody reads.</param>
+    public static void ShowJson(string socket, Func<ReadOnlySpan<byte>, bool> output)
+    {
+        using NetworkStream stream = AskForStatus(socket, TableRows.All);
+        byte[] piece = new byte[64 * 1024];
+
+        // The JSON has no other end of a line.
+        for (bool isWhole = false; !isWhole; )
+        {
+            int length = Read(stream, socket, piece, atLeast: 1);
+            if (!output(piece.AsSpan(0, length)))
+                return;
+            isWhole = piece[length - 1] == '\n';
+        }
     }
 
     /// <summary>Passes on the frames of a <see cref="Reply"/> as they come, and returns its exit code.</summary>
@@ -56,8 +76,8 @@ internal static class ControlClient
     public static int Relay(
         string socket,
         Request request,
-        Func<byte[], bool> output,
-        Action<byte[]> note,
+        Func<ReadOnlySpan<byte>, bool> output,
+        Action<ReadOnlySpan<byte>> note,
         CancellationToken stop
     )
     {
@@ -67,23 +87,40 @@ internal static class ControlClient
         byte[] header = new byte[Reply.HeaderSize];
         while (true)
         {
-            byte[] body;
-            try
-            {
-                stream.ReadExactly(header);
-                stream.ReadExactly(body = new byte[BinaryPrimitives.ReadInt32BigEndian(header.AsSpan(1))]);
-            }
-            catch (IOException)
-            {
-                throw new NodeException($"the node on {socket} went away before it had finished");
-            }
+            Read(stream, socket, header, header.Length);
+            byte[] body = new byte[BinaryPrimitives.ReadInt32BigEndian(header.AsSpan(1))];
+            Read(stream, socket, body, body.Length);
 
-            if (header[0] == Reply.Exit)
+            var kind = (FrameKind)header[0];
+            if (kind == FrameKind.Exit)
                 return body[0];
-            if (header[0] == Reply.Note)
+            if (kind == FrameKind.Note)
                 note(body);
             else if (!output(body))
-                return Reply.Success;
+                return ExitCode.Success;
+        }
+    }
+
+    /// <summary>Returns once the status has begun to come.</summary>
+    private static NetworkStream AskForStatus(string socket, TableRows rows) =>
+        Descriptor.SetUp(Send(socket, new ShowRequest(rows)), stream =>
+        {
+            byte[] first = new byte[1];
+            if (stream.Socket.Receive(first, 0, first.Length, SocketFlags.Peek, out _) == 0)
+                throw NoAnswer(socket);
+            if (first[0] != '{')
+                throw new NodeException($"the node on {socket} is of another release than this plait; restart it");
+        });
+
+    private static int Read(NetworkStream stream, string socket, Span<byte> buffer, int atLeast)
+    {
+        try
+        {
+            return stream.ReadAtLeast(buffer, atLeast);
+        }
+        catch (IOException)
+        {
+            throw WentAway(socket);
         }
     }
 
@@ -91,36 +128,35 @@ internal static class ControlClient
     private static void Finish(Socket socket)
     {
         _ = Libc.shutdown((int)socket.Handle, (int)SocketShutdown.Send);
-        _ = Task.Delay(TimeSpan.FromSeconds(2)).ContinueWith(_ => socket.Dispose(), TaskScheduler.Default);
+        _ = Task.Delay(FinishTime).ContinueWith(_ => socket.Dispose(), TaskScheduler.Default);
     }
 
-    private static NetworkStream Send(string socket, Request request) => Explained(socket, () =>
-        {
-            using var path = new SocketPath(socket);
-            return Descriptor.SetUp(new NetworkStream(path.Connect(), ownsSocket: true), stream =>
-                stream.Write(Encoding.UTF8.GetBytes($"{request}\n"))
-            );
-        });
-
-    private static T Explained<T>(string socket, Func<T> action)
+    private static NetworkStream Send(string socket, Request request)
     {
+        byte[] line = RequestLine.Of(request);
         try
         {
-            return action();
+            using var path = new SocketPath(socket);
+            return Descriptor.SetUp(new NetworkStream(path.Connect(), ownsSocket: true), stream => stream.Write(line));
         }
-        catch (Exception e)
-            when (e
-                    is SocketException { SocketErrorCode: SocketError.AccessDenied }
-                        or SystemCallException { IsDenied: true }
-            )
+        catch (Exception e) when (IsDenied(e))
         {
             throw new NodeException($"the control socket {socket} is for its owner only; ask as that user");
         }
         catch (Exception e) when (e is IOException or SocketException or ArgumentException)
         {
-            throw new NodeException($"no node answers on {socket}; check the path, and that the node is running");
+            throw NoAnswer(socket);
         }
     }
+
+    private static bool IsDenied(Exception e) =>
+        e is SocketException { SocketErrorCode: SocketError.AccessDenied } or SystemCallException { IsDenied: true };
+
+    private static NodeException NoAnswer(string socket) =>
+        new($"no node answers on {socket}; check the path, and that the node is running");
+
+    private static NodeException WentAway(string socket) =>
+        new($"the node on {socket} went away before it had finished");
 
     private static bool IsLive(string socket)
     {

@@ -1,6 +1,7 @@
 using System.Net.Sockets;
 using Plait.Linux;
 using Plait.Model.Settings;
+using Plait.Model.Status;
 using Plait.Node.Core;
 
 namespace Plait.Node.Management.Control;
@@ -19,8 +20,12 @@ internal sealed class ControlServer : IDisposable
     private readonly ClientQueue _clients = new(MaxClients);
     private string? _link;
 
-    private ControlServer(SocketPath path, Socket socket) =>
-        (_path, _socket, _inode) = (path, socket, FileStatus.Of(path.Short)?.Inode);
+    private ControlServer(SocketPath path, Socket socket)
+    {
+        _path = path;
+        _socket = socket;
+        _inode = FileStatus.Of(path.Short)?.Inode;
+    }
 
     /// <summary>Whether this path, by whatever links, leads to it.</summary>
     public bool IsAt(string file) =>
@@ -84,7 +89,7 @@ internal sealed class ControlServer : IDisposable
         return true;
     }
 
-    public void Serve(Func<Request, NetworkStream, Task> answer) =>
+    public void Serve(Func<Request?, Stream, Task> answer) =>
         _ = _clients.ServeAsync(_socket, client => AnswerAsync(client, answer));
 
     /// <summary>
@@ -141,13 +146,12 @@ internal sealed class ControlServer : IDisposable
         }
     }
 
-    private async Task AnswerAsync(ClientStream client, Func<Request, NetworkStream, Task> answer)
+    private async Task AnswerAsync(ClientStream client, Func<Request?, Stream, Task> answer)
     {
-        if (await Request.ReadAsync(client) is not { } request)
-            return;
+        Request? request = await RequestLine.ReadAsync(client);
 
         // A trace, a ping or a reload takes as long as it takes.
-        if (request.Verb != "show")
+        if (request is not ShowRequest)
             _clients.Release(client);
         await answer(request, client);
     }

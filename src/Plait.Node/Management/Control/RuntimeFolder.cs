@@ -21,13 +21,13 @@ internal static class RuntimeFolder
                 Environment.GetEnvironmentVariable("XDG_RUNTIME_DIR"),
                 user == 0 ? "/run" : $"/run/user/{user}",
             ];
-            return
-                candidates.FirstOrDefault(path =>
-                    path is { Length: > 0 } && FileStatus.Of(path, followLinks: true)?.Owner == user
-                )
-                    is { } runtime
-                ? Path.Combine(runtime, "plait")
-                : Path.Combine(Path.GetTempPath(), $"plait-{user}");
+            foreach (string? runtime in candidates)
+            {
+                if (!string.IsNullOrEmpty(runtime) && FileStatus.Of(runtime, followLinks: true)?.Owner == user)
+                    return Path.Combine(runtime, "plait");
+            }
+
+            return Path.Combine(Path.GetTempPath(), $"plait-{user}");
         }
     }
 
@@ -48,7 +48,10 @@ internal static class RuntimeFolder
     /// <summary>The sockets here, with their nodes' names. Some may be left by nodes that were killed.</summary>
     public static IEnumerable<(string Node, string Socket)> Entries()
     {
-        foreach (string path in IsOurs() ? Directory.GetFiles(Location).Order() : Enumerable.Empty<string>())
+        if (!IsOurs())
+            yield break;
+
+        foreach (string path in Directory.GetFiles(Location).Order())
         {
             string stem = Path.GetFileNameWithoutExtension(path);
             if (path.EndsWith(".sock", StringComparison.Ordinal))
@@ -63,7 +66,8 @@ internal static class RuntimeFolder
     {
         foreach (string link in Directory.GetFiles(Location, "*.link"))
         {
-            if (!Directory.Exists("/proc/" + Path.GetExtension(Path.GetFileNameWithoutExtension(link)).TrimStart('.')))
+            string process = Path.GetExtension(Path.GetFileNameWithoutExtension(link)).TrimStart('.');
+            if (!Directory.Exists($"/proc/{process}"))
                 File.Delete(link);
         }
     }

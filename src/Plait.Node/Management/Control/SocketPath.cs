@@ -10,20 +10,26 @@ namespace Plait.Node.Management.Control;
 /// </summary>
 internal sealed class SocketPath : IDisposable
 {
-    private const int LongestName = 80;
+    private const int MaxAddressBytes = 107;
+    private const int MaxNameBytes = 80;
+
+    // The operations of flock(2).
+    private const int LockExclusive = 2;
+    private const int LockWithoutWaiting = 4;
+    private const int Unlock = 8;
 
     private readonly Descriptor _folder;
 
     public SocketPath(string path)
     {
         string name = Path.GetFileName(path);
-        if (Encoding.UTF8.GetByteCount(name) > LongestName)
+        if (Encoding.UTF8.GetByteCount(name) > MaxNameBytes)
             throw new NodeException(
-                $"the control socket's file name is over the limit of {LongestName} bytes; shorten the node's 'name', or set 'control'"
+                $"the control socket's file name is over the limit of {MaxNameBytes} bytes; shorten the node's 'name', or set 'control'"
             );
 
         _folder = Descriptor.Open(Path.GetDirectoryName(Path.GetFullPath(path)) ?? "/", Libc.ReadOnly);
-        Short = Encoding.UTF8.GetByteCount(path) < 108 ? path : $"/proc/self/fd/{_folder.Number}/{name}";
+        Short = Encoding.UTF8.GetByteCount(path) <= MaxAddressBytes ? path : $"/proc/self/fd/{_folder.Number}/{name}";
     }
 
     public string Short { get; }
@@ -34,13 +40,7 @@ internal sealed class SocketPath : IDisposable
     /// </summary>
     public T WithFolderLocked<T>(Func<T> action)
     {
-        const int ExclusiveAtOnce = 2 | 4,
-            Unlock = 8;
-        for (
-            int tries = 0;
-            tries < 100 && Libc.Result(Libc.flock(_folder.Number, ExclusiveAtOnce)).Error == Errno.EAGAIN;
-            tries++
-        )
+        for (int tries = 0; tries < 100 && !TryLock(); tries++)
             Thread.Sleep(10);
         try
         {
@@ -78,6 +78,10 @@ internal sealed class SocketPath : IDisposable
         });
 
     public void Dispose() => _folder.Dispose();
+
+    /// <summary>Returns false only if another has the folder's lock.</summary>
+    private bool TryLock() =>
+        Libc.Result(Libc.flock(_folder.Number, LockExclusive | LockWithoutWaiting)).Error != Errno.EAGAIN;
 
     private static Socket NewSocket() =>
         new(AddressFamily.Unix, SocketType.Stream, ProtocolType.Unspecified)

@@ -42,6 +42,12 @@ internal sealed record EchoReply(
 internal sealed class Echoes : IDisposable
 {
     public const int Ways = 8;
+    public static readonly TimeSpan DefaultTimeout = TimeSpan.FromSeconds(1);
+
+    private const int TlvHeaderSize = 4;
+
+    // The first byte of a Pad TLV (RFC 8029 section 3.5).
+    private const byte DropPadFromReply = 1;
 
     private readonly ConcurrentDictionary<uint, (long SentAt, TaskCompletionSource<EchoReply?> Reply)> _waiting = [];
     private readonly Dictionary<(Address Source, int Way), Socket> _sockets = [];
@@ -49,7 +55,11 @@ internal sealed class Echoes : IDisposable
     private readonly uint _handle = (uint)Random.Shared.NextInt64();
     private uint _sequence;
 
-    public Echoes(NodeRuntime node) => (_node = node).Oam.Host.Pings[_handle] = Take;
+    public Echoes(NodeRuntime node)
+    {
+        _node = node;
+        node.Oam.Host.Pings[_handle] = Take;
+    }
 
     public TimeSpan Timeout { get; init; }
 
@@ -61,14 +71,17 @@ internal sealed class Echoes : IDisposable
     /// <summary>Sends a request to each target. Each task ends in null if no reply comes in time.</summary>
     public Task<EchoReply?>[] Send(IEnumerable<(PingTarget Target, int Way)> targets, byte ttl)
     {
-        (PingTarget Target, uint Sequence, byte[] Packet)[] requests =
-        [
-            .. targets.Select(one => (one.Target, ++_sequence, Build(one.Target, one.Way))),
-        ];
-        Task<EchoReply?>[] replies = [.. requests.Select(one => AwaitAsync(one.Sequence))];
+        List<(PingTarget Target, uint Sequence, byte[] Packet)> requests = [];
+        foreach ((PingTarget target, int way) in targets)
+        {
+            _sequence++;
+            requests.Add((target, _sequence, Build(target, way, _sequence)));
+        }
+
+        Task<EchoReply?>[] replies = [.. requests.Select(request => AwaitAsync(request.Sequence))];
         _node.Send(fib =>
         {
-            SendEcho[] ways = [.. requests.Select(one => one.Target.Find(fib))];
+            SendEcho[] ways = [.. requests.Select(request => request.Target.Find(fib))];
             return sender =>
             {
                 for (int i = 0; i < ways.Length; i++)
@@ -112,7 +125,7 @@ internal sealed class Echoes : IDisposable
         return await reply.Task;
     }
 
-    private byte[] Build(PingTarget target, int way)
+    private byte[] Build(PingTarget target, int way, uint sequence)
     {
         byte[] nil = new byte[LabelEntry.Size];
         new LabelEntry(target.Label, 0, isBottom: false, 0).Write(nil);
@@ -121,22 +134,20 @@ internal sealed class Echoes : IDisposable
             new EchoTlv(EchoTlv.FecStack, new EchoTlv(EchoTlv.NilFec, nil).ToBytes()).ToBytes(),
             AsksForMappings ? DownstreamMapping.Query.ToBytes() : [],
         ];
-        if (
-            Size
-                - UdpPacket.HeaderSize(target.Source.IsV6, alert: true)
-                - EchoMessage.Size
-                - tlvs.Sum(tlv => tlv.Length)
-                - 4
-            is var padding
-                and > 0
-        )
-            tlvs.Add(new EchoTlv(EchoTlv.Pad, [1, .. new byte[padding - 1]]).ToBytes()[..(4 + padding)]);
+        int headers = UdpPacket.HeaderSize(target.Source.IsV6, alert: true) + EchoMessage.Size;
+        int padding = Size - headers - tlvs.Sum(tlv => tlv.Length) - TlvHeaderSize;
+        if (padding > 0)
+        {
+            // The last TLV is not rounded up, so that the packet has the very size.
+            var pad = new EchoTlv(EchoTlv.Pad, [DropPadFromReply, .. new byte[padding - 1]]);
+            tlvs.Add(pad.ToBytes()[..(TlvHeaderSize + padding)]);
+        }
 
         byte[] message = new EchoMessage(
             IsReply: false,
             target.Mode,
             _handle,
-            _sequence,
+            sequence,
             EchoMessage.NtpTime(_node.Oam.Host.UnixTime)
         ).ToBytes(tlvs);
         return UdpPacket.Build(
@@ -150,28 +161,29 @@ internal sealed class Echoes : IDisposable
         );
     }
 
+    /// <summary>Returns the port that replies by this way come to.</summary>
     private ushort Listen(Address source, int way)
+    {
+        if (!_sockets.TryGetValue((source, way), out Socket? socket))
+        {
+            socket = Bind(source);
+            _sockets[(source, way)] = socket;
+            _ = ReceiveAsync(socket);
+        }
+
+        return (ushort)((IPEndPoint)socket.LocalEndPoint!).Port;
+    }
+
+    private static Socket Bind(Address source)
     {
         try
         {
-            if (!_sockets.TryGetValue((source, way), out Socket? socket))
+            var anyPort = new IPEndPoint(source.ToIPAddress(), 0);
+            return Descriptor.SetUp(new Socket(anyPort.AddressFamily, SocketType.Dgram, ProtocolType.Udp), socket =>
             {
-                socket = new Socket(
-                    source.IsV6 ? AddressFamily.InterNetworkV6 : AddressFamily.InterNetwork,
-                    SocketType.Dgram,
-                    ProtocolType.Udp
-                )
-                {
-                    ReceiveBufferSize = 1 << 20,
-                };
-                _ = ReceiveAsync(
-                    _sockets[(source, way)] = Descriptor.SetUp(socket, made =>
-                        made.Bind(new IPEndPoint(source.ToIPAddress(), 0))
-                    )
-                );
-            }
-
-            return (ushort)((IPEndPoint)socket.LocalEndPoint!).Port;
+                socket.ReceiveBufferSize = 1 << 20;
+                socket.Bind(anyPort);
+            });
         }
         catch (SocketException e)
         {
@@ -184,13 +196,12 @@ internal sealed class Echoes : IDisposable
         byte[] buffer = new byte[4096];
         try
         {
-            for (EndPoint anyone = socket.LocalEndPoint!; ; )
+            EndPoint anyone = socket.LocalEndPoint!;
+            while (true)
             {
                 SocketReceiveFromResult result = await socket.ReceiveFromAsync(buffer, anyone);
-                Take(
-                    Address.Read(((IPEndPoint)result.RemoteEndPoint).Address.GetAddressBytes()),
-                    buffer[..result.ReceivedBytes]
-                );
+                IPAddress from = ((IPEndPoint)result.RemoteEndPoint).Address;
+                Take(Address.Read(from.GetAddressBytes()), buffer[..result.ReceivedBytes]);
             }
         }
         catch (Exception e) when (e is SocketException or ObjectDisposedException)
@@ -201,25 +212,16 @@ internal sealed class Echoes : IDisposable
 
     private void Take(Address from, byte[] bytes)
     {
-        if (
-            !EchoMessage.TryParse(bytes, out EchoMessage message)
-            || !message.IsReply
-            || message.Handle != _handle
-            || !_waiting.TryGetValue(message.Sequence, out var waiting)
-        )
+        if (!EchoMessage.TryParse(bytes, out EchoMessage message) || !message.IsReply || message.Handle != _handle)
             return;
-        IEnumerable<EchoTlv> mappings = EchoTlv
-            .ReadAll(bytes.AsSpan(EchoMessage.Size))
-            ?.Where(tlv => tlv.Type == EchoTlv.Mapping)
-            ?? [];
-        waiting.Reply.TrySetResult(
-            new EchoReply(
-                from,
-                message,
-                bytes.Length,
-                Clock.Now - new TimeSpan(waiting.SentAt),
-                [.. mappings.Select(tlv => DownstreamMapping.Read(tlv.Value)).OfType<DownstreamMapping>()]
-            )
-        );
+        if (!_waiting.TryGetValue(message.Sequence, out var waiting))
+            return;
+
+        TimeSpan delay = Clock.Now - new TimeSpan(waiting.SentAt);
+        IEnumerable<DownstreamMapping> mappings = (EchoTlv.ReadAll(bytes.AsSpan(EchoMessage.Size)) ?? [])
+            .Where(tlv => tlv.Type == EchoTlv.Mapping)
+            .Select(tlv => DownstreamMapping.Read(tlv.Value))
+            .OfType<DownstreamMapping>();
+        waiting.Reply.TrySetResult(new EchoReply(from, message, bytes.Length, delay, [.. mappings]));
     }
 }

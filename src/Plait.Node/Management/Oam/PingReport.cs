@@ -1,40 +1,35 @@
-using System.Buffers;
 using System.Threading.Channels;
+using Plait.Model.Status;
 using Plait.Node.Management.Control;
 
 namespace Plait.Node.Management.Oam;
 
+/// <summary>The reply to one request, or null if none came. The target is an index.</summary>
+internal sealed record PingResult(int Target, long Round, EchoReply? Reply);
+
 /// <summary>What <c>plait ping</c> prints.</summary>
-internal sealed class PingReport(Reply output, string title, PingTarget[] targets, bool json, bool quiet)
+internal sealed class PingReport(Reply output, PingTargets targets, bool json, bool quiet)
 {
     private const int BarWidth = 20;
 
-    private readonly Sums[] _sums = [.. targets.Select(_ => new Sums())];
+    private readonly PingSums[] _sums = [.. targets.All.Select(_ => new PingSums())];
 
-    public Task BeginAsync() => json ? Task.CompletedTask : output.WriteLineAsync($"PING {title}");
+    public Task BeginAsync() => json ? Task.CompletedTask : output.WriteLineAsync($"PING {targets.Title}");
 
-    public async Task WriteAsync(ChannelReader<(int Target, long Round, EchoReply? Reply)> results)
+    public async Task WriteAsync(ChannelReader<PingResult> results)
     {
-        await foreach ((int index, long round, EchoReply? reply) in results.ReadAllAsync())
+        await foreach (PingResult result in results.ReadAllAsync())
         {
-            _sums[index].Add(reply);
-            string target = targets[index].Name.Length == 0 ? "" : $"{targets[index].Name}: ";
-            if (!quiet && !json)
-            {
-                await output.WriteLineAsync(
-                    target
-                        + (
-                            reply is null ? $"no reply: seq={round}"
-                            : reply.HasArrived
-                                ? $"{reply.Bytes} bytes from {reply.From}: seq={round} time={reply.Delay.TotalMilliseconds:0.000} ms"
-                            : $"From {reply.From}: seq={round} {reply.Meaning}"
-                        )
-                );
-            }
+            _sums[result.Target].Add(result.Reply);
+            if (quiet || json)
+                continue;
+
+            string name = targets.All[result.Target].Name;
+            await output.WriteLineAsync(name.Length == 0 ? Describe(result) : $"{name}: {Describe(result)}");
         }
     }
 
-    /// <summary>Returns whether every target was reached.</summary>
+    /// <summary>Writes the sums, and returns whether every target was reached.</summary>
     public async Task<bool> EndAsync(bool draws)
     {
         if (json)
@@ -46,27 +41,37 @@ internal sealed class PingReport(Reply output, string title, PingTarget[] target
         return _sums.All(sums => sums.Received > 0);
     }
 
+    private static string Describe(PingResult result) =>
+        result.Reply switch
+        {
+            null => $"no reply: seq={result.Round}",
+            { HasArrived: true } reply =>
+                $"{reply.Bytes} bytes from {reply.From}: seq={result.Round} time={reply.Delay.TotalMilliseconds:0.000} ms",
+            var reply => $"From {reply.From}: seq={result.Round} {reply.Meaning}",
+        };
+
     private static string Bar(double share) =>
         new string('#', (int)Math.Ceiling(share * BarWidth)).PadRight(BarWidth, '.');
 
-    private static string? Hint(PingTarget target, Sums sums) =>
+    private static string? Hint(PingTarget target, PingSums sums) =>
         sums is { Sent: > 0, Received: 0, Errors: 0 } ? target.NoReplyHint : null;
 
     private async Task WriteSumsAsync()
     {
-        foreach ((PingTarget target, Sums sums) in targets.Zip(_sums))
+        foreach ((PingTarget target, PingSums sums) in targets.All.Zip(_sums))
         {
+            string errors = sums.Errors > 0 ? $"+{sums.Errors} errors, " : "";
             await output.WriteLineAsync("");
+            await output.WriteLineAsync($"--- {targets.FullName(target)} ping statistics ---");
             await output.WriteLineAsync(
-                $"--- {title}{(target.Name.Length == 0 ? "" : $", {target.Name}")} ping statistics ---"
-            );
-            await output.WriteLineAsync(
-                $"{sums.Sent} packets transmitted, {sums.Received} received, {(sums.Errors > 0 ? $"+{sums.Errors} errors, " : "")}{sums.Loss * 100:0.#}% packet loss"
+                $"{sums.Sent} packets transmitted, {sums.Received} received, {errors}{sums.Loss * 100:0.#}% packet loss"
             );
             if (sums.Received > 0)
-                await output.WriteLineAsync(
-                    $"rtt min/avg/max/mdev = {sums.Least:0.000}/{sums.Mean:0.000}/{sums.Most:0.000}/{sums.Deviation:0.000} ms"
-                );
+            {
+                string times = $"{sums.Min:0.000}/{sums.Mean:0.000}/{sums.Max:0.000}/{sums.Deviation:0.000}";
+                await output.WriteLineAsync($"rtt min/avg/max/mdev = {times} ms");
+            }
+
             if (Hint(target, sums) is { } hint)
                 await output.WriteLineAsync($"no reply: {hint}");
         }
@@ -76,81 +81,41 @@ internal sealed class PingReport(Reply output, string title, PingTarget[] target
     {
         double slowest = _sums.Max(sums => sums.Mean);
         await output.WriteLineAsync($"{"", -10}  {"LOSS", -25}  DELAY");
-        foreach ((PingTarget target, Sums sums) in targets.Zip(_sums))
-            await output.WriteLineAsync(
-                $"{target.Name, -10}  {Bar(sums.Loss)} {sums.Loss * 100, 3:0}%  {(sums.Received == 0 ? sums.Error ?? "-" : $"{Bar(sums.Mean / slowest)} {sums.Mean:0.000} ms")}"
-            );
+        foreach ((PingTarget target, PingSums sums) in targets.All.Zip(_sums))
+        {
+            string loss = $"{Bar(sums.Loss)} {sums.Loss * 100, 3:0}%";
+            string? delay = sums.Received > 0 ? $"{Bar(sums.Mean / slowest)} {sums.Mean:0.000} ms" : sums.LastError;
+            await output.WriteLineAsync($"{target.Name, -10}  {loss}  {delay ?? "-"}");
+        }
+
+        int good = _sums.Count(sums => sums is { Loss: 0, Sent: > 0 });
+        int lossy = _sums.Count(sums => sums.Loss is > 0 and < 1);
+        int dead = _sums.Count(sums => sums.Loss == 1);
         await output.WriteLineAsync("");
-        await output.WriteLineAsync(
-            $"{targets.Length} ports: {_sums.Count(sums => sums is { Loss: 0, Sent: > 0 })} good, {_sums.Count(sums => sums.Loss is > 0 and < 1)} lossy, {_sums.Count(sums => sums.Loss == 1)} dead"
-        );
-        if (_sums.All(sums => sums.Received == 0) && Hint(targets[0], _sums[0]) is { } hint)
+        await output.WriteLineAsync($"{_sums.Length} ports: {good} good, {lossy} lossy, {dead} dead");
+        if (_sums.All(sums => sums.Received == 0) && Hint(targets.All[0], _sums[0]) is { } hint)
             await output.WriteLineAsync($"no reply: {hint}");
     }
 
     private async Task WriteJsonAsync()
     {
-        foreach ((PingTarget target, Sums sums) in targets.Zip(_sums))
+        foreach ((PingTarget target, PingSums sums) in targets.All.Zip(_sums))
         {
-            await output.WriteAsync(
-                new ArrayBufferWriter<byte>()
-                    .WriteObject(line =>
-                    {
-                        line.WriteString("target", target.Name.Length == 0 ? title : target.Name);
-                        line.WriteNumber("sent", sums.Sent);
-                        line.WriteNumber("received", sums.Received);
-                        line.WriteNumber("errors", sums.Errors);
-                        if (Hint(target, sums) is { } hint)
-                            line.WriteString("hint", hint);
-                        foreach (
-                            (string name, double value) in sums.Received == 0
-                                ? []
-                                : new[] { ("min-ms", sums.Least), ("avg-ms", sums.Mean), ("max-ms", sums.Most) }
-                        )
-                            line.WriteNumber(name, Math.Round(value, 3));
-                    })
-                    .WrittenMemory
-            );
-        }
-    }
+            double? Time(double milliseconds) => sums.Received > 0 ? Math.Round(milliseconds, 3) : null;
 
-    /// <summary>Times are in milliseconds.</summary>
-    private sealed class Sums
-    {
-        private double _total,
-            _squares;
-
-        public long Sent { get; private set; }
-
-        public long Received { get; private set; }
-
-        public long Errors { get; private set; }
-
-        public string? Error { get; private set; }
-
-        public double Least { get; private set; } = double.MaxValue;
-
-        public double Most { get; private set; }
-
-        public double Loss => Sent == 0 ? 0 : 1 - (double)Received / Sent;
-
-        public double Mean => _total / Math.Max(Received, 1);
-
-        public double Deviation => Math.Sqrt(Math.Max(0, _squares / Received - Mean * Mean));
-
-        public void Add(EchoReply? reply)
-        {
-            (Sent, Errors, Error) = reply is { HasArrived: false }
-                ? (Sent + 1, Errors + 1, reply.Meaning)
-                : (Sent + 1, Errors, Error);
-            if (reply is { HasArrived: true, Delay.TotalMilliseconds: var time })
-                (Received, _total, _squares, Least, Most) = (
-                    Received + 1,
-                    _total + time,
-                    _squares + time * time,
-                    Math.Min(Least, time),
-                    Math.Max(Most, time)
-                );
+            var line = new PingReply(
+                targets.ShortName(target),
+                sums.Sent,
+                sums.Received,
+                sums.Errors,
+                Hint(target, sums)
+            )
+            {
+                MinMs = Time(sums.Min),
+                AvgMs = Time(sums.Mean),
+                MaxMs = Time(sums.Max),
+            };
+            await output.WriteAsync(StatusJson.Line(line, StatusJson.Plain.PingReply));
         }
     }
 }

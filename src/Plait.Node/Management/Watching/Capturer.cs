@@ -5,15 +5,16 @@ using Plait.Capture;
 using Plait.Engine.Core.Tracing;
 using Plait.Engine.Storage;
 using Plait.Model;
+using Plait.Model.Status;
 using Plait.Node.Components;
 using Plait.Node.Core;
-using Plait.Node.Management.Control;
 using Plait.Wire;
 
 namespace Plait.Node.Management.Watching;
 
 /// <summary>Writes each packet that matches as pcapng, as it arrives and as it leaves.</summary>
-internal sealed class Capturer(NodeRuntime node, Request request) : TraceSession(node, request, long.MaxValue)
+internal sealed class Capturer(NodeRuntime node, CaptureRequest request)
+    : TraceSession(node, request.Packets ?? new(), long.MaxValue)
 {
     private const int QueueBytes = 4 << 20,
         LongestName = 255 * sizeof(char),

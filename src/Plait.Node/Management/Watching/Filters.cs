@@ -1,44 +1,39 @@
-using Plait.Config;
 using Plait.Engine.Tables;
 using Plait.Model;
+using Plait.Model.Status;
 using Plait.Node.Management.Control;
 using Plait.Wire;
 
 namespace Plait.Node.Management.Watching;
 
+/// <summary>Checks the options of a trace or a capture, and makes the filter that the workers use.</summary>
 internal static class Filters
 {
-    public static PacketFilter Read(Request request, Fib fib) =>
+    public static PacketFilter Read(PacketSelection packets, Fib fib) =>
         new()
         {
-            Tunnel = Known(request, "tunnel", fib.AllTunnels.Select(tunnel => tunnel.Settings.Name)),
-            Interface = Known(request, "interface", fib.Interfaces.Select(one => one.Name)),
-            Label = (uint?)request.Number("label", 0, Labels.Last),
-            Host =
-                request["host"] is not { } host ? null
-                : Prefix.TryParse(host, out Prefix prefix) ? prefix
-                : throw request.Wrong("host", "an address or a prefix"),
-            Protocol = request["protocol"] is not { } protocol
-                ? null
-                : ProtocolNames.Parse(protocol)
-                    ?? throw request.Wrong("protocol", "a name such as tcp, udp or icmp, or a number up to 255"),
-            Port = (ushort?)request.Number("port", 1, ushort.MaxValue),
-            Dropped = request.Has("dropped"),
-            Reason = Known(request, "reason", Enum.GetValues<DropReason>().Select(reason => reason.Name())) is { } name
-                ? Enum.GetValues<DropReason>().First(reason => reason.Name() == name)
-                : null,
+            Tunnel = OptionCheck.Name("tunnel", packets.Tunnel, fib.AllTunnels.Select(tunnel => tunnel.Settings.Name)),
+            Interface = OptionCheck.Name("interface", packets.Interface, fib.Interfaces.Select(link => link.Name)),
+            Label = (uint?)OptionCheck.Number("label", packets.Label, 0, Labels.Last),
+            Host = packets.Host is { } host ? ReadHost(host) : null,
+            Protocol = packets.Protocol is { } protocol ? ReadProtocol(protocol) : null,
+            Port = (ushort?)OptionCheck.Number("port", packets.Port, 1, ushort.MaxValue),
+            Dropped = packets.Dropped,
+            Reason = packets.Reason is { } reason ? ReadReason(reason) : null,
         };
 
-    /// <summary>The name that a request gives for this key, as the node spells it.</summary>
-    public static string? Known(Request request, string key, IEnumerable<string> names)
+    private static Prefix ReadHost(string text) =>
+        Prefix.TryParse(text, out Prefix prefix)
+            ? prefix
+            : throw OptionCheck.Wrong("host", "an address or a prefix", text);
+
+    private static byte ReadProtocol(string text) =>
+        ProtocolNames.Parse(text)
+        ?? throw OptionCheck.Wrong("protocol", "a name such as tcp, udp or icmp, or a number up to 255", text);
+
+    private static DropReason ReadReason(string text)
     {
-        if (request[key] is not { } name)
-            return null;
-        string[] all = [.. names];
-        return Array.Find(all, one => one == name)
-            ?? Array.Find(all, one => one.Equals(name, StringComparison.OrdinalIgnoreCase))
-            ?? throw new UsageException(
-                $"the node has no {key} {UserText.Quote(name)}{(Spelling.Nearest(name, all) is { } nearest ? $"; did you mean {UserText.Quote(nearest)}?" : "")}"
-            );
+        Dictionary<string, DropReason> reasons = Enum.GetValues<DropReason>().ToDictionary(reason => reason.Name());
+        return reasons[OptionCheck.Name("reason", text, reasons.Keys)!];
     }
 }

@@ -1,6 +1,7 @@
 using System.Buffers;
 using Plait.Engine.Core.Tracing;
 using Plait.Model;
+using Plait.Model.Status;
 using Plait.Node.Components;
 using Plait.Node.Core;
 using Plait.Node.Management.Control;
@@ -12,22 +13,23 @@ namespace Plait.Node.Management.Watching;
 /// A trace or a capture for one client. Workers fill a bounded queue and never wake anyone; what does not fit is
 /// counted as missed.
 /// </summary>
-internal abstract class TraceSession(NodeRuntime node, Request request, long usualCount) : IObserver
+internal abstract class TraceSession(NodeRuntime node, PacketSelection selection, long defaultCount) : IObserver
 {
+    private const int PieceBytes = 64 * 1024;
     private static readonly TimeSpan Poll = TimeSpan.FromMilliseconds(20);
 
-    private readonly TimeSpan _limit = request.Time("duration") ?? TimeSpan.MaxValue;
-    private readonly long _count = request.Number("count", 0, long.MaxValue) switch
+    private readonly TimeSpan _limit = OptionCheck.Time("duration", selection.Duration) ?? TimeSpan.MaxValue;
+    private readonly long _count = OptionCheck.Number("count", selection.Count, 0, long.MaxValue) switch
     {
-        null => usualCount,
+        null => defaultCount,
         0 => long.MaxValue,
         { } count => count,
     };
     private readonly TimeSpan _sinceEpoch = DateTime.UtcNow - DateTime.UnixEpoch - Clock.Now;
-    private long _taken,
-        _missed;
+    private long _taken;
+    private long _missed;
 
-    protected PacketFilter Filter { get; } = Filters.Read(request, node.Fib);
+    protected PacketFilter Filter { get; } = Filters.Read(selection, node.Fib);
 
     protected long Written { get; private set; }
 
@@ -47,16 +49,15 @@ internal abstract class TraceSession(NodeRuntime node, Request request, long usu
         node.Attach(this);
         try
         {
-            await reply.NoteAsync(
-                $"{Doing} on {node.Current.Settings.Name}{(_count == long.MaxValue ? "" : $", for {TraceFormatter.Some(_count, "packet")}")}; Ctrl-C stops"
-            );
+            string limit = _count == long.MaxValue ? "" : $", for {TraceFormatter.Some(_count, "packet")}";
+            await reply.NoteAsync($"{Doing} on {node.Current.Settings.Name}{limit}; Ctrl-C stops");
             Begin(output);
             for (TimeSpan start = Clock.Now; Written < _count; output.ResetWrittenCount())
             {
                 // Workers let go first, or under load the queues would never run dry.
                 if (reply.IsStopped || Clock.Now - start >= _limit)
                     Detach();
-                while (Written < _count && output.WrittenCount < 1 << 16 && TryWrite(output))
+                while (Written < _count && output.WrittenCount < PieceBytes && TryWrite(output))
                     Written++;
                 if (output.WrittenCount > 0)
                     await reply.WriteAsync(output.WrittenMemory);
@@ -71,10 +72,9 @@ internal abstract class TraceSession(NodeRuntime node, Request request, long usu
             Detach();
         }
 
-        await reply.NoteAsync(
-            $"{TraceFormatter.Some(Written, "packet")}{(Missed > 0 ? $"; {Missed} more missed, since they came faster than they were read" : "")}"
-        );
-        return Reply.Success;
+        string missed = Missed > 0 ? $"; {Missed} more missed, since they came faster than they were read" : "";
+        await reply.NoteAsync(TraceFormatter.Some(Written, "packet") + missed);
+        return ExitCode.Success;
     }
 
     public virtual void Saw(int thread, PacketTrace packet, ReadOnlySpan<Pinned> bytes) { }

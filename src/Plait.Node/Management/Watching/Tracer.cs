@@ -3,35 +3,33 @@ using System.Collections.Concurrent;
 using System.Text;
 using Plait.Engine.Core.Tracing;
 using Plait.Model;
+using Plait.Model.Status;
 using Plait.Node.Components;
 using Plait.Node.Core;
-using Plait.Node.Management.Control;
+using Plait.Node.Management.Status;
 
 namespace Plait.Node.Management.Watching;
 
 /// <summary>Tells in words what became of each packet that matches.</summary>
-internal sealed class Tracer(NodeRuntime node, Request request) : TraceSession(node, request, UsualCount)
+internal sealed class Tracer(NodeRuntime node, TraceRequest request)
+    : TraceSession(node, request.Packets ?? new(), TraceRequest.DefaultCount)
 {
-    public const int UsualCount = 10;
-
     private const int MaxWaiting = 4096;
     private static readonly DropReason[] Reasons = Enum.GetValues<DropReason>();
     private static readonly TimeSpan KernelPoll = TimeSpan.FromMilliseconds(250),
         Settling = TimeSpan.FromMilliseconds(20);
 
     private readonly NodeRuntime _node = node;
-    private readonly bool _json = request.Has("json");
+    private readonly bool _json = request.Json;
     private readonly ConcurrentQueue<(PacketTrace Packet, long Turn)> _traces = [];
     private readonly PriorityQueue<PacketTrace, (TimeSpan, long)> _byTime = new();
     private readonly long[] _lost = new long[Reasons.Length];
 
     // The kernel's drops are known by their counts alone.
-    private readonly Dictionary<DropReason, long> _kernel = new[]
-    {
-        DropReason.SocketDrop,
-        DropReason.InterfaceQueueFull,
-        DropReason.OtherTenant,
-    }.ToDictionary(reason => reason, node.CountDrops);
+    private readonly Dictionary<DropReason, long> _kernel = StatusSource.KernelReasons.ToDictionary(
+        reason => reason,
+        node.CountDrops
+    );
     private TimeSpan _asksKernelAt;
     private int _waiting;
 
@@ -101,7 +99,11 @@ internal sealed class Tracer(NodeRuntime node, Request request) : TraceSession(n
     {
         _asksKernelAt = Clock.Now + KernelPoll;
         foreach ((DropReason reason, long before) in _kernel.ToArray())
-            Lost(reason, (int)Math.Min((_kernel[reason] = _node.CountDrops(reason)) - before, int.MaxValue));
+        {
+            long now = _node.CountDrops(reason);
+            _kernel[reason] = now;
+            Lost(reason, (int)Math.Min(now - before, int.MaxValue));
+        }
     }
 
     private void Write(
@@ -125,15 +127,14 @@ internal sealed class Tracer(NodeRuntime node, Request request) : TraceSession(n
             return;
         }
 
-        output.WriteObject(json =>
-        {
-            json.WriteNumber("number", Written + 1);
-            json.WriteString("time", $"{time:yyyy-MM-dd'T'HH:mm:ss.ffffff'Z'}");
-            json.WriteString("arrival", rx);
-            json.WriteString("packet", layers);
-            json.WriteStrings("steps", steps);
-            if (fate is { } reason)
-                json.WriteString("dropped", reason.Name());
-        });
+        var reply = new TraceReply(
+            Written + 1,
+            $"{time:yyyy-MM-dd'T'HH:mm:ss.ffffff'Z'}",
+            rx,
+            layers,
+            steps,
+            fate?.Name()
+        );
+        output.Write(StatusJson.Line(reply, StatusJson.Plain.TraceReply));
     }
 }

@@ -1,6 +1,7 @@
 using CsCheck;
 using Plait.Engine.Tables.DetNet;
 using Plait.Model;
+using Plait.Model.Status;
 
 namespace Plait.Tests.Engine.DetNet;
 

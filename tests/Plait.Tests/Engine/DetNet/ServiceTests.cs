@@ -2,6 +2,7 @@ using Plait.Engine.Core;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.DetNet;
 using Plait.Model;
+using Plait.Model.Status;
 using Plait.Wire;
 
 namespace Plait.Tests.Engine.DetNet;

@@ -1,0 +1,154 @@
+using System.Text.Json.Serialization;
+
+namespace Plait.Model.Status;
+
+internal enum ServiceState
+{
+    /// <summary>It has had no packet yet.</summary>
+    Idle,
+    Up,
+
+    /// <summary>A member or an output has a fault, which need not stop the flow.</summary>
+    Degraded,
+
+    /// <summary>It receives members, and their packets have stopped.</summary>
+    Silent,
+
+    /// <summary>It can take no packet, or can send none anywhere.</summary>
+    Down,
+}
+
+/// <summary>The state of a member that a service receives.</summary>
+internal enum MemberState
+{
+    /// <summary>Nothing has come on it yet, and little or nothing on the others.</summary>
+    Idle,
+    Up,
+
+    /// <summary>It brings no packet inside the window, though it did before or the others do.</summary>
+    Silent,
+
+    /// <summary>
+    /// It misses more than a few of the packets that the others bring, or if it is alone, of the numbers.
+    /// </summary>
+    Lossy,
+}
+
+/// <summary>The state of a member that a service sends.</summary>
+internal enum SendingState
+{
+    Up,
+
+    /// <summary>Its tunnel's probes get no answer, and its copies still leave.</summary>
+    Unanswered,
+    Down,
+}
+
+/// <summary>A DetNet service. The counts of elimination are null unless it receives numbered packets.</summary>
+internal sealed record ServiceStatus
+{
+    public required ServiceState State { get; init; }
+
+    [JsonIgnore]
+    public bool IsUp => State is not (ServiceState.Down or ServiceState.Silent);
+
+    public string? Reason { get; init; }
+
+    public required int SequenceBits { get; init; }
+
+    public required long Packets { get; init; }
+
+    public required long Bytes { get; init; }
+
+    public required long Policed { get; init; }
+
+    public long? Oam { get; init; }
+
+    public long? First { get; init; }
+
+    public long? Duplicate { get; init; }
+
+    public long? Lost { get; init; }
+
+    public long? Late { get; init; }
+
+    public long? OutOfWindow { get; init; }
+
+    public long? Resets { get; init; }
+
+    public long? Restarts { get; init; }
+
+    public int? Held { get; init; }
+
+    public long? DelayUs { get; init; }
+
+    public required IReadOnlyList<ServiceInputStatus> From { get; init; }
+
+    public required IReadOnlyList<ServiceOutputStatus> To { get; init; }
+}
+
+/// <summary>A member that a service receives, or else only the interface that it takes packets from.</summary>
+internal sealed record ServiceInputStatus
+{
+    [JsonIgnore]
+    public bool IsMember => State is not null;
+
+    public string? Interface { get; init; }
+
+    public uint? Label { get; init; }
+
+    public string? Tunnel { get; init; }
+
+    public int? SourcePort { get; init; }
+
+    public int? Dscp { get; init; }
+
+    public MemberState? State { get; init; }
+
+    public long? First { get; init; }
+
+    public long? Duplicate { get; init; }
+
+    public long? Lost { get; init; }
+
+    public long? Late { get; init; }
+
+    public long? OutOfWindow { get; init; }
+
+    public long? DelayUs { get; init; }
+
+    public long? MaxDelayUs { get; init; }
+}
+
+/// <summary>A member that a service sends, or else only the interface that it delivers to, or its lookup.</summary>
+internal sealed record ServiceOutputStatus
+{
+    [JsonIgnore]
+    public bool IsMember => State is not null;
+
+    public string? Interface { get; init; }
+
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public bool Lookup { get; init; }
+
+    public string? Tunnel { get; init; }
+
+    public int? SourcePort { get; init; }
+
+    public int? RemotePort { get; init; }
+
+    public int? Dscp { get; init; }
+
+    /// <summary>The aggregate that it enters, in place of a tunnel.</summary>
+    public string? Service { get; init; }
+
+    public IReadOnlyList<uint>? Labels { get; init; }
+
+    public int? Tc { get; init; }
+
+    public SendingState? State { get; init; }
+
+    public long? Packets { get; init; }
+
+    public long? Dropped { get; init; }
+}

@@ -1,0 +1,78 @@
+using Plait.Engine.Protocols.Joins;
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.Bier;
+using Plait.Model.Settings;
+using Plait.Model.Status;
+
+namespace Plait.Node.Management.Status;
+
+/// <summary>Makes the status of a BIER subdomain. Its tables are read a row at a time.</summary>
+internal static class BierReader
+{
+    public static SubdomainStatus Read(Subdomain subdomain, MulticastFlowOverlay overlay)
+    {
+        SubdomainSettings settings = subdomain.Settings;
+        return new SubdomainStatus
+        {
+            Subdomain = settings.Id,
+            BitstringLength = settings.Length,
+            BfrId = settings.BfrId,
+            MaxBfrId = settings.MaxBfrId,
+            BiftId = settings.BiftId,
+            Label = settings.Label,
+            Mtu = subdomain.Room,
+            Originated = subdomain.Originated.Sent.Packets,
+            Received = subdomain.Counters.Received.Packets,
+            Delivered = subdomain.Counters.Sent.Packets,
+            Interface = subdomain.OwnFlows?.Interface.Name,
+            Neighbors = subdomain.Neighbors.Select(ReadNeighbor),
+            Bift = subdomain.Sets.SelectMany(ReadBift),
+            Groups = subdomain.Flows.SelectMany(ReadGroups),
+            Joins = overlay.LocalJoins(subdomain).Select(join => new JoinStatus(join.Group.ToString(), SourceOf(join))),
+        };
+    }
+
+    private static BierNeighborStatus ReadNeighbor(BierNeighbor neighbor)
+    {
+        Traffic sent = neighbor.Counters.Sent;
+        return new BierNeighborStatus(
+            neighbor.Tunnel.Settings.Name,
+            neighbor.Tunnel.IsUp ? TunnelState.Up : TunnelState.Down,
+            neighbor.Settings.Label,
+            string.Join(',', neighbor.Settings.BfrIds),
+            sent.Packets,
+            sent.Bytes
+        );
+    }
+
+    private static IEnumerable<BiftRowStatus> ReadBift(Bift bift)
+    {
+        foreach (BiftEntry entry in bift.Entries.Where(entry => entry.Branches.Length > 0))
+        {
+            var routers = new Tree(bift.Subdomain.Settings.Length, [(bift.Set, entry.Bits)]);
+            Dictionary<string, string> masks = [];
+            foreach (Branch branch in entry.Branches)
+                masks[branch.Neighbor.Tunnel.Settings.Name] = Convert.ToHexStringLower(branch.Mask).TrimStart('0');
+            yield return new BiftRowStatus(bift.Set, Ranges(routers.BfrIds), masks);
+        }
+    }
+
+    private static IEnumerable<GroupStatus> ReadGroups(FlowTable flows)
+    {
+        foreach ((Join join, Tree tree) in flows.Trees.OrderBy(flow => (flow.Key.Group.Bits, flow.Key.Source.Bits)))
+        {
+            yield return new GroupStatus(
+                join.Group.ToString(),
+                SourceOf(join),
+                flows.Interface.Name,
+                Ranges(tree.BfrIds),
+                Ranges(tree.BfrIds.Where(id => !flows.IsFixed(join, id))),
+                tree.Labels
+            );
+        }
+    }
+
+    private static string? SourceOf(Join join) => join.Source.IsAny ? null : join.Source.ToString();
+
+    private static string Ranges(IEnumerable<int> bfrIds) => string.Join(',', IdRange.Of(bfrIds));
+}
