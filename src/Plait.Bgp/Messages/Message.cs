@@ -15,11 +15,17 @@ internal enum MessageType : byte
 /// <summary>What all messages share (RFC 4271 section 4.1).</summary>
 internal static class Message
 {
-    public const int HeaderSize = 19,
-        MaxSize = 4096;
+    public const int HeaderSize = 19;
+    public const int MaxSize = 4096;
     public const byte VpnSafi = 128;
 
+    private const int MarkerSize = 16;
+    private const int TypeOffset = 18;
+
     public static ushort Afi(bool v6) => (ushort)(v6 ? 2 : 1);
+
+    /// <summary>A VPN family as a capability and a ROUTE-REFRESH name it, with a reserved byte in the middle.</summary>
+    public static byte[] VpnFamily(bool v6) => [.. Be16(Afi(v6)), 0, VpnSafi];
 
     /// <summary>Whether the family is VPN-IPv6 or VPN-IPv4; null for any other.</summary>
     public static bool? IsV6(ReadOnlySpan<byte> afi, byte safi) =>
@@ -54,26 +60,28 @@ internal static class Message
         body = default;
         if (stream.Length < HeaderSize)
             return false;
-        (int length, type) = (BinaryPrimitives.ReadUInt16BigEndian(stream[16..]), (MessageType)stream[18]);
-        if (stream[..16].ContainsAnyExcept(byte.MaxValue))
-            throw new BgpException(new Notification(1, 1));
+        int length = BinaryPrimitives.ReadUInt16BigEndian(stream[MarkerSize..]);
+        type = (MessageType)stream[TypeOffset];
+        if (stream[..MarkerSize].ContainsAnyExcept(byte.MaxValue))
+            throw new BgpException(Notification.Of(HeaderError.ConnectionNotSynchronized));
         if (type is < MessageType.Open or > MessageType.RouteRefresh)
-            throw new BgpException(new Notification(1, 3, [stream[18]]));
-        int least =
-            HeaderSize
-            + type switch
-            {
-                MessageType.Open => 10,
-                MessageType.Update or MessageType.RouteRefresh => 4,
-                MessageType.Notification => 2,
-                _ => 0,
-            };
-        if (length < least || length > (type == MessageType.Keepalive ? least : MaxSize))
-            throw new BgpException(new Notification(1, 2, Be16(length)));
+            throw new BgpException(Notification.Of(HeaderError.BadMessageType, [(byte)type]));
+        int maxLength = type == MessageType.Keepalive ? HeaderSize : MaxSize;
+        if (length < HeaderSize + MinBodySize(type) || length > maxLength)
+            throw new BgpException(Notification.Of(HeaderError.BadMessageLength, Be16(length)));
         if (stream.Length < length)
             return false;
         body = stream[HeaderSize..length];
         stream = stream[length..];
         return true;
     }
+
+    private static int MinBodySize(MessageType type) =>
+        type switch
+        {
+            MessageType.Open => 10,
+            MessageType.Update or MessageType.RouteRefresh => 4,
+            MessageType.Notification => 2,
+            _ => 0,
+        };
 }

@@ -1,37 +1,126 @@
 namespace Plait.Bgp.Messages;
 
-/// <summary>Why a session ends (RFC 4271 section 4.5, RFC 4486).</summary>
-internal sealed record Notification(byte Code, byte Subcode, byte[]? Data = null)
+/// <summary>RFC 4271 section 4.5.</summary>
+internal enum ErrorCode : byte
 {
-    public static readonly Notification HoldTimerExpired = new(4, 0),
-        Shutdown = new(6, 2),
-        Reconfigured = new(6, 6),
-        MalformedAttributes = new(3, 1),
-        BadMultiprotocol = new(3, 9);
+    MessageHeader = 1,
+    OpenMessage = 2,
+    UpdateMessage = 3,
+    HoldTimerExpired = 4,
+    FiniteStateMachine = 5,
+    Cease = 6,
+}
 
-    public byte[] ToBytes() => [Code, Subcode, .. Data ?? []];
+/// <summary>RFC 4271 section 6.1.</summary>
+internal enum HeaderError : byte
+{
+    ConnectionNotSynchronized = 1,
+    BadMessageLength = 2,
+    BadMessageType = 3,
+}
 
-    public override string ToString() =>
-        (Code, Subcode) switch
+/// <summary>RFC 4271 section 6.2, and RFC 5492 section 5.</summary>
+internal enum OpenError : byte
+{
+    Unspecific = 0,
+    UnsupportedVersionNumber = 1,
+    BadPeerAs = 2,
+    BadBgpIdentifier = 3,
+    UnsupportedOptionalParameter = 4,
+    UnacceptableHoldTime = 6,
+    UnsupportedCapability = 7,
+}
+
+/// <summary>RFC 4271 section 6.3.</summary>
+internal enum UpdateError : byte
+{
+    MalformedAttributeList = 1,
+    UnrecognizedWellKnownAttribute = 2,
+    OptionalAttributeError = 9,
+    InvalidNetworkField = 10,
+}
+
+/// <summary>The state in which a message came out of turn (RFC 6608 section 3).</summary>
+internal enum StateMachineError : byte
+{
+    InOpenSent = 1,
+    InOpenConfirm = 2,
+    InEstablished = 3,
+}
+
+/// <summary>RFC 4486 section 3.</summary>
+internal enum CeaseReason : byte
+{
+    MaximumPrefixesReached = 1,
+    AdministrativeShutdown = 2,
+    PeerDeconfigured = 3,
+    AdministrativeReset = 4,
+    ConnectionRejected = 5,
+    OtherConfigurationChange = 6,
+}
+
+/// <summary>Why a session ends.</summary>
+internal sealed record Notification(ErrorCode Code, byte Subcode, byte[]? Data = null)
+{
+    public static readonly Notification HoldTimerExpired = new(ErrorCode.HoldTimerExpired, 0);
+    public static readonly Notification Shutdown = Of(CeaseReason.AdministrativeShutdown);
+    public static readonly Notification Reconfigured = Of(CeaseReason.OtherConfigurationChange);
+    public static readonly Notification MalformedAttributes = Of(UpdateError.MalformedAttributeList);
+    public static readonly Notification BadMultiprotocol = Of(UpdateError.OptionalAttributeError);
+
+    /// <summary>Whether it blames what the other end has sent, so that trying again soon would not help.</summary>
+    public bool BlamesMessage => Code <= ErrorCode.UpdateMessage;
+
+    private string Words =>
+        Code switch
         {
-            (1, _) => "a message's header is wrong",
-            (2, 1) => "the version is not 4",
-            (2, 2) => "the AS numbers differ; both ends need the same 'as'",
-            (2, 3) => "a router id is 0, or is the other end's too",
-            (2, 6) => "the hold time is refused",
-            (2, 7) => "the two ends have no VPN address family in common",
-            (2, _) => "the OPEN is malformed",
-            (3, _) => "an UPDATE is malformed",
-            (4, _) => "nothing came within the hold time",
-            (5, _) => "a message came out of turn",
-            (6, 1) => "there are too many routes",
-            (6, 2) => "it is shut down",
-            (6, 3) => "it is no longer configured",
-            (6, 4) => "it is reset",
-            (6, 5) => "the connection is refused",
-            (6, 6) => "the configuration has changed",
+            ErrorCode.MessageHeader => "a message's header is wrong",
+            ErrorCode.OpenMessage => Describe((OpenError)Subcode),
+            ErrorCode.UpdateMessage => "an UPDATE is malformed",
+            ErrorCode.HoldTimerExpired => "nothing came within the hold time",
+            ErrorCode.FiniteStateMachine => "a message came out of turn",
+            ErrorCode.Cease => Describe((CeaseReason)Subcode),
             _ => "it has ended",
-        } + $" (code {Code}/{Subcode})";
+        };
+
+    public static Notification Of(HeaderError error, byte[]? data = null) => new(ErrorCode.MessageHeader, (byte)error, data);
+
+    public static Notification Of(OpenError error, byte[]? data = null) => new(ErrorCode.OpenMessage, (byte)error, data);
+
+    public static Notification Of(UpdateError error, byte[]? data = null) => new(ErrorCode.UpdateMessage, (byte)error, data);
+
+    public static Notification Of(StateMachineError error) => new(ErrorCode.FiniteStateMachine, (byte)error);
+
+    public static Notification Of(CeaseReason reason) => new(ErrorCode.Cease, (byte)reason);
+
+    public static Notification Parse(ReadOnlySpan<byte> body) => new((ErrorCode)body[0], body[1]);
+
+    public byte[] ToBytes() => [(byte)Code, Subcode, .. Data ?? []];
+
+    public override string ToString() => $"{Words} (code {(byte)Code}/{Subcode})";
+
+    private static string Describe(OpenError error) =>
+        error switch
+        {
+            OpenError.UnsupportedVersionNumber => "the version is not 4",
+            OpenError.BadPeerAs => "the AS numbers differ; both ends need the same 'as'",
+            OpenError.BadBgpIdentifier => "a router id is 0, or is the other end's too",
+            OpenError.UnacceptableHoldTime => "the hold time is refused",
+            OpenError.UnsupportedCapability => "the two ends have no VPN address family in common",
+            _ => "the OPEN is malformed",
+        };
+
+    private static string Describe(CeaseReason reason) =>
+        reason switch
+        {
+            CeaseReason.MaximumPrefixesReached => "there are too many routes",
+            CeaseReason.AdministrativeShutdown => "it is shut down",
+            CeaseReason.PeerDeconfigured => "it is no longer configured",
+            CeaseReason.AdministrativeReset => "it is reset",
+            CeaseReason.ConnectionRejected => "the connection is refused",
+            CeaseReason.OtherConfigurationChange => "the configuration has changed",
+            _ => "it has ended",
+        };
 }
 
 /// <summary>A fault of the peer's for which the session is reset.</summary>

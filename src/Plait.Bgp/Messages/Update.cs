@@ -21,17 +21,15 @@ internal ref struct Update
 
     public Update(ReadOnlySpan<byte> body, uint ownAs, bool fourByteAs, bool usesEncapsulation)
     {
-        (_ownAs, _fourByteAs, _usesEncapsulation, Attributes) = (
-            ownAs,
-            fourByteAs,
-            usesEncapsulation,
-            new PathAttributes()
-        );
+        _ownAs = ownAs;
+        _fourByteAs = fourByteAs;
+        _usesEncapsulation = usesEncapsulation;
+        Attributes = new PathAttributes();
         int start = 4 + ReadUInt16BigEndian(body);
         if (start > body.Length || start + ReadUInt16BigEndian(body[(start - 2)..]) is var end && end > body.Length)
             throw new BgpException(Notification.MalformedAttributes, "its lengths do not add up");
         if (!Nlri.ArePlainPrefixes(body[2..(start - 2)]) || !Nlri.ArePlainPrefixes(body[end..]))
-            throw new BgpException(new Notification(3, 10));
+            throw new BgpException(Notification.Of(UpdateError.InvalidNetworkField));
 
         _reaches = end < body.Length;
         ReadAttributes(body[start..end]);
@@ -134,7 +132,7 @@ internal ref struct Update
         else if (FlagsOf(type) is null && (flags & Optional) == 0)
         {
             throw new BgpException(
-                new Notification(3, 2, [flags, (byte)type, 0]),
+                Notification.Of(UpdateError.UnrecognizedWellKnownAttribute, [flags, (byte)type, 0]),
                 $"attribute {(int)type} is unknown and not optional"
             );
         }
