@@ -26,16 +26,20 @@ internal sealed record SessionSettings(Reflector Reflector, Address Local, uint 
 /// </summary>
 internal sealed class Session(SessionSettings settings, Speaker speaker)
 {
-    private static readonly TimeSpan ConnectTime = TimeSpan.FromSeconds(10),
-        OpenTime = TimeSpan.FromSeconds(30),
-        Moment = TimeSpan.FromSeconds(1),
-        Steady = TimeSpan.FromMinutes(1);
+    private const int MaxFailures = 6;
+
+    private static readonly TimeSpan ConnectTime = TimeSpan.FromSeconds(10);
+    private static readonly TimeSpan OpenTime = TimeSpan.FromSeconds(30);
+    private static readonly TimeSpan AnnounceRetry = TimeSpan.FromSeconds(1);
+
+    // A session that has lasted this long is no longer held to its earlier failures.
+    private static readonly TimeSpan SteadyAfter = TimeSpan.FromMinutes(1);
 
     private Open? _peer;
     private AdjRibOut? _adjRibOut;
-    private TimeSpan _hold,
-        _expiresAt,
-        _tellsAt = TimeSpan.MaxValue;
+    private TimeSpan _hold;
+    private TimeSpan _expiresAt;
+    private TimeSpan _tellsAt = TimeSpan.MaxValue;
     private bool _repeatsAll;
     private int _failures;
 
@@ -71,26 +75,38 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
     private IEnumerable<bool> Families => ((bool[])[false, true]).Where(_peer!.Has);
 
+    private StateMachineError OutOfTurn =>
+        State switch
+        {
+            SessionState.OpenSent => StateMachineError.InOpenSent,
+            SessionState.OpenConfirm => StateMachineError.InOpenConfirm,
+            _ => StateMachineError.InEstablished,
+        };
+
     /// <summary>Does what is due. <paramref name="isBacklogged"/> says that earlier output is still unsent.</summary>
     public void Run(TimeSpan now, bool isBacklogged = false)
     {
-        if (now >= _expiresAt && State == SessionState.Idle)
-            (State, _expiresAt) = (SessionState.Connect, now + ConnectTime);
-        else if (now >= _expiresAt && State == SessionState.Connect)
-            Lost("it does not answer; check the route, any firewall, and the password", now);
-        else if (now >= _expiresAt)
-            Close(Notification.HoldTimerExpired, now);
+        if (now >= _expiresAt)
+            Expire(now);
+        if (now < _tellsAt)
+            return;
 
-        if (now >= _tellsAt)
-            (_tellsAt, _repeatsAll) = (
-                isBacklogged || Tell(_repeatsAll) ? now + Moment : TimeSpan.MaxValue,
-                isBacklogged && _repeatsAll
-            );
+        // A peer that does not read gets nothing more to hold.
+        if (isBacklogged)
+        {
+            _tellsAt = now + AnnounceRetry;
+            return;
+        }
+
+        bool hasMore = Tell(_repeatsAll);
+        _repeatsAll = false;
+        _tellsAt = hasMore ? now + AnnounceRetry : TimeSpan.MaxValue;
     }
 
     public void Connected(TimeSpan now)
     {
-        (State, _expiresAt) = (SessionState.OpenSent, now + OpenTime);
+        State = SessionState.OpenSent;
+        _expiresAt = now + OpenTime;
         Message.Write(
             Output,
             MessageType.Open,
@@ -142,7 +158,33 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         if (!_peer!.Refreshes)
             Close(Notification.Reconfigured, now);
         foreach (bool v6 in _peer.Refreshes ? Families : [])
-            Message.Write(Output, MessageType.RouteRefresh, [.. Message.Be16(Message.Afi(v6)), 0, Message.VpnSafi]);
+            Message.Write(Output, MessageType.RouteRefresh, Message.VpnFamily(v6));
+    }
+
+    // A reflector that restarts is tried again soon. One that is at odds with this node is given more time.
+    private static TimeSpan Backoff(int failures, bool isFault)
+    {
+        const double SoonSeconds = 0.25;
+        const double MaxSoonSeconds = 4;
+        int factor = 1 << failures;
+        return TimeSpan.FromSeconds(isFault ? factor : Math.Min(SoonSeconds * factor, MaxSoonSeconds));
+    }
+
+    private void Expire(TimeSpan now)
+    {
+        switch (State)
+        {
+            case SessionState.Idle:
+                State = SessionState.Connect;
+                _expiresAt = now + ConnectTime;
+                break;
+            case SessionState.Connect:
+                Lost("it does not answer; check the route, any firewall, and the password", now);
+                break;
+            default:
+                Close(Notification.HoldTimerExpired, now);
+                break;
+        }
     }
 
     private void Take(MessageType type, ReadOnlySpan<byte> body, TimeSpan now)
@@ -150,12 +192,8 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         switch (State, type)
         {
             case (_, MessageType.Notification):
-                End(
-                    $"the reflector says that {new Notification(body[0], body[1])}",
-                    now,
-                    isFault: body[0] <= 3,
-                    keepsRoutes: true
-                );
+                var notification = Notification.Parse(body);
+                End($"the reflector says that {notification}", now, notification.BlamesMessage, keepsRoutes: true);
                 return;
             case (SessionState.OpenSent, MessageType.Open):
                 Confirm(Open.Parse(body));
@@ -173,7 +211,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
             case (SessionState.Established, MessageType.Keepalive):
                 break;
             default:
-                throw new BgpException(new Notification(5, (byte)(State - SessionState.Connect)));
+                throw new BgpException(Notification.Of(OutOfTurn));
         }
 
         _expiresAt = _hold == TimeSpan.Zero ? TimeSpan.MaxValue : now + _hold;
@@ -181,38 +219,21 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
     private void Confirm(Open peer)
     {
-        if (peer.As != settings.As)
-            throw new BgpException(new Notification(2, 2), $"it is in AS {peer.As}");
-        if (
-            (
-                peer.RouterId == 0 || peer.RouterId == settings.RouterId ? 3
-                : peer.HoldSeconds is 1 or 2 ? 6
-                : !peer.HasV4 && !peer.HasV6 ? 7
-                : 0
-            )
-            is var subcode
-                and > 0
-        )
-            throw new BgpException(
-                new Notification(2, (byte)subcode, subcode == 7 ? [1, 4, 0, 1, 0, Message.VpnSafi] : null)
-            );
+        if (peer.FindObjection(settings.As, settings.RouterId) is { } objection)
+            throw objection;
 
-        (State, _peer, _hold) = (
-            SessionState.OpenConfirm,
-            peer,
-            TimeSpan.FromSeconds(Math.Min(peer.HoldSeconds, settings.HoldTime.TotalSeconds))
-        );
+        State = SessionState.OpenConfirm;
+        _peer = peer;
+        _hold = TimeSpan.FromSeconds(Math.Min(peer.HoldSeconds, settings.HoldTime.TotalSeconds));
         Message.Write(Output, MessageType.Keepalive, []);
     }
 
     private void Establish(TimeSpan now)
     {
-        (State, Since, Source, _adjRibOut) = (
-            SessionState.Established,
-            now,
-            speaker.Begin(this, now),
-            new AdjRibOut(_peer!, Output)
-        );
+        Source = speaker.Begin(this, now);
+        State = SessionState.Established;
+        Since = now;
+        _adjRibOut = new AdjRibOut(_peer!, Output);
         Established++;
         Tell(repeatsAll: true);
         foreach (bool v6 in Families)
@@ -243,22 +264,22 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
             speaker.Table.Withdraw(Source!, update.Reach, v6, now);
     }
 
-    // A reflector that restarts is tried again soon. One that is at odds with this node is given more time.
     private void End(string why, TimeSpan now, bool isFault, bool keepsRoutes)
     {
         if (State == SessionState.Idle)
             return;
         Source? source = Source;
-        _failures = source is not null && now - Since > Steady ? 0 : Math.Min(_failures + 1, 6);
-        (State, Since, LastError, Source, _adjRibOut) = (
-            SessionState.Idle,
-            source is null ? Since : now,
-            why,
-            null,
-            null
-        );
+        bool wasSteady = source is not null && now - Since > SteadyAfter;
+        _failures = wasSteady ? 0 : Math.Min(_failures + 1, MaxFailures);
+        if (source is not null)
+            Since = now;
+
+        State = SessionState.Idle;
+        Source = null;
+        _adjRibOut = null;
+        LastError = why;
         LastErrorAt = now;
-        _expiresAt = now + TimeSpan.FromSeconds(isFault ? 1 << _failures : Math.Min(0.25 * (1 << _failures), 4));
+        _expiresAt = now + Backoff(_failures, isFault);
         _tellsAt = TimeSpan.MaxValue;
         source?.End(keepsRoutes ? now + speaker.Settings.StaleTime : now, isFinal: !keepsRoutes);
         speaker.Tell(this, source is null ? BgpEvent.Failed : BgpEvent.Down);
