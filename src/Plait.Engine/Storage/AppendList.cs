@@ -27,8 +27,7 @@ internal sealed class AppendList<T>
     {
         if (Count == _items.Length)
         {
-            // The half that is not in use is not written, so the kernel gives it no memory yet.
-            T[] larger = GC.AllocateUninitializedArray<T>(Count * 2);
+            T[] larger = new T[Count * 2];
             _items.CopyTo(larger, 0);
             _items = larger;
         }

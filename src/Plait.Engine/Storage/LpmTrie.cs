@@ -4,7 +4,7 @@ using Plait.Wire;
 namespace Plait.Engine.Storage;
 
 /// <summary>
-/// Longest-prefix match for both families: a path-compressed binary trie in one array, at most two nodes a
+/// Longest-prefix match for both families: a path-compressed binary trie in a list of structs, at most two nodes a
 /// prefix. One thread may change it while others look up, since a change ends in a single published index.
 /// </summary>
 internal sealed class LpmTrie
@@ -16,7 +16,7 @@ internal sealed class LpmTrie
         V6Root = 1,
         NoChild = 0;
 
-    private readonly AppendList<Node> _nodes = new();
+    private readonly BlockList<Node> _nodes = new();
     private readonly FreeList _free = new();
 
     // The nodes down to the prefix last set. Routes mostly come in order, so the next can start near there.
@@ -24,8 +24,8 @@ internal sealed class LpmTrie
 
     public LpmTrie()
     {
-        _nodes.Add(new Node { Value = None });
-        _nodes.Add(new Node { Value = None });
+        _nodes.Put(V4Root, new Node { Value = None });
+        _nodes.Put(V6Root, new Node { Value = None });
     }
 
     /// <summary>The value of the longest prefix that covers the address, or <see cref="None"/>.</summary>
@@ -34,13 +34,12 @@ internal sealed class LpmTrie
     /// <summary>The same, with that prefix's length, which is <see cref="None"/> too if there is none.</summary>
     public int Find(Address address, out int length)
     {
-        Node[] nodes = _nodes.Items;
         int best = None;
         int bestLength = None;
         int at = address.IsV6 ? V6Root : V4Root;
         do
         {
-            ref Node node = ref nodes[at];
+            ref Node node = ref _nodes[at];
             if (CommonLength(node.Bits, address.Bits) < node.Length)
                 break;
             if (node.Value is var value and not None)
