@@ -3,28 +3,42 @@ using Plait.Model;
 
 namespace Plait.Config;
 
+/// <summary>One entry of a <see cref="Named{T}"/>.</summary>
+internal sealed class Entry<T>(Value at, int index, T? settings)
+    where T : class
+{
+    /// <summary>Its name in the file, for errors about the entry as a whole.</summary>
+    public Value At { get; } = at;
+
+    /// <summary>The spelling that the model refers to it by.</summary>
+    public string Name { get; } = at.Text ?? "";
+
+    /// <summary>How many entries come before it.</summary>
+    public int Index { get; } = index;
+
+    /// <summary>Null if the entry has errors. References to it then draw no further error.</summary>
+    public T? Settings { get; } = settings;
+}
+
 /// <summary>The entries of a mapping by name, such as <c>tunnels</c>, for other entries to refer to.</summary>
-/// <typeparam name="T">
-/// An entry's settings. An entry with errors has none, and references to it draw no further error.
-/// </typeparam>
 internal sealed class Named<T>(string kind, string? under = null)
     where T : class
 {
-    private const int Ambiguous = -1,
-        MaxCompared = 200;
+    private const int MaxCompared = 200;
 
-    private readonly Dictionary<string, int> _exact = [];
-    private readonly Dictionary<string, int> _anyCase = new(StringComparer.OrdinalIgnoreCase);
-    private readonly List<(Value Name, T? Settings)> _entries = [];
+    private readonly OrderedDictionary<string, Entry<T>> _entries = [];
+
+    // Null for a name that fits several entries.
+    private readonly Dictionary<string, Entry<T>?> _anyCase = new(StringComparer.OrdinalIgnoreCase);
     private readonly Dictionary<string, string?> _advice = [];
 
-    public int Count => _entries.Count;
+    public IReadOnlyList<Entry<T>> Entries => _entries.Values;
 
-    public IReadOnlyList<T> Settings => [.. _entries.Select(entry => entry.Settings).OfType<T>()];
+    /// <summary>Those of the entries that have no errors.</summary>
+    public IReadOnlyList<T> Settings => [.. Entries.Select(entry => entry.Settings).OfType<T>()];
 
-    public T? this[int index] => _entries[index].Settings;
-
-    public void Warn(int index, string message) => _entries[index].Name.Warn(message);
+    /// <summary>The entry with this <see cref="Entry{T}.Name"/>.</summary>
+    public Entry<T> this[string name] => _entries[name];
 
     /// <summary>Reads each entry from its name and its body.</summary>
     public Named<T> Read(Value? section, Func<Value, Value, T?> read)
@@ -37,39 +51,40 @@ internal sealed class Named<T>(string kind, string? under = null)
         foreach ((YamlNode key, YamlNode body) in value.Node.Pairs())
         {
             var name = value with { Node = key, Key = $"the {kind}'s name" };
-            string text = name.Text ?? "";
-            if (!_exact.TryAdd(text, Count))
-            {
-                name.Error(
-                    $"the {kind} {UserText.Quote(text)} is repeated; rename this one or the one on line {_entries[_exact[text]].Name.Place.Line}"
-                );
-                continue;
-            }
-
-            _anyCase[text] = _anyCase.ContainsKey(text) ? Ambiguous : Count;
-            _entries.Add((name, read(name, value with { Node = body })));
+            if (_entries.TryGetValue(name.Text ?? "", out Entry<T>? first))
+                name.Error($"the {kind} {UserText.Quote(first.Name)} is repeated; rename this one or the one on line {first.At.Place.Line}");
+            else
+                Add(new Entry<T>(name, _entries.Count, read(name, value with { Node = body })));
         }
 
         return this;
     }
 
-    /// <summary>Another letter case will do, unless it fits two names.</summary>
-    public int? TryFind(Value name) =>
-        name.Text is { } text
-        && (_exact.TryGetValue(text, out int index) || _anyCase.TryGetValue(text, out index))
-        && index != Ambiguous
-            ? index
-            : null;
-
-    public int? Find(Value name)
+    /// <summary>Finds an entry, with no error. Another letter case will do, unless it fits two names.</summary>
+    public Entry<T>? TryFind(Value name)
     {
-        if (TryFind(name) is { } index)
-            return index;
+        if (name.Text is not { } text)
+            return null;
+        return _entries.GetValueOrDefault(text) ?? _anyCase.GetValueOrDefault(text);
+    }
+
+    public Entry<T>? Find(Value? value)
+    {
+        if (value is not { } name)
+            return null;
+        if (TryFind(name) is { } entry)
+            return entry;
         if (name.Text is not { Length: > 0 } text)
-            return name.Expected<int?>($"the name of one {kind}");
+            return name.Expected<Entry<T>>($"the name of one {kind}");
 
         name.Error($"there is no {kind} named {UserText.Quote(text)}; {Advise(text)}");
         return null;
+    }
+
+    private void Add(Entry<T> entry)
+    {
+        _entries.Add(entry.Name, entry);
+        _anyCase[entry.Name] = _anyCase.ContainsKey(entry.Name) ? null : entry;
     }
 
     // Comparing every wrong name with every name would take quadratic time in a large file.
@@ -77,7 +92,7 @@ internal sealed class Named<T>(string kind, string? under = null)
     {
         if (!_advice.TryGetValue(text, out string? advice) && _advice.Count < MaxCompared)
         {
-            string? nearest = Spelling.Nearest(text, _exact.Keys);
+            string? nearest = Spelling.Nearest(text, _entries.Keys);
             advice = nearest is null ? null : $"did you mean {UserText.Quote(nearest)}?";
             _advice[text] = advice;
         }

@@ -48,6 +48,12 @@ internal sealed class Section
         return section;
     }
 
+    /// <summary>The mappings in a list.</summary>
+    public static IEnumerable<Section> ReadEach(Value? list, Keys keys) =>
+        (list?.EachItem() ?? []).Select(item => Read(item, keys)).OfType<Section>();
+
+    public bool Has(string key) => this[key] is not null;
+
     public Value? Required(string key, string example)
     {
         if (this[key] is null && _excused?.Contains(key) != true)

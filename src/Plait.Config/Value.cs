@@ -70,6 +70,9 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
             );
     }
 
+    /// <summary>A label that is not one of the reserved ones.</summary>
+    public uint? Label(string alternatives = "") => (uint?)Integer((int)Labels.First, (int)Labels.Last, alternatives);
+
     public ushort? Port(string alternatives = "") => (ushort?)Integer(1, ushort.MaxValue, alternatives);
 
     /// <summary>Null, with no error, if this is not one of YAML's words for true or false.</summary>

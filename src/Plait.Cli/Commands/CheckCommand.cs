@@ -56,7 +56,7 @@ internal static class CheckCommand
     {
         yield return Count(config.Interfaces.Count, "interface");
         yield return Count(config.Tunnels.Count, "tunnel");
-        yield return Count(config.Routes.Count, "route");
+        yield return Count(config.Routes.Values.Sum(routes => routes.Length), "route");
         yield return Count(config.Labels.Count, "label");
         if (config.Node.Bgp is { } bgp)
             yield return Count(bgp.Vpns.Length, "VPN");

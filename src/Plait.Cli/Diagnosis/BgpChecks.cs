@@ -107,20 +107,15 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
     {
         if (learned.Length == 0)
             return [];
-        var everyTunnel = new ViaGroup([.. learned.Select((_, index) => new Via(index, []))]);
+        var groups = new ViaGroupList.Builder();
+        var everyTunnel = new ViaGroupSettings([.. learned.Select(tunnel => new ViaSettings { Tunnel = tunnel.Name })]);
+        ImmutableArray<RouteSettings> routes = [new(Prefix.Host(Address.Any(v6: false)), groups.Add(everyTunnel))];
         NodeConfig asWritten = config with
         {
             Tunnels = learned,
-            ViaGroups = [everyTunnel],
-            Routes =
-            [
-                .. bgp.Vpns.Select(vpn => new RouteSetting(
-                    vpn.Interface,
-                    Prefix.Host(Address.Any(v6: false)),
-                    ViaGroup: 0
-                )),
-            ],
-            Pseudowires = ImmutableDictionary<int, PseudowireSettings>.Empty,
+            ViaGroups = groups.Finish(),
+            Routes = bgp.Vpns.ToDictionary(vpn => vpn.Interface, _ => routes),
+            Pseudowires = ImmutableDictionary<string, PseudowireSettings>.Empty,
             Services = [],
             Subdomains = [],
         };

@@ -59,7 +59,7 @@ internal sealed class TunnelChecks
         [
             .. config
                 .FindTenants()
-                .Select(index => config.Interfaces[index])
+                
                 .Where(tenant => tenant.Vlan == 0 && HostRequirements.IsHere(tenant)),
         ];
         Link[] links =

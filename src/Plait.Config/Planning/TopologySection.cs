@@ -118,14 +118,11 @@ internal sealed class TopologySection
         if (link.Required("between", "[a, b]") is not { } between)
             return;
 
-        int?[] ends = [.. between.Items().Select(_routers.Find)];
+        Entry<Router>?[] ends = [.. between.Items().Select(name => _routers.Find(name))];
         if (ends.Length != 2 || (ends[0] is not null && ends[0] == ends[1]))
             between.Error("between must name two routers, such as [a, b]");
         if (
-            ends is not [{ } near, { } far]
-            || near == far
-            || _routers[near] is not { } first
-            || _routers[far] is not { } second
+            ends is not [{ Index: var near, Settings: { } first }, { Index: var far, Settings: { } second }] || near == far
         )
             return;
 

@@ -5,9 +5,8 @@ namespace Plait.Config.Sections;
 
 internal static partial class Duration
 {
-    public static TimeSpan? Read(Value value) =>
-        Parse(value.Text)
-        ?? value.Expected<TimeSpan?>("a time from 1us to 1h with its unit, such as 500us, 20ms or 2s");
+    public static TimeSpan? Read(Value? value) =>
+ Parse(value?.Text) ?? value?.Expected<TimeSpan?>("a time from 1us to 1h with its unit, such as 500us, 20ms or 2s");
 
     /// <summary>Null, with no error, if the text is no time in the range.</summary>
     public static TimeSpan? Parse(string? text, int hours = 1)

@@ -11,83 +11,76 @@ namespace Plait.Config.Sections;
 /// </summary>
 internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<TunnelSettings> tunnels)
 {
-    private const int EveryTunnel = int.MinValue,
-        SomeTunnel = int.MinValue + 1;
+    // The line that makes each claim.
+    private readonly Dictionary<Claim, int> _claims = [];
+    private readonly List<LabelSettings> _entries = [];
 
-    // The line that claims a label from one source, from every tunnel of the node's own space, or from any of them at
-    // all.
-    private readonly Dictionary<(uint Label, int From), int> _claims = [];
-    private readonly List<LabelSetting> _entries = [];
+    // The labels with no 'from' get one warning, at the first of them.
     private Value? _firstOpen;
-    private bool _firstIsMember;
-    private int _open;
+    private bool _firstOpenIsMember;
+    private int _openCount;
+
+    private enum Scope
+    {
+        /// <summary>Claimed by a label with no <c>from</c>.</summary>
+        EveryTunnel,
+
+        /// <summary>Claimed by a label that is valid from any tunnel of the node's own space.</summary>
+        SomeTunnel,
+        OneTunnel,
+        OneInterface,
+    }
 
     public void Add(Value? number, Value? sources, LabelActionSettings action)
     {
-        ImmutableArray<int>? from = ReadFrom(sources);
-        if ((uint?)number?.Integer((int)Labels.First, (int)Labels.Last) is { } label && from is not null)
-            Add(number!.Value, label, from.Value, action);
+        ImmutableArray<LabelSource>? from = ReadFrom(sources);
+        if (number is { } at && at.Label() is { } label && from is not null)
+            Add(at, new LabelSettings(label, from.Value, action));
     }
 
-    public void Add(Value at, uint label, ImmutableArray<int> from, LabelActionSettings action)
+    public void Add(Value at, LabelSettings label)
     {
-        Claim(at, label, from);
-        _entries.Add(new LabelSetting(label, from, action));
-        if (from.IsEmpty && action.Operation != LabelOperation.Bier && _open++ == 0)
-            (_firstOpen, _firstIsMember) = (at, action.Operation == LabelOperation.Service);
+        ClaimLabel(at, label.Label, label.From);
+        _entries.Add(label);
+        if (!label.From.IsEmpty || label.Action.Operation == LabelOperation.Bier)
+            return;
+
+        _openCount++;
+        if (_firstOpen is null)
+        {
+            _firstOpen = at;
+            _firstOpenIsMember = label.Action.Operation == LabelOperation.Service;
+        }
     }
 
     /// <summary>
-    /// A VPN's label is valid from its next hops by design, and so draws no warning. <paramref name="from"/> has more
-    /// tunnels.
+    /// Adds a VPN's label, whose <c>from</c> has more tunnels than its next hops. It is valid from those by design, and
+    /// so draws no warning.
     /// </summary>
-    public void AddVpn(Value at, uint label, ImmutableArray<int> from, LabelActionSettings action)
+    public void AddVpn(Value at, LabelSettings label)
     {
-        Claim(at, label, []);
-        _entries.Add(new LabelSetting(label, [], action));
-        if (!from.IsEmpty)
-            _entries.Add(new LabelSetting(label, from, action));
+        ClaimLabel(at, label.Label, []);
+        _entries.Add(label with { From = [] });
+        if (!label.From.IsEmpty)
+            _entries.Add(label);
     }
 
-    public bool IsTaken(uint label) => _claims.ContainsKey((label, SomeTunnel));
+    public bool IsTaken(uint label) => _claims.ContainsKey(new Claim(label, Scope.SomeTunnel));
 
-    public int? ReadTunnel(Value name)
+    /// <summary>Reads the name of a tunnel that receives labels.</summary>
+    public string? ReadTunnel(Value? name)
     {
-        int? index = tunnels.Find(name);
-        if (index is not null && tunnels[index.Value] is { Receives: false } or { Payload: not Payload.Mpls })
-            name.Error(
-                $"the tunnel {UserText.Quote(name.Text!)} receives no labels; name one with payload mpls whose direction is both or receive"
-            );
-        return index;
+        Entry<TunnelSettings>? tunnel = tunnels.Find(name);
+        if (tunnel?.Settings is { } settings && !ReceivesLabels(settings))
+            name?.Error($"the tunnel {UserText.Quote(name.Value.Text!)} receives no labels; name one with payload mpls whose direction is both or receive");
+        return tunnel?.Name;
     }
 
-    public IReadOnlyList<LabelSetting> Finish()
+    public LabelList Finish()
     {
-        int tenants = interfaces.Settings.Count(one => one.IsTenant);
-        TunnelSettings[] receivers =
-        [
-            .. tunnels.Settings.Where(tunnel => tunnel is { Receives: true, Payload: Payload.Mpls }),
-        ];
-        if (
-            receivers.All(tunnel => tunnel.HasUpstreamLabels)
-            && (receivers.Length > 0 || interfaces.Settings.Any(one => one.Mpls))
-        )
-            _firstOpen?.Warn(
-                $"nothing can match this label, since upstream labels and an interface's match only entries that name them; add '{(_firstIsMember ? "tunnel" : "from")}: NAME'"
-            );
-        else if (
-            tunnels.Settings.Any(tunnel => tunnel.Dtls is not null)
-            && receivers.Length > 0
-            && receivers.All(tunnel => tunnel.Dtls is null)
-        )
-            _firstOpen?.Warn(
-                $"nothing can match this label, since on a node with DTLS a plain tunnel matches only entries that name it; add '{(_firstIsMember ? "tunnel" : "from")}: NAME'"
-            );
-        else if (tenants > 1)
-            _firstOpen?.Warn(
-                $"{(_open == 1 ? "this label is" : $"this label and {_open - 1} more are")} valid from every tunnel but those that only other tenants use; add '{(_firstIsMember ? "tunnel: NAME" : "from: [TUNNEL, ...]")}'"
-            );
-        return _entries;
+        if (_firstOpen is { } at && FindOpenLabelWarning() is { } warning)
+            at.Warn(warning);
+        return new LabelList(_entries);
     }
 
     /// <summary>
@@ -99,80 +92,108 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
         if (all.All(tunnel => tunnel.Dtls is null))
             return;
 
-        HashSet<int> named = [.. _entries.SelectMany(entry => entry.From)];
+        HashSet<LabelSource> named = [.. _entries.SelectMany(entry => entry.From)];
         bool bierIsShut =
             subdomains.Length > 0
             && subdomains.All(subdomain => subdomain.BiftId is null || subdomain.IsProtected(all));
-        foreach (
-            (int index, TunnelSettings tunnel) in all.Index().Where(one => one.Item is { Receives: true, Dtls: null })
-        )
+        foreach (TunnelSettings tunnel in all.Where(tunnel => tunnel is { Receives: true, Dtls: null }))
         {
-            if (tunnel is { Payload: Payload.Mpls, Deliver: null } && !named.Contains(index))
-                tunnels.Warn(
-                    index,
-                    "this tunnel drops all that it receives, since on a node with DTLS a plain one matches only labels that name it; add it to a label's 'from', or give it dtls or 'direction: send'"
-                );
+            Value at = tunnels[tunnel.Name].At;
+            if (tunnel is { Payload: Payload.Mpls, Deliver: null } && !named.Contains(LabelSource.Tunnel(tunnel.Name)))
+                at.Warn("this tunnel drops all that it receives, since on a node with DTLS a plain one matches only labels that name it; add it to a label's 'from', or give it dtls or 'direction: send'");
             else if (tunnel.Payload == Payload.Bier && bierIsShut)
-                tunnels.Warn(
-                    index,
-                    "this tunnel drops all that it receives, since no subdomain is open to plain bier tunnels; make it a neighbor, or give it dtls"
-                );
+                at.Warn("this tunnel drops all that it receives, since no subdomain is open to plain bier tunnels; make it a neighbor, or give it dtls");
         }
     }
 
-    private ImmutableArray<int>? ReadFrom(Value? value)
+    private static bool ReceivesLabels(TunnelSettings tunnel) => tunnel is { Receives: true, Payload: Payload.Mpls };
+
+    private string? FindOpenLabelWarning()
+    {
+        TunnelSettings[] receivers = [.. tunnels.Settings.Where(ReceivesLabels)];
+        string key = _firstOpenIsMember ? "tunnel" : "from";
+
+        bool getsLabels = receivers.Length > 0 || interfaces.Settings.Any(link => link.Mpls);
+        if (getsLabels && receivers.All(tunnel => tunnel.HasUpstreamLabels))
+            return $"nothing can match this label, since upstream labels and an interface's match only entries that name them; add '{key}: NAME'";
+
+        bool hasDtls = tunnels.Settings.Any(tunnel => tunnel.Dtls is not null);
+        if (hasDtls && receivers.Length > 0 && receivers.All(tunnel => tunnel.Dtls is null))
+            return $"nothing can match this label, since on a node with DTLS a plain tunnel matches only entries that name it; add '{key}: NAME'";
+
+        if (interfaces.Settings.Count(link => link.IsTenant) <= 1)
+            return null;
+        string subject = _openCount == 1 ? "this label is" : $"this label and {_openCount - 1} more are";
+        string remedy = _firstOpenIsMember ? "tunnel: NAME" : "from: [TUNNEL, ...]";
+        return $"{subject} valid from every tunnel but those that only other tenants use; add '{remedy}'";
+    }
+
+    /// <summary>Null if the list has errors.</summary>
+    private ImmutableArray<LabelSource>? ReadFrom(Value? value)
     {
         if (value is not { } list)
             return [];
 
         Value[] items = list.Items();
         if (items.Length == 0)
-            list.Error("from is empty, so the label would match nothing; name a tunnel, or remove the key");
-        int?[] from = Array.ConvertAll(items, ReadSource);
-        return from.Length == 0 || from.Contains(null) ? null : [.. from.OfType<int>().Distinct()];
-    }
-
-    private int? ReadSource(Value name)
-    {
-        if (
-            interfaces.TryFind(name) is { } link
-            && (tunnels.TryFind(name) is null || interfaces[link] is { Mpls: true })
-        )
         {
-            if (tunnels.TryFind(name) is not null)
-                name.Error($"both a tunnel and an interface are named {UserText.Quote(name.Text!)}; rename one");
-            else if (interfaces[link] is { Mpls: false })
-                name.Error(
-                    $"the interface {UserText.Quote(name.Text!)} switches no labels; name a tunnel, or a tap or ethernet interface with 'mpls: true'"
-                );
-            return ~link;
+            list.Error("from is empty, so the label would match nothing; name a tunnel, or remove the key");
+            return null;
         }
 
-        return ReadTunnel(name);
+        LabelSource[] sources = [.. items.Select(ReadSource).OfType<LabelSource>()];
+        return sources.Length < items.Length ? null : [.. sources.Distinct()];
     }
 
-    private void Claim(Value at, uint label, ImmutableArray<int> from)
+    private LabelSource? ReadSource(Value name)
     {
-        bool inOwnSpace =
-            from.IsEmpty || from.Any(source => source >= 0 && tunnels[source] is not { HasUpstreamLabels: true });
-        int[] rivals =
-            from.IsEmpty ? [SomeTunnel]
-            : inOwnSpace ? [EveryTunnel, .. from]
-            : [.. from];
-        foreach (int rival in rivals)
+        Entry<InterfaceSettings>? link = interfaces.TryFind(name);
+        bool isTunnelToo = link is not null && tunnels.TryFind(name) is not null;
+        if (link is null || (isTunnelToo && link.Settings is not { Mpls: true }))
+            return ReadTunnel(name) is { } tunnel ? LabelSource.Tunnel(tunnel) : null;
+
+        if (isTunnelToo)
+            name.Error($"both a tunnel and an interface are named {UserText.Quote(name.Text!)}; rename one");
+        else if (link.Settings is { Mpls: false })
+            name.Error($"the interface {UserText.Quote(name.Text!)} switches no labels; name a tunnel, or a tap or ethernet interface with 'mpls: true'");
+        return LabelSource.Interface(link.Name);
+    }
+
+    private void ClaimLabel(Value at, uint label, ImmutableArray<LabelSource> from)
+    {
+        var everyTunnel = new Claim(label, Scope.EveryTunnel);
+        var someTunnel = new Claim(label, Scope.SomeTunnel);
+        bool inOwnSpace = from.IsEmpty || from.Any(UsesOwnSpace);
+        Claim[] claims = from.IsEmpty ? [everyTunnel] : [.. from.Select(source => ClaimOf(label, source))];
+
+        Claim[] rivals = claims;
+        if (from.IsEmpty)
+            rivals = [someTunnel];
+        else if (inOwnSpace)
+            rivals = [everyTunnel, .. claims];
+        foreach (Claim rival in rivals)
         {
-            if (_claims.TryGetValue((label, rival), out int line))
+            if (_claims.TryGetValue(rival, out int line))
             {
-                at.Error(
-                    $"the label {label} is also on line {line}; remove one, or give each a 'from' with nothing in common"
-                );
+                at.Error($"the label {label} is also on line {line}; remove one, or give each a 'from' with nothing in common");
                 return;
             }
         }
 
         if (inOwnSpace)
-            _claims.TryAdd((label, SomeTunnel), at.Place.Line);
-        foreach (int source in from.IsEmpty ? [EveryTunnel] : from)
-            _claims[(label, source)] = at.Place.Line;
+            _claims.TryAdd(someTunnel, at.Place.Line);
+        foreach (Claim claim in claims)
+            _claims[claim] = at.Place.Line;
     }
+
+    private bool UsesOwnSpace(LabelSource source) =>
+        source.Kind == LabelSourceKind.Tunnel && tunnels[source.Name].Settings is not { HasUpstreamLabels: true };
+
+    private Claim ClaimOf(uint label, LabelSource source) =>
+        source.Kind == LabelSourceKind.Tunnel
+            ? new Claim(label, Scope.OneTunnel, tunnels[source.Name].Index)
+            : new Claim(label, Scope.OneInterface, interfaces[source.Name].Index);
+
+    // It has an entry's index, since a large table of references would lengthen the collector's pauses.
+    private readonly record struct Claim(uint Label, Scope Scope, int Entry = 0);
 }

@@ -28,15 +28,16 @@ internal sealed class InterfaceSection(string configFile, ReachesSection reaches
     private readonly Dictionary<(string? Netns, string Device, int Vlan), string> _devices = [];
 
     /// <summary>Finds an interface that is to carry frames, or else IP packets.</summary>
-    public static int? Find(Named<InterfaceSettings> interfaces, Value name, bool forFrames)
+    public static Entry<InterfaceSettings>? Find(Named<InterfaceSettings> interfaces, Value? name, bool forFrames)
     {
-        int? index = interfaces.Find(name);
-        if (index is null || interfaces[index.Value] is not { } found || found.CarriesFrames == forFrames)
-            return index;
+        Entry<InterfaceSettings>? entry = interfaces.Find(name);
+        if (entry?.Settings is not { } found || found.CarriesFrames == forFrames)
+            return entry;
 
-        name.Error(
-            $"the interface {UserText.Quote(found.Name)} carries {(forFrames ? "no frames; name one of type tap or ethernet" : "frames, and IP is routed through tun only; name one of type tun")}"
-        );
+        string fault = forFrames
+            ? "carries no frames; name one of type tap or ethernet"
+            : "carries frames, and IP is routed through tun only; name one of type tun";
+        name?.Error($"the interface {UserText.Quote(found.Name)} {fault}");
         return null;
     }
 

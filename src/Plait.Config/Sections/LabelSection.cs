@@ -2,30 +2,25 @@ using Plait.Model.Settings;
 
 namespace Plait.Config.Sections;
 
-internal sealed class LabelSection(Named<InterfaceSettings> interfaces, ViaSection vias, IncomingLabels incoming)
+internal sealed class LabelSection(Named<InterfaceSettings> interfaces, ViaSection vias, ViaGroupList.Builder groups, IncomingLabels incoming)
 {
     public static readonly Keys Keys = new("a label", ["label", "deliver", "via", "replicate", "pop", "from"]);
 
     public void Read(Value? list)
     {
-        foreach (Value item in list?.EachItem() ?? [])
-        {
-            if (Section.Read(item, Keys) is { } section)
-                incoming.Add(section.Required("label", "100"), section["from"], ReadAction(section));
-        }
+        foreach (Section section in Section.ReadEach(list, Keys))
+            incoming.Add(section.Required("label", "100"), section["from"], ReadAction(section));
     }
 
     private LabelActionSettings ReadAction(Section section)
     {
         List<LabelActionSettings> actions = [];
-        int? deliver = section["deliver"] is { } name
-            ? InterfaceSection.Find(interfaces, name, forFrames: false) ?? 0
-            : null;
-        bool isBud = section["replicate"] is not null;
-        if (deliver is not null && !isBud)
-            actions.Add(new LabelActionSettings(LabelOperation.Deliver, deliver.Value));
+        string? deliver = InterfaceSection.Find(interfaces, section["deliver"], forFrames: false)?.Name;
+        bool isBud = section.Has("replicate");
+        if (section.Has("deliver") && !isBud)
+            actions.Add(new LabelActionSettings(LabelOperation.Deliver, deliver));
         if (vias.Read(section, isBud ? deliver : null) is { } group)
-            actions.Add(new LabelActionSettings(LabelOperation.Forward, group));
+            actions.Add(new LabelActionSettings(LabelOperation.Forward, Via: groups.Add(group)));
         if (section["pop"] is { } pop && pop.Boolean() != false)
             actions.Add(new LabelActionSettings(LabelOperation.Pop));
 

@@ -1,3 +1,4 @@
+using System.Collections.Immutable;
 using System.Globalization;
 using System.Net;
 using Plait.Config.Sections.Bgp;
@@ -58,9 +59,57 @@ internal static class NodeSection
             return null;
         CheckVersion(file.Required("version", "1"));
 
-        string stem = Path.GetFileNameWithoutExtension(path);
         Prefix[] underlay = ReadUnderlay(file["underlay"]);
-        var node = new NodeSettings(file["name"]?.Name() ?? (stem.Length > 0 ? UserText.Escape(stem) : "plait"))
+        NodeSettings node = ReadSettings(file, path, underlay);
+
+        // What others refer to by name comes first.
+        var reaches = new ReachesSection();
+        var interfaceSection = new InterfaceSection(path, reaches);
+        var interfaces = new Named<InterfaceSettings>("interface").Read(file["interfaces"], interfaceSection.Read);
+        var checks = new TunnelChecks(underlay, hasTenants: interfaces.Settings.Any(link => link.IsTenant));
+        var tunnelSection = new TunnelSection(interfaces, checks, dtls);
+        var tunnels = new Named<TunnelSettings>("tunnel").Read(file["tunnels"], tunnelSection.Read);
+
+        var groups = new ViaGroupList.Builder();
+        var vias = new ViaSection(interfaces, tunnels);
+        var incoming = new IncomingLabels(interfaces, tunnels);
+        var routing = new RouteSection(interfaces, vias, groups);
+        Dictionary<string, ImmutableArray<RouteSettings>> routes = routing.Read(file["routes"]);
+        new LabelSection(interfaces, vias, groups, incoming).Read(file["labels"]);
+        var pseudowires = new PseudowireSection(interfaces, vias, incoming).Read(file["pseudowires"]);
+        var serviceSources = new FromSection(interfaces, routing, incoming);
+        ServiceSettings[] services = ServiceSection.Read(file["detnet"], interfaces, tunnels, checks, serviceSources);
+        SubdomainSettings[] subdomains = new SubdomainSection(interfaces, tunnels, routing, incoming).Read(file["bier"]);
+        if (root.Diagnostics.ErrorCount == 0 && !file.Has("bgp"))
+            incoming.WarnOfShutOut(subdomains);
+
+        // BGP comes last, so that the labels which it chooses are free.
+        var bgpSection = new BgpSection(path, tunnelSection, checks, underlay);
+        BgpSettings? bgp = bgpSection.Read(file["bgp"], new VpnSection(interfaces, routing, incoming).Read);
+        return new NodeConfig(WorkerSection.Read(file, node) with { Bgp = bgp })
+        {
+            Interfaces = reaches.Resolve(interfaces),
+            Tunnels = bgp is null ? tunnels.Settings : bgpSection.CompleteTunnels(file["bgp"], bgp, tunnels.Settings),
+            ViaGroups = groups.Finish(),
+            Routes = routes,
+            Pseudowires = pseudowires,
+            Labels = incoming.Finish(),
+            Services = services,
+            Subdomains = subdomains,
+        };
+    }
+
+    public static void CheckVersion(Value? value)
+    {
+        if (value is { } version && version.AsInteger() != 1 && !version.Is("1.0"))
+            version.Expected<int>("1, the only one that this Plait reads");
+    }
+
+    private static NodeSettings ReadSettings(Section file, string path, Prefix[] underlay)
+    {
+        string stem = Path.GetFileNameWithoutExtension(path);
+        string defaultName = stem.Length > 0 ? UserText.Escape(stem) : "plait";
+        return new NodeSettings(file["name"]?.Name() ?? defaultName)
         {
             Control = ReadPath(file["control"], path),
             Metrics = ReadMetrics(file["metrics"]),
@@ -72,96 +121,6 @@ internal static class NodeSection
             EchoSources = ReadEchoSources(file["lsp-ping"], underlay),
             LogEcn = file["log-ecn"]?.Boolean() ?? true,
         };
-
-        var reaches = new ReachesSection();
-        var interfaces = new Named<InterfaceSettings>("interface").Read(
-            file["interfaces"],
-            new InterfaceSection(path, reaches).Read
-        );
-        var checks = new TunnelChecks(underlay, hasTenants: interfaces.Settings.Any(one => one.IsTenant));
-        var tunnelSection = new TunnelSection(interfaces, checks, dtls);
-        var tunnels = new Named<TunnelSettings>("tunnel").Read(file["tunnels"], tunnelSection.Read);
-        var vias = new ViaSection(interfaces, tunnels);
-        var incoming = new IncomingLabels(interfaces, tunnels);
-        var routing = new RouteSection(interfaces, vias);
-        List<RouteSetting> routes = routing.Read(file["routes"]);
-        new LabelSection(interfaces, vias, incoming).Read(file["labels"]);
-        Dictionary<int, PseudowireSettings> pseudowires = new PseudowireSection(interfaces, vias, incoming).Read(
-            file["pseudowires"]
-        );
-        ServiceSettings[] services = ServiceSection.Read(
-            file["detnet"],
-            interfaces,
-            tunnels,
-            checks,
-            new FromSection(interfaces, routing, incoming)
-        );
-        SubdomainSettings[] subdomains = new SubdomainSection(interfaces, tunnels, routing, incoming).Read(
-            file["bier"]
-        );
-        if (root.Diagnostics.ErrorCount == 0 && tunnels.Settings.Count == tunnels.Count && file["bgp"] is null)
-            incoming.WarnOfShutOut(subdomains);
-
-        var bgpSection = new BgpSection(path, tunnelSection, checks, underlay);
-        BgpSettings? bgp = bgpSection.Read(file["bgp"], new VpnSection(interfaces, routing, incoming).Read);
-        if (
-            bgp is not null
-            && tunnels.Settings.FirstOrDefault(tunnel =>
-                tunnel.Name.StartsWith(BgpSettings.TunnelPrefix, StringComparison.Ordinal)
-            )
-                is { } clash
-        )
-            file["bgp"]
-                ?.Error(
-                    $"names that start with {BgpSettings.TunnelPrefix} are for learned tunnels; rename the tunnel {UserText.Quote(clash.Name)}"
-                );
-
-        // Neighbors are numbered after the tunnels, of which 'accept' has just made more.
-        int written = tunnels.Count,
-            more = bgpSection.Accepted.Count;
-        IReadOnlyList<ViaGroup> groups =
-            more == 0
-                ? vias.Groups
-                :
-                [
-                    .. vias.Groups.Select(group =>
-                        group with
-                        {
-                            Vias =
-                            [
-                                .. group.Vias.Select(via =>
-                                    via.Next < written ? via : via with { Next = via.Next + more }
-                                ),
-                            ],
-                        }
-                    ),
-                ];
-        IEnumerable<TunnelSettings> completed = bgp is null
-            ? tunnels.Settings
-            : tunnels.Settings.Select(tunnel =>
-                StandIns.Complete(tunnel, key => tunnelSection.HasKey(tunnel, key), bgp)
-            );
-        return new NodeConfig(
-            WorkerSection.Read(file, node) with
-            {
-                Bgp = bgp,
-            },
-            reaches.Resolve(interfaces),
-            [.. completed, .. bgpSection.Accepted],
-            vias.Neighbors,
-            groups,
-            pseudowires,
-            routes,
-            incoming.Finish(),
-            services,
-            subdomains
-        );
-    }
-
-    public static void CheckVersion(Value? value)
-    {
-        if (value is { } version && version.AsInteger() != 1 && !version.Is("1.0"))
-            version.Expected<int>("1, the only one that this Plait reads");
     }
 
     // 'routers' alone is more likely a misspelt 'routes'.

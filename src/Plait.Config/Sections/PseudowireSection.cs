@@ -11,40 +11,31 @@ internal sealed class PseudowireSection(Named<InterfaceSettings> interfaces, Via
     );
 
     /// <summary>Returns the sending halves, by interface. The receiving halves are labels.</summary>
-    public Dictionary<int, PseudowireSettings> Read(Value? list)
+    public Dictionary<string, PseudowireSettings> Read(Value? list)
     {
-        Dictionary<int, PseudowireSettings> senders = [];
-        foreach (Value item in list?.Items() ?? [])
+        Dictionary<string, PseudowireSettings> senders = [];
+        foreach (Section section in Section.ReadEach(list, Keys))
         {
-            if (Section.Read(item, Keys) is not { } section)
-                continue;
-
             Value? name = section.Required("interface", "NAME");
-            int? link = name is null ? null : InterfaceSection.Find(interfaces, name.Value, forFrames: true);
+            string? link = InterfaceSection.Find(interfaces, name, forFrames: true)?.Name;
             bool controlWord = section["control-word"]?.Boolean() ?? true;
-            if (section["label"] is not null || section["from"] is not null || !ViaSection.IsIn(section))
+            if (section.Has("label") || section.Has("from") || !ViaSection.IsIn(section))
             {
-                var action = new LabelActionSettings(
-                    controlWord ? LabelOperation.PseudowireWithControlWord : LabelOperation.Pseudowire,
-                    link ?? 0
-                );
-                incoming.Add(section.Required("label", "500"), section["from"], action);
+                LabelOperation operation = controlWord ? LabelOperation.PseudowireWithControlWord : LabelOperation.Pseudowire;
+                incoming.Add(section.Required("label", "500"), section["from"], new LabelActionSettings(operation, link));
             }
 
-            if (
-                vias.Read(section, uncontrolled: "a pseudowire", check: CheckVia) is { } group
-                && link is not null
-                && !senders.TryAdd(link.Value, new PseudowireSettings(group, controlWord))
-            )
-                name?.Error(
-                    "another pseudowire already sends this interface's frames; to send them to several places, use replicate"
-                );
+            ViaGroupSettings? group = vias.Read(section, uncontrolled: "a pseudowire", check: CheckVia);
+            if (group is null || link is null)
+                continue;
+            if (!senders.TryAdd(link, new PseudowireSettings(group, controlWord)))
+                name?.Error("another pseudowire already sends this interface's frames; to send them to several places, use replicate");
         }
 
         return senders;
     }
 
-    private static void CheckVia(Value at, Via via)
+    private static void CheckVia(Value at, ViaSettings via)
     {
         if (via.Labels.IsEmpty || via.Labels[^1] < Labels.First)
             at.Error(

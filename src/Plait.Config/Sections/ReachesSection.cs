@@ -15,7 +15,7 @@ internal sealed class ReachesSection
 
     private static InterfaceSettings? Find(Value name, InterfaceSettings source, Named<InterfaceSettings> interfaces)
     {
-        if (interfaces.Find(name) is not { } index || interfaces[index] is not { } target)
+        if (interfaces.Find(name)?.Settings is not { } target)
             return null;
         if (target.Netns != source.Netns)
             name.Error(

@@ -120,9 +120,7 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
                 : (byte?)ttl.Integer(1, 255, "inherit, or "),
             Mtu = section["mtu"]?.Integer(local is { IsV6: true } ? IpPacket.MinMtu(v6: true) : 256, IpPacket.MaxSize),
             Fragment = section["fragment"]?.Boolean() ?? false,
-            Deliver = section["deliver"] is { } deliver
-                ? InterfaceSection.Find(interfaces, deliver, forFrames: false)
-                : null,
+            Deliver = InterfaceSection.Find(interfaces, section["deliver"], forFrames: false)?.Name,
             Rate = section["rate"] is { } rate ? Rate.Read(rate) : null,
         };
 

@@ -5,9 +5,7 @@ using Plait.Wire;
 
 namespace Plait.Config.Sections;
 
-/// <summary>
-/// Reads the <c>via</c> or <c>replicate</c> of a route, a label or a pseudowire. Equal lists become one group.
-/// </summary>
+/// <summary>Reads the <c>via</c> or <c>replicate</c> of a route, a label or a pseudowire.</summary>
 internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<TunnelSettings> tunnels)
 {
     public static readonly Keys Keys = new(
@@ -15,48 +13,35 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
         ["tunnel", "interface", "next-hop", "labels", "weight", "backup", "tc", "entropy-label"]
     );
 
-    // Ordered sets, which .NET lacks: the values mean nothing.
-    private readonly OrderedDictionary<ViaGroup, bool> _groups = [];
-    private readonly OrderedDictionary<NeighborSetting, bool> _neighbors = [];
+    public const int MaxTc = 7;
 
-    public IReadOnlyList<ViaGroup> Groups => [.. _groups.Keys];
+    public static bool IsIn(Section owner) => owner.Has("via") || owner.Has("replicate");
 
-    public IReadOnlyList<NeighborSetting> Neighbors => [.. _neighbors.Keys];
-
-    public static bool IsIn(Section owner) => owner["via"] is not null || owner["replicate"] is not null;
-
-    /// <summary>Returns the group's index; null if the owner has neither key.</summary>
+    /// <summary>Null if the owner has neither key.</summary>
     /// <param name="owner">The route, label or pseudowire.</param>
     /// <param name="deliver">The interface that gets a copy too.</param>
     /// <param name="uncontrolled">
     /// What the traffic is, if it is known to have no congestion control. Replicated traffic has none.
     /// </param>
     /// <param name="check">The owner's own demands on each via.</param>
-    public int? Read(Section owner, int? deliver = null, string? uncontrolled = null, Action<Value, Via>? check = null)
+    public ViaGroupSettings? Read(Section owner, string? deliver = null, string? uncontrolled = null, Action<Value, ViaSettings>? check = null)
     {
         if ((owner["replicate"] ?? owner["via"]) is not { } list)
             return null;
 
         bool replicates = list.Key == "replicate";
+        if (replicates)
+        {
+            owner["via"]?.Error("via shares flows and replicate copies them; keep one of the two");
+            uncontrolled ??= "replicated traffic";
+        }
+
         Value[] items = list.Items();
-        if (replicates && owner["via"] is { } both)
-            both.Error("via shares flows and replicate copies them; keep one of the two");
         if (items.Length == 0)
             list.Error($"{list.Key} is empty; give at least one via, such as {{tunnel: NAME, labels: [200]}}");
 
-        var group = new ViaGroup(
-            [
-                .. items
-                    .Select(item =>
-                        ReadOne(item, replicates, uncontrolled ?? (replicates ? "replicated traffic" : null), check)
-                    )
-                    .OfType<Via>(),
-            ],
-            replicates,
-            deliver
-        );
-        _groups.TryAdd(group, true, out int index);
-        return index;
+        IEnumerable<ViaSettings?> vias = items.Select(item => ReadVia(item, replicates, uncontrolled, check));
+        return new ViaGroupSettings([.. vias.OfType<ViaSettings>()], replicates, deliver);
     }
 
     public static ImmutableArray<uint> ReadLabels(Value? list)
@@ -64,91 +49,94 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
         Value[] items = list?.Items() ?? [];
         if (items.Length > LabelStack.MaxPushed)
             list?.Error($"{items.Length} labels are more than the limit of {LabelStack.MaxPushed} that a via may push");
-
-        return
-        [
-            .. items.Select(item =>
-                item.AsInteger() switch
-                {
-                    Labels.Ipv4ExplicitNull => Labels.Ipv4ExplicitNull,
-                    Labels.Ipv6ExplicitNull => Labels.Ipv6ExplicitNull,
-                    Labels.ImplicitNull => item.Expected<uint?>("left out to pop, since implicit null is never sent")
-                        ?? Labels.First,
-                    _ => (uint?)item.Integer((int)Labels.First, (int)Labels.Last, "explicit null (0 or 2), or ")
-                        ?? Labels.First,
-                }
-            ),
-        ];
+        return [.. items.Select(item => ReadPushedLabel(item) ?? Labels.First)];
     }
 
-    public static int? FindSender(Named<TunnelSettings> tunnels, Value? value)
+    public static Entry<TunnelSettings>? FindSender(Named<TunnelSettings> tunnels, Value? name)
     {
-        if (value is not { } name || tunnels.Find(name) is not { } index)
-            return null;
-        if (tunnels[index] is { Sends: false } tunnel)
-            name.Error(
-                $"the tunnel {UserText.Quote(tunnel.Name)} only receives; send through one whose remote is one address and whose direction is both or send"
-            );
-        return index;
+        Entry<TunnelSettings>? tunnel = tunnels.Find(name);
+        if (tunnel?.Settings is { Sends: false })
+            name?.Error($"the tunnel {UserText.Quote(tunnel.Name)} only receives; send through one whose remote is one address and whose direction is both or send");
+        return tunnel;
     }
 
     /// <summary>A check for the vias of an IPv6 route.</summary>
-    public void CheckIpv6(Value at, Via via)
+    public void CheckIpv6(Value at, ViaSettings via)
     {
-        if (via.Next < tunnels.Count && tunnels[via.Next] is { } tunnel)
-            TunnelChecks.WarnOfNarrow(
-                at,
-                tunnel,
-                tunnel.Payload == Payload.Ip
-                    ? 0
-                    : (Math.Max(via.Labels.Length, 1) + (via.EntropyLabel ? 2 : 0)) * LabelEntry.Size
-            );
+        if (TunnelOf(via) is { } tunnel)
+            TunnelChecks.WarnOfNarrow(at, tunnel, tunnel.Payload == Payload.Ip ? 0 : via.MplsStackSize);
     }
 
-    private Via? ReadOne(Value value, bool replicates, string? uncontrolled, Action<Value, Via>? check)
+    private static uint? ReadPushedLabel(Value item) =>
+        item.AsInteger() switch
+        {
+            Labels.Ipv4ExplicitNull => Labels.Ipv4ExplicitNull,
+            Labels.Ipv6ExplicitNull => Labels.Ipv6ExplicitNull,
+            Labels.ImplicitNull => item.Expected<uint?>("left out to pop, since implicit null is never sent"),
+            _ => item.Label("explicit null (0 or 2), or "),
+        };
+
+    /// <summary>Whether the via's labels suit its tunnel, if it has one. If not, that is an error.</summary>
+    private static bool CheckLabels(Section section, ViaSettings via, TunnelSettings? tunnel)
+    {
+        if (tunnel?.Payload == Payload.Bier)
+        {
+            section["tunnel"]?.Error($"the tunnel {UserText.Quote(tunnel.Name)} carries BIER alone; list it among a subdomain's neighbors, or name another");
+            return false;
+        }
+
+        if (tunnel?.Payload == Payload.Ip && (!via.Labels.IsEmpty || via.Tc is not null || via.EntropyLabel))
+        {
+            Value? stray = section["labels"] ?? section["tc"] ?? section["entropy-label"];
+            stray?.Error($"the tunnel {UserText.Quote(tunnel.Name)} has payload ip, which carries no labels; remove this key, or use an mpls tunnel");
+            return false;
+        }
+
+        if (via.EntropyLabel && via.Labels.IsEmpty)
+        {
+            section["entropy-label"]?.Error("an entropy label goes below the top label, and this via has none; add labels");
+            return false;
+        }
+
+        return true;
+    }
+
+    private TunnelSettings? TunnelOf(ViaSettings via) => via.Tunnel is null ? null : tunnels[via.Tunnel].Settings;
+
+    private ViaSettings? ReadVia(Value value, bool replicates, string? uncontrolled, Action<Value, ViaSettings>? check)
     {
         if (Section.Read(value, Keys) is not { } section)
             return null;
 
-        int? next =
-            section["interface"] is null && section["next-hop"] is null
-                ? FindSender(tunnels, section.Required("tunnel", "NAME"))
-                : ReadNeighbor(section);
-        var via = new Via(next ?? 0, ReadLabels(section["labels"]))
+        bool isNative = section.Has("interface") || section.Has("next-hop");
+        var via = new ViaSettings
         {
+            Tunnel = isNative ? null : FindSender(tunnels, section.Required("tunnel", "NAME"))?.Name,
+            Neighbor = isNative ? ReadNeighbor(section) : null,
+            Labels = ReadLabels(section["labels"]),
             Weight = section["weight"]?.Integer(1, ushort.MaxValue) ?? 1,
             Backup = section["backup"]?.Boolean() ?? false,
-            Tc = (byte?)section["tc"]?.Integer(0, 7),
+            Tc = (byte?)section["tc"]?.Integer(0, MaxTc),
             EntropyLabel = section["entropy-label"]?.Boolean() ?? false,
         };
         if (replicates && (via.Weight != 1 || via.Backup))
-            (section["weight"] ?? section["backup"])?.Error(
-                "under replicate every via gets every packet; remove this key"
-            );
-        if (next is null)
+        {
+            Value? stray = section["weight"] ?? section["backup"];
+            stray?.Error("under replicate every via gets every packet; remove this key");
+        }
+
+        if (via is { Tunnel: null, Neighbor: null })
             return null;
 
-        TunnelSettings? tunnel = next < tunnels.Count ? tunnels[next.Value] : null;
-        if (tunnel?.Payload == Payload.Bier)
-            section["tunnel"]
-                ?.Error(
-                    $"the tunnel {UserText.Quote(tunnel.Name)} carries BIER alone; list it among a subdomain's neighbors, or name another"
-                );
-        else if (tunnel?.Payload == Payload.Ip && (!via.Labels.IsEmpty || via.Tc is not null || via.EntropyLabel))
-            (section["labels"] ?? section["tc"] ?? section["entropy-label"])?.Error(
-                $"the tunnel {UserText.Quote(tunnel.Name)} has payload ip, which carries no labels; remove this key, or use an mpls tunnel"
-            );
-        else if (via.EntropyLabel && via.Labels.IsEmpty)
-            section["entropy-label"]
-                ?.Error("an entropy label goes below the top label, and this via has none; add labels");
-        else
+        TunnelSettings? tunnel = TunnelOf(via);
+        if (CheckLabels(section, via, tunnel))
             check?.Invoke(value, via);
         if (tunnel is not null && uncontrolled is not null)
             TunnelChecks.WarnOfUncontrolled(value, tunnel, uncontrolled);
         return via;
     }
 
-    private int? ReadNeighbor(Section section)
+    private NeighborSettings? ReadNeighbor(Section section)
     {
         if (section["tunnel"] is { } tunnel)
         {
@@ -156,16 +144,10 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
             return null;
         }
 
-        int? link = section.Required("interface", "NAME") is { } name
-            ? InterfaceSection.Find(interfaces, name, forFrames: true)
-            : null;
+        string? link = InterfaceSection.Find(interfaces, section.Required("interface", "NAME"), forFrames: true)?.Name;
         Address? address = section.Required("next-hop", "198.18.0.2")?.Address();
         if (address is { IsUnicast: false })
-            address = section["next-hop"]?.Expected<Address?>("the address of one host");
-        if (link is null || address is null)
-            return null;
-
-        _neighbors.TryAdd(new NeighborSetting(link.Value, address.Value), true, out int index);
-        return tunnels.Count + index;
+            return section["next-hop"]?.Expected<NeighborSettings>("the address of one host");
+        return link is null || address is null ? null : new NeighborSettings(link, address.Value);
     }
 }

@@ -47,7 +47,7 @@ internal sealed class UnderlayErrors(Fib fib, Output output, IcmpErrors errors)
     {
         // Under DTLS only a forged error could quote a packet in the clear.
         if (
-            tunnel.Settings is not { Payload: Payload.Ip, Dtls: null, Deliver: { } target }
+            tunnel is not { Settings: { Payload: Payload.Ip, Dtls: null }, Deliver: { } target }
             || !IpPacket.TryParseQuoted(udp[Udp.Size..], out IpPacket inner)
         )
             return;

@@ -255,7 +255,7 @@ internal sealed class Forwarder
         if (target < 0)
         {
             Service service = _fib.Services.All[~target];
-            Interface ingress = _fib.Interfaces[service.Settings.Ingress!.Value];
+            Interface ingress = service.Ingress!;
             recorder?.Begin(ingress, null, null, Forms.Of(ingress), Pinned.Within(bytes), isResumed: true);
             _edge.Enter(service, metadata, [], [], bytes);
         }
@@ -285,6 +285,6 @@ internal sealed class Forwarder
 
     private DropReason? DeliverIp(in RxMetadata rx, ReadOnlySpan<byte> datagram) =>
         IpPacket.TryParse(datagram, out IpPacket packet)
-            ? _delivery.Deliver(rx.Tunnel!.Settings.Deliver, rx, packet, packet.Ttl)
+            ? _delivery.Deliver(rx.Tunnel!.Deliver, rx, packet, packet.Ttl)
             : DropReason.Malformed;
 }

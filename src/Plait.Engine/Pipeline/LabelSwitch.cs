@@ -90,7 +90,7 @@ internal sealed class LabelSwitch(
                 return stack.CheckEnd(at + 1, allowNulls: false) ?? EndPseudowire(action, rx, stack.Payload);
         }
 
-        return Deliver(rx.Tunnel?.Settings.Deliver, rx, stack, stack.Depth, ttl);
+        return Deliver(rx.Tunnel?.Deliver, rx, stack, stack.Depth, ttl);
     }
 
     private DropReason? Unknown(in RxMetadata rx, in LabelStack stack, int at, byte ttl)

@@ -20,6 +20,7 @@ internal sealed class Fib
 {
     private readonly AppendList<Tunnel> _tunnels;
     private readonly ConcurrentDictionary<TunnelId, Tunnel> _tunnelsById;
+    private readonly Dictionary<string, Interface> _interfacesByName;
     private readonly FreeList _freeTunnels = new();
     private readonly ConcurrentDictionary<(Address Local, Address Remote, ushort Port), Tunnel[]> _senders;
     private readonly Dictionary<(Prefix, Payload, bool), Tunnel> _waysBack;
@@ -52,6 +53,8 @@ internal sealed class Fib
             new OamTable(Planned, workers),
             [.. Endpoint.For(Planned)]
         );
+
+        _interfacesByName = interfaces.ToDictionary(link => link.Name);
 
         // Where any tunnel is protected, a plain one must not be a way to the same labels.
         HasDtls = Planned.Any(tunnel => tunnel.Settings.Dtls is not null);
@@ -135,6 +138,9 @@ internal sealed class Fib
 
     public TtlModel TtlModel { get; init; }
 
+    /// <summary>The interface that these tables' settings refer to by this name.</summary>
+    public Interface InterfaceNamed(string name) => _interfacesByName[name];
+
     /// <summary>A tunnel that is removed stays in its place until another takes that.</summary>
     public Tunnel TunnelAt(int index) => _tunnels[index];
 
@@ -149,6 +155,7 @@ internal sealed class Fib
     {
         var tunnel = new Tunnel(_freeTunnels.Take() ?? _tunnels.Count, settings, State, SourcePorts)
         {
+            Deliver = template.Deliver,
             HasOwnLabels = template.HasOwnLabels,
             IsUnanswered = settings.Probe is not null,
         };

@@ -1,3 +1,4 @@
+using System.Collections.Immutable;
 using Plait.Engine.Tables.Bier;
 using Plait.Engine.Tables.DetNet;
 using Plait.Engine.Tables.State;
@@ -5,11 +6,14 @@ using Plait.Model.Settings;
 
 namespace Plait.Engine.Tables;
 
-/// <summary>Builds the <see cref="Fib"/> that a file describes.</summary>
+/// <summary>Builds the <see cref="Fib"/> that a file describes, and turns the model's names into places in it.</summary>
 internal sealed class FibBuilder
 {
     private readonly NodeConfig _config;
     private readonly StateStore _state;
+    private readonly OrderedDictionary<string, Interface> _interfaces = [];
+    private readonly OrderedDictionary<string, Tunnel> _tunnels = [];
+    private readonly OrderedDictionary<NeighborSettings, Neighbor> _neighbors = [];
 
     private FibBuilder(NodeConfig config, StateStore state)
     {
@@ -27,53 +31,55 @@ internal sealed class FibBuilder
 
     private Fib Build()
     {
-        Fib fib = CreateFib(CreateInterfaces(), CreateTunnels());
-        AddRoutes(fib);
-        new TenantUse(_config, fib.Tenancy).Enter();
-        AddLabels(fib);
+        CreateInterfaces();
+        CreateAdjacencies();
+        Fib fib = CreateFib();
+
+        // By the number of each ViaGroupId, the group's index in the next-hop table.
+        int[] groups = [.. _config.ViaGroups.Select(group => fib.NextHops.Add(Resolve(group)))];
+        AddRoutes(groups);
+        AddPseudowires(fib);
+        new TenantUse(_config, _interfaces, _tunnels, fib.Tenancy).Enter();
+        AddLabels(fib, groups);
         return fib;
     }
 
-    private Interface[] CreateInterfaces()
+    private void CreateInterfaces()
     {
-        var vlans = _config
-            .Interfaces.Where(link => link.Vlan != 0)
-            .ToLookup(link => (link.Netns, link.Device), link => link.Vlan);
-        HashSet<int> tenants = _config.FindTenants();
-        var interfaces = new Interface[_config.Interfaces.Count];
+        var vlans = _config.Interfaces.Where(link => link.Vlan != 0).ToLookup(link => (link.Netns, link.Device), link => link.Vlan);
+        HashSet<string> tenants = [.. _config.FindTenants().Select(link => link.Name)];
         foreach ((int index, InterfaceSettings settings) in _config.Interfaces.Index())
         {
-            interfaces[index] = new Interface(index, settings, _state)
+            _interfaces[settings.Name] = new Interface(index, settings, _state)
             {
-                HasTenant = tenants.Contains(index),
+                HasTenant = tenants.Contains(settings.Name),
                 OtherVlans = settings.Vlan == 0 ? [.. vlans[(settings.Netns, settings.Device)]] : [],
             };
         }
-
-        return interfaces;
     }
 
-    private Tunnel[] CreateTunnels() => [.. _config.Tunnels.Select((settings, index) => CreateTunnel(index, settings))];
+    private void CreateAdjacencies()
+    {
+        foreach ((int index, TunnelSettings settings) in _config.Tunnels.Index())
+            _tunnels[settings.Name] = CreateTunnel(index, settings, _state);
+        foreach (NeighborSettings neighbor in _config.FindNeighbors())
+            _neighbors[neighbor] = new Neighbor(_interfaces[neighbor.Interface], neighbor.Address, _state);
+    }
 
-    private Tunnel CreateTunnel(int index, TunnelSettings settings) =>
-        new(index, settings, _state, _config.Node.SourcePorts);
+    private Tunnel CreateTunnel(int index, TunnelSettings settings, StateStore state) =>
+        new(index, settings, state, _config.Node.SourcePorts) { Deliver = IndexOf(settings.Deliver) };
 
     // A template carries nothing, so it has no place in the node's store.
-    private Tunnel CreateTemplate(TunnelSettings settings) =>
-        new(-1, settings, new StateStore(_state.Workers), _config.Node.SourcePorts);
+    private Tunnel CreateTemplate(TunnelSettings settings) => CreateTunnel(-1, settings, new StateStore(_state.Workers));
 
-    private Fib CreateFib(Interface[] interfaces, Tunnel[] tunnels)
+    private Fib CreateFib()
     {
         NodeSettings node = _config.Node;
         Tunnel[] templates = [.. (node.Bgp?.Templates ?? []).Select(CreateTemplate)];
-        Neighbor[] neighbors =
-        [
-            .. _config.Neighbors.Select(next => new Neighbor(interfaces[next.Interface], next.Address, _state)),
-        ];
-        var services = new ServiceTable(_config.Services, interfaces, tunnels, _state);
-        var bier = new BierTable(_config.Subdomains, interfaces, tunnels, _state);
+        var services = new ServiceTable(_config.Services, _interfaces, _tunnels, _state);
+        var bier = new BierTable(_config.Subdomains, _interfaces, _tunnels, _state);
         int labelEntries = _config.Labels.Sum(label => Math.Max(label.From.Length, 1));
-        return new Fib(interfaces, tunnels, templates, neighbors, services, bier, _state)
+        return new Fib([.. _interfaces.Values], [.. _tunnels.Values], templates, [.. _neighbors.Values], services, bier, _state)
         {
             Oam = { EchoSources = node.EchoSources },
             Labels = new IncomingLabelMap(labelEntries, _state.Workers),
@@ -82,31 +88,76 @@ internal sealed class FibBuilder
         };
     }
 
-    private void AddRoutes(Fib fib)
+    private void AddRoutes(int[] groups)
     {
-        foreach (ViaGroup group in _config.ViaGroups)
-            fib.NextHops.Add(group);
-        foreach (RouteSetting route in _config.Routes)
-            fib.Interfaces[route.Interface].StaticRoutes.Set(route.Prefix, route.ViaGroup);
-        foreach ((int link, PseudowireSettings pseudowire) in _config.Pseudowires)
-            fib.Interfaces[link].Pseudowire = new Pseudowire(pseudowire.Group, pseudowire.ControlWord);
-    }
-
-    private void AddLabels(Fib fib)
-    {
-        foreach (LabelSetting label in _config.Labels)
+        foreach ((string name, ImmutableArray<RouteSettings> routes) in _config.Routes)
         {
-            LabelAction action = Resolve(label.Action);
-            if (label.From.IsEmpty)
-                fib.Labels.Set(label.Label, null, action);
-            foreach (int from in label.From)
-                fib.Labels.Set(label.Label, from, action);
+            Interface vrf = _interfaces[name];
+            foreach (RouteSettings route in routes)
+                vrf.StaticRoutes.Set(route.Prefix, groups[route.Via.Number]);
         }
     }
 
-    private static LabelAction Resolve(LabelActionSettings action) =>
-        new(
-            action.Operation,
-            action.Operation == LabelOperation.Bier ? BierTable.Target(action.Target, action.Set) : action.Target
-        );
+    private void AddPseudowires(Fib fib)
+    {
+        foreach ((string link, PseudowireSettings pseudowire) in _config.Pseudowires)
+        {
+            int group = fib.NextHops.Add(Resolve(pseudowire.Via));
+            _interfaces[link].Pseudowire = new Pseudowire(group, pseudowire.ControlWord);
+        }
+    }
+
+    private void AddLabels(Fib fib, int[] groups)
+    {
+        Dictionary<uint, int> bierSets = FindBierSets(fib.Bier);
+        foreach ((uint label, ImmutableArray<LabelSource> from, LabelActionSettings settings) in _config.Labels)
+        {
+            int target = settings.Operation switch
+            {
+                LabelOperation.Forward => groups[settings.Via.Number],
+                LabelOperation.Bier => bierSets[label],
+                _ => IndexOf(settings.Interface) ?? 0,
+            };
+            var action = new LabelAction(settings.Operation, target);
+            if (from.IsEmpty)
+                fib.Labels.Set(label, null, action);
+            foreach (LabelSource source in from)
+                fib.Labels.Set(label, Resolve(source), action);
+        }
+    }
+
+    /// <summary>By label, the set that is received with it.</summary>
+    private static Dictionary<uint, int> FindBierSets(BierTable bier)
+    {
+        Dictionary<uint, int> sets = [];
+        foreach (Subdomain subdomain in bier.Subdomains)
+        {
+            if (subdomain.Settings.Label is not { } first)
+                continue;
+            for (int set = 0; set < subdomain.Sets.Length; set++)
+                sets[first + (uint)set] = BierTable.Target(subdomain.Index, set);
+        }
+
+        return sets;
+    }
+
+    private int? IndexOf(string? link) => link is null ? null : _interfaces[link].Index;
+
+    private int Resolve(LabelSource source) =>
+        source.Kind == LabelSourceKind.Tunnel ? _tunnels[source.Name].Index : IncomingLabelMap.Source(_interfaces[source.Name]);
+
+    private ViaGroup Resolve(ViaGroupSettings group) => new([.. group.Vias.Select(Resolve)], group.Replicates, IndexOf(group.Deliver));
+
+    private Via Resolve(ViaSettings via)
+    {
+        // The next-hop table has the neighbors after the tunnels.
+        int adjacency = via.Tunnel is { } tunnel ? _tunnels[tunnel].Index : _tunnels.Count + _neighbors.IndexOf(via.Neighbor!);
+        return new Via(adjacency, via.Labels)
+        {
+            Weight = via.Weight,
+            Backup = via.Backup,
+            Tc = via.Tc,
+            EntropyLabel = via.EntropyLabel,
+        };
+    }
 }

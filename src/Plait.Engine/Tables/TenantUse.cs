@@ -3,92 +3,95 @@ using Plait.Wire;
 
 namespace Plait.Engine.Tables;
 
-/// <summary>Finds which tenants use each of a file's tunnels.</summary>
-internal sealed class TenantUse(NodeConfig config, Tenancy tenancy)
+/// <summary>Tells the <see cref="Tenancy"/> which tenants use each of a file's tunnels.</summary>
+internal sealed class TenantUse(
+    NodeConfig config,
+    IReadOnlyDictionary<string, Interface> interfaces,
+    IReadOnlyDictionary<string, Tunnel> tunnels,
+    Tenancy tenancy
+)
 {
+    private readonly Dictionary<string, ServiceSettings> _services = config.Services.ToDictionary(service => service.Name);
+
     // A tunnel that only receives is the way back of those that only send to its far end.
-    private readonly ILookup<(Prefix Remote, Payload Payload), int> _receivers = config
-        .Tunnels.Index()
-        .Where(tunnel => !tunnel.Item.Sends && !BgpSettings.IsAccepting(tunnel.Item))
-        .ToLookup(tunnel => (tunnel.Item.Remote, tunnel.Item.Payload), tunnel => tunnel.Index);
+    private readonly ILookup<(Prefix Remote, Payload Payload), TunnelSettings> _receivers = config
+        .Tunnels.Where(tunnel => !tunnel.Sends && !BgpSettings.IsAccepting(tunnel))
+        .ToLookup(tunnel => (tunnel.Remote, tunnel.Payload));
 
     public void Enter()
     {
-        foreach ((int tenant, int group) in config.Routes.Select(route => (route.Interface, route.ViaGroup)).Distinct())
+        foreach ((string tenant, ViaGroupSettings group) in config.FindRouteGroups())
             UseGroup(group, tenant);
-        foreach ((int tenant, PseudowireSettings pseudowire) in config.Pseudowires)
-            UseGroup(pseudowire.Group, tenant);
+        foreach ((string tenant, PseudowireSettings pseudowire) in config.Pseudowires)
+            UseGroup(pseudowire.Via, tenant);
         foreach (ServiceSettings service in config.Services.Where(service => service.Ingress is not null))
-            UseMembers(service, service.Ingress!.Value);
+            UseMembers(service, service.Ingress!);
 
-        foreach (
-            (int index, TunnelSettings tunnel) in config
-                .Tunnels.Index()
-                .Where(tunnel => tunnel.Item.Deliver is not null)
-        )
-            tenancy.Admit(index, tunnel.Deliver!.Value);
+        foreach (TunnelSettings tunnel in config.Tunnels.Where(tunnel => tunnel.Deliver is not null))
+            Admit(tunnel.Name, tunnel.Deliver!);
         foreach (SubdomainSettings subdomain in config.Subdomains)
             AdmitNeighbors(subdomain);
         foreach (VpnSettings vpn in config.Node.Bgp?.Vpns ?? [])
-            tenancy.SetVpnLabel(vpn.Interface, vpn.Label);
+            tenancy.SetVpnLabel(interfaces[vpn.Interface].Index, vpn.Label);
         EnterServiceLabels();
     }
 
-    private void UseGroup(int group, int tenant)
+    private void UseGroup(ViaGroupSettings group, string tenant)
     {
-        foreach (Via via in config.ViaGroups[group].Vias.Where(via => via.Next < config.Tunnels.Count))
-            Use(via.Next, tenant);
+        foreach (ViaSettings via in group.Vias)
+        {
+            if (via.Tunnel is { } tunnel)
+                Use(tunnel, tenant);
+        }
     }
 
-    private void UseMembers(ServiceSettings service, int tenant)
+    private void UseMembers(ServiceSettings service, string tenant)
     {
         foreach (OutgoingSettings member in service.To)
         {
             if (member.Tunnel is { } tunnel)
                 Use(tunnel, tenant);
             else
-                UseMembers(config.Services[member.Aggregate!.Value], tenant);
+                UseMembers(_services[member.Aggregate!], tenant);
         }
     }
 
-    private void Use(int tunnel, int tenant)
+    private void Use(string name, string tenant)
     {
-        TunnelSettings settings = config.Tunnels[tunnel];
-        tenancy.Use(tunnel, tenant);
-        foreach (int wayBack in settings.Receives ? [] : _receivers[(settings.Remote, settings.Payload)])
-            tenancy.Use(wayBack, tenant);
+        Tunnel tunnel = tunnels[name];
+        int tenantIndex = interfaces[tenant].Index;
+        tenancy.Use(tunnel.Index, tenantIndex);
+        if (tunnel.Settings.Receives)
+            return;
+        foreach (TunnelSettings wayBack in _receivers[(tunnel.Settings.Remote, tunnel.Settings.Payload)])
+            tenancy.Use(tunnels[wayBack.Name].Index, tenantIndex);
     }
+
+    private void Admit(string tunnel, string tenant) => tenancy.Admit(tunnels[tunnel].Index, interfaces[tenant].Index);
 
     // A BIER neighbor carries every tenant of its subdomain, also those that only receive.
     private void AdmitNeighbors(SubdomainSettings subdomain)
     {
-        foreach (
-            int tenant in subdomain
-                .Groups.Select(group => (int?)group.Interface)
-                .Append(subdomain.Interface)
-                .OfType<int>()
-                .Distinct()
-        )
+        foreach (string tenant in subdomain.EdgeInterfaces)
         {
             foreach (BierNeighborSettings neighbor in subdomain.Neighbors)
-                tenancy.Admit(neighbor.Tunnel, tenant);
+                Admit(neighbor.Tunnel, tenant);
         }
     }
 
     private void EnterServiceLabels()
     {
-        var members = config.Services.SelectMany(service =>
-            service.From.Select(member => (member.Label, member.Tunnel, service.Egress))
-        );
-        foreach (
-            var sameLabel in members
-                .GroupBy(member => member.Label)
-                .Where(same => same.All(member => member.Egress is not null))
-        )
+        var members = config.Services.SelectMany(service => service.From.Select(member => (member.Label, member.Tunnel, service.Egress)));
+        foreach (var sameLabel in members.GroupBy(member => member.Label))
         {
-            tenancy.SetServiceLabel(sameLabel.Key, [.. sameLabel.Select(member => member.Egress!.Value).Distinct()]);
+            // A relay's label belongs to no tenant.
+            if (sameLabel.Any(member => member.Egress is null))
+                continue;
+
+            IEnumerable<int> tenants = sameLabel.Select(member => interfaces[member.Egress!].Index);
+            tenancy.SetServiceLabel(sameLabel.Key, [.. tenants.Distinct()]);
             foreach (var member in sameLabel.Where(member => member.Tunnel is not null))
-                tenancy.Admit(member.Tunnel!.Value, member.Egress!.Value);
+                Admit(member.Tunnel!, member.Egress!);
         }
     }
 }

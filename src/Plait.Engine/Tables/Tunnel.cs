@@ -70,6 +70,9 @@ internal sealed class Tunnel : Adjacency
 
     public LastingState Lasting { get; }
 
+    /// <summary>The index of the interface for packets with no label.</summary>
+    public int? Deliver { get; init; }
+
     public bool IsTemplate => Index < 0;
 
     public bool IsRemoved { get; set; }

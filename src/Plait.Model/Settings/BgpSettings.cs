@@ -15,7 +15,7 @@ internal sealed class Password(byte[] bytes)
     public override int GetHashCode() => 0;
 }
 
-internal sealed record Reflector(Address Address, ushort Port = Reflector.BgpPort, Password? Password = null)
+internal sealed record Reflector(Address Address, ushort Port = Reflector.BgpPort, [property: NotAKey] Password? Password = null) : ISettings
 {
     public const ushort BgpPort = 179;
 
@@ -26,13 +26,13 @@ internal sealed record Reflector(Address Address, ushort Port = Reflector.BgpPor
 /// One VPN, whose table is an interface's. <c>Install</c> is null where each learned route gets a kernel route.
 /// </summary>
 internal sealed record VpnSettings(
-    int Interface,
+    string Interface,
     VpnId Rd,
     ImmutableArray<VpnId> Import,
     ImmutableArray<VpnId> Export,
     ImmutableArray<Prefix> Announce,
     uint Label
-)
+) : ISettings
 {
     public const uint DefaultPreference = 100;
     public const int MaxTargets = 256;
@@ -42,17 +42,19 @@ internal sealed record VpnSettings(
 
     public ImmutableArray<Prefix>? Install { get; init; }
 
+    [Key("local-preference")]
     public uint Preference { get; init; } = DefaultPreference;
 
     /// <summary>That of the kernel's routes to what it learns.</summary>
     public int Metric { get; init; } = DefaultMetric;
 
     /// <summary>Whether the node chose the label, as the file gives none.</summary>
+    [NotAKey]
     public bool IsLabelChosen { get; init; }
 }
 
 /// <summary>What the configuration says under <c>bgp</c>.</summary>
-internal sealed record BgpSettings(uint As, uint RouterId)
+internal sealed record BgpSettings(uint As, [property: NotAKey] uint RouterId) : ISettings
 {
     public const int DefaultMaxRoutes = 2_500_000;
 
@@ -64,14 +66,19 @@ internal sealed record BgpSettings(uint As, uint RouterId)
     /// <summary>
     /// For each <c>local</c>, the tunnel that learned ones are made from. The first one's address is the next hop.
     /// </summary>
+    [NotAKey]
     public ImmutableArray<TunnelSettings> Templates { get; init; } = [];
+
+    [Key("router-id")]
+    public Address RouterIdAsAddress => new((UInt128)RouterId << 96, IsV6: false);
+
+    [Key("local")]
+    public IEnumerable<Address> Locals => Templates.Select(template => template.Local);
 
     public ImmutableArray<Reflector> Reflectors { get; init; } = [];
 
+    [NotAKey]
     public ImmutableArray<VpnSettings> Vpns { get; init; } = [];
-
-    /// <summary>Where next hops must be; empty for anywhere.</summary>
-    public ImmutableArray<Prefix> Underlay { get; init; } = [];
 
     public TimeSpan HoldTime { get; init; } = TimeSpan.FromSeconds(90);
 
@@ -80,9 +87,14 @@ internal sealed record BgpSettings(uint As, uint RouterId)
 
     public int MaxRoutes { get; init; } = DefaultMaxRoutes;
 
+    [Key("send-encapsulation")]
     public bool SendsEncapsulation { get; init; } = true;
 
+    [Key("use-encapsulation")]
     public bool UsesEncapsulation { get; init; } = true;
+
+    /// <summary>Where next hops must be; empty for anywhere.</summary>
+    public ImmutableArray<Prefix> Underlay { get; init; } = [];
 
     public bool HasDtls => Templates.Any(template => template.Dtls is not null);
 

@@ -12,7 +12,7 @@ internal enum DtlsRoles
 /// <summary>
 /// What the configuration says of a tunnel's DTLS: a shared key, or certificates. Files are named by full paths.
 /// </summary>
-internal sealed record DtlsSettings
+internal sealed record DtlsSettings : ISettings
 {
     /// <summary>The most that one record holds, and the most that it adds: its header, a nonce and a tag.</summary>
     public const int MaxContent = 16384,

@@ -11,10 +11,9 @@ internal enum InterfaceType
 }
 
 /// <summary>What the configuration says of an interface.</summary>
-internal sealed record InterfaceSettings(string Name, InterfaceType Type, ImmutableArray<Prefix> Addresses)
+internal sealed record InterfaceSettings(string Name, InterfaceType Type, ImmutableArray<Prefix> Addresses) : ISettings
 {
-    /// <summary>The kernel's name for the device.</summary>
-    public string Device { get; init; } = Name;
+    
 
     public int? Mtu { get; init; }
 
@@ -22,6 +21,9 @@ internal sealed record InterfaceSettings(string Name, InterfaceType Type, Immuta
 
     /// <summary>A name as <c>ip netns</c> has it, or a full path.</summary>
     public string? Netns { get; init; }
+
+    /// <summary>The kernel's name for the device.</summary>
+    public string Device { get; init; } = Name;
 
     /// <summary>The service VLAN, whose tag is no part of the frames; 0 for the whole device.</summary>
     public int Vlan { get; init; }

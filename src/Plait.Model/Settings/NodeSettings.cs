@@ -8,13 +8,13 @@ namespace Plait.Model.Settings;
 /// <param name="Cpu">The core that it keeps to.</param>
 /// <param name="BusyPoll">Whether it spins, and never sleeps.</param>
 /// <param name="Priority">Its real-time priority.</param>
-internal readonly record struct Scheduling(int? Cpu, bool BusyPoll, int? Priority = null)
+internal readonly record struct Scheduling(int? Cpu, bool BusyPoll, int? Priority = null) : ISettings
 {
     public const int MaxCpu = 1023;
 }
 
 /// <summary>The keys at the top of the file.</summary>
-internal sealed record NodeSettings(string Name)
+internal sealed record NodeSettings(string Name) : ISettings
 {
     public const int MaxWorkers = 64;
     public const int DefaultMetricsLimit = 1000;
@@ -37,6 +37,7 @@ internal sealed record NodeSettings(string Name)
 
     public bool BusyPoll { get; init; }
 
+    [Key("detnet-worker")]
     public Scheduling DetNetWorker { get; init; }
 
     public Offloads Offloads { get; init; } = Offloads.All;
@@ -47,8 +48,10 @@ internal sealed record NodeSettings(string Name)
 
     public bool LogEcn { get; init; } = true;
 
+    [NotAKey]
     public BgpSettings? Bgp { get; init; }
 
     /// <summary>Whose LSP pings are answered; null for anyone's that come through a tunnel.</summary>
+    [Key("lsp-ping", Null = "true")]
     public IReadOnlyList<Prefix>? EchoSources { get; init; }
 }

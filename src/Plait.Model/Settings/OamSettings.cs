@@ -1,10 +1,11 @@
 using System.Collections.Immutable;
+using System.Globalization;
 using Plait.Wire;
 
 namespace Plait.Model.Settings;
 
 /// <summary>A tunnel's <c>probe</c>.</summary>
-internal sealed record ProbeSettings
+internal sealed record ProbeSettings : ISettings
 {
     public const int DefaultPorts = 64,
         MaxPorts = 1024,
@@ -23,7 +24,7 @@ internal sealed record ProbeSettings
 }
 
 /// <summary>A probe that the peer simply forwards back (RFC 7746): an IP packet under these labels.</summary>
-internal sealed record SelfPing(Address Source, Address Destination, ImmutableArray<uint> Labels)
+internal sealed record SelfPing(Address Source, Address Destination, ImmutableArray<uint> Labels) : ISettings
 {
     public const ushort Port = 8503;
 
@@ -36,10 +37,14 @@ internal sealed record SelfPing(Address Source, Address Destination, ImmutableAr
 }
 
 /// <summary>A tunnel's <c>breaker</c> (RFC 8084).</summary>
-internal sealed record BreakerSettings
+internal sealed record BreakerSettings : ISettings
 {
     /// <summary>The share of a period's packets above which the period counts as congested.</summary>
+    [NotAKey]
     public double Loss { get; init; } = 0.1;
+
+    [Key("loss")]
+    public string LossPercent => string.Create(CultureInfo.InvariantCulture, $"{Loss * 100:0.##########}%");
 
     public TimeSpan Period { get; init; } = TimeSpan.FromSeconds(10);
 

@@ -4,15 +4,16 @@ using Plait.Wire;
 namespace Plait.Model.Settings;
 
 /// <summary>A member that a service receives: an S-label, and the outer fields that must match too.</summary>
-internal sealed record IncomingSettings(uint Label, int? Tunnel, ushort? SourcePort, byte? Dscp);
+internal sealed record IncomingSettings(uint Label, string? Tunnel, ushort? SourcePort, byte? Dscp) : ISettings;
 
 /// <summary>A member that a service sends: through a tunnel, or into an aggregate. The S-label is the last.</summary>
-internal sealed record OutgoingSettings(int? Tunnel, int? Aggregate, ImmutableArray<uint> Labels)
+internal sealed record OutgoingSettings(string? Tunnel, [property: Key("service")] string? Aggregate, ImmutableArray<uint> Labels) : ISettings
 {
     public ushort SourcePort { get; init; }
 
     public ushort RemotePort { get; init; }
 
+    [Key("checksum", True = "zero")]
     public bool ZeroChecksum { get; init; }
 
     /// <summary>Null leaves it to the tunnel.</summary>
@@ -24,15 +25,13 @@ internal sealed record OutgoingSettings(int? Tunnel, int? Aggregate, ImmutableAr
     public int Overhead => Labels.Length * LabelEntry.Size + DetNetControlWord.Size;
 }
 
-/// <summary>
-/// What the configuration says of a DetNet service. Interfaces, tunnels and services are named by their indexes.
-/// </summary>
-internal sealed record ServiceSettings(string Name)
+/// <summary>What the configuration says of a DetNet service.</summary>
+internal sealed record ServiceSettings(string Name) : ISettings
 {
-    public const int DefaultSequenceBits = 28,
-        DefaultHistory = 4096,
-        MaxHistory = 65536,
-        MaxMembers = 16;
+    public const int DefaultSequenceBits = 28;
+    public const int DefaultHistory = 4096;
+    public const int MaxHistory = 65536;
+    public const int MaxMembers = 16;
 
     /// <summary>How many control words a packet may have, its own included.</summary>
     public const int MaxNesting = 4;
@@ -43,25 +42,35 @@ internal sealed record ServiceSettings(string Name)
     public int SequenceBits { get; init; } = DefaultSequenceBits;
 
     /// <summary>The interface that an edge takes packets from.</summary>
-    public int? Ingress { get; init; }
+    [NotAKey]
+    public string? Ingress { get; init; }
+
+    [NotAKey]
+    public ImmutableArray<IncomingSettings> From { get; init; } = [];
+
+    [Key("from")]
+    public object IngressOrMembers => (object?)Ingress ?? From;
 
     /// <summary>Which packets: those that meet all the conditions of any one list.</summary>
     public ImmutableArray<ImmutableArray<Condition>> Match { get; init; } = [];
 
     /// <summary>The destinations that the match names, for the kernel's routes.</summary>
+    [NotAKey]
     public ImmutableArray<Prefix> Destinations { get; init; } = [];
 
-    public ImmutableArray<IncomingSettings> From { get; init; } = [];
+    
 
     public ImmutableArray<OutgoingSettings> To { get; init; } = [];
 
     /// <summary>The interface that an edge delivers to.</summary>
-    public int? Egress { get; init; }
+    [Key("to interface")]
+    public string? Egress { get; init; }
 
     /// <summary>Whether a label stack follows the control word, as at the end of an aggregate.</summary>
     public bool Lookup { get; init; }
 
     /// <summary>Without it, copies are counted and all pass.</summary>
+    [Key("eliminate")]
     public bool Eliminates { get; init; }
 
     public int History { get; init; } = DefaultHistory;

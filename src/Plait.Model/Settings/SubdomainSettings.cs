@@ -40,21 +40,33 @@ internal readonly record struct Join(Address Group, Address Source)
 }
 
 /// <summary>A neighbor and the routers behind it. <c>Label</c> is its first, in the MPLS form.</summary>
-internal sealed record BierNeighborSettings(int Tunnel, ImmutableArray<IdRange> BfrIds, uint? Label);
+internal sealed record BierNeighborSettings(string Tunnel, ImmutableArray<IdRange> BfrIds, uint? Label) : ISettings;
 
 /// <summary>Fixed receivers of what comes from an interface, and the labels to put under the BIER header.</summary>
-internal sealed record GroupSettings(
-    int Interface,
-    Join Join,
-    ImmutableArray<IdRange> BfrIds,
-    ImmutableArray<uint> Labels,
-    bool IsDownstream
-);
+internal sealed record GroupSettings([property: NotAKey] Join Join) : ISettings
+{
+    [Key("group")]
+    public Address Group => Join.Group;
 
-internal readonly record struct UpstreamLabel(uint Label, int BfirId, int Interface);
+    /// <summary>Null for any source.</summary>
+    [Key("source")]
+    public Address? Source => Join.Source.IsAny ? null : Join.Source;
 
-/// <summary>What the configuration says of a BIER subdomain at one bit string length.</summary>
-internal sealed record SubdomainSettings(int Id, int Length)
+    public required string Interface { get; init; }
+
+    public ImmutableArray<IdRange> BfrIds { get; init; } = [];
+
+    public ImmutableArray<uint> Labels { get; init; } = [];
+
+    [Key("label-space", True = "downstream")]
+    public bool IsDownstream { get; init; }
+}
+
+/// <summary>A label that an ingress router chose, and the interface that its packets are delivered to.</summary>
+internal sealed record UpstreamLabel(uint Label, int BfirId, [property: Key("deliver")] string Interface) : ISettings;
+
+    /// <summary>What the configuration says of a BIER subdomain at one bit string length.</summary>
+internal sealed record SubdomainSettings(int Id, int Length) : ISettings
 {
     public const int DefaultLength = 256,
         LastBfrId = 65535;
@@ -78,7 +90,10 @@ internal sealed record SubdomainSettings(int Id, int Length)
 
     public byte Ttl { get; init; } = DefaultTtl;
 
-    public int? Interface { get; init; }
+    public string? Interface { get; init; }
+
+    /// <summary>The routers that are told of joins.</summary>
+    public ImmutableArray<IdRange> Ingress { get; init; } = [];
 
     public ImmutableArray<BierNeighborSettings> Neighbors { get; init; } = [];
 
@@ -86,18 +101,22 @@ internal sealed record SubdomainSettings(int Id, int Length)
 
     public ImmutableArray<UpstreamLabel> Labels { get; init; } = [];
 
-    /// <summary>The routers that are told of joins.</summary>
-    public ImmutableArray<IdRange> Ingress { get; init; } = [];
-
     /// <summary>The groups that the kernel is to route into each interface.</summary>
-    public ImmutableArray<(int Interface, Prefix Prefix)> Destinations { get; init; } = [];
+    [NotAKey]
+    public ImmutableArray<(string Interface, Prefix Prefix)> Destinations { get; init; } = [];
+
+    /// <summary>The interfaces whose multicast enters it.</summary>
+    public IEnumerable<string> EdgeInterfaces => Groups.Select(group => group.Interface).Append(Interface).OfType<string>().Distinct();
 
     /// <summary>
     /// Whether it takes only what comes under DTLS: all its neighbors have that, or it has none and a bier tunnel that
     /// receives does.
     /// </summary>
-    public bool IsProtected(IReadOnlyList<TunnelSettings> tunnels) =>
-        Neighbors.IsEmpty
-            ? tunnels.Any(tunnel => tunnel is { Payload: Payload.Bier, Receives: true, Dtls: not null })
-            : Neighbors.All(neighbor => tunnels[neighbor.Tunnel].Dtls is not null);
+    public bool IsProtected(IEnumerable<TunnelSettings> tunnels)
+    {
+        IEnumerable<TunnelSettings> secured = tunnels.Where(tunnel => tunnel.Dtls is not null);
+        if (Neighbors.IsEmpty)
+            return secured.Any(tunnel => tunnel is { Payload: Payload.Bier, Receives: true });
+        return !Neighbors.Select(neighbor => neighbor.Tunnel).Except(secured.Select(tunnel => tunnel.Name)).Any();
+    }
 }

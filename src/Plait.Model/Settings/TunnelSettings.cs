@@ -33,7 +33,7 @@ internal enum LabelSpace
 }
 
 /// <summary>What the configuration says of a tunnel.</summary>
-internal sealed record TunnelSettings(string Name, Address Local, Prefix Remote, Payload Payload, ushort Port)
+internal sealed record TunnelSettings(string Name, Address Local, Prefix Remote, Payload Payload, ushort Port) : ISettings
 {
     public const ushort MplsPort = 6635;
     public const ushort MplsDtlsPort = 6636;
@@ -41,45 +41,61 @@ internal sealed record TunnelSettings(string Name, Address Local, Prefix Remote,
     public const ushort BierPort = 8138;
     public const byte DefaultTtl = 64;
 
-    public ushort RemotePort { get; init; } = Port;
-
     public Direction Direction { get; init; }
 
     /// <summary>The link to send on; null leaves it to the kernel's routes.</summary>
     public string? Device { get; init; }
 
+    public Payload Payload { get; init; } = Payload;
+
+    public ushort Port { get; init; } = Port;
+
+    public ushort RemotePort { get; init; } = Port;
+
+    [NotAKey]
     public Entropy Entropy { get; init; }
 
     /// <summary>With <see cref="Entropy.Fixed"/>, the port; null takes a random one.</summary>
+    [NotAKey]
     public ushort? SourcePort { get; init; }
 
+    [Key("entropy")]
+    public object SourcePortOrEntropy => (object?)SourcePort ?? Entropy;
+
+    [Key("checksum", True = "zero", False = "on")]
     public bool ZeroChecksum { get; init; }
 
-    /// <summary>Null inherits.</summary>
+    [Key("dscp", Null = "inherit")]
     public byte? Dscp { get; init; }
 
     /// <summary>RFC 6040's normal mode; false is its compatibility mode.</summary>
     public bool Ecn { get; init; } = true;
 
-    /// <summary>Null inherits.</summary>
+    [Key("ttl", Null = "inherit")]
     public byte? Ttl { get; init; } = DefaultTtl;
 
     /// <summary>A cap on the outer IP packet.</summary>
     public int? Mtu { get; init; }
 
-    /// <summary>The index of the interface for packets with no label.</summary>
-    public int? Deliver { get; init; }
-
     /// <summary>Whether the outer packet may be fragmented.</summary>
     public bool Fragment { get; init; }
 
-    /// <summary>A limit on outer packets, in bits a second.</summary>
-    public long? Rate { get; init; }
+    /// <summary>The interface for packets with no label.</summary>
+    public string? Deliver { get; init; }
 
     /// <summary>The root that a multicast tunnel receives from; null for any sender.</summary>
     public Address? Source { get; init; }
 
     public LabelSpace LabelSpace { get; init; }
+
+    /// <summary>A limit on outer packets, in bits a second.</summary>
+    public long? Rate { get; init; }
+
+    public ProbeSettings? Probe { get; init; }
+
+    public BreakerSettings? Breaker { get; init; }
+
+    public DtlsSettings? Dtls { get; init; }
 
     public bool IsMulticast { get; } = Remote.Address.IsMulticast;
 
@@ -101,12 +117,6 @@ internal sealed record TunnelSettings(string Name, Address Local, Prefix Remote,
     public bool Sends => Direction != Direction.Receive;
 
     public bool Receives => Direction != Direction.Send;
-
-    public DtlsSettings? Dtls { get; init; }
-
-    public ProbeSettings? Probe { get; init; }
-
-    public BreakerSettings? Breaker { get; init; }
 
     /// <summary>The outer IP and UDP headers, and what a record adds.</summary>
     public int Overhead => IpHeader.Size(Local.IsV6) + Udp.Size + (Dtls?.Overhead ?? 0);

@@ -1,10 +1,5 @@
-using Plait.Dtls;
-using Plait.Dtls.Handshakes;
-using Plait.Engine.Tables;
-using Plait.Engine.Tables.State;
+using System.Collections.Immutable;
 using Plait.Model.Settings;
-using Plait.Node.Datapath;
-using Plait.Wire;
 
 namespace Plait.Node.Components;
 
@@ -17,40 +12,45 @@ internal enum ChangeKind
 
 internal sealed record Change(ChangeKind Kind, string Part, string Detail)
 {
-    public override string ToString() => $"{"+-~"[(int)Kind]} {Part}{(Detail.Length == 0 ? "" : ": ")}{Detail}";
+    public override string ToString()
+    {
+        char sign = Kind switch
+        {
+            ChangeKind.Added => '+',
+            ChangeKind.Removed => '-',
+            _ => '~',
+        };
+        return Detail.Length == 0 ? $"{sign} {Part}" : $"{sign} {Part}: {Detail}";
+    }
 }
 
-/// <summary>How a file differs from what a node runs.</summary>
+/// <summary>How one reading of a file differs from another. Parts are paired by name, and compared key by key.</summary>
 internal sealed class ConfigDiff
 {
     public const int MaxListed = 10_000;
 
+    /// <summary>The name of the part <c>bgp.tunnel</c>.</summary>
+    public const string TemplatePart = "bgp's tunnel";
+
     private readonly List<Change> _changes = [];
-    private readonly Outline _old,
-        _next;
+    private readonly NodeConfig _old;
+    private readonly NodeConfig _next;
 
-    public ConfigDiff(RunningConfig current, NodeSettings node, Fib fib)
+    /// <param name="old">What the node runs.</param>
+    /// <param name="next">What it is to run.</param>
+    /// <param name="rekeyedParts">The parts whose key files hold something new, which no model shows.</param>
+    public ConfigDiff(NodeConfig old, NodeConfig next, IEnumerable<string> rekeyedParts)
     {
-        Fib running = current.Fib;
-        (_old, _next) = (new Outline(current.Settings, running), new Outline(node, fib));
+        _old = old;
+        _next = next;
         CompareParts();
-        CompareKeys(current.Dtls, running, fib);
-        CompareOrder(running, fib);
-        foreach (Reflector next in node.Bgp?.Reflectors ?? [])
-        {
-            if (current.Settings.Bgp?.Reflectors.Any(old => old.ToString() == next.ToString() && old != next) == true)
-                Add(ChangeKind.Changed, "bgp", $"the password of {next}");
-        }
-
-        foreach (string name in running.Interfaces.Concat(fib.Interfaces).Select(one => one.Name).Distinct())
-            CompareRoutes(name, Routes(running, name), Routes(fib, name));
-        Merge(
-            Labels(running, _old),
-            Labels(fib, _next),
-            key => $"label {key.Label}{(key.From is null ? "" : $" from {key.From}")}",
-            _old.Action,
-            _next.Action
-        );
+        foreach (string part in rekeyedParts)
+            Add(ChangeKind.Changed, part, "the contents of its key files");
+        CompareServiceOrder();
+        CompareReflectors();
+        foreach (string vrf in old.Interfaces.Concat(next.Interfaces).Select(link => link.Name).Distinct())
+            CompareRoutes(vrf);
+        CompareLabels();
     }
 
     /// <summary>The first <see cref="MaxListed"/>.</summary>
@@ -58,122 +58,204 @@ internal sealed class ConfigDiff
 
     public int Total { get; private set; }
 
-    private static IEnumerable<((bool, UInt128, int), int)> Routes(Fib fib, string name) =>
-        Array
-            .Find(fib.Interfaces, one => one.Name == name)
-            ?.StaticRoutes.Entries()
-            .Select(route => ((route.Prefix.Address.IsV6, route.Prefix.Address.Bits, route.Prefix.Length), route.Value))
-        ?? [];
+    public static string PartOf(TunnelSettings tunnel) => $"tunnel {tunnel.Name}";
 
-    private static ((uint Label, string? From) Key, LabelAction Action)[] Labels(Fib fib, Outline outline) =>
-        [
-            .. fib
-                .Labels.Entries()
-                .Select(row => (Key: (row.Label, outline.Source(row.From)), row.Action))
-                .OrderBy(row => row.Key),
-        ];
+    private static IEnumerable<(string Name, ISettings Settings)> PartsOf(NodeConfig config)
+    {
+        yield return ("node", config.Node);
+        foreach (InterfaceSettings link in config.Interfaces)
+            yield return ($"interface {link.Name}", link);
+        foreach (TunnelSettings tunnel in config.Tunnels)
+            yield return (PartOf(tunnel), tunnel);
+        foreach (InterfaceSettings link in config.Interfaces.Where(link => config.Pseudowires.ContainsKey(link.Name)))
+            yield return ($"pseudowire {link.Name}", config.Pseudowires[link.Name]);
+        foreach (SubdomainSettings subdomain in config.Subdomains)
+            yield return ($"BIER subdomain {subdomain.Id} of {subdomain.Length} bits", subdomain);
+        foreach (ServiceSettings service in config.Services)
+            yield return ($"service {service.Name}", service);
+        if (config.Node.Bgp is not { } bgp)
+            yield break;
+
+        // The templates are made from the same keys, and differ only in 'local'.
+        yield return ("bgp", bgp);
+        yield return (TemplatePart, bgp.Templates[0]);
+        foreach (VpnSettings vpn in bgp.Vpns)
+            yield return ($"VPN {vpn.Interface}", vpn);
+    }
+
+    private static RouteSettings[] SortedRoutes(NodeConfig config, string vrf)
+    {
+        RouteSettings[] routes = [.. config.Routes.GetValueOrDefault(vrf, ImmutableArray<RouteSettings>.Empty)];
+        Array.Sort(routes, RouteSettings.ComparePrefixes);
+        return routes;
+    }
+
+    private static List<IlmEntry> SortedLabels(NodeConfig config)
+    {
+        List<IlmEntry> entries = new(config.Labels.Count);
+        foreach (LabelSettings label in config.Labels)
+        {
+            if (label.From.IsEmpty)
+                entries.Add(new IlmEntry(label.Label, null, label.Action));
+            foreach (LabelSource source in label.From)
+                entries.Add(new IlmEntry(label.Label, source.Name, label.Action));
+        }
+
+        entries.Sort(IlmEntry.CompareKeys);
+        return entries;
+    }
+
+    /// <summary>Walks two sorted tables, and pairs the rows with the same key. A row that is in only one has null.</summary>
+    private static IEnumerable<(T? Old, T? Next)> Pair<T>(IReadOnlyList<T> old, IReadOnlyList<T> next, Comparison<T> compareKeys)
+        where T : struct
+    {
+        int atOld = 0;
+        int atNext = 0;
+        while (atOld < old.Count && atNext < next.Count)
+        {
+            int order = compareKeys(old[atOld], next[atNext]);
+            if (order < 0)
+                yield return (old[atOld++], null);
+            else if (order > 0)
+                yield return (null, next[atNext++]);
+            else
+                yield return (old[atOld++], next[atNext++]);
+        }
+
+        while (atOld < old.Count)
+            yield return (old[atOld++], null);
+        while (atNext < next.Count)
+            yield return (null, next[atNext++]);
+    }
 
     private void Add(ChangeKind kind, string part, string detail = "")
     {
-        if (Total++ < MaxListed)
+        if (Total < MaxListed)
             _changes.Add(new Change(kind, part, detail));
+        Total++;
     }
 
     private void CompareParts()
     {
-        Dictionary<string, Part> old = _old.Parts.ToDictionary(part => part.Name);
-        foreach (Part part in _next.Parts)
+        Dictionary<string, ISettings> unpaired = PartsOf(_old).ToDictionary();
+        foreach ((string name, ISettings next) in PartsOf(_next))
         {
-            if (!old.Remove(part.Name, out Part? before))
-            {
-                Add(ChangeKind.Added, part.Name);
-                continue;
-            }
-
-            foreach (
-                ((string key, object? was), (_, object? now)) in before
-                    .Keys.Zip(part.Keys)
-                    .Where(pair => Part.Word(pair.First.Value) != Part.Word(pair.Second.Value))
-            )
-                Add(ChangeKind.Changed, part.Name, $"{key}: {Part.Word(was)} -> {Part.Word(now)}");
+            if (unpaired.Remove(name, out ISettings? old))
+                CompareKeys(name, old, next);
+            else
+                Add(ChangeKind.Added, name);
         }
 
-        foreach (string name in old.Keys)
+        foreach (string name in unpaired.Keys)
             Add(ChangeKind.Removed, name);
     }
 
-    private void CompareKeys(DtlsTable? sessions, Fib running, Fib fib)
+    private void CompareKeys(string part, ISettings old, ISettings next)
     {
-        if (sessions is null)
+        if (old.Equals(next))
             return;
 
-        Dictionary<string, string> seen = [];
-        foreach (Tunnel tunnel in running.Tunnels.Where(tunnel => tunnel.Settings.Dtls is not null))
-            Compare(
-                $"tunnel {tunnel.Settings.Name}",
-                tunnel,
-                fib.FindTunnel(tunnel.Id),
-                sessions[tunnel.Index].KeyStamp
-            );
-        if (sessions.Template is { } template)
-            Compare(Outline.Template, template, fib.Templates.FirstOrDefault(), sessions.TemplateKeyStamp);
-
-        // Where a path has changed, that is what is listed.
-        void Compare(string part, Tunnel old, Tunnel? next, string? stamp)
+        // Records with equal lists may still be unequal, so the words decide.
+        foreach (SettingsKey key in SettingsKey.Of(next))
         {
-            DtlsSettings keys = old.Settings.Dtls!;
-            if (next?.Settings.Dtls?.Files.SequenceEqual(keys.Files) == true && KeyRing.Stamp(keys, seen) != stamp)
-                Add(ChangeKind.Changed, part, "the contents of its key files");
+            string before = SettingsText.Word(key.ValueIn(old));
+            string after = SettingsText.Word(key.ValueIn(next));
+            if (before != after)
+                Add(ChangeKind.Changed, part, $"{key.Name}: {before} -> {after}");
         }
     }
 
     // The first service that matches takes a packet.
-    private void CompareOrder(Fib running, Fib fib)
+    private void CompareServiceOrder()
     {
-        ServiceId[] before = Array.ConvertAll(running.Services.All, service => service.Id);
-        ServiceId[] after = Array.ConvertAll(fib.Services.All, service => service.Id);
-        if (!before.Intersect(after).SequenceEqual(after.Intersect(before)))
+        string[] old = [.. _old.Services.Select(service => service.Name)];
+        string[] next = [.. _next.Services.Select(service => service.Name)];
+        if (!old.Intersect(next).SequenceEqual(next.Intersect(old)))
             Add(ChangeKind.Changed, "detnet", "the order of the services");
     }
 
-    private void CompareRoutes(
-        string name,
-        IEnumerable<((bool V6, UInt128 Bits, int Length), int)> old,
-        IEnumerable<((bool V6, UInt128 Bits, int Length), int)> next
-    ) =>
-        Merge(
-            old,
-            next,
-            key => $"route {new Prefix(new Address(key.Bits, key.V6), key.Length)} of {name}",
-            _old.Vias,
-            _next.Vias
-        );
-
-    /// <summary>Walks two tables that are in the order of their keys, so that their size costs no memory.</summary>
-    private void Merge<TKey, TValue>(
-        IEnumerable<(TKey Key, TValue Value)> old,
-        IEnumerable<(TKey Key, TValue Value)> next,
-        Func<TKey, string> name,
-        Func<TValue, string> was,
-        Func<TValue, string> now
-    )
-        where TKey : IComparable<TKey>
+    // Those that come and go show under the key 'reflectors'.
+    private void CompareReflectors()
     {
-        using IEnumerator<(TKey Key, TValue Value)> left = old.GetEnumerator(),
-            right = next.GetEnumerator();
-        for ((bool hasLeft, bool hasRight) = (left.MoveNext(), right.MoveNext()); hasLeft || hasRight; )
+        foreach (Reflector next in _next.Node.Bgp?.Reflectors ?? [])
         {
-            int order =
-                !hasRight ? -1
-                : !hasLeft ? 1
-                : left.Current.Key.CompareTo(right.Current.Key);
-            if (order < 0)
-                Add(ChangeKind.Removed, name(left.Current.Key));
-            else if (order > 0)
-                Add(ChangeKind.Added, name(right.Current.Key), now(right.Current.Value));
-            else if ((was(left.Current.Value), now(right.Current.Value)) is var (before, after) && before != after)
-                Add(ChangeKind.Changed, name(left.Current.Key), $"{before} -> {after}");
-            (hasLeft, hasRight) = (order > 0 ? hasLeft : left.MoveNext(), order < 0 ? hasRight : right.MoveNext());
+            Reflector? old = _old.Node.Bgp?.Reflectors.FirstOrDefault(other => other.Address == next.Address && other.Port == next.Port);
+            if (old is null)
+                continue;
+            CompareKeys($"reflector {next}", old, next);
+            if (!Equals(old.Password, next.Password))
+                Add(ChangeKind.Changed, "bgp", $"the password of {next}");
         }
+    }
+
+    private void CompareRoutes(string vrf)
+    {
+        string Part(RouteSettings route) => $"route {route.Prefix} of {vrf}";
+
+        foreach (var pair in Pair(SortedRoutes(_old, vrf), SortedRoutes(_next, vrf), RouteSettings.ComparePrefixes))
+        {
+            switch (pair)
+            {
+                case ({ } old, null):
+                    Add(ChangeKind.Removed, Part(old));
+                    break;
+                case (null, { } next):
+                    Add(ChangeKind.Added, Part(next), _next.ViaGroups[next.Via].ToString());
+                    break;
+                case ({ } old, { } next) when !AreEqual(old.Via, next.Via):
+                    Add(ChangeKind.Changed, Part(next), $"{_old.ViaGroups[old.Via]} -> {_next.ViaGroups[next.Via]}");
+                    break;
+            }
+        }
+    }
+
+    private void CompareLabels()
+    {
+        foreach (var pair in Pair(SortedLabels(_old), SortedLabels(_next), IlmEntry.CompareKeys))
+        {
+            switch (pair)
+            {
+                case ({ } old, null):
+                    Add(ChangeKind.Removed, old.Part);
+                    break;
+                case (null, { } next):
+                    Add(ChangeKind.Added, next.Part, next.Action.Describe(_next.ViaGroups));
+                    break;
+                case ({ } old, { } next) when !AreEqual(old.Action, next.Action):
+                    AddChangedAction(next.Part, old.Action, next.Action);
+                    break;
+            }
+        }
+    }
+
+    private void AddChangedAction(string part, LabelActionSettings old, LabelActionSettings next)
+    {
+        string before = old.Describe(_old.ViaGroups);
+        string after = next.Describe(_next.ViaGroups);
+        if (before != after || next.Interface is not { } link)
+        {
+            Add(ChangeKind.Changed, part, $"{before} -> {after}");
+            return;
+        }
+
+        // The words leave out a pseudowire's control word. Where the sending half changes too, that has said so.
+        if (_old.Pseudowires.GetValueOrDefault(link)?.ControlWord != _next.Pseudowires.GetValueOrDefault(link)?.ControlWord)
+            return;
+        bool hasControlWord = next.Operation == LabelOperation.PseudowireWithControlWord;
+        Add(ChangeKind.Changed, part, hasControlWord ? "control-word: false -> true" : "control-word: true -> false");
+    }
+
+    private bool AreEqual(ViaGroupId old, ViaGroupId next) => _old.ViaGroups.AreEqual(old, _next.ViaGroups, next);
+
+    private bool AreEqual(LabelActionSettings old, LabelActionSettings next) =>
+        old with { Via = next.Via } == next && (next.Operation != LabelOperation.Forward || AreEqual(old.Via, next.Via));
+
+    /// <summary>A label from one source, or with none, in the node's own space.</summary>
+    private readonly record struct IlmEntry(uint Label, string? From, LabelActionSettings Action)
+    {
+        public string Part => From is null ? $"label {Label}" : $"label {Label} from {From}";
+
+        public static int CompareKeys(IlmEntry x, IlmEntry y) =>
+            x.Label == y.Label ? string.CompareOrdinal(x.From, y.From) : x.Label.CompareTo(y.Label);
     }
 }

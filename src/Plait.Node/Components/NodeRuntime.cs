@@ -23,11 +23,14 @@ internal sealed class NodeRuntime : IDisposable
     private readonly Lock _reloading = new();
     private readonly List<IObserver> _observers = [];
     private readonly LabelOwners _labels = new();
+    private NodeConfig _config;
     private bool _isDisposed;
 
     private NodeRuntime(ConfigApplier applier, NodeConfig config, ILogger log)
     {
-        (_applier, _log) = (applier, log);
+        _applier = applier;
+        _log = log;
+        _config = config;
         _labels.Follow(config, Clock.Now);
     }
 
@@ -97,11 +100,12 @@ internal sealed class NodeRuntime : IDisposable
             if (_labels.Objection(config, Clock.Now) is { } objection)
                 throw new NodeException(objection);
 
-            // The slow part is done here, so that the control thread is free for its own work meanwhile.
-            Fib next = FibBuilder.Build(config, running: Fib);
-            var difference = new ConfigDiff(Current, config.Node, next);
+            var difference = new ConfigDiff(_config, config, KeyFileChanges.Find(Current, config));
             if (dryRun)
                 return difference;
+
+            // The slow part is done here, so that the control thread is free for its own work meanwhile.
+            Fib next = FibBuilder.Build(config, running: Fib);
 
             var change = new ConfigTransaction(_log);
             try
@@ -115,6 +119,7 @@ internal sealed class NodeRuntime : IDisposable
             }
 
             _applier.Reload(config.Node, next, change);
+            _config = config;
             _labels.Follow(config, Clock.Now);
             return difference;
         }

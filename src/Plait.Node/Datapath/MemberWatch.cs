@@ -93,7 +93,7 @@ internal sealed class MemberWatch(Fib fib, ILogger log)
 
     private string Describe(IncomingSettings member) =>
         $"label {member.Label}"
-        + (member.Tunnel is { } tunnel ? $" on tunnel {fib.Tunnels[tunnel].Settings.Name}" : "")
+        + (member.Tunnel is { } tunnel ? $" on tunnel {tunnel}" : "")
         + (member.SourcePort is { } port ? $" from port {port}" : "")
         + (member.Dscp is { } dscp ? $" and DSCP {dscp}" : "");
 

@@ -109,13 +109,13 @@ internal sealed class Example(Lab lab, string folder)
                 host.Run("cd /proc/sys/net/ipv4; echo 1 >ip_forward; echo 0 | tee conf/*/send_redirects");
 
             string yaml = text;
-            foreach ((int index, InterfaceSettings one) in config.Interfaces.Index())
+            foreach (InterfaceSettings one in config.Interfaces)
             {
                 ends.Add(
                     new End(
                         one,
                         one.Netns is null ? host : lab.Host(one.Netns),
-                        [.. config.Routes.Where(route => route.Interface == index).Select(route => route.Prefix)]
+                        [.. config.Routes.GetValueOrDefault(one.Name, []).Select(route => route.Prefix)]
                     )
                 );
                 yaml = yaml.Replace($"netns: {one.Netns},", $"netns: {ends[^1].Host.Name},");

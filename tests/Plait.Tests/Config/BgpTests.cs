@@ -42,7 +42,7 @@ public sealed class BgpTests : IDisposable
     [Fact]
     public void A_chosen_label_follows_from_the_rd_alone_and_avoids_the_files_own()
     {
-        uint Label(string text) => Parse(text).Config!.Node.Bgp!.Vpns.Single(vpn => vpn.Interface == 0).Label;
+        uint Label(string text) => Parse(text).Config!.Node.Bgp!.Vpns.Single(vpn => vpn.Interface == "red").Label;
         uint label = Label(Sound);
         Assert.Equal(label, Label(Sound.Replace("vpns:", "vpns:\n    - {interface: blue, rd: '65000:0'}")));
         Assert.NotEqual(label, Label($"{Sound}\nlabels: {{label: {label}, pop: true}}"));

@@ -101,7 +101,7 @@ public class BierTests
             config
                 .Subdomains[0]
                 .Neighbors.Select(one =>
-                    $"{config.Tunnels[one.Tunnel].Name} {config.Tunnels[one.Tunnel].Remote} {string.Join(',', one.BfrIds)}"
+                    $"{one.Tunnel} {config.Tunnels.Single(tunnel => tunnel.Name == one.Tunnel).Remote} {string.Join(',', one.BfrIds)}"
                 )
         );
     }

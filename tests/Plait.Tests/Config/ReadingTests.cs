@@ -166,38 +166,24 @@ public class ReadingTests
         return file.Config!;
     }
 
-    private static string Describe(NodeConfig config) =>
-        string.Join(
-            '\n',
-            (object[])
-                [
-                    config.Node,
-                    .. config.Interfaces.Select(one => $"{one} {string.Join(' ', one.Addresses)}"),
-                    .. config.Tunnels,
-                    .. config.ViaGroups.Select(group =>
-                        $"{group.Replicates} {group.Deliver} "
-                        + string.Join(' ', group.Vias.Select(via => $"{via} {string.Join(' ', via.Labels)}"))
-                    ),
-                    .. config.Neighbors.Cast<object>(),
-                    .. config.Pseudowires.Cast<object>(),
-                    .. config.Routes.Cast<object>(),
-                    .. config.Labels.Select(label => $"{label} {string.Join(' ', label.From)}"),
-                    .. config.Subdomains.Select(one =>
-                        $"{one} {string.Join(' ', one.Labels)} {string.Join(' ', one.Ingress)} {string.Join(' ', one.Groups)} "
-                        + string.Join(
-                            ' ',
-                            one.Neighbors.Select(neighbor => $"{neighbor} {string.Join(' ', neighbor.BfrIds)}")
-                        )
-                    ),
-                    .. config.Services.Select(one =>
-                        $"{one} {string.Join(' ', one.From)} {string.Join(' ', one.Match.SelectMany(match => match))} "
-                        + string.Join(
-                            ' ',
-                            one.To.Select(member =>
-                                $"{member with { SourcePort = 0 }} {string.Join(' ', member.Labels)}"
-                            )
-                        )
-                    ),
-                ]
+    private static string Describe(NodeConfig config)
+    {
+        // A port that Plait chooses follows from the names, which one test changes.
+        IEnumerable<ServiceSettings> services = config.Services.Select(service =>
+            service with { To = [.. service.To.Select(member => member with { SourcePort = 0 })] }
         );
+        object[] parts =
+        [
+            config.Node,
+            .. config.Interfaces,
+            .. config.Tunnels,
+            .. config.ViaGroups,
+            .. config.Pseudowires.Select(pseudowire => $"{pseudowire.Key} {SettingsText.Word(pseudowire.Value)}"),
+            .. config.Routes.Select(vrf => $"{vrf.Key} {SettingsText.Word(vrf.Value)}"),
+            .. config.Labels.Select(label => $"{label} {string.Join(' ', label.From)}"),
+            .. config.Subdomains,
+            .. services,
+        ];
+        return string.Join('\n', parts.Select(SettingsText.Word));
+    }
 }

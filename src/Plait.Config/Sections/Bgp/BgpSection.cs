@@ -30,8 +30,8 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
 
     private const int MaxReflectors = 16;
 
-    /// <summary>A receive-only tunnel for each prefix of <c>accept</c>.</summary>
-    public List<TunnelSettings> Accepted { get; } = [];
+    // A receive-only tunnel for each prefix of 'accept'.
+    private readonly List<TunnelSettings> _accepted = [];
 
     public BgpSettings? Read(Value? value, Func<Value?, ImmutableArray<VpnSettings>> readVpns)
     {
@@ -71,6 +71,18 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
         foreach (Value item in section["accept"]?.Items() ?? [])
             Accept(item, bgp);
         return bgp;
+    }
+
+    /// <summary>Returns the file's tunnels, with what they take from <c>bgp.tunnel</c>, and those of <c>accept</c>.</summary>
+    public TunnelSettings[] CompleteTunnels(Value? at, BgpSettings bgp, IReadOnlyList<TunnelSettings> written)
+    {
+        const string Reserved = BgpSettings.TunnelPrefix;
+        if (written.FirstOrDefault(tunnel => tunnel.Name.StartsWith(Reserved, StringComparison.Ordinal)) is { } clash)
+            at?.Error($"names that start with {Reserved} are for learned tunnels; rename the tunnel {UserText.Quote(clash.Name)}");
+
+        return [.. written.Select(Complete), .. _accepted];
+
+        TunnelSettings Complete(TunnelSettings tunnel) => StandIns.Complete(tunnel, key => tunnels.HasKey(tunnel, key), bgp);
     }
 
     private static Address[] ReadLocals(Value? list)
@@ -176,16 +188,15 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
             return;
         }
 
-        Accepted.Add(
-            template with
-            {
-                Name = BgpSettings.AcceptPrefix + prefix,
-                Remote = prefix,
-                Direction = Direction.Receive,
-                Probe = null,
-                Breaker = null,
-            }
-        );
-        checks.CheckAccepted(item, Accepted[^1]);
+        TunnelSettings tunnel = template with
+        {
+            Name = BgpSettings.AcceptPrefix + prefix,
+            Remote = prefix,
+            Direction = Direction.Receive,
+            Probe = null,
+            Breaker = null,
+        };
+        checks.CheckAccepted(item, tunnel);
+        _accepted.Add(tunnel);
     }
 }

@@ -19,26 +19,22 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
 
     public ImmutableArray<VpnSettings> Read(Value? list)
     {
-        List<Entry> all = [];
-        Dictionary<int, int> fib = [];
-        Dictionary<VpnId, int> names = [];
+        List<VpnEntry> all = [];
+        Dictionary<string, int> interfaceLines = [];
+        Dictionary<VpnId, int> rdLines = [];
         foreach (Value item in list?.Items() ?? [])
         {
             if (Section.Read(item, Keys) is not { } section || Read(section) is not { } vpn)
                 continue;
-            if (!fib.TryAdd(vpn.Interface, item.Place.Line))
-                section["interface"]
-                    ?.Error($"this interface is the VPN's on line {fib[vpn.Interface]} too; give each VPN its own");
-            else if (!names.TryAdd(vpn.Rd, item.Place.Line))
-                section["rd"]?.Error($"the VPN on line {names[vpn.Rd]} has this rd too; give each its own");
+            if (!interfaceLines.TryAdd(vpn.Interface, item.Place.Line))
+                section["interface"]?.Error($"this interface is the VPN's on line {interfaceLines[vpn.Interface]} too; give each VPN its own");
+            else if (!rdLines.TryAdd(vpn.Rd, item.Place.Line))
+                section["rd"]?.Error($"the VPN on line {rdLines[vpn.Rd]} has this rd too; give each its own");
 
-            ImmutableArray<int> from =
-            [
-                .. (section["from"]?.Items() ?? []).Select(incoming.ReadTunnel).OfType<int>().Distinct(),
-            ];
-            all.Add(new Entry(section["label"] ?? item, from) { Vpn = vpn });
+            var entry = new VpnEntry(section["label"] ?? item, ReadFrom(section["from"])) { Vpn = vpn };
+            all.Add(entry);
             if (!vpn.IsLabelChosen)
-                Give(all[^1], vpn.Label);
+                Give(entry, vpn.Label);
         }
 
         ChooseLabels([.. all.Where(entry => entry.Vpn.IsLabelChosen).DistinctBy(entry => entry.Vpn.Rd)]);
@@ -65,19 +61,23 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
     private static ImmutableArray<Prefix> ReadPrefixes(Value? list) =>
         [.. (list?.Items() ?? []).Select(item => item.Network()).OfType<Prefix>().Distinct()];
 
+    private ImmutableArray<LabelSource> ReadFrom(Value? list)
+    {
+        IEnumerable<string> tunnels = (list?.Items() ?? []).Select(name => incoming.ReadTunnel(name)).OfType<string>();
+        return [.. tunnels.Distinct().Select(LabelSource.Tunnel)];
+    }
+
     private VpnSettings? Read(Section section)
     {
-        int? table = section.Required("interface", "NAME") is { } name
-            ? InterfaceSection.Find(interfaces, name, forFrames: false)
-            : null;
+        Entry<InterfaceSettings>? vrf = InterfaceSection.Find(interfaces, section.Required("interface", "NAME"), forFrames: false);
         VpnId? rd = ReadId(section.Required("rd", "'65000:1'"));
         var vpn = new VpnSettings(
-            table ?? 0,
+            vrf?.Name ?? "",
             rd ?? default,
             ReadTargets(section["import"]),
             ReadTargets(section["export"]),
             ReadPrefixes(section["announce"]),
-            (uint)(section["label"]?.Integer((int)Labels.First, (int)Labels.Last) ?? 0)
+            section["label"]?.Label() ?? 0
         )
         {
             Install = section["install"] is { } install ? ReadPrefixes(install) : null,
@@ -90,54 +90,56 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
                 ?.Error($"{vpn.Export.Length} route targets are more than the limit of {VpnSettings.MaxTargets}");
         if (!vpn.Announce.IsEmpty && section["export"] is null && !section.HasRefusedKey)
             section["announce"]?.Warn("with no route target, no other node will import these prefixes; add 'export'");
-        foreach (Prefix prefix in table is null ? [] : vpn.Install ?? [])
-            routes.Install(section["install"]!.Value, table!.Value, prefix);
-        if (
-            table is not null
-            && interfaces[table.Value] is { InstallRoutes: true } settings
-            && vpn is { Install: null, Import.IsEmpty: false }
-            && routes.TryLearn(settings) is { } other
-        )
-            section.Warn(
-                $"the interface {UserText.Quote(other.Name)} installs learned routes in the same namespace, so VPNs with the same addresses would mix; give one a netns, or 'install'"
-            );
-        return table is null || rd is null ? null : vpn;
+        if (vrf is null)
+            return null;
+
+        CheckKernelRoutes(section, vrf, vpn);
+        return rd is null ? null : vpn;
+    }
+
+    private void CheckKernelRoutes(Section section, Entry<InterfaceSettings> vrf, VpnSettings vpn)
+    {
+        foreach (Prefix prefix in vpn.Install ?? [])
+            routes.Install(section["install"]!.Value, vrf, prefix);
+
+        if (vpn.Install is not null || vpn.Import.IsEmpty || vrf.Settings is not { InstallRoutes: true } settings)
+            return;
+        if (routes.TryLearn(settings) is { } other)
+            section.Warn($"the interface {UserText.Quote(other.Name)} installs learned routes in the same namespace, so VPNs with the same addresses would mix; give one a netns, or 'install'");
     }
 
     // A label follows from the rd alone, so it stays the same across restarts. One that two VPNs draw goes to neither,
     // since either may have had it before the restart, and other nodes may still be sending with it.
-    private void ChooseLabels(List<Entry> pending)
+    private void ChooseLabels(List<VpnEntry> pending)
     {
         HashSet<uint> contested = [];
         for (int draw = 0; draw < MaxDraws && pending.Count > 0; draw++)
         {
-            ILookup<uint, Entry> drawn = pending.ToLookup(entry => Draw(entry.Vpn.Rd, draw));
-            contested.UnionWith(drawn.Where(same => same.Count() > 1).Select(same => same.Key));
-            foreach (
-                IGrouping<uint, Entry> alone in drawn.Where(same =>
-                    !contested.Contains(same.Key) && !incoming.IsTaken(same.Key)
-                )
-            )
-                Give(alone.Single(), alone.Key);
+            foreach (IGrouping<uint, VpnEntry> drawers in pending.ToLookup(entry => Draw(entry.Vpn.Rd, draw)))
+            {
+                uint label = drawers.Key;
+                if (drawers.Count() > 1)
+                    contested.Add(label);
+                else if (!contested.Contains(label) && !incoming.IsTaken(label))
+                    Give(drawers.Single(), label);
+            }
+
             pending.RemoveAll(entry => entry.Vpn.Label != 0);
         }
 
-        pending.ForEach(entry => entry.At.Error("no free label was found for this VPN; give it a 'label'"));
+        foreach (VpnEntry entry in pending)
+            entry.At.Error("no free label was found for this VPN; give it a 'label'");
     }
 
-    private void Give(Entry entry, uint label)
+    private void Give(VpnEntry entry, uint label)
     {
         entry.Vpn = entry.Vpn with { Label = label };
+        var deliver = new LabelActionSettings(LabelOperation.Deliver, entry.Vpn.Interface);
         if (label != 0)
-            incoming.AddVpn(
-                entry.At,
-                label,
-                entry.From,
-                new LabelActionSettings(LabelOperation.Deliver, entry.Vpn.Interface)
-            );
+            incoming.AddVpn(entry.At, new LabelSettings(label, entry.From, deliver));
     }
 
-    private sealed record Entry(Value At, ImmutableArray<int> From)
+    private sealed record VpnEntry(Value At, ImmutableArray<LabelSource> From)
     {
         public required VpnSettings Vpn { get; set; }
     }

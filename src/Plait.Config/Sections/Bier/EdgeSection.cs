@@ -12,130 +12,113 @@ internal sealed class EdgeSection(Named<InterfaceSettings> interfaces, RouteSect
     );
     public static readonly Keys LabelKeys = new("an upstream label", ["label", "bfir-id", "deliver"]);
 
-    private readonly List<(int Interface, Prefix Prefix)> _destinations = [];
-    private readonly Dictionary<(int Interface, Join Join), int> _groupLines = [];
-    private readonly Dictionary<(int Interface, Address Group), GroupSettings> _firstOfGroup = [];
+    private static readonly Prefix AllIpv4Groups = Prefix.Parse("224.0.0.0/4");
+    private static readonly Prefix AllIpv6Groups = Prefix.Parse("ff00::/8");
+
+    private readonly List<(string Interface, Prefix Prefix)> _destinations = [];
+    private readonly Dictionary<(string Interface, Join Join), int> _groupLines = [];
+    private readonly Dictionary<(string Interface, Address Group), GroupSettings> _firstOfGroup = [];
     private readonly Dictionary<(uint Label, int BfirId), int> _labelLines = [];
 
     public SubdomainSettings Read(Section section, SubdomainSettings subdomain)
     {
-        if (
-            section is { HasRefusedKey: false }
-            && section["bfr-id"] is null
-            && (section["interface"] ?? section["groups"] ?? section["labels"] ?? section["ingress"]) is { } edge
-        )
-            edge.Error(
-                $"{edge.Key} is for a router where multicast enters or leaves; give it a 'bfr-id', or remove this key"
-            );
-        else if (section is { HasRefusedKey: false } && section["interface"] is null)
-            section["ingress"]
-                ?.Error(
-                    "ingress names the routers to tell of joins on this subdomain's interface; add 'interface: NAME'"
-                );
+        if (!section.HasRefusedKey)
+            CheckIsEdge(section);
 
-        int? own = section["interface"] is { } name ? interfaces.Find(name) : null;
-        if (own is not null && interfaces[own.Value] is { } settings)
-        {
-            // So that programs which name no device send and join here. In a namespace the first interface gets it.
-            string[] everything =
-            [
-                "224.0.0.0/4",
-                .. settings.Addresses.Any(address => address.Address.IsV6) ? ["ff00::/8"] : Array.Empty<string>(),
-            ];
-            _destinations.AddRange(
-                everything
-                    .Select(Prefix.Parse)
-                    .Where(prefix => routes.TryInstall(settings, prefix))
-                    .Select(prefix => (own.Value, prefix))
-            );
-        }
+        Entry<InterfaceSettings>? own = interfaces.Find(section["interface"]);
+        if (own?.Settings is { } settings)
+            RouteAllGroups(settings);
 
+        IEnumerable<GroupSettings?> groups = Section.ReadEach(section["groups"], GroupKeys).Select(group => ReadGroup(group, section["interface"]));
         return subdomain with
         {
-            Interface = own,
-            Groups =
-            [
-                .. Each(section["groups"], GroupKeys)
-                    .Select(group => ReadGroup(group, section["interface"]))
-                    .OfType<GroupSettings>(),
-            ],
-            Labels = [.. Each(section["labels"], LabelKeys).Select(ReadLabel)],
+            Interface = own?.Name,
+            Groups = [.. groups.OfType<GroupSettings>()],
+            Labels = [.. Section.ReadEach(section["labels"], LabelKeys).Select(ReadLabel)],
             Ingress = ids.Read(section["ingress"]),
             Destinations = [.. _destinations],
         };
     }
 
-    private static IEnumerable<Section> Each(Value? list, Keys keys) =>
-        (list?.Items() ?? []).Select(item => Section.Read(item, keys)).OfType<Section>();
+    private static void CheckIsEdge(Section section)
+    {
+        Value? edgeKey = section["interface"] ?? section["groups"] ?? section["labels"] ?? section["ingress"];
+        if (edgeKey is { } key && !section.Has("bfr-id"))
+            key.Error($"{key.Key} is for a router where multicast enters or leaves; give it a 'bfr-id', or remove this key");
+        else if (!section.Has("interface"))
+            section["ingress"]?.Error("ingress names the routers to tell of joins on this subdomain's interface; add 'interface: NAME'");
+    }
 
     private static Join? ReadJoin(Section section)
     {
         if (section.Required("group", "233.252.0.1") is not { } value || value.Address() is not { } group)
             return null;
         if (!new Join(group).IsRoutable)
-            return value.Expected<Join?>(
-                "a multicast group that is wider than one link, such as 233.252.0.1 or ff3e::1"
-            );
+            return value.Expected<Join?>("a multicast group that is wider than one link, such as 233.252.0.1 or ff3e::1");
         if (section["source"] is not { } given)
             return new Join(group);
-        return given.Address() is not { } source ? null
-            : source.IsUnicast && source.IsV6 == group.IsV6 ? new Join(group, source)
-            : given.Expected<Join?>($"the {group.Family} address of one host");
+        if (given.Address() is not { } source)
+            return null;
+        if (!source.IsUnicast || source.IsV6 != group.IsV6)
+            return given.Expected<Join?>($"the {group.Family} address of one host");
+        return new Join(group, source);
     }
 
-    private GroupSettings? ReadGroup(Section section, Value? usual)
+    // So that programs which name no device send and join here. In a namespace the first interface gets them.
+    private void RouteAllGroups(InterfaceSettings link)
     {
-        int? source = (section["interface"] ?? usual ?? section.Required("interface", "NAME")) is { } name
-            ? interfaces.Find(name)
-            : null;
+        bool hasIpv6 = link.Addresses.Any(address => address.Address.IsV6);
+        Prefix[] prefixes = hasIpv6 ? [AllIpv4Groups, AllIpv6Groups] : [AllIpv4Groups];
+        foreach (Prefix prefix in prefixes)
+        {
+            if (routes.TryInstall(link, prefix))
+                _destinations.Add((link.Name, prefix));
+        }
+    }
+
+    private GroupSettings? ReadGroup(Section section, Value? usualInterface)
+    {
+        Value? name = section["interface"] ?? usualInterface ?? section.Required("interface", "NAME");
+        Entry<InterfaceSettings>? ingress = interfaces.Find(name);
         Join? join = ReadJoin(section);
-        var group = new GroupSettings(
-            source ?? 0,
-            join ?? default,
-            ids.Read(section.Required("bfr-ids", "[2, 3]")),
-            ViaSection.ReadLabels(section["labels"]),
-            section["label-space"]?.Choice(LabelSpace.Upstream, LabelSpace.Downstream) == LabelSpace.Downstream
-        );
-        if (section["labels"] is null)
-            section["label-space"]
-                ?.Error(
-                    "label-space says who chose the group's labels, and it has none; add 'labels', or remove this key"
-                );
-        if (source is null || join is null)
+        var group = new GroupSettings(join ?? default)
+        {
+            Interface = ingress?.Name ?? "",
+            BfrIds = ids.Read(section.Required("bfr-ids", "[2, 3]")),
+            Labels = ViaSection.ReadLabels(section["labels"]),
+            IsDownstream = section["label-space"]?.Choice(LabelSpace.Upstream, LabelSpace.Downstream) == LabelSpace.Downstream,
+        };
+        if (!section.Has("labels"))
+            section["label-space"]?.Error("label-space says who chose the group's labels, and it has none; add 'labels', or remove this key");
+        if (ingress is null || join is null)
             return null;
 
         Value at = section["group"]!.Value;
-        GroupSettings first = _firstOfGroup.TryAdd((group.Interface, group.Join.Group), group)
-            ? group
-            : _firstOfGroup[(group.Interface, group.Join.Group)];
-        if (!_groupLines.TryAdd((group.Interface, group.Join), at.Place.Line))
-            at.Error(
-                $"this group and source are also on line {_groupLines[(group.Interface, group.Join)]}; list all their BFR-ids in one entry"
-            );
-        else if (!first.Labels.SequenceEqual(group.Labels) || first.IsDownstream != group.IsDownstream)
-            at.Error(
-                $"this group has other labels on line {_groupLines[(first.Interface, first.Join)]}; one packet can match both entries, so give them the same"
-            );
-        routes.Install(at, group.Interface, Prefix.Host(group.Join.Group));
-        _destinations.Add((group.Interface, Prefix.Host(group.Join.Group)));
+        Claim(at, group);
+        routes.Install(at, ingress, Prefix.Host(group.Group));
+        _destinations.Add((group.Interface, Prefix.Host(group.Group)));
         return group;
     }
 
+    private void Claim(Value at, GroupSettings group)
+    {
+        _firstOfGroup.TryAdd((group.Interface, group.Group), group);
+        GroupSettings first = _firstOfGroup[(group.Interface, group.Group)];
+        if (!_groupLines.TryAdd((group.Interface, group.Join), at.Place.Line))
+            at.Error($"this group and source are also on line {LineOf(group)}; list all their BFR-ids in one entry");
+        else if (!first.Labels.SequenceEqual(group.Labels) || first.IsDownstream != group.IsDownstream)
+            at.Error($"this group has other labels on line {LineOf(first)}; one packet can match both entries, so give them the same");
+    }
+
+    private int LineOf(GroupSettings group) => _groupLines[(group.Interface, group.Join)];
+
     private UpstreamLabel ReadLabel(Section section)
     {
-        var label = new UpstreamLabel(
-            (uint)(section.Required("label", "700")?.Integer((int)Labels.First, (int)Labels.Last) ?? 0),
-            section.Required("bfir-id", "1")?.Integer(1, SubdomainSettings.LastBfrId) ?? 0,
-            (section.Required("deliver", "NAME") is { } name ? interfaces.Find(name) : null) ?? 0
-        );
-        if (
-            label is { Label: > 0, BfirId: > 0 }
-            && !_labelLines.TryAdd((label.Label, label.BfirId), section.Place.Line)
-        )
-            section["label"]
-                ?.Error(
-                    $"this label from this bfir-id is also on line {_labelLines[(label.Label, label.BfirId)]}; remove one"
-                );
-        return label;
+        uint label = section.Required("label", "700")?.Label() ?? 0;
+        int bfirId = section.Required("bfir-id", "1")?.Integer(1, SubdomainSettings.LastBfrId) ?? 0;
+        string deliver = interfaces.Find(section.Required("deliver", "NAME"))?.Name ?? "";
+        if (label > 0 && bfirId > 0 && !_labelLines.TryAdd((label, bfirId), section.Place.Line))
+            section["label"]?.Error($"this label from this bfir-id is also on line {_labelLines[(label, bfirId)]}; remove one");
+        return new UpstreamLabel(label, bfirId, deliver);
     }
 }

@@ -35,85 +35,64 @@ internal sealed class SubdomainSection(
     public static readonly Keys NeighborKeys = new("a neighbor", ["tunnel", "bfr-ids", "label"]);
 
     private readonly Dictionary<(int Id, int Length), int> _lines = [];
-    private readonly Dictionary<int, int> _queriers = [];
-    private readonly Dictionary<long, int> _biftIds = [];
+    private readonly Dictionary<string, int> _querierLines = [];
+    private readonly Dictionary<uint, int> _biftIdLines = [];
 
-    public static int ReadLength(Value? value) =>
-        value is not { } given ? SubdomainSettings.DefaultLength
-        : given.AsInteger() is >= BierHeader.MinLength and <= BierHeader.MaxLength and var bits
-        && BitOperations.IsPow2(bits)
-            ? (int)bits
-        : given.Expected<int?>("64, 128, 256, 512, 1024, 2048 or 4096") ?? SubdomainSettings.DefaultLength;
+    public static int ReadLength(Value? value)
+    {
+        if (value is not { } given)
+            return SubdomainSettings.DefaultLength;
+        if (given.AsInteger() is long bits and >= BierHeader.MinLength and <= BierHeader.MaxLength && BitOperations.IsPow2(bits))
+            return (int)bits;
+        return given.Expected<int?>("64, 128, 256, 512, 1024, 2048 or 4096") ?? SubdomainSettings.DefaultLength;
+    }
 
     /// <summary>The first of as many numbers in a row as there are sets.</summary>
-    public static uint? ReadFirst(Value? value, uint least, int sets) =>
-        (uint?)
-            value?.Integer(
-                (int)least,
-                (int)Labels.Last - (sets - 1),
-                sets > 1 ? $"the first of {sets} numbers, one for each set: " : ""
-            );
+    public static uint? ReadFirst(Value? value, uint min, int sets)
+    {
+        string meaning = sets > 1 ? $"the first of {sets} numbers, one for each set: " : "";
+        return (uint?)value?.Integer((int)min, (int)Labels.Last - (sets - 1), meaning);
+    }
 
     public SubdomainSettings[] Read(Value? list) =>
-        [
-            .. (list?.Items() ?? [])
-                .Select(item => Section.Read(item, Keys))
-                .OfType<Section>()
-                .Select(ReadOne)
-                .OfType<SubdomainSettings>(),
-        ];
+        [.. Section.ReadEach(list, Keys).Select(ReadSubdomain).OfType<SubdomainSettings>()];
 
-    private SubdomainSettings? ReadOne(Section section, int index)
+    private SubdomainSettings? ReadSubdomain(Section section)
     {
-        var subdomain = new SubdomainSettings(
-            section["subdomain"]?.Integer(0, byte.MaxValue) ?? 0,
-            ReadLength(section["bitstring-length"])
-        );
-        if (!_lines.TryAdd((subdomain.Id, subdomain.Length), section.Place.Line))
+        int id = section["subdomain"]?.Integer(0, byte.MaxValue) ?? 0;
+        int length = ReadLength(section["bitstring-length"]);
+        if (!_lines.TryAdd((id, length), section.Place.Line))
         {
-            section.Error(
-                $"subdomain {subdomain.Id} with a length of {subdomain.Length} is also on line {_lines[(subdomain.Id, subdomain.Length)]}; join the two, or renumber one"
-            );
+            section.Error($"subdomain {id} with a length of {length} is also on line {_lines[(id, length)]}; join the two, or renumber one");
             return null;
         }
 
+        // Every BFR-id is read first, since the highest one tells how many sets there are.
         var ids = new BfrIds(section["max-bfr-id"]?.Integer(1, SubdomainSettings.LastBfrId));
-        (Section At, ImmutableArray<IdRange> BfrIds)[] neighbors =
-        [
-            .. (section["neighbors"]?.Items() ?? [])
-                .Select(item => Section.Read(item, NeighborKeys))
-                .OfType<Section>()
-                .Select(neighbor => (neighbor, ids.Read(neighbor.Required("bfr-ids", "[2, 10-20]")))),
-        ];
-        subdomain = subdomain with
+        List<(Section At, ImmutableArray<IdRange> BfrIds)> neighbors = [];
+        foreach (Section neighbor in Section.ReadEach(section["neighbors"], NeighborKeys))
+            neighbors.Add((neighbor, ids.Read(neighbor.Required("bfr-ids", "[2, 10-20]"))));
+        var subdomain = new SubdomainSettings(id, length)
         {
             BfrId = ids.ReadOne(section["bfr-id"]),
-            Ttl = (byte?)section["ttl"]?.Integer(1, byte.MaxValue) ?? subdomain.Ttl,
+            Ttl = (byte?)section["ttl"]?.Integer(1, byte.MaxValue) ?? SubdomainSettings.DefaultTtl,
         };
         subdomain = new EdgeSection(interfaces, routes, ids).Read(section, subdomain) with { MaxBfrId = ids.Highest };
+        ClaimJoins(section, subdomain);
 
-        if (subdomain is { Ingress.IsEmpty: false, Interface: { } own } && !_queriers.TryAdd(own, section.Place.Line))
-            section["ingress"]
-                ?.Error(
-                    $"the subdomain on line {_queriers[own]} reports this interface's joins too, so each packet would come twice; keep ingress in one of them"
-                );
-
-        HashSet<int> used = [];
+        int sets = subdomain.Sets;
+        HashSet<string> usedTunnels = [];
         subdomain = subdomain with
         {
-            BiftId = ReadFirst(section["bift-id"], 0, subdomain.Sets),
-            Label = ReadFirst(section["label"], Labels.First, subdomain.Sets),
-            Neighbors = [.. neighbors.Select(one => ReadNeighbor(section, one.At, one.BfrIds, subdomain.Sets, used))],
+            BiftId = ReadFirst(section["bift-id"], 0, sets),
+            Label = ReadFirst(section["label"], Labels.First, sets),
+            Neighbors = [.. neighbors.Select(next => ReadNeighbor(section, next.At, next.BfrIds, sets, usedTunnels))],
         };
-        if (
-            section is { HasRefusedKey: false }
-            && (section["bift-id"] ?? section["label"]) is null
-            && subdomain.Neighbors.All(neighbor => neighbor.Label is null)
-        )
-            section.Error(
-                "a subdomain needs 'bift-id' for bier tunnels, or 'label' for mpls ones; add, say, 'bift-id: 1000', the same on every router"
-            );
-        Claim(section, subdomain, index);
+        bool hasForm = section.Has("bift-id") || section.Has("label") || subdomain.Neighbors.Any(neighbor => neighbor.Label is not null);
+        if (!hasForm && !section.HasRefusedKey)
+            section.Error("a subdomain needs 'bift-id' for bier tunnels, or 'label' for mpls ones; add, say, 'bift-id: 1000', the same on every router");
+        ClaimLabels(section, subdomain);
+        ClaimBiftIds(section, subdomain);
         return subdomain;
     }
 
@@ -122,66 +101,74 @@ internal sealed class SubdomainSection(
         Section section,
         ImmutableArray<IdRange> bfrIds,
         int sets,
-        HashSet<int> used
+        HashSet<string> usedTunnels
     )
     {
-        int? index = ViaSection.FindSender(tunnels, section.Required("tunnel", "NAME"));
-        var neighbor = new BierNeighborSettings(index ?? 0, bfrIds, ReadFirst(section["label"], Labels.First, sets));
-        if (index is null || tunnels[index.Value] is not { } tunnel)
+        Entry<TunnelSettings>? entry = ViaSection.FindSender(tunnels, section.Required("tunnel", "NAME"));
+        var neighbor = new BierNeighborSettings(entry?.Name ?? "", bfrIds, ReadFirst(section["label"], Labels.First, sets));
+        if (entry?.Settings is not { } tunnel)
             return neighbor;
 
-        (Value name, string quoted) = (section["tunnel"]!.Value, UserText.Quote(tunnel.Name));
+        Value name = section["tunnel"]!.Value;
+        string quoted = UserText.Quote(tunnel.Name);
         if (tunnel.Payload == Payload.Ip || tunnel.IsMulticast)
             name.Error($"the tunnel {quoted} cannot carry BIER; name one with payload bier or mpls, to one address");
-        else if (!used.Add(index.Value))
+        else if (!usedTunnels.Add(tunnel.Name))
             name.Error($"the tunnel {quoted} is already a neighbor; list all its BFR-ids in one entry");
         else if (tunnel.Payload == Payload.Mpls)
             section.Required("label", "2000");
         else if (section["label"] is { } label)
-            label.Error(
-                $"the tunnel {quoted} has payload bier, which takes the subdomain's bift-id; remove this key, or use an mpls tunnel"
-            );
-        else if (subdomain["label"] is not null)
+            label.Error($"the tunnel {quoted} has payload bier, which takes the subdomain's bift-id; remove this key, or use an mpls tunnel");
+        else if (subdomain.Has("label"))
             subdomain.Required("bift-id", "1000");
         TunnelChecks.WarnOfUncontrolled(name, tunnel, "multicast");
         return neighbor;
     }
 
-    private void Claim(Section section, SubdomainSettings subdomain, int index)
+    private void ClaimJoins(Section section, SubdomainSettings subdomain)
     {
-        // Beside DTLS tunnels, a label is valid from a plain one only if it names that.
-        ImmutableArray<int> from =
-            subdomain.Label is null || !tunnels.Settings.Any(tunnel => tunnel.Dtls is not null)
-                ? []
-                :
-                [
-                    .. Enumerable
-                        .Range(0, tunnels.Count)
-                        .Where(one => tunnels[one]?.Dtls is not null)
-                        .Union(subdomain.Neighbors.Select(neighbor => neighbor.Tunnel)),
-                ];
-        for (int set = 0; set < subdomain.Sets; set++)
+        if (subdomain is not { Ingress.IsEmpty: false, Interface: { } link })
+            return;
+        if (!_querierLines.TryAdd(link, section.Place.Line))
+            section["ingress"]?.Error($"the subdomain on line {_querierLines[link]} reports this interface's joins too, so each packet would come twice; keep ingress in one of them");
+    }
+
+    private void ClaimLabels(Section section, SubdomainSettings subdomain)
+    {
+        if (subdomain.Label is not { } first)
+            return;
+
+        ImmutableArray<LabelSource> from = SourcesOf(subdomain);
+        var action = new LabelActionSettings(LabelOperation.Bier);
+        for (uint set = 0; set < subdomain.Sets; set++)
+            incoming.Add(section["label"]!.Value, new LabelSettings(first + set, from, action));
+    }
+
+    // Beside DTLS tunnels, a label is valid from a plain one only if it names that.
+    private ImmutableArray<LabelSource> SourcesOf(SubdomainSettings subdomain)
+    {
+        string[] secured = [.. tunnels.Settings.Where(tunnel => tunnel.Dtls is not null).Select(tunnel => tunnel.Name)];
+        if (secured.Length == 0)
+            return [];
+
+        // A neighbor whose tunnel is unknown has no name, and has drawn its error.
+        IEnumerable<string> neighbors = subdomain.Neighbors.Select(neighbor => neighbor.Tunnel).Where(name => name != "");
+        return [.. secured.Union(neighbors).Select(LabelSource.Tunnel)];
+    }
+
+    private void ClaimBiftIds(Section section, SubdomainSettings subdomain)
+    {
+        if (subdomain.BiftId is not { } first)
+            return;
+
+        uint? firstTaken = null;
+        for (uint id = first; id < first + subdomain.Sets; id++)
         {
-            if (subdomain.Label is { } label)
-                incoming.Add(
-                    section["label"]!.Value,
-                    label + (uint)set,
-                    from,
-                    new LabelActionSettings(LabelOperation.Bier, index, set)
-                );
+            if (!_biftIdLines.TryAdd(id, section.Place.Line))
+                firstTaken ??= id;
         }
 
-        if (
-            subdomain.BiftId is { } first
-            && Enumerable
-                .Range((int)first, subdomain.Sets)
-                .Where(id => !_biftIds.TryAdd(id, section.Place.Line))
-                .ToArray()
-                is [var taken, ..]
-        )
-            section["bift-id"]
-                ?.Error(
-                    $"the subdomain on line {_biftIds[taken]} has the BIFT-id {taken} too, as each set takes one; move them further apart"
-                );
+        if (firstTaken is { } taken)
+            section["bift-id"]?.Error($"the subdomain on line {_biftIdLines[taken]} has the BIFT-id {taken} too, as each set takes one; move them further apart");
     }
 }

@@ -1,3 +1,4 @@
+using System.Collections.Immutable;
 using Plait.Model.Settings;
 using Plait.Wire;
 
@@ -11,71 +12,88 @@ internal sealed class FromSection(Named<InterfaceSettings> interfaces, RouteSect
         ["label", "tunnel", "source-port", "dscp", "interface", "match"]
     );
 
-    // A member has any of three outer fields. Two can take the same packet if they agree on all that both have.
-    private const int FieldSets = 8;
+    private readonly Dictionary<(OuterFields Given, OuterFields Compared, IncomingSettings Values), int> _lines = [];
 
-    private readonly Dictionary<(int Given, int Compared, IncomingSettings Values), int> _lines = [];
-    private readonly Dictionary<int, int> _takesAll = [];
+    // By interface, the line of a service that has no match.
+    private readonly Dictionary<string, int> _takesAllLines = [];
     private readonly List<(Value At, IncomingSettings Member)> _members = [];
+
+    /// <summary>What a member may ask of a packet, beside its S-label.</summary>
+    [Flags]
+    private enum OuterFields
+    {
+        None = 0,
+        Tunnel = 1,
+        SourcePort = 2,
+        Dscp = 4,
+        All = Tunnel | SourcePort | Dscp,
+    }
 
     public ServiceSettings Read(Value list, ServiceSettings service)
     {
         Section[] items = ServiceSection.Members(list, Keys, "{interface: NAME} or {label: 2001}");
-        if (items.FirstOrDefault(item => item["interface"] is not null || item["match"] is not null) is not { } edge)
-            return service with { From = [.. items.Select(ReadMember).OfType<IncomingSettings>()] };
+        if (items.FirstOrDefault(item => item.Has("interface") || item.Has("match")) is not { } edge)
+            return service with { From = [.. items.Select(ReadMember)] };
 
-        if (items.Length > 1 || (edge["label"] ?? edge["tunnel"] ?? edge["source-port"] ?? edge["dscp"]) is not null)
-            list.Error(
-                "from has one interface with its match, or else members with their labels; keep one of the two, and put ports and dscp under match"
-            );
-        int? ingress = edge.Required("interface", "NAME") is { } name ? interfaces.Find(name) : null;
-        var match = new MatchSection(ingress is null ? null : interfaces[ingress.Value]);
-        service = service with { Ingress = ingress ?? 0, Match = match.Read(edge["match"]) };
-        if (edge["match"] is { IsEmpty: true } empty)
-            empty.Warn("match is empty, so the service takes every packet; indent its keys under it, or remove it");
-        if (ingress is not null && _takesAll.TryGetValue(ingress.Value, out int line))
-            list.Warn(
-                $"the service on line {line} takes every packet of this interface, so this one gets none; put this one first"
-            );
-        else if (ingress is not null && edge["match"] is null)
-            _takesAll[ingress.Value] = edge.Place.Line;
-        if (ingress is null || interfaces[ingress.Value] is not { CarriesFrames: false })
-            return service;
-
-        match.Destinations.ForEach(destination => routes.Install(destination.At, ingress.Value, destination.Prefix));
-        return service with { Destinations = [.. match.Destinations.Select(destination => destination.Prefix)] };
+        if (items.Length > 1 || edge.Has("label") || edge.Has("tunnel") || edge.Has("source-port") || edge.Has("dscp"))
+            list.Error("from has one interface with its match, or else members with their labels; keep one of the two, and put ports and dscp under match");
+        return ReadEdge(list, edge, service);
     }
 
     /// <summary>Enters the S-labels among the node's labels, once each.</summary>
     public void Finish()
     {
-        foreach (var same in _members.GroupBy(one => one.Member.Label))
+        foreach (var sameLabel in _members.GroupBy(entry => entry.Member.Label))
         {
-            int?[] from = [.. same.Select(one => one.Member.Tunnel).Distinct()];
-            incoming.Add(
-                same.First().At,
-                same.Key,
-                from.Contains(null) ? [] : [.. from.OfType<int>()],
-                new LabelActionSettings(LabelOperation.Service)
-            );
+            string?[] tunnels = [.. sameLabel.Select(entry => entry.Member.Tunnel).Distinct()];
+            ImmutableArray<LabelSource> from = tunnels.Contains(null) ? [] : [.. tunnels.OfType<string>().Select(LabelSource.Tunnel)];
+            var action = new LabelActionSettings(LabelOperation.Service);
+            incoming.Add(sameLabel.First().At, new LabelSettings(sameLabel.Key, from, action));
         }
     }
 
-    private static IncomingSettings Only(IncomingSettings member, int fields) =>
+    private static OuterFields FieldsOf(IncomingSettings member) =>
+        (member.Tunnel is null ? OuterFields.None : OuterFields.Tunnel)
+        | (member.SourcePort is null ? OuterFields.None : OuterFields.SourcePort)
+        | (member.Dscp is null ? OuterFields.None : OuterFields.Dscp);
+
+    private static IncomingSettings Only(IncomingSettings member, OuterFields fields) =>
         new(
             member.Label,
-            (fields & 1) == 0 ? null : member.Tunnel,
-            (fields & 2) == 0 ? null : member.SourcePort,
-            (fields & 4) == 0 ? null : member.Dscp
+            fields.HasFlag(OuterFields.Tunnel) ? member.Tunnel : null,
+            fields.HasFlag(OuterFields.SourcePort) ? member.SourcePort : null,
+            fields.HasFlag(OuterFields.Dscp) ? member.Dscp : null
         );
 
-    private IncomingSettings? ReadMember(Section section)
+    private ServiceSettings ReadEdge(Value list, Section edge, ServiceSettings service)
+    {
+        Entry<InterfaceSettings>? ingress = interfaces.Find(edge.Required("interface", "NAME"));
+        var match = new MatchSection(ingress?.Settings);
+        service = service with { Ingress = ingress?.Name ?? "", Match = match.Read(edge["match"]) };
+        if (edge["match"] is { IsEmpty: true } empty)
+            empty.Warn("match is empty, so the service takes every packet; indent its keys under it, or remove it");
+        if (ingress is null)
+            return service;
+
+        if (_takesAllLines.TryGetValue(ingress.Name, out int line))
+            list.Warn($"the service on line {line} takes every packet of this interface, so this one gets none; put this one first");
+        else if (!edge.Has("match"))
+            _takesAllLines[ingress.Name] = edge.Place.Line;
+        if (ingress.Settings is not { CarriesFrames: false })
+            return service;
+
+        foreach ((Value at, Prefix prefix) in match.Destinations)
+            routes.Install(at, ingress, prefix);
+        return service with { Destinations = [.. match.Destinations.Select(destination => destination.Prefix)] };
+    }
+
+    private IncomingSettings ReadMember(Section section)
     {
         Value? at = section.Required("label", "2001");
         int errors = at?.Diagnostics.ErrorCount ?? 0;
         var member = new IncomingSettings(
-            (uint)(at?.Integer((int)Labels.First, (int)Labels.Last) ?? 0),
-            section["tunnel"] is { } name ? incoming.ReadTunnel(name) : null,
+            at?.Label() ?? 0,
+            incoming.ReadTunnel(section["tunnel"]),
             section["source-port"]?.Port(),
             section["dscp"] is { } dscp ? Dscp.Read(dscp) : null
         );
@@ -84,22 +102,22 @@ internal sealed class FromSection(Named<InterfaceSettings> interfaces, RouteSect
         return member;
     }
 
+    // Two members can take the same packet if they agree on all the fields that both have. Each is entered under every
+    // set of fields that it could be compared by, so that the search does not grow with their number.
     private void Claim(Value at, IncomingSettings member)
     {
-        int given =
-            (member.Tunnel is null ? 0 : 1) | (member.SourcePort is null ? 0 : 2) | (member.Dscp is null ? 0 : 4);
-        for (int theirs = 0; theirs < FieldSets; theirs++)
+        OuterFields given = FieldsOf(member);
+        for (OuterFields theirs = OuterFields.None; theirs <= OuterFields.All; theirs++)
         {
-            if (_lines.TryGetValue((theirs, theirs & given, Only(member, theirs & given)), out int line))
+            OuterFields shared = theirs & given;
+            if (_lines.TryGetValue((theirs, shared, Only(member, shared)), out int line))
             {
-                at.Error(
-                    $"the member on line {line} takes the label {member.Label} too; give one another label, or give each its own tunnel, source-port or dscp"
-                );
+                at.Error($"the member on line {line} takes the label {member.Label} too; give one another label, or give each its own tunnel, source-port or dscp");
                 return;
             }
         }
 
-        for (int compared = 0; compared < FieldSets; compared++)
+        for (OuterFields compared = OuterFields.None; compared <= OuterFields.All; compared++)
             _lines.TryAdd((given, compared & given, Only(member, compared)), at.Place.Line);
         _members.Add((at, member));
     }

@@ -37,21 +37,18 @@ internal sealed class MemberPorts(Named<TunnelSettings> tunnels)
     /// restart.
     /// </summary>
     public ServiceSettings Complete(Section at, ServiceSettings service) =>
-        service with
-        {
-            To =
-            [
-                .. service.To.Select(member =>
-                    member is { SourcePort: 0, Tunnel: { } index, Labels: [.., var label] }
-                    && tunnels[index] is { } tunnel
-                        ? member with
-                        {
-                            SourcePort = Choose(at, tunnel, FlowHash.Of($"{service.Name}/{tunnel.Name}").With(label)),
-                        }
-                        : member
-                ),
-            ],
-        };
+        service with { To = [.. service.To.Select(member => Complete(at, service.Name, member))] };
+
+    private OutgoingSettings Complete(Section at, string service, OutgoingSettings member)
+    {
+        if (member is not { SourcePort: 0, Tunnel: { } name, Labels: [.., var serviceLabel] })
+            return member;
+        if (tunnels[name].Settings is not { } tunnel)
+            return member;
+
+        FlowHash hash = FlowHash.Of($"{service}/{tunnel.Name}").With(serviceLabel);
+        return member with { SourcePort = Choose(at, tunnel, hash) };
+    }
 
     private ushort Choose(Section at, TunnelSettings tunnel, FlowHash hash)
     {

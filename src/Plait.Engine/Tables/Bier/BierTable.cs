@@ -29,8 +29,8 @@ internal sealed class BierTable
 
     public BierTable(
         IReadOnlyList<SubdomainSettings> settings,
-        Interface[] interfaces,
-        Tunnel[] tunnels,
+        OrderedDictionary<string, Interface> interfaces,
+        OrderedDictionary<string, Tunnel> tunnels,
         StateStore state
     )
     {
@@ -49,8 +49,8 @@ internal sealed class BierTable
                 .GroupBy(flows => flows.Interface)
         )
             edge.Key.Flows = [.. edge];
-        _linkHashes = [.. interfaces.Select(one => FlowHash.Of(one.Name).Value)];
-        if (Subdomains.Length > 0 && interfaces.Any(one => one.Settings.CarriesFrames))
+        _linkHashes = [.. interfaces.Values.Select(one => FlowHash.Of(one.Name).Value)];
+        if (Subdomains.Length > 0 && interfaces.Values.Any(one => one.Settings.CarriesFrames))
             FilterLoops(state.Node.Get(() => new LoopFilter()));
     }
 

@@ -11,14 +11,14 @@ internal sealed class Subdomain
     private readonly HashIndex _upstream = new();
     private volatile int _room;
 
-    public Subdomain(int index, SubdomainSettings settings, Interface[] interfaces, Tunnel[] tunnels, StateStore state)
+    public Subdomain(int index, SubdomainSettings settings, OrderedDictionary<string, Interface> interfaces, OrderedDictionary<string, Tunnel> tunnels, StateStore state)
     {
         Index = index;
         Settings = settings;
         Lasting = state.Claim(Id);
         (Counters, Originated) = Lasting.Get(() => new Totals(new(state.Workers), new(state.Workers)));
         Neighbors = [.. settings.Neighbors.Select(neighbor => NewNeighbor(neighbor, tunnels[neighbor.Tunnel], state))];
-        IsProtected = settings.IsProtected(Array.ConvertAll(tunnels, tunnel => tunnel.Settings));
+        IsProtected = settings.IsProtected(tunnels.Values.Select(tunnel => tunnel.Settings));
         ILookup<int, Branch> branches = Neighbors
             .SelectMany(neighbor =>
                 TreeOf(neighbor.Settings.BfrIds).Sets.Select(one => (one.Set, Branch: new Branch(neighbor, one.Bits)))
@@ -27,8 +27,8 @@ internal sealed class Subdomain
         Sets = [.. Enumerable.Range(0, settings.Sets).Select(set => new Bift(this, set, branches[set]))];
 
         // Groups with labels are kept apart, since a router that has only joined one would not know the label.
-        ILookup<(int? Interface, bool IsPlain), GroupSettings> groups = settings.Groups.ToLookup(group =>
-            ((int?)group.Interface, group.Labels.IsEmpty)
+        ILookup<(string? Interface, bool IsPlain), GroupSettings> groups = settings.Groups.ToLookup(group =>
+            ((string?)group.Interface, group.Labels.IsEmpty)
         );
         Flows =
         [
@@ -37,10 +37,10 @@ internal sealed class Subdomain
                 .Prepend((settings.Interface, true))
                 .Distinct()
                 .Where(key => key.Interface is not null)
-                .Select(key => new FlowTable(this, interfaces[key.Interface!.Value], groups[key])),
+                .Select(key => new FlowTable(this, interfaces[key.Interface!], groups[key])),
         ];
         foreach (UpstreamLabel label in settings.Labels)
-            _upstream.Set(Key(label.BfirId, label.Label), label.Interface);
+            _upstream.Set(Key(label.BfirId, label.Label), interfaces[label.Interface].Index);
         MeasureRoom();
     }
 

@@ -20,15 +20,15 @@ internal sealed class ServiceTable
 
     public ServiceTable(
         IReadOnlyList<ServiceSettings> settings,
-        Interface[] interfaces,
-        Tunnel[] tunnels,
+        OrderedDictionary<string, Interface> interfaces,
+        OrderedDictionary<string, Tunnel> tunnels,
         StateStore state
     )
     {
         All = [.. settings.Select((one, index) => new Service(index, one, interfaces, tunnels, state))];
         _byId = All.ToDictionary(service => service.Id);
         Receivers = [.. All.SelectMany(service => service.From)];
-        _members = new Classifier(Receivers.Select((member, index) => new Rule(index, Conditions(member.Settings))));
+        _members = new Classifier(Receivers.Select((member, index) => new Rule(index, Conditions(member))));
         Owner = state.Workers - 1;
         Handovers =
         [
@@ -40,10 +40,10 @@ internal sealed class ServiceTable
             service.To = NewMembers(service, tunnels, senders, state);
         Senders = [.. senders];
         foreach (
-            IGrouping<int?, Service> edge in All.Where(service => service.Settings.Ingress is not null)
+            IGrouping<string?, Service> edge in All.Where(service => service.Settings.Ingress is not null)
                 .GroupBy(service => service.Settings.Ingress)
         )
-            interfaces[edge.Key!.Value].Services = new Classifier(
+            interfaces[edge.Key!].Services = new Classifier(
                 edge.SelectMany(service => service.Settings.Match.Select(match => new Rule(service.Index, match)))
             );
     }
@@ -76,13 +76,13 @@ internal sealed class ServiceTable
         return _members.Find(key);
     }
 
-    private static IEnumerable<Condition> Conditions(IncomingSettings member) =>
+    private static IEnumerable<Condition> Conditions(IncomingMember member) =>
         new (Field Field, long? Value)[]
         {
-            (Field.Label, member.Label),
-            (Field.Tunnel, member.Tunnel),
-            (Field.SourcePort, member.SourcePort),
-            (Field.Dscp, member.Dscp),
+            (Field.Label, member.Settings.Label),
+            (Field.Tunnel, member.Tunnel?.Index),
+            (Field.SourcePort, member.Settings.SourcePort),
+            (Field.Dscp, member.Settings.Dscp),
         }
             .Where(one => one.Value is not null)
             .Select(one => new Condition(one.Field, (uint)one.Value!));
@@ -90,7 +90,7 @@ internal sealed class ServiceTable
     /// <summary>Makes the members that a service sends, and adds those with a tunnel to the senders.</summary>
     private OutgoingMember[] NewMembers(
         Service service,
-        Tunnel[] tunnels,
+        OrderedDictionary<string, Tunnel> tunnels,
         List<OutgoingMember> senders,
         StateStore state
     )
@@ -99,8 +99,8 @@ internal sealed class ServiceTable
         HashSet<OutgoingMemberId> ids = [];
         foreach (OutgoingSettings settings in service.Settings.To)
         {
-            Tunnel? tunnel = settings.Tunnel is { } index ? tunnels[index] : null;
-            Service? aggregate = tunnel is null ? All[settings.Aggregate!.Value] : null;
+            Tunnel? tunnel = settings.Tunnel is { } name ? tunnels[name] : null;
+            Service? aggregate = tunnel is null ? _byId[new ServiceId(settings.Aggregate!)] : null;
             var id = new OutgoingMemberId(service.Id, tunnel?.Id, aggregate?.Id, string.Join(' ', settings.Labels));
             while (!ids.Add(id))
                 id = id with { Occurrence = id.Occurrence + 1 };

@@ -36,7 +36,7 @@ internal sealed class FibWriter : IRouteSink
         Dictionary<VrfId, Interface> interfaces = [];
         foreach (VpnSettings vpn in bgp.Vpns)
         {
-            Interface target = next.Interfaces[vpn.Interface];
+            Interface target = next.InterfaceNamed(vpn.Interface);
             var id = new VrfId(target.Name);
             Vrf vrf = running?.Interfaces.GetValueOrDefault(id)?.Learned!.Vrf ?? new Vrf();
             target.Learned = new LearnedRoutes(vrf, target.StaticRoutes, next.NextHops, table, bgp.HasDtls);
@@ -74,7 +74,7 @@ internal sealed class FibWriter : IRouteSink
 
     public Interface InterfaceOf(VrfId vrf) => Bindings.Interfaces[vrf];
 
-    public VrfId VrfOf(VpnSettings vpn) => new(_fib!.Interfaces[vpn.Interface].Name);
+    public VrfId VrfOf(VpnSettings vpn) => new(vpn.Interface);
 
     public IEnumerable<Prefix> SubnetsOf(VrfId vrf) =>
         InterfaceOf(vrf).Settings.Addresses.Select(address => address.Network);

@@ -52,7 +52,7 @@ internal sealed class LabelOwners
     {
         foreach (VpnSettings vpn in next.Node.Bgp?.Vpns ?? [])
         {
-            string name = next.Interfaces[vpn.Interface].Name;
+            string name = vpn.Interface;
             if (!_owners.TryGetValue(vpn.Label, out var owner) || owner.Interface == name || owner.FreeAt <= now)
                 continue;
             if (owner.Rd != vpn.Rd || next.Interfaces.Any(one => one.Name == owner.Interface))
@@ -80,6 +80,6 @@ internal sealed class LabelOwners
             .ToDictionary(vpn => vpn.Rd, vpn => vpn.Label);
         _staleTime = config.Node.Bgp?.StaleTime ?? default;
         foreach (VpnSettings vpn in config.Node.Bgp?.Vpns.Where(vpn => !vpn.Announce.IsEmpty) ?? [])
-            _owners[vpn.Label] = (config.Interfaces[vpn.Interface].Name, vpn.Rd, null);
+            _owners[vpn.Label] = (vpn.Interface, vpn.Rd, null);
     }
 }

@@ -21,11 +21,11 @@ internal sealed class InterfaceSetup(
     ILogger log
 )
 {
-    private readonly ILookup<int?, Service> _services = fib.Services.All.ToLookup(service => service.Settings.Ingress);
-    private readonly ILookup<int, Prefix> _groups = fib
+    private readonly ILookup<string?, Service> _services = fib.Services.All.ToLookup(service => service.Settings.Ingress);
+    private readonly ILookup<string, Prefix> _groups = fib
         .Bier.Subdomains.SelectMany(subdomain => subdomain.Settings.Destinations)
         .ToLookup(one => one.Interface, one => one.Prefix);
-    private readonly Dictionary<int, VpnSettings> _vpns = (node.Bgp?.Vpns ?? []).ToDictionary(vpn => vpn.Interface);
+    private readonly Dictionary<string, VpnSettings> _vpns = (node.Bgp?.Vpns ?? []).ToDictionary(vpn => vpn.Interface);
     private readonly UInt128[][] _remotes = [Remotes(node, fib, v6: false), Remotes(node, fib, v6: true)];
     private readonly InterfaceRoom _room = new(node, fib, tunnels);
 
@@ -231,15 +231,15 @@ internal sealed class InterfaceSetup(
         return at >= 0 || (~at < remotes.Length && (remotes[~at] & Prefix.Mask(prefix.Length)) == prefix.Address.Bits);
     }
 
-    private VpnSettings? VpnOf(Interface engine) => _vpns.GetValueOrDefault(engine.Index);
+    private VpnSettings? VpnOf(Interface engine) => _vpns.GetValueOrDefault(engine.Name);
 
     private IEnumerable<Prefix> Destinations(Interface engine) =>
         engine
             .StaticRoutes.Entries()
             .Select(route => route.Prefix)
             .Concat(VpnOf(engine)?.Install ?? [])
-            .Concat(_services[engine.Index].SelectMany(service => service.Settings.Destinations))
-            .Concat(_groups[engine.Index]);
+            .Concat(_services[engine.Name].SelectMany(service => service.Settings.Destinations))
+            .Concat(_groups[engine.Name]);
 
     private bool UsesIpv6(Interface engine) =>
         engine.Settings.Addresses.Concat(Destinations(engine)).Any(prefix => prefix.Address.IsV6);

@@ -10,7 +10,7 @@ namespace Plait.Node.Datapath.Devices;
 /// <summary>Works out how large an interface's packets may be, from what its tunnels can carry now.</summary>
 internal sealed class InterfaceRoom(NodeSettings node, Fib fib, TunnelSupervisor tunnels)
 {
-    private readonly ILookup<int?, Service> _services = fib.Services.All.ToLookup(service => service.Settings.Ingress);
+    private readonly ILookup<string?, Service> _services = fib.Services.All.ToLookup(service => service.Settings.Ingress);
 
     // Every VPN asks the same of each template.
     private readonly Dictionary<TunnelSettings, int> _pathMtus = new(ReferenceEqualityComparer.Instance);
@@ -29,7 +29,7 @@ internal sealed class InterfaceRoom(NodeSettings node, Fib fib, TunnelSupervisor
             : engine.StaticRoutes.Entries().Select(route => route.Value);
         return groups
             .Select(group => fib.NextHops.MinRoom(group, ifFragmented + overhead) - overhead)
-            .Concat(_services[engine.Index].Select(service => service.Room(ifFragmented + header) - header))
+            .Concat(_services[engine.Name].Select(service => service.Room(ifFragmented + header) - header))
             .Concat(
                 (engine.Flows ?? []).Select(flows => flows.Subdomain.Room - flows.MaxLabels * LabelEntry.Size - header)
             )
