@@ -1,12 +1,12 @@
-using System.Text;
-using System.Text.RegularExpressions;
+using Plait.Config.Yaml;
 using Plait.Model.Settings;
 using Plait.Wire;
+using YamlDotNet.Core.Events;
 
 namespace Plait.Config.Planning;
 
 /// <summary>Writes each router's configuration file from a topology.</summary>
-internal sealed partial class Plan(Topology topology)
+internal sealed class Plan(Topology topology)
 {
     /// <summary>The first line of each file.</summary>
     public const string Mark =
@@ -18,66 +18,87 @@ internal sealed partial class Plan(Topology topology)
     private readonly List<IdRange> _ingress = IdRange.Of(
         topology.Routers.Where(router => router.Sends).Select(router => router.BfrId).OfType<int>().Order()
     );
-    private readonly bool _isMixed =
+    private readonly bool _mixesIpVersions =
         topology.Hops.SelectMany(links => links).DistinctBy(hop => hop.Local.IsV6).Count() > 1;
 
     public string FileOf(int index)
     {
-        (Router router, List<Hop> hops, SubdomainSettings subdomain) = (
-            topology.Routers[index],
-            topology.Hops[index],
-            topology.Subdomain
-        );
-        var file = new StringBuilder();
-        void Line(string text, bool wanted = true) => file.Append(wanted ? text + "\n" : "");
-
-        Line($"{Mark}\nversion: 1\nname: {Quote(router.Name)}");
-        Line(
-            $"interfaces:\n  {Quote(topology.Interface)}: {{addresses: [{string.Join(", ", router.Addresses.Select(Quote))}]{(_isMixed ? $", mtu: {Mtu(router)}" : "")}}}",
-            router.BfrId is not null
-        );
-        Line("tunnels:", hops.Count > 0);
-        foreach (Hop hop in hops)
-            Line(
-                $"  {Name(hop)}: {{local: {Quote(hop.Local)}, remote: {Quote(hop.Remote)}, payload: {(hop.IsMpls ? "mpls" : "bier")}}}"
-            );
-
-        Line(
-            $"bier:\n  - subdomain: {subdomain.Id}\n    bitstring-length: {subdomain.Length}\n    max-bfr-id: {subdomain.MaxBfrId}"
-        );
-        Line(
-            $"    ttl: {Math.Min(topology.Routers.Count, byte.MaxValue)}",
-            topology.Routers.Count > SubdomainSettings.DefaultTtl && router.BfrId is not null
-        );
-        Line($"    bift-id: {subdomain.BiftId}", hops.Count == 0 || hops.Any(hop => !hop.IsMpls));
-        Line($"    label: {subdomain.Label}", hops.Any(hop => hop.IsMpls));
-        Line(
-            $"    bfr-id: {router.BfrId}\n    interface: {Quote(topology.Interface)}\n    ingress: [{string.Join(", ", _ingress)}]",
-            router.BfrId is not null
-        );
-        Line("    neighbors:", _behind[index].Any(ids => ids.Count > 0));
-        foreach ((Hop hop, List<IdRange> ids) in hops.Zip(_behind[index]))
-            Line(
-                $"      - {{tunnel: {Name(hop)}, bfr-ids: [{string.Join(", ", ids)}]{(hop.IsMpls ? $", label: {subdomain.Label}" : "")}}}",
-                ids.Count > 0
-            );
-        return file.ToString();
+        using var text = new StringWriter();
+        text.Write($"{Mark}\n");
+        YamlWriter.WriteDocument(text, yaml => WriteNode(yaml, index));
+        return text.ToString();
     }
 
-    private static string Quote<T>(T value) =>
-        $"{value}" is var text && Plain().IsMatch(text)
-            ? text
-            : $"'{text.Replace("'", "''", StringComparison.Ordinal)}'";
+    private void WriteNode(YamlWriter yaml, int index)
+    {
+        Router router = topology.Routers[index];
+        List<Hop> hops = topology.Hops[index];
+        yaml.Pair("version", 1);
+        yaml.Pair("name", router.Name);
+        if (router.BfrId is not null)
+            yaml.Mapping("interfaces", MappingStyle.Block, () => WriteInterface(yaml, router));
+        if (hops.Count > 0)
+            yaml.Mapping("tunnels", MappingStyle.Block, () => hops.ForEach(hop => WriteTunnel(yaml, hop)));
+        yaml.BlockList("bier", [index], only => yaml.Mapping(MappingStyle.Block, () => WriteSubdomain(yaml, only)));
+    }
 
-    [GeneratedRegex(@"^(?!null$)[a-z0-9][a-z0-9./_-]*$", RegexOptions.IgnoreCase)]
-    private static partial Regex Plain();
+    private void WriteInterface(YamlWriter yaml, Router router) =>
+        yaml.Mapping(topology.Interface, MappingStyle.Flow, () =>
+        {
+            yaml.List("addresses", router.Addresses);
+            if (_mixesIpVersions)
+                yaml.Pair("mtu", MtuForIpv6Links(router));
+        });
+
+    private void WriteTunnel(YamlWriter yaml, Hop hop) =>
+        yaml.Mapping(TunnelName(hop), MappingStyle.Flow, () =>
+        {
+            yaml.Pair("local", hop.Local);
+            yaml.Pair("remote", hop.Remote);
+            yaml.Pair("payload", hop.IsMpls ? "mpls" : "bier");
+        });
+
+    private void WriteSubdomain(YamlWriter yaml, int index)
+    {
+        Router router = topology.Routers[index];
+        List<Hop> hops = topology.Hops[index];
+        SubdomainSettings subdomain = topology.Subdomain;
+        yaml.Pair("subdomain", subdomain.Id);
+        yaml.Pair("bitstring-length", subdomain.Length);
+        yaml.Pair("max-bfr-id", subdomain.MaxBfrId);
+        if (router.BfrId is not null && topology.Routers.Count > SubdomainSettings.DefaultTtl)
+            yaml.Pair("ttl", Math.Min(topology.Routers.Count, byte.MaxValue));
+        if (hops.Count == 0 || hops.Any(hop => !hop.IsMpls))
+            yaml.Pair("bift-id", subdomain.BiftId);
+        if (hops.Any(hop => hop.IsMpls))
+            yaml.Pair("label", subdomain.Label);
+        if (router.BfrId is not null)
+        {
+            yaml.Pair("bfr-id", router.BfrId);
+            yaml.Pair("interface", topology.Interface);
+            yaml.List("ingress", _ingress);
+        }
+
+        (Hop Hop, List<IdRange> BfrIds)[] neighbors = [.. hops.Zip(_behind[index]).Where(link => link.Second.Count > 0)];
+        if (neighbors.Length > 0)
+            yaml.BlockList("neighbors", neighbors, neighbor => WriteNeighbor(yaml, neighbor.Hop, neighbor.BfrIds));
+    }
+
+    private void WriteNeighbor(YamlWriter yaml, Hop hop, List<IdRange> bfrIds) =>
+        yaml.Mapping(MappingStyle.Flow, () =>
+        {
+            yaml.Pair("tunnel", TunnelName(hop));
+            yaml.List("bfr-ids", bfrIds);
+            if (hop.IsMpls)
+                yaml.Pair("label", topology.Subdomain.Label);
+        });
 
     // An edge would size its interface for its own links, and an IPv6 link further on has less room.
-    private int Mtu(Router router) =>
-        Math.Max(
-            LinkMtu - IpHeader.Size(v6: true) - Udp.Size - BierHeader.Size - topology.Subdomain.Length / 8,
-            IpPacket.MinMtu(router.Addresses.Any(address => address.Address.IsV6))
-        );
+    private int MtuForIpv6Links(Router router)
+    {
+        int room = LinkMtu - IpHeader.Size(v6: true) - Udp.Size - topology.Subdomain.HeaderSize;
+        return Math.Max(room, IpPacket.MinMtu(router.Addresses.Any(address => address.Address.IsV6)));
+    }
 
-    private string Name(Hop hop) => Quote(topology.Routers[hop.Far].Name);
+    private string TunnelName(Hop hop) => topology.Routers[hop.Far].Name;
 }

@@ -10,6 +10,7 @@ namespace Plait.Config.Yaml;
 internal sealed class YamlReader
 {
     public const int MaxDepth = 32;
+    public const string MergeKey = "<<";
 
     private readonly Scanner _scanner;
     private readonly Parser _parser;
@@ -62,6 +63,9 @@ internal sealed class YamlReader
         return null;
     }
 
+    /// <summary>Whether this text, with no quotes, stands for a missing value.</summary>
+    public static bool IsNull(string text) => text is "" or "~" or "null" or "Null" or "NULL";
+
     private static Place PlaceOf(Mark mark) => new((int)mark.Line, (int)mark.Column);
 
     private ParsingEvent Next()
@@ -99,11 +103,11 @@ internal sealed class YamlReader
         int node = start switch
         {
             AnchorAlias alias => _tree.Add(YamlKind.Alias, place, Expand(alias.Value, place, depth)),
-            Scalar { Style: ScalarStyle.Plain, Value: "" or "~" or "null" or "Null" or "NULL" } => _tree.Add(
+            Scalar { Style: ScalarStyle.Plain, Value: var text } when IsNull(text) => _tree.Add(
                 YamlKind.Null,
                 key ?? place
             ),
-            Scalar { Style: ScalarStyle.Plain, Value: "<<" } => _tree.Add(YamlKind.MergeKey, place),
+            Scalar { Style: ScalarStyle.Plain, Value: MergeKey } => _tree.Add(YamlKind.MergeKey, place),
             Scalar scalar => _tree.AddScalar(place, scalar.Value),
             SequenceStart => ReadSequence(place, Descend(place, depth + 1)),
             MappingStart => ReadMapping(place, Descend(place, depth + 1)),

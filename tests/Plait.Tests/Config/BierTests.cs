@@ -107,6 +107,33 @@ public class BierTests
     }
 
     [Theory]
+    [InlineData("<<")]
+    [InlineData("~")]
+    [InlineData("NULL")]
+    [InlineData("-")]
+    [InlineData("---")]
+    [InlineData("? a")]
+    [InlineData("*a")]
+    [InlineData("a, b}")]
+    [InlineData("a #b")]
+    [InlineData("a:")]
+    [InlineData("東京 🚀")]
+    public void A_planned_name_reads_back_as_it_was_given(string name)
+    {
+        Plan plan = Read(
+            $$$"""
+            routers: {"{{{name}}}": {address: 198.18.0.1, bfr-id: 1}, far: {address: 198.18.0.2, bfr-id: 2}}
+            links: {between: ["{{{name}}}", far]}
+            """
+        );
+        NodeConfig Planned(int router) => ConfigFile.Parse(Encoding.UTF8.GetBytes(plan.FileOf(router)), "x").Config!;
+
+        Assert.Equal(name, Planned(0).Node.Name);
+        Assert.Equal(name, Planned(1).Tunnels[0].Name);
+        Assert.Equal(name, Planned(1).Subdomains[0].Neighbors[0].Tunnel);
+    }
+
+    [Theory]
     [InlineData(256, "198.19.1.1/24", 1408)]
     [InlineData(4096, "198.19.1.1/24", 928)]
     [InlineData(4096, "2001:db8:1::1/64", 1280)]
