@@ -52,7 +52,10 @@ internal sealed class Named<T>(string kind, string? under = null)
         {
             var name = value with { Node = key, Key = $"the {kind}'s name" };
             if (_entries.TryGetValue(name.Text ?? "", out Entry<T>? first))
-                name.Error($"the {kind} {UserText.Quote(first.Name)} is repeated; rename this one or the one on line {first.At.Place.Line}");
+                name.Error(
+                    $"the {kind} {UserText.Quote(first.Name)} is repeated; "
+                        + $"rename this one or the one on line {first.At.Place.Line}"
+                );
             else
                 Add(new Entry<T>(name, _entries.Count, read(name, value with { Node = body })));
         }

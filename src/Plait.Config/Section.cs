@@ -24,7 +24,8 @@ internal sealed class Section
 
     private Section(Value whole, Keys keys)
     {
-        (_whole, _keys) = (whole, keys);
+        _whole = whole;
+        _keys = keys;
         _pairs = new (YamlNode, YamlNode)?[keys.Names.Length];
     }
 

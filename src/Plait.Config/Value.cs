@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Text;
 using Plait.Config.Yaml;
 using Plait.Model;
 using Plait.Wire;
@@ -11,6 +12,10 @@ namespace Plait.Config;
 /// </summary>
 internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Diagnostics)
 {
+    private const char EnDash = '\u2013';
+    private const int MaxDeviceNameBytes = 15;
+    private const byte Latin1NoBreakSpace = 0xa0;
+
     public Place Place => Node.Place;
 
     /// <summary>Null for a list or a mapping.</summary>
@@ -45,10 +50,11 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
     /// </summary>
     public IEnumerable<Value> EachItem()
     {
+        if (Node.Kind != YamlKind.Sequence)
+            return IsEmpty ? [] : [this];
+
         Value list = this;
-        return Node.Kind == YamlKind.Sequence ? Node.Children().Select(item => list with { Node = item })
-            : IsEmpty ? []
-            : [this];
+        return Node.Children().Select(item => list with { Node = item });
     }
 
     /// <summary>Null, with no error, if this is not a whole number.</summary>
@@ -62,12 +68,18 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
     /// <summary>A number, or two with a dash between them.</summary>
     public (long Low, long High)? Range(long min, long max, string alternatives = "")
     {
-        long?[] ends = [.. (Text ?? "").Split(['-', '\u2013'], 2, StringSplitOptions.TrimEntries).Select(ParseInteger)];
-        return (ends[0], ends[^1]) is ({ } low, { } high) && min <= low && low <= high && high <= max
-            ? (low, high)
-            : Expected<(long, long)?>(
-                $"{alternatives}a whole number from {min} to {max}, or a range of them such as {min + 1}-{min + 5}"
-            );
+        string[] ends = (Text ?? "").Split(['-', EnDash], 2, StringSplitOptions.TrimEntries);
+        if (
+            ParseInteger(ends[0]) is { } low
+            && ParseInteger(ends[^1]) is { } high
+            && min <= low
+            && low <= high
+            && high <= max
+        )
+            return (low, high);
+        return Expected<(long, long)?>(
+            $"{alternatives}a whole number from {min} to {max}, or a range of them such as {min + 1}-{min + 5}"
+        );
     }
 
     /// <summary>A label that is not one of the reserved ones.</summary>
@@ -110,19 +122,16 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
     /// </summary>
     public string? DeviceName()
     {
-        byte[] bytes = System.Text.Encoding.UTF8.GetBytes(Text ?? "");
-        if (
-            bytes.Length is 0 or > 15
-            || Text is "." or ".."
-            || bytes.AsSpan().ContainsAny("/:% "u8)
-            || Text!.Any(UserText.IsControl)
-        )
+        string name = Text ?? "";
+        byte[] bytes = Encoding.UTF8.GetBytes(name);
+        bool hasBadCharacter = bytes.AsSpan().ContainsAny("/:% "u8) || name.Any(UserText.IsControl);
+        if (name is "" or "." or ".." || bytes.Length > MaxDeviceNameBytes || hasBadCharacter)
             return Expected<string>("a Linux device name: 1 to 15 bytes, with no spaces, '/', ':' or '%'");
-        if (Text is "all" or "default")
+        if (name is "all" or "default")
             return Expected<string>("a name other than all and default, which Linux keeps for its settings");
-        return bytes.Contains((byte)0xa0)
-            ? Expected<string>("a Linux device name, and Linux takes letters such as 'à' for spaces")
-            : Text;
+        if (bytes.Contains(Latin1NoBreakSpace))
+            return Expected<string>("a Linux device name, and Linux takes letters such as 'à' for spaces");
+        return name;
     }
 
     public Address? Address() =>
@@ -137,27 +146,20 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
             : Expected<Prefix?>("an IP address with an optional length, such as 198.19.1.0/24 or 2001:db8:1::/64");
 
     /// <summary>A prefix with no host bits.</summary>
-    public Prefix? Network() =>
-        AddressAndLength() switch
-        {
-            { } prefix when prefix != prefix.Network => Expected<Prefix?>(
-                $"a prefix with no host bits, such as {prefix.Network}"
-            ),
-            var prefix => prefix,
-        };
+    public Prefix? Network()
+    {
+        if (AddressAndLength() is not { } prefix)
+            return null;
+        return prefix == prefix.Network
+            ? prefix
+            : Expected<Prefix?>($"a prefix with no host bits, such as {prefix.Network}");
+    }
 
-    private static long? ParseInteger(string? text) =>
-        text switch
-        {
-            ['0', 'x' or 'X', .. var hex]
-                when uint.TryParse(
-                    hex,
-                    NumberStyles.AllowHexSpecifier,
-                    CultureInfo.InvariantCulture,
-                    out uint number
-                ) => number,
-            _ => long.TryParse(text, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out long number)
-                ? number
-                : null,
-        };
+    private static long? ParseInteger(string? text)
+    {
+        CultureInfo culture = CultureInfo.InvariantCulture;
+        if (text is ['0', 'x' or 'X', .. var digits])
+            return uint.TryParse(digits, NumberStyles.AllowHexSpecifier, culture, out uint hex) ? hex : null;
+        return long.TryParse(text, NumberStyles.AllowLeadingSign, culture, out long number) ? number : null;
+    }
 }

@@ -57,10 +57,7 @@ internal sealed class TunnelChecks
     {
         InterfaceSettings[] tenants =
         [
-            .. config
-                .FindTenants()
-                
-                .Where(tenant => tenant.Vlan == 0 && HostRequirements.IsHere(tenant)),
+            .. config.FindTenants().Where(tenant => tenant.Vlan == 0 && HostRequirements.IsHere(tenant)),
         ];
         Link[] links =
         [

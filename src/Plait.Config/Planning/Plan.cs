@@ -50,8 +50,7 @@ internal sealed class Plan(Topology topology)
                 yaml.Pair("mtu", MtuForIpv6Links(router));
         });
 
-    private void WriteTunnel(YamlWriter yaml, Hop hop) =>
-        yaml.Mapping(TunnelName(hop), MappingStyle.Flow, () =>
+    private void WriteTunnel(YamlWriter yaml, Hop hop) => yaml.Mapping(TunnelName(hop), MappingStyle.Flow, () =>
         {
             yaml.Pair("local", hop.Local);
             yaml.Pair("remote", hop.Remote);
@@ -79,13 +78,15 @@ internal sealed class Plan(Topology topology)
             yaml.List("ingress", _ingress);
         }
 
-        (Hop Hop, List<IdRange> BfrIds)[] neighbors = [.. hops.Zip(_behind[index]).Where(link => link.Second.Count > 0)];
+        (Hop Hop, List<IdRange> BfrIds)[] neighbors =
+        [
+            .. hops.Zip(_behind[index]).Where(link => link.Second.Count > 0),
+        ];
         if (neighbors.Length > 0)
             yaml.BlockList("neighbors", neighbors, neighbor => WriteNeighbor(yaml, neighbor.Hop, neighbor.BfrIds));
     }
 
-    private void WriteNeighbor(YamlWriter yaml, Hop hop, List<IdRange> bfrIds) =>
-        yaml.Mapping(MappingStyle.Flow, () =>
+    private void WriteNeighbor(YamlWriter yaml, Hop hop, List<IdRange> bfrIds) => yaml.Mapping(MappingStyle.Flow, () =>
         {
             yaml.Pair("tunnel", TunnelName(hop));
             yaml.List("bfr-ids", bfrIds);

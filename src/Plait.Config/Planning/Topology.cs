@@ -21,13 +21,21 @@ internal sealed record Topology(
     public long[] CostsTo(int target)
     {
         long[] costs = [.. Routers.Select(_ => long.MaxValue)];
-        var open = new PriorityQueue<int, long>([(target, costs[target] = 0)]);
+        var open = new PriorityQueue<int, long>();
+        costs[target] = 0;
+        open.Enqueue(target, 0);
         while (open.TryDequeue(out int router, out long cost))
         {
-            foreach (Hop hop in cost == costs[router] ? Hops[router] : [])
+            // A cheaper path was found after this one was queued.
+            if (cost > costs[router])
+                continue;
+
+            foreach (Hop hop in Hops[router])
             {
-                if (cost + hop.Cost < costs[hop.Far])
-                    open.Enqueue(hop.Far, costs[hop.Far] = cost + hop.Cost);
+                if (cost + hop.Cost >= costs[hop.Far])
+                    continue;
+                costs[hop.Far] = cost + hop.Cost;
+                open.Enqueue(hop.Far, costs[hop.Far]);
             }
         }
 
@@ -38,19 +46,16 @@ internal sealed record Topology(
     public List<IdRange>[][] Behind()
     {
         List<IdRange>[][] behind = [.. Hops.Select(links => links.Select(_ => new List<IdRange>()).ToArray())];
-        foreach (
-            (int target, Router egress) in Routers
-                .Index()
-                .Where(one => one.Item.BfrId is not null)
-                .OrderBy(one => one.Item.BfrId)
-        )
+        var edges = Routers.Index().Where(router => router.Item.BfrId is not null).OrderBy(router => router.Item.BfrId);
+        foreach ((int target, Router egress) in edges)
         {
             long[] costs = CostsTo(target);
             for (int router = 0; router < Hops.Length; router++)
             {
                 for (int link = 0; link < Hops[router].Count; link++)
                 {
-                    if (costs[Hops[router][link].Far] + Hops[router][link].Cost == costs[router])
+                    Hop hop = Hops[router][link];
+                    if (costs[hop.Far] + hop.Cost == costs[router])
                         IdRange.Append(behind[router][link], egress.BfrId!.Value);
                 }
             }

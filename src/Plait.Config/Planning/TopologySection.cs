@@ -1,3 +1,4 @@
+using System.Text;
 using Plait.Config.Sections;
 using Plait.Config.Sections.Bier;
 using Plait.Model;
@@ -9,8 +10,8 @@ namespace Plait.Config.Planning;
 /// <summary>Reads the file that <c>plait bier plan</c> takes.</summary>
 internal sealed class TopologySection
 {
-    public const int MaxRouters = 5000,
-        MaxLinks = 25_000;
+    public const int MaxRouters = 5000;
+    public const int MaxLinks = 25_000;
 
     public static readonly Keys Keys = new(
         "a topology",
@@ -19,17 +20,21 @@ internal sealed class TopologySection
     public static readonly Keys RouterKeys = new("a router", ["address", "bfr-id", "addresses", "sends"]);
     public static readonly Keys LinkKeys = new("a link", ["between", "cost", "payload", "addresses"]);
 
+    private const int MaxNameBytes = 64;
+    private const int MaxCost = (1 << 24) - 1;
+
     private readonly Named<Router> _routers = new("router");
     private readonly List<Value> _names = [];
     private readonly Dictionary<object, int> _lines = [];
 
     /// <summary>Null if the file has errors.</summary>
-    public static Topology? Read(Value root) =>
-        Section.Read(root, Keys) is { } file
-        && new TopologySection().Read(file) is var topology
-        && root.Diagnostics.ErrorCount == 0
-            ? topology
-            : null;
+    public static Topology? Read(Value root)
+    {
+        if (Section.Read(root, Keys) is not { } file)
+            return null;
+        Topology topology = new TopologySection().Read(file);
+        return root.Diagnostics.ErrorCount == 0 ? topology : null;
+    }
 
     private Topology Read(Section file)
     {
@@ -66,15 +71,19 @@ internal sealed class TopologySection
         Payload usual = file["payload"]?.Choice(Payload.Bier, Payload.Mpls) ?? Payload.Bier;
         foreach (Section link in links.Select(item => Section.Read(item, LinkKeys)).OfType<Section>())
             ReadLink(link, usual, topology.Hops);
-        if (
-            _names is [{ Diagnostics.ErrorCount: 0 }, ..]
-            && Array.IndexOf(topology.CostsTo(0), long.MaxValue) is >= 0 and var cut
-        )
-            _names[cut]
-                .Error($"no path leads from this router to {UserText.Quote(topology.Routers[0].Name)}; add a link");
         if (_names.Count == 0)
             file["routers"]?.Error("routers is empty; add, say, 'a: {address: 198.18.0.1, bfr-id: 1}'");
+        else if (_names[0].Diagnostics.ErrorCount == 0)
+            CheckConnected(topology);
         return topology;
+    }
+
+    private void CheckConnected(Topology topology)
+    {
+        int cutOff = Array.IndexOf(topology.CostsTo(0), long.MaxValue);
+        if (cutOff >= 0)
+            _names[cutOff]
+                .Error($"no path leads from this router to {UserText.Quote(topology.Routers[0].Name)}; add a link");
     }
 
     private Router? ReadRouter(Value name, Value body)
@@ -84,7 +93,7 @@ internal sealed class TopologySection
         if (
             title.Contains('/', StringComparison.Ordinal)
             || title.StartsWith('.')
-            || System.Text.Encoding.UTF8.GetByteCount(title) > 64
+            || Encoding.UTF8.GetByteCount(title) > MaxNameBytes
         )
             name.Expected<string>("fit for a file: at most 64 bytes, with no '/' and no '.' at the start");
         if (Section.Read(body, RouterKeys) is not { } section)
@@ -113,7 +122,7 @@ internal sealed class TopologySection
 
     private void ReadLink(Section link, Payload usual, List<Hop>[] hops)
     {
-        int cost = link["cost"]?.Integer(1, (1 << 24) - 1) ?? 1;
+        int cost = link["cost"]?.Integer(1, MaxCost) ?? 1;
         bool mpls = (link["payload"]?.Choice(Payload.Bier, Payload.Mpls) ?? usual) == Payload.Mpls;
         if (link.Required("between", "[a, b]") is not { } between)
             return;
@@ -122,7 +131,8 @@ internal sealed class TopologySection
         if (ends.Length != 2 || (ends[0] is not null && ends[0] == ends[1]))
             between.Error("between must name two routers, such as [a, b]");
         if (
-            ends is not [{ Index: var near, Settings: { } first }, { Index: var far, Settings: { } second }] || near == far
+            ends is not [{ Index: var near, Settings: { } first }, { Index: var far, Settings: { } second }]
+            || near == far
         )
             return;
 
@@ -133,18 +143,17 @@ internal sealed class TopologySection
             : [first.Address, second.Address];
         if (addresses is [{ } local, { } remote] && local.IsV6 == remote.IsV6 && local != remote)
         {
-            Claim(
-                errors == 0 ? link["addresses"] ?? between : null,
-                (local.Bits < remote.Bits ? (local, remote) : (remote, local), mpls),
-                "pair of addresses"
-            );
+            (Address, Address) ordered = local.Bits < remote.Bits ? (local, remote) : (remote, local);
+            if (errors == 0)
+                Claim(link["addresses"] ?? between, (ordered, mpls), "pair of addresses");
             hops[near].Add(new Hop(far, cost, mpls, local, remote));
             hops[far].Add(new Hop(near, cost, mpls, remote, local));
         }
         else if (errors == 0)
         {
             (link["addresses"] ?? between).Error(
-                "a link needs two addresses of one IP version; give each router an 'address', or the link 'addresses: [FIRST, SECOND]'"
+                "a link needs two addresses of one IP version; "
+                    + "give each router an 'address', or the link 'addresses: [FIRST, SECOND]'"
             );
         }
     }

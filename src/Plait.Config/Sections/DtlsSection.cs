@@ -1,3 +1,4 @@
+using System.Text;
 using Plait.Model;
 using Plait.Model.Settings;
 
@@ -13,8 +14,8 @@ internal sealed class DtlsSection(string configFile)
         ["psk-identity", "psk-file", "certificate", "key", "ca", "peer-name", "crl", "renew"]
     );
 
-    private const int ShortestKey = 16,
-        LongestIdentity = 128;
+    private const int ShortestKey = 16;
+    private const int LongestIdentity = 128;
 
     private const UnixFileMode ByOthers =
         UnixFileMode.GroupRead | UnixFileMode.GroupWrite | UnixFileMode.OtherRead | UnixFileMode.OtherWrite;
@@ -34,28 +35,11 @@ internal sealed class DtlsSection(string configFile)
 
         var settings = new DtlsSettings();
         if (section["renew"] is { } renew)
-            settings = settings with
-            {
-                Renew = Duration.Parse(renew.Text, hours: 24) is { TotalSeconds: >= 0.5 } age
-                    ? age
-                    : renew.Expected<TimeSpan>("a time from 500ms to 24h"),
-            };
-        Value? ofCertificates = OfCertificates.Select(key => section[key]).FirstOrDefault(one => one is not null);
-        if ((section["psk-identity"] ?? section["psk-file"]) is null && ofCertificates is not null)
-        {
-            int errors = given.Diagnostics.ErrorCount;
-            settings = settings with
-            {
-                Certificate = ReadFile(section.Required("certificate", "node.crt")),
-                Key = ReadFile(section.Required("key", "node.key")),
-                Ca = ReadFile(section.Required("ca", "ca.crt")),
-                Crl = ReadFile(section["crl"]),
-                PeerName = ReadPeerName(section.Required("peer-name", "east.example.net")),
-            };
-            if (given.Diagnostics.ErrorCount == errors && !section.HasRefusedKey)
-                _firstUses.TryAdd(settings.OfFilesAlone(), (settings, given, section));
-            return settings;
-        }
+            settings = settings with { Renew = ReadRenew(renew) };
+
+        Value? ofCertificates = OfCertificates.Select(key => section[key]).FirstOrDefault(key => key is not null);
+        if (ofCertificates is not null && !section.Has("psk-identity") && !section.Has("psk-file"))
+            return ReadCertificates(given, section, settings);
 
         ofCertificates?.Error("a tunnel has a shared key or certificates; keep one of the two");
         return settings with
@@ -73,9 +57,11 @@ internal sealed class DtlsSection(string configFile)
             .ToLookup(tunnel => tunnel.Dtls!.OfFilesAlone());
         foreach ((DtlsSettings files, (DtlsSettings settings, Value whole, Section section)) in _firstUses)
         {
-            DtlsRoles roles =
-                (users[files].Any(tunnel => tunnel.Sends) ? DtlsRoles.Client : DtlsRoles.None)
-                | (users[files].Any(tunnel => tunnel.Receives) ? DtlsRoles.Server : DtlsRoles.None);
+            DtlsRoles roles = DtlsRoles.None;
+            if (users[files].Any(tunnel => tunnel.Sends))
+                roles |= DtlsRoles.Client;
+            if (users[files].Any(tunnel => tunnel.Receives))
+                roles |= DtlsRoles.Server;
             if (check(settings, roles, (key, message) => (section[key] ?? whole).Warn(message)) is { } fault)
                 whole.Error(fault);
         }
@@ -87,16 +73,33 @@ internal sealed class DtlsSection(string configFile)
             at.Warn($"other users can read or change the key in {path}; run 'chmod 600' on it");
     }
 
-    private static string? ReadIdentity(Value? value) =>
-        value?.Name() is not { } name ? null
-        : System.Text.Encoding.UTF8.GetByteCount(name) <= LongestIdentity ? name
-        : value.Value.Expected<string>($"at most {LongestIdentity} bytes");
+    /// <summary>The words that follow the path of a key's file that could not be opened.</summary>
+    public static string WhyUnreadable(Exception e) =>
+        IsMissing(e) ? "does not exist; correct the path" : "cannot be read; it must be a file that this user may read";
 
-    // OpenSSL would take a name that starts with a dot for all the names under it.
-    private static string? ReadPeerName(Value? value) =>
-        value?.Name() is not { } name ? null
-        : name[0] != '.' && name.All(one => char.IsAsciiLetterOrDigit(one) || one is '.' or '-' or '_' or ':') ? name
-        : value.Value.Expected<string>("one DNS name or IP address, as the peer's certificate has it");
+    private static TimeSpan ReadRenew(Value value) =>
+        Duration.Parse(value.Text, hours: 24) is { TotalSeconds: >= 0.5 } age
+            ? age
+            : value.Expected<TimeSpan>("a time from 500ms to 24h");
+
+    private static string? ReadIdentity(Value? value)
+    {
+        string? name = value?.Name();
+        if (name is not null && Encoding.UTF8.GetByteCount(name) > LongestIdentity)
+            return value?.Expected<string>($"at most {LongestIdentity} bytes");
+        return name;
+    }
+
+    private static string? ReadPeerName(Value? value)
+    {
+        if (value?.Name() is not { } name)
+            return null;
+
+        // OpenSSL would take a name that starts with a dot for all the names under it.
+        if (name.StartsWith('.') || !name.All(c => char.IsAsciiLetterOrDigit(c) || c is '.' or '-' or '_' or ':'))
+            return value.Value.Expected<string>("one DNS name or IP address, as the peer's certificate has it");
+        return name;
+    }
 
     private static string? Inspect(Value at, string path)
     {
@@ -115,16 +118,33 @@ internal sealed class DtlsSection(string configFile)
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException)
         {
-            return e is FileNotFoundException or DirectoryNotFoundException
-                ? $"does not exist; correct the path{(at.Key == "psk-file" ? ", or run 'plait keygen' to make it" : "")}"
-                : "cannot be read; it must be a file that this user may read";
+            bool keygenHelps = at.Key == "psk-file" && IsMissing(e);
+            return keygenHelps ? $"{WhyUnreadable(e)}, or run 'plait keygen' to make it" : WhyUnreadable(e);
         }
     }
+
+    private static bool IsMissing(Exception e) => e is FileNotFoundException or DirectoryNotFoundException;
 
     private static bool HasPem(StreamReader file)
     {
         char[] start = new char[64 * 1024];
         return start.AsSpan(0, file.ReadBlock(start)).Contains("-----BEGIN ", StringComparison.Ordinal);
+    }
+
+    private DtlsSettings ReadCertificates(Value whole, Section section, DtlsSettings settings)
+    {
+        int errors = whole.Diagnostics.ErrorCount;
+        settings = settings with
+        {
+            Certificate = ReadFile(section.Required("certificate", "node.crt")),
+            Key = ReadFile(section.Required("key", "node.key")),
+            Ca = ReadFile(section.Required("ca", "ca.crt")),
+            Crl = ReadFile(section["crl"]),
+            PeerName = ReadPeerName(section.Required("peer-name", "east.example.net")),
+        };
+        if (whole.Diagnostics.ErrorCount == errors && !section.HasRefusedKey)
+            _firstUses.TryAdd(settings.OfFilesAlone(), (settings, whole, section));
+        return settings;
     }
 
     private string? ReadFile(Value? value)

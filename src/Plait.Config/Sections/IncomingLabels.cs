@@ -72,7 +72,10 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
     {
         Entry<TunnelSettings>? tunnel = tunnels.Find(name);
         if (tunnel?.Settings is { } settings && !ReceivesLabels(settings))
-            name?.Error($"the tunnel {UserText.Quote(name.Value.Text!)} receives no labels; name one with payload mpls whose direction is both or receive");
+            name?.Error(
+                $"the tunnel {UserText.Quote(name.Value.Text!)} receives no labels; "
+                    + "name one with payload mpls whose direction is both or receive"
+            );
         return tunnel?.Name;
     }
 
@@ -100,9 +103,16 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
         {
             Value at = tunnels[tunnel.Name].At;
             if (tunnel is { Payload: Payload.Mpls, Deliver: null } && !named.Contains(LabelSource.Tunnel(tunnel.Name)))
-                at.Warn("this tunnel drops all that it receives, since on a node with DTLS a plain one matches only labels that name it; add it to a label's 'from', or give it dtls or 'direction: send'");
+                at.Warn(
+                    "this tunnel drops all that it receives, "
+                        + "since on a node with DTLS a plain one matches only labels that name it; "
+                        + "add it to a label's 'from', or give it dtls or 'direction: send'"
+                );
             else if (tunnel.Payload == Payload.Bier && bierIsShut)
-                at.Warn("this tunnel drops all that it receives, since no subdomain is open to plain bier tunnels; make it a neighbor, or give it dtls");
+                at.Warn(
+                    "this tunnel drops all that it receives, since no subdomain is open to plain bier tunnels; "
+                        + "make it a neighbor, or give it dtls"
+                );
         }
     }
 
@@ -115,11 +125,13 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
 
         bool getsLabels = receivers.Length > 0 || interfaces.Settings.Any(link => link.Mpls);
         if (getsLabels && receivers.All(tunnel => tunnel.HasUpstreamLabels))
-            return $"nothing can match this label, since upstream labels and an interface's match only entries that name them; add '{key}: NAME'";
+            return "nothing can match this label, since upstream labels and an interface's match only entries that "
+                + $"name them; add '{key}: NAME'";
 
         bool hasDtls = tunnels.Settings.Any(tunnel => tunnel.Dtls is not null);
         if (hasDtls && receivers.Length > 0 && receivers.All(tunnel => tunnel.Dtls is null))
-            return $"nothing can match this label, since on a node with DTLS a plain tunnel matches only entries that name it; add '{key}: NAME'";
+            return "nothing can match this label, since on a node with DTLS a plain tunnel matches only entries that "
+                + $"name it; add '{key}: NAME'";
 
         if (interfaces.Settings.Count(link => link.IsTenant) <= 1)
             return null;
@@ -155,7 +167,10 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
         if (isTunnelToo)
             name.Error($"both a tunnel and an interface are named {UserText.Quote(name.Text!)}; rename one");
         else if (link.Settings is { Mpls: false })
-            name.Error($"the interface {UserText.Quote(name.Text!)} switches no labels; name a tunnel, or a tap or ethernet interface with 'mpls: true'");
+            name.Error(
+                $"the interface {UserText.Quote(name.Text!)} switches no labels; "
+                    + "name a tunnel, or a tap or ethernet interface with 'mpls: true'"
+            );
         return LabelSource.Interface(link.Name);
     }
 
@@ -175,7 +190,10 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
         {
             if (_claims.TryGetValue(rival, out int line))
             {
-                at.Error($"the label {label} is also on line {line}; remove one, or give each a 'from' with nothing in common");
+                at.Error(
+                    $"the label {label} is also on line {line}; "
+                        + "remove one, or give each a 'from' with nothing in common"
+                );
                 return;
             }
         }

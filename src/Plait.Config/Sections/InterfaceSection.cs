@@ -25,6 +25,8 @@ internal sealed class InterfaceSection(string configFile, ReachesSection reaches
         ]
     );
 
+    public const int MaxVlan = 4094;
+
     private readonly Dictionary<(string? Netns, string Device, int Vlan), string> _devices = [];
 
     /// <summary>Finds an interface that is to carry frames, or else IP packets.</summary>
@@ -59,21 +61,16 @@ internal sealed class InterfaceSection(string configFile, ReachesSection reaches
 
         string? device = (Only("device", type == InterfaceType.Ethernet, "ethernet") ?? name).DeviceName();
         List<Prefix> addresses = ReadAddresses(section["addresses"]);
-        var settings = new InterfaceSettings(
-            (section["device"] is null ? device : name.Name()) ?? "",
-            type,
-            [.. addresses]
-        )
+        string? title = section.Has("device") ? name.Name() : device;
+        int minMtu = IpPacket.MinMtu(addresses.Any(prefix => prefix.Address.IsV6));
+        int maxMtu = IpPacket.MaxSize - (type == InterfaceType.Tun ? 0 : EthernetFrame.HeaderSize);
+        var settings = new InterfaceSettings(title ?? "", type, [.. addresses])
         {
             Device = device ?? "",
-            Mtu = section["mtu"]
-                ?.Integer(
-                    IpPacket.MinMtu(addresses.Any(a => a.Address.IsV6)),
-                    IpPacket.MaxSize - (type == InterfaceType.Tun ? 0 : EthernetFrame.HeaderSize)
-                ),
+            Mtu = section["mtu"]?.Integer(minMtu, maxMtu),
             InstallRoutes = section["install-routes"]?.Boolean() ?? true,
             Netns = ReadNetns(section["netns"]),
-            Vlan = Only("vlan", type == InterfaceType.Ethernet, "ethernet")?.Integer(1, 4094) ?? 0,
+            Vlan = Only("vlan", type == InterfaceType.Ethernet, "ethernet")?.Integer(1, MaxVlan) ?? 0,
             Mpls = Only("mpls", type != InterfaceType.Tun, "tap or ethernet")?.Boolean() ?? false,
             ClampMss = Only("clamp-mss", type == InterfaceType.Tun, "tun")?.Boolean() ?? true,
             Mac = ReadMac(Only("mac", type == InterfaceType.Tap, "tap")),
@@ -83,20 +80,28 @@ internal sealed class InterfaceSection(string configFile, ReachesSection reaches
 
         if (Only("reaches", type == InterfaceType.Tun, "tun") is { } targets)
             reaches.Add(settings.Name, targets);
-        if (section["bridge"] is null && !section.HasRefusedKey)
+        CheckCombinations(section, settings);
+        if (name.Diagnostics.ErrorCount > errors)
+            return null;
+
+        var place = (settings.Netns, settings.Device, settings.Vlan);
+        if (!_devices.TryAdd(place, settings.Name))
+            name.Error(
+                $"the interface {UserText.Quote(_devices[place])} has the same device; "
+                    + "give one of them another device, or a vlan"
+            );
+        return settings;
+    }
+
+    private static void CheckCombinations(Section section, InterfaceSettings settings)
+    {
+        if (!section.Has("bridge") && !section.HasRefusedKey)
             section["split-horizon"]
                 ?.Error("split-horizon is for a tap in a bridge; add 'bridge: NAME', or remove this key");
         if (settings.Bridge == settings.Device)
             section["bridge"]?.Error("a tap cannot be its own bridge; name the bridge that it is to be a port of");
-        if (settings.Vlan != 0 && addresses.Count > 0)
+        if (settings.Vlan != 0 && !settings.Addresses.IsEmpty)
             section["addresses"]?.Error("the kernel has no device for this VLAN to put addresses on; remove them");
-        if (name.Diagnostics.ErrorCount > errors)
-            return null;
-        if (!_devices.TryAdd((settings.Netns, settings.Device, settings.Vlan), settings.Name))
-            name.Error(
-                $"the interface {UserText.Quote(_devices[(settings.Netns, settings.Device, settings.Vlan)])} has the same device; give one of them another device, or a vlan"
-            );
-        return settings;
     }
 
     private static MacAddress? ReadMac(Value? value)

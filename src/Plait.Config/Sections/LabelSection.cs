@@ -2,7 +2,12 @@ using Plait.Model.Settings;
 
 namespace Plait.Config.Sections;
 
-internal sealed class LabelSection(Named<InterfaceSettings> interfaces, ViaSection vias, ViaGroupList.Builder groups, IncomingLabels incoming)
+internal sealed class LabelSection(
+    Named<InterfaceSettings> interfaces,
+    ViaSection vias,
+    ViaGroupList.Builder groups,
+    IncomingLabels incoming
+)
 {
     public static readonly Keys Keys = new("a label", ["label", "deliver", "via", "replicate", "pop", "from"]);
 
@@ -26,7 +31,8 @@ internal sealed class LabelSection(Named<InterfaceSettings> interfaces, ViaSecti
 
         if (actions.Count > 1 || (actions.Count == 0 && !section.HasRefusedKey))
             section.Error(
-                "a label needs exactly one of 'deliver: INTERFACE', 'via: {tunnel: NAME, labels: [...]}', 'replicate: [VIA, ...]' and 'pop: true'; only replicate may stand beside deliver"
+                "a label needs exactly one of 'deliver: INTERFACE', 'via: {tunnel: NAME, labels: [...]}', "
+                    + "'replicate: [VIA, ...]' and 'pop: true'; only replicate may stand beside deliver"
             );
         return actions.FirstOrDefault();
     }

@@ -13,8 +13,8 @@ namespace Plait.Config.Sections;
 /// <summary>The top of the file.</summary>
 internal static class NodeSection
 {
-    public const int MaxSourcePorts = 16384,
-        MaxMetricsLimit = 1_000_000;
+    public const int MaxSourcePorts = 16384;
+    public const int MaxMetricsLimit = 1_000_000;
 
     public static readonly Keys Keys = new(
         "the file",
@@ -50,7 +50,8 @@ internal static class NodeSection
         if (IsTopology(root))
         {
             root.Error(
-                "this is a BIER topology, not a node's file; 'plait bier plan FILE --output FOLDER' writes one for each router"
+                "this is a BIER topology, not a node's file; "
+                    + "'plait bier plan FILE --output FOLDER' writes one for each router"
             );
             return null;
         }
@@ -79,7 +80,9 @@ internal static class NodeSection
         var pseudowires = new PseudowireSection(interfaces, vias, incoming).Read(file["pseudowires"]);
         var serviceSources = new FromSection(interfaces, routing, incoming);
         ServiceSettings[] services = ServiceSection.Read(file["detnet"], interfaces, tunnels, checks, serviceSources);
-        SubdomainSettings[] subdomains = new SubdomainSection(interfaces, tunnels, routing, incoming).Read(file["bier"]);
+        SubdomainSettings[] subdomains = new SubdomainSection(interfaces, tunnels, routing, incoming).Read(
+            file["bier"]
+        );
         if (root.Diagnostics.ErrorCount == 0 && !file.Has("bgp"))
             incoming.WarnOfShutOut(subdomains);
 
@@ -164,29 +167,29 @@ internal static class NodeSection
         if (value is not { } given || given.AsBoolean() == false)
             return null;
 
-        string text = given.Text ?? "",
-            host = text[..Math.Max(0, text.LastIndexOf(':'))];
-        bool bracketed = host is ['[', .., ']'];
-        if (
-            !Address.TryParse(bracketed ? host[1..^1] : host, out Address address)
-            || address.IsV6 != bracketed
-            || !ushort.TryParse(
-                text[(host.Length + 1)..],
-                NumberStyles.None,
-                CultureInfo.InvariantCulture,
-                out ushort port
-            )
-            || port == 0
-        )
-        {
+        if (ParseEndpoint(given.Text ?? "") is not var (address, port))
             return given.Expected<IPEndPoint>(
                 "an IP address and a port, such as 127.0.0.1:9635, 0.0.0.0:9635 or, with its quotes, \"[::1]:9635\""
             );
-        }
+        if (!address.IsAny && address is not { IsUnicast: true, IsV6LinkLocal: false, IsV4Mapped: false })
+            return given.Expected<IPEndPoint>("on an address of one host that is not link-local or IPv4-mapped");
+        return new IPEndPoint(address.ToIPAddress(), port);
+    }
 
-        return address.IsAny || address is { IsUnicast: true, IsV6LinkLocal: false, IsV4Mapped: false }
-            ? new IPEndPoint(address.ToIPAddress(), port)
-            : given.Expected<IPEndPoint>("on an address of one host that is not link-local or IPv4-mapped");
+    // IPEndPoint's own parser also takes a missing port, and odd forms of IPv4 such as 127.1.
+    private static (Address Address, ushort Port)? ParseEndpoint(string text)
+    {
+        int colon = text.LastIndexOf(':');
+        if (colon < 0)
+            return null;
+
+        string host = text[..colon];
+        bool isBracketed = host is ['[', .., ']'];
+        if (!Address.TryParse(isBracketed ? host[1..^1] : host, out Address address) || address.IsV6 != isBracketed)
+            return null;
+        if (!ushort.TryParse(text[(colon + 1)..], NumberStyles.None, CultureInfo.InvariantCulture, out ushort port))
+            return null;
+        return port == 0 ? null : (address, port);
     }
 
     private static Offloads ReadOffloads(Value? value)

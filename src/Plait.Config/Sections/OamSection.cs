@@ -10,6 +10,8 @@ internal static class OamSection
     public static readonly Keys SelfPingKeys = new("self-ping", ["source", "destination", "labels"]);
     public static readonly Keys BreakerKeys = new("breaker", ["loss", "period", "periods", "hold"]);
 
+    private const int IntervalsToFindOutage = 7;
+
     public static ProbeSettings? ReadProbe(Value? value, TunnelSettings tunnel)
     {
         var probe = new ProbeSettings();
@@ -28,9 +30,11 @@ internal static class OamSection
             SelfPing =
                 section["self-ping"] is { } self && self.AsBoolean() != false ? ReadSelfPing(self, tunnel) : null,
         };
-        if (probe.Ports / probe.Interval.TotalSeconds > ProbeSettings.MaxPerSecond && tunnel.Entropy == Entropy.Flow)
+        double perSecond = probe.Ports / probe.Interval.TotalSeconds;
+        if (perSecond > ProbeSettings.MaxPerSecond && tunnel.Entropy == Entropy.Flow)
             section.Error(
-                $"that is {probe.Ports / probe.Interval.TotalSeconds:0} probes a second, and the limit is {ProbeSettings.MaxPerSecond}; take a longer interval, or fewer ports"
+                $"that is {perSecond:0} probes a second, and the limit is {ProbeSettings.MaxPerSecond}; "
+                    + "take a longer interval, or fewer ports"
             );
         return probe;
     }
@@ -45,20 +49,23 @@ internal static class OamSection
 
         breaker = new BreakerSettings
         {
-            Loss = section["loss"] is { } loss ? ReadShare(loss) ?? breaker.Loss : breaker.Loss,
+            Loss = ReadShare(section["loss"]) ?? breaker.Loss,
             Period = ReadTime(section["period"], TimeSpan.FromMilliseconds(100), TimeSpan.FromHours(1), "100ms to 1h")
                 ?? breaker.Period,
             Periods = section["periods"]?.Integer(1, 1000) ?? breaker.Periods,
             Hold = ReadTime(section["hold"], TimeSpan.FromMilliseconds(100), TimeSpan.FromHours(24), "100ms to 24h"),
         };
-        if (breaker.Period * breaker.Periods <= tunnel.Probe?.Interval * 7)
+        TimeSpan timeToTrip = breaker.Period * breaker.Periods;
+        if (timeToTrip <= tunnel.Probe?.Interval * IntervalsToFindOutage)
             section.Warn(
-                "an outage would trip the breaker before the probes take the tunnel down; give it longer periods, or the probes a shorter interval"
+                "an outage would trip the breaker before the probes take the tunnel down; "
+                    + "give it longer periods, or the probes a shorter interval"
             );
-        if (breaker.Hold < breaker.Period * breaker.Periods)
+        if (breaker.Hold < timeToTrip)
             section["hold"]
                 ?.Error(
-                    $"a trip must last as long as the loss that caused it (RFC 8084 section 4); make hold {(breaker.Period * breaker.Periods).TotalSeconds}s or more"
+                    "a trip must last as long as the loss that caused it (RFC 8084 section 4); "
+                        + $"make hold {timeToTrip.TotalSeconds}s or more"
                 );
         return breaker;
     }
@@ -91,20 +98,24 @@ internal static class OamSection
         return self;
     }
 
-    private static TimeSpan? ReadTime(Value? value, TimeSpan least, TimeSpan most, string range) =>
-        value is not { } given ? null
-        : Duration.Parse(given.Text, hours: 24) is { } time && time >= least && time <= most ? time
-        : given.Expected<TimeSpan?>($"a time from {range}, with its unit");
+    private static TimeSpan? ReadTime(Value? value, TimeSpan min, TimeSpan max, string range)
+    {
+        if (Duration.Parse(value?.Text, hours: 24) is { } time && time >= min && time <= max)
+            return time;
+        return value?.Expected<TimeSpan?>($"a time from {range}, with its unit");
+    }
 
-    private static double? ReadShare(Value value) =>
-        value.Text is [.. var number, '%']
-        && double.TryParse(
-            number.TrimEnd(),
+    private static double? ReadShare(Value? value)
+    {
+        string digits = value?.Text is [.. var number, '%'] ? number.TrimEnd() : "";
+        bool isNumber = double.TryParse(
+            digits,
             NumberStyles.AllowDecimalPoint,
             CultureInfo.InvariantCulture,
             out double percent
-        )
-        && percent is > 0 and < 100
-            ? percent / 100
-            : value.Expected<double?>("a share between 0% and 100% with its sign, such as 10%");
+        );
+        if (isNumber && percent is > 0 and < 100)
+            return percent / 100;
+        return value?.Expected<double?>("a share between 0% and 100% with its sign, such as 10%");
+    }
 }

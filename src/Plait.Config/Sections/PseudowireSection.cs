@@ -21,15 +21,24 @@ internal sealed class PseudowireSection(Named<InterfaceSettings> interfaces, Via
             bool controlWord = section["control-word"]?.Boolean() ?? true;
             if (section.Has("label") || section.Has("from") || !ViaSection.IsIn(section))
             {
-                LabelOperation operation = controlWord ? LabelOperation.PseudowireWithControlWord : LabelOperation.Pseudowire;
-                incoming.Add(section.Required("label", "500"), section["from"], new LabelActionSettings(operation, link));
+                LabelOperation operation = controlWord
+                    ? LabelOperation.PseudowireWithControlWord
+                    : LabelOperation.Pseudowire;
+                incoming.Add(
+                    section.Required("label", "500"),
+                    section["from"],
+                    new LabelActionSettings(operation, link)
+                );
             }
 
             ViaGroupSettings? group = vias.Read(section, uncontrolled: "a pseudowire", check: CheckVia);
             if (group is null || link is null)
                 continue;
             if (!senders.TryAdd(link, new PseudowireSettings(group, controlWord)))
-                name?.Error("another pseudowire already sends this interface's frames; to send them to several places, use replicate");
+                name?.Error(
+                    "another pseudowire already sends this interface's frames; "
+                        + "to send them to several places, use replicate"
+                );
         }
 
         return senders;
@@ -39,7 +48,8 @@ internal sealed class PseudowireSection(Named<InterfaceSettings> interfaces, Via
     {
         if (via.Labels.IsEmpty || via.Labels[^1] < Labels.First)
             at.Error(
-                "a pseudowire's via must end in the label that the far end receives; add it to labels, on an mpls tunnel"
+                "a pseudowire's via must end in the label that the far end receives; "
+                    + "add it to labels, on an mpls tunnel"
             );
     }
 }

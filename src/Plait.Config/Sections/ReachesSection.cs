@@ -19,7 +19,8 @@ internal sealed class ReachesSection
             return null;
         if (target.Netns != source.Netns)
             name.Error(
-                $"the interface {UserText.Quote(target.Name)} is in another namespace, so the host cannot forward to it; remove it from this list"
+                $"the interface {UserText.Quote(target.Name)} is in another namespace, "
+                    + "so the host cannot forward to it; remove it from this list"
             );
         return target;
     }

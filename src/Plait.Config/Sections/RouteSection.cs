@@ -41,20 +41,26 @@ internal sealed class RouteSection(Named<InterfaceSettings> interfaces, ViaSecti
             return;
         if (settings.Mtu < IpPacket.MinMtu(prefix.Address.IsV6))
             at.Error(
-                $"IPv6 needs an mtu of {IpPacket.MinMtu(v6: true)} or more; raise that of the interface {UserText.Quote(settings.Name)}"
+                $"IPv6 needs an mtu of {IpPacket.MinMtu(v6: true)} or more; "
+                    + $"raise that of the interface {UserText.Quote(settings.Name)}"
             );
         if (!TryInstall(settings, prefix))
         {
             string other = UserText.Quote(_installers[(settings.Netns, prefix)].Name);
             at.Error(
-                $"the interface {other} installs {prefix} in the same namespace; give one of them a netns, or 'install-routes: false'"
+                $"the interface {other} installs {prefix} in the same namespace; "
+                    + "give one of them a netns, or 'install-routes: false'"
             );
         }
     }
 
     private void ReadRoute(Section section)
     {
-        Entry<InterfaceSettings>? ingress = InterfaceSection.Find(interfaces, section.Required("interface", "NAME"), forFrames: false);
+        Entry<InterfaceSettings>? ingress = InterfaceSection.Find(
+            interfaces,
+            section.Required("interface", "NAME"),
+            forFrames: false
+        );
         Prefix? prefix = section.Required("prefix", "198.19.2.0/24")?.Network();
         ViaGroupSettings? group = vias.Read(
             section,
@@ -79,6 +85,9 @@ internal sealed class RouteSection(Named<InterfaceSettings> interfaces, ViaSecti
         if (_lines.TryAdd((ingress.Index, prefix), at.Place.Line))
             Install(at, ingress, prefix);
         else
-            at.Error($"this interface has a route to {prefix} on line {_lines[(ingress.Index, prefix)]}; to share flows, list several vias in one route");
+            at.Error(
+                $"this interface has a route to {prefix} on line {_lines[(ingress.Index, prefix)]}; "
+                    + "to share flows, list several vias in one route"
+            );
     }
 }

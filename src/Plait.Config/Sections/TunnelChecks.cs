@@ -41,17 +41,20 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
     {
         if (tunnel.Rate is null && !NotPublic.Any(range => range.Covers(tunnel.Remote)))
             at.Warn(
-                $"{traffic} has no congestion control, and the tunnel {UserText.Quote(tunnel.Name)} leads to a public address (RFC 7510 section 5); give that tunnel a 'rate'"
+                $"{traffic} has no congestion control, "
+                    + $"and the tunnel {UserText.Quote(tunnel.Name)} leads to a public address (RFC 7510 section 5); "
+                    + "give that tunnel a 'rate'"
             );
     }
 
-    /// <summary>For IPv6 that is sent behind headers of this size.</summary>
+    /// <summary>Warns if the tunnel's mtu is too small for IPv6 behind headers of this size.</summary>
     public static void WarnOfNarrow(Value at, TunnelSettings tunnel, int headers)
     {
         int needed = IpPacket.MinMtu(v6: true) + headers + tunnel.Overhead;
         if (!tunnel.Fragment && tunnel.Mtu < needed)
             at.Warn(
-                $"the mtu of the tunnel {UserText.Quote(tunnel.Name)} leaves less than the {IpPacket.MinMtu(v6: true)} bytes that IPv6 needs, so such packets go in fragments; raise it to {needed}"
+                $"the mtu of the tunnel {UserText.Quote(tunnel.Name)} leaves less than the {IpPacket.MinMtu(v6: true)} "
+                    + $"bytes that IPv6 needs, so such packets go in fragments; raise it to {needed}"
             );
     }
 
@@ -68,18 +71,20 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
         if (tunnel.Sends && tunnel.Remote.Address == tunnel.Local && tunnel.RemotePort == tunnel.Port)
             section["remote"]
                 ?.Warn(
-                    "remote is this end's own address and port, so the tunnel sends to itself; give the far end's address"
+                    "remote is this end's own address and port, so the tunnel sends to itself; "
+                        + "give the far end's address"
                 );
         if (tunnel.ZeroChecksum)
             CheckZeroMode(section["checksum"]!.Value, tunnel);
         if (tunnel is { Fragment: true, Mtu: not null })
             section["mtu"]
                 ?.Warn(
-                    "the kernel cuts outer packets to its route's MTU, not to this one; to make them smaller, set the MTU of that route"
+                    "the kernel cuts outer packets to its route's MTU, not to this one; "
+                        + "to make them smaller, set the MTU of that route"
                 );
     }
 
-    /// <summary>For after the file's own tunnels.</summary>
+    /// <summary>Checks <c>bgp.tunnel</c>. Call it after the file's own tunnels are checked.</summary>
     public void CheckTemplate(Value local, TunnelSettings template)
     {
         CheckUnderlay(local, Prefix.Host(template.Local));
@@ -103,21 +108,24 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
 
     private void CheckDtls(Value name, TunnelSettings tunnel)
     {
-        if (
-            (tunnel.Receives || tunnel.Dtls is not null)
-            && !_ports.TryAdd((tunnel.Local, tunnel.Port), tunnel)
-            && _ports[(tunnel.Local, tunnel.Port)] is var other
-            && other.Dtls is null != tunnel.Dtls is null
-        )
+        bool hasDtls = tunnel.Dtls is not null;
+        bool listens = tunnel.Receives || hasDtls;
+        if (listens && !_ports.TryAdd((tunnel.Local, tunnel.Port), tunnel))
+        {
+            TunnelSettings other = _ports[(tunnel.Local, tunnel.Port)];
+            bool otherHasDtls = other.Dtls is not null;
+            if (hasDtls != otherHasDtls)
+                name.Error(
+                    $"of this tunnel and {UserText.Quote(other.Name)} only one has dtls, "
+                        + "and a DTLS port carries nothing else; give one another port"
+                );
+        }
+
+        var ends = (tunnel.Local, tunnel.Remote, tunnel.RemotePort);
+        if (hasDtls && tunnel.Sends && !_clients.TryAdd(ends, tunnel.Name))
             name.Error(
-                $"of this tunnel and {UserText.Quote(other.Name)} only one has dtls, and a DTLS port carries nothing else; give one another port"
-            );
-        if (
-            tunnel is { Sends: true, Dtls: not null }
-            && !_clients.TryAdd((tunnel.Local, tunnel.Remote, tunnel.RemotePort), tunnel.Name)
-        )
-            name.Error(
-                $"the tunnel {UserText.Quote(_clients[(tunnel.Local, tunnel.Remote, tunnel.RemotePort)])} sends between the same addresses, which have one DTLS session; use one tunnel, or another local"
+                $"the tunnel {UserText.Quote(_clients[ends])} sends between the same addresses, "
+                    + "which have one DTLS session; use one tunnel, or another local"
             );
     }
 
@@ -128,7 +136,8 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
         {
             string three = tunnel.IsMulticast ? "group, source and port" : "local, remote and port";
             name.Error(
-                $"the tunnel {UserText.Quote(_receivers[key])} has the same {three}, so their packets could not be told apart; change one of the three"
+                $"the tunnel {UserText.Quote(_receivers[key])} has the same {three}, "
+                    + "so their packets could not be told apart; change one of the three"
             );
         }
 
@@ -140,23 +149,31 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
     {
         if (tunnel is { Payload: Payload.Mpls, Dtls: null } && hasTenants)
             at.Warn(
-                "with no checksum, a corrupted label can take a packet into the wrong VPN (RFC 7510 section 6); use 'checksum: on' where labels keep tenants apart"
+                "with no checksum, a corrupted label can take a packet into the wrong VPN (RFC 7510 section 6); "
+                    + "use 'checksum: on' where labels keep tenants apart"
             );
         if (!tunnel.Local.IsV6)
             return;
 
-        if (
-            tunnel.Sends
-            && !_zeroSenders.TryAdd(tunnel.Local, tunnel)
-            && _zeroSenders[tunnel.Local] is var other
-            && other.Remote != tunnel.Remote
-        )
-            at.Warn(
-                $"the tunnel {UserText.Quote(other.Name)} also sends zero checksums from this source address (RFC 7510 section 3.1); give each a 'local' of its own"
-            );
-        if (tunnel.Receives && (_zeroReceiver ??= tunnel).Port != tunnel.Port)
-            at.Warn(
-                $"the tunnel {UserText.Quote(_zeroReceiver.Name)} takes zero checksums on another port (RFC 7510 section 3.1); keep them to one"
-            );
+        if (tunnel.Sends)
+        {
+            _zeroSenders.TryAdd(tunnel.Local, tunnel);
+            TunnelSettings first = _zeroSenders[tunnel.Local];
+            if (first.Remote != tunnel.Remote)
+                at.Warn(
+                    $"the tunnel {UserText.Quote(first.Name)} also sends zero checksums from this source address (RFC "
+                        + "7510 section 3.1); give each a 'local' of its own"
+                );
+        }
+
+        if (tunnel.Receives)
+        {
+            _zeroReceiver ??= tunnel;
+            if (_zeroReceiver.Port != tunnel.Port)
+                at.Warn(
+                    $"the tunnel {UserText.Quote(_zeroReceiver.Name)} takes zero checksums on another port (RFC 7510 "
+                        + "section 3.1); keep them to one"
+                );
+        }
     }
 }

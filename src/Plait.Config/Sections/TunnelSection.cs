@@ -32,6 +32,10 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         ]
     );
 
+    private const int MinIpv4Mtu = 256;
+
+    private static readonly string[] NotOfTemplates = ["local", "remote", "direction", "source", "label-space"];
+
     private readonly Dictionary<string, Section> _sections = [];
 
     /// <summary>Whether the file gives a tunnel this key.</summary>
@@ -56,7 +60,7 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
     }
 
     /// <summary>What BGP makes its tunnels from. Its <c>remote</c> is the unspecified address.</summary>
-    public TunnelSettings? ReadTemplate(Value? body, Value at, Address local)
+    public TunnelSettings ReadTemplate(Value? body, Value at, Address local)
     {
         var tunnel = new TunnelSettings(
             "bgp",
@@ -67,10 +71,11 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         );
         if (body is { } given && Section.Read(given, Keys) is { } section)
         {
-            foreach (string key in (string[])["local", "remote", "direction", "source", "label-space"])
+            foreach (string key in NotOfTemplates)
                 section[key]
                     ?.Error(
-                        $"a learned tunnel goes both ways between 'local' and a next hop, so it takes no {key}; remove it"
+                        $"a learned tunnel goes both ways between 'local' and a next hop, so it takes no {key}; "
+                            + "remove it"
                     );
             tunnel = Read(section, tunnel.Name, local, tunnel.Remote);
 
@@ -90,63 +95,78 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
     {
         Payload payload = section["payload"]?.Choice(Payload.Mpls, Payload.Ip, Payload.Bier) ?? Payload.Mpls;
         DtlsSettings? dtls = security.Read(section["dtls"]);
-        ushort port = ReadPort(
-            dtls is not null && payload != Payload.Mpls ? section.Required("port", "7000") : section["port"],
-            payload,
-            dtls
-        )
-            ?? payload switch
-            {
-                Payload.Mpls => dtls is null ? TunnelSettings.MplsPort : TunnelSettings.MplsDtlsPort,
-                Payload.Ip => TunnelSettings.IpPort,
-                _ => TunnelSettings.BierPort,
-            };
-        Value? entropy = section["entropy"];
+        bool hasUsualPort = dtls is null || payload == Payload.Mpls;
+        Value? givenPort = hasUsualPort ? section["port"] : section.Required("port", "7000");
+        ushort port = ReadPort(givenPort, payload, dtls) ?? UsualPort(payload, dtls);
+        bool hashesFlows = section["entropy"]?.Is("flow") ?? true;
+        int minMtu = local is { IsV6: true } ? IpPacket.MinMtu(v6: true) : MinIpv4Mtu;
         var tunnel = new TunnelSettings(title, local ?? default, remote ?? default, payload, port)
         {
             RemotePort = ReadPort(section["remote-port"], payload, dtls) ?? port,
             Dtls = dtls,
             Direction = ReadDirection(section["direction"], remote),
             Device = section["device"]?.DeviceName(),
-            Entropy = entropy?.Is("flow") ?? true ? Entropy.Flow : Entropy.Fixed,
-            SourcePort =
-                entropy is { } given && !given.Is("flow") && !given.Is("fixed") ? given.Port("flow, fixed, or ") : null,
+            Entropy = hashesFlows ? Entropy.Flow : Entropy.Fixed,
+            SourcePort = hashesFlows ? null : ReadFixedPort(section["entropy"]!.Value),
             ZeroChecksum = section["checksum"] is { } checksum && IsZero(checksum),
             Dscp = Dscp.ReadOuter(section["dscp"]),
-            Ecn = section["ecn"] is not { } ecn || (ecn.AsBoolean() ?? ecn.Expected<bool>("on or off")),
-            Ttl =
-                section["ttl"] is not { } ttl ? TunnelSettings.DefaultTtl
-                : ttl.Is("inherit") ? null
-                : (byte?)ttl.Integer(1, 255, "inherit, or "),
-            Mtu = section["mtu"]?.Integer(local is { IsV6: true } ? IpPacket.MinMtu(v6: true) : 256, IpPacket.MaxSize),
+            Ecn = section["ecn"]?.AsBoolean() ?? section["ecn"]?.Expected<bool>("on or off") ?? true,
+            Ttl = section["ttl"] is { } ttl ? ReadTtl(ttl) : TunnelSettings.DefaultTtl,
+            Mtu = section["mtu"]?.Integer(minMtu, IpPacket.MaxSize),
             Fragment = section["fragment"]?.Boolean() ?? false,
             Deliver = InterfaceSection.Find(interfaces, section["deliver"], forFrames: false)?.Name,
             Rate = section["rate"] is { } rate ? Rate.Read(rate) : null,
         };
 
-        if (tunnel is { IsMulticast: true, Dtls: not null })
-            section["dtls"]
-                ?.Error(
-                    "DTLS is between two hosts, and cannot protect a multicast tunnel (RFC 7510 section 6); use replicate or BIER over unicast tunnels"
-                );
-        if (dtls is not null && tunnel.SourcePort == port)
-            entropy?.Error(
-                "the answers to handshakes come to this port, so with dtls it cannot be the one that the tunnel listens on; use 'fixed'"
-            );
+        if (dtls is not null)
+            CheckDtls(section, tunnel);
         if (payload == Payload.Bier)
             CheckBier(section, tunnel);
         if (tunnel.IsMulticast && local is not null)
             tunnel = ReadMulticast(section, tunnel);
-        else if (
-            remote is { Address: { IsMulticast: false, IsAny: false } } or { IsHost: false }
-            && (section["source"] ?? section["label-space"]) is { } stray
-        )
-            stray.Error($"{stray.Key} is for a tunnel whose remote is a multicast group; remove it");
+        else if (remote is { Address: { IsMulticast: false, IsAny: false } } or { IsHost: false })
+            RefuseMulticastKeys(section);
 
         if (local is null || remote is null)
             return tunnel;
         tunnel = tunnel with { Probe = OamSection.ReadProbe(section["probe"], tunnel) };
         return tunnel with { Breaker = OamSection.ReadBreaker(section["breaker"], tunnel) };
+    }
+
+    private static ushort UsualPort(Payload payload, DtlsSettings? dtls) =>
+        payload switch
+        {
+            Payload.Mpls => dtls is null ? TunnelSettings.MplsPort : TunnelSettings.MplsDtlsPort,
+            Payload.Ip => TunnelSettings.IpPort,
+            _ => TunnelSettings.BierPort,
+        };
+
+    private static ushort? ReadFixedPort(Value entropy) =>
+        entropy.Is("fixed") ? null : entropy.Port("flow, fixed, or ");
+
+    private static byte? ReadTtl(Value ttl) =>
+        ttl.Is("inherit") ? null : (byte?)ttl.Integer(1, byte.MaxValue, "inherit, or ");
+
+    private static void CheckDtls(Section section, TunnelSettings tunnel)
+    {
+        if (tunnel.IsMulticast)
+            section["dtls"]
+                ?.Error(
+                    "DTLS is between two hosts, and cannot protect a multicast tunnel (RFC 7510 section 6); "
+                        + "use replicate or BIER over unicast tunnels"
+                );
+        if (tunnel.SourcePort == tunnel.Port)
+            section["entropy"]
+                ?.Error(
+                    "the answers to handshakes come to this port, "
+                        + "so with dtls it cannot be the one that the tunnel listens on; use 'fixed'"
+                );
+    }
+
+    private static void RefuseMulticastKeys(Section section)
+    {
+        if ((section["source"] ?? section["label-space"]) is { } stray)
+            stray.Error($"{stray.Key} is for a tunnel whose remote is a multicast group; remove it");
     }
 
     public static bool IsZero(Value checksum) =>
@@ -182,7 +202,8 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         if (tunnel.Fragment)
             section["fragment"]
                 ?.Error(
-                    "BIER is never fragmented; remove this key, and give the core a larger MTU or the interface a smaller one"
+                    "BIER is never fragmented; "
+                        + "remove this key, and give the core a larger MTU or the interface a smaller one"
                 );
         if (section["ttl"]?.Is("inherit") == true)
             section["ttl"]?.Error("BIER's TTL counts BIER routers only, and is not copied out; give a number");
@@ -197,7 +218,8 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         bool securesMpls = dtls is not null && payload == Payload.Mpls;
         if (securesMpls && port is not (null or TunnelSettings.MplsDtlsPort))
             value?.Error(
-                $"MPLS with DTLS uses port {TunnelSettings.MplsDtlsPort} and no other (RFC 7510 section 6); leave the key out"
+                $"MPLS with DTLS uses port {TunnelSettings.MplsDtlsPort} and no other (RFC 7510 section 6); "
+                    + "leave the key out"
             );
         else if (!securesMpls && port == TunnelSettings.MplsDtlsPort)
             value?.Error(
@@ -223,10 +245,7 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
     /// <summary>On a group, a node receives only if it names the root, or is told to take any sender.</summary>
     private static TunnelSettings ReadMulticast(Section section, TunnelSettings tunnel)
     {
-        Address? root =
-            section["source"] is { } source && source.Address() is { } address && IsUsable(source, address)
-                ? address
-                : null;
+        Address? root = ReadLocal(section["source"]);
         if (root is not null && root.Value.IsV6 != tunnel.Local.IsV6)
             section["source"]?.Expected<string>($"{tunnel.Local.Family}, as local is");
         if (root is not null && (root == tunnel.Local || tunnel.Direction == Direction.Send))
@@ -241,7 +260,8 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         )
             section["direction"]
                 ?.Error(
-                    "upstream labels mean something only for one root; add 'source: ROOT', or 'label-space: downstream' to take any sender"
+                    "upstream labels mean something only for one root; "
+                        + "add 'source: ROOT', or 'label-space: downstream' to take any sender"
                 );
         return tunnel with
         {

@@ -24,7 +24,12 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
     /// What the traffic is, if it is known to have no congestion control. Replicated traffic has none.
     /// </param>
     /// <param name="check">The owner's own demands on each via.</param>
-    public ViaGroupSettings? Read(Section owner, string? deliver = null, string? uncontrolled = null, Action<Value, ViaSettings>? check = null)
+    public ViaGroupSettings? Read(
+        Section owner,
+        string? deliver = null,
+        string? uncontrolled = null,
+        Action<Value, ViaSettings>? check = null
+    )
     {
         if ((owner["replicate"] ?? owner["via"]) is not { } list)
             return null;
@@ -56,7 +61,10 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
     {
         Entry<TunnelSettings>? tunnel = tunnels.Find(name);
         if (tunnel?.Settings is { Sends: false })
-            name?.Error($"the tunnel {UserText.Quote(tunnel.Name)} only receives; send through one whose remote is one address and whose direction is both or send");
+            name?.Error(
+                $"the tunnel {UserText.Quote(tunnel.Name)} only receives; "
+                    + "send through one whose remote is one address and whose direction is both or send"
+            );
         return tunnel;
     }
 
@@ -81,20 +89,28 @@ internal sealed class ViaSection(Named<InterfaceSettings> interfaces, Named<Tunn
     {
         if (tunnel?.Payload == Payload.Bier)
         {
-            section["tunnel"]?.Error($"the tunnel {UserText.Quote(tunnel.Name)} carries BIER alone; list it among a subdomain's neighbors, or name another");
+            section["tunnel"]
+                ?.Error(
+                    $"the tunnel {UserText.Quote(tunnel.Name)} carries BIER alone; "
+                        + "list it among a subdomain's neighbors, or name another"
+                );
             return false;
         }
 
         if (tunnel?.Payload == Payload.Ip && (!via.Labels.IsEmpty || via.Tc is not null || via.EntropyLabel))
         {
             Value? stray = section["labels"] ?? section["tc"] ?? section["entropy-label"];
-            stray?.Error($"the tunnel {UserText.Quote(tunnel.Name)} has payload ip, which carries no labels; remove this key, or use an mpls tunnel");
+            stray?.Error(
+                $"the tunnel {UserText.Quote(tunnel.Name)} has payload ip, which carries no labels; "
+                    + "remove this key, or use an mpls tunnel"
+            );
             return false;
         }
 
         if (via.EntropyLabel && via.Labels.IsEmpty)
         {
-            section["entropy-label"]?.Error("an entropy label goes below the top label, and this via has none; add labels");
+            section["entropy-label"]
+                ?.Error("an entropy label goes below the top label, and this via has none; add labels");
             return false;
         }
 

@@ -7,6 +7,8 @@ internal static class WorkerSection
 {
     public static readonly Keys Keys = new("detnet-worker", ["cpu", "busy-poll", "priority"]);
 
+    private const int MaxRealTimePriority = 99;
+
     public static NodeSettings Read(Section file, NodeSettings node)
     {
         if (file["cpus"] is { } list && list.Items().Length is 0 or > NodeSettings.MaxWorkers)
@@ -21,14 +23,13 @@ internal static class WorkerSection
         var detnet = new Scheduling(
             own?["cpu"] is { } cpu ? ReadCpu(cpu) : null,
             own?["busy-poll"]?.Boolean() ?? node.BusyPoll,
-            own?["priority"]?.Integer(1, 99)
+            own?["priority"]?.Integer(1, MaxRealTimePriority)
         );
-        if (
-            detnet is { BusyPoll: true, Priority: not null }
-            && (own?["cpu"] is null || node.Cpus.Contains(detnet.Cpu ?? -1))
-        )
+        bool sharesCore = own?["cpu"] is null || (detnet.Cpu is { } core && node.Cpus.Contains(core));
+        if (detnet is { BusyPoll: true, Priority: not null } && sharesCore)
             own?["priority"]?.Error(
-                "a worker that polls at real-time priority never gives up its core; give it a 'cpu' that is not in 'cpus'"
+                "a worker that polls at real-time priority never gives up its core; "
+                    + "give it a 'cpu' that is not in 'cpus'"
             );
         return node with { DetNetWorker = detnet };
     }

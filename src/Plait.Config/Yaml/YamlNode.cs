@@ -25,22 +25,28 @@ internal readonly struct YamlNode(YamlTree tree, int index)
     public List<(YamlNode Key, YamlNode Value)> Pairs()
     {
         List<(YamlNode Key, YamlNode Value)> pairs = [];
+        if (Kind != YamlKind.Mapping)
+            return pairs;
+
         List<YamlNode>? merged = null;
-        for (int at = _index + 1, end = Kind == YamlKind.Mapping ? After(_index) : at; at < end; at = After(After(at)))
+        for (int at = _index + 1; at < After(_index); at = After(After(at)))
         {
-            (YamlNode key, YamlNode value) = (new(tree, at), new(tree, After(at)));
+            var key = new YamlNode(tree, at);
+            var value = new YamlNode(tree, After(at));
             if (key.Kind == YamlKind.MergeKey)
                 (merged ??= []).AddRange(value.MergeSources());
             else
                 pairs.Add((key, value));
         }
 
-        if (merged is not null)
+        if (merged is null)
+            return pairs;
+
+        var present = pairs.Select(pair => pair.Key.Text.ToString()).ToHashSet(StringComparer.OrdinalIgnoreCase);
+        foreach ((YamlNode Key, YamlNode Value) pair in merged.SelectMany(source => source.Pairs()))
         {
-            var present = pairs.Select(pair => pair.Key.Text.ToString()).ToHashSet(StringComparer.OrdinalIgnoreCase);
-            pairs.AddRange([
-                .. merged.SelectMany(source => source.Pairs()).Where(pair => present.Add(pair.Key.Text.ToString())),
-            ]);
+            if (present.Add(pair.Key.Text.ToString()))
+                pairs.Add(pair);
         }
 
         return pairs;

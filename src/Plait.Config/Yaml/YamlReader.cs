@@ -95,7 +95,8 @@ internal sealed class YamlReader
     private YamlNode ReadNode(ParsingEvent start, int depth, Place? key = null)
     {
         Place place = PlaceOf(start.Start);
-        (long expansion, int deepest) = (_expansion, _deepest);
+        long expansion = _expansion;
+        int deepest = _deepest;
         _deepest = depth;
         Mark? outerBracket = _bracket;
         if (start is SequenceStart { Style: SequenceStyle.Flow } or MappingStart { Style: MappingStyle.Flow })
@@ -134,7 +135,8 @@ internal sealed class YamlReader
         if (!_anchors.TryGetValue(name, out (int Node, long Size, int Depth) anchor))
             throw new RefusedException(
                 place,
-                $"no anchor {UserText.Quote("&" + name.Value)} ends before this alias; define it earlier, or quote the value"
+                $"no anchor {UserText.Quote("&" + name.Value)} ends before this alias; "
+                    + "define it earlier, or quote the value"
             );
 
         Descend(place, depth + anchor.Depth);
@@ -161,8 +163,8 @@ internal sealed class YamlReader
         int mapping = _tree.Add(YamlKind.Mapping, place);
         for (ParsingEvent next; (next = Next()) is not MappingEnd; )
         {
-            YamlNode key = ReadNode(next, depth),
-                value = ReadNode(Next(), depth, key.Place);
+            YamlNode key = ReadNode(next, depth);
+            YamlNode value = ReadNode(Next(), depth, key.Place);
             if (key.Kind == YamlKind.MergeKey && value.MergeSources().Any(source => source.Kind != YamlKind.Mapping))
                 throw new RefusedException(key.Place, "'<<' takes a mapping, or a list of them");
         }

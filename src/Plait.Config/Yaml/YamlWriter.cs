@@ -29,10 +29,12 @@ internal sealed class YamlWriter
     }
 
     /// <summary>Writes a key with a list on one line.</summary>
-    public void List<T>(string key, IEnumerable<T> items) => Sequence(key, SequenceStyle.Flow, items, item => Scalar($"{item}"));
+    public void List<T>(string key, IEnumerable<T> items) =>
+        Sequence(key, SequenceStyle.Flow, items, item => Scalar($"{item}"));
 
     /// <summary>Writes a key with a list that has each item on lines of its own.</summary>
-    public void BlockList<T>(string key, IEnumerable<T> items, Action<T> writeItem) => Sequence(key, SequenceStyle.Block, items, writeItem);
+    public void BlockList<T>(string key, IEnumerable<T> items, Action<T> writeItem) =>
+        Sequence(key, SequenceStyle.Block, items, writeItem);
 
     public void Mapping(string key, MappingStyle style, Action writePairs)
     {
@@ -59,7 +61,10 @@ internal sealed class YamlWriter
     // The emitter knows YAML's syntax, but not which bare words a reader gives a meaning.
     private void Scalar(string text)
     {
-        ScalarStyle style = YamlReader.IsNull(text) || text == YamlReader.MergeKey ? ScalarStyle.SingleQuoted : ScalarStyle.Any;
-        _emitter.Emit(new Scalar(AnchorName.Empty, TagName.Empty, text, style, isPlainImplicit: true, isQuotedImplicit: true));
+        ScalarStyle style =
+            YamlReader.IsNull(text) || text == YamlReader.MergeKey ? ScalarStyle.SingleQuoted : ScalarStyle.Any;
+        _emitter.Emit(
+            new Scalar(AnchorName.Empty, TagName.Empty, text, style, isPlainImplicit: true, isQuotedImplicit: true)
+        );
     }
 }

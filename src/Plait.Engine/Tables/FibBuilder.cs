@@ -6,7 +6,9 @@ using Plait.Model.Settings;
 
 namespace Plait.Engine.Tables;
 
-/// <summary>Builds the <see cref="Fib"/> that a file describes, and turns the model's names into places in it.</summary>
+/// <summary>
+/// Builds the <see cref="Fib"/> that a file describes, and turns the model's names into places in it.
+/// </summary>
 internal sealed class FibBuilder
 {
     private readonly NodeConfig _config;
@@ -46,7 +48,9 @@ internal sealed class FibBuilder
 
     private void CreateInterfaces()
     {
-        var vlans = _config.Interfaces.Where(link => link.Vlan != 0).ToLookup(link => (link.Netns, link.Device), link => link.Vlan);
+        var vlans = _config
+            .Interfaces.Where(link => link.Vlan != 0)
+            .ToLookup(link => (link.Netns, link.Device), link => link.Vlan);
         HashSet<string> tenants = [.. _config.FindTenants().Select(link => link.Name)];
         foreach ((int index, InterfaceSettings settings) in _config.Interfaces.Index())
         {
@@ -70,7 +74,8 @@ internal sealed class FibBuilder
         new(index, settings, state, _config.Node.SourcePorts) { Deliver = IndexOf(settings.Deliver) };
 
     // A template carries nothing, so it has no place in the node's store.
-    private Tunnel CreateTemplate(TunnelSettings settings) => CreateTunnel(-1, settings, new StateStore(_state.Workers));
+    private Tunnel CreateTemplate(TunnelSettings settings) =>
+        CreateTunnel(-1, settings, new StateStore(_state.Workers));
 
     private Fib CreateFib()
     {
@@ -79,7 +84,15 @@ internal sealed class FibBuilder
         var services = new ServiceTable(_config.Services, _interfaces, _tunnels, _state);
         var bier = new BierTable(_config.Subdomains, _interfaces, _tunnels, _state);
         int labelEntries = _config.Labels.Sum(label => Math.Max(label.From.Length, 1));
-        return new Fib([.. _interfaces.Values], [.. _tunnels.Values], templates, [.. _neighbors.Values], services, bier, _state)
+        return new Fib(
+            [.. _interfaces.Values],
+            [.. _tunnels.Values],
+            templates,
+            [.. _neighbors.Values],
+            services,
+            bier,
+            _state
+        )
         {
             Oam = { EchoSources = node.EchoSources },
             Labels = new IncomingLabelMap(labelEntries, _state.Workers),
@@ -144,14 +157,19 @@ internal sealed class FibBuilder
     private int? IndexOf(string? link) => link is null ? null : _interfaces[link].Index;
 
     private int Resolve(LabelSource source) =>
-        source.Kind == LabelSourceKind.Tunnel ? _tunnels[source.Name].Index : IncomingLabelMap.Source(_interfaces[source.Name]);
+        source.Kind == LabelSourceKind.Tunnel
+            ? _tunnels[source.Name].Index
+            : IncomingLabelMap.Source(_interfaces[source.Name]);
 
-    private ViaGroup Resolve(ViaGroupSettings group) => new([.. group.Vias.Select(Resolve)], group.Replicates, IndexOf(group.Deliver));
+    private ViaGroup Resolve(ViaGroupSettings group) =>
+        new([.. group.Vias.Select(Resolve)], group.Replicates, IndexOf(group.Deliver));
 
     private Via Resolve(ViaSettings via)
     {
         // The next-hop table has the neighbors after the tunnels.
-        int adjacency = via.Tunnel is { } tunnel ? _tunnels[tunnel].Index : _tunnels.Count + _neighbors.IndexOf(via.Neighbor!);
+        int adjacency = via.Tunnel is { } tunnel
+            ? _tunnels[tunnel].Index
+            : _tunnels.Count + _neighbors.IndexOf(via.Neighbor!);
         return new Via(adjacency, via.Labels)
         {
             Weight = via.Weight,

@@ -11,7 +11,9 @@ internal sealed class TenantUse(
     Tenancy tenancy
 )
 {
-    private readonly Dictionary<string, ServiceSettings> _services = config.Services.ToDictionary(service => service.Name);
+    private readonly Dictionary<string, ServiceSettings> _services = config.Services.ToDictionary(service =>
+        service.Name
+    );
 
     // A tunnel that only receives is the way back of those that only send to its far end.
     private readonly ILookup<(Prefix Remote, Payload Payload), TunnelSettings> _receivers = config
@@ -81,7 +83,9 @@ internal sealed class TenantUse(
 
     private void EnterServiceLabels()
     {
-        var members = config.Services.SelectMany(service => service.From.Select(member => (member.Label, member.Tunnel, service.Egress)));
+        var members = config.Services.SelectMany(service =>
+            service.From.Select(member => (member.Label, member.Tunnel, service.Egress))
+        );
         foreach (var sameLabel in members.GroupBy(member => member.Label))
         {
             // A relay's label belongs to no tenant.

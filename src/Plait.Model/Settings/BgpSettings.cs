@@ -15,7 +15,11 @@ internal sealed class Password(byte[] bytes)
     public override int GetHashCode() => 0;
 }
 
-internal sealed record Reflector(Address Address, ushort Port = Reflector.BgpPort, [property: NotAKey] Password? Password = null) : ISettings
+internal sealed record Reflector(
+    Address Address,
+    ushort Port = Reflector.BgpPort,
+    [property: NotAKey] Password? Password = null
+) : ISettings
 {
     public const ushort BgpPort = 179;
 

@@ -3,7 +3,8 @@ using Plait.Wire;
 namespace Plait.Model.Settings;
 
 /// <summary>
-/// The 32-bit words that a <see cref="Condition"/> can test. An address takes four, left-aligned, and a MAC address two.
+/// The 32-bit words that a <see cref="Condition"/> can test. An address takes four, left-aligned, and a MAC address
+/// two.
 /// </summary>
 internal enum Field : byte
 {

@@ -14,12 +14,20 @@ internal enum DtlsRoles
 /// </summary>
 internal sealed record DtlsSettings : ISettings
 {
-    /// <summary>The most that one record holds, and the most that it adds: its header, a nonce and a tag.</summary>
-    public const int MaxContent = 16384,
-        MaxOverhead = 13 + 8 + 16;
+    /// <summary>The most that one record holds.</summary>
+    public const int MaxContent = 16384;
+
+    /// <summary>The most that one record adds.</summary>
+    public const int MaxOverhead = RecordHeaderSize + NonceSize + TagSize;
 
     public const string KeyRule =
         "must hold a key of 1 to 256 bytes as hex digits, and nothing else; 'plait keygen FILE' makes one";
+
+    private const int RecordHeaderSize = 13;
+    private const int NonceSize = 8;
+    private const int TagSize = 16;
+    private const int MaxKeyBytes = 256;
+    private const int MaxKeyFileLength = 2048;
 
     public string? PskIdentity { get; init; }
 
@@ -40,7 +48,7 @@ internal sealed record DtlsSettings : ISettings
     public IEnumerable<string> Files => new[] { PskFile, Certificate, Key, Ca, Crl }.OfType<string>();
 
     /// <summary>The suite for shared keys sends no nonce.</summary>
-    public int Overhead => PskFile is null ? MaxOverhead : MaxOverhead - 8;
+    public int Overhead => PskFile is null ? MaxOverhead : MaxOverhead - NonceSize;
 
     /// <summary>Equal for the tunnels that can share one reading of the files.</summary>
     public DtlsSettings OfFilesAlone() => this with { PeerName = null, Renew = default };
@@ -50,16 +58,16 @@ internal sealed record DtlsSettings : ISettings
     /// </summary>
     public static byte[]? ReadKey(TextReader text)
     {
-        char[] start = new char[2048];
+        char[] start = new char[MaxKeyFileLength];
         int length = text.ReadBlock(start);
-        string digits = string.Concat(start[..length].Where(one => !char.IsWhiteSpace(one) && one != ':'));
-        digits = digits.StartsWith("0x", StringComparison.OrdinalIgnoreCase) ? digits[2..] : digits;
-        return
-            length < start.Length
-            && digits.Length is > 0 and <= 512
-            && digits.Length % 2 == 0
-            && digits.All(char.IsAsciiHexDigit)
-            ? Convert.FromHexString(digits)
-            : null;
+        if (length == start.Length)
+            return null;
+
+        string digits = string.Concat(start[..length].Where(c => !char.IsWhiteSpace(c) && c != ':'));
+        if (digits.StartsWith("0x", StringComparison.OrdinalIgnoreCase))
+            digits = digits[2..];
+        if (digits.Length is 0 or > 2 * MaxKeyBytes || digits.Length % 2 != 0 || !digits.All(char.IsAsciiHexDigit))
+            return null;
+        return Convert.FromHexString(digits);
     }
 }

@@ -13,8 +13,6 @@ internal enum InterfaceType
 /// <summary>What the configuration says of an interface.</summary>
 internal sealed record InterfaceSettings(string Name, InterfaceType Type, ImmutableArray<Prefix> Addresses) : ISettings
 {
-    
-
     public int? Mtu { get; init; }
 
     public bool InstallRoutes { get; init; } = true;

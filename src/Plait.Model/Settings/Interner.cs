@@ -1,6 +1,8 @@
 namespace Plait.Model.Settings;
 
-/// <summary>Keeps one of each distinct value under a number, so that a long table can hold numbers in their place.</summary>
+/// <summary>
+/// Keeps one of each distinct value under a number, so that a long table can hold numbers in their place.
+/// </summary>
 internal sealed class Interner<T>(IEqualityComparer<T>? comparer = null)
     where T : notnull
 {

@@ -39,8 +39,10 @@ internal sealed class LabelList : IReadOnlyList<LabelSettings>
     // An ImmutableArray equals only itself.
     private sealed class TemplateComparer : IEqualityComparer<LabelSettings>
     {
-        public bool Equals(LabelSettings x, LabelSettings y) => x with { From = y.From } == y && x.From.SequenceEqual(y.From);
+        public bool Equals(LabelSettings x, LabelSettings y) =>
+            x with { From = y.From } == y && x.From.SequenceEqual(y.From);
 
-        public int GetHashCode(LabelSettings label) => label.From.Aggregate(label.Action.GetHashCode(), HashCode.Combine);
+        public int GetHashCode(LabelSettings label) =>
+            label.From.Aggregate(label.Action.GetHashCode(), HashCode.Combine);
     }
 }

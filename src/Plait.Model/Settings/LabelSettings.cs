@@ -28,7 +28,11 @@ internal enum LabelOperation
 /// <param name="Operation">The kind of action.</param>
 /// <param name="Interface">Where a packet or a pseudowire's frame is delivered.</param>
 /// <param name="Via">Where <see cref="LabelOperation.Forward"/> sends.</param>
-internal readonly record struct LabelActionSettings(LabelOperation Operation, string? Interface = null, ViaGroupId Via = default)
+internal readonly record struct LabelActionSettings(
+    LabelOperation Operation,
+    string? Interface = null,
+    ViaGroupId Via = default
+)
 {
     /// <summary>The action in the file's words, with the groups of the same file.</summary>
     public string Describe(ViaGroupList groups) =>

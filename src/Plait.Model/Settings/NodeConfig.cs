@@ -19,10 +19,12 @@ internal sealed record NodeConfig(NodeSettings Node)
     public ViaGroupList ViaGroups { get; init; } = new();
 
     /// <summary>The static routes of each VRF that has any, by the name of its interface.</summary>
-    public IReadOnlyDictionary<string, ImmutableArray<RouteSettings>> Routes { get; init; } = ImmutableDictionary<string, ImmutableArray<RouteSettings>>.Empty;
+    public IReadOnlyDictionary<string, ImmutableArray<RouteSettings>> Routes { get; init; } =
+        ImmutableDictionary<string, ImmutableArray<RouteSettings>>.Empty;
 
     /// <summary>By the name of the interface whose frames they send.</summary>
-    public IReadOnlyDictionary<string, PseudowireSettings> Pseudowires { get; init; } = ImmutableDictionary<string, PseudowireSettings>.Empty;
+    public IReadOnlyDictionary<string, PseudowireSettings> Pseudowires { get; init; } =
+        ImmutableDictionary<string, PseudowireSettings>.Empty;
 
     /// <summary>Every label that the node receives, also those of pseudowires, services, subdomains and VPNs.</summary>
     public IReadOnlyList<LabelSettings> Labels { get; init; } = [];

@@ -7,9 +7,9 @@ namespace Plait.Model.Settings;
 /// <summary>A tunnel's <c>probe</c>.</summary>
 internal sealed record ProbeSettings : ISettings
 {
-    public const int DefaultPorts = 64,
-        MaxPorts = 1024,
-        MaxPerSecond = 32_000;
+    public const int DefaultPorts = 64;
+    public const int MaxPorts = 1024;
+    public const int MaxPerSecond = 32_000;
 
     public TimeSpan Interval { get; init; } = TimeSpan.FromMilliseconds(100);
 

@@ -7,7 +7,11 @@ namespace Plait.Model.Settings;
 internal sealed record IncomingSettings(uint Label, string? Tunnel, ushort? SourcePort, byte? Dscp) : ISettings;
 
 /// <summary>A member that a service sends: through a tunnel, or into an aggregate. The S-label is the last.</summary>
-internal sealed record OutgoingSettings(string? Tunnel, [property: Key("service")] string? Aggregate, ImmutableArray<uint> Labels) : ISettings
+internal sealed record OutgoingSettings(
+    string? Tunnel,
+    [property: Key("service")] string? Aggregate,
+    ImmutableArray<uint> Labels
+) : ISettings
 {
     public ushort SourcePort { get; init; }
 
@@ -57,8 +61,6 @@ internal sealed record ServiceSettings(string Name) : ISettings
     /// <summary>The destinations that the match names, for the kernel's routes.</summary>
     [NotAKey]
     public ImmutableArray<Prefix> Destinations { get; init; } = [];
-
-    
 
     public ImmutableArray<OutgoingSettings> To { get; init; } = [];
 

@@ -28,7 +28,9 @@ internal static class SettingsText
     // A prefix in a list keeps its length, since an interface's /32 is no plain address.
     private static string List(IEnumerable items)
     {
-        IEnumerable<string> words = items.Cast<object>().Select(item => item is Prefix prefix ? prefix.ToString() : Word(item));
+        IEnumerable<string> words = items
+            .Cast<object>()
+            .Select(item => item is Prefix prefix ? prefix.ToString() : Word(item));
         return $"[{string.Join(", ", words)}]";
     }
 

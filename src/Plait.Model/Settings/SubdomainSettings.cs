@@ -65,11 +65,11 @@ internal sealed record GroupSettings([property: NotAKey] Join Join) : ISettings
 /// <summary>A label that an ingress router chose, and the interface that its packets are delivered to.</summary>
 internal sealed record UpstreamLabel(uint Label, int BfirId, [property: Key("deliver")] string Interface) : ISettings;
 
-    /// <summary>What the configuration says of a BIER subdomain at one bit string length.</summary>
+/// <summary>What the configuration says of a BIER subdomain at one bit string length.</summary>
 internal sealed record SubdomainSettings(int Id, int Length) : ISettings
 {
-    public const int DefaultLength = 256,
-        LastBfrId = 65535;
+    public const int DefaultLength = 256;
+    public const int LastBfrId = 65535;
     public const byte DefaultTtl = 64;
 
     /// <summary>A transit router has none.</summary>
@@ -106,7 +106,8 @@ internal sealed record SubdomainSettings(int Id, int Length) : ISettings
     public ImmutableArray<(string Interface, Prefix Prefix)> Destinations { get; init; } = [];
 
     /// <summary>The interfaces whose multicast enters it.</summary>
-    public IEnumerable<string> EdgeInterfaces => Groups.Select(group => group.Interface).Append(Interface).OfType<string>().Distinct();
+    public IEnumerable<string> EdgeInterfaces =>
+        Groups.Select(group => group.Interface).Append(Interface).OfType<string>().Distinct();
 
     /// <summary>
     /// Whether it takes only what comes under DTLS: all its neighbors have that, or it has none and a bier tunnel that

@@ -33,7 +33,8 @@ internal enum LabelSpace
 }
 
 /// <summary>What the configuration says of a tunnel.</summary>
-internal sealed record TunnelSettings(string Name, Address Local, Prefix Remote, Payload Payload, ushort Port) : ISettings
+internal sealed record TunnelSettings(string Name, Address Local, Prefix Remote, Payload Payload, ushort Port)
+    : ISettings
 {
     public const ushort MplsPort = 6635;
     public const ushort MplsDtlsPort = 6636;

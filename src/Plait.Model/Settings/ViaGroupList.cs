@@ -22,7 +22,8 @@ internal sealed class ViaGroupList : IReadOnlyCollection<ViaGroupSettings>
 
     public int Count => _groups.Count;
 
-    public IEnumerable<NeighborSettings> Neighbors => _viaTemplates.All.Select(via => via.Neighbor).OfType<NeighborSettings>().Distinct();
+    public IEnumerable<NeighborSettings> Neighbors =>
+        _viaTemplates.All.Select(via => via.Neighbor).OfType<NeighborSettings>().Distinct();
 
     public ViaGroupSettings this[ViaGroupId id]
     {
@@ -41,7 +42,10 @@ internal sealed class ViaGroupList : IReadOnlyCollection<ViaGroupSettings>
     {
         Row group = _groups[id.Number];
         Row otherGroup = other._groups[otherId.Number];
-        if (group.Count != otherGroup.Count || _groupTemplates[group.Template] != other._groupTemplates[otherGroup.Template])
+        if (
+            group.Count != otherGroup.Count
+            || _groupTemplates[group.Template] != other._groupTemplates[otherGroup.Template]
+        )
             return false;
 
         for (int i = 0; i < group.Count; i++)

@@ -34,10 +34,14 @@ internal sealed record ViaSettings : ISettings
 
     public bool EntropyLabel { get; init; }
 
-    /// <summary>The bytes that it puts before an IP packet in an MPLS tunnel, where no label means explicit null.</summary>
+    /// <summary>
+    /// The bytes that it puts before an IP packet in an MPLS tunnel, where no label means explicit null.
+    /// </summary>
     public int MplsStackSize => LabelStack.SizeOfPush(Labels.Length, EntropyLabel);
 
-    /// <summary>The next hop, the labels, and each key that is not at its default: <c>east [200] weight 2</c>.</summary>
+    /// <summary>
+    /// The next hop, the labels, and each key that is not at its default: <c>east [200] weight 2</c>.
+    /// </summary>
     public override string ToString()
     {
         string text = $"{Tunnel ?? Neighbor?.ToString()} [{string.Join(' ', Labels)}]";
@@ -55,7 +59,11 @@ internal sealed record ViaSettings : ISettings
 /// <summary>
 /// Vias that share flows, or that each get a copy; and at a bud node, the interface that gets one too.
 /// </summary>
-internal sealed record ViaGroupSettings(ImmutableArray<ViaSettings> Vias, bool Replicates = false, string? Deliver = null)
+internal sealed record ViaGroupSettings(
+    ImmutableArray<ViaSettings> Vias,
+    bool Replicates = false,
+    string? Deliver = null
+)
 {
     public override string ToString()
     {

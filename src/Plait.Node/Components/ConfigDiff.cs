@@ -24,7 +24,9 @@ internal sealed record Change(ChangeKind Kind, string Part, string Detail)
     }
 }
 
-/// <summary>How one reading of a file differs from another. Parts are paired by name, and compared key by key.</summary>
+/// <summary>
+/// How one reading of a file differs from another. Parts are paired by name, and compared key by key.
+/// </summary>
 internal sealed class ConfigDiff
 {
     public const int MaxListed = 10_000;
@@ -105,8 +107,14 @@ internal sealed class ConfigDiff
         return entries;
     }
 
-    /// <summary>Walks two sorted tables, and pairs the rows with the same key. A row that is in only one has null.</summary>
-    private static IEnumerable<(T? Old, T? Next)> Pair<T>(IReadOnlyList<T> old, IReadOnlyList<T> next, Comparison<T> compareKeys)
+    /// <summary>
+    /// Walks two sorted tables, and pairs the rows with the same key. A row that is in only one has null.
+    /// </summary>
+    private static IEnumerable<(T? Old, T? Next)> Pair<T>(
+        IReadOnlyList<T> old,
+        IReadOnlyList<T> next,
+        Comparison<T> compareKeys
+    )
         where T : struct
     {
         int atOld = 0;
@@ -179,7 +187,9 @@ internal sealed class ConfigDiff
     {
         foreach (Reflector next in _next.Node.Bgp?.Reflectors ?? [])
         {
-            Reflector? old = _old.Node.Bgp?.Reflectors.FirstOrDefault(other => other.Address == next.Address && other.Port == next.Port);
+            Reflector? old = _old.Node.Bgp?.Reflectors.FirstOrDefault(other =>
+                other.Address == next.Address && other.Port == next.Port
+            );
             if (old is null)
                 continue;
             CompareKeys($"reflector {next}", old, next);
@@ -239,7 +249,10 @@ internal sealed class ConfigDiff
         }
 
         // The words leave out a pseudowire's control word. Where the sending half changes too, that has said so.
-        if (_old.Pseudowires.GetValueOrDefault(link)?.ControlWord != _next.Pseudowires.GetValueOrDefault(link)?.ControlWord)
+        if (
+            _old.Pseudowires.GetValueOrDefault(link)?.ControlWord
+            != _next.Pseudowires.GetValueOrDefault(link)?.ControlWord
+        )
             return;
         bool hasControlWord = next.Operation == LabelOperation.PseudowireWithControlWord;
         Add(ChangeKind.Changed, part, hasControlWord ? "control-word: false -> true" : "control-word: true -> false");
@@ -248,7 +261,8 @@ internal sealed class ConfigDiff
     private bool AreEqual(ViaGroupId old, ViaGroupId next) => _old.ViaGroups.AreEqual(old, _next.ViaGroups, next);
 
     private bool AreEqual(LabelActionSettings old, LabelActionSettings next) =>
-        old with { Via = next.Via } == next && (next.Operation != LabelOperation.Forward || AreEqual(old.Via, next.Via));
+        old with { Via = next.Via } == next
+        && (next.Operation != LabelOperation.Forward || AreEqual(old.Via, next.Via));
 
     /// <summary>A label from one source, or with none, in the node's own space.</summary>
     private readonly record struct IlmEntry(uint Label, string? From, LabelActionSettings Action)

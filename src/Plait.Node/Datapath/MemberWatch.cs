@@ -91,7 +91,7 @@ internal sealed class MemberWatch(Fib fib, ILogger log)
             log.MemberUp(service, description);
     }
 
-    private string Describe(IncomingSettings member) =>
+    private static string Describe(IncomingSettings member) =>
         $"label {member.Label}"
         + (member.Tunnel is { } tunnel ? $" on tunnel {tunnel}" : "")
         + (member.SourcePort is { } port ? $" from port {port}" : "")

@@ -170,7 +170,10 @@ public class ReadingTests
     {
         // A port that Plait chooses follows from the names, which one test changes.
         IEnumerable<ServiceSettings> services = config.Services.Select(service =>
-            service with { To = [.. service.To.Select(member => member with { SourcePort = 0 })] }
+            service with
+            {
+                To = [.. service.To.Select(member => member with { SourcePort = 0 })],
+            }
         );
         object[] parts =
         [

@@ -43,30 +43,70 @@ public class ModelDiffTests
         """;
 
     [Theory]
-    [InlineData("version: 1", "version: 1\ndetnet-worker: {cpu: 1}", "~ node: detnet-worker: {busy-poll: false} -> {cpu: 1, busy-poll: false}")]
-    [InlineData("version: 1", "version: 1\noffloads: [gro]", "~ node: offloads: [checksum, tso, uso, gso, gro] -> [gro]")]
+    [InlineData(
+        "version: 1",
+        "version: 1\ndetnet-worker: {cpu: 1}",
+        "~ node: detnet-worker: {busy-poll: false} -> {cpu: 1, busy-poll: false}"
+    )]
+    [InlineData(
+        "version: 1",
+        "version: 1\noffloads: [gro]",
+        "~ node: offloads: [checksum, tso, uso, gso, gro] -> [gro]"
+    )]
     [InlineData("version: 1", "version: 1\nlsp-ping: false", "~ node: lsp-ping: [198.18.0.0/16] -> []")]
     [InlineData("[198.19.1.1/32]", "[]", "~ interface red: addresses: [198.19.1.1/32] -> []")]
     [InlineData("0.2}", "0.9}", "~ tunnel a: remote: 198.18.0.2 -> 198.18.0.9")]
     [InlineData("0.2}", "0.2, entropy: 50000}", "~ tunnel a: entropy: flow -> 50000")]
     [InlineData("0.2}", "0.2, checksum: zero}", "~ tunnel a: checksum: on -> zero")]
     [InlineData("0.2}", "0.2, deliver: RED}", "~ tunnel a: deliver: none -> red")]
-    [InlineData("10%", "10.001%", "~ tunnel b: breaker: {loss: 10%, period: 10000ms, periods: 3} -> {loss: 10.001%, period: 10000ms, periods: 3}")]
-    [InlineData("[200]}", "[200], weight: 2}, {tunnel: b, labels: [16, 17], backup: true, entropy-label: true}", "~ route 198.19.2.0/24 of red: via a [200] -> via a [200] weight 2, b [16 17] backup entropy-label")]
+    [InlineData(
+        "10%",
+        "10.001%",
+        "~ tunnel b: breaker: {loss: 10%, period: 10000ms, periods: 3} -> {loss: 10.001%, period: 10000ms, periods: 3}"
+    )]
+    [InlineData(
+        "[200]}",
+        "[200], weight: 2}, {tunnel: b, labels: [16, 17], backup: true, entropy-label: true}",
+        "~ route 198.19.2.0/24 of red: via a [200] -> via a [200] weight 2, b [16 17] backup entropy-label"
+    )]
     [InlineData("9.2}", "9.3}", "~ route 198.19.3.0/24 of red: via 198.18.9.2 on core [] -> via 198.18.9.3 on core []")]
     [InlineData("[a, core]", "[a, b, core]", "+ label 100 from b: deliver red")]
-    [InlineData("101,", "101, deliver: red,", "~ label 101 from b: replicate a [201] -> deliver red, replicate a [201]")]
+    [InlineData(
+        "101,",
+        "101, deliver: red,",
+        "~ label 101 from b: replicate a [201] -> deliver red, replicate a [201]"
+    )]
     [InlineData("[501]", "[503]", "~ pseudowire wire: via: via a [501] -> via a [503]")]
     [InlineData("label: 500", "label: 500, control-word: false", "~ pseudowire wire: control-word: true -> false")]
     [InlineData("label: 502", "label: 502, control-word: false", "~ label 502: control-word: true -> false")]
-    [InlineData("bfr-ids: 2", "bfr-ids: 2, labels: 16, label-space: downstream", "~ BIER subdomain 0 of 256 bits: groups: [{group: 233.252.0.1, interface: red, bfr-ids: [2], labels: []}] -> [{group: 233.252.0.1, interface: red, bfr-ids: [2], labels: [16], label-space: downstream}]")]
-    [InlineData("tunnel: a}, to", "tunnel: a, dscp: ef}, to", "~ service in: from: [{label: 302, tunnel: a}] -> [{label: 302, tunnel: a, dscp: 46}]")]
+    [InlineData(
+        "bfr-ids: 2",
+        "bfr-ids: 2, labels: 16, label-space: downstream",
+        "~ BIER subdomain 0 of 256 bits: groups: [{group: 233.252.0.1, interface: red, bfr-ids: [2], labels: []}] -> [{group: 233.252.0.1, interface: red, bfr-ids: [2], labels: [16], label-space: downstream}]"
+    )]
+    [InlineData(
+        "tunnel: a}, to",
+        "tunnel: a, dscp: ef}, to",
+        "~ service in: from: [{label: 302, tunnel: a}] -> [{label: 302, tunnel: a, dscp: 46}]"
+    )]
     [InlineData("to: {interface: blue}", "to: {interface: red}", "~ service in: to interface: blue -> red")]
-    [InlineData("50001", "50001, checksum: zero", "~ service out: to: [{tunnel: b, labels: [301], source-port: 50001, remote-port: 6635}] -> [{tunnel: b, labels: [301], source-port: 50001, remote-port: 6635, checksum: zero}]")]
+    [InlineData(
+        "50001",
+        "50001, checksum: zero",
+        "~ service out: to: [{tunnel: b, labels: [301], source-port: 50001, remote-port: 6635}] -> [{tunnel: b, labels: [301], source-port: 50001, remote-port: 6635, checksum: zero}]"
+    )]
     [InlineData("as: 65000", "as: 65000\n  router-id: 198.18.7.7", "~ bgp: router-id: 198.18.1.1 -> 198.18.7.7")]
-    [InlineData("[198.18.0.254]", "{address: 198.18.0.254, port: 1179}", "~ bgp: reflectors: [198.18.0.254] -> [198.18.0.254:1179]")]
+    [InlineData(
+        "[198.18.0.254]",
+        "{address: 198.18.0.254, port: 1179}",
+        "~ bgp: reflectors: [198.18.0.254] -> [198.18.0.254:1179]"
+    )]
     [InlineData("mtu: 1400", "mtu: 1400, dscp: ef", "~ bgp's tunnel: dscp: inherit -> 46")]
-    [InlineData("mtu: 1400", "mtu: 1400, probe: {ports: 8}", "~ bgp's tunnel: probe: none -> {interval: 100ms, ports: 8, hold-down: 30000ms}")]
+    [InlineData(
+        "mtu: 1400",
+        "mtu: 1400, probe: {ports: 8}",
+        "~ bgp's tunnel: probe: none -> {interval: 100ms, ports: 8, hold-down: 30000ms}"
+    )]
     [InlineData("label: 900", "label: 900, local-preference: 50", "~ VPN blue: local-preference: 100 -> 50")]
     public void A_changed_key_is_one_line_in_the_files_words(string before, string after, string line) =>
         Assert.Equal([line], Changes(File.Replace(before, after)));
@@ -92,14 +132,18 @@ public class ModelDiffTests
 
     [Fact]
     public void A_new_property_is_a_key_with_no_more_code() =>
-        Assert.Equal("{queue-depth: 8, max-wait: 5ms}", SettingsText.Word(new Queue { QueueDepth = 8, MaxWait = TimeSpan.FromMilliseconds(5) }));
+        Assert.Equal(
+            "{queue-depth: 8, max-wait: 5ms}",
+            SettingsText.Word(new Queue { QueueDepth = 8, MaxWait = TimeSpan.FromMilliseconds(5) })
+        );
 
     // Any other record would be compared by its ToString, which leaves out what its lists hold.
     [Fact]
     public void Every_key_holds_a_value_that_has_words()
     {
         Type[] wordedByHand = [typeof(ViaGroupSettings), typeof(IdRange), typeof(Condition), typeof(VpnId)];
-        IEnumerable<Type> held = typeof(ISettings).Assembly.GetTypes()
+        IEnumerable<Type> held = typeof(ISettings)
+            .Assembly.GetTypes()
             .Where(type => type.IsAssignableTo(typeof(ISettings)))
             .SelectMany(type => type.GetProperties())
             .Where(property => property.CanWrite && !property.IsDefined(typeof(NotAKeyAttribute), inherit: false))

@@ -29,6 +29,10 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
     public static readonly Keys ReflectorKeys = new("a reflector", ["address", "port", "password-file"]);
 
     private const int MaxReflectors = 16;
+    private const int HighestRouteLimit = 100_000_000;
+
+    // What stands for a four-byte AS number in a two-byte field (RFC 6793).
+    private const uint AsTrans = 23456;
 
     // A receive-only tunnel for each prefix of 'accept'.
     private readonly List<TunnelSettings> _accepted = [];
@@ -40,23 +44,13 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
 
         Value? local = section.Required("local", "198.18.0.1");
         Address[] locals = ReadLocals(local);
-        var bgp = new BgpSettings(
-            ReadAs(section.Required("as", "65000")),
-            ReadRouterId(
-                locals is [] || locals.Any(one => !one.IsV6)
-                    ? section["router-id"]
-                    : section.Required("router-id", "198.18.0.1"),
-                locals
-            )
-        );
+        uint asNumber = ReadAs(section.Required("as", "65000"));
+        bool hasOnlyIpv6 = locals is [{ IsV6: true }];
+        Value? routerId = hasOnlyIpv6 ? section.Required("router-id", "198.18.0.1") : section["router-id"];
+        var bgp = new BgpSettings(asNumber, ReadRouterId(routerId, locals));
         bgp = bgp with
         {
-            Templates =
-            [
-                .. locals
-                    .Select(address => tunnels.ReadTemplate(section["tunnel"], local!.Value, address))
-                    .OfType<TunnelSettings>(),
-            ],
+            Templates = [.. locals.Select(address => tunnels.ReadTemplate(section["tunnel"], local!.Value, address))],
             Reflectors = ReadReflectors(section.Required("reflectors", "[198.18.0.254]"), locals),
             Vpns = readVpns(
                 section.Required("vpns", "[{interface: red, rd: '65000:1', import: '65000:1', export: '65000:1'}]")
@@ -64,7 +58,7 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
             Underlay = [.. underlay],
             HoldTime = section["hold-time"] is { } hold ? ReadHoldTime(hold) : bgp.HoldTime,
             StaleTime = section["stale-time"] is { } stale ? Duration.Read(stale) ?? default : bgp.StaleTime,
-            MaxRoutes = section["max-routes"]?.Integer(1, 100_000_000) ?? bgp.MaxRoutes,
+            MaxRoutes = section["max-routes"]?.Integer(1, HighestRouteLimit) ?? bgp.MaxRoutes,
             SendsEncapsulation = section["send-encapsulation"]?.Boolean() ?? true,
             UsesEncapsulation = section["use-encapsulation"]?.Boolean() ?? true,
         };
@@ -73,50 +67,61 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
         return bgp;
     }
 
-    /// <summary>Returns the file's tunnels, with what they take from <c>bgp.tunnel</c>, and those of <c>accept</c>.</summary>
+    /// <summary>
+    /// Returns the file's tunnels, with what they take from <c>bgp.tunnel</c>, and those of <c>accept</c>.
+    /// </summary>
     public TunnelSettings[] CompleteTunnels(Value? at, BgpSettings bgp, IReadOnlyList<TunnelSettings> written)
     {
         const string Reserved = BgpSettings.TunnelPrefix;
         if (written.FirstOrDefault(tunnel => tunnel.Name.StartsWith(Reserved, StringComparison.Ordinal)) is { } clash)
-            at?.Error($"names that start with {Reserved} are for learned tunnels; rename the tunnel {UserText.Quote(clash.Name)}");
+            at?.Error(
+                $"names that start with {Reserved} are for learned tunnels; "
+                    + $"rename the tunnel {UserText.Quote(clash.Name)}"
+            );
 
         return [.. written.Select(Complete), .. _accepted];
 
-        TunnelSettings Complete(TunnelSettings tunnel) => StandIns.Complete(tunnel, key => tunnels.HasKey(tunnel, key), bgp);
+        TunnelSettings Complete(TunnelSettings tunnel) =>
+            StandIns.Complete(tunnel, key => tunnels.HasKey(tunnel, key), bgp);
     }
 
     private static Address[] ReadLocals(Value? list)
     {
         Address[] locals = [.. (list?.Items() ?? []).Select(item => TunnelSection.ReadLocal(item)).OfType<Address>()];
-        if (list?.Items() is [] || locals.DistinctBy(one => one.IsV6).Count() < locals.Length)
+        if (list?.Items() is [] || locals.DistinctBy(local => local.IsV6).Count() < locals.Length)
             list?.Error("local must be one address, or one of each IP version");
-        return [.. locals.DistinctBy(one => one.IsV6)];
+        return [.. locals.DistinctBy(local => local.IsV6)];
+    }
+
+    private static uint ReadAs(Value? value)
+    {
+        if (value is not { } given)
+            return 0;
+        long? number = ParseDottedAs(given.Text) ?? given.AsInteger();
+        if (number is > 0 and < uint.MaxValue and not AsTrans)
+            return (uint)number;
+        return given.Expected<uint>("an AS number from 1 to 4294967294, and not 23456");
     }
 
     // RFC 5396's dotted form is what some routers print.
-    private static uint ReadAs(Value? value) =>
-        value is not { } given ? 0
-        : (
-            given.Text?.Split('.') is [var high, var low]
-            && ushort.TryParse(high, out ushort upper)
-            && ushort.TryParse(low, out ushort lower)
-                ? (upper * 65536L) + lower
-                : given.AsInteger()
-        )
-            is { } number
-                and > 0
-                and < uint.MaxValue
-                and not 23456
-            ? (uint)number
-        : given.Expected<uint>("an AS number from 1 to 4294967294, and not 23456");
+    private static long? ParseDottedAs(string? text)
+    {
+        if (text?.Split('.') is not [var high, var low])
+            return null;
+        if (!ushort.TryParse(high, out ushort upper) || !ushort.TryParse(low, out ushort lower))
+            return null;
+        return ((long)upper << 16) | lower;
+    }
 
-    private static uint ReadRouterId(Value? value, Address[] locals) =>
-        (value is null ? locals.FirstOrDefault(one => !one.IsV6) : value.Value.Address()) switch
-        {
-            { IsV6: false, IsAny: false } id => (uint)(id.Bits >> 96),
-            null => 0,
-            _ => value?.Expected<uint>("in the form of an IPv4 address, and not 0.0.0.0") ?? 0,
-        };
+    private static uint ReadRouterId(Value? value, Address[] locals)
+    {
+        Address? id = value is { } given ? given.Address() : locals.FirstOrDefault(local => !local.IsV6);
+        if (id is not { } address)
+            return 0;
+        if (address.IsV6 || address.IsAny)
+            return value?.Expected<uint>("in the form of an IPv4 address, and not 0.0.0.0") ?? 0;
+        return (uint)(address.Bits >> 96);
+    }
 
     private static TimeSpan ReadHoldTime(Value value) =>
         Duration.Parse(value.Text) is { TotalSeconds: >= 3, Milliseconds: 0 } time
@@ -130,25 +135,33 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
             list?.Error($"reflectors must list from 1 to {MaxReflectors}");
         foreach (Value item in (list?.Items() ?? []).Take(MaxReflectors))
         {
-            Section? section = item.Text is null ? Section.Read(item, ReflectorKeys) : null;
-            if (
-                TunnelSection.ReadLocal(item.Text is null ? section?.Required("address", "198.18.0.254") : item)
-                is not { } address
-            )
+            if (ReadReflector(item) is not { } reflector)
                 continue;
-            var reflector = new Reflector(
-                address,
-                section?["port"]?.Port() ?? Reflector.BgpPort,
-                ReadPassword(section?["password-file"])
-            );
-            if (locals.Length > 0 && locals.All(one => one.IsV6 != address.IsV6))
+            Address address = reflector.Address;
+            if (locals.Length > 0 && locals.All(local => local.IsV6 != address.IsV6))
                 item.Error($"this reflector is {address.Family}, and local has no such address; add one to it");
-            else if (all.Exists(other => (other.Address, other.Port) == (address, reflector.Port)))
+            else if (all.Exists(other => other.Address == address && other.Port == reflector.Port))
                 item.Error($"the reflector {reflector} is repeated; list it once");
             all.Add(reflector);
         }
 
         return [.. all];
+    }
+
+    /// <summary>Reads a bare address, or a mapping.</summary>
+    private Reflector? ReadReflector(Value item)
+    {
+        if (item.Text is not null)
+            return TunnelSection.ReadLocal(item) is { } bare ? new Reflector(bare) : null;
+        if (Section.Read(item, ReflectorKeys) is not { } section)
+            return null;
+        if (TunnelSection.ReadLocal(section.Required("address", "198.18.0.254")) is not { } address)
+            return null;
+        return new Reflector(
+            address,
+            section["port"]?.Port() ?? Reflector.BgpPort,
+            ReadPassword(section["password-file"])
+        );
     }
 
     private Password? ReadPassword(Value? value)
@@ -161,18 +174,14 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
             DtlsSection.WarnIfShared(at, path, file);
             char[] start = new char[2 * Password.MaxLength];
             string text = new string(start, 0, file.ReadBlock(start)).TrimEnd('\r', '\n');
-            if (
-                Encoding.UTF8.GetBytes(text) is { Length: > 0 and <= Password.MaxLength } bytes
-                && !text.Any(char.IsControl)
-            )
+            byte[] bytes = Encoding.UTF8.GetBytes(text);
+            if (bytes.Length is > 0 and <= Password.MaxLength && !text.Any(char.IsControl))
                 return new Password(bytes);
             at.Error($"{UserText.Escape(path)} must hold one line of 1 to {Password.MaxLength} bytes");
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException)
         {
-            at.Error(
-                $"{UserText.Escape(path)} {(e is FileNotFoundException or DirectoryNotFoundException ? "does not exist; correct the path" : "cannot be read; it must be a file that this user may read")}"
-            );
+            at.Error($"{UserText.Escape(path)} {DtlsSection.WhyUnreadable(e)}");
         }
 
         return null;
@@ -182,7 +191,7 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
     {
         if (item.Network() is not { } prefix || bgp.Templates.IsEmpty)
             return;
-        if (bgp.Templates.FirstOrDefault(one => one.Local.IsV6 == prefix.Address.IsV6) is not { } template)
+        if (bgp.Templates.FirstOrDefault(usual => usual.Local.IsV6 == prefix.Address.IsV6) is not { } template)
         {
             item.Error($"this prefix is {prefix.Address.Family}, and local has no such address; add one to it");
             return;

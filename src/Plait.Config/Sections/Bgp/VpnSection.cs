@@ -27,7 +27,11 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
             if (Section.Read(item, Keys) is not { } section || Read(section) is not { } vpn)
                 continue;
             if (!interfaceLines.TryAdd(vpn.Interface, item.Place.Line))
-                section["interface"]?.Error($"this interface is the VPN's on line {interfaceLines[vpn.Interface]} too; give each VPN its own");
+                section["interface"]
+                    ?.Error(
+                        $"this interface is the VPN's on line {interfaceLines[vpn.Interface]} too; "
+                            + "give each VPN its own"
+                    );
             else if (!rdLines.TryAdd(vpn.Rd, item.Place.Line))
                 section["rd"]?.Error($"the VPN on line {rdLines[vpn.Rd]} has this rd too; give each its own");
 
@@ -48,12 +52,8 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
     }
 
     private static VpnId? ReadId(Value? value) =>
-        value is not { } given
-            ? null
-            : VpnId.Parse(given.Text)
-                ?? given.Expected<VpnId?>(
-                    "two numbers such as '65000:1', or an IPv4 address and a number, of 48 bits in all"
-                );
+        VpnId.Parse(value?.Text)
+        ?? value?.Expected<VpnId?>("two numbers such as '65000:1', or an IPv4 address and a number, of 48 bits in all");
 
     private static ImmutableArray<VpnId> ReadTargets(Value? list) =>
         [.. (list?.Items() ?? []).Select(item => ReadId(item)).OfType<VpnId>().Distinct()];
@@ -69,7 +69,11 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
 
     private VpnSettings? Read(Section section)
     {
-        Entry<InterfaceSettings>? vrf = InterfaceSection.Find(interfaces, section.Required("interface", "NAME"), forFrames: false);
+        Entry<InterfaceSettings>? vrf = InterfaceSection.Find(
+            interfaces,
+            section.Required("interface", "NAME"),
+            forFrames: false
+        );
         VpnId? rd = ReadId(section.Required("rd", "'65000:1'"));
         var vpn = new VpnSettings(
             vrf?.Name ?? "",
@@ -105,7 +109,10 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
         if (vpn.Install is not null || vpn.Import.IsEmpty || vrf.Settings is not { InstallRoutes: true } settings)
             return;
         if (routes.TryLearn(settings) is { } other)
-            section.Warn($"the interface {UserText.Quote(other.Name)} installs learned routes in the same namespace, so VPNs with the same addresses would mix; give one a netns, or 'install'");
+            section.Warn(
+                $"the interface {UserText.Quote(other.Name)} installs learned routes in the same namespace, "
+                    + "so VPNs with the same addresses would mix; give one a netns, or 'install'"
+            );
     }
 
     // A label follows from the rd alone, so it stays the same across restarts. One that two VPNs draw goes to neither,

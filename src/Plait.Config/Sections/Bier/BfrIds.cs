@@ -16,14 +16,14 @@ internal sealed class BfrIds(int? max)
     /// </summary>
     public ImmutableArray<IdRange> Read(Value? list)
     {
-        List<IdRange> given = [],
-            merged = [];
+        List<IdRange> given = [];
         foreach (Value item in list?.Items() ?? [])
         {
             if (item.Range(1, SubdomainSettings.LastBfrId) is var (first, last))
                 given.Add(new IdRange((int)first, Note(item, (int)last)));
         }
 
+        List<IdRange> merged = [];
         foreach (IdRange range in given.OrderBy(range => range.First))
         {
             if (merged is [.., var last] && range.First <= last.Last + 1)

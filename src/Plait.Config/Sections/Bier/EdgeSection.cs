@@ -29,7 +29,9 @@ internal sealed class EdgeSection(Named<InterfaceSettings> interfaces, RouteSect
         if (own?.Settings is { } settings)
             RouteAllGroups(settings);
 
-        IEnumerable<GroupSettings?> groups = Section.ReadEach(section["groups"], GroupKeys).Select(group => ReadGroup(group, section["interface"]));
+        IEnumerable<GroupSettings?> groups = Section
+            .ReadEach(section["groups"], GroupKeys)
+            .Select(group => ReadGroup(group, section["interface"]));
         return subdomain with
         {
             Interface = own?.Name,
@@ -44,9 +46,14 @@ internal sealed class EdgeSection(Named<InterfaceSettings> interfaces, RouteSect
     {
         Value? edgeKey = section["interface"] ?? section["groups"] ?? section["labels"] ?? section["ingress"];
         if (edgeKey is { } key && !section.Has("bfr-id"))
-            key.Error($"{key.Key} is for a router where multicast enters or leaves; give it a 'bfr-id', or remove this key");
+            key.Error(
+                $"{key.Key} is for a router where multicast enters or leaves; give it a 'bfr-id', or remove this key"
+            );
         else if (!section.Has("interface"))
-            section["ingress"]?.Error("ingress names the routers to tell of joins on this subdomain's interface; add 'interface: NAME'");
+            section["ingress"]
+                ?.Error(
+                    "ingress names the routers to tell of joins on this subdomain's interface; add 'interface: NAME'"
+                );
     }
 
     private static Join? ReadJoin(Section section)
@@ -54,7 +61,9 @@ internal sealed class EdgeSection(Named<InterfaceSettings> interfaces, RouteSect
         if (section.Required("group", "233.252.0.1") is not { } value || value.Address() is not { } group)
             return null;
         if (!new Join(group).IsRoutable)
-            return value.Expected<Join?>("a multicast group that is wider than one link, such as 233.252.0.1 or ff3e::1");
+            return value.Expected<Join?>(
+                "a multicast group that is wider than one link, such as 233.252.0.1 or ff3e::1"
+            );
         if (section["source"] is not { } given)
             return new Join(group);
         if (given.Address() is not { } source)
@@ -86,10 +95,14 @@ internal sealed class EdgeSection(Named<InterfaceSettings> interfaces, RouteSect
             Interface = ingress?.Name ?? "",
             BfrIds = ids.Read(section.Required("bfr-ids", "[2, 3]")),
             Labels = ViaSection.ReadLabels(section["labels"]),
-            IsDownstream = section["label-space"]?.Choice(LabelSpace.Upstream, LabelSpace.Downstream) == LabelSpace.Downstream,
+            IsDownstream =
+                section["label-space"]?.Choice(LabelSpace.Upstream, LabelSpace.Downstream) == LabelSpace.Downstream,
         };
         if (!section.Has("labels"))
-            section["label-space"]?.Error("label-space says who chose the group's labels, and it has none; add 'labels', or remove this key");
+            section["label-space"]
+                ?.Error(
+                    "label-space says who chose the group's labels, and it has none; add 'labels', or remove this key"
+                );
         if (ingress is null || join is null)
             return null;
 
@@ -107,7 +120,10 @@ internal sealed class EdgeSection(Named<InterfaceSettings> interfaces, RouteSect
         if (!_groupLines.TryAdd((group.Interface, group.Join), at.Place.Line))
             at.Error($"this group and source are also on line {LineOf(group)}; list all their BFR-ids in one entry");
         else if (!first.Labels.SequenceEqual(group.Labels) || first.IsDownstream != group.IsDownstream)
-            at.Error($"this group has other labels on line {LineOf(first)}; one packet can match both entries, so give them the same");
+            at.Error(
+                $"this group has other labels on line {LineOf(first)}; "
+                    + "one packet can match both entries, so give them the same"
+            );
     }
 
     private int LineOf(GroupSettings group) => _groupLines[(group.Interface, group.Join)];
@@ -118,7 +134,8 @@ internal sealed class EdgeSection(Named<InterfaceSettings> interfaces, RouteSect
         int bfirId = section.Required("bfir-id", "1")?.Integer(1, SubdomainSettings.LastBfrId) ?? 0;
         string deliver = interfaces.Find(section.Required("deliver", "NAME"))?.Name ?? "";
         if (label > 0 && bfirId > 0 && !_labelLines.TryAdd((label, bfirId), section.Place.Line))
-            section["label"]?.Error($"this label from this bfir-id is also on line {_labelLines[(label, bfirId)]}; remove one");
+            section["label"]
+                ?.Error($"this label from this bfir-id is also on line {_labelLines[(label, bfirId)]}; remove one");
         return new UpstreamLabel(label, bfirId, deliver);
     }
 }

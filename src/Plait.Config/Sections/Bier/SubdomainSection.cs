@@ -42,7 +42,10 @@ internal sealed class SubdomainSection(
     {
         if (value is not { } given)
             return SubdomainSettings.DefaultLength;
-        if (given.AsInteger() is long bits and >= BierHeader.MinLength and <= BierHeader.MaxLength && BitOperations.IsPow2(bits))
+        if (
+            given.AsInteger() is long bits and >= BierHeader.MinLength and <= BierHeader.MaxLength
+            && BitOperations.IsPow2(bits)
+        )
             return (int)bits;
         return given.Expected<int?>("64, 128, 256, 512, 1024, 2048 or 4096") ?? SubdomainSettings.DefaultLength;
     }
@@ -63,7 +66,10 @@ internal sealed class SubdomainSection(
         int length = ReadLength(section["bitstring-length"]);
         if (!_lines.TryAdd((id, length), section.Place.Line))
         {
-            section.Error($"subdomain {id} with a length of {length} is also on line {_lines[(id, length)]}; join the two, or renumber one");
+            section.Error(
+                $"subdomain {id} with a length of {length} is also on line {_lines[(id, length)]}; "
+                    + "join the two, or renumber one"
+            );
             return null;
         }
 
@@ -88,9 +94,15 @@ internal sealed class SubdomainSection(
             Label = ReadFirst(section["label"], Labels.First, sets),
             Neighbors = [.. neighbors.Select(next => ReadNeighbor(section, next.At, next.BfrIds, sets, usedTunnels))],
         };
-        bool hasForm = section.Has("bift-id") || section.Has("label") || subdomain.Neighbors.Any(neighbor => neighbor.Label is not null);
+        bool hasForm =
+            section.Has("bift-id")
+            || section.Has("label")
+            || subdomain.Neighbors.Any(neighbor => neighbor.Label is not null);
         if (!hasForm && !section.HasRefusedKey)
-            section.Error("a subdomain needs 'bift-id' for bier tunnels, or 'label' for mpls ones; add, say, 'bift-id: 1000', the same on every router");
+            section.Error(
+                "a subdomain needs 'bift-id' for bier tunnels, or 'label' for mpls ones; "
+                    + "add, say, 'bift-id: 1000', the same on every router"
+            );
         ClaimLabels(section, subdomain);
         ClaimBiftIds(section, subdomain);
         return subdomain;
@@ -105,7 +117,11 @@ internal sealed class SubdomainSection(
     )
     {
         Entry<TunnelSettings>? entry = ViaSection.FindSender(tunnels, section.Required("tunnel", "NAME"));
-        var neighbor = new BierNeighborSettings(entry?.Name ?? "", bfrIds, ReadFirst(section["label"], Labels.First, sets));
+        var neighbor = new BierNeighborSettings(
+            entry?.Name ?? "",
+            bfrIds,
+            ReadFirst(section["label"], Labels.First, sets)
+        );
         if (entry?.Settings is not { } tunnel)
             return neighbor;
 
@@ -118,7 +134,10 @@ internal sealed class SubdomainSection(
         else if (tunnel.Payload == Payload.Mpls)
             section.Required("label", "2000");
         else if (section["label"] is { } label)
-            label.Error($"the tunnel {quoted} has payload bier, which takes the subdomain's bift-id; remove this key, or use an mpls tunnel");
+            label.Error(
+                $"the tunnel {quoted} has payload bier, which takes the subdomain's bift-id; "
+                    + "remove this key, or use an mpls tunnel"
+            );
         else if (subdomain.Has("label"))
             subdomain.Required("bift-id", "1000");
         TunnelChecks.WarnOfUncontrolled(name, tunnel, "multicast");
@@ -130,7 +149,11 @@ internal sealed class SubdomainSection(
         if (subdomain is not { Ingress.IsEmpty: false, Interface: { } link })
             return;
         if (!_querierLines.TryAdd(link, section.Place.Line))
-            section["ingress"]?.Error($"the subdomain on line {_querierLines[link]} reports this interface's joins too, so each packet would come twice; keep ingress in one of them");
+            section["ingress"]
+                ?.Error(
+                    $"the subdomain on line {_querierLines[link]} reports this interface's joins too, "
+                        + "so each packet would come twice; keep ingress in one of them"
+                );
     }
 
     private void ClaimLabels(Section section, SubdomainSettings subdomain)
@@ -152,7 +175,9 @@ internal sealed class SubdomainSection(
             return [];
 
         // A neighbor whose tunnel is unknown has no name, and has drawn its error.
-        IEnumerable<string> neighbors = subdomain.Neighbors.Select(neighbor => neighbor.Tunnel).Where(name => name != "");
+        IEnumerable<string> neighbors = subdomain
+            .Neighbors.Select(neighbor => neighbor.Tunnel)
+            .Where(name => name != "");
         return [.. secured.Union(neighbors).Select(LabelSource.Tunnel)];
     }
 
@@ -169,6 +194,10 @@ internal sealed class SubdomainSection(
         }
 
         if (firstTaken is { } taken)
-            section["bift-id"]?.Error($"the subdomain on line {_biftIdLines[taken]} has the BIFT-id {taken} too, as each set takes one; move them further apart");
+            section["bift-id"]
+                ?.Error(
+                    $"the subdomain on line {_biftIdLines[taken]} has the BIFT-id {taken} too, as each set takes one; "
+                        + "move them further apart"
+                );
     }
 }

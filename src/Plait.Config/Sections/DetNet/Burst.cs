@@ -10,14 +10,10 @@ internal static partial class Burst
     {
         if (Pattern().Match(value.Text ?? "") is { Success: true } size)
         {
-            int power =
-                size.Groups["prefix"].Length == 0
-                    ? 0
-                    : 1 + "kmg".IndexOf(size.Groups["prefix"].Value, StringComparison.OrdinalIgnoreCase);
-            double bits =
-                double.Parse(size.Groups["number"].ValueSpan, CultureInfo.InvariantCulture)
-                * Math.Pow(size.Groups["binary"].Success ? 1024 : 1000, power)
-                * (size.Groups["bits"].Success ? 1 : 8);
+            double number = double.Parse(size.Groups["number"].ValueSpan, CultureInfo.InvariantCulture);
+            int thousand = size.Groups["binary"].Success ? 1024 : 1000;
+            int bitsPerUnit = size.Groups["bits"].Success ? 1 : 8;
+            double bits = number * Math.Pow(thousand, Rate.PowerOf(size.Groups["prefix"].Value)) * bitsPerUnit;
             if (bits is >= 8 and <= 8e9)
                 return new TimeSpan((long)Math.Ceiling(bits / rate * TimeSpan.TicksPerSecond));
         }

@@ -36,7 +36,10 @@ internal sealed class FromSection(Named<InterfaceSettings> interfaces, RouteSect
             return service with { From = [.. items.Select(ReadMember)] };
 
         if (items.Length > 1 || edge.Has("label") || edge.Has("tunnel") || edge.Has("source-port") || edge.Has("dscp"))
-            list.Error("from has one interface with its match, or else members with their labels; keep one of the two, and put ports and dscp under match");
+            list.Error(
+                "from has one interface with its match, or else members with their labels; "
+                    + "keep one of the two, and put ports and dscp under match"
+            );
         return ReadEdge(list, edge, service);
     }
 
@@ -46,7 +49,9 @@ internal sealed class FromSection(Named<InterfaceSettings> interfaces, RouteSect
         foreach (var sameLabel in _members.GroupBy(entry => entry.Member.Label))
         {
             string?[] tunnels = [.. sameLabel.Select(entry => entry.Member.Tunnel).Distinct()];
-            ImmutableArray<LabelSource> from = tunnels.Contains(null) ? [] : [.. tunnels.OfType<string>().Select(LabelSource.Tunnel)];
+            ImmutableArray<LabelSource> from = tunnels.Contains(null)
+                ? []
+                : [.. tunnels.OfType<string>().Select(LabelSource.Tunnel)];
             var action = new LabelActionSettings(LabelOperation.Service);
             incoming.Add(sameLabel.First().At, new LabelSettings(sameLabel.Key, from, action));
         }
@@ -76,7 +81,10 @@ internal sealed class FromSection(Named<InterfaceSettings> interfaces, RouteSect
             return service;
 
         if (_takesAllLines.TryGetValue(ingress.Name, out int line))
-            list.Warn($"the service on line {line} takes every packet of this interface, so this one gets none; put this one first");
+            list.Warn(
+                $"the service on line {line} takes every packet of this interface, so this one gets none; "
+                    + "put this one first"
+            );
         else if (!edge.Has("match"))
             _takesAllLines[ingress.Name] = edge.Place.Line;
         if (ingress.Settings is not { CarriesFrames: false })
@@ -112,7 +120,10 @@ internal sealed class FromSection(Named<InterfaceSettings> interfaces, RouteSect
             OuterFields shared = theirs & given;
             if (_lines.TryGetValue((theirs, shared, Only(member, shared)), out int line))
             {
-                at.Error($"the member on line {line} takes the label {member.Label} too; give one another label, or give each its own tunnel, source-port or dscp");
+                at.Error(
+                    $"the member on line {line} takes the label {member.Label} too; "
+                        + "give one another label, or give each its own tunnel, source-port or dscp"
+                );
                 return;
             }
         }

@@ -12,6 +12,12 @@ internal sealed class MatchSection(InterfaceSettings? ingress)
 {
     public const int MaxCombinations = 256;
 
+    private const uint MaxFlowLabel = 0xfffff;
+    private const uint MaxPcp = 7;
+
+    // Below this, the field is a length.
+    private const uint MinEtherType = 0x600;
+
     public static readonly Keys Keys = new(
         "a match",
         [
@@ -68,48 +74,66 @@ internal sealed class MatchSection(InterfaceSettings? ingress)
         );
         Add(section["source-port"], item => Range(item, Field.SourcePort, 0, ushort.MaxValue));
         Add(section["destination-port"], item => Range(item, Field.DestinationPort, 0, ushort.MaxValue));
-        Add(section["dscp"], item => item.Text is [>= '0' and <= '9', ..] ? Range(item, Field.Dscp, 0, 63)
-            : Dscp.Read(item) is { } dscp ? [new(Field.Dscp, dscp)]
-            : []);
-        Add(section["flow-label"], item =>
-            Range(item, Field.FlowLabel, 0, 0xfffff).Append(new Condition(Field.IpVersion, 6))
-        );
-        Add(section["spi"], item =>
-            Range(item, Field.Spi, 1, uint.MaxValue)
-                .SelectMany(spi => new[] { spi, new(Field.Protocol, IpProtocol.Esp, IpProtocol.Ah) })
-        );
-        Add(OfFrames(section["vlan"]), item => Range(item, Field.Vlan, 0, 4094));
-        Add(OfFrames(section["pcp"]), item => Range(item, Field.Pcp, 0, 7));
+        Add(section["dscp"], ReadDscp);
+        Add(section["flow-label"], ReadFlowLabel);
+        Add(section["spi"], ReadSpi);
+        Add(OfFrames(section["vlan"]), item => Range(item, Field.Vlan, 0, InterfaceSection.MaxVlan));
+        Add(OfFrames(section["pcp"]), item => Range(item, Field.Pcp, 0, MaxPcp));
         Add(OfFrames(section["ethertype"]), item =>
-            Range(item, Field.EtherType, 0x600, ushort.MaxValue, EtherTypes, "ipv4, ipv6, arp, mpls, or ")
+            Range(item, Field.EtherType, MinEtherType, ushort.MaxValue, EtherTypes, "ipv4, ipv6, arp, mpls, or ")
         );
         Add(OfFrames(section["source-mac"]), item => ReadMac(item, Field.SourceMac));
         Add(OfFrames(section["destination-mac"]), item => ReadMac(item, Field.DestinationMac));
 
         if (given.Diagnostics.ErrorCount == errors && !_combinations.Any(CanMatch))
             given.Error(
-                "no packet can match all of this, since it mixes IP versions or names fields that the protocol lacks; remove a key, or write two services"
+                "no packet can match all of this, since it mixes IP versions or names fields that the protocol lacks; "
+                    + "remove a key, or write two services"
             );
         return [.. _combinations];
     }
 
     private static bool CanMatch(ImmutableArray<Condition> conditions)
     {
+        if (!conditions.GroupBy(condition => condition.Field).All(Overlap))
+            return false;
+
+        bool testsPorts = conditions.Any(condition => condition.Field is Field.SourcePort or Field.DestinationPort);
+        if (testsPorts && !Enumerable.Range(0, byte.MaxValue + 1).Any(AllowsWithPorts))
+            return false;
+
+        bool testsIp = conditions.Any(condition => condition.Field >= Field.IpVersion);
+        return !testsIp || AllowsIp(EtherType.Ipv4, version: 4) || AllowsIp(EtherType.Ipv6, version: 6);
+
+        bool AllowsWithPorts(int protocol) =>
+            IpProtocol.HasPorts((byte)protocol) && Allows(Field.Protocol, (uint)protocol);
+
+        bool AllowsIp(uint etherType, uint version) =>
+            Allows(Field.EtherType, etherType) && Allows(Field.IpVersion, version);
+
         bool Allows(Field field, uint value) =>
-            conditions.All(one => one.Field != field || (one.Low <= value && value <= one.High));
-        return conditions.GroupBy(one => one.Field).All(same => same.Max(one => one.Low) <= same.Min(one => one.High))
-            && (
-                !conditions.Any(one => one.Field is Field.SourcePort or Field.DestinationPort)
-                || Enumerable
-                    .Range(0, 256)
-                    .Any(protocol => IpProtocol.HasPorts((byte)protocol) && Allows(Field.Protocol, (uint)protocol))
-            )
-            && (
-                !conditions.Any(one => one.Field >= Field.IpVersion)
-                || (Allows(Field.EtherType, EtherType.Ipv4) && Allows(Field.IpVersion, 4))
-                || (Allows(Field.EtherType, EtherType.Ipv6) && Allows(Field.IpVersion, 6))
-            );
+            conditions
+                .Where(condition => condition.Field == field)
+                .All(range => range.Low <= value && value <= range.High);
     }
+
+    private static bool Overlap(IEnumerable<Condition> ranges) =>
+        ranges.Max(range => range.Low) <= ranges.Min(range => range.High);
+
+    private static Condition[] ReadDscp(Value item)
+    {
+        if (item.Text is [>= '0' and <= '9', ..])
+            return Range(item, Field.Dscp, 0, Dscp.Max);
+        return Dscp.Read(item) is { } dscp ? [new Condition(Field.Dscp, dscp)] : [];
+    }
+
+    private static Condition[] ReadFlowLabel(Value item) =>
+        [.. Range(item, Field.FlowLabel, 0, MaxFlowLabel), new Condition(Field.IpVersion, 6)];
+
+    private static Condition[] ReadSpi(Value item) =>
+        Range(item, Field.Spi, 1, uint.MaxValue) is [var spi]
+            ? [spi, new Condition(Field.Protocol, IpProtocol.Esp, IpProtocol.Ah)]
+            : [];
 
     private static Condition[] Range(
         Value item,
@@ -130,12 +154,10 @@ internal sealed class MatchSection(InterfaceSettings? ingress)
     private static IEnumerable<Condition> ReadMac(Value item, Field field)
     {
         string[] pairs = (item.Text ?? "").Split(':', '-');
-        return
-            pairs.Length == MacAddress.Size
-            && pairs.All(pair => pair.Length == 2)
-            && long.TryParse(string.Concat(pairs), NumberStyles.AllowHexSpecifier, null, out long bits)
-            ? Condition.For(field, new MacAddress(bits))
-            : item.Expected<Condition[]>("a MAC address, such as 02:00:00:00:00:01") ?? [];
+        bool hasForm = pairs.Length == MacAddress.Size && pairs.All(pair => pair.Length == 2);
+        if (hasForm && long.TryParse(string.Concat(pairs), NumberStyles.AllowHexSpecifier, null, out long bits))
+            return Condition.For(field, new MacAddress(bits));
+        return item.Expected<Condition[]>("a MAC address, such as 02:00:00:00:00:01") ?? [];
     }
 
     private IEnumerable<Condition> ReadPrefix(Value item, Field field)
@@ -151,7 +173,8 @@ internal sealed class MatchSection(InterfaceSettings? ingress)
     {
         if (ingress is { CarriesFrames: false })
             value?.Error(
-                $"{value?.Key} is a field of frames, and a tun interface has none; remove it, or use an interface of type tap or ethernet"
+                $"{value?.Key} is a field of frames, and a tun interface has none; "
+                    + "remove it, or use an interface of type tap or ethernet"
             );
         return value;
     }
@@ -166,7 +189,8 @@ internal sealed class MatchSection(InterfaceSettings? ingress)
             list.Error($"{list.Key} is empty, so nothing would match; give a value, or remove the key");
         else if ((long)items.Length * _combinations.Length > MaxCombinations)
             list.Error(
-                $"the lists of this match make more than the limit of {MaxCombinations} combinations; use ranges and prefixes, or several services"
+                $"the lists of this match make more than the limit of {MaxCombinations} combinations; "
+                    + "use ranges and prefixes, or several services"
             );
         else
             _combinations =

@@ -11,10 +11,10 @@ internal sealed class MemberPorts(Named<TunnelSettings> tunnels)
 {
     // First the ports above the kernel's ephemeral ones and below the usual hashed ones and their stand-ins, which
     // other programs seldom take.
-    private const int FirstQuiet = 61000,
-        Quiet = 2488,
-        FirstOther = 49152,
-        Other = FirstQuiet - FirstOther;
+    private const int FirstQuiet = 61000;
+    private const int Quiet = 2488;
+    private const int FirstOther = 49152;
+    private const int Other = FirstQuiet - FirstOther;
 
     private readonly Dictionary<(string Tunnel, ushort Port), int> _lines = [];
     private readonly Dictionary<(Address Local, Prefix Remote), Ports> _paths = [];
@@ -23,11 +23,13 @@ internal sealed class MemberPorts(Named<TunnelSettings> tunnels)
     {
         if (port == tunnel.SourcePort)
             at.Error(
-                $"the tunnel {UserText.Quote(tunnel.Name)} sends its other flows from port {port}; give this member a port of its own"
+                $"the tunnel {UserText.Quote(tunnel.Name)} sends its other flows from port {port}; "
+                    + "give this member a port of its own"
             );
         else if (!_lines.TryAdd((tunnel.Name, port), at.Place.Line))
             at.Error(
-                $"the member on line {_lines[(tunnel.Name, port)]} has the source port {port} on this tunnel, and the port names the flow; give this one another"
+                $"the member on line {_lines[(tunnel.Name, port)]} has the source port {port} on this tunnel, "
+                    + "and the port names the flow; give this one another"
             );
         Between(tunnel).Take(port);
     }
@@ -37,7 +39,10 @@ internal sealed class MemberPorts(Named<TunnelSettings> tunnels)
     /// restart.
     /// </summary>
     public ServiceSettings Complete(Section at, ServiceSettings service) =>
-        service with { To = [.. service.To.Select(member => Complete(at, service.Name, member))] };
+        service with
+        {
+            To = [.. service.To.Select(member => Complete(at, service.Name, member))],
+        };
 
     private OutgoingSettings Complete(Section at, string service, OutgoingSettings member)
     {
@@ -58,22 +63,27 @@ internal sealed class MemberPorts(Named<TunnelSettings> tunnels)
         if (ports.Taken.Count >= Quiet + Other)
         {
             at.Error(
-                $"more than the limit of {Quiet + Other} members between these two addresses need a source port; give some a source-port below {FirstOther}, or aggregate them"
+                $"more than the limit of {Quiet + Other} members between these two addresses need a source port; "
+                    + $"give some a source-port below {FirstOther}, or aggregate them"
             );
             return 0;
         }
 
-        (int first, int count) = ports.QuietCount < Quiet ? (FirstQuiet, Quiet) : (FirstOther, Other);
-        long step = hash.Pick(count);
-        while (!ports.Take(first + (int)(step % count)))
-            step++;
-        return (ushort)(first + step % count);
+        bool hasQuiet = ports.QuietCount < Quiet;
+        int first = hasQuiet ? FirstQuiet : FirstOther;
+        int count = hasQuiet ? Quiet : Other;
+        int offset = (int)hash.Pick(count);
+        while (!ports.Take(first + offset))
+            offset = (offset + 1) % count;
+        return (ushort)(first + offset);
     }
 
-    private Ports Between(TunnelSettings tunnel) =>
-        _paths.TryGetValue((tunnel.Local, tunnel.Remote), out Ports? ports)
-            ? ports
-            : _paths[(tunnel.Local, tunnel.Remote)] = new Ports();
+    private Ports Between(TunnelSettings tunnel)
+    {
+        if (!_paths.TryGetValue((tunnel.Local, tunnel.Remote), out Ports? ports))
+            _paths[(tunnel.Local, tunnel.Remote)] = ports = new Ports();
+        return ports;
+    }
 
     private sealed class Ports
     {
@@ -84,9 +94,11 @@ internal sealed class MemberPorts(Named<TunnelSettings> tunnels)
 
         public bool Take(int port)
         {
-            bool wasFree = port is >= FirstOther and < FirstQuiet + Quiet && Taken.Add(port);
-            QuietCount += wasFree && port >= FirstQuiet ? 1 : 0;
-            return wasFree;
+            if (port is < FirstOther or >= FirstQuiet + Quiet || !Taken.Add(port))
+                return false;
+            if (port >= FirstQuiet)
+                QuietCount++;
+            return true;
         }
     }
 }

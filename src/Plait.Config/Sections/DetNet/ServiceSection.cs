@@ -51,7 +51,8 @@ internal static class ServiceSection
             list.Error($"{list.Key} is empty; write, say, {example}");
         if (items.Length > ServiceSettings.MaxMembers)
             list.Error(
-                $"{items.Length} members are more than the limit of {ServiceSettings.MaxMembers} on one side of a service"
+                $"{items.Length} members are more than the limit of {ServiceSettings.MaxMembers} on one side of a "
+                    + "service"
             );
         return [.. items.Take(ServiceSettings.MaxMembers).Select(item => Section.Read(item, keys)).OfType<Section>()];
     }
@@ -95,7 +96,10 @@ internal static class ServiceSection
         if ((order ?? eliminate) is { } wanted)
         {
             if (service.SequenceBits == 0)
-                wanted.Error($"{wanted.Key} needs sequence numbers (RFC 8964 section 4.2.2); set sequence-bits to 16 or 28, or remove it");
+                wanted.Error(
+                    $"{wanted.Key} needs sequence numbers (RFC 8964 section 4.2.2); "
+                        + "set sequence-bits to 16 or 28, or remove it"
+                );
             else if (!mayReceive)
                 wanted.Error($"{wanted.Key} is for a service that receives members; move it to the far end");
             else if (isEliminationOff)
@@ -103,16 +107,22 @@ internal static class ServiceSection
         }
         else if (service is { SequenceBits: 0, From.Length: > 1 } && !isEliminationOff)
         {
-            section["sequence-bits"]?.Warn("with no sequence numbers, every member's copy passes; use 16 or 28 bits, or say 'eliminate: false'");
+            section["sequence-bits"]
+                ?.Warn(
+                    "with no sequence numbers, every member's copy passes; use 16 or 28 bits, or say 'eliminate: false'"
+                );
         }
 
-        Section? window = eliminate is { } given && given.AsBoolean() is null ? Section.Read(given, EliminateKeys) : null;
+        Section? window =
+            eliminate is { } given && given.AsBoolean() is null ? Section.Read(given, EliminateKeys) : null;
         return service with
         {
             Eliminates = service is { SequenceBits: > 0, From.Length: > 0 } && !isEliminationOff,
             History = ReadHistory(window?["history"], service.SequenceBits) ?? service.History,
             ResetAfter = Duration.Read(window?["reset-after"]) ?? service.ResetAfter,
-            MaxDelay = order is { } keys ? Duration.Read(Section.Read(keys, OrderKeys)?.Required("max-delay", "20ms")) : null,
+            MaxDelay = order is { } keys
+                ? Duration.Read(Section.Read(keys, OrderKeys)?.Required("max-delay", "20ms"))
+                : null,
         };
     }
 
@@ -137,15 +147,24 @@ internal static class ServiceSection
         foreach ((Value at, _, Entry<Section> outer) in members)
         {
             if (outer.Settings?.Has("from") == true)
-                at.Error($"the service {UserText.Quote(outer.Name)} has a from, and an aggregate carries only other services; remove it there, or name another");
+                at.Error(
+                    $"the service {UserText.Quote(outer.Name)} has a from, "
+                        + "and an aggregate carries only other services; remove it there, or name another"
+                );
             else if (depths[outer.Index] + 1 >= ServiceSettings.MaxNesting)
-                at.Error($"aggregates are nested in themselves here, or past the limit of {ServiceSettings.MaxNesting - 1} deep; send one of them to a tunnel");
+                at.Error(
+                    "aggregates are nested in themselves here, "
+                        + $"or past the limit of {ServiceSettings.MaxNesting - 1} deep; send one of them to a tunnel"
+                );
         }
 
         foreach (Entry<Section> unused in services.Entries.Except(members.Select(member => member.Outer)))
         {
             if (unused.Settings is { HasRefusedKey: false } section && !section.Has("from"))
-                section.Warn("this service has no from, and no member names it as its aggregate, so it carries nothing; add, say, 'from: {interface: NAME}'");
+                section.Warn(
+                    "this service has no from, and no member names it as its aggregate, so it carries nothing; "
+                        + "add, say, 'from: {interface: NAME}'"
+                );
         }
     }
 }

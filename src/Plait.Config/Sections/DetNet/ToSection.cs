@@ -49,7 +49,10 @@ internal sealed class ToSection(
         if (Kinds.Where(item.Has).ToArray() is not [var kind])
         {
             if (!item.HasRefusedKey)
-                item.Error("each entry of to needs exactly one of 'tunnel: NAME', 'service: NAME', 'interface: NAME' and 'lookup: true'");
+                item.Error(
+                    "each entry of to needs exactly one of 'tunnel: NAME', 'service: NAME', "
+                        + "'interface: NAME' and 'lookup: true'"
+                );
             return null;
         }
 
@@ -68,7 +71,10 @@ internal sealed class ToSection(
     {
         bool isKnown = member.Tunnel is not null || member.Aggregate is not null;
         if (isKnown && service.To.Any(other => AreEqual(other, member)))
-            at.Warn("this member repeats an earlier one, so nothing keeps their copies apart; give it another tunnel or other labels, or remove it");
+            at.Warn(
+                "this member repeats an earlier one, so nothing keeps their copies apart; "
+                    + "give it another tunnel or other labels, or remove it"
+            );
         return service with { To = service.To.Add(member) };
     }
 
@@ -82,7 +88,9 @@ internal sealed class ToSection(
         if (service.Egress is not null || service.Lookup)
             value.Error("a service has at most one interface or lookup to deliver to; remove this one");
         else if (!mayReceive)
-            value.Error($"only a service that receives members has packets for {end}; send to a tunnel, or give from a label");
+            value.Error(
+                $"only a service that receives members has packets for {end}; send to a tunnel, or give from a label"
+            );
 
         if (isLookup)
             return service with { Lookup = value.AsBoolean() == true || value.Expected<bool>("true") };
@@ -96,7 +104,10 @@ internal sealed class ToSection(
         if (labels is [] or [.., < Labels.First])
             list?.Error("a member's labels must end in the S-label that the far end receives; add it");
 
-        var member = new OutgoingSettings(null, null, labels) { Tc = (byte?)section["tc"]?.Integer(0, ViaSection.MaxTc) };
+        var member = new OutgoingSettings(null, null, labels)
+        {
+            Tc = (byte?)section["tc"]?.Integer(0, ViaSection.MaxTc),
+        };
         if (section["service"] is not { } name)
             return ReadTunnelKeys(section, service, member);
         if (services.Find(name) is not { } aggregate)
@@ -120,7 +131,11 @@ internal sealed class ToSection(
         if (tunnel.Payload != Payload.Mpls)
             name.Error($"the tunnel {UserText.Quote(tunnel.Name)} carries no labels; name one with payload mpls");
         if (tunnel.Breaker is not null && remotePort is not null && remotePort != tunnel.RemotePort)
-            section["remote-port"]?.Error($"the breaker of the tunnel {UserText.Quote(tunnel.Name)} would count what goes to another port as lost; give this member a tunnel of its own");
+            section["remote-port"]
+                ?.Error(
+                    $"the breaker of the tunnel {UserText.Quote(tunnel.Name)} would count what goes to another port as "
+                        + "lost; give this member a tunnel of its own"
+                );
         if (service.Rate is null)
             TunnelChecks.WarnOfUncontrolled(name, tunnel, "a DetNet service");
         if (service.Destinations.Any(prefix => prefix.Address.IsV6))

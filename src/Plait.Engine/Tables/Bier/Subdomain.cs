@@ -11,7 +11,13 @@ internal sealed class Subdomain
     private readonly HashIndex _upstream = new();
     private volatile int _room;
 
-    public Subdomain(int index, SubdomainSettings settings, OrderedDictionary<string, Interface> interfaces, OrderedDictionary<string, Tunnel> tunnels, StateStore state)
+    public Subdomain(
+        int index,
+        SubdomainSettings settings,
+        OrderedDictionary<string, Interface> interfaces,
+        OrderedDictionary<string, Tunnel> tunnels,
+        StateStore state
+    )
     {
         Index = index;
         Settings = settings;

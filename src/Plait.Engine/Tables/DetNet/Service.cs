@@ -14,7 +14,13 @@ internal sealed class Service
     private readonly Reception _reception;
     private readonly TokenBucket? _policer;
 
-    public Service(int index, ServiceSettings settings, OrderedDictionary<string, Interface> interfaces, OrderedDictionary<string, Tunnel> tunnels, StateStore state)
+    public Service(
+        int index,
+        ServiceSettings settings,
+        OrderedDictionary<string, Interface> interfaces,
+        OrderedDictionary<string, Tunnel> tunnels,
+        StateStore state
+    )
     {
         Index = index;
         Settings = settings;

@@ -21,7 +21,9 @@ internal sealed class InterfaceSetup(
     ILogger log
 )
 {
-    private readonly ILookup<string?, Service> _services = fib.Services.All.ToLookup(service => service.Settings.Ingress);
+    private readonly ILookup<string?, Service> _services = fib.Services.All.ToLookup(service =>
+        service.Settings.Ingress
+    );
     private readonly ILookup<string, Prefix> _groups = fib
         .Bier.Subdomains.SelectMany(subdomain => subdomain.Settings.Destinations)
         .ToLookup(one => one.Interface, one => one.Prefix);

@@ -10,7 +10,9 @@ namespace Plait.Node.Datapath.Devices;
 /// <summary>Works out how large an interface's packets may be, from what its tunnels can carry now.</summary>
 internal sealed class InterfaceRoom(NodeSettings node, Fib fib, TunnelSupervisor tunnels)
 {
-    private readonly ILookup<string?, Service> _services = fib.Services.All.ToLookup(service => service.Settings.Ingress);
+    private readonly ILookup<string?, Service> _services = fib.Services.All.ToLookup(service =>
+        service.Settings.Ingress
+    );
 
     // Every VPN asks the same of each template.
     private readonly Dictionary<TunnelSettings, int> _pathMtus = new(ReferenceEqualityComparer.Instance);
