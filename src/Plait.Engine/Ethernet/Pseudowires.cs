@@ -9,7 +9,7 @@ namespace Plait.Engine.Ethernet;
 /// <summary>Ethernet over MPLS in raw mode (RFC 4448), with no sequence numbers. Frames cross unchanged.</summary>
 internal sealed class Pseudowires(Fib fib, DropCounters drops, Output output)
 {
-    public const int ControlWordSize = 4;
+    private const int ControlWordSize = PseudowireSettings.ControlWordSize;
 
     /// <summary>Why a frame from a tunnel may not go out of this interface.</summary>
     public static DropReason? Validate(

@@ -20,7 +20,7 @@ internal readonly ref struct NextHop(Adjacency next, ReadOnlySpan<uint> labels, 
     public bool LeavesBareIp => Labels.IsEmpty && Next.TakesIp;
 
     /// <summary>The bytes that this via puts before an IP packet.</summary>
-    public int StackSize => LeavesBareIp ? 0 : (Math.Max(Labels.Length, 1) + (EntropyLabel ? 2 : 0)) * LabelEntry.Size;
+    public int StackSize => LeavesBareIp ? 0 : LabelStack.SizeOfPush(Labels.Length, EntropyLabel);
 
     public DropReason DownDrop => Next is Neighbor ? DropReason.NoNeighbor : DropReason.TunnelDown;
 }

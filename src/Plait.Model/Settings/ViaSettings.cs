@@ -75,6 +75,8 @@ internal sealed record ViaGroupSettings(
 /// <summary>The sending half of a pseudowire. The receiving half is a label.</summary>
 internal sealed record PseudowireSettings(ViaGroupSettings Via, bool ControlWord) : ISettings
 {
+    public const int ControlWordSize = 4;
+
     /// <summary>The bytes that it puts between its labels and a frame.</summary>
-    public int Overhead => ControlWord ? sizeof(uint) : 0;
+    public int Overhead => ControlWord ? ControlWordSize : 0;
 }

@@ -79,7 +79,7 @@ internal sealed class Subdomain
     /// <summary>As sent, the payloads that entered here.</summary>
     public TrafficCounters Originated { get; }
 
-    public int HeaderSize => BierHeader.Size + Settings.Length / 8;
+    public int HeaderSize => Settings.HeaderSize;
 
     /// <summary>
     /// The largest payload that every neighbor takes: RFC 8296's BIER-MTU, as far as this router can see.

@@ -147,7 +147,7 @@ internal sealed class Service
         int least = int.MaxValue;
         foreach (OutgoingMember member in To)
         {
-            int overhead = member.StackSize + DetNetHeader.ControlWordSize,
+            int overhead = member.Settings.Overhead,
                 wanted = ifFragmented + overhead;
             int room = member.Tunnel is { } tunnel
                 ? Math.Min(Math.Max(wanted, tunnel.Room), tunnel.Limit)
@@ -175,7 +175,7 @@ internal sealed class Service
                 is not var (all, any)
             )
                 continue;
-            int overhead = member.StackSize + DetNetHeader.ControlWordSize;
+            int overhead = member.Settings.Overhead;
             limits = (
                 Math.Min(limits?.All ?? int.MaxValue, all - overhead),
                 Math.Max(limits?.Any ?? 0, any - overhead)

@@ -24,8 +24,8 @@ internal sealed class InterfaceRoom(NodeSettings node, Fib fib, TunnelSupervisor
     /// <param name="ifFragmented">The least that counts for a tunnel which may fragment.</param>
     public int? Of(Interface engine, int ifFragmented)
     {
-        int header = engine.Settings.CarriesFrames ? EthernetFrame.HeaderSize : 0;
-        int overhead = header + (engine.Pseudowire is { ControlWord: true } ? Pseudowires.ControlWordSize : 0);
+        int header = engine.Settings.FrameHeaderSize;
+        int overhead = header + (engine.Pseudowire is { ControlWord: true } ? PseudowireSettings.ControlWordSize : 0);
         IEnumerable<int> groups = engine.Pseudowire is { } pseudowire
             ? [pseudowire.Group]
             : engine.StaticRoutes.Entries().Select(route => route.Value);
