@@ -1,6 +1,7 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
 using Plait.Cli.Commands;
+using Plait.Cli.Demo;
 using Plait.Model;
 using Plait.Node.Core;
 using Plait.Node.Management.Control;

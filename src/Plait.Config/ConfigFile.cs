@@ -1,14 +1,9 @@
+using Plait.Config.Errors;
 using Plait.Config.Sections;
 using Plait.Config.Yaml;
 using Plait.Model.Settings;
 
 namespace Plait.Config;
-
-/// <summary>Returns what makes a set of PEM files unusable, and warns of the rest. That takes OpenSSL.</summary>
-/// <param name="settings">The files.</param>
-/// <param name="roles">The parts in a handshake that the tunnels with these files play.</param>
-/// <param name="warn">Takes the key whose file is at fault, and the message.</param>
-internal delegate string? CertificateCheck(DtlsSettings settings, DtlsRoles roles, Action<string, string> warn);
 
 /// <summary>A file's description of a node, which is null if any of the diagnostics is an error.</summary>
 /// <remarks>

@@ -1,5 +1,5 @@
 using System.Runtime.InteropServices;
-using Plait.Linux.Sockets;
+using Plait.Linux.Devices;
 using Plait.Wire;
 
 namespace Plait.Linux;
@@ -17,7 +17,7 @@ namespace Plait.Linux;
 /// <item><c>Sockets</c> has the underlay's UDP sockets, and the batches that they send and receive.</item>
 /// <item><c>Netlink</c> reads and changes links, addresses, routes and filters, and hears of their changes.</item>
 /// <item><c>Bpf</c> assembles and loads the programs that steer and filter packets.</item>
-/// <item><see cref="TunDevice"/> and <see cref="EthernetDevice"/> are an interface's two kinds of device.</item>
+/// <item><c>Devices</c> has an interface's devices: <c>TunDevice</c>, for TUN and TAP, and <c>EthernetDevice</c>.</item>
 /// </list>
 /// </remarks>
 internal static unsafe partial class Libc
@@ -75,13 +75,13 @@ internal static unsafe partial class Libc
     public static partial int getsockopt(int fd, int level, int name, void* value, int* length);
 
     [LibraryImport(Library, SetLastError = true)]
-    public static partial int sendmmsg(int fd, Message* messages, int count, int flags);
+    public static partial int sendmmsg(int fd, void* messages, int count, int flags);
 
     [LibraryImport(Library, SetLastError = true)]
-    public static partial nint recvmsg(int fd, Message* message, int flags);
+    public static partial nint recvmsg(int fd, void* message, int flags);
 
     [LibraryImport(Library, SetLastError = true)]
-    public static partial int recvmmsg(int fd, Message* messages, int count, int flags, void* timeout);
+    public static partial int recvmmsg(int fd, void* messages, int count, int flags, void* timeout);
 
     [LibraryImport(Library, SetLastError = true)]
     public static partial int epoll_create1(int flags);

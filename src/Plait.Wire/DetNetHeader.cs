@@ -6,8 +6,7 @@ namespace Plait.Wire;
 /// </summary>
 internal readonly record struct DetNetHeader(bool IsOam, uint Sequence)
 {
-    public const int ControlWordSize = DetNetControlWord.Size,
-        ChannelHeaderSize = 8,
+    public const int ChannelHeaderSize = 8,
         OamSequenceBits = 8;
 
     /// <summary>

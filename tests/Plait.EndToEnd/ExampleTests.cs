@@ -1,4 +1,5 @@
 using Plait.Config;
+using Plait.Config.Errors;
 
 namespace Plait.EndToEnd;
 

@@ -1,8 +1,8 @@
 using Plait.Capture;
 using Plait.Capture.Audit;
 using Plait.Capture.Layers;
-using Plait.Cli;
 using Plait.Cli.Decoding;
+using Plait.Cli.Terminal;
 
 namespace Plait.Fuzz;
 

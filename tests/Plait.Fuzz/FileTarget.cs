@@ -1,5 +1,6 @@
 using System.Text;
 using Plait.Config;
+using Plait.Config.Errors;
 using Plait.Config.Planning;
 using Plait.Config.Yaml;
 using Plait.Engine.Tables;

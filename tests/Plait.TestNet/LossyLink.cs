@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using Plait.Linux;
+using Plait.Linux.Devices;
 using Plait.Wire;
 
 namespace Plait.TestNet;

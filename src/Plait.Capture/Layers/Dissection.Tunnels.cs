@@ -95,7 +95,7 @@ internal ref partial struct Dissection
     {
         if (Peek(layer) is [var first, ..] && first >> 4 != 0)
             return Refuse(layer, Flaw.NoControlWord);
-        if (!TryAdd(ref layer, DetNetHeader.ControlWordSize))
+        if (!TryAdd(ref layer, DetNetControlWord.Size))
             return default;
 
         Layer payload = layer.Holding(LayerKind.Ethernet);

@@ -2,6 +2,7 @@ using System.CommandLine;
 using System.Runtime.InteropServices;
 using Plait.Capture.Audit;
 using Plait.Cli.Decoding;
+using Plait.Cli.Terminal;
 using Plait.Model;
 
 namespace Plait.Cli.Commands;

@@ -1,5 +1,5 @@
 using System.CommandLine;
-using Plait.Config;
+using Plait.Config.Errors;
 using Plait.Config.Planning;
 using Plait.Config.Yaml;
 using Plait.Model;

@@ -1,6 +1,8 @@
 using System.CommandLine;
 using Plait.Config;
-using Plait.Dtls.OpenSsl;
+using Plait.Config.Errors;
+using Plait.Dtls.Checks;
+using Plait.Dtls.Sessions;
 using Plait.Model;
 using Plait.Model.Settings;
 
@@ -39,7 +41,7 @@ internal static class CheckCommand
     /// <summary>Reads a file and prints its errors and warnings. Null if there were errors.</summary>
     public static NodeConfig? Load(string path)
     {
-        var file = ConfigFile.Load(path, Credentials.Validate);
+        var file = ConfigFile.Load(path, KeyFiles.Validate);
         Print(file.Diagnostics, path);
         return file.Config;
     }

@@ -2,6 +2,7 @@ using System.CommandLine;
 using Plait.Capture;
 using Plait.Capture.Layers;
 using Plait.Cli.Decoding;
+using Plait.Cli.Terminal;
 using Plait.Model;
 
 namespace Plait.Cli.Commands;

@@ -1,6 +1,7 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
 using System.Globalization;
+using Plait.Cli.Terminal;
 using Plait.Config.Sections;
 using Plait.Model;
 using Plait.Model.Status;

@@ -5,6 +5,7 @@ using System.Runtime.InteropServices;
 using Microsoft.Extensions.Hosting.Systemd;
 using Microsoft.Extensions.Logging;
 using Plait.Cli.Metrics;
+using Plait.Cli.Terminal;
 using Plait.Linux;
 using Plait.Model;
 using Plait.Node.Core;

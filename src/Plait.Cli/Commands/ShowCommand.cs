@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Plait.Cli.Show;
+using Plait.Cli.Terminal;
 using Plait.Model;
 using Plait.Model.Status;
 using Plait.Node.Management.Control;

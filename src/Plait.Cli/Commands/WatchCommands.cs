@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Plait.Cli.Terminal;
 using Plait.Model;
 using Plait.Model.Status;
 using Plait.Node.Core;

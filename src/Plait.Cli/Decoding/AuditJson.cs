@@ -1,5 +1,6 @@
 using System.Text.Json;
 using Plait.Capture.Audit;
+using Plait.Cli.Terminal;
 
 namespace Plait.Cli.Decoding;
 

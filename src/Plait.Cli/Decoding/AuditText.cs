@@ -1,5 +1,6 @@
 using System.Text;
 using Plait.Capture.Audit;
+using Plait.Cli.Terminal;
 using Plait.Model;
 
 namespace Plait.Cli.Decoding;

@@ -1,5 +1,6 @@
 using Plait.Capture;
 using Plait.Capture.Layers;
+using Plait.Cli.Terminal;
 using Plait.Linux;
 using Plait.Model;
 

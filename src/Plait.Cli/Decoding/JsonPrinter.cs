@@ -1,6 +1,7 @@
 using System.Text.Json;
 using Plait.Capture;
 using Plait.Capture.Layers;
+using Plait.Cli.Terminal;
 using Plait.Wire;
 
 namespace Plait.Cli.Decoding;

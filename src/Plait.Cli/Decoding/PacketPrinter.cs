@@ -2,6 +2,7 @@ using System.Buffers.Text;
 using System.Globalization;
 using Plait.Capture;
 using Plait.Capture.Layers;
+using Plait.Cli.Terminal;
 using Plait.Wire;
 
 namespace Plait.Cli.Decoding;

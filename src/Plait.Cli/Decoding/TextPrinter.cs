@@ -1,6 +1,7 @@
 using System.Buffers.Text;
 using Plait.Capture;
 using Plait.Capture.Layers;
+using Plait.Cli.Terminal;
 using Plait.Model;
 using Plait.Wire;
 

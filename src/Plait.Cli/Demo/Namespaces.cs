@@ -1,4 +1,5 @@
 using Plait.Linux;
+using Plait.Linux.Devices;
 using Plait.Linux.Netlink;
 using Plait.Wire;
 

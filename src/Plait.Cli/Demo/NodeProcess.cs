@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using Plait.Cli.Commands;
+using Plait.Cli.Terminal;
 using Plait.Linux;
 using Plait.Model.Status;
 using Plait.Node.Core;

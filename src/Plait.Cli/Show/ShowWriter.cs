@@ -1,3 +1,4 @@
+using Plait.Cli.Terminal;
 using Plait.Model.Status;
 
 namespace Plait.Cli.Show;

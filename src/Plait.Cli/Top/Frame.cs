@@ -1,4 +1,5 @@
 using System.Globalization;
+using Plait.Cli.Terminal;
 using Plait.Model;
 using Plait.Model.Status;
 

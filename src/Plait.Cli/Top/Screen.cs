@@ -1,4 +1,5 @@
 using System.Text;
+using Plait.Cli.Terminal;
 using Plait.Linux;
 
 namespace Plait.Cli.Top;

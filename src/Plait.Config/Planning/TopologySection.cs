@@ -1,6 +1,8 @@
 using System.Text;
+using Plait.Config.Errors;
 using Plait.Config.Sections;
 using Plait.Config.Sections.Bier;
+using Plait.Config.Yaml;
 using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Wire;

@@ -1,3 +1,5 @@
+using Plait.Config.Yaml;
+
 namespace Plait.Config.Sections;
 
 internal static class Dscp

@@ -1,4 +1,6 @@
 using System.Text;
+using Plait.Config.Errors;
+using Plait.Config.Yaml;
 using Plait.Model;
 using Plait.Model.Settings;
 

@@ -1,3 +1,5 @@
+using Plait.Config.Errors;
+using Plait.Config.Yaml;
 using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Wire;

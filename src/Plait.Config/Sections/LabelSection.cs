@@ -1,3 +1,4 @@
+using Plait.Config.Yaml;
 using Plait.Model.Settings;
 
 namespace Plait.Config.Sections;

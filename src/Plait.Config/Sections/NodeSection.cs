@@ -1,9 +1,11 @@
 using System.Collections.Immutable;
 using System.Globalization;
 using System.Net;
+using Plait.Config.Errors;
 using Plait.Config.Sections.Bgp;
 using Plait.Config.Sections.Bier;
 using Plait.Config.Sections.DetNet;
+using Plait.Config.Yaml;
 using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Wire;

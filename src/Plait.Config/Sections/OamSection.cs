@@ -1,4 +1,5 @@
 using System.Globalization;
+using Plait.Config.Yaml;
 using Plait.Model.Settings;
 
 namespace Plait.Config.Sections;

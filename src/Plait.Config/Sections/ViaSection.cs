@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Plait.Config.Yaml;
 using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Wire;

@@ -1,4 +1,5 @@
 using System.Text.RegularExpressions;
+using Plait.Config.Errors;
 using YamlDotNet.Core;
 
 namespace Plait.Config.Yaml;

@@ -1,3 +1,5 @@
+using Plait.Config.Errors;
+
 namespace Plait.Config.Yaml;
 
 /// <summary>From a file to its top value, or to null and an error.</summary>

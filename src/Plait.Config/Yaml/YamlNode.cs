@@ -1,3 +1,5 @@
+using Plait.Config.Errors;
+
 namespace Plait.Config.Yaml;
 
 /// <summary>A node of a <see cref="YamlTree"/>, with aliases and merge keys resolved.</summary>

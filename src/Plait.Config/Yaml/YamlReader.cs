@@ -1,3 +1,4 @@
+using Plait.Config.Errors;
 using Plait.Model;
 using YamlDotNet.Core;
 using YamlDotNet.Core.Events;

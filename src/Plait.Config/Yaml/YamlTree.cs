@@ -1,4 +1,5 @@
 using System.Buffers;
+using Plait.Config.Errors;
 
 namespace Plait.Config.Yaml;
 

@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using Plait.Dtls.OpenSsl;
+using Plait.Dtls.Sessions;
 using static Plait.Dtls.OpenSsl.LibCrypto;
 using static Plait.Dtls.OpenSsl.LibSsl;
 

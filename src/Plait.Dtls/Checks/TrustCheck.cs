@@ -1,4 +1,5 @@
 using Plait.Dtls.OpenSsl;
+using Plait.Dtls.Sessions;
 using Plait.Model.Settings;
 using static Plait.Dtls.OpenSsl.LibCrypto;
 

@@ -1,5 +1,7 @@
 using Plait.Dtls.OpenSsl;
 using Plait.Dtls.Records;
+using Plait.Dtls.Sessions;
+using Plait.Dtls.Tunnels;
 
 namespace Plait.Dtls.Handshakes;
 

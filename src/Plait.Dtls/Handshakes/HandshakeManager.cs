@@ -1,4 +1,7 @@
+using Plait.Dtls.OpenSsl;
 using Plait.Dtls.Records;
+using Plait.Dtls.Sessions;
+using Plait.Dtls.Tunnels;
 using Plait.Engine.Core;
 using Plait.Engine.Storage;
 using Plait.Engine.Tables;

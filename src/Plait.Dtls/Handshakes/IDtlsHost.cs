@@ -1,3 +1,4 @@
+using Plait.Dtls.Tunnels;
 using Plait.Engine.Tables;
 using Plait.Wire;
 

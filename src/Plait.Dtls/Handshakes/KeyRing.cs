@@ -1,5 +1,6 @@
 using System.IO.Hashing;
 using Plait.Dtls.OpenSsl;
+using Plait.Dtls.Sessions;
 using Plait.Engine.Tables;
 using Plait.Model.Settings;
 

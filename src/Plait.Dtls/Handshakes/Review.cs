@@ -1,5 +1,6 @@
 using Plait.Dtls.OpenSsl;
-using Plait.Dtls.Records;
+using Plait.Dtls.Sessions;
+using Plait.Dtls.Tunnels;
 using Plait.Wire;
 
 namespace Plait.Dtls.Handshakes;

@@ -60,9 +60,9 @@ internal static class SmallIpv6
             return true;
 
         // A pseudowire's control word is as long as DetNet's, and starts alike (RFC 4385).
-        if (bytes.Length < DetNetHeader.ControlWordSize || bytes[0] >> 4 != 0)
+        if (bytes.Length < DetNetControlWord.Size || bytes[0] >> 4 != 0)
             return false;
-        bytes = bytes[DetNetHeader.ControlWordSize..];
+        bytes = bytes[DetNetControlWord.Size..];
         return IsPacket(bytes) || IsInFrame(bytes);
     }
 

@@ -16,7 +16,7 @@ internal sealed class PacketReplication(Fib fib, DropCounters drops, Output outp
 {
     /// <summary>What a buffer must have before the packet's start.</summary>
     public const int HeadRoom =
-        ServiceSettings.MaxNesting * (LabelStack.MaxPushed * LabelEntry.Size + DetNetHeader.ControlWordSize);
+        ServiceSettings.MaxNesting * (LabelStack.MaxPushed * LabelEntry.Size + DetNetControlWord.Size);
 
     /// <summary>Polices a packet that enters a service, gives it the next number, and replicates it.</summary>
     public void Originate(
@@ -33,7 +33,7 @@ internal sealed class PacketReplication(Fib fib, DropCounters drops, Output outp
             return;
         }
 
-        start -= DetNetHeader.ControlWordSize;
+        start -= DetNetControlWord.Size;
         uint sequence = service.TakeSequence();
         new DetNetControlWord(sequence).Write(buffer[start..]);
         drops.TraceRecorder?.Note(Decision.Numbered, service, sequence);

@@ -52,7 +52,7 @@ internal sealed class ServiceEgress(
         if (header.IsOam || !ends)
             return null;
 
-        ReadOnlySpan<byte> payload = bytes[DetNetHeader.ControlWordSize..];
+        ReadOnlySpan<byte> payload = bytes[DetNetControlWord.Size..];
         if (service.Egress is null)
             return LabelStack.TryParse(payload, out _) ? null : DropReason.Malformed;
         if (service.Egress.Settings.CarriesFrames)
@@ -90,7 +90,7 @@ internal sealed class ServiceEgress(
         if (!DetNetHeader.TryParse(bytes, out DetNetHeader header) || header.IsOam)
             return oam.TakeChannel(fib.TunnelAt(metadata.Tunnel), bytes, DetNetHeader.ChannelHeaderSize);
 
-        ReadOnlySpan<byte> payload = bytes[DetNetHeader.ControlWordSize..];
+        ReadOnlySpan<byte> payload = bytes[DetNetControlWord.Size..];
         var rx = new RxMetadata(
             metadata.Tunnel,
             fib.TunnelAt(metadata.Tunnel),

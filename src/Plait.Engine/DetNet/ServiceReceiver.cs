@@ -89,7 +89,7 @@ internal sealed class ServiceReceiver
             return copy.Verdict == Verdict.Duplicate ? DropReason.Duplicate : DropReason.OutOfWindow;
 
         // A policed packet still takes its turn, as an empty one, so that nothing waits for it.
-        bool admitted = service.Admit(bytes.Length - DetNetHeader.ControlWordSize, _output.Now, header.IsOam);
+        bool admitted = service.Admit(bytes.Length - DetNetControlWord.Size, _output.Now, header.IsOam);
         bool late = copy.Verdict == Verdict.First && copy.Number < space?.Elimination.Highest;
         if (space?.Ordering is { } ordering)
             late = Order(space, ordering, copy, metadata, admitted ? bytes : []);

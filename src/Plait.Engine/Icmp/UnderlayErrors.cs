@@ -57,8 +57,8 @@ internal sealed class UnderlayErrors(Fib fib, Output output, IcmpErrors errors)
         else if (
             !inner.MayFragment
             && ((udp[Udp.LengthOffset] << 8) | udp[Udp.LengthOffset + 1]) - Udp.Size
-                > Ip.Fragmenter.Limit(tunnel, 0, inner)
+                > PacketLimit.Of(tunnel, 0, inner)
         )
-            errors.TellHost(fib.Interfaces[target], inner, IcmpKind.TooBig, Ip.Fragmenter.Limit(tunnel, 0, inner));
+            errors.TellHost(fib.Interfaces[target], inner, IcmpKind.TooBig, PacketLimit.Of(tunnel, 0, inner));
     }
 }

@@ -73,7 +73,7 @@ internal sealed class IpRouter(Fib fib, DropCounters drops, Output output, IcmpE
             MssClamp.Apply(packet, hop.Next.Room - stack.Written.Length);
 
         TxMetadata tx = TxMetadata.To(hop.Next, flow, packet.TrafficClass, ttl, type);
-        int limit = Fragmenter.Limit(hop.Next, stack.Written.Length, packet);
+        int limit = PacketLimit.Of(hop.Next, stack.Written.Length, packet);
         if (segments.Largest <= limit)
             output.Send(tx, stack.Written, segments);
         else

@@ -93,7 +93,7 @@ internal sealed class LabelSwap(Fib fib, Output output)
         room = hop.Next.Limit - header.Written.Length;
         if (!IpPacket.TryParse(stack.Payload, out IpPacket packet))
             return DropReason.TooBig;
-        room = Fragmenter.Limit(hop.Next, header.Written.Length, packet);
+        room = PacketLimit.Of(hop.Next, header.Written.Length, packet);
         var onward = new Labelled(output, tx, header.Written);
         return Fragmenter.TrySend(onward, packet.Bytes[..packet.HeaderLength], packet, room) ? null : DropReason.TooBig;
     }
@@ -145,7 +145,7 @@ internal sealed class LabelSwap(Fib fib, Output output)
             ttl,
             EtherType.Ip(packet.IsV6)
         );
-        room = Fragmenter.Limit(next, 0, packet);
+        room = PacketLimit.Of(next, 0, packet);
         if (packet.Length > room)
             return Fragmenter.TrySend(new Labelled(output, tx, []), header, packet, room) ? null : DropReason.TooBig;
         output.Send(tx, header, packet.Bytes[header.Length..]);

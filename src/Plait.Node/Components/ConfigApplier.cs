@@ -3,6 +3,7 @@ using Plait.Engine.Core;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.Vpn;
 using Plait.Linux;
+using Plait.Linux.Devices;
 using Plait.Model.Settings;
 using Plait.Node.Components.Bgp;
 using Plait.Node.Components.Devices;

@@ -1,5 +1,5 @@
 using Microsoft.Extensions.Logging;
-using Plait.Dtls;
+using Plait.Dtls.Tunnels;
 using Plait.Engine.Tables;
 using Plait.Node.Datapath;
 

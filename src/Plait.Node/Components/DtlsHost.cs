@@ -1,7 +1,8 @@
 using System.Runtime.CompilerServices;
 using Microsoft.Extensions.Logging;
-using Plait.Dtls;
 using Plait.Dtls.Handshakes;
+using Plait.Dtls.OpenSsl;
+using Plait.Dtls.Tunnels;
 using Plait.Engine.Core;
 using Plait.Engine.Tables;
 using Plait.Linux;

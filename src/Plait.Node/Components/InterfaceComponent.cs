@@ -1,5 +1,5 @@
 using Microsoft.Extensions.Logging;
-using Plait.Linux;
+using Plait.Linux.Devices;
 using Plait.Node.Components.Devices;
 using Plait.Node.Core;
 using Plait.Node.Datapath;

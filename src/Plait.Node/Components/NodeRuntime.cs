@@ -3,6 +3,7 @@ using Plait.Engine.Core.Tracing;
 using Plait.Engine.Pipeline;
 using Plait.Engine.Tables;
 using Plait.Linux;
+using Plait.Linux.Devices;
 using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Node.Components.Bgp;

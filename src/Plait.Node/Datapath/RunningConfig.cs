@@ -1,4 +1,4 @@
-using Plait.Dtls;
+using Plait.Dtls.Tunnels;
 using Plait.Engine.Protocols.Joins;
 using Plait.Engine.Storage;
 using Plait.Engine.Tables;

@@ -2,7 +2,8 @@ using System.Diagnostics;
 using System.Net;
 using Microsoft.Extensions.Logging;
 using Plait.Config;
-using Plait.Dtls.OpenSsl;
+using Plait.Dtls.Checks;
+using Plait.Dtls.Sessions;
 using Plait.Linux;
 using Plait.Model.Settings;
 using Plait.Node.Components;
@@ -134,7 +135,7 @@ internal sealed class NodeHost : IDisposable
     {
         if (FileStatus.Of(_path, followLinks: true) is { IsFolder: false, IsRegular: false })
             throw new NodeException($"{_path} is no ordinary file, and cannot be read again; restart the node");
-        return ConfigFile.Load(_path, Credentials.Validate);
+        return ConfigFile.Load(_path, KeyFiles.Validate);
     }
 
     private void MoveSockets(NodeSettings next, ConfigTransaction change)

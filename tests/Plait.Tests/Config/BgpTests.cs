@@ -1,5 +1,6 @@
 using System.Text;
 using Plait.Config;
+using Plait.Config.Errors;
 
 namespace Plait.Tests.Config;
 

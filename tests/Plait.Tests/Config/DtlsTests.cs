@@ -1,6 +1,8 @@
 using System.Text;
 using Plait.Config;
-using Plait.Dtls.OpenSsl;
+using Plait.Config.Errors;
+using Plait.Dtls.Checks;
+using Plait.Dtls.Sessions;
 using Plait.Model.Settings;
 
 namespace Plait.Tests.Config;
@@ -93,7 +95,7 @@ public sealed class DtlsTests : IDisposable
             string.Join(
                 '\n',
                 ConfigFile
-                    .Load(_pki.Write("x.yaml", text), Credentials.Validate)
+                    .Load(_pki.Write("x.yaml", text), KeyFiles.Validate)
                     .Diagnostics.Select(one => one.Format("x"))
             )
         );

@@ -1,6 +1,7 @@
 using System.Text;
 using CsCheck;
 using Plait.Config;
+using Plait.Config.Errors;
 using Plait.Engine.Tables;
 
 namespace Plait.Tests.Config;

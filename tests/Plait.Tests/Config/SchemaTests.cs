@@ -5,6 +5,8 @@ using System.Text.Json.Nodes;
 using System.Text.RegularExpressions;
 using Json.Schema;
 using Plait.Config;
+using Plait.Config.Errors;
+using Plait.Config.Yaml;
 using YamlDotNet.Serialization;
 
 namespace Plait.Tests.Config;

@@ -2,6 +2,8 @@ using System.Diagnostics;
 using System.Text;
 using System.Text.RegularExpressions;
 using Plait.Config;
+using Plait.Config.Errors;
+using Plait.Config.Yaml;
 
 namespace Plait.Tests.Config;
 

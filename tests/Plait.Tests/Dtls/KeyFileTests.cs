@@ -1,7 +1,10 @@
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 using Plait.Config;
-using Plait.Dtls.OpenSsl;
+using Plait.Config.Errors;
+using Plait.Config.Yaml;
+using Plait.Dtls.Checks;
+using Plait.Dtls.Sessions;
 
 namespace Plait.Tests.Dtls;
 
@@ -127,7 +130,7 @@ public sealed class KeyFileTests : IDisposable
         string.Join(
             '\n',
             ConfigFile
-                .Load(_pki.Write("x.yaml", text), Credentials.Validate)
+                .Load(_pki.Write("x.yaml", text), KeyFiles.Validate)
                 .Diagnostics.Select(diagnostic => diagnostic.Format("x"))
         );
 

@@ -1,4 +1,6 @@
 using Plait.Dtls.Records;
+using Plait.Dtls.Sessions;
+using Plait.Dtls.Tunnels;
 using Plait.Engine.Core;
 using Plait.Engine.Tables;
 using Plait.Model;

@@ -1,7 +1,8 @@
 using System.Text;
 using Microsoft.Extensions.Logging.Abstractions;
 using Plait.Config;
-using Plait.Linux;
+using Plait.Config.Errors;
+using Plait.Linux.Devices;
 using Plait.Model.Settings;
 using Plait.Node.Components;
 using Plait.Node.Datapath.Devices;

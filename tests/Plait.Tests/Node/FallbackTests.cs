@@ -5,6 +5,7 @@ using Microsoft.Extensions.Logging;
 using Plait.Config;
 using Plait.Engine.Tables;
 using Plait.Linux;
+using Plait.Linux.Devices;
 using Plait.Linux.Sockets;
 using Plait.Model.Settings;
 using Plait.Node.Components;

@@ -4,6 +4,7 @@ using System.Text;
 using Microsoft.Extensions.Logging.Abstractions;
 using Plait.Config;
 using Plait.Linux;
+using Plait.Linux.Devices;
 using Plait.Node.Components;
 using Plait.Node.Components.Bgp;
 using Plait.Node.Datapath.Devices;

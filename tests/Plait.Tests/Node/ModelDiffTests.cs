@@ -1,5 +1,6 @@
 using System.Text;
 using Plait.Config;
+using Plait.Config.Errors;
 using Plait.Model.Settings;
 using Plait.Node.Components;
 

@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using Plait.Linux;
+using Plait.Linux.Devices;
 using Plait.Linux.Netlink;
 using Plait.Model.Settings;
 using Plait.Node.Datapath.Underlay;

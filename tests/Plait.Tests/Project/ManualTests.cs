@@ -1,6 +1,8 @@
 using System.Text;
 using System.Text.RegularExpressions;
 using Plait.Config;
+using Plait.Config.Errors;
+using Plait.Config.Yaml;
 using Plait.Model;
 
 namespace Plait.Tests.Project;

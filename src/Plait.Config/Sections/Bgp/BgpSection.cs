@@ -1,5 +1,6 @@
 using System.Collections.Immutable;
 using System.Text;
+using Plait.Config.Yaml;
 using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Wire;

@@ -1,5 +1,6 @@
 using System.Globalization;
 using System.Text.RegularExpressions;
+using Plait.Config.Yaml;
 
 namespace Plait.Config.Sections.DetNet;
 

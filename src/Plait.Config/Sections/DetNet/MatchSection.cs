@@ -1,5 +1,7 @@
 using System.Collections.Immutable;
 using System.Globalization;
+using Plait.Config.Errors;
+using Plait.Config.Yaml;
 using Plait.Model.Settings;
 using Plait.Wire;
 

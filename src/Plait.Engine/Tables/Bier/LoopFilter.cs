@@ -1,4 +1,3 @@
-using Plait.Engine.Bier;
 
 namespace Plait.Engine.Tables.Bier;
 
@@ -16,7 +15,7 @@ internal enum Sighting
 /// Keeps multicast from going round between edges that share a link, where each hears what the others deliver.
 /// Workers share it, and it remembers where each recent packet was first seen: on the link, or from which BFIR.
 /// The same bytes pass again only from there, so a host's own repeats get through, and a copy that comes back does not.
-/// A copy that comes back by the same way as the first is told from a repeat by its <see cref="RepeatMark"/>.
+/// A copy that comes back by the same way as the first is told from a repeat by its <c>RepeatMark</c>.
 /// </summary>
 internal sealed class LoopFilter
 {

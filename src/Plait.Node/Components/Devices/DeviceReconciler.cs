@@ -1,6 +1,6 @@
 using Microsoft.Extensions.Logging;
 using Plait.Engine.Tables;
-using Plait.Linux;
+using Plait.Linux.Devices;
 using Plait.Linux.Netlink;
 using Plait.Node.Components.Routing;
 using Plait.Node.Core;

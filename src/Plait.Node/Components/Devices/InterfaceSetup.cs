@@ -1,7 +1,7 @@
 using Microsoft.Extensions.Logging;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.DetNet;
-using Plait.Linux;
+using Plait.Linux.Devices;
 using Plait.Model.Settings;
 using Plait.Node.Core;
 using Plait.Node.Datapath.Devices;

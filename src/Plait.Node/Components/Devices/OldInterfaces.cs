@@ -1,4 +1,4 @@
-using Plait.Linux;
+using Plait.Linux.Devices;
 using Plait.Model.Settings;
 using Plait.Node.Datapath.Devices;
 

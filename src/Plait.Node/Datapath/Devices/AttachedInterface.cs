@@ -1,6 +1,7 @@
 using Microsoft.Extensions.Logging;
 using Plait.Engine.Tables;
 using Plait.Linux;
+using Plait.Linux.Devices;
 using Plait.Model.Settings;
 using Plait.Node.Core;
 using Plait.Wire;

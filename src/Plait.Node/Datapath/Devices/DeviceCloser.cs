@@ -1,6 +1,7 @@
 using System.Collections.Concurrent;
 using Microsoft.Extensions.Logging;
 using Plait.Linux;
+using Plait.Linux.Devices;
 using Plait.Node.Core;
 
 namespace Plait.Node.Datapath.Devices;

@@ -1,6 +1,7 @@
 using Plait.Engine.Tables.Matching;
 using Plait.Linux;
 using Plait.Linux.Bpf;
+using Plait.Linux.Devices;
 using Plait.Model.Settings;
 using Plait.Node.Core;
 using Plait.Node.Datapath.Steering;

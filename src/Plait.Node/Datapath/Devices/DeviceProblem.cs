@@ -1,4 +1,5 @@
 using Plait.Linux;
+using Plait.Linux.Devices;
 using Plait.Model.Settings;
 using Plait.Node.Core;
 

@@ -1,5 +1,6 @@
 using Plait.Linux;
 using Plait.Linux.Bpf;
+using Plait.Linux.Devices;
 using Plait.Linux.Netlink;
 using Plait.Model.Settings;
 using Plait.Node.Core;

@@ -1,4 +1,5 @@
 using Plait.Linux;
+using Plait.Linux.Devices;
 using Plait.Wire;
 
 namespace Plait.Node.Datapath.Devices;

@@ -1,4 +1,4 @@
-using Plait.Dtls.Records;
+using Plait.Dtls.Tunnels;
 using Plait.Engine.Core;
 using Plait.Model;
 using Plait.Node.Datapath.Underlay;

@@ -1,4 +1,4 @@
-using Plait.Dtls;
+using Plait.Dtls.Tunnels;
 using Plait.Engine.Storage;
 using Plait.Linux;
 using Plait.Node.Datapath.Devices;

@@ -1,9 +1,10 @@
 using System.Runtime.InteropServices;
-using Plait.Dtls.Records;
+using Plait.Dtls.Tunnels;
 using Plait.Engine.Core;
 using Plait.Engine.Pipeline;
 using Plait.Engine.Tables;
 using Plait.Linux;
+using Plait.Linux.Devices;
 using Plait.Linux.Sockets;
 using Plait.Model;
 using Plait.Node.Core;

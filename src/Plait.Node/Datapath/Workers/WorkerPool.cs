@@ -1,5 +1,6 @@
 using Plait.Engine.Tables;
 using Plait.Linux;
+using Plait.Linux.Devices;
 using Plait.Linux.Sockets;
 using Plait.Model.Settings;
 using Plait.Node.Core;

@@ -1,4 +1,4 @@
-using Plait.Config;
+using Plait.Config.Errors;
 using Plait.Model;
 
 namespace Plait.Node.Management.Control;

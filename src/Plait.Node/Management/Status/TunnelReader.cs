@@ -1,5 +1,5 @@
-using Plait.Dtls;
-using Plait.Dtls.Records;
+using Plait.Dtls.Sessions;
+using Plait.Dtls.Tunnels;
 using Plait.Engine.Protocols.Oam;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.Oam;

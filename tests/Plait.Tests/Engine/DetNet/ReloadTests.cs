@@ -1,5 +1,6 @@
 using System.Text;
 using Plait.Config;
+using Plait.Config.Errors;
 using Plait.Engine.Tables;
 using Plait.Model.Settings;
 
