@@ -1,5 +1,4 @@
 using System.Runtime.InteropServices;
-using Plait.Linux.Devices;
 using Plait.Wire;
 
 namespace Plait.Linux;

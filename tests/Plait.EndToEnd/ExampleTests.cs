@@ -1,5 +1,4 @@
 using Plait.Config;
-using Plait.Config.Errors;
 
 namespace Plait.EndToEnd;
 

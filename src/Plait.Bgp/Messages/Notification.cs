@@ -83,11 +83,14 @@ internal sealed record Notification(ErrorCode Code, byte Subcode, byte[]? Data =
             _ => "it has ended",
         };
 
-    public static Notification Of(HeaderError error, byte[]? data = null) => new(ErrorCode.MessageHeader, (byte)error, data);
+    public static Notification Of(HeaderError error, byte[]? data = null) =>
+        new(ErrorCode.MessageHeader, (byte)error, data);
 
-    public static Notification Of(OpenError error, byte[]? data = null) => new(ErrorCode.OpenMessage, (byte)error, data);
+    public static Notification Of(OpenError error, byte[]? data = null) =>
+        new(ErrorCode.OpenMessage, (byte)error, data);
 
-    public static Notification Of(UpdateError error, byte[]? data = null) => new(ErrorCode.UpdateMessage, (byte)error, data);
+    public static Notification Of(UpdateError error, byte[]? data = null) =>
+        new(ErrorCode.UpdateMessage, (byte)error, data);
 
     public static Notification Of(StateMachineError error) => new(ErrorCode.FiniteStateMachine, (byte)error);
 

@@ -95,7 +95,15 @@ internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
         ];
         byte[] parameters = Tlv(Capabilities, capabilities);
         int twoByteAs = As > ushort.MaxValue ? AsTrans : (int)As;
-        return [Version, .. Be16(twoByteAs), .. Be16(HoldSeconds), .. Be32(RouterId), (byte)parameters.Length, .. parameters];
+        return
+        [
+            Version,
+            .. Be16(twoByteAs),
+            .. Be16(HoldSeconds),
+            .. Be32(RouterId),
+            (byte)parameters.Length,
+            .. parameters,
+        ];
     }
 
     private static byte[] Tlv(byte type, byte[] value) => [type, (byte)value.Length, .. value];
@@ -132,7 +140,11 @@ internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
         {
             Multiprotocol when value is [_, _, _, var safi] => WithFamily(IsV6(value, safi)),
             RouteRefresh => this with { Refreshes = true },
-            FourByteAs when value.Length == sizeof(uint) => this with { HasFourByteAs = true, As = ReadUInt32BigEndian(value) },
+            FourByteAs when value.Length == sizeof(uint) => this with
+            {
+                HasFourByteAs = true,
+                As = ReadUInt32BigEndian(value),
+            },
             ExtendedNextHop when OffersV6NextHops(value) => this with { TakesV6NextHops = true },
             _ => this,
         };

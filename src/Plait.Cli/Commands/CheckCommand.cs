@@ -2,7 +2,6 @@ using System.CommandLine;
 using Plait.Config;
 using Plait.Config.Errors;
 using Plait.Dtls.Checks;
-using Plait.Dtls.Sessions;
 using Plait.Model;
 using Plait.Model.Settings;
 

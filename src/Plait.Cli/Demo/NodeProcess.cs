@@ -1,6 +1,5 @@
 using System.Diagnostics;
 using Plait.Cli.Commands;
-using Plait.Cli.Terminal;
 using Plait.Linux;
 using Plait.Model.Status;
 using Plait.Node.Core;

@@ -1,4 +1,3 @@
-using Plait.Config.Yaml;
 using Plait.Model.Settings;
 using Plait.Wire;
 

@@ -1,5 +1,4 @@
 using System.Text;
-using Plait.Config.Errors;
 using Plait.Config.Sections;
 using Plait.Config.Sections.Bier;
 using Plait.Config.Yaml;

@@ -1,9 +1,7 @@
 using System.Collections.Immutable;
-using Plait.Config.Errors;
 using Plait.Config.Yaml;
 using Plait.Model;
 using Plait.Model.Settings;
-using Plait.Wire;
 
 namespace Plait.Config.Sections;
 

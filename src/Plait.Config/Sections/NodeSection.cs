@@ -1,7 +1,6 @@
 using System.Collections.Immutable;
 using System.Globalization;
 using System.Net;
-using Plait.Config.Errors;
 using Plait.Config.Sections.Bgp;
 using Plait.Config.Sections.Bier;
 using Plait.Config.Sections.DetNet;

@@ -1,5 +1,4 @@
 using System.Collections.Immutable;
-using Plait.Config.Errors;
 using Plait.Config.Yaml;
 using Plait.Model;
 using Plait.Model.Settings;

@@ -1,7 +1,6 @@
 using System.Security.Cryptography;
 using System.Text;
 using Plait.Dtls.OpenSsl;
-using Plait.Dtls.Records;
 using Plait.Dtls.Sessions;
 using Plait.Dtls.Tunnels;
 using Plait.Model;

@@ -72,8 +72,6 @@ internal sealed unsafe class Credentials : IDisposable
         }
     }
 
-
-
     /// <summary>A context with the suites for certificates, and no files.</summary>
     public static Credentials Blank()
     {

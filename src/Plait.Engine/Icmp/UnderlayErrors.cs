@@ -56,8 +56,7 @@ internal sealed class UnderlayErrors(Fib fib, Output output, IcmpErrors errors)
             errors.TellHost(fib.Interfaces[target], inner, IcmpKind.Unreachable);
         else if (
             !inner.MayFragment
-            && ((udp[Udp.LengthOffset] << 8) | udp[Udp.LengthOffset + 1]) - Udp.Size
-                > PacketLimit.Of(tunnel, 0, inner)
+            && ((udp[Udp.LengthOffset] << 8) | udp[Udp.LengthOffset + 1]) - Udp.Size > PacketLimit.Of(tunnel, 0, inner)
         )
             errors.TellHost(fib.Interfaces[target], inner, IcmpKind.TooBig, PacketLimit.Of(tunnel, 0, inner));
     }

@@ -1,4 +1,3 @@
-using Plait.Engine.Core;
 using Plait.Engine.Tables;
 using Plait.Wire;
 
@@ -41,6 +40,4 @@ internal static class Fragmenter
 
         return true;
     }
-
-
 }

@@ -1,7 +1,6 @@
 using System.Runtime.InteropServices;
 using Plait.Engine.Storage;
 using Plait.Model.Routes;
-using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Engine.Tables;

@@ -3,7 +3,6 @@ using System.Net;
 using Microsoft.Extensions.Logging;
 using Plait.Config;
 using Plait.Dtls.Checks;
-using Plait.Dtls.Sessions;
 using Plait.Linux;
 using Plait.Model.Settings;
 using Plait.Node.Components;

@@ -1,7 +1,6 @@
 using System.Runtime.CompilerServices;
 using Microsoft.Extensions.Logging;
 using Plait.Config;
-using Plait.Config.Errors;
 using Plait.Model.Settings;
 using Plait.Model.Status;
 using Plait.Node.Components;

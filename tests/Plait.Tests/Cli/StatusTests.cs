@@ -4,7 +4,6 @@ using Microsoft.Extensions.Logging.Abstractions;
 using Plait.Cli.Metrics;
 using Plait.Cli.Show;
 using Plait.Config;
-using Plait.Config.Errors;
 using Plait.Model.Status;
 using Plait.Node.Components;
 using Plait.Node.Management.Control;

@@ -1,6 +1,5 @@
 using System.Text;
 using Plait.Config;
-using Plait.Config.Errors;
 
 namespace Plait.Tests.Config;
 

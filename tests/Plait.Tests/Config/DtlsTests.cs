@@ -1,8 +1,6 @@
 using System.Text;
 using Plait.Config;
-using Plait.Config.Errors;
 using Plait.Dtls.Checks;
-using Plait.Dtls.Sessions;
 using Plait.Model.Settings;
 
 namespace Plait.Tests.Config;

@@ -5,7 +5,6 @@ using System.Text.Json.Nodes;
 using System.Text.RegularExpressions;
 using Json.Schema;
 using Plait.Config;
-using Plait.Config.Errors;
 using Plait.Config.Yaml;
 using YamlDotNet.Serialization;
 

@@ -3,7 +3,6 @@ using System.Text;
 using System.Text.RegularExpressions;
 using Plait.Config;
 using Plait.Config.Errors;
-using Plait.Config.Yaml;
 
 namespace Plait.Tests.Config;
 

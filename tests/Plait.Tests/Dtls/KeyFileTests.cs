@@ -1,10 +1,8 @@
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 using Plait.Config;
-using Plait.Config.Errors;
 using Plait.Config.Yaml;
 using Plait.Dtls.Checks;
-using Plait.Dtls.Sessions;
 
 namespace Plait.Tests.Dtls;
 

@@ -1,6 +1,5 @@
 using Plait.Dtls.Records;
 using Plait.Dtls.Sessions;
-using Plait.Dtls.Tunnels;
 using Plait.Engine.Core;
 using Plait.Engine.Tables;
 using Plait.Model;

@@ -1,7 +1,6 @@
 using System.Runtime.InteropServices;
 using System.Text;
 using Plait.Config;
-using Plait.Config.Errors;
 using Plait.Engine.Core;
 using Plait.Engine.Pipeline;
 using Plait.Engine.Protocols.Joins;

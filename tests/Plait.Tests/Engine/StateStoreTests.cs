@@ -1,7 +1,6 @@
 using System.Runtime.CompilerServices;
 using System.Text;
 using Plait.Config;
-using Plait.Config.Errors;
 using Plait.Engine.Tables;
 using Plait.Model.Settings;
 using Plait.Wire;

@@ -1,7 +1,6 @@
 using System.Text;
 using Microsoft.Extensions.Logging.Abstractions;
 using Plait.Config;
-using Plait.Config.Errors;
 using Plait.Linux.Devices;
 using Plait.Model.Settings;
 using Plait.Node.Components;

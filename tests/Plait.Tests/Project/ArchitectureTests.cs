@@ -18,10 +18,27 @@ public class ArchitectureTests
         new(
             "Engine",
             Uses: ["Wire", "Model"],
-            Folders: ["Storage", "Tables", "Core", "Icmp", "Ip", "Ethernet", "Mpls", "Bier", "DetNet", "Pipeline", "Protocols"]
+            Folders:
+            [
+                "Storage",
+                "Tables",
+                "Core",
+                "Icmp",
+                "Ip",
+                "Ethernet",
+                "Mpls",
+                "Bier",
+                "DetNet",
+                "Pipeline",
+                "Protocols",
+            ]
         ),
         new("Config", Uses: ["Wire", "Model"], Folders: ["Errors", "Yaml", "Sections", "Planning", Root]),
-        new("Dtls", Uses: ["Wire", "Model", "Engine"], Folders: ["OpenSsl", "Records", "Sessions", "Tunnels", "Handshakes", "Checks"]),
+        new(
+            "Dtls",
+            Uses: ["Wire", "Model", "Engine"],
+            Folders: ["OpenSsl", "Records", "Sessions", "Tunnels", "Handshakes", "Checks"]
+        ),
         new("Bgp", Uses: ["Wire", "Model"], Folders: ["Messages", "Routes", Root]),
         new("Linux", Uses: ["Wire"], Folders: [Root, "Bpf", "Sockets", "Netlink", "Devices"]),
         new(
@@ -41,7 +58,9 @@ public class ArchitectureTests
     [Fact]
     public void Each_layer_uses_only_those_below_it()
     {
-        Architecture code = new ArchLoader().LoadAssemblies([.. Projects.Select(project => project.LoadAssembly())]).Build();
+        Architecture code = new ArchLoader()
+            .LoadAssemblies([.. Projects.Select(project => project.LoadAssembly())])
+            .Build();
         Assert.All(Layers, layer =>
         {
             string[] forbidden = [.. Layers.Where(other => !layer.MayUse(other)).Select(other => other.Pattern)];
@@ -64,7 +83,10 @@ public class ArchitectureTests
         List<string> upward = [];
         foreach (Layer layer in Layers)
         {
-            Regex[] forbidden = [.. Layers.Where(other => !layer.MayUse(other)).Select(other => new Regex(other.Pattern))];
+            Regex[] forbidden =
+            [
+                .. Layers.Where(other => !layer.MayUse(other)).Select(other => new Regex(other.Pattern)),
+            ];
             foreach (string file in SourceFiles(layer.Project).Where(file => TopFolder(file) == layer.Folder))
             {
                 IEnumerable<string> imports = Regex
@@ -105,11 +127,13 @@ public class ArchitectureTests
         );
 
     [Fact]
-    public void Every_file_has_the_namespace_of_its_folder() =>
-        Assert.All(Projects.SelectMany(SourceFiles), file =>
+    public void Every_file_has_the_namespace_of_its_folder() => Assert.All(Projects.SelectMany(SourceFiles), file =>
         {
             string text = Read(file);
-            string[] declared = [.. Regex.Matches(text, @"(?m)^\s*namespace ([\w.]+)").Select(name => name.Groups[1].Value)];
+            string[] declared =
+            [
+                .. Regex.Matches(text, @"(?m)^\s*namespace ([\w.]+)").Select(name => name.Groups[1].Value),
+            ];
             string folder = Path.GetDirectoryName(Path.GetRelativePath("src", file))!.Replace('/', '.');
 
             // Top-level statements cannot be in a namespace.
@@ -118,8 +142,7 @@ public class ArchitectureTests
         });
 
     [Fact]
-    public void The_manual_gives_each_projects_layers_in_order() =>
-        Assert.All(Projects, project =>
+    public void The_manual_gives_each_projects_layers_in_order() => Assert.All(Projects, project =>
         {
             IEnumerable<string> folders = project.Folders.Select(folder => folder == Root ? "the root" : $"`{folder}`");
             Assert.Contains($"| `Plait.{project.Name}` | {string.Join(", ", folders)} |", Read("docs/development.md"));

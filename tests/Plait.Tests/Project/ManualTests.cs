@@ -1,7 +1,6 @@
 using System.Text;
 using System.Text.RegularExpressions;
 using Plait.Config;
-using Plait.Config.Errors;
 using Plait.Config.Yaml;
 using Plait.Model;
 

@@ -1,6 +1,5 @@
 using System.Collections.Immutable;
 using System.Globalization;
-using Plait.Config.Errors;
 using Plait.Config.Yaml;
 using Plait.Model.Settings;
 using Plait.Wire;

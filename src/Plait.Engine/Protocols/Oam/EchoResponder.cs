@@ -2,7 +2,6 @@ using Plait.Engine.Core;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.Oam;
 using Plait.Model;
-using Plait.Model.Settings;
 using Plait.Wire;
 using Plait.Wire.Oam;
 

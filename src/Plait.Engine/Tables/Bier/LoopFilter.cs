@@ -1,4 +1,3 @@
-
 namespace Plait.Engine.Tables.Bier;
 
 /// <summary>What a <see cref="LoopFilter"/> makes of a packet.</summary>

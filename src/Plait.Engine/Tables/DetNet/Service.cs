@@ -1,6 +1,5 @@
 using Plait.Engine.Tables.State;
 using Plait.Model.Settings;
-using Plait.Wire;
 
 namespace Plait.Engine.Tables.DetNet;
 

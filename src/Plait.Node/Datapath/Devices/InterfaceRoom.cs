@@ -1,4 +1,3 @@
-using Plait.Engine.Ethernet;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.DetNet;
 using Plait.Model.Settings;

@@ -1,6 +1,5 @@
 using System.Text;
 using Plait.Config;
-using Plait.Config.Errors;
 using Plait.Engine.Tables;
 using Plait.Model.Settings;
 
