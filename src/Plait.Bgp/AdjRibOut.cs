@@ -10,7 +10,7 @@ namespace Plait.Bgp;
 /// <summary>Tells one peer of the node's own prefixes, and after a reload, of what has changed.</summary>
 internal sealed class AdjRibOut(Open peer, IBufferWriter<byte> output)
 {
-    private readonly Dictionary<(VpnId Rd, Prefix Prefix), (uint Label, string Attributes)> _told = [];
+    private readonly Dictionary<(RouteDistinguisher Rd, Prefix Prefix), (uint Label, string Attributes)> _told = [];
 
     public int Count => _told.Count;
 
@@ -31,21 +31,25 @@ internal sealed class AdjRibOut(Open peer, IBufferWriter<byte> output)
                 Attributes: Attributes(settings, same.Key.Vpn, same.Key.IsV6)
             )
         ).ToArray();
-        Dictionary<(VpnId, Prefix), uint> labels = wanted
-            .SelectMany(one => one.Routes)
+        Dictionary<(RouteDistinguisher, Prefix), uint> labels = wanted
+            .SelectMany(announcement => announcement.Routes)
             .ToDictionary(route => (route.Rd, route.Prefix), route => route.Label);
-        HashSet<(VpnId Rd, Prefix Prefix)> gone =
+        HashSet<(RouteDistinguisher Rd, Prefix Prefix)> gone =
         [
             .. _told.Where(told => labels.GetValueOrDefault(told.Key) != told.Value.Label).Select(told => told.Key),
         ];
-        foreach (IGrouping<bool, (VpnId Rd, Prefix Prefix)> family in gone.GroupBy(route => route.Prefix.Address.IsV6))
+        foreach (
+            IGrouping<bool, (RouteDistinguisher Rd, Prefix Prefix)> family in gone.GroupBy(route =>
+                route.Prefix.Address.IsV6
+            )
+        )
             Write(
                 AttributeType.Unreach,
                 Family(family.Key),
                 family.Select(route => new Nlri(route.Rd, route.Prefix, 0)),
                 []
             );
-        foreach ((VpnId, Prefix) route in gone)
+        foreach ((RouteDistinguisher, Prefix) route in gone)
             _told.Remove(route);
 
         foreach ((Nlri[] routes, bool v6, byte[] attributes) in wanted)
@@ -90,7 +94,7 @@ internal sealed class AdjRibOut(Open peer, IBufferWriter<byte> output)
     private byte[] Attributes(BgpSettings settings, VpnSettings vpn, bool v6)
     {
         TunnelOffer offer = Offer(settings, v6);
-        List<ulong> communities = [.. vpn.Export.Select(target => target.Target)];
+        List<ulong> communities = [.. vpn.Export.Select(target => target.Community)];
 
         // The community stands for a plain tunnel to the usual port.
         if (settings.SendsEncapsulation && offer.End.Port is null)

@@ -56,9 +56,9 @@ internal sealed class Speaker
         bool wantsMore = Table.Importer.Policy.WantsMoreThan(old);
         SessionSettings[] wanted =
         [
-            .. Settings.Reflectors.Select(one => new SessionSettings(
-                one,
-                Settings.Local(one.Address.IsV6)!.Value,
+            .. Settings.Reflectors.Select(reflector => new SessionSettings(
+                reflector,
+                Settings.Local(reflector.Address.IsV6)!.Value,
                 Settings.As,
                 Settings.RouterId,
                 Settings.HoldTime
@@ -75,7 +75,7 @@ internal sealed class Speaker
         }
 
         Sessions.AddRange([
-            .. wanted.Except(Sessions.Select(session => session.Settings)).Select(one => new Session(one, this)),
+            .. wanted.Except(Sessions.Select(session => session.Settings)).Select(added => new Session(added, this)),
         ]);
         return closed;
     }

@@ -122,7 +122,7 @@ public class DoctorTests : LabTest
     {
         Host host = Healthy();
         host.Run(fault);
-        Assert.Equal(fix, Mend(host.Enter, yaml, check));
+        Assert.Equal(fix, ApplyFix(host.Enter, yaml, check));
     }
 
     [Theory]
@@ -139,9 +139,9 @@ public class DoctorTests : LabTest
             "ip link set wire down; ip link set wire name \"$0\" up; echo 1 >\"/proc/sys/net/ipv4/conf/$0/rp_filter\"",
             name,
         ]);
-        Assert.DoesNotContain('\e', Mend(host.Enter, null, "reverse-path"));
+        Assert.DoesNotContain('\e', ApplyFix(host.Enter, null, "reverse-path"));
         Command.Check([.. host.Enter, "ip", "link", "set", "dev", name, "mtu", "1000"]);
-        Assert.DoesNotContain('\e', Mend(host.Enter, Usual, "mtu"));
+        Assert.DoesNotContain('\e', ApplyFix(host.Enter, Usual, "mtu"));
     }
 
     [Fact]
@@ -160,7 +160,7 @@ public class DoctorTests : LabTest
         west.Node(yaml).Reaches("far", "up");
         east.Node(vpn.Yaml(2));
         Assert.Equal(1, Command.Run([.. west.Enter, "ping", "-c", "1", "-W", "0.2", Vpn.Inner(2, 4)]).Code);
-        Mend(west.Enter, yaml, "reverse-path");
+        ApplyFix(west.Enter, yaml, "reverse-path");
         west.Pings(Vpn.Inner(2, 4));
     }
 
@@ -172,7 +172,7 @@ public class DoctorTests : LabTest
         tenant.Run("sysctl -w net.ipv4.ip_forward=0");
         Assert.Equal(
             $"ip netns exec {tenant.Name} sysctl -w net.ipv4.ip_forward=1",
-            Mend(host.Enter, yaml, "forwarding")
+            ApplyFix(host.Enter, yaml, "forwarding")
         );
         Assert.Contains(
             "not checked: the network namespace",
@@ -180,7 +180,7 @@ public class DoctorTests : LabTest
         );
 
         Command.Check("ip", "netns", "del", tenant.Name);
-        Assert.Equal($"ip netns add {tenant.Name}", Mend([], yaml, "namespace"));
+        Assert.Equal($"ip netns add {tenant.Name}", ApplyFix([], yaml, "namespace"));
     }
 
     [Theory]
@@ -202,7 +202,7 @@ public class DoctorTests : LabTest
         ];
         Lab.Write($"core/{name}", "212992\n");
         Assert.Empty(Examine(enter, Usual, buffers: true));
-        Assert.Equal($"sysctl -w net.core.{name}={bytes}", Mend(enter, Far, "buffers", buffers: true));
+        Assert.Equal($"sysctl -w net.core.{name}={bytes}", ApplyFix(enter, Far, "buffers", buffers: true));
     }
 
     [Fact]
@@ -281,7 +281,7 @@ public class DoctorTests : LabTest
     }
 
     /// <summary>Asserts that there is just this finding, and none once its fix has run. Returns the fix.</summary>
-    private string Mend(string[] enter, string? yaml, string check, bool buffers = false)
+    private string ApplyFix(string[] enter, string? yaml, string check, bool buffers = false)
     {
         // The kernel takes a moment to see a link's carrier.
         JsonNode finding = null!;

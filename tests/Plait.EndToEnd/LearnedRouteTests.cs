@@ -265,7 +265,7 @@ public class LearnedRouteTests : LabTest
 
         // The node hears nothing of a quiet request, so only a comparison would put this route back.
         using RouteNetlink netlink = _west.Namespace.Run(() => new RouteNetlink());
-        netlink.RemoveRoutes(new RouteTarget(netlink.FindLink("red")!.Index, 2000), [Prefix.Parse(Far)], quietly: true);
+        netlink.RemoveRoutes(new RouteAction(netlink.FindLink("red")!.Index, 2000), [Prefix.Parse(Far)], quietly: true);
         _west.Run("ip link set red promisc on alias tenant; ip link set blue down");
         node.Process.Await("interface blue is down");
         _west.Run("ip link set blue up");

@@ -27,8 +27,8 @@ public sealed class SlowFirst : ITestCollectionOrderer
     )
         where TTestCollection : ITestCollection =>
         [
-            .. testCollections.OrderByDescending(one =>
-                Slow.Any(name => one.TestCollectionDisplayName.Contains($".{name}", StringComparison.Ordinal))
+            .. testCollections.OrderByDescending(collection =>
+                Slow.Any(name => collection.TestCollectionDisplayName.Contains($".{name}", StringComparison.Ordinal))
             ),
         ];
 }

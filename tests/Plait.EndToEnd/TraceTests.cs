@@ -167,12 +167,15 @@ public class TraceTests : LabTest
         ];
         foreach ((string[] Options, string Taken)[] some in cases.Chunk(7))
         {
-            Command[] traces = [.. some.Select(one => Lab.Own(_node.Trace(["--json", "-c", "0", .. one.Options])))];
+            Command[] traces =
+            [
+                .. some.Select(example => Lab.Own(_node.Trace(["--json", "-c", "0", .. example.Options]))),
+            ];
             using Command all = _node.Trace("--json", "--host", "198.18.0.1", "-c", "5");
             Array.ForEach(datagrams, datagram => Send(datagram));
             Assert.Equal(5, all.Packets().Length);
             Assert.Equal(
-                some.Select(one => one.Taken),
+                some.Select(example => example.Taken),
                 traces.Select(trace =>
                     string.Concat(
                         trace
@@ -234,17 +237,17 @@ public class TraceTests : LabTest
             ("--duration 0s", "with its unit"),
             ("--nonsense", "--nonsense"),
         ];
-        Assert.All(cases, one =>
+        Assert.All(cases, example =>
         {
             (int code, string output, string errors) = Command.Run([
                 Lab.Plait,
                 "trace",
                 "--control",
                 _node.Control,
-                .. one.Options.Split(' '),
+                .. example.Options.Split(' '),
             ]);
             Assert.Equal((2, ""), (code, output));
-            Assert.Contains(one.Message, errors);
+            Assert.Contains(example.Message, errors);
         });
     }
 

@@ -100,8 +100,8 @@ public class TrafficTests : LabTest
             );
 
         Dictionary<string, Socket> sockets = tenants.ToDictionary(
-            one => one.Key,
-            one => one.Value.Udp(Vpn.Inner(one.Key.StartsWith('w') ? 1 : 2, 4), 5000)
+            pair => pair.Key,
+            pair => pair.Value.Udp(Vpn.Inner(pair.Key.StartsWith('w') ? 1 : 2, 4), 5000)
         );
         for (int i = 0; i < 100; i++)
         {

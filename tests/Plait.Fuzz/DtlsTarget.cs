@@ -44,10 +44,13 @@ internal sealed class DtlsTarget : ITarget
         {
             (End near, End far) = turn % 2 == 0 ? (_client, _server) : (_server, _client);
             near.Run(_now += TimeSpan.FromMilliseconds(10));
-            (ushort Port, byte[] Bytes)[] sent = [.. near.Outbox.Where(one => one.Port is End.CallingPort or 6636)];
+            (ushort Port, byte[] Bytes)[] sent =
+            [
+                .. near.Outbox.Where(datagram => datagram.Port is End.CallingPort or 6636),
+            ];
             near.Outbox.Clear();
-            steps.AddRange(sent.Select(one => Script.Step(turn % 2, one.Bytes)));
-            Array.ForEach(sent, one => far.Hear(one.Port, one.Bytes, _now));
+            steps.AddRange(sent.Select(datagram => Script.Step(turn % 2, datagram.Bytes)));
+            Array.ForEach(sent, datagram => far.Hear(datagram.Port, datagram.Bytes, _now));
         }
     }
 }

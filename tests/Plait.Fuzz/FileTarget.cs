@@ -39,8 +39,11 @@ internal sealed class FileTarget : ITarget
         }
 
         var file = ConfigFile.Parse(input, "node.yaml");
-        Assert.Equal(file.Config is null, file.Diagnostics.Any(one => !one.IsWarning));
-        Assert.DoesNotContain(file.Diagnostics.SelectMany(one => one.Format("node.yaml")), char.IsControl);
+        Assert.Equal(file.Config is null, file.Diagnostics.Any(diagnostic => !diagnostic.IsWarning));
+        Assert.DoesNotContain(
+            file.Diagnostics.SelectMany(diagnostic => diagnostic.Format("node.yaml")),
+            char.IsControl
+        );
         if (file.Config is { } config)
             FibBuilder.Build(config, workers: 1);
     }

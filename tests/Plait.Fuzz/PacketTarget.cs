@@ -142,7 +142,7 @@ internal sealed class PacketTarget : ITarget
     private static OamRig NewNode()
     {
         var node = new OamRig(new Rig(Fib, interfaces: ", link: {type: tap, mpls: true}"));
-        Array.ForEach(node.Rig.Fib.Interfaces, one => one.Offloads = Offloads.All);
+        Array.ForEach(node.Rig.Fib.Interfaces, tenant => tenant.Offloads = Offloads.All);
         node.Rig.Tunnel("plain").SourcePorts = [50000];
         return node;
     }

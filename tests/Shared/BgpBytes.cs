@@ -41,7 +41,15 @@ internal static class BgpBytes
             : [(byte)flags, (byte)type, (byte)value.Length, .. value];
 
     public static byte[] Update(params byte[][] attributes) =>
-        Message(2, [0, 0, .. Be16(attributes.Sum(one => one.Length)), .. attributes.SelectMany(one => one)]);
+        Message(
+            2,
+            [
+                0,
+                0,
+                .. Be16(attributes.Sum(attribute => attribute.Length)),
+                .. attributes.SelectMany(attribute => attribute),
+            ]
+        );
 
     /// <summary>Route targets 65000:N, and the encapsulation community for MPLS-in-UDP.</summary>
     public static byte[] Targets(params int[] numbers) =>

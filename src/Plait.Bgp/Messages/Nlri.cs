@@ -11,7 +11,7 @@ namespace Plait.Bgp.Messages;
 /// <param name="HasStack">
 /// Whether more labels follow, or may. Plait offers to take one only, but reflectors pass on more.
 /// </param>
-internal readonly record struct Nlri(VpnId Rd, Prefix Prefix, uint Label, bool HasStack = false)
+internal readonly record struct Nlri(RouteDistinguisher Rd, Prefix Prefix, uint Label, bool HasStack = false)
 {
     private const int LabelSize = 3;
     private const int RdSize = 8;
@@ -114,7 +114,7 @@ internal readonly record struct Nlri(VpnId Rd, Prefix Prefix, uint Label, bool H
         address.Clear();
         route[(RdOffset(labels) + RdSize)..].CopyTo(address);
         var prefix = new Prefix(Address.Read(address), PrefixLength(route, labels));
-        var rd = new VpnId(ReadUInt64BigEndian(route[RdOffset(labels)..]));
+        var rd = new RouteDistinguisher(ReadUInt64BigEndian(route[RdOffset(labels)..]));
         return new Nlri(rd, prefix.Network, LabelField(route, 0) >> 4);
     }
 }

@@ -23,7 +23,7 @@ internal sealed record PathAttributes
 
     public uint Originator { get; set; }
 
-    public VpnId[] Targets { get; set; } = [];
+    public RouteTarget[] Targets { get; set; } = [];
 
     /// <summary>Whether it names tunnels of any type.</summary>
     public bool NamesTunnels { get; set; }

@@ -190,10 +190,10 @@ internal ref struct Update
 
     private readonly void ReadCommunities(ReadOnlySpan<byte> list)
     {
-        List<VpnId> targets = [];
+        List<RouteTarget> targets = [];
         for (; !list.IsEmpty; list = list[8..])
         {
-            if (VpnId.OfTarget(ReadUInt64BigEndian(list)) is { } target)
+            if (RouteTarget.FromCommunity(ReadUInt64BigEndian(list)) is { } target)
                 targets.Add(target);
             else if (_usesEncapsulation)
                 Encapsulation.ReadCommunity(ReadUInt64BigEndian(list), Attributes);

@@ -63,7 +63,9 @@ internal sealed class AdjRibIn
 
     public Source Begin(Reflector reflector, TimeSpan keepsStaleUntil)
     {
-        foreach (Source earlier in Sources.Where(one => one.Reflector.Address == reflector.Address && one != _swept))
+        foreach (
+            Source earlier in Sources.Where(known => known.Reflector.Address == reflector.Address && known != _swept)
+        )
             earlier.Extend(keepsStaleUntil);
         return _sources[++_lastSource] = new Source(_lastSource, reflector);
     }

@@ -72,7 +72,7 @@ internal sealed class BestPathSelector
         }
 
         FindRivals();
-        _all.Sort(static (one, other) => (one.Rank, one.TieBreak).CompareTo((other.Rank, other.TieBreak)));
+        _all.Sort(static (first, other) => (first.Rank, first.TieBreak).CompareTo((other.Rank, other.TieBreak)));
         TakeBest();
         TakeBackups();
     }
@@ -90,15 +90,15 @@ internal sealed class BestPathSelector
         return Hops.Contains(own.Hop with { IsBackup = true }) ? $"backup, as {WhyNotBest(own)}" : WhyNotBest(own);
     }
 
-    private static bool AreOfOneTenant(in Candidate one, in Candidate other) =>
-        one.Hop == other.Hop || one.Attributes.Targets.AsSpan().ContainsAny(other.Attributes.Targets);
+    private static bool AreOfOneTenant(in Candidate first, in Candidate other) =>
+        first.Hop == other.Hop || first.Attributes.Targets.AsSpan().ContainsAny(other.Attributes.Targets);
 
     // Reachability has no say here, or a failure would hand one tenant's packets to another.
     private void FindRivals()
     {
         _all.Sort(
-            static (one, other) =>
-                (one.Tier, one.IsStale, one.TieBreak).CompareTo((other.Tier, other.IsStale, other.TieBreak))
+            static (first, other) =>
+                (first.Tier, first.IsStale, first.TieBreak).CompareTo((other.Tier, other.IsStale, other.TieBreak))
         );
         _chosenTenant.Clear();
         foreach (ref Candidate candidate in CollectionsMarshal.AsSpan(_all))

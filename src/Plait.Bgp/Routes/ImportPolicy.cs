@@ -18,7 +18,7 @@ internal sealed class ImportPolicy
 
     private readonly VrfId[] _vrfs;
     private readonly Dictionary<VrfId, int> _vpns;
-    private readonly Dictionary<VpnId, Importers> _byTarget;
+    private readonly Dictionary<RouteTarget, Importers> _byTarget;
     private readonly HashSet<Prefix>[] _ownPrefixes;
 
     public ImportPolicy(BgpSettings settings, IRouteSink sink)
@@ -87,7 +87,7 @@ internal sealed class ImportPolicy
         return isManaged ? null : "its next hop is outside the underlay";
     }
 
-    private Importers ImportersOf(VpnId target) => _byTarget.GetValueOrDefault(target, Importers.None);
+    private Importers ImportersOf(RouteTarget target) => _byTarget.GetValueOrDefault(target, Importers.None);
 
     private Importers ToImporters(IEnumerable<int> vpns)
     {

@@ -33,7 +33,7 @@ internal struct VpnPath
     public const uint SeveralLabels = Labels.Last + 1;
 
     public PrefixKey Key;
-    public VpnId Rd;
+    public RouteDistinguisher Rd;
     public uint Label;
     public int Attributes;
 

@@ -41,7 +41,7 @@ internal static class BierCommand
 
         (int Index, Router Item)[] routers =
         [
-            .. topology.Routers.Index().Where(one => only is null || one.Item.Name == only),
+            .. topology.Routers.Index().Where(router => only is null || router.Item.Name == only),
         ];
 
         // As in a file, another letter case will do, unless it fits two names.
@@ -49,7 +49,7 @@ internal static class BierCommand
             routers.Length == 0
             && topology
                 .Routers.Index()
-                .Where(one => one.Item.Name.Equals(only, StringComparison.OrdinalIgnoreCase))
+                .Where(router => router.Item.Name.Equals(only, StringComparison.OrdinalIgnoreCase))
                 .ToArray()
                 is [var alike]
         )
@@ -62,9 +62,15 @@ internal static class BierCommand
 
         var plan = new Plan(topology);
         if (folder is null)
-            Array.ForEach(routers, one => Console.Out.Write((only is null ? "---\n" : "") + plan.FileOf(one.Index)));
+            Array.ForEach(routers, router =>
+                Console.Out.Write((only is null ? "---\n" : "") + plan.FileOf(router.Index))
+            );
         else
-            Save(folder, [.. routers.Select(one => (Path.Combine(folder, one.Item.Name + ".yaml"), one.Index))], plan);
+            Save(
+                folder,
+                [.. routers.Select(router => (Path.Combine(folder, router.Item.Name + ".yaml"), router.Index))],
+                plan
+            );
         return ExitCode.Success;
     }
 

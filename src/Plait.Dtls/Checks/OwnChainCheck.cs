@@ -50,8 +50,8 @@ internal sealed class OwnChainCheck(Credentials credentials, DtlsSettings settin
         Objection[] objections =
         [
             .. rehearsal
-                .Objections.Where(one => !one.Error.IsOfTrust() && !one.Error.IsOfList())
-                .DistinctBy(one => one.Authority),
+                .Objections.Where(objection => !objection.Error.IsOfTrust() && !objection.Error.IsOfList())
+                .DistinctBy(objection => objection.Authority),
         ];
         foreach (Objection objection in objections)
             Report(objection, asClient);

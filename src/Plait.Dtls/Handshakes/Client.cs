@@ -106,7 +106,7 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
         if (_handshake is null && due && mayStart && host.CanCall(secure.Tunnel))
         {
             (_handshake, _startedAt, _isHinted) = (
-                new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.Room),
+                new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.PayloadMtu),
                 now,
                 false
             );

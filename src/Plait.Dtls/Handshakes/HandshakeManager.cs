@@ -72,9 +72,13 @@ internal sealed class HandshakeManager : IDisposable
 
     private ILookup<(Address Local, Address Remote, ushort Port), Client> ByEnds =>
         _byEnds ??= _clients.ToLookup(
-            one =>
-                (one.Key.Tunnel.Settings.Local, one.Key.Tunnel.Settings.Remote.Address, one.Key.Tunnel.Settings.Port),
-            one => one.Value
+            pair =>
+                (
+                    pair.Key.Tunnel.Settings.Local,
+                    pair.Key.Tunnel.Settings.Remote.Address,
+                    pair.Key.Tunnel.Settings.Port
+                ),
+            pair => pair.Value
         );
 
     /// <summary>

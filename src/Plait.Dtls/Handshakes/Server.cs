@@ -191,7 +191,7 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
 
         if (
             _attempts.Count == MaxHandshakes
-            && _attempts.FirstOrDefault(one => one.Value.Handshake.IsFinished) is { Value: not null, Key: var done }
+            && _attempts.FirstOrDefault(pair => pair.Value.Handshake.IsFinished) is { Value: not null, Key: var done }
         )
             Forget(done.Secure, done.Peer);
         if (
@@ -205,7 +205,7 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
         var handshake = new Handshake(
             keys.For(secure.Tunnel, now),
             secure.Settings,
-            secure.Room,
+            secure.PayloadMtu,
             [Cookie(0), Cookie(1)]
         );
         if (!handshake.TryAccept(hello))

@@ -69,5 +69,5 @@ internal sealed class SecureTunnel(Tunnel tunnel)
         (Tunnel.Settings.Sends ? Outbound is not null : !Inbound.IsEmpty) ? null : "there is no DTLS session";
 
     /// <summary>The largest UDP payload that now crosses in one piece.</summary>
-    public int Room() => Tunnel.Room + Settings.Overhead;
+    public int PayloadMtu() => Tunnel.PayloadMtu + Settings.Overhead;
 }

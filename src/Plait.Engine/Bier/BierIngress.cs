@@ -145,7 +145,7 @@ internal sealed class BierIngress(
             front
         );
 
-        int limit = flows.Subdomain.Room - front.Length;
+        int limit = flows.Subdomain.PayloadMtu - front.Length;
         flows.Subdomain.Originated.CountSent(worker, segments.Count, segments.WireBytes);
         if (segments.Largest <= limit)
             Onward.Send(entry, segments);

@@ -63,10 +63,12 @@ internal sealed class BierSender(int worker, DropCounters drops, Output output)
             {
                 drops.Record(entry.Branches.Length == 0 ? DropReason.NoRoute : DropReason.TunnelDown);
             }
-            else if (copy.Length + payload.Length > tunnel.Room || (marks.Ecn == Ecn.Ce && !tunnel.Settings.Ecn))
+            else if (copy.Length + payload.Length > tunnel.PayloadMtu || (marks.Ecn == Ecn.Ce && !tunnel.Settings.Ecn))
             {
                 // BIER is never fragmented, whatever the tunnel allows its other packets.
-                drops.Record(copy.Length + payload.Length > tunnel.Room ? DropReason.TooBig : DropReason.Congestion);
+                drops.Record(
+                    copy.Length + payload.Length > tunnel.PayloadMtu ? DropReason.TooBig : DropReason.Congestion
+                );
             }
             else
             {

@@ -31,7 +31,8 @@ internal sealed class Output(DropCounters drops, IEgress egress)
     /// <summary>Returns false for a packet that it has counted as dropped.</summary>
     public bool Send(in TxMetadata tx, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
     {
-        bool mayFragment = header.Length + payload.Length > tx.Next.Limit && SmallIpv6.MustCross(tx, header, payload);
+        bool mayFragment =
+            header.Length + payload.Length > tx.Next.MaxPayload && SmallIpv6.MustCross(tx, header, payload);
         if (!TryAdd(tx, header.Length, payload, mayFragment, out Span<byte> target))
             return false;
         header.CopyTo(target);
@@ -47,7 +48,7 @@ internal sealed class Output(DropCounters drops, IEgress egress)
             int headerLength = header.Length + segments.HeaderLength;
             ReadOnlySpan<byte> payload = segments.Payload(i);
             bool mayFragment =
-                headerLength + payload.Length > tx.Next.Limit && SmallIpv6.MustCross(tx, header, segments, i);
+                headerLength + payload.Length > tx.Next.MaxPayload && SmallIpv6.MustCross(tx, header, segments, i);
             if (!TryAdd(tx, headerLength, payload, mayFragment, out Span<byte> target))
                 continue;
             header.CopyTo(target);
@@ -132,7 +133,7 @@ internal sealed class Output(DropCounters drops, IEgress egress)
     {
         header = default;
         int length = headerLength + payload.Length;
-        if (length > tx.Next.Limit && !mayFragment)
+        if (length > tx.Next.MaxPayload && !mayFragment)
         {
             drops.Record(DropReason.TooBig);
             return false;

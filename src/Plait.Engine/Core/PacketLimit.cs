@@ -10,10 +10,10 @@ internal static class PacketLimit
     public static int Of(Adjacency next, int headerLength, in IpPacket packet)
     {
         if (packet.IsV6 && next is Tunnel)
-            return Math.Max(next.Limit - headerLength, SmallIpv6.MaxBytes);
+            return Math.Max(next.MaxPayload - headerLength, SmallIpv6.MaxBytes);
 
         // In IP-in-UDP, DF inside means DF outside (RFC 2003 section 3.1), whatever the tunnel allows.
         bool keepsDf = next.TakesIp && !packet.MayFragment;
-        return (keepsDf ? next.Room : next.Limit) - headerLength;
+        return (keepsDf ? next.PayloadMtu : next.MaxPayload) - headerLength;
     }
 }

@@ -15,7 +15,7 @@ namespace Plait.Engine.DetNet;
 internal sealed class PacketReplication(Fib fib, DropCounters drops, Output output)
 {
     /// <summary>What a buffer must have before the packet's start.</summary>
-    public const int HeadRoom =
+    public const int Headroom =
         ServiceSettings.MaxNesting * (LabelStack.MaxPushed * LabelEntry.Size + DetNetControlWord.Size);
 
     /// <summary>Polices a packet that enters a service, gives it the next number, and replicates it.</summary>

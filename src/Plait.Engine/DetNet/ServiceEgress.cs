@@ -74,8 +74,8 @@ internal sealed class ServiceEgress(
                 {
                     Ttl = (byte)(metadata.Ttl - 1),
                 },
-                stackalloc byte[PacketReplication.HeadRoom],
-                PacketReplication.HeadRoom,
+                stackalloc byte[PacketReplication.Headroom],
+                PacketReplication.Headroom,
                 bytes
             );
         else

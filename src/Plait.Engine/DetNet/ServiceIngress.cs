@@ -51,7 +51,7 @@ internal sealed class ServiceIngress(
         }
 
         if (packet.IsTcpSyn && segments.HeaderLength == 0 && ingress.Settings.ClampMss)
-            MssClamp.Apply(packet, service.Room());
+            MssClamp.Apply(packet, service.PayloadMtu());
 
         var entry = new Entry(
             this,
@@ -121,13 +121,13 @@ internal sealed class ServiceIngress(
         ReadOnlySpan<byte> payload
     )
     {
-        Span<byte> buffer = stackalloc byte[PacketReplication.HeadRoom + link.Length + header.Length];
-        link.CopyTo(buffer[PacketReplication.HeadRoom..]);
-        header.CopyTo(buffer[(PacketReplication.HeadRoom + link.Length)..]);
+        Span<byte> buffer = stackalloc byte[PacketReplication.Headroom + link.Length + header.Length];
+        link.CopyTo(buffer[PacketReplication.Headroom..]);
+        header.CopyTo(buffer[(PacketReplication.Headroom + link.Length)..]);
         if (handover is null)
-            replication.Originate(service, metadata, buffer, PacketReplication.HeadRoom, payload);
+            replication.Originate(service, metadata, buffer, PacketReplication.Headroom, payload);
         else if (
-            handover.TryAdd(new DetNetHandoff(~service.Index, metadata), buffer[PacketReplication.HeadRoom..], payload)
+            handover.TryAdd(new DetNetHandoff(~service.Index, metadata), buffer[PacketReplication.Headroom..], payload)
         )
             drops.TraceRecorder?.Note(Decision.HandedOver);
         else

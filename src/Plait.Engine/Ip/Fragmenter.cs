@@ -1,4 +1,3 @@
-using Plait.Engine.Tables;
 using Plait.Wire;
 
 namespace Plait.Engine.Ip;

@@ -35,7 +35,7 @@ internal sealed class IpDelivery(Fib fib, Output output, IpRouter router, OamPun
     private void ClampToWayBack(Interface target, in IpPacket syn)
     {
         if (fib.FindRoute(target, syn.Source) is { Exists: true } route)
-            MssClamp.Apply(syn, route.NextHops.MinRoom(route.Group));
+            MssClamp.Apply(syn, route.NextHops.MinPayloadMtu(route.Group));
     }
 
     /// <summary>

@@ -70,7 +70,7 @@ internal sealed class IpRouter(Fib fib, DropCounters drops, Output output, IcmpE
         }
 
         if (packet.IsTcpSyn && segments.HeaderLength == 0 && ingress.Settings.ClampMss)
-            MssClamp.Apply(packet, hop.Next.Room - stack.Written.Length);
+            MssClamp.Apply(packet, hop.Next.PayloadMtu - stack.Written.Length);
 
         TxMetadata tx = TxMetadata.To(hop.Next, flow, packet.TrafficClass, ttl, type);
         int limit = PacketLimit.Of(hop.Next, stack.Written.Length, packet);

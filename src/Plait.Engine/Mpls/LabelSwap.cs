@@ -80,7 +80,7 @@ internal sealed class LabelSwap(Fib fib, Output output)
             EtherType.Mpls
         );
         if (
-            header.Written.Length + stack.From(rest).Length <= hop.Next.Limit
+            header.Written.Length + stack.From(rest).Length <= hop.Next.MaxPayload
             || SmallIpv6.MustCross(tx, header.Written, stack.From(rest))
         )
         {
@@ -90,7 +90,7 @@ internal sealed class LabelSwap(Fib fib, Output output)
 
         // RFC 3032 section 3.4: an IPv4 packet under the labels may be cut up.
         header.Append(stack.Entries[(rest * LabelEntry.Size)..]);
-        room = hop.Next.Limit - header.Written.Length;
+        room = hop.Next.MaxPayload - header.Written.Length;
         if (!IpPacket.TryParse(stack.Payload, out IpPacket packet))
             return DropReason.TooBig;
         room = PacketLimit.Of(hop.Next, header.Written.Length, packet);

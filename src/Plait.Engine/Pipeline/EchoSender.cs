@@ -42,18 +42,18 @@ internal sealed class EchoSender(Output output, PacketReplication replication, B
     /// </summary>
     public void Send(OutgoingMember member, uint node, byte ttl, ReadOnlySpan<byte> packet)
     {
-        Span<byte> whole = new byte[PacketReplication.HeadRoom + DetNetHeader.ChannelHeaderSize + packet.Length];
+        Span<byte> whole = new byte[PacketReplication.Headroom + DetNetHeader.ChannelHeaderSize + packet.Length];
         AssociatedChannel.Write(
-            whole[PacketReplication.HeadRoom..],
+            whole[PacketReplication.Headroom..],
             AssociatedChannel.OfIp(packet[0] >> 4 == 6),
             member.Service.TakeOamSequence()
         );
         BinaryPrimitives.WriteUInt32BigEndian(
-            whole[(PacketReplication.HeadRoom + AssociatedChannel.HeaderSize)..],
+            whole[(PacketReplication.Headroom + AssociatedChannel.HeaderSize)..],
             node << 12
         );
         packet.CopyTo(whole[^packet.Length..]);
-        replication.Copy(member, new DetNetMetadata(default, ttl, 0), whole, PacketReplication.HeadRoom, []);
+        replication.Copy(member, new DetNetMetadata(default, ttl, 0), whole, PacketReplication.Headroom, []);
     }
 
     public void Send(Subdomain subdomain, int bfrId, uint entropy, byte ttl, ReadOnlySpan<byte> packet)

@@ -4,7 +4,7 @@ namespace Plait.Engine.Tables;
 internal abstract class Adjacency(bool takesLabels, bool takesIp)
 {
     private volatile string? _downReason;
-    private volatile int _room;
+    private volatile int _payloadMtu;
 
     public bool TakesLabels { get; } = takesLabels;
 
@@ -30,20 +30,20 @@ internal abstract class Adjacency(bool takesLabels, bool takesIp)
     public bool HasUnsurePath { get; set; }
 
     /// <summary>From 0 to 3. Of those that are up, one with less is preferred.</summary>
-    public int Doubt => (HasUnsurePath ? 2 : 0) + (IsUnanswered ? 1 : 0);
+    public int Penalty => (HasUnsurePath ? 2 : 0) + (IsUnanswered ? 1 : 0);
 
     /// <summary>The most bytes, labels included, that cross in one piece.</summary>
-    public int Room
+    public int PayloadMtu
     {
-        get => _room;
-        protected set => _room = value;
+        get => _payloadMtu;
+        protected set => _payloadMtu = value;
     }
 
     /// <summary>
     /// The most that can be sent at all, which is more only where the outer packet may be fragmented. See also
     /// <c>SmallIpv6</c>.
     /// </summary>
-    public int Limit => Math.Max(_room, FragmentedRoom);
+    public int MaxPayload => Math.Max(_payloadMtu, MaxFragmentedPayload);
 
-    protected int FragmentedRoom { get; init; }
+    protected int MaxFragmentedPayload { get; init; }
 }

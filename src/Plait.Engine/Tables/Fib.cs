@@ -76,8 +76,8 @@ internal sealed class Fib
                 .Select(tunnel => (Tunnel: tunnel, tunnel.Settings.RemotePort))
                 .Union(services.Senders.Select(member => (Tunnel: member.Tunnel!, member.Settings.RemotePort)))
                 .GroupBy(
-                    one => (one.Tunnel.Settings.Local, one.Tunnel.Settings.Remote.Address, one.RemotePort),
-                    one => one.Tunnel
+                    end => (end.Tunnel.Settings.Local, end.Tunnel.Settings.Remote.Address, end.RemotePort),
+                    end => end.Tunnel
                 )
                 .Select(same => KeyValuePair.Create(same.Key, same.ToArray())),
             null

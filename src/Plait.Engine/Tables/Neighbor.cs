@@ -32,7 +32,7 @@ internal sealed class Neighbor : Adjacency
 
     public MacAddress Mac => new(Volatile.Read(ref _entry.Mac));
 
-    public void FitLink() => Room = Interface.Mtu;
+    public void FitLink() => PayloadMtu = Interface.Mtu;
 
     public void Hear(MacAddress mac, TimeSpan now)
     {

@@ -134,7 +134,7 @@ internal sealed class NextHopTable
     /// <summary>The largest IP packet that every via of a group takes in one piece.</summary>
     /// <param name="group">The group's index.</param>
     /// <param name="ifFragmented">The least that counts for a tunnel which may fragment.</param>
-    public int MinRoom(int group, int ifFragmented = 0)
+    public int MinPayloadMtu(int group, int ifFragmented = 0)
     {
         int least = int.MaxValue;
         foreach (ref readonly Member member in _members.Slice(_groups[group].Start, _groups[group].Count))
@@ -142,7 +142,10 @@ internal sealed class NextHopTable
             NextHop hop = Resolve(member);
             least = Math.Min(
                 least,
-                Math.Max(hop.Next.Room - hop.StackSize, hop.Next.Limit > hop.Next.Room ? ifFragmented : 0)
+                Math.Max(
+                    hop.Next.PayloadMtu - hop.StackSize,
+                    hop.Next.MaxPayload > hop.Next.PayloadMtu ? ifFragmented : 0
+                )
             );
         }
 
@@ -208,7 +211,7 @@ internal sealed class NextHopTable
             Adjacency next = Adjacencies[member.Next];
 
             // A backup that is known to work is better than a primary that is in doubt.
-            int rank = (2 * next.Doubt) + (member.Backup ? 1 : 0);
+            int rank = (2 * next.Penalty) + (member.Backup ? 1 : 0);
             if (!next.IsUp || rank > bestRank)
                 continue;
 

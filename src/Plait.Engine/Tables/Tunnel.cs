@@ -58,7 +58,7 @@ internal sealed class Tunnel : Adjacency
         if (settings.Rate is { } bits)
             Policer = Lasting.Get(() => new TokenBucket(bits / 8.0, TokenBucket.UsualBurst), validFor: bits);
         Slots = settings.Entropy == Entropy.Flow ? sourcePorts : 1;
-        FragmentedRoom = settings.Fragment ? settings.MaxDatagramPayload : 0;
+        MaxFragmentedPayload = settings.Fragment ? settings.MaxDatagramPayload : 0;
         SetRouteMtu(settings.Mtu ?? DefaultMtu);
     }
 
@@ -136,7 +136,7 @@ internal sealed class Tunnel : Adjacency
     public long DataOffered => DataSent + Counters.Refused;
 
     /// <summary>The largest outer IP packet now in force.</summary>
-    public int Mtu => Room + Settings.Overhead;
+    public int Mtu => PayloadMtu + Settings.Overhead;
 
     public int RouteMtu => _routeMtu;
 
@@ -217,7 +217,7 @@ internal sealed class Tunnel : Adjacency
 
     public TunnelEvents TakeEvents() => (TunnelEvents)Interlocked.Exchange(ref _events, 0);
 
-    private void Settle() => Room = Math.Min(UnprobedMtu, _probedMtu ?? IpPacket.MaxSize) - Settings.Overhead;
+    private void Settle() => PayloadMtu = Math.Min(UnprobedMtu, _probedMtu ?? IpPacket.MaxSize) - Settings.Overhead;
 
     // Two threads set them.
     private void SetFault(ref string? fault, string? reason)

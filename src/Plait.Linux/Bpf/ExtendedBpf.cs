@@ -45,41 +45,45 @@ internal static unsafe class ExtendedBpf
     }
 
     // Each becomes exactly two, so that a jump's length only doubles. The verifier removes the padding.
-    private static Instruction[] Translate(BpfInstruction one) =>
-        (one.Code & 7) switch
+    private static Instruction[] Translate(BpfInstruction classic) =>
+        (classic.Code & 7) switch
         {
             5 =>
             [
-                new((byte)(one.Code + 1), A, offset: (short)(2 * one.IfTrue + 1), constant: one.Operand),
-                new(Jump, offset: (short)(2 * one.IfFalse)),
+                new((byte)(classic.Code + 1), A, offset: (short)(2 * classic.IfTrue + 1), constant: classic.Operand),
+                new(Jump, offset: (short)(2 * classic.IfFalse)),
             ],
-            6 => [one == BpfInstruction.ReturnA ? new(Jump) : new(MoveConstant, A, constant: one.Operand), new(Exit)],
-            _ => [new(Jump), Plain(one)],
+            6 =>
+            [
+                classic == BpfInstruction.ReturnA ? new(Jump) : new(MoveConstant, A, constant: classic.Operand),
+                new(Exit),
+            ],
+            _ => [new(Jump), Plain(classic)],
         };
 
-    private static Instruction Plain(BpfInstruction one)
+    private static Instruction Plain(BpfInstruction classic)
     {
         // Where a struct __sk_buff has these.
         const short HasTag = 20,
             Tag = 24;
-        short slot = (short)(-4 - 4 * one.Operand);
-        return one.Code switch
+        short slot = (short)(-4 - 4 * classic.Operand);
+        return classic.Code switch
         {
-            _ when one == BpfInstruction.LoadHasTag => new(LoadWord, A, Context, HasTag),
-            _ when one == BpfInstruction.LoadTag => new(LoadWord, A, Context, Tag),
-            _ when one == BpfInstruction.CopyToX => new(Move, X, A),
-            _ when one == BpfInstruction.CopyToA => new(Move, A, X),
-            0x00 => new(MoveConstant, A, constant: one.Operand),
+            _ when classic == BpfInstruction.LoadHasTag => new(LoadWord, A, Context, HasTag),
+            _ when classic == BpfInstruction.LoadTag => new(LoadWord, A, Context, Tag),
+            _ when classic == BpfInstruction.CopyToX => new(Move, X, A),
+            _ when classic == BpfInstruction.CopyToA => new(Move, A, X),
+            0x00 => new(MoveConstant, A, constant: classic.Operand),
             0x02 => new(StoreWord, Frame, A, slot),
-            0x60 or 0x61 => new(LoadWord, one.Code == 0x60 ? A : X, Frame, slot),
-            0x40 or 0x48 or 0x50 => new((byte)one.Code, A, X, constant: one.Operand),
-            _ when (one.Code & 7) == 4 => new(
-                (byte)one.Code,
+            0x60 or 0x61 => new(LoadWord, classic.Code == 0x60 ? A : X, Frame, slot),
+            0x40 or 0x48 or 0x50 => new((byte)classic.Code, A, X, constant: classic.Operand),
+            _ when (classic.Code & 7) == 4 => new(
+                (byte)classic.Code,
                 A,
-                (one.Code & FromRegister) != 0 ? X : A,
-                constant: one.Operand
+                (classic.Code & FromRegister) != 0 ? X : A,
+                constant: classic.Operand
             ),
-            _ => throw new ArgumentException($"{one} has no translation.", nameof(one)),
+            _ => throw new ArgumentException($"{classic} has no translation.", nameof(classic)),
         };
     }
 

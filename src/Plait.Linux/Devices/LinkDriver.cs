@@ -50,7 +50,7 @@ internal sealed unsafe class LinkDriver : IDisposable
             .Range(0, (int)count)
             .Where(bit => Has(bit, 0) || Has(bit, 2))
             .Select(bit => (Name: Text(names.AsSpan(3 + bit * NameSize / 4, NameSize / 4)), IsOn: Has(bit, 2)))
-            .DistinctBy(one => one.Name)
+            .DistinctBy(feature => feature.Name)
             .ToDictionary();
 
         bool Has(int bit, int word) => ((words[2 + 4 * (bit / 32) + word] >> (bit % 32)) & 1) != 0;

@@ -18,7 +18,7 @@ internal static class Gateways
         const ushort Destination = 1;
         var header = new RouteHeader((byte)SocketAddress.Family(destination.IsV6), (byte)destination.BitCount);
         return Read(new NetlinkWriter().Start(GetRoute, 0, header).Add(Destination, destination).Add(Link, link))
-            .Select(one => (Address?)one.Gateway)
+            .Select(route => (Address?)route.Gateway)
             .FirstOrDefault();
     }
 

@@ -23,8 +23,8 @@ internal sealed class KernelMemory
         const ushort GetNextHop = 106;
         var memory = new KernelMemory();
         using var netlink = new RouteNetlink();
-        foreach (HostAddress one in netlink.Addresses().Where(one => !one.Address.Address.IsV6))
-            memory.AddressesOf(one.Link).Add((one.Address, one.Subnet));
+        foreach (HostAddress host in netlink.Addresses().Where(host => !host.Address.Address.IsV6))
+            memory.AddressesOf(host.Link).Add((host.Address, host.Subnet));
 
         // The header is a struct nhmsg, all 0.
         using var socket = new NetlinkSocket();

@@ -5,7 +5,7 @@ using Plait.Wire;
 namespace Plait.Linux.Netlink;
 
 /// <summary>Where one of Plait's routes leads: into a link, or with the link 0, to "unreachable".</summary>
-internal readonly record struct RouteTarget(int Link, uint Metric)
+internal readonly record struct RouteAction(int Link, uint Metric)
 {
     public bool IsUnreachable => Link == 0;
 
@@ -65,10 +65,10 @@ internal sealed partial class RouteNetlink
     /// Routes prefixes, and returns how many were not there yet. Each goes before any route to the same prefix with the
     /// same metric. If the kernel refuses some, the rest are still added, and then this throws.
     /// </summary>
-    public int AddRoutes(RouteTarget target, IEnumerable<Prefix> prefixes, bool quietly = false) =>
+    public int AddRoutes(RouteAction target, IEnumerable<Prefix> prefixes, bool quietly = false) =>
         ChangeRoutes(NewRoute, target, prefixes, Errno.EEXIST, quietly);
 
-    public void RemoveRoutes(RouteTarget target, IEnumerable<Prefix> prefixes, bool quietly = false) =>
+    public void RemoveRoutes(RouteAction target, IEnumerable<Prefix> prefixes, bool quietly = false) =>
         ChangeRoutes(DeleteRoute, target, prefixes, Errno.ESRCH, quietly);
 
     /// <summary>Routes a prefix over equal-cost gateways.</summary>
@@ -170,7 +170,7 @@ internal sealed partial class RouteNetlink
 
     private int ChangeRoutes(
         ushort message,
-        RouteTarget target,
+        RouteAction target,
         IEnumerable<Prefix> prefixes,
         Errno ignored,
         bool quietly

@@ -31,9 +31,9 @@ internal sealed record Reflector(
 /// </summary>
 internal sealed record VpnSettings(
     string Interface,
-    VpnId Rd,
-    ImmutableArray<VpnId> Import,
-    ImmutableArray<VpnId> Export,
+    RouteDistinguisher Rd,
+    ImmutableArray<RouteTarget> Import,
+    ImmutableArray<RouteTarget> Export,
     ImmutableArray<Prefix> Announce,
     uint Label
 ) : ISettings

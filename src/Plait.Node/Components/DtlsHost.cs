@@ -152,8 +152,8 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
         _current = next;
         _watched.Clear();
         _listeners = next
-            .Listeners.Values.Where(one => one.Key.Member is null)
-            .ToDictionary(one => (one.Key.Local, one.Key.Port));
+            .Listeners.Values.Where(listener => listener.Key.Member is null)
+            .ToDictionary(listener => (listener.Key.Local, listener.Key.Port));
     }
 
     // A tunnel that only receives is bound to no link. One that sends to the same peer is, if a route into the node

@@ -69,7 +69,7 @@ internal sealed class UnderlayComponent : Component
         );
         next.Tunnels.IsTenantLink = _node.Devices.TenantLinks.Contains;
         next.Tunnels.MeasurePaths();
-        Array.ForEach(fib.Bier.Subdomains, subdomain => subdomain.MeasureRoom());
+        Array.ForEach(fib.Bier.Subdomains, subdomain => subdomain.MeasurePayloadMtu());
 
         // Learned MTUs come last, since the interfaces' MTUs do not follow them.
         change.Transaction.OnPublish(() => change.Old?.Tunnels.TakeEvents());

@@ -2,7 +2,6 @@ using System.Text;
 using System.Text.Json;
 using System.Threading.Channels;
 using Plait.Config;
-using Plait.Config.Yaml;
 using Plait.Engine.Tables;
 using Plait.Linux;
 using Plait.Linux.Devices;

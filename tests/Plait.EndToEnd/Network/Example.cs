@@ -95,7 +95,7 @@ internal sealed class Example(Lab lab, string folder)
         lab.Bridge(
             "eth1",
             sites
-                .Where(site => site.Config.Interfaces.Any(one => one.Type == InterfaceType.Ethernet))
+                .Where(site => site.Config.Interfaces.Any(tenant => tenant.Type == InterfaceType.Ethernet))
                 .Select(site => site.Host)
         );
 
@@ -109,16 +109,16 @@ internal sealed class Example(Lab lab, string folder)
                 host.Run("cd /proc/sys/net/ipv4; echo 1 >ip_forward; echo 0 | tee conf/*/send_redirects");
 
             string yaml = text;
-            foreach (InterfaceSettings one in config.Interfaces)
+            foreach (InterfaceSettings tenant in config.Interfaces)
             {
                 ends.Add(
                     new End(
-                        one,
-                        one.Netns is null ? host : lab.Host(one.Netns),
-                        [.. config.Routes.GetValueOrDefault(one.Name, []).Select(route => route.Prefix)]
+                        tenant,
+                        tenant.Netns is null ? host : lab.Host(tenant.Netns),
+                        [.. config.Routes.GetValueOrDefault(tenant.Name, []).Select(route => route.Prefix)]
                     )
                 );
-                yaml = yaml.Replace($"netns: {one.Netns},", $"netns: {ends[^1].Host.Name},");
+                yaml = yaml.Replace($"netns: {tenant.Netns},", $"netns: {ends[^1].Host.Name},");
             }
 
             nodes.Add(StartNode(nodes.Count, host, yaml));

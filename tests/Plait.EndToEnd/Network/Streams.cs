@@ -36,9 +36,11 @@ internal sealed class Streams : IDisposable
     /// <summary>Waits until each stream has brought this many more.</summary>
     public void Flow(int packets = 100)
     {
-        long[] before = [.. _all.Select(one => one.Sink.Packets)];
+        long[] before = [.. _all.Select(stream => stream.Sink.Packets)];
         Eventually.Holds(() =>
-            Assert.All(_all, (one, index) => Assert.InRange(one.Sink.Packets, before[index] + packets, long.MaxValue))
+            Assert.All(_all, (stream, index) =>
+                Assert.InRange(stream.Sink.Packets, before[index] + packets, long.MaxValue)
+            )
         );
     }
 
@@ -50,16 +52,19 @@ internal sealed class Streams : IDisposable
         Flow();
         _stop.Cancel();
         Eventually.Holds(
-            () => Assert.All(_all, one => Assert.Equal((one.Sent.Result, 0), (one.Sink.Packets, one.Sink.OutOfOrder))),
+            () =>
+                Assert.All(_all, stream =>
+                    Assert.Equal((stream.Sent.Result, 0), (stream.Sink.Packets, stream.Sink.OutOfOrder))
+                ),
             seconds: 10
         );
-        return [.. _all.Select(one => one.Sent.Result)];
+        return [.. _all.Select(stream => stream.Sent.Result)];
     }
 
     public void Dispose()
     {
         _stop.Cancel();
-        Task.WaitAll(_all.Select(one => one.Sent));
+        Task.WaitAll(_all.Select(stream => stream.Sent));
         _stop.Dispose();
     }
 }

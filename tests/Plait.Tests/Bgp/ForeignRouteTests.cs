@@ -98,7 +98,7 @@ public class ForeignRouteTests
         );
         Assert.Equal(
             ("65000:1", "65000L:1"),
-            ($"{new VpnId(0x0000_fde8_0000_0001)}", $"{new VpnId(0x0002_0000_fde8_0001)}")
+            ($"{new RouteDistinguisher(0x0000_fde8_0000_0001)}", $"{new RouteDistinguisher(0x0002_0000_fde8_0001)}")
         );
     }
 

@@ -266,8 +266,8 @@ public class RouteTests
 
             var probe = Prefix.Parse($"198.19.{2 + random.Next(2)}.{random.Next(256)}");
             IEnumerable<string> expected = model
-                .Where(one => one.Key.Prefix.Covers(probe))
-                .GroupBy(one => one.Key.Prefix.Length, one => one.Value)
+                .Where(pair => pair.Key.Prefix.Covers(probe))
+                .GroupBy(pair => pair.Key.Prefix.Length, pair => pair.Value)
                 .MaxBy(same => same.Key)
                 ?? Enumerable.Empty<string>();
             Assert.Equal(expected.Order(), client.Ways($"{probe.Address}"));

@@ -90,8 +90,8 @@ public class VpnLabelTests
     private static string Reached(Client client, string source)
     {
         client.Rig.Delivered.Clear();
-        Endpoint endpoint = client.Rig.Fib.Endpoints.First(one =>
-            one.Port == client.Speaker.Settings.Templates[0].Port
+        Endpoint endpoint = client.Rig.Fib.Endpoints.First(candidate =>
+            candidate.Port == client.Speaker.Settings.Templates[0].Port
         );
         foreach (
             byte[] datagram in (byte[][])

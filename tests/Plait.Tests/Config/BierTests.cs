@@ -101,8 +101,8 @@ public class BierTests
             ["null 2001:db8::2/128 2", "Zürich 198.18.0.2/32 2,300"],
             config
                 .Subdomains[0]
-                .Neighbors.Select(one =>
-                    $"{one.Tunnel} {config.Tunnels.Single(tunnel => tunnel.Name == one.Tunnel).Remote} {string.Join(',', one.BfrIds)}"
+                .Neighbors.Select(neighbor =>
+                    $"{neighbor.Tunnel} {config.Tunnels.Single(tunnel => tunnel.Name == neighbor.Tunnel).Remote} {string.Join(',', neighbor.BfrIds)}"
                 )
         );
     }

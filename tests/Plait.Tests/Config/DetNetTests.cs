@@ -87,7 +87,7 @@ public class DetNetTests
                             $"s{i}: {{from: {{interface: red}}, to: {{tunnel: pe2, labels: {16 + i}}}}}"
                         )
                     )
-                    .Select(one => one.To[0].SourcePort),
+                    .Select(service => service.To[0].SourcePort),
             ];
 
         ushort[] many = Ports(Enumerable.Range(0, 5000));

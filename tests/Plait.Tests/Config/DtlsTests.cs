@@ -51,7 +51,7 @@ public sealed class DtlsTests : IDisposable
         var read = ConfigFile.Parse(Encoding.UTF8.GetBytes(file), "x.yaml");
         Assert.Matches(
             "^other users can read or .*chmod 600.*\na key of under 16 bytes",
-            string.Join('\n', read.Diagnostics.Select(one => one.Message))
+            string.Join('\n', read.Diagnostics.Select(diagnostic => diagnostic.Message))
         );
         Assert.DoesNotContain("c0ffee", string.Concat(read.Diagnostics) + read.Config!.Tunnels[1]);
         Assert.Equal((6636, 6636), (read.Config.Tunnels[1].Port, read.Config.Tunnels[1].RemotePort));
@@ -94,7 +94,7 @@ public sealed class DtlsTests : IDisposable
                 '\n',
                 ConfigFile
                     .Load(_pki.Write("x.yaml", text), KeyFiles.Validate)
-                    .Diagnostics.Select(one => one.Format("x"))
+                    .Diagnostics.Select(diagnostic => diagnostic.Format("x"))
             )
         );
     }

@@ -1,7 +1,6 @@
 using System.Text;
 using System.Text.RegularExpressions;
 using Plait.Config;
-using Plait.Config.Yaml;
 using Plait.Engine.Tables;
 using Plait.Model.Settings;
 using Plait.Wire;

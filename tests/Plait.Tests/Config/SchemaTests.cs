@@ -70,7 +70,10 @@ public class SchemaTests
         JsonNode[] mappings =
         [
             root,
-            .. root["definitions"]!.AsObject().Select(one => one.Value!).Where(one => one["title"] is not null),
+            .. root["definitions"]!
+                .AsObject()
+                .Select(definition => definition.Value!)
+                .Where(definition => definition["title"] is not null),
         ];
         IEnumerable<Keys> known = typeof(Keys)
             .Assembly.GetTypes()
@@ -214,7 +217,7 @@ public class SchemaTests
         [
             .. ConfigFile
                 .Parse(Encoding.UTF8.GetBytes(text), "node.yaml")
-                .Diagnostics.Where(one => !one.IsWarning)
-                .Select(one => one.Message),
+                .Diagnostics.Where(diagnostic => !diagnostic.IsWarning)
+                .Select(diagnostic => diagnostic.Message),
         ];
 }

@@ -83,7 +83,10 @@ public sealed class CrowdTests : IDisposable
         client.Run(Start + TimeSpan.FromSeconds(2));
 
         // libssl may resend at any time, but only a new handshake numbers a record 0.
-        Assert.Equal(startsAgain, client.Outbox.Any(one => one.Bytes.AsSpan(0, 11).SequenceEqual(first.AsSpan(0, 11))));
+        Assert.Equal(
+            startsAgain,
+            client.Outbox.Any(datagram => datagram.Bytes.AsSpan(0, 11).SequenceEqual(first.AsSpan(0, 11)))
+        );
     }
 
     public void Dispose()
@@ -100,7 +103,7 @@ public sealed class CrowdTests : IDisposable
         foreach (string peer in peers)
             hub.Rig.From("far", [.. Hex("17 fefd 0001 000000000001 0018"), .. new byte[24]], source: peer);
         hub.Run(now);
-        return hub.Outbox.Count(one => one.Port == 6636);
+        return hub.Outbox.Count(datagram => datagram.Port == 6636);
     }
 
     private End Add(int host, string direction, params string[] remotes)
@@ -120,10 +123,12 @@ public sealed class CrowdTests : IDisposable
         client.Run(now);
         for (int flight = 0; flight < flights; flight++)
         {
-            client.Outbox.ForEach(one => hub.Rig.From("far", one.Bytes, source: peer, sourcePort: End.CallingPort));
+            client.Outbox.ForEach(datagram =>
+                hub.Rig.From("far", datagram.Bytes, source: peer, sourcePort: End.CallingPort)
+            );
             client.Outbox.Clear();
             hub.Run(now);
-            hub.Outbox.ForEach(one => client.Hear(one.Port, one.Bytes, now));
+            hub.Outbox.ForEach(datagram => client.Hear(datagram.Port, datagram.Bytes, now));
             hub.Outbox.Clear();
         }
     }

@@ -34,7 +34,7 @@ internal sealed class Ends(End west, End east) : IDisposable
     private void Carry(End near, End far)
     {
         near.Run(Now);
-        (ushort Port, byte[] Bytes)[] sent = [.. near.Outbox.Where(one => !IsLost(one.Bytes))];
+        (ushort Port, byte[] Bytes)[] sent = [.. near.Outbox.Where(datagram => !IsLost(datagram.Bytes))];
         near.Outbox.Clear();
         foreach ((ushort port, byte[] bytes) in sent)
             far.Hear(port, bytes, Now);

@@ -1,7 +1,6 @@
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 using Plait.Config;
-using Plait.Config.Yaml;
 using Plait.Dtls.Checks;
 
 namespace Plait.Tests.Dtls;

@@ -36,7 +36,7 @@ public sealed class SessionTests : IDisposable
         byte[][] records = [.. Enumerable.Range(0, 4).Select(_client.Seal)];
         Assert.Equal(
             (suite, 8 + overhead, 1500 - 28 - overhead),
-            (_client.Secure.Outbound!.Suite, records[0].Length, _client.Secure.Tunnel.Room)
+            (_client.Secure.Outbound!.Suite, records[0].Length, _client.Secure.Tunnel.PayloadMtu)
         );
         Assert.Equal([.. Hex("17 fefd 0001 000000000001"), .. Be16(8 + overhead - 13)], records[0][..13]);
 
@@ -434,10 +434,10 @@ public sealed class SessionTests : IDisposable
                 near.Run(_now);
                 (ushort Port, byte[] Bytes)[] sent = [.. near.Outbox];
                 near.Outbox.Clear();
-                _fromClient.AddRange(sent.Where(_ => near == _client).Select(one => one.Bytes));
+                _fromClient.AddRange(sent.Where(_ => near == _client).Select(datagram => datagram.Bytes));
                 foreach (
-                    (ushort port, byte[] bytes) in sent.Where(one =>
-                        one.Port is End.CallingPort or 6636 && !_isLost(one.Bytes)
+                    (ushort port, byte[] bytes) in sent.Where(datagram =>
+                        datagram.Port is End.CallingPort or 6636 && !_isLost(datagram.Bytes)
                     )
                 )
                     far.Hear(port, bytes, _now);

@@ -61,7 +61,7 @@ public class CoalescingTests
         );
         Assert.Equal(
             packets,
-            Deliver(Offloads.All & ~(tcp ? Offloads.Tso : Offloads.Uso), packets).Select(one => one.Bytes)
+            Deliver(Offloads.All & ~(tcp ? Offloads.Tso : Offloads.Uso), packets).Select(delivery => delivery.Bytes)
         );
     }
 
@@ -137,14 +137,14 @@ public class CoalescingTests
     private static void StayApart(params byte[][] packets)
     {
         List<DeliveredPacket> delivered = Deliver(Offloads.All, packets);
-        Assert.Equal(packets, delivered.Select(one => one.Bytes));
-        Assert.All(delivered, one => Assert.Equal(default, one.Offload));
+        Assert.Equal(packets, delivered.Select(delivery => delivery.Bytes));
+        Assert.All(delivered, delivery => Assert.Equal(default, delivery.Offload));
     }
 
     private static List<DeliveredPacket> Deliver(Offloads offloads, params byte[][] packets)
     {
         var rig = new Rig("");
-        Array.ForEach(rig.Fib.Interfaces, one => one.Offloads = offloads);
+        Array.ForEach(rig.Fib.Interfaces, tenant => tenant.Offloads = offloads);
         Array.ForEach(packets, packet => rig.Queue("plain", packet));
         return rig.Flush().Delivered;
     }

@@ -216,7 +216,7 @@ public class IcmpTests
             toldType < 0
                 ? []
                 : [("blue", Convert.ToHexString(ip.Reversed.Error(toldType, toldCode, inner[..200], mtu)))],
-            _rig.Delivered.Select(one => (one.Interface, Convert.ToHexString(one.Bytes)))
+            _rig.Delivered.Select(delivery => (delivery.Interface, Convert.ToHexString(delivery.Bytes)))
         );
         Assert.True(_rig.Tunnel("plain").IsUp);
     }

@@ -55,7 +55,7 @@ public class NativeMplsTests
                     (chunk, i) =>
                         Frame(0x8847, [.. Label(200), .. (Ip.V4 with { Id = i }).Tcp(i * 1000, chunk)], Far, Own)
                 ),
-            _rig.Delivered.Select(one => one.Bytes)
+            _rig.Delivered.Select(delivery => delivery.Bytes)
         );
         Assert.Equal(Be16(1496), _rig.FromHost(Ip.V4.Udp(data: data)).Delivered[^1].Bytes[26..28]);
     }

@@ -110,7 +110,7 @@ internal sealed class Rig : IEgress
 
     public Tunnel Tunnel(string name) => Fib.Tunnels.Single(tunnel => tunnel.Settings.Name == name);
 
-    public Interface Interface(string name) => Fib.Interfaces.Single(one => one.Name == name);
+    public Interface Interface(string name) => Fib.Interfaces.Single(tenant => tenant.Name == name);
 
     public Endpoint EndpointOf(string tunnel) =>
         Fib.Endpoints.Single(endpoint =>
@@ -210,18 +210,18 @@ internal sealed class Rig : IEgress
                 at = batch[at].Next
             )
             {
-                Datagram one = batch[at];
+                Datagram datagram = batch[at];
 
                 // Only OAM is all header.
                 Fib.TunnelAt(queue.Tunnel)
-                    .Counters.CountSent(one.Payload.Length == 0 ? Fib.OamThread : 0, 1, one.Length);
+                    .Counters.CountSent(datagram.Payload.Length == 0 ? Fib.OamThread : 0, 1, datagram.Length);
                 Sent.Add(
                     new(
                         Fib.TunnelAt(queue.Tunnel).Settings.Name,
                         queue.Slot,
-                        one.TrafficClass.Byte,
-                        one.Ttl,
-                        [.. one.Header.Span, .. one.Payload.Span]
+                        datagram.TrafficClass.Byte,
+                        datagram.Ttl,
+                        [.. datagram.Header.Span, .. datagram.Payload.Span]
                     )
                 );
             }

@@ -90,7 +90,7 @@ public sealed class ConfigDiffTests : IDisposable
     private static NodeConfig Parse(string text)
     {
         var file = ConfigFile.Parse(Encoding.UTF8.GetBytes(text), "node.yaml");
-        Assert.DoesNotContain(file.Diagnostics, one => !one.IsWarning);
+        Assert.DoesNotContain(file.Diagnostics, diagnostic => !diagnostic.IsWarning);
         return file.Config!;
     }
 

@@ -141,7 +141,14 @@ public class ModelDiffTests
     [Fact]
     public void Every_key_holds_a_value_that_has_words()
     {
-        Type[] wordedByHand = [typeof(ViaGroupSettings), typeof(IdRange), typeof(Condition), typeof(VpnId)];
+        Type[] wordedByHand =
+        [
+            typeof(ViaGroupSettings),
+            typeof(IdRange),
+            typeof(Condition),
+            typeof(RouteDistinguisher),
+            typeof(RouteTarget),
+        ];
         IEnumerable<Type> held = typeof(ISettings)
             .Assembly.GetTypes()
             .Where(type => type.IsAssignableTo(typeof(ISettings)))

@@ -74,7 +74,7 @@ public class ManualTests
                 .Select(row => row.Value.Split('|', StringSplitOptions.TrimEntries)),
         ];
 
-        Assert.Empty(carried.Select(one => one.Id).Except(rows.Select(row => row[1])));
+        Assert.Empty(carried.Select(requirement => requirement.Id).Except(rows.Select(row => row[1])));
         Assert.All(rows, row =>
         {
             string[] tests = [.. Regex.Matches(row[4], "`(.*?)`").Select(test => test.Groups[1].Value)];

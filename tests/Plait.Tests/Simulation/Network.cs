@@ -73,7 +73,9 @@ internal sealed class Network
 
     /// <summary>Whether a node restarted during a packet's flight, or up to so long before it.</summary>
     public bool Restarted(int node, PacketTrace trace, int before) =>
-        Restarts.Exists(one => one.Node == node && one.At >= trace.SentAt - before && one.At <= trace.SentAt + Flight);
+        Restarts.Exists(restart =>
+            restart.Node == node && restart.At >= trace.SentAt - before && restart.At <= trace.SentAt + Flight
+        );
 
     public Network Run(int milliseconds)
     {
@@ -139,7 +141,7 @@ internal sealed class Network
                 ingress,
                 port == Ring.FeedPort,
                 packet,
-                [.. Enumerable.Range(0, Ring.Size).Select(one => receivers.Count(receiver => receiver == one))]
+                [.. Enumerable.Range(0, Ring.Size).Select(index => receivers.Count(receiver => receiver == index))]
             )
         );
         Step(node, Traces[^1], () => Nodes[node].FromHost(packet, ingress: ingress));
@@ -161,16 +163,16 @@ internal sealed class Network
         else
             Assert.Equal(0, dropped);
 
-        foreach (DeliveredPacket one in rig.Delivered)
+        foreach (DeliveredPacket delivery in rig.Delivered)
         {
-            PacketTrace trace = TraceOf(one.Bytes);
-            Assert.Equal(trace.Interface, one.Interface);
-            Assert.True(one.Bytes.AsSpan(12).SequenceEqual(trace.Packet.AsSpan(12)));
+            PacketTrace trace = TraceOf(delivery.Bytes);
+            Assert.Equal(trace.Interface, delivery.Interface);
+            Assert.True(delivery.Bytes.AsSpan(12).SequenceEqual(trace.Packet.AsSpan(12)));
             trace.Delivered[node]++;
             trace.Left = (_now, _delivered++);
         }
 
-        rig.Sent.ForEach(one => Carry(node, Ring.NodeOf(one.Tunnel), one.Bytes));
+        rig.Sent.ForEach(datagram => Carry(node, Ring.NodeOf(datagram.Tunnel), datagram.Bytes));
         rig.Sent.Clear();
         rig.Delivered.Clear();
     }

@@ -31,7 +31,7 @@ internal sealed record Ring(int Size, int Listener, int SequenceBits, bool Order
         (int after, int before) = ((node + 1) % Size, (node + Size - 1) % Size);
         int Toward(int far) => (far - node + Size) % Size * 2 < Size + (isOther ? 1 : 0) ? after : before;
         string List(params IEnumerable<string> items) => string.Join(", ", isOther ? items.Reverse() : items);
-        string Ids(IEnumerable<int> nodes) => List(nodes.Select(one => $"{one + 1}"));
+        string Ids(IEnumerable<int> nodes) => List(nodes.Select(index => $"{index + 1}"));
         string Via(int next, string labels) => $"{{tunnel: n{next}, labels: [{labels}]}}";
         string Switch(int label, int end, int next) =>
             $"{{label: {label}, {(end == node ? "pop: true" : $"via: {Via(next, $"{label}")}")}}}";

@@ -28,7 +28,11 @@ public class SimulationTests
     private static void CheckOrder(Network network)
     {
         (Ring ring, int firstArrival, int firstTurn) = (network.Ring, int.MaxValue, int.MaxValue);
-        foreach (PacketTrace trace in network.Traces.Where(one => one is { IsFeed: true, Left: not null }).Reverse())
+        foreach (
+            PacketTrace trace in network
+                .Traces.Where(candidate => candidate is { IsFeed: true, Left: not null })
+                .Reverse()
+        )
         {
             (int arrived, (int left, int turn)) = (trace.ArrivedAt!.Value, trace.Left!.Value);
             if (

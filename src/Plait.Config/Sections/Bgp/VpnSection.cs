@@ -22,7 +22,7 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
     {
         List<VpnEntry> all = [];
         Dictionary<string, int> interfaceLines = [];
-        Dictionary<VpnId, int> rdLines = [];
+        Dictionary<RouteDistinguisher, int> rdLines = [];
         foreach (Value item in list?.Items() ?? [])
         {
             if (Section.Read(item, Keys) is not { } section || Read(section) is not { } vpn)
@@ -46,18 +46,26 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
         return [.. all.Select(entry => entry.Vpn)];
     }
 
-    private static uint Draw(VpnId rd, int draw)
+    private static uint Draw(RouteDistinguisher rd, int draw)
     {
         FlowHash hash = default(FlowHash).With(rd.Bits);
         return FirstChosen + (uint)(draw == 0 ? hash : hash.With((ulong)draw)).Pick(FirstChosen);
     }
 
-    private static VpnId? ReadId(Value? value) =>
-        VpnId.Parse(value?.Text)
-        ?? value?.Expected<VpnId?>("two numbers such as '65000:1', or an IPv4 address and a number, of 48 bits in all");
+    private static RouteDistinguisher? ReadId(Value? value) =>
+        RouteDistinguisher.Parse(value?.Text)
+        ?? value?.Expected<RouteDistinguisher?>(
+            "two numbers such as '65000:1', or an IPv4 address and a number, of 48 bits in all"
+        );
 
-    private static ImmutableArray<VpnId> ReadTargets(Value? list) =>
-        [.. (list?.Items() ?? []).Select(item => ReadId(item)).OfType<VpnId>().Distinct()];
+    private static ImmutableArray<RouteTarget> ReadTargets(Value? list) =>
+        [
+            .. (list?.Items() ?? [])
+                .Select(item => ReadId(item))
+                .OfType<RouteDistinguisher>()
+                .Select(id => new RouteTarget(id))
+                .Distinct(),
+        ];
 
     private static ImmutableArray<Prefix> ReadPrefixes(Value? list) =>
         [.. (list?.Items() ?? []).Select(item => item.Network()).OfType<Prefix>().Distinct()];
@@ -75,7 +83,7 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
             section.Required("interface", "NAME"),
             forFrames: false
         );
-        VpnId? rd = ReadId(section.Required("rd", "'65000:1'"));
+        RouteDistinguisher? rd = ReadId(section.Required("rd", "'65000:1'"));
         var vpn = new VpnSettings(
             vrf?.Name ?? "",
             rd ?? default,

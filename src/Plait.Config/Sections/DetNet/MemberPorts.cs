@@ -12,10 +12,10 @@ internal sealed class MemberPorts(Named<TunnelSettings> tunnels)
 {
     // First the ports above the kernel's ephemeral ones and below the usual hashed ones and their stand-ins, which
     // other programs seldom take.
-    private const int FirstQuiet = 61000;
-    private const int Quiet = 2488;
+    private const int FirstPreferred = 61000;
+    private const int PreferredPorts = 2488;
     private const int FirstOther = 49152;
-    private const int Other = FirstQuiet - FirstOther;
+    private const int OtherPorts = FirstPreferred - FirstOther;
 
     private readonly Dictionary<(string Tunnel, ushort Port), int> _lines = [];
     private readonly Dictionary<(Address Local, Prefix Remote), Ports> _paths = [];
@@ -61,18 +61,18 @@ internal sealed class MemberPorts(Named<TunnelSettings> tunnels)
         Ports ports = Between(tunnel);
         if (tunnel.SourcePort is { } fixedPort)
             ports.Take(fixedPort);
-        if (ports.Taken.Count >= Quiet + Other)
+        if (ports.Taken.Count >= PreferredPorts + OtherPorts)
         {
             at.Error(
-                $"more than the limit of {Quiet + Other} members between these two addresses need a source port; "
+                $"more than the limit of {PreferredPorts + OtherPorts} members between these two addresses need a source port; "
                     + $"give some a source-port below {FirstOther}, or aggregate them"
             );
             return 0;
         }
 
-        bool hasQuiet = ports.QuietCount < Quiet;
-        int first = hasQuiet ? FirstQuiet : FirstOther;
-        int count = hasQuiet ? Quiet : Other;
+        bool hasPreferred = ports.PreferredTaken < PreferredPorts;
+        int first = hasPreferred ? FirstPreferred : FirstOther;
+        int count = hasPreferred ? PreferredPorts : OtherPorts;
         int offset = (int)hash.Pick(count);
         while (!ports.Take(first + offset))
             offset = (offset + 1) % count;
@@ -91,14 +91,14 @@ internal sealed class MemberPorts(Named<TunnelSettings> tunnels)
         /// <summary>Those that could otherwise be chosen.</summary>
         public HashSet<int> Taken { get; } = [];
 
-        public int QuietCount { get; private set; }
+        public int PreferredTaken { get; private set; }
 
         public bool Take(int port)
         {
-            if (port is < FirstOther or >= FirstQuiet + Quiet || !Taken.Add(port))
+            if (port is < FirstOther or >= FirstPreferred + PreferredPorts || !Taken.Add(port))
                 return false;
-            if (port >= FirstQuiet)
-                QuietCount++;
+            if (port >= FirstPreferred)
+                PreferredTaken++;
             return true;
         }
     }

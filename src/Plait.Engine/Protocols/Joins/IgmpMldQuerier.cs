@@ -25,7 +25,7 @@ internal sealed class IgmpMldQuerier(Action<Join> changed, Action<byte[]> ask)
 
     // For each group, when each of its sources ends.
     private readonly Dictionary<Address, Dictionary<Address, TimeSpan>> _groups = [];
-    private readonly Dictionary<Address, (int Left, TimeSpan At)> _doubted = [];
+    private readonly Dictionary<Address, (int Left, TimeSpan At)> _groupQueries = [];
     private readonly HashSet<Address> _left = [];
 
     // The IGMPv1 Host Present timers (RFC 3376 section 7.3.2).
@@ -38,7 +38,7 @@ internal sealed class IgmpMldQuerier(Action<Join> changed, Action<byte[]> ask)
         _groups.SelectMany(group => group.Value.Keys.Select(source => new Join(group.Key, source)));
 
     /// <summary>Whether it has something to do within a second.</summary>
-    public bool IsBusy => _doubted.Count > 0;
+    public bool IsBusy => _groupQueries.Count > 0;
 
     public bool Has(Join join) => _groups.GetValueOrDefault(join.Group)?.ContainsKey(join.Source) == true;
 
@@ -50,7 +50,7 @@ internal sealed class IgmpMldQuerier(Action<Join> changed, Action<byte[]> ask)
         if (record.Type == RecordType.ToInclude && _groups.ContainsKey(record.Group))
             _left.Add(record.Group);
         foreach (Join join in record.Type == RecordType.Block ? record.Ended().Where(Has) : [])
-            Doubt(join, now);
+            LowerTimer(join, now);
         bool hadRoom = record.Wanted().Aggregate(true, (all, join) => TryRenew(join, now) && all);
         if (record.IsIgmpV1 && _groups.ContainsKey(record.Group))
             _igmpV1Until[record.Group] = now + Lifetime;
@@ -64,7 +64,7 @@ internal sealed class IgmpMldQuerier(Action<Join> changed, Action<byte[]> ask)
                 .SelectMany(group => _groups[group].Keys.Select(source => new Join(group, source)))
                 .ToArray()
         )
-            Doubt(join, now);
+            LowerTimer(join, now);
         _left.Clear();
 
         if (now >= _generalAt)
@@ -75,12 +75,12 @@ internal sealed class IgmpMldQuerier(Action<Join> changed, Action<byte[]> ask)
                 ask(Membership.Query(Address.Any(v6), starting ? Quickly : Response, Interval, Robustness));
         }
 
-        foreach ((Address group, (int left, _)) in _doubted.Where(one => one.Value.At <= now).ToArray())
+        foreach ((Address group, (int left, _)) in _groupQueries.Where(query => query.Value.At <= now).ToArray())
         {
-            _doubted.Remove(group);
+            _groupQueries.Remove(group);
             if (left == 0)
                 continue;
-            _doubted[group] = (left - 1, now + Quickly);
+            _groupQueries[group] = (left - 1, now + Quickly);
             ask(Membership.Query(group, Quickly * 0.8, Interval, Robustness));
         }
 
@@ -100,12 +100,15 @@ internal sealed class IgmpMldQuerier(Action<Join> changed, Action<byte[]> ask)
 
     // Other hosts may still want what one has left, so they are asked, and have a short time to say so.
     // That is too short for an IGMPv1 host, so leaves are ignored while the group has one.
-    private void Doubt(Join join, TimeSpan now)
+    private void LowerTimer(Join join, TimeSpan now)
     {
         if (_igmpV1Until.TryGetValue(join.Group, out TimeSpan until) && now < until)
             return;
         if (_groups[join.Group][join.Source] > now + Robustness * Quickly)
-            (_groups[join.Group][join.Source], _doubted[join.Group]) = (now + Robustness * Quickly, (Robustness, now));
+            (_groups[join.Group][join.Source], _groupQueries[join.Group]) = (
+                now + Robustness * Quickly,
+                (Robustness, now)
+            );
     }
 
     private bool TryRenew(Join join, TimeSpan now)

@@ -55,7 +55,7 @@ internal sealed class MulticastFlowOverlay
     public TimeSpan? Run(TimeSpan now)
     {
         _output.Now = now;
-        Array.ForEach(_bier.Subdomains, subdomain => subdomain.MeasureRoom());
+        Array.ForEach(_bier.Subdomains, subdomain => subdomain.MeasurePayloadMtu());
         bool more = false;
         foreach (SpscRing<ReportOrigin> queue in _bier.Reports)
             more |= Read(queue, now);

@@ -81,7 +81,7 @@ internal sealed class Reporter
     {
         int each = Math.Max(
             1,
-            (Math.Min(_channel.Subdomain.Room, MaxBytes) - Membership.ReportOverhead) / Membership.RecordSize
+            (Math.Min(_channel.Subdomain.PayloadMtu, MaxBytes) - Membership.ReportOverhead) / Membership.RecordSize
         );
         foreach (
             GroupRecord[] some in records.GroupBy(record => record.Group.IsV6).SelectMany(family => family.Chunk(each))

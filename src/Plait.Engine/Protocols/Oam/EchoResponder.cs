@@ -61,7 +61,7 @@ internal sealed class EchoResponder(Fib fib, OamChannel channel, IOamHost host)
 
         if (from is null || fib.WayBack(from) is not { CanSend: true } back)
             return DropReason.TunnelDown;
-        if (reply.Length > back.Limit - OamChannel.IpOverhead(back) - UdpPacket.HeaderSize(v6: true))
+        if (reply.Length > back.MaxPayload - OamChannel.IpOverhead(back) - UdpPacket.HeaderSize(v6: true))
             return DropReason.TooBig;
         channel.Send(
             back,
@@ -135,7 +135,7 @@ internal sealed class EchoResponder(Fib fib, OamChannel channel, IOamHost host)
             .. fib
                 .NextHops.Vias(note.Group)
                 .Select(via => (Next: fib.NextHops.Adjacencies[via.Next], via))
-                .Where(one => one.Next.IsUp)
+                .Where(hop => hop.Next.IsUp)
                 .Take(MaxMappings),
         ];
         return (
@@ -144,11 +144,11 @@ internal sealed class EchoResponder(Fib fib, OamChannel channel, IOamHost host)
                 ? []
                 :
                 [
-                    .. up.Select(one =>
+                    .. up.Select(hop =>
                         new DownstreamMapping(
-                            one.Next.Room,
-                            one.Next is Tunnel tunnel ? tunnel.Settings.Remote.Address : ((Neighbor)one.Next).Address,
-                            [.. one.Via.Labels.DefaultIfEmpty(Labels.ImplicitNull), .. rest]
+                            hop.Next.PayloadMtu,
+                            hop.Next is Tunnel tunnel ? tunnel.Settings.Remote.Address : ((Neighbor)hop.Next).Address,
+                            [.. hop.Via.Labels.DefaultIfEmpty(Labels.ImplicitNull), .. rest]
                         ).ToTlv()
                     ),
                 ]
@@ -160,6 +160,6 @@ internal sealed class EchoResponder(Fib fib, OamChannel channel, IOamHost host)
         fec is { } named
         && (
             fib.Planned.Any(tunnel => Prefix.Host(tunnel.Settings.Local) == named)
-            || fib.Interfaces.Any(one => one.Settings.Addresses.Any(address => address.Covers(named)))
+            || fib.Interfaces.Any(tenant => tenant.Settings.Addresses.Any(address => address.Covers(named)))
         );
 }

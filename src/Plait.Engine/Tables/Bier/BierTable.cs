@@ -34,23 +34,30 @@ internal sealed class BierTable
         StateStore state
     )
     {
-        Subdomains = [.. settings.Select((one, index) => new Subdomain(index, one, interfaces, tunnels, state))];
+        Subdomains =
+        [
+            .. settings.Select((subdomain, index) => new Subdomain(index, subdomain, interfaces, tunnels, state)),
+        ];
         _byId = Subdomains.ToDictionary(subdomain => subdomain.Id);
         bool takesJoins = Subdomains.Any(subdomain => subdomain.OwnFlows is not null);
         Reports = takesJoins ? state.Node.Get(() => NewQueues(state.Workers)) : [];
-        foreach (Bift bift in Subdomains.Where(one => one.Settings.BiftId is not null).SelectMany(one => one.Sets))
+        foreach (
+            Bift bift in Subdomains
+                .Where(subdomain => subdomain.Settings.BiftId is not null)
+                .SelectMany(subdomain => subdomain.Sets)
+        )
             _biftIds.Set(
                 1 + bift.Subdomain.Settings.BiftId!.Value + (ulong)bift.Set,
                 Target(bift.Subdomain.Index, bift.Set)
             );
         foreach (
             IGrouping<Interface, FlowTable> edge in Subdomains
-                .SelectMany(one => one.Flows)
+                .SelectMany(subdomain => subdomain.Flows)
                 .GroupBy(flows => flows.Interface)
         )
             edge.Key.Flows = [.. edge];
-        _linkHashes = [.. interfaces.Values.Select(one => FlowHash.Of(one.Name).Value)];
-        if (Subdomains.Length > 0 && interfaces.Values.Any(one => one.Settings.CarriesFrames))
+        _linkHashes = [.. interfaces.Values.Select(link => FlowHash.Of(link.Name).Value)];
+        if (Subdomains.Length > 0 && interfaces.Values.Any(link => link.Settings.CarriesFrames))
             FilterLoops(state.Node.Get(() => new LoopFilter()));
     }
 

@@ -37,7 +37,7 @@ internal sealed record BiftEntry(Branch[] Branches, byte[] Bits)
             ulong draw = Branches.Length == 1 ? 0 : entropy.With(branch.Neighbor.Salt).Value;
 
             // The top two bits rank a neighbor that is in doubt below the others.
-            draw = (draw >> 2) | (~(ulong)branch.Neighbor.Tunnel.Doubt << 62);
+            draw = (draw >> 2) | (~(ulong)branch.Neighbor.Tunnel.Penalty << 62);
             if (branch.Neighbor.Tunnel.IsUp && draw >= highest)
                 (best, highest) = (branch, draw);
         }

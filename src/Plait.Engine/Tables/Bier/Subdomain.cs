@@ -9,7 +9,7 @@ namespace Plait.Engine.Tables.Bier;
 internal sealed class Subdomain
 {
     private readonly HashIndex _upstream = new();
-    private volatile int _room;
+    private volatile int _payloadMtu;
 
     public Subdomain(
         int index,
@@ -27,9 +27,10 @@ internal sealed class Subdomain
         IsProtected = settings.IsProtected(tunnels.Values.Select(tunnel => tunnel.Settings));
         ILookup<int, Branch> branches = Neighbors
             .SelectMany(neighbor =>
-                TreeOf(neighbor.Settings.BfrIds).Sets.Select(one => (one.Set, Branch: new Branch(neighbor, one.Bits)))
+                TreeOf(neighbor.Settings.BfrIds)
+                    .Sets.Select(part => (part.Set, Branch: new Branch(neighbor, part.Bits)))
             )
-            .ToLookup(one => one.Set, one => one.Branch);
+            .ToLookup(part => part.Set, part => part.Branch);
         Sets = [.. Enumerable.Range(0, settings.Sets).Select(set => new Bift(this, set, branches[set]))];
 
         // Groups with labels are kept apart, since a router that has only joined one would not know the label.
@@ -47,7 +48,7 @@ internal sealed class Subdomain
         ];
         foreach (UpstreamLabel label in settings.Labels)
             _upstream.Set(Key(label.BfirId, label.Label), interfaces[label.Interface].Index);
-        MeasureRoom();
+        MeasurePayloadMtu();
     }
 
     public int Index { get; }
@@ -84,13 +85,15 @@ internal sealed class Subdomain
     /// <summary>
     /// The largest payload that every neighbor takes: RFC 8296's BIER-MTU, as far as this router can see.
     /// </summary>
-    public int Room => _room;
+    public int PayloadMtu => _payloadMtu;
 
     /// <summary>
     /// For when a tunnel's MTU may have changed. An ingress must not ask every neighbor about each packet.
     /// </summary>
-    public void MeasureRoom() =>
-        _room = Neighbors.Select(neighbor => neighbor.Tunnel.Room).DefaultIfEmpty(Tunnel.DefaultMtu).Min() - HeaderSize;
+    public void MeasurePayloadMtu() =>
+        _payloadMtu =
+            Neighbors.Select(neighbor => neighbor.Tunnel.PayloadMtu).DefaultIfEmpty(Tunnel.DefaultMtu).Min()
+            - HeaderSize;
 
     /// <summary>Leaves this router out, so that its own packets never come back to it.</summary>
     public Tree TreeOf(IEnumerable<IdRange> bfrIds) =>

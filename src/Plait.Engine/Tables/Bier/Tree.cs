@@ -14,7 +14,7 @@ internal sealed record Tree(int Length, ImmutableArray<(int Set, byte[] Bits)> S
     public bool IsDownstream { get; init; }
 
     public IEnumerable<int> BfrIds =>
-        Sets.SelectMany(one => Positions(one.Bits).Select(position => one.Set * Length + position + 1));
+        Sets.SelectMany(part => Positions(part.Bits).Select(position => part.Set * Length + position + 1));
 
     /// <summary>BFR-id N is in set (N - 1) / length (RFC 8279 section 3).</summary>
     public static Tree Of(int length, IEnumerable<int> bfrIds) =>
@@ -38,17 +38,17 @@ internal sealed record Tree(int Length, ImmutableArray<(int Set, byte[] Bits)> S
         Enumerable.Range(0, bits.Length * 8).Where(position => BitString.Has(bits, position));
 
     public bool Has(int bfrId) =>
-        Sets.Any(one => one.Set == (bfrId - 1) / Length && BitString.Has(one.Bits, (bfrId - 1) % Length));
+        Sets.Any(part => part.Set == (bfrId - 1) / Length && BitString.Has(part.Bits, (bfrId - 1) % Length));
 
     public Tree With(int bfrId, bool receives)
     {
         (int set, int position) = Math.DivRem(bfrId - 1, Length);
-        byte[] bits = [.. Sets.FirstOrDefault(one => one.Set == set).Bits ?? new byte[Length / 8]];
+        byte[] bits = [.. Sets.FirstOrDefault(part => part.Set == set).Bits ?? new byte[Length / 8]];
         BitString.Set(bits, position, receives);
         (int, byte[])[] changed = BitString.Lowest(bits) == BitString.None ? [] : [(set, bits)];
         return this with
         {
-            Sets = [.. Sets.Where(one => one.Set < set), .. changed, .. Sets.Where(one => one.Set > set)],
+            Sets = [.. Sets.Where(part => part.Set < set), .. changed, .. Sets.Where(part => part.Set > set)],
         };
     }
 }

@@ -141,7 +141,7 @@ internal sealed class Service
 
     /// <summary>The largest packet that every member carries in one piece, up or down.</summary>
     /// <param name="ifFragmented">The least that counts for a tunnel which may fragment.</param>
-    public int Room(int ifFragmented = 0)
+    public int PayloadMtu(int ifFragmented = 0)
     {
         int least = int.MaxValue;
         foreach (OutgoingMember member in To)
@@ -149,8 +149,8 @@ internal sealed class Service
             int overhead = member.Settings.Overhead,
                 wanted = ifFragmented + overhead;
             int room = member.Tunnel is { } tunnel
-                ? Math.Min(Math.Max(wanted, tunnel.Room), tunnel.Limit)
-                : member.Aggregate!.Room(wanted);
+                ? Math.Min(Math.Max(wanted, tunnel.PayloadMtu), tunnel.MaxPayload)
+                : member.Aggregate!.PayloadMtu(wanted);
             least = Math.Min(least, room - overhead);
         }
 
@@ -168,7 +168,7 @@ internal sealed class Service
             if (
                 (
                     member.Tunnel is not { } tunnel ? member.Aggregate!.Limits()
-                    : member.Sends ? (tunnel.Limit, tunnel.Limit)
+                    : member.Sends ? (tunnel.MaxPayload, tunnel.MaxPayload)
                     : null
                 )
                 is not var (all, any)

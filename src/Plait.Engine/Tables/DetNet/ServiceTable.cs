@@ -25,7 +25,7 @@ internal sealed class ServiceTable
         StateStore state
     )
     {
-        All = [.. settings.Select((one, index) => new Service(index, one, interfaces, tunnels, state))];
+        All = [.. settings.Select((service, index) => new Service(index, service, interfaces, tunnels, state))];
         _byId = All.ToDictionary(service => service.Id);
         Receivers = [.. All.SelectMany(service => service.From)];
         _members = new Classifier(Receivers.Select((member, index) => new Rule(index, Conditions(member))));
@@ -84,8 +84,8 @@ internal sealed class ServiceTable
             (Field.SourcePort, member.Settings.SourcePort),
             (Field.Dscp, member.Settings.Dscp),
         }
-            .Where(one => one.Value is not null)
-            .Select(one => new Condition(one.Field, (uint)one.Value!));
+            .Where(field => field.Value is not null)
+            .Select(field => new Condition(field.Field, (uint)field.Value!));
 
     /// <summary>Makes the members that a service sends, and adds those with a tunnel to the senders.</summary>
     private OutgoingMember[] NewMembers(

@@ -12,11 +12,15 @@ internal sealed class Rule
         Conditions =
         [
             .. conditions
-                .GroupBy(one => one.Field)
-                .Select(same => new Condition(same.Key, same.Max(one => one.Low), same.Min(one => one.High)))
-                .OrderBy(one => one.Field),
+                .GroupBy(condition => condition.Field)
+                .Select(same => new Condition(
+                    same.Key,
+                    same.Max(condition => condition.Low),
+                    same.Min(condition => condition.High)
+                ))
+                .OrderBy(condition => condition.Field),
         ];
-        Shape = Conditions.Sum(one => 1 << (int)one.Field);
+        Shape = Conditions.Sum(condition => 1 << (int)condition.Field);
     }
 
     public int Target { get; }
@@ -27,7 +31,7 @@ internal sealed class Rule
     /// <summary>A bit for each field that it tests.</summary>
     public int Shape { get; }
 
-    public bool CanMatch => Conditions.All(one => one.Low <= one.High);
+    public bool CanMatch => Conditions.All(condition => condition.Low <= condition.High);
 
     /// <summary>
     /// At most this many rules that match all that these do, and little else. The nearest are merged first.
@@ -55,9 +59,9 @@ internal sealed class Rule
 
     public bool Matches(in FlowKey key)
     {
-        foreach (Condition one in Conditions)
+        foreach (Condition condition in Conditions)
         {
-            if (key[(int)one.Field] - one.Low > one.High - one.Low)
+            if (key[(int)condition.Field] - condition.Low > condition.High - condition.Low)
                 return false;
         }
 
@@ -83,8 +87,12 @@ internal sealed class Rule
             rules[0].Target,
             rules
                 .SelectMany(rule => rule.Conditions)
-                .GroupBy(one => one.Field)
+                .GroupBy(condition => condition.Field)
                 .Where(same => same.Count() == rules.Length)
-                .Select(same => new Condition(same.Key, same.Min(one => one.Low), same.Max(one => one.High)))
+                .Select(same => new Condition(
+                    same.Key,
+                    same.Min(condition => condition.Low),
+                    same.Max(condition => condition.High)
+                ))
         );
 }

@@ -117,7 +117,7 @@ internal sealed class FibWriter : IRouteSink
             return new NextHopState(tunnel.Settings.Name, Reachability.Down, reason);
         return new NextHopState(
             tunnel.Settings.Name,
-            tunnel.Doubt > 0 ? Reachability.Unanswered : Reachability.Up,
+            tunnel.Penalty > 0 ? Reachability.Unanswered : Reachability.Up,
             null
         );
     }

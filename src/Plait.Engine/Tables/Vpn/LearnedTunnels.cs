@@ -27,7 +27,7 @@ internal sealed class LearnedTunnels(Fib fib)
     public (Tunnel? Tunnel, string? Problem) Hold(TunnelEnd end)
     {
         if (
-            Array.Find(fib.Templates, one => one.Settings.Local.IsV6 == end.Address.IsV6)
+            Array.Find(fib.Templates, candidate => candidate.Settings.Local.IsV6 == end.Address.IsV6)
             is not { Settings: var usual } template
         )
             return (null, $"'local' has no {end.Address.Family} address");

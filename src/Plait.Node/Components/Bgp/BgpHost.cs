@@ -147,8 +147,8 @@ internal sealed class BgpHost : IDisposable
     // Each of a few troubles is logged once a minute, so that the first does not hide the real one.
     private static bool MaySay(List<(string Text, TimeSpan At)> said, string trouble)
     {
-        said.RemoveAll(one => Clock.Now - one.At > TimeSpan.FromMinutes(1));
-        if (said.Count == 4 || said.Exists(one => one.Text == trouble))
+        said.RemoveAll(earlier => Clock.Now - earlier.At > TimeSpan.FromMinutes(1));
+        if (said.Count == 4 || said.Exists(earlier => earlier.Text == trouble))
             return false;
         said.Add((trouble, Clock.Now));
         return true;

@@ -8,8 +8,8 @@ namespace Plait.Node.Components.Bgp;
 /// </summary>
 internal sealed class LabelOwners
 {
-    private readonly Dictionary<uint, (string Interface, VpnId Rd, TimeSpan? FreeAt)> _owners = [];
-    private Dictionary<VpnId, uint> _chosen = [];
+    private readonly Dictionary<uint, (string Interface, RouteDistinguisher Rd, TimeSpan? FreeAt)> _owners = [];
+    private Dictionary<RouteDistinguisher, uint> _chosen = [];
     private TimeSpan _staleTime;
 
     /// <summary>
@@ -55,7 +55,7 @@ internal sealed class LabelOwners
             string name = vpn.Interface;
             if (!_owners.TryGetValue(vpn.Label, out var owner) || owner.Interface == name || owner.FreeAt <= now)
                 continue;
-            if (owner.Rd != vpn.Rd || next.Interfaces.Any(one => one.Name == owner.Interface))
+            if (owner.Rd != vpn.Rd || next.Interfaces.Any(tenant => tenant.Name == owner.Interface))
             {
                 return $"other nodes may still send {owner.Interface}'s packets with the label {vpn.Label}, so {name} cannot have it; "
                     + $"give {name} another label, or leave this one unused for {Math.Ceiling((owner.FreeAt - now ?? _staleTime).TotalSeconds)} s first";

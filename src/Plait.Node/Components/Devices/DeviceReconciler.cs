@@ -47,8 +47,9 @@ internal sealed class DeviceReconciler : IDisposable
 
     /// <summary>Whether any interface must be looked at each second, with no news from the kernel.</summary>
     public static bool NeedsTicks(RunningConfig current) =>
-        current.Interfaces.Any(one =>
-            one.Interface.Settings is { CarriesFrames: true } or { Netns: not null } || one.Problem is not null
+        current.Interfaces.Any(attached =>
+            attached.Interface.Settings is { CarriesFrames: true } or { Netns: not null }
+            || attached.Problem is not null
         );
 
     public KernelDevice Open(DevicePlan plan)

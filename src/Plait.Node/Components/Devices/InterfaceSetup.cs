@@ -26,10 +26,10 @@ internal sealed class InterfaceSetup(
     );
     private readonly ILookup<string, Prefix> _groups = fib
         .Bier.Subdomains.SelectMany(subdomain => subdomain.Settings.Destinations)
-        .ToLookup(one => one.Interface, one => one.Prefix);
+        .ToLookup(route => route.Interface, route => route.Prefix);
     private readonly Dictionary<string, VpnSettings> _vpns = (node.Bgp?.Vpns ?? []).ToDictionary(vpn => vpn.Interface);
     private readonly UInt128[][] _remotes = [Remotes(node, fib, v6: false), Remotes(node, fib, v6: true)];
-    private readonly InterfaceRoom _room = new(node, fib, tunnels);
+    private readonly InterfaceMtu _mtu = new(node, fib, tunnels);
 
     // Old devices whose names new ones are waiting for.
     private readonly HashSet<KernelDevice> _inTheWay = [];
@@ -44,17 +44,22 @@ internal sealed class InterfaceSetup(
     public AttachedInterface[] AttachAll(IReadOnlyDictionary<string, IPacketDevice>? given, AttachedInterface[] old)
     {
         var unused = new OldInterfaces(old);
-        Dictionary<string, AttachedInterface> namesakes = old.ToDictionary(one => one.Interface.Name);
+        Dictionary<string, AttachedInterface> namesakes = old.ToDictionary(attached => attached.Interface.Name);
 
         // Links come first, since the MTU of what is routed over them depends on theirs.
         AttachedInterface[] all =
         [
             .. fib
-                .Interfaces.OrderByDescending(one => one.Settings.Type)
-                .Select(one =>
-                    Attach(one, given?.GetValueOrDefault(one.Name), unused, namesakes.GetValueOrDefault(one.Name))
+                .Interfaces.OrderByDescending(engine => engine.Settings.Type)
+                .Select(engine =>
+                    Attach(
+                        engine,
+                        given?.GetValueOrDefault(engine.Name),
+                        unused,
+                        namesakes.GetValueOrDefault(engine.Name)
+                    )
                 )
-                .OrderBy(one => one.Interface.Index),
+                .OrderBy(attached => attached.Interface.Index),
         ];
         keeper.Isolation.Follow(all, change);
         keeper.FindTenantLinks(old.Concat(all));
@@ -62,7 +67,9 @@ internal sealed class InterfaceSetup(
 
         KernelDevice[] removed =
         [
-            .. old.Select(one => one.Kernel).Except(all.Select(one => one.Kernel)).OfType<KernelDevice>(),
+            .. old.Select(attached => attached.Kernel)
+                .Except(all.Select(attached => attached.Kernel))
+                .OfType<KernelDevice>(),
         ];
         change.OnRelease(() => keeper.Retire(removed.Except(_inTheWay)));
         change.OnRelease(() => keeper.Close(_inTheWay));
@@ -88,7 +95,7 @@ internal sealed class InterfaceSetup(
     )
     {
         InterfaceSettings settings = engine.Settings;
-        int? room = _room.Of(engine, ifFragmented: Tunnel.DefaultMtu);
+        int? room = _mtu.Of(engine, ifFragmented: Tunnel.DefaultMtu);
         engine.Mtu = settings.Mtu ?? Fit(engine, room);
         engine.Mac = TapAddress.OfPlait(node, engine);
         engine.Offloads = given?.Offloads ?? Offloads.None;
@@ -111,7 +118,7 @@ internal sealed class InterfaceSetup(
 
         if (before?.Plan?.Mtu is { } mtu && mtu == attached.Plan!.Mtu)
             return attached;
-        if (settings.CarriesFrames && _room.Of(engine, ifFragmented: engine.Mtu) is { } carried && carried < engine.Mtu)
+        if (settings.CarriesFrames && _mtu.Of(engine, ifFragmented: engine.Mtu) is { } carried && carried < engine.Mtu)
             log.FramesTooLarge(engine.Name, engine.Mtu, carried);
         else if (UsesIpv6(engine) && room < IpPacket.MinMtu(v6: true))
             log.MtuRaised(engine.Name, room.Value);
@@ -147,13 +154,13 @@ internal sealed class InterfaceSetup(
             Install = vpn?.Install,
             Guards = installs && fib.HasDtls ? Protected(engine) : [],
             DefaultMac = isTap ? TapAddress.OfDevice(node, fib, engine) : default,
-            FittingMtu = isTap && settings.Mtu is null ? FittingMtu(_room, engine, Fit(engine, room: 0)) : null,
+            FittingMtu = isTap && settings.Mtu is null ? FittingMtu(_mtu, engine, Fit(engine, room: 0)) : null,
             IsTenants = engine.HasTenant,
         };
     }
 
     // Static, so that the plan does not keep this setup alive, and with it the configuration before.
-    private static Func<int> FittingMtu(InterfaceRoom room, Interface engine, int least) =>
+    private static Func<int> FittingMtu(InterfaceMtu room, Interface engine, int least) =>
         () => Math.Max(room.Of(engine, ifFragmented: Tunnel.DefaultMtu) ?? Tunnel.DefaultMtu, least);
 
     private IEnumerable<Prefix> Protected(Interface engine)

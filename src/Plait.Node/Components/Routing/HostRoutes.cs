@@ -96,14 +96,14 @@ internal sealed class HostRoutes : IDisposable
         _links = [.. Netlink.Addresses().Select(address => (address.Subnet, address.Link))];
         _subnets = new LpmTrie();
         _linksOfSubnets = [];
-        foreach (IGrouping<Prefix, int> same in _links.GroupBy(one => one.Subnet, one => one.Link))
+        foreach (IGrouping<Prefix, int> same in _links.GroupBy(address => address.Subnet, address => address.Link))
         {
             _subnets.Set(same.Key, _linksOfSubnets.Count);
             _linksOfSubnets.Add([.. same]);
         }
 
         before.SymmetricExceptWith(_links);
-        return [.. before.Select(one => one.Subnet).Distinct()];
+        return [.. before.Select(address => address.Subnet).Distinct()];
     }
 
     /// <summary>

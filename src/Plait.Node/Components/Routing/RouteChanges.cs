@@ -7,7 +7,7 @@ namespace Plait.Node.Components.Routing;
 /// <summary>One batch of changes to an interface's learned and unreachable routes in the kernel.</summary>
 internal sealed class RouteChanges
 {
-    private readonly Dictionary<(RouteTarget Target, bool V6), List<Prefix>> _added = [],
+    private readonly Dictionary<(RouteAction Target, bool V6), List<Prefix>> _added = [],
         _removed = [];
 
     public IEnumerable<Prefix> Prefixes => _added.Values.Concat(_removed.Values).SelectMany(prefixes => prefixes);
@@ -16,9 +16,9 @@ internal sealed class RouteChanges
     public IEnumerable<Prefix> Coming =>
         _added.Where(group => !group.Key.Target.IsUnreachable).SelectMany(group => group.Value);
 
-    public void Set(RouteTarget target, Prefix prefix, bool isWanted)
+    public void Set(RouteAction target, Prefix prefix, bool isWanted)
     {
-        Dictionary<(RouteTarget, bool), List<Prefix>> groups = isWanted ? _added : _removed;
+        Dictionary<(RouteAction, bool), List<Prefix>> groups = isWanted ? _added : _removed;
         if (!groups.TryGetValue((target, prefix.Address.IsV6), out List<Prefix>? prefixes))
             groups[(target, prefix.Address.IsV6)] = prefixes = [];
         prefixes.Add(prefix);
@@ -30,9 +30,9 @@ internal sealed class RouteChanges
     /// </summary>
     public void Apply(RouteNetlink netlink, Action<Prefix, SystemCallException> refused)
     {
-        foreach (((RouteTarget target, _), List<Prefix> prefixes) in _added)
+        foreach (((RouteAction target, _), List<Prefix> prefixes) in _added)
             Try(prefixes, () => netlink.AddRoutes(target, prefixes, quietly: true));
-        foreach (((RouteTarget target, _), List<Prefix> prefixes) in _removed)
+        foreach (((RouteAction target, _), List<Prefix> prefixes) in _removed)
             Try(prefixes, () => netlink.RemoveRoutes(target, prefixes, quietly: true));
 
         void Try(List<Prefix> prefixes, Action change)

@@ -26,7 +26,7 @@ internal sealed class RouteKeeper
     private readonly Dictionary<Prefix, bool> _news = [];
     private readonly ConcurrentDictionary<Prefix, string> _losses = [];
     private readonly RouteRefusals _refusals = new();
-    private readonly RouteTarget _guard;
+    private readonly RouteAction _guard;
     private RoutePolicy _policy;
     private IEnumerator<Prefix>? _resync;
     private HashSet<Prefix> _partialGuards = [];
@@ -40,7 +40,7 @@ internal sealed class RouteKeeper
         Host = host;
         Attached = attached;
         Namespace = attached.Plan!.Identity.Namespace;
-        _guard = new RouteTarget(0, GuardMetricOf(attached));
+        _guard = new RouteAction(0, GuardMetricOf(attached));
         _policy = new RoutePolicy(attached, host, farEnds);
         attached.MayLackRoutes = true;
     }
@@ -63,9 +63,9 @@ internal sealed class RouteKeeper
     private Interface Interface => Attached.Interface;
 
     /// <summary>Where learned routes lead; null while the kernel would take none.</summary>
-    private RouteTarget? Learned =>
+    private RouteAction? Learned =>
         Interface.IsUp && Attached is { Kernel: { } device, Plan.LearnedMetric: { } metric }
-            ? new RouteTarget(device.Index, metric)
+            ? new RouteAction(device.Index, metric)
             : null;
 
     /// <summary>The metric that tells one interface's guards from another's.</summary>
@@ -174,7 +174,7 @@ internal sealed class RouteKeeper
     public RouteChanges TakeNews(int count)
     {
         var changes = new RouteChanges();
-        RouteTarget? learned = Learned;
+        RouteAction? learned = Learned;
         foreach ((Prefix prefix, bool mayHaveGuard) in _news.Take(count).ToArray())
         {
             _news.Remove(prefix);
@@ -210,7 +210,7 @@ internal sealed class RouteKeeper
     public RouteChanges TakeResync(int count)
     {
         var changes = new RouteChanges();
-        RouteTarget? learned = Learned;
+        RouteAction? learned = Learned;
         for (; count > 0 && _resync!.MoveNext(); count--)
         {
             Prefix prefix = _resync.Current;

@@ -66,7 +66,7 @@ internal sealed class StaleRoutes(RouteNetlink netlink, List<RouteKeeper> keeper
         {
             if (!owners.Want(route))
                 changes.Set(
-                    new RouteTarget(route.IsUnicast ? route.Link : 0, route.Metric),
+                    new RouteAction(route.IsUnicast ? route.Link : 0, route.Metric),
                     route.Prefix,
                     isWanted: false
                 );

@@ -43,7 +43,7 @@ internal sealed class KernelDevice : IDisposable
     public int Index { get; private set; }
 
     /// <summary>Where the file's routes lead. They go before any of the host's to the same prefix.</summary>
-    public RouteTarget Target => new(Index, Metric: 0);
+    public RouteAction Target => new(Index, Metric: 0);
 
     /// <summary>The bridge that it was a port of when it was last mended.</summary>
     public Link? Bridge { get; private set; }
@@ -263,7 +263,7 @@ internal sealed class KernelDevice : IDisposable
         List<RouteEntry> routes = [];
         Netlink.EachOwnRoute(Index, routes.Add);
         foreach (IGrouping<uint, Prefix> same in routes.GroupBy(route => route.Metric, route => route.Prefix))
-            Netlink.RemoveRoutes(new RouteTarget(Index, same.Key), same, quietly: true);
+            Netlink.RemoveRoutes(new RouteAction(Index, same.Key), same, quietly: true);
     }
 
     private void Attach()

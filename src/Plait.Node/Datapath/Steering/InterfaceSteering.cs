@@ -25,13 +25,13 @@ internal sealed class InterfaceSteering
         (_settings, _rules) = (settings, Rule.Cover(services, MaxRules));
         _slots = _rules
             .SelectMany(rule => rule.Conditions)
-            .Select(one => one.Field)
+            .Select(condition => condition.Field)
             .OrderDescending()
             .Prepend(Field.Protocol)
             .Distinct()
             .Take(Slots - FirstField)
             .Index()
-            .ToDictionary(one => one.Item, one => FirstField + one.Index);
+            .ToDictionary(field => field.Item, field => FirstField + field.Index);
     }
 
     public BpfInstruction[] Program(int ordinaryQueues) =>

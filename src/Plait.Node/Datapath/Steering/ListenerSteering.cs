@@ -17,7 +17,7 @@ internal sealed class ListenerSteering(int ordinaryWorkers, IEnumerable<Rule> me
         Label = 2;
 
     private readonly Rule[] _labels = Rule.Cover(
-        members.Select(member => new Rule(0, member.Conditions.Where(one => one.Field == Field.Label))),
+        members.Select(member => new Rule(0, member.Conditions.Where(condition => condition.Field == Field.Label))),
         MaxRanges
     );
 

@@ -37,18 +37,18 @@ internal static class QueueChoice
 
     private static BpfInstruction[] Test(Rule rule, Dictionary<Field, int> slots, BpfInstruction[] then)
     {
-        BpfInstruction[] Before(BpfInstruction[] rest, Condition one) =>
+        BpfInstruction[] Before(BpfInstruction[] rest, Condition condition) =>
             [
-                Recall(slots[one.Field]),
-                SkipIfBelow(one.Low, checked((byte)(rest.Length + 1))),
-                SkipIfAbove(one.High, (byte)rest.Length),
+                Recall(slots[condition.Field]),
+                SkipIfBelow(condition.Low, checked((byte)(rest.Length + 1))),
+                SkipIfAbove(condition.High, (byte)rest.Length),
                 .. rest,
             ];
 
         // All of a datagram's fragments must meet on one worker, so only their IP headers count.
         ILookup<bool, Condition> canHide = rule
-            .Conditions.Where(one => slots.ContainsKey(one.Field))
-            .ToLookup(one => one.Field >= Field.Protocol);
+            .Conditions.Where(condition => slots.ContainsKey(condition.Field))
+            .ToLookup(condition => condition.Field >= Field.Protocol);
         BpfInstruction[] inner = canHide[true].Reverse().Aggregate(then, Before);
         if (canHide[true].Any())
             inner = [Recall(Hidden), SkipIfAbove(0, (byte)(inner.Length - then.Length)), .. inner];

@@ -11,7 +11,7 @@ internal sealed class BoundPorts
         List<(Address Address, UdpSocket Socket, bool Listens)>
     > _bound = [];
 
-    public bool IsListenedOn(Address address, ushort port) => Siblings(address, port).Any(one => one.Listens);
+    public bool IsListenedOn(Address address, ushort port) => Siblings(address, port).Any(sibling => sibling.Listens);
 
     /// <summary>
     /// The port is open to sharing only while this socket binds. Listeners share with each other by their own option.
@@ -20,17 +20,19 @@ internal sealed class BoundPorts
     {
         UdpSocket[] siblings =
         [
-            .. Siblings(address, port).Where(one => !(listens && one.Listens)).Select(one => one.Socket),
+            .. Siblings(address, port)
+                .Where(sibling => !(listens && sibling.Listens))
+                .Select(sibling => sibling.Socket),
         ];
         UdpSocket[] sharing = siblings.Length > 0 ? [socket, .. siblings] : [];
-        Array.ForEach(sharing, one => one.Set(SocketOption.ReuseAddress, 1));
+        Array.ForEach(sharing, sibling => sibling.Set(SocketOption.ReuseAddress, 1));
         try
         {
             socket.Bind(address, port);
         }
         finally
         {
-            Array.ForEach(sharing, one => one.Set(SocketOption.ReuseAddress, 0));
+            Array.ForEach(sharing, sibling => sibling.Set(SocketOption.ReuseAddress, 0));
         }
 
         _bound.TryAdd((address.IsV6, port), []);
@@ -41,7 +43,7 @@ internal sealed class BoundPorts
     {
         if (
             _bound.TryGetValue((socket.IsV6, socket.Port), out var sharing)
-            && sharing.RemoveAll(one => one.Socket == socket) > 0
+            && sharing.RemoveAll(sibling => sibling.Socket == socket) > 0
             && sharing.Count == 0
         )
             _bound.Remove((socket.IsV6, socket.Port));
@@ -49,7 +51,7 @@ internal sealed class BoundPorts
     }
 
     private IEnumerable<(Address Address, UdpSocket Socket, bool Listens)> Siblings(Address address, ushort port) =>
-        (_bound.GetValueOrDefault((address.IsV6, port)) ?? []).Where(one =>
-            one.Address == address || one.Address.IsAny || address.IsAny
+        (_bound.GetValueOrDefault((address.IsV6, port)) ?? []).Where(sibling =>
+            sibling.Address == address || sibling.Address.IsAny || address.IsAny
         );
 }

@@ -94,7 +94,7 @@ internal sealed class Listener : IDisposable
     {
         if (Key.Member is null)
             Bind(steering);
-        HasGro = _sockets.TrueForAll(one => one.Socket.TrySet(SocketOption.Gro, gro ? 1 : 0)) && gro;
+        HasGro = _sockets.TrueForAll(member => member.Socket.TrySet(SocketOption.Gro, gro ? 1 : 0)) && gro;
     }
 
     /// <summary>Joins the endpoint's group on this link, in place of any other.</summary>
@@ -107,7 +107,7 @@ internal sealed class Listener : IDisposable
         JoinedLink = link;
         try
         {
-            _sockets.ForEach(one => one.Socket.Join(Key.Local, Key.Source, link));
+            _sockets.ForEach(member => member.Socket.Join(Key.Local, Key.Source, link));
         }
         catch (SystemCallException)
         {
@@ -120,7 +120,7 @@ internal sealed class Listener : IDisposable
     public void Leave()
     {
         if (JoinedLink != 0)
-            _sockets.ForEach(one => one.Socket.Leave(Key.Local, JoinedLink));
+            _sockets.ForEach(member => member.Socket.Leave(Key.Local, JoinedLink));
         JoinedLink = 0;
     }
 
@@ -131,7 +131,7 @@ internal sealed class Listener : IDisposable
         {
             if (_sockets.Count == 0)
                 return;
-            uint now = _sockets.Aggregate(0u, (sum, one) => sum + one.Socket.Drops);
+            uint now = _sockets.Aggregate(0u, (sum, member) => sum + member.Socket.Drops);
             _drops.Add(now - _lastDrops);
             _lastDrops = now;
         }
@@ -142,7 +142,7 @@ internal sealed class Listener : IDisposable
         lock (_counting)
         {
             CountDrops();
-            _sockets.ForEach(one => _bound.Close(one.Socket));
+            _sockets.ForEach(member => _bound.Close(member.Socket));
             _sockets.Clear();
         }
     }
@@ -209,7 +209,7 @@ internal sealed class Listener : IDisposable
         // Where every socket is alike, the kernel's own hash will do.
         if (_sockets.Count > steering.OrdinaryWorkers)
             _sockets[0].Socket.Attach(SocketOption.AttachReusePortFilter, steering.Program(Key.Local.IsV6));
-        foreach (ListenerSocket lenient in _sockets.Where(one => one.ZeroChecksum))
+        foreach (ListenerSocket lenient in _sockets.Where(member => member.ZeroChecksum))
             lenient.Socket.Set(SocketOption.AcceptZeroChecksum, 1);
     }
 }

@@ -35,7 +35,7 @@ internal sealed class PathMtus(Fib fib, ILogger log)
         if (!sender.Logged.Mtu.ShouldLog())
             return;
         if (
-            tunnel.Limit < IpPacket.MinMtu(v6: true) + (tunnel.TakesLabels ? LabelEntry.Size : 0)
+            tunnel.MaxPayload < IpPacket.MinMtu(v6: true) + (tunnel.TakesLabels ? LabelEntry.Size : 0)
             && (_carriesIpv6 ??= CarriesIpv6())
         )
             log.MtuTooSmallForIpv6(tunnel.Settings.Name, mtu);
@@ -76,13 +76,16 @@ internal sealed class PathMtus(Fib fib, ILogger log)
 
     private bool CarriesIpv6() =>
         fib
-            .Interfaces.SelectMany(one =>
-                one.Settings.Addresses.Concat(one.StaticRoutes.Prefixes())
-                    .Concat(one.Learned?.Vrf.Routes.Within(AllIpv6).Select(route => route.Prefix) ?? [])
+            .Interfaces.SelectMany(tenant =>
+                tenant
+                    .Settings.Addresses.Concat(tenant.StaticRoutes.Prefixes())
+                    .Concat(tenant.Learned?.Vrf.Routes.Within(AllIpv6).Select(route => route.Prefix) ?? [])
             )
             .Concat(fib.Services.All.SelectMany(service => service.Settings.Destinations))
             .Concat(
-                fib.Bier.Subdomains.SelectMany(subdomain => subdomain.Settings.Destinations.Select(one => one.Prefix))
+                fib.Bier.Subdomains.SelectMany(subdomain =>
+                    subdomain.Settings.Destinations.Select(destination => destination.Prefix)
+                )
             )
             .Any(prefix => prefix.Address.IsV6);
 

@@ -97,7 +97,7 @@ internal sealed class PortPlan
             return senders
                     .Select(t => (Kind: KindOf(t, []), t.Device, t.IsMulticast))
                     .Distinct()
-                    .Sum(one => Math.Max(one.Kind.Count, 1))
+                    .Sum(request => Math.Max(request.Kind.Count, 1))
                 + senders.Count(t => t.Dtls is not null)
                 + _fib.Services.Senders.Length;
         }

@@ -86,7 +86,7 @@ internal sealed class TunnelSender
     public PortPool? Calls { get; set; }
 
     /// <summary>The largest UDP payload that crosses in one piece.</summary>
-    public int Room => Tunnel.Room + (Settings.Dtls?.Overhead ?? 0);
+    public int PayloadMtu => Tunnel.PayloadMtu + (Settings.Dtls?.Overhead ?? 0);
 
     /// <summary>The first link that the sockets are bound to, or 0.</summary>
     public int Link { get; set; }

@@ -51,26 +51,26 @@ internal sealed class TunnelSockets(
     /// <param name="isNeeded">Whether such a packet has come, whatever the tunnel's room.</param>
     public void AttachForFragments(TunnelSender sender, bool isNeeded)
     {
-        bool isNarrow = sender.Tunnel.Limit < SmallIpv6.MaxBytes + UsualHeaders;
+        bool isNarrow = sender.Tunnel.MaxPayload < SmallIpv6.MaxBytes + UsualHeaders;
         if (sender.Ports is null || sender.Path.DownReason is not null || !(isNarrow || isNeeded))
             return;
 
-        foreach (TunnelSender one in members[sender.Tunnel].Prepend(sender))
+        foreach (TunnelSender each in members[sender.Tunnel].Prepend(sender))
         {
             try
             {
-                one.FragmentPorts = ports.OpenForFragments(
+                each.FragmentPorts = ports.OpenForFragments(
                     plan,
-                    one.Settings,
+                    each.Settings,
                     LinksOf(sender),
-                    one.Member is not null,
+                    each.Member is not null,
                     ReserveOfLearned
                 );
-                Serve(one.FragmentPorts, sender);
+                Serve(each.FragmentPorts, sender);
             }
             catch (Exception e) when (e is NodeException or IOException)
             {
-                one.FragmentPorts = null;
+                each.FragmentPorts = null;
                 if (isNeeded && sender.Logged.Errors.ShouldLog())
                     log.SendFailed(sender.Settings.Name, $"it has no sockets for fragments: {e.Message}");
             }

@@ -56,8 +56,8 @@ internal sealed class TunnelSupervisor : IDisposable
     {
         (_plan, _ownLinks, _log, _logEcn, PathMtus) = (plan, ownLinks, log, node.LogEcn, new PathMtus(fib, log));
         _members = listeners
-            .Where(one => one.Key.Member is not null)
-            .ToDictionary(one => one.Key.Member!, one => one.Value);
+            .Where(pair => pair.Key.Member is not null)
+            .ToDictionary(pair => pair.Key.Member!, pair => pair.Value);
         bool gso = node.Offloads.HasFlag(Offloads.Gso);
         if (gso && !(gso = KernelHasGso()))
             log.OffloadRefused("gso", "this node");

@@ -144,7 +144,7 @@ internal sealed class UdpTransmitter
         ref readonly Datagram head = ref batch[first];
         int size = head.Length;
         bool segments =
-            _plain is not null && sender.Gso && !sender.IsShaped && !head.MayFragment && size <= sender.Room;
+            _plain is not null && sender.Gso && !sender.IsShaped && !head.MayFragment && size <= sender.PayloadMtu;
         int most = segments ? SendBatch.MaxSegments : 1;
         var train = new Train { First = first, End = first };
         _messages.Start(sender.Destination);

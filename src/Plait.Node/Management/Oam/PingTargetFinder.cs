@@ -159,7 +159,7 @@ internal sealed class PingTargetFinder(RunningConfig config, PingRequest request
         if (labels.Length > 0)
             title += $", labels [{string.Join(' ', labels)}]";
         int stackSize = tunnel.TakesLabels ? Math.Max(labels.Length, 1) * LabelEntry.Size : 0;
-        if (request.Size > tunnel.Room - stackSize)
+        if (request.Size > tunnel.PayloadMtu - stackSize)
             title += $", with more than the tunnel's MTU of {tunnel.Mtu} allows";
         if (!request.Paths && request.Ports is null)
             return new PingTargets(title, [OnTunnel("", settings, labels, slot: null)]);

@@ -20,7 +20,7 @@ internal static class BierReader
             MaxBfrId = settings.MaxBfrId,
             BiftId = settings.BiftId,
             Label = settings.Label,
-            Mtu = subdomain.Room,
+            Mtu = subdomain.PayloadMtu,
             Originated = subdomain.Originated.Sent.Packets,
             Received = subdomain.Counters.Received.Packets,
             Delivered = subdomain.Counters.Sent.Packets,

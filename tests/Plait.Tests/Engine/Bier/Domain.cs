@@ -37,7 +37,7 @@ internal sealed class Domain
 
     public Rig this[string router] => Start(router).Rig;
 
-    public IEnumerable<DropReason> Drops => _running.Values.SelectMany(one => one.Rig.Drops.Keys).Distinct();
+    public IEnumerable<DropReason> Drops => _running.Values.SelectMany(node => node.Rig.Drops.Keys).Distinct();
 
     /// <summary>Who gets this packet from the router's host.</summary>
     public string[] Send(string router, byte[] packet)
@@ -49,8 +49,8 @@ internal sealed class Domain
         return
         [
             .. Delivered[before..]
-                .Where(one => one.Bytes.SequenceEqual(packet))
-                .Select(one => one.Router)
+                .Where(delivery => delivery.Bytes.SequenceEqual(packet))
+                .Select(delivery => delivery.Router)
                 .Order(StringComparer.Ordinal),
         ];
     }
@@ -78,7 +78,7 @@ internal sealed class Domain
     {
         if (_running.TryGetValue(router, out var running))
             return running;
-        string file = _plan.FileOf(_topology.Routers.Index().First(one => one.Item.Name == router).Index);
+        string file = _plan.FileOf(_topology.Routers.Index().First(planned => planned.Item.Name == router).Index);
         var rig = Rig.Of(file + (_more.TryGetValue(router, out string? keys) ? "    " + keys : ""));
         return _running[router] = (rig, rig.NewOverlay());
     }
@@ -87,7 +87,7 @@ internal sealed class Domain
     {
         Rig rig = this[router];
         SentDatagram[] sent = [.. rig.Sent];
-        Delivered.AddRange(rig.Delivered.Select(one => (router, one.Bytes)));
+        Delivered.AddRange(rig.Delivered.Select(delivery => (router, delivery.Bytes)));
         rig.Sent.Clear();
         rig.Delivered.Clear();
         foreach (SentDatagram datagram in sent.Where(_ => !IsLost()))

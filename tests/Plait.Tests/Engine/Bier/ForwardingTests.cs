@@ -86,7 +86,7 @@ public class ForwardingTests
                 [.. Hex("003e813f 00112345 00040004 00000000 00000001"), .. Packet],
                 [.. Hex("003e813f 00112345 00040004 00000000 00000004"), .. Packet],
             ],
-            b.Sent.Select(one => one.Bytes)
+            b.Sent.Select(copy => copy.Bytes)
         );
     }
 
@@ -102,7 +102,7 @@ public class ForwardingTests
                 ("x", 0x2a, 64, "003E810800112345C28400070000000000000001"),
                 ("b", 0x2a, 64, "00BB830850112345C00400070000000000000002"),
             ],
-            rig.Sent.Select(one => (one.Tunnel, one.Tos, one.Ttl, Convert.ToHexString(one.Bytes[..20])))
+            rig.Sent.Select(copy => (copy.Tunnel, copy.Tos, copy.Ttl, Convert.ToHexString(copy.Bytes[..20])))
         );
     }
 
@@ -119,15 +119,15 @@ public class ForwardingTests
         ).FromHost((Ip.V6 with { Destination = "ff3e::1", Tos = 0xb8 }).Udp());
         Assert.Equal(
             ["003E8140 0B860009 2:04 28:04", "003E9140 0B860009 1:01", "004E7140 0B860009 0:40"],
-            rig.Sent.Select(one =>
-                $"{Convert.ToHexString(one.Bytes[..4])} {Convert.ToHexString(one.Bytes[8..12])} "
+            rig.Sent.Select(copy =>
+                $"{Convert.ToHexString(copy.Bytes[..4])} {Convert.ToHexString(copy.Bytes[8..12])} "
                 + string.Join(
                     ' ',
-                    one.Bytes[12..44].Index().Where(at => at.Item != 0).Select(at => $"{at.Index}:{at.Item:x2}")
+                    copy.Bytes[12..44].Index().Where(at => at.Item != 0).Select(at => $"{at.Index}:{at.Item:x2}")
                 )
             )
         );
-        Assert.All(rig.Sent, one => Assert.Equal((0, 3, 0xb8), (one.Bytes[4], one.Bytes[5] >> 4, one.Tos)));
+        Assert.All(rig.Sent, copy => Assert.Equal((0, 3, 0xb8), (copy.Bytes[4], copy.Bytes[5] >> 4, copy.Tos)));
     }
 
     [Fact]
@@ -166,7 +166,7 @@ public class ForwardingTests
             rig.Sent.Clear();
             Assert.Equal(
                 [Bier(8, 0, 1), Bier(8, 0x80, 2)],
-                rig.From("x", Bier(9, 0x80, 3)).Sent.Select(one => one.Bytes)
+                rig.From("x", Bier(9, 0x80, 3)).Sent.Select(copy => copy.Bytes)
             );
         }
     }
@@ -220,7 +220,7 @@ public class ForwardingTests
         Assert.Equal(Packet, Assert.Single(rig.Delivered).Bytes);
         Assert.Equal(
             Enumerable.Repeat("0000000000000001", copies),
-            rig.Sent.Select(one => Convert.ToHexString(one.Bytes[12..20]))
+            rig.Sent.Select(copy => Convert.ToHexString(copy.Bytes[12..20]))
         );
     }
 
@@ -246,7 +246,7 @@ public class ForwardingTests
                 ],
                 sourcePort: port
             );
-            return (string.Join(' ', rig.Sent.Select(one => $"{one.Tunnel}{one.Bytes[19]}")), rig.Sent[0].Slot);
+            return (string.Join(' ', rig.Sent.Select(copy => $"{copy.Tunnel}{copy.Bytes[19]}")), rig.Sent[0].Slot);
         }
 
         (string Copies, int Slot)[] paths = [.. Enumerable.Range(0, 1000).Select(entropy => Path(entropy))];
@@ -273,13 +273,13 @@ public class ForwardingTests
         new Rig(Small).FromHost(Multicast.Udp(data: new byte[1425])).DropsAs(DropReason.TooBig);
         Assert.Equal(
             [1472],
-            new Rig(Small).FromHost(Multicast.Udp(data: new byte[1424])).Sent.Select(one => one.Bytes.Length)
+            new Rig(Small).FromHost(Multicast.Udp(data: new byte[1424])).Sent.Select(copy => copy.Bytes.Length)
         );
         Assert.Equal(
             [1472, 41],
             new Rig(Small)
                 .FromHost((Multicast with { Fragment = 0 }).Udp(data: new byte[1425]))
-                .Sent.Select(one => one.Bytes.Length)
+                .Sent.Select(copy => copy.Bytes.Length)
         );
         byte[] error = Assert
             .Single(

@@ -70,7 +70,7 @@ public class JoinTests
             }
         ).Packet(2, Hex("2200 f000 0000 0001 04 00 0000 e9fc0001"));
         Assert.Equal([.. Hex("003e8140 00100001 0c040001 000000000000000e"), .. report], _domain.Links[0].Bytes);
-        Assert.DoesNotContain(_domain.Delivered, one => one.Bytes.SequenceEqual(report));
+        Assert.DoesNotContain(_domain.Delivered, delivery => delivery.Bytes.SequenceEqual(report));
     }
 
     [Fact]
@@ -148,7 +148,7 @@ public class JoinTests
         Assert.Empty(_domain["E"].Drops);
         Assert.Equal(
             [0x11, 130],
-            _domain.Wait(0.01).Delivered.Select(one => (int)one.Bytes[one.Bytes[0] >> 4 == 4 ? 24 : 48])
+            _domain.Wait(0.01).Delivered.Select(delivery => (int)delivery.Bytes[delivery.Bytes[0] >> 4 == 4 ? 24 : 48])
         );
         Assert.Equal(["D"], _domain.Wait(11).Send("A", V4.Udp()));
         Assert.Empty(_domain.Wait(120).Send("A", V4.Udp()));

@@ -94,13 +94,13 @@ public class SharedLinkTests
         byte[] frame = Frame(0x0800, V4.Udp(), to: "01005e7c0001", vlan: 7),
             other = FrameOf(V6);
         Rig rig = _edges[1];
-        foreach (byte[] one in new[] { frame, other, frame, other, frame })
-            rig.From("e2", FromEdge2(3, one));
+        foreach (byte[] repeat in new[] { frame, other, frame, other, frame })
+            rig.From("e2", FromEdge2(3, repeat));
 
-        static byte[] Marked(byte[] one) => [.. one[..6], .. Hex("42494552 0001"), .. one[12..]];
+        static byte[] Marked(byte[] original) => [.. original[..6], .. Hex("42494552 0001"), .. original[12..]];
         Assert.Equal(
             [frame, other, Marked(frame), Marked(other), Marked(frame)],
-            rig.Delivered.Select(one => one.Bytes)
+            rig.Delivered.Select(delivery => delivery.Bytes)
         );
     }
 
@@ -123,7 +123,7 @@ public class SharedLinkTests
         byte[] frame = FrameOf(V4),
             packet = FromEdge2(2, [.. Label(700, 255), .. frame]);
         rig.From("e2", packet).From("e2", packet);
-        Assert.Equal([frame[6..12], Hex("42494552 0001")], rig.Delivered.Select(one => one.Bytes[6..12]));
+        Assert.Equal([frame[6..12], Hex("42494552 0001")], rig.Delivered.Select(delivery => delivery.Bytes[6..12]));
     }
 
     [Fact]

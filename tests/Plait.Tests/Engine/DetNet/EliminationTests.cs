@@ -203,8 +203,14 @@ public class EliminationTests
         edge.Take(1, 500_000).At(5000);
         Assert.Equal(
             [(900, 0, 100, 0, 0), (90, 900, 10, 90, 1), (0, 0, 1000, 0, 0)],
-            edge.Service.From.Select(one =>
-                ((int)one.First, (int)one.Duplicate, (int)one.Lost(edge.Now), (int)one.Late, (int)one.OutOfWindow)
+            edge.Service.From.Select(member =>
+                (
+                    (int)member.First,
+                    (int)member.Duplicate,
+                    (int)member.Lost(edge.Now),
+                    (int)member.Late,
+                    (int)member.OutOfWindow
+                )
             )
         );
         Assert.Equal(10, edge.Service.Data!.Elimination.Expected - edge.Service.Data.Elimination.Accepted);

@@ -41,7 +41,7 @@ public class MatchTests
             .FromHost((Ip.V4 with { Id = 1, Fragment = 0x2000 }).Udp(1, 11, new byte[8]));
         rig.FromHost((Ip.V4 with { Id = 1, Fragment = 2 }).Packet(17, new byte[8]))
             .FromHost((Ip.V4 with { Id = 2, Fragment = 2 }).Packet(17, [0, 1, 0, 10, 0, 0, 0, 0]));
-        Assert.Equal(["a", "b", "plain", "b", "b", "plain"], rig.Sent.Select(one => one.Tunnel));
+        Assert.Equal(["a", "b", "plain", "b", "b", "plain"], rig.Sent.Select(copy => copy.Tunnel));
     }
 
     [Fact]
@@ -79,12 +79,15 @@ public class MatchTests
                     Condition[] near = lists[random.Next(lists.Length)];
                     Dictionary<Field, uint> values = fields.ToDictionary(
                         field => field,
-                        field => near.FirstOrDefault(one => one.Field == field).High + (uint)random.Next(5) / 4
+                        field =>
+                            near.FirstOrDefault(condition => condition.Field == field).High + (uint)random.Next(5) / 4
                     );
                     FlowKey key = FlowKey.Empty;
                     Array.ForEach(fields, field => key.Set(field, values[field]));
                     int first = Array.FindIndex(lists, list =>
-                        list.All(one => one.Low <= values[one.Field] && values[one.Field] <= one.High)
+                        list.All(condition =>
+                            condition.Low <= values[condition.Field] && values[condition.Field] <= condition.High
+                        )
                     );
                     Assert.Equal(first < 0 ? Classifier.None : first, classifier.Find(key));
                     Assert.True(first < 0 || cover.Any(rule => rule.Matches(key)));

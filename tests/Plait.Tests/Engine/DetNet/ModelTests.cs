@@ -157,7 +157,7 @@ public class ModelTests
 
         public void Wait(double until)
         {
-            while (_held.Count > 0 && _held.MinBy(one => one.Until) is var oldest && oldest.Until <= until)
+            while (_held.Count > 0 && _held.MinBy(held => held.Until) is var oldest && oldest.Until <= until)
             {
                 Note("timeout");
                 SendUpTo(oldest.Number, oldest.Until);
@@ -191,7 +191,7 @@ public class ModelTests
         private void SendUpTo(long number, double now)
         {
             _lastSent = Math.Max(_lastSent, Math.Min(number, _highest));
-            while (_held.Count > 0 && _held.MinBy(one => one.Number) is var next && next.Number <= _lastSent + 1)
+            while (_held.Count > 0 && _held.MinBy(held => held.Number) is var next && next.Number <= _lastSent + 1)
             {
                 Out.Add((next.Id, now));
                 _held.Remove(next);

@@ -15,7 +15,7 @@ internal sealed class Receiver(string keys = "", int members = 3)
 
     public List<(int Id, double At)> Out { get; } = [];
 
-    public int[] Ids => [.. Out.Select(one => one.Id)];
+    public int[] Ids => [.. Out.Select(delivery => delivery.Id)];
 
     public TimeSpan Now => Start + TimeSpan.FromMilliseconds(Time);
 

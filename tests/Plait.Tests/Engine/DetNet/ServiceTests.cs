@@ -31,7 +31,7 @@ public class ServiceTests
                 ("a", -1, 0xba, "003E9B40" + "00000001" + Convert.ToHexString(other)),
                 ("c", -2, 0x62, "03E82640003EA740" + "00000001" + Convert.ToHexString(other)),
             ],
-            rig.Sent.Select(one => (one.Tunnel, one.Slot, one.Tos, Convert.ToHexString(one.Bytes)))
+            rig.Sent.Select(copy => (copy.Tunnel, copy.Slot, copy.Tos, Convert.ToHexString(copy.Bytes)))
         );
     }
 
@@ -49,7 +49,7 @@ public class ServiceTests
         for (int i = 0; i < 65538; i++)
             rig.FromHost(Packet);
         rig.FromHost(Packet, ingress: "blue");
-        Assert.Equal(Hex(words + "00000000"), rig.Sent[^4..].SelectMany(one => one.Bytes[4..8]));
+        Assert.Equal(Hex(words + "00000000"), rig.Sent[^4..].SelectMany(copy => copy.Bytes[4..8]));
     }
 
     [Fact]
@@ -61,7 +61,7 @@ public class ServiceTests
             .FromHost(Ip.V6.Udp(data: data, partial: true), SegmentationTests.Offload(Ip.V6, tcp: false, size: 100));
         Assert.Equal(
             data.Chunk(100).Select((part, number) => (byte[])[.. Label(16), .. Be32(number), .. Ip.V6.Udp(data: part)]),
-            rig.Sent.Select(one => one.Bytes)
+            rig.Sent.Select(copy => copy.Bytes)
         );
     }
 
@@ -86,7 +86,7 @@ public class ServiceTests
         rig.FromHost((Ip.V4 with { Fragment = 0, Id = 5 }).Udp(data: Filler(900)));
         Assert.Equal(
             [("a", 1, 596), ("a", 2, 352), ("small", 1, 596), ("small", 2, 352)],
-            rig.Sent.Select(one => (one.Tunnel, (int)one.Bytes[7], one.Bytes.Length - 8)).Order()
+            rig.Sent.Select(copy => (copy.Tunnel, (int)copy.Bytes[7], copy.Bytes.Length - 8)).Order()
         );
     }
 
@@ -126,8 +126,8 @@ public class ServiceTests
         Assert.Equal(
             (copies, drops),
             (
-                string.Join(' ', rig.Sent.Select(one => one.Tunnel)),
-                string.Join(' ', rig.Drops.Select(one => $"{one.Key} {one.Value}"))
+                string.Join(' ', rig.Sent.Select(copy => copy.Tunnel)),
+                string.Join(' ', rig.Drops.Select(drop => $"{drop.Key} {drop.Value}"))
             )
         );
         Assert.Empty(rig.Delivered);
@@ -261,7 +261,7 @@ public class ServiceTests
                 [.. Label(16002, 8, 3, bottom: false), .. Label(2000, 8, 3), .. Be32(0xabcdef1), .. Packet],
                 [.. Label(2001, 8, 3), .. Be32(0xabcdef1), .. Packet],
             ],
-            rig.Sent.Select(one => one.Bytes)
+            rig.Sent.Select(copy => copy.Bytes)
         );
         Assert.Equal(new() { [DropReason.Duplicate] = 1 }, rig.Drops);
     }
@@ -336,7 +336,7 @@ public class ServiceTests
                 [.. outer, .. Be32(0), .. Label(301), .. Be32(0), .. Packet],
                 [.. outer, .. Be32(1), .. Label(302), .. Be32(0), .. Packet],
             ],
-            FromZero(rig).FromHost(Packet).FromHost(Packet, ingress: "blue").Sent.Select(one => one.Bytes)
+            FromZero(rig).FromHost(Packet).FromHost(Packet, ingress: "blue").Sent.Select(copy => copy.Bytes)
         );
     }
 
@@ -391,7 +391,7 @@ public class ServiceTests
                 [.. Label(2001, 63), .. Oam(255)],
                 [.. Label(2001, 63), .. Oam(0)],
             ],
-            rig.Sent.Where(one => one.Tunnel == "c").Select(one => one.Bytes)
+            rig.Sent.Where(copy => copy.Tunnel == "c").Select(copy => copy.Bytes)
         );
     }
 
@@ -437,8 +437,8 @@ public class ServiceTests
             rig.FromHost(bulk).FromHost(bulk).FromHost(urgent);
         }
 
-        Assert.Equal(2000, rig.Sent.Count(one => one.Slot < 0));
-        Assert.InRange(rig.Sent.Count(one => one.Slot >= 0), 1000, 1060);
+        Assert.Equal(2000, rig.Sent.Count(copy => copy.Slot < 0));
+        Assert.InRange(rig.Sent.Count(copy => copy.Slot >= 0), 1000, 1060);
     }
 
     [Fact]
@@ -460,7 +460,7 @@ public class ServiceTests
             copy.Length
         );
         Assert.False(rig.Owner.FromWorkers(most: 10));
-        Assert.Equal(["a", "b", "c"], rig.Sent.Select(one => one.Tunnel).Order());
+        Assert.Equal(["a", "b", "c"], rig.Sent.Select(copy => copy.Tunnel).Order());
         Assert.Equal(new() { [DropReason.Duplicate] = 1 }, rig.Drops);
     }
 
@@ -478,12 +478,12 @@ public class ServiceTests
                 continue;
 
             Assert.InRange(
-                rig.Delivered.Sum(one => one.Bytes.Length),
+                rig.Delivered.Sum(delivery => delivery.Bytes.Length),
                 ServiceTable.HandoverBytes - 100_000,
                 ServiceTable.HandoverBytes
             );
-            Assert.All(rig.Delivered, one =>
-                Assert.Contains(packets, packet => packet.AsSpan().SequenceEqual(one.Bytes))
+            Assert.All(rig.Delivered, delivery =>
+                Assert.Contains(packets, packet => packet.AsSpan().SequenceEqual(delivery.Bytes))
             );
             Assert.Equal(200, rig.Delivered.Count + rig.Drops[DropReason.HandoverFull] - dropped);
             rig.Delivered.Clear();

@@ -115,22 +115,22 @@ internal sealed class Pair
         for (int end = Now + milliseconds; Now < end; Now++)
         {
             var now = TimeSpan.FromMilliseconds(Now);
-            Array.ForEach(_ends, one => one.Rig.Forwarder.Now = now);
+            Array.ForEach(_ends, end => end.Rig.Forwarder.Now = now);
             if (DataEvery > 0 && Now % DataEvery == 0)
                 West.Rig.FromHost(Ip.V4.Udp(sourcePort: Now % 5000));
             while (_flying.TryPeek(out (int To, byte[] Bytes) next, out (int At, long) when) && when.At <= Now)
                 _ends[_flying.Dequeue().To].Rig.From("far", next.Bytes);
-            foreach ((int side, OamRig one) in _ends.Index())
+            foreach ((int side, OamRig oam) in _ends.Index())
             {
-                one.Engine.Run(now);
+                oam.Engine.Run(now);
                 foreach (
-                    SentDatagram sent in one.Rig.Sent.Where(sent =>
+                    SentDatagram sent in oam.Rig.Sent.Where(sent =>
                         !Drops(side == 0, PathOf(sent.Slot, side == 0), sent.Bytes.Length + 28)
                     )
                 )
                     _flying.Enqueue((1 - side, sent.Bytes), (Now + Delay(PathOf(sent.Slot, side == 0)), _count++));
-                one.Rig.Sent.Clear();
-                one.Rig.Delivered.Clear();
+                oam.Rig.Sent.Clear();
+                oam.Rig.Delivered.Clear();
             }
         }
 

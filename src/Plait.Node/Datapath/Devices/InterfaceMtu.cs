@@ -7,7 +7,7 @@ using Plait.Wire;
 namespace Plait.Node.Datapath.Devices;
 
 /// <summary>Works out how large an interface's packets may be, from what its tunnels can carry now.</summary>
-internal sealed class InterfaceRoom(NodeSettings node, Fib fib, TunnelSupervisor tunnels)
+internal sealed class InterfaceMtu(NodeSettings node, Fib fib, TunnelSupervisor tunnels)
 {
     private readonly ILookup<string?, Service> _services = fib.Services.All.ToLookup(service =>
         service.Settings.Ingress
@@ -29,15 +29,17 @@ internal sealed class InterfaceRoom(NodeSettings node, Fib fib, TunnelSupervisor
             ? [pseudowire.Group]
             : engine.StaticRoutes.Entries().Select(route => route.Value);
         return groups
-            .Select(group => fib.NextHops.MinRoom(group, ifFragmented + overhead) - overhead)
-            .Concat(_services[engine.Name].Select(service => service.Room(ifFragmented + header) - header))
+            .Select(group => fib.NextHops.MinPayloadMtu(group, ifFragmented + overhead) - overhead)
+            .Concat(_services[engine.Name].Select(service => service.PayloadMtu(ifFragmented + header) - header))
             .Concat(
-                (engine.Flows ?? []).Select(flows => flows.Subdomain.Room - flows.MaxLabels * LabelEntry.Size - header)
+                (engine.Flows ?? []).Select(flows =>
+                    flows.Subdomain.PayloadMtu - flows.MaxLabels * LabelEntry.Size - header
+                )
             )
             .Concat(
                 engine.Learned is null
                     ? []
-                    : fib.Templates.Select(template => LearnedRoom(template.Settings, ifFragmented))
+                    : fib.Templates.Select(template => LearnedPayloadMtu(template.Settings, ifFragmented))
             )
             .Min(room => (int?)room);
     }
@@ -48,7 +50,7 @@ internal sealed class InterfaceRoom(NodeSettings node, Fib fib, TunnelSupervisor
             .Min(reflector => tunnels.MtuToward(template, reflector.Address))
         ?? Tunnel.DefaultMtu;
 
-    private int LearnedRoom(TunnelSettings template, int ifFragmented)
+    private int LearnedPayloadMtu(TunnelSettings template, int ifFragmented)
     {
         if (!_pathMtus.TryGetValue(template, out int pathMtu))
             _pathMtus[template] = pathMtu = MeasurePath(template);
