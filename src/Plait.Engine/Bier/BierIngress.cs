@@ -12,6 +12,12 @@ using Plait.Wire;
 namespace Plait.Engine.Bier;
 
 /// <summary>The BFIR: finds the receivers of an interface's multicast, and puts the BIER header on it.</summary>
+/// <remarks>
+/// This is the folder's entry point for packets from hosts, and <c>BierReceiver</c> is the one for packets from
+/// neighbors. Both have <c>BierSender</c> make the copies by the BIFT, which is in <c>Tables/Bier</c>. <c>IgmpPunt</c>
+/// leaves joins for the control thread's <c>MulticastFlowOverlay</c>. <c>Fingerprinter</c> and <c>RepeatMark</c> serve
+/// the <c>LoopFilter</c> of a link that several edges share.
+/// </remarks>
 internal sealed class BierIngress(
     int worker,
     DropCounters drops,

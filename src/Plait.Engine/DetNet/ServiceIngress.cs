@@ -14,6 +14,12 @@ using Plait.Wire;
 namespace Plait.Engine.DetNet;
 
 /// <summary>The sending edge: picks out a service's packets, and cuts them to size before they are numbered.</summary>
+/// <remarks>
+/// This is the folder's entry point for packets from hosts, which <c>PacketReplication</c> (PRF) copies to the members.
+/// A member's packets enter at <c>ServiceReceiver</c>, pass <c>PacketElimination</c> (PEF) and <c>PacketOrdering</c>
+/// (POF) in <c>Tables/DetNet</c>, and leave by <c>ServiceEgress</c>. One worker owns all sequence state, and the others
+/// hand it their packets.
+/// </remarks>
 /// <param name="fib">The node's.</param>
 /// <param name="drops">The worker's.</param>
 /// <param name="errors">Answers the host.</param>

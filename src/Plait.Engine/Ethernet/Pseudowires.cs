@@ -7,6 +7,11 @@ using Plait.Wire;
 namespace Plait.Engine.Ethernet;
 
 /// <summary>Ethernet over MPLS in raw mode (RFC 4448), with no sequence numbers. Frames cross unchanged.</summary>
+/// <remarks>
+/// This is the folder's entry point. <c>FrameInput</c> calls <c>Send</c> with an attachment circuit's frame, which
+/// <c>FrameSegments</c> cuts up if it stands for several. <c>LabelSwitch</c> calls <c>Receive</c> with what lies under
+/// a pseudowire's label.
+/// </remarks>
 internal sealed class Pseudowires(Fib fib, DropCounters drops, Output output)
 {
     private const int ControlWordSize = PseudowireSettings.ControlWordSize;

@@ -6,6 +6,11 @@ using Plait.Wire;
 namespace Plait.Engine.Icmp;
 
 /// <summary>Makes a worker's ICMP errors. They are rare, so each is flushed at once and one buffer serves.</summary>
+/// <remarks>
+/// This is the folder's entry point. The other stages call it for a packet that has expired or does not fit.
+/// <c>UnderlayErrors</c> takes the errors that the network sends about tunnels' datagrams. It learns path MTUs from
+/// them, and passes some on to the inner sender.
+/// </remarks>
 internal sealed class IcmpErrors(Fib fib, Output output)
 {
     private const int StackRoom = LabelStack.MaxRead * LabelEntry.Size;

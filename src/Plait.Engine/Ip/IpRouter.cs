@@ -11,6 +11,11 @@ namespace Plait.Engine.Ip;
 /// <summary>
 /// Takes the host's packets to their vias. The kernel has already taken this router's one from the TTL.
 /// </summary>
+/// <remarks>
+/// This is the folder's entry point for packets from a VRF, and <c>IpDelivery</c> is the one for packets to a VRF. Both
+/// lower a SYN's MSS with <c>MssClamp</c>. A host's packet that does not fit goes to <c>Oversize</c>, which answers
+/// with an ICMP error or has <c>Fragmenter</c> cut it up.
+/// </remarks>
 internal sealed class IpRouter(Fib fib, DropCounters drops, Output output, IcmpErrors errors, Oversize oversize)
 {
     public void Route(Interface ingress, in IpPacket packet, in Segments segments)

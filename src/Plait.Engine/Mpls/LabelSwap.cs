@@ -14,6 +14,11 @@ namespace Plait.Engine.Mpls;
 internal readonly record struct Position(int Index, byte Ttl, bool HadAlert);
 
 /// <summary>Replaces a label with a via's, and sends the packet on.</summary>
+/// <remarks>
+/// This is the folder's entry point. <c>LabelSwitch</c>, in the folder <c>Pipeline</c>, reads the stack and looks each
+/// label up in the ILM. It calls this class for a label that leads onward, and <c>StackEnd</c> for one that ends the
+/// path.
+/// </remarks>
 internal sealed class LabelSwap(Fib fib, Output output)
 {
     /// <summary>

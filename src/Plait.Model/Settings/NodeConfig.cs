@@ -7,6 +7,11 @@ namespace Plait.Model.Settings;
 /// <remarks>
 /// Its parts refer to each other by name, spelt as the named part spells it, and every name exists. <c>Plait.Config</c>
 /// makes it, <c>FibBuilder</c> resolves the names into tables, and <c>ConfigDiff</c> compares two of them.
+/// <para>
+/// This is the place to start reading Plait.Model, the data that the other projects share. <c>Settings</c> has what a
+/// file says, and <c>Status</c> what a node reports and is asked. <c>Routes</c> has <c>IRouteSink</c>, by which a
+/// protocol hands over its routes. <c>DropReason</c> lists why a packet may go no further.
+/// </para>
 /// </remarks>
 internal sealed record NodeConfig(NodeSettings Node)
 {

@@ -13,6 +13,11 @@ namespace Plait.Engine.Protocols.Joins;
 /// BIER's multicast flow overlay (RFC 8279 section 4.3), which the control thread runs: joins in from hosts and
 /// routers, and queries and reports out.
 /// </summary>
+/// <remarks>
+/// This is the folder's entry point. At an egress, <c>IgmpMldQuerier</c> learns the hosts' joins, and <c>Reporter</c>
+/// tells the ingress routers of them. At an ingress, <c>RemoteJoins</c> keeps those reports, and publishes each group's
+/// receivers to the workers.
+/// </remarks>
 internal sealed class MulticastFlowOverlay
 {
     private const int MaxBytes = 256 * 1024;

@@ -15,6 +15,11 @@ using Plait.Wire;
 namespace Plait.Node.Components.Bgp;
 
 /// <summary>Gives the speaker its connections, and the node what it learns. It runs on the control thread.</summary>
+/// <remarks>
+/// This is the folder's entry point. Each session has a <c>Connection</c>, which shares a <c>SessionWriter</c> with its
+/// <c>KeepaliveThread</c>, and a <c>SessionPath</c>. The <c>Speaker</c> gives its best paths to the <c>FibWriter</c>,
+/// whose listeners are <c>KernelRouting</c> and <c>LearnedRouteInstaller</c>.
+/// </remarks>
 internal sealed class BgpHost : IDisposable
 {
     private static readonly TimeSpan Turn = TimeSpan.FromMilliseconds(20);
