@@ -82,3 +82,6 @@ static int Fail(int code, string[] lines)
 
     return code;
 }
+
+/// <summary>ASP.NET's source generator would make this class public, unless it is declared.</summary>
+internal sealed partial class Program;
