@@ -136,8 +136,11 @@ public class ArchitectureTests
             ];
             string folder = Path.GetDirectoryName(Path.GetRelativePath("src", file))!.Replace('/', '.');
 
-            // Top-level statements cannot be in a namespace.
-            bool declaresTypes = Regex.IsMatch(text, @"(?m)^(\w+ )*(class|struct|record|interface|enum|delegate) ");
+            // Top-level statements, and their class, cannot be in a namespace.
+            bool declaresTypes = Regex.IsMatch(
+                text,
+                @"(?m)^(\w+ )*(class|struct|record|interface|enum|delegate) (?!Program;)"
+            );
             Assert.Equal(declaresTypes ? [folder] : [], declared);
         });
 
