@@ -133,11 +133,11 @@ internal static unsafe partial class Libc
     [LibraryImport(Library)]
     public static partial uint geteuid();
 
-    /// <summary>For set-up: a failure throws.</summary>
+    /// <summary>Returns a call's result, or throws if it failed. Use it in set-up.</summary>
     public static int Check(nint result, string action) =>
         result >= 0 ? (int)result : throw new SystemCallException(LastError, action);
 
-    /// <summary>For the packet path: a failure is a value.</summary>
+    /// <summary>Returns a call's result or its failure as a value. Use it on the packet path.</summary>
     public static IoResult Result(nint result) => new(result >= 0 ? (int)result : -(int)LastError);
 
     private static Errno LastError => (Errno)Marshal.GetLastPInvokeError();

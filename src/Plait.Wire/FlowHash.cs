@@ -38,7 +38,7 @@ internal readonly record struct FlowHash(ulong Value)
     public static FlowHash Of(in EthernetFrame frame) =>
         new(XxHash3.HashToUInt64(frame.Bytes[..EthernetFrame.TypeOffset], frame.Type));
 
-    /// <summary>For choices that must follow from a name alone.</summary>
+    /// <summary>Hashes a name, for choices that must follow from it alone.</summary>
     public static FlowHash Of(string name) =>
         Encoding.UTF8.GetBytes(name).Aggregate(default(FlowHash), (sum, next) => sum.With(next));
 

@@ -22,7 +22,7 @@ internal readonly unsafe struct Pinned
 
     public Span<byte> Span => new(_start, Length);
 
-    /// <summary>For a span that was cut from a <see cref="Pinned"/>, and for no other.</summary>
+    /// <summary>Wraps a span that was cut from a <see cref="Pinned"/>. No other span is safe.</summary>
     public static Pinned Within(ReadOnlySpan<byte> bytes) =>
         new((byte*)Unsafe.AsPointer(ref MemoryMarshal.GetReference(bytes)), bytes.Length);
 

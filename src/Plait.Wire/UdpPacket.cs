@@ -30,7 +30,7 @@ internal static class UdpPacket
         return packet;
     }
 
-    /// <summary>For a packet whose payload is in place.</summary>
+    /// <summary>Writes the IP and UDP headers of a packet whose payload is in place.</summary>
     public static void WriteHeaders(
         Span<byte> packet,
         Address source,

@@ -11,7 +11,9 @@ internal static class Completer
 {
     public static IEnumerable<(string Word, string? Description)> Next(Command root, string[] before, bool wantsOption)
     {
-        (Command command, Option? pending, int given) = (root, null, 0);
+        Command command = root;
+        Option? pending = null;
+        int given = 0;
 
         // Bash makes three words of --name=value.
         foreach (string word in before.Where(word => word != "="))

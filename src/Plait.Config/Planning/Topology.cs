@@ -42,7 +42,9 @@ internal sealed record Topology(
         return costs;
     }
 
-    /// <summary>For each router and each of its links, the BFR-ids to which that link starts a shortest path.</summary>
+    /// <summary>
+    /// Returns, for each router and each of its links, the BFR-ids to which that link starts a shortest path.
+    /// </summary>
     public List<IdRange>[][] Behind()
     {
         List<IdRange>[][] behind = [.. Hops.Select(links => links.Select(_ => new List<IdRange>()).ToArray())];

@@ -6,7 +6,7 @@ internal static class Dscp
 {
     public const int Max = 63;
 
-    /// <summary>For a tunnel or a member, where null inherits.</summary>
+    /// <summary>Reads the outer DSCP of a tunnel or a member. Null inherits.</summary>
     public static byte? ReadOuter(Value? value) =>
         value is { } given && !given.Is("inherit") ? Read(given, "inherit, ") : null;
 

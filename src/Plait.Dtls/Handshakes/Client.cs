@@ -60,7 +60,8 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
     }
 
     /// <summary>
-    /// For after a reload, which may have shortened <c>renew</c>, or mended what made handshakes fail.
+    /// Brings the next handshake forward after a reload, which may have shortened <c>renew</c>, or mended what made
+    /// handshakes fail.
     /// </summary>
     public void Reschedule()
     {
@@ -105,11 +106,9 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
         bool due = hinted || now >= secure.RenewsAt || (_failures == 0 && secure.Outbound is null or { IsWorn: true });
         if (_handshake is null && due && mayStart && host.CanCall(secure.Tunnel))
         {
-            (_handshake, _startedAt, _isHinted) = (
-                new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.PayloadMtu),
-                now,
-                false
-            );
+            _handshake = new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.PayloadMtu);
+            _startedAt = now;
+            _isHinted = false;
             outcomes.OwnRandoms.Add(_handshake.ClientRandom);
             _hintsFrom = hinted ? now + BetweenHints : _hintsFrom;
         }

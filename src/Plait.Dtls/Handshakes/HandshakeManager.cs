@@ -47,13 +47,11 @@ internal sealed class HandshakeManager : IDisposable
     /// <summary>Throws a <see cref="DtlsException"/> if a tunnel's key files cannot be used.</summary>
     public HandshakeManager(DtlsTable table, DropCounters drops, IDtlsHost host, TimeSpan now)
     {
-        (_table, _drops, _host, _keys, _outcomes) = (
-            table,
-            drops,
-            host,
-            new KeyRing(host),
-            new Outcomes(table.Threads, drops, host)
-        );
+        _table = table;
+        _drops = drops;
+        _host = host;
+        _keys = new KeyRing(host);
+        _outcomes = new Outcomes(table.Threads, drops, host);
         try
         {
             LoadKeys(table, now);
@@ -155,7 +153,8 @@ internal sealed class HandshakeManager : IDisposable
     {
         _table.Add(tunnel);
         Open(_table[tunnel.Index]);
-        (_table[tunnel.Index].KeyStamp, _byEnds) = (_keys.StampOf(tunnel), null);
+        _table[tunnel.Index].KeyStamp = _keys.StampOf(tunnel);
+        _byEnds = null;
     }
 
     public void Remove(Tunnel tunnel)
@@ -163,7 +162,8 @@ internal sealed class HandshakeManager : IDisposable
         SecureTunnel secure = _table[tunnel.Index];
         Close(secure);
         _server.Abandon(new HashSet<SecureTunnel> { secure });
-        (secure.Outbound, _byEnds) = (null, null);
+        secure.Outbound = null;
+        _byEnds = null;
         secure.Inbound.Clear();
     }
 
@@ -200,7 +200,7 @@ internal sealed class HandshakeManager : IDisposable
         return more ? now : now + (calls > 0 || _server.IsBusy ? Soon : Later);
     }
 
-    /// <summary>For once the workers have stopped.</summary>
+    /// <summary>Closes every session, and frees the keys. Call it after the workers have stopped.</summary>
     public void Dispose()
     {
         _server.Dispose();

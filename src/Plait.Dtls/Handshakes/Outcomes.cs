@@ -38,11 +38,13 @@ internal sealed class Outcomes(int threads, DropCounters drops, IDtlsHost host)
 
     public void Fail(SecureTunnel secure, string why, TimeSpan now)
     {
-        (secure.Failed, secure.LastFailureAt, secure.LastFailure) = (secure.Failed + 1, now, why);
+        secure.Failed++;
+        secure.LastFailureAt = now;
+        secure.LastFailure = why;
         host.Failed(secure.Tunnel, why);
     }
 
-    /// <summary>For a session that no table points to any more.</summary>
+    /// <summary>Keeps a session for <see cref="FreeWithdrawn"/> to free. No table may point to it any more.</summary>
     public void Withdraw(Session? session)
     {
         if (session is not null)

@@ -26,7 +26,9 @@ internal sealed class Review(
     private TimeSpan? _nextRoundAt;
     private long? _loads;
 
-    /// <summary>For after a reload, which may have given a tunnel files that another had loaded.</summary>
+    /// <summary>
+    /// Makes a review due. Call it after a reload, which may have given a tunnel files that another had loaded.
+    /// </summary>
     public void Request() => _loads = null;
 
     /// <summary>Verifies a bounded number of chains, and returns whether more are waiting.</summary>

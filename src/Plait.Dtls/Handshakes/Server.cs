@@ -136,13 +136,10 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
                 if (inbound.Current.IsOver(now) || isLeftOver)
                     EndSessions(secure, peer, now);
                 else if (inbound is { Current.IsUsed: false, Previous.IsActive: true } && !inbound.Previous.IsOver(now))
-                    (inbound.Previous.IsActive, secure.Inbound[peer]) = (
-                        false,
-                        inbound with
-                        {
-                            PreviousUntil = now + Grace,
-                        }
-                    );
+                {
+                    inbound.Previous.IsActive = false;
+                    secure.Inbound[peer] = inbound with { PreviousUntil = now + Grace };
+                }
                 else if (inbound.Previous is not null && inbound.PreviousUntil <= now)
                     EndPrevious(secure, peer);
             }

@@ -18,14 +18,14 @@ internal sealed class CloseNotify(RecordCipher ofServer) : IDisposable
     public static bool IsSealedAlert(ReadOnlySpan<byte> datagram) =>
         RecordHeader.TryRead(datagram, out RecordHeader header) && header is { Type: ContentType.Alert, Epoch: 1 };
 
-    /// <summary>For the server. It is empty if the cipher fails.</summary>
+    /// <summary>Makes the server's alert record. It is empty if the cipher fails.</summary>
     public byte[] Seal()
     {
         byte[] record = new byte[AlertSize + ofServer.Overhead];
         return ofServer.TrySeal(thread: 0, Number, [Warning, Description], [], record, ContentType.Alert) ? record : [];
     }
 
-    /// <summary>For the client: whether the server made this alert, and ends the session with it.</summary>
+    /// <summary>Tells the client whether the server made this alert, and ends the session with it.</summary>
     public bool IsProvedBy(ReadOnlySpan<byte> datagram)
     {
         if (

@@ -66,7 +66,8 @@ internal sealed unsafe class RecordCipher(nint cipher, byte[] key, byte[] salt, 
     private bool Transform(int thread, ulong number, ReadOnlySpan<byte> record, Span<byte> result, bool seals)
     {
         // The additional data of RFC 5246 section 6.2.3.3.
-        (int length, bool isGcm) = (record.Length - Overhead, _start > RecordHeader.Size);
+        int length = record.Length - Overhead;
+        bool isGcm = _start > RecordHeader.Size;
         Span<byte> about = stackalloc byte[RecordHeader.Size];
         WriteUInt64BigEndian(about, number);
         record[..3].CopyTo(about[8..]);

@@ -19,7 +19,9 @@ internal sealed class ReplayWindow
     /// <summary>Why this number would be refused.</summary>
     public DropReason? Check(long sequence) => Check(sequence, Volatile.Read(ref WordOf(sequence)));
 
-    /// <summary>For a record that has been authenticated.</summary>
+    /// <summary>
+    /// Marks a sequence number as seen, or returns why it is refused. Call it after the record is authenticated.
+    /// </summary>
     public DropReason? Take(long sequence)
     {
         ref long word = ref WordOf(sequence);

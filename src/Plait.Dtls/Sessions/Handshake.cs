@@ -42,13 +42,11 @@ internal sealed unsafe class Handshake : IDisposable
     {
         const uint NoWildcards = 0x2,
             NeverSubject = 0x20;
-        (Credentials, _settings, _room, Cookies, _ssl) = (
-            credentials,
-            settings,
-            room,
-            cookies ?? [],
-            SSL_new(credentials.Context)
-        );
+        Credentials = credentials;
+        _settings = settings;
+        _room = room;
+        Cookies = cookies ?? [];
+        _ssl = SSL_new(credentials.Context);
         SSL_set_bio(_ssl, _input, _output);
         Fit();
         Callbacks.InstallTimer(_ssl);
@@ -134,22 +132,23 @@ internal sealed unsafe class Handshake : IDisposable
     }
 
     /// <summary>
-    /// For libssl's timer, which it also checks as it reads. A first hello is small, so its loss says nothing of the
-    /// MTU.
+    /// Counts a resend by libssl's timer, which it also checks as it reads. A first hello is left out: it is small, so
+    /// its loss says nothing of the MTU.
     /// </summary>
     public void CountResend() => _resends += HasHeard ? 1 : 0;
 
     /// <summary>The datagrams to send.</summary>
     public List<byte[]> TakeOutput()
     {
-        (List<byte[]> taken, _datagrams) = (_datagrams, []);
+        List<byte[]> taken = _datagrams;
+        _datagrams = [];
         return taken;
     }
 
     /// <summary>
-    /// For once it is finished. A client must then dispose of this, so that libssl never again uses the key: the
-    /// session's counter goes on from the last record that it made. A server's own key seals no data, so it may go on
-    /// resending.
+    /// Makes the session of a finished handshake. A client must then dispose of the handshake, so that libssl never
+    /// again uses the key: the session's counter goes on from the last record that it made. A server's own key seals no
+    /// data, so it may go on resending.
     /// </summary>
     public Session MakeSession(int threads, TimeSpan now)
     {

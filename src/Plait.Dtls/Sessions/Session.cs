@@ -75,7 +75,11 @@ internal sealed class Session(RecordCipher cipher, long? firstSequence) : IDispo
     public void NoteOpened()
     {
         if (!IsActive || _failures > 0)
-            (IsUsed, IsActive, _failures) = (true, true, 0);
+        {
+            IsUsed = true;
+            IsActive = true;
+            _failures = 0;
+        }
     }
 
     public void NoteFailure()

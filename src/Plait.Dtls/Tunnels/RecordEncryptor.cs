@@ -19,9 +19,13 @@ internal sealed class RecordEncryptor(DtlsTable table, int thread, DropCounters 
     /// </summary>
     public bool TrySeal(DatagramBatch batch, in PortQueue queue)
     {
-        (int count, long bytes) = (0, 0);
+        int count = 0;
+        long bytes = 0;
         for (int at = queue.First; at != DatagramBatch.End; at = batch[at].Next)
-            (count, bytes) = (count + 1, bytes + batch[at].Length + DtlsSettings.MaxOverhead);
+        {
+            count++;
+            bytes += batch[at].Length + DtlsSettings.MaxOverhead;
+        }
 
         if (
             table[queue.Tunnel].Outbound is { } session

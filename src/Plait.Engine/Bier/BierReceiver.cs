@@ -32,13 +32,18 @@ internal sealed class BierReceiver(
     private bool _isLookingUp;
 
     /// <summary>Takes the non-MPLS form. Like a label, a BIFT-id is unknown to a tunnel that may not use it.</summary>
-    public DropReason? Receive(in RxMetadata rx, ReadOnlySpan<byte> bytes) =>
-        bytes.Length < BierHeader.Size ? DropReason.Malformed
-        : OamChannel.TryUnwrapBier(bytes, out IpPacket packet) ? oam.Take(rx.Tunnel, packet)
-        : fib.Bier.Find(LabelEntry.Read(bytes).Label) is { } bift
-        && (!bift.Subdomain.IsProtected || rx.Tunnel?.Settings.Dtls is not null)
-            ? Receive(rx, bift, bytes, mpls: false)
-        : DropReason.UnknownBiftId;
+    public DropReason? Receive(in RxMetadata rx, ReadOnlySpan<byte> bytes)
+    {
+        if (bytes.Length < BierHeader.Size)
+            return DropReason.Malformed;
+        if (OamChannel.TryUnwrapBier(bytes, out IpPacket packet))
+            return oam.Take(rx.Tunnel, packet);
+        if (fib.Bier.Find(LabelEntry.Read(bytes).Label) is not { } bift)
+            return DropReason.UnknownBiftId;
+        if (bift.Subdomain.IsProtected && rx.Tunnel?.Settings.Dtls is null)
+            return DropReason.UnknownBiftId;
+        return Receive(rx, bift, bytes, mpls: false);
+    }
 
     /// <summary>Takes a packet from its BIFT-id or its label on. It counts the drops of copies itself.</summary>
     public DropReason? Receive(in RxMetadata rx, Bift bift, ReadOnlySpan<byte> bytes, bool mpls)
@@ -82,33 +87,44 @@ internal sealed class BierReceiver(
     }
 
     // Only what an ingress would take comes out, or BIER would be a way around the labels that keep a tenant's unicast.
-    private static DropReason? Validate(in IpPacket packet) =>
-        !packet.Destination.IsMulticast ? DropReason.NoRoute
-        : packet.Destination.IsLinkMulticast ? DropReason.LinkLocal
-        : null;
+    private static DropReason? Validate(in IpPacket packet)
+    {
+        if (!packet.Destination.IsMulticast)
+            return DropReason.NoRoute;
+        if (packet.Destination.IsLinkMulticast)
+            return DropReason.LinkLocal;
+        return null;
+    }
 
     private DropReason? Check(Subdomain subdomain, ReadOnlySpan<byte> bytes, bool mpls, out BierHeader header)
     {
-        header = bytes.Length < BierHeader.Size ? default : BierHeader.Read(bytes);
-        return bytes.Length < BierHeader.Size ? DropReason.Malformed
-            : header.Version != 0 || (mpls && !header.HasMplsNibble) ? DropReason.BierVersion
-            : header.BitStringLength != subdomain.Settings.Length ? DropReason.BitstringLength
-            : bytes.Length <= subdomain.HeaderSize ? DropReason.Malformed
-            : header.Ttl == 0 ? DropReason.TtlExpired
-            : _isLookingUp ? DropReason.Loop
-            : null;
+        header = default;
+        if (bytes.Length < BierHeader.Size)
+            return DropReason.Malformed;
+
+        header = BierHeader.Read(bytes);
+        if (header.Version != 0 || (mpls && !header.HasMplsNibble))
+            return DropReason.BierVersion;
+        if (header.BitStringLength != subdomain.Settings.Length)
+            return DropReason.BitstringLength;
+        if (bytes.Length <= subdomain.HeaderSize)
+            return DropReason.Malformed;
+        if (header.Ttl == 0)
+            return DropReason.TtlExpired;
+        if (_isLookingUp)
+            return DropReason.Loop;
+        return null;
     }
 
     // RFC 8296 section 2.1 asks for these to be logged.
     private DropReason Logged(in RxMetadata rx, DropReason reason)
     {
-        TunnelEvents news =
-            reason is DropReason.BierVersion or DropReason.BitstringLength or DropReason.UnknownProto
-                ? TunnelEvents.BierRefused
-            : reason == DropReason.TtlExpired ? TunnelEvents.BierExpired
-            : default;
-        if (news != default && rx.Tunnel is { } tunnel)
-            output.Report(tunnel, news);
+        if (rx.Tunnel is not { } tunnel)
+            return reason;
+        if (reason is DropReason.BierVersion or DropReason.BitstringLength or DropReason.UnknownProto)
+            output.Report(tunnel, TunnelEvents.BierRefused);
+        else if (reason == DropReason.TtlExpired)
+            output.Report(tunnel, TunnelEvents.BierExpired);
         return reason;
     }
 

@@ -100,8 +100,11 @@ internal sealed class DatagramBatch
     public void AllowFragments(int index) => _datagrams[index].MayFragment = true;
 
     /// <summary>Puts these bytes in a datagram's place.</summary>
-    public void Replace(int index, Pinned whole) =>
-        (_datagrams[index].Header, _datagrams[index].Payload) = (whole, default);
+    public void Replace(int index, Pinned whole)
+    {
+        _datagrams[index].Header = whole;
+        _datagrams[index].Payload = default;
+    }
 
     public void Clear() => _count = _queueCount = _headerBytes = 0;
 }

@@ -149,13 +149,12 @@ internal sealed class DeliveryBatch
             // A service tag goes between the addresses and the rest.
             run.Link.Span[..EthernetFrame.TypeOffset].CopyTo(scratch.Span[at..]);
             int tag = EthernetFrame.WriteTag(scratch.Span[(at + EthernetFrame.TypeOffset)..], run.Vlan);
-            (at, linkLength) = (at + EthernetFrame.TypeOffset + tag, linkLength + tag);
-            (pieces[0], pieces[1], count, start) = (
-                scratch.Slice(0, at),
-                run.Link.Slice(EthernetFrame.TypeOffset),
-                2,
-                at
-            );
+            at += EthernetFrame.TypeOffset + tag;
+            linkLength += tag;
+            pieces[0] = scratch.Slice(0, at);
+            pieces[1] = run.Link.Slice(EthernetFrame.TypeOffset);
+            count = 2;
+            start = at;
         }
 
         int headerLength = run.Count > 1 ? run.SharedLength : run.IpLength;
@@ -204,7 +203,8 @@ internal sealed class DeliveryBatch
 
     private int Append(Pinned packet)
     {
-        (_packets[_count], _next[_count]) = (packet, End);
+        _packets[_count] = packet;
+        _next[_count] = End;
         return _count++;
     }
 

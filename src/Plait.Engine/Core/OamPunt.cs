@@ -54,8 +54,8 @@ internal sealed class OamPunt(OamTable table, int worker, Output output, IEgress
     }
 
     /// <summary>
-    /// For a packet that goes no further, and is counted so. Returns whether it is an echo request, which is then told
-    /// why.
+    /// Has an echo request told why it goes no further, and returns whether the packet is one. The caller counts the
+    /// drop.
     /// </summary>
     public bool TryAnswer(
         Tunnel? from,

@@ -104,9 +104,11 @@ internal sealed class ServiceEgress(
                 ? delivery.Deliver(service.Egress.Index, rx, packet, fib.TtlModel.Exposed(metadata.Ttl, packet.Ttl))
                 : DropReason.Malformed;
 
-        (service.IsLookingUp, _nesting) = (true, _nesting + 1);
+        service.IsLookingUp = true;
+        _nesting++;
         lookup(rx, payload);
-        (service.IsLookingUp, _nesting) = (false, _nesting - 1);
+        service.IsLookingUp = false;
+        _nesting--;
         return null;
     }
 }

@@ -150,7 +150,9 @@ internal sealed class ServiceReceiver
         }
     }
 
-    /// <summary>For after a flush, when nothing that was released is borrowed any more.</summary>
+    /// <summary>
+    /// Frees the space of released packets. Call it after a flush, when none of them is borrowed any more.
+    /// </summary>
     public void Reclaim() => _pool?.Reclaim();
 
     /// <summary>Returns whether the packet is late.</summary>

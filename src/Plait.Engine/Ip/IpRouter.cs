@@ -66,10 +66,13 @@ internal sealed class IpRouter(Fib fib, DropCounters drops, Output output, IcmpE
     private void Send(Interface ingress, in NextHop hop, FlowHash flow, in IpPacket packet, in Segments segments)
     {
         var stack = new StackWriter(stackalloc byte[StackWriter.MaxSize]);
-        (byte ttl, ushort type) = (packet.Ttl, EtherType.Ip(packet.IsV6));
+        byte ttl = packet.Ttl;
+        ushort type = EtherType.Ip(packet.IsV6);
         if (!hop.LeavesBareIp)
         {
-            (ttl, type, flow) = (fib.TtlModel.Pushed(ttl), EtherType.Mpls, flow.WithLabels(hop.Labels));
+            ttl = fib.TtlModel.Pushed(ttl);
+            type = EtherType.Mpls;
+            flow = flow.WithLabels(hop.Labels);
             stack.Push(hop, flow, hop.Tc ?? packet.TrafficClass.Dscp >> 3, ttl, ttl);
             stack.EndAtIp(packet.IsV6);
         }

@@ -22,8 +22,8 @@ internal readonly record struct Position(int Index, byte Ttl, bool HadAlert);
 internal sealed class LabelSwap(Fib fib, Output output)
 {
     /// <summary>
-    /// Returns why the packet was not sent. If it was too big, <paramref name="room"/> is the size of payload that
-    /// would fit.
+    /// Returns why the packet was not sent. If it was too big, <paramref name="payloadMtu"/> is the size of payload
+    /// that would fit.
     /// </summary>
     public DropReason? Send(
         in NextHop hop,
@@ -31,12 +31,14 @@ internal sealed class LabelSwap(Fib fib, Output output)
         in RxMetadata rx,
         in LabelStack stack,
         Position position,
-        out int room
+        out int payloadMtu
     )
     {
-        room = 0;
+        payloadMtu = 0;
         LabelEntry entry = stack[position.Index];
-        (byte ttl, int tc, int rest) = ((byte)(position.Ttl - 1), hop.Tc ?? entry.Tc, position.Index + 1);
+        byte ttl = (byte)(position.Ttl - 1);
+        int tc = hop.Tc ?? entry.Tc;
+        int rest = position.Index + 1;
 
         // A pop takes the label's own entropy pair with it, so that the next hop need not know of them (RFC 6790
         // section 4.4).
@@ -44,7 +46,7 @@ internal sealed class LabelSwap(Fib fib, Output output)
             rest += 2;
         bool isBottom = rest == stack.Depth;
         if (hop.LeavesBareIp && (isBottom || !hop.Next.TakesLabels))
-            return SendAsIp(hop.Next, flow, rx, stack, rest, ttl, out room);
+            return SendAsIp(hop.Next, flow, rx, stack, rest, ttl, out payloadMtu);
 
         // Only an outer header that may be marked has a place for a congestion mark.
         if (rx.TrafficClass.Ecn == Ecn.Ce && hop.Next is not Tunnel { Settings.Ecn: true })
@@ -95,12 +97,14 @@ internal sealed class LabelSwap(Fib fib, Output output)
 
         // RFC 3032 section 3.4: an IPv4 packet under the labels may be cut up.
         header.Append(stack.Entries[(rest * LabelEntry.Size)..]);
-        room = hop.Next.MaxPayload - header.Written.Length;
+        payloadMtu = hop.Next.MaxPayload - header.Written.Length;
         if (!IpPacket.TryParse(stack.Payload, out IpPacket packet))
             return DropReason.TooBig;
-        room = PacketLimit.Of(hop.Next, header.Written.Length, packet);
+        payloadMtu = PacketLimit.Of(hop.Next, header.Written.Length, packet);
         var onward = new Labelled(output, tx, header.Written);
-        return Fragmenter.TrySend(onward, packet.Bytes[..packet.HeaderLength], packet, room) ? null : DropReason.TooBig;
+        return Fragmenter.TrySend(onward, packet.Bytes[..packet.HeaderLength], packet, payloadMtu)
+            ? null
+            : DropReason.TooBig;
     }
 
     private static bool TryEnd(in StackWriter header, ReadOnlySpan<byte> payload)
@@ -121,10 +125,10 @@ internal sealed class LabelSwap(Fib fib, Output output)
         in LabelStack stack,
         int rest,
         byte ttl,
-        out int room
+        out int payloadMtu
     )
     {
-        room = 0;
+        payloadMtu = 0;
         if (stack.ExposeIp(rest, out IpPacket packet) is { } reason)
             return reason;
         if (!Decapsulation.TryMerge(output, rx, packet.TrafficClass, out TrafficClass marks))
@@ -150,9 +154,11 @@ internal sealed class LabelSwap(Fib fib, Output output)
             ttl,
             EtherType.Ip(packet.IsV6)
         );
-        room = PacketLimit.Of(next, 0, packet);
-        if (packet.Length > room)
-            return Fragmenter.TrySend(new Labelled(output, tx, []), header, packet, room) ? null : DropReason.TooBig;
+        payloadMtu = PacketLimit.Of(next, 0, packet);
+        if (packet.Length > payloadMtu)
+            return Fragmenter.TrySend(new Labelled(output, tx, []), header, packet, payloadMtu)
+                ? null
+                : DropReason.TooBig;
         output.Send(tx, header, packet.Bytes[header.Length..]);
         return null;
     }

@@ -50,7 +50,11 @@ internal sealed class Forwarder
 
     public Forwarder(Fib fib, int worker, DropCounters drops, IEgress egress, IRecordInput? records = null)
     {
-        (_fib, _worker, _drops, _egress, _records) = (fib, worker, drops, egress, records);
+        _fib = fib;
+        _worker = worker;
+        _drops = drops;
+        _egress = egress;
+        _records = records;
         _output = new Output(drops, egress);
         var errors = new IcmpErrors(fib, _output);
         var pseudowires = new Pseudowires(fib, drops, _output);
@@ -130,8 +134,8 @@ internal sealed class Forwarder
     public void FromIcmp(ReadOnlySpan<byte> message, bool v6) => _underlay.Take(message, v6);
 
     /// <summary>
-    /// For the worker that owns the services: takes up to this many packets from each other worker, and returns whether
-    /// more may wait.
+    /// Takes up to this many packets from each other worker, and returns whether more may wait. Runs on the worker that
+    /// owns the services.
     /// </summary>
     public bool FromWorkers(int most)
     {

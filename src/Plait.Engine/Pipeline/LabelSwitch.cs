@@ -104,11 +104,14 @@ internal sealed class LabelSwitch(
     }
 
     // Only a control word tells a ping from a frame that looks like one.
-    private DropReason? EndPseudowire(LabelAction action, in RxMetadata rx, ReadOnlySpan<byte> payload) =>
-        !action.HasControlWord || payload[0] >> 4 == 0
-            ? pseudowires.Receive(fib.Interfaces[action.Target], action.HasControlWord, payload, rx.TrafficClass)
-        : IpPacket.TryParse(payload, out IpPacket packet) && packet.IsForRouter ? oam.Take(rx.Tunnel, packet)
-        : oam.TakeChannel(rx.Tunnel, payload);
+    private DropReason? EndPseudowire(LabelAction action, in RxMetadata rx, ReadOnlySpan<byte> payload)
+    {
+        if (!action.HasControlWord || payload[0] >> 4 == 0)
+            return pseudowires.Receive(fib.Interfaces[action.Target], action.HasControlWord, payload, rx.TrafficClass);
+        if (IpPacket.TryParse(payload, out IpPacket packet) && packet.IsForRouter)
+            return oam.Take(rx.Tunnel, packet);
+        return oam.TakeChannel(rx.Tunnel, payload);
+    }
 
     // The kernel takes this router's one from the TTL if it forwards the packet, so none is taken here.
     private DropReason? Deliver(int? target, in RxMetadata rx, in LabelStack stack, int rest, byte ttl)
@@ -140,11 +143,14 @@ internal sealed class LabelSwitch(
             );
         for (int copy = 0; copy < copies; copy++)
         {
-            int room = 0;
-            DropReason? reason =
-                position.Ttl <= 1 ? DropReason.TtlExpired
-                : !fib.NextHops.TrySelect(group, copy, flow, out NextHop hop) ? hop.DownDrop
-                : _swap.Send(hop, flow, rx, stack, position, out room);
+            int payloadMtu = 0;
+            DropReason? reason;
+            if (position.Ttl <= 1)
+                reason = DropReason.TtlExpired;
+            else if (fib.NextHops.TrySelect(group, copy, flow, out NextHop hop))
+                reason = _swap.Send(hop, flow, rx, stack, position, out payloadMtu);
+            else
+                reason = hop.DownDrop;
             Count(reason);
 
             // An error sent down a tree would come back from every leaf.
@@ -156,7 +162,7 @@ internal sealed class LabelSwitch(
                     rx,
                     stack,
                     reason == DropReason.TooBig ? IcmpKind.TooBig : IcmpKind.TimeExceeded,
-                    room,
+                    payloadMtu,
                     out LabelStack error
                 )
             )
@@ -166,11 +172,11 @@ internal sealed class LabelSwitch(
             }
         }
 
-        return fib.NextHops.AlsoDelivers(group) is { } target
-            ? position.Ttl == 0
-                ? DropReason.TtlExpired
-                : Deliver(target, rx, stack, position.Index + 1, position.Ttl)
-            : null;
+        if (fib.NextHops.AlsoDelivers(group) is not { } target)
+            return null;
+        if (position.Ttl == 0)
+            return DropReason.TtlExpired;
+        return Deliver(target, rx, stack, position.Index + 1, position.Ttl);
     }
 
     private void Count(DropReason? reason)

@@ -44,7 +44,7 @@ internal sealed class AppendList<T>
         _items[index] = item;
     }
 
-    /// <summary>For any thread.</summary>
+    /// <summary>Lists the items. Any thread may call it.</summary>
     public IEnumerable<T> All()
     {
         for (int i = 0; i < Count; i++)

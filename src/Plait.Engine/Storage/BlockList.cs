@@ -12,7 +12,7 @@ internal sealed class BlockList<T>
     // The first block starts small, since most lists stay so.
     private volatile T[][] _blocks = [new T[4]];
 
-    /// <summary>For the writer.</summary>
+    /// <summary>The number of items. Only the writer may read it.</summary>
     public int Count { get; private set; }
 
     /// <summary>A reader must have learned the index from something that was published after the item was put.</summary>

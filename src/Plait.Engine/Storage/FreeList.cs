@@ -11,7 +11,10 @@ internal sealed class FreeList
 
     public void Retire(int index) => _indexes.Enqueue(index);
 
-    /// <summary>For once every worker has finished the turn that it was in when the last was retired.</summary>
+    /// <summary>
+    /// Lets the retired indexes be reused. Call it after every worker has finished the turn that it was in when the
+    /// last was retired.
+    /// </summary>
     public void Reclaim() => _safe = _indexes.Count;
 
     public int? Take()

@@ -215,10 +215,14 @@ internal sealed class LpmTrie
 
     private (int Grandparent, int Parent, int At)? Locate(Prefix prefix)
     {
-        (int grandparent, int parent, int at) = (V4Root, V4Root, prefix.Address.IsV6 ? V6Root : V4Root);
+        int grandparent = V4Root;
+        int parent = V4Root;
+        int at = prefix.Address.IsV6 ? V6Root : V4Root;
         while (_nodes[at].Length < prefix.Length)
         {
-            (grandparent, parent, at) = (parent, at, _nodes[at].Child(prefix.Address.Bits));
+            grandparent = parent;
+            parent = at;
+            at = _nodes[at].Child(prefix.Address.Bits);
             if (at == NoChild)
                 return null;
         }

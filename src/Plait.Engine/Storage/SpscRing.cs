@@ -18,7 +18,7 @@ internal sealed class SpscRing<T>(int size)
         _read,
         _released;
 
-    /// <summary>For the giver: copies a packet's two parts into one record.</summary>
+    /// <summary>Copies a packet's two parts into one record. Runs on the giver's thread.</summary>
     public bool TryAdd(in T about, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
     {
         int length = header.Length + payload.Length;
@@ -33,7 +33,9 @@ internal sealed class SpscRing<T>(int size)
         return true;
     }
 
-    /// <summary>For the giver: lets the taker see what was added, and returns whether there was any.</summary>
+    /// <summary>
+    /// Lets the taker see what was added, and returns whether there was any. Runs on the giver's thread.
+    /// </summary>
     public bool TryPublish()
     {
         if (_written == _published)
@@ -42,7 +44,9 @@ internal sealed class SpscRing<T>(int size)
         return true;
     }
 
-    /// <summary>For the taker. The bytes are borrowed until <see cref="Release"/>.</summary>
+    /// <summary>
+    /// Takes the next record, whose bytes are borrowed until <see cref="Release"/>. Runs on the taker's thread.
+    /// </summary>
     public bool TryTake(out T about, out ReadOnlySpan<byte> bytes)
     {
         bool any = _read != Volatile.Read(ref _published);

@@ -40,19 +40,15 @@ internal sealed class Fib
         IcmpLimits = state.Node.Get(() => new IcmpLimits());
         LastHopLabels = state.Node.Get(() => new LastHopLabels());
         _tunnelsById = new(concurrencyLevel: 1, tunnels.Select(tunnel => KeyValuePair.Create(tunnel.Id, tunnel)), null);
-        (Interfaces, Tunnels, Templates, Services, Bier, ControlThread) = (
-            interfaces,
-            tunnels,
-            templates,
-            services,
-            bier,
-            workers
-        );
-        (_tunnels, Oam, Endpoints) = (
-            new AppendList<Tunnel>(tunnels),
-            new OamTable(Planned, workers),
-            [.. Endpoint.For(Planned)]
-        );
+        Interfaces = interfaces;
+        Tunnels = tunnels;
+        Templates = templates;
+        Services = services;
+        Bier = bier;
+        ControlThread = workers;
+        _tunnels = new AppendList<Tunnel>(tunnels);
+        Oam = new OamTable(Planned, workers);
+        Endpoints = [.. Endpoint.For(Planned)];
 
         _interfacesByName = interfaces.ToDictionary(link => link.Name);
 
@@ -178,7 +174,8 @@ internal sealed class Fib
             tunnel.Settings.Remote.Address,
             tunnel.Settings.RemotePort
         );
-        (tunnel.IsRemoved, tunnel.PathFault) = (true, "no route has it as its next hop any more");
+        tunnel.IsRemoved = true;
+        tunnel.PathFault = "no route has it as its next hop any more";
         if (tunnel.Settings.Sends && (_senders[ends] = [.. _senders[ends].Where(other => other != tunnel)]).Length == 0)
             _senders.TryRemove(ends, out _);
         _freeTunnels.Retire(tunnel.Index);

@@ -218,7 +218,11 @@ internal sealed class NextHopTable
             float time =
                 -MathF.Log((flow.With((ulong)member.Seed).Pick(1 << 24) + 1) / (float)(1 << 24)) / member.Weight;
             if (rank < bestRank || time < earliest)
-                (chosen, bestRank, earliest) = (i, rank, time);
+            {
+                chosen = i;
+                bestRank = rank;
+                earliest = time;
+            }
         }
 
         return chosen;

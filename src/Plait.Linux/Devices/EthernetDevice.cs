@@ -31,7 +31,11 @@ internal sealed unsafe class EthernetDevice : IPacketDevice
     private bool _isPromiscuous;
     private long _drops;
 
-    private EthernetDevice(int link, bool restoresTags) => (_link, _restoresTags) = (link, restoresTags);
+    private EthernetDevice(int link, bool restoresTags)
+    {
+        _link = link;
+        _restoresTags = restoresTags;
+    }
 
     /// <summary>These govern writing alone. What is read has whatever the link's own offloads left undone.</summary>
     public Offloads Offloads { get; private set; }
@@ -73,7 +77,7 @@ internal sealed unsafe class EthernetDevice : IPacketDevice
         _isPromiscuous = selection.EveryFrame;
     }
 
-    /// <summary>For a thread in the link's namespace.</summary>
+    /// <summary>Opens one more queue. Call it on a thread in the link's namespace.</summary>
     public void AddQueue()
     {
         const int AddMembership = 1,

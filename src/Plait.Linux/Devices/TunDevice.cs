@@ -103,7 +103,7 @@ internal sealed unsafe class TunDevice : IPacketDevice
 
     public void Offer(Offloads wanted) => Offloads = Negotiate(_queues[0], wanted);
 
-    /// <summary>For a thread in the device's namespace.</summary>
+    /// <summary>Attaches one more queue. Call it on a thread in the device's namespace.</summary>
     public void AddQueue() =>
         _queues = [
             .. _queues,

@@ -118,7 +118,8 @@ internal sealed partial class RouteNetlink : IDisposable
     }
 
     /// <summary>
-    /// For a device with a queue of its own, where a qdisc would only cost time and hide drops. A failure is harmless.
+    /// Sets <c>noqueue</c> on a device with a queue of its own, where a qdisc would only cost time and hide drops. A
+    /// failure is harmless.
     /// </summary>
     public void SkipQueueing(int link)
     {

@@ -52,7 +52,8 @@ internal sealed unsafe class SendBatch
         {
             Pinned copy = _copies.All.Slice(_copied, piece.Length);
             piece.Span.CopyTo(copy.Span);
-            (piece, _copied) = (copy, _copied + piece.Length);
+            _copied += piece.Length;
+            piece = copy;
         }
 
         if (Current.PieceCount > 0 && _pieces[_pieceCount - 1].Join(piece) is { } both)
@@ -73,7 +74,9 @@ internal sealed unsafe class SendBatch
 
     public void SetTtl(byte ttl) => *(int*)AddControl(SocketOption.MessageTtl(Current.Name->IsV6), sizeof(int)) = ttl;
 
-    /// <summary>For a socket that is bound to no address, or to no link.</summary>
+    /// <summary>
+    /// Sets the message's source address and link, for a socket that is bound to no address, or to no link.
+    /// </summary>
     public void SetSource(Address source, int link = 0)
     {
         int size = source.IsV6 ? 20 : 12;

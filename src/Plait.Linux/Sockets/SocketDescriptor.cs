@@ -25,7 +25,8 @@ internal unsafe class SocketDescriptor(int family, int type, int protocol, strin
     public T Get<T>(SocketOption option)
         where T : unmanaged
     {
-        (T value, int length) = (default, sizeof(T));
+        T value = default;
+        int length = sizeof(T);
         _ = Libc.getsockopt(Number, option.Level, option.Name, &value, &length);
         return value;
     }

@@ -18,7 +18,8 @@ internal sealed unsafe class TcpSocket(bool v6) : SocketDescriptor(SocketAddress
     /// <summary>Starts to connect. With a <paramref name="password"/>, every segment is signed (RFC 2385).</summary>
     public void Connect(Address local, Address remote, ushort port, ReadOnlySpan<byte> password, TrafficClass marks)
     {
-        (SocketAddress near, SocketAddress far) = (new SocketAddress(local, 0), new SocketAddress(remote, port));
+        var near = new SocketAddress(local, 0);
+        var far = new SocketAddress(remote, port);
         if (!password.IsEmpty)
         {
             var signature = new Signature { Peer = far, Length = (ushort)password.Length };

@@ -39,7 +39,8 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
 
     public DtlsHost(RunningConfig first, DropCounters drops, Action awaitWorkers, ILogger log)
     {
-        (_awaitWorkers, _log) = (awaitWorkers, log);
+        _awaitWorkers = awaitWorkers;
+        _log = log;
         Bind(first);
         try
         {
@@ -68,7 +69,9 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
         }
     }
 
-    /// <summary>For once the workers have moved over, while the old configuration's sockets are still open.</summary>
+    /// <summary>
+    /// Turns to a new configuration. Call it after the workers have moved over, while the old sockets are still open.
+    /// </summary>
     public void Follow(RunningConfig next)
     {
         if (next == _current)

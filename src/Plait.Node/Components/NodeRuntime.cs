@@ -156,7 +156,8 @@ internal sealed class NodeRuntime : IDisposable
     public void Send(Func<Fib, Action<EchoSender>> prepare) =>
         _applier.Control.Invoke(() =>
         {
-            (Action<EchoSender> requests, Worker worker) = (prepare(Fib), _applier.WorkerPool.All[^1]);
+            Action<EchoSender> requests = prepare(Fib);
+            Worker worker = _applier.WorkerPool.All[^1];
             worker.Do(() => worker.WorkerLoop!.Send(requests));
         });
 

@@ -47,10 +47,8 @@ internal sealed class OamHost(ILogger log) : IOamHost
                 break;
             case OamEvent.FlowsMoved:
                 List<WatchedPort> ports = tunnel.FindProber()!.Set.Ports;
-                (int dead, int lossy) = (
-                    ports.Count(port => port.State == PortState.Dead),
-                    ports.Count(port => port.State == PortState.Lossy)
-                );
+                int dead = ports.Count(port => port.State == PortState.Dead);
+                int lossy = ports.Count(port => port.State == PortState.Lossy);
                 log.FlowsMoved(name, dead, lossy);
                 break;
             case OamEvent.FlowsReturned:

@@ -46,7 +46,8 @@ internal sealed class OamThread : IDisposable
         lock (_gate)
         {
             next.Start(Clock.Now);
-            (_previous, _engine) = (_engine, next);
+            _previous = _engine;
+            _engine = next;
         }
 
         WakeupFd.Set();

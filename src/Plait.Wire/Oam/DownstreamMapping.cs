@@ -18,7 +18,7 @@ internal sealed record DownstreamMapping(int Mtu, Address Address, uint[] Labels
         TrailerSize = 4;
 
     /// <summary>
-    /// For a request: asks for the mappings, and has nothing checked. The all-routers address says so; tshark 4.0
+    /// A request's TLV that asks for the mappings, and has nothing checked. The all-routers address says so; tshark 4.0
     /// cannot read it as unnumbered.
     /// </summary>
     public static EchoTlv Query { get; } = new(EchoTlv.Mapping, [0, 0, Ipv4, 0, 224, 0, 0, 2, .. new byte[8]]);

@@ -58,7 +58,7 @@ internal sealed record EchoTlv(ushort Type, byte[] Value)
     }
 
     /// <summary>
-    /// For a sub-TLV of the FEC stack, the prefix or the RSVP end point that it names, if it names one (RFC 8029
+    /// Returns the prefix or the RSVP end point that a sub-TLV of the FEC stack names, if it names one (RFC 8029
     /// section 3.2).
     /// </summary>
     public Prefix? Fec() =>

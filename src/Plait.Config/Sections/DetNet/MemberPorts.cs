@@ -36,8 +36,8 @@ internal sealed class MemberPorts(Named<TunnelSettings> tunnels)
     }
 
     /// <summary>
-    /// For when every port in the file is claimed. A choice follows from the names and the S-label, so it outlasts a
-    /// restart.
+    /// Chooses the source ports that a service's members lack. Call it after every port in the file is claimed. A
+    /// choice follows from the names and the S-label, so it outlasts a restart.
     /// </summary>
     public ServiceSettings Complete(Section at, ServiceSettings service) =>
         service with

@@ -22,19 +22,18 @@ internal readonly ref struct Segments
     public Segments(ReadOnlySpan<byte> packet)
     {
         _packet = packet;
-        (_size, Count) = (packet.Length, 1);
+        _size = packet.Length;
+        Count = 1;
     }
 
     private Segments(scoped in IpPacket packet, int headerLength, int size, ulong pseudoHeader)
     {
         _packet = packet.Bytes;
-        (HeaderLength, _size, _transport, _udp, _pseudoHeader) = (
-            headerLength,
-            size,
-            packet.TransportOffset,
-            packet.Protocol == IpProtocol.Udp,
-            pseudoHeader
-        );
+        HeaderLength = headerLength;
+        _size = size;
+        _transport = packet.TransportOffset;
+        _udp = packet.Protocol == IpProtocol.Udp;
+        _pseudoHeader = pseudoHeader;
         Count = Math.Max(1, (packet.Length - headerLength + size - 1) / size);
     }
 

@@ -117,8 +117,8 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
         );
 
     /// <summary>
-    /// For the egress: a queue's datagrams, from <paramref name="first"/> up to <paramref name="end"/>, have gone, or
-    /// have this fate.
+    /// Records that the egress has sent a queue's datagrams, from <paramref name="first"/> up to
+    /// <paramref name="end"/>, or that they have this fate.
     /// </summary>
     public void Sent(DatagramBatch batch, int first, int end, Tunnel tunnel, Outer outer, DropReason? fate)
     {
@@ -142,7 +142,9 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
         }
     }
 
-    /// <summary>For the egress: a run, laid out in these pieces, has been written, or has this fate.</summary>
+    /// <summary>
+    /// Records that the egress has written a run, laid out in these pieces, or that it has this fate.
+    /// </summary>
     public void Delivered(
         DeliveryBatch batch,
         in Run run,
@@ -156,7 +158,9 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
         Leave(target, null, null, Forms.Of(target), pieces, fate);
     }
 
-    /// <summary>For after a flush. One in the middle of a packet closes nothing.</summary>
+    /// <summary>
+    /// Hands the open traces to the observers. Call it after a flush. In the middle of a packet, it closes nothing.
+    /// </summary>
     public void Close()
     {
         if (_current is not null)

@@ -105,10 +105,10 @@ internal sealed class IgmpMldQuerier(Action<Join> changed, Action<byte[]> ask)
         if (_igmpV1Until.TryGetValue(join.Group, out TimeSpan until) && now < until)
             return;
         if (_groups[join.Group][join.Source] > now + Robustness * Quickly)
-            (_groups[join.Group][join.Source], _groupQueries[join.Group]) = (
-                now + Robustness * Quickly,
-                (Robustness, now)
-            );
+        {
+            _groups[join.Group][join.Source] = now + Robustness * Quickly;
+            _groupQueries[join.Group] = (Robustness, now);
+        }
     }
 
     private bool TryRenew(Join join, TimeSpan now)

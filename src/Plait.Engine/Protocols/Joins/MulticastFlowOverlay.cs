@@ -159,7 +159,8 @@ internal sealed class MulticastFlowOverlay
     {
         // One entropy keeps a router's reports in order.
         IpPacket packet = Pin(report);
-        (int id, int length) = (subdomain.Settings.BfrId!.Value, subdomain.Settings.Length);
+        int id = subdomain.Settings.BfrId!.Value;
+        int length = subdomain.Settings.Length;
         var header = new BierHeader(
             length,
             (uint)id,

@@ -39,7 +39,7 @@ internal sealed class Reporter
 
     public IgmpMldQuerier Querier { get; }
 
-    /// <summary>For any thread.</summary>
+    /// <summary>The current joins. Any thread may read them.</summary>
     public IReadOnlyList<Join> Joins => _joins;
 
     /// <summary>

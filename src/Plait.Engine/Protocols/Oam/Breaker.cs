@@ -45,7 +45,11 @@ internal sealed class Breaker(Tunnel tunnel, uint id, Random random) : PeriodicQ
     /// <summary>Why it has tripped; null while it is closed.</summary>
     public string? Cause { get; private set; }
 
-    public override void Attach(Tunnel tunnel) => (Tunnel, tunnel.BreakerFault) = (tunnel, Cause);
+    public override void Attach(Tunnel tunnel)
+    {
+        Tunnel = tunnel;
+        tunnel.BreakerFault = Cause;
+    }
 
     public override void Run(OamChannel channel, IOamHost host, TimeSpan now)
     {
@@ -75,17 +79,16 @@ internal sealed class Breaker(Tunnel tunnel, uint id, Random random) : PeriodicQ
             return true;
 
         // A count that falls is that of a peer which restarted.
-        (_start, _latest, _answered) = (
-            report.Received < _latest?.Received ? report : _start ?? report,
-            report,
-            stamp.Round
-        );
+        _start = report.Received < _latest?.Received ? report : _start ?? report;
+        _latest = report;
+        _answered = stamp.Round;
         _reports++;
 
         // The first period starts where the loss does, so that a trip takes the whole of every period.
         if (Congested == 0 && Cause is null && Measure() is var (sent, loss) && loss <= Settings.Loss)
         {
-            (Loss, Packets) = (loss, sent);
+            Loss = loss;
+            Packets = sent;
             Begin();
         }
 
@@ -97,7 +100,8 @@ internal sealed class Breaker(Tunnel tunnel, uint id, Random random) : PeriodicQ
     {
         if (Cause is null)
             return false;
-        (Cause, Congested) = (null, 0);
+        Cause = null;
+        Congested = 0;
         Begin();
         Attach(Tunnel);
         host.Tell(Tunnel, OamEvent.Closed);
@@ -109,11 +113,18 @@ internal sealed class Breaker(Tunnel tunnel, uint id, Random random) : PeriodicQ
             ? (sent, Math.Clamp(1 - (double)(_latest.Value.Received - _start.Value.Received) / sent, 0, 1))
             : default;
 
-    private void Begin() => (_start, _asked, _reports, _offered) = (_latest, 0, 0, Tunnel.DataOffered);
+    private void Begin()
+    {
+        _start = _latest;
+        _asked = 0;
+        _reports = 0;
+        _offered = Tunnel.DataOffered;
+    }
 
     private void EndPeriod(IOamHost host, TimeSpan now)
     {
-        (long offered, int reports) = (Tunnel.DataOffered - _offered, _reports);
+        long offered = Tunnel.DataOffered - _offered;
+        int reports = _reports;
 
         // Reports travel with the data, so their loss is congestion too (RFC 8084 section 4).
         (long sent, double loss) =
@@ -134,11 +145,9 @@ internal sealed class Breaker(Tunnel tunnel, uint id, Random random) : PeriodicQ
 
         if (sent == 0 && offered >= MinPackets)
             return;
-        (Loss, Packets, Congested) = (
-            sent == 0 ? 0 : loss,
-            sent,
-            sent >= MinPackets && loss > Settings.Loss ? Congested + 1 : 0
-        );
+        Loss = sent == 0 ? 0 : loss;
+        Packets = sent;
+        Congested = sent >= MinPackets && loss > Settings.Loss ? Congested + 1 : 0;
         if (Congested < Settings.Periods)
             return;
 
@@ -146,10 +155,9 @@ internal sealed class Breaker(Tunnel tunnel, uint id, Random random) : PeriodicQ
             reports > 0
                 ? $"{loss * 100:0}% of {sent} packets were lost"
                 : $"{sent} packets were sent and no report came back";
-        (Cause, _trippedAt) = (
-            $"its circuit breaker has tripped: in the last of {Congested} period(s) with more than {Settings.Loss * 100:0.##}% loss, {evidence}",
-            now
-        );
+        Cause =
+            $"its circuit breaker has tripped: in the last of {Congested} period(s) with more than {Settings.Loss * 100:0.##}% loss, {evidence}";
+        _trippedAt = now;
         Trips++;
         Attach(Tunnel);
         host.Tell(Tunnel, OamEvent.Tripped);

@@ -18,7 +18,8 @@ internal sealed class EchoResponder(Fib fib, OamChannel channel, IOamHost host)
     public DropReason? Take(Tunnel? from, in OamNote note, ReadOnlySpan<byte> below, in IpPacket packet)
     {
         ReadOnlySpan<byte> bytes = packet.UdpPayload;
-        (Address source, ushort port) = (packet.Source, (ushort)(packet.Ports >> 16));
+        Address source = packet.Source;
+        ushort port = (ushort)(packet.Ports >> 16);
         if (!EchoMessage.TryParse(bytes, out EchoMessage request))
             return DropReason.Malformed;
         if (request.IsReply)

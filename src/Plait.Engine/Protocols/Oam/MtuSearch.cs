@@ -44,7 +44,7 @@ internal sealed class MtuSearch
     }
 
     /// <summary>
-    /// For once a round. Returns the port on which to send these sizes, whose sessions start at
+    /// Advances the search by a round. Returns the port on which to send these sizes, whose sessions start at
     /// <paramref name="session"/>.
     /// </summary>
     public WatchedPort? Step(Tunnel tunnel, WorkingSet set, int lag, TimeSpan now, Span<int> sizes, out int session)
@@ -74,7 +74,10 @@ internal sealed class MtuSearch
 
     private void Begin(int doubted)
     {
-        (_trial, _rounds, _passed, _sizes[0]) = ((_trial + 1) % Trials, 0, 0, doubted);
+        _trial = (_trial + 1) % Trials;
+        _rounds = 0;
+        _passed = 0;
+        _sizes[0] = doubted;
         for (int i = 1; i < Sizes; i++)
             _sizes[i] = _passes is { } low
                 ? _fails - Math.Min(Math.Max((_fails - low) * i / Sizes, i), _fails - low - 1)
@@ -85,7 +88,9 @@ internal sealed class MtuSearch
     {
         if (_passed % 2 == 1 || _port!.State != PortState.Good || _rounds >= 60)
         {
-            (Found, _port) = (_raises && _passed % 2 == 1 ? null : Found, null);
+            if (_raises && _passed % 2 == 1)
+                Found = null;
+            _port = null;
             return;
         }
 
@@ -108,7 +113,11 @@ internal sealed class MtuSearch
         }
 
         if (_passes >= Floor(tunnel))
-            (Found, _limitingSlot) = (_passes, _port.Slot);
-        (_port, _raisesAt) = (null, now + RaiseAfter);
+        {
+            Found = _passes;
+            _limitingSlot = _port.Slot;
+        }
+        _port = null;
+        _raisesAt = now + RaiseAfter;
     }
 }

@@ -34,7 +34,11 @@ internal sealed class OamEngine
 
     public OamEngine(Fib fib, DropCounters drops, IEgress egress, IOamHost host, Random random)
     {
-        (_fib, _drops, _host, _random, _output) = (fib, drops, host, random, new Output(drops, egress));
+        _fib = fib;
+        _drops = drops;
+        _host = host;
+        _random = random;
+        _output = new Output(drops, egress);
         _channel = new OamChannel(_output);
         _echoes = new EchoResponder(fib, _channel, host);
     }

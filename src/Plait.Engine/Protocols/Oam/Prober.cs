@@ -59,21 +59,25 @@ internal sealed class Prober : PeriodicQuery
         _wentDownAt;
 
     public Prober(Tunnel tunnel, uint id, Random random)
-        : base(tunnel, id, random) =>
-        (Set, _round, _way) = (new WorkingSet(Settings, tunnel.Slots), (uint)random.Next(), random.Next(Stamp.Ways));
+        : base(tunnel, id, random)
+    {
+        Set = new WorkingSet(Settings, tunnel.Slots);
+        _round = (uint)random.Next();
+        _way = random.Next(Stamp.Ways);
+    }
 
     /// <summary>
-    /// For new settings on the same path: the ports start afresh, but a tunnel that is down stays so, and keeps its
-    /// MTU.
+    /// Takes over from a prober with other settings on the same path. The ports start afresh, but a tunnel that is down
+    /// stays so, and keeps its MTU.
     /// </summary>
     public Prober(Tunnel tunnel, Prober before)
-        : this(tunnel, before.Id, before.Random) =>
-        (State, _isReported, _mtu, Due) = (
-            before.State,
-            before._isReported,
-            new MtuSearch { Found = before._mtu.Found },
-            before.Due
-        );
+        : this(tunnel, before.Id, before.Random)
+    {
+        State = before.State;
+        _isReported = before._isReported;
+        _mtu = new MtuSearch { Found = before._mtu.Found };
+        Due = before.Due;
+    }
 
     public WorkingSet Set { get; }
 
@@ -101,11 +105,9 @@ internal sealed class Prober : PeriodicQuery
 
     public override void Attach(Tunnel tunnel)
     {
-        (Tunnel, tunnel.WorkingSet, tunnel.ProbeFault) = (
-            tunnel,
-            Set.Shares,
-            State == ProbeState.Down ? "no probe is answered on any source port" : null
-        );
+        Tunnel = tunnel;
+        tunnel.WorkingSet = Set.Shares;
+        tunnel.ProbeFault = State == ProbeState.Down ? "no probe is answered on any source port" : null;
         tunnel.IsUnanswered = State == ProbeState.Waiting;
         tunnel.SetProbedMtu(_mtu.Found);
     }
@@ -114,10 +116,15 @@ internal sealed class Prober : PeriodicQuery
     {
         if (!Tunnel.CanSend)
             return;
-        (_round, _heard, _scattered) = (_round + 1, _heard << 1, _scattered << 1);
+        _round++;
+        _heard <<= 1;
+        _scattered <<= 1;
         _sentAt[_round % Remembered] = now;
         foreach (WatchedPort port in Set.Ports)
-            (port.Probed, port.Answered) = (port.Probed << 1, port.Answered << 1);
+        {
+            port.Probed <<= 1;
+            port.Answered <<= 1;
+        }
 
         // A round is judged once the slowest path has had time to answer.
         int lag = (int)Math.Min(1 + 1.25 * (_slowest / Interval), Remembered / 2);
@@ -131,11 +138,9 @@ internal sealed class Prober : PeriodicQuery
         else if (_silentFor % (2 * IdleShare + lag) == 0)
             Set.TryOtherSpares();
 
-        (_busyFor, _alertFor, _dataSent) = (
-            Tunnel.DataSent != _dataSent ? AlertRounds : Math.Max(_busyFor - 1, 0),
-            Math.Max(_alertFor - 1, 0),
-            Tunnel.DataSent
-        );
+        _busyFor = Tunnel.DataSent != _dataSent ? AlertRounds : Math.Max(_busyFor - 1, 0);
+        _alertFor = Math.Max(_alertFor - 1, 0);
+        _dataSent = Tunnel.DataSent;
         _restFor = Math.Max(_restFor - 1, 0);
         Send(channel, scatters: isSilent && Set.Ports.Count > 1, changesWay: isSilent || _changesWay);
         if (State == ProbeState.Up && (_mtu.IsBusy || IsBusy || _round % IdleShare == 0))
@@ -144,10 +149,8 @@ internal sealed class Prober : PeriodicQuery
 
     public override bool TryTake(Stamp stamp, (long Sent, long Received)? counts, TimeSpan now)
     {
-        (int age, int session) = (
-            (int)((_round - stamp.Round) % Stamp.Ways),
-            (int)(stamp.Session % (1 << SessionBits))
-        );
+        int age = (int)((_round - stamp.Round) % Stamp.Ways);
+        int session = (int)(stamp.Session % (1 << SessionBits));
         if (stamp.Secret != Secret || age >= Remembered)
             return false;
         if (session >= SizeSession)
@@ -168,22 +171,29 @@ internal sealed class Prober : PeriodicQuery
         _changesWay |= counts is var (sent, received) ? port.Count(sent, received) && missed != 0 : missed != 0;
 
         if ((_scattered >> age & ~(_heard >> age) & 1) == 1)
-            (_way, _changesWay) = (way, false);
+        {
+            _way = way;
+            _changesWay = false;
+        }
         TimeSpan delay = now - _sentAt[(_round - (uint)age) % Remembered];
-        (port.Answered, _heard, _heardAt) = (port.Answered | (1ul << age), _heard | (1ul << age), now);
-        (_slowest, Delay) = (
-            delay > _slowest ? delay : _slowest,
-            Answers++ == 0 ? delay : Delay + (delay - Delay) / 16
-        );
+        port.Answered |= 1ul << age;
+        _heard |= 1ul << age;
+        _heardAt = now;
+        if (delay > _slowest)
+            _slowest = delay;
+        Delay = Answers++ == 0 ? delay : Delay + (delay - Delay) / 16;
     }
 
     private void JudgeTunnel(bool isSilent, IOamHost host, TimeSpan now)
     {
-        (_silentFor, _heardFor) = isSilent ? (_silentFor + 1, 0) : (0, _heardFor + 1);
+        _silentFor = isSilent ? _silentFor + 1 : 0;
+        _heardFor = isSilent ? 0 : _heardFor + 1;
         OamEvent news;
         if (State == ProbeState.Waiting && !isSilent)
         {
-            (State, news, _alertFor) = (ProbeState.Up, OamEvent.Answered, AlertRounds);
+            State = ProbeState.Up;
+            news = OamEvent.Answered;
+            _alertFor = AlertRounds;
             Tunnel.IsUnanswered = false;
             if (!_isReported)
                 return;
@@ -195,7 +205,8 @@ internal sealed class Prober : PeriodicQuery
             && _silentFor * Interval >= Patience
         )
         {
-            (_isReported, news) = (true, OamEvent.Unanswered);
+            _isReported = true;
+            news = OamEvent.Unanswered;
         }
         else if (
             State == ProbeState.Up
@@ -204,16 +215,15 @@ internal sealed class Prober : PeriodicQuery
             && now - _heardAt >= MinSilence
         )
         {
-            (State, news, _flaps, _wentDownAt) = (
-                ProbeState.Down,
-                OamEvent.Down,
-                _wentDownAt != default && now - _wentDownAt < Calm ? Math.Min(_flaps + 1, 4) : 0,
-                now
-            );
+            State = ProbeState.Down;
+            news = OamEvent.Down;
+            _flaps = _wentDownAt != default && now - _wentDownAt < Calm ? Math.Min(_flaps + 1, 4) : 0;
+            _wentDownAt = now;
         }
         else if (State == ProbeState.Down && _heardFor >= MinMisses << _flaps)
         {
-            (State, news) = (ProbeState.Up, OamEvent.Up);
+            State = ProbeState.Up;
+            news = OamEvent.Up;
         }
         else
         {
@@ -228,7 +238,8 @@ internal sealed class Prober : PeriodicQuery
     {
         ulong telling = _heard & ~_scattered & (ulong.MaxValue << lag),
             recent = ((1ul << Recent) - 1) << lag;
-        (int holes, int samples) = (0, 0);
+        int holes = 0;
+        int samples = 0;
         foreach (WatchedPort port in Set.Ports)
         {
             if (isSilent)
@@ -236,9 +247,13 @@ internal sealed class Prober : PeriodicQuery
             int own = port.Judge(telling, recent);
             if (port.State != PortState.Good)
                 continue;
-            (holes, samples) = (holes + own, samples + BitOperations.PopCount(port.Probed & telling & recent));
+            holes += own;
+            samples += BitOperations.PopCount(port.Probed & telling & recent);
             if ((port.Misses > 0 || isSilent) && _restFor == 0)
-                (_alertFor, _restFor) = (Math.Max(_alertFor, AlarmRounds), AlarmRounds * IdleShare);
+            {
+                _alertFor = Math.Max(_alertFor, AlarmRounds);
+                _restFor = AlarmRounds * IdleShare;
+            }
         }
 
         // The more probes are lost by chance, the more in a row it takes to show a dead path.
@@ -259,11 +274,10 @@ internal sealed class Prober : PeriodicQuery
     /// <summary>With <paramref name="scatters"/> each answer comes its own way, to find one that works.</summary>
     private void Send(OamChannel channel, bool scatters, bool changesWay)
     {
-        (_scattered, _way, _changesWay) = (
-            _scattered | (scatters ? 1ul : 0),
-            changesWay ? Random.Next(Stamp.Ways) : _way,
-            false
-        );
+        _scattered |= scatters ? 1ul : 0;
+        if (changesWay)
+            _way = Random.Next(Stamp.Ways);
+        _changesWay = false;
         bool sendsAll = IsBusy && (State == ProbeState.Up || !scatters);
 
         // A queue that overflows cuts off a round's end, so each starts somewhere else.

@@ -91,7 +91,10 @@ internal sealed class BierTable
         foreach (FlowTable flows in Subdomains.SelectMany(subdomain => subdomain.Flows))
         {
             if (flows.Interface.Settings.CarriesFrames)
-                (flows.Loops, flows.LinkHash) = (loops, LinkHash(flows.Interface));
+            {
+                flows.Loops = loops;
+                flows.LinkHash = LinkHash(flows.Interface);
+            }
         }
     }
 }

@@ -31,7 +31,8 @@ internal sealed record BiftEntry(Branch[] Branches, byte[] Bits)
     /// </summary>
     public Branch? Choose(FlowHash entropy)
     {
-        (Branch? best, ulong highest) = (null, 0);
+        Branch? best = null;
+        ulong highest = 0;
         foreach (Branch branch in Branches)
         {
             ulong draw = Branches.Length == 1 ? 0 : entropy.With(branch.Neighbor.Salt).Value;
@@ -39,7 +40,10 @@ internal sealed record BiftEntry(Branch[] Branches, byte[] Bits)
             // The top two bits rank a neighbor that is in doubt below the others.
             draw = (draw >> 2) | (~(ulong)branch.Neighbor.Tunnel.Penalty << 62);
             if (branch.Neighbor.Tunnel.IsUp && draw >= highest)
-                (best, highest) = (branch, draw);
+            {
+                best = branch;
+                highest = draw;
+            }
         }
 
         return best;
@@ -54,7 +58,9 @@ internal sealed class Bift
     public Bift(Subdomain subdomain, int set, IEnumerable<Branch> branches)
     {
         int length = subdomain.Settings.Length;
-        (Subdomain, Set, _entries) = (subdomain, set, new BiftEntry[length]);
+        Subdomain = subdomain;
+        Set = set;
+        _entries = new BiftEntry[length];
         OwnPosition = subdomain.Settings.BfrId is { } id && (id - 1) / length == set ? (id - 1) % length : null;
 
         // Each branch parts every entry into the bits that it has and those that it has not.

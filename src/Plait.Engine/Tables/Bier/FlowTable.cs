@@ -13,7 +13,8 @@ internal sealed class FlowTable
 
     public FlowTable(Subdomain subdomain, Interface source, IEnumerable<GroupSettings> groups)
     {
-        (Subdomain, Interface) = (subdomain, source);
+        Subdomain = subdomain;
+        Interface = source;
         _fixed = groups.ToDictionary(
             group => group.Join,
             group => subdomain.TreeOf(group.BfrIds) with { Labels = group.Labels, IsDownstream = group.IsDownstream }
@@ -40,7 +41,7 @@ internal sealed class FlowTable
 
     public bool IsFixed(Join join, int bfrId) => _fixed.GetValueOrDefault(join)?.Has(bfrId) == true;
 
-    /// <summary>For the control thread.</summary>
+    /// <summary>Adds a BFER to a join's tree, or removes it. Runs on the control thread.</summary>
     public void Set(Join join, int bfrId, bool receives)
     {
         bool isServed = Subdomain.Flows.Any(labelled =>

@@ -43,7 +43,10 @@ internal sealed class LoopFilter
         if (origin != entry.Origin || isMarked)
         {
             if (origin == Link)
-                (entry.Heard, entry.HeardUntil) = (entry.Heard + 1, now + Detour);
+            {
+                entry.Heard++;
+                entry.HeardUntil = now + Detour;
+            }
             return Sighting.Loop;
         }
 

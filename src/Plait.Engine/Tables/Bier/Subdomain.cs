@@ -88,7 +88,8 @@ internal sealed class Subdomain
     public int PayloadMtu => _payloadMtu;
 
     /// <summary>
-    /// For when a tunnel's MTU may have changed. An ingress must not ask every neighbor about each packet.
+    /// Updates <see cref="PayloadMtu"/>, so that an ingress need not ask every neighbor about each packet. Call it when
+    /// a tunnel's MTU may have changed.
     /// </summary>
     public void MeasurePayloadMtu() =>
         _payloadMtu =

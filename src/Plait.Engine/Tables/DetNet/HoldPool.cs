@@ -31,7 +31,10 @@ internal sealed class HoldPool(int size)
         if ((handle = _free[order]) != None)
             _free[order] = At(handle).Next;
         else if (_unused + (1 << order) <= size)
-            (handle, _unused) = (_unused, _unused + (1 << order));
+        {
+            handle = _unused;
+            _unused += 1 << order;
+        }
         else
             return false;
 
@@ -50,11 +53,13 @@ internal sealed class HoldPool(int size)
     public ReadOnlySpan<byte> Take(int handle, out DetNetMetadata metadata)
     {
         ref Header header = ref At(handle);
-        (header.Next, _retired, metadata) = (_retired, handle, header.DetNetMetadata);
+        header.Next = _retired;
+        _retired = handle;
+        metadata = header.DetNetMetadata;
         return _memory.All.Span.Slice(handle + HeaderSize, header.Length);
     }
 
-    /// <summary>For when all that was taken has been sent.</summary>
+    /// <summary>Frees the blocks of the packets that were taken. Call it after all of them have been sent.</summary>
     public void Reclaim()
     {
         if (_retired == None)
@@ -63,7 +68,10 @@ internal sealed class HoldPool(int size)
         for (; _retired != None; _inUse--)
         {
             ref Header header = ref At(_retired);
-            (_retired, header.Next, _free[header.Order]) = (header.Next, _free[header.Order], _retired);
+            int next = header.Next;
+            header.Next = _free[header.Order];
+            _free[header.Order] = _retired;
+            _retired = next;
         }
 
         // Blocks are never split or joined, so this is what lets one size have the room that another had.

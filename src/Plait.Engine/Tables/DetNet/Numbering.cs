@@ -23,7 +23,8 @@ internal sealed class Numbering
     {
         if (sequence != 0)
         {
-            (_zeros, _byFirstWay) = (0, 0);
+            _zeros = 0;
+            _byFirstWay = 0;
         }
         else if (!IsAbsent)
         {

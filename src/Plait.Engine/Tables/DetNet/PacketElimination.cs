@@ -304,13 +304,15 @@ internal sealed class PacketElimination(int bits, int length, TimeSpan resetAfte
         {
             Advance(ahead);
             _progress.Advance(Highest, now, resetAfter);
-            (Highest, _highestSequence) = (number, sequence);
+            Highest = number;
+            _highestSequence = sequence;
             _runs[member] = default;
         }
 
         SlotAt(Math.Min(ahead, 0)) = new Slot { Members = 1u << member, Time = Microseconds(now) };
         _lowest = Math.Min(_lowest, number);
-        (_acceptedSequence, _acceptedAt) = (sequence, now);
+        _acceptedSequence = sequence;
+        _acceptedAt = now;
         _confirmed = true;
         _unconfirmedGap = 0;
         return new Judgement(Verdict.First, number, fresh, IsNewOnMember: true);
@@ -362,10 +364,12 @@ internal sealed class PacketElimination(int bits, int length, TimeSpan resetAfte
             if (step != 0 || _length == 0)
             {
                 _length = isAhead == _isAhead && step is > 0 and <= RunStep ? Math.Min(_length + 1, RunLength) : 1;
-                (Span, _lastStep) = (_lastStep + step, step);
+                Span = _lastStep + step;
+                _lastStep = step;
             }
 
-            (Last, _isAhead) = (sequence, isAhead);
+            Last = sequence;
+            _isAhead = isAhead;
             return _length == RunLength;
         }
     }

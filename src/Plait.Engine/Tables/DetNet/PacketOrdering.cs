@@ -72,7 +72,8 @@ internal sealed class PacketOrdering(int capacity, TimeSpan maxDelay)
             ref int next = ref _held[(_lastSent + 1) % capacity];
             if (next == Empty && _lastSent >= _givenUp)
                 break;
-            (handle, next) = (next, Empty);
+            handle = next;
+            next = Empty;
         }
 
         if (handle != Empty)

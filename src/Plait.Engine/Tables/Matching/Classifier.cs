@@ -20,14 +20,16 @@ internal sealed class Classifier
     public Classifier(IEnumerable<Rule> rules)
     {
         Rules = [.. rules.Where(rule => rule.CanMatch).OrderBy(rule => rule.Target)];
-        (List<Node> nodes, List<Rule> leaves) = ([], []);
+        List<Node> nodes = [];
+        List<Rule> leaves = [];
         _roots =
         [
             .. Rules
                 .GroupBy(rule => rule.Shape)
                 .Select(same => Grow([.. same], (long)MaxCopies * same.Count(), nodes, leaves)),
         ];
-        (_nodes, _leaves) = ([.. nodes], [.. leaves]);
+        _nodes = [.. nodes];
+        _leaves = [.. leaves];
     }
 
     public IReadOnlyList<Rule> Rules { get; }
@@ -59,10 +61,10 @@ internal sealed class Classifier
         Rule[] below = [],
             above = [];
         if (larger <= rules.Length * 4L / 5)
-            (below, above) = (
-                [.. rules.Where(rule => rule.Conditions[index].Low <= threshold)],
-                [.. rules.Where(rule => rule.Conditions[index].High > threshold)]
-            );
+        {
+            below = [.. rules.Where(rule => rule.Conditions[index].Low <= threshold)];
+            above = [.. rules.Where(rule => rule.Conditions[index].High > threshold)];
+        }
 
         long listed = below.Length + above.Length;
         if (listed == 0 || listed > budget)

@@ -79,30 +79,34 @@ internal sealed class WatchedPort
     public void Record(int lost, int arrived)
     {
         _lost = ((_lost << lost) | ((UInt128.One << lost) - 1)) << arrived;
-        (Losses, Streak) = ((int)UInt128.PopCount(_lost), Math.Min((lost > 0 ? 0 : Streak) + arrived, 1 << 20));
+        Losses = (int)UInt128.PopCount(_lost);
+        Streak = Math.Min((lost > 0 ? 0 : Streak) + arrived, 1 << 20);
     }
 
     /// <summary>Leaves out what was lost since the last answer, as when every path was out.</summary>
     public void Excuse() => _counts = null;
 
-    public void Clear() => (_lost, Losses, State) = (0, 0, PortState.Good);
+    public void Clear()
+    {
+        _lost = 0;
+        Losses = 0;
+        State = PortState.Good;
+    }
 
     /// <summary>Starts afresh, on this slot.</summary>
     public WatchedPort On(int slot)
     {
         Clear();
-        (Slot, Shares, Sent, Probed, Answered, Misses, Streak, Since, Flaps, _counts) = (
-            slot,
-            0,
-            0,
-            0,
-            0,
-            0,
-            0,
-            default,
-            0,
-            null
-        );
+        Slot = slot;
+        Shares = 0;
+        Sent = 0;
+        Probed = 0;
+        Answered = 0;
+        Misses = 0;
+        Streak = 0;
+        Since = default;
+        Flaps = 0;
+        _counts = null;
         return this;
     }
 }

@@ -21,7 +21,9 @@ internal sealed class WorkingSet
     public WorkingSet(ProbeSettings settings, int slots)
     {
         Shares = [.. Enumerable.Range(0, Math.Min(settings.Ports, slots))];
-        (_slots, _holdDown, _untried) = (slots, settings.HoldDown, Shares.Length);
+        _slots = slots;
+        _holdDown = settings.HoldDown;
+        _untried = Shares.Length;
         _spares = Math.Min(Math.Max(4, Shares.Length / 8), slots - Shares.Length);
         Array.ForEach(Shares, slot => Watch(slot).Shares = 1);
         KeepSpares();
@@ -64,7 +66,8 @@ internal sealed class WorkingSet
     }
 
     /// <summary>
-    /// For while no port is answered: a path that works may lie among the slots that are not watched.
+    /// Replaces the spare ports. Call it while no port is answered, since a path that works may lie among the slots
+    /// that are not watched.
     /// </summary>
     public void TryOtherSpares()
     {
@@ -78,15 +81,17 @@ internal sealed class WorkingSet
         if (port.State == PortState.Good)
         {
             if (found != PortState.Good)
-                (port.State, port.Flaps, port.Since) = (
-                    found,
-                    now - port.Since > _holdDown * (1 << MaxDoublings) ? 1 : port.Flaps + 1,
-                    now
-                );
+            {
+                port.State = found;
+                port.Flaps = now - port.Since > _holdDown * (1 << MaxDoublings) ? 1 : port.Flaps + 1;
+                port.Since = now;
+            }
         }
         else if (port.Streak < WatchedPort.Proof / 4 || found == PortState.Dead)
         {
-            (port.State, port.Since) = (found == PortState.Dead ? found : port.State, now);
+            if (found == PortState.Dead)
+                port.State = found;
+            port.Since = now;
         }
         else if (
             port.Streak >= WatchedPort.Proof
@@ -114,7 +119,8 @@ internal sealed class WorkingSet
 
     private (int Moved, int Returned) Place()
     {
-        (int moved, int returned) = (0, 0);
+        int moved = 0;
+        int returned = 0;
         for (int share = 0; share < Shares.Length; share++)
         {
             WatchedPort home = Ports[share],
@@ -125,7 +131,9 @@ internal sealed class WorkingSet
                 : Refuge(current);
             if (next == current)
                 continue;
-            (current.Shares, next.Shares, Shares[share]) = (current.Shares - 1, next.Shares + 1, next.Slot);
+            current.Shares--;
+            next.Shares++;
+            Shares[share] = next.Slot;
             _ = next == home && home.State == PortState.Good ? returned++ : moved++;
         }
 

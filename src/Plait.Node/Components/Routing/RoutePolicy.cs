@@ -114,8 +114,8 @@ internal sealed class RoutePolicy
     }
 
     /// <summary>
-    /// For a prefix that DTLS protects and that can have no guard, the parts of it that hold no far end and are not the
-    /// host's. They would beat its own route, so they are for while the device is down.
+    /// Returns the parts of a prefix that hold no far end and are not the host's, if DTLS protects it and it can have
+    /// no guard. They would beat its own route, so they serve only while the device is down.
     /// </summary>
     public IEnumerable<Prefix> PartialGuards(Prefix prefix)
     {

@@ -63,7 +63,8 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
     }
 
     /// <summary>
-    /// For the device that an interface had before a reload: what it has refused is not tried or logged again.
+    /// Takes over what is known of the device from before a reload, so that what it has refused is not tried or logged
+    /// again.
     /// </summary>
     public void Inherit(AttachedInterface old)
     {
@@ -74,7 +75,9 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
         MayLackRoutes |= old.MayLackRoutes || old.Interface.IsUp != Interface.IsUp;
     }
 
-    /// <summary>For an interface that had this name before a reload, so that its state is not logged again.</summary>
+    /// <summary>
+    /// Takes over the state of the interface that had this name before a reload, so that it is not logged again.
+    /// </summary>
     public void InheritState(AttachedInterface old)
     {
         _loggedFault = old._loggedFault;
@@ -120,8 +123,8 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
     }
 
     /// <summary>
-    /// For an interface of frames, each second and when links change: follows the device's MTU and address, and asks
-    /// for neighbors.
+    /// Follows the MTU and address of an interface of frames, and asks for neighbors. Call it each second, and when
+    /// links change.
     /// </summary>
     public void Tend()
     {

@@ -28,7 +28,11 @@ internal sealed class KernelDevice : IDisposable
     // The families whose routes the link took when it was last looked at.
     private (bool V4, bool V6) _routable;
 
-    private KernelDevice(DevicePlan plan, KernelDrops drops) => (Plan, _drops) = (plan, drops);
+    private KernelDevice(DevicePlan plan, KernelDrops drops)
+    {
+        Plan = plan;
+        _drops = drops;
+    }
 
     public DevicePlan Plan { get; private set; }
 

@@ -22,7 +22,8 @@ internal sealed class InterfaceSteering
 
     public InterfaceSteering(InterfaceSettings settings, IEnumerable<Rule> services)
     {
-        (_settings, _rules) = (settings, Rule.Cover(services, MaxRules));
+        _settings = settings;
+        _rules = Rule.Cover(services, MaxRules);
         _slots = _rules
             .SelectMany(rule => rule.Conditions)
             .Select(condition => condition.Field)

@@ -46,8 +46,12 @@ internal sealed class Listener : IDisposable
     private readonly KernelDrops _drops;
     private uint _lastDrops;
 
-    private Listener(ListenerKey key, BoundPorts bound, KernelDrops drops) =>
-        (Key, _bound, _drops) = (key, bound, drops);
+    private Listener(ListenerKey key, BoundPorts bound, KernelDrops drops)
+    {
+        Key = key;
+        _bound = bound;
+        _drops = drops;
+    }
 
     public ListenerKey Key { get; }
 

@@ -67,7 +67,8 @@ internal sealed class PortPlan
     /// </summary>
     public PortPlan(Fib fib, bool hearsErrors)
     {
-        (_fib, _hearsErrors) = (fib, hearsErrors);
+        _fib = fib;
+        _hearsErrors = hearsErrors;
         Address[] locals =
         [
             .. fib

@@ -19,7 +19,8 @@ internal sealed class PortPool
 
     public PortPool(UdpSocket[] sockets, bool isMember)
     {
-        (Sockets, SortedPorts) = (sockets, [.. sockets.Select(socket => socket.Port).Order()]);
+        Sockets = sockets;
+        SortedPorts = [.. sockets.Select(socket => socket.Port).Order()];
         _marksSocket = isMember && !sockets[0].IsV6;
         if (isMember)
             sockets[0].Set(SocketOption.Priority, MemberPriority);

@@ -27,7 +27,9 @@ internal sealed class RuleDetours
 
     public RuleDetours(RouteNetlink netlink, bool v6, Predicate<int> isUp)
     {
-        (_netlink, _v6, _isUp) = (netlink, v6, isUp);
+        _netlink = netlink;
+        _v6 = v6;
+        _isUp = isUp;
         RoutingRule[] rules = [.. netlink.Rules(v6).Where(rule => rule.Selector != default)];
         FirewallMayMark = rules.Any(rule => rule.Selector.Mark != 0) ? FirewallMarks.MaySet(v6) : null;
 

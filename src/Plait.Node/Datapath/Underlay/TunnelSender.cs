@@ -41,13 +41,13 @@ internal sealed class TunnelSender
     public TunnelSender(TunnelSender whole, OutgoingMember member)
         : this(whole.Tunnel, Merge(whole.Settings, member.Settings), whole) => Member = member;
 
-    private TunnelSender(Tunnel tunnel, TunnelSettings settings, TunnelSender? whole) =>
-        (Tunnel, Settings, _whole, Destination) = (
-            tunnel,
-            settings,
-            whole ?? this,
-            new SocketAddress(settings.Remote.Address, settings.RemotePort)
-        );
+    private TunnelSender(Tunnel tunnel, TunnelSettings settings, TunnelSender? whole)
+    {
+        Tunnel = tunnel;
+        Settings = settings;
+        _whole = whole ?? this;
+        Destination = new SocketAddress(settings.Remote.Address, settings.RemotePort);
+    }
 
     public Tunnel Tunnel { get; }
 

@@ -32,7 +32,9 @@ internal sealed class TunnelSockets(
 
     private readonly Lazy<int> _neighborQueueBytes = new(ReadNeighborQueueBytes);
 
-    /// <summary>For a tunnel that sends, and whose path is up. Throws if a socket cannot be had.</summary>
+    /// <summary>
+    /// Gives its sockets to a tunnel that sends, and whose path is up. Throws if a socket cannot be had.
+    /// </summary>
     public void Attach(TunnelSender sender)
     {
         int[] links = LinksOf(sender);

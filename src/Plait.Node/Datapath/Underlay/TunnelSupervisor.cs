@@ -54,7 +54,11 @@ internal sealed class TunnelSupervisor : IDisposable
         ILogger log
     )
     {
-        (_plan, _ownLinks, _log, _logEcn, PathMtus) = (plan, ownLinks, log, node.LogEcn, new PathMtus(fib, log));
+        _plan = plan;
+        _ownLinks = ownLinks;
+        _log = log;
+        _logEcn = node.LogEcn;
+        PathMtus = new PathMtus(fib, log);
         _members = listeners
             .Where(pair => pair.Key.Member is not null)
             .ToDictionary(pair => pair.Key.Member!, pair => pair.Value);
@@ -62,7 +66,8 @@ internal sealed class TunnelSupervisor : IDisposable
         if (gso && !(gso = KernelHasGso()))
             log.OffloadRefused("gso", "this node");
 
-        (_gso, _written) = (gso, fib.Tunnels.Length);
+        _gso = gso;
+        _written = fib.Tunnels.Length;
         Senders = new AppendList<TunnelSender>(fib.AllTunnels.Select(NewSenderFromRunning));
         MemberSenders =
         [
@@ -168,7 +173,7 @@ internal sealed class TunnelSupervisor : IDisposable
     public int? MtuToward(TunnelSettings template, Address remote) =>
         NewFinder().Find(template with { Remote = Prefix.Host(remote) }).Mtu;
 
-    /// <summary>For one look at the routes, which knows the node's own links and the tenants'.</summary>
+    /// <summary>Makes a resolver for one look at the routes. It knows the node's own links and the tenants'.</summary>
     public UnderlayRouteResolver NewFinder(IReadOnlyList<Prefix>? coming = null) =>
         new(_netlink, _ownLinks, coming) { IsTenantLink = IsTenantLink };
 

@@ -193,8 +193,8 @@ internal sealed class UnderlayRouteResolver(
         coming?.Any(prefix => prefix.Covers(Prefix.Host(remote)) && prefix.Length >= entry.PrefixLength) == true;
 
     /// <summary>
-    /// For a route that leads into this node, as a default route may. A socket bound to a link sees only that link's
-    /// routes.
+    /// Finds a path over other links when the route leads into this node, as a default route may. A socket bound to a
+    /// link sees only that link's routes.
     /// </summary>
     private UnderlayPath Outside(RouteKey key, Link way)
     {

@@ -22,7 +22,8 @@ internal sealed class Deadlines(Forwarder forwarder) : IDisposable
     }
 
     /// <summary>
-    /// For after each round of turns. Returns whether the worker must look for input at once, and call again.
+    /// Expires what is due, and sets the timer. Call it after each round of turns. Returns whether the worker must look
+    /// for input at once, and call again.
     /// </summary>
     public bool Keep(bool hadInput)
     {
@@ -36,7 +37,8 @@ internal sealed class Deadlines(Forwarder forwarder) : IDisposable
             // So it reads on while there is input, for as long again as it is late.
             if (hadInput && now < (_readsUntil ??= now + (now - due)))
                 return true;
-            (forwarder.Now, _readsUntil) = (now, null);
+            forwarder.Now = now;
+            _readsUntil = null;
             forwarder.Expire();
             forwarder.Flush();
         }

@@ -8,8 +8,8 @@ namespace Plait.Node.Datapath.Workers;
 /// <summary>One thread's way from the engine to the sockets and devices.</summary>
 internal sealed class Egress(int thread, DropCounters drops, EgressTargets targets) : IEgress
 {
-    private readonly UdpTransmitter _trains = new(thread, drops, targets.Faults);
-    private readonly DeviceTransmitter _runs = new(thread, drops, targets.Faults);
+    private readonly UdpTransmitter _udpTransmitter = new(thread, drops, targets.Faults);
+    private readonly DeviceTransmitter _deviceTransmitter = new(thread, drops, targets.Faults);
     private readonly RecordEncryptor? _encryptor = targets.Dtls is { } table
         ? new RecordEncryptor(table, thread, drops)
         : null;
@@ -20,7 +20,7 @@ internal sealed class Egress(int thread, DropCounters drops, EgressTargets targe
         {
             TunnelSender sender = queue.Slot < 0 ? targets.Members[~queue.Slot] : targets.Tunnels[queue.Tunnel];
             if (sender.Settings.Dtls is null || _encryptor!.TrySeal(batch, queue))
-                _trains.Send(batch, queue, sender);
+                _udpTransmitter.Send(batch, queue, sender);
             else
                 drops.TraceRecorder?.Sent(
                     batch,
@@ -36,7 +36,7 @@ internal sealed class Egress(int thread, DropCounters drops, EgressTargets targe
     public void Deliver(DeliveryBatch batch)
     {
         foreach (ref readonly Run run in batch.Runs)
-            _runs.Write(batch, run, targets.Interfaces[run.Interface]);
+            _deviceTransmitter.Write(batch, run, targets.Interfaces[run.Interface]);
     }
 
     public void Notify() => targets.Faults.Set();

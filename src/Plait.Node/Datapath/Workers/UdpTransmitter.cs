@@ -29,7 +29,9 @@ internal sealed class UdpTransmitter
 
     public UdpTransmitter(int worker, DropCounters drops, EventFd faults, bool segments = true)
     {
-        (_worker, _drops, _faults) = (worker, drops, faults);
+        _worker = worker;
+        _drops = drops;
+        _faults = faults;
         _plain = segments ? new UdpTransmitter(worker, drops, faults, segments: false) : null;
     }
 

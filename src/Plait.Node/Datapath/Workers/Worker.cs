@@ -83,9 +83,14 @@ internal sealed class Worker(int index, string name) : IDisposable
             _thread.Join();
         }
 
-        (_thread, _stops, Scheduling) = (null, false, null);
+        _thread = null;
+        _stops = false;
+        Scheduling = null;
         if (wanted is { } scheduling)
-            (_thread, Scheduling) = (WorkerThread.Start(name, scheduling, () => Run(scheduling.BusyPoll)), scheduling);
+        {
+            _thread = WorkerThread.Start(name, scheduling, () => Run(scheduling.BusyPoll));
+            Scheduling = scheduling;
+        }
     }
 
     /// <summary>Returns once this worker holds nothing that it read before the call.</summary>

@@ -44,10 +44,10 @@ internal sealed class WorkerLoop : IDisposable
     /// </summary>
     public WorkerLoop(Worker worker, Fib fib, EgressTargets targets, WorkerLoop? previous)
     {
-        (_drops, _handovers) = (worker.Drops, targets.Handovers);
-        (_reads, _received) = previous is null
-            ? (new PinnedBuffer(TurnBytes + LargestRead), new ReceiveBatch())
-            : (previous._reads, previous._received);
+        _drops = worker.Drops;
+        _handovers = targets.Handovers;
+        _reads = previous?._reads ?? new PinnedBuffer(TurnBytes + LargestRead);
+        _received = previous?._received ?? new ReceiveBatch();
         _tenantLinks = fib.TenantLinks;
         var egress = new Egress(worker.Index, _drops, targets);
         _forwarder = new Forwarder(
@@ -80,7 +80,9 @@ internal sealed class WorkerLoop : IDisposable
             _epoll.Remove(queue);
     }
 
-    /// <summary>For the worker's own thread, between batches.</summary>
+    /// <summary>
+    /// Takes over from the loop that ran before a reload. Runs on the worker's thread, between batches.
+    /// </summary>
     public void TakeOver(WorkerLoop old)
     {
         _forwarder.Now = old._forwarder.Now = Clock.Now;
@@ -91,7 +93,7 @@ internal sealed class WorkerLoop : IDisposable
             _handovers.Set();
     }
 
-    /// <summary>For the worker's own thread, between batches.</summary>
+    /// <summary>Sends the echo requests. Runs on the worker's thread, between batches.</summary>
     public void Send(Action<EchoSender> requests)
     {
         _forwarder.Now = Clock.Now;
@@ -105,11 +107,12 @@ internal sealed class WorkerLoop : IDisposable
     /// <summary>Gives each ready input its turn, and returns whether the control thread woke the worker.</summary>
     public bool Work(int ready)
     {
-        (bool rang, int turns) = (false, 0);
+        bool wasWoken = false;
+        int turns = 0;
         for (int i = 0; i < ready; i++)
         {
             int token = _epoll.Token(i);
-            rang |= token == WakeupToken;
+            wasWoken |= token == WakeupToken;
             if (token == TimerToken)
                 _deadlines!.ClearTimer();
             if (token < 0)
@@ -122,7 +125,7 @@ internal sealed class WorkerLoop : IDisposable
         }
 
         _isOverdue = _deadlines?.Keep(hadInput: turns > 0) == true;
-        return rang;
+        return wasWoken;
     }
 
     public void Dispose()

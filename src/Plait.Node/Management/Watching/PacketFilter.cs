@@ -29,7 +29,7 @@ internal sealed record PacketFilter
 
     private bool AsksAboutIp => Host is not null || Protocol is not null || Port is not null;
 
-    /// <summary>For a drop of which no packet is at hand.</summary>
+    /// <summary>Returns whether the filter takes a drop of which no packet is at hand.</summary>
     public bool Matches(DropReason reason) =>
         (Reason is null || Reason == reason) && Tunnel is null && Interface is null && Label is null && !AsksAboutIp;
 

@@ -17,7 +17,7 @@ internal static class TraceDissector
     /// <summary>The layers of the packet as it came. <paramref name="room"/> holds them.</summary>
     public static Dissection Dissect(PacketTrace packet, Span<Layer> room) => Dissect(packet, packet.Head, room);
 
-    /// <summary>For a SYN whose MSS the engine lowered, the MSS before and after.</summary>
+    /// <summary>Returns the MSS before and after, if the packet is a SYN whose MSS the engine lowered.</summary>
     public static (ushort From, ushort To)? FindClampedMss(PacketTrace packet)
     {
         if (packet.ChangedHead.IsEmpty)
