@@ -122,7 +122,8 @@ internal static class NodeSection
             Offloads = ReadOffloads(file["offloads"]),
             SourcePorts = file["source-ports"]?.Integer(1, MaxSourcePorts) ?? NodeSettings.DefaultSourcePorts,
             TtlModel = file["ttl-model"]?.Choice(TtlModel.Uniform, TtlModel.Pipe) ?? TtlModel.Uniform,
-            EchoSources = ReadEchoSources(file["lsp-ping"], underlay),
+            Underlay = underlay.Length > 0 ? underlay : null,
+            LspPing = ReadLspPing(file["lsp-ping"]),
             LogEcn = file["log-ecn"]?.Boolean() ?? true,
         };
     }
@@ -146,12 +147,12 @@ internal static class NodeSection
         return prefixes.Contains(null) ? [] : [.. prefixes.OfType<Prefix>()];
     }
 
-    private static Prefix[]? ReadEchoSources(Value? value, Prefix[] underlay) =>
+    private static Prefix[]? ReadLspPing(Value? value) =>
         value?.AsBoolean() switch
         {
             false => [],
             null when value is { } list => [.. list.Items().Select(item => item.Network()).OfType<Prefix>()],
-            _ => underlay.Length > 0 ? underlay : null,
+            _ => null,
         };
 
     public static string? ReadPath(Value? value, string file) =>

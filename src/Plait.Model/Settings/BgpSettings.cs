@@ -98,6 +98,7 @@ internal sealed record BgpSettings(uint As, [property: NotAKey] uint RouterId) :
     public bool UsesEncapsulation { get; init; } = true;
 
     /// <summary>Where next hops must be; empty for anywhere.</summary>
+    [NotAKey]
     public ImmutableArray<Prefix> Underlay { get; init; } = [];
 
     public bool HasDtls => Templates.Any(template => template.Dtls is not null);

@@ -51,6 +51,4 @@ internal readonly record struct Condition(Field Field, uint Low, uint High)
 
     public static IEnumerable<Condition> For(Field field, MacAddress mac) =>
         [new(field, (uint)(mac.Bits >> 32)), new(field + 1, (uint)mac.Bits)];
-
-    public override string ToString() => $"{SettingsText.Word(Field)}: {(Low == High ? $"{Low}" : $"{Low}-{High}")}";
 }

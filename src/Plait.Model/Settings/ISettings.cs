@@ -18,6 +18,9 @@ internal sealed class KeyAttribute(string name) : Attribute
     /// <summary>The file's word for a null value.</summary>
     public string? Null { get; set; }
 
+    /// <summary>The file's word for an empty list.</summary>
+    public string? Empty { get; set; }
+
     /// <summary>The file's word for true. With this alone, false leaves the key out.</summary>
     public string? True { get; set; }
 

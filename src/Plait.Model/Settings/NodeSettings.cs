@@ -51,7 +51,13 @@ internal sealed record NodeSettings(string Name) : ISettings
     [NotAKey]
     public BgpSettings? Bgp { get; init; }
 
+    /// <summary>Where the tunnels' ends must be; null for anywhere.</summary>
+    public IReadOnlyList<Prefix>? Underlay { get; init; }
+
+    /// <summary>The prefixes that <c>lsp-ping</c> lists; null leaves it to the underlay.</summary>
+    [Key("lsp-ping", Null = "true", Empty = "false")]
+    public IReadOnlyList<Prefix>? LspPing { get; init; }
+
     /// <summary>Whose LSP pings are answered; null for anyone's that come through a tunnel.</summary>
-    [Key("lsp-ping", Null = "true")]
-    public IReadOnlyList<Prefix>? EchoSources { get; init; }
+    public IReadOnlyList<Prefix>? EchoSources => LspPing ?? Underlay;
 }

@@ -56,7 +56,16 @@ internal sealed record ServiceSettings(string Name) : ISettings
     public object IngressOrMembers => (object?)Ingress ?? From;
 
     /// <summary>Which packets: those that meet all the conditions of any one list.</summary>
+    [NotAKey]
     public ImmutableArray<ImmutableArray<Condition>> Match { get; init; } = [];
+
+    /// <summary>Whether the match has the key <c>destination</c>.</summary>
+    [NotAKey]
+    public bool MatchesDestination { get; init; }
+
+    [Key("match")]
+    public IEnumerable<string> MatchWords =>
+        Match.Select(conditions => SettingsText.Mapping(MatchText.Pairs(conditions, MatchesDestination)));
 
     /// <summary>The destinations that the match names, for the kernel's routes.</summary>
     [NotAKey]

@@ -1,3 +1,4 @@
+using System.Collections;
 using System.Collections.Concurrent;
 using System.Collections.Immutable;
 using System.Reflection;
@@ -39,6 +40,7 @@ internal sealed class SettingsKey
         _property.GetValue(settings) switch
         {
             null => _wording?.Null,
+            ICollection { Count: 0 } when _wording?.Empty is { } word => word,
             bool isSet when _wording?.True is not null => isSet ? _wording.True : _wording.False,
             var value => value,
         };

@@ -8,6 +8,14 @@ namespace Plait.Model.Settings;
 /// <summary>Writes settings in the file's words, on one line.</summary>
 internal static class SettingsText
 {
+    private static readonly (string Name, long Ticks)[] TimeUnits =
+    [
+        ("h", TimeSpan.TicksPerHour),
+        ("m", TimeSpan.TicksPerMinute),
+        ("s", TimeSpan.TicksPerSecond),
+        ("ms", TimeSpan.TicksPerMillisecond),
+    ];
+
     public static string Word(object? value) =>
         value switch
         {
@@ -15,15 +23,29 @@ internal static class SettingsText
             string text => text,
             Offloads offloads => List(offloads.Names()),
             bool or Enum => JsonNamingPolicy.KebabCaseLower.ConvertName(value.ToString()!),
-            TimeSpan time => string.Create(CultureInfo.InvariantCulture, $"{time.TotalMilliseconds}ms"),
+            TimeSpan time => Duration(time),
             Prefix { IsHost: true } host => host.Address.ToString(),
             Reflector reflector => reflector.ToString(),
+            ViaGroupSettings { Replicates: false, Deliver: null } group => string.Join(", ", group.Vias),
             ViaGroupSettings group => group.ToString(),
             ISettings settings => Mapping(GivenKeys(settings)),
-            IEnumerable<Condition> match => Mapping(match.Select(condition => condition.ToString())),
             IEnumerable items => List(items),
             _ => Convert.ToString(value, CultureInfo.InvariantCulture)!,
         };
+
+    public static string Mapping(IEnumerable<string> pairs) => $"{{{string.Join(", ", pairs)}}}";
+
+    // The largest unit that leaves a whole number.
+    private static string Duration(TimeSpan time)
+    {
+        foreach ((string name, long ticks) in TimeUnits)
+        {
+            if (time.Ticks % ticks == 0)
+                return $"{time.Ticks / ticks}{name}";
+        }
+
+        return string.Create(CultureInfo.InvariantCulture, $"{time.TotalMicroseconds}us");
+    }
 
     // A prefix in a list keeps its length, since an interface's /32 is no plain address.
     private static string List(IEnumerable items)
@@ -33,8 +55,6 @@ internal static class SettingsText
             .Select(item => item is Prefix prefix ? prefix.ToString() : Word(item));
         return $"[{string.Join(", ", words)}]";
     }
-
-    private static string Mapping(IEnumerable<string> pairs) => $"{{{string.Join(", ", pairs)}}}";
 
     private static IEnumerable<string> GivenKeys(ISettings settings)
     {

@@ -53,7 +53,9 @@ public class ModelDiffTests
         "version: 1\noffloads: [gro]",
         "~ node: offloads: [checksum, tso, uso, gso, gro] -> [gro]"
     )]
-    [InlineData("version: 1", "version: 1\nlsp-ping: false", "~ node: lsp-ping: [198.18.0.0/16] -> []")]
+    [InlineData("version: 1", "version: 1\nlsp-ping: false", "~ node: lsp-ping: true -> false")]
+    [InlineData("version: 1", "version: 1\nlsp-ping: 198.18.5.0/24", "~ node: lsp-ping: true -> [198.18.5.0/24]")]
+    [InlineData("198.18.0.0/16", "198.18.0.0/15", "~ node: underlay: [198.18.0.0/16] -> [198.18.0.0/15]")]
     [InlineData("[198.19.1.1/32]", "[]", "~ interface red: addresses: [198.19.1.1/32] -> []")]
     [InlineData("0.2}", "0.9}", "~ tunnel a: remote: 198.18.0.2 -> 198.18.0.9")]
     [InlineData("0.2}", "0.2, entropy: 50000}", "~ tunnel a: entropy: flow -> 50000")]
@@ -62,7 +64,7 @@ public class ModelDiffTests
     [InlineData(
         "10%",
         "10.001%",
-        "~ tunnel b: breaker: {loss: 10%, period: 10000ms, periods: 3} -> {loss: 10.001%, period: 10000ms, periods: 3}"
+        "~ tunnel b: breaker: {loss: 10%, period: 10s, periods: 3} -> {loss: 10.001%, period: 10s, periods: 3}"
     )]
     [InlineData(
         "[200]}",
@@ -76,7 +78,7 @@ public class ModelDiffTests
         "101, deliver: red,",
         "~ label 101 from b: replicate a [201] -> deliver red, replicate a [201]"
     )]
-    [InlineData("[501]", "[503]", "~ pseudowire wire: via: via a [501] -> via a [503]")]
+    [InlineData("[501]", "[503]", "~ pseudowire wire: via: a [501] -> a [503]")]
     [InlineData("label: 500", "label: 500, control-word: false", "~ pseudowire wire: control-word: true -> false")]
     [InlineData("label: 502", "label: 502, control-word: false", "~ label 502: control-word: true -> false")]
     [InlineData(
@@ -105,11 +107,46 @@ public class ModelDiffTests
     [InlineData(
         "mtu: 1400",
         "mtu: 1400, probe: {ports: 8}",
-        "~ bgp's tunnel: probe: none -> {interval: 100ms, ports: 8, hold-down: 30000ms}"
+        "~ bgp's tunnel: probe: none -> {interval: 100ms, ports: 8, hold-down: 30s}"
     )]
     [InlineData("label: 900", "label: 900, local-preference: 50", "~ VPN blue: local-preference: 100 -> 50")]
     public void A_changed_key_is_one_line_in_the_files_words(string before, string after, string line) =>
         Assert.Equal([line], Changes(File.Replace(before, after)));
+
+    [Theory]
+    [InlineData("version: 1")]
+    [InlineData("version: 1\nlsp-ping: false")]
+    public void An_underlay_is_listed_under_its_own_key(string file) =>
+        Assert.Equal(["~ node: underlay: none -> [198.18.0.0/24]"], Changes(file, $"{file}\nunderlay: 198.18.0.0/24"));
+
+    [Theory]
+    [InlineData("destination: 198.19.22.0/24")]
+    [InlineData("destination: 198.19.22.7, source: 198.18.0.0/15")]
+    [InlineData("destination: 2001:db8::/32")]
+    [InlineData("destination: 2001:db8:0:8000::/49, source: 2001:db8::1:2")]
+    [InlineData("source: 2001:db8::ff00/120")]
+    [InlineData("destination: 0.0.0.0/0")]
+    [InlineData("source: 0.0.0.0/0")]
+    [InlineData("destination: ::/0, source: ::/0, flow-label: 7")]
+    [InlineData("source-mac: 02:00:00:00:00:01, destination-mac: fe:dc:ba:98:76:54")]
+    [InlineData("protocol: 17, source-port: 1-9, destination-port: 5000, dscp: 46")]
+    [InlineData("protocol: 50, spi: 256")]
+    [InlineData("flow-label: 7, vlan: 10-19, pcp: 5, ethertype: 34525")]
+    public void A_match_is_listed_as_the_file_has_it(string keys)
+    {
+        string old = File.Replace("from: {interface: red}", "from: {interface: heard}");
+        string next = old.Replace("from: {interface: heard}", $"from: {{interface: heard, match: {{{keys}}}}}");
+        Assert.Equal([$"~ service out: match: [{{}}] -> [{{{keys}}}]"], Changes(old, next));
+    }
+
+    [Theory]
+    [InlineData("1h", "1h")]
+    [InlineData("120s", "2m")]
+    [InlineData("90s", "90s")]
+    [InlineData("30.5s", "30500ms")]
+    [InlineData("30000.5ms", "30000500us")]
+    public void A_time_is_listed_in_its_largest_whole_unit(string given, string listed) =>
+        Assert.EndsWith($", hold: {listed}}}", Assert.Single(Changes(File.Replace("10%", $"10%, hold: {given}"))));
 
     [Theory]
     [InlineData("red")]
@@ -145,7 +182,6 @@ public class ModelDiffTests
         [
             typeof(ViaGroupSettings),
             typeof(IdRange),
-            typeof(Condition),
             typeof(RouteDistinguisher),
             typeof(RouteTarget),
         ];
@@ -163,8 +199,10 @@ public class ModelDiffTests
         static Type Innermost(Type type) => type.IsGenericType ? Innermost(type.GetGenericArguments()[0]) : type;
     }
 
-    private static string[] Changes(string text) =>
-        [.. new ConfigDiff(Parse(File), Parse(text), rekeyedParts: []).Changes.Select(change => change.ToString())];
+    private static string[] Changes(string text) => Changes(File, text);
+
+    private static string[] Changes(string old, string next) =>
+        [.. new ConfigDiff(Parse(old), Parse(next), rekeyedParts: []).Changes.Select(change => change.ToString())];
 
     private static NodeConfig Parse(string text)
     {

@@ -76,6 +76,7 @@ internal sealed class FromSection(Named<InterfaceSettings> interfaces, RouteSect
         Entry<InterfaceSettings>? ingress = interfaces.Find(edge.Required("interface", "NAME"));
         var match = new MatchSection(ingress?.Settings);
         service = service with { Ingress = ingress?.Name ?? "", Match = match.Read(edge["match"]) };
+        service = service with { MatchesDestination = match.Destinations.Count > 0 };
         if (edge["match"] is { IsEmpty: true } empty)
             empty.Warn("match is empty, so the service takes every packet; indent its keys under it, or remove it");
         if (ingress is null)
