@@ -146,7 +146,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         Lost(why.ToString(), now);
     }
 
-    /// <summary>For when the node's own routes may have changed.</summary>
+    /// <summary>Has the next run announce any change in the node's own routes.</summary>
     public void Announce(TimeSpan now) =>
         _tellsAt = State == SessionState.Established && now < _tellsAt ? now : _tellsAt;
 

@@ -24,7 +24,7 @@ internal sealed class ImportPolicy
     public ImportPolicy(BgpSettings settings, IRouteSink sink)
     {
         Settings = settings;
-        _vrfs = [.. settings.Vpns.Select(sink.VrfOf)];
+        _vrfs = [.. settings.Vpns.Select(vpn => new VrfId(vpn.Interface))];
         _vpns = _vrfs.Index().ToDictionary(vrf => vrf.Item, vrf => vrf.Index);
         _byTarget = settings
             .Vpns.Index()

@@ -102,6 +102,14 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
         _explained = null;
     }
 
+    /// <summary>Lets go of every next hop, as BGP ends. Call it once a reload has removed the VPNs' VRFs.</summary>
+    public void ReleaseAll()
+    {
+        foreach (int id in table.Attributes.Ids)
+            Release(id);
+        Finish();
+    }
+
     /// <summary>The places in the settings of the VPNs that import routes with these attributes.</summary>
     public int[] VpnsOf(int id) => _imports[id].Importers.Vpns;
 

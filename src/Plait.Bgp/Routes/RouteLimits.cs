@@ -40,7 +40,7 @@ internal sealed class RouteLimits(IMemoryGauge? memory)
 
     public bool IsFull => _total >= Limit;
 
-    /// <summary>For new settings, whose routes are then counted afresh.</summary>
+    /// <summary>Takes new limits and clears the counts. The caller then counts the routes afresh.</summary>
     public void Reset(int maxRoutes, int vpns)
     {
         _maxRoutes = maxRoutes;

@@ -109,7 +109,7 @@ internal sealed class Fib
 
     public NextHopTable NextHops { get; }
 
-    /// <summary>The tunnels of the learned next hops; null without BGP. The <see cref="FibWriter"/> sets it.</summary>
+    /// <summary>The tunnels of the learned next hops; null until the <see cref="FibWriter"/> sets it.</summary>
     public NextHopBindings? Learned { get; set; }
 
     public ServiceTable Services { get; }

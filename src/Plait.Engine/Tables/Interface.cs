@@ -30,7 +30,7 @@ internal sealed class Interface(int index, InterfaceSettings settings, StateStor
     /// <summary>The file's routes: from prefixes to groups of the <see cref="NextHopTable"/>.</summary>
     public LpmTrie StaticRoutes { get; } = new();
 
-    /// <summary>Null unless it is a BGP VPN's. The <see cref="FibWriter"/> sets it before any worker has it.</summary>
+    /// <summary>Null unless it learns routes. The <see cref="FibWriter"/> sets it before any worker has it.</summary>
     public LearnedRoutes? Learned { get; set; }
 
     /// <summary>Why its device carries nothing, in words; null while it is up. The control thread sets it.</summary>

@@ -1,4 +1,3 @@
-using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Model.Routes;
@@ -6,13 +5,11 @@ namespace Plait.Model.Routes;
 /// <summary>Takes the routes that a protocol has chosen. The protocol does not know who installs them.</summary>
 /// <remarks>
 /// Hold a next hop first, then set routes to it, and release it only once no route uses it. Ids stay valid across
-/// reloads. A route for a VRF that a reload has removed is ignored.
+/// reloads. A reload that removes a VRF removes its routes, but the source must still release its next hops. Such a VRF
+/// is down and empty, and a route for it is ignored. Only the control thread makes changes; any thread may ask.
 /// </remarks>
 internal interface IRouteSink
 {
-    /// <summary>The VRF of a VPN in the running file.</summary>
-    VrfId VrfOf(VpnSettings vpn);
-
     /// <summary>The subnets of the addresses on a VRF's interface.</summary>
     IEnumerable<Prefix> SubnetsOf(VrfId vrf);
 

@@ -1,5 +1,4 @@
 using Microsoft.Extensions.Logging;
-using Plait.Engine.Tables.Vpn;
 using Plait.Node.Components.Bgp;
 
 namespace Plait.Node.Components;
@@ -17,24 +16,21 @@ internal sealed class BgpComponent(ConfigApplier node, ILogger log) : Component
 
     public BgpHost? Host { get; private set; }
 
-    /// <summary>Holds what has been learned, for as long as BGP runs.</summary>
-    public FibWriter FibWriter { get; private set; } = new();
-
     public override void Prepare(ConfigChange change) => Host?.KeepOutside(change.ComingRoutes);
 
     public override void Commit(ConfigChange change)
     {
         if (change.Next.Settings.Bgp is not { } settings)
         {
+            Host?.ReleaseNextHops();
             Host?.Dispose();
             Host = null;
-            FibWriter = new FibWriter();
             return;
         }
 
         if (Host is null)
         {
-            Host = new BgpHost(node, settings, log);
+            Host = new BgpHost(node, node.FibWriter, settings, log);
             node.Control.Watch(Host.Descriptor);
         }
 

@@ -4,6 +4,7 @@ using Plait.Engine.Tables;
 using Plait.Engine.Tables.Vpn;
 using Plait.Linux;
 using Plait.Linux.Devices;
+using Plait.Model.Routes;
 using Plait.Model.Settings;
 using Plait.Node.Components.Bgp;
 using Plait.Node.Components.Devices;
@@ -51,6 +52,7 @@ internal sealed class ConfigApplier : IDisposable
             new DetNetComponent(this, log),
             new BierComponent(this),
             new OamComponent(this),
+            new FibComponent(this, log),
             _bgp,
         ];
     }
@@ -70,7 +72,8 @@ internal sealed class ConfigApplier : IDisposable
 
     public ListenerSetup Listeners => _underlay.Listeners;
 
-    public FibWriter FibWriter => _bgp.FibWriter;
+    /// <summary>Takes the routes of every source, for the node's whole life.</summary>
+    public FibWriter FibWriter { get; } = new();
 
     public DtlsHost? Dtls => _dtls.Host;
 
@@ -138,8 +141,7 @@ internal sealed class ConfigApplier : IDisposable
         try
         {
             // The learned routes come first, since their tunnels need sockets and sessions too.
-            if (settings.Bgp is not null)
-                FibWriter.Prepare(fib, settings.Bgp);
+            FibWriter.Prepare(fib, LearningSettings.Of(settings));
             var next = new RunningConfig { Settings = settings, Fib = fib };
             change = new ConfigChange(_current, next, transaction);
             foreach (Component component in _components)

@@ -3,6 +3,7 @@ using Plait.Bgp;
 using Plait.Bgp.Routes;
 using Plait.Config;
 using Plait.Engine.Tables.Vpn;
+using Plait.Model.Routes;
 using Plait.Model.Settings;
 using Plait.Tests.Engine;
 using static Plait.Testing.BgpBytes;
@@ -26,7 +27,7 @@ internal sealed class Client
     )
     {
         _file = list => File(keys, list, more, local);
-        Speaker = new Speaker(Read(vpns).Settings, FibWriter, (_, _) => { }, memory);
+        Speaker = new Speaker(Read(vpns).Settings.Bgp!, FibWriter, (_, _) => { }, memory);
         Speaker.Configure(Load(vpns), Now);
     }
 
@@ -78,8 +79,8 @@ internal sealed class Client
     }
 
     /// <summary>The tables and the settings of the file with these VPNs.</summary>
-    public (Rig Rig, BgpSettings Settings) Read(string vpns) =>
-        (Rig.Of(_file(vpns)), ConfigFile.Parse(Encoding.UTF8.GetBytes(_file(vpns)), "node.yaml").Config!.Node.Bgp!);
+    public (Rig Rig, NodeSettings Settings) Read(string vpns) =>
+        (Rig.Of(_file(vpns)), ConfigFile.Parse(Encoding.UTF8.GetBytes(_file(vpns)), "node.yaml").Config!.Node);
 
     /// <summary>What the first session has sent since the last call.</summary>
     public string Sent()
@@ -122,10 +123,11 @@ internal sealed class Client
 
     private BgpSettings Load(string vpns)
     {
-        (Rig, BgpSettings settings) = Read(vpns);
-        FibWriter.Prepare(Rig.Fib, settings);
-        FibWriter.Commit(Rig.Fib, settings);
-        return settings;
+        (Rig rig, NodeSettings settings) = Read(vpns);
+        Rig = rig;
+        FibWriter.Prepare(rig.Fib, LearningSettings.Of(settings));
+        FibWriter.Commit(rig.Fib);
+        return settings.Bgp!;
     }
 
     private static string File(string keys, string vpns, string more, string local) =>

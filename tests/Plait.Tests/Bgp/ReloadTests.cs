@@ -1,5 +1,6 @@
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.Vpn;
+using Plait.Model.Routes;
 using Plait.Model.Settings;
 using Plait.Tests.Engine;
 using Plait.Wire;
@@ -62,12 +63,28 @@ public class ReloadTests
     public void A_reload_that_fails_after_it_was_prepared_changes_nothing()
     {
         (Client client, List<string> changes) = Watched();
-        (Rig refused, BgpSettings settings) = client.Read(Blue);
-        client.FibWriter.Prepare(refused.Fib, settings);
+        (Rig refused, NodeSettings settings) = client.Read(Blue);
+        client.FibWriter.Prepare(refused.Fib, LearningSettings.Of(settings));
 
         client.Take(Announce("198.19.3.0/24", "198.18.0.3", 300));
         Assert.Equal(["198.18.0.2 200", "198.18.0.3 300"], [.. client.Ways(Host), .. client.Ways("198.19.3.1")]);
         Assert.Equal(["added bgp-198.18.0.3", "red 198.19.3.0/24 None Working"], changes);
+    }
+
+    [Fact]
+    public void A_speaker_that_has_left_the_file_leaves_no_route_and_no_tunnel_to_the_next()
+    {
+        (Client client, _) = Watched();
+        var without = Rig.Of("version: 1\ninterfaces: {red: {} }");
+        client.FibWriter.Prepare(without.Fib, new LearningSettings(Vrfs: []));
+        client.FibWriter.Commit(without.Fib);
+        client.Speaker.Table.Importer.ReleaseAll();
+
+        (Rig again, NodeSettings settings) = client.Read(Client.Red);
+        client.FibWriter.Prepare(again.Fib, LearningSettings.Of(settings));
+        client.FibWriter.Commit(again.Fib);
+        Assert.Empty(again.Interface("red").Learned!.Vrf.Prefixes);
+        Assert.Empty(again.Fib.LearnedTunnels);
     }
 
     [Fact]

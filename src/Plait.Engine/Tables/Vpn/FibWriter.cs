@@ -1,6 +1,5 @@
 using Plait.Engine.Storage;
 using Plait.Model.Routes;
-using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Engine.Tables.Vpn;
@@ -10,54 +9,57 @@ namespace Plait.Engine.Tables.Vpn;
 /// and the tunnels to their next hops. It changes them while workers read, and tells its listeners.
 /// </summary>
 /// <remarks>
-/// Only the control thread calls it. For a start or a reload, call <see cref="Prepare"/> before any worker has the new
-/// snapshot, and <see cref="Commit"/> once all have it. Set no route between the two. A reload that fails leaves out
-/// <see cref="Commit"/>, and has then changed nothing.
+/// A node has one for its whole life, and only the control thread changes it. For a start or a reload, call
+/// <see cref="Prepare"/> before any worker has the new snapshot, and <see cref="Commit"/> once all have it. Set no route
+/// between the two. A reload that fails leaves out <see cref="Commit"/>, and has then changed nothing.
 /// </remarks>
 internal sealed class FibWriter : IRouteSink
 {
     private readonly LearnedNextHops _nextHops = new();
-    private readonly LearnedGroups _groups = new();
-    private Fib? _fib;
-    private int _maxWithdrawn;
+    private LearnedGroups _groups = new();
+    private volatile Fib? _fib;
 
     public List<IFibListener> Listeners { get; } = [];
 
     /// <summary>Whether something has been removed, and waits for <see cref="Reclaim"/>.</summary>
     public bool HasGarbage { get; private set; }
 
+    /// <summary>Whether any VRF of the running file learns routes.</summary>
+    public bool HasVrfs => Bindings.Interfaces.Count > 0;
+
     private NextHopBindings Bindings => _fib!.Learned!;
 
     /// <summary>Gives a new snapshot its VRFs, and a tunnel for each next hop. The cost does not depend on the routes.</summary>
-    public void Prepare(Fib next, BgpSettings bgp)
+    public void Prepare(Fib next, LearningSettings settings)
     {
-        NextHopBindings? running = _fib?.Learned;
+        // With no VRF left, the groups are dropped as a whole, which frees their memory.
+        NextHopBindings? running = settings.Vrfs.IsEmpty ? null : _fib?.Learned;
         NextHopTable table = running?.Table.WithSameGroups() ?? new NextHopTable([]);
         Dictionary<VrfId, Interface> interfaces = [];
-        foreach (VpnSettings vpn in bgp.Vpns)
+        foreach (VrfId id in settings.Vrfs)
         {
-            Interface target = next.InterfaceNamed(vpn.Interface);
-            var id = new VrfId(target.Name);
+            Interface target = next.InterfaceNamed(id.Interface);
             Vrf vrf = running?.Interfaces.GetValueOrDefault(id)?.Learned!.Vrf ?? new Vrf();
-            target.Learned = new LearnedRoutes(vrf, target.StaticRoutes, next.NextHops, table, bgp.HasDtls);
+            target.Learned = new LearnedRoutes(vrf, target.StaticRoutes, next.NextHops, table, settings.IsProtected);
             interfaces[id] = target;
         }
 
-        next.Learned = new NextHopBindings(next, table, interfaces);
+        next.Learned = new NextHopBindings(next, settings, table, interfaces);
         foreach (LearnedNextHop nextHop in _nextHops.All)
             next.Learned.Carry(nextHop);
     }
 
     /// <summary>Writes to this snapshot from now on, and lets go of what its file has no more use for.</summary>
-    public void Commit(Fib next, BgpSettings bgp)
+    public void Commit(Fib next)
     {
         NextHopBindings? old = _fib?.Learned;
         _fib = next;
         Bindings.Tunnels.Listeners = Listeners;
-        _maxWithdrawn = bgp.HasDtls ? bgp.MaxRoutes : 0;
         foreach (Interface target in Bindings.Interfaces.Values)
             ForgetOldest(target);
-        if (old is not null)
+        if (!HasVrfs)
+            _groups = new LearnedGroups();
+        else if (old is not null)
             ReleaseRemovedVrfs(old);
     }
 
@@ -72,16 +74,13 @@ internal sealed class FibWriter : IRouteSink
         HasGarbage = false;
     }
 
-    public Interface InterfaceOf(VrfId vrf) => Bindings.Interfaces[vrf];
-
-    public VrfId VrfOf(VpnSettings vpn) => new(vpn.Interface);
-
     public IEnumerable<Prefix> SubnetsOf(VrfId vrf) =>
-        InterfaceOf(vrf).Settings.Addresses.Select(address => address.Network);
+        FindInterface(vrf)?.Settings.Addresses.Select(address => address.Network) ?? [];
 
-    public bool IsUp(VrfId vrf) => InterfaceOf(vrf).IsUp;
+    public bool IsUp(VrfId vrf) => FindInterface(vrf) is { IsUp: true };
 
-    public bool HasStaticRoute(VrfId vrf, Prefix prefix) => InterfaceOf(vrf).StaticRoutes.Get(prefix) != LpmTrie.None;
+    public bool HasStaticRoute(VrfId vrf, Prefix prefix) =>
+        FindInterface(vrf) is { } target && target.StaticRoutes.Get(prefix) != LpmTrie.None;
 
     public (NextHopId? NextHop, string? Problem) HoldNextHop(TunnelEnd end, ReadOnlySpan<VrfId> vrfs)
     {
@@ -111,8 +110,10 @@ internal sealed class FibWriter : IRouteSink
 
     public NextHopState StateOf(NextHopId nextHop)
     {
-        if (Bindings.TunnelOf(nextHop) is not { } tunnel)
-            return new NextHopState("", Reachability.Down, Bindings.Table.Adjacencies[nextHop.Number].DownReason);
+        // Another thread may ask during a commit, so the snapshot is read once.
+        NextHopBindings bindings = Bindings;
+        if (bindings.TunnelOf(nextHop) is not { } tunnel)
+            return new NextHopState("", Reachability.Down, bindings.Table.Adjacencies[nextHop.Number].DownReason);
         if (tunnel.DownReason is { } reason)
             return new NextHopState(tunnel.Settings.Name, Reachability.Down, reason);
         return new NextHopState(
@@ -124,13 +125,15 @@ internal sealed class FibWriter : IRouteSink
 
     public void SetRoute(VrfId vrf, Prefix prefix, ReadOnlySpan<LearnedHop> hops, bool isDead)
     {
-        if (!Bindings.Interfaces.TryGetValue(vrf, out Interface? target))
+        if (FindInterface(vrf) is not { } target)
             return;
         if (hops.IsEmpty)
             RemoveRoute(target, prefix, isDead);
         else
             AddRoute(target, prefix, hops);
     }
+
+    private Interface? FindInterface(VrfId vrf) => Bindings.Interfaces.GetValueOrDefault(vrf);
 
     private void AddRoute(Interface target, Prefix prefix, ReadOnlySpan<LearnedHop> hops)
     {
@@ -172,10 +175,11 @@ internal sealed class FibWriter : IRouteSink
     private void ForgetOldest(Interface target)
     {
         UnreachableRoutes unreachable = target.Learned!.Vrf.Unreachable;
-        int excess = unreachable.WithdrawnCount - _maxWithdrawn;
+        int maxWithdrawn = Bindings.Settings.MaxWithdrawn;
+        int excess = unreachable.WithdrawnCount - maxWithdrawn;
         if (excess <= 0)
             return;
-        foreach (Prefix prefix in unreachable.OldestWithdrawn(excess + _maxWithdrawn / 10))
+        foreach (Prefix prefix in unreachable.OldestWithdrawn(excess + maxWithdrawn / 10))
         {
             unreachable.Set(prefix, RouteState.None);
             Tell(target, prefix, RouteState.Withdrawn);

@@ -6,9 +6,16 @@ namespace Plait.Engine.Tables.Vpn;
 /// Gives each learned next hop its tunnel in one snapshot. Routes name only the next hop, so a reload makes these anew
 /// and touches no route.
 /// </summary>
-internal sealed class NextHopBindings(Fib fib, NextHopTable table, Dictionary<VrfId, Interface> interfaces)
+internal sealed class NextHopBindings(
+    Fib fib,
+    LearningSettings settings,
+    NextHopTable table,
+    Dictionary<VrfId, Interface> interfaces
+)
 {
     private static readonly Unbound NoTunnel = new();
+
+    public LearningSettings Settings => settings;
 
     /// <summary>The learned groups. Its adjacencies are indexed by the next hops' numbers.</summary>
     public NextHopTable Table => table;

@@ -1,15 +1,15 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 using Microsoft.Extensions.Logging;
 using Plait.Bgp;
 using Plait.Bgp.Messages;
 using Plait.Bgp.Routes;
 using Plait.Engine.Tables;
-using Plait.Engine.Tables.Vpn;
 using Plait.Linux;
+using Plait.Model.Routes;
 using Plait.Model.Settings;
 using Plait.Node.Core;
 using Plait.Node.Datapath;
-using Plait.Node.Datapath.Devices;
 using Plait.Wire;
 
 namespace Plait.Node.Components.Bgp;
@@ -17,8 +17,8 @@ namespace Plait.Node.Components.Bgp;
 /// <summary>Gives the speaker its connections, and the node what it learns. It runs on the control thread.</summary>
 /// <remarks>
 /// This is the folder's entry point. Each session has a <c>Connection</c>, which shares a <c>SessionWriter</c> with its
-/// <c>KeepaliveThread</c>, and a <c>SessionPath</c>. The <c>Speaker</c> gives its best paths to the <c>FibWriter</c>,
-/// whose listeners are <c>KernelRouting</c> and <c>LearnedRouteInstaller</c>.
+/// <c>KeepaliveThread</c>, and a <c>SessionPath</c>. The <c>Speaker</c> gives its best paths to the node's
+/// <c>IRouteSink</c>, and <c>FibComponent</c> does the rest.
 /// </remarks>
 internal sealed class BgpHost : IDisposable
 {
@@ -30,26 +30,24 @@ internal sealed class BgpHost : IDisposable
     private readonly Lock _gate = new();
     private readonly Epoll _epoll = new();
     private readonly Dictionary<Session, Connection> _connections = [];
-    private readonly ConditionalWeakTable<Session, List<(string Text, TimeSpan At)>> _troubles = [];
+    private readonly ConditionalWeakTable<Session, SessionErrorThrottle> _errorThrottles = [];
+    private readonly Dictionary<VrfId, LogThrottle> _conflictThrottles = [];
     private readonly Speaker _speaker;
-    private readonly FibWriter _fibWriter;
-    private readonly LearnedRouteInstaller _installer;
     private readonly ConfigApplier _node;
     private readonly ILogger _log;
-    private AttachedInterface[] _interfaces = [];
+
+    // What the speaker was last configured with. In a reload the node and the sink move on first, outside the gate.
+    private RunningConfig _followed = null!;
     private TimeSpan _looksAt;
     private long _refused;
     private LogThrottle _full;
 
-    public BgpHost(ConfigApplier node, BgpSettings settings, ILogger log)
+    public BgpHost(ConfigApplier node, IRouteSink sink, BgpSettings settings, ILogger log)
     {
         _node = node;
         _log = log;
-        _fibWriter = node.FibWriter;
-        _speaker = new Speaker(settings, _fibWriter, Tell, new HeapGauge());
-        _installer = new LearnedRouteInstaller(node, log);
-        _speaker.Table.Importer.Conflicted = _installer.Conflicted;
-        _fibWriter.Listeners.AddRange([node.Devices.Routing, _installer]);
+        _speaker = new Speaker(settings, sink, Tell, new HeapGauge());
+        _speaker.Table.Importer.Conflicted = LogConflict;
     }
 
     /// <summary>Readable while a reflector's bytes wait.</summary>
@@ -67,14 +65,13 @@ internal sealed class BgpHost : IDisposable
         }
     }
 
-    /// <summary>For once the workers have the new FIB.</summary>
+    /// <summary>Gives the speaker its new settings. Call it once the sink writes to the new FIB.</summary>
     public void Follow(RunningConfig next)
     {
         lock (_gate)
         {
-            _interfaces = next.Interfaces;
-            _installer.Follow(next);
-            _fibWriter.Commit(next.Fib, next.Settings.Bgp!);
+            _followed = next;
+            _conflictThrottles.Clear();
             foreach (Session closed in _speaker.Configure(next.Settings.Bgp!, Clock.Now))
             {
                 _connections.Remove(closed, out Connection? connection);
@@ -86,7 +83,7 @@ internal sealed class BgpHost : IDisposable
         }
     }
 
-    /// <summary>Returns when to be called again at the latest.</summary>
+    /// <summary>Takes a bounded turn, and returns when to be called again at the latest.</summary>
     public TimeSpan Run()
     {
         TimeSpan due,
@@ -106,10 +103,10 @@ internal sealed class BgpHost : IDisposable
         RouteLimits limits = _speaker.Table.Limits;
         if (Interlocked.Exchange(ref _refused, limits.Refused) != _refused && _full.ShouldLog())
             _log.RoutesRefused(limits.Limit);
-        return _installer.Flush() is { } tidy && tidy < due ? tidy : due;
+        return due;
     }
 
-    /// <summary>For other threads, which read between two of its turns.</summary>
+    /// <summary>Lets another thread read the speaker, between two of its turns.</summary>
     public T Read<T>(Func<Speaker, T> reader)
     {
         lock (_gate)
@@ -117,7 +114,7 @@ internal sealed class BgpHost : IDisposable
     }
 
     /// <summary>A VPN's interface, by its place in the speaker's settings. Call it within <see cref="Read"/>.</summary>
-    public Interface InterfaceOf(int vpn) => _fibWriter.InterfaceOf(_speaker.Table.Importer.Policy.VrfOf(vpn));
+    public Interface InterfaceOf(int vpn) => _followed.Fib.InterfaceNamed(_speaker.Settings.Vpns[vpn].Interface);
 
     /// <summary>
     /// What becomes of a path in a VPN that imports it. It is "used" only if the host's packets take it. Call it within
@@ -132,10 +129,17 @@ internal sealed class BgpHost : IDisposable
         if (!target.IsUp)
             return "not used, as the interface is down";
         string? objection = _node.Devices.Routing.Objection(
-            _interfaces[target.Index],
+            _followed.Interfaces[target.Index],
             _speaker.Table.Paths[path].Key.Prefix
         );
         return objection is null ? verdict : $"not used by the host, as {objection}";
+    }
+
+    /// <summary>Gives the sink its next hops back. Call it when a reload has removed BGP.</summary>
+    public void ReleaseNextHops()
+    {
+        lock (_gate)
+            _speaker.Table.Importer.ReleaseAll();
     }
 
     public void Dispose()
@@ -149,22 +153,19 @@ internal sealed class BgpHost : IDisposable
         _epoll.Dispose();
     }
 
-    // Each of a few troubles is logged once a minute, so that the first does not hide the real one.
-    private static bool MaySay(List<(string Text, TimeSpan At)> said, string trouble)
-    {
-        said.RemoveAll(earlier => Clock.Now - earlier.At > TimeSpan.FromMinutes(1));
-        if (said.Count == 4 || said.Exists(earlier => earlier.Text == trouble))
-            return false;
-        said.Add((trouble, Clock.Now));
-        return true;
-    }
-
     private void Look()
     {
         _looksAt = Clock.Now + LookEvery;
         if (_node.Current.Interfaces.Any(attached => attached.HasLostNamespace))
             _node.Devices.Tend(_node.Current);
         KeepOutside();
+    }
+
+    private void LogConflict(VrfId vrf, Prefix prefix, Address chosen, Address other)
+    {
+        ref LogThrottle throttle = ref CollectionsMarshal.GetValueRefOrAddDefault(_conflictThrottles, vrf, out _);
+        if (throttle.ShouldLog())
+            _log.RouteConflict(vrf.Interface, prefix, chosen, other);
     }
 
     private void Tell(Session session, BgpEvent news)
@@ -174,7 +175,7 @@ internal sealed class BgpHost : IDisposable
             _log.SessionUp(reflector);
         else if (news == BgpEvent.Down)
             _log.SessionDown(reflector, session.LastError!);
-        else if (MaySay(_troubles.GetOrCreateValue(session), session.LastError!))
+        else if (_errorThrottles.GetOrCreateValue(session).ShouldLog(session.LastError!))
             _log.SessionTrouble(reflector, session.LastError!);
     }
 }

@@ -1,46 +1,39 @@
+using System.Runtime.InteropServices;
 using Microsoft.Extensions.Logging;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.Vpn;
-using Plait.Model.Routes;
-using Plait.Node.Components.Routing;
 using Plait.Node.Core;
 using Plait.Node.Datapath;
 using Plait.Wire;
 
-namespace Plait.Node.Components.Bgp;
+namespace Plait.Node.Components.Routing;
 
 /// <summary>
 /// Does outside the engine what learned tunnels need: sockets, DTLS sessions and probes. It logs what goes wrong
-/// with learned routes, and frees what was removed.
+/// with learned routes.
 /// </summary>
 internal sealed class LearnedRouteInstaller(ConfigApplier node, ILogger log) : IFibListener
 {
-    private static readonly TimeSpan TidyEvery = TimeSpan.FromSeconds(1);
-
-    private readonly Dictionary<Interface, LogThrottle[]> _logThrottles = [];
+    private readonly Dictionary<Interface, LogThrottle> _unreachableThrottles = [];
     private readonly HashSet<string> _loggedClear = [];
     private ILookup<Address, Tunnel> _clearTunnels = null!;
     private RunningConfig _current = null!;
-    private TimeSpan? _tidiesAt;
     private bool[] _fileTunnelsUp = [];
     private bool _lostTunnel;
-
-    private enum Trouble
-    {
-        Conflict,
-        Unreachable,
-    }
 
     private KernelRouting Routing => node.Devices.Routing;
 
     public void Follow(RunningConfig next)
     {
         _current = next;
-        _logThrottles.Clear();
-        _fileTunnelsUp = [.. next.Fib.Tunnels.Select(tunnel => tunnel.IsUp)];
+        _unreachableThrottles.Clear();
 
-        _clearTunnels = next
-            .Fib.Tunnels.Where(tunnel => tunnel.Settings is { Dtls: null, Remote.IsHost: true })
+        // Where nothing is learned, no tunnel of the file needs watching.
+        Tunnel[] fileTunnels = next.Fib.Learned!.Settings.Vrfs.IsEmpty ? [] : next.Fib.Tunnels;
+        _fileTunnelsUp = [.. fileTunnels.Select(tunnel => tunnel.IsUp)];
+
+        _clearTunnels = fileTunnels
+            .Where(tunnel => tunnel.Settings is { Dtls: null, Remote.IsHost: true })
             .ToLookup(tunnel => tunnel.Settings.Remote.Address);
         _loggedClear.IntersectWith(_clearTunnels.SelectMany(same => same).Select(tunnel => tunnel.Settings.Name));
         foreach (Tunnel tunnel in next.Fib.LearnedTunnels)
@@ -65,42 +58,29 @@ internal sealed class LearnedRouteInstaller(ConfigApplier node, ILogger log) : I
         _lostTunnel = true;
     }
 
-    /// <summary>
-    /// Brings the kernel's routes in line, and now and then frees what was removed. Returns when that is next due.
-    /// </summary>
-    public TimeSpan? Flush()
+    /// <summary>Brings the kernel's routes in line. Call it only while a VRF learns routes.</summary>
+    public void Flush()
     {
         if (HasFileTunnelChanged())
             Routing.CoversChanged();
         Routing.Flush();
-        if (node.FibWriter.HasGarbage)
-            _tidiesAt ??= Clock.Now + TidyEvery;
-        if (_tidiesAt is null || Clock.Now < _tidiesAt)
-            return _tidiesAt;
+    }
 
-        node.AwaitTurns();
-        node.FibWriter.Reclaim();
+    /// <summary>Closes the ports that only removed tunnels used. Call it once no worker holds those.</summary>
+    public void CloseUnusedPorts()
+    {
         if (_lostTunnel)
             node.CloseUnusedPorts();
         _lostTunnel = false;
-        return _tidiesAt = null;
     }
 
     public void RouteChanged(Interface target, Prefix prefix, RouteState before)
     {
-        if (
-            before == RouteState.Working
-            && target.Learned!.StateOf(prefix) == RouteState.Dead
-            && MaySay(target, Trouble.Unreachable)
-        )
+        if (before != RouteState.Working || target.Learned!.StateOf(prefix) != RouteState.Dead)
+            return;
+        ref LogThrottle throttle = ref CollectionsMarshal.GetValueRefOrAddDefault(_unreachableThrottles, target, out _);
+        if (throttle.ShouldLog())
             log.PrefixUnreachable(target.Name, prefix);
-    }
-
-    public void Conflicted(VrfId vrf, Prefix prefix, Address chosen, Address other)
-    {
-        Interface target = node.FibWriter.InterfaceOf(vrf);
-        if (MaySay(target, Trouble.Conflict))
-            log.RouteConflict(target.Name, prefix, chosen, other);
     }
 
     private bool HasFileTunnelChanged()
@@ -114,12 +94,6 @@ internal sealed class LearnedRouteInstaller(ConfigApplier node, ILogger log) : I
         }
 
         return hasChanged;
-    }
-
-    private bool MaySay(Interface target, Trouble trouble)
-    {
-        _logThrottles.TryAdd(target, new LogThrottle[Enum.GetValues<Trouble>().Length]);
-        return _logThrottles[target][(int)trouble].ShouldLog();
     }
 
     private void ReportClear(Tunnel learned)
