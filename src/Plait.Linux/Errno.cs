@@ -21,6 +21,7 @@ internal enum Errno
     EMFILE = 24,
     EBADFD = 77,
     EMSGSIZE = 90,
+    EPROTONOSUPPORT = 93,
     EAFNOSUPPORT = 97,
     EADDRINUSE = 98,
     EADDRNOTAVAIL = 99,

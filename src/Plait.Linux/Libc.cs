@@ -15,7 +15,7 @@ namespace Plait.Linux;
 /// </item>
 /// <item><c>Sockets</c> has the underlay's UDP sockets, and the batches that they send and receive.</item>
 /// <item><c>Netlink</c> reads and changes links, addresses, routes and filters, and hears of their changes.</item>
-/// <item><c>Bpf</c> assembles and loads the programs that steer and filter packets.</item>
+/// <item><c>Bpf</c> assembles the programs that steer and filter packets, and loads those of the kernel path.</item>
 /// <item><c>Devices</c> has an interface's devices: <c>TunDevice</c>, for TUN and TAP, and <c>EthernetDevice</c>.</item>
 /// </list>
 /// </remarks>
@@ -105,6 +105,12 @@ internal static unsafe partial class Libc
 
     [LibraryImport(Library, SetLastError = true)]
     public static partial nint syscall(nint number, nint first, void* second, nint third);
+
+    [LibraryImport(Library, SetLastError = true)]
+    public static partial nint mmap(nint address, nint length, int protection, int flags, int fd, nint offset);
+
+    [LibraryImport(Library)]
+    public static partial int munmap(void* address, nint length);
 
     [LibraryImport(Library, SetLastError = true)]
     public static partial int unshare(int flags);

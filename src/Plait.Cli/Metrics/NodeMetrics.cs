@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Model.Status;
 using Plait.Node.Management.Status;
 
@@ -50,6 +51,17 @@ internal static class NodeMetrics
         );
         await text.Gauge("plait_node_info", "The node's name and Plait's version.", node, _ => 1);
         await text.Gauge("plait_workers", "Forwarding threads.", status.WorkerCount);
+        DatapathStatus datapath = status.Datapath;
+        await text.Gauge(
+            "plait_kernel_path_up",
+            "Whether the kernel path is in use.",
+            datapath.Mode == DatapathMode.Kernel ? 1 : 0
+        );
+        await text.Counter(
+            "plait_kernel_packets_total",
+            "Packets that the kernel path took, and no worker saw.",
+            datapath.Packets!.Value
+        );
         await text.Counter("plait_drops_total", "Packets dropped, by reason.", Reasons, row =>
             status.Drops(row.Reason)
         );

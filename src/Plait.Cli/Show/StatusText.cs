@@ -1,4 +1,5 @@
 using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Model.Status;
 
 namespace Plait.Cli.Show;
@@ -16,6 +17,7 @@ internal static class StatusText
 
         WriteLinks(show, status);
         WriteFaults(show, status);
+        WriteDatapath(show, status);
         TunnelText.WriteDtls(show, status.Tunnels);
         TunnelText.WriteOam(show, status.Tunnels);
         RouteText.Write(show, status);
@@ -62,6 +64,25 @@ internal static class StatusText
 
         var doubted = status.Tunnels.Where(tunnel => tunnel.Value.Doubt is not null);
         show.LongTable(doubted, ["IN DOUBT", "WHY"], tunnel => [tunnel.Key, tunnel.Value.Doubt]);
+    }
+
+    private static void WriteDatapath(ShowWriter show, NodeStatus status)
+    {
+        if (status.Datapath.Reason is { } fallback)
+            show.Line($"\nThe node forwards on sockets: {UserText.Escape(fallback)}");
+        if (status.Datapath.Mode != DatapathMode.Kernel)
+            return;
+
+        show.Line($"\nThe kernel has taken {status.Datapath.Packets} packet(s), which no worker saw.");
+        (string Part, DatapathStatus? Datapath)[] parts =
+        [
+            .. status.Interfaces.Select(link => ($"interface {link.Key}", link.Value.Datapath)),
+            .. status.Services.Select(service => ($"service {service.Key}", service.Value.Datapath)),
+            .. status.Tunnels.Select(tunnel => ($"tunnel {tunnel.Key}", tunnel.Value.Datapath)),
+        ];
+        show.LongTable(parts.OrderBy(part => part.Datapath!.Mode), ["PART", "DATAPATH", "WHY"], part =>
+            [part.Part, part.Datapath!.Mode, part.Datapath.Reason]
+        );
     }
 
     private static void WriteDrops(ShowWriter show, IReadOnlyDictionary<string, long> drops)

@@ -73,11 +73,11 @@ internal sealed class PacketReplication(Fib fib, DropCounters drops, Output outp
         }
 
         // An aggregate is a flow of its own, whose relays never see the labels inside.
-        member.Copies++;
+        member.Counters.Copies++;
         if (member.Tunnel is not { } tunnel)
             Originate(member.Aggregate!, metadata with { Ttl = byte.MaxValue, Tc = tc }, buffer, top, payload);
         else if (!Send(member, tunnel, metadata.TrafficClass, buffer[top..], payload))
-            member.Dropped++;
+            member.Counters.Dropped++;
     }
 
     private bool Send(

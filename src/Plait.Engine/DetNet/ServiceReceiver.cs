@@ -36,7 +36,15 @@ internal sealed class ServiceReceiver
     }
 
     /// <summary>When <see cref="Expire"/> should next be called.</summary>
-    public TimeSpan? Deadline => _deadlines.TryPeek(out _, out long ticks) ? new TimeSpan(ticks) : null;
+    public TimeSpan? Deadline
+    {
+        get
+        {
+            TimeSpan? partners = _services.Partner?.Deadline;
+            bool holdsPackets = _deadlines.TryPeek(out _, out long ticks);
+            return !holdsPackets || partners?.Ticks < ticks ? partners : new TimeSpan(ticks);
+        }
+    }
 
     public DropReason? Receive(in RxMetadata rx, LabelEntry label, byte ttl, ReadOnlySpan<byte> bytes)
     {
@@ -61,6 +69,7 @@ internal sealed class ServiceReceiver
         if (_egress.Validate(service, metadata, header, bytes) is { } reason)
             return reason;
 
+        _services.Partner?.CatchUp(_output.Now);
         SequenceSpace? space = header.IsOam ? service.Oam : service.Data;
         if (
             !header.IsOam
@@ -85,6 +94,8 @@ internal sealed class ServiceReceiver
             service.CountOam();
         else
             member.Count(copy, _output.Now);
+        if (!header.IsOam && _services.Partner?.TryClaim(member, copy, _output.Now) == false)
+            return DropReason.Duplicate;
         if (copy.Verdict != Verdict.First && service.Settings.Eliminates)
             return copy.Verdict == Verdict.Duplicate ? DropReason.Duplicate : DropReason.OutOfWindow;
 
@@ -103,6 +114,7 @@ internal sealed class ServiceReceiver
     /// <summary>Lets go of every packet that has waited its time.</summary>
     public void Expire()
     {
+        _services.Partner?.CatchUp(_output.Now);
         while (_deadlines.TryPeek(out SequenceSpace? space, out long ticks) && ticks <= _output.Now.Ticks)
         {
             _deadlines.Dequeue();
@@ -119,6 +131,7 @@ internal sealed class ServiceReceiver
     /// </summary>
     public void Leave(Fib next)
     {
+        _services.Partner?.CatchUp(_output.Now);
         while (_deadlines.TryDequeue(out SequenceSpace? space, out _))
         {
             space.IsScheduled = false;

@@ -6,6 +6,9 @@ internal abstract class Adjacency(bool takesLabels, bool takesIp)
     private volatile string? _downReason;
     private volatile int _payloadMtu;
 
+    /// <summary>Is called after any change of how packets go here, on the thread that made the change.</summary>
+    public Action? Changed { get; set; }
+
     public bool TakesLabels { get; } = takesLabels;
 
     /// <summary>Whether an IP packet can go with no label.</summary>
@@ -15,19 +18,39 @@ internal abstract class Adjacency(bool takesLabels, bool takesIp)
     public string? DownReason
     {
         get => _downReason;
-        set => _downReason = value;
+        set
+        {
+            _downReason = value;
+            Changed?.Invoke();
+        }
     }
 
     public bool IsUp => _downReason is null;
 
     /// <summary>Whether it is probed, and has never answered. It then ranks below those that have.</summary>
-    public bool IsUnanswered { get; set; }
+    public bool IsUnanswered
+    {
+        get;
+        set
+        {
+            field = value;
+            Changed?.Invoke();
+        }
+    }
 
     /// <summary>
     /// Whether its path may hold for only some of its packets, or for none. It then ranks below all that have a sure
     /// one.
     /// </summary>
-    public bool HasUnsurePath { get; set; }
+    public bool HasUnsurePath
+    {
+        get;
+        set
+        {
+            field = value;
+            Changed?.Invoke();
+        }
+    }
 
     /// <summary>From 0 to 3. Of those that are up, one with less is preferred.</summary>
     public int Penalty => (HasUnsurePath ? 2 : 0) + (IsUnanswered ? 1 : 0);
@@ -36,7 +59,11 @@ internal abstract class Adjacency(bool takesLabels, bool takesIp)
     public int PayloadMtu
     {
         get => _payloadMtu;
-        protected set => _payloadMtu = value;
+        protected set
+        {
+            _payloadMtu = value;
+            Changed?.Invoke();
+        }
     }
 
     /// <summary>

@@ -12,7 +12,11 @@ internal readonly record struct LabelAction(LabelOperation Operation, int Target
 }
 
 /// <summary>An entry, and the packets that it has matched. Their bytes count from the label on.</summary>
-internal readonly record struct LabelRow(uint Label, int? From, LabelAction Action, Traffic Received);
+internal readonly record struct LabelRow(uint Label, int? From, LabelAction Action, Traffic Received)
+{
+    /// <summary>Its place in <see cref="IncomingLabelMap.Outside"/>.</summary>
+    public int Ordinal { get; init; }
+}
 
 /// <summary>
 /// The incoming label map (ILM, RFC 3031 section 3.11), by label and by the source that it is valid from.
@@ -30,6 +34,10 @@ internal sealed class IncomingLabelMap(int capacity, int workers)
 
     // Kept, since every scrape asks.
     private ulong[]? _sorted;
+
+    public int Capacity => capacity;
+
+    public OutsideCounts? Outside { get; set; }
 
     public static int Source(Interface ingress) => InterfaceSource(ingress.Index);
 
@@ -76,7 +84,10 @@ internal sealed class IncomingLabelMap(int capacity, int workers)
             (int)key == AnySource ? null : (int)key,
             Unpack(_entries.Find(key, out int ordinal)),
             Total(ordinal)
-        ));
+        )
+        {
+            Ordinal = ordinal,
+        });
     }
 
     /// <summary>
@@ -106,7 +117,7 @@ internal sealed class IncomingLabelMap(int capacity, int workers)
 
     private Traffic Total(int ordinal)
     {
-        Traffic total = _earlier?[ordinal] ?? default;
+        Traffic total = (_earlier?[ordinal] ?? default) + (Outside?[ordinal] ?? default);
         foreach (Traffic[] row in _counts)
             total += row[ordinal];
         return total;

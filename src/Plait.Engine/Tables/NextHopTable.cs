@@ -106,8 +106,8 @@ internal sealed class NextHopTable
 
     public IEnumerable<Via> Vias(int group) =>
         _members
-            .Items.Skip(_groups[group].Start)
-            .Take(_groups[group].Count)
+            .Slice(_groups[group].Start, _groups[group].Count)
+            .ToArray()
             .Select(member => new Via(member.Next, [.. _labels.Slice(member.LabelStart, member.LabelCount)])
             {
                 Weight = member.Weight,
@@ -115,6 +115,12 @@ internal sealed class NextHopTable
                 Tc = member.Tc,
                 EntropyLabel = member.EntropyLabel,
             });
+
+    /// <summary>What a flow's hash is mixed with before a via is chosen.</summary>
+    public uint SaltOf(int group) => _groups[group].Salt;
+
+    /// <summary>What it is then mixed with for one via's draw.</summary>
+    public int SeedOf(int group, int via) => _members[_groups[group].Start + via].Seed;
 
     public bool Replicates(int group) => _groups[group].Replicates;
 
@@ -204,7 +210,7 @@ internal sealed class NextHopTable
     {
         int chosen = 0;
         int bestRank = int.MaxValue;
-        float earliest = float.PositiveInfinity;
+        Rendezvous earliest = default;
         for (int i = 0; i < members.Length; i++)
         {
             ref readonly Member member = ref members[i];
@@ -215,14 +221,12 @@ internal sealed class NextHopTable
             if (!next.IsUp || rank > bestRank)
                 continue;
 
-            float time =
-                -MathF.Log((flow.With((ulong)member.Seed).Pick(1 << 24) + 1) / (float)(1 << 24)) / member.Weight;
-            if (rank < bestRank || time < earliest)
-            {
-                chosen = i;
-                bestRank = rank;
-                earliest = time;
-            }
+            var draw = new Rendezvous(flow.With((ulong)member.Seed), member.Weight);
+            if (rank == bestRank && !draw.IsEarlierThan(earliest))
+                continue;
+            chosen = i;
+            bestRank = rank;
+            earliest = draw;
         }
 
         return chosen;

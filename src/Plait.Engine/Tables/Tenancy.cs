@@ -5,6 +5,9 @@ using Plait.Wire;
 
 namespace Plait.Engine.Tables;
 
+/// <summary>The right to send to a tenant: with its BGP VPN's label, or with any other of its labels.</summary>
+internal readonly record struct Permit(int Tenant, bool IsForVpn);
+
 /// <summary>
 /// Which tunnels may send with a label that has no <c>from</c>. A tenant is an interface, by its index.
 /// The file's part is set before any worker has it. The control thread then adds what BGP imports.
@@ -94,6 +97,28 @@ internal sealed class Tenancy
         return false;
     }
 
+    /// <summary>What <see cref="Admits"/> asks of a tunnel: any one of these permits, or with null, nothing.</summary>
+    public Permit[]? PermitsFor(uint label, LabelAction action)
+    {
+        if (action.NamesInterface)
+            return [new Permit(action.Target, IsForVpn: label == _vpnLabels[action.Target])];
+        if (action.Operation == LabelOperation.Forward && _nextHops.AlsoDelivers(action.Target) is { } bud)
+            return [new Permit(bud, IsForVpn: false)];
+        if (action.Operation == LabelOperation.Service && _serviceLabels.TryGetValue(label, out int[]? tenants))
+            return Array.ConvertAll(tenants, tenant => new Permit(tenant, IsForVpn: false));
+        return null;
+    }
+
+    /// <summary>The tenants for which a tunnel holds one kind of permit; null for all of them.</summary>
+    public IEnumerable<int>? PermittedTenants(int tunnel, bool forVpn)
+    {
+        Sender sender = _senders[tunnel];
+        int[] vpns = sender.Peer?.Vpns ?? [];
+        if (forVpn)
+            return sender.IsAccepted ? null : vpns;
+        return sender.IsNobodys ? null : vpns.Concat(sender.Tenants ?? []);
+    }
+
     private Peer PeerAt(Address address) =>
         CollectionsMarshal.GetValueRefOrAddDefault(_peers, address, out _) ??= new Peer();
 
@@ -129,13 +154,11 @@ internal sealed class Tenancy
 
         public bool IsUsed { get; set; }
 
+        public bool IsNobodys => !IsUsed && Peer is not { Vpns.Length: > 0 };
+
         public bool MayUseVpn(int tenant) => IsAccepted || (Peer is { } peer && peer.Vpns.AsSpan().Contains(tenant));
 
-        public bool MayReach(int tenant)
-        {
-            int[] vpns = Peer?.Vpns ?? [];
-            bool isNobodys = !IsUsed && vpns.Length == 0;
-            return isNobodys || Tenants?.Contains(tenant) == true || vpns.AsSpan().Contains(tenant);
-        }
+        public bool MayReach(int tenant) =>
+            IsNobodys || Tenants?.Contains(tenant) == true || (Peer is { } peer && peer.Vpns.AsSpan().Contains(tenant));
     }
 }

@@ -10,15 +10,23 @@ internal readonly record struct Traffic(long Packets, long Bytes)
 /// <summary>What a tunnel or an interface received and sent, in packets as they are on the wire.</summary>
 internal sealed class TrafficCounters(int workers)
 {
+    /// <summary>These three are the places in <see cref="Outside"/>.</summary>
+    public const int OutsideReceived = 0;
+    public const int OutsideSent = 1;
+    public const int OutsideZeroChecksums = 2;
+
     // The last two are the control thread's and the OAM thread's.
     private readonly Cell[] _cells = new Cell[workers + 2];
 
-    public Traffic Received => new(Total().ReceivedPackets, Total().ReceivedBytes);
+    public OutsideCounts? Outside { get; set; }
 
-    public Traffic Sent => new(Total().SentPackets, Total().SentBytes);
+    public Traffic Received =>
+        new Traffic(Total().ReceivedPackets, Total().ReceivedBytes) + FromOutside(OutsideReceived);
+
+    public Traffic Sent => new Traffic(Total().SentPackets, Total().SentBytes) + FromOutside(OutsideSent);
 
     /// <summary>Of those received, the IPv6 datagrams with no checksum.</summary>
-    public long ZeroChecksums => Total().ZeroChecksums;
+    public long ZeroChecksums => Total().ZeroChecksums + FromOutside(OutsideZeroChecksums).Packets;
 
     /// <summary>Of those sent, the probes and their answers.</summary>
     public long OamSent => _cells[^1].SentPackets;
@@ -45,6 +53,8 @@ internal sealed class TrafficCounters(int workers)
         cell.SentPackets += packets;
         cell.SentBytes += bytes;
     }
+
+    private Traffic FromOutside(int index) => Outside?[index] ?? default;
 
     private Cell Total()
     {

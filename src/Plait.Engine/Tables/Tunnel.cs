@@ -97,7 +97,15 @@ internal sealed class Tunnel : Adjacency
     public int Slots { get; }
 
     /// <summary>With probes, the slots that its flows are spread over.</summary>
-    public int[]? WorkingSet { get; set; }
+    public int[]? WorkingSet
+    {
+        get;
+        set
+        {
+            field = value;
+            Changed?.Invoke();
+        }
+    }
 
     public TunnelOam Oam { get; }
 
@@ -124,6 +132,12 @@ internal sealed class Tunnel : Adjacency
 
     /// <summary>Whether OAM can go, as it must while the data is stopped.</summary>
     public bool CanSend => Settings.Sends && PathFault is null;
+
+    /// <summary>
+    /// Whether DetNet's copies leave by it. Probes that go unanswered do not stop them: the fault may be on the way
+    /// back, and a copy has no other way to take.
+    /// </summary>
+    public bool CarriesMembers => IsUp || this is { ProbeFault: not null, PathFault: null, BreakerFault: null };
 
     public string State =>
         BreakerFault is not null ? "tripped"

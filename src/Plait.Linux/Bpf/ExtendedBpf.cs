@@ -24,8 +24,7 @@ internal static unsafe class ExtendedBpf
 
     public static Descriptor Load(BpfInstruction[] classic)
     {
-        const int LoadProgram = 5,
-            SocketFilter = 1;
+        const int SocketFilter = 1;
         Instruction[] program =
         [
             new(MoveWide, Context, Argument),
@@ -37,10 +36,7 @@ internal static unsafe class ExtendedBpf
         fixed (byte* licence = "MIT\0"u8)
         {
             var request = new Request(SocketFilter, program.Length, (nint)instructions, (nint)licence);
-            int bpf = RuntimeInformation.ProcessArchitecture == Architecture.X64 ? 321 : 280;
-            return new Descriptor(
-                Libc.Check(Libc.syscall(bpf, LoadProgram, &request, sizeof(Request)), "load an eBPF program")
-            );
+            return new Descriptor(BpfCall.Open(BpfCommand.ProgramLoad, request, "load an eBPF program"));
         }
     }
 

@@ -29,6 +29,9 @@ internal readonly record struct KernelRoute(bool IsLocal, int Link, int Mtu, int
     /// <summary>Null for a destination on the link itself.</summary>
     public Address? Gateway { get; init; }
 
+    /// <summary>Whether the route wraps its packets, as one with <c>encap mpls</c> does.</summary>
+    public bool Encapsulates { get; init; }
+
     /// <summary>Of a table's entry: who made it.</summary>
     public byte Protocol { get; init; }
 
@@ -53,6 +56,7 @@ internal sealed partial class RouteNetlink
     public KernelRoute? Lookup(in RouteKey key, int link = 0, bool tableEntry = false)
     {
         const ushort MtuMetric = 2;
+        const ushort EncapsulationType = 21;
         KernelRoute? route = null;
         _socket.Exchange(LookupRequest(key, link, tableEntry), answer =>
         {
@@ -67,6 +71,7 @@ internal sealed partial class RouteNetlink
             )
             {
                 Gateway = RouteMessage.Gateway(answer),
+                Encapsulates = !AttributeHeader.Find(attributes, EncapsulationType).IsEmpty,
                 Protocol = found.Protocol,
                 HopLinks = RouteMessage.HopLinks(answer),
             };

@@ -22,6 +22,9 @@ internal sealed record Link(
     /// <summary>Whether it is set up, whatever its carrier.</summary>
     public bool IsEnabled { get; init; }
 
+    /// <summary>Whether its packets have an Ethernet header. Loopback does not count.</summary>
+    public bool IsEthernet { get; init; }
+
     public bool IsBridge { get; init; }
 
     /// <summary>The bridge or the bond that it is a port of; 0 for none.</summary>
@@ -73,6 +76,7 @@ internal sealed partial class RouteNetlink : IDisposable
         PortData = 5,
         PortIsolated = 33;
     private const byte LocalType = 2;
+    private const ushort EthernetType = 1;
     private const uint Up = 1,
         Carrier = 0x10000;
 
@@ -249,6 +253,7 @@ internal sealed partial class RouteNetlink : IDisposable
                 {
                     Qdisc = FindText(attributes, LinkQdisc),
                     IsEnabled = (header.Flags & Up) != 0,
+                    IsEthernet = header.Type == EthernetType,
                     IsBridge = kind == "bridge",
                     Master = AttributeHeader.FindInt(attributes, LinkMaster),
                     Group = AttributeHeader.FindInt(attributes, LinkGroup),

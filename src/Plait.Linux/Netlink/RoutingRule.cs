@@ -14,6 +14,8 @@ internal readonly record struct RoutingRule(Prefix Source, Prefix Destination, R
     /// <summary>0 for any.</summary>
     public byte Protocol { get; init; }
 
+    public bool HasDestinationPorts { get; init; }
+
     /// <summary>
     /// Whether it has an <c>iif</c> other than loopback. What the host sends matches that only from within a VRF.
     /// </summary>
@@ -31,6 +33,7 @@ internal readonly record struct RoutingRule(Prefix Source, Prefix Destination, R
             TableId = 15,
             IpProto = 22,
             SourcePorts = 23,
+            DestinationPorts = 24,
             Dscp = 25,
             LastType = 40;
         const uint Inverted = 2,
@@ -53,6 +56,7 @@ internal readonly record struct RoutingRule(Prefix Source, Prefix Destination, R
             Table = header.Type == ToTable ? AttributeHeader.FindInt(attributes, TableId) : 0,
             IsInverted = (header.Flags & Inverted) != 0,
             Protocol = AttributeHeader.Find(attributes, IpProto) is [var protocol] ? protocol : default,
+            HasDestinationPorts = !AttributeHeader.Find(attributes, DestinationPorts).IsEmpty,
             IsForArrivals = !input.IsEmpty && !input.SequenceEqual("lo\0"u8),
             Remainder = remainder,
         };

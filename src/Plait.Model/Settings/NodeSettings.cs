@@ -42,6 +42,8 @@ internal sealed record NodeSettings(string Name) : ISettings
 
     public Offloads Offloads { get; init; } = Offloads.All;
 
+    public DatapathMode Datapath { get; init; }
+
     public int SourcePorts { get; init; } = DefaultSourcePorts;
 
     public TtlModel TtlModel { get; init; }

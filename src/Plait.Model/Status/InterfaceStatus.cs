@@ -40,6 +40,9 @@ internal sealed record InterfaceStatus
 
     public required IEnumerable<string> Offloads { get; init; }
 
+    /// <summary>Only while the node has the kernel path.</summary>
+    public DatapathStatus? Datapath { get; init; }
+
     public required TrafficStatus Rx { get; init; }
 
     public required TrafficStatus Tx { get; init; }

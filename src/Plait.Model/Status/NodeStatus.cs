@@ -15,6 +15,8 @@ internal sealed record NodeStatus
 
     public required IReadOnlyList<WorkerStatus> Workers { get; init; }
 
+    public required DatapathStatus Datapath { get; init; }
+
     public required IReadOnlyDictionary<string, InterfaceStatus> Interfaces { get; init; }
 
     public required IReadOnlyDictionary<string, TunnelStatus> Tunnels { get; init; }

@@ -54,6 +54,9 @@ internal sealed record ServiceStatus
 
     public string? Reason { get; init; }
 
+    /// <summary>Only while the node has the kernel path.</summary>
+    public DatapathStatus? Datapath { get; init; }
+
     public required int SequenceBits { get; init; }
 
     public required long Packets { get; init; }

@@ -51,6 +51,9 @@ internal readonly record struct TunnelStatus
 
     public IEnumerable<string>? Offloads { get; init; }
 
+    /// <summary>Only while the node has the kernel path.</summary>
+    public DatapathStatus? Datapath { get; init; }
+
     public TrafficStatus Rx { get; init; }
 
     public TrafficStatus Tx { get; init; }

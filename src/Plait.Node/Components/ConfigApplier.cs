@@ -8,6 +8,7 @@ using Plait.Model.Routes;
 using Plait.Model.Settings;
 using Plait.Node.Components.Bgp;
 using Plait.Node.Components.Devices;
+using Plait.Node.Components.Kernel;
 using Plait.Node.Core;
 using Plait.Node.Datapath;
 using Plait.Node.Datapath.Underlay;
@@ -43,6 +44,8 @@ internal sealed class ConfigApplier : IDisposable
         _underlay = new UnderlayComponent(this, log);
         _dtls = new DtlsComponent(this, log);
         _bgp = new BgpComponent(this, log);
+        var fib = new FibComponent(this, log);
+        KernelPath = new KernelPathComponent(this, log);
         _components =
         [
             _underlay,
@@ -52,8 +55,9 @@ internal sealed class ConfigApplier : IDisposable
             new DetNetComponent(this, log),
             new BierComponent(this),
             new OamComponent(this),
-            new FibComponent(this, log),
+            fib,
             _bgp,
+            KernelPath,
         ];
     }
 
@@ -75,6 +79,8 @@ internal sealed class ConfigApplier : IDisposable
     /// <summary>Takes the routes of every source, for the node's whole life.</summary>
     public FibWriter FibWriter { get; } = new();
 
+    public KernelPathComponent KernelPath { get; }
+
     public DtlsHost? Dtls => _dtls.Host;
 
     public BgpHost? Bgp => _bgp.Host;
@@ -82,6 +88,7 @@ internal sealed class ConfigApplier : IDisposable
     /// <summary>Puts the first configuration in force, and starts the control thread.</summary>
     public void Start(NodeSettings settings, Fib fib, ConfigTransaction transaction)
     {
+        KernelPath.Load(settings, fib, transaction);
         Apply(settings, fib, transaction);
         Control.Start(Enumerable.Reverse(_components));
     }
@@ -94,12 +101,19 @@ internal sealed class ConfigApplier : IDisposable
     {
         try
         {
+            KernelPath.Load(settings, fib, transaction);
             Control.Invoke(() => Apply(settings, fib, transaction));
+        }
+        catch (NodeException)
+        {
+            transaction.Undo();
+            throw;
         }
         finally
         {
             // The kernel is slow to remove devices. This thread waits for it, so the next reload finds their names free.
             transaction.Run(() => Devices.CloseRetired(onClosed: _underlay.Refresh));
+            transaction.Run(KernelPath.ReleaseRetired);
         }
     }
 

@@ -47,6 +47,9 @@ internal sealed class NodeRuntime : IDisposable
 
     public BgpHost? Bgp => _applier.Bgp;
 
+    /// <summary>How many packets the kernel path has taken, which no worker saw.</summary>
+    public long KernelPackets => _applier.KernelPath.Packets;
+
     public OamThread Oam => _applier.Oam;
 
     /// <summary>Starts a node, or throws a <see cref="NodeException"/> and leaves nothing behind.</summary>
@@ -146,6 +149,7 @@ internal sealed class NodeRuntime : IDisposable
             return _applier.Devices.Isolation.Drops;
         return _applier.ControlDrops[reason]
             + Oam.Drops[reason]
+            + _applier.KernelPath.Drops(reason)
             + _applier.WorkerPool.All.Sum(worker => worker.Drops[reason]);
     }
 
@@ -195,6 +199,7 @@ internal sealed class NodeRuntime : IDisposable
         {
             change();
             Array.ForEach(_applier.WorkerPool.All, worker => worker.Report([.. _observers]));
+            _applier.KernelPath.SetWatched(_observers.Count > 0);
             _applier.ControlDrops.TraceRecorder =
                 _observers.Count == 0 ? null : new TraceRecorder(Threads - 2, [.. _observers]);
             Oam.Between(_ =>

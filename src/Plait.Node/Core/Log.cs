@@ -11,6 +11,15 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Information, "node {Name} forwards with {Workers} worker(s)")]
     public static partial void Started(this ILogger log, string name, int workers);
 
+    [LoggerMessage(LogLevel.Information, "the kernel forwards what it can, ahead of the host's firewall")]
+    public static partial void KernelPathStarted(this ILogger log);
+
+    [LoggerMessage(LogLevel.Warning, "the node forwards on sockets: {Reason}")]
+    public static partial void KernelPathRefused(this ILogger log, string reason);
+
+    [LoggerMessage(LogLevel.Warning, "the kernel's tables are full, so some learned routes stay on sockets")]
+    public static partial void KernelTablesFull(this ILogger log);
+
     [LoggerMessage(LogLevel.Information, "tunnel {Tunnel} is up")]
     public static partial void TunnelUp(this ILogger log, string tunnel);
 

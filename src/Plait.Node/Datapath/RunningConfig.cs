@@ -4,6 +4,7 @@ using Plait.Engine.Storage;
 using Plait.Engine.Tables;
 using Plait.Model.Settings;
 using Plait.Node.Datapath.Devices;
+using Plait.Node.Datapath.Kernel;
 using Plait.Node.Datapath.Underlay;
 
 namespace Plait.Node.Datapath;
@@ -31,6 +32,12 @@ internal sealed class RunningConfig
 
     /// <summary>Null with no BIER.</summary>
     public MulticastFlowOverlay? MulticastFlowOverlay { get; set; }
+
+    /// <summary>Null on sockets.</summary>
+    public KernelServing? Kernel { get; set; }
+
+    /// <summary>Why <c>datapath: auto</c> has come to sockets, if it has.</summary>
+    public string? KernelFallback { get; set; }
 
     public AppendList<TunnelSender> Senders => Tunnels.Senders;
 

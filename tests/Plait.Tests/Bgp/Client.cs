@@ -124,7 +124,10 @@ internal sealed class Client
     private BgpSettings Load(string vpns)
     {
         (Rig rig, NodeSettings settings) = Read(vpns);
+        Rig?.Kernel?.Release();
         Rig = rig;
+        if (rig.Kernel is { } kernel)
+            FibWriter.Listeners.Add(kernel.Feed);
         FibWriter.Prepare(rig.Fib, LearningSettings.Of(settings));
         FibWriter.Commit(rig.Fib);
         return settings.Bgp!;

@@ -7,6 +7,7 @@ using Plait.Engine.Protocols.Joins;
 using Plait.Engine.Tables;
 using Plait.Model;
 using Plait.Model.Settings;
+using Plait.Tests.Kernel;
 using Plait.Wire;
 
 namespace Plait.Tests.Engine;
@@ -45,15 +46,23 @@ internal sealed class Rig : IEgress
         string whole,
         IEgress? egress,
         bool handsOver,
-        Func<Fib, DropCounters, IEgress, IRecordInput>? records = null
+        Func<Fib, DropCounters, IEgress, IRecordInput>? records = null,
+        bool? hasKernel = null
     )
     {
+        if (hasKernel ?? (RunsThroughKernel && egress is null && !handsOver))
+            Kernel = new KernelRig(this);
         var file = ConfigFile.Parse(Encoding.UTF8.GetBytes(whole), "rig.yaml");
         Assert.DoesNotContain(file.Diagnostics, diagnostic => !diagnostic.IsWarning);
         Fib = FibBuilder.Build(file.Config!, workers: handsOver ? 2 : 1);
         Forwarder = new Forwarder(Fib, 0, _drops, egress ?? this, records?.Invoke(Fib, _drops, egress ?? this));
         Owner = handsOver ? new Forwarder(Fib, 1, _drops, egress ?? this) : Forwarder;
     }
+
+    /// <summary>Set for the second run of the scenarios, in which the programs get each packet first.</summary>
+    public static bool RunsThroughKernel => Environment.GetEnvironmentVariable("PLAIT_DATAPATH") == "kernel";
+
+    public KernelRig? Kernel { get; }
 
     public Fib Fib { get; private set; }
 
@@ -86,14 +95,16 @@ internal sealed class Rig : IEgress
     public static Rig Of(
         string file,
         IEgress? egress = null,
-        Func<Fib, DropCounters, IEgress, IRecordInput>? records = null
-    ) => new(file, egress, handsOver: false, records);
+        Func<Fib, DropCounters, IEgress, IRecordInput>? records = null,
+        bool? hasKernel = null
+    ) => new(file, egress, handsOver: false, records, hasKernel);
 
     /// <summary>
     /// For one worker with no DTLS. Only a reload keeps the state; the drop counters stay either way.
     /// </summary>
     public void Change(NodeConfig next, bool isReload)
     {
+        Kernel?.Release();
         Fib fib = isReload ? FibBuilder.Build(next, running: Fib) : FibBuilder.Build(next, workers: 1);
         var forwarder = new Forwarder(fib, 0, _drops, this) { Now = Forwarder.Now };
         if (isReload)
@@ -129,8 +140,17 @@ internal sealed class Rig : IEgress
 
     public Rig FromHost(byte[] packet, VirtioNetHeader offload = default, string ingress = "red")
     {
-        Forwarder.FromInterface(Interface(ingress), Pin(packet), offload);
-        return Flush();
+        if (MayUseKernel && offload is { GsoType: GsoType.None, NeedsChecksum: false })
+            Kernel!.FromHost(Interface(ingress), packet, ToEngine);
+        else
+            ToEngine();
+        return this;
+
+        void ToEngine()
+        {
+            Forwarder.FromInterface(Interface(ingress), Pin(packet), offload);
+            Flush();
+        }
     }
 
     public Rig From(
@@ -140,7 +160,21 @@ internal sealed class Rig : IEgress
         string? source = null,
         ushort sourcePort = 50000,
         bool zeroChecksum = false
-    ) => Queue(tunnel, datagram, tos, source, sourcePort, zeroChecksum).Flush();
+    )
+    {
+        if (MayUseKernel)
+            Kernel!.FromNetwork(
+                EndpointOf(tunnel),
+                OuterOf(tunnel, tos, source, sourcePort, zeroChecksum),
+                datagram,
+                ToEngine
+            );
+        else
+            ToEngine();
+        return this;
+
+        void ToEngine() => Queue(tunnel, datagram, tos, source, sourcePort, zeroChecksum).Flush();
+    }
 
     /// <summary>Adds a datagram to the batch, and leaves the batch open.</summary>
     public Rig Queue(
@@ -152,12 +186,7 @@ internal sealed class Rig : IEgress
         bool zeroChecksum = false
     )
     {
-        var outer = new OuterHeader(
-            source is null ? Tunnel(tunnel).Settings.Senders.Address : Address.Parse(source),
-            sourcePort,
-            new TrafficClass((byte)tos),
-            zeroChecksum
-        );
+        OuterHeader outer = OuterOf(tunnel, tos, source, sourcePort, zeroChecksum);
         Forwarder.FromNetwork(EndpointOf(tunnel), outer, Pin(datagram), datagram.Length);
         return this;
     }
@@ -193,6 +222,17 @@ internal sealed class Rig : IEgress
         Assert.Empty(Sent);
         Assert.Empty(Delivered);
     }
+
+    // As on a node, a trace pauses the programs. They also leave a flow alone while the engine has some of it.
+    private bool MayUseKernel => Kernel is not null && _drops.TraceRecorder is null && _used == 0;
+
+    private OuterHeader OuterOf(string tunnel, int tos, string? source, ushort sourcePort, bool zeroChecksum) =>
+        new(
+            source is null ? Tunnel(tunnel).Settings.Senders.Address : Address.Parse(source),
+            sourcePort,
+            new TrafficClass((byte)tos),
+            zeroChecksum
+        );
 
     void IEgress.Notify() => Notifications++;
 
@@ -237,6 +277,7 @@ internal sealed class Rig : IEgress
             [
                 .. pieces[..batch.Gather(run, _scratch.All, pieces)].SelectMany(piece => piece.Span.ToArray()),
             ];
+            Fib.Interfaces[run.Interface].Counters.CountSent(0, run.Count, run.WireBytes);
             Delivered.Add(
                 new(
                     Fib.Interfaces[run.Interface].Name,

@@ -44,7 +44,7 @@ public class ArchitectureTests
         new(
             "Node",
             Uses: ["Wire", "Capture", "Model", "Engine", "Config", "Dtls", "Bgp", "Linux"],
-            Folders: ["Core", "Datapath", "Components", "Management", "Hosting", "Embedding"]
+            Folders: ["Core", "KernelPath", "Datapath", "Components", "Management", "Hosting", "Embedding"]
         ),
         new(
             "Cli",

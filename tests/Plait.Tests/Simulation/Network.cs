@@ -102,7 +102,7 @@ internal sealed class Network
     }
 
     private void SeedSequence(int node) =>
-        Array.ForEach(Nodes[node].Fib.Services.All, service => service.NextSequence = (uint)_random.Next());
+        Array.ForEach(Nodes[node].Fib.Services.All, service => service.Sequence.Next = (uint)_random.Next());
 
     private void Act(int node)
     {

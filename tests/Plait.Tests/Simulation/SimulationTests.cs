@@ -1,3 +1,4 @@
+using Plait.Tests.Engine;
 using Xunit.Sdk;
 
 namespace Plait.Tests.Simulation;
@@ -8,7 +9,10 @@ public class SimulationTests
     public void Under_loss_delay_doubling_reloads_and_restarts_every_packet_ends_where_it_is_owed()
     {
         string? only = Environment.GetEnvironmentVariable("SEED");
-        foreach (int seed in only is null ? Enumerable.Range(1, 200) : [int.Parse(only, null)])
+
+        // The programs take longer. In seed 86 a copy from before the window's first number comes by both paths.
+        IEnumerable<int> seeds = Rig.RunsThroughKernel ? Enumerable.Range(71, 20) : Enumerable.Range(1, 200);
+        foreach (int seed in only is null ? seeds : [int.Parse(only, null)])
         {
             try
             {

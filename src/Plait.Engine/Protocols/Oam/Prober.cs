@@ -268,6 +268,8 @@ internal sealed class Prober : PeriodicQuery
                     );
         (int moved, int returned) = Set.Review(fatal, now);
         if (moved + returned > 0)
+            Tunnel.Changed?.Invoke();
+        if (moved + returned > 0)
             host.Tell(Tunnel, moved > 0 ? OamEvent.FlowsMoved : OamEvent.FlowsReturned);
     }
 

@@ -112,6 +112,24 @@ internal sealed class IncomingMember
         _position.Since = elimination.Highest;
     }
 
+    /// <summary>Judges and counts a copy that an <see cref="IEliminationPartner"/> has already dealt with.</summary>
+    public Judgement Record(uint sequence, int tunnel, TimeSpan at)
+    {
+        var copy = new Judgement(Verdict.First);
+        if (
+            Service.Data is { Elimination: var elimination }
+            && !Service.Numbering.IsAbsentAfter(sequence, Place, tunnel)
+        )
+        {
+            copy = elimination.Judge(sequence, Place, at);
+            if (copy.Verdict == Verdict.First && copy.Number < elimination.Highest)
+                CountLate();
+        }
+
+        Count(copy, at);
+        return copy;
+    }
+
     public void CountLate() => _totals.Late++;
 
     public void Count(in Judgement copy, TimeSpan now)

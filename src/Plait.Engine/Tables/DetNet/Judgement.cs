@@ -28,4 +28,8 @@ internal readonly record struct Judgement(
     uint Lag = 0,
     ushort Earlier = 0,
     int Awaited = 0
-);
+)
+{
+    /// <summary>Whether the sender used its number before it last restarted.</summary>
+    public bool IsOfPastEpoch { get; init; }
+}

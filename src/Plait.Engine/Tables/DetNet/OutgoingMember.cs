@@ -6,6 +6,11 @@ namespace Plait.Engine.Tables.DetNet;
 /// <summary>What a member that a service sends has counted.</summary>
 internal sealed class CopyCounters
 {
+    public const int OutsideCopies = 0;
+    public const int OutsideDropped = 1;
+
+    public OutsideCounts? Outside { get; set; }
+
     public long Copies { get; set; }
 
     public long Dropped { get; set; }
@@ -40,26 +45,14 @@ internal sealed class OutgoingMember(
     /// <summary>Whether nothing is known against its path.</summary>
     public bool IsUp => Tunnel?.IsUp ?? Array.Exists(Aggregate!.To, member => member.IsUp);
 
-    /// <summary>
-    /// Whether its copies leave. Probes that go unanswered do not stop them: the fault may be on the way back,
-    /// and a copy has no other way to take.
-    /// </summary>
-    public bool Sends =>
-        Tunnel is { } tunnel
-            ? tunnel is { IsUp: true } or { ProbeFault: not null, PathFault: null, BreakerFault: null }
-            : Array.Exists(Aggregate!.To, member => member.Sends);
+    /// <summary>Whether its copies leave.</summary>
+    public bool Sends => Tunnel?.CarriesMembers ?? Array.Exists(Aggregate!.To, member => member.Sends);
+
+    public CopyCounters Counters { get; } = counters;
 
     /// <summary>The copies that were made for it.</summary>
-    public long Copies
-    {
-        get => counters.Copies;
-        set => counters.Copies = value;
-    }
+    public long Copies => Counters.Copies + (Counters.Outside?[CopyCounters.OutsideCopies].Packets ?? 0);
 
     /// <summary>Of those, the ones that its tunnel or its socket would not take.</summary>
-    public long Dropped
-    {
-        get => counters.Dropped;
-        set => counters.Dropped = value;
-    }
+    public long Dropped => Counters.Dropped + (Counters.Outside?[CopyCounters.OutsideDropped].Packets ?? 0);
 }

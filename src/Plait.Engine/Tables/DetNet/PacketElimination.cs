@@ -111,6 +111,20 @@ internal sealed class PacketElimination(int bits, int length, TimeSpan resetAfte
         return isNew ? Accept(sequence, ahead, member, now, fresh) : Repeat(ahead, member, now);
     }
 
+    /// <summary>Whether a number this far behind the highest, and within the window, would be a duplicate.</summary>
+    public bool HasSeen(int behind) => SlotAt(-behind).Members != 0;
+
+    /// <summary>
+    /// Where a member stands, if a copy that follows closely on its last needs only <see cref="HasSeen"/> to judge it.
+    /// </summary>
+    public (long Number, uint Sequence)? SteadyTrail(int member, TimeSpan now)
+    {
+        Trail trail = _trails[member];
+        bool isSteady =
+            _confirmed && now >= _past.Until && trail is { Number: not 0, IsBroken: false } && trail.At == now;
+        return isSteady ? (trail.Number, trail.Sequence) : null;
+    }
+
     /// <summary>How many of the numbers between these two have come within <paramref name="span"/>.</summary>
     /// <param name="after">The numbers are above this one.</param>
     /// <param name="before">They are below this one, which is in the window.</param>
@@ -207,7 +221,7 @@ internal sealed class PacketElimination(int bits, int length, TimeSpan resetAfte
             Accepted++;
         }
 
-        return new Judgement(verdict, IsNewOnMember: true);
+        return new Judgement(verdict, IsNewOnMember: true) { IsOfPastEpoch = true };
     }
 
     /// <summary>

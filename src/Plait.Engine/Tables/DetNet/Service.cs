@@ -74,7 +74,13 @@ internal sealed class Service
     public bool LacksNumbers => Numbering.IsAbsent && Settings.Eliminates && From.Length > 1;
 
     /// <summary>What it has sent on or delivered, each packet once.</summary>
-    public Traffic Passed => _totals.Passed;
+    public Traffic Passed => _totals.Passed + (PassedOutside?[0] ?? default);
+
+    public OutsideCounts? PassedOutside
+    {
+        get => _totals.PassedOutside;
+        set => _totals.PassedOutside = value;
+    }
 
     public long Policed => _totals.Policed;
 
@@ -84,15 +90,7 @@ internal sealed class Service
     /// <summary>How many silences have ended.</summary>
     public long Recoveries => _reception.Recoveries;
 
-    /// <summary>
-    /// Its low bits number the next packet that starts here. It starts at random (RFC 8964 section 4.2.1),
-    /// so that after a restart the receiver does not take new packets for copies of old ones.
-    /// </summary>
-    public uint NextSequence
-    {
-        get => _totals.NextSequence;
-        set => _totals.NextSequence = value;
-    }
+    public SequenceCounter Sequence => _totals.Sequence;
 
     /// <summary>Set while the labels inside one of its packets are being switched.</summary>
     public bool IsLookingUp { get; set; }
@@ -109,7 +107,7 @@ internal sealed class Service
             member.Resume();
     }
 
-    public uint TakeSequence() => _totals.NextSequence++ & ((1u << Settings.SequenceBits) - 1);
+    public uint TakeSequence() => Sequence.Take() & ((1u << Settings.SequenceBits) - 1);
 
     /// <summary>Returns the number for the next OAM packet that starts here.</summary>
     public byte TakeOamSequence() => _totals.NextOam++;
@@ -186,9 +184,10 @@ internal sealed class Service
 
     private sealed class Totals
     {
-        public uint NextSequence = (uint)Random.Shared.Next();
+        public readonly SequenceCounter Sequence = new();
         public byte NextOam = (byte)Random.Shared.Next();
         public Traffic Passed;
+        public OutsideCounts? PassedOutside;
         public long Policed;
         public long OamPackets;
     }

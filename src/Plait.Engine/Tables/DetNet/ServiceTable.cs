@@ -60,6 +60,9 @@ internal sealed class ServiceTable
 
     public int Owner { get; }
 
+    /// <summary>Set before any worker has the table, if at all.</summary>
+    public IEliminationPartner? Partner { get; set; }
+
     /// <summary>By the index of the worker that gives.</summary>
     public SpscRing<DetNetHandoff>[] Handovers { get; }
 

@@ -34,6 +34,13 @@ internal sealed class Classifier
 
     public IReadOnlyList<Rule> Rules { get; }
 
+    /// <summary>The trees, for the kernel path to copy. Each root is an index of <see cref="Nodes"/>.</summary>
+    public IReadOnlyList<int> Roots => _roots;
+
+    public IReadOnlyList<Node> Nodes => _nodes;
+
+    public IReadOnlyList<Rule> Leaves => _leaves;
+
     public int Find(in FlowKey key)
     {
         int best = None;
@@ -105,5 +112,5 @@ internal sealed class Classifier
     }
 
     /// <summary>A split with its two children, or, with no field, the start and length of a leaf's rules.</summary>
-    private readonly record struct Node(Field Field, uint Threshold, int First, int Second);
+    public readonly record struct Node(Field Field, uint Threshold, int First, int Second);
 }

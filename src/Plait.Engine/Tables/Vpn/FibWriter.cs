@@ -86,9 +86,12 @@ internal sealed class FibWriter : IRouteSink
     {
         // The tenancy comes first, so that a new tunnel is never open to every tenant.
         LearnedNextHop nextHop = _nextHops.FindOrAdd(end);
+        (int, Tunnel?) before = BindingOf(nextHop);
         nextHop.CountHolds(vrfs, 1);
         Bindings.CountImports(nextHop, vrfs, 1);
-        if (Bindings.Bind(nextHop) is not { } problem)
+        string? problem = Bindings.Bind(nextHop);
+        TellIfChanged(nextHop, before);
+        if (problem is null)
             return (nextHop.Id, null);
         ReleaseNextHop(nextHop.Id, vrfs);
         return (null, problem);
@@ -97,6 +100,7 @@ internal sealed class FibWriter : IRouteSink
     public void ReleaseNextHop(NextHopId nextHop, ReadOnlySpan<VrfId> vrfs)
     {
         LearnedNextHop held = _nextHops[nextHop];
+        (int, Tunnel?) before = BindingOf(held);
         held.CountHolds(vrfs, -1);
         if (held.Holds.Count == 0)
         {
@@ -106,6 +110,7 @@ internal sealed class FibWriter : IRouteSink
         }
 
         Bindings.CountImports(held, vrfs, -1);
+        TellIfChanged(held, before);
     }
 
     public NextHopState StateOf(NextHopId nextHop)
@@ -139,6 +144,7 @@ internal sealed class FibWriter : IRouteSink
     {
         Vrf vrf = target.Learned!.Vrf;
         int replaced = vrf.Routes.Set(prefix, _groups.Hold(Bindings.Table, hops));
+        TellHops(target, prefix);
         if (replaced != LpmTrie.None)
         {
             ReleaseGroup(replaced);
@@ -165,7 +171,12 @@ internal sealed class FibWriter : IRouteSink
         // In this order, no packet slips through to a shorter prefix in the clear.
         vrf.Unreachable.Set(prefix, after);
         if (before == RouteState.Working)
-            ReleaseGroup(vrf.Routes.Remove(prefix));
+        {
+            int group = vrf.Routes.Remove(prefix);
+            TellHops(target, prefix);
+            ReleaseGroup(group);
+        }
+
         HasGarbage = true;
         Tell(target, prefix, before);
         ForgetOldest(target);
@@ -201,8 +212,29 @@ internal sealed class FibWriter : IRouteSink
 
     private void ReleaseGroup(int group)
     {
-        _groups.Release(Bindings.Table, group);
         HasGarbage = true;
+        if (!_groups.Release(Bindings.Table, group))
+            return;
+        foreach (IFibListener listener in Listeners)
+            listener.GroupRemoved(group);
+    }
+
+    // Most holds are one more of a VRF that has some, and change nothing that a listener cares for.
+    private (int Vrfs, Tunnel? Tunnel) BindingOf(LearnedNextHop nextHop) =>
+        (nextHop.Holds.Count, Bindings.TunnelOf(nextHop.Id));
+
+    private void TellIfChanged(LearnedNextHop nextHop, (int, Tunnel?) before)
+    {
+        if (BindingOf(nextHop) == before)
+            return;
+        foreach (IFibListener listener in Listeners)
+            listener.NextHopChanged(nextHop.Id, nextHop.End.Address);
+    }
+
+    private void TellHops(Interface target, Prefix prefix)
+    {
+        foreach (IFibListener listener in Listeners)
+            listener.HopsChanged(target, prefix);
     }
 
     private void Tell(Interface target, Prefix prefix, RouteState before)

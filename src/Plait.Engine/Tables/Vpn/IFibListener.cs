@@ -1,3 +1,4 @@
+using Plait.Model.Routes;
 using Plait.Wire;
 
 namespace Plait.Engine.Tables.Vpn;
@@ -12,4 +13,13 @@ internal interface IFibListener
     void TunnelAdded(Tunnel tunnel);
 
     void TunnelRemoved(Tunnel tunnel);
+
+    /// <summary>A learned prefix has other hops, or none. This and the next two are for a copy of the tables.</summary>
+    void HopsChanged(Interface target, Prefix prefix) { }
+
+    /// <summary>No route has this group of hops any more, and its index may be given to another.</summary>
+    void GroupRemoved(int group) { }
+
+    /// <summary>A next hop has gained or lost its tunnel, or one of the VRFs whose labels it may use.</summary>
+    void NextHopChanged(NextHopId nextHop, Address address) { }
 }

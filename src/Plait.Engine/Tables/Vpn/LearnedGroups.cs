@@ -26,18 +26,20 @@ internal sealed class LearnedGroups
         return shared.Group;
     }
 
-    public void Release(NextHopTable table, int group)
+    /// <summary>Returns whether that was the group's last route.</summary>
+    public bool Release(NextHopTable table, int group)
     {
         long hash = Hash(table.Read(group, stackalloc LearnedHop[LearnedHop.MaxPerRoute]));
         if (_shared.TryGetValue(hash, out (int Group, int Routes) shared) && shared.Group == group)
         {
             _shared[hash] = (group, shared.Routes - 1);
             if (shared.Routes > 1)
-                return;
+                return false;
             _shared.Remove(hash);
         }
 
         table.Remove(group);
+        return true;
     }
 
     private static long Hash(ReadOnlySpan<LearnedHop> hops)

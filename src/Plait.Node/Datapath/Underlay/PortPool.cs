@@ -20,13 +20,17 @@ internal sealed class PortPool
     public PortPool(UdpSocket[] sockets, bool isMember)
     {
         Sockets = sockets;
-        SortedPorts = [.. sockets.Select(socket => socket.Port).Order()];
+        Ports = [.. sockets.Select(socket => socket.Port)];
+        SortedPorts = [.. Ports.Order()];
         _marksSocket = isMember && !sockets[0].IsV6;
         if (isMember)
             sockets[0].Set(SocketOption.Priority, MemberPriority);
     }
 
     public UdpSocket[] Sockets { get; }
+
+    /// <summary>By slot.</summary>
+    public ushort[] Ports { get; }
 
     public ushort[] SortedPorts { get; }
 

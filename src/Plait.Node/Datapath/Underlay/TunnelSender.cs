@@ -79,6 +79,9 @@ internal sealed class TunnelSender
     /// <summary>What the control thread last found of the tunnel's path.</summary>
     public UnderlayPath Path { get; set; }
 
+    /// <summary>Under the kernel path, why the tunnel stays on sockets; null if it does not.</summary>
+    public string? KernelObjection { get; set; } = "it is new";
+
     /// <summary>Whether it is in the control thread's queue of tunnels that lack their sockets.</summary>
     public bool AwaitsRetry { get; set; }
 

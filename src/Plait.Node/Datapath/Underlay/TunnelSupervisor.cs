@@ -91,6 +91,9 @@ internal sealed class TunnelSupervisor : IDisposable
     /// <summary>Whether a link is a tenant's. A tunnel leaves by one only if that is its <c>device</c>.</summary>
     public Func<int, bool> IsTenantLink { get; set; } = _ => false;
 
+    /// <summary>Is told of each tunnel whose path has been looked at.</summary>
+    public Action<TunnelSender>? Refreshed { get; set; }
+
     public bool NeedsRetries => _retries.Count > 0 || _assumed.Count > 0;
 
     public IEnumerable<PortPool?> Pools =>
@@ -329,6 +332,7 @@ internal sealed class TunnelSupervisor : IDisposable
         }
 
         sender.Faults.Path = fault;
+        Refreshed?.Invoke(sender);
         Publish(tunnel);
     }
 

@@ -17,6 +17,18 @@ internal readonly record struct UnderlayPath(int? Mtu = null, Link[]? Links = nu
     /// <summary>The link that the kernel's route leads to, for sockets that are bound to none.</summary>
     public Link? Way { get; init; }
 
+    /// <summary>That link, and those of the route's other next hops.</summary>
+    public Link[] Hops
+    {
+        get => field ?? [];
+        init;
+    }
+
+    public bool HasSeveralHops { get; init; }
+
+    /// <summary>Whether the route wraps the datagrams in something more.</summary>
+    public bool Encapsulates { get; init; }
+
     /// <summary>The router that the datagrams are sent to, or the far end itself.</summary>
     public Address? Neighbor { get; init; }
 

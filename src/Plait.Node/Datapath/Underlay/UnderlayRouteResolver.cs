@@ -185,6 +185,9 @@ internal sealed class UnderlayRouteResolver(
         {
             Mtu = route.Mtu > 0 && entry.Mtu > 0 ? entry.Mtu : way.Mtu,
             Neighbor = route.Gateway ?? key.Destination,
+            Hops = hops,
+            HasSeveralHops = hasSeveralHops,
+            Encapsulates = route.Encapsulates,
             IsShaped = hops.Any(IsShaped),
         };
     }
@@ -268,7 +271,14 @@ internal sealed class UnderlayRouteResolver(
         (int Mtu, Address Neighbor)[] hops = [.. links.Select(link => HopOver(link, key)).OfType<(int, Address)>()];
         if (hops.Length < links.Length)
             return new(DownReason: $"there is no route to {key.Destination} over {links[0].Name}");
-        return new(hops.Min(hop => hop.Mtu), links) { Neighbor = hops[0].Neighbor, IsShaped = links.Any(IsShaped) };
+        KernelRoute? entry = netlink.Lookup(HeldToLink(key), links[0].Index, tableEntry: true);
+        return new(hops.Min(hop => hop.Mtu), links)
+        {
+            Neighbor = hops[0].Neighbor,
+            IsShaped = links.Any(IsShaped),
+            HasSeveralHops = entry is { Link: 0 },
+            Encapsulates = entry is { Encapsulates: true },
+        };
     }
 
     private (int Mtu, Address Neighbor)? HopOver(Link link, RouteKey key)

@@ -223,7 +223,7 @@ internal sealed class UdpTransmitter
             sender.OuterFrom(ports.Sockets[slot].Port),
             reason
         );
-        sender.Member?.Dropped += train.Count;
+        sender.Member?.Counters.Dropped += train.Count;
         if (reason == DropReason.SendQueueFull)
             sender.Tunnel.Counters.CountRefused(_worker, train.Count);
         if (

@@ -9,6 +9,7 @@ using Plait.Linux.Sockets;
 using Plait.Model;
 using Plait.Node.Core;
 using Plait.Node.Datapath.Underlay;
+using Plait.Node.KernelPath;
 using Plait.Wire;
 
 namespace Plait.Node.Datapath.Workers;
@@ -27,13 +28,16 @@ internal sealed class WorkerLoop : IDisposable
         TurnBytes = 256 * 1024,
         LargestRead = VirtioNetHeader.Size + 65536 + 64;
     private readonly Epoll _epoll = new();
-    private readonly List<Action> _turns = [];
+
+    // Each input's turn, which returns whether more may wait.
+    private readonly List<Func<bool>> _turns = [];
     private readonly PinnedBuffer _reads;
     private readonly ReceiveBatch _received;
     private readonly DropCounters _drops;
     private readonly Forwarder _forwarder;
     private readonly EventFd _handovers;
     private readonly TenantLinks _tenantLinks;
+    private readonly OrderGates? _gates;
 
     // Only the worker that owns the DetNet services has deadlines.
     private readonly Deadlines? _deadlines;
@@ -42,8 +46,10 @@ internal sealed class WorkerLoop : IDisposable
     /// <summary>
     /// It uses the buffers of the worker's <paramref name="previous"/> loop, as only one runs at a time.
     /// </summary>
-    public WorkerLoop(Worker worker, Fib fib, EgressTargets targets, WorkerLoop? previous)
+    public WorkerLoop(Worker worker, RunningConfig config, EgressTargets targets, WorkerLoop? previous)
     {
+        Fib fib = config.Fib;
+        _gates = config.Kernel is { } kernel ? new OrderGates(kernel.Host.Datapath.Maps) : null;
         _drops = worker.Drops;
         _handovers = targets.Handovers;
         _reads = previous?._reads ?? new PinnedBuffer(TurnBytes + LargestRead);
@@ -119,8 +125,9 @@ internal sealed class WorkerLoop : IDisposable
                 continue;
 
             _forwarder.Now = Clock.Now;
-            _turns[token]();
+            bool hasMore = _turns[token]();
             _forwarder.Flush();
+            _gates?.Open(token, hasMore, _forwarder.Now);
             turns++;
         }
 
@@ -134,13 +141,14 @@ internal sealed class WorkerLoop : IDisposable
         _epoll.Dispose();
     }
 
-    private void Watch(int descriptor, Action turn)
+    private void Watch(int descriptor, Func<bool> turn)
     {
+        _gates?.AddInput();
         _epoll.Add(descriptor, _turns.Count);
         _turns.Add(turn);
     }
 
-    private void ReadInterface(Interface ingress, IPacketDevice device, int queue)
+    private bool ReadInterface(Interface ingress, IPacketDevice device, int queue)
     {
         for (int packets = 0, used = 0; packets < TurnPackets && used < TurnBytes; packets++)
         {
@@ -155,26 +163,29 @@ internal sealed class WorkerLoop : IDisposable
             if (result.Error == Errno.EINVAL)
                 _drops.Record(DropReason.Malformed);
             if (result.Value < VirtioNetHeader.Size)
-                return;
+                return false;
 
             int length = Math.Min(result.Value, LargestRead);
-            _forwarder.FromInterface(
-                ingress,
-                buffer.Slice(VirtioNetHeader.Size, length - VirtioNetHeader.Size),
-                MemoryMarshal.Read<VirtioNetHeader>(buffer.Span)
-            );
+            Pinned packet = buffer.Slice(VirtioNetHeader.Size, length - VirtioNetHeader.Size);
+            if (!ingress.Settings.CarriesFrames)
+                _gates?.NotePacket(packet.Span);
+            _forwarder.FromInterface(ingress, packet, MemoryMarshal.Read<VirtioNetHeader>(buffer.Span));
             used += (length + 63) & ~63;
         }
+
+        return true;
     }
 
-    private void ReadHandovers()
+    private bool ReadHandovers()
     {
         _handovers.Clear();
-        if (_forwarder.FromWorkers(TurnPackets))
+        bool hasMore = _forwarder.FromWorkers(TurnPackets);
+        if (hasMore)
             _handovers.Set();
+        return hasMore;
     }
 
-    private void ReadErrors(IcmpSocket source)
+    private bool ReadErrors(IcmpSocket source)
     {
         int count = _received.Receive(source);
         for (int i = 0; i < count; i++)
@@ -183,13 +194,15 @@ internal sealed class WorkerLoop : IDisposable
             if (!_tenantLinks.Contains(_received[i].Link))
                 _forwarder.FromIcmp(source.Message(_received[i].Bytes.Span), source.IsV6);
         }
+
+        return count == ReceiveBatch.Capacity;
     }
 
     /// <summary>
     /// While more wait, small datagrams are moved aside, so that the turn can read on before it sends.
     /// The more it has read, the more of them share a source port, and so a system call.
     /// </summary>
-    private void ReadNetwork(Endpoint endpoint, ListenerSocket source)
+    private bool ReadNetwork(Endpoint endpoint, ListenerSocket source)
     {
         for (int packets = 0, used = 0; ; )
         {
@@ -215,11 +228,12 @@ internal sealed class WorkerLoop : IDisposable
                     source.ZeroChecksum,
                     train.Link
                 );
+                _gates?.NoteDatagrams(train.Source, train.SourcePort, bytes.Span, train.DatagramSize);
                 _forwarder.FromNetwork(endpoint, outer, bytes, train.DatagramSize);
             }
 
             if (!readsOn)
-                return;
+                return count == ReceiveBatch.Capacity;
         }
     }
 }

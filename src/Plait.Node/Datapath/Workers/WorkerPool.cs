@@ -42,7 +42,7 @@ internal sealed class WorkerPool(int ordinary) : IDisposable
                 WorkerThread.Start("plait-trial", wanted, () => { }).Join();
         }
 
-        return [.. All.Select(worker => change.Acquire(new WorkerLoop(worker, next.Fib, targets, worker.WorkerLoop)))];
+        return [.. All.Select(worker => change.Acquire(new WorkerLoop(worker, next, targets, worker.WorkerLoop)))];
     }
 
     /// <summary>Each worker moves between two of its batches, and none waits for another.</summary>

@@ -1,4 +1,5 @@
 using Plait.Engine.Tables;
+using Plait.Engine.Tables.DetNet;
 using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Model.Status;
@@ -37,6 +38,12 @@ internal sealed class StatusReader(
 
     public long IcmpErrors => config.Fib.IcmpLimits.Made;
 
+    public DatapathStatus Datapath =>
+        new(config.Kernel is null ? DatapathMode.Sockets : DatapathMode.Kernel, config.KernelFallback)
+        {
+            Packets = node.KernelPackets,
+        };
+
     public NodeStatus Read(TableRows rows)
     {
         int maxRows = rows switch
@@ -49,6 +56,7 @@ internal sealed class StatusReader(
         {
             Name = Settings.Name,
             Workers = [.. node.Workers.Select(ReadWorker)],
+            Datapath = Datapath,
             Interfaces = Interfaces().ToDictionary(),
             Tunnels = _tunnels.ReadWithText().ToDictionary(),
             Drops = DropsThatOccurred(),
@@ -85,12 +93,18 @@ internal sealed class StatusReader(
         config.Fib.Bier.Subdomains.Select(subdomain => BierReader.Read(subdomain, config.MulticastFlowOverlay!));
 
     public IEnumerable<(string Name, ServiceStatus Status)> Services() =>
-        config.Fib.Services.All.Select(service => (service.Settings.Name, ServiceReader.Read(service)));
+        config.Fib.Services.All.Select(service => (service.Settings.Name, ReadService(service)));
 
     /// <summary>Null on a node with no BGP.</summary>
     public BgpStatus? Bgp(int maxRoutes) => node.Bgp is { } host ? new BgpReader(host).Read(maxRoutes) : null;
 
-    private static InterfaceStatus ReadInterface(Interface link, DeviceStatus device)
+    private ServiceStatus ReadService(Service service) =>
+        ServiceReader.Read(service) with
+        {
+            Datapath = config.Kernel is { } kernel ? DatapathStatus.Of(kernel.Objection(service)) : null,
+        };
+
+    private InterfaceStatus ReadInterface(Interface link, DeviceStatus device)
     {
         InterfaceSettings settings = link.Settings;
         bool hasFrames = settings.CarriesFrames;
@@ -109,6 +123,7 @@ internal sealed class StatusReader(
             Addresses = settings.Addresses.Select(address => address.ToString()),
             Mtu = device.Mtu,
             Offloads = link.Offloads.Names(),
+            Datapath = config.Kernel is { } kernel ? DatapathStatus.Of(kernel.Objection(link)) : null,
             Rx = link.Counters.Received.ToStatus(),
             Tx = link.Counters.Sent.ToStatus(),
         };

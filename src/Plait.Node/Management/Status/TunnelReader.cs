@@ -170,6 +170,7 @@ internal sealed class TunnelReader(RunningConfig config, OamThread oam)
             Remote = settings.Remote.IsHost ? settings.Remote.Address.ToString() : settings.Remote.ToString(),
             Source = settings.Source?.ToString(),
             Offloads = offloads.Names(),
+            Datapath = config.Kernel is { } kernel ? DatapathStatus.Of(kernel.Objection(sender.Tunnel)) : null,
         };
     }
 }

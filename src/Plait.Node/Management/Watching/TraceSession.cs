@@ -51,6 +51,8 @@ internal abstract class TraceSession(NodeRuntime node, PacketSelection selection
         {
             string limit = _count == long.MaxValue ? "" : $", for {TraceFormatter.Some(_count, "packet")}";
             await reply.NoteAsync($"{Doing} on {node.Current.Settings.Name}{limit}; Ctrl-C stops");
+            foreach (string note in KernelPathNotes.Of(node.Current))
+                await reply.NoteAsync(note);
             Begin(output);
             for (TimeSpan start = Clock.Now; Written < _count; output.ResetWrittenCount())
             {

@@ -550,7 +550,7 @@ public class ServiceTests
     /// <summary>Makes every service count from 0.</summary>
     private static Rig FromZero(Rig rig)
     {
-        Array.ForEach(rig.Fib.Services.All, service => service.NextSequence = 0);
+        Array.ForEach(rig.Fib.Services.All, service => service.Sequence.Next = 0);
         return rig;
     }
 

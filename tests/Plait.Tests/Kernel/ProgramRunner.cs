@@ -1,0 +1,103 @@
+using Plait.Linux;
+using Plait.Linux.Bpf;
+using Plait.Linux.Netlink;
+using Plait.Node.KernelPath;
+using Plait.Node.KernelPath.Maps;
+
+namespace Plait.Tests.Kernel;
+
+/// <summary>
+/// Runs the real programs on one frame at a time, by BPF_PROG_TEST_RUN, in a namespace of its own. The kernel gives
+/// back the frame that a program redirects. Its clones go to that namespace's loopback, and are read from there.
+/// </summary>
+internal sealed unsafe class ProgramRunner
+{
+    public const int Next = -1;
+    public const int Redirect = 7;
+    public const int Loopback = 1;
+
+    /// <summary>The kernel runs a program on what fits in a page.</summary>
+    public const int MaxFrame = 3400;
+
+    private const int NewNet = 0x40000000;
+
+    private static readonly Lazy<ProgramRunner> Shared = new(() => new ProgramRunner());
+
+    private readonly NetworkNamespace _namespace = NetworkNamespace.Create();
+    private readonly Descriptor _home = Descriptor.Open("/proc/self/ns/net", Libc.ReadOnly);
+    private readonly Descriptor _clones;
+    private readonly byte[] _buffer = new byte[2 * MaxFrame];
+
+    private ProgramRunner()
+    {
+        _clones = _namespace.Run(OpenLoopback);
+        try
+        {
+            _ = Datapath.Programs;
+        }
+        catch (SystemCallException e)
+        {
+            Assert.Fail($"{e.Message}\n{string.Join('\n', $"{e.Data["log"]}".Split('\n').TakeLast(40))}");
+        }
+    }
+
+    /// <summary>Whoever uses it must lock it. It skips the test without root, except in CI.</summary>
+    public static ProgramRunner Instance
+    {
+        get
+        {
+            bool isRoot = Environment.IsPrivilegedProcess;
+            Assert.True(isRoot || Environment.GetEnvironmentVariable("CI") is null, "CI must have root.");
+            Assert.SkipUnless(isRoot, "This test needs root, to load eBPF programs.");
+            return Shared.Value;
+        }
+    }
+
+    public KernelDatapath Datapath { get; } = new(KernelMaps.MaxHeapSize);
+
+    /// <summary>Returns the program's result, the frame as it left it, and the clones that it sent before.</summary>
+    public (int Result, byte[] Frame, List<byte[]> Clones) Run(Descriptor program, byte[] frame)
+    {
+        fixed (byte* input = frame)
+        fixed (byte* output = _buffer)
+        {
+            var run = new TestRun(program.Number, 0, frame.Length, _buffer.Length, (nint)input, (nint)output);
+            Libc.Check(Libc.setns(_namespace.Number, NewNet), "enter the namespace");
+            IoResult result = BpfCall.Run(BpfCommand.ProgramTestRun, ref run);
+            Libc.Check(Libc.setns(_home.Number, NewNet), "leave the namespace");
+            Assert.Equal(Errno.None, result.Error);
+            byte[] after = _buffer[..run.OutputSize];
+            List<byte[]> clones = [];
+            for (nint size; (size = Libc.read(_clones.Number, output, _buffer.Length)) > 0; )
+                clones.Add(_buffer[..(int)size]);
+            return (run.Result, after, clones);
+        }
+    }
+
+    // A packet socket that hears each frame once, as it comes back in. With no addresses, nothing answers it.
+    private static Descriptor OpenLoopback()
+    {
+        const int PacketFamily = 17;
+        const int Raw = 3;
+        const int AllProtocols = 0x0300;
+        const int PacketLevel = 263;
+        const int IgnoreOutgoing = 23;
+        using var netlink = new RouteNetlink();
+        netlink.SetUp(Loopback);
+        var socket = new Descriptor(
+            Libc.Check(Libc.socket(PacketFamily, Raw | Libc.NonBlocking, AllProtocols), "open")
+        );
+        int on = 1;
+        Libc.Check(Libc.setsockopt(socket.Number, PacketLevel, IgnoreOutgoing, &on, sizeof(int)), "set an option");
+        return socket;
+    }
+
+    private readonly record struct TestRun(
+        int Program,
+        int Result,
+        int InputSize,
+        int OutputSize,
+        nint Input,
+        nint Output
+    );
+}
