@@ -34,16 +34,26 @@ install_programs() {
     ((EUID == 0)) || return 0
     optional tests/install.sh ip:iproute2 ping:iputils-ping ethtool nft:nftables tcpdump tshark traceroute socat openssl gnutls-cli:gnutls-bin cpio qemu-system-x86_64:qemu-system-x86 \
         dpkg-shlibdeps:dpkg-dev systemd-analyze:systemd sysctl:procps script:bsdutils /usr/lib/frr/bgpd:frr bird:bird2 gobgpd
+    optional tests/install.sh clang-14 clang-format-14 llvm-strip-14:llvm-14
     optional tests/install-prometheus.sh "$unpacked"
     optional prepare_linux_peer
 }
 
 check_scripts() {
     if command -v shellcheck >/dev/null; then
-        shellcheck --external-sources plait test.sh .ci/run bench/*.sh tests/*.sh src/Plait.Cli/Help/Shells/*.bash \
+        shellcheck --external-sources plait test.sh .ci/run bench/*.sh tests/*.sh src/bpf/build.sh src/Plait.Cli/Help/Shells/*.bash \
             packaging/*.sh packaging/debian/p* packaging/systemd/link-socket
     else
         echo "test.sh: skipping shellcheck, which is not installed" >&2
+        optional false
+    fi
+}
+
+check_programs() {
+    if command -v clang-14 clang-format-14 llvm-strip-14 | wc -l | grep -qx 3; then
+        src/bpf/build.sh --check
+    else
+        echo "test.sh: skipping the check of the eBPF programs, which needs clang, clang-format and LLVM 14" >&2
         optional false
     fi
 }
@@ -52,11 +62,11 @@ check_scripts() {
 background=()
 trap wait EXIT
 if $quick; then
-    check_scripts &
+    { check_scripts; check_programs; } &
     background+=($!)
 else
     optional tests/install.sh gcc /usr/include/stdio.h:libc6-dev
-    { optional tests/install.sh shellcheck; check_scripts; install_programs; ended "the installs"; } &
+    { optional tests/install.sh shellcheck; check_scripts; install_programs; check_programs; ended "the installs"; } &
     background+=($!)
     { ./plait --version; ended "the native build"; } &
     background+=($!)
@@ -76,15 +86,23 @@ dotnet csharpier check .
 results=artifacts/test-results
 rm -rf "$results"
 status=0
+
+# run NAME PROJECT ARGUMENT...
 run() {
-    dotnet test "tests/$1" --configuration Release --no-build --results-directory "$results" --logger "trx;LogFileName=$1.trx" "${@:2}" || status=1
-    ended "$1"
+    dotnet test "tests/$2" --configuration Release --no-build --results-directory "$results" --logger "trx;LogFileName=$1.trx" "${@:3}" || status=1
+    ended "the $1 tests"
 }
-run Plait.Tests "${arguments[@]}"
+run unit Plait.Tests "${arguments[@]}"
+
+# The engine's scenarios run again, with the kernel path's programs ahead of the engine. Without root they skip.
+if ! $quick && ((${#arguments[@]} == 0)); then
+    scenarios='FullyQualifiedName~Tests.Engine|FullyQualifiedName~Tests.Bgp|FullyQualifiedName~Tests.Simulation'
+    PLAIT_DATAPATH=kernel run kernel Plait.Tests --filter "$scenarios"
+fi
 for job in "${background[@]}"; do
     wait "$job"
 done
-$quick || run Plait.EndToEnd "${arguments[@]}"
+$quick || run end-to-end Plait.EndToEnd "${arguments[@]}"
 
 count() { cat "$results"/*.trx | grep -c "<UnitTestResult .* outcome=\"$1\"" || true; }
 echo "$(count Passed) passed, $(count Failed) failed, $(count NotExecuted) skipped"

@@ -33,6 +33,7 @@ internal sealed partial class StatusJson : JsonSerializerContext
                     AsWord<InterfaceType>(),
                     AsWord<MemberState>(),
                     AsWord<Payload>(),
+                    AsWord<DatapathMode>(),
                     AsWord<ProbeVerdict>(),
                     AsWord<SendingState>(),
                     AsWord<ServiceState>(),

@@ -11,6 +11,7 @@ internal sealed class Lab : IDisposable
     private static int s_count;
 
     private readonly Stack<IDisposable> _resources = new();
+    private int _nodes;
     private readonly string _prefix = $"plait{Environment.ProcessId}-{Interlocked.Increment(ref s_count)}-";
 
     public Lab()
@@ -31,6 +32,13 @@ internal sealed class Lab : IDisposable
         Environment.IsPrivilegedProcess
             ? ["setpriv", "--reuid", "65534", "--regid", "65534", "--clear-groups"]
             : ["env"];
+
+    /// <summary>
+    /// For tests/kernel-path.sh. PLAIT_KERNEL_NODES is "odd" or "even", and puts every other node of each test in the
+    /// kernel. Returns whether the next node is one of those.
+    /// </summary>
+    public bool NextNodeHasKernel() =>
+        Environment.GetEnvironmentVariable("PLAIT_KERNEL_NODES") == (++_nodes % 2 == 1 ? "odd" : "even");
 
     public string Folder { get; } = Directory.CreateTempSubdirectory("plait test ").FullName;
 
@@ -89,6 +97,8 @@ internal sealed class Lab : IDisposable
     public static void Join(string link, int subnet, Host near, Host far)
     {
         near.Run($"ip link add {link} type veth peer name {link} netns {far.Name}");
+        if (Environment.GetEnvironmentVariable("PLAIT_LINK_OFFLOADS") == "off")
+            Array.ForEach([near, far], host => host.NoOffloads(link));
         Address(link, subnet, near, far);
     }
 

@@ -9,11 +9,15 @@ internal sealed class PlaitNode
 {
     private readonly Lab _lab;
     private readonly string[] _before;
+    private readonly string _datapath;
 
     /// <summary>The words in <c>before</c> go ahead of the program's name.</summary>
     public PlaitNode(Lab lab, string yaml, params string[] before)
     {
         (_lab, _before) = (lab, before);
+
+        // A node with no privileges cannot have the kernel path.
+        _datapath = lab.NextNodeHasKernel() && !before.Contains("setpriv") ? "datapath: kernel\n" : "";
         string name = Guid.NewGuid().ToString("N")[..8];
         Control = Path.Combine(lab.Folder, name + ".sock");
         File = Path.Combine(lab.Folder, name + ".yaml");
@@ -51,7 +55,7 @@ internal sealed class PlaitNode
     {
         System.IO.File.WriteAllText(
             File,
-            $"{(yaml.Contains("version:") ? "" : "version: 1\n")}control: {Path.GetFileName(Control)}\n{yaml}"
+            $"{(yaml.Contains("version:") ? "" : "version: 1\n")}control: {Path.GetFileName(Control)}\n{_datapath}{yaml}"
         );
         return this;
     }

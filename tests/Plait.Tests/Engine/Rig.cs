@@ -76,7 +76,7 @@ internal sealed class Rig : IEgress
     public DropCounters Counters => _drops;
 
     /// <summary>May change a queue, or hold it back.</summary>
-    public Func<DatagramBatch, PortQueue, bool> BeforeSending { get; set; } = (_, _) => true;
+    public Func<DatagramBatch, PortQueue, bool>? BeforeSending { get; set; }
 
     public int Notifications { get; private set; }
 
@@ -224,7 +224,7 @@ internal sealed class Rig : IEgress
     }
 
     // As on a node, a trace pauses the programs. They also leave a flow alone while the engine has some of it.
-    private bool MayUseKernel => Kernel is not null && _drops.TraceRecorder is null && _used == 0;
+    private bool MayUseKernel => Kernel is not null && _drops.TraceRecorder is null && _used == 0 && BeforeSending is null;
 
     private OuterHeader OuterOf(string tunnel, int tos, string? source, ushort sourcePort, bool zeroChecksum) =>
         new(
@@ -245,7 +245,7 @@ internal sealed class Rig : IEgress
         foreach (PortQueue queue in batch.PortQueues)
         {
             for (
-                int at = BeforeSending(batch, queue) ? queue.First : DatagramBatch.End;
+                int at = BeforeSending?.Invoke(batch, queue) != false ? queue.First : DatagramBatch.End;
                 at != DatagramBatch.End;
                 at = batch[at].Next
             )

@@ -182,7 +182,7 @@ internal sealed class KernelRig(Rig rig)
         (int result, byte[] last, List<byte[]> frames) = _runner.Run(program, frame);
         if (result == ProgramRunner.Next)
         {
-            Assert.Equal(frame, last);
+            Assert.True(frame.AsSpan().SequenceEqual(last), "A packet that is left has been changed.");
             Assert.Empty(frames);
             Assert.Equal(counts[(int)BpfNodeCounter.Taken], Taken);
             return false;

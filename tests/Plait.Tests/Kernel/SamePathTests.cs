@@ -14,7 +14,7 @@ public class SamePathTests
         ttl-model: MODEL
         interfaces: {red: {}, blue: {install-routes: false}, green: {install-routes: false}}
         tunnels:
-          a: {local: 198.18.0.1, remote: 198.18.0.2, deliver: red}
+          a: {local: 198.18.0.1, remote: 198.18.0.2, deliver: red, probe: {ports: 8}}
           b: {local: 198.18.0.1, remote: 198.18.0.3, ttl: inherit, dscp: af21, mtu: 1400}
           c: {local: "2001:db8::1", remote: "2001:db8::4", ecn: false}
           d: {local: "2001:db8::1", remote: "2001:db8::5", checksum: zero, entropy: fixed}
@@ -165,10 +165,12 @@ public class SamePathTests
         foreach (int index in Enumerable.Range(0, rigs[0].Fib.Tunnels.Length))
         {
             int state = random.Next(12);
+            int[] workingSet = [.. Enumerable.Range(0, 8).Select(_ => random.Next(1024))];
             foreach (Tunnel tunnel in rigs.Select(rig => rig.Fib.Tunnels[index]))
             {
                 tunnel.PathFault = state == 0 ? "no path" : null;
                 tunnel.ProbeFault = state == 1 ? "no answer" : null;
+                tunnel.WorkingSet = tunnel.Settings.Probe is null ? null : workingSet;
                 tunnel.IsUnanswered = state == 2;
                 tunnel.SetProbedMtu(state == 3 ? 1300 : null);
             }

@@ -92,7 +92,7 @@ internal sealed class SharedElimination : IEliminationPartner
 
     private bool Claim(Member member, in Judgement copy)
     {
-        if (member.Window is not { } window)
+        if (member.Window is not { } window || member.Incoming.Service.Numbering.IsAbsent)
             return true;
         if (!window.IsStale)
             return copy is not { Verdict: Verdict.First, IsOfPastEpoch: false } || window.TryClaim((uint)copy.Number);

@@ -435,7 +435,7 @@ public class ForwardingTests
                 {
                     (int length, int seed) = sample.Item;
                     var random = new Random(seed);
-                    int count = sample.Index == 0 ? 1000 : random.Next(2, 120);
+                    int count = sample.Index == 0 && !Rig.RunsThroughKernel ? 1000 : random.Next(2, 120);
                     int[] ids =
                     [
                         .. Enumerable

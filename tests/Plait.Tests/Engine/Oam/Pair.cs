@@ -75,8 +75,8 @@ internal sealed class Pair
         (_seed, Random) = (seed, new Random(seed));
         _ends =
         [
-            new OamRig(Rig.Of(Yaml(1, $", {keys}", "{label: 100, deliver: red}")), seed),
-            new OamRig(Rig.Of(Yaml(2, "", eastLabels)), seed),
+            new OamRig(Rig.Of(Yaml(1, $", {keys}", "{label: 100, deliver: red}"), hasKernel: false), seed),
+            new OamRig(Rig.Of(Yaml(2, "", eastLabels), hasKernel: false), seed),
         ];
     }
 
