@@ -88,7 +88,7 @@ internal sealed class ConfigApplier : IDisposable
     /// <summary>Puts the first configuration in force, and starts the control thread.</summary>
     public void Start(NodeSettings settings, Fib fib, ConfigTransaction transaction)
     {
-        KernelPath.Load(settings, fib, transaction);
+        LoadKernelPath(settings, fib, transaction);
         Apply(settings, fib, transaction);
         Control.Start(Enumerable.Reverse(_components));
     }
@@ -101,13 +101,8 @@ internal sealed class ConfigApplier : IDisposable
     {
         try
         {
-            KernelPath.Load(settings, fib, transaction);
+            LoadKernelPath(settings, fib, transaction);
             Control.Invoke(() => Apply(settings, fib, transaction));
-        }
-        catch (NodeException)
-        {
-            transaction.Undo();
-            throw;
         }
         finally
         {
@@ -146,6 +141,19 @@ internal sealed class ConfigApplier : IDisposable
         foreach (Component component in Enumerable.Reverse(_components))
             component.Dispose();
         Control.Dispose();
+    }
+
+    private void LoadKernelPath(NodeSettings settings, Fib fib, ConfigTransaction transaction)
+    {
+        try
+        {
+            KernelPath.Load(settings, fib, transaction);
+        }
+        catch
+        {
+            transaction.Undo();
+            throw;
+        }
     }
 
     private void Apply(NodeSettings settings, Fib fib, ConfigTransaction transaction)

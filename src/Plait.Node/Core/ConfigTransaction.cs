@@ -28,11 +28,7 @@ internal sealed class ConfigTransaction(ILogger log)
     /// <summary>Adds a step that runs last, once no worker has the old FIB.</summary>
     public void OnRelease(Action step) => _release.Add(step);
 
-    public void Undo()
-    {
-        while (_undo.TryPop(out Action? step))
-            Run(step);
-    }
+    public void Undo() => Run(_undo);
 
     public void Publish() => Run(_publish);
 

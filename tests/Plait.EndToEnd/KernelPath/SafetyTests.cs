@@ -6,7 +6,7 @@ namespace Plait.EndToEnd.KernelPath;
 /// <summary>What the programs must leave alone, and what must not outlive them.</summary>
 public class SafetyTests : LabTest
 {
-    private const string Needed = "+bpf,+perfmon,+net_admin";
+    private const string Needed = "+bpf,+perfmon,+net_admin,+net_raw";
 
     [Fact]
     public void After_a_kill_nothing_is_forwarded_and_nothing_is_left_attached()
@@ -81,7 +81,7 @@ public class SafetyTests : LabTest
             labels: {label: 100, via: {tunnel: far, labels: 200}}
             """;
         Socket far = east.Udp("198.18.0.2", 6635);
-        foreach (string capabilities in new[] { Needed, "+bpf,+net_admin", "+net_admin" })
+        foreach (string capabilities in new[] { Needed, "+bpf,+net_admin,+net_raw", "+net_admin" })
         {
             PlaitNode node = Node("auto", capabilities).Start();
             far.SendTo([.. Label(100), .. Ip.V4.Udp()], "198.18.0.1");
@@ -106,6 +106,30 @@ public class SafetyTests : LabTest
             {
                 Program = program,
             };
+    }
+
+    [Fact]
+    public void A_link_that_becomes_a_tenants_loses_its_program()
+    {
+        (Host west, Host east) = Lab.Pair();
+        const string Tunnel = KernelNode.Key + "tunnels: {far: {local: 198.18.0.1, remote: 198.18.0.2}}\n";
+        Lab.Join("lan", 5, west, east);
+        west.Run("ip route add 198.18.0.2 via 198.18.5.2");
+        PlaitNode node = west.Node(Tunnel + "labels: {label: 100, via: {tunnel: far, labels: 200}}");
+        Assert.Equal(1, west.CountPrograms("lan"));
+
+        west.Run("ip route del 198.18.0.2");
+        node.Reload(
+            Tunnel
+                + """
+                interfaces: {red: {type: ethernet, device: lan}}
+                pseudowires: {interface: red, label: 300, via: {tunnel: far, labels: 301}}
+                labels: {label: 100, via: {tunnel: far, labels: 200}}
+                """
+        );
+
+        node.Serves("far");
+        Assert.Equal((0, 1), (west.CountPrograms("lan"), west.CountPrograms("wire")));
     }
 
     [Fact]

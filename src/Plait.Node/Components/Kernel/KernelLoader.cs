@@ -13,7 +13,7 @@ internal sealed record LoadedTables(KernelHost Host, KernelFib Tables);
 internal static class KernelLoader
 {
     private const string Needs =
-        "the kernel path needs Linux 6.6 with BTF, and CAP_BPF, CAP_PERFMON and CAP_NET_ADMIN outside any user namespace";
+        "the kernel path needs Linux 6.6 with BTF, and CAP_BPF, CAP_PERFMON, CAP_NET_ADMIN and CAP_NET_RAW outside any user namespace";
 
     // Room for 50,000 learned tunnels, and for a few hundred thousand groups of learned hops.
     private const int HeapSizeWithBgp = 64 << 20;

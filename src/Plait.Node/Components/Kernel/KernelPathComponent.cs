@@ -115,6 +115,7 @@ internal sealed class KernelPathComponent : Component
         {
             next.Kernel = new KernelServing(host, tables, next, _netlink ??= new RouteNetlink());
             host.Ipsec.Guard(next.Kernel.Ends().Concat(Serving?.Ends() ?? []));
+            host.Ipsec.Follow(() => (host == Serving?.Host ? Serving : null)?.ReviewTunnels());
             next.Kernel.Start();
             next.Fib.Services.Partner = tables.Partner;
         }
@@ -147,7 +148,11 @@ internal sealed class KernelPathComponent : Component
             return;
 
         if (_reviewsInterfaces || serving.HasUnattached)
+        {
             serving.ReviewInterfaces();
+            LeaveTenantLinks(host);
+        }
+
         if (host.Ipsec.HasNews)
             host.Ipsec.Follow(serving.ReviewTunnels);
 
@@ -183,6 +188,11 @@ internal sealed class KernelPathComponent : Component
             serving.ReviewTunnels();
     }
 
+    // A tenant could forge any tunnel's datagrams there. A link that tunnels used may become one, as by a bridge's port.
+    private void LeaveTenantLinks(KernelHost host) =>
+        host.Attachments.Take(attachment => attachment.Program == KernelProgram.FromUnderlay && _node.Devices.TenantLinks.Contains(attachment.Link))
+            .ForEach(link => link.Dispose());
+
     private void FollowLearned(KernelServing serving)
     {
         KernelDatapath datapath = serving.Host.Datapath;
@@ -206,6 +216,8 @@ internal sealed class KernelPathComponent : Component
     {
         KernelDatapath? running = Serving?.Host.Datapath;
         KernelDatapath? coming = next?.Host.Datapath;
+        if (Serving is { } old)
+            LeaveTenantLinks(old.Host);
         if (running is not null && running != coming)
             Publish(running, null);
         lock (_watching)
@@ -257,8 +269,6 @@ internal sealed class KernelPathComponent : Component
             return;
         }
 
-        // The failed reload has read the policies, and the running tunnels are yet to be held against them.
-        loaded.Host.Ipsec.Follow(Serving.ReviewTunnels);
         foreach (Descriptor link in loaded.Host.Attachments.Take(attachment => !Serving.Wants(attachment)))
             _retired.Add(link.Dispose);
     }

@@ -64,7 +64,7 @@ internal sealed class KernelServing(KernelHost host, KernelFib tables, RunningCo
     public void Start()
     {
         tables.Tunnels.FollowAll();
-        host.Ipsec.Follow(ReviewTunnels);
+        ReviewTunnels();
         ReviewInterfaces();
         config.Tunnels.Refreshed = Review;
     }
@@ -114,7 +114,7 @@ internal sealed class KernelServing(KernelHost host, KernelFib tables, RunningCo
     private void Review(TunnelSender sender)
     {
         Tunnel tunnel = sender.Tunnel;
-        _judge ??= new TunnelJudge(netlink, host.Ipsec, config.Tunnels.IsTenantLink);
+        _judge ??= new TunnelJudge(netlink, host.Ipsec, config.Tunnels);
         TunnelVerdict verdict = _judge.Judge(sender);
         bool needsLabels = tunnel.Settings is { Local.IsV6: true, Sends: true };
         if (needsLabels && verdict.Objection is null && !tables.Tunnels.LabelsFlows(tunnel))

@@ -18,7 +18,7 @@ internal sealed record TunnelVerdict(string? Objection, Link[] Links, TunnelRout
 /// Decides which tunnels the programs may serve. They must send each datagram just as its socket would, so whatever
 /// else the host does to it keeps the tunnel on sockets. It remembers the rules, so one serves for one look at them.
 /// </summary>
-internal sealed class TunnelJudge(RouteNetlink netlink, IpsecWatch ipsec, Func<int, bool> isTenantLink)
+internal sealed class TunnelJudge(RouteNetlink netlink, IpsecWatch ipsec, TunnelSupervisor tunnels)
 {
     private readonly Dictionary<bool, List<RoutingRule>> _rules = [];
     private readonly Dictionary<bool, bool> _forwards = [];
@@ -66,11 +66,13 @@ internal sealed class TunnelJudge(RouteNetlink netlink, IpsecWatch ipsec, Func<i
             return $"its link {link.Name} is not Ethernet";
         if (link.Master != 0)
             return $"its link {link.Name} is a port of another";
-        return isTenantLink(link.Index) ? $"its link {link.Name} is a tenant's" : null;
+        return tunnels.IsTenantLink(link.Index) ? $"its link {link.Name} is a tenant's" : null;
     }
 
     private string? Objection(TunnelSettings tunnel, UnderlayPath path)
     {
+        if (!tunnels.HearsErrors)
+            return "without CAP_NET_RAW, only a socket hears of a smaller path MTU";
         if (path.IsUnsure || RulesOf(tunnel.Local.IsV6).Exists(rule => MaySplit(rule, tunnel)))
             return "a routing rule may send its datagrams different ways";
         if (path.Links is { Length: > 1 } || (path.Links is not null && path.HasSeveralHops))

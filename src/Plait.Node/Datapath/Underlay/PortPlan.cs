@@ -55,8 +55,7 @@ internal sealed class PortPlan
 
     private readonly Fib _fib;
     private readonly bool _shareV4,
-        _shareV6,
-        _hearsErrors;
+        _shareV6;
     private readonly ILookup<int, Address> _members,
         _listeners;
     private readonly Dictionary<Address, FlowHash> _avoided = [];
@@ -68,7 +67,7 @@ internal sealed class PortPlan
     public PortPlan(Fib fib, bool hearsErrors)
     {
         _fib = fib;
-        _hearsErrors = hearsErrors;
+        HearsErrors = hearsErrors;
         Address[] locals =
         [
             .. fib
@@ -85,6 +84,8 @@ internal sealed class PortPlan
         _shareV4 = locals.Count(local => !local.IsV6) > MaxPools;
         _shareV6 = locals.Count(local => local.IsV6) > MaxPools;
     }
+
+    public bool HearsErrors { get; }
 
     /// <summary>How many sockets it takes.</summary>
     public int Sockets
@@ -122,7 +123,7 @@ internal sealed class PortPlan
             tunnel.SourcePort,
             tunnel.ZeroChecksum,
             tunnel.Fragment ? FragmentsToIt
-                : _hearsErrors ? IgnoresIt
+                : HearsErrors ? IgnoresIt
                 : RefusesPastIt,
             string.Join(' ', links),
             tunnel.SourcePort is { } port ? new FlowHash(Has(_listeners, address, port) ? 1u : 0) : Avoided(address)

@@ -94,6 +94,9 @@ internal sealed class TunnelSupervisor : IDisposable
     /// <summary>Is told of each tunnel whose path has been looked at.</summary>
     public Action<TunnelSender>? Refreshed { get; set; }
 
+    /// <summary>Whether the node reads the core's ICMP errors itself.</summary>
+    public bool HearsErrors => _plan.HearsErrors;
+
     public bool NeedsRetries => _retries.Count > 0 || _assumed.Count > 0;
 
     public IEnumerable<PortPool?> Pools =>
