@@ -102,6 +102,7 @@ public class ReloadTests : LabTest
     [Fact]
     public void A_reload_from_one_example_to_the_next_ends_where_a_start_would()
     {
+        Lab.HasOneDatapath = true;
         (Host reloading, Host starting) = (Lab.Host("reloading"), Lab.Host("starting"));
         foreach (Host host in new[] { reloading, starting })
             host.Run(

@@ -37,8 +37,14 @@ internal sealed class Lab : IDisposable
     /// For tests/kernel-path.sh. PLAIT_KERNEL_NODES is "odd" or "even", and puts every other node of each test in the
     /// kernel. Returns whether the next node is one of those.
     /// </summary>
-    public bool NextNodeHasKernel() =>
-        Environment.GetEnvironmentVariable("PLAIT_KERNEL_NODES") == (++_nodes % 2 == 1 ? "odd" : "even");
+    public bool NextNodeHasKernel()
+    {
+        bool isOdd = HasOneDatapath || ++_nodes % 2 == 1;
+        return Environment.GetEnvironmentVariable("PLAIT_KERNEL_NODES") == (isOdd ? "odd" : "even");
+    }
+
+    /// <summary>For a test that compares its nodes: each has the datapath that the first would have.</summary>
+    public bool HasOneDatapath { get; set; }
 
     public string Folder { get; } = Directory.CreateTempSubdirectory("plait test ").FullName;
 

@@ -17,7 +17,7 @@ internal sealed class PlaitNode
         (_lab, _before) = (lab, before);
 
         // A node with no privileges cannot have the kernel path.
-        _datapath = lab.NextNodeHasKernel() && !before.Contains("setpriv") ? "datapath: kernel\n" : "";
+        _datapath = lab.NextNodeHasKernel() && !before.Contains("setpriv") ? "\ndatapath: kernel\n" : "";
         string name = Guid.NewGuid().ToString("N")[..8];
         Control = Path.Combine(lab.Folder, name + ".sock");
         File = Path.Combine(lab.Folder, name + ".yaml");
@@ -55,7 +55,7 @@ internal sealed class PlaitNode
     {
         System.IO.File.WriteAllText(
             File,
-            $"{(yaml.Contains("version:") ? "" : "version: 1\n")}control: {Path.GetFileName(Control)}\n{_datapath}{yaml}"
+            $"{(yaml.Contains("version:") ? "" : "version: 1\n")}control: {Path.GetFileName(Control)}\n{yaml}{_datapath}"
         );
         return this;
     }

@@ -67,29 +67,39 @@ internal sealed unsafe class ProgramRunner
             Libc.Check(Libc.setns(_home.Number, NewNet), "leave the namespace");
             Assert.Equal(Errno.None, result.Error);
             byte[] after = _buffer[..run.OutputSize];
-            List<byte[]> clones = [];
-            for (nint size; (size = Libc.read(_clones.Number, output, _buffer.Length)) > 0; )
-                clones.Add(_buffer[..(int)size]);
-            return (run.Result, after, clones);
+            return (run.Result, after, ReadClones(output));
         }
     }
 
-    // A packet socket that hears each frame once, as it comes back in. With no addresses, nothing answers it.
+    // A frame is heard on its way out before the run returns. Its way back in may come at any later time.
+    private List<byte[]> ReadClones(byte* buffer)
+    {
+        const int PacketTypeOffset = 10;
+        const int Outgoing = 4;
+        const int AddressSize = 20;
+        byte* address = stackalloc byte[AddressSize];
+        nint* piece = stackalloc nint[] { (nint)buffer, _buffer.Length };
+        nint* message = stackalloc nint[] { (nint)address, AddressSize, (nint)piece, 1, 0, 0, 0 };
+        List<byte[]> clones = [];
+        for (nint size; (size = Libc.recvmsg(_clones.Number, message, 0)) > 0; message[1] = AddressSize)
+        {
+            if (address[PacketTypeOffset] == Outgoing)
+                clones.Add(_buffer[..(int)size]);
+        }
+
+        return clones;
+    }
+
+    // A packet socket. With no addresses in the namespace, nothing answers the frames that it hears.
     private static Descriptor OpenLoopback()
     {
         const int PacketFamily = 17;
         const int Raw = 3;
         const int AllProtocols = 0x0300;
-        const int PacketLevel = 263;
-        const int IgnoreOutgoing = 23;
         using var netlink = new RouteNetlink();
         netlink.SetUp(Loopback);
-        var socket = new Descriptor(
-            Libc.Check(Libc.socket(PacketFamily, Raw | Libc.NonBlocking, AllProtocols), "open")
-        );
-        int on = 1;
-        Libc.Check(Libc.setsockopt(socket.Number, PacketLevel, IgnoreOutgoing, &on, sizeof(int)), "set an option");
-        return socket;
+        int socket = Libc.socket(PacketFamily, Raw | Libc.NonBlocking, AllProtocols);
+        return new Descriptor(Libc.Check(socket, "open a packet socket"));
     }
 
     private readonly record struct TestRun(
