@@ -43,9 +43,9 @@ internal static class DoctorCommand
             ];
             using Stream output = Console.OpenStandardOutput();
             if (parsed.GetValue(json))
-                WriteJson(output, findings, doctor.Unchecked);
+                WriteJson(output, findings, doctor);
             else
-                WriteText(output, findings, doctor.Unchecked);
+                WriteText(output, findings, doctor);
             return findings.Length == 0 ? ExitCode.Success : ExitCode.Failure;
         });
         return command;
@@ -53,14 +53,16 @@ internal static class DoctorCommand
 
     private static string Name(Check check) => JsonNamingPolicy.KebabCaseLower.ConvertName(check.ToString());
 
-    private static void WriteText(Stream output, Finding[] findings, List<string> skipped)
+    private static void WriteText(Stream output, Finding[] findings, Doctor doctor)
     {
         using var text = new StreamWriter(output);
+        if (doctor.Datapath is { } datapath)
+            DatapathReportWriter.WriteText(text, datapath);
         foreach (Finding finding in findings)
             text.WriteLine(
                 $"{Name(finding.Check)}: {UserText.Escape(finding.Cause)}\n{(finding.Fix is { } fix ? $"  fix: {fix}\n" : "")}"
             );
-        skipped.ForEach(what => text.WriteLine($"not checked: {UserText.Escape(what)}"));
+        doctor.Unchecked.ForEach(what => text.WriteLine($"not checked: {UserText.Escape(what)}"));
         text.WriteLine(
             findings.Length == 0
                 ? "Nothing was found."
@@ -68,7 +70,7 @@ internal static class DoctorCommand
         );
     }
 
-    private static void WriteJson(Stream output, Finding[] findings, List<string> skipped)
+    private static void WriteJson(Stream output, Finding[] findings, Doctor doctor)
     {
         using var json = new Utf8JsonWriter(
             output,
@@ -87,8 +89,10 @@ internal static class DoctorCommand
 
         json.WriteEndArray();
         json.WriteStartArray("unchecked");
-        skipped.ForEach(json.WriteStringValue);
+        doctor.Unchecked.ForEach(json.WriteStringValue);
         json.WriteEndArray();
+        if (doctor.Datapath is { } datapath)
+            DatapathReportWriter.WriteJson(json, datapath);
         json.WriteEndObject();
         json.Flush();
         output.WriteByte((byte)'\n');

@@ -2,8 +2,6 @@ using System.Collections.Immutable;
 using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Model.Status;
-using Plait.Node.Core;
-using Plait.Node.Management.Control;
 using Plait.Wire;
 
 namespace Plait.Cli.Diagnosis;
@@ -19,7 +17,7 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
     public List<Finding> Run()
     {
         List<Finding> found = [.. bgp.Reflectors.Select(CheckWay).OfType<Finding>()];
-        if (Ask() is not { Bgp: { } speaker } status)
+        if (RunningNode.Ask(config) is not { Bgp: { } speaker } status)
             return found;
 
         HasAsked = true;
@@ -53,18 +51,6 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
                 null
             )
             : null;
-
-    private NodeStatus? Ask()
-    {
-        try
-        {
-            return ControlClient.Show(ControlServer.FileOf(config.Node), TableRows.None);
-        }
-        catch (NodeException)
-        {
-            return null;
-        }
-    }
 
     private Finding? CheckWay(Reflector reflector)
     {

@@ -28,6 +28,9 @@ internal sealed class Doctor
     /// <summary>What could not be looked at, and why.</summary>
     public List<string> Unchecked { get; } = [];
 
+    /// <summary>Null unless the file asks for the kernel path.</summary>
+    public DatapathReport? Datapath { get; private set; }
+
     /// <summary>With no file, every link that is up is taken to be one that tunnels might use.</summary>
     public static Doctor Examine(NodeConfig? config)
     {
@@ -40,7 +43,7 @@ internal sealed class Doctor
 
         // A node that makes devices has CAP_NET_ADMIN, which lifts the limit, except inside a user namespace.
         bool makesDevices = config is not null && config.Interfaces.Any(link => link.Type != InterfaceType.Ethernet);
-        if (!makesDevices || IsInUserNamespace())
+        if (!makesDevices || HostNetwork.IsInUserNamespace())
             doctor._found.AddRange(SpeedChecks.CheckBuffers(doctor.Unchecked));
         return doctor;
     }
@@ -51,10 +54,6 @@ internal sealed class Doctor
             return same[0];
         return same[0] with { Cause = $"{same[0].Cause} (and {same.Length - 1} more with this fix)" };
     }
-
-    private static bool IsInUserNamespace() =>
-        File.Exists("/proc/self/uid_map")
-        && !File.ReadAllText("/proc/self/uid_map").Contains($"{uint.MaxValue}", StringComparison.Ordinal);
 
     private Link[] ExamineHost(HostNetwork host)
     {
@@ -120,6 +119,8 @@ internal sealed class Doctor
         _found.AddRange(tunnels.Run());
         if (config.Node.Bgp is { } bgp)
             ExamineBgp(new BgpChecks(config, bgp, host));
+        if (config.Node.Datapath != DatapathMode.Sockets)
+            ExamineDatapath(config, tunnels);
 
         // The doctor's own namespace has no name here.
         IEnumerable<IGrouping<string?, int>> byNamespace = Enumerable
@@ -158,6 +159,18 @@ internal sealed class Doctor
                     + "run this as its user while it runs"
             );
         }
+    }
+
+    private void ExamineDatapath(NodeConfig config, TunnelChecks tunnels)
+    {
+        var checks = new DatapathChecks(config, RunningNode.Ask(config), Unchecked);
+        Datapath = checks.Report;
+
+        // Without the kernel path, the firewall sees every datagram.
+        if (checks.Finding is { } finding)
+            _found.Add(finding);
+        else
+            _found.AddRange(new FirewallChecks(config, checks.Report, tunnels).Run(Unchecked));
     }
 
     private void Report(Check check, string cause, string? fix) => _found.Add(new Finding(check, cause, fix));

@@ -13,6 +13,8 @@ internal enum Check
     Buffers,
     Offloads,
     Bgp,
+    Datapath,
+    Firewall,
 }
 
 /// <summary>Something on the host that loses packets or speed.</summary>

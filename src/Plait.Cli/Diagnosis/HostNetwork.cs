@@ -27,6 +27,10 @@ internal sealed class HostNetwork : IDisposable
     /// <summary>By index.</summary>
     public Dictionary<int, Link> Links { get; }
 
+    public static bool IsInUserNamespace() =>
+        File.Exists("/proc/self/uid_map")
+        && !File.ReadAllText("/proc/self/uid_map").Contains($"{uint.MaxValue}", StringComparison.Ordinal);
+
     public Link? Find(string name) => Links.Values.FirstOrDefault(link => link.Name == name);
 
     /// <summary>The commands as one line that works from the doctor's own namespace.</summary>

@@ -50,6 +50,16 @@ internal sealed class TunnelChecks
         return found;
     }
 
+    /// <summary>The links that a tunnel's datagrams may leave or arrive by. Empty if it has no path.</summary>
+    public Link[] LinksOf(TunnelSettings tunnel)
+    {
+        UnderlayPath path = _paths.Find(tunnel);
+        if (path.DownReason is not null)
+            return [];
+        Link?[] links = [.. path.Links ?? path.Hops, LinkTo(tunnel.Remote.Address), HomeLink(tunnel)];
+        return [.. links.OfType<Link>().DistinctBy(link => link.Index)];
+    }
+
     private static bool IsMadeHere(InterfaceSettings settings) =>
         settings.Type != InterfaceType.Ethernet && HostRequirements.IsHere(settings);
 

@@ -1,5 +1,5 @@
 using System.Buffers.Binary;
-using System.Text;
+using static Plait.Linux.Netlink.NftablesAttributes;
 
 namespace Plait.Linux.Netlink;
 
@@ -32,7 +32,7 @@ internal static class FirewallMarks
             // The kernel has no nftables.
         }
 
-        return HasLegacyMangleTable(v6);
+        return Firewall.LegacyTables(v6).Contains("mangle");
     }
 
     // Only a chain of type "route" has a packet routed again. It may jump to any chain of its table that has no hook.
@@ -104,22 +104,7 @@ internal static class FirewallMarks
         };
     }
 
-    private static bool HasLegacyMangleTable(bool v6)
-    {
-        try
-        {
-            return File.ReadLines($"/proc/thread-self/net/{(v6 ? "ip6" : "ip")}_tables_names").Contains("mangle");
-        }
-        catch (Exception e) when (e is IOException or UnauthorizedAccessException)
-        {
-            return false;
-        }
-    }
-
     // The header is a struct nfgenmsg, whose other three bytes are 0.
     private static NetlinkWriter Dump(ushort type, byte family) =>
         new NetlinkWriter().Start(type, NetlinkWriter.Dump, family);
-
-    private static string Text(ReadOnlySpan<byte> attributes, ushort type) =>
-        Encoding.UTF8.GetString(AttributeHeader.Find(attributes, type).TrimEnd((byte)0));
 }
