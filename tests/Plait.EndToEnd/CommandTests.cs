@@ -183,6 +183,12 @@ public class CommandTests : LabTest
         Assert.Contains(network, output);
         Assert.Matches(@"UDP +port 6\d{4} > 6635 .*\n +MPLS +label 200", output);
         Assert.Matches(@"\d\.\d\d Gbit/s", output);
+        Assert.Matches(
+            privileged
+                ? @"on sockets +[1-9]\d* thousand a second\n +in the kernel +[1-9]\d* thousand a second"
+                : "the kernel path, which needs root",
+            output
+        );
         int[] shares =
         [
             .. Regex.Matches(output, @"(\d+)% +\d+ packets").Select(match => int.Parse(match.Groups[1].Value, null)),
@@ -190,6 +196,17 @@ public class CommandTests : LabTest
         Assert.Equal([0, 0, 0, 100], shares[..4].Order());
         Assert.All(shares[4..], share => Assert.InRange(share, 12, 38));
         Assert.Equal(["program"], Directory.GetFileSystemEntries(Lab.Folder).Select(Path.GetFileName));
+    }
+
+    [Fact]
+    public void The_demo_says_why_it_has_no_kernel_path()
+    {
+        Lab.Require(Environment.IsPrivilegedProcess, "root");
+        Lab.RequirePrograms("unshare");
+        Assert.Matches(
+            @"on sockets +[1-9]\d* thousand a second\n +The kernel path is not available: .*outside any user namespace",
+            Command.Check("unshare", "--map-root-user", "--net", "env", $"TMPDIR={Lab.Folder}", Lab.Plait, "demo")
+        );
     }
 
     [Theory]

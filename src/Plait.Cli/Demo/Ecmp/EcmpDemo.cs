@@ -5,7 +5,7 @@ namespace Plait.Cli.Demo.Ecmp;
 
 /// <summary>
 /// The main job in a few seconds: a packet on the wire, the throughput, and what entropy does for equal-cost paths; in
-/// the clear, or under DTLS.
+/// the clear, or under DTLS. In the clear, it also shows what the kernel path does for small packets.
 /// </summary>
 internal sealed class EcmpDemo(TextWriter output, bool dtls, CancellationToken cancel)
 {
@@ -49,15 +49,47 @@ internal sealed class EcmpDemo(TextWriter output, bool dtls, CancellationToken c
 
     private void Show(IDemoNetwork network)
     {
+        var namespaces = network as NamespaceNetwork;
+        namespaces?.Datapath = DatapathMode.Auto;
         network.StartNodes(_ => "entropy: flow");
         output.WriteLine("\n1. One packet in the core, layer by layer\n");
         PacketLayers.Write(output, network.Capture(Greeting));
 
         long[] spread = Measure(network);
+        string? objection = namespaces?.KernelObjection;
+        double? firstRate = namespaces?.MeasureSmallPackets();
+
+        // Only the source port matters here, and nodes on sockets start sooner.
+        namespaces?.Datapath = DatapathMode.Sockets;
         network.StartNodes(_ => "entropy: fixed");
         Draw("Entropy off: one source port, so the routers see a single flow.", Spread(network));
         Draw("Entropy on: the source port is a hash of the flow inside.", spread);
+
+        if (namespaces is not null && firstRate is { } rate)
+            CompareDatapaths(namespaces, rate, objection);
+        else
+            output.WriteLine(
+                "\nWith namespaces, the demo also compares sockets with the kernel path, which needs root."
+            );
     }
+
+    private void CompareDatapaths(NamespaceNetwork network, double rateUnderAuto, string? objection)
+    {
+        output.WriteLine($"\n4. {SmallPackets.Size}-byte packets in {SmallPackets.Flows} flows, from host to host\n");
+        if (objection is not null)
+        {
+            WriteRate("on sockets", rateUnderAuto);
+            output.WriteLine($"   The kernel path is not available: {objection}.");
+            return;
+        }
+
+        network.StartNodes(_ => "entropy: flow");
+        WriteRate("on sockets", network.MeasureSmallPackets());
+        WriteRate("in the kernel", rateUnderAuto, "  with 'datapath: auto'");
+    }
+
+    private void WriteRate(string place, double rate, string note = "") =>
+        output.WriteLine($"   {place, -13} {rate / 1e3, 5:0} thousand a second{note}");
 
     private void ShowDtls(IDemoNetwork network)
     {

@@ -2,6 +2,7 @@ using System.Diagnostics;
 using System.Net;
 using System.Net.Sockets;
 using Plait.Linux;
+using Plait.Model.Settings;
 using Plait.Model.Status;
 using Plait.Wire;
 
@@ -27,15 +28,26 @@ internal sealed class NamespaceNetwork : IDemoNetwork
     public string Description =>
         "The nodes are 'plait run' processes and the routers are Linux, in four new namespaces.";
 
+    /// <summary>The <c>datapath</c> of the nodes that are started from now on.</summary>
+    public DatapathMode Datapath { get; set; }
+
+    /// <summary>Why the running nodes are on sockets, though they were asked for the kernel path; null if they are not.</summary>
+    public string? KernelObjection =>
+        _lab
+            .Nodes.Select(node => node.Status())
+            .Select(node => node.Datapath.Reason ?? node.Tunnels.Values.Single().Datapath?.Reason)
+            .FirstOrDefault(reason => reason is not null);
+
     public static NamespaceNetwork Build(CancellationToken cancel) =>
         Descriptor.SetUp(new NamespaceNetwork(cancel), network => network.Wire());
 
     public void StartNodes(Func<Site, string> keys)
     {
+        string datapath = $"\ndatapath: {StatusJson.Word(Datapath)}";
         _lab.StartNodes(
             [
-                (_west, Site.West.Configuration(WestEnd, EastEnd, keys(Site.West))),
-                (_east, Site.East.Configuration(EastEnd, WestEnd, keys(Site.East))),
+                (_west, Site.West.Configuration(WestEnd, EastEnd, keys(Site.West)) + datapath),
+                (_east, Site.East.Configuration(EastEnd, WestEnd, keys(Site.East)) + datapath),
             ],
             _cancel
         );
@@ -85,6 +97,9 @@ internal sealed class NamespaceNetwork : IDemoNetwork
         sending.GetAwaiter().GetResult();
         return (bytes * 8 / clock.Elapsed.TotalSeconds, "one TCP stream from host to host");
     }
+
+    /// <summary>Returns the packets a second that arrived.</summary>
+    public double MeasureSmallPackets() => SmallPackets.MeasureRate(_west, _east, _cancel);
 
     public void SendFlow(int flow) => Exchange([0], Site.FirstFlowPort + flow);
 
