@@ -45,6 +45,7 @@ put 644 "$units/plait.service" usr/lib/systemd/system/plait.service
 put 755 "$units/link-socket" usr/libexec/plait/link-socket
 put 644 "$units/sysusers.conf" usr/lib/sysusers.d/plait.conf
 put 644 "$units/detnet.conf" usr/share/plait/detnet.conf
+put 644 "$units/kernel.conf" usr/share/plait/kernel.conf
 put 644 "$units/netns.conf" usr/share/plait/netns.conf
 mkdir -p "$tree/etc/plait"
 

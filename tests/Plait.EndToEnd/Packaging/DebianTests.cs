@@ -10,7 +10,7 @@ public class DebianTests : LabTest
     {
         Sandbox machine = Install(Lab.Host("west"));
         Assert.Matches(
-            @"(?s)in four new namespaces.*Gbit/s.*start from /usr/share/doc/plait/examples/two-sites\.",
+            @"(?s)in four new namespaces.*Gbit/s.*in the kernel +\d+ thousand.*start from /usr/share/doc/plait/examples/two-sites\.",
             machine.Run("plait demo")
         );
         Assert.Equal("", machine.Run("dpkg --verify plait"));
@@ -101,6 +101,16 @@ public class DebianTests : LabTest
             );
             Assert.Equal(1, Reload());
         }
+    }
+
+    [Fact]
+    public void The_unit_is_sound_with_every_drop_in()
+    {
+        Sandbox machine = Install(Lab.Host("west"));
+        machine.Run(
+            "cd /usr/share/plait; install -D -t /etc/systemd/system/plait.service.d detnet.conf kernel.conf netns.conf -m 644"
+        );
+        Assert.Equal("", machine.Run("systemd-analyze verify --man=no --recursive-errors=no plait.service 2>&1"));
     }
 
     private Sandbox Install(Host host)

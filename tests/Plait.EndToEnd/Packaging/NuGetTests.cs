@@ -12,7 +12,7 @@ public class NuGetTests(NuGetTests.Feed feed) : LabTest, IClassFixture<NuGetTest
         string tools = Path.Combine(Lab.Folder, "tools");
         Dotnet("tool", "install", "Plait.Tool", "--tool-path", tools, "--configfile", WriteSources());
         Assert.Matches(
-            @"(?s)MPLS +label 200.*Gbit/s",
+            @"(?s)MPLS +label 200.*Gbit/s" + (Environment.IsPrivilegedProcess ? @".*in the kernel +\d+ thousand" : ""),
             Command.Check("env", "-C", Lab.Folder, $"DOTNET_ROOT={DotnetRoot}", Path.Combine(tools, "plait"), "demo")
         );
     }
@@ -91,6 +91,19 @@ public class NuGetTests(NuGetTests.Feed feed) : LabTest, IClassFixture<NuGetTest
                 .Where(element => element.Attribute("id")?.Value.StartsWith("Plait.", StringComparison.Ordinal) == true)
                 .Select(element => element.Attribute("version")!.Value)
         );
+    }
+
+    [Theory]
+    [InlineData("Plait.Node")]
+    [InlineData("Plait.Tool")]
+    public void A_package_has_the_programs_of_the_kernel_path(string name)
+    {
+        using ZipArchive package = ZipFile.OpenRead(Assert.Single(Directory.GetFiles(feed.Folder, $"{name}.*.nupkg")));
+        using Stream entry = Assert.Single(package.Entries, entry => entry.Name == "Plait.Node.dll").Open();
+        using var assembly = new MemoryStream();
+        entry.CopyTo(assembly);
+        byte[] programs = File.ReadAllBytes(Repository.At("src/bpf/programs.o"));
+        Assert.True(assembly.ToArray().AsSpan().IndexOf(programs) >= 0, "programs.o is not embedded");
     }
 
     private static string DotnetRoot =>
