@@ -9,7 +9,7 @@ usage() {
     cat <<'END'
 Usage (as root): bench/run.sh [GROUP...]
        bench/run.sh --report [GROUP...]    runs nothing, and judges the samples of an earlier run
-       bench/run.sh scale|soak|limits|engine [ARGUMENT...]    one of the other checks; each has a --help
+       bench/run.sh kernel|scale|soak|limits|engine [ARGUMENT...]    one of the other checks; each has a --help
 
 It exits 1 if a test fails, a figure is missing, or a figure misses its floor. A goal that is not reached is only shown.
 
@@ -19,6 +19,7 @@ Groups (default: all)
   flows   64-byte packets of 32 flows, beside the same
   wire    TCP over a link that carries one MTU at a time, beside the kernel's VXLAN
   modes   Plait over IPv6, with zero checksums, with offloads off, and as a pseudowire
+  datapath  TCP, 64-byte packets and the round trip with 'datapath: kernel', beside sockets
   node    one node alone: label swapping, large tables, memory and idle cost
   detnet  a two-member service beside a plain tunnel: rate, delay, delay under load, 1,000 services
   bier    one node alone: copies to 8 neighbors, beside label swapping
@@ -83,6 +84,9 @@ round() {
         flows) TESTS=udp UDP_FLOWS=32 peers /32-flows plait openvpn fastd socat ;;
         wire) TESTS=tcp1 UNDERLAY=wire peers /wire plait vxlan ;;
         modes) TESTS='tcp1 udp' peers '' plait-ipv6 plait-zero plait-plain plait-pseudowire ;;
+        datapath)
+            TESTS='tcp1 udp' peers /datapath plait plait-kernel
+            TESTS=rtt peers /datapath plait plait-kernel ;;
         detnet)
             TESTS='udp loaded flood' peers /detnet plait plait-detnet
             for _ in 1 2 3; do TESTS=rtt peers /detnet plait plait-detnet; done
@@ -126,10 +130,11 @@ kind() { if [[ -e $(readlink -f "$1").dll ]]; then echo "for the .NET runtime"; 
 benchmarks=$root/artifacts/bin/Plait.Benchmarks/release/Plait.Benchmarks
 export DOTNET_ROOT=${DOTNET_ROOT:-$(dirname "$(readlink -f "$(command -v dotnet)")")} PATH=$PATH:/usr/sbin:/sbin
 case ${1:-} in
+    kernel) "$root/tests/install.sh" ip:iproute2 ethtool ;;&
     scale) "$root/tests/install.sh" ip:iproute2 tcpdump ;;&
     soak) "$root/tests/install.sh" ip:iproute2 ethtool iperf3 bird:bird2 ;;&
     limits) "$root/tests/install.sh" /usr/bin/time:time ;;&
-    scale | soak | limits | engine)
+    kernel | scale | soak | limits | engine)
         build
         exec "$benchmarks" "$@" ;;
 esac
@@ -140,10 +145,10 @@ if [[ ${1:-} == --report ]]; then
     shift
 fi
 groups=("$@")
-((${#groups[@]})) || groups=(peers rtt flows wire modes node detnet bier dtls pause probes bgp)
+((${#groups[@]})) || groups=(peers rtt flows wire modes datapath node detnet bier dtls pause probes bgp)
 for group in "${groups[@]}"; do
     case $group in
-        peers | rtt | flows | wire | modes | node | detnet | bier | dtls | pause | probes | bgp | change) ;;
+        peers | rtt | flows | wire | modes | datapath | node | detnet | bier | dtls | pause | probes | bgp | change) ;;
         -h | --help) usage; exit 0 ;;
         *) usage >&2; exit 2 ;;
     esac

@@ -4,6 +4,7 @@ using BenchmarkDotNet.Jobs;
 using BenchmarkDotNet.Running;
 using BenchmarkDotNet.Toolchains.InProcess.Emit;
 using Plait.Benchmarks;
+using Plait.Benchmarks.Kernel;
 using Plait.Benchmarks.Report;
 using Plait.Benchmarks.Scale;
 using Plait.Benchmarks.Soak;
@@ -11,7 +12,7 @@ using Plait.Benchmarks.Soak;
 // bench/run.sh builds and runs this program. Each command but "engine" prints its figures on a Scorecard, and exits 1
 // if one is missing or misses its floor. Those that run a node take it from PLAIT, and put it in the tests' Lab.
 var card = new Scorecard(Console.Out);
-return new RootCommand("Plait's benchmarks.") { Engine(), Report(), Scale(), Soak(), Limits() }
+return new RootCommand("Plait's benchmarks.") { Engine(), Report(), Kernel(), Scale(), Soak(), Limits() }
     .Parse(args)
     .Invoke();
 
@@ -57,6 +58,27 @@ Command Report()
             HasBaseline = parsed.GetValue(baseline),
         };
         return report.Print(parsed.GetRequiredValue(groups));
+    });
+    return command;
+}
+
+Command Kernel()
+{
+    var jobs = new Argument<string[]>("JOB") { Description = "The jobs to run. The default is all." };
+    jobs.AcceptOnlyFromAmong([.. ForwardingJob.All.Select(job => job.Name)]);
+    Option<int> rounds = Number("--rounds", "How often each case runs.", usual: 5, min: 1, max: 100);
+    Option<int> seconds = Number("--seconds", "How long each run is measured.", usual: 3, min: 1, max: 60);
+    var command = new Command("kernel", "Measure the CPU for a packet on the kernel path, beside sockets and Linux.")
+    {
+        jobs,
+        rounds,
+        seconds,
+    };
+    command.SetAction(parsed =>
+    {
+        var duration = TimeSpan.FromSeconds(parsed.GetValue(seconds));
+        new KernelBenchmark(card, parsed.GetValue(rounds), duration).Run(parsed.GetValue(jobs) ?? []);
+        return card.Finish();
     });
     return command;
 }

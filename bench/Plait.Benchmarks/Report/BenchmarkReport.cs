@@ -29,6 +29,7 @@ internal sealed class BenchmarkReport(Samples samples, int rounds, TextWriter ou
         Section(JudgeRoundTrip, "rtt");
         Section(JudgeModesBesidePeers, "modes", "peers");
         Section(JudgeModes, "modes");
+        Section(JudgeDatapath, "datapath");
         Section(JudgeChange, "change");
         Section(JudgeNode, "node");
         Section(JudgeDetNet, "detnet");
@@ -111,6 +112,28 @@ internal sealed class BenchmarkReport(Samples samples, int rounds, TextWriter ou
         string[] modes = ["plait-ipv6", "plait-zero", "plait-plain", "plait-pseudowire"];
         if (!_figures.AreComplete("tcp1_gbps", modes) || !_figures.AreComplete("udp_kpps", modes))
             _card.Missing("The rates of the other modes");
+    }
+
+    private void JudgeDatapath()
+    {
+        const string Kernel = "plait-kernel/datapath";
+        const string Sockets = "plait/datapath";
+
+        _card.Judge(
+            "One TCP stream on the kernel path, over sockets",
+            _figures.OverHighest("tcp1_gbps", Kernel, Sockets),
+            AtLeast(0.9)
+        );
+        _card.Judge(
+            "64 bytes, one flow, on the kernel path, over sockets",
+            _figures.OverHighest("udp_kpps", Kernel, Sockets),
+            AtLeast(0.9)
+        );
+        _card.Judge(
+            "Idle round trip on the kernel path, over sockets",
+            _figures.OverLowest("rtt_p50_us", Kernel, Sockets),
+            AtMost(0.5)
+        );
     }
 
     private void JudgeChange()

@@ -56,6 +56,7 @@ public class BenchmarkReportTests
             "flows",
             "wire",
             "modes",
+            "datapath",
             "node",
             "detnet",
             "bier",
@@ -95,6 +96,34 @@ public class BenchmarkReportTests
             "openvpn rtt_p50_us 150 150 150",
             "fastd rtt_p50_us 100 100 100",
             "socat rtt_p50_us 200 200 200"
+        );
+
+    [Theory]
+    [InlineData(9, 90, 50, 0, "Every floor holds")]
+    [InlineData(8, 90, 50, 1, @"TCP stream on the kernel path.* 0\.8 +floor >= 0\.9 +MISSED")]
+    [InlineData(9, 80, 50, 1, @"one flow, on the kernel path.* 0\.8 +floor >= 0\.9 +MISSED")]
+    [InlineData(9, 90, 60, 1, @"round trip on the kernel path.* 0\.6 +floor <= 0\.5 +MISSED")]
+    public void The_kernel_path_is_judged_against_sockets(int gbps, int kpps, int delay, int code, string line) =>
+        Reports(
+            code,
+            line,
+            "datapath",
+            "plait/datapath tcp1_gbps 10 10 10",
+            "plait/datapath udp_kpps 100 100 100",
+            "plait/datapath rtt_p50_us 100 100 100",
+            $"plait-kernel/datapath tcp1_gbps {gbps} {gbps} {gbps}",
+            $"plait-kernel/datapath udp_kpps {kpps} {kpps} {kpps}",
+            $"plait-kernel/datapath rtt_p50_us {delay} {delay} {delay}"
+        );
+
+    [Fact]
+    public void Dtls_with_a_key_must_be_six_times_as_fast_as_OpenVpn() =>
+        Reports(
+            1,
+            @"DTLS with a key, over OpenVPN.* 5 +floor >= 6 +MISSED",
+            "dtls",
+            "plait-psk/dtls tcp1_gbps 5 5 5",
+            "openvpn-gcm/dtls tcp1_gbps 1 1 1"
         );
 
     [Fact]
