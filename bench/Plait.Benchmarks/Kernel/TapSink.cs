@@ -44,10 +44,14 @@ internal sealed class TapSink : IDisposable
 
     public void Dispose() => _device.Dispose();
 
+    // The host sends packets of its own, into VXLAN too. A generated payload is all zeros up to its stamp.
+    private static bool IsGenerated(ReadOnlySpan<byte> bytes) =>
+        bytes.Length > FlowFrames.PayloadSize
+        && !bytes[^FlowFrames.PayloadSize..^Stamp.Size].ContainsAnyExcept((byte)0);
+
     private void Count(ReadOnlySpan<byte> bytes)
     {
-        // The host's own packets are IPv6 multicast.
-        if (!IpPacket.TryParse(bytes, out IpPacket packet) || packet.Destination.IsV6)
+        if (!IpPacket.TryParse(bytes, out IpPacket packet) || !IsGenerated(bytes))
             return;
 
         var stamp = Stamp.Read(bytes);
