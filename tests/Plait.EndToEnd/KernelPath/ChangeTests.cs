@@ -26,11 +26,15 @@ public class ChangeTests : LabTest
                   plain: {{{{ends}}}}
                   six: {local: "2001:db8::{{{site}}}", remote: "2001:db8::{{{far}}}"}
                 routes:
-                  - {interface: red, prefix: 198.19.{{{100 + round}}}.0/24, via: {tunnel: six, labels: {{{1000 + round}}} }}
+                  - {interface: red, prefix: 198.19.{{{100 + round}}}.0/24, via: {tunnel: six, labels: {{{1000
+                    + round}}} }}
                   - {interface: red, prefix: 198.19.{{{far}}}.0/24, via: {tunnel: plain, labels: 100}}
                 labels: [{label: {{{2000 + round}}}, pop: true}, {label: 100, deliver: red}]
                 detnet:
-                  {{{If(2, "early: {from: {interface: red, match: {destination-port: 9}}, to: {tunnel: plain, labels: 900, source-port: 50009}}")}}}
+                  {{{If(
+                    2,
+                    "early: {from: {interface: red, match: {destination-port: 9}}, to: {tunnel: plain, labels: 900, source-port: 50009}}"
+                )}}}
                   out: {from: {interface: red, match: {destination-port: 5003}}, to: [{tunnel: plain, labels: 301, source-port: 50001}, {tunnel: six, labels: 302, source-port: 50002}]}
                   in: {from: [{label: 301, tunnel: plain}, {label: 302, tunnel: six}], eliminate: {reset-after: 1h}, to: {interface: red}}
                 """;
@@ -46,7 +50,8 @@ public class ChangeTests : LabTest
             foreach ((int index, PlaitNode node) in nodes.Index())
             {
                 bool isWrong = round % 10 == 4;
-                (int code, _, string errors) = node.Rewrite(Yaml(index + 1, round) + (isWrong ? "\nwrong: key" : "")).Ask("reload");
+                (int code, _, string errors) = node.Rewrite(Yaml(index + 1, round) + (isWrong ? "\nwrong: key" : ""))
+                    .Ask("reload");
                 Assert.True(code == (isWrong ? 2 : 0), $"Round {round} ended with {code}: {errors}");
             }
         }

@@ -60,7 +60,12 @@ public class SafetyTests : LabTest
         // With no key for the policy, the kernel sends nothing.
         node.Serves("far", "IPsec");
         host.SendTo([1], Vpn.Inner(2, 4), 5000);
-        Eventually.Holds(() => Assert.Equal(1, (long)node.Status["workers"]!.AsArray().Sum(worker => (long)worker!["packets"]!) - LinkChatter(node)));
+        Eventually.Holds(() =>
+            Assert.Equal(
+                1,
+                (long)node.Status["workers"]!.AsArray().Sum(worker => (long)worker!["packets"]!) - LinkChatter(node)
+            )
+        );
         Assert.Equal((0, 0), (node.KernelPackets(), far.Available));
 
         west.Run($"ip xfrm policy delete {selector}");
@@ -88,7 +93,10 @@ public class SafetyTests : LabTest
             Assert.Equal(Label(200, ttl: 63), far.Take().Bytes[..4]);
             JsonNode datapath = node.Status["datapath"]!;
             bool isEnough = capabilities == Needed;
-            Assert.Equal(isEnough ? ("kernel", 1) : ("sockets", 0), ((string?)datapath["mode"], (int)datapath["packets"]!));
+            Assert.Equal(
+                isEnough ? ("kernel", 1) : ("sockets", 0),
+                ((string?)datapath["mode"], (int)datapath["packets"]!)
+            );
             if (!isEnough)
             {
                 Assert.Contains("CAP_PERFMON", (string?)datapath["reason"]);
@@ -102,7 +110,11 @@ public class SafetyTests : LabTest
         Node("kernel", "+net_admin").Refuses("operation not permitted", "datapath: auto");
 
         PlaitNode Node(string mode, string capabilities) =>
-            new(Lab, $"datapath: {mode}\n{Transit}", [.. west.Enter, .. Lab.AsOrdinaryUser, "--inh-caps", capabilities, "--ambient-caps", capabilities])
+            new(
+                Lab,
+                $"datapath: {mode}\n{Transit}",
+                [.. west.Enter, .. Lab.AsOrdinaryUser, "--inh-caps", capabilities, "--ambient-caps", capabilities]
+            )
             {
                 Program = program,
             };
@@ -141,20 +153,21 @@ public class SafetyTests : LabTest
                 + "tc filter add dev wire ingress protocol ip u32 match ip dport 7003 0xffff action mirred egress redirect dev lo"
         );
         int[] ports = [7001, 7002];
-        PlaitNode[] nodes = Array.ConvertAll(ports, port =>
-            west.Node(
+        PlaitNode[] nodes = Array.ConvertAll(ports, port => west.Node(
                 $$$"""
                 {{{KernelNode.Key}}}
                 tunnels: {far: {local: 198.18.0.1, remote: 198.18.0.2, port: {{{port}}}, entropy: fixed}}
                 labels: {label: 100, replicate: [{tunnel: far, labels: 200}, {tunnel: far, labels: 201}]}
                 """
-            )
-        );
+            ));
         foreach (int port in ports)
         {
             Socket far = east.Udp("198.18.0.2", port);
             far.SendTo([.. Label(100), .. Ip.V4.Udp()], "198.18.0.1", port);
-            Assert.Equal([Label(200, ttl: 63), Label(201, ttl: 63)], new[] { far.Take().Bytes[..4], far.Take().Bytes[..4] });
+            Assert.Equal(
+                [Label(200, ttl: 63), Label(201, ttl: 63)],
+                new[] { far.Take().Bytes[..4], far.Take().Bytes[..4] }
+            );
         }
 
         east.Udp("198.18.0.2").SendTo([1], "198.18.0.1", 7003);
@@ -170,7 +183,9 @@ public class SafetyTests : LabTest
         east.Node(new Vpn().Yaml(2));
         PlaitNode node = west.Node(
             KernelNode.Key
-                + new Vpn().Yaml(1).Replace("tunnels: {", "tunnels: {slow: {local: 198.18.0.1, remote: 198.18.0.3, rate: 1Mbit}, ")
+                + new Vpn()
+                    .Yaml(1)
+                    .Replace("tunnels: {", "tunnels: {slow: {local: 198.18.0.1, remote: 198.18.0.3, rate: 1Mbit}, ")
                 + "\ndetnet: {feed: {from: {label: 300}, order: {max-delay: 5ms}, to: {interface: red}}}"
         );
         string shown = node.Ask("show").Output;

@@ -16,7 +16,11 @@ public class SameWireTests : LabTest
     [Theory]
     [MemberData(nameof(Links))]
     [Requirement("UDP-1", "UDP-5", "IPU-1")]
-    public void Datagrams_of_any_size_pass_both_ways_with_good_checksums_and_exact_counts(string payload, int outer, bool offloads)
+    public void Datagrams_of_any_size_pass_both_ways_with_good_checksums_and_exact_counts(
+        string payload,
+        int outer,
+        bool offloads
+    )
     {
         (Host west, Host east) = Lab.Pair();
         foreach (Host host in offloads ? [] : new[] { west, east })
@@ -84,7 +88,19 @@ public class SameWireTests : LabTest
             SendEach();
 
         Assert.Equal(Flows, node.KernelPackets());
-        string[] fields = ["sll.ifindex", "udp.srcport", "ip.dsfield", "ip.ttl", "ip.flags.df", "ipv6.tclass", "ipv6.hlim", "ipv6.flow", "mpls.ttl", "mpls.exp"];
+        string[] fields =
+        [
+            "sll.ifindex",
+            "udp.srcport",
+            "ip.dsfield",
+            "ip.ttl",
+            "ip.flags.df",
+            "ipv6.tclass",
+            "ipv6.hlim",
+            "ipv6.flow",
+            "mpls.ttl",
+            "mpls.exp",
+        ];
         string[][] packets = capture.Await(2 * Flows).Read("udp", fields);
         Assert.Equal(packets[..Flows], packets[Flows..]);
         Assert.Equal(2, packets.DistinctBy(packet => packet[0]).Count());
@@ -129,7 +145,11 @@ public class SameWireTests : LabTest
         for (int round = 0, next = 0; round < Rounds; round++)
         {
             int first = next;
-            sender.SendTo([.. Enumerable.Range(first, Train).SelectMany(number => Be32(number))], Vpn.Inner(2, 4), 5000);
+            sender.SendTo(
+                [.. Enumerable.Range(first, Train).SelectMany(number => Be32(number))],
+                Vpn.Inner(2, 4),
+                5000
+            );
             for (next += Train; next < first + Train + Singles; next++)
                 sender.SendTo(Be32(next), Vpn.Inner(2, 4), 5000);
             for (int number = first; number < next; number++)

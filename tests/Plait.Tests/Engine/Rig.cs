@@ -224,7 +224,8 @@ internal sealed class Rig : IEgress
     }
 
     // As on a node, a trace pauses the programs. They also leave a flow alone while the engine has some of it.
-    private bool MayUseKernel => Kernel is not null && _drops.TraceRecorder is null && _used == 0 && BeforeSending is null;
+    private bool MayUseKernel =>
+        Kernel is not null && _drops.TraceRecorder is null && _used == 0 && BeforeSending is null;
 
     private OuterHeader OuterOf(string tunnel, int tos, string? source, ushort sourcePort, bool zeroChecksum) =>
         new(

@@ -190,7 +190,10 @@ internal sealed class KernelPathComponent : Component
 
     // A tenant could forge any tunnel's datagrams there. A link that tunnels used may become one, as by a bridge's port.
     private void LeaveTenantLinks(KernelHost host) =>
-        host.Attachments.Take(attachment => attachment.Program == KernelProgram.FromUnderlay && _node.Devices.TenantLinks.Contains(attachment.Link))
+        host
+            .Attachments.Take(attachment =>
+                attachment.Program == KernelProgram.FromUnderlay && _node.Devices.TenantLinks.Contains(attachment.Link)
+            )
             .ForEach(link => link.Dispose());
 
     private void FollowLearned(KernelServing serving)

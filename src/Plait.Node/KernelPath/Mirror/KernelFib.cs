@@ -1,4 +1,3 @@
-using Plait.Engine.Storage;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.Bier;
 using Plait.Engine.Tables.DetNet;
@@ -6,7 +5,6 @@ using Plait.Model.Settings;
 using Plait.Node.KernelPath.DetNet;
 using Plait.Node.KernelPath.Layout;
 using Plait.Node.KernelPath.Maps;
-using Plait.Wire;
 
 namespace Plait.Node.KernelPath.Mirror;
 
