@@ -58,6 +58,8 @@ tests:
       - {series: 'plait_dtls_handshake_failures_total{tunnel="once"}', values: 0 1x30}
       - {series: 'plait_dtls_certificate_expiry_timestamp_seconds{tunnel="a"}', values: 172800x30}
       - {series: 'plait_dtls_certificate_expiry_timestamp_seconds{tunnel="b"}', values: 1300000x30}
+      - {series: 'plait_kernel_path_refused{instance="a"}', values: 1x30}
+      - {series: 'plait_kernel_path_refused{instance="mended"}', values: 1 1 0x30}
       - {series: 'plait_metrics_omitted_rows{table="tunnels"}', values: 9000x30}
       - {series: 'plait_metrics_omitted_rows{table="services"}', values: 0x30}
     alert_rule_test:
@@ -186,6 +188,11 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, tunnel: a}
             exp_annotations: {summary: "A certificate of tunnel a expires in 2d 0h 0m 0s."}
+      - alertname: PlaitKernelPathRefused
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "The node forwards by sockets, though its file asks for the kernel path. 'plait show' says why."}
       - alertname: PlaitMetricsOmitted
         eval_time: 15m
         exp_alerts:

@@ -174,6 +174,13 @@ groups:
         annotations:
           summary: "A certificate of tunnel {{ $labels.tunnel }} expires in {{ $value | humanizeDuration }}."
 
+      - alert: PlaitKernelPathRefused
+        expr: plait_kernel_path_refused == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The node forwards by sockets, though its file asks for the kernel path. 'plait show' says why."
+
       - alert: PlaitMetricsOmitted
         expr: plait_metrics_omitted_rows > 0
         for: 15m

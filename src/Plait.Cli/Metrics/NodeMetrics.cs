@@ -57,6 +57,11 @@ internal static class NodeMetrics
             "Whether the kernel path is in use.",
             datapath.Mode == DatapathMode.Kernel ? 1 : 0
         );
+        await text.Gauge(
+            "plait_kernel_path_refused",
+            "Whether the node is on sockets though its file asks for the kernel path.",
+            datapath.Reason is null ? 0 : 1
+        );
         await text.Counter(
             "plait_kernel_packets_total",
             "Packets that the kernel path took, and no worker saw.",

@@ -82,6 +82,7 @@ public class SafetyTests : LabTest
         (Host west, Host east) = Lab.Pair();
         string program = Lab.PublicPlait();
         const string Transit = """
+            metrics: 127.0.0.1:9635
             tunnels: {far: {local: 198.18.0.1, remote: 198.18.0.2}}
             labels: {label: 100, via: {tunnel: far, labels: 200}}
             """;
@@ -97,6 +98,9 @@ public class SafetyTests : LabTest
                 isEnough ? ("kernel", 1) : ("sockets", 0),
                 ((string?)datapath["mode"], (int)datapath["packets"]!)
             );
+            string metrics = west.Get("http://127.0.0.1:9635/metrics");
+            Assert.Contains($"\nplait_kernel_path_up {(isEnough ? 1 : 0)}\n", metrics);
+            Assert.Contains($"\nplait_kernel_path_refused {(isEnough ? 0 : 1)}\n", metrics);
             if (!isEnough)
             {
                 Assert.Contains("CAP_PERFMON", (string?)datapath["reason"]);

@@ -435,7 +435,10 @@ public class ForwardingTests
                 {
                     (int length, int seed) = sample.Item;
                     var random = new Random(seed);
-                    int count = sample.Index == 0 && !Rig.RunsThroughKernel ? 1000 : random.Next(2, 120);
+
+                    // The kernel holds the tables of only so many routers at a time.
+                    int largest = Rig.RunsThroughKernel ? 45 : 1000;
+                    int count = sample.Index == 0 ? largest : random.Next(2, Math.Min(largest, 120));
                     int[] ids =
                     [
                         .. Enumerable
