@@ -126,7 +126,7 @@ public class DetNetTests : LabTest
         Lab.RequirePrograms("nft");
         (Host west, Host east) = Lab.Pair();
         west.NoOffloads("wire");
-        west.Run("nft 'add table netdev t; add chain netdev t c { type filter hook egress device wire priority 0; }'");
+        west.Run("nft 'add table inet t; add chain inet t c { type filter hook output priority 0; }'");
         foreach (
             string rule in new[]
             {
@@ -135,7 +135,7 @@ public class DetNetTests : LabTest
                 "meta l4proto udp meta priority 0:6",
             }
         )
-            west.Run($"nft 'add rule netdev t c {rule} counter accept'");
+            west.Run($"nft 'add rule inet t c {rule} counter accept'");
 
         // Linux marks a neighbor reachable before it has sent what waited for ARP (__neigh_update), so a datagram from
         // another core can overtake those. The far end is therefore resolved first.
@@ -186,8 +186,10 @@ public class DetNetTests : LabTest
         Assert.Equal(words.Select(word => $"7000 0 True 003ea140{word}45"), Seen("50002", 9));
         Assert.Equal(["50002", "65533", "65534", "65535"], packets.Select(row => row[0]).Distinct().Order());
 
-        // The members' datagrams have the priority, none of them lacks it, and no other has it.
-        Assert.Matches("(?s)packets [2-6] .*packets 0 .*packets 0 ", west.Run("nft list table netdev t"));
+        // The members' datagrams have the priority, none of them lacks it, and no other has it. No hook sees the kernel
+        // path's datagrams, so KernelRig checks theirs.
+        string members = (string?)node.Status["datapath"]!["mode"] == "kernel" ? "0" : "[2-6]";
+        Assert.Matches($"(?s)packets {members} .*packets 0 .*packets 0 ", west.Run("nft list table inet t"));
     }
 
     [Fact]

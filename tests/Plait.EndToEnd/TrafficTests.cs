@@ -157,9 +157,8 @@ public class TrafficTests : LabTest
         // With offloads, far fewer packets cross the devices than the wire.
         long onWire = (long)first.Tunnel("far")["tx"]!["packets"]!;
         Assert.InRange(onWire, bytes / 1500, bytes / 1075);
-        Assert.All(new[] { west.SentPackets("red"), west.SentPackets("wire") }, crossed =>
-            Assert.Equal(offloads, crossed < onWire / 4)
-        );
+        Assert.Equal(offloads, west.SentPackets("red") < onWire / 4);
+        Assert.Equal(offloads && Lab.LinksHaveOffloads, west.SentPackets("wire") < onWire / 4);
     }
 
     private static void SegmentedDatagramsPass(Host from, Host to, int version, int site = 2)

@@ -69,7 +69,8 @@ internal sealed class FirewallChecks(NodeConfig config, DatapathReport report, T
             Check.Firewall,
             $"the kernel path takes the datagrams of {passed.FirstTunnel}{others} past {string.Join(" and ", what)} "
                 + $"in chain {UserText.Quote(chain.Name)} of table {UserText.Quote(chain.Table.ToString())}; "
-                + "if the chain must see them, set 'datapath: sockets', and otherwise use '--skip firewall'",
+                + "if the chain must see them, set 'datapath: sockets'; "
+                + "if not, make sure that it still accepts them for the workers, and use '--skip firewall'",
             null
         );
     }

@@ -24,6 +24,8 @@ internal sealed class OrderGates(KernelMaps maps)
 
     private Span<uint> Gates => maps.Heap.Slice<uint>(_offset, BpfLimits.Gates);
 
+    private Span<uint> WaitingSince => maps.Heap.Slice<uint>(_offset + BpfLimits.Gates * sizeof(uint), BpfLimits.Gates);
+
     public void AddInput() => _fullSince.Add(null);
 
     /// <summary>Notes a datagram, or a train of them.</summary>
@@ -72,6 +74,7 @@ internal sealed class OrderGates(KernelMaps maps)
 
     private void Note(int gate, ReadOnlySpan<byte> packet, int skipped)
     {
+        WaitingSince[gate] = 0;
         if (_count == MaxNoted)
             return;
 

@@ -103,7 +103,8 @@ public class SafetyTests : LabTest
             Assert.Contains($"\nplait_kernel_path_refused {(isEnough ? 0 : 1)}\n", metrics);
             if (!isEnough)
             {
-                Assert.Contains("CAP_PERFMON", (string?)datapath["reason"]);
+                string cause = capabilities.Contains("bpf") ? "without CAP_PERFMON" : "CAP_BPF";
+                Assert.Contains(cause, (string?)datapath["reason"]);
                 node.Process.Await("the node forwards on sockets: cannot");
                 Assert.Equal(1, node.Rewrite(KernelNode.Key + Transit).Ask("reload").Code);
             }
@@ -122,6 +123,24 @@ public class SafetyTests : LabTest
             {
                 Program = program,
             };
+    }
+
+    [Fact]
+    public void A_flow_comes_back_when_a_firewall_has_dropped_the_packet_that_it_waited_behind()
+    {
+        Lab.RequirePrograms("nft");
+        (Host west, Host east) = Lab.Pair();
+        var vpn = new Vpn { NodeKeys = "datapath: kernel" };
+        vpn.Start(west, east);
+        east.Run("nft 'add table inet t; add chain inet t c { type filter hook input priority 0; }'");
+        east.Run("nft 'add rule inet t c udp dport 6635 counter drop'");
+        west.Pings(Vpn.Inner(2, 4));
+
+        // The programs leave a packet with IP options to the worker.
+        west.Run($"! ping -n -c 1 -W 0.1 -R {Vpn.Inner(2, 4)}");
+
+        Assert.Contains("packets 1 ", east.Run("nft list table inet t"));
+        west.PingsInTheEnd(Vpn.Inner(2, 4), "");
     }
 
     [Fact]
@@ -208,6 +227,8 @@ public class SafetyTests : LabTest
         [
             ("tc qdisc add dev wire root tbf rate 1gbit burst 100k latency 10ms", "tc qdisc del dev wire root", "tbf"),
             ("ip rule add sport 65000-65100 lookup 9", "ip rule del sport 65000-65100 lookup 9", "routing rule"),
+            ("ip route add blackhole 198.18.0.2 tos 0x10", "ip route del blackhole 198.18.0.2 tos 0x10", "tos"),
+            ("ip route add 198.18.0.2 tos 4 via 198.18.0.9", "ip route del 198.18.0.2 tos 4", "tos"),
             ("ip link set wire down", "ip link set wire up", "no path"),
         ];
         foreach ((string make, string undo, string objection) in changes)

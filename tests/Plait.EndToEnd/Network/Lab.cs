@@ -43,6 +43,9 @@ internal sealed class Lab : IDisposable
         return Environment.GetEnvironmentVariable("PLAIT_KERNEL_NODES") == (isOdd ? "odd" : "even");
     }
 
+    /// <summary>tests/kernel-path.sh turns them off for half of its runs.</summary>
+    public static bool LinksHaveOffloads => Environment.GetEnvironmentVariable("PLAIT_LINK_OFFLOADS") != "off";
+
     /// <summary>For a test that compares its nodes: each has the datapath that the first would have.</summary>
     public bool HasOneDatapath { get; set; }
 
@@ -103,7 +106,7 @@ internal sealed class Lab : IDisposable
     public static void Join(string link, int subnet, Host near, Host far)
     {
         near.Run($"ip link add {link} type veth peer name {link} netns {far.Name}");
-        if (Environment.GetEnvironmentVariable("PLAIT_LINK_OFFLOADS") == "off")
+        if (!LinksHaveOffloads)
             Array.ForEach([near, far], host => host.NoOffloads(link));
         Address(link, subnet, near, far);
     }

@@ -20,6 +20,7 @@ internal sealed class KernelRig(Rig rig)
 {
     private const int MaxLive = 48;
     private const int EthernetSize = 14;
+    private const int MemberPriority = 6;
 
     // Rigs are never disposed of, so the one that has waited longest gives its tables up, until it next needs them.
     private static readonly List<KernelRig> Live = [];
@@ -34,6 +35,7 @@ internal sealed class KernelRig(Rig rig)
     private KernelFib? _tables;
     private LearnedRouteMirror? _learned;
     private Interface? _ingress;
+    private bool _lastWasMembers;
 
     /// <summary>For the <c>FibWriter</c> of a test that learns routes.</summary>
     public KernelFeed Feed { get; } = new();
@@ -195,6 +197,8 @@ internal sealed class KernelRig(Rig rig)
             frames.Add(last);
         rig.Sent.AddRange(frames.Select(copy => ReadDatagram(copy[EthernetSize..], sent)));
         Assert.All(sent, pair => Assert.Equal(pair.Key.Counters.Sent.Packets, pair.Value));
+        if (target is null && result == ProgramRunner.Redirect && _lastWasMembers)
+            Assert.Equal(MemberPriority, _runner.LastPriority);
 
         Record(BpfNodeCounter.Duplicate, DropReason.Duplicate);
         Record(BpfNodeCounter.TunnelDown, DropReason.TunnelDown);
@@ -222,6 +226,7 @@ internal sealed class KernelRig(Rig rig)
         );
         Tunnel tunnel = member?.Tunnel
             ?? sent.Keys.First(tunnel => HasEnds(tunnel) && tunnel.Settings.RemotePort == port);
+        _lastWasMembers = member is not null;
         sent[tunnel]++;
 
         byte[] payload = packet.Transport[8..].ToArray();

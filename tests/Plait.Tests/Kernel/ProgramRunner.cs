@@ -21,6 +21,10 @@ internal sealed unsafe class ProgramRunner
 
     private const int NewNet = 0x40000000;
 
+    // Of struct __sk_buff, with room for it to grow.
+    private const int ContextWords = 64;
+    private const int PriorityWord = 8;
+
     private static readonly Lazy<ProgramRunner> Shared = new(() => new ProgramRunner());
 
     private readonly NetworkNamespace _namespace = NetworkNamespace.Create();
@@ -55,17 +59,26 @@ internal sealed unsafe class ProgramRunner
 
     public KernelDatapath Datapath { get; } = new(KernelMaps.MaxHeapSize);
 
+    /// <summary>That of the frame which the last run left.</summary>
+    public int LastPriority { get; private set; }
+
     /// <summary>Returns the program's result, the frame as it left it, and the clones that it sent before.</summary>
     public (int Result, byte[] Frame, List<byte[]> Clones) Run(Descriptor program, byte[] frame)
     {
         fixed (byte* input = frame)
         fixed (byte* output = _buffer)
         {
-            var run = new TestRun(program.Number, 0, frame.Length, _buffer.Length, (nint)input, (nint)output);
+            int* context = stackalloc int[ContextWords];
+            var run = new TestRun(program.Number, 0, frame.Length, _buffer.Length, (nint)input, (nint)output)
+            {
+                ContextOutputSize = ContextWords * sizeof(int),
+                ContextOutput = (nint)context,
+            };
             Libc.Check(Libc.setns(_namespace.Number, NewNet), "enter the namespace");
             IoResult result = BpfCall.Run(BpfCommand.ProgramTestRun, ref run);
             Libc.Check(Libc.setns(_home.Number, NewNet), "leave the namespace");
             Assert.Equal(Errno.None, result.Error);
+            LastPriority = context[PriorityWord];
             byte[] after = _buffer[..run.OutputSize];
             return (run.Result, after, ReadClones(output));
         }
@@ -108,6 +121,12 @@ internal sealed unsafe class ProgramRunner
         int InputSize,
         int OutputSize,
         nint Input,
-        nint Output
+        nint Output,
+        int Repeat = 0,
+        int Duration = 0,
+        int ContextInputSize = 0,
+        int ContextOutputSize = 0,
+        nint ContextInput = 0,
+        nint ContextOutput = 0
     );
 }

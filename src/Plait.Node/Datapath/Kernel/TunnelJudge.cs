@@ -83,7 +83,21 @@ internal sealed class TunnelJudge(RouteNetlink netlink, IpsecWatch ipsec, Tunnel
             return "its link has a tbf, whose drops only a socket hears of";
         if (path.HasSeveralHops && !Forwards(tunnel.Local.IsV6))
             return "its route has several next hops, and the host does not forward";
+        if (!tunnel.Local.IsV6 && DependsOnTos(UnderlayRouteResolver.KeyOf(tunnel), path.Links?[0].Index ?? 0))
+            return "a route with a tos may send its datagrams different ways";
         return null;
+    }
+
+    // An IPv4 route's tos is held against only the lowest three bits of the DSCP (fib_dscp_masked_match).
+    private bool DependsOnTos(RouteKey key, int link)
+    {
+        const int TosValues = 8;
+        return Enumerable
+            .Range(0, TosValues)
+            .Select(dscp => netlink.Lookup(key with { Dscp = (byte)dscp }, link))
+            .DistinctBy(route => (route?.Link, route?.Gateway, route?.Encapsulates))
+            .Skip(1)
+            .Any();
     }
 
     private static bool MaySplit(RoutingRule rule, TunnelSettings tunnel) =>

@@ -129,7 +129,9 @@ internal sealed class KernelMaps : IDisposable
         _prefixes = Own(BpfMap.LpmTrie(Unsafe.SizeOf<BpfPrefixKey>(), Unsafe.SizeOf<BpfPrefixValue>()));
         _barrierValue = Own(BpfMap.Block(sizeof(int)));
         _barrier = Own(BpfMap.Holding(_barrierValue));
-        Root.Gates = HeapSpace.Allocate(BpfLimits.Gates * sizeof(uint));
+
+        // The gates, and then since when each has waited.
+        Root.Gates = HeapSpace.Allocate(2 * BpfLimits.Gates * sizeof(uint));
     }
 
     private T Own<T>(T map)

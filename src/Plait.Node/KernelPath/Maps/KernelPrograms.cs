@@ -37,6 +37,10 @@ internal sealed class KernelPrograms : IDisposable
 
     private void LoadAll(KernelMaps maps)
     {
+        // The verifier would otherwise work for seconds, and then blame the programs.
+        if (!Capabilities.Has(Capability.Perfmon) && !Capabilities.Has(Capability.SysAdmin))
+            throw new SystemCallException(Errno.EPERM, "load the eBPF programs without CAP_PERFMON");
+
         using BpfMap work = BpfMap.PerCpu(Object.TypeNamed(BtfKind.Struct, "work").Size);
         Dictionary<string, BpfSymbol> symbols = maps.Symbols;
         symbols["work"] = BpfSymbol.Map(work);
