@@ -94,15 +94,24 @@ run() {
 }
 run unit Plait.Tests "${arguments[@]}"
 
-# The engine's scenarios run again, with the kernel path's programs ahead of the engine. Without root they skip.
-if ! $quick && ((${#arguments[@]} == 0)); then
-    scenarios='FullyQualifiedName~Tests.Engine|FullyQualifiedName~Tests.Bgp|FullyQualifiedName~Tests.Simulation'
-    PLAIT_DATAPATH=kernel run kernel Plait.Tests --filter "$scenarios"
-fi
 for job in "${background[@]}"; do
     wait "$job"
 done
-$quick || run end-to-end Plait.EndToEnd "${arguments[@]}"
+
+# The engine's scenarios run again, with the kernel path's programs ahead of the engine. Without root they skip.
+# They have a clock of their own, so they can make do with the time in which the end-to-end tests wait.
+run_kernel_scenarios() {
+    local scenarios='FullyQualifiedName~Tests.Engine|FullyQualifiedName~Tests.Bgp|FullyQualifiedName~Tests.Simulation'
+    renice --priority 19 --pid "$BASHPID" >/dev/null
+    PLAIT_DATAPATH=kernel run kernel Plait.Tests --filter "$scenarios"
+    return "$status"
+}
+if ! $quick; then
+    { ((${#arguments[@]} > 0)) || run_kernel_scenarios; } &
+    kernel_scenarios=$!
+    run end-to-end Plait.EndToEnd "${arguments[@]}"
+    wait "$kernel_scenarios" || status=1
+fi
 
 count() { cat "$results"/*.trx | grep -c "<UnitTestResult .* outcome=\"$1\"" || true; }
 echo "$(count Passed) passed, $(count Failed) failed, $(count NotExecuted) skipped"
