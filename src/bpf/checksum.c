@@ -30,16 +30,15 @@ INLINE u16 udp_checksum(u64 sum) {
     return checksum ? checksum : 0xffff;
 }
 
-// Sums whole words, of which there may be no more than a chunk.
+// Sums whole words, of which there may be no more than a chunk. One label is the usual case, and not worth a call.
 INLINE u32 sum_words(void *words, u64 size) {
     size = opaque(size);
+    if (size == sizeof(u32))
+        return fold(*(u32 *)words);
     return size == 0 || size > CHUNK_SIZE ? 0 : fold((u32)bpf_csum_diff(0, 0, words, size, 0));
 }
 
-STAGE u32 sum_chunk(struct __sk_buff *skb, struct work *work, u32 from) {
-    if (!work)
-        return 0;
-
+INLINE u32 sum_chunk(struct __sk_buff *skb, struct work *work, u32 from) {
     u64 size = opaque(min(work->end - from, CHUNK_SIZE));
     if (size == 0 || size > CHUNK_SIZE)
         return 0;
@@ -63,19 +62,13 @@ STAGE u32 sum_payload(struct __sk_buff *skb, struct work *work) {
 }
 
 // Sums `bytes` between two offsets, which are whole words apart.
-STAGE u32 sum_bytes(struct work *work, u32 from, u32 to) {
-    if (!work)
-        return 0;
-
+INLINE u32 sum_bytes(struct work *work, u32 from, u32 to) {
     return sum_words(bytes_at(work, from), to - from);
 }
 
 // Whether the kernel has left a checksum of this packet for the link to finish. No helper says so. But when it has,
 // bpf_l4_csum_replace leaves alone whatever field it is given.
-STAGE int probe_unfinished(struct __sk_buff *skb, struct work *work) {
-    if (!work)
-        return true;
-
+INLINE bool probe_unfinished(struct __sk_buff *skb, struct work *work) {
     u16 before = *(u16 *)work->bytes;
     u16 after = before;
     bpf_l4_csum_replace(skb, work->link_header_size, 0, 1, sizeof(u16));
@@ -106,10 +99,7 @@ STAGE int forget_unfinished(struct __sk_buff *skb, struct work *work) {
 }
 
 // Whether a socket would take the arrived datagram's checksum.
-STAGE int accepts_checksum(struct __sk_buff *skb, struct work *work, u32 pseudo_header_sum) {
-    if (!work)
-        return false;
-
+INLINE bool accepts_checksum(struct __sk_buff *skb, struct work *work, u32 pseudo_header_sum) {
     u32 udp = work->payload - UDP_SIZE;
     u16 field = *(u16 *)bytes_at(work, udp + UDP_CHECKSUM);
     if (field == 0)
@@ -128,10 +118,7 @@ STAGE int accepts_checksum(struct __sk_buff *skb, struct work *work, u32 pseudo_
 
 // Finishes the checksum that the host has left unfinished in a packet from a tun, in the copy of its bytes. Only
 // UDP's is known well enough, so it returns false for any other.
-STAGE int finish_checksum(struct __sk_buff *skb, struct work *work) {
-    if (!work)
-        return false;
-
+INLINE bool finish_checksum(struct __sk_buff *skb, struct work *work) {
     work->is_unfinished = probe_unfinished(skb, work);
     if (!work->is_unfinished)
         return true;

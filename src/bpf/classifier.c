@@ -6,10 +6,7 @@ INLINE u32 field_value(struct work *work, u32 field) {
 }
 
 // FlowKey.Add, for a packet that is no fragment.
-STAGE int read_fields(struct work *work) {
-    if (!work)
-        return 0;
-
+INLINE void read_fields(struct work *work) {
     struct ip_packet *ip = &work->ip;
     u32 *fields = work->fields;
     for (u32 field = 0; field < FIELDS; field++)
@@ -33,23 +30,21 @@ STAGE int read_fields(struct work *work) {
     } else if ((ip->protocol == PROTOCOL_ESP || ip->protocol == PROTOCOL_AH) && transport_size >= 8) {
         fields[FIELD_SPI] = read32(work, ip->transport + (ip->protocol == PROTOCOL_AH ? 4 : 0));
     }
-    return 0;
 }
 
 // Makes a rule the packet's, if it matches and comes before the best so far.
-STAGE int try_rule(struct work *work, ref rule_ref) {
+INLINE void try_rule(struct work *work, ref rule_ref) {
     struct rule *rule = AT(struct rule, rule_ref);
-    if (!work || rule->rank >= work->rule_rank)
-        return 0;
+    if (rule->rank >= work->rule_rank)
+        return;
 
     ROLLED for (u32 index = 0; index < FIELDS && index < rule->condition_count; index++) {
         struct condition *condition = ITEM(struct condition, rule->conditions, index);
         if (field_value(work, condition->field) - condition->low > condition->high - condition->low)
-            return 0;
+            return;
     }
     work->rule_rank = rule->rank;
     work->matched_service = rule->service;
-    return 0;
 }
 
 // Follows a tree to its leaf, which has the field FIELDS, and the start and the count of its rules.
@@ -67,6 +62,9 @@ STAGE u32 find_leaf(struct work *work, ref nodes, u32 node) {
 }
 
 STAGE int search_tree(struct work *work, ref classifier_ref, u32 root) {
+    if (!work)
+        return 0;
+
     struct classifier *classifier = AT(struct classifier, classifier_ref);
     struct split *leaf = ITEM(struct split, classifier->nodes, find_leaf(work, classifier->nodes, root));
     ROLLED for (u32 index = 0; index < MAX_LEAF_RULES && index < leaf->second; index++) {

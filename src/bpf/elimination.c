@@ -46,10 +46,7 @@ STAGE ref find_member(struct work *work, ref next) {
 }
 
 // Plans what becomes of a copy under an S-label if it is the first, as ServiceEgress does.
-STAGE int plan_service_egress(struct work *work, ref first_member, u32 tc) {
-    if (!work)
-        return LEAVE;
-
+INLINE enum verdict plan_service_egress(struct work *work, ref first_member, u32 tc) {
     ref member_ref = find_member(work, first_member);
     ref service_ref = member_ref ? AT(struct incoming_member, member_ref)->service : 0;
     u32 packet = work->stack_end + CONTROL_WORD_SIZE;
@@ -75,7 +72,7 @@ STAGE int plan_service_egress(struct work *work, ref first_member, u32 tc) {
 }
 
 // SharedWindow.TryClaim does the same.
-STAGE int claim_place(ref window_ref, u32 place) {
+INLINE enum claim claim_place(ref window_ref, u32 place) {
     struct window *window = AT(struct window, window_ref);
     u64 *block = ITEM(u64, window->blocks, place / BLOCK_PLACES & window->block_mask);
     u32 first = place - place % BLOCK_PLACES;
@@ -119,10 +116,7 @@ INLINE enum claim follow_trail(struct incoming_member *member, u64 trail, u32 se
 }
 
 // Decides whether the planned copy passes.
-STAGE int eliminate(struct work *work) {
-    if (!work)
-        return CLAIM_UNDECIDED;
-
+INLINE enum claim eliminate(struct work *work) {
     struct incoming_member *member = AT(struct incoming_member, work->member);
     struct journal *journal = AT(struct journal, snapshot_of(work)->journal);
     u64 trail = READ_ONCE(member->trail);

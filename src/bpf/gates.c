@@ -7,14 +7,12 @@
 // OrderGates is the worker's side, and has the same two hashes.
 #include "work.h"
 
-#define GOLDEN_RATIO 0x9e3779b97f4a7c15ull
-
 // The gates' clock has ticks of about a millisecond.
 #define NANOSECONDS_TO_TICKS_SHIFT 20
 #define MAX_WAIT_TICKS 1000
 
 INLINE ref gate_of(u32 address_word, u32 ports) {
-    u64 hash = ((u64)address_word << 32 | ports) * GOLDEN_RATIO;
+    u64 hash = ((u64)address_word << 32 | ports) * GOLDEN_RATIO_64;
     return ROOT->gates + pick(hash, GATES) * sizeof(u32);
 }
 
@@ -62,7 +60,7 @@ STAGE int close_gate(struct __sk_buff *skb, struct work *work, ref gate, u32 sta
 
     u64 hash = work->end - start;
     for (u32 index = 0; index < FINGERPRINT_SIZE / sizeof(u64); index++) {
-        hash = (hash ^ words[index]) * GOLDEN_RATIO;
+        hash = (hash ^ words[index]) * GOLDEN_RATIO_64;
         hash ^= hash >> 32;
     }
     if (!READ_ONCE(*AT(u32, gate)) || !READ_ONCE(*waiting_since(gate)))

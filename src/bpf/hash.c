@@ -7,12 +7,18 @@
 #define SECRET_2 0xdb979083e96dd4deull
 #define SECRET_3 0x1f67b3b7a4a44072ull
 
+#define XXH_PRIME64_1 0x9e3779b185ebca87ull
+
+// The multipliers of GoldenRatio.cs.
+#define GOLDEN_RATIO_64 0x9e3779b97f4a7c15ull
+#define GOLDEN_RATIO_32 0x9e3779b1
+
 INLINE u64 rotate_left(u64 value, u32 bits) {
     return value << bits | value >> (64 - bits);
 }
 
 // Mixes a value into a hash.
-STAGE u64 hash_with(u64 seed, u64 value) {
+INLINE u64 hash_with(u64 seed, u64 value) {
     const u64 prime = 0x9fb21c651e98df25ull;
     seed ^= (u64)swap32((u32)seed) << 32;
     u64 hash = rotate_left(value, 32) ^ ((SECRET_1 ^ SECRET_2) - seed);
@@ -48,16 +54,13 @@ INLINE u64 join_words(const u32 *words) {
 }
 
 // Hashes the five-tuple of the parsed IP packet.
-STAGE u64 hash_ip(struct work *work) {
-    if (!work)
-        return 0;
-
+INLINE u64 hash_ip(struct work *work) {
     struct ip_packet *ip = &work->ip;
     u64 seed = (u64)ip->protocol << 32 | ip->ports;
     if (!ip->is_v6)
         return hash_with(seed, (u64)ip->destination[0] << 32 | ip->source[0]);
 
-    u64 hash = 32 * 0x9e3779b185ebca87ull;
+    u64 hash = 32 * XXH_PRIME64_1;
     hash += folded_product(join_words(ip->source) ^ (SECRET_0 + seed), join_words(ip->source + 2) ^ (SECRET_1 - seed));
     hash += folded_product(join_words(ip->destination) ^ (SECRET_2 + seed),
                            join_words(ip->destination + 2) ^ (SECRET_3 - seed));

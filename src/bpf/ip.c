@@ -119,10 +119,7 @@ INLINE bool is_icmp_other_than_echo(struct work *work) {
 
 // Whether the parsed packet must meet the host through a worker. Those cut and merge TCP, which is as fast, and clamp
 // its MSS. They also have the OAM, and act on ICMP errors.
-STAGE int needs_worker_at_edge(struct work *work) {
-    if (!work)
-        return true;
-
+INLINE bool needs_worker_at_edge(struct work *work) {
     struct ip_packet *ip = &work->ip;
     return ip->protocol == PROTOCOL_TCP || may_be_for_router(ip) || is_icmp_other_than_echo(work) ||
            (ip->protocol == PROTOCOL_UDP && (u16)ip->ports == SELF_PING_PORT);
@@ -140,10 +137,7 @@ INLINE int merge_ecn(u32 inner_class, u32 outer_class) {
 }
 
 // Starts a copy of the parsed packet, with this TTL and this traffic class in its header.
-STAGE int add_ip_copy(struct work *work, u32 ttl, u32 traffic_class) {
-    if (!work)
-        return 0;
-
+INLINE void add_ip_copy(struct work *work, u32 ttl, u32 traffic_class) {
     struct ip_packet *ip = &work->ip;
     struct copy *copy = add_copy(work, ip->transport);
     u8 *header = &copy->headers[OUTER_ROOM];
@@ -154,19 +148,18 @@ STAGE int add_ip_copy(struct work *work, u32 ttl, u32 traffic_class) {
     if (ip->is_v6) {
         *(u16 *)header = swap16((swap16(*(u16 *)header) & 0xf00f) | traffic_class << 4);
         header[IPV6_HOP_LIMIT] = ttl;
-        return 0;
+        return;
     }
 
     header[1] = traffic_class;
     header[IPV4_TTL] = ttl;
     *(u16 *)&header[IPV4_CHECKSUM] = 0;
     *(u16 *)&header[IPV4_CHECKSUM] = negate(fold(sum_ipv4_header((u32 *)header)));
-    return 0;
 }
 
 // Plans to give the parsed packet to the host, as IpDelivery does.
-STAGE int plan_delivery(struct work *work, ref interface_ref, u32 ttl) {
-    if (!work || !interface_ref || ttl == 0 || needs_worker_at_edge(work))
+INLINE enum verdict plan_delivery(struct work *work, ref interface_ref, u32 ttl) {
+    if (!interface_ref || ttl == 0 || needs_worker_at_edge(work))
         return LEAVE;
 
     struct interface *interface = AT(struct interface, interface_ref);

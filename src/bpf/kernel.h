@@ -15,6 +15,8 @@ typedef _Bool bool;
 #define INLINE static inline __attribute__((always_inline))
 
 // The verifier checks a global function once, however often it is called. It assumes that any pointer may be null.
+// Each return is a mispredicted branch under some of the kernel's mitigations. So a function that every packet passes
+// is a stage only where the verifier would otherwise walk it once for each turn of a loop.
 #define STAGE __attribute__((noinline))
 
 #define PROGRAM __attribute__((section("programs")))

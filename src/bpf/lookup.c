@@ -15,7 +15,7 @@ INLINE u64 socket_key(enum key_kind kind, const u32 *address, bool is_v6, u32 po
 // Returns 0 for a key that is not there.
 STAGE u32 find_in_index(ref snapshot_ref, u64 key) {
     struct snapshot *snapshot = AT(struct snapshot, snapshot_ref);
-    u32 bucket = (key ^ key >> 32) * 0x9e3779b97f4a7c15ull >> 32 & snapshot->index_mask;
+    u32 bucket = (key ^ key >> 32) * GOLDEN_RATIO_64 >> 32 & snapshot->index_mask;
     ref next = *ITEM(ref, snapshot->index, bucket);
     ROLLED for (u32 step = 0; step < MAX_CHAIN && next; step++) {
         struct index_entry *entry = AT(struct index_entry, next);

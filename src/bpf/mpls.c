@@ -40,8 +40,8 @@ STAGE int ends_stack(struct work *work, u32 rest, bool allows_nulls) {
 }
 
 // Parses the IP packet under a label that means "IP".
-STAGE int expose_ip(struct work *work, u32 rest) {
-    if (!work || !ends_stack(work, rest, true))
+INLINE enum verdict expose_ip(struct work *work, u32 rest) {
+    if (!ends_stack(work, rest, true))
         return LEAVE;
 
     enum verdict verdict = parse_whole_ip(work, work->stack_end);
@@ -51,10 +51,7 @@ STAGE int expose_ip(struct work *work, u32 rest) {
     return verdict;
 }
 
-STAGE int plan_labelled_delivery(struct work *work, ref interface, u32 rest) {
-    if (!work)
-        return LEAVE;
-
+INLINE enum verdict plan_labelled_delivery(struct work *work, ref interface, u32 rest) {
     // The workers remember the labels of such a packet, for the ICMP error that the host may send.
     if (work->ttl <= 1)
         return LEAVE_IN_ORDER;
@@ -63,10 +60,7 @@ STAGE int plan_labelled_delivery(struct work *work, ref interface, u32 rest) {
 }
 
 // Sets work->flow, as FlowHash.Of does for a stack. Returns false for a payload that only the workers can hash.
-STAGE int hash_stack(struct work *work) {
-    if (!work)
-        return false;
-
+INLINE bool hash_stack(struct work *work) {
     u64 hash = 0;
     u64 has_entropy_label = false;
     ROLLED for (u32 above = 0; above < MAX_DEPTH && work->payload + above * LABEL_SIZE < work->stack_end; above++) {
@@ -173,10 +167,7 @@ INLINE bool holds_permit(struct tunnel *tunnel, u32 permit) {
 
 // IncomingLabelMap.TryFind: a label in the node's own space, if the tunnel may use it, or else one that names the
 // tunnel.
-STAGE ref find_label(struct work *work, u32 label) {
-    if (!work)
-        return 0;
-
+INLINE ref find_label(struct work *work, u32 label) {
     struct tunnel *tunnel = AT(struct tunnel, work->tunnel);
     u64 key = index_key(KEY_KIND_LABEL, (u64)label << 32);
     ref found = tunnel->has_own_labels ? find_in_index(work->snapshot, key | UNSET) : 0;

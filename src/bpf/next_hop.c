@@ -39,10 +39,7 @@ INLINE ref tunnel_of_via(struct work *work, struct group *group, struct via *via
 }
 
 // Makes a via the flow's, if it beats the best so far. Returns false if nothing is known of its tunnel.
-STAGE int consider_via(struct work *work, ref group_ref, u32 index, u64 salted_flow) {
-    if (!work)
-        return false;
-
+INLINE bool consider_via(struct work *work, ref group_ref, u32 index, u64 salted_flow) {
     struct group *group = AT(struct group, group_ref);
     ref via_ref = group->vias + index * sizeof(struct via);
     struct via *via = AT(struct via, via_ref);
@@ -92,10 +89,7 @@ INLINE enum verdict plan_tunnel_down(struct work *work) {
 }
 
 // LoopGuard, for the parsed packet.
-STAGE int would_loop(struct work *work, ref tunnel_ref, u32 remote_port) {
-    if (!work)
-        return true;
-
+INLINE bool would_loop(struct work *work, ref tunnel_ref, u32 remote_port) {
     struct tunnel *tunnel = AT(struct tunnel, tunnel_ref);
     struct ip_packet *ip = &work->ip;
     if (ip->is_v6 != tunnel->is_v6)
@@ -113,10 +107,7 @@ INLINE bool would_lose_mark(struct work *work, ref tunnel_ref) {
 }
 
 // Sends the last copy, whose headers are whole, into a tunnel.
-STAGE int plan_tunnel(struct work *work, ref tunnel_ref, u64 flow, u32 inherited_class, u32 inherited_ttl) {
-    if (!work)
-        return LEAVE;
-
+INLINE enum verdict plan_tunnel(struct work *work, ref tunnel_ref, u64 flow, u32 inherited_class, u32 inherited_ttl) {
     struct tunnel *tunnel = AT(struct tunnel, tunnel_ref);
     struct copy *copy = last_copy(work);
     ref path_ref = READ_ONCE(tunnel->path);
@@ -145,21 +136,17 @@ STAGE int plan_tunnel(struct work *work, ref tunnel_ref, u64 flow, u32 inherited
 #define MAX_PUSHED 16
 
 // Adds one of the chosen via's labels to the last copy, as StackWriter.Push does.
-STAGE int push_label(struct work *work, u32 index, u64 flow, u32 tc, u32 ttl) {
-    if (!work)
-        return 0;
-
+INLINE void push_label(struct work *work, u32 index, u64 flow, u32 tc, u32 ttl) {
     struct via *via = AT(struct via, work->via);
     struct copy *copy = last_copy(work);
     u32 label = via->label_count ? *ITEM(u32, via->labels, index) : IPV4_EXPLICIT_NULL;
     append32(copy, label_entry(label, tc, false, ttl));
     if (index > 0 || !via->has_entropy_label)
-        return 0;
+        return;
 
     // RFC 6790 section 4.2: the indicator copies the label above, and the entropy label has TTL 0.
     append32(copy, label_entry(ENTROPY_LABEL_INDICATOR, tc, false, ttl));
     append32(copy, label_entry(FIRST_LABEL + pick(flow, LAST_LABEL - FIRST_LABEL + 1), tc, false, 0));
-    return 0;
 }
 
 // Adds all of them. With none it adds an explicit null (RFC 8663 section 3.2.1).
@@ -171,7 +158,8 @@ STAGE int push_labels(struct work *work, u64 flow, u32 tc, u32 upper_ttl, u32 la
     ROLLED for (u32 index = 0; index < MAX_PUSHED - 1 && index + 1 < count; index++) {
         push_label(work, index, flow, tc, upper_ttl);
     }
-    return push_label(work, count ? count - 1 : 0, flow, tc, last_ttl);
+    push_label(work, count ? count - 1 : 0, flow, tc, last_ttl);
+    return 0;
 }
 
 INLINE u32 last_entry(struct copy *copy) {

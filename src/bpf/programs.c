@@ -38,10 +38,7 @@ INLINE bool load_bytes(struct __sk_buff *skb, struct work *work, u32 most) {
 }
 
 // Returns whether the packet has a plain IP header, which the kernel has the right protocol for.
-STAGE int begin(struct __sk_buff *skb, struct work *work, u32 link_header_size) {
-    if (!work)
-        return false;
-
+INLINE bool begin(struct __sk_buff *skb, struct work *work, u32 link_header_size) {
     work->link_header_size = link_header_size;
     work->end = skb->len - link_header_size;
     work->payload = 0;
@@ -60,10 +57,7 @@ STAGE int begin(struct __sk_buff *skb, struct work *work, u32 link_header_size) 
 }
 
 // Sets work->tunnel, if the parsed packet is a datagram that the programs may receive.
-STAGE int find_tunnel(struct work *work) {
-    if (!work)
-        return false;
-
+INLINE bool find_tunnel(struct work *work) {
     struct ip_packet *ip = &work->ip;
     work->payload = ip->transport + UDP_SIZE;
     if (ip->protocol != PROTOCOL_UDP || ip->is_fragment || work->payload >= work->end)
@@ -80,10 +74,7 @@ STAGE int find_tunnel(struct work *work) {
     return READ_ONCE(AT(struct tunnel, work->tunnel)->receives);
 }
 
-STAGE int plan_datagram(struct __sk_buff *skb, struct work *work) {
-    if (!work)
-        return LEAVE;
-
+INLINE enum verdict plan_datagram(struct __sk_buff *skb, struct work *work) {
     u32 udp = work->payload - UDP_SIZE;
     if (read16(work, udp + UDP_LENGTH) != work->end - udp || !load_bytes(skb, work, WHOLE_LOOK))
         return LEAVE;
@@ -104,8 +95,8 @@ STAGE int plan_datagram(struct __sk_buff *skb, struct work *work) {
 }
 
 // Settles a planned datagram. A copy that is eliminated keeps only the counts of its arrival.
-STAGE int settle_datagram(struct __sk_buff *skb, struct work *work, u32 pseudo_header_sum) {
-    if (!work || !accepts_checksum(skb, work, pseudo_header_sum))
+INLINE enum verdict settle_datagram(struct __sk_buff *skb, struct work *work, u32 pseudo_header_sum) {
+    if (!accepts_checksum(skb, work, pseudo_header_sum))
         return LEAVE;
     if (!prepare_copies(skb, work))
         return LEAVE_IN_ORDER;
@@ -124,8 +115,8 @@ INLINE bool is_too_long(struct __sk_buff *skb, struct work *work) {
     return skb->gso_size || work->end > MAX_PACKET;
 }
 
-STAGE int take_datagram(struct __sk_buff *skb, struct work *work) {
-    if (!work || !begin(skb, work, ETHERNET_SIZE) || !find_tunnel(work))
+INLINE int take_datagram(struct __sk_buff *skb, struct work *work) {
+    if (!begin(skb, work, ETHERNET_SIZE) || !find_tunnel(work))
         return TCX_NEXT;
 
     struct ip_packet *ip = &work->ip;
@@ -145,10 +136,7 @@ STAGE int take_datagram(struct __sk_buff *skb, struct work *work) {
     return TCX_NEXT;
 }
 
-STAGE int take_packet(struct __sk_buff *skb, struct work *work) {
-    if (!work)
-        return TCX_NEXT;
-
+INLINE int take_packet(struct __sk_buff *skb, struct work *work) {
     u32 link[4] = {swap32(skb->ifindex)};
     struct prefix_value *found = find_prefix(snapshot_of(work)->links, link, false);
     if (!found)

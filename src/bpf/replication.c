@@ -3,15 +3,11 @@
 
 #define MAX_MEMBERS 16
 
-STAGE int push_member_label(struct work *work, ref member_ref, u32 index, u32 tc) {
-    if (!work)
-        return 0;
-
+INLINE void push_member_label(struct work *work, ref member_ref, u32 index, u32 tc) {
     struct outgoing_member *member = AT(struct outgoing_member, member_ref);
     bool is_last = index + 1 == member->label_count;
     u32 ttl = is_last ? work->ttl : pushed_ttl(work, work->ttl);
     append32(last_copy(work), label_entry(*ITEM(u32, member->labels, index), tc, is_last, ttl));
-    return 0;
 }
 
 // Plans one member's copy. A packet that starts here gets room for its control word too.

@@ -2,10 +2,7 @@
 #include "work.h"
 
 // LearnedRoutes.Find: the longer prefix wins, and the static route wins a tie.
-STAGE ref find_route(struct work *work, ref interface_ref) {
-    if (!work)
-        return 0;
-
+INLINE ref find_route(struct work *work, ref interface_ref) {
     struct interface *interface = AT(struct interface, interface_ref);
     struct ip_packet *ip = &work->ip;
     struct prefix_value *written = find_prefix(interface->static_routes, ip->destination, ip->is_v6);
@@ -16,10 +13,7 @@ STAGE ref find_route(struct work *work, ref interface_ref) {
 }
 
 // Puts the chosen via's labels on the packet. The kernel has already taken this router's one from the TTL.
-STAGE int plan_push(struct work *work) {
-    if (!work)
-        return LEAVE;
-
+INLINE enum verdict plan_push(struct work *work) {
     struct via *via = AT(struct via, work->via);
     struct tunnel *tunnel = AT(struct tunnel, work->via_tunnel);
     if (would_loop(work, work->via_tunnel, tunnel->remote_port))
@@ -60,10 +54,7 @@ STAGE int plan_route(struct work *work, ref interface_ref) {
 }
 
 // Plans a parsed packet from a tun.
-STAGE int plan_from_host(struct work *work, ref interface_ref) {
-    if (!work)
-        return LEAVE;
-
+INLINE enum verdict plan_from_host(struct work *work, ref interface_ref) {
     struct interface *interface = AT(struct interface, interface_ref);
     struct ip_packet *ip = &work->ip;
     if (ip->ttl == 0 || is_link_multicast(ip) || (interface->has_bier && is_multicast(ip)))

@@ -5,14 +5,13 @@
 #define MEMBER_PRIORITY 6
 
 // Processors have rows of counters apart, as far as there are rows, so that they seldom share a cache line.
-STAGE int count(counter id, u32 bytes) {
+INLINE void count(counter id, u32 bytes) {
     u64 offset = bpf_get_smp_processor_id() * LINKED(counter_row_size) + (u64)id * sizeof(struct tally);
     offset = opaque(offset) & LINKED(counters_mask) & -sizeof(struct tally);
     struct tally *tally = (struct tally *)(LINKED(counters) + offset);
     __sync_fetch_and_add(&tally->packets, 1);
     if (bytes)
         __sync_fetch_and_add(&tally->bytes, bytes);
-    return 0;
 }
 
 STAGE int count_planned(struct work *work) {
@@ -22,12 +21,13 @@ STAGE int count_planned(struct work *work) {
     ROLLED for (u32 index = 0; index < MAX_TALLIES && index < work->pending_count; index++) {
         count(work->pending[index].id, work->pending[index].bytes);
     }
-    return count(snapshot_of(work)->counters + NODE_COUNTER_TAKEN, 0);
+    count(snapshot_of(work)->counters + NODE_COUNTER_TAKEN, 0);
+    return 0;
 }
 
 // Linux's own flow labels come from a secret, so on this path both kinds of datagram get theirs from the source port.
 INLINE u32 flow_label(u32 source_port) {
-    return source_port * 0x9e3779b1 % IPV6_FLOW_LABEL_BITS + 1;
+    return source_port * GOLDEN_RATIO_32 % IPV6_FLOW_LABEL_BITS + 1;
 }
 
 // Asks the kernel's routes about a copy whose link depends on its ports. A socket's datagram takes the same link.
@@ -74,10 +74,7 @@ STAGE int prepare_copies(struct __sk_buff *skb, struct work *work) {
 }
 
 // Sums what follows a copy's UDP header. Its new headers may be longer than one call can sum.
-STAGE u32 sum_copy(struct work *work, u32 index) {
-    if (!work)
-        return 0;
-
+INLINE u32 sum_copy(struct work *work, u32 index) {
     struct copy *copy = copy_at(work, index);
     u32 replaced = min(work->payload + CHUNK_SIZE, copy->kept);
     u32 added = min(CHUNK_SIZE, copy->header_size);
@@ -113,10 +110,7 @@ INLINE void write_ipv6(struct copy *copy, struct tunnel *tunnel, u32 udp_length)
     copy_address(header + IPV6_DESTINATION / sizeof(u32), tunnel->remote, true);
 }
 
-STAGE int write_outer_headers(struct work *work, u32 index) {
-    if (!work)
-        return 0;
-
+INLINE void write_outer_headers(struct work *work, u32 index) {
     struct copy *copy = copy_at(work, index);
     struct tunnel *tunnel = AT(struct tunnel, copy->tunnel);
     u32 udp_length = UDP_SIZE + payload_size(work, copy);
@@ -129,10 +123,9 @@ STAGE int write_outer_headers(struct work *work, u32 index) {
     udp[0] = swap32((u32)copy->source_port << 16 | copy->destination_port);
     udp[1] = swap16(udp_length);
     if (copy->has_zero_checksum)
-        return 0;
+        return;
     u64 sum = sum_udp_pseudo_header(tunnel->local, tunnel->remote, udp_length);
     udp[1] |= (u32)udp_checksum(sum + udp[0] + udp[1] + sum_copy(work, index)) << 16;
-    return 0;
 }
 
 INLINE long resize_front(struct __sk_buff *skb, u32 from, u32 to) {
@@ -141,10 +134,7 @@ INLINE long resize_front(struct __sk_buff *skb, u32 from, u32 to) {
 
 // Gives the packet another size and IP version, by adding or removing bytes at its front. A change of version adds or
 // removes 20 by itself, so the steps come in the order that keeps the packet longest.
-STAGE int reshape(struct __sk_buff *skb, struct work *work, u32 size, bool is_v6) {
-    if (!work)
-        return -1;
-
+INLINE int reshape(struct __sk_buff *skb, struct work *work, u32 size, bool is_v6) {
     const u32 difference = IPV6_SIZE - IPV4_SIZE;
     u32 old_size = work->size;
     bool was_v6 = work->is_v6;
@@ -158,9 +148,7 @@ STAGE int reshape(struct __sk_buff *skb, struct work *work, u32 size, bool is_v6
 }
 
 // Writes back the bytes that this copy keeps, and an earlier step has destroyed.
-STAGE int restore_kept(struct __sk_buff *skb, struct work *work, u32 kept, u32 offset) {
-    if (!work)
-        return -1;
+INLINE int restore_kept(struct __sk_buff *skb, struct work *work, u32 kept, u32 offset) {
     if (kept >= work->intact_from) {
         work->intact_from = kept;
         return 0;
@@ -204,10 +192,7 @@ INLINE u32 priority_of(struct copy *copy) {
 
 // The last copy is the packet itself. A clone cannot be sent to a neighbor by its IP address, so the others go to
 // loopback, where the program `relay` does that before the call returns.
-STAGE int send_copy(struct __sk_buff *skb, struct work *work, u32 index) {
-    if (!work)
-        return TCX_DROP;
-
+INLINE int send_copy(struct __sk_buff *skb, struct work *work, u32 index) {
     struct copy *copy = copy_at(work, index);
     if (!copy->tunnel)
         return bpf_redirect(copy->link, BPF_F_INGRESS);
@@ -233,10 +218,7 @@ INLINE int fail_from(struct work *work, u32 index) {
 }
 
 // Readies the arrived packet for rewriting.
-STAGE int take_over(struct __sk_buff *skb, struct work *work) {
-    if (!work)
-        return -1;
-
+INLINE int take_over(struct __sk_buff *skb, struct work *work) {
     work->size = work->end;
     work->intact_from = 0;
     if (work->is_unfinished) {

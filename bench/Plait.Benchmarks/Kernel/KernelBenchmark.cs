@@ -33,7 +33,10 @@ internal sealed class KernelBenchmark(Scorecard card, int rounds, TimeSpan durat
     {
         Lab.RequirePrograms("ethtool", "taskset", "tc");
         Command.Check("taskset", "-c", $"{Testbed.NodeCore}", "true");
-        Command.Check("taskset", "--all-tasks", "-c", "-p", $"{Testbed.LoadCore}", $"{Environment.ProcessId}");
+
+        // One of the runtime's threads may end meanwhile, which would make 'taskset --all-tasks' give up on the rest.
+        foreach (string task in Directory.GetDirectories("/proc/self/task"))
+            Command.Run("taskset", "-c", "-p", $"{Testbed.LoadCore}", Path.GetFileName(task));
     }
 
     private static string NameOf(Forwarder forwarder) =>

@@ -173,7 +173,7 @@ internal sealed class DeliveryBatch
         uint ends =
             MemoryMarshal.Read<uint>(addresses[((addresses.Length / 2) - 4)..]) * 31
             + MemoryMarshal.Read<uint>(addresses[^4..]);
-        return ((ends + packet.Ports) * 0x9e3779b1) >> (32 - BucketBits);
+        return ((ends + packet.Ports) * GoldenRatio.Of32Bits) >> (32 - BucketBits);
     }
 
     private VirtioNetHeader WriteHeaders(in Run run, Span<byte> header, int linkLength)

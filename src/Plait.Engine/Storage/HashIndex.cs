@@ -1,3 +1,5 @@
+using Plait.Wire;
+
 namespace Plait.Engine.Storage;
 
 /// <summary>
@@ -39,7 +41,7 @@ internal sealed class HashIndex
     {
         int mask = slots.Length - 1;
         for (
-            int at = (int)Math.BigMul((key ^ (key >> 32)) * 0x9e3779b97f4a7c15, (ulong)slots.Length, out _);
+            int at = (int)Math.BigMul((key ^ (key >> 32)) * GoldenRatio.Of64Bits, (ulong)slots.Length, out _);
             ;
             at = (at + 1) & mask
         )

@@ -11,7 +11,6 @@ namespace Plait.Node.KernelPath;
 /// </summary>
 internal sealed class OrderGates(KernelMaps maps)
 {
-    private const ulong GoldenRatio = 0x9e3779b97f4a7c15;
     private const int MaxNoted = 1024;
 
     // A worker that stays this far behind is losing packets, and the programs had better take over, order or not.
@@ -70,7 +69,7 @@ internal sealed class OrderGates(KernelMaps maps)
     private static uint LastWord(Address address) => address.IsV6 ? (uint)address.Bits : (uint)(address.Bits >> 96);
 
     private static int GateOf(uint addressWord, uint ports) =>
-        (int)new FlowHash((((ulong)addressWord << 32) | ports) * GoldenRatio).Pick(BpfLimits.Gates);
+        (int)new FlowHash((((ulong)addressWord << 32) | ports) * GoldenRatio.Of64Bits).Pick(BpfLimits.Gates);
 
     private void Note(int gate, ReadOnlySpan<byte> packet, int skipped)
     {
@@ -86,7 +85,7 @@ internal sealed class OrderGates(KernelMaps maps)
         ulong hash = (ulong)packet.Length;
         foreach (ulong word in MemoryMarshal.Cast<byte, ulong>(start))
         {
-            hash = (hash ^ word) * GoldenRatio;
+            hash = (hash ^ word) * GoldenRatio.Of64Bits;
             hash ^= hash >> 32;
         }
 

@@ -149,14 +149,14 @@ public sealed class UnderlayRouteResolverTests
             RouteKey usual = UnderlayRouteResolver.KeyOf(tunnel);
             Assert.Equal(
                 [usual with { SourcePort = 60000 }],
-                new RuleDetours(netlink, v6: false, _ => true).OtherKeys(tunnel, usual)
+                new RuleDetours(netlink, v6: false, netlink.Rules(v6: false), _ => true).OtherKeys(tunnel, usual)
             );
 
             Assert.SkipUnless(File.Exists("/usr/sbin/nft"), "The rest of this test needs nft.");
             Run(
                 "/usr/sbin/nft 'add table ip t; add chain ip t out { type route hook output priority 0; }; add rule ip t out meta mark set 3'"
             );
-            var detours = new RuleDetours(netlink, v6: false, _ => true);
+            var detours = new RuleDetours(netlink, v6: false, netlink.Rules(v6: false), _ => true);
             RouteKey[][] tried = [.. Enumerable.Range(0, 300).Select(_ => detours.OtherKeys(tunnel, usual).ToArray())];
             Assert.Equal([usual with { SourcePort = 60000 }, usual with { Mark = 3 }], tried[0]);
             Assert.Equal([usual with { Mark = 3 }], tried[^1]);

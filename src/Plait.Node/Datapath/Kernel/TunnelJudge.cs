@@ -20,7 +20,7 @@ internal sealed record TunnelVerdict(string? Objection, Link[] Links, TunnelRout
 /// </summary>
 internal sealed class TunnelJudge(RouteNetlink netlink, IpsecWatch ipsec, TunnelSupervisor tunnels)
 {
-    private readonly Dictionary<bool, List<RoutingRule>> _rules = [];
+    private readonly UnderlayRouteResolver _routes = tunnels.NewFinder();
     private readonly Dictionary<bool, bool> _forwards = [];
 
     public TunnelVerdict Judge(TunnelSender sender)
@@ -73,7 +73,7 @@ internal sealed class TunnelJudge(RouteNetlink netlink, IpsecWatch ipsec, Tunnel
     {
         if (!tunnels.HearsErrors)
             return "without CAP_NET_RAW, only a socket hears of a smaller path MTU";
-        if (path.IsUnsure || RulesOf(tunnel.Local.IsV6).Exists(rule => MaySplit(rule, tunnel)))
+        if (path.IsUnsure || _routes.RuleMaySplit(tunnel))
             return "a routing rule may send its datagrams different ways";
         if (path.Links is { Length: > 1 } || (path.Links is not null && path.HasSeveralHops))
             return "its sockets are bound to links, and it has several next hops";
@@ -83,30 +83,10 @@ internal sealed class TunnelJudge(RouteNetlink netlink, IpsecWatch ipsec, Tunnel
             return "its link has a tbf, whose drops only a socket hears of";
         if (path.HasSeveralHops && !Forwards(tunnel.Local.IsV6))
             return "its route has several next hops, and the host does not forward";
-        if (!tunnel.Local.IsV6 && DependsOnTos(UnderlayRouteResolver.KeyOf(tunnel), path.Links?[0].Index ?? 0))
+        if (_routes.DependsOnTos(tunnel, path))
             return "a route with a tos may send its datagrams different ways";
         return null;
     }
-
-    // An IPv4 route's tos is held against only the lowest three bits of the DSCP (fib_dscp_masked_match).
-    private bool DependsOnTos(RouteKey key, int link)
-    {
-        const int TosValues = 8;
-        return Enumerable
-            .Range(0, TosValues)
-            .Select(dscp => netlink.Lookup(key with { Dscp = (byte)dscp }, link))
-            .DistinctBy(route => (route?.Link, route?.Gateway, route?.Encapsulates))
-            .Skip(1)
-            .Any();
-    }
-
-    private static bool MaySplit(RoutingRule rule, TunnelSettings tunnel) =>
-        !rule.IsForArrivals
-        && (rule.Selector != default || rule.HasDestinationPorts)
-        && (rule.IsInverted || rule.Covers(tunnel.Local, tunnel.Remote.Address));
-
-    private List<RoutingRule> RulesOf(bool v6) =>
-        _rules.TryGetValue(v6, out List<RoutingRule>? rules) ? rules : _rules[v6] = netlink.Rules(v6);
 
     // bpf_fib_lookup answers only for a link that forwards, and the programs ask as loopback.
     private bool Forwards(bool v6) =>

@@ -1,6 +1,7 @@
 using Plait.Engine.Tables.Matching;
 using Plait.Linux.Bpf;
 using Plait.Model.Settings;
+using Plait.Wire;
 using static Plait.Linux.Bpf.BpfInstruction;
 
 namespace Plait.Node.Datapath.Steering;
@@ -18,7 +19,7 @@ internal static class QueueChoice
     public const int Hidden = 1;
 
     /// <summary>Adds the accumulator to the hash. It overwrites X.</summary>
-    public static BpfInstruction[] Mix => [RecallToX(Chosen), AddX, Multiply(0x9e3779b1), Store(Chosen)];
+    public static BpfInstruction[] Mix => [RecallToX(Chosen), AddX, Multiply(GoldenRatio.Of32Bits), Store(Chosen)];
 
     /// <summary>
     /// Turns the hash into one of the ordinary queues, or where a rule holds, into the queue after those.

@@ -25,12 +25,12 @@ internal sealed class RuleDetours
     private readonly Dictionary<int, Destinations> _fib = [];
     private int _tries;
 
-    public RuleDetours(RouteNetlink netlink, bool v6, Predicate<int> isUp)
+    public RuleDetours(RouteNetlink netlink, bool v6, List<RoutingRule> all, Predicate<int> isUp)
     {
         _netlink = netlink;
         _v6 = v6;
         _isUp = isUp;
-        RoutingRule[] rules = [.. netlink.Rules(v6).Where(rule => rule.Selector != default)];
+        RoutingRule[] rules = [.. all.Where(rule => rule.Selector != default)];
         FirewallMayMark = rules.Any(rule => rule.Selector.Mark != 0) ? FirewallMarks.MaySet(v6) : null;
 
         // Of the marks that have the same rules, one stands for all.

@@ -27,7 +27,7 @@ internal sealed class UnderlayRouteResolver(
     private readonly Dictionary<string, Link?> _namedLinks = [];
     private readonly Dictionary<Address, bool> _isLocal = [];
     private readonly Dictionary<bool, RuleDetours> _detours = [];
-    private readonly Dictionary<bool, bool> _selectsByPort = [];
+    private readonly Dictionary<bool, List<RoutingRule>> _rules = [];
     private Link[]? _outsideLinks;
     private HashSet<int>? _shapedLinks;
 
@@ -87,6 +87,30 @@ internal sealed class UnderlayRouteResolver(
         return IsLocal(local) ? Routed(key) : LacksAddress(local);
     }
 
+    /// <summary>Whether a rule selects by something that differs between a tunnel's datagrams.</summary>
+    public bool RuleMaySplit(TunnelSettings tunnel) =>
+        RulesOf(tunnel.Local.IsV6)
+            .Where(rule => !rule.IsForArrivals && (rule.Selector != default || rule.HasDestinationPorts))
+            .Any(rule => rule.IsInverted || rule.Covers(tunnel.Local, tunnel.Remote.Address));
+
+    /// <summary>Whether a route with a tos takes some of a tunnel's datagrams another way. Only IPv4 has those.</summary>
+    public bool DependsOnTos(TunnelSettings tunnel, UnderlayPath path)
+    {
+        // A route's tos is held against only the lowest three bits of the DSCP (fib_dscp_masked_match).
+        const int TosValues = 8;
+        if (tunnel.Local.IsV6)
+            return false;
+
+        RouteKey key = KeyOf(tunnel);
+        int link = path.Links?[0].Index ?? 0;
+        return Enumerable
+            .Range(0, TosValues)
+            .Select(dscp => netlink.Lookup(key with { Dscp = (byte)dscp }, link))
+            .DistinctBy(route => (route?.Link, route?.Gateway, route?.Encapsulates))
+            .Skip(1)
+            .Any();
+    }
+
     private static UnderlayPath LacksAddress(Address local) =>
         new(DownReason: $"this host does not have the local address {local}");
 
@@ -141,21 +165,20 @@ internal sealed class UnderlayRouteResolver(
     // No rule's range has the highest port, so that shows where the ports go that the rules leave out.
     private bool HoldsForEveryPort(TunnelSettings tunnel, RouteKey key)
     {
-        bool v6 = tunnel.Local.IsV6;
-        if (!_selectsByPort.TryGetValue(v6, out bool selects))
-            _selectsByPort[v6] = selects = netlink
-                .Rules(v6)
-                .Exists(rule => rule.Selector.SourcePort == UsualSourcePort);
+        bool selects = RulesOf(tunnel.Local.IsV6).Exists(rule => rule.Selector.SourcePort == UsualSourcePort);
         return !selects
             || tunnel.SourcePort is not null
             || Find(tunnel, key with { SourcePort = PortPlan.Highest }).DownReason is null;
     }
 
+    private List<RoutingRule> RulesOf(bool v6) =>
+        _rules.TryGetValue(v6, out List<RoutingRule>? rules) ? rules : _rules[v6] = netlink.Rules(v6);
+
     private RuleDetours DetoursOf(bool v6)
     {
         if (_detours.TryGetValue(v6, out RuleDetours? detours))
             return detours;
-        _detours[v6] = detours = new RuleDetours(netlink, v6, link => FindLink(link) is { IsUp: true });
+        _detours[v6] = detours = new RuleDetours(netlink, v6, RulesOf(v6), link => FindLink(link) is { IsUp: true });
         if (detours.FirewallMayMark is { } mayMark)
             FirewallAnswers[v6] = mayMark;
         return detours;

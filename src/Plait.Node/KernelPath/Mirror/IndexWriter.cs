@@ -47,5 +47,5 @@ internal sealed class IndexWriter
     }
 
     private static uint BucketOf(ulong key, uint mask) =>
-        (uint)(((key ^ (key >> 32)) * 0x9e3779b97f4a7c15) >> 32) & mask;
+        (uint)(((key ^ (key >> 32)) * GoldenRatio.Of64Bits) >> 32) & mask;
 }
