@@ -87,9 +87,9 @@ internal sealed class AdjRibOut(Open peer, IBufferWriter<byte> output)
             : [(byte)(flags | Update.ExtendedLength), (byte)type, .. Be16(value.Length), .. value];
 
     private Address? NextHop(BgpSettings settings, bool v6) =>
-        settings.Templates[0].Local is var first && (v6 || !first.IsV6 || peer.TakesV6NextHops)
+        settings.Templates[0].PublicLocal is var first && (v6 || !first.IsV6 || peer.TakesV6NextHops)
             ? first
-            : settings.Local(v6: false);
+            : settings.NextHop(v6: false);
 
     private byte[] Attributes(BgpSettings settings, VpnSettings vpn, bool v6)
     {
@@ -130,7 +130,7 @@ internal sealed class AdjRibOut(Open peer, IBufferWriter<byte> output)
         Address end = nextHop.IsV6 && !v6 ? nextHop : default;
         return new TunnelOffer(
             new TunnelEnd(end, port == TunnelSettings.MplsPort ? null : port),
-            settings.Local(!nextHop.IsV6)
+            settings.NextHop(!nextHop.IsV6)
         );
     }
 

@@ -73,7 +73,7 @@ internal sealed class ImportPolicy
             return "it is an SRv6 route, whose label field holds no MPLS label";
         if (attributes is { NamesTunnels: true, Tunnels: [] })
             return "it names tunnels, and none is MPLS-in-UDP";
-        return Array.Exists(ends, end => Settings.Local(end.Address.IsV6) == end.Address) ? OwnRoute : null;
+        return Array.Exists(ends, end => Settings.Locals.Concat(Settings.NextHops).Contains(end.Address)) ? OwnRoute : null;
     }
 
     /// <summary>Why no tunnel may lead to this address; null if one may.</summary>

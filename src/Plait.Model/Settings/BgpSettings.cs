@@ -79,6 +79,9 @@ internal sealed record BgpSettings(uint As, [property: NotAKey] uint RouterId) :
     [Key("local")]
     public IEnumerable<Address> Locals => Templates.Select(template => template.Local);
 
+    [Key("next-hop")]
+    public IEnumerable<Address> NextHops => Templates.Select(template => template.PublicLocal);
+
     public ImmutableArray<Reflector> Reflectors { get; init; } = [];
 
     [NotAKey]
@@ -117,4 +120,7 @@ internal sealed record BgpSettings(uint As, [property: NotAKey] uint RouterId) :
             : template.Probe;
 
     public Address? Local(bool v6) => Templates.FirstOrDefault(template => template.Local.IsV6 == v6)?.Local;
+
+    /// <summary>The address of this IP version by which other nodes know this one.</summary>
+    public Address? NextHop(bool v6) => Templates.FirstOrDefault(template => template.Local.IsV6 == v6)?.PublicLocal;
 }

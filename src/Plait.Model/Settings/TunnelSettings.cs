@@ -98,6 +98,13 @@ internal sealed record TunnelSettings(string Name, Address Local, Prefix Remote,
 
     public DtlsSettings? Dtls { get; init; }
 
+    /// <summary>What a one-to-one NAT makes of <see cref="Local"/>, by <c>bgp.next-hop</c>; null with no NAT.</summary>
+    [NotAKey]
+    public Address? TranslatedLocal { get; init; }
+
+    /// <summary>This end's address, as the far end sees it.</summary>
+    public Address PublicLocal => TranslatedLocal ?? Local;
+
     public bool IsMulticast { get; } = Remote.Address.IsMulticast;
 
     public bool HasUpstreamLabels => IsMulticast && LabelSpace == LabelSpace.Upstream;

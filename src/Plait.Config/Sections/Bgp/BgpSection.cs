@@ -15,6 +15,7 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
             "as",
             "router-id",
             "local",
+            "next-hop",
             "reflectors",
             "tunnel",
             "accept",
@@ -45,13 +46,14 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
 
         Value? local = section.Required("local", "198.18.0.1");
         Address[] locals = ReadLocals(local);
+        Address[] nextHops = ReadNextHops(section["next-hop"], locals);
         uint asNumber = ReadAs(section.Required("as", "65000"));
         bool hasOnlyIpv6 = locals is [{ IsV6: true }];
         Value? routerId = hasOnlyIpv6 ? section.Required("router-id", "198.18.0.1") : section["router-id"];
-        var bgp = new BgpSettings(asNumber, ReadRouterId(routerId, locals));
+        var bgp = new BgpSettings(asNumber, ReadRouterId(routerId, nextHops));
         bgp = bgp with
         {
-            Templates = [.. locals.Select(address => tunnels.ReadTemplate(section["tunnel"], local!.Value, address))],
+            Templates = [.. locals.Zip(nextHops, (address, nextHop) => tunnels.ReadTemplate(section["tunnel"], local!.Value, address) with { TranslatedLocal = nextHop == address ? null : nextHop })],
             Reflectors = ReadReflectors(section.Required("reflectors", "[198.18.0.254]"), locals),
             Vpns = readVpns(
                 section.Required("vpns", "[{interface: red, rd: '65000:1', import: '65000:1', export: '65000:1'}]")
@@ -83,15 +85,27 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
         return [.. written.Select(Complete), .. _accepted];
 
         TunnelSettings Complete(TunnelSettings tunnel) =>
-            StandIns.Complete(tunnel, key => tunnels.HasKey(tunnel, key), bgp);
+            StandIns.Complete(tunnel, key => tunnels.HasKey(tunnel, key), bgp) with
+            {
+                TranslatedLocal = bgp.Templates.FirstOrDefault(template => template.Local == tunnel.Local)?.TranslatedLocal,
+            };
     }
 
     private static Address[] ReadLocals(Value? list)
     {
         Address[] locals = [.. (list?.Items() ?? []).Select(item => TunnelSection.ReadLocal(item)).OfType<Address>()];
         if (list?.Items() is [] || locals.DistinctBy(local => local.IsV6).Count() < locals.Length)
-            list?.Error("local must be one address, or one of each IP version");
+            list?.Error($"{list?.Key} must be one address, or one of each IP version");
         return [.. locals.DistinctBy(local => local.IsV6)];
+    }
+
+    /// <summary>Returns one for each local address, which stands for itself unless a NAT translates it.</summary>
+    private static Address[] ReadNextHops(Value? list, Address[] locals)
+    {
+        Address[] given = list is null ? [] : ReadLocals(list);
+        foreach (Address lone in given.Where(nextHop => locals.All(local => local.IsV6 != nextHop.IsV6)))
+            list?.Error($"the next hop {lone} is {lone.Family}, and local has no such address; add one to it");
+        return Array.ConvertAll(locals, local => given.FirstOrDefault(nextHop => nextHop.IsV6 == local.IsV6, local));
     }
 
     private static uint ReadAs(Value? value)
