@@ -1,12 +1,11 @@
 using System.Buffers;
 using Plait.Bgp.Messages;
+using Plait.Bgp.Own;
 using Plait.Bgp.Routes;
-using Plait.Model.Settings;
-using Plait.Wire;
 
 namespace Plait.Bgp;
 
-/// <summary>RFC 4271 section 8. Plait never listens, so it has no Active state.</summary>
+/// <summary>RFC 4271 section 8. A peer may connect in any state, so there is no Active one.</summary>
 internal enum SessionState
 {
     Idle,
@@ -15,9 +14,6 @@ internal enum SessionState
     OpenConfirm,
     Established,
 }
-
-/// <summary>What must stay the same for a session to outlive a reload.</summary>
-internal sealed record SessionSettings(Reflector Reflector, Address Local, uint As, uint RouterId, TimeSpan HoldTime);
 
 /// <summary>
 /// The state machine of one session. Bytes and the time go in. Its owner keeps a connection while the state is not
@@ -30,22 +26,22 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
     private static readonly TimeSpan ConnectTime = TimeSpan.FromSeconds(10);
     private static readonly TimeSpan OpenTime = TimeSpan.FromSeconds(30);
-    private static readonly TimeSpan AnnounceRetry = TimeSpan.FromSeconds(1);
 
     // A session that has lasted this long is no longer held to its earlier failures.
     private static readonly TimeSpan SteadyAfter = TimeSpan.FromMinutes(1);
 
-    private Open? _peer;
+    private SessionTerms? _terms;
     private AdjRibOut? _adjRibOut;
     private TimeSpan _hold;
     private TimeSpan _expiresAt;
-    private TimeSpan _tellsAt = TimeSpan.MaxValue;
-    private bool _repeatsAll;
     private int _failures;
 
     public SessionSettings Settings => settings;
 
     public SessionState State { get; private set; }
+
+    /// <summary>Whether the peer opened the connection.</summary>
+    public bool IsAccepted { get; private set; }
 
     /// <summary>When it last became established, or stopped being so.</summary>
     public TimeSpan Since { get; private set; }
@@ -71,9 +67,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
     public int Announced => _adjRibOut?.Count ?? 0;
 
-    public TimeSpan Due => new(Math.Min(_expiresAt.Ticks, _tellsAt.Ticks));
-
-    private IEnumerable<bool> Families => ((bool[])[false, true]).Where(_peer!.Has);
+    public TimeSpan Due => new(Math.Min(_expiresAt.Ticks, (_adjRibOut?.Due ?? TimeSpan.MaxValue).Ticks));
 
     private StateMachineError OutOfTurn =>
         State switch
@@ -88,30 +82,58 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
     {
         if (now >= _expiresAt)
             Expire(now);
-        if (now < _tellsAt)
-            return;
-
-        // A peer that does not read gets nothing more to hold.
-        if (isBacklogged)
-        {
-            _tellsAt = now + AnnounceRetry;
-            return;
-        }
-
-        bool hasMore = Tell(_repeatsAll);
-        _repeatsAll = false;
-        _tellsAt = hasMore ? now + AnnounceRetry : TimeSpan.MaxValue;
+        Announce(now, isBacklogged);
     }
 
-    public void Connected(TimeSpan now)
+    /// <summary>The part of <see cref="Run"/> that tells the peer of the node's own routes.</summary>
+    public void Announce(TimeSpan now, bool isBacklogged)
+    {
+        // A peer that does not read gets nothing more to hold.
+        if (!isBacklogged && _adjRibOut?.Due <= now)
+            _adjRibOut.Tell(speaker.Settings, now);
+    }
+
+    public void Connected(TimeSpan now, bool isAccepted = false)
     {
         State = SessionState.OpenSent;
+        IsAccepted = isAccepted;
         _expiresAt = now + OpenTime;
-        Message.Write(
-            Output,
-            MessageType.Open,
-            new Open(settings.As, (int)settings.HoldTime.TotalSeconds, settings.RouterId).ToBytes()
-        );
+        Message.Write(Output, MessageType.Open, settings.Open.ToBytes(settings.Families));
+    }
+
+    /// <summary>
+    /// Decides on a connection that the peer has opened, by its first bytes. If that is to be taken, the session is then
+    /// idle: send its last words on the old connection, and call <see cref="Connected"/> and <see cref="Receive"/>.
+    /// </summary>
+    /// <param name="bytes">What has come on it so far.</param>
+    /// <param name="now">The time.</param>
+    /// <param name="refusal">What to tell the caller, if it is not taken.</param>
+    /// <returns>False while its first message is incomplete.</returns>
+    public bool TryJudgeCaller(ReadOnlySpan<byte> bytes, TimeSpan now, out Notification? refusal)
+    {
+        refusal = null;
+        try
+        {
+            if (!Message.TryRead(ref bytes, out MessageType type, out ReadOnlySpan<byte> body))
+                return false;
+            if (type != MessageType.Open)
+                throw new BgpException(Notification.Of(StateMachineError.InOpenSent));
+
+            var caller = Open.Parse(body);
+            if (settings.FindObjection(caller) is { } objection)
+                throw objection;
+            if (State >= SessionState.OpenSent && !Collision.PrefersCaller(this, caller, now))
+                refusal = Notification.Collision;
+        }
+        catch (BgpException e)
+        {
+            // With no connection to lose, the session takes this one, and so reports what is wrong with it.
+            refusal = State >= SessionState.OpenSent ? e.Notification : null;
+        }
+
+        if (refusal is null)
+            GiveWay(now);
+        return true;
     }
 
     /// <summary>Takes the whole messages at the start of these bytes, and returns how many bytes those were.</summary>
@@ -146,28 +168,52 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         Lost(why.ToString(), now);
     }
 
-    /// <summary>Has the next run announce any change in the node's own routes.</summary>
-    public void Announce(TimeSpan now) =>
-        _tellsAt = State == SessionState.Established && now < _tellsAt ? now : _tellsAt;
+    public void WithdrawAll() => _adjRibOut?.WithdrawAll();
 
     /// <summary>Asks for all routes again (RFC 2918), or if the peer cannot do that, starts over.</summary>
     public void Refresh(TimeSpan now)
     {
         if (State != SessionState.Established)
             return;
-        if (!_peer!.Refreshes)
+        if (!_terms!.Open.Refreshes)
+        {
             Close(Notification.Reconfigured, now);
-        foreach (bool v6 in _peer.Refreshes ? Families : [])
-            Message.Write(Output, MessageType.RouteRefresh, Message.VpnFamily(v6));
+            return;
+        }
+
+        foreach (Family family in _terms.Families)
+            Message.Write(Output, MessageType.RouteRefresh, family.InCapability);
     }
 
-    // A reflector that restarts is tried again soon. One that is at odds with this node is given more time.
+    // A peer that restarts is tried again soon. One that is at odds with this node is given more time.
     private static TimeSpan Backoff(int failures, bool isFault)
     {
         const double SoonSeconds = 0.25;
         const double MaxSoonSeconds = 4;
         int factor = 1 << failures;
         return TimeSpan.FromSeconds(isFault ? factor : Math.Min(SoonSeconds * factor, MaxSoonSeconds));
+    }
+
+    private void GiveWay(TimeSpan now)
+    {
+        if (State >= SessionState.OpenSent)
+            Message.Write(Output, MessageType.Notification, Notification.Collision.ToBytes());
+        if (State == SessionState.Established)
+            Lost("the peer has connected again, so it must have lost the session", now);
+        State = SessionState.Idle;
+    }
+
+    // Losing a collision is no fault. The other connection's OPEN is on its way, or has come.
+    private void TakeNotification(Notification notification, TimeSpan now)
+    {
+        if (notification == Notification.Collision && State != SessionState.Established)
+        {
+            State = SessionState.Idle;
+            _expiresAt = now + Backoff(MaxFailures, isFault: false);
+            return;
+        }
+
+        End($"the {settings.Peer.Role} says that {notification}", now, notification.BlamesMessage, keepsRoutes: true);
     }
 
     private void Expire(TimeSpan now)
@@ -192,8 +238,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         switch (State, type)
         {
             case (_, MessageType.Notification):
-                var notification = Notification.Parse(body);
-                End($"the reflector says that {notification}", now, notification.BlamesMessage, keepsRoutes: true);
+                TakeNotification(Notification.Parse(body), now);
                 return;
             case (SessionState.OpenSent, MessageType.Open):
                 Confirm(Open.Parse(body));
@@ -202,11 +247,10 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
                 Establish(now);
                 break;
             case (SessionState.Established, MessageType.Update):
-                Take(new Update(body, settings.As, _peer!.HasFourByteAs, speaker.Settings.UsesEncapsulation), now);
+                Take(new Update(body, _terms!, speaker.Settings.UsesEncapsulation), now);
                 break;
             case (SessionState.Established, MessageType.RouteRefresh):
-                _repeatsAll = true;
-                Announce(now);
+                _adjRibOut!.RepeatAll();
                 break;
             case (SessionState.Established, MessageType.Keepalive):
                 break;
@@ -219,11 +263,11 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
     private void Confirm(Open peer)
     {
-        if (peer.FindObjection(settings.As, settings.RouterId) is { } objection)
+        if (settings.FindObjection(peer) is { } objection)
             throw objection;
 
         State = SessionState.OpenConfirm;
-        _peer = peer;
+        _terms = new SessionTerms(settings.As, settings.Families, settings.Peer, peer);
         _hold = TimeSpan.FromSeconds(Math.Min(peer.HoldSeconds, settings.HoldTime.TotalSeconds));
         Message.Write(Output, MessageType.Keepalive, []);
     }
@@ -233,21 +277,20 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         Source = speaker.Begin(this, now);
         State = SessionState.Established;
         Since = now;
-        _adjRibOut = new AdjRibOut(_peer!, Output);
         Established++;
-        Tell(repeatsAll: true);
-        foreach (bool v6 in Families)
-            _adjRibOut.WriteEndOfRib(v6);
+        _adjRibOut = new AdjRibOut(_terms!, speaker.Own, Output);
+        if (speaker.IsClosing)
+            _adjRibOut.WithdrawAll();
+        _adjRibOut.Tell(speaker.Settings, now);
     }
-
-    private bool Tell(bool repeatsAll) =>
-        _adjRibOut!.Tell(speaker.Settings, speaker.Table.Importer.WorkingVpns, repeatsAll);
 
     private void Take(in Update update, TimeSpan now)
     {
         Updates++;
-        if (update.UnreachIsV6 is { } withdrawn && _peer!.Has(withdrawn))
-            speaker.Table.Withdraw(Source!, update.Unreach, withdrawn, now);
+        AdjRibIn table = speaker.Table;
+        table.Withdraw(Source!, update.PlainWithdrawn, Family.Ipv4Unicast, now);
+        if (update.UnreachFamily is { } withdrawn)
+            table.Withdraw(Source!, update.Unreach, withdrawn, now);
         if (update.Fault is not null)
         {
             Malformed++;
@@ -256,12 +299,23 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
             speaker.Tell(this, BgpEvent.Malformed);
         }
 
-        if (update.ReachIsV6 is not { } v6 || !_peer!.Has(v6))
+        PathAttributes? attributes = update.Fault is null ? update.Attributes : null;
+        if (update.ReachFamily is { } family)
+            Learn(update.Reach, family, attributes, now);
+        if (update.PlainAnnounced.IsEmpty)
             return;
-        if (update.Fault is null)
-            speaker.Table.Announce(Source!, update.Reach, v6, update.Attributes);
+        if (attributes is not null)
+            attributes = attributes with { NextHop = update.PlainNextHop!.Value, IsUnicast = true };
+        Learn(update.PlainAnnounced, Family.Ipv4Unicast, attributes, now);
+    }
+
+    /// <summary>Routes whose attributes are malformed have none, and are withdrawn (RFC 7606 section 2).</summary>
+    private void Learn(ReadOnlySpan<byte> routes, Family family, PathAttributes? attributes, TimeSpan now)
+    {
+        if (attributes is null)
+            speaker.Table.Withdraw(Source!, routes, family, now);
         else
-            speaker.Table.Withdraw(Source!, update.Reach, v6, now);
+            speaker.Table.Announce(Source!, routes, family, attributes);
     }
 
     private void End(string why, TimeSpan now, bool isFault, bool keepsRoutes)
@@ -276,11 +330,11 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
         State = SessionState.Idle;
         Source = null;
+        _adjRibOut?.Dispose();
         _adjRibOut = null;
         LastError = why;
         LastErrorAt = now;
         _expiresAt = now + Backoff(_failures, isFault);
-        _tellsAt = TimeSpan.MaxValue;
         source?.End(keepsRoutes ? now + speaker.Settings.StaleTime : now, isFinal: !keepsRoutes);
         speaker.Tell(this, source is null ? BgpEvent.Failed : BgpEvent.Down);
     }

@@ -1,4 +1,5 @@
 using Plait.Bgp.Messages;
+using Plait.Bgp.Own;
 using Plait.Bgp.Routes;
 using Plait.Model.Routes;
 using Plait.Model.Settings;
@@ -16,12 +17,12 @@ internal enum BgpEvent
 }
 
 /// <summary>
-/// A node's BGP: its sessions to the reflectors, and the routes that they bring. It passes none of those on.
+/// A node's BGP: its sessions with reflectors and peers, and the routes that they bring. It passes none of those on.
 /// </summary>
 /// <remarks>
 /// This is the project's entry point. Each <c>Session</c> parses its bytes with the types in <c>Messages</c>, and puts
 /// routes into the <c>AdjRibIn</c>. The <c>Importer</c> asks <c>BestPathSelector</c> for each prefix's best paths,
-/// and hands them to an <c>IRouteSink</c>. <c>AdjRibOut</c> announces the node's own prefixes.
+/// and hands them to an <c>IRouteSink</c>. The folder <c>Own</c> has the node's own prefixes, and announces them.
 /// </remarks>
 internal sealed class Speaker
 {
@@ -29,13 +30,15 @@ internal sealed class Speaker
     private static readonly TimeSpan Settling = TimeSpan.FromSeconds(30);
 
     private readonly Action<Session, BgpEvent> _tell;
-    private VpnSettings[] _working = [];
+    private readonly LocalImport _localImport;
 
     public Speaker(BgpSettings settings, IRouteSink sink, Action<Session, BgpEvent> tell, IMemoryGauge? memory = null)
     {
         _tell = tell;
         Table = new AdjRibIn(settings, sink, memory);
         Review = new Review(Table);
+        Own = new OwnTable(sink);
+        _localImport = new LocalImport(Own, Table);
     }
 
     public BgpSettings Settings => Table.Importer.Policy.Settings;
@@ -43,6 +46,11 @@ internal sealed class Speaker
     public AdjRibIn Table { get; }
 
     public Review Review { get; }
+
+    public OwnTable Own { get; }
+
+    /// <summary>Whether the node is about to stop, and announces nothing more.</summary>
+    public bool IsClosing { get; private set; }
 
     public List<Session> Sessions { get; } = [];
 
@@ -54,25 +62,13 @@ internal sealed class Speaker
         ImportPolicy old = Table.Importer.Policy;
         Table.Configure(next);
         bool wantsMore = Table.Importer.Policy.WantsMoreThan(old);
-        SessionSettings[] wanted =
-        [
-            .. Settings.Reflectors.Select(reflector => new SessionSettings(
-                reflector,
-                Settings.Local(reflector.Address.IsV6)!.Value,
-                Settings.As,
-                Settings.RouterId,
-                Settings.HoldTime
-            )),
-        ];
+        Own.Configure(next);
+        SessionSettings[] wanted = [.. next.AllPeers.Select(peer => SessionSettings.Of(next, peer))];
         Session[] closed = [.. Sessions.Where(session => !wanted.Contains(session.Settings))];
         Array.ForEach(closed, session => session.Close(Notification.Reconfigured, now));
         Sessions.RemoveAll(closed.Contains);
-        foreach (Session session in Sessions)
-        {
-            session.Announce(now);
-            if (wantsMore)
-                session.Refresh(now);
-        }
+        if (wantsMore)
+            Sessions.ForEach(session => session.Refresh(now));
 
         Sessions.AddRange([
             .. wanted.Except(Sessions.Select(session => session.Settings)).Select(added => new Session(added, this)),
@@ -86,25 +82,35 @@ internal sealed class Speaker
     /// </summary>
     public TimeSpan Run(TimeSpan now)
     {
-        if (!Table.Importer.WorkingVpns.SequenceEqual(_working))
-        {
-            _working = [.. Table.Importer.WorkingVpns];
-            Sessions.ForEach(session => session.Announce(now));
-        }
-
+        Own.Follow();
+        bool hasMoreToImport = _localImport.Run(Settings);
         TimeSpan expiresAt = Table.Expire(now);
         if (Table.Limits.TakeRoomAgain())
+        {
             Sessions.ForEach(session => session.Refresh(now));
+            _localImport.Refresh();
+        }
+
         TimeSpan reviewsAt = Review.Run(now);
         Table.Importer.Finish();
+        Table.Importer.ReleaseUnused(now);
+        if (hasMoreToImport)
+            return now;
         return expiresAt < reviewsAt ? expiresAt : reviewsAt;
+    }
+
+    /// <summary>Has every session withdraw the node's routes, as it is about to stop. It goes on learning.</summary>
+    public void WithdrawAll()
+    {
+        IsClosing = true;
+        Sessions.ForEach(session => session.WithdrawAll());
     }
 
     public Source Begin(Session session, TimeSpan now)
     {
         Tell(session, BgpEvent.Up);
         return Table.Begin(
-            session.Settings.Reflector,
+            session.Settings.Peer,
             keepsStaleUntil: now + (Settings.StaleTime < Settling ? Settings.StaleTime : Settling)
         );
     }

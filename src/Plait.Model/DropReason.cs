@@ -134,7 +134,7 @@ internal enum DropReason : byte
     RateLimit,
 
     [Description(
-        "The packet is a tunnel's own, comes from an end of the `ip` tunnel that it would enter, has a DetNet aggregate or BIER inside itself, or came back through another BIER edge on the same link."
+        "The packet is a tunnel's own, comes from an end of the `ip` tunnel that it would enter, has a DetNet aggregate or BIER inside itself, came back through another BIER edge on the same link, or was sent here by the other edge of a site that both have lost."
     )]
     Loop,
 

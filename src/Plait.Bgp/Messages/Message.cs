@@ -17,24 +17,11 @@ internal static class Message
 {
     public const int HeaderSize = 19;
     public const int MaxSize = 4096;
-    public const byte VpnSafi = 128;
 
     private const int MarkerSize = 16;
     private const int TypeOffset = 18;
 
     public static ushort Afi(bool v6) => (ushort)(v6 ? 2 : 1);
-
-    /// <summary>A VPN family as a capability and a ROUTE-REFRESH name it, with a reserved byte in the middle.</summary>
-    public static byte[] VpnFamily(bool v6) => [.. Be16(Afi(v6)), 0, VpnSafi];
-
-    /// <summary>Whether the family is VPN-IPv6 or VPN-IPv4; null for any other.</summary>
-    public static bool? IsV6(ReadOnlySpan<byte> afi, byte safi) =>
-        (afi[0], afi[1], safi) switch
-        {
-            (0, 1, VpnSafi) => false,
-            (0, 2, VpnSafi) => true,
-            _ => null,
-        };
 
     public static byte[] Be16(int value) => [(byte)(value >> 8), (byte)value];
 
@@ -42,14 +29,11 @@ internal static class Message
 
     public static byte[] Be64(ulong value) => [.. Be32((uint)(value >> 32)), .. Be32((uint)value)];
 
+    public static byte[] ToBytes(MessageType type, ReadOnlySpan<byte> body) =>
+        [.. Be64(ulong.MaxValue), .. Be64(ulong.MaxValue), .. Be16(HeaderSize + body.Length), (byte)type, .. body];
+
     public static void Write(IBufferWriter<byte> output, MessageType type, ReadOnlySpan<byte> body) =>
-        output.Write([
-            .. Be64(ulong.MaxValue),
-            .. Be64(ulong.MaxValue),
-            .. Be16(HeaderSize + body.Length),
-            (byte)type,
-            .. body,
-        ]);
+        output.Write(ToBytes(type, body));
 
     /// <summary>
     /// Takes the first message off a stream, if all of it has come. Throws for a header that is wrong.

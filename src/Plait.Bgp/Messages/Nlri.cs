@@ -1,10 +1,13 @@
+using Plait.Model.Routes;
 using Plait.Model.Settings;
 using Plait.Wire;
 using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Plait.Bgp.Messages;
 
-/// <summary>A VPN route's name and its label (RFC 4364 section 4.3.4, RFC 8277 section 2.2).</summary>
+/// <summary>
+/// A VPN route's name and its label (RFC 4364 section 4.3.4, RFC 8277 section 2.2), or a plain unicast route's prefix.
+/// </summary>
 /// <param name="Rd">The route distinguisher.</param>
 /// <param name="Prefix">The customer's prefix.</param>
 /// <param name="Label">The first label.</param>
@@ -13,32 +16,28 @@ namespace Plait.Bgp.Messages;
 /// </param>
 internal readonly record struct Nlri(RouteDistinguisher Rd, Prefix Prefix, uint Label, bool HasStack = false)
 {
+    public const int RdSize = 8;
+
+    /// <summary>The most that one of the node's own takes.</summary>
+    public const int MaxSize = 1 + LabelSize + RdSize + 16;
+
     private const int LabelSize = 3;
-    private const int RdSize = 8;
     private const int LastRdType = 2;
     private const uint BottomOfStack = 1;
     private const uint WithdrawnLabelField = 0x800000;
 
-    /// <summary>Whether a list of VPN routes can be read to its end.</summary>
-    public static bool AreSound(ReadOnlySpan<byte> list, bool v6)
+    /// <summary>Whether a list of routes can be read to its end.</summary>
+    public static bool AreSound(ReadOnlySpan<byte> list, Family family)
     {
+        bool v6 = family.IsV6;
         for (; !list.IsEmpty; list = list[Size(list)..])
         {
             if (Size(list) > list.Length)
                 return false;
-            if (!Fits(list, labels: 1, v6) && !Fits(list, StackDepth(list), v6))
-                return false;
-        }
-
-        return true;
-    }
-
-    /// <summary>Whether a list of plain IPv4 prefixes can be read to its end.</summary>
-    public static bool ArePlainPrefixes(ReadOnlySpan<byte> list)
-    {
-        for (; !list.IsEmpty; list = list[Size(list)..])
-        {
-            if (list[0] > 32 || Size(list) > list.Length)
+            bool fits = family.IsVpn
+                ? Fits(list, labels: 1, v6) || Fits(list, StackDepth(list), v6)
+                : list[0] <= Address.Any(v6).BitCount;
+            if (!fits)
                 return false;
         }
 
@@ -46,10 +45,13 @@ internal readonly record struct Nlri(RouteDistinguisher Rd, Prefix Prefix, uint 
     }
 
     /// <summary>Takes the first route of a sound list.</summary>
-    public static Nlri Take(ref ReadOnlySpan<byte> list, bool v6)
+    public static Nlri Take(ref ReadOnlySpan<byte> list, Family family)
     {
         ReadOnlySpan<byte> route = list[..Size(list)];
         list = list[route.Length..];
+        bool v6 = family.IsV6;
+        if (!family.IsVpn)
+            return new Nlri(RouteDistinguisher.None, ReadPrefix(route[1..], route[0], v6), LearnedHop.NoLabel);
 
         int depth = StackDepth(route);
         if (depth == 1 || !Fits(route, depth, v6))
@@ -65,16 +67,20 @@ internal readonly record struct Nlri(RouteDistinguisher Rd, Prefix Prefix, uint 
         return Read(route, labels: 1, v6) with { HasStack = mayBeStack || !mayBeLone };
     }
 
-    public byte[] ToBytes(bool withdraws)
+    public void WriteTo(List<byte> list, bool withdraws)
     {
-        uint labelField = withdraws ? WithdrawnLabelField : (Label << 4) | BottomOfStack;
-        return
-        [
-            (byte)(8 * (LabelSize + RdSize) + Prefix.Length),
-            .. Message.Be32(labelField)[1..],
-            .. Message.Be64(Rd.Bits),
-            .. Prefix.Address.ToIPAddress().GetAddressBytes()[..((Prefix.Length + 7) / 8)],
-        ];
+        bool isVpn = Rd != RouteDistinguisher.None;
+        Span<byte> field = stackalloc byte[16];
+        list.Add((byte)((isVpn ? 8 * (LabelSize + RdSize) : 0) + Prefix.Length));
+        if (isVpn)
+        {
+            WriteUInt32BigEndian(field, withdraws ? WithdrawnLabelField : (Label << 4) | BottomOfStack);
+            WriteUInt64BigEndian(field[sizeof(uint)..], Rd.Bits);
+            list.AddRange(field.Slice(1, LabelSize + RdSize));
+        }
+
+        Prefix.Address.Write(field);
+        list.AddRange(field[..((Prefix.Length + 7) / 8)]);
     }
 
     private static int Size(ReadOnlySpan<byte> route) => 1 + (route[0] + 7) / 8;
@@ -110,11 +116,16 @@ internal readonly record struct Nlri(RouteDistinguisher Rd, Prefix Prefix, uint 
 
     private static Nlri Read(ReadOnlySpan<byte> route, int labels, bool v6)
     {
+        Prefix prefix = ReadPrefix(route[(RdOffset(labels) + RdSize)..], PrefixLength(route, labels), v6);
+        var rd = new RouteDistinguisher(ReadUInt64BigEndian(route[RdOffset(labels)..]));
+        return new Nlri(rd, prefix, LabelField(route, 0) >> 4);
+    }
+
+    private static Prefix ReadPrefix(ReadOnlySpan<byte> bytes, int length, bool v6)
+    {
         Span<byte> address = stackalloc byte[v6 ? 16 : 4];
         address.Clear();
-        route[(RdOffset(labels) + RdSize)..].CopyTo(address);
-        var prefix = new Prefix(Address.Read(address), PrefixLength(route, labels));
-        var rd = new RouteDistinguisher(ReadUInt64BigEndian(route[RdOffset(labels)..]));
-        return new Nlri(rd, prefix.Network, LabelField(route, 0) >> 4);
+        bytes.CopyTo(address);
+        return new Prefix(Address.Read(address), length).Network;
     }
 }

@@ -57,6 +57,7 @@ internal enum CeaseReason : byte
     AdministrativeReset = 4,
     ConnectionRejected = 5,
     OtherConfigurationChange = 6,
+    ConnectionCollisionResolution = 7,
 }
 
 /// <summary>Why a session ends.</summary>
@@ -65,6 +66,7 @@ internal sealed record Notification(ErrorCode Code, byte Subcode, byte[]? Data =
     public static readonly Notification HoldTimerExpired = new(ErrorCode.HoldTimerExpired, 0);
     public static readonly Notification Shutdown = Of(CeaseReason.AdministrativeShutdown);
     public static readonly Notification Reconfigured = Of(CeaseReason.OtherConfigurationChange);
+    public static readonly Notification Collision = Of(CeaseReason.ConnectionCollisionResolution);
     public static readonly Notification MalformedAttributes = Of(UpdateError.MalformedAttributeList);
     public static readonly Notification BadMultiprotocol = Of(UpdateError.OptionalAttributeError);
 
@@ -106,10 +108,10 @@ internal sealed record Notification(ErrorCode Code, byte Subcode, byte[]? Data =
         error switch
         {
             OpenError.UnsupportedVersionNumber => "the version is not 4",
-            OpenError.BadPeerAs => "the AS numbers differ; both ends need the same 'as'",
+            OpenError.BadPeerAs => "the AS numbers differ; check 'as' at both ends",
             OpenError.BadBgpIdentifier => "a router id is 0, or is the other end's too",
             OpenError.UnacceptableHoldTime => "the hold time is refused",
-            OpenError.UnsupportedCapability => "the two ends have no VPN address family in common",
+            OpenError.UnsupportedCapability => "the two ends have no address family in common",
             _ => "the OPEN is malformed",
         };
 
@@ -122,6 +124,7 @@ internal sealed record Notification(ErrorCode Code, byte Subcode, byte[]? Data =
             CeaseReason.AdministrativeReset => "it is reset",
             CeaseReason.ConnectionRejected => "the connection is refused",
             CeaseReason.OtherConfigurationChange => "the configuration has changed",
+            CeaseReason.ConnectionCollisionResolution => "another connection has taken its place",
             _ => "it has ended",
         };
 }

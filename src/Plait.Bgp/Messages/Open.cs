@@ -1,3 +1,4 @@
+using System.Collections.Immutable;
 using static System.Buffers.Binary.BinaryPrimitives;
 using static Plait.Bgp.Messages.Message;
 
@@ -11,7 +12,6 @@ internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
     private const int HoldTimeOffset = 3;
     private const int RouterIdOffset = 5;
     private const int ParametersLengthOffset = 9;
-    private const int AsTrans = 23456;
 
     // The types of optional parameters.
     private const byte Capabilities = 2;
@@ -24,19 +24,16 @@ internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
     private const byte GracefulRestart = 64;
     private const byte FourByteAs = 65;
 
-    // VPN-IPv4 routes with an IPv6 next hop (RFC 8950 section 4).
-    private static readonly byte[] V6NextHopsOfV4 = [.. Be16(Afi(v6: false)), .. Be16(VpnSafi), .. Be16(Afi(v6: true))];
-
-    public bool HasV4 { get; init; }
-
-    public bool HasV6 { get; init; }
+    public ImmutableHashSet<Family> Families { get; init; } = [];
 
     public bool Refreshes { get; init; }
 
     public bool HasFourByteAs { get; init; }
 
-    /// <summary>Whether it takes an IPv6 next hop on a VPN-IPv4 route (RFC 8950).</summary>
-    public bool TakesV6NextHops { get; init; }
+    /// <summary>The IPv4 families on whose routes it takes an IPv6 next hop (RFC 8950).</summary>
+    public ImmutableHashSet<Family> TakesV6NextHops { get; init; } = [];
+
+    private bool NamesFamilies { get; init; }
 
     private static BgpException Malformed => new(Notification.Of(OpenError.Unspecific));
 
@@ -60,45 +57,42 @@ internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
                 open = open.With(Take(ref capabilities, out byte code), code);
         }
 
-        return open;
+        // A speaker that names no family has the one that BGP began with.
+        return open.NamesFamilies ? open : open with { Families = [Family.Ipv4Unicast] };
     }
 
-    public bool Has(bool v6) => v6 ? HasV6 : HasV4;
-
     /// <summary>Why a session with this peer cannot be had (RFC 4271 section 6.2); null if it can.</summary>
-    public BgpException? FindObjection(uint ownAs, uint ownRouterId)
+    public BgpException? FindObjection(Open own, uint expectedAs, OwnFamilies families)
     {
-        if (As != ownAs)
+        if (As != expectedAs)
             return new(Notification.Of(OpenError.BadPeerAs), $"it is in AS {As}");
-        if (RouterId == 0 || RouterId == ownRouterId)
+        if (RouterId == 0 || (RouterId, As) == (own.RouterId, own.As))
             return new(Notification.Of(OpenError.BadBgpIdentifier));
         if (HoldSeconds is 1 or 2)
             return new(Notification.Of(OpenError.UnacceptableHoldTime));
-        if (!HasV4 && !HasV6)
-            return new(Notification.Of(OpenError.UnsupportedCapability, Tlv(Multiprotocol, VpnFamily(v6: false))));
+        if (!Families.Any(families.Has))
+            return new(Notification.Of(OpenError.UnsupportedCapability, Offer(families.All.First())));
         return null;
     }
 
     /// <summary>
     /// Plait's own. It names no family for graceful restart, since its forwarding ends with its process.
     /// </summary>
-    public byte[] ToBytes()
+    public byte[] ToBytes(OwnFamilies families)
     {
         byte[] capabilities =
         [
-            .. Tlv(Multiprotocol, VpnFamily(v6: false)),
-            .. Tlv(Multiprotocol, VpnFamily(v6: true)),
+            .. families.All.SelectMany(Offer),
             .. Tlv(RouteRefresh, []),
-            .. Tlv(ExtendedNextHop, V6NextHopsOfV4),
+            .. Tlv(ExtendedNextHop, [.. families.All.Where(family => !family.IsV6).SelectMany(WithV6NextHop)]),
             .. Tlv(GracefulRestart, Be16(0)),
             .. Tlv(FourByteAs, Be32(As)),
         ];
         byte[] parameters = Tlv(Capabilities, capabilities);
-        int twoByteAs = As > ushort.MaxValue ? AsTrans : (int)As;
         return
         [
             Version,
-            .. Be16(twoByteAs),
+            .. Be16(AsPath.InTwoBytes(As)),
             .. Be16(HoldSeconds),
             .. Be32(RouterId),
             (byte)parameters.Length,
@@ -107,6 +101,11 @@ internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
     }
 
     private static byte[] Tlv(byte type, byte[] value) => [type, (byte)value.Length, .. value];
+
+    private static byte[] Offer(Family family) => Tlv(Multiprotocol, family.InCapability);
+
+    // RFC 8950 section 4.
+    private static byte[] WithV6NextHop(Family family) => [.. family.InCapability, .. Be16(Afi(v6: true))];
 
     // RFC 9072: a first parameter of type 255 says that the lengths have two bytes.
     private static ReadOnlySpan<byte> ReadParameters(ReadOnlySpan<byte> field, out bool isExtended)
@@ -132,22 +131,29 @@ internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
         return value;
     }
 
-    private static bool OffersV6NextHops(ReadOnlySpan<byte> families) =>
-        families.ToArray().Chunk(V6NextHopsOfV4.Length).Any(family => family.SequenceEqual(V6NextHopsOfV4));
+    private static IEnumerable<Family> ReadV6NextHops(ReadOnlySpan<byte> value)
+    {
+        const int EntrySize = 6;
+        byte[][] entries = [.. value.ToArray().Chunk(EntrySize)];
+        return new OwnFamilies(HasVpn: true, HasUnicast: true).All.Where(family =>
+            entries.Any(entry => entry.SequenceEqual(WithV6NextHop(family)))
+        );
+    }
 
     private Open With(ReadOnlySpan<byte> value, byte code) =>
         code switch
         {
-            Multiprotocol when value is [_, _, _, var safi] => WithFamily(IsV6(value, safi)),
+            Multiprotocol when value is [_, _, _, var safi] => WithFamily(Family.Read(value, safi)),
             RouteRefresh => this with { Refreshes = true },
             FourByteAs when value.Length == sizeof(uint) => this with
             {
                 HasFourByteAs = true,
                 As = ReadUInt32BigEndian(value),
             },
-            ExtendedNextHop when OffersV6NextHops(value) => this with { TakesV6NextHops = true },
+            ExtendedNextHop => this with { TakesV6NextHops = TakesV6NextHops.Union(ReadV6NextHops(value)) },
             _ => this,
         };
 
-    private Open WithFamily(bool? isV6) => this with { HasV4 = HasV4 || isV6 == false, HasV6 = HasV6 || isV6 == true };
+    private Open WithFamily(Family? family) =>
+        this with { NamesFamilies = true, Families = family is { } known ? Families.Add(known) : Families };
 }

@@ -14,22 +14,27 @@ internal ref struct Update
         Transitive = 0x40,
         ExtendedLength = 0x10;
 
-    private readonly uint _ownAs;
-    private readonly bool _fourByteAs,
-        _usesEncapsulation;
+    private readonly SessionTerms _terms;
+    private readonly bool _usesEncapsulation;
     private bool _reaches;
+    private bool _hasOwnAsInAs4Path;
 
-    public Update(ReadOnlySpan<byte> body, uint ownAs, bool fourByteAs, bool usesEncapsulation)
+    public Update(ReadOnlySpan<byte> body, SessionTerms terms, bool usesEncapsulation)
     {
-        _ownAs = ownAs;
-        _fourByteAs = fourByteAs;
-        _usesEncapsulation = usesEncapsulation;
+        _terms = terms;
+        _usesEncapsulation = usesEncapsulation && terms.Peer.PassesEncapsulation;
         Attributes = new PathAttributes();
         int start = 4 + ReadUInt16BigEndian(body);
         if (start > body.Length || start + ReadUInt16BigEndian(body[(start - 2)..]) is var end && end > body.Length)
             throw new BgpException(Notification.MalformedAttributes, "its lengths do not add up");
-        if (!Nlri.ArePlainPrefixes(body[2..(start - 2)]) || !Nlri.ArePlainPrefixes(body[end..]))
+        if (!Nlri.AreSound(body[2..(start - 2)], Family.Ipv4Unicast) || !Nlri.AreSound(body[end..], Family.Ipv4Unicast))
             throw new BgpException(Notification.Of(UpdateError.InvalidNetworkField));
+
+        if (terms.Carries(Family.Ipv4Unicast))
+        {
+            PlainWithdrawn = body[2..(start - 2)];
+            PlainAnnounced = body[end..];
+        }
 
         _reaches = end < body.Length;
         ReadAttributes(body[start..end]);
@@ -41,17 +46,24 @@ internal ref struct Update
 
     public PathAttributes Attributes { get; }
 
-    /// <summary>Why the routes in <see cref="Reach"/> are to be withdrawn instead.</summary>
+    /// <summary>Why the announced routes are to be withdrawn instead.</summary>
     public string? Fault { get; private set; }
 
     public ReadOnlySpan<byte> Reach { get; private set; }
 
     public ReadOnlySpan<byte> Unreach { get; private set; }
 
-    /// <summary>Null where there are no VPN routes.</summary>
-    public bool? ReachIsV6 { get; private set; }
+    /// <summary>Null where there are no routes of a family that the session carries.</summary>
+    public Family? ReachFamily { get; private set; }
 
-    public bool? UnreachIsV6 { get; private set; }
+    public Family? UnreachFamily { get; private set; }
+
+    /// <summary>The IPv4 unicast routes in the message's own fields, if the session carries those.</summary>
+    public ReadOnlySpan<byte> PlainAnnounced { get; }
+
+    public ReadOnlySpan<byte> PlainWithdrawn { get; }
+
+    public Address? PlainNextHop { get; private set; }
 
     private static byte? FlagsOf(AttributeType type) =>
         type switch
@@ -120,6 +132,12 @@ internal ref struct Update
 
         if (_reaches && !(seen[(int)AttributeType.Origin] && seen[(int)AttributeType.AsPath]))
             Fault ??= "ORIGIN or AS_PATH is missing";
+        if (!PlainAnnounced.IsEmpty && PlainNextHop is null)
+            Fault ??= "NEXT_HOP is missing";
+        if (_reaches && _terms.IsExternal && Attributes.AsPath.NeighborAs != _terms.Peer.As)
+            Fault ??= "its AS_PATH does not start with the peer's AS";
+        if (_hasOwnAsInAs4Path)
+            Attributes.AsPath = Attributes.AsPath with { HasOwnAs = true };
     }
 
     private void Read(AttributeType type, byte flags, ReadOnlySpan<byte> value)
@@ -145,16 +163,33 @@ internal ref struct Update
         }
     }
 
-    // VPN routes have their next hop in MP_REACH_NLRI (RFC 4760 section 3).
     private readonly bool IsIgnored(AttributeType type) =>
-        type == AttributeType.NextHop || (type == AttributeType.TunnelEncapsulation && !_usesEncapsulation);
+        type switch
+        {
+            // Other routes have their next hop in MP_REACH_NLRI (RFC 4760 section 3).
+            AttributeType.NextHop => PlainAnnounced.IsEmpty,
+            AttributeType.TunnelEncapsulation => !_usesEncapsulation,
 
-    private readonly bool TryRead(AttributeType type, ReadOnlySpan<byte> value)
+            // These mean nothing outside their AS (RFC 7606 section 7).
+            AttributeType.LocalPreference or AttributeType.Originator or AttributeType.ClusterList => _terms.IsExternal,
+            _ => false,
+        };
+
+    private bool TryRead(AttributeType type, ReadOnlySpan<byte> value)
     {
         switch (type)
         {
             case AttributeType.Origin when value is [<= 2]:
                 Attributes.Origin = value[0];
+                return true;
+            case AttributeType.AsPath when AsPath.Read(value, _terms.Open.HasFourByteAs, _terms.OwnAs) is { } path:
+                Attributes.AsPath = path;
+                return true;
+            case AttributeType.As4Path when !_terms.Open.HasFourByteAs:
+                _hasOwnAsInAs4Path = AsPath.Read(value, hasFourBytes: true, _terms.OwnAs) is { HasOwnAs: true };
+                return true;
+            case AttributeType.NextHop when value.Length == 4:
+                PlainNextHop = Address.Read(value);
                 return true;
             case AttributeType.Med when value.Length == 4:
                 Attributes.Med = ReadUInt32BigEndian(value);
@@ -174,7 +209,7 @@ internal ref struct Update
             default:
                 return type switch
                 {
-                    AttributeType.AsPath => TryReadPath(value),
+                    AttributeType.AsPath or AttributeType.NextHop => false,
                     AttributeType.TunnelEncapsulation => Encapsulation.TryRead(value, Attributes),
                     AttributeType.Communities or AttributeType.ClusterList => AreWhole(value, 4),
                     AttributeType.Ipv6Communities => AreWhole(value, 20),
@@ -193,68 +228,51 @@ internal ref struct Update
         List<RouteTarget> targets = [];
         for (; !list.IsEmpty; list = list[8..])
         {
-            if (RouteTarget.FromCommunity(ReadUInt64BigEndian(list)) is { } target)
-                targets.Add(target);
+            ulong community = ReadUInt64BigEndian(list);
+            if (ExtendedCommunity.Read(community, ExtendedCommunity.RouteTarget) is { } target)
+                targets.Add(new RouteTarget(target));
+            else if (ExtendedCommunity.Read(community, ExtendedCommunity.RouteOrigin) is { } site)
+                Attributes.Sites = [.. Attributes.Sites, site];
             else if (_usesEncapsulation)
-                Encapsulation.ReadCommunity(ReadUInt64BigEndian(list), Attributes);
+                Encapsulation.ReadCommunity(community, Attributes);
         }
 
         Attributes.Targets = [.. targets];
     }
 
-    // RFC 4271 section 9.1.2.2: a set counts as one. RFC 5065: a confederation's segments count as none.
-    private readonly bool TryReadPath(ReadOnlySpan<byte> path)
-    {
-        const byte Set = 1,
-            Sequence = 2,
-            LastType = 4;
-        for (int size = _fourByteAs ? 4 : 2; !path.IsEmpty; path = path[(2 + path[1] * size)..])
-        {
-            if (path is not [>= Set and <= LastType, > 0, ..] || 2 + path[1] * size > path.Length)
-                return false;
-            for (int i = 0; i < path[1]; i++)
-            {
-                uint system = _fourByteAs
-                    ? ReadUInt32BigEndian(path[(2 + 4 * i)..])
-                    : ReadUInt16BigEndian(path[(2 + 2 * i)..]);
-                Attributes.HasOwnAs |= system == _ownAs;
-                if (i == 0 && path[0] == Sequence && Attributes.PathLength == 0)
-                    Attributes.NeighborAs = system;
-            }
+    private readonly Family? ReadFamily(ReadOnlySpan<byte> value) =>
+        Family.Read(value, value[2]) is { } family && _terms.Carries(family) ? family : null;
 
-            Attributes.PathLength +=
-                path[0] == Sequence ? path[1]
-                : path[0] == Set ? 1
-                : 0;
-        }
-
-        return true;
-    }
-
-    // The next hop is a route distinguisher and an address, and maybe a link-local pair after them (RFC 4659 section
-    // 3.2.1).
+    // The next hop is an address, and maybe a link-local one after it (RFC 2545 section 3). On a VPN route, a route
+    // distinguisher comes before each (RFC 4659 section 3.2.1).
     private bool TryReadReach(ReadOnlySpan<byte> value)
     {
         _reaches = true;
         if (value.Length < 5 || 5 + value[3] > value.Length)
             return false;
-        if ((ReachIsV6 = Message.IsV6(value, value[2])) is not { } v6)
+        if ((ReachFamily = ReadFamily(value)) is not { } family)
             return true;
-        if (value[3] is not (12 or 24 or 48))
+
+        int rdSize = family.IsVpn ? Nlri.RdSize : 0;
+        ReadOnlySpan<byte> nextHop = value.Slice(4, value[3]);
+        bool isV6 = nextHop.Length == rdSize + 16 || nextHop.Length == 2 * (rdSize + 16);
+        if (!isV6 && nextHop.Length != rdSize + 4)
             return false;
-        Address address = Address.Read(value.Slice(12, value[3] == 12 ? 4 : 16));
+
+        Address address = Address.Read(nextHop.Slice(rdSize, isV6 ? 16 : 4));
         Attributes.NextHop = address.IsV4Mapped ? new Address(address.Bits << 96, false) : address;
-        Reach = value[(5 + value[3])..];
-        return Nlri.AreSound(Reach, v6);
+        Attributes.IsUnicast = !family.IsVpn;
+        Reach = value[(5 + nextHop.Length)..];
+        return Nlri.AreSound(Reach, family);
     }
 
     private bool TryReadUnreach(ReadOnlySpan<byte> value)
     {
         if (value.Length < 3)
             return false;
-        if ((UnreachIsV6 = Message.IsV6(value, value[2])) is not { } v6)
+        if ((UnreachFamily = ReadFamily(value)) is not { } family)
             return true;
         Unreach = value[3..];
-        return Nlri.AreSound(Unreach, v6);
+        return Nlri.AreSound(Unreach, family);
     }
 }

@@ -5,7 +5,7 @@ using Plait.Model.Settings;
 namespace Plait.Bgp.Routes;
 
 /// <summary>
-/// The routes that the reflectors have sent (the Adj-RIB-In). Each change is handed to the importer for its one prefix,
+/// The routes that the peers have sent (the Adj-RIB-In). Each change is handed to the importer for its one prefix,
 /// so its cost does not grow with the table.
 /// </summary>
 internal sealed class AdjRibIn
@@ -18,7 +18,7 @@ internal sealed class AdjRibIn
     private const int TurnPaths = 20_000;
 
     // A reflector that is stopping drops its clients one by one, and withdraws their routes from those that are left.
-    // So a withdrawal waits to see if its session lasts.
+    // So its withdrawal waits to see if the session lasts, and meanwhile only gives way to other paths.
     private static readonly TimeSpan WithdrawDelay = TimeSpan.FromMilliseconds(300);
 
     private readonly Dictionary<int, Source> _sources = [];
@@ -47,10 +47,7 @@ internal sealed class AdjRibIn
 
     public Source SourceOf(in VpnPath path) => _sources[path.Source];
 
-    public int StaleOf(Reflector reflector) =>
-        Sources
-            .Where(source => source.IsStale && source.Reflector.Address == reflector.Address)
-            .Sum(source => source.Routes);
+    public int StaleOf(BgpPeer peer) => SourcesOf(peer).Where(source => source.IsStale).Sum(source => source.Routes);
 
     /// <summary>Follows a start or a reload.</summary>
     public void Configure(BgpSettings settings)
@@ -61,39 +58,25 @@ internal sealed class AdjRibIn
             Limits.Count(Importer.VpnsOf(id), Attributes.HoldsOf(id));
     }
 
-    public Source Begin(Reflector reflector, TimeSpan keepsStaleUntil)
+    public Source Begin(BgpPeer peer, TimeSpan keepsStaleUntil)
     {
-        foreach (
-            Source earlier in Sources.Where(known => known.Reflector.Address == reflector.Address && known != _swept)
-        )
+        foreach (Source earlier in SourcesOf(peer).Where(known => known != _swept))
             earlier.Extend(keepsStaleUntil);
-        return _sources[++_lastSource] = new Source(_lastSource, reflector);
+        return _sources[++_lastSource] = new Source(_lastSource, peer);
     }
 
-    public void Announce(Source source, ReadOnlySpan<byte> list, bool v6, PathAttributes attributes)
+    public Source BeginLocal() => _sources[++_lastSource] = new Source(_lastSource, peer: null);
+
+    public void Announce(Source source, ReadOnlySpan<byte> list, Family family, PathAttributes attributes)
     {
-        Limits.CheckMemory();
-        (int id, bool isNew) = Attributes.Intern(attributes);
-        if (isNew)
-            Importer.Hold(id, attributes);
+        int id = Intern(attributes);
         bool isWanted = Importer.VpnsOf(id).Length > 0;
         Span<VpnPath> batch = stackalloc VpnPath[32];
         while (!list.IsEmpty)
         {
             int count = 0;
             while (count < batch.Length && !list.IsEmpty)
-            {
-                Nlri route = Nlri.Take(ref list, v6);
-                uint label = route.HasStack ? route.Label + VpnPath.SeveralLabels : route.Label;
-                batch[count++] = new VpnPath
-                {
-                    Key = new PrefixKey(route.Prefix),
-                    Rd = route.Rd,
-                    Label = label,
-                    Attributes = id,
-                    Source = source.Id,
-                };
-            }
+                batch[count++] = PathOf(source, Nlri.Take(ref list, family), id);
 
             Paths.Warm(batch[..count]);
             foreach (ref VpnPath path in batch[..count])
@@ -103,24 +86,29 @@ internal sealed class AdjRibIn
         Release(id);
     }
 
-    public void Withdraw(Source source, ReadOnlySpan<byte> list, bool v6, TimeSpan now)
+    public void Announce(Source source, Nlri route, PathAttributes attributes)
+    {
+        int id = Intern(attributes);
+        Replace(PathOf(source, route, id), adds: true);
+        Release(id);
+    }
+
+    public void Withdraw(Source source, ReadOnlySpan<byte> list, Family family, TimeSpan now)
     {
         while (!list.IsEmpty)
         {
-            Nlri route = Nlri.Take(ref list, v6);
-            for (int at = Paths.First(new PrefixKey(route.Prefix)); at != PathStore.End; at = Paths.Next(at))
-            {
-                ref VpnPath path = ref Paths[at];
-                if (path.Rd == route.Rd && path.Source == source.Id && path.Withdrawal == 0)
-                    _withdrawals.Enqueue(
-                        (
-                            at,
-                            path.Withdrawal = _lastWithdrawal = _lastWithdrawal % int.MaxValue + 1,
-                            now + WithdrawDelay
-                        )
-                    );
-            }
+            Nlri route = Nlri.Take(ref list, family);
+            if (source.Peer!.IsReflector)
+                WithdrawSoon(source, route, now);
+            else
+                WithdrawAtOnce(source, route);
         }
+    }
+
+    public void WithdrawAtOnce(Source source, Nlri route)
+    {
+        if (Find(source, route) is var at and not PathStore.End)
+            Replace(Paths[at], adds: false);
     }
 
     /// <summary>
@@ -158,6 +146,50 @@ internal sealed class AdjRibIn
     }
 
     private static int PayerOf(int[] vpns) => vpns is [var first, ..] ? first : -1;
+
+    private static VpnPath PathOf(Source source, Nlri route, int attributes) =>
+        new()
+        {
+            Key = new PrefixKey(route.Prefix),
+            Rd = route.Rd,
+            Label = route.HasStack ? route.Label + VpnPath.SeveralLabels : route.Label,
+            Attributes = attributes,
+            Source = source.Id,
+        };
+
+    private IEnumerable<Source> SourcesOf(BgpPeer peer) => Sources.Where(source => source.Peer?.Address == peer.Address);
+
+    /// <summary>Holds the attributes once, and returns their number.</summary>
+    private int Intern(PathAttributes attributes)
+    {
+        Limits.CheckMemory();
+        (int id, bool isNew) = Attributes.Intern(attributes);
+        if (isNew)
+            Importer.Hold(id, attributes);
+        return id;
+    }
+
+    private int Find(Source source, Nlri route)
+    {
+        int at = Paths.First(new PrefixKey(route.Prefix));
+        while (at != PathStore.End && (Paths[at].Rd != route.Rd || Paths[at].Source != source.Id))
+            at = Paths.Next(at);
+        return at;
+    }
+
+    private void WithdrawSoon(Source source, Nlri route, TimeSpan now)
+    {
+        int at = Find(source, route);
+        if (at == PathStore.End || Paths[at].Withdrawal != 0)
+            return;
+
+        ref VpnPath path = ref Paths[at];
+        _lastWithdrawal = _lastWithdrawal % int.MaxValue + 1;
+        path.Withdrawal = _lastWithdrawal;
+        _withdrawals.Enqueue((at, path.Withdrawal, now + WithdrawDelay));
+        if (Paths.HasMoreThan(1, path.Key))
+            Importer.Select(path.Key, path.Attributes);
+    }
 
     /// <summary>
     /// Takes out what this path's source had under its name. What a live session says also outdates every stale copy.

@@ -22,13 +22,16 @@ internal readonly record struct Candidate(
     public bool IsUsable => Rival is null && Reachability != Reachability.Down;
 
     /// <summary>What its attributes are worth. The least is the best.</summary>
-    public (uint, int, byte) Tier => (~Attributes.Preference, Attributes.PathLength, Attributes.Origin);
+    public (uint, int, byte) Tier => (~Attributes.Preference, Attributes.AsPath.Length, Attributes.Origin);
 
-    /// <summary>The same, after what the node knows of the path itself.</summary>
-    public (bool, bool, Reachability, (uint, int, byte)) Rank => (!IsUsable, IsStale, Reachability, Tier);
+    /// <summary>
+    /// The same, after what the node knows of the path itself. One from the VPN's own site comes last, since it may be
+    /// another's that the site has passed from one edge to the next.
+    /// </summary>
+    public (bool, bool, bool, Reachability, (uint, int, byte)) Rank => (!IsUsable, Hop.IsToOwnSite, IsStale, Reachability, Tier);
 
     /// <summary>The last two only keep the order the same on every run.</summary>
-    public (uint, uint, UInt128, uint) TieBreak => (Attributes.NeighborAs, Attributes.Med, Address, Hop.Label);
+    public (uint, uint, UInt128, uint) TieBreak => (Attributes.AsPath.NeighborAs, Attributes.Med, Address, Hop.Label);
 }
 
 /// <summary>
@@ -127,7 +130,7 @@ internal sealed class BestPathSelector
         {
             if (!candidate.IsUsable || candidate.Rank != _all[0].Rank)
                 return;
-            if (lowestMed?.Attributes.NeighborAs != candidate.Attributes.NeighborAs)
+            if (lowestMed?.Attributes.AsPath.NeighborAs != candidate.Attributes.AsPath.NeighborAs)
                 lowestMed = candidate;
             if (candidate.Attributes.Med == lowestMed.Value.Attributes.Med)
                 TryTake(candidate.Hop);
@@ -140,7 +143,7 @@ internal sealed class BestPathSelector
         Candidate? first = null;
         foreach (Candidate candidate in _all)
         {
-            if (!candidate.IsUsable || candidate.IsStale != _all[0].IsStale)
+            if (!candidate.IsUsable || candidate.IsStale != _all[0].IsStale || candidate.Hop.IsToOwnSite != _all[0].Hop.IsToOwnSite)
                 return;
             bool isEqual =
                 first is not { } taken
@@ -162,20 +165,22 @@ internal sealed class BestPathSelector
     private string WhyNotBest(Candidate own)
     {
         Candidate best = _all[0];
+        if (own.Hop.IsToOwnSite != best.Hop.IsToOwnSite)
+            return "it comes from this VPN's own site, and another does not";
         if (own.IsStale != best.IsStale)
             return "it is stale, and another is live";
         if (own.Reachability != best.Reachability)
             return "its next hop has never answered a probe, or has no sure path";
         if (own.Attributes.Preference != best.Attributes.Preference)
             return "another has a higher local preference";
-        if (own.Attributes.PathLength != best.Attributes.PathLength)
+        if (own.Attributes.AsPath.Length != best.Attributes.AsPath.Length)
             return "another has a shorter AS path";
         if (own.Attributes.Origin != best.Attributes.Origin)
             return "another has a better origin";
 
         bool HasLowerMed(Candidate other) =>
             other.Rank == own.Rank
-            && other.Attributes.NeighborAs == own.Attributes.NeighborAs
+            && other.Attributes.AsPath.NeighborAs == own.Attributes.AsPath.NeighborAs
             && other.Attributes.Med < own.Attributes.Med;
         return _all.Exists(HasLowerMed)
             ? "another has a lower MED"

@@ -1,3 +1,4 @@
+using System.Collections.Immutable;
 using Plait.Bgp.Messages;
 using Plait.Model.Routes;
 using Plait.Model.Settings;
@@ -20,6 +21,7 @@ internal sealed class ImportPolicy
     private readonly Dictionary<VrfId, int> _vpns;
     private readonly Dictionary<RouteTarget, Importers> _byTarget;
     private readonly HashSet<Prefix>[] _ownPrefixes;
+    private readonly int? _softwire;
 
     public ImportPolicy(BgpSettings settings, IRouteSink sink)
     {
@@ -28,16 +30,20 @@ internal sealed class ImportPolicy
         _vpns = _vrfs.Index().ToDictionary(vrf => vrf.Item, vrf => vrf.Index);
         _byTarget = settings
             .Vpns.Index()
+            .Where(vpn => !vpn.Item.IsSoftwire)
             .SelectMany(vpn => vpn.Item.Import.Select(target => (Target: target, Vpn: vpn.Index)))
             .GroupBy(import => import.Target, import => import.Vpn)
             .ToDictionary(same => same.Key, ToImporters);
+        _softwire = settings.Vpns is [.., { IsSoftwire: true }] ? settings.Vpns.Length - 1 : null;
         _ownPrefixes =
         [
-            .. settings.Vpns.Select((vpn, index) => vpn.Announce.Concat(sink.SubnetsOf(_vrfs[index])).ToHashSet()),
+            .. settings.Vpns.Select((vpn, index) => vpn.Announce.Select(entry => entry.Prefix).Concat(sink.SubnetsOf(_vrfs[index])).ToHashSet()),
         ];
     }
 
     public BgpSettings Settings { get; }
+
+    private ImmutableArray<RouteTarget> SoftwireImport => _softwire is { } at ? Settings.Vpns[at].Import : [];
 
     public VrfId VrfOf(int vpn) => _vrfs[vpn];
 
@@ -49,28 +55,50 @@ internal sealed class ImportPolicy
 
     /// <summary>Whether it may use routes that were not kept under the old policy.</summary>
     public bool WantsMoreThan(ImportPolicy old) =>
-        !_byTarget.Keys.All(old._byTarget.ContainsKey) || Settings.UsesEncapsulation != old.Settings.UsesEncapsulation;
+        !_byTarget.Keys.All(old._byTarget.ContainsKey)
+        || !SoftwireImport.SequenceEqual(old.SoftwireImport)
+        || Settings.UsesEncapsulation != old.Settings.UsesEncapsulation;
 
     public Importers ImportersOf(PathAttributes attributes)
     {
-        if (attributes.Targets is [var only])
+        if (attributes.IsUnicast)
+        {
+            bool isTaken = SoftwireImport.IsEmpty || attributes.Targets.Any(SoftwireImport.Contains);
+            return isTaken && _softwire is { } softwire ? ToImporters([softwire]) : Importers.None;
+        }
+
+        if (attributes is { Targets: [var only], LocalVrf: null })
             return ImportersOf(only);
-        return ToImporters(attributes.Targets.SelectMany(target => ImportersOf(target).Vpns).Distinct());
+        return ToImporters(
+            attributes.Targets.SelectMany(target => ImportersOf(target).Vpns).Distinct().Where(vpn => VrfOf(vpn) != attributes.LocalVrf)
+        );
     }
 
+    /// <summary>Whether a route comes from the site that a VPN itself serves.</summary>
+    public bool IsFromOwnSite(PathAttributes attributes, int vpn) =>
+        Settings.Vpns[vpn].SiteOfOrigin is { } site && attributes.Sites.Contains(site);
+
     /// <summary>The tunnel ends that a route offers, from the one to try first.</summary>
-    public TunnelEnd[] EndsOf(PathAttributes attributes) =>
-        [.. attributes.Tunnels.DefaultIfEmpty().SelectMany(offer => EndsOf(offer, attributes.NextHop))];
+    public TunnelEnd[] EndsOf(PathAttributes attributes)
+    {
+        if (attributes.LocalVrf is { } vrf)
+            return [new TunnelEnd { LocalVrf = vrf }];
+        if (attributes.IsUnicast)
+            return [new TunnelEnd(attributes.NextHop) { Payload = Payload.Ip }];
+        return [.. attributes.Tunnels.DefaultIfEmpty().SelectMany(offer => EndsOf(offer, attributes.NextHop))];
+    }
 
     /// <summary>Why routes with these attributes and ends cannot be used at all; null if they may.</summary>
     public string? ProblemOf(PathAttributes attributes, TunnelEnd[] ends)
     {
         if (attributes.Originator == Settings.RouterId)
             return OwnRoute;
-        if (attributes.HasOwnAs)
+        if (attributes.AsPath.HasOwnAs)
             return "it has been through this AS";
         if (attributes.HasSrv6Service)
             return "it is an SRv6 route, whose label field holds no MPLS label";
+        if (attributes is { NamesTunnels: true, IsUnicast: true })
+            return "it names tunnels, and a softwire has only IP-in-UDP";
         if (attributes is { NamesTunnels: true, Tunnels: [] })
             return "it names tunnels, and none is MPLS-in-UDP";
         return Array.Exists(ends, end => Settings.Locals.Concat(Settings.NextHops).Contains(end.Address)) ? OwnRoute : null;

@@ -18,10 +18,15 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
     // A prefix with more paths than this is ranked once for a batch, and not once for each path that changes.
     private const int FewPaths = 8;
 
+    // A node that stops withdraws its routes first, and forwards for up to this long. Its datagrams are taken meanwhile.
+    public static readonly TimeSpan Linger = TimeSpan.FromSeconds(2);
+
     // By the attributes' numbers.
     private readonly List<Import> _imports = [];
     private readonly HashSet<(PrefixKey Key, int Vpn)> _unranked = [];
     private readonly List<Import> _released = [];
+    private readonly Queue<(Import Import, TimeSpan Until)> _lingering = [];
+    private readonly List<Import> _unused = [];
     private readonly HashSet<(VrfId Vrf, Prefix Prefix)> _conflicts = [];
     private readonly BestPathSelector _bestPaths = new();
 
@@ -40,9 +45,6 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
 
     /// <summary>How many prefixes have equal routes with no route target in common, and no static route.</summary>
     public int Conflicts => _conflicts.Count(conflict => !sink.HasStaticRoute(conflict.Vrf, conflict.Prefix));
-
-    /// <summary>The VPNs whose interfaces are up, and so may be announced.</summary>
-    public IEnumerable<VpnSettings> WorkingVpns => Policy.Settings.Vpns.Where((_, vpn) => sink.IsUp(Policy.VrfOf(vpn)));
 
     /// <summary>Follows a start or a reload. Only the prefixes on which the new policy differs are ranked again.</summary>
     public void Configure(BgpSettings next)
@@ -76,11 +78,7 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
 
     public void Release(int id)
     {
-        // A next hop goes only once no route points to it.
-        if (_unranked.Count > 0)
-            _released.Add(_imports[id]);
-        else
-            Release(_imports[id]);
+        _unused.Add(_imports[id]);
         _imports[id] = Import.None;
     }
 
@@ -91,7 +89,7 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
             SelectIn(key, vpn);
     }
 
-    /// <summary>Ranks the prefixes that were put off, and lets go of the next hops that waited for that.</summary>
+    /// <summary>Ranks the prefixes that were put off, and lets go of the next hops that a reload has replaced.</summary>
     public void Finish()
     {
         foreach ((PrefixKey key, int vpn) in _unranked)
@@ -102,19 +100,33 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
         _explained = null;
     }
 
+    /// <summary>Lets go of the next hops that no route has had for <see cref="Linger"/>. Call it after <see cref="Finish"/>.</summary>
+    public void ReleaseUnused(TimeSpan now)
+    {
+        foreach (Import import in _unused.Where(import => import.NextHop is not null))
+            _lingering.Enqueue((import, now + Linger));
+        _unused.Clear();
+        while (_lingering.TryPeek(out (Import Import, TimeSpan Until) first) && first.Until <= now)
+            Release(_lingering.Dequeue().Import);
+    }
+
     /// <summary>Lets go of every next hop, as BGP ends. Call it once a reload has removed the VPNs' VRFs.</summary>
     public void ReleaseAll()
     {
         foreach (int id in table.Attributes.Ids)
             Release(id);
+        _unused.AddRange(_lingering.Select(entry => entry.Import));
+        _lingering.Clear();
+        _released.AddRange(_unused);
+        _unused.Clear();
         Finish();
     }
 
     /// <summary>The places in the settings of the VPNs that import routes with these attributes.</summary>
     public int[] VpnsOf(int id) => _imports[id].Importers.Vpns;
 
-    /// <summary>The name of the tunnel that routes with these attributes take; null if they have a problem.</summary>
-    public string? TunnelOf(int id) => _imports[id].NextHop is { } nextHop ? sink.StateOf(nextHop).Tunnel : null;
+    /// <summary>The name of the tunnel that routes with these attributes take; null if they take none.</summary>
+    public string? TunnelOf(int id) => _imports[id].NextHop is { } nextHop && table.Attributes[id].LocalVrf is null ? sink.StateOf(nextHop).Tunnel : null;
 
     /// <summary>Whether the last look at the next hops found a change in that of these attributes.</summary>
     public bool HasChanged(int id) => _imports[id].NextHop is { } nextHop && NextHops.HasChanged(nextHop);
@@ -126,7 +138,7 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
             return problem;
         if (path.Label >= VpnPath.SeveralLabels)
             return "it has more than one label";
-        return Labels.IsSendable(path.Label) ? null : $"the label {path.Label} is reserved";
+        return HasUsableLabel(path) ? null : $"the label {path.Label} is reserved";
     }
 
     /// <summary>What a VPN that imports a path with no problem makes of it.</summary>
@@ -144,6 +156,8 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
         if (_bestPaths.Explain(path) is { } verdict)
             return verdict;
         string? reason = sink.StateOf(_imports[own.Attributes].NextHop!.Value).DownReason;
+        if (table.Attributes[own.Attributes].LocalVrf is not null)
+            return $"unreachable, as {reason ?? "its interface is only now coming up"}";
         return $"unreachable, as its tunnel is down: {reason ?? "it is only now coming up"}";
     }
 
@@ -164,7 +178,7 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
             if (nextHop is { } held)
             {
                 NextHops.Hold(held);
-                return new Import(importers, held, Problem: null) { FarEnd = end.Address.Bits };
+                return new Import(importers, held, Problem: null) { FarEnd = end.Address.Bits, OwnSiteOf = [.. importers.Vpns.Where(vpn => Policy.IsFromOwnSite(attributes, vpn)).Select(Policy.VrfOf)] };
             }
 
             firstProblem ??= problem;
@@ -175,12 +189,14 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
 
     private (NextHopId? NextHop, string? Problem) HoldNextHop(TunnelEnd end, Importers importers)
     {
-        if (Policy.ProblemOf(end.Address) is { } problem)
+        if (end.LocalVrf is null && Policy.ProblemOf(end.Address) is { } problem)
             return (null, problem);
         if (importers.Vrfs is [])
             return (null, "no VPN imports its route targets");
         return sink.HoldNextHop(end, importers.Vrfs);
     }
+
+    private bool HasUsableLabel(in VpnPath path) => Labels.IsSendable(path.Label) || !table.Attributes[path.Attributes].HasLabel;
 
     private void Release(Import import)
     {
@@ -262,7 +278,7 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
             Import import = _imports[path.Attributes];
             if (
                 import.NextHop is not { } nextHop
-                || !Labels.IsSendable(path.Label)
+                || !HasUsableLabel(path)
                 || !import.Importers.Vpns.Contains(vpn)
             )
                 continue;
@@ -271,9 +287,9 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
                     at,
                     table.Attributes[path.Attributes],
                     import.FarEnd,
-                    new LearnedHop(nextHop, path.Label),
+                    new LearnedHop(nextHop, path.Label) { IsToOwnSite = import.OwnSiteOf.Contains(Policy.VrfOf(vpn)) },
                     NextHops.Of(nextHop),
-                    table.SourceOf(path).IsStale
+                    IsStale: table.SourceOf(path).IsStale || path.Withdrawal != 0
                 )
             );
         }
@@ -289,7 +305,10 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
         /// <summary>The next hop's address, which breaks ties.</summary>
         public UInt128 FarEnd { get; init; }
 
+        /// <summary>The importers whose own site it comes from.</summary>
+        public VrfId[] OwnSiteOf { get; init; } = [];
+
         public bool HasSameEffect(Import other) =>
-            NextHop == other.NextHop && Importers.Vrfs.AsSpan().SequenceEqual(other.Importers.Vrfs);
+            NextHop == other.NextHop && OwnSiteOf.AsSpan().SequenceEqual(other.OwnSiteOf) && Importers.Vrfs.AsSpan().SequenceEqual(other.Importers.Vrfs);
     }
 }

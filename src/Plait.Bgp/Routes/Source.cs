@@ -3,14 +3,15 @@ using Plait.Model.Settings;
 namespace Plait.Bgp.Routes;
 
 /// <summary>One lifetime of a session. Its routes point to it, so that they all turn stale in one step.</summary>
-internal sealed class Source(int id, Reflector reflector)
+internal sealed class Source(int id, BgpPeer? peer)
 {
     private bool _isFinal;
     private bool _isKnownStale;
 
     public int Id { get; } = id;
 
-    public Reflector Reflector { get; } = reflector;
+    /// <summary>Null for the routes that the node's VPNs offer each other.</summary>
+    public BgpPeer? Peer { get; } = peer;
 
     public int Routes { get; set; }
 

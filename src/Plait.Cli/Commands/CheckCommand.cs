@@ -60,7 +60,9 @@ internal static class CheckCommand
         yield return Count(config.Routes.Values.Sum(routes => routes.Length), "route");
         yield return Count(config.Labels.Count, "label");
         if (config.Node.Bgp is { } bgp)
-            yield return Count(bgp.Vpns.Length, "VPN");
+            yield return Count(bgp.Vpns.Count(vpn => !vpn.IsSoftwire), "VPN");
+        if (config.Node.Bgp?.Vpns is [.., { IsSoftwire: true }])
+            yield return "a softwire";
         if (config.Pseudowires.Count > 0)
             yield return Count(config.Pseudowires.Count, "pseudowire");
         if (config.Services.Count > 0)

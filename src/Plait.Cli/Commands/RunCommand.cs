@@ -65,6 +65,7 @@ internal static class RunCommand
             Reload(node, systemd);
 
         Notify(systemd, "STOPPING=1");
+        node.Drain(stop.Hurry);
         return ExitCode.Success;
     }
 

@@ -7,7 +7,7 @@ using Plait.Wire;
 namespace Plait.Cli.Diagnosis;
 
 /// <summary>
-/// Checks a BGP node's way to its reflectors, and asks the node itself about its sessions and its learned tunnels.
+/// Checks a BGP node's way to its reflectors and peers, and asks the node itself about its sessions and its learned tunnels.
 /// </summary>
 internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork host)
 {
@@ -16,12 +16,13 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
 
     public List<Finding> Run()
     {
-        List<Finding> found = [.. bgp.Reflectors.Select(CheckWay).OfType<Finding>()];
+        List<Finding> found = [.. bgp.AllPeers.Select(CheckWay).OfType<Finding>()];
         if (RunningNode.Ask(config) is not { Bgp: { } speaker } status)
             return found;
 
         HasAsked = true;
         found.AddRange(speaker.Sessions.Select(CheckSession).OfType<Finding>());
+        found.AddRange(speaker.Vpns.Where(vpn => vpn.Value.Refusing == true).Select(vpn => Refusing(vpn.Key)));
         KeyValuePair<string, TunnelStatus>[] learned = [.. status.Tunnels.Where(IsLearned)];
         TunnelSettings[] settings = [.. learned.Select(SettingsOf).OfType<TunnelSettings>()];
         found.AddRange(CheckPaths(settings));
@@ -43,6 +44,9 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
         return new Finding(Check.Bgp, $"the session with {session.Key} is not established: {why}", null);
     }
 
+    private static Finding Refusing(string vpn) =>
+        new(Check.Bgp, $"VPN {UserText.Quote(vpn)} leaves some of the kernel's routes out; raise its 'max-routes', or narrow 'prefixes'", null);
+
     private static Finding? CheckState(KeyValuePair<string, TunnelStatus> tunnel) =>
         tunnel.Value.Reason is { } why
             ? new Finding(
@@ -52,12 +56,12 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
             )
             : null;
 
-    private Finding? CheckWay(Reflector reflector)
+    private Finding? CheckWay(BgpPeer peer)
     {
-        Address local = bgp.Local(reflector.Address.IsV6)!.Value;
+        Address local = bgp.Local(peer.Address.IsV6)!.Value;
         if (host.Netlink.Lookup(local) is not { IsLocal: true })
         {
-            string link = host.Links.GetValueOrDefault(host.Netlink.Lookup(reflector.Address)?.Link ?? 0)?.Name
+            string link = host.Links.GetValueOrDefault(host.Netlink.Lookup(peer.Address)?.Link ?? 0)?.Name
                 ?? host.Links[HostNetwork.Loopback].Name;
             string fix = Shell.Command("ip", "address", "add", Prefix.Host(local), "dev", link);
             return new Finding(
@@ -67,10 +71,10 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
             );
         }
 
-        return host.Netlink.Lookup(reflector.Address, local) is null
+        return host.Netlink.Lookup(peer.Address, local) is null
             ? new Finding(
                 Check.Route,
-                $"there is no route to the reflector {reflector}; add one, or correct 'reflectors'",
+                $"there is no route to the {peer.Role} {peer}; add one, or correct '{peer.Role}s'",
                 null
             )
             : null;
@@ -79,7 +83,8 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
     private TunnelSettings? SettingsOf(KeyValuePair<string, TunnelStatus> tunnel)
     {
         Prefix remote = Prefix.Parse(tunnel.Value.Remote!);
-        return bgp.Templates.FirstOrDefault(template => template.Local.IsV6 == remote.Address.IsV6) is { } template
+        Payload payload = tunnel.Key.StartsWith(BgpSettings.SoftwirePrefix, StringComparison.Ordinal) ? Payload.Ip : Payload.Mpls;
+        return bgp.Templates.FirstOrDefault(template => template.Local.IsV6 == remote.Address.IsV6 && template.Payload == payload) is { } template
             ? template with
             {
                 Name = tunnel.Key,

@@ -55,5 +55,8 @@ internal static class BgpMetrics
         await text.Gauge("plait_bgp_unreachable_prefixes", "Learned prefixes whose tunnels are all down.", vpns, row =>
             row.Status.Unreachable
         );
+        await text.Gauge("plait_bgp_learned_prefixes", "Learned prefixes that work.", vpns, row => row.Status.Learned);
+        await text.Gauge("plait_bgp_redistributed_prefixes", "The kernel's routes that it announces.", vpns, row => row.Status.Redistributed ?? 0);
+        await text.Flag("plait_bgp_redistribution_full", "1 while some of the kernel's routes find no room under its max-routes.", vpns, row => row.Status.Refusing == true);
     }
 }

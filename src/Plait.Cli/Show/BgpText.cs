@@ -7,18 +7,19 @@ internal static class BgpText
 {
     public static void Write(ShowWriter show, BgpStatus bgp)
     {
-        show.Table(bgp.Sessions, ["REFLECTOR", "STATE", "FOR", "ROUTES", "STALE", "ANNOUNCED", "LAST ERROR"], row =>
+        string sessionsHeading = bgp.Sessions.Values.All(session => session.Role == BgpRole.Reflector) ? "REFLECTOR" : "PEER";
+        show.Table(bgp.Sessions, [sessionsHeading, "STATE", "FOR", "ROUTES", "STALE", "ANNOUNCED", "LAST ERROR"], row =>
             SessionRow(row.Key, row.Value)
         );
-        show.LongTable(bgp.Vpns, ["VPN", "STATE", "RD", "LABEL", "IMPORT", "EXPORT"], row =>
+        show.LongTable(bgp.Vpns, ["VPN", "STATE", "RD", "LABEL", "IMPORT", "EXPORT", "LEARNED", "REDISTRIBUTED"], row =>
             VpnRow(row.Key, row.Value)
         );
         show.LongTable(bgp.Routes, ["LEARNED", "RD", "NEXT HOP", "LABEL", "FROM", "USE"], RouteRow, bgp.RouteCount);
     }
 
-    private static object?[] SessionRow(string reflector, BgpSessionStatus session) =>
+    private static object?[] SessionRow(string address, BgpSessionStatus session) =>
         [
-            reflector,
+            address,
             session.State,
             ShowWriter.Seconds(session.AgeS),
             session.Routes,
@@ -28,7 +29,7 @@ internal static class BgpText
         ];
 
     private static object?[] VpnRow(string name, VpnStatus vpn) =>
-        [name, vpn.State, vpn.Rd, vpn.Label, string.Join(' ', vpn.Import), string.Join(' ', vpn.Export)];
+        [name, vpn.State, vpn.Rd, vpn.Label, string.Join(' ', vpn.Import), string.Join(' ', vpn.Export), vpn.Learned, vpn.Refusing == true ? $"{vpn.Redistributed} (full)" : vpn.Redistributed];
 
     private static object?[] RouteRow(LearnedRouteStatus route)
     {

@@ -6,14 +6,20 @@ namespace Plait.Cli.Terminal;
 internal sealed class StopSignal : IDisposable
 {
     private readonly CancellationTokenSource _source = new();
+    private readonly CancellationTokenSource _hurry = new();
     private readonly PosixSignalRegistration[] _registrations;
 
     public StopSignal() =>
-        _registrations = [Signals.Catch(Signals.Interrupt, Stop), Signals.Catch(Signals.Terminate, Stop)];
+        _registrations = [Signals.Catch(Signals.Interrupt, Hear), Signals.Catch(Signals.Terminate, Hear)];
 
     public CancellationToken Token => _source.Token;
+
+    /// <summary>Is cancelled by a signal that comes while the command is stopping already.</summary>
+    public CancellationToken Hurry => _hurry.Token;
 
     public void Stop() => _source.Cancel();
 
     public void Dispose() => Array.ForEach(_registrations, registration => registration.Dispose());
+
+    private void Hear() => (Token.IsCancellationRequested ? _hurry : _source).Cancel();
 }

@@ -89,8 +89,8 @@ internal static class NodeSection
             incoming.WarnOfShutOut(subdomains);
 
         // BGP comes last, so that the labels which it chooses are free.
-        var bgpSection = new BgpSection(path, tunnelSection, checks, underlay);
-        BgpSettings? bgp = bgpSection.Read(file["bgp"], new VpnSection(interfaces, routing, incoming).Read);
+        var bgpSection = new BgpSection(path, tunnelSection, checks, new VpnSection(interfaces, routing, incoming), underlay);
+        BgpSettings? bgp = bgpSection.Read(file["bgp"]);
         return new NodeConfig(WorkerSection.Read(file, node) with { Bgp = bgp })
         {
             Interfaces = reaches.Resolve(interfaces),

@@ -51,7 +51,7 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
 
         Address? local = ReadLocal(section.Required("local", "198.18.0.1"));
         Prefix? remote = ReadRemote(section.Required("remote", "198.18.0.2"), local);
-        TunnelSettings tunnel = Read(section, title, local, remote);
+        TunnelSettings tunnel = Read(section, title, local, remote, Payload.Mpls);
         if (name.Diagnostics.ErrorCount > errors)
             return null;
 
@@ -61,40 +61,38 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
     }
 
     /// <summary>What BGP makes its tunnels from. Its <c>remote</c> is the unspecified address.</summary>
-    public TunnelSettings ReadTemplate(Value? body, Value at, Address local)
+    public TunnelSettings ReadTemplate(Value? body, Address local, Payload payload)
     {
-        var tunnel = new TunnelSettings(
-            "bgp",
-            local,
-            Prefix.Host(Address.Any(local.IsV6)),
-            Payload.Mpls,
-            TunnelSettings.MplsPort
-        );
-        if (body is { } given && Section.Read(given, Keys) is { } section)
-        {
-            foreach (string key in NotOfTemplates)
-                section[key]
-                    ?.Error(
-                        $"a learned tunnel goes both ways between 'local' and a next hop, so it takes no {key}; "
-                            + "remove it"
-                    );
-            tunnel = Read(section, tunnel.Name, local, tunnel.Remote);
+        ushort usualPort = UsualPort(payload, dtls: null);
+        var tunnel = new TunnelSettings("bgp", local, Prefix.Host(Address.Any(local.IsV6)), payload, usualPort);
+        if (body is not { } given || Section.Read(given, Keys) is not { } section)
+            return tunnel;
 
-            // A node with another port names it in its routes.
-            if (section["remote-port"] is null && tunnel.Dtls is null)
-                tunnel = tunnel with { RemotePort = TunnelSettings.MplsPort };
-            if (tunnel.Payload != Payload.Mpls)
-                section["payload"]
-                    ?.Error("VPN routes have labels, so their tunnels have payload mpls; remove this key");
-        }
+        foreach (string key in NotOfTemplates)
+            section[key]
+                ?.Error(
+                    $"a learned tunnel goes both ways between 'local' and a next hop, so it takes no {key}; "
+                        + "remove it"
+                );
+        tunnel = Read(section, tunnel.Name, local, tunnel.Remote, payload);
+        if (tunnel.Payload != payload)
+            section["payload"]
+                ?.Error(
+                    payload == Payload.Mpls
+                        ? "VPN routes have labels, so their tunnels have payload mpls; remove this key"
+                        : "a softwire's routes have no labels, so its tunnels have payload ip; remove this key"
+                );
+        if (payload == Payload.Ip)
+            section["deliver"]?.Error("a softwire delivers to its 'interface'; remove this key");
 
-        checks.CheckTemplate(at, tunnel);
-        return tunnel;
+        // A node with another port names it in its VPN routes. A softwire's routes cannot, so all its nodes have one.
+        bool isPortAnnounced = payload == Payload.Mpls && section["remote-port"] is null && tunnel.Dtls is null;
+        return tunnel with { Payload = payload, RemotePort = isPortAnnounced ? usualPort : tunnel.RemotePort };
     }
 
-    private TunnelSettings Read(Section section, string title, Address? local, Prefix? remote)
+    private TunnelSettings Read(Section section, string title, Address? local, Prefix? remote, Payload usual)
     {
-        Payload payload = section["payload"]?.Choice(Payload.Mpls, Payload.Ip, Payload.Bier) ?? Payload.Mpls;
+        Payload payload = section["payload"]?.Choice(Payload.Mpls, Payload.Ip, Payload.Bier) ?? usual;
         DtlsSettings? dtls = security.Read(section["dtls"]);
         bool hasUsualPort = dtls is null || payload == Payload.Mpls;
         Value? givenPort = hasUsualPort ? section["port"] : section.Required("port", "7000");

@@ -55,10 +55,11 @@ internal sealed class Section
 
     public bool Has(string key) => this[key] is not null;
 
-    public Value? Required(string key, string example)
+    public Value? Required(string key, string example, string? orKey = null)
     {
-        if (this[key] is null && _excused?.Contains(key) != true)
-            Error($"{_keys.What} needs the key '{key}'; add, say, '{key}: {example}'");
+        string wanted = orKey is null ? $"'{key}'" : $"'{key}' or '{orKey}'";
+        if (this[key] is null && _excused?.Exists(meant => meant == key || meant == orKey) != true)
+            Error($"{_keys.What} needs the key {wanted}; add, say, '{key}: {example}'");
         return this[key];
     }
 

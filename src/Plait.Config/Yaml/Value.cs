@@ -65,6 +65,12 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
             ? (int)number
             : Expected<int?>($"{alternatives}a whole number from {min} to {max}");
 
+    /// <summary>A number of 32 bits.</summary>
+    public uint? Unsigned(uint min, string alternatives = "") =>
+        AsInteger() is { } number && number >= min && number <= uint.MaxValue
+            ? (uint)number
+            : Expected<uint?>($"{alternatives}a whole number from {min} to {uint.MaxValue}");
+
     /// <summary>A number, or two with a dash between them.</summary>
     public (long Low, long High)? Range(long min, long max, string alternatives = "")
     {

@@ -139,6 +139,12 @@ internal sealed class Output(DropCounters drops, IEgress egress)
             return false;
         }
 
+        if (tx.Next is VrfEntrance entrance)
+        {
+            header = Deliveries(headerLength).Add(entrance.Interface, headerLength, Pinned.Within(payload));
+            return true;
+        }
+
         if (tx.Next is not Tunnel tunnel)
         {
             var neighbor = (Neighbor)tx.Next;

@@ -1,6 +1,6 @@
 namespace Plait.Engine.Tables;
 
-/// <summary>What a via leads to: a tunnel, or a neighbor on Ethernet.</summary>
+/// <summary>What a via leads to: a tunnel, a neighbor on Ethernet, or another of the node's VRFs.</summary>
 internal abstract class Adjacency(bool takesLabels, bool takesIp)
 {
     private volatile string? _downReason;

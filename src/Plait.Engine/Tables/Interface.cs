@@ -34,7 +34,18 @@ internal sealed class Interface(int index, InterfaceSettings settings, StateStor
     public LearnedRoutes? Learned { get; set; }
 
     /// <summary>Why its device carries nothing, in words; null while it is up. The control thread sets it.</summary>
-    public string? DownReason { get; set; }
+    public string? DownReason
+    {
+        get;
+        set
+        {
+            field = value;
+            Entrance?.FollowState();
+        }
+    }
+
+    /// <summary>Null until a route of another interface leads here.</summary>
+    public VrfEntrance? Entrance { get; set; }
 
     public bool IsUp => DownReason is null;
 

@@ -22,5 +22,11 @@ internal readonly ref struct NextHop(Adjacency next, ReadOnlySpan<uint> labels, 
     /// <summary>The bytes that this via puts before an IP packet.</summary>
     public int StackSize => LeavesBareIp ? 0 : LabelStack.SizeOfPush(Labels.Length, EntropyLabel);
 
-    public DropReason DownDrop => Next is Neighbor ? DropReason.NoNeighbor : DropReason.TunnelDown;
+    public DropReason DownDrop =>
+        Next switch
+        {
+            Neighbor => DropReason.NoNeighbor,
+            VrfEntrance => DropReason.DeliveryFailed,
+            _ => DropReason.TunnelDown,
+        };
 }

@@ -73,11 +73,17 @@ internal sealed class NextHopTable
                 _members.Add(new Member(0, 1, _labels.Add(0), 1, null, false, false, Seed: 0));
         }
 
-        _groups[index] = _groups[index] with { Salt = Salt(hops[0].NextHop.Number) };
+        _groups[index] = _groups[index] with { Salt = Salt(hops[0].NextHop.Number), IsToOwnSite = hops[0].IsToOwnSite };
         for (int i = 0; i < hops.Length; i++)
         {
             ref Member member = ref _members[_groups[index].Start + i];
-            member = member with { Next = hops[i].NextHop.Number, Backup = hops[i].IsBackup, Seed = SeedOf(hops[i]) };
+            member = member with
+            {
+                Next = hops[i].NextHop.Number,
+                LabelCount = (byte)(hops[i].Label == LearnedHop.NoLabel ? 0 : 1),
+                Backup = hops[i].IsBackup,
+                Seed = SeedOf(hops[i]),
+            };
             _labels[member.LabelStart] = hops[i].Label;
         }
 
@@ -89,7 +95,7 @@ internal sealed class NextHopTable
     {
         ReadOnlySpan<Member> members = _members.Slice(_groups[group].Start, _groups[group].Count);
         for (int i = 0; i < members.Length; i++)
-            hops[i] = new LearnedHop(new NextHopId(members[i].Next), _labels[members[i].LabelStart], members[i].Backup);
+            hops[i] = new LearnedHop(new NextHopId(members[i].Next), _labels[members[i].LabelStart], members[i].Backup) { IsToOwnSite = IsToOwnSite(group) };
         return hops[..members.Length];
     }
 
@@ -130,6 +136,21 @@ internal sealed class NextHopTable
 
     /// <summary>Whether a group of the file has a via with no DTLS.</summary>
     public bool IsClear(int group) => _groups[group].IsClear;
+
+    /// <inheritdoc cref="LearnedHop.IsToOwnSite"/>
+    public bool IsToOwnSite(int group) => _groups[group].IsToOwnSite;
+
+    /// <summary>Whether a group has a via to this far end.</summary>
+    public bool LeadsTo(int group, Prefix remote)
+    {
+        foreach (ref readonly Member member in _members.Slice(_groups[group].Start, _groups[group].Count))
+        {
+            if (Adjacencies[member.Next] is Tunnel tunnel && tunnel.Settings.Remote == remote)
+                return true;
+        }
+
+        return false;
+    }
 
     /// <summary>Whether a group has a via with DTLS.</summary>
     public bool HasDtls(int group) => Any(group, next => next is Tunnel { Settings.Dtls: not null });
@@ -173,16 +194,23 @@ internal sealed class NextHopTable
     // Nodes in a row must not all split flows the same way, or the later ones would use one via only.
     private uint Salt(int next)
     {
-        UInt128 address = (
-            Adjacencies[next] is Tunnel tunnel ? tunnel.Settings.Local : ((Neighbor)Adjacencies[next]).Address
-        ).Bits;
+        UInt128 address = Adjacencies[next] switch
+        {
+            Tunnel tunnel => tunnel.Settings.Local.Bits,
+            Neighbor neighbor => neighbor.Address.Bits,
+            _ => 0,
+        };
         return (uint)new FlowHash((ulong)address).With((ulong)(address >> 64)).Value;
     }
 
     // It follows from the hop alone, so that a flow stays where it is when other hops come and go.
     private int SeedOf(LearnedHop hop)
     {
-        UInt128 remote = ((Tunnel)Adjacencies[hop.NextHop.Number]).Settings.Remote.Address.Bits;
+        Adjacency next = Adjacencies[hop.NextHop.Number];
+        if (next is VrfEntrance entrance)
+            return (int)FlowHash.Of(entrance.Interface.Name).Value;
+
+        UInt128 remote = ((Tunnel)next).Settings.Remote.Address.Bits;
         return (int)new FlowHash((ulong)remote).With((ulong)(remote >> 64) ^ hop.Label).Value;
     }
 
@@ -232,7 +260,10 @@ internal sealed class NextHopTable
         return chosen;
     }
 
-    private readonly record struct Group(int Start, int Count, uint Salt, bool Replicates, int? Deliver, bool IsClear);
+    private readonly record struct Group(int Start, int Count, uint Salt, bool Replicates, int? Deliver, bool IsClear)
+    {
+        public bool IsToOwnSite { get; init; }
+    }
 
     private readonly record struct Member(
         int Next,

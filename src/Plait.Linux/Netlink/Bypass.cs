@@ -8,7 +8,11 @@ namespace Plait.Linux.Netlink;
 /// whatever the main table says. Unlike a socket that is bound to a link, they still hear what comes back by another
 /// link.
 /// </summary>
-internal sealed class Bypass(Address local, Address remote, ushort port) : IDisposable
+/// <param name="local">This host's address.</param>
+/// <param name="remote">The other host's.</param>
+/// <param name="port">The port that this host connects to.</param>
+/// <param name="ownPort">If the other host may connect too, the port that it connects to.</param>
+internal sealed class Bypass(Address local, Address remote, ushort port, ushort? ownPort = null) : IDisposable
 {
     private const ushort NewRoute = 24,
         DeleteRoute = 25,
@@ -35,18 +39,18 @@ internal sealed class Bypass(Address local, Address remote, ushort port) : IDisp
         Apply(StartRoute(NewRoute, UnreachableType, length: 0));
         if (_socket.Exchange(RouteOver(link, neighbor, isOnLink: false)) != Errno.None)
             Apply(RouteOver(link, neighbor, isOnLink: true));
-        if (
-            _socket.Exchange(StartRule(NewRule, NetlinkWriter.Create | NetlinkWriter.Exclusive))
-            is var error
-                and not (Errno.None or Errno.EEXIST)
-        )
-            throw new SystemCallException(error, "add a policy rule that keeps the session outside the node");
+        foreach (NetlinkWriter rule in Rules(NewRule, NetlinkWriter.Create | NetlinkWriter.Exclusive))
+        {
+            if (_socket.Exchange(rule) is var error and not (Errno.None or Errno.EEXIST))
+                throw new SystemCallException(error, "add a policy rule that keeps the session outside the node");
+        }
     }
 
     /// <summary>Leaves the connections to the host's own routes. It does no harm if they are so already.</summary>
     public void Close()
     {
-        _socket.Exchange(StartRule(DeleteRule, 0));
+        foreach (NetlinkWriter rule in Rules(DeleteRule, 0))
+            _socket.Exchange(rule);
         _socket.Exchange(StartRoute(DeleteRoute, RouteNetlink.UnicastType, remote.BitCount).Add(Destination, remote));
         _socket.Exchange(StartRoute(DeleteRoute, UnreachableType, length: 0));
     }
@@ -91,8 +95,16 @@ internal sealed class Bypass(Address local, Address remote, ushort port) : IDisp
         return neighbor == remote ? request : request.Add(Gateway, neighbor);
     }
 
+    private IEnumerable<NetlinkWriter> Rules(ushort message, int flags)
+    {
+        var unprivileged = new PortRange(1024, ushort.MaxValue - 1);
+        yield return StartRule(message, flags, unprivileged, new PortRange(port, port));
+        if (ownPort is { } listening)
+            yield return StartRule(message, flags, new PortRange(listening, listening), unprivileged);
+    }
+
     // A struct fib_rule_hdr is laid out as a struct rtmsg is, with its action in the place of the type.
-    private NetlinkWriter StartRule(ushort message, int flags)
+    private NetlinkWriter StartRule(ushort message, int flags, PortRange from, PortRange to)
     {
         const ushort Priority = 6,
             Protocol = 21,
@@ -119,8 +131,8 @@ internal sealed class Bypass(Address local, Address remote, ushort port) : IDisp
             .Add(Table, _table)
             .Add(Protocol, [RouteNetlink.PlaitProtocol])
             .Add(Transport, [IpProtocol.Tcp])
-            .Nest(SourcePorts, range => range.Raw(new PortRange(1024, ushort.MaxValue - 1)))
-            .Nest(DestinationPorts, range => range.Raw(new PortRange(port, port)));
+            .Nest(SourcePorts, range => range.Raw(from))
+            .Nest(DestinationPorts, range => range.Raw(to));
     }
 
     private void Apply(NetlinkWriter request)

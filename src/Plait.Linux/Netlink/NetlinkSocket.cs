@@ -56,42 +56,63 @@ internal sealed unsafe class NetlinkSocket : SocketDescriptor
     {
         lock (_exchange)
         {
-            ReadOnlySpan<byte> bytes = request.Finish(_sequence = (ushort)(_sequence % ushort.MaxValue + 1));
-            fixed (byte* start = bytes)
-                Libc.Check(Libc.write(Number, start, bytes.Length), "send a netlink request");
-
             Errno first = Errno.None;
-            while (true)
+            void Note(Errno error)
             {
-                for (ReadOnlySpan<byte> rest = Read(); MemoryMarshal.TryRead(rest, out NetlinkHeader header); )
-                {
-                    ReadOnlySpan<byte> body = rest[NetlinkHeader.Size..header.Length];
-                    rest = rest[Math.Min(NetlinkHeader.Align(header.Length), rest.Length)..];
-                    if (header.Type is not (Error or Done))
-                    {
-                        onAnswer?.Invoke(body);
-                        continue;
-                    }
-
-                    var error = (Errno)(-MemoryMarshal.Read<int>(body));
-                    if (error == ignored)
-                        onIgnored?.Invoke();
-                    else if (first == Errno.None)
-                        first = error;
-                    if ((ushort)header.Sequence == _sequence)
-                        return first;
-                }
+                if (error == ignored)
+                    onIgnored?.Invoke();
+                else if (first == Errno.None)
+                    first = error;
             }
+
+            Send(request);
+            Action<Errno> onResult = Note;
+            while (!ReadAnswers(onAnswer, onResult))
+                continue;
+            return first;
         }
+    }
+
+    /// <summary>Starts an exchange that the caller reads in parts. One thread must have the socket to itself.</summary>
+    public void Send(NetlinkWriter request)
+    {
+        ReadOnlySpan<byte> bytes = request.Finish(_sequence = (ushort)(_sequence % ushort.MaxValue + 1));
+        fixed (byte* start = bytes)
+            Libc.Check(Libc.write(Number, start, bytes.Length), "send a netlink request");
+    }
+
+    /// <summary>Passes on the answers that one read brings, and returns whether the last has come.</summary>
+    public bool ReadAnswers(Action<ReadOnlySpan<byte>>? onAnswer, Action<Errno>? onResult = null)
+    {
+        for (ReadOnlySpan<byte> rest = Read(); MemoryMarshal.TryRead(rest, out NetlinkHeader header); )
+        {
+            ReadOnlySpan<byte> body = rest[NetlinkHeader.Size..header.Length];
+            rest = rest[Math.Min(NetlinkHeader.Align(header.Length), rest.Length)..];
+            if (header.Type is not (Error or Done))
+            {
+                onAnswer?.Invoke(body);
+                continue;
+            }
+
+            onResult?.Invoke((Errno)(-MemoryMarshal.Read<int>(body)));
+            if ((ushort)header.Sequence == _sequence)
+                return true;
+        }
+
+        return false;
     }
 
     /// <summary>
     /// Passes on the type and body of each notification that waits. Returns false if there were more than were heard.
     /// </summary>
-    public bool Drain(Action<ushort, ReadOnlySpan<byte>> onNews)
+    public bool Drain(Action<ushort, ReadOnlySpan<byte>> onNews) =>
+        Drain(MaxDrainReads, (header, body) => onNews(header.Type, body));
+
+    /// <summary>The same for up to this many, with their whole headers.</summary>
+    public bool Drain(int most, Action<NetlinkHeader, ReadOnlySpan<byte>> onNews)
     {
         bool isWhole = true;
-        for (int i = 0; i < MaxDrainReads; i++)
+        for (int i = 0; i < most; i++)
         {
             IoResult result;
             fixed (byte* buffer = _buffer)
@@ -106,7 +127,7 @@ internal sealed unsafe class NetlinkSocket : SocketDescriptor
 
             )
             {
-                onNews(header.Type, rest[NetlinkHeader.Size..header.Length]);
+                onNews(header, rest[NetlinkHeader.Size..header.Length]);
                 rest = rest[Math.Min(NetlinkHeader.Align(header.Length), rest.Length)..];
             }
         }

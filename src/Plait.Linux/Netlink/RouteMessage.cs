@@ -30,17 +30,23 @@ internal static class RouteMessage
         return address.Length is 4 or 16 ? Address.Read(address) : null;
     }
 
-    public static int[] HopLinks(ReadOnlySpan<byte> message)
+    public static int[] HopLinks(ReadOnlySpan<byte> message) => Array.ConvertAll(Hops(message), hop => hop.Link);
+
+    /// <summary>Empty unless it lists several.</summary>
+    public static NextHopHeader[] Hops(ReadOnlySpan<byte> message)
     {
-        List<int> links = [];
-        ReadOnlySpan<byte> hops = AttributeHeader.Find(message[RouteHeader.Size..], MultipathType);
-        while (MemoryMarshal.TryRead(hops, out NextHopHeader hop) && hop.Length > 0 && hop.Length <= hops.Length)
+        ReadOnlySpan<byte> list = AttributeHeader.Find(message[RouteHeader.Size..], MultipathType);
+        if (list.IsEmpty)
+            return [];
+
+        List<NextHopHeader> hops = [];
+        while (MemoryMarshal.TryRead(list, out NextHopHeader hop) && hop.Length > 0 && hop.Length <= list.Length)
         {
-            links.Add(hop.Link);
-            hops = hops[hop.Length..];
+            hops.Add(hop);
+            list = list[hop.Length..];
         }
 
-        return [.. links];
+        return [.. hops];
     }
 
     private static Prefix Read(ReadOnlySpan<byte> message, ushort type, int length)
@@ -52,5 +58,5 @@ internal static class RouteMessage
     }
 
     /// <summary>A <c>struct rtnexthop</c>.</summary>
-    private readonly record struct NextHopHeader(ushort Length, byte Flags, byte Weight, int Link);
+    public readonly record struct NextHopHeader(ushort Length, byte Flags, byte Weight, int Link);
 }

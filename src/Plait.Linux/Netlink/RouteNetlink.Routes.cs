@@ -7,7 +7,13 @@ namespace Plait.Linux.Netlink;
 /// <summary>Where one of Plait's routes leads: into a link, or with the link 0, to "unreachable".</summary>
 internal readonly record struct RouteAction(int Link, uint Metric)
 {
+    /// <summary>That of the routes to another edge of a VPN's own site. Routing daemons read a distance of 255 in it.</summary>
+    public const uint OwnSiteMetric = 0xff00_0000;
+
     public bool IsUnreachable => Link == 0;
+
+    /// <summary>A daemon must not pass the site's own routes back to it, so those have a protocol number of their own.</summary>
+    public byte Protocol => !IsUnreachable && Metric == OwnSiteMetric ? RouteNetlink.OwnSiteProtocol : RouteNetlink.PlaitProtocol;
 
     /// <summary>IPv6 would take 0 for its default of 1,024.</summary>
     public uint MetricFor(Prefix prefix) => prefix.Address.IsV6 ? Math.Max(Metric, 1) : Metric;
@@ -17,7 +23,9 @@ internal readonly record struct RouteAction(int Link, uint Metric)
 internal readonly record struct RouteEntry(Prefix Prefix, int Link, uint Metric, byte Protocol, byte Table, byte Type)
 {
     /// <summary>Whether it is a route of the main table, and not Plait's.</summary>
-    public bool IsHosts => Table == RouteNetlink.MainTable && Protocol != RouteNetlink.PlaitProtocol;
+    public bool IsHosts => Table == RouteNetlink.MainTable && !IsPlaits;
+
+    public bool IsPlaits => Protocol is RouteNetlink.PlaitProtocol or RouteNetlink.OwnSiteProtocol;
 
     public bool IsUnicast => Type == RouteNetlink.UnicastType;
 
@@ -52,6 +60,7 @@ internal sealed partial class RouteNetlink
 {
     /// <summary>The protocol number that marks Plait's routes and addresses.</summary>
     public const byte PlaitProtocol = 113;
+    public const byte OwnSiteProtocol = 114;
 
     public const byte MainTable = 254;
     public const byte UnicastType = 1;
@@ -121,8 +130,11 @@ internal sealed partial class RouteNetlink
     }
 
     /// <summary>Goes through Plait's routes into a link, or with null, into any link.</summary>
-    public void EachOwnRoute(int? link, Action<RouteEntry> take) =>
+    public void EachOwnRoute(int? link, Action<RouteEntry> take)
+    {
         DumpRoutes(PlaitProtocol, UnicastType, link ?? 0, take);
+        DumpRoutes(OwnSiteProtocol, UnicastType, link ?? 0, take);
+    }
 
     /// <summary>Goes through Plait's unreachable routes.</summary>
     public void EachOwnGuard(Action<RouteEntry> take) => DumpRoutes(PlaitProtocol, UnreachableType, link: 0, take);
@@ -188,7 +200,7 @@ internal sealed partial class RouteNetlink
                 if (target.IsUnreachable)
                     StartRoute(request, message, prefix, UnreachableType, scope: 0);
                 else
-                    StartRoute(request, message, prefix, UnicastType, LinkScope).Add(RouteLink, target.Link);
+                    StartRoute(request, message, prefix, UnicastType, LinkScope, target.Protocol).Add(RouteLink, target.Link);
                 request.Add(RouteMetric, (int)target.MetricFor(prefix));
             }
 

@@ -3,16 +3,13 @@ using Plait.Linux.Bpf;
 namespace Plait.Linux.Sockets;
 
 /// <summary>A socket of any kind, and its options.</summary>
-internal unsafe class SocketDescriptor(int family, int type, int protocol, string what, bool blocks = false)
-    : Descriptor(
-        Libc.Check(
-            Libc.socket(family, type | (blocks ? 0 : Libc.NonBlocking) | Libc.CloseOnExec, protocol),
-            $"open {what}"
-        )
-    )
+internal unsafe class SocketDescriptor(int number) : Descriptor(number)
 {
     public const int Datagram = 2,
         Raw = 3;
+
+    public SocketDescriptor(int family, int type, int protocol, string what, bool blocks = false)
+        : this(Libc.Check(Libc.socket(family, type | (blocks ? 0 : Libc.NonBlocking) | Libc.CloseOnExec, protocol), $"open {what}")) { }
 
     public bool TrySet<T>(SocketOption option, T value)
         where T : unmanaged => Libc.setsockopt(Number, option.Level, option.Name, &value, sizeof(T)) == 0;

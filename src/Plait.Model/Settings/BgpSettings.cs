@@ -3,72 +3,21 @@ using Plait.Wire;
 
 namespace Plait.Model.Settings;
 
-/// <summary>Bytes that have no text, so that no log can show them.</summary>
-internal sealed class Password(byte[] bytes)
-{
-    public const int MaxLength = 80;
-
-    public ReadOnlySpan<byte> Bytes => bytes;
-
-    public override bool Equals(object? obj) => obj is Password other && Bytes.SequenceEqual(other.Bytes);
-
-    public override int GetHashCode() => 0;
-}
-
-internal sealed record Reflector(
-    Address Address,
-    ushort Port = Reflector.BgpPort,
-    [property: NotAKey] Password? Password = null
-) : ISettings
-{
-    public const ushort BgpPort = 179;
-
-    public override string ToString() => Port == BgpPort ? Address.ToString() : Address.WithPort(Port);
-}
-
-/// <summary>
-/// One VPN, whose table is an interface's. <c>Install</c> is null where each learned route gets a kernel route.
-/// </summary>
-internal sealed record VpnSettings(
-    string Interface,
-    RouteDistinguisher Rd,
-    ImmutableArray<RouteTarget> Import,
-    ImmutableArray<RouteTarget> Export,
-    ImmutableArray<Prefix> Announce,
-    uint Label
-) : ISettings
-{
-    public const uint DefaultPreference = 100;
-    public const int MaxTargets = 256;
-
-    /// <summary>Above what routing daemons and DHCP clients give the site's own routes.</summary>
-    public const int DefaultMetric = 2000;
-
-    public ImmutableArray<Prefix>? Install { get; init; }
-
-    [Key("local-preference")]
-    public uint Preference { get; init; } = DefaultPreference;
-
-    /// <summary>That of the kernel's routes to what it learns.</summary>
-    public int Metric { get; init; } = DefaultMetric;
-
-    /// <summary>Whether the node chose the label, as the file gives none.</summary>
-    [NotAKey]
-    public bool IsLabelChosen { get; init; }
-}
-
 /// <summary>What the configuration says under <c>bgp</c>.</summary>
 internal sealed record BgpSettings(uint As, [property: NotAKey] uint RouterId) : ISettings
 {
     public const int DefaultMaxRoutes = 2_500_000;
+    public const int HighestRouteLimit = 100_000_000;
 
     /// <summary>Learned tunnels are named with this and their far end.</summary>
     public const string TunnelPrefix = "bgp-";
 
     public const string AcceptPrefix = TunnelPrefix + "accept-";
 
+    public const string SoftwirePrefix = TunnelPrefix + "softwire-";
+
     /// <summary>
-    /// For each <c>local</c>, the tunnel that learned ones are made from. The first one's address is the next hop.
+    /// For each payload and <c>local</c>, the tunnel that learned ones are made from. The first gives the next hop.
     /// </summary>
     [NotAKey]
     public ImmutableArray<TunnelSettings> Templates { get; init; } = [];
@@ -77,15 +26,22 @@ internal sealed record BgpSettings(uint As, [property: NotAKey] uint RouterId) :
     public Address RouterIdAsAddress => new((UInt128)RouterId << 96, IsV6: false);
 
     [Key("local")]
-    public IEnumerable<Address> Locals => Templates.Select(template => template.Local);
+    public IEnumerable<Address> Locals => Templates.Select(template => template.Local).Distinct();
 
     [Key("next-hop")]
-    public IEnumerable<Address> NextHops => Templates.Select(template => template.PublicLocal);
+    public IEnumerable<Address> NextHops => Templates.Select(template => template.PublicLocal).Distinct();
 
-    public ImmutableArray<Reflector> Reflectors { get; init; } = [];
+    public ImmutableArray<BgpPeer> Reflectors { get; init; } = [];
 
+    public ImmutableArray<BgpPeer> Peers { get; init; } = [];
+
+    public IEnumerable<BgpPeer> AllPeers => Reflectors.Concat(Peers);
+
+    /// <summary>Those of <c>vpns</c>, and then the softwire.</summary>
     [NotAKey]
     public ImmutableArray<VpnSettings> Vpns { get; init; } = [];
+
+    public bool LocalImport { get; init; }
 
     public TimeSpan HoldTime { get; init; } = TimeSpan.FromSeconds(90);
 
@@ -104,8 +60,6 @@ internal sealed record BgpSettings(uint As, [property: NotAKey] uint RouterId) :
     [NotAKey]
     public ImmutableArray<Prefix> Underlay { get; init; } = [];
 
-    public bool HasDtls => Templates.Any(template => template.Dtls is not null);
-
     /// <summary>Whether a tunnel stands for an entry of <c>accept</c>.</summary>
     public static bool IsAccepting(TunnelSettings tunnel) =>
         tunnel.Name.StartsWith(AcceptPrefix, StringComparison.Ordinal);
@@ -118,6 +72,12 @@ internal sealed record BgpSettings(uint As, [property: NotAKey] uint RouterId) :
                 SelfPing = self with { Source = remote },
             }
             : template.Probe;
+
+    /// <summary>The first template with this payload; null if no route can have such a tunnel.</summary>
+    public TunnelSettings? Template(Payload payload) =>
+        Templates.FirstOrDefault(template => template.Payload == payload);
+
+    public bool HasDtls(VpnSettings vpn) => Template(vpn.Payload)!.Dtls is not null;
 
     public Address? Local(bool v6) => Templates.FirstOrDefault(template => template.Local.IsV6 == v6)?.Local;
 

@@ -12,6 +12,9 @@ internal readonly record struct RouteDistinguisher(ulong Bits)
 
     private const int ValueBits = 48;
 
+    /// <summary>What a plain unicast route has in place of one. No such type is assigned.</summary>
+    public static readonly RouteDistinguisher None = new(ulong.MaxValue);
+
     public RouteDistinguisher(ushort type, ulong value)
         : this(((ulong)type << ValueBits) | (value & ((1ul << ValueBits) - 1))) { }
 

@@ -25,7 +25,7 @@ internal static class SettingsText
             bool or Enum => JsonNamingPolicy.KebabCaseLower.ConvertName(value.ToString()!),
             TimeSpan time => Duration(time),
             Prefix { IsHost: true } host => host.Address.ToString(),
-            Reflector reflector => reflector.ToString(),
+            BgpPeer peer => peer.ToString(),
             ViaGroupSettings { Replicates: false, Deliver: null } group => string.Join(", ", group.Vias),
             ViaGroupSettings group => group.ToString(),
             ISettings settings => Mapping(GivenKeys(settings)),

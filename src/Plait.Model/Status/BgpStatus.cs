@@ -8,7 +8,7 @@ internal sealed record BgpStatus
 
     public required string RouterId { get; init; }
 
-    /// <summary>By reflector.</summary>
+    /// <summary>By the address of the reflector or the peer.</summary>
     public required IReadOnlyDictionary<string, BgpSessionStatus> Sessions { get; init; }
 
     /// <summary>By interface.</summary>
@@ -27,7 +27,7 @@ internal sealed record BgpStatus
     public required IEnumerable<LearnedRouteStatus> Routes { get; init; }
 }
 
-/// <summary>The states of RFC 4271 section 8.2.2 that a speaker which never listens can be in.</summary>
+/// <summary>The states of RFC 4271 section 8.2.2, but for Active: a peer may connect in any.</summary>
 internal enum BgpState
 {
     Idle,
@@ -37,9 +37,19 @@ internal enum BgpState
     Established,
 }
 
+internal enum BgpRole
+{
+    Reflector,
+    Peer,
+}
+
 internal sealed record BgpSessionStatus
 {
     public required BgpState State { get; init; }
+
+    public required BgpRole Role { get; init; }
+
+    public required uint As { get; init; }
 
     public long? AgeS { get; init; }
 
@@ -69,9 +79,21 @@ internal sealed record VpnStatus
     /// <summary>How many of its learned prefixes have only tunnels that are down.</summary>
     public required int Unreachable { get; init; }
 
-    public required string Rd { get; init; }
+    /// <summary>How many of its learned prefixes work.</summary>
+    public required int Learned { get; init; }
 
-    public required uint Label { get; init; }
+    /// <summary>How many of the kernel's routes it announces; null with no <c>redistribute</c>.</summary>
+    public int? Redistributed { get; init; }
+
+    /// <summary>Whether some of the kernel's routes have found no room; null with no <c>redistribute</c>.</summary>
+    public bool? Refusing { get; init; }
+
+    /// <summary>This and the label are null for the softwire.</summary>
+    public string? Rd { get; init; }
+
+    public uint? Label { get; init; }
+
+    public string? SiteOfOrigin { get; init; }
 
     public required IEnumerable<string> Import { get; init; }
 
@@ -85,9 +107,13 @@ internal sealed record LearnedRouteStatus
 {
     public required string Prefix { get; init; }
 
-    public required string Rd { get; init; }
+    /// <summary>Null for a softwire's route.</summary>
+    public string? Rd { get; init; }
 
-    public required uint Label { get; init; }
+    /// <summary>Null for that, and for a route of another of the node's VPNs.</summary>
+    public uint? Label { get; init; }
+
+    public IReadOnlyList<string>? SitesOfOrigin { get; init; }
 
     public required string NextHop { get; init; }
 

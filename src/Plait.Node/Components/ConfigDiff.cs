@@ -49,7 +49,7 @@ internal sealed class ConfigDiff
         foreach (string part in rekeyedParts)
             Add(ChangeKind.Changed, part, "the contents of its key files");
         CompareServiceOrder();
-        CompareReflectors();
+        ComparePeers();
         foreach (string vrf in old.Interfaces.Concat(next.Interfaces).Select(link => link.Name).Distinct())
             CompareRoutes(vrf);
         CompareLabels();
@@ -78,11 +78,12 @@ internal sealed class ConfigDiff
         if (config.Node.Bgp is not { } bgp)
             yield break;
 
-        // The templates are made from the same keys, and differ only in 'local'.
+        // The templates of one payload are made from the same keys, and differ only in 'local'.
         yield return ("bgp", bgp);
-        yield return (TemplatePart, bgp.Templates[0]);
+        foreach (TunnelSettings template in bgp.Templates.DistinctBy(template => template.Payload))
+            yield return (template.Payload == Payload.Ip ? "softwire tunnel" : TemplatePart, template);
         foreach (VpnSettings vpn in bgp.Vpns)
-            yield return ($"VPN {vpn.Interface}", vpn);
+            yield return (vpn.IsSoftwire ? "softwire" : $"VPN {vpn.Interface}", vpn);
     }
 
     private static RouteSettings[] SortedRoutes(NodeConfig config, string vrf)
@@ -182,17 +183,17 @@ internal sealed class ConfigDiff
             Add(ChangeKind.Changed, "detnet", "the order of the services");
     }
 
-    // Those that come and go show under the key 'reflectors'.
-    private void CompareReflectors()
+    // Those that come and go show under the keys 'reflectors' and 'peers'.
+    private void ComparePeers()
     {
-        foreach (Reflector next in _next.Node.Bgp?.Reflectors ?? [])
+        foreach (BgpPeer next in _next.Node.Bgp?.AllPeers ?? [])
         {
-            Reflector? old = _old.Node.Bgp?.Reflectors.FirstOrDefault(other =>
+            BgpPeer? old = _old.Node.Bgp?.AllPeers.FirstOrDefault(other =>
                 other.Address == next.Address && other.Port == next.Port
             );
             if (old is null)
                 continue;
-            CompareKeys($"reflector {next}", old, next);
+            CompareKeys($"{next.Role} {next}", old, next);
             if (!Equals(old.Password, next.Password))
                 Add(ChangeKind.Changed, "bgp", $"the password of {next}");
         }

@@ -183,6 +183,16 @@ internal sealed class NodeRuntime : IDisposable
         _applier.AwaitTurns();
     }
 
+    /// <inheritdoc cref="PlannedStop.Drain"/>
+    public void Drain(CancellationToken hurry)
+    {
+        lock (_reloading)
+        {
+            if (!_isDisposed)
+                PlannedStop.Drain(_applier, hurry);
+        }
+    }
+
     public void Dispose()
     {
         lock (_reloading)

@@ -188,6 +188,15 @@ internal static partial class Log
     )]
     public static partial void RoutesRefused(this ILogger log, int limit);
 
+    [LoggerMessage(
+        LogLevel.Error,
+        "VPN {Interface} refuses new routes of the kernel's, since it redistributes {Limit}; raise its 'max-routes', or narrow 'prefixes'"
+    )]
+    public static partial void RedistributionFull(this ILogger log, string @interface, int limit);
+
+    [LoggerMessage(LogLevel.Error, "VPN {Interface} cannot follow the kernel's routes: {Error}")]
+    public static partial void CannotRedistribute(this ILogger log, string @interface, string error);
+
     [LoggerMessage(LogLevel.Warning, "interface {Interface} lacks some learned routes in the kernel: {Error}")]
     public static partial void RoutesNotInstalled(this ILogger log, string @interface, string error);
 

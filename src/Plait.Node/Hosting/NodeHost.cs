@@ -87,6 +87,9 @@ internal sealed class NodeHost : IDisposable
         }
     }
 
+    /// <inheritdoc cref="PlannedStop.Drain"/>
+    public void Drain(CancellationToken hurry) => _node!.Drain(hurry);
+
     public void Dispose()
     {
         _reloading.Wait();

@@ -54,7 +54,7 @@ public sealed class BgpTests : IDisposable
     public void A_password_is_the_files_one_line_and_has_no_text(string content)
     {
         new Pki(_folder.FullName).Write("password", content);
-        Plait.Model.Settings.Reflector reflector = Parse(
+        Plait.Model.Settings.BgpPeer reflector = Parse(
             Sound.Replace("[198.18.0.254]", "{address: 198.18.0.254, password-file: password}")
         ).Config!.Node.Bgp!.Reflectors[0];
         Assert.Equal("s3cret é"u8, reflector.Password!.Bytes);

@@ -39,7 +39,7 @@ public class ArchitectureTests
             Uses: ["Wire", "Model", "Engine"],
             Folders: ["OpenSsl", "Records", "Sessions", "Tunnels", "Handshakes", "Checks"]
         ),
-        new("Bgp", Uses: ["Wire", "Model"], Folders: ["Messages", "Routes", Root]),
+        new("Bgp", Uses: ["Wire", "Model"], Folders: ["Messages", "Routes", "Own", Root]),
         new("Linux", Uses: ["Wire"], Folders: [Root, "Bpf", "Sockets", "Netlink", "Devices"]),
         new(
             "Node",

@@ -1,5 +1,4 @@
 using System.Collections.Immutable;
-using System.Text;
 using Plait.Config.Yaml;
 using Plait.Model;
 using Plait.Model.Settings;
@@ -7,7 +6,7 @@ using Plait.Wire;
 
 namespace Plait.Config.Sections.Bgp;
 
-internal sealed class BgpSection(string configFile, TunnelSection tunnels, TunnelChecks checks, Prefix[] underlay)
+internal sealed class BgpSection(string configFile, TunnelSection tunnels, TunnelChecks checks, VpnSection vpns, Prefix[] underlay)
 {
     public static readonly Keys Keys = new(
         "bgp",
@@ -17,9 +16,12 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
             "local",
             "next-hop",
             "reflectors",
+            "peers",
             "tunnel",
             "accept",
             "vpns",
+            "local-import",
+            "softwire",
             "hold-time",
             "stale-time",
             "max-routes",
@@ -28,40 +30,36 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
         ]
     );
 
-    public static readonly Keys ReflectorKeys = new("a reflector", ["address", "port", "password-file"]);
-
-    private const int MaxReflectors = 16;
-    private const int HighestRouteLimit = 100_000_000;
-
-    // What stands for a four-byte AS number in a two-byte field (RFC 6793).
-    private const uint AsTrans = 23456;
-
     // A receive-only tunnel for each prefix of 'accept'.
     private readonly List<TunnelSettings> _accepted = [];
 
-    public BgpSettings? Read(Value? value, Func<Value?, ImmutableArray<VpnSettings>> readVpns)
+    public BgpSettings? Read(Value? value)
     {
         if (value is not { } given || given.AsBoolean() == false || Section.Read(given, Keys) is not { } section)
             return null;
 
-        Value? local = section.Required("local", "198.18.0.1");
-        Address[] locals = ReadLocals(local);
+        Address[] locals = ReadLocals(section.Required("local", "198.18.0.1"));
         Address[] nextHops = ReadNextHops(section["next-hop"], locals);
-        uint asNumber = ReadAs(section.Required("as", "65000"));
+        uint asNumber = section.Required("as", "65000") is { } system ? AsNumber.Read(system) : 0;
         bool hasOnlyIpv6 = locals is [{ IsV6: true }];
         Value? routerId = hasOnlyIpv6 ? section.Required("router-id", "198.18.0.1") : section["router-id"];
-        var bgp = new BgpSettings(asNumber, ReadRouterId(routerId, nextHops));
+        if (!section.Has("peers"))
+            section.Required("reflectors", "[198.18.0.254]", orKey: "peers");
+        if (!section.Has("softwire"))
+            section.Required("vpns", "[{interface: red, rd: '65000:1', import: '65000:1', export: '65000:1'}]", orKey: "softwire");
+
+        var peers = new PeerSection(configFile, asNumber, locals, nextHops);
+        var bgp = new BgpSettings(asNumber, ReadRouterId(routerId, nextHops)) { Vpns = vpns.Read(section["vpns"], section["softwire"]) };
         bgp = bgp with
         {
-            Templates = [.. locals.Zip(nextHops, (address, nextHop) => tunnels.ReadTemplate(section["tunnel"], local!.Value, address) with { TranslatedLocal = nextHop == address ? null : nextHop })],
-            Reflectors = ReadReflectors(section.Required("reflectors", "[198.18.0.254]"), locals),
-            Vpns = readVpns(
-                section.Required("vpns", "[{interface: red, rd: '65000:1', import: '65000:1', export: '65000:1'}]")
-            ),
+            Templates = ReadTemplates(section, bgp, locals, nextHops),
+            Reflectors = peers.ReadReflectors(section["reflectors"]),
+            Peers = peers.ReadPeers(section["peers"]),
+            LocalImport = section["local-import"]?.Boolean() ?? false,
             Underlay = [.. underlay],
             HoldTime = section["hold-time"] is { } hold ? ReadHoldTime(hold) : bgp.HoldTime,
             StaleTime = section["stale-time"] is { } stale ? Duration.Read(stale) ?? default : bgp.StaleTime,
-            MaxRoutes = section["max-routes"]?.Integer(1, HighestRouteLimit) ?? bgp.MaxRoutes,
+            MaxRoutes = section["max-routes"]?.Integer(1, BgpSettings.HighestRouteLimit) ?? bgp.MaxRoutes,
             SendsEncapsulation = section["send-encapsulation"]?.Boolean() ?? true,
             UsesEncapsulation = section["use-encapsulation"]?.Boolean() ?? true,
         };
@@ -108,26 +106,6 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
         return Array.ConvertAll(locals, local => given.FirstOrDefault(nextHop => nextHop.IsV6 == local.IsV6, local));
     }
 
-    private static uint ReadAs(Value? value)
-    {
-        if (value is not { } given)
-            return 0;
-        long? number = ParseDottedAs(given.Text) ?? given.AsInteger();
-        if (number is > 0 and < uint.MaxValue and not AsTrans)
-            return (uint)number;
-        return given.Expected<uint>("an AS number from 1 to 4294967294, and not 23456");
-    }
-
-    // RFC 5396's dotted form is what some routers print.
-    private static long? ParseDottedAs(string? text)
-    {
-        if (text?.Split('.') is not [var high, var low])
-            return null;
-        if (!ushort.TryParse(high, out ushort upper) || !ushort.TryParse(low, out ushort lower))
-            return null;
-        return ((long)upper << 16) | lower;
-    }
-
     private static uint ReadRouterId(Value? value, Address[] locals)
     {
         Address? id = value is { } given ? given.Address() : locals.FirstOrDefault(local => !local.IsV6);
@@ -143,69 +121,63 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
             ? time
             : value.Expected<TimeSpan>("whole seconds from 3s to 1h, with the unit");
 
-    private ImmutableArray<Reflector> ReadReflectors(Value? list, Address[] locals)
+    private ImmutableArray<TunnelSettings> ReadTemplates(Section section, BgpSettings bgp, Address[] locals, Address[] nextHops)
     {
-        List<Reflector> all = [];
-        if (list?.Items().Length is 0 or > MaxReflectors)
-            list?.Error($"reflectors must list from 1 to {MaxReflectors}");
-        foreach (Value item in (list?.Items() ?? []).Take(MaxReflectors))
-        {
-            if (ReadReflector(item) is not { } reflector)
-                continue;
-            Address address = reflector.Address;
-            if (locals.Length > 0 && locals.All(local => local.IsV6 != address.IsV6))
-                item.Error($"this reflector is {address.Family}, and local has no such address; add one to it");
-            else if (all.Exists(other => other.Address == address && other.Port == reflector.Port))
-                item.Error($"the reflector {reflector} is repeated; list it once");
-            all.Add(reflector);
-        }
+        if (section["local"] is not { } at)
+            return [];
 
-        return [.. all];
+        string? softwire = bgp.Vpns.FirstOrDefault(vpn => vpn.IsSoftwire)?.Interface;
+        bool hasVpns = section.Has("vpns") || softwire is null;
+        List<TunnelSettings> templates = [];
+        foreach (Address local in hasVpns ? locals : [])
+            templates.Add(tunnels.ReadTemplate(section["tunnel"], local, Payload.Mpls));
+        foreach (Address local in softwire is null ? [] : locals)
+            templates.Add(ReadSoftwireTemplate(section, local, templates) with { Deliver = softwire });
+
+        // Once any tunnel has DTLS, no plain one reaches a label. So the softwire's are known before the VPNs' are checked.
+        foreach (TunnelSettings template in templates.OrderBy(template => template.Payload == Payload.Mpls))
+            checks.CheckTemplate(at, template);
+        return [.. templates.Select(Translate)];
+
+        TunnelSettings Translate(TunnelSettings template)
+        {
+            Address nextHop = nextHops[Array.IndexOf(locals, template.Local)];
+            return nextHop == template.Local ? template : template with { TranslatedLocal = nextHop };
+        }
     }
 
-    /// <summary>Reads a bare address, or a mapping.</summary>
-    private Reflector? ReadReflector(Value item)
+    // With no 'tunnel' of its own, it takes the keys of bgp's. Beside VPNs, the ports there are theirs.
+    private TunnelSettings ReadSoftwireTemplate(Section section, Address local, List<TunnelSettings> ofVpns)
     {
-        if (item.Text is not null)
-            return TunnelSection.ReadLocal(item) is { } bare ? new Reflector(bare) : null;
-        if (Section.Read(item, ReflectorKeys) is not { } section)
-            return null;
-        if (TunnelSection.ReadLocal(section.Required("address", "198.18.0.254")) is not { } address)
-            return null;
-        return new Reflector(
-            address,
-            section["port"]?.Port() ?? Reflector.BgpPort,
-            ReadPassword(section["password-file"])
-        );
-    }
+        TunnelSettings? shared = ofVpns.Find(template => template.Local == local);
+        if (vpns.SoftwireTunnel is not null || shared is null)
+            return tunnels.ReadTemplate(vpns.SoftwireTunnel ?? section["tunnel"], local, Payload.Ip);
 
-    private Password? ReadPassword(Value? value)
-    {
-        if (value is not { } at || NodeSection.ReadPath(at, configFile) is not { } path)
-            return null;
-        try
+        if (shared.Dtls is not null || shared.Probe?.SelfPing is not null)
+            section["softwire"]
+                ?.Error(
+                    "the dtls or self-ping of bgp's 'tunnel' cannot serve IP-in-UDP as it stands; "
+                        + "give softwire a 'tunnel' of its own, with a 'port' if it has dtls"
+                );
+        return shared with
         {
-            using StreamReader file = File.OpenText(path);
-            DtlsSection.WarnIfShared(at, path, file);
-            char[] start = new char[2 * Password.MaxLength];
-            string text = new string(start, 0, file.ReadBlock(start)).TrimEnd('\r', '\n');
-            byte[] bytes = Encoding.UTF8.GetBytes(text);
-            if (bytes.Length is > 0 and <= Password.MaxLength && !text.Any(char.IsControl))
-                return new Password(bytes);
-            at.Error($"{UserText.Escape(path)} must hold one line of 1 to {Password.MaxLength} bytes");
-        }
-        catch (Exception e) when (e is IOException or UnauthorizedAccessException)
-        {
-            at.Error($"{UserText.Escape(path)} {DtlsSection.WhyUnreadable(e)}");
-        }
-
-        return null;
+            Payload = Payload.Ip,
+            Port = TunnelSettings.IpPort,
+            RemotePort = TunnelSettings.IpPort,
+            Dtls = null,
+        };
     }
 
     private void Accept(Value item, BgpSettings bgp)
     {
         if (item.Network() is not { } prefix || bgp.Templates.IsEmpty)
             return;
+        if (bgp.Template(Payload.Mpls) is null)
+        {
+            item.Error("accept names senders of the VPNs' labels, and there are no 'vpns'; remove it");
+            return;
+        }
+
         if (bgp.Templates.FirstOrDefault(usual => usual.Local.IsV6 == prefix.Address.IsV6) is not { } template)
         {
             item.Error($"this prefix is {prefix.Address.Family}, and local has no such address; add one to it");

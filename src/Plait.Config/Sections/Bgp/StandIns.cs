@@ -34,7 +34,8 @@ internal static class StandIns
     }
 
     private static bool MayStandIn(TunnelSettings tunnel, TunnelSettings template) =>
-        tunnel is { Sends: true, IsMulticast: false, Payload: Payload.Mpls }
+        tunnel is { Sends: true, IsMulticast: false }
+        && tunnel.Payload == template.Payload
         && tunnel.Local == template.Local
         && tunnel.RemotePort == template.RemotePort;
 }

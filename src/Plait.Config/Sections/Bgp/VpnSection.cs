@@ -6,34 +6,41 @@ using Plait.Wire;
 
 namespace Plait.Config.Sections.Bgp;
 
-/// <summary>Reads <c>vpns</c>. It comes after all else that has labels, so that those it chooses are free.</summary>
+/// <summary>
+/// Reads <c>vpns</c> and <c>softwire</c>. It comes after all else that has labels, so that those it chooses are free.
+/// </summary>
 internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSection routes, IncomingLabels incoming)
 {
-    public static readonly Keys Keys = new(
-        "a VPN",
-        ["interface", "rd", "import", "export", "announce", "label", "install", "local-preference", "metric", "from"]
-    );
+    private static readonly string[] SharedKeys =
+    ["interface", "import", "export", "announce", "redistribute", "site-of-origin", "install", "local-preference", "metric"];
+
+    public static readonly Keys Keys = new("a VPN", [.. SharedKeys, "rd", "label", "from"]);
+    public static readonly Keys SoftwireKeys = new("softwire", [.. SharedKeys, "tunnel"]);
 
     // The upper half of the labels, away from those that people write.
     private const uint FirstChosen = 1 << 19;
     private const int MaxDraws = 1000;
 
-    public ImmutableArray<VpnSettings> Read(Value? list)
+    private readonly Dictionary<string, int> _interfaceLines = [];
+
+    /// <summary>The softwire's <c>tunnel</c>, once it has been read.</summary>
+    public Value? SoftwireTunnel { get; private set; }
+
+    public ImmutableArray<VpnSettings> Read(Value? vpns, Value? softwire)
+    {
+        VpnSettings[] all = ReadVpns(vpns);
+        return ReadSoftwire(softwire) is { } mesh ? [.. all, mesh] : [.. all];
+    }
+
+    private VpnSettings[] ReadVpns(Value? list)
     {
         List<VpnEntry> all = [];
-        Dictionary<string, int> interfaceLines = [];
         Dictionary<RouteDistinguisher, int> rdLines = [];
         foreach (Value item in list?.Items() ?? [])
         {
-            if (Section.Read(item, Keys) is not { } section || Read(section) is not { } vpn)
+            if (Section.Read(item, Keys) is not { } section || ReadVpn(section) is not { } vpn)
                 continue;
-            if (!interfaceLines.TryAdd(vpn.Interface, item.Place.Line))
-                section["interface"]
-                    ?.Error(
-                        $"this interface is the VPN's on line {interfaceLines[vpn.Interface]} too; "
-                            + "give each VPN its own"
-                    );
-            else if (!rdLines.TryAdd(vpn.Rd, item.Place.Line))
+            if (TryClaimInterface(section, vpn) && !rdLines.TryAdd(vpn.Rd, item.Place.Line))
                 section["rd"]?.Error($"the VPN on line {rdLines[vpn.Rd]} has this rd too; give each its own");
 
             var entry = new VpnEntry(section["label"] ?? item, ReadFrom(section["from"])) { Vpn = vpn };
@@ -76,38 +83,65 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
         return [.. tunnels.Distinct().Select(LabelSource.Tunnel)];
     }
 
-    private VpnSettings? Read(Section section)
+    private VpnSettings? ReadVpn(Section section)
+    {
+        RouteDistinguisher? rd = ReadId(section.Required("rd", "'65000:1'"));
+        uint label = section["label"]?.Label() ?? 0;
+        VpnSettings? vpn = Read(section, rd ?? default);
+        if (vpn is { MayAnnounce: true } && section["export"] is null && !section.HasRefusedKey)
+            (section["announce"] ?? section["redistribute"])?.Warn("with no route target, no other node will import these prefixes; add 'export'");
+        return rd is null || vpn is null ? null : vpn with { Label = label, IsLabelChosen = section["label"] is null };
+    }
+
+    private VpnSettings? ReadSoftwire(Value? value)
+    {
+        if (value is not { } given || Section.Read(given, SoftwireKeys) is not { } section)
+            return null;
+
+        SoftwireTunnel = section["tunnel"];
+        return Read(section, RouteDistinguisher.None) is { } softwire && TryClaimInterface(section, softwire) ? softwire : null;
+    }
+
+    private bool TryClaimInterface(Section section, VpnSettings vpn)
+    {
+        if (_interfaceLines.TryAdd(vpn.Interface, section.Place.Line))
+            return true;
+        section["interface"]
+            ?.Error($"this interface is the VPN's on line {_interfaceLines[vpn.Interface]} too; give each VPN its own");
+        return false;
+    }
+
+    /// <summary>Reads the keys that a VPN and a softwire share.</summary>
+    private VpnSettings? Read(Section section, RouteDistinguisher rd)
     {
         Entry<InterfaceSettings>? vrf = InterfaceSection.Find(
             interfaces,
             section.Required("interface", "NAME"),
             forFrames: false
         );
-        RouteDistinguisher? rd = ReadId(section.Required("rd", "'65000:1'"));
         var vpn = new VpnSettings(
             vrf?.Name ?? "",
-            rd ?? default,
+            rd,
             ReadTargets(section["import"]),
             ReadTargets(section["export"]),
-            ReadPrefixes(section["announce"]),
-            section["label"]?.Label() ?? 0
+            AnnounceSection.Read(section["announce"]),
+            Label: 0
         )
         {
             Install = section["install"] is { } install ? ReadPrefixes(install) : null,
-            Preference = (uint?)section["local-preference"]?.Integer(0, int.MaxValue) ?? VpnSettings.DefaultPreference,
+            Preference = AnnounceSection.ReadPreference(section["local-preference"]) ?? VpnSettings.DefaultPreference,
             Metric = section["metric"]?.Integer(0, int.MaxValue) ?? VpnSettings.DefaultMetric,
-            IsLabelChosen = section["label"] is null,
+            Redistribute = RedistributeSection.Read(section["redistribute"], vrf?.Settings),
+            SiteOfOrigin = ReadId(section["site-of-origin"]),
         };
         if (vpn.Export.Length > VpnSettings.MaxTargets)
             section["export"]
                 ?.Error($"{vpn.Export.Length} route targets are more than the limit of {VpnSettings.MaxTargets}");
-        if (!vpn.Announce.IsEmpty && section["export"] is null && !section.HasRefusedKey)
-            section["announce"]?.Warn("with no route target, no other node will import these prefixes; add 'export'");
         if (vrf is null)
             return null;
 
         CheckKernelRoutes(section, vrf, vpn);
-        return rd is null ? null : vpn;
+        return vpn;
     }
 
     private void CheckKernelRoutes(Section section, Entry<InterfaceSettings> vrf, VpnSettings vpn)
@@ -115,7 +149,7 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
         foreach (Prefix prefix in vpn.Install ?? [])
             routes.Install(section["install"]!.Value, vrf, prefix);
 
-        if (vpn.Install is not null || vpn.Import.IsEmpty || vrf.Settings is not { InstallRoutes: true } settings)
+        if (vpn.Install is not null || vpn is { Import.IsEmpty: true, IsSoftwire: false } || vrf.Settings is not { InstallRoutes: true } settings)
             return;
         if (routes.TryLearn(settings) is { } other)
             section.Warn(

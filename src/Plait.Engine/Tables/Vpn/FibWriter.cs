@@ -40,7 +40,7 @@ internal sealed class FibWriter : IRouteSink
         {
             Interface target = next.InterfaceNamed(id.Interface);
             Vrf vrf = running?.Interfaces.GetValueOrDefault(id)?.Learned!.Vrf ?? new Vrf();
-            target.Learned = new LearnedRoutes(vrf, target.StaticRoutes, next.NextHops, table, settings.IsProtected);
+            target.Learned = new LearnedRoutes(vrf, target.StaticRoutes, next.NextHops, table, settings.Protected.Contains(id));
             interfaces[id] = target;
         }
 
@@ -117,8 +117,9 @@ internal sealed class FibWriter : IRouteSink
     {
         // Another thread may ask during a commit, so the snapshot is read once.
         NextHopBindings bindings = Bindings;
-        if (bindings.TunnelOf(nextHop) is not { } tunnel)
-            return new NextHopState("", Reachability.Down, bindings.Table.Adjacencies[nextHop.Number].DownReason);
+        Adjacency next = bindings.Table.Adjacencies[nextHop.Number];
+        if (next is not Tunnel tunnel)
+            return new NextHopState("", next.IsUp ? Reachability.Up : Reachability.Down, next.DownReason);
         if (tunnel.DownReason is { } reason)
             return new NextHopState(tunnel.Settings.Name, Reachability.Down, reason);
         return new NextHopState(
@@ -138,6 +139,12 @@ internal sealed class FibWriter : IRouteSink
             AddRoute(target, prefix, hops);
     }
 
+    public void SetSiteRoute(Vrf vrf, Prefix prefix, SiteRoute state)
+    {
+        vrf.Site.Set(prefix, state);
+        HasGarbage |= state == SiteRoute.None;
+    }
+
     private Interface? FindInterface(VrfId vrf) => Bindings.Interfaces.GetValueOrDefault(vrf);
 
     private void AddRoute(Interface target, Prefix prefix, ReadOnlySpan<LearnedHop> hops)
@@ -147,10 +154,13 @@ internal sealed class FibWriter : IRouteSink
         TellHops(target, prefix);
         if (replaced != LpmTrie.None)
         {
+            if (Bindings.Table.IsToOwnSite(replaced) != hops[0].IsToOwnSite)
+                Tell(target, prefix, RouteState.Working);
             ReleaseGroup(replaced);
             return;
         }
 
+        vrf.Count++;
         RouteState before = vrf.Unreachable.IsEmpty ? RouteState.None : vrf.Unreachable.Set(prefix, RouteState.Working);
         HasGarbage |= before != RouteState.None;
         Tell(target, prefix, before);
@@ -173,6 +183,7 @@ internal sealed class FibWriter : IRouteSink
         if (before == RouteState.Working)
         {
             int group = vrf.Routes.Remove(prefix);
+            vrf.Count--;
             TellHops(target, prefix);
             ReleaseGroup(group);
         }
@@ -186,7 +197,7 @@ internal sealed class FibWriter : IRouteSink
     private void ForgetOldest(Interface target)
     {
         UnreachableRoutes unreachable = target.Learned!.Vrf.Unreachable;
-        int maxWithdrawn = Bindings.Settings.MaxWithdrawn;
+        int maxWithdrawn = target.Learned.IsProtected ? Bindings.Settings.MaxWithdrawn : 0;
         int excess = unreachable.WithdrawnCount - maxWithdrawn;
         if (excess <= 0)
             return;

@@ -44,7 +44,7 @@ internal sealed class LearnedGroups
 
     private static long Hash(ReadOnlySpan<LearnedHop> hops)
     {
-        FlowHash hash = default;
+        var hash = new FlowHash(hops[0].IsToOwnSite ? 1ul : 0);
         foreach (LearnedHop hop in hops)
             hash = hash.With(((ulong)hop.NextHop.Number << 32) | (hop.Label << 1) | (hop.IsBackup ? 1u : 0));
         return (long)hash.Value;

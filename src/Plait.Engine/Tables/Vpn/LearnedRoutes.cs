@@ -43,6 +43,10 @@ internal sealed class LearnedRoutes(
     public RouteState StateOf(Prefix prefix) =>
         staticRoutes.Get(prefix) == LpmTrie.None ? vrf.StateOf(prefix) : RouteState.None;
 
+    /// <summary>Whether a working prefix leads to another edge of the VRF's own site.</summary>
+    public bool IsToOwnSite(Prefix prefix) =>
+        vrf.Routes.Get(prefix) is var group and not LpmTrie.None && learnedNextHops.IsToOwnSite(group);
+
     /// <summary>The route for a packet. Workers call this while the VRF changes.</summary>
     public Route Find(Address destination)
     {

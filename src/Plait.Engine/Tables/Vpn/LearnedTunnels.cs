@@ -10,7 +10,7 @@ internal sealed class LearnedTunnels(Fib fib)
 {
     public const int Most = 50_000;
 
-    private readonly Dictionary<Address, List<Tunnel>> _byAddress = [];
+    private readonly Dictionary<(Address Remote, Payload Payload), List<Tunnel>> _siblings = [];
     private readonly Dictionary<Tunnel, int> _holds = [];
 
     // For a tunnel of the file that does not hear its next hop, the learned one that does.
@@ -18,7 +18,7 @@ internal sealed class LearnedTunnels(Fib fib)
 
     // What the endpoint had for an address before a learned tunnel took it: an entry of 'accept', or a tunnel that only
     // sends.
-    private readonly Dictionary<Address, int> _displaced = [];
+    private readonly Dictionary<(Address Remote, Payload Payload), int> _displaced = [];
 
     /// <summary>Empty until the snapshot is in force.</summary>
     public List<IFibListener> Listeners { get; set; } = [];
@@ -27,7 +27,7 @@ internal sealed class LearnedTunnels(Fib fib)
     public (Tunnel? Tunnel, string? Problem) Hold(TunnelEnd end)
     {
         if (
-            Array.Find(fib.Templates, candidate => candidate.Settings.Local.IsV6 == end.Address.IsV6)
+            Array.Find(fib.Templates, candidate => candidate.Settings.Local.IsV6 == end.Address.IsV6 && candidate.Settings.Payload == end.Payload)
             is not { Settings: var usual } template
         )
             return (null, $"'local' has no {end.Address.Family} address");
@@ -39,9 +39,9 @@ internal sealed class LearnedTunnels(Fib fib)
         byte? dscp = usual.Dtls is null ? usual.Dscp ?? end.Dscp : usual.Dscp;
         foreach (Tunnel known in fib.SendingTo(usual.Local, end.Address, port))
         {
-            if (IsInFile(known) && known.TakesLabels && known.Settings.RemotePort == port)
+            if (IsInFile(known) && known.Settings.Payload == end.Payload && known.Settings.RemotePort == port)
                 return (HoldWritten(known, template), null);
-            if (known.Settings.Dscp == dscp && _holds.TryGetValue(known, out int holds))
+            if ((known.Settings.Dscp, known.Settings.Payload) == (dscp, end.Payload) && _holds.TryGetValue(known, out int holds))
             {
                 _holds[known] = holds + 1;
                 return (known, null);
@@ -56,7 +56,7 @@ internal sealed class LearnedTunnels(Fib fib)
                 template,
                 usual with
                 {
-                    Name = BgpSettings.TunnelPrefix + name + (dscp == usual.Dscp ? "" : $"-dscp-{dscp}"),
+                    Name = PrefixOfNames(template) + name + (dscp == usual.Dscp ? "" : $"-dscp-{dscp}"),
                     Remote = Prefix.Host(end.Address),
                     RemotePort = port,
                     Dscp = dscp,
@@ -76,17 +76,18 @@ internal sealed class LearnedTunnels(Fib fib)
         _waysBack.Remove(held);
 
         Prefix remote = tunnel.Settings.Remote;
-        List<Tunnel> siblings = _byAddress[remote.Address];
+        (Address, Payload) key = (remote.Address, tunnel.Settings.Payload);
+        List<Tunnel> siblings = _siblings[key];
         siblings.Remove(tunnel);
         if (siblings.Count == 0)
-            _byAddress.Remove(remote.Address);
+            _siblings.Remove(key);
 
         LpmTrie remotes = Remotes(tunnel);
         if (remotes.Get(remote) == tunnel.Index)
         {
             if (siblings is [var heir, ..])
                 remotes.Set(remote, heir.Index);
-            else if (_displaced.Remove(remote.Address, out int displaced))
+            else if (_displaced.Remove(key, out int displaced))
                 remotes.Set(remote, displaced);
             else
                 remotes.Remove(remote);
@@ -95,6 +96,9 @@ internal sealed class LearnedTunnels(Fib fib)
         fib.Remove(tunnel);
         Listeners.ForEach(listener => listener.TunnelRemoved(tunnel));
     }
+
+    private static string PrefixOfNames(Tunnel template) =>
+        template.Settings.Payload == Payload.Ip ? BgpSettings.SoftwirePrefix : BgpSettings.TunnelPrefix;
 
     private bool IsInFile(Tunnel tunnel) => tunnel.Index < fib.Tunnels.Length;
 
@@ -111,7 +115,7 @@ internal sealed class LearnedTunnels(Fib fib)
                 template,
                 template.Settings with
                 {
-                    Name = $"{BgpSettings.TunnelPrefix}{remote.Address}-to-{written.Settings.Name}",
+                    Name = $"{PrefixOfNames(template)}{remote.Address}-to-{written.Settings.Name}",
                     Remote = remote,
                     Direction = Direction.Receive,
                     Probe = null,
@@ -135,11 +139,11 @@ internal sealed class LearnedTunnels(Fib fib)
 
     private Tunnel Add(Tunnel template, TunnelSettings settings)
     {
-        Address remote = settings.Remote.Address;
+        (Address, Payload) key = (settings.Remote.Address, settings.Payload);
         Tunnel tunnel = fib.Add(template, settings);
         _holds[tunnel] = 1;
-        bool isFirst = _byAddress.TryAdd(remote, []);
-        _byAddress[remote].Add(tunnel);
+        bool isFirst = _siblings.TryAdd(key, []);
+        _siblings[key].Add(tunnel);
 
         // Workers may meet it only once it is whole.
         Listeners.ForEach(listener => listener.TunnelAdded(tunnel));
@@ -149,7 +153,7 @@ internal sealed class LearnedTunnels(Fib fib)
             && !IsHeardByFile(remotes.Get(settings.Remote))
             && remotes.Set(settings.Remote, tunnel.Index) is var before and not LpmTrie.None
         )
-            _displaced[remote] = before;
+            _displaced[key] = before;
         return tunnel;
     }
 

@@ -1,4 +1,5 @@
 using Plait.Model.Routes;
+using Plait.Model.Settings;
 
 namespace Plait.Engine.Tables.Vpn;
 
@@ -44,6 +45,8 @@ internal sealed class NextHopBindings(
     /// <summary>Finds or makes a next hop's tunnel, unless it has one. Returns why there can be none.</summary>
     public string? Bind(LearnedNextHop nextHop)
     {
+        if (nextHop.End.LocalVrf is { } vrf)
+            return BindLocal(nextHop.Id, vrf);
         if (TunnelOf(nextHop.Id) is not null)
             return null;
         (Tunnel? tunnel, string? problem) = Tunnels.Hold(nextHop.End);
@@ -62,11 +65,20 @@ internal sealed class NextHopBindings(
     /// <summary>Tells the tenancy which VRFs' labels the far end may use.</summary>
     public void CountImports(LearnedNextHop nextHop, ReadOnlySpan<VrfId> vrfs, int change)
     {
+        if (nextHop.End is not { LocalVrf: null, Payload: Payload.Mpls })
+            return;
         foreach (VrfId vrf in vrfs)
         {
             if (interfaces.TryGetValue(vrf, out Interface? tenant))
                 fib.Tenancy.CountImport(nextHop.End.Address, tenant.Index, change);
         }
+    }
+
+    private string? BindLocal(NextHopId id, VrfId vrf)
+    {
+        Interface? target = interfaces.GetValueOrDefault(vrf);
+        table.Adjacencies.Put(id.Number, target is null ? NoTunnel : target.Entrance ??= new VrfEntrance(target));
+        return target is null ? "its VPN is gone" : null;
     }
 
     /// <summary>What a worker meets if it follows a route whose next hop has just lost its tunnel.</summary>

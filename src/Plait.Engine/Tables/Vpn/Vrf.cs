@@ -27,6 +27,11 @@ internal sealed class Vrf
 
     public UnreachableRoutes Unreachable { get; } = new();
 
+    public SiteRoutes Site { get; } = new();
+
+    /// <summary>How many of its prefixes work.</summary>
+    public int Count { get; set; }
+
     /// <summary>Every prefix that it has not forgotten. The walk may be paused while they change.</summary>
     public IEnumerable<Prefix> Prefixes => Routes.Prefixes().Concat(Unreachable.Prefixes);
 
@@ -45,5 +50,6 @@ internal sealed class Vrf
     {
         Routes.Reclaim();
         Unreachable.Reclaim();
+        Site.Reclaim();
     }
 }

@@ -6,6 +6,7 @@ using Plait.Bgp.Messages;
 using Plait.Bgp.Routes;
 using Plait.Engine.Tables;
 using Plait.Linux;
+using Plait.Linux.Sockets;
 using Plait.Model.Routes;
 using Plait.Model.Settings;
 using Plait.Node.Core;
@@ -18,7 +19,7 @@ namespace Plait.Node.Components.Bgp;
 /// <remarks>
 /// This is the folder's entry point. Each session has a <c>Connection</c>, which shares a <c>SessionWriter</c> with its
 /// <c>KeepaliveThread</c>, and a <c>SessionPath</c>. The <c>Speaker</c> gives its best paths to the node's
-/// <c>IRouteSink</c>, and <c>FibComponent</c> does the rest.
+/// <c>IRouteSink</c>, and <c>FibComponent</c> does the rest. <c>Redistribution</c> gives it the kernel's routes.
 /// </remarks>
 internal sealed class BgpHost : IDisposable
 {
@@ -33,6 +34,7 @@ internal sealed class BgpHost : IDisposable
     private readonly ConditionalWeakTable<Session, SessionErrorThrottle> _errorThrottles = [];
     private readonly Dictionary<VrfId, LogThrottle> _conflictThrottles = [];
     private readonly Speaker _speaker;
+    private readonly PeerListeners _listeners;
     private readonly ConfigApplier _node;
     private readonly ILogger _log;
 
@@ -42,16 +44,27 @@ internal sealed class BgpHost : IDisposable
     private long _refused;
     private LogThrottle _full;
 
-    public BgpHost(ConfigApplier node, IRouteSink sink, BgpSettings settings, ILogger log)
+    public BgpHost(ConfigApplier node, IRouteSink sink, BgpSettings settings, PeerListeners listeners, ILogger log)
     {
         _node = node;
         _log = log;
         _speaker = new Speaker(settings, sink, Tell, new HeapGauge());
         _speaker.Table.Importer.Conflicted = LogConflict;
+        _listeners = listeners;
+        Redistribution = new Redistribution(node, _speaker.Own, log);
+        _epoll.Add(listeners.Descriptor, 0);
+        _epoll.Add(Redistribution.Descriptor, 0);
     }
 
-    /// <summary>Readable while a reflector's bytes wait.</summary>
+    /// <summary>Readable while a peer's bytes or the kernel's news wait.</summary>
     public int Descriptor => _epoll.Number;
+
+    /// <summary>Another thread may use it only within <see cref="Read"/>.</summary>
+    public Redistribution Redistribution { get; }
+
+    /// <summary>Whether a peer has any of the node's routes, or has yet to be sent their withdrawal.</summary>
+    public bool HasAnnounced =>
+        Read(_ => _connections.Any(entry => entry.Key.Announced > 0 || entry.Value.IsBacklogged));
 
     /// <summary>
     /// Keeps outside each session that a route into the node covers, or that one of these is about to.
@@ -80,30 +93,34 @@ internal sealed class BgpHost : IDisposable
 
             foreach (Session session in _speaker.Sessions.Where(session => !_connections.ContainsKey(session)))
                 _connections[session] = new Connection(session, _epoll, new SessionPath(_node, session.Settings));
+            Redistribution.Follow(next);
         }
     }
 
     /// <summary>Takes a bounded turn, and returns when to be called again at the latest.</summary>
     public TimeSpan Run()
     {
-        TimeSpan due,
-            start = Clock.Now;
+        TimeSpan start = Clock.Now;
         if (start >= _looksAt)
             Look();
 
         // Routes are learned no faster than the kernel takes them.
-        if (_node.Devices.Routing.HasBacklog)
-            return start;
-        do
-        {
-            lock (_gate)
-                due = _connections.Values.Select(connection => connection.Run()).Append(_speaker.Run(Clock.Now)).Min();
-        } while (due <= Clock.Now && Clock.Now - start < Turn);
+        bool learns = !_node.Devices.Routing.HasBacklog;
+        TimeSpan due = TakeTurn(learns);
+        while (learns && due <= Clock.Now && Clock.Now - start < Turn)
+            due = TakeTurn(learns);
 
         RouteLimits limits = _speaker.Table.Limits;
         if (Interlocked.Exchange(ref _refused, limits.Refused) != _refused && _full.ShouldLog())
             _log.RoutesRefused(limits.Limit);
         return due;
+    }
+
+    /// <inheritdoc cref="Speaker.WithdrawAll"/>
+    public void WithdrawAll()
+    {
+        lock (_gate)
+            _speaker.WithdrawAll();
     }
 
     /// <summary>Lets another thread read the speaker, between two of its turns.</summary>
@@ -139,7 +156,10 @@ internal sealed class BgpHost : IDisposable
     public void ReleaseNextHops()
     {
         lock (_gate)
+        {
             _speaker.Table.Importer.ReleaseAll();
+            Redistribution.StopAll();
+        }
     }
 
     public void Dispose()
@@ -150,7 +170,39 @@ internal sealed class BgpHost : IDisposable
             connection.Dispose();
         }
 
+        Redistribution.Dispose();
         _epoll.Dispose();
+    }
+
+    // The sessions come last, so that they announce in this turn what the others have found.
+    private TimeSpan TakeTurn(bool learns)
+    {
+        lock (_gate)
+        {
+            TimeSpan tablesDue = Redistribution.Run();
+            if (!learns)
+            {
+                foreach (Connection connection in _connections.Values)
+                    connection.Announce();
+                return Clock.Now;
+            }
+
+            TimeSpan speakerDue = _speaker.Run(Clock.Now);
+            AcceptCallers();
+            return _connections.Values.Select(connection => connection.Run()).Concat([tablesDue, speakerDue]).Min();
+        }
+    }
+
+    // The listener's filter has turned strangers away, but a reload may have removed a peer since it connected.
+    private void AcceptCallers()
+    {
+        foreach ((TcpSocket socket, Address from) in _listeners.Accept())
+        {
+            if (_speaker.Sessions.Find(known => known.Settings.Peer is { IsReflector: false } peer && peer.Address == from) is { } session)
+                _connections[session].Accept(socket);
+            else
+                socket.Dispose();
+        }
     }
 
     private void Look()
@@ -159,6 +211,8 @@ internal sealed class BgpHost : IDisposable
         if (_node.Current.Interfaces.Any(attached => attached.HasLostNamespace))
             _node.Devices.Tend(_node.Current);
         KeepOutside();
+        lock (_gate)
+            Redistribution.Follow(_followed);
     }
 
     private void LogConflict(VrfId vrf, Prefix prefix, Address chosen, Address other)
@@ -170,7 +224,7 @@ internal sealed class BgpHost : IDisposable
 
     private void Tell(Session session, BgpEvent news)
     {
-        string reflector = session.Settings.Reflector.ToString();
+        string reflector = session.Settings.Peer.ToString();
         if (news == BgpEvent.Up)
             _log.SessionUp(reflector);
         else if (news == BgpEvent.Down)

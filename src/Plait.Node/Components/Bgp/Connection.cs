@@ -1,4 +1,5 @@
 using Plait.Bgp;
+using Plait.Bgp.Messages;
 using Plait.Linux;
 using Plait.Linux.Sockets;
 using Plait.Model.Settings;
@@ -13,6 +14,8 @@ namespace Plait.Node.Components.Bgp;
 /// </summary>
 internal sealed class Connection(Session session, Epoll epoll, SessionPath path) : IDisposable
 {
+    public static readonly TrafficClass Marks = new(Cs6, Ecn.NotEct);
+
     private const int Cs6 = 48;
 
     // The control thread waits only for what is readable.
@@ -22,9 +25,10 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
     private TcpSocket? _socket;
     private SessionWriter? _writer;
     private KeepaliveThread? _keepalives;
+    private Caller? _caller;
     private int _received;
 
-    private bool IsBacklogged => _writer is { IsBacklogged: true };
+    public bool IsBacklogged => _writer is { IsBacklogged: true };
 
     /// <summary>Takes a bounded turn, and returns when to be called again at the latest.</summary>
     public TimeSpan Run()
@@ -34,6 +38,8 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
         TimeSpan beforeReading = Clock.Now;
         bool mayHaveMore = _socket is not null && Read();
         Write();
+        if (_caller is not null)
+            HearCaller(_caller);
         session.Run(beforeReading, IsBacklogged);
         Write();
         if (session.State == SessionState.Connect && _socket is null)
@@ -42,6 +48,21 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
         if (mayHaveMore)
             return Clock.Now;
         return session.State == SessionState.Connect || IsBacklogged ? Clock.Now + Poll : session.Due;
+    }
+
+    /// <summary>Sends the node's own news, while nothing may be read.</summary>
+    public void Announce()
+    {
+        session.Announce(Clock.Now, IsBacklogged);
+        Write();
+    }
+
+    /// <summary>Takes a connection that the peer has opened. Its first message decides which of the two stays.</summary>
+    public void Accept(TcpSocket socket)
+    {
+        _caller?.Socket.Dispose();
+        _caller = new Caller(socket);
+        epoll.Add(socket.Number, 0);
     }
 
     /// <summary>Keeps the connection from following a route into the node, also one of those that are coming.</summary>
@@ -63,6 +84,7 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
     {
         Write();
         Disconnect();
+        _caller?.Socket.Dispose();
         path.Dispose();
     }
 
@@ -74,14 +96,8 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
             path.Follow(coming: null);
             _socket = Descriptor.SetUp(new TcpSocket(settings.Local.IsV6), socket =>
             {
-                Reflector reflector = settings.Reflector;
-                socket.Connect(
-                    settings.Local,
-                    reflector.Address,
-                    reflector.Port,
-                    reflector.Password is { } key ? key.Bytes : [],
-                    new TrafficClass(Cs6, Ecn.NotEct)
-                );
+                BgpPeer peer = settings.Peer;
+                socket.Connect(settings.Local, peer.Address, peer.Port, peer.Password is { } key ? key.Bytes : [], Marks);
             });
             _writer = new SessionWriter(_socket.Write);
             epoll.Add(_socket.Number, 0);
@@ -91,6 +107,33 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
             session.Lost(e.Message, Clock.Now);
             Disconnect();
         }
+    }
+
+    private void HearCaller(Caller caller)
+    {
+        if (!caller.TryRead())
+        {
+            _caller = null;
+            caller.Socket.Dispose();
+            return;
+        }
+
+        if (!session.TryJudgeCaller(caller.Received, Clock.Now, out Notification? refusal))
+            return;
+        _caller = null;
+        if (refusal is not null)
+        {
+            caller.Refuse(refusal);
+            return;
+        }
+
+        Write();
+        _socket = caller.Socket;
+        _writer = new SessionWriter(_socket.Write);
+        session.Connected(Clock.Now, isAccepted: true);
+        caller.Received.CopyTo(_input);
+        Take(caller.Received.Length);
+        Write();
     }
 
     /// <summary>Returns whether more may wait.</summary>
@@ -105,16 +148,22 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
         {
             string why = result.Failed
                 ? SystemCallException.Describe(result.Error)
-                : "the reflector has closed the connection";
+                : $"the {session.Settings.Peer.Role} has closed the connection";
             session.Lost(why, Clock.Now);
             return false;
         }
 
-        _received += result.Value;
+        Take(result.Value);
+        return true;
+    }
+
+    /// <summary>Gives the session what has come, of which this many bytes are new.</summary>
+    private void Take(int count)
+    {
+        _received += count;
         int taken = session.Receive(_input.AsSpan(0, _received), Clock.Now);
         _input.AsSpan(taken, _received - taken).CopyTo(_input);
         _received -= taken;
-        return true;
     }
 
     private void Write()

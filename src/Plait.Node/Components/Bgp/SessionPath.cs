@@ -1,5 +1,6 @@
 using Plait.Bgp;
 using Plait.Linux.Netlink;
+using Plait.Model.Settings;
 using Plait.Node.Core;
 using Plait.Node.Datapath.Underlay;
 using Plait.Wire;
@@ -7,12 +8,12 @@ using Plait.Wire;
 namespace Plait.Node.Components.Bgp;
 
 /// <summary>
-/// Keeps one session outside the node's own interfaces, whenever a route into one of those covers its reflector.
+/// Keeps one session outside the node's own interfaces, whenever a route into one of those covers its peer.
 /// </summary>
 internal sealed class SessionPath(ConfigApplier node, SessionSettings session) : IDisposable
 {
     private readonly RouteNetlink _netlink = new();
-    private readonly Bypass _bypass = new(session.Local, session.Reflector.Address, session.Reflector.Port);
+    private readonly Bypass _bypass = new(session.Local, session.Peer.Address, session.Peer.Port, ownPort: session.Peer.IsReflector ? null : BgpPeer.BgpPort);
 
     // A killed node may have left it open.
     private bool _isOpen = true;
@@ -24,13 +25,13 @@ internal sealed class SessionPath(ConfigApplier node, SessionSettings session) :
     /// </summary>
     public void Follow(IReadOnlyList<Prefix>? coming)
     {
-        Address reflector = session.Reflector.Address;
+        Address peer = session.Peer.Address;
         bool leadsInside =
-            _netlink.Lookup(reflector, session.Local) is { IsLocal: false } route
+            _netlink.Lookup(peer, session.Local) is { IsLocal: false } route
             && node.Devices.OwnLinks.Contains(route.Link);
-        bool isCovered = leadsInside || coming?.Any(prefix => prefix.Covers(Prefix.Host(reflector))) == true;
+        bool isCovered = leadsInside || coming?.Any(prefix => prefix.Covers(Prefix.Host(peer))) == true;
         UnderlayPath path = isCovered
-            ? node.Current.Tunnels.NewFinder(coming).FindForTcp(session.Local, reflector, session.Reflector.Port)
+            ? node.Current.Tunnels.NewFinder(coming).FindForTcp(session.Local, peer, session.Peer.Port)
             : default;
         if (path is { Links: [var link, ..], Neighbor: { } neighbor })
         {

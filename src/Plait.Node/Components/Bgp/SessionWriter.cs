@@ -24,7 +24,7 @@ internal sealed class SessionWriter(Func<ReadOnlySpan<byte>, IoResult> write)
     private readonly ArrayBufferWriter<byte> _queue = new();
 
     // Made beforehand, so that a keepalive needs no memory.
-    private readonly byte[] _keepalive = MakeKeepalive();
+    private readonly byte[] _keepalive = Message.ToBytes(MessageType.Keepalive, []);
     private int _sent;
     private TimeSpan _holdTime;
     private TimeSpan _keepaliveAt = TimeSpan.MaxValue;
@@ -84,13 +84,6 @@ internal sealed class SessionWriter(Func<ReadOnlySpan<byte>, IoResult> write)
 
             return _keepaliveAt;
         }
-    }
-
-    private static byte[] MakeKeepalive()
-    {
-        var message = new ArrayBufferWriter<byte>();
-        Message.Write(message, MessageType.Keepalive, []);
-        return message.WrittenSpan.ToArray();
     }
 
     // A write that fails is left to the next read, which finds the connection closed.

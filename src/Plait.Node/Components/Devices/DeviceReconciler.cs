@@ -45,6 +45,9 @@ internal sealed class DeviceReconciler : IDisposable
 
     public KernelRouting Routing { get; }
 
+    /// <summary>Whether a link of a namespace is a device of the node's making.</summary>
+    public bool IsOwnLink(ulong? netns, int link) => _ownLinksAnywhere.Contains((netns, link));
+
     /// <summary>Whether any interface must be looked at each second, with no news from the kernel.</summary>
     public static bool NeedsTicks(RunningConfig current) =>
         current.Interfaces.Any(attached =>
@@ -194,8 +197,6 @@ internal sealed class DeviceReconciler : IDisposable
         attached.Interface.DownReason = attached.FindFault();
         attached.MayLackRoutes |= attached.Interface.IsUp != wasUp;
     }
-
-    private bool IsOwnLink(ulong? netns, int link) => _ownLinksAnywhere.Contains((netns, link));
 
     private void StopTending(KernelDevice device)
     {

@@ -81,7 +81,7 @@ internal sealed class InterfaceSetup(
             .. fib
                 .AllTunnels.Where(tunnel => tunnel.Settings.Sends)
                 .Select(tunnel => tunnel.Settings.Remote.Address)
-                .Concat((node.Bgp?.Reflectors ?? []).Select(reflector => reflector.Address))
+                .Concat((node.Bgp?.AllPeers ?? []).Select(peer => peer.Address))
                 .Where(address => address.IsV6 == v6)
                 .Select(address => address.Bits)
                 .Order(),
@@ -150,8 +150,10 @@ internal sealed class InterfaceSetup(
             installs ? Destinations(engine) : []
         )
         {
-            LearnedMetric = vpn is not null && (vpn.Install is null || node.Bgp!.HasDtls) ? (uint)vpn.Metric : null,
+            LearnedMetric = vpn is not null && (vpn.Install is null || node.Bgp!.HasDtls(vpn)) ? (uint)vpn.Metric : null,
             Install = vpn?.Install,
+            HasSite = vpn?.SiteOfOrigin is not null,
+            Redistributes = vpn?.Redistribute is not null,
             Guards = installs && fib.HasDtls ? Protected(engine) : [],
             DefaultMac = isTap ? TapAddress.OfDevice(node, fib, engine) : default,
             FittingMtu = isTap && settings.Mtu is null ? FittingMtu(_mtu, engine, Fit(engine, room: 0)) : null,
@@ -170,7 +172,7 @@ internal sealed class InterfaceSetup(
             .StaticRoutes.Entries()
             .Where(route => nextHops.HasDtls(route.Value))
             .Select(route => route.Prefix)
-            .Concat(node.Bgp?.HasDtls == true ? VpnOf(engine)?.Install ?? [] : []);
+            .Concat(VpnOf(engine) is { Install: { } install } vpn && node.Bgp!.HasDtls(vpn) ? install : []);
     }
 
     /// <summary>

@@ -85,6 +85,9 @@ internal sealed class KernelPathComponent : Component
         }
     }
 
+    /// <summary>Notes a change in what the programs may serve, of which the kernel has no news.</summary>
+    public void ReviewInterfacesSoon() => _reviewsInterfaces = true;
+
     /// <summary>Does the slow part of a start or a reload, before <see cref="Prepare"/> and off the control thread.</summary>
     public void Load(NodeSettings settings, Fib fib, ConfigTransaction transaction)
     {

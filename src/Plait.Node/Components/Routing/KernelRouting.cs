@@ -59,7 +59,7 @@ internal sealed class KernelRouting(ControlLoop control, Func<ulong?, int, bool>
         _current = next;
         _farEnds = new FarEnds(
             next.Fib.AllTunnels,
-            (next.Settings.Bgp?.Reflectors ?? []).Select(reflector => reflector.Address)
+            (next.Settings.Bgp?.AllPeers ?? []).Select(peer => peer.Address)
         );
         _needKeepers = [.. next.Interfaces.Where(attached => attached.Plan?.NeedsRouteKeeper == true)];
         HandOnKeepers(next);

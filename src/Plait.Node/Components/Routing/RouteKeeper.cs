@@ -183,7 +183,7 @@ internal sealed class RouteKeeper
                 changes.Set(_guard, prefix, verdict.IsGuarded);
             bool isWritten = Interface.StaticRoutes.Get(prefix) != LpmTrie.None || _policy.IsInInstall(prefix);
             if (learned is { } target && !isWritten)
-                changes.Set(target, prefix, verdict.IsRouted);
+                SetRoutes(changes, target, prefix, verdict.IsRouted);
             _hasOutdatedParts |= !Interface.IsUp && _policy.Threatened(prefix).Any();
         }
 
@@ -218,7 +218,7 @@ internal sealed class RouteKeeper
             if (verdict.IsGuarded)
                 changes.Set(_guard, prefix, isWanted: true);
             if (verdict.IsRouted && learned is { } target)
-                changes.Set(target, prefix, isWanted: true);
+                changes.Set(For(prefix, target), prefix, isWanted: true);
         }
 
         if (count > 0)
@@ -234,13 +234,24 @@ internal sealed class RouteKeeper
 
     /// <summary>Whether the kernel is to have this route into the device, as a learned one.</summary>
     public bool WantsRoute(RouteEntry route) =>
-        route.Metric == Learned?.MetricFor(route.Prefix) && Decide(route.Prefix).IsRouted;
+        Learned is { } target && route.Metric == For(route.Prefix, target).MetricFor(route.Prefix) && Decide(route.Prefix).IsRouted;
 
     /// <summary>Returns what is new to tell of a route that the kernel lacks, if anything is.</summary>
     public string? Apply(RouteChanges changes)
     {
         changes.Apply(Host.Netlink, (prefix, error) => _trouble = _refusals.Add(prefix, error) ?? _trouble);
         return Interlocked.Exchange(ref _trouble, null);
+    }
+
+    private RouteAction For(Prefix prefix, RouteAction usual) => usual with { Metric = _policy.MetricOf(prefix)!.Value };
+
+    // A prefix may have moved between the VPN's own site and another, whose routes differ in their metric.
+    private void SetRoutes(RouteChanges changes, RouteAction usual, Prefix prefix, bool isRouted)
+    {
+        RouteAction wanted = For(prefix, usual);
+        changes.Set(wanted, prefix, isRouted);
+        if (Attached.Plan!.HasSite)
+            changes.Set(wanted == usual ? usual with { Metric = RouteAction.OwnSiteMetric } : usual, prefix, isWanted: false);
     }
 
     private void Note(IEnumerable<Prefix> prefixes)
@@ -292,7 +303,7 @@ internal sealed class RouteKeeper
         bool isRefused = false;
         var trial = new RouteChanges();
         if (Decide(prefix).IsRouted && Learned is { } target)
-            trial.Set(target, prefix, isWanted: true);
+            trial.Set(For(prefix, target), prefix, isWanted: true);
         trial.Apply(Host.Netlink, (_, _) => isRefused = true);
         return isRefused;
     }
@@ -305,7 +316,7 @@ internal sealed class RouteKeeper
         if (verdict.Loss is not { } why)
             return verdict;
 
-        if (!_losses.ContainsKey(prefix))
+        if (!verdict.IsExpected && !_losses.ContainsKey(prefix))
             _trouble = $"{prefix} is not used, as {why}";
         _losses[prefix] = why;
         return verdict;

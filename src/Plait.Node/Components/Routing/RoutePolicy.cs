@@ -1,6 +1,7 @@
 using Plait.Engine.Storage;
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.Vpn;
+using Plait.Linux.Netlink;
 using Plait.Node.Datapath.Devices;
 using Plait.Wire;
 
@@ -10,7 +11,11 @@ namespace Plait.Node.Components.Routing;
 /// <param name="IsRouted">A learned route into the interface.</param>
 /// <param name="IsGuarded">An unreachable route behind all others to the prefix.</param>
 /// <param name="Loss">Why the host's packets go elsewhere, if they do.</param>
-internal readonly record struct Verdict(bool IsRouted, bool IsGuarded, string? Loss = null);
+internal readonly record struct Verdict(bool IsRouted, bool IsGuarded, string? Loss = null)
+{
+    /// <summary>Whether the loss is as the operator means it, as when a site has two edges.</summary>
+    public bool IsExpected { get; init; }
+}
 
 /// <summary>
 /// Decides on the kernel's routes for one interface, under one FIB. A guard stands for a prefix that is dead,
@@ -56,6 +61,7 @@ internal sealed class RoutePolicy
         Learned?.Vrf == other.Learned?.Vrf
         && Interface.Learned?.IsProtected == other.Interface.Learned?.IsProtected
         && Plan.LearnedMetric == other.Plan.LearnedMetric
+        && Plan.HasSite == other.Plan.HasSite
         && (Plan.Install is null) == (other.Plan.Install is null)
         && FitsMtu(v6: true) == other.FitsMtu(v6: true)
         && _written.Prefixes().SequenceEqual(other._written.Prefixes())
@@ -76,6 +82,10 @@ internal sealed class RoutePolicy
             .Select(guard => guard.Prefix)
             .Concat(Learned?.Vrf.Covering(inner).Where(Knows) ?? []);
 
+    /// <summary>The metric of the kernel's route to a learned prefix.</summary>
+    public uint? MetricOf(Prefix prefix) =>
+        Plan.HasSite && Learned?.IsToOwnSite(prefix) == true ? RouteAction.OwnSiteMetric : Plan.LearnedMetric;
+
     public bool IsInInstall(Prefix prefix) => _written.Get(prefix) != LpmTrie.None;
 
     public bool FitsMtu(Prefix prefix) => FitsMtu(prefix.Address.IsV6);
@@ -92,8 +102,9 @@ internal sealed class RoutePolicy
         if (Plan.Install is not null && !NeedsOwnGuard(prefix))
             return default;
 
+        bool hasSite = Plan.HasSite || Plan.Redistributes;
         if (_host.FindSubnetOwner(prefix, _attached.Kernel?.Index) is { } link)
-            return new Verdict(IsRouted: false, IsGuarded: false, $"it lies in the subnet of the host's link {link}");
+            return new Verdict(IsRouted: false, IsGuarded: false, $"it lies in the subnet of the host's link {link}") { IsExpected = hasSite };
         if (rival is not null)
             return new Verdict(
                 IsRouted: false,
@@ -104,13 +115,13 @@ internal sealed class RoutePolicy
         // Behind a lower metric, the route can wait in the kernel for the host's to go.
         int? hostMetric = _host.FindMetric(prefix);
         string? loss = hostMetric is null ? null : "the host has its own route to this prefix";
-        if (hostMetric >= Plan.LearnedMetric)
-            return new Verdict(IsRouted: false, IsGuarded: false, loss);
+        if (hostMetric >= MetricOf(prefix))
+            return new Verdict(IsRouted: false, IsGuarded: false, loss) { IsExpected = hasSite };
 
         // Where a guard cannot stand, the route stays, and the engine drops its packets.
         bool isCarried = state == RouteState.Working || Learned!.HasWorkingCover(prefix);
         bool isGuarded = (!isCarried || Learned!.IsProtected) && MayGuard(prefix);
-        return new Verdict((isCarried || !isGuarded) && FitsMtu(prefix), isGuarded, loss);
+        return new Verdict((isCarried || !isGuarded) && FitsMtu(prefix), isGuarded, loss) { IsExpected = hasSite };
     }
 
     /// <summary>

@@ -38,6 +38,11 @@ internal sealed record DevicePlan(
     /// <summary>The metric of its learned routes; null if none gets a kernel route.</summary>
     public uint? LearnedMetric { get; init; }
 
+    /// <summary>Whether the VPN has a <c>site-of-origin</c>, and so may learn its own site's routes.</summary>
+    public bool HasSite { get; init; }
+
+    public bool Redistributes { get; init; }
+
     /// <summary>
     /// The VPN's <c>install</c>. A learned prefix then gets a route only if DTLS needs it for a guard.
     /// </summary>

@@ -36,18 +36,22 @@ internal sealed class InterfaceMtu(NodeSettings node, Fib fib, TunnelSupervisor 
                     flows.Subdomain.PayloadMtu - flows.MaxLabels * LabelEntry.Size - header
                 )
             )
-            .Concat(
-                engine.Learned is null
-                    ? []
-                    : fib.Templates.Select(template => LearnedPayloadMtu(template.Settings, ifFragmented))
-            )
+            .Concat(TemplatesOf(engine).Select(template => LearnedPayloadMtu(template, ifFragmented)))
             .Min(room => (int?)room);
     }
 
-    // The next hops are not known yet, so the path to a reflector stands for theirs.
+    private IEnumerable<TunnelSettings> TemplatesOf(Interface engine)
+    {
+        if (engine.Learned is null)
+            return [];
+        Payload payload = node.Bgp!.Template(Payload.Ip)?.Deliver == engine.Name ? Payload.Ip : Payload.Mpls;
+        return node.Bgp.Templates.Where(template => template.Payload == payload);
+    }
+
+    // The next hops are not known yet, so the paths of the sessions stand for theirs.
     private int MeasurePath(TunnelSettings template) =>
-        node.Bgp!.Reflectors.Where(reflector => reflector.Address.IsV6 == template.Local.IsV6)
-            .Min(reflector => tunnels.MtuToward(template, reflector.Address))
+        node.Bgp!.AllPeers.Where(peer => peer.Address.IsV6 == template.Local.IsV6)
+            .Min(peer => tunnels.MtuToward(template, peer.Address))
         ?? Tunnel.DefaultMtu;
 
     private int LearnedPayloadMtu(TunnelSettings template, int ifFragmented)
@@ -55,7 +59,8 @@ internal sealed class InterfaceMtu(NodeSettings node, Fib fib, TunnelSupervisor 
         if (!_pathMtus.TryGetValue(template, out int pathMtu))
             _pathMtus[template] = pathMtu = MeasurePath(template);
         int mtu = Math.Min(pathMtu, template.Mtu ?? pathMtu);
-        int room = Math.Min(mtu - template.Overhead, template.MaxDatagramPayload) - LabelEntry.Size;
+        int labels = template.Payload == Payload.Mpls ? LabelEntry.Size : 0;
+        int room = Math.Min(mtu - template.Overhead, template.MaxDatagramPayload) - labels;
         return template.Fragment ? Math.Max(room, ifFragmented) : room;
     }
 }

@@ -106,6 +106,8 @@ internal sealed class KernelServing(KernelHost host, KernelFib tables, RunningCo
             return "it is in memory";
         if (attached.Kernel is not { } device || !attached.Interface.IsUp)
             return "it is down";
+        if (attached.Interface.Learned is { Vrf.Site.HasLost: true })
+            return "its site has lost a route, whose packets only a worker can turn round";
 
         var attachment = new Attachment(KernelProgram.FromHost, device.Index);
         return mayWait || host.Attachments.Has(attachment) ? TryAttach([attachment]) : NotYetAttached;

@@ -36,12 +36,14 @@ internal sealed class BgpReader(BgpHost host)
         Dictionary<string, BgpSessionStatus> sessions = [];
         foreach (Session session in speaker.Sessions)
         {
-            sessions[session.Settings.Reflector.ToString()] = new BgpSessionStatus
+            sessions[session.Settings.Peer.ToString()] = new BgpSessionStatus
             {
                 State = StateOf(session),
+                Role = session.Settings.Peer.IsReflector ? BgpRole.Reflector : BgpRole.Peer,
+                As = session.Settings.Peer.As,
                 AgeS = session.Established > 0 ? Units.SecondsSince(session.Since) : null,
                 Routes = session.Source?.Routes ?? 0,
-                Stale = speaker.Table.StaleOf(session.Settings.Reflector),
+                Stale = speaker.Table.StaleOf(session.Settings.Peer),
                 Announced = session.Announced,
                 Established = session.Established,
                 Updates = session.Updates,
@@ -74,11 +76,15 @@ internal sealed class BgpReader(BgpHost host)
             {
                 State = vrf.IsUp ? InterfaceState.Up : InterfaceState.Down,
                 Unreachable = vrf.Learned!.DeadCount,
-                Rd = vpn.Rd.ToString(),
-                Label = vpn.Label,
+                Learned = vrf.Learned.Vrf.Count,
+                Redistributed = vpn.Redistribute is null ? null : speaker.Own[vpn].RedistributedCount,
+                Refusing = vpn.Redistribute is null ? null : host.Redistribution.IsRefusing(vpn),
+                Rd = vpn.IsSoftwire ? null : vpn.Rd.ToString(),
+                Label = vpn.IsSoftwire ? null : vpn.Label,
+                SiteOfOrigin = vpn.SiteOfOrigin?.ToString(),
                 Import = vpn.Import.Select(target => target.ToString()),
                 Export = vpn.Export.Select(target => target.ToString()),
-                Announce = vpn.Announce.Select(prefix => prefix.ToString()),
+                Announce = vpn.Announce.Select(entry => entry.Prefix.ToString()),
             };
         }
 
@@ -120,12 +126,13 @@ internal sealed class BgpReader(BgpHost host)
         return new LearnedRouteStatus
         {
             Prefix = path.Key.Prefix.ToString(),
-            Rd = path.Rd.ToString(),
-            Label = path.Label & Labels.Last,
+            Rd = attributes.IsUnicast ? null : path.Rd.ToString(),
+            Label = attributes.HasLabel ? path.Label & Labels.Last : null,
+            SitesOfOrigin = attributes.Sites is [] ? null : [.. attributes.Sites.Select(site => site.ToString())],
             NextHop = attributes.NextHop.ToString(),
             Targets = [.. attributes.Targets.Select(target => target.ToString())],
             LocalPreference = attributes.Preference,
-            From = table.SourceOf(path).Reflector.ToString(),
+            From = table.SourceOf(path).Peer?.ToString() ?? $"VPN {attributes.LocalVrf!.Value.Interface}",
             Stale = table.SourceOf(path).IsStale,
             Unused = problem,
             Tunnel = problem is null ? table.Importer.TunnelOf(path.Attributes) : null,

@@ -71,6 +71,7 @@ internal sealed record PacketFilter
             {
                 { Decision: Decision.Deliver, Subject: Interface target } => target,
                 { Decision: Decision.Send, Subject: Neighbor neighbor } => neighbor.Interface,
+                { Decision: Decision.Send, Subject: VrfEntrance entrance } => entrance.Interface,
                 _ => null,
             };
             if (egress?.Name == Interface)

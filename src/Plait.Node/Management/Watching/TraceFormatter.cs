@@ -102,6 +102,7 @@ internal static class TraceFormatter
             (Decision.Send, Tunnel tunnel) => SentOnTunnel(step, tunnel.Settings),
             (Decision.Send, Neighbor neighbor) =>
                 $"send {Amount(step)} to {neighbor.Address} on {neighbor.Interface.Name}{Pushed(step)}",
+            (Decision.Send, VrfEntrance entrance) => $"hand {Amount(step)} to interface {entrance.Interface.Name}",
             (Decision.Deliver, Interface target) => $"deliver {Amount(step)} to interface {target.Name}",
             _ => throw new ArgumentOutOfRangeException(nameof(step)),
         };

@@ -1,0 +1,80 @@
+using Plait.Linux;
+using Plait.Linux.Sockets;
+using Plait.Model.Settings;
+using Plait.Node.Core;
+using Plait.Wire;
+
+namespace Plait.Node.Components.Bgp;
+
+/// <summary>Listens on BGP's port at each local address that has <c>peers</c>, and only for those.</summary>
+internal sealed class PeerListeners : IDisposable
+{
+    private readonly Epoll _epoll = new();
+    private readonly Dictionary<Address, TcpListener> _byLocal = [];
+
+    /// <summary>Readable while a connection waits.</summary>
+    public int Descriptor => _epoll.Number;
+
+    /// <summary>Takes the ports that a file needs, or throws. They admit nobody new until it is in force.</summary>
+    public void Prepare(BgpSettings? next, ConfigTransaction transaction)
+    {
+        foreach (Address local in PeersByLocal(next).Select(same => same.Key).Except(_byLocal.Keys).ToArray())
+        {
+            TcpListener listener = _byLocal[local] = Open(local);
+            transaction.OnUndo(() => Close(local));
+            _epoll.Add(listener.Number, 0);
+        }
+    }
+
+    public void Commit(BgpSettings? next)
+    {
+        ILookup<Address, BgpPeer> peers = PeersByLocal(next);
+        foreach ((Address local, TcpListener listener) in _byLocal)
+        {
+            if (peers.Contains(local))
+                listener.Admit([.. peers[local].Select(peer => (peer.Address, peer.Password?.Bytes.ToArray() ?? []))]);
+            else
+                Close(local);
+        }
+    }
+
+    /// <summary>One waiting connection of each port, which the caller then owns.</summary>
+    public IEnumerable<(TcpSocket Socket, Address From)> Accept() =>
+        _byLocal.Values.Select(listener => listener.Accept()).OfType<(TcpSocket, Address)>();
+
+    public void Dispose()
+    {
+        foreach (TcpListener listener in _byLocal.Values)
+            listener.Dispose();
+        _epoll.Dispose();
+    }
+
+    private static ILookup<Address, BgpPeer> PeersByLocal(BgpSettings? bgp) =>
+        (bgp?.Peers ?? []).ToLookup(peer => bgp!.Local(peer.Address.IsV6)!.Value);
+
+    private static TcpListener Open(Address local)
+    {
+        string need = $"'peers' needs the port {local.WithPort(BgpPeer.BgpPort)}";
+        try
+        {
+            return new TcpListener(local, BgpPeer.BgpPort, Connection.Marks);
+        }
+        catch (SystemCallException e) when (e.Error == Errno.EADDRINUSE)
+        {
+            throw new NodeException($"{need}, which another program has; bind that to its own addresses, or list the peers under 'reflectors', to which the node only connects")
+            {
+                IsInUse = true,
+            };
+        }
+        catch (SystemCallException e) when (e.Error == Errno.EACCES)
+        {
+            throw new NodeException($"{need}, which takes CAP_NET_BIND_SERVICE; give the node that capability");
+        }
+    }
+
+    private void Close(Address local)
+    {
+        if (_byLocal.Remove(local, out TcpListener? listener))
+            listener.Dispose();
+    }
+}

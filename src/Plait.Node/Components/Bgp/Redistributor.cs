@@ -1,0 +1,89 @@
+using Plait.Bgp.Own;
+using Plait.Bgp.Routes;
+using Plait.Engine.Tables.Vpn;
+using Plait.Linux.Netlink;
+using Plait.Model.Settings;
+using Plait.Node.Core;
+using Plait.Wire;
+
+namespace Plait.Node.Components.Bgp;
+
+/// <summary>
+/// Gives the kernel's routes of one VPN to BGP, which announces those that work, and to the workers, which turn round
+/// the packets of those that are lost.
+/// </summary>
+internal sealed class Redistributor : IDisposable
+{
+    // Other nodes go on sending to a prefix for a moment after its withdrawal.
+    private static readonly TimeSpan LostFor = TimeSpan.FromSeconds(3);
+
+    private readonly Queue<PrefixKey> _leaving = [];
+    private readonly Dictionary<PrefixKey, TimeSpan> _leavesAt = [];
+    private readonly TableFollower _follower;
+    private readonly OwnRoutes _own;
+    private readonly Vrf _vrf;
+    private readonly FibWriter _writer;
+
+    public Redistributor(OwnRoutes own, Vrf vrf, FibWriter writer, TableReader reader, Predicate<int> isOwnLink)
+    {
+        _own = own;
+        _vrf = vrf;
+        _writer = writer;
+        _follower = new TableFollower(reader, isOwnLink, Changed) { AddressesChanged = vrf.Site.SetHostAddresses };
+    }
+
+    public int Descriptor => _follower.Descriptor;
+
+    public bool IsRefusing => _follower.IsRefusing;
+
+    public bool HasLost => _vrf.Site.HasLost;
+
+    /// <summary>Whether it feeds these very tables.</summary>
+    public bool Feeds(OwnRoutes own, Vrf vrf) => own == _own && vrf == _vrf;
+
+    public void Configure(RedistributeSettings settings) => _follower.Configure(settings);
+
+    /// <inheritdoc cref="TableFollower.Run"/>
+    public TimeSpan Run(bool hasNews)
+    {
+        TimeSpan due = _follower.Run(hasNews);
+        ForgetLost();
+        return due;
+    }
+
+    /// <summary>Takes back all that it has given. Call it before another feeds the same tables.</summary>
+    public void Withdraw()
+    {
+        _own.ClearRedistributed();
+        foreach (Prefix prefix in _vrf.Site.Prefixes)
+            _writer.SetSiteRoute(_vrf, prefix, SiteRoute.None);
+    }
+
+    public void Dispose() => _follower.Dispose();
+
+    private void Changed(Prefix prefix, SiteRoute state)
+    {
+        var key = new PrefixKey(prefix);
+        _own.SetRedistributed(prefix, state == SiteRoute.Working);
+        _leavesAt.Remove(key);
+
+        // If both edges lose a prefix at once, each has the other's route for a moment, and the hosts would make a loop.
+        if (state == SiteRoute.None && _vrf.StateOf(prefix) == RouteState.Working)
+        {
+            state = SiteRoute.Lost;
+            _leavesAt[key] = Clock.Now + LostFor;
+            _leaving.Enqueue(key);
+        }
+
+        _writer.SetSiteRoute(_vrf, prefix, state);
+    }
+
+    private void ForgetLost()
+    {
+        while (_leaving.TryPeek(out PrefixKey key) && _leavesAt.GetValueOrDefault(key) <= Clock.Now)
+        {
+            if (_leavesAt.Remove(_leaving.Dequeue()))
+                _writer.SetSiteRoute(_vrf, key.Prefix, SiteRoute.None);
+        }
+    }
+}
