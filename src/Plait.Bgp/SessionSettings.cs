@@ -5,7 +5,14 @@ using Plait.Wire;
 namespace Plait.Bgp;
 
 /// <summary>What must stay the same for a session to outlive a reload.</summary>
-internal sealed record SessionSettings(BgpPeer Peer, Address Local, uint As, uint RouterId, TimeSpan HoldTime, OwnFamilies Families)
+internal sealed record SessionSettings(
+    BgpPeer Peer,
+    Address Local,
+    uint As,
+    uint RouterId,
+    TimeSpan HoldTime,
+    OwnFamilies Families
+)
 {
     public Open Open => new(As, (int)HoldTime.TotalSeconds, RouterId);
 

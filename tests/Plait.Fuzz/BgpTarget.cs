@@ -34,7 +34,7 @@ internal sealed class BgpTarget : ITarget
         client.Verdicts();
         client.Rig.FromHost(Ip.V4.Udp()).FromHost(Ip.V6.Udp()).Sent.Clear();
         client.First.Lost("the input has ended", client.Now);
-        client.Wait(3600).Wait(3600).Sent();
+        client.Wait(3600).Wait(3600).Linger().Sent();
         Assert.Empty(client.Verdicts());
         Assert.Empty(client.Tunnels);
     }

@@ -155,5 +155,9 @@ internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
         };
 
     private Open WithFamily(Family? family) =>
-        this with { NamesFamilies = true, Families = family is { } known ? Families.Add(known) : Families };
+        this with
+        {
+            NamesFamilies = true,
+            Families = family is { } known ? Families.Add(known) : Families,
+        };
 }

@@ -53,5 +53,8 @@ internal sealed record PathAttributes
         && Tunnels.AsSpan().SequenceEqual(other.Tunnels);
 
     public override int GetHashCode() =>
-        Tunnels.Aggregate(Targets.Aggregate(Sites.Aggregate(Scalars.GetHashCode(), HashCode.Combine), HashCode.Combine), HashCode.Combine);
+        Tunnels.Aggregate(
+            Targets.Aggregate(Sites.Aggregate(Scalars.GetHashCode(), HashCode.Combine), HashCode.Combine),
+            HashCode.Combine
+        );
 }

@@ -102,7 +102,12 @@ internal sealed class AdjRibOut(SessionTerms terms, OwnTable table, IBufferWrite
         bool takesV6 = CanAnnounce(v6: true);
 
         List<OwnChange> changes = feed.Reader.Take(most, prefix => prefix.Address.IsV6 ? takesV6 : takesV4);
-        foreach (var same in changes.GroupBy(change => (Family: FamilyOf(vpn, change.Prefix), change.Attributes), change => change.Prefix))
+        foreach (
+            var same in changes.GroupBy(
+                change => (Family: FamilyOf(vpn, change.Prefix), change.Attributes),
+                change => change.Prefix
+            )
+        )
         {
             if (same.Key.Attributes is { } attributes)
                 _writer.Announce(settings, vpn, attributes, same.Key.Family, same);

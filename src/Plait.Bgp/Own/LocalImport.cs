@@ -80,7 +80,15 @@ internal sealed class LocalImport(OwnTable own, AdjRibIn table)
         {
             var route = new Nlri(routes.Vpn.Rd, change.Prefix, LearnedHop.NoLabel);
             if (change.Attributes is { } given)
-                table.Announce(_source, route, usual! with { Preference = given.Preference ?? usual.Preference, Med = given.Med ?? 0 });
+                table.Announce(
+                    _source,
+                    route,
+                    usual! with
+                    {
+                        Preference = given.Preference ?? usual.Preference,
+                        Med = given.Med ?? 0,
+                    }
+                );
             else
                 table.WithdrawAtOnce(_source, route);
         }

@@ -26,11 +26,23 @@ internal sealed class UpdateWriter(SessionTerms terms, IBufferWriter<byte> outpu
         return isTaken ? first : settings.NextHop(v6: false);
     }
 
-    public void Announce(BgpSettings settings, VpnSettings vpn, AnnouncedAttributes own, Family family, IEnumerable<Prefix> prefixes)
+    public void Announce(
+        BgpSettings settings,
+        VpnSettings vpn,
+        AnnouncedAttributes own,
+        Family family,
+        IEnumerable<Prefix> prefixes
+    )
     {
         Address nextHop = NextHop(settings, family)!.Value;
         byte[] attributes = Attributes(settings, vpn, own, family);
-        foreach (byte[] routes in Pack(prefixes.Select(prefix => new Nlri(vpn.Rd, prefix, vpn.Label)), attributes.Length, withdraws: false))
+        foreach (
+            byte[] routes in Pack(
+                prefixes.Select(prefix => new Nlri(vpn.Rd, prefix, vpn.Label)),
+                attributes.Length,
+                withdraws: false
+            )
+        )
         {
             // The routes go first, so that a peer can find them whatever is wrong with the rest (RFC 7606 section 5.1).
             if (HasOwnFields(family, nextHop))
@@ -42,7 +54,9 @@ internal sealed class UpdateWriter(SessionTerms terms, IBufferWriter<byte> outpu
 
     public void Withdraw(RouteDistinguisher rd, Family family, IEnumerable<Prefix> prefixes)
     {
-        foreach (byte[] routes in Pack(prefixes.Select(prefix => new Nlri(rd, prefix, Label: 0)), taken: 0, withdraws: true))
+        foreach (
+            byte[] routes in Pack(prefixes.Select(prefix => new Nlri(rd, prefix, Label: 0)), taken: 0, withdraws: true)
+        )
             Withdraw(family, routes);
     }
 
@@ -55,7 +69,8 @@ internal sealed class UpdateWriter(SessionTerms terms, IBufferWriter<byte> outpu
             .. from family in terms.Families
             let nextHop = NextHop(settings, family)
             where family.IsVpn != vpn.IsSoftwire && nextHop is not null
-            from part in Reach(family, nextHop!.Value, []).Concat(Attributes(settings, vpn, AnnouncedAttributes.Usual, family))
+            from part in Reach(family, nextHop!.Value, [])
+                .Concat(Attributes(settings, vpn, AnnouncedAttributes.Usual, family))
             select part,
         ];
 
@@ -139,7 +154,10 @@ internal sealed class UpdateWriter(SessionTerms terms, IBufferWriter<byte> outpu
 
     private static List<ulong> ExtendedCommunities(VpnSettings vpn, TunnelOffer? offer)
     {
-        List<ulong> all = [.. vpn.Export.Select(target => ExtendedCommunity.Of(ExtendedCommunity.RouteTarget, target.Id))];
+        List<ulong> all =
+        [
+            .. vpn.Export.Select(target => ExtendedCommunity.Of(ExtendedCommunity.RouteTarget, target.Id)),
+        ];
         if (vpn.SiteOfOrigin is { } site)
             all.Add(ExtendedCommunity.Of(ExtendedCommunity.RouteOrigin, site));
 
@@ -154,7 +172,11 @@ internal sealed class UpdateWriter(SessionTerms terms, IBufferWriter<byte> outpu
         if (family == Family.Ipv4Unicast)
             Write(routes, attributes: [], announced: []);
         else
-            Write(withdrawn: [], Attribute(Update.Optional, AttributeType.Unreach, [.. family.InAttribute, .. routes]), announced: []);
+            Write(
+                withdrawn: [],
+                Attribute(Update.Optional, AttributeType.Unreach, [.. family.InAttribute, .. routes]),
+                announced: []
+            );
     }
 
     private void Write(byte[] withdrawn, byte[] attributes, byte[] announced) =>

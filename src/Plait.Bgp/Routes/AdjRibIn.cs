@@ -157,7 +157,8 @@ internal sealed class AdjRibIn
             Source = source.Id,
         };
 
-    private IEnumerable<Source> SourcesOf(BgpPeer peer) => Sources.Where(source => source.Peer?.Address == peer.Address);
+    private IEnumerable<Source> SourcesOf(BgpPeer peer) =>
+        Sources.Where(source => source.Peer?.Address == peer.Address);
 
     /// <summary>Holds the attributes once, and returns their number.</summary>
     private int Intern(PathAttributes attributes)

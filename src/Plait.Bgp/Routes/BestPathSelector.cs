@@ -28,7 +28,8 @@ internal readonly record struct Candidate(
     /// The same, after what the node knows of the path itself. One from the VPN's own site comes last, since it may be
     /// another's that the site has passed from one edge to the next.
     /// </summary>
-    public (bool, bool, bool, Reachability, (uint, int, byte)) Rank => (!IsUsable, Hop.IsToOwnSite, IsStale, Reachability, Tier);
+    public (bool, bool, bool, Reachability, (uint, int, byte)) Rank =>
+        (!IsUsable, Hop.IsToOwnSite, IsStale, Reachability, Tier);
 
     /// <summary>The last two only keep the order the same on every run.</summary>
     public (uint, uint, UInt128, uint) TieBreak => (Attributes.AsPath.NeighborAs, Attributes.Med, Address, Hop.Label);
@@ -143,7 +144,11 @@ internal sealed class BestPathSelector
         Candidate? first = null;
         foreach (Candidate candidate in _all)
         {
-            if (!candidate.IsUsable || candidate.IsStale != _all[0].IsStale || candidate.Hop.IsToOwnSite != _all[0].Hop.IsToOwnSite)
+            if (
+                !candidate.IsUsable
+                || candidate.IsStale != _all[0].IsStale
+                || candidate.Hop.IsToOwnSite != _all[0].Hop.IsToOwnSite
+            )
                 return;
             bool isEqual =
                 first is not { } taken

@@ -37,7 +37,10 @@ internal sealed class ImportPolicy
         _softwire = settings.Vpns is [.., { IsSoftwire: true }] ? settings.Vpns.Length - 1 : null;
         _ownPrefixes =
         [
-            .. settings.Vpns.Select((vpn, index) => vpn.Announce.Select(entry => entry.Prefix).Concat(sink.SubnetsOf(_vrfs[index])).ToHashSet()),
+            .. settings.Vpns.Select(
+                (vpn, index) =>
+                    vpn.Announce.Select(entry => entry.Prefix).Concat(sink.SubnetsOf(_vrfs[index])).ToHashSet()
+            ),
         ];
     }
 
@@ -70,7 +73,10 @@ internal sealed class ImportPolicy
         if (attributes is { Targets: [var only], LocalVrf: null })
             return ImportersOf(only);
         return ToImporters(
-            attributes.Targets.SelectMany(target => ImportersOf(target).Vpns).Distinct().Where(vpn => VrfOf(vpn) != attributes.LocalVrf)
+            attributes
+                .Targets.SelectMany(target => ImportersOf(target).Vpns)
+                .Distinct()
+                .Where(vpn => VrfOf(vpn) != attributes.LocalVrf)
         );
     }
 
@@ -101,7 +107,9 @@ internal sealed class ImportPolicy
             return "it names tunnels, and a softwire has only IP-in-UDP";
         if (attributes is { NamesTunnels: true, Tunnels: [] })
             return "it names tunnels, and none is MPLS-in-UDP";
-        return Array.Exists(ends, end => Settings.Locals.Concat(Settings.NextHops).Contains(end.Address)) ? OwnRoute : null;
+        return Array.Exists(ends, end => Settings.Locals.Concat(Settings.NextHops).Contains(end.Address))
+            ? OwnRoute
+            : null;
     }
 
     /// <summary>Why no tunnel may lead to this address; null if one may.</summary>

@@ -126,7 +126,10 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
     public int[] VpnsOf(int id) => _imports[id].Importers.Vpns;
 
     /// <summary>The name of the tunnel that routes with these attributes take; null if they take none.</summary>
-    public string? TunnelOf(int id) => _imports[id].NextHop is { } nextHop && table.Attributes[id].LocalVrf is null ? sink.StateOf(nextHop).Tunnel : null;
+    public string? TunnelOf(int id) =>
+        _imports[id].NextHop is { } nextHop && table.Attributes[id].LocalVrf is null
+            ? sink.StateOf(nextHop).Tunnel
+            : null;
 
     /// <summary>Whether the last look at the next hops found a change in that of these attributes.</summary>
     public bool HasChanged(int id) => _imports[id].NextHop is { } nextHop && NextHops.HasChanged(nextHop);
@@ -178,7 +181,14 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
             if (nextHop is { } held)
             {
                 NextHops.Hold(held);
-                return new Import(importers, held, Problem: null) { FarEnd = end.Address.Bits, OwnSiteOf = [.. importers.Vpns.Where(vpn => Policy.IsFromOwnSite(attributes, vpn)).Select(Policy.VrfOf)] };
+                return new Import(importers, held, Problem: null)
+                {
+                    FarEnd = end.Address.Bits,
+                    OwnSiteOf =
+                    [
+                        .. importers.Vpns.Where(vpn => Policy.IsFromOwnSite(attributes, vpn)).Select(Policy.VrfOf),
+                    ],
+                };
             }
 
             firstProblem ??= problem;
@@ -196,7 +206,8 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
         return sink.HoldNextHop(end, importers.Vrfs);
     }
 
-    private bool HasUsableLabel(in VpnPath path) => Labels.IsSendable(path.Label) || !table.Attributes[path.Attributes].HasLabel;
+    private bool HasUsableLabel(in VpnPath path) =>
+        Labels.IsSendable(path.Label) || !table.Attributes[path.Attributes].HasLabel;
 
     private void Release(Import import)
     {
@@ -276,11 +287,7 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
         {
             ref VpnPath path = ref table.Paths[at];
             Import import = _imports[path.Attributes];
-            if (
-                import.NextHop is not { } nextHop
-                || !HasUsableLabel(path)
-                || !import.Importers.Vpns.Contains(vpn)
-            )
+            if (import.NextHop is not { } nextHop || !HasUsableLabel(path) || !import.Importers.Vpns.Contains(vpn))
                 continue;
             _bestPaths.Add(
                 new Candidate(
@@ -309,6 +316,8 @@ internal sealed class Importer(AdjRibIn table, BgpSettings settings, IRouteSink 
         public VrfId[] OwnSiteOf { get; init; } = [];
 
         public bool HasSameEffect(Import other) =>
-            NextHop == other.NextHop && OwnSiteOf.AsSpan().SequenceEqual(other.OwnSiteOf) && Importers.Vrfs.AsSpan().SequenceEqual(other.Importers.Vrfs);
+            NextHop == other.NextHop
+            && OwnSiteOf.AsSpan().SequenceEqual(other.OwnSiteOf)
+            && Importers.Vrfs.AsSpan().SequenceEqual(other.Importers.Vrfs);
     }
 }

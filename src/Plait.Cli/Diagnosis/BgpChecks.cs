@@ -45,7 +45,11 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
     }
 
     private static Finding Refusing(string vpn) =>
-        new(Check.Bgp, $"VPN {UserText.Quote(vpn)} leaves some of the kernel's routes out; raise its 'max-routes', or narrow 'prefixes'", null);
+        new(
+            Check.Bgp,
+            $"VPN {UserText.Quote(vpn)} leaves some of the kernel's routes out; raise its 'max-routes', or narrow 'prefixes'",
+            null
+        );
 
     private static Finding? CheckState(KeyValuePair<string, TunnelStatus> tunnel) =>
         tunnel.Value.Reason is { } why
@@ -83,8 +87,14 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
     private TunnelSettings? SettingsOf(KeyValuePair<string, TunnelStatus> tunnel)
     {
         Prefix remote = Prefix.Parse(tunnel.Value.Remote!);
-        Payload payload = tunnel.Key.StartsWith(BgpSettings.SoftwirePrefix, StringComparison.Ordinal) ? Payload.Ip : Payload.Mpls;
-        return bgp.Templates.FirstOrDefault(template => template.Local.IsV6 == remote.Address.IsV6 && template.Payload == payload) is { } template
+        Payload payload = tunnel.Key.StartsWith(BgpSettings.SoftwirePrefix, StringComparison.Ordinal)
+            ? Payload.Ip
+            : Payload.Mpls;
+        return
+            bgp.Templates.FirstOrDefault(template =>
+                template.Local.IsV6 == remote.Address.IsV6 && template.Payload == payload
+            )
+                is { } template
             ? template with
             {
                 Name = tunnel.Key,

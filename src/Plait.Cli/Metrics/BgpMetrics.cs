@@ -56,7 +56,14 @@ internal static class BgpMetrics
             row.Status.Unreachable
         );
         await text.Gauge("plait_bgp_learned_prefixes", "Learned prefixes that work.", vpns, row => row.Status.Learned);
-        await text.Gauge("plait_bgp_redistributed_prefixes", "The kernel's routes that it announces.", vpns, row => row.Status.Redistributed ?? 0);
-        await text.Flag("plait_bgp_redistribution_full", "1 while some of the kernel's routes find no room under its max-routes.", vpns, row => row.Status.Refusing == true);
+        await text.Gauge("plait_bgp_redistributed_prefixes", "The kernel's routes that it announces.", vpns, row =>
+            row.Status.Redistributed ?? 0
+        );
+        await text.Flag(
+            "plait_bgp_redistribution_full",
+            "1 while some of the kernel's routes find no room under its max-routes.",
+            vpns,
+            row => row.Status.Refusing == true
+        );
     }
 }

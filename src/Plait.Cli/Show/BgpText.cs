@@ -7,7 +7,9 @@ internal static class BgpText
 {
     public static void Write(ShowWriter show, BgpStatus bgp)
     {
-        string sessionsHeading = bgp.Sessions.Values.All(session => session.Role == BgpRole.Reflector) ? "REFLECTOR" : "PEER";
+        string sessionsHeading = bgp.Sessions.Values.All(session => session.Role == BgpRole.Reflector)
+            ? "REFLECTOR"
+            : "PEER";
         show.Table(bgp.Sessions, [sessionsHeading, "STATE", "FOR", "ROUTES", "STALE", "ANNOUNCED", "LAST ERROR"], row =>
             SessionRow(row.Key, row.Value)
         );
@@ -29,7 +31,16 @@ internal static class BgpText
         ];
 
     private static object?[] VpnRow(string name, VpnStatus vpn) =>
-        [name, vpn.State, vpn.Rd, vpn.Label, string.Join(' ', vpn.Import), string.Join(' ', vpn.Export), vpn.Learned, vpn.Refusing == true ? $"{vpn.Redistributed} (full)" : vpn.Redistributed];
+        [
+            name,
+            vpn.State,
+            vpn.Rd,
+            vpn.Label,
+            string.Join(' ', vpn.Import),
+            string.Join(' ', vpn.Export),
+            vpn.Learned,
+            vpn.Refusing == true ? $"{vpn.Redistributed} (full)" : vpn.Redistributed,
+        ];
 
     private static object?[] RouteRow(LearnedRouteStatus route)
     {

@@ -89,7 +89,13 @@ internal static class NodeSection
             incoming.WarnOfShutOut(subdomains);
 
         // BGP comes last, so that the labels which it chooses are free.
-        var bgpSection = new BgpSection(path, tunnelSection, checks, new VpnSection(interfaces, routing, incoming), underlay);
+        var bgpSection = new BgpSection(
+            path,
+            tunnelSection,
+            checks,
+            new VpnSection(interfaces, routing, incoming),
+            underlay
+        );
         BgpSettings? bgp = bgpSection.Read(file["bgp"]);
         return new NodeConfig(WorkerSection.Read(file, node) with { Bgp = bgp })
         {

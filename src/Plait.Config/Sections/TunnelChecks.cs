@@ -89,9 +89,16 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
     public void CheckTemplate(Value local, TunnelSettings template)
     {
         CheckUnderlay(local, Prefix.Host(template.Local));
-        if (_ports.GetValueOrDefault((template.Local, template.Port)) is { Remote: { IsHost: true, Address.IsAny: true } } other && other.Payload != template.Payload)
+        if (
+            _ports.GetValueOrDefault((template.Local, template.Port))
+                is { Remote: { IsHost: true, Address.IsAny: true } } other
+            && other.Payload != template.Payload
+        )
             local.Error($"the VPNs' tunnels and the softwire's both have the port {template.Port}; give one another");
-        else if (template is { Dtls: null, Payload: Payload.Mpls } && _ports.Values.Any(tunnel => tunnel.Dtls is not null))
+        else if (
+            template is { Dtls: null, Payload: Payload.Mpls }
+            && _ports.Values.Any(tunnel => tunnel.Dtls is not null)
+        )
             local.Error("on a node with DTLS tunnels, plain ones reach no VPN's label; give bgp's 'tunnel' dtls too");
         else
             CheckDtls(local, template with { Direction = Direction.Receive });

@@ -57,7 +57,13 @@ internal sealed class IpDelivery(Fib fib, Output output, IpRouter router, OamPun
     }
 
     // A packet that comes from another edge of the site has been turned round there already.
-    private DropReason? TurnToOtherEdge(Interface target, in RxMetadata rx, in IpPacket packet, byte ttl, TrafficClass marks)
+    private DropReason? TurnToOtherEdge(
+        Interface target,
+        in RxMetadata rx,
+        in IpPacket packet,
+        byte ttl,
+        TrafficClass marks
+    )
     {
         Route route = fib.FindRoute(target, packet.Destination);
         if (route.Exists && rx.Tunnel is { } from && route.NextHops.LeadsTo(route.Group, from.Settings.Remote))

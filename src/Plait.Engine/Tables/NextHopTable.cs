@@ -95,7 +95,10 @@ internal sealed class NextHopTable
     {
         ReadOnlySpan<Member> members = _members.Slice(_groups[group].Start, _groups[group].Count);
         for (int i = 0; i < members.Length; i++)
-            hops[i] = new LearnedHop(new NextHopId(members[i].Next), _labels[members[i].LabelStart], members[i].Backup) { IsToOwnSite = IsToOwnSite(group) };
+            hops[i] = new LearnedHop(new NextHopId(members[i].Next), _labels[members[i].LabelStart], members[i].Backup)
+            {
+                IsToOwnSite = IsToOwnSite(group),
+            };
         return hops[..members.Length];
     }
 

@@ -178,7 +178,10 @@ internal sealed class KernelNews
         }
 
         int link = AttributeHeader.FindInt(message[RouteHeader.Size..], Link);
-        bool isOwn = MemoryMarshal.Read<RouteHeader>(message).Protocol is RouteNetlink.PlaitProtocol or RouteNetlink.OwnSiteProtocol;
+        bool isOwn =
+            MemoryMarshal.Read<RouteHeader>(message).Protocol
+            is RouteNetlink.PlaitProtocol
+                or RouteNetlink.OwnSiteProtocol;
         Note(link, isOwn ? LinkChange.LostOwnRoutes : LinkChange.LostAddressOrRoute);
     }
 

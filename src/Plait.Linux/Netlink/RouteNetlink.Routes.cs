@@ -13,7 +13,8 @@ internal readonly record struct RouteAction(int Link, uint Metric)
     public bool IsUnreachable => Link == 0;
 
     /// <summary>A daemon must not pass the site's own routes back to it, so those have a protocol number of their own.</summary>
-    public byte Protocol => !IsUnreachable && Metric == OwnSiteMetric ? RouteNetlink.OwnSiteProtocol : RouteNetlink.PlaitProtocol;
+    public byte Protocol =>
+        !IsUnreachable && Metric == OwnSiteMetric ? RouteNetlink.OwnSiteProtocol : RouteNetlink.PlaitProtocol;
 
     /// <summary>IPv6 would take 0 for its default of 1,024.</summary>
     public uint MetricFor(Prefix prefix) => prefix.Address.IsV6 ? Math.Max(Metric, 1) : Metric;
@@ -200,7 +201,8 @@ internal sealed partial class RouteNetlink
                 if (target.IsUnreachable)
                     StartRoute(request, message, prefix, UnreachableType, scope: 0);
                 else
-                    StartRoute(request, message, prefix, UnicastType, LinkScope, target.Protocol).Add(RouteLink, target.Link);
+                    StartRoute(request, message, prefix, UnicastType, LinkScope, target.Protocol)
+                        .Add(RouteLink, target.Link);
                 request.Add(RouteMetric, (int)target.MetricFor(prefix));
             }
 

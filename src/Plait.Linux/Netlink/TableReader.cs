@@ -56,7 +56,11 @@ internal sealed class TableReader : IDisposable
         if (!_isInDump)
         {
             var header = new RouteHeader((byte)SocketAddress.Family(v6: _familiesToDump.Dequeue()), 0);
-            _dumps.Send(new NetlinkWriter().Start(GetRoute, NetlinkWriter.Dump, header).Add(TableRoute.TableAttribute, (int)table));
+            _dumps.Send(
+                new NetlinkWriter()
+                    .Start(GetRoute, NetlinkWriter.Dump, header)
+                    .Add(TableRoute.TableAttribute, (int)table)
+            );
         }
 
         // A table that does not exist, or a family that is off, ends its dump with an error, and is as good as empty.

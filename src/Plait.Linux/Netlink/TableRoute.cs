@@ -8,7 +8,13 @@ namespace Plait.Linux.Netlink;
 /// <param name="Links">Those of its next hops, if it lists several.</param>
 /// <param name="HasCarrier">Whether any next hop's link has one.</param>
 /// <param name="IsForAllPackets">Whether it selects by the destination alone, and not by the source or the tos.</param>
-internal readonly record struct TableRoute(RouteEntry Entry, uint Table, int[] Links, bool HasCarrier, bool IsForAllPackets)
+internal readonly record struct TableRoute(
+    RouteEntry Entry,
+    uint Table,
+    int[] Links,
+    bool HasCarrier,
+    bool IsForAllPackets
+)
 {
     public const ushort TableAttribute = 15;
 

@@ -9,7 +9,12 @@ internal unsafe class SocketDescriptor(int number) : Descriptor(number)
         Raw = 3;
 
     public SocketDescriptor(int family, int type, int protocol, string what, bool blocks = false)
-        : this(Libc.Check(Libc.socket(family, type | (blocks ? 0 : Libc.NonBlocking) | Libc.CloseOnExec, protocol), $"open {what}")) { }
+        : this(
+            Libc.Check(
+                Libc.socket(family, type | (blocks ? 0 : Libc.NonBlocking) | Libc.CloseOnExec, protocol),
+                $"open {what}"
+            )
+        ) { }
 
     public bool TrySet<T>(SocketOption option, T value)
         where T : unmanaged => Libc.setsockopt(Number, option.Level, option.Name, &value, sizeof(T)) == 0;

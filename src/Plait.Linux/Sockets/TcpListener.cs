@@ -65,7 +65,11 @@ internal sealed unsafe class TcpListener : IDisposable
         address.Write(bytes);
         BpfInstruction[] program = [Return(WholePacket)];
         for (int word = 0; word < bytes.Length / sizeof(int); word++)
-            program = [Recall(word), .. If([BinaryPrimitives.ReadInt32BigEndian(bytes[(word * sizeof(int))..])], program)];
+            program =
+            [
+                Recall(word),
+                .. If([BinaryPrimitives.ReadInt32BigEndian(bytes[(word * sizeof(int))..])], program),
+            ];
         return program;
     }
 

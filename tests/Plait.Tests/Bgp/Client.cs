@@ -72,6 +72,9 @@ internal sealed class Client
         return this;
     }
 
+    /// <summary>Waits for as long as the node takes the datagrams of a next hop that has lost its last route.</summary>
+    public Client Linger() => Wait(2);
+
     public Client Reload(string vpns)
     {
         Speaker.Configure(Load(vpns), Now);

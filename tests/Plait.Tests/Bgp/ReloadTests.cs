@@ -103,7 +103,7 @@ public class ReloadTests
         changes.Clear();
         client.Take([.. Enumerable.Range(1, Sites).SelectMany(site => Withdraw("198.19.3.0/24", site))]).Wait(1);
         Assert.Equal("red 198.19.3.0/24 Working None", changes[0]);
-        Assert.Equal(["198.18.0.2"], client.Tunnels);
+        Assert.Equal(["198.18.0.2"], client.Linger().Tunnels);
     }
 
     private sealed class Feed : IFibListener

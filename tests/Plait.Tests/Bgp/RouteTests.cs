@@ -146,7 +146,9 @@ public class RouteTests
         }
 
         Assert.Equal([1, 1, 0], [Delivered("198.18.0.2"), Delivered("198.18.9.7"), Delivered("198.18.0.3")]);
-        client.Take(Withdraw(Far, 200)).Wait(0.3);
+        client.Take(Withdraw(Far, 200)).Wait(0.3).Wait(1.9);
+        Assert.Equal((0, 1), (client.Ways("198.19.2.1").Length, Delivered("198.18.0.2")));
+        client.Wait(0.1);
         Assert.Equal((0, 2), (Delivered("198.18.0.2"), client.Rig.Drops[DropReason.UnknownSource]));
     }
 
@@ -219,7 +221,7 @@ public class RouteTests
                 .Settings.Name;
         client.Take(Announce("198.19.2.0/24", "198.18.0.2", 200));
         Assert.Equal("bgp-198.18.0.2", Receiver());
-        client.Take(Withdraw("198.19.2.0/24", 200)).Wait(1);
+        client.Take(Withdraw("198.19.2.0/24", 200)).Wait(1).Linger();
         Assert.Equal("bgp-accept-198.18.0.2/32", Receiver());
     }
 

@@ -169,7 +169,7 @@ public class SessionTests
             )
             .Wait(0.5);
         Assert.Equal((SessionState.Established, 1), (client.First.State, client.First.Malformed));
-        Assert.Equal(["198.18.0.3"], client.Tunnels);
+        Assert.Equal(["198.18.0.3"], client.Linger().Tunnels);
         Assert.Empty(client.Ways("198.19.2.1"));
     }
 
@@ -216,7 +216,7 @@ public class SessionTests
             .Take(Announce("198.19.3.0/24", "198.18.0.3", 300), 1);
         client.Sent();
         Assert.Equal(Text(Message(3, Hex(notification))), client.Take(update).Wait(0).Sent());
-        Assert.Equal(["198.18.0.3"], client.Tunnels);
+        Assert.Equal(["198.18.0.3"], client.Linger().Tunnels);
     }
 
     [Fact]

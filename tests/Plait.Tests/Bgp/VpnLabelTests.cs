@@ -30,7 +30,7 @@ public class VpnLabelTests
         );
 
         Assert.Equal("red", Reached(client.Take(Announce("198.19.3.0/24", "198.18.0.3", 300)), "198.18.0.3"));
-        Assert.Equal("", Reached(client.Take(Withdraw("198.19.3.0/24", 300)).Wait(1), "198.18.0.3"));
+        Assert.Equal("", Reached(client.Take(Withdraw("198.19.3.0/24", 300)).Wait(1).Linger(), "198.18.0.3"));
     }
 
     [Fact]
@@ -65,7 +65,7 @@ public class VpnLabelTests
         Assert.Equal(["own 300"], client.Ways("198.19.3.1"));
         Assert.Equal("red", Reached(client, "198.18.0.3"));
         Assert.Same(client.Rig.Tunnel("own"), client.Rig.Fib.WayBack(client.Rig.Fib.LearnedTunnels.Single()));
-        Assert.Empty(client.Take(Withdraw("198.19.3.0/24", 300)).Wait(1).Tunnels);
+        Assert.Empty(client.Take(Withdraw("198.19.3.0/24", 300)).Wait(1).Linger().Tunnels);
     }
 
     [Fact]

@@ -184,6 +184,7 @@ public class ModelDiffTests
             typeof(IdRange),
             typeof(RouteDistinguisher),
             typeof(RouteTarget),
+            typeof(Announcement),
         ];
         IEnumerable<Type> held = typeof(ISettings)
             .Assembly.GetTypes()

@@ -6,7 +6,13 @@ using Plait.Wire;
 
 namespace Plait.Config.Sections.Bgp;
 
-internal sealed class BgpSection(string configFile, TunnelSection tunnels, TunnelChecks checks, VpnSection vpns, Prefix[] underlay)
+internal sealed class BgpSection(
+    string configFile,
+    TunnelSection tunnels,
+    TunnelChecks checks,
+    VpnSection vpns,
+    Prefix[] underlay
+)
 {
     public static readonly Keys Keys = new(
         "bgp",
@@ -46,10 +52,17 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
         if (!section.Has("peers"))
             section.Required("reflectors", "[198.18.0.254]", orKey: "peers");
         if (!section.Has("softwire"))
-            section.Required("vpns", "[{interface: red, rd: '65000:1', import: '65000:1', export: '65000:1'}]", orKey: "softwire");
+            section.Required(
+                "vpns",
+                "[{interface: red, rd: '65000:1', import: '65000:1', export: '65000:1'}]",
+                orKey: "softwire"
+            );
 
         var peers = new PeerSection(configFile, asNumber, locals, nextHops);
-        var bgp = new BgpSettings(asNumber, ReadRouterId(routerId, nextHops)) { Vpns = vpns.Read(section["vpns"], section["softwire"]) };
+        var bgp = new BgpSettings(asNumber, ReadRouterId(routerId, nextHops))
+        {
+            Vpns = vpns.Read(section["vpns"], section["softwire"]),
+        };
         bgp = bgp with
         {
             Templates = ReadTemplates(section, bgp, locals, nextHops),
@@ -85,7 +98,9 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
         TunnelSettings Complete(TunnelSettings tunnel) =>
             StandIns.Complete(tunnel, key => tunnels.HasKey(tunnel, key), bgp) with
             {
-                TranslatedLocal = bgp.Templates.FirstOrDefault(template => template.Local == tunnel.Local)?.TranslatedLocal,
+                TranslatedLocal = bgp
+                    .Templates.FirstOrDefault(template => template.Local == tunnel.Local)
+                    ?.TranslatedLocal,
             };
     }
 
@@ -121,7 +136,12 @@ internal sealed class BgpSection(string configFile, TunnelSection tunnels, Tunne
             ? time
             : value.Expected<TimeSpan>("whole seconds from 3s to 1h, with the unit");
 
-    private ImmutableArray<TunnelSettings> ReadTemplates(Section section, BgpSettings bgp, Address[] locals, Address[] nextHops)
+    private ImmutableArray<TunnelSettings> ReadTemplates(
+        Section section,
+        BgpSettings bgp,
+        Address[] locals,
+        Address[] nextHops
+    )
     {
         if (section["local"] is not { } at)
             return [];

@@ -12,7 +12,17 @@ namespace Plait.Config.Sections.Bgp;
 internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSection routes, IncomingLabels incoming)
 {
     private static readonly string[] SharedKeys =
-    ["interface", "import", "export", "announce", "redistribute", "site-of-origin", "install", "local-preference", "metric"];
+    [
+        "interface",
+        "import",
+        "export",
+        "announce",
+        "redistribute",
+        "site-of-origin",
+        "install",
+        "local-preference",
+        "metric",
+    ];
 
     public static readonly Keys Keys = new("a VPN", [.. SharedKeys, "rd", "label", "from"]);
     public static readonly Keys SoftwireKeys = new("softwire", [.. SharedKeys, "tunnel"]);
@@ -89,7 +99,9 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
         uint label = section["label"]?.Label() ?? 0;
         VpnSettings? vpn = Read(section, rd ?? default);
         if (vpn is { MayAnnounce: true } && section["export"] is null && !section.HasRefusedKey)
-            (section["announce"] ?? section["redistribute"])?.Warn("with no route target, no other node will import these prefixes; add 'export'");
+            (section["announce"] ?? section["redistribute"])?.Warn(
+                "with no route target, no other node will import these prefixes; add 'export'"
+            );
         return rd is null || vpn is null ? null : vpn with { Label = label, IsLabelChosen = section["label"] is null };
     }
 
@@ -99,7 +111,9 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
             return null;
 
         SoftwireTunnel = section["tunnel"];
-        return Read(section, RouteDistinguisher.None) is { } softwire && TryClaimInterface(section, softwire) ? softwire : null;
+        return Read(section, RouteDistinguisher.None) is { } softwire && TryClaimInterface(section, softwire)
+            ? softwire
+            : null;
     }
 
     private bool TryClaimInterface(Section section, VpnSettings vpn)
@@ -149,7 +163,11 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
         foreach (Prefix prefix in vpn.Install ?? [])
             routes.Install(section["install"]!.Value, vrf, prefix);
 
-        if (vpn.Install is not null || vpn is { Import.IsEmpty: true, IsSoftwire: false } || vrf.Settings is not { InstallRoutes: true } settings)
+        if (
+            vpn.Install is not null
+            || vpn is { Import.IsEmpty: true, IsSoftwire: false }
+            || vrf.Settings is not { InstallRoutes: true } settings
+        )
             return;
         if (routes.TryLearn(settings) is { } other)
             section.Warn(

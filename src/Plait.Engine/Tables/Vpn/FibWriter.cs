@@ -40,7 +40,13 @@ internal sealed class FibWriter : IRouteSink
         {
             Interface target = next.InterfaceNamed(id.Interface);
             Vrf vrf = running?.Interfaces.GetValueOrDefault(id)?.Learned!.Vrf ?? new Vrf();
-            target.Learned = new LearnedRoutes(vrf, target.StaticRoutes, next.NextHops, table, settings.Protected.Contains(id));
+            target.Learned = new LearnedRoutes(
+                vrf,
+                target.StaticRoutes,
+                next.NextHops,
+                table,
+                settings.Protected.Contains(id)
+            );
             interfaces[id] = target;
         }
 

@@ -27,7 +27,9 @@ internal sealed class LearnedTunnels(Fib fib)
     public (Tunnel? Tunnel, string? Problem) Hold(TunnelEnd end)
     {
         if (
-            Array.Find(fib.Templates, candidate => candidate.Settings.Local.IsV6 == end.Address.IsV6 && candidate.Settings.Payload == end.Payload)
+            Array.Find(fib.Templates, candidate =>
+                candidate.Settings.Local.IsV6 == end.Address.IsV6 && candidate.Settings.Payload == end.Payload
+            )
             is not { Settings: var usual } template
         )
             return (null, $"'local' has no {end.Address.Family} address");
@@ -41,7 +43,10 @@ internal sealed class LearnedTunnels(Fib fib)
         {
             if (IsInFile(known) && known.Settings.Payload == end.Payload && known.Settings.RemotePort == port)
                 return (HoldWritten(known, template), null);
-            if ((known.Settings.Dscp, known.Settings.Payload) == (dscp, end.Payload) && _holds.TryGetValue(known, out int holds))
+            if (
+                (known.Settings.Dscp, known.Settings.Payload) == (dscp, end.Payload)
+                && _holds.TryGetValue(known, out int holds)
+            )
             {
                 _holds[known] = holds + 1;
                 return (known, null);

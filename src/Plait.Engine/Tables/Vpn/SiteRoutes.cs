@@ -39,7 +39,9 @@ internal sealed class SiteRoutes
 
     public void Set(Prefix prefix, SiteRoute state)
     {
-        var before = (SiteRoute)(state == SiteRoute.None ? _prefixes.Remove(prefix) : _prefixes.Set(prefix, (int)state));
+        var before = (SiteRoute)(
+            state == SiteRoute.None ? _prefixes.Remove(prefix) : _prefixes.Set(prefix, (int)state)
+        );
         _lostCount += (state == SiteRoute.Lost ? 1 : 0) - (before == SiteRoute.Lost ? 1 : 0);
     }
 

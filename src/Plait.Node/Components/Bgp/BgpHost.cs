@@ -198,7 +198,12 @@ internal sealed class BgpHost : IDisposable
     {
         foreach ((TcpSocket socket, Address from) in _listeners.Accept())
         {
-            if (_speaker.Sessions.Find(known => known.Settings.Peer is { IsReflector: false } peer && peer.Address == from) is { } session)
+            if (
+                _speaker.Sessions.Find(known =>
+                    known.Settings.Peer is { IsReflector: false } peer && peer.Address == from
+                ) is
+                { } session
+            )
                 _connections[session].Accept(socket);
             else
                 socket.Dispose();

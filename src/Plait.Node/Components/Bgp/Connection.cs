@@ -97,7 +97,13 @@ internal sealed class Connection(Session session, Epoll epoll, SessionPath path)
             _socket = Descriptor.SetUp(new TcpSocket(settings.Local.IsV6), socket =>
             {
                 BgpPeer peer = settings.Peer;
-                socket.Connect(settings.Local, peer.Address, peer.Port, peer.Password is { } key ? key.Bytes : [], Marks);
+                socket.Connect(
+                    settings.Local,
+                    peer.Address,
+                    peer.Port,
+                    peer.Password is { } key ? key.Bytes : [],
+                    Marks
+                );
             });
             _writer = new SessionWriter(_socket.Write);
             epoll.Add(_socket.Number, 0);

@@ -79,7 +79,9 @@ internal sealed class LabelOwners
             .Where(vpn => vpn.IsLabelChosen)
             .ToDictionary(vpn => vpn.Rd, vpn => vpn.Label);
         _staleTime = config.Node.Bgp?.StaleTime ?? default;
-        foreach (VpnSettings vpn in config.Node.Bgp?.Vpns.Where(vpn => vpn is { MayAnnounce: true, IsSoftwire: false }) ?? [])
+        foreach (
+            VpnSettings vpn in config.Node.Bgp?.Vpns.Where(vpn => vpn is { MayAnnounce: true, IsSoftwire: false }) ?? []
+        )
             _owners[vpn.Label] = (vpn.Interface, vpn.Rd, null);
     }
 }

@@ -61,7 +61,9 @@ internal sealed class PeerListeners : IDisposable
         }
         catch (SystemCallException e) when (e.Error == Errno.EADDRINUSE)
         {
-            throw new NodeException($"{need}, which another program has; bind that to its own addresses, or list the peers under 'reflectors', to which the node only connects")
+            throw new NodeException(
+                $"{need}, which another program has; bind that to its own addresses, or list the peers under 'reflectors', to which the node only connects"
+            )
             {
                 IsInUse = true,
             };

@@ -88,7 +88,8 @@ internal sealed class Redistribution(ConfigApplier node, OwnTable own, ILogger l
     private static Vrf VrfOf(AttachedInterface attached) => attached.Interface.Learned!.Vrf;
 
     private bool Serves(Running running, VpnSettings vpn, AttachedInterface attached) =>
-        running.Namespace == attached.Plan!.Identity.Namespace && running.Redistributor.Feeds(own[vpn], VrfOf(attached));
+        running.Namespace == attached.Plan!.Identity.Namespace
+        && running.Redistributor.Feeds(own[vpn], VrfOf(attached));
 
     private Running? TryStart(VpnSettings vpn, AttachedInterface attached)
     {
@@ -96,7 +97,9 @@ internal sealed class Redistribution(ConfigApplier node, OwnTable own, ILogger l
         {
             ulong? netns = attached.Plan!.Identity.Namespace;
             TableReader reader = attached.Plan.InNamespace(() => new TableReader());
-            var started = new Redistributor(own[vpn], VrfOf(attached), node.FibWriter, reader, link => node.Devices.IsOwnLink(netns, link));
+            var started = new Redistributor(own[vpn], VrfOf(attached), node.FibWriter, reader, link =>
+                node.Devices.IsOwnLink(netns, link)
+            );
             _epoll.Add(started.Descriptor, token: started.Descriptor);
             return _byInterface[vpn.Interface] = new Running(started, netns);
         }

@@ -13,7 +13,12 @@ namespace Plait.Node.Components.Bgp;
 internal sealed class SessionPath(ConfigApplier node, SessionSettings session) : IDisposable
 {
     private readonly RouteNetlink _netlink = new();
-    private readonly Bypass _bypass = new(session.Local, session.Peer.Address, session.Peer.Port, ownPort: session.Peer.IsReflector ? null : BgpPeer.BgpPort);
+    private readonly Bypass _bypass = new(
+        session.Local,
+        session.Peer.Address,
+        session.Peer.Port,
+        ownPort: session.Peer.IsReflector ? null : BgpPeer.BgpPort
+    );
 
     // A killed node may have left it open.
     private bool _isOpen = true;

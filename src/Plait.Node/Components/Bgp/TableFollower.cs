@@ -15,7 +15,8 @@ namespace Plait.Node.Components.Bgp;
 /// <param name="reader">Made in the VPN's namespace. This then owns it.</param>
 /// <param name="isOwnLink">Whether a link there is a device of the node's making.</param>
 /// <param name="changed">Is told of each prefix's new state.</param>
-internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink, Action<Prefix, SiteRoute> changed) : IDisposable
+internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink, Action<Prefix, SiteRoute> changed)
+    : IDisposable
 {
     private const int TurnNews = 4096;
     private const int TurnDumpReads = 8;
@@ -25,7 +26,11 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
 
     private static readonly TimeSpan ShortestRest = TimeSpan.FromMilliseconds(50);
     private static readonly Prefix[] NeverAnnounced =
-    [.. new[] { "127.0.0.0/8", "169.254.0.0/16", "224.0.0.0/3", "::1", "fe80::/10", "ff00::/8" }.Select(Prefix.Parse)];
+    [
+        .. new[] { "127.0.0.0/8", "169.254.0.0/16", "224.0.0.0/3", "::1", "fe80::/10", "ff00::/8" }.Select(
+            Prefix.Parse
+        ),
+    ];
 
     private readonly Dictionary<PrefixKey, Entry> _entries = [];
     private RedistributeSettings? _settings;
@@ -76,7 +81,13 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
     public void Dispose() => reader.Dispose();
 
     private static Entry EntryOf(in TableRoute route) =>
-        new() { Metric = route.Entry.Metric, Link = route.Entry.Link, HasCarrier = route.HasCarrier, Mark = Mark.Seen };
+        new()
+        {
+            Metric = route.Entry.Metric,
+            Link = route.Entry.Link,
+            HasCarrier = route.HasCarrier,
+            Mark = Mark.Seen,
+        };
 
     private bool IsWanted(in TableRoute route)
     {

@@ -150,7 +150,8 @@ internal sealed class InterfaceSetup(
             installs ? Destinations(engine) : []
         )
         {
-            LearnedMetric = vpn is not null && (vpn.Install is null || node.Bgp!.HasDtls(vpn)) ? (uint)vpn.Metric : null,
+            LearnedMetric =
+                vpn is not null && (vpn.Install is null || node.Bgp!.HasDtls(vpn)) ? (uint)vpn.Metric : null,
             Install = vpn?.Install,
             HasSite = vpn?.SiteOfOrigin is not null,
             Redistributes = vpn?.Redistribute is not null,

@@ -57,10 +57,7 @@ internal sealed class KernelRouting(ControlLoop control, Func<ulong?, int, bool>
         bool isStart = _current is null;
         FarEnds oldFarEnds = _farEnds;
         _current = next;
-        _farEnds = new FarEnds(
-            next.Fib.AllTunnels,
-            (next.Settings.Bgp?.AllPeers ?? []).Select(peer => peer.Address)
-        );
+        _farEnds = new FarEnds(next.Fib.AllTunnels, (next.Settings.Bgp?.AllPeers ?? []).Select(peer => peer.Address));
         _needKeepers = [.. next.Interfaces.Where(attached => attached.Plan?.NeedsRouteKeeper == true)];
         HandOnKeepers(next);
 

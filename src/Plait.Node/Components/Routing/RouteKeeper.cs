@@ -234,7 +234,9 @@ internal sealed class RouteKeeper
 
     /// <summary>Whether the kernel is to have this route into the device, as a learned one.</summary>
     public bool WantsRoute(RouteEntry route) =>
-        Learned is { } target && route.Metric == For(route.Prefix, target).MetricFor(route.Prefix) && Decide(route.Prefix).IsRouted;
+        Learned is { } target
+        && route.Metric == For(route.Prefix, target).MetricFor(route.Prefix)
+        && Decide(route.Prefix).IsRouted;
 
     /// <summary>Returns what is new to tell of a route that the kernel lacks, if anything is.</summary>
     public string? Apply(RouteChanges changes)
@@ -243,7 +245,11 @@ internal sealed class RouteKeeper
         return Interlocked.Exchange(ref _trouble, null);
     }
 
-    private RouteAction For(Prefix prefix, RouteAction usual) => usual with { Metric = _policy.MetricOf(prefix)!.Value };
+    private RouteAction For(Prefix prefix, RouteAction usual) =>
+        usual with
+        {
+            Metric = _policy.MetricOf(prefix)!.Value,
+        };
 
     // A prefix may have moved between the VPN's own site and another, whose routes differ in their metric.
     private void SetRoutes(RouteChanges changes, RouteAction usual, Prefix prefix, bool isRouted)
@@ -251,7 +257,11 @@ internal sealed class RouteKeeper
         RouteAction wanted = For(prefix, usual);
         changes.Set(wanted, prefix, isRouted);
         if (Attached.Plan!.HasSite)
-            changes.Set(wanted == usual ? usual with { Metric = RouteAction.OwnSiteMetric } : usual, prefix, isWanted: false);
+            changes.Set(
+                wanted == usual ? usual with { Metric = RouteAction.OwnSiteMetric } : usual,
+                prefix,
+                isWanted: false
+            );
     }
 
     private void Note(IEnumerable<Prefix> prefixes)

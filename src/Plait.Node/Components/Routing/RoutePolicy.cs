@@ -104,7 +104,10 @@ internal sealed class RoutePolicy
 
         bool hasSite = Plan.HasSite || Plan.Redistributes;
         if (_host.FindSubnetOwner(prefix, _attached.Kernel?.Index) is { } link)
-            return new Verdict(IsRouted: false, IsGuarded: false, $"it lies in the subnet of the host's link {link}") { IsExpected = hasSite };
+            return new Verdict(IsRouted: false, IsGuarded: false, $"it lies in the subnet of the host's link {link}")
+            {
+                IsExpected = hasSite,
+            };
         if (rival is not null)
             return new Verdict(
                 IsRouted: false,
