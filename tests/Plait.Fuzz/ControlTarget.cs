@@ -61,6 +61,17 @@ internal sealed class ControlTarget : ITarget, IDisposable
             Request[] requests =
             [
                 new ShowRequest(TableRows.First),
+                new SectionRequest(Section.Interfaces),
+                new SectionRequest(Section.Tunnels, "a", Json: true),
+                new SectionRequest(Section.Routes, "198.19.0.0/24"),
+                new SectionRequest(Section.Labels, "100", All: true),
+                new SectionRequest(Section.Bgp, "2001:db8::1"),
+                new SectionRequest(Section.Detnet, "feed"),
+                new SectionRequest(Section.Bier, "0/256"),
+                new SectionRequest(Section.Drops, "no-route"),
+                new RouteRequest("198.19.0.1", "red"),
+                new RouteRequest("2001:db8::1"),
+                new NamesRequest(Section.Tunnels),
                 new ReloadRequest(DryRun: true, Json: true),
                 new ResetRequest("a"),
                 new TraceRequest(packets, Json: true),

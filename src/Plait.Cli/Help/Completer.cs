@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Plait.Model;
+using Plait.Model.Status;
 using Plait.Node.Management.Control;
 
 namespace Plait.Cli.Help;
@@ -13,45 +14,82 @@ internal static class Completer
     {
         Command command = root;
         Option? pending = null;
-        int given = 0;
+        List<string> arguments = [];
+        Dictionary<string, string> values = [];
 
-        // Bash makes three words of --name=value.
+        // Bash makes three words of --name=value, and the other shells one.
         foreach (string word in before.Where(word => word != "="))
         {
             if (pending is not null)
+            {
+                values[pending.Name] = word;
                 pending = null;
+            }
+            else if (word is ['-', '-', ..] && word.Split('=', 2) is [var name, var value])
+            {
+                values[name] = value;
+            }
             else if (word is ['-', _, ..])
+            {
                 pending = command.Options.FirstOrDefault(option =>
                     (option.Name == word || option.Aliases.Contains(word)) && option.TakesValue()
                 );
+            }
             else if (command.Subcommands.FirstOrDefault(inner => inner.Name == word) is { } inner)
+            {
                 command = inner;
+            }
             else
-                given++;
+            {
+                arguments.Add(word);
+            }
         }
 
+        bool isShow = command.Name == "show";
+        if (isShow && pending?.Name == "--interface")
+            return Bare(EntryNames.Of(Section.Interfaces, values));
         if (pending is not null)
             return Values(pending);
-        if (!wantsOption && command.Subcommands.Count > 0)
+
+        var options = Describe(command.Options.Union(root.Options.Where(option => option.Recursive)));
+        if (wantsOption)
+            return options;
+        if (command.Subcommands.Count > 0)
             return Describe(command.Subcommands);
-        if (
-            !wantsOption
-            && command
-                .Arguments.Where((argument, index) => given - index < argument.Arity.MaximumNumberOfValues)
-                .FirstOrDefault()
-                is { } next
-        )
-            return Values(next);
-        return Describe(command.Options.Union(root.Options.Where(option => option.Recursive)));
+        if (isShow)
+            return NextOfShow(command, arguments, values, options);
+
+        Argument? next = command
+            .Arguments.Where((argument, index) => arguments.Count - index < argument.Arity.MaximumNumberOfValues)
+            .FirstOrDefault();
+        return next is null ? options : Values(next);
+    }
+
+    /// <summary>It takes no file, so the options stand where there is nothing else to offer.</summary>
+    private static IEnumerable<(string, string?)> NextOfShow(
+        Command show,
+        List<string> arguments,
+        Dictionary<string, string> values,
+        IEnumerable<(string, string?)> options
+    )
+    {
+        if (arguments.Count == 0)
+            return Values(show.Arguments[0]).Concat(options);
+        if (arguments is not [var word] || !Sections.ByWord.TryGetValue(word, out Section section))
+            return options;
+
+        string[] names = EntryNames.Of(section, values);
+        return names.Length > 0 ? Bare(names) : options;
     }
 
     private static IEnumerable<(string, string?)> Describe(IEnumerable<Symbol> symbols) =>
         symbols.Shown().Select(symbol => (symbol.Name, symbol.Description));
 
     private static IEnumerable<(string, string?)> Values(Symbol symbol) =>
-        (
-            symbol.Name == "--node"
-                ? RuntimeFolder.Entries().Select(entry => UserText.Escape(entry.Node)).Distinct()
-                : symbol.Choices()
-        ).Select(value => (value, (string?)null));
+        symbol.Name == "--node"
+            ? Bare(RuntimeFolder.Entries().Select(entry => UserText.Escape(entry.Node)).Distinct())
+            : Bare(symbol.Choices());
+
+    private static IEnumerable<(string, string?)> Bare(IEnumerable<string> words) =>
+        words.Select(word => (word, (string?)null));
 }

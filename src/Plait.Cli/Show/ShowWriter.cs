@@ -25,6 +25,13 @@ internal sealed class ShowWriter(TextWriter output, bool all)
 
     public void Line(string text) => output.WriteLine(text);
 
+    /// <summary>Writes a line that stands apart from what came before, as a table does.</summary>
+    public void Paragraph(string text)
+    {
+        output.WriteLine();
+        output.WriteLine(text);
+    }
+
     /// <summary>Writes every row, and nothing if there is none.</summary>
     public void Table<T>(IEnumerable<T> items, string[] headings, Func<T, object?[]> row) =>
         TextTable.Write(output, headings, items.Select(item => Array.ConvertAll(row(item), Cell)));

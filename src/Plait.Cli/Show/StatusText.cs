@@ -4,20 +4,24 @@ using Plait.Model.Status;
 
 namespace Plait.Cli.Show;
 
-/// <summary>A node's status as <c>plait show</c> prints it for people.</summary>
+/// <summary>A node's status, or one section of it, as <c>plait show</c> prints it for people.</summary>
 internal static class StatusText
 {
-    private static readonly string[] TrafficHeadings = ["MTU", "RX PACKETS", "RX BYTES", "TX PACKETS", "TX BYTES"];
-
     public static void Write(ShowWriter show, NodeStatus status)
     {
         show.Line($"node {UserText.Escape(status.Name)}, {status.Workers.Count} worker(s)");
         if (status.Reloads.LastFailure is { } why)
             show.Line($"The last reload failed, so the file is not in force: {UserText.Escape(why)}");
 
-        WriteLinks(show, status);
-        WriteFaults(show, status);
-        WriteDatapath(show, status);
+        var parts = new PartText(show)
+        {
+            Interfaces = status.Interfaces,
+            Tunnels = status.Tunnels,
+            Services = status.Services,
+        };
+        parts.WriteLinks();
+        WriteDatapath(show, status.Datapath);
+        parts.WriteDatapaths();
         TunnelText.WriteDtls(show, status.Tunnels);
         TunnelText.WriteOam(show, status.Tunnels);
         RouteText.Write(show, status);
@@ -28,61 +32,70 @@ internal static class StatusText
         WriteDrops(show, status.Drops);
     }
 
-    private static void WriteLinks(ShowWriter show, NodeStatus status)
+    /// <summary>Writes the tables that the section has in the whole status, or says that it is empty.</summary>
+    public static void Write(ShowWriter show, SectionRequest request, SectionStatus status)
     {
-        show.Table(status.Interfaces, ["INTERFACE", "STATE", "TYPE", "NETNS", .. TrafficHeadings], row =>
+        switch (status)
         {
-            (string name, InterfaceStatus link) = row;
-            return [name, link.State, link.Type, link.Netns, link.Mtu, .. Traffic(link.Rx, link.Tx)];
-        });
-        show.Table(status.Tunnels, ["TUNNEL", "STATE", "PAYLOAD", "LOCAL", "REMOTE", .. TrafficHeadings], row =>
-        {
-            (string name, TunnelStatus tunnel) = row;
-            object[] traffic = Traffic(tunnel.Rx, tunnel.Tx);
-            return [name, tunnel.State, tunnel.Payload, tunnel.Local, tunnel.Remote, tunnel.Mtu, .. traffic];
-        });
+            case { Interfaces: { Count: > 0 } interfaces }:
+                WriteLinks(new PartText(show) { Interfaces = interfaces });
+                break;
+            case { Tunnels: { Count: > 0 } tunnels }:
+                WriteLinks(new PartText(show) { Tunnels = tunnels });
+                TunnelText.WriteDtls(show, tunnels);
+                TunnelText.WriteOam(show, tunnels);
+                break;
+            case { Routes: { } routes, Context: { } context } when routes.Any():
+                RouteText.WriteRoutes(show, routes, context.Total);
+                break;
+            case { Labels: { } labels, Context: { } context } when labels.Any():
+                RouteText.WriteLabels(show, labels, context.Total, context.HasDtls);
+                break;
+            case { Bgp: { } bgp }:
+                BgpText.Write(show, bgp);
+                break;
+            case { Services: { Count: > 0 } services }:
+                ServiceText.Write(show, services);
+                new PartText(show) { Services = services }.WriteDatapaths();
+                break;
+            case { Bier: { Count: > 0 } subdomains }:
+                new BierText(show, subdomains).Write();
+                break;
+            case { Drops: { } drops }:
+                WriteDrops(show, drops);
+                break;
+            default:
+                string owner = request.Name is { } name ? UserText.Quote(name) : "The node";
+                show.Paragraph($"{owner} has no {Entries(request.Section)}.");
+                break;
+        }
 
-        var nextHops = status
-            .Interfaces.Where(link => link.Value.Neighbors is not null)
-            .SelectMany(
-                link => link.Value.Neighbors!,
-                (link, hop) => (Address: hop.Key, Link: link.Key, Mac: hop.Value)
-            );
-        show.Table(nextHops, ["NEXT HOP", "INTERFACE", "MAC"], hop => [hop.Address, hop.Link, hop.Mac ?? "no answer"]);
+        if (status is { Routes: not null, Context.HasBgp: true })
+            show.Paragraph("'plait show bgp' lists the learned routes.");
     }
 
-    private static object[] Traffic(TrafficStatus rx, TrafficStatus tx) => [rx.Packets, rx.Bytes, tx.Packets, tx.Bytes];
+    private static string Entries(Section section) =>
+        section switch
+        {
+            Section.Routes => "static routes",
+            Section.Bgp => "BGP",
+            Section.Detnet => "DetNet services",
+            Section.Bier => "BIER subdomains",
+            _ => StatusJson.Word(section),
+        };
 
-    private static void WriteFaults(ShowWriter show, NodeStatus status)
+    private static void WriteLinks(PartText parts)
     {
-        (string Name, string? Why)[] reasons =
-        [
-            .. status.Interfaces.Select(link => (link.Key, link.Value.Reason)),
-            .. status.Tunnels.Select(tunnel => (tunnel.Key, tunnel.Value.Reason)),
-        ];
-        show.Table(reasons.Where(row => row.Why is not null), ["DOWN", "WHY"], row => [row.Name, row.Why]);
-
-        var doubted = status.Tunnels.Where(tunnel => tunnel.Value.Doubt is not null);
-        show.LongTable(doubted, ["IN DOUBT", "WHY"], tunnel => [tunnel.Key, tunnel.Value.Doubt]);
+        parts.WriteLinks();
+        parts.WriteDatapaths();
     }
 
-    private static void WriteDatapath(ShowWriter show, NodeStatus status)
+    private static void WriteDatapath(ShowWriter show, DatapathStatus datapath)
     {
-        if (status.Datapath.Reason is { } fallback)
-            show.Line($"\nThe node forwards on sockets: {UserText.Escape(fallback)}");
-        if (status.Datapath.Mode != DatapathMode.Kernel)
-            return;
-
-        show.Line($"\nThe kernel has taken {status.Datapath.Packets} packet(s), which no worker saw.");
-        (string Part, DatapathStatus? Datapath)[] parts =
-        [
-            .. status.Interfaces.Select(link => ($"interface {link.Key}", link.Value.Datapath)),
-            .. status.Services.Select(service => ($"service {service.Key}", service.Value.Datapath)),
-            .. status.Tunnels.Select(tunnel => ($"tunnel {tunnel.Key}", tunnel.Value.Datapath)),
-        ];
-        show.LongTable(parts.OrderBy(part => part.Datapath!.Mode), ["PART", "DATAPATH", "WHY"], part =>
-            [part.Part, part.Datapath!.Mode, part.Datapath.Reason]
-        );
+        if (datapath.Reason is { } fallback)
+            show.Paragraph($"The node forwards on sockets: {UserText.Escape(fallback)}");
+        if (datapath.Mode == DatapathMode.Kernel)
+            show.Paragraph($"The kernel has taken {datapath.Packets} packet(s), which no worker saw.");
     }
 
     private static void WriteDrops(ShowWriter show, IReadOnlyDictionary<string, long> drops)
@@ -93,6 +106,6 @@ internal static class StatusText
             [drop.Key, drop.Value, advice.GetValueOrDefault(drop.Key, "")]
         );
         if (drops.Count == 0)
-            show.Line("\nNo packet has been dropped.");
+            show.Paragraph("No packet has been dropped.");
     }
 }

@@ -8,6 +8,9 @@ namespace Plait.Model.Status;
 /// </summary>
 [JsonPolymorphic(TypeDiscriminatorPropertyName = "command")]
 [JsonDerivedType(typeof(ShowRequest), "show")]
+[JsonDerivedType(typeof(SectionRequest), "show-section")]
+[JsonDerivedType(typeof(RouteRequest), "show-route")]
+[JsonDerivedType(typeof(NamesRequest), "show-names")]
 [JsonDerivedType(typeof(ReloadRequest), "reload")]
 [JsonDerivedType(typeof(ResetRequest), "reset")]
 [JsonDerivedType(typeof(TraceRequest), "trace")]
@@ -26,10 +29,28 @@ internal enum TableRows
     None,
 }
 
-internal sealed record ShowRequest(TableRows Rows = TableRows.All) : Request
+/// <summary>A request that the node answers with one line of JSON, unless it refuses.</summary>
+internal abstract record StatusRequest : Request;
+
+/// <summary>Asks for a <see cref="NodeStatus"/>.</summary>
+internal sealed record ShowRequest(TableRows Rows = TableRows.All) : StatusRequest
 {
     public const int FirstRows = 20;
 }
+
+/// <summary>Asks for a <see cref="SectionStatus"/>, with all of a section's entries or with the named one.</summary>
+internal sealed record SectionRequest(Section Section, string? Name = null, bool All = false, bool Json = false)
+    : StatusRequest
+{
+    [JsonIgnore]
+    public bool IsWhole => All || Json;
+}
+
+/// <summary>Asks for a <see cref="FoundRoute"/> from each interface that has one, or from the named one.</summary>
+internal sealed record RouteRequest(string? Address, string? Interface = null) : StatusRequest;
+
+/// <summary>Asks for the names of a section's entries, which a shell completes.</summary>
+internal sealed record NamesRequest(Section Section) : StatusRequest;
 
 internal sealed record ReloadRequest(bool DryRun, bool Json) : Request;
 

@@ -9,6 +9,9 @@ namespace Plait.Model.Status;
 /// <summary>Writes and reads the status, the requests and the replies. Use it through <see cref="Plain"/>.</summary>
 [JsonSourceGenerationOptions(GenerationMode = JsonSourceGenerationMode.Metadata)]
 [JsonSerializable(typeof(NodeStatus))]
+[JsonSerializable(typeof(SectionStatus))]
+[JsonSerializable(typeof(FoundRoute[]))]
+[JsonSerializable(typeof(string[]))]
 [JsonSerializable(typeof(Request))]
 [JsonSerializable(typeof(ReloadReply))]
 [JsonSerializable(typeof(PingReply))]
@@ -29,12 +32,15 @@ internal sealed partial class StatusJson : JsonSerializerContext
                     AsWord<BgpState>(),
                     AsWord<BreakerState>(),
                     AsWord<Direction>(),
+                    AsWord<FoundRouteState>(),
                     AsWord<InterfaceState>(),
                     AsWord<InterfaceType>(),
                     AsWord<MemberState>(),
                     AsWord<Payload>(),
                     AsWord<DatapathMode>(),
                     AsWord<ProbeVerdict>(),
+                    AsWord<RouteOrigin>(),
+                    AsWord<Section>(),
                     AsWord<SendingState>(),
                     AsWord<ServiceState>(),
                     AsWord<TableRows>(),

@@ -1,4 +1,5 @@
 using System.Text.Json;
+using System.Text.Json.Serialization.Metadata;
 using Plait.Engine.Protocols.Oam;
 using Plait.Engine.Tables;
 using Plait.Model;
@@ -22,7 +23,7 @@ internal sealed class Commands(NodeRuntime node, StatusSource status, Func<bool,
 
     /// <summary>Null stands for a request that the node could not read.</summary>
     public Task AnswerAsync(Request? request, Stream client) =>
-        request is ShowRequest show ? ShowAsync(show, client) : ReplyAsync(request, client);
+        request is StatusRequest show ? ShowAsync(show, client) : ReplyAsync(request, client);
 
     /// <summary>A client asks for the end of a command by closing its side.</summary>
     private static async Task AwaitCloseAsync(Stream client, CancellationTokenSource ending)
@@ -32,17 +33,48 @@ internal sealed class Commands(NodeRuntime node, StatusSource status, Func<bool,
         await ending.CancelAsync();
     }
 
-    private async Task ShowAsync(ShowRequest request, Stream client)
+    private static async Task WriteJsonAsync<T>(Stream client, T value, JsonTypeInfo<T> type)
     {
         using var limit = new CancellationTokenSource(ShowTime);
-        StatusReader reader = await status.OpenAsync();
-        await JsonSerializer.SerializeAsync(
-            client,
-            reader.Read(request.Rows),
-            StatusJson.Plain.NodeStatus,
-            limit.Token
-        );
+        await JsonSerializer.SerializeAsync(client, value, type, limit.Token);
         await client.WriteAsync("\n"u8.ToArray(), limit.Token);
+    }
+
+    private static async Task RefuseAsync(Reply reply, Exception refusal)
+    {
+        await reply.NoteAsync(Reply.ErrorPrefix + refusal.Message);
+        await reply.EndAsync(refusal is UsageException ? ExitCode.BadInput : ExitCode.Failure);
+    }
+
+    private async Task ShowAsync(StatusRequest request, Stream client)
+    {
+        StatusJson json = StatusJson.Plain;
+        try
+        {
+            switch (request)
+            {
+                case ShowRequest asked:
+                    StatusReader reader = await status.OpenAsync();
+                    await WriteJsonAsync(client, reader.Read(asked.Rows), json.NodeStatus);
+                    break;
+                case SectionRequest asked:
+                    SectionStatus section = await new SectionReader(node, status).ReadAsync(asked);
+                    await WriteJsonAsync(client, section, json.SectionStatus);
+                    break;
+                case RouteRequest asked:
+                    await WriteJsonAsync(client, RouteFinder.Find(node, asked), json.FoundRouteArray);
+                    break;
+                case NamesRequest asked:
+                    string[] names = [.. new SectionReader(node, status).Names(asked.Section)];
+                    await WriteJsonAsync(client, names, json.StringArray);
+                    break;
+            }
+        }
+        catch (UsageException e)
+        {
+            // Names are checked before the first byte of JSON is written.
+            await RefuseAsync(new Reply(client, CancellationToken.None), e);
+        }
     }
 
     private async Task ReplyAsync(Request? request, Stream client)
@@ -56,8 +88,7 @@ internal sealed class Commands(NodeRuntime node, StatusSource status, Func<bool,
         }
         catch (Exception e) when (e is NodeException or UsageException)
         {
-            await reply.NoteAsync($"plait: {e.Message}");
-            await reply.EndAsync(e is UsageException ? ExitCode.BadInput : ExitCode.Failure);
+            await RefuseAsync(reply, e);
         }
         finally
         {

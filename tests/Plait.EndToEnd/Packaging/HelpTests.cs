@@ -41,6 +41,7 @@ public class HelpTests : LabTest
         }
 
         Assert.Contains("bier plan", commands);
+        Assert.Matches(@"plait show .*\[SECTION\] \[NAME\]\n(.*\n)+? +Show only this section.* One of .*tunnels", page);
         Assert.Matches(@"plait demo \[NAME\]\n.*\n+ +NAME +Which demo\. One of .*dtls.*\. The default is ecmp\.", page);
         Assert.Matches(@"\n +unknown-label\n +No entry of labels", page);
     }
@@ -50,7 +51,9 @@ public class HelpTests : LabTest
     [InlineData("bier", "plan", "run")]
     [InlineData("demo", "ecmp detnet", "--help")]
     [InlineData("demo ecmp", "--help", "detnet")]
-    [InlineData("show --json", "--node --all --help", "--version")]
+    [InlineData("show --json", "tunnels route --node --all --help", "--version")]
+    [InlineData("show tunnels", "--json", "routes")]
+    [InlineData("show route", "--interface", "routes")]
     [InlineData("show --node", "west", "--all")]
     [InlineData("show --node =", "west", "--all")]
     [InlineData("show --control", "", "")]

@@ -78,6 +78,7 @@ public sealed class StatusTests : IDisposable
     [InlineData("{}")]
     [InlineData("""{"command":"later"}""")]
     [InlineData("""{"command":"show","rows":7}""")]
+    [InlineData("""{"command":"show-section","section":"later"}""")]
     [InlineData("""{"command":"ping","count":"many"}""")]
     public async Task A_line_that_is_no_request_reads_as_none(string line) =>
         Assert.Null(await RequestLine.ReadAsync(new MemoryStream(Encoding.UTF8.GetBytes(line + "\n"))));

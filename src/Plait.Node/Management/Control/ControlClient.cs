@@ -1,6 +1,8 @@
 using System.Buffers.Binary;
 using System.Net.Sockets;
+using System.Text;
 using System.Text.Json;
+using System.Text.Json.Serialization.Metadata;
 using Plait.Linux;
 using Plait.Model;
 using Plait.Model.Status;
@@ -36,12 +38,16 @@ internal static class ControlClient
         throw new NodeException($"several nodes are named {UserText.Quote(name)}; choose one with --control PATH");
     }
 
-    public static NodeStatus Show(string socket, TableRows rows)
+    public static NodeStatus Show(string socket, TableRows rows) =>
+        Ask(socket, new ShowRequest(rows), StatusJson.Plain.NodeStatus);
+
+    /// <summary>Returns the node's answer, or throws a <see cref="UsageException"/> with its refusal.</summary>
+    public static T Ask<T>(string socket, StatusRequest request, JsonTypeInfo<T> answer)
     {
-        using NetworkStream stream = AskForStatus(socket, rows);
+        using NetworkStream stream = AskForStatus(socket, request);
         try
         {
-            return JsonSerializer.Deserialize(stream, StatusJson.Plain.NodeStatus) ?? throw WentAway(socket);
+            return JsonSerializer.Deserialize(stream, answer) ?? throw WentAway(socket);
         }
         catch (Exception e) when (e is IOException or JsonException)
         {
@@ -49,12 +55,13 @@ internal static class ControlClient
         }
     }
 
-    /// <summary>Passes on the whole status as JSON, a piece at a time.</summary>
+    /// <summary>Passes on the node's answer as JSON, a piece at a time.</summary>
     /// <param name="socket">The node's.</param>
+    /// <param name="request">What to ask.</param>
     /// <param name="output">Takes each piece, and returns false once nobody reads.</param>
-    public static void ShowJson(string socket, Func<ReadOnlySpan<byte>, bool> output)
+    public static void ShowJson(string socket, StatusRequest request, Func<ReadOnlySpan<byte>, bool> output)
     {
-        using NetworkStream stream = AskForStatus(socket, TableRows.All);
+        using NetworkStream stream = AskForStatus(socket, request);
         byte[] piece = new byte[64 * 1024];
 
         // The JSON has no other end of a line.
@@ -84,14 +91,9 @@ internal static class ControlClient
         using NetworkStream stream = Send(socket, request);
         stream.ReadTimeout = Timeout.Infinite;
         using CancellationTokenRegistration stopping = stop.Register(() => Finish(stream.Socket));
-        byte[] header = new byte[Reply.HeaderSize];
         while (true)
         {
-            Read(stream, socket, header, header.Length);
-            byte[] body = new byte[BinaryPrimitives.ReadInt32BigEndian(header.AsSpan(1))];
-            Read(stream, socket, body, body.Length);
-
-            var kind = (FrameKind)header[0];
+            (FrameKind kind, byte[] body) = ReadFrame(stream, socket);
             if (kind == FrameKind.Exit)
                 return body[0];
             if (kind == FrameKind.Note)
@@ -102,15 +104,33 @@ internal static class ControlClient
     }
 
     /// <summary>Returns once the status has begun to come.</summary>
-    private static NetworkStream AskForStatus(string socket, TableRows rows) =>
-        Descriptor.SetUp(Send(socket, new ShowRequest(rows)), stream =>
+    private static NetworkStream AskForStatus(string socket, StatusRequest request) =>
+        Descriptor.SetUp(Send(socket, request), stream =>
         {
             byte[] first = new byte[1];
             if (stream.Socket.Receive(first, 0, first.Length, SocketFlags.Peek, out _) == 0)
                 throw NoAnswer(socket);
-            if (first[0] != '{')
+            if (first[0] == (byte)FrameKind.Note && request is not ShowRequest)
+                throw ReadRefusal(stream, socket);
+            if (first[0] is not ((byte)'{' or (byte)'['))
                 throw new NodeException($"the node on {socket} is of another release than this plait; restart it");
         });
+
+    private static UsageException ReadRefusal(NetworkStream stream, string socket)
+    {
+        string note = Encoding.UTF8.GetString(ReadFrame(stream, socket).Body).TrimEnd('\n');
+        bool hasPrefix = note.StartsWith(Reply.ErrorPrefix, StringComparison.Ordinal);
+        return new UsageException(hasPrefix ? note[Reply.ErrorPrefix.Length..] : note);
+    }
+
+    private static (FrameKind Kind, byte[] Body) ReadFrame(NetworkStream stream, string socket)
+    {
+        Span<byte> header = stackalloc byte[Reply.HeaderSize];
+        Read(stream, socket, header, header.Length);
+        byte[] body = new byte[BinaryPrimitives.ReadInt32BigEndian(header[1..])];
+        Read(stream, socket, body, body.Length);
+        return ((FrameKind)header[0], body);
+    }
 
     private static int Read(NetworkStream stream, string socket, Span<byte> buffer, int atLeast)
     {

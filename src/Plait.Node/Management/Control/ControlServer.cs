@@ -151,7 +151,7 @@ internal sealed class ControlServer : IDisposable
         Request? request = await RequestLine.ReadAsync(client);
 
         // A trace, a ping or a reload takes as long as it takes.
-        if (request is not ShowRequest)
+        if (request is not StatusRequest)
             _clients.Release(client);
         await answer(request, client);
     }

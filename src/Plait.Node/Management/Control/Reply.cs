@@ -18,14 +18,17 @@ internal enum FrameKind : byte
 }
 
 /// <summary>
-/// The answer to any request but <c>show</c>: frames of a kind, a length and that many bytes, which the command only
-/// passes on.
+/// The answer to any request but those of <c>show</c>, and the refusal of those: frames of a kind, a length and that
+/// many bytes, which the command only passes on.
 /// </summary>
 /// <param name="stream">The client's.</param>
 /// <param name="stopping">Set once the client has closed its side, which asks for a tidy end.</param>
 internal sealed class Reply(Stream stream, CancellationToken stopping)
 {
     public const int HeaderSize = sizeof(FrameKind) + sizeof(int);
+
+    /// <summary>What the note of a refusal starts with.</summary>
+    public const string ErrorPrefix = "plait: ";
 
     private readonly byte[] _header = new byte[HeaderSize];
 

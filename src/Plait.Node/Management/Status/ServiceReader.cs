@@ -1,19 +1,21 @@
 using Plait.Engine.Tables.DetNet;
 using Plait.Model.Status;
 using Plait.Node.Core;
+using Plait.Node.Datapath;
 
 namespace Plait.Node.Management.Status;
 
 /// <summary>Makes the status of a DetNet service.</summary>
 internal static class ServiceReader
 {
-    public static ServiceStatus Read(Service service)
+    public static ServiceStatus Read(RunningConfig config, Service service)
     {
         TimeSpan now = Clock.Now;
         var status = new ServiceStatus
         {
             State = service.State(now),
             Reason = service.DownReason(),
+            Datapath = config.Kernel is { } kernel ? DatapathStatus.Of(kernel.Objection(service)) : null,
             SequenceBits = service.Settings.SequenceBits,
             Packets = service.Passed.Packets,
             Bytes = service.Passed.Bytes,

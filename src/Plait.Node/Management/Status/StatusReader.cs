@@ -1,12 +1,9 @@
-using Plait.Engine.Tables;
-using Plait.Engine.Tables.DetNet;
 using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Model.Status;
 using Plait.Node.Components;
 using Plait.Node.Datapath;
 using Plait.Node.Datapath.Workers;
-using Plait.Wire;
 
 namespace Plait.Node.Management.Status;
 
@@ -62,9 +59,9 @@ internal sealed class StatusReader(
             Drops = DropsThatOccurred(),
             Reloads = reloads,
             IcmpErrors = IcmpErrors,
-            Routes = _routes.Routes().Take(maxRows),
-            RouteCount = rows == TableRows.First ? _routes.CountRoutes() : null,
-            Labels = _routes.LabelsWithActions().Take(maxRows),
+            Routes = _routes.Routes(config.Fib.Interfaces).Take(maxRows),
+            RouteCount = rows == TableRows.First ? RouteReader.CountRoutes(config.Fib.Interfaces) : null,
+            Labels = _routes.LabelsWithActions(config.Fib.Labels.Entries()).Take(maxRows),
             LabelCount = rows == TableRows.First ? Labels().Count() : null,
             Pseudowires = _routes.Pseudowires(),
             Bier = [.. Subdomains()],
@@ -75,12 +72,11 @@ internal sealed class StatusReader(
 
     public long Drops(DropReason reason) => drops[(int)reason];
 
-    public Dictionary<string, long> DropsThatOccurred() =>
-        Enum.GetValues<DropReason>().Where(reason => Drops(reason) > 0).ToDictionary(reason => reason.Name(), Drops);
+    public Dictionary<string, long> DropsThatOccurred() => Units.DropsByName(drops);
 
     public IEnumerable<(string Name, InterfaceStatus Status)> Interfaces() =>
         config.Interfaces.Zip(devices, (attached, device) =>
-            (attached.Interface.Name, ReadInterface(attached.Interface, device))
+            (attached.Interface.Name, InterfaceReader.Read(config, attached.Interface, device))
         );
 
     /// <summary>Each tunnel's state and counters, without its addresses and offloads.</summary>
@@ -93,47 +89,10 @@ internal sealed class StatusReader(
         config.Fib.Bier.Subdomains.Select(subdomain => BierReader.Read(subdomain, config.MulticastFlowOverlay!));
 
     public IEnumerable<(string Name, ServiceStatus Status)> Services() =>
-        config.Fib.Services.All.Select(service => (service.Settings.Name, ReadService(service)));
+        config.Fib.Services.All.Select(service => (service.Settings.Name, ServiceReader.Read(config, service)));
 
     /// <summary>Null on a node with no BGP.</summary>
     public BgpStatus? Bgp(int maxRoutes) => node.Bgp is { } host ? new BgpReader(host).Read(maxRoutes) : null;
-
-    private ServiceStatus ReadService(Service service) =>
-        ServiceReader.Read(service) with
-        {
-            Datapath = config.Kernel is { } kernel ? DatapathStatus.Of(kernel.Objection(service)) : null,
-        };
-
-    private InterfaceStatus ReadInterface(Interface link, DeviceStatus device)
-    {
-        InterfaceSettings settings = link.Settings;
-        bool hasFrames = settings.CarriesFrames;
-        return new InterfaceStatus
-        {
-            State = device.State,
-            Reason = device.Reason,
-            Type = settings.Type,
-            Netns = settings.Netns,
-            Device = hasFrames ? settings.Device : null,
-            Vlan = settings.Vlan == 0 ? null : settings.Vlan,
-            Mac = hasFrames ? link.Mac.ToString() : null,
-            Neighbors = hasFrames ? ReadNeighbors(link) : null,
-            TapMac = device.TapMac,
-            Bridge = settings.Bridge,
-            Addresses = settings.Addresses.Select(address => address.ToString()),
-            Mtu = device.Mtu,
-            Offloads = link.Offloads.Names(),
-            Datapath = config.Kernel is { } kernel ? DatapathStatus.Of(kernel.Objection(link)) : null,
-            Rx = link.Counters.Received.ToStatus(),
-            Tx = link.Counters.Sent.ToStatus(),
-        };
-    }
-
-    private static Dictionary<string, string?> ReadNeighbors(Interface link) =>
-        link.Neighbors.Values.ToDictionary(
-            neighbor => neighbor.Address.ToString(),
-            neighbor => neighbor.IsUp ? neighbor.Mac.ToString() : null
-        );
 
     private WorkerStatus ReadWorker(Worker worker, int index)
     {

@@ -33,9 +33,21 @@ internal sealed class StatusSource(NodeRuntime node) : IDisposable
     public async Task<StatusReader> OpenAsync()
     {
         RunningConfig config = node.Current;
-        DeviceStatus[] devices = await TryAskKernelAsync(config).ConfigureAwait(false)
-            ?? [.. config.Interfaces.Select(DeviceStatus.LastKnown)];
+        DeviceStatus[] devices = await TryAskKernelAsync(config.Interfaces, KernelReasons).ConfigureAwait(false)
+            ?? Array.ConvertAll(config.Interfaces, DeviceStatus.LastKnown);
         return new StatusReader(node, config, devices, CountDrops(), Reloads);
+    }
+
+    /// <summary>Asks the kernel about these interfaces alone.</summary>
+    public async Task<DeviceStatus[]> ReadDevicesAsync(AttachedInterface[] interfaces) =>
+        await TryAskKernelAsync(interfaces, []).ConfigureAwait(false)
+        ?? Array.ConvertAll(interfaces, DeviceStatus.LastKnown);
+
+    /// <summary>Returns the packets by <see cref="DropReason"/>.</summary>
+    public async Task<long[]> ReadDropsAsync()
+    {
+        await TryAskKernelAsync([], KernelReasons).ConfigureAwait(false);
+        return CountDrops();
     }
 
     /// <summary>Returns once nothing uses the node's descriptors for a status.</summary>
@@ -46,14 +58,17 @@ internal sealed class StatusSource(NodeRuntime node) : IDisposable
             KernelReasons.Contains(reason) ? Volatile.Read(ref _kernelDrops[(int)reason]) : node.CountDrops(reason)
         );
 
-    private async Task<DeviceStatus[]?> TryAskKernelAsync(RunningConfig config)
+    private async Task<DeviceStatus[]?> TryAskKernelAsync(
+        AttachedInterface[] interfaces,
+        IReadOnlyList<DropReason> reasons
+    )
     {
         using var limit = new CancellationTokenSource(KernelTime);
         try
         {
             await _asking.WaitAsync(limit.Token).ConfigureAwait(false);
             Task<DeviceStatus[]> asked = Task.Factory.StartNew(
-                () => AskKernel(config.Interfaces),
+                () => AskKernel(interfaces, reasons),
                 CancellationToken.None,
                 TaskCreationOptions.LongRunning,
                 TaskScheduler.Default
@@ -66,11 +81,11 @@ internal sealed class StatusSource(NodeRuntime node) : IDisposable
         }
     }
 
-    private DeviceStatus[] AskKernel(AttachedInterface[] interfaces)
+    private DeviceStatus[] AskKernel(AttachedInterface[] interfaces, IReadOnlyList<DropReason> reasons)
     {
         try
         {
-            foreach (DropReason reason in KernelReasons)
+            foreach (DropReason reason in reasons)
                 Volatile.Write(ref _kernelDrops[(int)reason], node.CountDrops(reason));
             return Array.ConvertAll(interfaces, DeviceStatus.FromKernel);
         }

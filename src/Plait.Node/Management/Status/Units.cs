@@ -1,4 +1,5 @@
 using Plait.Engine.Tables;
+using Plait.Model;
 using Plait.Model.Status;
 using Plait.Node.Core;
 
@@ -8,6 +9,12 @@ namespace Plait.Node.Management.Status;
 internal static class Units
 {
     public static TrafficStatus ToStatus(this Traffic traffic) => new(traffic.Packets, traffic.Bytes);
+
+    /// <summary>Names the counts of each <see cref="DropReason"/>, and leaves out those that are zero.</summary>
+    public static Dictionary<string, long> DropsByName(long[] drops) =>
+        Enum.GetValues<DropReason>()
+            .Where(reason => drops[(int)reason] > 0)
+            .ToDictionary(reason => reason.Name(), reason => drops[(int)reason]);
 
     public static long WholeMicroseconds(this TimeSpan time) => time.Ticks / TimeSpan.TicksPerMicrosecond;
 
