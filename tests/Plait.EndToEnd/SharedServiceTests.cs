@@ -25,6 +25,7 @@ public class SharedServiceTests : LabTest
         _vpns["west-red"].Pings("198.19.3.1");
         _vpns["west-red"].Transfers(20_000_000, _vpns["west-services"], Service);
         Assert.Matches(@"198.19.100.0/24 +198.18.0.1:100 .* VPN services +red: used; blue: used", node.Ask("show").Output);
+        Assert.Contains("interface services", node.Ask("show", "route", Service, "--interface", "red").Output);
 
         // A tenant's host may send anything into its interface.
         Socket[] blue = [_vpns["west-blue"].Udp("198.19.2.1", 5000), _vpns["east-blue"].Udp("198.19.4.1", 5000)];

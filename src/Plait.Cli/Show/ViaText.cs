@@ -24,6 +24,7 @@ internal static class ViaText
         {
             { Tunnel: { } tunnel } => tunnel,
             { NextHop: { } nextHop } => $"{nextHop} on {via.Interface}",
+            { Interface: { } vrf } => $"interface {vrf}",
             _ => "no tunnel",
         };
 

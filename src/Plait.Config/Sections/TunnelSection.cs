@@ -74,20 +74,22 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
                     $"a learned tunnel goes both ways between 'local' and a next hop, so it takes no {key}; "
                         + "remove it"
                 );
-        tunnel = Read(section, tunnel.Name, local, tunnel.Remote, payload);
-        if (tunnel.Payload != payload)
-            section["payload"]
-                ?.Error(
-                    payload == Payload.Mpls
-                        ? "VPN routes have labels, so their tunnels have payload mpls; remove this key"
-                        : "a softwire's routes have no labels, so its tunnels have payload ip; remove this key"
-                );
+        TunnelSettings read = Read(section, tunnel.Name, local, tunnel.Remote, payload);
+        if (read.Payload != payload)
+        {
+            string why = payload == Payload.Mpls
+                ? "VPN routes have labels, so their tunnels have payload mpls"
+                : "a softwire's routes have no labels, so its tunnels have payload ip";
+            section["payload"]?.Error($"{why}; remove this key");
+            return tunnel;
+        }
+
         if (payload == Payload.Ip)
             section["deliver"]?.Error("a softwire delivers to its 'interface'; remove this key");
 
         // A node with another port names it in its VPN routes. A softwire's routes cannot, so all its nodes have one.
-        bool isPortAnnounced = payload == Payload.Mpls && section["remote-port"] is null && tunnel.Dtls is null;
-        return tunnel with { Payload = payload, RemotePort = isPortAnnounced ? usualPort : tunnel.RemotePort };
+        bool isPortAnnounced = payload == Payload.Mpls && section["remote-port"] is null && read.Dtls is null;
+        return isPortAnnounced ? read with { RemotePort = usualPort } : read;
     }
 
     private TunnelSettings Read(Section section, string title, Address? local, Prefix? remote, Payload usual)

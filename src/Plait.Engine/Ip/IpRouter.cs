@@ -55,7 +55,7 @@ internal sealed class IpRouter(Fib fib, DropCounters drops, Output output, IcmpE
     }
 
     /// <summary>A link's own groups take only a route of the file that lies within 224.0.0.0/24 or ff02::/16.</summary>
-    private static bool StaysOnLink(Interface ingress, Address destination)
+    public static bool StaysOnLink(Interface ingress, Address destination)
     {
         const int V4Length = 24,
             V6Length = 16;

@@ -18,7 +18,8 @@ internal static class BgpEntry
 
         string name = OptionCheck.Name("session or VPN", typed, Names(bgp))!;
         bool isSession = bgp.Sessions.ContainsKey(name);
-        HashSet<string>? imports = bgp.Vpns.GetValueOrDefault(name)?.Import.ToHashSet();
+        VpnStatus? picked = bgp.Vpns.GetValueOrDefault(name);
+        HashSet<string> imports = [.. picked?.Import ?? []];
         return bgp with
         {
             Sessions = bgp.Sessions.Where(session => session.Key == name).ToDictionary(),
@@ -28,7 +29,11 @@ internal static class BgpEntry
 
         // An unused route names no VPN, and is the very one that an operator looks for.
         bool IsMeantForVpn(LearnedRouteStatus route) =>
-            imports is not null && (route.Vpns?.ContainsKey(name) ?? imports.Overlaps(route.Targets));
+            picked is not null && (route.Vpns?.ContainsKey(name) ?? WouldImport(route));
+
+        // The softwire and its routes have no rd, and with no 'import' it takes them all.
+        bool WouldImport(LearnedRouteStatus route) =>
+            (picked.Rd is null) == (route.Rd is null) && (imports.Overlaps(route.Targets) || (route.Rd is null && imports.Count == 0));
     }
 
     /// <summary>Keeps the first routes, and counts them all in the same pass, for the text to say how many are left.</summary>

@@ -1,3 +1,4 @@
+using Plait.Engine.Ip;
 using Plait.Engine.Storage;
 using Plait.Engine.Tables;
 using Plait.Model;
@@ -49,7 +50,7 @@ internal sealed class RouteFinder(Fib fib, Address destination)
             return IsStatic(route) ? null : ReadUnreachable(vrf, route);
 
         FoundRoute found = Read(vrf, route);
-        if (StaysOnLink(vrf, destination))
+        if (IpRouter.StaysOnLink(vrf, destination))
             return Unreachable(found, DropReason.LinkLocal, "a link's own group takes only a route that names it");
 
         if (!route.NextHops.IsUp(route.Group))
@@ -62,14 +63,6 @@ internal sealed class RouteFinder(Fib fib, Address destination)
         if (vrf.DownReason is { } fault)
             return found with { State = FoundRouteState.Down, Reason = $"the interface is down: {fault}" };
         return found;
-    }
-
-    /// <summary>The rule of <c>IpRouter</c>, which drops such a packet though it has found a route.</summary>
-    private static bool StaysOnLink(Interface ingress, Address group)
-    {
-        const int V4Length = 24;
-        const int V6Length = 16;
-        return group.IsLinkMulticast && ingress.StaticRoutes.FindLength(group) < (group.IsV6 ? V6Length : V4Length);
     }
 
     private FoundRoute Read(Interface vrf, Route route)

@@ -73,10 +73,7 @@ internal sealed class SectionReader(NodeRuntime node, StatusSource source)
     {
         string? only = OptionCheck.Name("tunnel", name, Names(Section.Tunnels));
         var reader = new TunnelReader(_config, node.Oam);
-        return new SectionStatus
-        {
-            Tunnels = reader.ReadWithText().Where(tunnel => only is null || tunnel.Name == only).ToDictionary(),
-        };
+        return new SectionStatus { Tunnels = reader.ReadWithText(only).ToDictionary() };
     }
 
     private SectionStatus ReadRoutes(SectionRequest request)

@@ -22,9 +22,10 @@ internal sealed class TunnelReader(RunningConfig config, OamThread oam)
         config.Tunnels.Live.Select(sender => (sender.Settings.Name, Read(sender)));
 
     // A learned tunnel that goes and comes back in the midst of the listing would be there twice.
-    public IEnumerable<(string Name, TunnelStatus Status)> ReadWithText() =>
+    public IEnumerable<(string Name, TunnelStatus Status)> ReadWithText(string? only = null) =>
         config
-            .Tunnels.Live.DistinctBy(sender => sender.Settings.Name)
+            .Tunnels.Live.Where(sender => only is null || sender.Settings.Name == only)
+            .DistinctBy(sender => sender.Settings.Name)
             .Select(sender => (sender.Settings.Name, ReadWithText(sender)));
 
     private static TunnelState StateOf(Tunnel tunnel)

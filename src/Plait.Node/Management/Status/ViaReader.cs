@@ -33,7 +33,7 @@ internal sealed class ViaReader(Fib fib, NextHopTable nextHops)
         return new ViaStatus
         {
             Tunnel = (next as Tunnel)?.Settings.Name,
-            Interface = neighbor?.Interface.Name,
+            Interface = (neighbor?.Interface ?? (next as VrfEntrance)?.Interface)?.Name,
             NextHop = neighbor?.Address.ToString(),
             Labels = via.Labels,
             Weight = via.Weight,
