@@ -1,0 +1,65 @@
+using Plait.Engine.Tables.State;
+using Plait.Model.Settings;
+
+namespace Plait.Engine.Tables.Queueing;
+
+/// <summary>
+/// A tunnel's <see cref="FairQueue"/>, and the pace at which it may be emptied. Any thread may add to it. One at a time
+/// takes from it and sends, so that each flow stays in order.
+/// </summary>
+internal sealed class TunnelQueue(TunnelId tunnel, QueueSettings settings, int overhead, QueueCounters counters)
+{
+    // A thread that wakes this late loses the tunnel none of its rate.
+    private static readonly TimeSpan Burst = TimeSpan.FromMilliseconds(2);
+
+    // What goes first need not wait for the packet before it to be paid for, up to this much.
+    private static readonly TimeSpan Advance = TimeSpan.FromMilliseconds(1);
+
+    // Waking this much later lets a fast tunnel send many packets at a time.
+    private static readonly TimeSpan Slack = TimeSpan.FromMicroseconds(250);
+
+    private readonly FairQueue _packets = new(settings, overhead, counters);
+    private readonly double _ticksPerByte = 8.0 * TimeSpan.TicksPerSecond / settings.Rate;
+
+    // The time at which all that has left is paid for, in ticks. A double keeps their fractions.
+    private double _paidAt = double.MinValue;
+    private long _delayTicks;
+
+    /// <summary>Hold it for every other member but the properties that any thread may read.</summary>
+    public Lock Lock { get; } = new();
+
+    public TunnelId Tunnel => tunnel;
+
+    public QueueCounters Counters => counters;
+
+    /// <summary>Of the outer packets that wait. Any thread may read it.</summary>
+    public int Bytes => _packets.Bytes;
+
+    /// <summary>How long the last few dozen packets have waited. Any thread may read it.</summary>
+    public TimeSpan Delay => Bytes == 0 ? TimeSpan.Zero : new(_delayTicks / 16);
+
+    /// <summary>Whether a thread has taken packets, and has yet to send them.</summary>
+    public bool IsSending { get; set; }
+
+    /// <summary>Whether the pacer will come back to it.</summary>
+    public bool IsAwaited { get; set; }
+
+    /// <summary>When to take from it again, while packets wait.</summary>
+    public TimeSpan Due => new TimeSpan((long)Math.Max(_paidAt, 0)) + (_packets.IsFirstNext ? -Advance / 2 : Slack);
+
+    public void Add(in QueuedPacket packet, ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload) =>
+        _packets.Add(packet, header, payload);
+
+    /// <summary>Takes the next packet, if the rate allows one now or <paramref name="ignoresRate"/>.</summary>
+    public bool TryTake(TimeSpan now, bool ignoresRate, Span<byte> target, out QueuedPacket packet)
+    {
+        packet = default;
+        TimeSpan latest = _packets.IsFirstNext ? now + Advance : now;
+        if ((_paidAt > latest.Ticks && !ignoresRate) || !_packets.TryTake(now, target, out packet))
+            return false;
+
+        _paidAt = Math.Max(_paidAt, (now - Burst).Ticks) + _packets.SizeOf(packet) * _ticksPerByte;
+        _delayTicks += (now - packet.QueuedAt).Ticks - _delayTicks / 16;
+        return true;
+    }
+}
