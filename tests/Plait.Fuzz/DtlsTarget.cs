@@ -1,20 +1,31 @@
+using Plait.Dtls.Sessions;
+using Plait.Model.Settings;
 using Plait.Tests.Dtls;
 
 namespace Plait.Fuzz;
 
 /// <summary>Datagrams to both ends of a DTLS session, which must go on working.</summary>
-internal sealed class DtlsTarget : ITarget
+/// <remarks>
+/// A cookie keeps the fuzzer out of the server's handshakes, so each input also goes to one that a real client has
+/// begun, and that waits to learn which of its keys that client uses.
+/// </remarks>
+internal sealed class DtlsTarget : ITarget, IDisposable
 {
     private readonly End _client,
         _server;
     private readonly List<byte[]> _seeds = [];
+    private readonly DtlsSettings _settings;
+    private readonly Credentials _credentials;
     private TimeSpan _now;
     private int _number;
 
     public DtlsTarget(string folder)
     {
-        string key = new Pki(folder).Psk();
-        (_client, _server) = (new End(1, key, "send"), new End(2, key, "receive"));
+        var keys = new KeyLists(new Pki(folder));
+        _client = new End(1, keys.Of("b"), "send");
+        _server = new End(2, keys.Of("ab"), "receive");
+        _settings = _server.Secure.Settings;
+        _credentials = Credentials.Load(_settings);
         Settle(_seeds);
         _seeds.Add(Script.Step(0, [.. _client.Seal(0)[..^16], .. new byte[16]]));
     }
@@ -32,10 +43,40 @@ internal sealed class DtlsTarget : ITarget
         }
 
         Settle([]);
+        Interrupt(input);
         Assert.Empty(_server.Rig.Sent);
         Assert.Equal(++_number, _server.Open(_client.Seal(_number)));
         _client.Log.Clear();
         _server.Log.Clear();
+    }
+
+    public void Dispose()
+    {
+        _client.Dispose();
+        _server.Dispose();
+        _credentials.Dispose();
+    }
+
+    private void Interrupt(byte[] input)
+    {
+        const int Mtu = 1200;
+        using var client = new Handshake(_credentials, _settings, () => Mtu);
+        using var server = new Handshake(
+            _credentials,
+            _settings,
+            () => Mtu,
+            cookies:
+            [
+                [1],
+            ]
+        );
+        Assert.False(server.TryAccept(client.TakeOutput()[0]));
+        client.Take(server.TakeOutput()[0]);
+        Assert.True(server.TryAccept(client.TakeOutput()[0]));
+
+        foreach ((_, byte[] datagram) in Script.Steps(input).Take(16))
+            server.Take(datagram);
+        Assert.False(server.IsFinished);
     }
 
     private void Settle(List<byte[]> steps)

@@ -10,7 +10,7 @@ internal static class TunnelText
         List<(string Tunnel, DtlsStatus Dtls)> secured = Having(tunnels, tunnel => tunnel.Dtls);
         show.LongTable(
             secured.SelectMany(row => row.Dtls.Sessions, (row, session) => (row.Tunnel, Session: session)),
-            ["SESSION", "DIRECTION", "ADDRESS", "PEER", "SUITE", "AGE", "RENEWS IN", "EXPIRES"],
+            ["SESSION", "DIRECTION", "ADDRESS", "PEER", "SUITE", "AGE", "RENEWS IN", "EXPIRES", "KEY"],
             row => SessionRow(row.Tunnel, row.Session)
         );
         show.LongTable(
@@ -44,7 +44,16 @@ internal static class TunnelText
             ShowWriter.Seconds(session.AgeS),
             ShowWriter.Seconds(session.RenewsInS),
             session.Expires is { } date ? $"{date:s}Z" : null,
+            KeyCell(session),
         ];
+
+    private static string? KeyCell(DtlsSessionStatus session) =>
+        session switch
+        {
+            { PskDropped: true } => "dropped",
+            { PskFile: { } file } => $"{session.PskPlace}: {file}",
+            _ => null,
+        };
 
     private static object?[] FailureRow(string tunnel, DtlsStatus dtls) =>
         [tunnel, dtls.Handshakes, dtls.Failures, $"{dtls.LastFailureAgeS}s ago", dtls.LastFailure];

@@ -46,7 +46,7 @@ internal sealed class DtlsSection(string configFile)
         return settings with
         {
             PskIdentity = ReadIdentity(section.Required("psk-identity", "NAME")),
-            PskFile = ReadFile(section.Required("psk-file", "tunnel.key")) ?? "",
+            PskFile = ReadKeyFiles(section.Required("psk-file", "tunnel.key")),
         };
     }
 
@@ -146,6 +146,31 @@ internal sealed class DtlsSection(string configFile)
         if (whole.Diagnostics.ErrorCount == errors && !section.HasRefusedKey)
             _firstUses.TryAdd(settings.OfFilesAlone(), (settings, whole, section));
         return settings;
+    }
+
+    private KeyFileList ReadKeyFiles(Value? value)
+    {
+        if (value is not { } list)
+            return new KeyFileList([]);
+
+        Value[] items = list.IsEmpty ? [list] : list.Items();
+        if (items.Length is 0 or > KeyFileList.MaxFiles)
+        {
+            list.Error($"{list.Key} must name 1 to {KeyFileList.MaxFiles} files, but names {items.Length}");
+            return new KeyFileList([]);
+        }
+
+        List<string> paths = [];
+        foreach (Value item in items)
+        {
+            if (ReadFile(item) is not { } path)
+                continue;
+            if (paths.Contains(path))
+                item.Error($"{UserText.Escape(path)} is in the list twice; remove one");
+            paths.Add(path);
+        }
+
+        return new KeyFileList([.. paths]);
     }
 
     private string? ReadFile(Value? value)

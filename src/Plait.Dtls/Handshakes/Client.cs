@@ -19,6 +19,7 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
         BetweenHints = TimeSpan.FromSeconds(1),
         Stalled = TimeSpan.FromSeconds(1.5);
 
+    private readonly KeySearch _search = new();
     private Handshake? _handshake;
     private TimeSpan _startedAt,
         _heardAt,
@@ -27,9 +28,14 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
     private int _failures;
     private bool _isHinted;
 
+    // A hint has come in the midst of a search, so the server may by now have a key that it has refused.
+    private bool _isSearchStale;
+
     public bool IsUnderWay => _handshake is not null;
 
     public bool IsAnswered => _handshake is { HasHeard: true };
+
+    private Credentials Credentials => keys.Loaded(secure.Tunnel);
 
     /// <summary>
     /// Anyone can forge a hint, so all that it does is bring a handshake forward, once a second at most.
@@ -49,14 +55,20 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
         }
 
         _isHinted |= _handshake is null;
+        _isSearchStale |= _search.IsUnderWay || _handshake is { HasUsedKey: true };
     }
 
     /// <summary>Starts again at once, with keys that have changed.</summary>
-    public void Rekey()
+    public void Rekey(TimeSpan now)
     {
-        Dispose();
         secure.RenewsAt = TimeSpan.MinValue;
         _failures = 0;
+
+        // The answers that are on their way would spoil a new handshake, so one that is going well ends first.
+        if (IsAnswered && now - _heardAt < Stalled && _handshake!.TryFollow(Credentials))
+            return;
+        Dispose();
+        _search.Restart();
     }
 
     /// <summary>
@@ -97,18 +109,23 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
         return _handshake is not null && Proceed(now);
     }
 
-    public void Run(TimeSpan now, bool mayStart)
+    public void Run(TimeSpan now, bool mayStart, bool isInCrowd)
     {
         if (secure.Outbound is { } ended && (ended.IsOver(now) || ended.IsSpent))
             Replace(null);
 
+        if (!isInCrowd && IsKeyIgnored(now))
+            TryNextKey(wasRefused: false);
+
         bool hinted = _isHinted && now >= _hintsFrom;
         bool due = hinted || now >= secure.RenewsAt || (_failures == 0 && secure.Outbound is null or { IsWorn: true });
-        if (_handshake is null && due && mayStart && host.CanCall(secure.Tunnel))
+        if (_handshake is null && (due || _search.IsUnderWay) && mayStart && host.CanCall(secure.Tunnel))
         {
-            _handshake = new Handshake(keys.For(secure.Tunnel, now), secure.Settings, secure.PayloadMtu);
+            Credentials current = keys.For(secure.Tunnel, now);
+            _handshake = new Handshake(current, secure.Settings, secure.PayloadMtu, key: _search.Next(current));
             _startedAt = now;
             _isHinted = false;
+            _isSearchStale &= _search.IsUnderWay;
             outcomes.OwnRandoms.Add(_handshake.ClientRandom);
             _hintsFrom = hinted ? now + BetweenHints : _hintsFrom;
         }
@@ -123,6 +140,8 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
             return;
         }
 
+        if (TryNextKey(wasRefused: false))
+            return;
         outcomes.Fail(secure, _handshake.HasHeard ? Failures.WentSilent : Failures.NoAnswer, now);
         BackOff(now, wasRefused: false);
     }
@@ -143,13 +162,17 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
         _lastFlight = flight.Count > 0 ? flight : _lastFlight;
         if (_handshake is { IsFinished: false, Failure: null })
             return false;
-        if (outcomes.Conclude(secure, _handshake, now) is not { } session)
+        if (_handshake.Failure == Failures.WrongKey && TryNextKey(wasRefused: true))
+            return false;
+        if (Conclude(now) is not { } session)
         {
             BackOff(now, wasRefused: true);
             return false;
         }
 
-        Dispose();
+        // A reload may have put another key first while the handshake ran.
+        bool isOutranked = _search.Next(Credentials) is { } best && !best.Matches(session.Key!);
+        EndSearch();
         Replace(session);
 
         // An end that has a newer certificate by then gets to show it before the old one ends the session.
@@ -158,15 +181,45 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
                 ? TimeSpan.FromTicks(Math.Max(left.Ticks / 2, TimeSpan.TicksPerSecond))
                 : secure.Settings.Renew;
         _failures = 0;
-        secure.RenewsAt = now + life;
+        secure.RenewsAt = isOutranked ? now : now + life;
         return true;
+    }
+
+    private Session? Conclude(TimeSpan now)
+    {
+        if (_handshake!.Failure != Failures.WrongKey || !_search.HasMetSilence)
+            return outcomes.Conclude(secure, _handshake, now);
+        outcomes.Refuse(secure, Failures.NoKeyAnswered, now);
+        return null;
+    }
+
+    // A refusal can be lost, and OpenSSL's own server sends none. After a failure each key gets the whole time, in case
+    // the server is only slow.
+    private bool IsKeyIgnored(TimeSpan now) =>
+        _failures == 0 && _handshake is { HasUsedKey: true } && now - _heardAt >= Stalled;
+
+    /// <summary>Gives up a handshake whose key the server has not taken, if there is another to try.</summary>
+    private bool TryNextKey(bool wasRefused)
+    {
+        if (_handshake is not { HasUsedKey: true, Key: { } key } || !_search.HasOtherThan(key, Credentials))
+            return false;
+        _search.GiveUp(key, wasRefused);
+        Dispose();
+        return true;
+    }
+
+    private void EndSearch()
+    {
+        Dispose();
+        _isHinted |= _isSearchStale && _search.IsUnderWay;
+        _search.Restart();
     }
 
     // One that has only timed out has done its waiting, and a far end behind a prefix could send no hint when it
     // starts.
     private void BackOff(TimeSpan now, bool wasRefused)
     {
-        Dispose();
+        EndSearch();
         secure.RenewsAt = now + TimeSpan.FromSeconds(wasRefused ? Math.Min(60, Math.Pow(2, _failures)) : 1);
         _failures++;
     }

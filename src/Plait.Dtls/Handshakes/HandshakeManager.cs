@@ -14,9 +14,6 @@ namespace Plait.Dtls.Handshakes;
 /// <summary>Runs all of a node's handshakes on the control thread, a bounded number of steps at a time.</summary>
 internal sealed class HandshakeManager : IDisposable
 {
-    /// <summary>How long a session lasts after a reload has replaced its keys, if no new one can be made.</summary>
-    public static readonly TimeSpan OldKeysLife = TimeSpan.FromMinutes(10);
-
     private const int MaxSteps = 256,
         MaxStarts = 32,
         MaxCalls = 1024;
@@ -36,6 +33,7 @@ internal sealed class HandshakeManager : IDisposable
     private readonly Outcomes _outcomes;
     private readonly Server _server;
     private readonly Review _review;
+    private readonly Invitations _invitations = new();
     private readonly Dictionary<SecureTunnel, Client> _clients = [];
     private readonly HashSet<(SecureTunnel, Address)> _hinted = [];
     private readonly List<SecureTunnel> _newcomers = [];
@@ -51,7 +49,7 @@ internal sealed class HandshakeManager : IDisposable
         _drops = drops;
         _host = host;
         _keys = new KeyRing(host);
-        _outcomes = new Outcomes(table.Threads, drops, host);
+        _outcomes = new Outcomes(table.Threads, _keys, drops, host);
         try
         {
             LoadKeys(table, now);
@@ -63,7 +61,7 @@ internal sealed class HandshakeManager : IDisposable
         }
 
         // Only now is OpenSSL known to be there. Without it the runtime's random numbers end the process.
-        _server = new Server(_keys, _outcomes, host);
+        _server = new Server(_keys, _outcomes, _invitations, host);
         _review = new Review(_keys, _server, _clients, host);
         Adopt(table, now);
     }
@@ -108,34 +106,35 @@ internal sealed class HandshakeManager : IDisposable
         foreach (SecureTunnel gone in stopped)
             Close(gone);
 
-        List<Tunnel> rekeyed = [];
+        List<SecureTunnel> rekeyed = [];
         _keys.Keep(table.Keyed);
         _table = table;
-        if (table.Template is { } template)
+        foreach (Tunnel template in table.Templates)
         {
             _keys.For(template, now);
-            table.TemplateKeyStamp = _keys.StampOf(template);
+            table.TemplateKeyStamps[template] = _keys.StampOf(template);
         }
 
         ILookup<string, Address> refused = _server.Refused();
         foreach ((Tunnel tunnel, SecureTunnel secure) in table.Pairs)
         {
-            _keys.For(secure.Tunnel = tunnel, now);
-            bool isRekeyed = secure.KeyStamp is not null && secure.KeyStamp != _keys.StampOf(tunnel);
+            secure.Tunnel = tunnel;
+            bool isRekeyed = FollowKeys(secure, now);
             if (secure.KeyStamp is null)
                 Open(secure);
             if (isRekeyed)
             {
-                Rekey(secure, now);
-                stopped.Add(secure);
-                rekeyed.Add(tunnel);
+                _clients.GetValueOrDefault(secure)?.Rekey(now);
+                rekeyed.Add(secure);
             }
 
             // Whatever the reload has mended, a peer that was refused cannot know of it.
             foreach (Address peer in refused[tunnel.Settings.Name].Union(isRekeyed ? secure.Inbound.Keys : []))
             {
-                if (tunnel.Settings.Receives && tunnel.Settings.Remote.Covers(Prefix.Host(peer)))
-                    _host.Answer(tunnel, peer, tunnel.Settings.RemotePort, Hint);
+                if (!tunnel.Settings.Receives || !tunnel.Settings.Remote.Covers(Prefix.Host(peer)))
+                    continue;
+                _host.Answer(tunnel, peer, tunnel.Settings.RemotePort, Hint);
+                _invitations.Add(secure, peer, now);
             }
 
             secure.KeyStamp = _keys.StampOf(tunnel);
@@ -143,9 +142,10 @@ internal sealed class HandshakeManager : IDisposable
         }
 
         _server.Abandon(stopped);
+        _server.Rekey(rekeyed.ToHashSet());
         _review.Request();
         _byEnds = null;
-        return rekeyed;
+        return rekeyed.ConvertAll(secure => secure.Tunnel);
     }
 
     /// <summary>Takes on a learned tunnel, whose template's keys are loaded.</summary>
@@ -187,7 +187,7 @@ internal sealed class HandshakeManager : IDisposable
         foreach (Client client in _clients.Values)
         {
             calls -= client.IsUnderWay ? 1 : 0;
-            client.Run(now, mayStart: calls < most);
+            client.Run(now, mayStart: calls < most, _hasCrowd);
             calls += client.IsUnderWay ? 1 : 0;
         }
 
@@ -218,12 +218,24 @@ internal sealed class HandshakeManager : IDisposable
             _newcomers.Add(secure);
     }
 
-    // The old sessions serve meanwhile, since the far end may be given its new keys a little later.
-    private void Rekey(SecureTunnel secure, TimeSpan now)
+    /// <summary>
+    /// Reads a tunnel's keys again, and returns whether they have changed. The sessions with old keys serve for a
+    /// while, since the far end may be given its new ones a little later.
+    /// </summary>
+    private bool FollowKeys(SecureTunnel secure, TimeSpan now)
     {
+        Credentials current = _keys.For(secure.Tunnel, now);
+        bool hasChanged = secure.KeyStamp is not null && secure.KeyStamp != _keys.StampOf(secure.Tunnel);
         foreach (Session session in secure.Sessions)
-            session.RetiresAt ??= now + OldKeysLife;
-        _clients.GetValueOrDefault(secure)?.Rekey();
+        {
+            // A handshake may have read a key that the files have had only between two reloads.
+            if (session.Key is not null)
+                hasChanged |= session.FollowKey(current, now);
+            else if (hasChanged)
+                session.RetiresAt ??= now + Session.OldKeysLife;
+        }
+
+        return hasChanged;
     }
 
     private void Close(SecureTunnel secure)
@@ -247,6 +259,8 @@ internal sealed class HandshakeManager : IDisposable
         foreach (SecureTunnel secure in _newcomers)
             SendHint(secure, secure.Tunnel.Settings.Remote.Address, now);
         _newcomers.Clear();
+        foreach ((SecureTunnel secure, Address peer) in _invitations.TakeDue(now))
+            _host.Answer(secure.Tunnel, peer, secure.Tunnel.Settings.RemotePort, Hint);
     }
 
     private bool Read(SpscRing<Caller> inbox, TimeSpan now)

@@ -7,7 +7,7 @@ using Plait.Model;
 namespace Plait.Dtls.Handshakes;
 
 /// <summary>What clients and servers share: what they do as a handshake or a session ends.</summary>
-internal sealed class Outcomes(int threads, DropCounters drops, IDtlsHost host)
+internal sealed class Outcomes(int threads, KeyRing keys, DropCounters drops, IDtlsHost host)
 {
     private readonly List<Session> _withdrawn = [];
 
@@ -25,15 +25,22 @@ internal sealed class Outcomes(int threads, DropCounters drops, IDtlsHost host)
             Session session = handshake.Failure is { } why
                 ? throw new DtlsException(why)
                 : handshake.MakeSession(threads, now);
+            session.FollowKey(keys.Loaded(secure.Tunnel), now);
             secure.Finished++;
             return session;
         }
         catch (DtlsException e)
         {
-            drops.Record(DropReason.HandshakeFailed);
-            Fail(secure, e.Message, now);
+            Refuse(secure, e.Message, now);
             return null;
         }
+    }
+
+    /// <summary>Counts a handshake that one end has refused.</summary>
+    public void Refuse(SecureTunnel secure, string why, TimeSpan now)
+    {
+        drops.Record(DropReason.HandshakeFailed);
+        Fail(secure, why, now);
     }
 
     public void Fail(SecureTunnel secure, string why, TimeSpan now)

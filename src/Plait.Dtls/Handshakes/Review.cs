@@ -76,7 +76,7 @@ internal sealed class Review(
             _waiting.Enqueue((secure, null));
         foreach ((Address sender, Inbound inbound) in secure.Inbound)
         {
-            if (IsDue(inbound.Current, current) || IsDue(inbound.Previous, current))
+            if (inbound.Sessions.Any(session => IsDue(session, current)))
                 _waiting.Enqueue((secure, sender));
         }
     }
@@ -87,7 +87,7 @@ internal sealed class Review(
             return;
         if (IsRefused(secure, inbound.Current, sender))
             server.EndSessions(secure, sender, now);
-        else if (IsRefused(secure, inbound.Previous, sender))
+        else if (inbound.Previous.Any(session => IsRefused(secure, session, sender)))
             server.EndPrevious(secure, sender);
     }
 

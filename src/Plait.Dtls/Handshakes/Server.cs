@@ -11,7 +11,7 @@ namespace Plait.Dtls.Handshakes;
 /// <summary>
 /// Answers the handshakes of all receiving tunnels. Only one that finishes changes a session (RFC 6347 section 4.2.8).
 /// </summary>
-internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : IDisposable
+internal sealed class Server(KeyRing keys, Outcomes outcomes, Invitations invitations, IDtlsHost host) : IDisposable
 {
     public const int MaxHandshakes = 1024,
         MaxSessions = 16384;
@@ -96,8 +96,7 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
     /// <summary>Ends a peer's sessions, and tells it, so that it does not go on sending in vain.</summary>
     public void EndSessions(SecureTunnel secure, Address peer, TimeSpan now)
     {
-        Inbound inbound = secure.Inbound[peer];
-        Session[] sessions = inbound.Previous is null ? [inbound.Current] : [inbound.Current, inbound.Previous];
+        IEnumerable<Session> sessions = secure.Inbound[peer].Sessions;
         _closures[(secure, peer)] = new Closure(
             [.. sessions.Select(session => (session.ClientPort, session.CloseNotify.Seal()))],
             now
@@ -106,9 +105,9 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
         SendClosure(secure, peer);
     }
 
-    /// <summary>Ends the session that a renewal has replaced, without its grace.</summary>
+    /// <summary>Ends the sessions that a renewal has replaced, without their grace.</summary>
     public void EndPrevious(SecureTunnel secure, Address peer) =>
-        Replace(secure, peer, new Inbound(secure.Inbound[peer].Current));
+        Replace(secure, peer, new Inbound(secure.Inbound[peer].Current, []));
 
     /// <summary>Sends the alerts of <see cref="EndSessions"/>, if this peer has had any of late.</summary>
     public void SendClosure(SecureTunnel secure, Address peer)
@@ -135,27 +134,45 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
                     && now - inbound.Current.StartedAt > LongestSession + secure.Settings.Renew;
                 if (inbound.Current.IsOver(now) || isLeftOver)
                     EndSessions(secure, peer, now);
-                else if (inbound is { Current.IsUsed: false, Previous.IsActive: true } && !inbound.Previous.IsOver(now))
+                else if (IsOnOldKeys(inbound, now))
                 {
-                    inbound.Previous.IsActive = false;
+                    Array.ForEach(inbound.Previous, session => session.IsActive = false);
                     secure.Inbound[peer] = inbound with { PreviousUntil = now + Grace };
                 }
-                else if (inbound.Previous is not null && inbound.PreviousUntil <= now)
+                else if (inbound.Previous.Length > 0 && inbound.PreviousUntil <= now)
                     EndPrevious(secure, peer);
             }
         }
     }
 
-    /// <summary>Drops the handshakes of tunnels that are gone, or whose keys have changed.</summary>
+    /// <summary>Drops the handshakes of tunnels that are gone.</summary>
     public void Abandon(IReadOnlySet<SecureTunnel> tunnels)
     {
-        Array.ForEach([.. _attempts.Keys.Where(key => tunnels.Contains(key.Secure))], key =>
-            Forget(key.Secure, key.Peer)
-        );
-        Array.ForEach([.. _hellos.Keys.Where(key => tunnels.Contains(key.Secure))], key => _hellos.Remove(key));
+        Drop(tunnels, (_, _) => true);
+        invitations.Remove(tunnels);
     }
 
+    /// <summary>Gives new keys to these tunnels' handshakes, and drops those that cannot go on with them.</summary>
+    public void Rekey(IReadOnlySet<SecureTunnel> tunnels) =>
+        Drop(tunnels, (secure, handshake) => !handshake.TryFollow(keys.Loaded(secure.Tunnel)));
+
     public void Dispose() => Array.ForEach([.. _attempts.Keys], key => Forget(key.Secure, key.Peer));
+
+    private static bool IsOnOldKeys(Inbound inbound, TimeSpan now)
+    {
+        if (inbound.Current.IsUsed)
+            return false;
+
+        bool isActive = false;
+        foreach (Session session in inbound.Previous)
+        {
+            if (session.IsActive && session.IsOver(now))
+                return false;
+            isActive |= session.IsActive;
+        }
+
+        return isActive;
+    }
 
     private static void RemoveWhere<TKey, TValue>(Dictionary<TKey, TValue> table, Func<TValue, bool> isOld)
         where TKey : notnull
@@ -165,6 +182,17 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
             if (isOld(value))
                 table.Remove(key);
         }
+    }
+
+    private void Drop(IReadOnlySet<SecureTunnel> tunnels, Func<SecureTunnel, Handshake, bool> isOver)
+    {
+        foreach (((SecureTunnel secure, Address peer), Attempt attempt) in _attempts)
+        {
+            if (tunnels.Contains(secure) && isOver(secure, attempt.Handshake))
+                Forget(secure, peer);
+        }
+
+        Array.ForEach([.. _hellos.Keys.Where(key => tunnels.Contains(key.Secure))], key => _hellos.Remove(key));
     }
 
     private DropReason? Begin(
@@ -213,6 +241,7 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
             return request.Count == 0 ? DropReason.BadRecord : null;
         }
 
+        invitations.Remove(secure, peer);
         Forget(secure, peer);
         Proceed(
             secure,
@@ -240,7 +269,7 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
             return false;
         }
 
-        if (wasFinished && output.Count > 0 && inbound?.Previous is not null)
+        if (wasFinished && output.Count > 0 && inbound is { Previous.Length: > 0 })
         {
             secure.Inbound[peer] = inbound with { PreviousUntil = now + Grace };
         }
@@ -251,10 +280,7 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
                 session.ClientPort = attempt.Port;
                 _refused.Remove((secure.Tunnel.Settings.Name, peer));
                 _closures.Remove((secure, peer));
-                Session? inUse = inbound is { Current.IsUsed: false, Previous: { } previous }
-                    ? previous
-                    : inbound?.Current;
-                Replace(secure, peer, new Inbound(session, inUse, now + Grace));
+                Replace(secure, peer, inbound?.RenewedBy(session, now, Grace) ?? new Inbound(session, []));
             }
             else
             {
@@ -274,7 +300,7 @@ internal sealed class Server(KeyRing keys, Outcomes outcomes, IDtlsHost host) : 
             secure.Inbound.TryRemove(peer, out _);
         else
             secure.Inbound[peer] = next;
-        foreach (Session? session in new[] { old?.Current, old?.Previous }.Except([next?.Current, next?.Previous]))
+        foreach (Session session in old?.Sessions.Except(next?.Sessions ?? []) ?? [])
             outcomes.Withdraw(session);
         host.Changed(secure);
     }

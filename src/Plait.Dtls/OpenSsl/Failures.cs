@@ -8,6 +8,8 @@ namespace Plait.Dtls.OpenSsl;
 internal static class Failures
 {
     public const string WrongKey = "the two ends have different keys; compare their psk-file";
+    public const string NoKeyAnswered =
+        "the peer has taken none of the keys, and did not answer to some; compare the two ends' psk-file";
     public const string NoAnswer =
         "the peer does not answer; check that it runs, that its tunnel has dtls too and this end's local address as its remote, and the firewalls between";
     public const string Reflected =

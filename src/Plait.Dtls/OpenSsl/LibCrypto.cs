@@ -78,6 +78,21 @@ internal static unsafe partial class LibCrypto
     public static partial int EVP_CipherFinal_ex(nint context, byte* output, int* written);
 
     [LibraryImport(Library)]
+    public static partial int EVP_Digest(byte* bytes, nuint count, byte* hash, uint* size, nint digest, nint engine);
+
+    [LibraryImport(Library)]
+    public static partial nint EVP_PKEY_new();
+
+    [LibraryImport(Library)]
+    public static partial int EVP_PKEY_copy_parameters(nint to, nint from);
+
+    [LibraryImport(Library)]
+    public static partial int EVP_PKEY_set1_encoded_public_key(nint key, byte* encoded, nuint size);
+
+    [LibraryImport(Library)]
+    public static partial nint EVP_PKEY_CTX_new(nint key, nint engine);
+
+    [LibraryImport(Library)]
     public static partial nint EVP_PKEY_CTX_new_id(int algorithm, nint engine);
 
     [LibraryImport(Library)]
@@ -85,6 +100,9 @@ internal static unsafe partial class LibCrypto
 
     [LibraryImport(Library)]
     public static partial int EVP_PKEY_derive_init(nint context);
+
+    [LibraryImport(Library)]
+    public static partial int EVP_PKEY_derive_set_peer(nint context, nint peer);
 
     [LibraryImport(Library)]
     public static partial int EVP_PKEY_CTX_set_tls1_prf_md(nint context, nint digest);

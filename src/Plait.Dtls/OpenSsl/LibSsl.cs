@@ -148,6 +148,9 @@ internal static unsafe partial class LibSsl
     public static partial nint SSL_get_current_cipher(nint ssl);
 
     [LibraryImport(Library)]
+    public static partial nint SSL_get_pending_cipher(nint ssl);
+
+    [LibraryImport(Library)]
     public static partial nint SSL_CIPHER_get_name(nint suite);
 
     [LibraryImport(Library)]

@@ -41,6 +41,15 @@ internal readonly record struct RecordHeader(ContentType Type, ulong Number, int
             && (version == Version || (version == FirstVersion && header.Epoch == 0));
     }
 
+    /// <summary>The whole records with which these bytes start.</summary>
+    public static List<(RecordHeader Header, byte[] Bytes)> Split(ReadOnlySpan<byte> bytes)
+    {
+        List<(RecordHeader Header, byte[] Bytes)> records = [];
+        for (; TryRead(bytes, out RecordHeader header); bytes = bytes[records[^1].Bytes.Length..])
+            records.Add((header, bytes[..(Size + header.Length)].ToArray()));
+        return records;
+    }
+
     /// <summary>A record in the clear.</summary>
     public static byte[] Plain(ContentType type, ulong sequence, params ReadOnlySpan<byte> content)
     {

@@ -46,16 +46,19 @@ internal static unsafe class Callbacks
     }
 
     [UnmanagedCallersOnly]
-    private static uint ClientKey(nint ssl, byte* hint, byte* identity, uint identityRoom, byte* key, uint keyRoom) =>
-        Copy([.. s_running!.Credentials.Identity, 0], identity, identityRoom) == 0
-            ? 0
-            : Copy(s_running.Credentials.Psk, key, keyRoom);
+    private static uint ClientKey(nint ssl, byte* hint, byte* identity, uint identityRoom, byte* key, uint keyRoom)
+    {
+        SharedKey used = s_running!.UseKey();
+        return Copy([.. used.Identity, 0], identity, identityRoom) == 0 ? 0 : Copy(used.Secret, key, keyRoom);
+    }
 
     [UnmanagedCallersOnly]
-    private static uint ServerKey(nint ssl, byte* identity, byte* key, uint keyRoom) =>
-        MemoryMarshal.CreateReadOnlySpanFromNullTerminated(identity).SequenceEqual(s_running!.Credentials.Identity)
-            ? Copy(s_running.Credentials.Psk, key, keyRoom)
-            : 0;
+    private static uint ServerKey(nint ssl, byte* identity, byte* key, uint keyRoom)
+    {
+        SharedKey used = s_running!.UseKey();
+        bool isKnown = MemoryMarshal.CreateReadOnlySpanFromNullTerminated(identity).SequenceEqual(used.Identity);
+        return isKnown ? Copy(used.Secret, key, keyRoom) : 0;
+    }
 
     // RFC 6347 section 4.2.4.1 doubles the wait. Once the peer has answered it stays at a second, or a lossy path would
     // take minutes.

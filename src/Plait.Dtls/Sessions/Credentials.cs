@@ -42,9 +42,8 @@ internal sealed unsafe class Credentials : IDisposable
         }
     }
 
-    public byte[] Identity { get; private set; } = [];
-
-    public byte[] Psk { get; private set; } = [];
+    /// <summary>The shared keys, the preferred one first. Empty with certificates.</summary>
+    public IReadOnlyList<SharedKey> Keys { get; private set; } = [];
 
     /// <summary>Throws a <see cref="DtlsException"/> that names the file at fault.</summary>
     public static Credentials Load(DtlsSettings settings)
@@ -62,7 +61,7 @@ internal sealed unsafe class Credentials : IDisposable
             if (settings.PskFile is null)
                 credentials.LoadCertificates(settings);
             else
-                credentials.LoadKey(settings);
+                credentials.Keys = [.. settings.Files.Select((path, at) => LoadKey(settings, path, place: at + 1))];
             return credentials;
         }
         catch (DtlsException)
@@ -80,12 +79,29 @@ internal sealed unsafe class Credentials : IDisposable
         return credentials;
     }
 
+    /// <summary>This key as these files have it; null if they do not.</summary>
+    public SharedKey? Find(SharedKey key) => Keys.FirstOrDefault(key.Matches);
+
     public void Dispose() => SSL_CTX_free(Context);
 
     private static void Check(bool works, string what)
     {
         if (!works)
             throw new DtlsException($"{what} ({LastError()})");
+    }
+
+    private static SharedKey LoadKey(DtlsSettings settings, string path, int place)
+    {
+        try
+        {
+            using StreamReader file = File.OpenText(path);
+            byte[] secret = DtlsSettings.ReadKey(file) ?? throw new DtlsException($"{path} {DtlsSettings.KeyRule}");
+            return new SharedKey(Encoding.UTF8.GetBytes(settings.PskIdentity!), secret, path, place);
+        }
+        catch (Exception e) when (e is IOException or UnauthorizedAccessException)
+        {
+            throw new DtlsException($"{path} cannot be read; check the path and its permissions");
+        }
     }
 
     // With none, OpenSSL would ask on the terminal.
@@ -117,20 +133,6 @@ internal sealed unsafe class Credentials : IDisposable
         _ = SSL_CTX_ctrl(Context, CacheMode, 0, 0);
         _ = SSL_CTX_set_options(Context, NoQueryMtu | NoTicket | NoCompression | OwnPreference | NoRenegotiation);
         Callbacks.Install(Context, usesPsk: suites == KeySuites);
-    }
-
-    private void LoadKey(DtlsSettings settings)
-    {
-        try
-        {
-            using StreamReader file = File.OpenText(settings.PskFile!);
-            Identity = Encoding.UTF8.GetBytes(settings.PskIdentity!);
-            Psk = DtlsSettings.ReadKey(file) ?? throw new DtlsException($"{settings.PskFile} {DtlsSettings.KeyRule}");
-        }
-        catch (Exception e) when (e is IOException or UnauthorizedAccessException)
-        {
-            throw new DtlsException($"{settings.PskFile} cannot be read; check the path and its permissions");
-        }
     }
 
     private void LoadCertificates(DtlsSettings settings)

@@ -16,6 +16,10 @@ internal sealed unsafe class Handshake : IDisposable
         HandleTimeout = 74,
         WantsToRead = 2;
 
+    // RFC 5246 section 7.2.
+    private const byte Fatal = 2,
+        BadRecordMac = 20;
+
     // Datagrams that fit any IPv6 path, that fit 576 bytes of IPv4, and the smallest that libssl makes.
     private const int Usual = 1200,
         Small = 548,
@@ -33,17 +37,28 @@ internal sealed unsafe class Handshake : IDisposable
         _resends;
     private (ulong Number, ulong Nonce) _lastSealed;
     private List<byte[]> _datagrams = [];
+    private IReadOnlyList<SharedKey> _keys;
+
+    // A server with shared keys has one until it knows the client's.
+    private KeyFinder? _finder;
 
     /// <summary>
-    /// A client's first flight is ready at once. A server needs <paramref name="cookies"/>: the one to give out, and
-    /// then any other that is still good.
+    /// A client's first flight is ready at once, and it uses <paramref name="key"/> or else its first. A server needs
+    /// <paramref name="cookies"/>: the one to give out, and then any other that is still good.
     /// </summary>
-    public Handshake(Credentials credentials, DtlsSettings settings, Func<int> room, byte[][]? cookies = null)
+    public Handshake(
+        Credentials credentials,
+        DtlsSettings settings,
+        Func<int> room,
+        byte[][]? cookies = null,
+        SharedKey? key = null
+    )
     {
         const uint NoWildcards = 0x2,
             NeverSubject = 0x20;
         Credentials = credentials;
         _settings = settings;
+        _keys = credentials.Keys;
         _room = room;
         Cookies = cookies ?? [];
         _ssl = SSL_new(credentials.Context);
@@ -59,6 +74,7 @@ internal sealed unsafe class Handshake : IDisposable
             return;
         }
 
+        Key = key ?? (_keys.Count > 0 ? _keys[0] : null);
         SSL_set_connect_state(_ssl);
         Advance();
     }
@@ -68,14 +84,13 @@ internal sealed unsafe class Handshake : IDisposable
     public byte[][] Cookies { get; }
 
     /// <summary>The random that the client chose, as libssl has it.</summary>
-    public string ClientRandom
-    {
-        get
-        {
-            byte* random = stackalloc byte[32];
-            return Convert.ToHexString(new ReadOnlySpan<byte>(random, (int)SSL_get_client_random(_ssl, random, 32)));
-        }
-    }
+    public string ClientRandom => Convert.ToHexString(KeyBlock.ClientRandom(_ssl));
+
+    /// <summary>Null with certificates, and at a server until the client's last flight has come.</summary>
+    public SharedKey? Key { get; private set; }
+
+    /// <summary>Whether libssl has asked for the shared key. Until then the peer cannot have refused it.</summary>
+    public bool HasUsedKey { get; private set; }
 
     public bool HasHeard { get; private set; }
 
@@ -95,30 +110,56 @@ internal sealed unsafe class Handshake : IDisposable
         Give(hello);
         bool accepted = DTLSv1_listen(_ssl, NoAddress) > 0;
         if (accepted)
+        {
+            _finder = _keys.Count > 0 ? new KeyFinder() : null;
+            _finder?.Note(hello);
             Advance();
+        }
+
         Collect();
         return accepted;
     }
 
     public void Take(ReadOnlySpan<byte> datagram)
     {
-        Give(datagram);
-        Advance();
+        // A server's refusal of the key before may come twice.
+        if (IsClient && Key is not null && !HasUsedKey && IsRefusalOfKey(datagram))
+            return;
 
-        // libssl drops a Finished that it cannot open without a word, and would leave both ends to wait.
-        const byte Fatal = 2,
-            BadRecordMac = 20;
-        if (
-            !IsClient
-            && !IsFinished
-            && Failure is null
-            && Split(datagram).Any(record => record.Header.Epoch == 1)
-            && Text(SSL_state_string(_ssl)) == "TRCCS"
-        )
+        _finder?.Note(datagram);
+        if (_finder?.TryHold(datagram) != true)
         {
-            Failure = Failures.WrongKey;
-            _datagrams.Add(RecordHeader.Plain(ContentType.Alert, uint.MaxValue, Fatal, BadRecordMac));
+            Feed(datagram);
+            return;
         }
+
+        if (_keys.Count > 1 && !_finder.IsReady)
+            return;
+
+        // If no key fits, libssl gets the first, and the handshake fails as it would with that alone.
+        KeyFinder finder = _finder;
+        Key = _keys.Count > 1 ? finder.Find(_ssl, _keys) : null;
+        foreach (byte[] held in finder.Release())
+            Feed(held);
+    }
+
+    /// <summary>Gives libssl the shared key.</summary>
+    public SharedKey UseKey()
+    {
+        HasUsedKey = true;
+        _finder = null;
+        return Key ??= _keys[0];
+    }
+
+    /// <summary>
+    /// Goes on with the shared keys that a reload has brought. It cannot with certificates, or if its key is gone.
+    /// </summary>
+    public bool TryFollow(Credentials current)
+    {
+        if (_keys.Count == 0 || (Key is not null && current.Find(Key) is null))
+            return false;
+        _keys = current.Keys;
+        return true;
     }
 
     /// <summary>Sends the last flight again if libssl's timer, which runs on real time, says so.</summary>
@@ -161,6 +202,7 @@ internal sealed unsafe class Handshake : IDisposable
             Suite = Text(SSL_CIPHER_get_name(SSL_get_current_cipher(_ssl))),
             Peer = _settings.PeerName ?? _settings.PskIdentity!,
             StartedAt = now,
+            Key = Key,
             EndsAt = now + Items(chain).Append(SSL_get_certificate(_ssl)).Min(ValidFor),
             PeerChain = chain == 0 ? null : new PeerChain(chain, Credentials),
             CloseNotify = new CloseNotify(ofServer),
@@ -217,12 +259,28 @@ internal sealed unsafe class Handshake : IDisposable
             : null;
     }
 
-    private static List<(RecordHeader Header, byte[] Bytes)> Split(ReadOnlySpan<byte> bytes)
+    private static bool IsRefusalOfKey(ReadOnlySpan<byte> datagram) =>
+        RecordHeader.TryRead(datagram, out RecordHeader header)
+        && header is { Type: ContentType.Alert, Epoch: 0 }
+        && datagram[RecordHeader.Size..] is [Fatal, BadRecordMac];
+
+    private void Feed(ReadOnlySpan<byte> datagram)
     {
-        List<(RecordHeader Header, byte[] Bytes)> records = [];
-        for (; RecordHeader.TryRead(bytes, out RecordHeader header); bytes = bytes[records[^1].Bytes.Length..])
-            records.Add((header, bytes[..(RecordHeader.Size + header.Length)].ToArray()));
-        return records;
+        Give(datagram);
+        Advance();
+
+        // libssl drops a Finished that it cannot open without a word, and would leave both ends to wait.
+        if (
+            !IsClient
+            && !IsFinished
+            && Failure is null
+            && RecordHeader.Split(datagram).Any(record => record.Header.Epoch == 1)
+            && Text(SSL_state_string(_ssl)) == "TRCCS"
+        )
+        {
+            Failure = Failures.WrongKey;
+            _datagrams.Add(RecordHeader.Plain(ContentType.Alert, uint.MaxValue, Fatal, BadRecordMac));
+        }
     }
 
     // The buffer knows no bounds between datagrams, so it never holds more than one.
@@ -279,7 +337,8 @@ internal sealed unsafe class Handshake : IDisposable
         fixed (byte* bytes = written)
             _ = BIO_read(_output, bytes, written.Length);
 
-        foreach ((RecordHeader header, byte[] record) in Split(written))
+        _finder?.Note(written);
+        foreach ((RecordHeader header, byte[] record) in RecordHeader.Split(written))
         {
             if (header.Epoch == 1 && header.Number >= _lastSealed.Number)
                 _lastSealed = (header.Number, BinaryPrimitives.ReadUInt64BigEndian(record.AsSpan(RecordHeader.Size)));

@@ -15,6 +15,9 @@ internal sealed class Session(RecordCipher cipher, long? firstSequence) : IDispo
     /// </summary>
     public const long RenewalBytes = 1L << 37;
 
+    /// <summary>How long it lasts after a reload has replaced its keys, if no new one can be made.</summary>
+    public static readonly TimeSpan OldKeysLife = TimeSpan.FromMinutes(10);
+
     private const int DoubtedAfter = 8;
 
     private int _failures;
@@ -31,6 +34,12 @@ internal sealed class Session(RecordCipher cipher, long? firstSequence) : IDispo
     public required string Peer { get; init; }
 
     public required TimeSpan StartedAt { get; init; }
+
+    /// <summary>The shared key that it was made with; null with certificates.</summary>
+    public SharedKey? Key { get; init; }
+
+    /// <summary>That key as <c>psk-file</c> has it now; null once it has been dropped.</summary>
+    public SharedKey? ListedKey { get; private set; }
 
     /// <summary>Null with a shared key.</summary>
     public PeerChain? PeerChain { get; init; }
@@ -61,6 +70,20 @@ internal sealed class Session(RecordCipher cipher, long? firstSequence) : IDispo
     public bool IsSpent => Volatile.Read(ref _bytes) >= 4 * RenewalBytes;
 
     public bool IsOver(TimeSpan now) => EndsAt <= now || RetiresAt <= now;
+
+    /// <summary>
+    /// Looks for its shared key among these. It retires while the key is missing. Returns whether that is news.
+    /// </summary>
+    public bool FollowKey(Credentials current, TimeSpan now)
+    {
+        if (Key is null)
+            return false;
+
+        ListedKey = current.Find(Key);
+        bool isNewlyDropped = ListedKey is null && RetiresAt is null;
+        RetiresAt = ListedKey is null ? RetiresAt ?? now + OldKeysLife : null;
+        return isNewlyDropped;
+    }
 
     /// <summary>
     /// Takes numbers for this many records, of this many bytes in all. This one counter serves every worker.

@@ -1,6 +1,7 @@
 using System.Runtime.InteropServices;
 using Plait.Engine.Storage;
 using Plait.Engine.Tables;
+using Plait.Model.Settings;
 
 namespace Plait.Dtls.Tunnels;
 
@@ -34,13 +35,13 @@ internal sealed class DtlsTable(Fib fib)
     /// <summary>The tunnels whose key files are needed, or will be.</summary>
     public IEnumerable<Tunnel> Keyed => fib.Planned.Where(tunnel => tunnel.Settings.Dtls is not null);
 
-    /// <summary>What learned tunnels are made from, if they have DTLS.</summary>
-    public Tunnel? Template => Array.Find(fib.Templates, template => template.Settings.Dtls is not null);
+    /// <summary>What the learned tunnels that have DTLS are made from.</summary>
+    public IEnumerable<Tunnel> Templates => fib.Templates.Where(template => template.Settings.Dtls is not null);
 
     /// <summary>
-    /// The <see cref="SecureTunnel.KeyStamp"/> of the template, which holds even while no tunnel is learned.
+    /// The <see cref="SecureTunnel.KeyStamp"/> of each template, which holds even while no tunnel is learned.
     /// </summary>
-    public string? TemplateKeyStamp { get; set; }
+    public Dictionary<Tunnel, string> TemplateKeyStamps { get; } = [];
 
     /// <summary>
     /// Each with its tunnel in these tables, which it does not have itself until the reload is through.
@@ -56,6 +57,16 @@ internal sealed class DtlsTable(Fib fib)
     public int Threads => Inboxes.Length + 2;
 
     public SecureTunnel this[int tunnel] => _tunnels[tunnel]!;
+
+    /// <summary>Whether a learned tunnel, or another reading's template, belongs to this template.</summary>
+    public static bool IsOfTemplate(TunnelSettings tunnel, TunnelSettings template) =>
+        tunnel.Payload == template.Payload && tunnel.Local.IsV6 == template.Local.IsV6;
+
+    /// <summary>What gives a tunnel its keys: itself if it is in the file, and else its template.</summary>
+    public Tunnel OriginOf(Tunnel tunnel) =>
+        tunnel.Index < fib.Tunnels.Length
+            ? tunnel
+            : Templates.First(template => IsOfTemplate(tunnel.Settings, template.Settings));
 
     public void Add(Tunnel learned) =>
         _tunnels.Put(learned.Index, learned.Lasting.Set(new SecureTunnel(learned), PathAndKeys(learned)));

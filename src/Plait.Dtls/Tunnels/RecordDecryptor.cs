@@ -66,7 +66,7 @@ internal sealed class RecordDecryptor(DtlsTable table, int worker, DropCounters 
             egress.Notify();
     }
 
-    // Both sessions of a renewal are in epoch 1, so only the keys tell them apart.
+    // All sessions of a renewal are in epoch 1, so only the keys tell them apart.
     private DropReason? Open(
         Forwarder forwarder,
         in RxMetadata rx,
@@ -76,13 +76,18 @@ internal sealed class RecordDecryptor(DtlsTable table, int worker, DropCounters 
     )
     {
         DropReason? reason = Open(forwarder, rx, sessions.Current, header, record);
-        if (reason is null || sessions.Previous is not { } previous)
-            return reason;
-        return Open(forwarder, rx, previous, header, record) is { } second
-            ? reason == DropReason.BadRecord
-                ? second
-                : reason
-            : null;
+        if (reason is null)
+            return null;
+
+        foreach (Session previous in sessions.Previous)
+        {
+            if (Open(forwarder, rx, previous, header, record) is not { } other)
+                return null;
+            if (reason == DropReason.BadRecord)
+                reason = other;
+        }
+
+        return reason;
     }
 
     private DropReason? Open(

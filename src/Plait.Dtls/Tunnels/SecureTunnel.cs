@@ -7,10 +7,23 @@ using Plait.Wire;
 namespace Plait.Dtls.Tunnels;
 
 /// <summary>
-/// What one address may send with. After a renewal the old session serves a little longer, for the records on their
-/// way.
+/// What one address may send with. After a renewal the old sessions, the newest first, serve a little longer, for the
+/// records on their way.
 /// </summary>
-internal sealed record Inbound(Session Current, Session? Previous = null, TimeSpan PreviousUntil = default);
+internal sealed record Inbound(Session Current, Session[] Previous, TimeSpan PreviousUntil = default)
+{
+    public IEnumerable<Session> Sessions => Previous.Prepend(Current);
+
+    /// <summary>
+    /// What the address has once another handshake has finished. Reloads at both ends bring two in a row, and the
+    /// client may not have heard the end of the first. So the last of the older sessions that it used stays too.
+    /// </summary>
+    public Inbound RenewedBy(Session next, TimeSpan now, TimeSpan grace)
+    {
+        Session? older = Array.Find(Previous, session => session.IsUsed) ?? Previous.LastOrDefault();
+        return new Inbound(next, older is null || older.IsOver(now) ? [Current] : [Current, older], now + grace);
+    }
+}
 
 /// <summary>A DTLS tunnel's sessions. The control thread changes them, and any thread reads.</summary>
 internal sealed class SecureTunnel(Tunnel tunnel)
@@ -38,10 +51,7 @@ internal sealed class SecureTunnel(Tunnel tunnel)
     public ConcurrentDictionary<Address, Inbound> Inbound { get; } = new(concurrencyLevel: 1, capacity: 1);
 
     public IEnumerable<Session> Sessions =>
-        Inbound
-            .Values.SelectMany(inbound => new[] { inbound.Current, inbound.Previous })
-            .Append(Outbound)
-            .OfType<Session>();
+        Inbound.Values.SelectMany(inbound => inbound.Sessions).Append(Outbound).OfType<Session>();
 
     /// <summary>
     /// Limits the handshake datagrams that reach the control thread, so that a flood in one peer's name keeps no other

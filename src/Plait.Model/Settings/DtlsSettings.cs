@@ -10,7 +10,7 @@ internal enum DtlsRoles
 }
 
 /// <summary>
-/// What the configuration says of a tunnel's DTLS: a shared key, or certificates. Files are named by full paths.
+/// What the configuration says of a tunnel's DTLS: shared keys, or certificates. Files are named by full paths.
 /// </summary>
 internal sealed record DtlsSettings : ISettings
 {
@@ -31,7 +31,7 @@ internal sealed record DtlsSettings : ISettings
 
     public string? PskIdentity { get; init; }
 
-    public string? PskFile { get; init; }
+    public KeyFileList? PskFile { get; init; }
 
     public string? Certificate { get; init; }
 
@@ -45,7 +45,7 @@ internal sealed record DtlsSettings : ISettings
 
     public TimeSpan Renew { get; init; } = TimeSpan.FromHours(1);
 
-    public IEnumerable<string> Files => new[] { PskFile, Certificate, Key, Ca, Crl }.OfType<string>();
+    public IEnumerable<string> Files => PskFile?.Paths ?? new[] { Certificate, Key, Ca, Crl }.OfType<string>();
 
     /// <summary>The suite for shared keys sends no nonce.</summary>
     public int Overhead => PskFile is null ? MaxOverhead : MaxOverhead - NonceSize;

@@ -82,6 +82,15 @@ internal sealed record DtlsSessionStatus
 
     public required string Suite { get; init; }
 
+    /// <summary>The file that has its shared key. Null with certificates, or if the key has been dropped.</summary>
+    public string? PskFile { get; init; }
+
+    /// <summary>That file's place in <c>psk-file</c>, from 1.</summary>
+    public int? PskPlace { get; init; }
+
+    /// <summary>Whether <c>psk-file</c> no longer has its key. Null with certificates.</summary>
+    public bool? PskDropped { get; init; }
+
     public required long AgeS { get; init; }
 
     public long? RenewsInS { get; init; }

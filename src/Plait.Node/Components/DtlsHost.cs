@@ -81,12 +81,10 @@ internal sealed class DtlsHost : IDtlsHost, IDisposable
         Run();
         Bind(next);
 
-        // The network decides how many learned tunnels there are, so they share a line.
-        IEnumerable<Tunnel> rekeyed = _handshakes
-            .Adopt(next.Dtls!, Clock.Now)
-            .Select(tunnel => tunnel.Index < next.Fib.Tunnels.Length ? tunnel : next.Dtls!.Template!);
-        foreach (Tunnel tunnel in rekeyed.Distinct())
-            _log.KeysChanged(tunnel.Settings.Name);
+        // The network decides how many learned tunnels there are, so those of a template share a line.
+        IEnumerable<Tunnel> rekeyed = _handshakes.Adopt(next.Dtls!, Clock.Now).Select(next.Dtls!.OriginOf);
+        foreach (string name in rekeyed.Select(tunnel => tunnel.Settings.Name).Distinct())
+            _log.KeysChanged(name);
         foreach (SecureTunnel secure in next.Dtls!.All)
         {
             Changed(secure);

@@ -1,4 +1,5 @@
 using Plait.Dtls.Handshakes;
+using Plait.Dtls.Tunnels;
 using Plait.Engine.Tables;
 using Plait.Model.Settings;
 using Plait.Node.Datapath;
@@ -8,12 +9,19 @@ namespace Plait.Node.Components;
 /// <summary>Finds the DTLS key files whose contents have changed since the node read them.</summary>
 internal static class KeyFileChanges
 {
-    /// <summary>Returns the parts that use such files, named as in a <see cref="ConfigDiff"/>.</summary>
-    public static IEnumerable<string> Find(RunningConfig current, NodeConfig next)
-    {
-        if (current.Dtls is not { } sessions)
-            yield break;
+    /// <summary>The name of the part <c>bgp.softwire.tunnel</c>.</summary>
+    public const string SoftwirePart = "softwire tunnel";
 
+    /// <summary>Returns the parts that use such files, named as in a <see cref="ConfigDiff"/>.</summary>
+    public static IEnumerable<string> Find(RunningConfig current, NodeConfig next) =>
+        // The templates for IPv4 and IPv6 are one part.
+        current.Dtls
+            is { } sessions
+            ? FindEach(current, sessions, next).Distinct()
+            : [];
+
+    private static IEnumerable<string> FindEach(RunningConfig current, DtlsTable sessions, NodeConfig next)
+    {
         Dictionary<string, string> seen = [];
         Dictionary<string, TunnelSettings> successors = next.Tunnels.ToDictionary(tunnel => tunnel.Name);
         foreach (Tunnel tunnel in current.Fib.Tunnels.Where(tunnel => tunnel.Settings.Dtls is not null))
@@ -23,9 +31,14 @@ internal static class KeyFileChanges
                 yield return ConfigDiff.PartOf(tunnel.Settings);
         }
 
-        TunnelSettings? nextTemplate = next.Node.Bgp?.Templates.FirstOrDefault();
-        if (sessions.Template is { } template && HasChanged(template, nextTemplate, sessions.TemplateKeyStamp))
-            yield return ConfigDiff.TemplatePart;
+        foreach ((Tunnel template, string stamp) in sessions.TemplateKeyStamps)
+        {
+            TunnelSettings? successor = next.Node.Bgp?.Templates.FirstOrDefault(candidate =>
+                DtlsTable.IsOfTemplate(candidate, template.Settings)
+            );
+            if (HasChanged(template, successor, stamp))
+                yield return template.Settings.Payload == Payload.Ip ? SoftwirePart : ConfigDiff.TemplatePart;
+        }
 
         // Where a path has changed, that is what is listed.
         bool HasChanged(Tunnel old, TunnelSettings? successor, string? stamp)

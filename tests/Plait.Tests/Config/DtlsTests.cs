@@ -28,6 +28,11 @@ public sealed class DtlsTests : IDisposable
     )]
     [InlineData("x: {remote: 198.18.0.3, dtls: {psk-identity: a, psk-file: ^/absent/key}}", "does not exist")]
     [InlineData("x: {remote: 198.18.0.3, dtls: {psk-identity: a, psk-file: ^/dev/zero}}", "as hex digits")]
+    [InlineData("x: {remote: 198.18.0.3, dtls: {psk-identity: a, psk-file: [KEY, ^/absent/key]}}", "does not exist")]
+    [InlineData("x: {remote: 198.18.0.3, dtls: {psk-identity: a, psk-file: [KEY, ^KEY]}}", "in the list twice")]
+    [InlineData("x: {remote: 198.18.0.3, dtls: {psk-identity: a, psk-file: [KEY, ^[KEY]]}}", "the path of a file")]
+    [InlineData("x: {remote: 198.18.0.3, dtls: {psk-identity: a, psk-file: ^[]}}", "1 to 4 files, but names 0")]
+    [InlineData("x: {remote: 198.18.0.3, dtls: {psk-identity: a, psk-file: ^[a, b, c, d, e]}}", "but names 5")]
     [InlineData("x: {remote: 198.18.0.3, dtls: {psk-identity: a, psk-file: KEY, ca: ^KEY}}", "keep one of the two")]
     [InlineData("x: {remote: 198.18.0.3, dtls: {psk-identity: a, psk-file: KEY, renew: ^1ms}}", "from 500ms to 24h")]
     [InlineData("x: {remote: 198.18.0.3, dtls: ^{certificate: PEM, key: PEM, ca: PEM}}", "needs the key 'peer-name'")]
@@ -108,6 +113,23 @@ public sealed class DtlsTests : IDisposable
         File.WriteAllText(_pki.At("psk"), text, Encoding.GetEncoding(encoding));
         using StreamReader file = File.OpenText(_pki.At("psk"));
         Assert.Equal([10, 11], DtlsSettings.ReadKey(file));
+    }
+
+    [Fact]
+    public void A_list_of_one_key_is_that_key_and_the_order_of_a_longer_one_counts()
+    {
+        string other = _pki.Write("other", Pki.Secret);
+        DtlsSettings Read(string files)
+        {
+            string text = Whole($"x: {{remote: 198.18.0.3, dtls: {{psk-identity: a, psk-file: {files} }} }}");
+            return ConfigFile.Parse(Encoding.UTF8.GetBytes(text), "x.yaml").Config!.Tunnels[1].Dtls!;
+        }
+
+        Assert.Equal(Read("KEY"), Read("[KEY]"));
+        Assert.Equal(Read($"[KEY, '{other}']"), Read($"[KEY, '{other}']"));
+        Assert.NotEqual(Read($"[KEY, '{other}']"), Read($"['{other}', KEY]"));
+        Assert.Equal(_pki.At("psk"), SettingsText.Word(Read("KEY").PskFile));
+        Assert.Equal($"[{_pki.At("psk")}, {other}]", SettingsText.Word(Read($"[KEY, '{other}']").PskFile));
     }
 
     public void Dispose() => _folder.Delete(recursive: true);

@@ -60,6 +60,7 @@ internal sealed class TunnelReader(RunningConfig config, OamThread oam)
         Direction direction
     )
     {
+        SharedKey? key = session.ListedKey;
         bool retiresFirst = session.EndsAt is null || session.RetiresAt < session.EndsAt;
         return new DtlsSessionStatus
         {
@@ -67,6 +68,9 @@ internal sealed class TunnelReader(RunningConfig config, OamThread oam)
             Address = address.ToString(),
             Peer = session.Peer,
             Suite = session.Suite,
+            PskFile = key?.File,
+            PskPlace = key?.Place,
+            PskDropped = session.Key is null ? null : key is null,
             AgeS = Units.SecondsSince(session.StartedAt),
             RenewsInS = direction == Direction.Send ? Units.SecondsUntil(secure.RenewsAt) : null,
             Expires = Units.DateOf(retiresFirst ? session.RetiresAt : session.EndsAt),
