@@ -193,8 +193,7 @@ internal sealed class Client(SecureTunnel secure, KeyRing keys, Outcomes outcome
         return null;
     }
 
-    // A refusal can be lost, and OpenSSL's own server sends none. After a failure each key gets the whole time, in case
-    // the server is only slow.
+    // A refusal can be lost. After a failure each key gets the whole time, in case the server is only slow.
     private bool IsKeyIgnored(TimeSpan now) =>
         _failures == 0 && _handshake is { HasUsedKey: true } && now - _heardAt >= Stalled;
 

@@ -95,6 +95,32 @@ public sealed class KeyListTests : IDisposable
     }
 
     [Fact]
+    public void A_last_flight_with_any_byte_changed_never_gives_a_session_with_another_key()
+    {
+        using Ends ends = Start("b", "ab");
+        int at = 0;
+        int length = int.MaxValue;
+        ends.Mangle = datagram =>
+        {
+            if (!IsLastOfClient(datagram) || at >= length)
+                return [datagram];
+            length = datagram.Length;
+            byte[] changed = [.. datagram];
+            changed[at++] ^= 0x81;
+            return [changed];
+        };
+        for (int turn = 0; turn < 1000 && at < length; turn++)
+        {
+            ends.Now += TimeSpan.FromSeconds(2);
+            ends.Restart(ends.West, new End(1, _keys.Of("b"), "send")).Wait(0.06);
+            Assert.All(ends.East.Secure.Sessions, session => Assert.Equal(2, session.ListedKey!.Place));
+        }
+
+        Assert.Equal(length, at);
+        AssertCarries(ends.Restart(ends.West, new End(1, _keys.Of("b"), "send")).Wait(0.2), "b");
+    }
+
+    [Fact]
     public void A_sender_whose_refusals_are_all_lost_finds_the_last_of_four_keys_in_five_seconds()
     {
         using Ends ends = Start("abcd", "d");
