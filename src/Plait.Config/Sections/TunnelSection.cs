@@ -64,7 +64,8 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
     public TunnelSettings ReadTemplate(Value? body, Address local, Payload payload)
     {
         ushort usualPort = UsualPort(payload, dtls: null);
-        var tunnel = new TunnelSettings("bgp", local, Prefix.Host(Address.Any(local.IsV6)), payload, usualPort);
+        string name = payload == Payload.Ip ? "bgp-softwire" : "bgp";
+        var tunnel = new TunnelSettings(name, local, Prefix.Host(Address.Any(local.IsV6)), payload, usualPort);
         if (body is not { } given || Section.Read(given, Keys) is not { } section)
             return tunnel;
 

@@ -81,7 +81,7 @@ internal sealed class ConfigDiff
         // The templates of one payload are made from the same keys, and differ only in 'local'.
         yield return ("bgp", bgp);
         foreach (TunnelSettings template in bgp.Templates.DistinctBy(template => template.Payload))
-            yield return (template.Payload == Payload.Ip ? "softwire tunnel" : TemplatePart, template);
+            yield return (template.Payload == Payload.Ip ? KeyFileChanges.SoftwirePart : TemplatePart, template);
         foreach (VpnSettings vpn in bgp.Vpns)
             yield return (vpn.IsSoftwire ? "softwire" : $"VPN {vpn.Interface}", vpn);
     }

@@ -133,7 +133,7 @@ internal static partial class Log
 
     [LoggerMessage(
         LogLevel.Information,
-        "tunnel {Tunnel} has new keys; sessions with the old ones end when they are replaced, or in 10 minutes"
+        "tunnel {Tunnel} has other keys; a session whose key is gone ends when it is replaced, or in 10 minutes"
     )]
     public static partial void KeysChanged(this ILogger log, string tunnel);
 
