@@ -147,6 +147,15 @@ internal enum DropReason : byte
     [Description("The via's `next-hop` does not answer ARP or neighbor discovery.")]
     NoNeighbor,
 
+    [Description("Its flow had waited in the tunnel's `queue` for longer than `target`, and it could not be marked.")]
+    QueueDelay,
+
+    [Description("The tunnel's `queue` was full, and its flow was among the longest there.")]
+    QueueFull,
+
+    [Description("The node got more than it can forward, and its tenant was over an equal share.")]
+    Overload,
+
     [Description("The kernel's send queue was full: the link is slower than the traffic.")]
     SendQueueFull,
 

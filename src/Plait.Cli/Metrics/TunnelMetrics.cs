@@ -3,7 +3,7 @@ using Plait.Model.Status;
 
 namespace Plait.Cli.Metrics;
 
-/// <summary>Writes the metrics of the tunnels, and of their probes, circuit breakers and DTLS sessions.</summary>
+/// <summary>Writes the metrics of the tunnels, and of their probes, circuit breakers, queues and DTLS sessions.</summary>
 internal static class TunnelMetrics
 {
     private static readonly Rows<TunnelState> States = new(Enum.GetValues<TunnelState>(), (labels, state) =>
@@ -15,6 +15,7 @@ internal static class TunnelMetrics
         var tunnels = text.NamedTable<TunnelStatus>("tunnels", "tunnel");
         var probes = text.NamedTable<ProbeStatus>("probes", "tunnel");
         var breakers = text.NamedTable<BreakerStatus>("breakers", "tunnel");
+        var queues = text.NamedTable<QueueStatus>("queues", "tunnel");
         var secured = text.NamedTable<DtlsStatus>("dtls", "tunnel");
         Dictionary<TunnelState, int> counts = States.Items.ToDictionary(state => state, _ => 0);
         foreach ((string name, TunnelStatus tunnel) in all)
@@ -25,6 +26,8 @@ internal static class TunnelMetrics
                 probes.Add((name, probe));
             if (tunnel.Breaker is { } breaker)
                 breakers.Add((name, breaker));
+            if (tunnel.Queue is { } queue)
+                queues.Add((name, queue));
             if (tunnel.Dtls is { } dtls)
                 secured.Add((name, dtls));
         }
@@ -35,6 +38,7 @@ internal static class TunnelMetrics
         await WriteTunnelsAsync(tunnels, text);
         await WriteProbesAsync(probes, text);
         await WriteBreakersAsync(breakers, text);
+        await WriteQueuesAsync(queues, text);
         await WriteDtlsAsync(secured, text);
     }
 
@@ -99,6 +103,14 @@ internal static class TunnelMetrics
         await text.Gauge("plait_breaker_loss_ratio", "The share of packets lost, as last measured.", rows, row =>
             row.Status.Loss
         );
+    }
+
+    private static async Task WriteQueuesAsync(Rows<(string Name, QueueStatus Status)> rows, MetricsText text)
+    {
+        await text.Gauge("plait_queue_bytes", "Bytes of outer packets that wait in the tunnel's queue.", rows, row => row.Status.Bytes);
+        await text.Gauge("plait_queue_delay_seconds", "How long its last few dozen packets have waited.", rows, row => row.Status.DelayUs / 1e6);
+        await text.Counter("plait_queue_marked_packets_total", "Packets that it has marked for congestion.", rows, row => row.Status.Marked);
+        await text.Counter("plait_queue_dropped_packets_total", "Packets that it has dropped.", rows, row => row.Status.Dropped);
     }
 
     private static async Task WriteDtlsAsync(Rows<(string Name, DtlsStatus Status)> rows, MetricsText text)

@@ -24,6 +24,7 @@ internal static class StatusText
         parts.WriteDatapaths();
         TunnelText.WriteDtls(show, status.Tunnels);
         TunnelText.WriteOam(show, status.Tunnels);
+        TunnelText.WriteQueues(show, status.Tunnels);
         RouteText.Write(show, status);
         if (status.Bgp is { } bgp)
             BgpText.Write(show, bgp);
@@ -44,6 +45,7 @@ internal static class StatusText
                 WriteLinks(new PartText(show) { Tunnels = tunnels });
                 TunnelText.WriteDtls(show, tunnels);
                 TunnelText.WriteOam(show, tunnels);
+                TunnelText.WriteQueues(show, tunnels);
                 break;
             case { Routes: { } routes, Context: { } context } when routes.Any():
                 RouteText.WriteRoutes(show, routes, context.Total);

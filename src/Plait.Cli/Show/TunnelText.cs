@@ -2,7 +2,7 @@ using Plait.Model.Status;
 
 namespace Plait.Cli.Show;
 
-/// <summary>The tables of <c>plait show</c> for the tunnels' DTLS sessions, probes and circuit breakers.</summary>
+/// <summary>The tables of <c>plait show</c> for the tunnels' DTLS sessions, probes, circuit breakers and queues.</summary>
 internal static class TunnelText
 {
     public static void WriteDtls(ShowWriter show, IReadOnlyDictionary<string, TunnelStatus> tunnels)
@@ -10,7 +10,7 @@ internal static class TunnelText
         List<(string Tunnel, DtlsStatus Dtls)> secured = Having(tunnels, tunnel => tunnel.Dtls);
         show.LongTable(
             secured.SelectMany(row => row.Dtls.Sessions, (row, session) => (row.Tunnel, Session: session)),
-            ["SESSION", "DIRECTION", "ADDRESS", "PEER", "SUITE", "AGE", "RENEWS IN", "EXPIRES"],
+            ["SESSION", "DIRECTION", "ADDRESS", "PEER", "SUITE", "AGE", "RENEWS IN", "EXPIRES", "KEY"],
             row => SessionRow(row.Tunnel, row.Session)
         );
         show.LongTable(
@@ -34,6 +34,13 @@ internal static class TunnelText
         );
     }
 
+    public static void WriteQueues(ShowWriter show, IReadOnlyDictionary<string, TunnelStatus> tunnels) =>
+        show.LongTable(
+            Having(tunnels, tunnel => tunnel.Queue),
+            ["QUEUE OF", "RATE", "BYTES", "DELAY", "MARKED", "DROPPED"],
+            row => QueueRow(row.Tunnel, row.Part)
+        );
+
     private static object?[] SessionRow(string tunnel, DtlsSessionStatus session) =>
         [
             tunnel,
@@ -44,7 +51,16 @@ internal static class TunnelText
             ShowWriter.Seconds(session.AgeS),
             ShowWriter.Seconds(session.RenewsInS),
             session.Expires is { } date ? $"{date:s}Z" : null,
+            KeyCell(session),
         ];
+
+    private static string? KeyCell(DtlsSessionStatus session) =>
+        session switch
+        {
+            { PskDropped: true } => "dropped",
+            { PskFile: { } file } => $"{session.PskPlace}: {file}",
+            _ => null,
+        };
 
     private static object?[] FailureRow(string tunnel, DtlsStatus dtls) =>
         [tunnel, dtls.Handshakes, dtls.Failures, $"{dtls.LastFailureAgeS}s ago", dtls.LastFailure];
@@ -54,6 +70,9 @@ internal static class TunnelText
 
     private static object?[] BreakerRow(string tunnel, BreakerStatus breaker) =>
         [tunnel, breaker.State, $"{breaker.Loss * 100:0.#}%", breaker.CongestedPeriods, breaker.Trips];
+
+    private static object?[] QueueRow(string tunnel, QueueStatus queue) =>
+        [tunnel, $"{queue.Rate / 1e6:0.######}Mbit", queue.Bytes, $"{queue.DelayUs}us", queue.Marked, queue.Dropped];
 
     /// <summary>The tunnels that have this part, each with it.</summary>
     private static List<(string Tunnel, T Part)> Having<T>(

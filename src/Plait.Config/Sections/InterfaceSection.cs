@@ -23,10 +23,13 @@ internal sealed class InterfaceSection(string configFile, ReachesSection reaches
             "bridge",
             "split-horizon",
             "reaches",
+            "weight",
         ]
     );
 
     public const int MaxVlan = 4094;
+
+    private const int MaxWeight = 100;
 
     private readonly Dictionary<(string? Netns, string Device, int Vlan), string> _devices = [];
 
@@ -70,6 +73,7 @@ internal sealed class InterfaceSection(string configFile, ReachesSection reaches
             Device = device ?? "",
             Mtu = section["mtu"]?.Integer(minMtu, maxMtu),
             InstallRoutes = section["install-routes"]?.Boolean() ?? true,
+            Weight = section["weight"]?.Integer(1, MaxWeight) ?? 1,
             Netns = ReadNetns(section["netns"]),
             Vlan = Only("vlan", type == InterfaceType.Ethernet, "ethernet")?.Integer(1, MaxVlan) ?? 0,
             Mpls = Only("mpls", type != InterfaceType.Tun, "tap or ethernet")?.Boolean() ?? false,

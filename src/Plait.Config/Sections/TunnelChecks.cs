@@ -40,7 +40,7 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
     /// </summary>
     public static void WarnOfUncontrolled(Value at, TunnelSettings tunnel, string traffic)
     {
-        if (tunnel.Rate is null && !NotPublic.Any(range => range.Covers(tunnel.Remote)))
+        if (tunnel is { Rate: null, Queue: null } && !NotPublic.Any(range => range.Covers(tunnel.Remote)))
             at.Warn(
                 $"{traffic} has no congestion control, "
                     + $"and the tunnel {UserText.Quote(tunnel.Name)} leads to a public address (RFC 7510 section 5); "

@@ -27,6 +27,7 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
             "source",
             "label-space",
             "rate",
+            "queue",
             "dtls",
             "probe",
             "breaker",
@@ -64,7 +65,8 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
     public TunnelSettings ReadTemplate(Value? body, Address local, Payload payload)
     {
         ushort usualPort = UsualPort(payload, dtls: null);
-        var tunnel = new TunnelSettings("bgp", local, Prefix.Host(Address.Any(local.IsV6)), payload, usualPort);
+        string name = payload == Payload.Ip ? "bgp-softwire" : "bgp";
+        var tunnel = new TunnelSettings(name, local, Prefix.Host(Address.Any(local.IsV6)), payload, usualPort);
         if (body is not { } given || Section.Read(given, Keys) is not { } section)
             return tunnel;
 
@@ -130,7 +132,7 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
 
         if (local is null || remote is null)
             return tunnel;
-        tunnel = tunnel with { Probe = OamSection.ReadProbe(section["probe"], tunnel) };
+        tunnel = tunnel with { Queue = QueueSection.Read(section["queue"], tunnel), Probe = OamSection.ReadProbe(section["probe"], tunnel) };
         return tunnel with { Breaker = OamSection.ReadBreaker(section["breaker"], tunnel) };
     }
 

@@ -1,3 +1,5 @@
+using Plait.Engine.Tables;
+using Plait.Engine.Tables.Queueing;
 using Plait.Wire;
 
 namespace Plait.Engine.Core;
@@ -9,6 +11,10 @@ internal struct Datagram
     public Pinned Payload;
     public TrafficClass TrafficClass;
     public byte Ttl;
+
+    /// <summary>These two are set only for a tunnel with a queue.</summary>
+    public ushort Flow;
+    public Share Share;
 
     /// <summary>Whether it exceeds the MTU of a tunnel with no <c>fragment</c>, and must cross all the same.</summary>
     public bool MayFragment;
@@ -54,6 +60,9 @@ internal sealed class DatagramBatch
 
     public int Count => _count;
 
+    /// <summary>Whether a trace knows its datagrams by their places in it.</summary>
+    public bool IsTraced { get; init; } = true;
+
     public ReadOnlySpan<PortQueue> PortQueues => _queues.AsSpan(0, _queueCount);
 
     public ref readonly Datagram this[int index] => ref _datagrams[index];
@@ -98,6 +107,25 @@ internal sealed class DatagramBatch
     }
 
     public void AllowFragments(int index) => _datagrams[index].MayFragment = true;
+
+    public void Classify(int index, Share share, ushort flow)
+    {
+        _datagrams[index].Share = share;
+        _datagrams[index].Flow = flow;
+    }
+
+    /// <summary>Leaves out the datagrams of the tunnels that have a queue. None may be added afterwards.</summary>
+    public void RemoveQueued(Fib fib)
+    {
+        int kept = 0;
+        foreach (PortQueue queue in PortQueues)
+        {
+            if (fib.TunnelAt(queue.Tunnel).Queue is null)
+                _queues[kept++] = queue;
+        }
+
+        _queueCount = kept;
+    }
 
     /// <summary>Puts these bytes in a datagram's place.</summary>
     public void Replace(int index, Pinned whole)

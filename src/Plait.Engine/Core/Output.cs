@@ -1,6 +1,7 @@
 using Plait.Engine.Core.Offload;
 using Plait.Engine.Core.Tracing;
 using Plait.Engine.Tables;
+using Plait.Engine.Tables.Queueing;
 using Plait.Model;
 using Plait.Wire;
 
@@ -27,6 +28,9 @@ internal sealed class Output(DropCounters drops, IEgress egress)
     }
 
     public TraceRecorder? TraceRecorder => drops.TraceRecorder;
+
+    /// <summary>That of the packet in hand. What the node sends of its own accord goes first.</summary>
+    public Share Share { get; set; } = Share.First;
 
     /// <summary>Returns false for a packet that it has counted as dropped.</summary>
     public bool Send(in TxMetadata tx, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
@@ -164,6 +168,8 @@ internal sealed class Output(DropCounters drops, IEgress egress)
         if (!_datagrams.HasRoom(headerLength))
             Flush();
         header = _datagrams.Add(tunnel.Index, tx, headerLength, Pinned.Within(payload));
+        if (tunnel.Queue is not null)
+            _datagrams.Classify(_datagrams.Count - 1, Share, tx.Flow);
         if (mayFragment)
             _datagrams.AllowFragments(_datagrams.Count - 1);
         return true;

@@ -34,7 +34,7 @@ internal sealed class QueueingEgress(Fib fib, DropCounters drops, IEgress inner,
         foreach (Tunnel tunnel in _filled.AsSpan(0, count))
             SendDue(tunnel, tunnel.Queue!);
         if (count > 0)
-            batch.RemovePortQueues(fib, static (fib, tunnel) => fib.TunnelAt(tunnel).Queue is not null);
+            batch.RemoveQueued(fib);
         inner.Send(batch);
     }
 

@@ -17,6 +17,9 @@ internal readonly record struct TxMetadata(
     ushort EtherType
 )
 {
+    /// <summary>Some bits of its flow's hash, for a tunnel's queue.</summary>
+    public ushort Flow { get; init; }
+
     public bool IsMember => Slot < 0;
 
     /// <summary>Settles the outer header from a tunnel's settings and what they may inherit.</summary>
@@ -37,6 +40,9 @@ internal readonly record struct TxMetadata(
             new TrafficClass(settings.Dscp ?? inherited.Dscp, settings.Ecn ? inherited.Ecn : Ecn.NotEct),
             settings.Ttl ?? Math.Max(inheritedTtl, (byte)1),
             etherType
-        );
+        )
+        {
+            Flow = (ushort)flow.Value,
+        };
     }
 }

@@ -100,6 +100,7 @@ internal sealed class Forwarder
     {
         TraceRecorder? recorder = PrepareRecorder();
         recorder?.Begin(ingress, null, null, Forms.Of(ingress), bytes);
+        _output.Share = ingress.Share;
         if (ingress.Settings.CarriesFrames)
             _frames.Take(ingress, bytes.Span, offload);
         else
@@ -211,6 +212,7 @@ internal sealed class Forwarder
         if (outer.ZeroChecksum)
             tunnel.Counters.CountZeroChecksums(_worker, count);
 
+        _output.Share = tunnel.Share;
         var rx = new RxMetadata(index, tunnel, outer.TrafficClass, outer.SourcePort);
         for (int i = 0, at = 0; i < count; i++, at += datagramSize)
         {

@@ -103,6 +103,8 @@ internal sealed class Fib
 
     public bool HasDtls { get; }
 
+    public bool HasQueues => Planned.Any(tunnel => tunnel.Queue is not null);
+
     public required IncomingLabelMap Labels { get; init; }
 
     public Tenancy Tenancy { get; }

@@ -70,6 +70,15 @@ internal sealed class IncomingLabelMap(int capacity, int workers)
         return true;
     }
 
+    /// <summary>What a label is meant for, whether or not this source may use it. It counts nothing.</summary>
+    public LabelAction? Peek(uint label, int from)
+    {
+        int found = _entries.Find(Key(label, AnySource), out _);
+        if (found == HashIndex.None)
+            found = _entries.Find(Key(label, from), out _);
+        return found == HashIndex.None ? null : Unpack(found);
+    }
+
     /// <summary>Every entry, by label. One that is valid from several sources appears once for each.</summary>
     public IEnumerable<LabelRow> Entries()
     {

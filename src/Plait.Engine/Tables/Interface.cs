@@ -1,6 +1,7 @@
 using Plait.Engine.Storage;
 using Plait.Engine.Tables.Bier;
 using Plait.Engine.Tables.Matching;
+using Plait.Engine.Tables.Queueing;
 using Plait.Engine.Tables.State;
 using Plait.Engine.Tables.Vpn;
 using Plait.Model.Settings;
@@ -26,6 +27,8 @@ internal sealed class Interface(int index, InterfaceSettings settings, StateStor
     public string Name => Settings.Name;
 
     public InterfaceId Id => new(Name);
+
+    public Share Share { get; } = Share.OfInterface(settings.Name, settings.Weight);
 
     /// <summary>The file's routes: from prefixes to groups of the <see cref="NextHopTable"/>.</summary>
     public LpmTrie StaticRoutes { get; } = new();

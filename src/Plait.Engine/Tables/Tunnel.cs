@@ -1,4 +1,5 @@
 using Plait.Engine.Tables.Oam;
+using Plait.Engine.Tables.Queueing;
 using Plait.Engine.Tables.State;
 using Plait.Model.Settings;
 using Plait.Wire;
@@ -57,6 +58,13 @@ internal sealed class Tunnel : Adjacency
         _lock = _report.Lock;
         if (settings.Rate is { } bits)
             Policer = Lasting.Get(() => new TokenBucket(bits / 8.0, TokenBucket.UsualBurst), validFor: bits);
+        if (settings.Queue is { } queue)
+        {
+            QueueCounters counters = Lasting.Get(() => new QueueCounters());
+            Queue = Lasting.Get(() => new TunnelQueue(Id, queue, settings.Overhead, counters), validFor: (queue, settings.Overhead));
+        }
+
+        Share = Share.OfTunnel(settings.Name);
         Slots = settings.Entropy == Entropy.Flow ? sourcePorts : 1;
         MaxFragmentedPayload = settings.Fragment ? settings.MaxDatagramPayload : 0;
         SetRouteMtu(settings.Mtu ?? DefaultMtu);
@@ -85,6 +93,11 @@ internal sealed class Tunnel : Adjacency
 
     /// <summary>In bytes of outer packets.</summary>
     public TokenBucket? Policer { get; }
+
+    public TunnelQueue? Queue { get; }
+
+    /// <summary>That of what comes by this tunnel, and goes on into another.</summary>
+    public Share Share { get; }
 
     /// <summary>The ports that it sends from, in order. An ICMP error must quote one of them.</summary>
     public ushort[] SourcePorts

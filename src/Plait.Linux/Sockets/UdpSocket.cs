@@ -23,6 +23,16 @@ internal sealed unsafe class UdpSocket : SocketDescriptor
     /// <summary>What the kernel dropped here, for a full buffer or a bad checksum. It wraps at 32 bits.</summary>
     public uint Drops => Get<MemoryInfo>(SocketOption.MemoryInfo)[MemoryInfo.Drops];
 
+    /// <summary>Whether the datagrams that wait take more than half of the receive buffer.</summary>
+    public bool IsHalfFull
+    {
+        get
+        {
+            MemoryInfo memory = Get<MemoryInfo>(SocketOption.MemoryInfo);
+            return memory[MemoryInfo.Received] > memory[MemoryInfo.ReceiveBuffer] / 2;
+        }
+    }
+
     /// <summary>Binds even if the address is not there yet.</summary>
     public void Bind(Address address, ushort port)
     {
@@ -74,6 +84,8 @@ internal sealed unsafe class UdpSocket : SocketDescriptor
     [InlineArray(Drops + 1)]
     private struct MemoryInfo
     {
+        public const int Received = 0;
+        public const int ReceiveBuffer = 1;
         public const int Drops = 8;
 
         private uint _first;

@@ -18,6 +18,7 @@ internal static class KernelPathRules
         {
             { Dtls: not null } => "it has DTLS",
             { Rate: not null } => "it has a rate",
+            { Queue: not null } => "it has a queue",
             { IsMulticast: true } => "it leads to a multicast group",
             _ => null,
         };

@@ -31,6 +31,9 @@ internal sealed record InterfaceSettings(string Name, InterfaceType Type, Immuta
 
     public bool ClampMss { get; init; } = true;
 
+    /// <summary>Its part of a tunnel's queue, beside the other interfaces'.</summary>
+    public int Weight { get; init; } = 1;
+
     /// <summary>A tap's own address; null takes one that follows from the node.</summary>
     public MacAddress? Mac { get; init; }
 

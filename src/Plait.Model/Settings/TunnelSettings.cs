@@ -92,6 +92,8 @@ internal sealed record TunnelSettings(string Name, Address Local, Prefix Remote,
     /// <summary>A limit on outer packets, in bits a second.</summary>
     public long? Rate { get; init; }
 
+    public QueueSettings? Queue { get; init; }
+
     public ProbeSettings? Probe { get; init; }
 
     public BreakerSettings? Breaker { get; init; }

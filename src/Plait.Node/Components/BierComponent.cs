@@ -1,3 +1,4 @@
+using Plait.Engine.Core;
 using Plait.Engine.Protocols.Joins;
 using Plait.Node.Core;
 using Plait.Node.Datapath;
@@ -22,7 +23,7 @@ internal sealed class BierComponent(ConfigApplier node) : Component
         if (next.Fib.Bier.Subdomains.Length == 0)
             return;
 
-        var egress = new Egress(next.Fib.ControlThread, node.ControlDrops, node.TargetsOf(next));
+        IEgress egress = Egress.For(next.Fib.ControlThread, node.ControlDrops, node.TargetsOf(next), next.Fib);
         next.MulticastFlowOverlay = new MulticastFlowOverlay(next.Fib, node.ControlDrops, egress);
         change.Transaction.OnPublish(next.MulticastFlowOverlay.Resume);
     }

@@ -121,7 +121,8 @@ internal sealed class ConfigApplier : IDisposable
             Control.Faults,
             WorkerPool.Handovers,
             Oam.WakeupFd,
-            config.Dtls
+            config.Dtls,
+            WorkerPool.Pacer
         );
 
     public void CloseUnusedPorts() => _underlay.CloseUnusedPorts();

@@ -42,7 +42,7 @@ internal sealed class OamThread : IDisposable
     /// <summary>Turns to a new FIB. Call it just before the workers do.</summary>
     public void MoveTo(Fib fib, EgressTargets targets)
     {
-        var next = new OamEngine(fib, Drops, new Egress(fib.OamThread, Drops, targets), Host, Random.Shared);
+        var next = new OamEngine(fib, Drops, Egress.For(fib.OamThread, Drops, targets, fib), Host, Random.Shared);
         lock (_gate)
         {
             next.Start(Clock.Now);

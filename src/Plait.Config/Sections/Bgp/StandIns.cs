@@ -28,6 +28,7 @@ internal static class StandIns
             Mtu = Owner("mtu").Mtu,
             Fragment = Owner("fragment").Fragment,
             Rate = Owner("rate").Rate,
+            Queue = Owner("queue").Queue,
             Breaker = Owner("breaker").Breaker,
             Probe = hasKey("probe") ? tunnel.Probe : BgpSettings.ProbeToward(usual, tunnel.Remote.Address),
         };

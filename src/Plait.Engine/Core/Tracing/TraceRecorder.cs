@@ -125,7 +125,7 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
         for (int at = first; at != end; at = batch[at].Next)
         {
             Datagram datagram = batch[at];
-            Settle(_datagrams[at], fate, outer.SourcePort);
+            Settle(batch.IsTraced ? _datagrams[at] : default, fate, outer.SourcePort);
             Form form = tunnel.Settings.Dtls is null ? Forms.Of(tunnel.Settings.Payload) : Form.Opaque;
             Leave(
                 null,
@@ -172,6 +172,13 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
         }
 
         _open = 0;
+    }
+
+    /// <summary>Tells of packets that no open trace has.</summary>
+    public void Lose(DropReason reason, int packets)
+    {
+        foreach (IObserver observer in observers)
+            observer.Lost(reason, packets);
     }
 
     private static Step Dropping(DropReason reason, int packets) =>
@@ -224,11 +231,5 @@ internal sealed class TraceRecorder(int thread, IObserver[] observers)
     {
         foreach (IObserver observer in observers)
             observer.Saw(thread, packet, bytes);
-    }
-
-    private void Lose(DropReason reason, int packets)
-    {
-        foreach (IObserver observer in observers)
-            observer.Lost(reason, packets);
     }
 }

@@ -1,5 +1,6 @@
 using Plait.Dtls.Tunnels;
 using Plait.Engine.Core;
+using Plait.Engine.Tables;
 using Plait.Model;
 using Plait.Node.Datapath.Underlay;
 
@@ -13,6 +14,13 @@ internal sealed class Egress(int thread, DropCounters drops, EgressTargets targe
     private readonly RecordEncryptor? _encryptor = targets.Dtls is { } table
         ? new RecordEncryptor(table, thread, drops)
         : null;
+
+    /// <summary>A thread's egress, behind the tunnels' queues if there are any.</summary>
+    public static IEgress For(int thread, DropCounters drops, EgressTargets targets, Fib fib)
+    {
+        var egress = new Egress(thread, drops, targets);
+        return fib.HasQueues ? new QueueingEgress(fib, drops, egress, targets.Pacer) : egress;
+    }
 
     public void Send(DatagramBatch batch)
     {

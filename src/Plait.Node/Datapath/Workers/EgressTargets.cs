@@ -14,6 +14,7 @@ namespace Plait.Node.Datapath.Workers;
 /// <param name="Handovers">Wakes the worker that owns the DetNet services.</param>
 /// <param name="Oam">Wakes the OAM thread.</param>
 /// <param name="Dtls">Null on a node with no DTLS tunnel.</param>
+/// <param name="Pacer">Comes back to the queues that wait for their rate.</param>
 internal sealed record EgressTargets(
     AppendList<TunnelSender> Tunnels,
     TunnelSender[] Members,
@@ -21,5 +22,6 @@ internal sealed record EgressTargets(
     EventFd Faults,
     EventFd Handovers,
     EventFd Oam,
-    DtlsTable? Dtls
+    DtlsTable? Dtls,
+    Pacer Pacer
 );

@@ -27,6 +27,10 @@ internal sealed class WorkerLoop : IDisposable
     private const int TurnPackets = 512,
         TurnBytes = 256 * 1024,
         LargestRead = VirtioNetHeader.Size + 65536 + 64;
+
+    // Most of these are then only read.
+    private const int SheddingTurnPackets = 8 * TurnPackets;
+
     private readonly Epoll _epoll = new();
 
     // Each input's turn, which returns whether more may wait.
@@ -38,6 +42,8 @@ internal sealed class WorkerLoop : IDisposable
     private readonly EventFd _handovers;
     private readonly TenantLinks _tenantLinks;
     private readonly OrderGates? _gates;
+    private readonly Fib _fib;
+    private readonly QueueingEgress? _queues;
 
     // Only the worker that owns the DetNet services has deadlines.
     private readonly Deadlines? _deadlines;
@@ -48,14 +54,21 @@ internal sealed class WorkerLoop : IDisposable
     /// </summary>
     public WorkerLoop(Worker worker, RunningConfig config, EgressTargets targets, WorkerLoop? previous)
     {
-        Fib fib = config.Fib;
+        Fib fib = _fib = config.Fib;
         _gates = config.Kernel is { } kernel ? new OrderGates(kernel.Host.Datapath.Maps) : null;
         _drops = worker.Drops;
         _handovers = targets.Handovers;
         _reads = previous?._reads ?? new PinnedBuffer(TurnBytes + LargestRead);
         _received = previous?._received ?? new ReceiveBatch();
         _tenantLinks = fib.TenantLinks;
-        var egress = new Egress(worker.Index, _drops, targets);
+
+        // The other threads may leave something in a queue that this reload has removed, so the first worker is always
+        // ready for one.
+        IEgress egress = new Egress(worker.Index, _drops, targets);
+        if (fib.HasQueues || worker.Index == 0)
+            _queues = new QueueingEgress(fib, _drops, egress, targets.Pacer);
+        if (fib.HasQueues)
+            egress = _queues!;
         _forwarder = new Forwarder(
             fib,
             worker.Index,
@@ -64,6 +77,8 @@ internal sealed class WorkerLoop : IDisposable
             targets.Dtls is { } table ? new RecordDecryptor(table, worker.Index, _drops, egress) : null
         );
         _epoll.Add(worker.WakeupFd, WakeupToken);
+        if (worker.Index == 0)
+            Watch(targets.Pacer.Timer, () => Pace(targets.Pacer));
         if (worker.Index != fib.Services.Owner)
             return;
 
@@ -75,8 +90,11 @@ internal sealed class WorkerLoop : IDisposable
     public void Watch(Interface ingress, IPacketDevice device, int queue) =>
         Watch(device.Queues[queue], () => ReadInterface(ingress, device, queue));
 
-    public void Watch(Endpoint endpoint, ListenerSocket source) =>
-        Watch(source.Socket.Number, () => ReadNetwork(endpoint, source));
+    public void Watch(Endpoint endpoint, ListenerSocket source)
+    {
+        var guard = new OverloadGuard(_fib, endpoint, _drops);
+        Watch(source.Socket.Number, () => ReadGuarded(endpoint, source, guard));
+    }
 
     public void Watch(IcmpSocket source) => Watch(source.Number, () => ReadErrors(source));
 
@@ -93,6 +111,7 @@ internal sealed class WorkerLoop : IDisposable
     {
         _forwarder.Now = old._forwarder.Now = Clock.Now;
         _forwarder.TakeOver(old._forwarder);
+        old._queues?.Leave(_fib);
 
         // The old loop may have answered a call that was about this one's queues.
         if (_deadlines is not null)
@@ -176,12 +195,30 @@ internal sealed class WorkerLoop : IDisposable
         return true;
     }
 
+    private bool Pace(Pacer pacer)
+    {
+        pacer.Run(_queues!);
+        return false;
+    }
+
     private bool ReadHandovers()
     {
         _handovers.Clear();
         bool hasMore = _forwarder.FromWorkers(TurnPackets);
         if (hasMore)
             _handovers.Set();
+        return hasMore;
+    }
+
+    private bool ReadGuarded(Endpoint endpoint, ListenerSocket source, OverloadGuard guard)
+    {
+        bool hasMore = ReadNetwork(endpoint, source, guard);
+
+        // Up to here the socket's buffer rides out a burst or a stall, and nothing need be lost.
+        if (hasMore && source.Socket.IsHalfFull)
+            guard.Alert(_forwarder.Now);
+        if (guard.IsAlert)
+            guard.EndTurn(isEmpty: !hasMore, _forwarder.Now);
         return hasMore;
     }
 
@@ -202,14 +239,15 @@ internal sealed class WorkerLoop : IDisposable
     /// While more wait, small datagrams are moved aside, so that the turn can read on before it sends.
     /// The more it has read, the more of them share a source port, and so a system call.
     /// </summary>
-    private bool ReadNetwork(Endpoint endpoint, ListenerSocket source)
+    private bool ReadNetwork(Endpoint endpoint, ListenerSocket source, OverloadGuard guard)
     {
+        int most = guard.IsShedding ? SheddingTurnPackets : TurnPackets;
         for (int packets = 0, used = 0; ; )
         {
             int count = _received.Receive(source.Socket);
             bool readsOn =
                 count == ReceiveBatch.Capacity
-                && (packets += count) < TurnPackets
+                && (packets += count) < most
                 && used + _received.Bytes <= TurnBytes;
             for (int i = 0; i < count; i++)
             {
@@ -217,9 +255,14 @@ internal sealed class WorkerLoop : IDisposable
                 if (train.Bytes.Length == 0 && source.ZeroChecksum && endpoint.Member is not null)
                     continue;
 
-                Pinned bytes = readsOn ? _reads.All.Slice(used, train.Bytes.Length) : train.Bytes;
+                _gates?.NoteDatagrams(train.Source, train.SourcePort, train.Bytes.Span, train.DatagramSize);
+                Pinned kept = guard.IsAlert ? guard.Filter(train.Source, train.Bytes, train.DatagramSize) : train.Bytes;
+                if (kept.Length == 0 && train.Bytes.Length > 0)
+                    continue;
+
+                Pinned bytes = readsOn ? _reads.All.Slice(used, kept.Length) : kept;
                 if (readsOn)
-                    train.Bytes.Span.CopyTo(bytes.Span);
+                    kept.Span.CopyTo(bytes.Span);
                 used += bytes.Length;
                 var outer = new OuterHeader(
                     train.Source,
@@ -228,7 +271,6 @@ internal sealed class WorkerLoop : IDisposable
                     source.ZeroChecksum,
                     train.Link
                 );
-                _gates?.NoteDatagrams(train.Source, train.SourcePort, bytes.Span, train.DatagramSize);
                 _forwarder.FromNetwork(endpoint, outer, bytes, train.DatagramSize);
             }
 

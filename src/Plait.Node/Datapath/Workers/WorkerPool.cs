@@ -29,6 +29,8 @@ internal sealed class WorkerPool(int ordinary) : IDisposable
     /// <summary>Wakes the worker that owns the services.</summary>
     public EventFd Handovers { get; } = new();
 
+    public Pacer Pacer { get; } = new();
+
     /// <summary>How many ordinary workers a file asks for.</summary>
     public static int SizeFor(NodeSettings node) =>
         node.Workers ?? (node.Cpus.IsEmpty ? Math.Min(Environment.ProcessorCount, DefaultMost) : node.Cpus.Length);
@@ -94,6 +96,7 @@ internal sealed class WorkerPool(int ordinary) : IDisposable
     {
         Array.ForEach(All, worker => worker.Dispose());
         Handovers.Dispose();
+        Pacer.Dispose();
     }
 
     // What is left in DetNet's queues after its last service has gone is the first worker's.

@@ -35,6 +35,18 @@ internal sealed class TunnelReader(RunningConfig config, OamThread oam)
         return tunnel.IsUp ? TunnelState.Up : TunnelState.Down;
     }
 
+    private static QueueStatus? ReadQueue(Tunnel tunnel) =>
+        tunnel.Queue is not { } queue
+            ? null
+            : new QueueStatus
+            {
+                Rate = tunnel.Settings.Queue!.Rate,
+                Bytes = queue.Bytes,
+                DelayUs = (long)queue.Delay.TotalMicroseconds,
+                Marked = queue.Counters.Marked,
+                Dropped = queue.Counters.Delayed + queue.Counters.Overflowed,
+            };
+
     private static DtlsStatus ReadDtls(SecureTunnel secure)
     {
         List<DtlsSessionStatus> sessions = [];
@@ -61,6 +73,7 @@ internal sealed class TunnelReader(RunningConfig config, OamThread oam)
         Direction direction
     )
     {
+        SharedKey? key = session.ListedKey;
         bool retiresFirst = session.EndsAt is null || session.RetiresAt < session.EndsAt;
         return new DtlsSessionStatus
         {
@@ -68,6 +81,9 @@ internal sealed class TunnelReader(RunningConfig config, OamThread oam)
             Address = address.ToString(),
             Peer = session.Peer,
             Suite = session.Suite,
+            PskFile = key?.File,
+            PskPlace = key?.Place,
+            PskDropped = session.Key is null ? null : key is null,
             AgeS = Units.SecondsSince(session.StartedAt),
             RenewsInS = direction == Direction.Send ? Units.SecondsUntil(secure.RenewsAt) : null,
             Expires = Units.DateOf(retiresFirst ? session.RetiresAt : session.EndsAt),
@@ -151,6 +167,7 @@ internal sealed class TunnelReader(RunningConfig config, OamThread oam)
             Dtls = settings.Dtls is null ? null : ReadDtls(config.Dtls![tunnel.Index]),
             Probe = settings.Probe is null ? null : ReadProbe(sender),
             Breaker = ReadBreaker(tunnel),
+            Queue = ReadQueue(tunnel),
             Rx = tunnel.Counters.Received.ToStatus(),
             Tx = tunnel.Counters.Sent.ToStatus(),
         };

@@ -1,0 +1,172 @@
+using System.Runtime.InteropServices;
+using Plait.Engine.Core;
+using Plait.Engine.Storage;
+using Plait.Engine.Tables;
+using Plait.Model;
+using Plait.Model.Settings;
+using Plait.Wire;
+
+namespace Plait.Engine.Pipeline;
+
+/// <summary>
+/// Keeps tenants apart at one socket that gets more than its worker can forward. The kernel would drop everyone's
+/// datagrams alike. Reading one costs far less than forwarding it, so this keeps the socket nearly empty, and drops those
+/// of the tenants that are over their share. Order is kept, as there is still only one queue.
+/// </summary>
+/// <remarks>
+/// A round lasts until the socket is empty. In each, a fixed amount of work is open to all, and past that each tenant
+/// has an equal part of as much again.
+/// </remarks>
+internal sealed class OverloadGuard(Fib fib, Endpoint endpoint, DropCounters drops)
+{
+    // Work is counted in datagrams, and each read stands for a few more. A round then takes about a millisecond.
+    private const int RoundWork = 1024;
+    private const int ReadWork = 4;
+    private const int MinShare = 16;
+
+    // Under a flood that cannot even be read in time, the socket is never empty.
+    private const int MaxRoundWork = 16 * RoundWork;
+
+    // More tenants than this in one round share a place.
+    private const int MaxTenants = 256;
+
+    // The key of probes and of other messages to the node itself.
+    private const uint Own = 0;
+
+    private static readonly TimeSpan StaysAlert = TimeSpan.FromMilliseconds(250);
+    private static readonly TimeSpan RemembersOthers = TimeSpan.FromSeconds(10);
+
+    private readonly Dictionary<uint, int> _work = new(MaxTenants + 1);
+    private int _forwardedWork;
+    private int _readWork;
+    private int _tenantsBefore;
+    private uint _lastTenant = Own;
+    private TimeSpan _now;
+    private TimeSpan _alertUntil;
+    private TimeSpan _hasOthersUntil;
+
+    /// <summary>Whether datagrams must pass <see cref="Filter"/>.</summary>
+    public bool IsAlert { get; private set; }
+
+    /// <summary>Whether it drops any. With one tenant alone, nobody would gain by that.</summary>
+    public bool IsShedding => IsAlert && _now < _hasOthersUntil;
+
+    /// <summary>Notes that the socket is close to overflowing.</summary>
+    public void Alert(TimeSpan now)
+    {
+        _now = now;
+        _alertUntil = now + StaysAlert;
+        IsAlert = true;
+    }
+
+    /// <summary>Call it after each turn at the socket, while it <see cref="IsAlert"/>.</summary>
+    public void EndTurn(bool isEmpty, TimeSpan now)
+    {
+        _now = now;
+        IsAlert = now < _alertUntil;
+        if (isEmpty || !IsShedding)
+            EndRound();
+    }
+
+    /// <summary>Moves the datagrams that may pass to the front of their train, and returns those.</summary>
+    public Pinned Filter(Address source, Pinned train, int datagramSize)
+    {
+        int index = endpoint.Remotes.Find(source);
+        if (index is LpmTrie.None or Endpoint.Elsewhere)
+            return train;
+
+        Tunnel tunnel = fib.TunnelAt(index);
+        int kept = 0;
+        for (int at = 0; at < train.Length; at += datagramSize)
+        {
+            Span<byte> datagram = train.Span.Slice(at, Math.Min(datagramSize, train.Length - at));
+            if (!Admits(TenantOf(tunnel, datagram), work: at == 0 ? ReadWork + 1 : 1))
+                continue;
+            if (kept != at)
+                datagram.CopyTo(train.Span[kept..]);
+            kept += datagram.Length;
+        }
+
+        return train.Slice(0, kept);
+    }
+
+    private void EndRound()
+    {
+        _tenantsBefore = _work.Count;
+        _work.Clear();
+        _forwardedWork = 0;
+        _readWork = 0;
+    }
+
+    private bool Admits(uint tenant, int work)
+    {
+        NoteTenant(tenant);
+        if (!IsShedding)
+            return true;
+        if ((_readWork += work) > MaxRoundWork)
+            EndRound();
+
+        uint place = _work.Count < MaxTenants || _work.ContainsKey(tenant) ? tenant : Own;
+        ref int used = ref CollectionsMarshal.GetValueRefOrAddDefault(_work, place, out _);
+        int share = Math.Max(RoundWork / Math.Max(_work.Count, _tenantsBefore), MinShare);
+        if (_forwardedWork >= RoundWork && used >= share)
+        {
+            _alertUntil = _now + StaysAlert;
+            drops.RecordAtEgress(DropReason.Overload, 1);
+            drops.TraceRecorder?.Lose(DropReason.Overload, 1);
+            return false;
+        }
+
+        used += work;
+        _forwardedWork += work;
+        return true;
+    }
+
+    private void NoteTenant(uint tenant)
+    {
+        if (tenant == _lastTenant || tenant == Own)
+            return;
+        if (_lastTenant != Own)
+            _hasOthersUntil = _now + RemembersOthers;
+        _lastTenant = tenant;
+    }
+
+    /// <summary>The interface that a datagram is for. Where that is not known here, its tunnel stands for it.</summary>
+    private uint TenantOf(Tunnel tunnel, ReadOnlySpan<byte> datagram)
+    {
+        if (tunnel.Settings is not { Payload: Payload.Mpls, Dtls: null } || !LabelStack.TryParse(datagram, out LabelStack stack))
+            return tunnel.Share.Key;
+
+        for (int at = 0; at < stack.Depth; at++)
+        {
+            uint label = stack[at].Label;
+            if (label == Labels.Gal)
+                return Own;
+            if (label == Labels.EntropyLabelIndicator)
+                at++;
+            if (label < Labels.First)
+                continue;
+
+            switch (fib.Labels.Peek(label, tunnel.Index))
+            {
+                case null:
+                    return tunnel.Share.Key;
+                case { NamesInterface: true } action:
+                    return fib.Interfaces[action.Target].Share.Key;
+                case { Operation: not LabelOperation.Pop }:
+                    return (tunnel.Share.Key + 2 * InnermostLabel(stack)) | 1;
+            }
+        }
+
+        return tunnel.Share.Key;
+    }
+
+    // In transit, the VPN's label is all that tells one tenant of a tunnel from another.
+    private static uint InnermostLabel(in LabelStack stack)
+    {
+        int at = stack.Depth - 1;
+        while (at >= 2 && stack[at - 1].Label == Labels.EntropyLabelIndicator)
+            at -= 2;
+        return stack[at].Label;
+    }
+}
