@@ -93,7 +93,7 @@ internal sealed class FairQueue
         ulong key = (ulong)packet.Share.Key << 32;
         ref Lane share = ref _lanes.Enter(ref _root, key, packet.Share.Weight);
         share.Weight = packet.Share.Weight;
-        ref Lane flow = ref _lanes.Enter(ref share, key | (packet.Flow % FlowsPerShare + 1u), weight: 1);
+        ref Lane flow = ref _lanes.Enter(ref share, key | ((ulong)(packet.Flow % FlowsPerShare) + 1), weight: 1);
         Count(ref share, ref flow, SizeOf(packet));
         _cells.Append(ref flow.Packets, cell);
     }
