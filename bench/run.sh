@@ -9,7 +9,7 @@ usage() {
     cat <<'END'
 Usage (as root): bench/run.sh [GROUP...]
        bench/run.sh --report [GROUP...]    runs nothing, and judges the samples of an earlier run
-       bench/run.sh kernel|scale|soak|limits|engine [ARGUMENT...]    one of the other checks; each has a --help
+       bench/run.sh kernel|queues|scale|soak|limits|engine [ARGUMENT...]    one of the other checks; each has a --help
 
 It exits 1 if a test fails, a figure is missing, or a figure misses its floor. A goal that is not reached is only shown.
 
@@ -131,10 +131,11 @@ benchmarks=$root/artifacts/bin/Plait.Benchmarks/release/Plait.Benchmarks
 export DOTNET_ROOT=${DOTNET_ROOT:-$(dirname "$(readlink -f "$(command -v dotnet)")")} PATH=$PATH:/usr/sbin:/sbin
 case ${1:-} in
     kernel) "$root/tests/install.sh" ip:iproute2 ethtool ;;&
+    queues) "$root/tests/install.sh" ip:iproute2 ping:iputils-ping ;;&
     scale) "$root/tests/install.sh" ip:iproute2 tcpdump ;;&
     soak) "$root/tests/install.sh" ip:iproute2 ethtool iperf3 bird:bird2 ;;&
     limits) "$root/tests/install.sh" /usr/bin/time:time ;;&
-    kernel | scale | soak | limits | engine)
+    kernel | queues | scale | soak | limits | engine)
         build
         exec "$benchmarks" "$@" ;;
 esac

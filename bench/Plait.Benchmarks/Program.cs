@@ -5,6 +5,7 @@ using BenchmarkDotNet.Running;
 using BenchmarkDotNet.Toolchains.InProcess.Emit;
 using Plait.Benchmarks;
 using Plait.Benchmarks.Kernel;
+using Plait.Benchmarks.Queues;
 using Plait.Benchmarks.Report;
 using Plait.Benchmarks.Scale;
 using Plait.Benchmarks.Soak;
@@ -12,7 +13,7 @@ using Plait.Benchmarks.Soak;
 // bench/run.sh builds and runs this program. Each command but "engine" prints its figures on a Scorecard, and exits 1
 // if one is missing or misses its floor. Those that run a node take it from PLAIT, and put it in the tests' Lab.
 var card = new Scorecard(Console.Out);
-return new RootCommand("Plait's benchmarks.") { Engine(), Report(), Kernel(), Scale(), Soak(), Limits() }
+return new RootCommand("Plait's benchmarks.") { Engine(), Report(), Kernel(), Queues(), Scale(), Soak(), Limits() }
     .Parse(args)
     .Invoke();
 
@@ -78,6 +79,38 @@ Command Kernel()
     {
         var duration = TimeSpan.FromSeconds(parsed.GetValue(seconds));
         new KernelBenchmark(card, parsed.GetValue(rounds), duration).Run(parsed.GetValue(jobs) ?? []);
+        return card.Finish();
+    });
+    return command;
+}
+
+Command Queues()
+{
+    var parts = new Argument<string[]>("PART") { Description = "The parts to run. The default is all." };
+    parts.AcceptOnlyFromAmong(QueuesBenchmark.PartNames);
+    Option<int> seconds = Number("--seconds", "How long each case is measured.", usual: 5, min: 1, max: 60);
+    var tcp = new Option<string>("--tcp")
+    {
+        Description = "The streams' congestion control.",
+        DefaultValueFactory = _ => "cubic",
+    };
+    tcp.AcceptOnlyFromAmong("cubic", "bbr", "reno");
+    var onNode = new Option<bool>("--on-node")
+    {
+        Description = "Put the bottleneck on the sending node's link, in place of the router's.",
+    };
+    var command = new Command("queues", "Check delays and shares at a bottleneck, and tenants under a flood.")
+    {
+        parts,
+        seconds,
+        tcp,
+        onNode,
+    };
+    command.SetAction(parsed =>
+    {
+        var duration = TimeSpan.FromSeconds(parsed.GetValue(seconds));
+        var bottleneck = new Bottleneck(card, duration, parsed.GetRequiredValue(tcp), parsed.GetValue(onNode));
+        QueuesBenchmark.Run(card, parsed.GetValue(parts) ?? [], bottleneck, new NoisyNeighbor(card, duration));
         return card.Finish();
     });
     return command;
