@@ -140,7 +140,7 @@ groups:
           summary: "Service {{ $labels.service }} has lost {{ $value }} packets on all of its members."
 
       - alert: PlaitOverloaded
-        expr: rate(plait_drops_total{reason=~"socket-drop|interface-queue-full|send-queue-full|handover-full|handshake-limit|join-limit"}[5m]) > 1
+        expr: rate(plait_drops_total{reason=~"socket-drop|overload|interface-queue-full|send-queue-full|handover-full|handshake-limit|join-limit"}[5m]) > 1
         for: 10m
         labels: {severity: warning}
         annotations:

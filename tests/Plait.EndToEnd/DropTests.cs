@@ -132,6 +132,19 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
             at.West.Udp("198.18.0.1").With(level: 0, option: 1, 3).SendTo([.. Label(200), .. Packet], Node),
         ["tunnel-down"] = at => at.Send([.. Label(204), .. Packet]),
         ["no-neighbor"] = at => at.Send([.. Label(205), .. Packet]),
+        ["queue-delay"] = at => Repeat(50, () => at.Send([.. Label(209), .. Ip.V4.Udp(data: new byte[1000])])),
+        ["queue-full"] = at => Repeat(500, () => at.Send([.. Label(209), .. Ip.V4.Udp(data: new byte[1000])])),
+        ["overload"] = at =>
+            at.Node.Process.WhilePaused(() =>
+                Repeat(
+                    2000,
+                    () =>
+                    {
+                        at.Loopback.SendTo([.. Label(998), .. new byte[4000]], "127.0.0.1");
+                        at.Loopback.SendTo([.. Label(301), .. Packet], "127.0.0.1");
+                    }
+                )
+            ),
         ["send-queue-full"] = at => Repeat(2000, () => at.Send([.. Label(206), .. Ip.V4.Udp(data: new byte[1400])])),
         ["send-failed"] = at => at.Send([.. Label(207), .. Packet]),
         ["delivery-failed"] = at => at.Send([.. Label(208), .. Packet]),
@@ -260,6 +273,7 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
                   plain: {<<: *far, payload: ip}
                   tree: {<<: *far, payload: bier}
                   thin: {<<: *far, direction: send, remote-port: 7001, rate: 100kbit}
+                  shaped: {<<: *far, direction: send, remote-port: 7003, queue: {rate: 1Mbit}}
                   barred: {<<: *far, direction: send, remote-port: 7002}
                   dark: {local: 198.18.9.2, remote: 198.18.9.1}
                   slow: {local: 198.18.2.2, remote: 198.18.2.1}
@@ -276,7 +290,9 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
                   - {label: 206, from: far, via: {tunnel: slow, labels: 100}}
                   - {label: 207, from: far, via: {tunnel: barred, labels: 100}}
                   - {label: 208, from: far, deliver: dead}
+                  - {label: 209, from: far, via: {tunnel: shaped, labels: 100}}
                   - {label: 300, from: near, pop: true}
+                  - {label: 301, from: near, deliver: red}
                 pseudowires: [{interface: blue, label: 500, from: far}, {interface: lan, label: 501, from: far}]
                 bier: {bfr-id: 2, bift-id: 1000, bitstring-length: 64, interface: red, ingress: 1, neighbors: {tunnel: tree, bfr-ids: 1}}
                 detnet:

@@ -10,6 +10,7 @@ internal sealed class SoakStatus(JsonNode json)
     private static readonly string[] DropsOfUncountedPackets =
     [
         "socket-drop",
+        "overload",
         "interface-queue-full",
         "associated-channel",
         "oam-limit",

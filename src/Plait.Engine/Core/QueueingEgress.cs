@@ -43,7 +43,8 @@ internal sealed class QueueingEgress(Fib fib, DropCounters drops, IEgress inner,
     {
         lock (queue.Lock)
             queue.IsAwaited = false;
-        SendDue(fib.FindTunnel(queue.Tunnel), queue);
+        Tunnel? tunnel = fib.FindTunnel(queue.Tunnel);
+        SendDue(queue.Suits(tunnel?.Settings) ? tunnel : null, queue);
     }
 
     /// <summary>
@@ -54,9 +55,11 @@ internal sealed class QueueingEgress(Fib fib, DropCounters drops, IEgress inner,
     {
         foreach (Tunnel tunnel in fib.AllTunnels)
         {
-            TunnelQueue? heir = next.FindTunnel(tunnel.Id)?.Queue;
-            if (tunnel.Queue is not { } queue || queue == heir)
+            Tunnel? successor = next.FindTunnel(tunnel.Id);
+            if (tunnel.Queue is not { } queue || queue == successor?.Queue)
                 continue;
+
+            TunnelQueue? heir = queue.Suits(successor?.Settings) ? successor?.Queue : null;
             while (queue.Bytes > 0 || queue.IsSending)
             {
                 if (heir is null)

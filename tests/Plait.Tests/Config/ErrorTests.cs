@@ -75,6 +75,10 @@ public class ErrorTests
         "  x: {local: 198.18.0.1, remote: 198.18.0.3, payload: ip, deliver: red}\nlabels: {label: 16, via: {tunnel: x, labels: ^16}}",
         "carries no labels"
     )]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, queue: ^{target: 5ms}}", "needs the key 'rate'")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, queue: {rate: ^45}}", "with its unit")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, queue: {rate: 45Mbit, target: ^2s}}", "from 100us to 1s")]
+    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, direction: receive, queue: ^{rate: 45Mbit}}", "a tunnel that sends")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, rate: ^100}", "with its unit")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, rate: ^100Mbps}", "such as 100Mbit")]
     [InlineData(

@@ -34,7 +34,8 @@ public class SchemaTests
           wire: {type: ethernet, device: eth1, vlan: 7, mpls: true}
         tunnels:
           east: {local: 198.18.0.1, remote: 198.18.0.2, direction: both, device: eth0, payload: mpls, port: 7000, remote-port: 7001, entropy: flow,
-            checksum: on, dscp: af41, ecn: on, ttl: 64, mtu: 1500, fragment: false, deliver: red, rate: 2.5Gbit}
+            checksum: on, dscp: af41, ecn: on, ttl: 64, mtu: 1500, fragment: false, deliver: red, rate: 2.5Gbit,
+            queue: {rate: 2Gbit, target: 2ms}}
           west: {local: 198.18.0.1, remote: 198.18.0.3, probe: {interval: 1s, ports: 8, hold-down: 1m, self-ping: {source: 198.19.2.1, destination: 198.19.1.1, labels: [200]}},
             breaker: {loss: 2.5%, period: 1s, periods: 2, hold: 1h}}
         routes:

@@ -55,8 +55,9 @@ internal sealed class Rig : IEgress
         var file = ConfigFile.Parse(Encoding.UTF8.GetBytes(whole), "rig.yaml");
         Assert.DoesNotContain(file.Diagnostics, diagnostic => !diagnostic.IsWarning);
         Fib = FibBuilder.Build(file.Config!, workers: handsOver ? 2 : 1);
-        Forwarder = new Forwarder(Fib, 0, _drops, egress ?? this, records?.Invoke(Fib, _drops, egress ?? this));
-        Owner = handsOver ? new Forwarder(Fib, 1, _drops, egress ?? this) : Forwarder;
+        egress = BehindQueues(Fib, egress ?? this);
+        Forwarder = new Forwarder(Fib, 0, _drops, egress, records?.Invoke(Fib, _drops, egress));
+        Owner = handsOver ? new Forwarder(Fib, 1, _drops, egress) : Forwarder;
     }
 
     /// <summary>Set for the second run of the scenarios, in which the programs get each packet first.</summary>
@@ -74,6 +75,8 @@ internal sealed class Rig : IEgress
     public Forwarder Owner { get; private set; }
 
     public DropCounters Counters => _drops;
+
+    public TestPacer Pacer { get; } = new();
 
     /// <summary>May change a queue, or hold it back.</summary>
     public Func<DatagramBatch, PortQueue, bool>? BeforeSending { get; set; }
@@ -106,10 +109,12 @@ internal sealed class Rig : IEgress
     {
         Kernel?.Release();
         Fib fib = isReload ? FibBuilder.Build(next, running: Fib) : FibBuilder.Build(next, workers: 1);
-        var forwarder = new Forwarder(fib, 0, _drops, this) { Now = Forwarder.Now };
+        QueueingEgress? oldQueues = Pacer.Queues;
+        var forwarder = new Forwarder(fib, 0, _drops, BehindQueues(fib, this)) { Now = Forwarder.Now };
         if (isReload)
         {
             forwarder.TakeOver(Forwarder);
+            oldQueues?.Leave(fib);
             fib.Commit(Fib);
         }
 
@@ -226,6 +231,13 @@ internal sealed class Rig : IEgress
     // As on a node, a trace pauses the programs. They also leave a flow alone while the engine has some of it.
     private bool MayUseKernel =>
         Kernel is not null && _drops.TraceRecorder is null && _used == 0 && BeforeSending is null;
+
+    private IEgress BehindQueues(Fib fib, IEgress egress)
+    {
+        if (!fib.HasQueues && Pacer.Queues is null)
+            return egress;
+        return Pacer.Queues = new QueueingEgress(fib, _drops, egress, Pacer);
+    }
 
     private OuterHeader OuterOf(string tunnel, int tos, string? source, ushort sourcePort, bool zeroChecksum) =>
         new(

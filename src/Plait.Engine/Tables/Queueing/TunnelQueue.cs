@@ -7,7 +7,7 @@ namespace Plait.Engine.Tables.Queueing;
 /// A tunnel's <see cref="FairQueue"/>, and the pace at which it may be emptied. Any thread may add to it. One at a time
 /// takes from it and sends, so that each flow stays in order.
 /// </summary>
-internal sealed class TunnelQueue(TunnelId tunnel, QueueSettings settings, int overhead, QueueCounters counters)
+internal sealed class TunnelQueue(TunnelId id, TunnelSettings tunnel, QueueSettings settings, QueueCounters counters)
 {
     // A thread that wakes this late loses the tunnel none of its rate.
     private static readonly TimeSpan Burst = TimeSpan.FromMilliseconds(2);
@@ -18,7 +18,7 @@ internal sealed class TunnelQueue(TunnelId tunnel, QueueSettings settings, int o
     // Waking this much later lets a fast tunnel send many packets at a time.
     private static readonly TimeSpan Slack = TimeSpan.FromMicroseconds(250);
 
-    private readonly FairQueue _packets = new(settings, overhead, counters);
+    private readonly FairQueue _packets = new(settings, tunnel.Overhead, counters);
     private readonly double _ticksPerByte = 8.0 * TimeSpan.TicksPerSecond / settings.Rate;
 
     // The time at which all that has left is paid for, in ticks. A double keeps their fractions.
@@ -28,7 +28,7 @@ internal sealed class TunnelQueue(TunnelId tunnel, QueueSettings settings, int o
     /// <summary>Hold it for every other member but the properties that any thread may read.</summary>
     public Lock Lock { get; } = new();
 
-    public TunnelId Tunnel => tunnel;
+    public TunnelId Tunnel => id;
 
     public QueueCounters Counters => counters;
 
@@ -46,6 +46,9 @@ internal sealed class TunnelQueue(TunnelId tunnel, QueueSettings settings, int o
 
     /// <summary>When to take from it again, while packets wait.</summary>
     public TimeSpan Due => new TimeSpan((long)Math.Max(_paidAt, 0)) + (_packets.IsFirstNext ? -Advance / 2 : Slack);
+
+    /// <summary>Whether its packets may leave by that tunnel. Their labels would mean nothing to another far end.</summary>
+    public bool Suits(TunnelSettings? other) => other?.Ends == tunnel.Ends;
 
     public void Add(in QueuedPacket packet, ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload) =>
         _packets.Add(packet, header, payload);
