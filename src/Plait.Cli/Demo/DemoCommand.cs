@@ -3,6 +3,7 @@ using System.Net.Sockets;
 using Plait.Cli.Demo.Bier;
 using Plait.Cli.Demo.DetNet;
 using Plait.Cli.Demo.Ecmp;
+using Plait.Cli.Demo.Latency;
 using Plait.Cli.Terminal;
 using Plait.Model;
 using Plait.Node.Core;
@@ -14,7 +15,7 @@ internal static class DemoCommand
     public static Command Create()
     {
         var name = new Argument<string>("NAME") { Description = "Which demo.", DefaultValueFactory = _ => "ecmp" };
-        name.AcceptOnlyFromAmong("ecmp", "detnet", "bier", "dtls", "heal");
+        name.AcceptOnlyFromAmong("ecmp", "detnet", "bier", "dtls", "heal", "latency");
         var command = new Command(
             "demo",
             "Build a small network, send real traffic through it, show what happened, and clean up."
@@ -32,6 +33,7 @@ internal static class DemoCommand
                     "detnet" => new DetNetDemo(Console.Out, stop.Token).Run,
                     "bier" => new BierDemo(Console.Out, stop.Token).Run,
                     "heal" => new HealDemo(Console.Out, stop.Token).Run,
+                    "latency" => new LatencyDemo(Console.Out, stop.Token).Run,
                     var other => new EcmpDemo(Console.Out, dtls: other == "dtls", stop.Token).Run,
                 };
                 demo();
