@@ -2,6 +2,7 @@ using Plait.Engine.Tables;
 using Plait.Engine.Tables.DetNet;
 using Plait.Engine.Tables.Queueing;
 using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Engine.Core;
@@ -48,26 +49,19 @@ internal sealed class QueueingEgress(Fib fib, DropCounters drops, IEgress inner,
     }
 
     /// <summary>
-    /// Empties the queues that a reload has replaced or removed. Each worker calls it before it takes any packet under
-    /// the next tables, so none passes one that waits here.
+    /// Gives the queues their keys after a reload, and empties those that it has removed. Each worker calls it before it
+    /// takes any packet under the next tables, so none passes one that waits here.
     /// </summary>
     public void Leave(Fib next)
     {
         foreach (Tunnel tunnel in fib.AllTunnels)
         {
-            Tunnel? successor = next.FindTunnel(tunnel.Id);
-            if (tunnel.Queue is not { } queue || queue == successor?.Queue)
+            if (tunnel.Queue is not { } queue)
                 continue;
-
-            TunnelQueue? heir = queue.Suits(successor?.Settings) ? successor?.Queue : null;
-            while (queue.Bytes > 0 || queue.IsSending)
-            {
-                if (heir is null)
-                    SendDue(tunnel, queue, ignoresRate: true);
-                else
-                    Move(queue, heir);
-                Thread.Yield();
-            }
+            if (next.FindTunnel(tunnel.Id) is { Settings.Queue: { } settings } successor && successor.Queue == queue)
+                Change(queue, settings);
+            else
+                Empty(tunnel, queue);
         }
     }
 
@@ -79,7 +73,8 @@ internal sealed class QueueingEgress(Fib fib, DropCounters drops, IEgress inner,
 
     public void WakeOam() => inner.WakeOam();
 
-    private static (ushort, ushort) PortsOf(OutgoingMember member) => (member.Settings.SourcePort, member.Settings.RemotePort);
+    private static (ushort, ushort) PortsOf(OutgoingMember member) =>
+        (member.Settings.SourcePort, member.Settings.RemotePort);
 
     private void Enqueue(DatagramBatch batch, in PortQueue port, TunnelQueue queue)
     {
@@ -105,17 +100,28 @@ internal sealed class QueueingEgress(Fib fib, DropCounters drops, IEgress inner,
         }
     }
 
-    private void Move(TunnelQueue queue, TunnelQueue heir)
+    private void Change(TunnelQueue queue, QueueSettings settings)
     {
         lock (queue.Lock)
-        lock (heir.Lock)
         {
-            // The two have the same counters.
-            var before = new Losses(heir.Counters);
-            while (queue.TryTake(pacer.Now, ignoresRate: true, _bytes.All.Span, out QueuedPacket packet))
-                heir.Add(packet, [], _bytes.All.Span[..packet.Length]);
-            CountLosses(heir, before);
-            Await(heir);
+            var before = new Losses(queue.Counters);
+            queue.Change(settings, pacer.Now);
+            CountLosses(queue, before);
+        }
+    }
+
+    private void Empty(Tunnel tunnel, TunnelQueue queue)
+    {
+        while (true)
+        {
+            SendDue(tunnel, queue, ignoresRate: true);
+            lock (queue.Lock)
+            {
+                if (queue.Bytes == 0 && !queue.IsSending)
+                    return;
+            }
+
+            Thread.Yield();
         }
     }
 

@@ -1,5 +1,6 @@
 using Plait.Engine.Tables.State;
 using Plait.Model.Settings;
+using Plait.Wire;
 
 namespace Plait.Engine.Tables.Queueing;
 
@@ -18,8 +19,8 @@ internal sealed class TunnelQueue(TunnelId id, TunnelSettings tunnel, QueueSetti
     // Waking this much later lets a fast tunnel send many packets at a time.
     private static readonly TimeSpan Slack = TimeSpan.FromMicroseconds(250);
 
-    private readonly FairQueue _packets = new(settings, tunnel.Overhead, counters);
-    private readonly double _ticksPerByte = 8.0 * TimeSpan.TicksPerSecond / settings.Rate;
+    private QueueSettings _settings = settings;
+    private FairQueue _packets = new(settings, tunnel.Overhead, counters);
 
     // The time at which all that has left is paid for, in ticks. A double keeps their fractions.
     private double _paidAt = double.MinValue;
@@ -50,6 +51,23 @@ internal sealed class TunnelQueue(TunnelId id, TunnelSettings tunnel, QueueSetti
     /// <summary>Whether its packets may leave by that tunnel. Their labels would mean nothing to another far end.</summary>
     public bool Suits(TunnelSettings? other) => other?.Ends == tunnel.Ends;
 
+    /// <summary>The packets that wait move over, as far as there is room for them.</summary>
+    public void Change(QueueSettings next, TimeSpan now)
+    {
+        if (next == _settings)
+            return;
+
+        var packets = new FairQueue(next, tunnel.Overhead, counters);
+        var bytes = new byte[IpPacket.MaxSize];
+
+        // At the time zero no packet has waited, so CoDel drops none.
+        while (_packets.TryTake(TimeSpan.Zero, bytes, out QueuedPacket packet))
+            packets.Add(packet, [], bytes.AsSpan(0, packet.Length));
+        _packets = packets;
+        _settings = next;
+        _paidAt = Math.Min(_paidAt, now.Ticks);
+    }
+
     public void Add(in QueuedPacket packet, ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload) =>
         _packets.Add(packet, header, payload);
 
@@ -61,7 +79,8 @@ internal sealed class TunnelQueue(TunnelId id, TunnelSettings tunnel, QueueSetti
         if ((_paidAt > latest.Ticks && !ignoresRate) || !_packets.TryTake(now, target, out packet))
             return false;
 
-        _paidAt = Math.Max(_paidAt, (now - Burst).Ticks) + _packets.SizeOf(packet) * _ticksPerByte;
+        double cost = 8.0 * _packets.SizeOf(packet) * TimeSpan.TicksPerSecond / _settings.Rate;
+        _paidAt = Math.Max(_paidAt, (now - Burst).Ticks) + cost;
         _delayTicks += (now - packet.QueuedAt).Ticks - _delayTicks / 16;
         return true;
     }

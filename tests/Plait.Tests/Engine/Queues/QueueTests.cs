@@ -174,6 +174,21 @@ public class QueueTests
     }
 
     [Fact]
+    public void A_reload_changes_the_rate_of_the_same_queue_so_that_a_thread_with_the_old_tables_passes_nothing()
+    {
+        var link = new Bottleneck();
+        TunnelQueue? queue = link.Rig.Tunnel("slow").Queue;
+        Source bulk = link.Add("red", 6000, mbit: 30);
+        link.Run(seconds: 0.5);
+        link.Reload(Bottleneck.File("queue: {rate: 20Mbit}"));
+        link.Run(seconds: 0.5);
+
+        Assert.Same(queue, link.Rig.Tunnel("slow").Queue);
+        Assert.Equal(15, bulk.MbitOver(1), tolerance: 0.05);
+        link.AccountsForEveryPacket();
+    }
+
+    [Fact]
     public void Random_streams_are_all_accounted_for_and_in_order() =>
         Assert.All(Enumerable.Range(0, 12), seed =>
         {
