@@ -76,10 +76,12 @@ internal sealed class Flood : IDisposable
     }
 
     /// <summary>Sends so many packets a second, or as many as it can, while <paramref name="measure"/> runs.</summary>
-    public T During<T>(double rate, Func<T> measure)
+    public T During<T>(double rate, int threads, Func<T> measure)
     {
         using var stop = new CancellationTokenSource();
-        Task sending = Task.Factory.StartNew(() => Send(rate, stop.Token), TaskCreationOptions.LongRunning);
+        long before = Sent;
+        var clock = Stopwatch.StartNew();
+        Task[] sending = [.. Enumerable.Range(0, threads).Select(Start)];
         try
         {
             return measure();
@@ -87,8 +89,13 @@ internal sealed class Flood : IDisposable
         finally
         {
             stop.Cancel();
-            sending.Wait();
+            Task.WaitAll(sending);
         }
+
+        bool IsAhead() => Sent - before > clock.Elapsed.TotalSeconds * rate;
+
+        Task Start(int thread) =>
+            Task.Factory.StartNew(() => Send(thread, threads, IsAhead, stop.Token), TaskCreationOptions.LongRunning);
     }
 
     public void Dispose() => _bursts.ForEach(burst => burst.Socket.Dispose());
@@ -120,19 +127,17 @@ internal sealed class Flood : IDisposable
         return kept;
     }
 
-    private void Send(double rate, CancellationToken stop)
+    private void Send(int first, int step, Func<bool> isAhead, CancellationToken stop)
     {
-        long before = _sent;
-        var clock = Stopwatch.StartNew();
-        for (int turn = 0; !stop.IsCancellationRequested; turn = (turn + 1) % Bursts)
+        for (int turn = first; !stop.IsCancellationRequested; turn = (turn + step) % Bursts)
         {
-            while (_sent - before > clock.Elapsed.TotalSeconds * rate)
+            while (isAhead())
                 Thread.Sleep(1);
 
             (Descriptor socket, SendBatch batch, int packetsInMessage) = _bursts[turn];
             IoResult result = batch.Send(socket);
             if (!result.Failed)
-                Volatile.Write(ref _sent, _sent + result.Value * packetsInMessage);
+                Interlocked.Add(ref _sent, result.Value * packetsInMessage);
             else if (result.Error is not (Errno.EAGAIN or Errno.ENOBUFS))
                 throw new SystemCallException(result.Error, "send the flood");
         }

@@ -12,6 +12,9 @@ internal sealed class NoisyNeighbor(Scorecard card, TimeSpan duration)
     private const int MostSteps = 6;
     private const double Step = 1.2;
 
+    // Beside busy workers, one thread's share of the cores is too small to send twice what they carry.
+    private const int FloodThreads = 4;
+
     // The buffers fill meanwhile, and what they then let through is the steady rate.
     private static readonly TimeSpan Filling = TimeSpan.FromMilliseconds(300);
     private static readonly TimeSpan Window = TimeSpan.FromSeconds(1);
@@ -37,7 +40,7 @@ internal sealed class NoisyNeighbor(Scorecard card, TimeSpan duration)
 
         return most;
 
-        double Carry(double rate) => flood.During(rate, () =>
+        double Carry(double rate) => flood.During(rate, threads: 1, () =>
             {
                 Thread.Sleep(Filling);
                 var meter = new RateMeter(() => sink.Packets);
@@ -57,7 +60,7 @@ internal sealed class NoisyNeighbor(Scorecard card, TimeSpan duration)
         if (capacity == 0)
             throw new InvalidOperationException("None of the flood arrived.");
 
-        (Delays quiet, double offered, double carried) = flood.During(2 * capacity, () =>
+        (Delays quiet, double offered, double carried) = flood.During(2 * capacity, FloodThreads, () =>
         {
             Thread.Sleep(Filling);
             var sent = new RateMeter(() => flood.Sent);
