@@ -30,6 +30,12 @@ internal sealed class OverloadGuard(Fib fib, Endpoint endpoint, DropCounters dro
     // More tenants than this in one round share a place.
     private const int MaxTenants = 256;
 
+    // Up to here the socket's buffer rides out a burst or a stall, and nothing need be lost.
+    private const double AlertFullness = 0.5;
+
+    // Past this even a tenant that is alone loses datagrams, so that another's first ones still find room.
+    private const double MostFullness = 0.75;
+
     // The key of probes and of other messages to the node itself.
     private const uint Own = 0;
 
@@ -41,6 +47,7 @@ internal sealed class OverloadGuard(Fib fib, Endpoint endpoint, DropCounters dro
     private int _readWork;
     private int _tenantsBefore;
     private uint _lastTenant = Own;
+    private bool _makesRoom;
     private TimeSpan _now;
     private TimeSpan _alertUntil;
     private TimeSpan _hasOthersUntil;
@@ -48,23 +55,20 @@ internal sealed class OverloadGuard(Fib fib, Endpoint endpoint, DropCounters dro
     /// <summary>Whether datagrams must pass <see cref="Filter"/>.</summary>
     public bool IsAlert { get; private set; }
 
-    /// <summary>Whether it drops any. With one tenant alone, nobody would gain by that.</summary>
+    /// <summary>Whether it works in rounds. With one tenant alone, nobody would gain by that.</summary>
     public bool IsShedding => IsAlert && _now < _hasOthersUntil;
 
-    /// <summary>Notes that the socket is close to overflowing.</summary>
-    public void Alert(TimeSpan now)
+    /// <summary>Call it after each turn that leaves datagrams in the socket, and after every turn while it <see cref="IsAlert"/>.</summary>
+    /// <param name="fullness">The part of the socket's buffer that they take.</param>
+    /// <param name="now">The time.</param>
+    public void EndTurn(double fullness, TimeSpan now)
     {
         _now = now;
-        _alertUntil = now + StaysAlert;
-        IsAlert = true;
-    }
-
-    /// <summary>Call it after each turn at the socket, while it <see cref="IsAlert"/>.</summary>
-    public void EndTurn(bool isEmpty, TimeSpan now)
-    {
-        _now = now;
+        if (fullness > AlertFullness)
+            _alertUntil = now + StaysAlert;
         IsAlert = now < _alertUntil;
-        if (isEmpty || !IsShedding)
+        _makesRoom = fullness > MostFullness && fib.Interfaces.Length > 1;
+        if (fullness == 0 || !IsShedding)
             EndRound();
     }
 
@@ -77,14 +81,25 @@ internal sealed class OverloadGuard(Fib fib, Endpoint endpoint, DropCounters dro
 
         Tunnel tunnel = fib.TunnelAt(index);
         int kept = 0;
+        int dropped = 0;
         for (int at = 0; at < train.Length; at += datagramSize)
         {
             Span<byte> datagram = train.Span.Slice(at, Math.Min(datagramSize, train.Length - at));
             if (!Admits(TenantOf(tunnel, datagram), work: at == 0 ? ReadWork + 1 : 1))
+            {
+                dropped++;
                 continue;
+            }
+
             if (kept != at)
                 datagram.CopyTo(train.Span[kept..]);
             kept += datagram.Length;
+        }
+
+        if (dropped > 0)
+        {
+            drops.RecordAtEgress(DropReason.Overload, dropped);
+            drops.TraceRecorder?.Lose(DropReason.Overload, dropped);
         }
 
         return train.Slice(0, kept);
@@ -102,7 +117,7 @@ internal sealed class OverloadGuard(Fib fib, Endpoint endpoint, DropCounters dro
     {
         NoteTenant(tenant);
         if (!IsShedding)
-            return true;
+            return !_makesRoom || tenant == Own;
         if ((_readWork += work) > MaxRoundWork)
             EndRound();
 
@@ -112,8 +127,6 @@ internal sealed class OverloadGuard(Fib fib, Endpoint endpoint, DropCounters dro
         if (_forwardedWork >= RoundWork && used >= share)
         {
             _alertUntil = _now + StaysAlert;
-            drops.RecordAtEgress(DropReason.Overload, 1);
-            drops.TraceRecorder?.Lose(DropReason.Overload, 1);
             return false;
         }
 

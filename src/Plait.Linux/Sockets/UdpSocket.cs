@@ -23,13 +23,13 @@ internal sealed unsafe class UdpSocket : SocketDescriptor
     /// <summary>What the kernel dropped here, for a full buffer or a bad checksum. It wraps at 32 bits.</summary>
     public uint Drops => Get<MemoryInfo>(SocketOption.MemoryInfo)[MemoryInfo.Drops];
 
-    /// <summary>Whether the datagrams that wait take more than half of the receive buffer.</summary>
-    public bool IsHalfFull
+    /// <summary>The part of the receive buffer that the waiting datagrams take.</summary>
+    public double Fullness
     {
         get
         {
             MemoryInfo memory = Get<MemoryInfo>(SocketOption.MemoryInfo);
-            return memory[MemoryInfo.Received] > memory[MemoryInfo.ReceiveBuffer] / 2;
+            return (double)memory[MemoryInfo.Received] / memory[MemoryInfo.ReceiveBuffer];
         }
     }
 

@@ -213,12 +213,8 @@ internal sealed class WorkerLoop : IDisposable
     private bool ReadGuarded(Endpoint endpoint, ListenerSocket source, OverloadGuard guard)
     {
         bool hasMore = ReadNetwork(endpoint, source, guard);
-
-        // Up to here the socket's buffer rides out a burst or a stall, and nothing need be lost.
-        if (hasMore && source.Socket.IsHalfFull)
-            guard.Alert(_forwarder.Now);
-        if (guard.IsAlert)
-            guard.EndTurn(isEmpty: !hasMore, _forwarder.Now);
+        if (hasMore || guard.IsAlert)
+            guard.EndTurn(hasMore ? source.Socket.Fullness : 0, _forwarder.Now);
         return hasMore;
     }
 

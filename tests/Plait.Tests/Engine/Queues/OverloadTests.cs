@@ -33,7 +33,7 @@ public class OverloadTests
     [InlineData("a 999", "a 100")]
     public void The_tenant_that_floods_takes_the_loss(string flooder, string other)
     {
-        _guard.Alert(Start);
+        _guard.EndTurn(fullness: 0.6, Start);
         (int flood, int light) = Round(flooder, other, datagrams: 3000);
 
         Assert.Equal(30, light);
@@ -47,30 +47,40 @@ public class OverloadTests
     [InlineData("b 100")]
     public void A_tenant_alone_loses_nothing_whatever_label_or_tunnel_it_takes(string other)
     {
-        _guard.Alert(Start);
+        _guard.EndTurn(fullness: 0.6, Start);
         Assert.Equal((3000, 30), Round("a 100", other, datagrams: 3000));
+    }
+
+    [Fact]
+    public void A_tenant_alone_leaves_a_quarter_of_the_socket_to_one_that_comes_later()
+    {
+        _guard.EndTurn(fullness: 0.5, Start);
+        Assert.False(_guard.IsAlert);
+
+        _guard.EndTurn(fullness: 0.8, Start);
+        Assert.Equal([false, false, true], [Passes("a 100"), Passes("a 100"), Passes("a 200")]);
     }
 
     [Fact]
     public void It_stays_alert_while_it_drops_and_no_longer()
     {
-        _guard.Alert(Start);
+        _guard.EndTurn(fullness: 0.6, Start);
         for (int tenth = 1; tenth <= 10; tenth++)
         {
             Round("a 100", "a 200", datagrams: 500);
-            _guard.EndTurn(isEmpty: true, Start + TimeSpan.FromSeconds(tenth / 10.0));
+            _guard.EndTurn(fullness: 0, Start + TimeSpan.FromSeconds(tenth / 10.0));
             Assert.True(_guard.IsAlert);
         }
 
         Assert.Equal((100, 1), Round("a 100", "a 200", datagrams: 100));
-        _guard.EndTurn(isEmpty: true, Start + TimeSpan.FromSeconds(1.3));
+        _guard.EndTurn(fullness: 0, Start + TimeSpan.FromSeconds(1.3));
         Assert.False(_guard.IsAlert);
     }
 
     [Fact]
     public void A_train_keeps_the_datagrams_that_pass_in_their_order()
     {
-        _guard.Alert(Start);
+        _guard.EndTurn(fullness: 0.6, Start);
         Round("a 100", "a 200", datagrams: 500);
         byte[] red = [.. Label(100), .. Packet];
         byte[] first = [.. Label(200), .. Packet];
