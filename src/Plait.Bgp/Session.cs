@@ -35,6 +35,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
     private TimeSpan _hold;
     private TimeSpan _expiresAt;
     private int _failures;
+    private bool _hasLostCollision;
 
     public SessionSettings Settings => settings;
 
@@ -68,6 +69,9 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
     public int Announced => _adjRibOut?.Count ?? 0;
 
     public TimeSpan Due => new(Math.Min(_expiresAt.Ticks, (_adjRibOut?.Due ?? TimeSpan.MaxValue).Ticks));
+
+    private bool IsRemovedPeer =>
+        !settings.Peer.IsReflector && speaker.Settings.AllPeers.All(peer => peer.Address != settings.Peer.Address);
 
     private StateMachineError OutOfTurn =>
         State switch
@@ -163,9 +167,13 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
     public void Close(Notification why, TimeSpan now)
     {
+        if (IsRemovedPeer)
+            why = Notification.Deconfigured;
         if (State >= SessionState.OpenSent)
             Message.Write(Output, MessageType.Notification, why.ToBytes());
         Lost(why.ToString(), now);
+        if (why.IsFarewell)
+            ForgetPeersRoutes(now);
     }
 
     public void WithdrawAll() => _adjRibOut?.WithdrawAll();
@@ -203,17 +211,30 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         State = SessionState.Idle;
     }
 
-    // Losing a collision is no fault. The other connection's OPEN is on its way, or has come.
     private void TakeNotification(Notification notification, TimeSpan now)
     {
-        if (notification == Notification.Collision && State != SessionState.Established)
+        // Losing one collision is no fault, as the other connection's OPEN is on its way. If that never comes, the
+        // peer still believes in an earlier session, and the next loss is reported.
+        if (notification == Notification.Collision && State != SessionState.Established && !_hasLostCollision)
         {
+            _hasLostCollision = true;
             State = SessionState.Idle;
             _expiresAt = now + Backoff(MaxFailures, isFault: false);
             return;
         }
 
         End($"the {settings.Peer.Role} says that {notification}", now, notification.BlamesMessage, keepsRoutes: true);
+        if (notification.IsFarewell)
+            ForgetPeersRoutes(now);
+    }
+
+    // A reflector's routes lead to other nodes, which go on forwarding. A peer's lead to the peer itself.
+    private void ForgetPeersRoutes(TimeSpan now)
+    {
+        if (settings.Peer.IsReflector)
+            return;
+        foreach (Source source in speaker.Table.Sources.Where(known => known.Peer?.Address == settings.Peer.Address))
+            source.End(now, isFinal: true);
     }
 
     private void Expire(TimeSpan now)
@@ -278,6 +299,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         State = SessionState.Established;
         Since = now;
         Established++;
+        _hasLostCollision = false;
         _adjRibOut = new AdjRibOut(_terms!, speaker.Own, Output);
         if (speaker.IsClosing)
             _adjRibOut.WithdrawAll();

@@ -65,6 +65,7 @@ internal sealed record Notification(ErrorCode Code, byte Subcode, byte[]? Data =
 {
     public static readonly Notification HoldTimerExpired = new(ErrorCode.HoldTimerExpired, 0);
     public static readonly Notification Shutdown = Of(CeaseReason.AdministrativeShutdown);
+    public static readonly Notification Deconfigured = Of(CeaseReason.PeerDeconfigured);
     public static readonly Notification Reconfigured = Of(CeaseReason.OtherConfigurationChange);
     public static readonly Notification Collision = Of(CeaseReason.ConnectionCollisionResolution);
     public static readonly Notification MalformedAttributes = Of(UpdateError.MalformedAttributeList);
@@ -72,6 +73,9 @@ internal sealed record Notification(ErrorCode Code, byte Subcode, byte[]? Data =
 
     /// <summary>Whether it blames what the other end has sent, so that trying again soon would not help.</summary>
     public bool BlamesMessage => Code <= ErrorCode.UpdateMessage;
+
+    /// <summary>Whether an operator has ended the session, so that it is not about to come back.</summary>
+    public bool IsFarewell => this == Shutdown || this == Deconfigured;
 
     private string Words =>
         Code switch

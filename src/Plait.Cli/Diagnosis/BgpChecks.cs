@@ -7,7 +7,8 @@ using Plait.Wire;
 namespace Plait.Cli.Diagnosis;
 
 /// <summary>
-/// Checks a BGP node's way to its reflectors and peers, and asks the node itself about its sessions and its learned tunnels.
+/// Checks a BGP node's way to its reflectors and peers, and asks the node itself about its sessions and its learned
+/// tunnels.
 /// </summary>
 internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork host)
 {
@@ -16,7 +17,7 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
 
     public List<Finding> Run()
     {
-        List<Finding> found = [.. bgp.AllPeers.Select(CheckWay).OfType<Finding>()];
+        List<Finding> found = [.. bgp.AllPeers.Select(CheckWay).OfType<Finding>().Distinct()];
         if (RunningNode.Ask(config) is not { Bgp: { } speaker } status)
             return found;
 
@@ -25,7 +26,8 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
         found.AddRange(speaker.Vpns.Where(vpn => vpn.Value.Refusing == true).Select(vpn => Refusing(vpn.Key)));
         KeyValuePair<string, TunnelStatus>[] learned = [.. status.Tunnels.Where(IsLearned)];
         TunnelSettings[] settings = [.. learned.Select(SettingsOf).OfType<TunnelSettings>()];
-        found.AddRange(CheckPaths(settings));
+        foreach (IGrouping<Payload, TunnelSettings> alike in settings.GroupBy(tunnel => tunnel.Payload))
+            found.AddRange(CheckPaths([.. alike], alike.Key));
         found.AddRange(learned.Select(CheckState).OfType<Finding>());
         found.AddRange(CheckClear(settings));
         return found;
@@ -103,11 +105,9 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
             : null;
     }
 
-    // Any VPN may send through any learned tunnel, so each is examined as if all of them did.
-    private List<Finding> CheckPaths(TunnelSettings[] learned)
+    // Any VPN may send through any learned tunnel with its payload, so each is examined as if all of them did.
+    private List<Finding> CheckPaths(TunnelSettings[] learned, Payload payload)
     {
-        if (learned.Length == 0)
-            return [];
         var groups = new ViaGroupList.Builder();
         var everyTunnel = new ViaGroupSettings([.. learned.Select(tunnel => new ViaSettings { Tunnel = tunnel.Name })]);
         ImmutableArray<RouteSettings> routes = [new(Prefix.Host(Address.Any(v6: false)), groups.Add(everyTunnel))];
@@ -115,7 +115,7 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
         {
             Tunnels = learned,
             ViaGroups = groups.Finish(),
-            Routes = bgp.Vpns.ToDictionary(vpn => vpn.Interface, _ => routes),
+            Routes = bgp.Vpns.Where(vpn => vpn.Payload == payload).ToDictionary(vpn => vpn.Interface, _ => routes),
             Pseudowires = ImmutableDictionary<string, PseudowireSettings>.Empty,
             Services = [],
             Subdomains = [],

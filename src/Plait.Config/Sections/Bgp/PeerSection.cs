@@ -15,7 +15,7 @@ internal sealed class PeerSection(string configFile, uint ownAs, Address[] local
 
     private const int MaxReflectors = 16;
 
-    // The filter that turns strangers away must fit a socket's memory for options, which may be 20 KB.
+    // The filter that turns strangers away must fit a socket's memory for options, which may be as little as 20 KB.
     private const int MaxPeers = 128;
 
     private readonly List<BgpPeer> _all = [];

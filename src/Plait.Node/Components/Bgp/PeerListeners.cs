@@ -18,8 +18,13 @@ internal sealed class PeerListeners : IDisposable
     /// <summary>Takes the ports that a file needs, or throws. They admit nobody new until it is in force.</summary>
     public void Prepare(BgpSettings? next, ConfigTransaction transaction)
     {
-        foreach (Address local in PeersByLocal(next).Select(same => same.Key).Except(_byLocal.Keys).ToArray())
+        foreach (IGrouping<Address, Admission> peers in PeersByLocal(next))
         {
+            Address local = peers.Key;
+            Rehearse(local, [.. peers]);
+            if (_byLocal.ContainsKey(local))
+                continue;
+
             TcpListener listener = _byLocal[local] = Open(local);
             transaction.OnUndo(() => Close(local));
             _epoll.Add(listener.Number, 0);
@@ -28,11 +33,11 @@ internal sealed class PeerListeners : IDisposable
 
     public void Commit(BgpSettings? next)
     {
-        ILookup<Address, BgpPeer> peers = PeersByLocal(next);
+        ILookup<Address, Admission> peers = PeersByLocal(next);
         foreach ((Address local, TcpListener listener) in _byLocal)
         {
             if (peers.Contains(local))
-                listener.Admit([.. peers[local].Select(peer => (peer.Address, peer.Password?.Bytes.ToArray() ?? []))]);
+                listener.Admit([.. peers[local]]);
             else
                 Close(local);
         }
@@ -49,8 +54,27 @@ internal sealed class PeerListeners : IDisposable
         _epoll.Dispose();
     }
 
-    private static ILookup<Address, BgpPeer> PeersByLocal(BgpSettings? bgp) =>
-        (bgp?.Peers ?? []).ToLookup(peer => bgp!.Local(peer.Address.IsV6)!.Value);
+    private static ILookup<Address, Admission> PeersByLocal(BgpSettings? bgp) =>
+        (bgp?.Peers ?? []).ToLookup(
+            peer => bgp!.Local(peer.Address.IsV6)!.Value,
+            peer => new Admission(peer.Address, peer.Password?.Bytes.ToArray() ?? [])
+        );
+
+    // A failure in Commit could not be undone, and would shut every peer out.
+    private static void Rehearse(Address local, Admission[] peers)
+    {
+        try
+        {
+            TcpListener.Rehearse(local.IsV6, peers);
+        }
+        catch (SystemCallException e) when (e.Error == Errno.ENOMEM)
+        {
+            throw new NodeException(
+                $"the addresses and passwords of {peers.Length} peers do not fit one socket; "
+                    + "raise the sysctl net.core.optmem_max to 131072"
+            );
+        }
+    }
 
     private static TcpListener Open(Address local)
     {
@@ -62,7 +86,8 @@ internal sealed class PeerListeners : IDisposable
         catch (SystemCallException e) when (e.Error == Errno.EADDRINUSE)
         {
             throw new NodeException(
-                $"{need}, which another program has; bind that to its own addresses, or list the peers under 'reflectors', to which the node only connects"
+                $"{need}, which another program has; bind that to its own addresses, "
+                    + "or list the peers under 'reflectors', to which the node only connects"
             )
             {
                 IsInUse = true,
