@@ -5,13 +5,18 @@ namespace Plait.Fuzz;
 
 /// <summary>
 /// A reflector's messages, whose type is the step's kind; kind 0 is bytes as they are. Nothing may be left once the
-/// session has long gone.
+/// session has long gone. An input that starts with <see cref="FromPeer"/> is for <see cref="PeerTarget"/>.
 /// </summary>
 internal sealed class BgpTarget : ITarget
 {
-    private readonly Client _client = new();
+    private const byte FromPeer = 255;
 
-    public IEnumerable<byte[]> Seeds =>
+    private readonly Client _client = new();
+    private readonly PeerTarget _peer = new();
+
+    public IEnumerable<byte[]> Seeds => ReflectorSeeds.Concat(_peer.Seeds.Select(seed => (byte[])[FromPeer, .. seed]));
+
+    private static IEnumerable<byte[]> ReflectorSeeds =>
         new byte[][][]
         {
             [Open(), Keepalive, Message(5, Hex("00010080")), Message(3, [6, 2, 2, 104, 105])],
@@ -26,6 +31,12 @@ internal sealed class BgpTarget : ITarget
 
     public void Run(byte[] input)
     {
+        if (input is [FromPeer, .. var script])
+        {
+            _peer.Run(script);
+            return;
+        }
+
         Client client = _client;
         _ = input is [1, ..] ? client.Connect() : client.Establish();
         foreach ((int kind, byte[] body) in Script.Steps(input).Take(64))

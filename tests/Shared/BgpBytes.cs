@@ -6,6 +6,7 @@ namespace Plait.Testing;
 internal static class BgpBytes
 {
     public const string VpnCapabilities = "0104 00010080 0104 00020080 0200 0506 000100800002 4104 0000fde8";
+    public const string UnicastCapabilities = "0104 00010001 0104 00020001 0200 0506 000100010002 4104 0000fde8";
 
     public static byte[] Keepalive => Message(4, []);
 
@@ -48,6 +49,19 @@ internal static class BgpBytes
                 0,
                 .. Be16(attributes.Sum(attribute => attribute.Length)),
                 .. attributes.SelectMany(attribute => attribute),
+            ]
+        );
+
+    /// <summary>An UPDATE with IPv4 routes in its own fields (RFC 4271 section 4.3).</summary>
+    public static byte[] PlainUpdate(string withdrawn, string attributes, string announced) =>
+        Message(
+            2,
+            [
+                .. Be16(Hex(withdrawn).Length),
+                .. Hex(withdrawn),
+                .. Be16(Hex(attributes).Length),
+                .. Hex(attributes),
+                .. Hex(announced),
             ]
         );
 
@@ -101,6 +115,10 @@ internal static class BgpBytes
 
     public static byte[] Withdraw(string prefix, int rd) =>
         Update(Unreach(Route(prefix, 0x80000, rd, low: 0), prefix.Contains(':')));
+
+    /// <summary>As <c>Client.Sent</c> gives them.</summary>
+    public static string Text(params byte[][] messages) =>
+        Convert.ToHexString([.. messages.SelectMany(message => message)]);
 
     private static byte[] Bytes(string address) => IPAddress.Parse(address).GetAddressBytes();
 }

@@ -7,26 +7,31 @@ using Plait.Model.Routes;
 using Plait.Model.Settings;
 using Plait.Tests.Engine;
 using static Plait.Testing.BgpBytes;
+using Notification = Plait.Bgp.Messages.Notification;
 
 namespace Plait.Tests.Bgp;
 
-/// <summary>An engine and its speaker, with two reflectors that the test plays.</summary>
+/// <summary>An engine and its speaker, with two reflectors that the test plays, or else its peers.</summary>
 internal sealed class Client
 {
     public const string Red =
         "{interface: red, rd: '65000:1', import: '65000:1', export: '65000:1', announce: 198.19.1.0/24, label: 100}";
 
     private readonly Func<string, string> _file;
+    private string _sessions;
 
     public Client(
         string keys = "",
         string vpns = Red,
         string more = "",
         string local = "198.18.0.1, '2001:db8::1'",
-        IMemoryGauge? memory = null
+        IMemoryGauge? memory = null,
+        string sessions = "reflectors: [198.18.0.253, 198.18.0.254]",
+        uint system = 65000
     )
     {
-        _file = list => File(keys, list, more, local);
+        _sessions = sessions;
+        _file = list => File($"as: {system}, local: [{local}], {_sessions}, vpns: [{list}]{keys}", more);
         Speaker = new Speaker(Read(vpns).Settings.Bgp!, FibWriter, (_, _) => { }, memory);
         Speaker.Configure(Load(vpns), Now);
     }
@@ -62,6 +67,24 @@ internal sealed class Client
         return this;
     }
 
+    /// <summary>
+    /// Plays a connection that the first session's peer opens with these bytes, in the order that a node's
+    /// <c>Connection</c> does.
+    /// </summary>
+    /// <returns>What the node sends on the connection that it had, and on the new one.</returns>
+    public (string Old, string New) Call(byte[] bytes)
+    {
+        Sent();
+        if (!First.TryJudgeCaller(bytes, Now, out Notification? refusal))
+            return (Sent(), "");
+        if (refusal is not null)
+            return (Sent(), Convert.ToHexString(Message(3, refusal.ToBytes())));
+
+        string lastWords = Sent();
+        First.Connected(Now, isAccepted: true);
+        return (lastWords, Take(bytes).Sent());
+    }
+
     public Client Wait(double seconds)
     {
         Now += TimeSpan.FromSeconds(seconds);
@@ -75,8 +98,9 @@ internal sealed class Client
     /// <summary>Waits for as long as the node takes the datagrams of a next hop that has lost its last route.</summary>
     public Client Linger() => Wait(2);
 
-    public Client Reload(string vpns)
+    public Client Reload(string vpns, string? sessions = null)
     {
+        _sessions = sessions ?? _sessions;
         Speaker.Configure(Load(vpns), Now);
         return Wait(0);
     }
@@ -113,14 +137,18 @@ internal sealed class Client
         ];
     }
 
-    /// <summary>What <c>show</c> would say of each route.</summary>
+    /// <summary>What <c>show</c> would say of each route, in the first VPN that imports it.</summary>
     public string[] Verdicts() =>
         [
             .. Enumerable
                 .Range(1, Speaker.Table.Paths.Extent - 1)
                 .Where(at => Speaker.Table.Paths[at].Source != 0)
                 .Select(at =>
-                    Speaker.Table.Importer.ProblemOf(Speaker.Table.Paths[at]) ?? Speaker.Table.Importer.Explain(at, 0)
+                    Speaker.Table.Importer.ProblemOf(Speaker.Table.Paths[at])
+                    ?? Speaker.Table.Importer.Explain(
+                        at,
+                        Speaker.Table.Importer.VpnsOf(Speaker.Table.Paths[at].Attributes)[0]
+                    )
                 ),
         ];
 
@@ -136,11 +164,11 @@ internal sealed class Client
         return settings.Bgp!;
     }
 
-    private static string File(string keys, string vpns, string more, string local) =>
+    private static string File(string bgp, string more) =>
         $$"""
             version: 1
             interfaces: {red: {}, blue: {netns: blue} }
-            bgp: {as: 65000, local: [{{local}}], reflectors: [198.18.0.253, 198.18.0.254], vpns: [{{vpns}}]{{keys}} }
+            bgp: { {{bgp}} }
             {{more}}
             """;
 }

@@ -7,9 +7,6 @@ public class SessionTests
 {
     private static readonly byte[] Sound = Reach("198.18.0.2", Route("198.19.2.0/24", 200, rd: 200));
 
-    private static string Text(params byte[][] messages) =>
-        Convert.ToHexString([.. messages.SelectMany(message => message)]);
-
     [Fact]
     [Requirement("BGP-1", "BGP-2", "BGP-3", "BGP-5")]
     public void It_opens_announces_and_ends_its_routes_in_the_RFCs_bytes()
