@@ -32,6 +32,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
     private SessionTerms? _terms;
     private AdjRibOut? _adjRibOut;
+    private InitialWait? _initialWait;
     private TimeSpan _hold;
     private TimeSpan _expiresAt;
     private int _failures;
@@ -68,7 +69,9 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
     public int Announced => _adjRibOut?.Count ?? 0;
 
-    public TimeSpan Due => new(Math.Min(_expiresAt.Ticks, (_adjRibOut?.Due ?? TimeSpan.MaxValue).Ticks));
+    public TimeSpan Due => new(Math.Min(_expiresAt.Ticks, AnnouncesAt.Ticks));
+
+    private TimeSpan AnnouncesAt => _initialWait?.EndsAt ?? _adjRibOut?.Due ?? TimeSpan.MaxValue;
 
     private bool IsRemovedPeer =>
         !settings.Peer.IsReflector && speaker.Settings.AllPeers.All(peer => peer.Address != settings.Peer.Address);
@@ -93,8 +96,11 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
     public void Announce(TimeSpan now, bool isBacklogged)
     {
         // A peer that does not read gets nothing more to hold.
-        if (!isBacklogged && _adjRibOut?.Due <= now)
-            _adjRibOut.Tell(speaker.Settings, now);
+        if (isBacklogged || AnnouncesAt > now)
+            return;
+        _initialWait = null;
+        speaker.IsStarting = false;
+        _adjRibOut?.Tell(speaker.Settings, now);
     }
 
     public void Connected(TimeSpan now, bool isAccepted = false)
@@ -102,7 +108,8 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         State = SessionState.OpenSent;
         IsAccepted = isAccepted;
         _expiresAt = now + OpenTime;
-        Message.Write(Output, MessageType.Open, settings.Open.ToBytes(settings.Families));
+        Open own = settings.Open with { HasRestarted = speaker.IsStarting };
+        Message.Write(Output, MessageType.Open, own.ToBytes(settings.Families));
     }
 
     /// <summary>
@@ -303,12 +310,15 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         _adjRibOut = new AdjRibOut(_terms!, speaker.Own, Output);
         if (speaker.IsClosing)
             _adjRibOut.WithdrawAll();
-        _adjRibOut.Tell(speaker.Settings, now);
+        if (speaker.IsStarting && _terms!.Open is { SendsEndOfRib: true, HasRestarted: false })
+            _initialWait = new InitialWait(_terms.Families, now);
+        Announce(now, isBacklogged: false);
     }
 
     private void Take(in Update update, TimeSpan now)
     {
         Updates++;
+        _initialWait?.Note(update, now);
         AdjRibIn table = speaker.Table;
         table.Withdraw(Source!, update.PlainWithdrawn, Family.Ipv4Unicast, now);
         if (update.UnreachFamily is { } withdrawn)
@@ -354,6 +364,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         Source = null;
         _adjRibOut?.Dispose();
         _adjRibOut = null;
+        _initialWait = null;
         LastError = why;
         LastErrorAt = now;
         _expiresAt = now + Backoff(_failures, isFault);

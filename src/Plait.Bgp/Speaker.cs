@@ -52,6 +52,9 @@ internal sealed class Speaker
     /// <summary>Whether the node is about to stop, and announces nothing more.</summary>
     public bool IsClosing { get; private set; }
 
+    /// <summary>Whether no session has announced the node's routes yet.</summary>
+    public bool IsStarting { get; set; } = true;
+
     public List<Session> Sessions { get; } = [];
 
     /// <summary>

@@ -24,11 +24,20 @@ internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
     private const byte GracefulRestart = 64;
     private const byte FourByteAs = 65;
 
+    // RFC 4724 section 3, in the first byte of that capability.
+    private const byte RestartState = 0x80;
+
     public ImmutableHashSet<Family> Families { get; init; } = [];
 
     public bool Refreshes { get; init; }
 
     public bool HasFourByteAs { get; init; }
+
+    /// <summary>Whether it has the capability of graceful restart, and so marks the end of its first routes.</summary>
+    public bool SendsEndOfRib { get; init; }
+
+    /// <summary>Whether it has just started, and may wait for the other end's routes before it sends its own.</summary>
+    public bool HasRestarted { get; init; }
 
     /// <summary>The IPv4 families on whose routes it takes an IPv6 next hop (RFC 8950).</summary>
     public ImmutableHashSet<Family> TakesV6NextHops { get; init; } = [];
@@ -85,7 +94,7 @@ internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
             .. families.All.SelectMany(Offer),
             .. Tlv(RouteRefresh, []),
             .. Tlv(ExtendedNextHop, [.. families.All.Where(family => !family.IsV6).SelectMany(WithV6NextHop)]),
-            .. Tlv(GracefulRestart, Be16(0)),
+            .. Tlv(GracefulRestart, [HasRestarted ? RestartState : (byte)0, 0]),
             .. Tlv(FourByteAs, Be32(As)),
         ];
         byte[] parameters = Tlv(Capabilities, capabilities);
@@ -145,6 +154,11 @@ internal sealed record Open(uint As, int HoldSeconds, uint RouterId)
         {
             Multiprotocol when value is [_, _, _, var safi] => WithFamily(Family.Read(value, safi)),
             RouteRefresh => this with { Refreshes = true },
+            GracefulRestart when value is [var flags, _, ..] => this with
+            {
+                SendsEndOfRib = true,
+                HasRestarted = (flags & RestartState) != 0,
+            },
             FourByteAs when value.Length == sizeof(uint) => this with
             {
                 HasFourByteAs = true,

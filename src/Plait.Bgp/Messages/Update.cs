@@ -38,6 +38,8 @@ internal ref struct Update
 
         _reaches = end < body.Length;
         ReadAttributes(body[start..end]);
+        if (!_reaches && Unreach.IsEmpty && PlainWithdrawn.IsEmpty)
+            EndOfRib = start == end ? Family.Ipv4Unicast : UnreachFamily;
 
         // Section 5.2: with no routes to withdraw, those that were meant may lie in what could not be read.
         if (Fault is not null && !_reaches)
@@ -57,6 +59,9 @@ internal ref struct Update
     public Family? ReachFamily { get; private set; }
 
     public Family? UnreachFamily { get; private set; }
+
+    /// <summary>The family whose first routes have all been sent, if it is such a mark (RFC 4724 section 2).</summary>
+    public Family? EndOfRib { get; }
 
     /// <summary>The IPv4 unicast routes in the message's own fields, if the session carries those.</summary>
     public ReadOnlySpan<byte> PlainAnnounced { get; }

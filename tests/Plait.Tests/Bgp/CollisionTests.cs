@@ -13,7 +13,7 @@ public class CollisionTests
     private static readonly byte[] Cease = Message(3, [6, 7]);
 
     private static readonly string Greeting = Text(
-        Open("0104 00010080 0104 00020080 0200 0506 000100800002 40020000 4104 0000fde8", id: "198.18.0.5"),
+        Open("0104 00010080 0104 00020080 0200 0506 000100800002 40028000 4104 0000fde8", id: "198.18.0.5"),
         Keepalive
     );
 

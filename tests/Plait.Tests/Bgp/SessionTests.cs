@@ -16,7 +16,7 @@ public class SessionTests
             local: "198.18.0.1"
         ).Connect();
         Assert.Equal(
-            Text(Open("0104 00010080 0104 00020080 0200 0506 000100800002 40020000 4104 0000fde8", id: "198.18.0.1")),
+            Text(Open("0104 00010080 0104 00020080 0200 0506 000100800002 40028000 4104 0000fde8", id: "198.18.0.1")),
             client.Sent()
         );
         Assert.Equal(

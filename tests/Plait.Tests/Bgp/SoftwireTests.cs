@@ -22,7 +22,7 @@ public class SoftwireTests
         Client client = Node("198.18.0.1", Announces).Connect();
         const string Families = "0104 00010080 0104 00020080 0104 00010001 0104 00020001";
         Assert.Equal(
-            Text(Open($"{Families} 0200 050c 000100800002 000100010002 40020000 4104 0000fde8", id: "198.18.0.1")),
+            Text(Open($"{Families} 0200 050c 000100800002 000100010002 40028000 4104 0000fde8", id: "198.18.0.1")),
             client.Sent()
         );
         Assert.Equal(
