@@ -2,7 +2,8 @@
 # What probes cost, and whether they stay calm under load. Both ends probe, with the defaults.
 # Usage (as root): PLAIT=PATH [DURATION=SECONDS] probes.sh    Prints a TSV header and one row.
 #   probe_percent   the OAM threads' CPU time under eight TCP streams, over that of the rest of the two nodes
-#   trickle_percent both nodes' whole CPU time at the full rate of probes and no load, over that same figure
+#   trickle_percent both nodes' whole CPU time with one ping a second, over that same figure
+#   trickle_kbit    what the busier direction then carries, in kbit/s of IP
 #   moves, away     shares of the flows that left their port under that load; ports still held down after it
 #   downs           times that a tunnel went down
 #   idle100_percent of a core, for one node with 100 idle probed tunnels, whose peers probe too
@@ -32,6 +33,9 @@ END
 
 probes() { for site in 1 2; do "$PLAIT" show --json --control "$dir/$site.sock"; done | jq -s "[.[].tunnels[].probe | $1] | add"; }
 
+# The bytes of IP that the link has carried each way, as a JSON list.
+carried() { ip -n "${NS[far]}" -j -s link show wire | jq -c '.[0].stats64 | [.rx, .tx] | map(.bytes - 14 * .packets)'; }
+
 start_lab
 join far 198.18.0
 for site in 1 2; do configuration "$site" 1 >"$dir/$site.yaml"; done
@@ -39,9 +43,12 @@ daemon node "$PLAIT" run "$dir/1.yaml"
 daemon far "$PLAIT" run "$dir/2.yaml"
 await inside node ping -c 1 -W 0.3 198.19.2.1
 
-before=$(spent .)
+# The first seconds try every port, and the MTU.
+sleep 3
+before=$(spent .) bytes=$(carried) start=$EPOCHREALTIME
 inside node ping -q -c 4 198.19.2.1 >/dev/null
 trickle=$((($(spent .) - before) / 3))
+kbit=$(jq -n "[$bytes, $(carried)] | transpose | map(.[1] - .[0]) | max / 125 / ($EPOCHREALTIME - $start)")
 
 spawn far iperf iperf3 -s -1
 await grep -q ':1451 ' "/proc/${pids[-1]}/net/tcp6"
@@ -55,16 +62,16 @@ for site in 1 2; do
     configuration "$site" 100 >"$dir/$site.yaml"
     "$PLAIT" reload --control "$dir/$site.sock" >/dev/null
 done
-# A new tunnel is probed at the full rate for its first 128 rounds, which take longer if they fill the core.
-sleep 13
+# A new tunnel's first rounds probe every port, and take longer if they fill the core.
+sleep 3
 for _ in {1..40}; do
     before=$(probes .sent)
     sleep 1
-    (($(probes .sent) - before > 22000)) || break
+    (($(probes .sent) - before > 5000)) || break
 done
 before=$(cpu_ns)
 sleep 2
 
-printf 'probe_percent\ttrickle_percent\tmoves\taway\tdowns\tidle100_percent\n'
-awk -v OFS='\t' -v oam="$oam" -v busy="$busy" -v trickle=$((trickle * DURATION)) -v row="$row" -v idle=$(($(cpu_ns) - before)) \
-    'BEGIN { print 100 * oam / busy, 100 * trickle / busy, row, idle / 2e7 }'
+printf 'probe_percent\ttrickle_percent\ttrickle_kbit\tmoves\taway\tdowns\tidle100_percent\n'
+awk -v OFS='\t' -v oam="$oam" -v busy="$busy" -v trickle=$((trickle * DURATION)) -v kbit="$kbit" -v row="$row" -v idle=$(($(cpu_ns) - before)) \
+    'BEGIN { print 100 * oam / busy, 100 * trickle / busy, kbit, row, idle / 2e7 }'

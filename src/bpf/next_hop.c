@@ -94,7 +94,7 @@ INLINE bool would_loop(struct work *work, ref tunnel_ref, u32 remote_port) {
     struct ip_packet *ip = &work->ip;
     if (ip->is_v6 != tunnel->is_v6)
         return false;
-    bool is_from_here = is_same_address(ip->source, tunnel->local);
+    bool is_from_here = is_same_address(ip->source, tunnel->local) || is_same_address(ip->source, tunnel->public_local);
     if (tunnel->payload == PAYLOAD_IP)
         return is_from_here || is_same_address(ip->source, tunnel->remote);
     return is_from_here && is_same_address(ip->destination, tunnel->remote) && ip->protocol == PROTOCOL_UDP &&
@@ -117,10 +117,12 @@ INLINE enum verdict plan_tunnel(struct work *work, ref tunnel_ref, u64 flow, u32
         return LEAVE_IN_ORDER;
 
     u32 shares = READ_ONCE(tunnel->share_count);
-    u32 slot = shares ? *ITEM(u32, tunnel->shares, pick(flow, shares)) : pick(flow, tunnel->slots);
+    u32 share = pick(flow, shares);
+    u32 slot = shares ? *ITEM(u32, tunnel->shares, share) : pick(flow, tunnel->slots);
     u32 dscp = tunnel->dscp == UNSET ? dscp_of(inherited_class) : tunnel->dscp;
     struct path *path = AT(struct path, path_ref);
     copy->tunnel = tunnel_ref;
+    copy->share_mark = shares ? tunnel->share_marks + share : 0;
     copy->link = path->link;
     copy->neighbor.family = path->neighbor_family;
     copy_address(copy->neighbor.address, path->neighbor, true);

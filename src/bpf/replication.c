@@ -36,6 +36,7 @@ STAGE int plan_member(struct work *work, ref member_ref, u32 kept, u32 tc) {
 
     enum verdict verdict = plan_tunnel(work, member->tunnel, 0, work->traffic_class, top_ttl(copy));
     copy->is_member = true;
+    copy->share_mark = 0;
     copy->source_port = member->source_port;
     copy->destination_port = member->remote_port;
     copy->has_zero_checksum = member->has_zero_checksum;

@@ -90,6 +90,7 @@ enum tunnel_counter {
 
 struct tunnel {
     u32 local[4];
+    u32 public_local[4];
     u32 remote[4];
     u32 index;
     u32 is_up;
@@ -100,6 +101,7 @@ struct tunnel {
     ref path;
     ref shares;
     u32 share_count;
+    ref share_marks;
     u32 slots;
     ref permits;
     ref deliver;

@@ -190,6 +190,12 @@ INLINE u32 priority_of(struct copy *copy) {
     return copy->is_v6 ? 0 : 0x4620 >> 4 * (copy->traffic_class >> 3 & 3) & 0xf;
 }
 
+// ShareUse.Mark. Only a round's first packet writes, so the processors' caches keep the line.
+INLINE void mark_share(ref share_mark) {
+    if (share_mark && !READ_ONCE(*AT(u8, share_mark)))
+        *AT(u8, share_mark) = 1;
+}
+
 // The last copy is the packet itself. A clone cannot be sent to a neighbor by its IP address, so the others go to
 // loopback, where the program `relay` does that before the call returns.
 INLINE int send_copy(struct __sk_buff *skb, struct work *work, u32 index) {
@@ -199,6 +205,7 @@ INLINE int send_copy(struct __sk_buff *skb, struct work *work, u32 index) {
 
     skb->mark = 0;
     skb->priority = priority_of(copy);
+    mark_share(copy->share_mark);
     count(AT(struct tunnel, copy->tunnel)->counters + TUNNEL_COUNTER_SENT, payload_size(work, copy));
     if (index + 1 == work->copy_count)
         return bpf_redirect_neigh(copy->link, &copy->neighbor, sizeof(copy->neighbor), 0);

@@ -42,6 +42,8 @@ struct ip_packet {
 struct copy {
     // None for a delivery to an interface.
     ref tunnel;
+    // The byte that tells the prober that the source port carries data. None with no probes.
+    ref share_mark;
     // 0 while the kernel's routes are yet to be asked.
     u32 link;
     struct bpf_redir_neigh neighbor;

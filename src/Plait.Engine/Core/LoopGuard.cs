@@ -11,15 +11,17 @@ internal static class LoopGuard
 
     /// <summary>
     /// IP-in-UDP refuses any packet from either of its ends (RFC 2003 section 3.2). Under labels a tenant
-    /// may use the underlay's addresses, so only the tunnel's own datagrams are refused.
+    /// may use the underlay's addresses, so only the tunnel's own datagrams are refused. One that a NAT has sent back
+    /// comes from the public address.
     /// </summary>
     public static bool WouldLoop(TunnelSettings tunnel, ushort remotePort, in IpPacket packet)
     {
         Address source = packet.Source;
+        bool isFromHere = source == tunnel.Local || source == tunnel.TranslatedLocal;
         if (tunnel.Payload == Payload.Ip)
-            return source == tunnel.Local || source == tunnel.Remote.Address;
+            return isFromHere || source == tunnel.Remote.Address;
 
-        return source == tunnel.Local
+        return isFromHere
             && packet.Destination == tunnel.Remote.Address
             && packet.Protocol == IpProtocol.Udp
             && (packet.IsFragment || (ushort)packet.Ports == remotePort);

@@ -33,7 +33,7 @@ internal readonly record struct TxMetadata(
 
         return new TxMetadata(
             next,
-            tunnel.SlotOf(flow),
+            tunnel.UseSlot(flow),
             new TrafficClass(settings.Dscp ?? inherited.Dscp, settings.Ecn ? inherited.Ecn : Ecn.NotEct),
             settings.Ttl ?? Math.Max(inheritedTtl, (byte)1),
             etherType

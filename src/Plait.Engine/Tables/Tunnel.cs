@@ -58,6 +58,8 @@ internal sealed class Tunnel : Adjacency
         if (settings.Rate is { } bits)
             Policer = Lasting.Get(() => new TokenBucket(bits / 8.0, TokenBucket.UsualBurst), validFor: bits);
         Slots = settings.Entropy == Entropy.Flow ? sourcePorts : 1;
+        if (settings.Probe is { } probe)
+            ShareUse = new ShareUse(Math.Min(probe.Ports, Slots));
         MaxFragmentedPayload = settings.Fragment ? settings.MaxDatagramPayload : 0;
         SetRouteMtu(settings.Mtu ?? DefaultMtu);
     }
@@ -106,6 +108,9 @@ internal sealed class Tunnel : Adjacency
             Changed?.Invoke();
         }
     }
+
+    /// <summary>With probes, which shares of the working set carry data.</summary>
+    public ShareUse? ShareUse { get; }
 
     public TunnelOam Oam { get; }
 
@@ -165,6 +170,21 @@ internal sealed class Tunnel : Adjacency
     public int? LearnedMtu { get; private set; }
 
     public int SlotOf(FlowHash flow) => WorkingSet is { } set ? set[flow.Pick(set.Length)] : (int)flow.Pick(Slots);
+
+    /// <summary>
+    /// As <see cref="SlotOf"/>, and has the slot probed. The default hash stands for no flow: OAM and DetNet's copies
+    /// have it, since they choose their own ports.
+    /// </summary>
+    public int UseSlot(FlowHash flow)
+    {
+        if (WorkingSet is not { } set)
+            return (int)flow.Pick(Slots);
+
+        int share = (int)flow.Pick(set.Length);
+        if (flow != default)
+            ShareUse!.Mark(share);
+        return set[share];
+    }
 
     /// <summary>
     /// Puts in force the MTU that the path reported before a reload. It is not in force from the start, since the MTUs

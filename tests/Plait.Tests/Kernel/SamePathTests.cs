@@ -303,11 +303,19 @@ public class SamePathTests
             .. withCounters ? Counters(rig.Fib, rig.Forwarder.Now) : [],
         ];
 
+    private static string TakeMarks(Tunnel tunnel)
+    {
+        tunnel.ShareUse!.GatherOutside?.Invoke();
+        IEnumerable<int> used = Enumerable.Range(0, tunnel.Settings.Probe!.Ports).Where(tunnel.ShareUse.Take);
+        return $"{tunnel.Id} has used the shares {string.Join(' ', used)}";
+    }
+
     private static IEnumerable<string> Counters(Fib fib, TimeSpan now) =>
         [
             .. fib.Tunnels.Select(tunnel =>
                 $"{tunnel.Id} {tunnel.Counters.Received} {tunnel.Counters.Sent} {tunnel.Counters.ZeroChecksums}"
             ),
+            .. fib.Tunnels.Where(tunnel => tunnel.ShareUse is not null).Select(TakeMarks),
             .. fib.Interfaces.Select(link => $"{link.Name} {link.Counters.Received} {link.Counters.Sent}"),
             .. fib.Labels.Entries().Select(row => $"{row}"),
             .. fib.Bier.Subdomains.Select(subdomain => $"BIER {subdomain.Counters.Received} {subdomain.Counters.Sent}"),

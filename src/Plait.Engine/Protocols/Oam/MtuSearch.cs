@@ -9,6 +9,10 @@ namespace Plait.Engine.Protocols.Oam;
 /// Finds the path MTU with padded probes, so with no ICMP (RFC 8899). It confirms the MTU in force on one port after
 /// another, and on one that fails, narrows the size down. Sizes are those of outer packets.
 /// </summary>
+/// <remarks>
+/// Padded probes are large, so they are rationed. A port is tried at once when flows come to it. After that, each port
+/// in use earns some bytes in each round, and a trial waits until they pay for it.
+/// </remarks>
 internal sealed class MtuSearch
 {
     /// <summary>
@@ -18,7 +22,13 @@ internal sealed class MtuSearch
 
     private const int MaxProbes = 3,
         Trials = 1 << 12;
+    private const int BytesPerRound = 64;
+
+    // Enough ports to meet each of a few paths before any flow does.
+    private const int FirstRounds = 16;
+
     private static readonly TimeSpan RaiseAfter = TimeSpan.FromSeconds(30);
+    private static readonly TimeSpan TrialLifetime = TimeSpan.FromMinutes(1);
 
     private readonly int[] _sizes = new int[Sizes];
     private WatchedPort? _port;
@@ -29,13 +39,13 @@ internal sealed class MtuSearch
         _limitingSlot;
     private int? _passes;
     private int _fails;
+    private int _firstRoundsLeft = FirstRounds;
+    private int _earned;
     private bool _raises;
     private TimeSpan _raisesAt;
 
     /// <summary>Null while the paths take all that the tunnel would send anyway.</summary>
     public int? Found { get; set; }
-
-    public bool IsBusy => _port is not null && _passed % 2 == 0;
 
     public void Passed(int session)
     {
@@ -47,12 +57,25 @@ internal sealed class MtuSearch
     /// Advances the search by a round. Returns the port on which to send these sizes, whose sessions start at
     /// <paramref name="session"/>.
     /// </summary>
-    public WatchedPort? Step(Tunnel tunnel, WorkingSet set, int lag, TimeSpan now, Span<int> sizes, out int session)
+    public WatchedPort? Step(
+        Tunnel tunnel,
+        WorkingSet set,
+        int inUse,
+        int lag,
+        TimeSpan now,
+        Span<int> sizes,
+        out int session
+    )
     {
         if (_port is not null)
             Judge(tunnel, lag, now);
-        if (_port is null)
+        _earned += BytesPerRound * Math.Max(inUse, 1);
+        if (_port is null && !TryRaise(tunnel, set, now))
             Confirm(tunnel, set, now);
+        if (_port is not null)
+            _earned = 0;
+
+        _firstRoundsLeft = Math.Max(_firstRoundsLeft - 1, 0);
         _rounds++;
         _sizes.CopyTo(sizes);
         session = _trial * Sizes;
@@ -62,14 +85,76 @@ internal sealed class MtuSearch
     private static int Floor(Tunnel tunnel) =>
         tunnel.Settings.Local.IsV6 ? IpPacket.MinMtu(v6: true) : Tunnel.MinLearnedMtu;
 
-    private void Confirm(Tunnel tunnel, WorkingSet set, TimeSpan now)
+    private static WatchedPort? LongestUntried(WorkingSet set)
+    {
+        WatchedPort? longest = null;
+        foreach (WatchedPort port in set.Ports)
+        {
+            if (
+                port is { IsInUse: true, State: PortState.Good }
+                && (longest is null || port.MtuTrial.At < longest.MtuTrial.At)
+            )
+                longest = port;
+        }
+
+        return longest;
+    }
+
+    private static WatchedPort? NewlyInUse(WorkingSet set, int mtu, TimeSpan now)
+    {
+        foreach (WatchedPort port in set.Ports)
+        {
+            bool isTried = port.MtuTrial.Size >= mtu && now - port.MtuTrial.At < TrialLifetime;
+            if (port is { IsInUse: true, State: PortState.Good } && !isTried)
+                return port;
+        }
+
+        return null;
+    }
+
+    private WatchedPort NextInTurn(WorkingSet set)
+    {
+        _turn = (_turn + 1) % set.Shares.Length;
+        return set.Find(set.Shares[_turn])!;
+    }
+
+    private bool TryRaise(Tunnel tunnel, WorkingSet set, TimeSpan now)
     {
         _raises = Found is not null && now >= _raisesAt;
-        _port = (_raises ? set.Find(_limitingSlot) : null) is { State: PortState.Good } limiting
-            ? limiting
-            : set.Find(set.Shares[_turn = (_turn + 1) % set.Shares.Length]);
+        if (!_raises)
+            return false;
+
+        _port = set.Find(_limitingSlot) is { State: PortState.Good } limiting ? limiting : NextInTurn(set);
         _passes = null;
-        Begin(_fails = _raises ? tunnel.UnprobedMtu : tunnel.Mtu);
+        _fails = tunnel.UnprobedMtu;
+        Begin(_fails);
+
+        // Most often nothing has changed, and one byte more shows that with no search.
+        if (Found is { } found && found + 1 < _fails)
+        {
+            _passes = found;
+            _sizes[1] = found + 1;
+        }
+
+        return true;
+    }
+
+    private void Confirm(Tunnel tunnel, WorkingSet set, TimeSpan now)
+    {
+        // A self-ping comes back as large as it went.
+        int cost = tunnel.Settings.Probe!.SelfPing is null ? tunnel.Mtu : 2 * tunnel.Mtu;
+        _port = NewlyInUse(set, tunnel.Mtu, now);
+        if (_port is null && _firstRoundsLeft > 0)
+            _port = NextInTurn(set);
+        if (_port is null && _earned >= cost)
+            _port = LongestUntried(set) ?? NextInTurn(set);
+        if (_port is null)
+            return;
+
+        _port.MtuTrial = (tunnel.Mtu, now);
+        _passes = null;
+        _fails = tunnel.Mtu;
+        Begin(_fails);
     }
 
     private void Begin(int doubted)

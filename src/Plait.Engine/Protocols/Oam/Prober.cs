@@ -17,21 +17,17 @@ internal enum ProbeState
 /// <summary>
 /// Probes a tunnel's ports in rounds. All the answers of a round come back one way, which the prober chooses. So a dead
 /// return path silences a whole round, which then says nothing of any port; and a port that is silent while others
-/// answer has a dead path of its own.
+/// answer has a dead path of its own. Its <see cref="ProbeSchedule"/> chooses each round's ports.
 /// </summary>
 internal sealed class Prober : PeriodicQuery
 {
     private const int Remembered = 64,
         Recent = 8,
+        ChanceSamples = 256,
         MinMisses = 3,
         SilentRounds = 5,
-        IdleShare = 8,
-        AlertRounds = 128,
+        SpareRounds = 16,
         SizeSession = 1 << 14;
-
-    // A miss puts an idle tunnel on the full rate only briefly and seldom. Else many tunnels could keep a node too busy
-    // to answer, and so themselves alarmed.
-    private const int AlarmRounds = 32;
 
     // The odds that chance loss alone condemns a port in a round.
     private static readonly double LogOdds = Math.Log(1e-7);
@@ -41,17 +37,14 @@ internal sealed class Prober : PeriodicQuery
 
     private readonly TimeSpan[] _sentAt = new TimeSpan[Remembered];
     private readonly MtuSearch _mtu = new();
+    private readonly ProbeSchedule _schedule;
     private ulong _heard,
         _scattered;
     private uint _round;
     private int _way,
-        _alertFor = AlertRounds,
-        _restFor,
-        _busyFor,
         _silentFor,
         _heardFor,
         _flaps;
-    private long _dataSent;
     private bool _changesWay,
         _isReported;
     private TimeSpan _slowest,
@@ -62,6 +55,7 @@ internal sealed class Prober : PeriodicQuery
         : base(tunnel, id, random)
     {
         Set = new WorkingSet(Settings, tunnel.Slots);
+        _schedule = new ProbeSchedule(Set, Settings.Interval);
         _round = (uint)random.Next();
         _way = random.Next(Stamp.Ways);
     }
@@ -94,9 +88,6 @@ internal sealed class Prober : PeriodicQuery
 
     private ProbeSettings Settings => Tunnel.Settings.Probe!;
 
-    // An idle tunnel whose ports all answer has only some of them probed in each round.
-    private bool IsBusy => _busyFor > 0 || _alertFor > 0;
-
     /// <summary>Whether what it knows of the ports holds for this tunnel, which a reload has made.</summary>
     public bool Fits(Tunnel tunnel) =>
         tunnel.Settings.Probe == Settings
@@ -121,10 +112,7 @@ internal sealed class Prober : PeriodicQuery
         _scattered <<= 1;
         _sentAt[_round % Remembered] = now;
         foreach (WatchedPort port in Set.Ports)
-        {
-            port.Probed <<= 1;
-            port.Answered <<= 1;
-        }
+            port.BeginRound();
 
         // A round is judged once the slowest path has had time to answer.
         int lag = (int)Math.Min(1 + 1.25 * (_slowest / Interval), Remembered / 2);
@@ -133,17 +121,19 @@ internal sealed class Prober : PeriodicQuery
         JudgeTunnel(isSilent, host, now);
         if (State == ProbeState.Up)
             JudgePorts(lag, isSilent, host, now);
-        else if (!isSilent)
-            _alertFor = AlertRounds;
-        else if (_silentFor % (2 * IdleShare + lag) == 0)
+        else if (isSilent && _silentFor % (SpareRounds + lag) == 0)
             Set.TryOtherSpares();
 
-        _busyFor = Tunnel.DataSent != _dataSent ? AlertRounds : Math.Max(_busyFor - 1, 0);
-        _alertFor = Math.Max(_alertFor - 1, 0);
-        _dataSent = Tunnel.DataSent;
-        _restFor = Math.Max(_restFor - 1, 0);
+        _schedule.NoteUse(Tunnel.ShareUse!);
+        if (State == ProbeState.Up)
+            _schedule.Choose(_silentFor);
+        else if (isSilent)
+            _schedule.ChooseForSearch();
+        else
+            _schedule.ChooseAll();
+
         Send(channel, scatters: isSilent && Set.Ports.Count > 1, changesWay: isSilent || _changesWay);
-        if (State == ProbeState.Up && (_mtu.IsBusy || IsBusy || _round % IdleShare == 0))
+        if (State == ProbeState.Up)
             Measure(channel, lag, host, now);
     }
 
@@ -193,7 +183,7 @@ internal sealed class Prober : PeriodicQuery
         {
             State = ProbeState.Up;
             news = OamEvent.Answered;
-            _alertFor = AlertRounds;
+            _schedule.SweepForDead();
             Tunnel.IsUnanswered = false;
             if (!_isReported)
                 return;
@@ -224,6 +214,7 @@ internal sealed class Prober : PeriodicQuery
         {
             State = ProbeState.Up;
             news = OamEvent.Up;
+            _schedule.SweepForDead();
         }
         else
         {
@@ -236,8 +227,10 @@ internal sealed class Prober : PeriodicQuery
 
     private void JudgePorts(int lag, bool isSilent, IOamHost host, TimeSpan now)
     {
+        // With few probes in a round, it takes more rounds to learn how many are lost by chance.
+        int rounds = Math.Clamp(ChanceSamples / Math.Max(_schedule.InUse, 1), Recent, Remembered / 2);
         ulong telling = _heard & ~_scattered & (ulong.MaxValue << lag),
-            recent = ((1ul << Recent) - 1) << lag;
+            recent = ((1ul << rounds) - 1) << lag;
         int holes = 0;
         int samples = 0;
         foreach (WatchedPort port in Set.Ports)
@@ -249,11 +242,6 @@ internal sealed class Prober : PeriodicQuery
                 continue;
             holes += own;
             samples += BitOperations.PopCount(port.Probed & telling & recent);
-            if ((port.Misses > 0 || isSilent) && _restFor == 0)
-            {
-                _alertFor = Math.Max(_alertFor, AlarmRounds);
-                _restFor = AlarmRounds * IdleShare;
-            }
         }
 
         // The more probes are lost by chance, the more in a row it takes to show a dead path.
@@ -266,11 +254,17 @@ internal sealed class Prober : PeriodicQuery
                         MinMisses,
                         Remembered / 2
                     );
-        (int moved, int returned) = Set.Review(fatal, now);
-        if (moved + returned > 0)
-            Tunnel.Changed?.Invoke();
-        if (moved + returned > 0)
-            host.Tell(Tunnel, moved > 0 ? OamEvent.FlowsMoved : OamEvent.FlowsReturned);
+        Findings found = Set.Review(fatal, lag, now);
+
+        // Idle ports on the same path are better found now than by the next flow.
+        if (found.HasDead)
+            _schedule.SweepForDead();
+        if (found.HasLossy)
+            _schedule.SweepForLossy();
+        if (found.Moved + found.Returned == 0)
+            return;
+        Tunnel.Changed?.Invoke();
+        host.Tell(Tunnel, found.Moved > 0 ? OamEvent.FlowsMoved : OamEvent.FlowsReturned);
     }
 
     /// <summary>With <paramref name="scatters"/> each answer comes its own way, to find one that works.</summary>
@@ -280,40 +274,32 @@ internal sealed class Prober : PeriodicQuery
         if (changesWay)
             _way = Random.Next(Stamp.Ways);
         _changesWay = false;
-        bool sendsAll = IsBusy && (State == ProbeState.Up || !scatters);
 
         // A queue that overflows cuts off a round's end, so each starts somewhere else.
         for (int count = Set.Ports.Count, first = Random.Next(count), i = 0; i < count; i++)
         {
-            int index = (first + i) % count;
-            WatchedPort port = Set.Ports[index];
-            bool isWanted =
-                port.State == PortState.Good ? sendsAll || port.Misses > 0 : port.Misses == 0 || port.Shares > 0;
-            if (!isWanted && count > IdleShare && (index + _round) % IdleShare != 0)
-                continue;
-            port.Probed |= 1;
-            channel.Probe(
-                Tunnel,
-                port.Slot,
-                StampOf(port.Slot, scatters ? Random.Next(Stamp.Ways) : _way, _round),
-                port.Sent++
-            );
-            Sent++;
+            WatchedPort port = Set.Ports[(first + i) % count];
+            if (port.IsChosen)
+                Probe(channel, port, scatters ? Random.Next(Stamp.Ways) : _way);
         }
+    }
+
+    private void Probe(OamChannel channel, WatchedPort port, int way)
+    {
+        port.Probed |= 1;
+        channel.Probe(Tunnel, port.Slot, StampOf(port.Slot, way, _round), port.Sent++);
+        Sent++;
     }
 
     private void Measure(OamChannel channel, int lag, IOamHost host, TimeSpan now)
     {
         int? before = _mtu.Found;
         Span<int> sizes = stackalloc int[MtuSearch.Sizes];
-        if (_mtu.Step(Tunnel, Set, lag, now, sizes, out int trial) is { } port)
+        if (_mtu.Step(Tunnel, Set, _schedule.InUse, lag, now, sizes, out int trial) is { } port)
         {
             // A small probe beside them shows that the port and the way back worked just then.
-            if ((port.Probed & 1) == 0)
-            {
-                port.Probed |= 1;
-                channel.Probe(Tunnel, port.Slot, StampOf(port.Slot, _way, _round), port.Sent++);
-            }
+            if (!port.IsChosen)
+                Probe(channel, port, _way);
 
             for (int i = 0; i < sizes.Length && sizes[i] > 0; i++)
                 channel.Probe(Tunnel, port.Slot, StampOf(SizeSession + trial + i, _way, _round), 0, sizes[i]);

@@ -17,6 +17,9 @@ internal sealed class WatchedPort
     /// <summary>How many probes in a row must get through for a port to have proved itself.</summary>
     public const int Proof = 32;
 
+    /// <summary>How many rounds a loss is remembered for.</summary>
+    public const int LossRounds = 128;
+
     private UInt128 _lost;
     private (long Sent, long Received)? _counts;
 
@@ -27,18 +30,30 @@ internal sealed class WatchedPort
     /// <summary>How many shares of the flows it carries.</summary>
     public int Shares { get; set; }
 
+    /// <summary>Whether one of its shares has carried data lately.</summary>
+    public bool IsInUse { get; set; }
+
     public long Sent { get; set; }
 
     public ulong Probed { get; set; }
 
     public ulong Answered { get; set; }
 
+    /// <summary>Whether the round in hand probes it.</summary>
+    public bool IsChosen => (Probed & 1) == 1;
+
+    /// <summary>How many rounds in a row have probed it, up to <see cref="LossRounds"/>.</summary>
+    public int WatchedFor { get; private set; }
+
+    /// <summary>The size of the last padded probe that it was tried with, and when that was.</summary>
+    public (int Size, TimeSpan At) MtuTrial { get; set; }
+
     /// <summary>
     /// The probes since its last answer that have had their time, in rounds when other ports were answered.
     /// </summary>
     public int Misses { get; private set; }
 
-    /// <summary>Of its last 128 probes, those that did not reach the far end.</summary>
+    /// <summary>Of its probes in the last <see cref="LossRounds"/>, those that did not reach the far end.</summary>
     public int Losses { get; private set; }
 
     /// <summary>The probes that have got through since one did not.</summary>
@@ -48,6 +63,25 @@ internal sealed class WatchedPort
     public TimeSpan Since { get; set; }
 
     public int Flaps { get; set; }
+
+    public void BeginRound()
+    {
+        WatchedFor = IsChosen ? Math.Min(WatchedFor + 1, LossRounds) : 0;
+
+        // Losses must age at one pace on all ports, or they could not be compared.
+        if (!IsChosen && Losses > 0)
+        {
+            _lost <<= 1;
+            Losses = (int)UInt128.PopCount(_lost);
+        }
+
+        Probed <<= 1;
+        Answered <<= 1;
+    }
+
+    /// <summary>Its losses in this many of the latest rounds.</summary>
+    public int LossesIn(int rounds) =>
+        Losses == 0 || rounds == 0 ? 0 : (int)UInt128.PopCount(_lost << (LossRounds - rounds));
 
     /// <summary>Returns how many of these rounds it missed and has been answered after.</summary>
     public int Judge(ulong telling, ulong recent)
@@ -99,6 +133,9 @@ internal sealed class WatchedPort
         Clear();
         Slot = slot;
         Shares = 0;
+        IsInUse = false;
+        WatchedFor = 0;
+        MtuTrial = default;
         Sent = 0;
         Probed = 0;
         Answered = 0;

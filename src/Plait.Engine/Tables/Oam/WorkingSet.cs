@@ -2,12 +2,22 @@ using Plait.Model.Settings;
 
 namespace Plait.Engine.Tables.Oam;
 
+/// <summary>What a review of a working set has found and done.</summary>
+/// <param name="Moved">How many shares have left their ports.</param>
+/// <param name="Returned">How many have come home.</param>
+/// <param name="HasDead">Whether a good port with a share has turned out dead.</param>
+/// <param name="HasLossy">Whether one has turned out lossy.</param>
+internal readonly record struct Findings(int Moved, int Returned, bool HasDead, bool HasLossy);
+
 /// <summary>
 /// The source ports that a probed tunnel's flows use, and a few spares. Flows are hashed to shares, and share N is at
 /// home on slot N. Only the shares of a port that has failed ever leave it.
 /// </summary>
 internal sealed class WorkingSet
 {
+    /// <summary>How many ports must have been probed in the same rounds, for their losses to be compared.</summary>
+    public const int MinCompared = 6;
+
     private const int MinLosses = 7,
         MaxDoublings = 5;
 
@@ -17,6 +27,9 @@ internal sealed class WorkingSet
         _spares;
     private readonly TimeSpan _holdDown;
     private int _untried;
+
+    // How many of the latest rounds have each probed enough ports. Only losses in those count.
+    private int _window;
 
     public WorkingSet(ProbeSettings settings, int slots)
     {
@@ -39,30 +52,41 @@ internal sealed class WorkingSet
 
     public WatchedPort? Find(int slot) => _bySlot.GetValueOrDefault(slot);
 
-    /// <summary>
-    /// Condemns and pardons ports, and returns how many shares have left their ports, and how many have come home.
-    /// </summary>
+    /// <summary>Condemns and pardons ports, and moves their shares.</summary>
     /// <param name="fatalMisses">How many make a port dead.</param>
+    /// <param name="lag">How many of the latest rounds may still be answered.</param>
     /// <param name="now">The time.</param>
-    public (int Moved, int Returned) Review(int fatalMisses, TimeSpan now)
+    public Findings Review(int fatalMisses, int lag, TimeSpan now)
     {
         // Loss that all ports have, as under overload, is no path's fault.
-        int fatalLosses = MinLosses + 4 * CommonLosses();
+        bool isCalm = Ports.TrueForAll(port => port is { State: PortState.Good, Misses: 0, Losses: 0 });
+        _window = isCalm ? 0 : FindWindow();
+        int fatalLosses = MinLosses + (isCalm ? 0 : 4 * CommonLosses());
+
+        // A few ports are a poor measure of the common loss, and an idle one can wait for better proof.
+        int fatalIdleLosses = isCalm || WatchesMany() ? fatalLosses : fatalLosses + MinLosses;
         bool anyBad = false;
+        bool hasDead = false;
+        bool hasLossy = false;
         foreach (WatchedPort port in Ports)
         {
-            anyBad |= port.State != PortState.Good;
+            PortState before = port.State;
             Review(
                 port,
                 port.Misses >= fatalMisses ? PortState.Dead
-                    : port.Losses >= fatalLosses ? PortState.Lossy
+                    : port.LossesIn(_window) >= (port.IsInUse ? fatalLosses : fatalIdleLosses) ? PortState.Lossy
                     : PortState.Good,
                 now
             );
-            anyBad |= port.State != PortState.Good;
+            anyBad |= before != PortState.Good || port.State != PortState.Good;
+            if (before != PortState.Good || port.Shares == 0)
+                continue;
+            hasDead |= port.State == PortState.Dead;
+            hasLossy |= port.State == PortState.Lossy;
         }
 
-        return anyBad ? Place() : default;
+        (int moved, int returned) = anyBad ? Place(lag) : default;
+        return new Findings(moved, returned, hasDead, hasLossy);
     }
 
     /// <summary>
@@ -103,21 +127,43 @@ internal sealed class WorkingSet
         }
     }
 
+    private bool WatchesMany()
+    {
+        int watched = 0;
+        foreach (WatchedPort port in Ports)
+            watched += port.WatchedFor >= WatchedPort.Proof / 2 ? 1 : 0;
+        return watched >= Math.Min(3 * MinCompared, Ports.Count);
+    }
+
+    private int FindWindow()
+    {
+        Span<int> rounds = stackalloc int[Ports.Count];
+        int count = 0;
+        foreach (WatchedPort port in Ports)
+        {
+            if (port.State == PortState.Good)
+                rounds[count++] = port.WatchedFor;
+        }
+
+        rounds[..count].Sort();
+        return count == 0 ? 0 : rounds[Math.Max(count - MinCompared, 0)];
+    }
+
     private int CommonLosses()
     {
         Span<int> losses = stackalloc int[Ports.Count];
         int count = 0;
         foreach (WatchedPort port in Ports)
         {
-            if (port is { State: PortState.Good, Answered: not 0, Misses: 0 })
-                losses[count++] = port.Losses;
+            if (port is { State: PortState.Good, Answered: not 0, Misses: <= 2 } && port.WatchedFor >= _window)
+                losses[count++] = port.LossesIn(_window);
         }
 
         losses[..count].Sort();
         return count == 0 ? 0 : losses[count / 4];
     }
 
-    private (int Moved, int Returned) Place()
+    private (int Moved, int Returned) Place(int lag)
     {
         int moved = 0;
         int returned = 0;
@@ -128,7 +174,7 @@ internal sealed class WorkingSet
             WatchedPort next =
                 home.State == PortState.Good ? home
                 : current.State == PortState.Good ? current
-                : Refuge(current);
+                : Refuge(current, lag);
             if (next == current)
                 continue;
             current.Shares--;
@@ -142,10 +188,15 @@ internal sealed class WorkingSet
         return (moved, returned);
     }
 
-    // The cleanest port that answers, and of those, one with a record and the least to carry. A port that is held down
-    // serves only in place of a silent one.
-    private WatchedPort Refuge(WatchedPort current)
+    // The cleanest port that answers, and of those, one with the least to carry. A port that is held down serves only
+    // in place of a silent one.
+    private WatchedPort Refuge(WatchedPort current, int lag)
     {
+        // An older answer may be from before the fault.
+        ulong fresh = (4ul << lag) - 1;
+
+        // Idle shares can try their luck, which spreads them more evenly. One answer is no proof against loss, though.
+        int needed = current.IsInUse || current.State == PortState.Lossy ? _window : 0;
         WatchedPort? best = null;
         foreach (WatchedPort port in Ports)
         {
@@ -159,8 +210,14 @@ internal sealed class WorkingSet
 
         return best ?? current;
 
-        static (bool, int, bool, int) Rank(WatchedPort port) =>
-            (port.State != PortState.Good, port.Losses, port.Sent < WatchedPort.Proof, port.Shares);
+        (bool, bool, bool, int, int) Rank(WatchedPort port) =>
+            (
+                port.State != PortState.Good,
+                (port.Answered & fresh) == 0,
+                port.WatchedFor < needed,
+                port.Losses,
+                port.Shares
+            );
     }
 
     private void KeepSpares()

@@ -11,6 +11,7 @@ internal enum BpfPayload : byte
 internal struct BpfTunnel
 {
     public BpfAddress Local;
+    public BpfAddress PublicLocal;
     public BpfAddress Remote;
     public uint Index;
     public uint IsUp;
@@ -27,6 +28,9 @@ internal struct BpfTunnel
     /// <summary>With probes, the slots that its flows are spread over.</summary>
     public uint Shares;
     public uint ShareCount;
+
+    /// <summary>A byte for each share, which the programs set when it carries data.</summary>
+    public uint ShareMarks;
     public uint Slots;
 
     /// <summary>Two bits for each tenant. See <see cref="BpfLabel.Permit"/>.</summary>

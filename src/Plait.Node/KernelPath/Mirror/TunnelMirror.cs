@@ -39,9 +39,11 @@ internal sealed class TunnelMirror
             new BpfTunnel
             {
                 Local = new BpfAddress(settings.Local),
+                PublicLocal = new BpfAddress(settings.PublicLocal),
                 Remote = new BpfAddress(settings.Remote.Address),
                 Index = (uint)tunnel.Index,
                 Shares = holdings.AddZeros<int>(_maxShares),
+                ShareMarks = holdings.AddZeros<byte>(_maxShares),
                 Slots = (uint)tunnel.Slots,
                 Permits = holdings.AddZeros<uint>(_permitWords),
                 Deliver = deliver,
@@ -58,6 +60,7 @@ internal sealed class TunnelMirror
             }
         );
         tunnel.Changed = FollowState;
+        tunnel.ShareUse?.GatherOutside = GatherMarks;
         FollowState();
     }
 
@@ -115,6 +118,7 @@ internal sealed class TunnelMirror
         lock (_lock)
             _isDetached = true;
         Tunnel.Changed = null;
+        Tunnel.ShareUse?.GatherOutside = null;
         return _path;
     }
 
@@ -126,6 +130,25 @@ internal sealed class TunnelMirror
             NeighborFamily = (uint)SocketAddress.Family(route.Neighbor.IsV6),
             Neighbor = new BpfAddress(route.Neighbor),
         };
+
+    // Runs on the OAM thread.
+    private void GatherMarks()
+    {
+        lock (_lock)
+        {
+            if (_isDetached)
+                return;
+
+            Span<byte> marks = _maps.Heap.Slice<byte>(Entry.ShareMarks, _maxShares);
+            for (int share = 0; share < marks.Length; share++)
+            {
+                if (Volatile.Read(ref marks[share]) == 0)
+                    continue;
+                marks[share] = 0;
+                Tunnel.ShareUse!.Mark(share);
+            }
+        }
+    }
 
     private void FollowState()
     {

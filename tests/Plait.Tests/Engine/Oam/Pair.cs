@@ -50,33 +50,50 @@ internal sealed class OamRig : IOamHost
 
 /// <summary>
 /// Two nodes and four paths between them, on a clock that moves a millisecond at a time. West has the keys under test.
+/// If east is alike, it has them too, and sends the same data, and both have its labels.
 /// </summary>
 internal sealed class Pair
 {
     private readonly PriorityQueue<(int To, byte[] Bytes), (int, long)> _flying = new();
     private readonly OamRig[] _ends;
     private readonly int _seed;
+    private readonly bool _eastIsAlike;
     private long _count;
 
-    public Pair(string keys, int seed = 1, string payload = "mpls", string eastLabels = "{label: 200, deliver: red}")
+    public Pair(
+        string keys,
+        int seed = 1,
+        string payload = "mpls",
+        string eastLabels = "{label: 200, deliver: red}",
+        bool eastIsAlike = false,
+        int outer = 4,
+        bool hasKernel = false
+    )
     {
+        string End(int site) => outer == 4 ? $"198.18.0.{site}" : $"'2001:db8::{site}'";
         string Yaml(int site, string own, string labels) =>
             $$"""
                 version: 1
                 interfaces: {red: {} }
-                tunnels: {far: {local: 198.18.0.{{site}}, remote: 198.18.0.{{3 - site}}, payload: {{payload}}{{own}} } }
+                tunnels: {far: {local: {{End(site)}}, remote: {{End(3 - site)}}, payload: {{payload}}{{own}} } }
                 labels: [{{labels}}]
                 """
-            + (
-                payload == "mpls"
-                    ? "\nroutes: {interface: red, prefix: 198.19.2.0/24, via: {tunnel: far, labels: [200]}}"
-                    : ""
-            );
+            + payload switch
+            {
+                "mpls" => "\nroutes: {interface: red, prefix: 198.19.2.0/24, via: {tunnel: far, labels: [200]}}",
+                "ip" => "\nroutes: {interface: red, prefix: 198.19.2.0/24, via: {tunnel: far}}",
+                _ => "",
+            };
         (_seed, Random) = (seed, new Random(seed));
+        _eastIsAlike = eastIsAlike;
+        string westLabels = eastIsAlike ? eastLabels : "{label: 100, deliver: red}";
         _ends =
         [
-            new OamRig(Rig.Of(Yaml(1, $", {keys}", "{label: 100, deliver: red}"), hasKernel: false), seed),
-            new OamRig(Rig.Of(Yaml(2, "", eastLabels), hasKernel: false), seed),
+            new OamRig(Rig.Of(Yaml(1, $", {keys}", westLabels), hasKernel: hasKernel), seed),
+            new OamRig(
+                Rig.Of(Yaml(2, eastIsAlike ? $", {keys}" : "", eastLabels), hasKernel: hasKernel),
+                eastIsAlike ? ~seed : seed
+            ),
         ];
     }
 
@@ -101,11 +118,27 @@ internal sealed class Pair
     /// </summary>
     public Func<bool, int, int, bool> Drops { get; set; } = (_, _, _) => false;
 
+    /// <summary>A slot of west's whose datagrams are all lost.</summary>
+    public int? DropsSlot { get; set; }
+
     /// <summary>In milliseconds, by path.</summary>
     public Func<int, int> Delay { get; set; } = _ => 1;
 
     /// <summary>West's host sends a packet this often, in milliseconds; 0 for never.</summary>
     public int DataEvery { get; set; } = 50;
+
+    /// <summary>The source ports of the flows that each send a packet then. With none, each packet has another.</summary>
+    public int[]? Flows { get; set; }
+
+    /// <summary>The outer packets that west and east have sent.</summary>
+    public Traffic[] Sent { get; } = new Traffic[2];
+
+    /// <summary>The slot that a flow's packets take now. It sends none.</summary>
+    public int SlotOf(int flow)
+    {
+        Assert.True(IpPacket.TryParse(Ip.V4.Udp(sourcePort: flow), out IpPacket packet));
+        return Tunnel.SlotOf(FlowHash.Of(packet).WithLabel(200));
+    }
 
     public int PathOf(int slot, bool eastward = true) =>
         (int)new FlowHash((ulong)_seed).With((ulong)(slot * 2 + (eastward ? 1 : 0))).Pick(4);
@@ -117,15 +150,18 @@ internal sealed class Pair
             var now = TimeSpan.FromMilliseconds(Now);
             Array.ForEach(_ends, end => end.Rig.Forwarder.Now = now);
             if (DataEvery > 0 && Now % DataEvery == 0)
-                West.Rig.FromHost(Ip.V4.Udp(sourcePort: Now % 5000));
+                SendData();
             while (_flying.TryPeek(out (int To, byte[] Bytes) next, out (int At, long) when) && when.At <= Now)
                 _ends[_flying.Dequeue().To].Rig.From("far", next.Bytes);
             foreach ((int side, OamRig oam) in _ends.Index())
             {
                 oam.Engine.Run(now);
+                int overhead = Tunnel.Settings.Overhead;
+                Sent[side] += new Traffic(oam.Rig.Sent.Count, oam.Rig.Sent.Sum(sent => sent.Bytes.Length + overhead));
                 foreach (
                     SentDatagram sent in oam.Rig.Sent.Where(sent =>
-                        !Drops(side == 0, PathOf(sent.Slot, side == 0), sent.Bytes.Length + 28)
+                        !Drops(side == 0, PathOf(sent.Slot, side == 0), sent.Bytes.Length + overhead)
+                        && (side != 0 || sent.Slot != DropsSlot)
                     )
                 )
                     _flying.Enqueue((1 - side, sent.Bytes), (Now + Delay(PathOf(sent.Slot, side == 0)), _count++));
@@ -145,4 +181,14 @@ internal sealed class Pair
                 $"Seed {_seed}: share {share} is on slot {slot}."
             )
         );
+
+    private void SendData()
+    {
+        foreach (int flow in Flows ?? [Now % 5000])
+        {
+            West.Rig.FromHost(Ip.V4.Udp(sourcePort: flow));
+            if (_eastIsAlike)
+                East.Rig.FromHost(Ip.V4.Udp(sourcePort: flow));
+        }
+    }
 }

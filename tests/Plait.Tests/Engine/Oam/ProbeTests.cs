@@ -17,7 +17,8 @@ public class ProbeTests
     public void Flows_leave_a_dead_path_in_time_and_no_others_move(string keys, int milliseconds, bool bothWays) =>
         Assert.All(Enumerable.Range(0, 24), seed =>
         {
-            Pair pair = new Pair(keys, seed).Run(5 * milliseconds + seed);
+            int[] flows = [.. Enumerable.Range(20_000, 48)];
+            Pair pair = new Pair(keys, seed) { DataEvery = 500, Flows = flows }.Run(5 * milliseconds + seed);
             pair.Drops = (eastward, path, _) => path == seed % 4 && (eastward || bothWays);
             pair.Run(milliseconds).HasLeftOnly(seed % 4);
 
@@ -126,11 +127,13 @@ public class ProbeTests
     }
 
     [Fact]
-    public void An_idle_tunnel_sends_an_eighth_of_the_probes_and_still_finds_a_dead_path()
+    public void An_idle_tunnel_sends_two_probes_a_round_and_still_finds_a_dead_path()
     {
         Pair pair = new Pair(Fast) { DataEvery = 0 }.Run(2000);
         long before = pair.Tunnel.FindProber()!.Sent;
-        Assert.InRange(pair.Run(1000).Tunnel.FindProber()!.Sent - before, 850, 950);
+
+        // Each of the four or five padded probes may bring a small one.
+        Assert.InRange(pair.Run(1000).Tunnel.FindProber()!.Sent - before, 200, 205);
         pair.Drops = (_, path, _) => path == 3;
         pair.Run(150).HasLeftOnly(3);
     }
@@ -143,7 +146,7 @@ public class ProbeTests
         pair.Drops = (_, _, _) => pair.Random.NextDouble() < 0.03;
 
         // The full rate would be 72 in each of the 1,000 rounds.
-        Assert.InRange(pair.Run(10_000).Tunnel.FindProber()!.Sent - before, 9000, 24_000);
+        Assert.InRange(pair.Run(10_000).Tunnel.FindProber()!.Sent - before, 2000, 24_000);
     }
 
     [Theory]
