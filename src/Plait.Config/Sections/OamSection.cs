@@ -87,7 +87,10 @@ internal static class OamSection
             TunnelSection.ReadLocal(section?["source"]) ?? tunnel.Remote.Address,
             TunnelSection.ReadLocal(section?["destination"]) ?? tunnel.Local,
             ViaSection.ReadLabels(section?["labels"])
-        );
+        )
+        {
+            IsToTunnelEnd = section?["destination"] is null,
+        };
         if (tunnel.Payload == Payload.Bier)
             value.Error("a bier tunnel carries nothing that the peer would send back; remove self-ping");
         else if (tunnel.Payload == Payload.Ip && !self.Labels.IsEmpty)

@@ -78,7 +78,7 @@ internal sealed class OamChannel(Output output)
         int length = 0
     )
     {
-        Address local = tunnel.Settings.Local;
+        Address local = tunnel.Settings.PublicLocal;
         int outside = tunnel.TakesLabels ? 0 : IpOverhead(tunnel),
             channel = outside + (tunnel.TakesLabels ? 0 : UdpPacket.HeaderSize(local.IsV6));
         Span<byte> whole = _buffer.AsSpan(0, Math.Max(length, channel + ChannelSize + LossMessage.Size + tlvs.Length));
@@ -154,7 +154,7 @@ internal sealed class OamChannel(Output output)
             whole[stack..],
             self.Source,
             (ushort)(FirstDynamicPort + stamp.Way),
-            self.Destination,
+            self.DestinationOn(tunnel.Settings),
             SelfPing.Port,
             byte.MaxValue,
             marks: new TrafficClass(Cs6, Ecn.NotEct)

@@ -100,7 +100,7 @@ internal sealed class IcmpErrors(Fib fib, Output output)
 
     private Address OwnAddress(Tunnel? from, bool v6)
     {
-        Address local = (from ?? (fib.Tunnels is [var first, ..] ? first : null))?.Settings.Local ?? DummyV4;
+        Address local = (from ?? (fib.Tunnels is [var first, ..] ? first : null))?.Settings.PublicLocal ?? DummyV4;
         return local.IsV6 == v6 ? local
             : v6 ? new Address((0xffff * (UInt128.One << 32)) | (local.Bits >> 96), true)
             : DummyV4;

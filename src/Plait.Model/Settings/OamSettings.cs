@@ -28,9 +28,17 @@ internal sealed record SelfPing(Address Source, Address Destination, ImmutableAr
 {
     public const ushort Port = 8503;
 
+    /// <summary>Whether the file gives no destination, which is then the tunnel's own address.</summary>
+    [NotAKey]
+    public bool IsToTunnelEnd { get; init; }
+
+    /// <summary>Behind a NAT, the peer knows the tunnel's end only by its public address.</summary>
+    public Address DestinationOn(TunnelSettings tunnel) => IsToTunnelEnd ? tunnel.PublicLocal : Destination;
+
     public bool Equals(SelfPing? other) =>
         other is not null
         && (Source, Destination) == (other.Source, other.Destination)
+        && IsToTunnelEnd == other.IsToTunnelEnd
         && Labels.SequenceEqual(other.Labels);
 
     public override int GetHashCode() => HashCode.Combine(Source, Destination);

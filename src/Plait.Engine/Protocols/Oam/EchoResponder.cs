@@ -45,6 +45,7 @@ internal sealed class EchoResponder(Fib fib, OamChannel channel, IOamHost host)
             ReceivedAt = EchoMessage.NtpTime(host.UnixTime),
         }.ToBytes(more.Select(tlv => tlv.ToBytes()));
 
+        // A plain reply leaves from the host's own address, and any NAT then translates that.
         Address? local = (
             from?.Settings.Local.IsV6 == source.IsV6
                 ? from
@@ -68,7 +69,7 @@ internal sealed class EchoResponder(Fib fib, OamChannel channel, IOamHost host)
             back,
             back.SlotOf(default(FlowHash).With(port)),
             UdpPacket.Build(
-                back.Settings.Local,
+                back.Settings.PublicLocal,
                 EchoMessage.Port,
                 OamChannel.Router(back.Settings.Local.IsV6),
                 port,
@@ -160,7 +161,8 @@ internal sealed class EchoResponder(Fib fib, OamChannel channel, IOamHost host)
     private bool IsOwn(Prefix? fec) =>
         fec is { } named
         && (
-            fib.Planned.Any(tunnel => Prefix.Host(tunnel.Settings.Local) == named)
-            || fib.Interfaces.Any(tenant => tenant.Settings.Addresses.Any(address => address.Covers(named)))
+            fib.Planned.Any(tunnel =>
+                Prefix.Host(tunnel.Settings.Local) == named || Prefix.Host(tunnel.Settings.PublicLocal) == named
+            ) || fib.Interfaces.Any(tenant => tenant.Settings.Addresses.Any(address => address.Covers(named)))
         );
 }

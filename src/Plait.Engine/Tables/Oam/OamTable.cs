@@ -31,7 +31,7 @@ internal sealed class OamTable(IEnumerable<Tunnel> tunnels, int workers)
     private const int InboxBytes = 512 << 10;
 
     private readonly HashSet<Address>? _selfPings = tunnels
-        .Select(tunnel => tunnel.Settings.Probe?.SelfPing?.Destination)
+        .Select(tunnel => tunnel.Settings.Probe?.SelfPing?.DestinationOn(tunnel.Settings))
         .OfType<Address>()
         .ToHashSet()
         is { Count: > 0 } some

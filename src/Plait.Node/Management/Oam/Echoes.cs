@@ -152,7 +152,7 @@ internal sealed class Echoes : IDisposable
         ).ToBytes(tlvs);
         return UdpPacket.Build(
             target.Source,
-            Listen(target.Source, way),
+            Listen(target.Tunnel.Local, way),
             OamChannel.Router(target.Source.IsV6),
             EchoMessage.Port,
             message,

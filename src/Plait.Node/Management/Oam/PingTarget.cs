@@ -1,5 +1,6 @@
 using Plait.Engine.Pipeline;
 using Plait.Engine.Tables;
+using Plait.Model.Settings;
 using Plait.Wire;
 using Plait.Wire.Oam;
 
@@ -12,10 +13,13 @@ internal delegate void SendEcho(EchoSender sender, byte ttl, byte[] packet);
 /// One thing that is pinged: a label path, one of its source ports, a DetNet member, or a BIER router.
 /// </summary>
 /// <param name="Name">Tells it from the others of its command. It is empty if there are none.</param>
-/// <param name="Source">Where replies are to go.</param>
+/// <param name="Tunnel">The tunnel whose own end the replies are to come to.</param>
 /// <param name="Find">Looks it up in the tables in force, and throws if it is gone or cannot send.</param>
-internal sealed record PingTarget(string Name, Address Source, Func<Fib, SendEcho> Find)
+internal sealed record PingTarget(string Name, TunnelSettings Tunnel, Func<Fib, SendEcho> Find)
 {
+    /// <summary>Where replies are sent. No NAT translates it, since it is inside the tunnel.</summary>
+    public Address Source => Tunnel.PublicLocal;
+
     public ReplyMode Mode { get; init; } = ReplyMode.Udp;
 
     /// <summary>For the Nil FEC.</summary>

@@ -71,7 +71,7 @@ internal sealed class PingTargetFinder(RunningConfig config, PingRequest request
         // tunnel's own channel serves.
         bool needsNull = labels.Length == 0 && settings is { Payload: Payload.Mpls, Dtls: null };
         uint[] stack = needsNull ? [Labels.ExplicitNull(settings.Local.IsV6)] : labels;
-        return new PingTarget(name, settings.Local, FindSender)
+        return new PingTarget(name, settings, FindSender)
         {
             Mode = stack.Length == 0 ? ReplyMode.ControlChannel : ReplyMode.Udp,
             Label = stack.LastOrDefault(),
@@ -92,7 +92,7 @@ internal sealed class PingTargetFinder(RunningConfig config, PingRequest request
     private static PingTarget OnMember(string service, OutgoingMember member, int place, uint nodeId)
     {
         string into = member.Tunnel?.Settings.Name ?? member.Aggregate!.Settings.Name;
-        return new PingTarget($"member {place + 1} ({into})", TunnelUnder(member).Settings.Local, FindSender)
+        return new PingTarget($"member {place + 1} ({into})", TunnelUnder(member).Settings, FindSender)
         {
             Label = member.Settings.Labels[^1],
         };
@@ -109,7 +109,7 @@ internal sealed class PingTargetFinder(RunningConfig config, PingRequest request
         BierNeighbor neighbor = subdomain.Neighbors.First(neighbor =>
             neighbor.Settings.BfrIds.Any(range => range.First <= router && router <= range.Last)
         );
-        return new PingTarget($"BFR-id {router}", neighbor.Tunnel.Settings.Local, FindSender);
+        return new PingTarget($"BFR-id {router}", neighbor.Tunnel.Settings, FindSender);
 
         SendEcho FindSender(Fib fib)
         {
@@ -186,7 +186,7 @@ internal sealed class PingTargetFinder(RunningConfig config, PingRequest request
             );
 
         // The node id has 20 bits, and the low ones of an address are the likeliest to be its own.
-        Address own = TunnelUnder(members[0]).Settings.Local;
+        Address own = TunnelUnder(members[0]).Settings.PublicLocal;
         uint nodeId = (uint)(own.Bits >> (128 - own.BitCount)) & Labels.Last;
         return new PingTargets(
             $"service {name}",
