@@ -94,7 +94,8 @@ internal sealed class ProbeSchedule(WorkingSet set, TimeSpan interval)
 
     /// <summary>For a tunnel that is up.</summary>
     /// <param name="silentFor">How many rounds in a row have had no answer.</param>
-    public void Choose(int silentFor)
+    /// <param name="lag">How many rounds an answer may take.</param>
+    public void Choose(int silentFor, int lag)
     {
         _round = (_round + 1) % FailedTurn;
 
@@ -102,9 +103,9 @@ internal sealed class ProbeSchedule(WorkingSet set, TimeSpan interval)
         bool isFailing = silentFor > 1;
         if (isFailing || set.Ports.Exists(port => port is { State: PortState.Good, Misses: > 1 }))
             _alarmSweep.Start();
-        bool sweeps = _deadSweep.Step(counts: silentFor == 0);
-        sweeps |= _lossySweep.Step(counts: silentFor == 0);
-        sweeps |= _alarmSweep.Step(counts: true);
+        bool sweeps = _deadSweep.Step(counts: silentFor == 0, lag);
+        sweeps |= _lossySweep.Step(counts: silentFor == 0, lag);
+        sweeps |= _alarmSweep.Step(counts: true, lag);
         if (sweeps || (isFailing && InUse > 0))
         {
             ChooseAll();
@@ -195,28 +196,32 @@ internal sealed class ProbeSchedule(WorkingSet set, TimeSpan interval)
     /// </summary>
     private sealed class Sweep(int rounds, int restRounds)
     {
-        private int _roundsLeft;
+        private bool _isRunning;
+        private int _done;
         private int _restLeft;
 
         public void Start()
         {
-            if (_roundsLeft > 0 || _restLeft > 0)
+            if (_isRunning || _restLeft > 0)
                 return;
-            _roundsLeft = rounds;
+            _isRunning = true;
+            _done = 0;
             _restLeft = restRounds;
         }
 
         /// <summary>Returns whether this round probes every port.</summary>
         /// <param name="counts">Whether the round can tell anything of single ports.</param>
-        public bool Step(bool counts)
+        /// <param name="lag">How many rounds an answer may take. The sweep lasts until its misses show.</param>
+        public bool Step(bool counts, int lag)
         {
-            if (_roundsLeft == 0)
+            if (!_isRunning)
             {
                 _restLeft = Math.Max(_restLeft - 1, 0);
                 return false;
             }
 
-            _roundsLeft -= counts ? 1 : 0;
+            _done += counts ? 1 : 0;
+            _isRunning = _done < rounds + lag - 1;
             return true;
         }
     }

@@ -126,7 +126,7 @@ internal sealed class Prober : PeriodicQuery
 
         _schedule.NoteUse(Tunnel.ShareUse!);
         if (State == ProbeState.Up)
-            _schedule.Choose(_silentFor);
+            _schedule.Choose(_silentFor, lag);
         else if (isSilent)
             _schedule.ChooseForSearch();
         else

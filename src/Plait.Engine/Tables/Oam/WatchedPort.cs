@@ -53,6 +53,12 @@ internal sealed class WatchedPort
     /// </summary>
     public int Misses { get; private set; }
 
+    /// <summary>
+    /// Those of its <see cref="Misses"/> since which every round has probed it. The others may be from a moment when
+    /// all ports failed, which only those that were probed afterwards could show to be over.
+    /// </summary>
+    public int SureMisses { get; private set; }
+
     /// <summary>Of its probes in the last <see cref="LossRounds"/>, those that did not reach the far end.</summary>
     public int Losses { get; private set; }
 
@@ -89,6 +95,8 @@ internal sealed class WatchedPort
         ulong missed = Probed & ~Answered & telling,
             sinceAnswer = (Answered - 1) & ~Answered;
         Misses = BitOperations.PopCount(missed & sinceAnswer);
+        ulong watched = ulong.MaxValue >> Math.Max(63 - WatchedFor, 0);
+        SureMisses = BitOperations.PopCount(missed & sinceAnswer & watched);
         if (Misses > 0 && State != PortState.Good)
             Streak = 0;
         return BitOperations.PopCount(missed & ~sinceAnswer & recent);
@@ -140,6 +148,7 @@ internal sealed class WatchedPort
         Probed = 0;
         Answered = 0;
         Misses = 0;
+        SureMisses = 0;
         Streak = 0;
         Since = default;
         Flaps = 0;

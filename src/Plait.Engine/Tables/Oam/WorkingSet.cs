@@ -71,9 +71,10 @@ internal sealed class WorkingSet
         foreach (WatchedPort port in Ports)
         {
             PortState before = port.State;
+            int misses = before == PortState.Good ? port.SureMisses : port.Misses;
             Review(
                 port,
-                port.Misses >= fatalMisses ? PortState.Dead
+                misses >= fatalMisses ? PortState.Dead
                     : port.LossesIn(_window) >= (port.IsInUse ? fatalLosses : fatalIdleLosses) ? PortState.Lossy
                     : PortState.Good,
                 now

@@ -1,5 +1,6 @@
 using Plait.Engine.Protocols.Oam;
 using Plait.Engine.Tables;
+using Plait.Engine.Tables.Oam;
 using Plait.Model.Settings;
 
 namespace Plait.Tests.Engine.Oam;
@@ -158,6 +159,35 @@ public class ProbeCostTests
             Assert.Equal(alive, pair.PathOf(pair.Run(1200).SlotOf(7)));
             Assert.DoesNotContain(OamEvent.Down, pair.Run(5000).West.News);
         });
+
+    [Fact]
+    public void Misses_from_before_a_pause_in_a_ports_probes_do_not_condemn_it()
+    {
+        var set = new WorkingSet(new ProbeSettings(), slots: 1024);
+        WatchedPort port = set.Ports[0];
+
+        // As after a stall, three rounds tell only once the port is no longer being probed.
+        foreach (bool probes in (bool[])[true, true, true, false])
+            Round(probes);
+        Assert.Equal((3, PortState.Good), Judge());
+
+        foreach (bool probes in (bool[])[true, true, true])
+            Round(probes);
+        Assert.Equal((6, PortState.Dead), Judge());
+
+        void Round(bool probes)
+        {
+            port.Probed |= probes ? 1ul : 0;
+            port.BeginRound();
+        }
+
+        (int, PortState) Judge()
+        {
+            port.Judge(telling: ~1ul, recent: 0);
+            set.Review(fatalMisses: 3, lag: 1, TimeSpan.Zero);
+            return (port.Misses, port.State);
+        }
+    }
 
     // In doubt a round has 11 probes, and sweeps and second tries add some. All ports would be 72.
     [Theory]
