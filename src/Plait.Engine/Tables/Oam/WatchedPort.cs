@@ -17,6 +17,9 @@ internal sealed class WatchedPort
     /// <summary>How many probes in a row must get through for a port to have proved itself.</summary>
     public const int Proof = 32;
 
+    /// <summary>How many rounds a loss is remembered for.</summary>
+    public const int LossRounds = 128;
+
     private UInt128 _lost;
     private (long Sent, long Received)? _counts;
 
@@ -27,18 +30,36 @@ internal sealed class WatchedPort
     /// <summary>How many shares of the flows it carries.</summary>
     public int Shares { get; set; }
 
+    /// <summary>Whether one of its shares has carried data lately.</summary>
+    public bool IsInUse { get; set; }
+
     public long Sent { get; set; }
 
     public ulong Probed { get; set; }
 
     public ulong Answered { get; set; }
 
+    /// <summary>Whether the round in hand probes it.</summary>
+    public bool IsChosen => (Probed & 1) == 1;
+
+    /// <summary>How many rounds in a row have probed it, up to <see cref="LossRounds"/>.</summary>
+    public int WatchedFor { get; private set; }
+
+    /// <summary>The size of the last padded probe that it was tried with, and when that was.</summary>
+    public (int Size, TimeSpan At) MtuTrial { get; set; }
+
     /// <summary>
     /// The probes since its last answer that have had their time, in rounds when other ports were answered.
     /// </summary>
     public int Misses { get; private set; }
 
-    /// <summary>Of its last 128 probes, those that did not reach the far end.</summary>
+    /// <summary>
+    /// Those of its <see cref="Misses"/> since which every round has probed it. The others may be from a moment when
+    /// all ports failed, which only those that were probed afterwards could show to be over.
+    /// </summary>
+    public int SureMisses { get; private set; }
+
+    /// <summary>Of its probes in the last <see cref="LossRounds"/>, those that did not reach the far end.</summary>
     public int Losses { get; private set; }
 
     /// <summary>The probes that have got through since one did not.</summary>
@@ -49,12 +70,33 @@ internal sealed class WatchedPort
 
     public int Flaps { get; set; }
 
+    public void BeginRound()
+    {
+        WatchedFor = IsChosen ? Math.Min(WatchedFor + 1, LossRounds) : 0;
+
+        // Losses must age at one pace on all ports, or they could not be compared.
+        if (!IsChosen && Losses > 0)
+        {
+            _lost <<= 1;
+            Losses = (int)UInt128.PopCount(_lost);
+        }
+
+        Probed <<= 1;
+        Answered <<= 1;
+    }
+
+    /// <summary>Its losses in this many of the latest rounds.</summary>
+    public int LossesIn(int rounds) =>
+        Losses == 0 || rounds == 0 ? 0 : (int)UInt128.PopCount(_lost << (LossRounds - rounds));
+
     /// <summary>Returns how many of these rounds it missed and has been answered after.</summary>
     public int Judge(ulong telling, ulong recent)
     {
         ulong missed = Probed & ~Answered & telling,
             sinceAnswer = (Answered - 1) & ~Answered;
         Misses = BitOperations.PopCount(missed & sinceAnswer);
+        ulong watched = ulong.MaxValue >> Math.Max(63 - WatchedFor, 0);
+        SureMisses = BitOperations.PopCount(missed & sinceAnswer & watched);
         if (Misses > 0 && State != PortState.Good)
             Streak = 0;
         return BitOperations.PopCount(missed & ~sinceAnswer & recent);
@@ -99,10 +141,14 @@ internal sealed class WatchedPort
         Clear();
         Slot = slot;
         Shares = 0;
+        IsInUse = false;
+        WatchedFor = 0;
+        MtuTrial = default;
         Sent = 0;
         Probed = 0;
         Answered = 0;
         Misses = 0;
+        SureMisses = 0;
         Streak = 0;
         Since = default;
         Flaps = 0;
