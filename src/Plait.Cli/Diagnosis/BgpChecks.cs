@@ -72,7 +72,8 @@ internal sealed class BgpChecks(NodeConfig config, BgpSettings bgp, HostNetwork 
             string fix = Shell.Command("ip", "address", "add", Prefix.Host(local), "dev", link);
             return new Finding(
                 Check.Address,
-                $"BGP cannot start: this host does not have its local address {local}; add it, or correct 'local'",
+                $"BGP cannot start: this host does not have its local address {local}; add it, or correct 'local'. "
+                    + "Behind a one-to-one NAT, 'local' is the private address and 'next-hop' the public one",
                 fix
             );
         }

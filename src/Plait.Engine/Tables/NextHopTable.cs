@@ -199,7 +199,7 @@ internal sealed class NextHopTable
     {
         UInt128 address = Adjacencies[next] switch
         {
-            Tunnel tunnel => tunnel.Settings.Local.Bits,
+            Tunnel tunnel => tunnel.Settings.PublicLocal.Bits,
             Neighbor neighbor => neighbor.Address.Bits,
             _ => 0,
         };

@@ -81,7 +81,7 @@ public class CollisionTests
     {
         Client client = In(SessionState.Established, Lower).Take(Announce("198.19.2.0/24", "198.18.0.2", 200));
         Assert.Equal(("", Text(Cease)), client.Wait(5).Call(Open(id: Lower)));
-        Assert.Equal((Text(Cease), Greeting), client.Wait(0.1).Call(Open(id: Lower)));
+        Assert.Equal((Text(Cease), Greeting.Replace("40028000", "40020000")), client.Wait(0.1).Call(Open(id: Lower)));
         Assert.Equal(["198.18.0.2 200"], client.Wait(0).Ways("198.19.2.1"));
         Assert.Equal(2, client.Take(Keepalive).First.Established);
     }

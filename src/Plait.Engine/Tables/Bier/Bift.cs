@@ -17,7 +17,7 @@ internal sealed class BierNeighbor(BierNeighborSettings settings, Tunnel tunnel,
 
     /// <summary>Differs on each link, so that routers in a row do not all split flows the same way.</summary>
     public ulong Salt { get; } =
-        FlowHash.Of($"{tunnel.Settings.Local} {tunnel.Settings.Remote} {tunnel.Settings.RemotePort}").Value;
+        FlowHash.Of($"{tunnel.Settings.PublicLocal} {tunnel.Settings.Remote} {tunnel.Settings.RemotePort}").Value;
 }
 
 /// <summary>A neighbor with its F-BM: the bits of one set that can go to it.</summary>
