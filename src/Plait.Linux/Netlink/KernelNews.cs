@@ -178,10 +178,7 @@ internal sealed class KernelNews
         }
 
         int link = AttributeHeader.FindInt(message[RouteHeader.Size..], Link);
-        bool isOwn =
-            MemoryMarshal.Read<RouteHeader>(message).Protocol
-            is RouteNetlink.PlaitProtocol
-                or RouteNetlink.OwnSiteProtocol;
+        bool isOwn = RouteEntry.Read(message) is { IsPlaits: true };
         Note(link, isOwn ? LinkChange.LostOwnRoutes : LinkChange.LostAddressOrRoute);
     }
 

@@ -7,14 +7,17 @@ namespace Plait.Linux.Netlink;
 /// <summary>Where one of Plait's routes leads: into a link, or with the link 0, to "unreachable".</summary>
 internal readonly record struct RouteAction(int Link, uint Metric)
 {
-    /// <summary>That of the routes to another edge of a VPN's own site. Routing daemons read a distance of 255 in it.</summary>
+    /// <summary>That of the routes to another edge of a VPN's own site, which come behind all the host's.</summary>
     public const uint OwnSiteMetric = 0xff00_0000;
 
     public bool IsUnreachable => Link == 0;
 
-    /// <summary>A daemon must not pass the site's own routes back to it, so those have a protocol number of their own.</summary>
+    /// <summary>
+    /// A daemon must not pass the site's own routes back to it. FRR would redistribute them under any protocol of ours,
+    /// even at its distance of 255, and its OSPF cannot filter by metric. It passes over the kernel's own, as BIRD does.
+    /// </summary>
     public byte Protocol =>
-        !IsUnreachable && Metric == OwnSiteMetric ? RouteNetlink.OwnSiteProtocol : RouteNetlink.PlaitProtocol;
+        !IsUnreachable && Metric == OwnSiteMetric ? RouteNetlink.KernelProtocol : RouteNetlink.PlaitProtocol;
 
     /// <summary>IPv6 would take 0 for its default of 1,024.</summary>
     public uint MetricFor(Prefix prefix) => prefix.Address.IsV6 ? Math.Max(Metric, 1) : Metric;
@@ -26,7 +29,9 @@ internal readonly record struct RouteEntry(Prefix Prefix, int Link, uint Metric,
     /// <summary>Whether it is a route of the main table, and not Plait's.</summary>
     public bool IsHosts => Table == RouteNetlink.MainTable && !IsPlaits;
 
-    public bool IsPlaits => Protocol is RouteNetlink.PlaitProtocol or RouteNetlink.OwnSiteProtocol;
+    public bool IsPlaits =>
+        Protocol == RouteNetlink.PlaitProtocol
+        || (Protocol == RouteNetlink.KernelProtocol && Metric == RouteAction.OwnSiteMetric);
 
     public bool IsUnicast => Type == RouteNetlink.UnicastType;
 
@@ -61,14 +66,13 @@ internal sealed partial class RouteNetlink
 {
     /// <summary>The protocol number that marks Plait's routes and addresses.</summary>
     public const byte PlaitProtocol = 113;
-    public const byte OwnSiteProtocol = 114;
+    public const byte KernelProtocol = 2;
 
     public const byte MainTable = 254;
     public const byte UnicastType = 1;
 
     private const byte LocalTable = 255;
     private const byte UnreachableType = 7;
-    private const byte KernelProtocol = 2;
     private const byte LinkScope = 253;
 
     /// <summary>
@@ -134,7 +138,11 @@ internal sealed partial class RouteNetlink
     public void EachOwnRoute(int? link, Action<RouteEntry> take)
     {
         DumpRoutes(PlaitProtocol, UnicastType, link ?? 0, take);
-        DumpRoutes(OwnSiteProtocol, UnicastType, link ?? 0, take);
+        DumpRoutes(KernelProtocol, UnicastType, link ?? 0, route =>
+        {
+            if (route.IsPlaits)
+                take(route);
+        });
     }
 
     /// <summary>Goes through Plait's unreachable routes.</summary>
