@@ -86,6 +86,10 @@ internal sealed class TableReader : IDisposable
             else if (TableRoute.Read(body) is { } route && route.Table == table)
                 take(route, EventOf(header));
         });
+
+        // What is left is older than what was lost, so after the next dump it would undo that.
+        for (bool isEmpty = isWhole; !isEmpty; )
+            isEmpty = _news.Drain((type, _) => hasLinkNews |= type is not (NewRoute or DeleteRoute));
         return (isWhole, hasLinkNews);
     }
 

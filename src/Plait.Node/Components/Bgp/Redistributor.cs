@@ -17,7 +17,7 @@ internal sealed class Redistributor : IDisposable
     // Other nodes go on sending to a prefix for a moment after its withdrawal.
     private static readonly TimeSpan LostFor = TimeSpan.FromSeconds(3);
 
-    private readonly Queue<PrefixKey> _leaving = [];
+    private readonly Queue<(PrefixKey Key, TimeSpan At)> _leaving = [];
     private readonly Dictionary<PrefixKey, TimeSpan> _leavesAt = [];
     private readonly TableFollower _follower;
     private readonly OwnRoutes _own;
@@ -47,8 +47,8 @@ internal sealed class Redistributor : IDisposable
     public TimeSpan Run(bool hasNews)
     {
         TimeSpan due = _follower.Run(hasNews);
-        ForgetLost();
-        return due;
+        TimeSpan forgetsAt = ForgetLost();
+        return forgetsAt < due ? forgetsAt : due;
     }
 
     /// <summary>Takes back all that it has given. Call it before another feeds the same tables.</summary>
@@ -72,18 +72,26 @@ internal sealed class Redistributor : IDisposable
         {
             state = SiteRoute.Lost;
             _leavesAt[key] = Clock.Now + LostFor;
-            _leaving.Enqueue(key);
+            _leaving.Enqueue((key, _leavesAt[key]));
         }
 
         _writer.SetSiteRoute(_vrf, prefix, state);
     }
 
-    private void ForgetLost()
+    /// <summary>Forgets the prefixes that have been gone for their time, and returns when the next one has.</summary>
+    private TimeSpan ForgetLost()
     {
-        while (_leaving.TryPeek(out PrefixKey key) && _leavesAt.GetValueOrDefault(key) <= Clock.Now)
+        for (; _leaving.TryPeek(out (PrefixKey Key, TimeSpan At) first); _leaving.Dequeue())
         {
-            if (_leavesAt.Remove(_leaving.Dequeue()))
-                _writer.SetSiteRoute(_vrf, key.Prefix, SiteRoute.None);
+            // It may have come back since, and gone again.
+            if (_leavesAt.GetValueOrDefault(first.Key) != first.At)
+                continue;
+            if (first.At > Clock.Now)
+                return first.At;
+            _leavesAt.Remove(first.Key);
+            _writer.SetSiteRoute(_vrf, first.Key.Prefix, SiteRoute.None);
         }
+
+        return TimeSpan.MaxValue;
     }
 }

@@ -40,6 +40,8 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
     private TimeSpan _dumpEnd;
     private TimeSpan _rest;
     private bool _hasDumpRefused;
+    private bool _hasDumpFoundIpv6;
+    private bool _hasNewsOfDump;
 
     public int Descriptor => reader.Descriptor;
 
@@ -66,6 +68,7 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
         // News waits during a dump. It may then repeat what the dump has shown, which does no harm.
         if (hasNews && !reader.IsDumping)
             ReadNews();
+        _hasNewsOfDump &= hasNews;
         if (!reader.IsDumping && _dumpsAt <= Clock.Now)
             StartDump();
         for (int reads = 0; reads < TurnDumpReads && reader.IsDumping; reads++)
@@ -135,6 +138,10 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
 
     private void TakeNews(TableRoute route, RouteEvent news)
     {
+        // An IPv6 dump finds its place by counting, so it passes over a route for each that is removed behind it.
+        if (_hasNewsOfDump && news == RouteEvent.Removed && route.Entry.Prefix.Address.IsV6)
+            Doubt(_rest);
+
         var key = new PrefixKey(route.Entry.Prefix);
         if (!_entries.TryGetValue(key, out Entry known))
         {
@@ -145,8 +152,8 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
 
         bool isOnlyRoute = !known.HasOthers && known.Metric == route.Entry.Metric;
         bool hasSameLink = known.Link == route.Entry.Link;
-        if (isOnlyRoute && news == RouteEvent.Replaced)
-            Set(key, IsWanted(route) ? EntryOf(route) : null);
+        if (isOnlyRoute && news == RouteEvent.Replaced && IsWanted(route))
+            Set(key, EntryOf(route));
         else if (isOnlyRoute && news == RouteEvent.Removed && hasSameLink && IsWholeRoute(route))
             Set(key, IsWanted(route) ? null : known);
         else if (news == RouteEvent.Replaced || IsWanted(route))
@@ -191,6 +198,7 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
         _dumpStart = Clock.Now;
         _dumpedTable = Settings.Table;
         _hasDumpRefused = false;
+        _hasDumpFoundIpv6 = false;
         foreach (PrefixKey key in _entries.Keys)
             CollectionsMarshal.GetValueRefOrNullRef(_entries, key).Mark = Mark.Unseen;
         reader.StartDump();
@@ -210,6 +218,9 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
         else if (!isKnown)
         {
             Add(key, EntryOf(route));
+
+            // The node's own removals bring no news, so only a dump that finds nothing new has passed over none.
+            _hasDumpFoundIpv6 |= key.IsV6 && !_hasDumpRefused;
         }
         else
         {
@@ -221,6 +232,9 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
     {
         _dumpEnd = Clock.Now;
         _rest = ShortestRest + RestPerWork * (_dumpEnd - _dumpStart);
+        _hasNewsOfDump = true;
+        if (_hasDumpFoundIpv6)
+            Doubt(_rest);
         IsRefusing = _hasDumpRefused;
         foreach ((PrefixKey key, Entry entry) in _entries)
         {
@@ -236,7 +250,7 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
         }
     }
 
-    // An IPv6 dump finds its place by counting, so it may pass over routes if the table changes meanwhile.
+    // A route that an IPv6 dump has passed over must not be withdrawn until the next dump finds it.
     private bool WasSkipped(Prefix prefix, Entry entry) =>
         entry.Mark == Mark.Unseen
         && prefix.Address.IsV6
