@@ -5,7 +5,7 @@ using Plait.Node.Core;
 
 namespace Plait.Node.Components;
 
-/// <summary>Lets the other nodes turn away from one that is about to stop, so that no packet is lost.</summary>
+/// <summary>Lets the other nodes and the sites turn away from one that is about to stop, so that no packet is lost.</summary>
 internal static class PlannedStop
 {
     private static readonly TimeSpan Quiet = TimeSpan.FromMilliseconds(300);
@@ -19,6 +19,7 @@ internal static class PlannedStop
             return;
 
         node.Control.Invoke(bgp.WithdrawAll);
+        node.Control.Invoke(node.Devices.Routing.LeaveSites);
         TimeSpan busyAt = Clock.Now;
         long forwarded = -1;
         while (Clock.Now < end && Clock.Now - busyAt < Quiet && !hurry.WaitHandle.WaitOne(LookEvery))

@@ -96,6 +96,17 @@ internal sealed class KernelRouting(ControlLoop control, Func<ulong?, int, bool>
     }
 
     /// <summary>
+    /// Has the routing daemons withdraw the learned routes from each site that has a <c>site-of-origin</c>, so that it
+    /// turns to its other edge. The routes still carry packets. No reload may follow.
+    /// </summary>
+    public void LeaveSites()
+    {
+        foreach (RouteKeeper keeper in Keepers)
+            keeper.LeaveSite();
+        Flush();
+    }
+
+    /// <summary>
     /// Why the host's packets for a learned prefix do not enter an interface; null if they do. Any thread may ask.
     /// </summary>
     public string? Objection(AttachedInterface attached, Prefix prefix)

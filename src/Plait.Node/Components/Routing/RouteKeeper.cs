@@ -87,6 +87,13 @@ internal sealed class RouteKeeper
         CoversChanged();
     }
 
+    /// <inheritdoc cref="KernelRouting.LeaveSites"/>
+    public void LeaveSite()
+    {
+        _policy.IsLeaving = true;
+        Attached.MayLackRoutes |= Attached.Plan!.HasSite;
+    }
+
     /// <summary>
     /// Why the host's packets for a learned prefix do not enter the interface; null if they do. Any thread may ask.
     /// </summary>

@@ -45,6 +45,9 @@ internal sealed class RoutePolicy
     /// <summary>What the interface has learned; null if none of that gets a route in the kernel.</summary>
     public LearnedRoutes? Learned { get; }
 
+    /// <summary>Whether the node is about to stop. All routes of a site's edge are then hidden from routing daemons.</summary>
+    public bool IsLeaving { get; set; }
+
     /// <summary>Every prefix that it may want something for. The walk may be paused while they change.</summary>
     public IEnumerable<Prefix> Known => _fixedGuards.Prefixes().Concat(Learned?.Vrf.Prefixes ?? []);
 
@@ -84,7 +87,9 @@ internal sealed class RoutePolicy
 
     /// <summary>The metric of the kernel's route to a learned prefix.</summary>
     public uint? MetricOf(Prefix prefix) =>
-        Plan.HasSite && Learned?.IsToOwnSite(prefix) == true ? RouteAction.OwnSiteMetric : Plan.LearnedMetric;
+        Plan.HasSite && (IsLeaving || Learned?.IsToOwnSite(prefix) == true)
+            ? RouteAction.OwnSiteMetric
+            : Plan.LearnedMetric;
 
     public bool IsInInstall(Prefix prefix) => _written.Get(prefix) != LpmTrie.None;
 
