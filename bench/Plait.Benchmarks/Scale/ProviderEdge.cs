@@ -18,13 +18,17 @@ internal sealed class ProviderEdge : IDisposable
     private readonly InterruptibleLab _lab = new();
 
     public ProviderEdge(int vpns)
+        : this(_ => Yaml(vpns)) { }
+
+    /// <summary>Runs the file that a function returns, which may first add to the lab.</summary>
+    public ProviderEdge(Func<Lab, string> makeYaml)
     {
         try
         {
             (Host, Host far) = _lab.Lab.Pair();
             Host.Run($"ip route add {Updates.NextHops} via 198.18.0.2");
             var reflector = new Reflector(far, "198.18.0.2");
-            Node = Host.Node(Yaml(vpns));
+            Node = Host.Node(makeYaml(_lab.Lab));
             Meter = new ProcessMeter(Node.Process.Id);
             Session = _lab.Lab.Own(new TimedSession(reflector));
         }
@@ -49,6 +53,20 @@ internal sealed class ProviderEdge : IDisposable
     /// <summary>The node's file. With <paramref name="announcesMore"/>, v0 announces a second prefix.</summary>
     public static string Yaml(int vpns, bool announcesMore = false)
     {
+        return Yaml(vpns, vpn => $"addresses: [{Address(vpn, 1)}/30]", Announce);
+
+        static string Address(int vpn, int host) => Updates.Add("198.18.16.0", 4 * vpn + host);
+
+        string Announce(int vpn)
+        {
+            string more = announcesMore && vpn == 0 ? ", 198.18.15.0/24" : "";
+            return $"announce: [{Address(vpn, 0)}/30{more}]";
+        }
+    }
+
+    /// <summary>A file with these keys for each interface and each VPN, by their number.</summary>
+    public static string Yaml(int vpns, Func<int, string> interfaceKeys, Func<int, string> vpnKeys)
+    {
         IEnumerable<int> numbers = Enumerable.Range(0, vpns);
         return $"""
             metrics: {MetricsAddress}
@@ -63,16 +81,10 @@ internal sealed class ProviderEdge : IDisposable
             {string.Join('\n', numbers.Select(VpnLine))}
             """;
 
-        static string Address(int vpn, int host) => Updates.Add("198.18.16.0", 4 * vpn + host);
+        string InterfaceLine(int vpn) => $"  v{vpn}: {{{interfaceKeys(vpn)}}}";
 
-        static string InterfaceLine(int vpn) => $"  v{vpn}: {{addresses: [{Address(vpn, 1)}/30]}}";
-
-        string VpnLine(int vpn)
-        {
-            string more = announcesMore && vpn == 0 ? ", 198.18.15.0/24" : "";
-            return $"    - {{interface: v{vpn}, rd: '1:{vpn}', import: '65000:{vpn}', export: '65000:{vpn}', "
-                + $"announce: [{Address(vpn, 0)}/30{more}]}}";
-        }
+        string VpnLine(int vpn) =>
+            $"    - {{interface: v{vpn}, rd: '1:{vpn}', import: '65000:{vpn}', export: '65000:{vpn}', {vpnKeys(vpn)}}}";
     }
 
     public string Scrape() => Host.Get($"http://{MetricsAddress}/metrics");

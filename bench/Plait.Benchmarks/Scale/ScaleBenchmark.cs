@@ -29,6 +29,7 @@ internal sealed class ScaleBenchmark(Scorecard card, int routes, int vpns, int s
         ["remove"] = benchmark => benchmark.RemoveVpns(),
         ["sites"] = benchmark => benchmark.LearnSites(),
         ["vpns"] = benchmark => benchmark.CompareVpnCounts(),
+        ["redistribute"] = benchmark => benchmark.Redistribute(),
     };
 
     // The node with the large table, which one part leaves for the next.
@@ -148,6 +149,14 @@ internal sealed class ScaleBenchmark(Scorecard card, int routes, int vpns, int s
         card.Judge($"CPU to start {vpns:N0} VPNs, over {few:N0}", large.StartCpu / small.StartCpu, Bound.AtMost(15));
         card.Judge($"CPU to reload {vpns:N0} VPNs, over {few:N0}", large.ReloadCpu / small.ReloadCpu, Bound.AtMost(15));
         card.Judge($"Seconds to stop {vpns:N0} VPNs", large.StopTime.TotalSeconds, Bound.AtMost(3));
+    }
+
+    private void Redistribute()
+    {
+        StopLoadedNode();
+        using var tenants = new RedistributionBenchmark(card, routes / 10);
+        tenants.Announce();
+        Watch(tenants.Edge, "those routes churn", tenants.Churn);
     }
 
     private Costs MeasureVpns(int count)

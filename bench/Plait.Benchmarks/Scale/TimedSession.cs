@@ -19,6 +19,7 @@ internal sealed class TimedSession : IDisposable
     private const int HeaderSize = 19;
     private const int LengthOffset = 16;
     private const int TypeOffset = 18;
+    private const int UpdateType = 2;
     private const int NotificationType = 3;
 
     private readonly Socket _connection;
@@ -38,6 +39,9 @@ internal sealed class TimedSession : IDisposable
         _keepalives = Task.Factory.StartNew(SendKeepalives, TaskCreationOptions.LongRunning);
         new Thread(Receive) { IsBackground = true }.Start();
     }
+
+    /// <summary>Is given the body of each UPDATE, on the thread that receives.</summary>
+    public Action<ReadOnlySpan<byte>>? OnUpdate { get; set; }
 
     public void Send(byte[] messages)
     {
@@ -104,6 +108,8 @@ internal sealed class TimedSession : IDisposable
                 stream.ReadExactly(message, 0, HeaderSize);
                 int length = BinaryPrimitives.ReadUInt16BigEndian(message.AsSpan(LengthOffset));
                 stream.ReadExactly(message, HeaderSize, length - HeaderSize);
+                if (message[TypeOffset] == UpdateType)
+                    OnUpdate?.Invoke(message.AsSpan(HeaderSize..length));
                 if (message[TypeOffset] == NotificationType)
                     _whyEnded = $"the node sent NOTIFICATION {message[HeaderSize]}/{message[HeaderSize + 1]}.";
                 EndGap();
