@@ -4,13 +4,13 @@ namespace Plait.EndToEnd;
 
 public class ExampleTests : LabTest
 {
-    /// <summary>Every example but BGP's, which needs a route reflector and has a test of its own.</summary>
+    /// <summary>Every example but those with BGP, which need other programs or addresses and have tests of their own.</summary>
     public static TheoryData<string> Examples =>
         [
             .. Directory
                 .GetDirectories(Repository.At("examples"))
-                .Select(folder => Path.GetFileName(folder))
-                .Where(example => example != "bgp"),
+                .Where(folder => !Directory.GetFiles(folder, "*.yaml").Any(HasBgp))
+                .Select(folder => Path.GetFileName(folder)),
         ];
 
     [Theory]
@@ -50,4 +50,6 @@ public class ExampleTests : LabTest
         east.PingsInTheEnd("198.19.1.1", "");
         east.PingsInTheEnd("2001:db8:1::1", "");
     }
+
+    private static bool HasBgp(string file) => File.ReadLines(file).Contains("bgp:");
 }

@@ -1,6 +1,5 @@
 using Plait.Bgp.Routes;
 using Plait.Engine.Tables;
-using Plait.Node.Components.Bgp;
 using Plait.Node.Core;
 
 namespace Plait.Node.Components;

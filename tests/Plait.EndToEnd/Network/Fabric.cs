@@ -12,7 +12,7 @@ internal sealed class Fabric
         _reflectors = Enumerable
             .Range(0, reflectors)
             .ToDictionary(index => 254 - index, index => lab.Host($"reflector{index}"));
-        lab.Bridge("wire", [.. Sites, .. _reflectors.Values]);
+        Hub = lab.Bridge("wire", [.. Sites, .. _reflectors.Values]);
         foreach (
             (int number, Host host) in Sites
                 .Select((host, index) => KeyValuePair.Create(index + 1, host))
@@ -22,6 +22,9 @@ internal sealed class Fabric
     }
 
     public Host[] Sites { get; }
+
+    /// <summary>Has the bridge "hub", whose ports "port0", "port1" and so on lead to the sites.</summary>
+    public Host Hub { get; }
 
     public Host ReflectorHost => _reflectors[254];
 

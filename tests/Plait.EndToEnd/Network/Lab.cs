@@ -128,8 +128,8 @@ internal sealed class Lab : IDisposable
     /// <summary>Makes these hosts 1, 2 and so on of subnet 0.</summary>
     public static void Number(string link, params Host[] hosts) => Address(link, 0, hosts);
 
-    /// <summary>Gives each host a link of this name on one bridge, with no addresses.</summary>
-    public void Bridge(string link, IEnumerable<Host> hosts)
+    /// <summary>Gives each host a link of this name on one bridge, with no addresses, and returns the bridge's host.</summary>
+    public Host Bridge(string link, IEnumerable<Host> hosts)
     {
         Host hub = Host($"{link}-bridge");
         hub.Run("ip link add hub up type bridge mcast_snooping 0");
@@ -138,6 +138,8 @@ internal sealed class Lab : IDisposable
             hub.Run($"ip link add port{port} up master hub type veth peer name {link} netns {host.Name}");
             host.Run($"ip link set {link} up");
         }
+
+        return hub;
     }
 
     public void Dispose()
