@@ -1,4 +1,5 @@
 using System.Buffers;
+using System.Diagnostics.CodeAnalysis;
 using Plait.Bgp.Messages;
 using Plait.Bgp.Own;
 using Plait.Bgp.Routes;
@@ -20,6 +21,7 @@ internal enum SessionState
 /// <see cref="SessionState.Idle"/>, and sends it the <see cref="Output"/>. The owner also sends the periodic
 /// keepalives, which must not wait for this machine's turn.
 /// </summary>
+[SuppressMessage("Design", "CA1001", Justification = "Every way out of Established disposes of the Adj-RIB-Out.")]
 internal sealed class Session(SessionSettings settings, Speaker speaker)
 {
     private const int MaxFailures = 6;
