@@ -1,4 +1,5 @@
 using System.Buffers;
+using System.Diagnostics.CodeAnalysis;
 using Plait.Bgp.Messages;
 using Plait.Bgp.Own;
 using Plait.Bgp.Routes;
@@ -20,6 +21,7 @@ internal enum SessionState
 /// <see cref="SessionState.Idle"/>, and sends it the <see cref="Output"/>. The owner also sends the periodic
 /// keepalives, which must not wait for this machine's turn.
 /// </summary>
+[SuppressMessage("Design", "CA1001", Justification = "Every way out of Established disposes of the Adj-RIB-Out.")]
 internal sealed class Session(SessionSettings settings, Speaker speaker)
 {
     private const int MaxFailures = 6;
@@ -32,9 +34,11 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
     private SessionTerms? _terms;
     private AdjRibOut? _adjRibOut;
+    private InitialWait? _initialWait;
     private TimeSpan _hold;
     private TimeSpan _expiresAt;
     private int _failures;
+    private bool _hasLostCollision;
 
     public SessionSettings Settings => settings;
 
@@ -67,7 +71,12 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
     public int Announced => _adjRibOut?.Count ?? 0;
 
-    public TimeSpan Due => new(Math.Min(_expiresAt.Ticks, (_adjRibOut?.Due ?? TimeSpan.MaxValue).Ticks));
+    public TimeSpan Due => new(Math.Min(_expiresAt.Ticks, AnnouncesAt.Ticks));
+
+    private TimeSpan AnnouncesAt => _initialWait?.EndsAt ?? _adjRibOut?.Due ?? TimeSpan.MaxValue;
+
+    private bool IsRemovedPeer =>
+        !settings.Peer.IsReflector && speaker.Settings.AllPeers.All(peer => peer.Address != settings.Peer.Address);
 
     private StateMachineError OutOfTurn =>
         State switch
@@ -89,8 +98,11 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
     public void Announce(TimeSpan now, bool isBacklogged)
     {
         // A peer that does not read gets nothing more to hold.
-        if (!isBacklogged && _adjRibOut?.Due <= now)
-            _adjRibOut.Tell(speaker.Settings, now);
+        if (isBacklogged || AnnouncesAt > now)
+            return;
+        _initialWait = null;
+        speaker.IsStarting = false;
+        _adjRibOut?.Tell(speaker.Settings, now);
     }
 
     public void Connected(TimeSpan now, bool isAccepted = false)
@@ -98,7 +110,8 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         State = SessionState.OpenSent;
         IsAccepted = isAccepted;
         _expiresAt = now + OpenTime;
-        Message.Write(Output, MessageType.Open, settings.Open.ToBytes(settings.Families));
+        Open own = settings.Open with { HasRestarted = speaker.IsStarting };
+        Message.Write(Output, MessageType.Open, own.ToBytes(settings.Families));
     }
 
     /// <summary>
@@ -163,9 +176,13 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
     public void Close(Notification why, TimeSpan now)
     {
+        if (IsRemovedPeer)
+            why = Notification.Deconfigured;
         if (State >= SessionState.OpenSent)
             Message.Write(Output, MessageType.Notification, why.ToBytes());
         Lost(why.ToString(), now);
+        if (why.IsFarewell)
+            ForgetPeersRoutes(now);
     }
 
     public void WithdrawAll() => _adjRibOut?.WithdrawAll();
@@ -203,17 +220,30 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         State = SessionState.Idle;
     }
 
-    // Losing a collision is no fault. The other connection's OPEN is on its way, or has come.
     private void TakeNotification(Notification notification, TimeSpan now)
     {
-        if (notification == Notification.Collision && State != SessionState.Established)
+        // Losing one collision is no fault, as the other connection's OPEN is on its way. If that never comes, the
+        // peer still believes in an earlier session, and the next loss is reported.
+        if (notification == Notification.Collision && State != SessionState.Established && !_hasLostCollision)
         {
+            _hasLostCollision = true;
             State = SessionState.Idle;
             _expiresAt = now + Backoff(MaxFailures, isFault: false);
             return;
         }
 
         End($"the {settings.Peer.Role} says that {notification}", now, notification.BlamesMessage, keepsRoutes: true);
+        if (notification.IsFarewell)
+            ForgetPeersRoutes(now);
+    }
+
+    // A reflector's routes lead to other nodes, which go on forwarding. A peer's lead to the peer itself.
+    private void ForgetPeersRoutes(TimeSpan now)
+    {
+        if (settings.Peer.IsReflector)
+            return;
+        foreach (Source source in speaker.Table.Sources.Where(known => known.Peer?.Address == settings.Peer.Address))
+            source.End(now, isFinal: true);
     }
 
     private void Expire(TimeSpan now)
@@ -278,15 +308,19 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         State = SessionState.Established;
         Since = now;
         Established++;
+        _hasLostCollision = false;
         _adjRibOut = new AdjRibOut(_terms!, speaker.Own, Output);
         if (speaker.IsClosing)
             _adjRibOut.WithdrawAll();
-        _adjRibOut.Tell(speaker.Settings, now);
+        if (speaker.IsStarting && _terms!.Open is { SendsEndOfRib: true, HasRestarted: false })
+            _initialWait = new InitialWait(_terms.Families, now);
+        Announce(now, isBacklogged: false);
     }
 
     private void Take(in Update update, TimeSpan now)
     {
         Updates++;
+        _initialWait?.Note(update, now);
         AdjRibIn table = speaker.Table;
         table.Withdraw(Source!, update.PlainWithdrawn, Family.Ipv4Unicast, now);
         if (update.UnreachFamily is { } withdrawn)
@@ -332,6 +366,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         Source = null;
         _adjRibOut?.Dispose();
         _adjRibOut = null;
+        _initialWait = null;
         LastError = why;
         LastErrorAt = now;
         _expiresAt = now + Backoff(_failures, isFault);

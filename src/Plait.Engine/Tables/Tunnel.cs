@@ -66,6 +66,8 @@ internal sealed class Tunnel : Adjacency
 
         Share = Share.OfTunnel(settings.Name);
         Slots = settings.Entropy == Entropy.Flow ? sourcePorts : 1;
+        if (settings.Probe is { } probe)
+            ShareUse = new ShareUse(Math.Min(probe.Ports, Slots));
         MaxFragmentedPayload = settings.Fragment ? settings.MaxDatagramPayload : 0;
         SetRouteMtu(settings.Mtu ?? DefaultMtu);
     }
@@ -119,6 +121,9 @@ internal sealed class Tunnel : Adjacency
             Changed?.Invoke();
         }
     }
+
+    /// <summary>With probes, which shares of the working set carry data.</summary>
+    public ShareUse? ShareUse { get; }
 
     public TunnelOam Oam { get; }
 
@@ -178,6 +183,21 @@ internal sealed class Tunnel : Adjacency
     public int? LearnedMtu { get; private set; }
 
     public int SlotOf(FlowHash flow) => WorkingSet is { } set ? set[flow.Pick(set.Length)] : (int)flow.Pick(Slots);
+
+    /// <summary>
+    /// As <see cref="SlotOf"/>, and has the slot probed. The default hash stands for no flow: OAM and DetNet's copies
+    /// have it, since they choose their own ports.
+    /// </summary>
+    public int UseSlot(FlowHash flow)
+    {
+        if (WorkingSet is not { } set)
+            return (int)flow.Pick(Slots);
+
+        int share = (int)flow.Pick(set.Length);
+        if (flow != default)
+            ShareUse!.Mark(share);
+        return set[share];
+    }
 
     /// <summary>
     /// Puts in force the MTU that the path reported before a reload. It is not in force from the start, since the MTUs

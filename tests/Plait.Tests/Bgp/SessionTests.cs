@@ -7,9 +7,6 @@ public class SessionTests
 {
     private static readonly byte[] Sound = Reach("198.18.0.2", Route("198.19.2.0/24", 200, rd: 200));
 
-    private static string Text(params byte[][] messages) =>
-        Convert.ToHexString([.. messages.SelectMany(message => message)]);
-
     [Fact]
     [Requirement("BGP-1", "BGP-2", "BGP-3", "BGP-5")]
     public void It_opens_announces_and_ends_its_routes_in_the_RFCs_bytes()
@@ -19,7 +16,7 @@ public class SessionTests
             local: "198.18.0.1"
         ).Connect();
         Assert.Equal(
-            Text(Open("0104 00010080 0104 00020080 0200 0506 000100800002 40020000 4104 0000fde8", id: "198.18.0.1")),
+            Text(Open("0104 00010080 0104 00020080 0200 0506 000100800002 40028000 4104 0000fde8", id: "198.18.0.1")),
             client.Sent()
         );
         Assert.Equal(
