@@ -205,7 +205,7 @@ public class PeerTests : LabTest
 
         node.Rewrite(Fabric.Yaml(1)).Start();
         Assert.Contains("another program has", node.Rewrite(Fabric.Yaml(1, "peers: 198.18.0.2")).Ask("reload").Errors);
-        Assert.NotNull(node.Session("198.18.0.254"));
+        Assert.Equal("reflector", (string?)node.Session("198.18.0.254")["role"]);
     }
 
     [Fact]

@@ -30,6 +30,7 @@ internal sealed partial class StatusJson : JsonSerializerContext
                 Converters =
                 {
                     AsWord<BgpState>(),
+                    AsWord<BgpRole>(),
                     AsWord<BreakerState>(),
                     AsWord<Direction>(),
                     AsWord<FoundRouteState>(),
