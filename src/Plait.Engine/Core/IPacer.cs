@@ -9,4 +9,7 @@ internal interface IPacer
 
     /// <summary>Has some thread give this queue to <see cref="QueueingEgress.Resume"/> at that time.</summary>
     void ResumeAt(TunnelQueue queue, TimeSpan due);
+
+    /// <summary>Lets another thread finish sending.</summary>
+    void Yield();
 }

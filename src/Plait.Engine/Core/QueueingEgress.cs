@@ -121,7 +121,7 @@ internal sealed class QueueingEgress(Fib fib, DropCounters drops, IEgress inner,
                     return;
             }
 
-            Thread.Yield();
+            pacer.Yield();
         }
     }
 

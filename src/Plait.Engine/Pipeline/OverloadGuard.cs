@@ -20,12 +20,12 @@ namespace Plait.Engine.Pipeline;
 internal sealed class OverloadGuard(Fib fib, Endpoint endpoint, DropCounters drops)
 {
     // Work is counted in datagrams, and each read stands for a few more. A round then takes about a millisecond.
-    private const int RoundWork = 1024;
+    private const int RoundWork = 384;
     private const int ReadWork = 4;
     private const int MinShare = 16;
 
     // Under a flood that cannot even be read in time, the socket is never empty.
-    private const int MaxRoundWork = 16 * RoundWork;
+    private const int MaxRoundWork = 16 * 1024;
 
     // More tenants than this in one round share a place.
     private const int MaxTenants = 256;

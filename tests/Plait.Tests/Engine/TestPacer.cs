@@ -14,6 +14,8 @@ internal sealed class TestPacer : IPacer
 
     public void ResumeAt(TunnelQueue queue, TimeSpan due) => _waiting.Enqueue(queue, due);
 
+    public void Yield() { }
+
     /// <summary>Lets time pass, and wakes each queue at the moment that it asked for.</summary>
     public void Wait(TimeSpan time)
     {

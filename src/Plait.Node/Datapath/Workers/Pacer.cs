@@ -30,6 +30,8 @@ internal sealed class Pacer : IPacer, IDisposable
         }
     }
 
+    public void Yield() => Thread.Yield();
+
     /// <summary>Gives each queue that is due one turn.</summary>
     public void Run(QueueingEgress egress)
     {

@@ -31,10 +31,16 @@ internal sealed class WorkerLoop : IDisposable
     // Most of these are then only read.
     private const int SheddingTurnPackets = 8 * TurnPackets;
 
+    // While other interfaces have packets too, one that floods must not keep them waiting for long.
+    private const int SharedTurnPackets = 192;
+
+    private static readonly TimeSpan RemembersOthers = TimeSpan.FromSeconds(1);
+
     private readonly Epoll _epoll = new();
 
     // Each input's turn, which returns whether more may wait.
     private readonly List<Func<bool>> _turns = [];
+    private readonly List<bool> _isBacklogged = [];
     private readonly PinnedBuffer _reads;
     private readonly ReceiveBatch _received;
     private readonly DropCounters _drops;
@@ -48,6 +54,8 @@ internal sealed class WorkerLoop : IDisposable
     // Only the worker that owns the DetNet services has deadlines.
     private readonly Deadlines? _deadlines;
     private bool _isOverdue = true;
+    private Interface? _lastRead;
+    private TimeSpan _isSharedUntil;
 
     /// <summary>
     /// It uses the buffers of the worker's <paramref name="previous"/> loop, as only one runs at a time.
@@ -133,6 +141,8 @@ internal sealed class WorkerLoop : IDisposable
     public bool Work(int ready)
     {
         bool wasWoken = false;
+        Span<int> waiting = stackalloc int[ready];
+        int backlogged = 0;
         int turns = 0;
         for (int i = 0; i < ready; i++)
         {
@@ -143,12 +153,16 @@ internal sealed class WorkerLoop : IDisposable
             if (token < 0)
                 continue;
 
-            _forwarder.Now = Clock.Now;
-            bool hasMore = _turns[token]();
-            _forwarder.Flush();
-            _gates?.Open(token, hasMore, _forwarder.Now);
+            // A light input goes before those that their last turn did not empty.
             turns++;
+            if (_isBacklogged[token])
+                waiting[backlogged++] = token;
+            else
+                Serve(token);
         }
+
+        foreach (int token in waiting[..backlogged])
+            Serve(token);
 
         _isOverdue = _deadlines?.Keep(hadInput: turns > 0) == true;
         return wasWoken;
@@ -160,16 +174,30 @@ internal sealed class WorkerLoop : IDisposable
         _epoll.Dispose();
     }
 
+    private void Serve(int token)
+    {
+        _forwarder.Now = Clock.Now;
+        bool hasMore = _isBacklogged[token] = _turns[token]();
+        _forwarder.Flush();
+        _gates?.Open(token, hasMore, _forwarder.Now);
+    }
+
     private void Watch(int descriptor, Func<bool> turn)
     {
         _gates?.AddInput();
         _epoll.Add(descriptor, _turns.Count);
         _turns.Add(turn);
+        _isBacklogged.Add(false);
     }
 
     private bool ReadInterface(Interface ingress, IPacketDevice device, int queue)
     {
-        for (int packets = 0, used = 0; packets < TurnPackets && used < TurnBytes; packets++)
+        if (_lastRead is not null && _lastRead != ingress)
+            _isSharedUntil = _forwarder.Now + RemembersOthers;
+        _lastRead = ingress;
+
+        int most = _forwarder.Now < _isSharedUntil ? SharedTurnPackets : TurnPackets;
+        for (int packets = 0, used = 0; packets < most && used < TurnBytes; packets++)
         {
             Pinned buffer = _reads.All.Slice(used, LargestRead);
             IoResult result = device.Read(queue, buffer);

@@ -36,8 +36,9 @@ public class OverloadTests
         _guard.EndTurn(fullness: 0.6, Start);
         (int flood, int light) = Round(flooder, other, datagrams: 3000);
 
+        // A round has room for 384 units of work, and a datagram that is read alone takes 5.
         Assert.Equal(30, light);
-        Assert.InRange(flood, 150, 250);
+        Assert.InRange(flood, 70, 80);
         Assert.Equal(new() { [DropReason.Overload] = 3000 - flood }, _rig.Drops);
     }
 
@@ -72,7 +73,7 @@ public class OverloadTests
             Assert.True(_guard.IsAlert);
         }
 
-        Assert.Equal((100, 1), Round("a 100", "a 200", datagrams: 100));
+        Assert.Equal((50, 1), Round("a 100", "a 200", datagrams: 50));
         _guard.EndTurn(fullness: 0, Start + TimeSpan.FromSeconds(1.3));
         Assert.False(_guard.IsAlert);
     }
