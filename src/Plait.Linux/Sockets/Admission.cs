@@ -2,7 +2,7 @@ using Plait.Wire;
 
 namespace Plait.Linux.Sockets;
 
-/// <summary>A host that a <see cref="TcpListener"/> hears. With a password, it must sign every segment (RFC 2385).</summary>
+/// <summary>A host that a <see cref="TcpListener"/> hears. With a password, it must sign (RFC 2385).</summary>
 internal sealed record Admission(Address Address, byte[] Password)
 {
     public bool IsSigned => Password is not [];

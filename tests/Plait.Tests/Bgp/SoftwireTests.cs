@@ -2,7 +2,7 @@ using static Plait.Testing.BgpBytes;
 
 namespace Plait.Tests.Bgp;
 
-/// <summary>Unicast routes, in the bytes of RFC 4271, RFC 4760 and RFC 8950. The softwire is the interface blue.</summary>
+/// <summary>Unicast routes of the interface blue, in the bytes of RFC 4271, RFC 4760 and RFC 8950.</summary>
 public class SoftwireTests
 {
     private const string Announces = ", announce: [198.19.1.0/24, '2001:db8:1::/48']";
