@@ -45,6 +45,9 @@ tests:
       - {series: 'plait_service_restarts_total{service="earlier"}', values: 0 1x30}
       - {series: 'plait_service_degraded{service="a"}', values: 0x30}
       - {series: 'plait_service_degraded{service="b"}', values: 1x30}
+      - {series: 'plait_service_degraded{service="slow"}', values: 1x30}
+      - {series: 'plait_service_unprotected{service="b"}', values: 1x30}
+      - {series: 'plait_service_late{service="slow"}', values: 1x30}
       - {series: 'plait_service_lost_packets{service="loses"}', values: 2x9 5x20}
       - {series: 'plait_service_lost_packets{service="late"}', values: 2x12 9 2x20}
       - {series: 'plait_service_lost_packets{service="restarted"}', values: 7x9 0x20}
@@ -158,6 +161,16 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, service: b}
             exp_annotations: {summary: "Service b has a member that is silent, lossy or down. 'plait show' names it."}
+      - alertname: PlaitServiceUnprotected
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, service: b}
+            exp_annotations: {summary: "Service b has one working member left. 'plait show' names the others."}
+      - alertname: PlaitServiceLate
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, service: slow}
+            exp_annotations: {summary: "Service slow is over its max-latency on every member. 'plait show' gives their delays."}
       - alertname: PlaitServiceLosingPackets
         eval_time: 13m
         exp_alerts:

@@ -120,11 +120,25 @@ groups:
           summary: "Service {{ $labels.service }} receives nothing any more. Its sender has stopped, or every path has failed."
 
       - alert: PlaitServiceDegraded
-        expr: plait_service_degraded == 1
+        expr: plait_service_degraded == 1 unless plait_service_late == 1
         for: 1m
         labels: {severity: warning}
         annotations:
           summary: "Service {{ $labels.service }} has a member that is silent, lossy or down. 'plait show' names it."
+
+      - alert: PlaitServiceUnprotected
+        expr: plait_service_unprotected == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Service {{ $labels.service }} has one working member left. 'plait show' names the others."
+
+      - alert: PlaitServiceLate
+        expr: plait_service_late == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Service {{ $labels.service }} is over its max-latency on every member. 'plait show' gives their delays."
 
       - alert: PlaitServiceSenderRestarted
         expr: increase(plait_service_restarts_total[5m]) > 0

@@ -276,11 +276,15 @@ public class MetricsTests : LabTest
               '{{{OddName}}}': {local: 127.0.0.1, remote: 127.0.0.2}
               dark: {local: "2001:db8::1", remote: "2001:db8::2", checksum: zero, probe: true, breaker: true}
               there: {local: 127.0.0.3, remote: 127.0.0.4, dtls: {{{pki.Certificate("a", "b")}}}}
+              out: {local: 127.0.0.8, remote: 127.0.0.9}
+              in: {local: 127.0.0.9, remote: 127.0.0.8}
               bits: {local: 127.0.0.1, remote: 127.0.0.5, payload: bier}
             labels: [{label: 100, via: {interface: wire, next-hop: 198.18.9.2, labels: [200]}}]
             bier: [{subdomain: 0, bift-id: 1000, bfr-id: 1, max-bfr-id: 2, neighbors: [{tunnel: bits, bfr-ids: [2]}]}]
             bgp: {as: 65000, local: 127.0.0.6, reflectors: 127.0.0.7, tunnel: {dtls: {{{pki.Psk()}}}}, vpns: {interface: red, rd: "65000:1"}}
             detnet:
+              measured: {from: {interface: red}, to: {tunnel: out, labels: 3001}, measure: {one-way: true}}
+              answering: {from: {label: 3001, tunnel: in}, to: {interface: red}}
               relay:
                 from: [{label: 2001, tunnel: '{{{OddName}}}'}, {label: 2002}]
                 to: [{tunnel: '{{{OddName}}}', labels: [1001]}, {tunnel: dark, labels: [1002]}]
@@ -292,6 +296,7 @@ public class MetricsTests : LabTest
         peer.SendTo([.. Label(999), .. Hex("cafe")], "127.0.0.1");
         node.HasDropped("unknown-label", 1);
         node.HasDropped("tunnel-down", 1);
+        Eventually.Holds(() => Assert.NotNull(node.Status["detnet"]!["measured"]!["latency"]));
         return (host, node);
     }
 }

@@ -30,6 +30,7 @@ internal sealed class PacketTarget : ITarget
         detnet:
           out: {from: {interface: red, match: {destination-port: 7000}}, to: [{tunnel: a, labels: 300}, {tunnel: b, labels: 300}]}
           in: {from: [{label: 1001}, {label: 1002}], order: {max-delay: 5ms}, to: [{interface: red}, {tunnel: b, labels: 301}]}
+          relay: {from: {label: 1004}, to: {tunnel: b, labels: 302}}
           aggregate: {from: [{label: 1003}], sequence-bits: 16, eliminate: true, to: {lookup: true}}
         bier:
           bfr-id: 1
@@ -112,6 +113,11 @@ internal sealed class PacketTarget : ITarget
                     loose.Error(3, 4, new Ip("198.18.0.1", "198.18.0.5").Udp(50000, 6080, packets[0]), mtu: 600)[24..]
                 ),
                 Script.Step(Mpls, [.. Label(13), .. Hex("1000000a 00000034 80000000"), .. Filler(44)]),
+                Script.Step(Mpls, [.. Label(1001), .. Measurement.Channel(), .. Measurement.Query()]),
+                [
+                    .. Script.Step(Mpls, [.. Label(1004), .. Measurement.Channel(), .. Measurement.Query()]),
+                    .. Script.Step(Mpls, [.. Measurement.Gal(), .. Measurement.Reply()]),
+                ],
                 Script.Step(Mpls, [.. Hex("003eb140 00000001 003e9140 00000002"), .. packets[0]]),
                 [
                     .. Enumerable

@@ -38,8 +38,14 @@ internal static class ServiceMetrics
             rows,
             row => row.Status.State == ServiceState.Silent
         );
-        await text.Flag("plait_service_degraded", "1 while it works, but a member or an output does not.", rows, row =>
+        await text.Flag("plait_service_degraded", "1 while it works, but a member or an output does not, or it is late.", rows, row =>
             row.Status.State == ServiceState.Degraded
+        );
+        await text.Flag("plait_service_unprotected", "1 while only one of its several members works.", rows, row =>
+            row.Status.Unprotected
+        );
+        await text.Flag("plait_service_late", "1 while its fastest member is over max-latency.", rows, row =>
+            row.Status.OverMaxLatency == true
         );
         await text.Counter(
             "plait_service_packets_total",
@@ -121,7 +127,7 @@ internal static class ServiceMetrics
 
     private static async Task WriteSendingAsync(Rows<Member<ServiceOutputStatus>> rows, MetricsText text)
     {
-        await text.Flag("plait_member_up", "1 while a sending member's tunnel is up.", rows, row =>
+        await text.Flag("plait_member_up", "1 while a sending member's tunnel is up, and it is not unanswered.", rows, row =>
             row.Status.State == SendingState.Up
         );
         await text.Counter("plait_member_copies_total", "Copies made for a sending member.", rows, row =>
@@ -132,6 +138,27 @@ internal static class ServiceMetrics
             "Of those, the ones that its tunnel would not take.",
             rows,
             row => row.Status.Dropped
+        );
+        await text.Gauge(
+            "plait_member_round_trip_seconds",
+            "The median of its measured round trips in the last minute.",
+            rows,
+            row => NodeMetrics.Seconds(row.Status.Latency?.RoundTripUs.P50)
+        );
+        await text.Gauge("plait_member_round_trip_p99_seconds", "Their 99th percentile.", rows, row =>
+            NodeMetrics.Seconds(row.Status.Latency?.RoundTripUs.P99)
+        );
+        await text.Gauge(
+            "plait_member_one_way_seconds",
+            "The median of its measured one-way delays in the last minute.",
+            rows,
+            row => NodeMetrics.Seconds(row.Status.Latency?.OneWayUs?.P50)
+        );
+        await text.Gauge(
+            "plait_member_loss_ratio",
+            "The share of its measurements that were lost in the last minute.",
+            rows,
+            row => row.Status.Loss
         );
     }
 

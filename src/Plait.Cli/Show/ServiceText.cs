@@ -42,6 +42,17 @@ internal static class ServiceText
             ["SENDS", "LABELS", "INTO", "STATE", "SOURCE PORT", "PACKETS", "DROPPED"],
             row => SendingRow(row.Name, row.Output)
         );
+        show.Table(
+            outputs.Where(row => row.Output.Loss is not null),
+            ["MEASURES", "LABELS", "INTO", "ROUND TRIP", "P99", "MAX", "ONE WAY", "LOSS"],
+            row => MeasuredRow(row.Name, row.Output)
+        );
+        show.Table(
+            shown.Where(service => service.Status.OverMaxLatency == true),
+            ["SERVICE", "DEGRADED BECAUSE"],
+            service =>
+                [service.Name, $"its fastest member takes over {Duration(service.Status.MaxLatencyUs)} one way"]
+        );
     }
 
     private static object?[] ServiceRow(string name, ServiceStatus service) =>
@@ -82,11 +93,23 @@ internal static class ServiceText
         [
             service,
             string.Join(' ', member.Labels ?? []),
-            member.Tunnel ?? $"service {member.Service}",
+            member.Into,
             member.State,
             member.SourcePort,
             member.Packets,
             member.Dropped,
+        ];
+
+    private static object?[] MeasuredRow(string service, ServiceOutputStatus member) =>
+        [
+            service,
+            string.Join(' ', member.Labels ?? []),
+            member.Into,
+            Duration(member.Latency?.RoundTripUs.P50),
+            Duration(member.Latency?.RoundTripUs.P99),
+            Duration(member.Latency?.RoundTripUs.Max),
+            Duration(member.Latency?.OneWayUs?.P50),
+            $"{100 * member.Loss:0.#}%",
         ];
 
     /// <summary>Sums up where packets come from, or go. An aggregate takes them from other services.</summary>
@@ -98,6 +121,11 @@ internal static class ServiceText
         return parts.Count == 0 ? "services" : string.Join(", ", parts);
     }
 
-    private static string Duration(long? microseconds) =>
-        microseconds >= 1000 ? $"{microseconds / 1000.0:0.0}ms" : $"{microseconds}us";
+    private static string? Duration(long? microseconds) =>
+        microseconds switch
+        {
+            null => null,
+            >= 1000 or <= -1000 => $"{microseconds / 1000.0:0.0}ms",
+            _ => $"{microseconds}us",
+        };
 }

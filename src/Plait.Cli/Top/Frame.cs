@@ -117,7 +117,10 @@ internal sealed class Frame
         string first = Cells.Fit(UserText.Escape(name), _nameWidth);
         string numbers = string.Concat(figures.Select(figure => figure.PadLeft(FigureWidth)));
         string last = sparkline.Length <= _sparklineWidth ? sparkline : "";
-        return $"{first} {state, -StateWidth}{numbers, -FiguresWidth}  {last}".TrimEnd();
+
+        // A long state takes the blanks before the first figure.
+        string middle = state.PadRight(StateWidth) + numbers[Math.Max(0, state.Length - StateWidth)..];
+        return $"{first} {middle, -(StateWidth + FiguresWidth)}  {last}".TrimEnd();
     }
 
     /// <summary>Scaled to its own peak. The lowest bar is for 0 alone, so that one packet shows.</summary>

@@ -6,12 +6,13 @@ namespace Plait.Cli.Top;
 /// <param name="Heading">What it is called.</param>
 /// <param name="IsDrawn">Whether it adds to the sparkline.</param>
 /// <param name="IsTotal">Whether it is the counter itself.</param>
-internal sealed record Column(string Heading, bool IsDrawn = false, bool IsTotal = false);
+/// <param name="Scale">What such a counter is multiplied by.</param>
+internal sealed record Column(string Heading, bool IsDrawn = false, bool IsTotal = false, double Scale = 1);
 
 /// <summary>One reading of a tunnel, a reason for drops or the like, with a counter for each column.</summary>
-internal sealed record Sample(string Name, Enum? State, long[] Counters)
+internal sealed record Sample(string Name, Enum? State, long?[] Counters)
 {
-    public bool IsWell => State is null or TunnelState.Up or InterfaceState.Up or ServiceState.Up or ServiceState.Idle;
+    public bool IsWell => State is null or TunnelState.Up or InterfaceState.Up or ServiceState.Up or ServiceState.Idle or SendingState.Up;
 }
 
 /// <summary>A rate is null until its counter has been read twice. The history ends with the present.</summary>
@@ -46,7 +47,7 @@ internal sealed class RateTable(string title, Column[] columns)
         ];
     }
 
-    private static double? Rate(long now, long? before, double? seconds)
+    private static double? Rate(long? now, long? before, double? seconds)
     {
         if (before is null || seconds is null)
             return null;
@@ -61,9 +62,9 @@ internal sealed class RateTable(string title, Column[] columns)
         double? drawn = 0;
         foreach ((int index, Column column) in columns.Index())
         {
-            long now = sample.Counters[index];
+            long? now = sample.Counters[index];
             long? before = last?.Latest.Counters[index] ?? (OmitsZeros ? 0 : null);
-            figures[index] = column.IsTotal ? now : Rate(now, before, seconds);
+            figures[index] = column.IsTotal ? now * column.Scale : Rate(now, before, seconds);
             if (column.IsDrawn)
                 drawn += figures[index];
         }

@@ -6,6 +6,7 @@ namespace Plait.Cli.Top;
 internal sealed class Rates
 {
     private const int BitsPerByte = 8;
+    private const int PartsOfLoss = 10_000;
 
     private static readonly Column[] TrafficColumns =
     [
@@ -21,6 +22,15 @@ internal sealed class Rates
         "SERVICE",
         [new("pk/s", IsDrawn: true), new("b/s"), new("DUP/s"), new("LOST", IsTotal: true)]
     );
+    private readonly RateTable _members = new(
+        "MEASURED MEMBER",
+        [
+            new("pk/s", IsDrawn: true),
+            new("RTT ms", IsTotal: true, Scale: 1e-3),
+            new("P99 ms", IsTotal: true, Scale: 1e-3),
+            new("LOSS %", IsTotal: true, Scale: 100.0 / PartsOfLoss),
+        ]
+    );
     private readonly RateTable _subdomains = new(
         "BIER",
         [new("ORIG/s", IsDrawn: true), new("RX pk/s", IsDrawn: true), new("DELIV/s")]
@@ -33,7 +43,7 @@ internal sealed class Rates
 
     public string Node { get; private set; } = "";
 
-    public RateTable[] Tables => [_tunnels, _interfaces, _services, _subdomains, _drops];
+    public RateTable[] Tables => [_tunnels, _interfaces, _services, _members, _subdomains, _drops];
 
     public bool HasDrops => _drops.Rows.Length > 0;
 
@@ -51,6 +61,7 @@ internal sealed class Rates
             seconds
         );
         _services.Advance(status.Services.Select(row => Of(row.Key, row.Value)), seconds);
+        _members.Advance(status.Services.SelectMany(row => MeasuredMembers(row.Key, row.Value)), seconds);
         _subdomains.Advance(status.Bier.Select(Of), seconds);
         _drops.Advance(
             status.Drops.Select(drop => new Sample(drop.Key, State: null, [drop.Value, drop.Value])),
@@ -67,6 +78,24 @@ internal sealed class Rates
             service.State,
             [service.Packets, BitsPerByte * service.Bytes, service.Duplicate ?? 0, service.Lost ?? 0]
         );
+
+    // Two members may share a tunnel, so each is named by its place too.
+    private static IEnumerable<Sample> MeasuredMembers(string name, ServiceStatus service) =>
+        service
+            .To.Where(member => member.Loss is not null)
+            .Select(
+                (member, place) =>
+                    new Sample(
+                        $"{name} {place} {member.Into}",
+                        member.State,
+                        [
+                            member.Packets,
+                            member.Latency?.RoundTripUs.P50,
+                            member.Latency?.RoundTripUs.P99,
+                            (long)Math.Round(PartsOfLoss * member.Loss!.Value),
+                        ]
+                    )
+            );
 
     private static Sample Of(SubdomainStatus subdomain) =>
         new(

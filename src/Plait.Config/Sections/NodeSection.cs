@@ -80,7 +80,7 @@ internal static class NodeSection
         Dictionary<string, ImmutableArray<RouteSettings>> routes = routing.Read(file["routes"]);
         new LabelSection(interfaces, vias, groups, incoming).Read(file["labels"]);
         var pseudowires = new PseudowireSection(interfaces, vias, incoming).Read(file["pseudowires"]);
-        var serviceSources = new FromSection(interfaces, routing, incoming);
+        var serviceSources = new FromSection(interfaces, tunnels, routing, incoming);
         ServiceSettings[] services = ServiceSection.Read(file["detnet"], interfaces, tunnels, checks, serviceSources);
         SubdomainSettings[] subdomains = new SubdomainSection(interfaces, tunnels, routing, incoming).Read(
             file["bier"]

@@ -10,10 +10,12 @@ namespace Plait.Engine.Core;
 /// An IPv6 datagram with no checksum. IPv4 always allows that, so it is not reported.
 /// </param>
 /// <param name="Link">The kernel's index of the link that it arrived on.</param>
+/// <param name="Timestamp">When the kernel got it, since the Unix epoch; zero if it did not say.</param>
 internal readonly record struct OuterHeader(
     Address Source,
     ushort SourcePort,
     TrafficClass TrafficClass = default,
     bool ZeroChecksum = false,
-    int Link = 0
+    int Link = 0,
+    TimeSpan Timestamp = default
 );

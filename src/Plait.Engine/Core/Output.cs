@@ -27,6 +27,17 @@ internal sealed class Output(DropCounters drops, IEgress egress)
         }
     }
 
+    /// <summary>Reads the time since the Unix epoch. Without it, <see cref="Now"/> stands for that.</summary>
+    public Func<TimeSpan>? SystemClock { get; init; }
+
+    /// <summary>Read afresh, so it is for measurements alone.</summary>
+    public TimeSpan TimeOfDay => SystemClock?.Invoke() ?? Now;
+
+    /// <summary>The time of day at which the kernel got the datagram in hand, or zero if it did not say.</summary>
+    public TimeSpan KernelTimestamp { get; set; }
+
+    public TimeSpan ArrivedAt => KernelTimestamp == TimeSpan.Zero ? TimeOfDay : KernelTimestamp;
+
     public TraceRecorder? TraceRecorder => drops.TraceRecorder;
 
     /// <summary>That of the packet in hand. What the node sends of its own accord goes first.</summary>
@@ -62,7 +73,7 @@ internal sealed class Output(DropCounters drops, IEgress egress)
     }
 
     /// <summary>OAM is not held to the tunnel's rate, or to the MTU that it is there to test.</summary>
-    public void SendOam(Tunnel tunnel, int slot, scoped ReadOnlySpan<byte> message)
+    public void SendOam(Tunnel tunnel, int slot, scoped ReadOnlySpan<byte> message, TrafficClass marks = default)
     {
         if (message.Length > tunnel.Settings.MaxDatagramPayload)
         {
@@ -72,7 +83,7 @@ internal sealed class Output(DropCounters drops, IEgress egress)
 
         if (!_datagrams.HasRoom(message.Length))
             Flush();
-        TxMetadata tx = TxMetadata.To(tunnel, default, default, byte.MaxValue, EtherType.Mpls) with { Slot = slot };
+        TxMetadata tx = TxMetadata.To(tunnel, default, marks, byte.MaxValue, EtherType.Mpls) with { Slot = slot };
         message.CopyTo(_datagrams.Add(tunnel.Index, tx, message.Length, default));
         TraceRecorder?.Queued(LastPlace(tx), tx, message, [], message.Length);
     }

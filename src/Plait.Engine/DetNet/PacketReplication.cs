@@ -33,6 +33,7 @@ internal sealed class PacketReplication(Fib fib, DropCounters drops, Output outp
             return;
         }
 
+        service.LastMarks = ((byte)metadata.TrafficClass.Dscp, metadata.Tc);
         start -= DetNetControlWord.Size;
         uint sequence = service.TakeSequence();
         new DetNetControlWord(sequence).Write(buffer[start..]);

@@ -34,7 +34,7 @@ internal sealed class ServiceEgress(
         ReadOnlySpan<byte> bytes
     )
     {
-        bool ends = service.Egress is not null || service.Settings.Lookup;
+        bool ends = service.Ends;
         if (metadata.Ttl <= (ends ? 0 : 1))
         {
             if (header.IsOam)
@@ -81,7 +81,7 @@ internal sealed class ServiceEgress(
         else
             drops.Record(DropReason.TtlExpired, service.To.Length);
 
-        if ((service.Egress is not null || service.Settings.Lookup) && End(service, metadata, bytes) is { } reason)
+        if (service.Ends && End(service, metadata, bytes) is { } reason)
             drops.Record(reason);
     }
 

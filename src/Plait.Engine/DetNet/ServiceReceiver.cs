@@ -16,6 +16,7 @@ internal sealed class ServiceReceiver
     private readonly ServiceTable _services;
     private readonly Output _output;
     private readonly ServiceEgress _egress;
+    private readonly Responder _responder;
     private readonly SpscRing<DetNetHandoff>? _handover;
     private readonly HoldPool? _pool;
 
@@ -23,12 +24,13 @@ internal sealed class ServiceReceiver
     private readonly PriorityQueue<SequenceSpace, long> _deadlines;
 
     /// <summary><paramref name="handover"/> is null on the worker that owns the services.</summary>
-    public ServiceReceiver(Fib fib, Output output, ServiceEgress egress, SpscRing<DetNetHandoff>? handover)
+    public ServiceReceiver(Fib fib, Output output, ServiceEgress egress, Responder responder, SpscRing<DetNetHandoff>? handover)
     {
         _fib = fib;
         _services = fib.Services;
         _output = output;
         _egress = egress;
+        _responder = responder;
         _handover = handover;
         int ordering = handover is null ? _services.All.Count(service => service.Settings.MaxDelay is not null) : 0;
         _pool = ordering > 0 ? fib.State.Node.Get(() => new HoldPool(HoldPool.UsualSize)) : null;
@@ -56,7 +58,8 @@ internal sealed class ServiceReceiver
         if (_handover is null)
             return Receive(_services.Receivers[member], metadata, bytes);
         _output.TraceRecorder?.Note(Decision.HandedOver);
-        return _handover.TryAdd(new DetNetHandoff(member, metadata), [], bytes) ? null : DropReason.HandoverFull;
+        var handoff = new DetNetHandoff(member, metadata, _output.KernelTimestamp);
+        return _handover.TryAdd(handoff, [], bytes) ? null : DropReason.HandoverFull;
     }
 
     public DropReason? Receive(IncomingMember member, in DetNetMetadata metadata, ReadOnlySpan<byte> bytes)
@@ -70,6 +73,9 @@ internal sealed class ServiceReceiver
             return reason;
 
         _services.Partner?.CatchUp(_output.Now);
+        if (header.IsOam && Measurements.AreIn(bytes))
+            return _responder.TakeQuery(member, metadata, bytes);
+
         SequenceSpace? space = header.IsOam ? service.Oam : service.Data;
         if (
             !header.IsOam
@@ -155,6 +161,7 @@ internal sealed class ServiceReceiver
     /// <summary>After a reload, takes on the services, and the deadlines of whatever they hold already.</summary>
     public void Resume()
     {
+        _responder.Resume();
         foreach (Service service in _services.All)
         {
             service.Resume();

@@ -44,18 +44,19 @@ internal sealed class Forwarder
     private readonly SpscRing<DetNetHandoff>? _handover;
     private readonly ServiceIngress _edge;
     private readonly ServiceReceiver _services;
+    private readonly Measurements _measurements;
     private readonly IgmpPunt _reports;
     private readonly OamPunt _oam;
     private readonly BierReceiver _bier;
 
-    public Forwarder(Fib fib, int worker, DropCounters drops, IEgress egress, IRecordInput? records = null)
+    public Forwarder(Fib fib, int worker, DropCounters drops, IEgress egress, IRecordInput? records = null, Func<TimeSpan>? systemClock = null)
     {
         _fib = fib;
         _worker = worker;
         _drops = drops;
         _egress = egress;
         _records = records;
-        _output = new Output(drops, egress);
+        _output = new Output(drops, egress) { SystemClock = systemClock };
         var errors = new IcmpErrors(fib, _output);
         var pseudowires = new Pseudowires(fib, drops, _output);
         var oversize = new Oversize(drops, _output, errors);
@@ -68,14 +69,15 @@ internal sealed class Forwarder
         _handover = fib.Services.Handovers.ElementAtOrDefault(worker);
         _edge = new ServiceIngress(fib, drops, errors, oversize, replication, _handover);
         var onward = new ServiceEgress(fib, drops, replication, _delivery, pseudowires, _oam, lookup);
-        _services = new ServiceReceiver(fib, _output, onward, _handover);
+        _measurements = new Measurements(fib, _output, replication, _handover);
+        _services = new ServiceReceiver(fib, _output, onward, _measurements.Responder, _handover);
 
         var copies = new BierSender(worker, drops, _output);
         _reports = new IgmpPunt(fib.Bier.Reports.ElementAtOrDefault(worker), drops, egress);
         var bfir = new BierIngress(worker, drops, oversize, copies, _reports);
         _bier = new BierReceiver(worker, fib, drops, _output, copies, _reports, _delivery, pseudowires, _oam, lookup);
 
-        _switch = new LabelSwitch(worker, fib, drops, _output, errors, _delivery, pseudowires, _services, _bier, _oam);
+        _switch = new LabelSwitch(worker, fib, drops, _output, errors, _delivery, pseudowires, _services, _measurements, _bier, _oam);
         _packets = new PacketInput(worker, fib, drops, _output, router, _edge, bfir);
         _frames = new FrameInput(worker, drops, _output, _switch, pseudowires, _edge, bfir);
         _underlay = new UnderlayErrors(fib, _output, errors);
@@ -92,8 +94,16 @@ internal sealed class Forwarder
         set => _output.Now = value;
     }
 
-    /// <summary>When <see cref="Expire"/> is next due, if any packet is held.</summary>
-    public TimeSpan? Deadline => _services.Deadline;
+    /// <summary>When <see cref="Expire"/> is next due, if any packet is held or any service is measured.</summary>
+    public TimeSpan? Deadline
+    {
+        get
+        {
+            TimeSpan? held = _services.Deadline;
+            TimeSpan? query = _measurements.Querier.Deadline;
+            return held is null || query < held ? query : held;
+        }
+    }
 
     /// <summary>Takes an IP packet or a frame from an interface, which may stand for many segments.</summary>
     public void FromInterface(Interface ingress, Pinned bytes, in VirtioNetHeader offload)
@@ -170,8 +180,13 @@ internal sealed class Forwarder
         _services.Resume();
     }
 
-    /// <summary>Sends on the held packets whose time is up.</summary>
-    public void Expire() => _services.Expire();
+    /// <summary>Sends on the held packets whose time is up, and sends the measurements that are due.</summary>
+    public void Expire()
+    {
+        _output.KernelTimestamp = TimeSpan.Zero;
+        _services.Expire();
+        _measurements.Querier.SendDue();
+    }
 
     public void Flush()
     {
@@ -213,6 +228,7 @@ internal sealed class Forwarder
             tunnel.Counters.CountZeroChecksums(_worker, count);
 
         _output.Share = tunnel.Share;
+        _output.KernelTimestamp = outer.Timestamp;
         var rx = new RxMetadata(index, tunnel, outer.TrafficClass, outer.SourcePort);
         for (int i = 0, at = 0; i < count; i++, at += datagramSize)
         {
@@ -256,7 +272,7 @@ internal sealed class Forwarder
 
     private void Take(in DetNetHandoff handoff, ReadOnlySpan<byte> bytes)
     {
-        (int target, DetNetMetadata metadata) = handoff;
+        (int target, DetNetMetadata metadata, _output.KernelTimestamp) = handoff;
         TraceRecorder? recorder = PrepareRecorder();
         if (target < 0)
         {
@@ -264,6 +280,13 @@ internal sealed class Forwarder
             Interface ingress = service.Ingress!;
             recorder?.Begin(ingress, null, null, Forms.Of(ingress), Pinned.Within(bytes), isResumed: true);
             _edge.Enter(service, metadata, [], [], bytes);
+        }
+        else if (target == DetNetHandoff.Reply)
+        {
+            Tunnel tunnel = _fib.TunnelAt(metadata.Tunnel);
+            recorder?.Begin(null, tunnel, null, Form.Opaque, Pinned.Within(bytes), isResumed: true);
+            if (_measurements.TakeReply(metadata.Tunnel, bytes) is { } reason)
+                _drops.Record(reason);
         }
         else
         {

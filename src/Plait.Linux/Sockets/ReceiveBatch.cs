@@ -4,6 +4,7 @@ namespace Plait.Linux.Sockets;
 
 /// <summary>
 /// One buffer from a socket: a datagram, or with GRO a train of them, each of <c>DatagramSize</c> bytes but the last.
+/// <c>Timestamp</c> is since the Unix epoch, and zero unless the socket asks for it.
 /// </summary>
 internal readonly record struct Received(
     Pinned Bytes,
@@ -11,7 +12,8 @@ internal readonly record struct Received(
     Address Source,
     ushort SourcePort,
     TrafficClass TrafficClass,
-    int Link
+    int Link,
+    TimeSpan Timestamp
 );
 
 /// <summary>The buffers of a <c>recvmmsg</c> call. What was received is valid until the next.</summary>
@@ -22,7 +24,7 @@ internal sealed unsafe class ReceiveBatch
     // A short buffer would lose the rest of a train. The odd stride keeps the buffers' heads out of one cache set.
     private const int BufferSize = 65536,
         Stride = BufferSize + 320,
-        ControlSize = 96;
+        ControlSize = 128;
 
     private readonly PinnedBuffer _buffers = new(Capacity * Stride);
     private readonly Message[] _messages = GC.AllocateArray<Message>(Capacity, pinned: true);
@@ -67,6 +69,7 @@ internal sealed unsafe class ReceiveBatch
             int size = message.Length;
             byte marks = 0;
             int link = 0;
+            TimeSpan timestamp = default;
             for (int at = 0; at + ControlHeader.Size <= message.ControlLength; )
             {
                 var header = (ControlHeader*)(message.Control + at);
@@ -80,6 +83,8 @@ internal sealed unsafe class ReceiveBatch
                     link = *(int*)(header + 1);
                 else if (header->Option == SocketOption.PacketInfo(v6: true))
                     link = *(int*)((byte*)(header + 1) + sizeof(UInt128));
+                else if (header->Option == SocketOption.TimestampNanoseconds)
+                    timestamp = ReadTimespec((long*)(header + 1));
                 at += ControlHeader.Align(header->Length);
             }
 
@@ -89,7 +94,8 @@ internal sealed unsafe class ReceiveBatch
                 message.Name->Address,
                 message.Name->Port,
                 new TrafficClass(marks),
-                link
+                link,
+                timestamp
             );
         }
     }
@@ -106,6 +112,9 @@ internal sealed unsafe class ReceiveBatch
         fixed (Message* messages = _messages)
             return _used = Math.Max(0, Libc.recvmmsg(socket.Number, messages, Capacity, 0, null));
     }
+
+    private static TimeSpan ReadTimespec(long* time) =>
+        new(time[0] * TimeSpan.TicksPerSecond + time[1] / TimeSpan.NanosecondsPerTick);
 
     private struct Slot
     {

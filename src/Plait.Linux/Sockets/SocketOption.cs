@@ -17,6 +17,7 @@ internal readonly record struct SocketOption(int Level, int Name)
     public static SocketOption AttachFilter => new(Socket, 26);
     public static SocketOption ForceSendBuffer => new(Socket, 32);
     public static SocketOption ForceReceiveBuffer => new(Socket, 33);
+    public static SocketOption TimestampNanoseconds => new(Socket, 35);
     public static SocketOption AttachReusePortFilter => new(Socket, 51);
     public static SocketOption MemoryInfo => new(Socket, 55);
     public static SocketOption BindToIndex => new(Socket, 62);

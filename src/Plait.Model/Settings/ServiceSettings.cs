@@ -4,7 +4,11 @@ using Plait.Wire;
 namespace Plait.Model.Settings;
 
 /// <summary>A member that a service receives: an S-label, and the outer fields that must match too.</summary>
-internal sealed record IncomingSettings(uint Label, string? Tunnel, ushort? SourcePort, byte? Dscp) : ISettings;
+internal sealed record IncomingSettings(uint Label, string? Tunnel, ushort? SourcePort, byte? Dscp) : ISettings
+{
+    /// <summary>Where the replies to its measurements go; null for the tunnel that they came by.</summary>
+    public string? ReplyTunnel { get; init; }
+}
 
 /// <summary>A member that a service sends: through a tunnel, or into an aggregate. The S-label is the last.</summary>
 internal sealed record OutgoingSettings(
@@ -27,6 +31,22 @@ internal sealed record OutgoingSettings(
 
     /// <summary>The bytes that it puts before a packet: its labels, and the control word.</summary>
     public int Overhead => Labels.Length * LabelEntry.Size + DetNetControlWord.Size;
+}
+
+/// <summary>How a sending edge measures its members.</summary>
+internal sealed record MeasureSettings : ISettings
+{
+    public static readonly TimeSpan DefaultInterval = TimeSpan.FromMilliseconds(100);
+    public static readonly TimeSpan MinInterval = TimeSpan.FromMilliseconds(10);
+    public static readonly TimeSpan MaxInterval = TimeSpan.FromSeconds(10);
+
+    public TimeSpan Interval { get; init; } = DefaultInterval;
+
+    /// <summary>Whether the clocks of the two edges agree.</summary>
+    public bool OneWay { get; init; }
+
+    /// <summary>After this long with no query or no reply, a path has failed.</summary>
+    public static TimeSpan Timeout(TimeSpan interval) => 5 * interval;
 }
 
 /// <summary>What the configuration says of a DetNet service.</summary>
@@ -96,4 +116,9 @@ internal sealed record ServiceSettings(string Name) : ISettings
 
     /// <summary>How far ahead of its rate the service may run.</summary>
     public TimeSpan Burst { get; init; } = DefaultBurst;
+
+    public MeasureSettings? Measure { get; init; }
+
+    /// <summary>One way. A service that has it has <see cref="Measure"/> too.</summary>
+    public TimeSpan? MaxLatency { get; init; }
 }

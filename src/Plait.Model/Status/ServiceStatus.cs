@@ -8,13 +8,13 @@ internal enum ServiceState
     Idle,
     Up,
 
-    /// <summary>A member or an output has a fault, which need not stop the flow.</summary>
+    /// <summary>A member or an output has a fault, which need not stop the flow; or the service is too slow.</summary>
     Degraded,
 
     /// <summary>It receives members, and their packets have stopped.</summary>
     Silent,
 
-    /// <summary>It can take no packet, or can send none anywhere.</summary>
+    /// <summary>It can take no packet, can send none anywhere, or its measurements have stopped.</summary>
     Down,
 }
 
@@ -39,10 +39,16 @@ internal enum SendingState
 {
     Up,
 
-    /// <summary>Its tunnel's probes get no answer, and its copies still leave.</summary>
+    /// <summary>Its measurements or its tunnel's probes get no answer, and its copies still leave.</summary>
     Unanswered,
     Down,
 }
+
+/// <summary>The median, the 99th percentile and the largest of some delays, in microseconds.</summary>
+internal sealed record DelayStatus(long P50, long P99, long Max);
+
+/// <summary>What the measurements of the last minute have found.</summary>
+internal sealed record LatencyStatus(DelayStatus RoundTripUs, DelayStatus? OneWayUs);
 
 /// <summary>A DetNet service. The counts of elimination are null unless it receives numbered packets.</summary>
 internal sealed record ServiceStatus
@@ -53,6 +59,18 @@ internal sealed record ServiceStatus
     public bool IsUp => State is not (ServiceState.Down or ServiceState.Silent);
 
     public string? Reason { get; init; }
+
+    /// <summary>Whether only one of several members works.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public bool Unprotected { get; init; }
+
+    /// <summary>Its fastest member's.</summary>
+    public LatencyStatus? Latency { get; init; }
+
+    public long? MaxLatencyUs { get; init; }
+
+    /// <summary>Null without <c>max-latency</c>.</summary>
+    public bool? OverMaxLatency { get; init; }
 
     /// <summary>Only while the node has the kernel path.</summary>
     public DatapathStatus? Datapath { get; init; }
@@ -145,6 +163,10 @@ internal sealed record ServiceOutputStatus
     /// <summary>The aggregate that it enters, in place of a tunnel.</summary>
     public string? Service { get; init; }
 
+    /// <summary>A member's tunnel or aggregate, in words.</summary>
+    [JsonIgnore]
+    public string Into => Tunnel ?? $"service {Service}";
+
     public IReadOnlyList<uint>? Labels { get; init; }
 
     public int? Tc { get; init; }
@@ -154,4 +176,9 @@ internal sealed record ServiceOutputStatus
     public long? Packets { get; init; }
 
     public long? Dropped { get; init; }
+
+    public LatencyStatus? Latency { get; init; }
+
+    /// <summary>With <c>measure</c>, the share of the last minute's queries that were lost.</summary>
+    public double? Loss { get; init; }
 }

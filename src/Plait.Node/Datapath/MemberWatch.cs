@@ -22,11 +22,14 @@ internal sealed class MemberWatch(Fib fib, ILogger log)
         member => member.Lasting.Get(() => new LoggedMember())
     );
 
-    public bool WatchesAny => _services.Count > 0;
+    private readonly MeasurementWatch _sending = new(fib, log);
+
+    public bool WatchesAny => _services.Count > 0 || _sending.WatchesAny;
 
     public void Report()
     {
         TimeSpan now = Clock.Now;
+        _sending.Report(now);
         foreach ((Service service, LoggedService logged) in _services)
             Report(service, logged, now);
         foreach ((IncomingMember member, LoggedMember logged) in _members)
@@ -44,11 +47,13 @@ internal sealed class MemberWatch(Fib fib, ILogger log)
             return;
         }
 
+        ReportOutage(service, logged, now);
+
         // A silence may have begun and ended since the last look.
-        long recoveries = service.Recoveries;
+        long recoveries = service.Reception.Recoveries;
         bool recovered = recoveries > logged.Recoveries || logged.LacksNumbers;
         logged.LacksNumbers = false;
-        bool silent = !recovered && service.IsSilent(now);
+        bool silent = !recovered && service.Reception.IsSilent(now);
         if (!logged.IsSilent && (recovered || silent))
             log.ServiceSilent(name);
         if (recovered)
@@ -62,6 +67,22 @@ internal sealed class MemberWatch(Fib fib, ILogger log)
         logged.Restarts = restarts;
     }
 
+    private void ReportOutage(Service service, LoggedService logged, TimeSpan now)
+    {
+        long outages = service.Reception.Outages;
+        bool isCutOff = service.Reception.IsCutOff(now);
+        if (!logged.IsCutOff && (isCutOff || outages > logged.Outages))
+        {
+            log.ServiceDown(service.Settings.Name, ServiceHealth.NoMeasurements);
+            logged.IsCutOff = true;
+        }
+
+        if (logged.IsCutOff && !isCutOff)
+            log.ServiceUp(service.Settings.Name);
+        logged.IsCutOff = isCutOff;
+        logged.Outages = outages;
+    }
+
     private void Report(IncomingMember member, LoggedMember logged, TimeSpan now)
     {
         long recoveries = member.Recoveries;
@@ -71,7 +92,8 @@ internal sealed class MemberWatch(Fib fib, ILogger log)
 
         // Members that fall silent together get no line each, since their service has one.
         MemberState state = member.State(now);
-        if (state != MemberState.Idle && (state != MemberState.Silent || member.IsLeftOut(now)))
+        bool isAlone = member.IsLeftOut(now) || member.IsCutOffAlone(now);
+        if (state != MemberState.Idle && (state != MemberState.Silent || isAlone))
             Change(member, logged, state, now);
     }
 
@@ -106,6 +128,10 @@ internal sealed class MemberWatch(Fib fib, ILogger log)
         public long Recoveries { get; set; }
 
         public long Restarts { get; set; }
+
+        public bool IsCutOff { get; set; }
+
+        public long Outages { get; set; }
     }
 
     private sealed class LoggedMember

@@ -7,6 +7,7 @@ internal enum ChannelType : ushort
 {
     DirectLoss = 0x000a,
     InferredLoss = 0x000b,
+    InferredLossAndDelay = 0x000e,
     Ipv4 = 0x0021,
     Ipv6 = 0x0057,
 }

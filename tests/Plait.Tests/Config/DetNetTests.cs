@@ -20,6 +20,16 @@ public class DetNetTests
     [InlineData("order: ^{}, " + Receive, "max-delay")]
     [InlineData("order: ^{max-delay: 1ms}, " + Send, "move it to the far end")]
     [InlineData("^history: 5, " + Receive, "belongs inside 'eliminate'")]
+    [InlineData("measure: ^true, " + Receive, "measure is for the sending edge")]
+    [InlineData("max-latency: ^5ms, " + Receive, "max-latency is for the sending edge")]
+    [InlineData("measure: false, max-latency: ^5ms, " + Send, "remove 'measure: false'")]
+    [InlineData("max-latency: ^5, " + Send, "with its unit")]
+    [InlineData("measure: {interval: ^9ms}, " + Send, "from 10ms to 10s")]
+    [InlineData("measure: {interval: ^11s}, " + Send, "from 10ms to 10s")]
+    [InlineData("measure: {one-way: ^maybe}, " + Send, "true or false")]
+    [InlineData("^interval: 1s, " + Send, "belongs inside 'measure'")]
+    [InlineData("from: {label: 16, reply-tunnel: ^nowhere}, to: {interface: red}", "nowhere")]
+    [InlineData("from: {interface: red, reply-tunnel: ^pe2}, to: {tunnel: pe2, labels: 16}", "that is received")]
     [InlineData("burst: ^1000, " + Send, "add, say, 'rate")]
     [InlineData("rate: 1Mbit, burst: ^lots, " + Send, "a size up to 1GB")]
     [InlineData("from: {interface: red}, to: {tunnel: pe2, labels: ^[16, 0]}", "must end in the S-label")]
@@ -106,6 +116,20 @@ public class DetNetTests
         );
         Assert.True(services[1].Eliminates);
     }
+
+    [Theory]
+    [InlineData("measure: true", 100, false)]
+    [InlineData("max-latency: 5ms", 100, false)]
+    [InlineData("measure: {interval: 1s, one-way: true}", 1000, true)]
+    public void A_service_is_measured_as_its_keys_say(string keys, int milliseconds, bool oneWay) =>
+        Assert.Equal(
+            new MeasureSettings { Interval = TimeSpan.FromMilliseconds(milliseconds), OneWay = oneWay },
+            Read([$"s: {{{keys}, {Send}}}"])[0].Measure
+        );
+
+    [Fact]
+    public void Nothing_is_measured_unless_it_asks() =>
+        Assert.All(Read([$"a: {{{Send}}}", $"b: {{measure: false, {Receive}}}"]), service => Assert.Null(service.Measure));
 
     private static ServiceSettings[] Read(IEnumerable<string> services) =>
         [

@@ -1,16 +1,17 @@
 using System.Collections.Immutable;
 using Plait.Config.Yaml;
+using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config.Sections.DetNet;
 
 /// <summary>Reads where a service's packets come from: an interface, or members.</summary>
-internal sealed class FromSection(Named<InterfaceSettings> interfaces, RouteSection routes, IncomingLabels incoming)
+internal sealed class FromSection(Named<InterfaceSettings> interfaces, Named<TunnelSettings> tunnels, RouteSection routes, IncomingLabels incoming)
 {
     public static readonly Keys Keys = new(
         "a service's from",
-        ["label", "tunnel", "source-port", "dscp", "interface", "match"]
+        ["label", "tunnel", "source-port", "dscp", "reply-tunnel", "interface", "match"]
     );
 
     private readonly Dictionary<(OuterFields Given, OuterFields Compared, IncomingSettings Values), int> _lines = [];
@@ -41,6 +42,7 @@ internal sealed class FromSection(Named<InterfaceSettings> interfaces, RouteSect
                 "from has one interface with its match, or else members with their labels; "
                     + "keep one of the two, and put ports and dscp under match"
             );
+        edge["reply-tunnel"]?.Error("reply-tunnel is for a member that is received; move it to the far end");
         return ReadEdge(list, edge, service);
     }
 
@@ -106,10 +108,23 @@ internal sealed class FromSection(Named<InterfaceSettings> interfaces, RouteSect
             incoming.ReadTunnel(section["tunnel"]),
             section["source-port"]?.Port(),
             section["dscp"] is { } dscp ? Dscp.Read(dscp) : null
-        );
+        )
+        {
+            ReplyTunnel = ReadReplyTunnel(section["reply-tunnel"]),
+        };
         if (at?.Diagnostics.ErrorCount == errors)
             Claim(at.Value, member);
         return member;
+    }
+
+    private string? ReadReplyTunnel(Value? name)
+    {
+        Entry<TunnelSettings>? entry = ViaSection.FindSender(tunnels, name);
+        if (entry?.Settings is { } tunnel && (tunnel.Payload != Payload.Mpls || tunnel.IsMulticast))
+            name?.Error(
+                $"the tunnel {UserText.Quote(tunnel.Name)} cannot carry replies; name a unicast one with payload mpls"
+            );
+        return entry?.Name;
     }
 
     // Two members can take the same packet if they agree on all the fields that both have. Each is entered under every

@@ -11,10 +11,10 @@ internal static class ServiceSection
     public static readonly Keys OrderKeys = new("order", ["max-delay"]);
     public static readonly Keys Keys = new(
         "a service",
-        ["from", "to", "sequence-bits", "eliminate", "order", "rate", "burst"]
+        ["from", "to", "sequence-bits", "eliminate", "order", "rate", "burst", "measure", "max-latency"]
     )
     {
-        Inner = [EliminateKeys, OrderKeys],
+        Inner = [EliminateKeys, OrderKeys, MeasureSection.Keys],
     };
 
     // Lets a burst be checked though its rate has an error.
@@ -81,7 +81,7 @@ internal static class ServiceSection
         bool mayReceive = section.Has("from") ? service.Ingress is null : section.HasRefusedKey;
         if (section.Required("to", "{tunnel: NAME, labels: [1001]}") is { } target)
             service = to.Read(target, service, mayReceive);
-        return ReadRecovery(section, service, mayReceive);
+        return MeasureSection.Read(section, ReadRecovery(section, service, mayReceive));
     }
 
     // RFC 8964 section 4.2.1.

@@ -50,6 +50,12 @@ internal enum Decision : byte
     Released,
     HandedOver,
 
+    /// <summary>The service, and the number of the measurement's query.</summary>
+    Query,
+
+    /// <summary>The number of the query that it answers.</summary>
+    Reply,
+
     /// <summary>The subdomain.</summary>
     BierIngress,
 

@@ -20,6 +20,10 @@ internal readonly record struct DetNetMetadata(
 
 /// <summary>
 /// A packet on its way to the worker that owns the services: for a member that is received, or by its index's
-/// complement, for a service to send.
+/// complement, for a service to send. The timestamp is the kernel's, if it gave one.
 /// </summary>
-internal readonly record struct DetNetHandoff(int Target, DetNetMetadata DetNetMetadata);
+internal readonly record struct DetNetHandoff(int Target, DetNetMetadata DetNetMetadata, TimeSpan Timestamp = default)
+{
+    /// <summary>The target of a measurement's reply, which belongs to no member.</summary>
+    public const int Reply = int.MaxValue;
+}

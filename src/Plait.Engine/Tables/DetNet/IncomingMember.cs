@@ -48,6 +48,9 @@ internal sealed class IncomingMember
     /// <summary>The one that it must come through, if any.</summary>
     public Tunnel? Tunnel { get; }
 
+    /// <summary>Where the replies to its measurements go, if not back the way that they came.</summary>
+    public Tunnel? ReplyTunnel { get; init; }
+
     public IncomingMemberId Id => new(Service.Id, Settings.Label, Tunnel?.Id, Settings.SourcePort, Settings.Dscp);
 
     public LastingState Lasting { get; }
@@ -71,18 +74,53 @@ internal sealed class IncomingMember
 
     public MemberState State(TimeSpan now)
     {
-        if (IsLeftOut(now) || Service.LacksNumbers)
+        if (IsLeftOut(now) || IsCutOff(now) || Service.LacksNumbers)
             return MemberState.Silent;
-        if (First + Duplicate == 0)
+
+        bool isMeasured = Service.Reception.Timeout is not null;
+        if (First + Duplicate == 0 && !(isMeasured && _totals.HasQueries))
             return MemberState.Idle;
-        if (now - _totals.HeardAt >= Service.SilentAfter)
+        if (!isMeasured && now - _totals.HeardAt >= Service.SilentAfter)
             return MemberState.Silent;
         return Loss(now) > LossyAbove ? MemberState.Lossy : MemberState.Up;
     }
 
     /// <summary>Whether the others have gone on without it.</summary>
     public bool IsLeftOut(TimeSpan now) =>
-        _position.Missed >= SilentAfterPackets && now - _position.MissedSince >= SilentAfter;
+        _position.Missed - _position.Excused >= SilentAfterPackets && now - _position.LeftOutSince >= SilentAfter;
+
+    /// <summary>Whether its service is measured, and it has brought nothing at all for too long.</summary>
+    public bool IsCutOff(TimeSpan now)
+    {
+        if (Service.Reception.Timeout is not { } timeout)
+            return false;
+        if (now - _totals.HeardAt < timeout && First + Duplicate > 0)
+            return false;
+
+        // One that has had no query yet is given as long as the others.
+        return now - (_totals.HasQueries ? _totals.QueryAt : Service.Reception.MeasuredSince) >= timeout;
+    }
+
+    /// <summary>Whether it is cut off, though the others have gone on bringing measurements.</summary>
+    public bool IsCutOffAlone(TimeSpan now) =>
+        IsCutOff(now)
+        && !Service.Reception.IsCutOff(now)
+        && now - Service.Reception.MeasuredSince >= Service.Reception.Timeout;
+
+    /// <summary>Notes a copy of a measurement, with the interval that it announces.</summary>
+    public void HearQuery(TimeSpan? interval, TimeSpan now)
+    {
+        // What it missed of the data would keep it silent until more data comes, which may be never. But a path that
+        // brings measurements and none of the data that flows is no use, so that stands.
+        bool isBack = IsCutOff(now);
+        if (isBack || !Service.Reception.HasDataSince(now - SilentAfter))
+            _position.Excused = _position.Missed;
+        Service.Reception.HearQuery(interval, now);
+        if (isBack && IsCutOffAlone(now))
+            _totals.Recoveries++;
+        _totals.QueryAt = now;
+        _totals.HasQueries = true;
+    }
 
     /// <summary>
     /// The share that it has missed lately: of what the others brought, or if it is alone, of the numbers. What may
@@ -143,7 +181,7 @@ internal sealed class IncomingMember
 
         if (IsLeftOut(now))
             _totals.Recoveries++;
-        Service.Hear(now);
+        Service.Reception.HearData(now);
         _totals.HeardAt = now;
         if (copy.IsNewOnMember)
         {
@@ -152,6 +190,7 @@ internal sealed class IncomingMember
         }
 
         _position.Missed = 0;
+        _position.Excused = 0;
         if (copy.Verdict == Verdict.Duplicate)
         {
             _totals.Duplicate++;
@@ -161,8 +200,8 @@ internal sealed class IncomingMember
         _totals.First++;
         foreach (IncomingMember other in Service.From)
         {
-            if (other != this && other._position.Missed++ == 0)
-                other._position.MissedSince = now;
+            if (other != this)
+                other._position.Miss(now);
         }
     }
 
@@ -247,6 +286,8 @@ internal sealed class IncomingMember
         public long LagTicks;
         public TimeSpan MaxDelay;
         public TimeSpan HeardAt;
+        public TimeSpan QueryAt;
+        public bool HasQueries;
     }
 
     /// <summary>Where it stands in its service's numbers.</summary>
@@ -261,5 +302,17 @@ internal sealed class IncomingMember
         // How many packets in a row the others have brought without it, and when the first of those came.
         public long Missed;
         public TimeSpan MissedSince;
+
+        // How many of those a measurement has since made up for, and when the first of the rest came.
+        public long Excused;
+        public TimeSpan LeftOutSince;
+
+        public void Miss(TimeSpan now)
+        {
+            if (Missed == 0)
+                MissedSince = now;
+            if (Missed++ == Excused)
+                LeftOutSince = now;
+        }
     }
 }

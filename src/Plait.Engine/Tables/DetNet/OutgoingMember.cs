@@ -1,3 +1,5 @@
+using Plait.Engine.Tables.DetNet.Measuring;
+using Plait.Engine.Tables.State;
 using Plait.Model.Settings;
 using Plait.Wire;
 
@@ -23,7 +25,7 @@ internal sealed class OutgoingMember(
     Tunnel? tunnel,
     Service? aggregate,
     int slot,
-    CopyCounters counters
+    LastingState lasting
 )
 {
     public Service Service { get; } = service;
@@ -48,7 +50,15 @@ internal sealed class OutgoingMember(
     /// <summary>Whether its copies leave.</summary>
     public bool Sends => Tunnel?.CarriesMembers ?? Array.Exists(Aggregate!.To, member => member.Sends);
 
-    public CopyCounters Counters { get; } = counters;
+    public LastingState Lasting { get; } = lasting;
+
+    public CopyCounters Counters { get; } = lasting.Get(() => new CopyCounters());
+
+    /// <summary>Null without <c>measure</c>.</summary>
+    public QueryLog? Queries { get; } =
+        service.Settings.Measure is { Interval: var interval }
+            ? lasting.Get(() => new QueryLog(interval), validFor: interval)
+            : null;
 
     /// <summary>The copies that were made for it.</summary>
     public long Copies => Counters.Copies + (Counters.Outside?[CopyCounters.OutsideCopies].Packets ?? 0);

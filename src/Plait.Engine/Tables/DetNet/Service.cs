@@ -1,3 +1,4 @@
+using Plait.Engine.Tables.DetNet.Measuring;
 using Plait.Engine.Tables.State;
 using Plait.Model.Settings;
 
@@ -10,7 +11,6 @@ internal sealed class Service
     public static readonly TimeSpan SilentAfter = TimeSpan.FromSeconds(2);
 
     private readonly Totals _totals;
-    private readonly Reception _reception;
     private readonly TokenBucket? _policer;
 
     public Service(
@@ -30,16 +30,22 @@ internal sealed class Service
             .. settings.From.Select(
                 (member, place) =>
                     new IncomingMember(this, place, member, member.Tunnel is { } tunnel ? tunnels[tunnel] : null, state)
+                    {
+                        ReplyTunnel = member.ReplyTunnel is { } back ? tunnels[back] : null,
+                    }
             ),
         ];
 
         bool receives = From.Length > 0;
         Lasting = state.Claim(Id);
-        _totals = Lasting.Get(() => new Totals());
-        _reception = Lasting.Get(() => new Reception(), validFor: receives);
+        _totals = Lasting.Get(() => new Totals { LastMarks = MarksOfMatch(settings) });
+        Reception = Lasting.Get(() => new Reception(), validFor: receives);
         Numbering = Lasting.Get(() => new Numbering(), validFor: (receives, settings.SequenceBits));
         if (settings.Rate is { } bits)
             _policer = Lasting.Get(() => new TokenBucket(bits / 8.0, settings.Burst), validFor: (bits, settings.Burst));
+        if (settings.Measure is { Interval: var interval })
+            Schedule = Lasting.Get(() => new QuerySchedule(interval), validFor: interval);
+        StopsMeasuring = Schedule is null && Lasting.FindRunning<QuerySchedule>() is not null;
         if (receives && settings.SequenceBits > 0)
         {
             Data = new SequenceSpace(this, isOam: false, state);
@@ -87,8 +93,44 @@ internal sealed class Service
     /// <summary>The OAM packets that have come, each copy counted.</summary>
     public long OamPackets => _totals.OamPackets;
 
-    /// <summary>How many silences have ended.</summary>
-    public long Recoveries => _reception.Recoveries;
+    public Reception Reception { get; }
+
+    /// <summary>Whether its packets leave DetNet here, though it may relay them too.</summary>
+    public bool Ends => Egress is not null || Settings.Lookup;
+
+    /// <summary>Null without <c>measure</c>.</summary>
+    public QuerySchedule? Schedule { get; }
+
+    /// <summary>Whether the reload that made it has taken <c>measure</c> away.</summary>
+    public bool StopsMeasuring { get; }
+
+    /// <summary>Null until a measurement has come.</summary>
+    public HeardSessions? Sessions
+    {
+        get => _totals.Sessions;
+        set => _totals.Sessions = value;
+    }
+
+    /// <summary>Those of the last packet that entered here, which its measurements then get too.</summary>
+    public (byte Dscp, byte Tc) LastMarks
+    {
+        get => _totals.LastMarks;
+        set => _totals.LastMarks = value;
+    }
+
+    /// <summary>
+    /// For the d-ACH of a service that sends. It has 20 bits, and the low ones of an address are the likeliest to be
+    /// the node's own.
+    /// </summary>
+    public uint NodeId
+    {
+        get
+        {
+            if (To[0].Tunnel is not { Settings.PublicLocal: var own })
+                return To[0].Aggregate!.NodeId;
+            return (uint)(own.Bits >> (128 - own.BitCount)) & 0xfffff;
+        }
+    }
 
     public SequenceCounter Sequence => _totals.Sequence;
 
@@ -113,16 +155,6 @@ internal sealed class Service
     public byte TakeOamSequence() => _totals.NextOam++;
 
     public void CountOam() => _totals.OamPackets++;
-
-    public bool IsSilent(TimeSpan now) => _reception.HeardAt <= now - SilentAfter;
-
-    /// <summary>Notes that a member has brought a packet.</summary>
-    public void Hear(TimeSpan now)
-    {
-        if (IsSilent(now))
-            _reception.Recoveries++;
-        _reception.HeardAt = now;
-    }
 
     /// <summary>
     /// Counts a packet of this size as passed, or as policed. OAM shares the data's rate, and is not counted with it.
@@ -182,6 +214,13 @@ internal sealed class Service
         return limits;
     }
 
+    private static (byte Dscp, byte Tc) MarksOfMatch(ServiceSettings settings)
+    {
+        IEnumerable<Condition> conditions = settings.Match.SelectMany(match => match);
+        uint dscp = conditions.FirstOrDefault(condition => condition.Field == Field.Dscp).Low;
+        return ((byte)dscp, (byte)(dscp >> 3));
+    }
+
     private sealed class Totals
     {
         public readonly SequenceCounter Sequence = new();
@@ -190,11 +229,7 @@ internal sealed class Service
         public OutsideCounts? PassedOutside;
         public long Policed;
         public long OamPackets;
-    }
-
-    private sealed class Reception
-    {
-        public TimeSpan HeardAt = TimeSpan.MaxValue;
-        public long Recoveries;
+        public HeardSessions? Sessions;
+        public (byte Dscp, byte Tc) LastMarks;
     }
 }

@@ -108,9 +108,8 @@ internal sealed class ServiceTable
             while (!ids.Add(id))
                 id = id with { Occurrence = id.Occurrence + 1 };
 
-            CopyCounters counters = state.Claim(id).Get(() => new CopyCounters());
             int slot = tunnel is null ? 0 : ~senders.Count;
-            var member = new OutgoingMember(service, settings, tunnel, aggregate, slot, counters);
+            var member = new OutgoingMember(service, settings, tunnel, aggregate, slot, state.Claim(id));
             members.Add(member);
             if (tunnel is not null)
                 senders.Add(member);

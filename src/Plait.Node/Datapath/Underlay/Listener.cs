@@ -45,6 +45,7 @@ internal sealed class Listener : IDisposable
     private readonly BoundPorts _bound;
     private readonly KernelDrops _drops;
     private uint _lastDrops;
+    private int _stampingSockets;
 
     private Listener(ListenerKey key, BoundPorts bound, KernelDrops drops)
     {
@@ -99,6 +100,18 @@ internal sealed class Listener : IDisposable
         if (Key.Member is null)
             Bind(steering);
         HasGro = _sockets.TrueForAll(member => member.Socket.TrySet(SocketOption.Gro, gro ? 1 : 0)) && gro;
+    }
+
+    /// <summary>Has the kernel say when each datagram came, or not. That costs it a little for every packet.</summary>
+    public void SetTimestamps(bool isOn)
+    {
+        int wanted = isOn ? _sockets.Count : 0;
+        if (wanted == _stampingSockets)
+            return;
+
+        // Where the kernel refuses, the worker reads the clock itself.
+        _sockets.ForEach(member => member.Socket.TrySet(SocketOption.TimestampNanoseconds, isOn ? 1 : 0));
+        _stampingSockets = wanted;
     }
 
     /// <summary>Joins the endpoint's group on this link, in place of any other.</summary>

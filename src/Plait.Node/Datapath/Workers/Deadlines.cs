@@ -5,7 +5,7 @@ using Plait.Node.Core;
 namespace Plait.Node.Datapath.Workers;
 
 /// <summary>
-/// Wakes a worker when a packet that is held for ordering has waited its time, and lets the packet go.
+/// Wakes a worker when a packet that is held for ordering has waited its time, or when a measurement is due.
 /// </summary>
 internal sealed class Deadlines(Forwarder forwarder) : IDisposable
 {

@@ -74,7 +74,8 @@ internal sealed class WorkerLoop : IDisposable
             worker.Index,
             _drops,
             egress,
-            targets.Dtls is { } table ? new RecordDecryptor(table, worker.Index, _drops, egress) : null
+            targets.Dtls is { } table ? new RecordDecryptor(table, worker.Index, _drops, egress) : null,
+            () => Clock.TimeOfDay
         );
         _epoll.Add(worker.WakeupFd, WakeupToken);
         if (worker.Index == 0)
@@ -269,7 +270,8 @@ internal sealed class WorkerLoop : IDisposable
                     train.SourcePort,
                     train.TrafficClass,
                     source.ZeroChecksum,
-                    train.Link
+                    train.Link,
+                    train.Timestamp
                 );
                 _forwarder.FromNetwork(endpoint, outer, bytes, train.DatagramSize);
             }

@@ -185,9 +185,7 @@ internal sealed class PingTargetFinder(RunningConfig config, PingRequest request
                 $"the service {UserText.Quote(name)} sends to no member; ping it from its other end"
             );
 
-        // The node id has 20 bits, and the low ones of an address are the likeliest to be its own.
-        Address own = TunnelUnder(members[0]).Settings.PublicLocal;
-        uint nodeId = (uint)(own.Bits >> (128 - own.BitCount)) & Labels.Last;
+        uint nodeId = members[0].Service.NodeId;
         return new PingTargets(
             $"service {name}",
             [.. members.Select((member, place) => OnMember(name, member, place, nodeId))]

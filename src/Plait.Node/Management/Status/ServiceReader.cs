@@ -1,4 +1,5 @@
 using Plait.Engine.Tables.DetNet;
+using Plait.Engine.Tables.DetNet.Measuring;
 using Plait.Model.Status;
 using Plait.Node.Core;
 using Plait.Node.Datapath;
@@ -11,10 +12,16 @@ internal static class ServiceReader
     public static ServiceStatus Read(RunningConfig config, Service service)
     {
         TimeSpan now = Clock.Now;
+        List<ServiceOutputStatus> outputs = ReadOutputs(service, now);
+        TimeSpan? maxLatency = service.Settings.MaxLatency;
         var status = new ServiceStatus
         {
             State = service.State(now),
-            Reason = service.DownReason(),
+            Reason = service.DownReason(now),
+            Unprotected = service.IsUnprotected(now),
+            Latency = FastestOf(outputs),
+            MaxLatencyUs = maxLatency?.WholeMicroseconds(),
+            OverMaxLatency = maxLatency is null ? null : service.ExcessiveLatency(now) is not null,
             Datapath = config.Kernel is { } kernel ? DatapathStatus.Of(kernel.Objection(service)) : null,
             SequenceBits = service.Settings.SequenceBits,
             Packets = service.Passed.Packets,
@@ -22,7 +29,7 @@ internal static class ServiceReader
             Policed = service.Policed,
             Oam = service.From.Length > 0 ? service.OamPackets : null,
             From = ReadInputs(service, now),
-            To = ReadOutputs(service),
+            To = outputs,
         };
         if (service.Data is not { } data)
             return status;
@@ -41,6 +48,15 @@ internal static class ServiceReader
         };
     }
 
+    // A member that has failed keeps its figures for a minute, and they are no longer the service's.
+    private static LatencyStatus? FastestOf(List<ServiceOutputStatus> outputs) =>
+        outputs
+            .Where(output => output.Latency is not null)
+            .OrderBy(member => member.State != SendingState.Up)
+            .ThenBy(member => (member.Latency!.OneWayUs ?? member.Latency.RoundTripUs).P50)
+            .FirstOrDefault()
+            ?.Latency;
+
     private static List<ServiceInputStatus> ReadInputs(Service service, TimeSpan now)
     {
         List<ServiceInputStatus> inputs = [];
@@ -51,9 +67,9 @@ internal static class ServiceReader
         return inputs;
     }
 
-    private static List<ServiceOutputStatus> ReadOutputs(Service service)
+    private static List<ServiceOutputStatus> ReadOutputs(Service service, TimeSpan now)
     {
-        List<ServiceOutputStatus> outputs = [.. service.To.Select(ReadMember)];
+        List<ServiceOutputStatus> outputs = [.. service.To.Select(member => ReadMember(member, now))];
         if (service.Egress is { } egress)
             outputs.Add(new ServiceOutputStatus { Interface = egress.Name });
         else if (service.Settings.Lookup)
@@ -78,7 +94,7 @@ internal static class ServiceReader
             MaxDelayUs = member.MaxDelay.WholeMicroseconds(),
         };
 
-    private static ServiceOutputStatus ReadMember(OutgoingMember member)
+    private static ServiceOutputStatus ReadMember(OutgoingMember member, TimeSpan now)
     {
         bool hasTunnel = member.Tunnel is not null;
         long dropped = member.Dropped;
@@ -91,14 +107,11 @@ internal static class ServiceReader
             Service = member.Aggregate?.Settings.Name,
             Labels = member.Settings.Labels,
             Tc = member.Settings.Tc,
-            State = member switch
-            {
-                { IsUp: true } => SendingState.Up,
-                { Sends: true } => SendingState.Unanswered,
-                _ => SendingState.Down,
-            },
+            State = member.State(now),
             Packets = member.Copies - dropped,
             Dropped = dropped,
+            Latency = member.Latency(now),
+            Loss = member.Queries is { } queries ? Math.Round(queries.Loss(now), 4) : null,
         };
     }
 }

@@ -96,6 +96,8 @@ internal static class TraceFormatter
             (Decision.Held, _) => "hold it until the numbers before it have come",
             (Decision.Released, Service service) => $"service {service.Settings.Name} lets a held packet go",
             (Decision.HandedOver, _) => "hand it to the DetNet worker",
+            (Decision.Query, Service service) => $"it is measurement {step.Number} of service {service.Settings.Name}",
+            (Decision.Reply, _) => $"it is the reply to measurement {step.Number} of a DetNet service",
             (Decision.BierIngress, Subdomain subdomain) =>
                 $"the group has receivers in BIER subdomain {subdomain.Settings.Id}",
             (Decision.BierReceived, Bift bift) => BierReceived(step, bift),

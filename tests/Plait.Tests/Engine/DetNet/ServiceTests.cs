@@ -178,7 +178,7 @@ public class ServiceTests
         Assert.Equal(state, service.State(rig.Forwarder.Now));
         Assert.Equal(
             state == ServiceState.Down ? "interface red is down: its device is deleted" : null,
-            service.DownReason()
+            service.DownReason(default)
         );
     }
 

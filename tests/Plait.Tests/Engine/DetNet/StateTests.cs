@@ -25,7 +25,7 @@ public class StateTests
         Assert.Equal("Up: Up Up Idle", States(edge.Take(0, 0).Take(1, 0).At(61_999)));
         Assert.Equal("Silent: Silent Silent Idle", States(edge.At(62_000)));
         Assert.Equal("Up: Up Up Up", States(edge.Take(0, 1).Take(1, 1).Take(2, 1)));
-        Assert.Equal(1, edge.Service.Recoveries);
+        Assert.Equal(1, edge.Service.Reception.Recoveries);
     }
 
     [Theory] // Of each 100 packets, how many the fast and the slow member lose. The third loses none.
@@ -130,7 +130,7 @@ public class StateTests
         Assert.Equal("Up: Up Up", States(edge));
         for (int now = 1; now < 5000; now++)
             Assert.Equal("Down: Silent Silent", States(edge.At(now).Take(0, 0).Take(1, 0)));
-        Assert.Contains("'sequence-bits'", edge.Service.DownReason());
+        Assert.Contains("'sequence-bits'", edge.Service.DownReason(edge.Now));
 
         Assert.Equal("Up: Up Up", States(edge.Take(0, 900_000).Take(1, 900_000)));
         Assert.Equal([0, 900_000], edge.Ids);
