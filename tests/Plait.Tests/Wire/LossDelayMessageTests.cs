@@ -61,7 +61,7 @@ public class LossDelayMessageTests
     public void Any_bytes_are_read_safely_and_their_response_is_sound_and_no_longer()
     {
         var random = new Random(6374);
-        HashSet<byte> codes = [];
+        HashSet<int> codes = [];
         for (int round = 0; round < 20_000; round++)
         {
             byte[] bytes = [.. Measurement.Query(), .. new byte[20]];
