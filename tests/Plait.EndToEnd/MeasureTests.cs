@@ -13,7 +13,7 @@ public class MeasureTests : LabTest
     {
         var network = new RelayedService(Lab, Delays, "measure: {interval: 50ms, one-way: true}");
         Reaches(network, "up up up", "up up up");
-        JsonNode service = RelayedService.Service(network.Sender);
+        JsonNode service = network.Sender.Status["detnet"]!["control"]!;
         foreach ((JsonNode? member, TimeSpan delay) in service["to"]!.AsArray().Zip(Delays))
         {
             Assert.True((long)member!["latency"]!["round-trip-us"]!["p50"]! >= 2 * delay.TotalMicroseconds);
@@ -23,7 +23,10 @@ public class MeasureTests : LabTest
 
         Assert.NotNull(service["latency"]!["round-trip-us"]!["max"]);
         Assert.Matches(@"control +1001 +south( +[\d.]+ms){4} +[\d.]+%", network.Sender.Ask("show").Output);
-        Assert.Matches(@"control 1 south +\w+( +[\d.]+){4}", network.Sender.Ask("top", "--count", "1", "--interval", "10ms").Output);
+        Assert.Matches(
+            @"control 1 south +\w+( +[\d.]+){4}",
+            network.Sender.Ask("top", "--count", "1", "--interval", "10ms").Output
+        );
 
         network.Links[0].IsCut = true;
         Reaches(network, "degraded unanswered up", "degraded silent up");

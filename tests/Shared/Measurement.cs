@@ -1,5 +1,3 @@
-using static Plait.Testing.Packets;
-
 namespace Plait.Testing;
 
 /// <summary>A DetNet measurement's bytes, from the figures of RFC 9546 section 3.1 and RFC 6374 section 3.3.</summary>

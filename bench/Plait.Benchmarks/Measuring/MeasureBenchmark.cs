@@ -17,6 +17,7 @@ internal sealed class MeasureBenchmark(Lab lab, Scorecard card)
     private const int EchoPort = 7000;
 
     private static readonly TimeSpan[] Delays = [TimeSpan.FromMilliseconds(10), TimeSpan.FromMilliseconds(30)];
+    private static readonly TimeSpan Stall = TimeSpan.FromMilliseconds(400);
     private static readonly TimeSpan GivesUpAfter = TimeSpan.FromSeconds(10);
 
     private readonly RelayedService _network = new(lab, Delays, "measure: true");
@@ -25,6 +26,7 @@ internal sealed class MeasureBenchmark(Lab lab, Scorecard card)
     {
         Await(AllUp, AllUp);
         JudgeDelays(duration);
+        JudgeStalls();
 
         List<double> oneCut = [];
         List<double> bothCut = [];
@@ -67,6 +69,29 @@ internal sealed class MeasureBenchmark(Lab lab, Scorecard card)
         }
     }
 
+    /// <summary>Only the kernel's timestamps can keep the wait in a stopped edge's socket out of the round trip.</summary>
+    private void JudgeStalls()
+    {
+        long before = MaxRoundTripUs();
+        foreach (PlaitNode edge in new[] { _network.Receiver, _network.Sender })
+        {
+            edge.Process.Signal(Command.Pause);
+            Thread.Sleep(Stall);
+            edge.Process.Signal(Command.Continue);
+            Thread.Sleep(Stall);
+        }
+
+        card.Judge(
+            $"ms that stopping each edge for {Stall.TotalMilliseconds} ms adds to the longest round trip",
+            (MaxRoundTripUs() - before) / 1000.0,
+            Bound.Under(Stall.TotalMilliseconds / 2)
+        );
+        Await(AllUp, AllUp);
+
+        long MaxRoundTripUs() =>
+            (long)RelayedService.Service(_network.Sender)["to"]![1]!["latency"]!["round-trip-us"]!["max"]!;
+    }
+
     /// <summary>
     /// The link wakes by the millisecond, so it holds a packet a little longer than it is told to. The median of echoes
     /// that no node touches is the truth.
@@ -93,7 +118,7 @@ internal sealed class MeasureBenchmark(Lab lab, Scorecard card)
         return times.Order().ElementAt(times.Count / 2);
     }
 
-    /// <summary>Returns the milliseconds until <c>plait show</c> has given these states, its own time included.</summary>
+    /// <summary>Returns the milliseconds until the edges and their members have these states.</summary>
     private double Await(string sender, string? receiver)
     {
         var waited = Stopwatch.StartNew();

@@ -38,8 +38,11 @@ internal static class ServiceMetrics
             rows,
             row => row.Status.State == ServiceState.Silent
         );
-        await text.Flag("plait_service_degraded", "1 while it works, but a member or an output does not, or it is late.", rows, row =>
-            row.Status.State == ServiceState.Degraded
+        await text.Flag(
+            "plait_service_degraded",
+            "1 while it works, but a member or an output does not, or it is late.",
+            rows,
+            row => row.Status.State == ServiceState.Degraded
         );
         await text.Flag("plait_service_unprotected", "1 while only one of its several members works.", rows, row =>
             row.Status.Unprotected
@@ -127,8 +130,11 @@ internal static class ServiceMetrics
 
     private static async Task WriteSendingAsync(Rows<Member<ServiceOutputStatus>> rows, MetricsText text)
     {
-        await text.Flag("plait_member_up", "1 while a sending member's tunnel is up, and it is not unanswered.", rows, row =>
-            row.Status.State == SendingState.Up
+        await text.Flag(
+            "plait_member_up",
+            "1 while a sending member's tunnel is up, and it is not unanswered.",
+            rows,
+            row => row.Status.State == SendingState.Up
         );
         await text.Counter("plait_member_copies_total", "Copies made for a sending member.", rows, row =>
             row.Status.Packets + row.Status.Dropped

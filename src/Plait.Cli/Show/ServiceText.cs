@@ -50,8 +50,7 @@ internal static class ServiceText
         show.Table(
             shown.Where(service => service.Status.OverMaxLatency == true),
             ["SERVICE", "DEGRADED BECAUSE"],
-            service =>
-                [service.Name, $"its fastest member takes over {Duration(service.Status.MaxLatencyUs)} one way"]
+            service => [service.Name, $"its fastest member takes over {Duration(service.Status.MaxLatencyUs)} one way"]
         );
     }
 

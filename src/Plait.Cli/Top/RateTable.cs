@@ -12,7 +12,8 @@ internal sealed record Column(string Heading, bool IsDrawn = false, bool IsTotal
 /// <summary>One reading of a tunnel, a reason for drops or the like, with a counter for each column.</summary>
 internal sealed record Sample(string Name, Enum? State, long?[] Counters)
 {
-    public bool IsWell => State is null or TunnelState.Up or InterfaceState.Up or ServiceState.Up or ServiceState.Idle or SendingState.Up;
+    public bool IsWell =>
+        State is null or TunnelState.Up or InterfaceState.Up or ServiceState.Up or ServiceState.Idle or SendingState.Up;
 }
 
 /// <summary>A rate is null until its counter has been read twice. The history ends with the present.</summary>

@@ -101,7 +101,10 @@ internal sealed class Responder(Fib fib, Output output, PacketReplication replic
     private DropReason? Send(in LossDelayMessage reply, WayBack wayBack)
     {
         // The group of a multicast tunnel would hear each of its receivers' replies.
-        if (fib.FindTunnel(wayBack.Tunnel) is not { TakesLabels: true, Settings: { Sends: true, IsMulticast: false } } tunnel)
+        if (
+            fib.FindTunnel(wayBack.Tunnel)
+            is not { TakesLabels: true, Settings: { Sends: true, IsMulticast: false } } tunnel
+        )
             return DropReason.AssociatedChannel;
         if (!tunnel.CanSend)
             return DropReason.TunnelDown;

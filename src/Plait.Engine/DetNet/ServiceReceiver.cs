@@ -24,7 +24,13 @@ internal sealed class ServiceReceiver
     private readonly PriorityQueue<SequenceSpace, long> _deadlines;
 
     /// <summary><paramref name="handover"/> is null on the worker that owns the services.</summary>
-    public ServiceReceiver(Fib fib, Output output, ServiceEgress egress, Responder responder, SpscRing<DetNetHandoff>? handover)
+    public ServiceReceiver(
+        Fib fib,
+        Output output,
+        ServiceEgress egress,
+        Responder responder,
+        SpscRing<DetNetHandoff>? handover
+    )
     {
         _fib = fib;
         _services = fib.Services;

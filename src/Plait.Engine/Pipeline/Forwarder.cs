@@ -49,7 +49,14 @@ internal sealed class Forwarder
     private readonly OamPunt _oam;
     private readonly BierReceiver _bier;
 
-    public Forwarder(Fib fib, int worker, DropCounters drops, IEgress egress, IRecordInput? records = null, Func<TimeSpan>? systemClock = null)
+    public Forwarder(
+        Fib fib,
+        int worker,
+        DropCounters drops,
+        IEgress egress,
+        IRecordInput? records = null,
+        Func<TimeSpan>? systemClock = null
+    )
     {
         _fib = fib;
         _worker = worker;
@@ -77,7 +84,19 @@ internal sealed class Forwarder
         var bfir = new BierIngress(worker, drops, oversize, copies, _reports);
         _bier = new BierReceiver(worker, fib, drops, _output, copies, _reports, _delivery, pseudowires, _oam, lookup);
 
-        _switch = new LabelSwitch(worker, fib, drops, _output, errors, _delivery, pseudowires, _services, _measurements, _bier, _oam);
+        _switch = new LabelSwitch(
+            worker,
+            fib,
+            drops,
+            _output,
+            errors,
+            _delivery,
+            pseudowires,
+            _services,
+            _measurements,
+            _bier,
+            _oam
+        );
         _packets = new PacketInput(worker, fib, drops, _output, router, _edge, bfir);
         _frames = new FrameInput(worker, drops, _output, _switch, pseudowires, _edge, bfir);
         _underlay = new UnderlayErrors(fib, _output, errors);

@@ -96,7 +96,11 @@ internal sealed class LabelSwitch(
 
     private DropReason? Unknown(in RxMetadata rx, in LabelStack stack, int at, byte ttl)
     {
-        if (stack[at] is { Label: Labels.Gal, IsBottom: true } && rx.Tunnel is not null && Measurements.AreIn(stack.Payload))
+        if (
+            stack[at] is { Label: Labels.Gal, IsBottom: true }
+            && rx.Tunnel is not null
+            && Measurements.AreIn(stack.Payload)
+        )
             return measurements.TakeReply(rx.Tunnel.Index, stack.Payload);
         if (stack[at].Label == Labels.Gal)
             return stack[at].IsBottom

@@ -1,3 +1,4 @@
+using System.Net.Sockets;
 using System.Text.Json.Nodes;
 using Plait.TestNet;
 
@@ -51,7 +52,15 @@ internal sealed class RelayedService
 
     public PlaitNode Receiver { get; }
 
-    public static JsonNode Service(PlaitNode node) => node.Status["detnet"]!["control"]!;
+    /// <summary>Asks the control socket itself, since starting <c>plait show</c> would blur the moment of a change.</summary>
+    public static JsonNode Service(PlaitNode node)
+    {
+        using var client = new Socket(AddressFamily.Unix, SocketType.Stream, ProtocolType.Unspecified);
+        client.Connect(new UnixDomainSocketEndPoint(node.Control));
+        client.Send("{\"command\":\"show\"}\n"u8);
+        using var answer = new NetworkStream(client);
+        return JsonNode.Parse(answer)!["detnet"]!["control"]!;
+    }
 
     /// <summary>The service's state at an edge, and then its members'.</summary>
     public string States(PlaitNode edge)

@@ -129,7 +129,9 @@ public class DetNetTests
 
     [Fact]
     public void Nothing_is_measured_unless_it_asks() =>
-        Assert.All(Read([$"a: {{{Send}}}", $"b: {{measure: false, {Receive}}}"]), service => Assert.Null(service.Measure));
+        Assert.All(Read([$"a: {{{Send}}}", $"b: {{measure: false, {Receive}}}"]), service =>
+            Assert.Null(service.Measure)
+        );
 
     private static ServiceSettings[] Read(IEnumerable<string> services) =>
         [

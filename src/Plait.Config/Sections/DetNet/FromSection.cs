@@ -7,7 +7,12 @@ using Plait.Wire;
 namespace Plait.Config.Sections.DetNet;
 
 /// <summary>Reads where a service's packets come from: an interface, or members.</summary>
-internal sealed class FromSection(Named<InterfaceSettings> interfaces, Named<TunnelSettings> tunnels, RouteSection routes, IncomingLabels incoming)
+internal sealed class FromSection(
+    Named<InterfaceSettings> interfaces,
+    Named<TunnelSettings> tunnels,
+    RouteSection routes,
+    IncomingLabels incoming
+)
 {
     public static readonly Keys Keys = new(
         "a service's from",

@@ -48,9 +48,7 @@ internal static class ServiceHealth
             return null;
         if (service.Egress is { } egress)
             return egress.DownReason is { } noOutput ? $"interface {egress.Name} is down: {noOutput}" : null;
-        return service.To.Any(member => member.Sends)
-            ? NoReplies
-            : "every member's tunnel is down";
+        return service.To.Any(member => member.Sends) ? NoReplies : "every member's tunnel is down";
     }
 
     /// <summary>Whether a side that has several members is left with only one that works.</summary>

@@ -101,7 +101,8 @@ internal static class TraceFormatter
             (Decision.BierIngress, Subdomain subdomain) =>
                 $"the group has receivers in BIER subdomain {subdomain.Settings.Id}",
             (Decision.BierReceived, Bift bift) => BierReceived(step, bift),
-            (Decision.Send, Tunnel { Queue: not null } tunnel) => $"queue {Amount(step)} for tunnel {tunnel.Settings.Name}{Pushed(step)}",
+            (Decision.Send, Tunnel { Queue: not null } tunnel) =>
+                $"queue {Amount(step)} for tunnel {tunnel.Settings.Name}{Pushed(step)}",
             (Decision.Send, Tunnel tunnel) => SentOnTunnel(step, tunnel.Settings),
             (Decision.Send, Neighbor neighbor) =>
                 $"send {Amount(step)} to {neighbor.Address} on {neighbor.Interface.Name}{Pushed(step)}",

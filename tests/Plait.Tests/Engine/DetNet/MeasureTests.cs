@@ -103,7 +103,10 @@ public class MeasureTests
     [InlineData("max-latency: 11ms", "Degraded")]
     [InlineData("max-latency: 22ms, measure: {one-way: true}", "Up")]
     [InlineData("max-latency: 21ms, measure: {one-way: true}", "Degraded")]
-    public void A_service_is_degraded_while_its_fastest_members_recent_median_is_over_the_limit(string keys, string state)
+    public void A_service_is_degraded_while_its_fastest_members_recent_median_is_over_the_limit(
+        string keys,
+        string state
+    )
     {
         var network = new MeasuredNetwork(keys);
         network["west", "south"].Milliseconds = 80;

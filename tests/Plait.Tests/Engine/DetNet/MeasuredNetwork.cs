@@ -65,7 +65,10 @@ internal sealed class MeasuredNetwork
             Now += TimeSpan.FromMilliseconds(1);
             foreach (Rig node in _nodes.Values)
                 node.Forwarder.Now = Now;
-            while (_inFlight.TryPeek(out (string From, SentDatagram Datagram) next, out (TimeSpan Due, long) when) && when.Due <= Now)
+            while (
+                _inFlight.TryPeek(out (string From, SentDatagram Datagram) next, out (TimeSpan Due, long) when)
+                && when.Due <= Now
+            )
             {
                 _inFlight.Dequeue();
                 this[next.Datagram.Tunnel].From(next.From, next.Datagram.Bytes, next.Datagram.Tos);

@@ -48,7 +48,10 @@ public class QueryTests
     [Fact]
     public void A_query_takes_the_marks_that_the_data_last_had()
     {
-        Rig rig = At(new Rig("detnet: {s: {from: {interface: red}, to: {tunnel: a, labels: 16}, measure: true}}"), 1000);
+        Rig rig = At(
+            new Rig("detnet: {s: {from: {interface: red}, to: {tunnel: a, labels: 16}, measure: true}}"),
+            1000
+        );
         rig.Forwarder.FromInterface(rig.Interface("red"), rig.Pin((Ip.V4 with { Tos = Ef | 1 }).Udp()), default);
         Assert.Equal([Ef | 1, Ef], Expire(rig).Sent.Select(datagram => datagram.Tos));
     }
@@ -178,7 +181,9 @@ public class QueryTests
     {
         IEnumerable<string> services = Enumerable
             .Range(16, 200)
-            .Select(label => $"s{label}: {{from: {{interface: red}}, to: {{tunnel: a, labels: {label}}}, measure: true}}");
+            .Select(label =>
+                $"s{label}: {{from: {{interface: red}}, to: {{tunnel: a, labels: {label}}}, measure: true}}"
+            );
         var rig = new Rig($"detnet: {{{string.Join(", ", services)}}}");
         List<int> counts = [];
         for (int now = 1000; now <= 1300; now++)

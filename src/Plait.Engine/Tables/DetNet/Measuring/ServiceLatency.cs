@@ -15,7 +15,10 @@ internal static class ServiceLatency
             return null;
 
         bool hasOneWay = member.Service.Settings.Measure!.OneWay;
-        return new LatencyStatus(roundTrip, hasOneWay ? member.Queries.Delays(now, QueryLog.Span, isOneWay: true) : null);
+        return new LatencyStatus(
+            roundTrip,
+            hasOneWay ? member.Queries.Delays(now, QueryLog.Span, isOneWay: true) : null
+        );
     }
 
     /// <summary>The recent one-way median of the fastest member that answers, if that is over <c>max-latency</c>.</summary>
