@@ -44,6 +44,10 @@ public class MeasureTests : LabTest
         Assert.Contains("max-latency", network.Sender.Reload(network.SenderFile("max-latency: 2ms")));
         Reaches(network, "degraded up up", "up up up");
         Logs(network.Sender, "service control is late");
+        Assert.Contains(
+            "is over its 'max-latency'",
+            Command.Run([.. network.West.Enter, Lab.Plait, "doctor", network.Sender.File]).Output
+        );
     }
 
     [Fact]

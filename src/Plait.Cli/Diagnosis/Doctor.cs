@@ -121,6 +121,8 @@ internal sealed class Doctor
             ExamineBgp(new BgpChecks(config, bgp, host));
         if (config.Node.Datapath != DatapathMode.Sockets)
             ExamineDatapath(config, tunnels);
+        if (config.Services.Any(service => service.Measure is not null))
+            ExamineMeasurements(config);
 
         // The doctor's own namespace has no name here.
         IEnumerable<IGrouping<string?, int>> byNamespace = Enumerable
@@ -159,6 +161,14 @@ internal sealed class Doctor
                     + "run this as its user while it runs"
             );
         }
+    }
+
+    private void ExamineMeasurements(NodeConfig config)
+    {
+        if (RunningNode.Ask(config) is { } status)
+            _found.AddRange(MeasureChecks.Run(status.Services));
+        else
+            Unchecked.Add("DetNet's measurements, since the node does not answer; run this as its user while it runs");
     }
 
     private void ExamineDatapath(NodeConfig config, TunnelChecks tunnels)

@@ -15,6 +15,7 @@ internal enum Check
     Bgp,
     Datapath,
     Firewall,
+    Measure,
 }
 
 /// <summary>Something on the host that loses packets or speed.</summary>
