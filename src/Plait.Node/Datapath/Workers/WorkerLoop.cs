@@ -82,7 +82,8 @@ internal sealed class WorkerLoop : IDisposable
             worker.Index,
             _drops,
             egress,
-            targets.Dtls is { } table ? new RecordDecryptor(table, worker.Index, _drops, egress) : null
+            targets.Dtls is { } table ? new RecordDecryptor(table, worker.Index, _drops, egress) : null,
+            () => Clock.TimeOfDay
         );
         _epoll.Add(worker.WakeupFd, WakeupToken);
         if (worker.Index == 0)
@@ -293,7 +294,8 @@ internal sealed class WorkerLoop : IDisposable
                     train.SourcePort,
                     train.TrafficClass,
                     source.ZeroChecksum,
-                    train.Link
+                    train.Link,
+                    train.Timestamp
                 );
                 _forwarder.FromNetwork(endpoint, outer, bytes, train.DatagramSize);
             }

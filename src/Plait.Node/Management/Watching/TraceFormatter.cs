@@ -96,10 +96,13 @@ internal static class TraceFormatter
             (Decision.Held, _) => "hold it until the numbers before it have come",
             (Decision.Released, Service service) => $"service {service.Settings.Name} lets a held packet go",
             (Decision.HandedOver, _) => "hand it to the DetNet worker",
+            (Decision.Query, Service service) => $"it is measurement {step.Number} of service {service.Settings.Name}",
+            (Decision.Reply, _) => $"it is the reply to measurement {step.Number} of a DetNet service",
             (Decision.BierIngress, Subdomain subdomain) =>
                 $"the group has receivers in BIER subdomain {subdomain.Settings.Id}",
             (Decision.BierReceived, Bift bift) => BierReceived(step, bift),
-            (Decision.Send, Tunnel { Queue: not null } tunnel) => $"queue {Amount(step)} for tunnel {tunnel.Settings.Name}{Pushed(step)}",
+            (Decision.Send, Tunnel { Queue: not null } tunnel) =>
+                $"queue {Amount(step)} for tunnel {tunnel.Settings.Name}{Pushed(step)}",
             (Decision.Send, Tunnel tunnel) => SentOnTunnel(step, tunnel.Settings),
             (Decision.Send, Neighbor neighbor) =>
                 $"send {Amount(step)} to {neighbor.Address} on {neighbor.Interface.Name}{Pushed(step)}",
