@@ -1,27 +1,26 @@
-using Plait.Bgp.Messages;
-
 namespace Plait.Bgp;
 
 /// <summary>
 /// A node that has just started takes a peer's routes before it announces its own (RFC 4724 section 4.1). Otherwise it
 /// would draw traffic from next hops that it does not know yet, and have no route for the replies.
 /// </summary>
-internal sealed class InitialWait(IEnumerable<Family> families, TimeSpan start)
+internal sealed class InitialWait(TimeSpan start)
 {
     // A peer need not mark the end of its routes.
     private static readonly TimeSpan Quiet = TimeSpan.FromSeconds(3);
     private static readonly TimeSpan Longest = TimeSpan.FromSeconds(30);
 
-    private readonly HashSet<Family> _awaited = [.. families];
+    // BIRD 2.0 sleeps for 3 s with its first routes unsent, unless a message wakes it.
+    private static readonly TimeSpan FirstNudge = TimeSpan.FromMilliseconds(50);
 
-    public TimeSpan EndsAt { get; private set; } = start + Quiet;
+    private TimeSpan _heardAt = start;
+    private TimeSpan _nudgesAfter = FirstNudge;
 
-    public void Note(in Update update, TimeSpan now)
-    {
-        if (update.EndOfRib is { } family)
-            _awaited.Remove(family);
+    public TimeSpan Due => EndsAt < _heardAt + _nudgesAfter ? EndsAt : _heardAt + _nudgesAfter;
 
-        TimeSpan next = _awaited.Count == 0 ? now : now + Quiet;
-        EndsAt = next < start + Longest ? next : start + Longest;
-    }
+    public TimeSpan EndsAt => _heardAt + Quiet < start + Longest ? _heardAt + Quiet : start + Longest;
+
+    public void NoteUpdate(TimeSpan now) => _heardAt = now;
+
+    public void NoteNudge(TimeSpan now) => _nudgesAfter = 2 * (now - _heardAt);
 }

@@ -32,6 +32,8 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
     // A session that has lasted this long is no longer held to its earlier failures.
     private static readonly TimeSpan SteadyAfter = TimeSpan.FromMinutes(1);
 
+    // The families whose End-of-RIB has yet to come.
+    private HashSet<Family> _unended = [];
     private SessionTerms? _terms;
     private AdjRibOut? _adjRibOut;
     private InitialWait? _initialWait;
@@ -73,7 +75,7 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
 
     public TimeSpan Due => new(Math.Min(_expiresAt.Ticks, AnnouncesAt.Ticks));
 
-    private TimeSpan AnnouncesAt => _initialWait?.EndsAt ?? _adjRibOut?.Due ?? TimeSpan.MaxValue;
+    private TimeSpan AnnouncesAt => _initialWait?.Due ?? _adjRibOut?.Due ?? TimeSpan.MaxValue;
 
     private bool IsRemovedPeer =>
         !settings.Peer.IsReflector && speaker.Settings.AllPeers.All(peer => peer.Address != settings.Peer.Address);
@@ -100,6 +102,14 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         // A peer that does not read gets nothing more to hold.
         if (isBacklogged || AnnouncesAt > now)
             return;
+        if (now < _initialWait?.EndsAt)
+        {
+            // It is true so far that the node has no routes.
+            _adjRibOut!.MarkEnd();
+            _initialWait.NoteNudge(now);
+            return;
+        }
+
         _initialWait = null;
         speaker.IsStarting = false;
         _adjRibOut?.Tell(speaker.Settings, now);
@@ -308,19 +318,23 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         State = SessionState.Established;
         Since = now;
         Established++;
+        _unended = [.. _terms!.Families];
         _hasLostCollision = false;
-        _adjRibOut = new AdjRibOut(_terms!, speaker.Own, Output);
+        _adjRibOut = new AdjRibOut(_terms, speaker.Own, Output);
         if (speaker.IsClosing)
             _adjRibOut.WithdrawAll();
-        if (speaker.IsStarting && _terms!.Open is { SendsEndOfRib: true, HasRestarted: false })
-            _initialWait = new InitialWait(_terms.Families, now);
+        if (speaker.IsStarting && _terms.Open is { SendsEndOfRib: true, HasRestarted: false })
+            _initialWait = new InitialWait(now);
         Announce(now, isBacklogged: false);
     }
 
     private void Take(in Update update, TimeSpan now)
     {
         Updates++;
-        _initialWait?.Note(update, now);
+        _initialWait?.NoteUpdate(now);
+        if (update.EndOfRib is { } ended && _unended.Remove(ended) && _unended.Count == 0)
+            TakeEndOfRib(now);
+
         AdjRibIn table = speaker.Table;
         table.Withdraw(Source!, update.PlainWithdrawn, Family.Ipv4Unicast, now);
         if (update.UnreachFamily is { } withdrawn)
@@ -341,6 +355,14 @@ internal sealed class Session(SessionSettings settings, Speaker speaker)
         if (attributes is not null)
             attributes = attributes with { NextHop = update.PlainNextHop!.Value, IsUnicast = true };
         Learn(update.PlainAnnounced, Family.Ipv4Unicast, attributes, now);
+    }
+
+    // A peer has only its own routes to send, and may have given the labels of its old ones to other VPNs.
+    private void TakeEndOfRib(TimeSpan now)
+    {
+        _initialWait = null;
+        if (!settings.Peer.IsReflector)
+            speaker.Table.ExpireStale(settings.Peer, now);
     }
 
     /// <summary>Routes whose attributes are malformed have none, and are withdrawn (RFC 7606 section 2).</summary>

@@ -48,6 +48,11 @@ internal sealed class AdjRibOut(SessionTerms terms, OwnTable table, IBufferWrite
         if (!_owesEndOfRib || busy.Any(entry => entry.Value.Reader.HasNews))
             return;
         _owesEndOfRib = false;
+        MarkEnd();
+    }
+
+    public void MarkEnd()
+    {
         foreach (Family family in terms.Families)
             _writer.EndRib(family);
     }

@@ -65,6 +65,12 @@ internal sealed class AdjRibIn
         return _sources[++_lastSource] = new Source(_lastSource, peer);
     }
 
+    public void ExpireStale(BgpPeer peer, TimeSpan now)
+    {
+        foreach (Source earlier in SourcesOf(peer).Where(known => known.IsStale && known != _swept))
+            earlier.End(now, isFinal: true);
+    }
+
     public Source BeginLocal() => _sources[++_lastSource] = new Source(_lastSource, peer: null);
 
     public void Announce(Source source, ReadOnlySpan<byte> list, Family family, PathAttributes attributes)

@@ -35,19 +35,33 @@ internal sealed class IpDelivery(Fib fib, Output output, IpRouter router, OamPun
         return null;
     }
 
-    /// <summary>Whether the host has lost its route to the site, and the VRF has one that is no shorter.</summary>
-    private static bool GoesToOtherEdge(Interface target, Address destination) =>
-        target.Learned!.Vrf.Site.IsLost(destination, out int length) && target.FindRouteLength(destination) >= length;
+    /// <summary>
+    /// Whether the host has lost its route to the site, and another edge has one. A longer prefix may be another tenant's,
+    /// and only the host's firewall may let a packet go there.
+    /// </summary>
+    private bool GoesToOtherEdge(Interface target, Address destination)
+    {
+        if (!target.Learned!.Vrf.Site.IsLost(destination, out int lostLength))
+            return false;
+        int length = target.FindRouteLength(destination);
+        if (length <= lostLength)
+            return length == lostLength;
+        return fib.FindRoute(target, destination) is { Exists: true } route && route.NextHops.IsToOwnSite(route.Group);
+    }
 
     /// <summary>
     /// A transit node sends its errors onward (RFC 3032 section 2.3.2). One that goes to a far site, about a packet
     /// for this one, is sent back from here, since the host may not forward and would distrust its source.
     /// </summary>
-    private static bool IsErrorForFarSite(Interface target, in IpPacket packet) =>
+    private bool IsErrorForFarSite(Interface target, in IpPacket packet) =>
         packet.Length <= IcmpError.MaxSize(v6: true)
         && IcmpError.TryParse(packet, out IcmpError error)
+        && error.Kind is IcmpKind.TimeExceeded or IcmpKind.TooBig
         && target.HasRouteTo(packet.Destination)
-        && !target.HasRouteTo(error.Quoted.Destination);
+        && !target.HasRouteTo(error.Quoted.Destination)
+        && !IsOnThisNode(fib.FindRoute(target, packet.Destination));
+
+    private static bool IsOnThisNode(Route route) => route.Exists && route.NextHops.HasEntrance(route.Group);
 
     // This SYN tells the host what to send, and that will leave by this node's own tunnels.
     private void ClampToWayBack(Interface target, in IpPacket syn)

@@ -158,6 +158,9 @@ internal sealed class NextHopTable
     /// <summary>Whether a group has a via with DTLS.</summary>
     public bool HasDtls(int group) => Any(group, next => next is Tunnel { Settings.Dtls: not null });
 
+    /// <summary>Whether a group has a via to one of the node's own interfaces.</summary>
+    public bool HasEntrance(int group) => Any(group, next => next is VrfEntrance);
+
     /// <summary>Whether any via of a group is up.</summary>
     public bool IsUp(int group) => Any(group, next => next.IsUp);
 

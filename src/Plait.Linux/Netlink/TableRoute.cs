@@ -21,6 +21,13 @@ internal readonly record struct TableRoute(
     // RTNH_F_DEAD and RTNH_F_LINKDOWN.
     private const uint Unusable = 0x01 | 0x10;
 
+    // RTN_BLACKHOLE, then RTN_UNREACHABLE and RTN_PROHIBIT, and RTN_THROW.
+    private const byte Blackhole = 6;
+    private const byte Throw = 9;
+
+    /// <summary>Whether it is the host's, and keeps packets from the routes that have higher metrics.</summary>
+    public bool Blocks => Entry is { Type: >= Blackhole and <= Throw, IsPlaits: false } && IsForAllPackets;
+
     /// <summary>Null where <see cref="RouteEntry.Read"/> is.</summary>
     public static TableRoute? Read(ReadOnlySpan<byte> body)
     {

@@ -84,6 +84,10 @@ public class CollisionTests
         Assert.Equal((Text(Cease), Greeting.Replace("40028000", "40020000")), client.Wait(0.1).Call(Open(id: Lower)));
         Assert.Equal(["198.18.0.2 200"], client.Wait(0).Ways("198.19.2.1"));
         Assert.Equal(2, client.Take(Keepalive).First.Established);
+
+        // What it has not announced again by its End-of-RIB is gone.
+        Assert.Equal(["198.18.0.2 200"], client.Take(Update(Unreach([]))).Wait(0).Ways("198.19.2.1"));
+        Assert.Empty(client.Take(Update(Unreach([], v6: true))).Wait(0).Ways("198.19.2.1"));
     }
 
     [Fact]

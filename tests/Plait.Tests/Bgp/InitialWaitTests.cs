@@ -34,6 +34,15 @@ public class InitialWaitTests
     }
 
     [Fact]
+    public void A_silent_peer_is_woken_by_an_End_of_RIB()
+    {
+        Client client = Meet(new Client(), "40020000");
+        client.Sent();
+        Assert.Equal(Text(Update(Unreach([])), Update(Unreach([], v6: true))), client.Wait(0.05).Sent());
+        Assert.Equal("", client.Wait(0.04).Sent());
+    }
+
+    [Fact]
     public void A_later_session_neither_waits_nor_says_that_the_node_restarts()
     {
         Client client = Meet(new Client(), "40020000").Wait(3);

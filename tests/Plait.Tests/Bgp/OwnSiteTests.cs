@@ -68,6 +68,22 @@ public class OwnSiteTests
         _client.Rig.Delivers("red", To(address).Udp());
     }
 
+    [Theory]
+    [InlineData("198.19.3.9", null)]
+    [InlineData("198.19.100.9", null)]
+    [InlineData("198.19.5.9", "bgp-198.18.0.2")]
+    [InlineData("198.19.200.9", "bgp-198.18.0.4")]
+    public void A_lost_default_route_turns_nothing_to_another_site_and_leaves_what_is_announced(string address, string? tunnel)
+    {
+        _client.Take(Announce("0.0.0.0/0", "198.18.0.4", 400)).Take(Announce("198.19.7.0/24", "198.18.0.7", 700));
+        _client.RedVrf.Site.SetAnnounced([Prefix.Parse("198.19.100.0/24")]);
+        Set("0.0.0.0/0", SiteRoute.Lost);
+        Receive("198.18.0.7", address);
+
+        Assert.Equal(tunnel, _client.Rig.Sent.SingleOrDefault()?.Tunnel);
+        Assert.Equal(tunnel is null ? 1 : 0, _client.Rig.Delivered.Count);
+    }
+
     private static Ip To(string address) => new("198.19.3.1", address);
 
     // The second community is the route origin 65000:101 (RFC 4360 section 5).

@@ -82,6 +82,10 @@ public class IcmpTests
         _rig.Sent.Clear();
         _rig.From("a", [.. Label(100), .. Ip.V4.Error(3, 3, Ip.V4.Reversed.Udp())])
             .Delivers("red", Ip.V4.Error(3, 3, Ip.V4.Reversed.Udp()));
+
+        // No transit node sends this kind, so it is the host's to forward or refuse.
+        _rig.Delivered.Clear();
+        _rig.From("a", [.. Label(100), .. transit.Error(3, 3, Ip.V4.Udp())]).Delivers("red", transit.Error(3, 3, Ip.V4.Udp()));
     }
 
     [Theory]

@@ -198,6 +198,19 @@ public sealed class TableFollowerTests : IDisposable
     }
 
     [Theory]
+    [InlineData("blackhole", "198.19.1.0/24", "198.18.1.2")]
+    [InlineData("unreachable", "2001:db8:a::/48", "2001:db8:1::2")]
+    public void A_route_that_drops_packets_hides_those_with_higher_metrics(string type, string prefix, string router)
+    {
+        Ip($"route add {type} {prefix} metric 10 proto bird\nroute add {prefix} via {router} metric 20");
+        Has($"{prefix} lost");
+        Ip($"route del {type} {prefix} metric 10\nroute add {type} {prefix} metric 30");
+        Has(prefix);
+        Ip($"route add {type} {prefix} metric 10");
+        Has($"{prefix} lost");
+    }
+
+    [Theory]
     [MemberData(nameof(Families))]
     public void A_multipath_route_works_while_any_hop_does(string prefix, string one, string two, string own)
     {

@@ -22,6 +22,7 @@ internal sealed class SiteRoutes
 {
     private readonly LpmTrie _prefixes = new();
     private volatile FrozenSet<Address> _hostAddresses = [];
+    private volatile LpmTrie _announced = new();
     private volatile int _lostCount;
 
     public bool HasLost => _lostCount > 0;
@@ -32,7 +33,18 @@ internal sealed class SiteRoutes
 
     /// <summary>Whether the longest prefix that covers an address is lost, and that prefix's length.</summary>
     public bool IsLost(Address destination, out int length) =>
-        (SiteRoute)_prefixes.Find(destination, out length) == SiteRoute.Lost && !_hostAddresses.Contains(destination);
+        (SiteRoute)_prefixes.Find(destination, out length) == SiteRoute.Lost
+        && !_hostAddresses.Contains(destination)
+        && _announced.FindLength(destination) <= length;
+
+    /// <summary>The file's word is that the host reaches these, whatever becomes of shorter routes.</summary>
+    public void SetAnnounced(IEnumerable<Prefix> prefixes)
+    {
+        var announced = new LpmTrie();
+        foreach (Prefix prefix in prefixes)
+            announced.Set(prefix, (int)SiteRoute.Working);
+        _announced = announced;
+    }
 
     /// <summary>The host answers at these, whatever becomes of their links.</summary>
     public void SetHostAddresses(IEnumerable<Address> addresses) => _hostAddresses = addresses.ToFrozenSet();

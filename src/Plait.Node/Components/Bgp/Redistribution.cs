@@ -46,7 +46,7 @@ internal sealed class Redistribution(ConfigApplier node, OwnTable own, ILogger l
             if ((_byInterface.GetValueOrDefault(vpn.Interface) ?? TryStart(vpn, attached)) is not { } running)
                 continue;
             running.MaxRoutes = vpn.Redistribute!.MaxRoutes;
-            running.Redistributor.Configure(vpn.Redistribute);
+            running.Redistributor.Configure(vpn);
         }
     }
 

@@ -23,6 +23,7 @@ internal sealed class Redistributor : IDisposable
     private readonly OwnRoutes _own;
     private readonly Vrf _vrf;
     private readonly FibWriter _writer;
+    private VpnSettings? _vpn;
 
     public Redistributor(OwnRoutes own, Vrf vrf, FibWriter writer, TableReader reader, Predicate<int> isOwnLink)
     {
@@ -41,7 +42,13 @@ internal sealed class Redistributor : IDisposable
     /// <summary>Whether it feeds these very tables.</summary>
     public bool Feeds(OwnRoutes own, Vrf vrf) => own == _own && vrf == _vrf;
 
-    public void Configure(RedistributeSettings settings) => _follower.Configure(settings);
+    public void Configure(VpnSettings vpn)
+    {
+        if (vpn != _vpn)
+            _vrf.Site.SetAnnounced(vpn.Announce.Select(announced => announced.Prefix));
+        _vpn = vpn;
+        _follower.Configure(vpn.Redistribute!);
+    }
 
     /// <inheritdoc cref="TableFollower.Run"/>
     public TimeSpan Run(bool hasNews)

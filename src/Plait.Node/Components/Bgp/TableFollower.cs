@@ -33,6 +33,9 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
     ];
 
     private readonly Dictionary<PrefixKey, Entry> _entries = [];
+
+    // The prefixes that have a route which drops packets. A dump has shown those with lower metrics first.
+    private readonly HashSet<PrefixKey> _blocked = [];
     private RedistributeSettings? _settings;
     private uint _dumpedTable;
     private TimeSpan? _dumpsAt;
@@ -143,9 +146,14 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
             Doubt(_rest);
 
         var key = new PrefixKey(route.Entry.Prefix);
+        NoteBlock(key, route);
         if (!_entries.TryGetValue(key, out Entry known))
         {
-            if (news != RouteEvent.Removed && IsWanted(route))
+            if (news == RouteEvent.Removed || !IsWanted(route))
+                return;
+            if (_blocked.Contains(key))
+                Doubt(_rest);
+            else
                 Add(key, EntryOf(route));
             return;
         }
@@ -156,8 +164,14 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
             Set(key, EntryOf(route));
         else if (isOnlyRoute && news == RouteEvent.Removed && hasSameLink && IsWholeRoute(route))
             Set(key, IsWanted(route) ? null : known);
-        else if (news == RouteEvent.Replaced || IsWanted(route))
+        else if (news == RouteEvent.Replaced || IsWanted(route) || route.Blocks)
             Doubt(_rest, key);
+    }
+
+    private void NoteBlock(PrefixKey key, in TableRoute route)
+    {
+        if (route.Blocks && _blocked.Count < Settings.MaxRoutes)
+            _blocked.Add(key);
     }
 
     // IPv6 tells of each next hop that goes.
@@ -199,6 +213,7 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
         _dumpedTable = Settings.Table;
         _hasDumpRefused = false;
         _hasDumpFoundIpv6 = false;
+        _blocked.Clear();
         foreach (PrefixKey key in _entries.Keys)
             CollectionsMarshal.GetValueRefOrNullRef(_entries, key).Mark = Mark.Unseen;
         reader.StartDump();
@@ -210,6 +225,8 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
     {
         var key = new PrefixKey(route.Entry.Prefix);
         bool isKnown = _entries.TryGetValue(key, out Entry known);
+        Entry entry = _blocked.Contains(key) ? EntryOf(route) with { HasCarrier = false, HasOthers = true } : EntryOf(route);
+        NoteBlock(key, route);
         if (!IsWanted(route))
         {
             if (isKnown && known.Mark == Mark.Unseen)
@@ -217,14 +234,14 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
         }
         else if (!isKnown)
         {
-            Add(key, EntryOf(route));
+            Add(key, entry);
 
             // The node's own removals bring no news, so only a dump that finds nothing new has passed over none.
             _hasDumpFoundIpv6 |= key.IsV6 && !_hasDumpRefused;
         }
         else
         {
-            Set(key, known.Mark == Mark.Seen ? known with { HasOthers = true } : EntryOf(route));
+            Set(key, known.Mark == Mark.Seen ? known with { HasOthers = true } : entry);
         }
     }
 
