@@ -5,6 +5,7 @@ using BenchmarkDotNet.Running;
 using BenchmarkDotNet.Toolchains.InProcess.Emit;
 using Plait.Benchmarks;
 using Plait.Benchmarks.Kernel;
+using Plait.Benchmarks.Measuring;
 using Plait.Benchmarks.Queues;
 using Plait.Benchmarks.Report;
 using Plait.Benchmarks.Scale;
@@ -13,7 +14,7 @@ using Plait.Benchmarks.Soak;
 // bench/run.sh builds and runs this program. Each command but "engine" prints its figures on a Scorecard, and exits 1
 // if one is missing or misses its floor. Those that run a node take it from PLAIT, and put it in the tests' Lab.
 var card = new Scorecard(Console.Out);
-return new RootCommand("Plait's benchmarks.") { Engine(), Report(), Kernel(), Queues(), Scale(), Soak(), Limits() }
+return new RootCommand("Plait's benchmarks.") { Engine(), Report(), Kernel(), Queues(), Scale(), Soak(), Measure(), Limits() }
     .Parse(args)
     .Invoke();
 
@@ -156,6 +157,28 @@ Command Soak()
             var network = new SoakNetwork(lab.Lab);
             new MixedTraffic(network, card).Run(TimeSpan.FromMinutes(parsed.GetValue(minutes)));
             new Overload(network, card).Run();
+        });
+        return card.Finish();
+    });
+    return command;
+}
+
+Command Measure()
+{
+    Option<int> seconds = Number("--seconds", "How long the delays are measured.", usual: 10, min: 2, max: 60);
+    Option<int> rounds = Number("--rounds", "How often the paths are cut and mended.", usual: 5, min: 1, max: 100);
+    var command = new Command("measure", "Check a measured DetNet service's delays, and how soon its edges see a cut.")
+    {
+        seconds,
+        rounds,
+    };
+    command.SetAction(parsed =>
+    {
+        card.Attempt("measure", () =>
+        {
+            using var lab = new InterruptibleLab();
+            var duration = TimeSpan.FromSeconds(parsed.GetValue(seconds));
+            new MeasureBenchmark(lab.Lab, card).Run(duration, parsed.GetValue(rounds));
         });
         return card.Finish();
     });

@@ -54,8 +54,10 @@ public class SchemaTests
             to: {tunnel: east, labels: [2001], tc: 5, source-port: 50000, remote-port: 7002, dscp: ef, checksum: on}
             rate: 10Mbit
             burst: 64kB
+            measure: {interval: 50ms, one-way: true}
+            max-latency: 5ms
           secure: {from: {interface: red, match: {flow-label: 1, spi: 0x100}}, to: {tunnel: east, labels: [2002]}}
-          in: {from: {label: 1001, tunnel: east, source-port: 50000, dscp: ef}, sequence-bits: 28, eliminate: {history: 64, reset-after: 2s}, order: {max-delay: 500us}, to: {interface: red}}
+          in: {from: {label: 1001, tunnel: east, source-port: 50000, dscp: ef, reply-tunnel: east}, sequence-bits: 28, eliminate: {history: 64, reset-after: 2s}, order: {max-delay: 500us}, to: {interface: red}}
         """;
 
     private static readonly string Text = File.ReadAllText(Repository.At("packaging/plait.schema.json"));
