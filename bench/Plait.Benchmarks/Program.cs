@@ -14,7 +14,17 @@ using Plait.Benchmarks.Soak;
 // bench/run.sh builds and runs this program. Each command but "engine" prints its figures on a Scorecard, and exits 1
 // if one is missing or misses its floor. Those that run a node take it from PLAIT, and put it in the tests' Lab.
 var card = new Scorecard(Console.Out);
-return new RootCommand("Plait's benchmarks.") { Engine(), Report(), Kernel(), Queues(), Scale(), Soak(), Measure(), Limits() }
+return new RootCommand("Plait's benchmarks.")
+{
+    Engine(),
+    Report(),
+    Kernel(),
+    Queues(),
+    Scale(),
+    Soak(),
+    Measure(),
+    Limits(),
+}
     .Parse(args)
     .Invoke();
 

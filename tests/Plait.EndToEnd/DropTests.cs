@@ -134,17 +134,11 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
         ["no-neighbor"] = at => at.Send([.. Label(205), .. Packet]),
         ["queue-delay"] = at => Repeat(50, () => at.Send([.. Label(209), .. Ip.V4.Udp(data: new byte[1000])])),
         ["queue-full"] = at => Repeat(500, () => at.Send([.. Label(209), .. Ip.V4.Udp(data: new byte[1000])])),
-        ["overload"] = at =>
-            at.Node.Process.WhilePaused(() =>
-                Repeat(
-                    2000,
-                    () =>
-                    {
-                        at.Loopback.SendTo([.. Label(998), .. new byte[4000]], "127.0.0.1");
-                        at.Loopback.SendTo([.. Label(301), .. Packet], "127.0.0.1");
-                    }
-                )
-            ),
+        ["overload"] = at => at.Node.Process.WhilePaused(() => Repeat(2000, () =>
+                {
+                    at.Loopback.SendTo([.. Label(998), .. new byte[4000]], "127.0.0.1");
+                    at.Loopback.SendTo([.. Label(301), .. Packet], "127.0.0.1");
+                })),
         ["send-queue-full"] = at => Repeat(2000, () => at.Send([.. Label(206), .. Ip.V4.Udp(data: new byte[1400])])),
         ["send-failed"] = at => at.Send([.. Label(207), .. Packet]),
         ["delivery-failed"] = at => at.Send([.. Label(208), .. Packet]),

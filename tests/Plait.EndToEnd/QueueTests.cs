@@ -10,7 +10,10 @@ public class QueueTests : LabTest
     [InlineData("workers: 2", false)]
     [InlineData("workers: 2", true)]
     [InlineData("datapath: kernel", false)]
-    public void Flows_stay_whole_and_in_order_through_a_queue_and_through_reloads_that_change_it(string keys, bool hasDtls)
+    public void Flows_stay_whole_and_in_order_through_a_queue_and_through_reloads_that_change_it(
+        string keys,
+        bool hasDtls
+    )
     {
         (Host west, Host east) = Lab.Pair();
         string dtls = hasDtls ? $", dtls: {new Pki(Lab.Folder).Psk()}" : "";

@@ -24,7 +24,10 @@ public class SharedServiceTests : LabTest
         Assert.All(tenants, tenant => _vpns[tenant].PingsInTheEnd(Service, ""));
         _vpns["west-red"].Pings("198.19.3.1");
         _vpns["west-red"].Transfers(20_000_000, _vpns["west-services"], Service);
-        Assert.Matches(@"198.19.100.0/24 +198.18.0.1:100 .* VPN services +red: used; blue: used", node.Ask("show").Output);
+        Assert.Matches(
+            @"198.19.100.0/24 +198.18.0.1:100 .* VPN services +red: used; blue: used",
+            node.Ask("show").Output
+        );
         Assert.Contains("interface services", node.Ask("show", "route", Service, "--interface", "red").Output);
 
         // A tenant's host may send anything into its interface.

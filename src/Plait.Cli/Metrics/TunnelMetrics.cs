@@ -107,10 +107,21 @@ internal static class TunnelMetrics
 
     private static async Task WriteQueuesAsync(Rows<(string Name, QueueStatus Status)> rows, MetricsText text)
     {
-        await text.Gauge("plait_queue_bytes", "Bytes of outer packets that wait in the tunnel's queue.", rows, row => row.Status.Bytes);
-        await text.Gauge("plait_queue_delay_seconds", "How long its last few dozen packets have waited.", rows, row => row.Status.DelayUs / 1e6);
-        await text.Counter("plait_queue_marked_packets_total", "Packets that it has marked for congestion.", rows, row => row.Status.Marked);
-        await text.Counter("plait_queue_dropped_packets_total", "Packets that it has dropped.", rows, row => row.Status.Dropped);
+        await text.Gauge("plait_queue_bytes", "Bytes of outer packets that wait in the tunnel's queue.", rows, row =>
+            row.Status.Bytes
+        );
+        await text.Gauge("plait_queue_delay_seconds", "How long its last few dozen packets have waited.", rows, row =>
+            row.Status.DelayUs / 1e6
+        );
+        await text.Counter(
+            "plait_queue_marked_packets_total",
+            "Packets that it has marked for congestion.",
+            rows,
+            row => row.Status.Marked
+        );
+        await text.Counter("plait_queue_dropped_packets_total", "Packets that it has dropped.", rows, row =>
+            row.Status.Dropped
+        );
     }
 
     private static async Task WriteDtlsAsync(Rows<(string Name, DtlsStatus Status)> rows, MetricsText text)

@@ -20,7 +20,9 @@ internal static class QueueSection
         if (section.Required("rate", "45Mbit") is not { } written || Rate.Read(written) is not { } rate)
             return null;
         if (tunnel.Rate <= rate)
-            written.Warn("the tunnel's own rate is no higher, and drops packets before the queue can share them out; raise that, or remove it");
+            written.Warn(
+                "the tunnel's own rate is no higher, and drops packets before the queue can share them out; raise that, or remove it"
+            );
 
         var queue = new QueueSettings(rate);
         return section["target"] is { } target ? queue with { Target = ReadTarget(target) } : queue;

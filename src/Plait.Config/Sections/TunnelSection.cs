@@ -79,9 +79,10 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
         TunnelSettings read = Read(section, tunnel.Name, local, tunnel.Remote, payload);
         if (read.Payload != payload)
         {
-            string why = payload == Payload.Mpls
-                ? "VPN routes have labels, so their tunnels have payload mpls"
-                : "a softwire's routes have no labels, so its tunnels have payload ip";
+            string why =
+                payload == Payload.Mpls
+                    ? "VPN routes have labels, so their tunnels have payload mpls"
+                    : "a softwire's routes have no labels, so its tunnels have payload ip";
             section["payload"]?.Error($"{why}; remove this key");
             return tunnel;
         }
@@ -132,7 +133,11 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
 
         if (local is null || remote is null)
             return tunnel;
-        tunnel = tunnel with { Queue = QueueSection.Read(section["queue"], tunnel), Probe = OamSection.ReadProbe(section["probe"], tunnel) };
+        tunnel = tunnel with
+        {
+            Queue = QueueSection.Read(section["queue"], tunnel),
+            Probe = OamSection.ReadProbe(section["probe"], tunnel),
+        };
         return tunnel with { Breaker = OamSection.ReadBreaker(section["breaker"], tunnel) };
     }
 

@@ -147,7 +147,10 @@ internal sealed class OverloadGuard(Fib fib, Endpoint endpoint, DropCounters dro
     /// <summary>The interface that a datagram is for. Where that is not known here, its tunnel stands for it.</summary>
     private uint TenantOf(Tunnel tunnel, ReadOnlySpan<byte> datagram)
     {
-        if (tunnel.Settings is not { Payload: Payload.Mpls, Dtls: null } || !LabelStack.TryParse(datagram, out LabelStack stack))
+        if (
+            tunnel.Settings is not { Payload: Payload.Mpls, Dtls: null }
+            || !LabelStack.TryParse(datagram, out LabelStack stack)
+        )
             return tunnel.Share.Key;
 
         for (int at = 0; at < stack.Depth; at++)

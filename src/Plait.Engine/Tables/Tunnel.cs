@@ -61,7 +61,10 @@ internal sealed class Tunnel : Adjacency
         if (settings.Queue is { } queue)
         {
             QueueCounters counters = Lasting.Get(() => new QueueCounters());
-            Queue = Lasting.Get(() => new TunnelQueue(Id, settings, queue, counters), validFor: (settings.Overhead, settings.Ends));
+            Queue = Lasting.Get(
+                () => new TunnelQueue(Id, settings, queue, counters),
+                validFor: (settings.Overhead, settings.Ends)
+            );
         }
 
         Share = Share.OfTunnel(settings.Name);

@@ -25,7 +25,8 @@ public class LocalImportTests
     }
 
     [Fact]
-    public void It_is_off_by_default() => new Client(vpns: Both).Wait(0).Rig.FromHost(ToBlue).DropsAs(DropReason.NoRoute);
+    public void It_is_off_by_default() =>
+        new Client(vpns: Both).Wait(0).Rig.FromHost(ToBlue).DropsAs(DropReason.NoRoute);
 
     [Fact]
     public void A_large_packet_crosses_as_its_segments()
@@ -60,7 +61,9 @@ public class LocalImportTests
         Client client = new Client(On, $"{Client.Red}, {blue}").Establish();
         client.Take(Update(Reach("198.18.0.2", Route("198.19.7.0/24", 700)), Usual, Targets(7)));
         void Redistribute(bool isThere) =>
-            client.Speaker.Own[client.Speaker.Settings.Vpns[1]].SetRedistributed(Prefix.Parse("198.19.2.0/24"), isThere);
+            client
+                .Speaker.Own[client.Speaker.Settings.Vpns[1]]
+                .SetRedistributed(Prefix.Parse("198.19.2.0/24"), isThere);
 
         Redistribute(true);
         Assert.Equal(["198.19.2.0/24"], client.Wait(0).RedVrf.Prefixes.Select(prefix => $"{prefix}"));

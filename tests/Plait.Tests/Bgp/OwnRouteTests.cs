@@ -67,7 +67,12 @@ public class OwnRouteTests
     public void Whatever_changes_the_peer_ends_with_the_routes_that_the_node_has()
     {
         var random = new Random(17);
-        string[] files = [Both, Both.Replace("label: 200", "label: 201"), Both.Replace("export: '65000:2'", "export: '65000:3'")];
+        string[] files =
+        [
+            Both,
+            Both.Replace("label: 200", "label: 201"),
+            Both.Replace("export: '65000:2'", "export: '65000:3'"),
+        ];
         HashSet<int> wanted = [];
         HashSet<int> atPeer = [];
         for (int step = 0; step < 2000; step++)

@@ -57,7 +57,9 @@ public class OwnSiteTests
     [InlineData("198.19.5.1")]
     [InlineData("198.19.5.129")]
     [InlineData("198.19.6.1")]
-    public void The_hosts_own_address_a_working_route_within_and_a_prefix_with_no_other_edge_stay_with_the_host(string address)
+    public void The_hosts_own_address_a_working_route_within_and_a_prefix_with_no_other_edge_stay_with_the_host(
+        string address
+    )
     {
         _client.Take(Announce("0.0.0.0/0", "198.18.0.4", 400));
         _client.RedVrf.Site.SetHostAddresses([Address.Parse("198.19.5.1")]);
@@ -73,7 +75,10 @@ public class OwnSiteTests
     [InlineData("198.19.100.9", null)]
     [InlineData("198.19.5.9", "bgp-198.18.0.2")]
     [InlineData("198.19.200.9", "bgp-198.18.0.4")]
-    public void A_lost_default_route_turns_nothing_to_another_site_and_leaves_what_is_announced(string address, string? tunnel)
+    public void A_lost_default_route_turns_nothing_to_another_site_and_leaves_what_is_announced(
+        string address,
+        string? tunnel
+    )
     {
         _client.Take(Announce("0.0.0.0/0", "198.18.0.4", 400)).Take(Announce("198.19.7.0/24", "198.18.0.7", 700));
         _client.RedVrf.Site.SetAnnounced([Prefix.Parse("198.19.100.0/24")]);
@@ -100,7 +105,12 @@ public class OwnSiteTests
     {
         var outer = new Plait.Engine.Core.OuterHeader(Address.Parse(source), 50000, default, ZeroChecksum: false);
         byte[] datagram = [.. Label(100), .. To(destination).Udp()];
-        _client.Rig.Forwarder.FromNetwork(_client.Rig.Fib.Endpoints[0], outer, _client.Rig.Pin(datagram), datagram.Length);
+        _client.Rig.Forwarder.FromNetwork(
+            _client.Rig.Fib.Endpoints[0],
+            outer,
+            _client.Rig.Pin(datagram),
+            datagram.Length
+        );
         _client.Rig.Flush();
     }
 }

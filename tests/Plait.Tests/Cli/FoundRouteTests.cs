@@ -156,7 +156,10 @@ public class FoundRouteTests
 
     private void Start(bool isProtected = false)
     {
-        _writer.Prepare(_rig.Fib, new LearningSettings([Red], MaxWithdrawn: 10) { Protected = isProtected ? [Red] : [] });
+        _writer.Prepare(
+            _rig.Fib,
+            new LearningSettings([Red], MaxWithdrawn: 10) { Protected = isProtected ? [Red] : [] }
+        );
         _writer.Commit(_rig.Fib);
     }
 

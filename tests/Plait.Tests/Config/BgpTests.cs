@@ -51,7 +51,11 @@ public sealed class BgpTests : IDisposable
     [InlineData("/24}", "/24, redistribute: {prefixes: []}}", "nothing would be announced")]
     [InlineData("/24}", "/24}\n  softwire: {interface: red, install: 198.19.0.0/16}", "give each VPN its own")]
     [InlineData("/24}", "/24}\n  softwire: {interface: blue, tunnel: {payload: mpls}}", "payload ip")]
-    [InlineData("/24}", "/24}\n  tunnel: {port: 7000}\n  softwire: {interface: blue, tunnel: {port: 7000}}", "both have the port")]
+    [InlineData(
+        "/24}",
+        "/24}\n  tunnel: {port: 7000}\n  softwire: {interface: blue, tunnel: {port: 7000}}",
+        "both have the port"
+    )]
     public void A_mistake_has_one_error(string before, string after, string message) =>
         Assert.Contains(message, Assert.Single(Parse(Sound.Replace(before, after)).Diagnostics).Message);
 
@@ -81,7 +85,8 @@ public sealed class BgpTests : IDisposable
     public void Behind_a_NAT_the_router_id_is_the_next_hop() =>
         Assert.Equal(
             "198.18.7.1",
-            Parse(Sound.Replace("vpns:", "next-hop: 198.18.7.1\n  vpns:")).Config!.Node.Bgp!.RouterIdAsAddress.ToString()
+            Parse(Sound.Replace("vpns:", "next-hop: 198.18.7.1\n  vpns:"))
+                .Config!.Node.Bgp!.RouterIdAsAddress.ToString()
         );
 
     [Fact]
@@ -89,7 +94,10 @@ public sealed class BgpTests : IDisposable
     {
         new Pki(_folder.FullName).Write("key", new string('7', 64));
         string secured = $"{Sound}\n  tunnel: {{dtls: {{psk-identity: all, psk-file: key}}}}\n  softwire: ";
-        Assert.Contains("a 'tunnel' of its own", Assert.Single(Parse(secured + "{interface: blue}").Diagnostics).Message);
+        Assert.Contains(
+            "a 'tunnel' of its own",
+            Assert.Single(Parse(secured + "{interface: blue}").Diagnostics).Message
+        );
         Assert.Empty(Parse(secured + "{interface: blue, tunnel: {dtls: false}}").Diagnostics);
     }
 

@@ -78,7 +78,10 @@ public class ErrorTests
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, queue: ^{target: 5ms}}", "needs the key 'rate'")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, queue: {rate: ^45}}", "with its unit")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, queue: {rate: 45Mbit, target: ^2s}}", "from 100us to 1s")]
-    [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, direction: receive, queue: ^{rate: 45Mbit}}", "a tunnel that sends")]
+    [InlineData(
+        "  x: {local: 198.18.0.1, remote: 198.18.0.3, direction: receive, queue: ^{rate: 45Mbit}}",
+        "a tunnel that sends"
+    )]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, rate: ^100}", "with its unit")]
     [InlineData("  x: {local: 198.18.0.1, remote: 198.18.0.3, rate: ^100Mbps}", "such as 100Mbit")]
     [InlineData(

@@ -85,7 +85,8 @@ public class IcmpTests
 
         // No transit node sends this kind, so it is the host's to forward or refuse.
         _rig.Delivered.Clear();
-        _rig.From("a", [.. Label(100), .. transit.Error(3, 3, Ip.V4.Udp())]).Delivers("red", transit.Error(3, 3, Ip.V4.Udp()));
+        _rig.From("a", [.. Label(100), .. transit.Error(3, 3, Ip.V4.Udp())])
+            .Delivers("red", transit.Error(3, 3, Ip.V4.Udp()));
     }
 
     [Theory]

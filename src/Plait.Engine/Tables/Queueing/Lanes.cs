@@ -43,7 +43,13 @@ internal sealed class Lanes(CellPool cells)
             return ref this[lane];
 
         lane = cells.Take();
-        this[lane] = new Lane { Key = key, NextInBucket = BucketOf(key), Weight = weight, Deficit = Quantum };
+        this[lane] = new Lane
+        {
+            Key = key,
+            NextInBucket = BucketOf(key),
+            Weight = weight,
+            Deficit = Quantum,
+        };
         BucketOf(key) = lane;
         cells.Append(ref parent.New, lane);
         return ref this[lane];

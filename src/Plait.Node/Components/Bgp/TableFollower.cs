@@ -225,7 +225,13 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
     {
         var key = new PrefixKey(route.Entry.Prefix);
         bool isKnown = _entries.TryGetValue(key, out Entry known);
-        Entry entry = _blocked.Contains(key) ? EntryOf(route) with { HasCarrier = false, HasOthers = true } : EntryOf(route);
+        Entry entry = _blocked.Contains(key)
+            ? EntryOf(route) with
+            {
+                HasCarrier = false,
+                HasOthers = true,
+            }
+            : EntryOf(route);
         NoteBlock(key, route);
         if (!IsWanted(route))
         {

@@ -25,7 +25,9 @@ internal static class TapAddress
             ? []
             : fib.NextHops.Vias(pseudowire.Group).Select(via => fib.NextHops.Adjacencies[via.Next]).OfType<Tunnel>();
         TunnelSettings? tunnel = own.Concat(fib.Planned).FirstOrDefault()?.Settings;
-        string place = tunnel is null ? string.Join(' ', tap.Settings.Addresses) : tunnel.PublicLocal.WithPort(tunnel.Port);
+        string place = tunnel is null
+            ? string.Join(' ', tap.Settings.Addresses)
+            : tunnel.PublicLocal.WithPort(tunnel.Port);
         return From(0xfe, $"{machine}/{node.Name}/{tap.Name}/{place}");
     }
 

@@ -271,9 +271,7 @@ internal sealed class WorkerLoop : IDisposable
         {
             int count = _received.Receive(source.Socket);
             bool readsOn =
-                count == ReceiveBatch.Capacity
-                && (packets += count) < most
-                && used + _received.Bytes <= TurnBytes;
+                count == ReceiveBatch.Capacity && (packets += count) < most && used + _received.Bytes <= TurnBytes;
             for (int i = 0; i < count; i++)
             {
                 Received train = _received[i];

@@ -33,7 +33,8 @@ internal static class BgpEntry
 
         // The softwire and its routes have no rd, and with no 'import' it takes them all.
         bool WouldImport(LearnedRouteStatus route) =>
-            (picked.Rd is null) == (route.Rd is null) && (imports.Overlaps(route.Targets) || (route.Rd is null && imports.Count == 0));
+            (picked.Rd is null) == (route.Rd is null)
+            && (imports.Overlaps(route.Targets) || (route.Rd is null && imports.Count == 0));
     }
 
     /// <summary>Keeps the first routes, and counts them all in the same pass, for the text to say how many are left.</summary>

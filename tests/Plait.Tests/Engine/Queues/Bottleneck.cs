@@ -25,7 +25,8 @@ internal sealed class Source(string from, int port, double mbit, int outerSize =
 
     public double MedianDelay => Passed.Select(packet => packet.Milliseconds).Order().ElementAt(Passed.Count / 2);
 
-    public double MbitOver(double seconds) => Passed.Sum(packet => packet.Datagram.Bytes.Length + 28) * 8 / seconds / 1e6;
+    public double MbitOver(double seconds) =>
+        Passed.Sum(packet => packet.Datagram.Bytes.Length + 28) * 8 / seconds / 1e6;
 }
 
 /// <summary>Streams from the interfaces red and blue, and from the tunnels a and b, into the tunnel slow.</summary>

@@ -87,7 +87,11 @@ public class OverloadTests
         byte[] first = [.. Label(200), .. Packet];
         byte[] last = [.. Label(200), .. Packet[..20]];
 
-        Pinned kept = _guard.Filter(Address.Parse("198.18.0.2"), _rig.Pin([.. red, .. first, .. red, .. last]), red.Length);
+        Pinned kept = _guard.Filter(
+            Address.Parse("198.18.0.2"),
+            _rig.Pin([.. red, .. first, .. red, .. last]),
+            red.Length
+        );
         Assert.Equal([.. first, .. last], kept.Span.ToArray());
     }
 

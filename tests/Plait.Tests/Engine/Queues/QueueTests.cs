@@ -24,15 +24,19 @@ public class QueueTests
     }
 
     [Fact]
-    public void A_packet_leaves_as_it_would_with_no_queue() =>
-        Assert.All([68, 120, 121, 148, 149, 268, 1500], size =>
+    public void A_packet_leaves_as_it_would_with_no_queue() => Assert.All([68, 120, 121, 148, 149, 268, 1500], size =>
         {
             string[] Sent(string keys)
             {
                 var link = new Bottleneck(keys);
                 Source source = link.Add("red", 6000, 1, size, tos: 0xb8 + Ect0);
                 link.Run(seconds: 0.02);
-                return [.. source.Passed.Select(packet => $"{packet.Datagram} {Convert.ToHexString(packet.Datagram.Bytes)}")];
+                return
+                [
+                    .. source.Passed.Select(packet =>
+                        $"{packet.Datagram} {Convert.ToHexString(packet.Datagram.Bytes)}"
+                    ),
+                ];
             }
 
             Assert.NotEmpty(Sent("queue: off"));
@@ -128,7 +132,8 @@ public class QueueTests
     {
         var codel = new Codel();
         var interval = TimeSpan.FromMilliseconds(100);
-        bool Signals(int millisecond, bool isAbove) => codel.Signals(isAbove, TimeSpan.FromMilliseconds(1000 + millisecond), interval);
+        bool Signals(int millisecond, bool isAbove) =>
+            codel.Signals(isAbove, TimeSpan.FromMilliseconds(1000 + millisecond), interval);
 
         // RFC 8289 section 5.6: 100, and then 100, 70.7, 57.7 and 50 ms more.
         Assert.Equal([100, 200, 271, 329, 379], Enumerable.Range(0, 400).Where(at => Signals(at, isAbove: true)));
@@ -189,8 +194,7 @@ public class QueueTests
     }
 
     [Fact]
-    public void Random_streams_are_all_accounted_for_and_in_order() =>
-        Assert.All(Enumerable.Range(0, 12), seed =>
+    public void Random_streams_are_all_accounted_for_and_in_order() => Assert.All(Enumerable.Range(0, 12), seed =>
         {
             var random = new Random(seed);
             var link = new Bottleneck($"queue: {{rate: {random.Next(5, 40)}Mbit}}", blueWeight: random.Next(1, 101));
@@ -198,7 +202,13 @@ public class QueueTests
             for (int flow = random.Next(1, 30); flow >= 0; flow--)
             {
                 int size = random.Next(68, 1490);
-                link.Add(ways[random.Next(4)], Bottleneck.ServicePort + flow, random.NextDouble() * size / 100, size, random.Next(3));
+                link.Add(
+                    ways[random.Next(4)],
+                    Bottleneck.ServicePort + flow,
+                    random.NextDouble() * size / 100,
+                    size,
+                    random.Next(3)
+                );
             }
 
             link.Run(seconds: 0.3);
@@ -211,7 +221,10 @@ public class QueueTests
     {
         var rig = Rig.Of(Bottleneck.File("queue: {rate: 10Mbit}"), new Counting());
         var red = rig.Interface("red");
-        Pinned[] packets = [.. Enumerable.Range(0, 64).Select(flow => rig.Pin(Ip.V4.Udp(1000 + flow, data: new byte[900])))];
+        Pinned[] packets =
+        [
+            .. Enumerable.Range(0, 64).Select(flow => rig.Pin(Ip.V4.Udp(1000 + flow, data: new byte[900]))),
+        ];
         long before = 0;
         for (int i = 0; i < 20_000; i++)
         {
