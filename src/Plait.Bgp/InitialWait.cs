@@ -13,12 +13,13 @@ internal sealed class InitialWait(TimeSpan start)
     // BIRD 2.0 sleeps for 3 s with its first routes unsent, unless a message wakes it.
     private static readonly TimeSpan FirstNudge = TimeSpan.FromMilliseconds(50);
 
+    private readonly TimeSpan _endsBy = start + Longest;
     private TimeSpan _heardAt = start;
     private TimeSpan _nudgesAfter = FirstNudge;
 
     public TimeSpan Due => EndsAt < _heardAt + _nudgesAfter ? EndsAt : _heardAt + _nudgesAfter;
 
-    public TimeSpan EndsAt => _heardAt + Quiet < start + Longest ? _heardAt + Quiet : start + Longest;
+    public TimeSpan EndsAt => _heardAt + Quiet < _endsBy ? _heardAt + Quiet : _endsBy;
 
     public void NoteUpdate(TimeSpan now) => _heardAt = now;
 

@@ -185,6 +185,7 @@ public class ModelDiffTests
             typeof(RouteDistinguisher),
             typeof(RouteTarget),
             typeof(Announcement),
+            typeof(KeyFileList),
         ];
         IEnumerable<Type> held = typeof(ISettings)
             .Assembly.GetTypes()
