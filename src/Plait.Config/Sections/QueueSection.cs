@@ -8,6 +8,9 @@ internal static class QueueSection
 {
     public static readonly Keys Keys = new("queue", ["rate", "target"]);
 
+    // About what a probe and a reply to the far end's take, with their outer headers.
+    private const int ProbeBits = 8 * 200;
+
     private static readonly TimeSpan MinTarget = TimeSpan.FromMicroseconds(100);
     private static readonly TimeSpan MaxTarget = TimeSpan.FromSeconds(1);
 
@@ -22,6 +25,11 @@ internal static class QueueSection
         if (tunnel.Rate <= rate)
             written.Warn(
                 "the tunnel's own rate is no higher, and drops packets before the queue can share them out; raise that, or remove it"
+            );
+
+        if (tunnel.Probe is { } probe && probe.Ports * ProbeBits / probe.Interval.TotalSeconds > rate / 2.0)
+            written.Warn(
+                "with many flows or a fault, the probes need over half of this rate; give probe fewer 'ports' or a longer 'interval'"
             );
 
         var queue = new QueueSettings(rate);

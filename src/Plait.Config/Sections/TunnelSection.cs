@@ -133,11 +133,8 @@ internal sealed class TunnelSection(Named<InterfaceSettings> interfaces, TunnelC
 
         if (local is null || remote is null)
             return tunnel;
-        tunnel = tunnel with
-        {
-            Queue = QueueSection.Read(section["queue"], tunnel),
-            Probe = OamSection.ReadProbe(section["probe"], tunnel),
-        };
+        tunnel = tunnel with { Probe = OamSection.ReadProbe(section["probe"], tunnel) };
+        tunnel = tunnel with { Queue = QueueSection.Read(section["queue"], tunnel) };
         return tunnel with { Breaker = OamSection.ReadBreaker(section["breaker"], tunnel) };
     }
 

@@ -41,7 +41,7 @@ internal sealed class Output(DropCounters drops, IEgress egress)
     public TraceRecorder? TraceRecorder => drops.TraceRecorder;
 
     /// <summary>That of the packet in hand. What the node sends of its own accord goes first.</summary>
-    public Share Share { get; set; } = Share.First;
+    public Share Share { get; set; } = Share.Oam;
 
     /// <summary>Returns false for a packet that it has counted as dropped.</summary>
     public bool Send(in TxMetadata tx, scoped ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
@@ -85,6 +85,7 @@ internal sealed class Output(DropCounters drops, IEgress egress)
             Flush();
         TxMetadata tx = TxMetadata.To(tunnel, default, marks, byte.MaxValue, EtherType.Mpls) with { Slot = slot };
         message.CopyTo(_datagrams.Add(tunnel.Index, tx, message.Length, default));
+        _datagrams.Classify(_datagrams.Count - 1, Share.Oam, flow: 0);
         TraceRecorder?.Queued(LastPlace(tx), tx, message, [], message.Length);
     }
 

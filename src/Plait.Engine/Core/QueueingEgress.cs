@@ -87,7 +87,7 @@ internal sealed class QueueingEgress(Fib fib, DropCounters drops, IEgress inner,
             for (int at = port.First; at != DatagramBatch.End; at = batch[at].Next)
             {
                 ref readonly Datagram datagram = ref batch[at];
-                packet.Share = port.Slot < 0 ? Share.First : datagram.Share;
+                packet.Share = port.Slot < 0 ? Share.DetNet : datagram.Share;
                 packet.Flow = datagram.Flow;
                 packet.Length = datagram.Length;
                 packet.TrafficClass = datagram.TrafficClass;
@@ -105,8 +105,13 @@ internal sealed class QueueingEgress(Fib fib, DropCounters drops, IEgress inner,
         lock (queue.Lock)
         {
             var before = new Losses(queue.Counters);
-            queue.Change(settings, pacer.Now);
+            if (!queue.TryChange(settings, pacer.Now))
+                return;
             CountLosses(queue, before);
+
+            // At the old rate its next turn may be far off.
+            queue.IsAwaited = false;
+            Await(queue);
         }
     }
 

@@ -60,12 +60,15 @@ internal sealed class Responder(Fib fib, Output output, PacketReplication replic
         long receivedBefore = session.Received;
         var wayBack = new WayBack((member.ReplyTunnel ?? fib.TunnelAt(metadata.Tunnel)).Id, metadata.TrafficClass.Dscp);
         bool wantsReply = query.Code != LossMessage.NoResponse;
-        session.Add(query.Tag, wantsReply && !service.Ends ? wayBack : null, output.Now);
+
+        // An edge that can deliver nothing must not let the sender think that it does.
+        bool delivers = service.Ends && service.Egress is not { IsUp: false };
+        session.Add(query.Tag, wantsReply && !delivers ? wayBack : null, output.Now);
 
         bool relays = service.To.Length > 0 && metadata.Ttl > 1;
         if (relays)
             Relay(service, metadata, bytes);
-        if (service.Ends && wantsReply)
+        if (delivers && wantsReply)
             return Answer(query, receivedBefore, wayBack);
         return relays ? null : DropReason.AssociatedChannel;
     }

@@ -21,6 +21,12 @@ internal static class MeasureSection
         else if (isOff)
             wanted.Error("max-latency needs measurements; remove 'measure: false'");
 
+        if (Duration.Parse(measure?.Text) is not null)
+        {
+            wanted.Error($"measure takes true or its keys; write 'measure: {{interval: {wanted.Text}}}'");
+            return service;
+        }
+
         Section? keys = measure is { } given && given.AsBoolean() is null ? Section.Read(given, Keys) : null;
         return service with
         {

@@ -56,13 +56,17 @@ internal sealed class OutgoingMember(
 
     /// <summary>Null without <c>measure</c>.</summary>
     public QueryLog? Queries { get; } =
-        service.Settings.Measure is { Interval: var interval }
-            ? lasting.Get(() => new QueryLog(interval), validFor: interval)
-            : null;
+        service.Settings.Measure is { } measure ? QueriesOf(lasting, measure.Interval) : null;
 
     /// <summary>The copies that were made for it.</summary>
     public long Copies => Counters.Copies + (Counters.Outside?[CopyCounters.OutsideCopies].Packets ?? 0);
 
     /// <summary>Of those, the ones that its tunnel or its socket would not take.</summary>
     public long Dropped => Counters.Dropped + (Counters.Outside?[CopyCounters.OutsideDropped].Packets ?? 0);
+
+    private static QueryLog QueriesOf(LastingState lasting, TimeSpan interval)
+    {
+        ReplyWatch replies = lasting.Get(() => new ReplyWatch());
+        return lasting.Get(() => new QueryLog(interval, replies), validFor: interval);
+    }
 }

@@ -23,8 +23,11 @@ internal static class ServiceHealth
         if (service.ExcessiveLatency(now) is not null)
             return ServiceState.Degraded;
 
-        bool isMeasured =
-            service.Reception.Timeout is not null || service.To.Any(member => member.Queries is { HasAnswers: true });
+        // A sender that measures waits for the far edge's word, whatever it has sent.
+        if (service.Settings.Measure is not null && service.To.Length > 0)
+            return service.To.Any(member => member.Queries!.HasAnswers) ? ServiceState.Up : ServiceState.Idle;
+
+        bool isMeasured = service.Reception.Timeout is not null;
         return isMeasured || service.Passed.Packets + service.Policed > 0 ? ServiceState.Up : ServiceState.Idle;
     }
 

@@ -3,20 +3,8 @@ using Plait.Wire;
 
 namespace Plait.Engine.Tables.Queueing;
 
-/// <summary>What a queue has done to packets, since the node started.</summary>
-internal sealed class QueueCounters
-{
-    public long Marked { get; set; }
-
-    /// <summary>Those that CoDel dropped.</summary>
-    public long Delayed { get; set; }
-
-    /// <summary>Those that found no room, or had to make room.</summary>
-    public long Overflowed { get; set; }
-}
-
 /// <summary>
-/// Decides which packet leaves next. DetNet and OAM go first. Then each share has its part by weight, and each flow an
+/// Decides which packet leaves next. DetNet and OAM go first, in turns. Then each share has its part by weight, and each flow an
 /// equal part of its share's, under CoDel (RFC 8290). One thread may use it at a time.
 /// </summary>
 internal sealed class FairQueue
@@ -44,9 +32,12 @@ internal sealed class FairQueue
     private readonly TimeSpan _interval;
     private readonly int _overhead;
     private Lane _root;
-    private Lane _first;
-    private int _firstCells;
+    private FirstLane _detNet;
+    private FirstLane _oam;
     private long _ordinaryCredit;
+
+    // The bytes that DetNet has sent beyond OAM's, while both had packets waiting.
+    private int _oamCredit;
 
     /// <summary>Each datagram counts with this <paramref name="overhead"/> of outer headers.</summary>
     public FairQueue(QueueSettings settings, int overhead, QueueCounters counters)
@@ -62,40 +53,22 @@ internal sealed class FairQueue
     }
 
     /// <summary>Of the outer packets that wait.</summary>
-    public int Bytes => _root.Bytes + _first.Bytes;
+    public int Bytes => _root.Bytes + FirstBytes;
 
     /// <summary>Whether the next packet is one of those that go first.</summary>
-    public bool IsFirstNext => _first.Bytes > 0 && (_root.Bytes == 0 || _ordinaryCredit <= 0);
+    public bool IsFirstNext => FirstBytes > 0 && (_root.Bytes == 0 || _ordinaryCredit <= 0);
+
+    private int FirstBytes => _detNet.Bytes + _oam.Bytes;
 
     public void Add(in QueuedPacket packet, ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
     {
-        // What goes first may take half of the memory, so that the rest can always find room.
-        int cells = CellsOf(packet);
-        bool goesFirst = packet.Share == Share.First;
-        if (goesFirst && _firstCells + cells > _cells.Capacity / 2)
-        {
-            _counters.Overflowed++;
-            return;
-        }
-
-        while (_cells.Free < cells + CellsBesideBytes)
-            MakeRoom();
-        int cell = _cells.Take();
-        _cells.At<Entry>(cell) = new Entry(packet, _cells.Store(header, payload));
-        if (goesFirst)
-        {
-            _firstCells += cells;
-            _first.Bytes += SizeOf(packet);
-            _cells.Append(ref _first.Packets, cell);
-            return;
-        }
-
-        ulong key = (ulong)packet.Share.Key << 32;
-        ref Lane share = ref _lanes.Enter(ref _root, key, packet.Share.Weight);
-        share.Weight = packet.Share.Weight;
-        ref Lane flow = ref _lanes.Enter(ref share, key | ((ulong)(packet.Flow % FlowsPerShare) + 1), weight: 1);
-        Count(ref share, ref flow, SizeOf(packet));
-        _cells.Append(ref flow.Packets, cell);
+        // What goes first may take only a part of the memory, so that the rest can always find room.
+        if (packet.Share == Share.DetNet)
+            AddFirst(ref _detNet, _cells.Capacity / 2, packet, header, payload);
+        else if (packet.Share == Share.Oam)
+            AddFirst(ref _oam, _cells.Capacity / 8, packet, header, payload);
+        else
+            AddOrdinary(packet, Store(packet, header, payload));
     }
 
     /// <summary>Takes the next packet, and copies its bytes to the start of <paramref name="target"/>.</summary>
@@ -103,10 +76,7 @@ internal sealed class FairQueue
     {
         if (IsFirstNext)
         {
-            packet = Pop(ref _first, target);
-            _first.Bytes -= SizeOf(packet);
-            _firstCells -= CellsOf(packet);
-            _ordinaryCredit += _root.Bytes > 0 ? SizeOf(packet) : 0;
+            packet = TakeFirst(target);
             return true;
         }
 
@@ -115,7 +85,7 @@ internal sealed class FairQueue
         {
             if (!TryTakeOrdinary(now, target, out packet))
                 continue;
-            _ordinaryCredit = _first.Bytes > 0 ? _ordinaryCredit - FirstBytesPerOrdinary * SizeOf(packet) : 0;
+            _ordinaryCredit = FirstBytes > 0 ? _ordinaryCredit - FirstBytesPerOrdinary * SizeOf(packet) : 0;
             return true;
         }
 
@@ -126,11 +96,64 @@ internal sealed class FairQueue
 
     private static int CellsOf(in QueuedPacket packet) => CellPool.CellsFor(packet.Length) + 1;
 
+    private int Store(in QueuedPacket packet, ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload)
+    {
+        while (_cells.Free < CellsOf(packet) + CellsBesideBytes)
+            MakeRoom();
+        int cell = _cells.Take();
+        _cells.At<Entry>(cell) = new Entry(packet, _cells.Store(header, payload));
+        return cell;
+    }
+
+    private void AddFirst(
+        ref FirstLane lane,
+        int mostCells,
+        in QueuedPacket packet,
+        ReadOnlySpan<byte> header,
+        ReadOnlySpan<byte> payload
+    )
+    {
+        if (lane.Cells + CellsOf(packet) > mostCells)
+        {
+            _counters.Overflowed++;
+            return;
+        }
+
+        _cells.Append(ref lane.Packets, Store(packet, header, payload));
+        lane.Cells += CellsOf(packet);
+        lane.Bytes += SizeOf(packet);
+    }
+
+    private void AddOrdinary(in QueuedPacket packet, int cell)
+    {
+        ulong key = (ulong)packet.Share.Key << 32;
+        ref Lane share = ref _lanes.Enter(ref _root, key, packet.Share.Weight);
+        share.Weight = packet.Share.Weight;
+        ref Lane flow = ref _lanes.Enter(ref share, key | ((ulong)(packet.Flow % FlowsPerShare) + 1), weight: 1);
+        Count(ref share, ref flow, SizeOf(packet));
+        _cells.Append(ref flow.Packets, cell);
+    }
+
+    // Neither can starve the other, and OAM leaves ordinary traffic as much as it takes itself.
+    private QueuedPacket TakeFirst(Span<byte> target)
+    {
+        bool isOam = _detNet.Bytes == 0 || (_oam.Bytes > 0 && _oamCredit > 0);
+        ref FirstLane lane = ref isOam ? ref _oam : ref _detNet;
+        QueuedPacket packet = Pop(ref lane.Packets, target);
+        int size = SizeOf(packet);
+        lane.Bytes -= size;
+        lane.Cells -= CellsOf(packet);
+        _oamCredit = _oam.Bytes == 0 || _detNet.Bytes == 0 ? 0 : _oamCredit + (isOam ? -size : size);
+        if (_root.Bytes > 0)
+            _ordinaryCredit += isOam ? FirstBytesPerOrdinary * size : size;
+        return packet;
+    }
+
     private bool TryTakeOrdinary(TimeSpan now, Span<byte> target, out QueuedPacket packet)
     {
         ref Lane share = ref _lanes.Next(ref _root, isWeighted: true);
         ref Lane flow = ref _lanes.Next(ref share, isWeighted: false);
-        packet = Pop(ref flow, target);
+        packet = Pop(ref flow.Packets, target);
         int size = SizeOf(packet);
         Count(ref share, ref flow, -size);
 
@@ -160,9 +183,9 @@ internal sealed class FairQueue
         flow.Bytes += bytes;
     }
 
-    private QueuedPacket Pop(ref Lane lane, Span<byte> target)
+    private QueuedPacket Pop(ref Chain packets, Span<byte> target)
     {
-        int cell = _cells.Pop(ref lane.Packets);
+        int cell = _cells.Pop(ref packets);
         (QueuedPacket packet, Chain bytes) = _cells.At<Entry>(cell);
         _cells.Load(bytes, target[..Math.Min(target.Length, packet.Length)]);
         _cells.Return(cell);
@@ -191,7 +214,7 @@ internal sealed class FairQueue
             int kept = flow.Bytes >= mean ? flow.Bytes / 2 : flow.Bytes;
             while (flow.Bytes > kept && _cells.Free < wanted)
             {
-                Count(ref share, ref flow, -SizeOf(Pop(ref flow, target: [])));
+                Count(ref share, ref flow, -SizeOf(Pop(ref flow.Packets, target: [])));
                 _counters.Overflowed++;
             }
         }
@@ -209,6 +232,13 @@ internal sealed class FairQueue
         }
 
         return fullest;
+    }
+
+    private struct FirstLane
+    {
+        public Chain Packets;
+        public int Bytes;
+        public int Cells;
     }
 
     private readonly record struct Entry(QueuedPacket Packet, Chain Bytes);

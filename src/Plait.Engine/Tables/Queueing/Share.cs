@@ -7,8 +7,10 @@ namespace Plait.Engine.Tables.Queueing;
 /// <param name="Weight">Its part of the rate, beside the others'.</param>
 internal readonly record struct Share(uint Key, int Weight)
 {
-    /// <summary>That of DetNet's members, and of what the node itself has to say.</summary>
-    public static readonly Share First;
+    /// <summary>That of what the node itself has to say. The keys of interfaces and tunnels are odd.</summary>
+    public static readonly Share Oam;
+
+    public static readonly Share DetNet = new(Key: 2, Weight: 0);
 
     public static Share OfInterface(string name, int weight) => new(KeyOf(name, kind: 0), weight);
 

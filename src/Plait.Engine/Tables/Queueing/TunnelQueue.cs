@@ -51,11 +51,11 @@ internal sealed class TunnelQueue(TunnelId id, TunnelSettings tunnel, QueueSetti
     /// <summary>Whether its packets may leave by that tunnel. Their labels would mean nothing to another far end.</summary>
     public bool Suits(TunnelSettings? other) => other?.Ends == tunnel.Ends;
 
-    /// <summary>The packets that wait move over, as far as there is room for them.</summary>
-    public void Change(QueueSettings next, TimeSpan now)
+    /// <summary>False if these are its settings already. The packets that wait move over, as far as there is room for them.</summary>
+    public bool TryChange(QueueSettings next, TimeSpan now)
     {
         if (next == _settings)
-            return;
+            return false;
 
         var packets = new FairQueue(next, tunnel.Overhead, counters);
         var bytes = new byte[IpPacket.MaxSize];
@@ -66,6 +66,7 @@ internal sealed class TunnelQueue(TunnelId id, TunnelSettings tunnel, QueueSetti
         _packets = packets;
         _settings = next;
         _paidAt = Math.Min(_paidAt, now.Ticks);
+        return true;
     }
 
     public void Add(in QueuedPacket packet, ReadOnlySpan<byte> header, ReadOnlySpan<byte> payload) =>

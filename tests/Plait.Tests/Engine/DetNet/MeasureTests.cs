@@ -67,6 +67,28 @@ public class MeasureTests
     }
 
     [Fact]
+    public void A_sender_is_not_up_before_a_reply_even_when_its_interval_changes()
+    {
+        var network = new MeasuredNetwork();
+        network["west", "north"].IsCut = network["west", "south"].IsCut = true;
+        network["west"].FromHost(Ip.V4.Udp());
+        Assert.Equal(ServiceState.Idle, network.Run(100).Sender.State(network.Now));
+
+        network.Run(500).ReloadSender("measure: {interval: 5s}");
+        Assert.StartsWith("Down: Unanswered Unanswered", network.Run(100).States);
+    }
+
+    [Fact]
+    public void The_sender_is_down_while_the_far_edges_interface_is()
+    {
+        MeasuredNetwork network = new MeasuredNetwork().Run(200);
+        network.Receiver.Egress!.DownReason = "it is set down";
+        Assert.StartsWith("Down: Unanswered Unanswered; Down", network.Run(600).States);
+        network.Receiver.Egress.DownReason = null;
+        Assert.Equal(AllUp, network.Run(110).States);
+    }
+
+    [Fact]
     public void A_member_that_never_worked_shows_at_both_edges()
     {
         var network = new MeasuredNetwork();

@@ -1,5 +1,6 @@
 using Plait.Engine.Tables.Queueing;
 using Plait.Model;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Tests.Engine.Queues;
@@ -191,6 +192,46 @@ public class QueueTests
         Assert.Same(queue, link.Rig.Tunnel("slow").Queue);
         Assert.Equal(15, bulk.MbitOver(1), tolerance: 0.05);
         link.AccountsForEveryPacket();
+    }
+
+    [Fact]
+    public void What_waits_leaves_at_the_new_rate_as_soon_as_a_reload_raises_it()
+    {
+        var link = new Bottleneck("queue: {rate: 1kbit}");
+        Source bulk = link.Add("red", 6000, mbit: 8);
+        link.Run(seconds: 0.01);
+        link.Reload(Bottleneck.File("queue: {rate: 100Mbit}"));
+        link.Run(seconds: 0.002, offers: false);
+        Assert.Equal(bulk.OfferedAt.Count, bulk.Passed.Count);
+    }
+
+    [Theory]
+    [InlineData("detnet oam", 50, 50, 0)]
+    [InlineData("oam ordinary", 0, 50, 50)]
+    [InlineData("detnet ordinary", 95, 0, 5)]
+    public void No_class_starves_another(string flooding, int detNet, int oam, int ordinary)
+    {
+        var queue = new FairQueue(new QueueSettings(1_000_000), overhead: 0, new QueueCounters());
+        Dictionary<string, Share> shares = new()
+        {
+            ["detnet"] = Share.DetNet,
+            ["oam"] = Share.Oam,
+            ["ordinary"] = Share.OfInterface("red", weight: 1),
+        };
+        byte[] bytes = new byte[100];
+        List<Share> sent = [];
+        for (int turn = 0; turn < 2000; turn++)
+        {
+            foreach (string name in $"{flooding} {flooding}".Split(' '))
+                queue.Add(new QueuedPacket { Share = shares[name], Length = bytes.Length }, [], bytes);
+            Assert.True(queue.TryTake(TimeSpan.Zero, bytes, out QueuedPacket packet));
+            sent.Add(packet.Share);
+        }
+
+        Assert.Equal(
+            [detNet, oam, ordinary],
+            shares.Values.Select(share => (int)Math.Round(sent.Count(one => one == share) / 20.0))
+        );
     }
 
     [Fact]

@@ -8,7 +8,7 @@ namespace Plait.Engine.Tables.DetNet.Measuring;
 /// One sending member's measurement session: the queries of the last minute, and what became of each. The service's
 /// worker writes it, and any thread may read.
 /// </summary>
-internal sealed class QueryLog(TimeSpan interval)
+internal sealed class QueryLog(TimeSpan interval, ReplyWatch replies)
 {
     /// <summary>What the figures cover.</summary>
     public static readonly TimeSpan Span = TimeSpan.FromMinutes(1);
@@ -22,9 +22,6 @@ internal sealed class QueryLog(TimeSpan interval)
     private long _firstAnswered;
     private long _lastAnswered = -1;
     private long _receivedBeforeLast;
-
-    // When the last reply came, or with none, when the first query left.
-    private TimeSpan _quietSince = TimeSpan.MaxValue;
 
     private enum Fate : byte
     {
@@ -41,14 +38,14 @@ internal sealed class QueryLog(TimeSpan interval)
     /// <summary>The d-ACH's number for the next query. It starts at random (RFC 9546 section 3.1).</summary>
     public byte NextSequence => (byte)(_firstSequence + _sent);
 
-    public bool HasAnswers => _lastAnswered >= 0;
+    public bool HasAnswers => replies.HasAnswers;
 
     /// <summary>How often replies have come again after it was unanswered.</summary>
     public long Recoveries { get; private set; }
 
     private TimeSpan Timeout => MeasureSettings.Timeout(interval);
 
-    public bool IsUnanswered(TimeSpan now) => _quietSince <= now - Timeout;
+    public bool IsUnanswered(TimeSpan now) => replies.UnansweredAt <= now;
 
     /// <summary>Makes the next query, and notes it as sent.</summary>
     public LossDelayMessage Ask(TimeSpan now, TimeSpan timeOfDay)
@@ -57,8 +54,8 @@ internal sealed class QueryLog(TimeSpan interval)
         {
             IntervalMilliseconds = (uint)Math.Ceiling(interval.TotalMilliseconds),
         };
-        if (_sent == 0)
-            _quietSince = now;
+        if (_sent == 0 && !IsUnanswered(now))
+            replies.UnansweredAt = now + Timeout;
         At(_sent) = new Query { SentAt = now, Timestamp = query.SentAt };
         Volatile.Write(ref _sent, _sent + 1);
         return query;
@@ -90,7 +87,8 @@ internal sealed class QueryLog(TimeSpan interval)
 
         if (IsUnanswered(now))
             Recoveries++;
-        _quietSince = now;
+        replies.UnansweredAt = now + Timeout;
+        replies.HasAnswers = true;
         if (number > _lastAnswered)
             Advance(number, reply.ResponderReceived);
         return true;
@@ -151,7 +149,7 @@ internal sealed class QueryLog(TimeSpan interval)
     private void Advance(long number, long receivedBefore)
     {
         long arrived = receivedBefore - _receivedBeforeLast - 1;
-        if (!HasAnswers)
+        if (_lastAnswered < 0)
         {
             _firstAnswered = number;
         }
