@@ -83,7 +83,7 @@ public class DebianTests : LabTest
 
             west.Pings("198.19.2.1");
             Assert.Matches(
-                @"(?s)Uid:\t[1-9].*CapEff:\t0+3000\nCapBnd:\t0+3000\n",
+                @"(?s)Uid:\t[1-9].*CapEff:\t0+3400\nCapBnd:\t0+3400\n",
                 File.ReadAllText($"/proc/{node.Id}/status")
             );
             Assert.Equal("west 1.0", (string?)JsonNode.Parse(machine.Run("plait show --json"))!["name"]);
