@@ -132,7 +132,7 @@ internal sealed class RedistributionBenchmark : IDisposable
             _edge.Session.RequireEstablished();
             Assert.True(
                 clock.Elapsed < Patience,
-                $"v{vpn} announces {_announced.CountOf(vpn):N0} routes, and not {routes:N0}."
+                $"v{vpn} announces {_announced.CountOf(vpn):N0} routes, and not {routes:N0}.\n{_edge.Node.Process.Errors}"
             );
         }
     }

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using Plait.Bgp.Own;
 using Plait.Engine.Tables.Vpn;
 using Plait.Linux;
 using Plait.Linux.Netlink;
@@ -269,6 +270,36 @@ public sealed class TableFollowerTests : IDisposable
         Ip(string.Join('\n', prefixes[..100].Select(prefix => $"route del {prefix}")));
         Ip("route add 2001:db8:b::/48 dev one");
         Has(prefixes[100..]);
+    }
+
+    [Fact]
+    public void The_workers_turn_round_a_lost_prefix_but_for_what_still_works_within_it()
+    {
+        var vrf = new Vrf();
+        var own = new OwnRoutes(new VpnSettings("red", default, [], [], [], Label: 100));
+        TableReader reader = _host.Run(() => new TableReader());
+        using var redistributor = new Redistributor(own, vrf, new FibWriter(), reader, link => link == OwnLink);
+        redistributor.Configure(Boot);
+
+        Turns("route add 198.18.0.0/15 dev one\nroute add 198.19.1.0/24 dev two", announced: 2);
+        Turns("link set far1 down", announced: 1, "198.19.2.1", "198.19.3.1");
+        Turns("route add 198.19.2.0/24 dev two", announced: 2, "198.19.3.1");
+        Turns("route del 198.19.1.0/24", announced: 1, "198.19.1.1", "198.19.3.1");
+        Turns("link set far1 up", announced: 2);
+        Assert.False(vrf.Site.HasLost);
+
+        void Turns(string commands, int announced, params string[] lost)
+        {
+            // The first is the host's own.
+            string[] addresses = ["198.18.1.1", "198.19.1.1", "198.19.2.1", "198.19.3.1"];
+            Ip(commands);
+            Eventually.Holds(() =>
+            {
+                redistributor.Run(hasNews: true);
+                Assert.Equal(announced, own.RedistributedCount);
+                Assert.Equal(lost, addresses.Where(address => vrf.Site.IsLost(Address.Parse(address), out _)));
+            });
+        }
     }
 
     public void Dispose()

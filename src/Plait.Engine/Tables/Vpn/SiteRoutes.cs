@@ -15,8 +15,8 @@ internal enum SiteRoute
 }
 
 /// <summary>
-/// The host's routes that a VRF redistributes, by which the workers know what to turn round to another edge. One thread
-/// changes them while workers read.
+/// The lost ones of the routes that a VRF redistributes, and the working ones within those. By them the workers know what
+/// to turn round to another edge. One thread changes them while workers read.
 /// </summary>
 internal sealed class SiteRoutes
 {
@@ -29,6 +29,9 @@ internal sealed class SiteRoutes
     public IEnumerable<Prefix> Prefixes => _prefixes.Prefixes();
 
     public SiteRoute StateOf(Prefix prefix) => (SiteRoute)_prefixes.Get(prefix);
+
+    /// <summary>Whether it has a shorter prefix that covers this one.</summary>
+    public bool Covers(Prefix inner) => _prefixes.Covering(inner).Any(cover => cover.Prefix.Length < inner.Length);
 
     /// <summary>Whether the longest prefix that covers an address is lost, and that prefix's length.</summary>
     public bool IsLost(Address destination, out int length) =>

@@ -75,6 +75,19 @@ internal sealed class Redistributor : IDisposable
             _leaving.Enqueue((key, _leavesAt[key]));
         }
 
+        TellWorkers(prefix, state);
+    }
+
+    // The workers need a working prefix only as an exception to a lost one, so a sound table takes no memory there.
+    private void TellWorkers(Prefix prefix, SiteRoute state)
+    {
+        if (state == SiteRoute.Working && !_vrf.Site.Covers(prefix))
+            state = SiteRoute.None;
+        if (state == _vrf.Site.StateOf(prefix))
+            return;
+
+        foreach (Prefix inner in state == SiteRoute.Lost ? _follower.WorkingWithin(prefix) : [])
+            _writer.SetSiteRoute(_vrf, inner, SiteRoute.Working);
         _writer.SetSiteRoute(_vrf, prefix, state);
     }
 

@@ -1,5 +1,3 @@
-using System.Runtime.InteropServices;
-using Plait.Bgp.Routes;
 using Plait.Engine.Tables.Vpn;
 using Plait.Linux.Netlink;
 using Plait.Model.Settings;
@@ -32,7 +30,7 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
         ),
     ];
 
-    private readonly Dictionary<PrefixKey, Entry> _entries = [];
+    private readonly PrefixMap<Entry> _entries = new();
     private RedistributeSettings? _settings;
     private uint _dumpedTable;
     private TimeSpan? _dumpsAt;
@@ -80,6 +78,9 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
 
         return reader.IsDumping ? TimeSpan.Zero : _dumpsAt ?? TimeSpan.MaxValue;
     }
+
+    public IEnumerable<Prefix> WorkingWithin(Prefix outer) =>
+        _entries.Within(outer).Where(entry => entry.Value.HasCarrier).Select(entry => entry.Prefix);
 
     public void Dispose() => reader.Dispose();
 
@@ -142,54 +143,54 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
         if (_hasNewsOfDump && news == RouteEvent.Removed && route.Entry.Prefix.Address.IsV6)
             Doubt(_rest);
 
-        var key = new PrefixKey(route.Entry.Prefix);
-        if (!_entries.TryGetValue(key, out Entry known))
+        Prefix prefix = route.Entry.Prefix;
+        if (!_entries.TryGetValue(prefix, out Entry known))
         {
             if (news != RouteEvent.Removed && IsWanted(route))
-                Add(key, EntryOf(route));
+                Add(prefix, EntryOf(route));
             return;
         }
 
         bool isOnlyRoute = !known.HasOthers && known.Metric == route.Entry.Metric;
         bool hasSameLink = known.Link == route.Entry.Link;
         if (isOnlyRoute && news == RouteEvent.Replaced && IsWanted(route))
-            Set(key, EntryOf(route));
+            Set(prefix, EntryOf(route));
         else if (isOnlyRoute && news == RouteEvent.Removed && hasSameLink && IsWholeRoute(route))
-            Set(key, IsWanted(route) ? null : known);
+            Set(prefix, IsWanted(route) ? null : known);
         else if (news == RouteEvent.Replaced || IsWanted(route))
-            Doubt(_rest, key);
+            Doubt(_rest, prefix);
     }
 
     // IPv6 tells of each next hop that goes.
     private static bool IsWholeRoute(in TableRoute route) => route.Entry.Link != 0 || !route.Entry.Prefix.Address.IsV6;
 
-    private void Doubt(TimeSpan rest, PrefixKey? prefix = null)
+    private void Doubt(TimeSpan rest, Prefix? shared = null)
     {
-        if (prefix is { } key)
-            _entries[key] = _entries[key] with { HasOthers = true };
+        if (shared is { } prefix)
+            _entries[prefix].HasOthers = true;
         if (_dumpsAt is null || _dumpEnd + rest < _dumpsAt)
             _dumpsAt = _dumpEnd + rest;
     }
 
-    private void Add(PrefixKey key, Entry entry)
+    private void Add(Prefix prefix, Entry entry)
     {
         if (_entries.Count < Settings.MaxRoutes)
-            Set(key, entry);
+            Set(prefix, entry);
         else
             IsRefusing = _hasDumpRefused = true;
     }
 
-    private void Set(PrefixKey key, Entry? next)
+    private void Set(Prefix prefix, Entry? next)
     {
-        SiteRoute before = _entries.TryGetValue(key, out Entry known) ? known.State : SiteRoute.None;
+        SiteRoute before = _entries.TryGetValue(prefix, out Entry known) ? known.State : SiteRoute.None;
         if (next is { } entry)
-            _entries[key] = entry;
-        else if (_entries.Remove(key) && IsRefusing)
+            _entries.Set(prefix, entry);
+        else if (_entries.Remove(prefix) && IsRefusing)
             Doubt(_rest);
 
         SiteRoute after = next?.State ?? SiteRoute.None;
         if (after != before)
-            changed(key.Prefix, after);
+            changed(prefix, after);
     }
 
     private void StartDump()
@@ -199,8 +200,8 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
         _dumpedTable = Settings.Table;
         _hasDumpRefused = false;
         _hasDumpFoundIpv6 = false;
-        foreach (PrefixKey key in _entries.Keys)
-            CollectionsMarshal.GetValueRefOrNullRef(_entries, key).Mark = Mark.Unseen;
+        foreach (Prefix prefix in _entries.Prefixes)
+            _entries[prefix].Mark = Mark.Unseen;
         reader.StartDump();
         AddressesChanged(reader.Netlink.Addresses().Select(address => address.Address.Address));
     }
@@ -208,23 +209,23 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
     // The first route to a prefix decides, since Linux uses the lowest metric even where its link has no carrier.
     private void TakeDumped(TableRoute route)
     {
-        var key = new PrefixKey(route.Entry.Prefix);
-        bool isKnown = _entries.TryGetValue(key, out Entry known);
+        Prefix prefix = route.Entry.Prefix;
+        bool isKnown = _entries.TryGetValue(prefix, out Entry known);
         if (!IsWanted(route))
         {
             if (isKnown && known.Mark == Mark.Unseen)
-                _entries[key] = known with { Mark = Mark.Unwanted };
+                _entries[prefix].Mark = Mark.Unwanted;
         }
         else if (!isKnown)
         {
-            Add(key, EntryOf(route));
+            Add(prefix, EntryOf(route));
 
             // The node's own removals bring no news, so only a dump that finds nothing new has passed over none.
-            _hasDumpFoundIpv6 |= key.IsV6 && !_hasDumpRefused;
+            _hasDumpFoundIpv6 |= prefix.Address.IsV6 && !_hasDumpRefused;
         }
         else
         {
-            Set(key, known.Mark == Mark.Seen ? known with { HasOthers = true } : EntryOf(route));
+            Set(prefix, known.Mark == Mark.Seen ? known with { HasOthers = true } : EntryOf(route));
         }
     }
 
@@ -236,16 +237,17 @@ internal sealed class TableFollower(TableReader reader, Predicate<int> isOwnLink
         if (_hasDumpFoundIpv6)
             Doubt(_rest);
         IsRefusing = _hasDumpRefused;
-        foreach ((PrefixKey key, Entry entry) in _entries)
+        foreach (Prefix prefix in _entries.Prefixes)
         {
-            if (entry.Mark != Mark.Seen && !WasSkipped(key.Prefix, entry))
-                Set(key, null);
+            Entry entry = _entries[prefix];
+            if (entry.Mark != Mark.Seen && !WasSkipped(prefix, entry))
+                Set(prefix, null);
         }
 
         // A reload may have lowered the limit.
-        foreach (PrefixKey key in _entries.Keys.Skip(Settings.MaxRoutes).ToArray())
+        foreach (Prefix prefix in _entries.Prefixes.Skip(Settings.MaxRoutes).ToArray())
         {
-            Set(key, null);
+            Set(prefix, null);
             IsRefusing = true;
         }
     }
