@@ -274,7 +274,7 @@ public class MetricsTests : LabTest
             interfaces: {red: {}, wire: {type: tap, mpls: true}}
             tunnels:
               '{{{OddName}}}': {local: 127.0.0.1, remote: 127.0.0.2}
-              dark: {local: "2001:db8::1", remote: "2001:db8::2", checksum: zero, probe: true, breaker: true}
+              dark: {local: "2001:db8::1", remote: "2001:db8::2", checksum: zero, probe: true, breaker: true, queue: {rate: 10Mbit}}
               there: {local: 127.0.0.3, remote: 127.0.0.4, dtls: {{{pki.Certificate("a", "b")}}}}
               out: {local: 127.0.0.8, remote: 127.0.0.9}
               in: {local: 127.0.0.9, remote: 127.0.0.8}

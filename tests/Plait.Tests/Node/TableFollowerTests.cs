@@ -292,7 +292,7 @@ public sealed class TableFollowerTests : IDisposable
         var own = new OwnRoutes(new VpnSettings("red", default, [], [], [], Label: 100));
         TableReader reader = _host.Run(() => new TableReader());
         using var redistributor = new Redistributor(own, vrf, new FibWriter(), reader, link => link == OwnLink);
-        redistributor.Configure(Boot);
+        redistributor.Configure(own.Vpn with { Redistribute = Boot });
 
         Turns("route add 198.18.0.0/15 dev one\nroute add 198.19.1.0/24 dev two", announced: 2);
         Turns("link set far1 down", announced: 1, "198.19.2.1", "198.19.3.1");

@@ -123,6 +123,9 @@ internal sealed class KernelPathComponent : Component
             next.Fib.Services.Partner = tables.Partner;
         }
 
+        // Until the workers have emptied a queue that is gone, the programs would pass the packets in it.
+        if (HadQueues(change))
+            change.Transaction.OnPublish(() => next.Kernel?.Host.Datapath.Pause(PauseReasons.Starting, holds: true));
         change.Transaction.OnPublish(() => Publish(next.Kernel));
     }
 
@@ -135,14 +138,16 @@ internal sealed class KernelPathComponent : Component
             Retire(old, next);
         if (change.Next.KernelFallback is { } reason && reason != change.Old?.KernelFallback)
             _log.KernelPathRefused(reason);
-        if (next is null || next.Host == old?.Host)
+        bool starts = next?.Host != old?.Host;
+        if (next is null || !(starts || HadQueues(change)))
             return;
 
         // Each worker first has a turn with the packets that came before the programs could close their gates.
         foreach (Worker worker in _node.WorkerPool.All)
             worker.Do(() => { });
         next.Host.Datapath.Pause(PauseReasons.Starting, holds: false);
-        _log.KernelPathStarted();
+        if (starts)
+            _log.KernelPathStarted();
     }
 
     public override void Poll(ControlEvents events)
@@ -181,6 +186,8 @@ internal sealed class KernelPathComponent : Component
         Serving?.Host.Dispose();
         _netlink?.Dispose();
     }
+
+    private static bool HadQueues(ConfigChange change) => change.Old is { Fib.HasQueues: true };
 
     private static void Follow(KernelNews news, KernelServing serving)
     {
