@@ -100,8 +100,9 @@ done
 
 # The engine's scenarios run again, with the kernel path's programs ahead of the engine. Without root they skip.
 # They have a clock of their own, so they can make do with the time in which the end-to-end tests wait.
+# The programs serve no tunnel with a queue.
 run_kernel_scenarios() {
-    local scenarios='FullyQualifiedName~Tests.Engine|FullyQualifiedName~Tests.Bgp|FullyQualifiedName~Tests.Simulation'
+    local scenarios='(FullyQualifiedName~Tests.Engine&FullyQualifiedName!~Queues)|FullyQualifiedName~Tests.Bgp|FullyQualifiedName~Tests.Simulation'
     renice --priority 19 --pid "$BASHPID" >/dev/null
     PLAIT_DATAPATH=kernel run kernel Plait.Tests --filter "$scenarios"
     return "$status"
