@@ -54,6 +54,9 @@ internal sealed unsafe class NetlinkSocket : SocketDescriptor
         Action? onIgnored = null
     )
     {
+        // The inner exchange would take the outer one's last answer, which would then wait for ever.
+        if (_exchange.IsHeldByCurrentThread)
+            throw new InvalidOperationException("A netlink exchange was started within another on the same socket.");
         lock (_exchange)
         {
             Errno first = Errno.None;

@@ -65,6 +65,22 @@ public class RedistributionTests : LabTest
     }
 
     [Fact]
+    public void A_search_for_stale_routes_that_must_read_the_hosts_table_comes_to_an_end()
+    {
+        _red.Run($"ip route add {EastPrefix} dev site metric 10; ip route add 198.19.17.0/24 dev site");
+        PlaitNode node = _west.Node(Yaml("redistribute: true"));
+        Eventually.Holds(() => Assert.Contains("proto 113", _red.Run($"ip route show {EastPrefix}")));
+
+        // A removal puts the host's routes in doubt, and a site of origin starts the search.
+        _red.Run("ip route del 198.19.17.0/24");
+        Announces(Prefix, EastPrefix);
+        node.Reload(Yaml("redistribute: true, site-of-origin: '65000:102'"));
+        _red.Run($"ip route del {EastPrefix} dev site metric 10");
+        Announces(Prefix);
+        HasRouteToEast("proto 113 .*metric 2000");
+    }
+
+    [Fact]
     public void Routes_go_and_come_back_with_their_namespace()
     {
         _west.Node(Yaml("redistribute: true"));

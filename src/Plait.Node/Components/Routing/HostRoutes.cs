@@ -14,6 +14,9 @@ internal sealed class HostRoutes : IDisposable
     private const int MaxDoubts = 100_000;
 
     private readonly RouteNews _news = new();
+
+    // A search asks the keepers about each route as it comes, and they may ask the kernel in turn.
+    private readonly RouteNetlink _searches = new();
     private readonly Predicate<int> _isOwnLink;
     private HashSet<(Prefix Subnet, int Link)> _links = [];
 
@@ -30,7 +33,7 @@ internal sealed class HostRoutes : IDisposable
     {
         IsOwnNamespace = isOwnNamespace;
         _isOwnLink = isOwnLink;
-        Stale = new StaleRoutes(Netlink, Keepers);
+        Stale = new StaleRoutes(_searches, Keepers);
     }
 
     /// <summary>Whether this is the namespace of the node's tunnels.</summary>
@@ -142,6 +145,7 @@ internal sealed class HostRoutes : IDisposable
     public void Dispose()
     {
         _news.Dispose();
+        _searches.Dispose();
         Netlink.Dispose();
     }
 
