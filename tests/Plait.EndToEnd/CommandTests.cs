@@ -214,16 +214,7 @@ public class CommandTests : LabTest
     [InlineData(false, "may not make network namespaces")]
     public void The_DetNet_demo_loses_nothing_where_one_path_alone_loses_a_fifth(bool privileged, string network)
     {
-        Lab.Require(Environment.IsPrivilegedProcess || !privileged, "root");
-        string output = Command.Check([
-            .. privileged ? [] : Lab.AsOrdinaryUser,
-            "env",
-            "PATH=/absent",
-            $"TMPDIR={Lab.Folder}",
-            Lab.PublicPlait(),
-            "demo",
-            "detnet",
-        ]);
+        string output = Lab.RunDemo("detnet", privileged);
 
         Assert.Contains(network, output);
         Assert.Matches(@"north alone +#+:?\.{8,}:?#{28,} +[56]\d\d lost", output);

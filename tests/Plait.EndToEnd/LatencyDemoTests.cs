@@ -9,16 +9,7 @@ public class LatencyDemoTests : LabTest
     [InlineData(false, "may not make network namespaces")]
     public void The_demo_draws_the_delay_without_a_queue_and_with_one(bool privileged, string network)
     {
-        Lab.Require(Environment.IsPrivilegedProcess || !privileged, "root");
-        string output = Command.Check([
-            .. privileged ? [] : Lab.AsOrdinaryUser,
-            "env",
-            "PATH=/absent",
-            $"TMPDIR={Lab.Folder}",
-            Lab.PublicPlait(),
-            "demo",
-            "latency",
-        ]);
+        string output = Lab.RunDemo("latency", privileged);
 
         Assert.Contains(network, output);
         Assert.Matches(@"(?s)1\. With no queue.*2\. With 'queue: \{rate: 47Mbit\}'", output);

@@ -86,6 +86,14 @@ internal sealed class Lab : IDisposable
         return Path.Combine(Folder, "program", "plait");
     }
 
+    /// <summary>Returns what a demo prints. It finds no other program, and keeps its files in the lab's folder.</summary>
+    public string RunDemo(string name, bool privileged)
+    {
+        Require(Environment.IsPrivilegedProcess || !privileged, "root");
+        string[] user = privileged ? [] : AsOrdinaryUser;
+        return Command.Check([.. user, "env", "PATH=/absent", $"TMPDIR={Folder}", PublicPlait(), "demo", name]);
+    }
+
     public Host Host(string name)
     {
         Require(Environment.IsPrivilegedProcess, "root, for network namespaces");
