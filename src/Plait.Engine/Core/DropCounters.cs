@@ -22,6 +22,15 @@ internal sealed class DropCounters
         TraceRecorder?.Dropped(reason, packets);
     }
 
+    /// <summary>For packets that are not the one in hand, such as those that wait in a queue. There may be none.</summary>
+    public void Lose(DropReason reason, int packets)
+    {
+        if (packets == 0)
+            return;
+        RecordAtEgress(reason, packets);
+        TraceRecorder?.Lose(reason, packets);
+    }
+
     /// <summary>The egress tells the recorder itself, since the packets are not the one in hand.</summary>
     public void RecordAtEgress(DropReason reason, int packets) => _counts[(int)reason] += packets;
 }

@@ -165,7 +165,7 @@ internal sealed class QueueingEgress(Fib fib, DropCounters drops, IEgress inner,
                 break;
             if (tunnel is not { PathFault: null } || SlotOf(tunnel, packet) is not { } slot)
             {
-                Lose(DropReason.TunnelDown, 1);
+                drops.Lose(DropReason.TunnelDown, 1);
                 continue;
             }
 
@@ -207,17 +207,8 @@ internal sealed class QueueingEgress(Fib fib, DropCounters drops, IEgress inner,
 
     private void CountLosses(TunnelQueue queue, Losses before)
     {
-        Lose(DropReason.QueueDelay, (int)(queue.Counters.Delayed - before.Delayed));
-        Lose(DropReason.QueueFull, (int)(queue.Counters.Overflowed - before.Overflowed));
-    }
-
-    // These are seldom the packet in hand.
-    private void Lose(DropReason reason, int packets)
-    {
-        if (packets == 0)
-            return;
-        drops.RecordAtEgress(reason, packets);
-        drops.TraceRecorder?.Lose(reason, packets);
+        drops.Lose(DropReason.QueueDelay, (int)(queue.Counters.Delayed - before.Delayed));
+        drops.Lose(DropReason.QueueFull, (int)(queue.Counters.Overflowed - before.Overflowed));
     }
 
     private readonly record struct Losses(long Delayed, long Overflowed)

@@ -96,12 +96,7 @@ internal sealed class OverloadGuard(Fib fib, Endpoint endpoint, DropCounters dro
             kept += datagram.Length;
         }
 
-        if (dropped > 0)
-        {
-            drops.RecordAtEgress(DropReason.Overload, dropped);
-            drops.TraceRecorder?.Lose(DropReason.Overload, dropped);
-        }
-
+        drops.Lose(DropReason.Overload, dropped);
         return train.Slice(0, kept);
     }
 
