@@ -19,6 +19,7 @@ var root = new RootCommand("Plait routes MPLS, IP, BIER and DetNet traffic throu
     DemoCommand.Create(),
     RunCommand.Create(),
     CheckCommand.Create(),
+    PlanCommand.Create(),
     ShowCommand.Create(),
     ReloadCommand.Create(),
     TopCommand.Create(),

@@ -1,68 +1,158 @@
+using Plait.Config.Errors;
+using Plait.Config.Yaml;
 using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Config.Planning;
 
-/// <summary>A router of a topology. <c>Addresses</c> are those of its interface.</summary>
-internal sealed record Router(string Name, Address? Address, int? BfrId, bool Sends, Prefix[] Addresses);
-
-/// <summary>A link as one of its ends sees it.</summary>
-internal readonly record struct Hop(int Far, int Cost, bool IsMpls, Address Local, Address Remote);
-
-/// <summary>A BIER subdomain as a whole. <c>Hops</c> has each router's links.</summary>
-internal sealed record Topology(
-    SubdomainSettings Subdomain,
-    string Interface,
-    IReadOnlyList<Router> Routers,
-    List<Hop>[] Hops
-)
+/// <summary>A router of a topology. <c>Addresses</c> are those of its BIER interface.</summary>
+internal sealed record Router(string Name, Address? Address, int? BfrId, bool Sends, Prefix[] Addresses)
 {
-    /// <summary>The cost from each router to this one; <see cref="long.MaxValue"/> where there is no path.</summary>
-    public long[] CostsTo(int target)
+    public Place Place { get; init; }
+
+    /// <summary>The link that a BIER edge's hosts are on; null for a <c>tun</c>.</summary>
+    public string? Device { get; init; }
+
+    /// <summary>Keys for the top of its file: the topology's <c>node</c>, and its own over those.</summary>
+    public Draft Node { get; init; } = [];
+}
+
+/// <summary>One end of a link: a router's position, and its tunnels' address.</summary>
+internal readonly record struct LinkEnd(int Router, Address Address);
+
+internal sealed record Link(LinkEnd First, LinkEnd Second, LinkTunnel Tunnel)
+{
+    public Place Place { get; init; }
+
+    public int Cost { get; init; } = 1;
+
+    /// <summary>Whether BIER crosses it in the MPLS tunnel, with no tunnel of its own.</summary>
+    public bool IsMpls { get; init; }
+
+    /// <summary>In bits a second each way, framing included.</summary>
+    public long? Rate { get; init; }
+
+    /// <summary>One way.</summary>
+    public TimeSpan Delay { get; init; }
+
+    /// <summary>Positions in <see cref="Topology.Risks"/>.</summary>
+    public int[] Risks { get; init; } = [];
+
+    public bool SharesRiskWith(Link other) => Risks.AsSpan().ContainsAny(other.Risks);
+}
+
+/// <summary>A link in one direction. Its <c>Id</c> is twice the link's position, and one more from the second end.</summary>
+internal readonly record struct Hop(int Id, int Near, int Far, int Cost)
+{
+    public int Link => Id / 2;
+
+    public Hop Back => new(Id ^ 1, Far, Near, Cost);
+}
+
+/// <summary>A VPN at one router, with the addresses of its <c>tun</c>.</summary>
+internal sealed record Site(int Router, Prefix[] Addresses, Place Place)
+{
+    public IEnumerable<Prefix> Subnets => Addresses.Select(address => address.Network).Distinct();
+}
+
+internal sealed record Vpn(string Name, IReadOnlyList<Site> Sites, string? Netns, Place Place);
+
+/// <summary>A mesh of pseudowires. <c>Sites</c> are routers' positions.</summary>
+internal sealed record Lan(string Name, IReadOnlyList<int> Sites, string? Netns, Place Place);
+
+/// <summary>A DetNet service in one direction. <c>From</c> and <c>To</c> are routers' positions.</summary>
+internal sealed record Service(string Name, Vpn Vpn, int From, IReadOnlyList<int> To, Draft Match)
+{
+    public Place Place { get; init; }
+
+    /// <summary>Twice its position in the file, and one more for the way back. Its label and port follow from it.</summary>
+    public int Number { get; init; }
+
+    /// <summary>How many disjoint paths each receiver is to get.</summary>
+    public int Paths { get; init; }
+
+    /// <summary>In bits a second, of its own IP packets.</summary>
+    public long? Rate { get; init; }
+
+    /// <summary>In bytes; null for the node's default.</summary>
+    public long? Burst { get; init; }
+
+    /// <summary>The burst in force, in bytes.</summary>
+    public long BurstBytes => Burst ?? (long)((Rate ?? 0) / 8 * ServiceSettings.DefaultBurst.TotalSeconds);
+
+    /// <summary>The mean size of its IP packets, which tells what the tunnels' headers add to its rate.</summary>
+    public int PacketSize { get; init; }
+
+    public TimeSpan? MaxLatency { get; init; }
+}
+
+/// <summary>A network as its file describes it. <see cref="Plan"/> turns it into each router's file.</summary>
+internal sealed record Topology
+{
+    public Topology(SubdomainSettings subdomain, string bierInterface, IReadOnlyList<Router> routers, List<Link> links)
     {
-        long[] costs = [.. Routers.Select(_ => long.MaxValue)];
-        var open = new PriorityQueue<int, long>();
-        costs[target] = 0;
-        open.Enqueue(target, 0);
-        while (open.TryDequeue(out int router, out long cost))
+        Subdomain = subdomain;
+        Interface = bierInterface;
+        Routers = routers;
+        Links = links;
+        HasBier = routers.Any(router => router.BfrId is not null);
+        Hops = [.. routers.Select(_ => new List<Hop>())];
+        for (int id = 0; id < 2 * links.Count; id++)
         {
-            // A cheaper path was found after this one was queued.
-            if (cost > costs[router])
-                continue;
-
-            foreach (Hop hop in Hops[router])
-            {
-                if (cost + hop.Cost >= costs[hop.Far])
-                    continue;
-                costs[hop.Far] = cost + hop.Cost;
-                open.Enqueue(hop.Far, costs[hop.Far]);
-            }
+            Hop hop = HopOf(id);
+            Hops[hop.Near].Add(hop);
         }
-
-        return costs;
     }
 
-    /// <summary>
-    /// Returns, for each router and each of its links, the BFR-ids to which that link starts a shortest path.
-    /// </summary>
-    public List<IdRange>[][] Behind()
-    {
-        List<IdRange>[][] behind = [.. Hops.Select(links => links.Select(_ => new List<IdRange>()).ToArray())];
-        var edges = Routers.Index().Where(router => router.Item.BfrId is not null).OrderBy(router => router.Item.BfrId);
-        foreach ((int target, Router egress) in edges)
-        {
-            long[] costs = CostsTo(target);
-            for (int router = 0; router < Hops.Length; router++)
-            {
-                for (int link = 0; link < Hops[router].Count; link++)
-                {
-                    Hop hop = Hops[router][link];
-                    if (costs[hop.Far] + hop.Cost == costs[router])
-                        IdRange.Append(behind[router][link], egress.BfrId!.Value);
-                }
-            }
-        }
+    public SubdomainSettings Subdomain { get; }
 
-        return behind;
+    /// <summary>The name of each BIER edge's interface.</summary>
+    public string Interface { get; }
+
+    public IReadOnlyList<Router> Routers { get; init; }
+
+    public IReadOnlyList<Link> Links { get; }
+
+    /// <summary>The hops that leave each router, in the order of their links.</summary>
+    public List<Hop>[] Hops { get; }
+
+    public IReadOnlyList<string> Risks { get; init; } = [];
+
+    public IReadOnlyList<Vpn> Vpns { get; init; } = [];
+
+    public IReadOnlyList<Lan> Lans { get; init; } = [];
+
+    /// <summary>In the file's order, each followed by its way back if it has one.</summary>
+    public IReadOnlyList<Service> Services { get; init; } = [];
+
+    public bool HasBier { get; }
+
+    /// <summary>Whether it carries anything but BIER. A service is always in a VPN.</summary>
+    public bool HasTenants => Vpns.Count + Lans.Count > 0;
+
+    /// <summary>Null if the file has errors.</summary>
+    public static Topology? Load(string path, Diagnostics diagnostics) =>
+        YamlFile.Load(path, diagnostics) is { } root ? TopologySection.Read(root) : null;
+
+    /// <summary>Null if the bytes have errors.</summary>
+    public static Topology? Parse(ReadOnlySpan<byte> content, Diagnostics diagnostics) =>
+        YamlFile.Parse(content, diagnostics) is { } root ? TopologySection.Read(root) : null;
+
+    public Hop HopOf(int id)
+    {
+        Link link = Links[id / 2];
+        var forth = new Hop(id & ~1, link.First.Router, link.Second.Router, link.Cost);
+        return id == forth.Id ? forth : forth.Back;
+    }
+
+    /// <summary>A router's position. As in a file, another letter case will do, unless it fits two names.</summary>
+    public int? FindRouter(string name)
+    {
+        int[] Named(StringComparison comparison) =>
+            [.. Enumerable.Range(0, Routers.Count).Where(router => Routers[router].Name.Equals(name, comparison))];
+
+        if (Named(StringComparison.Ordinal) is [var exact])
+            return exact;
+        return Named(StringComparison.OrdinalIgnoreCase) is [var alike] ? alike : null;
     }
 }

@@ -8,88 +8,140 @@ using Plait.Wire;
 
 namespace Plait.Config.Planning;
 
-/// <summary>Reads the file that <c>plait bier plan</c> takes.</summary>
+/// <summary>Reads the file that <c>plait plan</c> takes: its top and its routers.</summary>
 internal sealed class TopologySection
 {
     public const int MaxRouters = 5000;
     public const int MaxLinks = 25_000;
+    public const int MaxServices = 50_000;
+    public const int MaxVpns = 10_000;
+    public const int MaxLans = 1000;
 
     public static readonly Keys Keys = new(
         "a topology",
-        ["routers", "links", "version", "subdomain", "bitstring-length", "bift-id", "label", "payload", "interface"]
+        [
+            "routers",
+            "links",
+            "version",
+            "node",
+            "tunnel",
+            "vpns",
+            "lans",
+            "detnet",
+            "subdomain",
+            "bitstring-length",
+            "bift-id",
+            "label",
+            "payload",
+            "interface",
+        ]
     );
-    public static readonly Keys RouterKeys = new("a router", ["address", "bfr-id", "addresses", "sends"]);
-    public static readonly Keys LinkKeys = new("a link", ["between", "cost", "payload", "addresses"]);
+    public static readonly Keys RouterKeys = new(
+        "a router",
+        ["address", "bfr-id", "addresses", "sends", "device", "node"]
+    );
 
     private const int MaxNameBytes = 64;
-    private const int MaxCost = (1 << 24) - 1;
 
     private readonly Named<Router> _routers = new("router");
-    private readonly List<Value> _names = [];
-    private readonly Dictionary<object, int> _lines = [];
+    private readonly Claims _claims = new();
+    private readonly Section _file;
+    private readonly Draft _node;
+
+    private TopologySection(Section file)
+    {
+        _file = file;
+        _node = GivenKeys.ReadNode(file["node"]);
+    }
 
     /// <summary>Null if the file has errors.</summary>
     public static Topology? Read(Value root)
     {
-        if (Section.Read(root, Keys) is not { } file)
+        if (Section.Read(root, Keys) is not { } file || !IsWithinLimits(file))
             return null;
-        Topology topology = new TopologySection().Read(file);
-        return root.Diagnostics.ErrorCount == 0 ? topology : null;
+        return new TopologySection(file).Read(root.Diagnostics);
     }
 
-    private Topology Read(Section file)
+    private static bool IsWithinLimits(Section file)
     {
-        NodeSection.CheckVersion(file["version"]);
-        _routers.Read(file.Required("routers", "{a: {address: 198.18.0.1, bfr-id: 1}}"), ReadRouter);
-        Value[] links = file.Required("links", "[{between: [a, b]}]")?.Items() ?? [];
+        bool Fits(string key, int count, string noun, int limit)
+        {
+            if (count > limit)
+                file[key]?.Error($"{count} {noun} are past the limit of {limit}");
+            return count <= limit;
+        }
+
+        int Entries(string key) => file[key]?.Node.Pairs().Count ?? 0;
+
+        return Fits("routers", Entries("routers"), "routers", MaxRouters)
+            && Fits("links", file["links"]?.EachItem().Count() ?? 0, "links", MaxLinks)
+            && Fits("vpns", Entries("vpns"), "VPNs", MaxVpns)
+            && Fits("lans", Entries("lans"), "LANs", MaxLans)
+            && Fits("detnet", Entries("detnet"), "services", MaxServices);
+    }
+
+    private Topology? Read(Errors.Diagnostics diagnostics)
+    {
+        NodeSection.CheckVersion(_file["version"]);
+        _routers.Read(_file.Required("routers", "{a: {address: 198.18.0.1}}"), ReadRouter);
+        if (_routers.Entries.Count == 0)
+            _file["routers"]?.Error("routers is empty; add, say, 'a: {address: 198.18.0.1, bfr-id: 1}'");
+
+        SubdomainSettings subdomain = ReadSubdomain();
+        string bierInterface = _file["interface"]?.DeviceName() ?? "bier";
+        var tenants = new TenantSection(_routers, bierInterface);
+        Named<Vpn> vpns = tenants.ReadVpns(_file["vpns"]);
+        Named<Lan> lans = tenants.ReadLans(_file["lans"]);
+        bool hasTenants = vpns.Entries.Count + lans.Entries.Count > 0;
+        var linkSection = new LinkSection(_file, _routers, hasTenants);
+        List<Link> links = linkSection.Read(_file.Required("links", "[{between: [a, b]}]"));
+        List<Service> services = new DetNetSection(_routers, vpns).Read(_file["detnet"]);
+        if (hasTenants && subdomain.Label + subdomain.Sets > PlannedLabels.First && subdomain.Label < PlannedLabels.End)
+            _file["label"]
+                ?.Error(
+                    $"the plan takes the labels from {PlannedLabels.First} to {PlannedLabels.End - 1} "
+                        + "for VPNs, LANs and services; give BIER others"
+                );
+        if (diagnostics.ErrorCount > 0)
+            return null;
+
+        var topology = new Topology(subdomain, bierInterface, _routers.Settings, links)
+        {
+            Risks = linkSection.Risks,
+            Vpns = vpns.Settings,
+            Lans = lans.Settings,
+            Services = services,
+        };
+        return IsConnected(topology) ? topology : null;
+    }
+
+    private SubdomainSettings ReadSubdomain()
+    {
         var subdomain = new SubdomainSettings(
-            file["subdomain"]?.Integer(0, byte.MaxValue) ?? 0,
-            SubdomainSection.ReadLength(file["bitstring-length"])
+            _file["subdomain"]?.Integer(0, byte.MaxValue) ?? 0,
+            SubdomainSection.ReadLength(_file["bitstring-length"])
         )
         {
             MaxBfrId = _routers.Settings.Max(router => router.BfrId) ?? 1,
         };
-        subdomain = subdomain with
+        return subdomain with
         {
-            BiftId = SubdomainSection.ReadFirst(file["bift-id"], 0, subdomain.Sets) ?? 1000,
-            Label = SubdomainSection.ReadFirst(file["label"], Labels.First, subdomain.Sets) ?? 2000,
+            BiftId = SubdomainSection.ReadFirst(_file["bift-id"], 0, subdomain.Sets) ?? 1000,
+            Label = SubdomainSection.ReadFirst(_file["label"], Labels.First, subdomain.Sets) ?? 2000,
         };
-
-        var topology = new Topology(
-            subdomain,
-            file["interface"]?.DeviceName() ?? "bier",
-            _routers.Settings,
-            [.. _names.Select(_ => new List<Hop>())]
-        );
-        if (_names.Count > MaxRouters || links.Length > MaxLinks)
-        {
-            file.Error(
-                $"{_names.Count} routers and {links.Length} links are past the limit of {MaxRouters} and {MaxLinks}"
-            );
-            return topology;
-        }
-
-        Payload usual = file["payload"]?.Choice(Payload.Bier, Payload.Mpls) ?? Payload.Bier;
-        foreach (Section link in links.Select(item => Section.Read(item, LinkKeys)).OfType<Section>())
-            ReadLink(link, usual, topology.Hops);
-        if (_names.Count == 0)
-            file["routers"]?.Error("routers is empty; add, say, 'a: {address: 198.18.0.1, bfr-id: 1}'");
-        else if (_names[0].Diagnostics.ErrorCount == 0)
-            CheckConnected(topology);
-        return topology;
     }
 
-    private void CheckConnected(Topology topology)
+    private bool IsConnected(Topology topology)
     {
-        int cutOff = Array.IndexOf(topology.CostsTo(0), long.MaxValue);
-        if (cutOff >= 0)
-            _names[cutOff]
-                .Error($"no path leads from this router to {UserText.Quote(topology.Routers[0].Name)}; add a link");
+        var tree = new ShortestTree(topology);
+        tree.Grow(root: 0);
+        Entry<Router>? cutOff = _routers.Entries.FirstOrDefault(router => !tree.Reaches(router.Index));
+        cutOff?.At.Error($"no path leads from this router to {UserText.Quote(topology.Routers[0].Name)}; add a link");
+        return cutOff is null;
     }
 
     private Router? ReadRouter(Value name, Value body)
     {
-        _names.Add(name);
         string title = name.Name() ?? "";
         if (
             title.Contains('/', StringComparison.Ordinal)
@@ -111,57 +163,18 @@ internal sealed class TopologySection
                     .OfType<Prefix>()
                     .DistinctBy(address => address.Address),
             ]
-        );
-        Claim(section["address"], router.Address, "address");
-        Claim(section["bfr-id"], router.BfrId, "bfr-id");
+        )
+        {
+            Place = name.Place,
+            Device = section["device"]?.DeviceName(),
+            Node = _node.With(GivenKeys.ReadNode(section["node"])),
+        };
+        _claims.Add(section["address"], router.Address, "address");
+        _claims.Add(section["bfr-id"], router.BfrId, "bfr-id");
         if (section["bfr-id"] is null && !section.HasRefusedKey)
-            (section["addresses"] ?? section["sends"])?.Error(
+            (section["addresses"] ?? section["sends"] ?? section["device"])?.Error(
                 "this is for a router where multicast enters or leaves; give it a 'bfr-id'"
             );
         return router;
-    }
-
-    private void ReadLink(Section link, Payload usual, List<Hop>[] hops)
-    {
-        int cost = link["cost"]?.Integer(1, MaxCost) ?? 1;
-        bool mpls = (link["payload"]?.Choice(Payload.Bier, Payload.Mpls) ?? usual) == Payload.Mpls;
-        if (link.Required("between", "[a, b]") is not { } between)
-            return;
-
-        Entry<Router>?[] ends = [.. between.Items().Select(name => _routers.Find(name))];
-        if (ends.Length != 2 || (ends[0] is not null && ends[0] == ends[1]))
-            between.Error("between must name two routers, such as [a, b]");
-        if (
-            ends is not [{ Index: var near, Settings: { } first }, { Index: var far, Settings: { } second }]
-            || near == far
-        )
-            return;
-
-        Claim(between, (Math.Min(near, far), Math.Max(near, far)), "link");
-        int errors = between.Diagnostics.ErrorCount;
-        Address?[] addresses = link["addresses"] is { } own
-            ? [.. own.Items().Select(item => TunnelSection.ReadLocal(item))]
-            : [first.Address, second.Address];
-        if (addresses is [{ } local, { } remote] && local.IsV6 == remote.IsV6 && local != remote)
-        {
-            (Address, Address) ordered = local.Bits < remote.Bits ? (local, remote) : (remote, local);
-            if (errors == 0)
-                Claim(link["addresses"] ?? between, (ordered, mpls), "pair of addresses");
-            hops[near].Add(new Hop(far, cost, mpls, local, remote));
-            hops[far].Add(new Hop(near, cost, mpls, remote, local));
-        }
-        else if (errors == 0)
-        {
-            (link["addresses"] ?? between).Error(
-                "a link needs two addresses of one IP version; "
-                    + "give each router an 'address', or the link 'addresses: [FIRST, SECOND]'"
-            );
-        }
-    }
-
-    private void Claim(Value? at, object? what, string noun)
-    {
-        if (at is { } value && what is not null && !_lines.TryAdd(what, value.Place.Line))
-            value.Error($"the same {noun} is on line {_lines[what]}; change or remove one");
     }
 }

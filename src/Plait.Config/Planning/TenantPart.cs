@@ -1,0 +1,139 @@
+using Plait.Wire;
+
+namespace Plait.Config.Planning;
+
+/// <summary>Writes a router's part in the VPNs and LANs. Every label names the tunnels that it may come by.</summary>
+internal sealed class TenantPart(Topology topology, LabelPaths paths, TunnelPart tunnels, SiteNamespace? siteNamespace)
+{
+    private const int StackSize = LabelPaths.DeepestStack * LabelEntry.Size;
+    private const int ControlWordSize = 4;
+    private const int MaxDeviceName = 15;
+
+    // The same whatever the paths are, so that a new site or a backup changes no interface.
+    private readonly int _vpnMtu = tunnels.MtuBehind(StackSize);
+    private readonly int _lanMtu = tunnels.MtuBehind(StackSize + ControlWordSize + EthernetFrame.HeaderSize);
+
+    private readonly ILookup<int, (int Vpn, Site Site)> _vpnSites = topology
+        .Vpns.SelectMany((vpn, index) => vpn.Sites.Select(site => (index, site)))
+        .ToLookup(entry => entry.site.Router);
+
+    private readonly ILookup<int, (int Lan, int Site)> _lanSites = topology
+        .Lans.SelectMany((lan, index) => lan.Sites.Select((router, site) => (router, index, site)))
+        .ToLookup(entry => entry.router, entry => (entry.index, entry.site));
+
+    public void AddInterfaces(int router, Draft interfaces)
+    {
+        foreach ((int index, Site site) in _vpnSites[router])
+        {
+            Vpn vpn = topology.Vpns[index];
+            bool hasIpv6 = vpn.Sites.Any(other => other.Addresses.Any(address => address.Address.IsV6));
+            var tun = new Draft(site.Place)
+            {
+                { "addresses", site.Addresses },
+                { "mtu", Math.Max(_vpnMtu, IpPacket.MinMtu(hasIpv6)) },
+                { "netns", NetnsOf(router, vpn.Name) ?? vpn.Netns },
+            };
+            interfaces.Add(vpn.Name, tun);
+        }
+
+        foreach ((int index, _, int far) in Pseudowires(router))
+        {
+            Lan lan = topology.Lans[index];
+            var tap = new Draft(lan.Place)
+            {
+                { "type", "tap" },
+                { "bridge", lan.Name },
+                { "mtu", _lanMtu },
+                { "netns", NetnsOf(router, lan.Name) ?? lan.Netns },
+            };
+            interfaces.Add(TapName(index, far), tap);
+        }
+    }
+
+    public List<Draft> RoutesOf(int router)
+    {
+        List<Draft> routes = [];
+        foreach ((int index, _) in _vpnSites[router])
+        {
+            Vpn vpn = topology.Vpns[index];
+            foreach (Site far in vpn.Sites.Where(site => site.Router != router))
+            {
+                Draft via = Via(paths.Vias(router, far.Router), [PlannedLabels.OfVpn(index)]);
+                foreach (Prefix subnet in far.Subnets)
+                    routes.Add(new Draft(far.Place) { { "interface", vpn.Name }, { "prefix", $"{subnet}" }, via });
+            }
+        }
+
+        return routes;
+    }
+
+    public List<Draft> LabelsOf(int router)
+    {
+        List<Draft> labels = [];
+        foreach ((int index, Site site) in _vpnSites[router])
+        {
+            Vpn vpn = topology.Vpns[index];
+            if (vpn.Sites.Count == 1)
+                continue;
+
+            IEnumerable<string> from = tunnels.Arriving(paths.Arrivals(vpn.Name, router));
+            labels.Add(
+                new Draft(site.Place) { { "label", PlannedLabels.OfVpn(index) }, { "from", from }, { "deliver", vpn.Name } }
+            );
+        }
+
+        foreach ((int label, TransitLabel entry) in paths.TransitAt(router))
+            labels.Add(new Draft { { "label", label }, { "from", tunnels.Arriving(entry.From) }, Via(entry.Vias, []) });
+        return labels;
+    }
+
+    public List<Draft> PseudowiresOf(int router)
+    {
+        List<Draft> pseudowires = [];
+        foreach ((int index, int near, int far) in Pseudowires(router))
+        {
+            Lan lan = topology.Lans[index];
+            var pseudowire = new Draft(lan.Place)
+            {
+                { "interface", TapName(index, far) },
+                { "label", PlannedLabels.OfLan(index, far) },
+                { "from", tunnels.Arriving(paths.Arrivals(lan.Name, router)) },
+                Via(paths.Vias(router, lan.Sites[far]), [PlannedLabels.OfLan(index, near)]),
+            };
+            pseudowires.Add(pseudowire);
+        }
+
+        return pseudowires;
+    }
+
+    /// <summary>Each LAN of a router with its own site and each other, all by their positions.</summary>
+    private IEnumerable<(int Lan, int Near, int Far)> Pseudowires(int router) =>
+        from own in _lanSites[router]
+        from far in Enumerable.Range(0, topology.Lans[own.Lan].Sites.Count)
+        where far != own.Site
+        select (own.Lan, own.Site, far);
+
+    private string? NetnsOf(int router, string tenant) => siteNamespace?.Invoke(topology.Routers[router], tenant);
+
+    private string TapName(int lan, int far)
+    {
+        string name = $"{topology.Lans[lan].Name}-{topology.Routers[topology.Lans[lan].Sites[far]].Name}";
+        bool fits = name.Length <= MaxDeviceName && name.All(c => char.IsAsciiLetterOrDigit(c) || c is '-' or '_');
+        return fits ? name : $"lan{lan + 1}.{far + 1}";
+    }
+
+    /// <summary>The key <c>via</c>, with these labels under each via's own.</summary>
+    private Draft Via(PlannedVia[] vias, int[] inner)
+    {
+        List<Draft> drafts =
+        [
+            .. vias.Select(via => new Draft(topology.Links[via.Hop.Link].Place)
+            {
+                { "tunnel", tunnels.MplsName(via.Hop) },
+                { "labels", via.Labels.Concat(inner) },
+                { "backup", via.IsBackup ? "true" : null },
+            }),
+        ];
+        return Draft.OneOrList("via", drafts);
+    }
+}
