@@ -73,7 +73,7 @@ internal sealed class JoinTarget : ITarget
         _overlay.Run(_now += TimeSpan.FromHours(1));
         _overlay.Run(_now += TimeSpan.FromHours(1));
         Assert.Empty(_overlay.LocalJoins(_rig.Fib.Bier.Subdomains[0]));
-        Assert.Empty(_rig.Fib.Bier.Subdomains[0].OwnFlows!.Trees);
+        Assert.Empty(_rig.Fib.Bier.Subdomains[0].Edge.OwnFlows!.Trees);
         _rig.Sent.Clear();
         _rig.Delivered.Clear();
     }

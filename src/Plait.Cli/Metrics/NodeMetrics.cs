@@ -166,6 +166,7 @@ internal static class NodeMetrics
             subdomains,
             row => row.Delivered
         );
+        await EdgeMetrics.WriteAsync(all, text);
 
         Rows<(SubdomainStatus Subdomain, BierNeighborStatus Status)> neighbors = text.Bound(
             "bier-neighbors",

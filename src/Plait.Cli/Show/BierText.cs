@@ -27,12 +27,27 @@ internal sealed class BierText(ShowWriter show, IReadOnlyList<SubdomainStatus> s
         show.Table(subdomains, SubdomainHeadings, SubdomainRow);
         Table(subdomain => subdomain.Neighbors, ["NEIGHBOR", "STATE", "LABEL", "BFR-IDS", "COPIES"], NeighborRow);
         Table(subdomain => subdomain.Bift, ["BFR-IDS", "SET", "NEIGHBOR AND MASK"], BiftRow);
-        Table(
-            subdomain => subdomain.Groups,
-            ["GROUP", "SOURCE", "INTERFACE", "BFR-IDS", "LEARNED", "LABELS"],
-            GroupRow
-        );
-        Table(subdomain => subdomain.Joins, ["JOINED HERE", "SOURCE"], join => [join.Group, join.Source ?? "any"]);
+        new EdgeText(this).Write();
+    }
+
+    /// <summary>Writes the rows of every subdomain as one table, with the subdomain in the second column.</summary>
+    public void Table<T>(Func<SubdomainStatus, IEnumerable<T>> itemsOf, string[] headings, Func<T, object?[]> cellsOf)
+    {
+        var rows = subdomains.SelectMany(itemsOf, (subdomain, item) => (Subdomain: subdomain, Item: item));
+        show.LongTable(rows, [headings[0], "SUBDOMAIN", .. headings[1..]], row =>
+        {
+            object?[] cells = cellsOf(row.Item);
+            return [cells[0], $"{row.Subdomain.Subdomain}/{row.Subdomain.BitstringLength}", .. cells[1..]];
+        });
+    }
+
+    public string? Cut(string? text)
+    {
+        if (string.IsNullOrEmpty(text))
+            return null;
+        return show.IsWhole || text.Length <= MaxCellLength
+            ? text
+            : text[..(MaxCellLength - Ellipsis.Length)] + Ellipsis;
     }
 
     private object?[] SubdomainRow(SubdomainStatus subdomain) =>
@@ -56,35 +71,5 @@ internal sealed class BierText(ShowWriter show, IReadOnlyList<SubdomainStatus> s
     {
         IEnumerable<string> masks = row.Masks.Select(mask => $"{mask.Key} {Cut($"0x{mask.Value}")}");
         return [Cut(row.BfrIds), row.Set, string.Join(", ", masks)];
-    }
-
-    private object?[] GroupRow(GroupStatus group) =>
-        [
-            group.Group,
-            group.Source ?? "any",
-            Cut(group.Interface),
-            Cut(group.BfrIds),
-            Cut(group.Learned),
-            Cut(string.Join(' ', group.Labels)),
-        ];
-
-    /// <summary>Writes the rows of every subdomain as one table, with the subdomain in the second column.</summary>
-    private void Table<T>(Func<SubdomainStatus, IEnumerable<T>> itemsOf, string[] headings, Func<T, object?[]> cellsOf)
-    {
-        var rows = subdomains.SelectMany(itemsOf, (subdomain, item) => (Subdomain: subdomain, Item: item));
-        show.LongTable(rows, [headings[0], "SUBDOMAIN", .. headings[1..]], row =>
-        {
-            object?[] cells = cellsOf(row.Item);
-            return [cells[0], $"{row.Subdomain.Subdomain}/{row.Subdomain.BitstringLength}", .. cells[1..]];
-        });
-    }
-
-    private string? Cut(string? text)
-    {
-        if (string.IsNullOrEmpty(text))
-            return null;
-        return show.IsWhole || text.Length <= MaxCellLength
-            ? text
-            : text[..(MaxCellLength - Ellipsis.Length)] + Ellipsis;
     }
 }

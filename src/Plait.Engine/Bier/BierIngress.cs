@@ -90,7 +90,7 @@ internal sealed class BierIngress(
                 Send(flows, tree, also, link, packet, segments);
                 taken = true;
             }
-            else if (flows == flows.Subdomain.OwnFlows && !flows.Subdomain.Settings.Ingress.IsEmpty)
+            else if (flows == flows.Subdomain.Edge.OwnFlows && !flows.Subdomain.Settings.Ingress.IsEmpty)
             {
                 reports.Post(new ReportOrigin(flows.Subdomain.Id, null), packet);
                 taken = ingress.Pseudowire is null;

@@ -130,7 +130,7 @@ internal sealed class BierReceiver(
 
     private DropReason? Deliver(in RxMetadata rx, Subdomain subdomain, BierHeader header, ReadOnlySpan<byte> payload)
     {
-        Interface? target = subdomain.OwnFlows?.Interface;
+        Interface? target = subdomain.Edge.OwnFlows?.Interface;
         int ownId = subdomain.Settings.BfrId!.Value;
         switch (header.Proto)
         {
@@ -148,7 +148,13 @@ internal sealed class BierReceiver(
             case BierProto.MplsUpstream:
                 if (!LabelStack.TryParse(payload, out LabelStack stack))
                     return DropReason.Malformed;
-                return Deliver(rx, header.BfirId, ownId, subdomain.FindUpstream(header.BfirId, stack[0].Label), stack);
+                return Deliver(
+                    rx,
+                    header.BfirId,
+                    ownId,
+                    subdomain.Edge.FindUpstream(header.BfirId, stack[0].Label),
+                    stack
+                );
             case BierProto.MplsDownstream:
                 _isLookingUp = true;
                 lookup(rx, payload);

@@ -28,42 +28,8 @@ internal readonly record struct IdRange(int First, int Last)
     public override string ToString() => First == Last ? $"{First}" : $"{First}-{Last}";
 }
 
-/// <summary>A group from one source, or with the unspecified address, from any.</summary>
-internal readonly record struct Join(Address Group, Address Source)
-{
-    public Join(Address group)
-        : this(group, Address.Any(group.IsV6)) { }
-
-    /// <summary>Whether a router carries it at all.</summary>
-    public bool IsRoutable =>
-        Group is { IsMulticast: true, IsLinkMulticast: false } && (Source.IsAny || Source.IsUnicast);
-}
-
 /// <summary>A neighbor and the routers behind it. <c>Label</c> is its first, in the MPLS form.</summary>
 internal sealed record BierNeighborSettings(string Tunnel, ImmutableArray<IdRange> BfrIds, uint? Label) : ISettings;
-
-/// <summary>Fixed receivers of what comes from an interface, and the labels to put under the BIER header.</summary>
-internal sealed record GroupSettings([property: NotAKey] Join Join) : ISettings
-{
-    [Key("group")]
-    public Address Group => Join.Group;
-
-    /// <summary>Null for any source.</summary>
-    [Key("source")]
-    public Address? Source => Join.Source.IsAny ? null : Join.Source;
-
-    public required string Interface { get; init; }
-
-    public ImmutableArray<IdRange> BfrIds { get; init; } = [];
-
-    public ImmutableArray<uint> Labels { get; init; } = [];
-
-    [Key("label-space", True = "downstream")]
-    public bool IsDownstream { get; init; }
-}
-
-/// <summary>A label that an ingress router chose, and the interface that its packets are delivered to.</summary>
-internal sealed record UpstreamLabel(uint Label, int BfirId, [property: Key("deliver")] string Interface) : ISettings;
 
 /// <summary>What the configuration says of a BIER subdomain at one bit string length.</summary>
 internal sealed record SubdomainSettings(int Id, int Length) : ISettings

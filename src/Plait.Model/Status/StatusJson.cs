@@ -46,6 +46,7 @@ internal sealed partial class StatusJson : JsonSerializerContext
                     AsWord<ServiceState>(),
                     AsWord<TableRows>(),
                     AsWord<TunnelState>(),
+                    AsWord<EdgeRole>(),
                 },
             }
         );

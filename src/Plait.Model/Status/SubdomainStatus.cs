@@ -1,7 +1,7 @@
 namespace Plait.Model.Status;
 
 /// <summary>A BIER subdomain at one bit string length. A list of BFR-ids is text, such as <c>1-3,7</c>.</summary>
-internal sealed record SubdomainStatus
+internal sealed partial record SubdomainStatus
 {
     public required int Subdomain { get; init; }
 
@@ -23,15 +23,9 @@ internal sealed record SubdomainStatus
 
     public required long Delivered { get; init; }
 
-    public string? Interface { get; init; }
-
     public required IEnumerable<BierNeighborStatus> Neighbors { get; init; }
 
     public required IEnumerable<BiftRowStatus> Bift { get; init; }
-
-    public required IEnumerable<GroupStatus> Groups { get; init; }
-
-    public required IEnumerable<JoinStatus> Joins { get; init; }
 }
 
 internal sealed record BierNeighborStatus(
@@ -45,16 +39,3 @@ internal sealed record BierNeighborStatus(
 
 /// <summary>The routers of a set that have the same neighbors, and each neighbor's F-BM in hex.</summary>
 internal sealed record BiftRowStatus(int Set, string BfrIds, IReadOnlyDictionary<string, string> Masks);
-
-/// <summary>A group that this router sends, and its receivers. <c>Learned</c> has those that joined.</summary>
-internal sealed record GroupStatus(
-    string Group,
-    string? Source,
-    string Interface,
-    string BfrIds,
-    string Learned,
-    IReadOnlyList<uint> Labels
-);
-
-/// <summary>A group that this router's own hosts want.</summary>
-internal sealed record JoinStatus(string Group, string? Source);

@@ -113,7 +113,7 @@ internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
     {
         foreach (int leaf in changing)
             _hosts[leaf].TrySend(Membership.Report([new GroupRecord(change, Group)]));
-        FlowTable flows = _nodes[0].Fib.Bier.Subdomains[0].OwnFlows!;
+        FlowTable flows = _nodes[0].Fib.Bier.Subdomains[0].Edge.OwnFlows!;
         bool HasJoined() => flows.Find(new Join(Group))?.BfrIds.Count() == receivers.Length;
         if (!SpinWait.SpinUntil(() => cancel.IsCancellationRequested || HasJoined(), Site.Patience))
             throw new NodeException(

@@ -51,7 +51,7 @@ internal sealed class MulticastFlowOverlay
     {
         foreach (Subdomain subdomain in _bier.Subdomains)
         {
-            _remote[subdomain.Index]?.Attach(subdomain.OwnFlows!);
+            _remote[subdomain.Index]?.Attach(subdomain.Edge.OwnFlows!);
             _local[subdomain.Index]?.Attach(ChannelOf(subdomain));
         }
     }
@@ -75,7 +75,7 @@ internal sealed class MulticastFlowOverlay
     }
 
     private static RemoteJoins? RemoteJoinsOf(Subdomain subdomain) =>
-        subdomain.OwnFlows is { } flows ? subdomain.Lasting.Get(() => new RemoteJoins(flows)) : null;
+        subdomain.Edge.OwnFlows is { } flows ? subdomain.Lasting.Get(() => new RemoteJoins(flows)) : null;
 
     /// <summary>Returns whether more may wait.</summary>
     private bool Read(SpscRing<ReportOrigin> queue, TimeSpan now)
@@ -97,7 +97,7 @@ internal sealed class MulticastFlowOverlay
     private void Take(ReportOrigin origin, ReadOnlySpan<byte> report, TimeSpan now)
     {
         // A reload may have removed the subdomain, or its interface, since the report came.
-        if (_bier.Find(origin.Subdomain) is not { OwnFlows: not null } subdomain)
+        if (_bier.Find(origin.Subdomain) is not { Edge.OwnFlows: not null } subdomain)
             return;
 
         List<GroupRecord>? records = IpPacket.TryParse(report, out IpPacket packet) ? Membership.Read(packet) : null;
@@ -125,7 +125,7 @@ internal sealed class MulticastFlowOverlay
     {
         if (subdomain.TreeOf(subdomain.Settings.Ingress).Sets.IsEmpty)
             return null;
-        return subdomain.Lasting.Get(() => new Reporter(ChannelOf(subdomain)), subdomain.OwnFlows?.Interface.Id);
+        return subdomain.Lasting.Get(() => new Reporter(ChannelOf(subdomain)), subdomain.Edge.OwnFlows?.Interface.Id);
     }
 
     private ReporterChannel ChannelOf(Subdomain subdomain)
@@ -133,7 +133,7 @@ internal sealed class MulticastFlowOverlay
         Tree ingress = subdomain.TreeOf(subdomain.Settings.Ingress);
         return new ReporterChannel(
             subdomain,
-            Ask: query => Ask(subdomain.OwnFlows!.Interface, query),
+            Ask: query => Ask(subdomain.Edge.OwnFlows!.Interface, query),
             Tell: report => Tell(subdomain, ingress, report)
         );
     }

@@ -39,7 +39,7 @@ internal sealed class BierTable
             .. settings.Select((subdomain, index) => new Subdomain(index, subdomain, interfaces, tunnels, state)),
         ];
         _byId = Subdomains.ToDictionary(subdomain => subdomain.Id);
-        bool takesJoins = Subdomains.Any(subdomain => subdomain.OwnFlows is not null);
+        bool takesJoins = Subdomains.Any(subdomain => subdomain.Edge.OwnFlows is not null);
         Reports = takesJoins ? state.Node.Get(() => NewQueues(state.Workers)) : [];
         foreach (
             Bift bift in Subdomains
@@ -52,7 +52,7 @@ internal sealed class BierTable
             );
         foreach (
             IGrouping<Interface, FlowTable> edge in Subdomains
-                .SelectMany(subdomain => subdomain.Flows)
+                .SelectMany(subdomain => subdomain.Edge.Flows)
                 .GroupBy(flows => flows.Interface)
         )
             edge.Key.Flows = [.. edge];
@@ -88,7 +88,7 @@ internal sealed class BierTable
     private void FilterLoops(LoopFilter loops)
     {
         Loops = loops;
-        foreach (FlowTable flows in Subdomains.SelectMany(subdomain => subdomain.Flows))
+        foreach (FlowTable flows in Subdomains.SelectMany(subdomain => subdomain.Edge.Flows))
         {
             if (flows.Interface.Settings.CarriesFrames)
             {

@@ -44,7 +44,7 @@ internal sealed class FlowTable
     /// <summary>Adds a BFER to a join's tree, or removes it. Runs on the control thread.</summary>
     public void Set(Join join, int bfrId, bool receives)
     {
-        bool isServed = Subdomain.Flows.Any(labelled =>
+        bool isServed = Subdomain.Edge.Flows.Any(labelled =>
             labelled != this
             && labelled.Interface == Interface
             && (labelled.IsFixed(join, bfrId) || labelled.IsFixed(new Join(join.Group), bfrId))

@@ -1,14 +1,11 @@
-using Plait.Engine.Storage;
 using Plait.Engine.Tables.State;
 using Plait.Model.Settings;
-using Plait.Wire;
 
 namespace Plait.Engine.Tables.Bier;
 
 /// <summary>A BIER subdomain at one bit string length: its tables and its counters.</summary>
 internal sealed class Subdomain
 {
-    private readonly HashIndex _upstream = new();
     private volatile int _payloadMtu;
 
     public Subdomain(
@@ -32,22 +29,7 @@ internal sealed class Subdomain
             )
             .ToLookup(part => part.Set, part => part.Branch);
         Sets = [.. Enumerable.Range(0, settings.Sets).Select(set => new Bift(this, set, branches[set]))];
-
-        // Groups with labels are kept apart, since a router that has only joined one would not know the label.
-        ILookup<(string? Interface, bool IsPlain), GroupSettings> groups = settings.Groups.ToLookup(group =>
-            ((string?)group.Interface, group.Labels.IsEmpty)
-        );
-        Flows =
-        [
-            .. groups
-                .Select(same => same.Key)
-                .Prepend((settings.Interface, true))
-                .Distinct()
-                .Where(key => key.Interface is not null)
-                .Select(key => new FlowTable(this, interfaces[key.Interface!], groups[key])),
-        ];
-        foreach (UpstreamLabel label in settings.Labels)
-            _upstream.Set(Key(label.BfirId, label.Label), interfaces[label.Interface].Index);
+        Edge = new Edge(this, interfaces, state);
         MeasurePayloadMtu();
     }
 
@@ -66,13 +48,10 @@ internal sealed class Subdomain
 
     public Bift[] Sets { get; }
 
-    /// <summary>For each interface that sends into it, one for plain groups and one for those with labels.</summary>
-    public FlowTable[] Flows { get; }
+    public Edge Edge { get; }
 
-    /// <summary>
-    /// That of the subdomain's own interface, where unlabelled payloads are delivered and joins count.
-    /// </summary>
-    public FlowTable? OwnFlows => Settings.Interface is null ? null : Flows[0];
+    /// <summary>Whether this router has lost the core, so that another edge should serve its links. Any thread may ask.</summary>
+    public bool IsCutOff => Neighbors.Length > 0 && !Array.Exists(Neighbors, neighbor => neighbor.Tunnel.IsUp);
 
     /// <summary>BIER packets received with a sound header, and as sent, those that had this router's bit.</summary>
     public TrafficCounters Counters { get; }
@@ -104,14 +83,6 @@ internal sealed class Subdomain
         bfrId >= 1
         && bfrId <= Settings.MaxBfrId
         && Sets[(bfrId - 1) / Settings.Length][(bfrId - 1) % Settings.Length].Branches.Length > 0;
-
-    /// <summary>
-    /// The interface for a label that this ingress chose (RFC 8556 section 4.2), or <see cref="HashIndex.None"/>.
-    /// </summary>
-    public int FindUpstream(int bfirId, uint label) =>
-        label < Labels.First ? HashIndex.None : _upstream.Find(Key(bfirId, label));
-
-    private static ulong Key(int bfirId, uint label) => ((ulong)label << 32) | (uint)bfirId;
 
     private BierNeighbor NewNeighbor(BierNeighborSettings neighbor, Tunnel tunnel, StateStore state)
     {

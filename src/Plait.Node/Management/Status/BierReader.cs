@@ -12,7 +12,7 @@ internal static class BierReader
     public static SubdomainStatus Read(Subdomain subdomain, MulticastFlowOverlay overlay)
     {
         SubdomainSettings settings = subdomain.Settings;
-        return new SubdomainStatus
+        var status = new SubdomainStatus
         {
             Subdomain = settings.Id,
             BitstringLength = settings.Length,
@@ -24,12 +24,10 @@ internal static class BierReader
             Originated = subdomain.Originated.Sent.Packets,
             Received = subdomain.Counters.Received.Packets,
             Delivered = subdomain.Counters.Sent.Packets,
-            Interface = subdomain.OwnFlows?.Interface.Name,
             Neighbors = subdomain.Neighbors.Select(ReadNeighbor),
             Bift = subdomain.Sets.SelectMany(ReadBift),
-            Groups = subdomain.Flows.SelectMany(ReadGroups),
-            Joins = overlay.LocalJoins(subdomain).Select(join => new JoinStatus(join.Group.ToString(), SourceOf(join))),
         };
+        return EdgeReader.AddTo(status, subdomain, overlay);
     }
 
     private static BierNeighborStatus ReadNeighbor(BierNeighbor neighbor)
@@ -56,23 +54,6 @@ internal static class BierReader
             yield return new BiftRowStatus(bift.Set, Ranges(routers.BfrIds), masks);
         }
     }
-
-    private static IEnumerable<GroupStatus> ReadGroups(FlowTable flows)
-    {
-        foreach ((Join join, Tree tree) in flows.Trees.OrderBy(flow => (flow.Key.Group.Bits, flow.Key.Source.Bits)))
-        {
-            yield return new GroupStatus(
-                join.Group.ToString(),
-                SourceOf(join),
-                flows.Interface.Name,
-                Ranges(tree.BfrIds),
-                Ranges(tree.BfrIds.Where(id => !flows.IsFixed(join, id))),
-                tree.Labels
-            );
-        }
-    }
-
-    private static string? SourceOf(Join join) => join.Source.IsAny ? null : join.Source.ToString();
 
     private static string Ranges(IEnumerable<int> bfrIds) => string.Join(',', IdRange.Of(bfrIds));
 }

@@ -203,7 +203,7 @@ public class JoinTests
         _domain.Send("D", [.. Report(V4, ToExclude)[..^1], 9]);
         _domain.Wait(0.03);
         Assert.Equal((1, 1), (_domain["D"].Drops[DropReason.JoinLimit], _domain["D"].Drops[DropReason.Malformed]));
-        Assert.Equal(IgmpMldQuerier.MaxJoins, _domain["A"].Fib.Bier.Subdomains[0].OwnFlows!.Trees.Count());
+        Assert.Equal(IgmpMldQuerier.MaxJoins, _domain["A"].Fib.Bier.Subdomains[0].Edge.OwnFlows!.Trees.Count());
     }
 
     [Fact]
