@@ -166,6 +166,18 @@ internal static class NodeMetrics
             subdomains,
             row => row.Delivered
         );
+        await text.Counter(
+            "plait_bier_reroutes_total",
+            "Times that a BFR-id has moved to other neighbors.",
+            subdomains,
+            row => row.Reroutes
+        );
+        await text.Gauge(
+            "plait_bier_unreachable_routers",
+            "BIER routers that no working neighbor leads to.",
+            subdomains,
+            row => row.Unreachable
+        );
         await EdgeMetrics.WriteAsync(all, text);
 
         Rows<(SubdomainStatus Subdomain, BierNeighborStatus Status)> neighbors = text.Bound(

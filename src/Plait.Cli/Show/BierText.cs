@@ -20,13 +20,14 @@ internal sealed class BierText(ShowWriter show, IReadOnlyList<SubdomainStatus> s
         "ORIGINATED",
         "RECEIVED",
         "DELIVERED",
+        "REROUTES",
     ];
 
     public void Write()
     {
         show.Table(subdomains, SubdomainHeadings, SubdomainRow);
-        Table(subdomain => subdomain.Neighbors, ["NEIGHBOR", "STATE", "LABEL", "BFR-IDS", "COPIES"], NeighborRow);
-        Table(subdomain => subdomain.Bift, ["BFR-IDS", "SET", "NEIGHBOR AND MASK"], BiftRow);
+        Table(subdomain => subdomain.Neighbors, ["NEIGHBOR", "STATE", "LABEL", "BFR-IDS", "BACKUP-FOR", "COPIES"], NeighborRow);
+        Table(subdomain => subdomain.Bift, ["BFR-IDS", "SET", "NEIGHBOR AND MASK", "WHY"], BiftRow);
         new EdgeText(this).Write();
     }
 
@@ -62,14 +63,15 @@ internal sealed class BierText(ShowWriter show, IReadOnlyList<SubdomainStatus> s
             subdomain.Originated,
             subdomain.Received,
             subdomain.Delivered,
+            subdomain.Reroutes,
         ];
 
     private object?[] NeighborRow(BierNeighborStatus neighbor) =>
-        [Cut(neighbor.Tunnel), neighbor.State, neighbor.Label, Cut(neighbor.BfrIds), neighbor.Copies];
+        [Cut(neighbor.Tunnel), neighbor.State, neighbor.Label, Cut(neighbor.BfrIds), Cut(neighbor.BackupFor), neighbor.Copies];
 
     private object?[] BiftRow(BiftRowStatus row)
     {
         IEnumerable<string> masks = row.Masks.Select(mask => $"{mask.Key} {Cut($"0x{mask.Value}")}");
-        return [Cut(row.BfrIds), row.Set, string.Join(", ", masks)];
+        return [Cut(row.BfrIds), row.Set, row.Masks.Count == 0 ? null : string.Join(", ", masks), row.Reason];
     }
 }

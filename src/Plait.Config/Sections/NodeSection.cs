@@ -82,7 +82,7 @@ internal static class NodeSection
         var pseudowires = new PseudowireSection(interfaces, vias, incoming).Read(file["pseudowires"]);
         var serviceSources = new FromSection(interfaces, tunnels, routing, incoming);
         ServiceSettings[] services = ServiceSection.Read(file["detnet"], interfaces, tunnels, checks, serviceSources);
-        SubdomainSettings[] subdomains = new SubdomainSection(interfaces, tunnels, routing, incoming).Read(
+        SubdomainSettings[] subdomains = new SubdomainSection(interfaces, tunnels, checks, routing, incoming).Read(
             file["bier"]
         );
         if (root.Diagnostics.ErrorCount == 0 && !file.Has("bgp"))

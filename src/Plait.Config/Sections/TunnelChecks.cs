@@ -35,12 +35,14 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
     private readonly Dictionary<(Address Local, Prefix Remote, ushort Port), string> _clients = [];
     private TunnelSettings? _zeroReceiver;
 
+    public static bool IsPublic(Prefix remote) => !NotPublic.Any(range => range.Covers(remote));
+
     /// <summary>
     /// RFC 7510 section 5: traffic that does not back off needs a limit before it can reach the Internet.
     /// </summary>
     public static void WarnOfUncontrolled(Value at, TunnelSettings tunnel, string traffic)
     {
-        if (tunnel is { Rate: null, Queue: null } && !NotPublic.Any(range => range.Covers(tunnel.Remote)))
+        if (tunnel is { Rate: null, Queue: null } && IsPublic(tunnel.Remote))
             at.Warn(
                 $"{traffic} has no congestion control, "
                     + $"and the tunnel {UserText.Quote(tunnel.Name)} leads to a public address (RFC 7510 section 5); "
@@ -110,7 +112,7 @@ internal sealed class TunnelChecks(IReadOnlyList<Prefix> underlay, bool hasTenan
         CheckReceiver(at, tunnel);
     }
 
-    private void CheckUnderlay(Value? at, Prefix end)
+    public void CheckUnderlay(Value? at, Prefix end)
     {
         if (underlay.Count > 0 && !underlay.Any(managed => managed.Covers(end)))
             at?.Error($"{at?.Text} is outside the underlay; correct the address, or add its network to 'underlay'");

@@ -54,9 +54,10 @@ internal sealed class BierSender(int worker, DropCounters drops, Output output)
         Span<byte> copy = stackalloc byte[BierHeader.Size + bits.Length + inner.Length];
         inner.CopyTo(copy[(BierHeader.Size + bits.Length)..]);
         FlowHash entropy = default(FlowHash).With(header.Entropy);
+        BiftEntry[] entries = bift.ByPosition;
         for (int position; (position = BitString.Lowest(bits)) != BitString.None; )
         {
-            BiftEntry entry = bift[position];
+            BiftEntry entry = entries[position];
             Branch? branch = entry.Choose(entropy);
             BitString.Split(bits, branch?.Mask ?? entry.Bits, copy.Slice(BierHeader.Size, bits.Length));
             if (branch?.Neighbor is not { Tunnel: var tunnel } neighbor)

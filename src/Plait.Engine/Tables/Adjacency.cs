@@ -9,6 +9,9 @@ internal abstract class Adjacency(bool takesLabels, bool takesIp)
     /// <summary>Is called after any change of how packets go here, on the thread that made the change.</summary>
     public Action? Changed { get; set; }
 
+    /// <summary>Is raised in the same way, but only when it goes up or down, or gets another <see cref="Penalty"/>.</summary>
+    public event Action? RankChanged;
+
     public bool TakesLabels { get; } = takesLabels;
 
     /// <summary>Whether an IP packet can go with no label.</summary>
@@ -20,8 +23,9 @@ internal abstract class Adjacency(bool takesLabels, bool takesIp)
         get => _downReason;
         set
         {
+            bool wasUp = IsUp;
             _downReason = value;
-            Changed?.Invoke();
+            Announce(hasNewRank: IsUp != wasUp);
         }
     }
 
@@ -33,8 +37,9 @@ internal abstract class Adjacency(bool takesLabels, bool takesIp)
         get;
         set
         {
+            bool differs = field != value;
             field = value;
-            Changed?.Invoke();
+            Announce(hasNewRank: differs);
         }
     }
 
@@ -47,8 +52,9 @@ internal abstract class Adjacency(bool takesLabels, bool takesIp)
         get;
         set
         {
+            bool differs = field != value;
             field = value;
-            Changed?.Invoke();
+            Announce(hasNewRank: differs);
         }
     }
 
@@ -73,4 +79,11 @@ internal abstract class Adjacency(bool takesLabels, bool takesIp)
     public int MaxPayload => Math.Max(_payloadMtu, MaxFragmentedPayload);
 
     protected int MaxFragmentedPayload { get; init; }
+
+    private void Announce(bool hasNewRank)
+    {
+        Changed?.Invoke();
+        if (hasNewRank)
+            RankChanged?.Invoke();
+    }
 }

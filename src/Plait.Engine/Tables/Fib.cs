@@ -85,7 +85,7 @@ internal sealed class Fib
 
     public Interface[] Interfaces { get; }
 
-    /// <summary>Those of the file.</summary>
+    /// <summary>Those of the file. The ones that it only implies come last.</summary>
     public Tunnel[] Tunnels { get; }
 
     /// <summary>What learned tunnels are made from, one for each IP version. They carry nothing themselves.</summary>

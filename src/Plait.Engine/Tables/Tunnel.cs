@@ -90,6 +90,18 @@ internal sealed class Tunnel : Adjacency
 
     public bool IsRemoved { get; set; }
 
+    /// <summary>Whether BIER's <c>routers</c> implies it, as a tunnel straight to a BFR-prefix.</summary>
+    public bool IsStraight { get; init; }
+
+    /// <summary>How many of BIER's routes lead straight into it.</summary>
+    public int StraightUses { get; set; }
+
+    /// <summary>
+    /// Whether it is implied, and only receives for now. It then has no path, and lists of tunnels leave it out, since
+    /// there may be thousands.
+    /// </summary>
+    public bool IsIdle => IsStraight && StraightUses == 0;
+
     /// <summary>Whether the labels with no <c>from</c> are valid from it.</summary>
     public bool HasOwnLabels { get; set; }
 

@@ -18,9 +18,6 @@ internal readonly record struct TableRoute(
 {
     public const ushort TableAttribute = 15;
 
-    // RTNH_F_DEAD and RTNH_F_LINKDOWN.
-    private const uint Unusable = 0x01 | 0x10;
-
     // RTN_BLACKHOLE, then RTN_UNREACHABLE and RTN_PROHIBIT, and RTN_THROW.
     private const byte Blackhole = 6;
     private const byte Throw = 9;
@@ -35,12 +32,12 @@ internal readonly record struct TableRoute(
             return null;
 
         RouteHeader header = MemoryMarshal.Read<RouteHeader>(body);
-        RouteMessage.NextHopHeader[] hops = RouteMessage.Hops(body);
+        RouteHop[] hops = RouteMessage.Hops(body);
         return new TableRoute(
             entry,
             (uint)AttributeHeader.FindInt(body[RouteHeader.Size..], TableAttribute),
             hops is [] ? [] : Array.ConvertAll(hops, hop => hop.Link),
-            HasCarrier: hops is [] ? (header.Flags & Unusable) == 0 : hops.Any(hop => (hop.Flags & Unusable) == 0),
+            HasCarrier: hops is [] ? RouteMessage.IsUsable(header.Flags) : hops.Any(hop => hop.IsUsable),
             IsForAllPackets: header is { SourceLength: 0, Tos: 0 }
         );
     }

@@ -28,9 +28,6 @@ internal readonly record struct IdRange(int First, int Last)
     public override string ToString() => First == Last ? $"{First}" : $"{First}-{Last}";
 }
 
-/// <summary>A neighbor and the routers behind it. <c>Label</c> is its first, in the MPLS form.</summary>
-internal sealed record BierNeighborSettings(string Tunnel, ImmutableArray<IdRange> BfrIds, uint? Label) : ISettings;
-
 /// <summary>What the configuration says of a BIER subdomain at one bit string length.</summary>
 internal sealed record SubdomainSettings(int Id, int Length) : ISettings
 {
@@ -62,6 +59,17 @@ internal sealed record SubdomainSettings(int Id, int Length) : ISettings
     public ImmutableArray<IdRange> Ingress { get; init; } = [];
 
     public ImmutableArray<BierNeighborSettings> Neighbors { get; init; } = [];
+
+    /// <summary>This router's BFR-prefix.</summary>
+    public Address? Prefix { get; init; }
+
+    /// <summary>Those whose bits follow the kernel's routes. There may be thousands, so a reload compares each by itself.</summary>
+    [NotAKey]
+    public ImmutableArray<BierRouterSettings> Routers { get; init; } = [];
+
+    /// <summary>The tunnels that <see cref="Routers"/> implies, but for those that an earlier subdomain has.</summary>
+    [NotAKey]
+    public ImmutableArray<TunnelSettings> StraightTunnels { get; init; } = [];
 
     public ImmutableArray<GroupSettings> Groups { get; init; } = [];
 

@@ -31,6 +31,7 @@ internal sealed partial class StatusJson : JsonSerializerContext
                 {
                     AsWord<BgpState>(),
                     AsWord<BgpRole>(),
+                    AsWord<BiftSource>(),
                     AsWord<BreakerState>(),
                     AsWord<Direction>(),
                     AsWord<FoundRouteState>(),

@@ -23,6 +23,15 @@ internal sealed partial record SubdomainStatus
 
     public required long Delivered { get; init; }
 
+    /// <summary>This router's BFR-prefix.</summary>
+    public string? Prefix { get; init; }
+
+    /// <summary>How many times a BFR-id has moved to other neighbors.</summary>
+    public required long Reroutes { get; init; }
+
+    /// <summary>How many of the routers that the file names have no neighbor that is up.</summary>
+    public required int Unreachable { get; init; }
+
     public required IEnumerable<BierNeighborStatus> Neighbors { get; init; }
 
     public required IEnumerable<BiftRowStatus> Bift { get; init; }
@@ -35,7 +44,28 @@ internal sealed record BierNeighborStatus(
     string BfrIds,
     long Copies,
     long Bytes
-);
+)
+{
+    /// <summary>The BFR-ids that it serves while no other neighbor does; null if there are none.</summary>
+    public string? BackupFor { get; init; }
+}
 
-/// <summary>The routers of a set that have the same neighbors, and each neighbor's F-BM in hex.</summary>
-internal sealed record BiftRowStatus(int Set, string BfrIds, IReadOnlyDictionary<string, string> Masks);
+/// <summary>What has given a bit its neighbors.</summary>
+internal enum BiftSource
+{
+    /// <summary>It has none.</summary>
+    None,
+
+    /// <summary>Their <c>bfr-ids</c>.</summary>
+    Listed,
+
+    /// <summary>They are the gateways of the kernel's route.</summary>
+    Route,
+
+    /// <summary>The route's gateway is no neighbor, so a tunnel leads straight to the router.</summary>
+    Straight,
+    Backup,
+}
+
+/// <summary>The routers of a set that have the same neighbors for the same reason, and each neighbor's F-BM in hex.</summary>
+internal sealed record BiftRowStatus(int Set, string BfrIds, IReadOnlyDictionary<string, string> Masks, BiftSource Source, string Reason);

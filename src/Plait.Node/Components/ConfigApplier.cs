@@ -48,6 +48,7 @@ internal sealed class ConfigApplier : IDisposable
         KernelPath = new KernelPathComponent(this, log);
         _components =
         [
+            new BiftComponent(this, log),
             _underlay,
             _dtls,
             new InterfaceComponent(this, given, log),

@@ -72,7 +72,13 @@ internal sealed class ConfigDiff
         foreach (InterfaceSettings link in config.Interfaces.Where(link => config.Pseudowires.ContainsKey(link.Name)))
             yield return ($"pseudowire {link.Name}", config.Pseudowires[link.Name]);
         foreach (SubdomainSettings subdomain in config.Subdomains)
-            yield return ($"BIER subdomain {subdomain.Id} of {subdomain.Length} bits", subdomain);
+        {
+            string name = $"BIER subdomain {subdomain.Id} of {subdomain.Length} bits";
+            yield return (name, subdomain);
+            foreach (BierRouterSettings router in subdomain.Routers)
+                yield return ($"router {router.Prefix} of {name}", router);
+        }
+
         foreach (ServiceSettings service in config.Services)
             yield return ($"service {service.Name}", service);
         if (config.Node.Bgp is not { } bgp)

@@ -17,7 +17,7 @@ internal static partial class Log
     [LoggerMessage(LogLevel.Warning, "the node forwards on sockets: {Reason}")]
     public static partial void KernelPathRefused(this ILogger log, string reason);
 
-    [LoggerMessage(LogLevel.Warning, "the kernel's tables are full, so some learned routes stay on sockets")]
+    [LoggerMessage(LogLevel.Warning, "the kernel's tables are full, so some learned or BIER routes stay on sockets")]
     public static partial void KernelTablesFull(this ILogger log);
 
     [LoggerMessage(LogLevel.Information, "tunnel {Tunnel} is up")]

@@ -46,7 +46,8 @@ public class SchemaTests
           - {interface: wire, label: 500, control-word: true}
         bier:
           - {subdomain: 1, bfr-id: 1, bitstring-length: 64, max-bfr-id: 64, bift-id: 1000, label: 3000, ttl: 9, interface: red, ingress: [2-3],
-            neighbors: [{tunnel: east, bfr-ids: [2], label: 3000}], labels: [{label: 700, bfir-id: 2, deliver: red}],
+            prefix: 198.18.9.1, routers: [{bfr-id: 2, prefix: 198.18.9.2}],
+            neighbors: [{tunnel: east, bfr-ids: [2], label: 3000, gateways: ["fe80::2%eth1"], backup: true}], labels: [{label: 700, bfir-id: 2, deliver: red}],
             groups: [{group: 233.252.0.1, source: 198.19.1.1, bfr-ids: [2], labels: [700], label-space: upstream}]}
         detnet:
           out:

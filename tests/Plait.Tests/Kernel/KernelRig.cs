@@ -126,6 +126,8 @@ internal sealed class KernelRig(Rig rig)
     private void Prepare(Interface? ingress)
     {
         _tables ??= Write(rig.Fib);
+        Assert.True(_tables.Bifts.Work());
+        Datapath.Retired.Reclaim();
         foreach (
             Tunnel tunnel in rig.Fib.AllTunnels.Where(tunnel => KernelPathRules.Objection(tunnel.Settings) is null)
         )

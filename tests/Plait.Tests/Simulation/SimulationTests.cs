@@ -8,17 +8,45 @@ public class SimulationTests
     [Fact]
     public void Under_loss_delay_doubling_reloads_and_restarts_every_packet_ends_where_it_is_owed()
     {
-        string? only = Environment.GetEnvironmentVariable("SEED");
-
         // The programs take longer. In seed 86 a copy from before the window's first number comes by both paths.
-        IEnumerable<int> seeds = Rig.RunsThroughKernel ? Enumerable.Range(71, 20) : Enumerable.Range(1, 200);
+        ForEach(Rig.RunsThroughKernel ? Enumerable.Range(71, 20) : Enumerable.Range(1, 200), seed =>
+        {
+            Network network = new Network(seed).Run(700);
+            Check(network);
+            CheckOrder(network);
+        });
+    }
+
+    [Fact]
+    [Requirement("BIER-13", "BIER-15")]
+    public void As_BIER_is_rerouted_no_packet_comes_twice_and_once_the_tables_agree_each_comes_once()
+    {
+        (int calm, long reroutes) = (0, 0);
+        ForEach(Enumerable.Range(1, Rig.RunsThroughKernel ? 8 : 60), seed =>
+        {
+            RoutedNetwork network = new RoutedNetwork(seed).Run(600);
+            foreach (Broadcast packet in network.Packets)
+            {
+                Assert.InRange(packet.Delivered.Max(), 0, 1);
+                if (network.WasCalm(packet))
+                    Assert.Equal(packet.Owed.Select(isOwed => isOwed ? 1 : 0), packet.Delivered);
+            }
+
+            calm += network.Packets.Count(packet => network.WasCalm(packet) && packet.SentAt > network.Changes.FirstOrDefault());
+            reroutes += network.Reroutes;
+        });
+
+        Assert.True(calm > 0 && reroutes > 0, "No packet was sent after a reroute.");
+    }
+
+    private static void ForEach(IEnumerable<int> seeds, Action<int> check)
+    {
+        string? only = Environment.GetEnvironmentVariable("SEED");
         foreach (int seed in only is null ? seeds : [int.Parse(only, null)])
         {
             try
             {
-                Network network = new Network(seed).Run(700);
-                Check(network);
-                CheckOrder(network);
+                check(seed);
             }
             catch (Exception e) when (e is XunitException or SystemException)
             {

@@ -11,6 +11,7 @@ namespace Plait.Config.Sections.Bier;
 internal sealed class SubdomainSection(
     Named<InterfaceSettings> interfaces,
     Named<TunnelSettings> tunnels,
+    TunnelChecks checks,
     RouteSection routes,
     IncomingLabels incoming
 )
@@ -30,11 +31,12 @@ internal sealed class SubdomainSection(
             "groups",
             "labels",
             "ingress",
+            "prefix",
+            "routers",
         ]
     );
 
-    public static readonly Keys NeighborKeys = new("a neighbor", ["tunnel", "bfr-ids", "label"]);
-
+    private readonly StraightTunnels _straight = new(tunnels, checks);
     private readonly Dictionary<(int Id, int Length), int> _lines = [];
     private readonly Dictionary<string, int> _querierLines = [];
     private readonly Dictionary<uint, int> _biftIdLines = [];
@@ -76,24 +78,24 @@ internal sealed class SubdomainSection(
 
         // Every BFR-id is read first, since the highest one tells how many sets there are.
         var ids = new BfrIds(section["max-bfr-id"]?.Integer(1, SubdomainSettings.LastBfrId));
-        List<(Section At, ImmutableArray<IdRange> BfrIds)> neighbors = [];
-        foreach (Section neighbor in Section.ReadEach(section["neighbors"], NeighborKeys))
-            neighbors.Add((neighbor, ids.Read(neighbor.Required("bfr-ids", "[2, 10-20]"))));
+        var neighbors = new NeighborSection(section, tunnels);
+        var routers = new RouterSection(section, ids);
+        neighbors.ReadBfrIds(ids);
         var subdomain = new SubdomainSettings(id, length)
         {
             BfrId = ids.ReadOne(section["bfr-id"]),
             Ttl = (byte?)section["ttl"]?.Integer(1, byte.MaxValue) ?? SubdomainSettings.DefaultTtl,
         };
+        subdomain = routers.Read(subdomain);
         subdomain = new EdgeSection(interfaces, routes, ids).Read(section, subdomain) with { MaxBfrId = ids.Highest };
         ClaimJoins(section, subdomain);
 
         int sets = subdomain.Sets;
-        HashSet<string> usedTunnels = [];
         subdomain = subdomain with
         {
             BiftId = ReadFirst(section["bift-id"], 0, sets),
             Label = ReadFirst(section["label"], Labels.First, sets),
-            Neighbors = [.. neighbors.Select(next => ReadNeighbor(section, next.At, next.BfrIds, sets, usedTunnels))],
+            Neighbors = neighbors.Read(sets),
         };
         bool hasForm =
             section.Has("bift-id")
@@ -106,43 +108,7 @@ internal sealed class SubdomainSection(
             );
         ClaimLabels(section, subdomain);
         ClaimBiftIds(section, subdomain);
-        return subdomain;
-    }
-
-    private BierNeighborSettings ReadNeighbor(
-        Section subdomain,
-        Section section,
-        ImmutableArray<IdRange> bfrIds,
-        int sets,
-        HashSet<string> usedTunnels
-    )
-    {
-        Entry<TunnelSettings>? entry = ViaSection.FindSender(tunnels, section.Required("tunnel", "NAME"));
-        var neighbor = new BierNeighborSettings(
-            entry?.Name ?? "",
-            bfrIds,
-            ReadFirst(section["label"], Labels.First, sets)
-        );
-        if (entry?.Settings is not { } tunnel)
-            return neighbor;
-
-        Value name = section["tunnel"]!.Value;
-        string quoted = UserText.Quote(tunnel.Name);
-        if (tunnel.Payload == Payload.Ip || tunnel.IsMulticast)
-            name.Error($"the tunnel {quoted} cannot carry BIER; name one with payload bier or mpls, to one address");
-        else if (!usedTunnels.Add(tunnel.Name))
-            name.Error($"the tunnel {quoted} is already a neighbor; list all its BFR-ids in one entry");
-        else if (tunnel.Payload == Payload.Mpls)
-            section.Required("label", "2000");
-        else if (section["label"] is { } label)
-            label.Error(
-                $"the tunnel {quoted} has payload bier, which takes the subdomain's bift-id; "
-                    + "remove this key, or use an mpls tunnel"
-            );
-        else if (subdomain.Has("label"))
-            subdomain.Required("bift-id", "1000");
-        TunnelChecks.WarnOfUncontrolled(name, tunnel, "multicast");
-        return neighbor;
+        return _straight.Add(section, routers, subdomain);
     }
 
     private void ClaimJoins(Section section, SubdomainSettings subdomain)

@@ -1,30 +1,12 @@
-using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Engine.Tables.Bier;
 
-/// <summary>A neighbor in one subdomain. <c>Counters</c> has the copies that it was sent.</summary>
-internal sealed class BierNeighbor(BierNeighborSettings settings, Tunnel tunnel, uint firstId, TrafficCounters counters)
-{
-    public BierNeighborSettings Settings { get; } = settings;
-
-    public Tunnel Tunnel { get; } = tunnel;
-
-    /// <summary>The BIFT-id or the label that it takes set 0 with.</summary>
-    public uint FirstId { get; } = firstId;
-
-    public TrafficCounters Counters { get; } = counters;
-
-    /// <summary>Differs on each link, so that routers in a row do not all split flows the same way.</summary>
-    public ulong Salt { get; } =
-        FlowHash.Of($"{tunnel.Settings.PublicLocal} {tunnel.Settings.Remote} {tunnel.Settings.RemotePort}").Value;
-}
-
 /// <summary>A neighbor with its F-BM: the bits of one set that can go to it.</summary>
 internal sealed record Branch(BierNeighbor Neighbor, byte[] Mask);
 
-/// <summary>The equal-cost branches, or none, that some bits of a set have in common; and those bits.</summary>
-internal sealed record BiftEntry(Branch[] Branches, byte[] Bits)
+/// <summary>The way that some bits of a set have in common, a branch for each of its neighbors, and those bits.</summary>
+internal sealed record BiftEntry(Way Way, Branch[] Branches, byte[] Bits)
 {
     /// <summary>
     /// The same entropy gets the same branch while that is up (RFC 8279 section 6.7.1). Null if none is.
@@ -50,41 +32,21 @@ internal sealed record BiftEntry(Branch[] Branches, byte[] Bits)
     }
 }
 
-/// <summary>The bit index forwarding table of one set (RFC 8279 section 6.4).</summary>
+/// <summary>The bit index forwarding table of one set (RFC 8279 section 6.4). The <see cref="Birt"/> fills it.</summary>
 internal sealed class Bift
 {
-    private readonly BiftEntry[] _entries;
+    private volatile BiftEntry[] _entries = [];
 
-    public Bift(Subdomain subdomain, int set, IEnumerable<Branch> branches)
+    public Bift(Subdomain subdomain, int set)
     {
         int length = subdomain.Settings.Length;
         Subdomain = subdomain;
         Set = set;
-        _entries = new BiftEntry[length];
         OwnPosition = subdomain.Settings.BfrId is { } id && (id - 1) / length == set ? (id - 1) % length : null;
-
-        // Each branch parts every entry into the bits that it has and those that it has not.
-        List<BiftEntry> entries = [new([], [.. Enumerable.Repeat(byte.MaxValue, length / 8)])];
-        foreach (Branch branch in branches)
-        {
-            foreach (BiftEntry entry in entries.ToArray())
-            {
-                byte[] shared = new byte[length / 8];
-                BitString.Split(entry.Bits, branch.Mask, shared);
-                if (BitString.Lowest(shared) != BitString.None)
-                    entries.Add(new BiftEntry([.. entry.Branches, branch], shared));
-            }
-
-            entries.RemoveAll(entry => BitString.Lowest(entry.Bits) == BitString.None);
-        }
-
-        Entries = entries;
-        foreach (BiftEntry entry in entries)
-        {
-            foreach (int position in Tree.Positions(entry.Bits))
-                _entries[position] = entry;
-        }
     }
+
+    /// <summary>Is raised once other entries are in force, on the thread that made the change.</summary>
+    public event Action? Changed;
 
     public Subdomain Subdomain { get; }
 
@@ -93,7 +55,39 @@ internal sealed class Bift
     /// <summary>This router's own bit, if it is in this set.</summary>
     public int? OwnPosition { get; }
 
-    public IReadOnlyList<BiftEntry> Entries { get; }
+    /// <summary>Each position's entry. A change replaces the whole array, so read it once for a packet.</summary>
+    public BiftEntry[] ByPosition => _entries;
 
-    public BiftEntry this[int position] => _entries[position];
+    /// <summary>Each entry once, in the order of their lowest bits.</summary>
+    public IEnumerable<BiftEntry> Entries => Distinct(_entries);
+
+    public static IEnumerable<BiftEntry> Distinct(BiftEntry[] byPosition) =>
+        byPosition.Distinct<BiftEntry>(ReferenceEqualityComparer.Instance);
+
+    /// <summary>Puts these ways in force, one for each position.</summary>
+    public void Fill(Way[] ways)
+    {
+        Dictionary<Way, BiftEntry> entries = [];
+        Dictionary<BierNeighbor, Branch> branches = [];
+        Branch BranchOf(BierNeighbor neighbor) =>
+            branches.GetValueOrDefault(neighbor) ?? (branches[neighbor] = new(neighbor, new byte[ways.Length / 8]));
+
+        var byPosition = new BiftEntry[ways.Length];
+        foreach ((int position, Way way) in ways.Index())
+        {
+            if (!entries.TryGetValue(way, out BiftEntry? entry))
+                entries[way] = entry = new(way, Array.ConvertAll(way.Neighbors, BranchOf), new byte[ways.Length / 8]);
+            BitString.Set(entry.Bits, position);
+            byPosition[position] = entry;
+        }
+
+        foreach (BiftEntry entry in entries.Values)
+        {
+            foreach (Branch branch in entry.Branches)
+                BitString.Add(branch.Mask, entry.Bits);
+        }
+
+        _entries = byPosition;
+        Changed?.Invoke();
+    }
 }

@@ -35,6 +35,7 @@ internal sealed class KernelPathComponent : Component
     private LoadedTables? _loaded;
     private string? _fallback;
     private TimeSpan? _reclaimsAt;
+    private LogThrottle _fullBifts;
     private bool _isWatched;
     private bool _reviewsInterfaces;
     private bool _hasLoggedOverflow;
@@ -55,6 +56,8 @@ internal sealed class KernelPathComponent : Component
             if (Serving is not { Host.Datapath: var datapath } serving)
                 return null;
             if (_reviewsInterfaces || serving.HasUnattached || serving.Host.Ipsec.HasNews || datapath.Learned.HasWork)
+                return TimeSpan.Zero;
+            if (serving.Tables.Bifts.HasWork)
                 return TimeSpan.Zero;
             return datapath.Retired.IsEmpty ? null : _reclaimsAt ??= Clock.Now + ReclaimAfter;
         }
@@ -168,6 +171,8 @@ internal sealed class KernelPathComponent : Component
         _reviewsInterfaces = events.News is not null;
         if (events.News is { } news)
             Follow(news, serving);
+        if (!serving.Tables.Bifts.Work() && _fullBifts.ShouldLog())
+            _log.KernelTablesFull();
         FollowLearned(serving);
     }
 

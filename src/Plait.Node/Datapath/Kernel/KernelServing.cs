@@ -64,6 +64,7 @@ internal sealed class KernelServing(KernelHost host, KernelFib tables, RunningCo
     public void Start()
     {
         tables.Tunnels.FollowAll();
+        tables.Bifts.Work();
         ReviewTunnels();
         ReviewInterfaces();
         config.Tunnels.Refreshed = Review;

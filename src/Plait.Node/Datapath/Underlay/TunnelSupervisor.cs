@@ -67,7 +67,7 @@ internal sealed class TunnelSupervisor : IDisposable
             log.OffloadRefused("gso", "this node");
 
         _gso = gso;
-        _written = fib.Tunnels.Length;
+        _written = fib.Tunnels.Count(tunnel => !tunnel.IsStraight);
         Senders = new AppendList<TunnelSender>(fib.AllTunnels.Select(NewSenderFromRunning));
         MemberSenders =
         [
@@ -82,6 +82,9 @@ internal sealed class TunnelSupervisor : IDisposable
 
     /// <summary>Any thread may go through them.</summary>
     public IEnumerable<TunnelSender> Live => Senders.All().Where(sender => !sender.Tunnel.IsRemoved);
+
+    /// <summary>Those that the status lists.</summary>
+    public IEnumerable<TunnelSender> Shown => Live.Where(sender => !sender.Tunnel.IsIdle);
 
     /// <summary>One for each DetNet member that has a tunnel.</summary>
     public TunnelSender[] MemberSenders { get; }
@@ -121,6 +124,14 @@ internal sealed class TunnelSupervisor : IDisposable
         _finder = null;
         foreach (TunnelSender sender in Live)
             Refresh(sender, finder, throws: starting && sender.Tunnel.Index < _written && HasPath(sender.Tunnel));
+    }
+
+    /// <summary>Looks at the paths of tunnels that were idle, or may have been, and gives them their sockets.</summary>
+    public void Refresh(Tunnel[] tunnels)
+    {
+        UnderlayRouteResolver finder = NewFinder();
+        foreach (Tunnel tunnel in tunnels)
+            Refresh(Senders[tunnel.Index], finder, throws: false);
     }
 
     /// <summary>Looks at the paths that the news bears on, and returns whether there were any.</summary>
@@ -302,6 +313,9 @@ internal sealed class TunnelSupervisor : IDisposable
     // Rules may route a DetNet member's ports where the tunnel's own have no path.
     private UnderlayPath FindPath(TunnelSender sender, UnderlayRouteResolver finder)
     {
+        if (sender.Tunnel.IsIdle)
+            return new UnderlayPath(DownReason: "no BIER route leads into it");
+
         UnderlayPath path = finder.Find(sender.Tunnel.Settings);
         if (path.DownReason is null || path.LeadsToTenant)
             return path;
@@ -347,7 +361,7 @@ internal sealed class TunnelSupervisor : IDisposable
         tunnel.PathFault = reason;
 
         // The network decides how many learned tunnels there are.
-        if (tunnel.Index >= _written && (reason is null || !_learnedDown.ShouldLog()))
+        if (tunnel.Index >= _written && (reason is null || tunnel.IsIdle || !_learnedDown.ShouldLog()))
             return;
         if (reason is not null)
             _log.TunnelDown(tunnel.Settings.Name, reason);

@@ -10,8 +10,8 @@ namespace Plait.Node.KernelPath.Mirror;
 
 /// <summary>
 /// One <see cref="Engine.Tables.Fib"/> as the programs see it. <see cref="Write"/> copies what the file says, on any
-/// thread. The control thread then adds what changes while the node runs, through <see cref="Tunnels"/> and
-/// <see cref="Interfaces"/>. Until then, nothing is served.
+/// thread. The control thread then adds what changes while the node runs, through <see cref="Tunnels"/>,
+/// <see cref="Interfaces"/> and <see cref="Bifts"/>. Until then, nothing is served.
 /// </summary>
 internal sealed class KernelFib
 {
@@ -26,6 +26,7 @@ internal sealed class KernelFib
         _holdings = new Holdings(maps);
         Interfaces = new KernelInterfaces(fib, _holdings);
         Tunnels = new KernelTunnels(fib, _holdings, retired);
+        Bifts = new KernelBifts(_holdings, retired);
     }
 
     public Fib Fib { get; }
@@ -35,6 +36,8 @@ internal sealed class KernelFib
     public KernelInterfaces Interfaces { get; }
 
     public KernelTunnels Tunnels { get; }
+
+    public KernelBifts Bifts { get; }
 
     public IReadOnlySet<SequenceCounter> SequenceCounters { get; private set; } = null!;
 
@@ -64,6 +67,7 @@ internal sealed class KernelFib
     public void Release()
     {
         Tunnels.Release();
+        Bifts.Release();
         _holdings.Release();
     }
 
@@ -75,9 +79,8 @@ internal sealed class KernelFib
         SequenceCounters = services.Counters;
         Interfaces.WriteClassifiers(services.Offsets);
 
-        var bifts = new BiftWriter(_holdings, _file);
-        WriteLabels(services, bifts);
-        WriteBiftIds(bifts);
+        WriteLabels(services);
+        WriteBiftIds();
         foreach (
             (_, int group) in Fib
                 .Interfaces.Where(KernelInterfaces.MayServe)
@@ -107,7 +110,7 @@ internal sealed class KernelFib
             ? offset
             : _groups[group] = GroupWriter.Write(_holdings, Fib.NextHops, group, _file);
 
-    private void WriteLabels(ServiceWriter services, BiftWriter bifts)
+    private void WriteLabels(ServiceWriter services)
     {
         uint counters = _holdings.AddCounters(Fib.Labels.Outside ??= new OutsideCounts(Fib.Labels.Capacity));
 
@@ -121,7 +124,7 @@ internal sealed class KernelFib
                 LabelOperation.Forward => (BpfOperation.Forward, GroupOf(action.Target)),
                 LabelOperation.Deliver => (BpfOperation.Deliver, _file.Interfaces[action.Target]),
                 LabelOperation.Service => (BpfOperation.Service, services.FirstMembers.GetValueOrDefault(row.Label)),
-                LabelOperation.Bier => (BpfOperation.Bier, bifts.Write(Fib.Bier[action.Target])),
+                LabelOperation.Bier => (BpfOperation.Bier, Bifts.Write(Fib.Bier[action.Target], _file)),
                 _ => (BpfOperation.Leave, 0u),
             };
 
@@ -139,14 +142,14 @@ internal sealed class KernelFib
         }
     }
 
-    private void WriteBiftIds(BiftWriter bifts)
+    private void WriteBiftIds()
     {
         foreach (Subdomain subdomain in Fib.Bier.Subdomains)
         {
             if (subdomain is not { Settings.BiftId: { } first, IsProtected: false })
                 continue;
             foreach (Bift bift in subdomain.Sets)
-                _index.Set(BpfKeyKind.BiftId, first + (uint)bift.Set, bifts.Write(bift));
+                _index.Set(BpfKeyKind.BiftId, first + (uint)bift.Set, Bifts.Write(bift, _file));
         }
     }
 }

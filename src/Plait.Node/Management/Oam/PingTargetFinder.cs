@@ -106,9 +106,10 @@ internal sealed class PingTargetFinder(RunningConfig config, PingRequest request
 
     private static PingTarget OnRouter(Subdomain subdomain, long? id, int router)
     {
-        BierNeighbor neighbor = subdomain.Neighbors.First(neighbor =>
-            neighbor.Settings.BfrIds.Any(range => range.First <= router && router <= range.Last)
-        );
+        Way way = subdomain.WayTo(router);
+        BierNeighbor neighbor = way.Neighbors.FirstOrDefault()
+            ?? subdomain.AllNeighbors.FirstOrDefault()
+            ?? throw new UsageException($"nothing leads to the BFR-id {router}: {way.Reason}");
         return new PingTarget($"BFR-id {router}", neighbor.Tunnel.Settings, FindSender);
 
         SendEcho FindSender(Fib fib)

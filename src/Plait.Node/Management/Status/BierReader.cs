@@ -24,7 +24,10 @@ internal static class BierReader
             Originated = subdomain.Originated.Sent.Packets,
             Received = subdomain.Counters.Received.Packets,
             Delivered = subdomain.Counters.Sent.Packets,
-            Neighbors = subdomain.Neighbors.Select(ReadNeighbor),
+            Prefix = settings.Prefix?.ToString(),
+            Reroutes = subdomain.Birt.Reroutes,
+            Unreachable = subdomain.Birt.Unreached,
+            Neighbors = subdomain.AllNeighbors.Select(ReadNeighbor),
             Bift = subdomain.Sets.SelectMany(ReadBift),
         };
         return EdgeReader.AddTo(status, subdomain, overlay);
@@ -33,25 +36,29 @@ internal static class BierReader
     private static BierNeighborStatus ReadNeighbor(BierNeighbor neighbor)
     {
         Traffic sent = neighbor.Counters.Sent;
+        string backedUp = string.Join(',', neighbor.BfrIds(asBackup: true));
         return new BierNeighborStatus(
             neighbor.Tunnel.Settings.Name,
             neighbor.Tunnel.IsUp ? TunnelState.Up : TunnelState.Down,
-            neighbor.Settings.Label,
-            string.Join(',', neighbor.Settings.BfrIds),
+            neighbor.Entries.FirstOrDefault()?.Label,
+            string.Join(',', neighbor.BfrIds(asBackup: false)),
             sent.Packets,
             sent.Bytes
-        );
+        )
+        {
+            BackupFor = backedUp.Length > 0 ? backedUp : null,
+        };
     }
 
     private static IEnumerable<BiftRowStatus> ReadBift(Bift bift)
     {
-        foreach (BiftEntry entry in bift.Entries.Where(entry => entry.Branches.Length > 0))
+        foreach (BiftEntry entry in bift.Entries.Where(entry => entry.Way != Way.Unknown))
         {
             var routers = new Tree(bift.Subdomain.Settings.Length, [(bift.Set, entry.Bits)]);
             Dictionary<string, string> masks = [];
             foreach (Branch branch in entry.Branches)
                 masks[branch.Neighbor.Tunnel.Settings.Name] = Convert.ToHexStringLower(branch.Mask).TrimStart('0');
-            yield return new BiftRowStatus(bift.Set, Ranges(routers.BfrIds), masks);
+            yield return new BiftRowStatus(bift.Set, Ranges(routers.BfrIds), masks, entry.Way.Source, entry.Way.Reason);
         }
     }
 

@@ -40,7 +40,7 @@ internal sealed class SectionReader(NodeRuntime node, StatusSource source)
         section switch
         {
             Section.Interfaces or Section.Routes => Fib.Interfaces.Select(link => link.Name),
-            Section.Tunnels => Fib.AllTunnels.Select(tunnel => tunnel.Settings.Name),
+            Section.Tunnels => Fib.AllTunnels.Where(tunnel => !tunnel.IsIdle).Select(tunnel => tunnel.Settings.Name),
             Section.Bgp when node.Bgp is { } host => BgpEntry.Names(new BgpReader(host).Read(maxRoutes: 0)),
             Section.Detnet => Fib.Services.All.Select(service => service.Settings.Name),
             Section.Bier => Fib.Bier.Subdomains.SelectMany(NamesOf).Distinct(),

@@ -19,12 +19,12 @@ internal sealed class TunnelReader(RunningConfig config, OamThread oam)
 
     /// <summary>Allocates nothing for a plain tunnel.</summary>
     public IEnumerable<(string Name, TunnelStatus Status)> Read() =>
-        config.Tunnels.Live.Select(sender => (sender.Settings.Name, Read(sender)));
+        config.Tunnels.Shown.Select(sender => (sender.Settings.Name, Read(sender)));
 
     // A learned tunnel that goes and comes back in the midst of the listing would be there twice.
     public IEnumerable<(string Name, TunnelStatus Status)> ReadWithText(string? only = null) =>
         config
-            .Tunnels.Live.Where(sender => only is null || sender.Settings.Name == only)
+            .Tunnels.Shown.Where(sender => only is null || sender.Settings.Name == only)
             .DistinctBy(sender => sender.Settings.Name)
             .Select(sender => (sender.Settings.Name, ReadWithText(sender)));
 
