@@ -12,7 +12,7 @@ internal static class BierReader
     public static SubdomainStatus Read(Subdomain subdomain, MulticastFlowOverlay overlay)
     {
         SubdomainSettings settings = subdomain.Settings;
-        return new SubdomainStatus
+        var status = new SubdomainStatus
         {
             Subdomain = settings.Id,
             BitstringLength = settings.Length,
@@ -24,55 +24,43 @@ internal static class BierReader
             Originated = subdomain.Originated.Sent.Packets,
             Received = subdomain.Counters.Received.Packets,
             Delivered = subdomain.Counters.Sent.Packets,
-            Interface = subdomain.OwnFlows?.Interface.Name,
-            Neighbors = subdomain.Neighbors.Select(ReadNeighbor),
+            Prefix = settings.Prefix?.ToString(),
+            Reroutes = subdomain.Birt.Reroutes,
+            Unreachable = subdomain.Birt.Unreached,
+            Neighbors = subdomain.AllNeighbors.Select(ReadNeighbor),
             Bift = subdomain.Sets.SelectMany(ReadBift),
-            Groups = subdomain.Flows.SelectMany(ReadGroups),
-            Joins = overlay.LocalJoins(subdomain).Select(join => new JoinStatus(join.Group.ToString(), SourceOf(join))),
         };
+        return EdgeReader.AddTo(status, subdomain, overlay);
     }
 
     private static BierNeighborStatus ReadNeighbor(BierNeighbor neighbor)
     {
         Traffic sent = neighbor.Counters.Sent;
+        string backedUp = string.Join(',', neighbor.BfrIds(asBackup: true));
         return new BierNeighborStatus(
             neighbor.Tunnel.Settings.Name,
             neighbor.Tunnel.IsUp ? TunnelState.Up : TunnelState.Down,
-            neighbor.Settings.Label,
-            string.Join(',', neighbor.Settings.BfrIds),
+            neighbor.Entries.FirstOrDefault()?.Label,
+            string.Join(',', neighbor.BfrIds(asBackup: false)),
             sent.Packets,
             sent.Bytes
-        );
+        )
+        {
+            BackupFor = backedUp.Length > 0 ? backedUp : null,
+        };
     }
 
     private static IEnumerable<BiftRowStatus> ReadBift(Bift bift)
     {
-        foreach (BiftEntry entry in bift.Entries.Where(entry => entry.Branches.Length > 0))
+        foreach (BiftEntry entry in bift.Entries.Where(entry => entry.Way != Way.Unknown))
         {
             var routers = new Tree(bift.Subdomain.Settings.Length, [(bift.Set, entry.Bits)]);
             Dictionary<string, string> masks = [];
             foreach (Branch branch in entry.Branches)
                 masks[branch.Neighbor.Tunnel.Settings.Name] = Convert.ToHexStringLower(branch.Mask).TrimStart('0');
-            yield return new BiftRowStatus(bift.Set, Ranges(routers.BfrIds), masks);
+            yield return new BiftRowStatus(bift.Set, Ranges(routers.BfrIds), masks, entry.Way.Source, entry.Way.Reason);
         }
     }
-
-    private static IEnumerable<GroupStatus> ReadGroups(FlowTable flows)
-    {
-        foreach ((Join join, Tree tree) in flows.Trees.OrderBy(flow => (flow.Key.Group.Bits, flow.Key.Source.Bits)))
-        {
-            yield return new GroupStatus(
-                join.Group.ToString(),
-                SourceOf(join),
-                flows.Interface.Name,
-                Ranges(tree.BfrIds),
-                Ranges(tree.BfrIds.Where(id => !flows.IsFixed(join, id))),
-                tree.Labels
-            );
-        }
-    }
-
-    private static string? SourceOf(Join join) => join.Source.IsAny ? null : join.Source.ToString();
 
     private static string Ranges(IEnumerable<int> bfrIds) => string.Join(',', IdRange.Of(bfrIds));
 }
