@@ -1,4 +1,4 @@
-# Written by 'plait bier plan', which replaces this file while it starts with this line.
+# Written by 'plait plan', which replaces this file while it starts with this line.
 version: 1
 name: c
 tunnels:
