@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$(readlink -f "$0")")/.."
 targets=("$@")
-((${#targets[@]})) || targets=(packets dtls bgp joins captures file control)
+((${#targets[@]})) || targets=(packets dtls bgp joins captures file topology control)
 work=$PWD/artifacts/fuzz built=artifacts/bin/Plait.Fuzz/release
 
 tests/install.sh afl-fuzz:afl++ ip:iproute2 jq
@@ -18,7 +18,7 @@ jq '[.. | objects | .properties // empty | keys[]] | unique[]' packaging/plait.s
 # fuzz TARGET: in a network namespace that has only loopback.
 fuzz() {
     local folder=$work/$1 words=()
-    [[ $1 != file && $1 != control ]] || words=(-x "$work/words")
+    [[ $1 != file && $1 != topology && $1 != control ]] || words=(-x "$work/words")
     rm -rf "$folder"
     mkdir "$folder"
     # shellcheck disable=SC2016  # the inner shell expands them

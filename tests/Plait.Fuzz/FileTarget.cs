@@ -1,15 +1,12 @@
 using System.Text;
 using Plait.Config;
-using Plait.Config.Errors;
-using Plait.Config.Planning;
-using Plait.Config.Yaml;
 using Plait.Engine.Tables;
 using Plait.Tests.Bgp;
 
 namespace Plait.Fuzz;
 
 /// <summary>
-/// A node's file or a topology. What passes the checks must make tables, and what does not must have an error.
+/// A node's file. What passes the checks must make tables, and what does not must have an error.
 /// </summary>
 internal sealed class FileTarget : ITarget
 {
@@ -17,7 +14,6 @@ internal sealed class FileTarget : ITarget
         [
             .. Repository
                 .Files("examples", "*.yaml")
-                .Concat(Repository.Files("examples", "*.topology"))
                 .Select(file => File.ReadAllBytes(Repository.At(file))),
             Encoding.UTF8.GetBytes(
                 $"version: 1\ninterfaces: {{red: &same {{}}, blue: *same}}\nbgp: {{as: 1, local: 198.18.0.1, reflectors: 198.18.0.2, accept: 198.18.0.0/24, tunnel: {{probe: true}}, vpns: [{Client.Red}]}}"
@@ -26,18 +22,6 @@ internal sealed class FileTarget : ITarget
 
     public void Run(byte[] input)
     {
-        if (input.AsSpan().IndexOf("routers"u8) >= 0)
-        {
-            if (
-                YamlFile.Parse(input, new Diagnostics()) is { } root
-                && TopologySection.Read(root) is { Routers.Count: > 0 } topology
-            )
-                Assert.NotNull(
-                    ConfigFile.Parse(Encoding.UTF8.GetBytes(new Plan(topology).FileOf(0)), "plan.yaml").Config
-                );
-            return;
-        }
-
         var file = ConfigFile.Parse(input, "node.yaml");
         Assert.Equal(file.Config is null, file.Diagnostics.Any(diagnostic => !diagnostic.IsWarning));
         Assert.DoesNotContain(

@@ -60,6 +60,7 @@ static ITarget Create(string name, string folder) =>
         "joins" => new JoinTarget(),
         "captures" => new CaptureTarget(),
         "file" => new FileTarget(),
+        "topology" => new TopologyTarget(),
         "control" => new ControlTarget(folder),
         _ => throw new ArgumentException($"There is no target named {name}."),
     };

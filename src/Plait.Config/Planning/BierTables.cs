@@ -95,25 +95,32 @@ internal sealed class BierTables
 
     private Hop? ChooseBackup(Hop primary)
     {
-        Link link = _topology.Links[primary.Link];
+        int[] risks = _topology.Links[primary.Link].Risks;
         Hop? best = null;
-        (bool CrossesNext, bool SharesRisk, long Cost) bestRank = default;
+        (bool CrossesNext, int LostByRisks, long Cost) bestRank = default;
         foreach (Hop hop in _topology.Hops[primary.Near])
         {
             if (hop == primary || Crosses(hop.Far, primary.Near))
                 continue;
 
             bool crossesNext = primary.Far == _egress || Crosses(hop.Far, primary.Far);
-            bool sharesRisk = link.Risks.Length > 0 && link.Risks.Any(risk => Meets(hop, risk));
-            var rank = (crossesNext, sharesRisk, hop.Cost + _tree.CostFrom(hop.Far));
-            if (best is not null && rank.CompareTo(bestRank) >= 0)
+            long cost = hop.Cost + _tree.CostFrom(hop.Far);
+            if (best is not null && (crossesNext, 0, cost).CompareTo(bestRank) >= 0)
                 continue;
 
-            // If the next router itself fails, its neighbors must not hand the packet round among themselves.
-            if (crossesNext && Follow(hop, failed: primary.Far) == Outcome.Loops)
+            // A router or a risk takes several links down, whose backups must not hand the packet round in a ring.
+            Outcome[] byRisk = Array.ConvertAll(risks, risk => Follow(hop, Failure.OfRisk(risk)));
+            if (byRisk.Contains(Outcome.Loops))
                 continue;
-            best = hop;
-            bestRank = rank;
+            if (crossesNext && Follow(hop, Failure.OfRouter(primary.Far)) == Outcome.Loops)
+                continue;
+
+            var rank = (crossesNext, byRisk.Count(outcome => outcome == Outcome.IsLost), cost);
+            if (best is null || rank.CompareTo(bestRank) < 0)
+            {
+                best = hop;
+                bestRank = rank;
+            }
         }
 
         return best;
@@ -140,78 +147,79 @@ internal sealed class BierTables
         return false;
     }
 
-    /// <summary>Whether a way to the egress that starts with this hop has a link with the risk.</summary>
-    private bool Meets(Hop first, int risk)
+    /// <summary>The worst that befalls a packet which takes a backup, while a router or a risk has failed.</summary>
+    private Outcome Follow(Hop backup, Failure failure)
     {
-        if (HasRisk(first, risk))
-            return true;
+        if (IsDown(backup, failure))
+            return Outcome.IsLost;
 
-        _walk.Start([first.Far]);
-        while (_walk.TryNext(out int router))
-        {
-            foreach (Hop hop in _primaries[router])
-            {
-                if (HasRisk(hop, risk))
-                    return true;
-                _walk.Add(hop.Far);
-            }
-        }
-
-        return false;
-    }
-
-    /// <summary>The worst that befalls a packet which takes a backup, while a router is down.</summary>
-    private Outcome Follow(Hop backup, int failed)
-    {
-        Outcome outcome = Outcome.Arrives;
+        // No shortest path crosses a failed router from one that is as near to the egress.
+        long safeCost = failure.Kind == FailureKind.Router ? _tree.CostFrom(failure.Id) : 0;
+        bool isLost = false;
         _walk.Start([backup.Far]);
         while (_walk.TryNext(out int router))
         {
             if (router == backup.Near)
                 return Outcome.Loops;
-
-            // From here, no shortest path crosses the failed router.
-            if (_tree.CostFrom(router) <= _tree.CostFrom(failed))
-                continue;
-
-            if (_primaries[router] is not [var only] || only.Far != failed)
-                _primaries[router].ForEach(hop => _walk.Add(hop.Far));
-            else if (_backups[router] is { } next)
-                _walk.Add(next.Far);
-            else
-                outcome = Outcome.IsLost;
+            if (_tree.CostFrom(router) > safeCost)
+                isLost |= !TryPassOn(router, failure);
         }
 
-        return outcome;
+        return isLost ? Outcome.IsLost : Outcome.Arrives;
+    }
+
+    /// <summary>Adds where a router sends during a failure to the walk. Returns false if it loses any flow.</summary>
+    private bool TryPassOn(int router, Failure failure)
+    {
+        bool hasWay = false;
+        bool knowsOfFailure = true;
+        foreach (Hop hop in _primaries[router])
+        {
+            if (IsDown(hop, failure))
+            {
+                knowsOfFailure &= HasProbes(hop);
+                continue;
+            }
+
+            _walk.Add(hop.Far);
+            hasWay = true;
+        }
+
+        if (hasWay || _backups[router] is not { } backup || IsDown(backup, failure))
+            return hasWay && knowsOfFailure;
+        _walk.Add(backup.Far);
+        return true;
     }
 
     private void NoteGaps(int router, int id)
     {
-        List<Hop> primaries = _primaries[router];
-        Hop? backup = _backups[router];
-        foreach (Hop hop in primaries)
+        foreach (Hop hop in _primaries[router])
         {
-            bool isRepaired = HasProbes(hop) && (primaries.Count > 1 || backup is not null);
-            if (!isRepaired)
+            if (!HasProbes(hop) || (_primaries[router].Count == 1 && _backups[router] is null))
                 _coverage.Expose(Failure.OfLink(hop.Link)).AddBfrId(id);
-
-            bool avoidsNext = isRepaired && (backup is null || Follow(backup.Value, hop.Far) == Outcome.Arrives);
-            if (hop.Far != _egress && !avoidsNext)
-                _coverage.Expose(Failure.OfRouter(hop.Far)).AddBfrId(id);
-
+            if (hop.Far != _egress)
+                Note(hop, Failure.OfRouter(hop.Far));
             foreach (int risk in _topology.Links[hop.Link].Risks)
-            {
-                if (!isRepaired || !HasWayAround(router, risk))
-                    _coverage.Expose(Failure.OfRisk(risk)).AddBfrId(id);
-            }
+                Note(hop, Failure.OfRisk(risk));
+        }
+
+        void Note(Hop hop, Failure failure)
+        {
+            if (!HasProbes(hop) || !HasWayAround(router, failure))
+                _coverage.Expose(failure).AddBfrId(id);
         }
     }
 
     // An equal-cost hop leads to another carrier, which is asked the same in its turn.
-    private bool HasWayAround(int router, int risk) =>
-        _backups[router] is { } backup ? !Meets(backup, risk) : _primaries[router].Any(hop => !HasRisk(hop, risk));
+    private bool HasWayAround(int router, Failure failure) =>
+        _backups[router] is { } backup
+            ? Follow(backup, failure) == Outcome.Arrives
+            : _primaries[router].Exists(hop => !IsDown(hop, failure));
 
-    private bool HasRisk(Hop hop, int risk) => _topology.Links[hop.Link].Risks.Contains(risk);
+    private bool IsDown(Hop hop, Failure failure) =>
+        failure.Kind == FailureKind.Router
+            ? hop.Far == failure.Id
+            : _topology.Links[hop.Link].Risks.Contains(failure.Id);
 
     private bool HasProbes(Hop hop) => _topology.Links[hop.Link].Tunnel.HasProbes;
 

@@ -37,8 +37,6 @@ internal sealed record Link(LinkEnd First, LinkEnd Second, LinkTunnel Tunnel)
 
     /// <summary>Positions in <see cref="Topology.Risks"/>.</summary>
     public int[] Risks { get; init; } = [];
-
-    public bool SharesRiskWith(Link other) => Risks.AsSpan().ContainsAny(other.Risks);
 }
 
 /// <summary>A link in one direction. Its <c>Id</c> is twice the link's position, and one more from the second end.</summary>
