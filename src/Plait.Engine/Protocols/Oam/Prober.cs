@@ -25,17 +25,17 @@ internal sealed class Prober : PeriodicQuery
         Recent = 8,
         ChanceSamples = 256,
         MinMisses = 3,
-        SilentRounds = 5,
         SpareRounds = 16,
         SizeSession = 1 << 14;
 
     // The odds that chance loss alone condemns a port in a round.
     private static readonly double LogOdds = Math.Log(1e-7);
-    private static readonly TimeSpan MinSilence = TimeSpan.FromMilliseconds(300),
-        Patience = TimeSpan.FromSeconds(5),
+    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(5),
         Calm = TimeSpan.FromMinutes(1);
 
     private readonly TimeSpan[] _sentAt = new TimeSpan[Remembered];
+    private readonly TimeSpan[] _firstAnswerAt = new TimeSpan[Remembered];
+    private readonly Tolerance _tolerance;
     private readonly MtuSearch _mtu = new();
     private readonly ProbeSchedule _schedule;
     private ulong _heard,
@@ -48,7 +48,6 @@ internal sealed class Prober : PeriodicQuery
     private bool _changesWay,
         _isReported;
     private TimeSpan _slowest,
-        _heardAt,
         _wentDownAt;
 
     public Prober(Tunnel tunnel, uint id, Random random)
@@ -56,6 +55,7 @@ internal sealed class Prober : PeriodicQuery
     {
         Set = new WorkingSet(Settings, tunnel.Slots);
         _schedule = new ProbeSchedule(Set, Settings.Interval);
+        _tolerance = new Tolerance(Settings.Interval);
         _round = (uint)random.Next();
         _way = random.Next(Stamp.Ways);
     }
@@ -111,6 +111,7 @@ internal sealed class Prober : PeriodicQuery
         _heard <<= 1;
         _scattered <<= 1;
         _sentAt[_round % Remembered] = now;
+        _tolerance.BeginRound(now);
         foreach (WatchedPort port in Set.Ports)
             port.BeginRound();
 
@@ -165,14 +166,23 @@ internal sealed class Prober : PeriodicQuery
             _way = way;
             _changesWay = false;
         }
-        TimeSpan delay = now - _sentAt[(_round - (uint)age) % Remembered];
+
+        uint round = (_round - (uint)age) % Remembered;
+        if ((_heard >> age & 1) == 0)
+            _firstAnswerAt[round] = now;
         port.Answered |= 1ul << age;
         _heard |= 1ul << age;
-        _heardAt = now;
+
+        // Any time beyond the rounds that have passed is this node's own stall, and no delay of the path.
+        TimeSpan longest = Interval * (age + 1);
+        TimeSpan delay = Min(now - _sentAt[round], longest);
+        _tolerance.NoteAnswer(now, behindFirst: Min(now - _firstAnswerAt[round], longest));
         if (delay > _slowest)
             _slowest = delay;
         Delay = Answers++ == 0 ? delay : Delay + (delay - Delay) / 16;
     }
+
+    private static TimeSpan Min(TimeSpan one, TimeSpan other) => one < other ? one : other;
 
     private void JudgeTunnel(bool isSilent, IOamHost host, TimeSpan now)
     {
@@ -191,19 +201,14 @@ internal sealed class Prober : PeriodicQuery
         else if (
             State == ProbeState.Waiting
             && !_isReported
-            && _silentFor > SilentRounds
+            && _silentFor > Tolerance.SilentRounds
             && _silentFor * Interval >= Patience
         )
         {
             _isReported = true;
             news = OamEvent.Unanswered;
         }
-        else if (
-            State == ProbeState.Up
-            && _silentFor >= SilentRounds
-            && _silentFor * Interval >= MinSilence
-            && now - _heardAt >= MinSilence
-        )
+        else if (State == ProbeState.Up && _tolerance.IsOutage(_silentFor, Delay, now))
         {
             State = ProbeState.Down;
             news = OamEvent.Down;
@@ -254,7 +259,8 @@ internal sealed class Prober : PeriodicQuery
                         MinMisses,
                         Remembered / 2
                     );
-        Findings found = Set.Review(fatal, lag, now);
+        fatal = Math.Max(fatal, Math.Min(_tolerance.RoundsForStragglers - (lag - 1), Remembered / 2));
+        Findings found = Set.Review(fatal, lag, _tolerance.StallRounds, now);
 
         // Idle ports on the same path are better found now than by the next flow.
         if (found.HasDead)

@@ -23,6 +23,11 @@ internal sealed class WatchedPort
     private UInt128 _lost;
     private (long Sent, long Received)? _counts;
 
+    // The rounds of its misses, and of those for which it was found dead.
+    private ulong _missed;
+    private ulong _evidence;
+    private (TimeSpan Since, int Flaps) _beforeVerdict;
+
     public int Slot { get; private set; }
 
     public PortState State { get; set; }
@@ -68,7 +73,7 @@ internal sealed class WatchedPort
     /// <summary>While it is good, since when; otherwise when it last failed.</summary>
     public TimeSpan Since { get; set; }
 
-    public int Flaps { get; set; }
+    public int Flaps { get; private set; }
 
     public void BeginRound()
     {
@@ -81,6 +86,8 @@ internal sealed class WatchedPort
             Losses = (int)UInt128.PopCount(_lost);
         }
 
+        // Evidence that is partly forgotten can no longer be refuted.
+        _evidence = BitOperations.LeadingZeroCount(_evidence) > 0 ? _evidence << 1 : 0;
         Probed <<= 1;
         Answered <<= 1;
     }
@@ -94,12 +101,40 @@ internal sealed class WatchedPort
     {
         ulong missed = Probed & ~Answered & telling,
             sinceAnswer = (Answered - 1) & ~Answered;
-        Misses = BitOperations.PopCount(missed & sinceAnswer);
+        _missed = missed & sinceAnswer;
+        Misses = BitOperations.PopCount(_missed);
         ulong watched = ulong.MaxValue >> Math.Max(63 - WatchedFor, 0);
-        SureMisses = BitOperations.PopCount(missed & sinceAnswer & watched);
+        SureMisses = BitOperations.PopCount(_missed & watched);
         if (Misses > 0 && State != PortState.Good)
             Streak = 0;
         return BitOperations.PopCount(missed & ~sinceAnswer & recent);
+    }
+
+    /// <summary>Marks a good port as dead or lossy.</summary>
+    public void Condemn(PortState state, int flaps, TimeSpan now)
+    {
+        _evidence = state == PortState.Dead ? _missed : 0;
+        _beforeVerdict = (Since, Flaps);
+        State = state;
+        Flaps = flaps;
+        Since = now;
+    }
+
+    /// <summary>
+    /// Takes back the verdict on a dead port, with no hold-down, if every probe that it missed has been answered after
+    /// all, within this many rounds. The path lost nothing: a host was slow.
+    /// </summary>
+    public void AcquitIfAnswered(int rounds)
+    {
+        if (_evidence == 0 || (_evidence & ~Answered) != 0)
+            return;
+        if (BitOperations.Log2(_evidence) <= rounds)
+        {
+            State = PortState.Good;
+            (Since, Flaps) = _beforeVerdict;
+        }
+
+        _evidence = 0;
     }
 
     /// <summary>Takes the counts in an answer, and returns whether answers were lost on their way back.</summary>
@@ -131,6 +166,7 @@ internal sealed class WatchedPort
     public void Clear()
     {
         _lost = 0;
+        _evidence = 0;
         Losses = 0;
         State = PortState.Good;
     }

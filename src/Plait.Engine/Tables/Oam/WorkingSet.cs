@@ -55,8 +55,9 @@ internal sealed class WorkingSet
     /// <summary>Condemns and pardons ports, and moves their shares.</summary>
     /// <param name="fatalMisses">How many make a port dead.</param>
     /// <param name="lag">How many of the latest rounds may still be answered.</param>
+    /// <param name="stallRounds">For how many rounds late answers can still show that a port was not dead.</param>
     /// <param name="now">The time.</param>
-    public Findings Review(int fatalMisses, int lag, TimeSpan now)
+    public Findings Review(int fatalMisses, int lag, int stallRounds, TimeSpan now)
     {
         // Loss that all ports have, as under overload, is no path's fault.
         bool isCalm = Ports.TrueForAll(port => port is { State: PortState.Good, Misses: 0, Losses: 0 });
@@ -71,6 +72,7 @@ internal sealed class WorkingSet
         foreach (WatchedPort port in Ports)
         {
             PortState before = port.State;
+            port.AcquitIfAnswered(stallRounds);
             int misses = before == PortState.Good ? port.SureMisses : port.Misses;
             Review(
                 port,
@@ -107,9 +109,8 @@ internal sealed class WorkingSet
         {
             if (found != PortState.Good)
             {
-                port.State = found;
-                port.Flaps = now - port.Since > _holdDown * (1 << MaxDoublings) ? 1 : port.Flaps + 1;
-                port.Since = now;
+                int flaps = now - port.Since > _holdDown * (1 << MaxDoublings) ? 1 : port.Flaps + 1;
+                port.Condemn(found, flaps, now);
             }
         }
         else if (port.Streak < WatchedPort.Proof / 4 || found == PortState.Dead)

@@ -124,6 +124,9 @@ internal sealed class Pair
     /// <summary>In milliseconds, by path.</summary>
     public Func<int, int> Delay { get; set; } = _ => 1;
 
+    /// <summary>Whether west's OAM thread goes without a CPU just now.</summary>
+    public Func<bool> IsStalled { get; set; } = () => false;
+
     /// <summary>West's host sends a packet this often, in milliseconds; 0 for never.</summary>
     public int DataEvery { get; set; } = 50;
 
@@ -155,7 +158,8 @@ internal sealed class Pair
                 _ends[_flying.Dequeue().To].Rig.From("far", next.Bytes);
             foreach ((int side, OamRig oam) in _ends.Index())
             {
-                oam.Engine.Run(now);
+                if (side != 0 || !IsStalled())
+                    oam.Engine.Run(now);
                 int overhead = Tunnel.Settings.Overhead;
                 Sent[side] += new Traffic(oam.Rig.Sent.Count, oam.Rig.Sent.Sum(sent => sent.Bytes.Length + overhead));
                 foreach (

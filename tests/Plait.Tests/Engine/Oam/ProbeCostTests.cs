@@ -184,7 +184,7 @@ public class ProbeCostTests
         (int, PortState) Judge()
         {
             port.Judge(telling: ~1ul, recent: 0);
-            set.Review(fatalMisses: 3, lag: 1, TimeSpan.Zero);
+            set.Review(fatalMisses: 3, lag: 1, stallRounds: 3, TimeSpan.Zero);
             return (port.Misses, port.State);
         }
     }
