@@ -13,16 +13,22 @@ namespace Plait.Config;
 /// </remarks>
 internal sealed record ConfigFile(NodeConfig? Config, IReadOnlyList<Diagnostic> Diagnostics)
 {
+    /// <summary>The paths of the files that <c>include</c> brought in.</summary>
+    public IReadOnlyList<string> IncludedFiles { get; private init; } = [];
+
     public static ConfigFile Load(string path, CertificateCheck? validateCertificates = null)
     {
-        var diagnostics = new Diagnostics();
+        var diagnostics = new Diagnostics(path);
         return Read(YamlFile.Load(path, diagnostics), path, diagnostics, validateCertificates);
     }
 
-    /// <summary>Reads a file's bytes. The path gives the default name, and the base of relative paths.</summary>
+    /// <summary>
+    /// Reads a file's bytes, and from disk the files that it includes. The path gives the default name, and the base of
+    /// relative paths.
+    /// </summary>
     public static ConfigFile Parse(ReadOnlySpan<byte> content, string path)
     {
-        var diagnostics = new Diagnostics();
+        var diagnostics = new Diagnostics(path);
         return Read(YamlFile.Parse(content, diagnostics), path, diagnostics, null);
     }
 
@@ -37,6 +43,9 @@ internal sealed record ConfigFile(NodeConfig? Config, IReadOnlyList<Diagnostic> 
         NodeConfig? config = root is { } value ? NodeSection.Read(value, path, dtls) : null;
         if (validateCertificates is not null)
             dtls.Validate(validateCertificates, config?.Tunnels.Concat(config.Node.Bgp?.Templates ?? []) ?? []);
-        return new ConfigFile(diagnostics.ErrorCount == 0 ? config : null, diagnostics.InFileOrder());
+        return new ConfigFile(diagnostics.ErrorCount == 0 ? config : null, diagnostics.InFileOrder())
+        {
+            IncludedFiles = diagnostics.IncludedFiles,
+        };
     }
 }

@@ -22,10 +22,13 @@ internal static class CheckCommand
         command.SetAction(parsed =>
         {
             string path = parsed.GetRequiredValue(file);
-            if (Load(path) is not { } config)
+            ConfigFile read = Read(path);
+            if (read.Config is not { } config)
                 return ExitCode.BadInput;
 
             Console.WriteLine(UserText.Escape($"{path}: ok: {string.Join(", ", Summary(config))}"));
+            foreach (string included in read.IncludedFiles)
+                Console.WriteLine(UserText.Escape($"included: {included}"));
             if (config.Subdomains.Count > 0)
                 Console.WriteLine(
                     "note: BIER uses the codes of RFC 8296. VPP and Scapy number lengths from 0, not 1, and give IPv6 proto 5, not 6, so their packets are dropped"
@@ -38,18 +41,20 @@ internal static class CheckCommand
     public static Argument<string> FileArgument() => new("CONFIG") { Description = "The node's YAML file." };
 
     /// <summary>Reads a file and prints its errors and warnings. Null if there were errors.</summary>
-    public static NodeConfig? Load(string path)
-    {
-        var file = ConfigFile.Load(path, KeyFiles.Validate);
-        Print(file.Diagnostics, path);
-        return file.Config;
-    }
+    public static NodeConfig? Load(string path) => Read(path).Config;
 
     public static void Print(IEnumerable<Diagnostic> diagnostics, string path)
     {
         using var errors = new StreamWriter(Console.OpenStandardError());
         foreach (Diagnostic diagnostic in diagnostics)
             errors.WriteLine(diagnostic.Format(path));
+    }
+
+    private static ConfigFile Read(string path)
+    {
+        var file = ConfigFile.Load(path, KeyFiles.Validate);
+        Print(file.Diagnostics, path);
+        return file;
     }
 
     /// <summary>The parts that most nodes have, and then the others that this one has.</summary>

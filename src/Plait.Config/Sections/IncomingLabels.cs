@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Plait.Config.Errors;
 using Plait.Config.Yaml;
 using Plait.Model;
 using Plait.Model.Settings;
@@ -12,7 +13,7 @@ namespace Plait.Config.Sections;
 internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<TunnelSettings> tunnels)
 {
     // The line that makes each claim.
-    private readonly Dictionary<Claim, int> _claims = [];
+    private readonly Dictionary<Claim, Place> _claims = [];
     private readonly List<LabelSettings> _entries = [];
 
     // The labels with no 'from' get one warning, at the first of them.
@@ -188,10 +189,10 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
             rivals = [everyTunnel, .. claims];
         foreach (Claim rival in rivals)
         {
-            if (_claims.TryGetValue(rival, out int line))
+            if (_claims.TryGetValue(rival, out Place line))
             {
                 at.Error(
-                    $"the label {label} is also on line {line}; "
+                    $"the label {label} is also on {at.LineOf(line)}; "
                         + "remove one, or give each a 'from' with nothing in common"
                 );
                 return;
@@ -199,9 +200,9 @@ internal sealed class IncomingLabels(Named<InterfaceSettings> interfaces, Named<
         }
 
         if (inOwnSpace)
-            _claims.TryAdd(someTunnel, at.Place.Line);
+            _claims.TryAdd(someTunnel, at.Place);
         foreach (Claim claim in claims)
-            _claims[claim] = at.Place.Line;
+            _claims[claim] = at.Place;
     }
 
     private bool UsesOwnSpace(LabelSource source) =>

@@ -21,6 +21,7 @@ internal static class NodeSection
         "the file",
         [
             "version",
+            "include",
             "name",
             "control",
             "metrics",
@@ -45,7 +46,10 @@ internal static class NodeSection
             "detnet",
             "bgp",
         ]
-    );
+    )
+    {
+        NotMerged = ["version", Includes.Key],
+    };
 
     public static NodeConfig? Read(Value root, string path, DtlsSection dtls)
     {
@@ -58,7 +62,7 @@ internal static class NodeSection
             return null;
         }
 
-        if (Section.Read(root, Keys) is not { } file)
+        if (Includes.Resolve(root, path, CheckIncluded) is not { } whole || Section.Read(whole, Keys) is not { } file)
             return null;
         CheckVersion(file.Required("version", "1"));
 
@@ -116,6 +120,14 @@ internal static class NodeSection
             version.Expected<int>("1, the only one that this Plait reads");
     }
 
+    private static void CheckIncluded(Value root)
+    {
+        if (IsTopology(root))
+            root.Error("this is a topology, not part of a node's file; include a file that 'plait plan' wrote from it");
+        foreach (Value version in Includes.ValuesOf(root, "version"))
+            CheckVersion(version);
+    }
+
     private static NodeSettings ReadSettings(Section file, string path, Prefix[] underlay)
     {
         string stem = Path.GetFileNameWithoutExtension(path);
@@ -163,14 +175,17 @@ internal static class NodeSection
             _ => null,
         };
 
-    public static string? ReadPath(Value? value, string file) =>
-        value switch
-        {
-            null => null,
-            { Text: { Length: > 0 } text } when !text.Any(UserText.IsControl) && !text.EndsWith('/') =>
-                Path.GetFullPath(text, Path.GetDirectoryName(Path.GetFullPath(file))!),
-            { } other => other.Expected<string>("the path of a file"),
-        };
+    /// <summary>A relative path starts at the folder of the file that it stands in.</summary>
+    public static string? ReadPath(Value? value, string mainFile)
+    {
+        if (value is not { } given)
+            return null;
+        if (given.Text is not { Length: > 0 } text || text.Any(UserText.IsControl) || text.EndsWith('/'))
+            return given.Expected<string>("the path of a file");
+
+        string file = given.Diagnostics.IncludedFileOf(given.Place) ?? mainFile;
+        return Path.GetFullPath(text, Path.GetDirectoryName(Path.GetFullPath(file))!);
+    }
 
     private static IPEndPoint? ReadMetrics(Value? value)
     {

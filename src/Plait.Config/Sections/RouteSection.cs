@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Plait.Config.Errors;
 using Plait.Config.Yaml;
 using Plait.Model;
 using Plait.Model.Settings;
@@ -11,7 +12,7 @@ internal sealed class RouteSection(Named<InterfaceSettings> interfaces, ViaSecti
     public static readonly Keys Keys = new("a route", ["interface", "prefix", "via", "replicate"]);
 
     private readonly Dictionary<string, List<RouteSettings>> _routes = [];
-    private readonly Dictionary<(int Interface, Prefix Prefix), int> _lines = [];
+    private readonly Dictionary<(int Interface, Prefix Prefix), Place> _lines = [];
     private readonly Dictionary<(string? Netns, Prefix Prefix), InterfaceSettings> _installers = [];
     private readonly Dictionary<string, InterfaceSettings> _learners = [];
 
@@ -83,11 +84,11 @@ internal sealed class RouteSection(Named<InterfaceSettings> interfaces, ViaSecti
 
     private void Claim(Value at, Entry<InterfaceSettings> ingress, Prefix prefix)
     {
-        if (_lines.TryAdd((ingress.Index, prefix), at.Place.Line))
+        if (_lines.TryAdd((ingress.Index, prefix), at.Place))
             Install(at, ingress, prefix);
         else
             at.Error(
-                $"this interface has a route to {prefix} on line {_lines[(ingress.Index, prefix)]}; "
+                $"this interface has a route to {prefix} on {at.LineOf(_lines[(ingress.Index, prefix)])}; "
                     + "to share flows, list several vias in one route"
             );
     }

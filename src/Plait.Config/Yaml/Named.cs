@@ -48,13 +48,13 @@ internal sealed class Named<T>(string kind, string? under = null)
         if (value.Node.Kind != YamlKind.Mapping)
             return value.Expected<Named<T>>($"a mapping from each {kind}'s name to its keys") ?? this;
 
-        foreach ((YamlNode key, YamlNode body) in value.Node.Pairs())
+        foreach ((YamlNode key, YamlNode body) in Merging.Pairs(value, StringComparer.Ordinal, notMerged: []))
         {
             var name = value with { Node = key, Key = $"the {kind}'s name" };
             if (_entries.TryGetValue(name.Text ?? "", out Entry<T>? first))
                 name.Error(
                     $"the {kind} {UserText.Quote(first.Name)} is repeated; "
-                        + $"rename this one or the one on line {first.At.Place.Line}"
+                        + $"rename this one or the one on {name.LineOf(first.At.Place)}"
                 );
             else
                 Add(new Entry<T>(name, _entries.Count, read(name, value with { Node = body })));

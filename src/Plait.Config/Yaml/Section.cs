@@ -10,6 +10,9 @@ internal sealed record Keys(string What, string[] Names)
 {
     /// <summary>The mappings inside it, each named as its key is, for a key that is put one level too high.</summary>
     public Keys[] Inner { get; init; } = [];
+
+    /// <summary>The keys that each file has for itself. The section gives the main file's.</summary>
+    public string[] NotMerged { get; init; } = [];
 }
 
 /// <summary>A mapping whose keys have been checked.</summary>
@@ -44,7 +47,9 @@ internal sealed class Section
             return (value with { Key = keys.What }).Expected<Section>($"a mapping of keys such as {keys.Names[0]}");
 
         var section = new Section(value, keys);
-        foreach ((YamlNode key, YamlNode node) in value.Node.Pairs())
+        foreach (
+            (YamlNode key, YamlNode node) in Merging.Pairs(value, StringComparer.OrdinalIgnoreCase, keys.NotMerged)
+        )
             section.Add(value with { Node = key }, node);
         return section;
     }
@@ -67,6 +72,9 @@ internal sealed class Section
 
     public void Warn(string message) => _whole.Warn(message);
 
+    /// <inheritdoc cref="Value.LineOf"/>
+    public string LineOf(Place other) => _whole.LineOf(other);
+
     private void Add(Value key, YamlNode node)
     {
         int index = 0;
@@ -77,7 +85,7 @@ internal sealed class Section
             Refuse(key);
         else if (_pairs[index]?.Key is { } first)
             key.Error(
-                $"the key '{_keys.Names[index]}' is repeated; keep this one or the one on line {first.Place.Line}"
+                $"the key '{_keys.Names[index]}' is repeated; keep this one or the one on {key.LineOf(first.Place)}"
             );
         else
             _pairs[index] = (key.Node, node);

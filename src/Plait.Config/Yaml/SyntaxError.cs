@@ -8,6 +8,7 @@ namespace Plait.Config.Yaml;
 /// Finds the place of a syntax error. YamlDotNet often gives the start of the last sound value, lines before.
 /// </summary>
 /// <param name="text">The file.</param>
+/// <param name="file">Its <see cref="Place.File"/>.</param>
 /// <param name="cause">What YamlDotNet threw.</param>
 /// <param name="start">The place that it gave, or else the end of what it had parsed.</param>
 /// <param name="stop">How far its scanner had read.</param>
@@ -15,6 +16,7 @@ namespace Plait.Config.Yaml;
 /// <param name="parsed">The end of the last thing that was parsed.</param>
 internal sealed partial class SyntaxError(
     string text,
+    int file,
     Exception cause,
     Mark start,
     Mark stop,
@@ -26,11 +28,11 @@ internal sealed partial class SyntaxError(
     {
         if (FindTab() is { } tab)
         {
-            diagnostics.Error(TextDecoder.PlaceOf(text, tab), "YAML cannot be indented with tabs; use spaces");
+            diagnostics.Error(TextDecoder.PlaceOf(text, tab, file), "YAML cannot be indented with tabs; use spaces");
             return;
         }
 
-        var place = new Place((int)start.Line, (int)start.Column);
+        var place = new Place((int)start.Line, (int)start.Column, file);
         if (TextAt(start).StartsWith("```", StringComparison.Ordinal))
         {
             diagnostics.Error(place, "this line is a Markdown fence, and not YAML; remove it");
@@ -62,7 +64,11 @@ internal sealed partial class SyntaxError(
     {
         ReadOnlySpan<char> rest = TextAt(parsed);
         Regex.ValueMatchEnumerator skipped = Punctuation().EnumerateMatches(rest);
-        return TextDecoder.PlaceOf(text, text.Length - rest.Length + (skipped.MoveNext() ? skipped.Current.Length : 0));
+        return TextDecoder.PlaceOf(
+            text,
+            text.Length - rest.Length + (skipped.MoveNext() ? skipped.Current.Length : 0),
+            file
+        );
     }
 
     private int? FindTab()

@@ -8,7 +8,7 @@ namespace Plait.Config.Yaml;
 /// <summary>Turns a file's bytes into text: UTF-8, or whatever a byte order mark names.</summary>
 internal static class TextDecoder
 {
-    public static string? Decode(ReadOnlySpan<byte> bytes, Diagnostics diagnostics)
+    public static string? Decode(ReadOnlySpan<byte> bytes, int file, Diagnostics diagnostics)
     {
         using var reader = new StreamReader(new MemoryStream(bytes.ToArray()));
         string text = reader.ReadToEnd().TrimStart('\ufeff');
@@ -22,6 +22,7 @@ internal static class TextDecoder
                     text,
                     bad,
                     $"this character is not valid {encoding.WebName.ToUpperInvariant()}; save the file as UTF-8",
+                    file,
                     diagnostics
                 );
         }
@@ -35,23 +36,24 @@ internal static class TextDecoder
                 text,
                 control,
                 $"the control character U+{(int)text[control]:X4} is not allowed; remove it, or save the file as UTF-8",
+                file,
                 diagnostics
             );
     }
 
-    public static Place PlaceOf(string text, int index)
+    public static Place PlaceOf(string text, int index, int file)
     {
         ReadOnlySpan<char> before = text.AsSpan(0, index);
         int breaks = before.Count('\n') + before.Count('\r') - before.Count("\r\n");
-        return new Place(breaks + 1, index - before.LastIndexOfAny('\r', '\n'));
+        return new Place(breaks + 1, index - before.LastIndexOfAny('\r', '\n'), file);
     }
 
     private static SearchValues<char> Controls { get; } =
         SearchValues.Create([.. Enumerable.Range(0, 32).Select(c => (char)c).Except("\t\r\n"), '\x7f']);
 
-    private static string? Refuse(string text, int index, string message, Diagnostics diagnostics)
+    private static string? Refuse(string text, int index, string message, int file, Diagnostics diagnostics)
     {
-        diagnostics.Error(PlaceOf(text, index), message);
+        diagnostics.Error(PlaceOf(text, index, file), message);
         return null;
     }
 }

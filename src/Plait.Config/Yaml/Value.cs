@@ -29,6 +29,9 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
 
     public void Warn(string message) => Diagnostics.Warn(Place, message);
 
+    /// <summary>Names another line for a message about this value, with its file if that is not the same.</summary>
+    public string LineOf(Place other) => Diagnostics.LineOf(other, Place);
+
     public T? Expected<T>(string what)
     {
         string found = Node.Kind switch
@@ -50,10 +53,12 @@ internal readonly record struct Value(YamlNode Node, string Key, Diagnostics Dia
     /// </summary>
     public IEnumerable<Value> EachItem()
     {
+        Value list = this;
+        if (Node.IsJoin)
+            return Node.Parts().SelectMany(part => (list with { Node = part }).EachItem());
         if (Node.Kind != YamlKind.Sequence)
             return IsEmpty ? [] : [this];
 
-        Value list = this;
         return Node.Children().Select(item => list with { Node = item });
     }
 

@@ -11,10 +11,36 @@ internal readonly struct YamlNode(YamlTree tree, int index)
 
     public Place Place => tree[_index].Place;
 
+    public YamlTree Tree => tree;
+
+    /// <summary>Whether it stands for what several files have under one key.</summary>
+    public bool IsJoin => tree[_index].IsJoin;
+
     /// <summary>Empty for anything but a scalar.</summary>
     public ReadOnlySpan<char> Text => Kind == YamlKind.Scalar ? tree.Text(tree[_index]) : [];
 
-    /// <summary>A sequence's items, or a mapping's keys and values in turn.</summary>
+    /// <summary>
+    /// Joins it with a later file's node: as a list if either is one, and else as a mapping. A key that takes a list
+    /// still reads joined mappings as an item each.
+    /// </summary>
+    public YamlNode Join(YamlNode later)
+    {
+        YamlNode leading = Kind != YamlKind.Sequence && later.Kind == YamlKind.Sequence ? later : this;
+        return new YamlNode(tree, tree.AddJoin(leading.Kind, leading.Place, _index, later._index));
+    }
+
+    /// <summary>Each file's part of a join, in the order of the files.</summary>
+    public IEnumerable<YamlNode> Parts()
+    {
+        Stack<YamlNode> parts = [];
+        int at = _index;
+        for (; tree[at].IsJoin; at = tree[at].Link)
+            parts.Push(new YamlNode(tree, tree[at].Length));
+        parts.Push(new YamlNode(tree, at));
+        return parts;
+    }
+
+    /// <summary>A sequence's items, or a mapping's keys and values in turn. Not for a join.</summary>
     public IEnumerable<YamlNode> Children()
     {
         for (int at = _index + 1, end = After(_index); at < end; at = After(at))
@@ -29,6 +55,8 @@ internal readonly struct YamlNode(YamlTree tree, int index)
         List<(YamlNode Key, YamlNode Value)> pairs = [];
         if (Kind != YamlKind.Mapping)
             return pairs;
+        if (IsJoin)
+            return [.. Parts().SelectMany(part => part.Pairs())];
 
         List<YamlNode>? merged = null;
         for (int at = _index + 1; at < After(_index); at = After(After(at)))

@@ -16,7 +16,7 @@ internal sealed class YamlReader
     private readonly Scanner _scanner;
     private readonly Parser _parser;
     private readonly YamlTree _tree;
-    private readonly long _room;
+    private readonly int _file;
     private readonly Dictionary<AnchorName, (int Node, long Size, int Depth)> _anchors = [];
 
     // What aliases add to the file's own size, and the deepest level reached in the node being read.
@@ -27,17 +27,18 @@ internal sealed class YamlReader
     // Where the innermost bracket that is still open stands.
     private Mark? _bracket;
 
-    private YamlReader(string text)
+    private YamlReader(string text, YamlTree tree, int file)
     {
         _scanner = new Scanner(new StringReader(text));
         _parser = new Parser(_scanner);
-        _tree = new YamlTree(text.Length);
-        _room = YamlFile.MaxBytes - text.Length;
+        _tree = tree;
+        _file = file;
     }
 
-    public static YamlNode? Read(string text, Diagnostics diagnostics)
+    /// <summary>Adds a file's nodes to the tree, and returns their root.</summary>
+    public static YamlNode? Read(string text, YamlTree tree, int file, Diagnostics diagnostics)
     {
-        var reader = new YamlReader(text);
+        var reader = new YamlReader(text, tree, file);
         try
         {
             return reader.ReadDocument();
@@ -52,6 +53,7 @@ internal sealed class YamlReader
             Mark mark = e is YamlException { Start: var start } && start.Index > 0 ? start : reader._reached;
             var error = new SyntaxError(
                 text,
+                file,
                 e,
                 mark,
                 reader._scanner.CurrentPosition,
@@ -67,7 +69,7 @@ internal sealed class YamlReader
     /// <summary>Whether this text, with no quotes, stands for a missing value.</summary>
     public static bool IsNull(string text) => text is "" or "~" or "null" or "Null" or "NULL";
 
-    private static Place PlaceOf(Mark mark) => new((int)mark.Line, (int)mark.Column);
+    private Place PlaceOf(Mark mark) => new((int)mark.Line, (int)mark.Column, _file);
 
     private ParsingEvent Next()
     {
@@ -79,7 +81,7 @@ internal sealed class YamlReader
 
     private YamlNode ReadDocument()
     {
-        YamlNode root = new(_tree, _tree.Add(YamlKind.Null, Place.Start));
+        YamlNode root = new(_tree, _tree.Add(YamlKind.Null, Place.Start with { File = _file }));
         for (ParsingEvent next; (next = Next()) is not StreamEnd; )
         {
             if (next is not (NodeEvent or AnchorAlias) || ReadNode(next, 0) is not { Kind: not YamlKind.Null } node)
@@ -142,11 +144,13 @@ internal sealed class YamlReader
 
         Descend(place, depth + anchor.Depth);
         _expansion += anchor.Size;
-        return _expansion <= _room
+        _tree.Room -= anchor.Size;
+        string subject = _file == 0 ? "the file is" : "this file and those before it are";
+        return _tree.Room >= 0
             ? anchor.Node
             : throw new RefusedException(
                 place,
-                $"with its aliases expanded, the file is larger than the limit of {YamlFile.MaxBytes >> 20} MiB"
+                $"with its aliases expanded, {subject} larger than the limit of {YamlFile.MaxBytes >> 20} MiB"
             );
     }
 

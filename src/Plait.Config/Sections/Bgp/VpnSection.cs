@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Plait.Config.Errors;
 using Plait.Config.Yaml;
 using Plait.Model;
 using Plait.Model.Settings;
@@ -31,7 +32,7 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
     private const uint FirstChosen = 1 << 19;
     private const int MaxDraws = 1000;
 
-    private readonly Dictionary<string, int> _interfaceLines = [];
+    private readonly Dictionary<string, Place> _interfaceLines = [];
 
     /// <summary>The softwire's <c>tunnel</c>, once it has been read.</summary>
     public Value? SoftwireTunnel { get; private set; }
@@ -45,13 +46,14 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
     private VpnSettings[] ReadVpns(Value? list)
     {
         List<VpnEntry> all = [];
-        Dictionary<RouteDistinguisher, int> rdLines = [];
+        Dictionary<RouteDistinguisher, Place> rdLines = [];
         foreach (Value item in list?.Items() ?? [])
         {
             if (Section.Read(item, Keys) is not { } section || ReadVpn(section) is not { } vpn)
                 continue;
-            if (TryClaimInterface(section, vpn) && !rdLines.TryAdd(vpn.Rd, item.Place.Line))
-                section["rd"]?.Error($"the VPN on line {rdLines[vpn.Rd]} has this rd too; give each its own");
+            if (TryClaimInterface(section, vpn) && !rdLines.TryAdd(vpn.Rd, item.Place))
+                section["rd"]
+                    ?.Error($"the VPN on {section.LineOf(rdLines[vpn.Rd])} has this rd too; give each its own");
 
             var entry = new VpnEntry(section["label"] ?? item, ReadFrom(section["from"])) { Vpn = vpn };
             all.Add(entry);
@@ -118,10 +120,12 @@ internal sealed class VpnSection(Named<InterfaceSettings> interfaces, RouteSecti
 
     private bool TryClaimInterface(Section section, VpnSettings vpn)
     {
-        if (_interfaceLines.TryAdd(vpn.Interface, section.Place.Line))
+        if (_interfaceLines.TryAdd(vpn.Interface, section.Place))
             return true;
         section["interface"]
-            ?.Error($"this interface is the VPN's on line {_interfaceLines[vpn.Interface]} too; give each VPN its own");
+            ?.Error(
+                $"this interface is the VPN's on {section.LineOf(_interfaceLines[vpn.Interface])} too; give each VPN its own"
+            );
         return false;
     }
 

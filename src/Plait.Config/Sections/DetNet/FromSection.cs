@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using Plait.Config.Errors;
 using Plait.Config.Yaml;
 using Plait.Model;
 using Plait.Model.Settings;
@@ -19,10 +20,10 @@ internal sealed class FromSection(
         ["label", "tunnel", "source-port", "dscp", "reply-tunnel", "interface", "match"]
     );
 
-    private readonly Dictionary<(OuterFields Given, OuterFields Compared, IncomingSettings Values), int> _lines = [];
+    private readonly Dictionary<(OuterFields Given, OuterFields Compared, IncomingSettings Values), Place> _lines = [];
 
     // By interface, the line of a service that has no match.
-    private readonly Dictionary<string, int> _takesAllLines = [];
+    private readonly Dictionary<string, Place> _takesAllLines = [];
     private readonly List<(Value At, IncomingSettings Member)> _members = [];
 
     /// <summary>What a member may ask of a packet, beside its S-label.</summary>
@@ -89,13 +90,13 @@ internal sealed class FromSection(
         if (ingress is null)
             return service;
 
-        if (_takesAllLines.TryGetValue(ingress.Name, out int line))
+        if (_takesAllLines.TryGetValue(ingress.Name, out Place line))
             list.Warn(
-                $"the service on line {line} takes every packet of this interface, so this one gets none; "
+                $"the service on {list.LineOf(line)} takes every packet of this interface, so this one gets none; "
                     + "put this one first"
             );
         else if (!edge.Has("match"))
-            _takesAllLines[ingress.Name] = edge.Place.Line;
+            _takesAllLines[ingress.Name] = edge.Place;
         if (ingress.Settings is not { CarriesFrames: false })
             return service;
 
@@ -140,10 +141,10 @@ internal sealed class FromSection(
         for (OuterFields theirs = OuterFields.None; theirs <= OuterFields.All; theirs++)
         {
             OuterFields shared = theirs & given;
-            if (_lines.TryGetValue((theirs, shared, Only(member, shared)), out int line))
+            if (_lines.TryGetValue((theirs, shared, Only(member, shared)), out Place line))
             {
                 at.Error(
-                    $"the member on line {line} takes the label {member.Label} too; "
+                    $"the member on {at.LineOf(line)} takes the label {member.Label} too; "
                         + "give one another label, or give each its own tunnel, source-port or dscp"
                 );
                 return;
@@ -151,7 +152,7 @@ internal sealed class FromSection(
         }
 
         for (OuterFields compared = OuterFields.None; compared <= OuterFields.All; compared++)
-            _lines.TryAdd((given, compared & given, Only(member, compared)), at.Place.Line);
+            _lines.TryAdd((given, compared & given, Only(member, compared)), at.Place);
         _members.Add((at, member));
     }
 }

@@ -1,3 +1,4 @@
+using Plait.Config.Errors;
 using Plait.Config.Yaml;
 using Plait.Model;
 using Plait.Model.Settings;
@@ -17,7 +18,7 @@ internal sealed class MemberPorts(Named<TunnelSettings> tunnels)
     private const int FirstOther = 49152;
     private const int OtherPorts = FirstPreferred - FirstOther;
 
-    private readonly Dictionary<(string Tunnel, ushort Port), int> _lines = [];
+    private readonly Dictionary<(string Tunnel, ushort Port), Place> _lines = [];
     private readonly Dictionary<(Address Local, Prefix Remote), Ports> _paths = [];
 
     public void Claim(Value at, TunnelSettings tunnel, ushort port)
@@ -27,9 +28,9 @@ internal sealed class MemberPorts(Named<TunnelSettings> tunnels)
                 $"the tunnel {UserText.Quote(tunnel.Name)} sends its other flows from port {port}; "
                     + "give this member a port of its own"
             );
-        else if (!_lines.TryAdd((tunnel.Name, port), at.Place.Line))
+        else if (!_lines.TryAdd((tunnel.Name, port), at.Place))
             at.Error(
-                $"the member on line {_lines[(tunnel.Name, port)]} has the source port {port} on this tunnel, "
+                $"the member on {at.LineOf(_lines[(tunnel.Name, port)])} has the source port {port} on this tunnel, "
                     + "and the port names the flow; give this one another"
             );
         Between(tunnel).Take(port);
