@@ -108,6 +108,20 @@ public class DisjointPathTests
         }
     }
 
+    [Fact]
+    public void Paths_of_a_thousand_hops_go_round_several_shared_risks()
+    {
+        const int Hops = 1000;
+        List<GraphLink> links = [];
+        for (int hop = 0; hop < Hops; hop++)
+        {
+            int[] risks = hop % 100 == 0 ? [hop] : [];
+            links.AddRange(Link(hop, hop + 1, 1, risks), Link(hop, hop + 1, 1, risks), Link(hop, hop + 1, 2));
+        }
+
+        Assert.Equal(2 * Hops + 10, Find([.. links], Hops).Paths.Sum(path => path.Delay));
+    }
+
     [Theory]
     [InlineData(0)]
     [InlineData(3)]

@@ -17,8 +17,17 @@ internal sealed class PathFinder(Graph graph, int stepLimit = PathFinder.StepLim
 
     public const int MaxPaths = 32;
 
+    /// <summary>
+    /// After this many long searches have failed, the rest get a sixteenth of the limit. A plan with one such failure
+    /// is refused anyway, and thousands of them would make that take minutes.
+    /// </summary>
+    public const int FailuresAtFullEffort = 32;
+
+    private const int ReducedEffort = 16;
+
     private readonly MinCostFlow _flow = new(graph);
     private readonly Conflicts _conflicts = new(graph);
+    private int _longFailures;
 
     /// <summary>Finds <paramref name="count"/> paths between two different routers, over the links with room.</summary>
     public PathResult Find(int source, int target, int count, HasRoom? hasRoom = null)
@@ -36,9 +45,20 @@ internal sealed class PathFinder(Graph graph, int stepLimit = PathFinder.StepLim
         }
 
         PathResult result = SharesRisk(paths)
-            ? new RiskSearch(graph, _flow, _conflicts, count, stepLimit).Run(paths)
+            ? AvoidSharedRisks(paths)
             : new PathResult(PathOutcome.Found) { Paths = paths, IsBest = true };
         return result with { Paths = Arrange(result.Paths) };
+    }
+
+    private PathResult AvoidSharedRisks(GraphPath[] linkDisjoint)
+    {
+        int reduced = stepLimit / ReducedEffort;
+        int limit = _longFailures < FailuresAtFullEffort ? stepLimit : reduced;
+        var search = new RiskSearch(graph, _flow, _conflicts, linkDisjoint.Length, limit);
+        PathResult result = search.Run(linkDisjoint);
+        if (result.Outcome != PathOutcome.Found && search.Steps > reduced)
+            _longFailures++;
+        return result;
     }
 
     private bool SharesRisk(GraphPath[] paths) => _conflicts.Among(paths) is [{ Kind: Shared.Risk }, ..];

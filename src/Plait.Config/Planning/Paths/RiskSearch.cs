@@ -10,13 +10,15 @@ internal sealed class RiskSearch(Graph graph, MinCostFlow flow, Conflicts confli
 {
     /// <summary>What a search that finds no path counts for. It has no hops, but may have visited every router.</summary>
     private const int DeadEndSteps = 8;
+    private const int StepsPerRepair = 250;
 
     private readonly Dictionary<int, int> _timesShared = [];
     private PathSet? _best;
-    private int _steps;
+
+    public int Steps { get; private set; }
 
     /// <summary>Better paths are worth less effort than the first.</summary>
-    private bool HasStepsLeft => _steps < (_best is null ? stepLimit : stepLimit / 8);
+    private bool HasStepsLeft => Steps < (_best is null ? stepLimit : stepLimit / 8);
 
     public PathResult Run(GraphPath[] linkDisjoint)
     {
@@ -60,7 +62,8 @@ internal sealed class RiskSearch(Graph graph, MinCostFlow flow, Conflicts confli
     {
         Stack<(PathSet Set, ImmutableStack<int[]> Closed)> open = [];
         open.Push((new PathSet(linkDisjoint), []));
-        while (_steps < stepLimit / 8 && open.TryPop(out var attempt))
+        int repairs = 0;
+        while (open.TryPop(out var attempt))
         {
             if (!attempt.Set.IsBetterThan(_best))
                 continue;
@@ -70,6 +73,12 @@ internal sealed class RiskSearch(Graph graph, MinCostFlow flow, Conflicts confli
                 continue;
             }
 
+            // Very long paths would use up the steps before each of their few shared risks was repaired.
+            bool mayGoOn = Steps < stepLimit / 8 || (_best is null && repairs < stepLimit / StepsPerRepair);
+            if (!mayGoOn)
+                return;
+
+            repairs++;
             Blame(conflict);
             List<(PathSet Set, ImmutableStack<int[]> Closed)> choices = [];
             foreach (int keeper in (int[])[conflict.First, conflict.Second])
@@ -168,7 +177,7 @@ internal sealed class RiskSearch(Graph graph, MinCostFlow flow, Conflicts confli
     private GraphPath[]? Send(int units)
     {
         GraphPath[]? paths = flow.Send(units);
-        _steps += paths?.Sum(path => path.Links.Length) ?? DeadEndSteps;
+        Steps += paths?.Sum(path => path.Links.Length) ?? DeadEndSteps;
         return paths;
     }
 
