@@ -176,7 +176,11 @@ internal sealed class Prober : PeriodicQuery
         // Any time beyond the rounds that have passed is this node's own stall, and no delay of the path.
         TimeSpan longest = Interval * (age + 1);
         TimeSpan delay = Min(now - _sentAt[round], longest);
-        _tolerance.NoteAnswer(now, behindFirst: Min(now - _firstAnswerAt[round], longest));
+        _tolerance.NoteAnswer(
+            now,
+            behindFirst: Min(now - _firstAnswerAt[round], longest),
+            behindUsual: Answers == 0 ? TimeSpan.Zero : delay - Delay
+        );
         if (delay > _slowest)
             _slowest = delay;
         Delay = Answers++ == 0 ? delay : Delay + (delay - Delay) / 16;

@@ -68,6 +68,20 @@ public class FastProbeTests
         });
 
     [Fact]
+    public void A_far_end_that_has_stalled_lately_is_given_a_little_longer() => Assert.All(Seeds, seed =>
+        {
+            Pair pair = new Pair(Fast, seed).Run(200 + seed);
+            foreach (int stall in (int[])[60, 90])
+            {
+                int end = pair.Now + stall;
+                pair.Delay = _ => Math.Max(1, end - pair.Now);
+                Assert.Empty(pair.Run(1000).West.News);
+            }
+
+            Assert.InRange(TimeToGoDown(pair), 99, 111);
+        });
+
+    [Fact]
     public void A_starved_node_waits_for_its_workers_but_still_finds_a_cut()
     {
         Pair pair = new Pair(Fast).Run(200);
