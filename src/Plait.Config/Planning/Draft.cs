@@ -1,7 +1,6 @@
 using System.Collections;
 using Plait.Config.Errors;
 using Plait.Config.Yaml;
-using YamlDotNet.Core.Events;
 
 namespace Plait.Config.Planning;
 
@@ -72,8 +71,6 @@ internal sealed class Draft(Place? place = null) : IEnumerable<Draft.Pair>
 
     IEnumerator IEnumerable.GetEnumerator() => GetEnumerator();
 
-    public void Write(TextWriter text) => YamlWriter.WriteDocument(text, WritePairs);
-
     /// <summary>The mapping as a reader would get it from a file, with the topology's places.</summary>
     public Value ToValue(Diagnostics diagnostics)
     {
@@ -82,27 +79,10 @@ internal sealed class Draft(Place? place = null) : IEnumerable<Draft.Pair>
         return new Value(new YamlNode(tree, 0), "the file", diagnostics);
     }
 
-    private MappingStyle Style => IsBlock ? MappingStyle.Block : MappingStyle.Flow;
-
     private void AddValue(string key, object? value)
     {
         if (value is not null)
             _pairs.Add(new Pair(key, value));
-    }
-
-    private void WritePairs(YamlWriter yaml)
-    {
-        foreach ((string key, object value, _) in _pairs)
-        {
-            if (value is string[] texts)
-                yaml.List(key, texts);
-            else if (value is Draft mapping)
-                yaml.Mapping(key, mapping.Style, () => mapping.WritePairs(yaml));
-            else if (value is List<Draft> items)
-                yaml.BlockList(key, items, item => yaml.Mapping(item.Style, () => item.WritePairs(yaml)));
-            else
-                yaml.Pair(key, value);
-        }
     }
 
     private void AddTo(YamlTree tree, Place outer)

@@ -60,7 +60,7 @@ internal sealed class Plan
         for (int router = 0; router < Topology.Routers.Count; router++)
         {
             string path = $"{Topology.Routers[router].Name}.yaml";
-            Draft file = _files.Of(router, namesOtherFiles: false);
+            Draft file = _files.Of(router, isForCheck: true);
             NodeSection.Read(file.ToValue(diagnostics), path, new DtlsSection(path));
         }
 
@@ -72,7 +72,7 @@ internal sealed class Plan
     {
         using var text = new StringWriter();
         text.Write($"{Mark}\n");
-        _files.Of(router, namesOtherFiles: true).Write(text);
+        new DraftWriter(text).Write(_files.Of(router, isForCheck: false));
         return text.ToString();
     }
 }

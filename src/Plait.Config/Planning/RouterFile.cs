@@ -25,8 +25,10 @@ internal sealed class RouterFile
     }
 
     /// <param name="index">The router's position.</param>
-    /// <param name="namesOtherFiles">False leaves out the keys that name files, which only the router has.</param>
-    public Draft Of(int index, bool namesOtherFiles)
+    /// <param name="isForCheck">
+    /// Leaves out the keys that name files, which only the router has, and the long lists that no topology can spoil.
+    /// </param>
+    public Draft Of(int index, bool isForCheck)
     {
         Router router = _topology.Routers[index];
         var interfaces = new Draft { IsBlock = true };
@@ -36,11 +38,11 @@ internal sealed class RouterFile
         {
             { "version", 1 },
             { "name", router.Name },
-            namesOtherFiles ? router.Node : router.Node.Without("include"),
+            isForCheck ? router.Node.Without("include") : router.Node,
             { "interfaces", interfaces.OrNull() },
-            { "tunnels", _tunnels.Of(index, withDtls: namesOtherFiles) },
-            { "routes", _tenants.RoutesOf(index) },
-            { "labels", _tenants.LabelsOf(index) },
+            { "tunnels", _tunnels.Of(index, withDtls: !isForCheck) },
+            { "routes", isForCheck && !_tenants.MayHaveBadRoutes(index) ? [] : _tenants.RoutesOf(index) },
+            { "labels", isForCheck ? [] : _tenants.LabelsOf(index) },
             { "pseudowires", _tenants.PseudowiresOf(index) },
             { "bier", _bier.SubdomainsOf(index) },
             { "detnet", _detnet.Of(index) },

@@ -31,7 +31,7 @@ internal sealed class TenantPart(Topology topology, LabelPaths paths, TunnelPart
             {
                 { "addresses", site.Addresses },
                 { "mtu", Math.Max(_vpnMtu, IpPacket.MinMtu(hasIpv6)) },
-                { "netns", NetnsOf(router, vpn.Name) ?? vpn.Netns },
+                { "netns", NetnsOf(router, vpn) },
             };
             interfaces.Add(vpn.Name, tun);
         }
@@ -44,11 +44,16 @@ internal sealed class TenantPart(Topology topology, LabelPaths paths, TunnelPart
                 { "type", "tap" },
                 { "bridge", lan.Name },
                 { "mtu", _lanMtu },
-                { "netns", NetnsOf(router, lan.Name) ?? lan.Netns },
+                { "netns", siteNamespace?.Invoke(topology.Routers[router], lan.Name) ?? lan.Netns },
             };
             interfaces.Add(TapName(index, far), tap);
         }
     }
+
+    /// <summary>Whether two VPNs could install one prefix, or a link could be too narrow for IPv6.</summary>
+    public bool MayHaveBadRoutes(int router) =>
+        _vpnMtu < IpPacket.MinMtu(v6: true)
+        || _vpnSites[router].CountBy(entry => NetnsOf(router, topology.Vpns[entry.Vpn]) ?? "").Any(count => count.Value > 1);
 
     public List<Draft> RoutesOf(int router)
     {
@@ -113,7 +118,7 @@ internal sealed class TenantPart(Topology topology, LabelPaths paths, TunnelPart
         where far != own.Site
         select (own.Lan, own.Site, far);
 
-    private string? NetnsOf(int router, string tenant) => siteNamespace?.Invoke(topology.Routers[router], tenant);
+    private string? NetnsOf(int router, Vpn vpn) => siteNamespace?.Invoke(topology.Routers[router], vpn.Name) ?? vpn.Netns;
 
     private string TapName(int lan, int far)
     {
