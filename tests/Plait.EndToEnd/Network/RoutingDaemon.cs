@@ -16,10 +16,10 @@ internal static class RoutingDaemon
             StartFrr(host, folder, copy, text.Contains("router ospf") ? "ospfd" : "bgpd");
     }
 
-    private static void StartBird(Host host, string folder, string file)
+    public static Command StartBird(Host host, string folder, string file)
     {
         Lab.RequirePrograms("bird");
-        host.Spawn("bird", "-f", "-c", file, "-s", $"{folder}/control").Await("Started");
+        return host.Spawn("bird", "-f", "-c", file, "-s", $"{folder}/control").Await("Started");
     }
 
     // As FRR's own service does it: the daemons start empty, and vtysh gives each its part of the one file.

@@ -44,7 +44,7 @@ public sealed class ConfigDiffTests : IDisposable
     [InlineData(
         "bfr-ids: [2]",
         "bfr-ids: [2, 3]",
-        "~ BIER subdomain 0 of 256 bits: neighbors: [{tunnel: a, bfr-ids: [2], label: 4000}] -> [{tunnel: a, bfr-ids: [2-3], label: 4000}]"
+        "~ BIER subdomain 0 of 256 bits: neighbors: [{tunnel: a, bfr-ids: [2], label: 4000, gateways: [], backup: false}] -> [{tunnel: a, bfr-ids: [2-3], label: 4000, gateways: [], backup: false}]"
     )]
     [InlineData(
         "port: 5000}",

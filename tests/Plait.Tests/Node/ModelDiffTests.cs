@@ -186,6 +186,7 @@ public class ModelDiffTests
             typeof(RouteTarget),
             typeof(Announcement),
             typeof(KeyFileList),
+            typeof(Gateway),
         ];
         IEnumerable<Type> held = typeof(ISettings)
             .Assembly.GetTypes()
