@@ -5,6 +5,7 @@ using BenchmarkDotNet.Running;
 using BenchmarkDotNet.Toolchains.InProcess.Emit;
 using Plait.Benchmarks;
 using Plait.Benchmarks.Kernel;
+using Plait.Benchmarks.Labs;
 using Plait.Benchmarks.Measuring;
 using Plait.Benchmarks.Queues;
 using Plait.Benchmarks.Report;
@@ -24,6 +25,7 @@ return new RootCommand("Plait's benchmarks.")
     Soak(),
     Measure(),
     Limits(),
+    Labs(),
 }
     .Parse(args)
     .Invoke();
@@ -205,6 +207,24 @@ Command Limits()
             using var lab = new InterruptibleLab();
             new FileLimits(lab.Lab, card).Run();
         });
+        return card.Finish();
+    });
+    return command;
+}
+
+Command Labs()
+{
+    var parts = new Argument<string[]>("PART") { Description = "The parts to run. The default is all." };
+    parts.AcceptOnlyFromAmong(LabBenchmark.PartNames);
+    Option<int> seconds = Number("--seconds", "How long each delay is measured.", usual: 5, min: 1, max: 60);
+    var command = new Command("lab", "Check planned latencies in a full lab, and how long labs and plans take.")
+    {
+        parts,
+        seconds,
+    };
+    command.SetAction(parsed =>
+    {
+        LabBenchmark.Run(card, parsed.GetValue(parts) ?? [], TimeSpan.FromSeconds(parsed.GetValue(seconds)));
         return card.Finish();
     });
     return command;

@@ -2,6 +2,7 @@ using System.CommandLine;
 using System.CommandLine.Parsing;
 using Plait.Cli.Commands;
 using Plait.Cli.Demo;
+using Plait.Cli.Lab;
 using Plait.Model;
 using Plait.Node.Core;
 using Plait.Node.Management.Control;
@@ -11,12 +12,13 @@ using Plait.Node.Management.Control;
 // - "run" starts a NodeHost, and gives it a log (ConsoleLog) and an endpoint for its metrics (the folder Metrics).
 // - "show" and "top" get a running node's status records through ControlClient. The folders Show and Top lay them out.
 // - "reload", "trace", "ping" and the like are NodeCommands, which send a Request and print what the node replies.
-// - The other commands need no node: they read a file, a capture or the host, or start nodes of their own (Demo).
+// - The other commands need no node: they read a file, a capture or the host, or start their own (Lab and Demo).
 //
 // A command returns an ExitCode, or throws one of the exceptions that are turned into a line at the end of this file.
 var root = new RootCommand("Plait routes MPLS, IP, BIER and DetNet traffic through UDP tunnels.")
 {
     DemoCommand.Create(),
+    LabCommand.Create(),
     RunCommand.Create(),
     CheckCommand.Create(),
     ShowCommand.Create(),

@@ -210,7 +210,7 @@ public class CommandTests : LabTest
     }
 
     [Theory]
-    [InlineData(true, "in four new namespaces")]
+    [InlineData(true, "processes in new namespaces")]
     [InlineData(false, "may not make network namespaces")]
     public void The_DetNet_demo_loses_nothing_where_one_path_alone_loses_a_fifth(bool privileged, string network)
     {

@@ -5,7 +5,7 @@ namespace Plait.EndToEnd;
 public class LatencyDemoTests : LabTest
 {
     [Theory]
-    [InlineData(true, "in three new namespaces")]
+    [InlineData(true, "processes in new namespaces")]
     [InlineData(false, "may not make network namespaces")]
     public void The_demo_draws_the_delay_without_a_queue_and_with_one(bool privileged, string network)
     {

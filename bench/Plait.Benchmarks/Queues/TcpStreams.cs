@@ -1,7 +1,7 @@
 using System.Net;
 using System.Net.Sockets;
 using System.Text;
-using Plait.EndToEnd.Network;
+using Plait.Linux;
 
 namespace Plait.Benchmarks.Queues;
 
@@ -17,16 +17,19 @@ internal sealed class TcpStreams : IDisposable
     private long _bytes;
 
     public TcpStreams(Tenant tenant, int count, string congestionControl)
+        : this(tenant.West.Namespace, tenant.East.Namespace, Tenant.EastAddress, count, congestionControl) { }
+
+    public TcpStreams(NetworkNamespace sender, NetworkNamespace receiver, string address, int count, string congestionControl)
     {
-        using Socket listener = Open(tenant.East);
-        listener.Bind(new IPEndPoint(IPAddress.Parse(Tenant.EastAddress), 0));
+        using Socket listener = Open(receiver);
+        listener.Bind(new IPEndPoint(IPAddress.Parse(address), 0));
         listener.Listen();
 
         // All connect before any fills the link, so that no stream starts late for a lost SYN.
         List<(Socket Client, Socket Server)> streams = [];
         for (int stream = 0; stream < count; stream++)
         {
-            Socket client = Open(tenant.West);
+            Socket client = Open(sender);
             client.SetRawSocketOption((int)ProtocolType.Tcp, TcpCongestion, Encoding.ASCII.GetBytes(congestionControl));
             client.Connect(listener.LocalEndPoint!);
             streams.Add((client, listener.Accept()));
@@ -50,8 +53,8 @@ internal sealed class TcpStreams : IDisposable
         Task.WaitAll(_tasks);
     }
 
-    private static Socket Open(Host host) =>
-        host.Namespace.Run(() => new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp));
+    private static Socket Open(NetworkNamespace host) =>
+        host.Run(() => new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp));
 
     private void Repeat(Socket socket, Action<byte[]> step)
     {

@@ -1,5 +1,4 @@
 using System.Diagnostics;
-using System.Net;
 using System.Net.Sockets;
 using Plait.Linux;
 
@@ -18,7 +17,12 @@ internal static class TimedStream
     {
         using Socket receiver = tenant.East.Udp(Tenant.EastAddress, port);
         using Socket sender = tenant.West.Udp(Tenant.WestAddress);
-        sender.Connect(new IPEndPoint(IPAddress.Parse(Tenant.EastAddress), port));
+        return Measure(sender, receiver, rate, duration);
+    }
+
+    public static Delays Measure(Socket sender, Socket receiver, int rate, TimeSpan duration)
+    {
+        sender.Connect(receiver.LocalEndPoint!);
 
         int count = (int)(rate * duration.TotalSeconds);
         Task sending = Task.Factory.StartNew(() => Send(sender, rate, count), TaskCreationOptions.LongRunning);

@@ -20,8 +20,7 @@ internal sealed class LoopbackCore : IDisposable
     // For each end, the address and the source port that it last sent from.
     private readonly SocketAddress[] _callers;
     private readonly Thread _thread;
-    private volatile bool _stopping,
-        _isCut;
+    private volatile bool _stopping;
     private volatile int _deadPath = -1;
     private volatile TaskCompletionSource<byte[]>? _capture;
 
@@ -36,13 +35,6 @@ internal sealed class LoopbackCore : IDisposable
         _epoll.Add(_socket.Number, 0);
         _thread = new Thread(Run) { IsBackground = true };
         _thread.Start();
-    }
-
-    /// <summary>While set, it relays nothing.</summary>
-    public bool IsCut
-    {
-        get => _isCut;
-        set => _isCut = value;
     }
 
     /// <summary>The path that drops all, in both directions.</summary>
@@ -80,7 +72,7 @@ internal sealed class LoopbackCore : IDisposable
             int count = received.Receive(_socket);
             for (int i = 0; i < count; i++)
                 Relay(received[i], sent);
-            if (sent.Count > 0 && !IsCut)
+            if (sent.Count > 0)
                 sent.Send(_socket);
         }
     }

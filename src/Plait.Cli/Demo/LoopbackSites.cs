@@ -28,25 +28,14 @@ internal sealed class LoopbackSites : IDisposable
     /// <summary>The first three bytes of addresses that meet no other demo or node.</summary>
     public static string NewSubnet() => $"127.{Random.Shared.Next(1, 255)}.{Random.Shared.Next(256)}";
 
-    /// <summary>
-    /// Starts a node with fewer source ports than usual, for all of a demo's to fit an ordinary user's limit on open
-    /// files.
-    /// </summary>
-    public static NodeRuntime Start(string configuration, MemoryInterface host, int sourcePorts) =>
-        NodeRuntime.Start(
-            ConfigFile.Parse(Encoding.UTF8.GetBytes($"{configuration}\nsource-ports: {sourcePorts}"), "demo").Config!,
-            NullLogger.Instance,
-            new Dictionary<string, IPacketDevice> { ["red"] = host }
-        );
-
     public Address Relay(int path) => At(3 + path);
 
     /// <summary>Starts both nodes in place of any that run, each from the file for its site and its address.</summary>
     public void StartNodes(Func<Site, Address, string> configuration)
     {
         StopNodes();
-        Nodes.Add(Start(configuration(Site.West, WestEnd), West, sourcePorts: 256));
-        Nodes.Add(Start(configuration(Site.East, EastEnd), East, sourcePorts: 256));
+        Nodes.Add(Start(configuration(Site.West, WestEnd), West));
+        Nodes.Add(Start(configuration(Site.East, EastEnd), East));
     }
 
     public void Dispose()
@@ -55,6 +44,16 @@ internal sealed class LoopbackSites : IDisposable
         West.Dispose();
         East.Dispose();
     }
+
+    /// <summary>
+    /// Starts a node with fewer source ports than usual, for both to fit an ordinary user's limit on open files.
+    /// </summary>
+    private static NodeRuntime Start(string configuration, MemoryInterface host) =>
+        NodeRuntime.Start(
+            ConfigFile.Parse(Encoding.UTF8.GetBytes($"{configuration}\nsource-ports: 256"), "demo").Config!,
+            NullLogger.Instance,
+            new Dictionary<string, IPacketDevice> { ["red"] = host }
+        );
 
     private Address At(int host) => Address.Parse($"{_subnet}.{host}");
 

@@ -6,13 +6,14 @@ namespace Plait.EndToEnd.Packaging;
 public class DebianTests : LabTest
 {
     [Fact]
-    public void The_package_installs_runs_the_demo_and_is_purged()
+    public void The_package_installs_runs_the_demo_and_a_lab_and_is_purged()
     {
         Sandbox machine = Install(Lab.Host("west"));
         Assert.Matches(
             @"(?s)in four new namespaces.*Gbit/s.*in the kernel +\d+ thousand.*start from /usr/share/doc/plait/examples/two-sites\.",
             machine.Run("plait demo")
         );
+        InstalledLab.PlansAndRuns(Lab, [.. machine.Enter, "plait"]);
         Assert.Equal("", machine.Run("dpkg --verify plait"));
         Assert.Matches(@"^libc6 \(>= [\d.]+\), ", machine.Run("dpkg-query -W -f '${Depends}' plait"));
         Assert.Contains(".TH PLAIT 1", machine.Run("zcat /usr/share/man/man1/plait.1.gz"));

@@ -7,13 +7,17 @@ namespace Plait.EndToEnd.Packaging;
 public class NuGetTests(NuGetTests.Feed feed) : LabTest, IClassFixture<NuGetTests.Feed>
 {
     [Fact]
-    public void The_tool_installs_and_runs_the_demo()
+    public void The_tool_installs_and_runs_the_demo_and_a_lab()
     {
         string tools = Path.Combine(Lab.Folder, "tools");
         Dotnet("tool", "install", "Plait.Tool", "--tool-path", tools, "--configfile", WriteSources());
         Assert.Matches(
             @"(?s)MPLS +label 200.*Gbit/s" + (Environment.IsPrivilegedProcess ? @".*in the kernel +\d+ thousand" : ""),
             Command.Check("env", "-C", Lab.Folder, $"DOTNET_ROOT={DotnetRoot}", Path.Combine(tools, "plait"), "demo")
+        );
+        InstalledLab.PlansAndRuns(
+            Lab,
+            ["env", "-C", Lab.Folder, $"DOTNET_ROOT={DotnetRoot}", Path.Combine(tools, "plait")]
         );
     }
 

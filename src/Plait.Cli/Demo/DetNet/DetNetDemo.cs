@@ -19,16 +19,16 @@ internal sealed class DetNetDemo(TextWriter output, CancellationToken cancel)
             """
             DetNet sends each packet over several paths, and keeps the first copy (RFC 9025).
 
-                                   /-- north router --\
+                                   /--- north node ---\
               host -- west node --+                    +-- east node -- host
-                                   \-- south router --/
+                                   \--- south node ---/
 
             """
         );
         using (
-            ITwoPaths network = Namespaces.OrElse<ITwoPaths>(
+            ITwoPaths network = DemoNetworks.InNamespacesOrElse<ITwoPaths>(
                 output,
-                () => RoutedPaths.Build(cancel),
+                () => new RoutedPaths(cancel),
                 () => new RelayedPaths()
             )
         )
@@ -59,14 +59,6 @@ internal sealed class DetNetDemo(TextWriter output, CancellationToken cancel)
         for (int path = 0; path < Streams.Paths.Length; path++)
             network.Cut(path, IsCut(path, column));
     }
-
-    private static char Mark(int lostInColumn) =>
-        lostInColumn switch
-        {
-            0 => '#',
-            PerColumn => '.',
-            _ => ':',
-        };
 
     private void Stream(ITwoPaths network)
     {
@@ -106,9 +98,8 @@ internal sealed class DetNetDemo(TextWriter output, CancellationToken cancel)
     private void DrawStream(int stream, string name)
     {
         int[] copies = _copies[(stream * Packets)..((stream + 1) * Packets)];
-        int[] lost = [.. copies.Chunk(PerColumn).Select(column => column.Count(count => count == 0))];
-        int doubled = copies.Count(count => count > 1);
-        Row(name, column => Mark(lost[column]), $"{lost.Sum(), 4} lost, {doubled} doubled");
+        string marks = ArrivalRow.Marks(copies, PerColumn);
+        Row(name, column => marks[column], ArrivalRow.Note(copies));
     }
 
     private void Row(string name, Func<int, char> cell, string note) =>

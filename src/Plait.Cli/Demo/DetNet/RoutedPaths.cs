@@ -1,68 +1,42 @@
 using System.Net.Sockets;
-using Plait.Linux;
+using Plait.Cli.Lab;
 using Plait.Model.Status;
 using Plait.Wire;
 
 namespace Plait.Cli.Demo.DetNet;
 
-/// <summary>Each path is a Linux router, which is cut by turning its forwarding off.</summary>
+/// <summary>The network in a lab.</summary>
 internal sealed class RoutedPaths : ITwoPaths
 {
-    private readonly Namespaces _lab = new();
+    private readonly LabNetwork _lab;
     private readonly byte[] _buffer = new byte[IpPacket.MaxSize];
-    private Host[] _routers = [];
-    private Socket[] _senders = [];
-    private Socket _receiver = null!;
+    private readonly Socket[] _senders;
+    private readonly Socket _receiver;
 
-    public string Description =>
-        "The nodes are 'plait run' processes and the routers are Linux, in four new namespaces.";
+    public RoutedPaths(CancellationToken cancel)
+    {
+        _lab = DemoNetworks.StartLab(Streams.Plan(), cancel);
+        _senders = [.. Enumerable.Range(0, Streams.Count).Select(stream => Open(Site.West, Streams.Port(stream)))];
+        _receiver = Open(Site.East, Site.HostPort);
+    }
 
-    public static RoutedPaths Build(CancellationToken cancel) =>
-        Descriptor.SetUp(new RoutedPaths(), paths => paths.Wire(cancel));
+    public string Description => "The four nodes are 'plait run' processes in new namespaces, as in 'plait lab'.";
 
-    public void Cut(int path, bool isCut) => _routers[path].Namespace.SetSysctl("ipv4/ip_forward", isCut ? "0" : "1");
+    public void Cut(int path, bool isCut) => _lab.Cut(path, isCut);
 
     public void Send(int stream, byte[] message) => _senders[stream].SendTo(message, Site.East.At(Site.HostPort));
 
     public byte[]? Receive(TimeSpan timeout) =>
         _receiver.Poll(timeout, SelectMode.SelectRead) ? _buffer[.._receiver.Receive(_buffer)] : null;
 
-    public NodeStatus Status() => _lab.Nodes[^1].Status();
+    public NodeStatus Status() => _lab.Namespaces.Nodes[Streams.EastRouter].Status();
 
-    public void Dispose() => _lab.Dispose();
-
-    private static Address At(Site site, int path, int host = 1) =>
-        Address.Parse($"198.18.{(site == Site.West ? 1 : 2)}{path}.{host}");
-
-    private void Wire(CancellationToken cancel)
+    public void Dispose()
     {
-        (Site Site, Host Host)[] ends = [(Site.West, _lab.AddHost()), (Site.East, _lab.AddHost())];
-        _routers = [.. Streams.Paths.Select(_ => _lab.AddHost())];
-        foreach ((int path, Host router) in _routers.Index())
-        {
-            foreach ((Site site, Host host) in ends)
-            {
-                host.Join($"{site.Name}{path}", $"{At(site, path)}", router, $"{At(site, path, 2)}");
-                host.Netlink.AddRoute(Prefix.Host(At(site.Far, path)), At(site, path, 2));
-            }
-
-            Cut(path, isCut: false);
-        }
-
-        _lab.StartNodes(
-            [
-                .. ends.Select(end =>
-                    (end.Host, Streams.Configuration(end.Site, path => (At(end.Site, path), At(end.Site.Far, path))))
-                ),
-            ],
-            cancel
-        );
-        _senders =
-        [
-            .. Enumerable
-                .Range(0, Streams.Count)
-                .Select(stream => _lab.Own(ends[0].Host.Open(SocketType.Dgram, Site.West.At(Streams.Port(stream))))),
-        ];
-        _receiver = _lab.Own(ends[1].Host.Open(SocketType.Dgram, Site.East.At(Site.HostPort)));
+        Array.ForEach(_senders, sender => sender.Dispose());
+        _receiver.Dispose();
+        _lab.Dispose();
     }
+
+    private Socket Open(Site site, int port) => _lab.HostOf(site).Open(SocketType.Dgram, site.At(port));
 }

@@ -28,7 +28,7 @@ internal sealed class EcmpDemo(TextWriter output, bool dtls, CancellationToken c
             """
         );
         using (
-            IDemoNetwork network = Namespaces.OrElse<IDemoNetwork>(
+            IDemoNetwork network = DemoNetworks.InNamespacesOrElse<IDemoNetwork>(
                 output,
                 () => NamespaceNetwork.Build(cancel),
                 () => new LoopbackNetwork(dtls ? TunnelSettings.MplsDtlsPort : TunnelSettings.MplsPort, cancel)

@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using System.Net;
 using System.Net.Sockets;
+using Plait.Cli.Lab;
 using Plait.Linux;
 using Plait.Model.Settings;
 using Plait.Model.Status;
@@ -8,7 +9,7 @@ using Plait.Wire;
 
 namespace Plait.Cli.Demo.Ecmp;
 
-/// <summary>The demo on Linux routers and <c>plait run</c> processes.</summary>
+/// <summary>The demo on Linux routers and <c>plait run</c> processes. A topology has no equal-cost paths within a link.</summary>
 internal sealed class NamespaceNetwork : IDemoNetwork
 {
     private static readonly Address WestEnd = Address.Parse("198.18.1.1"),
@@ -46,8 +47,8 @@ internal sealed class NamespaceNetwork : IDemoNetwork
         string datapath = $"\ndatapath: {StatusJson.Word(Datapath)}";
         _lab.StartNodes(
             [
-                (_west, Site.West.Configuration(WestEnd, EastEnd, keys(Site.West)) + datapath),
-                (_east, Site.East.Configuration(EastEnd, WestEnd, keys(Site.East)) + datapath),
+                (Site.West.Name, _west, Site.West.Configuration(WestEnd, EastEnd, keys(Site.West)) + datapath),
+                (Site.East.Name, _east, Site.East.Configuration(EastEnd, WestEnd, keys(Site.East)) + datapath),
             ],
             _cancel
         );
@@ -110,10 +111,10 @@ internal sealed class NamespaceNetwork : IDemoNetwork
 
     private void Wire()
     {
-        _west = _lab.AddHost();
-        _westRouter = _lab.AddHost();
-        _eastRouter = _lab.AddHost();
-        _east = _lab.AddHost();
+        _west = _lab.AddHost(hasIpv6: false);
+        _westRouter = _lab.AddHost(hasIpv6: false);
+        _eastRouter = _lab.AddHost(hasIpv6: false);
+        _east = _lab.AddHost(hasIpv6: false);
 
         // Whatever would stop the capture shows here, while the demo can still take the other way.
         _west.Namespace.Run(() => PacketTap.Open().Dispose());

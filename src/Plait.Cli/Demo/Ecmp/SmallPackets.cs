@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using System.Net;
 using System.Net.Sockets;
+using Plait.Cli.Lab;
 
 namespace Plait.Cli.Demo.Ecmp;
 

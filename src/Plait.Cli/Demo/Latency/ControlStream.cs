@@ -59,7 +59,7 @@ internal sealed class ControlStream
         return sorted.Length == 0 ? null : sorted[sorted.Length / 2];
     }
 
-    // A new node's first packet waits for ARP and for cold code, which is no part of the picture.
+    // A new node's first packet waits for cold code, which is no part of the picture.
     private static void AwaitPath(IBottleneck network, CancellationToken cancel)
     {
         var clock = Stopwatch.StartNew();

@@ -1,6 +1,6 @@
 namespace Plait.Cli.Demo.Latency;
 
-/// <summary>Two sites, with a <see cref="SlowLink"/> on the way from west to east.</summary>
+/// <summary>Two sites whose nodes run, with a <see cref="SlowLink"/> between them.</summary>
 internal interface IBottleneck : IDisposable
 {
     /// <summary>What this network and its bulk traffic are made of, for the reader.</summary>
@@ -8,9 +8,6 @@ internal interface IBottleneck : IDisposable
 
     /// <summary>The payload of the bulk traffic that has reached the east host.</summary>
     long BulkBytes { get; }
-
-    /// <summary>Starts both nodes in place of any that run.</summary>
-    void StartNodes(bool hasQueue);
 
     /// <summary>Keeps the link full of bulk traffic, or leaves it idle. Call it every millisecond or so.</summary>
     void Load(bool isOn);

@@ -14,28 +14,38 @@ internal sealed class LatencyDemo(TextWriter output, CancellationToken cancel)
             $"""
             A DetNet control stream shares a slow link with bulk traffic. The link's buffer holds {SlowLink.BufferMilliseconds} ms.
 
-              host -- west node -- router --[ {SlowLink.Megabits} Mbit/s ]-- east node -- host
+              host -- west node --[ {SlowLink.Megabits} Mbit/s ]-- east node -- host
 
             """
         );
+        bool isInLab;
         using (
-            IBottleneck network = Namespaces.OrElse<IBottleneck>(
+            IBottleneck network = DemoNetworks.InNamespacesOrElse<IBottleneck>(
                 output,
-                () => RoutedBottleneck.Build(cancel),
-                () => new RelayedBottleneck()
+                () => new RoutedBottleneck(hasQueue: false, cancel),
+                () => new RelayedBottleneck(hasQueue: false)
             )
         )
         {
+            isInLab = network is RoutedBottleneck;
             output.WriteLine(network.Description);
             output.WriteLine("\n1. With no queue, the stream waits in the link's buffer, behind the bulk traffic\n");
-            Show(network, hasQueue: false);
-            output.WriteLine($"\n2. With '{SlowLink.QueueKey}' on the tunnel, the west node sends the stream first\n");
-            Show(network, hasQueue: true);
-            output.WriteLine(
-                $"\n   Time runs to the right. Each column is the median delay of {PerColumn} packets, one way; x if all were lost."
-            );
+            Show(network);
         }
 
+        output.WriteLine($"\n2. With '{SlowLink.QueueKey}' on the tunnel, the west node sends the stream first\n");
+        using (
+            IBottleneck network = isInLab
+                ? new RoutedBottleneck(hasQueue: true, cancel)
+                : new RelayedBottleneck(hasQueue: true)
+        )
+        {
+            Show(network);
+        }
+
+        output.WriteLine(
+            $"\n   Time runs to the right. Each column is the median delay of {PerColumn} packets, one way; x if all were lost."
+        );
         output.WriteLine(
             $"\nAll of it is gone again. To give a tunnel of your own a queue, start from {Documents.Place("docs/queues.md")}."
         );
@@ -55,9 +65,8 @@ internal sealed class LatencyDemo(TextWriter output, CancellationToken cancel)
         return row == Rows && height > Rows ? '^' : '#';
     }
 
-    private void Show(IBottleneck network, bool hasQueue)
+    private void Show(IBottleneck network)
     {
-        network.StartNodes(hasQueue);
         var stream = ControlStream.Run(network, cancel);
 
         double?[] medians = new double?[Columns];

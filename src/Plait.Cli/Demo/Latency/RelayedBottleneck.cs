@@ -4,7 +4,7 @@ using Plait.Wire;
 namespace Plait.Cli.Demo.Latency;
 
 /// <summary>With no privileges, the bottleneck is a relay on loopback. Hosts in memory have no TCP, so UDP fills it.</summary>
-internal sealed class RelayedBottleneck : IBottleneck
+internal sealed class RelayedBottleneck(bool hasQueue) : IBottleneck
 {
     private const int BulkMegabits = 55;
     private const int BulkPayload = 1400;
@@ -12,24 +12,18 @@ internal sealed class RelayedBottleneck : IBottleneck
     private static readonly int Headers = UdpPacket.HeaderSize(v6: false);
     private static readonly byte[] BulkPacket = Packet(Site.HostPort, new byte[BulkPayload]);
 
-    private readonly LoopbackSites _sites = new();
+    private readonly LoopbackLab _lab = LoopbackLab.Start(SlowLink.Plan(hasQueue));
     private readonly byte[] _buffer = new byte[IpPacket.MaxSize];
     private readonly Stopwatch _loaded = new();
-    private readonly SlowRelay _relay;
     private long _sentBytes;
-
-    public RelayedBottleneck() => _relay = new SlowRelay(_sites.Relay(0), _sites.EastEnd);
 
     public string Description =>
         $"""
-            So the same two nodes run in this process, over loopback UDP, with hosts in memory and a relay for the router.
+            So the same two nodes run in this process, over loopback UDP, with hosts in memory and a relay for the link.
             The bulk traffic is {BulkMegabits} Mbit/s of UDP.
             """;
 
     public long BulkBytes { get; private set; }
-
-    public void StartNodes(bool hasQueue) =>
-        _sites.StartNodes((site, local) => SlowLink.Configuration(site, local, _sites.Relay(0), hasQueue));
 
     public void Load(bool isOn)
     {
@@ -42,14 +36,14 @@ internal sealed class RelayedBottleneck : IBottleneck
         _loaded.Start();
         double dueBytes = _loaded.Elapsed.TotalSeconds * BulkMegabits * 1e6 / 8;
         for (; _sentBytes < dueBytes; _sentBytes += BulkPayload)
-            _sites.West.TrySend(BulkPacket);
+            _lab.Hosts[SlowLink.WestRouter].TrySend(BulkPacket);
     }
 
-    public void Send(byte[] message) => _sites.West.TrySend(Packet(SlowLink.ControlPort, message));
+    public void Send(byte[] message) => _lab.Hosts[SlowLink.WestRouter].TrySend(Packet(SlowLink.ControlPort, message));
 
     public byte[]? Receive(TimeSpan timeout)
     {
-        int length = _sites.East.Receive(_buffer, timeout);
+        int length = _lab.Hosts[SlowLink.EastRouter].Receive(_buffer, timeout);
         if (length != BulkPacket.Length)
             return length == 0 ? null : _buffer[Headers..length];
 
@@ -57,11 +51,7 @@ internal sealed class RelayedBottleneck : IBottleneck
         return null;
     }
 
-    public void Dispose()
-    {
-        _sites.Dispose();
-        _relay.Dispose();
-    }
+    public void Dispose() => _lab.Dispose();
 
     private static byte[] Packet(ushort port, byte[] payload) =>
         UdpPacket.Build(Site.West.Host, Site.FirstFlowPort, Site.East.Host, port, payload);

@@ -1,34 +1,39 @@
-using Plait.Wire;
+using Plait.Cli.Lab;
+using Plait.Cli.Lab.Cables;
 
 namespace Plait.Cli.Demo.Latency;
 
-/// <summary>The demo's bottleneck, and the files of the nodes on either side of it.</summary>
+/// <summary>The demo's bottleneck, and the nodes on either side of it.</summary>
 internal static class SlowLink
 {
     public const int Megabits = 50;
-    public const int BytesPerSecond = Megabits * 1_000_000 / 8;
-    public const int BufferMilliseconds = 50;
-    public const int BufferBytes = BytesPerSecond / 1000 * BufferMilliseconds;
-    public const int BurstBytes = 32 * 1024;
+    public const int BufferMilliseconds = CableSpec.BufferMilliseconds;
 
+    public const int WestRouter = 0;
+    public const int EastRouter = 1;
     public const ushort ControlPort = 5000;
 
     /// <summary>A little under the link's rate, so that packets wait in the node, which can choose among them.</summary>
     public const string QueueKey = "queue: {rate: 47Mbit}";
 
-    public static string Configuration(Site site, Address local, Address remote, bool hasQueue)
+    public static Blueprint Plan(bool hasQueue)
     {
-        bool isSender = site == Site.West;
-        string keys = isSender && hasQueue ? $"entropy: flow, {QueueKey}" : "entropy: flow";
-        string service = isSender
-            ? $$$"""
-                from: {interface: red, match: {protocol: udp, destination-port: {{{ControlPort}}}}}, to: [{tunnel: east, labels: [1001]}]
-                """
-            : "from: [{tunnel: west, label: 1001}], to: {interface: red}";
-        return $$"""
-            {{site.Configuration(local, remote, keys)}}
+        var planned = Blueprint.Parse(
+            $$$"""
+            routers:
+              west: {address: 198.18.0.1}
+              east: {address: 198.18.0.2}
+            links:
+              - {between: [west, east], tunnel: { {{{(hasQueue ? QueueKey : "")}}} }}
+            vpns:
+              red: {sites: {west: {{{Site.West.Host}}}/24, east: {{{Site.East.Host}}}/24}}
             detnet:
-              control: { {{service}} }
-            """;
+              control: {vpn: red, from: west, to: east, match: {protocol: udp, destination-port: {{{ControlPort}}}}, paths: 1}
+            """
+        );
+
+        // Only the cable is told the rate, or the plan would always give the link a queue.
+        var slow = new CableSpec(Rate: Megabits * 1_000_000L, Delay: TimeSpan.Zero);
+        return planned with { Links = [planned.Links[0] with { Cable = slow }] };
     }
 }

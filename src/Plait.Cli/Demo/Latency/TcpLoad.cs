@@ -1,4 +1,5 @@
 using System.Net.Sockets;
+using Plait.Cli.Lab;
 using Plait.Linux;
 
 namespace Plait.Cli.Demo.Latency;
