@@ -1,7 +1,7 @@
 namespace Plait.Model.Status;
 
 /// <summary>A BIER subdomain at one bit string length. A list of BFR-ids is text, such as <c>1-3,7</c>.</summary>
-internal sealed record SubdomainStatus
+internal sealed partial record SubdomainStatus
 {
     public required int Subdomain { get; init; }
 
@@ -23,15 +23,18 @@ internal sealed record SubdomainStatus
 
     public required long Delivered { get; init; }
 
-    public string? Interface { get; init; }
+    /// <summary>This router's BFR-prefix.</summary>
+    public string? Prefix { get; init; }
+
+    /// <summary>How many times a BFR-id has moved to other neighbors.</summary>
+    public required long Reroutes { get; init; }
+
+    /// <summary>How many of the routers that the file names have no neighbor that is up.</summary>
+    public required int Unreachable { get; init; }
 
     public required IEnumerable<BierNeighborStatus> Neighbors { get; init; }
 
     public required IEnumerable<BiftRowStatus> Bift { get; init; }
-
-    public required IEnumerable<GroupStatus> Groups { get; init; }
-
-    public required IEnumerable<JoinStatus> Joins { get; init; }
 }
 
 internal sealed record BierNeighborStatus(
@@ -41,20 +44,28 @@ internal sealed record BierNeighborStatus(
     string BfrIds,
     long Copies,
     long Bytes
-);
+)
+{
+    /// <summary>The BFR-ids that it serves while no other neighbor does; null if there are none.</summary>
+    public string? BackupFor { get; init; }
+}
 
-/// <summary>The routers of a set that have the same neighbors, and each neighbor's F-BM in hex.</summary>
-internal sealed record BiftRowStatus(int Set, string BfrIds, IReadOnlyDictionary<string, string> Masks);
+/// <summary>What has given a bit its neighbors.</summary>
+internal enum BiftSource
+{
+    /// <summary>It has none.</summary>
+    None,
 
-/// <summary>A group that this router sends, and its receivers. <c>Learned</c> has those that joined.</summary>
-internal sealed record GroupStatus(
-    string Group,
-    string? Source,
-    string Interface,
-    string BfrIds,
-    string Learned,
-    IReadOnlyList<uint> Labels
-);
+    /// <summary>Their <c>bfr-ids</c>.</summary>
+    Listed,
 
-/// <summary>A group that this router's own hosts want.</summary>
-internal sealed record JoinStatus(string Group, string? Source);
+    /// <summary>They are the gateways of the kernel's route.</summary>
+    Route,
+
+    /// <summary>The route's gateway is no neighbor, so a tunnel leads straight to the router.</summary>
+    Straight,
+    Backup,
+}
+
+/// <summary>The routers of a set that have the same neighbors for the same reason, and each neighbor's F-BM in hex.</summary>
+internal sealed record BiftRowStatus(int Set, string BfrIds, IReadOnlyDictionary<string, string> Masks, BiftSource Source, string Reason);
