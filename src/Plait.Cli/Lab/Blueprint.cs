@@ -53,7 +53,11 @@ internal sealed record Blueprint(IReadOnlyList<PlannedRouter> Routers, IReadOnly
     private static Blueprint? Of(Topology topology, string path, Diagnostics diagnostics)
     {
         CheckFitsLab(topology, diagnostics);
-        if (diagnostics.ErrorCount > 0 || new Plan(topology) is not { } plan)
+        if (diagnostics.ErrorCount > 0)
+            return null;
+
+        var plan = new Plan(topology);
+        if (!plan.Check(diagnostics))
             return null;
 
         string folder = Path.GetDirectoryName(path)!;

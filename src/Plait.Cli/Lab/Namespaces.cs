@@ -1,6 +1,7 @@
 using Plait.Linux;
 using Plait.Linux.Devices;
 using Plait.Linux.Netlink;
+using Plait.Wire;
 
 namespace Plait.Cli.Lab;
 

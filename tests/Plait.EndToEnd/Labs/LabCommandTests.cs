@@ -66,7 +66,7 @@ public class LabCommandTests : LabTest
             node: {control: '{{{control}}}'}
             routers: {"{{{Odd}}}": {address: 198.18.0.1}, b: {address: 198.18.0.2}}
             links: [{between: ["{{{Odd}}}", b]}]
-            vpns: {red: {sites: {"{{{Odd}}}": 198.19.1.1/24, b: 198.19.2.1/24}}}
+            vpns: {red: {sites: {"{{{Odd}}}": 198.19.1.1/24, b: 198.19.2.1/24}} }
             """
         );
         Assert.StartsWith($"node {Odd},", Command.Check(lab.Words("exec", "--", $"{Odd}/red", "plait", "show")));

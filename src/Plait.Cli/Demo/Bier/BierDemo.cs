@@ -53,7 +53,7 @@ internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
     {
         foreach (int leaf in changing)
             _lab.Hosts[leaf].TrySend(Membership.Report([new GroupRecord(change, Tree.Group)]));
-        FlowTable flows = _lab.Nodes[0].Fib.Bier.Subdomains[0].OwnFlows!;
+        FlowTable flows = _lab.Nodes[0].Fib.Bier.Subdomains[0].Edge.OwnFlows!;
         bool HasJoined() => flows.Find(new Join(Tree.Group))?.BfrIds.Count() == receivers.Length;
         if (!SpinWait.SpinUntil(() => cancel.IsCancellationRequested || HasJoined(), Site.Patience))
             throw new NodeException(
