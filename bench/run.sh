@@ -9,7 +9,8 @@ usage() {
     cat <<'END'
 Usage (as root): bench/run.sh [GROUP...]
        bench/run.sh --report [GROUP...]    runs nothing, and judges the samples of an earlier run
-       bench/run.sh kernel|queues|scale|soak|measure|limits|lab|engine [ARGUMENT...]    one of the other checks; each has a --help
+       bench/run.sh kernel|queues|scale|soak|measure|multicast|limits|lab|engine [ARGUMENT...]
+           one of the other checks; each has a --help
 
 It exits 1 if a test fails, a figure is missing, or a figure misses its floor. A goal that is not reached is only shown.
 
@@ -135,8 +136,9 @@ case ${1:-} in
     scale) "$root/tests/install.sh" ip:iproute2 tcpdump ;;&
     soak) "$root/tests/install.sh" ip:iproute2 ethtool iperf3 bird:bird2 ;;&
     measure) "$root/tests/install.sh" ip:iproute2 ;;&
+    multicast) "$root/tests/install.sh" ip:iproute2 bird:bird2 ;;&
     limits | lab) "$root/tests/install.sh" /usr/bin/time:time ;;&
-    kernel | queues | scale | soak | measure | limits | lab | engine)
+    kernel | queues | scale | soak | measure | multicast | limits | lab | engine)
         build
         exec "$benchmarks" "$@" ;;
 esac

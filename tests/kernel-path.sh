@@ -6,7 +6,7 @@ set -euo pipefail
 cd "$(dirname "$(readlink -f "$0")")/.."
 export PATH=$PATH:/usr/sbin:/sbin
 
-classes=(Traffic Transit Wire Entropy Example Multicast PathMtu DetNet Bier Reload Probe)
+classes=(Traffic Transit Wire Entropy Example Multicast PathMtu DetNet Bier Iptv.Reroute Reload Probe)
 filter=$(printf '|FullyQualifiedName~EndToEnd.%sTests' "${classes[@]}")
 status=0
 for nodes in ${1:-odd even}; do

@@ -7,6 +7,7 @@ using Plait.Benchmarks;
 using Plait.Benchmarks.Kernel;
 using Plait.Benchmarks.Labs;
 using Plait.Benchmarks.Measuring;
+using Plait.Benchmarks.Multicast;
 using Plait.Benchmarks.Queues;
 using Plait.Benchmarks.Report;
 using Plait.Benchmarks.Scale;
@@ -24,6 +25,7 @@ return new RootCommand("Plait's benchmarks.")
     Scale(),
     Soak(),
     Measure(),
+    Multicast(),
     Limits(),
     Labs(),
 }
@@ -192,6 +194,19 @@ Command Measure()
             var duration = TimeSpan.FromSeconds(parsed.GetValue(seconds));
             new MeasureBenchmark(lab.Lab, card).Run(duration, parsed.GetValue(rounds));
         });
+        return card.Finish();
+    });
+    return command;
+}
+
+Command Multicast()
+{
+    var parts = new Argument<string[]>("PART") { Description = "The parts to run. The default is all." };
+    parts.AcceptOnlyFromAmong(MulticastBenchmark.PartNames);
+    var command = new Command("multicast", "Check what each failure costs the viewers of a BIER network.") { parts };
+    command.SetAction(parsed =>
+    {
+        MulticastBenchmark.Run(card, parsed.GetValue(parts) ?? []);
         return card.Finish();
     });
     return command;

@@ -27,10 +27,21 @@ internal sealed class RerouteBenchmark(SixRouters network, Scorecard card)
                 Try($"{router}", () => network.Fail(router), () => network.Restart(router), Convergence)
             ),
         ];
-        foreach ((string name, Outcome[] outcomes) in new[] { ("a lost carrier", carriers), ("a silent cut", silent), ("a dead router", routers) })
+        foreach (
+            (string name, Outcome[] outcomes) in new[]
+            {
+                ("a lost carrier", carriers),
+                ("a silent cut", silent),
+                ("a dead router", routers),
+            }
+        )
         {
             card.Judge($"OSPF, {name}: ms without the stream, worst", outcomes.Max(outcome => outcome.Lost));
-            card.Judge($"OSPF, {name}: ms after unicast is back, worst", outcomes.Max(outcome => outcome.Lag), Bound.AtMost(100));
+            card.Judge(
+                $"OSPF, {name}: ms after unicast is back, worst",
+                outcomes.Max(outcome => outcome.Lag),
+                Bound.AtMost(100)
+            );
         }
 
         JudgeBystanders("OSPF", [.. carriers, .. silent, .. routers]);
@@ -44,7 +55,11 @@ internal sealed class RerouteBenchmark(SixRouters network, Scorecard card)
         Outcome[] carriers = [.. SixRouters.Links.Select(link => Cut(link, losesCarrier: true, wait))];
         Outcome[] silent = [.. SixRouters.Links.Select(link => Cut(link, losesCarrier: false, wait))];
         Bound floor = Bound.AtMost(150);
-        card.Judge("backups, a lost carrier: ms without the stream, worst", carriers.Max(outcome => outcome.Lost), floor);
+        card.Judge(
+            "backups, a lost carrier: ms without the stream, worst",
+            carriers.Max(outcome => outcome.Lost),
+            floor
+        );
         card.Judge("backups, a silent cut: ms without the stream, worst", silent.Max(outcome => outcome.Lost), floor);
         JudgeBystanders("backups", [.. carriers, .. silent]);
     }
@@ -52,13 +67,25 @@ internal sealed class RerouteBenchmark(SixRouters network, Scorecard card)
     private void JudgeBystanders(string name, Outcome[] outcomes)
     {
         int doubled = network.Viewers.Values.Sum(viewer => viewer.Doubled(..network.Channel.Sent).Length);
-        card.Judge($"{name}: packets lost by viewers on other paths", outcomes.Sum(outcome => outcome.LostElsewhere), Bound.AtMost(0));
+        card.Judge(
+            $"{name}: packets lost by viewers on other paths",
+            outcomes.Sum(outcome => outcome.LostElsewhere),
+            Bound.AtMost(0)
+        );
         card.Judge($"{name}: packets that came twice", doubled, Bound.AtMost(0));
-        card.Judge($"{name}: ms without the stream after a repair, worst", outcomes.Max(outcome => outcome.LostInRepair));
+        card.Judge(
+            $"{name}: ms without the stream after a repair, worst",
+            outcomes.Max(outcome => outcome.LostInRepair)
+        );
     }
 
     private Outcome Cut(string link, bool losesCarrier, TimeSpan wait) =>
-        Try(link, () => network.SetCut(link, true, losesCarrier), () => network.SetCut(link, false, losesCarrier), wait);
+        Try(
+            link,
+            () => network.SetCut(link, true, losesCarrier),
+            () => network.SetCut(link, false, losesCarrier),
+            wait
+        );
 
     private Outcome Try(string part, Action fail, Action repair, TimeSpan wait)
     {
@@ -83,7 +110,9 @@ internal sealed class RerouteBenchmark(SixRouters network, Scorecard card)
         return new Outcome(
             network.Viewers.Values.Max(viewer => viewer.Lost(failure).Length),
             SixRouters.ViewerNames.Max(Lag),
-            SixRouters.ViewerNames.Where(name => !SixRouters.Crosses(name, part)).Sum(name => network.Viewers[name].Lost(start..repaired.End).Length),
+            SixRouters
+                .ViewerNames.Where(name => !SixRouters.Crosses(name, part))
+                .Sum(name => network.Viewers[name].Lost(start..repaired.End).Length),
             network.Viewers.Values.Max(viewer => viewer.Lost(repaired).Length)
         );
     }

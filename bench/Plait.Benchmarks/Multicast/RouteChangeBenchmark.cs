@@ -24,7 +24,9 @@ internal sealed class RouteChangeBenchmark(Lab lab, Scorecard card)
         Lab.Join("one", 1, router, far);
         Lab.Join("two", 2, router, far);
         router.Run($"ip addr add {PrefixOf(1)} dev lo; ip route add 198.18.128.0/17 via 198.18.1.2");
-        IEnumerable<string> list = Enumerable.Range(1, Routers).Select(id => $"    - {{bfr-id: {id}, prefix: {PrefixOf(id)}}}");
+        IEnumerable<string> list = Enumerable
+            .Range(1, Routers)
+            .Select(id => $"    - {{bfr-id: {id}, prefix: {PrefixOf(id)}}}");
         var starting = Stopwatch.StartNew();
         PlaitNode node = router.Node(
             $$"""
@@ -36,7 +38,7 @@ internal sealed class RouteChangeBenchmark(Lab lab, Scorecard card)
               bfr-id: 1
               bift-id: 1000
               interface: tv
-              groups: {group: {{Group}}, bfr-ids: {{Routers}}}
+              groups: {group: {{Group}}, bfr-ids: {{Routers}} }
               neighbors: [{tunnel: one}, {tunnel: two}]
               routers:
             {{string.Join('\n', list)}}
@@ -46,9 +48,14 @@ internal sealed class RouteChangeBenchmark(Lab lab, Scorecard card)
         Socket[] neighbors = [far.Udp("198.18.1.2", BierPort), far.Udp("198.18.2.2", BierPort)];
         lab.Own(new Channel(rate: 1000, (router.Udp("198.19.1.1"), new IPEndPoint(IPAddress.Parse(Group), 5000))));
 
-        double Worst(string prefix) => Enumerable.Range(1, Rounds).Max(round => Move(router, prefix, round % 2, neighbors[round % 2]));
+        double Worst(string prefix) =>
+            Enumerable.Range(1, Rounds).Max(round => Move(router, prefix, round % 2, neighbors[round % 2]));
         card.Judge($"{Routers} routers: ms until a route that covers all is in force, worst", Worst("198.18.128.0/17"));
-        card.Judge($"{Routers} routers: ms until one route's change is in force, worst", Worst(PrefixOf(Routers)), Bound.AtMost(50));
+        card.Judge(
+            $"{Routers} routers: ms until one route's change is in force, worst",
+            Worst(PrefixOf(Routers)),
+            Bound.AtMost(50)
+        );
         card.Check("The node lost no packet meanwhile", node.Drops.Count == 0);
     }
 

@@ -26,7 +26,11 @@ internal sealed class BierText(ShowWriter show, IReadOnlyList<SubdomainStatus> s
     public void Write()
     {
         show.Table(subdomains, SubdomainHeadings, SubdomainRow);
-        Table(subdomain => subdomain.Neighbors, ["NEIGHBOR", "STATE", "LABEL", "BFR-IDS", "BACKUP-FOR", "COPIES"], NeighborRow);
+        Table(
+            subdomain => subdomain.Neighbors,
+            ["NEIGHBOR", "STATE", "LABEL", "BFR-IDS", "BACKUP-FOR", "COPIES"],
+            NeighborRow
+        );
         Table(subdomain => subdomain.Bift, ["BFR-IDS", "SET", "NEIGHBOR AND MASK", "WHY"], BiftRow);
         new EdgeText(this).Write();
     }
@@ -67,7 +71,14 @@ internal sealed class BierText(ShowWriter show, IReadOnlyList<SubdomainStatus> s
         ];
 
     private object?[] NeighborRow(BierNeighborStatus neighbor) =>
-        [Cut(neighbor.Tunnel), neighbor.State, neighbor.Label, Cut(neighbor.BfrIds), Cut(neighbor.BackupFor), neighbor.Copies];
+        [
+            Cut(neighbor.Tunnel),
+            neighbor.State,
+            neighbor.Label,
+            Cut(neighbor.BfrIds),
+            Cut(neighbor.BackupFor),
+            neighbor.Copies,
+        ];
 
     private object?[] BiftRow(BiftRowStatus row)
     {

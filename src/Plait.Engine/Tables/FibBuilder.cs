@@ -67,7 +67,10 @@ internal sealed class FibBuilder
         foreach ((int index, TunnelSettings settings) in _config.Tunnels.Index())
             _tunnels[settings.Name] = CreateTunnel(index, settings, _state);
         foreach (TunnelSettings settings in _config.Subdomains.SelectMany(subdomain => subdomain.StraightTunnels))
-            _tunnels[settings.Name] = new(_tunnels.Count, settings, _state, _config.Node.SourcePorts) { IsStraight = true };
+            _tunnels[settings.Name] = new(_tunnels.Count, settings, _state, _config.Node.SourcePorts)
+            {
+                IsStraight = true,
+            };
         foreach (NeighborSettings neighbor in _config.FindNeighbors())
             _neighbors[neighbor] = new Neighbor(_interfaces[neighbor.Interface], neighbor.Address, _state);
     }

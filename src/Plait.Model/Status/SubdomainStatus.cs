@@ -68,4 +68,10 @@ internal enum BiftSource
 }
 
 /// <summary>The routers of a set that have the same neighbors for the same reason, and each neighbor's F-BM in hex.</summary>
-internal sealed record BiftRowStatus(int Set, string BfrIds, IReadOnlyDictionary<string, string> Masks, BiftSource Source, string Reason);
+internal sealed record BiftRowStatus(
+    int Set,
+    string BfrIds,
+    IReadOnlyDictionary<string, string> Masks,
+    BiftSource Source,
+    string Reason
+);

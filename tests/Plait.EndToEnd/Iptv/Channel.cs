@@ -51,7 +51,8 @@ internal sealed class Channel : IDisposable
         {
             from.SendTo(bytes, to);
         }
-        catch (SocketException e) when (e.SocketErrorCode is SocketError.NetworkUnreachable or SocketError.HostUnreachable)
+        catch (SocketException e)
+            when (e.SocketErrorCode is SocketError.NetworkUnreachable or SocketError.HostUnreachable)
         {
             return;
         }
@@ -92,7 +93,10 @@ internal sealed class Viewer : IDisposable
         byte[] bytes = new byte[2000];
         while (!_stops)
         {
-            if (socket.Poll(TimeSpan.FromMilliseconds(50), SelectMode.SelectRead) && socket.Receive(bytes) >= sizeof(int))
+            if (
+                socket.Poll(TimeSpan.FromMilliseconds(50), SelectMode.SelectRead)
+                && socket.Receive(bytes) >= sizeof(int)
+            )
                 _copies[BinaryPrimitives.ReadInt32BigEndian(bytes)]++;
         }
     }

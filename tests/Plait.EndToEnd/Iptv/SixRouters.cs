@@ -33,7 +33,9 @@ internal sealed class SixRouters
         foreach ((char name, Host host) in _hosts)
         {
             IEnumerable<string> links = LinksOf(name)
-                .Select(link => $"ip addr add {At(link, name)}/24 dev {Device(link, name)}; ip link set {Device(link, name)} up");
+                .Select(link =>
+                    $"ip addr add {At(link, name)}/24 dev {Device(link, name)}; ip link set {Device(link, name)} up"
+                );
             host.Run($"ip addr add {PrefixOf(name)} dev lo\n{string.Join('\n', links)}");
             host.Forward();
         }
@@ -51,29 +53,40 @@ internal sealed class SixRouters
     public Dictionary<char, Viewer> Unicast { get; } = [];
 
     /// <summary>Whether a viewer's usual path has this link, or this router.</summary>
-    public static bool Crosses(char viewer, string part) => (viewer == 'e' ? "ace" : viewer == 'd' ? "abd" : "abdf").Contains(part);
+    public static bool Crosses(char viewer, string part) =>
+        (
+            viewer == 'e' ? "ace"
+            : viewer == 'd' ? "abd"
+            : "abdf"
+        ).Contains(part);
 
     public void RunOspf()
     {
-        string routers = string.Join(", ", Names.Where(IsEdge).Select(edge => $"{{bfr-id: {IdOf(edge)}, prefix: {PrefixOf(edge)}}}"));
+        string routers = string.Join(
+            ", ",
+            Names.Where(IsEdge).Select(edge => $"{{bfr-id: {IdOf(edge)}, prefix: {PrefixOf(edge)}}}")
+        );
         foreach (char name in Names)
         {
             StartDaemon(name);
             IEnumerable<string> tunnels = LinksOf(name)
-                .Select(link => $"{Far(link, name)}: {{local: {At(link, name)}, remote: {At(link, Far(link, name))}, payload: bier}}");
+                .Select(link =>
+                    $"{Far(link, name)}: {{local: {At(link, name)}, remote: {At(link, Far(link, name))}, payload: bier}}"
+                );
             IEnumerable<string> neighbors = LinksOf(name).Select(link => $"{{tunnel: {Far(link, name)}}}");
-            Nodes[name] = _hosts[name].Node(
-                $$"""
-                interfaces: { {{(IsEdge(name) ? $"tv: {{addresses: {TunOf(name)}/24}}" : "")}} }
-                tunnels: { {{string.Join(", ", tunnels)}} }
-                bier:
-                  bift-id: 1000
-                  prefix: {{PrefixOf(name)}}
-                  routers: [{{routers}}]
-                  neighbors: [{{string.Join(", ", neighbors)}}]
-                {{(IsEdge(name) ? $"  bfr-id: {IdOf(name)}\n  interface: tv\n  ingress: 1" : "")}}
-                """
-            );
+            Nodes[name] = _hosts[name]
+                .Node(
+                    $$"""
+                    interfaces: { {{(IsEdge(name) ? $"tv: {{addresses: {TunOf(name)}/24}}" : "")}} }
+                    tunnels: { {{string.Join(", ", tunnels)}} }
+                    bier:
+                      bift-id: 1000
+                      prefix: {{PrefixOf(name)}}
+                      routers: [{{routers}}]
+                      neighbors: [{{string.Join(", ", neighbors)}}]
+                    {{(IsEdge(name) ? $"  bfr-id: {IdOf(name)}\n  interface: tv\n  ingress: 1" : "")}}
+                    """
+                );
         }
     }
 
@@ -120,7 +133,9 @@ internal sealed class SixRouters
             // The latest may still be on their way.
             end = Channel.Sent - packets / 2;
             Assert.InRange(end - packets, start, int.MaxValue);
-            Assert.All(Viewers.Values.Concat(Unicast.Values), viewer => Assert.Empty(viewer.Lost((end - packets)..end)));
+            Assert.All(Viewers.Values.Concat(Unicast.Values), viewer =>
+                Assert.Empty(viewer.Lost((end - packets)..end))
+            );
         });
         return end;
     }

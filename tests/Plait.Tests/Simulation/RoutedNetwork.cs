@@ -42,7 +42,8 @@ internal sealed class RoutedNetwork
         // A ring with chords, whose few costs make for many equal paths.
         for (int link = 0; link < _size + _size / 2; link++)
         {
-            (int near, int far) = link < _size ? (link, (link + 1) % _size) : (_random.Next(_size), _random.Next(_size));
+            (int near, int far) =
+                link < _size ? (link, (link + 1) % _size) : (_random.Next(_size), _random.Next(_size));
             _costs[near, far] = _costs[far, near] = near == far ? 0 : _random.Next(1, 3);
         }
 
@@ -94,7 +95,11 @@ internal sealed class RoutedNetwork
             version: 1
             source-ports: 16
             interfaces: {tv: {} }
-            tunnels: { {{List(neighbors.Select(far => $"n{far}: {{local: {AddressOf(node)}, remote: {AddressOf(far)}, payload: bier}}"))}} }
+            tunnels: { {{List(
+                neighbors.Select(far =>
+                    $"n{far}: {{local: {AddressOf(node)}, remote: {AddressOf(far)}, payload: bier}}"
+                )
+            )}} }
             bier:
               bfr-id: {{node + 1}}
               bitstring-length: 64
@@ -102,7 +107,9 @@ internal sealed class RoutedNetwork
               ttl: {{Ttl}}
               interface: tv
               groups: {group: {{Group}}, bfr-ids: 1-{{_size}} }
-              routers: [{{List(All.Where(far => speaks[far]).Select(far => $"{{bfr-id: {far + 1}, prefix: {PrefixOf(far)}}}"))}}]
+              routers: [{{List(
+                All.Where(far => speaks[far]).Select(far => $"{{bfr-id: {far + 1}, prefix: {PrefixOf(far)}}}")
+            )}}]
               neighbors: [{{List(neighbors.Select(far => $"{{tunnel: n{far}}}"))}}]
             """;
     }
@@ -181,7 +188,10 @@ internal sealed class RoutedNetwork
         if (_nodes[node] is not { } rig)
             return;
         byte[] packet = new Ip($"198.19.{node}.1", Group).Udp(1000 + _random.Next(8), 2000, Be32(Packets.Count));
-        bool[] owed = [.. All.Select(far => far != node && _nodes[far] is not null && _distances[node, far] < Unreachable)];
+        bool[] owed =
+        [
+            .. All.Select(far => far != node && _nodes[far] is not null && _distances[node, far] < Unreachable),
+        ];
         Packets.Add(new Broadcast(_now, owed, new int[_size]));
         rig.FromHost(packet, ingress: "tv");
         CarryOff(node);

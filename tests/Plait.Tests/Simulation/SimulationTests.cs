@@ -32,7 +32,9 @@ public class SimulationTests
                     Assert.Equal(packet.Owed.Select(isOwed => isOwed ? 1 : 0), packet.Delivered);
             }
 
-            calm += network.Packets.Count(packet => network.WasCalm(packet) && packet.SentAt > network.Changes.FirstOrDefault());
+            calm += network.Packets.Count(packet =>
+                network.WasCalm(packet) && packet.SentAt > network.Changes.FirstOrDefault()
+            );
             reroutes += network.Reroutes;
         });
 

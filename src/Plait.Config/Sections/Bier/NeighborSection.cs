@@ -80,6 +80,7 @@ internal sealed class NeighborSection(Section subdomain, Named<TunnelSettings> t
         if (_labels.TryAdd(tunnel.Name, neighbor.Label))
             TunnelChecks.WarnOfUncontrolled(name, tunnel, "multicast");
         else if (_labels[tunnel.Name] is { } first && neighbor.Label is { } second && first != second)
-            section["label"]?.Error($"the other entry of the tunnel {quoted} has the label {first}; give both the same");
+            section["label"]
+                ?.Error($"the other entry of the tunnel {quoted} has the label {first}; give both the same");
     }
 }

@@ -43,7 +43,11 @@ internal sealed class StraightTunnels(Named<TunnelSettings> tunnels, TunnelCheck
                     StraightTunnel = Connect(routers.PlaceOf(router.Prefix), local, router.Prefix, added),
                 };
 
-        return subdomain with { Routers = [.. subdomain.Routers.Select(WithTunnel)], StraightTunnels = [.. added] };
+        return subdomain with
+        {
+            Routers = [.. subdomain.Routers.Select(WithTunnel)],
+            StraightTunnels = [.. added],
+        };
     }
 
     private void CheckPort(Value at, Address local)

@@ -63,8 +63,7 @@ internal sealed class Birt
     public int Unreached => _unreached;
 
     /// <summary>Whether the file names this router, whatever its state.</summary>
-    public bool Knows(int bfrId) =>
-        bfrId >= 1 && bfrId <= _candidates.Length && _candidates[bfrId - 1] != default;
+    public bool Knows(int bfrId) => bfrId >= 1 && bfrId <= _candidates.Length && _candidates[bfrId - 1] != default;
 
     /// <summary>The way that the kernel's route gives this router, if it is in the list.</summary>
     public Way? RouteOf(int bfrId) => _candidates[bfrId - 1].Routed;

@@ -24,7 +24,10 @@ internal sealed class Subdomain
         (Counters, Originated) = Lasting.Get(() => new Totals(new(state.Workers), new(state.Workers)));
         Neighbors =
         [
-            .. settings.Neighbors.GroupBy(entry => entry.Tunnel, (name, entries) => NewNeighbor(tunnels[name], [.. entries], state)),
+            .. settings.Neighbors.GroupBy(
+                entry => entry.Tunnel,
+                (name, entries) => NewNeighbor(tunnels[name], [.. entries], state)
+            ),
         ];
         IsProtected = settings.IsProtected(tunnels.Values.Select(tunnel => tunnel.Settings));
         Sets = [.. Enumerable.Range(0, settings.Sets).Select(set => new Bift(this, set))];

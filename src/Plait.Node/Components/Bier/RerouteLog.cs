@@ -29,5 +29,11 @@ internal sealed partial class RerouteLog(Subdomain subdomain, ILogger log)
     }
 
     [LoggerMessage("BIER subdomain {Subdomain} has changed: reroutes {Reroutes}, routers out of reach {Unreachable}")]
-    private static partial void BierRerouted(ILogger log, LogLevel level, int subdomain, long reroutes, int unreachable);
+    private static partial void BierRerouted(
+        ILogger log,
+        LogLevel level,
+        int subdomain,
+        long reroutes,
+        int unreachable
+    );
 }

@@ -49,10 +49,10 @@ internal sealed class WorkerLoop : IDisposable
     private readonly TenantLinks _tenantLinks;
     private readonly OrderGates? _gates;
     private readonly Fib _fib;
-    private readonly QueueingEgress? _queues;
 
     // Only the worker that owns the DetNet services has deadlines.
     private readonly Deadlines? _deadlines;
+    private QueueingEgress? _queues;
     private bool _isOverdue = true;
     private Interface? _lastRead;
     private TimeSpan _isSharedUntil;
@@ -70,13 +70,8 @@ internal sealed class WorkerLoop : IDisposable
         _received = previous?._received ?? new ReceiveBatch();
         _tenantLinks = fib.TenantLinks;
 
-        // The other threads may leave something in a queue that this reload has removed, so the first worker is always
-        // ready for one.
-        IEgress egress = new Egress(worker.Index, _drops, targets);
-        if (fib.HasQueues || worker.Index == 0)
-            _queues = new QueueingEgress(fib, _drops, egress, targets.Pacer);
-        if (fib.HasQueues)
-            egress = _queues!;
+        IEgress egress = Egress.For(worker.Index, _drops, targets, fib);
+        _queues = egress as QueueingEgress;
         _forwarder = new Forwarder(
             fib,
             worker.Index,
@@ -87,7 +82,7 @@ internal sealed class WorkerLoop : IDisposable
         );
         _epoll.Add(worker.WakeupFd, WakeupToken);
         if (worker.Index == 0)
-            Watch(targets.Pacer.Timer, () => Pace(targets.Pacer));
+            Watch(targets.Pacer.Timer, () => Pace(targets.Pacer, egress));
         if (worker.Index != fib.Services.Owner)
             return;
 
@@ -224,9 +219,10 @@ internal sealed class WorkerLoop : IDisposable
         return true;
     }
 
-    private bool Pace(Pacer pacer)
+    // The other threads may leave something in a queue that a reload has removed, also if that was the last one.
+    private bool Pace(Pacer pacer, IEgress egress)
     {
-        pacer.Run(_queues!);
+        pacer.Run(_queues ??= new QueueingEgress(_fib, _drops, egress, pacer));
         return false;
     }
 

@@ -19,7 +19,9 @@ internal static class KernelPathNotes
             .. config.Fib.Services.All.Select(service =>
                 ($"service {service.Settings.Name}", kernel.Objection(service))
             ),
-            .. config.Fib.AllTunnels.Where(tunnel => !tunnel.IsIdle).Select(tunnel => ($"tunnel {tunnel.Settings.Name}", kernel.Objection(tunnel))),
+            .. config
+                .Fib.AllTunnels.Where(tunnel => !tunnel.IsIdle)
+                .Select(tunnel => ($"tunnel {tunnel.Settings.Name}", kernel.Objection(tunnel))),
         ];
         foreach (
             IGrouping<string?, string> alike in parts.GroupBy(part => part.Objection, part => part.Name).Take(MaxNames)

@@ -27,7 +27,10 @@ public class RerouteTests
         rig.Tunnel("x").ProbeFault = "cut";
         Assert.Equal(["y 5"], Copies(rig, 0b111));
         Assert.Equal(new() { [DropReason.TunnelDown] = 1 }, rig.Drops);
-        Assert.Equal((BiftSource.Backup, 1, 1), (Of(rig).WayTo(1).Source, Of(rig).Birt.Reroutes, Of(rig).Birt.Unreached));
+        Assert.Equal(
+            (BiftSource.Backup, 1, 1),
+            (Of(rig).WayTo(1).Source, Of(rig).Birt.Reroutes, Of(rig).Birt.Unreached)
+        );
 
         rig.Tunnel("x").ProbeFault = null;
         Assert.Equal(["x 3", "y 4"], Copies(rig, 0b111));
