@@ -29,6 +29,8 @@ tests:
       - {series: 'plait_bgp_conflicts', values: 2x30}
       - {series: 'plait_bgp_unreachable_prefixes{interface="red"}', values: 5x30}
       - {series: 'plait_bgp_unreachable_prefixes{interface="blip"}', values: 0 0 5 0x30}
+      - {series: 'plait_bier_unreachable_routers{subdomain="0"}', values: 2x30}
+      - {series: 'plait_bier_unreachable_routers{subdomain="1"}', values: 0 0 5 0x30}
       - {series: 'plait_bgp_session_up{reflector="a"}', values: 1 0x30}
       - {series: 'plait_bgp_session_up{reflector="blip"}', values: 1 1 1 0 1x30}
       - {series: 'plait_interface_up{interface="red"}', values: 0x30}
@@ -126,6 +128,11 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, interface: red}
             exp_annotations: {summary: "VPN red cannot reach 5 prefixes. 'plait show' says why."}
+      - alertname: PlaitBierRoutersUnreachable
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warning, subdomain: "0"}
+            exp_annotations: {summary: "BIER subdomain 0 cannot reach 2 routers. 'plait show bier' says why."}
       - alertname: PlaitMalformedUpdates
         eval_time: 15m
         exp_alerts:

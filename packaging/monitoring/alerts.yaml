@@ -91,6 +91,13 @@ groups:
         annotations:
           summary: "VPN {{ $labels.interface }} cannot reach {{ $value }} prefixes. 'plait show' says why."
 
+      - alert: PlaitBierRoutersUnreachable
+        expr: plait_bier_unreachable_routers > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "BIER subdomain {{ $labels.subdomain }} cannot reach {{ $value }} routers. 'plait show bier' says why."
+
       - alert: PlaitInterfaceDown
         expr: plait_interface_up == 0
         for: 2m

@@ -24,6 +24,12 @@ public class DoctorTests : LabTest
         "address",
         "ip address add 198.18.0.1/32 dev wire"
     )]
+    [InlineData(
+        "bier: {bift-id: 1, prefix: 198.18.9.1, routers: {bfr-id: 2, prefix: 198.18.9.2}}",
+        "",
+        "address",
+        "ip address add 198.18.9.1/32 dev lo"
+    )]
     [InlineData(Usual, "ip link set wire down", "link", "ip link set dev wire up")]
     [InlineData(Remote, "", "route", "ip route replace 198.18.7.2/32 dev wire")]
     [InlineData(

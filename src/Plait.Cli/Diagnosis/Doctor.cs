@@ -123,6 +123,8 @@ internal sealed class Doctor
             ExamineDatapath(config, tunnels);
         if (config.Services.Any(service => service.Measure is not null))
             ExamineMeasurements(config);
+        if (config.Subdomains.Any(subdomain => !subdomain.Routers.IsEmpty))
+            ExamineBier(config, host);
 
         // The doctor's own namespace has no name here.
         IEnumerable<IGrouping<string?, int>> byNamespace = Enumerable
@@ -169,6 +171,15 @@ internal sealed class Doctor
             _found.AddRange(MeasureChecks.Run(status.Services));
         else
             Unchecked.Add("DetNet's measurements, since the node does not answer; run this as its user while it runs");
+    }
+
+    private void ExamineBier(NodeConfig config, HostNetwork host)
+    {
+        _found.AddRange(BierChecks.CheckPrefixes(config, host));
+        if (RunningNode.Ask(config) is { } status)
+            _found.AddRange(BierChecks.CheckRoutes(status.Bier));
+        else
+            Unchecked.Add("BIER's routes, since the node does not answer; run this as its user while it runs");
     }
 
     private void ExamineDatapath(NodeConfig config, TunnelChecks tunnels)

@@ -110,20 +110,24 @@ internal sealed class FirewallChecks(NodeConfig config, DatapathReport report, T
         }
     }
 
-    // BGP may bring a tunnel to any far end, over any link.
+    // BGP may bring a tunnel to any far end, over any link, and BIER's routes may lead straight to any router.
     private IEnumerable<(string, FirewallFlow)> LearnedFlows()
     {
-        const string Name = "BGP's tunnels";
-        if (config.Node.Bgp is not { } bgp)
-            yield break;
-
+        IEnumerable<(string Name, TunnelSettings Tunnel)> kinds = (config.Node.Bgp?.Templates ?? [])
+            .Select(template => ("BGP's tunnels", template))
+            .Concat(
+                config.Subdomains.SelectMany(
+                    subdomain => subdomain.StraightTunnels.Take(1),
+                    (_, tunnel) => ("BIER's straight tunnels", tunnel)
+                )
+            );
         foreach (
-            TunnelSettings template in bgp.Templates.Where(template => KernelPathRules.Objection(template) is null)
+            (string name, TunnelSettings tunnel) in kinds.Where(kind => KernelPathRules.Objection(kind.Tunnel) is null)
         )
         {
-            var incoming = new FirewallFlow(IsIncoming: true, template.Local, Remote: null, template.Port, Link: null);
-            yield return (Name, incoming);
-            yield return (Name, incoming with { IsIncoming = false, DestinationPort = template.RemotePort });
+            var incoming = new FirewallFlow(IsIncoming: true, tunnel.Local, Remote: null, tunnel.Port, Link: null);
+            yield return (name, incoming);
+            yield return (name, incoming with { IsIncoming = false, DestinationPort = tunnel.RemotePort });
         }
     }
 

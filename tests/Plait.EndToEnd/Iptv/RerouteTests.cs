@@ -49,6 +49,10 @@ public class RerouteTests : LabTest
         Expect("ip link set two down", 2, "x", at: far);
         Expect("ip link set two up", 2, "x y", at: far);
         Expect("ip route replace blackhole 198.18.9.1", 1, "");
+        Assert.Contains(
+            "cannot reach 1 of its routers",
+            Command.Run([.. host.Enter, Lab.Plait, "doctor", node.File]).Output
+        );
 
         // With this setting the kernel tells only of the objects, and not of the routes that use them.
         host.Run(
