@@ -184,7 +184,8 @@ internal sealed class SixRouters
 
     private static int IdOf(char name) => Names.IndexOf(name) + 1;
 
-    private static int CostOf(string link) => link == "ef" ? 2 : 1;
+    // With these, each viewer has one shortest path, and each link on it a loop-free backup.
+    private static int CostOf(string link) => link is "bc" or "ef" ? 3 : 2;
 
     private static string PrefixOf(char name) => $"198.18.9.{IdOf(name)}";
 
