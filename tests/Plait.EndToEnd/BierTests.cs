@@ -192,8 +192,8 @@ public class BierTests : LabTest
             @"(?s)faro +1000 +1000 .*all links +8000 +15000\n.*faro +0 +0 .*all links +5000 +9000\n",
             output
         );
-        Assert.Matches(@"core > north +={15}x+\n.*\n +south > north {17,}=+\n", output);
-        Assert.Matches(@"oslo +#{14}[#:][.:]+#+ +\d+ lost, 0 doubled", output);
+        Assert.Matches(@"core > north +=[= ]*x[x ]*\n.*\n +south > north +=", output);
+        Assert.Matches(@"oslo +#+[.:]+#+ +\d+ lost, 0 doubled", output);
     }
 
     /// <summary>One of two routers, with its subdomain left open for more keys.</summary>

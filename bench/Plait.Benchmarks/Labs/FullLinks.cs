@@ -63,7 +63,8 @@ internal sealed class FullLinks(Lab lab, Scorecard card)
         }
 
         // Headers and the queues' margin take about a sixth.
-        double least = loads.Zip(before, (load, start) => load.Bytes - start).Min() * 8 / clock.Elapsed.TotalSeconds / 1e6;
+        double least =
+            loads.Zip(before, (load, start) => load.Bytes - start).Min() * 8 / clock.Elapsed.TotalSeconds / 1e6;
         card.Judge($"TCP on the least full link of {Megabits} Mbit/s, in Mbit/s", least, Bound.AtLeast(0.7 * Megabits));
     }
 

@@ -40,7 +40,11 @@ internal sealed class LabBenchmark(Lab lab, Scorecard card, TimeSpan duration)
         string topology = Mesh.Topology(routers: 30, links: 60, services: 30, hasBier: true);
         var clock = Stopwatch.StartNew();
         var running = new RunningLab(lab, "thirty", topology);
-        card.Judge("A lab of 30 routers and 60 links: seconds until ready", clock.Elapsed.TotalSeconds, Bound.AtMost(15));
+        card.Judge(
+            "A lab of 30 routers and 60 links: seconds until ready",
+            clock.Elapsed.TotalSeconds,
+            Bound.AtMost(15)
+        );
 
         clock.Restart();
         Assert.Equal(0, running.Up.Signal(Command.Terminate).Wait());

@@ -17,7 +17,9 @@ internal static class Mesh
             .. Enumerable.Range(0, routers).Select(router => Router(router, isEdge: hasBier && router % 5 == 0)),
             "links:",
             .. Pairs(routers, links, random)
-                .Select(pair => $"  - {{between: [r{pair.Near}, r{pair.Far}], rate: 1Gbit, delay: {random.Next(1, 5)}ms}}"),
+                .Select(pair =>
+                    $"  - {{between: [r{pair.Near}, r{pair.Far}], rate: 1Gbit, delay: {random.Next(1, 5)}ms}}"
+                ),
             "vpns:",
             .. Enumerable.Range(0, vpns).Select(Vpn),
             "detnet:",
@@ -54,7 +56,11 @@ internal static class Mesh
 
     private static List<(int Near, int Far)> Pairs(int routers, int links, Random random)
     {
-        List<(int, int)> pairs = [.. Enumerable.Range(0, routers - 1).Select(router => (router, router + 1)), (0, routers - 1)];
+        List<(int, int)> pairs =
+        [
+            .. Enumerable.Range(0, routers - 1).Select(router => (router, router + 1)),
+            (0, routers - 1),
+        ];
         while (pairs.Count < links)
         {
             int near = random.Next(routers);

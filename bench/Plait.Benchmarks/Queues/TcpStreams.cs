@@ -19,7 +19,13 @@ internal sealed class TcpStreams : IDisposable
     public TcpStreams(Tenant tenant, int count, string congestionControl)
         : this(tenant.West.Namespace, tenant.East.Namespace, Tenant.EastAddress, count, congestionControl) { }
 
-    public TcpStreams(NetworkNamespace sender, NetworkNamespace receiver, string address, int count, string congestionControl)
+    public TcpStreams(
+        NetworkNamespace sender,
+        NetworkNamespace receiver,
+        string address,
+        int count,
+        string congestionControl
+    )
     {
         using Socket listener = Open(receiver);
         listener.Bind(new IPEndPoint(IPAddress.Parse(address), 0));

@@ -94,5 +94,6 @@ internal sealed class LoopbackLab : IDisposable
 
     private Address RouterAt(int router) => Address.Parse($"{_subnet}.{router + 1}");
 
-    private Address EndAt(int link, bool isNear) => Address.Parse($"{_subnet}.{FirstEnd + 2 * link + (isNear ? 0 : 1)}");
+    private Address EndAt(int link, bool isNear) =>
+        Address.Parse($"{_subnet}.{FirstEnd + 2 * link + (isNear ? 0 : 1)}");
 }

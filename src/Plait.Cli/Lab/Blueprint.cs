@@ -63,8 +63,13 @@ internal sealed record Blueprint(IReadOnlyList<PlannedRouter> Routers, IReadOnly
         string folder = Path.GetDirectoryName(path)!;
         PlannedRouter[] routers =
         [
-            .. topology.Routers.Select((router, index) =>
-                new PlannedRouter(router.Name, router.Address, new NodeFile(router.Name, plan.FileOf(index), folder))
+            .. topology.Routers.Select(
+                (router, index) =>
+                    new PlannedRouter(
+                        router.Name,
+                        router.Address,
+                        new NodeFile(router.Name, plan.FileOf(index), folder)
+                    )
             ),
         ];
         return new Blueprint(routers, [.. topology.Links.Select(link => PlanCable(link, routers))]);
@@ -79,7 +84,10 @@ internal sealed record Blueprint(IReadOnlyList<PlannedRouter> Routers, IReadOnly
         // A tunnel with a large "mtu" says that the link has jumbo frames.
         int? largest = routers[near.Router].File.Config.Tunnels.Where(planned.Carries).Max(tunnel => tunnel.Mtu);
         return largest > cable.Mtu
-            ? planned with { Cable = cable with { Mtu = Math.Min(largest.Value, CableSpec.MaxMtu) } }
+            ? planned with
+            {
+                Cable = cable with { Mtu = Math.Min(largest.Value, CableSpec.MaxMtu) },
+            }
             : planned;
     }
 

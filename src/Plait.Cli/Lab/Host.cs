@@ -30,7 +30,8 @@ internal sealed record Host(NetworkNamespace Namespace, RouteNetlink Netlink)
     public int IndexOf(string device) => Netlink.FindLink(device)!.Index;
 
     /// <summary>Sets those of these sysctls that this kernel has, each named as in <c>ipv4/ip_forward</c>.</summary>
-    public void Tune(params (string Name, string Value)[] sysctls) => Namespace.Run(() =>
+    public void Tune(params (string Name, string Value)[] sysctls) =>
+        Namespace.Run(() =>
         {
             foreach ((string name, string value) in sysctls)
             {

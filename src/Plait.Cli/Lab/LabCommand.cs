@@ -19,8 +19,9 @@ internal static class LabCommand
             Switch("restore", "Make a link, or all of a router's links, work again.", LabVerb.Restore),
         };
 
-    private static Option<string> LabOption(string description = "The lab's name. With one lab running, it is not needed.") =>
-        new("--lab") { Description = description, HelpName = "NAME" };
+    private static Option<string> LabOption(
+        string description = "The lab's name. With one lab running, it is not needed."
+    ) => new("--lab") { Description = description, HelpName = "NAME" };
 
     private static Command Up()
     {

@@ -34,7 +34,8 @@ internal sealed class LabFolder : IDisposable
 
     /// <summary>The folder of the lab that this process runs in; null if it is in none.</summary>
     private static string? Enclosing =>
-        Environment.GetEnvironmentVariable(Variable) is { } folder && folder.EndsWith(Extension, StringComparison.Ordinal)
+        Environment.GetEnvironmentVariable(Variable) is { } folder
+        && folder.EndsWith(Extension, StringComparison.Ordinal)
             ? folder
             : null;
 
@@ -65,7 +66,8 @@ internal sealed class LabFolder : IDisposable
             throw new NodeException(
                 $"the lab {UserText.Quote(name)} is running already; stop it, or give this one another name with --lab NAME"
             );
-        if (Path.Exists(location))
+        bool isEmpty = IsOwnFolder(location) && Directory.GetFileSystemEntries(location).Length == 0;
+        if (Path.Exists(location) && !isEmpty)
             throw new NodeException($"{location} is in the way, and is no lab's; move it, or use --lab NAME");
 
         Directory.CreateDirectory(location);
@@ -109,7 +111,7 @@ internal sealed class LabFolder : IDisposable
 
             Residents.End(Path.Combine(Location, NamespacesFile));
             using Descriptor turn = FolderLock.Take(Parent);
-            Directory.Delete(Location, recursive: true);
+            Delete(Location);
         }
     }
 
@@ -122,8 +124,16 @@ internal sealed class LabFolder : IDisposable
                 continue;
 
             Residents.End(Path.Combine(location, NamespacesFile));
-            Directory.Delete(location, recursive: true);
+            Delete(location);
         }
+    }
+
+    // The file that marks it as a lab's goes last, in case this process is killed on the way.
+    private static void Delete(string location)
+    {
+        Array.ForEach(Directory.GetDirectories(location), folder => Directory.Delete(folder, recursive: true));
+        File.Delete(SocketIn(location));
+        Directory.Delete(location, recursive: true);
     }
 
     private static string[] All() =>

@@ -49,6 +49,11 @@ internal sealed class LabNetwork : IDisposable
             Blueprint.Routers.Zip(_routers, (router, host) => (router.Name, host, router.File.ToString())),
             cancel
         );
+        readiness.AwaitNodes();
+
+        // In a router's own namespace, the node does that.
+        foreach (LabSite site in Sites.Where(site => !_routers.Contains(site.Host)).DistinctBy(site => site.Host))
+            site.RouteGroups();
         readiness.AwaitTraffic();
     }
 
@@ -124,6 +129,7 @@ internal sealed class LabNetwork : IDisposable
             name += "_";
         return name;
 
-        bool IsFree(string device) => Blueprint.Routers[router].File.Config.Interfaces.All(link => link.Device != device);
+        bool IsFree(string device) =>
+            Blueprint.Routers[router].File.Config.Interfaces.All(link => link.Device != device);
     }
 }

@@ -10,6 +10,9 @@ namespace Plait.Cli.Lab;
 /// <summary><c>plait lab up</c>, from the file to the clearing away.</summary>
 internal static class LabRun
 {
+    // Each namespace, node and cable holds a few, and the usual limit is 1,024.
+    private const int OpenFiles = 65_536;
+
     private static readonly TimeSpan Turn = TimeSpan.FromMilliseconds(100);
 
     public static int Run(string path, string name)
@@ -18,6 +21,7 @@ internal static class LabRun
             return ExitCode.BadInput;
 
         CheckAllowed();
+        DescriptorLimit.Raise(OpenFiles);
         using var stop = new StopSignal();
         using var hangup = PosixSignalRegistration.Create(PosixSignal.SIGHUP, context =>
         {
@@ -54,7 +58,9 @@ internal static class LabRun
             string remedy = Environment.IsPrivilegedProcess
                 ? "in a container, it needs CAP_SYS_ADMIN, CAP_NET_ADMIN and /dev/net/tun"
                 : "that takes root, so run it with sudo";
-            throw new NodeException($"a lab is made of network namespaces with devices in them ({e.Message}); {remedy}");
+            throw new NodeException(
+                $"a lab is made of network namespaces with devices in them ({e.Message}); {remedy}"
+            );
         }
     }
 

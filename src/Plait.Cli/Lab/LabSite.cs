@@ -19,4 +19,7 @@ internal sealed record LabSite(string Router, SiteKind Kind, string Name, Host H
 
     /// <summary>False for a BIER edge that only receives.</summary>
     public bool Sends { get; init; } = true;
+
+    /// <summary>Lets programs join and send to groups without naming the device. Call it once the device is there.</summary>
+    public void RouteGroups() => Host.Netlink.AddStaticRoute(Prefix.Parse("224.0.0.0/4"), Host.IndexOf(Name));
 }

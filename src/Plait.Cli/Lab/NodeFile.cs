@@ -65,7 +65,9 @@ internal sealed class NodeFile
         using var text = new StringWriter();
         new YamlStream(new YamlDocument(_root)).Save(text, assignAnchors: false);
         string document = text.ToString();
-        return document.EndsWith(EndOfDocument, StringComparison.Ordinal) ? document[..^EndOfDocument.Length] : document;
+        return document.EndsWith(EndOfDocument, StringComparison.Ordinal)
+            ? document[..^EndOfDocument.Length]
+            : document;
     }
 
     private static bool IsKey(YamlNode node, string key) =>

@@ -15,6 +15,7 @@ internal sealed class Readiness(LabNetwork network, CancellationToken cancel)
     // RFC 5771 section 9.2 keeps it for tests.
     private static readonly Address TestGroup = Address.Parse("233.252.0.254");
     private static readonly TimeSpan Pause = TimeSpan.FromMilliseconds(20);
+    private static readonly TimeSpan LeaveTime = TimeSpan.FromSeconds(2);
 
     private readonly TimeSpan _patience =
         TimeSpan.FromSeconds(30) + 4 * TimeSpan.FromTicks(network.Blueprint.Links.Sum(link => link.Cable.Delay.Ticks));
@@ -33,11 +34,10 @@ internal sealed class Readiness(LabNetwork network, CancellationToken cancel)
         Await(trial.FindMissing);
     }
 
+    public void AwaitNodes() => network.Namespaces.Nodes.ForEach(node => Await(() => FindFault(node)));
+
     public void AwaitTraffic()
     {
-        foreach (NodeProcess node in network.Namespaces.Nodes)
-            Await(() => FindFault(node));
-
         using (var trial = new Trial())
         {
             foreach (var sites in network.Sites.Where(site => site.Kind != SiteKind.Bier).GroupBy(site => site.Name))
@@ -117,9 +117,10 @@ internal sealed class Readiness(LabNetwork network, CancellationToken cancel)
             Await(trial.FindMissing);
         }
 
-        // The group is none of the user's, so "plait show" should not have it.
-        foreach (NodeProcess node in network.Namespaces.Nodes)
-            Await(() => HasTestGroup(node) ? $"{UserText.Quote(node.Name)} has not left the group {TestGroup}" : null);
+        // The group is none of the user's, so "plait show" should not have it. If it stays for longer, it does no harm.
+        var clock = Stopwatch.StartNew();
+        while (clock.Elapsed < LeaveTime && network.Namespaces.Nodes.Exists(HasTestGroup))
+            Rest();
 
         static bool HasTestGroup(NodeProcess node) =>
             node.Status(TableRows.All)
@@ -136,8 +137,13 @@ internal sealed class Readiness(LabNetwork network, CancellationToken cancel)
         {
             if (clock.Elapsed > _patience)
                 throw new NodeException($"the lab is not ready after {_patience.TotalSeconds:0} s: {fault}");
-            cancel.WaitHandle.WaitOne(Pause);
-            cancel.ThrowIfCancellationRequested();
+            Rest();
         }
+    }
+
+    private void Rest()
+    {
+        cancel.WaitHandle.WaitOne(Pause);
+        cancel.ThrowIfCancellationRequested();
     }
 }

@@ -10,8 +10,6 @@ internal sealed class SiteBuilder(Namespaces namespaces, IReadOnlyList<PlannedRo
     // A topology gives no addresses to a LAN, and none need be given to a BIER edge. Router N's host is number N here.
     private const string SpareSubnet = "198.19.255";
 
-    private static readonly Prefix V4Groups = Prefix.Parse("224.0.0.0/4");
-
     private readonly List<LabSite> _sites = [];
 
     // The links of the BIER edges that have a device, by subnet, so that edges of one subnet are on one link.
@@ -75,7 +73,6 @@ internal sealed class SiteBuilder(Namespaces namespaces, IReadOnlyList<PlannedRo
             if (addresses.TrueForAll(address => address.Address.IsV6))
                 addresses.Add(SpareAddress(router));
             site = AddBridged(router, SiteKind.Bier, link.Device, [.. addresses]);
-            site.Host.Netlink.AddStaticRoute(V4Groups, site.Host.IndexOf(site.Name));
         }
 
         Array.ForEach(subnets, subnet => _links.TryAdd(subnet, site));
@@ -102,6 +99,9 @@ internal sealed class SiteBuilder(Namespaces namespaces, IReadOnlyList<PlannedRo
         return subnet.Covers(Prefix.Host(Next(free))) ? new Prefix(free, subnet.Length) : null;
 
         static Address Next(Address address) =>
-            address with { Bits = address.Bits + (UInt128.One << (128 - address.BitCount)) };
+            address with
+            {
+                Bits = address.Bits + (UInt128.One << (128 - address.BitCount)),
+            };
     }
 }

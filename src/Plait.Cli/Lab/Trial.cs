@@ -89,7 +89,11 @@ internal sealed class Trial : IDisposable
 
     private void Send()
     {
-        foreach ((Station sender, IPEndPoint target) in _missing.Select(pair => (pair.Sender, EndOf(pair.Receiver))).Distinct())
+        foreach (
+            (Station sender, IPEndPoint target) in _missing
+                .Select(pair => (pair.Sender, EndOf(pair.Receiver)))
+                .Distinct()
+        )
         {
             try
             {

@@ -59,7 +59,14 @@ internal sealed partial class RouteNetlink
     public void AddStaticRoute(Prefix prefix, int link)
     {
         const byte StaticProtocol = 4;
-        NetlinkWriter request = StartRoute(new NetlinkWriter(), NewRoute, prefix, UnicastType, LinkScope, StaticProtocol);
+        NetlinkWriter request = StartRoute(
+            new NetlinkWriter(),
+            NewRoute,
+            prefix,
+            UnicastType,
+            LinkScope,
+            StaticProtocol
+        );
         Apply(request.Add(RouteLink, link), $"add the route {prefix}");
     }
 

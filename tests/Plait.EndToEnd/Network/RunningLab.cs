@@ -40,7 +40,8 @@ internal sealed class RunningLab
 
     /// <summary>Starts a command that waits for a line, and returns once it runs.</summary>
     public Command Linger(string place, string script = "") =>
-        _lab.Own(new Command(Words("exec", place, "--", "sh", "-c", $"{script}\necho here; read line"))).Await("here\n");
+        _lab.Own(new Command(Words("exec", place, "--", "sh", "-c", $"{script}\necho here; read line")))
+            .Await("here\n");
 
     public NetworkNamespace Namespace(string place)
     {

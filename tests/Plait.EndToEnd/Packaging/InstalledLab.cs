@@ -18,7 +18,10 @@ internal static class InstalledLab
             return;
 
         using Command up = new Command([.. plait, "lab", "up", file]).Await("ready\n", seconds: 90);
-        Assert.StartsWith("node b,", Command.Check([.. plait, "lab", "exec", "--lab", name, "b", "--", "plait", "show"]));
+        Assert.StartsWith(
+            "node b,",
+            Command.Check([.. plait, "lab", "exec", "--lab", name, "b", "--", "plait", "show"])
+        );
         Assert.Equal(0, up.Signal(Command.Terminate).Wait());
     }
 }

@@ -63,7 +63,9 @@ internal sealed class BierDemo(TextWriter output, CancellationToken cancel)
         long[] before = Copies();
         int[] received = Send(receivers);
         long[] copies = [.. Copies().Zip(before, (after, start) => after - start)];
-        int unicastCopies = Enumerable.Range(1, Tree.Routers.Length - 1).Sum(router => Packets * Below(router, receivers));
+        int unicastCopies = Enumerable
+            .Range(1, Tree.Routers.Length - 1)
+            .Sum(router => Packets * Below(router, receivers));
         output.WriteLine($"\n{title}, and the source sends {Packets} packets\n");
         output.WriteLine($"   {"", -18}{"the host got", -14}{"on the link in", -16}as unicast copies");
         output.WriteLine("   source");

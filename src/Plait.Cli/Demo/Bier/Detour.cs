@@ -48,13 +48,17 @@ internal sealed class Detour(LoopbackLab lab, TextWriter output, CancellationTok
         {
             string name = $"{Tree.Routers[near].Name} > {Tree.Routers[far].Name}";
             bool isWeak = (near, far) == (Tree.Core, Tree.North);
-            Row(name, column => LinkMark(carried[column + 1][link] > carried[column][link], isWeak && column >= CutFrom));
+            Row(name, column =>
+                LinkMark(carried[column + 1][link] > carried[column][link], isWeak && column >= CutFrom)
+            );
         }
 
         output.WriteLine();
         foreach ((int receiver, int[] copies) in receivers.Zip(arrivals))
             DrawHost(Tree.Routers[receiver].Name, copies);
-        output.WriteLine("\n   Time runs to the right. = carried, x sent into the cut. # all arrived, : some did, . none did.");
+        output.WriteLine(
+            "\n   Time runs to the right. = carried, x sent into the cut. # all arrived, : some did, . none did."
+        );
     }
 
     private static char LinkMark(bool isUsed, bool isCut) =>
@@ -93,10 +97,12 @@ internal sealed class Detour(LoopbackLab lab, TextWriter output, CancellationTok
         }
     }
 
-    private void DrawHost(string name, int[] copies) => Row(name, ArrivalRow.Marks(copies, PerColumn), ArrivalRow.Note(copies));
+    private void DrawHost(string name, int[] copies) =>
+        Row(name, ArrivalRow.Marks(copies, PerColumn), ArrivalRow.Note(copies));
 
     private void Row(string name, Func<int, char> cell) =>
         Row(name, string.Concat(Enumerable.Range(0, Columns).Select(cell)), "");
 
-    private void Row(string name, string cells, string note) => output.WriteLine($"   {name, -15}{cells} {note}".TrimEnd());
+    private void Row(string name, string cells, string note) =>
+        output.WriteLine($"   {name, -15}{cells} {note}".TrimEnd());
 }

@@ -34,7 +34,9 @@ internal static class Streams
             vpns:
               red: {sites: {west: {{{Site.West.Host}}}/24, east: {{{Site.East.Host}}}/24}}
             detnet:
-              stream: {vpn: red, from: west, to: east, match: {protocol: udp, source-port: {{{Port(Protected)}}}}, paths: 2}
+              stream: {vpn: red, from: west, to: east, match: {protocol: udp, source-port: {{{Port(
+                Protected
+            )}}}}, paths: 2}
             """
         );
 }

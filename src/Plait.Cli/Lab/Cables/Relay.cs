@@ -57,12 +57,14 @@ internal sealed class Relay : IDisposable
         Task.WaitAll(
             _lines
                 .Chunk(_lines.Count / Closers + 1)
-                .Select(lines => Task.Factory.StartNew(
-                    () => Array.ForEach(lines, line => line.Source.Dispose()),
-                    CancellationToken.None,
-                    TaskCreationOptions.LongRunning,
-                    TaskScheduler.Default
-                ))
+                .Select(lines =>
+                    Task.Factory.StartNew(
+                        () => Array.ForEach(lines, line => line.Source.Dispose()),
+                        CancellationToken.None,
+                        TaskCreationOptions.LongRunning,
+                        TaskScheduler.Default
+                    )
+                )
         );
         _epoll.Dispose();
         _alarm.Dispose();
