@@ -119,6 +119,11 @@ internal enum DropReason : byte
     [Description("An IGMP or MLD report found no room, for its joins or in the queue to the control thread.")]
     JoinLimit,
 
+    [Description(
+        "Another BIER edge is the link's forwarder, and carries the packet. This is normal on a standby, which gets each stream so that it can take over."
+    )]
+    Standby,
+
     [Description("A pseudowire's frame is tagged for a VLAN that another interface has on the same device.")]
     ForeignVlan,
 

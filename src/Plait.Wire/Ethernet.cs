@@ -13,6 +13,7 @@ internal static class EtherType
     public const ushort Mpls = 0x8847;
     public const ushort MplsUpstream = 0x8848;
     public const ushort ServiceTag = 0x88a8;
+    public const ushort LocalExperimental = 0x88b5;
 
     public static ushort Ip(bool v6) => v6 ? Ipv6 : Ipv4;
 }

@@ -22,7 +22,8 @@ internal sealed record GroupRecord(RecordType Type, Address Group, params Addres
 }
 
 /// <summary>
-/// IGMP and MLD, which differ in little but their numbers. Only <see cref="Is"/> is for the packet path.
+/// IGMP and MLD, which differ in little but their numbers. Only <see cref="Is"/> and <see cref="IsQuery"/> are for
+/// the packet path.
 /// </summary>
 internal static class Membership
 {
@@ -30,25 +31,27 @@ internal static class Membership
     public const int ReportOverhead = IpHeader.V6Size + 16,
         RecordSize = 36;
 
+    /// <summary>Where queries and the older reports have their one group.</summary>
+    public const int IgmpGroupOffset = 4,
+        MldGroupOffset = 8;
+
     private const byte IgmpQuery = 0x11,
         IgmpV1Report = 0x12,
         IgmpV2Report = 0x16,
         IgmpLeave = 0x17,
-        IgmpV3Report = 0x22;
+        IgmpV3Report = 0x22,
+        IgmpAdvertisement = 0x30;
     private const byte MldQuery = 130,
         MldV1Report = 131,
         MldDone = 132,
-        MldV2Report = 143;
+        MldV2Report = 143,
+        MldAdvertisement = 151;
 
     // The newest reports: a header that ends with the number of records, and then the records.
     private const int ReportHeaderSize = 8,
         RecordCountOffset = 6,
         RecordHeaderSize = 4,
         ChecksumOffset = 2;
-
-    // Where the older reports have their one group.
-    private const int IgmpGroupOffset = 4,
-        MldGroupOffset = 8;
 
     /// <summary>The Router Alert option of RFC 2113.</summary>
     private static ReadOnlySpan<byte> IgmpRouterAlert => [0x94, 4, 0, 0];
@@ -65,6 +68,13 @@ internal static class Membership
             && !packet.IsFragment
             && packet.Transport is [MldQuery or MldV1Report or MldDone or MldV2Report, ..];
     }
+
+    /// <summary>Whether a packet for which <see cref="Is"/> holds is a query.</summary>
+    public static bool IsQuery(in IpPacket packet) =>
+        packet.Transport is [var type, ..] && type == (packet.IsV6 ? MldQuery : IgmpQuery);
+
+    /// <summary>The source of messages that have no link, or a link with no other router. MLD needs a link-local one.</summary>
+    public static Address Anonymous(bool v6) => v6 ? Address.Parse("fe80::b1e2") : Address.Any(v6);
 
     /// <summary>
     /// A report's records, with the older versions' put in the newest form (RFC 3376 section 7.3.2). A query has none;
@@ -95,14 +105,14 @@ internal static class Membership
         WriteUInt16BigEndian(header.AsSpan(RecordCountOffset), (ushort)records.Count);
 
         Address allRouters = Address.Parse(v6 ? "ff02::16" : "224.0.0.22");
-        return Packet(allRouters, [.. header, .. records.SelectMany(RecordBytes)]);
+        return Packet(Anonymous(v6), allRouters, [.. header, .. records.SelectMany(RecordBytes)]);
     }
 
     /// <summary>
     /// An IGMPv3 or MLDv2 query about a group, or with the unspecified address, about all. Times are under 12 and 128
     /// seconds.
     /// </summary>
-    public static byte[] Query(Address group, TimeSpan response, TimeSpan interval, byte robustness)
+    public static byte[] Query(Address source, Address group, TimeSpan response, TimeSpan interval, byte robustness)
     {
         byte[] start = group.IsV6
             ? [MldQuery, 0, 0, 0, .. Word((int)response.TotalMilliseconds), 0, 0]
@@ -111,7 +121,18 @@ internal static class Membership
         byte[] message = [.. start, .. Bytes(group), robustness, (byte)interval.TotalSeconds, .. noSources];
 
         Address allHosts = Address.Parse(group.IsV6 ? "ff02::1" : "224.0.0.1");
-        return Packet(group.IsAny ? allHosts : group, message);
+        return Packet(source, group.IsAny ? allHosts : group, message);
+    }
+
+    /// <summary>
+    /// A Multicast Router Advertisement (RFC 4286 section 3), which has snooping switches send this port all reports and
+    /// all groups. A router that is no querier gives 0 for the last two.
+    /// </summary>
+    public static byte[] Advertisement(Address source, TimeSpan every, TimeSpan queryInterval, byte robustness)
+    {
+        byte[] start = [source.IsV6 ? MldAdvertisement : IgmpAdvertisement, (byte)every.TotalSeconds, 0, 0];
+        Address allSnoopers = Address.Parse(source.IsV6 ? "ff02::6a" : "224.0.0.106");
+        return Packet(source, allSnoopers, [.. start, .. Word((int)queryInterval.TotalSeconds), .. Word(robustness)]);
     }
 
     private static byte[] Word(int value) => [(byte)(value >> 8), (byte)value];
@@ -168,11 +189,8 @@ internal static class Membership
         return records;
     }
 
-    /// <summary>
-    /// Adds the IP header, with TTL 1 and Router Alert. Plait has no address on the link, and MLD insists on a
-    /// link-local one.
-    /// </summary>
-    private static byte[] Packet(Address destination, byte[] message)
+    /// <summary>Adds the IP header, with TTL 1 and Router Alert.</summary>
+    private static byte[] Packet(Address source, Address destination, byte[] message)
     {
         const int NetworkControl = 48;
         bool v6 = destination.IsV6;
@@ -180,7 +198,7 @@ internal static class Membership
         byte[] bytes = [.. new byte[IpHeader.Size(v6)], .. alert, .. message];
         IpHeader.Write(
             bytes,
-            v6 ? Address.Parse("fe80::b1e2") : Address.Any(v6),
+            source,
             destination,
             v6 ? IpProtocol.V6HopByHop : IpProtocol.Igmp,
             alert.Length + message.Length,

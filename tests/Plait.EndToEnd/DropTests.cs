@@ -123,6 +123,13 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
                         }),
                 ]
             ),
+        ["standby"] = at =>
+        {
+            // The hello of a forwarder with the BFR-id 1, in subdomain 1.
+            byte[] hello = [.. Hex("42494552 01 00 01 00 0040 0001 000007d0 0000000000000001"), .. new byte[24]];
+            at.West.SendFrames("lan", Frame(0x88b5, hello, to: "434945520000"));
+            at.Send([.. Bier(biftId: 2000)[..^Packet.Length], .. new Ip("198.19.1.1", "233.252.0.1").Udp()], BierPort);
+        },
         ["foreign-vlan"] = at => at.Send([.. Label(501), .. Be32(0), .. Frame(0x0800, Packet, vlan: 7)]),
         ["ttl-expired"] = at => at.Send([.. Label(201, ttl: 1), .. Packet]),
         ["too-big"] = at => at.Send([.. Label(500), .. Be32(0), .. Frame(0x0800, Ip.V4.Udp(data: new byte[2000]))]),
@@ -288,7 +295,9 @@ public sealed class DropTests(DropTests.SharedScene shared) : IClassFixture<Drop
                   - {label: 300, from: near, pop: true}
                   - {label: 301, from: near, deliver: red}
                 pseudowires: [{interface: blue, label: 500, from: far}, {interface: lan, label: 501, from: far}]
-                bier: {bfr-id: 2, bift-id: 1000, bitstring-length: 64, interface: red, ingress: 1, neighbors: {tunnel: tree, bfr-ids: 1}}
+                bier:
+                  - {bfr-id: 2, bift-id: 1000, bitstring-length: 64, interface: red, ingress: 1, neighbors: {tunnel: tree, bfr-ids: 1}}
+                  - {subdomain: 1, bfr-id: 2, bift-id: 2000, bitstring-length: 64, interface: lan, neighbors: {tunnel: tree, bfr-ids: 1}}
                 detnet:
                   in: {from: [{label: 601, tunnel: far}, {label: 602, tunnel: far}], to: {interface: red}}
                   wide: {from: {label: 603, tunnel: near}, sequence-bits: 0, to: [{{{string.Join(

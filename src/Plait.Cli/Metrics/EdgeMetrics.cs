@@ -7,11 +7,23 @@ internal static class EdgeMetrics
 {
     public static async Task WriteAsync(SubdomainStatus[] all, MetricsText text)
     {
-        Rows<SubdomainStatus> edges = text.Bound("bier-links", all.Where(row => row.Role is not null), (labels, row) =>
-            labels.Label("subdomain", row.Subdomain).Label("bitstring_length", row.BitstringLength)
+        Rows<(SubdomainStatus Subdomain, EdgeLinkStatus Status)> links = text.Bound(
+            "bier-links",
+            all.SelectMany(
+                subdomain => subdomain.Links ?? [],
+                (subdomain, status) => (Subdomain: subdomain, Status: status)
+            ),
+            (labels, row) =>
+                labels
+                    .Label("subdomain", row.Subdomain.Subdomain)
+                    .Label("bitstring_length", row.Subdomain.BitstringLength)
+                    .Label("interface", row.Status.Interface)
         );
-        await text.Gauge("plait_bier_forwarder", "1 while this edge is its link's forwarder.", edges, row =>
-            row.Role == EdgeRole.Forwarder ? 1 : 0
+        await text.Gauge(
+            "plait_bier_forwarder",
+            "1 if this edge is the link's forwarder, and 0 if it is a standby.",
+            links,
+            row => row.Status.Role == EdgeRole.Forwarder ? 1 : 0
         );
     }
 }

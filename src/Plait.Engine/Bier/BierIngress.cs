@@ -15,15 +15,17 @@ namespace Plait.Engine.Bier;
 /// <remarks>
 /// This is the folder's entry point for packets from hosts, and <c>BierReceiver</c> is the one for packets from
 /// neighbors. Both have <c>BierSender</c> make the copies by the BIFT, which is in <c>Tables/Bier</c>. <c>IgmpPunt</c>
-/// leaves joins for the control thread's <c>MulticastFlowOverlay</c>. <c>Fingerprinter</c> and <c>RepeatMark</c> serve
-/// the <c>LoopFilter</c> of a link that several edges share.
+/// leaves joins for the control thread's <c>MulticastFlowOverlay</c>, and <c>HelloPunt</c> leaves hellos for the OAM
+/// thread's <c>Elections</c>. <c>Fingerprinter</c> and <c>RepeatMark</c> serve the <c>LoopFilter</c> of a link that several edges share.
 /// </remarks>
 internal sealed class BierIngress(
     int worker,
+    LoopFilter? loops,
     DropCounters drops,
     Oversize oversize,
     BierSender sender,
-    IgmpPunt reports
+    IgmpPunt reports,
+    HelloPunt hellos
 )
 {
     private readonly Fingerprinter _prints = new();
@@ -39,12 +41,23 @@ internal sealed class BierIngress(
             return false;
 
         // Even a packet that has no receivers is noted, since another edge may send it here.
-        FlowTable link = ingress.Flows![0];
+        ulong port = ingress.Bier!.Hash;
         bool mayEnter = false,
             isMarked = RepeatMark.IsOn(frame);
         for (int i = 0; i < segments.Count; i++)
-            mayEnter |= link.Loops!.MayEnter(_prints.Of(link.LinkHash, frame.Vlan, packet, segments, i), isMarked, now);
+            mayEnter |= loops!.MayEnter(_prints.Of(port, frame.Vlan, packet, segments, i), isMarked, now);
         return TryTake(ingress, frame.Header, packet, segments, isLooping: !mayEnter);
+    }
+
+    /// <summary>Takes another edge's hello. One with a tag is about another link, which has the same wire.</summary>
+    public void TakeHello(BierPort port, in EthernetFrame frame)
+    {
+        DropReason? reason =
+            frame.Vlan == 0
+                ? hellos.Post(new MessageOrigin(default, port.Hash), port.Hellos, frame)
+                : DropReason.LinkLocal;
+        if (reason is not null)
+            drops.Record(reason.Value);
     }
 
     private static bool TryFindTrees(
@@ -73,33 +86,60 @@ internal sealed class BierIngress(
         if (!group.IsMulticast)
             return false;
 
-        bool isReport = Membership.Is(packet),
-            taken = false;
+        if (Membership.Is(packet))
+            return TakeMembership(ingress, link, packet);
+
+        bool isSent = false,
+            isStandby = false;
         foreach (FlowTable flows in ingress.Flows!)
         {
-            if (!isReport)
+            if (!TryFindTrees(flows, packet, out Tree? tree, out Tree? also))
+                continue;
+            if (flows.Link.Role.IsStandby)
             {
-                if (!TryFindTrees(flows, packet, out Tree? tree, out Tree? also))
-                    continue;
-                if (isLooping)
-                {
-                    drops.Record(DropReason.Loop, segments.Count);
-                    return true;
-                }
+                isStandby = true;
+                continue;
+            }
 
-                Send(flows, tree, also, link, packet, segments);
-                taken = true;
-            }
-            else if (flows == flows.Subdomain.Edge.OwnFlows && !flows.Subdomain.Settings.Ingress.IsEmpty)
+            if (isLooping)
             {
-                reports.Post(new ReportOrigin(flows.Subdomain.Id, null), packet);
-                taken = ingress.Pseudowire is null;
+                drops.Record(DropReason.Loop, segments.Count);
+                return true;
             }
+
+            Send(flows, tree, also, link, packet, segments);
+            isSent = true;
         }
 
-        if (taken || ingress.Pseudowire is not null || (!isReport && ingress.HasRouteTo(group)))
-            return taken;
-        drops.Record(isReport || group.IsLinkMulticast ? DropReason.LinkLocal : DropReason.NoReceivers, segments.Count);
+        if (isSent)
+            return true;
+        if (isStandby)
+            drops.Record(DropReason.Standby, segments.Count);
+        else if (ingress.Pseudowire is not null || ingress.HasRouteTo(group))
+            return false;
+        else
+            drops.Record(group.IsLinkMulticast ? DropReason.LinkLocal : DropReason.NoReceivers, segments.Count);
+        return true;
+    }
+
+    private bool TakeMembership(Interface ingress, ReadOnlySpan<byte> header, in IpPacket packet)
+    {
+        // The querier of a VLAN does not ask the hosts that this router's untagged queries reach.
+        bool isForVlan =
+            Membership.IsQuery(packet) && EthernetFrame.TryParse(header, out EthernetFrame frame) && frame.Vlan != 0;
+        bool isPosted = false;
+        foreach (EdgeLink link in ingress.Bier!.Links)
+        {
+            if (!link.TakesJoins || isForVlan)
+                continue;
+            reports.Post(new MessageOrigin(link.Subdomain.Id, ingress.Bier.Hash), packet);
+            isPosted = true;
+        }
+
+        if (ingress.Pseudowire is not null)
+            return false;
+        if (!isPosted)
+            drops.Record(DropReason.LinkLocal);
         return true;
     }
 

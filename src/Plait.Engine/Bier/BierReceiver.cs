@@ -21,6 +21,7 @@ internal sealed class BierReceiver(
     Output output,
     BierSender sender,
     IgmpPunt reports,
+    HelloPunt hellos,
     IpDelivery delivery,
     Pseudowires frames,
     OamPunt oam,
@@ -131,7 +132,7 @@ internal sealed class BierReceiver(
     private DropReason? Deliver(in RxMetadata rx, Subdomain subdomain, BierHeader header, ReadOnlySpan<byte> payload)
     {
         Interface? target = subdomain.Edge.OwnFlows?.Interface;
-        int ownId = subdomain.Settings.BfrId!.Value;
+        int bfirId = header.BfirId;
         switch (header.Proto)
         {
             case BierProto.Ipv4 or BierProto.Ipv6:
@@ -140,21 +141,19 @@ internal sealed class BierReceiver(
                 if (packet.IsForRouter)
                     return oam.Take(rx.Tunnel, packet, header.Ttl == 1);
                 if (target is null || !Membership.Is(packet))
-                    return Deliver(rx, header.BfirId, target, packet);
-                reports.Post(new ReportOrigin(subdomain.Id, header.BfirId), packet);
+                    return Deliver(rx, subdomain, bfirId, target, packet);
+                reports.Post(new MessageOrigin(subdomain.Id, BfirId: bfirId), packet);
                 return null;
             case BierProto.Ethernet:
-                return DeliverFrame(rx, header.BfirId, ownId, target, payload);
-            case BierProto.MplsUpstream:
-                if (!LabelStack.TryParse(payload, out LabelStack stack))
+                if (!EthernetFrame.TryParse(payload, out EthernetFrame frame))
                     return DropReason.Malformed;
-                return Deliver(
-                    rx,
-                    header.BfirId,
-                    ownId,
-                    subdomain.Edge.FindUpstream(header.BfirId, stack[0].Label),
-                    stack
-                );
+                return EdgeMessage.Is(frame)
+                    ? hellos.Post(new MessageOrigin(subdomain.Id, BfirId: bfirId), subdomain.Edge.Questions, frame)
+                    : Deliver(rx, subdomain, bfirId, target, frame);
+            case BierProto.MplsUpstream:
+                return LabelStack.TryParse(payload, out LabelStack stack)
+                    ? Deliver(rx, subdomain, bfirId, stack)
+                    : DropReason.Malformed;
             case BierProto.MplsDownstream:
                 _isLookingUp = true;
                 lookup(rx, payload);
@@ -165,48 +164,79 @@ internal sealed class BierReceiver(
         }
     }
 
-    private DropReason? Deliver(in RxMetadata rx, int bfirId, int ownId, int index, in LabelStack stack)
+    private DropReason? Deliver(in RxMetadata rx, Subdomain subdomain, int bfirId, in LabelStack stack)
     {
+        if (TenantReport.TryRead(stack, out IpPacket packet))
+        {
+            reports.Post(new MessageOrigin(subdomain.Id, BfirId: bfirId, Label: stack[0]), packet);
+            return null;
+        }
+
+        int index = subdomain.Edge.FindUpstream(bfirId, stack[0].Label);
         if (index == HashIndex.None)
             return DropReason.UnknownLabel;
         Interface target = fib.Interfaces[index];
-        return target.Settings.CarriesFrames
-            ? stack.CheckEnd(1, allowNulls: false) ?? DeliverFrame(rx, bfirId, ownId, target, stack.Payload)
-            : stack.ExposeIp(1, out IpPacket packet) ?? Deliver(rx, bfirId, target, packet);
+
+        // The sender's interface may be of either kind. No IP group's MAC address starts as an IP header does.
+        bool isIp = stack[0].IsBottom
+            ? stack.Payload is [var first, ..] && first >> 4 is 4 or 6
+            : !target.Settings.CarriesFrames;
+        if (isIp)
+            return stack.ExposeIp(1, out packet) ?? Deliver(rx, subdomain, bfirId, target, packet);
+        if (stack.CheckEnd(1, allowNulls: false) is { } reason)
+            return reason;
+        return EthernetFrame.TryParse(stack.Payload, out EthernetFrame frame)
+            ? Deliver(rx, subdomain, bfirId, target, frame)
+            : DropReason.Malformed;
     }
 
-    private DropReason? DeliverFrame(
+    private DropReason? Deliver(
         in RxMetadata rx,
+        Subdomain subdomain,
         int bfirId,
-        int ownId,
         Interface? target,
-        ReadOnlySpan<byte> bytes
+        in EthernetFrame frame
     )
     {
-        if (!EthernetFrame.TryParse(bytes, out EthernetFrame frame))
-            return DropReason.Malformed;
         if (!frame.TryGetIp(out IpPacket packet))
             return DropReason.NoRoute;
         if (target is not { Settings.CarriesFrames: true })
-            return Deliver(rx, bfirId, target, packet);
+            return Deliver(rx, subdomain, bfirId, target, packet);
         if (Validate(packet) is { } reason)
             return reason;
-        return See(bfirId, target, frame.Vlan, packet) switch
+
+        // A standby notes the packet too, or on taking over it could send the forwarder's last ones back into BIER.
+        Sighting sighting = See(bfirId, target, frame.Vlan, packet);
+        if (subdomain.Edge.LinkOf(target).Role.IsStandby)
+            return DropReason.Standby;
+        return sighting switch
         {
-            Sighting.First => frames.Receive(target, controlWord: false, bytes, rx.TrafficClass),
-            Sighting.Repeat => _repeats.Deliver(target, ownId, bytes, packet, rx.TrafficClass),
+            Sighting.First => frames.Receive(target, controlWord: false, frame.Bytes, rx.TrafficClass),
+            Sighting.Repeat => _repeats.Deliver(
+                target,
+                subdomain.Settings.BfrId!.Value,
+                frame.Bytes,
+                packet,
+                rx.TrafficClass
+            ),
             _ => DropReason.Loop,
         };
     }
 
     private Sighting See(int bfirId, Interface target, int vlan, in IpPacket packet)
     {
-        ulong print = _prints.Of(fib.Bier.LinkHash(target), vlan, packet, new Segments(packet.Bytes), 0);
+        ulong print = _prints.Of(target.Bier!.Hash, vlan, packet, new Segments(packet.Bytes), 0);
         return fib.Bier.Loops!.SeeArrive(print, bfirId, output.Now);
     }
 
     // The TTL is left alone: the domain is one link to the hosts, and most programs send with a TTL of 1.
-    private DropReason? Deliver(in RxMetadata rx, int bfirId, Interface? target, in IpPacket packet)
+    private DropReason? Deliver(
+        in RxMetadata rx,
+        Subdomain subdomain,
+        int bfirId,
+        Interface? target,
+        in IpPacket packet
+    )
     {
         if (Validate(packet) is { } reason)
             return reason;
@@ -214,7 +244,10 @@ internal sealed class BierReceiver(
             return delivery.Deliver(target?.Index, rx, packet, packet.Ttl);
         if (!Decapsulation.TryMerge(output, rx, packet.TrafficClass, out TrafficClass marks))
             return DropReason.Congestion;
-        if (See(bfirId, target, vlan: 0, packet) == Sighting.Loop)
+        Sighting sighting = See(bfirId, target, vlan: 0, packet);
+        if (subdomain.Edge.LinkOf(target).Role.IsStandby)
+            return DropReason.Standby;
+        if (sighting == Sighting.Loop)
             return DropReason.Loop;
 
         // A tap takes a packet past its MTU, which a far tun's is. A real link refuses one itself.

@@ -8,9 +8,9 @@ using Plait.Wire;
 namespace Plait.Engine.Bier;
 
 /// <summary>A worker's way to leave an IGMP or MLD message for the control thread.</summary>
-internal sealed class IgmpPunt(SpscRing<ReportOrigin>? queue, DropCounters drops, IEgress egress)
+internal sealed class IgmpPunt(SpscRing<MessageOrigin>? queue, DropCounters drops, IEgress egress)
 {
-    public void Post(ReportOrigin origin, in IpPacket report)
+    public void Post(MessageOrigin origin, in IpPacket report)
     {
         if (queue!.TryAdd(origin, [], report.Bytes))
             drops.TraceRecorder?.Note(Decision.ToControlThread);

@@ -26,7 +26,7 @@ internal sealed class Pseudowires(Fib fib, DropCounters drops, Output output)
     {
         if (!EthernetFrame.TryParse(bytes, out frame))
             return DropReason.Malformed;
-        if (frame.Type == EtherType.MacControl)
+        if (frame.Type == EtherType.MacControl || (target.Bier is not null && EdgeMessage.Is(frame)))
             return DropReason.LinkLocal;
         if (target.OtherVlans.AsSpan().Contains(frame.Vlan))
             return DropReason.ForeignVlan;

@@ -46,6 +46,7 @@ internal sealed class Forwarder
     private readonly ServiceReceiver _services;
     private readonly Measurements _measurements;
     private readonly IgmpPunt _reports;
+    private readonly HelloPunt _hellos;
     private readonly OamPunt _oam;
     private readonly BierReceiver _bier;
 
@@ -81,8 +82,21 @@ internal sealed class Forwarder
 
         var copies = new BierSender(worker, drops, _output);
         _reports = new IgmpPunt(fib.Bier.Reports.ElementAtOrDefault(worker), drops, egress);
-        var bfir = new BierIngress(worker, drops, oversize, copies, _reports);
-        _bier = new BierReceiver(worker, fib, drops, _output, copies, _reports, _delivery, pseudowires, _oam, lookup);
+        _hellos = new HelloPunt(fib.Bier.Hellos.ElementAtOrDefault(worker), _output, egress);
+        var bfir = new BierIngress(worker, fib.Bier.Loops, drops, oversize, copies, _reports, _hellos);
+        _bier = new BierReceiver(
+            worker,
+            fib,
+            drops,
+            _output,
+            copies,
+            _reports,
+            _hellos,
+            _delivery,
+            pseudowires,
+            _oam,
+            lookup
+        );
 
         _switch = new LabelSwitch(
             worker,
@@ -212,6 +226,7 @@ internal sealed class Forwarder
         if (_handover?.TryPublish() == true)
             _egress.WakeOwner();
         _reports.Flush();
+        _hellos.Flush();
         _oam.Flush();
         _records?.Flush();
         _output.Flush();

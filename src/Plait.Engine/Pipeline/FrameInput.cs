@@ -60,6 +60,13 @@ internal sealed class FrameInput(
             return;
         }
 
+        // BIER keeps this link's multicast from its pseudowire and services, so a far site needs its own forwarder.
+        if (ingress.Bier is { } port && EdgeMessage.Is(frame))
+        {
+            bier.TakeHello(port, frame);
+            return;
+        }
+
         bool mayCross = !forHost && frame.Type != EtherType.MacControl;
         if (mayCross && ingress.Services is not null && services.TryTake(ingress, frame, segments.Payloads))
             return;

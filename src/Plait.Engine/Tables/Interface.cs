@@ -64,9 +64,13 @@ internal sealed class Interface(int index, InterfaceSettings settings, StateStor
     public Classifier? Services { get; set; }
 
     /// <summary>
-    /// Where its multicast goes in each BIER subdomain that it is in, if it is in any. This comes next.
+    /// Where its multicast goes in each BIER subdomain that it sends into. Null unless BIER looks at its multicast, which
+    /// comes next.
     /// </summary>
     public FlowTable[]? Flows { get; set; }
+
+    /// <summary>Null when <see cref="Flows"/> is.</summary>
+    public BierPort? Bier { get; set; }
 
     /// <summary>For an interface that has a whole device, the VLANs of it that other interfaces have.</summary>
     public int[] OtherVlans { get; init; } = [];

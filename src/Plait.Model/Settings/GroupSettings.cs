@@ -14,7 +14,7 @@ internal readonly record struct Join(Address Group, Address Source)
         Group is { IsMulticast: true, IsLinkMulticast: false } && (Source.IsAny || Source.IsUnicast);
 }
 
-/// <summary>Fixed receivers of what comes from an interface, and the labels to put under the BIER header.</summary>
+/// <summary>A group that comes from an interface: its fixed receivers, and the labels to put under the BIER header.</summary>
 internal sealed record GroupSettings([property: NotAKey] Join Join) : ISettings
 {
     [Key("group")]
@@ -32,6 +32,10 @@ internal sealed record GroupSettings([property: NotAKey] Join Join) : ISettings
 
     [Key("label-space", True = "downstream")]
     public bool IsDownstream { get; init; }
+
+    /// <summary>The label under which routers join it. An egress knows a label's sender only if that chose it.</summary>
+    [NotAKey]
+    public uint? JoinLabel => Labels.IsEmpty || IsDownstream ? null : Labels[0];
 }
 
 /// <summary>A label that an ingress router chose, and the interface that its packets are delivered to.</summary>

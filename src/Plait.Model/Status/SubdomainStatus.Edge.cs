@@ -5,8 +5,14 @@ internal sealed partial record SubdomainStatus
 {
     public string? Interface { get; init; }
 
-    /// <summary>Null on a router that has no hosts.</summary>
+    /// <summary>
+    /// That on the subdomain's own interface. With none, it is a standby if it is one on every link. Null on a transit
+    /// router.
+    /// </summary>
     public EdgeRole? Role { get; init; }
+
+    /// <summary>Null from a node of a release that has no elections.</summary>
+    public IEnumerable<EdgeLinkStatus>? Links { get; init; }
 
     public IEnumerable<GroupStatus> Groups { get; init; } = [];
 
@@ -20,6 +26,21 @@ internal enum EdgeRole
     Standby,
 }
 
+/// <summary>An interface where multicast enters or leaves the subdomain.</summary>
+internal sealed record EdgeLinkStatus(string Interface, EdgeRole Role)
+{
+    /// <summary>The BFR-id of the edge that forwards, if one does.</summary>
+    public int? Forwarder { get; init; }
+
+    /// <summary>The BFR-ids of the network's other edges on the link.</summary>
+    public required string OtherEdges { get; init; }
+
+    /// <summary>The address that the link's IGMP queries come from. Null where joins do not count.</summary>
+    public string? IgmpQuerier { get; init; }
+
+    public string? MldQuerier { get; init; }
+}
+
 /// <summary>A group that this router sends, and its receivers. <c>Learned</c> has those that joined.</summary>
 internal sealed record GroupStatus(
     string Group,
@@ -31,4 +52,4 @@ internal sealed record GroupStatus(
 );
 
 /// <summary>A group that this router's own hosts want.</summary>
-internal sealed record JoinStatus(string Group, string? Source);
+internal sealed record JoinStatus(string Group, string? Source, string? Interface);

@@ -1,4 +1,5 @@
 using Plait.Engine.Core;
+using Plait.Engine.Protocols.Election;
 using Plait.Engine.Protocols.Joins;
 using Plait.Node.Core;
 using Plait.Node.Datapath;
@@ -6,9 +7,15 @@ using Plait.Node.Datapath.Workers;
 
 namespace Plait.Node.Components;
 
-/// <summary>Runs BIER's <see cref="MulticastFlowOverlay"/>, which follows the joins of IGMP and MLD.</summary>
+/// <summary>
+/// Runs BIER's <see cref="MulticastFlowOverlay"/>, which follows the joins of IGMP and MLD, and gives the OAM thread
+/// its <see cref="Elections"/>.
+/// </summary>
 internal sealed class BierComponent(ConfigApplier node) : Component
 {
+    private static readonly TimeSpan LongestListening = TimeSpan.FromSeconds(1);
+
+    private Elections? _prepared;
     private TimeSpan? _deadline;
 
     public override string Name => "the BIER overlay";
@@ -20,12 +27,25 @@ internal sealed class BierComponent(ConfigApplier node) : Component
     public override void Prepare(ConfigChange change)
     {
         RunningConfig next = change.Next;
+        _prepared = null;
         if (next.Fib.Bier.Subdomains.Length == 0)
             return;
 
         IEgress egress = Egress.For(next.Fib.ControlThread, node.ControlDrops, node.TargetsOf(next), next.Fib);
         next.MulticastFlowOverlay = new MulticastFlowOverlay(next.Fib, node.ControlDrops, egress);
         change.Transaction.OnPublish(next.MulticastFlowOverlay.Resume);
+        _prepared = node.Oam.NewElections(next.Fib, node.TargetsOf(next));
+        change.Transaction.OnPublish(_prepared.Prepare);
+        change.Transaction.OnUndo(() => _prepared = null);
+    }
+
+    public override void Commit(ConfigChange change)
+    {
+        node.Oam.MoveTo(_prepared);
+
+        // A lone edge must forward from the moment that the node says it has started.
+        if (change.Old is null && _prepared is { } elections)
+            SpinWait.SpinUntil(() => !elections.IsListening, LongestListening);
     }
 
     public override void Poll(ControlEvents events) => _deadline = node.Current.MulticastFlowOverlay?.Run(Clock.Now);

@@ -36,7 +36,7 @@ internal sealed class ConfigApplier : IDisposable
         Control = new ControlLoop(log);
         WorkerPool = new WorkerPool(ordinaryWorkers);
         Oam = new OamThread(log);
-        Devices = new DeviceReconciler(Control, WorkerPool, log);
+        Devices = new DeviceReconciler(Control, WorkerPool, Oam, log);
         Devices.Routing.Covering = coming => Bgp?.KeepOutside(coming);
 
         // Each builds on those before it: an interface's MTU, for one, follows from its tunnels'. They are polled from

@@ -10,9 +10,13 @@ internal static class PlannedStop
     private static readonly TimeSpan Quiet = TimeSpan.FromMilliseconds(300);
     private static readonly TimeSpan LookEvery = TimeSpan.FromMilliseconds(10);
 
-    /// <summary>Withdraws the node's routes, and returns once its traffic has ended, or others no longer take it.</summary>
+    /// <summary>
+    /// Gives up the node's BIER links and withdraws its routes. Returns once its traffic has ended, or others no longer
+    /// take it.
+    /// </summary>
     public static void Drain(ConfigApplier node, CancellationToken hurry)
     {
+        node.Oam.Resign();
         TimeSpan end = Clock.Now + Importer.Linger;
         if (node.Bgp is not { HasAnnounced: true } bgp)
             return;

@@ -1,7 +1,9 @@
 using Microsoft.Extensions.Logging;
 using Plait.Engine.Core;
+using Plait.Engine.Protocols.Election;
 using Plait.Engine.Protocols.Oam;
 using Plait.Engine.Tables;
+using Plait.Engine.Tables.Bier;
 using Plait.Linux;
 using Plait.Node.Core;
 using Plait.Node.Datapath.Workers;
@@ -9,8 +11,8 @@ using Plait.Node.Datapath.Workers;
 namespace Plait.Node.Datapath;
 
 /// <summary>
-/// Runs probes and breakers, and answers peers. It is a thread of its own, so that neither a slow reload nor a busy
-/// worker makes a live node look dead.
+/// Runs probes, breakers and BIER's elections, and answers peers. It is a thread of its own, so that neither a slow
+/// reload nor a busy worker makes a live node look dead.
 /// </summary>
 internal sealed class OamThread : IDisposable
 {
@@ -19,6 +21,9 @@ internal sealed class OamThread : IDisposable
     private readonly TimerFd _timer = new();
     private readonly Thread _thread;
     private readonly FaultBarrier _turns;
+    private readonly FaultBarrier _electionTurns;
+    private readonly ILogger _log;
+    private Elections? _elections;
     private OamEngine? _engine,
         _previous;
     private volatile bool _stops;
@@ -27,6 +32,8 @@ internal sealed class OamThread : IDisposable
     {
         Host = new OamHost(log);
         _turns = new FaultBarrier("OAM", log);
+        _electionTurns = new FaultBarrier("the election of BIER forwarders", log);
+        _log = log;
         _epoll.Add(WakeupFd.Number, 0);
         _epoll.Add(_timer.Number, 1);
         _thread = new Thread(Run) { Name = "plait-oam", IsBackground = true };
@@ -62,6 +69,28 @@ internal sealed class OamThread : IDisposable
                 continue;
             _previous = null;
         }
+    }
+
+    public Elections NewElections(Fib fib, EgressTargets targets) =>
+        new(fib, Drops, Egress.For(fib.OamThread, Drops, targets, fib), LogRole, Random.Shared);
+
+    /// <summary>Turns to the next elections. Call it after the workers have moved, while the old devices are open.</summary>
+    public void MoveTo(Elections? next)
+    {
+        lock (_gate)
+        {
+            _elections?.HandOver(next, Clock.Now);
+            _elections = next;
+        }
+
+        WakeupFd.Set();
+    }
+
+    /// <summary>Gives each BIER link to another edge, if it has one.</summary>
+    public void Resign()
+    {
+        lock (_gate)
+            _elections?.HandOver(next: null, Clock.Now);
     }
 
     public void Watch(Tunnel learned)
@@ -107,7 +136,24 @@ internal sealed class OamThread : IDisposable
             }
 
             due = _turns.Run(this, static thread => thread.TakeTurn());
+            TimeSpan? election = _electionTurns.Run(this, static thread => thread.RunElections());
+            if (due is null || election < due)
+                due = election;
         }
+    }
+
+    private void LogRole(EdgeLink link, string reason)
+    {
+        if (link.Role.IsStandby)
+            _log.BierStandby(link.Interface.Name, link.Subdomain.Settings.Id, reason);
+        else
+            _log.BierForwarder(link.Interface.Name, link.Subdomain.Settings.Id, reason);
+    }
+
+    private TimeSpan? RunElections()
+    {
+        lock (_gate)
+            return _elections?.Run(Clock.Now);
     }
 
     private TimeSpan? TakeTurn()

@@ -20,6 +20,11 @@ public class BierTests
     [InlineData("bier: {bift-id: 1, max-bfr-id: 5, neighbors: {tunnel: x, bfr-ids: ^4-6}}", "above max-bfr-id")]
     [InlineData("bier: {bift-id: 1, bfr-id: ^0}", "from 1 to 65535")]
     [InlineData("bier: {bift-id: 1, interface: ^red}", "give it a 'bfr-id'")]
+    [InlineData("bier: {bift-id: 1, bfr-id: 1, interface: red, groups: ^{group: 233.252.0.1}}", "'bfr-ids'")]
+    [InlineData(
+        "bier: {bift-id: 1, bfr-id: 1, interface: red, groups: ^{group: 233.252.0.1, labels: 16, label-space: downstream}}",
+        "'bfr-ids'"
+    )]
     [InlineData("bier: {bift-id: 1, bfr-id: 1, ingress: ^2}", "add 'interface")]
     [InlineData("bier: {bift-id: 1, neighbors: ^{tunnel: pe2, bfr-ids: 1}}", "needs the key 'label'")]
     [InlineData("bier: {bift-id: 1, neighbors: {tunnel: x, bfr-ids: 1, label: ^16}}", "takes the subdomain's bift-id")]

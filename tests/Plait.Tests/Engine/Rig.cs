@@ -104,11 +104,13 @@ internal sealed class Rig : IEgress
 
     /// <summary>
     /// For one worker with no DTLS. Only a reload keeps the state; the drop counters stay either way.
+    /// <c>prepare</c> can ask for the state that a node's components would, while the reload is under way.
     /// </summary>
-    public void Change(NodeConfig next, bool isReload)
+    public void Change(NodeConfig next, bool isReload, Action<Fib>? prepare = null)
     {
         Kernel?.Release();
         Fib fib = isReload ? FibBuilder.Build(next, running: Fib) : FibBuilder.Build(next, workers: 1);
+        prepare?.Invoke(fib);
         QueueingEgress? oldQueues = Pacer.Queues;
         var forwarder = new Forwarder(fib, 0, _drops, BehindQueues(fib, this)) { Now = Forwarder.Now };
         if (isReload)

@@ -50,10 +50,10 @@ internal sealed class EdgeSection(Named<InterfaceSettings> interfaces, RouteSect
             key.Error(
                 $"{key.Key} is for a router where multicast enters or leaves; give it a 'bfr-id', or remove this key"
             );
-        else if (!section.Has("interface"))
+        else if (!section.Has("interface") && !section.Has("labels"))
             section["ingress"]
                 ?.Error(
-                    "ingress names the routers to tell of joins on this subdomain's interface; add 'interface: NAME'"
+                    "ingress names the routers to tell of joins on this subdomain's interfaces; add 'interface: NAME', or a tenant's 'labels'"
                 );
     }
 
@@ -91,13 +91,17 @@ internal sealed class EdgeSection(Named<InterfaceSettings> interfaces, RouteSect
         Value? name = section["interface"] ?? usualInterface ?? section.Required("interface", "NAME");
         Entry<InterfaceSettings>? ingress = interfaces.Find(name);
         Join? join = ReadJoin(section);
+        bool isDownstream =
+            section["label-space"]?.Choice(LabelSpace.Upstream, LabelSpace.Downstream) == LabelSpace.Downstream;
+
+        // Routers join under an upstream label, so such an entry is of use with no fixed receivers.
+        bool isJoinable = section["labels"]?.Items().Any() == true && !isDownstream;
         var group = new GroupSettings(join ?? default)
         {
             Interface = ingress?.Name ?? "",
-            BfrIds = ids.Read(section.Required("bfr-ids", "[2, 3]")),
+            BfrIds = ids.Read(isJoinable ? section["bfr-ids"] : section.Required("bfr-ids", "[2, 3]")),
             Labels = ViaSection.ReadLabels(section["labels"]),
-            IsDownstream =
-                section["label-space"]?.Choice(LabelSpace.Upstream, LabelSpace.Downstream) == LabelSpace.Downstream,
+            IsDownstream = isDownstream,
         };
         if (!section.Has("labels"))
             section["label-space"]

@@ -19,6 +19,9 @@ internal enum Decision : byte
     /// <summary>The channel type.</summary>
     ToOam,
 
+    /// <summary>Another BIER edge's message has left the worker.</summary>
+    ToElection,
+
     /// <summary>The interface, and the length of the prefix that matched.</summary>
     Route,
 

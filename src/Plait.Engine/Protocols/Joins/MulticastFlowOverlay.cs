@@ -16,7 +16,7 @@ namespace Plait.Engine.Protocols.Joins;
 /// <remarks>
 /// This is the folder's entry point. At an egress, <c>IgmpMldQuerier</c> learns the hosts' joins, and <c>Reporter</c>
 /// tells the ingress routers of them. At an ingress, <c>RemoteJoins</c> keeps those reports, and publishes each group's
-/// receivers to the workers.
+/// receivers to the workers. Each tenant has its own of all three.
 /// </remarks>
 internal sealed class MulticastFlowOverlay
 {
@@ -26,8 +26,10 @@ internal sealed class MulticastFlowOverlay
     private readonly DropCounters _drops;
     private readonly Output _output;
     private readonly BierSender _sender;
-    private readonly RemoteJoins?[] _remote;
-    private readonly Reporter?[] _local;
+    private readonly Dictionary<FlowTable, RemoteJoins> _remote;
+    private readonly ILookup<(Subdomain Subdomain, uint Label), FlowTable> _tenants;
+    private readonly Dictionary<EdgeLink, Reporter> _local;
+    private readonly Dictionary<EdgeLink, RouterAdvertiser> _advertisers;
     private readonly PinnedBuffer _packet = new(2048);
 
     public MulticastFlowOverlay(Fib fib, DropCounters drops, IEgress egress)
@@ -36,12 +38,30 @@ internal sealed class MulticastFlowOverlay
         _drops = drops;
         _output = new Output(drops, egress);
         _sender = new BierSender(fib.ControlThread, drops, _output);
-        _remote = Array.ConvertAll(_bier.Subdomains, RemoteJoinsOf);
-        _local = Array.ConvertAll(_bier.Subdomains, ReporterOf);
+        FlowTable[] joinable =
+        [
+            .. _bier
+                .Subdomains.SelectMany(subdomain => subdomain.Edge.Flows)
+                .Where(flows => flows == flows.Subdomain.Edge.OwnFlows || flows.JoinLabels.Any()),
+        ];
+        _remote = joinable.ToDictionary(flows => flows, RemoteJoinsOf);
+        _tenants = joinable
+            .SelectMany(flows => flows.JoinLabels, (flows, label) => (Flows: flows, Label: label))
+            .ToLookup(tenant => (tenant.Flows.Subdomain, tenant.Label), tenant => tenant.Flows);
+        _local = _bier
+            .Links.Where(link => link.TakesJoins)
+            .ToDictionary(link => link, link => link.Lasting.Get(() => new Reporter(ChannelOf(link))));
+        _advertisers = _bier
+            .Links.Where(link => link.MayBeShared)
+            .ToDictionary(link => link, link => link.Lasting.Get(() => new RouterAdvertiser()));
     }
 
-    /// <summary>What the hosts of a subdomain's interface have joined. Any thread may ask.</summary>
-    public IReadOnlyList<Join> LocalJoins(Subdomain subdomain) => _local[subdomain.Index]?.Joins ?? [];
+    /// <summary>What the hosts of a link have joined. Any thread may ask.</summary>
+    public IReadOnlyList<Join> LocalJoins(EdgeLink link) => _local.GetValueOrDefault(link)?.Joins ?? [];
+
+    /// <summary>The router that asks a link's hosts in place of this one, if any does. Any thread may ask.</summary>
+    public Address? OtherQuerier(EdgeLink link, bool v6) =>
+        _local.GetValueOrDefault(link)?.Querier.ElectionOf(v6).Other;
 
     /// <summary>
     /// Enters the joins that the node already knows in its tables. In a reload, call it just before the workers move to
@@ -49,11 +69,10 @@ internal sealed class MulticastFlowOverlay
     /// </summary>
     public void Resume()
     {
-        foreach (Subdomain subdomain in _bier.Subdomains)
-        {
-            _remote[subdomain.Index]?.Attach(subdomain.Edge.OwnFlows!);
-            _local[subdomain.Index]?.Attach(ChannelOf(subdomain));
-        }
+        foreach ((FlowTable flows, RemoteJoins joins) in _remote)
+            joins.Attach(flows);
+        foreach ((EdgeLink link, Reporter reporter) in _local)
+            reporter.Attach(ChannelOf(link));
     }
 
     /// <summary>Does what is due, and returns when to be called again at the latest.</summary>
@@ -62,28 +81,39 @@ internal sealed class MulticastFlowOverlay
         _output.Now = now;
         Array.ForEach(_bier.Subdomains, subdomain => subdomain.MeasurePayloadMtu());
         bool more = false;
-        foreach (SpscRing<ReportOrigin> queue in _bier.Reports)
+        foreach (SpscRing<MessageOrigin> queue in _bier.Reports)
             more |= Read(queue, now);
-        Array.ForEach(_local, reporter => reporter?.Run(now));
-        Array.ForEach(_remote, joins => joins?.Run(now));
-        return more
-            ? now
-            : _local
-                .Select(reporter => reporter?.Due(now))
-                .Append(_remote.Any(joins => joins is { Count: > 0 }) ? now + TimeSpan.FromSeconds(1) : null)
-                .Min();
+
+        // Switches must know of this router before the hosts answer its first query.
+        List<TimeSpan?> due = [more ? now : null];
+        foreach ((EdgeLink link, RouterAdvertiser advertiser) in _advertisers)
+            due.Add(advertiser.Run(link, SendToHosts, now));
+        foreach (Reporter reporter in _local.Values)
+        {
+            reporter.Run(now);
+            due.Add(reporter.Due(now));
+        }
+
+        foreach (RemoteJoins joins in _remote.Values)
+        {
+            joins.Run(now);
+            due.Add(joins.Count > 0 ? now + TimeSpan.FromSeconds(1) : null);
+        }
+
+        return due.Min();
     }
 
-    private static RemoteJoins? RemoteJoinsOf(Subdomain subdomain) =>
-        subdomain.Edge.OwnFlows is { } flows ? subdomain.Lasting.Get(() => new RemoteJoins(flows)) : null;
+    // Joins with no label hold even if the subdomain gets another interface.
+    private static RemoteJoins RemoteJoinsOf(FlowTable flows) =>
+        (flows.MaxLabels == 0 ? flows.Subdomain.Lasting : flows.Link.Lasting).Get(() => new RemoteJoins(flows));
 
     /// <summary>Returns whether more may wait.</summary>
-    private bool Read(SpscRing<ReportOrigin> queue, TimeSpan now)
+    private bool Read(SpscRing<MessageOrigin> queue, TimeSpan now)
     {
         int taken = 0;
         for (
             ;
-            taken < MaxBytes && queue.TryTake(out ReportOrigin origin, out ReadOnlySpan<byte> bytes);
+            taken < MaxBytes && queue.TryTake(out MessageOrigin origin, out ReadOnlySpan<byte> bytes);
             taken += bytes.Length
         )
         {
@@ -94,47 +124,79 @@ internal sealed class MulticastFlowOverlay
         return taken >= MaxBytes;
     }
 
-    private void Take(ReportOrigin origin, ReadOnlySpan<byte> report, TimeSpan now)
+    private void Take(MessageOrigin origin, ReadOnlySpan<byte> bytes, TimeSpan now)
     {
-        // A reload may have removed the subdomain, or its interface, since the report came.
-        if (_bier.Find(origin.Subdomain) is not { Edge.OwnFlows: not null } subdomain)
-            return;
-
-        List<GroupRecord>? records = IpPacket.TryParse(report, out IpPacket packet) ? Membership.Read(packet) : null;
-        if (Take(subdomain, origin.BfirId, records, now) is { } reason)
-            _drops.Record(reason);
+        DropReason? reason;
+        if (!IpPacket.TryParse(bytes, out IpPacket packet) || Membership.Read(packet) is not { } records)
+            reason = DropReason.Malformed;
+        else if (origin.Port == 0)
+            reason = TakeFromRouter(origin, records, now);
+        else
+            reason = TakeFromLink(origin, packet, records, now);
+        if (reason is not null)
+            _drops.Record(reason.Value);
     }
 
-    private DropReason? Take(Subdomain subdomain, int? bfirId, List<GroupRecord>? records, TimeSpan now)
+    // A reload may have removed the link or the subdomain since a message came.
+    private DropReason? TakeFromLink(MessageOrigin origin, in IpPacket packet, List<GroupRecord> records, TimeSpan now)
     {
-        if (records is null)
-            return DropReason.Malformed;
-        if (bfirId is { } sender && !subdomain.Reaches(sender))
-            return DropReason.NoRoute;
+        if (_bier.FindLink(origin) is not { TakesJoins: true } link)
+            return null;
 
-        int refused = records.Count(record =>
-            bfirId is { } bfrId
-                ? !_remote[subdomain.Index]!.Take(bfrId, record, now)
-                : _local[subdomain.Index]?.Querier.Take(record, now) == false
-        );
+        IgmpMldQuerier querier = _local[link].Querier;
+        if (Membership.IsQuery(packet) && MembershipQuery.Read(packet) is { } query)
+            querier.Hear(query, link, now);
+        int refused = records.Count(record => !querier.Take(record, now));
         return refused > 0 ? DropReason.JoinLimit : null;
     }
 
-    // What hosts have joined holds while the subdomain has the same interface.
-    private Reporter? ReporterOf(Subdomain subdomain)
+    private DropReason? TakeFromRouter(MessageOrigin origin, List<GroupRecord> records, TimeSpan now)
     {
-        if (subdomain.TreeOf(subdomain.Settings.Ingress).Sets.IsEmpty)
+        if (_bier.Find(origin.Subdomain) is not { } subdomain)
             return null;
-        return subdomain.Lasting.Get(() => new Reporter(ChannelOf(subdomain)), subdomain.Edge.OwnFlows?.Interface.Id);
+        if (!subdomain.Reaches(origin.BfirId))
+            return DropReason.NoRoute;
+
+        int refused = 0;
+        uint label = origin.Label.Label;
+        if (origin.Label == default)
+        {
+            if (subdomain.Edge.OwnFlows is { } own)
+                refused = records.Count(record => !_remote[own].Take(origin.BfirId, record, now));
+        }
+        else if (!_tenants.Contains((subdomain, label)))
+        {
+            return DropReason.UnknownLabel;
+        }
+
+        foreach (FlowTable flows in _tenants[(subdomain, label)])
+        {
+            if (flows.Link.IsSubdomainsOwn && TenantReport.IsAlsoPlain(origin.Label))
+                continue;
+            refused += records
+                .Where(record => flows.JoinLabelOf(record.Group) == label)
+                .Count(record => !_remote[flows].Take(origin.BfirId, record, now));
+        }
+
+        return refused > 0 ? DropReason.JoinLimit : null;
     }
 
-    private ReporterChannel ChannelOf(Subdomain subdomain)
+    private ReporterChannel ChannelOf(EdgeLink link)
     {
-        Tree ingress = subdomain.TreeOf(subdomain.Settings.Ingress);
+        Subdomain subdomain = link.Subdomain;
+        List<(Tree Routers, LabelEntry? Label)> audiences = [];
+        if (link.IsSubdomainsOwn)
+            audiences.Add((subdomain.TreeOf(subdomain.Settings.Ingress), null));
+        foreach (var senders in subdomain.Edge.ReportedLabels[link.Interface.Name].GroupBy(label => label.Label))
+        {
+            Tree routers = Tree.Of(subdomain.Settings.Length, senders.Select(label => label.BfirId));
+            audiences.Add((routers, TenantReport.LabelOf(senders.Key, isAlsoPlain: link.IsSubdomainsOwn)));
+        }
+
         return new ReporterChannel(
-            subdomain,
-            Ask: query => Ask(subdomain.Edge.OwnFlows!.Interface, query),
-            Tell: report => Tell(subdomain, ingress, report)
+            link,
+            Ask: query => SendToHosts(link, query),
+            Tell: report => audiences.ForEach(audience => Tell(subdomain, audience.Routers, audience.Label, report))
         );
     }
 
@@ -145,9 +207,10 @@ internal sealed class MulticastFlowOverlay
         return packet;
     }
 
-    private void Ask(Interface target, byte[] query)
+    private void SendToHosts(EdgeLink link, byte[] message)
     {
-        IpPacket packet = Pin(query);
+        Interface target = link.Interface;
+        IpPacket packet = Pin(message);
         if (target.Settings.CarriesFrames)
             _output.DeliverMulticast(target, packet, packet.TrafficClass);
         else
@@ -155,21 +218,24 @@ internal sealed class MulticastFlowOverlay
         _output.Flush();
     }
 
-    private void Tell(Subdomain subdomain, Tree ingress, byte[] report)
+    private void Tell(Subdomain subdomain, Tree ingress, LabelEntry? label, byte[] report)
     {
         // One entropy keeps a router's reports in order.
         IpPacket packet = Pin(report);
         int id = subdomain.Settings.BfrId!.Value;
         int length = subdomain.Settings.Length;
+        Span<byte> stack = stackalloc byte[label is null ? 0 : LabelEntry.Size];
+        label?.Write(stack);
+        BierProto plain = packet.IsV6 ? BierProto.Ipv6 : BierProto.Ipv4;
         var header = new BierHeader(
             length,
             (uint)id,
-            packet.IsV6 ? BierProto.Ipv6 : BierProto.Ipv4,
+            label is null ? plain : BierProto.MplsUpstream,
             id,
             packet.TrafficClass.Dscp,
             subdomain.Settings.Ttl
         );
-        _sender.Originate(subdomain, ingress, null, header, packet.TrafficClass, [], packet.Bytes);
+        _sender.Originate(subdomain, ingress, null, header, packet.TrafficClass, stack, packet.Bytes);
         _output.Flush();
     }
 }

@@ -5,7 +5,8 @@ using Plait.Wire;
 namespace Plait.Engine.Protocols.Joins;
 
 /// <summary>
-/// An ingress's side of the overlay: which router has joined what, until it says otherwise or stops saying so.
+/// An ingress's side of the overlay, for one <see cref="FlowTable"/>: which router has joined what, until it says
+/// otherwise or stops saying so. So each tenant has limits of its own.
 /// </summary>
 internal sealed class RemoteJoins(FlowTable flows)
 {
@@ -26,23 +27,23 @@ internal sealed class RemoteJoins(FlowTable flows)
         foreach (Join join in record.Ended())
             End(bfrId, join);
 
-        foreach (Join join in record.Wanted())
+        foreach (Join join in record.Wanted().Where(_flows.Serves))
         {
-            if (!joins.ContainsKey(join))
-            {
-                if (Count == MaxJoins || joins.Count == IgmpMldQuerier.MaxJoins)
-                    return false;
-                Count++;
-                _flows.Set(join, bfrId, receives: true);
-            }
-
+            bool isNew = !joins.ContainsKey(join);
+            if (isNew && (Count == MaxJoins || joins.Count == IgmpMldQuerier.MaxJoins))
+                return false;
             joins[join] = now + Lifetime;
+            if (isNew)
+            {
+                Count++;
+                _flows.Follow(join, bfrId, joins.ContainsKey);
+            }
         }
 
         return true;
     }
 
-    /// <summary>Enters its joins in the table that a reload has made, and forgets routers that are out of reach.</summary>
+    /// <summary>Enters its joins in the table that a reload has made, and forgets what that cannot serve.</summary>
     public void Attach(FlowTable table)
     {
         _flows = table;
@@ -55,8 +56,14 @@ internal sealed class RemoteJoins(FlowTable flows)
                 continue;
             }
 
+            foreach (Join join in joins.Keys.Where(join => !table.Serves(join)).ToArray())
+            {
+                joins.Remove(join);
+                Count--;
+            }
+
             foreach (Join join in joins.Keys)
-                table.Set(join, bfrId, receives: true);
+                table.Follow(join, bfrId, joins.ContainsKey);
         }
     }
 
@@ -79,6 +86,6 @@ internal sealed class RemoteJoins(FlowTable flows)
         if (!_routers[bfrId].Remove(join))
             return;
         Count--;
-        _flows.Set(join, bfrId, receives: false);
+        _flows.Follow(join, bfrId, _routers[bfrId].ContainsKey);
     }
 }

@@ -5,10 +5,10 @@ using Plait.Wire;
 namespace Plait.Engine.Protocols.Joins;
 
 /// <summary>How a reporter reaches its hosts and its ingress routers in one set of tables.</summary>
-/// <param name="Subdomain">The subdomain whose joins it reports.</param>
+/// <param name="Link">The link whose joins it reports.</param>
 /// <param name="Ask">Sends a query to the hosts.</param>
 /// <param name="Tell">Sends a report to the ingress routers.</param>
-internal sealed record ReporterChannel(Subdomain Subdomain, Action<byte[]> Ask, Action<byte[]> Tell);
+internal sealed record ReporterChannel(EdgeLink Link, Action<byte[]> Ask, Action<byte[]> Tell);
 
 /// <summary>
 /// An egress's side of the overlay: it tells the ingress routers of each change at once and twice more, and of all its
@@ -31,10 +31,7 @@ internal sealed class Reporter
     public Reporter(ReporterChannel channel)
     {
         _channel = channel;
-        Querier = new IgmpMldQuerier(
-            join => _changes[join] = (Repeats, TimeSpan.MinValue),
-            query => _channel.Ask(query)
-        );
+        Querier = new IgmpMldQuerier(join => _changes[join] = (Repeats, TimeSpan.MinValue));
     }
 
     public IgmpMldQuerier Querier { get; }
@@ -60,7 +57,7 @@ internal sealed class Reporter
 
     public void Run(TimeSpan now)
     {
-        Querier.Run(now);
+        Querier.Run(_channel.Link, _channel.Ask, now);
         Join[] due = [.. _changes.Where(change => change.Value.At <= now).Select(change => change.Key)];
         Send(due.Select(join => Records.About(join, begins: Querier.Has(join))));
         foreach (Join join in due)
@@ -79,10 +76,8 @@ internal sealed class Reporter
 
     private void Send(IEnumerable<GroupRecord> records)
     {
-        int each = Math.Max(
-            1,
-            (Math.Min(_channel.Subdomain.PayloadMtu, MaxBytes) - Membership.ReportOverhead) / Membership.RecordSize
-        );
+        int room = Math.Min(_channel.Link.Subdomain.PayloadMtu - LabelEntry.Size, MaxBytes);
+        int each = Math.Max(1, (room - Membership.ReportOverhead) / Membership.RecordSize);
         foreach (
             GroupRecord[] some in records.GroupBy(record => record.Group.IsV6).SelectMany(family => family.Chunk(each))
         )

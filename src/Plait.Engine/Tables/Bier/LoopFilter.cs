@@ -11,7 +11,7 @@ internal enum Sighting
 }
 
 /// <summary>
-/// Keeps multicast from going round between edges that share a link, where each hears what the others deliver.
+/// Keeps multicast from going round while a link has two forwarders, each of which hears what the other delivers.
 /// Workers share it, and it remembers where each recent packet was first seen: on the link, or from which BFIR.
 /// The same bytes pass again only from there, so a host's own repeats get through, and a copy that comes back does not.
 /// A copy that comes back by the same way as the first is told from a repeat by its <c>RepeatMark</c>.

@@ -14,6 +14,8 @@ internal readonly record struct TunnelId(string Name) : IStateId;
 
 internal readonly record struct InterfaceId(string Name) : IStateId;
 
+internal readonly record struct EdgeLinkId(SubdomainId Subdomain, InterfaceId Interface) : IStateId;
+
 internal readonly record struct NeighborId(InterfaceId Interface, Address Address) : IStateId;
 
 internal readonly record struct SubdomainId(int Id, int BitStringLength) : IStateId;

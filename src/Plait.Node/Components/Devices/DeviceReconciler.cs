@@ -23,12 +23,14 @@ internal sealed class DeviceReconciler : IDisposable
     private readonly TenantNews _tenantNews;
     private readonly ControlLoop _control;
     private readonly WorkerPool _workerPool;
+    private readonly OamThread _oam;
     private readonly ILogger _log;
 
-    public DeviceReconciler(ControlLoop control, WorkerPool workerPool, ILogger log)
+    public DeviceReconciler(ControlLoop control, WorkerPool workerPool, OamThread oam, ILogger log)
     {
         _control = control;
         _workerPool = workerPool;
+        _oam = oam;
         _log = log;
         _tenantNews = new TenantNews(control);
         Routing = new KernelRouting(control, IsOwnLink, log);
@@ -86,6 +88,8 @@ internal sealed class DeviceReconciler : IDisposable
             ForgetLink(device);
         }
 
+        // The OAM thread may be writing a hello to one.
+        _oam.Between(_ => true);
         DeviceCloser.Close(devices, _log);
     }
 

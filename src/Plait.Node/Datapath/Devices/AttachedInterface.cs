@@ -141,6 +141,7 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
         Interface.Mtu = tap ? link.Mtu : Math.Min(link.Mtu, Interface.Settings.Mtu ?? link.Mtu);
         if (!tap)
             Interface.Mac = link.Mac;
+        Interface.Bier?.Follow(AddressesOf(kernel));
 
         if (!link.IsUp)
         {
@@ -155,6 +156,15 @@ internal sealed class AttachedInterface(Interface @interface, DevicePlan? plan, 
             if (neighbor.Age(Clock.Now))
                 Solicit(neighbor.Address);
         }
+    }
+
+    // A port of a bridge has the bridge's addresses. A device's are not those of its VLANs.
+    private IEnumerable<Prefix> AddressesOf(KernelDevice kernel)
+    {
+        if (Interface.Settings.Vlan != 0)
+            return [];
+        int[] links = kernel.Bridge is { } bridge ? [kernel.Index, bridge.Index] : [kernel.Index];
+        return links.SelectMany(link => kernel.Netlink.Addresses(link)).Select(own => own.Address);
     }
 
     private void ReportState(ILogger log)

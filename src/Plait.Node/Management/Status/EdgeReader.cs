@@ -2,6 +2,7 @@ using Plait.Engine.Protocols.Joins;
 using Plait.Engine.Tables.Bier;
 using Plait.Model.Settings;
 using Plait.Model.Status;
+using Plait.Wire;
 
 namespace Plait.Node.Management.Status;
 
@@ -12,10 +13,38 @@ internal static class EdgeReader
         status with
         {
             Interface = subdomain.Settings.Interface,
-            Role = subdomain.Settings.BfrId is null ? null : EdgeRole.Forwarder,
+            Role = RoleOf(subdomain),
+            Links = subdomain.Edge.Links.Select(link => ReadLink(link, overlay)),
             Groups = subdomain.Edge.Flows.SelectMany(ReadGroups),
-            Joins = overlay.LocalJoins(subdomain).Select(join => new JoinStatus(join.Group.ToString(), SourceOf(join))),
+            Joins = subdomain.Edge.Links.SelectMany(overlay.LocalJoins, (link, join) =>
+                new JoinStatus(join.Group.ToString(), SourceOf(join), link.Interface.Name)
+            ),
         };
+
+    private static EdgeRole? RoleOf(Subdomain subdomain)
+    {
+        if (subdomain.Settings.BfrId is null)
+            return null;
+        EdgeLink[] links = subdomain.Edge.OwnFlows is { } own ? [own.Link] : subdomain.Edge.Links;
+        return links.Length > 0 && links.All(link => link.Role.IsStandby) ? EdgeRole.Standby : EdgeRole.Forwarder;
+    }
+
+    private static EdgeLinkStatus ReadLink(EdgeLink link, MulticastFlowOverlay overlay)
+    {
+        string? Querier(bool v6) => link.TakesJoins ? $"{overlay.OtherQuerier(link, v6) ?? link.Source(v6)}" : null;
+
+        bool isStandby = link.Role.IsStandby;
+        EdgeMessage[] peers = link.Role.Peers;
+        return new EdgeLinkStatus(link.Interface.Name, isStandby ? EdgeRole.Standby : EdgeRole.Forwarder)
+        {
+            Forwarder = isStandby
+                ? Array.Find(peers, peer => !peer.Standing.HasFlag(EdgeStanding.Standby))?.BfrId
+                : link.Subdomain.Settings.BfrId,
+            OtherEdges = Ranges(peers.Select(peer => peer.BfrId).Distinct().Order()),
+            IgmpQuerier = Querier(v6: false),
+            MldQuerier = Querier(v6: true),
+        };
+    }
 
     private static IEnumerable<GroupStatus> ReadGroups(FlowTable flows)
     {

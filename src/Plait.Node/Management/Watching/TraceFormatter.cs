@@ -84,6 +84,7 @@ internal static class TraceFormatter
             (Decision.Opened, _) => $"DTLS: the record is sound, and holds {Some(step.Number, "byte")}",
             (Decision.ToControlThread, _) => $"leave it to the control thread, as {ControlMessage(packet.Form)}",
             (Decision.ToOam, _) => $"leave it to the OAM thread, as {OamMessage((ChannelType)step.Detail)}",
+            (Decision.ToElection, _) => "leave it to the OAM thread, as a BIER edge's message about a link's forwarder",
             (Decision.Route, Interface ingress) => $"{ingress.Name} has {Route(step, ingress, packet)} for it",
             (Decision.Label, _) => $"label {step.Number}: {Operation(step)}",
             (Decision.Pseudowire, Interface ingress) => $"the pseudowire of {ingress.Name} takes it",

@@ -1,17 +1,12 @@
-using System.Net;
 using Plait.Engine.Protocols.Joins;
 using Plait.Model;
 using Plait.Wire;
+using static Plait.Tests.Engine.Bier.HostMessages;
 
 namespace Plait.Tests.Engine.Bier;
 
 public class JoinTests
 {
-    private const int ToInclude = 3,
-        ToExclude = 4,
-        Allow = 5,
-        Block = 6;
-
     private static readonly Ip V4 = ForwardingTests.Multicast,
         V6 = Ip.V6 with { Destination = "ff3e::1" };
 
@@ -222,43 +217,4 @@ public class JoinTests
             .Count(bytes => IpPacket.TryParse(bytes, out IpPacket packet) && Membership.Read(packet) is [_, ..]);
         Assert.InRange(read, 5000, 15_000);
     }
-
-    private static byte[] Bytes(string address) => IPAddress.Parse(address).GetAddressBytes();
-
-    private static byte[] Report(Ip flow, int type, params string[] sources)
-    {
-        byte[] rest =
-        [
-            0,
-            0,
-            0,
-            0,
-            0,
-            0,
-            1,
-            (byte)type,
-            0,
-            .. Be16(sources.Length),
-            .. sources.Prepend(flow.Destination).SelectMany(Bytes),
-        ];
-        return flow.IsV6 ? Mld("ff02::16", [143, .. rest]) : Igmp("224.0.0.22", [0x22, .. rest]);
-    }
-
-    private static byte[] Igmp(string to, byte[] message) =>
-        (new Ip("198.19.2.1", to) { Ttl = 1, Options = Hex("94040000") }).Packet(
-            2,
-            [.. message[..2], .. Be16(InternetChecksum([.. message[..2], .. message[4..]])), .. message[4..]]
-        );
-
-    private static byte[] Mld(string to, byte[] message) =>
-        (new Ip("::", to) { Ttl = 1, Options = Hex("05020000 0100") }).Packet(
-            58,
-            [
-                .. message[..2],
-                .. Be16(
-                    InternetChecksum([.. Bytes(to), 0, 58, .. Be16(message.Length), .. message[..2], .. message[4..]])
-                ),
-                .. message[4..],
-            ]
-        );
 }

@@ -4,7 +4,10 @@ using Plait.Model;
 
 namespace Plait.Tests.Engine.Bier;
 
-/// <summary>Edges 1 to 3 are on one link, and edge 4 is on another. Each sends the groups to all the others.</summary>
+/// <summary>
+/// Edges 1 to 3 are on one link, and edge 4 is on another. Each sends the groups to all the others.
+/// No election runs, so all are forwarders.
+/// </summary>
 public class SharedLinkTests
 {
     private const int Far = 4;

@@ -1,0 +1,63 @@
+using Plait.Engine.Tables.State;
+using Plait.Wire;
+
+namespace Plait.Engine.Tables.Bier;
+
+/// <summary>An interface where multicast enters or leaves one subdomain.</summary>
+internal sealed class EdgeLink
+{
+    public EdgeLink(Subdomain subdomain, Interface port, bool takesJoins, StateStore state)
+    {
+        Subdomain = subdomain;
+        Interface = port;
+        TakesJoins = takesJoins;
+        Lasting = state.Claim(new EdgeLinkId(subdomain.Id, port.Id));
+        Role = Lasting.Get(() => new LinkRole(), validFor: MayBeShared);
+    }
+
+    public Subdomain Subdomain { get; }
+
+    public Interface Interface { get; }
+
+    public LastingState Lasting { get; }
+
+    public LinkRole Role { get; }
+
+    /// <summary>Whether its hosts' joins are reported to any ingress router.</summary>
+    public bool TakesJoins { get; }
+
+    /// <summary>No other edge can be on a <c>tun</c>'s link.</summary>
+    public bool MayBeShared => Interface.Settings.CarriesFrames;
+
+    public bool IsSubdomainsOwn => Interface.Name == Subdomain.Settings.Interface;
+
+    public Address Source(bool v6) => Interface.Bier!.Source(v6);
+}
+
+/// <summary>The outcome of a link's election. The OAM thread writes it, and any thread may read it.</summary>
+internal sealed class LinkRole
+{
+    private volatile bool _isStandby;
+    private volatile bool _isListening;
+    private volatile EdgeMessage[] _peers = [];
+
+    public bool IsStandby
+    {
+        get => _isStandby;
+        set => _isStandby = value;
+    }
+
+    /// <summary>Whether it has just come to the link, and waits to hear of a forwarder.</summary>
+    public bool IsListening
+    {
+        get => _isListening;
+        set => _isListening = value;
+    }
+
+    /// <summary>The last hello of each other edge of this network that is on the link to stay, from the best.</summary>
+    public EdgeMessage[] Peers
+    {
+        get => _peers;
+        set => _peers = value;
+    }
+}
