@@ -5,7 +5,9 @@ using BenchmarkDotNet.Running;
 using BenchmarkDotNet.Toolchains.InProcess.Emit;
 using Plait.Benchmarks;
 using Plait.Benchmarks.Kernel;
+using Plait.Benchmarks.Labs;
 using Plait.Benchmarks.Measuring;
+using Plait.Benchmarks.Multicast;
 using Plait.Benchmarks.Queues;
 using Plait.Benchmarks.Report;
 using Plait.Benchmarks.Scale;
@@ -23,7 +25,9 @@ return new RootCommand("Plait's benchmarks.")
     Scale(),
     Soak(),
     Measure(),
+    Multicast(),
     Limits(),
+    Labs(),
 }
     .Parse(args)
     .Invoke();
@@ -195,6 +199,19 @@ Command Measure()
     return command;
 }
 
+Command Multicast()
+{
+    var parts = new Argument<string[]>("PART") { Description = "The parts to run. The default is all." };
+    parts.AcceptOnlyFromAmong(MulticastBenchmark.PartNames);
+    var command = new Command("multicast", "Check what each failure costs the viewers of a BIER network.") { parts };
+    command.SetAction(parsed =>
+    {
+        MulticastBenchmark.Run(card, parsed.GetValue(parts) ?? []);
+        return card.Finish();
+    });
+    return command;
+}
+
 Command Limits()
 {
     var command = new Command("limits", "Check that a file past each limit is refused in little time and memory.");
@@ -205,6 +222,24 @@ Command Limits()
             using var lab = new InterruptibleLab();
             new FileLimits(lab.Lab, card).Run();
         });
+        return card.Finish();
+    });
+    return command;
+}
+
+Command Labs()
+{
+    var parts = new Argument<string[]>("PART") { Description = "The parts to run. The default is all." };
+    parts.AcceptOnlyFromAmong(LabBenchmark.PartNames);
+    Option<int> seconds = Number("--seconds", "How long each delay is measured.", usual: 5, min: 1, max: 60);
+    var command = new Command("lab", "Check planned latencies in a full lab, and how long labs and plans take.")
+    {
+        parts,
+        seconds,
+    };
+    command.SetAction(parsed =>
+    {
+        LabBenchmark.Run(card, parsed.GetValue(parts) ?? [], TimeSpan.FromSeconds(parsed.GetValue(seconds)));
         return card.Finish();
     });
     return command;
