@@ -12,9 +12,7 @@ internal sealed class FileTarget : ITarget
 {
     public IEnumerable<byte[]> Seeds =>
         [
-            .. Repository
-                .Files("examples", "*.yaml")
-                .Select(file => File.ReadAllBytes(Repository.At(file))),
+            .. Repository.Files("examples", "*.yaml").Select(file => File.ReadAllBytes(Repository.At(file))),
             Encoding.UTF8.GetBytes(
                 $"version: 1\ninterfaces: {{red: &same {{}}, blue: *same}}\nbgp: {{as: 1, local: 198.18.0.1, reflectors: 198.18.0.2, accept: 198.18.0.0/24, tunnel: {{probe: true}}, vpns: [{Client.Red}]}}"
             ),

@@ -99,7 +99,9 @@ internal sealed class PlanCommand
         }
 
         if (gaps.Length > MaxNotes)
-            Console.Error.WriteLine($"note: {gaps.Length - MaxNotes} more failures are not covered; --report lists all");
+            Console.Error.WriteLine(
+                $"note: {gaps.Length - MaxNotes} more failures are not covered; --report lists all"
+            );
     }
 
     private int Run(ParseResult parsed)

@@ -72,7 +72,8 @@ internal static class PlanJson
         return entry;
     }
 
-    private static long? Microseconds(TimeSpan? time) => time is null ? null : (long)Math.Ceiling(time.Value.TotalMicroseconds);
+    private static long? Microseconds(TimeSpan? time) =>
+        time is null ? null : (long)Math.Ceiling(time.Value.TotalMicroseconds);
 
     private static JsonArray Texts(IEnumerable<string> texts) => List(texts.Select(text => (JsonNode)text));
 

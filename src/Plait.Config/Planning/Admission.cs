@@ -66,7 +66,8 @@ internal sealed class Admission
     private static string Some(IEnumerable<string> names)
     {
         string[] all = [.. names];
-        return string.Join(", ", all.Take(MaxNamed)) + (all.Length > MaxNamed ? $" and {all.Length - MaxNamed} more" : "");
+        return string.Join(", ", all.Take(MaxNamed))
+            + (all.Length > MaxNamed ? $" and {all.Length - MaxNamed} more" : "");
     }
 
     private PlannedService? Route(Service service, out string fault)
@@ -172,7 +173,9 @@ internal sealed class Admission
         TimeSpan OfPath(Hop[] path) => new(path.Sum(hop => OfHop(hop).Ticks));
         TimeSpan Wait(Hop hop) => OfHop(hop) - _topology.Links[hop.Link].Delay - HopLoad.Allowance;
 
-        foreach (PlannedService other in raised.Keys.SelectMany(hop => _loads[hop.Id].Limited).Prepend(newcomer).Distinct())
+        foreach (
+            PlannedService other in raised.Keys.SelectMany(hop => _loads[hop.Id].Limited).Prepend(newcomer).Distinct()
+        )
         {
             if (other.Service.MaxLatency is not { } limit || other.Paths.All(path => OfPath(path) <= limit))
                 continue;

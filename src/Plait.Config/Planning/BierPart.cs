@@ -12,8 +12,10 @@ internal sealed class BierPart(Topology topology, BierTables tables, TunnelPart 
 
     // An edge would size its interface for its own links, and a link further on may have less room. BIER is never
     // fragmented.
-    private readonly int? _leastRoom =
-        topology.Links.Select(link => link.Tunnel.Room).Distinct().ToArray() is [_, _, ..] rooms ? rooms.Min() : null;
+    private readonly int? _leastRoom = topology.Links.Select(link => link.Tunnel.Room).Distinct().ToArray()
+        is [_, _, ..] rooms
+        ? rooms.Min()
+        : null;
 
     public Draft? InterfaceOf(Router router)
     {

@@ -16,7 +16,10 @@ internal sealed class DetNetPart(Topology topology, IEnumerable<PlannedService> 
     {
         var detnet = new Draft { IsBlock = true };
         foreach (PlannedService planned in _byRouter[router])
-            detnet.Add(planned.Service.Name, router == planned.Service.From ? Sender(planned) : Receiver(planned, router));
+            detnet.Add(
+                planned.Service.Name,
+                router == planned.Service.From ? Sender(planned) : Receiver(planned, router)
+            );
         return detnet.OrNull();
     }
 

@@ -26,6 +26,7 @@ internal sealed class DetNetSection(Named<Router> routers, Named<Vpn> vpns)
         .ToDictionary();
     private readonly List<Service> _services = [];
     private readonly Claims _names = new();
+    private readonly Dictionary<(string Vpn, int From, string Match), Service> _matches = [];
 
     public List<Service> Read(Value? value)
     {
@@ -57,6 +58,9 @@ internal sealed class DetNetSection(Named<Router> routers, Named<Vpn> vpns)
             string[] texts => [.. texts.Select(Prefix.Parse)],
             _ => [],
         };
+
+    private static string TextOf(Draft.Pair pair) =>
+        $"{pair.Key}={(pair.Value is string[] texts ? string.Join(',', texts) : pair.Value)}";
 
     private static Draft MatchOf(Draft given, Prefix[] sources, Prefix[] destinations) =>
         new(given.Place)
@@ -107,7 +111,7 @@ internal sealed class DetNetSection(Named<Router> routers, Named<Vpn> vpns)
             PacketSize = packetSize,
             MaxLatency = maxLatency,
         };
-        _services.Add(service);
+        Add(name, service);
         if (!isBothWays)
             return;
 
@@ -120,7 +124,24 @@ internal sealed class DetNetSection(Named<Router> routers, Named<Vpn> vpns)
             Match = MatchOf(match, destinations, Within(sender, sources, section)),
         };
         _names.Add(name, back.Name, "name of a service, or of its way back,");
-        _services.Add(back);
+        Add(name, back);
+    }
+
+    private void Add(Value at, Service service)
+    {
+        (string, int, string) KeyOf(IEnumerable<Draft.Pair> match) =>
+            (service.Vpn.Name, service.From, string.Join(' ', match.Select(TextOf).Order(StringComparer.Ordinal)));
+
+        // A packet goes to the first service that it matches.
+        var own = KeyOf(service.Match);
+        var widest = KeyOf(service.Match.Where(pair => pair.Key == "destination"));
+        if ((_matches.GetValueOrDefault(own) ?? _matches.GetValueOrDefault(widest)) is { } first)
+            at.Warn(
+                $"the service {UserText.Quote(first.Name)} takes all the packets that {UserText.Quote(service.Name)} "
+                    + "would; give each a 'match' of its own"
+            );
+        _matches.TryAdd(own, service);
+        _services.Add(service);
     }
 
     /// <summary>The part of these prefixes that is in a site's subnets. With no prefixes, it is all of them.</summary>

@@ -34,7 +34,9 @@ internal sealed class DraftWriter(TextWriter output)
         emitter.Emit(new StreamStart());
         emitter.Emit(new DocumentStart());
         emitter.Emit(new SequenceStart(AnchorName.Empty, TagName.Empty, isImplicit: true, SequenceStyle.Flow));
-        emitter.Emit(new Scalar(AnchorName.Empty, TagName.Empty, text, style, isPlainImplicit: true, isQuotedImplicit: true));
+        emitter.Emit(
+            new Scalar(AnchorName.Empty, TagName.Empty, text, style, isPlainImplicit: true, isQuotedImplicit: true)
+        );
         emitter.Emit(new SequenceEnd());
         emitter.Emit(new DocumentEnd(isImplicit: true));
         return list.ToString().TrimEnd()[1..^1];

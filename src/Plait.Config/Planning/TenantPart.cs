@@ -53,7 +53,9 @@ internal sealed class TenantPart(Topology topology, LabelPaths paths, TunnelPart
     /// <summary>Whether two VPNs could install one prefix, or a link could be too narrow for IPv6.</summary>
     public bool MayHaveBadRoutes(int router) =>
         _vpnMtu < IpPacket.MinMtu(v6: true)
-        || _vpnSites[router].CountBy(entry => NetnsOf(router, topology.Vpns[entry.Vpn]) ?? "").Any(count => count.Value > 1);
+        || _vpnSites[router]
+            .CountBy(entry => NetnsOf(router, topology.Vpns[entry.Vpn]) ?? "")
+            .Any(count => count.Value > 1);
 
     public List<Draft> RoutesOf(int router)
     {
@@ -65,7 +67,14 @@ internal sealed class TenantPart(Topology topology, LabelPaths paths, TunnelPart
             {
                 Draft via = Via(paths.Vias(router, far.Router), [PlannedLabels.OfVpn(index)]);
                 foreach (Prefix subnet in far.Subnets)
-                    routes.Add(new Draft(far.Place) { { "interface", vpn.Name }, { "prefix", $"{subnet}" }, via });
+                    routes.Add(
+                        new Draft(far.Place)
+                        {
+                            { "interface", vpn.Name },
+                            { "prefix", $"{subnet}" },
+                            via,
+                        }
+                    );
             }
         }
 
@@ -83,12 +92,24 @@ internal sealed class TenantPart(Topology topology, LabelPaths paths, TunnelPart
 
             IEnumerable<string> from = tunnels.Arriving(paths.Arrivals(vpn.Name, router));
             labels.Add(
-                new Draft(site.Place) { { "label", PlannedLabels.OfVpn(index) }, { "from", from }, { "deliver", vpn.Name } }
+                new Draft(site.Place)
+                {
+                    { "label", PlannedLabels.OfVpn(index) },
+                    { "from", from },
+                    { "deliver", vpn.Name },
+                }
             );
         }
 
         foreach ((int label, TransitLabel entry) in paths.TransitAt(router))
-            labels.Add(new Draft { { "label", label }, { "from", tunnels.Arriving(entry.From) }, Via(entry.Vias, []) });
+            labels.Add(
+                new Draft
+                {
+                    { "label", label },
+                    { "from", tunnels.Arriving(entry.From) },
+                    Via(entry.Vias, []),
+                }
+            );
         return labels;
     }
 
@@ -118,7 +139,8 @@ internal sealed class TenantPart(Topology topology, LabelPaths paths, TunnelPart
         where far != own.Site
         select (own.Lan, own.Site, far);
 
-    private string? NetnsOf(int router, Vpn vpn) => siteNamespace?.Invoke(topology.Routers[router], vpn.Name) ?? vpn.Netns;
+    private string? NetnsOf(int router, Vpn vpn) =>
+        siteNamespace?.Invoke(topology.Routers[router], vpn.Name) ?? vpn.Netns;
 
     private string TapName(int lan, int far)
     {

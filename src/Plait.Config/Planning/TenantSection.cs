@@ -71,7 +71,9 @@ internal sealed class TenantSection(Named<Router> routers, string bierInterface)
         foreach (Site site in sites)
         {
             if (title == bierInterface && routers.Entries[site.Router].Settings?.BfrId is not null)
-                name.Error($"BIER's interface is named {UserText.Quote(title)} too; rename this VPN, or set 'interface'");
+                name.Error(
+                    $"BIER's interface is named {UserText.Quote(title)} too; rename this VPN, or set 'interface'"
+                );
         }
 
         return new Vpn(title, sites, netns, name.Place);

@@ -20,7 +20,9 @@ internal sealed class TunnelPart(Topology topology)
     public int MtuBehind(int headers) =>
         topology
             .Links.Select(link => link.Tunnel)
-            .Select(tunnel => tunnel.Fragments ? Math.Max(tunnel.Room - headers, LinkTunnel.UsualMtu) : tunnel.Room - headers)
+            .Select(tunnel =>
+                tunnel.Fragments ? Math.Max(tunnel.Room - headers, LinkTunnel.UsualMtu) : tunnel.Room - headers
+            )
             .DefaultIfEmpty(LinkTunnel.UsualMtu)
             .Min();
 

@@ -7,15 +7,17 @@ namespace Plait.Tests.Config.Planning;
 public class AdmissionTests
 {
     private const string Ends = "vpn: red, from: a, to: d";
+    private const string Udp = $"{Ends}, match: {{protocol: udp}}";
 
     [Fact]
     public void Latency_is_the_slowest_paths_delays_and_allowances_and_the_time_for_every_burst()
     {
-        string links = $"links: [{Plans.Link("a b", "rate: 100Mbit, delay: 2ms")}, {Plans.Link("b d", "delay: 500us")}, "
+        string links =
+            $"links: [{Plans.Link("a b", "rate: 100Mbit, delay: 2ms")}, {Plans.Link("b d", "delay: 500us")}, "
             + $"{Plans.Link("a c")}, {Plans.Link("c d")}]\n";
         Plan plan = Plans.Of(
             $"{Plans.Routers}{links}{Plans.Red}"
-                + $"detnet: {{x: {{{Ends}, rate: 2Mbit, burst: 3000}}, y: {{{Ends}, rate: 1Mbit, burst: 2000}}}}"
+                + $"detnet: {{x: {{{Udp}, rate: 2Mbit, burst: 3000}}, y: {{{Ends}, rate: 1Mbit, burst: 2000}}}}"
         );
 
         // Headers of 36 bytes on packets of 500 make the bursts 5,360 bytes. With a packet of 1,500 before them, they
@@ -28,7 +30,9 @@ public class AdmissionTests
     public void A_rate_gives_a_queue_with_probes_that_fit_and_the_sender_a_policer()
     {
         NodeConfig config = Plans
-            .Of($"tunnel: {{probe: true}}\n{Plans.Square("rate: 1Mbit")}detnet: {{x: {{{Ends}, rate: 80kbit, burst: 1kB}}}}")
+            .Of(
+                $"tunnel: {{probe: true}}\n{Plans.Square("rate: 1Mbit")}detnet: {{x: {{{Ends}, rate: 80kbit, burst: 1kB}}}}"
+            )
             .ConfigOf("a");
 
         Assert.All(config.Tunnels, tunnel => Assert.Equal((940_000, 1), (tunnel.Queue!.Rate, tunnel.Probe!.Ports)));
@@ -41,7 +45,7 @@ public class AdmissionTests
         const string Keys = "rate: 6Mbit, paths: 1";
         Plan plan = Plans.Of(
             Plans.Square("rate: 10Mbit")
-                + $"detnet: {{x: {{{Ends}, {Keys}}}, y: {{{Ends}, {Keys}}}, z: {{vpn: red, from: d, to: a, {Keys}}}}}"
+                + $"detnet: {{x: {{{Udp}, {Keys}}}, y: {{{Ends}, {Keys}}}, z: {{vpn: red, from: d, to: a, {Keys}}}}}"
         );
 
         Assert.Equal([1, 2, 1], plan.Admission.Admitted.Select(service => service.Paths[0][0].Far));
@@ -52,7 +56,7 @@ public class AdmissionTests
     {
         Plan plan = Plans.Of(
             Plans.Square("rate: 10Mbit")
-                + $"detnet: {{x: {{{Ends}, rate: 1Mbit, burst: 500, paths: 1, max-latency: 8ms}}, "
+                + $"detnet: {{x: {{{Udp}, rate: 1Mbit, burst: 500, paths: 1, max-latency: 8ms}}, "
                 + $"y: {{{Ends}, rate: 1Mbit, burst: 50kB, paths: 1}}}}"
         );
 
@@ -60,9 +64,19 @@ public class AdmissionTests
     }
 
     [Theory]
-    [InlineData("rate: 10Mbit", "rate: 5Mbit", "rate: 5Mbit", "needs 5.36Mbit .*link from 'a' to '[bc]' has 3.57Mbit left")]
+    [InlineData(
+        "rate: 10Mbit",
+        "rate: 5Mbit",
+        "rate: 5Mbit",
+        "needs 5.36Mbit .*link from 'a' to '[bc]' has 3.57Mbit left"
+    )]
     [InlineData("rate: 10Mbit", "rate: 1Mbit", "rate: 6Mbit, packet-size: 64", "needs 9.375Mbit")]
-    [InlineData("delay: 4ms", "", "max-latency: 9ms", "by 'a', '[bc]', 'd' would be 10ms, above its max-latency of 9ms")]
+    [InlineData(
+        "delay: 4ms",
+        "",
+        "max-latency: 9ms",
+        "by 'a', '[bc]', 'd' would be 10ms, above its max-latency of 9ms"
+    )]
     [InlineData("", "", "paths: 3", "no 3 paths that share no link exist from 'a' to 'd'.*between 'a' and 'b'")]
     [InlineData("risks: duct-7", "paths: 1", "", "no 2 paths that share no risk exist.*'duct-7'")]
     [InlineData(
@@ -74,7 +88,7 @@ public class AdmissionTests
     public void A_refusal_names_the_link_or_the_limit_at_fault(string link, string first, string second, string reason)
     {
         (Plan? plan, IReadOnlyList<Diagnostic> diagnostics) = Plans.Try(
-            $"{Plans.Square(link)}detnet:\n  x: {{{Ends}, {first}}}\n  y: {{{Ends}, {second}}}"
+            $"{Plans.Square(link)}detnet:\n  x: {{{Udp}, {first}}}\n  y: {{{Ends}, {second}}}"
         );
 
         Assert.Matches($"^t:6:3: the service 'y' is refused: .*{reason}", Assert.Single(diagnostics).Format("t"));
@@ -88,6 +102,18 @@ public class AdmissionTests
 
         Assert.Empty(Plans.Try(Plans.Square() + Service).Diagnostics);
         Assert.True(Assert.Single(Plans.Try(Plans.Square("rate: 1Gbit") + Service).Diagnostics).IsWarning);
+    }
+
+    [Theory]
+    [InlineData(Ends)]
+    [InlineData(Udp)]
+    public void A_service_whose_packets_all_go_to_an_earlier_one_draws_a_warning(string first)
+    {
+        Diagnostic warning = Assert.Single(
+            Plans.Try($"{Plans.Square()}detnet: {{x: {{{first}}}, y: {{{Udp}}}}}").Diagnostics
+        );
+
+        Assert.Matches("warning: the service 'x' takes all the packets that 'y' would", warning.Format("t"));
     }
 
     [Fact]
@@ -104,7 +130,8 @@ public class AdmissionTests
     [Fact]
     public void The_history_holds_what_one_path_can_be_ahead_by()
     {
-        string links = $"links: [{Plans.Link("a b", "delay: 98ms")}, {Plans.Link("b d")}, {Plans.Link("a c")}, {Plans.Link("c d")}]\n";
+        string links =
+            $"links: [{Plans.Link("a b", "delay: 98ms")}, {Plans.Link("b d")}, {Plans.Link("a c")}, {Plans.Link("c d")}]\n";
         string service = $"detnet: {{x: {{{Ends}, rate: 200Mbit, burst: 5000}}}}";
         ServiceSettings receiver = Plans.Of(Plans.Routers + links + Plans.Red + service).ConfigOf("d").Services[0];
 

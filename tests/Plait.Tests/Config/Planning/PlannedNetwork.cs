@@ -6,7 +6,13 @@ using Plait.Tests.Engine;
 namespace Plait.Tests.Config.Planning;
 
 /// <summary>One packet that a plan promises to carry, and the interfaces that are to get it.</summary>
-internal sealed record Flow(string Owner, int From, string Interface, byte[] Packet, (int Router, string Interface)[] To);
+internal sealed record Flow(
+    string Owner,
+    int From,
+    string Interface,
+    byte[] Packet,
+    (int Router, string Interface)[] To
+);
 
 /// <summary>An engine for each planned file, joined by links that can fail.</summary>
 internal sealed partial class PlannedNetwork
@@ -80,7 +86,10 @@ internal sealed partial class PlannedNetwork
             }
 
             // The rest are measurements.
-            SentDatagram[] sent = [.. rig.Sent.Where(datagram => datagram.Bytes.AsSpan().EndsWith(flow.Packet.AsSpan(^16)))];
+            SentDatagram[] sent =
+            [
+                .. rig.Sent.Where(datagram => datagram.Bytes.AsSpan().EndsWith(flow.Packet.AsSpan(^16))),
+            ];
             rig.Delivered.Clear();
             rig.Sent.Clear();
             foreach (SentDatagram datagram in sent)
@@ -161,7 +170,10 @@ internal sealed partial class PlannedNetwork
     // Several ports, so that equal-cost neighbors all get some.
     private IEnumerable<Flow> BierFlows()
     {
-        int[] edges = [.. Enumerable.Range(0, _rigs.Length).Where(router => _topology.Routers[router].BfrId is not null)];
+        int[] edges =
+        [
+            .. Enumerable.Range(0, _rigs.Length).Where(router => _topology.Routers[router].BfrId is not null),
+        ];
         return from edge in edges
             from port in Enumerable.Range(1, 3)
             let packet = Largest(edge, _topology.Interface, "198.19.200.1", "233.252.0.9", port)
@@ -177,6 +189,12 @@ internal sealed partial class PlannedNetwork
         string destination = isGroup ? "233.252.0.1" : HostIn(SiteAt(service.To[0]));
         int port = int.Parse((string)service.Match["destination-port"]!, null);
         byte[] packet = Largest(service.From, service.Vpn.Name, HostIn(SiteAt(service.From)), destination, port);
-        return new Flow(service.Name, service.From, service.Vpn.Name, packet, [.. service.To.Order().Select(to => (to, service.Vpn.Name))]);
+        return new Flow(
+            service.Name,
+            service.From,
+            service.Vpn.Name,
+            packet,
+            [.. service.To.Order().Select(to => (to, service.Vpn.Name))]
+        );
     }
 }

@@ -32,7 +32,10 @@ internal static class Plans
         return plan!;
     }
 
-    public static (Plan? Plan, IReadOnlyList<Diagnostic> Diagnostics) Try(string text, SiteNamespace? siteNamespace = null)
+    public static (Plan? Plan, IReadOnlyList<Diagnostic> Diagnostics) Try(
+        string text,
+        SiteNamespace? siteNamespace = null
+    )
     {
         var diagnostics = new Diagnostics();
         Topology? topology = Topology.Parse(Encoding.UTF8.GetBytes(text), diagnostics);
@@ -41,7 +44,8 @@ internal static class Plans
         return (plan, diagnostics.InFileOrder());
     }
 
-    public static string[] Files(this Plan plan) => [.. Enumerable.Range(0, plan.Topology.Routers.Count).Select(plan.FileOf)];
+    public static string[] Files(this Plan plan) =>
+        [.. Enumerable.Range(0, plan.Topology.Routers.Count).Select(plan.FileOf)];
 
     public static string FileOf(this Plan plan, string router) => plan.FileOf(plan.Topology.FindRouter(router)!.Value);
 

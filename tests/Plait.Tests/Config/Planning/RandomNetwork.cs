@@ -59,7 +59,8 @@ internal sealed class RandomNetwork
 
     public void AddLan() => Lans.Add(SomeRouters());
 
-    public void AddSite(List<int> sites) => sites.AddRange(Shuffled(Enumerable.Range(0, _routers.Count).Except(sites)).Take(1));
+    public void AddSite(List<int> sites) =>
+        sites.AddRange(Shuffled(Enumerable.Range(0, _routers.Count).Except(sites)).Take(1));
 
     /// <summary>Adds a service that takes the port 5000 plus its position, unless it would be refused.</summary>
     public void AddService()
@@ -67,9 +68,10 @@ internal sealed class RandomNetwork
         int vpn = _random.Next(Vpns.Count);
         string[] sites = [.. Shuffled(Vpns[vpn]).Select(router => $"r{router}")];
         string port = $"destination-port: {5000 + Services.Count}";
-        string ends = _random.Next(3) == 0
-            ? $"to: [{string.Join(", ", sites[1..])}], match: {{destination: 233.252.0.1, {port}}}"
-            : $"to: {sites[1]}, both-ways: {_random.Next(2) == 0}, match: {{{port}}}";
+        string ends =
+            _random.Next(3) == 0
+                ? $"to: [{string.Join(", ", sites[1..])}], match: {{destination: 233.252.0.1, {port}}}"
+                : $"to: {sites[1]}, both-ways: {_random.Next(2) == 0}, match: {{{port}}}";
         string limit = _random.Next(2) == 0 ? ", max-latency: 60ms" : "";
         string keys = $"rate: {_random.Next(1, 5)}Mbit, burst: 3000, paths: {_random.GetItems([1, 2, 2, 2, 3], 1)[0]}";
         Services.Add($"s{Services.Count}: {{vpn: v{vpn}, from: {sites[0]}, {ends}, {keys}{limit}}}");

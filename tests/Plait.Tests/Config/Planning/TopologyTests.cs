@@ -133,6 +133,14 @@ public class TopologyTests
     }
 
     [Fact]
+    public void The_manuals_topology_is_planned_with_no_failure_left_uncovered()
+    {
+        string text = File.ReadAllText(Repository.At("docs/planning.md")).Split("```yaml\n")[1].Split("```")[0];
+
+        Assert.Empty(Plans.Of(text).Gaps);
+    }
+
+    [Fact]
     public void Names_stay_text_in_files_and_JSON_and_DOT()
     {
         const string Name = """x\" -> {y}: &lt; #""";
@@ -145,9 +153,12 @@ public class TopologyTests
         Assert.Equal(Name, plan.ConfigOf(Name).Services[0].Name);
         Assert.Equal(["a", Name, "d"], service["paths"]![0]!.AsArray().Select(router => (string?)router));
         Assert.Equal(2000, (int)service["latency-us"]!);
-        Assert.Contains("""
+        Assert.Contains(
+            """
             "a" -> "x\\\" -> {y}: &amp;lt; #" [
-            """, Print(plan, PlanGraph.Write));
+            """,
+            Print(plan, PlanGraph.Write)
+        );
     }
 
     [Fact]

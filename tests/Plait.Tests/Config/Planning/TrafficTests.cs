@@ -148,14 +148,20 @@ public class TrafficTests
         string[] mixed = [.. before.Files().Zip(after.Files(), (old, next) => random.Next(2) == 0 ? old : next)];
         PlannedNetwork[] networks = [new(before), new(before.Topology, mixed), new(after)];
         List<Flow> flows = networks[0].Flows();
-        Failure[][] states = [[], [Failure.OfLink(random.Next(before.Topology.Links.Count))]];
+        Failure[][] states =
+        [
+            [],
+            [Failure.OfLink(random.Next(before.Topology.Links.Count))],
+        ];
         foreach (Failure[] failures in states)
         {
             Array.ForEach(networks, network => network.Fail(failures));
             foreach (Flow flow in flows)
             {
                 Array.ForEach(networks, network => network.Send(flow));
-                Assert.All(networks, network => Assert.Equal(Masked(networks[0].Wire, flow), Masked(network.Wire, flow)));
+                Assert.All(networks, network =>
+                    Assert.Equal(Masked(networks[0].Wire, flow), Masked(network.Wire, flow))
+                );
             }
         }
 
