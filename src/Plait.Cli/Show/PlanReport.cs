@@ -63,7 +63,7 @@ internal static class PlanReport
     {
         string?[] kinds =
         [
-            Some("BIER to bfr-id", [.. gap.BfrIds.Select(range => $"{range}")]),
+            Some("BIER to bfr-id", gap.BfrIds.Select(range => $"{range}")),
             Some("VPN", gap.Vpns),
             Some("LAN", gap.Lans),
             Some("service", gap.Services),
@@ -74,8 +74,9 @@ internal static class PlanReport
     public static IEnumerable<string> RoutersOn(Topology topology, Hop[] path) =>
         path.Select(hop => hop.Far).Prepend(path[0].Near).Select(router => topology.Routers[router].Name);
 
-    private static string? Some(string kind, IReadOnlyCollection<string> names)
+    private static string? Some(string kind, IEnumerable<string> all)
     {
+        List<string> names = [.. all];
         if (names.Count == 0)
             return null;
         string rest = names.Count > MaxVictims ? $" and {names.Count - MaxVictims} more" : "";

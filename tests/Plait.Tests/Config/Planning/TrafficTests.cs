@@ -1,7 +1,6 @@
 using System.Text;
 using Plait.Config;
 using Plait.Config.Planning;
-using Plait.Model;
 using Plait.Tests.Engine;
 
 namespace Plait.Tests.Config.Planning;
