@@ -33,8 +33,7 @@ internal static class PlanGraph
                 link.Delay > TimeSpan.Zero ? Units.Time(link.Delay) : null,
                 .. link.Risks.Select(risk => topology.Risks[risk]),
             ]);
-            string ends = $"{Id(topology, link.First.Router)} -> {Id(topology, link.Second.Router)}";
-            output.WriteLine($"  {ends} [dir=none, color=gray60, penwidth=3, label={label}]");
+            output.WriteLine($"  {Ends(topology, link)} [dir=none, color=gray60, penwidth=3, label={label}]");
         }
 
         foreach ((int index, PlannedService planned) in plan.Admission.Admitted.Index())
@@ -48,10 +47,16 @@ internal static class PlanGraph
         {
             string name = Label([planned.Service.Name]);
             string label = hop.Near == planned.Service.From ? $", fontcolor=\"{color}\", label={name}" : "";
-            string ends = $"{Id(topology, hop.Near)} -> {Id(topology, hop.Far)}";
-            output.WriteLine($"  {ends} [constraint=false, color=\"{color}\"{label}]");
+
+            // An edge that is written the way its link is stays beside that link.
+            Link link = topology.Links[hop.Link];
+            string direction = hop.Near == link.First.Router ? "forward" : "back";
+            output.WriteLine($"  {Ends(topology, link)} [dir={direction}, color=\"{color}\"{label}]");
         }
     }
+
+    private static string Ends(Topology topology, Link link) =>
+        $"{Id(topology, link.First.Router)} -> {Id(topology, link.Second.Router)}";
 
     private static string Id(Topology topology, int router) => Label([topology.Routers[router].Name]);
 

@@ -86,7 +86,7 @@ internal sealed class DetNetSection(Named<Router> routers, Named<Vpn> vpns)
         int packetSize = section["packet-size"]?.Integer(SmallestPacket, IpPacket.MaxSize) ?? UsualPacketSize;
         TimeSpan? maxLatency = Duration.Read(section["max-latency"]);
         new MatchSection(new InterfaceSettings("", InterfaceType.Tun, [])).Read(section["match"]);
-        if (vpn is null || sender is null || name.Diagnostics.ErrorCount > errors)
+        if (vpn is null || sender is null || receivers.Count == 0 || name.Diagnostics.ErrorCount > errors)
             return;
 
         Draft match = GivenKeys.Read(section["match"], MatchSection.Keys);

@@ -28,6 +28,7 @@ public class TopologyTests
     [InlineData(Plans.Red + "lans: {^red: {sites: [a, b]}}", "the same name of a VPN or LAN")]
     [InlineData("lans: {office: {sites: [a, ^a]}}", "the same site")]
     [InlineData(Service + "to: ^b}}", "has no site at 'b'")]
+    [InlineData(Service + "^too: d}}", "did you mean 'to'")]
     [InlineData(Service + "to: ^a}}", "starts at this router")]
     [InlineData(Service + "to: d, burst: ^3000}}", "add, say, 'rate")]
     [InlineData(Service + "to: d, match: ^{destination: 198.19.9.0/24}}}", "in no subnet of 'd'")]
