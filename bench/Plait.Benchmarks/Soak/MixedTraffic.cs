@@ -56,6 +56,7 @@ internal sealed class MixedTraffic(SoakNetwork network, Scorecard card)
         try
         {
             Thread.Sleep(TimeSpan.FromSeconds(2));
+            network.MoveRouters(toNeighbor: round % 2 == 0);
             Reload(round);
             if (round % 3 == 0)
                 network.FlapLink();
@@ -92,6 +93,8 @@ internal sealed class MixedTraffic(SoakNetwork network, Scorecard card)
     {
         long refused = status.FailedReloads;
         card.Check($"{refused} wrong files are refused", refused == _rounds / RoundsPerWrongFile);
+
+        card.Check($"BIER has made {status.Reroutes} reroutes", status.Reroutes >= _rounds / 2 * SoakFiles.Routers);
 
         int roundsWithRoutes = _learnedRoutes.Count(routes => routes >= SoakFiles.PeerPrefixes);
         long most = _learnedRoutes.Max();

@@ -13,6 +13,15 @@ internal static class SoakFiles
     public const int NextHops = 100;
 
     public const string KeyFile = "key";
+    public const string IncludedFile = "iptv.yaml";
+
+    /// <summary>It carries no traffic, but its election sends hellos.</summary>
+    public const string EdgeLink = "lan";
+
+    /// <summary>Has the BFR-prefixes of the other routers.</summary>
+    public const string RouterSubnet = "198.18.200.0/24";
+
+    public const int Routers = 200;
 
     private const string Dtls = $"dtls: {{psk-identity: soak, psk-file: {KeyFile}}}";
 
@@ -23,9 +32,10 @@ internal static class SoakFiles
     /// </summary>
     public static string Node(int round) =>
         $$"""
+            include: {{IncludedFile}}
             interfaces: {red: {addresses: [198.19.1.1/24]}, blue: {} }
             tunnels:
-              plain: {local: 198.18.0.1, remote: 198.18.0.2}
+              plain: {local: 198.18.0.1, remote: 198.18.0.2, queue: {rate: 1Gbit} }
               secure: {local: 198.18.0.1, remote: 198.18.0.2, direction: receive, {{Dtls}} }
               probed: {local: 198.18.0.1, remote: 198.18.0.2, port: 7000, probe: true}
               source: {local: 198.18.1.1, remote: 198.18.1.2}
@@ -42,6 +52,23 @@ internal static class SoakFiles
                 to: {interface: red}
             bier: {bfr-id: 1, label: 2000, interface: red, neighbors: {tunnel: plain, label: 2000, bfr-ids: 2} }
             {{Bgp("198.18.0.1", $"198.19.{9 + round % 2}.0/24")}}
+            """;
+
+    /// <summary>A subdomain whose bits go by the kernel's routes, to a neighbor or straight, or else to a backup.</summary>
+    public static string Included() =>
+        $$"""
+            interfaces: { {{EdgeLink}}: {type: tap} }
+            bier:
+              subdomain: 1
+              bfr-id: 256
+              bift-id: 1000
+              interface: {{EdgeLink}}
+              prefix: 198.18.2.1
+              routers: [{{string.Join(
+                ", ",
+                Enumerable.Range(1, Routers).Select(id => $"{{bfr-id: {id}, prefix: 198.18.200.{id}}}")
+            )}}]
+              neighbors: [{tunnel: probed, label: 3000}, {tunnel: sink, label: 3000, bfr-ids: 1-{{Routers}}, backup: true}]
             """;
 
     /// <summary>
@@ -67,6 +94,7 @@ internal static class SoakFiles
               feed:
                 from: {interface: red, match: {destination-port: {{DetNetPort}} } }
                 to: [{tunnel: plain, labels: 301}, {tunnel: plain, labels: 302}]
+                measure: true
             bier:
               bfr-id: 2
               label: 2000
@@ -86,6 +114,6 @@ internal static class SoakFiles
               hold-time: 3s
               stale-time: 5s
               tunnel: { {{Dtls}} }
-              vpns: {interface: blue, rd: '{{local}}:1', import: '1:1', export: '1:1', announce: [{{prefixes}}]}
+              vpns: {interface: blue, rd: '{{local}}:1', import: '1:1', export: '1:1', announce: [{{prefixes}}], redistribute: {prefixes: {{RouterSubnet}} } }
             """;
 }

@@ -48,6 +48,7 @@ internal sealed class SoakNetwork
             _peerHost.Run($"ip addr add {SoakFiles.NextHop(round)}/24 dev {PeerLink}");
         Command.Check(Lab.Plait, "keygen", Path.Combine(lab.Folder, SoakFiles.KeyFile));
 
+        lab.Write(SoakFiles.IncludedFile, SoakFiles.Included());
         Node = new PlaitNode(lab, SoakFiles.Node(round: 0), Enter(_nodeHost)).Start();
         lab.Own(new Command([.. Enter(_nodeHost), "iperf3", "-s", "--rcv-timeout", "2000"]));
         _reflector = StartReflector();
@@ -68,6 +69,10 @@ internal sealed class SoakNetwork
         _reflector = StartReflector();
         StartPeer(round);
     }
+
+    /// <summary>Routes BIER's prefixes by the peer, which is a neighbor, or by the stranger, which is none.</summary>
+    public void MoveRouters(bool toNeighbor) =>
+        _nodeHost.Run($"ip route replace {SoakFiles.RouterSubnet} via 198.18.{(toNeighbor ? 0 : 3)}.2");
 
     public void FlapLink()
     {

@@ -43,7 +43,9 @@ internal sealed class SoakStatus(JsonNode json)
 
     public long DetNetPackets => (long)json["detnet"]!["feed"]!["packets"]!;
 
-    public long BierPackets => (long)json["bier"]![0]!["delivered"]!;
+    public long BierPackets => (long)Subdomain(0)["delivered"]!;
+
+    public long Reroutes => (long)Subdomain(1)["reroutes"]!;
 
     public long TcpBytes => (long)Label(SoakFiles.PlainLabel)["bytes"]!;
 
@@ -58,7 +60,7 @@ internal sealed class SoakStatus(JsonNode json)
         + JunkPackets
         + (long)json["icmp-errors"]!;
 
-    public long PacketsOut => InterfacePackets("tx") + Packets(Tunnel("plain"), "tx") + PacketsToSink;
+    public long PacketsOut => InterfacePackets("tx") - Hellos + Packets(Tunnel("plain"), "tx") + PacketsToSink;
 
     /// <summary>The drops among <see cref="PacketsIn"/>.</summary>
     public long PacketsDropped =>
@@ -66,11 +68,15 @@ internal sealed class SoakStatus(JsonNode json)
 
     public JsonObject Drops => json["drops"]!.AsObject();
 
+    private long Hellos => Packets(json["interfaces"]![SoakFiles.EdgeLink]!, "tx");
+
     private JsonNode Session => json["bgp"]!["sessions"]!.AsObject().Single().Value!;
 
     private static long Packets(JsonNode owner, string direction) => (long)owner[direction]!["packets"]!;
 
     private JsonNode Tunnel(string name) => json["tunnels"]![name]!;
+
+    private JsonNode Subdomain(int id) => json["bier"]!.AsArray().Single(entry => (int)entry!["subdomain"]! == id)!;
 
     private JsonNode Label(int label) => json["labels"]!.AsArray().Single(entry => (int?)entry!["label"] == label)!;
 
