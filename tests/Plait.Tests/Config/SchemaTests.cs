@@ -141,6 +141,10 @@ public class SchemaTests
         Assert.Equal((false, true), (Accepts(FromYaml(text)), Errors(text).Length > 0));
 
     [Fact]
+    public void A_file_that_includes_others_may_leave_a_tunnels_ends_to_them() =>
+        Assert.True(Accepts(FromYaml("{version: 1, include: [planned.yaml], tunnels: {a: {probe: true}}}")));
+
+    [Fact]
     public void The_ranges_and_the_words_are_those_that_the_parser_asks_for()
     {
         JsonNode file = FromYaml(ManyKeys);

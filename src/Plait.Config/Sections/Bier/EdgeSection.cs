@@ -1,3 +1,4 @@
+using Plait.Config.Errors;
 using Plait.Config.Yaml;
 using Plait.Model.Settings;
 using Plait.Wire;
@@ -17,9 +18,9 @@ internal sealed class EdgeSection(Named<InterfaceSettings> interfaces, RouteSect
     private static readonly Prefix AllIpv6Groups = Prefix.Parse("ff00::/8");
 
     private readonly List<(string Interface, Prefix Prefix)> _destinations = [];
-    private readonly Dictionary<(string Interface, Join Join), int> _groupLines = [];
+    private readonly Dictionary<(string Interface, Join Join), Place> _groupLines = [];
     private readonly Dictionary<(string Interface, Address Group), GroupSettings> _firstOfGroup = [];
-    private readonly Dictionary<(uint Label, int BfirId), int> _labelLines = [];
+    private readonly Dictionary<(uint Label, int BfirId), Place> _labelLines = [];
 
     public SubdomainSettings Read(Section section, SubdomainSettings subdomain)
     {
@@ -122,25 +123,29 @@ internal sealed class EdgeSection(Named<InterfaceSettings> interfaces, RouteSect
     {
         _firstOfGroup.TryAdd((group.Interface, group.Group), group);
         GroupSettings first = _firstOfGroup[(group.Interface, group.Group)];
-        if (!_groupLines.TryAdd((group.Interface, group.Join), at.Place.Line))
-            at.Error($"this group and source are also on line {LineOf(group)}; list all their BFR-ids in one entry");
+        if (!_groupLines.TryAdd((group.Interface, group.Join), at.Place))
+            at.Error(
+                $"this group and source are also on {at.LineOf(PlaceOf(group))}; list all their BFR-ids in one entry"
+            );
         else if (!first.Labels.SequenceEqual(group.Labels) || first.IsDownstream != group.IsDownstream)
             at.Error(
-                $"this group has other labels on line {LineOf(first)}; "
+                $"this group has other labels on {at.LineOf(PlaceOf(first))}; "
                     + "one packet can match both entries, so give them the same"
             );
     }
 
-    private int LineOf(GroupSettings group) => _groupLines[(group.Interface, group.Join)];
+    private Place PlaceOf(GroupSettings group) => _groupLines[(group.Interface, group.Join)];
 
     private UpstreamLabel ReadLabel(Section section)
     {
         uint label = section.Required("label", "700")?.Label() ?? 0;
         int bfirId = section.Required("bfir-id", "1")?.Integer(1, SubdomainSettings.LastBfrId) ?? 0;
         string deliver = interfaces.Find(section.Required("deliver", "NAME"))?.Name ?? "";
-        if (label > 0 && bfirId > 0 && !_labelLines.TryAdd((label, bfirId), section.Place.Line))
+        if (label > 0 && bfirId > 0 && !_labelLines.TryAdd((label, bfirId), section.Place))
             section["label"]
-                ?.Error($"this label from this bfir-id is also on line {_labelLines[(label, bfirId)]}; remove one");
+                ?.Error(
+                    $"this label from this bfir-id is also on {section.LineOf(_labelLines[(label, bfirId)])}; remove one"
+                );
         return new UpstreamLabel(label, bfirId, deliver);
     }
 }

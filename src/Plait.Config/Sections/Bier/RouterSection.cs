@@ -49,7 +49,7 @@ internal sealed class RouterSection(Section subdomain, BfrIds ids)
     {
         if (taken.TryAdd(what, at))
             return true;
-        at.Error($"the same {at.Key} is on line {taken[what].Place.Line}; each router needs its own");
+        at.Error($"the same {at.Key} is on {at.LineOf(taken[what].Place)}; each router needs its own");
         return false;
     }
 

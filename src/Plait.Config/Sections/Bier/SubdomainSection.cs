@@ -1,5 +1,6 @@
 using System.Collections.Immutable;
 using System.Numerics;
+using Plait.Config.Errors;
 using Plait.Config.Yaml;
 using Plait.Model;
 using Plait.Model.Settings;
@@ -37,9 +38,9 @@ internal sealed class SubdomainSection(
     );
 
     private readonly StraightTunnels _straight = new(tunnels, checks);
-    private readonly Dictionary<(int Id, int Length), int> _lines = [];
-    private readonly Dictionary<string, int> _querierLines = [];
-    private readonly Dictionary<uint, int> _biftIdLines = [];
+    private readonly Dictionary<(int Id, int Length), Place> _lines = [];
+    private readonly Dictionary<string, Place> _querierLines = [];
+    private readonly Dictionary<uint, Place> _biftIdLines = [];
 
     public static int ReadLength(Value? value)
     {
@@ -67,10 +68,10 @@ internal sealed class SubdomainSection(
     {
         int id = section["subdomain"]?.Integer(0, byte.MaxValue) ?? 0;
         int length = ReadLength(section["bitstring-length"]);
-        if (!_lines.TryAdd((id, length), section.Place.Line))
+        if (!_lines.TryAdd((id, length), section.Place))
         {
             section.Error(
-                $"subdomain {id} with a length of {length} is also on line {_lines[(id, length)]}; "
+                $"subdomain {id} with a length of {length} is also on {section.LineOf(_lines[(id, length)])}; "
                     + "join the two, or renumber one"
             );
             return null;
@@ -115,10 +116,10 @@ internal sealed class SubdomainSection(
     {
         if (subdomain is not { Ingress.IsEmpty: false, Interface: { } link })
             return;
-        if (!_querierLines.TryAdd(link, section.Place.Line))
+        if (!_querierLines.TryAdd(link, section.Place))
             section["ingress"]
                 ?.Error(
-                    $"the subdomain on line {_querierLines[link]} reports this interface's joins too, "
+                    $"the subdomain on {section.LineOf(_querierLines[link])} reports this interface's joins too, "
                         + "so each packet would come twice; keep ingress in one of them"
                 );
     }
@@ -156,14 +157,14 @@ internal sealed class SubdomainSection(
         uint? firstTaken = null;
         for (uint id = first; id < first + subdomain.Sets; id++)
         {
-            if (!_biftIdLines.TryAdd(id, section.Place.Line))
+            if (!_biftIdLines.TryAdd(id, section.Place))
                 firstTaken ??= id;
         }
 
         if (firstTaken is { } taken)
             section["bift-id"]
                 ?.Error(
-                    $"the subdomain on line {_biftIdLines[taken]} has the BIFT-id {taken} too, as each set takes one; "
+                    $"the subdomain on {section.LineOf(_biftIdLines[taken])} has the BIFT-id {taken} too, as each set takes one; "
                         + "move them further apart"
                 );
     }
