@@ -9,6 +9,7 @@ public class ExampleTests : LabTest
         [
             .. Directory
                 .GetDirectories(Repository.At("examples"))
+                .Where(folder => Directory.GetFiles(folder, "*.yaml").Length > 0)
                 .Where(folder => !Directory.GetFiles(folder, "*.yaml").Any(HasBgp))
                 .Select(folder => Path.GetFileName(folder)),
         ];

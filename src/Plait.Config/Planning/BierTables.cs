@@ -150,7 +150,7 @@ internal sealed class BierTables
     /// <summary>The worst that befalls a packet which takes a backup, while a router or a risk has failed.</summary>
     private Outcome Follow(Hop backup, Failure failure)
     {
-        if (IsDown(backup, failure))
+        if (IsDeadEnd(backup, failure))
             return Outcome.IsLost;
 
         // No shortest path crosses a failed router from one that is as near to the egress.
@@ -185,7 +185,7 @@ internal sealed class BierTables
             hasWay = true;
         }
 
-        if (hasWay || _backups[router] is not { } backup || IsDown(backup, failure))
+        if (hasWay || _backups[router] is not { } backup || IsDeadEnd(backup, failure))
             return hasWay && knowsOfFailure;
         _walk.Add(backup.Far);
         return true;
@@ -215,6 +215,10 @@ internal sealed class BierTables
         _backups[router] is { } backup
             ? Follow(backup, failure) == Outcome.Arrives
             : _primaries[router].Exists(hop => !IsDown(hop, failure));
+
+    // A node drops a packet that its backup would send back to where it came from.
+    private bool IsDeadEnd(Hop backup, Failure failure) =>
+        IsDown(backup, failure) || (_backups[backup.Far] == backup.Back && IsDown(_primaries[backup.Far][0], failure));
 
     private bool IsDown(Hop hop, Failure failure) =>
         failure.Kind == FailureKind.Router

@@ -56,8 +56,8 @@ internal static class NodeSection
         if (IsTopology(root))
         {
             root.Error(
-                "this is a BIER topology, not a node's file; "
-                    + "'plait bier plan FILE --output FOLDER' writes one for each router"
+                "this is a topology, not a node's file; "
+                    + "'plait plan FILE --output FOLDER' writes one for each router"
             );
             return null;
         }

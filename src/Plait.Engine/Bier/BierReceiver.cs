@@ -72,7 +72,8 @@ internal sealed class BierReceiver(
                 rx.TrafficClass,
                 bits,
                 [],
-                payload
+                payload,
+                from: rx.Tunnel
             );
         else
             drops.Record(

@@ -1,7 +1,9 @@
 using Plait.Engine.Core;
+using Plait.Engine.Tables;
 using Plait.Engine.Tables.Bier;
 using Plait.Model;
 using Plait.Model.Settings;
+using Plait.Model.Status;
 using Plait.Wire;
 
 namespace Plait.Engine.Bier;
@@ -48,7 +50,8 @@ internal sealed class BierSender(int worker, DropCounters drops, Output output)
         TrafficClass marks,
         scoped Span<byte> bits,
         scoped ReadOnlySpan<byte> inner,
-        ReadOnlySpan<byte> payload
+        ReadOnlySpan<byte> payload,
+        Tunnel? from = null
     )
     {
         Span<byte> copy = stackalloc byte[BierHeader.Size + bits.Length + inner.Length];
@@ -63,6 +66,11 @@ internal sealed class BierSender(int worker, DropCounters drops, Output output)
             if (branch?.Neighbor is not { Tunnel: var tunnel } neighbor)
             {
                 drops.Record(entry.Branches.Length == 0 ? DropReason.NoRoute : DropReason.TunnelDown);
+            }
+            else if (tunnel == from && entry.Way.Source == BiftSource.Backup)
+            {
+                // That neighbor has lost its way too, and the two would pass the packet to and fro.
+                drops.Record(DropReason.TunnelDown);
             }
             else if (copy.Length + payload.Length > tunnel.PayloadMtu || (marks.Ecn == Ecn.Ce && !tunnel.Settings.Ecn))
             {

@@ -81,7 +81,7 @@ public class BierTests
     [Fact]
     public void A_topology_in_place_of_a_nodes_file_points_to_the_planner()
     {
-        ErrorTests.HasOneError($"^{Two}links: []", "plait bier plan");
+        ErrorTests.HasOneError($"^{Two}links: []", "plait plan");
         ErrorTests.HasOneError(Head + "^routers: []", "did you mean 'routes'");
     }
 

@@ -32,7 +32,8 @@ public class ManualTests
                 .SelectMany(field => ((Keys)field.GetValue(null)!).Names),
         ];
         Assert.Contains("remote-port", keys);
-        Assert.All(keys, key => Assert.Contains($"| `{key}` |", Read("docs/configuration.md")));
+        string reference = Read("docs/configuration.md") + Read("docs/planning.md");
+        Assert.All(keys, key => Assert.Contains($"| `{key}` |", reference));
     }
 
     [Fact]

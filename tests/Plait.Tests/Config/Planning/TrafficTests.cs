@@ -26,6 +26,24 @@ public class TrafficTests
         HoldsItsPromises(Plans.Of($"{RandomNetwork.Full(seed)}"));
 
     [Fact]
+    public void In_a_triangle_of_BIER_edges_every_link_is_covered_and_a_dead_router_makes_no_loop()
+    {
+        Plan plan = Plans.Of(
+            """
+            tunnel: {probe: true}
+            routers:
+              a: {address: 198.18.0.1, bfr-id: 1}
+              b: {address: 198.18.0.2, bfr-id: 2}
+              c: {address: 198.18.0.3, bfr-id: 3}
+            links: [{between: [a, b]}, {between: [b, c]}, {between: [a, c]}]
+            """
+        );
+
+        Assert.Empty(plan.Gaps);
+        HoldsItsPromises(plan);
+    }
+
+    [Fact]
     public void Every_planned_file_passes_the_check_with_no_warning()
     {
         for (int seed = 100; seed < 250; seed++)
