@@ -18,9 +18,12 @@ internal enum EdgeMessageType : byte
 internal enum EdgeStanding : byte
 {
     None = 0,
-    Standby = 1,
-    CutOff = 2,
-    Leaving = 4,
+
+    /// <summary>It came to the link in the last seconds, and may not know all the joins yet.</summary>
+    New = 1,
+    Standby = 2,
+    CutOff = 4,
+    Leaving = 8,
 }
 
 /// <summary>
@@ -87,7 +90,7 @@ internal sealed record EdgeMessage(EdgeMessageType Type, ulong Instance)
         for (int i = 0; i < strangers.Length; i++)
             strangers[i] = ReadUInt64BigEndian(bytes[(FixedSize + i * sizeof(ulong))..]);
         uint biftId = ReadUInt32BigEndian(bytes[BiftIdOffset..]);
-        const EdgeStanding Known = EdgeStanding.Standby | EdgeStanding.CutOff | EdgeStanding.Leaving;
+        const EdgeStanding Known = EdgeStanding.New | EdgeStanding.Standby | EdgeStanding.CutOff | EdgeStanding.Leaving;
         return new EdgeMessage((EdgeMessageType)bytes[TypeOffset], ReadUInt64BigEndian(bytes[InstanceOffset..]))
         {
             Standing = (EdgeStanding)bytes[StandingOffset] & Known,

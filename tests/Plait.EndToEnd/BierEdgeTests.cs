@@ -55,13 +55,15 @@ public class BierEdgeTests : LabTest
                 Assert.Equal("standby", standby is null ? "standby" : (string?)Subdomain(standby)["role"]);
             });
             ArrivesOnce(sender, member);
+
+            // A standby that is slow to read its copies would deliver them once it has taken over.
+            standby?.HasDropped("standby", 2);
         }
 
         Eventually.Holds(() =>
             Assert.Equal("1-2", (string?)Assert.Single(Subdomain(ingress)["groups"]!.AsArray())!["learned"])
         );
         Serves(edges[0], edges[1]);
-        edges[1].HasDropped("standby", 2);
         Eventually.Holds(() =>
             Assert.Matches(@"lan +0/256 +standby +1 +1 +198\.19\.2\.1 +fe80::", edges[1].Ask("show").Output)
         );

@@ -13,7 +13,7 @@ namespace Plait.Node.Components;
 /// </summary>
 internal sealed class BierComponent(ConfigApplier node) : Component
 {
-    private static readonly TimeSpan LongestListening = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan LongestListening = TimeSpan.FromSeconds(3);
 
     private Elections? _prepared;
     private TimeSpan? _deadline;
@@ -41,6 +41,9 @@ internal sealed class BierComponent(ConfigApplier node) : Component
 
     public override void Commit(ConfigChange change)
     {
+        // A new link's time to listen counts only once the workers read it.
+        if (_prepared is { IsListening: true })
+            node.WorkerPool.AwaitTurns();
         node.Oam.MoveTo(_prepared);
 
         // A lone edge must forward from the moment that the node says it has started.

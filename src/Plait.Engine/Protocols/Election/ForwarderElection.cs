@@ -29,13 +29,13 @@ internal sealed class ForwarderElection(ulong instance)
     // Long enough for two hellos of a forwarder, which answers a new edge at once.
     public static readonly TimeSpan ListenTime = TimeSpan.FromMilliseconds(150);
 
-    // An edge that has met no other slows down, a while after its link came up.
+    // An edge that has met no other slows down, once it is no longer new.
     private static readonly TimeSpan LoneInterval = TimeSpan.FromSeconds(1),
-        EagerTime = TimeSpan.FromSeconds(5);
+        NewTime = TimeSpan.FromSeconds(5);
 
     private readonly LinkPeers _peers = new(instance);
     private TimeSpan _listensUntil,
-        _eagerUntil,
+        _newUntil,
         _helloAt;
     private bool _hasStarted,
         _wasUp,
@@ -92,6 +92,8 @@ internal sealed class ForwarderElection(ulong instance)
         // After a stall of this node, the hellos that came meanwhile have yet to be read.
         if (_hasStarted && now - Due > 2 * HelloInterval)
             _peers.KeepUntil(now + 2 * HelloInterval);
+        if (_hasStarted && link.Role.IsListening && now - Due > HelloInterval / 4 && now < _newUntil)
+            _listensUntil = now + ListenTime;
         FollowLink(link.Interface.IsUp, now);
         _peers.Expire(now);
         foreach (EdgeMessage peer in _peers.TakeUnproven(now).Where(peer => link.Subdomain.Reaches(peer.BfrId)))
@@ -104,13 +106,24 @@ internal sealed class ForwarderElection(ulong instance)
         Due = link.Role.IsListening && _listensUntil < _helloAt ? _listensUntil : _helloAt;
     }
 
+    // An edge that reaches only the link's other edges has no more to offer than one that reaches nobody.
+    private static bool IsCutOff(EdgeLink link)
+    {
+        Subdomain subdomain = link.Subdomain;
+        int reachedHere = link
+            .Role.Peers.Select(peer => peer.BfrId)
+            .Distinct()
+            .Count(bfrId => subdomain.Reaches(bfrId) && subdomain.WayTo(bfrId).Works);
+        return subdomain.IsCutOff || (subdomain.Birt.Unreached > 0 && subdomain.Birt.Reached <= reachedHere);
+    }
+
     private void FollowLink(bool isUp, TimeSpan now)
     {
         if (!_hasStarted || (isUp && !_wasUp))
         {
             if (!_hasStarted || _hasMet)
                 _listensUntil = now + ListenTime;
-            _eagerUntil = now + EagerTime;
+            _newUntil = now + NewTime;
             _helloAt = now;
         }
 
@@ -120,7 +133,7 @@ internal sealed class ForwarderElection(ulong instance)
 
     private void Decide(EdgeLink link, EdgeMessage[] rivals, TimeSpan now)
     {
-        (EdgeStanding, int) own = (StandingOf(link), link.Subdomain.Settings.BfrId!.Value);
+        (EdgeStanding, int) own = (StandingOf(link, now), link.Subdomain.Settings.BfrId!.Value);
         bool isOutranked = rivals is [var best, ..] && (best.Standing, best.BfrId).CompareTo(own) < 0;
         bool isListening = now < _listensUntil;
 
@@ -130,18 +143,19 @@ internal sealed class ForwarderElection(ulong instance)
         link.Role.IsListening = isListening;
     }
 
-    private EdgeStanding StandingOf(EdgeLink link) =>
-        (link.Role.IsStandby ? EdgeStanding.Standby : EdgeStanding.None)
-        | (link.Subdomain.IsCutOff ? EdgeStanding.CutOff : EdgeStanding.None)
+    private EdgeStanding StandingOf(EdgeLink link, TimeSpan now) =>
+        (now < _newUntil ? EdgeStanding.New : EdgeStanding.None)
+        | (link.Role.IsStandby ? EdgeStanding.Standby : EdgeStanding.None)
+        | (IsCutOff(link) ? EdgeStanding.CutOff : EdgeStanding.None)
         | (_isLeaving ? EdgeStanding.Leaving : EdgeStanding.None);
 
     private void SayHello(EdgeLink link, IElectionOutput output, TimeSpan now)
     {
-        EdgeStanding standing = StandingOf(link);
+        EdgeStanding standing = StandingOf(link, now);
         if (now < _helloAt && standing == _announced)
             return;
         _announced = standing;
-        _helloAt = now + (_hasMet || now < _eagerUntil ? HelloInterval : LoneInterval);
+        _helloAt = now + (_hasMet || now < _newUntil ? HelloInterval : LoneInterval);
         if (!_wasUp)
             return;
 
@@ -179,7 +193,7 @@ internal sealed class ForwarderElection(ulong instance)
         {
             if (_isLeaving)
                 return "this edge is stopping";
-            return link.Subdomain.IsCutOff ? "this edge is cut off from the core" : $"BFR-id {best.BfrId} forwards";
+            return IsCutOff(link) ? "this edge is cut off from the core" : $"BFR-id {best.BfrId} forwards";
         }
 
         if (best.Standing.HasFlag(EdgeStanding.Leaving))

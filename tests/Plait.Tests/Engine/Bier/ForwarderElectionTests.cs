@@ -41,7 +41,7 @@ public class ForwarderElectionTests
     public void A_hello_is_as_the_reference_has_it()
     {
         byte[] hello = _site.Start(1).Wait(0.01).OnLink.First(sent => IsHello(sent.Frame)).Frame;
-        Assert.Equal(HelloOf(bfrId: 1, standing: 1, source: "020000000101").With(30, hello[30..38]), hello);
+        Assert.Equal(HelloOf(bfrId: 1, standing: 3, source: "020000000101").With(30, hello[30..38]), hello);
     }
 
     [Fact]
@@ -106,6 +106,14 @@ public class ForwarderElectionTests
     }
 
     [Fact]
+    public void A_forwarder_that_reaches_only_the_links_other_edges_is_cut_off()
+    {
+        Watch(1, 2, 3);
+        _site[1].Tunnel("e4").DownReason = "no route";
+        Assert.Equal([2], _site.Wait(0.12).Forwarders);
+    }
+
+    [Fact]
     public void When_a_split_link_heals_one_forwarder_is_left_within_100_ms()
     {
         Watch(1, 2);
@@ -113,6 +121,24 @@ public class ForwarderElectionTests
         Assert.Equal([1, 2], _site.Wait(30).Forwarders);
         _site.Unplugged.Clear();
         Assert.Equal([1], _site.Wait(0.11).Forwarders);
+    }
+
+    [Fact]
+    public void A_new_edge_that_hears_the_forwarder_late_gives_way_though_its_id_is_lower()
+    {
+        Watch(2);
+        _site.Wait(5).Unplugged.Add(1);
+        Assert.Equal([1, 2], _site.Start(1).Wait(1).Forwarders);
+        _site.Unplugged.Clear();
+        Assert.Equal([2], _site.Wait(0.11).Forwarders);
+    }
+
+    [Fact]
+    public void Time_for_which_a_new_edge_is_stalled_does_not_count_as_listening()
+    {
+        _site.Start(1).Wait(0.01).Wait(1, stalled: 1);
+        Assert.Empty(_site.Wait(0.15).Forwarders);
+        Assert.Equal([1], _site.Wait(0.02).Forwarders);
     }
 
     [Fact]
