@@ -43,7 +43,11 @@ internal sealed class BierComponent(ConfigApplier node) : Component
     {
         // A new link's time to listen counts only once the workers read it.
         if (_prepared is { IsListening: true })
+        {
+            Array.ForEach(node.WorkerPool.Running, worker => worker.Do(() => { }));
             node.WorkerPool.AwaitTurns();
+        }
+
         node.Oam.MoveTo(_prepared);
 
         // A lone edge must forward from the moment that the node says it has started.

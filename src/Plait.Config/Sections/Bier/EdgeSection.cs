@@ -95,7 +95,7 @@ internal sealed class EdgeSection(Named<InterfaceSettings> interfaces, RouteSect
             section["label-space"]?.Choice(LabelSpace.Upstream, LabelSpace.Downstream) == LabelSpace.Downstream;
 
         // Routers join under an upstream label, so such an entry is of use with no fixed receivers.
-        bool isJoinable = section["labels"]?.Items().Any() == true && !isDownstream;
+        bool isJoinable = section["labels"]?.Items().Length > 0 && !isDownstream;
         var group = new GroupSettings(join ?? default)
         {
             Interface = ingress?.Name ?? "",
