@@ -34,7 +34,7 @@ internal sealed class QuerierElection(bool v6)
     /// </summary>
     public TimeSpan Lifetime =>
         _other is { } other
-            ? other.Robustness * other.Interval + 2 * (other.Response > 2 * Quickly ? other.Response : 2 * Quickly)
+            ? other.Robustness * other.Interval + (2 * other.Response > Response ? 2 * other.Response : Response)
             : Robustness * Interval + Response;
 
     /// <summary>Takes another router's general query.</summary>
@@ -42,9 +42,8 @@ internal sealed class QuerierElection(bool v6)
     {
         if (!GoesFirst(query.Querier, link))
         {
-            // It would ask until it heard this router, which can take a minute.
-            if (_other is null && !query.Querier.IsAny && query.Querier != link.Source(v6) && _generalAt > _quietUntil)
-                _generalAt = _quietUntil;
+            if (_other is null && !query.Querier.IsAny && query.Querier != link.Source(v6))
+                AskSoon();
             return;
         }
 
@@ -89,6 +88,15 @@ internal sealed class QuerierElection(bool v6)
 
     // A query from 0.0.0.0 is a snooping switch's stand-in for a querier (RFC 4541 section 2.1.1), and ranks last.
     private static UInt128 Rank(Address querier) => querier.IsAny ? UInt128.MaxValue : querier.Bits;
+
+    // A router that has just started would ask until it heard this one. The hosts get little time, since Linux lets a
+    // later MLD query put off the answer to that router's.
+    private void AskSoon()
+    {
+        _startupsLeft = Math.Max(_startupsLeft, 1);
+        if (_generalAt > _quietUntil)
+            _generalAt = _quietUntil;
+    }
 
     // Between edges that have no address, the forwarder asks.
     private bool GoesFirst(Address querier, EdgeLink link)

@@ -23,6 +23,15 @@ public class QuerierElectionTests
         Assert.Equal(["198.19.2.20", "fe80::20"], Queriers(seconds: 200));
     }
 
+    [Fact]
+    public void The_querier_answers_a_new_edges_query_at_once_and_gives_the_hosts_half_a_second()
+    {
+        _site.Start(1).Wait(10).OnLink.Clear();
+        _site.Start(2).Wait(0.03);
+        byte[] query = Assert.Single(_site.OnLink, sent => QuerierOf(sent.Frame) == "fe80::10").Frame;
+        Assert.Equal(Be16(500), query[66..68]);
+    }
+
     [Theory] // The time is the robustness times the interval, and half of the response time.
     [InlineData("198.19.2.5", "1164 0000 00000000", 255)]
     [InlineData("198.19.2.5", "1100 0000 00000000", 255)]
