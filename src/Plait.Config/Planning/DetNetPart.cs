@@ -6,7 +6,12 @@ namespace Plait.Config.Planning;
 /// Writes a router's <c>detnet</c>. Every router on a path is a relay, since one that only switched a label would
 /// neither put the service first in its queue nor pass the replies to measurements.
 /// </summary>
-internal sealed class DetNetPart(Topology topology, IEnumerable<PlannedService> services, TunnelPart tunnels)
+internal sealed class DetNetPart(
+    Topology topology,
+    IEnumerable<PlannedService> services,
+    TunnelPart tunnels,
+    TenantLabels labels
+)
 {
     private readonly ILookup<int, PlannedService> _byRouter = services
         .SelectMany(RoutersOf, (service, router) => (service, router))
@@ -47,7 +52,7 @@ internal sealed class DetNetPart(Topology topology, IEnumerable<PlannedService> 
                 .Members.Where(member => member.Hop.Far == router)
                 .Select(member => new Draft
                 {
-                    { "label", PlannedLabels.Of(service) },
+                    { "label", labels.Of(service) },
                     { "tunnel", tunnels.MplsName(member.Hop.Back) },
                 }),
         ];
@@ -102,7 +107,7 @@ internal sealed class DetNetPart(Topology topology, IEnumerable<PlannedService> 
                 .Select(member => new Draft
                 {
                     { "tunnel", tunnels.MplsName(member.Hop) },
-                    { "labels", [PlannedLabels.Of(planned.Service)] },
+                    { "labels", [labels.Of(planned.Service)] },
                     { "source-port", member.SourcePort },
                 }),
         ];

@@ -20,8 +20,9 @@ internal sealed class RouterFile
         _topology = topology;
         _tunnels = new TunnelPart(topology);
         _bier = new BierPart(topology, bier, _tunnels);
-        _tenants = new TenantPart(topology, paths, _tunnels, siteNamespace);
-        _detnet = new DetNetPart(topology, services, _tunnels);
+        var labels = new TenantLabels(topology);
+        _tenants = new TenantPart(topology, paths, _tunnels, labels, siteNamespace);
+        _detnet = new DetNetPart(topology, services, _tunnels, labels);
     }
 
     /// <param name="index">The router's position.</param>

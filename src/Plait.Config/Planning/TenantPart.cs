@@ -3,7 +3,13 @@ using Plait.Wire;
 namespace Plait.Config.Planning;
 
 /// <summary>Writes a router's part in the VPNs and LANs. Every label names the tunnels that it may come by.</summary>
-internal sealed class TenantPart(Topology topology, LabelPaths paths, TunnelPart tunnels, SiteNamespace? siteNamespace)
+internal sealed class TenantPart(
+    Topology topology,
+    LabelPaths paths,
+    TunnelPart tunnels,
+    TenantLabels tenantLabels,
+    SiteNamespace? siteNamespace
+)
 {
     private const int StackSize = LabelPaths.DeepestStack * LabelEntry.Size;
     private const int ControlWordSize = 4;
@@ -65,7 +71,7 @@ internal sealed class TenantPart(Topology topology, LabelPaths paths, TunnelPart
             Vpn vpn = topology.Vpns[index];
             foreach (Site far in vpn.Sites.Where(site => site.Router != router))
             {
-                Draft via = Via(paths.Vias(router, far.Router), [PlannedLabels.OfVpn(index)]);
+                Draft via = Via(paths.Vias(router, far.Router), [tenantLabels.OfVpn(index)]);
                 foreach (Prefix subnet in far.Subnets)
                     routes.Add(
                         new Draft(far.Place)
@@ -94,7 +100,7 @@ internal sealed class TenantPart(Topology topology, LabelPaths paths, TunnelPart
             labels.Add(
                 new Draft(site.Place)
                 {
-                    { "label", PlannedLabels.OfVpn(index) },
+                    { "label", tenantLabels.OfVpn(index) },
                     { "from", from },
                     { "deliver", vpn.Name },
                 }
@@ -122,9 +128,9 @@ internal sealed class TenantPart(Topology topology, LabelPaths paths, TunnelPart
             var pseudowire = new Draft(lan.Place)
             {
                 { "interface", TapName(index, far) },
-                { "label", PlannedLabels.OfLan(index, far) },
+                { "label", tenantLabels.OfLan(index, far) },
                 { "from", tunnels.Arriving(paths.Arrivals(lan.Name, router)) },
-                Via(paths.Vias(router, lan.Sites[far]), [PlannedLabels.OfLan(index, near)]),
+                Via(paths.Vias(router, lan.Sites[far]), [tenantLabels.OfLan(index, near)]),
             };
             pseudowires.Add(pseudowire);
         }

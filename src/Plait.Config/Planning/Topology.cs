@@ -63,7 +63,7 @@ internal sealed record Service(string Name, Vpn Vpn, int From, IReadOnlyList<int
 {
     public Place Place { get; init; }
 
-    /// <summary>Twice its position in the file, and one more for the way back. Its label and port follow from it.</summary>
+    /// <summary>Twice its position in the file, and one more for the way back. Its port follows from it.</summary>
     public int Number { get; init; }
 
     /// <summary>How many disjoint paths each receiver is to get.</summary>

@@ -1,6 +1,8 @@
 using System.Text;
 using Plait.Config;
+using Plait.Config.Errors;
 using Plait.Config.Planning;
+using Plait.Model.Settings;
 using Plait.Tests.Engine;
 
 namespace Plait.Tests.Config.Planning;
@@ -99,15 +101,54 @@ public class TrafficTests
     }
 
     [Fact]
+    public void Removing_a_tenant_or_putting_one_first_gives_no_label_to_another()
+    {
+        static Dictionary<uint, string> Owners(params string[] tenants)
+        {
+            string Each(Func<string, string> entry) => string.Join(", ", tenants.Select(entry));
+            string text =
+                Plans.Square().Replace(Plans.Red, "")
+                + $"vpns: {{{Each(name => $"{name}: {{netns: {name}, sites: {{a: 198.19.1.1/24, d: 198.19.4.1/24}}}}")}}}\n"
+                + $"lans: {{{Each(name => $"{name}lan: {{sites: [a, d]}}")}}}\n"
+                + $"detnet: {{{Each(name => $"{name}feed: {{vpn: {name}, from: a, to: d, match: {{protocol: udp}}}}")}}}";
+            NodeConfig node = Plans.Of(text).ConfigOf("d");
+            return node
+                .Labels.Where(label => label.Action.Interface is not null)
+                .Select(label => (label.Label, Owner: label.Action.Interface!))
+                .Concat(node.Services.Select(service => (service.From[0].Label, Owner: service.Name)))
+                .ToDictionary();
+        }
+
+        Dictionary<uint, string> before = Owners("red", "blue");
+        Dictionary<uint, string> after = Owners("green", "red");
+
+        uint[] kept = [.. before.Keys.Intersect(after.Keys)];
+        Assert.Equal(["red", "redfeed", "redlan-a"], kept.Select(label => before[label]).Order());
+        Assert.All(kept, label => Assert.Equal(before[label], after[label]));
+    }
+
+    [Fact]
+    public void Thousands_of_VPNs_get_a_label_each()
+    {
+        IEnumerable<string> vpns = Enumerable.Range(0, 3000).Select(vpn => $"v{vpn}: {{sites: {{a: 198.19.1.1/24}}}}");
+        string text = Plans.Square().Replace(Plans.Red, $"vpns: {{{string.Join(", ", vpns)}}}");
+        var labels = new TenantLabels(Topology.Parse(Encoding.UTF8.GetBytes(text), new Diagnostics())!);
+
+        Assert.Distinct(Enumerable.Range(0, 3000).Select(labels.OfVpn));
+    }
+
+    [Fact]
     public void A_VPNs_label_is_refused_from_a_tunnel_that_its_packets_do_not_come_by()
     {
-        var rig = Rig.Of(Plans.Of(Plans.Square()).FileOf("d"));
+        Plan plan = Plans.Of(Plans.Square());
+        var rig = Rig.Of(plan.FileOf("d"));
+        int label = (int)plan.ConfigOf("d").Labels.Single(entry => entry.Action.Interface == "red").Label;
         byte[] packet = new Ip("198.19.1.9", "198.19.4.9").Udp();
 
-        rig.From("b", [.. Packets.Label(20000), .. packet]);
+        rig.From("b", [.. Packets.Label(label), .. packet]);
         Assert.Equal("red", Assert.Single(rig.Delivered).Interface);
         rig.Delivered.Clear();
-        rig.From("c", [.. Packets.Label(20000), .. packet]);
+        rig.From("c", [.. Packets.Label(label), .. packet]);
         Assert.Empty(rig.Delivered);
         Assert.Single(rig.Drops);
     }
