@@ -73,7 +73,7 @@ internal sealed class FullLinks(Lab lab, Scorecard card)
     private static string VpnOf((char Near, char Far, int) link) => $"bulk-{link.Near}{link.Far}";
 
     private static string Vpn(string name, params char[] sites) =>
-        $"  {name}: {{sites: {{{string.Join(", ", sites.Select(site => $"{site}: {HostAt(site)}/24"))}}}}}";
+        $"  {name}: {{netns: {name}, sites: {{{string.Join(", ", sites.Select(site => $"{site}: {HostAt(site)}/24"))}}}}}";
 
     /// <summary>Each link has a VPN of its own, so that TCP also fills those that no shortest path takes.</summary>
     private static string Topology() =>
