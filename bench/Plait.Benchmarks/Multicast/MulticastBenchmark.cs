@@ -12,6 +12,7 @@ internal static class MulticastBenchmark
         ["ospf"] = (lab, card) => new RerouteBenchmark(new SixRouters(lab), card).UnderOspf(),
         ["backups"] = (lab, card) => new RerouteBenchmark(new SixRouters(lab), card).WithBackups(),
         ["routers"] = (lab, card) => new RouteChangeBenchmark(lab, card).Run(),
+        ["edges"] = (lab, card) => new TwoEdgeBenchmark(lab, card).Run(),
     };
 
     public static string[] PartNames => [.. Parts.Keys];
