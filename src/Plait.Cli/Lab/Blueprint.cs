@@ -56,7 +56,8 @@ internal sealed record Blueprint(IReadOnlyList<PlannedRouter> Routers, IReadOnly
         if (diagnostics.ErrorCount > 0)
             return null;
 
-        var plan = new Plan(topology);
+        // Each site has a namespace of its own here, so VPNs may have the same subnets with no netns in the file.
+        var plan = new Plan(topology, siteNamespace: (_, tenant) => tenant);
         if (!plan.Check(diagnostics))
             return null;
 

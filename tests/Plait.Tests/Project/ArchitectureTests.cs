@@ -49,7 +49,20 @@ public class ArchitectureTests
         new(
             "Cli",
             Uses: ["Wire", "Capture", "Model", "Engine", "Config", "Dtls", "Bgp", "Linux", "Node"],
-            Folders: ["Terminal", "Help", "Decoding", "Diagnosis", "Metrics", "Show", "Top", "Commands", "Demo", Root]
+            Folders:
+            [
+                "Terminal",
+                "Help",
+                "Decoding",
+                "Diagnosis",
+                "Metrics",
+                "Show",
+                "Top",
+                "Commands",
+                "Lab",
+                "Demo",
+                Root,
+            ]
         ),
     ];
 

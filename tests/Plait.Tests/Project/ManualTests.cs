@@ -52,6 +52,10 @@ public class ManualTests
     }
 
     [Fact]
+    public void The_READMEs_network_is_the_example_that_its_commands_run() =>
+        Assert.Contains($"```yaml\n{Read("examples/lab/net.topology")}```", Read("README.md"));
+
+    [Fact]
     public void Every_test_on_the_conformance_page_exists_and_carries_its_rows_id()
     {
         HashSet<(string Id, string Test)> carried =
