@@ -24,19 +24,15 @@ internal sealed class Admission
 
     private readonly Topology _topology;
     private readonly HopLoad[] _loads;
-    private readonly PathFinder _finder;
+    private readonly PathFinder _byDelay;
+    private readonly Lazy<PathFinder> _byDelayAndHops;
 
     public Admission(Topology topology, Coverage coverage, Diagnostics diagnostics)
     {
         _topology = topology;
         _loads = [.. topology.Links.SelectMany(link => new[] { new HopLoad(link), new HopLoad(link) })];
-        IEnumerable<GraphLink> links = topology.Links.Select(link => new GraphLink(
-            link.First.Router,
-            link.Second.Router,
-            link.Delay.Ticks,
-            link.Risks
-        ));
-        _finder = new PathFinder(new Graph(topology.Routers.Count, links));
+        _byDelay = NewFinder(perHop: TimeSpan.Zero);
+        _byDelayAndHops = new Lazy<PathFinder>(() => NewFinder(HopLoad.Allowance));
         foreach (Service service in topology.Services)
         {
             if (Route(service, out string fault) is { } planned)
@@ -70,13 +66,33 @@ internal sealed class Admission
             + (all.Length > MaxNamed ? $" and {all.Length - MaxNamed} more" : "");
     }
 
+    private PathFinder NewFinder(TimeSpan perHop)
+    {
+        IEnumerable<GraphLink> links = _topology.Links.Select(link => new GraphLink(
+            link.First.Router,
+            link.Second.Router,
+            (link.Delay + perHop).Ticks,
+            link.Risks
+        ));
+        return new PathFinder(new Graph(_topology.Routers.Count, links));
+    }
+
     private PlannedService? Route(Service service, out string fault)
+    {
+        if (Route(service, _byDelay, out fault) is { } planned)
+            return planned;
+
+        // The paths of least delay may have so many hops that longer ones are faster.
+        return service.MaxLatency is null ? null : Route(service, _byDelayAndHops.Value, out _);
+    }
+
+    private PlannedService? Route(Service service, PathFinder finder, out string fault)
     {
         HashSet<int> closed = [];
         string? firstFault = null;
         while (closed.Count <= MaxDetours)
         {
-            if (FindPaths(service, closed, out fault) is not { } paths)
+            if (FindPaths(service, finder, closed, out fault) is not { } paths)
             {
                 fault = firstFault ?? fault;
                 return null;
@@ -99,7 +115,7 @@ internal sealed class Admission
         return null;
     }
 
-    private Hop[][]? FindPaths(Service service, HashSet<int> closed, out string fault)
+    private Hop[][]? FindPaths(Service service, PathFinder finder, HashSet<int> closed, out string fault)
     {
         bool HasRoom(int link, int from)
         {
@@ -110,10 +126,10 @@ internal sealed class Admission
         List<Hop[]> paths = [];
         foreach (int receiver in service.To)
         {
-            PathResult result = _finder.Find(service.From, receiver, service.Paths, HasRoom);
+            PathResult result = finder.Find(service.From, receiver, service.Paths, HasRoom);
             if (result.Outcome != PathOutcome.Found)
             {
-                fault = Explain(service, receiver, result);
+                fault = Explain(service, finder, receiver, result);
                 return null;
             }
 
@@ -124,9 +140,9 @@ internal sealed class Admission
         return [.. paths];
     }
 
-    private string Explain(Service service, int receiver, PathResult result)
+    private string Explain(Service service, PathFinder finder, int receiver, PathResult result)
     {
-        PathResult ifEmpty = _finder.Find(service.From, receiver, service.Paths);
+        PathResult ifEmpty = finder.Find(service.From, receiver, service.Paths);
         if (ifEmpty.Outcome == PathOutcome.Found)
         {
             IEnumerable<Hop> hops = ifEmpty.Paths.SelectMany(HopsOf);

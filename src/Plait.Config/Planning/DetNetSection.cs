@@ -27,6 +27,7 @@ internal sealed class DetNetSection(Named<Router> routers, Named<Vpn> vpns)
     private readonly List<Service> _services = [];
     private readonly Claims _names = new();
     private readonly Dictionary<(string Vpn, int From, string Match), Service> _matches = [];
+    private readonly Dictionary<Site, (Site Site, Prefix Subnet)[]> _nested = [];
 
     public List<Service> Read(Value? value)
     {
@@ -58,6 +59,9 @@ internal sealed class DetNetSection(Named<Router> routers, Named<Vpn> vpns)
             string[] texts => [.. texts.Select(Prefix.Parse)],
             _ => [],
         };
+
+    private static bool IsGroup(Prefix[] destinations) =>
+        destinations.Length > 0 && destinations.All(prefix => prefix.Address.IsMulticast);
 
     private static string TextOf(Draft.Pair pair) =>
         $"{pair.Key}={(pair.Value is string[] texts ? string.Join(',', texts) : pair.Value)}";
@@ -92,7 +96,7 @@ internal sealed class DetNetSection(Named<Router> routers, Named<Vpn> vpns)
         Draft match = GivenKeys.Read(section["match"], MatchSection.Keys);
         Prefix[] sources = PrefixesOf(match, "source");
         Prefix[] destinations = PrefixesOf(match, "destination");
-        bool isGroup = destinations.Length > 0 && destinations.All(prefix => prefix.Address.IsMulticast);
+        bool isGroup = IsGroup(destinations);
         if (!isGroup && receivers.Count > 1)
             section["to"]?.Error("only a group has several receivers; add, say, 'match: {destination: 233.252.0.1}'");
         else if (isGroup && isBothWays)
@@ -142,7 +146,54 @@ internal sealed class DetNetSection(Named<Router> routers, Named<Vpn> vpns)
             );
         _matches.TryAdd(own, service);
         _services.Add(service);
+        if (!IsGroup(PrefixesOf(service.Match, "destination")))
+            CheckReachesNoOtherSite(at, service);
     }
+
+    /// <summary>A match goes before the routes, so a longer prefix of another site would not win against it.</summary>
+    private void CheckReachesNoOtherSite(Value at, Service service)
+    {
+        Site receiver = _sites[(service.Vpn.Name, service.To[0])];
+        foreach (Prefix destination in PrefixesOf(service.Match, "destination"))
+        {
+            foreach ((Site site, Prefix subnet) in NestedIn(receiver, service.Vpn))
+            {
+                bool isInside =
+                    subnet.Covers(destination)
+                    && !receiver.Subnets.Any(own => subnet.Covers(own) && own.Covers(destination));
+                if (site.Router == service.From || !(isInside || destination.Covers(subnet)))
+                    continue;
+
+                at.Error(
+                    $"{UserText.Quote(service.Name)} would take packets for {subnet} at {NameOf(site.Router)} "
+                        + $"to {NameOf(service.To[0])}; leave that subnet out with its 'match'"
+                );
+                return;
+            }
+        }
+    }
+
+    /// <summary>The other sites' subnets that lie inside those of this one.</summary>
+    private (Site Site, Prefix Subnet)[] NestedIn(Site outer, Vpn vpn)
+    {
+        if (_nested.TryGetValue(outer, out (Site, Prefix)[]? known))
+            return known;
+
+        HashSet<Prefix> own = [.. outer.Subnets];
+        int[] lengths = [.. own.Select(subnet => subnet.Length).Distinct()];
+        return _nested[outer] = [
+            .. from site in vpn.Sites
+            where site.Router != outer.Router
+            from subnet in site.Subnets
+            where
+                lengths.Any(length =>
+                    length < subnet.Length && own.Contains(new Prefix(subnet.Address, length).Network)
+                )
+            select (site, subnet),
+        ];
+    }
+
+    private string NameOf(int router) => UserText.Quote(routers.Entries[router].Name);
 
     /// <summary>The part of these prefixes that is in a site's subnets. With no prefixes, it is all of them.</summary>
     private Prefix[] Within(Site site, Prefix[] prefixes, Section service)
@@ -159,7 +210,7 @@ internal sealed class DetNetSection(Named<Router> routers, Named<Vpn> vpns)
             if (parts.Length == 0)
                 service["match"]
                     ?.Error(
-                        $"{prefix} is in no subnet of {UserText.Quote(routers.Entries[site.Router].Name)}, "
+                        $"{prefix} is in no subnet of {NameOf(site.Router)}, "
                             + "where the service ends; correct it, or remove it"
                     );
             inside.AddRange(parts);

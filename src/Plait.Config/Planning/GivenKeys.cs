@@ -27,6 +27,7 @@ internal static class GivenKeys
     [
         "local",
         "remote",
+        "remote-port",
         "direction",
         "payload",
         "deliver",
@@ -52,38 +53,25 @@ internal static class GivenKeys
     public static readonly Keys NodeKeys = new("node", [.. NodeSection.Keys.Names.Except(PlannedOfNode)]);
     public static readonly Keys TunnelKeys = new("tunnel", [.. TunnelSection.Keys.Names.Except(PlannedOfTunnel)]);
 
-    public static Draft ReadNode(Value? value) => Read(value, NodeKeys);
-
-    public static Draft ReadTunnel(Value? value)
+    public static Draft ReadNode(Value? value)
     {
-        if (value is not { } given || Section.Read(given, TunnelKeys) is not { } section)
+        if (value is not { } given || Section.Read(given, NodeKeys) is not { } section)
             return [];
-        if (section["dtls"] is { } dtls && dtls.AsBoolean() != false)
-            CheckDtls(dtls);
+
+        // The check of the planned files leaves this key out, since its files are on the routers.
+        if (section[Includes.Key] is { } include)
+        {
+            foreach (Value item in include.IsEmpty ? [include] : include.EachItem())
+                Includes.ReadPath(item);
+        }
+
         return Copy(given);
     }
 
+    public static Draft ReadTunnel(Value? value) => Read(value, TunnelKeys);
+
     public static Draft Read(Value? value, Keys keys) =>
         value is { } given && Section.Read(given, keys) is not null ? Copy(given) : [];
-
-    // The node's reader would open the files, which are on the routers.
-    private static void CheckDtls(Value dtls)
-    {
-        if (Section.Read(dtls, DtlsSection.Keys) is not { } section)
-            return;
-
-        if (section.Has("certificate"))
-        {
-            section.Required("key", "node.key");
-            section.Required("ca", "ca.crt");
-            section.Required("peer-name", "routers.example.net");
-        }
-        else
-        {
-            section.Required("psk-identity", "NAME");
-            section.Required("psk-file", "/etc/plait/tunnel.key");
-        }
-    }
 
     private static Draft Copy(Value mapping)
     {

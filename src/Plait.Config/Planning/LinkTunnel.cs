@@ -23,7 +23,7 @@ internal sealed class LinkTunnel
     private const long LowestRate = 1000;
 
     // Two tunnels cannot share a rate or a port, and a bier tunnel takes neither fragments nor DTLS without a port.
-    private static readonly string[] NeedOneTunnel = ["rate", "queue", "port", "remote-port", "fragment", "dtls"];
+    private static readonly string[] NeedOneTunnel = ["rate", "queue", "port", "fragment", "dtls"];
 
     public LinkTunnel(Draft given, long? linkRate, bool isV6)
     {

@@ -59,9 +59,12 @@ internal sealed class Plan
 
         for (int router = 0; router < Topology.Routers.Count; router++)
         {
+            if (!_files.CheckNames(router, diagnostics))
+                continue;
+
             string path = $"{Topology.Routers[router].Name}.yaml";
             Draft file = _files.Of(router, isForCheck: true);
-            NodeSection.Read(file.ToValue(diagnostics), path, new DtlsSection(path));
+            NodeSection.Read(file.ToValue(diagnostics), path, new DtlsSection(path, opensFiles: false));
         }
 
         return diagnostics.ErrorCount == errors;

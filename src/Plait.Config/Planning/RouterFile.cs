@@ -1,3 +1,5 @@
+using Plait.Config.Errors;
+
 namespace Plait.Config.Planning;
 
 /// <summary>Puts a router's file together from its parts.</summary>
@@ -25,9 +27,12 @@ internal sealed class RouterFile
         _detnet = new DetNetPart(topology, services, _tunnels, labels);
     }
 
+    /// <summary>Returns false, with an error, if two of a router's devices would get one name.</summary>
+    public bool CheckNames(int index, Diagnostics diagnostics) => _tenants.CheckTapNames(index, diagnostics);
+
     /// <param name="index">The router's position.</param>
     /// <param name="isForCheck">
-    /// Leaves out the keys that name files, which only the router has, and the long lists that no topology can spoil.
+    /// Leaves out <c>include</c>, whose files only the router has, and the long lists that no topology can spoil.
     /// </param>
     public Draft Of(int index, bool isForCheck)
     {
@@ -41,7 +46,7 @@ internal sealed class RouterFile
             { "name", router.Name },
             isForCheck ? router.Node.Without("include") : router.Node,
             { "interfaces", interfaces.OrNull() },
-            { "tunnels", _tunnels.Of(index, withDtls: !isForCheck) },
+            { "tunnels", _tunnels.Of(index) },
             { "routes", isForCheck && !_tenants.MayHaveBadRoutes(index) ? [] : _tenants.RoutesOf(index) },
             { "labels", isForCheck ? [] : _tenants.LabelsOf(index) },
             { "pseudowires", _tenants.PseudowiresOf(index) },

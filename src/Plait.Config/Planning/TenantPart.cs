@@ -1,3 +1,5 @@
+using Plait.Config.Errors;
+using Plait.Model;
 using Plait.Wire;
 
 namespace Plait.Config.Planning;
@@ -54,6 +56,34 @@ internal sealed class TenantPart(
             };
             interfaces.Add(TapName(index, far), tap);
         }
+    }
+
+    /// <summary>Returns false, with an error, if a tap would get the name of another of the router's devices.</summary>
+    public bool CheckTapNames(int router, Diagnostics diagnostics)
+    {
+        Router own = topology.Routers[router];
+        HashSet<string?> taken =
+        [
+            .. _vpnSites[router].Select(site => topology.Vpns[site.Vpn].Name),
+            .. _lanSites[router].Select(site => topology.Lans[site.Lan].Name),
+            own.BfrId is null ? null : topology.Interface,
+            own.Device,
+        ];
+        foreach ((int lan, _, int far) in Pseudowires(router))
+        {
+            string tap = TapName(lan, far);
+            if (taken.Add(tap))
+                continue;
+
+            diagnostics.Error(
+                topology.Lans[lan].Place,
+                $"this LAN needs a tap named {UserText.Quote(tap)} at {UserText.Quote(own.Name)}, "
+                    + "where another device has that name; rename one of the two"
+            );
+            return false;
+        }
+
+        return true;
     }
 
     /// <summary>Whether two VPNs could install one prefix, or a link could be too narrow for IPv6.</summary>

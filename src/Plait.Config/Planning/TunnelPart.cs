@@ -26,21 +26,21 @@ internal sealed class TunnelPart(Topology topology)
             .DefaultIfEmpty(LinkTunnel.UsualMtu)
             .Min();
 
-    public Draft? Of(int router, bool withDtls)
+    public Draft? Of(int router)
     {
         var tunnels = new Draft { IsBlock = true };
         foreach (Hop hop in topology.Hops[router])
         {
             if (HasBierTunnel(hop))
-                tunnels.Add(BierName(hop), Tunnel(hop, "bier", withDtls));
+                tunnels.Add(BierName(hop), Tunnel(hop, "bier"));
             if (!HasBierTunnel(hop) || topology.HasTenants)
-                tunnels.Add(MplsName(hop), Tunnel(hop, "mpls", withDtls));
+                tunnels.Add(MplsName(hop), Tunnel(hop, "mpls"));
         }
 
         return tunnels.OrNull();
     }
 
-    private Draft Tunnel(Hop hop, string payload, bool withDtls)
+    private Draft Tunnel(Hop hop, string payload)
     {
         Link link = topology.Links[hop.Link];
         bool isFirst = link.First.Router == hop.Near;
@@ -49,7 +49,7 @@ internal sealed class TunnelPart(Topology topology)
             { "local", $"{(isFirst ? link.First : link.Second).Address}" },
             { "remote", $"{(isFirst ? link.Second : link.First).Address}" },
             { "payload", payload },
-            withDtls ? link.Tunnel.Keys : link.Tunnel.Keys.Without("dtls"),
+            link.Tunnel.Keys,
         };
     }
 }

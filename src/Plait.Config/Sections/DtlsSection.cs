@@ -8,7 +8,9 @@ namespace Plait.Config.Sections;
 /// <summary>
 /// Reads a tunnel's <c>dtls</c>, and looks at the files that it names. No message quotes their contents.
 /// </summary>
-internal sealed class DtlsSection(string configFile)
+/// <param name="configFile">Relative paths start at its folder.</param>
+/// <param name="opensFiles">False for another machine's file.</param>
+internal sealed class DtlsSection(string configFile, bool opensFiles = true)
 {
     public static readonly Keys Keys = new(
         "dtls",
@@ -177,6 +179,8 @@ internal sealed class DtlsSection(string configFile)
     {
         if (value is not { } at || NodeSection.ReadPath(at, configFile) is not { } path)
             return null;
+        if (!opensFiles)
+            return path;
         if (!_faults.TryGetValue((path, at.Key), out string? fault))
             _faults[(path, at.Key)] = fault = Inspect(at, path);
         if (fault is not null)

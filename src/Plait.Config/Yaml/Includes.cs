@@ -59,6 +59,23 @@ internal sealed class Includes
             Key = key,
         };
 
+    /// <summary>One path or pattern, with no look at the files. Null if it is malformed.</summary>
+    public static string? ReadPath(Value item)
+    {
+        if (item.Text is not { Length: > 0 and <= MaxPathLength } text || text.Any(UserText.IsControl))
+            return item.Expected<string>("the path of a file, or a pattern such as conf.d/*.yaml");
+
+        if (text.EndsWith('/'))
+            item.Error($"{UserText.Quote(text)} is a folder; name its files, as in {UserText.Quote(text + "*.yaml")}");
+        else if (Glob.IsPattern(text) && Glob.IsUnsupported(text))
+            item.Error(
+                "a pattern takes only * and ?, each within one name; list several patterns in place of **, [] or {}"
+            );
+        else
+            return text;
+        return null;
+    }
+
     /// <summary>The path with every symbolic link followed, so that a file is known under any of its names.</summary>
     private static string RealPath(string path)
     {
@@ -85,13 +102,9 @@ internal sealed class Includes
         string folder = Path.GetDirectoryName(path) ?? "";
         foreach (Value item in ValuesOf(root, Key).SelectMany(list => list.EachItem()))
         {
-            if (item.Text is not { Length: > 0 and <= MaxPathLength } text || text.Any(UserText.IsControl))
-                item.Expected<string>("the path of a file, or a pattern such as conf.d/*.yaml");
-            else if (text.EndsWith('/'))
-                item.Error(
-                    $"{UserText.Quote(text)} is a folder; name its files, as in {UserText.Quote(text + "*.yaml")}"
-                );
-            else if (!Glob.IsPattern(text))
+            if (ReadPath(item) is not { } text)
+                continue;
+            if (!Glob.IsPattern(text))
                 Include(item, Path.Combine(folder, text), isMatch: false);
             else
                 Match(item, folder, text).ForEach(match => Include(item, match, isMatch: true));
@@ -104,13 +117,6 @@ internal sealed class Includes
     {
         if (_isOverLimit)
             return [];
-        if (Glob.IsUnsupported(pattern))
-        {
-            at.Error(
-                "a pattern takes only * and ?, each within one name; list several patterns in place of **, [] or {}"
-            );
-            return [];
-        }
 
         try
         {

@@ -10,6 +10,7 @@ public class TopologyTests
 {
     private const string Chain = Plans.Routers + "links: [{between: [a, b]}, {between: [b, c]}, {between: [c, d]}]\n";
     private const string Service = Plans.Red + "detnet: {x: {vpn: red, from: a, paths: 1, ";
+    private const string Nested = "vpns: {red: {sites: {a: 198.19.1.1/24, b: 198.19.2.1/24, d: 198.19.0.1/16}}}\n";
 
     /// <summary>The error is where the <c>^</c> is.</summary>
     [Theory]
@@ -18,6 +19,19 @@ public class TopologyTests
     [InlineData("tunnel: {^remote: 198.18.0.9}", "unknown key 'remote' in tunnel")]
     [InlineData("tunnel: {probe: {interval: ^1h}}", "from 1ms to 1m")]
     [InlineData("tunnel: {dtls: ^{psk-identity: k}}", "needs the key 'psk-file'")]
+    [InlineData("tunnel: {dtls: {psk-identity: k, psk-file: k, renew: ^1ms}}", "from 500ms to 24h")]
+    [InlineData("tunnel: {dtls: {psk-identity: k, psk-file: k}, port: ^7000}", "uses port 6636 and no other")]
+    [InlineData("tunnel: {^remote-port: 7000}", "unknown key 'remote-port' in tunnel")]
+    [InlineData("node: {include: ^conf.d/}", "is a folder")]
+    [InlineData("node: {include: ^{a: b}}", "the path of a file")]
+    [InlineData("lans: {^x: {sites: [a, b]}, x-b: {sites: [a, c]}}", "a tap named 'x-b' at 'a'")]
+    [InlineData("lans: {^x: {sites: [a, b]}}\nvpns: {x-b: {sites: {a: 198.19.1.1/24}}}", "a tap named 'x-b' at 'a'")]
+    [InlineData(Nested + "detnet: {^x: {vpn: red, from: a, to: d, paths: 1}}", "198.19.2.0/24 at 'b' to 'd'")]
+    [InlineData(Nested + "detnet: {^x: {vpn: red, from: d, to: a, paths: 1, both-ways: true}}", "'x-back' would take")]
+    [InlineData(
+        Nested + "detnet: {^x: {vpn: red, from: a, to: d, paths: 1, match: {destination: 198.19.2.7}}}",
+        "at 'b' to 'd'"
+    )]
     [InlineData("payload: ^bier\ntunnel: {queue: {rate: 1Mbit}}\n" + Plans.Red, "one tunnel for everything")]
     [InlineData("label: ^20000\n" + Plans.Red, "give BIER others")]
     [InlineData("vpns: {red: {sites: {^e: 198.19.1.1/24}}}", "no router named 'e'")]
@@ -86,6 +100,35 @@ public class TopologyTests
         const string Dtls = "dtls: {psk-identity: Core, psk-file: /etc/plait/Absent.key}";
 
         Assert.Contains($"payload: mpls, {Dtls}", Plans.Of($"tunnel: {{{Dtls}}}\n{Chain}{Plans.Red}").FileOf("a"));
+    }
+
+    [Theory]
+    [InlineData("to: b", "198.19.2.0/24")]
+    [InlineData("to: d, match: {destination: 198.19.4.0/24}", "198.19.4.0/24")]
+    public void A_site_inside_another_does_not_stop_services_that_leave_it_its_packets(string keys, string taken)
+    {
+        Plan plan = Plans.Of($"{Chain}{Nested}detnet: {{x: {{vpn: red, from: a, paths: 1, {keys}}}}}");
+
+        Assert.Contains($"match: {{destination: [{taken}]}}", plan.FileOf("a"));
+    }
+
+    [Fact]
+    public void A_tunnel_with_DTLS_is_checked_as_one()
+    {
+        const string Tunnel = "tunnel: {dtls: {psk-identity: k, psk-file: k}, port: 6636, checksum: zero}\n";
+
+        Assert.Contains("port: 6636", Plans.Of(Tunnel + Chain + Plans.Red).FileOf("a"));
+    }
+
+    [Theory]
+    [InlineData("3ms", "a > b > c > d")]
+    [InlineData("2ms", "a > d")]
+    public void A_service_takes_fewer_hops_where_the_path_of_least_delay_is_too_slow(string limit, string path)
+    {
+        string ring = Chain.Replace("[c, d]}", "[c, d]}, {between: [a, d], delay: 500us}");
+        Plan plan = Plans.Of($"{ring}{Service}to: d, max-latency: {limit}}}}}");
+
+        Assert.Contains($"  {path}\n", Print(plan, PlanReport.Write));
     }
 
     [Fact]
