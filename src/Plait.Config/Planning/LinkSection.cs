@@ -18,6 +18,9 @@ internal sealed partial class LinkSection(Section file, Named<Router> routers, b
 
     private const int MaxCost = (1 << 24) - 1;
 
+    // A node waits for no more rounds of probes than fit in such a round trip.
+    private const int MaxIntervalsInRoundTrip = 25;
+
     private static readonly TimeSpan MaxDelay = TimeSpan.FromSeconds(10);
 
     private readonly Payload? _payload = file["payload"]?.Choice(Payload.Bier, Payload.Mpls);
@@ -59,6 +62,14 @@ internal sealed partial class LinkSection(Section file, Named<Router> routers, b
                 "a link with a rate, a queue, a port, fragments or dtls has one tunnel for everything, "
                     + "and VPNs and LANs need labels; make this mpls, or remove it"
             );
+
+        TimeSpan shortestInterval = 2 * delay / MaxIntervalsInRoundTrip;
+        if (tunnel.HasProbes && tunnel.ProbeInterval < shortestInterval)
+            section["delay"]
+                ?.Warn(
+                    "answers come too late for this link's probes, so its backups would not work; "
+                        + $"give its tunnel's probe an 'interval' of {Units.Time(shortestInterval)} or more"
+                );
 
         bool isMpls = payload is null ? tunnel.NeedsOneTunnel : payload == Payload.Mpls;
         Value at = section["addresses"] ?? section["between"]!.Value;

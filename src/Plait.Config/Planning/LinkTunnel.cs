@@ -30,6 +30,8 @@ internal sealed class LinkTunnel
         Keys = given;
         NeedsOneTunnel = linkRate is not null || NeedOneTunnel.Any(IsOn);
         HasProbes = IsOn("probe");
+        ProbeInterval = Duration.Parse((given["probe"] as Draft)?["interval"] as string)
+            ?? new ProbeSettings().Interval;
         Fragments = IsOn("fragment");
         Overhead = IpHeader.Size(isV6) + Udp.Size + (IsOn("dtls") ? DtlsSettings.MaxOverhead : 0);
         Mtu = ReadInteger(given, "mtu") ?? UsualMtu;
@@ -55,6 +57,8 @@ internal sealed class LinkTunnel
     public bool NeedsOneTunnel { get; }
 
     public bool HasProbes { get; }
+
+    public TimeSpan ProbeInterval { get; }
 
     public bool Fragments { get; }
 
@@ -91,8 +95,7 @@ internal sealed class LinkTunnel
     {
         var usual = new ProbeSettings();
         var given = Keys["probe"] as Draft;
-        TimeSpan interval = Duration.Parse(given?["interval"] as string) ?? usual.Interval;
-        double perPort = ProbeBits / interval.TotalSeconds;
+        double perPort = ProbeBits / ProbeInterval.TotalSeconds;
         int ports = (int)Math.Clamp(sendRate * ProbeShare / perPort, 1, usual.Ports);
         bool isWellFormed = given is not null || Keys["probe"] is "true" or "on" or "yes";
         if (given?["ports"] is null && ports < usual.Ports && isWellFormed)

@@ -130,7 +130,7 @@ internal sealed record Topology
 
     /// <summary>Null if the file has errors.</summary>
     public static Topology? Load(string path, Diagnostics diagnostics) =>
-        YamlFile.Load(path, diagnostics) is { } root ? TopologySection.Read(root) : null;
+        YamlFile.Load(path, diagnostics, TopologySection.MaxBytes) is { } root ? TopologySection.Read(root) : null;
 
     /// <summary>Null if the bytes have errors.</summary>
     public static Topology? Parse(ReadOnlySpan<byte> content, Diagnostics diagnostics) =>

@@ -17,6 +17,9 @@ internal sealed class TopologySection
     public const int MaxVpns = 10_000;
     public const int MaxLans = 1000;
 
+    /// <summary>The other limits can be checked only once the whole file is parsed, so this one bounds that wait.</summary>
+    public const int MaxBytes = 16 << 20;
+
     public static readonly Keys Keys = new(
         "a topology",
         [

@@ -7,13 +7,13 @@ internal static class YamlFile
 {
     public const int MaxBytes = 64 << 20;
 
-    public static Value? Load(string path, Diagnostics diagnostics)
+    public static Value? Load(string path, Diagnostics diagnostics, int maxBytes = MaxBytes)
     {
         try
         {
-            if (ReadBytes(path, MaxBytes) is { } content)
+            if (ReadBytes(path, maxBytes) is { } content)
                 return Parse(content.Span, diagnostics);
-            diagnostics.Error(Place.Start, $"the file is larger than the limit of {MaxBytes >> 20} MiB");
+            diagnostics.Error(Place.Start, $"the file is larger than the limit of {maxBytes >> 20} MiB");
         }
         catch (Exception e) when (IsFileError(e))
         {

@@ -72,6 +72,35 @@ public class TopologyTests
     }
 
     [Fact]
+    public void A_file_past_the_limit_of_size_is_refused_before_it_is_parsed()
+    {
+        string path = Path.GetTempFileName();
+        var diagnostics = new Diagnostics();
+        try
+        {
+            File.WriteAllBytes(path, new byte[TopologySection.MaxBytes + 1]);
+            Assert.Null(Topology.Load(path, diagnostics));
+        }
+        finally
+        {
+            File.Delete(path);
+        }
+
+        Assert.Contains("the limit of 16 MiB", Assert.Single(diagnostics.InFileOrder()).Message);
+    }
+
+    [Fact]
+    public void Probes_that_are_too_fast_for_a_links_delay_draw_a_warning()
+    {
+        string slow = Chain.Replace("[a, b]}", "[a, b], delay: 200ms}");
+        Diagnostic warning = Assert.Single(Plans.Try("tunnel: {probe: {interval: 10ms}}\n" + slow).Diagnostics);
+
+        Assert.True(warning.IsWarning);
+        Assert.Contains("an 'interval' of 16ms or more", warning.Message);
+        Assert.Empty(Plans.Try("tunnel: {probe: {interval: 16ms}}\n" + slow).Diagnostics);
+    }
+
+    [Fact]
     public void VPNs_with_the_same_addresses_need_namespaces_from_the_file_or_the_caller()
     {
         const string Text = Chain + "vpns: {red: &same {sites: {a: 198.19.1.1/24, d: 198.19.4.1/24}}, blue: *same}";
