@@ -94,21 +94,26 @@ internal sealed class FileLimits(Lab lab, Scorecard card)
     private void CheckTopologies()
     {
         string routers = Lines(1, 5001, router => $"  r{router}: {{address: 198.18.0.1}}");
-        RefusesTopology("5,001 routers", "5001 routers.*limit", $"routers:\n{routers}\nlinks: []");
+        RefusesTopology("5,001 routers", "limit of 5000 routers", $"routers:\n{routers}\nlinks: []");
 
         string links = List(1, 25_001, router => $"{{between: [r1, r{router}]}}");
         RefusesTopology(
             "25,001 links",
-            "25001 links.*limit",
+            "limit of 25000 links",
             "routers: {r1: {address: 198.18.0.1}}\n" + $"links: [{links}]"
         );
+
+        const string Service =
+            "{vpn: red, from: a, to: b, match: {protocol: udp, destination-port: 5000}, rate: 1Mbit}";
+        string services = Lines(1, 500_000, service => $"  s{service}: {Service}");
+        RefusesTopology("500,000 services", "limit of 50000 services", $"detnet:\n{services}");
     }
 
     private void RefusesFile(string what, string message, string yaml) =>
         Refuses(what, message, "check", lab.Write("file", yaml));
 
     private void RefusesTopology(string what, string message, string yaml) =>
-        Refuses(what, message, "bier", "plan", lab.Write("file", yaml));
+        Refuses(what, message, "plan", lab.Write("file", yaml));
 
     /// <summary>Runs a command of Plait's, whose refusal must match the pattern <paramref name="message"/>.</summary>
     private void Refuses(string what, string message, params string[] arguments)

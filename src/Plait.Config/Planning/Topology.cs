@@ -130,11 +130,11 @@ internal sealed record Topology
 
     /// <summary>Null if the file has errors.</summary>
     public static Topology? Load(string path, Diagnostics diagnostics) =>
-        YamlFile.Load(path, diagnostics, TopologySection.MaxBytes) is { } root ? TopologySection.Read(root) : null;
+        YamlFile.Load(path, diagnostics, TopologySection.Limits) is { } root ? TopologySection.Read(root) : null;
 
     /// <summary>Null if the bytes have errors.</summary>
     public static Topology? Parse(ReadOnlySpan<byte> content, Diagnostics diagnostics) =>
-        YamlFile.Parse(content, diagnostics) is { } root ? TopologySection.Read(root) : null;
+        YamlFile.Parse(content, diagnostics, TopologySection.Limits) is { } root ? TopologySection.Read(root) : null;
 
     public Hop HopOf(int id)
     {

@@ -17,8 +17,14 @@ internal sealed class TopologySection
     public const int MaxVpns = 10_000;
     public const int MaxLans = 1000;
 
-    /// <summary>The other limits can be checked only once the whole file is parsed, so this one bounds that wait.</summary>
-    public const int MaxBytes = 16 << 20;
+    public static readonly EntryLimit[] Limits =
+    [
+        new("routers", MaxRouters, "routers"),
+        new("links", MaxLinks, "links"),
+        new("vpns", MaxVpns, "VPNs"),
+        new("lans", MaxLans, "LANs"),
+        new("detnet", MaxServices, "services"),
+    ];
 
     public static readonly Keys Keys = new(
         "a topology",
@@ -65,22 +71,21 @@ internal sealed class TopologySection
         return new TopologySection(file).Read(root.Diagnostics);
     }
 
+    // The parser has counted what is written out, but not what aliases and merges bring.
     private static bool IsWithinLimits(Section file)
     {
-        bool Fits(string key, int count, string noun, int limit)
+        foreach (EntryLimit limit in Limits)
         {
-            if (count > limit)
-                file[key]?.Error($"{count} {noun} are past the limit of {limit}");
-            return count <= limit;
+            if (
+                file[limit.Key] is not { } value
+                || Math.Max(value.Node.Pairs().Count, value.EachItem().Count()) <= limit.Most
+            )
+                continue;
+            value.Error(limit.Refusal);
+            return false;
         }
 
-        int Entries(string key) => file[key]?.Node.Pairs().Count ?? 0;
-
-        return Fits("routers", Entries("routers"), "routers", MaxRouters)
-            && Fits("links", file["links"]?.EachItem().Count() ?? 0, "links", MaxLinks)
-            && Fits("vpns", Entries("vpns"), "VPNs", MaxVpns)
-            && Fits("lans", Entries("lans"), "LANs", MaxLans)
-            && Fits("detnet", Entries("detnet"), "services", MaxServices);
+        return true;
     }
 
     private Topology? Read(Errors.Diagnostics diagnostics)

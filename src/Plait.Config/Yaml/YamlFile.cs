@@ -7,13 +7,13 @@ internal static class YamlFile
 {
     public const int MaxBytes = 64 << 20;
 
-    public static Value? Load(string path, Diagnostics diagnostics, int maxBytes = MaxBytes)
+    public static Value? Load(string path, Diagnostics diagnostics, params EntryLimit[] limits)
     {
         try
         {
-            if (ReadBytes(path, maxBytes) is { } content)
-                return Parse(content.Span, diagnostics);
-            diagnostics.Error(Place.Start, $"the file is larger than the limit of {maxBytes >> 20} MiB");
+            if (ReadBytes(path, MaxBytes) is { } content)
+                return Parse(content.Span, diagnostics, limits);
+            diagnostics.Error(Place.Start, $"the file is larger than the limit of {MaxBytes >> 20} MiB");
         }
         catch (Exception e) when (IsFileError(e))
         {
@@ -23,16 +23,22 @@ internal static class YamlFile
         return null;
     }
 
-    public static Value? Parse(ReadOnlySpan<byte> content, Diagnostics diagnostics) =>
-        Parse(content, new YamlTree(content.Length), file: 0, diagnostics);
+    public static Value? Parse(ReadOnlySpan<byte> content, Diagnostics diagnostics, params EntryLimit[] limits) =>
+        Parse(content, new YamlTree(content.Length), file: 0, diagnostics, limits);
 
     /// <summary>Adds a file to the tree of those that were read before it.</summary>
-    public static Value? Parse(ReadOnlySpan<byte> content, YamlTree tree, int file, Diagnostics diagnostics)
+    public static Value? Parse(
+        ReadOnlySpan<byte> content,
+        YamlTree tree,
+        int file,
+        Diagnostics diagnostics,
+        params EntryLimit[] limits
+    )
     {
         tree.Room -= content.Length;
         return
             TextDecoder.Decode(content, file, diagnostics) is { } text
-            && YamlReader.Read(text, tree, file, diagnostics) is { } root
+            && YamlReader.Read(text, tree, file, diagnostics, limits) is { } root
             ? new Value(root, "the file", diagnostics)
             : null;
     }

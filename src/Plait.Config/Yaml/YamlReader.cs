@@ -17,6 +17,7 @@ internal sealed class YamlReader
     private readonly Parser _parser;
     private readonly YamlTree _tree;
     private readonly int _file;
+    private readonly EntryLimit[] _limits;
     private readonly Dictionary<AnchorName, (int Node, long Size, int Depth)> _anchors = [];
 
     // What aliases add to the file's own size, and the deepest level reached in the node being read.
@@ -27,18 +28,19 @@ internal sealed class YamlReader
     // Where the innermost bracket that is still open stands.
     private Mark? _bracket;
 
-    private YamlReader(string text, YamlTree tree, int file)
+    private YamlReader(string text, YamlTree tree, int file, EntryLimit[] limits)
     {
         _scanner = new Scanner(new StringReader(text));
         _parser = new Parser(_scanner);
         _tree = tree;
         _file = file;
+        _limits = limits;
     }
 
     /// <summary>Adds a file's nodes to the tree, and returns their root.</summary>
-    public static YamlNode? Read(string text, YamlTree tree, int file, Diagnostics diagnostics)
+    public static YamlNode? Read(string text, YamlTree tree, int file, Diagnostics diagnostics, EntryLimit[] limits)
     {
-        var reader = new YamlReader(text, tree, file);
+        var reader = new YamlReader(text, tree, file, limits);
         try
         {
             return reader.ReadDocument();
@@ -95,7 +97,7 @@ internal sealed class YamlReader
     }
 
     // An empty value has no place of its own, so it takes that of its key.
-    private YamlNode ReadNode(ParsingEvent start, int depth, Place? key = null)
+    private YamlNode ReadNode(ParsingEvent start, int depth, Place? key = null, EntryLimit? limit = null)
     {
         Place place = PlaceOf(start.Start);
         long expansion = _expansion;
@@ -113,8 +115,8 @@ internal sealed class YamlReader
             ),
             Scalar { Style: ScalarStyle.Plain, Value: MergeKey } => _tree.Add(YamlKind.MergeKey, place),
             Scalar scalar => _tree.AddScalar(place, scalar.Value),
-            SequenceStart => ReadSequence(place, Descend(place, depth + 1)),
-            MappingStart => ReadMapping(place, Descend(place, depth + 1)),
+            SequenceStart => ReadSequence(place, Descend(place, depth + 1), limit),
+            MappingStart => ReadMapping(place, Descend(place, depth + 1), limit),
             _ => throw new InvalidOperationException(),
         };
 
@@ -154,28 +156,44 @@ internal sealed class YamlReader
             );
     }
 
-    private int ReadSequence(Place place, int depth)
+    private int ReadSequence(Place place, int depth, EntryLimit? limit)
     {
         int sequence = _tree.Add(YamlKind.Sequence, place);
-        for (ParsingEvent next; (next = Next()) is not SequenceEnd; )
+        for (int count = 1; Next() is var next and not SequenceEnd; count++)
+        {
+            Enforce(limit, count, next);
             ReadNode(next, depth);
+        }
+
         _tree.Close(sequence);
         return sequence;
     }
 
-    private int ReadMapping(Place place, int depth)
+    private int ReadMapping(Place place, int depth, EntryLimit? limit)
     {
         int mapping = _tree.Add(YamlKind.Mapping, place);
-        for (ParsingEvent next; (next = Next()) is not MappingEnd; )
+        for (int count = 1; Next() is var next and not MappingEnd; count++)
         {
+            Enforce(limit, count, next);
             YamlNode key = ReadNode(next, depth);
-            YamlNode value = ReadNode(Next(), depth, key.Place);
+            YamlNode value = ReadNode(Next(), depth, key.Place, depth == 1 ? LimitOf(next) : null);
             if (key.Kind == YamlKind.MergeKey && value.MergeSources().Any(source => source.Kind != YamlKind.Mapping))
                 throw new RefusedException(key.Place, "'<<' takes a mapping, or a list of them");
         }
 
         _tree.Close(mapping);
         return mapping;
+    }
+
+    private EntryLimit? LimitOf(ParsingEvent key) =>
+        Array.Find(_limits, limit =>
+            limit.Key.Equals((key as Scalar)?.Value.Trim(), StringComparison.OrdinalIgnoreCase)
+        );
+
+    private void Enforce(EntryLimit? limit, int count, ParsingEvent entry)
+    {
+        if (count > limit?.Most)
+            throw new RefusedException(PlaceOf(entry.Start), limit.Refusal);
     }
 
     private sealed class RefusedException(Place place, string message) : Exception(message)

@@ -71,22 +71,16 @@ public class TopologyTests
         Assert.Contains($"past the limit of {limit}", Assert.Single(Plans.Try(text).Diagnostics).Message);
     }
 
-    [Fact]
-    public void A_file_past_the_limit_of_size_is_refused_before_it_is_parsed()
+    [Theory] // What follows the first list is no YAML, so only a parser that stops in time can name the limit.
+    [InlineData("Links: [LIST]\n\t{")]
+    [InlineData("node: &many [LIST]\nlinks: *many")]
+    public void A_long_list_stops_the_parser_and_an_alias_is_no_way_round_the_limit(string text)
     {
-        string path = Path.GetTempFileName();
-        var diagnostics = new Diagnostics();
-        try
-        {
-            File.WriteAllBytes(path, new byte[TopologySection.MaxBytes + 1]);
-            Assert.Null(Topology.Load(path, diagnostics));
-        }
-        finally
-        {
-            File.Delete(path);
-        }
+        string list = string.Join(",\n  ", Enumerable.Repeat("x", TopologySection.MaxLinks + 2));
 
-        Assert.Contains("the limit of 16 MiB", Assert.Single(diagnostics.InFileOrder()).Message);
+        Diagnostic error = Assert.Single(Plans.Try(text.Replace("LIST", list)).Diagnostics);
+
+        Assert.Equal("this is past the limit of 25000 links", error.Message);
     }
 
     [Fact]
