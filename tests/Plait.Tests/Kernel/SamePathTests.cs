@@ -1,5 +1,6 @@
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.DetNet;
+using Plait.Model;
 using Plait.Tests.Engine;
 
 namespace Plait.Tests.Kernel;
@@ -148,6 +149,22 @@ public class SamePathTests
 
         AssertSame(rigs, "the end", withCounters: true);
         Assert.InRange(rigs[1].Kernel!.Taken, 3000, 10_500);
+    }
+
+    [Fact]
+    public void Neither_path_sends_a_BIER_backup_the_packets_that_came_from_it()
+    {
+        string file = File.Replace("MODEL", "uniform") + "\n    - {tunnel: bits, bfr-ids: [1], backup: true}";
+        byte[] packet = [.. Label(800), .. Hex("00200000 00040007"), .. new byte[15], 1, .. Ip.V4.Udp()];
+        foreach (Rig rig in Rigs(file))
+        {
+            Assert.Equal("a", Assert.Single(rig.From("bits", packet).Sent).Tunnel);
+            Assert.True(rig.Kernel is null or { Taken: 1 });
+            rig.Sent.Clear();
+            rig.Tunnel("a").ProbeFault = "cut";
+            Assert.Empty(rig.From("bits", packet).Sent);
+            Assert.Equal(new() { [DropReason.TunnelDown] = 1 }, rig.Drops);
+        }
     }
 
     private static Rig[] Rigs(string file)

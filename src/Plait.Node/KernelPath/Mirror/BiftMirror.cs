@@ -1,5 +1,6 @@
 using Plait.Engine.Tables;
 using Plait.Engine.Tables.Bier;
+using Plait.Model.Status;
 using Plait.Node.KernelPath.Layout;
 using Plait.Node.KernelPath.Maps;
 
@@ -95,7 +96,9 @@ internal sealed class BiftMirror
         Dictionary<BiftEntry, uint> offsets = new(ReferenceEqualityComparer.Instance);
         foreach (BiftEntry entry in Bift.Distinct(byPosition))
         {
-            bool isServed = entry.Branches.Length is > 0 and <= BpfLimits.MaxCopies;
+            // Only the workers keep a backup from being sent the packets that came from it.
+            bool isServed =
+                entry is { Branches.Length: > 0 and <= BpfLimits.MaxCopies, Way.Source: not BiftSource.Backup };
             offsets[entry] = isServed ? WriteEntry(holdings, entry, masks) : 0;
         }
 
