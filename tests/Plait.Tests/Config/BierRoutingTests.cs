@@ -88,6 +88,22 @@ public class BierRoutingTests
         );
     }
 
+    [Theory]
+    [InlineData("fe80::1", "fe80::1", 1)]
+    [InlineData("fe80::1%eth1", "fe80::1%eth2", 0)]
+    [InlineData("198.18.1.1", "198.18.1.1", 0)]
+    public void Two_neighbors_with_one_link_local_gateway_and_no_link_get_a_warning(string x, string y, int warnings)
+    {
+        string text = $$"""
+              y: {local: 198.18.0.1, remote: 198.18.0.7, payload: bier}
+            bier: {bift-id: 1, {{Routers}}, neighbors: [{tunnel: x, gateways: '{{x}}'}, {tunnel: y, gateways: '{{y}}'}]}
+            """;
+        var file = ConfigFile.Parse(Encoding.UTF8.GetBytes(Head + text), "node.yaml");
+
+        Assert.NotNull(file.Config);
+        Assert.Equal(warnings, file.Diagnostics.Count(found => found.Message.Contains("has this gateway too")));
+    }
+
     private static SubdomainSettings[] Read(string text)
     {
         var file = ConfigFile.Parse(Encoding.UTF8.GetBytes(Head + text), "node.yaml");

@@ -14,6 +14,7 @@ internal sealed class NeighborSection(Section subdomain, Named<TunnelSettings> t
     private readonly List<(Section At, ImmutableArray<IdRange> BfrIds, bool IsBackup)> _entries = [];
     private readonly HashSet<(string Tunnel, bool IsBackup)> _used = [];
     private readonly Dictionary<string, uint?> _labels = [];
+    private readonly Dictionary<Address, string> _unscoped = [];
 
     /// <summary>The first step, since the highest BFR-id tells how many sets there are.</summary>
     public void ReadBfrIds(BfrIds ids)
@@ -53,7 +54,25 @@ internal sealed class NeighborSection(Section subdomain, Named<TunnelSettings> t
                 ?.Error("gateways is for following the kernel's routes; give the subdomain 'routers', or remove it");
         if (entry?.Settings is { } tunnel)
             Check(section, neighbor, tunnel);
+        WarnOfSharedLinkLocal(section, neighbor);
         return neighbor;
+    }
+
+    // Routers on different links often have the same link-local address, and would count as equal-cost neighbors.
+    private void WarnOfSharedLinkLocal(Section section, BierNeighborSettings neighbor)
+    {
+        foreach (Gateway gateway in neighbor.Gateways.Where(gateway => gateway.Device is null))
+        {
+            Address address = gateway.Address;
+            if (!address.IsV6LinkLocal || _unscoped.TryAdd(address, neighbor.Tunnel))
+                continue;
+            if (_unscoped[address] != neighbor.Tunnel)
+                section["gateways"]
+                    ?.Warn(
+                        $"the tunnel {UserText.Quote(_unscoped[address])} has this gateway too, so a route by either "
+                            + $"would use both; name each one's link, as in \"{address}%eth1\""
+                    );
+        }
     }
 
     private void Check(Section section, BierNeighborSettings neighbor, TunnelSettings tunnel)

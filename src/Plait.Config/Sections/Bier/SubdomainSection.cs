@@ -2,7 +2,6 @@ using System.Collections.Immutable;
 using System.Numerics;
 using Plait.Config.Errors;
 using Plait.Config.Yaml;
-using Plait.Model;
 using Plait.Model.Settings;
 using Plait.Wire;
 
