@@ -22,8 +22,11 @@ internal enum EdgeStanding : byte
     /// <summary>It came to the link in the last seconds, and may not know all the joins yet.</summary>
     New = 1,
     Standby = 2,
-    CutOff = 4,
-    Leaving = 8,
+
+    /// <summary>It reaches none of its ingress routers, or only by tunnels that have never answered a probe.</summary>
+    InDoubt = 4,
+    CutOff = 8,
+    Leaving = 16,
 }
 
 /// <summary>
@@ -90,7 +93,8 @@ internal sealed record EdgeMessage(EdgeMessageType Type, ulong Instance)
         for (int i = 0; i < strangers.Length; i++)
             strangers[i] = ReadUInt64BigEndian(bytes[(FixedSize + i * sizeof(ulong))..]);
         uint biftId = ReadUInt32BigEndian(bytes[BiftIdOffset..]);
-        const EdgeStanding Known = EdgeStanding.New | EdgeStanding.Standby | EdgeStanding.CutOff | EdgeStanding.Leaving;
+        const EdgeStanding Known =
+            EdgeStanding.New | EdgeStanding.Standby | EdgeStanding.InDoubt | EdgeStanding.CutOff | EdgeStanding.Leaving;
         return new EdgeMessage((EdgeMessageType)bytes[TypeOffset], ReadUInt64BigEndian(bytes[InstanceOffset..]))
         {
             Standing = (EdgeStanding)bytes[StandingOffset] & Known,

@@ -42,7 +42,7 @@ internal sealed class Elections : IElectionOutput
             .Links.Where(link => link.MayBeShared)
             .ToDictionary(
                 link => link,
-                link => link.Lasting.Get(() => new ForwarderElection((ulong)random.NextInt64()))
+                link => link.WhileOnThisWire(() => new ForwarderElection((ulong)random.NextInt64()))
             );
     }
 

@@ -12,7 +12,7 @@ internal interface IElectionOutput
     /// <summary>Sends a message through BIER, to one router.</summary>
     void SendTo(Subdomain subdomain, int bfrId, EdgeMessage message);
 
-    /// <summary>The link's role has changed, on a link that has had other edges.</summary>
+    /// <summary>The link's role has changed or needs explaining, on a link that has had other edges.</summary>
     void Report(EdgeLink link, string reason);
 }
 
@@ -40,9 +40,13 @@ internal sealed class ForwarderElection(ulong instance)
     private bool _hasStarted,
         _wasUp,
         _hasMet,
+        _isCutOff,
         _isLeaving;
     private EdgeStanding _announced;
+    private string? _doubt;
     private bool? _reportedStandby;
+    private bool _hasTwin,
+        _hasReportedTwin;
 
     public ulong Instance => instance;
 
@@ -63,8 +67,13 @@ internal sealed class ForwarderElection(ulong instance)
         // Two routers of one network never have the same BFR-id, and always have the same BIFT-id.
         SubdomainSettings own = link.Subdomain.Settings;
         bool hasOtherBiftId = hello.BiftId is not null && own.BiftId is not null && hello.BiftId != own.BiftId;
-        if (hello.BfrId == 0 || hello.BfrId == own.BfrId || hello.Instance == instance || hasOtherBiftId)
+        if (hello.BfrId == 0 || hello.Instance == instance || hasOtherBiftId)
             return;
+        if (hello.BfrId == own.BfrId)
+        {
+            _hasTwin |= !hello.Standing.HasFlag(EdgeStanding.Leaving);
+            return;
+        }
 
         _hasMet = true;
         if (_peers.Hear(hello, now))
@@ -100,21 +109,20 @@ internal sealed class ForwarderElection(ulong instance)
             output.SendTo(link.Subdomain, peer.BfrId, new EdgeMessage(EdgeMessageType.Question, peer.Instance));
 
         EdgeMessage[] rivals = [.. _peers.OfThisNetwork.OrderBy(peer => (peer.Standing, peer.BfrId))];
+        JudgeReach(link, rivals, now);
         Decide(link, rivals, now);
         SayHello(link, output, now);
         Report(link, rivals, output);
         Due = link.Role.IsListening && _listensUntil < _helloAt ? _listensUntil : _helloAt;
     }
 
-    // An edge that reaches only the link's other edges has no more to offer than one that reaches nobody.
-    private static bool IsCutOff(EdgeLink link)
+    // A new edge has yet to learn the joins and its own faults, so a mere doubt must not give it the link.
+    private void JudgeReach(EdgeLink link, EdgeMessage[] rivals, TimeSpan now)
     {
-        Subdomain subdomain = link.Subdomain;
-        int reachedHere = link
-            .Role.Peers.Select(peer => peer.BfrId)
-            .Distinct()
-            .Count(bfrId => subdomain.Reaches(bfrId) && subdomain.WayTo(bfrId).Works);
-        return subdomain.IsCutOff || (subdomain.Birt.Unreached > 0 && subdomain.Birt.Reached <= reachedHere);
+        var reach = new CoreReach(link, rivals);
+        bool isSettled = now >= _newUntil && !Array.Exists(rivals, rival => rival.Standing.HasFlag(EdgeStanding.New));
+        _isCutOff = reach.IsCutOff;
+        _doubt = !_isCutOff && isSettled && rivals.Length > 0 ? reach.FindDoubt() : null;
     }
 
     private void FollowLink(bool isUp, TimeSpan now)
@@ -146,7 +154,8 @@ internal sealed class ForwarderElection(ulong instance)
     private EdgeStanding StandingOf(EdgeLink link, TimeSpan now) =>
         (now < _newUntil ? EdgeStanding.New : EdgeStanding.None)
         | (link.Role.IsStandby ? EdgeStanding.Standby : EdgeStanding.None)
-        | (IsCutOff(link) ? EdgeStanding.CutOff : EdgeStanding.None)
+        | (_doubt is null ? EdgeStanding.None : EdgeStanding.InDoubt)
+        | (_isCutOff ? EdgeStanding.CutOff : EdgeStanding.None)
         | (_isLeaving ? EdgeStanding.Leaving : EdgeStanding.None);
 
     private void SayHello(EdgeLink link, IElectionOutput output, TimeSpan now)
@@ -177,6 +186,12 @@ internal sealed class ForwarderElection(ulong instance)
     private void Report(EdgeLink link, EdgeMessage[] rivals, IElectionOutput output)
     {
         LinkRole role = link.Role;
+        if (_hasTwin && !_hasReportedTwin && !role.IsListening)
+        {
+            _hasReportedTwin = true;
+            output.Report(link, "an edge with the same BFR-id is ignored; if it is of this network, give it its own");
+        }
+
         if (!_hasMet || role.IsListening || role.IsStandby == _reportedStandby)
             return;
         _reportedStandby = role.IsStandby;
@@ -193,11 +208,13 @@ internal sealed class ForwarderElection(ulong instance)
         {
             if (_isLeaving)
                 return "this edge is stopping";
-            return IsCutOff(link) ? "this edge is cut off from the core" : $"BFR-id {best.BfrId} forwards";
+            return _isCutOff ? "this edge is cut off from the core" : _doubt ?? $"BFR-id {best.BfrId} forwards";
         }
 
         if (best.Standing.HasFlag(EdgeStanding.Leaving))
             return $"BFR-id {best.BfrId} is stopping";
+        if (best.Standing.HasFlag(EdgeStanding.InDoubt))
+            return $"BFR-id {best.BfrId} may not reach the routers that it needs";
         return best.Standing.HasFlag(EdgeStanding.CutOff)
             ? $"BFR-id {best.BfrId} is cut off from the core"
             : $"BFR-id {best.BfrId} stands by";

@@ -58,11 +58,14 @@ internal sealed class LinkPeers(ulong ownInstance)
 
     public void Expire(TimeSpan now) => _peers.RemoveAll(peer => peer.Until <= now);
 
-    /// <summary>The edges that are due to be asked about. Each wait for an answer is twice the last.</summary>
+    /// <summary>
+    /// The edges that are due to be asked about. Each wait is twice the last. A no is not final, since it may have come
+    /// from a router that had the BFR-id by mistake.
+    /// </summary>
     public List<EdgeMessage> TakeUnproven(TimeSpan now)
     {
         List<EdgeMessage> due = [];
-        foreach (Peer peer in _peers.Where(peer => peer.IsOwned is null && peer.AskAt <= now))
+        foreach (Peer peer in _peers.Where(peer => peer.IsOwned != true && peer.AskAt <= now))
         {
             peer.AskAt = now + peer.Wait;
             peer.Wait = 2 * peer.Wait < LongestWait ? 2 * peer.Wait : LongestWait;

@@ -50,10 +50,10 @@ internal sealed class MulticastFlowOverlay
             .ToLookup(tenant => (tenant.Flows.Subdomain, tenant.Label), tenant => tenant.Flows);
         _local = _bier
             .Links.Where(link => link.TakesJoins)
-            .ToDictionary(link => link, link => link.Lasting.Get(() => new Reporter(ChannelOf(link))));
+            .ToDictionary(link => link, link => link.WhileOnThisWire(() => new Reporter(ChannelOf(link))));
         _advertisers = _bier
             .Links.Where(link => link.MayBeShared)
-            .ToDictionary(link => link, link => link.Lasting.Get(() => new RouterAdvertiser()));
+            .ToDictionary(link => link, link => link.WhileOnThisWire(() => new RouterAdvertiser()));
     }
 
     /// <summary>What the hosts of a link have joined. Any thread may ask.</summary>

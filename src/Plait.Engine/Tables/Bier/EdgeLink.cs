@@ -1,4 +1,5 @@
 using Plait.Engine.Tables.State;
+using Plait.Model.Settings;
 using Plait.Wire;
 
 namespace Plait.Engine.Tables.Bier;
@@ -12,7 +13,7 @@ internal sealed class EdgeLink
         Interface = port;
         TakesJoins = takesJoins;
         Lasting = state.Claim(new EdgeLinkId(subdomain.Id, port.Id));
-        Role = Lasting.Get(() => new LinkRole(), validFor: MayBeShared);
+        Role = WhileOnThisWire(() => new LinkRole());
     }
 
     public Subdomain Subdomain { get; }
@@ -32,6 +33,14 @@ internal sealed class EdgeLink
     public bool IsSubdomainsOwn => Interface.Name == Subdomain.Settings.Interface;
 
     public Address Source(bool v6) => Interface.Bier!.Source(v6);
+
+    /// <summary>State that outlives a reload, unless that puts the interface among other hosts and edges.</summary>
+    public T WhileOnThisWire<T>(Func<T> create)
+        where T : class
+    {
+        InterfaceSettings port = Interface.Settings;
+        return Lasting.Get(create, validFor: (port.Type, port.Netns, port.Device, port.Vlan));
+    }
 }
 
 /// <summary>The outcome of a link's election. The OAM thread writes it, and any thread may read it.</summary>

@@ -10,6 +10,9 @@ internal sealed record Way(BiftSource Source, BierNeighbor[] Neighbors, string R
 
     public bool Works => Array.Exists(Neighbors, neighbor => neighbor.Tunnel.IsUp);
 
+    /// <summary>Whether it works by a neighbor that has answered its probes, or that has none.</summary>
+    public bool IsSure => Array.Exists(Neighbors, neighbor => neighbor.Tunnel is { IsUp: true, IsUnanswered: false });
+
     /// <summary>The least penalty of the neighbors that are up.</summary>
     public int Penalty =>
         Neighbors

@@ -26,14 +26,17 @@ internal static class EdgeReader
         if (subdomain.Settings.BfrId is null)
             return null;
         EdgeLink[] links = subdomain.Edge.OwnFlows is { } own ? [own.Link] : subdomain.Edge.Links;
-        return links.Length > 0 && links.All(link => link.Role.IsStandby) ? EdgeRole.Standby : EdgeRole.Forwarder;
+        return links.Length > 0 && links.All(StandsBy) ? EdgeRole.Standby : EdgeRole.Forwarder;
     }
+
+    // A lone edge keeps its role while its link is down, so as to lose nothing when that returns. It forwards nothing.
+    private static bool StandsBy(EdgeLink link) => link.Role.IsStandby || (link.MayBeShared && !link.Interface.IsUp);
 
     private static EdgeLinkStatus ReadLink(EdgeLink link, MulticastFlowOverlay overlay)
     {
         string? Querier(bool v6) => link.TakesJoins ? $"{overlay.OtherQuerier(link, v6) ?? link.Source(v6)}" : null;
 
-        bool isStandby = link.Role.IsStandby;
+        bool isStandby = StandsBy(link);
         EdgeMessage[] peers = link.Role.Peers;
         return new EdgeLinkStatus(link.Interface.Name, isStandby ? EdgeRole.Standby : EdgeRole.Forwarder)
         {

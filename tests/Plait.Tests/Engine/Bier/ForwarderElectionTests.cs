@@ -1,4 +1,8 @@
+using Plait.Engine.Protocols.Election;
 using Plait.Model;
+using Plait.Model.Status;
+using Plait.Node.Management.Status;
+using Plait.Wire;
 using static Plait.Tests.Engine.Bier.HostMessages;
 using static Plait.Tests.Engine.Bier.SharedSite;
 
@@ -114,6 +118,77 @@ public class ForwarderElectionTests
     }
 
     [Fact]
+    public void A_forwarder_whose_probes_were_never_answered_gives_way_once_no_edge_is_new()
+    {
+        _site.Start(1, 2)[1].Tunnel("e3").IsUnanswered = true;
+        _site[1].Tunnel("e4").IsUnanswered = true;
+        Assert.Equal([1], _site.Wait(4.9).Forwarders);
+        Assert.Equal([2], _site.Wait(0.3).Forwarders);
+        Assert.Contains("1 standby: this edge's probes of the core have never been answered", _site.Log);
+
+        _site[1].Tunnel("e4").IsUnanswered = false;
+        Assert.Equal([2], _site.Wait(2).Forwarders);
+    }
+
+    [Fact]
+    public void A_forwarder_that_has_lost_every_ingress_gives_way_though_it_reaches_other_routers()
+    {
+        foreach (int id in new[] { 1, 2 })
+            _site.Start(id, FileOf(id).Replace("ingress: 1-4", "ingress: 4"));
+        _site.Wait(6)[1].Tunnel("e3").DownReason = "no route";
+        Assert.Equal([1], _site.Wait(1).Forwarders);
+
+        _site[1].Tunnel("e3").DownReason = null;
+        _site[1].Tunnel("e4").DownReason = "no route";
+        Assert.Equal([2], _site.Wait(0.12).Forwarders);
+        Assert.Contains("1 standby: this edge reaches no router of its 'ingress'", _site.Log);
+    }
+
+    [Fact]
+    public void A_forwarder_in_doubt_does_not_give_way_to_an_edge_that_has_just_started()
+    {
+        string FileFor(int id) => FileOf(id).Replace("ingress: 1-4", "ingress: 4");
+        _site.Start(2, FileFor(2)).Wait(6)[2].Tunnel("e4").DownReason = "no route";
+        _site.Wait(2).Start(1, FileFor(1));
+        _site.Wait(4.9, () => Assert.Equal([2], _site.Forwarders));
+        Assert.Equal([1], _site.Wait(0.3).Forwarders);
+    }
+
+    [Fact]
+    public void A_reload_onto_another_device_listens_again_and_asks_that_links_hosts()
+    {
+        Watch(1);
+        _site.Wait(10).OnLink.Clear();
+        Assert.NotEmpty(_site.OverlayOf(1).LocalJoins(_site.LinkOf(1)));
+
+        _site.Reload(1, FileOf(1).Replace("type: ethernet", "type: ethernet, device: eth7"));
+        Assert.Empty(_site.Wait(0.1).Forwarders);
+        Assert.Empty(_site.OverlayOf(1).LocalJoins(_site.LinkOf(1)));
+        Assert.Contains(_site.OnLink, sent => sent.Frame.AsSpan().StartsWith(Hex("01005e000001")));
+        Assert.Equal([1], _site.Wait(0.1).Forwarders);
+    }
+
+    [Fact]
+    public void An_edge_with_the_same_BFR_id_is_logged_once()
+    {
+        _site.Start(1, 11).Wait(3);
+        Assert.Equal(2, _site.Log.Count);
+        Assert.All(_site.Log, line => Assert.Contains("forwarder: an edge with the same BFR-id is ignored", line));
+    }
+
+    [Fact]
+    public void A_lone_edge_is_not_shown_as_the_forwarder_of_a_link_that_is_down()
+    {
+        SubdomainStatus Status() => BierReader.Read(_site.LinkOf(1).Subdomain, _site.OverlayOf(1));
+        _site.Start(1).Wait(1)[1].Interface("lan").DownReason = "its device has no carrier";
+        Assert.Equal(EdgeRole.Standby, Status().Role);
+        Assert.Null(Assert.Single(Status().Links!).Forwarder);
+
+        _site[1].Interface("lan").DownReason = null;
+        Assert.Equal(EdgeRole.Forwarder, Status().Role);
+    }
+
+    [Fact]
     public void When_a_split_link_heals_one_forwarder_is_left_within_100_ms()
     {
         Watch(1, 2);
@@ -184,6 +259,21 @@ public class ForwarderElectionTests
         _site.Unplugged.Add(2);
         _site.Start(2, first).Wait(1).Start(second).Wait(0.16);
         _site.Wait(3, () => Assert.Equal([1, 2, 12], _site.Forwarders));
+    }
+
+    [Fact]
+    public void An_edge_that_was_disowned_by_mistake_is_asked_about_again()
+    {
+        var peers = new LinkPeers(ownInstance: 1);
+        peers.Hear(new EdgeMessage(EdgeMessageType.Hello, 77) { BfrId = 2 }, TimeSpan.Zero);
+        Assert.Single(peers.TakeUnproven(TimeSpan.Zero));
+        peers.HearAnswer(2, new EdgeMessage(EdgeMessageType.No, 77));
+        Assert.Empty(peers.OfThisNetwork);
+
+        Assert.Single(peers.TakeUnproven(TimeSpan.FromSeconds(10)));
+        peers.HearAnswer(2, new EdgeMessage(EdgeMessageType.Yes, 77));
+        Assert.Single(peers.OfThisNetwork);
+        Assert.Empty(peers.TakeUnproven(TimeSpan.FromSeconds(20)));
     }
 
     [Fact]
