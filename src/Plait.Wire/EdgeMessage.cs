@@ -23,7 +23,10 @@ internal enum EdgeStanding : byte
     New = 1,
     Standby = 2,
 
-    /// <summary>It reaches none of its ingress routers, or only by tunnels that have never answered a probe.</summary>
+    /// <summary>
+    /// It reaches none of its ingress routers, or only by tunnels that have never answered a probe, or it gets no stream
+    /// while another edge does.
+    /// </summary>
     InDoubt = 4,
     CutOff = 8,
     Leaving = 16,
@@ -51,7 +54,7 @@ internal sealed record EdgeMessage(EdgeMessageType Type, ulong Instance)
         InstanceOffset = 16,
         V4Offset = 24,
         V6Offset = 28,
-        ReservedOffset = 44,
+        FedOffset = 44,
         FixedSize = 48;
 
     private const uint NoBiftId = uint.MaxValue;
@@ -74,6 +77,9 @@ internal sealed record EdgeMessage(EdgeMessageType Type, ulong Instance)
 
     /// <summary>The source of the sender's MLD queries.</summary>
     public Address V6 { get; init; } = Address.Any(v6: true);
+
+    /// <summary>Whether BIER has lately brought the sender a packet for this link, from beyond it.</summary>
+    public bool IsFed { get; init; }
 
     /// <summary>The instances on the link that the sender has found to be of another network.</summary>
     public ulong[] Strangers { get; init; } = [];
@@ -103,7 +109,8 @@ internal sealed record EdgeMessage(EdgeMessageType Type, ulong Instance)
             BfrId = ReadUInt16BigEndian(bytes[BfrIdOffset..]),
             BiftId = biftId == NoBiftId ? null : biftId,
             V4 = Address.Read(bytes[V4Offset..V6Offset]),
-            V6 = Address.Read(bytes[V6Offset..ReservedOffset]),
+            V6 = Address.Read(bytes[V6Offset..FedOffset]),
+            IsFed = bytes[FedOffset] == 1,
             Strangers = strangers,
         };
     }
@@ -124,7 +131,8 @@ internal sealed record EdgeMessage(EdgeMessageType Type, ulong Instance)
         WriteUInt64BigEndian(bytes[InstanceOffset..], Instance);
         V4.Write(bytes[V4Offset..]);
         V6.Write(bytes[V6Offset..]);
-        bytes[ReservedOffset..FixedSize].Clear();
+        bytes[FedOffset..FixedSize].Clear();
+        bytes[FedOffset] = IsFed ? (byte)1 : (byte)0;
         for (int i = 0; i < Strangers.Length; i++)
             WriteUInt64BigEndian(bytes[(FixedSize + i * sizeof(ulong))..], Strangers[i]);
         return EthernetFrame.HeaderSize + bytes.Length;

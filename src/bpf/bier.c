@@ -110,6 +110,11 @@ STAGE int plan_branch(struct work *work, ref bift_ref, u32 start, u32 position, 
 
     ref branch_ref = choose_branch(entry_ref, work->flow);
     struct branch *branch = AT(struct branch, branch_ref);
+
+    // A worker drops what a backup would send back to where it came from.
+    if (branch_ref && AT(struct bift_entry, entry_ref)->is_backup && branch->tunnel == work->tunnel)
+        return LEAVE_IN_ORDER;
+
     struct copy *copy = add_copy(work, start + BIER_HEADER_SIZE + bift->length / 8);
     if (branch_ref)
         write_bier_header(work, start, branch_ref, came_with_label);

@@ -284,6 +284,7 @@ struct bift_entry {
     ref branches;
     u32 branch_count;
     ref bits;
+    u32 is_backup;
 };
 
 struct branch {

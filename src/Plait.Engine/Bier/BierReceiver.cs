@@ -98,6 +98,13 @@ internal sealed class BierReceiver(
         return null;
     }
 
+    private static bool IsStandby(Subdomain subdomain, int bfirId, Interface target)
+    {
+        LinkRole role = subdomain.Edge.LinkOf(target).Role;
+        role.MarkStream(bfirId);
+        return role.IsStandby;
+    }
+
     private DropReason? Check(Subdomain subdomain, ReadOnlySpan<byte> bytes, bool mpls, out BierHeader header)
     {
         header = default;
@@ -208,7 +215,7 @@ internal sealed class BierReceiver(
 
         // A standby notes the packet too, or on taking over it could send the forwarder's last ones back into BIER.
         Sighting sighting = See(bfirId, target, frame.Vlan, packet);
-        if (subdomain.Edge.LinkOf(target).Role.IsStandby)
+        if (IsStandby(subdomain, bfirId, target))
             return DropReason.Standby;
         return sighting switch
         {
@@ -246,7 +253,7 @@ internal sealed class BierReceiver(
         if (!Decapsulation.TryMerge(output, rx, packet.TrafficClass, out TrafficClass marks))
             return DropReason.Congestion;
         Sighting sighting = See(bfirId, target, vlan: 0, packet);
-        if (subdomain.Edge.LinkOf(target).Role.IsStandby)
+        if (IsStandby(subdomain, bfirId, target))
             return DropReason.Standby;
         if (sighting == Sighting.Loop)
             return DropReason.Loop;

@@ -164,6 +164,10 @@ public class SamePathTests
             rig.Tunnel("a").ProbeFault = "cut";
             Assert.Empty(rig.From("bits", packet).Sent);
             Assert.Equal(new() { [DropReason.TunnelDown] = 1 }, rig.Drops);
+
+            byte[] labelled = [.. Label(700), .. Hex("50200000"), .. packet[8..]];
+            Assert.Equal("bits", Assert.Single(rig.From("c", labelled).Sent).Tunnel);
+            Assert.True(rig.Kernel is null or { Taken: 2 });
         }
     }
 

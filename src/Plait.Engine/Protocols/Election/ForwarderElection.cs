@@ -34,6 +34,7 @@ internal sealed class ForwarderElection(ulong instance)
         NewTime = TimeSpan.FromSeconds(5);
 
     private readonly LinkPeers _peers = new(instance);
+    private readonly StreamWatch _streams = new();
     private TimeSpan _listensUntil,
         _newUntil,
         _helloAt;
@@ -122,7 +123,11 @@ internal sealed class ForwarderElection(ulong instance)
         var reach = new CoreReach(link, rivals);
         bool isSettled = now >= _newUntil && !Array.Exists(rivals, rival => rival.Standing.HasFlag(EdgeStanding.New));
         _isCutOff = reach.IsCutOff;
-        _doubt = !_isCutOff && isSettled && rivals.Length > 0 ? reach.FindDoubt() : null;
+        _streams.Follow(link.Role, rivals, now);
+        if (_isCutOff || !isSettled || rivals.Length == 0)
+            _doubt = null;
+        else
+            _doubt = _streams.IsStarved ? "another edge gets streams, and this one none" : reach.FindDoubt();
     }
 
     private void FollowLink(bool isUp, TimeSpan now)
@@ -178,6 +183,7 @@ internal sealed class ForwarderElection(ulong instance)
             BiftId = own.BiftId,
             V4 = link.Source(v6: false),
             V6 = link.Source(v6: true),
+            IsFed = _streams.IsFed,
             Strangers = [.. _peers.Strangers],
         };
         output.SendHello(link, hello);

@@ -43,11 +43,12 @@ internal sealed class EdgeLink
     }
 }
 
-/// <summary>The outcome of a link's election. The OAM thread writes it, and any thread may read it.</summary>
+/// <summary>The outcome of a link's election. The OAM thread writes it, and any thread may read it or mark it.</summary>
 internal sealed class LinkRole
 {
     private volatile bool _isStandby;
     private volatile bool _isListening;
+    private volatile bool _hasStream;
     private volatile EdgeMessage[] _peers = [];
 
     public bool IsStandby
@@ -69,4 +70,21 @@ internal sealed class LinkRole
         get => _peers;
         set => _peers = value;
     }
+
+    /// <summary>Notes that BIER has brought a packet for the link. What came from the link itself says nothing of the core.</summary>
+    public void MarkStream(int bfirId)
+    {
+        if (_hasStream)
+            return;
+        foreach (EdgeMessage peer in _peers)
+        {
+            if (peer.BfrId == bfirId)
+                return;
+        }
+
+        _hasStream = true;
+    }
+
+    /// <summary>Returns whether any has come since the last call.</summary>
+    public bool TakeStreamMark() => Interlocked.Exchange(ref _hasStream, false);
 }

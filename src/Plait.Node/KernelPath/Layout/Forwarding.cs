@@ -137,6 +137,7 @@ internal struct BpfBiftEntry
     public uint Branches;
     public uint BranchCount;
     public uint Bits;
+    public uint IsBackup;
 }
 
 internal struct BpfBranch

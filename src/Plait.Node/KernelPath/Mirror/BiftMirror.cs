@@ -96,9 +96,7 @@ internal sealed class BiftMirror
         Dictionary<BiftEntry, uint> offsets = new(ReferenceEqualityComparer.Instance);
         foreach (BiftEntry entry in Bift.Distinct(byPosition))
         {
-            // Only the workers keep a backup from being sent the packets that came from it.
-            bool isServed =
-                entry is { Branches.Length: > 0 and <= BpfLimits.MaxCopies, Way.Source: not BiftSource.Backup };
+            bool isServed = entry.Branches.Length is > 0 and <= BpfLimits.MaxCopies;
             offsets[entry] = isServed ? WriteEntry(holdings, entry, masks) : 0;
         }
 
@@ -124,6 +122,7 @@ internal sealed class BiftMirror
                 Branches = holdings.AddAll<BpfBranch>(branches),
                 BranchCount = (uint)branches.Length,
                 Bits = holdings.AddAll<byte>(entry.Bits),
+                IsBackup = entry.Way.Source == BiftSource.Backup ? 1u : 0,
             }
         );
     }

@@ -145,6 +145,39 @@ public class ForwarderElectionTests
     }
 
     [Fact]
+    public void A_forwarder_that_the_streams_no_longer_reach_gives_way_to_an_edge_that_gets_them()
+    {
+        Watch(1, 2);
+        Assert.Equal((0, 0), Stream(6));
+
+        _site[Far].Tunnel("e1").DownReason = "no route";
+        (int lost, int doubled) = Stream(3);
+
+        Assert.InRange(lost, 110, 140);
+        Assert.Equal(0, doubled);
+        Assert.Contains("1 standby: another edge gets streams, and this one none", _site.Log);
+    }
+
+    [Fact]
+    public void Neither_a_packet_that_only_the_standby_gets_nor_the_links_own_stream_moves_the_role()
+    {
+        Watch(1, 2);
+        _site.Put(InFrame(Report(Outward, ToExclude)));
+        _site.Wait(6)[Far].Tunnel("e1").DownReason = "no route";
+        _site.FromFar(Inward.Udp());
+        _site[Far].Tunnel("e1").DownReason = null;
+
+        _site.Wait(3, () =>
+        {
+            _site.Put(InFrame((Outward with { Id = ++_sent }).Udp()));
+            Assert.Equal([1], _site.Forwarders);
+        });
+
+        // The standby got the link's stream both on the link and through BIER.
+        Assert.Equal(601, DataDrops(2)[DropReason.Standby]);
+    }
+
+    [Fact]
     public void A_forwarder_in_doubt_does_not_give_way_to_an_edge_that_has_just_started()
     {
         string FileFor(int id) => FileOf(id).Replace("ingress: 1-4", "ingress: 4");
