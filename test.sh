@@ -92,26 +92,39 @@ run() {
     dotnet test "tests/$2" --configuration Release --no-build --results-directory "$results" --logger "trx;LogFileName=$1.trx" "${@:3}" || status=1
     ended "the $1 tests"
 }
-run unit Plait.Tests "${arguments[@]}"
+
+# Tests that have a clock of their own, or need none, can make do with the time in which the end-to-end tests wait.
+patient=(Engine Bgp Simulation Config Wire Captures Project)
+is_whole_run=false
+if $quick || ((${#arguments[@]} > 0)); then
+    run unit Plait.Tests "${arguments[@]}"
+else
+    is_whole_run=true
+    others=$(printf '&FullyQualifiedName!~Plait.Tests.%s.' "${patient[@]}")
+    run unit Plait.Tests --filter "${others#&}"
+fi
 
 for job in "${background[@]}"; do
     wait "$job"
 done
 
-# The engine's scenarios run again, with the kernel path's programs ahead of the engine. Without root they skip.
-# They have a clock of their own, so they can make do with the time in which the end-to-end tests wait.
-# The programs serve no tunnel with a queue.
-run_kernel_scenarios() {
-    local scenarios='(FullyQualifiedName~Tests.Engine&FullyQualifiedName!~Queues)|FullyQualifiedName~Tests.Bgp|FullyQualifiedName~Tests.Simulation'
+run_patient_tests() {
+    local filter
     renice --priority 19 --pid "$BASHPID" >/dev/null
-    PLAIT_DATAPATH=kernel run kernel Plait.Tests --filter "$scenarios"
+    filter=$(printf '|FullyQualifiedName~Plait.Tests.%s.' "${patient[@]}")
+    run patient Plait.Tests --filter "${filter#|}"
+
+    # The engine's scenarios run again, with the kernel path's programs ahead of the engine. Without root they skip.
+    # The programs serve no tunnel with a queue.
+    filter='(FullyQualifiedName~Tests.Engine&FullyQualifiedName!~Queues)|FullyQualifiedName~Tests.Bgp|FullyQualifiedName~Tests.Simulation'
+    PLAIT_DATAPATH=kernel run kernel Plait.Tests --filter "$filter"
     return "$status"
 }
 if ! $quick; then
-    { ((${#arguments[@]} > 0)) || run_kernel_scenarios; } &
-    kernel_scenarios=$!
+    { ! $is_whole_run || run_patient_tests; } &
+    patient_tests=$!
     run end-to-end Plait.EndToEnd "${arguments[@]}"
-    wait "$kernel_scenarios" || status=1
+    wait "$patient_tests" || status=1
 fi
 
 count() { cat "$results"/*.trx | grep -c "<UnitTestResult .* outcome=\"$1\"" || true; }

@@ -35,9 +35,9 @@ public class LinkMulticastTests : LabTest
             [.. Enumerable.Range(0, 10).Select(id => Frame(0x0800, (flow with { Id = id }).Udp(), to: "01005e7c0001"))]
         );
 
-        // Each edge heard each packet, and each of those two copies ends in a drop.
-        Eventually.Holds(() => Assert.Equal(20, edges.Sum(edge => edge.Drops.GetValueOrDefault("loop"))));
-        Assert.InRange(link.Read("udp", "ip.id").Length, 10, 50);
+        // The standby drops each packet as it comes on the link, and again as it comes from the forwarder.
+        edges[1].HasDropped("standby", 20);
+        Assert.Equal(10, link.Read("udp", "ip.id").Length);
     }
 
     [Fact]

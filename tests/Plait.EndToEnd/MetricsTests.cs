@@ -280,7 +280,7 @@ public class MetricsTests : LabTest
               in: {local: 127.0.0.9, remote: 127.0.0.8}
               bits: {local: 127.0.0.1, remote: 127.0.0.5, payload: bier}
             labels: [{label: 100, via: {interface: wire, next-hop: 198.18.9.2, labels: [200]}}]
-            bier: [{subdomain: 0, bift-id: 1000, bfr-id: 1, max-bfr-id: 2, neighbors: [{tunnel: bits, bfr-ids: [2]}]}]
+            bier: [{subdomain: 0, bift-id: 1000, bfr-id: 1, max-bfr-id: 2, interface: red, neighbors: [{tunnel: bits, bfr-ids: [2]}]}]
             bgp: {as: 65000, local: 127.0.0.6, reflectors: 127.0.0.7, tunnel: {dtls: {{{pki.Psk()}}}}, vpns: {interface: red, rd: "65000:1"}}
             detnet:
               measured: {from: {interface: red}, to: {tunnel: out, labels: 3001}, measure: {one-way: true}}

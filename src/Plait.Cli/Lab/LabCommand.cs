@@ -47,7 +47,7 @@ internal static class LabCommand
     {
         var place = new Argument<string>("PLACE")
         {
-            Description = "ROUTER for the router itself, or ROUTER/NAME for its site of a VPN or a LAN.",
+            Description = "ROUTER for the router itself, or ROUTER/NAME for its site of a VPN, a LAN or a BIER device.",
         };
         var words = new Argument<string[]>("COMMAND")
         {
