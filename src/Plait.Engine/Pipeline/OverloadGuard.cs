@@ -27,7 +27,7 @@ internal sealed class OverloadGuard(Fib fib, Endpoint endpoint, DropCounters dro
     // Under a flood that cannot even be read in time, the socket is never empty.
     private const int MaxRoundWork = 16 * 1024;
 
-    // More tenants than this in one round share a place.
+    // A round keeps track of this many. One that floods is among the first to come, so those after them are let through.
     private const int MaxTenants = 256;
 
     // Up to here the socket's buffer rides out a burst or a stall, and nothing need be lost.
@@ -42,7 +42,7 @@ internal sealed class OverloadGuard(Fib fib, Endpoint endpoint, DropCounters dro
     private static readonly TimeSpan StaysAlert = TimeSpan.FromMilliseconds(250);
     private static readonly TimeSpan RemembersOthers = TimeSpan.FromSeconds(10);
 
-    private readonly Dictionary<uint, int> _work = new(MaxTenants + 1);
+    private readonly Dictionary<uint, int> _work = new(MaxTenants);
     private int _forwardedWork;
     private int _readWork;
     private int _tenantsBefore;
@@ -116,8 +116,10 @@ internal sealed class OverloadGuard(Fib fib, Endpoint endpoint, DropCounters dro
         if ((_readWork += work) > MaxRoundWork)
             EndRound();
 
-        uint place = _work.Count < MaxTenants || _work.ContainsKey(tenant) ? tenant : Own;
-        ref int used = ref CollectionsMarshal.GetValueRefOrAddDefault(_work, place, out _);
+        if (_work.Count >= MaxTenants && !_work.ContainsKey(tenant))
+            return true;
+
+        ref int used = ref CollectionsMarshal.GetValueRefOrAddDefault(_work, tenant, out _);
         int share = Math.Max(RoundWork / Math.Max(_work.Count, _tenantsBefore), MinShare);
         if (_forwardedWork >= RoundWork && used >= share)
         {

@@ -53,6 +53,20 @@ public class OverloadTests
     }
 
     [Fact]
+    public void Beside_a_flood_a_thousand_tenants_that_send_little_lose_nothing()
+    {
+        _guard.EndTurn(fullness: 0.6, Start);
+        int flood = 0;
+        for (int label = 1000; label < 2000; label++)
+        {
+            flood += Passes("a 100") ? 1 : 0;
+            Assert.True(Passes($"a 400 {label}"));
+        }
+
+        Assert.InRange(flood, 1, 80);
+    }
+
+    [Fact]
     public void A_tenant_alone_leaves_a_quarter_of_the_socket_to_one_that_comes_later()
     {
         _guard.EndTurn(fullness: 0.5, Start);
