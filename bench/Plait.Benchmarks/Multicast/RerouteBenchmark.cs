@@ -99,17 +99,15 @@ internal sealed class RerouteBenchmark(SixRouters network, Scorecard card)
         network.AwaitUsualPaths();
         Range repaired = failure.End..network.AwaitPicture(Picture);
 
-        int LastLost(Viewer? viewer) => viewer?.Lost(failure).LastOrDefault(start) ?? start;
-        int Lag(char name)
+        int Lag(char name, Range numbers)
         {
-            int[] lost = network.Viewers[name].Lost(failure);
-            int unicastsLast = LastLost(network.Unicast.GetValueOrDefault(name));
-            return lost.Count(number => number > unicastsLast);
+            int unicastsLast = network.Unicast.GetValueOrDefault(name)?.Lost(numbers).LastOrDefault() ?? 0;
+            return network.Viewers[name].Lost(numbers).Count(number => number > unicastsLast);
         }
 
         return new Outcome(
             network.Viewers.Values.Max(viewer => viewer.Lost(failure).Length),
-            SixRouters.ViewerNames.Max(Lag),
+            SixRouters.ViewerNames.Max(name => Math.Max(Lag(name, failure), Lag(name, repaired))),
             SixRouters
                 .ViewerNames.Where(name => !SixRouters.Crosses(name, part))
                 .Sum(name => network.Viewers[name].Lost(start..repaired.End).Length),
@@ -117,5 +115,6 @@ internal sealed class RerouteBenchmark(SixRouters network, Scorecard card)
         );
     }
 
+    /// <summary><c>Lag</c> is what is lost once unicast works again, after the failure or after its repair.</summary>
     private sealed record Outcome(int Lost, int Lag, int LostElsewhere, int LostInRepair);
 }
