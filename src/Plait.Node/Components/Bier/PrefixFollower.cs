@@ -2,7 +2,7 @@ using Plait.Engine.Tables;
 using Plait.Engine.Tables.Bier;
 using Plait.Linux.Netlink;
 using Plait.Model.Settings;
-using Plait.Wire;
+using Plait.Node.Core;
 
 namespace Plait.Node.Components.Bier;
 
@@ -16,8 +16,7 @@ internal sealed class PrefixFollower
 
     private readonly UnderlayRouting _routing;
     private readonly RouteNetlink _netlink;
-    private readonly Dictionary<(bool V6, UInt128 Bits), int> _byAddress;
-    private readonly SortedSet<(bool V6, UInt128 Bits)> _addresses;
+    private readonly AddressIndex<int> _byPrefix;
 
     // These are by a router's place in the list: the links of its route, and those that must be asked about.
     private readonly int[][] _links;
@@ -29,10 +28,9 @@ internal sealed class PrefixFollower
     {
         _routing = routing;
         _netlink = netlink;
-        _byAddress = routing.Routers.Index().ToDictionary(router => KeyOf(router.Item.Prefix), router => router.Index);
-        _addresses = [.. _byAddress.Keys];
+        _byPrefix = new(routing.Routers.Select((router, index) => (router.Prefix, index)));
         _links = Array.ConvertAll(routing.Routers, _ => Array.Empty<int>());
-        _due = [.. _byAddress.Values];
+        _due = [.. All];
     }
 
     /// <summary>Whether some routes are known to be in doubt.</summary>
@@ -41,21 +39,22 @@ internal sealed class PrefixFollower
     /// <summary>Whether it is going through all the others, which is in no hurry.</summary>
     public bool IsSweeping => _sweepLeft > 0;
 
+    private IEnumerable<int> All => Enumerable.Range(0, _routing.Routers.Length);
+
     public void Hear(KernelNews news)
     {
         if (news.IsGeneral || news.Rules.Count > 0)
         {
-            _due.UnionWith(_byAddress.Values);
+            _due.UnionWith(All);
             return;
         }
 
-        foreach (Prefix prefix in news.Prefixes)
-            _due.UnionWith(RoutersWithin(prefix));
+        _due.UnionWith(_byPrefix.Within(news.Prefixes));
         if (news.Links.Count == 0)
             return;
 
         // The kernel does not tell of the routes that go with a link, nor of those that its carrier brings back.
-        _due.UnionWith(_byAddress.Values.Where(router => _links[router].Any(news.Links.Contains)));
+        _due.UnionWith(All.Where(router => _links[router].Any(news.Links.Contains)));
         _sweepLeft = _links.Length;
     }
 
@@ -81,16 +80,6 @@ internal sealed class PrefixFollower
             _due.UnionWith(slice);
             throw;
         }
-    }
-
-    private static (bool V6, UInt128 Bits) KeyOf(Address address) => (address.IsV6, address.Bits);
-
-    private IEnumerable<int> RoutersWithin(Prefix prefix)
-    {
-        (bool v6, UInt128 first) = KeyOf(prefix.Network.Address);
-        return _addresses
-            .GetViewBetween((v6, first), (v6, first | ~Prefix.Mask(prefix.Length)))
-            .Select(address => _byAddress[address]);
     }
 
     private (BierRouterSettings Router, Gateway[] Hops) Look(int index, Dictionary<int, string?> names)
